@@ -1,0 +1,21 @@
+"""Results, rows, warning codes and error codes stay as recorded. The right values are tested elsewhere."""
+
+import gzip
+import json
+
+import pytest
+
+from scripts.snapshot import SNAPSHOT, call, differences, requests, summarise
+
+RECORD = json.loads(gzip.decompress(SNAPSHOT.read_bytes()))
+REQUESTS = {label: (name, request) for label, name, request in requests()}
+REMEDY = "if the change is meant, run `python -m scripts.snapshot`"
+
+
+def test_every_request_is_recorded():
+    assert REQUESTS.keys() == RECORD.keys(), REMEDY
+
+
+@pytest.mark.parametrize("label", REQUESTS)
+def test_a_request_returns_what_was_recorded(label):
+    assert list(differences(RECORD[label], summarise(call(*REQUESTS[label])))) == [], REMEDY
