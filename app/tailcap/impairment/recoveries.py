@@ -11,7 +11,7 @@ from tailcap.portfolio.columns.spec import Column, by_name
 from tailcap.portfolio.inputs import loss_given_default, years_until
 from tailcap.portfolio.records import second_table
 from tailcap.portfolio.table import Portfolio
-from tailcap.portfolio.validation import typed_columns
+from tailcap.portfolio.validation import typed_columns, warn_of_undeclared
 
 _PARAMETER = "expected_cash_flows"
 _COLUMNS = by_name(
@@ -40,7 +40,9 @@ class CashFlows:
     def __init__(self, portfolio: Portfolio, parameters: ImpairmentParameters, scope: Scope, impaired: Bools) -> None:
         self.rows, self.times, self.amounts = np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
         if parameters.expected_cash_flows is not None:
-            self._read(second_table(parameters.expected_cash_flows, scope).table, portfolio, scope.nested())
+            table = second_table(parameters.expected_cash_flows, scope).table
+            warn_of_undeclared(table, _COLUMNS, scope, _PARAMETER)
+            self._read(table, portfolio, scope.nested())
         listed = np.bincount(self.rows, minlength=len(portfolio)) > 0
         message = f"The row is not assessed by its cash flows, so its {_PARAMETER} are not used."
         scope.warn("cash_flows_unused", message, listed & ~impaired)
@@ -65,15 +67,13 @@ class CashFlows:
         undated = flows.given("time")
         self.times = np.where(undated, flows.numbers("time"), years_until(flows, "date", ~undated))
         self.amounts = flows.numbers("amount") * flows.numbers("probability", 1)
-        for column, wrong, message in (
-            ("id", rows["index"].is_null().to_numpy(), "No exposure has this id."),
-            (
-                "time",
-                ~((self.times >= 0) & (self.times <= 200)),
-                "A flow needs a time or a date in the next 200 years.",
-            ),
-            ("amount", np.isnan(self.amounts), "This row needs a value here."),
+        outside = (self.times < 0) | (self.times > 200)
+        for code, column, wrong, message in (
+            ("unknown_id", "id", rows["index"].is_null().to_numpy(), "No exposure has this id."),
+            ("missing_value", "time", np.isnan(self.times), "This row needs a value here."),
+            ("invalid_value", "time", outside, "A flow needs a time or a date in the next 200 years."),
+            ("missing_value", "amount", np.isnan(self.amounts), "This row needs a value here."),
         ):
-            findings.refuse("invalid_value", message, wrong, column=column, parameter=_PARAMETER)
+            findings.refuse(code, message, wrong, column=column, parameter=_PARAMETER)
         findings.check()
         self.rows = rows["index"].to_numpy().astype(np.int64)

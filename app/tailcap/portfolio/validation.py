@@ -12,14 +12,7 @@ from tailcap.portfolio.cells.notation import Notation, distinct, mask, without
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.columns.spec import Column
 from tailcap.portfolio.names import near_miss
-from tailcap.portfolio.ratings import (
-    UNRATED,
-    RatingScale,
-    agency_notch,
-    on_national_scale,
-    short_term_grade,
-    spelling,
-)
+from tailcap.portfolio.ratings import UNRATED, RatingScale, agency_notch, on_national_scale, short_term_grade, spelling
 from tailcap.portfolio.table import Portfolio, Terms
 
 _CODE_LENGTHS = {"country": 2, "currency": 3}
@@ -49,6 +42,12 @@ def typed_columns(table: pl.DataFrame, columns: Mapping[str, Column], findings: 
         typed(given, columns[given.name], findings) if given.name in columns else given
         for given in table.iter_columns()
     )
+
+
+def warn_of_undeclared(table: pl.DataFrame, columns: Collection[str], findings: Findings, parameter: str) -> None:
+    for name in table.columns:
+        if name not in columns:
+            findings.warn("unknown_column", f"In {parameter}: The column {name} is not read.")
 
 
 def warn_of_near_misses(others: Collection[str], known: Collection[str], findings: Findings) -> None:

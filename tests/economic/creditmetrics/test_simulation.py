@@ -12,14 +12,7 @@ from tailcap.core.scope import Scope
 from tailcap.economic.creditmetrics.inputs import model_of_run
 from tailcap.economic.creditmetrics.layout import arranged
 from tailcap.economic.creditmetrics.sampler import Sampler
-from tests.economic.creditmetrics.books import (
-    TWO_SECTORS,
-    assert_same_tail,
-    assert_within,
-    bonds,
-    creditmetrics,
-    loans,
-)
+from tests.economic.creditmetrics.books import TWO_SECTORS, assert_same_tail, assert_within, bonds, creditmetrics, loans
 from tests.support import refusal, warning_codes
 
 T_COPULA = {"copula": {"family": "t", "degrees_of_freedom": 4}}

@@ -16,13 +16,7 @@ from tailcap.core.scope import Scope
 from tailcap.estimation.ccf.parameters import CcfParameters, Estimator
 from tailcap.estimation.ccf.references import read_references
 from tailcap.estimation.intervals import Interval, ratio
-from tailcap.estimation.regression import (
-    STATSMODELS_SECONDS,
-    Design,
-    Regression,
-    least_squares,
-    read_covariates,
-)
+from tailcap.estimation.regression import STATSMODELS_SECONDS, Design, Regression, least_squares, read_covariates
 from tailcap.estimation.sample import Sample, warn_of_few_defaults
 from tailcap.estimation.segments import members, segments
 from tailcap.portfolio.inputs import DAYS_A_YEAR

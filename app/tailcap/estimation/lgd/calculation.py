@@ -18,13 +18,7 @@ from tailcap.estimation.intervals import Interval, mean, rate_interval, ratio
 from tailcap.estimation.lgd.beta import BetaFit, beta_fit, normalised
 from tailcap.estimation.lgd.parameters import LgdParameters
 from tailcap.estimation.lgd.workout import read_workouts
-from tailcap.estimation.regression import (
-    STATSMODELS_SECONDS,
-    Design,
-    Regression,
-    least_squares,
-    read_covariates,
-)
+from tailcap.estimation.regression import STATSMODELS_SECONDS, Design, Regression, least_squares, read_covariates
 from tailcap.estimation.sample import Sample, warn_of_few_defaults
 from tailcap.estimation.segments import members, segments
 from tailcap.portfolio.columns.general import SENIORITIES

@@ -22,13 +22,7 @@ from tailcap.instruments.kmv import (
     yearly_volatility,
 )
 from tailcap.instruments.queries.common import Answer, PositiveAmount, Volatility, check_one_of
-from tailcap.instruments.structural import (
-    Claims,
-    FirstPassage,
-    distance_to_default,
-    expected_recovery,
-    merton_claims,
-)
+from tailcap.instruments.structural import Claims, FirstPassage, distance_to_default, expected_recovery, merton_claims
 
 
 class StructuralRequest(Schema):

@@ -17,7 +17,7 @@ from tailcap.portfolio.columns.spec import Column, by_name
 from tailcap.portfolio.inputs import name_index, require, years_until
 from tailcap.portfolio.records import second_table
 from tailcap.portfolio.table import Portfolio
-from tailcap.portfolio.validation import typed_columns, validate
+from tailcap.portfolio.validation import typed_columns, validate, warn_of_undeclared
 from tailcap.regulatory.basel.workings import share_of
 
 _BASKET = (
@@ -89,6 +89,7 @@ def measured_maturities(source: TableSource, portfolio: Portfolio, scope: Scope)
         if table.is_empty():
             return portfolio.numbers("effective_maturity")
         table = table if "id" in table.columns else table.rename({"exposure_id": "id"}, strict=False)
+        warn_of_undeclared(table, _FLOW, scope, "cash_flows")
         flows = Portfolio(typed_columns(table, _FLOW, findings), portfolio.terms)
         findings.check()
         require(flows, findings, "id", ~flows.given("id"))

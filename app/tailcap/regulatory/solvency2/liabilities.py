@@ -12,7 +12,7 @@ from tailcap.core.scope import Scope
 from tailcap.instruments.curves import ZERO_CURVE, ZeroCurve
 from tailcap.portfolio.columns.spec import Column, by_name
 from tailcap.portfolio.records import second_table
-from tailcap.portfolio.validation import typed_columns
+from tailcap.portfolio.validation import typed_columns, warn_of_undeclared
 from tailcap.regulatory.solvency2.parameters import RateExtrapolation, Solvency2Parameters
 
 Liabilities = Mapping[str, tuple[Floats, Floats]]
@@ -55,6 +55,7 @@ def _liabilities(
         return {}
     findings = scope.nested()
     table = typed_columns(second_table(parameters.liabilities, scope).table, _COLUMNS, findings)
+    warn_of_undeclared(table, _COLUMNS, scope, "liabilities")
     for column in ("time", "amount"):
         if column not in table.columns:
             findings.refuse("missing_column", "Liabilities need this column.", column=column)

@@ -10,17 +10,7 @@ from tailcap.core.templates import Unit
 from tailcap.web.blocks import Bars, Block, Json, Table
 from tailcap.web.formats import percent
 from tailcap.web.views.breakdown import by_name, by_sector, row_figures
-from tailcap.web.views.parts import (
-    ShownRun,
-    bars,
-    group_bars,
-    largest_bars,
-    rate,
-    share_of,
-    table,
-    tiles,
-    waterfall,
-)
+from tailcap.web.views.parts import ShownRun, bars, group_bars, largest_bars, rate, share_of, table, tiles, waterfall
 from tailcap.web.words import label
 
 _PD_EDGES = (0, 0.15, 0.25, 0.5, 0.75, 2.5, 10, 100)
