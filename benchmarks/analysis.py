@@ -11,8 +11,8 @@ import polars as pl
 from benchmarks.books import table
 from benchmarks.harness import Row, best_seconds, in_fresh_process, main
 from tailcap.catalogue import CALCULATIONS
-from tailcap.core.running import calculate
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
+from tailcap.core.execution import calculate
 from tailcap.core.sources import MemorySources
 from tailcap.portfolio.table import Portfolio, Terms
 
@@ -53,7 +53,7 @@ def timed(name, loans):
         subject, parameters = None, {"from_run_id": "a", "to_run_id": "b"}
     parameters |= {"group_by": ["sector"]}
     seconds = best_seconds(
-        lambda: calculate(CALCULATIONS[name], subject, parameters, Scope(MemorySources(runs=runs))), 1
+        lambda: calculate(CALCULATIONS[name], subject, parameters, Context(MemorySources(runs=runs))), 1
     )
     return seconds, alone
 

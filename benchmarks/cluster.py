@@ -13,8 +13,8 @@ from distributed import Client, LocalCluster
 from benchmarks.books import SECTOR_FACTORS, portfolio
 from benchmarks.harness import Row, best_seconds, main
 from tailcap.catalogue import CALCULATIONS
+from tailcap.core.execution import calculate
 from tailcap.core.job import Job, Threads
-from tailcap.core.running import calculate
 from tailcap.runs.cluster import Cluster
 from tailcap.runs.warming import warm_kernels
 
@@ -46,7 +46,7 @@ def measure(quick):
     request = {"correlation": SECTOR_FACTORS, "scenarios": scenarios}
 
     def simulate(job):
-        return calculate(CALCULATIONS["creditmetrics"], book, request, job=job).result
+        return calculate(CALCULATIONS["creditmetrics"], book, request, job=job).result_json
 
     with local_cluster(2) as client, closing(Cluster(client.scheduler.address)) as pool:
         assert simulate(Job(pool=pool)) == simulate(Counting(pool=Threads(2)))

@@ -23,12 +23,12 @@ from benchmarks import baseline
 from benchmarks.books import SECTOR_FACTORS, portfolio, table
 from benchmarks.harness import Row, best_seconds, in_fresh_process, main
 from benchmarks.service import service
+from tailcap.core.execution import calculate
 from tailcap.core.job import Job, Threads
-from tailcap.core.running import calculate
-from tailcap.economic.creditmetrics.offer import CREDITMETRICS
-from tailcap.instruments.cashflows import horizon_values
-from tailcap.instruments.curves import CURVES
-from tailcap.instruments.transition import TRANSITION_MATRIX
+from tailcap.credit.cashflows import horizon_values
+from tailcap.credit.curves import CURVES
+from tailcap.credit.transitions import TRANSITION_MATRIX
+from tailcap.economic.creditmetrics.plugin import CREDITMETRICS
 from tailcap.portfolio.table import Portfolio, Terms
 
 OBLIGORS = 10_000
@@ -81,10 +81,10 @@ def speed(work, target, book, theirs, scenarios, **parameters):
 
 
 def accuracy(work, target, book, theirs, scenarios, runs):
-    results = [tailcap(book, scenarios=scenarios, seed=seed, confidence=[0.999]).result for seed in range(runs)]
+    results = [tailcap(book, scenarios=scenarios, seed=seed, confidence=[0.999]).result_json for seed in range(runs)]
     error = np.std([result["measures"][0]["var"] for result in results], ddof=1)
     stated = np.mean([result["measures"][0]["var_standard_error"] for result in results])
-    low, high = (each["var"] for each in tailcap(book, confidence=[0.9988, 0.9992]).result["measures"])
+    low, high = (each["var"] for each in tailcap(book, confidence=[0.9988, 0.9992]).result_json["measures"])
     needed = 0.001 * 0.999 * ((high - low) / 0.0004 / max(error, stated)) ** 2
     ours = best_seconds(lambda: tailcap(book, scenarios=scenarios))
     detail = f"{max(error, stated) / (low + high) * 2:.2%} of VaR in {ours:.2f} s against {needed * theirs:,.0f} s"

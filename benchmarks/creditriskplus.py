@@ -14,11 +14,11 @@ import numpy as np
 from benchmarks import baseline, books
 from benchmarks.harness import Row, best_seconds, main
 from benchmarks.service import service
-from tailcap.core.running import calculate
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
+from tailcap.core.execution import calculate
 from tailcap.economic.creditriskplus.marginal import marginal_capital
-from tailcap.economic.creditriskplus.offer import CREDITRISKPLUS
-from tailcap.economic.marginal import NewLoan
+from tailcap.economic.creditriskplus.plugin import CREDITRISKPLUS
+from tailcap.portfolio.marginal import NewLoan
 
 RELATIVE_VOLATILITY = 0.5
 LOSS_UNIT = 10_000.0
@@ -54,7 +54,7 @@ def against_peer(obligors):
     run = calculate(CREDITRISKPLUS, loans, request)
     loss, probability = run.tables["distribution"].to_numpy().T
     left_out_of_es = np.cumsum((loss * probability)[::-1])[::-1] / (1 - 0.999)
-    points = int(np.argmax(left_out_of_es < 1e-3 * run.result["measures"][0]["es"]))
+    points = int(np.argmax(left_out_of_es < 1e-3 * run.result_json["measures"][0]["es"]))
 
     position = ead * baseline.LGD / LOSS_UNIT
     band, weights = np.ceil(position), np.eye(len(baseline.SECTORS))[sector]
@@ -89,9 +89,10 @@ def marginal(obligors):
     loan = NewLoan(
         ead=np.array([1e6]), lgd=np.array([0.45]), maturity=np.ones(1), coupon=0, pd=0.012, sector="S0", **absent
     )
-    large = replace(loan, ead=np.array([0.02 * run.result["ead"]]))
+    large = replace(loan, ead=np.array([0.02 * run.result_json["ead"]]))
     small_ms, large_ms = (
-        1000 * best_seconds(lambda each=each: marginal_capital(run, each, 0.999, Scope()), 20) for each in (loan, large)
+        1000 * best_seconds(lambda each=each: marginal_capital(run, each, 0.999, Context()), 20)
+        for each in (loan, large)
     )
     return Row(
         f"CreditRisk+ marginal capital of a loan, {obligors:,} obligors",

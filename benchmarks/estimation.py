@@ -14,9 +14,9 @@ import polars as pl
 from benchmarks import histories
 from benchmarks.harness import Row, best_seconds, in_fresh_process, main, peak_bytes
 from tailcap.catalogue import CALCULATIONS
+from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
-from tailcap.core.running import calculate
-from tailcap.core.scope import Scope
+from tailcap.core.execution import calculate
 from tailcap.core.sources import MemorySources
 
 LINEAR = 13
@@ -47,7 +47,7 @@ def timed(work, files):
     """The seconds of one run, and the memory held before its records were read."""
     calculation, before = CALCULATIONS[f"estimation/{work.partition(',')[0]}"], peak_bytes()
     sources = MemorySources(datasets={str(at): Dataset(pl.read_parquet(file)) for at, file in enumerate(files)})
-    seconds = best_seconds(lambda: calculate(calculation, sources.datasets["0"], WORK[work][1], Scope(sources)), 2)
+    seconds = best_seconds(lambda: calculate(calculation, sources.datasets["0"], WORK[work][1], Context(sources)), 2)
     return seconds, before
 
 

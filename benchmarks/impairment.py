@@ -11,10 +11,10 @@ import numpy as np
 import polars as pl
 
 from benchmarks.harness import Row, best_seconds, in_fresh_process, main
-from tailcap.core.findings import Findings
-from tailcap.core.running import calculate
-from tailcap.impairment.offer import IMPAIRMENT
-from tailcap.instruments.schedules import schedules
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.execution import calculate
+from tailcap.impairment.plugin import IMPAIRMENT
+from tailcap.portfolio.schedules import read_schedules
 from tailcap.portfolio.table import Portfolio, Terms
 
 PARAMETERS = {
@@ -55,7 +55,7 @@ def seconds(loans):
 
 def plain_numpy(portfolio):
     """Three scenarios of a constant hazard, which is less work than the benchmark's."""
-    terms, losses = schedules(portfolio, Findings()), []
+    terms, losses = read_schedules(portfolio, Diagnostics()), []
     ead, pd, lgd, rate = (portfolio.numbers(name)[:, None] for name in ("ead", "pd", "lgd", "effective_rate"))
     for start in range(0, len(portfolio), 200):
         at = slice(start, start + 200)

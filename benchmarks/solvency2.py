@@ -9,9 +9,9 @@ import numpy as np
 import polars as pl
 
 from benchmarks.harness import Row, best_seconds, main
-from tailcap.core.running import calculate
+from tailcap.core.execution import calculate
 from tailcap.portfolio.table import Portfolio, Terms
-from tailcap.regulatory.solvency2.offer import SOLVENCY2
+from tailcap.regulatory.solvency2.plugin import SOLVENCY2
 
 RATINGS = ["AAA", "AA", "A", "BBB", "BB", "B", "CCC", None]
 CURVES = {"EUR": {"tenors": [1, 10, 30], "rates": [0.02, 0.028, 0.03]}}
@@ -37,7 +37,7 @@ def bonds(count):
 
 
 def solve(portfolio, **parameters):
-    return calculate(SOLVENCY2, portfolio, {"regime": "2015", **parameters}).result
+    return calculate(SOLVENCY2, portfolio, {"regime": "2015", **parameters}).result_json
 
 
 def against_peer(portfolio, own_seconds):

@@ -73,12 +73,12 @@ class _Types:
 def types_module(document):
     types = _Types(document["components"]["schemas"])
     replies = {name: each.result for name, each in CALCULATIONS.items()} | {
-        name: each.reply for name, each in QUERIES.items()
+        name: each.response for name, each in QUERIES.items()
     }
     for name in (
         *_ROOTS,
         *(each.__name__ for each in replies.values()),
-        *(each.reply.__name__ for each in _RUN_QUERIES),
+        *(each.response.__name__ for each in _RUN_QUERIES),
     ):
         types.named(name)
     results = "".join(f"{name!r}: {reply.__name__}," for name, reply in replies.items())
@@ -104,8 +104,8 @@ def models_module():
             line(each, "calculation", repr(each.subject), f"types.{each.result.__name__}")
             for each in CALCULATIONS.values()
         ),
-        *(line(each, "query", f"types.{each.reply.__name__}") for each in QUERIES.values()),
-        *(line(each, "run_query", f"types.{each.reply.__name__}") for each in _RUN_QUERIES),
+        *(line(each, "query", f"types.{each.response.__name__}") for each in QUERIES.values()),
+        *(line(each, "run_query", f"types.{each.response.__name__}") for each in _RUN_QUERIES),
     ]
     return _formatted(
         "\n".join([f'"""A method for each model. {_NOTICE}"""\n', _MODELS_IMPORTS, "class Models(Operations):", *lines])

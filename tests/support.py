@@ -8,10 +8,10 @@ from typing import NamedTuple
 import pytest
 
 from tailcap.catalogue import CALCULATIONS, QUERIES
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
+from tailcap.core.execution import execute_query
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError
-from tailcap.core.running import parse, with_warnings
-from tailcap.core.scope import Scope
 from tailcap.runs.requests import prepare_request
 
 ROOT = Path(__file__).parent.parent
@@ -23,7 +23,7 @@ needs_public_data = pytest.mark.skipif(not PUBLIC_DATA.is_dir(), reason="the pub
 
 def run(name, request, sources=None, job=None):
     """The Run of a request as the route would get it. With MemorySources, later requests can refer to its id."""
-    prepared, _ = prepare_request(CALCULATIONS[name], request, Scope(sources))
+    prepared, _ = prepare_request(CALCULATIONS[name], request, Context(sources))
     finished = prepared.run(job or Job(), uuid.uuid4().hex)
     if sources is not None:
         sources.runs[finished.id] = finished
@@ -32,8 +32,8 @@ def run(name, request, sources=None, job=None):
 
 def ask(name, request, sources=None):
     """The JSON reply of a query."""
-    query, scope = QUERIES[name], Scope(sources)
-    return with_warnings(query.answer(parse(query.request, request), scope), scope).model_dump(mode="json")
+    query, context = QUERIES[name], Context(sources)
+    return execute_query(query, request, context).model_dump(mode="json")
 
 
 def refusal(function, *arguments, **keywords):
@@ -81,7 +81,7 @@ def reply_to(case):
     if name in QUERIES:
         return ask(name, case["request"])
     finished = run(name, case["request"])
-    reply = {"result": finished.result}
+    reply = {"result": finished.result_json}
     if "rows" in finished.tables:
         reply["rows"] = finished.tables["rows"].to_dicts()
     if "distribution" in finished.tables:

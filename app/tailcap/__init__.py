@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from tailcap.client.clients import AsyncClient, Client
     from tailcap.client.errors import ProblemError, RunFailedError, TailcapError, UnreachableError
     from tailcap.client.run import Run
-    from tailcap.core.problems import InputError
+    from tailcap.core.errors import InputError
 
 __all__ = [
     "AsyncClient",
@@ -29,7 +29,7 @@ _HOMES = {
     **dict.fromkeys(("AsyncClient", "Client"), "client.clients"),
     **dict.fromkeys(("ProblemError", "RunFailedError", "TailcapError", "UnreachableError"), "client.errors"),
     "Run": "client.run",
-    "InputError": "core.problems",
+    "InputError": "core.errors",
 }
 
 

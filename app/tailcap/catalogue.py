@@ -1,36 +1,21 @@
-"""The one list of what Tailcap can calculate. Routes, commands and the client's functions follow from it."""
+"""All that Tailcap can calculate. Routes, commands, forms and the client's functions follow from it."""
 
-from tailcap.analysis import offer as analysis
-from tailcap.economic.creditmetrics import offer as creditmetrics
-from tailcap.economic.creditriskplus import offer as creditriskplus
-from tailcap.estimation import offer as estimation
-from tailcap.impairment import offer as impairment
-from tailcap.instruments import offer as instruments
-from tailcap.portfolio import offer as portfolio
-from tailcap.pricing import offer as pricing
-from tailcap.regulatory.basel import offer as basel
-from tailcap.regulatory.solvency2 import offer as solvency2
+from tailcap import analysis, pricing
+from tailcap.core.calculation import Plugin
+from tailcap.credit.ratings import RATING_SCALE
+from tailcap.ingest import MAPPING
+from tailcap.portfolio.lgd_table import LGD_TABLE
+from tailcap.registry import MODEL_PLUGINS
 
-OFFERS = {
-    "Portfolios": portfolio.OFFER,
-    "Basel": basel.OFFER,
-    "CreditRisk+": creditriskplus.OFFER,
-    "CreditMetrics": creditmetrics.OFFER,
-    "Solvency II": solvency2.OFFER,
-    "Pricing": pricing.OFFER,
-    "Instruments": instruments.OFFER,
-    "Estimation": estimation.OFFER,
-    "Impairment": impairment.OFFER,
-    "Analysis": analysis.OFFER,
-}
-"""By the heading under which the OpenAPI page shows each."""
+_PORTFOLIOS = Plugin(title="Portfolios", assumptions=(MAPPING, RATING_SCALE, LGD_TABLE))
+PLUGINS = {plugin.title: plugin for plugin in (_PORTFOLIOS, *MODEL_PLUGINS, pricing.PLUGIN, analysis.PLUGIN)}
 
-CALCULATIONS = {each.name: each for offer in OFFERS.values() for each in offer.calculations}
-QUERIES = {each.name: each for offer in OFFERS.values() for each in offer.queries}
-ASSUMPTION_KINDS = {each.name: each for offer in OFFERS.values() for each in offer.assumptions}
-RULES = {regime: table for offer in OFFERS.values() for regime, table in offer.rules.items()}
+CALCULATIONS = {each.name: each for plugin in PLUGINS.values() for each in plugin.calculations}
+QUERIES = {each.name: each for plugin in PLUGINS.values() for each in plugin.queries}
+ASSUMPTION_KINDS = {each.name: each for plugin in PLUGINS.values() for each in plugin.assumptions}
+RULES = {regime: table for plugin in PLUGINS.values() for regime, table in plugin.rules.items()}
 
 
 def python_name(name: str) -> str:
-    """A route's name as that of a function: `estimation/downturn-lgd` is `estimation_downturn_lgd`."""
+    """Return a route's name as that of a function: `estimation/downturn-lgd` is `estimation_downturn_lgd`."""
     return name.replace("/", "_").replace("-", "_")

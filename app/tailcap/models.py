@@ -16,12 +16,13 @@ from tailcap.catalogue import CALCULATIONS, QUERIES, python_name
 from tailcap.client.arguments import Table, as_file, upload_options, with_references
 from tailcap.core.assumptions import Assumption
 from tailcap.core.calculation import AnyCalculation, Query, RunQuery
+from tailcap.core.context import Context
+from tailcap.core.errors import Notice, parse
+from tailcap.core.execution import execute_query, execute_run_query
 from tailcap.core.job import Job, Threads, usable_cores
-from tailcap.core.problems import Notice
-from tailcap.core.running import ask_run, parse, with_warnings
-from tailcap.core.scope import Scope
-from tailcap.core.sources import MemorySources, Run
-from tailcap.portfolio.upload import UploadOptions, read_dataset, read_portfolio
+from tailcap.core.run import AnyRun
+from tailcap.core.sources import MemorySources
+from tailcap.ingest import UploadOptions, read_dataset, read_portfolio
 from tailcap.runs.requests import prepare_request
 
 
@@ -49,15 +50,14 @@ def _resolved(arguments: Mapping[str, Any]) -> tuple[dict[str, Any], MemorySourc
 
     def is_run(value: object) -> bool:
         if isinstance(value, LocalRun):
-            for kind, things in vars(value._sources).items():
-                vars(sources)[kind] |= things
+            sources.include(value._sources)
         return isinstance(value, LocalRun)
 
     return with_references(arguments, is_run), sources
 
 
 def _source(
-    calculation: AnyCalculation, data: Table, request: dict[str, Any], scope: Scope, sources: MemorySources
+    calculation: AnyCalculation, data: Table, request: dict[str, Any], context: Context, sources: MemorySources
 ) -> dict[str, Any]:
     if calculation.subject is None:
         raise TypeError(f"{python_name(calculation.name)} takes only keywords")
@@ -69,22 +69,23 @@ def _source(
             content, file = file, Path(folder, "table")
             file.write_bytes(content)
         if calculation.subject == "portfolio":
-            sources.portfolios[id] = read_portfolio(file, options, scope).portfolio
+            sources.portfolios[id] = read_portfolio(file, options, context).portfolio
         else:
-            sources.datasets[id] = read_dataset(file, options, scope).dataset
+            sources.datasets[id] = read_dataset(file, options, context).dataset
     return {f"{calculation.subject}_id": id}
 
 
 def _calculation(calculation: AnyCalculation) -> Callable[..., LocalRun]:
     def function(data: "Table | None" = None, /, **parameters: Any) -> LocalRun:
         request, sources = _resolved(parameters)
-        scope = Scope(sources)
-        source = {} if data is None else _source(calculation, data, request, scope, sources)
-        prepared, _ = prepare_request(calculation, request | source, scope)
-        run: Run = prepared.run(Job(pool=Threads(usable_cores())), uuid.uuid4().hex)
+        context = Context(sources)
+        source = {} if data is None else _source(calculation, data, request, context, sources)
+        prepared, _ = prepare_request(calculation, request | source, context)
+        run: AnyRun = prepared.run(Job(pool=Threads(usable_cores())), uuid.uuid4().hex)
         sources.runs[run.id] = run
-        result = calculation.result.model_validate(run.result)
-        return LocalRun(run.id, run.model, result, run.warnings, run.parameters, run.assumptions, run.tables, sources)
+        return LocalRun(
+            run.id, run.model, run.result, run.warnings, run.parameters_json, run.assumptions, run.tables, sources
+        )
 
     return function
 
@@ -92,8 +93,8 @@ def _calculation(calculation: AnyCalculation) -> Callable[..., LocalRun]:
 def _query(query: Query[Any, Any]) -> Callable[..., Any]:
     def function(**arguments: Any) -> Any:
         request, sources = _resolved(arguments)
-        scope = Scope(sources)
-        return with_warnings(query.answer(parse(query.request, request), scope), scope)
+        context = Context(sources)
+        return execute_query(query, request, context)
 
     return function
 
@@ -101,8 +102,8 @@ def _query(query: Query[Any, Any]) -> Callable[..., Any]:
 def _run_query(query: RunQuery[Any, Any]) -> Callable[..., Any]:
     def function(run: LocalRun, /, **arguments: Any) -> Any:
         request, sources = _resolved({"run_id": run, **arguments})
-        scope = Scope(sources)
-        return ask_run(scope.run(request.pop("run_id")), query.name, request, scope)
+        context = Context(sources)
+        return execute_run_query(context.load_run(request.pop("run_id")), query.name, request, context)
 
     return function
 

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tailcap.analysis.bridge.cr8 import CR8
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
 from tailcap.core.sources import MemorySources
-from tailcap.portfolio.upload import UploadOptions, read_portfolio
+from tailcap.ingest.upload import UploadOptions, read_portfolio
 from tests.support import PUBLIC_DATA, needs_public_data, refusal, run, warning_codes
 
 LOAN = {"exposure_class": "corporate", "ead": 1e6, "pd": 0.01, "rating": "BB", "lgd": 0.4, "maturity": 3, "sector": "a"}
@@ -42,7 +42,7 @@ def bridged(model, earlier, later, parameters=None, changed=None, sources=None, 
 
 
 def check_adds_up(finished):
-    result = finished.result
+    result = finished.result_json
     size = abs(result["from"]) + abs(result["to"])
     for span in (result, *result["movers"], *(result["groups"] or ())):
         assert span["from"] + math.fsum(span["steps"].values()) == pytest.approx(span["to"], abs=1e-12 * size)
@@ -54,14 +54,16 @@ def check_adds_up(finished):
 
 
 def causes(finished):
-    return {cause for cause, amount in finished.result["steps"].items() if abs(amount) > 1e-6}
+    return {cause for cause, amount in finished.result_json["steps"].items() if abs(amount) > 1e-6}
 
 
 @pytest.mark.parametrize("model", MODELS)
 def test_every_model_bridges_its_headline_and_adds_up(model):
     finished, old, new = bridged(model, EARLIER, LATER, group_by=["sector"])
-    result = finished.result
-    holders = [each.result["measures"][0] if "measures" in each.result else each.result for each in (old, new)]
+    result = finished.result_json
+    holders = [
+        each.result_json["measures"][0] if "measures" in each.result_json else each.result_json for each in (old, new)
+    ]
     assert [result["from"], result["to"]] == [holder[result["figure"]] for holder in holders]
     assert result["positions"] == {"matched": 6, "new": 1, "gone": 1}
     assert result["unallocated"] is None
@@ -71,29 +73,29 @@ def test_every_model_bridges_its_headline_and_adds_up(model):
 
 @pytest.mark.parametrize("model", MODELS)
 def test_the_same_book_in_another_order_has_no_steps(model):
-    assert set(bridged(model, EARLIER, EARLIER[::-1])[0].result["steps"].values()) == {0}
+    assert set(bridged(model, EARLIER, EARLIER[::-1])[0].result_json["steps"].values()) == {0}
 
 
 def test_each_cause_is_the_change_of_the_row_that_has_it():
     finished, old, new = bridged("irb", EARLIER, LATER, top_movers=2)
     before, after = (dict(each.tables["rows"].select("id", "rwa").iter_rows()) for each in (old, new))
     expected = {name: after.get(name, 0) - before.get(name, 0) for name in ("new", "gone", *CHANGES)}
-    assert finished.result["steps"] == pytest.approx(expected | {"method": 0})
-    assert {mover["key"]["id"] for mover in finished.result["movers"]} == {"new", "gone"}
+    assert finished.result_json["steps"] == pytest.approx(expected | {"method": 0})
+    assert {mover["key"]["id"] for mover in finished.result_json["movers"]} == {"new", "gone"}
 
 
 def test_causes_on_one_row_come_in_their_order():
     loan = {"id": "a", "ead": 100, "pd": 0.01, "lgd": 0.5}
     finished, *_ = bridged("impairment", [loan], [loan | {"ead": 200, "pd": 0.03, "lgd": 0.6}])
-    steps = finished.result["steps"]
+    steps = finished.result_json["steps"]
     assert [steps["amount"], steps["pd"], steps["lgd"]] == pytest.approx([100 * 0.005, 200 * 0.02 * 0.5, 200 * 0.003])
 
 
 def test_groups_tie_to_both_runs_when_a_row_changes_group():
     finished, old, new = bridged("irb", EARLIER, LATER, {"group_by": ["sector"]}, group_by=["sector"])
-    groups = finished.result["groups"]
-    assert [group["from"] for group in groups] == pytest.approx([old.result["rwa"], 0])
-    assert [group["to"] for group in groups] == pytest.approx([group["rwa"] for group in new.result["groups"]])
+    groups = finished.result_json["groups"]
+    assert [group["from"] for group in groups] == pytest.approx([old.result_json["rwa"], 0])
+    assert [group["to"] for group in groups] == pytest.approx([group["rwa"] for group in new.result_json["groups"]])
 
 
 def test_time_that_passes_is_maturity():
@@ -110,11 +112,13 @@ def test_cr8_follows_the_steps_and_opens_to_its_rows():
     sources, scale = MemorySources(), {"rating_scale": {"BB": 0.02, "B": 0.08}}
     earlier, later = ([row | {"pd": None} for row in book] for book in (EARLIER, LATER))
     finished, old, new = bridged("irb", earlier, later, changed=scale | {"regime": "crr3"}, sources=sources)
-    assert finished.result["changed_parameters"] == ["rating_scale", "regime"]
+    assert finished.result_json["changed_parameters"] == ["rating_scale", "regime"]
     common = {"regime": "crr", "exposures": later[1:]}
-    update = run("irb", common | scale).result["rwa"] - run("irb", common).result["rwa"]
+    update = run("irb", common | scale).result_json["rwa"] - run("irb", common).result_json["rwa"]
     cells = {row.code: row.cells.get("a", 0) for row in CR8.fill(finished, sources)[0].rows}
-    assert [cells["1"], cells["4"], cells["9"]] == pytest.approx([old.result["rwa"], update, new.result["rwa"]])
+    assert [cells["1"], cells["4"], cells["9"]] == pytest.approx(
+        [old.result_json["rwa"], update, new.result_json["rwa"]]
+    )
     assert sum(cells[str(line)] for line in range(1, 9)) == pytest.approx(cells["9"])
     quality = CR8.cell_rows(finished, sources, "CR8", "3", "a")
     assert (set(quality["id"]), quality["amount"].sum()) == ({"pd", "lgd"}, pytest.approx(cells["3"]))
@@ -125,7 +129,7 @@ def test_cr8_follows_the_steps_and_opens_to_its_rows():
 def test_cr8_of_a_whole_book_keeps_the_irb_rows():
     sources, extra = MemorySources(), [LOAN | {"id": "sa", "approach": "standardised"}]
     finished, *_ = bridged("basel", EARLIER + extra, LATER + extra, sources=sources, figure="irb_rwa")
-    alone = run("irb", {"regime": "crr3", "exposures": LATER}).result["rwa"]
+    alone = run("irb", {"regime": "crr3", "exposures": LATER}).result_json["rwa"]
     assert CR8.fill(finished, sources)[0].rows[-1].cells["a"] == pytest.approx(alone)
     check_adds_up(finished)
 
@@ -142,7 +146,7 @@ def test_rows_that_share_a_key_are_summed():
     earlier, later = [loan | {"ead": 100}, loan | {"ead": 300}], [loan | {"ead": 200, "pd": 0.02}] * 3
     finished, *_ = bridged("impairment", earlier, later, match_on="name")
     assert causes(finished) == {"amount", "pd"}
-    assert [finished.result["steps"][cause] for cause in ("amount", "pd")] == pytest.approx([1, 3])
+    assert [finished.result_json["steps"][cause] for cause in ("amount", "pd")] == pytest.approx([1, 3])
     assert "shared_key" in warning_codes(finished)
 
 
@@ -165,8 +169,8 @@ def test_any_two_books_add_up(earlier, later):
     finished, old, new = bridged("impairment", earlier, later, match_on="name", group_by=["sector"])
     check_adds_up(finished)
     for end, each in (("from", old), ("to", new)):
-        moved = sum(move[f"{end}_provision"] for move in finished.result["stage_movements"])
-        assert moved == pytest.approx(each.result["provision"])
+        moved = sum(move[f"{end}_provision"] for move in finished.result_json["stage_movements"])
+        assert moved == pytest.approx(each.result_json["provision"])
 
 
 def test_a_derived_stage_is_a_cause_of_its_own():
@@ -176,8 +180,8 @@ def test_a_derived_stage_is_a_cause_of_its_own():
     finished, *_ = bridged("impairment", earlier, later)
     lifetime = [500 * (1 - (1 - pd) ** 2) for pd in (0.01, 0.1)]
     steps = {"stage": lifetime[0] - 5 + 495, "pd": lifetime[1] - lifetime[0], "new": 5, "gone": -5}
-    assert finished.result["steps"] == pytest.approx(dict.fromkeys(finished.result["steps"], 0) | steps)
-    moves = [(move["from_stage"], move["to_stage"], move["count"]) for move in finished.result["stage_movements"]]
+    assert finished.result_json["steps"] == pytest.approx(dict.fromkeys(finished.result_json["steps"], 0) | steps)
+    moves = [(move["from_stage"], move["to_stage"], move["count"]) for move in finished.result_json["stage_movements"]]
     assert moves == [("1", "2", 1), ("1", "3", 1), ("1", "gone", 1), ("new", "1", 1)]
 
 
@@ -187,7 +191,7 @@ def test_a_second_table_follows_its_exposures():
 
     earlier, later = ([{"id": name, "ead": 100, "stage": 3} for name in names] for names in ("ab", "bc"))
     finished, *_ = bridged("impairment", earlier, later, flows(a=90, b=80), flows(b=50, c=60))
-    assert {name: finished.result["steps"][name] for name in causes(finished)} == pytest.approx(
+    assert {name: finished.result_json["steps"][name] for name in causes(finished)} == pytest.approx(
         {"gone": -10, "other": 30, "new": 40}
     )
 
@@ -205,8 +209,8 @@ def test_protections_and_provisions_follow_their_exposures():
 
     finished, *_ = bridged("standardised", EARLIER, LATER, tables(EARLIER, 1e5), tables(LATER, 2e5), sources)
     assert "causes_merged" not in warning_codes(finished)
-    assert finished.result["steps"]["method"] == 0
-    assert finished.result["steps"]["other"] < -6e5
+    assert finished.result_json["steps"]["method"] == 0
+    assert finished.result_json["steps"]["other"] < -6e5
 
 
 def test_a_step_that_the_model_refuses_joins_the_next():
@@ -219,25 +223,25 @@ def test_a_step_that_the_model_refuses_joins_the_next():
 def test_a_simulated_step_comes_with_its_noise():
     book = [LOAN | {"id": str(at), "ead": 1e6 + 1e5 * at} for at in range(30)]
     finished, old, new = bridged("creditmetrics", book, book, changed={"seed": 2})
-    errors = [each.result["measures"][0]["es_standard_error"] for each in (old, new)]
-    assert finished.result["standard_errors"]["method"] == pytest.approx(math.hypot(*errors))
-    assert finished.result["standard_errors"]["pd"] == 0
+    errors = [each.result_json["measures"][0]["es_standard_error"] for each in (old, new)]
+    assert finished.result_json["standard_errors"]["method"] == pytest.approx(math.hypot(*errors))
+    assert finished.result_json["standard_errors"]["pd"] == 0
     assert "step_within_noise" in warning_codes(finished)
 
 
 def test_what_belongs_to_no_row_is_shown_apart():
     finished, *_ = bridged("solvency2", EARLIER, EARLIER, {"life": 1e5}, {"life": 9e5}, group_by=["sector"])
     assert causes(finished) == {"other"}
-    assert finished.result["unallocated"]["steps"]["other"] > 0
+    assert finished.result_json["unallocated"]["steps"]["other"] > 0
     check_adds_up(finished)
 
 
 def test_a_stored_figure_that_does_not_repeat_is_a_change_of_method():
     sources = MemorySources()
     _, old, new = bridged("impairment", EARLIER, EARLIER, sources=sources)
-    sources.runs[old.id] = replace(old, result=old.result | {"provision": old.result["provision"] - 7})
+    sources.runs[old.id] = replace(old, result_json=old.result_json | {"provision": old.result_json["provision"] - 7})
     finished = run("bridge", {"from_run_id": old.id, "to_run_id": new.id}, sources)
-    assert finished.result["steps"]["method"] == pytest.approx(7)
+    assert finished.result_json["steps"]["method"] == pytest.approx(7)
     assert "run_not_repeated" in warning_codes(finished)
 
 
@@ -261,13 +265,13 @@ def test_two_files_of_one_fund_give_a_bridge_of_the_spread_charge():
     mapping = json.loads((PUBLIC_DATA.parent / "samples" / "ishares.mapping.json").read_text())
     for name, as_of in (("earlier", "2025-12-31"), ("later", "2026-06-30")):
         options = UploadOptions(as_of=as_of, currency="USD", mapping=mapping)
-        sources.portfolios[name] = read_portfolio(PUBLIC_DATA / f"ishares-lqd-{name}.csv", options, Scope()).portfolio
+        sources.portfolios[name] = read_portfolio(PUBLIC_DATA / f"ishares-lqd-{name}.csv", options, Context()).portfolio
         runs.append(run("solvency2", {"portfolio_id": name, "regime": "2015"}, sources))
     request = {"from_run_id": runs[0].id, "to_run_id": runs[1].id, "figure": "spread", "group_by": ["sector"]}
     assert refusal(run, "bridge", request, sources)[0].parameter == "match_on"
     finished = run("bridge", request | {"match_on": ["obligor_id", "maturity_date", "coupon"]}, sources)
-    assert [finished.result["from"], finished.result["to"]] == [each.result["spread"] for each in runs]
-    assert finished.result["positions"]["matched"] == 2762  # counted with a plain CSV reader, without cash
+    assert [finished.result_json["from"], finished.result_json["to"]] == [each.result_json["spread"] for each in runs]
+    assert finished.result_json["positions"]["matched"] == 2762  # counted with a plain CSV reader, without cash
     assert {"new", "gone", "amount", "maturity"} <= causes(finished) <= {"new", "gone", "amount", "maturity", "other"}
     check_adds_up(finished)
 
@@ -294,7 +298,7 @@ def test_a_transfer_between_derived_stages_is_in_the_stage_step(standard, column
     finished = bridged("impairment", [loan], later, {"standard": standard}, group_by=[column])[0]
     moved = {
         each["key"][column]: {cause: amount for cause, amount in each["steps"].items() if amount}
-        for each in finished.result["groups"]
+        for each in finished.result_json["groups"]
     }
     # A year's loss is 50, and that of both years 95.
     assert moved == {names[0]: pytest.approx({"stage": -50}), names[1]: pytest.approx({"stage": 95, "lgd": 95})}

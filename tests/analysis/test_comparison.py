@@ -42,7 +42,7 @@ def vojtova(letter):
 @pytest.mark.parametrize("letter", "abc")
 def test_one_call_gives_the_figures_of_the_reference_cases(letter):
     request, cases = vojtova(letter)
-    models = run("comparison", request).result["models"]
+    models = run("comparison", request).result_json["models"]
     for model, case in cases.items():
         for expected in case["expect"]:
             figure = models[model]["figures"][expected["at"].rpartition(".")[2]]
@@ -50,7 +50,7 @@ def test_one_call_gives_the_figures_of_the_reference_cases(letter):
 
 
 def test_with_no_correlation_the_variances_add_up():
-    figures = compared(correlation=CORRELATION, scenarios=20_000).result["models"]["creditmetrics_independent"][
+    figures = compared(correlation=CORRELATION, scenarios=20_000).result_json["models"]["creditmetrics_independent"][
         "figures"
     ]
     variance = sum((row["ead"] * 0.5) ** 2 * 0.0105 * (1 - 0.0105) for row in BOOK)
@@ -59,14 +59,14 @@ def test_with_no_correlation_the_variances_add_up():
 
 def test_a_large_one_factor_book_meets_its_irb_capital_at_maturity_1():
     book = [{"exposure_class": "corporate", "ead": 100, "pd": 0.01, "lgd": 0.45, "maturity": 1}] * 20_000
-    split = compared(book, scenarios=20_000, solvency_regime=None).result["split"]
+    split = compared(book, scenarios=20_000, solvency_regime=None).result_json["split"]
     gap = split["economic_capital"] - split["irb_capital"]
     assert abs(gap) < 3 * split["standard_error"] < 0.015 * split["irb_capital"]
     assert split["steps"] == pytest.approx(dict.fromkeys(split["steps"], 0) | {"name_concentration": gap}, abs=1e-5)
 
 
 def test_each_step_of_the_split_is_its_closed_form():
-    result = compared(correlation=CORRELATION, basel_regime="basel2", confidence=0.995, scenarios=20_000).result
+    result = compared(correlation=CORRELATION, basel_regime="basel2", confidence=0.995, scenarios=20_000).result_json
     pd, loss, split = 0.0105, 0.5 * sum(row["ead"] for row in BOOK), result["split"]
     weight = (1 - math.exp(-50 * pd)) / (1 - math.exp(-50))
     ruled, slope = 0.12 * weight + 0.24 * (1 - weight), (0.11852 - 0.05478 * math.log(pd)) ** 2
@@ -95,7 +95,7 @@ def test_each_step_of_the_split_is_its_closed_form():
 @pytest.mark.parametrize("weights", [False, True])
 def test_calibration_matches_the_joint_default_probabilities(weights):
     book = [row | {"sector_weights": {row["sector"]: 1}} for row in BOOK] if weights else BOOK
-    result = compared(book, correlation=CORRELATION, calibrate=True).result
+    result = compared(book, correlation=CORRELATION, calibrate=True).result_json
     pd, threshold = 0.0105, norm.ppf(0.0105)
     within, across = (
         multivariate_normal(cov=[[1, r], [r, 1]]).cdf([threshold] * 2) - pd**2 for r in (0.55**2, 0.4 * 0.55**2)
@@ -110,14 +110,14 @@ def test_calibration_matches_the_joint_default_probabilities(weights):
 
 
 def test_groups_add_up_to_each_models_capital():
-    result = compared(correlation=CORRELATION, group_by=["sector"]).result
+    result = compared(correlation=CORRELATION, group_by=["sector"]).result_json
     for name, model in result["models"].items():
         assert sum(group["capital"][name] for group in result["groups"]) == pytest.approx(model["capital"])
 
 
 def test_a_model_that_cannot_run_says_why():
     finished = compared([{"ead": 1e6, "pd": 0.01, "lgd": 0.5}] * 5, basel_regime=None)
-    models = finished.result["models"]
+    models = finished.result_json["models"]
     assert {name for name, model in models.items() if model["reason"]} == {
         "irb",
         "creditmetrics_migration",
@@ -125,12 +125,12 @@ def test_a_model_that_cannot_run_says_why():
     }
     assert models["creditmetrics_migration"]["problems"][0]["column"] == "rating"
     assert all((model["capital"] is None) != (model["reason"] is None) for model in models.values())
-    assert finished.result["split"] is None
+    assert finished.result_json["split"] is None
     assert {"model_not_run", "no_split"} <= warning_codes(finished)
 
 
 def test_further_parameters_reach_their_model():
-    models = compared(solvency2={"total_assets": 1e12}).result["models"]
+    models = compared(solvency2={"total_assets": 1e12}).result_json["models"]
     assert models["solvency2"]["figures"]["concentration"] == 0
 
 

@@ -4,10 +4,10 @@ from scipy.integrate import quad
 from scipy.special import expit, logit
 from scipy.stats import norm
 
-from tailcap.analysis.macro.fit import MACRO_FIT
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
 from tailcap.core.sources import MemorySources
-from tailcap.portfolio.upload import UploadOptions, read_dataset
+from tailcap.estimation.macro.calculation import MACRO_FIT
+from tailcap.ingest.upload import UploadOptions, read_dataset
 from tests.support import PUBLIC_DATA, needs_public_data, refusal, run, warning_codes
 
 MATRIX = {"ratings": ["A", "BB", "D"], "rows": [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]]}
@@ -53,7 +53,7 @@ def test_the_fit_recovers_known_parameters():
         for at, row in enumerate(np.hstack([x, rates]).tolist())
     ]
     request = {"records": records, "sectors": ["a", "b"], "variables": ["gdp", "jobless"], "confidence": 0.999}
-    result = run("estimation/macro", request).result
+    result = run("estimation/macro", request).result_json
     truth = {"a": [-4, -0.3, 0.2], "b": [-3, -0.1, 0.4], "gdp": [1, 0.5, -0.2], "jobless": [0, 0.8, 0]}
     for name, regression in (result["sectors"] | result["variables"]).items():
         for term, true in zip(regression["coefficients"], truth[name], strict=True):
@@ -79,7 +79,7 @@ def test_quarters_are_averaged_and_transformed_and_a_year_without_defaults_is_fl
     request = {"records": rates, "sectors": ["firms"], "unit": "percent", "zero_rate": floor, "lags": 0}
     request |= {"macro_data": {"records": quarters}, "macro_time": "date"}
     finished = run("estimation/macro", request | {"variables": [{"column": "index", "transform": "growth"}]})
-    assert [term["estimate"] for term in finished.result["sectors"]["firms"]["coefficients"]] == pytest.approx(
+    assert [term["estimate"] for term in finished.result_json["sectors"]["firms"]["coefficients"]] == pytest.approx(
         [-3, -0.2]
     )
     assert {"incomplete_year", "zero_rate", "few_years"} <= warning_codes(finished)
@@ -110,7 +110,7 @@ def test_a_fit_that_explains_nothing_or_misses_the_mean_warns():
 def test_an_average_year_leaves_the_matrix_and_a_rows_own_pd_as_they_are():
     finished = projected([LOAN, LOAN | {"pd": 0.03, "desk": "own"}], group_by=["desk"], **on_path(0, 0))
     assert finished.tables["matrices"]["probability"].to_list() == pytest.approx(np.ravel(MATRIX["rows"] * 2))
-    path = finished.result["macro"][0]
+    path = finished.result_json["macro"][0]
     assert path["years"][0]["loss"]["mean"] == pytest.approx(5 + 15)
     # The row with its own PD has three times the matrix's in each grade, and its survivors move as the matrix's do.
     own, plain = 0.03 + 0.97 * (0.9 * 0.03 + 0.09 * 0.3) / 0.99, 0.01 + 0.9 * 0.01 + 0.09 * 0.1
@@ -118,7 +118,9 @@ def test_an_average_year_leaves_the_matrix_and_a_rows_own_pd_as_they_are():
 
 
 def test_a_given_path_shifts_the_matrix_and_gives_losses_and_rwa_by_year():
-    years = projected(model="standardised", parameters={"regime": "crr"}, **on_path(-4, -1)).result["macro"][0]["years"]
+    years = projected(model="standardised", parameters={"regime": "crr"}, **on_path(-4, -1)).result_json["macro"][0][
+        "years"
+    ]
     first = shifted_by_hand(np.exp(1.2))[0]
     second = first @ shifted_by_hand(np.exp(0.3))
     assert [year["year"] for year in years] == [2027, 2028]
@@ -131,7 +133,7 @@ def test_a_given_path_shifts_the_matrix_and_gives_losses_and_rwa_by_year():
 
 
 def test_simulated_losses_meet_their_integral():
-    year = projected(simulations=40_000).result["macro"][0]["years"][0]
+    year = projected(simulations=40_000).result_json["macro"][0]["years"][0]
     mean, spread = -0.3 * 2, np.sqrt(0.09 * 4 + 0.25)
 
     def loss(z):
@@ -146,7 +148,7 @@ def test_simulated_losses_meet_their_integral():
 
 
 def test_a_variable_that_is_left_out_follows_the_given_ones():
-    years = projected(paths=[{"name": "slump", "values": {"jobless": [3]}}]).result["macro"][0]["years"]
+    years = projected(paths=[{"name": "slump", "values": {"jobless": [3]}}]).result_json["macro"][0]["years"]
     # A surprise of 3 in one moves the other by 3 times their covariance over its variance, and then decays.
     assert years[0]["variables"] == pytest.approx({"gdp": 2 - 3, "jobless": 3}, abs=0.06)
     assert years[1]["variables"] == pytest.approx({"gdp": 1 - 0.5, "jobless": 0}, abs=0.06)
@@ -168,7 +170,7 @@ def test_a_projection_that_cannot_work_is_refused(macro, parameter):
 def test_moodys_default_rates_follow_the_federal_reserves_series():
     sources = MemorySources()
     for name in ("moodys-default-rates", "fed-macro-history"):
-        sources.datasets[name] = read_dataset(PUBLIC_DATA / f"{name}.csv", UploadOptions(), Scope()).dataset
+        sources.datasets[name] = read_dataset(PUBLIC_DATA / f"{name}.csv", UploadOptions(), Context()).dataset
     request = {
         "dataset_id": "moodys-default-rates",
         "time": "Year",
@@ -183,7 +185,7 @@ def test_moodys_default_rates_follow_the_federal_reserves_series():
         "zero_rate": 0.002,
     }
     fit = run("estimation/macro", request, sources)
-    for regression in fit.result["sectors"].values():
+    for regression in fit.result_json["sectors"].values():
         assert (regression["first_year"], regression["last_year"]) == (1989, 2014)
         assert all(term["estimate"] > 0 for term in regression["coefficients"][1:])
         assert regression["r_squared"] > 0.5
@@ -191,7 +193,7 @@ def test_moodys_default_rates_follow_the_federal_reserves_series():
     macro = {"model": {"run_id": fit.id}, "paths": paths, "sector_column": "rating", "sectors": {"B": "B", "*": "Ba"}}
     book = [LOAN | {"rating": rating} for rating in ("BBB", "BB", "B")]
     request = {"model": "irb", "parameters": {"regime": "crr3"}, "exposures": book, "macro": macro}
-    usual, crisis = (path["years"][1] for path in run("stress", request, sources).result["macro"])
+    usual, crisis = (path["years"][1] for path in run("stress", request, sources).result_json["macro"])
     assert crisis["year"] == 2025
     assert crisis["loss"]["mean"] > 1.5 * usual["loss"]["mean"]
 
@@ -200,7 +202,7 @@ def test_a_banks_book_is_projected_with_its_commitments_and_other_assets():
     line = LOAN | {"ead": None, "drawn": 800, "undrawn": 500, "facility": "commitment"}  # CRR3 converts 40%
     building = {"exposure_class": "other", "ead": 70}
     plain, mixed = (
-        projected(book, "standardised", {"regime": "crr3"}, **on_path(0, 0)).result["macro"][0]["years"][0]
+        projected(book, "standardised", {"regime": "crr3"}, **on_path(0, 0)).result_json["macro"][0]["years"][0]
         for book in ([LOAN], [line, building])
     )
     assert mixed["loss"]["mean"] == pytest.approx(plain["loss"]["mean"])

@@ -28,11 +28,11 @@ def stress(model, book=BOOK, job=None, **request):
 
 
 def shocked(model, shock, book=BOOK, **request):
-    return stress(model, book, scenarios=[{"name": "it", **shock}], **request).result["scenarios"][0]
+    return stress(model, book, scenarios=[{"name": "it", **shock}], **request).result_json["scenarios"][0]
 
 
 def alone(model, book):
-    result = run(model, MODELS[model] | {"exposures": book}).result
+    result = run(model, MODELS[model] | {"exposures": book}).result_json
     return result | result.get("measures", [{}])[0] | {"irb_rwa": result.get("credit_rwa")}
 
 
@@ -44,7 +44,7 @@ def provisions(shock, book, **request):
 @pytest.mark.parametrize("model", MODELS)
 def test_a_null_scenario_gives_the_base_exactly(model):
     neutral = {"name": "neutral", "shocks": [{"where": ENERGY, "pd_multiplier": 1, "lgd_add": 0, "downgrade": 0}]}
-    result = stress(model, scenarios=[{"name": "empty"}, neutral], group_by=["sector"]).result
+    result = stress(model, scenarios=[{"name": "empty"}, neutral], group_by=["sector"]).result_json
     assert result["base"]["value"] == alone(model, BOOK)[result["figure"]]
     for scenario in result["scenarios"]:
         assert scenario == result["base"] | {"name": scenario["name"]}
@@ -62,7 +62,7 @@ def test_a_downgrade_is_a_run_on_the_lower_ratings(model):
 @pytest.mark.parametrize("model", MODELS)
 def test_the_largest_name_is_a_group_and_its_loss_counts_once(model):
     finished = stress(model, scenarios=[{"name": "it", "default_largest": 1}])
-    outcome = finished.result["scenarios"][0]
+    outcome = finished.result_json["scenarios"][0]
     assert (outcome["defaulted_names"], outcome["default_loss"]) == (["pair"], 2e6)
     # The loss that was expected on the two rows before is not lost again.
     assert 2e6 * 0.97 < outcome["loss"] <= 2e6
@@ -119,10 +119,10 @@ def test_collateral_in_a_second_table_falls_too():
         "stress", {"model": "standardised", "parameters": request(2e6), "exposures": BOOK, "scenarios": [scenario]}
     )
     assert (
-        finished.result["scenarios"][0]["value"]
-        == run("standardised", request(1e6) | {"exposures": BOOK}).result["rwa"]
+        finished.result_json["scenarios"][0]["value"]
+        == run("standardised", request(1e6) | {"exposures": BOOK}).result_json["rwa"]
     )
-    assert finished.result["scenarios"][0]["change"] > 0
+    assert finished.result_json["scenarios"][0]["change"] > 0
 
 
 def test_limits_are_drawn_and_amounts_scaled():
@@ -155,13 +155,13 @@ def test_a_scorecards_pds_are_shocked():
     card = {"run_id": run("estimation/scorecard", {"records": records, "target": "bad"}, sources).id}
     request = {"model": "impairment", "parameters": {"standard": "ifrs9"}, "scorecard": card}
     request |= {"exposures": [{"ead": 1, "lgd": 1, "x": 1}], "scenarios": [{"name": "it", "pd_multiplier": 2}]}
-    result = run("stress", request, sources).result
+    result = run("stress", request, sources).result_json
     assert result["scenarios"][0]["value"] == pytest.approx(2 * result["base"]["value"])
 
 
 def test_the_reverse_test_finds_a_known_severity():
     book = [{"ead": 1000, "pd": 0.01, "lgd": 0.5}]
-    found = stress("impairment", book, reverse={"capital": 33, "pd_multiplier": 3}).result["reverse"]
+    found = stress("impairment", book, reverse={"capital": 33, "pd_multiplier": 3}).result_json["reverse"]
     assert (found["reached"], found["severity"]) == (True, pytest.approx(3.3, rel=1e-6))
     assert 33 <= found["outcome"]["loss"] < 33.0001
 
@@ -169,7 +169,7 @@ def test_the_reverse_test_finds_a_known_severity():
 def test_the_reverse_tests_shocks_can_be_run_again():
     shares = []
     test = {"capital": 1.5e6, "pd_multiplier": 2, "lgd_add": 0.01}
-    found = stress("irb", reverse=test, job=Job(shares.append)).result["reverse"]
+    found = stress("irb", reverse=test, job=Job(shares.append)).result_json["reverse"]
     assert shocked("irb", {"shocks": found["shocks"]})["capital_needed"] == pytest.approx(1.5e6, rel=1e-6)
     assert shares == pytest.approx(sorted(shares))
     assert 0 < shares[-1] <= 1
@@ -178,7 +178,7 @@ def test_the_reverse_tests_shocks_can_be_run_again():
 def test_the_reverse_test_counts_whole_names_and_tells_when_it_fails():
     def searched(**test):
         finished = stress("solvency2", reverse={"default_largest": 1, "used_by": "loss"} | test)
-        return finished.result["reverse"], warning_codes(finished)
+        return finished.result_json["reverse"], warning_codes(finished)
 
     assert searched(capital=2.5e6)[0]["outcome"]["defaulted_names"] == ["pair", "a"]
     found, codes = searched(capital=1e9)
@@ -244,7 +244,7 @@ def test_a_default_adds_to_the_provisions_of_an_impairment_run():
     sources, book = MemorySources(), [LOAN | {"id": "a", "ead": 1000, "pd": 0.01}]
     provided = {"run_id": run("impairment", {"standard": "ifrs9", "exposures": book}, sources).id}
     request = {"model": "standardised", "parameters": {"regime": "crr", "provisions": provided}, "exposures": book}
-    result = run("stress", request | {"scenarios": [{"name": "it", **ONE_FAILS}]}, sources).result
+    result = run("stress", request | {"scenarios": [{"name": "it", **ONE_FAILS}]}, sources).result_json
     # 400 is provided for where 4 was, and the 600 left weighs 100% (CRR Article 127).
     outcome = result["scenarios"][0]
     assert (result["base"]["value"], outcome["value"], outcome["loss"]) == pytest.approx((996, 600, 396))

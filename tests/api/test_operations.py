@@ -39,7 +39,7 @@ def log_lines(caplog):
 
 
 def test_logs_have_request_ids_and_no_portfolio_data_even_from_a_fault(api, log_lines, monkeypatch):
-    def faulty(calculation, request, scope):
+    def faulty(calculation, request, context):
         raise ValueError(request)
 
     secret = {"exposures": [LOAN | {"id": "Confidential"}]}

@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tailcap.core.arrays import total, totals_by
+from tailcap.numerics.sums import total, totals_by
 
 
 @given(st.lists(st.floats(-1e15, 1e15), max_size=60), st.randoms())

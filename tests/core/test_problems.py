@@ -1,6 +1,6 @@
 import pytest
 
-from tailcap.core.running import parse
+from tailcap.core.errors import parse
 from tailcap.portfolio.parameters import PortfolioParameters
 from tests.support import refusal
 

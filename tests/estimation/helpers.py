@@ -1,7 +1,7 @@
 from tailcap.catalogue import CALCULATIONS
+from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
-from tailcap.core.running import parse, with_warnings
-from tailcap.core.scope import Scope
+from tailcap.core.execution import execute_run_query
 from tailcap.core.sources import MemorySources
 from tests.support import refusal, run
 
@@ -21,8 +21,8 @@ def refused(name, table, /, **parameters):
 
 
 def predictions(scorecard, sources=None, **request):
-    (query,), scope = CALCULATIONS["estimation/scorecard"].queries, Scope(sources)
-    return with_warnings(query.answer(scorecard, parse(query.request, request), scope), scope).model_dump(mode="json")
+    (query,), context = CALCULATIONS["estimation/scorecard"].queries, Context(sources)
+    return execute_run_query(scorecard, query.name, request, context).model_dump(mode="json")
 
 
 def notices(finished):

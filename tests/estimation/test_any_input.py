@@ -7,8 +7,8 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tailcap.core.problems import InputError
-from tailcap.estimation.offer import OFFER
+from tailcap.core.errors import InputError
+from tailcap.estimation.plugin import PLUGIN
 from tests.estimation.helpers import estimate, notices, refused
 from tests.support import run
 
@@ -131,14 +131,14 @@ REQUESTS = {
 @given(data=st.data())
 def test_extreme_records_give_finite_figures_or_a_refusal(method, data):
     with contextlib.suppress(InputError):
-        json.dumps(run(f"estimation/{method}", data.draw(REQUESTS[method])).result, allow_nan=False)
+        json.dumps(run(f"estimation/{method}", data.draw(REQUESTS[method])).result_json, allow_nan=False)
 
 
-@pytest.mark.parametrize("calculation", OFFER.calculations, ids=lambda calculation: calculation.name)
+@pytest.mark.parametrize("calculation", PLUGIN.calculations, ids=lambda calculation: calculation.name)
 def test_a_run_repeats_from_its_stored_parameters(calculation):
     first = run(calculation.name, calculation.example)
     subject = {key: value for key, value in calculation.example.items() if key in ("records", "exposures")}
-    assert run(calculation.name, subject | first.parameters).result == first.result
+    assert run(calculation.name, subject | first.parameters_json).result_json == first.result_json
 
 
 def test_rows_keep_their_numbers_under_a_filter():

@@ -31,10 +31,10 @@ def test_the_estimators_by_hand():
     finished = estimate("ccf", PAIRS, estimator="weighted")
     slope = np.linalg.lstsq(np.array([[0.6], [0.8], [0.1]]), np.array([0.45, 0.4, -0.05]))[0][0]
     expected = {"mean": 0.25, "weighted": 640 / 1020, "regression": slope, "long_run": 640 / 1020}
-    assert {name: each["ccf"] for name, each in finished.result["estimates"].items()} == pytest.approx(expected)
-    assert finished.result["ccf"] == pytest.approx(640 / 1020)
+    assert {name: each["ccf"] for name, each in finished.result_json["estimates"].items()} == pytest.approx(expected)
+    assert finished.result_json["ccf"] == pytest.approx(640 / 1020)
     interval = stats.ttest_1samp([0.75, 0.5, -0.5], 0).confidence_interval()
-    assert finished.result["estimates"]["mean"]["ccf_interval"] == pytest.approx(interval)
+    assert finished.result_json["estimates"]["mean"]["ccf_interval"] == pytest.approx(interval)
     assert notices(finished)["ccf_out_of_range"].rows == (3,)
     assert factors(PAIRS, floor=0) == [0.75, 0.5, 0]
     assert factors(PAIRS, min_undrawn_share=0.2) == [0.75, 0.5]
@@ -59,12 +59,14 @@ def test_the_long_run_average_weighs_dates_by_their_defaults():
         *history("c", "2021-07-01", {"2021-01-01": 0, "2021-07-01": 700}),
     ]
     request = {"method": "cohort", "estimator": "long_run"}
-    assert estimate("ccf", records, **request).result["ccf"] == pytest.approx((2 * 0.25 + 0.7) / 3)
-    assert estimate("ccf", records, yearly_decay=0.5, **request).result["ccf"] == pytest.approx(0.475, abs=1e-3)
+    assert estimate("ccf", records, **request).result_json["ccf"] == pytest.approx((2 * 0.25 + 0.7) / 3)
+    assert estimate("ccf", records, yearly_decay=0.5, **request).result_json["ccf"] == pytest.approx(0.475, abs=1e-3)
 
 
 def test_the_factor_and_a_products_effect_are_recovered():
-    result = estimate("ccf", BALANCES, group_by=["card"], covariates=["card", "utilisation"], confidence=0.99).result
+    result = estimate(
+        "ccf", BALANCES, group_by=["card"], covariates=["card", "utilisation"], confidence=0.99
+    ).result_json
     assert all(covers(each["ccf_interval"], 0.5) for each in result["estimates"].values())
     assert [group["ccf"] for group in result["groups"]] == pytest.approx([0.4, 0.6], abs=0.015)
     assert all(map(covers, (each["interval"] for each in result["regression"]["coefficients"]), (0.4, 0.2, 0)))
@@ -73,8 +75,8 @@ def test_the_factor_and_a_products_effect_are_recovered():
 def test_a_facilitys_balances_count_as_one_observation():
     finished = estimate("ccf", BALANCES, method="variable_horizon")
     means = finished.tables["rows"].group_by("id").mean()["ccf"]
-    assert (finished.result["facilities"], finished.result["references"]) == (2000, 24_000)
-    assert finished.result["ccf_interval"] == pytest.approx(stats.ttest_1samp(means, 0).confidence_interval())
+    assert (finished.result_json["facilities"], finished.result_json["references"]) == (2000, 24_000)
+    assert finished.result_json["ccf_interval"] == pytest.approx(stats.ttest_1samp(means, 0).confidence_interval())
 
 
 def test_what_is_left_out_is_named():

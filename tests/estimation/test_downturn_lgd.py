@@ -68,9 +68,12 @@ def test_the_fixed_rule_agrees_with_adaptive_quadrature(pd, lgd, spread, correla
 def test_totals_and_groups_leave_defaulted_rows_out():
     rows = [{"pd": pd, "lgd": 0.45, "lgd_sd": 0.2, "desk": desk} for pd, desk in ((0.01, "a"), (1, "b"), (0, "a"))]
     finished = downturn(*rows, group_by=["desk"])
-    first, second = finished.result["groups"]
-    assert (finished.result["ead"], finished.result["capital"]) == (200, finished.tables["rows"]["capital"][0])
-    assert (first["capital"], second["downturn_lgd"]) == (finished.result["capital"], None)
+    first, second = finished.result_json["groups"]
+    assert (finished.result_json["ead"], finished.result_json["capital"]) == (
+        200,
+        finished.tables["rows"]["capital"][0],
+    )
+    assert (first["capital"], second["downturn_lgd"]) == (finished.result_json["capital"], None)
     assert notices(finished)["defaulted"].rows == (2,)
 
 
@@ -83,4 +86,4 @@ def test_a_deviation_is_needed_and_must_be_possible():
 def test_a_defaulted_row_needs_no_deviation():
     finished = downturn({"pd": 0.01, "lgd": 0.45, "lgd_sd": 0.2}, {"defaulted": True, "lgd": 0.6})
     assert finished.tables["rows"].select("lgd_sd", "downturn_lgd").row(1) == (None, 0.6)
-    assert finished.result["ead"] == 100
+    assert finished.result_json["ead"] == 100

@@ -28,16 +28,16 @@ def priced(lgds, **columns):
 def test_novotnys_workout():
     finished = run("estimation/lgd", LGD.example)
     assert finished.tables["rows"]["net_recovery"][0] == pytest.approx(6471.08, abs=0.005)
-    assert finished.result["recovery_rate"] == pytest.approx(0.647, abs=0.0005)
+    assert finished.result_json["recovery_rate"] == pytest.approx(0.647, abs=0.0005)
 
 
 def test_novotnys_pool_with_and_without_bounds():
     free, bounded = estimate("lgd", POOL), estimate("lgd", POOL, bounded=True)
-    assert free.result["recovery_rate"] == pytest.approx(2_258_000 / 2_360_000)
-    assert (round(free.result["recovery_rate"], 2), round(bounded.result["recovery_rate"], 2)) == (0.96, 0.94)
+    assert free.result_json["recovery_rate"] == pytest.approx(2_258_000 / 2_360_000)
+    assert (round(free.result_json["recovery_rate"], 2), round(bounded.result_json["recovery_rate"], 2)) == (0.96, 0.94)
     assert notices(free)["lgd_out_of_range"].rows == (1, 2, 4)
     lgds = [1.2, -0.1, 0.12, -0.04, 0.07]
-    assert free.result["lgd_interval"] == pytest.approx(stats.ttest_1samp(lgds, 0).confidence_interval())
+    assert free.result_json["lgd_interval"] == pytest.approx(stats.ttest_1samp(lgds, 0).confidence_interval())
 
 
 @pytest.mark.parametrize(("compounding", "value"), [("annual", 300), ("continuous", 330 * math.exp(-0.1))])
@@ -49,9 +49,9 @@ def test_discounting(compounding, value):
 def test_a_cure_recovers_its_balance_on_its_day():
     cured = {**CASE, "status": "cured", "end_date": "2022-01-01"}
     given = estimate("lgd", [{**cured, "balance_at_cure": 770}], flows=FLOWS, discount_rate=0.1)
-    assert (given.result["lgd"], given.result["cure_rate"]) == pytest.approx((0, 1))
+    assert (given.result_json["lgd"], given.result_json["cure_rate"]) == pytest.approx((0, 1))
     derived = estimate("lgd", [cured], flows=FLOWS, discount_rate=0.1)
-    assert derived.result["lgd"] == pytest.approx(1 - 1 / 1.1)
+    assert derived.result_json["lgd"] == pytest.approx(1 - 1 / 1.1)
     assert "balance_at_cure_derived" in notices(derived)
 
 
@@ -78,14 +78,14 @@ def test_the_final_lgd_is_recovered_from_unfinished_workouts():
     finished = estimate("lgd", table, sources, **request)
     closed = table["status"] == "closed"
     assert finished.tables["rows"]["lgd"].filter(closed).to_numpy() == pytest.approx(table["true_lgd"].filter(closed))
-    assert finished.result["lgd"] == pytest.approx(0.4, abs=0.006)
-    assert estimate("lgd", table, sources, open_cases="as_is", **request).result["lgd"] > 0.5
+    assert finished.result_json["lgd"] == pytest.approx(0.4, abs=0.006)
+    assert estimate("lgd", table, sources, open_cases="as_is", **request).result_json["lgd"] > 0.5
 
 
 def test_the_beta_fit_covers_the_truth_at_the_stated_rate():
     # Of 100 intervals at 95%, fewer than 88 cover once in 700 trials.
     samples = [np.random.default_rng(seed).beta(0.7, 1.6, 400) for seed in range(100)]
-    fits = [estimate("lgd", priced(lgds), method="market").result["beta"] for lgds in samples]
+    fits = [estimate("lgd", priced(lgds), method="market").result_json["beta"] for lgds in samples]
     assert 88 <= sum(covers(fit["alpha_interval"], 0.7) for fit in fits) < 100
     assert 88 <= sum(covers(fit["beta_interval"], 1.6) for fit in fits) < 100
     expected = stats.kstest(samples[0], stats.beta(fits[0]["alpha"], fits[0]["beta"]).cdf).statistic
@@ -95,9 +95,9 @@ def test_the_beta_fit_covers_the_truth_at_the_stated_rate():
 def test_implied_lgds_invert_their_models():
     # A five-year zero bond with LGD 40% at maturity is worth 1 − 0.4 × (1 − 0.98⁵) of a risk-free one.
     bond = {"pd": 0.02, "maturity": 5, "spread": -math.log(1 - 0.4 * (1 - 0.98**5)) / 5}
-    assert estimate("lgd", [bond], method="implied_market").result["lgd"] == pytest.approx(0.4)
+    assert estimate("lgd", [bond], method="implied_market").result_json["lgd"] == pytest.approx(0.4)
     pools = [{"ead": 1000, "pd": 0.02, "loss": 10}, {"ead": 1000, "pd": 0.06, "loss": 18}]
-    result = estimate("lgd", pools, method="implied_historical").result
+    result = estimate("lgd", pools, method="implied_historical").result_json
     assert (result["lgd"], result["weighted_lgd"]) == pytest.approx((0.4, 28 / 80))
 
 
@@ -106,12 +106,12 @@ def test_pools_and_the_regression_recover_an_effect():
     secured, size = random.random(3000) < 0.5, random.normal(50, 10, 3000)
     lgds = 0.3 - 0.2 * secured + 0.004 * size + random.uniform(-0.1, 0.1, 3000)
     table, request = priced(lgds, secured=secured, size=size), {"method": "market", "covariates": ["secured", "size"]}
-    result = estimate("lgd", table, group_by=["secured"], confidence=0.99, **request).result
+    result = estimate("lgd", table, group_by=["secured"], confidence=0.99, **request).result_json
     assert [group["lgd"] for group in result["groups"]] == pytest.approx([0.5, 0.3], abs=0.006)
     assert all(map(covers, (each["interval"] for each in result["regression"]["coefficients"]), (0.3, -0.2, 0.004)))
     normal = stats.norm.ppf(stats.beta.cdf(lgds, result["beta"]["alpha"], result["beta"]["beta"]).clip(0.001, 0.999))
     expected = np.linalg.lstsq(np.c_[np.ones(3000), secured, size], normal)[0]
-    transformed = estimate("lgd", table, transform="beta", **request).result["regression"]["coefficients"]
+    transformed = estimate("lgd", table, transform="beta", **request).result_json["regression"]["coefficients"]
     assert [each["estimate"] for each in transformed] == pytest.approx(expected)
 
 
@@ -149,7 +149,7 @@ def test_a_case_that_paid_nothing_was_open_until_its_end_date():
 def test_what_is_paid_after_a_cure_does_not_count_twice():
     cured = {**CASE, "status": "cured", "end_date": "2021-06-01", "balance_at_cure": 900}
     finished = estimate("lgd", [cured], flows=FLOWS, discount_rate=0)
-    assert finished.result["lgd"] == pytest.approx(0.1)
+    assert finished.result_json["lgd"] == pytest.approx(0.1)
     assert "flow_after_cure" in notices(finished)
 
 

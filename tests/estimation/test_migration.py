@@ -28,7 +28,7 @@ UNTIDY = events(
 
 
 def row_of(finished, rating):
-    matrix = finished.result["transition_matrix"]
+    matrix = finished.result_json["transition_matrix"]
     return {
         to: p for to, p in zip(matrix["ratings"], matrix["rows"][matrix["ratings"].index(rating)], strict=True) if p
     }
@@ -46,8 +46,10 @@ def test_cleaning_names_each_rule_and_the_rows_that_it_touched():
     touched = {code: found[code].rows for code in ("rating_after_default", "rating_withdrawn", "same_day_rating")}
     assert touched == {"rating_after_default": (3,), "rating_withdrawn": (5,), "same_day_rating": (7,)}
     assert {"too_few_defaults", "no_observations"} <= set(found)
-    assert finished.result["withdrawn"] == [0, 1, 0, 0]
-    assert finished.result["transition_matrix_interval"][1][-1] == pytest.approx(stats.binomtest(1, 3).proportion_ci())
+    assert finished.result_json["withdrawn"] == [0, 1, 0, 0]
+    assert finished.result_json["transition_matrix_interval"][1][-1] == pytest.approx(
+        stats.binomtest(1, 3).proportion_ci()
+    )
 
 
 def test_a_withdrawal_may_keep_the_rating_or_be_a_default():
@@ -57,7 +59,7 @@ def test_a_withdrawal_may_keep_the_rating_or_be_a_default():
 
 
 def test_a_rating_after_default_may_begin_a_new_history():
-    result = estimate("migration", UNTIDY, method="duration", after_default="new_history", **YEAR).result
+    result = estimate("migration", UNTIDY, method="duration", after_default="new_history", **YEAR).result_json
     assert result["years_at_risk"][3] == pytest.approx((date(2021, 1, 1) - date(2020, 9, 1)).days / 365.25)
 
 
@@ -81,7 +83,7 @@ def test_the_chain_is_recovered_at_any_horizon(method, months):
     # A withdrawal hides what follows it, but a default hides any later withdrawal, so cohorts are tested without.
     table = rating_events(12_000, withdrawal=0) if method == "cohort" else EVENTS
     request = {"method": method, "period_months": months, "horizons": [0.25, 2.5], "confidence": 0.99, **FIVE_YEARS}
-    result = estimate("migration", table, **request).result
+    result = estimate("migration", table, **request).result_json
     truth, (low, high) = expm(GENERATOR), np.moveaxis(result["transition_matrix_interval"], -1, 0)
     assert result["transition_matrix"]["rows"] == pytest.approx(truth, abs=0.012)
     assert ((low <= truth[:-1]) & (truth[:-1] <= high)).sum() >= 11
@@ -93,7 +95,7 @@ def test_the_chain_is_recovered_at_any_horizon(method, months):
 
 def test_an_intensity_has_the_exact_poisson_interval():
     records = events("1 01-01 A", "1 07-01 D", "2 01-01 A")
-    result = estimate("migration", records, method="duration", ratings=["A", "D"], **YEAR).result
+    result = estimate("migration", records, method="duration", ratings=["A", "D"], **YEAR).result_json
     years = (182 + 366) / 365.25
     expected = [stats.chi2.ppf(0.025, 2) / 2 / years, stats.chi2.ppf(0.975, 4) / 2 / years]
     assert result["generator"][0] == pytest.approx([-1 / years, 1 / years])
@@ -102,14 +104,14 @@ def test_an_intensity_has_the_exact_poisson_interval():
 
 def test_a_move_that_was_never_seen_is_not_certain_to_be_impossible():
     records = events(*(f"{id} 01-01 A" for id in range(10)))
-    result = estimate("migration", records, method="duration", ratings=["A", "D"], **YEAR).result
+    result = estimate("migration", records, method="duration", ratings=["A", "D"], **YEAR).result_json
     assert result["transition_matrix_interval"][0][1] == pytest.approx([0, 1 - 0.025 ** (1 / 10)], abs=1e-3)
 
 
 def test_rows_out_of_order_are_sorted_with_a_warning():
     tidy = rating_events(300).unique(["id", "date"], keep="last", maintain_order=True)
     ordered, backwards = (estimate("migration", table, **FIVE_YEARS) for table in (tidy, tidy.reverse()))
-    assert ordered.result == backwards.result
+    assert ordered.result_json == backwards.result_json
     assert set(notices(backwards)) - set(notices(ordered)) == {"dates_out_of_order"}
 
 
@@ -118,7 +120,7 @@ def test_a_published_matrix_loses_its_withdrawn_ratings():
     records = [{"Baa": 95.342, "D": 0.177, "WR": 4.481}]
     finished = estimate("migration", records, method="published", horizons=[2])
     assert row_of(finished, "Baa")["D"] == pytest.approx(0.177 / (100 - 4.481))
-    assert finished.result["horizons"][0]["cumulative_pd"] == pytest.approx([1 - (95.342 / 95.519) ** 2])
+    assert finished.result_json["horizons"][0]["cumulative_pd"] == pytest.approx([1 - (95.342 / 95.519) ** 2])
     assert refused("migration", [{"BB": 0.8, "D": 0.1}], method="published").code == "invalid_matrix"
 
 
@@ -142,19 +144,19 @@ def test_the_matrix_feeds_creditmetrics():
 @pytest.mark.parametrize("method", ["cohort", "aalen_johansen"])
 def test_the_first_of_january_to_the_last_of_december_is_a_year(method):
     records = [*events("1 01-01 BBB", "1 12-31 D", "2 01-01 BBB"), {"id": "2", "date": "2021-01-01", "rating": "D"}]
-    result = estimate("migration", records, method=method, start="2020-01-01", end="2020-12-31").result
+    result = estimate("migration", records, method=method, start="2020-01-01", end="2020-12-31").result_json
     assert (result["end"], result["rating_scale"]["pd"]) == ("2020-12-31", {"BBB": 0.5})
 
 
 def test_periods_keep_to_the_ends_of_months():
     records = events("1 06-30 BBB", "1 12-31 D", "2 06-30 BBB")
     finished = estimate("migration", records, period_months=6)
-    assert finished.result["rating_scale"]["pd"] == {"BBB": 0.75}
+    assert finished.result_json["rating_scale"]["pd"] == {"BBB": 0.75}
     assert "partial_period" not in notices(finished)
 
 
 def test_a_rating_that_no_one_held_gives_no_other_model_a_pd_of_zero():
     records = events("1 01-01 A", "2 01-01 B", "2 06-01 D", "3 01-01 B")
     finished = estimate("migration", records, ratings=["A", "B", "CCC", "D"], **YEAR)
-    assert finished.result["rating_scale"] == {"pd": {"A": 0, "B": 0.5}, "pd_volatility": {}, "agency": True}
+    assert finished.result_json["rating_scale"] == {"pd": {"A": 0, "B": 0.5}, "pd_volatility": {}, "agency": True}
     assert "PD of 0: A." in notices(finished)["no_defaults"].message

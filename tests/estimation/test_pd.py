@@ -22,7 +22,7 @@ def counts(obligors, defaults):
 
 
 def column(finished, field):
-    return [grade[field] for grade in finished.result["grades"]]
+    return [grade[field] for grade in finished.result_json["grades"]]
 
 
 def conditional(pd, correlation, z):
@@ -32,12 +32,12 @@ def conditional(pd, correlation, z):
 def test_the_long_run_rate_weighs_years_equally_and_the_pooled_one_obligors():
     records = [{"year": 2020, "obligors": 100, "defaults": 4}, {"year": 2021, "obligors": 300, "defaults": 6}]
     finished = estimate("pd", records)
-    (grade,) = finished.result["grades"]
+    (grade,) = finished.result_json["grades"]
     assert (grade["long_run_rate"], grade["pooled_rate"], grade["pd"]) == pytest.approx((0.03, 0.025, 0.03))
     assert grade["pooled_rate_interval"] == pytest.approx(stats.binomtest(10, 400).proportion_ci())
     assert finished.tables["default_rates"]["year", "default_rate"].rows() == [(2020, 0.04), (2021, 0.02)]
     assert {"short_history", "too_few_defaults"} <= set(notices(finished))
-    assert finished.result["correlation"] is None
+    assert finished.result_json["correlation"] is None
 
 
 def test_bounds_without_defaults_have_a_closed_form_and_make_the_scale():
@@ -106,7 +106,7 @@ def test_the_likelihood_and_its_interval_are_those_of_a_plain_integral():
 
 
 def test_pds_correlation_and_volatility_are_recovered():
-    result = estimate("pd", obligor_years(600_000, years=300), confidence=0.99).result
+    result = estimate("pd", obligor_years(600_000, years=300), confidence=0.99).result_json
     assert covers(result["asset_correlation_interval"], 0.12)
     assert result["asset_correlation"] == pytest.approx(0.12, abs=0.02)
     for grade, pd in zip(result["grades"], GRADE_PDS.values(), strict=True):
@@ -117,7 +117,7 @@ def test_pds_correlation_and_volatility_are_recovered():
 
 
 def test_binomial_noise_is_not_taken_for_correlation():
-    result = estimate("pd", obligor_years(30_000, years=60, correlation=0)).result
+    result = estimate("pd", obligor_years(30_000, years=60, correlation=0)).result_json
     assert result["asset_correlation"] < 0.01
     assert result["asset_correlation_interval"][0] == 0
     assert max(grade["asset_correlation"] for grade in result["grades"]) < 0.03
@@ -129,10 +129,10 @@ def test_rates_come_by_row_or_by_column():
         {"year": row["year"], "rating": grade, "default_rate": row[grade]} for row in wide for grade in ("BB", "AA")
     ]
     finished = estimate("pd", wide, rate_columns=["AA", "BB"])
-    assert finished.result == estimate("pd", long).result
+    assert finished.result_json == estimate("pd", long).result_json
     deviation = np.std([0.01, 0.03, 0.005, 0.015], ddof=1)
     expected = {"AA": 0.0003 * deviation / 0.015, "BB": deviation}
-    assert finished.result["rating_scale"]["pd_volatility"] == pytest.approx(expected)
+    assert finished.result_json["rating_scale"]["pd_volatility"] == pytest.approx(expected)
     assert "pd_volatility_borrowed" in notices(finished)
     assert "percent" in refused("pd", [{"default_rate": 4.4}]).remedy
     assert refused("pd", long + long[:1]).row == 9
@@ -150,7 +150,7 @@ def test_the_economys_coefficient_is_recovered_with_its_lag():
     quarters.append({"year": "2011-03-01", "growth": -9})
     finished = estimate("pd", records, macro={"records": quarters, "variables": ["growth"], "lag": 1})
     assert (notices(finished)["incomplete_year"].count, finished.tables["macro_rates"]["year"].max()) == (1, 2011)
-    model = finished.result["macro"]
+    model = finished.result_json["macro"]
     assert covers(model["coefficients"][0]["interval"], -0.1)
     assert model["levels"] == pytest.approx({"1": -2.8, "2": -1.5}, abs=0.06)
     ahead = finished.tables["macro_rates"].filter(pl.col("year") == 2011, pl.col("rating") == "2")
@@ -163,9 +163,9 @@ def test_the_scale_and_the_correlation_feed_the_loss_models():
     by_id, exposures = {"run_id": finished.id}, [{"ead": 100, "lgd": 1, "rating": grade} for grade in GRADE_PDS]
     request = {"exposures": exposures, "rating_scale": by_id}
     plus = run("creditriskplus", request, sources)
-    assert plus.result["expected_loss"] == pytest.approx(100 * sum(column(finished, "pd")))
+    assert plus.result_json["expected_loss"] == pytest.approx(100 * sum(column(finished, "pd")))
     simulated = run("creditmetrics", {**request, "correlation": by_id, "scenarios": 1000}, sources)
-    assert simulated.tables["rows"]["loading"][0] ** 2 == pytest.approx(finished.result["asset_correlation"])
+    assert simulated.tables["rows"]["loading"][0] ** 2 == pytest.approx(finished.result_json["asset_correlation"])
 
 
 def test_a_column_that_the_request_names_beats_one_that_happens_to_be_there():
@@ -184,5 +184,5 @@ def test_series_by_sector_give_creditriskplus_its_variances():
     assert "shops" in notices(finished)["no_volatility"].message
     loan = {"ead": 100, "lgd": 0.5, "pd": 0.02, "sector": "mills"}
     for parameter in ("sector_variances", "pd_volatility_curve"):
-        result = run("creditriskplus", {"exposures": [loan], parameter: {"run_id": finished.id}}, sources).result
+        result = run("creditriskplus", {"exposures": [loan], parameter: {"run_id": finished.id}}, sources).result_json
         assert result["sector_variances"] == pytest.approx({"mills": 0.25})

@@ -82,19 +82,19 @@ def test_the_logit_without_a_prior_is_that_of_statsmodels():
 def test_missing_has_the_same_weight_in_the_table_and_in_the_score(model):
     # ln((40 / 210) / (60 / 90)); one variable reproduces each bin's own bad rate.
     card = estimate("scorecard", rows_of("x", {None: 60, 1: 20, 2: 10}), target="bad", model=model)
-    bins = card.result["variables"][0]["bins"]
+    bins = card.result_json["variables"][0]["bins"]
     assert [each["label"] for each in bins] == ["(−∞, 2)", "[2, ∞)", "missing"]
     assert bins[-1]["woe"] == pytest.approx(-1.252763, abs=1e-6)
     rows = predictions(card, records=[{"x": None}, {"x": 1}, {"x": 2}])["rows"]
     assert [row["pd"] for row in rows] == pytest.approx([0.6, 0.2, 0.1])
-    assert rows[0]["score"] == pytest.approx(card.result["base_points"] + bins[-1]["points"])
+    assert rows[0]["score"] == pytest.approx(card.result_json["base_points"] + bins[-1]["points"])
     assert predictions(card, records=[{"x": None}])["rows"] == rows[:1]
 
 
 @pytest.mark.parametrize("model", ["independence", "woe", "full"])
 def test_a_bin_of_bads_alone_has_a_finite_weight_and_a_warning(model):
     card = estimate("scorecard", rows_of("x", {None: 100, 1: 20, 2: 10}), target="bad", model=model)
-    missing = card.result["variables"][0]["bins"][-1]
+    missing = card.result_json["variables"][0]["bins"][-1]
     assert missing["bad_rate"] == 1
     assert missing["woe"] == pytest.approx(math.log((0.5 / 130) / (100.5 / 130)))
     assert "pure_bin" in notices(card)
@@ -109,7 +109,7 @@ def test_an_unseen_category_gets_the_samples_odds_and_a_warning():
 
 def test_codes_are_the_same_categories_as_numbers_and_as_text():
     card = estimate("scorecard", rows_of("code", {1: 30, 2: 5, 3: 30}), target="bad", categorical=["code"])
-    assert [each["categories"] for each in card.result["variables"][0]["bins"]] == [["2"], ["1", "3"]]
+    assert [each["categories"] for each in card.result_json["variables"][0]["bins"]] == [["2"], ["1", "3"]]
     assert predictions(card, records=[{"code": "2"}]) == predictions(card, records=[{"code": 2.0}])
 
 
@@ -121,7 +121,7 @@ def test_true_pds_are_recovered_on_new_rows(model):
     pd = np.array([row["pd"] for row in predictions(card, sources, dataset_id="new")["rows"]])
     assert ((pd - new["pd"].to_numpy()) ** 2).mean() < 0.05 * new["pd"].var()  # bins are steps on a smooth truth
     assert auc(pd, new["bad"].to_numpy()) > auc(new["pd"].to_numpy(), new["bad"].to_numpy()) - 0.006
-    assert {each["name"] for each in card.result["left_out"]} == {"noise", "channel"}
+    assert {each["name"] for each in card.result_json["left_out"]} == {"noise", "channel"}
 
 
 def test_the_full_model_recovers_effects_that_correlated_variables_hide():
@@ -131,7 +131,7 @@ def test_the_full_model_recovers_effects_that_correlated_variables_hide():
     bad = random.random(a.size) < expit(-2.5 + np.array([0, 0.3, 1.0])[a] + 1.2 * b)
     table = pl.DataFrame({"a": a.astype(str), "b": b, "bad": bad})
     card = estimate("scorecard", table, target="bad", model="full", points_to_double=math.log(2), folds=2)
-    points = {each["label"]: each["points"] for variable in card.result["variables"] for each in variable["bins"]}
+    points = {each["label"]: each["points"] for variable in card.result_json["variables"] for each in variable["bins"]}
     gaps = points["0"] - points["1"], points["0"] - points["2"], points["false"] - points["true"]
     assert gaps == pytest.approx((0.3, 1.0, 1.2), abs=0.08)
 
@@ -141,14 +141,14 @@ def test_cross_validation_is_that_of_separate_fits(card):
     train, test = folded.filter(pl.col("fold") != 3).drop("fold"), folded.filter(pl.col("fold") == 3)
     rows = predictions(fitted(train, folds=2), records=test.to_dicts())["rows"]
     expected = auc(np.array([row["pd"] for row in rows]), test["bad"].to_numpy())
-    assert card.result["fold_aucs"][3] == pytest.approx(expected, abs=1e-9)
-    assert card.result["cross_validated_auc"] == pytest.approx(np.mean(card.result["fold_aucs"]))
+    assert card.result_json["fold_aucs"][3] == pytest.approx(expected, abs=1e-9)
+    assert card.result_json["cross_validated_auc"] == pytest.approx(np.mean(card.result_json["fold_aucs"]))
 
 
 def test_noise_has_no_cross_validated_power_though_it_fits():
     random = np.random.default_rng(2)
     table = pl.DataFrame(random.normal(size=(600, 12))).with_columns(bad=random.random(600) < 0.3)
-    result = estimate("scorecard", table, target="bad").result
+    result = estimate("scorecard", table, target="bad").result_json
     assert result["auc"] > 0.62
     assert covers(result["cross_validated_auc_interval"], 0.5)
 
@@ -158,24 +158,24 @@ def test_an_overfit_is_named_and_shrinking_brings_the_pds_nearer_the_truth():
     small, new = (applications(5700, seed=4).hstack(noise)[rows] for rows in (slice(700), slice(700, None)))
     loose, tight = fitted(small), fitted(small, shrink=True)
     assert "overfitted" in notices(loose)
-    assert tight.result["mean_pd"] == pytest.approx(small["bad"].mean())
-    assert tight.result["auc"] == pytest.approx(loose.result["auc"])
+    assert tight.result_json["mean_pd"] == pytest.approx(small["bad"].mean())
+    assert tight.result_json["auc"] == pytest.approx(loose.result_json["auc"])
     pds = [[row["pd"] for row in predictions(each, records=new.to_dicts())["rows"]] for each in (loose, tight)]
     errors = ((np.array(pds) - new["pd"].to_numpy()) ** 2).mean(axis=1)
     assert errors[1] < errors[0]
 
 
 def test_the_model_does_not_depend_on_the_order_of_rows(card):
-    shuffled = fitted(BOOK.sample(fraction=1, shuffle=True, seed=1)).result
+    shuffled = fitted(BOOK.sample(fraction=1, shuffle=True, seed=1)).result_json
     for field in ("variables", "base_points", "auc", "curves"):
-        assert shuffled[field] == card.result[field]
+        assert shuffled[field] == card.result_json[field]
 
 
 def test_a_trend_is_monotone_unless_a_turn_is_clear():
     records = rows_of("x", {1: 50, 2: 20, 3: 5, 4: 25, 5: 60})
 
     def rates(**parameters):
-        bins = estimate("scorecard", records, target="bad", **parameters).result["variables"][0]["bins"]
+        bins = estimate("scorecard", records, target="bad", **parameters).result_json["variables"][0]["bins"]
         return [each["bad_rate"] for each in bins]
 
     assert rates() == [0.5, 0.2, 0.05, 0.25, 0.6]
@@ -200,7 +200,7 @@ def test_reasons_come_costliest_first(card):
 def test_calibration_moves_the_mean_and_keeps_the_ranking(card):
     moved = fitted(central_tendency=0.02, outcome_years=3, folds=2)
     assert moved.tables["rows"]["pd"].mean() == pytest.approx(0.02)
-    assert moved.result["auc"] == pytest.approx(card.result["auc"])
+    assert moved.result_json["auc"] == pytest.approx(card.result_json["auc"])
 
 
 def test_a_longer_outcome_is_taken_to_one_year():
@@ -211,18 +211,18 @@ def test_a_longer_outcome_is_taken_to_one_year():
 def test_selection_names_its_reasons():
     table = BOOK.with_columns(twin=pl.col("income") * 2, constant=1.0, name=pl.int_range(pl.len()).cast(pl.String))
     card = fitted(table, max_variables=3, min_information_value=0.02, folds=2)
-    reasons = {each["name"]: each["reason"] for each in card.result["left_out"]}
+    reasons = {each["name"]: each["reason"] for each in card.result_json["left_out"]}
     assert (reasons["twin"], reasons["channel"]) == ("correlated", "low_information")
     assert "max_variables" in reasons.values()
     assert {"constant_column", "too_many_categories"} <= set(notices(card))
-    strict = fitted(min_information_value=0, max_p_value=1e-6, folds=2).result["left_out"]
+    strict = fitted(min_information_value=0, max_p_value=1e-6, folds=2).result_json["left_out"]
     assert {each["name"]: each["reason"] for each in strict}["noise"] == "not_significant"
 
 
 def test_a_variable_whose_weight_would_be_negative_is_left_out():
     cells = {(0, 0): (900, 90), (0, 1): (100, 3), (1, 0): (100, 70), (1, 1): (900, 360)}
     records = [{"a": a, "b": b, "bad": row < bads} for (a, b), (size, bads) in cells.items() for row in range(size)]
-    left_out = estimate("scorecard", records, target="bad").result["left_out"]
+    left_out = estimate("scorecard", records, target="bad").result_json["left_out"]
     assert [(each["name"], each["reason"]) for each in left_out] == [("b", "wrong_sign")]
 
 

@@ -22,7 +22,7 @@ def test_reference_case(case):
 
 
 def test_the_reporting_grid_changes_no_estimate():
-    coarse, fine = (estimate("survival", SIX, times=times).result for times in ([0, 2, 4, 6], list(range(7))))
+    coarse, fine = (estimate("survival", SIX, times=times).result_json for times in ([0, 2, 4, 6], list(range(7))))
     assert coarse["cumulative_prepayment"] == pytest.approx([0, 0, 0.2, 0.4])
     assert coarse["cumulative_default"] == fine["cumulative_default"][::2] == pytest.approx([0, 0.2, 0.4, 0.4])
     assert coarse["survival_curve"] == fine["survival_curve"]
@@ -33,7 +33,7 @@ def test_survival_and_its_bands_are_scipys():
     theirs, times = stats.ecdf(sample).sf, [1, 3, 6]
     with warnings.catch_warnings(action="ignore"):  # its bands are undefined while nothing has happened
         band = theirs.confidence_interval(method="log-log")
-    result = estimate("survival", ON_TIME, times=times).result
+    result = estimate("survival", ON_TIME, times=times).result_json
     assert result["survival"] == pytest.approx(theirs.evaluate(times))
     assert result["survival_interval"] == pytest.approx(np.c_[band.low.evaluate(times), band.high.evaluate(times)])
 
@@ -42,7 +42,7 @@ def test_incidence_and_the_log_rank_test_are_those_of_statsmodels():
     from statsmodels.duration.survfunc import CumIncidenceRight, survdiff
 
     time, event = ON_TIME["time"].to_numpy(), ON_TIME["event"].to_numpy().astype(int)
-    result = estimate("survival", ON_TIME, times=[4], group_by=["secured"]).result
+    result = estimate("survival", ON_TIME, times=[4], group_by=["secured"]).result_json
     theirs = CumIncidenceRight(time, event)
     at = np.searchsorted(theirs.times, 4, side="right") - 1
     for cause, name in enumerate(("cumulative_default", "cumulative_prepayment")):
@@ -52,7 +52,7 @@ def test_incidence_and_the_log_rank_test_are_those_of_statsmodels():
         assert result[f"{name}_interval"][0] == pytest.approx([1 - (1 - value) ** p for p in (1 / power, power)])
     statistic, p_value = survdiff(time, event == 1, ON_TIME["secured"].to_numpy())
     assert result["log_rank"] == pytest.approx({"statistic": statistic, "degrees_of_freedom": 1, "p_value": p_value})
-    secured = estimate("survival", ON_TIME, times=[4], where={"secured": [True]}).result
+    secured = estimate("survival", ON_TIME, times=[4], where={"secured": [True]}).result_json
     assert result["groups"][1]["survival"] == secured["survival"]
 
 
@@ -61,7 +61,7 @@ def test_cox_with_ties_and_late_entry_is_that_of_statsmodels():
 
     time, entry, event = (TIED[name].to_numpy() for name in ("time", "entry", "event"))
     theirs = PHReg(time, TIED["x", "secured"].to_numpy(), event == 1, entry, ties="efron").fit()
-    model = estimate("survival", TIED, covariates=["x", "secured"]).result["cox"]
+    model = estimate("survival", TIED, covariates=["x", "secured"]).result_json["cox"]
     assert [each["term"] for each in model["coefficients"]] == ["x", "secured=true"]
     assert [each["estimate"] for each in model["coefficients"]] == pytest.approx(theirs.params, abs=1e-6)
     assert [each["standard_error"] for each in model["coefficients"]] == pytest.approx(theirs.bse, rel=1e-6)
@@ -69,7 +69,7 @@ def test_cox_with_ties_and_late_entry_is_that_of_statsmodels():
 
 
 def test_hazard_ratios_are_recovered():
-    x, secured = estimate("survival", lifetimes(30_000), covariates=["x", "secured"]).result["cox"]["coefficients"]
+    x, secured = estimate("survival", lifetimes(30_000), covariates=["x", "secured"]).result_json["cox"]["coefficients"]
     assert covers(x["hazard_ratio_interval"], math.exp(0.5))
     assert covers(secured["interval"], -0.4)
     assert (x["estimate"], secured["estimate"]) == pytest.approx((0.5, -0.4), abs=0.04)
@@ -79,18 +79,18 @@ def test_the_curve_and_the_weibull_are_recovered_despite_late_entry():
     random = np.random.default_rng(4)
     entry, life = random.uniform(-1, 4, 30_000).clip(0), 8 * random.weibull(1.5, 30_000)
     table = pl.DataFrame({"entry": entry, "time": life.clip(max=9), "defaulted": life < 9}).filter(life > entry)
-    result = estimate("survival", table, times=[1, 4, 8], confidence=0.99).result
+    result = estimate("survival", table, times=[1, 4, 8], confidence=0.99).result_json
     truth = np.exp(-((np.array([1, 4, 8]) / 8) ** 1.5))
     assert all(map(covers, result["survival_interval"], truth))
     assert covers(result["weibull"]["shape_interval"], 1.5)
     assert covers(result["weibull"]["scale_interval"], 8)
-    assert estimate("survival", table.drop("entry"), times=[4]).result["survival"][0] > truth[1] + 0.05
+    assert estimate("survival", table.drop("entry"), times=[4]).result_json["survival"][0] > truth[1] + 0.05
 
 
 def test_the_weibull_is_scipys_and_its_intervals_follow_the_information():
     # Without censoring the variances of ln(shape) and ln(scale) are 0.6079 / n and 1.1087 / (n shape²).
     life = 5 * np.random.default_rng(5).weibull(2, 20_000)
-    fit = estimate("survival", pl.DataFrame({"time": life, "defaulted": True})).result["weibull"]
+    fit = estimate("survival", pl.DataFrame({"time": life, "defaulted": True})).result_json["weibull"]
     shape, _, scale = stats.weibull_min.fit(life, floc=0)
     assert (fit["shape"], fit["scale"]) == pytest.approx((shape, scale), rel=1e-4)
     errors = [math.log(fit[f"{name}_interval"][1] / fit[name]) / 1.96 for name in ("shape", "scale")]
@@ -98,7 +98,7 @@ def test_the_weibull_is_scipys_and_its_intervals_follow_the_information():
 
 
 def test_means_by_hand():
-    result = estimate("survival", SIX).result
+    result = estimate("survival", SIX).result_json
     assert result["exponential"]["hazard"] == pytest.approx(2 / 21)
     assert result["restricted_mean"] == pytest.approx(2 + 0.8 + 3 * 0.6)
 
@@ -121,7 +121,7 @@ def test_dates_give_the_ages_and_observation_ends_where_it_is_said_to():
 
 def test_no_default_leaves_a_band_and_times_past_the_data_are_named():
     finished = estimate("survival", [{"time": 2, "defaulted": False}] * 10, times=[1, 3])
-    assert finished.result["survival_interval"] == [pytest.approx([0.025**0.1, 1]), [0, 1]]
+    assert finished.result_json["survival_interval"] == [pytest.approx([0.025**0.1, 1]), [0, 1]]
     assert {"too_few_defaults", "beyond_data"} <= set(notices(finished))
 
 
@@ -142,7 +142,9 @@ def test_the_curve_feeds_impairment_by_segment():
     provided = run(
         "impairment", {"standard": "ifrs9", "exposures": [loan], "survival_curve": {"run_id": finished.id}}, sources
     )
-    assert provided.result["provision"] == pytest.approx(1000 * (1 - finished.result["groups"][1]["survival"][0]))
+    assert provided.result_json["provision"] == pytest.approx(
+        1000 * (1 - finished.result_json["groups"][1]["survival"][0])
+    )
 
 
 @pytest.mark.parametrize(
@@ -156,13 +158,13 @@ def test_the_curve_feeds_impairment_by_segment():
 )
 def test_every_spelling_of_the_endings_gives_the_same_curves(spelt, parameters):
     records = [{"time": row["time"], **spelt(row["event"])} for row in SIX]
-    assert estimate("survival", records, **parameters).result == estimate("survival", SIX).result
+    assert estimate("survival", records, **parameters).result_json == estimate("survival", SIX).result_json
 
 
 def test_ages_and_dates_do_not_pass_each_other_over():
     dated = {"from": "2020-01-01", "end_date": "2024-01-01", "defaulted": 1, "entry": 2, "time": 99}
     finished = estimate("survival", [dated], columns={"start_date": "from"})
-    assert finished.result["exponential"]["hazard"] == pytest.approx(1 / 2)
+    assert finished.result_json["exponential"]["hazard"] == pytest.approx(1 / 2)
     assert "time" in notices(finished)["column_ignored"].message
     assert "long_lifetimes" in notices(estimate("survival", [dated]))
     assert refused("survival", SIX, observed_until="2020-01-01").parameter == "observed_until"

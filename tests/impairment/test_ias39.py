@@ -19,7 +19,7 @@ def test_the_papers_impaired_loan():
     finished = ias39(THESIS_LOAN | {"pd": 0.2, "impaired": True})
     assert column(finished, "effective_rate") == pytest.approx([0.1224], abs=5e-5)
     assert column(finished, "present_value") == pytest.approx([8374.55], abs=0.005)
-    assert finished.result["individual"] == finished.result["provision"] == pytest.approx(1425.45, abs=0.005)
+    assert finished.result_json["individual"] == finished.result_json["provision"] == pytest.approx(1425.45, abs=0.005)
     assert "effective_rate_derived" in warning_codes(finished)
 
 
@@ -29,8 +29,8 @@ def test_the_rounded_rate_gives_the_printed_present_value():
 
 
 def test_the_papers_sound_loan_has_no_individual_provision():
-    assert ias39(THESIS_LOAN | {"pd": 0.03}).result["individual"] == 0
-    assert ias39(THESIS_LOAN, loss_identification_period=0).result["provision"] == 0
+    assert ias39(THESIS_LOAN | {"pd": 0.03}).result_json["individual"] == 0
+    assert ias39(THESIS_LOAN, loss_identification_period=0).result_json["provision"] == 0
 
 
 def test_a_defaulted_loan_loses_its_best_estimate_once():
@@ -41,7 +41,7 @@ def test_a_defaulted_loan_loses_its_best_estimate_once():
 def test_a_concession_on_interest_is_a_loss():
     loan = {"drawn": 1000, "carrying_amount": 1000, "effective_rate": 0.1, "interest_rate": 0.02, "maturity": 2}
     finished = ias39(loan | {"forborne": True, "pd": 0, "lgd": 0.5})
-    assert finished.result["provision"] == pytest.approx(1000 - 20 / 1.1 - 1020 / 1.21)
+    assert finished.result_json["provision"] == pytest.approx(1000 - 20 / 1.1 - 1020 / 1.21)
 
 
 def test_an_annuity_at_par_has_its_own_rate_as_effective_rate():
@@ -54,9 +54,9 @@ def test_the_categories_change_after_30_90_180_and_360_days():
     finished = ias39(*(LOAN | {"days_past_due": each} for each in days), LOAN | {"bankrupt": True})
     names = ["standard", "watch", "substandard", "doubtful", "loss"]
     assert column(finished, "loan_category") == [name for name in names for _ in range(2)]
-    provisions = [finished.result["categories"][name]["provision"] for name in names]
+    provisions = [finished.result_json["categories"][name]["provision"] for name in names]
     assert provisions == pytest.approx([40, 1000 * (1 - 0.96**2), 1000, 1000, 1000])
-    assert finished.result["collective"] == pytest.approx(40)
+    assert finished.result_json["collective"] == pytest.approx(40)
 
 
 def test_an_obligor_shares_its_worst_category_outside_retail():
@@ -69,14 +69,14 @@ def test_an_obligor_shares_its_worst_category_outside_retail():
 def test_the_collective_provision_covers_the_identification_period_and_small_impaired_loans():
     late = LOAN | {"days_past_due": 200}
     finished = ias39(LOAN, late, late | {"ead": 5000}, loss_identification_period=0.5, individual_threshold=2000)
-    assert finished.result["collective"] == pytest.approx(500 * (1 - 0.96**0.5) + 500)
-    assert finished.result["individual"] == 2500
+    assert finished.result_json["collective"] == pytest.approx(500 * (1 - 0.96**0.5) + 500)
+    assert finished.result_json["individual"] == 2500
 
 
 def test_expected_cash_flows_need_no_pd_or_lgd():
     flows = {"records": [{"id": "a", "time": 1, "amount": 330}, {"id": "a", "time": 2, "amount": 484}]}
     finished = ias39({"id": "a", "ead": 1000, "effective_rate": 0.1, "impaired": True}, expected_cash_flows=flows)
-    assert finished.result["individual"] == pytest.approx(300)
+    assert finished.result_json["individual"] == pytest.approx(300)
 
 
 def test_coefficients_apply_to_the_unsecured_part():
@@ -87,5 +87,5 @@ def test_coefficients_apply_to_the_unsecured_part():
 
 def test_undrawn_amounts_are_left_out():
     finished = ias39({"drawn": 1000, "undrawn": 500, "pd": 0.04, "lgd": 0.5})
-    assert finished.result["provision"] == pytest.approx(20)
+    assert finished.result_json["provision"] == pytest.approx(20)
     assert "undrawn_left_out" in warning_codes(finished)

@@ -7,12 +7,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.stats import norm
 
-from tailcap.core.findings import Findings
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.job import Job, Threads
 from tailcap.core.sources import MemorySources
-from tailcap.impairment.offer import IMPAIRMENT
-from tailcap.instruments.schedules import schedules
+from tailcap.impairment.plugin import IMPAIRMENT
 from tailcap.portfolio.records import portfolio_from_records
+from tailcap.portfolio.schedules import read_schedules
 from tests.support import refusal, run, warning_codes
 
 LOAN = {"ead": 1000, "pd": 0.02, "lgd": 0.5, "maturity": 3}
@@ -29,8 +29,8 @@ def column(finished, name):
 
 def test_a_book_longer_than_a_page_adds_up():
     finished = ifrs9(*[{"ead": 1000, "pd": 0.01, "lgd": 0.5, "stage": 1}] * 1001)
-    assert finished.result["provision"] == pytest.approx(5005, rel=1e-13)
-    assert finished.result["stages"]["1"] == pytest.approx(
+    assert finished.result_json["provision"] == pytest.approx(5005, rel=1e-13)
+    assert finished.result_json["stages"]["1"] == pytest.approx(
         {"count": 1001, "ead": 1_001_000, "provision": 5005, "coverage": 0.005}
     )
     assert sum(column(finished, "provision")) == pytest.approx(5005)
@@ -80,7 +80,7 @@ def test_an_obligor_can_share_its_worst_stage():
     assert column(ifrs9(*book), "stage") == [3, 1, 1]
     finished = ifrs9(*book, staging={"by_obligor": True}, group_by=["stage"])
     assert column(finished, "provision") == pytest.approx([500, 500, 10])
-    assert [group["key"] for group in finished.result["groups"]] == [{"stage": 1}, {"stage": 3}]
+    assert [group["key"] for group in finished.result_json["groups"]] == [{"stage": 1}, {"stage": 3}]
 
 
 def slow_losses(loan, yearly_pds):
@@ -89,7 +89,7 @@ def slow_losses(loan, yearly_pds):
     def survival(time):
         return math.prod((1 - pd) ** min(max(time - year, 0), 1) for year, pd in enumerate(yearly_pds))
 
-    terms = schedules(portfolio_from_records([loan]), Findings())
+    terms = read_schedules(portfolio_from_records([loan]), Diagnostics())
     dates = terms.dates()[0]
     early = lifetime = 0
     for (start, end), share in zip(pairwise(dates), terms.outstanding(dates)[0], strict=False):
@@ -136,8 +136,8 @@ def test_scenarios_are_weighted_after_the_loss_is_computed():
     finished = ifrs9(LOAN | {"stage": 2}, scenarios=scenarios, asset_correlation=0.2)
     stressed = norm.cdf((norm.ppf(0.02) + 2 * 0.2**0.5) / 0.8**0.5)
     alone = [500 * (1 - 0.98**3), 1000 * (1 - 0.94**3), 500 * (1 - (1 - stressed) * 0.98**2)]
-    assert [each["provision"] for each in finished.result["scenarios"]] == pytest.approx(alone, rel=1e-12)
-    assert finished.result["provision"] == pytest.approx(np.dot(alone, [0.5, 0.3, 0.2]), rel=1e-12)
+    assert [each["provision"] for each in finished.result_json["scenarios"]] == pytest.approx(alone, rel=1e-12)
+    assert finished.result_json["provision"] == pytest.approx(np.dot(alone, [0.5, 0.3, 0.2]), rel=1e-12)
 
 
 def test_a_multiplier_stops_at_certain_default():
@@ -172,15 +172,17 @@ def test_a_survival_run_gives_the_term_structure():
     curve = run("estimation/survival", {"records": records, "times": [1, 2, 3]}, sources)
     request = {"standard": "ifrs9", "survival_curve": {"run_id": curve.id}}
     finished = run("impairment", request | {"exposures": [LOAN | {"pd": None, "stage": 2}]}, sources)
-    assert finished.result["provision"] == pytest.approx(500 * 0.3)
+    assert finished.result_json["provision"] == pytest.approx(500 * 0.3)
 
 
 def test_the_provisions_feed_the_irb_comparison_with_expected_loss():
     sources, book = MemorySources(), [LOAN | {"id": "a", "exposure_class": "corporate", "stage": 2}]
     provided = run("impairment", {"standard": "ifrs9", "exposures": book}, sources)
     by_run = run("irb", {"regime": "crr", "exposures": book, "provisions": {"run_id": provided.id}}, sources)
-    by_column = run("irb", {"regime": "crr", "exposures": [book[0] | {"provisions": provided.result["provision"]}]})
-    assert by_run.result == by_column.result != run("irb", {"regime": "crr", "exposures": book}).result
+    by_column = run(
+        "irb", {"regime": "crr", "exposures": [book[0] | {"provisions": provided.result_json["provision"]}]}
+    )
+    assert by_run.result_json == by_column.result_json != run("irb", {"regime": "crr", "exposures": book}).result_json
 
 
 def test_stage_3_takes_cash_flows_then_elbe_then_lgd():
@@ -198,7 +200,7 @@ def test_stage_3_takes_cash_flows_then_elbe_then_lgd():
 
 def test_a_balance_past_its_term_is_still_at_risk():
     finished = ifrs9(LOAN | {"maturity": 0, "stage": 2, "amortisation": "linear", "payment_frequency": 12})
-    assert finished.result["provision"] == pytest.approx(10)
+    assert finished.result_json["provision"] == pytest.approx(10)
     assert "term_ended" in warning_codes(finished)
 
 
@@ -210,7 +212,7 @@ def test_the_figures_depend_on_neither_row_order_nor_threads():
     ]
     scenarios = IMPAIRMENT.example["scenarios"]
     threaded = ifrs9(*book[::-1], scenarios=scenarios, job=Job(pool=Threads(2)))
-    assert threaded.result == ifrs9(*book, scenarios=scenarios).result
+    assert threaded.result_json == ifrs9(*book, scenarios=scenarios).result_json
 
 
 @pytest.mark.parametrize(

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tailcap.core.running import parse
-from tailcap.instruments.cashflows import horizon_values, present_value, price_at_yield, yield_and_duration
-from tailcap.instruments.curves import CURVES, ZERO_CURVE, Curves, ZeroCurve
+from tailcap.core.errors import parse
+from tailcap.credit.cashflows import horizon_values, present_value, price_at_yield, yield_and_duration
+from tailcap.credit.curves import CURVES, ZERO_CURVE, Curves, ZeroCurve
 from tests.support import ask, refusal
 
 CREDITMETRICS = {"transition_matrix": "creditmetrics-1997", "curves": "creditmetrics-1997", "lgd": 0.4887}

@@ -4,17 +4,17 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tailcap.core.running import parse
-from tailcap.core.scope import Scope
-from tailcap.instruments.schedules import schedules
-from tailcap.instruments.survival import SURVIVAL_CURVE, SurvivalCurve, from_pd, from_segment, from_transitions
-from tailcap.instruments.transition import transitions
+from tailcap.core.context import Context
+from tailcap.core.errors import parse
+from tailcap.credit.term_structures import SURVIVAL_CURVE, SurvivalCurve, from_pd, from_segment, from_transitions
+from tailcap.credit.transitions import resolve_transitions
 from tailcap.portfolio.records import portfolio_from_records
+from tailcap.portfolio.schedules import read_schedules
 from tests.support import refusal
 
 
-def terms(*rows, scope=None):
-    return schedules(portfolio_from_records(rows), scope or Scope())
+def terms(*rows, context=None):
+    return read_schedules(portfolio_from_records(rows), (context or Context()).diagnostics)
 
 
 @given(st.just(0) | st.floats(-0.1, 1).map(lambda rate: round(rate, 4)), st.integers(1, 40), st.floats(0, 1))
@@ -39,11 +39,11 @@ def test_dates_count_back_from_maturity_and_grace_delays_repayment():
 
 
 def test_an_annuitys_rate_may_come_from_the_effective_rate_but_not_from_nowhere():
-    annuity, scope = {"amortisation": "annuity", "maturity": 5, "payment_frequency": 2}, Scope()
-    assert terms(annuity | {"effective_rate": 0.1025}, annuity, {"maturity": 1}, scope=scope).rate[0] == pytest.approx(
-        0.1
-    )
-    assert [(problem.row, problem.column) for problem in scope.problems] == [(2, "interest_rate")]
+    annuity, context = {"amortisation": "annuity", "maturity": 5, "payment_frequency": 2}, Context()
+    assert terms(annuity | {"effective_rate": 0.1025}, annuity, {"maturity": 1}, context=context).rate[
+        0
+    ] == pytest.approx(0.1)
+    assert [(problem.row, problem.column) for problem in context.diagnostics.errors] == [(2, "interest_rate")]
 
 
 def test_one_pd_holds_in_every_year():
@@ -51,13 +51,15 @@ def test_one_pd_holds_in_every_year():
 
 
 def test_a_matrix_gives_its_powers_and_can_be_scaled_to_a_pd():
-    scope = Scope()
-    chain = transitions("sp", scope)
+    context = Context()
+    chain = resolve_transitions("sp", context)
     grades = from_transitions(chain, np.array([0, 3, 4]), 10)
-    assert 1 - grades.survival(np.array([7.0]))[:, 0] == pytest.approx(chain.over(7, scope)[[0, 3, 4], -1])
-    scaled = grades.anchored(np.array([0.001, 0.004, np.nan]), scope)
+    assert 1 - grades.survival(np.array([7.0]))[:, 0] == pytest.approx(
+        chain.over(7, context.diagnostics)[[0, 3, 4], -1]
+    )
+    scaled = grades.anchored(np.array([0.001, 0.004, np.nan]), context.diagnostics)
     assert 1 - scaled.survival(np.ones(1))[:, 0] == pytest.approx([1e-3, 4e-3, 0.0105])
-    assert scope.notices[-1].code == "constant_hazard"  # AAA has no defaults in its first year
+    assert context.diagnostics.warnings[-1].code == "constant_hazard"  # AAA has no defaults in its first year
 
 
 def test_a_survival_curve_has_constant_hazards_and_its_last_goes_on():

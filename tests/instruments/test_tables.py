@@ -1,8 +1,8 @@
 import pytest
 
-from tailcap.instruments.curves import CURVES, ZERO_CURVE
-from tailcap.instruments.survival import SURVIVAL_CURVE
-from tailcap.instruments.transition import TRANSITION_MATRIX
+from tailcap.credit.curves import CURVES, ZERO_CURVE
+from tailcap.credit.term_structures import SURVIVAL_CURVE
+from tailcap.credit.transitions import TRANSITION_MATRIX
 from tests.portfolio.uploads import dataset
 from tests.support import refusal
 

@@ -3,10 +3,11 @@ import polars as pl
 import pytest
 from scipy.linalg import expm
 
-from tailcap.core.running import parse
-from tailcap.core.scope import Scope
-from tailcap.instruments.transition import TRANSITION_MATRIX, TransitionMatrix, Transitions, transitions
-from tailcap.portfolio.ratings import RATING_SCALE, RatingScale
+from tailcap.core.context import Context
+from tailcap.core.errors import parse
+from tailcap.credit.ratings import RATING_SCALE, RatingScale
+from tailcap.credit.transitions import TRANSITION_MATRIX, TransitionMatrix, Transitions, resolve_transitions
+from tailcap.portfolio.inputs import matrix_states
 from tailcap.portfolio.records import portfolio_from_records
 from tests.support import refusal
 
@@ -16,19 +17,19 @@ def matrix(*rows, ratings=("A", "B", "D")):
 
 
 def test_the_default_preset_agrees_with_the_default_rating_scale():
-    chain = transitions(None, Scope())
+    chain = resolve_transitions(None, Context())
     assert dict(zip(chain.ratings[:-1], chain.matrix[:-1, -1], strict=True)) == RATING_SCALE.presets["sp"].value.pd
 
 
 def test_a_row_within_a_tenth_of_a_percent_is_mended_on_its_diagonal_with_a_warning():
-    scope = Scope()
-    chain = transitions(matrix([0.9, 0.09, 0.009], [0.1, 0.8, 0.1]), scope)
+    context = Context()
+    chain = resolve_transitions(matrix([0.9, 0.09, 0.009], [0.1, 0.8, 0.1]), context)
     assert chain.matrix == pytest.approx(np.array([[0.901, 0.09, 0.009], [0.1, 0.8, 0.1], [0, 0, 1]]), abs=1e-15)
-    assert "rows A miss" in scope.notices[0].message
+    assert "rows A miss" in context.diagnostics.warnings[0].message
 
 
 def test_every_row_that_cannot_be_mended_is_named():
-    problems = refusal(transitions, matrix([0.9, 0.09, 0.008], [0.5005, 0, 0.5], [0.1, 0, 0.9]), Scope())
+    problems = refusal(resolve_transitions, matrix([0.9, 0.09, 0.008], [0.5005, 0, 0.5], [0.1, 0, 0.9]), Context())
     assert [problem.parameter for problem in problems] == [f"transition_matrix.rows.{at}" for at in range(3)]
     assert "A sums to 0.998" in problems[0].message
 
@@ -41,42 +42,42 @@ def test_a_matrix_of_the_wrong_shape_or_unit_is_refused(rows):
 @pytest.mark.parametrize("years", [0.25, 1, 2.5, 7])
 @pytest.mark.parametrize("horizon", [0.25, 1])
 def test_any_horizon_follows_from_the_generator(years, horizon):
-    generator, scope = np.array([[-0.1, 0.08, 0.02], [0.05, -0.25, 0.2], [0, 0, 0]]), Scope()
+    generator, context = np.array([[-0.1, 0.08, 0.02], [0.05, -0.25, 0.2], [0, 0, 0]]), Context()
     chain = Transitions(("A", "B", "D"), expm(generator * horizon), horizon)
-    assert chain.over(years, scope) == pytest.approx(expm(generator * years), abs=1e-13)
+    assert chain.over(years, context.diagnostics) == pytest.approx(expm(generator * years), abs=1e-13)
     assert chain.survival(5)[:, 5] == pytest.approx(1 - expm(generator * 5 * horizon)[:2, 2])
-    assert not scope.notices
+    assert not context.diagnostics.warnings
 
 
 def test_a_matrix_without_an_exact_generator_says_so():
-    scope = Scope()
-    half = transitions("sp", scope).over(0.5, scope)
+    context = Context()
+    half = resolve_transitions("sp", context).over(0.5, context.diagnostics)
     assert half.min() >= 0
     assert half.sum(axis=1) == pytest.approx(1)
-    assert half @ half == pytest.approx(transitions("sp", scope).matrix, abs=2e-4)
-    assert scope.notices[-1].code == "generator_adjusted"
+    assert half @ half == pytest.approx(resolve_transitions("sp", context).matrix, abs=2e-4)
+    assert context.diagnostics.warnings[-1].code == "generator_adjusted"
 
 
 def test_a_matrix_without_a_logarithm_has_only_whole_periods():
-    chain = transitions(matrix([0, 1, 0], [1, 0, 0]), Scope())
-    assert chain.over(2, Scope()) == pytest.approx(np.eye(3))
-    assert refusal(chain.over, 0.5, Scope())[0].code == "no_generator"
+    chain = resolve_transitions(matrix([0, 1, 0], [1, 0, 0]), Context())
+    assert chain.over(2, Context().diagnostics) == pytest.approx(np.eye(3))
+    assert refusal(chain.over, 0.5, Context())[0].code == "no_generator"
 
 
 def test_any_agencys_notch_finds_its_grade():
     chain = Transitions(("Aaa", "A", "BBB+", "Baa", "CCC/C", "Default"), np.eye(6))
     book = portfolio_from_records([{"rating": rating} for rating in ("AAA", "A-", "Baa1", "BBB-", "Ca", "SD", "BB")])
-    scope = Scope()
-    assert chain.places(book, scope).tolist() == [0, 1, 2, 3, 4, 5, -1]
-    assert [(problem.row, problem.value) for problem in scope.problems] == [(7, "BB")]
+    context = Context()
+    assert matrix_states(chain, book, context.diagnostics).tolist() == [0, 1, 2, 3, 4, 5, -1]
+    assert [(problem.row, problem.value) for problem in context.diagnostics.errors] == [(7, "BB")]
 
 
 def test_a_lenders_grade_d_is_never_default():
     book = portfolio_from_records([{"rating": "D"}], scale=RatingScale(pd={"A": 0.01, "D": 0.1}))
-    assert Transitions(("A", "D", "Default"), np.eye(3)).places(book, Scope()).tolist() == [1]
-    scope = Scope()
-    assert transitions("sp", scope).places(book, scope).tolist() == [-1]
-    assert scope.problems[0].code == "unknown_rating"
+    assert matrix_states(Transitions(("A", "D", "Default"), np.eye(3)), book, Context().diagnostics).tolist() == [1]
+    context = Context()
+    assert matrix_states(resolve_transitions("sp", context), book, context.diagnostics).tolist() == [-1]
+    assert context.diagnostics.errors[0].code == "unknown_rating"
 
 
 def test_a_table_in_percent_is_read_and_one_with_withdrawn_ratings_is_refused():

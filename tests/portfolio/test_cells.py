@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tailcap.portfolio.cells.dates import parse_dates
-from tailcap.portfolio.cells.notation import Notation
-from tailcap.portfolio.cells.numbers import parse_numbers, scaled
+from tailcap.tables.cells.dates import parse_dates
+from tailcap.tables.cells.notation import Notation
+from tailcap.tables.cells.numbers import parse_numbers, scaled
 
 STYLES = [(".", ""), (".", ","), (".", " "), (".", "'"), (",", ""), (",", "."), (",", "\u00a0"), (",", "\u202f")]
 NEGATIVES = ["-{}", "({})", "{}-", "−{}", "-€ {}", "€-{}"]

@@ -3,12 +3,12 @@
 import pytest
 from pydantic import ValidationError
 
-from tailcap.core.findings import Findings
-from tailcap.portfolio.mapping import FileMapping
-from tailcap.portfolio.ratings import RATING_SCALE
+from tailcap.core.context import Context
+from tailcap.credit.ratings import RATING_SCALE
+from tailcap.ingest.mapping import FileMapping
+from tailcap.portfolio.lgd_table import LGD_TABLE
 from tailcap.portfolio.records import portfolio_from_records
-from tailcap.portfolio.recoveries import LGD_TABLE
-from tailcap.portfolio.single import validated_record
+from tailcap.portfolio.single import validate_record
 from tests.portfolio.uploads import column, dataset, preview, refused, upload, warned
 from tests.support import refusal
 
@@ -111,7 +111,7 @@ def test_a_code_that_is_guarded_from_a_spreadsheet_is_the_code():
 def test_the_american_spelling_is_the_column_everywhere():
     records = [{"ead": 1, "amortization": "linear"}, {"ead": 1, "amortisation": "annuity"}]
     assert portfolio_from_records(records).table["amortisation"].to_list() == ["linear", "annuity"]
-    assert validated_record(records[0], None, Findings()) == {"ead": 1, "amortisation": "linear"}
+    assert validate_record(records[0], None, Context()) == {"ead": 1, "amortisation": "linear"}
     assert column("amortisation", "ead,Amortization\n1,linear\n") == ["linear"]
     assert column("amortisation", "ead\n1\n", {"constants": {"amortization": "linear"}}) == ["linear"]
     mapping = {"columns": {"amortization": "kind"}, "values": {"amortization": {"L": "linear"}}}

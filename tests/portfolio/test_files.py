@@ -15,8 +15,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
+from tailcap.core.context import Context
 from tailcap.core.limits import Limits
-from tailcap.core.scope import Scope
 from tests.portfolio.uploads import column, dataset, preview, refused, upload, warned, workbook
 
 SAMPLE = pl.read_csv((files("tailcap.portfolio") / "sample.csv").read_bytes(), infer_schema_length=None)
@@ -184,18 +184,18 @@ def test_a_two_digit_maturity_is_never_in_the_past():
 
 
 def test_a_dataset_with_no_header_keeps_its_first_row():
-    scope = Scope()
-    assert dataset("A11 6 1169\nA12  48 5951 \n", scope=scope).rows() == [("A11", 6, 1169), ("A12", 48, 5951)]
-    assert [notice.code for notice in scope.notices] == ["no_header"]
+    context = Context()
+    assert dataset("A11 6 1169\nA12  48 5951 \n", context=context).rows() == [("A11", 6, 1169), ("A12", 48, 5951)]
+    assert [notice.code for notice in context.diagnostics.warnings] == ["no_header"]
     assert dataset("1,2\n3,4\n", {"headers": ["a", "b"]}).to_dict(as_series=False) == {"a": [1, 3], "b": [2, 4]}
     assert dataset("rating,1,2,5\nAA,0.1,0.2,0.3\nB,1,2,3\n").columns == ["rating", "1", "2", "5"]
 
 
 def test_a_dataset_says_which_cell_kept_a_column_from_being_numbers():
-    scope = Scope()
-    table = dataset("a,b,c\n" + "1,NA,true\n" * 20 + "oops,2,FALSE\n", scope=scope)
+    context = Context()
+    table = dataset("a,b,c\n" + "1,NA,true\n" * 20 + "oops,2,FALSE\n", context=context)
     assert table.dtypes == [pl.String, pl.Float64, pl.Boolean]
-    assert [(notice.code, notice.rows) for notice in scope.notices] == [("kept_as_text", (22,))]
+    assert [(notice.code, notice.rows) for notice in context.diagnostics.warnings] == [("kept_as_text", (22,))]
 
 
 def far_corner():
@@ -219,7 +219,7 @@ def far_corner():
     ],
 )
 def test_limits_apply_to_every_format(make, limit, most):
-    assert limit in refused(make(), scope=Scope(limits=Limits(**{limit: most}))).message
+    assert limit in refused(make(), context=Context(limits=Limits(**{limit: most}))).message
 
 
 _PIECES = st.sampled_from([*',;\t" \n\n\n-\0', "ead", "id", "Total", "1", "1,234", "0.5", "3/4/26", "NA", "é", "^.*$"])

@@ -3,12 +3,12 @@ from datetime import date
 import numpy as np
 import pytest
 
-from tailcap.core.groups import Group, grouping
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
+from tailcap.core.groups import Group, group_rows
+from tailcap.credit.ratings import RatingScale
 from tailcap.economic.obligors import obligors
 from tailcap.portfolio import inputs
 from tailcap.portfolio.parameters import PortfolioParameters
-from tailcap.portfolio.ratings import RatingScale
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Terms
 from tests.support import refusal
@@ -23,45 +23,45 @@ def test_ead_comes_from_the_first_amount_that_is_given():
         {"market_value": 7, "nominal": 9},
         {"nominal": 9},
     ]
-    scope = Scope()
-    assert inputs.exposure_at_default(portfolio_from_records(rows), scope).tolist() == [5, 12, 7, 9]
-    assert [notice.rows for notice in scope.notices] == [(2,), (3,), (4,)]
+    context = Context()
+    assert inputs.exposure_at_default(portfolio_from_records(rows), context.diagnostics).tolist() == [5, 12, 7, 9]
+    assert [notice.rows for notice in context.diagnostics.warnings] == [(2,), (3,), (4,)]
 
 
 def test_pd_comes_from_any_agencys_spelling_and_names_its_preset():
-    scope = Scope()
+    context = Context()
     portfolio = portfolio_from_records(
         [{"rating": "Baa3"}, {"rating": "bb+"}, {"rating": "A", "pd": 0.5}, {"rating": "SD"}]
     )
-    assert inputs.default_probability(portfolio, DEFAULTS, scope).tolist() == [0.0027, 0.0105, 0.5, 1]
-    assert list(scope.used) == [("rating_scale", "sp")]
+    assert inputs.default_probability(portfolio, DEFAULTS, context).tolist() == [0.0027, 0.0105, 0.5, 1]
+    assert [(each.kind, each.name) for each in context.assumptions] == [("rating_scale", "sp")]
 
 
 def test_a_lenders_own_d_is_no_default_and_no_agency_rating():
     portfolio = portfolio_from_records([{"rating": "D"}, {"rating": "A"}], scale=RatingScale(pd={"A": 0.01, "D": 0.08}))
-    assert inputs.default_probability(portfolio, DEFAULTS, Scope()).tolist() == [0.08, 0.01]
+    assert inputs.default_probability(portfolio, DEFAULTS, Context()).tolist() == [0.08, 0.01]
     assert inputs.notches(portfolio).tolist() == [-1, -1]
 
 
 def test_a_missing_pd_is_refused_by_row():
-    scope = Scope()
-    inputs.default_probability(portfolio_from_records([{"pd": 0.1}, {"ead": 1}]), DEFAULTS, scope)
-    assert [(problem.row, problem.column) for problem in refusal(scope.check)] == [(2, "pd")]
+    context = Context()
+    inputs.default_probability(portfolio_from_records([{"pd": 0.1}, {"ead": 1}]), DEFAULTS, context)
+    assert [(problem.row, problem.column) for problem in refusal(context.diagnostics.raise_errors)] == [(2, "pd")]
 
 
 def test_a_bond_loses_its_market_value_less_the_recovery_on_its_nominal():
     portfolio = portfolio_from_records(
         [{"market_value": 90, "nominal": 100}, {"market_value": 30, "nominal": 100}, {"ead": 10}]
     )
-    lgd = inputs.loss_given_default(portfolio, DEFAULTS, Scope())
+    lgd = inputs.loss_given_default(portfolio, DEFAULTS, Context())
     assert inputs.loss_on_default(portfolio, np.array([90, 30, 10.0]), lgd) == pytest.approx([38.87, 0, 4.887])
 
 
 def test_dates_count_from_as_of():
     rows = [{"maturity_date": "2030-12-31"}, {"maturity_date": "2020-01-01"}, {"maturity": 2}]
-    term = inputs.remaining_term(portfolio_from_records(rows, Terms(as_of=date(2026, 12, 31))), Scope())
+    term = inputs.remaining_term(portfolio_from_records(rows, Terms(as_of=date(2026, 12, 31))), Context().diagnostics)
     assert term.tolist() == [4, 0, 2]
-    assert refusal(inputs.remaining_term, portfolio_from_records(rows), Scope())[0].parameter == "as_of"
+    assert refusal(inputs.remaining_term, portfolio_from_records(rows), Context())[0].parameter == "as_of"
 
 
 def test_sector_weights_win_over_the_sector():
@@ -74,11 +74,14 @@ def test_sector_weights_win_over_the_sector():
 
 def test_an_obligors_rows_must_agree():
     portfolio = portfolio_from_records([{"obligor_id": o, "sector": s} for o, s in ["bX", "aX", "bY", "aX"]])
-    names, scope = obligors(portfolio, np.ones(4, dtype=bool)), Scope()
+    names, context = obligors(portfolio, np.ones(4, dtype=bool)), Context()
     assert names.sums(np.array([1, 2, 4, 8.0])).tolist() == [10, 5]
-    names.common(np.array([0.1, 0.2, 0.1, 0.3]), "pd", scope)
-    names.common_weights(inputs.sector_weights(portfolio)[1], scope)
-    assert [(problem.row, problem.column) for problem in refusal(scope.check)] == [(4, "pd"), (3, "sector")]
+    names.common(np.array([0.1, 0.2, 0.1, 0.3]), "pd", context.diagnostics)
+    names.common_weights(inputs.sector_weights(portfolio)[1], context.diagnostics)
+    assert [(problem.row, problem.column) for problem in refusal(context.diagnostics.raise_errors)] == [
+        (4, "pd"),
+        (3, "sector"),
+    ]
 
 
 def test_groups_are_sorted_with_missing_values_last():
@@ -86,7 +89,7 @@ def test_groups_are_sorted_with_missing_values_last():
         ead: float
 
     portfolio = portfolio_from_records([{"desk": "b"}, {"desk": None}, {"desk": "a"}, {"desk": "b"}])
-    groups = grouping(portfolio.table, ["desk"], Scope()).groups(Amounts, ead=np.array([1, 2, 4, 8.0]))
+    groups = group_rows(portfolio.table, ["desk"], Context()).groups(Amounts, ead=np.array([1, 2, 4, 8.0]))
     assert [(group.key["desk"], group.ead) for group in groups] == [("a", 4), ("b", 9), (None, 2)]
 
 

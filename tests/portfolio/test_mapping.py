@@ -6,13 +6,13 @@ import polars as pl
 import pytest
 
 from tailcap.core.assumptions import Assumption
+from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
-from tailcap.core.scope import Scope
 from tailcap.core.sources import MemorySources
-from tailcap.portfolio.filters import passes
-from tailcap.portfolio.mapping import RowFilter
-from tailcap.portfolio.ratings import RATING_SCALE
-from tailcap.portfolio.recoveries import LGD_TABLE
+from tailcap.credit.ratings import RATING_SCALE
+from tailcap.ingest.filters import apply_filter
+from tailcap.ingest.mapping import RowFilter
+from tailcap.portfolio.lgd_table import LGD_TABLE
 from tests.portfolio.uploads import column, dataset, preview, refused, upload, warned, workbook
 from tests.support import refusal
 
@@ -168,9 +168,15 @@ def test_keep(op, value, kept):
 
 
 def test_a_filter_works_on_typed_columns_and_refuses_what_has_no_order():
-    assert passes(RowFilter(column="x", op="in", value=(1, "3")), pl.Series([1.0, 2.0, 3.0])).tolist() == [1, 0, 1]
-    assert passes(RowFilter(column="x", op="==", value=True), pl.Series([True, False])).tolist() == [1, 0]
-    assert refusal(passes, RowFilter(column="x", op=">", value="BBB"), pl.Series(["A"]))[0].code == "invalid_filter"
+    assert apply_filter(RowFilter(column="x", op="in", value=(1, "3")), pl.Series([1.0, 2.0, 3.0])).tolist() == [
+        1,
+        0,
+        1,
+    ]
+    assert apply_filter(RowFilter(column="x", op="==", value=True), pl.Series([True, False])).tolist() == [1, 0]
+    assert (
+        refusal(apply_filter, RowFilter(column="x", op=">", value="BBB"), pl.Series(["A"]))[0].code == "invalid_filter"
+    )
     assert refused("ead,x\n1,2\n1,two\n", {"keep": [{"column": "x", "op": ">", "value": 1}]}).row == 3
 
 
@@ -180,10 +186,10 @@ LOANS = [["id", "obligor_id", "ead"], ["a", 7, 10], ["b", 8, 20], ["c", 7, 30]]
 def test_a_join_takes_ratings_from_a_sheet_a_dataset_or_records():
     book = workbook(Loans=LOANS, Names=[["Client", "S&P"], [7, "AA"], [9, "B"]])
     names = [{"Client": 7.0, "S&P": "AA"}]
-    scope = Scope(MemorySources(datasets={"names": Dataset(pl.DataFrame(names))}))
+    context = Context(MemorySources(datasets={"names": Dataset(pl.DataFrame(names))}))
     for source in ({"sheet": "Names"}, {"dataset_id": "names"}, {"records": names}):
         join = {**source, "on": {"obligor_id": "Client"}, "columns": {"rating": "S&P"}}
-        assert column("rating", book, {"joins": [join]}, scope=scope) == ["AA", None, "AA"]
+        assert column("rating", book, {"joins": [join]}, context=context) == ["AA", None, "AA"]
     assert warned(book, {"joins": [join]})["unmatched_key"].rows == (3,)
     assert refused(book, {"joins": [join | {"unmatched": "refuse"}]}).row == 3
 
@@ -216,9 +222,9 @@ def test_a_mistake_in_the_mapping_is_named(mapping, parameter):
 
 def test_a_saved_mapping_serves_by_name_and_its_version_is_noted():
     saved = Assumption(kind="mapping", name="core", version=3, value={"columns": {"ead": "x"}})
-    scope = Scope(MemorySources(assumptions={("mapping", "core"): saved}))
-    assert column("ead", "x\n5\n", "core", scope=scope) == [5]
-    assert scope.used["mapping", "core"].version == 3
+    context = Context(MemorySources(assumptions={("mapping", "core"): saved}))
+    assert column("ead", "x\n5\n", "core", context=context) == [5]
+    assert [(each.name, each.version) for each in context.assumptions] == [("core", 3)]
 
 
 def test_a_json_document_brings_its_own_terms_and_options_win():

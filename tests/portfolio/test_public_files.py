@@ -6,7 +6,7 @@ from datetime import date
 import polars as pl
 import pytest
 
-from tailcap.portfolio.ratings import RATING_SCALE
+from tailcap.credit.ratings import RATING_SCALE
 from tests.portfolio.uploads import dataset, preview, refused, upload
 from tests.support import PUBLIC_DATA, needs_public_data
 

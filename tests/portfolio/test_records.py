@@ -9,12 +9,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
 from tailcap.core.limits import Limits
-from tailcap.core.problems import InputError
-from tailcap.core.scope import Scope
-from tailcap.portfolio.ratings import RatingScale
+from tailcap.credit.ratings import RatingScale
 from tailcap.portfolio.records import dataset_from_records, portfolio_from_records
-from tailcap.portfolio.single import validated_record
+from tailcap.portfolio.single import validate_record
 from tests.support import refusal
 
 
@@ -85,9 +85,9 @@ def test_weights_keep_every_sector_of_every_row():
 
 @pytest.mark.parametrize("name, meant", [("EAD", "ead"), ("ldg", "lgd"), ("maturty", "maturity"), ("ccy", "currency")])
 def test_a_near_miss_is_warned_of(name, meant):
-    scope = Scope()
-    portfolio_from_records([{name: 1, "region": "north", "desk": "a"}], scope=scope)
-    assert [(notice.code, f"means {meant}," in notice.message) for notice in scope.notices] == [
+    context = Context()
+    portfolio_from_records([{name: 1, "region": "north", "desk": "a"}], context=context)
+    assert [(notice.code, f"means {meant}," in notice.message) for notice in context.diagnostics.warnings] == [
         ("unknown_column", True)
     ]
 
@@ -106,17 +106,17 @@ def test_a_national_rating_needs_a_scale(rating):
 
 @pytest.mark.parametrize("limits", [Limits(max_rows=2), Limits(max_columns=2), Limits(max_unpacked_bytes=100)])
 def test_limits_apply(limits):
-    (problem,) = refusal(portfolio_from_records, [{"a": 1}, {"b": 1}, {"c": 1}], scope=Scope(limits=limits))
+    (problem,) = refusal(portfolio_from_records, [{"a": 1}, {"b": 1}, {"c": 1}], context=Context(limits=limits))
     assert problem.code == "limit_exceeded"
 
 
 def test_a_dataset_keeps_what_is_no_number_as_text():
-    scope = Scope()
+    context = Context()
     records = [{"id": 1, "n": 1, "d": "2020-01-31", "x": 1, "big": 10**18 + 1}, {"n": 2, "x": "a", "b": True}]
-    table = dataset_from_records(records, scope).table
+    table = dataset_from_records(records, context).table
     assert table.dtypes == [pl.String, pl.Float64, pl.Date, pl.String, pl.String, pl.Boolean]
     assert table.row(0) == ("1", 1, date(2020, 1, 31), "1", "1000000000000000001", None)
-    assert [notice.code for notice in scope.notices] == ["kept_as_text"] * 2
+    assert [notice.code for notice in context.diagnostics.warnings] == ["kept_as_text"] * 2
 
 
 _SCALARS = st.none() | st.booleans() | st.integers() | st.floats() | st.text(max_size=5)
@@ -144,12 +144,12 @@ def test_any_json_gives_a_finite_table_or_a_refusal(read, records):
     )
 )
 def test_one_record_gets_the_verdict_of_a_table(record):
-    scopes = Scope(), Scope()
+    contexts = Context(), Context()
     try:
-        portfolio = portfolio_from_records([record], scope=scopes[0])
+        portfolio = portfolio_from_records([record], context=contexts[0])
     except InputError as error:
-        assert refusal(validated_record, record, None, scopes[1]) == error.problems
+        assert refusal(validate_record, record, None, contexts[1]) == error.problems
     else:
         row = {name: value for name, value in portfolio.table.row(0, named=True).items() if value is not None}
-        assert {"id": "1"} | validated_record(record, None, scopes[1]) == row
-        assert scopes[0].notices == scopes[1].notices
+        assert {"id": "1"} | validate_record(record, None, contexts[1]) == row
+        assert contexts[0].diagnostics.warnings == contexts[1].diagnostics.warnings

@@ -9,7 +9,7 @@ import pytest
 from tailcap.core.sources import MemorySources
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.dictionary import column_dictionary, exposure_schema
-from tailcap.portfolio.names import folded
+from tailcap.tables.cells.notation import normalise_header
 from tests.portfolio.uploads import upload, warned
 from tests.support import run
 
@@ -25,7 +25,7 @@ def test_it_is_read_with_no_warning():
 @pytest.mark.parametrize("model, parameters", [("irb", {"regime": "basel2"}), ("impairment", {"standard": "ifrs9"})])
 def test_models_take_all_of_it(model, parameters):
     sources = MemorySources(portfolios={"sample": upload(SAMPLE).portfolio})
-    result = run(model, {"portfolio_id": "sample", **parameters}, sources).result
+    result = run(model, {"portfolio_id": "sample", **parameters}, sources).result_json
     assert result["ead"] == sum(int(row["ead"]) for row in ROWS)
 
 
@@ -46,5 +46,7 @@ def test_the_dictionary_and_the_schema_agree():
 
 
 def test_no_header_means_two_columns():
-    meanings = {(folded(header), name) for name, column in COLUMNS.items() for header in (name, *column.aliases)}
+    meanings = {
+        (normalise_header(header), name) for name, column in COLUMNS.items() for header in (name, *column.aliases)
+    }
     assert len(meanings) == len(dict(meanings))

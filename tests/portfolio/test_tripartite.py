@@ -7,7 +7,7 @@ import pytest
 from pytest import approx
 
 from tailcap.core.sources import MemorySources
-from tailcap.portfolio.tripartite import is_tripartite
+from tailcap.ingest.tripartite import is_tripartite
 from tests.portfolio.uploads import refused, upload, warned, workbook
 from tests.support import run
 
@@ -117,8 +117,8 @@ def test_a_file_uploads_with_no_mapping_and_each_holding_finds_its_module(conten
         "forward": ("derivative", 0),
         "forward#2": ("derivative", 0),
     }
-    assert finished.result["market_value"] == 1000
-    assert finished.result["currency"] == approx(0.25 * 40)
+    assert finished.result_json["market_value"] == 1000
+    assert finished.result_json["currency"] == approx(0.25 * 40)
     assert finished.tables["counterparties"]["name"].to_list() == ["cash"]
 
 

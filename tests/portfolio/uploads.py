@@ -6,27 +6,27 @@ from pathlib import Path
 
 import xlsxwriter
 
-from tailcap.core.scope import Scope
-from tailcap.portfolio.upload import UploadOptions, preview_portfolio, read_dataset, read_portfolio
+from tailcap.core.context import Context
+from tailcap.ingest.upload import UploadOptions, preview_portfolio, read_dataset, read_portfolio
 from tests.support import refusal
 
 
-def through(read, content, mapping=None, scope=None, **options):
+def through(read, content, mapping=None, context=None, **options):
     options = UploadOptions(mapping=mapping, **options)
     if isinstance(content, Path):
-        return read(content, options, scope or Scope())
+        return read(content, options, context or Context())
     with tempfile.TemporaryDirectory() as folder:
         file = Path(folder) / "upload"
         file.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read(file, options, scope or Scope())
+        return read(file, options, context or Context())
 
 
-def upload(content, mapping=None, scope=None, **options):
-    return through(read_portfolio, content, mapping, scope, **options)
+def upload(content, mapping=None, context=None, **options):
+    return through(read_portfolio, content, mapping, context, **options)
 
 
-def dataset(content, mapping=None, scope=None):
-    return through(read_dataset, content, mapping, scope).dataset.table
+def dataset(content, mapping=None, context=None):
+    return through(read_dataset, content, mapping, context).dataset.table
 
 
 def preview(content, mapping=None, **options):
@@ -43,9 +43,9 @@ def refused(content, mapping=None, **options):
 
 
 def warned(content, mapping=None, **options):
-    scope = Scope()
-    upload(content, mapping, scope, **options)
-    return {notice.code: notice for notice in scope.notices}
+    context = Context()
+    upload(content, mapping, context, **options)
+    return {notice.code: notice for notice in context.diagnostics.warnings}
 
 
 def workbook(**sheets):

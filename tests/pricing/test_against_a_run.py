@@ -105,7 +105,7 @@ def test_in_migration_mode_a_longer_loan_needs_more():
     assert long["capital"] > short["capital"]
     assert column(long, "capital") == sorted(column(long, "capital"), reverse=True)
     change = run("creditmetrics/what-if", {"run_id": finished.id, "add": [bond | {"maturity": 8}]}, sources)
-    assert long["capital"] == pytest.approx(change.result["change"]["measures"][0]["es_capital"], rel=0.1)
+    assert long["capital"] == pytest.approx(change.result_json["change"]["measures"][0]["es_capital"], rel=0.1)
 
 
 def four_loans(book):
@@ -134,7 +134,7 @@ def simulated():
 def test_a_quotes_capital_is_within_5_percent_of_a_paired_what_if(simulated, name):
     quote, finished, sources = simulated
     request = {"run_id": finished.id, "add": [FOUR_LOANS[name]], "scenarios": 200_000}
-    (change,) = run("creditmetrics/what-if", request, sources).result["change"]["measures"]
+    (change,) = run("creditmetrics/what-if", request, sources).result_json["change"]["measures"]
     assert change["es_standard_error"] < 0.01 * change["es_capital"]
     assert quote(FOUR_LOANS[name])["capital"] == pytest.approx(change["es_capital"], rel=0.05)
 
@@ -145,7 +145,8 @@ def test_a_quotes_capital_is_within_5_percent_of_a_second_creditriskplus_run(nam
     settings = {"loss_unit": 5000, "sector_variances": dict.fromkeys(baseline.SECTORS, 0.25)}
     quote, _, _ = quoter("creditriskplus", exposures=LARGE_BOOK, sector_variances=settings["sector_variances"])
     before, after = (
-        run("creditriskplus", {"exposures": LARGE_BOOK + added} | settings).result for added in ([], [FOUR_LOANS[name]])
+        run("creditriskplus", {"exposures": LARGE_BOOK + added} | settings).result_json
+        for added in ([], [FOUR_LOANS[name]])
     )
     rise = after["measures"][0]["es"] - before["measures"][0]["es"] - (after["expected_loss"] - before["expected_loss"])
     assert quote(FOUR_LOANS[name])["capital"] == pytest.approx(rise, rel=0.05)

@@ -12,7 +12,7 @@ def test_a_small_loans_capital_beside_one_giant_name_is_that_of_a_second_run(var
     def es_capital(exposures):
         request = {"exposures": exposures, "loss_unit": 10_000, "sector_variances": variance, "confidence": [0.999]}
         finished = run("creditriskplus", request, sources)
-        return finished.id, finished.result["measures"][0]["es"] - finished.result["expected_loss"]
+        return finished.id, finished.result_json["measures"][0]["es"] - finished.result_json["expected_loss"]
 
     sources, book = MemorySources(), [SMALL] * 10_000 + [SMALL | {"ead": 1e9, "pd": 0.005}]
     (id, before), (_, after) = es_capital(book), es_capital([*book, SMALL])

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tailcap.catalogue import QUERIES
-from tailcap.core.problems import InputError
+from tailcap.core.errors import InputError
 from tests.support import ask
 
 EXTREMES = (

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.integrate import quad
 
-from tailcap.core.scope import Scope
-from tailcap.instruments.transition import transitions
+from tailcap.core.context import Context
+from tailcap.credit.transitions import resolve_transitions
 from tests.support import ask, refusal
 
 FIRM = {"loan": 80, "asset_value": 100, "asset_volatility": 0.02 * math.sqrt(365), "drift": 0.1}
@@ -39,7 +39,7 @@ def test_collateral_99_and_101(amortisation, power, share):
 
 
 def test_a_markov_chain_109_and_110():
-    matrix = transitions("sp", Scope()).matrix
+    matrix = resolve_transitions("sp", Context()).matrix
     powers = [np.linalg.matrix_power(matrix[:-1, :-1], year) for year in range(6)]
     alive, default = np.array([p.sum(axis=1) for p in powers[1:]]), np.array([p @ matrix[:-1, -1] for p in powers[:-1]])
     loan = {"maturity": 5, "lgd": 1, "transition_matrix": "sp"}

@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
 from tailcap.core.sources import MemorySources
-from tailcap.instruments.transition import transitions
+from tailcap.credit.transitions import resolve_transitions
 from tests.pricing.quotes import BANK, LOAN, codes, column, quote
 from tests.support import ask, refusal, run
 
@@ -105,7 +105,7 @@ def test_the_floor_binds_on_a_safe_unrated_loan():
 def test_a_commitment_pays_for_its_unused_limit():
     line = {"ead": None, "drawn": 6e5, "undrawn": 4e5, "ccf": 0.5, "maturity": 1}
     reply = quote(line | {"commitment_fee": 0.003})
-    irb = run("irb", {"regime": "crr3", "exposures": [LOAN | line]}).result
+    irb = run("irb", {"regime": "crr3", "exposures": [LOAN | line]}).result_json
     assert (reply["inputs"]["ead"], reply["capital"]) == pytest.approx((8e5, irb["capital"]))
     assert reply["components"]["expected_loss"] == pytest.approx(0.45 * HAZARD * 8 / 6)
     assert reply["components"]["fees"] == pytest.approx(-0.003 * 4 / 6)
@@ -134,8 +134,10 @@ def test_a_funding_curve_funds_each_period_at_its_forward_rate():
 
 def test_a_matrix_gives_the_pds_of_its_powers():
     reply = quote({"pd": None, "rating": "Baa2"}, transition_matrix="sp")
-    chain = transitions("sp", Scope())
-    assert np.cumsum(column(reply, "pd")) == pytest.approx([chain.over(n, Scope())[3, -1] for n in range(1, 6)])
+    chain = resolve_transitions("sp", Context())
+    assert np.cumsum(column(reply, "pd")) == pytest.approx(
+        [chain.over(n, Context().diagnostics)[3, -1] for n in range(1, 6)]
+    )
     assert reply["rate"] > quote({"pd": None, "rating": "Baa2"})["rate"]  # a good rating mostly gets worse
 
 
@@ -243,7 +245,7 @@ def test_a_batch_is_refused_with_every_faulty_row():
 def test_without_a_basis_the_exposures_own_approach_serves():
     assert quote({"approach": "standardised"})["capital"] == quote(capital={"regime": "basel1"})["capital"] == 80_000
     foundation = LOAN | {"approach": "foundation"}
-    irb = run("irb", {"regime": "crr3", "exposures": [foundation]}).result
+    irb = run("irb", {"regime": "crr3", "exposures": [foundation]}).result_json
     assert quote(foundation)["capital"] == pytest.approx(irb["capital"])
 
 
@@ -301,7 +303,7 @@ def test_the_required_commitment_fee_earns_the_hurdle(drawn):
 def test_the_rules_conversion_factor_needs_capital_though_the_lenders_is_0():
     reply = quote(UNUSED | {"ccf": 0}, capital={"regime": "basel3", "basis": "standardised"})
     assert reply["capital"] == pytest.approx(0.08 * 0.4 * 1e6)
-    irb = run("irb", {"regime": "crr3", "exposures": [LOAN | UNUSED | {"ccf": 0}]}).result
+    irb = run("irb", {"regime": "crr3", "exposures": [LOAN | UNUSED | {"ccf": 0}]}).result_json
     assert quote(UNUSED | {"ccf": 0})["capital"] == pytest.approx(irb["capital"])
 
 
@@ -329,7 +331,7 @@ def test_a_guaranteed_amount_loses_what_a_claim_on_a_better_guarantor_would(guar
     reply = quote(loan, **scale)
     assert reply["expected_loss"] == pytest.approx(loss)
     assert code is None or code in codes(reply)
-    assert run("raroc", BANK | scale | {"exposures": [LOAN | loan]}).result["expected_loss"] == pytest.approx(loss)
+    assert run("raroc", BANK | scale | {"exposures": [LOAN | loan]}).result_json["expected_loss"] == pytest.approx(loss)
 
 
 def test_protection_that_ends_within_a_period_counts_for_its_share_of_it():

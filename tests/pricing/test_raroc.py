@@ -25,7 +25,7 @@ def raroc(exposures, sources=None, **parameters):
 def test_a_one_year_loan_has_the_figures_of_its_quote(basis):
     loan = {"maturity": 1, "interest_rate": 0.05, "annual_fee": 500, "collateral_value": 2e5, "collateral_type": "cash"}
     policy = {"tax_rate": 0.3, "capital": {"regime": "crr3", "basis": basis, "target_ratio": 0.12}}
-    result, quoted = raroc([LOAN | loan], **policy).result, quote(loan, **policy)
+    result, quoted = raroc([LOAN | loan], **policy).result_json, quote(loan, **policy)
     assert (result["raroc"], result["required_rate"]) == pytest.approx((quoted["raroc"], quoted["rate"]))
     assert (result["capital"], result["expected_loss"]) == pytest.approx((quoted["capital"], quoted["expected_loss"]))
 
@@ -38,23 +38,23 @@ def test_to_maturity_each_loan_earns_and_loses_what_its_periods_do():
 
 def test_a_year_of_bullets_ties_to_the_irb_run():
     bullets = [loan for loan in LOANS if loan["amortisation"] == "bullet" and loan["maturity"] >= 1]
-    result, irb = raroc(bullets).result, run("irb", {"regime": "crr3", "exposures": bullets}).result
+    result, irb = raroc(bullets).result_json, run("irb", {"regime": "crr3", "exposures": bullets}).result_json
     for name in ("ead", "capital", "expected_loss"):
         assert result[name] == pytest.approx(irb[name])
 
 
 def test_totals_and_groups_add_up_whatever_the_order():
     finished = raroc(LOANS, group_by=["sector"], horizon=3)
-    result, rows = finished.result, finished.tables["rows"]
+    result, rows = finished.result_json, finished.tables["rows"]
     assert sum(group["economic_profit"] for group in result["groups"]) == pytest.approx(result["economic_profit"])
     assert result["raroc"] == pytest.approx(rows["profit"].sum() / rows["capital_years"].sum())
     assert 0 < result["below_hurdle"] == (rows["raroc"] < 0.12).sum() < len(LOANS)
-    assert raroc(random.Random(1).sample(LOANS, len(LOANS)), group_by=["sector"], horizon=3).result == result
+    assert raroc(random.Random(1).sample(LOANS, len(LOANS)), group_by=["sector"], horizon=3).result_json == result
 
 
 def test_an_upfront_fee_is_spread_over_the_original_term():
     loan = LOAN | {"interest_rate": 0.05, "upfront_fee": 0.01, "original_maturity": 8}
-    assert raroc([loan], horizon=2).result["fees"] == pytest.approx(10_000 * 2 / 8)
+    assert raroc([loan], horizon=2).result_json["fees"] == pytest.approx(10_000 * 2 / 8)
 
 
 def test_defaulted_and_matured_rows_are_left_out_and_an_undrawn_line_has_no_rate():
@@ -64,7 +64,7 @@ def test_defaulted_and_matured_rows_are_left_out_and_an_undrawn_line_has_no_rate
     rows = finished.tables["rows"]
     assert rows["raroc"].is_null().to_list() == [True, True, False]
     assert rows["required_rate"].is_null().all()
-    assert finished.result["ead"] == 4e5
+    assert finished.result_json["ead"] == 4e5
     assert {"defaulted_left_out", "matured_left_out"} <= warning_codes(finished)
 
 
@@ -77,8 +77,10 @@ def test_a_loan_without_a_rate_is_refused():
 def test_a_runs_contributions_add_up_to_its_capital(model):
     sources = MemorySources()
     losses = run(model, {"exposures": LOANS, "contributions": 0.999}, sources)
-    result = raroc(LOANS[::-1], sources, capital={"run_id": losses.id}).result
-    assert result["capital"] == pytest.approx(losses.result["measures"][0]["es"] - losses.result["expected_loss"])
+    result = raroc(LOANS[::-1], sources, capital={"run_id": losses.id}).result_json
+    assert result["capital"] == pytest.approx(
+        losses.result_json["measures"][0]["es"] - losses.result_json["expected_loss"]
+    )
 
 
 def test_a_run_must_have_this_portfolios_contributions():
@@ -99,5 +101,5 @@ def test_a_mixed_book_takes_each_rows_own_approach():
 
 def test_the_floors_add_on_is_shared_among_the_rows():
     safe = [loan | {"pd": 0.0005} for loan in LOANS]
-    result = raroc(safe, capital={"regime": "basel3", "basis": "floored", "phase_in": False}).result
+    result = raroc(safe, capital={"regime": "basel3", "basis": "floored", "phase_in": False}).result_json
     assert result["capital"] == pytest.approx(0.08 * 0.725 * result["ead"])

@@ -5,8 +5,8 @@ import pytest
 from sqlalchemy import update
 
 from tailcap.catalogue import CALCULATIONS
+from tailcap.core.errors import InputError
 from tailcap.core.job import Threads
-from tailcap.core.problems import InputError
 from tailcap.runs import cluster
 from tailcap.runs.attempt import Attempt
 from tailcap.store import queue

@@ -3,7 +3,7 @@ import polars as pl
 import pytest
 from sqlalchemy import func, select, update
 
-from tailcap.core.problems import NotFoundError
+from tailcap.core.errors import NotFoundError
 from tailcap.store import bundles
 from tailcap.store.database import UnavailableError
 from tailcap.store.tables import bundles as bundle_table

@@ -51,7 +51,7 @@ def test_survival_is_drawn_in_order_of_time_and_in_its_unit():
     result = {"count": 9, "defaults": 2, "prepayments": 0, "groups": None, "times": [24, 12]}
     for field in ("survival", "cumulative_default", "cumulative_prepayment"):
         result |= {field: [0.7, 0.9], f"{field}_interval": [[0.6, 0.8], [0.85, 0.95]]}
-    _, chart, causes = survival_view(ShownRun(result, run=SimpleNamespace(parameters={"time_unit": "months"})))
+    _, chart, causes = survival_view(ShownRun(result, run=SimpleNamespace(parameters_json={"time_unit": "months"})))
     (line,) = chart.series
     assert (line.x, line.y, line.low, line.high) == ((12, 24), (0.9, 0.7), (0.85, 0.6), (0.95, 0.8))
     assert chart.x.title == causes.x.title == "Months"

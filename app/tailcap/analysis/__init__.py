@@ -1,1 +1,5 @@
 """What spans models: stress tests, comparison, and the bridge between two runs."""
+
+from tailcap.analysis.plugin import PLUGIN
+
+__all__ = ["PLUGIN"]

@@ -1,4 +1,4 @@
-"""Runs another calculation inside an analysis, and brings its warnings and refusals out."""
+"""Runs a portfolio model inside an analysis, and passes on its warnings and errors."""
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
@@ -8,58 +8,70 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tailcap.analysis.figures import FIGURES, Figure, Json
-from tailcap.core.findings import Findings
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, Notice
+from tailcap.core.execution import Prepared
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError, Notice
-from tailcap.core.running import Prepared
 from tailcap.core.schema import Schema
+from tailcap.numerics.arrays import Floats
+from tailcap.portfolio.model import AnyPortfolioModel, PortfolioModel
 from tailcap.portfolio.parameters import PortfolioParameters
 
 
 @dataclass(frozen=True)
-class Answer:
-    model: str
-    result: Json
+class ModelOutput:
+    """What a portfolio model computed. Its measures are read by name."""
+
+    model: AnyPortfolioModel
+    result: Any
     rows: pl.DataFrame | None
     distribution: pl.DataFrame | None
     warnings: tuple[Notice, ...]
 
-    def figures(self, confidence: float | None) -> dict[str, float]:
-        """All those of the model's figures that it gave."""
-        values = {name: Figure(name, confidence).value(self.result, self.rows) for name in FIGURES[self.model]}
+    def values(self, confidence: float | None) -> dict[str, float]:
+        """Return every measure that the model gave, by name."""
+        values = {each.name: each.value(self.result, self.rows, confidence) for each in self.model.measures}
         return {name: value for name, value in values.items() if value is not None}
 
+    def row_values(self, measure: str) -> Floats | None:
+        """Return each row's part of a measure, if the rows show it."""
+        return self.model.measure(measure).row_values(self.rows)
 
-def answer(prepared: Prepared[Any], job: Job) -> Answer:
+    def standard_error(self, measure: str, confidence: float | None) -> float | None:
+        """Return a measure's standard error, if it was simulated."""
+        return self.model.measure(measure).error(self.result, confidence)
+
+
+def run_model(prepared: Prepared[Any], job: Job) -> ModelOutput:
+    """Compute a prepared portfolio model."""
+    assert isinstance(prepared.calculation, PortfolioModel)
     job.progress(0)
-    outcome = prepared.compute(job)
-    result, distribution = outcome.result.model_dump(mode="json"), outcome.tables.get("distribution")
-    return Answer(prepared.calculation.name, result, outcome.rows, distribution, tuple(prepared.scope.notices))
+    output = prepared.compute(job)
+    warnings = prepared.context.diagnostics.warnings
+    return ModelOutput(prepared.calculation, output.result, output.rows, output.tables.get("distribution"), warnings)
 
 
-def job_parts(job: Job, costs: Sequence[float]) -> list[Job]:
-    """A job for each of several steps, whose shares of the progress follow their costs."""
+def split_job(job: Job, costs: Sequence[float]) -> list[Job]:
+    """Return a job for each of several steps, whose shares of the progress follow their costs."""
     ends = np.cumsum([0, *costs]) / max(sum(costs), 1e-12)
     return [job.part(start, end) for start, end in pairwise(ends.tolist())]
 
 
-def passed_down(outer: PortfolioParameters, inner: Schema | None = None) -> dict[str, Any]:
-    """The inner model's parameters, with the outer ones that give PD and LGD where it is silent, and no groups."""
+def inner_parameters(outer: PortfolioParameters, inner: Schema | None = None) -> dict[str, Any]:
+    """Return the inner model's parameters, without groups. The outer ones give PD and LGD where it is silent."""
     shared = outer.model_dump(mode="json", include=set(PortfolioParameters.model_fields), exclude_none=True)
     own = {} if inner is None else inner.model_dump(mode="json", exclude_defaults=True)
     return shared | own | {"group_by": ()}
 
 
-def carry(findings: Findings, warnings: Iterable[Notice], origin: str | None = None) -> None:
-    """Add an inner calculation's warnings, but none that says again what was said already."""
+def forward_warnings(diagnostics: Diagnostics, warnings: Iterable[Notice], origin: str | None = None) -> None:
+    """Log an inner calculation's warnings, except those that were logged already from any origin."""
     for notice in warnings:
-        if not any(said.code == notice.code and said.message.endswith(notice.message) for said in findings.notices):
-            message = notice.message if origin is None else f"{origin}: {notice.message}"
-            findings.notices.append(notice.model_copy(update={"message": message}))
+        if not any(each.code == notice.code and each.message.endswith(notice.message) for each in diagnostics.warnings):
+            diagnostics.add_warnings([notice], origin)
 
 
-def restated(error: InputError, origin: str) -> InputError:
-    """An inner refusal, with where it arose before each message."""
+def with_origin(error: InputError, origin: str) -> InputError:
+    """Return an inner calculation's error, with where it arose before each message."""
     problems = [each.model_copy(update={"message": f"{origin}: {each.message}"}) for each in error.problems]
     return type(error)(problems, error.count)

@@ -17,8 +17,8 @@ from starlette.formparsers import MultiPartException, MultiPartParser
 
 from tailcap.api.context import caller_of, service_of
 from tailcap.core.documents import parse_json
+from tailcap.core.errors import InputError
 from tailcap.core.limits import Limits
-from tailcap.core.problems import InputError
 from tailcap.store.audit import Caller
 
 _FIELD_BYTES = 4 * 2**20

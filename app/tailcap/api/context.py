@@ -10,7 +10,7 @@ from fastapi.routing import APIRoute
 from pydantic import Field
 from pydantic_core import to_json
 
-from tailcap.core.problems import InputError, Problem, shown
+from tailcap.core.errors import InputError, Problem, truncate_for_message
 from tailcap.logs import request_id
 from tailcap.runs.service import Service
 from tailcap.store.audit import Caller
@@ -35,7 +35,12 @@ class StrictRoute(APIRoute):
                 message = "This route has no such query parameter."
                 raise InputError(
                     [
-                        Problem(code="unknown_parameter", message=message, parameter=shown(name), remedy=remedy)
+                        Problem(
+                            code="unknown_parameter",
+                            message=message,
+                            parameter=truncate_for_message(name),
+                            remedy=remedy,
+                        )
                         for name in unknown[:20]
                     ]
                 )

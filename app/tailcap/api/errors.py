@@ -8,7 +8,7 @@ from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from tailcap.core.problems import InputError, Problem, ProblemDocument, shown
+from tailcap.core.errors import InputError, Problem, ProblemDocument, truncate_for_message
 from tailcap.logs import log, request_id
 from tailcap.store.database import UnavailableError
 from tailcap.store.rows import ConflictError
@@ -53,7 +53,7 @@ def handle_framework_errors(app: FastAPI) -> None:
                 code="invalid_parameter",
                 message=f"{fault['msg']}.",
                 parameter=str(fault["loc"][1]),
-                value=shown(fault["input"]),
+                value=truncate_for_message(fault["input"]),
             )
             for fault in error.errors()
         ]

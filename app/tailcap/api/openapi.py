@@ -10,7 +10,7 @@ from pydantic.json_schema import models_json_schema
 
 from tailcap.api.access import needed_role
 from tailcap.api.errors import MEDIA_TYPE
-from tailcap.core.problems import ProblemDocument
+from tailcap.core.errors import ProblemDocument
 from tailcap.portfolio.dictionary import exposure_schema
 
 _REFERENCE = "#/components/schemas/{model}"

@@ -13,7 +13,7 @@ from tailcap.api.context import service_of
 from tailcap.api.schemas import Reply, Row, moment, shaped
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.assumptions import Assumption
-from tailcap.core.problems import Notice, ProblemDocument
+from tailcap.core.errors import Notice, ProblemDocument
 from tailcap.runs.service import Service
 from tailcap.store import runs
 from tailcap.store.bundles import stored_tables

@@ -13,7 +13,7 @@ from fastapi.responses import StreamingResponse
 
 from tailcap.api.context import at_length, json_reply, service_of
 from tailcap.api.schemas import RowPage
-from tailcap.core.problems import InputError
+from tailcap.core.errors import InputError
 from tailcap.core.schema import Name
 from tailcap.reports.exports import MEDIA_TYPES, FileFormat, csv_parts, write_table
 from tailcap.store.bundles import StoredTable

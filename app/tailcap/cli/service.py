@@ -116,7 +116,7 @@ def opened(*, create: bool = True, upgrade: bool = True, **overrides: Any) -> It
     """The settings and the migrated database. What an operator can mend ends the command with one line."""
     from pydantic import ValidationError
 
-    from tailcap.core.problems import InputError
+    from tailcap.core.errors import InputError
     from tailcap.logs import start_logging
     from tailcap.settings import Settings
     from tailcap.store.database import Database, SetupError, UnavailableError

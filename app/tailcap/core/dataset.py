@@ -1,7 +1,7 @@
-"""Any table that is not a portfolio: a history to estimate from, or a second table of a calculation."""
+"""The tables that calculations run on, and how a request refers to one."""
 
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, field
+from typing import ClassVar, Self
 
 import polars as pl
 from pydantic import JsonValue, model_validator
@@ -10,14 +10,29 @@ from tailcap.core.schema import Name, Schema
 
 
 @dataclass(frozen=True, eq=False)
-class Dataset:
-    """Columns are Float64, Boolean, Date or String, with null for what is missing, and never NaN."""
+class Subject:
+    """The table that a calculation runs on: a portfolio or a dataset."""
+
+    rows_field: ClassVar[str]
+    """The request field that gives such a table inline."""
 
     table: pl.DataFrame
+    columns_read: set[str] = field(default_factory=set, kw_only=True, repr=False)
+    """Views of the table record here the columns that they read."""
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset(Subject):
+    """Any table that is not a portfolio: a history to estimate from, or a calculation's secondary table.
+
+    Columns are Float64, Boolean, Date or String, with null for what is missing, and never NaN.
+    """
+
+    rows_field = "records"
 
 
 class TableSource(Schema):
-    """A second table, stored or inline."""
+    """A secondary table, stored or inline."""
 
     dataset_id: Name | None = None
     records: list[dict[str, JsonValue]] | None = None

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 from pydantic_core import from_json
 
+from tailcap.core.errors import InputError
 from tailcap.core.limits import Limits
-from tailcap.core.problems import InputError
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'[]{}"'))
 _DEPTH_STEP = np.zeros(256, dtype=np.int8)

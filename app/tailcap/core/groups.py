@@ -7,10 +7,11 @@ from typing import Any, TypeVar
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Floats, Ints, totals_by
-from tailcap.core.problems import InputError
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
 from tailcap.core.schema import Cell, Schema
-from tailcap.core.scope import Scope
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.sums import totals_by
 
 
 class Group(Schema):
@@ -44,7 +45,7 @@ class Grouping:
         )
 
 
-def grouping(table: pl.DataFrame, group_by: Sequence[str], scope: Scope) -> Grouping | None:
+def group_rows(table: pl.DataFrame, group_by: Sequence[str], context: Context) -> Grouping | None:
     """None if no grouping was asked for."""
     columns = list(dict.fromkeys(group_by))
     if not columns:
@@ -57,7 +58,7 @@ def grouping(table: pl.DataFrame, group_by: Sequence[str], scope: Scope) -> Grou
             raise InputError.of("unknown_column", message, parameter="group_by", value=name, remedy=remedy)
     keyed = pl.DataFrame({f"key{at}": table[name] for at, name in enumerate(columns)})
     distinct = keyed.unique()
-    scope.limits.check("max_groups", distinct.height, parameter="group_by", remedy="Group by fewer values")
+    context.limits.check("max_groups", distinct.height, parameter="group_by", remedy="Group by fewer values")
     distinct = distinct.sort(keyed.columns, nulls_last=True)
     places = keyed.join(distinct.with_row_index(), on=keyed.columns, nulls_equal=True, maintain_order="left")
     keys = distinct.with_columns(pl.selectors.temporal().cast(pl.String))

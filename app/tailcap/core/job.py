@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Any, Protocol, TypeVar
 
-from tailcap.core.findings import Findings
+from tailcap.core.diagnostics import Diagnostics
 
 Shared = TypeVar("Shared")
 Block = TypeVar("Block")
@@ -55,7 +55,7 @@ class Threads:
 class Job:
     progress: Callable[[float], None] = lambda share: None
     """Takes the share done, from 0 to 1, and raises CancelledError if the run should stop. Call it every second."""
-    findings: Findings = field(default_factory=Findings)
+    diagnostics: Diagnostics = field(default_factory=Diagnostics)
     pool: Pool = field(default_factory=Threads)
 
     def part(self, start: float, end: float) -> "Job":

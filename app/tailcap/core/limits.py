@@ -2,7 +2,7 @@
 
 from pydantic import BaseModel, PositiveFloat, PositiveInt
 
-from tailcap.core.problems import InputError, TooLargeError
+from tailcap.core.errors import InputError, TooLargeError
 
 
 class Limits(BaseModel, frozen=True, use_attribute_docstrings=True):

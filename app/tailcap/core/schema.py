@@ -4,13 +4,15 @@ from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, create_model
 
+from tailcap.core.units import InUnit
+
 MAX_AMOUNT = 1e18
 """Larger than any book in any currency, and small enough that squares and sums stay finite."""
 
-Fraction = Annotated[float, Field(ge=0, le=1)]
-Confidence = Annotated[float, Field(gt=0, lt=1)]
-Amount = Annotated[float, Field(ge=0, le=MAX_AMOUNT)]
-SignedAmount = Annotated[float, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
+Fraction = Annotated[float, Field(ge=0, le=1), InUnit("fraction")]
+Confidence = Annotated[float, Field(gt=0, lt=1), InUnit("fraction")]
+Amount = Annotated[float, Field(ge=0, le=MAX_AMOUNT), InUnit("amount")]
+SignedAmount = Annotated[float, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT), InUnit("amount")]
 Name = Annotated[str, Field(min_length=1, max_length=200, pattern=r"^[^\x00-\x1f]+$")]
 Note = Annotated[str, Field(min_length=1, max_length=2000, pattern=r"^[^\x00]+$")]
 Cell = str | bool | int | float | None
@@ -22,7 +24,7 @@ class Schema(
     """Unknown fields, NaN and infinity are refused. A docstring under a field is its description in OpenAPI."""
 
 
-def made_schema(name: str, base: Any, /, **fields: Any) -> Any:
+def create_schema(name: str, base: Any, /, **fields: Any) -> Any:
     """A model made at run time. It has no source, and Pydantic would search a tenth of a second for its docstrings."""
     return create_model(name, __base__=base, __cls_kwargs__={"use_attribute_docstrings": False}, **fields)
 

@@ -1,85 +1,67 @@
 """How the library reaches what was stored before, without knowing where it is kept."""
 
-from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING, Any, NoReturn, Protocol, TypeVar, cast
-
-import polars as pl
+from typing import NoReturn, Protocol
 
 from tailcap.core.assumptions import Assumption
-from tailcap.core.dataset import Dataset
-from tailcap.core.problems import InputError, NotFoundError, Notice
-
-if TYPE_CHECKING:
-    from tailcap.core.calculation import AnyCalculation
-    from tailcap.portfolio.table import Portfolio
-
-T = TypeVar("T")
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Run:
-    """A calculation that succeeded, with all that repeats it. `parameters` and `result` are JSON."""
-
-    id: str
-    calculation: "AnyCalculation"
-    parameters: dict[str, Any]
-    assumptions: tuple[Assumption, ...]
-    warnings: tuple[Notice, ...]
-    result: dict[str, Any]
-    tables: Mapping[str, pl.DataFrame]
-    """`rows`, `distribution`, and what else the calculation kept. A stored run loads each on first use."""
-    load_subject: Callable[[], "Portfolio | Dataset | None"]
-    _memos: dict[Hashable, object] = field(default_factory=dict, repr=False)
-
-    @property
-    def model(self) -> str:
-        return self.calculation.name
-
-    def portfolio(self) -> "Portfolio":
-        if self.calculation.subject != "portfolio":
-            raise InputError.of("wrong_run", f"A {self.model} run has no portfolio.", value=self.id)
-        return cast("Portfolio", self.load_subject())
-
-    def memo(self, key: Hashable, build: Callable[[], T]) -> T:
-        """Something derived from this run, built once. The service keeps recent runs in memory, and this with them."""
-        if key not in self._memos:
-            self._memos[key] = build()
-        return cast(T, self._memos[key])
+from tailcap.core.dataset import Dataset, Subject
+from tailcap.core.errors import NotFoundError
+from tailcap.core.run import AnyRun
 
 
 class Sources(Protocol):
-    """Each method raises NotFoundError for what does not exist."""
+    """Stored things by id or name. Each method raises NotFoundError for what does not exist."""
 
-    def portfolio(self, id: str) -> "Portfolio": ...
-    def dataset(self, id: str) -> Dataset: ...
-    def run(self, id: str) -> Run: ...
+    def portfolio(self, id: str) -> Subject:
+        """Return a portfolio. `Portfolio.load` gives it its type."""
+
+    def dataset(self, id: str) -> Dataset:
+        """Return a dataset."""
+
+    def run(self, id: str) -> AnyRun:
+        """Return a run that succeeded."""
+
     def assumption(self, kind: str, name: str) -> Assumption:
-        """The latest version, or with `name@3` the third."""
-        ...
+        """Return the latest version of a saved assumption, or with `name@3` the third."""
 
 
 @dataclass
 class MemorySources:
-    """Sources with no store behind them, for notebooks, the command line and tests."""
+    """Sources held in memory, for notebooks, the command line and tests. What they lack is sought in `fallback`."""
 
-    portfolios: dict[str, "Portfolio"] = field(default_factory=dict)
+    portfolios: dict[str, Subject] = field(default_factory=dict)
     datasets: dict[str, Dataset] = field(default_factory=dict)
-    runs: dict[str, Run] = field(default_factory=dict)
+    runs: dict[str, AnyRun] = field(default_factory=dict)
     assumptions: dict[tuple[str, str], Assumption] = field(default_factory=dict)
+    fallback: Sources | None = None
 
-    def portfolio(self, id: str) -> "Portfolio":
-        return self.portfolios.get(id) or not_found("portfolio", id)
+    def portfolio(self, id: str) -> Subject:
+        """Return a portfolio."""
+        return self.portfolios[id] if id in self.portfolios else self._fallback("portfolio", id).portfolio(id)
 
     def dataset(self, id: str) -> Dataset:
-        return self.datasets.get(id) or not_found("dataset", id)
+        """Return a dataset."""
+        return self.datasets.get(id) or self._fallback("dataset", id).dataset(id)
 
-    def run(self, id: str) -> Run:
-        return self.runs.get(id) or not_found("run", id)
+    def run(self, id: str) -> AnyRun:
+        """Return a run."""
+        return self.runs.get(id) or self._fallback("run", id).run(id)
 
     def assumption(self, kind: str, name: str) -> Assumption:
-        return self.assumptions.get((kind, name)) or not_found(kind, name)
+        """Return a saved assumption."""
+        return self.assumptions.get((kind, name)) or self._fallback(kind, name).assumption(kind, name)
+
+    def include(self, other: "MemorySources") -> None:
+        """Add all that the other sources hold."""
+        self.portfolios |= other.portfolios
+        self.datasets |= other.datasets
+        self.runs |= other.runs
+        self.assumptions |= other.assumptions
+
+    def _fallback(self, kind: str, id: str) -> Sources:
+        return self.fallback or not_found(kind, id)
 
 
 def not_found(kind: str, id: str) -> NoReturn:
+    """Raise NotFoundError for an id or name of this kind."""
     raise NotFoundError.of("not_found", f"There is no such {kind}.", value=id)

@@ -2,14 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Literal
 
 import polars as pl
 
+from tailcap.core.run import AnyRun
 from tailcap.core.schema import Schema
-from tailcap.core.sources import Run, Sources
-
-Unit = Literal["amount", "fraction", "count", "number", "text"]
+from tailcap.core.sources import Sources
+from tailcap.core.units import Unit
 
 
 class SheetColumn(Schema):
@@ -39,6 +38,6 @@ class Template:
     title: str
     layout: str
     """The version of the layout that the codes follow."""
-    fill: Callable[[Run, Sources], list[Sheet]]
-    cell_rows: Callable[[Run, Sources, str, str, str], pl.DataFrame] | None = None
+    fill: Callable[[AnyRun, Sources], list[Sheet]]
+    cell_rows: Callable[[AnyRun, Sources, str, str, str], pl.DataFrame] | None = None
     """The rows behind the cell at (sheet name, row code, column code)."""

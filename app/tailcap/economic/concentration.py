@@ -3,9 +3,10 @@
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, total, totals_by
 from tailcap.core.schema import Schema
-from tailcap.portfolio.inputs import name_index
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.factorise import factorise_sorted
+from tailcap.numerics.sums import total, totals_by
 from tailcap.portfolio.table import Portfolio
 
 
@@ -37,7 +38,7 @@ def name_concentration(portfolio: Portfolio, ead: Floats, live: Bools, largest: 
     """Of the `live` rows. `ead` has a value for each row of the table."""
     names, amounts = portfolio.group_ids().filter(pl.Series(live)), ead[live]
     if portfolio.given("group_id").any() or portfolio.given("obligor_id").any():
-        index, count = name_index(names)
+        index, count = factorise_sorted(names)
         one_row = np.empty(count, dtype=np.int64)
         one_row[index] = np.arange(index.size)
         names, amounts = names.gather(one_row), totals_by(index, amounts, count)

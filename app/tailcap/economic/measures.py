@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.core.arrays import Floats
+from tailcap.numerics.arrays import Floats
 
 _TIE = 1e-9
 """A tail probability this close to 1 − confidence, relative to it, counts as equal: 0.004 + 0.006 is 1 − 0.99."""

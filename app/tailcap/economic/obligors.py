@@ -5,9 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from tailcap.core.arrays import Bools, Floats, Ints, totals_by
-from tailcap.core.findings import Findings
-from tailcap.portfolio.inputs import name_index
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.factorise import factorise_sorted
+from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.table import Portfolio
 
 
@@ -31,23 +32,23 @@ class Obligors:
             return values[self.first]
         return totals_by(self.index, values[self.live], len(self))
 
-    def common(self, values: Floats | Ints, column: str, findings: Findings) -> Floats:
+    def common(self, values: Floats | Ints, column: str, diagnostics: Diagnostics) -> Floats:
         """The value that each obligor's rows share. Rows that differ are refused."""
         own, theirs = values[self.live], values[self.first][self.index]
-        self._refuse((own != theirs) & ~(np.isnan(own) & np.isnan(theirs)), column, findings)
+        self._refuse((own != theirs) & ~(np.isnan(own) & np.isnan(theirs)), column, diagnostics)
         return values[self.first].astype(np.float64)
 
-    def common_weights(self, weights: csr_array, findings: Findings) -> csr_array:
+    def common_weights(self, weights: csr_array, diagnostics: Diagnostics) -> csr_array:
         """The sector weights that each obligor's rows share. Rows that differ are refused."""
         if self.index.size > self.first.size:
             differences = weights[np.flatnonzero(self.live)] != weights[self.first[self.index]]
-            self._refuse(differences.sum(axis=1) > 0, "sector", findings)
+            self._refuse(differences.sum(axis=1) > 0, "sector", diagnostics)
         return weights[self.first]
 
-    def _refuse(self, differs: Bools, column: str, findings: Findings) -> None:
+    def _refuse(self, differs: Bools, column: str, diagnostics: Diagnostics) -> None:
         where = np.zeros(self.live.size, dtype=np.bool_)
         where[self.live] = differs
-        findings.refuse(
+        diagnostics.error(
             "obligor_disagrees",
             f"An earlier row of this obligor has another {column}.",
             where,
@@ -58,7 +59,7 @@ class Obligors:
 
 def obligors(portfolio: Portfolio, live: Bools) -> Obligors:
     """Numbered in the order of their ids, so that the order of the rows plays no part."""
-    index, count = name_index(portfolio.obligor_ids().filter(live))
+    index, count = factorise_sorted(portfolio.obligor_ids().filter(live))
     first = np.full(count, live.size)
     np.minimum.at(first, index, np.flatnonzero(live))
     return Obligors(live, index, first)
@@ -72,10 +73,10 @@ def obligors_in_any_order(portfolio: Portfolio, live: Bools) -> Obligors:
     return Obligors(live, np.arange(first.size), first)
 
 
-def warn_of_defaults(portfolio: Portfolio, live: Bools, findings: Findings) -> None:
+def warn_of_defaults(portfolio: Portfolio, live: Bools, diagnostics: Diagnostics) -> None:
     """Of the rows that are outside the distribution, and of their obligors' other rows, which stay in it."""
-    findings.warn("defaulted_excluded", "These rows are in default, and count only in defaulted_loss.", ~live)
+    diagnostics.warn("defaulted_excluded", "These rows are in default, and count only in defaulted_loss.", ~live)
     if not live.all() and portfolio.given("obligor_id").any():
         ids = portfolio.obligor_ids()
         message = "Another row of this obligor is in default, and this one still counts as performing."
-        findings.warn("obligor_partly_defaulted", message, live & ids.is_in(ids.filter(~live).implode()).to_numpy())
+        diagnostics.warn("obligor_partly_defaulted", message, live & ids.is_in(ids.filter(~live).implode()).to_numpy())

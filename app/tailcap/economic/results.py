@@ -1,7 +1,7 @@
 """The shape of the result that both loss models give."""
 
-from tailcap.core.calculation import Result
 from tailcap.core.groups import Group
+from tailcap.core.run import Result
 from tailcap.core.schema import Schema
 from tailcap.economic.concentration import NameConcentration
 

@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import betaincinv, ndtr, ndtri, stdtrit
 
-from tailcap.core.arrays import Floats, Ints, total, totals_by
 from tailcap.core.schema import Schema
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.sums import total, totals_by
 
 Interval = tuple[float, float]
 

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, Ints
-from tailcap.core.problems import InputError, shown
+from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.core.schema import Schema
 from tailcap.estimation.intervals import Coefficient, coefficient
 from tailcap.estimation.sample import Sample
+from tailcap.numerics.arrays import Bools, Floats, Ints
 
 STATSMODELS_SECONDS = 2.0
 """Its import, which is put off until a regression needs it."""
@@ -57,9 +57,11 @@ def read_covariates(sample: Sample, names: Sequence[str]) -> Design | None:
         else sample.labels(name, needed=False)
         for name in dict.fromkeys(names)
     )
-    sample.scope.check()
+    sample.diagnostics.raise_errors()
     found = design(table)
-    sample.scope.warn("missing_covariate", "These rows lack a covariate, and stay out of the regression.", ~found.rows)
+    sample.diagnostics.warn(
+        "missing_covariate", "These rows lack a covariate, and stay out of the regression.", ~found.rows
+    )
     return found
 
 
@@ -83,7 +85,7 @@ def design(table: pl.DataFrame) -> Design:
     roots, directions = np.linalg.eigh(standardised.T @ standardised / len(matrix))
     if roots[0] < 1e-10:
         tied = [term for term, part in zip(columns, directions[:, 0], strict=True) if abs(part) > 1e-3]
-        message = f"These terms determine each other: {shown(', '.join(tied))}."
+        message = f"These terms determine each other: {truncate_for_message(', '.join(tied))}."
         raise InputError.of("collinear", message, parameter="covariates", remedy="Leave one out.")
     return Design(list(columns), rows, standardised, means, scales)
 

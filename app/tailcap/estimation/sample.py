@@ -10,16 +10,18 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats
+from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset, TableSource
-from tailcap.core.findings import Findings
-from tailcap.core.problems import InputError, shown
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.core.schema import MAX_AMOUNT, Schema
-from tailcap.core.scope import Scope
 from tailcap.estimation.parameters import DAY_RANGE, FIRST_DAY, LAST_DAY, Label
-from tailcap.portfolio.columns.spec import Column, Kind
-from tailcap.portfolio.records import second_table
-from tailcap.portfolio.validation import typed_columns
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.portfolio.linked import table_context
+from tailcap.portfolio.records import load_dataset
+from tailcap.tables.cells.declared import parse_columns
+from tailcap.tables.cells.notation import as_labels
+from tailcap.tables.spec import Column, Kind
 
 FEW_DEFAULTS = 20
 """Below this, a default rate's 95% interval is about as wide as the rate itself."""
@@ -35,24 +37,28 @@ class Sample:
     """
 
     table: pl.DataFrame
-    scope: Findings
+    diagnostics: Diagnostics
 
     @classmethod
     def of(
-        cls, dataset: Dataset, scope: Findings, where: Mapping[str, Sequence[Label]], columns: Schema | None = None
+        cls,
+        dataset: Dataset,
+        diagnostics: Diagnostics,
+        where: Mapping[str, Sequence[Label]],
+        columns: Schema | None = None,
     ) -> Self:
         """The rows that `where` keeps. A role of `columns` that the request renamed must be there."""
         if dataset.table.is_empty():
             raise InputError.of("empty", "There are no records.")
-        sample = cls(dataset.table, scope)
-        scope.ids = sample.labels("id", needed=False) if sample.has("id") else None
+        sample = cls(dataset.table, diagnostics)
+        diagnostics.ids = sample.labels("id", needed=False) if sample.has("id") else None
         sample.require(*where, *(name for role, name in columns or () if name != role))
         kept = np.ones(len(sample), dtype=np.bool_)
         for name, values in where.items():
             kept &= sample.among(name, values)
         if not kept.any():
             raise InputError.of("empty", "No record has these values.", parameter="where")
-        scope.warn("rows_filtered", "These rows are left out by where.", ~kept)
+        diagnostics.warn("rows_filtered", "These rows are left out by where.", ~kept)
         return sample.only(kept)
 
     def __len__(self) -> int:
@@ -62,10 +68,10 @@ class Sample:
         """These rows. From here on the scope's masks are over them, and it still names rows by their first numbers."""
         if kept.all():
             return self
-        scope = self.scope
-        scope.lines = (np.arange(1, len(self) + 1) if scope.lines is None else scope.lines)[kept]
-        scope.ids = None if scope.ids is None else scope.ids.filter(kept)
-        return type(self)(self.table.filter(kept), scope)
+        diagnostics = self.diagnostics
+        diagnostics.lines = (np.arange(1, len(self) + 1) if diagnostics.lines is None else diagnostics.lines)[kept]
+        diagnostics.ids = None if diagnostics.ids is None else diagnostics.ids.filter(kept)
+        return type(self)(self.table.filter(kept), diagnostics)
 
     def has(self, name: str) -> bool:
         return name in self.table.columns
@@ -75,7 +81,7 @@ class Sample:
         for name in dict.fromkeys(names):
             if not self.has(name):
                 self._present(name, needed=True)
-        self.scope.check()
+        self.diagnostics.raise_errors()
 
     def layout(self, columns: Schema, roles: Sequence[str], ordinary: str) -> str:
         """Which of some rival roles is read: one that the request renamed, else the first that is there."""
@@ -87,15 +93,17 @@ class Sample:
             raise InputError.of("missing_column", "This column is needed.", column=names[ordinary], remedy=remedy)
         chosen = min(present, key=lambda role: names[role] == role)
         self.ignore(
-            f"{shown(names[chosen])} is used", *(names[role] for role in present if names[role] != names[chosen])
+            f"{truncate_for_message(names[chosen])} is used",
+            *(names[role] for role in present if names[role] != names[chosen]),
         )
         return chosen
 
     def ignore(self, reason: str, *names: str) -> None:
         """Warn of those of these columns that are there."""
         if present := [name for name in names if self.has(name)]:
-            self.scope.warn(
-                "column_ignored", f"These columns play no part, since {reason}: {shown(', '.join(present))}."
+            self.diagnostics.warn(
+                "column_ignored",
+                f"These columns play no part, since {reason}: {truncate_for_message(', '.join(present))}.",
             )
 
     def numbers(
@@ -108,7 +116,9 @@ class Sample:
 
     def counts(self, name: str) -> Floats:
         values = self.numbers(name, 0, 1e12)
-        self.scope.refuse("invalid_value", "This must be a whole number.", values % 1 > 0, column=name, values=values)
+        self.diagnostics.error(
+            "invalid_value", "This must be a whole number.", values % 1 > 0, column=name, values=values
+        )
         return values
 
     def flags(self, name: str, *, needed: Bools | bool = True) -> Bools:
@@ -120,7 +130,7 @@ class Sample:
         """Dates as days from 1970."""
         days = self._read(name, "date", needed)
         outside = (days < day_of(FIRST_DAY)) | (days > day_of(LAST_DAY))
-        self.scope.refuse(
+        self.diagnostics.error(
             "out_of_range", DAY_RANGE, outside, column=name, values=self.table.get_column(name, default=None)
         )
         return days
@@ -133,19 +143,19 @@ class Sample:
     def choices(self, name: str, choices: tuple[str, ...]) -> pl.Series:
         """Null where it is missing."""
         column = Column(name, "choice", "", choices=choices)
-        return typed_columns(self.labels(name, needed=False).to_frame(), {name: column}, self.scope).to_series()
+        return parse_columns(self.labels(name, needed=False).to_frame(), {name: column}, self.diagnostics).to_series()
 
     def ids(self, name: str) -> pl.Series:
         """The column, with the row's number where it has no value."""
-        lines = np.arange(1, len(self) + 1) if self.scope.lines is None else self.scope.lines
+        lines = np.arange(1, len(self) + 1) if self.diagnostics.lines is None else self.diagnostics.lines
         return self.labels(name, needed=False).fill_null(pl.Series(lines).cast(pl.String)).alias("id")
 
     def counted_defaults(self, obligors: str, defaults: str) -> tuple[Floats, Floats]:
         """The two columns of a table whose rows each stand for many obligors."""
         sizes, bads = self.counts(obligors), self.counts(defaults)
         message = "There are more defaults than obligors."
-        self.scope.refuse("out_of_range", message, bads > sizes, column=defaults, values=bads)
-        self.scope.check()
+        self.diagnostics.error("out_of_range", message, bads > sizes, column=defaults, values=bads)
+        self.diagnostics.raise_errors()
         if not sizes.any():
             raise InputError.of("empty", "There are no obligors.", column=obligors)
         return sizes, bads
@@ -154,8 +164,8 @@ class Sample:
         labels, wanted = self.labels(name, needed=False), pl.Series(map(label_of, values), dtype=pl.String)
         found = labels.is_in(wanted.implode()).fill_null(False)
         if absent := wanted.filter(~wanted.is_in(labels.filter(found).unique().implode())).to_list():
-            message = f"No row has these values of {shown(name)}: {shown(', '.join(absent))}. Check their spelling."
-            self.scope.warn("value_not_found", message)
+            message = f"No row has these values of {truncate_for_message(name)}: {truncate_for_message(', '.join(absent))}. Check their spelling."
+            self.diagnostics.warn("value_not_found", message)
         return found.to_numpy()
 
     def defaults(self, name: str, bad_values: Sequence[Label] | None) -> Floats:
@@ -169,7 +179,7 @@ class Sample:
         if bad_values is not None:
             return self.among(name, bad_values)
         flags = as_flags(labels)
-        self.scope.refuse(
+        self.diagnostics.error(
             "invalid_value",
             "An outcome must be 1 for bad or 0 for good.",
             ~flags.is_in(["false", "true"]).fill_null(True).to_numpy(),
@@ -185,41 +195,31 @@ class Sample:
         if not self._present(name, needed) or self.table[name].null_count() == len(self):
             return np.full(len(self), np.nan)
         column = Column(name, kind, "", low=low, high=high)
-        typed = typed_columns(self.table[name].to_frame(), {name: column}, self.scope).to_series()
+        typed = parse_columns(self.table[name].to_frame(), {name: column}, self.diagnostics).to_series()
         return typed.to_physical().cast(pl.Float64).to_numpy()
 
     def _listed(self) -> str:
-        return f"The columns are: {shown(', '.join(self.table.columns))}."
+        return f"The columns are: {truncate_for_message(', '.join(self.table.columns))}."
 
     def _present(self, name: str, needed: Bools | bool) -> bool:
         if not self.has(name):
             if np.any(needed):
-                self.scope.refuse("missing_column", "This column is needed.", column=name, remedy=self._listed())
+                self.diagnostics.error("missing_column", "This column is needed.", column=name, remedy=self._listed())
             return False
         if self.table[name].dtype.is_nested():
             raise InputError.of("invalid_value", "This column must hold single values.", column=name)
         missing = self.table[name].is_null().to_numpy() & needed
-        self.scope.refuse("missing_value", "This row needs a value here.", missing, column=name)
+        self.diagnostics.error("missing_value", "This row needs a value here.", missing, column=name)
         return True
 
 
 @contextmanager
-def second_sample(source: TableSource, parameter: str, scope: Scope, columns: Schema | None = None) -> Iterator[Sample]:
+def second_sample(
+    source: TableSource, parameter: str, context: Context, columns: Schema | None = None
+) -> Iterator[Sample]:
     """A second table. What is refused or warned of while it is read carries the name of its parameter."""
-    inner = scope.nested()
-    try:
-        yield Sample.of(second_table(source, inner), inner, {}, columns)
-        inner.check()
-    except InputError as error:
-        problems = [problem.model_copy(update={"parameter": parameter}) for problem in error.problems]
-        raise type(error)(problems, error.count) from None
-    scope.notices += [each.model_copy(update={"message": f"In {parameter}: {each.message}"}) for each in inner.notices]
-
-
-def as_labels(values: pl.Series) -> pl.Series:
-    """Values as text, with a whole number spelt the same whether it was read as a number or as text."""
-    text = values.cast(pl.String)
-    return text.str.strip_suffix(".0") if values.dtype.is_float() else text
+    with table_context(parameter, context) as inner:
+        yield Sample.of(load_dataset(source, inner), inner.diagnostics, {}, columns)
 
 
 def as_flags(labels: pl.Series) -> pl.Series:
@@ -239,6 +239,8 @@ def date_of(day: float) -> date:
     return date.fromordinal(_EPOCH.toordinal() + math.floor(day))
 
 
-def warn_of_few_defaults(scope: Findings, defaults: float) -> None:
+def warn_of_few_defaults(diagnostics: Diagnostics, defaults: float) -> None:
     if defaults < FEW_DEFAULTS:
-        scope.warn("too_few_defaults", f"Only {defaults:g} defaults are behind these estimates: read their intervals.")
+        diagnostics.warn(
+            "too_few_defaults", f"Only {defaults:g} defaults are behind these estimates: read their intervals."
+        )

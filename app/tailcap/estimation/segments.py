@@ -5,18 +5,18 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tailcap.core.arrays import Ints
-from tailcap.core.groups import Grouping, grouping
-from tailcap.core.problems import InputError
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
+from tailcap.core.groups import Grouping, group_rows
 from tailcap.core.schema import Cell
-from tailcap.core.scope import Scope
 from tailcap.estimation.sample import Sample, label_of
+from tailcap.numerics.arrays import Ints
 
 MAX_SEGMENTS = 200
 
 
-def segments(sample: Sample, group_by: Sequence[str], scope: Scope) -> Grouping | None:
-    groups = grouping(sample.table, group_by, scope)
+def segments(sample: Sample, group_by: Sequence[str], context: Context) -> Grouping | None:
+    groups = group_rows(sample.table, group_by, context)
     if groups is not None and len(groups.keys) > MAX_SEGMENTS:
         message = f"An estimation takes at most {MAX_SEGMENTS} groups, and there are {len(groups.keys):,}."
         raise InputError.of("limit_exceeded", message, parameter="group_by", remedy="Group by fewer values.")

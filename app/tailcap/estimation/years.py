@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, Ints, totals_by
 from tailcap.estimation.sample import Sample
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.sums import totals_by
 
 FIRST_YEAR, LAST_YEAR = 1800, 2200
 YEARS = np.arange(FIRST_YEAR, LAST_YEAR + 1)
@@ -27,7 +28,7 @@ class History:
         usual = np.median(counts[counts > 0]) if known.any() else 1
         whole = counts >= 0.9 * usual
         message = f"The year has fewer values of {column} than the others, and is left out."
-        self.sample.scope.warn("incomplete_year", message, known & ~whole[self.year])
+        self.sample.diagnostics.warn("incomplete_year", message, known & ~whole[self.year])
         sums = totals_by(self.year[known], values[known], YEARS.size)
         return np.where(whole, sums / np.maximum(counts, 1), np.nan)
 
@@ -37,14 +38,14 @@ def history(sample: Sample, time: str) -> History:
     sample.require(time)
     if sample.table[time].dtype.is_numeric():
         year = sample.numbers(time, FIRST_YEAR, LAST_YEAR)
-        sample.scope.check()
+        sample.diagnostics.raise_errors()
     else:
         days = sample.days(time)
-        sample.scope.check()
+        sample.diagnostics.raise_errors()
         year = pl.Series(days).cast(pl.Int32).cast(pl.Date).dt.year().to_numpy()
     repeated = ~sample.table[time].is_first_distinct().to_numpy()
     remedy = "Give one row for each year or date, and a column for each series."
-    sample.scope.refuse("repeated_time", "An earlier row has this time.", repeated, column=time, remedy=remedy)
+    sample.diagnostics.error("repeated_time", "An earlier row has this time.", repeated, column=time, remedy=remedy)
     return History(sample, year.astype(np.int64) - FIRST_YEAR)
 
 

@@ -6,14 +6,15 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, Ints
-from tailcap.core.findings import Findings
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.credit.ratings import UNRATED, normalise_rating
 from tailcap.impairment.parameters import ImpairmentParameters, Staging
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.factorise import factorise_sorted, map_text
 from tailcap.portfolio.columns.basel import EXPOSURE_CLASSES
 from tailcap.portfolio.columns.impairment import LOAN_CATEGORIES
-from tailcap.portfolio.inputs import defaulted, looked_up, name_index, rating_scale
-from tailcap.portfolio.ratings import UNRATED, spelling
+from tailcap.portfolio.inputs import defaulted, rating_scale
 from tailcap.portfolio.table import Portfolio
 
 STANDARD, WATCH, SUBSTANDARD, DOUBTFUL, LOSS = range(len(LOAN_CATEGORIES))
@@ -42,46 +43,48 @@ def counted_as_defaulted(portfolio: Portfolio, parameters: ImpairmentParameters)
     """The rows whose provision takes default as certain."""
     if parameters.standard == "ifrs9":
         return credit_impaired(portfolio, parameters.staging or Staging())
-    return categories(portfolio, Findings()).level >= SUBSTANDARD
+    return categories(portfolio, Diagnostics()).level >= SUBSTANDARD
 
 
-def stages(portfolio: Portfolio, parameters: ImpairmentParameters, pd: Floats, scope: Scope) -> Classes:
+def stages(portfolio: Portfolio, parameters: ImpairmentParameters, pd: Floats, context: Context) -> Classes:
     """`pd` is today's one-year PD."""
     staging, given = parameters.staging or Staging(), portfolio.numbers("stage")
-    scope.refuse("invalid_value", "A stage is 1, 2 or 3.", given % 1 > 0, column="stage", values=given)
+    context.diagnostics.error("invalid_value", "A stage is 1, 2 or 3.", given % 1 > 0, column="stage", values=given)
     derived = np.isnan(given)
     tested = derived & ~credit_impaired(portfolio, staging)
-    tests = _stage_tests(portfolio, staging, _pd_has_risen(portfolio, parameters, pd, tested, scope))
+    tests = _stage_tests(portfolio, staging, _pd_has_risen(portfolio, parameters, pd, tested, context))
     if staging.by_obligor:
         tests["obligor"] = np.where(derived, _worst_of_obligor(portfolio, _worst(tests).level), 0)
     classes = _worst(tests)
-    scope.warn(
+    context.diagnostics.warn(
         "stage_derived",
         f"stage is missing. It is 3 in default or beyond {staging.stage_3_days:g} days past due, and 2 beyond "
         f"{staging.stage_2_days:g} days, if forborne or watched, or at {staging.pd_ratio:g} times the first PD.",
         derived,
     )
-    scope.warn("stage_raised", "The row is in default, so it is in stage 3 whatever stage says.", classes.level > given)
+    context.diagnostics.warn(
+        "stage_raised", "The row is in default, so it is in stage 3 whatever stage says.", classes.level > given
+    )
     unstaged = portfolio.with_columns({"stage": np.full(len(portfolio), np.nan)})
-    scope.warn(
+    context.diagnostics.warn(
         "stage_kept",
         "Days past due, or a flag such as bankrupt or forborne, suggest a later stage. The given one is kept.",
         _worst(_stage_tests(unstaged, staging, np.False_)).level > classes.level,
     )
-    scope.warn(
+    context.diagnostics.warn(
         "category_ignored",
         "loan_category says that the row is in default, but IFRS 9 does not read it. Give stage or defaulted.",
-        (portfolio.codes("loan_category", LOAN_CATEGORIES) >= SUBSTANDARD) & (classes.level < 3),
+        (portfolio.codes("loan_category").astype(np.int64) >= SUBSTANDARD) & (classes.level < 3),
     )
     return classes
 
 
-def categories(portfolio: Portfolio, scope: Findings) -> Classes:
+def categories(portfolio: Portfolio, diagnostics: Diagnostics) -> Classes:
     """The worst category that any test gives. Outside retail, an obligor's exposures share their worst."""
     days = portfolio.numbers("days_past_due", 0)
     tests = {
         "performing": np.full(len(portfolio), STANDARD),
-        "given": portfolio.codes("loan_category", LOAN_CATEGORIES),
+        "given": portfolio.codes("loan_category").astype(np.int64),
         "bankrupt": LOSS * portfolio.flags("bankrupt"),
         "past_due": np.searchsorted(CATEGORY_DAYS, days),
         "defaulted": SUBSTANDARD * defaulted(portfolio),
@@ -90,17 +93,17 @@ def categories(portfolio: Portfolio, scope: Findings) -> Classes:
         "watchlist": WATCH * portfolio.flags("watchlist"),
     }
     own = _worst(tests).level
-    wholesale = ~np.isin(portfolio.codes("exposure_class", EXPOSURE_CLASSES), _RETAIL)
+    wholesale = ~np.isin(portfolio.codes("exposure_class").astype(np.int64), _RETAIL)
     classes = _worst(tests | {"obligor": _worst_of_obligor(portfolio, own) * wholesale})
-    scope.warn(
+    diagnostics.warn(
         "category_of_obligor", "The row takes the worse category of another to its obligor.", classes.level > own
     )
-    scope.warn(
+    diagnostics.warn(
         "category_raised",
         "The row is in a worse category than loan_category says; its `reason` tells why.",
         portfolio.given("loan_category") & (own > tests["given"]),
     )
-    scope.warn(
+    diagnostics.warn(
         "stage_ignored",
         "stage says that the row is impaired, but IAS 39 does not read it. Give loan_category or defaulted.",
         (portfolio.numbers("stage") == 3) & (classes.level < SUBSTANDARD),
@@ -130,17 +133,19 @@ def _stage_by_days(portfolio: Portfolio, staging: Staging) -> Ints:
 
 
 def _pd_has_risen(
-    portfolio: Portfolio, parameters: ImpairmentParameters, pd: Floats, tested: Bools, scope: Scope
+    portfolio: Portfolio, parameters: ImpairmentParameters, pd: Floats, tested: Bools, context: Context
 ) -> Bools:
     staging, before = parameters.staging or Staging(), portfolio.numbers("origination_pd")
     by_rating = tested & np.isnan(before) & portfolio.given("origination_rating")
     if by_rating.any():
-        scale, ratings = rating_scale(portfolio, parameters, scope), portfolio.text("origination_rating")
-        before = np.where(by_rating, looked_up(ratings, lambda each: scale.pd.get(scale.grade_of(each) or "")), before)
-        unknown = by_rating & np.isnan(before) & (looked_up(ratings, lambda each: spelling(each) in UNRATED) == 0)
+        scale, ratings = rating_scale(portfolio, parameters, context), portfolio.text("origination_rating")
+        before = np.where(by_rating, map_text(ratings, lambda each: scale.pd.get(scale.grade_of(each) or "")), before)
+        unknown = (
+            by_rating & np.isnan(before) & (map_text(ratings, lambda each: normalise_rating(each) in UNRATED) == 0)
+        )
         message = "The rating scale has no PD for this."
-        scope.refuse("unknown_rating", message, unknown, column="origination_rating", values=ratings)
-    scope.warn(
+        context.diagnostics.error("unknown_rating", message, unknown, column="origination_rating", values=ratings)
+    context.diagnostics.warn(
         "no_origination_pd",
         "There is no origination_pd or origination_rating, so a rise in PD cannot move the row to stage 2.",
         tested & np.isnan(before),
@@ -158,7 +163,7 @@ def _worst(tests: Mapping[str, Ints]) -> Classes:
 def _worst_of_obligor(portfolio: Portfolio, level: Ints) -> Ints:
     if "obligor_id" not in portfolio.table.columns:
         return level
-    index, count = name_index(portfolio.obligor_ids())
+    index, count = factorise_sorted(portfolio.obligor_ids())
     worst = np.zeros(count, dtype=np.int64)
     np.maximum.at(worst, index, level)
     return worst[index]

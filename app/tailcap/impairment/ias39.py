@@ -5,19 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, Ints, total
-from tailcap.core.calculation import Outcome
-from tailcap.core.groups import Grouping, grouping
+from tailcap.core.calculation import Output
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.groups import Grouping, group_rows
 from tailcap.core.job import Job
-from tailcap.core.scope import Scope
 from tailcap.impairment.classification import STANDARD, SUBSTANDARD, WATCH, Classes, categories
 from tailcap.impairment.loans import amount_owed, loans
 from tailcap.impairment.losses import Walk, losses
 from tailcap.impairment.parameters import CategoryCoefficients, ImpairmentParameters
 from tailcap.impairment.recoveries import CashFlows, loss_rate
 from tailcap.impairment.results import ImpairmentResult, ProvisionGroup, coverage, totals
-from tailcap.impairment.term_structures import default_risk
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.sums import total
 from tailcap.portfolio.columns.impairment import LOAN_CATEGORIES
+from tailcap.portfolio.default_risk import read_default_risk
 from tailcap.portfolio.table import Portfolio
 
 _ASSESSMENTS = ("collective", "individual")
@@ -41,7 +43,7 @@ class CategorisedBook:
         """The column that `group_by` finds derived."""
         return {"loan_category": _named(LOAN_CATEGORIES, self.categories.level)}
 
-    def compute(self, job: Job) -> Outcome[ImpairmentResult]:
+    def compute(self, job: Job) -> Output[ImpairmentResult]:
         level, carrying, modelled = self.categories.level, self.carrying_amount, np.isnan(self.stated_value)
         value = np.where(modelled, self._modelled_value(job), self.stated_value)
         provision = np.clip(carrying - value, 0, carrying)
@@ -68,7 +70,7 @@ class CategorisedBook:
             "present_value": value,
             "provision": provision,
         }
-        return Outcome(result, pl.DataFrame(columns, nan_to_null=True))
+        return Output(result, pl.DataFrame(columns, nan_to_null=True))
 
     def _modelled_value(self, job: Job) -> Floats:
         """What is due less the expected loss, both discounted (Selementová 2009, equations 29 and 30).
@@ -86,20 +88,22 @@ class CategorisedBook:
         return np.where(by_contract, book.contract_value, self.carrying_amount) - self.lgd * loss
 
 
-def categorised_book(portfolio: Portfolio, parameters: ImpairmentParameters, scope: Scope) -> CategorisedBook:
-    drawn = _drawn(portfolio, scope)
+def categorised_book(portfolio: Portfolio, parameters: ImpairmentParameters, context: Context) -> CategorisedBook:
+    drawn = _drawn(portfolio, context.diagnostics)
     carrying = np.where(portfolio.given("carrying_amount"), portfolio.numbers("carrying_amount"), drawn)
-    classes = categories(portfolio, scope)
+    classes = categories(portfolio, context.diagnostics)
     impaired, in_default = classes.level > STANDARD, classes.level >= SUBSTANDARD
     by_coefficient = impaired & (parameters.coefficients is not None)
-    flows = CashFlows(portfolio, parameters, scope, impaired & ~by_coefficient)
-    period = _identification_period(parameters, scope, ~impaired)
+    flows = CashFlows(portfolio, parameters, context, impaired & ~by_coefficient)
+    period = _identification_period(parameters, context.diagnostics, ~impaired)
     modelled = ~flows.assessed & ~by_coefficient & (impaired | (period > 0))
-    risk, pd = default_risk(portfolio, parameters, scope, modelled & ~in_default)
-    lgd = loss_rate(portfolio, parameters, scope, in_default=in_default, needed=modelled)
-    scope.check()
+    risk, pd = read_default_risk(portfolio, parameters, context, modelled & ~in_default)
+    lgd = loss_rate(portfolio, parameters, context, in_default=in_default, needed=modelled)
+    context.diagnostics.raise_errors()
     lifetime = modelled & (classes.level == WATCH)
-    book = loans(portfolio, parameters, drawn, scope, walked=modelled, lifetime=lifetime, discounted=flows.assessed)
+    book = loans(
+        portfolio, parameters, drawn, context.diagnostics, walked=modelled, lifetime=lifetime, discounted=flows.assessed
+    )
     stated = np.where(flows.assessed, flows.present_values(book.effective_rate), np.where(modelled, np.nan, carrying))
     if parameters.coefficients is not None:
         stated -= _by_coefficients(portfolio, parameters.coefficients, classes, carrying)
@@ -114,7 +118,7 @@ def categorised_book(portfolio: Portfolio, parameters: ImpairmentParameters, sco
     )
     named = portfolio.with_columns({"loan_category": _named(LOAN_CATEGORIES, classes.level)})
     return CategorisedBook(
-        ids=portfolio.table["id"],
+        ids=portfolio.ids,
         categories=classes,
         carrying_amount=carrying,
         pd=pd,
@@ -122,22 +126,22 @@ def categorised_book(portfolio: Portfolio, parameters: ImpairmentParameters, sco
         stated_value=stated,
         individual=impaired & (carrying >= (parameters.individual_threshold or 0)),
         walk=walk,
-        grouping=grouping(named.for_grouping(parameters.group_by), parameters.group_by, scope),
+        grouping=group_rows(named.for_grouping(parameters.group_by), parameters.group_by, context),
     )
 
 
-def _drawn(portfolio: Portfolio, scope: Scope) -> Floats:
+def _drawn(portfolio: Portfolio, diagnostics: Diagnostics) -> Floats:
     undrawn = (portfolio.numbers("undrawn") > 0) & ~portfolio.given("ead")
-    scope.warn("undrawn_left_out", "Undrawn amounts fall under IAS 37, and are not provided for here.", undrawn)
+    diagnostics.warn("undrawn_left_out", "Undrawn amounts fall under IAS 37, and are not provided for here.", undrawn)
     on_balance = portfolio.with_columns({"ccf": np.zeros(len(portfolio))})
-    return amount_owed(on_balance, scope)
+    return amount_owed(on_balance, diagnostics)
 
 
-def _identification_period(parameters: ImpairmentParameters, scope: Scope, collective: Bools) -> float:
+def _identification_period(parameters: ImpairmentParameters, diagnostics: Diagnostics, collective: Bools) -> float:
     if parameters.loss_identification_period is not None:
         return parameters.loss_identification_period
     message = "loss_identification_period is missing, so the collective provision covers a year's defaults."
-    scope.warn("identification_period_assumed", message, collective)
+    diagnostics.warn("identification_period_assumed", message, collective)
     return 1.0
 
 

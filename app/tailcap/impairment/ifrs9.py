@@ -5,20 +5,22 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, total
-from tailcap.core.calculation import Outcome
-from tailcap.core.groups import Grouping, grouping
+from tailcap.core.calculation import Output
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.groups import Grouping, group_rows
 from tailcap.core.job import Job
-from tailcap.core.scope import Scope
 from tailcap.impairment.classification import Classes, credit_impaired, stages
 from tailcap.impairment.loans import amount_owed, loans
 from tailcap.impairment.losses import UNCHANGED, Walk, losses
 from tailcap.impairment.parameters import ImpairmentParameters, Staging
 from tailcap.impairment.recoveries import CashFlows, loss_rate
 from tailcap.impairment.results import ImpairmentResult, ProvisionGroup, ScenarioProvision, coverage, totals
-from tailcap.impairment.term_structures import default_risk
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.sums import total
+from tailcap.portfolio.default_risk import read_default_risk
+from tailcap.portfolio.irb_correlation import asset_correlation
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.basel.formulas import asset_correlation
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -38,7 +40,7 @@ class StagedBook:
         """The column that `group_by` finds derived."""
         return {"stage": pl.Series(self.stages.level)}
 
-    def compute(self, job: Job) -> Outcome[ImpairmentResult]:
+    def compute(self, job: Job) -> Output[ImpairmentResult]:
         stage, scenarios = self.stages.level, self.walk.scenarios
         impaired, weights = stage == 3, np.array([scenario.weight for scenario in scenarios])
         lgd = np.minimum(self.lgd[:, None] * [scenario.lgd_multiplier for scenario in scenarios], 1)
@@ -64,7 +66,7 @@ class StagedBook:
             "lifetime_loss": np.where(unknown, np.nan, _weighted(walked.lifetime, weights)),
             "provision": provision,
         }
-        return Outcome(self._result(provision, by_scenario), pl.DataFrame(columns, nan_to_null=True))
+        return Output(self._result(provision, by_scenario), pl.DataFrame(columns, nan_to_null=True))
 
     def _result(self, provision: Floats, by_scenario: Floats) -> ImpairmentResult:
         ead, provided = total(self.ead), total(provision)
@@ -83,19 +85,27 @@ class StagedBook:
         )
 
 
-def staged_book(portfolio: Portfolio, parameters: ImpairmentParameters, scope: Scope) -> StagedBook:
-    ead = amount_owed(portfolio, scope)
-    risk, pd = default_risk(portfolio, parameters, scope, ~credit_impaired(portfolio, parameters.staging or Staging()))
-    classes = stages(portfolio, parameters, pd, scope)
+def staged_book(portfolio: Portfolio, parameters: ImpairmentParameters, context: Context) -> StagedBook:
+    ead = amount_owed(portfolio, context.diagnostics)
+    risk, pd = read_default_risk(
+        portfolio, parameters, context, ~credit_impaired(portfolio, parameters.staging or Staging())
+    )
+    classes = stages(portfolio, parameters, pd, context)
     impaired = classes.level == 3
-    flows = CashFlows(portfolio, parameters, scope, impaired)
-    lgd = loss_rate(portfolio, parameters, scope, in_default=impaired, needed=~flows.assessed)
-    scope.check()
+    flows = CashFlows(portfolio, parameters, context, impaired)
+    lgd = loss_rate(portfolio, parameters, context, in_default=impaired, needed=~flows.assessed)
+    context.diagnostics.raise_errors()
     undrawn = portfolio.numbers("ccf", 0) * portfolio.numbers("undrawn", 0)
     commitment = np.where(portfolio.given("ead"), 0, undrawn)
     drawn = ead - commitment
     book = loans(
-        portfolio, parameters, drawn, scope, walked=~impaired, lifetime=classes.level == 2, discounted=flows.assessed
+        portfolio,
+        parameters,
+        drawn,
+        context.diagnostics,
+        walked=~impaired,
+        lifetime=classes.level == 2,
+        discounted=flows.assessed,
     )
     if flows.assessed.any():
         owed = np.where(portfolio.given("carrying_amount"), portfolio.numbers("carrying_amount") + commitment, ead)
@@ -111,36 +121,38 @@ def staged_book(portfolio: Portfolio, parameters: ImpairmentParameters, scope: S
         prepayment_rate=portfolio.numbers("prepayment_rate", 0),
         horizon=1,
         scenarios=parameters.scenarios or (UNCHANGED,),
-        correlation=_correlation(portfolio, parameters, pd, scope, ~impaired),
+        correlation=_correlation(portfolio, parameters, pd, context.diagnostics, ~impaired),
     )
     return StagedBook(
-        ids=portfolio.table["id"],
+        ids=portfolio.ids,
         stages=classes,
         ead=ead,
         pd=pd,
         lgd=lgd,
         walk=walk,
         by_scenario=parameters.scenarios is not None,
-        grouping=grouping(
+        grouping=group_rows(
             portfolio.with_columns({"stage": pl.Series(classes.level)}).for_grouping(parameters.group_by),
             parameters.group_by,
-            scope,
+            context,
         ),
     )
 
 
 def _correlation(
-    portfolio: Portfolio, parameters: ImpairmentParameters, pd: Floats, scope: Scope, needed: Bools
+    portfolio: Portfolio, parameters: ImpairmentParameters, pd: Floats, diagnostics: Diagnostics, needed: Bools
 ) -> Floats | None:
     if not any(scenario.factor for scenario in parameters.scenarios or ()):
         return None
     loading = portfolio.numbers("loading")
     message = "A scenario's factor needs a loading from 0 to below 1."
-    scope.refuse("out_of_range", message, needed & ((loading < 0) | (loading == 1)), column="loading", values=loading)
+    diagnostics.error(
+        "out_of_range", message, needed & ((loading < 0) | (loading == 1)), column="loading", values=loading
+    )
     if parameters.asset_correlation is not None:
         return np.nan_to_num(loading**2, nan=parameters.asset_correlation)
     absent = np.isnan(loading)
-    scope.warn("correlation_derived", "loading is missing, and comes from the IRB correlation.", needed & absent)
+    diagnostics.warn("correlation_derived", "loading is missing, and comes from the IRB correlation.", needed & absent)
     return np.where(absent, asset_correlation(portfolio, pd), loading**2)
 
 

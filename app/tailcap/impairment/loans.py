@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize.elementwise import find_root
 
-from tailcap.core.arrays import Bools, Floats, Ints
-from tailcap.core.scope import Scope
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.credit.schedules import ANNUITY, Schedules
 from tailcap.impairment.kernels.periods import Repayment, contract_values
 from tailcap.impairment.parameters import ImpairmentParameters
-from tailcap.instruments.schedules import ANNUITY, Schedules, contract_rate, schedules
+from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.inputs import exposure_at_default, remaining_term, require
+from tailcap.portfolio.schedules import contract_rate, read_schedules
 from tailcap.portfolio.table import Portfolio
 
 
@@ -26,38 +27,44 @@ class Loans:
     """The present value of what is due, where there are a carrying amount and both rates; else NaN."""
 
 
-def amount_owed(portfolio: Portfolio, scope: Scope, needed: Bools | None = None) -> Floats:
+def amount_owed(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | None = None) -> Floats:
     """The EAD. A provision is for what is owed, so the nominal and the carrying amount come before a market value."""
     lacking = ~(portfolio.given("ead") | portfolio.given("drawn") | portfolio.given("undrawn"))
     for other in ("nominal", "carrying_amount"):
         taken = lacking & portfolio.given(other)
         if taken.any():
-            scope.warn("ead_derived", f"ead is missing, and comes from {other}.", taken)
+            diagnostics.warn("ead_derived", f"ead is missing, and comes from {other}.", taken)
             ead = np.where(taken, portfolio.numbers(other), portfolio.numbers("ead"))
             portfolio, lacking = portfolio.with_columns({"ead": ead}), lacking & ~taken
-    return exposure_at_default(portfolio, scope, needed)
+    return exposure_at_default(portfolio, diagnostics, needed)
 
 
 def loans(
     portfolio: Portfolio,
     parameters: ImpairmentParameters,
     drawn: Floats,
-    scope: Scope,
+    diagnostics: Diagnostics,
     *,
     walked: Bools,
     lifetime: Bools,
     discounted: Bools,
 ) -> Loans:
     """`walked` rows get a schedule, `lifetime` ones must have a maturity, and `discounted` ones get only a rate."""
-    maturity = remaining_term(portfolio, scope, walked)
+    maturity = remaining_term(portfolio, diagnostics, walked)
     if parameters.default_maturity is not None:
-        scope.warn("maturity_assumed", "maturity is missing, and is default_maturity.", walked & np.isnan(maturity))
+        diagnostics.warn(
+            "maturity_assumed", "maturity is missing, and is default_maturity.", walked & np.isnan(maturity)
+        )
         maturity = np.nan_to_num(maturity, nan=parameters.default_maturity)
     termless, overdue = np.isnan(maturity), maturity == 0
     remedy = "A lifetime loss needs maturity or maturity_date, or the parameter default_maturity."
-    require(portfolio, scope, "maturity", lifetime & termless, remedy)
-    scope.warn("no_maturity", "maturity is missing, so the whole balance is at risk for a year.", walked & termless)
-    scope.warn("term_ended", "The term has ended, so the whole balance is at risk for one more year.", walked & overdue)
+    require(portfolio, diagnostics, "maturity", lifetime & termless, remedy)
+    diagnostics.warn(
+        "no_maturity", "maturity is missing, so the whole balance is at risk for a year.", walked & termless
+    )
+    diagnostics.warn(
+        "term_ended", "The term has ended, so the whole balance is at risk for one more year.", walked & overdue
+    )
     held = termless | overdue
     dated = portfolio.with_columns(
         {
@@ -65,11 +72,11 @@ def loans(
             "balloon": np.where(held, 1, portfolio.numbers("balloon")),
         }
     )
-    terms = schedules(dated, scope, walked & ~held)
-    scope.check()
-    rate, value = _rates(dated, terms, drawn, scope, walked & ~held)
+    terms = read_schedules(dated, diagnostics, walked & ~held)
+    diagnostics.raise_errors()
+    rate, value = _rates(dated, terms, drawn, diagnostics, walked & ~held)
     rateless = (walked | discounted) & np.isnan(rate)
-    scope.warn("undiscounted", "There is no effective_rate, so losses are not discounted.", rateless)
+    diagnostics.warn("undiscounted", "There is no effective_rate, so losses are not discounted.", rateless)
     return Loans(terms, termless, np.nan_to_num(rate), value)
 
 
@@ -79,14 +86,16 @@ def repayment(terms: Schedules) -> Repayment:
     return Repayment(maturity, frequency, terms.payments, terms.repayments, annuity_rate, balloon)
 
 
-def _rates(portfolio: Portfolio, terms: Schedules, drawn: Floats, scope: Scope, dated: Bools) -> tuple[Floats, Floats]:
+def _rates(
+    portfolio: Portfolio, terms: Schedules, drawn: Floats, diagnostics: Diagnostics, dated: Bools
+) -> tuple[Floats, Floats]:
     """The effective rates, solved from the carrying amount where they are missing, and the contracts' values."""
     rate, carrying = np.array(portfolio.numbers("effective_rate")), portfolio.numbers("carrying_amount")
     value = np.full(len(portfolio), np.nan)
     known = dated & (carrying > 0) & (drawn > 0) & (portfolio.given("interest_rate") | portfolio.given("coupon"))
     if not known.any():
         return rate, value
-    contract = contract_rate(portfolio, scope, known)
+    contract = contract_rate(portfolio, diagnostics, known)
 
     def worth(effective: Floats, at: Ints) -> Floats:
         return drawn[at] * contract_values(repayment(terms[at]), contract[at], np.array(effective))
@@ -100,9 +109,9 @@ def _rates(portfolio: Portfolio, terms: Schedules, drawn: Floats, scope: Scope, 
         )
         rate[unknown] = np.where(root.success, root.x, np.nan)
         message = "No effective rate makes the payments that are due worth this."
-        scope.refuse("no_solution", message, unknown & np.isnan(rate), column="carrying_amount", values=carrying)
-        scope.check()
+        diagnostics.error("no_solution", message, unknown & np.isnan(rate), column="carrying_amount", values=carrying)
+        diagnostics.raise_errors()
         message = "effective_rate is missing, and is the rate at which what is due is worth carrying_amount."
-        scope.warn("effective_rate_derived", message, unknown)
+        diagnostics.warn("effective_rate_derived", message, unknown)
     value[known] = worth(rate[known], np.flatnonzero(known))
     return rate, value

@@ -11,13 +11,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from tailcap.core.arrays import Floats, Ints
 from tailcap.core.job import Job
+from tailcap.credit.term_structures import hazard_of
 from tailcap.impairment.kernels.periods import Hazard, Holding, expected_losses
 from tailcap.impairment.loans import Loans, repayment
 from tailcap.impairment.parameters import ProvisionScenario
-from tailcap.impairment.term_structures import DefaultRisk
-from tailcap.instruments.survival import hazard_of
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.portfolio.default_risk import DefaultRisk
 
 UNCHANGED = ProvisionScenario(name="base", weight=1)
 

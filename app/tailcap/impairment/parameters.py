@@ -6,10 +6,8 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from tailcap.core.dataset import TableSource
-from tailcap.core.schema import Amount, Fraction, Name, RunReference, Schema
-from tailcap.instruments.survival import SurvivalCurve
-from tailcap.instruments.transition import TransitionMatrix
-from tailcap.portfolio.parameters import PortfolioParameters
+from tailcap.core.schema import Amount, Fraction, Name, Schema
+from tailcap.portfolio.parameters import DefaultRiskParameters
 
 Multiplier = Annotated[float, Field(ge=0, le=1000)]
 FactorLevel = Annotated[float, Field(ge=-10, le=10)]
@@ -64,19 +62,6 @@ class CategoryCoefficients(Schema):
     """Up to 360 days."""
     loss: Fraction
     """Later still, or bankrupt."""
-
-
-class DefaultRiskParameters(PortfolioParameters):
-    transition_matrix: TransitionMatrix | Name | RunReference | None = None
-    """Gives each rating its PD term structure. Without this or `survival_curve`, a row's PD holds for every year."""
-    survival_curve: SurvivalCurve | Name | RunReference | None = None
-    """Gives each `pd_curve` its PD term structure: inline, saved, or a survival run's."""
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if self.transition_matrix is not None and self.survival_curve is not None:
-            raise ValueError("Give transition_matrix or survival_curve, not both")
-        return self
 
 
 class ImpairmentParameters(DefaultRiskParameters):

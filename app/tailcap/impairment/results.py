@@ -4,10 +4,11 @@ from typing import Literal
 
 import numpy as np
 
-from tailcap.core.arrays import Floats, Ints, totals_by
-from tailcap.core.calculation import Result
 from tailcap.core.groups import Group
+from tailcap.core.run import Result
 from tailcap.core.schema import Schema
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.sums import totals_by
 
 
 class ProvisionTotals(Schema):

@@ -5,9 +5,9 @@ import math
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from tailcap.core.arrays import Floats, Ints
-from tailcap.instruments.cashflows import payment_times
-from tailcap.instruments.quadrature import time_nodes
+from tailcap.credit.cashflows import payment_times
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.quadrature import time_nodes
 
 _FACTOR_RANGE = 9
 _ORDER = 3

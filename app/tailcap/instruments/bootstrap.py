@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import brentq
 
-from tailcap.core.arrays import Floats
-from tailcap.core.problems import InputError
-from tailcap.instruments.cashflows import payment_times
-from tailcap.instruments.curves import HIGHEST_RATE, LOWEST_RATE, Compounding, ZeroCurve, to_continuous
+from tailcap.core.errors import InputError
+from tailcap.credit.cashflows import payment_times
+from tailcap.credit.curves import HIGHEST_RATE, LOWEST_RATE, Compounding, ZeroCurve, to_continuous
+from tailcap.numerics.arrays import Floats
 
 
 @dataclass(frozen=True)

@@ -11,13 +11,12 @@ from pydantic import Field, model_validator
 from scipy.optimize import elementwise
 from scipy.special import log_ndtr, ndtr
 
-from tailcap.core.arrays import Floats
 from tailcap.core.assumptions import AssumptionKind
-from tailcap.core.problems import InputError
-from tailcap.core.running import parse
+from tailcap.core.errors import InputError, parse
 from tailcap.core.schema import Schema
 from tailcap.instruments.structural import Numbers, distance_to_default, merton_claims
-from tailcap.instruments.tables import columns_after
+from tailcap.numerics.arrays import Floats
+from tailcap.tables.numeric import columns_after
 
 _STEPS = 200
 _CLOSE = 1e-7

@@ -6,11 +6,11 @@ from typing import Literal
 import numpy as np
 from scipy.special import exprel
 
-from tailcap.core.arrays import Floats
-from tailcap.instruments.cashflows import payments
-from tailcap.instruments.curves import ZeroCurve
+from tailcap.credit.cashflows import payments
+from tailcap.credit.curves import ZeroCurve
+from tailcap.credit.term_structures import TermStructures
 from tailcap.instruments.structural import Numbers
-from tailcap.instruments.survival import TermStructures
+from tailcap.numerics.arrays import Floats
 
 SpreadConvention = Literal["market", "treasury"]
 _STEPS_A_YEAR = 365

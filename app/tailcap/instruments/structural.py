@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr
 
-from tailcap.core.arrays import Floats
+from tailcap.numerics.arrays import Floats
 
 Numbers = Floats | float
 

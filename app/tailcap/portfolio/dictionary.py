@@ -4,7 +4,7 @@ from typing import Any
 
 from tailcap.core.schema import Schema
 from tailcap.portfolio.columns import COLUMNS
-from tailcap.portfolio.columns.spec import Column, Kind
+from tailcap.tables.spec import Column, Kind
 
 
 class ColumnEntry(Schema):

@@ -4,26 +4,29 @@ Each function takes `needed`, a mask of the rows that must have a value (all by 
 refused in the scope, and any row with none holds NaN, so call `scope.check()` before using the arrays.
 """
 
-from collections.abc import Callable
+from datetime import date
 
 import numpy as np
 import polars as pl
 from scipy.sparse import csr_array
 
-from tailcap.core.arrays import Bools, Floats, Ints
-from tailcap.core.findings import Findings
-from tailcap.core.problems import InputError
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
+from tailcap.credit.day_counts import ACT_365_25
+from tailcap.credit.grades import grade_finder
+from tailcap.credit.ratings import NOTCHES, RATING_SCALE, RatingScale
+from tailcap.credit.transitions import Transitions
+from tailcap.numerics.arrays import MISSING, Bools, Codes, Floats, Ints
+from tailcap.numerics.factorise import choice_codes, map_text
+from tailcap.portfolio.lgd_table import LGD_TABLE
 from tailcap.portfolio.parameters import PortfolioParameters
-from tailcap.portfolio.ratings import NOTCHES, RATING_SCALE, RatingScale, agency_notch
-from tailcap.portfolio.recoveries import LGD_TABLE
 from tailcap.portfolio.table import Portfolio
+from tailcap.tables.backends import EPOCH
+from tailcap.tables.view import TableView
 
-DAYS_A_YEAR = 365.25
-_FEW_ROWS = 16
 
-
-def exposure_at_default(portfolio: Portfolio, scope: Findings, needed: Bools | None = None) -> Floats:
+def exposure_at_default(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | None = None) -> Floats:
     """`ead`, else drawn + ccf × undrawn, else the market value, else the nominal."""
     needed = _rows(portfolio, needed)
     ead = portfolio.numbers("ead")
@@ -32,13 +35,13 @@ def exposure_at_default(portfolio: Portfolio, scope: Findings, needed: Bools | N
     undrawn = portfolio.numbers("undrawn", 0)
     facility = np.isnan(ead) & (portfolio.given("drawn") | portfolio.given("undrawn"))
     no_factor = needed & facility & (undrawn > 0) & ~portfolio.given("ccf")
-    scope.refuse("missing_value", "An undrawn amount needs its conversion factor.", no_factor, column="ccf")
+    diagnostics.error("missing_value", "An undrawn amount needs its conversion factor.", no_factor, column="ccf")
     converted = portfolio.numbers("drawn", 0) + portfolio.numbers("ccf", 0) * undrawn
-    ead = _filled(ead, np.where(facility, converted, np.nan), needed, scope, "ead", "drawn + ccf × undrawn")
+    ead = _filled(ead, np.where(facility, converted, np.nan), needed, diagnostics, "ead", "drawn + ccf × undrawn")
     for other in ("market_value", "nominal"):
-        ead = _filled(ead, portfolio.numbers(other), needed, scope, "ead", other)
+        ead = _filled(ead, portfolio.numbers(other), needed, diagnostics, "ead", other)
     remedy = "Give ead, or leave the row out."
-    scope.refuse(
+    diagnostics.error(
         "out_of_range",
         "An exposure cannot be negative.",
         needed & (ead < 0),
@@ -46,26 +49,35 @@ def exposure_at_default(portfolio: Portfolio, scope: Findings, needed: Bools | N
         values=ead,
         remedy=remedy,
     )
-    require(portfolio, scope, "ead", needed & np.isnan(ead), "Give ead, drawn, market_value or nominal.")
+    require(portfolio, diagnostics, "ead", needed & np.isnan(ead), "Give ead, drawn, market_value or nominal.")
     return ead
 
 
-def market_value(portfolio: Portfolio, scope: Findings, needed: Bools | None = None) -> Floats:
+def market_value(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | None = None) -> Floats:
     """`market_value`, else `ead`, else what is drawn, else the nominal."""
     needed = _rows(portfolio, needed)
     value = portfolio.numbers("market_value")
     for other in ("ead", "drawn", "nominal"):
-        value = _filled(value, portfolio.numbers(other), needed, scope, "market_value", other)
-    require(portfolio, scope, "market_value", needed & np.isnan(value), "Give market_value, ead or nominal.")
+        value = _filled(value, portfolio.numbers(other), needed, diagnostics, "market_value", other)
+    require(portfolio, diagnostics, "market_value", needed & np.isnan(value), "Give market_value, ead or nominal.")
     return value
 
 
-def notches(portfolio: Portfolio, column: str = "rating") -> Ints:
-    """Each row's agency rating as its place in NOTCHES, or −1 if unrated. A lender's own grades are unrated."""
-    if column not in portfolio.table.columns or (column == "rating" and portfolio.own_grades):
-        return np.full(len(portfolio), -1)
-    places = looked_up(portfolio.text(column), lambda rating: _notch_place(agency_notch(rating)))
-    return np.nan_to_num(places, nan=-1).astype(np.int64)
+def notches(portfolio: Portfolio) -> Codes:
+    """Return each row's agency rating as its position in NOTCHES, or MISSING. A lender's own grades are unrated."""
+    return np.full(len(portfolio), MISSING, dtype=np.int8) if portfolio.own_grades else portfolio.codes("rating")
+
+
+def matrix_states(
+    matrix: Transitions, portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | None = None
+) -> Ints:
+    """Return each row's position in the matrix's ratings, or MISSING."""
+    needed, ratings, rated = _rows(portfolio, needed), portfolio.text("rating"), portfolio.given("rating")
+    found = map_text(ratings, grade_finder(matrix.ratings, portfolio.own_grades, last_is_default=True))
+    require(portfolio, diagnostics, "rating", needed & ~rated, "A transition matrix starts from a rating.")
+    message, unknown = "The transition matrix has no row for this rating.", needed & rated & np.isnan(found)
+    diagnostics.error("unknown_rating", message, unknown, column="rating", values=ratings, remedy=matrix.remedy)
+    return np.nan_to_num(found, nan=MISSING).astype(np.int64)
 
 
 def defaulted(portfolio: Portfolio) -> Bools:
@@ -74,9 +86,9 @@ def defaulted(portfolio: Portfolio) -> Bools:
     return portfolio.flags("defaulted") | (portfolio.numbers("pd") >= 1) | rated_default
 
 
-def rating_scale(portfolio: Portfolio, parameters: PortfolioParameters, scope: Scope) -> RatingScale:
+def rating_scale(portfolio: Portfolio, parameters: PortfolioParameters, context: Context) -> RatingScale:
     """The request's scale, else the portfolio's, else the preset."""
-    scale = scope.assume(RATING_SCALE, parameters.rating_scale or portfolio.rating_scale)
+    scale = context.resolve(RATING_SCALE, parameters.rating_scale or portfolio.rating_scale)
     if portfolio.own_grades and not scale.own_grades:
         message = "The portfolio has a lender's own grades, and this scale is for agencies' ratings."
         raise InputError.of("wrong_scale", message, parameter="rating_scale", remedy="Give a scale of those grades.")
@@ -88,47 +100,55 @@ def rating_scale(portfolio: Portfolio, parameters: PortfolioParameters, scope: S
 
 
 def default_probability(
-    portfolio: Portfolio, parameters: PortfolioParameters, scope: Scope, needed: Bools | None = None
+    portfolio: Portfolio, parameters: PortfolioParameters, context: Context, needed: Bools | None = None
 ) -> Floats:
     """The scorecard's PD if one is named, else `pd`, else that of the rating. A defaulted row's is 1."""
     in_default = defaulted(portfolio)
     needed = _rows(portfolio, needed) & ~in_default
     denied = in_default & ~portfolio.flags("defaulted", True)
-    scope.warn("default_overrides_flag", "defaulted is false, but a PD of 1 or an agency's D is a default.", denied)
+    context.diagnostics.warn(
+        "default_overrides_flag", "defaulted is false, but a PD of 1 or an agency's D is a default.", denied
+    )
     pd = portfolio.numbers("pd")
     if parameters.scorecard is not None:
-        pd = _scored(portfolio, parameters.scorecard.run_id, scope)
-        scope.warn("pd_from_scorecard", "pd is the scorecard's.", needed)
+        pd = _scored(portfolio, parameters.scorecard.run_id, context)
+        context.diagnostics.warn("pd_from_scorecard", "pd is the scorecard's.", needed)
     if (needed & np.isnan(pd) & portfolio.given("rating")).any():
-        scale, ratings = rating_scale(portfolio, parameters, scope), portfolio.text("rating")
-        by_rating = looked_up(ratings, lambda rating: scale.pd.get(scale.grade_of(rating) or ""))
-        pd = _filled(pd, by_rating, needed, scope, "pd", "rating")
+        scale, ratings = rating_scale(portfolio, parameters, context), portfolio.text("rating")
+        by_rating = map_text(ratings, lambda rating: scale.pd.get(scale.grade_of(rating) or ""))
+        pd = _filled(pd, by_rating, needed, context.diagnostics, "pd", "rating")
         off_scale = needed & np.isnan(pd) & portfolio.given("rating")
-        scope.refuse(
+        context.diagnostics.error(
             "unknown_rating", "The rating scale has no PD for this.", off_scale, column="rating", values=ratings
         )
         needed = needed & ~off_scale
-    require(portfolio, scope, "pd", needed & np.isnan(pd), "Give pd or rating.")
+    require(portfolio, context.diagnostics, "pd", needed & np.isnan(pd), "Give pd or rating.")
     return np.where(in_default, 1.0, pd)
 
 
 def loss_given_default(
-    portfolio: Portfolio, parameters: PortfolioParameters, scope: Scope, needed: Bools | None = None
+    portfolio: Portfolio, parameters: PortfolioParameters, context: Context, needed: Bools | None = None
 ) -> Floats:
     """`lgd`, else that of the seniority."""
     needed = _rows(portfolio, needed)
     lgd = portfolio.numbers("lgd")
     if (needed & np.isnan(lgd)).any():
-        table = scope.assume(LGD_TABLE, parameters.lgd_table)
-        by_seniority = looked_up(portfolio.text("seniority", "senior"), table.lgd.get)
-        lgd = _filled(lgd, by_seniority, needed, scope, "lgd", "seniority")
-        require(portfolio, scope, "lgd", needed & np.isnan(lgd), "Give lgd, or add the seniority to lgd_table.")
+        table = context.resolve(LGD_TABLE, parameters.lgd_table)
+        by_seniority = map_text(portfolio.text("seniority", "senior"), table.lgd.get)
+        lgd = _filled(lgd, by_seniority, needed, context.diagnostics, "lgd", "seniority")
+        require(
+            portfolio,
+            context.diagnostics,
+            "lgd",
+            needed & np.isnan(lgd),
+            "Give lgd, or add the seniority to lgd_table.",
+        )
     return lgd
 
 
 def priced_bonds(portfolio: Portfolio) -> Bools:
     """Rows with both a market value and a nominal that is owed. A swap's or a credit line's nominal is not."""
-    owed: Bools = portfolio.codes("instrument", ("swap", "derivative", "commitment", "letter_of_credit")) < 0
+    owed = ~portfolio.among("instrument", "swap", "derivative", "commitment", "letter_of_credit")
     return owed & portfolio.given("market_value") & portfolio.given("nominal")
 
 
@@ -138,26 +158,25 @@ def loss_on_default(portfolio: Portfolio, ead: Floats, lgd: Floats) -> Floats:
     return np.where(priced_bonds(portfolio), np.maximum(on_bond, 0), ead * lgd)
 
 
-def years_until(portfolio: Portfolio, column: str, needed: Bools | None = None) -> Floats:
-    """The years from `as_of` to a column of dates; negative for a date in the past."""
-    if not (_rows(portfolio, needed) & portfolio.given(column)).any():
-        return np.full(len(portfolio), np.nan)
-    if portfolio.terms.as_of is None:
+def years_until(view: TableView, column: str, as_of: date | None, needed: Bools) -> Floats:
+    """Return the years from `as_of` to a column of dates, which are negative for a date in the past."""
+    if not (needed & view.given(column)).any():
+        return np.full(len(view), np.nan)
+    if as_of is None:
         message = f"{column} counts from the reporting date, and there is none."
         raise InputError.of("missing_parameter", message, parameter="as_of", remedy="Give as_of, such as 2026-12-31.")
-    days: Floats = (portfolio.table[column] - portfolio.terms.as_of).dt.total_days().cast(pl.Float64).to_numpy()
-    return days / DAYS_A_YEAR
+    return (view.numbers(column) - (as_of - EPOCH).days) / ACT_365_25
 
 
-def remaining_term(portfolio: Portfolio, scope: Findings, wanted: Bools | None = None) -> Floats:
+def remaining_term(portfolio: Portfolio, diagnostics: Diagnostics, wanted: Bools | None = None) -> Floats:
     """`maturity`, else the years to `maturity_date`, which are 0 once it has passed. NaN is left to the caller."""
     maturity = portfolio.numbers("maturity")
     wanted = _rows(portfolio, wanted) & np.isnan(maturity)
     if not wanted.any():
         return maturity
-    by_date = years_until(portfolio, "maturity_date", wanted)
-    scope.warn("matured", "maturity_date has passed, so the remaining term is 0.", wanted & (by_date < 0))
-    return _filled(maturity, np.maximum(by_date, 0), wanted, scope, "maturity", "maturity_date")
+    by_date = years_until(portfolio, "maturity_date", portfolio.terms.as_of, wanted)
+    diagnostics.warn("matured", "maturity_date has passed, so the remaining term is 0.", wanted & (by_date < 0))
+    return _filled(maturity, np.maximum(by_date, 0), wanted, diagnostics, "maturity", "maturity_date")
 
 
 def euros_per_unit(portfolio: Portfolio, rule: str) -> float:
@@ -174,11 +193,11 @@ def euros_per_unit(portfolio: Portfolio, rule: str) -> float:
 def sector_weights(portfolio: Portfolio) -> tuple[list[str], csr_array]:
     """The sectors, sorted, and each row's weights in them: `sector_weights`, else 1 in `sector`, else none."""
     weighted = portfolio.given("sector_weights")
-    columns = portfolio.table["sector_weights"].struct.unnest().fill_null(0) if weighted.any() else pl.DataFrame()
+    columns = portfolio.series("sector_weights").struct.unnest().fill_null(0) if weighted.any() else pl.DataFrame()
     sectors = sorted({*columns.columns, *portfolio.text("sector").filter(~weighted).drop_nulls().unique()})
-    own = portfolio.codes("sector", sectors)
+    own = choice_codes(portfolio.text("sector"), sectors)
     single = np.flatnonzero((own >= 0) & ~weighted)
-    rows, places, weights = [single], [own[single]], [np.ones(single.size)]
+    rows, places, weights = [single], [own[single].astype(np.int64)], [np.ones(single.size)]
     for column in columns.iter_columns():
         values = column.to_numpy()
         rows.append(np.flatnonzero(values))
@@ -188,46 +207,39 @@ def sector_weights(portfolio: Portfolio) -> tuple[list[str], csr_array]:
     return sectors, csr_array(entries, shape=(len(portfolio), len(sectors)))
 
 
-def name_index(names: pl.Series) -> tuple[Ints, int]:
-    """Each row's place among the distinct `names`, sorted so that row order plays no part, and their number."""
-    index = names.rank("dense").cast(pl.Int64).to_numpy() - 1
-    return index, int(index.max(initial=-1)) + 1
-
-
-def looked_up(texts: pl.Series, value_of: Callable[[str], float | None]) -> Floats:
-    """`value_of` each row's text. NaN where there is none."""
-    if len(texts) <= _FEW_ROWS:  # Polars' own set-up would take most of a price quote's time
-        return np.array([None if text is None else value_of(text) for text in texts.to_list()], dtype=np.float64)
-    distinct = texts.drop_nulls().unique()
-    values = np.array([*map(value_of, distinct), None], dtype=np.float64)
-    places = texts.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64).fill_null(-1)
-    return values.take(places.to_numpy())
-
-
-def require(portfolio: Portfolio, scope: Findings, column: str, missing: Bools, remedy: str | None = None) -> None:
+def require(view: TableView, diagnostics: Diagnostics, column: str, missing: Bools, remedy: str | None = None) -> None:
     """Refuse the `missing` rows: once for all if the table lacks the column and every row needs it."""
-    if column not in portfolio.table.columns and missing.all():
-        scope.refuse("missing_column", "This column is needed.", column=column, remedy=remedy)
+    if column not in view and missing.all():
+        diagnostics.error("missing_column", "This column is needed.", column=column, remedy=remedy)
     else:
-        scope.refuse("missing_value", "This row needs a value here.", missing, column=column, remedy=remedy)
+        diagnostics.error("missing_value", "This row needs a value here.", missing, column=column, remedy=remedy)
 
 
 def _rows(portfolio: Portfolio, needed: Bools | None) -> Bools:
     return np.ones(len(portfolio), dtype=np.bool_) if needed is None else needed
 
 
-def _filled(values: Floats, others: Floats, needed: Bools, scope: Findings, column: str, origin: str) -> Floats:
+def _filled(
+    values: Floats, others: Floats, needed: Bools, diagnostics: Diagnostics, column: str, origin: str
+) -> Floats:
     taken = np.isnan(values) & ~np.isnan(others)
-    scope.warn(f"{column}_derived", f"{column} is missing, and comes from {origin}.", taken & needed)
+    diagnostics.warn(f"{column}_derived", f"{column} is missing, and comes from {origin}.", taken & needed)
     return np.where(taken, others, values) if taken.any() else values
 
 
-def _notch_place(notch: str | None) -> int | None:
-    return None if notch is None else NOTCHES.index(notch)
-
-
-def _scored(portfolio: Portfolio, run_id: str, scope: Scope) -> Floats:
-    run = scope.run(run_id)
+def _scored(portfolio: Portfolio, run_id: str, context: Context) -> Floats:
+    run = context.load_run(run_id)
     if run.calculation.predict is None:
         raise InputError.of("wrong_run", f"A {run.model} run gives no PDs.", parameter="scorecard", value=run_id)
-    return run.calculation.predict(run, portfolio.table, scope)
+    return run.calculation.predict(run, portfolio.table, context.diagnostics)
+
+
+def validate_lgd_deviation(lgd: Floats, deviation: Floats, diagnostics: Diagnostics) -> None:
+    diagnostics.error(
+        "out_of_range",
+        "No LGD between 0 and 1 with this mean has so large a standard deviation.",
+        deviation * deviation > lgd * (1 - lgd) * (1 + 1e-9),
+        column="lgd_sd",
+        values=deviation,
+        remedy="Give at most √(lgd × (1 − lgd)).",
+    )

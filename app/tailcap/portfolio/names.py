@@ -2,12 +2,12 @@
 
 import difflib
 import re
-import unicodedata
 from collections.abc import Mapping
 from functools import lru_cache
 from typing import TypeVar
 
 from tailcap.portfolio.columns import COLUMNS
+from tailcap.tables.cells.notation import normalise_header
 
 T = TypeVar("T")
 
@@ -16,13 +16,10 @@ AMERICAN = {other: name for name in COLUMNS if (other := re.sub("is(?=ation|ed)"
 SECURITY_CODES = ("isin", "cusip", "sedol")
 
 
-def folded(header: str) -> str:
-    """A header without its case, spaces and punctuation."""
-    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold())
-
-
-BY_NAME = {folded(name): name for name in COLUMNS} | {folded(other): name for other, name in AMERICAN.items()}
-BY_ALIAS = {folded(alias): name for name, column in COLUMNS.items() for alias in column.aliases}
+BY_NAME = {normalise_header(name): name for name in COLUMNS} | {
+    normalise_header(other): name for other, name in AMERICAN.items()
+}
+BY_ALIAS = {normalise_header(alias): name for name, column in COLUMNS.items() for alias in column.aliases}
 
 
 def respelt(name: str) -> str:
@@ -37,7 +34,7 @@ def with_keys_respelt(given: Mapping[str, T]) -> dict[str, T]:
 @lru_cache(maxsize=4096)
 def near_miss(header: str) -> str | None:
     """The known column that an unknown one may have been meant for."""
-    word = folded(header)
+    word = normalise_header(header)
     if known := BY_NAME.get(word) or BY_ALIAS.get(word):
         return known
     alike = [known for known in BY_NAME if known.endswith("date") or not word.endswith("date")]

@@ -1,10 +1,14 @@
 """The parameters that every calculation on a portfolio has."""
 
-from pydantic import Field
+from typing import Self
+
+from pydantic import Field, model_validator
 
 from tailcap.core.schema import Name, RunReference, Schema
-from tailcap.portfolio.ratings import RatingScale
-from tailcap.portfolio.recoveries import LgdTable
+from tailcap.credit.ratings import RatingScale
+from tailcap.credit.term_structures import SurvivalCurve
+from tailcap.credit.transitions import TransitionMatrix
+from tailcap.portfolio.lgd_table import LgdTable
 
 
 class PortfolioParameters(Schema):
@@ -16,3 +20,16 @@ class PortfolioParameters(Schema):
     """Gives the LGD of a row that has none, by seniority. By default the preset `carty-lieberman`."""
     scorecard: RunReference | None = None
     """A scorecard run that gives every performing row its PD, from the row's other columns."""
+
+
+class DefaultRiskParameters(PortfolioParameters):
+    transition_matrix: TransitionMatrix | Name | RunReference | None = None
+    """Gives each rating its PD term structure. Without this or `survival_curve`, a row's PD holds for every year."""
+    survival_curve: SurvivalCurve | Name | RunReference | None = None
+    """Gives each `pd_curve` its PD term structure: inline, saved, or a survival run's."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if self.transition_matrix is not None and self.survival_curve is not None:
+            raise ValueError("Give transition_matrix or survival_curve, not both")
+        return self

@@ -8,18 +8,19 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset, TableSource
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
 from tailcap.core.limits import Limits
-from tailcap.core.problems import InputError
-from tailcap.core.scope import Scope
-from tailcap.portfolio.cells.notation import storable
-from tailcap.portfolio.cells.undeclared import as_given, for_dataset
+from tailcap.credit.ratings import RatingScale
 from tailcap.portfolio.columns import COLUMNS
-from tailcap.portfolio.columns.spec import usable_name
 from tailcap.portfolio.names import AMERICAN, with_keys_respelt
-from tailcap.portfolio.ratings import RatingScale
 from tailcap.portfolio.table import Portfolio, Terms
-from tailcap.portfolio.validation import validate, warn_of_near_misses
+from tailcap.portfolio.validation import validate_portfolio, warn_of_near_misses
+from tailcap.tables.cells.notation import storable
+from tailcap.tables.cells.undeclared import as_given, for_dataset
+from tailcap.tables.spec import usable_name
 
 Records = Sequence[Mapping[str, Any]]
 
@@ -29,32 +30,34 @@ _NESTED = (dict, list, tuple)
 
 
 def portfolio_from_records(
-    records: Records, terms: Terms | None = None, scale: RatingScale | None = None, scope: Scope | None = None
+    records: Records, terms: Terms | None = None, scale: RatingScale | None = None, context: Context | None = None
 ) -> Portfolio:
     """Inline `exposures`. Warnings go to `scope`, whose limits apply."""
-    scope = scope or Scope()
-    columns = records_as_columns(records, scope)
+    context = context or Context()
+    columns = records_as_columns(records, context)
     if any(given.name in AMERICAN for given in columns):
-        columns = records_as_columns([with_keys_respelt(record) for record in records], scope)
+        columns = records_as_columns([with_keys_respelt(record) for record in records], context)
     warn_of_near_misses(
-        [given.name for given in columns if given.name not in COLUMNS], [c.name for c in columns], scope
+        [given.name for given in columns if given.name not in COLUMNS], [c.name for c in columns], context.diagnostics
     )
-    table = pl.DataFrame([given if given.name in COLUMNS else as_given(given, scope) for given in columns])
-    return validate(table, terms or Terms(), scale, scope)
+    table = pl.DataFrame(
+        [given if given.name in COLUMNS else as_given(given, context.diagnostics) for given in columns]
+    )
+    return validate_portfolio(table, terms or Terms(), scale, context.diagnostics)
 
 
-def dataset_from_records(records: Records, scope: Scope | None = None) -> Dataset:
+def dataset_from_records(records: Records, context: Context | None = None) -> Dataset:
     """Inline `records`. Warnings go to `scope`, whose limits apply."""
-    scope = scope or Scope()
-    table = pl.DataFrame([as_given(given, scope) for given in records_as_columns(records, scope)])
-    scope.check()
+    context = context or Context()
+    table = pl.DataFrame([as_given(given, context.diagnostics) for given in records_as_columns(records, context)])
+    context.diagnostics.raise_errors()
     return Dataset(for_dataset(table))
 
 
-def second_table(source: TableSource, scope: Scope) -> Dataset:
+def load_dataset(source: TableSource, context: Context) -> Dataset:
     if source.dataset_id is not None:
-        return scope.sources.dataset(source.dataset_id)
-    return dataset_from_records(source.records or [], scope.nested())
+        return context.sources.dataset(source.dataset_id)
+    return dataset_from_records(source.records or [], context.nested())
 
 
 def check_shape(rows: int, columns: int, limits: Limits) -> None:
@@ -64,56 +67,56 @@ def check_shape(rows: int, columns: int, limits: Limits) -> None:
     limits.check("max_unpacked_bytes", rows * columns * _CELL_BYTES, remedy="Split the table, or leave columns out")
 
 
-def records_as_columns(records: Records, scope: Scope) -> list[pl.Series]:
+def records_as_columns(records: Records, context: Context) -> list[pl.Series]:
     """A column whose cells are of one type has that type. Any other is text, so that no cell is changed."""
-    scope.limits.check("max_rows", len(records), remedy="Split the table")
+    context.limits.check("max_rows", len(records), remedy="Split the table")
     if set(map(type, records)) - {dict}:
         other = np.array([not isinstance(record, Mapping) for record in records])
-        scope.refuse("invalid_value", "A row must be an object of columns and their values.", other)
-        scope.check()
+        context.diagnostics.error("invalid_value", "A row must be an object of columns and their values.", other)
+        context.diagnostics.raise_errors()
     names = list(dict.fromkeys(chain.from_iterable(records)))
-    check_shape(len(records), len(names), scope.limits)
+    check_shape(len(records), len(names), context.limits)
     for name in names:
         if not usable_name(name):
             raise InputError.of("invalid_column", "A column cannot have this name.", value=ascii(name))
-    return [_column(name, [record.get(name) for record in records], scope) for name in names]
+    return [_column(name, [record.get(name) for record in records], context) for name in names]
 
 
-def _column(name: str, cells: list[Any], scope: Scope) -> pl.Series:
+def _column(name: str, cells: list[Any], context: Context) -> pl.Series:
     types = set(map(type, cells)) - {type(None)}
     if any(issubclass(each, np.generic) for each in types):
-        return _column(name, [cell.item() if isinstance(cell, np.generic) else cell for cell in cells], scope)
+        return _column(name, [cell.item() if isinstance(cell, np.generic) else cell for cell in cells], context)
     if types == {bool}:
         return pl.Series(name, cells, dtype=pl.Boolean)
     exact = int not in types or all(abs(cell) <= EXACT_INTEGERS for cell in cells if type(cell) is int)
     if types and types <= {int, float} and exact:
         return pl.Series(name, cells, dtype=pl.Float64 if float in types else pl.Int64)
     if types - {str}:
-        _tell_of_mixture(name, cells, types, scope)
+        _tell_of_mixture(name, cells, types, context.diagnostics)
         cells = [None if cell is None else cell_text(cell) for cell in cells]
     if "" in cells:
         cells = [cell or None for cell in cells]
     if not storable("".join(filter(None, cells))):
         broken = np.array([not storable(cell or "") for cell in cells])
-        scope.refuse("invalid_value", "This text holds a NUL or half a character.", broken, column=name)
+        context.diagnostics.error("invalid_value", "This text holds a NUL or half a character.", broken, column=name)
         cells = [None if bad else cell for cell, bad in zip(cells, broken, strict=True)]
     return pl.Series(name, cells, dtype=pl.String)
 
 
-def _tell_of_mixture(name: str, cells: list[Any], types: set[type], scope: Scope) -> None:
+def _tell_of_mixture(name: str, cells: list[Any], types: set[type], diagnostics: Diagnostics) -> None:
     """A declared column of numbers, dates or choices refuses what does not fit when it is typed. Text would not."""
     kind = COLUMNS[name].kind if name in COLUMNS else None
     if kind == "text":
         unfit = [
             isinstance(cell, (bool, *_NESTED)) or (type(cell) is float and not np.isfinite(cell)) for cell in cells
         ]
-        scope.refuse("invalid_value", "This must be text.", np.array(unfit), column=name)
+        diagnostics.error("invalid_value", "This must be text.", np.array(unfit), column=name)
     elif kind is None and types & set(_NESTED):
         nested = np.array([isinstance(cell, _NESTED) for cell in cells])
-        scope.warn("kept_as_text", f"{name} holds lists or objects, which are kept as JSON text.", nested)
+        diagnostics.warn("kept_as_text", f"{name} holds lists or objects, which are kept as JSON text.", nested)
     elif kind is None and (len(types) > 1 or int in types):
         cause = "values of several types" if len(types) > 1 else "whole numbers too long to be exact"
-        scope.warn("kept_as_text", f"{name} holds {cause}, and is kept as text.")
+        diagnostics.warn("kept_as_text", f"{name} holds {cause}, and is kept as text.")
 
 
 def cell_text(cell: object) -> str:

@@ -1,22 +1,43 @@
 """One exposure as plain values, for a price quote, which has no time to build a table."""
 
 from collections.abc import Mapping
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, Self
 
-from tailcap.core.findings import Findings
+import polars as pl
+
+from tailcap.core.context import Context
 from tailcap.core.schema import MAX_AMOUNT
-from tailcap.core.scope import Scope
-from tailcap.portfolio.columns import COLUMNS
-from tailcap.portfolio.columns.spec import Column, usable_name
+from tailcap.credit.ratings import RatingScale, agency_notch
+from tailcap.portfolio.columns import COLUMNS, code_length
 from tailcap.portfolio.names import near_miss
-from tailcap.portfolio.ratings import RatingScale, agency_notch
 from tailcap.portfolio.records import portfolio_from_records
-from tailcap.portfolio.validation import code_length
+from tailcap.portfolio.table import Portfolio, Terms
+from tailcap.tables.backends import Backend, RecordBackend
+from tailcap.tables.spec import Column, usable_name
 
 _MOST_PLAIN_COLUMNS = 100
+_ONE_ID = pl.DataFrame({"id": ["1"]})
 
 
-def validated_record(record: Mapping[str, Any], scale: RatingScale | None, findings: Findings) -> dict[str, Any]:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SingleExposure(Portfolio):
+    """A portfolio of one row, whose view reads plain values."""
+
+    values: Mapping[str, Any]
+    """Validated, and without what is missing."""
+
+    @classmethod
+    def from_record(cls, values: Mapping[str, Any], terms: Terms, scale: RatingScale | None, *, scored: bool) -> Self:
+        """Make the portfolio. Its `table` has only an id, unless it is to be `scored` by a scorecard."""
+        table = pl.DataFrame({"id": ["1"]} | {name: [value] for name, value in values.items()}) if scored else _ONE_ID
+        return cls(table, terms, scale, values=values)
+
+    def _create_backend(self) -> Backend:
+        return RecordBackend(self.values)
+
+
+def validate_record(record: Mapping[str, Any], scale: RatingScale | None, context: Context) -> dict[str, Any]:
     """The row that `portfolio_from_records` would make, without its missing values, and with no id unless one is given.
 
     Only a record that is plainly sound is accepted here. Any other takes the table's way, so there is one set of rules.
@@ -24,9 +45,9 @@ def validated_record(record: Mapping[str, Any], scale: RatingScale | None, findi
     given = {name: value for name, value in record.items() if value is not None}
     if 0 < len(record) <= _MOST_PLAIN_COLUMNS and all(_plain(name, value, scale) for name, value in record.items()):
         return {name: float(v) if type(v) is int and name in COLUMNS else v for name, v in given.items()}
-    scope = findings.nested() if isinstance(findings, Scope) else Scope()
-    portfolio = portfolio_from_records([record], None, scale, scope)
-    findings.notices.extend(scope.notices)
+    inner = context.nested()
+    portfolio = portfolio_from_records([record], None, scale, inner)
+    context.diagnostics.add_warnings(inner.diagnostics.warnings)
     row = portfolio.table.drop(["id"] if portfolio.numbered else []).to_dicts()
     return {name: value for cells in row for name, value in cells.items() if value is not None}
 

@@ -1,17 +1,23 @@
-"""A validated exposure table, and its columns as arrays."""
+"""A validated exposure table, with what holds for all its rows."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Self
 
-import numpy as np
 import polars as pl
 from pydantic import Field
 
-from tailcap.core.arrays import Bools, Floats, Ints
+from tailcap.core.dataset import Subject
+from tailcap.core.errors import InputError
+from tailcap.core.run import AnyRun
 from tailcap.core.schema import Schema
-from tailcap.portfolio.ratings import RatingScale
+from tailcap.core.sources import Sources
+from tailcap.credit.ratings import RatingScale
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.portfolio.columns import EXPOSURES
+from tailcap.tables.backends import Backend, FrameBackend
+from tailcap.tables.view import TableView
 
 
 class Terms(Schema):
@@ -20,77 +26,75 @@ class Terms(Schema):
     as_of: date | None = None
     """The reporting date. Only a calculation that uses a date needs it."""
     currency: str = Field("EUR", pattern=r"^[A-Z]{3}$")
-    """Of every amount."""
+    """The currency of every amount."""
     eur_rate: float | None = Field(None, ge=1e-12, le=1e12)
     """Euros for one unit of `currency`. A rule with a threshold in euros needs it."""
 
 
 @dataclass(frozen=True, eq=False)
-class Portfolio:
-    """`table` holds what was given and nothing derived, but always an `id`.
+class Portfolio(Subject, TableView):
+    """A view of all exposures. `table` holds what was given and nothing derived, but always an `id`.
 
     A known column has its kind's type: Float64, Boolean, Date, String, or a Struct of Float64 for weights.
     What is missing is null, never NaN. Ratings stand as they were spelt, and an unrated row's is null.
+    Read columns through the view and not from `table`, so that the run records them.
     """
 
-    table: pl.DataFrame
+    rows_field = EXPOSURES.name
+
     terms: Terms
     rating_scale: RatingScale | None = None
     numbered: bool = False
     """Whether the ids are only row numbers."""
 
-    def __len__(self) -> int:
-        return self.table.height
+    def __post_init__(self) -> None:
+        TableView.__init__(self, EXPOSURES, self._create_backend(), columns_read=self.columns_read)
+
+    @staticmethod
+    def from_run(run: AnyRun) -> "Portfolio":
+        """Return the portfolio of a run. Raise InputError if it has none."""
+        if not isinstance(subject := run.load_subject(), Portfolio):
+            raise InputError.of("wrong_run", f"A {run.model} run has no portfolio.", value=run.id)
+        return subject
+
+    @staticmethod
+    def load(sources: Sources, id: str) -> "Portfolio":
+        """Return a stored portfolio. Raise NotFoundError if there is none with this id."""
+        subject = sources.portfolio(id)
+        assert isinstance(subject, Portfolio)
+        return subject
 
     @property
     def own_grades(self) -> bool:
         """Whether `rating` holds the lender's own grades, which count as unrated where a rule asks for an agency's."""
         return self.rating_scale is not None and self.rating_scale.own_grades
 
-    def given(self, name: str) -> Bools:
-        """Where the column has a value."""
-        if name not in self.table.columns:
-            return np.zeros(len(self), dtype=np.bool_)
-        return self.table[name].is_not_null().to_numpy()
-
-    def numbers(self, name: str, absent: float = np.nan) -> Floats:
-        """The column with `absent` where it is missing. The array may be read-only."""
-        if name not in self.table.columns:
-            return np.broadcast_to(np.float64(absent), len(self))
-        return self.table[name].cast(pl.Float64).fill_null(absent).to_numpy()
-
-    def flags(self, name: str, absent: bool = False) -> Bools:
-        if name not in self.table.columns:
-            return np.full(len(self), absent)
-        return self.table[name].fill_null(absent).to_numpy()
-
-    def text(self, name: str, absent: str | None = None) -> pl.Series:
-        if name not in self.table.columns:
-            return pl.repeat(absent, len(self), dtype=pl.String, eager=True).alias(name)
-        return self.table[name] if absent is None else self.table[name].fill_null(absent)
-
-    def codes(self, name: str, choices: Sequence[str], absent: str | None = None) -> Ints:
-        """Each row's place in `choices`, or −1."""
-        if name not in self.table.columns:
-            return np.full(len(self), choices.index(absent) if absent in choices else -1)
-        places = self.text(name, absent).cast(pl.Enum(choices), strict=False).to_physical()
-        return places.cast(pl.Int64).fill_null(-1).to_numpy()
+    @property
+    def ids(self) -> pl.Series:
+        """The id of each exposure."""
+        return self.table["id"]
 
     def obligor_ids(self) -> pl.Series:
-        return self._or("obligor_id", self.table["id"])
+        """Return each row's `obligor_id`, or else its `id`."""
+        return self._text_or("obligor_id", self.ids)
 
     def group_ids(self) -> pl.Series:
-        return self._or("group_id", self.obligor_ids())
+        """Return each row's `group_id`, or else its obligor's id."""
+        return self._text_or("group_id", self.obligor_ids())
 
     def with_columns(self, columns: Mapping[str, Floats | Bools | pl.Series]) -> Self:
-        """A copy with these columns added or replaced. NaN becomes null; nothing is validated again."""
+        """Return a copy with these columns added or replaced. NaN becomes null; nothing is validated again."""
         series = [pl.Series(name, values, nan_to_null=True) for name, values in columns.items()]
         return replace(self, table=self.table.with_columns(series))
 
     def for_grouping(self, columns: Sequence[str]) -> pl.DataFrame:
-        """The table, with the ids among `columns` that default to others filled in."""
+        """Return the table, with the ids among `columns` that default to others filled in."""
+        self.columns_read.update(set(columns).intersection(self.table.columns))
         filled = {"obligor_id": self.obligor_ids, "group_id": self.group_ids}
         return self.table.with_columns(ids() for name, ids in filled.items() if name in columns)
 
-    def _or(self, name: str, otherwise: pl.Series) -> pl.Series:
-        return (self.table[name].fill_null(otherwise) if name in self.table.columns else otherwise).alias(name)
+    def _create_backend(self) -> Backend:
+        return FrameBackend(self.table)
+
+    def _text_or(self, name: str, otherwise: pl.Series) -> pl.Series:
+        return (self.series(name).fill_null(otherwise) if self.has(name) else otherwise).alias(name)

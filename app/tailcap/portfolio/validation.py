@@ -1,75 +1,66 @@
 """Turns a table of given values into a Portfolio, or names every cell that is wrong."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection
 
 import numpy as np
 import polars as pl
 
-from tailcap.core.findings import Findings
-from tailcap.core.problems import InputError
-from tailcap.portfolio.cells.declared import typed
-from tailcap.portfolio.cells.notation import Notation, distinct, mask, without
-from tailcap.portfolio.columns import COLUMNS
-from tailcap.portfolio.columns.spec import Column
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
+from tailcap.credit.ratings import (
+    UNRATED,
+    RatingScale,
+    agency_notch,
+    normalise_rating,
+    on_national_scale,
+    short_term_grade,
+)
+from tailcap.portfolio.columns import COLUMNS, code_length
 from tailcap.portfolio.names import near_miss
-from tailcap.portfolio.ratings import UNRATED, RatingScale, agency_notch, on_national_scale, short_term_grade, spelling
 from tailcap.portfolio.table import Portfolio, Terms
+from tailcap.tables.cells.declared import parse_column
+from tailcap.tables.cells.notation import Notation, distinct, mask, without
+from tailcap.tables.spec import Column
 
-_CODE_LENGTHS = {"country": 2, "currency": 3}
 _MOST_RATINGS = 10_000
 
 
-def validate(
-    table: pl.DataFrame, terms: Terms, scale: RatingScale | None, findings: Findings, notation: Notation | None = None
+def validate_portfolio(
+    table: pl.DataFrame,
+    terms: Terms,
+    scale: RatingScale | None,
+    diagnostics: Diagnostics,
+    notation: Notation | None = None,
 ) -> Portfolio:
     """`notation` is that of the file which the table came from. Columns that no model knows are left as they are."""
     if table.is_empty():
         raise InputError.of("empty", "There are no exposures.")
-    ids, numbered = _ids(table, findings, notation)
+    ids, numbered = _ids(table, diagnostics, notation)
     columns = [ids]
     for given in table.iter_columns():
         if given.name in COLUMNS and given.name != "id":
-            columns.append(_checked(given, COLUMNS[given.name], scale, findings, notation))
+            columns.append(validate_column(given, COLUMNS[given.name], diagnostics, scale, notation))
         elif given.name != "id":
             columns.append(given)
-    findings.check()
+    diagnostics.raise_errors()
     return Portfolio(pl.DataFrame(columns), terms, scale, numbered)
 
 
-def typed_columns(table: pl.DataFrame, columns: Mapping[str, Column], findings: Findings) -> pl.DataFrame:
-    """`table` with each of `columns` that it has in its kind's type. Cells that do not fit are refused, and null."""
-    return pl.DataFrame(
-        typed(given, columns[given.name], findings) if given.name in columns else given
-        for given in table.iter_columns()
-    )
-
-
-def warn_of_undeclared(table: pl.DataFrame, columns: Collection[str], findings: Findings, parameter: str) -> None:
-    for name in table.columns:
-        if name not in columns:
-            findings.warn("unknown_column", f"In {parameter}: The column {name} is not read.")
-
-
-def warn_of_near_misses(others: Collection[str], known: Collection[str], findings: Findings) -> None:
+def warn_of_near_misses(others: Collection[str], known: Collection[str], diagnostics: Diagnostics) -> None:
     """A misspelt `lgd` would otherwise give the figures of a portfolio with none."""
     for name in others:
         if (meant := near_miss(name)) is not None and meant not in known:
-            findings.warn("unknown_column", f"No model reads the column {name}. If it means {meant}, name it so.")
+            diagnostics.warn("unknown_column", f"No model reads the column {name}. If it means {meant}, name it so.")
 
 
-def code_length(column: Column) -> int | None:
-    """Of the ISO codes in a column of countries or currencies."""
-    return _CODE_LENGTHS.get(column.name.rpartition("_")[2]) if column.kind == "text" else None
-
-
-def _ids(table: pl.DataFrame, findings: Findings, notation: Notation | None) -> tuple[pl.Series, bool]:
+def _ids(table: pl.DataFrame, diagnostics: Diagnostics, notation: Notation | None) -> tuple[pl.Series, bool]:
     """The ids, and whether they are only row numbers. From here on they name the rows in `findings`."""
-    findings.ids = None
-    given = typed(table["id"], COLUMNS["id"], findings, notation) if "id" in table.columns else None
+    diagnostics.ids = None
+    given = parse_column(table["id"], COLUMNS["id"], diagnostics, notation) if "id" in table.columns else None
     if given is None or given.null_count() == len(given):
-        findings.ids = _row_numbers(table.height)
-        return findings.ids, True
-    findings.ids = given
+        diagnostics.ids = _row_numbers(table.height)
+        return diagnostics.ids, True
+    diagnostics.ids = given
     if len(given) > 1 and not np.diff(np.sort(given.hash().to_numpy())).all():  # far quicker than comparing text
         repeated = mask(~given.is_first_distinct() & given.is_not_null())
         remedy = (
@@ -77,15 +68,15 @@ def _ids(table: pl.DataFrame, findings: Findings, notation: Notation | None) -> 
             if notation is None
             else 'Make the id of several columns in the mapping: "columns": {"id": [header, header]}.'
         )
-        findings.refuse(
+        diagnostics.error(
             "repeated_id", "An earlier row has this id.", repeated, column="id", values=given, remedy=remedy
         )
     if given.has_nulls():
         numbers = _row_numbers(table.height)
         taken = numbers.is_in(given.drop_nulls().implode())
-        findings.ids = given.fill_null(("row " + numbers).zip_with(taken, numbers))
-        findings.warn("id_derived", "id is missing, and is the row's number.", mask(given.is_null()))
-    return findings.ids, False
+        diagnostics.ids = given.fill_null(("row " + numbers).zip_with(taken, numbers))
+        diagnostics.warn("id_derived", "id is missing, and is the row's number.", mask(given.is_null()))
+    return diagnostics.ids, False
 
 
 def _row_numbers(count: int) -> pl.Series:
@@ -94,30 +85,35 @@ def _row_numbers(count: int) -> pl.Series:
     return pl.int_range(1, count + 1, eager=True).cast(pl.String).alias("id")
 
 
-def _checked(
-    given: pl.Series, column: Column, scale: RatingScale | None, findings: Findings, notation: Notation | None
+def validate_column(
+    given: pl.Series,
+    column: Column,
+    diagnostics: Diagnostics,
+    scale: RatingScale | None = None,
+    notation: Notation | None = None,
 ) -> pl.Series:
-    values = typed(given, column, findings, notation)
+    """Return the cells in their column's type, and log an error for each that does not fit."""
+    values = parse_column(given, column, diagnostics, notation)
     if column.kind == "rating":
-        return _ratings(values, scale if column.name == "rating" else None, findings)
-    return _codes(values, length, findings) if (length := code_length(column)) else values
+        return _ratings(values, scale if column.name == "rating" else None, diagnostics)
+    return _codes(values, length, diagnostics) if (length := code_length(column)) else values
 
 
-def _codes(given: pl.Series, length: int, findings: Findings) -> pl.Series:
+def _codes(given: pl.Series, length: int, diagnostics: Diagnostics) -> pl.Series:
     """Countries and currencies in capitals, since rules compare them with ISO codes."""
     spellings = distinct(given)
     if others := [code for code in spellings if len(code) != length or not code.isalpha()]:
         message = f"{given.name} is not an ISO code of {length} letters, so no rule for a {given.name} will match it."
-        findings.warn("not_a_code", message, mask(given.is_in(others)))
+        diagnostics.warn("not_a_code", message, mask(given.is_in(others)))
     small = {code: code.upper() for code in spellings if len(code) == length and code != code.upper()}
     return given.replace(small) if small else given
 
 
-def _ratings(given: pl.Series, scale: RatingScale | None, findings: Findings) -> pl.Series:
+def _ratings(given: pl.Series, scale: RatingScale | None, diagnostics: Diagnostics) -> pl.Series:
     spellings = distinct(given)
     if len(spellings) > _MOST_RATINGS:
         message = f"This column has {len(spellings):,} different values, so it does not hold ratings."
-        findings.refuse("unknown_rating", message, column=given.name)
+        diagnostics.error("unknown_rating", message, column=given.name)
         return given
     if scale is not None and scale.own_grades:
         others = [rating for rating in spellings if scale.grade_of(rating) is None]
@@ -127,16 +123,16 @@ def _ratings(given: pl.Series, scale: RatingScale | None, findings: Findings) ->
         remedy = "For a lender's own grades, give rating_scale: the PD of each."
     if not others:
         return given
-    unknown = {rating for rating in others if spelling(rating) not in UNRATED}
+    unknown = {rating for rating in others if normalise_rating(rating) not in UNRATED}
     national = {rating for rating in unknown if on_national_scale(rating)}
-    _refuse_ratings(given, unknown - national, "This is no known rating.", remedy, findings)
+    _refuse_ratings(given, unknown - national, "This is no known rating.", remedy, diagnostics)
     message = "This rating is on a national scale, whose grades are not those of the global one."
     remedy = "Give its PD in rating_scale, or translate it with the mapping's values."
-    _refuse_ratings(given, national, message, remedy, findings)
+    _refuse_ratings(given, national, message, remedy, diagnostics)
     return without(given, given.is_in(others))
 
 
-def _refuse_ratings(given: pl.Series, ratings: set[str], message: str, remedy: str, findings: Findings) -> None:
+def _refuse_ratings(given: pl.Series, ratings: set[str], message: str, remedy: str, diagnostics: Diagnostics) -> None:
     if ratings:
         where = mask(given.is_in(list(ratings)))
-        findings.refuse("unknown_rating", message, where, column=given.name, values=given, remedy=remedy)
+        diagnostics.error("unknown_rating", message, where, column=given.name, values=given, remedy=remedy)

@@ -6,20 +6,19 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core import running
-from tailcap.core.arrays import Bools, Floats
+from tailcap.core import execution as running
 from tailcap.core.calculation import AnyCalculation
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError
-from tailcap.core.scope import Scope
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.portfolio.model import load_model_run
 from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.table import Portfolio
-from tailcap.pricing.capital import LOSS_MODELS
 from tailcap.pricing.ledger import balances, netted_lgd
 from tailcap.pricing.loans import Loans
 from tailcap.pricing.parameters import RegulatoryCapital, RunCapital
-from tailcap.regulatory.basel.offer import BASEL, IRB, STANDARDISED
-from tailcap.regulatory.basel.parameters import BaselOptions
+from tailcap.regulatory.basel import BASEL, IRB, STANDARDISED, BaselOptions
 
 _BY_BASIS: dict[str, tuple[AnyCalculation, str]] = {
     "irb": (IRB, "rwa"),
@@ -41,18 +40,18 @@ def allocation(
     tables: PortfolioParameters,
     loans: Loans,
     live: Bools,
-    scope: Scope,
+    context: Context,
 ) -> Allocation:
     if isinstance(source, RunCapital):
-        capital = _contributions(portfolio, source, loans, live, scope)
+        capital = _contributions(portfolio, source, loans, live, context)
         return Allocation(lambda job: capital)
-    standardised = portfolio.codes("approach", ["standardised"]) == 0
+    standardised = portfolio.among("approach", "standardised")
     basis = source.basis_for(standardised=bool(standardised.all()))
     mixed = source.basis is None and basis == "irb" and standardised.any()
     calculation, column = (BASEL, "rwa") if mixed else _BY_BASIS[basis]
     parameters = source.model_dump(include=set(BaselOptions.model_fields))
     parameters |= {"rating_scale": tables.rating_scale, "lgd_table": tables.lgd_table}
-    prepared = running.prepare(calculation, _as_priced(portfolio, loans, live), parameters, scope)
+    prepared = running.prepare(calculation, _as_priced(portfolio, loans, live), parameters, context)
 
     def regulatory(job: Job) -> Floats:
         rows = prepared.compute(job).rows
@@ -74,9 +73,9 @@ def _as_priced(portfolio: Portfolio, loans: Loans, live: Bools) -> Portfolio:
     )
 
 
-def _contributions(portfolio: Portfolio, source: RunCapital, loans: Loans, live: Bools, scope: Scope) -> Floats:
-    run = scope.run(source.run_id, LOSS_MODELS, parameter="capital.run_id")
-    level, rows = run.parameters["contributions"], run.tables["rows"]
+def _contributions(portfolio: Portfolio, source: RunCapital, loans: Loans, live: Bools, context: Context) -> Floats:
+    run, _ = load_model_run(source.run_id, context, "capital.run_id", marginal=True)
+    level, rows = run.parameters_json["contributions"], run.tables["rows"]
     if level is None or "es_contribution" not in rows.columns or source.confidence not in (None, level):
         raise InputError.of(
             "wrong_run",
@@ -87,7 +86,7 @@ def _contributions(portfolio: Portfolio, source: RunCapital, loans: Loans, live:
         )
     theirs = rows.select("id", "ead", capital=pl.col("es_contribution") - pl.col("expected_loss"))
     matched = portfolio.table.select("id").join(theirs, on="id", how="left", maintain_order="left")
-    scope.refuse(
+    context.diagnostics.error(
         "wrong_run",
         "The run in capital has no performing exposure with this id and this EAD.",
         live

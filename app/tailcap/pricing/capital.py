@@ -6,27 +6,26 @@ from typing import Any
 
 import numpy as np
 
-from tailcap.core.arrays import Floats, Ints
-from tailcap.core.problems import InputError
-from tailcap.core.scope import Scope
-from tailcap.core.sources import Run
-from tailcap.economic.creditmetrics import marginal as creditmetrics
-from tailcap.economic.creditriskplus import marginal as creditriskplus
-from tailcap.economic.marginal import NewLoan
-from tailcap.instruments.cashflows import SAME_DAY
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
+from tailcap.core.run import AnyRun
+from tailcap.credit.cashflows import SAME_DAY
+from tailcap.credit.ratings import RatingScale, agency_notch, normalise_rating
+from tailcap.numerics.arrays import Floats, Ints
 from tailcap.portfolio.inputs import rating_scale
+from tailcap.portfolio.irb_correlation import asset_correlation
+from tailcap.portfolio.marginal import NewLoan
+from tailcap.portfolio.model import MarginalModel, load_model_run
 from tailcap.portfolio.parameters import PortfolioParameters
-from tailcap.portfolio.ratings import RatingScale, agency_notch, spelling
-from tailcap.portfolio.table import Terms
-from tailcap.pricing.exposure import Exposure
+from tailcap.portfolio.single import SingleExposure
+from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.pricing.ledger import Balances, Periods, netted_lgd, per
 from tailcap.pricing.loans import Loans
 from tailcap.pricing.parameters import RegulatoryCapital, RunCapital
 from tailcap.pricing.replies import CapitalSource
-from tailcap.regulatory.basel.formulas import asset_correlation
-from tailcap.regulatory.basel.single import rwa_by_period
+from tailcap.regulatory.basel import rwa_by_period
 
-LOSS_MODELS = {"creditmetrics": creditmetrics, "creditriskplus": creditriskplus}
 _STATES = 4
 _OBLIGOR_COLUMNS = ("rating", "obligor_id", "sector", "sector_weights", "loading", "pd_volatility", "lgd_sd")
 _RUNNING_DOWN = ("collateral_maturity", "collateral_pledge_maturity", "guarantee_maturity")
@@ -48,7 +47,7 @@ class Charge:
 
 
 def regulatory_charge(
-    rules: RegulatoryCapital, exposure: Exposure, loan: Loans, time: Periods, owed: Balances, scope: Scope
+    rules: RegulatoryCapital, exposure: SingleExposure, loan: Loans, time: Periods, owed: Balances, context: Context
 ) -> Charge:
     """In each period the rules see that period's balance, remaining term, and PD over the year that follows."""
     start, ead = time.start[0], owed.ead[0]
@@ -71,7 +70,7 @@ def regulatory_charge(
     else:
         columns |= {"drawn": owed.drawn[0], "undrawn": np.broadcast_to(owed.undrawn[0], ead.shape)}
     basis = rules.basis_for(standardised=values.get("approach") == "standardised")
-    rwa = rwa_by_period(values, exposure.terms, rules, basis, columns, scope)
+    rwa = rwa_by_period(values, exposure.terms, rules, basis, columns, context)
     headline = _headline(time, ead)
     return Charge(rules.target_ratio * rwa, ead, headline, CapitalSource(rwa=rwa[headline]))
 
@@ -80,25 +79,32 @@ def regulatory_charge(
 class Book:
     """The run against which loans are priced."""
 
-    run: Run
+    run: AnyRun
+    model: MarginalModel
     confidence: float
     terms: Terms
     scale: RatingScale
     """The one that gave the run's own ratings their PDs."""
 
-    def completed(self, values: Mapping[str, Any], scope: Scope) -> tuple[dict[str, Any], float]:
+    def completed(self, values: Mapping[str, Any], diagnostics: Diagnostics) -> tuple[dict[str, Any], float]:
         """An exposure with the PD and the rating that its obligor has in the run, and what it owes there."""
         known = None
         if "obligor_id" in values:
-            known = LOSS_MODELS[self.run.model].known_obligor(self.run, values["obligor_id"])
+            known = self.model.known_obligor(self.run, values["obligor_id"])
             if known is None:
-                scope.warn("new_obligor", "The run has no performing exposure to this obligor_id, so it is a new name.")
+                diagnostics.warn(
+                    "new_obligor", "The run has no performing exposure to this obligor_id, so it is a new name."
+                )
         if known is None:
             return dict(values), 0
-        facts = {"pd": known.pd} if known.rating is None else {"pd": known.pd, "rating": known.rating}
+        facts: dict[str, float | str] = (
+            {"pd": known.pd} if known.rating is None else {"pd": known.pd, "rating": known.rating}
+        )
         for column, fact in facts.items():
             if column not in values:
-                scope.warn(f"{column}_derived", f"{column} is missing, and comes from the obligor's rows in the run.")
+                diagnostics.warn(
+                    f"{column}_derived", f"{column} is missing, and comes from the obligor's rows in the run."
+                )
             elif not _same(values[column], fact):
                 raise InputError.of(
                     "obligor_disagrees",
@@ -110,12 +116,19 @@ class Book:
         return {**facts, **values}, known.ead
 
     def charge(
-        self, exposure: Exposure, loan: Loans, time: Periods, owed: Balances, coupon: float, lent: float, scope: Scope
+        self,
+        exposure: SingleExposure,
+        loan: Loans,
+        time: Periods,
+        owed: Balances,
+        coupon: float,
+        lent: float,
+        context: Context,
     ) -> Charge:
         """The run is asked about a few states of the loan, at today's PD, and the others are interpolated."""
         ead, uncovered = owed.ead[0], owed.uncovered[0]
         life = per(np.cumsum((ead * (time.end - time.start)[0])[::-1])[::-1], ead)
-        if self.run.parameters.get("mode") == "migration":  # a change of rating touches the covered part too
+        if self.run.parameters_json.get("mode") == "migration":  # a change of rating touches the covered part too
             size, axis, lgd = ead, time.start[0], netted_lgd(loan, owed)[0]
         else:  # only the loss on default matters
             size, axis, lgd = uncovered, uncovered, np.broadcast_to(loan.lgd, ead.shape)
@@ -123,7 +136,9 @@ class Book:
         asked = _spread_out(axis, np.flatnonzero(size > 0), headline) if size.any() else np.array([headline])
         values = exposure.values
         if loan.guaranteed[0]:
-            scope.warn("guarantee_not_in_capital", "The loss models know no guarantees, so capital is not lowered.")
+            context.diagnostics.warn(
+                "guarantee_not_in_capital", "The loss models know no guarantees, so capital is not lowered."
+            )
         classed = "turnover" in values or values.get("exposure_class", "corporate") != "corporate"
         states = NewLoan(
             ead=size[asked],
@@ -134,23 +149,24 @@ class Book:
             irb_correlation=asset_correlation(exposure, loan.pd).item() if classed else None,
             **{name: values.get(name) for name in _OBLIGOR_COLUMNS},
         )
-        found = LOSS_MODELS[self.run.model].marginal_capital(self.run, states, self.confidence, scope)
+        found = self.model.marginal_capital(self.run, states, self.confidence, context)
         capital = size * np.interp(axis, axis[asked], per(found.capital, size[asked]))
         error = None if found.standard_error is None else float(found.standard_error[asked == headline].sum())
         source = CapitalSource(model=self.run.model, confidence=self.confidence, standard_error=error, obligor_ead=lent)
         return Charge(capital, ead, headline, source)
 
 
-def book(given: RunCapital, scope: Scope) -> Book:
-    run = scope.run(given.run_id, LOSS_MODELS, parameter="capital.run_id")
+def book(given: RunCapital, context: Context) -> Book:
+    run, model = load_model_run(given.run_id, context, "capital.run_id", marginal=True)
+    assert model.marginal is not None
 
     def terms_and_scale() -> tuple[Terms, RatingScale]:
-        portfolio = run.portfolio()
-        parameters = PortfolioParameters(rating_scale=run.parameters.get("rating_scale"))
-        return portfolio.terms, rating_scale(portfolio, parameters, scope.nested(repeating=run))
+        portfolio = Portfolio.from_run(run)
+        parameters = PortfolioParameters(rating_scale=run.parameters_json.get("rating_scale"))
+        return portfolio.terms, rating_scale(portfolio, parameters, context.nested(repeating=run))
 
-    confidence = given.confidence or max(measure["confidence"] for measure in run.result["measures"])
-    return Book(run, confidence, *run.memo("pricing", terms_and_scale))
+    confidence = given.confidence or max(measure["confidence"] for measure in run.result_json["measures"])
+    return Book(run, model.marginal, confidence, *run.memo("pricing", terms_and_scale))
 
 
 def _headline(time: Periods, ead: Floats) -> int:
@@ -168,5 +184,5 @@ def _spread_out(axis: Floats, periods: Ints, headline: int) -> Ints:
 
 def _same(given: float | str, known: float | str) -> bool:
     if isinstance(given, str) and isinstance(known, str):
-        return (agency_notch(given) or spelling(given)) == (agency_notch(known) or spelling(known))
+        return (agency_notch(given) or normalise_rating(given)) == (agency_notch(known) or normalise_rating(known))
     return bool(np.isclose(given, known, rtol=1e-9, atol=0))

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import exprel
 
-from tailcap.core.arrays import Floats
-from tailcap.instruments.cashflows import SAME_DAY
-from tailcap.instruments.curves import ZeroCurve
+from tailcap.credit.cashflows import SAME_DAY
+from tailcap.credit.curves import ZeroCurve
+from tailcap.numerics.arrays import Floats
 from tailcap.pricing.loans import Loans
 from tailcap.pricing.parameters import PricingPolicy
 

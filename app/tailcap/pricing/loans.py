@@ -4,12 +4,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats, Ints
-from tailcap.core.scope import Scope
-from tailcap.impairment.parameters import DefaultRiskParameters
-from tailcap.impairment.term_structures import DefaultRisk, default_risk
-from tailcap.instruments.curves import ZERO_CURVE, ZeroCurve
-from tailcap.portfolio.inputs import exposure_at_default, looked_up, loss_given_default, rating_scale
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.credit.curves import ZERO_CURVE, ZeroCurve
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.factorise import map_text
+from tailcap.portfolio.default_risk import DefaultRisk, read_default_risk
+from tailcap.portfolio.inputs import exposure_at_default, loss_given_default, rating_scale
+from tailcap.portfolio.parameters import DefaultRiskParameters
 from tailcap.portfolio.table import Portfolio
 from tailcap.pricing.parameters import PricingPolicy
 
@@ -47,26 +49,26 @@ class Loans:
 
 
 def loans(
-    portfolio: Portfolio, policy: PricingPolicy, tables: DefaultRiskParameters, live: Bools, scope: Scope
+    portfolio: Portfolio, policy: PricingPolicy, tables: DefaultRiskParameters, live: Bools, context: Context
 ) -> Loans:
     """Only the `live` rows have sound values."""
-    ead = exposure_at_default(portfolio, scope, live)
+    ead = exposure_at_default(portfolio, context.diagnostics, live)
     split = portfolio.given("drawn") | portfolio.given("undrawn")
     overruled = live & split & portfolio.given("ead")
-    scope.warn(
+    context.diagnostics.warn(
         "ead_counts_as_drawn", "ead is given, so it is the balance, and drawn and undrawn are not used.", overruled
     )
     split &= ~overruled
     drawn = np.where(split, portfolio.numbers("drawn", 0), ead)
     undrawn = np.where(split, portfolio.numbers("undrawn", 0), 0)
     collateral = portfolio.numbers("collateral_value", 0) * (policy.net_collateral * (1 - policy.collateral_discount))
-    scope.warn(
+    context.diagnostics.warn(
         "collateral_netted",
         "lgd is applied to what collateral_value leaves uncovered. If lgd allows for it, set net_collateral to false.",
         live & (collateral > 0),
     )
-    lgd = loss_given_default(portfolio, tables, scope, live)
-    risk, pd = default_risk(portfolio, tables, scope, live)
+    lgd = loss_given_default(portfolio, tables, context, live)
+    risk, pd = read_default_risk(portfolio, tables, context, live)
     guaranteed = portfolio.numbers("guarantee_amount", 0)
     return Loans(
         drawn=drawn,
@@ -77,7 +79,7 @@ def loans(
         pledged_for=portfolio.numbers("collateral_pledge_maturity", np.inf),
         guaranteed=guaranteed,
         guaranteed_for=portfolio.numbers("guarantee_maturity", np.inf),
-        relief=_relief(portfolio, pd, lgd, tables, live & (guaranteed > 0), scope),
+        relief=_relief(portfolio, pd, lgd, tables, live & (guaranteed > 0), context),
         upfront_fee=portfolio.numbers("upfront_fee", 0) * (drawn + undrawn),
         annual_fee=portfolio.numbers("annual_fee", 0),
         commitment_fee=portfolio.numbers("commitment_fee", 0),
@@ -87,31 +89,31 @@ def loans(
 
 
 def _relief(
-    portfolio: Portfolio, pd: Floats, lgd: Floats, tables: DefaultRiskParameters, covered: Bools, scope: Scope
+    portfolio: Portfolio, pd: Floats, lgd: Floats, tables: DefaultRiskParameters, covered: Bools, context: Context
 ) -> Floats:
     """By substitution: the guaranteed amount loses what a claim on the guarantor would, if that is less."""
     if not np.count_nonzero(covered):
         return np.zeros(covered.size)
     theirs = portfolio.numbers("guarantor_pd")
     if (rated := covered & np.isnan(theirs) & portfolio.given("guarantor_rating")).any():
-        scale = rating_scale(portfolio, tables, scope)
+        scale = rating_scale(portfolio, tables, context)
         if not scale.own_grades:
             ratings = portfolio.text("guarantor_rating")
-            theirs = np.where(rated, looked_up(ratings, lambda name: scale.pd.get(scale.grade_of(name) or "")), theirs)
+            theirs = np.where(rated, map_text(ratings, lambda name: scale.pd.get(scale.grade_of(name) or "")), theirs)
             message = "guarantor_pd is missing, and for the expected loss it comes from guarantor_rating."
-            scope.warn("guarantor_pd_derived", message, rated & ~np.isnan(theirs))
+            context.diagnostics.warn("guarantor_pd_derived", message, rated & ~np.isnan(theirs))
     message = "The guarantor has no PD, so the guarantee does not lower the expected loss. Give guarantor_pd."
-    scope.warn("guarantee_not_priced", message, covered & np.isnan(theirs))
+    context.diagnostics.warn("guarantee_not_priced", message, covered & np.isnan(theirs))
     their_lgd = portfolio.numbers("guarantor_lgd")
     own, substitute = pd * lgd, theirs * np.where(np.isnan(their_lgd), lgd, their_lgd)
     return np.divide(own - substitute, own, out=np.zeros(covered.size), where=covered & (substitute < own))
 
 
-def warn_of_short_curve(loans: Loans, terms: Floats, tables: DefaultRiskParameters, scope: Scope) -> None:
+def warn_of_short_curve(loans: Loans, terms: Floats, tables: DefaultRiskParameters, diagnostics: Diagnostics) -> None:
     """`terms` are the years for which each loan is priced, and NaN for one that is not."""
     if tables.survival_curve is not None:
-        loans.risk.curves.warn_if_short(loans.risk.age + terms, scope)
+        loans.risk.curves.warn_if_short(loans.risk.age + terms, diagnostics)
 
 
-def cost_of_funds(policy: PricingPolicy, scope: Scope) -> ZeroCurve | float:
-    return scope.assume(ZERO_CURVE, policy.funding_curve) if policy.funding_rate is None else policy.funding_rate
+def cost_of_funds(policy: PricingPolicy, context: Context) -> ZeroCurve | float:
+    return context.resolve(ZERO_CURVE, policy.funding_curve) if policy.funding_rate is None else policy.funding_rate

@@ -7,15 +7,12 @@ from typing import Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from tailcap.core.arrays import Floats
 from tailcap.core.calculation import Query
-from tailcap.core.problems import InputError
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
 from tailcap.core.schema import Fraction, Name, RunReference, Schema
-from tailcap.core.scope import Scope
-from tailcap.instruments.curves import Rate, Term
-from tailcap.instruments.quadrature import time_nodes
-from tailcap.instruments.queries.common import Answer, Hazard, check_one_of
-from tailcap.instruments.survival import (
+from tailcap.credit.curves import Rate, Term
+from tailcap.credit.term_structures import (
     SURVIVAL_CURVE,
     SurvivalCurve,
     TermStructures,
@@ -24,7 +21,10 @@ from tailcap.instruments.survival import (
     from_segment,
     from_transitions,
 )
-from tailcap.instruments.transition import TransitionMatrix, transitions
+from tailcap.credit.transitions import TransitionMatrix, resolve_transitions
+from tailcap.instruments import Answer, Hazard, check_one_of
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.quadrature import time_nodes
 
 _ORDER = 8
 
@@ -111,11 +111,11 @@ def loss_and_balance_years(
     return np.maximum(loss, 0), (1 - default) @ (weights * balance)
 
 
-def risk_margin(request: RiskMarginRequest, scope: Scope) -> RiskMarginReply:
+def risk_margin(request: RiskMarginRequest, context: Context) -> RiskMarginReply:
     if request.transition_matrix is None:
-        figures = _figures(_time_to_default(request, scope), request)
+        figures = _figures(_time_to_default(request, context), request)
         return RiskMarginReply.model_validate({name: values.item() for name, values in figures.items()})
-    chain = transitions(request.transition_matrix, scope)
+    chain = resolve_transitions(request.transition_matrix, context)
     grades = from_transitions(chain, np.arange(len(chain.ratings) - 1), request.maturity)
     figures = _figures(uniform_between(grades.times, -np.expm1(-grades.hazards)), request)
     place = None if request.rating is None else chain.performing_place(request.rating)
@@ -123,15 +123,15 @@ def risk_margin(request: RiskMarginRequest, scope: Scope) -> RiskMarginReply:
     return RiskMarginReply(by_rating=dict(zip(chain.ratings[:-1], figures["margin"].tolist(), strict=True)), **own)
 
 
-def _time_to_default(request: RiskMarginRequest, scope: Scope) -> TimeToDefault:
+def _time_to_default(request: RiskMarginRequest, context: Context) -> TimeToDefault:
     if request.term_pd is not None:
         return uniform_between(np.array([0, request.maturity]), np.array([[0, request.term_pd]]))
     if request.pd is not None:
         return constant_hazards(from_pd(np.array([request.pd])))
     if request.hazard is not None:
         return constant_hazards(from_hazard(np.array([request.hazard])))
-    borrower = from_segment(scope.assume(SURVIVAL_CURVE, request.survival_curve), request.rating)
-    borrower.warn_if_short(np.array([request.maturity]), scope)
+    borrower = from_segment(context.resolve(SURVIVAL_CURVE, request.survival_curve), request.rating)
+    borrower.warn_if_short(np.array([request.maturity]), context.diagnostics)
     return constant_hazards(borrower)
 
 
@@ -155,7 +155,7 @@ RISK_MARGIN = Query(
     name="pricing/risk-margin",
     summary="The margin that covers a loan's expected loss",
     request=RiskMarginRequest,
-    reply=RiskMarginReply,
-    answer=risk_margin,
+    response=RiskMarginReply,
+    respond=risk_margin,
     example={"maturity": 5, "lgd": 0.45, "amortisation": "linear", "transition_matrix": "sp", "rating": "BB"},
 )

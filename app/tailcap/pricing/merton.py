@@ -7,14 +7,21 @@ from pydantic import Field
 from scipy.optimize import elementwise
 from scipy.special import ndtr
 
-from tailcap.core.arrays import Floats
 from tailcap.core.calculation import Query
-from tailcap.core.problems import InputError
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
 from tailcap.core.schema import Schema
-from tailcap.core.scope import Scope
-from tailcap.instruments.curves import Rate
-from tailcap.instruments.queries.common import Answer, PositiveAmount, Volatility
-from tailcap.instruments.structural import Numbers, distance_to_default, expected_recovery, merton_claims
+from tailcap.credit.curves import Rate
+from tailcap.instruments import (
+    Answer,
+    Numbers,
+    PositiveAmount,
+    Volatility,
+    distance_to_default,
+    expected_recovery,
+    merton_claims,
+)
+from tailcap.numerics.arrays import Floats
 
 _MOST_REPAYMENT = 1e6
 """Times the amount that the lender must expect back."""
@@ -70,7 +77,7 @@ def required_repayment(target: Numbers, assets: Numbers, volatility: Numbers, dr
     return np.where(root.success, target * np.exp(np.maximum(root.x, 0)), np.nan)
 
 
-def merton_loan(request: MertonLoanRequest, scope: Scope) -> MertonLoanReply:
+def merton_loan(request: MertonLoanRequest, context: Context) -> MertonLoanReply:
     volatility, years = request.asset_volatility, request.maturity
     firm = request.asset_value, volatility, request.drift, years
     required = float(required_repayment(request.loan * (1 + request.required_return) ** years, *firm))
@@ -92,9 +99,10 @@ def merton_loan(request: MertonLoanRequest, scope: Scope) -> MertonLoanReply:
 
 MERTON_LOAN = Query(
     name="pricing/merton",
+    title="Merton loan rate",
     summary="The rate that a loan to a firm needs, by Merton's model",
     request=MertonLoanRequest,
-    reply=MertonLoanReply,
-    answer=merton_loan,
+    response=MertonLoanReply,
+    respond=merton_loan,
     example={"loan": 80, "asset_value": 100, "asset_volatility": 0.3821, "drift": 0.1, "repayment": 85},
 )

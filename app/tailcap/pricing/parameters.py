@@ -5,12 +5,10 @@ from typing import Annotated, Any, Self
 from pydantic import Discriminator, Field, Tag, model_validator
 
 from tailcap.core.schema import Amount, Confidence, Fraction, Name, Schema
-from tailcap.instruments.curves import Rate, ZeroCurve
-from tailcap.instruments.queries.common import check_one_of
-from tailcap.regulatory.basel.formulas import CAPITAL_RATIO
-from tailcap.regulatory.basel.parameters import BaselOptions
-from tailcap.regulatory.basel.rules import REGIMES
-from tailcap.regulatory.basel.single import Basis
+from tailcap.credit.curves import Rate, ZeroCurve
+from tailcap.credit.irb import CAPITAL_RATIO
+from tailcap.instruments import check_one_of
+from tailcap.regulatory.basel import REGIMES, BaselOptions, Basis
 
 SHORTEST_TERM = 1 / 366
 LOWEST_LOAN_RATE, HIGHEST_LOAN_RATE = -0.5, 10.0

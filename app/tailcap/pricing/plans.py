@@ -6,18 +6,21 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailcap.core.arrays import Floats
-from tailcap.core.problems import InputError
-from tailcap.core.scope import Scope
-from tailcap.instruments.schedules import ANNUITY, schedules
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
+from tailcap.credit.day_counts import ACT_365
+from tailcap.credit.schedules import ANNUITY
+from tailcap.numerics.arrays import Floats
 from tailcap.portfolio.inputs import remaining_term
-from tailcap.pricing.exposure import Exposure
+from tailcap.portfolio.schedules import read_schedules
+from tailcap.portfolio.single import SingleExposure
 from tailcap.pricing.ledger import Balances, balances
 from tailcap.pricing.loans import Loans
 from tailcap.pricing.parameters import SHORTEST_TERM
 from tailcap.pricing.requests import MAX_PERIODS, LoanRepayment
 
-_A_WEEK = 7 / 365
+_A_WEEK = 7 / ACT_365
 _SCHEDULE_COLUMNS = ("amortisation", "payment_frequency", "balloon", "grace_period")
 
 
@@ -29,13 +32,17 @@ class Plan:
     depends_on_rate: bool = False
 
 
-def plan(exposure: Exposure, loan: Loans, repayments: Sequence[LoanRepayment] | None, scope: Scope) -> Plan:
-    return _by_terms(exposure, loan, scope) if repayments is None else _given(exposure, loan, repayments, scope)
+def plan(exposure: SingleExposure, loan: Loans, repayments: Sequence[LoanRepayment] | None, context: Context) -> Plan:
+    return (
+        _by_terms(exposure, loan, context.diagnostics)
+        if repayments is None
+        else _given(exposure, loan, repayments, context.diagnostics)
+    )
 
 
-def _by_terms(exposure: Exposure, loan: Loans, scope: Scope) -> Plan:
-    terms = schedules(exposure, scope, rate=np.zeros(1))
-    scope.check()
+def _by_terms(exposure: SingleExposure, loan: Loans, diagnostics: Diagnostics) -> Plan:
+    terms = read_schedules(exposure, diagnostics, rate=np.zeros(1))
+    diagnostics.raise_errors()
     if terms.maturity[0] < SHORTEST_TERM:
         message = "A loan needs a term of at least a day."
         raise InputError.of("out_of_range", message, column="maturity", value=terms.maturity[0])
@@ -54,7 +61,9 @@ def _by_terms(exposure: Exposure, loan: Loans, scope: Scope) -> Plan:
     return Plan(dates, lambda rate: fixed)
 
 
-def _given(exposure: Exposure, loan: Loans, repayments: Sequence[LoanRepayment], scope: Scope) -> Plan:
+def _given(
+    exposure: SingleExposure, loan: Loans, repayments: Sequence[LoanRepayment], diagnostics: Diagnostics
+) -> Plan:
     dates = np.array([[0, *(each.time for each in repayments)]])
     amounts = np.array([each.amount for each in repayments])
     drawings = np.cumsum(np.append(0, np.maximum(-amounts, 0)))
@@ -69,12 +78,12 @@ def _given(exposure: Exposure, loan: Loans, repayments: Sequence[LoanRepayment],
     ):
         if fault:
             raise InputError.of("invalid_schedule", message, parameter="repayments")
-    term = remaining_term(exposure, scope)[0]
+    term = remaining_term(exposure, diagnostics)[0]
     if not math.isnan(term) and abs(term - dates[0, -1]) > _A_WEEK:
         message = f"The last repayment is at {dates[0, -1]:g} years, and the exposure's maturity is {term:g}."
         raise InputError.of("invalid_schedule", message, parameter="repayments", remedy="Leave the maturity out.")
     if unused := [name for name in _SCHEDULE_COLUMNS if name in exposure.values]:
-        scope.warn("schedule_given", f"repayments is given, so these are not used: {', '.join(unused)}.")
+        diagnostics.warn("schedule_given", f"repayments is given, so these are not used: {', '.join(unused)}.")
     owed = balances(
         loan, np.maximum(balance[None, :-1], 0), dates[:, :-1], np.maximum(loan.undrawn - drawings[None, :-1], 0)
     )

@@ -7,21 +7,20 @@ from typing import Any
 
 import numpy as np
 
-from tailcap.core.arrays import Floats
 from tailcap.core.calculation import Query
-from tailcap.core.problems import InputError, Problem, shown
-from tailcap.core.running import parse
-from tailcap.core.scope import Scope
-from tailcap.impairment.parameters import DefaultRiskParameters
-from tailcap.instruments.curves import ZeroCurve
-from tailcap.instruments.schedules import contract_rate
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, Problem, parse, truncate_for_message
+from tailcap.credit.curves import ZeroCurve
+from tailcap.credit.ratings import RATING_SCALE, RatingScale
+from tailcap.numerics.arrays import Floats
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.inputs import defaulted
-from tailcap.portfolio.ratings import RATING_SCALE, RatingScale
-from tailcap.portfolio.single import validated_record
+from tailcap.portfolio.parameters import DefaultRiskParameters
+from tailcap.portfolio.schedules import contract_rate
+from tailcap.portfolio.single import SingleExposure, validate_record
 from tailcap.portfolio.table import Terms
 from tailcap.pricing.capital import Book, Charge, book, regulatory_charge
-from tailcap.pricing.exposure import Exposure, exposure_of
 from tailcap.pricing.ledger import Balances, Ledger, Periods, ledger, periods, present_values, ratio
 from tailcap.pricing.loans import Loans, cost_of_funds, loans, warn_of_short_curve
 from tailcap.pricing.parameters import HIGHEST_LOAN_RATE, LOWEST_LOAN_RATE, RegulatoryCapital
@@ -77,24 +76,23 @@ class Deal:
         return Account(owed, capital, flows, present)
 
 
-def quote(request: QuoteRequest, scope: Scope) -> QuoteReply:
-    figures, _ = _quoted(_desk(request, scope), request, request.periods, scope)
+def quote(request: QuoteRequest, context: Context) -> QuoteReply:
+    figures, _ = _quoted(_desk(request, context), request, request.periods, context)
     return QuoteReply.model_validate(figures)
 
 
-def quote_batch(request: BatchQuoteRequest, scope: Scope) -> BatchQuoteReply:
+def quote_batch(request: BatchQuoteRequest, context: Context) -> BatchQuoteReply:
     """Every loan is looked at before the batch is refused, so that the caller hears of all faults at once."""
-    desk, quotes, period_count = _desk(request, scope), [], 0
+    desk, quotes, period_count = _desk(request, context), [], 0
     problems: list[Problem] = []
     for row, application in enumerate(request.loans, start=1):
-        own = scope.nested()
-        own.lines = np.array([row])
+        own = context.with_diagnostics(Diagnostics(lines=np.array([row])))
         try:
             figures, count = _quoted(desk, application, request.periods, own)
         except InputError as error:
             problems += [problem.model_copy(update={"row": row}) for problem in error.problems]
             continue
-        quotes.append(figures | {"warnings": own.notices})
+        quotes.append(figures | {"warnings": own.diagnostics.warnings})
         if (period_count := period_count + count) > MAX_BATCH_PERIODS:
             message = f"A batch takes at most {MAX_BATCH_PERIODS:,} payments in all."
             raise InputError.of("limit_exceeded", message, parameter="loans", remedy="Send smaller batches.")
@@ -103,9 +101,9 @@ def quote_batch(request: BatchQuoteRequest, scope: Scope) -> BatchQuoteReply:
     return BatchQuoteReply.model_validate({"quotes": quotes})
 
 
-def _desk(policy: QuotePolicy, scope: Scope) -> Desk:
-    capital = policy.capital if isinstance(policy.capital, RegulatoryCapital) else book(policy.capital, scope)
-    scale = None if policy.rating_scale is None else scope.assume(RATING_SCALE, policy.rating_scale)
+def _desk(policy: QuotePolicy, context: Context) -> Desk:
+    capital = policy.capital if isinstance(policy.capital, RegulatoryCapital) else book(policy.capital, context)
+    scale = None if policy.rating_scale is None else context.resolve(RATING_SCALE, policy.rating_scale)
     terms = Terms(as_of=policy.as_of, currency=policy.currency or "EUR", eur_rate=policy.eur_rate)
     if isinstance(capital, Book):
         theirs, scale = capital.terms, scale or capital.scale
@@ -117,18 +115,18 @@ def _desk(policy: QuotePolicy, scope: Scope) -> Desk:
     return Desk(
         policy=policy,
         capital=capital,
-        funding=cost_of_funds(policy, scope),
+        funding=cost_of_funds(policy, context),
         tables=parse(DefaultRiskParameters, tables | {"rating_scale": scale}),
         terms=terms,
         scale=scale,
     )
 
 
-def _quoted(desk: Desk, application: LoanApplication, itemised: bool, scope: Scope) -> tuple[dict[str, Any], int]:
+def _quoted(desk: Desk, application: LoanApplication, itemised: bool, context: Context) -> tuple[dict[str, Any], int]:
     """A quote's fields, and its number of periods."""
     policy = desk.policy
-    exposure, deal = _deal(desk, application, scope)
-    rate, account = _required(deal, scope)
+    exposure, deal = _deal(desk, application, context)
+    rate, account = _required(deal, context.diagnostics)
     figures: dict[str, Any] = {
         "id": exposure.values.get("id"),
         "rate": rate,
@@ -144,11 +142,13 @@ def _quoted(desk: Desk, application: LoanApplication, itemised: bool, scope: Sco
     }
     offered = application.offered_rate
     if offered is None and any(name in exposure.values for name in _RATE_COLUMNS):
-        offered = contract_rate(exposure, scope, _THE_ROW).item()
+        offered = contract_rate(exposure, context.diagnostics, _THE_ROW).item()
     if offered is not None and deal.plan.depends_on_rate:
         account = deal.account(offered)
     earned = (rate or 0) if offered is None else offered
-    figures |= _verdict(deal, account, earned, scope) if offered is not None or rate is None else _NO_VERDICT
+    figures |= (
+        _verdict(deal, account, earned, context.diagnostics) if offered is not None or rate is None else _NO_VERDICT
+    )
     figures["offered_rate"] = offered
     figures["expected_loss"] = account.flows.expected_loss.sum()
     figures["periods"] = _itemised(deal, account, earned) if itemised else None
@@ -160,10 +160,10 @@ def _components(present: Ledger, policy: QuotePolicy) -> dict[str, float]:
     return {name: amount.item() / base for name, amount in present.charges(policy).items()}
 
 
-def _verdict(deal: Deal, account: Account, rate: float, scope: Scope) -> dict[str, float | None]:
+def _verdict(deal: Deal, account: Account, rate: float, diagnostics: Diagnostics) -> dict[str, float | None]:
     raroc = account.present.raroc(rate, deal.policy).item()
     if math.isnan(raroc):
-        scope.warn("no_capital", "This loan needs no capital, so it has no RAROC. Judge it by economic_profit.")
+        diagnostics.warn("no_capital", "This loan needs no capital, so it has no RAROC. Judge it by economic_profit.")
     profit, fee = account.present.economic_profit(rate, deal.policy), math.nan
     if deal.loan.undrawn[0]:
         unused = (1 - deal.policy.tax_rate) * deal.time.present(account.owed.undrawn * deal.time.years)
@@ -172,24 +172,24 @@ def _verdict(deal: Deal, account: Account, rate: float, scope: Scope) -> dict[st
     return {name: None if math.isnan(figure) else figure for name, figure in figures.items()}
 
 
-def _deal(desk: Desk, application: LoanApplication, scope: Scope) -> tuple[Exposure, Deal]:
+def _deal(desk: Desk, application: LoanApplication, context: Context) -> tuple[SingleExposure, Deal]:
     policy, lent = desk.policy, 0.0
-    values = validated_record(application.exposure, desk.scale, scope)
+    values = validate_record(application.exposure, desk.scale, context)
     if policy.scorecard is None and (unknown := [name for name in values if name not in COLUMNS]):
-        message = (
-            f"The exposure table has no such columns, so they do not shape the price: {shown(', '.join(unknown))}."
-        )
-        scope.warn("columns_not_used", message)
+        message = f"The exposure table has no such columns, so they do not shape the price: {truncate_for_message(', '.join(unknown))}."
+        context.diagnostics.warn("columns_not_used", message)
     if isinstance(desk.capital, Book):
-        values, lent = desk.capital.completed(values, scope)
-    exposure = exposure_of(values, desk.terms, desk.scale, scored=policy.scorecard is not None)
+        values, lent = desk.capital.completed(values, context.diagnostics)
+    exposure = SingleExposure.from_record(values, desk.terms, desk.scale, scored=policy.scorecard is not None)
     message = "A loan to an obligor in default has no price."
-    scope.refuse("defaulted", message, defaulted(exposure), remedy="Give a PD below 1 and a performing rating.")
-    scope.check()
-    loan = loans(exposure, policy, desk.tables, _THE_ROW, scope)
-    scope.check()
-    schedule = plan(exposure, loan, application.repayments, scope)
-    warn_of_short_curve(loan, schedule.dates[:, -1], desk.tables, scope)
+    context.diagnostics.error(
+        "defaulted", message, defaulted(exposure), remedy="Give a PD below 1 and a performing rating."
+    )
+    context.diagnostics.raise_errors()
+    loan = loans(exposure, policy, desk.tables, _THE_ROW, context)
+    context.diagnostics.raise_errors()
+    schedule = plan(exposure, loan, application.repayments, context)
+    warn_of_short_curve(loan, schedule.dates[:, -1], desk.tables, context.diagnostics)
     time = periods(loan, schedule.dates, desk.funding, policy.hurdle_rate)
     # An annuity's capital for 1 of EAD is that of its schedule at this rate, so that it is the same for every offer.
     cost = float(time.funding_rate[0, 0] + policy.operating_cost + loan.pd[0] * loan.lgd[0])
@@ -198,14 +198,14 @@ def _deal(desk: Desk, application: LoanApplication, scope: Scope) -> tuple[Expos
         remedy = "Give ead, or drawn and undrawn."
         raise InputError.of("out_of_range", "Nothing is lent or committed.", column="drawn", remedy=remedy)
     if isinstance(desk.capital, Book):
-        charge = desk.capital.charge(exposure, loan, time, owed, min(max(cost, 0), 1), lent, scope)
+        charge = desk.capital.charge(exposure, loan, time, owed, min(max(cost, 0), 1), lent, context)
     else:
-        charge = regulatory_charge(desk.capital, exposure, loan, time, owed, scope)
-    scope.check()
+        charge = regulatory_charge(desk.capital, exposure, loan, time, owed, context)
+    context.diagnostics.raise_errors()
     return exposure, Deal(loan, schedule, time, charge, policy)
 
 
-def _required(deal: Deal, scope: Scope) -> tuple[float | None, Account]:
+def _required(deal: Deal, diagnostics: Diagnostics) -> tuple[float | None, Account]:
     """An annuity's balances depend on its rate, so its rate is found by the secant method."""
 
     def trial(rate: float) -> tuple[float, Account]:
@@ -218,7 +218,7 @@ def _required(deal: Deal, scope: Scope) -> tuple[float | None, Account]:
             "Nothing is drawn, so no rate earns anything, and the price is required_commitment_fee. "
             "For a rate, give the balance that you expect as drawn, and the rest of the limit as undrawn."
         )
-        scope.warn("nothing_drawn", message)
+        diagnostics.warn("nothing_drawn", message)
         return None, account
     if not LOWEST_LOAN_RATE <= rate <= HIGHEST_LOAN_RATE:
         raise InputError.of(
@@ -268,17 +268,19 @@ _LOAN = {"exposure_class": "corporate", "ead": 1_000_000, "pd": 0.01, "lgd": 0.4
 
 QUOTE = Query(
     name="pricing",
+    title="Loan quote",
     summary="The rate that a loan needs, and the RAROC of an offered rate",
     request=QuoteRequest,
-    reply=QuoteReply,
-    answer=quote,
+    response=QuoteReply,
+    respond=quote,
     example={"exposure": _LOAN, "offered_rate": 0.05, **_POLICY},
 )
 BATCH = Query(
     name="pricing/batch",
+    title="Several loan quotes",
     summary="Quotes for many loans",
     request=BatchQuoteRequest,
-    reply=BatchQuoteReply,
-    answer=quote_batch,
+    response=BatchQuoteReply,
+    respond=quote_batch,
     example={"loans": [{"exposure": _LOAN}, {"exposure": {**_LOAN, "amortisation": "annuity"}}], **_POLICY},
 )

@@ -6,16 +6,19 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from tailcap.core.arrays import Bools, Floats, Ints, total
-from tailcap.core.calculation import Calculation, Outcome, Result
-from tailcap.core.groups import Group, Grouping, grouping
+from tailcap.core.calculation import Calculation, Output
+from tailcap.core.context import Context
+from tailcap.core.groups import Group, Grouping, group_rows
 from tailcap.core.job import Job
+from tailcap.core.run import Result
 from tailcap.core.schema import Schema
-from tailcap.core.scope import Scope
-from tailcap.impairment.parameters import DefaultRiskParameters
-from tailcap.instruments.curves import MAX_YEARS, ZeroCurve
-from tailcap.instruments.schedules import Schedules, contract_rate, schedules
+from tailcap.credit.curves import MAX_YEARS, ZeroCurve
+from tailcap.credit.schedules import Schedules
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.sums import total
 from tailcap.portfolio.inputs import defaulted
+from tailcap.portfolio.parameters import DefaultRiskParameters
+from tailcap.portfolio.schedules import contract_rate, read_schedules
 from tailcap.portfolio.table import Portfolio
 from tailcap.pricing.allocation import Allocation, allocation
 from tailcap.pricing.ledger import Ledger, balances, ledger, periods, present_values, ratio
@@ -93,33 +96,35 @@ class RarocInputs:
     groups: Grouping | None
 
 
-def prepare(portfolio: Portfolio, parameters: RarocParameters, scope: Scope) -> RarocInputs:
+def prepare(portfolio: Portfolio, parameters: RarocParameters, context: Context) -> RarocInputs:
     in_default = defaulted(portfolio)
-    scope.warn("defaulted_left_out", "A defaulted row has no RAROC, and is in no total.", in_default)
-    rate = contract_rate(portfolio, scope, ~in_default)
-    terms = schedules(portfolio, scope, ~in_default, rate=rate)
+    context.diagnostics.warn("defaulted_left_out", "A defaulted row has no RAROC, and is in no total.", in_default)
+    rate = contract_rate(portfolio, context.diagnostics, ~in_default)
+    terms = read_schedules(portfolio, context.diagnostics, ~in_default, rate=rate)
     live = ~in_default & (terms.maturity >= SHORTEST_TERM)
-    scope.warn("matured_left_out", "A row with no term left has no RAROC, and is in no total.", ~in_default & ~live)
-    book = loans(portfolio, parameters, parameters, live, scope)
-    scope.check()
+    context.diagnostics.warn(
+        "matured_left_out", "A row with no term left has no RAROC, and is in no total.", ~in_default & ~live
+    )
+    book = loans(portfolio, parameters, parameters, live, context)
+    context.diagnostics.raise_errors()
     ahead = np.minimum(terms.maturity, parameters.horizon)
-    warn_of_short_curve(book, np.where(live, ahead, np.nan), parameters, scope)
+    warn_of_short_curve(book, np.where(live, ahead, np.nan), parameters, context.diagnostics)
     whole_term = np.maximum(np.fmax(portfolio.numbers("original_maturity"), terms.maturity), SHORTEST_TERM)
     return RarocInputs(
-        ids=portfolio.table["id"],
+        ids=portfolio.ids,
         parameters=parameters,
         live=live,
         loans=book,
         schedules=terms,
         rate=np.where(live, rate, np.nan),
         upfront_share=ahead / whole_term,
-        funding=cost_of_funds(parameters, scope),
-        allocation=allocation(portfolio, parameters.capital, parameters, book, live, scope),
-        groups=grouping(portfolio.for_grouping(parameters.group_by), parameters.group_by, scope),
+        funding=cost_of_funds(parameters, context),
+        allocation=allocation(portfolio, parameters.capital, parameters, book, live, context),
+        groups=group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context),
     )
 
 
-def compute(inputs: RarocInputs, job: Job) -> Outcome[RarocResult]:
+def compute(inputs: RarocInputs, job: Job) -> Output[RarocResult]:
     live, policy = inputs.live, inputs.parameters
     capital = np.where(live, inputs.allocation.capital(job.part(0, 0.3)), 0)
     book = _walk(inputs, capital, job.part(0.3, 1))
@@ -141,7 +146,7 @@ def compute(inputs: RarocInputs, job: Job) -> Outcome[RarocResult]:
         groups = [{"key": key, **record} for key, record in zip(inputs.groups.keys, records, strict=True)]
     below = int((sums["economic_profit"] < 0).sum())
     result = RarocResult.model_validate({**overall, "below_hurdle": below, "groups": groups})
-    return Outcome(result, pl.DataFrame([inputs.ids, *columns]))
+    return Output(result, pl.DataFrame([inputs.ids, *columns]))
 
 
 def cost(inputs: RarocInputs) -> float:
@@ -192,6 +197,7 @@ def _records(sums: dict[str, Floats], policy: PricingPolicy) -> list[dict[str, f
 
 RAROC = Calculation(
     name="raroc",
+    title="RAROC of a portfolio",
     summary="RAROC and economic profit for every loan of a portfolio",
     subject="portfolio",
     parameters=RarocParameters,

@@ -1,8 +1,8 @@
 """A quote."""
 
-from tailcap.core.problems import Notice
+from tailcap.core.errors import Notice
 from tailcap.core.schema import Schema
-from tailcap.instruments.queries.common import Answer
+from tailcap.instruments import Answer
 
 
 class RateComponents(Schema):

@@ -6,11 +6,11 @@ from typing import Annotated
 from pydantic import Field, JsonValue
 
 from tailcap.core.schema import Name, RunReference, Schema, SignedAmount
-from tailcap.instruments.curves import Term
-from tailcap.instruments.survival import SurvivalCurve
-from tailcap.instruments.transition import TransitionMatrix
-from tailcap.portfolio.ratings import RatingScale
-from tailcap.portfolio.recoveries import LgdTable
+from tailcap.credit.curves import Term
+from tailcap.credit.ratings import RatingScale
+from tailcap.credit.term_structures import SurvivalCurve
+from tailcap.credit.transitions import TransitionMatrix
+from tailcap.portfolio.lgd_table import LgdTable
 from tailcap.pricing.parameters import LoanRate, PricingPolicy
 
 MAX_PERIODS = 5000

@@ -6,7 +6,8 @@ from typing import Any
 
 import polars as pl
 
-from tailcap.core.templates import Sheet, Template, Unit
+from tailcap.core.templates import Sheet, Template
+from tailcap.core.units import Unit
 from tailcap.reports.leaves import leaves
 from tailcap.reports.units import unit_of
 from tailcap.reports.workbook import Workbook, workbook

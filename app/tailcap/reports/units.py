@@ -3,7 +3,7 @@
 import re
 from functools import lru_cache
 
-from tailcap.core.templates import Unit
+from tailcap.core.units import Unit
 from tailcap.portfolio.columns import COLUMNS
 
 _BY_KIND: dict[str, Unit] = {"amount": "amount", "rate": "fraction"}

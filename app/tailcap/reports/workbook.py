@@ -10,7 +10,7 @@ from typing import Any
 import polars as pl
 import xlsxwriter
 
-from tailcap.core.templates import Unit
+from tailcap.core.units import Unit
 from tailcap.reports.units import unit_of
 
 _SHEET_ROWS = 1_048_576

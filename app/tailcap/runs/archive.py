@@ -10,11 +10,12 @@ from cachetools import LRUCache, TTLCache
 
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.assumptions import Assumption
-from tailcap.core.dataset import Dataset
-from tailcap.core.problems import InputError, Notice
-from tailcap.core.sources import Run, not_found
+from tailcap.core.dataset import Dataset, Subject
+from tailcap.core.errors import InputError, Notice
+from tailcap.core.run import AnyRun, Run
+from tailcap.core.sources import not_found
 from tailcap.portfolio.table import Portfolio
-from tailcap.runs.subjects import Subject, subject_from
+from tailcap.runs.subjects import subject_from
 from tailcap.store import assumptions, runs, uploads
 from tailcap.store.bundles import StoredTable, stored_tables
 from tailcap.store.database import Database
@@ -35,7 +36,7 @@ class Archive:
         self._tables: LRUCache[tuple[str, str], pl.DataFrame] = LRUCache(
             cache_bytes, lambda table: int(table.estimated_size()) + 2**20
         )
-        self._runs: TTLCache[str, Run] = TTLCache(_RUNS_KEPT if cache_bytes else 1, _IDLE_SECONDS)
+        self._runs: TTLCache[str, AnyRun] = TTLCache(_RUNS_KEPT if cache_bytes else 1, _IDLE_SECONDS)
         self._seen_lately: TTLCache[str, bool] = TTLCache(_RUNS_KEPT, _TRUSTED_SECONDS)
 
     def table(self, stored: StoredTable) -> pl.DataFrame:
@@ -59,7 +60,7 @@ class Archive:
     def subject_of(self, run: Record) -> Subject | None:
         return None if run["subject_bundle_id"] is None else self._subject(run["subject_bundle_id"], run)
 
-    def run(self, id: str) -> Run:
+    def run(self, id: str) -> AnyRun:
         with self._guard:
             run, trusted = self._runs.get(id), id in self._seen_lately
         if run is not None and trusted:
@@ -81,7 +82,7 @@ class Archive:
         stored = stored_tables(self.database, bundle_id).get("rows") or not_found("table", record["id"])
         return subject_from(self.table(stored), record["header"])
 
-    def _load_run(self, id: str) -> Run:
+    def _load_run(self, id: str) -> AnyRun:
         with self.database.read() as connection:
             record = runs.get(connection, id)
         if record["status"] != "succeeded":
@@ -95,10 +96,10 @@ class Archive:
         return Run(
             id=id,
             calculation=CALCULATIONS[record["model"]],
-            parameters=record["parameters"],
+            parameters_json=record["parameters"],
             assumptions=tuple(map(Assumption.model_validate, record["assumptions"])),
             warnings=tuple(map(Notice.model_validate, record["warnings"])),
-            result=record["result"],
+            result_json=record["result"],
             tables=_LazyTables(self, stored_tables(self.database, record["result_bundle_id"])),
             load_subject=lambda: self.subject_of(record),
         )
@@ -138,7 +139,7 @@ class StoredSources:
         self.used_uploads.add(id)
         return cast(Dataset, self.archive.upload("dataset", id))
 
-    def run(self, id: str) -> Run:
+    def run(self, id: str) -> AnyRun:
         self.used_runs.add(id)
         return self.archive.run(id)
 

@@ -7,10 +7,10 @@ from collections.abc import Callable
 
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.assumptions import Assumption
+from tailcap.core.errors import CancelledError, InputError, Notice, Problem, ProblemDocument
+from tailcap.core.execution import prepare
 from tailcap.core.job import Job, Pool
-from tailcap.core.problems import CancelledError, InputError, Notice, Problem, ProblemDocument
-from tailcap.core.running import prepare
-from tailcap.core.sources import Run
+from tailcap.core.run import AnyRun
 from tailcap.logs import log
 from tailcap.runs.service import Service, dumped
 from tailcap.runs.submit import stage_results
@@ -70,22 +70,21 @@ class Attempt:
         with self.service.database.write() as connection:
             return "failed" if queue.fail(connection, self.claim, document) else "dropped"
 
-    def _compute(self) -> Run:
+    def _compute(self) -> AnyRun:
         with self.service.database.read() as connection:
             record = runs.get(connection, self.claim.run_id)
-        scope, _ = self.service.scope(map(Assumption.model_validate, record["assumptions"]))
+        context, _ = self.service.create_context(map(Assumption.model_validate, record["assumptions"]))
         # Inline rows were read when the run was accepted, so what reading them warned of and assumed is taken over.
-        scope.notices += map(Notice.model_validate, record["warnings"])
-        scope.used |= scope.pinned
+        context.diagnostics.add_warnings(map(Notice.model_validate, record["warnings"]))
         subject = self.service.archive.subject_of(record)
-        prepared = prepare(CALCULATIONS[record["model"]], subject, record["parameters"], scope)
+        prepared = prepare(CALCULATIONS[record["model"]], subject, record["parameters"], context)
         return prepared.run(Job(self._report, pool=self._pool), record["id"])
 
-    def _publish(self, finished: Run) -> str:
+    def _publish(self, finished: AnyRun) -> str:
         tables = stage_results(self.service, finished)
         with self.service.database.write() as connection:
             values = {
-                "result": finished.result,
+                "result": finished.result_json,
                 "warnings": dumped(finished.warnings),
                 "assumptions": dumped(finished.assumptions),
                 "result_bundle_id": tables and tables.publish(connection),

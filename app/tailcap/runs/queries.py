@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from tailcap.core.calculation import Query
-from tailcap.core.running import ask_run, parse, with_warnings
+from tailcap.core.errors import parse
+from tailcap.core.execution import execute_query, execute_run_query
 from tailcap.core.schema import Schema
 from tailcap.runs.service import Service, dumped
 from tailcap.store import runs
@@ -16,10 +17,10 @@ def answer(
     service: Service, caller: Caller, query: Query[Any, Any], given: Mapping[str, Any]
 ) -> Schema | dict[str, Any]:
     request = parse(query.request, given)
-    scope, sources = service.scope()
+    context, sources = service.create_context()
 
     def replied() -> Schema:
-        reply: Schema = with_warnings(query.answer(request, scope), scope)
+        reply: Schema = execute_query(query, request, context)
         return reply
 
     def kept() -> str:
@@ -30,8 +31,8 @@ def answer(
             "cost": 0,
             "parameters": request.model_dump(mode="json"),
             "result": replied().model_copy(update={"run_id": id}).model_dump(mode="json"),
-            "assumptions": dumped(scope.used.values()),
-            "warnings": dumped(scope.notices),
+            "assumptions": dumped(context.assumptions),
+            "warnings": dumped(context.diagnostics.warnings),
         }
         with service.database.write() as connection:
             runs.add(connection, caller, values, used_uploads=sources.used_uploads, used_runs=sources.used_runs)
@@ -47,7 +48,7 @@ def answer(
 
 
 def answer_about(service: Service, caller: Caller, run_id: str, name: str, given: Mapping[str, Any]) -> Schema:
-    scope, _ = service.scope()
-    reply = ask_run(scope.run(run_id), name, given, scope)
+    context, _ = service.create_context()
+    reply = execute_run_query(context.load_run(run_id), name, given, context)
     service.note_key(caller)
     return reply

@@ -7,14 +7,14 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from tailcap.core.calculation import AnyCalculation
+from tailcap.core.context import Context
 from tailcap.core.dataset import TableSource
-from tailcap.core.problems import InputError
-from tailcap.core.running import Prepared, parse, prepare
+from tailcap.core.errors import InputError, parse
+from tailcap.core.execution import Prepared, prepare
 from tailcap.core.schema import Name, Schema
-from tailcap.core.scope import Scope
+from tailcap.credit.ratings import RATING_SCALE
 from tailcap.portfolio.parameters import PortfolioParameters
-from tailcap.portfolio.ratings import RATING_SCALE
-from tailcap.portfolio.records import portfolio_from_records, second_table
+from tailcap.portfolio.records import load_dataset, portfolio_from_records
 from tailcap.portfolio.table import Portfolio, Terms
 
 
@@ -35,15 +35,15 @@ SOURCES: dict[str | None, type[Schema]] = {"portfolio": PortfolioSource, "datase
 
 
 def prepare_request(
-    calculation: AnyCalculation, request: Mapping[str, Any], scope: Scope
+    calculation: AnyCalculation, request: Mapping[str, Any], context: Context
 ) -> tuple[Prepared[Any], str | None]:
     """The accepted calculation, and the id of its subject if that is stored."""
     source, parameters = _split(calculation, request)
     if isinstance(source, PortfolioSource):
-        return prepare(calculation, _portfolio(source, parameters, scope), parameters, scope), source.portfolio_id
+        return prepare(calculation, _portfolio(source, parameters, context), parameters, context), source.portfolio_id
     if isinstance(source, TableSource):
-        return prepare(calculation, second_table(source, scope), parameters, scope), source.dataset_id
-    return prepare(calculation, None, parameters, scope), None
+        return prepare(calculation, load_dataset(source, context), parameters, context), source.dataset_id
+    return prepare(calculation, None, parameters, context), None
 
 
 def _split(calculation: AnyCalculation, request: Mapping[str, Any]) -> tuple[Schema, Schema]:
@@ -62,13 +62,13 @@ def _split(calculation: AnyCalculation, request: Mapping[str, Any]) -> tuple[Sch
     return parsed[0], parsed[1]
 
 
-def _portfolio(source: PortfolioSource, parameters: Schema, scope: Scope) -> Portfolio:
+def _portfolio(source: PortfolioSource, parameters: Schema, context: Context) -> Portfolio:
     terms = source.model_dump(include=set(Terms.model_fields), exclude_unset=True, exclude_none=True)
     named = parameters.rating_scale if isinstance(parameters, PortfolioParameters) else None
-    scale = None if named is None else scope.assume(RATING_SCALE, named)
+    scale = None if named is None else context.resolve(RATING_SCALE, named)
     if source.portfolio_id is None:
-        return portfolio_from_records(source.exposures or [], Terms(**terms), scale, scope)
-    stored = scope.sources.portfolio(source.portfolio_id)
+        return portfolio_from_records(source.exposures or [], Terms(**terms), scale, context)
+    stored = Portfolio.load(context.sources, source.portfolio_id)
     if terms.get("currency", stored.terms.currency) != stored.terms.currency:
         message = f"The portfolio's amounts are in {stored.terms.currency}."
         raise InputError.of("wrong_currency", message, parameter="currency", value=source.currency)

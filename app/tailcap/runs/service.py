@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from tailcap.core.assumptions import Assumption
+from tailcap.core.context import Context
 from tailcap.core.schema import Schema
-from tailcap.core.scope import Scope
 from tailcap.runs.archive import Archive, StoredSources
 from tailcap.settings import Settings
 from tailcap.store import audit
@@ -19,9 +19,9 @@ class Service:
         self.archive = Archive(self.database, settings.cache_bytes)
         self.limits = settings.limits()
 
-    def scope(self, pinned: Iterable[Assumption] = ()) -> tuple[Scope, StoredSources]:
+    def create_context(self, pinned: Iterable[Assumption] = ()) -> tuple[Context, StoredSources]:
         sources = StoredSources(self.archive)
-        return Scope(sources, limits=self.limits, pinned=pinned), sources
+        return Context(sources, limits=self.limits, pinned=pinned), sources
 
     def once(self, caller: audit.Caller, make: Callable[[], str]) -> str:
         """The id of what `make` stores, or of what an earlier request with the caller's idempotency key stored."""

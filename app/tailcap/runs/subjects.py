@@ -4,15 +4,13 @@ from typing import Any
 
 import polars as pl
 
-from tailcap.core.dataset import Dataset
-from tailcap.portfolio.ratings import RatingScale
+from tailcap.core.dataset import Dataset, Subject
+from tailcap.credit.ratings import RatingScale
 from tailcap.portfolio.table import Portfolio, Terms
-
-Subject = Portfolio | Dataset
 
 
 def header_of(subject: Subject) -> dict[str, Any]:
-    if isinstance(subject, Dataset):
+    if not isinstance(subject, Portfolio):
         return {"kind": "dataset"}
     return {
         "kind": "portfolio",

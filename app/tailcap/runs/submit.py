@@ -6,10 +6,10 @@ from typing import Any
 from sqlalchemy import Connection
 
 from tailcap.core.calculation import AnyCalculation
+from tailcap.core.errors import InputError
+from tailcap.core.execution import Prepared
 from tailcap.core.job import Job, Threads
-from tailcap.core.problems import InputError
-from tailcap.core.running import Prepared
-from tailcap.core.sources import Run
+from tailcap.core.run import AnyRun
 from tailcap.runs.requests import prepare_request
 from tailcap.runs.service import Service, dumped
 from tailcap.runs.subjects import header_of
@@ -28,8 +28,8 @@ class TooManyError(InputError):
 
 def submit(service: Service, caller: Caller, calculation: AnyCalculation, request: Mapping[str, Any]) -> str:
     """The id of the run. Nothing is stored unless the whole of it is."""
-    scope, sources = service.scope()
-    prepared, upload_id = prepare_request(calculation, request, scope)
+    context, sources = service.create_context()
+    prepared, upload_id = prepare_request(calculation, request, context)
     id, subject = new_id("run"), prepared.subject
     finished = None
     if _is_light(prepared, service.settings.light_seconds):
@@ -44,8 +44,8 @@ def submit(service: Service, caller: Caller, calculation: AnyCalculation, reques
         "upload_id": upload_id,
         "header": None if subject is None else header_of(subject),
         "parameters": prepared.parameters.model_dump(mode="json"),
-        "assumptions": dumped(scope.used.values()),
-        "warnings": dumped(scope.notices),
+        "assumptions": dumped(context.assumptions),
+        "warnings": dumped(context.diagnostics.warnings),
     }
     inline = bundles.stage(service.database, {"rows": subject.table}) if subject is not None and not upload_id else None
     results = None if finished is None else stage_results(service, finished)
@@ -57,12 +57,12 @@ def submit(service: Service, caller: Caller, calculation: AnyCalculation, reques
         if finished is None:
             _refuse_if_full(connection, service.settings.max_queue_length)
         else:
-            values |= {"result": finished.result, "result_bundle_id": results and results.publish(connection)}
+            values |= {"result": finished.result_json, "result_bundle_id": results and results.publish(connection)}
         runs.add(connection, caller, values, used_uploads=sources.used_uploads, used_runs=sources.used_runs)
     return id
 
 
-def stage_results(service: Service, finished: Run) -> bundles.Staged | None:
+def stage_results(service: Service, finished: AnyRun) -> bundles.Staged | None:
     return bundles.stage(service.database, finished.tables) if finished.tables else None
 
 

@@ -8,26 +8,27 @@ from pydantic import JsonValue, ValidationError
 
 from tailcap.catalogue import ASSUMPTION_KINDS
 from tailcap.core.assumptions import AssumptionKind, adapter
+from tailcap.core.dataset import Subject
 from tailcap.core.documents import parse_json
-from tailcap.core.problems import InputError
-from tailcap.portfolio.upload import DatasetUpload, PortfolioUpload, UploadOptions, read_dataset, read_portfolio
+from tailcap.core.errors import InputError
+from tailcap.ingest import DatasetUpload, PortfolioUpload, UploadOptions, read_dataset, read_portfolio
 from tailcap.runs.service import Service, dumped
-from tailcap.runs.subjects import Subject, header_of
+from tailcap.runs.subjects import header_of
 from tailcap.store import assumptions, bundles, uploads
 from tailcap.store.audit import Caller
 
 
 def store_upload(service: Service, caller: Caller, kind: uploads.Kind, file: Path, options: UploadOptions) -> str:
-    scope, _ = service.scope()
-    upload = read_portfolio(file, options, scope) if kind == "portfolio" else read_dataset(file, options, scope)
+    context, _ = service.create_context()
+    upload = read_portfolio(file, options, context) if kind == "portfolio" else read_dataset(file, options, context)
     subject, summary = _described(upload)
     summary |= {
         "columns": subject.table.columns,
         "excluded": dumped(upload.reconciliation.excluded),
         "reconciliation": upload.reconciliation.model_dump(mode="json"),
         "mapping": upload.mapping.model_dump(mode="json", exclude_defaults=True),
-        "assumptions": dumped(scope.used.values()),
-        "warnings": dumped(scope.notices),
+        "assumptions": dumped(context.assumptions),
+        "warnings": dumped(context.diagnostics.warnings),
     }
     tables = bundles.stage(service.database, {"rows": subject.table, "excluded": upload.excluded_rows})
     with service.database.write() as connection:
@@ -72,7 +73,7 @@ def assumption_in(service: Service, kind: AssumptionKind[Any], file: Path, optio
         return parse_json(file.read_bytes(), service.limits)
     if kind.from_table is None:
         raise InputError.of("invalid_json", f"A {kind.name} comes as a JSON object, not as a table.")
-    table = read_dataset(file, options, service.scope()[0]).dataset.table
+    table = read_dataset(file, options, service.create_context()[0]).dataset.table
     try:
         return kind.from_table(table)
     except ValidationError as error:

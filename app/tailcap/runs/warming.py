@@ -1,7 +1,7 @@
 """Compiles or loads every kernel, so that no request waits for the compiler."""
 
 from tailcap.catalogue import CALCULATIONS
-from tailcap.core.jit import compiling
+from tailcap.numerics.jit import compiling
 
 
 def warm_kernels() -> None:

@@ -6,7 +6,7 @@ from typing import Literal
 
 from sqlalchemy import Connection, delete, insert, select
 
-from tailcap.core.problems import InputError
+from tailcap.core.errors import InputError
 from tailcap.store.database import Now
 from tailcap.store.rows import Record, matching, new_id, page, upsert
 from tailcap.store.tables import audit, idempotency

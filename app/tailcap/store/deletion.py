@@ -6,7 +6,7 @@ from typing import Literal
 from sqlalchemy import ColumnElement, Connection, delete, exists, select
 from sqlalchemy.exc import IntegrityError
 
-from tailcap.core.problems import NotFoundError
+from tailcap.core.errors import NotFoundError
 from tailcap.core.sources import not_found
 from tailcap.store import audit, bundles
 from tailcap.store.database import Database, Now

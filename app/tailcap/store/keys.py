@@ -8,7 +8,7 @@ from typing import Literal
 
 from sqlalchemy import Connection, func, select, update
 
-from tailcap.core.problems import InputError
+from tailcap.core.errors import InputError
 from tailcap.core.sources import not_found
 from tailcap.store import audit
 from tailcap.store.database import Now

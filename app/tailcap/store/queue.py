@@ -5,7 +5,7 @@ from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, delete, func, select, update
 
-from tailcap.core.problems import Problem, ProblemDocument
+from tailcap.core.errors import Problem, ProblemDocument
 from tailcap.store.database import Now
 from tailcap.store.rows import upsert
 from tailcap.store.runs import UNFINISHED, VERSIONS

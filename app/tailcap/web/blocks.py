@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
-from tailcap.core.templates import Unit
+from tailcap.core.units import Unit
 
 Json = Mapping[str, Any]
 Tone = Literal["good", "warn", "bad"]

@@ -8,8 +8,8 @@ from pydantic import BaseModel
 
 from tailcap.catalogue import ASSUMPTION_KINDS, CALCULATIONS, QUERIES
 from tailcap.core.assumptions import adapter
-from tailcap.core.sources import Run
-from tailcap.core.templates import Unit
+from tailcap.core.run import AnyRun
+from tailcap.core.units import Unit
 from tailcap.reports.units import shown_unit
 from tailcap.web.blocks import Block, Fact, Facts, Json
 from tailcap.web.formats import cell
@@ -32,7 +32,7 @@ class Layout:
     inputs: Sequence[Block] = ()
 
 
-def run_layout(document: Json, run: Run | None) -> Layout:
+def run_layout(document: Json, run: AnyRun | None) -> Layout:
     """`document` is the run as the API gives it. A kept answer to a query has no `run`."""
     model, result, currency = document["model"], document["result"], document["currency"]
     request, reply = _schemas(model)
@@ -68,7 +68,7 @@ def column_units(model: str, table: str, columns: Sequence[str]) -> dict[str, Un
 def _schemas(model: str) -> tuple[type[BaseModel] | None, type[BaseModel] | None]:
     if model in CALCULATIONS:
         return CALCULATIONS[model].parameters, CALCULATIONS[model].result
-    return (QUERIES[model].request, QUERIES[model].reply) if model in QUERIES else (None, None)
+    return (QUERIES[model].request, QUERIES[model].response) if model in QUERIES else (None, None)
 
 
 def _summary(model: str, shown: Shown) -> list[Block]:

@@ -11,7 +11,7 @@ from typing import Any
 
 from pydantic import BaseModel
 
-from tailcap.core.templates import Unit
+from tailcap.core.units import Unit
 from tailcap.reports.units import shown_unit
 from tailcap.web.blocks import Block, Fact, Facts, Heading, Json, Table
 from tailcap.web.formats import cell

@@ -8,7 +8,7 @@ from typing import Any
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
-from tailcap.core.problems import NotFoundError
+from tailcap.core.errors import NotFoundError
 from tailcap.web.blocks import Bars, Block, Chart, Lines
 from tailcap.web.layout import Layout
 from tailcap.web.policy import REPORT_STYLE, STANDALONE_POLICY

@@ -13,7 +13,7 @@ def test_one_factor_gives_vasicek_and_the_granularity_adjustment():
     """The adjustment for equal loans is Martin and Wilde's closed form."""
     count, pd, rho, z = 500, 0.01, 0.2, ndtri(0.999)
     exposures = [{"ead": 1, "lgd": 1, "pd": pd, "loading": np.sqrt(rho)}] * count
-    parts = creditmetrics(exposures, method="asymptotic").result["measures"][0]["var_parts"]
+    parts = creditmetrics(exposures, method="asymptotic").result_json["measures"][0]["var_parts"]
     x = (ndtri(pd) + np.sqrt(rho) * z) / np.sqrt(1 - rho)
     rate = ndtr(x)
     adjustment = (rate * (1 - rate) / stats.norm.pdf(x) * (z * np.sqrt((1 - rho) / rho) - x) + 2 * rate - 1) / 2
@@ -34,9 +34,11 @@ def test_it_is_near_the_simulation_on_a_large_book(exposures, mode):
     asked = {"mode": mode, "correlation": TWO_SECTORS, "scenarios": 20_000}
     ours, simulated = (creditmetrics(exposures, method=method, **asked) for method in ("asymptotic", "simulation"))
     for name in ("var", "es"):
-        assert ours.result["measures"][0][name] == pytest.approx(simulated.result["measures"][0][name], rel=0.025)
+        assert ours.result_json["measures"][0][name] == pytest.approx(
+            simulated.result_json["measures"][0][name], rel=0.025
+        )
     loss, probability = ours.tables["distribution"].to_numpy().T
-    assert probability[loss > ours.result["measures"][0]["var"]].sum() == pytest.approx(0.001, rel=0.06)
+    assert probability[loss > ours.result_json["measures"][0]["var"]].sum() == pytest.approx(0.001, rel=0.06)
 
 
 def test_a_contribution_is_the_slope_of_var():
@@ -44,7 +46,7 @@ def test_a_contribution_is_the_slope_of_var():
     base = creditmetrics(exposures, contributions=0.999, **asked)
     larger = creditmetrics([exposures[0] | {"ead": exposures[0]["ead"] * 1.0001}, *exposures[1:]], **asked)
     for name in ("var", "es"):
-        slope = (larger.result["measures"][0][name] - base.result["measures"][0][name]) / 0.0001
+        slope = (larger.result_json["measures"][0][name] - base.result_json["measures"][0][name]) / 0.0001
         assert base.tables["rows"][f"{name}_contribution"][0] == pytest.approx(slope, rel=1e-3)
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
 from tailcap.economic.creditmetrics import contributions
 from tailcap.economic.creditmetrics.inputs import model_of_run
 from tailcap.economic.creditmetrics.layout import arranged
@@ -35,7 +35,7 @@ def test_against_the_exact_method(exposures, parameters, names):
     for name in names:
         rows, error = ours.tables["rows"], f"{name}_standard_error"
         assert_within(rows[name], exact.tables["rows"][name].to_numpy(), rows[error], errors=4.5)
-        for group, truth in zip(ours.result["groups"], exact.result["groups"], strict=True):
+        for group, truth in zip(ours.result_json["groups"], exact.result_json["groups"], strict=True):
             assert_within(group[name], truth[name], group[error] + 1e-9, errors=4.5)
 
 
@@ -45,7 +45,7 @@ def test_they_add_up_by_row_and_by_group(mode, method):
     exposures = with_second_rows((loans if mode == "default" else bonds)(150, lgd_sd=0.2), 30)
     exposures[-1]["defaulted"] = True
     finished = creditmetrics(exposures, mode=mode, method=method, scenarios=5000, **ASKED | {"confidence": [0.9]})
-    result, measure = finished.result, finished.result["measures"][1]
+    result, measure = finished.result_json, finished.result_json["measures"][1]
     totals = measure["var"], measure["es"], result["standard_deviation"], result["expected_loss"]
     for name, whole in zip((*NAMES, "expected_loss"), totals, strict=True):
         assert finished.tables["rows"][name].sum() == pytest.approx(whole, rel=1e-9)
@@ -70,7 +70,7 @@ def test_with_an_lgd_that_follows_the_factor():
     """Against each obligor's own losses, averaged over many plain scenarios."""
     exposures = [each | {"lgd_sd": 0.3 * (at % 3 > 0)} for at, each in enumerate(loans(12, pd=0.1))]
     finished = creditmetrics(exposures, lgd_correlation=0.7, scenarios=50_000, **ASKED)
-    arrangement = arranged(model_of_run(finished, Scope()).book)
+    arrangement = arranged(model_of_run(finished, Context()).book)
     sampler, count = Sampler.plain(arrangement, 9), 600_000
     own = sampler.watch(sampler.draws(np.arange(count)), np.arange(12), sampler.claims).own[0]
     loss, rows = own.sum(axis=0), finished.tables["rows"][arrangement.book.names.row]
@@ -90,10 +90,10 @@ def test_stated_errors_match_the_scatter_between_seeds(thinned, monkeypatch):
     runs = [creditmetrics(loans(24), scenarios=20_000 if thinned else 5000, seed=seed, **ASKED) for seed in range(25)]
     for name in NAMES:
         rows = np.array([each.tables["rows"][name] for each in runs])
-        groups = np.array([[group[name] for group in each.result["groups"]] for each in runs])
+        groups = np.array([[group[name] for group in each.result_json["groups"]] for each in runs])
         errors = np.mean([each.tables["rows"][f"{name}_standard_error"] for each in runs], axis=0)
         assert np.median(rows.std(axis=0, ddof=1) / errors) == pytest.approx(1, abs=0.25)
         errors = np.mean(
-            [[group[f"{name}_standard_error"] for group in each.result["groups"]] for each in runs], axis=0
+            [[group[f"{name}_standard_error"] for group in each.result_json["groups"]] for each in runs], axis=0
         )
         assert groups.std(axis=0, ddof=1) / errors == pytest.approx(1, abs=0.45)

@@ -24,20 +24,23 @@ def test_one_bbb_bond():
     finished = bonds(BBB)
     values = [finished.tables["rows"][f"value_{rating}"].item() for rating in RATINGS]
     assert values == pytest.approx([109.353, 109.172, 108.643, 107.531, 102.006, 98.086, 83.626, 51.13], abs=5e-4)
-    assert finished.result["expected_value"] == pytest.approx(107.069, abs=5e-4)
-    assert finished.result["standard_deviation"] == pytest.approx(2.9905, abs=5e-5)
-    assert finished.result["measures"][0]["var"] == pytest.approx(107.531 - 98.086, abs=1e-3)
+    assert finished.result_json["expected_value"] == pytest.approx(107.069, abs=5e-4)
+    assert finished.result_json["standard_deviation"] == pytest.approx(2.9905, abs=5e-5)
+    assert finished.result_json["measures"][0]["var"] == pytest.approx(107.531 - 98.086, abs=1e-3)
 
 
 def test_the_recoverys_own_spread():
     finished = bonds(BBB | {"lgd_sd": 0.2545})
-    assert finished.result["standard_deviation"] == pytest.approx(3.179, abs=5e-4)
+    assert finished.result_json["standard_deviation"] == pytest.approx(3.179, abs=5e-4)
     assert "lgd_sliced" in warning_codes(finished)
-    assert bonds(BBB, stochastic_lgd="seniority").result["standard_deviation"] == finished.result["standard_deviation"]
+    assert (
+        bonds(BBB, stochastic_lgd="seniority").result_json["standard_deviation"]
+        == finished.result_json["standard_deviation"]
+    )
 
 
 def test_one_a_bond():
-    result = bonds(A).result
+    result = bonds(A).result_json
     assert (result["expected_value"], result["standard_deviation"]) == pytest.approx((106.201, 1.417), abs=5e-4)
 
 
@@ -50,13 +53,13 @@ def test_two_bonds():
         "probability": pytest.approx(0.7969, abs=5e-5),
         "loss": 0,
     }
-    assert finished.result["expected_value"] == pytest.approx(213.27, abs=5e-3)
-    assert finished.result["standard_deviation"] == pytest.approx(3.373, abs=5e-4)
-    assert finished.result["measures"][0]["var"] == pytest.approx(9.44503068513, rel=1e-9)
+    assert finished.result_json["expected_value"] == pytest.approx(213.27, abs=5e-3)
+    assert finished.result_json["standard_deviation"] == pytest.approx(3.373, abs=5e-4)
+    assert finished.result_json["measures"][0]["var"] == pytest.approx(9.44503068513, rel=1e-9)
 
 
 def test_default_correlation():
-    (pair,) = bonds(BBB, A).result["pairs"]
+    (pair,) = bonds(BBB, A).result_json["pairs"]
     both = stats.multivariate_normal(cov=[[1, 0.3], [0.3, 1]]).cdf(ndtri([0.0018, 0.0006]))
     expected = (both - 0.0018 * 0.0006) / np.sqrt(0.0018 * 0.9982 * 0.0006 * 0.9994)
     assert (pair["joint_default_probability"], pair["default_correlation"]) == pytest.approx((both, expected), rel=1e-6)
@@ -76,7 +79,7 @@ def test_weights_on_country_and_industry_indices():
     ]
     index = np.sqrt((0.75 * 0.0209) ** 2 + (0.25 * 0.0125) ** 2 + 2 * 0.75 * 0.25 * 0.34 * 0.0209 * 0.0125)
     expected = 0.9 * 0.8 * (0.75 * 0.0209 * 0.16 + 0.25 * 0.0125 * 0.08) / index
-    (pair,) = creditmetrics(firms, method="exact", correlation=correlation).result["pairs"]
+    (pair,) = creditmetrics(firms, method="exact", correlation=correlation).result_json["pairs"]
     assert pair["asset_correlation"] == pytest.approx(expected) == pytest.approx(0.11, abs=0.01)
 
 
@@ -116,7 +119,9 @@ def test_contributions_against_a_plain_list_of_outcomes():
 
 def test_perfectly_correlated_obligors_default_together():
     two = [{"id": id, "ead": 1, "pd": 0.02, "lgd": 1} for id in "ab"]
-    result = creditmetrics(two, method="exact", correlation={"obligors": ["a", "b"], "matrix": [[1, 1], [1, 1]]}).result
+    result = creditmetrics(
+        two, method="exact", correlation={"obligors": ["a", "b"], "matrix": [[1, 1], [1, 1]]}
+    ).result_json
     assert result["pairs"][0]["default_correlation"] == pytest.approx(1, abs=2e-4)
 
 

@@ -8,9 +8,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tailcap.core.problems import InputError
+from tailcap.core.errors import InputError
 from tailcap.core.sources import MemorySources
-from tailcap.economic.creditmetrics.correlation import CORRELATION
+from tailcap.credit.correlation import CORRELATION
 from tailcap.economic.creditmetrics.matrices import nearest_correlation
 from tests.economic.creditmetrics.books import TWO_SECTORS, creditmetrics, loans, what_if
 from tests.support import refusal, warning_codes
@@ -35,7 +35,7 @@ def losses(row, **parameters):
 
 @pytest.mark.parametrize("method", ["simulation", "exact"])
 def test_es_splits_an_atom(method):
-    (measure,) = creditmetrics([LOAN], confidence=[0.99], method=method).result["measures"]
+    (measure,) = creditmetrics([LOAN], confidence=[0.99], method=method).result_json["measures"]
     assert (measure["var"], measure["es"]) == (0, pytest.approx(50, abs=4 * (measure["es_standard_error"] or 1e-7)))
 
 
@@ -44,7 +44,7 @@ def test_high_pds_give_no_negative_probability(method):
     exposures = [{"ead": 1, "lgd": 1, "pd": pd, "loading": 0} for pd in (0.01, 0.01, 0.5, 0.99)]
     finished = creditmetrics(exposures, method=method)
     loss, probability = finished.tables["distribution"].to_numpy().T
-    assert probability.min() > 0 and finished.result["expected_loss"] == pytest.approx(1.51)
+    assert probability.min() > 0 and finished.result_json["expected_loss"] == pytest.approx(1.51)
     assert loss @ probability == pytest.approx(1.51, rel=1e-9 if method == "exact" else 0.01)
 
 
@@ -53,7 +53,9 @@ def test_money_figures_follow_the_unit(method):
     asked = {"method": method, "correlation": TWO_SECTORS, "contributions": 0.999, "scenarios": 5000}
     one, thousand = (creditmetrics([x | {"ead": x["ead"] * unit} for x in loans(10)], **asked) for unit in (1, 1000))
     for name in ("var", "es", "economic_capital"):
-        assert thousand.result["measures"][0][name] == pytest.approx(1000 * one.result["measures"][0][name], rel=1e-7)
+        assert thousand.result_json["measures"][0][name] == pytest.approx(
+            1000 * one.result_json["measures"][0][name], rel=1e-7
+        )
     for name in ("es_contribution", "sd_contribution"):
         assert thousand.tables["rows"][name].to_numpy() == pytest.approx(1000 * one.tables["rows"][name].to_numpy())
 
@@ -62,7 +64,7 @@ def test_a_portfolio_alone_takes_the_irb_correlation():
     exposures = [LOAN | {"exposure_class": name, "obligor_id": "O"} for name in ("retail_mortgage", "retail_qrre")]
     finished = creditmetrics([*exposures, LOAN | {"exposure_class": "retail_qrre"}], scenarios=100)
     assert finished.tables["rows"]["loading"].to_list() == pytest.approx(np.sqrt([0.15, 0.15, 0.04]))
-    assert finished.result["presets"] == {"correlation": "irb"} and finished.result["obligors"] == 2
+    assert finished.result_json["presets"] == {"correlation": "irb"} and finished.result_json["obligors"] == 2
     assert {"loading_derived", "loading_raised"} <= warning_codes(finished)
 
 
@@ -77,12 +79,12 @@ def test_loadings_by_sector_and_the_column_that_wins():
 
 
 def test_defaulted_rows_stay_out():
-    result = creditmetrics([LOAN, LOAN | {"pd": 1, "lgd": 0.3}], method="exact").result
+    result = creditmetrics([LOAN, LOAN | {"pd": 1, "lgd": 0.3}], method="exact").result_json
     assert (result["ead"], result["expected_loss"], result["defaulted_loss"]) == (100, 0.5, 30)
 
 
 def test_horizons():
-    assert creditmetrics([LOAN], horizon=3, method="exact").result["expected_loss"] == pytest.approx(
+    assert creditmetrics([LOAN], horizon=3, method="exact").result_json["expected_loss"] == pytest.approx(
         100 * (1 - 0.995**3)
     )
     rows = creditmetrics([BOND | {"nominal": 1}], **MARKET, horizon=2).tables["rows"]
@@ -93,7 +95,7 @@ def test_horizons():
 def test_a_bond_below_par_never_gains_on_default():
     bond = {"market_value": 70, "nominal": 100, "pd": 0.5, "lgd": 0.5, "lgd_sd": 0.2}
     finished = creditmetrics([bond], scenarios=5000)
-    assert finished.result["expected_loss"] == pytest.approx(10)
+    assert finished.result_json["expected_loss"] == pytest.approx(10)
     assert finished.tables["distribution"]["loss"].is_between(0, 70).all()
 
 
@@ -140,7 +142,7 @@ def test_own_grades_migrate_by_their_own_matrix():
 def test_a_what_if_does_not_ignore_another_rating_for_a_known_obligor():
     sources, loan = MemorySources(), {"obligor_id": "O", "ead": 100, "lgd": 0.5, "rating": "A"}
     base = creditmetrics([loan | {"pd": 0.01}], sources, method="exact")
-    assert what_if(base, sources, add=[loan]).result["change"]["expected_loss"] == pytest.approx(0.5)
+    assert what_if(base, sources, add=[loan]).result_json["change"]["expected_loss"] == pytest.approx(0.5)
     assert refusal(what_if, base, sources, add=[loan | {"rating": "CCC"}])[0].code == "obligor_disagrees"
 
 
@@ -170,7 +172,7 @@ def test_a_matrix_is_repaired_on_request():
     assert nearest_correlation(np.array(INDEFINITE["matrix"], float))[0] == pytest.approx([1, 0.7607, 0.1573], abs=5e-5)
     finished = creditmetrics(loans(4), correlation=INDEFINITE, repair_correlation=True, scenarios=100)
     expected = {"smallest_eigenvalue": 1 - np.sqrt(2), "largest_change": 0.2393, "distance": 0.5278}
-    assert finished.result["correlation_repair"] == pytest.approx(expected, abs=5e-5)
+    assert finished.result_json["correlation_repair"] == pytest.approx(expected, abs=5e-5)
     assert "correlation_repaired" in warning_codes(finished)
 
 
@@ -286,7 +288,7 @@ def test_extreme_input_is_refused_or_gives_coherent_figures(exposures, parameter
         return
     assert finished.tables["distribution"]["probability"].sum() == pytest.approx(1)
     if method.get("method") != "asymptotic":
-        assert all(measure["var"] <= measure["es"] for measure in finished.result["measures"])
+        assert all(measure["var"] <= measure["es"] for measure in finished.result_json["measures"])
     with suppress(InputError):
         again = what_if(finished, sources, add=[added], resize=[{"id": "1", "factor": 0.9}])
-        assert again.result["before"]["expected_loss"] == finished.result["expected_loss"]
+        assert again.result_json["before"]["expected_loss"] == finished.result_json["expected_loss"]

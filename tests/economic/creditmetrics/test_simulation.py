@@ -6,9 +6,9 @@ from scipy import stats
 from scipy.optimize import brentq
 from scipy.special import ndtr, ndtri
 
+from tailcap.core.context import Context
+from tailcap.core.errors import CancelledError
 from tailcap.core.job import Job, Threads
-from tailcap.core.problems import CancelledError
-from tailcap.core.scope import Scope
 from tailcap.economic.creditmetrics.inputs import model_of_run
 from tailcap.economic.creditmetrics.layout import arranged
 from tailcap.economic.creditmetrics.sampler import Sampler
@@ -56,15 +56,15 @@ def assert_tail(result, loss, probability):
 )
 def test_it_agrees_with_the_exact_method(exposures, parameters, sampling):
     parameters = parameters | {"correlation": TWO_SECTORS, "confidence": [0.5, 0.95, 0.999]}
-    exact = creditmetrics(exposures, method="exact", **parameters).result
-    simulated = creditmetrics(exposures, sampling=sampling, scenarios=40_000, **parameters).result
+    exact = creditmetrics(exposures, method="exact", **parameters).result_json
+    simulated = creditmetrics(exposures, sampling=sampling, scenarios=40_000, **parameters).result_json
     assert simulated["expected_loss"] == exact["expected_loss"]
     assert_same_tail(simulated, exact)
 
 
 @pytest.mark.parametrize(("pd", "loading"), [(0.02, 0.45), (0.6, 0.9), (0.3, 0)])
 def test_equal_loans_against_the_mixed_binomial(pd, loading):
-    result = creditmetrics(equal_loans(1500, pd, loading), confidence=[0.2, 0.9, 0.999], scenarios=20_000).result
+    result = creditmetrics(equal_loans(1500, pd, loading), confidence=[0.2, 0.9, 0.999], scenarios=20_000).result_json
     assert_tail(result, np.arange(1501.0), NODE_WEIGHTS @ count_given_factor(1500, pd, loading))
 
 
@@ -97,7 +97,7 @@ def _notched():
 def test_every_obligor_moves_with_its_own_probability_given_the_factors(exposures, parameters, banded):
     """Skipping and thinning must give each obligor the law that a draw of its own asset return would."""
     finished = creditmetrics(exposures, correlation=TWO_SECTORS, scenarios=100, **parameters)
-    arrangement = arranged(model_of_run(finished, Scope()).book)
+    arrangement = arranged(model_of_run(finished, Context()).book)
     names, sampler, count = arrangement.book.names, Sampler.plain(arrangement, 3), 4000
     assert sampler.layout.banded == banded
     draws = sampler.draws(np.arange(count))
@@ -122,10 +122,10 @@ def test_intervals_cover_the_exact_value_95_times_in_100():
         for at, each in enumerate(loans(18, sector="A"))
     ]
     parameters = {"correlation": TWO_SECTORS, "confidence": [0.999]}
-    exact = creditmetrics(exposures, method="exact", **parameters).result
+    exact = creditmetrics(exposures, method="exact", **parameters).result_json
     (truth,), covered = exact["measures"], []
     for seed in range(200):
-        result = creditmetrics(exposures, scenarios=4000, seed=seed, **parameters).result
+        result = creditmetrics(exposures, scenarios=4000, seed=seed, **parameters).result_json
         (ours,) = result["measures"]
         covered.append(
             [
@@ -142,7 +142,7 @@ def test_intervals_cover_the_exact_value_95_times_in_100():
 def _gain(exposures, **parameters):
     """The result, and how many times less variance its ES has than plain sampling's."""
     aimed, plain = (
-        creditmetrics(exposures, sampling=sampling, scenarios=50_000, **parameters).result
+        creditmetrics(exposures, sampling=sampling, scenarios=50_000, **parameters).result_json
         for sampling in ("importance", "plain")
     )
     return aimed, (plain["measures"][-1]["es_standard_error"] / aimed["measures"][-1]["es_standard_error"]) ** 2
@@ -189,7 +189,7 @@ def test_lgd_that_follows_the_factor(copula):
     lgd = given_factor(pull, factor[scenario])
     loss = np.bincount(scenario, rng.beta(lgd * precision, (1 - lgd) * precision), count)
     exposures = equal_loans(60, 0.05, 0.5, lgd=mean, lgd_sd=sd)
-    result = creditmetrics(exposures, lgd_correlation=share, confidence=[0.99], scenarios=30_000, **copula).result
+    result = creditmetrics(exposures, lgd_correlation=share, confidence=[0.99], scenarios=30_000, **copula).result_json
     assert_within(result["expected_loss"], loss.mean(), loss.std() / np.sqrt(count))
     assert result["expected_loss"] > 1.2 * 60 * 0.05 * mean
     assert result["measures"][0]["es"] == pytest.approx(np.sort(loss)[-count // 100 :].mean(), rel=0.02)
@@ -206,25 +206,25 @@ def test_figures_do_not_depend_on_threads_or_row_order(mode, numbered):
     order = np.random.default_rng(0).permutation(len(exposures))
     one = creditmetrics(exposures, scenarios=20_000, **parameters)
     other = creditmetrics([exposures[at] for at in order], job=Job(pool=Threads(3)), scenarios=20_000, **parameters)
-    for result in (one.result, other.result):
+    for result in (one.result_json, other.result_json):
         result["concentration"].pop("largest")  # they are listed by id
-    assert one.result == other.result
+    assert one.result_json == other.result_json
     assert one.tables["rows"][order].drop("id").equals(other.tables["rows"].drop("id"))
     assert one.tables["distribution"].equals(other.tables["distribution"])
 
 
 def test_a_target_precision_draws_just_enough_and_repeats_as_a_plain_request():
-    result = creditmetrics(loans(200), target_precision=0.003, confidence=[0.99, 0.999]).result
+    result = creditmetrics(loans(200), target_precision=0.003, confidence=[0.99, 0.999]).result_json
     highest = result["measures"][1]
     assert 0.0018 < highest["var_standard_error"] / highest["var"] <= 0.003
-    assert creditmetrics(loans(200), scenarios=result["scenarios"], confidence=[0.99, 0.999]).result == result
+    assert creditmetrics(loans(200), scenarios=result["scenarios"], confidence=[0.99, 0.999]).result_json == result
     assert "precision_not_reached" in warning_codes(creditmetrics(loans(200), target_precision=1e-4, scenarios=12_000))
 
 
 def test_the_convergence_path_is_that_of_shorter_runs():
-    path = creditmetrics(loans(100), scenarios=16_000).result["convergence"]
+    path = creditmetrics(loans(100), scenarios=16_000).result_json["convergence"]
     assert [point["scenarios"] for point in path] == [1000, 2000, 4000, 8000, 16_000]
-    shorter = creditmetrics(loans(100), scenarios=4000).result["measures"][0]
+    shorter = creditmetrics(loans(100), scenarios=4000).result_json["measures"][0]
     assert (path[2]["var"], path[2]["es"]) == pytest.approx((shorter["var"], shorter["es"]), rel=1e-12)
 
 
@@ -232,14 +232,14 @@ def test_the_distribution_is_short_and_keeps_the_mean_and_the_tail():
     finished = creditmetrics(loans(300), scenarios=50_000)
     loss, probability = finished.tables["distribution"].to_numpy().T
     assert loss.size <= 2000 and (np.diff(loss) > 0).all() and probability.sum() == pytest.approx(1, abs=1e-12)
-    assert probability @ loss == pytest.approx(finished.result["expected_loss"], rel=0.03)
-    assert tail_of(loss, probability, 0.999)["es"] == pytest.approx(finished.result["measures"][0]["es"], rel=1e-4)
+    assert probability @ loss == pytest.approx(finished.result_json["expected_loss"], rel=0.03)
+    assert tail_of(loss, probability, 0.999)["es"] == pytest.approx(finished.result_json["measures"][0]["es"], rel=1e-4)
 
 
 def test_a_pareto_tail_recovers_a_known_one():
     """One loan whose LGD is beta(1, 4) has a generalised Pareto tail with a shape of −1/4, above any threshold."""
     loan = {"ead": 1, "pd": 0.5, "lgd": 0.2, "lgd_sd": float(stats.beta(1, 4).std())}
-    tail = creditmetrics([loan], pareto_tail=0.9, confidence=[0.8, 0.999]).result["pareto_tail"]
+    tail = creditmetrics([loan], pareto_tail=0.9, confidence=[0.8, 0.999]).result_json["pareto_tail"]
     assert_within(tail["shape"], -0.25, tail["shape_standard_error"])
     assert_within(tail["scale"], (1 - tail["threshold"]) / 4, tail["scale_standard_error"])
     (measure,) = tail["measures"]

@@ -3,11 +3,11 @@
 import numpy as np
 import pytest
 
+from tailcap.core.context import Context
 from tailcap.core.job import Job, Threads
-from tailcap.core.scope import Scope
 from tailcap.core.sources import MemorySources
 from tailcap.economic.creditmetrics.marginal import known_obligor, marginal_capital
-from tailcap.economic.marginal import KnownObligor, NewLoan
+from tailcap.portfolio.marginal import KnownObligor, NewLoan
 from tests.economic.creditmetrics.books import (
     TWO_SECTORS,
     assert_within,
@@ -34,7 +34,7 @@ def quote(base, confidence=0.99, **loan):
     loan = unstated | {"coupon": 0, "pd": 0.01, "maturity": 1} | loan
     loan.pop("id", None)
     states = {name: np.atleast_1d(np.array(loan[name], dtype=float)) for name in ("ead", "lgd", "maturity")}
-    return marginal_capital(base, NewLoan(**loan | states), confidence, Scope())
+    return marginal_capital(base, NewLoan(**loan | states), confidence, Context())
 
 
 @pytest.mark.parametrize("method", ["simulation", "exact"])
@@ -50,18 +50,20 @@ def test_changes_against_two_exact_runs(size, mode, method):
     more |= {"obligor_id": first["id"], amount: 20 * size}
     base, sources = stored(exposures, mode=mode, method=method, scenarios=40_000)
     changes = {"add": [new, more], "remove": [third["id"]], "resize": [{"id": second["id"], "factor": 1 + size}]}
-    ours = what_if(base, sources, **changes).result
+    ours = what_if(base, sources, **changes).result_json
     changed = [first, second | {amount: second[amount] * (1 + size)}, *others, new, first | more | {"id": "more"}]
-    before, after = (creditmetrics(each, mode=mode, method="exact", **ASKED).result for each in (exposures, changed))
+    before, after = (
+        creditmetrics(each, mode=mode, method="exact", **ASKED).result_json for each in (exposures, changed)
+    )
     for name in ("ead", "expected_loss", "standard_deviation"):
-        assert ours["before"][name] == pytest.approx(base.result[name], rel=1e-12)
+        assert ours["before"][name] == pytest.approx(base.result_json[name], rel=1e-12)
         assert_within(
             ours["change"][name], after[name] - before[name], ours["change"].get(f"{name}_standard_error") or 0
         )
     change = ours["change"]["measures"][0]
     for name in ("var", "es"):
-        assert ours["before"]["measures"][0][name] == base.result["measures"][0][name]
-        assert ours["after"]["measures"][0][name] == base.result["measures"][0][name] + change[name]
+        assert ours["before"]["measures"][0][name] == base.result_json["measures"][0][name]
+        assert ours["after"]["measures"][0][name] == base.result_json["measures"][0][name] + change[name]
         truth = after["measures"][0][name] - before["measures"][0][name]
         assert_within(change[name], truth, change[f"{name}_standard_error"] or 0)
 
@@ -69,7 +71,7 @@ def test_changes_against_two_exact_runs(size, mode, method):
 def test_the_marginal_var_of_boksics_second_bond():
     """Alone, the BBB bond's 99% VaR is its fall to B, and with the A bond it is the same: capital falls by A's EL."""
     sources, request = MemorySources(), case_request("core/creditmetrics-migration-two-bonds") | {"scenarios": 50_000}
-    change = what_if(run("creditmetrics", request, sources), sources, remove=[2]).result["change"]
+    change = what_if(run("creditmetrics", request, sources), sources, remove=[2]).result_json["change"]
     assert change["measures"][0]["var"] == 0
     assert change["measures"][0]["economic_capital"] == pytest.approx(106.304 - 106.201, abs=1e-3)
 
@@ -78,7 +80,7 @@ def test_the_stated_error_of_a_small_change_matches_the_scatter():
     changes = []
     for seed in range(25):
         base, sources = stored(loans(200), scenarios=4000, seed=seed)
-        change = what_if(base, sources, add=[NEW | {"ead": 0.01, "pd": 0.0005, "lgd_sd": 0.2}]).result["change"]
+        change = what_if(base, sources, add=[NEW | {"ead": 0.01, "pd": 0.0005, "lgd_sd": 0.2}]).result_json["change"]
         changes.append(change["measures"][0] | change)
     for name in ("var", "es", "standard_deviation"):
         values, errors = (np.array([each[key] for each in changes]) for key in (name, f"{name}_standard_error"))
@@ -89,25 +91,25 @@ def test_the_stated_error_of_a_small_change_matches_the_scatter():
 def test_removing_everything_leaves_nothing_and_doubling_doubles():
     base, sources = stored(loans(80), scenarios=5000)
     ids = [each["id"] for each in loans(80)]
-    after = what_if(base, sources, remove=ids).result["after"]
+    after = what_if(base, sources, remove=ids).result_json["after"]
     assert (after["measures"][0]["var"], after["measures"][0]["es"], after["standard_deviation"]) == (0, 0, 0)
-    change = what_if(base, sources, resize=[{"id": id, "factor": 2} for id in ids]).result["change"]
-    assert change["measures"][0]["es"] == pytest.approx(base.result["measures"][0]["es"], rel=1e-12)
+    change = what_if(base, sources, resize=[{"id": id, "factor": 2} for id in ids]).result_json["change"]
+    assert change["measures"][0]["es"] == pytest.approx(base.result_json["measures"][0]["es"], rel=1e-12)
 
 
 def test_it_repeats_on_any_threads_and_lists_its_changes():
     base, sources = stored(loans(80, lgd_sd=0.2), scenarios=20_000, lgd_correlation=0.4)
     changes = {"add": [NEW], "resize": [{"id": "L0001", "ead": 10}]}
     one = what_if(base, sources, **changes)
-    assert one.result == what_if(base, sources, Job(pool=Threads(3)), **changes).result
-    assert one.result["before"]["measures"][0]["es"] == base.result["measures"][0]["es"]
+    assert one.result_json == what_if(base, sources, Job(pool=Threads(3)), **changes).result_json
+    assert one.result_json["before"]["measures"][0]["es"] == base.result_json["measures"][0]["es"]
     assert one.tables["changes"].select("id", "ead_after").rows() == [("L0001", pytest.approx(10)), ("new", 40)]
 
 
 def test_an_obligor_that_is_removed_may_come_back_with_another_pd():
     base, sources = stored(loans(5), scenarios=1000)
     first = loans(5)[0]
-    change = what_if(base, sources, remove=[first["id"]], add=[first | {"pd": 0.5}]).result["change"]
+    change = what_if(base, sources, remove=[first["id"]], add=[first | {"pd": 0.5}]).result_json["change"]
     assert change["expected_loss"] == pytest.approx((0.5 - first["pd"]) * first["ead"] / 2)
 
 
@@ -142,7 +144,7 @@ def test_a_quote_on_the_large_book_is_within_5_percent_of_the_what_if(kind, larg
         "heaviest sector": {"ead": 5e6, "pd": 0.012, "sector": heaviest},
         "largest obligor": {"ead": 2e7, "obligor_id": table.sort("ead")["id"][-1]},
     }[kind]
-    paired = what_if(base, sources, add=[loan], scenarios=160_000).result["change"]["measures"][0]
+    paired = what_if(base, sources, add=[loan], scenarios=160_000).result_json["change"]["measures"][0]
     assert paired["es_standard_error"] < 0.01 * paired["es_capital"]
     assert quote(base, 0.999, **loan).capital.item() == pytest.approx(paired["es_capital"], rel=0.05)
 
@@ -170,7 +172,7 @@ def test_a_quote_sees_the_name_that_is_already_in_the_book(large_run):
 )
 def test_a_quote_follows_every_kind_of_run(exposures, parameters, loan):
     base, sources = stored(exposures, scenarios=30_000, **parameters)
-    paired = what_if(base, sources, add=[loan]).result["change"]["measures"][0]
+    paired = what_if(base, sources, add=[loan]).result_json["change"]["measures"][0]
     ours = quote(base, **loan)
     assert ours.capital.item() == pytest.approx(paired["es_capital"], rel=0.05)
     assert 0 < ours.standard_error.item() < 0.05 * paired["es_capital"]

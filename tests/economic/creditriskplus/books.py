@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from tailcap.core.context import Context
+from tailcap.core.execution import calculate
 from tailcap.core.limits import Limits
-from tailcap.core.running import calculate
-from tailcap.core.scope import Scope
-from tailcap.economic.creditriskplus.offer import CREDITRISKPLUS
+from tailcap.economic.creditriskplus.plugin import CREDITRISKPLUS
 from tailcap.portfolio.records import portfolio_from_records
 from tests.support import run
 
@@ -14,8 +14,8 @@ def crplus(exposures, points=None, **parameters):
     """`points` lowers the limit on the grid."""
     if points is None:
         return run("creditriskplus", {"exposures": exposures, **parameters})
-    scope = Scope(limits=Limits(max_grid_points=points))
-    return calculate(CREDITRISKPLUS, portfolio_from_records(exposures), parameters, scope)
+    context = Context(limits=Limits(max_grid_points=points))
+    return calculate(CREDITRISKPLUS, portfolio_from_records(exposures), parameters, context)
 
 
 def probabilities(finished):

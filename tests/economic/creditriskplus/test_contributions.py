@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from tailcap.core.problems import InputError
+from tailcap.core.errors import InputError
 from tests.economic.creditriskplus.books import crplus, loan, probabilities, random_book
 
 COLUMNS = {"var_contribution": "var", "es_contribution": "es", "sd_contribution": "standard_deviation"}
@@ -34,13 +34,13 @@ def test_with_correlated_sectors_a_contribution_is_the_slope_of_es():
     """By a central difference in the size of each sector's loans."""
     rows, model = random_book(600), {"sector_variances": {"A": 0.1, "B": 0.6, "C": 1}, "sector_covariance": 0.3}
     model |= {"loss_unit": 2, "banding": "split"}
-    found = crplus(rows, contributions=0.999, group_by=["sector"], **model).result["groups"]
+    found = crplus(rows, contributions=0.999, group_by=["sector"], **model).result_json["groups"]
     for group in found:
         es = [
             crplus(
                 [row | {"ead": row["ead"] * (scale if row["sector"] == group["key"]["sector"] else 1)} for row in rows],
                 **model,
-            ).result["measures"][0]["es"]
+            ).result_json["measures"][0]["es"]
             for scale in (0.995, 1.005)
         ]
         assert group["es_contribution"] == pytest.approx((es[1] - es[0]) / 0.01, rel=1e-4)
@@ -51,7 +51,7 @@ def test_an_obligors_rows_default_together_and_share_its_figures():
     parts = [loan(ead, 0.03, id=f"x{ead}", obligor_id="x", sector="A") for ead in (10, 30)]
     split = crplus([*parts, *others], contributions=0.99)
     whole = crplus([loan(40, 0.03, id="x", sector="A"), *others], contributions=0.99)
-    assert split.result["measures"] == whole.result["measures"]
+    assert split.result_json["measures"] == whole.result_json["measures"]
     for column in COLUMNS:
         assert split.tables["rows"][column][:2].to_list() == pytest.approx(
             [whole.tables["rows"][column][0] * share for share in (0.25, 0.75)]
@@ -86,7 +86,7 @@ def test_any_book_adds_up_or_is_refused(exposures, parameters):
     except InputError as error:
         assert {problem.code for problem in error.problems} <= {"limit_exceeded", "out_of_range"}
         return
-    result, unit = finished.result, finished.result["grid"]["loss_unit"]
+    result, unit = finished.result_json, finished.result_json["grid"]["loss_unit"]
     totals = result | result["measures"][-1]
     assert probabilities(finished).min() >= 0
     assert probabilities(finished).sum() == pytest.approx(1, abs=1e-9)

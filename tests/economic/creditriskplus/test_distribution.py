@@ -10,7 +10,7 @@ from tests.support import warning_codes
 
 
 def measure(finished):
-    return finished.result["measures"][0]
+    return finished.result_json["measures"][0]
 
 
 def moments(finished):
@@ -69,7 +69,7 @@ def test_no_probability_is_negative():
 
 def test_the_number_of_defaults_is_negative_binomial_whatever_the_banding():
     finished = crplus(random_book(300, sectors="A"), loss_unit=5000, confidence=[0.9, 0.999])
-    mean, found = finished.tables["rows"]["pd"].sum(), finished.result["defaults"]
+    mean, found = finished.tables["rows"]["pd"].sum(), finished.result_json["defaults"]
     law = stats.nbinom(4, 4 / (4 + mean))
     defaults, probability = finished.tables["defaults"].to_numpy().T
     assert probability == pytest.approx(law.pmf(defaults), abs=1e-13)
@@ -89,7 +89,7 @@ def test_compound_gamma_against_quadrature_over_the_common_factor():
         for s, weight in zip(nodes * covariance, weights / weights.sum(), strict=True)
     )
     assert probabilities(finished)[:90] == pytest.approx(expected, abs=1e-12)
-    assert moments(finished)[1] == pytest.approx(finished.result["standard_deviation"])
+    assert moments(finished)[1] == pytest.approx(finished.result_json["standard_deviation"])
     assert "sector_covariance_capped" in warning_codes(finished)
 
 
@@ -115,7 +115,7 @@ def test_perfectly_correlated_sectors_are_one():
 def test_negative_correlation_is_floored():
     correlation = {"sectors": ["A", "B"], "matrix": [[1, -0.5], [-0.5, 1]]}
     finished = crplus(random_book(4, sectors="AB"), sector_correlation=correlation)
-    assert finished.result["sector_covariance"] == 0
+    assert finished.result_json["sector_covariance"] == 0
     assert "sector_correlation_floored" in warning_codes(finished)
 
 
@@ -133,9 +133,9 @@ def test_stochastic_lgd_keeps_the_mean_and_adds_its_variance():
     rows = [row | {"lgd": 0.45, "lgd_sd": (0, 0.1, 0.497)[at % 3]} for at, row in enumerate(random_book(60))]
     random, fixed = crplus(rows), crplus(rows, stochastic_lgd="off")
     added = sum(row["pd"] * (row["ead"] * row["lgd_sd"]) ** 2 for row in rows)
-    assert moments(random)[0] == pytest.approx(fixed.result["expected_loss"], rel=1e-9)
+    assert moments(random)[0] == pytest.approx(fixed.result_json["expected_loss"], rel=1e-9)
     assert moments(random)[1] ** 2 == pytest.approx(moments(fixed)[1] ** 2 + added, rel=1e-6)
-    assert random.result["grid"]["unbanded_standard_deviation"] == pytest.approx(moments(random)[1], rel=1e-6)
+    assert random.result_json["grid"]["unbanded_standard_deviation"] == pytest.approx(moments(random)[1], rel=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -153,15 +153,15 @@ def test_the_automatic_unit_keeps_its_bound(rows):
     """Against a finer unit, or for equal losses the loss itself."""
     levels = [0.9, 0.99, 0.999]
     finished = crplus(rows, confidence=levels)
-    grid = finished.result["grid"]
+    grid = finished.result_json["grid"]
     unit = np.pi if rows[0]["ead"] == np.pi else grid["loss_unit"] / (10 if grid["points"] < 2e5 else 2)
     finer = crplus(rows, confidence=levels, loss_unit=unit, banding="split")
     assert 0 < grid["banding_error"] <= 1e-3
-    for ours, exact in zip(finished.result["measures"], finer.result["measures"], strict=True):
+    for ours, exact in zip(finished.result_json["measures"], finer.result_json["measures"], strict=True):
         assert ours["var"] == pytest.approx(exact["var"], rel=grid["banding_error"])
         assert ours["es"] == pytest.approx(exact["es"], rel=grid["banding_error"])
 
 
 def test_round_losses_need_no_banding():
-    grid = crplus([loan(1000, 0.01, lgd=0.45), loan(3000, 0.02, lgd=0.1)]).result["grid"]
+    grid = crplus([loan(1000, 0.01, lgd=0.45), loan(3000, 0.02, lgd=0.1)]).result_json["grid"]
     assert (grid["loss_unit"], grid["banding_error"]) == (150, 0)

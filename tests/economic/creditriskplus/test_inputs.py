@@ -4,8 +4,8 @@ import numpy as np
 import polars as pl
 import pytest
 
+from tailcap.core.errors import CancelledError
 from tailcap.core.job import Job
-from tailcap.core.problems import CancelledError
 from tailcap.core.sources import MemorySources
 from tailcap.economic.creditriskplus.assumptions import PD_VOLATILITY_CURVE, SECTOR_VARIANCES
 from tests.economic.creditriskplus.books import crplus, loan, random_book
@@ -26,21 +26,21 @@ def test_volatility_comes_from_the_row_then_the_grade_then_the_curve():
     ]
     finished = crplus(rows)
     assert volatilities(finished) == pytest.approx([0.001, 0.0331, 0.0331 / 2, 0.005])
-    assert finished.result["presets"] == {"rating_scale": "sp", "pd_volatility_curve": "sp"}
+    assert finished.result_json["presets"] == {"rating_scale": "sp", "pd_volatility_curve": "sp"}
     assert volatilities(crplus(rows, pd_volatility_curve="csfp")) == pytest.approx([0.001, 0.0266, 0.0133, 0.0025])
 
 
 def test_a_lenders_own_grades_and_no_sector_are_enough():
     finished = crplus([{"ead": 1, "lgd": 1, "rating": "D"}], rating_scale={"A": 0.001, "D": 0.0532})
-    assert finished.result["sector_variances"] == {"(none)": pytest.approx((0.0331 / 0.0532) ** 2)}
+    assert finished.result_json["sector_variances"] == {"(none)": pytest.approx((0.0331 / 0.0532) ** 2)}
     assert {"sector_missing", "pd_volatility_derived"} <= warning_codes(finished)
 
 
 def test_given_variances_need_no_volatility_and_the_others_are_derived():
     rows = [loan(1, 0.02, sector="A"), loan(1, 0.02, sector="B", pd_volatility=0.01), loan(1, 0, sector="C")]
     finished = crplus(rows, sector_variances={"A": 2, "a": 3})
-    assert finished.result["sector_variances"] == {"A": 2, "B": 0.25, "C": 0}
-    assert finished.result["presets"] == {}
+    assert finished.result_json["sector_variances"] == {"A": 2, "B": 0.25, "C": 0}
+    assert finished.result_json["presets"] == {}
     assert warning_codes(finished) == {"sector_variance_unused", "sector_variance_derived"}
 
 
@@ -48,7 +48,7 @@ def test_a_run_lends_its_variances():
     sources = MemorySources()
     first = run("creditriskplus", {"exposures": [loan(1, 0.02, sector="A", pd_volatility=0.01)]}, sources)
     request = {"exposures": [loan(5, 0.01, sector="A")], "sector_variances": {"run_id": first.id}}
-    assert run("creditriskplus", request, sources).result["sector_variances"] == {"A": 0.25}
+    assert run("creditriskplus", request, sources).result_json["sector_variances"] == {"A": 0.25}
 
 
 def test_stochastic_lgd_by_seniority():
@@ -60,27 +60,27 @@ def test_stochastic_lgd_by_seniority():
 
 def test_a_bond_loses_its_value_less_the_recovery_on_its_nominal():
     bond = {"market_value": 90, "nominal": 100, "lgd": 0.6, "lgd_sd": 0.1, "pd": 0.02}
-    result = crplus([bond], sector_variances=0).result
+    result = crplus([bond], sector_variances=0).result_json
     assert result["expected_loss"] == pytest.approx(0.02 * 50)
     assert result["standard_deviation"] == pytest.approx((0.02 * (50**2 + 10**2)) ** 0.5)
 
 
 def test_defaulted_rows_are_apart():
     rows = [loan(100, 0.01, sector="A"), loan(40, 1, sector="A"), loan(8, 0.1, sector="B", defaulted=True)]
-    result = crplus(rows, group_by=["sector"], contributions=0.999).result
+    result = crplus(rows, group_by=["sector"], contributions=0.999).result_json
     assert (result["ead"], result["expected_loss"], result["defaulted_loss"]) == (100, 1, 48)
     assert [(group["defaulted_loss"], group["var_contribution"]) for group in result["groups"]] == [
         (40, pytest.approx(100)),
         (8, 0),
     ]
-    assert crplus(rows[1:], contributions=0.999).result["measures"][0]["es"] == 0
+    assert crplus(rows[1:], contributions=0.999).result_json["measures"][0]["es"] == 0
 
 
 def test_row_order_changes_no_digit():
     rows = [row | {"lgd": 0.5, "lgd_sd": 0.2 * (at % 2)} for at, row in enumerate(random_book(200))]
     parameters = {"contributions": 0.99, "group_by": ["sector"], "sector_correlation": 0.4}
     forward, backward = crplus(rows, **parameters), crplus(rows[::-1], **parameters)
-    assert forward.result == backward.result
+    assert forward.result_json == backward.result_json
     assert forward.tables["rows"].equals(backward.tables["rows"].reverse())
 
 
@@ -90,7 +90,9 @@ def test_every_amount_times_a_thousand():
         crplus([row | {"ead": row["ead"] * times} for row in rows], contributions=0.999) for times in (1, 1e3)
     )
     for name in ("var", "es", "economic_capital"):
-        assert large.result["measures"][0][name] == pytest.approx(1000 * small.result["measures"][0][name], rel=1e-9)
+        assert large.result_json["measures"][0][name] == pytest.approx(
+            1000 * small.result_json["measures"][0][name], rel=1e-9
+        )
     money = ["expected_loss", "var_contribution", "es_contribution", "sd_contribution"]
     assert large.tables["rows"][money].to_numpy() == pytest.approx(1000 * small.tables["rows"][money].to_numpy())
 
@@ -98,7 +100,7 @@ def test_every_amount_times_a_thousand():
 def test_parameters_survive_json():
     given = {"sector_variances": 0.5, "sector_correlation": {"sectors": ["A"], "matrix": [[1]]}}
     first = crplus(random_book(3, sectors="A"), **given)
-    assert crplus(random_book(3, sectors="A"), **first.parameters).result == first.result
+    assert crplus(random_book(3, sectors="A"), **first.parameters_json).result_json == first.result_json
 
 
 def test_weights_just_over_one_are_scaled():
@@ -109,7 +111,7 @@ def test_weights_just_over_one_are_scaled():
 
 def test_a_limit_on_the_grid_coarsens_a_chosen_unit_and_refuses_a_given_one():
     finished = crplus(random_book(50), points=1000)
-    assert finished.result["grid"]["points"] <= 1000
+    assert finished.result_json["grid"]["points"] <= 1000
     assert "banding_error" in warning_codes(finished)
     assert refusal(crplus, random_book(50), points=1000, loss_unit=30)[0].code == "limit_exceeded"
 
@@ -183,6 +185,8 @@ def test_the_sample_book_of_crp_csfp():
     rows = book.select(
         "lgd", ead="exposure", rating=pl.col("rating").cast(str), sector_weights=pl.struct("S1", "S2", "S3")
     )
-    assert crplus(rows.to_dicts(), rating_scale=grades).result["expected_loss"] == pytest.approx(3_799_788.73, abs=0.01)
+    assert crplus(rows.to_dicts(), rating_scale=grades).result_json["expected_loss"] == pytest.approx(
+        3_799_788.73, abs=0.01
+    )
     plain = rows.select("ead", "rating", lgd=1).to_dicts()
-    assert crplus(plain, rating_scale=grades, loss_unit=202_389).result["measures"][0]["var"] == 77_312_598
+    assert crplus(plain, rating_scale=grades, loss_unit=202_389).result_json["measures"][0]["var"] == 77_312_598

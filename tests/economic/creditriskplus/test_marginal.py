@@ -8,9 +8,9 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
 from tailcap.economic.creditriskplus.marginal import known_obligor, marginal_capital
-from tailcap.economic.marginal import KnownObligor, NewLoan
+from tailcap.portfolio.marginal import KnownObligor, NewLoan
 from tests.economic.creditriskplus.books import crplus, loan, random_book
 from tests.support import refusal
 
@@ -31,11 +31,11 @@ def new_loan(ead, pd, lgd=1.0, **given):
 
 
 def marginal(finished, *arguments, confidence=0.999, **given):
-    return marginal_capital(finished, new_loan(*arguments, **given), confidence, Scope()).capital
+    return marginal_capital(finished, new_loan(*arguments, **given), confidence, Context()).capital
 
 
 def capital(finished):
-    return finished.result["measures"][0]["es"] - finished.result["expected_loss"]
+    return finished.result_json["measures"][0]["es"] - finished.result_json["expected_loss"]
 
 
 @cache
@@ -61,7 +61,7 @@ def with_loans(name, loans, **more):
     ],
 )
 def test_a_new_obligor(name, share, pd, placed):
-    ead = float(np.ceil(share * base(name).result["ead"]))
+    ead = float(np.ceil(share * base(name).result_json["ead"]))
     expected = capital(with_loans(name, [loan(ead, pd, id="new", **placed)])) - capital(base(name))
     # A book too lumpy to have a density is put on a coarser grid, of about ES / 2,700 a step.
     accuracy = 1e-3 if name in ("large", "whole") else 1e-2

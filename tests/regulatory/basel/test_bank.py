@@ -14,7 +14,7 @@ HOME = {"exposure_class": "retail_mortgage", "property_value": 1e8}
 
 
 def result_of(regime, book, **request):
-    return calculated("basel", regime, book, **request).result
+    return calculated("basel", regime, book, **request).result_json
 
 
 @pytest.mark.parametrize("approach", ["standardised", "advanced"])
@@ -59,7 +59,7 @@ def test_the_sme_factor_sums_a_groups_drawn_amounts_across_approaches():
 def test_the_floor_is_phased_in(regime, first):
     for years, factor in enumerate([50, 50, 55, 60, 65, 70, 72.5, 72.5], -1):
         finished = calculated("basel", regime, [SAFE], as_of=f"{first + years}-12-31")
-        assert (finished.result["rwa"], finished.result["capital"]) == approx((10 * factor, 0.8 * factor))
+        assert (finished.result_json["rwa"], finished.result_json["capital"]) == approx((10 * factor, 0.8 * factor))
         assert ("before_phase_in" in warning_codes(finished)) == (years < 0)
     assert result_of(regime, [SAFE], as_of=None, phase_in=False)["rwa"] == 725
     assert refusal(result_of, regime, [SAFE], as_of=None)[0].parameter == "as_of"
@@ -184,7 +184,7 @@ def test_provisions_come_from_an_impairment_run():
     request = {"regime": "crr", "provisions": {"run_id": impairment.id}}
     finished = run("irb", request | {"exposures": book[::-1]}, sources)
     assert finished.tables["rows"]["provisions"].to_list() == impairment.tables["rows"]["provision"].to_list()[::-1]
-    assert finished.result["provisions"]["provisions"] == approx(impairment.result["provision"])
+    assert finished.result_json["provisions"]["provisions"] == approx(impairment.result_json["provision"])
     assert refusal(run, "irb", request | {"exposures": [modelled(id="z")]}, sources)[0].id == "z"
     wrong = {"regime": "crr", "exposures": book, "provisions": {"run_id": finished.id}}
     assert refusal(run, "irb", wrong, sources)[0].code == "wrong_run"

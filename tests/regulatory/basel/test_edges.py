@@ -2,7 +2,7 @@
 
 import pytest
 
-from tailcap.core.problems import InputError
+from tailcap.core.errors import InputError
 from tests.regulatory.basel.books import (
     NEWER,
     REGIMES,

@@ -292,10 +292,10 @@ def test_equity(category, basel2, crr, loss):
     holding = {"exposure_class": "equity", "ead": 100, "equity_category": category}
     assert irb_row("basel2", **holding)["rwa"] == approx(1.06 * basel2)
     finished = calculated("irb", "crr", [holding])
-    assert (finished.result["rwa"], finished.result["provisions"]["cet1_deduction"]) == approx((crr, loss))
+    assert (finished.result_json["rwa"], finished.result_json["provisions"]["cet1_deduction"]) == approx((crr, loss))
     for regime in NEWER:
         finished = calculated("irb", regime, [holding], phase_in=False)
-        assert (finished.result["rwa"], list(finished.result["approaches"])) == (250, ["standardised"])
+        assert (finished.result_json["rwa"], list(finished.result_json["approaches"])) == (250, ["standardised"])
         assert "approach_barred" in warning_codes(finished)
 
 
@@ -361,11 +361,13 @@ def test_a_row_that_cannot_be_treated_is_refused_by_name(columns, column):
 def test_expected_loss_against_provisions(regime, on_performing, on_defaulted, expected):
     """The performing loan expects to lose 4.5, and the defaulted one 100."""
     book = [modelled(provisions=on_performing), modelled(defaulted=True, elbe=0.1, provisions=on_defaulted)]
-    result = calculated("irb", regime, book).result
+    result = calculated("irb", regime, book).result_json
     check = result["provisions"]
     assert [check[name] for name in ("shortfall", "excess", "cet1_deduction", "tier2_deduction")] == approx(expected)
     assert check["tier2_addition"] == approx(min(expected[1], 0.006 * result["rwa"]))
 
 
 def test_general_provisions_count():
-    assert calculated("irb", "crr", [modelled()], general_provisions=4).result["provisions"]["shortfall"] == approx(0.5)
+    assert calculated("irb", "crr", [modelled()], general_provisions=4).result_json["provisions"][
+        "shortfall"
+    ] == approx(0.5)

@@ -233,7 +233,7 @@ def test_an_irb_guarantee_takes_the_guarantors_pd_formula_and_lgd():
 
 def test_a_guarantor_without_a_pd_is_standardised():
     finished = calculated("irb", "crr", [modelled(guarantee_amount=1000, **BY_BANK)])
-    assert finished.result["approaches"] == {
+    assert finished.result_json["approaches"] == {
         "standardised": {"ead": 1000, "rwa": 200, "expected_loss": 0, "capital": 16}
     }
     assert "guarantor_standardised" in warning_codes(finished)
@@ -250,7 +250,7 @@ def test_no_input_floor_touches_what_a_sovereign_guarantees():
 def test_double_default(regime):
     hedge = {"guarantee_amount": 1000, "guarantor_class": "corporate", "guarantor_pd": 0.001, "guarantor_lgd": 0.3}
     finished = calculated("irb", regime, [modelled(pd=0.002, maturity=3, double_default=True, **hedge)])
-    figures = finished.result["rwa"], finished.result["expected_loss"]
+    figures = finished.result_json["rwa"], finished.result_json["expected_loss"]
     if regime in OLDER:
         assert figures == approx((12500 * 1.06 * slow_k(0.002, 0.3, 3, slope_pd=0.001) * (0.15 + 0.16), 0))
     else:
@@ -352,7 +352,7 @@ def test_sold_baskets_drop_the_lowest_names_and_are_capped():
     """Selementová (2009), equation 14, with expected loss kept apart from RWA as Article 153(8) keeps it."""
     sold = [name | {"sold_basket_id": "k", "sold_basket_rank": 2} for name in NAMES]
     assert [row["rwa"] for row in rows_of("standardised", "crr", sold)] == [1500, 0, 1000]
-    assert calculated("standardised", "crr", [corporate(sold_basket_id="k")] * 20).result["rwa"] == approx(12500)
-    result = calculated("irb", "crr", [modelled(pd=0.2, sold_basket_id="k")] * 5).result
+    assert calculated("standardised", "crr", [corporate(sold_basket_id="k")] * 20).result_json["rwa"] == approx(12500)
+    result = calculated("irb", "crr", [modelled(pd=0.2, sold_basket_id="k")] * 5).result_json
     assert result["rwa"] + 12.5 * result["expected_loss"] == approx(12500)
     assert refusal(rows_of, "standardised", "crr", sold[:1])[0].column == "sold_basket_rank"

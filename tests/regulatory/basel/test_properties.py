@@ -24,7 +24,7 @@ def basel(regime, book, records, **request):
 
 
 def totals(finished):
-    result = finished.result
+    result = finished.result_json
     floor = result["output_floor"] or {"standardised_rwa": 0}
     return [result["ead"], result["rwa"], result["credit_rwa"], result["expected_loss"], floor["standardised_rwa"]]
 
@@ -41,7 +41,7 @@ def test_mitigation_never_raises_any_rows_rwa(seed, regime, chosen):
     assert (rows["rwa"] <= plain["rwa"] * (1 + 1e-9)).all()
     assert (rows["standardised_rwa"] <= plain["standardised_rwa"] * (1 + 1e-9)).all()
     assert (rows["rwa"] <= rows["unmitigated_rwa"] * (1 + 1e-9)).all()
-    assert protected.result["rwa"] < unprotected.result["rwa"]
+    assert protected.result_json["rwa"] < unprotected.result_json["rwa"]
 
 
 @some
@@ -64,7 +64,7 @@ def test_the_order_of_rows_changes_no_digit(seed, regime):
     records = random_protections(seed, book)
     rng = random.Random(seed)
     shuffled = basel(regime, rng.sample(book, len(book)), rng.sample(records, len(records)), group_by=["country"])
-    assert shuffled.result == basel(regime, book, records, group_by=["country"]).result
+    assert shuffled.result_json == basel(regime, book, records, group_by=["country"]).result_json
 
 
 @some
@@ -97,7 +97,7 @@ def test_another_currency_changes_only_the_unit(seed, regime):
 def test_rows_parts_classes_approaches_and_groups_add_up(seed, regime):
     book = random_book(seed)
     finished = basel(regime, book, random_protections(seed, book), group_by=["obligor_id"])
-    result, rows = finished.result, finished.tables["rows"]
+    result, rows = finished.result_json, finished.tables["rows"]
     for figure, whole in (("ead", "ead"), ("rwa", "credit_rwa"), ("expected_loss", "expected_loss")):
         assert rows[figure].sum() == pytest.approx(result[whole])
         for breakdown in ("classes", "approaches"):
@@ -116,5 +116,7 @@ def test_rows_parts_classes_approaches_and_groups_add_up(seed, regime):
 def test_the_floor_compares_with_the_standardised_run(seed, regime):
     book = random_book(seed)
     request = {"protections": {"records": random_protections(seed, book)}, "phase_in": False}
-    floor = calculated("basel", regime, book, **request).result["output_floor"]
-    assert floor["standardised_rwa"] == pytest.approx(calculated("standardised", regime, book, **request).result["rwa"])
+    floor = calculated("basel", regime, book, **request).result_json["output_floor"]
+    assert floor["standardised_rwa"] == pytest.approx(
+        calculated("standardised", regime, book, **request).result_json["rwa"]
+    )

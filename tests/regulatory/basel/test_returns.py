@@ -6,7 +6,7 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from tailcap.core.problems import NotFoundError
+from tailcap.core.errors import NotFoundError
 from tailcap.core.sources import MemorySources
 from tests.regulatory.basel.books import (
     AS_OF,
@@ -127,7 +127,9 @@ def test_the_returns_tie_to_the_run_and_each_cell_to_its_rows(seed, regime):
     returns = {each.name: filled(finished, each.name) for each in finished.calculation.templates}
 
     def of_run(figure, *approaches):
-        return pytest.approx(sum(finished.result["approaches"].get(name, {figure: 0})[figure] for name in approaches))
+        return pytest.approx(
+            sum(finished.result_json["approaches"].get(name, {figure: 0})[figure] for name in approaches)
+        )
 
     def of_irb(name, row, column):
         return sum(sheet[row][column] for code, sheet in returns[name].items() if code.endswith("total"))
@@ -156,7 +158,7 @@ def test_the_returns_tie_to_the_run_and_each_cell_to_its_rows(seed, regime):
     unreported = finished.tables["rows"].filter(approach="simple_equity")
     gross = sum(row["drawn"] + row["undrawn"] for row in book) - (unreported["drawn"] + unreported["undrawn"]).sum()
     assert c07["0010"]["0010"] + of_irb("C08.01", "0010", "0020") == pytest.approx(gross)
-    assert returns["OV1"]["OV1"]["29"]["a"] == finished.result["rwa"]
+    assert returns["OV1"]["OV1"]["29"]["a"] == finished.result_json["rwa"]
 
     for name, sheets in returns.items():
         cells = [(s, r, c, v) for s, rows in sheets.items() for r, row in rows.items() for c, v in row.items() if v]

@@ -3,7 +3,7 @@
 import random
 from contextlib import suppress
 
-from tailcap.core.problems import InputError
+from tailcap.core.errors import InputError
 from tailcap.core.sources import MemorySources
 from tailcap.portfolio.columns import COLUMNS, basel
 from tailcap.regulatory.basel.parameters import NationalOptions

@@ -2,7 +2,7 @@
 
 import pytest
 
-from tailcap.portfolio.ratings import NOTCHES
+from tailcap.credit.ratings import NOTCHES
 from tests.regulatory.basel.books import (
     NEWER,
     OLDER,
@@ -309,7 +309,7 @@ def test_loan_to_value_counts_the_whole_limit_and_all_loans_on_the_property():
     assert weights("basel3", [HOME | {"ead": None, "drawn": 500, "undrawn": 400, "provisions": 300}]) == [40]
     loans = [HOME | {"ead": 400, "property_id": "p"}, HOME | {"ead": 500, "property_id": "p", "property_value": None}]
     assert weights("basel3", [*loans, HOME | {"ead": 400}]) == [40, 40, 20]
-    assert calculated("standardised", "crr3", loans).result["rwa"] == approx(550 * 0.2 + 350 * 0.75)
+    assert calculated("standardised", "crr3", loans).result_json["rwa"] == approx(550 * 0.2 + 350 * 0.75)
     (problem,) = refusal(weights, "crr3", [loans[0], loans[1] | {"property_value": 900}])
     assert (problem.code, problem.row) == ("conflicting_values", 2)
 

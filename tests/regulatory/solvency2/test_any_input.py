@@ -4,7 +4,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from tailcap.core.problems import InputError
+from tailcap.core.errors import InputError
 from tailcap.portfolio.columns import COLUMNS, solvency2
 from tailcap.regulatory.solvency2.rows import FIGURES
 from tailcap.regulatory.solvency2.templates import TEMPLATES
@@ -51,5 +51,5 @@ def test_no_crash(holdings, regime, rate, assets):
     rows = finished.tables["rows"]
     assert rows["table"].null_count() == 0
     for name in FIGURES:
-        assert rows[name].sum() == approx(finished.result[name], abs=1e-9 * rows[name].abs().sum() + 1e-100)
+        assert rows[name].sum() == approx(finished.result_json[name], abs=1e-9 * rows[name].abs().sum() + 1e-100)
     assert all(TEMPLATES[len(holdings) % 3].fill(finished, None))

@@ -20,7 +20,7 @@ ORDINARY = [0.12 * 70, 0.12 * 70, 0.21 * 70, 0.27 * 85, 0.73 * 85, 0.73 * 85, 0.
 
 def concentration(*exposures, total_assets=1000, **parameters):
     holdings = ({"duration": 1} | exposure for exposure in exposures)
-    return solve(*holdings, total_assets=total_assets, **parameters).result["concentration"]
+    return solve(*holdings, total_assets=total_assets, **parameters).result_json["concentration"]
 
 
 @pytest.mark.parametrize(
@@ -106,7 +106,7 @@ def test_cash_at_bank_leaves_assets_and_government_bonds_stay():
     counted = [{"rating": "A"}, {"exposure_class": "sovereign", "country": "DE"}, {"instrument": "cash_in_hand"}]
     left_out = [{"instrument": name} for name in ("cash", "receivable", "reinsurance", "liability")]
     left_out += [{flag: True} for flag in ("unit_linked", "intra_group", "deducted_participation")]
-    result = solve(*({"duration": 1} | holding for holding in counted + left_out)).result
+    result = solve(*({"duration": 1} | holding for holding in counted + left_out)).result_json
     assert (result["total_assets"], result["concentration"]) == approx((300, 0.21 * 91))
 
 

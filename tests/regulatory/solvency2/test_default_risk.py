@@ -28,7 +28,7 @@ def slow_deviation(names):
 
 
 def charge(*exposures, **parameters):
-    return solve(*exposures, **parameters).result["counterparty_default"]
+    return solve(*exposures, **parameters).result_json["counterparty_default"]
 
 
 @pytest.mark.parametrize(

@@ -3,12 +3,11 @@
 import pytest
 from pytest import approx
 
-from tailcap.core.running import parse, with_warnings
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
+from tailcap.core.execution import execute_run_query
 from tailcap.core.sources import MemorySources
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Terms
-from tailcap.regulatory.solvency2.offer import MARGINAL_SCR
 from tailcap.regulatory.solvency2.rows import FIGURES
 from tests.regulatory.solvency2.helpers import BOOK, CURVES, column, solve
 from tests.support import refusal, warning_codes
@@ -27,8 +26,8 @@ def figures(result):
 
 
 def trade(finished, sources=None, **request):
-    scope = Scope(sources)
-    return with_warnings(MARGINAL_SCR.answer(finished, parse(MARGINAL_SCR.request, request), scope), scope).model_dump()
+    context = Context(sources)
+    return execute_run_query(finished, "marginal-scr", request, context).model_dump()
 
 
 def test_a_stored_fund_gives_its_share_in_its_own_currency_and_joins_names():
@@ -36,7 +35,7 @@ def test_a_stored_fund_gives_its_share_in_its_own_currency_and_joins_names():
     finished = solve(FUND, BOND, funds={"fund": {"portfolio_id": "p"}}, sources=sources, group_by=["instrument"])
     shares = [each | {"id": f"fund/{each['id']}", "market_value": each["market_value"] / 100} for each in INSIDE]
     direct = solve(BOND, *(share | {"currency": "USD"} for share in shares))
-    assert figures(finished.result) == approx(figures(direct.result))
+    assert figures(finished.result_json) == approx(figures(direct.result_json))
     rows = finished.tables["rows"]
     assert rows.select("id", "instrument", "table").rows() == [
         ("fund", "fund", "looked_through"),
@@ -44,7 +43,7 @@ def test_a_stored_fund_gives_its_share_in_its_own_currency_and_joins_names():
     ]
     assert rows["scr"].to_list() == approx([sum(column(direct, "scr")[1:]), column(direct, "scr")[0]])
     assert finished.tables["holdings"]["row_id"].to_list() == ["bond", "fund", "fund", "fund"]
-    assert [group["market_value"] for group in finished.result["groups"]] == approx([100, 100])
+    assert [group["market_value"] for group in finished.result_json["groups"]] == approx([100, 100])
 
 
 def test_funds_of_funds_and_unit_linked_funds():
@@ -55,7 +54,7 @@ def test_funds_of_funds_and_unit_linked_funds():
     finished = solve(FUND, funds=funds)
     held = finished.tables["holdings"]
     assert dict(held.select("id", "market_value").rows()) == approx({"fund/bond": 75, "fund/inner/1": 25})
-    assert solve(FUND | {"unit_linked": True}, funds=funds).result["scr"] == 0
+    assert solve(FUND | {"unit_linked": True}, funds=funds).result_json["scr"] == 0
 
 
 def test_row_numbers_inside_a_fund_name_neither_a_fund_nor_an_issuer():
@@ -90,10 +89,10 @@ def test_the_marginal_scr_is_the_difference_of_two_runs(assets, assets_after):
     bought = BOND | {"market_value": 150}
     before = solve(*BOOK, risk_free_curves=CURVES, total_assets=assets, own_funds=900)
     book = [each | {"market_value": 150} if each["id"] == "cash" else each for each in BOOK]
-    after = solve(*book, bought, risk_free_curves=CURVES, total_assets=assets_after, own_funds=900).result
+    after = solve(*book, bought, risk_free_curves=CURVES, total_assets=assets_after, own_funds=900).result_json
     reply = trade(before, buy=[bought], sell={"cash": 0.5})
     assert figures(reply["after"]) == approx(figures(after))
-    assert reply["marginal_scr"] == approx(after["scr"] - before.result["scr"])
+    assert reply["marginal_scr"] == approx(after["scr"] - before.result_json["scr"])
     assert reply["solvency_ratio_after"] == approx(after["solvency_ratio"])
 
 
@@ -105,7 +104,7 @@ def test_a_small_sale_saves_its_share_of_the_rows_euler_allocation():
 def test_a_fund_can_be_bought_and_purchases_need_no_ids():
     finished, funds = solve({"duration": 1}), {"fund": {"exposures": INSIDE}}
     bought = trade(finished, buy=[FUND | {"market_value": 100}], funds=funds)
-    assert bought["after"]["scr"] == approx(solve({"duration": 1}, FUND, funds=funds).result["scr"])
+    assert bought["after"]["scr"] == approx(solve({"duration": 1}, FUND, funds=funds).result_json["scr"])
     assert trade(finished, buy=[{"duration": 1, "market_value": 100}])["after"]["spread"] == approx(6)
 
 

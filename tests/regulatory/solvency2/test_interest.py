@@ -91,7 +91,7 @@ def test_a_coupon_bond_keeps_its_spread_over_the_shocked_curve(value, coupon, st
         "coupon_frequency": frequency,
     }
     finished = solve(BUND | bond, risk_free_curves={"EUR": flat(0.05)})
-    assert finished.result["interest"] == approx(value - worth(spread, 1), rel=1e-8)
+    assert finished.result_json["interest"] == approx(value - worth(spread, 1), rel=1e-8)
 
 
 def test_a_duration_stands_for_one_payment_and_a_swap_for_its_exposure():
@@ -105,14 +105,14 @@ def test_a_duration_stands_for_one_payment_and_a_swap_for_its_exposure():
 
 def test_a_continuous_curve_is_shocked_as_yearly_rates():
     bond, continuous = BUND | {"maturity": 9}, flat(math.log(1.05)) | {"compounding": "continuous"}
-    yearly = solve(bond, risk_free_curves={"EUR": flat(0.05)}).result["interest"]
-    assert solve(bond, risk_free_curves={"EUR": continuous}).result["interest"] == approx(yearly)
+    yearly = solve(bond, risk_free_curves={"EUR": flat(0.05)}).result_json["interest"]
+    assert solve(bond, risk_free_curves={"EUR": continuous}).result_json["interest"] == approx(yearly)
 
 
 def test_currencies_are_added_before_the_worse_direction_is_taken():
     owed = {"records": [{"time": 10, "amount": 100 * 1.05**10, "currency": "usd"}]}
     curves = {"EUR": flat(0.05), "USD": flat(0.05)}
-    result = solve(BUND | {"maturity": 10}, risk_free_curves=curves, liabilities=owed).result
+    result = solve(BUND | {"maturity": 10}, risk_free_curves=curves, liabilities=owed).result_json
     assert (result["interest"], result["currency"]) == approx((0, 25), abs=1e-9)
 
 
@@ -128,7 +128,7 @@ def test_currencies_are_added_before_the_worse_direction_is_taken():
 def test_the_market_matrix_follows_the_binding_shock(regime, owed, binding, with_spread, with_equity):
     holdings = [{"rating": "A", "maturity": 5}, {"instrument": "equity", "currency": "USD"}, {"instrument": "property"}]
     liabilities = {"records": [{"time": 20, "amount": owed}]}
-    result = solve(*holdings, regime=regime, risk_free_curves={"EUR": flat(0.03)}, liabilities=liabilities).result
+    result = solve(*holdings, regime=regime, risk_free_curves={"EUR": flat(0.03)}, liabilities=liabilities).result_json
     i, e, p, s, k, c = (
         result[name] for name in ("interest", "equity", "property", "spread", "concentration", "currency")
     )
@@ -143,7 +143,7 @@ def test_the_market_matrix_follows_the_binding_shock(regime, owed, binding, with
 @pytest.mark.parametrize("choice", ["regime", "compare_with"])
 def test_qis5_refuses_liabilities_for_want_of_the_illiquidity_premium(choice):
     request = {choice: "qis5", "risk_free_curves": {"EUR": flat(0.02)}}
-    assert solve({"duration": 1}, **request).result["interest"] > 0
+    assert solve({"duration": 1}, **request).result_json["interest"] > 0
     problem = refusal(solve, {"duration": 1}, liabilities={"records": [{"time": 1, "amount": 1}]}, **request)[0]
     assert (problem.code, problem.parameter) == ("unsourced_rule", "liabilities")
 
@@ -158,7 +158,7 @@ def test_what_has_no_interest_rate_risk_in_the_charge_is_named():
 
 def test_with_no_curve_the_module_is_left_out_and_says_so():
     finished = solve({"duration": 3})
-    assert finished.result["modules"] == ["spread", "concentration"]
+    assert finished.result_json["modules"] == ["spread", "concentration"]
     assert "interest_not_covered" in warning_codes(finished)
 
 
@@ -186,7 +186,7 @@ def test_a_duration_far_short_of_the_maturity_serves_a_tranche_and_warns_on_a_bo
     curves = {"risk_free_curves": {"EUR": flat(0.02)}}
     terms = {"duration": 3, "maturity": 35, "coupon": 0.03}
     tranche = solve(terms | {"instrument": "securitisation"}, **curves)
-    assert tranche.result["interest"] == solve({"duration": 3}, **curves).result["interest"]
+    assert tranche.result_json["interest"] == solve({"duration": 3}, **curves).result_json["interest"]
     assert "duration_differs" in warning_codes(solve(terms, **curves))
     assert "duration_differs" not in warning_codes(solve(terms | {"duration": 21}, **curves))
 
@@ -194,4 +194,4 @@ def test_a_duration_far_short_of_the_maturity_serves_a_tranche_and_warns_on_a_bo
 def test_a_facility_s_cash_flows_are_those_of_what_is_drawn():
     curves, loan = {"risk_free_curves": {"EUR": flat(0.02)}}, {"maturity": 9, "coupon": 0.05}
     facility = solve(loan | {"instrument": "commitment", "drawn": 100, "nominal": 160}, **curves)
-    assert facility.result["interest"] == solve(loan | {"nominal": 100}, **curves).result["interest"]
+    assert facility.result_json["interest"] == solve(loan | {"nominal": 100}, **curves).result_json["interest"]

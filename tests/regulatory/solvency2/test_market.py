@@ -40,16 +40,16 @@ def test_every_shock(regime, adjustment, expected):
 
 
 def test_type1_correlates_with_the_sum_of_the_others():
-    assert solve(*KINDS[:4]).result["equity"] == approx(math.sqrt(39**2 + 1.5 * 39 * 115 + 115**2))
+    assert solve(*KINDS[:4]).result_json["equity"] == approx(math.sqrt(39**2 + 1.5 * 39 * 115 + 115**2))
 
 
 def test_a_short_future_counts_only_as_a_qualifying_hedge_and_never_below_zero():
     future = {"cic": "DEA1", "market_value": 0, "market_exposure": -60}
     hedge = future | {"qualifying_hedge": True}
-    assert solve(LISTED, future).result["equity"] == approx(39)
-    assert solve(LISTED, hedge).result["equity"] == approx(0.39 * 40)
-    assert solve(LISTED, hedge, hedge).result["equity"] == 0
-    assert solve(future | {"market_exposure": 200}).result["equity"] == approx(78)
+    assert solve(LISTED, future).result_json["equity"] == approx(39)
+    assert solve(LISTED, hedge).result_json["equity"] == approx(0.39 * 40)
+    assert solve(LISTED, hedge, hedge).result_json["equity"] == 0
+    assert solve(future | {"market_exposure": 200}).result_json["equity"] == approx(78)
 
 
 def test_each_currency_takes_its_worse_direction():
@@ -57,7 +57,7 @@ def test_each_currency_takes_its_worse_direction():
     forward = {"cic": "XLE2", "currency": "USD", "market_value": 1, "market_exposure": -70}
     finished = solve(cash, cash | {"currency": "USD"}, forward, {"instrument": "liability", "currency": "GBP"})
     assert column(finished, "currency") == approx([0, 25, -17.5, 25])
-    assert finished.result["currency"] == approx(32.5)
+    assert finished.result_json["currency"] == approx(32.5)
 
 
 @pytest.mark.parametrize(
@@ -146,5 +146,5 @@ def test_every_instrument_is_charged_or_shows_why_not(regime):
 )
 def test_what_has_no_charge_is_listed(holding, code):
     finished = solve(EQUITY | holding)
-    assert finished.result["scr"] == 0
+    assert finished.result_json["scr"] == 0
     assert code in warning_codes(finished)

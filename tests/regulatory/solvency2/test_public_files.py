@@ -24,14 +24,14 @@ def solved(file, mapping, terms, **parameters):
 
 def test_a_lenders_book_needs_only_the_regime():
     _, finished = solved("lendingclub-2015-12.csv", "lendingclub", {})
-    assert finished.result["modules"] == ["spread", "concentration"]
-    assert finished.result["scr"] == finished.result["spread"] == approx(15_552_200 * 0.03 * 2)
+    assert finished.result_json["modules"] == ["spread", "concentration"]
+    assert finished.result_json["scr"] == finished.result_json["spread"] == approx(15_552_200 * 0.03 * 2)
 
 
 def test_a_bond_fund_gives_a_market_scr_and_s2601():
     terms = {"currency": "USD", "as_of": "2025-12-31"}
     table, finished = solved("ishares-lqd-earlier.csv", "ishares", terms, risk_free_curves={"USD": flat(0.04)})
-    result, assets = finished.result, 30_771_061_907.52
+    result, assets = finished.result_json, 30_771_061_907.52
 
     def bbb(duration):
         slopes = {0: 0.025, 5: 0.015, 10: 0.01, 15: 0.01}

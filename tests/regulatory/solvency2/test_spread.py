@@ -234,12 +234,12 @@ def test_refusals(holding, regime, code, named):
 def test_a_result_names_the_unverified_figures_that_it_rests_on_and_no_others():
     bond, project = {"rating": "A", "duration": 3}, COMES_UNDER["infrastructure"] | {"id": "road", "duration": 3}
     for regime in ("qis5", "2015", "2027"):
-        assert solve(bond, regime=regime).result["unverified_rules"] == []
+        assert solve(bond, regime=regime).result_json["unverified_rules"] == []
     finished = solve(bond | {"id": "bond"}, project)
-    assert finished.result["unverified_rules"] == [{"source": "Article 180(11)-(13)", "trust": "second_hand"}]
+    assert finished.result_json["unverified_rules"] == [{"source": "Article 180(11)-(13)", "trust": "second_hand"}]
     assert [notice.ids for notice in finished.warnings if notice.code == "unverified_rule"] == [("road",)]
     state = solve(COMES_UNDER["other_sovereign"] | bond, regime="qis5")
-    assert {rule["trust"] for rule in state.result["unverified_rules"]} == {"memory"}
+    assert {rule["trust"] for rule in state.result_json["unverified_rules"]} == {"memory"}
     assert "unverified_rule" in warning_codes(solve(bond | COMES_UNDER["covered"] | {"rating": "AA"}, regime="2027"))
     assert "doubtful_cross_reference" in warning_codes(solve(COMES_UNDER["sts_non_senior"] | {"duration": 1}))
 
@@ -249,10 +249,10 @@ def test_a_result_names_the_unverified_figures_that_it_rests_on_and_no_others():
 )
 def test_collateral_at_market_value_takes_the_haircut_of_article_112(basis, uncovered):
     loan = {"duration": 10, "collateral_value": 110, "collateral_basis": basis}
-    assert solve(loan).result["spread"] == approx((23.5 + uncovered) / 2)
+    assert solve(loan).result_json["spread"] == approx((23.5 + uncovered) / 2)
 
 
 def test_a_public_body_s_securitisation_is_charged_at_its_own_duration():
     tranche = SECURITISATION | {"exposure_class": "development_bank", "credit_quality_step": 0}
-    assert solve(tranche | {"maturity": 4}).result["spread"] == approx(4 * 12.5)
+    assert solve(tranche | {"maturity": 4}).result_json["spread"] == approx(4 * 12.5)
     assert refusal(solve, tranche)[0].column == "duration"

@@ -35,13 +35,13 @@ def test_with_holdings_alone_every_number_is_the_sum_of_its_rows(template, param
 
 def test_what_is_on_no_holding_is_a_row_of_its_own(whole):
     rows = BY_NAME["S.25.01"].cell_rows(whole, None, "S.25.01.01.02", "R0220", "C0100")
-    assert rows.drop_nulls("id")["amount"].sum() == approx(whole.result["holdings_scr"])
-    assert rows["amount"].sum() == approx(whole.result["scr"])
+    assert rows.drop_nulls("id")["amount"].sum() == approx(whole.result_json["holdings_scr"])
+    assert rows["amount"].sum() == approx(whole.result_json["scr"])
     assert refusal(BY_NAME["S.25.01"].cell_rows, whole, None, "S.25.01.01.02", "R9999", "C0100")[0].code == "not_found"
 
 
 def test_s2501_adds_up_to_the_result(whole):
-    cells, result = filled("S.25.01", whole), whole.result
+    cells, result = filled("S.25.01", whole), whole.result_json
     for column, bscr in (("C0030", result["net_bscr"]), ("C0040", result["bscr"])):
         assert cells["R0100"][column] == bscr == approx(sum(cells[f"R00{at}0"][column] for at in range(1, 8)))
     assert [cells[f"R00{at}0"]["C0040"] for at in range(1, 6)] == [
@@ -58,7 +58,7 @@ def test_s2501_adds_up_to_the_result(whole):
 
 
 def test_s2601_has_the_values_before_and_after_each_shock(whole):
-    cells, result = filled("S.26.01", whole), whole.result
+    cells, result = filled("S.26.01", whole), whole.result_json
     gross = {code: row.get("C0080") for code, row in cells.items()}
     modules = {"R0100": "interest", "R0200": "equity", "R0300": "property", "R0400": "spread"}
     modules |= {"R0500": "concentration", "R0600": "currency"}
@@ -87,7 +87,7 @@ def test_s2602_lists_the_ten_largest_names():
     assert (cells["R0200"]["C0020"], cells["R0310"]["C0050"], cells["R0320"]["C0050"]) == ("bank 3", 100, 200)
     assert cells["R0300"]["C0080"] == approx(120)
     parts = sum(cells[code]["C0080"] for code in ("R0100", "R0300", "R0330"))
-    assert cells["R0400"]["C0080"] == finished.result["counterparty_default"] == approx(parts)
+    assert cells["R0400"]["C0080"] == finished.result_json["counterparty_default"] == approx(parts)
 
 
 def test_what_is_unknown_is_left_empty():

@@ -10,6 +10,7 @@ _SECONDS_A_POSITION = 5e-6
 
 BRIDGE = Calculation(
     name="bridge",
+    title="Bridge between two runs",
     summary="Why a figure moved between two runs, by cause",
     subject=None,
     parameters=BridgeParameters,

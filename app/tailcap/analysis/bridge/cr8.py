@@ -2,8 +2,9 @@
 
 import polars as pl
 
-from tailcap.core.problems import InputError
-from tailcap.core.sources import Run, Sources, not_found
+from tailcap.core.errors import InputError
+from tailcap.core.run import AnyRun
+from tailcap.core.sources import Sources, not_found
 from tailcap.core.templates import Sheet, SheetColumn, SheetRow, Template
 
 _SHEET, _COLUMN = "CR8", "a"
@@ -21,9 +22,11 @@ _LINES = {
 """The exposure table cannot tell lines 6 and 7 from asset size, so they stay empty."""
 
 
-def _fill(run: Run, sources: Sources) -> list[Sheet]:
+def _fill(run: AnyRun, sources: Sources) -> list[Sheet]:
     _check(run, sources)
-    whole = pl.DataFrame([run.result["steps"] | {name: run.result[name] for name in ("from", "to", "model_updates")}])
+    whole = pl.DataFrame(
+        [run.result_json["steps"] | {name: run.result_json[name] for name in ("from", "to", "model_updates")}]
+    )
     rows = (
         SheetRow(code=code, label=label, cells={} if amount is None else {_COLUMN: whole.select(amount).item()})
         for code, (label, amount) in _LINES.items()
@@ -31,7 +34,7 @@ def _fill(run: Run, sources: Sources) -> list[Sheet]:
     return [Sheet(name=_SHEET, columns=(SheetColumn(code=_COLUMN, label="RWA"),), rows=tuple(rows))]
 
 
-def _cell_rows(run: Run, sources: Sources, sheet: str, row: str, column: str) -> pl.DataFrame:
+def _cell_rows(run: AnyRun, sources: Sources, sheet: str, row: str, column: str) -> pl.DataFrame:
     _check(run, sources)
     amount = _LINES[row][1] if (sheet, column) == (_SHEET, _COLUMN) and row in _LINES else None
     if amount is None:
@@ -39,9 +42,9 @@ def _cell_rows(run: Run, sources: Sources, sheet: str, row: str, column: str) ->
     return run.tables["rows"].select("id", "key", "status", amount=amount).filter(pl.col("amount") != 0)
 
 
-def _check(run: Run, sources: Sources) -> None:
-    models = {sources.run(run.parameters["from_run_id"]).model, run.result["model"]}
-    if run.result["figure"] != "irb_rwa" and (models, run.result["figure"]) != ({"irb"}, "rwa"):
+def _check(run: AnyRun, sources: Sources) -> None:
+    models = {sources.run(run.parameters_json["from_run_id"]).model, run.result_json["model"]}
+    if run.result_json["figure"] != "irb_rwa" and (models, run.result_json["figure"]) != ({"irb"}, "rwa"):
         remedy = "Bridge the rwa of two irb runs, or the irb_rwa of two basel runs."
         raise InputError.of("wrong_run", "CR8 covers only RWA under the IRB approach.", value=run.id, remedy=remedy)
 

@@ -4,16 +4,18 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
+import polars as pl
 
 from tailcap.analysis.bridge.groups import Rows
 from tailcap.analysis.bridge.matching import Side
 from tailcap.analysis.bridge.mixtures import matched_rows, mixtures, on_earlier_scale
 from tailcap.analysis.bridge.plan import MOST_RUNS, Plan
-from tailcap.analysis.bridge.setups import BOOK_PARAMETERS, RISK_PARAMETERS, Setup
-from tailcap.analysis.inner import answer, carry, restated
-from tailcap.core.arrays import Floats, Ints, totals_by
+from tailcap.analysis.bridge.setups import RISK_PARAMETERS, Setup
+from tailcap.analysis.inner import forward_warnings, run_model, with_origin
+from tailcap.core.errors import InputError
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.table import Portfolio
 
 MODEL_UPDATES = "model_updates"
@@ -29,8 +31,8 @@ class Level:
     positions: Floats | None
     """None if the model does not split the figure among rows."""
     groups: Floats | None
-    stages: Ints | None = None
-    """Each row's IFRS 9 stage."""
+    stages: pl.Series | None = None
+    """Each row's stage, if it follows from the PD."""
 
 
 @dataclass(frozen=True)
@@ -61,7 +63,7 @@ class Way:
         steps, level = [], first
         for cause, point in [*points, ("new", last)]:
             if isinstance(point, InputError):
-                self.job.findings.warn(
+                self.job.diagnostics.warn(
                     "causes_merged",
                     f"The step {cause} is counted in the next one that could be run, since the model refuses the "
                     f"portfolio between them: {point.problems[0].message}",
@@ -75,19 +77,19 @@ class Way:
         matching, earlier, later = self.plan.matching, self.plan.earlier.setup, self.plan.later.setup
         start, updated = matched_rows(matching.earlier), matched_rows(matching.later)
         end = on_earlier_scale(start, updated)
-        booked = earlier.taking(later, BOOK_PARAMETERS)
+        booked = earlier.taking(later, later.data_parameters)
         points = [("gone", self._tried(earlier, start, "earlier"))]
         inputs = self._tried(booked, end, "later")
         if first.stages is not None and isinstance(inputs, Level) and inputs.stages is not None:
             # A stage that follows from the PD would move with the PD, so it is written down at both ends.
-            pinned = (first.stages[matching.earlier.matched], inputs.stages)
+            pinned = (first.stages.filter(matching.earlier.matched), inputs.stages)
             ends = [
-                each.with_columns({"stage": stage.astype(np.float64)})
+                each.with_columns({stage.name: stage.cast(pl.Float64)})
                 for each, stage in zip((start, end), pinned, strict=True)
             ]
         else:
             ends = [start, end]
-        staged, scored = earlier.calculation.name == "impairment", earlier.parameters["scorecard"] is not None
+        staged, scored = earlier.calculation.stages is not None, earlier.parameters["scorecard"] is not None
         whose: Rows = "earlier"
         for cause, mixed in mixtures(matching, *ends, staged=staged, scored=scored):
             if mixed is not None:
@@ -105,7 +107,7 @@ class Way:
         try:
             return self._level(setup, side.portfolio, whose, np.arange(side.position.size))
         except InputError as error:
-            raise restated(error, "A run cannot be repeated") from None
+            raise with_origin(error, "A run cannot be repeated") from None
 
     def _tried(self, setup: Setup, portfolio: Portfolio, whose: Rows) -> Level | InputError:
         try:
@@ -122,20 +124,25 @@ class Way:
             if seen is portfolio and not under.differences(setup):
                 return level
         plan, side, done = self.plan, self._side(whose), len(self.known)
-        left_out = side.portfolio.table["id"].filter(~side.matched) if rows.size < side.position.size else None
-        found = answer(
-            setup.on(portfolio, plan.scope, left_out), self.job.part(done / MOST_RUNS, (done + 1) / MOST_RUNS)
+        left_out = side.portfolio.ids.filter(~side.matched) if rows.size < side.position.size else None
+        found = run_model(
+            setup.on(portfolio, plan.context, left_out), self.job.part(done / MOST_RUNS, (done + 1) / MOST_RUNS)
         )
         fresh = (each.model_copy(update={"rows": ()}) for each in found.warnings if each.code not in self.said)
-        carry(self.job.findings, fresh, "Between the runs")
-        parts, positions, groups = plan.figure.by_row(found.rows), None, None
+        forward_warnings(self.job.diagnostics, fresh, "Between the runs")
+        parts, positions, groups = found.row_values(plan.measure.name), None, None
         if parts is not None:
             positions = totals_by(side.position[rows], parts, plan.matching.keys.height)
             if plan.grouping is not None:
                 groups = totals_by(plan.grouping.index[whose][rows], parts, len(plan.grouping.keys))
-        staged = found.rows is not None and found.result.get("standard") == "ifrs9"
-        stages = found.rows["stage"].to_numpy() if found.rows is not None and staged else None
-        value, error = plan.figure.value(found.result, found.rows) or 0.0, plan.figure.standard_error(found.result)
+        stages = None
+        if found.model.stages and found.rows is not None and (classes := found.model.stages(found.result)).follows_pd:
+            stages = found.rows[classes.column]
+        measure = found.model.measure(plan.measure.name)
+        value, error = (
+            measure.value(found.result, found.rows, plan.confidence) or 0.0,
+            measure.error(found.result, plan.confidence),
+        )
         self.known.append((portfolio, setup, Level(value, error, positions, groups, stages)))
         return self.known[-1][2]
 

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Ints
-from tailcap.core.findings import Findings
-from tailcap.core.problems import InputError, shown
-from tailcap.estimation.sample import as_labels
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.numerics.arrays import Bools, Ints
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.table import Portfolio
+from tailcap.tables.cells.notation import as_labels
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,28 +44,28 @@ class Matching:
         """For each position, an id of the later portfolio's, or else of the earlier one's."""
         sides = (self.later, self.earlier)
         _, first = np.unique(np.concatenate([side.position for side in sides]), return_index=True)
-        return pl.concat([side.portfolio.table["id"] for side in sides]).gather(first)
+        return pl.concat([side.portfolio.ids for side in sides]).gather(first)
 
 
-def match(earlier: Portfolio, later: Portfolio, columns: Sequence[str], findings: Findings) -> Matching:
+def match(earlier: Portfolio, later: Portfolio, columns: Sequence[str], diagnostics: Diagnostics) -> Matching:
     _check_keys(earlier, later, columns)
     keys = stacked(earlier, later, columns)
     blank = np.logical_and.reduce([column.is_null().to_numpy() for column in keys])
     if blank.any():
-        findings.warn("no_key", f"{blank.sum():,} rows have no value in match_on, and count as new or gone.")
+        diagnostics.warn("no_key", f"{blank.sum():,} rows have no value in match_on, and count as new or gone.")
     position = _ranks([*keys, pl.Series(np.cumsum(blank) * blank)] if blank.any() else keys.get_columns())
     _, first = np.unique(position, return_index=True)
     old, new = np.split(position, [len(earlier)])
     old_counts, new_counts = (np.bincount(each, minlength=first.size) for each in (old, new))
     repeated = first[(old_counts > 1) | (new_counts > 1)]
     if shared := repeated.size:
-        example = shown(" | ".join(map(str, keys.row(repeated[0]))))
-        findings.warn(
+        example = truncate_for_message(" | ".join(map(str, keys.row(repeated[0]))))
+        diagnostics.warn(
             "shared_key",
             f"Rows that share a key are summed into one position: {shared:,} in all, such as {example}.",
         )
     if not (old_counts * new_counts).any():
-        findings.warn("nothing_matched", "No key is in both portfolios, so all is new or gone. Check match_on.")
+        diagnostics.warn("nothing_matched", "No key is in both portfolios, so all is new or gone. Check match_on.")
     traits = _traits(earlier, later) if shared else []
     old_order, new_order = _order(earlier, old, traits), _order(later, new, traits)
     return Matching(

@@ -7,9 +7,9 @@ import numpy as np
 import polars as pl
 
 from tailcap.analysis.bridge.matching import Matching, Side
-from tailcap.analysis.figures import SIZE_COLUMNS
-from tailcap.core.arrays import Bools, Floats, totals_by
-from tailcap.portfolio.columns import COLUMNS
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.sums import totals_by
+from tailcap.portfolio.columns import COLUMNS, SIZE_COLUMNS
 from tailcap.portfolio.inputs import defaulted
 from tailcap.portfolio.table import Portfolio
 

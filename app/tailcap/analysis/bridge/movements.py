@@ -4,21 +4,18 @@ import numpy as np
 import polars as pl
 
 from tailcap.analysis.bridge.matching import Matching
+from tailcap.analysis.bridge.plan import End
 from tailcap.analysis.bridge.schemas import StageMovement
-from tailcap.core.arrays import Ints, totals_by
-from tailcap.core.sources import Run
-from tailcap.portfolio.columns.impairment import LOAN_CATEGORIES
-
-LEVELS = {"ifrs9": ("stage", ("1", "2", "3")), "ias39": ("loan_category", LOAN_CATEGORIES)}
-"""By standard, the column of an impairment run's rows that holds the stage, and its values."""
+from tailcap.numerics.arrays import Ints
+from tailcap.numerics.sums import totals_by
 
 
-def stage_movements(earlier: Run, later: Run, matching: Matching) -> tuple[StageMovement, ...] | None:
-    """None unless both runs are provisions under one standard."""
-    if {earlier.model, later.model} != {"impairment"} or earlier.result["standard"] != later.result["standard"]:
+def stage_movements(earlier: End, later: End, matching: Matching) -> tuple[StageMovement, ...] | None:
+    """Return the moves between stages, or None unless both runs sort their exposures into the same stages."""
+    if (stages := later.stages) is None or stages != earlier.stages:
         return None
-    column, names = LEVELS[later.result["standard"]]
-    old_rows, new_rows = earlier.tables["rows"], later.tables["rows"]
+    column, names = stages.column, stages.names
+    old_rows, new_rows = earlier.run.tables["rows"], later.run.tables["rows"]
     old, new = (_places(rows[column], names) for rows in (old_rows, new_rows))
     size, absent = len(names) + 1, len(names)
     leaving = old * size + np.where(matching.earlier.matched, new[matching.earlier.partner], absent)

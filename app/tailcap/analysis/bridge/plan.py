@@ -6,10 +6,10 @@ from tailcap.analysis.bridge.groups import BridgeGrouping, bridge_grouping
 from tailcap.analysis.bridge.matching import Matching, match
 from tailcap.analysis.bridge.schemas import BridgeParameters
 from tailcap.analysis.bridge.setups import Setup
-from tailcap.analysis.figures import FIGURES, LOSS_MODELS, Figure, figure_of
-from tailcap.core.problems import InputError
-from tailcap.core.scope import Scope
-from tailcap.core.sources import Run
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
+from tailcap.core.run import AnyRun
+from tailcap.portfolio.model import AnyPortfolioModel, MeasureSpec, Stages, load_model_run
 from tailcap.portfolio.table import Portfolio
 
 MOST_RUNS = 11
@@ -18,68 +18,80 @@ MOST_RUNS = 11
 
 @dataclass(frozen=True, eq=False)
 class End:
-    run: Run
+    run: AnyRun
     value: float
     setup: Setup
     """The run's own, asked for contributions where the figure needs them and the model gives them."""
     cost: float
+
+    @property
+    def stages(self) -> Stages | None:
+        """The classes into which the run sorted its exposures, if its model has any."""
+        find = self.setup.calculation.stages
+        return None if find is None else find(self.run.result)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Plan:
     earlier: End
     later: End
-    figure: Figure
+    measure: MeasureSpec
+    confidence: float | None
     matching: Matching
     grouping: BridgeGrouping | None
     top_movers: int
-    scope: Scope
+    context: Context
 
 
-def plan(_: None, parameters: BridgeParameters, scope: Scope) -> Plan:
-    runs = {
-        name: scope.run(getattr(parameters, name), FIGURES, parameter=name) for name in ("from_run_id", "to_run_id")
-    }
-    earlier, later = runs.values()
-    old, new = earlier.portfolio(), later.portfolio()
+def plan(_: None, parameters: BridgeParameters, context: Context) -> Plan:
+    earlier, _model = load_model_run(parameters.from_run_id, context, "from_run_id")
+    later, model = load_model_run(parameters.to_run_id, context, "to_run_id")
+    old, new = Portfolio.from_run(earlier), Portfolio.from_run(later)
     if old.terms.currency != new.terms.currency:
         message = f"One portfolio is in {old.terms.currency} and the other in {new.terms.currency}."
         raise InputError.of("wrong_run", message, parameter="to_run_id", remedy="Upload both in one currency.")
-    figure = figure_of(later.model, parameters.figure, _confidence(earlier, later, parameters.confidence))
-    start, end = (
-        _end(run, each, figure, name, scope) for (name, run), each in zip(runs.items(), (old, new), strict=True)
-    )
-    matching = match(old, new, parameters.key_columns, scope)
+    confidence = _confidence(earlier, later, model, parameters.confidence)
+    measure = model.measure(parameters.figure)
+    start = _end(earlier, old, measure, confidence, "from_run_id", context)
+    end = _end(later, new, measure, confidence, "to_run_id", context)
+    matching = match(old, new, parameters.key_columns, context.diagnostics)
     return Plan(
         earlier=start,
         later=end,
-        figure=figure,
+        measure=measure,
+        confidence=confidence,
         matching=matching,
-        grouping=bridge_grouping(earlier, later, matching, parameters.group_by, scope),
+        grouping=bridge_grouping(
+            [(each.run, each.stages) for each in (start, end)], matching, parameters.group_by, context
+        ),
         top_movers=parameters.top_movers,
-        scope=scope,
+        context=context,
     )
 
 
-def _confidence(earlier: Run, later: Run, given: float | None) -> float | None:
-    if later.model not in LOSS_MODELS:
+def _confidence(earlier: AnyRun, later: AnyRun, model: AnyPortfolioModel, given: float | None) -> float | None:
+    if not model.has_confidence:
         if given is not None:
             raise InputError.of("invalid_parameter", f"{later.model} has no confidence.", parameter="confidence")
         return None
-    old, new = ({each["confidence"] for each in run.result.get("measures", ())} for run in (earlier, later))
+    old, new = ({each.confidence for each in getattr(run.result, "measures", ())} for run in (earlier, later))
     return given or max(old & new or new)
 
 
-def _end(run: Run, portfolio: Portfolio, figure: Figure, parameter: str, scope: Scope) -> End:
-    value = figure.value(run.result, run.tables.get("rows")) if figure.name in FIGURES[run.model] else None
-    if value is None:
-        message = f"This {run.model} run has no {figure.name}{f' at {figure.level}' if figure.level else ''}."
-        raise InputError.of("wrong_run", message, parameter=parameter, value=run.id, remedy="Choose another figure.")
+def _end(
+    run: AnyRun, portfolio: Portfolio, measure: MeasureSpec, confidence: float | None, parameter: str, context: Context
+) -> End:
     setup = Setup.of(run)
-    if figure.needs_contributions:
-        split = setup.asking(contributions=figure.confidence)
+    own = setup.calculation.find_measure(measure.name)
+    if own is None or (value := own.value(run.result, run.tables.get("rows"), confidence)) is None:
+        message = f"This {run.model} run has no {measure.name}{f' at {confidence}' if measure.by_confidence else ''}."
+        raise InputError.of("wrong_run", message, parameter=parameter, value=run.id, remedy="Choose another figure.")
+    if measure.needs_contributions:
+        split = setup.asking(contributions=confidence)
         try:
-            return End(run, value, split, split.on(portfolio, scope).cost)
+            return End(run, value, split, split.on(portfolio, context).cost)
         except InputError as error:
-            scope.warn("no_contributions", f"The figure is not split among positions. {error.problems[0].message}")
-    return End(run, value, setup, setup.on(portfolio, scope).cost)
+            context.diagnostics.warn(
+                "no_contributions", f"The figure is not split among positions. {error.problems[0].message}"
+            )
+    return End(run, value, setup, setup.on(portfolio, context).cost)

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from pydantic import Field
 
-from tailcap.core.calculation import Result
 from tailcap.core.groups import Group
+from tailcap.core.run import Result
 from tailcap.core.schema import Cell, Confidence, Name, Schema
 
 

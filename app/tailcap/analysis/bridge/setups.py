@@ -7,38 +7,36 @@ from typing import Any, Self
 
 import polars as pl
 
-from tailcap.analysis.second_tables import references, with_changed_tables
+from tailcap.analysis.second_tables import key_values, with_changed_tables
 from tailcap.core.assumptions import Assumption
-from tailcap.core.calculation import AnyCalculation
-from tailcap.core.running import Prepared, prepare
-from tailcap.core.scope import Scope
-from tailcap.core.sources import Run
+from tailcap.core.context import Context
+from tailcap.core.execution import Prepared, prepare
+from tailcap.core.run import AnyRun
+from tailcap.portfolio.model import AnyPortfolioModel, PortfolioModel
 from tailcap.portfolio.table import Portfolio
+from tailcap.tables.spec import TableSpec
 
 RISK_PARAMETERS = ("rating_scale", "lgd_table", "scorecard")
 """Their change is a model update."""
-_SECOND_TABLES = ("expected_cash_flows", "protections", "cash_flows")
-BOOK_PARAMETERS = (
-    *_SECOND_TABLES,
-    *("provisions", "general_provisions", "other_risks", "usd_rate", "previous"),
-    *("funds", "total_assets", "liabilities", "risk_free_curves", "symmetric_adjustment"),
-    *("life", "health", "non_life", "intangible_assets", "operational", "net_charges", "own_funds"),
-    *("future_discretionary_benefits", "deferred_tax_adjustment"),
-)
-"""They hold facts about the book, so their change is one of input and not of method."""
 
 
 @dataclass(frozen=True)
 class Setup:
-    calculation: AnyCalculation
+    calculation: AnyPortfolioModel
     parameters: Mapping[str, Any]
     assumptions: frozenset[str]
     """As JSON, so that setups compare by value."""
 
     @classmethod
-    def of(cls, run: Run) -> Self:
+    def of(cls, run: AnyRun) -> Self:
+        assert isinstance(run.calculation, PortfolioModel)
         assumptions = frozenset(each.model_dump_json() for each in run.assumptions)
-        return cls(run.calculation, run.parameters | {"group_by": []}, assumptions)
+        return cls(run.calculation, run.parameters_json | {"group_by": []}, assumptions)
+
+    @property
+    def data_parameters(self) -> tuple[str, ...]:
+        """The parameters that hold facts about the portfolio."""
+        return *(spec.name for spec in self.calculation.input_tables), *self.calculation.data_parameters
 
     def asking(self, **parameters: Any) -> Self:
         return replace(self, parameters={**self.parameters, **parameters})
@@ -60,14 +58,14 @@ class Setup:
         names |= {each.kind for each in other._pinned if values.get((each.kind, each.name), each.value) != each.value}
         return (*(["model"] if self.calculation is not other.calculation else []), *sorted(names))
 
-    def on(self, portfolio: Portfolio, scope: Scope, left_out: pl.Series | None = None) -> Prepared[Any]:
+    def on(self, portfolio: Portfolio, context: Context, left_out: pl.Series | None = None) -> Prepared[Any]:
         """The parameters lose what they say of the exposures whose ids are `left_out`."""
-        inner, parameters = Scope(scope.sources, limits=scope.limits, pinned=self._pinned), self.parameters
+        inner, parameters = Context(context.sources, limits=context.limits, pinned=self._pinned), self.parameters
         if left_out is not None:
             change = partial(_without, ids=left_out, obligors=portfolio.obligor_ids())
-            parameters = with_changed_tables(parameters, _SECOND_TABLES, change, inner)
-            if funds := parameters.get("funds"):
-                parameters["funds"] = {name: fund for name, fund in funds.items() if name not in left_out}
+            parameters, inner = with_changed_tables(parameters, self.calculation.input_tables, change, inner)
+            for name in filter(parameters.get, self.calculation.exposure_parameters):
+                parameters[name] = {id: value for id, value in parameters[name].items() if id not in left_out}
         return prepare(self.calculation, portfolio, parameters, inner)
 
     @property
@@ -75,8 +73,10 @@ class Setup:
         return [Assumption.model_validate_json(each) for each in self.assumptions]
 
 
-def _without(table: pl.DataFrame, ids: pl.Series, obligors: pl.Series) -> pl.DataFrame:
-    """A second table less its rows about the exposures `ids`, and about any but these `obligors`."""
-    exposure = references(table, "exposure_id" if "exposure_id" in table.columns else "id")
-    gone = exposure.is_in(ids.implode()) | ~references(table, "obligor_id").is_in(obligors.implode())
-    return table.filter(~gone.fill_null(False))
+def _without(spec: TableSpec, table: pl.DataFrame, ids: pl.Series, obligors: pl.Series) -> pl.DataFrame:
+    """A secondary table less its rows about the exposures `ids`, and about any but these `obligors`."""
+    for column, target in spec.foreign_keys.items():
+        keys = key_values(table, column)
+        gone = keys.is_in(ids.implode()) if target == "id" else ~keys.is_in(obligors.implode())
+        table = table.filter(~gone.fill_null(False))
+    return table

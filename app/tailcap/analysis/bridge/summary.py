@@ -12,10 +12,11 @@ from tailcap.analysis.bridge.movements import stage_movements
 from tailcap.analysis.bridge.plan import Plan
 from tailcap.analysis.bridge.schemas import BridgeGroup, BridgeMover, BridgePositions, BridgeResult, BridgeSpan
 from tailcap.analysis.bridge.setups import Setup
-from tailcap.core.arrays import Floats, total
-from tailcap.core.calculation import Outcome
-from tailcap.core.findings import Findings
+from tailcap.core.calculation import Output
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.job import Job
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.sums import total
 
 CAUSES = ("new", "gone", "amount", "stage", "pd", "lgd", "maturity", "other", "method")
 
@@ -25,35 +26,37 @@ Spans = dict[str, Floats]
 _ROUNDING = 1e-9
 
 
-def bridge(plan: Plan, job: Job) -> Outcome[BridgeResult]:
+def bridge(plan: Plan, job: Job) -> Output[BridgeResult]:
     steps = Way(plan, job).steps()
-    causes = [cause for cause in CAUSES if cause != "stage" or plan.later.run.model == "impairment"]
-    whole = _whole(plan, steps, causes, job.findings)
+    causes = [cause for cause in CAUSES if cause != "stage" or plan.later.stages is not None]
+    whole = _whole(plan, steps, causes, job.diagnostics)
     positions = _spans(steps, causes, lambda level: level.positions)
     if positions is None:
-        job.findings.warn("not_split", "The model's rows do not add up to this figure, so it has no movers or groups.")
+        job.diagnostics.warn(
+            "not_split", "The model's rows do not add up to this figure, so it has no movers or groups."
+        )
     old, new = (plan.matching.present(side) for side in (plan.matching.earlier, plan.matching.later))
     result = BridgeResult(
         **_span(whole, 0),
         model=plan.later.run.model,
-        figure=plan.figure.name,
-        confidence=plan.figure.level,
-        standard_errors=_standard_errors(steps, whole, causes, job.findings),
+        figure=plan.measure.name,
+        confidence=plan.confidence if plan.measure.by_confidence else None,
+        standard_errors=_standard_errors(steps, whole, causes, job.diagnostics),
         changed_parameters=_changed_parameters(plan),
         model_updates=whole[MODEL_UPDATES].item(),
         positions=BridgePositions(matched=(old & new).sum(), new=(~old).sum(), gone=(~new).sum()),
         movers=() if positions is None else _movers(plan, positions),
         groups=_groups(plan, _spans(steps, causes, lambda level: level.groups)),
         unallocated=None if positions is None else _unallocated(whole, positions),
-        stage_movements=stage_movements(plan.earlier.run, plan.later.run, plan.matching),
+        stage_movements=stage_movements(plan.earlier, plan.later, plan.matching),
     )
     if positions is None:
-        return Outcome(result)
+        return Output(result)
     key = pl.concat_str(pl.all().cast(pl.String).fill_null(""), separator=" | ")
     status = np.where(old & new, 0, np.where(new, 1, 2))
     statuses = pl.Series(list(BridgePositions.model_fields), dtype=pl.Enum(list(BridgePositions.model_fields)))
     labels = {"id": plan.matching.ids(), "key": plan.matching.keys.select(key).to_series(), "status": statuses[status]}
-    return Outcome(result, pl.DataFrame(labels | positions))
+    return Output(result, pl.DataFrame(labels | positions))
 
 
 def _changed_parameters(plan: Plan) -> tuple[str, ...]:
@@ -73,14 +76,14 @@ def _spans(steps: Sequence[Step], causes: Sequence[str], part: Callable[[Level],
     return spans | {"method": spans["method"] + spans[MODEL_UPDATES], "to": values[-1]}
 
 
-def _whole(plan: Plan, steps: Sequence[Step], causes: Sequence[str], findings: Findings) -> Spans:
+def _whole(plan: Plan, steps: Sequence[Step], causes: Sequence[str], diagnostics: Diagnostics) -> Spans:
     """The ends are the figures as they were stored. If repeating a run gives another, that is a change of method."""
     spans = _spans(steps, causes, lambda level: np.array([level.value])) or {}
     stored = {"from": np.array([plan.earlier.value]), "to": np.array([plan.later.value])}
     drift = {end: (spans[end] - value).item() for end, value in stored.items()}
     for end, gap in drift.items():
         if abs(gap) > _ROUNDING * abs(stored[end].item()):
-            findings.warn(
+            diagnostics.warn(
                 "run_not_repeated",
                 f"Calculated again, the run at `{end}` differs by {gap:.6g} from its stored figure. That is in method.",
             )
@@ -88,7 +91,7 @@ def _whole(plan: Plan, steps: Sequence[Step], causes: Sequence[str], findings: F
 
 
 def _standard_errors(
-    steps: Sequence[Step], whole: Spans, causes: Sequence[str], findings: Findings
+    steps: Sequence[Step], whole: Spans, causes: Sequence[str], diagnostics: Diagnostics
 ) -> dict[str, float] | None:
     if all(step.before.standard_error is None and step.after.standard_error is None for step in steps):
         return None
@@ -96,7 +99,7 @@ def _standard_errors(
     noise["method"] = max(noise.get("method", 0), noise.get(MODEL_UPDATES, 0))
     errors = {cause: noise.get(cause, 0.0) for cause in causes}
     if unclear := [cause for cause, error in errors.items() if 0 < abs(whole[cause].item()) < 2 * error]:
-        findings.warn(
+        diagnostics.warn(
             "step_within_noise",
             f"These steps are within two standard errors of 0, and may be simulation noise: {', '.join(unclear)}.",
         )

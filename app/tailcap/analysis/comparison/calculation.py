@@ -14,14 +14,14 @@ from tailcap.analysis.comparison.results import (
     ModelCapital,
 )
 from tailcap.analysis.comparison.split import capital_split, irb_capital_at
-from tailcap.analysis.figures import CAPITAL_FIGURES, Figure
-from tailcap.analysis.inner import Answer, answer, carry, job_parts
-from tailcap.core.arrays import Floats
-from tailcap.core.calculation import Calculation, Outcome
-from tailcap.core.findings import Findings
+from tailcap.analysis.inner import ModelOutput, forward_warnings, run_model, split_job
+from tailcap.core.calculation import Calculation, Output
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError
-from tailcap.regulatory.basel.formulas import CONFIDENCE
+from tailcap.credit.irb import CONFIDENCE
+from tailcap.numerics.arrays import Floats
+from tailcap.portfolio.model import MeasureSpec
 
 _OWN_CONFIDENCE = {"irb": CONFIDENCE, "solvency2": 0.995}
 """Solvency II's is that of Directive 2009/138, Article 101(3)."""
@@ -34,72 +34,73 @@ def _costs(models: Lineup) -> list[float]:
     ]
 
 
-def _compute(models: Lineup, job: Job) -> Outcome[ComparisonResult]:
-    *jobs, last = job_parts(job, _costs(models))
+def _compute(models: Lineup, job: Job) -> Output[ComparisonResult]:
+    *jobs, last = split_job(job, _costs(models))
     answers = {name: _answer(entry, part) for (name, entry), part in zip(models.entries.items(), jobs, strict=True)}
-    ran = {name: found for name, found in answers.items() if isinstance(found, Answer)}
+    ran = {name: found for name, found in answers.items() if isinstance(found, ModelOutput)}
     for name, found in answers.items():
-        if isinstance(found, Answer):
-            carry(job.findings, found.warnings, name)
+        if isinstance(found, ModelOutput):
+            forward_warnings(job.diagnostics, found.warnings, name)
         else:
-            job.findings.warn("model_not_run", f"{name}: {found}")
-    parts = {name: _capital(found, models.confidence).by_row(found.rows) for name, found in ran.items()}
+            job.diagnostics.warn("model_not_run", f"{name}: {found}")
+    parts = {name: _capital(found).row_values(found.rows) for name, found in ran.items()}
     by_row = {name: values for name, values in parts.items() if values is not None}
     result = ComparisonResult(
         confidence=models.confidence,
         models={name: _summary(found, models.confidence) for name, found in answers.items()},
-        split=_split(models, ran, job.findings, last),
+        split=_split(models, ran, job.diagnostics, last),
         calibration=_calibration(ran.get(CALIBRATED), models.matched_deviation),
         groups=_groups(models, by_row),
     )
     tables = {f"distribution_{name}": each.distribution for name, each in ran.items() if each.distribution is not None}
-    return Outcome(result, pl.DataFrame({"id": models.portfolio.table["id"]} | by_row) if by_row else None, tables)
+    return Output(result, pl.DataFrame({"id": models.portfolio.ids} | by_row) if by_row else None, tables)
 
 
-def _answer(entry: Entry, job: Job) -> Answer | InputError:
+def _answer(entry: Entry, job: Job) -> ModelOutput | InputError:
     try:
-        return entry if isinstance(entry, InputError) else answer(entry, job)
+        return entry if isinstance(entry, InputError) else run_model(entry, job)
     except InputError as error:
         return error
 
 
-def _capital(found: Answer, confidence: float) -> Figure:
-    return Figure(CAPITAL_FIGURES[found.model], confidence)
+def _capital(found: ModelOutput) -> MeasureSpec:
+    assert found.model.capital_measure is not None, "only capital models are compared"
+    return found.model.capital_measure
 
 
-def _summary(found: Answer | InputError, confidence: float) -> ModelCapital:
+def _summary(found: ModelOutput | InputError, confidence: float) -> ModelCapital:
     if isinstance(found, InputError):
         return ModelCapital(reason=str(found), problems=found.problems[:_PROBLEMS_SHOWN])
-    figure, own = _capital(found, confidence), _OWN_CONFIDENCE.get(found.model, confidence)
-    capital = at_confidence = figure.value(found.result)
+    measure, own = _capital(found), _OWN_CONFIDENCE.get(found.model.name, confidence)
+    capital = at_confidence = measure.value(found.result, found.rows, confidence)
     if own != confidence:
-        at_confidence = irb_capital_at(found, confidence) if found.model == "irb" else None
+        at_confidence = irb_capital_at(found, confidence) if found.model.name == "irb" else None
     return ModelCapital(
         capital=capital,
         confidence=own,
         capital_at_confidence=at_confidence,
-        standard_error=figure.standard_error(found.result),
-        figures=found.figures(confidence),
+        standard_error=measure.error(found.result, confidence),
+        figures=found.values(confidence),
     )
 
 
-def _split(models: Lineup, ran: Mapping[str, Answer], findings: Findings, job: Job) -> CapitalSplit | None:
+def _split(models: Lineup, ran: Mapping[str, ModelOutput], diagnostics: Diagnostics, job: Job) -> CapitalSplit | None:
     if not {"irb", DEFAULT_MODE} <= set(ran):
-        findings.warn("no_split", "The split needs both IRB and CreditMetrics in default mode.")
+        diagnostics.warn("no_split", "The split needs both IRB and CreditMetrics in default mode.")
         return None
     asymptotic = _answer(models.asymptotic, job)
     if isinstance(asymptotic, InputError):
-        findings.warn("no_split", f"The split needs CreditMetrics' asymptotic method. {asymptotic}")
+        diagnostics.warn("no_split", f"The split needs CreditMetrics' asymptotic method. {asymptotic}")
         return None
     return capital_split(ran["irb"], ran[DEFAULT_MODE], asymptotic, models.confidence)
 
 
-def _calibration(found: Answer | None, deviation: float | None) -> Calibration | None:
+def _calibration(found: ModelOutput | None, deviation: float | None) -> Calibration | None:
     if found is None or deviation is None:
         return None
     return Calibration(
-        sector_variances=found.result["sector_variances"],
-        sector_covariance=found.result["sector_covariance"],
+        sector_variances=found.result.sector_variances,
+        sector_covariance=found.result.sector_covariance,
         systematic_standard_deviation=deviation,
     )
 
@@ -116,6 +117,7 @@ def _groups(models: Lineup, by_row: Mapping[str, Floats]) -> tuple[ComparisonGro
 
 COMPARISON = Calculation(
     name="comparison",
+    title="Models side by side",
     summary="Every capital model on one portfolio, and the way from IRB capital to economic capital",
     subject="portfolio",
     parameters=ComparisonParameters,

@@ -8,14 +8,13 @@ import numpy as np
 import polars as pl
 from scipy.sparse import csr_array
 
-from tailcap.core.arrays import Floats, Ints, total, totals_by
-from tailcap.core.findings import Findings
-from tailcap.core.problems import InputError
-from tailcap.economic.creditmetrics.book import Book
-from tailcap.economic.creditmetrics.inputs import Model
-from tailcap.economic.creditmetrics.keys import classes, keyed, row_keys
-from tailcap.economic.creditriskplus.book import NO_SECTOR
-from tailcap.portfolio.inputs import name_index
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
+from tailcap.economic.creditmetrics import Book, Model, classes, keyed, row_keys
+from tailcap.economic.creditriskplus import NO_SECTOR
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.factorise import factorise_sorted
+from tailcap.numerics.sums import total, totals_by
 from tailcap.portfolio.table import Portfolio
 
 _MOST_CELLS = 1000
@@ -32,17 +31,17 @@ class Calibrated:
     """Of the expected loss given the factors."""
 
 
-def calibrated(model: Model, findings: Findings) -> Calibrated:
+def calibrated(model: Model, diagnostics: Diagnostics) -> Calibrated:
     """`model` is in default mode."""
     book, portfolio = model.book, model.portfolio
     if book.freedom is not None or book.lgd_correlation or not len(book.names):
         message = "Calibration needs performing rows, the normal copula, and an LGD that does not follow the factors."
         raise InputError.of("not_calibrated", message, parameter="calibrate")
     if portfolio.given("sector_weights").any():
-        findings.warn("one_sector", "With sector_weights, the calibrated CreditRisk+ has one sector for all rows.")
+        diagnostics.warn("one_sector", "With sector_weights, the calibrated CreditRisk+ has one sector for all rows.")
         portfolio = replace(portfolio, table=portfolio.table.drop("sector", "sector_weights", strict=False))
     labels = portfolio.text("sector", NO_SECTOR).gather(pl.Series(book.names.row))
-    (sector, count), names = name_index(labels), labels.unique().sort().to_list()
+    (sector, count), names = factorise_sorted(labels), labels.unique().sort().to_list()
     covariance = _covariance(book, sector, count)
     mean = totals_by(sector, book.loss[:, 0] * book.names.probability[:, 0], count)
     deviation = np.sqrt(np.maximum(covariance.diagonal(), 0))

@@ -8,15 +8,14 @@ import numpy as np
 
 from tailcap.analysis.comparison.calibration import calibrated
 from tailcap.analysis.comparison.parameters import MIGRATION_FIELDS, SIMULATION_FIELDS, ComparisonParameters
-from tailcap.analysis.inner import passed_down
-from tailcap.analysis.models import MODELS
-from tailcap.core.groups import Grouping, grouping
-from tailcap.core.problems import InputError, NotFoundError
-from tailcap.core.running import Prepared, parse, prepare
-from tailcap.core.scope import Scope
-from tailcap.economic.creditmetrics.inputs import model_of
-from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
+from tailcap.analysis.inner import inner_parameters
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError, NotFoundError, parse
+from tailcap.core.execution import Prepared, prepare
+from tailcap.core.groups import Grouping, group_rows
+from tailcap.economic.creditmetrics import CreditMetricsParameters, model_of
 from tailcap.portfolio.table import Portfolio
+from tailcap.registry import PORTFOLIO_MODELS
 
 Entry = Prepared[Any] | InputError
 DEFAULT_MODE, CALIBRATED = "creditmetrics_default", "creditriskplus_calibrated"
@@ -38,8 +37,8 @@ class Lineup:
 
 
 class _Entrants:
-    def __init__(self, portfolio: Portfolio, parameters: ComparisonParameters, scope: Scope) -> None:
-        self.portfolio, self.parameters, self.scope = portfolio, parameters, scope
+    def __init__(self, portfolio: Portfolio, parameters: ComparisonParameters, context: Context) -> None:
+        self.portfolio, self.parameters, self.context = portfolio, parameters, context
         self.matched_deviation: float | None = None
         self.levels = {"confidence": [parameters.confidence]}
         self.split = {"contributions": parameters.confidence} if parameters.group_by else {}
@@ -53,9 +52,9 @@ class _Entrants:
         return self._prepared("creditriskplus", self._actuarial())
 
     def calibrated(self) -> Prepared[Any]:
-        inner = self.scope.nested(self.scope.ids)
+        inner = self.context.nested(self.context.diagnostics.ids)
         model = model_of(self.portfolio, parse(CreditMetricsParameters, self._default_mode()), inner)
-        fit = calibrated(model, self.scope)
+        fit = calibrated(model, self.context.diagnostics)
         self.matched_deviation = fit.standard_deviation
         return self._prepared("creditriskplus", self._actuarial() | fit.parameters, fit.portfolio)
 
@@ -89,14 +88,14 @@ class _Entrants:
 
     def _given(self, model: str, *fields: str) -> dict[str, Any]:
         own = self.parameters.model_dump(mode="json", include=set(fields))
-        return passed_down(self.parameters, getattr(self.parameters, model)) | own
+        return inner_parameters(self.parameters, getattr(self.parameters, model)) | own
 
     def _prepared(self, model: str, given: dict[str, Any], portfolio: Portfolio | None = None) -> Prepared[Any]:
-        return prepare(MODELS[model], portfolio or self.portfolio, given, self.scope.nested())
+        return prepare(PORTFOLIO_MODELS[model], portfolio or self.portfolio, given, self.context.nested())
 
 
-def lineup(portfolio: Portfolio, parameters: ComparisonParameters, scope: Scope) -> Lineup:
-    entrants = _Entrants(portfolio, parameters, scope)
+def lineup(portfolio: Portfolio, parameters: ComparisonParameters, context: Context) -> Lineup:
+    entrants = _Entrants(portfolio, parameters, context)
     entries = {
         "irb": _entry(lambda: entrants.regulatory("irb", "basel_regime")),
         "creditriskplus": _entry(entrants.creditriskplus),
@@ -115,7 +114,7 @@ def lineup(portfolio: Portfolio, parameters: ComparisonParameters, scope: Scope)
         entries=entries,
         asymptotic=_entry(entrants.asymptotic),
         matched_deviation=entrants.matched_deviation,
-        grouping=grouping(portfolio.for_grouping(parameters.group_by), parameters.group_by, scope),
+        grouping=group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context),
     )
 
 

@@ -4,16 +4,16 @@ from typing import Any, Literal
 
 from pydantic import Field
 
-from tailcap.core.schema import MAX_AMOUNT, Name, RunReference, Schema, made_schema
-from tailcap.economic.creditmetrics.correlation import Correlation
-from tailcap.economic.creditmetrics.parameters import FEWEST_SCENARIOS, MOST_SCENARIOS, CreditMetricsParameters
-from tailcap.economic.creditriskplus.parameters import SMALLEST_UNIT, CreditRiskPlusParameters
-from tailcap.economic.parameters import LossParameters, TailConfidence
-from tailcap.instruments.curves import Curves
-from tailcap.instruments.transition import TransitionMatrix
+from tailcap.core.schema import MAX_AMOUNT, Name, RunReference, Schema, create_schema
+from tailcap.credit.correlation import Correlation
+from tailcap.credit.curves import Curves
+from tailcap.credit.transitions import TransitionMatrix
+from tailcap.economic import LossParameters, TailConfidence
+from tailcap.economic.creditmetrics import FEWEST_SCENARIOS, MOST_SCENARIOS, CreditMetricsParameters
+from tailcap.economic.creditriskplus import SMALLEST_UNIT, CreditRiskPlusParameters
 from tailcap.portfolio.parameters import PortfolioParameters
-from tailcap.regulatory.basel.parameters import IrbParameters, IrbRegime
-from tailcap.regulatory.solvency2.parameters import Solvency2Parameters, Solvency2Regime
+from tailcap.regulatory.basel import IrbParameters, IrbRegime
+from tailcap.regulatory.solvency2 import Solvency2Parameters, Solvency2Regime
 
 SIMULATION_FIELDS = {"scenarios", "seed", "sampling", "correlation"}
 MIGRATION_FIELDS = {"transition_matrix", "curves"}
@@ -33,7 +33,7 @@ def _further(parameters: type[Schema]) -> type[Schema]:
         for name, field in parameters.model_fields.items()
         if name not in _SET_BY_COMPARISON
     }
-    made: type[Schema] = made_schema(f"PartOf{parameters.__name__}", Schema, **fields)
+    made: type[Schema] = create_schema(f"PartOf{parameters.__name__}", Schema, **fields)
     return made
 
 

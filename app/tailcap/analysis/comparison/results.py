@@ -1,8 +1,8 @@
 """What a comparison answers."""
 
-from tailcap.core.calculation import Result
+from tailcap.core.errors import Problem
 from tailcap.core.groups import Group
-from tailcap.core.problems import Problem
+from tailcap.core.run import Result
 from tailcap.core.schema import Schema
 
 

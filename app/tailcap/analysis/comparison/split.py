@@ -6,42 +6,43 @@ import numpy as np
 import polars as pl
 
 from tailcap.analysis.comparison.results import CapitalSplit
-from tailcap.analysis.figures import Figure
-from tailcap.analysis.inner import Answer
-from tailcap.core.arrays import Floats, total
-from tailcap.economic.creditmetrics.book import HIGHEST_LOADING
-from tailcap.regulatory.basel.formulas import CONFIDENCE, conditional_pd
+from tailcap.analysis.inner import ModelOutput
+from tailcap.credit.irb import CONFIDENCE
+from tailcap.credit.vasicek import conditional_pd
+from tailcap.economic.creditmetrics import HIGHEST_LOADING
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.sums import total
 
 _STEPS = ("rules", "confidence", "maturity", "correlation", "sector_concentration", "name_concentration")
 
 
-def capital_split(irb: Answer, simulated: Answer, asymptotic: Answer, confidence: float) -> CapitalSplit:
+def capital_split(irb: ModelOutput, simulated: ModelOutput, asymptotic: ModelOutput, confidence: float) -> CapitalSplit:
     """`simulated` and `asymptotic` are CreditMetrics in default mode."""
     pd, loss = _column(simulated.rows, "pd", 1), _column(simulated.rows, "loss_on_default", 0)
     own = np.minimum(_column(simulated.rows, "loading", 0) ** 2, HIGHEST_LOADING**2)
     ruled = _column(irb.rows, "correlation", np.nan)
     ruled = np.where(np.isnan(ruled), own, ruled)  # slotting and equity have none
     adjusted = loss * _column(irb.rows, "maturity_adjustment", 1)
-    figure, parts = Figure("economic_capital", confidence), asymptotic.result["measures"][0]["var_parts"]
+    parts = asymptotic.result.measures[0].var_parts
     levels = [
-        irb.result["capital"],
+        irb.result.capital,
         total(adjusted * _unexpected(pd, ruled, CONFIDENCE)),
         total(adjusted * _unexpected(pd, ruled, confidence)),
         total(loss * _unexpected(pd, ruled, confidence)),
         total(loss * _unexpected(pd, own, confidence)),
-        parts["one_factor"] + parts["multi_factor_adjustment"] - asymptotic.result["expected_loss"],
-        simulated.result["measures"][0]["economic_capital"],
+        parts.one_factor + parts.multi_factor_adjustment - asymptotic.result.expected_loss,
+        simulated.result.measures[0].economic_capital,
     ]
     return CapitalSplit(
         irb_capital=levels[0],
         steps={name: after - before for name, (before, after) in zip(_STEPS, pairwise(levels), strict=True)},
         economic_capital=levels[-1],
-        standard_error=figure.standard_error(simulated.result),
-        granularity_adjustment=parts["granularity_adjustment"],
+        standard_error=simulated.standard_error("economic_capital", confidence),
+        granularity_adjustment=parts.granularity_adjustment,
     )
 
 
-def irb_capital_at(irb: Answer, confidence: float) -> float:
+def irb_capital_at(irb: ModelOutput, confidence: float) -> float:
     """A row whose capital does not come from the formula keeps it."""
     pd, correlation = _column(irb.rows, "pd", 1), _column(irb.rows, "correlation", 0)
     ruled, asked = (np.maximum(_unexpected(pd, correlation, level), 0) for level in (CONFIDENCE, confidence))

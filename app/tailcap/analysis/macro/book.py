@@ -5,17 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.analysis.macro.model import MacroModel
 from tailcap.analysis.macro.schemas import MacroStress
-from tailcap.core.arrays import Bools, Floats, Ints, totals_by
-from tailcap.core.problems import InputError, shown
-from tailcap.core.scope import Scope
-from tailcap.estimation.sample import as_labels
-from tailcap.impairment.term_structures import matrix_grades
-from tailcap.instruments.grades import grade_finder
-from tailcap.instruments.transition import Transitions, transitions
-from tailcap.portfolio import inputs
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.credit.grades import grade_finder
+from tailcap.credit.transitions import Transitions, resolve_transitions
+from tailcap.estimation import MacroModel
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.factorise import map_text
+from tailcap.numerics.sums import totals_by
+from tailcap.portfolio.default_risk import matrix_grades
 from tailcap.portfolio.table import Portfolio
+from tailcap.tables.cells.notation import as_labels
 
 HIGHEST_PD = 0.999
 """Short of 1, at which a row would count as defaulted."""
@@ -79,14 +81,16 @@ class Book:
         return portfolio.with_columns({"pd": pd} | ratings.to_dict())
 
 
-def book(portfolio: Portfolio, live: Bools, loss: Floats, macro: MacroStress, model: MacroModel, scope: Scope) -> Book:
-    given = transitions(macro.transition_matrix, scope)
-    chain = Transitions(given.ratings, given.over(1, scope))
+def book(
+    portfolio: Portfolio, live: Bools, loss: Floats, macro: MacroStress, model: MacroModel, context: Context
+) -> Book:
+    given = resolve_transitions(macro.transition_matrix, context)
+    chain = Transitions(given.ratings, given.over(1, context.diagnostics))
     if not live.any():
         raise InputError.of("empty", "No row is a performing claim, so there is nothing to project.", parameter="macro")
     pd = np.where(live, portfolio.numbers("pd"), np.nan)
-    sector = _sectors(portfolio, macro, sorted(model.sectors), scope, live)
-    grade = matrix_grades(portfolio, chain, pd, scope, live)
+    sector = _sectors(portfolio, macro, sorted(model.sectors), context.diagnostics, live)
+    grade = matrix_grades(portfolio, chain, pd, context.diagnostics, live)
     band = np.nan_to_num(np.floor(np.log(np.maximum(pd, _TINY_PD)) / np.log(1 / 1.5)) + 1).astype(np.int64)
     key = (sector * len(chain.ratings) + grade) * (band.max() + 1) + band
     _, first, cohort = np.unique(key[live], return_index=True, return_inverse=True)
@@ -103,8 +107,8 @@ def book(portfolio: Portfolio, live: Bools, loss: Floats, macro: MacroStress, mo
     )
 
 
-def _sectors(portfolio: Portfolio, macro: MacroStress, names: list[str], scope: Scope, live: Bools) -> Ints:
-    remedy = f"Name one of the model's in macro.sectors: {shown(', '.join(names))}."
+def _sectors(portfolio: Portfolio, macro: MacroStress, names: list[str], diagnostics: Diagnostics, live: Bools) -> Ints:
+    remedy = f"Name one of the model's in macro.sectors: {truncate_for_message(', '.join(names))}."
     if unknown := set(macro.sectors.values()) - set(names):
         message = "The macro model has no such sector."
         raise InputError.of("unknown_sector", message, parameter="macro.sectors", value=min(unknown), remedy=remedy)
@@ -114,13 +118,13 @@ def _sectors(portfolio: Portfolio, macro: MacroStress, names: list[str], scope: 
     labels = as_labels(column)
     by_rating = macro.sector_column == "rating"
     find = grade_finder(names, portfolio.own_grades) if by_rating else {n: at for at, n in enumerate(names)}.get
-    places = inputs.looked_up(
-        labels, lambda each: names.index(macro.sectors[each]) if each in macro.sectors else find(each)
-    )
+    places = map_text(labels, lambda each: names.index(macro.sectors[each]) if each in macro.sectors else find(each))
     lost, other = live & np.isnan(places), macro.sectors.get("*", names[0] if len(names) == 1 else None)
     if other is None:
         message = "The macro model has no sector for this row."
-        scope.refuse("unknown_sector", message, lost, column=macro.sector_column, values=labels, remedy=remedy)
+        diagnostics.error("unknown_sector", message, lost, column=macro.sector_column, values=labels, remedy=remedy)
     elif "*" not in macro.sectors:
-        scope.warn("only_sector", f"The row follows {shown(other)}, the macro model's only sector.", lost)
+        diagnostics.warn(
+            "only_sector", f"The row follows {truncate_for_message(other)}, the macro model's only sector.", lost
+        )
     return np.nan_to_num(places, nan=0 if other is None else names.index(other)).astype(np.int64)

@@ -12,7 +12,6 @@ import polars as pl
 from scipy.special import expit, logit
 
 from tailcap.analysis.macro.book import Book, book
-from tailcap.analysis.macro.model import MACRO_MODEL, MacroModel, simulate_logits, simulate_variables
 from tailcap.analysis.macro.schemas import (
     MacroGroup,
     MacroPath,
@@ -21,11 +20,12 @@ from tailcap.analysis.macro.schemas import (
     MacroYear,
     SimulatedFigure,
 )
-from tailcap.core.arrays import Bools, Floats
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.core.groups import Grouping
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError, shown
-from tailcap.core.scope import Scope
+from tailcap.estimation import MACRO_MODEL, MacroModel, simulate_logits, simulate_variables
+from tailcap.numerics.arrays import Bools, Floats
 from tailcap.portfolio.table import Portfolio
 
 _MOST_VALUES = 30_000_000
@@ -55,12 +55,12 @@ class RiskWeights:
     """Of the rows that are in default already, or cannot be."""
 
 
-def outlook(portfolio: Portfolio, live: Bools, loss: Floats, macro: MacroStress, scope: Scope) -> Outlook:
+def outlook(portfolio: Portfolio, live: Bools, loss: Floats, macro: MacroStress, context: Context) -> Outlook:
     """`live` are the rows that can default, and `loss` what each would cost."""
-    model = scope.assume(MACRO_MODEL, macro.model)
+    model = context.resolve(MACRO_MODEL, macro.model)
     for path in macro.paths:
         if unknown := set(path.values) - set(model.variables):
-            remedy = f"Its variables are: {shown(', '.join(model.variables))}."
+            remedy = f"Its variables are: {truncate_for_message(', '.join(model.variables))}."
             message = "The macro model has no such variable."
             raise InputError.of("unknown_variable", message, parameter="macro.paths", value=min(unknown), remedy=remedy)
     most = _MOST_VALUES // (macro.years * (len(model.variables) + len(model.sectors)))
@@ -68,8 +68,8 @@ def outlook(portfolio: Portfolio, live: Bools, loss: Floats, macro: MacroStress,
         message = f"For these years, variables and sectors there can be at most {most:,} simulations."
         raise InputError.of("limit_exceeded", message, parameter="macro.simulations", value=macro.simulations)
     if macro.simulations * (1 - macro.confidence) < 10:
-        scope.warn("few_tail_scenarios", "Fewer than ten simulations lie beyond macro.confidence.")
-    return Outlook(macro, model, book(portfolio, live, loss, macro, model, scope))
+        context.diagnostics.warn("few_tail_scenarios", "Fewer than ten simulations lie beyond macro.confidence.")
+    return Outlook(macro, model, book(portfolio, live, loss, macro, model, context))
 
 
 def shifted(probability: Floats, ratio: Floats) -> Floats:

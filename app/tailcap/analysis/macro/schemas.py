@@ -4,10 +4,10 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from tailcap.analysis.macro.model import MAX_VARIABLES, MacroModel
 from tailcap.core.groups import Group
 from tailcap.core.schema import Name, RunReference, Schema, SignedAmount
-from tailcap.instruments.transition import TransitionMatrix
+from tailcap.credit.transitions import TransitionMatrix
+from tailcap.estimation import MAX_VARIABLES, MacroModel
 
 MAX_YEARS = 30
 SIMULATED = "simulated"

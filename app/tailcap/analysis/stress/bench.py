@@ -7,23 +7,21 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tailcap.analysis.figures import CAPITAL_FIGURES, LOSS_MODELS, Figure
-from tailcap.analysis.inner import Answer, answer, carry, restated
-from tailcap.analysis.models import MODELS
+from tailcap.analysis.inner import ModelOutput, forward_warnings, run_model, with_origin
 from tailcap.analysis.second_tables import with_changed_tables
 from tailcap.analysis.stress.parameters import Shock
 from tailcap.analysis.stress.results import StressGroup, StressOutcome
 from tailcap.analysis.stress.shocks import Shocked, Shocker
-from tailcap.core.arrays import Floats, total
-from tailcap.core.findings import Findings
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
+from tailcap.core.execution import Prepared, prepare
 from tailcap.core.groups import Grouping
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError
-from tailcap.core.running import Prepared, prepare
-from tailcap.core.scope import Scope
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.sums import total
+from tailcap.portfolio.model import MeasureSpec
 from tailcap.portfolio.table import Portfolio
-
-_LOSSES = ("expected_loss", "defaulted_loss", "provision")
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,56 +29,59 @@ class Trial:
     """The model's answer for one shocked portfolio."""
 
     shocked: Shocked
-    answer: Answer
+    output: ModelOutput
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Bench:
     shocker: Shocker
     parameters: Mapping[str, Any]
-    figure: Figure
+    measure: MeasureSpec
+    confidence: float | None
     grouping: Grouping | None
-    scope: Scope
+    context: Context
 
     def prepared(self, portfolio: Portfolio, shocked: Shocked | None = None) -> Prepared[Any]:
-        inner, parameters = self.scope.nested(), self.parameters
+        inner, parameters = self.context.nested(), self.parameters
         if shocked is not None and shocked.collateral_left is not None:
-            parameters = with_changed_tables(parameters, ("protections",), shocked.protections, inner)
-        return prepare(MODELS[self.shocker.model], portfolio, parameters, inner)
+            specs = [spec for spec in self.shocker.model.input_tables if "collateral_value" in spec.columns]
+            parameters, inner = with_changed_tables(parameters, specs, shocked.protections, inner)
+        return prepare(self.shocker.model, portfolio, parameters, inner)
 
     def rows(self, portfolio: Portfolio, shocked: Shocked | None = None, job: Job | None = None) -> pl.DataFrame:
-        rows = answer(self.prepared(portfolio, shocked), job or Job()).rows
+        rows = run_model(self.prepared(portfolio, shocked), job or Job()).rows
         assert rows is not None, "only the Basel models are asked, and they always give rows"
         return rows
 
-    def shocked(self, name: str, shocks: Sequence[Shock], findings: Findings) -> Shocked:
-        scope = self.scope.nested(self.scope.ids)
+    def shocked(self, name: str, shocks: Sequence[Shock], diagnostics: Diagnostics) -> Shocked:
+        context = self.context.nested(self.context.diagnostics.ids)
         try:
-            shocked = self.shocker.applied(shocks, lambda each: self.rows(each.portfolio, each), scope)
-            scope.check()
+            shocked = self.shocker.applied(shocks, lambda each: self.rows(each.portfolio, each), context)
+            context.diagnostics.raise_errors()
         except InputError as error:
-            raise restated(error, name) from None
-        carry(findings, scope.notices, name)
+            raise with_origin(error, name) from None
+        forward_warnings(diagnostics, context.diagnostics.warnings, name)
         return shocked
 
     def trial(self, name: str, shocks: Sequence[Shock], job: Job) -> Trial:
-        shocked = self.shocked(name, shocks, job.findings)
+        shocked = self.shocked(name, shocks, job.diagnostics)
         try:
-            found = answer(self.prepared(shocked.portfolio, shocked), job)
+            found = run_model(self.prepared(shocked.portfolio, shocked), job)
         except InputError as error:
-            raise restated(error, name) from None
-        carry(job.findings, found.warnings, name)
+            raise with_origin(error, name) from None
+        forward_warnings(job.diagnostics, found.warnings, name)
         return Trial(shocked, found)
 
     def outcome(self, name: str, trial: Trial, base: Trial) -> StressOutcome:
-        after, before, capital = self._figures(trial), self._figures(base), CAPITAL_FIGURES.get(self.shocker.model)
-        requirement = 0.0 if capital is None else after[capital]
-        loss = sum(after.get(each, 0) - before.get(each, 0) for each in _LOSSES) + self._uncounted(trial)
+        after, before, capital = self._figures(trial), self._figures(base), self.shocker.model.capital_measure
+        requirement = 0.0 if capital is None else after[capital.name]
+        losses = [each.name for each in self.shocker.model.measures if each.role == "loss"]
+        loss = sum(after.get(each, 0) - before.get(each, 0) for each in losses) + self._uncounted(trial)
         return StressOutcome(
             name=name,
-            value=after[self.figure.name],
-            change=after[self.figure.name] - before[self.figure.name],
-            standard_error=self.figure.standard_error(trial.answer.result),
+            value=after[self.measure.name],
+            change=after[self.measure.name] - before[self.measure.name],
+            standard_error=self.measure.error(trial.output.result, self.confidence),
             figures=after,
             requirement=requirement,
             loss=loss,
@@ -88,21 +89,21 @@ class Bench:
             default_loss=total(trial.shocked.default_loss),
             defaulted_names=trial.shocked.names,
             exposures_changed=_changed_rows(self.shocker.base.table, trial.shocked.portfolio.table),
-            groups=self._groups(self.figure.by_row(trial.answer.rows), self.figure.by_row(base.answer.rows)),
+            groups=self._groups(self.measure.row_values(trial.output.rows), self.measure.row_values(base.output.rows)),
         )
 
     def _figures(self, trial: Trial) -> dict[str, float]:
-        values = trial.answer.figures(self.figure.confidence)
-        if self.figure.name not in values:
-            message = f"With these parameters the model gives no {self.figure.name}."
+        values = trial.output.values(self.confidence)
+        if self.measure.name not in values:
+            message = f"With these parameters the model gives no {self.measure.name}."
             raise InputError.of("unknown_figure", message, parameter="figure")
         return values
 
     def _uncounted(self, trial: Trial) -> float:
         """The cost of the defaults on rows for which the model has no expected loss, such as standardised ones."""
-        if self.shocker.model in (*LOSS_MODELS, "impairment"):
+        if self.shocker.model.stress.reports_default_loss:
             return 0.0
-        loss, expected = trial.shocked.default_loss, Figure("expected_loss").by_row(trial.answer.rows)
+        loss, expected = trial.shocked.default_loss, MeasureSpec("expected_loss").row_values(trial.output.rows)
         unprovided = np.maximum(loss - self.shocker.base.numbers("provisions", 0), 0)
         return total(unprovided if expected is None else unprovided[expected == 0])
 

@@ -1,23 +1,23 @@
 """Shocks to ratings and PDs, which move together."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import polars as pl
 
 from tailcap.analysis.macro.book import HIGHEST_PD
-from tailcap.analysis.stress.defaults import WORST_STEP
 from tailcap.analysis.stress.factor import conditional_pds
 from tailcap.analysis.stress.ladder import Ladder
 from tailcap.analysis.stress.parameters import Shock
-from tailcap.core.arrays import Bools, Floats
-from tailcap.core.scope import Scope
-from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
-from tailcap.impairment.parameters import DefaultRiskParameters
-from tailcap.impairment.term_structures import default_risk
+from tailcap.core.context import Context
+from tailcap.credit.ratings import RATING_SCALE, WORST_STEP
+from tailcap.economic.creditmetrics import CreditMetricsParameters
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.factorise import map_text
 from tailcap.portfolio import inputs
+from tailcap.portfolio.model import StressTreatment
 from tailcap.portfolio.parameters import PortfolioParameters
-from tailcap.portfolio.ratings import RATING_SCALE
 from tailcap.portfolio.table import Portfolio
 
 _AGENCY_RATINGS = ("rating_2", "rating_3", "issuer_rating")
@@ -31,79 +31,69 @@ class Credit:
     """The stressed model's, which say where a missing PD comes from."""
     dependence: CreditMetricsParameters
     ratings_follow: bool
-    reads_pd: bool
-    """Whether the model does, and not only ratings."""
+    treatment: StressTreatment[Any]
 
     @staticmethod
     def moves(shock: Shock) -> bool:
         return bool(shock.downgrade) or _moves_pd(shock)
 
-    def shocked(self, portfolio: Portfolio, shock: Shock, rows: Bools, scope: Scope) -> Portfolio:
+    def shocked(self, portfolio: Portfolio, shock: Shock, rows: Bools, context: Context) -> Portfolio:
         rows = rows & ~inputs.defaulted(portfolio)
         if shock.downgrade and rows.any():
-            portfolio = self._downgraded(portfolio, shock.downgrade, rows, scope)
+            portfolio = self._downgraded(portfolio, shock.downgrade, rows, context)
         if self.moves(shock):
             message = "short_term_rating and am_best_rating are not shocked, and a rule may read them first."
-            scope.warn(
+            context.diagnostics.warn(
                 "rating_kept",
                 message,
                 rows & (portfolio.given("short_term_rating") | portfolio.given("am_best_rating")),
             )
         if _moves_pd(shock) and rows.any():
-            portfolio = self._with_other_pds(portfolio, shock, rows, scope)
+            portfolio = self._with_other_pds(portfolio, shock, rows, context)
         return portfolio
 
-    def _downgraded(self, portfolio: Portfolio, notches: int, rows: Bools, scope: Scope) -> Portfolio:
+    def _downgraded(self, portfolio: Portfolio, notches: int, rows: Bools, context: Context) -> Portfolio:
         """A row with only a rating takes the new rating's PD, as it would in a run of its own."""
-        ladder, pd = self._ladder(portfolio, scope), portfolio.numbers("pd")
+        ladder, pd = self._ladder(portfolio, context), portfolio.numbers("pd")
         rung = ladder.places(portfolio.text("rating"))
         place = np.where(np.isnan(rung), ladder.place_of_pd(pd), rung)
         others = np.logical_or.reduce([portfolio.given(name) for name in (*_AGENCY_RATINGS, "credit_quality_step")])
         stuck = rows & np.isnan(place) & ~others
-        scope.warn("not_downgraded", "The row has neither a long-term rating nor a PD to move.", stuck)
+        context.diagnostics.warn("not_downgraded", "The row has neither a long-term rating nor a PD to move.", stuck)
         moved = self._rerated(portfolio, ladder, np.where(rows, notches, 0.0))
         old, new = (self._by_scale(each, ladder) for each in (portfolio, moved))
-        if self.reads_pd:
+        if self.treatment.reads_pd:
             message = "The rating scale gives the new rating the PD of the old one. Three notches make a letter grade."
-            scope.warn("same_pd", message, rows & np.isnan(pd) & (old == new))
+            context.diagnostics.warn("same_pd", message, rows & np.isnan(pd) & (old == new))
         lower = ladder.pd_at(place + notches)
         return _with_pds(moved, pd, np.where(pd > 0, pd * (lower / ladder.pd_at(place)), lower * (notches > 0)), rows)
 
-    def _with_other_pds(self, portfolio: Portfolio, shock: Shock, rows: Bools, scope: Scope) -> Portfolio:
-        pd = self._pds(portfolio, rows, scope)
-        scope.warn(
+    def _with_other_pds(self, portfolio: Portfolio, shock: Shock, rows: Bools, context: Context) -> Portfolio:
+        pd = self.treatment.pds(portfolio, self.parameters, rows, context.nested(context.diagnostics.ids))
+        context.diagnostics.warn(
             "no_pd", "The row has neither a PD nor a rating, so a shock to the PD passes it by.", rows & np.isnan(pd)
         )
         rows, shocked = rows & ~np.isnan(pd), pd
         if shock.factor is not None and rows.any():
-            shocked = conditional_pds(portfolio, pd, rows, shock.factor, self.dependence, scope)
+            shocked = conditional_pds(portfolio, pd, rows, shock.factor, self.dependence, context)
         shocked = np.maximum(shocked * shock.pd_multiplier + shock.pd_add, 0)
         rated = portfolio.given("rating") | portfolio.given("credit_quality_step")
         if self.ratings_follow and (rows & rated).any():
-            ladder = self._ladder(portfolio, scope)
+            ladder = self._ladder(portfolio, context)
             notches = np.where(rows, np.round(ladder.place_of_pd(shocked) - ladder.place_of_pd(pd)), 0)
-            scope.warn(
+            context.diagnostics.warn(
                 "rating_follows_pd", "The rating moves by as many notches as the PD does.", rated & (notches != 0)
             )
             portfolio = self._rerated(portfolio, ladder, notches)
         return _with_pds(portfolio, pd, shocked, rows)
 
-    def _pds(self, portfolio: Portfolio, rows: Bools, scope: Scope) -> Floats:
-        """As the model would take them; NaN where it has none."""
-        known = rows & (portfolio.given("pd") | portfolio.given("rating"))
-        if isinstance(self.parameters, DefaultRiskParameters) and self.parameters.survival_curve is not None:
-            known = rows
-        if isinstance(self.parameters, DefaultRiskParameters):
-            return np.where(known, default_risk(portfolio, self.parameters, scope.nested(scope.ids), known)[1], np.nan)
-        return inputs.default_probability(portfolio, self.parameters, scope.nested(), known)
-
-    def _ladder(self, portfolio: Portfolio, scope: Scope) -> Ladder:
-        return Ladder.of(inputs.rating_scale(portfolio, self.parameters, scope))
+    def _ladder(self, portfolio: Portfolio, context: Context) -> Ladder:
+        return Ladder.of(inputs.rating_scale(portfolio, self.parameters, context))
 
     @staticmethod
     def _by_scale(portfolio: Portfolio, ladder: Ladder) -> Floats:
         scale = ladder.scale
-        return inputs.looked_up(portfolio.text("rating"), lambda rating: scale.pd.get(scale.grade_of(rating) or ""))
+        return map_text(portfolio.text("rating"), lambda rating: scale.pd.get(scale.grade_of(rating) or ""))
 
     @staticmethod
     def _rerated(portfolio: Portfolio, ladder: Ladder, notches: Floats) -> Portfolio:

@@ -5,13 +5,18 @@ from collections.abc import Mapping
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from tailcap.core.arrays import Bools, Floats
-from tailcap.core.problems import InputError, shown
-from tailcap.core.scope import Scope
-from tailcap.economic.creditmetrics.book import HIGHEST_LOADING
-from tailcap.economic.creditmetrics.dependence import Factors, factors, obligor_loadings, row_weights
-from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
-from tailcap.economic.obligors import Obligors
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.economic import Obligors
+from tailcap.economic.creditmetrics import (
+    HIGHEST_LOADING,
+    CreditMetricsParameters,
+    Factors,
+    factors,
+    obligor_loadings,
+    row_weights,
+)
+from tailcap.numerics.arrays import Bools, Floats
 from tailcap.portfolio.table import Portfolio
 
 
@@ -21,14 +26,14 @@ def conditional_pds(
     rows: Bools,
     level: float | Mapping[str, float],
     dependence: CreditMetricsParameters,
-    scope: Scope,
+    context: Context,
 ) -> Floats:
     """The PDs of `rows` when every factor, or each named one, is at its level. The others follow by correlation."""
-    model, at = factors(dependence, scope), np.flatnonzero(rows)
-    weights = row_weights(portfolio, model, rows, scope)
-    scope.check()
+    model, at = factors(dependence, context), np.flatnonzero(rows)
+    weights = row_weights(portfolio, model, rows, context.diagnostics)
+    context.diagnostics.raise_errors()
     each_alone = Obligors(rows, np.arange(at.size), at)
-    loading = obligor_loadings(portfolio, model, each_alone, weights[at], np.nan_to_num(pd), scope)
+    loading = obligor_loadings(portfolio, model, each_alone, weights[at], np.nan_to_num(pd), context.diagnostics)
     loading = np.clip(loading, -HIGHEST_LOADING, HIGHEST_LOADING)
     if isinstance(level, Mapping):
         named = _places(model, level)
@@ -46,7 +51,11 @@ def conditional_pds(
 
 def _places(model: Factors, level: Mapping[str, float]) -> list[int]:
     if unknown := set(level) - set(model.names) or not level:
-        remedy = f"Its sectors are: {shown(', '.join(model.names))}." if model.names else "Give correlation a matrix."
+        remedy = (
+            f"Its sectors are: {truncate_for_message(', '.join(model.names))}."
+            if model.names
+            else "Give correlation a matrix."
+        )
         value = min(unknown) if isinstance(unknown, set) else None
         message = "A factor shock must name sectors that the correlation has."
         raise InputError.of("unknown_sector", message, parameter="factor", value=value, remedy=remedy)

@@ -6,10 +6,10 @@ from typing import Self
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Floats
-from tailcap.core.problems import InputError
-from tailcap.portfolio.inputs import looked_up
-from tailcap.portfolio.ratings import NOTCHES, RatingScale, agency_notch
+from tailcap.core.errors import InputError
+from tailcap.credit.ratings import NOTCHES, RatingScale, agency_notch
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.factorise import map_text
 
 _TINY_PD = 1e-6
 
@@ -44,7 +44,7 @@ class Ladder:
         """Each rating's rung, or NaN."""
         rung = {name: at for at, name in enumerate(self.rungs)}
         grade = self.scale.grade_of if self.scale.own_grades else agency_notch
-        return looked_up(ratings, lambda rating: rung.get(grade(rating) or ""))
+        return map_text(ratings, lambda rating: rung.get(grade(rating) or ""))
 
     def place_of_pd(self, pd: Floats) -> Floats:
         """Between rungs too. The worst rungs may share a PD, and it stands at the first of them."""

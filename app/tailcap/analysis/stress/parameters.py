@@ -1,20 +1,30 @@
 """What a stress test's request may say."""
 
 import math
-from typing import Any, Literal, Self
+from functools import reduce
+from operator import or_
+from typing import TYPE_CHECKING, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from tailcap.analysis.macro.schemas import MacroStress
-from tailcap.analysis.models import MODELS, ModelName, ModelParameters
 from tailcap.core.schema import MAX_AMOUNT, Fraction, Name, RunReference, Schema
-from tailcap.economic.creditmetrics.correlation import Correlation
-from tailcap.impairment.parameters import FactorLevel, Multiplier
-from tailcap.portfolio.mapping import RowFilter
+from tailcap.credit.correlation import Correlation
+from tailcap.impairment import FactorLevel, Multiplier
+from tailcap.ingest import RowFilter
 from tailcap.portfolio.parameters import PortfolioParameters
+from tailcap.registry import PORTFOLIO_MODELS
 
 _WORST_FACTOR = 10
 _MOST_SHOCKS = 500
+
+
+if TYPE_CHECKING:
+    ModelName = str
+    ModelParameters = PortfolioParameters
+else:
+    ModelName = Literal[tuple(PORTFOLIO_MODELS)]
+    ModelParameters = reduce(or_, (model.parameters for model in PORTFOLIO_MODELS.values()))
 
 
 class Shock(Schema):
@@ -122,7 +132,7 @@ class StressParameters(PortfolioParameters):
     def _of_the_model(cls, given: Any, info: ValidationInfo) -> Any:
         if "model" not in info.data:
             raise ValueError("These cannot be checked without a valid model")
-        return MODELS[info.data["model"]].parameters.model_validate(given)
+        return PORTFOLIO_MODELS[info.data["model"]].parameters.model_validate(given)
 
     @model_validator(mode="after")
     def _asks_something(self) -> Self:

@@ -2,8 +2,8 @@
 
 from tailcap.analysis.macro.schemas import MacroProjection
 from tailcap.analysis.stress.parameters import Shock
-from tailcap.core.calculation import Result
 from tailcap.core.groups import Group
+from tailcap.core.run import Result
 from tailcap.core.schema import Schema
 
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 from scipy.optimize import brentq
 
-from tailcap.analysis.inner import carry
+from tailcap.analysis.inner import forward_warnings
 from tailcap.analysis.stress.bench import Bench, Trial
 from tailcap.analysis.stress.parameters import ReverseStress, Shock
 from tailcap.analysis.stress.results import ReverseOutcome, StressOutcome
-from tailcap.core.findings import Findings
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.job import Job
 
 USUAL_TRIALS = 20
@@ -21,21 +21,21 @@ _TOLERANCE, _SIMULATED_TOLERANCE = 1e-7, 1e-3
 class _Search:
     def __init__(self, bench: Bench, test: ReverseStress, base: Trial, job: Job) -> None:
         self.bench, self.test, self.base, self.job = bench, test, base, job
-        self.outcomes: dict[str, tuple[StressOutcome, Findings]] = {}
+        self.outcomes: dict[str, tuple[StressOutcome, Diagnostics]] = {}
         self.excesses: dict[float, float] = {}
 
     def shocks(self, severity: float) -> tuple[Shock, ...]:
         scaled = (shock.scaled(severity) for shock in self.test.sequence if severity > 0)
         return tuple(shock for shock in scaled if shock != Shock(where=shock.where))
 
-    def outcome(self, severity: float) -> tuple[StressOutcome, Findings]:
+    def outcome(self, severity: float) -> tuple[StressOutcome, Diagnostics]:
         """Whole notches and names repeat, and are run once. Only the answer's own warnings are to be shown."""
         shocks = self.shocks(severity)
         if repr(shocks) not in self.outcomes:
-            done, findings = len(self.outcomes), Findings()
+            done, diagnostics = len(self.outcomes), Diagnostics()
             start, end = (count / (count + USUAL_TRIALS / 2) for count in (done, done + 1))
-            trial = self.bench.trial(_NAME, shocks, replace(self.job.part(start, end), findings=findings))
-            self.outcomes[repr(shocks)] = self.bench.outcome(_NAME, trial, self.base), findings
+            trial = self.bench.trial(_NAME, shocks, replace(self.job.part(start, end), diagnostics=diagnostics))
+            self.outcomes[repr(shocks)] = self.bench.outcome(_NAME, trial, self.base), diagnostics
         return self.outcomes[repr(shocks)]
 
     def excess(self, severity: float) -> float:
@@ -51,15 +51,15 @@ def reverse(bench: Bench, test: ReverseStress, base: Trial, job: Job) -> Reverse
     reached = search.excesses[high] >= 0
     if not reached:
         severity = max(search.excesses, key=search.excesses.__getitem__)
-        job.findings.warn("capital_not_used_up", f"No severity up to {test.max_severity:g} uses the capital up.")
+        job.diagnostics.warn("capital_not_used_up", f"No severity up to {test.max_severity:g} uses the capital up.")
     elif high == 0:
         severity = 0
-        job.findings.warn("capital_short_in_base", "The capital is used up with no shock at all.")
+        job.diagnostics.warn("capital_short_in_base", "The capital is used up with no shock at all.")
     else:
-        simulated = bench.figure.standard_error(base.answer.result) is not None
+        simulated = bench.measure.error(base.output.result, bench.confidence) is not None
         brentq(search.excess, low, high, xtol=high * (_SIMULATED_TOLERANCE if simulated else _TOLERANCE), disp=False)
         severity = min(each for each, excess in search.excesses.items() if excess >= 0)
-    outcome, findings = search.outcome(severity)
-    said = {notice.code for notice in base.answer.warnings}
-    carry(job.findings, (notice for notice in findings.notices if notice.code not in said))
+    outcome, diagnostics = search.outcome(severity)
+    said = {notice.code for notice in base.output.warnings}
+    forward_warnings(job.diagnostics, (notice for notice in diagnostics.warnings if notice.code not in said))
     return ReverseOutcome(reached=reached, severity=severity, shocks=search.shocks(severity), outcome=outcome)

@@ -7,22 +7,23 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from tailcap.analysis.figures import LOSS_MODELS, SIZE_COLUMNS
-from tailcap.analysis.second_tables import references
+from tailcap.analysis.second_tables import key_values
 from tailcap.analysis.stress.credit import Credit
-from tailcap.analysis.stress.defaults import Defaults
 from tailcap.analysis.stress.parameters import Shock
-from tailcap.core.arrays import Bools, Floats, totals_by
-from tailcap.core.findings import Findings
-from tailcap.core.problems import InputError, shown
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.core.schema import MAX_AMOUNT
-from tailcap.core.scope import Scope
+from tailcap.ingest import RowFilter, apply_filter, describe_filter
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.factorise import factorise_sorted
+from tailcap.numerics.sums import totals_by
 from tailcap.portfolio import inputs
-from tailcap.portfolio.columns import COLUMNS
-from tailcap.portfolio.filters import described, passes
-from tailcap.portfolio.mapping import RowFilter
+from tailcap.portfolio.columns import COLUMNS, SIZE_COLUMNS
+from tailcap.portfolio.model import AnyPortfolioModel, DefaultCost
 from tailcap.portfolio.table import Portfolio
-from tailcap.portfolio.validation import typed_columns
+from tailcap.tables.cells.declared import parse_columns
+from tailcap.tables.spec import TableSpec
 
 _COLLATERAL = ("collateral_value", "property_value")
 _NAMES_SHOWN = 100
@@ -37,123 +38,145 @@ class Shocked:
     collateral_left: Floats | None = None
     """The share of its value that each row's collateral keeps, if any falls."""
 
-    def protections(self, table: pl.DataFrame) -> pl.DataFrame:
+    def protections(self, spec: TableSpec, table: pl.DataFrame) -> pl.DataFrame:
         """A second table of protections, in which an item falls as far as that of the worst-hit row that it covers."""
         if not {"protection_id", "collateral_value"} <= set(table.columns):
             return table
         left = pl.Series("left", self.collateral_left)
         shares = []
-        for column, ids in (("exposure_id", self.portfolio.table["id"]), ("obligor_id", self.portfolio.obligor_ids())):
+        for column, ids in (("exposure_id", self.portfolio.ids), ("obligor_id", self.portfolio.obligor_ids())):
             least = pl.DataFrame({"id": ids, "left": left}).group_by("id").min()
-            shares.append(references(table, column).replace_strict(*least, default=None, return_dtype=pl.Float64))
+            shares.append(key_values(table, column).replace_strict(*least, default=None, return_dtype=pl.Float64))
         share = pl.coalesce(*shares, 1).min().over("protection_id")
-        values = typed_columns(table.select("collateral_value"), COLUMNS, Findings()).to_series()
+        values = parse_columns(table.select("collateral_value"), COLUMNS, Diagnostics()).to_series()
         return table.with_columns(collateral_value=values * share)
 
 
 @dataclass(frozen=True, eq=False)
 class Shocker:
     base: Portfolio
-    model: str
+    model: AnyPortfolioModel
     credit: Credit
-    defaults: Defaults
 
-    def applied(self, shocks: Sequence[Shock], model_rows: Callable[[Shocked], pl.DataFrame], scope: Scope) -> Shocked:
+    def can_default(self, portfolio: Portfolio) -> Bools:
+        """Return the rows that are performing claims."""
+        return self.model.stress.can_default(portfolio, self.credit.parameters)
+
+    def default_cost(
+        self, portfolio: Portfolio, rows: Bools, model_rows: Callable[[], pl.DataFrame], context: Context
+    ) -> DefaultCost:
+        """Return what the default of each of `rows` would cost."""
+        return self.model.stress.default_cost(portfolio, self.credit.parameters, rows, model_rows, context)
+
+    def in_default(self, portfolio: Portfolio, rows: Bools, cost: DefaultCost, context: Context) -> Portfolio:
+        """Return the portfolio with `rows` in default, and their loss provided for."""
+        values = self.model.stress.default_values(portfolio, rows, cost, context)
+        columns = {name: np.where(rows, each, portfolio.numbers(name)) for name, each in values.items()}
+        return portfolio.with_columns(columns | {"defaulted": portfolio.flags("defaulted") | rows})
+
+    def applied(
+        self, shocks: Sequence[Shock], model_rows: Callable[[Shocked], pl.DataFrame], context: Context
+    ) -> Shocked:
         """`model_rows` runs the model on a shocked portfolio."""
         portfolio, left, wanted = self.base, np.ones(len(self.base)), list[tuple[int, Bools]]()
         for shock in shocks:
-            rows = self._selected(shock.where, scope)
+            rows = self._selected(shock.where, context.diagnostics)
             left[rows] *= 1 - shock.collateral_fall
-            portfolio = self.credit.shocked(portfolio, shock, self._with_obligors(rows, shock, scope), scope)
-            portfolio = self._recoveries(portfolio, shock, rows, scope)
-            portfolio = _resized(portfolio, shock, rows, scope)
+            portfolio = self.credit.shocked(
+                portfolio, shock, self._with_obligors(rows, shock, context.diagnostics), context
+            )
+            portfolio = self._recoveries(portfolio, shock, rows, context)
+            portfolio = _resized(portfolio, shock, rows, context.diagnostics)
             if shock.default_largest:
                 wanted.append((shock.default_largest, rows))
         shocked = Shocked(portfolio, np.zeros(len(portfolio)), (), left if left.min() < 1 else None)
-        return self._with_defaults(shocked, wanted, partial(model_rows, shocked), scope) if wanted else shocked
+        return self._with_defaults(shocked, wanted, partial(model_rows, shocked), context) if wanted else shocked
 
     def _with_defaults(
         self,
         shocked: Shocked,
         wanted: Sequence[tuple[int, Bools]],
         model_rows: Callable[[], pl.DataFrame],
-        scope: Scope,
+        context: Context,
     ) -> Shocked:
         """For each count, the names that would cost most on its rows default, with all their claims."""
         portfolio, ids = shocked.portfolio, shocked.portfolio.group_ids()
-        index, size = inputs.name_index(ids)
-        possible, failing, names = self.defaults.possible(portfolio), np.zeros(len(portfolio), np.bool_), list[int]()
+        index, size = factorise_sorted(ids)
+        possible, failing, names = self.can_default(portfolio), np.zeros(len(portfolio), np.bool_), list[int]()
         selected = np.logical_or.reduce([rows for _, rows in wanted])
-        cost = self.defaults.cost(portfolio, possible & np.isin(index, index[selected]), model_rows, scope)
+        cost = self.default_cost(portfolio, possible & np.isin(index, index[selected]), model_rows, context)
         for count, rows in wanted:
             loss = totals_by(index, np.where(rows & ~failing, cost.loss, 0), size)
             largest = np.argsort(-loss, kind="stable")[: min(count, np.count_nonzero(loss))]
             if largest.size < count:
-                scope.warn("few_names", f"Only {largest.size:,} names can default, and all of them do.")
+                context.diagnostics.warn("few_names", f"Only {largest.size:,} names can default, and all of them do.")
             names += largest[:_NAMES_SHOWN].tolist()
             failing |= np.isin(index, largest) & possible
         return replace(
             shocked,
-            portfolio=self.defaults.applied(portfolio, failing, cost, scope),
+            portfolio=self.in_default(portfolio, failing, cost, context),
             default_loss=np.where(failing, cost.loss, 0),
             names=tuple(ids.unique().sort().gather(names[:_NAMES_SHOWN])),
         )
 
-    def _selected(self, tests: Sequence[RowFilter], scope: Scope) -> Bools:
+    def _selected(self, tests: Sequence[RowFilter], diagnostics: Diagnostics) -> Bools:
         rows = np.ones(len(self.base), dtype=np.bool_)
         table = self.base.for_grouping([test.column for test in tests])
         for test in tests:
             if test.column not in table.columns:
-                remedy = f"The columns are: {shown(', '.join(table.columns))}."
+                remedy = f"The columns are: {truncate_for_message(', '.join(table.columns))}."
                 message = "There is no such column to filter on."
                 raise InputError.of("unknown_column", message, parameter="where", value=test.column, remedy=remedy)
-            rows &= passes(test, table[test.column])
+            rows &= apply_filter(test, table[test.column])
         if not rows.any():
-            scope.warn("no_rows_selected", f"No row passes the filter {shown(' and '.join(map(described, tests)))}.")
+            diagnostics.warn(
+                "no_rows_selected",
+                f"No row passes the filter {truncate_for_message(' and '.join(map(describe_filter, tests)))}.",
+            )
         return rows
 
-    def _with_obligors(self, rows: Bools, shock: Shock, scope: Scope) -> Bools:
+    def _with_obligors(self, rows: Bools, shock: Shock, diagnostics: Diagnostics) -> Bools:
         """A loss model's obligor has one PD and one rating, so a shock to either reaches all its rows."""
-        if self.model not in LOSS_MODELS or rows.all() or not self.credit.moves(shock):
+        if not self.model.stress.one_pd_per_obligor or rows.all() or not self.credit.moves(shock):
             return rows
         obligors = self.base.obligor_ids()
         reached: Bools = obligors.is_in(obligors.filter(rows).implode()).to_numpy()
-        scope.warn(
+        diagnostics.warn(
             "shock_widened", "Another row of the obligor passes the filter, so this PD moves too.", reached & ~rows
         )
         return reached
 
-    def _recoveries(self, portfolio: Portfolio, shock: Shock, rows: Bools, scope: Scope) -> Portfolio:
+    def _recoveries(self, portfolio: Portfolio, shock: Shock, rows: Bools, context: Context) -> Portfolio:
         if (shock.lgd_multiplier, shock.lgd_add) != (1, 0):
-            lgd = inputs.loss_given_default(portfolio, self.credit.parameters, scope, rows)
+            lgd = inputs.loss_given_default(portfolio, self.credit.parameters, context, rows)
             rates = {"lgd": lgd, "elbe": portfolio.numbers("elbe")}
             worse = {name: np.clip(rate * shock.lgd_multiplier + shock.lgd_add, 0, 1) for name, rate in rates.items()}
             portfolio = _changed(portfolio, rows, worse)
         if shock.collateral_fall:
-            portfolio = _with_collateral_fall(portfolio, shock.collateral_fall, rows, scope)
+            portfolio = _with_collateral_fall(portfolio, shock.collateral_fall, rows, context.diagnostics)
         return portfolio
 
 
-def _with_collateral_fall(portfolio: Portfolio, fall: float, rows: Bools, scope: Scope) -> Portfolio:
+def _with_collateral_fall(portfolio: Portfolio, fall: float, rows: Bools, diagnostics: Diagnostics) -> Portfolio:
     """A given LGD already counts the collateral, so the secured share of its recovery falls as well."""
     held = np.fmax(*(portfolio.numbers(name) for name in _COLLATERAL))
     columns = {name: portfolio.numbers(name) * (1 - fall) for name in _COLLATERAL}
     # A property worth nothing has no loan-to-value ratio, which the rules would refuse.
     columns["property_value"] = portfolio.numbers("property_value") * max(1 - fall, 1e-9)
     own = rows & (held > 0) & (portfolio.given("lgd") | portfolio.given("elbe"))
-    balance = inputs.exposure_at_default(portfolio.with_columns({"ccf": portfolio.numbers("ccf", 1)}), scope, own)
+    balance = inputs.exposure_at_default(portfolio.with_columns({"ccf": portfolio.numbers("ccf", 1)}), diagnostics, own)
     secured = np.divide(held, np.maximum(balance, held), out=np.zeros(held.size), where=own)
     for name in ("lgd", "elbe"):
         columns[name] = portfolio.numbers(name) + (1 - portfolio.numbers(name)) * fall * secured
-    scope.warn("lgd_follows_collateral", "lgd rises, since the secured share of the recovery falls too.", own)
+    diagnostics.warn("lgd_follows_collateral", "lgd rises, since the secured share of the recovery falls too.", own)
     return _changed(portfolio, rows, columns)
 
 
-def _resized(portfolio: Portfolio, shock: Shock, rows: Bools, scope: Scope) -> Portfolio:
+def _resized(portfolio: Portfolio, shock: Shock, rows: Bools, diagnostics: Diagnostics) -> Portfolio:
     if shock.drawdown:
         taken = shock.drawdown * portfolio.numbers("undrawn", 0)
         fixed = rows & (taken > 0) & portfolio.given("ead")
-        scope.warn("ead_given", "ead is taken as given, so the drawdown does not change it.", fixed)
+        diagnostics.warn("ead_given", "ead is taken as given, so the drawdown does not change it.", fixed)
         columns = {
             "drawn": portfolio.numbers("drawn", 0) + taken,
             "undrawn": portfolio.numbers("undrawn") - taken,

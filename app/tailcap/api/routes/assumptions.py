@@ -14,10 +14,9 @@ from tailcap.api.routes.uploads import with_mapping
 from tailcap.api.schemas import Page, Reply, paged, shaped
 from tailcap.catalogue import ASSUMPTION_KINDS
 from tailcap.core.assumptions import Assumption
-from tailcap.core.running import parse
+from tailcap.core.errors import parse
 from tailcap.core.schema import Name, Note, Schema
-from tailcap.portfolio.mapping import FileMapping
-from tailcap.portfolio.upload import UploadOptions
+from tailcap.ingest import FileMapping, UploadOptions
 from tailcap.runs.uploading import assumption_in, assumption_kind, store_assumption
 from tailcap.store import assumptions
 

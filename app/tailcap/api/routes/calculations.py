@@ -9,9 +9,9 @@ from tailcap.api.bodies import json_bytes, json_object
 from tailcap.api.context import at_length, caller_of, json_reply, new_router, service_of
 from tailcap.api.openapi import WAITS, json_body
 from tailcap.api.run_documents import RunDocument, awaited_document
-from tailcap.catalogue import OFFERS, python_name
+from tailcap.catalogue import PLUGINS, python_name
 from tailcap.core.calculation import AnyCalculation, Query, RunQuery
-from tailcap.core.schema import Name, made_schema
+from tailcap.core.schema import Name, create_schema
 from tailcap.runs.queries import answer, answer_about
 from tailcap.runs.requests import SOURCES
 from tailcap.runs.submit import submit
@@ -23,8 +23,8 @@ _SMALL_BODY_BYTES = 2**20
 def _add_calculation(router: APIRouter, heading: str, calculation: AnyCalculation) -> None:
     title = python_name(calculation.name).title().replace("_", "")
     bases = (calculation.parameters, SOURCES[calculation.subject]) if calculation.subject else calculation.parameters
-    body = made_schema(f"{title}RunRequest", bases)
-    run = made_schema(f"{title}Run", RunDocument, result=(calculation.result | None, ...))
+    body = create_schema(f"{title}RunRequest", bases)
+    run = create_schema(f"{title}Run", RunDocument, result=(calculation.result | None, ...))
 
     @router.post(
         f"/v1/{calculation.name}",
@@ -58,7 +58,7 @@ def _add_query(router: APIRouter, heading: str, query: Query[Any, Any]) -> None:
         summary=query.summary,
         description=query.request.__doc__ or "",
         tags=[heading],
-        response_model=query.reply,
+        response_model=query.response,
         openapi_extra=json_body(query.request, query.example),
     )
     async def ask(request: Request) -> Response:
@@ -76,7 +76,7 @@ def _add_run_query(router: APIRouter, heading: str, query: RunQuery[Any, Any]) -
         name=f"get_run_{python_name(query.name)}",
         summary=query.summary,
         tags=[heading],
-        response_model=query.reply,
+        response_model=query.response,
         openapi_extra=json_body(query.request, query.example),
     )
     async def ask(request: Request, id: Name) -> Response:
@@ -92,7 +92,7 @@ def _add_run_query(router: APIRouter, heading: str, query: RunQuery[Any, Any]) -
 
 def _router() -> APIRouter:
     router = new_router()
-    for heading, offer in OFFERS.items():
+    for heading, offer in PLUGINS.items():
         for query in offer.queries:
             _add_query(router, heading, query)
         for calculation in offer.calculations:

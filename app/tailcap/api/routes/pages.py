@@ -65,7 +65,7 @@ async def ask_for_page(request: Request, name: str) -> Response:
     def replied() -> Response:
         given = json_object(body, service.limits)
         reply = answer(service, caller_of(request, body), query, given)
-        return _answer_page(name, reply, query.reply, given.get("currency"))
+        return _answer_page(name, reply, query.response, given.get("currency"))
 
     return await at_length(request, replied)
 

@@ -6,7 +6,7 @@ from pydantic import JsonValue
 from tailcap.api.context import json_reply, new_router
 from tailcap.api.schemas import Page, Reply
 from tailcap.catalogue import RULES
-from tailcap.core.problems import NotFoundError
+from tailcap.core.errors import NotFoundError
 from tailcap.core.schema import Name
 from tailcap.portfolio.dictionary import ColumnEntry, column_dictionary
 

@@ -12,9 +12,11 @@ from tailcap.api.run_documents import document_of, run_record
 from tailcap.api.run_layouts import layout_of, subject_name
 from tailcap.api.schemas import Reply
 from tailcap.api.tables import FILE_CONTENT, TABLE_RESPONSES, View, file_reply, table_reply
-from tailcap.core.problems import NotFoundError
+from tailcap.catalogue import CALCULATIONS
+from tailcap.core.errors import NotFoundError
+from tailcap.core.run import AnyRun
 from tailcap.core.schema import Name
-from tailcap.core.sources import Run, Sources, not_found
+from tailcap.core.sources import Sources, not_found
 from tailcap.core.templates import Sheet, Template
 from tailcap.reports.distribution import binned
 from tailcap.reports.exports import MEDIA_TYPES
@@ -163,12 +165,12 @@ def _table(service: Service, id: str, name: str) -> tuple[StoredTable, str]:
     return tables[name], record["model"]
 
 
-def _template(service: Service, id: str, name: str) -> tuple[Template, Run, Sources]:
+def _template(service: Service, id: str, name: str) -> tuple[Template, AnyRun, Sources]:
     succeeded(service, id)
-    sources = service.scope()[1]
+    sources = service.create_context()[1]
     run = sources.run(id)
-    for template in run.calculation.templates:
+    for template in CALCULATIONS[run.model].templates:
         if template.name.lower() == name.lower():
             return template, run, sources
-    names = ", ".join(template.name for template in run.calculation.templates) or "none"
+    names = ", ".join(template.name for template in CALCULATIONS[run.model].templates) or "none"
     raise NotFoundError.of("not_found", "The run has no such template.", value=name, remedy=f"It has: {names}.")

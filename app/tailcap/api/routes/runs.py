@@ -10,7 +10,7 @@ from tailcap.api.context import PageSize, at_length, caller_of, json_reply, new_
 from tailcap.api.openapi import WAITS, json_body
 from tailcap.api.run_documents import RunDocument, RunSummary, awaited_document, document_of, summary_of
 from tailcap.api.schemas import Page, paged
-from tailcap.core.running import parse
+from tailcap.core.errors import parse
 from tailcap.core.schema import Name, Note, Schema
 from tailcap.runs.service import Service
 from tailcap.store import deletion, runs

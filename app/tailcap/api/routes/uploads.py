@@ -13,14 +13,19 @@ from tailcap.api.openapi import file_body
 from tailcap.api.schemas import Page, Reply, Row, paged, shaped
 from tailcap.api.tables import TABLE_RESPONSES, View, table_reply
 from tailcap.core.assumptions import Assumption
+from tailcap.core.errors import Notice, parse
 from tailcap.core.limits import Limits
-from tailcap.core.problems import Notice
-from tailcap.core.running import parse
 from tailcap.core.schema import Name, Schema
 from tailcap.core.sources import not_found
-from tailcap.portfolio.mapping import FileMapping
-from tailcap.portfolio.reconciliation import Exclusion, Reconciliation
-from tailcap.portfolio.upload import UploadOptions, UploadPreview, preview_dataset, preview_portfolio
+from tailcap.ingest import (
+    Exclusion,
+    FileMapping,
+    Reconciliation,
+    UploadOptions,
+    UploadPreview,
+    preview_dataset,
+    preview_portfolio,
+)
 from tailcap.runs.service import Service
 from tailcap.runs.uploading import store_upload
 from tailcap.store import deletion, uploads
@@ -117,7 +122,7 @@ def _accept(request: Request, kind: uploads.Kind, received: Received) -> Respons
     options = UploadOptions(**{name: getattr(fields, name) for name in fields.model_fields_set - {"dry_run"}})
     if fields.dry_run:
         preview = (preview_portfolio if kind == "portfolio" else preview_dataset)(
-            received.file, options, service.scope()[0]
+            received.file, options, service.create_context()[0]
         )
         service.note_key(caller)
         return json_reply(preview)

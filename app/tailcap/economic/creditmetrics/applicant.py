@@ -5,18 +5,18 @@ from typing import NoReturn
 
 import numpy as np
 
-from tailcap.core.arrays import Floats
-from tailcap.core.problems import InputError, shown
-from tailcap.core.scope import Scope
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.credit.cashflows import horizon_values
+from tailcap.credit.irb import wholesale_correlation
 from tailcap.economic.creditmetrics.book import HIGHEST_LOADING, Book
 from tailcap.economic.creditmetrics.dependence import Factors, stated_loading
 from tailcap.economic.creditmetrics.distributions import thresholds
 from tailcap.economic.creditmetrics.inputs import Model, horizon_pd, yearly_pd
 from tailcap.economic.creditmetrics.matrices import NEGLIGIBLE
 from tailcap.economic.creditmetrics.recovery import feasible_sd, lgd_law, mean_on_default
-from tailcap.economic.marginal import NewLoan
-from tailcap.instruments.cashflows import horizon_values
-from tailcap.regulatory.basel.formulas import wholesale_correlation
+from tailcap.numerics.arrays import Floats
+from tailcap.portfolio.marginal import NewLoan
 
 _AGREES = 1e-6
 
@@ -53,15 +53,15 @@ class Applicant(Obligor):
     """The loan, in each of its states."""
 
 
-def applicant_of(model: Model, loan: NewLoan, known: int | None, scope: Scope) -> Applicant:
+def applicant_of(model: Model, loan: NewLoan, known: int | None, diagnostics: Diagnostics) -> Applicant:
     """`known` is the obligor's place in the book, if it has one."""
     book = model.book
-    obligor = _new(model, loan, scope) if known is None else _known(book, loan, known)
+    obligor = _new(model, loan, diagnostics) if known is None else _known(book, loan, known)
     held = Stake(np.zeros(book.states)) if known is None else _held(book, known)
     return Applicant(**vars(obligor), held=held, asked=_asked(model, loan, obligor))
 
 
-def _new(model: Model, loan: NewLoan, scope: Scope) -> Obligor:
+def _new(model: Model, loan: NewLoan, diagnostics: Diagnostics) -> Obligor:
     factors, market, horizon = model.book.factors, model.rows.market, model.parameters.horizon
     if market is None:
         pd = np.array([loan.pd])
@@ -70,17 +70,17 @@ def _new(model: Model, loan: NewLoan, scope: Scope) -> Obligor:
         moves = market.transitions
         place = moves.place_of(loan.rating or "", model.portfolio.own_grades)
         if place is None or place == len(moves.ratings) - 1:
-            remedy = f"Give one of: {shown(', '.join(moves.ratings[:-1]))}."
+            remedy = f"Give one of: {truncate_for_message(', '.join(moves.ratings[:-1]))}."
             _refuse("unknown_rating", "The run revalues each loan by its rating.", "rating", loan.rating, remedy)
         pd, home = yearly_pd(market)[[place]], len(moves.ratings) - 1 - place
-        probability = moves.over(horizon, scope)[place, ::-1]
+        probability = moves.over(horizon, diagnostics)[place, ::-1]
     weights, loading = _weights(factors, loan), loan.loading
     if factors.obligor_loading is not None:
         loading = factors.obligor_loading
     elif loading is None and factors.given.loading != "irb":
         loading = float(stated_loading(factors, weights[None])[0])
     elif loading is None:
-        scope.warn("loading_derived", "loading is missing, and is the root of the IRB correlation.")
+        diagnostics.warn("loading_derived", "loading is missing, and is the root of the IRB correlation.")
         loading = float(np.sqrt(loan.irb_correlation or wholesale_correlation(pd)[0]))
     threshold = thresholds(probability[None], model.book.freedom)[0]
     return Obligor(home, probability, threshold, min(max(loading, -HIGHEST_LOADING), HIGHEST_LOADING), weights)
@@ -112,7 +112,7 @@ def _weights(factors: Factors, loan: NewLoan) -> Floats:
         code, message = "unknown_sector", "The run's correlation matrix lacks this sector."
         if not given:
             code, message, unknown = "missing_value", "The run's correlation is by sector, so the loan needs one.", None
-        _refuse(code, message, "sector", unknown, f"Its sectors are: {shown(', '.join(names))}.")
+        _refuse(code, message, "sector", unknown, f"Its sectors are: {truncate_for_message(', '.join(names))}.")
     places, weights = [names.index(name) for name in given], np.zeros(len(names))
     weights[places] = list(given.values())
     weights *= factors.given.volatilities or 1

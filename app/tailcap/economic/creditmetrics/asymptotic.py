@@ -14,16 +14,16 @@ import polars as pl
 from scipy.interpolate import PchipInterpolator
 from scipy.special import ndtr, ndtri
 
-from tailcap.core.arrays import Floats, Ints
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError
-from tailcap.core.scope import Scope
 from tailcap.economic.creditmetrics.book import Book, Names, taken
 from tailcap.economic.creditmetrics.distributions import bivariate_cdf, density
 from tailcap.economic.creditmetrics.figures import Contributions, Figures, Labels, distribution
 from tailcap.economic.creditmetrics.keys import classes, row_keys
 from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
 from tailcap.economic.creditmetrics.results import AsymptoticParts, CreditMetricsMeasure
+from tailcap.numerics.arrays import Floats, Ints
 
 _MOST_MIXES, _HIGHEST_LOADING = 3000, 0.99
 _STEP = 1e-3
@@ -86,7 +86,7 @@ class Asymptotic:
         most = float(self.book.swing.sum())
         if any(_rough(measure) or measure.es > most for measure in measures):
             message = "The approximation is rough: its adjustments are large, or it passes what the book can lose."
-            job.findings.warn("asymptotic_rough", f"{message} Use the simulation method.")
+            job.diagnostics.warn("asymptotic_rough", f"{message} Use the simulation method.")
         return Figures(deviation, tuple(measures), split, {"distribution": self._distribution(quantiles, job)})
 
     @cached_property
@@ -179,7 +179,7 @@ class Asymptotic:
         return distribution(np.maximum.accumulate(np.clip(loss, least, most)), probability)
 
 
-def plan(book: Book, parameters: CreditMetricsParameters, scope: Scope) -> Asymptotic:
+def plan(book: Book, parameters: CreditMetricsParameters, context: Context) -> Asymptotic:
     first, cell_of = classes(book.names.cells)
     cells = taken(book.names, first)
     leaders, mix_of = classes(row_keys(cells.weights, cells.weights.data))

@@ -7,9 +7,10 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from tailcap.core.arrays import Bools, Floats, Ints, total
 from tailcap.economic.creditmetrics.dependence import Factors
 from tailcap.economic.creditmetrics.keys import Keys, keyed, row_keys
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.sums import total
 
 HIGHEST_LOADING = float(np.sqrt(1 - 1e-8))
 """Every obligor keeps a little noise of its own, so that its conditional probabilities exist."""

@@ -5,17 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Floats, total
-from tailcap.core.calculation import Outcome
-from tailcap.core.groups import Grouping, grouping
+from tailcap.core.calculation import Output
+from tailcap.core.context import Context
+from tailcap.core.groups import Grouping, group_rows
 from tailcap.core.job import Job
-from tailcap.core.scope import Scope
 from tailcap.economic.concentration import name_concentration
 from tailcap.economic.creditmetrics import asymptotic, exact, simulation
 from tailcap.economic.creditmetrics.figures import CONTRIBUTIONS, Contributions, Figures, Labels, Method, Planner
 from tailcap.economic.creditmetrics.inputs import Model, model_of
 from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
 from tailcap.economic.creditmetrics.results import CreditMetricsGroup, CreditMetricsResult
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.sums import total
 from tailcap.portfolio.table import Portfolio
 
 METHODS: dict[str, Planner] = {"simulation": simulation.plan, "exact": exact.plan, "asymptotic": asymptotic.plan}
@@ -29,20 +30,22 @@ class Inputs:
     method: Method
 
 
-def prepare(portfolio: Portfolio, parameters: CreditMetricsParameters, scope: Scope) -> Inputs:
-    groups = grouping(portfolio.for_grouping(parameters.group_by), parameters.group_by, scope)
-    model = model_of(portfolio, parameters, scope)
+def prepare(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> Inputs:
+    groups = group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context)
+    model = model_of(portfolio, parameters, context)
     if parameters.lgd_correlation and not model.book.exposures.lgd_sd.any():
         remedy = 'Give lgd_sd, or set stochastic_lgd to "seniority".'
-        scope.refuse("invalid_parameter", "No row's LGD is random.", parameter="lgd_correlation", remedy=remedy)
-    return Inputs(model, groups, METHODS[parameters.method](model.book, parameters, scope))
+        context.diagnostics.error(
+            "invalid_parameter", "No row's LGD is random.", parameter="lgd_correlation", remedy=remedy
+        )
+    return Inputs(model, groups, METHODS[parameters.method](model.book, parameters, context))
 
 
 def cost(inputs: Inputs) -> float:
     return inputs.method.cost + _SECONDS_A_ROW * len(inputs.model.portfolio)
 
 
-def compute(inputs: Inputs, job: Job) -> Outcome[CreditMetricsResult]:
+def compute(inputs: Inputs, job: Job) -> Output[CreditMetricsResult]:
     model, parameters, rows = inputs.model, inputs.model.parameters, inputs.model.rows
     figures = inputs.method.figures(Labels(model.portfolio.obligor_ids(), rows.states, inputs.groups), job)
     sums = _additive_columns(model, figures.contributions)
@@ -59,7 +62,7 @@ def compute(inputs: Inputs, job: Job) -> Outcome[CreditMetricsResult]:
         groups=None if inputs.groups is None else _groups(inputs.groups, sums, figures.contributions),
         **figures.more,
     )
-    return Outcome(result, _rows(model, sums, figures), figures.tables)
+    return Output(result, _rows(model, sums, figures), figures.tables)
 
 
 def _additive_columns(model: Model, contributions: Contributions | None) -> dict[str, Floats]:
@@ -105,7 +108,7 @@ def _rows(model: Model, sums: dict[str, Floats], figures: Figures) -> pl.DataFra
     if figures.contributions is not None:
         columns |= _beside_contributions(model, figures.contributions, figures.standard_deviation)
     series = (pl.Series(name, values, nan_to_null=True) for name, values in columns.items())
-    return pl.DataFrame([model.portfolio.table["id"], *series])
+    return pl.DataFrame([model.portfolio.ids, *series])
 
 
 def _beside_contributions(model: Model, contributions: Contributions, deviation: float) -> dict[str, Floats]:

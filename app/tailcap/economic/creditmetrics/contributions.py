@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.core.arrays import Floats, Ints
 from tailcap.core.groups import Grouping
 from tailcap.core.job import Job
 from tailcap.economic.creditmetrics.book import Book
@@ -15,6 +14,7 @@ from tailcap.economic.creditmetrics.kernels.records import Holdings, Marks
 from tailcap.economic.creditmetrics.keys import keyed, run_starts
 from tailcap.economic.creditmetrics.sample import Estimate, Sample
 from tailcap.economic.creditmetrics.sampler import Sampler, in_blocks
+from tailcap.numerics.arrays import Floats, Ints
 
 _BATCHES = 32
 _BATCH_NUMBERS, _BATCH_TERMS = 2**21, 5e8

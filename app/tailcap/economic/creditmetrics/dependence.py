@@ -5,18 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from tailcap.core.arrays import Bools, Floats
-from tailcap.core.findings import Findings
-from tailcap.core.problems import InputError, shown
-from tailcap.core.scope import Scope
-from tailcap.economic.creditmetrics.correlation import CORRELATION, Correlation
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.credit.correlation import CORRELATION, Correlation
 from tailcap.economic.creditmetrics.matrices import NEGLIGIBLE, eigen, nearest_correlation, root
 from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
 from tailcap.economic.creditmetrics.results import CorrelationRepair
 from tailcap.economic.obligors import Obligors
-from tailcap.portfolio.inputs import looked_up, require, sector_weights
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.factorise import map_text
+from tailcap.portfolio.inputs import require, sector_weights
+from tailcap.portfolio.irb_correlation import asset_correlation
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.basel.formulas import asset_correlation
 
 _ROWS_AT_ONCE = 4096
 
@@ -47,15 +48,15 @@ class Factors:
         return variance
 
 
-def factors(parameters: CreditMetricsParameters, scope: Scope) -> Factors:
+def factors(parameters: CreditMetricsParameters, context: Context) -> Factors:
     """The request's `correlation`, looked up, checked and, if asked, repaired."""
-    given = scope.assume(CORRELATION, parameters.correlation)
+    given = context.resolve(CORRELATION, parameters.correlation)
     matrix = np.array(given.matrix or [[1.0]])
     matrix = (matrix + matrix.T) / 2
     np.fill_diagonal(matrix, 1)
     (values, vectors), repair = eigen(matrix), None
     if values[0] < -NEGLIGIBLE * len(matrix):
-        matrix, repair = _repaired(matrix, float(values[0]), parameters.repair_correlation, scope)
+        matrix, repair = _repaired(matrix, float(values[0]), parameters.repair_correlation, context.diagnostics)
         values, vectors = eigen(matrix)
     if given.obligors is None:
         return Factors(given, matrix, root(values, vectors), None, repair)
@@ -67,7 +68,9 @@ def factors(parameters: CreditMetricsParameters, scope: Scope) -> Factors:
     return Factors(given, shared, root((values - own) / (1 - own), vectors), float(np.sqrt(1 - own)), repair)
 
 
-def _repaired(matrix: Floats, smallest: float, allowed: bool, scope: Findings) -> tuple[Floats, CorrelationRepair]:
+def _repaired(
+    matrix: Floats, smallest: float, allowed: bool, diagnostics: Diagnostics
+) -> tuple[Floats, CorrelationRepair]:
     if not allowed:
         raise InputError.of(
             "not_positive_semi_definite",
@@ -78,31 +81,39 @@ def _repaired(matrix: Floats, smallest: float, allowed: bool, scope: Findings) -
     nearest = nearest_correlation(matrix)
     largest, distance = float(np.abs(nearest - matrix).max()), float(np.sqrt(((nearest - matrix) ** 2).sum()))
     message = f"The correlation matrix is not positive semi-definite. Its repair moves an entry by up to {largest:.3g}."
-    scope.warn("correlation_repaired", message)
+    diagnostics.warn("correlation_repaired", message)
     return nearest, CorrelationRepair(smallest_eigenvalue=smallest, largest_change=largest, distance=distance)
 
 
-def row_weights(portfolio: Portfolio, model: Factors, needed: Bools, scope: Findings) -> csr_array:
+def row_weights(portfolio: Portfolio, model: Factors, needed: Bools, diagnostics: Diagnostics) -> csr_array:
     """Each row's weights on the factors, scaled so that their sum has unit variance."""
     if model.given.obligors:
         ids = portfolio.obligor_ids()
-        places = looked_up(ids, {name: at for at, name in enumerate(model.names)}.get)
+        places = map_text(ids, {name: at for at, name in enumerate(model.names)}.get)
         message = "The correlation matrix lacks this obligor."
-        scope.refuse("unknown_obligor", message, needed & np.isnan(places), column="obligor_id", values=ids)
+        diagnostics.error("unknown_obligor", message, needed & np.isnan(places), column="obligor_id", values=ids)
         return _single(np.nan_to_num(places), len(model.names))
     named = portfolio.given("sector") | portfolio.given("sector_weights")
     if not model.names:
         message = "The correlation has one factor for all, so sectors play no part. Give it a matrix of sectors."
-        scope.warn("sectors_unused", message, needed & named)
+        diagnostics.warn("sectors_unused", message, needed & named)
     if not model.names or (len(model.names) == 1 and not named.any()):
         return _single(np.zeros(len(portfolio)), 1)
-    require(portfolio, scope, "sector", needed & ~named, "The correlation is by sector. Give sector or sector_weights.")
-    weights, unknown = _on_factors(portfolio, model, needed, scope)
+    require(
+        portfolio,
+        diagnostics,
+        "sector",
+        needed & ~named,
+        "The correlation is by sector. Give sector or sector_weights.",
+    )
+    weights, unknown = _on_factors(portfolio, model, needed, diagnostics)
     variance = model.variance(weights)
     message = "These weights are all 0, or cancel, so they give the obligor no factor."
     empty = variance <= NEGLIGIBLE * weights.power(2).sum(axis=1)
     remedy = "For an obligor that is independent of the others, give a sector and a loading of 0."
-    scope.refuse("invalid_value", message, needed & named & ~unknown & empty, column="sector_weights", remedy=remedy)
+    diagnostics.error(
+        "invalid_value", message, needed & named & ~unknown & empty, column="sector_weights", remedy=remedy
+    )
     weights.data /= np.repeat(np.sqrt(np.where(empty, 1, variance)), np.diff(weights.indptr))
     return weights
 
@@ -112,7 +123,9 @@ def _single(places: Floats, factors: int) -> csr_array:
     return csr_array(entries, shape=(places.size, factors))
 
 
-def _on_factors(portfolio: Portfolio, model: Factors, needed: Bools, scope: Findings) -> tuple[csr_array, Bools]:
+def _on_factors(
+    portfolio: Portfolio, model: Factors, needed: Bools, diagnostics: Diagnostics
+) -> tuple[csr_array, Bools]:
     """The rows' weights in the order of the model's sectors, and the rows that name a sector which it lacks."""
     sectors, given = sector_weights(portfolio)
     place = {name: at for at, name in enumerate(model.names)}
@@ -121,13 +134,13 @@ def _on_factors(portfolio: Portfolio, model: Factors, needed: Bools, scope: Find
     lacking = np.full(len(portfolio), -1)
     lacking[rows[places < 0]] = given.indices[places < 0]
     if (lacking >= 0).any():
-        scope.refuse(
+        diagnostics.error(
             "unknown_sector",
             "The correlation matrix lacks this sector.",
             needed & (lacking >= 0),
             column="sector",
             values=np.array(sectors, dtype=object)[lacking],
-            remedy=f"Its sectors are: {shown(', '.join(model.names))}.",
+            remedy=f"Its sectors are: {truncate_for_message(', '.join(model.names))}.",
         )
     known = places >= 0
     sizes = given.data[known] * np.array(model.given.volatilities or [1.0] * len(place))[places[known]]
@@ -135,25 +148,25 @@ def _on_factors(portfolio: Portfolio, model: Factors, needed: Bools, scope: Find
 
 
 def obligor_loadings(
-    portfolio: Portfolio, model: Factors, names: Obligors, weights: csr_array, pd: Floats, scope: Findings
+    portfolio: Portfolio, model: Factors, names: Obligors, weights: csr_array, pd: Floats, diagnostics: Diagnostics
 ) -> Floats:
     """The column, else what the correlation gives. `weights` are the obligors', and `pd` is each row's for a year."""
     if model.obligor_loading is not None:
         message = "The matrix of obligors gives their correlations, so loading plays no part."
-        scope.warn("loading_unused", message, names.live & portfolio.given("loading"))
+        diagnostics.warn("loading_unused", message, names.live & portfolio.given("loading"))
         return np.full(len(names), model.obligor_loading)
-    given = names.common(portfolio.numbers("loading"), "loading", scope)
+    given = names.common(portfolio.numbers("loading"), "loading", diagnostics)
     if not np.isnan(given).any():
         return given
     if model.given.loading != "irb":
         return np.where(np.isnan(given), stated_loading(model, weights), given)
     missing = names.live & ~portfolio.given("loading")
-    scope.warn("loading_derived", "loading is missing, and is the root of the IRB correlation.", missing)
+    diagnostics.warn("loading_derived", "loading is missing, and is the root of the IRB correlation.", missing)
     by_row, highest = np.sqrt(asset_correlation(portfolio, pd))[names.live], np.zeros(len(names))
     np.maximum.at(highest, names.index, by_row)
     missing[names.live] &= by_row < highest[names.index]
     message = "This obligor's rows have different IRB correlations, and all take the highest."
-    scope.warn("loading_raised", message, missing)
+    diagnostics.warn("loading_raised", message, missing)
     return np.where(np.isnan(given), highest, given)
 
 

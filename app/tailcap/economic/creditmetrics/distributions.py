@@ -6,7 +6,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import betainc, betaincinv, gammainccinv, gammaincinv, ndtr, ndtri, owens_t, stdtrit
 
-from tailcap.core.arrays import Floats
+from tailcap.numerics.arrays import Floats
 
 _FAR = 38.0
 """Φ is 0 or 1 beyond this, in double precision."""

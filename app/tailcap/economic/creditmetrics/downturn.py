@@ -5,11 +5,11 @@ from itertools import product
 import numpy as np
 from scipy.special import ndtr
 
-from tailcap.core.arrays import Floats
 from tailcap.core.job import Job
 from tailcap.economic.creditmetrics.book import Book
 from tailcap.economic.creditmetrics.distributions import normal_nodes, t_scale
 from tailcap.economic.creditmetrics.recovery import lgd_law
+from tailcap.numerics.arrays import Floats
 
 
 def downturn_moments(book: Book, job: Job) -> Floats:

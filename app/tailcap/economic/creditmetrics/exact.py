@@ -11,10 +11,9 @@ import polars as pl
 from scipy.special import ndtr
 from threadpoolctl import threadpool_limits
 
-from tailcap.core.arrays import Floats, Ints
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError
-from tailcap.core.scope import Scope
 from tailcap.economic.creditmetrics.book import Book
 from tailcap.economic.creditmetrics.distributions import beta_slices, t_scale
 from tailcap.economic.creditmetrics.figures import WINDOW, Contributions, Figures, Labels, adding_up, distribution
@@ -23,6 +22,7 @@ from tailcap.economic.creditmetrics.quadrature import Quadrature, asset_correlat
 from tailcap.economic.creditmetrics.results import CreditMetricsMeasure, ObligorPair
 from tailcap.economic.creditmetrics.sample import without_rounding
 from tailcap.economic.measures import tails
+from tailcap.numerics.arrays import Floats, Ints
 
 _MOST_OUTCOMES = 2**21
 _MOST_NODES, _MOST_SECONDS = 4e6, 60
@@ -90,7 +90,7 @@ class Exact:
         return Figures(deviation, measures, split, tables, {"pairs": _pairs(book, joint, ids)})
 
 
-def plan(book: Book, parameters: CreditMetricsParameters, scope: Scope) -> Exact:
+def plan(book: Book, parameters: CreditMetricsParameters, context: Context) -> Exact:
     slices = next((count for count in _SLICES if _outcome_count(book, count) <= _MOST_OUTCOMES), None)
     if slices is None:
         most = int(math.log(_MOST_OUTCOMES, book.states) + 1e-9)
@@ -99,7 +99,9 @@ def plan(book: Book, parameters: CreditMetricsParameters, scope: Scope) -> Exact
     if exact.rule.size > _MOST_NODES or exact.cost > _MOST_SECONDS:
         _refuse("These obligors follow too many different factors, or follow them too closely, for the exact method.")
     if book.exposures.lgd_sd.any():
-        scope.warn("lgd_sliced", f"For VaR and ES, each random LGD takes one of {slices} equally likely values.")
+        context.diagnostics.warn(
+            "lgd_sliced", f"For VaR and ES, each random LGD takes one of {slices} equally likely values."
+        )
     return exact
 
 

@@ -7,14 +7,14 @@ from typing import Any, Protocol
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Floats, Ints
+from tailcap.core.context import Context
 from tailcap.core.groups import Grouping
 from tailcap.core.job import Job
-from tailcap.core.scope import Scope
 from tailcap.economic.creditmetrics.book import Book
 from tailcap.economic.creditmetrics.keys import run_starts
 from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
 from tailcap.economic.creditmetrics.results import CreditMetricsMeasure
+from tailcap.numerics.arrays import Floats, Ints
 
 CONTRIBUTIONS = ("var_contribution", "es_contribution", "sd_contribution")
 WINDOW = 1.25
@@ -69,7 +69,7 @@ class Method(Protocol):
     def figures(self, labels: Labels, job: Job) -> Figures: ...
 
 
-Planner = Callable[[Book, CreditMetricsParameters, Scope], Method]
+Planner = Callable[[Book, CreditMetricsParameters, Context], Method]
 
 
 def adding_up(values: Floats, totals: Floats) -> tuple[Floats, Floats]:

@@ -12,12 +12,12 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtri, softmax
 
-from tailcap.core.arrays import Floats
 from tailcap.core.job import Job
 from tailcap.economic.creditmetrics.distributions import density, t_scale
 from tailcap.economic.creditmetrics.layout import Arrangement, slopes, stressed_pd
 from tailcap.economic.creditmetrics.sample import Sample
 from tailcap.economic.creditmetrics.sampler import Mixture, Sampler
+from tailcap.numerics.arrays import Floats
 
 UNSHIFTED = 0.2
 """The share of plain scenarios. No weight passes its inverse."""

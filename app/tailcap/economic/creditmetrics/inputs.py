@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, Ints
-from tailcap.core.problems import InputError
-from tailcap.core.running import parse
-from tailcap.core.scope import Scope
-from tailcap.core.sources import Run
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, parse
+from tailcap.core.run import AnyRun
+from tailcap.credit.curves import CURVES
+from tailcap.credit.transitions import resolve_transitions
 from tailcap.economic.creditmetrics.book import HIGHEST_LOADING, Book, Exposures, Names, taken
 from tailcap.economic.creditmetrics.dependence import factors, obligor_loadings, row_weights
 from tailcap.economic.creditmetrics.distributions import thresholds
@@ -25,9 +26,9 @@ from tailcap.economic.creditmetrics.valuation import (
 )
 from tailcap.economic.lgd_spread import lgd_deviation
 from tailcap.economic.obligors import Obligors, obligors, warn_of_defaults
-from tailcap.instruments.curves import CURVES
-from tailcap.instruments.transition import transitions
-from tailcap.portfolio.inputs import default_probability, defaulted, loss_given_default, name_index
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.factorise import factorise_sorted
+from tailcap.portfolio.inputs import default_probability, defaulted, loss_given_default, matrix_states
 from tailcap.portfolio.table import Portfolio
 
 
@@ -64,22 +65,22 @@ class Model:
         return by_row
 
 
-def model_of(portfolio: Portfolio, parameters: CreditMetricsParameters, scope: Scope) -> Model:
+def model_of(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> Model:
     """`model.book.names` holds each obligor's loading and weights, and `model.book.factors` their correlations."""
-    shared = factors(parameters, scope)
-    rows = (_migration_rows if parameters.mode == "migration" else _default_rows)(portfolio, parameters, scope)
-    lgd_sd = lgd_deviation(portfolio, parameters, scope, rows.lgd, rows.live)
-    warn_of_defaults(portfolio, rows.live, scope)
-    by_row = row_weights(portfolio, shared, rows.live, scope)
-    scope.check()
+    shared = factors(parameters, context)
+    rows = (_migration_rows if parameters.mode == "migration" else _default_rows)(portfolio, parameters, context)
+    lgd_sd = lgd_deviation(portfolio, parameters, context, rows.lgd, rows.live)
+    warn_of_defaults(portfolio, rows.live, context.diagnostics)
+    by_row = row_weights(portfolio, shared, rows.live, context.diagnostics)
+    context.diagnostics.raise_errors()
     owners = obligors(portfolio, rows.live)
     if parameters.mode == "migration":
-        owners.common(rows.home, "rating", scope)
+        owners.common(rows.home, "rating", context.diagnostics)
     else:
-        owners.common(rows.pd, "pd", scope)
-    weights = owners.common_weights(by_row, scope)
-    loading = obligor_loadings(portfolio, shared, owners, weights, rows.pd, scope)
-    scope.check()
+        owners.common(rows.pd, "pd", context.diagnostics)
+    weights = owners.common_weights(by_row, context.diagnostics)
+    loading = obligor_loadings(portfolio, shared, owners, weights, rows.pd, context.diagnostics)
+    context.diagnostics.raise_errors()
     freedom, probability = parameters.copula.degrees_of_freedom, rows.probability[owners.first]
     names = Names(
         row=owners.first,
@@ -89,15 +90,17 @@ def model_of(portfolio: Portfolio, parameters: CreditMetricsParameters, scope: S
         loading=np.clip(loading, -HIGHEST_LOADING, HIGHEST_LOADING),
         weights=weights,
     )
-    book = Book(names, _exposures(rows, lgd_sd, owners, scope), shared, freedom, parameters.lgd_correlation)
+    book = Book(
+        names, _exposures(rows, lgd_sd, owners, context.diagnostics), shared, freedom, parameters.lgd_correlation
+    )
     return Model(portfolio, parameters, rows, _with_downturn(_in_own_order(book, portfolio)))
 
 
-def model_of_run(run: Run, scope: Scope) -> Model:
+def model_of_run(run: AnyRun, context: Context) -> Model:
     """The model that a run had, with the assumptions that it had."""
-    portfolio = run.portfolio()
-    parameters = parse(CreditMetricsParameters, run.parameters)
-    return model_of(portfolio, parameters, scope.nested(portfolio.table["id"], repeating=run))
+    portfolio = Portfolio.from_run(run)
+    parameters = parse(CreditMetricsParameters, run.parameters_json)
+    return model_of(portfolio, parameters, context.nested(portfolio.ids, repeating=run))
 
 
 def horizon_pd(pd: Floats, horizon: float) -> Floats:
@@ -105,39 +108,44 @@ def horizon_pd(pd: Floats, horizon: float) -> Floats:
     return pd if horizon == 1 else -np.expm1(horizon * np.log1p(-np.minimum(pd, 1 - 1e-16)))
 
 
-def _default_rows(portfolio: Portfolio, parameters: CreditMetricsParameters, scope: Scope) -> Rows:
+def _default_rows(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> Rows:
     if set(parameters.drawdown or {}) - {"D"}:
         message = "Default mode has no downgrades, so only the entry D counts."
         raise InputError.of("invalid_parameter", message, parameter="drawdown", remedy="Leave the others out.")
-    ead = exposure(portfolio, (parameters.drawdown or {}).get("D", np.nan), scope)
-    pd, lgd = default_probability(portfolio, parameters, scope), loss_given_default(portfolio, parameters, scope)
-    scope.check()
+    ead = exposure(portfolio, (parameters.drawdown or {}).get("D", np.nan), context.diagnostics)
+    pd, lgd = default_probability(portfolio, parameters, context), loss_given_default(portfolio, parameters, context)
+    context.diagnostics.raise_errors()
     values, live, by_horizon = default_values(portfolio, ead, lgd), pd < 1, horizon_pd(pd, parameters.horizon)
     probability = np.column_stack([by_horizon, 1 - by_horizon])
     home, lost = np.ones(len(portfolio), dtype=np.int64), np.where(live, 0, values.loss[:, 0])
     return Rows(live, ead, lgd, pd, home, probability, values, lost, ("D", "performing"))
 
 
-def _migration_rows(portfolio: Portfolio, parameters: CreditMetricsParameters, scope: Scope) -> Rows:
+def _migration_rows(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> Rows:
     if portfolio.own_grades and parameters.transition_matrix is None:
         message = "The portfolio has a lender's own grades, and the preset matrix is for agencies' ratings."
         remedy = "Give a transition matrix of those grades."
         raise InputError.of("wrong_scale", message, parameter="transition_matrix", remedy=remedy)
     if parameters.rating_scale or portfolio.rating_scale:
-        scope.warn("rating_scale_unused", "In migration mode the transition matrix gives the PD, not the rating scale.")
-    moves = transitions(parameters.transition_matrix, scope)
+        context.diagnostics.warn(
+            "rating_scale_unused", "In migration mode the transition matrix gives the PD, not the rating scale."
+        )
+    moves = resolve_transitions(parameters.transition_matrix, context)
     drawdown, last = drawdown_by_rating(parameters.drawdown, moves), len(moves.ratings) - 1
-    market = Market(moves, scope.assume(CURVES, parameters.curves), parameters.horizon, drawdown)
-    ead, lgd = exposure(portfolio, drawdown[-1], scope), loss_given_default(portfolio, parameters, scope)
+    market = Market(moves, context.resolve(CURVES, parameters.curves), parameters.horizon, drawdown)
+    ead, lgd = (
+        exposure(portfolio, drawdown[-1], context.diagnostics),
+        loss_given_default(portfolio, parameters, context),
+    )
     performing = ~defaulted(portfolio)
-    place = moves.places(portfolio, scope, performing)
+    place = matrix_states(moves, portfolio, context.diagnostics, performing)
     live = performing & (place < last)
     place = np.where(live & (place >= 0), place, 0)
     message = "In migration mode the transition matrix gives the PD, so pd plays no part."
-    scope.warn("pd_unused", message, live & portfolio.given("pd"))
-    values = migration_values(portfolio, ead, lgd, place, live, market, scope)
+    context.diagnostics.warn("pd_unused", message, live & portfolio.given("pd"))
+    values = migration_values(portfolio, ead, lgd, place, live, market, context.diagnostics)
     pd = np.where(live, yearly_pd(market)[place], 1)
-    probability = moves.over(parameters.horizon, scope)[:, ::-1][place]
+    probability = moves.over(parameters.horizon, context.diagnostics)[:, ::-1][place]
     lost = np.where(live, 0, default_values(portfolio, ead, lgd).loss[:, 0])
     return Rows(live, ead, lgd, pd, last - place, probability, values, lost, moves.ratings[::-1], market)
 
@@ -149,14 +157,14 @@ def yearly_pd(market: Market) -> Floats:
     return horizon_pd(np.linalg.matrix_power(moves.matrix, periods)[:, -1], 1 / (periods * moves.horizon))
 
 
-def _exposures(rows: Rows, lgd_sd: Floats, owners: Obligors, scope: Scope) -> Exposures:
+def _exposures(rows: Rows, lgd_sd: Floats, owners: Obligors, diagnostics: Diagnostics) -> Exposures:
     values, at = rows.values, np.flatnonzero(rows.live)
     if lgd_sd.any():
         wanted = np.where(values.span > 0, np.minimum(lgd_sd * values.lgd_base, values.span), 0)
         wanted /= np.maximum(values.span, 1e-300)
         lgd_sd = feasible_sd(values.lgd, wanted)
         message = "lgd_sd is lowered to the most that a loss between nothing and the whole value can have."
-        scope.warn("lgd_sd_capped", message, rows.live & (lgd_sd < 0.999 * wanted - 1e-6))
+        diagnostics.warn("lgd_sd_capped", message, rows.live & (lgd_sd < 0.999 * wanted - 1e-6))
     lgd = values.lgd[at]
     return Exposures(at, owners.index, at, values.loss[at], values.span[at], lgd, lgd_sd[at], lgd)
 
@@ -168,7 +176,7 @@ def _in_own_order(book: Book, portfolio: Portfolio) -> Book:
         figures = exposures.lgd_sd, exposures.lgd, exposures.span, *exposures.loss.T
         order = np.lexsort((*figures, exposures.owner if named else book.names.cells[exposures.owner]))
     elif named:
-        order = np.lexsort((name_index(portfolio.table["id"].gather(pl.Series(exposures.row)))[0], exposures.owner))
+        order = np.lexsort((factorise_sorted(portfolio.ids.gather(pl.Series(exposures.row)))[0], exposures.owner))
     else:
         order = np.argsort(exposures.owner)
     exposures = replace(taken(exposures, order), key=np.arange(order.size))

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Floats, Ints
 from tailcap.economic.creditmetrics.book import Book
 from tailcap.economic.creditmetrics.figures import Labels
 from tailcap.economic.creditmetrics.sample import Sample
 from tailcap.economic.creditmetrics.sampler import Sampler
+from tailcap.numerics.arrays import Floats, Ints
 
 KEPT = "scenarios"
 """The table's name. Its rows ascend in `loss`, and have `probability`, the factors and the largest obligors' losses."""

@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from tailcap.core.arrays import Floats, Ints
+from tailcap.numerics.arrays import Floats, Ints
 
 Keys = NDArray[np.uint64]
 

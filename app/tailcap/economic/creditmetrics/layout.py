@@ -6,11 +6,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri
 
-from tailcap.core.arrays import Floats, Ints
 from tailcap.economic.creditmetrics.book import Book, Names
 from tailcap.economic.creditmetrics.kernels.records import Claims, Layout
 from tailcap.economic.creditmetrics.keys import Keys, keyed, row_keys, run_starts
 from tailcap.economic.creditmetrics.recovery import lgd_law
+from tailcap.numerics.arrays import Floats, Ints
 
 _MOST_NAMED = 32
 _NAMED_SHARE = 0.03

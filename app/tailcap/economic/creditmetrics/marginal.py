@@ -10,18 +10,19 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr
 
-from tailcap.core.arrays import Floats, Ints
-from tailcap.core.problems import InputError
-from tailcap.core.scope import Scope
-from tailcap.core.sources import Run
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
+from tailcap.core.run import AnyRun
 from tailcap.economic.creditmetrics.applicant import Applicant, Stake, applicant_of
 from tailcap.economic.creditmetrics.distributions import beta_slices
 from tailcap.economic.creditmetrics.inputs import model_of_run
 from tailcap.economic.creditmetrics.kept import FACTOR, KEPT, OBLIGOR, SCALE
 from tailcap.economic.creditmetrics.kernels.conditional import add_excess, fill_states, mixed_tail, sum_from_top
 from tailcap.economic.creditmetrics.recovery import feasible_sd, lgd_law
-from tailcap.economic.marginal import KnownObligor, MarginalCapital, NewLoan
-from tailcap.portfolio.inputs import name_index
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.factorise import factorise_sorted
+from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
+from tailcap.portfolio.table import Portfolio
 
 _SLICES = (32, 8)
 """Of the random LGD that matters more, and of the other."""
@@ -29,26 +30,26 @@ _MARGIN = 1.25
 """Scenarios are read from the quantile with this many times the tail's probability, less what the obligor can lose."""
 
 
-def known_obligor(run: Run, obligor_id: str) -> KnownObligor | None:
+def known_obligor(run: AnyRun, obligor_id: str) -> KnownObligor | None:
     index = run.memo(_Index, lambda: _Index(run))
     row = index.row_of.get(obligor_id)
     return None if row is None else KnownObligor(float(index.pd[row]), index.ratings[row], float(index.ead[row]))
 
 
-def marginal_capital(run: Run, loan: NewLoan, confidence: float, scope: Scope) -> MarginalCapital:
-    if run.result["method"] != "simulation":
+def marginal_capital(run: AnyRun, loan: NewLoan, confidence: float, context: Context) -> MarginalCapital:
+    if run.result_json["method"] != "simulation":
         message = "Only a simulation keeps the scenarios that a new loan's capital needs."
         raise InputError.of("wrong_run", message, parameter="run_id", value=run.id, remedy="Use the simulation method.")
-    levels = [measure["confidence"] for measure in run.result["measures"]]
+    levels = [measure["confidence"] for measure in run.result_json["measures"]]
     if confidence not in levels:
         message, remedy = "The run did not aim at this level.", f"Its levels are: {', '.join(map(str, levels))}."
         raise InputError.of("out_of_range", message, parameter="confidence", value=confidence, remedy=remedy)
-    kept = run.memo(_Kept, lambda: _Kept(run, scope))
+    kept = run.memo(_Kept, lambda: _Kept(run, context))
     row = run.memo(_Index, lambda: _Index(run)).row_of.get(loan.obligor_id or "")
     if row is not None and kept.owner[row] < 0:
         message = "This obligor is in default, and so outside the run's loss distribution."
         raise InputError.of("obligor_defaulted", message, column="obligor_id", value=loan.obligor_id)
-    applicant = applicant_of(kept.model, loan, None if row is None else int(kept.owner[row]), scope)
+    applicant = applicant_of(kept.model, loan, None if row is None else int(kept.owner[row]), context.diagnostics)
     view = kept.view(applicant, loan.obligor_id, 1 - confidence)
     var, es = view.tail([applicant.held])
     before = view.excess(applicant.held.loss, var)
@@ -63,13 +64,13 @@ def marginal_capital(run: Run, loan: NewLoan, confidence: float, scope: Scope) -
 class _Index:
     """The run's rows by obligor."""
 
-    def __init__(self, run: Run) -> None:
-        portfolio, rows = run.portfolio(), run.tables["rows"]
+    def __init__(self, run: AnyRun) -> None:
+        portfolio, rows = Portfolio.from_run(run), run.tables["rows"]
         ids, self.pd, self.ratings = portfolio.obligor_ids(), rows["pd"].to_numpy(), portfolio.text("rating").to_list()
         # Of an obligor's rows the last one wins, so those in default go first.
         order = np.argsort(self.pd < 1, kind="stable")
         self.row_of: dict[str, int] = dict(zip(ids.gather(order).to_list(), order.tolist(), strict=True))
-        index = name_index(ids)[0]
+        index = factorise_sorted(ids)[0]
         self.ead = np.bincount(index, rows["ead"].to_numpy())[index]
 
 
@@ -128,8 +129,8 @@ class _View:
 class _Kept:
     """What is built once for a run."""
 
-    def __init__(self, run: Run, scope: Scope) -> None:
-        self.model, table = model_of_run(run, scope), run.tables[KEPT]
+    def __init__(self, run: AnyRun, context: Context) -> None:
+        self.model, table = model_of_run(run, context), run.tables[KEPT]
         exposures = self.model.book.exposures
         self.owner: Ints = np.full(len(self.model.portfolio), -1)
         self.owner[exposures.row] = exposures.owner

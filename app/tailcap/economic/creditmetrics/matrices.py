@@ -5,7 +5,7 @@ from contextlib import nullcontext
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from tailcap.core.arrays import Floats
+from tailcap.numerics.arrays import Floats
 
 NEGLIGIBLE = 1e-10
 """An eigenvalue this close to 0 is rounding."""

@@ -5,10 +5,10 @@ from typing import Literal, Self
 from pydantic import Field, model_validator
 
 from tailcap.core.schema import Fraction, Name, RunReference, Schema
-from tailcap.economic.creditmetrics.correlation import Correlation
+from tailcap.credit.correlation import Correlation
+from tailcap.credit.curves import Curves
+from tailcap.credit.transitions import MAX_RATINGS, TransitionMatrix
 from tailcap.economic.parameters import LossParameters
-from tailcap.instruments.curves import Curves
-from tailcap.instruments.transition import MAX_RATINGS, TransitionMatrix
 
 DEFAULT_SCENARIOS = 100_000
 FEWEST_SCENARIOS = 100

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import exprel
 
-from tailcap.core.arrays import Floats
-from tailcap.core.findings import Findings
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
 from tailcap.economic.creditmetrics.results import ParetoMeasure, ParetoTail
 from tailcap.economic.creditmetrics.sample import Sample
+from tailcap.numerics.arrays import Floats
 
 _PARTS = 20
 _FEWEST_LOSSES = 50
@@ -28,7 +28,7 @@ def fitted(excess: Floats, probability: Floats) -> tuple[float, float]:
     return 2 - mean / (mean - 2 * weighted), 2 * mean * weighted / (mean - 2 * weighted)
 
 
-def pareto_tail(sample: Sample, parameters: CreditMetricsParameters, findings: Findings) -> ParetoTail | None:
+def pareto_tail(sample: Sample, parameters: CreditMetricsParameters, diagnostics: Diagnostics) -> ParetoTail | None:
     """Standard errors are a jackknife's, over twenty parts of the scenarios."""
     tail = sample.tail(parameters.pareto_tail or 0)
     excess, probability = sample.loss[tail.stop :] - tail.var, sample.probability[tail.stop :]
@@ -36,7 +36,7 @@ def pareto_tail(sample: Sample, parameters: CreditMetricsParameters, findings: F
     levels = [level for level in parameters.levels if level > tail.confidence and 1 - level < beyond]
     if np.count_nonzero(np.diff(excess)) < _FEWEST_LOSSES or sample.weights.effective_size(tail.stop) < _PARTS:
         message = "Too few different losses lie above the level of pareto_tail for a fit. Lower it, or add scenarios."
-        findings.warn("pareto_tail_unfitted", message)
+        diagnostics.warn("pareto_tail_unfitted", message)
         return None
 
     def figures(excess: Floats, probability: Floats) -> Floats:

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.core.arrays import Floats
 from tailcap.economic.creditmetrics.book import HIGHEST_LOADING, Book
 from tailcap.economic.creditmetrics.distributions import normal_nodes
 from tailcap.economic.creditmetrics.matrices import eigen, root
+from tailcap.numerics.arrays import Floats
 
 _RADIUS = 7.5
 _STEP = 0.9

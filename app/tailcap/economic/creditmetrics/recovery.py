@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
-from tailcap.core.arrays import Floats
 from tailcap.economic.creditmetrics.distributions import bivariate_cdf, normal_nodes, t_scale
 from tailcap.economic.creditmetrics.keys import classes, keyed
+from tailcap.numerics.arrays import Floats
 
 WIDEST = 0.9999
 """Of √(mean × (1 − mean)), the standard deviation at which a beta distribution becomes two points."""

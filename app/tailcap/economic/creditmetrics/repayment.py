@@ -4,32 +4,34 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats
-from tailcap.core.findings import Findings
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.credit.cashflows import horizon_values
+from tailcap.credit.curves import Curves, Discount
+from tailcap.credit.schedules import BULLET, Schedules
 from tailcap.economic.creditmetrics.keys import classes, keyed
-from tailcap.instruments.cashflows import horizon_values
-from tailcap.instruments.curves import Curves, Discount
-from tailcap.instruments.schedules import BULLET, Schedules, contract_rate, payment_frequency
-from tailcap.portfolio.columns.lending import AMORTISATIONS
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.portfolio.schedules import contract_rate, payment_frequency
 from tailcap.portfolio.table import Portfolio
 
 _MOST_A_YEAR = 12
 _PAYMENTS_AT_ONCE = 2**18
 
 
-def repayment_terms(portfolio: Portfolio, maturity: Floats, needed: Bools, short: Bools, scope: Findings) -> Schedules:
+def repayment_terms(
+    portfolio: Portfolio, maturity: Floats, needed: Bools, short: Bools, diagnostics: Diagnostics
+) -> Schedules:
     """A loan's interest serves where there is no coupon. The `short` claims are expected to have neither."""
     coupon, frequency = portfolio.numbers("coupon"), payment_frequency(portfolio)
     missing = needed & np.isnan(coupon)
-    rate = np.where(missing, contract_rate(portfolio, scope, np.zeros_like(needed)), coupon)
+    rate = np.where(missing, contract_rate(portfolio, diagnostics, np.zeros_like(needed)), coupon)
     message = "coupon is missing, and comes from interest_rate or effective_rate."
-    scope.warn("coupon_derived", message, missing & ~np.isnan(rate))
+    diagnostics.warn("coupon_derived", message, missing & ~np.isnan(rate))
     message = "coupon is missing, so this is valued with no interest, and is worth less than its principal."
-    scope.warn("coupon_derived", message, needed & ~short & np.isnan(rate))
+    diagnostics.warn("coupon_derived", message, needed & ~short & np.isnan(rate))
     message = "Migration mode values payments that come more often than monthly as monthly ones."
-    scope.warn("payment_frequency_capped", message, needed & (frequency > _MOST_A_YEAR))
+    diagnostics.warn("payment_frequency_capped", message, needed & (frequency > _MOST_A_YEAR))
     return Schedules(
-        kind=np.where(needed, portfolio.codes("amortisation", AMORTISATIONS, "bullet"), BULLET),
+        kind=np.where(needed, portfolio.codes("amortisation", "bullet").astype(np.int64), BULLET),
         maturity=maturity,
         frequency=np.minimum(frequency, _MOST_A_YEAR),
         rate=np.nan_to_num(rate),

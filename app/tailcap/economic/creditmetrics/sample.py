@@ -7,8 +7,8 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
-from tailcap.core.arrays import Floats, Ints
 from tailcap.economic.measures import Tail, tails
+from tailcap.numerics.arrays import Floats, Ints
 
 _Z = float(ndtri(0.975))
 _SAME_LOSS = 1e-13

@@ -8,7 +8,6 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcap.core.arrays import Floats, Ints
 from tailcap.core.job import Job
 from tailcap.economic.creditmetrics.distributions import t_scale
 from tailcap.economic.creditmetrics.kernels.factors import add_product, draw_normals
@@ -18,6 +17,7 @@ from tailcap.economic.creditmetrics.kernels.moves import ODDS, SPARE
 from tailcap.economic.creditmetrics.kernels.records import Claims, Draws, Layout, Moves
 from tailcap.economic.creditmetrics.kernels.streams import TAGS
 from tailcap.economic.creditmetrics.layout import Arrangement, claims_of, layout_of, scenario_seconds
+from tailcap.numerics.arrays import Floats, Ints
 
 SAMPLER_VERSION = 1
 """Raise it with any change that gives a seed other scenarios."""

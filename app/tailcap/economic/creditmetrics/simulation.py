@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from tailcap.core.context import Context
 from tailcap.core.job import Job
-from tailcap.core.scope import Scope
 from tailcap.economic.creditmetrics.book import Book
 from tailcap.economic.creditmetrics.contributions import contributions
 from tailcap.economic.creditmetrics.figures import Figures, Labels, distribution
@@ -58,14 +58,14 @@ class Simulation:
         measures = tuple(measure(sample, level, book.expected_loss) for level in parameters.levels)
         if min(each.effective_tail_size or 0 for each in measures) < _FEW_IN_TAIL:
             message = f"Fewer than {_FEW_IN_TAIL} scenarios make the tail, so even its standard errors are uncertain."
-            job.findings.warn("few_tail_scenarios", f"{message} Ask for more scenarios.")
+            job.diagnostics.warn("few_tail_scenarios", f"{message} Ask for more scenarios.")
         more = {
             "standard_deviation_standard_error": deviation_error,
             "scenarios": len(sample),
             "effective_sample_size": sample.weights.effective_size(),
             "sampler_version": SAMPLER_VERSION,
             "convergence": _convergence(sample, max(parameters.levels)),
-            "pareto_tail": None if parameters.pareto_tail is None else pareto_tail(sample, parameters, job.findings),
+            "pareto_tail": None if parameters.pareto_tail is None else pareto_tail(sample, parameters, job.diagnostics),
         }
         split = None
         if parameters.contributions is not None:
@@ -77,8 +77,8 @@ class Simulation:
         return Figures(deviation, measures, split, tables, more)
 
 
-def plan(book: Book, parameters: CreditMetricsParameters, scope: Scope) -> Simulation:
-    obligors, limits = max(len(book.names), 1), scope.limits
+def plan(book: Book, parameters: CreditMetricsParameters, context: Context) -> Simulation:
+    obligors, limits = max(len(book.names), 1), context.limits
     arrangement, scenarios = arranged(book), parameters.scenarios
     if scenarios is None:
         scenarios = min(DEFAULT_SCENARIOS, limits.max_scenarios)
@@ -86,17 +86,17 @@ def plan(book: Book, parameters: CreditMetricsParameters, scope: Scope) -> Simul
             in_time = int(limits.max_run_seconds / scenario_seconds(arrangement) / 4)
             allowed = min(_MOST_FOR_PRECISION, limits.max_scenarios, limits.max_draws // obligors, in_time)
             scenarios = max(allowed, min(_FIRST_ROUND, limits.max_scenarios))
-    check_scenarios(scenarios, obligors, scope)
+    check_scenarios(scenarios, obligors, context)
     if parameters.sampling == "plain" and scenarios * (1 - max(parameters.levels)) < 1 - 1e-9:
         message = "With plain sampling, fewer than one of these scenarios would lie beyond the highest confidence."
         remedy = "Ask for more scenarios, or use importance sampling."
-        scope.refuse("too_few_scenarios", message, parameter="scenarios", remedy=remedy)
+        context.diagnostics.error("too_few_scenarios", message, parameter="scenarios", remedy=remedy)
     return Simulation(parameters, arrangement, scenarios)
 
 
-def check_scenarios(scenarios: int, obligors: int, scope: Scope) -> None:
+def check_scenarios(scenarios: int, obligors: int, context: Context) -> None:
     for limit, size in (("max_scenarios", scenarios), ("max_draws", scenarios * obligors)):
-        scope.limits.check(limit, size, parameter="scenarios", remedy="Ask for fewer scenarios")
+        context.limits.check(limit, size, parameter="scenarios", remedy="Ask for fewer scenarios")
 
 
 def _sample(simulation: Simulation, sampler: Sampler, job: Job) -> Sample:
@@ -118,7 +118,7 @@ def _sample(simulation: Simulation, sampler: Sampler, job: Job) -> Sample:
             return sample
         if wanted == most:
             message = f"After {most:,} scenarios the relative standard error of VaR is {precision:.2g}."
-            job.findings.warn("precision_not_reached", f"{message} Allow more with scenarios.")
+            job.diagnostics.warn("precision_not_reached", f"{message} Allow more with scenarios.")
             return sample
         wanted = min(int(wanted * min(1.2 * lacking, 10)), most)
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats, Ints
-from tailcap.core.findings import Findings
-from tailcap.core.problems import InputError, shown
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.credit.curves import MAX_YEARS, Curves
+from tailcap.credit.transitions import Transitions
 from tailcap.economic.creditmetrics.repayment import repayment_terms, unit_values
-from tailcap.instruments.curves import MAX_YEARS, Curves
-from tailcap.instruments.transition import Transitions
+from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.portfolio.inputs import exposure_at_default, loss_on_default, remaining_term, require
 from tailcap.portfolio.table import Portfolio
 
@@ -50,11 +50,11 @@ def drawdown_by_rating(given: Mapping[str, float] | None, transitions: Transitio
     for rating, share in (given or {}).items():
         place = transitions.place_of(rating)
         if place is None:
-            remedy = f"The ratings are: {shown(', '.join(transitions.ratings))}."
+            remedy = f"The ratings are: {truncate_for_message(', '.join(transitions.ratings))}."
             message = "The transition matrix lacks this rating."
             raise InputError.of("unknown_rating", message, parameter="drawdown", value=rating, remedy=remedy)
         if not np.isnan(shares[place]) and shares[place] != share:
-            message = f"The transition matrix has one row, {shown(transitions.ratings[place])}, for two of these."
+            message = f"The transition matrix has one row, {truncate_for_message(transitions.ratings[place])}, for two of these."
             remedy = "Give one share for it."
             raise InputError.of("invalid_parameter", message, parameter="drawdown", value=rating, remedy=remedy)
         shares[place] = share
@@ -64,24 +64,24 @@ def drawdown_by_rating(given: Mapping[str, float] | None, transitions: Transitio
     return shares
 
 
-def exposure(portfolio: Portfolio, drawn_on_default: float, scope: Findings) -> Floats:
+def exposure(portfolio: Portfolio, drawn_on_default: float, diagnostics: Diagnostics) -> Floats:
     """EAD, with the rules of credit lines and swaps. `drawn_on_default` is NaN if the request gives none."""
     open_ = ~portfolio.given("ead")
     no_factor = open_ & ~portfolio.given("ccf") & (portfolio.numbers("undrawn", 0) > 0)
     letter, swap = no_factor & _is(portfolio, "letter_of_credit"), open_ & _is(portfolio, *_SWAPS)
     if no_factor.any():
-        scope.warn("ccf_derived", "ccf is missing, and a letter of credit counts in full.", letter)
+        diagnostics.warn("ccf_derived", "ccf is missing, and a letter of credit counts in full.", letter)
         if not np.isnan(drawn_on_default):
-            scope.warn("ccf_derived", "ccf is missing, and comes from drawdown.", no_factor & ~letter)
+            diagnostics.warn("ccf_derived", "ccf is missing, and comes from drawdown.", no_factor & ~letter)
         factor = np.where(letter, 1, np.where(no_factor, drawn_on_default, portfolio.numbers("ccf")))
         portfolio = portfolio.with_columns({"ccf": factor})
     if swap.any():
         value = portfolio.numbers("market_value")
         remedy = "Give the expected exposure at the horizon as ead. A swap's nominal is not at risk."
-        require(portfolio, scope, "ead", swap & np.isnan(value), remedy)
-        scope.warn("ead_derived", "ead is missing, and is the swap's market value, at least 0.", swap)
+        require(portfolio, diagnostics, "ead", swap & np.isnan(value), remedy)
+        diagnostics.warn("ead_derived", "ead is missing, and is the swap's market value, at least 0.", swap)
         portfolio = portfolio.with_columns({"ead": np.where(swap, np.fmax(value, 0), portfolio.numbers("ead"))})
-    return exposure_at_default(portfolio, scope)
+    return exposure_at_default(portfolio, diagnostics)
 
 
 def default_values(portfolio: Portfolio, ead: Floats, lgd: Floats) -> Values:
@@ -100,22 +100,22 @@ def default_values(portfolio: Portfolio, ead: Floats, lgd: Floats) -> Values:
 
 
 def migration_values(
-    portfolio: Portfolio, ead: Floats, lgd: Floats, place: Ints, live: Bools, market: Market, scope: Findings
+    portfolio: Portfolio, ead: Floats, lgd: Floats, place: Ints, live: Bools, market: Market, diagnostics: Diagnostics
 ) -> Values:
     """`place` is each live row's rating in the matrix, and 0 on the others."""
     swap, short = _is(portfolio, *_SWAPS), _is(portfolio, *_SHORT_CLAIMS)
-    maturity = remaining_term(portfolio, scope, live)
+    maturity = remaining_term(portfolio, diagnostics, live)
     message = "There is no maturity, so this claim is taken to fall due by the horizon."
-    scope.warn("maturity_derived", message, live & short & np.isnan(maturity))
+    diagnostics.warn("maturity_derived", message, live & short & np.isnan(maturity))
     remedy = "Migration mode values the cash flows. Give maturity or maturity_date."
-    require(portfolio, scope, "maturity", live & ~short & np.isnan(maturity), remedy)
-    scope.check()
+    require(portfolio, diagnostics, "maturity", live & ~short & np.isnan(maturity), remedy)
+    diagnostics.raise_errors()
     maturity = np.minimum(np.nan_to_num(maturity), MAX_YEARS)
-    terms = repayment_terms(portfolio, maturity, live & ~swap, short, scope)
+    terms = repayment_terms(portfolio, maturity, live & ~swap, short, diagnostics)
 
     rows, ratings = np.arange(len(portfolio)), market.transitions.ratings[:-1]
     unit = unit_values(terms, market.curves, ratings, market.horizon)
-    held, later = _principals(portfolio, ead, place, live & ~swap, market, scope)
+    held, later = _principals(portfolio, ead, place, live & ~swap, market, diagnostics)
     unchanged = held * unit[rows, place]
     loss = np.empty((len(portfolio), len(ratings) + 1))
     loss[:, :-1] = (held[:, None] + later[:, :-1]) * (unit[rows, place, None] - unit)
@@ -129,12 +129,12 @@ def migration_values(
         loss[at] = np.column_stack([reserve, ead[at] * lgd[at]]) - own[:, None]
         unchanged[at] = portfolio.numbers("market_value", 0)[at] - own
     message = "The recovery on the principal is more than this row is worth, so its default is a gain."
-    scope.warn("gain_on_default", message, live & (loss[:, -1] < 0))
+    diagnostics.warn("gain_on_default", message, live & (loss[:, -1] < 0))
     return Values(np.ascontiguousarray(loss[:, ::-1]), span, lgd, span, unchanged)
 
 
 def _principals(
-    portfolio: Portfolio, ead: Floats, place: Ints, needed: Bools, market: Market, scope: Findings
+    portfolio: Portfolio, ead: Floats, place: Ints, needed: Bools, market: Market, diagnostics: Diagnostics
 ) -> tuple[Floats, Floats]:
     """The principal that is lent today, and what more is at risk in each rating."""
     undrawn, letter = portfolio.numbers("undrawn", 0), _is(portfolio, "letter_of_credit")
@@ -143,19 +143,19 @@ def _principals(
     # The nominal of a credit line is its limit, and not what is owed.
     by_nominal = ~facility & ~_is(portfolio, *_CREDIT_LINES)
     message = "nominal is missing, so the principal is ead."
-    scope.warn("nominal_derived", message, needed & by_nominal & np.isnan(nominal))
+    diagnostics.warn("nominal_derived", message, needed & by_nominal & np.isnan(nominal))
     message = "ead differs from nominal. Migration mode takes nominal as the principal that is owed."
     apart = portfolio.given("ead") & ~portfolio.given("market_value") & (np.abs(nominal - ead) > 0)
-    scope.warn("ead_unused", message, needed & by_nominal & apart)
+    diagnostics.warn("ead_unused", message, needed & by_nominal & apart)
     held = np.where(by_nominal & ~np.isnan(nominal), nominal, ead)
     held = np.where(letter, 0, np.where(line, portfolio.numbers("drawn", 0), held))
     downgrade = np.arange(market.drawdown.size) > place[:, None]
     if np.isnan(market.drawdown[:-1]).all():
         message = "The request has no drawdown by rating, so the undrawn amount is used only on default."
-        scope.warn("no_drawdown", message, needed & line & ~letter)
+        diagnostics.warn("no_drawdown", message, needed & line & ~letter)
     else:
         message = "ead is given and counts as drawn, so drawdown plays no part. Give drawn and undrawn in its place."
-        scope.warn("drawdown_unused", message, needed & ~line & ~letter & (undrawn > 0))
+        diagnostics.warn("drawdown_unused", message, needed & ~line & ~letter & (undrawn > 0))
     later = np.where(line, undrawn, 0)[:, None] * np.nan_to_num(market.drawdown) * downgrade
     later[:, -1] = np.where(line, ead - held, 0)
     later[letter] = ead[letter, None]
@@ -173,4 +173,4 @@ def _later_default(years: Floats, transitions: Transitions) -> Floats:
 
 
 def _is(portfolio: Portfolio, *instruments: str) -> Bools:
-    return portfolio.codes("instrument", instruments) >= 0
+    return portfolio.among("instrument", *instruments)

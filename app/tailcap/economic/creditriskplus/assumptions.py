@@ -1,44 +1,19 @@
 """The values of CreditRisk+ that can be saved under a name."""
 
-from itertools import pairwise
-from typing import Annotated, Self
+from typing import Annotated
 
-import numpy as np
 import polars as pl
-from pydantic import Field, model_validator
+from pydantic import Field
 
-from tailcap.core.arrays import Floats
 from tailcap.core.assumptions import AssumptionKind, Preset
-from tailcap.core.problems import InputError
-from tailcap.core.running import parse
-from tailcap.core.schema import Name, Schema
-from tailcap.instruments.tables import number_column
-from tailcap.portfolio.ratings import RATING_SCALE
-
-MAX_RELATIVE_VOLATILITY = 100
+from tailcap.core.errors import InputError, parse
+from tailcap.core.schema import Name
+from tailcap.credit.pd_volatility import MAX_RELATIVE_VOLATILITY, PdVolatilityCurve
+from tailcap.credit.ratings import RATING_SCALE
+from tailcap.tables.numeric import number_column
 
 Variance = Annotated[float, Field(ge=0, le=MAX_RELATIVE_VOLATILITY**2)]
 SectorVariances = Annotated[dict[Name, Variance], Field(max_length=100_000)]
-
-
-class PdVolatilityCurve(Schema):
-    """A default rate's standard deviation over its mean, by PD. It is linear in log PD, and flat outside."""
-
-    pd: tuple[Annotated[float, Field(gt=0, le=1)], ...] = Field(min_length=1, max_length=1000)
-    """In rising order."""
-    relative_volatility: tuple[Annotated[float, Field(ge=0, le=MAX_RELATIVE_VOLATILITY)], ...]
-    """One for each PD: 0.5 for a PD of 2% ± 1%."""
-
-    @model_validator(mode="after")
-    def _is_a_curve(self) -> Self:
-        if len(self.pd) != len(self.relative_volatility):
-            raise ValueError("Give one relative_volatility for each pd")
-        if any(later <= earlier for earlier, later in pairwise(self.pd)):
-            raise ValueError("Each pd must be above the one before")
-        return self
-
-    def at(self, pd: Floats) -> Floats:
-        return np.interp(np.log(np.maximum(pd, self.pd[0])), np.log(self.pd), self.relative_volatility)
 
 
 def _curve_of_preset_scale(name: str) -> Preset[PdVolatilityCurve]:

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csr_array
 
-from tailcap.core.arrays import Floats, Ints, total
 from tailcap.economic.creditriskplus.parameters import Banding
 from tailcap.economic.creditriskplus.severity import Losses, steps_within
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.sums import total
 
 _ON_STEP = 1e-12
 _STEPS_A_CHUNK = 2**19

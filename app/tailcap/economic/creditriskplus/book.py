@@ -5,15 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.sparse import csc_array, csr_array, hstack
 
-from tailcap.core.arrays import Bools, Floats
-from tailcap.core.findings import Findings
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.economic.creditriskplus.assumptions import SECTOR_VARIANCES
 from tailcap.economic.creditriskplus.parameters import CreditRiskPlusParameters
 from tailcap.economic.creditriskplus.severity import Losses, row_losses
 from tailcap.economic.creditriskplus.volatility import pd_volatility
 from tailcap.economic.lgd_spread import lgd_deviation
 from tailcap.economic.obligors import Obligors, obligors_in_any_order, warn_of_defaults
+from tailcap.numerics.arrays import Bools, Floats
 from tailcap.portfolio import inputs
 from tailcap.portfolio.table import Portfolio
 
@@ -52,58 +52,58 @@ class Book:
     losses: Losses
 
 
-def read_book(portfolio: Portfolio, parameters: CreditRiskPlusParameters, scope: Scope) -> Book:
+def read_book(portfolio: Portfolio, parameters: CreditRiskPlusParameters, context: Context) -> Book:
     live = ~inputs.defaulted(portfolio)
-    ead = inputs.exposure_at_default(portfolio, scope)
-    pd = inputs.default_probability(portfolio, parameters, scope)
-    lgd = inputs.loss_given_default(portfolio, parameters, scope)
-    sectors, weights = sector_shares(portfolio, live, scope)
-    scope.check()
-    scope.limits.check("max_groups", len(sectors), remedy="Use fewer sectors")
+    ead = inputs.exposure_at_default(portfolio, context.diagnostics)
+    pd = inputs.default_probability(portfolio, parameters, context)
+    lgd = inputs.loss_given_default(portfolio, parameters, context)
+    sectors, weights = sector_shares(portfolio, live, context.diagnostics)
+    context.diagnostics.raise_errors()
+    context.limits.check("max_groups", len(sectors), remedy="Use fewer sectors")
     live &= pd < 1
-    given_variance = _given_variance(sectors, parameters, scope)
+    given_variance = _given_variance(sectors, parameters, context)
     derived = live & (weights @ np.isnan(given_variance).astype(np.float64) > 0)
-    volatility = pd_volatility(portfolio, parameters, scope, pd, derived)
-    lgd_sd = lgd_deviation(portfolio, parameters, scope, lgd, live)
+    volatility = pd_volatility(portfolio, parameters, context, pd, derived)
+    lgd_sd = lgd_deviation(portfolio, parameters, context, lgd, live)
     losses = row_losses(portfolio, ead, lgd, lgd_sd)
-    warn_of_defaults(portfolio, live, scope)
-    _warn_of_high_pds(pd, live, scope)
+    warn_of_defaults(portfolio, live, context.diagnostics)
+    _warn_of_high_pds(pd, live, context.diagnostics)
 
     names = obligors_in_any_order(portfolio, live)
     if len(names) < live.sum():
-        names.common(inputs.notches(portfolio), "rating", scope)
+        names.common(inputs.notches(portfolio).astype(np.int64), "rating", context.diagnostics)
     book = Book(
         rows=Rows(ead, pd, volatility, lgd, lgd_sd, losses.mean),
         obligors=names,
         sectors=sectors,
         given_variance=given_variance,
-        weights=_with_idiosyncratic(names.common_weights(weights, scope)),
-        pd=names.common(pd, "pd", scope),
-        pd_volatility=names.common(np.where(derived, volatility, 0), "pd_volatility", scope),
+        weights=_with_idiosyncratic(names.common_weights(weights, context.diagnostics)),
+        pd=names.common(pd, "pd", context.diagnostics),
+        pd_volatility=names.common(np.where(derived, volatility, 0), "pd_volatility", context.diagnostics),
         losses=losses.added(names.sums),
     )
-    scope.check()
+    context.diagnostics.raise_errors()
     return book
 
 
-def sector_shares(portfolio: Portfolio, live: Bools, findings: Findings) -> tuple[list[str], csr_array]:
+def sector_shares(portfolio: Portfolio, live: Bools, diagnostics: Diagnostics) -> tuple[list[str], csr_array]:
     """The sectors and each row's weights in them, which add up to at most 1."""
     unplaced = live & ~portfolio.given("sector") & ~portfolio.given("sector_weights")
     if unplaced.any():
-        findings.warn("sector_missing", f"These rows have no sector, and share one named {NO_SECTOR}.", unplaced)
+        diagnostics.warn("sector_missing", f"These rows have no sector, and share one named {NO_SECTOR}.", unplaced)
         portfolio = portfolio.with_columns({"sector": portfolio.text("sector", NO_SECTOR)})
     sectors, weights = inputs.sector_weights(portfolio)
     if not portfolio.given("sector_weights").any():
         return sectors, weights
     sums = weights.sum(axis=1)
-    findings.refuse(
+    diagnostics.error(
         "out_of_range",
         "In CreditRisk+ a sector weight cannot be negative.",
         live & ((weights < 0).sum(axis=1) > 0),
         column="sector_weights",
         remedy="Give each sector's share of the default rate.",
     )
-    findings.refuse(
+    diagnostics.error(
         "out_of_range",
         "In CreditRisk+ a row's sector weights add up to at most 1.",
         live & (sums > 1 + WEIGHT_SLACK),
@@ -112,7 +112,7 @@ def sector_shares(portfolio: Portfolio, live: Bools, findings: Findings) -> tupl
         remedy="Scale them down. What they leave of 1 is idiosyncratic.",
     )
     message = "The sector weights add up to a little over 1, and are scaled to 1."
-    findings.warn("sector_weights_normalised", message, live & (sums > 1 + WEIGHT_ROUNDING))
+    diagnostics.warn("sector_weights_normalised", message, live & (sums > 1 + WEIGHT_ROUNDING))
     weights.data /= np.repeat(np.maximum(sums, 1), np.diff(weights.indptr))
     return sectors, weights
 
@@ -122,21 +122,23 @@ def _with_idiosyncratic(weights: csr_array) -> csc_array:
     return hstack([weights.tocsc(), csc_array(rest[:, None])], format="csc")
 
 
-def _given_variance(sectors: list[str], parameters: CreditRiskPlusParameters, scope: Scope) -> Floats:
+def _given_variance(sectors: list[str], parameters: CreditRiskPlusParameters, context: Context) -> Floats:
     given = parameters.sector_variances
     if given is None or isinstance(given, float):
         return np.full(len(sectors), np.nan if given is None else given)
-    variances = scope.assume(SECTOR_VARIANCES, given)
+    variances = context.resolve(SECTOR_VARIANCES, given)
     if unused := sorted(set(variances) - set(sectors)):
-        scope.warn("sector_variance_unused", f"sector_variances names sectors that no row has: {listed(unused)}.")
+        context.diagnostics.warn(
+            "sector_variance_unused", f"sector_variances names sectors that no row has: {listed(unused)}."
+        )
     if absent := [sector for sector in sectors if sector not in variances]:
         message = f"sector_variances lacks these sectors, whose variance comes from pd_volatility: {listed(absent)}."
-        scope.warn("sector_variance_derived", message)
+        context.diagnostics.warn("sector_variance_derived", message)
     return np.array([variances.get(sector, np.nan) for sector in sectors], dtype=np.float64)
 
 
-def _warn_of_high_pds(pd: Floats, live: Bools, findings: Findings) -> None:
-    findings.warn(
+def _warn_of_high_pds(pd: Floats, live: Bools, diagnostics: Diagnostics) -> None:
+    diagnostics.warn(
         "poisson_approximation",
         f"CreditRisk+ lets an obligor default more than once. At a PD above {HIGH_PD:.0%} this overstates the tail "
         "of a large name; CreditMetrics in default mode does not.",

@@ -3,9 +3,8 @@
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Floats, total
-from tailcap.core.calculation import Outcome
-from tailcap.core.findings import Findings
+from tailcap.core.calculation import Output
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.job import Job
 from tailcap.economic.concentration import name_concentration
 from tailcap.economic.creditriskplus import grid
@@ -18,12 +17,14 @@ from tailcap.economic.creditriskplus.preparation import Inputs, unit_to_start_fr
 from tailcap.economic.creditriskplus.results import CreditRiskPlusResult, LossGrid
 from tailcap.economic.creditriskplus.stored import book_tables
 from tailcap.economic.results import LossGroup, Measure
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.sums import total
 
 _COARSE = 1.01
 """The ratio of the banded standard deviation to the true one at which a given unit earns a warning."""
 
 
-def compute(inputs: Inputs, job: Job) -> Outcome[CreditRiskPlusResult]:
+def compute(inputs: Inputs, job: Job) -> Output[CreditRiskPlusResult]:
     parameters, book = inputs.parameters, inputs.unbanded.book
     solution = _solution(inputs, job.part(0, 0.6))
     model, rows, live = solution.model, book.rows, book.obligors.live
@@ -54,14 +55,14 @@ def compute(inputs: Inputs, job: Job) -> Outcome[CreditRiskPlusResult]:
         sector_covariance=factors.covariance,
         groups=inputs.groups and inputs.groups.groups(LossGroup, ead=ead, **figures),
     )
-    _warn(result, inputs, model, job.findings)
+    _warn(result, inputs, model, job.diagnostics)
     probability = np.trim_zeros(solution.inverted.probability, "b")
     tables = {
         "distribution": pl.DataFrame({"loss": np.arange(probability.size) * model.unit, "probability": probability}),
         "defaults": default_table,
         **book_tables(model),
     }
-    return Outcome(result, _row_table(inputs, figures), tables)
+    return Output(result, _row_table(inputs, figures), tables)
 
 
 def _solution(inputs: Inputs, job: Job) -> grid.Solution:
@@ -97,30 +98,30 @@ def _grid(solution: grid.Solution) -> LossGrid:
     )
 
 
-def _warn(result: CreditRiskPlusResult, inputs: Inputs, model: Model, findings: Findings) -> None:
+def _warn(result: CreditRiskPlusResult, inputs: Inputs, model: Model, diagnostics: Diagnostics) -> None:
     unbanded, used = inputs.unbanded, result.grid
     if inputs.parameters.loss_unit is None and used.banding_error > grid.TARGET_ERROR:
-        findings.warn(
+        diagnostics.warn(
             "banding_error",
             f"On the longest grid that is chosen automatically, banding may move VaR by {used.banding_error:.2%}. "
             "A smaller loss_unit with the banding split lowers that.",
         )
     if inputs.parameters.loss_unit and result.standard_deviation > _COARSE * used.unbanded_standard_deviation:
-        findings.warn(
+        diagnostics.warn(
             "coarse_loss_unit",
             f"Banding raises the standard deviation from {used.unbanded_standard_deviation:,.6g} to "
             f"{result.standard_deviation:,.6g}. Give a smaller loss_unit, or none.",
         )
     if max(measure.var for measure in result.measures) > total(unbanded.book.losses.most) + model.unit:
         message = "VaR is more than all obligors together can lose, since CreditRisk+ lets each default more than once."
-        findings.warn("var_above_exposure", message)
+        diagnostics.warn("var_above_exposure", message)
     risks = (np.sqrt(model.compound.factors.variance) * unbanded.expected_loss)[:-1]
     if cross_covariance(risks, unbanded.correlation) < 0:
         message = "On balance the sectors' correlations are negative. The model has none such: they are independent."
-        findings.warn("sector_correlation_floored", message)
+        diagnostics.warn("sector_correlation_floored", message)
     if result.sector_covariance > min(result.sector_variances.values(), default=np.inf):
         message = "A sector whose variance is below sector_covariance keeps it, and follows the common factor alone."
-        findings.warn("sector_covariance_capped", message)
+        diagnostics.warn("sector_covariance_capped", message)
 
 
 def _row_table(inputs: Inputs, figures: dict[str, Floats]) -> pl.DataFrame:

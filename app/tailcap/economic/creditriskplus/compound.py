@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 
-from tailcap.core.arrays import Floats, Ints
 from tailcap.economic.creditriskplus.factors import Factors, Numbers
+from tailcap.numerics.arrays import Floats, Ints
 
 _BUCKETS_AN_OCTAVE = 16
 _SLOPES = 64 * 2 ** -np.arange(0, 50, 1 / 8)

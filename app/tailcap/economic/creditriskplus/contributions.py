@@ -8,10 +8,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tailcap.core.arrays import Floats
 from tailcap.economic.creditriskplus.grid import Solution
 from tailcap.economic.creditriskplus.model import members
 from tailcap.economic.measures import Tail
+from tailcap.numerics.arrays import Floats
 
 
 def contributions(solution: Solution, tail: Tail, progress: Callable[[float], None]) -> dict[str, Floats]:

@@ -6,11 +6,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import total
 from tailcap.economic.creditriskplus.compound import Bands, Compound
 from tailcap.economic.creditriskplus.model import Model
 from tailcap.economic.creditriskplus.results import DefaultCount, DefaultCountQuantile
 from tailcap.economic.measures import tails
+from tailcap.numerics.sums import total
 
 _MOST_POINTS = 2**22
 

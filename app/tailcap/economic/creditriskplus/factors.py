@@ -15,7 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.optimize import brentq
 
-from tailcap.core.arrays import Floats
+from tailcap.numerics.arrays import Floats
 
 Numbers = NDArray[Any]
 """Real or complex."""

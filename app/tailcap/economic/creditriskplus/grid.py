@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import gammaincinv
 
-from tailcap.core.arrays import total
 from tailcap.core.job import Job
 from tailcap.core.limits import Limits
 from tailcap.economic.creditriskplus.banding import in_units
@@ -15,6 +14,7 @@ from tailcap.economic.creditriskplus.compound import Inverted
 from tailcap.economic.creditriskplus.model import Model, Unbanded
 from tailcap.economic.creditriskplus.parameters import SMALLEST_UNIT
 from tailcap.economic.measures import Tail, tails
+from tailcap.numerics.sums import total
 
 TARGET_ERROR = 1e-3
 _MOST_CHOSEN_POINTS = 2**21

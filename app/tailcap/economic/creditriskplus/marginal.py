@@ -9,20 +9,21 @@ from functools import lru_cache
 
 import numpy as np
 
-from tailcap.core.arrays import Floats
-from tailcap.core.problems import InputError
-from tailcap.core.scope import Scope
-from tailcap.core.sources import Run
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
+from tailcap.core.run import AnyRun
 from tailcap.economic.creditriskplus.banding import banded
 from tailcap.economic.creditriskplus.book import NO_SECTOR, WEIGHT_ROUNDING, WEIGHT_SLACK, listed
 from tailcap.economic.creditriskplus.factors import Numbers
 from tailcap.economic.creditriskplus.severity import Losses
 from tailcap.economic.creditriskplus.stored import StoredObligor, stored_compound, stored_obligors, stored_sectors
 from tailcap.economic.creditriskplus.transform import Transform, transform_reaching
-from tailcap.economic.lgd_spread import refuse_impossible_spread
-from tailcap.economic.marginal import KnownObligor, MarginalCapital, NewLoan
 from tailcap.economic.measures import tails
 from tailcap.economic.parameters import HIGHEST_CONFIDENCE, LOWEST_CONFIDENCE
+from tailcap.numerics.arrays import Floats
+from tailcap.portfolio.inputs import validate_lgd_deviation
+from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
 
 _ROOM = 1.05
 """The first transform reaches this many times the run's ES."""
@@ -30,12 +31,12 @@ _TRANSFORMS_KEPT = 32
 _FEWEST_BETA_STEPS, _MOST_BETA_STEPS = 32, 2**12
 
 
-def known_obligor(run: Run, obligor_id: str) -> KnownObligor | None:
+def known_obligor(run: AnyRun, obligor_id: str) -> KnownObligor | None:
     found = _obligor(run, obligor_id)
     return None if found is None else KnownObligor(found.pd, found.rating, found.ead)
 
 
-def marginal_capital(run: Run, loan: NewLoan, confidence: float, scope: Scope) -> MarginalCapital:
+def marginal_capital(run: AnyRun, loan: NewLoan, confidence: float, context: Context) -> MarginalCapital:
     if not LOWEST_CONFIDENCE <= confidence <= HIGHEST_CONFIDENCE:
         message = f"A CreditRisk+ run serves levels from {LOWEST_CONFIDENCE} to {HIGHEST_CONFIDENCE}."
         raise InputError.of("out_of_range", message, parameter="confidence", value=confidence)
@@ -45,8 +46,8 @@ def marginal_capital(run: Run, loan: NewLoan, confidence: float, scope: Scope) -
     if pd >= 1:
         message = "This obligor is in default, and so outside the run's loss distribution."
         raise InputError.of("obligor_defaulted", message, column="obligor_id", value=loan.obligor_id)
-    weights = book.part_weights(_sector_weights(loan, obligor, book.sectors), scope)
-    losses = _losses(loan, run.parameters["stochastic_lgd"], scope)
+    weights = book.part_weights(_sector_weights(loan, obligor, book.sectors), context.diagnostics)
+    losses = _losses(loan, run.parameters_json["stochastic_lgd"], context.diagnostics)
     states = (losses.take(np.array([state])) for state in range(loan.ead.size))
     return MarginalCapital(np.array([book.capital(pd, loss, weights, obligor, confidence) for loss in states]), None)
 
@@ -54,8 +55,8 @@ def marginal_capital(run: Run, loan: NewLoan, confidence: float, scope: Scope) -
 class _Book:
     """What is built once for a run."""
 
-    def __init__(self, run: Run) -> None:
-        self.unit, self.banding = run.result["grid"]["loss_unit"], run.result["grid"]["banding"]
+    def __init__(self, run: AnyRun) -> None:
+        self.unit, self.banding = run.result_json["grid"]["loss_unit"], run.result_json["grid"]["banding"]
         self.sectors, self.compound = stored_sectors(run), stored_compound(run)
         self.probability = run.tables["distribution"]["probability"].to_numpy()
         self.transform = lru_cache(_TRANSFORMS_KEPT)(self._transform)
@@ -76,11 +77,11 @@ class _Book:
             doublings += max(1, int(math.log2(1 + loss.mean.item() / self.unit / transform.span)))
         return 0.0
 
-    def part_weights(self, weights: Mapping[str, float], scope: Scope) -> dict[int, float]:
+    def part_weights(self, weights: Mapping[str, float], diagnostics: Diagnostics) -> dict[int, float]:
         parts = {self.sectors[sector]: weight for sector, weight in weights.items()}
         if any(part not in self.compound.parts and self.compound.factors.variance[part] == 0 for part in parts):
             message = "The run expects no loss in the loan's sector, so it has no variance for it, and takes 0."
-            scope.warn("sector_without_variance", message)
+            diagnostics.warn("sector_without_variance", message)
         rest = 1 - sum(parts.values())
         return parts | {len(self.sectors): rest} if rest > WEIGHT_ROUNDING else parts
 
@@ -112,17 +113,17 @@ class _Book:
         return transform.of_loss(rates.indices.astype(np.float64), rates.data)
 
 
-def _obligor(run: Run, obligor_id: str) -> StoredObligor | None:
+def _obligor(run: AnyRun, obligor_id: str) -> StoredObligor | None:
     return run.memo(stored_obligors, lambda: stored_obligors(run)).find(obligor_id)
 
 
-def _losses(loan: NewLoan, stochastic_lgd: str, scope: Scope) -> Losses:
+def _losses(loan: NewLoan, stochastic_lgd: str, diagnostics: Diagnostics) -> Losses:
     if stochastic_lgd == "seniority" and loan.lgd_sd is None:
-        scope.warn("lgd_fixed", "The run's LGDs are stochastic. The loan has no lgd_sd, so its LGD is fixed.")
+        diagnostics.warn("lgd_fixed", "The run's LGDs are stochastic. The loan has no lgd_sd, so its LGD is fixed.")
     deviation: Floats = np.full(loan.ead.size, 0.0 if stochastic_lgd == "off" else loan.lgd_sd or 0.0)
     if deviation.any():
-        refuse_impossible_spread(loan.lgd.max(keepdims=True), deviation[:1], scope)
-        scope.check()
+        validate_lgd_deviation(loan.lgd.max(keepdims=True), deviation[:1], diagnostics)
+        diagnostics.raise_errors()
     # Collateral may lower a later state's LGD so far that the spread is the widest there can be.
     variance = np.minimum(deviation**2, loan.lgd * (1 - loan.lgd)) * loan.ead**2
     return Losses(loan.ead * loan.lgd, variance, np.zeros(loan.ead.size), loan.ead)

@@ -9,13 +9,14 @@ from typing import Self
 import numpy as np
 from scipy.sparse import csc_array
 
-from tailcap.core.arrays import Floats, Ints, total, totals_by
 from tailcap.economic.creditriskplus.banding import Banded, banded
 from tailcap.economic.creditriskplus.book import Book
 from tailcap.economic.creditriskplus.compound import Bands, Compound
 from tailcap.economic.creditriskplus.factors import Factors, fitted_covariance
 from tailcap.economic.creditriskplus.parameters import Banding
 from tailcap.economic.creditriskplus.severity import fixed_losses
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.sums import total, totals_by
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from tailcap.core.schema import MAX_AMOUNT, Fraction, Name, RunReference, Schema
-from tailcap.economic.creditriskplus.assumptions import PdVolatilityCurve, SectorVariances, Variance
+from tailcap.credit.pd_volatility import PdVolatilityCurve
+from tailcap.economic.creditriskplus.assumptions import SectorVariances, Variance
 from tailcap.economic.parameters import LossParameters
 
 SMALLEST_UNIT = 1e-9

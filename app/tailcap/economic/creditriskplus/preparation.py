@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.core.arrays import Floats
-from tailcap.core.groups import Grouping, grouping
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
+from tailcap.core.groups import Grouping, group_rows
 from tailcap.core.limits import Limits
-from tailcap.core.problems import InputError
-from tailcap.core.scope import Scope
 from tailcap.economic.creditriskplus.book import Book, listed, read_book
 from tailcap.economic.creditriskplus.grid import check_span, first_unit, model_near_unit, model_with_unit
 from tailcap.economic.creditriskplus.model import Model, Unbanded
 from tailcap.economic.creditriskplus.parameters import SMALLEST_UNIT, CreditRiskPlusParameters, SectorFactorCorrelation
+from tailcap.numerics.arrays import Floats
 from tailcap.portfolio.table import Portfolio
 
 _MASS_BEYOND = 1e-9
@@ -35,9 +35,9 @@ class Inputs:
     limits: Limits
 
 
-def prepare(portfolio: Portfolio, parameters: CreditRiskPlusParameters, scope: Scope) -> Inputs:
-    book = read_book(portfolio, parameters, scope)
-    groups = grouping(portfolio.for_grouping(parameters.group_by), parameters.group_by, scope)
+def prepare(portfolio: Portfolio, parameters: CreditRiskPlusParameters, context: Context) -> Inputs:
+    book = read_book(portfolio, parameters, context)
+    groups = group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context)
     unbanded = Unbanded(
         book,
         parameters.banding_used,
@@ -47,11 +47,11 @@ def prepare(portfolio: Portfolio, parameters: CreditRiskPlusParameters, scope: S
     )
     fixed = unbanded.with_fixed_losses() if book.losses.random.any() else unbanded
     if parameters.loss_unit is None:
-        draft = model_near_unit(fixed, first_unit(fixed, min(parameters.levels)), scope.limits)
+        draft = model_near_unit(fixed, first_unit(fixed, min(parameters.levels)), context.limits)
     else:
-        check_span(unbanded, parameters.loss_unit, scope.limits)
-        draft = model_with_unit(fixed, parameters.loss_unit, scope.limits)
-    return Inputs(portfolio, parameters, unbanded, draft, groups, scope.limits)
+        check_span(unbanded, parameters.loss_unit, context.limits)
+        draft = model_with_unit(fixed, parameters.loss_unit, context.limits)
+    return Inputs(portfolio, parameters, unbanded, draft, groups, context.limits)
 
 
 def cost(inputs: Inputs) -> float:

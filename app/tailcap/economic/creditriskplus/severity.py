@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from scipy.special import betainc
 
-from tailcap.core.arrays import Bools, Floats, Ints
+from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.portfolio.inputs import loss_on_default, priced_bonds
 from tailcap.portfolio.table import Portfolio
 

@@ -13,9 +13,9 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.optimize import brentq
 
-from tailcap.core.arrays import Floats
 from tailcap.economic.creditriskplus.compound import Compound
 from tailcap.economic.creditriskplus.factors import Numbers
+from tailcap.numerics.arrays import Floats
 
 _DAMPING = 30
 """What wraps round is damped by e⁻³⁰."""

@@ -2,17 +2,19 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats
-from tailcap.core.scope import Scope
-from tailcap.economic.creditriskplus.assumptions import MAX_RELATIVE_VOLATILITY, PD_VOLATILITY_CURVE
+from tailcap.core.context import Context
+from tailcap.credit.pd_volatility import MAX_RELATIVE_VOLATILITY
+from tailcap.credit.ratings import RatingScale
+from tailcap.economic.creditriskplus.assumptions import PD_VOLATILITY_CURVE
 from tailcap.economic.creditriskplus.parameters import CreditRiskPlusParameters
-from tailcap.portfolio.inputs import looked_up, rating_scale
-from tailcap.portfolio.ratings import RatingScale
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.factorise import map_text
+from tailcap.portfolio.inputs import rating_scale
 from tailcap.portfolio.table import Portfolio
 
 
 def pd_volatility(
-    portfolio: Portfolio, parameters: CreditRiskPlusParameters, scope: Scope, pd: Floats, needed: Bools
+    portfolio: Portfolio, parameters: CreditRiskPlusParameters, context: Context, pd: Floats, needed: Bools
 ) -> Floats:
     """`pd_volatility`, else the request's curve, else the grade's, else the preset curve. NaN only if not `needed`.
 
@@ -22,15 +24,19 @@ def pd_volatility(
     missing = needed & np.isnan(given)
     ratio = np.full(pd.size, np.nan)
     if parameters.pd_volatility_curve is None and (missing & portfolio.given("rating")).any():
-        scale = rating_scale(portfolio, parameters, scope)
-        ratio = looked_up(portfolio.text("rating"), lambda rating: _relative_volatility(scale, rating))
-        scope.warn("pd_volatility_derived", "pd_volatility is missing, and comes from rating.", missing & (ratio >= 0))
+        scale = rating_scale(portfolio, parameters, context)
+        ratio = map_text(portfolio.text("rating"), lambda rating: _relative_volatility(scale, rating))
+        context.diagnostics.warn(
+            "pd_volatility_derived", "pd_volatility is missing, and comes from rating.", missing & (ratio >= 0)
+        )
     ratio = np.where(np.isnan(ratio) & (pd == 0), 0, ratio)
     if (from_curve := missing & np.isnan(ratio)).any():
-        ratio = np.where(from_curve, scope.assume(PD_VOLATILITY_CURVE, parameters.pd_volatility_curve).at(pd), ratio)
-        scope.warn("pd_volatility_derived", "pd_volatility is missing, and comes from pd_volatility_curve.", from_curve)
+        ratio = np.where(from_curve, context.resolve(PD_VOLATILITY_CURVE, parameters.pd_volatility_curve).at(pd), ratio)
+        context.diagnostics.warn(
+            "pd_volatility_derived", "pd_volatility is missing, and comes from pd_volatility_curve.", from_curve
+        )
     volatility = np.where(missing, ratio * pd, given)
-    scope.refuse(
+    context.diagnostics.error(
         "out_of_range",
         f"A default rate's volatility can be at most the square root of its PD, and {MAX_RELATIVE_VOLATILITY} times "
         "its PD.",

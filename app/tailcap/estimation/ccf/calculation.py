@@ -5,21 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Floats, Ints, totals_by
-from tailcap.core.calculation import Calculation, Outcome, Result
+from tailcap.core.calculation import Calculation, Output
+from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
 from tailcap.core.groups import Group, Grouping
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError
+from tailcap.core.run import Result
 from tailcap.core.schema import Schema
-from tailcap.core.scope import Scope
+from tailcap.credit.day_counts import ACT_365_25
 from tailcap.estimation.ccf.parameters import CcfParameters, Estimator
 from tailcap.estimation.ccf.references import read_references
 from tailcap.estimation.intervals import Interval, ratio
 from tailcap.estimation.regression import STATSMODELS_SECONDS, Design, Regression, least_squares, read_covariates
 from tailcap.estimation.sample import Sample, warn_of_few_defaults
 from tailcap.estimation.segments import members, segments
-from tailcap.portfolio.inputs import DAYS_A_YEAR
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.sums import totals_by
 
 _LEAST_UNDRAWN = 1e-9
 
@@ -63,21 +66,23 @@ class CcfInputs:
     parameters: CcfParameters
 
 
-def prepare(dataset: Dataset, parameters: CcfParameters, scope: Scope) -> CcfInputs:
-    columns, sample = parameters.columns, Sample.of(dataset, scope, parameters.where, parameters.columns)
-    scope.ids = sample.labels(columns.id, needed=False)
+def prepare(dataset: Dataset, parameters: CcfParameters, context: Context) -> CcfInputs:
+    columns, sample = parameters.columns, Sample.of(dataset, context.diagnostics, parameters.where, parameters.columns)
+    context.diagnostics.ids = sample.labels(columns.id, needed=False)
     drawn, limit = sample.numbers(columns.drawn), sample.amounts(columns.limit)
-    scope.warn("credit_balance", "These balances are in credit, so nothing is drawn.", drawn < 0)
+    context.diagnostics.warn("credit_balance", "These balances are in credit, so nothing is drawn.", drawn < 0)
     drawn = np.maximum(drawn, 0)
     found = read_references(sample, drawn, parameters)
-    scope.check()
+    context.diagnostics.raise_errors()
     used = found.chosen & (limit - drawn > np.maximum(parameters.min_undrawn_share * limit, _LEAST_UNDRAWN))
-    scope.warn("fully_drawn", "Too little is undrawn on these dates for a factor: left out.", found.chosen & ~used)
+    context.diagnostics.warn(
+        "fully_drawn", "Too little is undrawn on these dates for a factor: left out.", found.chosen & ~used
+    )
     if not used.any():
         message = "No defaulted facility has a reference balance with something undrawn, and a balance at default."
         raise InputError.of("too_few_defaults", message, remedy="Check horizon_months and tolerance_days.")
     sample, drawn, limit, ead = sample.only(used), drawn[used], limit[used], found.ead[used]
-    warn_of_few_defaults(scope, np.unique(found.facility[used]).size)
+    warn_of_few_defaults(context.diagnostics, np.unique(found.facility[used]).size)
     references = pl.DataFrame(
         {
             "id": sample.ids(columns.id),
@@ -85,24 +90,24 @@ def prepare(dataset: Dataset, parameters: CcfParameters, scope: Scope) -> CcfInp
             "drawn": drawn,
             "limit": limit,
             "ead": ead,
-            "ccf": _bounded((ead - drawn) / (limit - drawn), parameters, scope),
+            "ccf": _bounded((ead - drawn) / (limit - drawn), parameters, context.diagnostics),
         }
     )
     if not sample.has("utilisation"):
-        sample = Sample(sample.table.with_columns(utilisation=drawn / limit), scope)
-    covariates, groups = read_covariates(sample, parameters.covariates), segments(sample, parameters.group_by, scope)
+        sample = Sample(sample.table.with_columns(utilisation=drawn / limit), context.diagnostics)
+    covariates, groups = read_covariates(sample, parameters.covariates), segments(sample, parameters.group_by, context)
     return CcfInputs(references, found.facility[used], np.nan_to_num(found.day[used]), groups, covariates, parameters)
 
 
-def _bounded(factors: Floats, parameters: CcfParameters, scope: Scope) -> Floats:
+def _bounded(factors: Floats, parameters: CcfParameters, diagnostics: Diagnostics) -> Floats:
     held = np.clip(factors, parameters.floor, parameters.cap)
-    scope.warn("ccf_bounded", "These realised factors are held at the floor or the cap.", held != factors)
+    diagnostics.warn("ccf_bounded", "These realised factors are held at the floor or the cap.", held != factors)
     message = "These realised factors do not lie between 0 and 1, and count as they are. See floor and cap."
-    scope.warn("ccf_out_of_range", message, (held == factors) & ((held < 0) | (held > 1)))
+    diagnostics.warn("ccf_out_of_range", message, (held == factors) & ((held < 0) | (held > 1)))
     return held
 
 
-def compute(inputs: CcfInputs, job: Job) -> Outcome[CcfResult]:
+def compute(inputs: CcfInputs, job: Job) -> Output[CcfResult]:
     groups, pools, regression = inputs.groups, None, None
     if groups is not None:
         keyed = zip(groups.keys, members(groups), strict=True)
@@ -111,7 +116,7 @@ def compute(inputs: CcfInputs, job: Job) -> Outcome[CcfResult]:
         factors = inputs.references["ccf"].to_numpy()
         regression = least_squares(factors, inputs.covariates, inputs.parameters.confidence, inputs.facility)
     figures = _figures(inputs, np.arange(inputs.references.height))
-    return Outcome(CcfResult(**dict(figures), groups=pools, regression=regression), inputs.references)
+    return Output(CcfResult(**dict(figures), groups=pools, regression=regression), inputs.references)
 
 
 def _figures(inputs: CcfInputs, rows: Ints) -> CcfFigures:
@@ -136,7 +141,7 @@ def _figures(inputs: CcfInputs, rows: Ints) -> CcfFigures:
 def _long_run_weights(day: Floats, undrawn: Floats, decay: float) -> Floats:
     """Selementová (2009), equations 86 and 87, as one weight for each reference balance."""
     days, index, defaults = np.unique(day, return_inverse=True, return_counts=True)
-    by_date = defaults * decay ** ((days[-1] - days) / DAYS_A_YEAR) / totals_by(index, undrawn, days.size)
+    by_date = defaults * decay ** ((days[-1] - days) / ACT_365_25) / totals_by(index, undrawn, days.size)
     weights: Floats = undrawn * by_date[index]
     return weights
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, Ints
 from tailcap.estimation.ccf.parameters import CcfParameters
 from tailcap.estimation.sample import Sample, date_of
-from tailcap.portfolio.inputs import name_index
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.factorise import factorise_sorted
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,34 +23,36 @@ class References:
 
 
 def read_references(sample: Sample, drawn: Floats, parameters: CcfParameters) -> References:
-    columns, scope = parameters.columns, sample.scope
+    columns, diagnostics = parameters.columns, sample.diagnostics
     if not sample.has(columns.date):
         if parameters.method != "fixed_horizon":
             sample.require(columns.date)
         every, undated = np.ones(len(sample), dtype=np.bool_), np.full(len(sample), np.nan)
-        return References(every, name_index(sample.ids(columns.id))[0], undated, sample.amounts(columns.ead))
+        return References(every, factorise_sorted(sample.ids(columns.id))[0], undated, sample.amounts(columns.ead))
     sample.require(columns.default_date)
     ids, day = sample.labels(columns.id), sample.days(columns.date)
     given = sample.days(columns.default_date, needed=False), sample.amounts(columns.ead, needed=False)
-    scope.check()
-    facility = name_index(ids)[0]
+    diagnostics.raise_errors()
+    facility = factorise_sorted(ids)[0]
     repeated = ~pl.Series(facility * 2**20 + day.astype(np.int64)).is_first_distinct().to_numpy()
-    scope.refuse(
+    diagnostics.error(
         "repeated_date", "An earlier row has this facility's balance on this day.", repeated, column=columns.date
     )
     default = _shared(sample, facility, given[0], columns.default_date)
     ead = _shared(sample, facility, given[1], columns.ead)
-    scope.check()
-    scope.warn("not_defaulted", "These facilities have no default_date, and are left out.", np.isnan(default))
-    scope.warn("after_default", "These balances are dated after the default, and play no part.", day > default)
+    diagnostics.raise_errors()
+    diagnostics.warn("not_defaulted", "These facilities have no default_date, and are left out.", np.isnan(default))
+    diagnostics.warn("after_default", "These balances are dated after the default, and play no part.", day > default)
     last = _latest(facility, default - day, parameters.tolerance_days) & np.isnan(ead)
     ead = _at_default(sample, facility, default - day, np.where(last, drawn, ead), last, columns.ead)
     # The balance that stands for the exposure would have a factor of 0 against itself, whatever was drawn.
     chosen = _chosen(facility, day, default, parameters) & ~last
     if parameters.method == "cohort" and parameters.cohort_start is None:
-        scope.warn("window_derived", f"The cohorts are taken to start from {date_of(day.min())}. See cohort_start.")
+        diagnostics.warn(
+            "window_derived", f"The cohorts are taken to start from {date_of(day.min())}. See cohort_start."
+        )
     message = "These facilities have no balance at or shortly before their reference date, and are left out."
-    scope.warn("no_reference", message, ~np.isnan(default) & (np.bincount(facility, chosen)[facility] == 0))
+    diagnostics.warn("no_reference", message, ~np.isnan(default) & (np.bincount(facility, chosen)[facility] == 0))
     return References(chosen & ~np.isnan(ead), facility, day, ead)
 
 
@@ -60,16 +62,16 @@ def _shared(sample: Sample, facility: Ints, values: Floats, name: str) -> Floats
     np.fmax.at(highest, facility, values)
     message = "Another row of this facility has another value here."
     remedy = "Give each default of a facility an id of its own."
-    sample.scope.refuse("conflicting_values", message, values < highest[facility], column=name, remedy=remedy)
+    sample.diagnostics.error("conflicting_values", message, values < highest[facility], column=name, remedy=remedy)
     return highest[facility]
 
 
 def _at_default(sample: Sample, facility: Ints, days_before: Floats, ead: Floats, last: Bools, name: str) -> Floats:
     message = "There is no balance on the day of default. This last one stands for the exposure, and is no reference."
-    sample.scope.warn("ead_derived", message, last & (days_before > 0))
+    sample.diagnostics.warn("ead_derived", message, last & (days_before > 0))
     ead = _shared(sample, facility, ead, name)
     message = "These facilities have no ead and no balance at or shortly before their default, and are left out."
-    sample.scope.warn("no_ead", message, np.isnan(ead) & ~np.isnan(days_before))
+    sample.diagnostics.warn("no_ead", message, np.isnan(ead) & ~np.isnan(days_before))
     return ead
 
 

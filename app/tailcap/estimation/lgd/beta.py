@@ -3,9 +3,10 @@
 import numpy as np
 from scipy.special import betainc, ndtri
 
-from tailcap.core.arrays import Floats, total
 from tailcap.core.schema import Schema
 from tailcap.estimation.intervals import Interval, normal_quantile
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.sums import total
 
 _EDGE = 1e-3
 """Keeps the transform of an LGD of 0 or 1 finite."""

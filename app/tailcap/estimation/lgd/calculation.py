@@ -6,14 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, Ints, total
-from tailcap.core.calculation import Calculation, Outcome, Result
+from tailcap.core.calculation import Calculation, Output
+from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
+from tailcap.core.errors import InputError
 from tailcap.core.groups import Group, Grouping
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError
+from tailcap.core.run import Result
 from tailcap.core.schema import Schema
-from tailcap.core.scope import Scope
 from tailcap.estimation.intervals import Interval, mean, rate_interval, ratio
 from tailcap.estimation.lgd.beta import BetaFit, beta_fit, normalised
 from tailcap.estimation.lgd.parameters import LgdParameters
@@ -21,8 +21,10 @@ from tailcap.estimation.lgd.workout import read_workouts
 from tailcap.estimation.regression import STATSMODELS_SECONDS, Design, Regression, least_squares, read_covariates
 from tailcap.estimation.sample import Sample, warn_of_few_defaults
 from tailcap.estimation.segments import members, segments
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.sums import total
 from tailcap.portfolio.columns.general import SENIORITIES
-from tailcap.portfolio.recoveries import LgdTable
+from tailcap.portfolio.lgd_table import LgdTable
 
 _LEAST = 1e-9
 """An exposure or a PD that a loss can be divided by."""
@@ -77,27 +79,27 @@ class LgdInputs:
     parameters: LgdParameters
 
 
-def prepare(dataset: Dataset, parameters: LgdParameters, scope: Scope) -> LgdInputs:
-    sample = Sample.of(dataset, scope, parameters.where, parameters.columns)
-    scope.ids = sample.labels(parameters.columns.id, needed=False)
+def prepare(dataset: Dataset, parameters: LgdParameters, context: Context) -> LgdInputs:
+    sample = Sample.of(dataset, context.diagnostics, parameters.where, parameters.columns)
+    context.diagnostics.ids = sample.labels(parameters.columns.id, needed=False)
     if parameters.flows is not None and parameters.method != "workout":
         raise InputError.of("invalid_parameter", "Only the method workout takes flows.", parameter="flows")
     ead = _exposure(sample, parameters)
-    steps, weights, used = _steps(sample, ead, parameters, scope)
+    steps, weights, used = _steps(sample, ead, parameters, context)
     if not used.any():
         raise InputError.of("too_few_defaults", "Every case is open and left out.", parameter="open_cases")
     cases = pl.DataFrame({"id": sample.ids(parameters.columns.id), "ead": ead}).hstack(steps).filter(used)
     sample, lgd = sample.only(used), cases["lgd"].to_numpy()
     fate = "and are held there" if parameters.bounded else "and count as they are. Give bounded to hold them there"
-    scope.warn(
+    context.diagnostics.warn(
         "lgd_out_of_range", f"These LGDs do not lie between 0 and 1, {fate}.", (lgd < -1e-12) | (lgd > 1 + 1e-12)
     )
     if parameters.bounded:
         cases = cases.with_columns(pl.col("lgd").clip(0, 1))
     if parameters.method in ("workout", "market"):
-        warn_of_few_defaults(scope, cases.height)
+        warn_of_few_defaults(context.diagnostics, cases.height)
     seniority = sample.choices(parameters.columns.seniority, SENIORITIES)
-    covariates, groups = read_covariates(sample, parameters.covariates), segments(sample, parameters.group_by, scope)
+    covariates, groups = read_covariates(sample, parameters.covariates), segments(sample, parameters.group_by, context)
     return LgdInputs(cases, weights[used], seniority, groups, covariates, parameters)
 
 
@@ -106,16 +108,20 @@ def _exposure(sample: Sample, parameters: LgdParameters) -> Floats:
     if parameters.method in ("market", "implied_market") and not sample.has(columns.ead):
         return np.ones(len(sample))
     ead = sample.amounts(columns.ead) - np.nan_to_num(sample.amounts(columns.repaid, needed=False))
-    sample.scope.refuse("out_of_range", "An exposure must be above 0.", ead < _LEAST, column=columns.ead, values=ead)
-    sample.scope.check()
+    sample.diagnostics.error(
+        "out_of_range", "An exposure must be above 0.", ead < _LEAST, column=columns.ead, values=ead
+    )
+    sample.diagnostics.raise_errors()
     return ead
 
 
-def _steps(sample: Sample, ead: Floats, parameters: LgdParameters, scope: Scope) -> tuple[pl.DataFrame, Floats, Bools]:
+def _steps(
+    sample: Sample, ead: Floats, parameters: LgdParameters, context: Context
+) -> tuple[pl.DataFrame, Floats, Bools]:
     """Each case's `lgd` with the steps to it, its weight, and whether it is used."""
     columns, every = parameters.columns, np.ones(len(sample), dtype=np.bool_)
     if parameters.method == "workout":
-        done = read_workouts(sample, ead, parameters, scope)
+        done = read_workouts(sample, ead, parameters, context)
         net = done.recovered - done.costs + done.expected
         steps = {"recovered": done.recovered, "costs": done.costs, "expected_recovery": done.expected}
         table = pl.DataFrame({"status": done.status, **steps, "net_recovery": net, "lgd": 1 - net / ead})
@@ -123,7 +129,9 @@ def _steps(sample: Sample, ead: Floats, parameters: LgdParameters, scope: Scope)
     if parameters.method == "market":
         price = sample.amounts(columns.price)
         if (price < parameters.par / 50).all():
-            scope.warn("price_scale", f"Every price is below 2% of par, which is {parameters.par:g}. Check par.")
+            context.diagnostics.warn(
+                "price_scale", f"Every price is below 2% of par, which is {parameters.par:g}. Check par."
+            )
         return pl.DataFrame({"price": price, "lgd": 1 - price / parameters.par}), ead, every
     pd = sample.numbers(columns.pd, _LEAST, 1)
     if parameters.method == "implied_historical":
@@ -135,7 +143,7 @@ def _steps(sample: Sample, ead: Floats, parameters: LgdParameters, scope: Scope)
     return pl.DataFrame({"pd": pd, "spread": spread, "maturity": years, "lgd": lgd}), ead, every
 
 
-def compute(inputs: LgdInputs, job: Job) -> Outcome[LgdResult]:
+def compute(inputs: LgdInputs, job: Job) -> Output[LgdResult]:
     groups, pools = inputs.groups, None
     if groups is not None:
         keyed = zip(groups.keys, members(groups), strict=True)
@@ -144,7 +152,7 @@ def compute(inputs: LgdInputs, job: Job) -> Outcome[LgdResult]:
     result = LgdResult(
         **dict(figures), groups=pools, lgd_table=_by_seniority(inputs), regression=_regression(inputs, figures.beta)
     )
-    return Outcome(result, inputs.cases)
+    return Output(result, inputs.cases)
 
 
 def _figures(inputs: LgdInputs, rows: Ints) -> LgdFigures:

@@ -7,19 +7,28 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from tailcap.core.arrays import Bools, Floats, total
-from tailcap.core.calculation import Calculation, Outcome, Result
-from tailcap.core.groups import Group, Grouping, grouping
+from tailcap.core.calculation import Calculation, Output
+from tailcap.core.context import Context
+from tailcap.core.groups import Group, Grouping, group_rows
 from tailcap.core.job import Job
+from tailcap.core.run import Result
 from tailcap.core.schema import Schema
-from tailcap.core.scope import Scope
-from tailcap.economic.lgd_spread import refuse_impossible_spread
+from tailcap.credit.vasicek import conditional_pd
 from tailcap.estimation.lgd.kim_kim import downturn_lgd
-from tailcap.portfolio.inputs import default_probability, exposure_at_default, looked_up, loss_given_default, require
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.factorise import map_text
+from tailcap.numerics.sums import total
+from tailcap.portfolio.inputs import (
+    default_probability,
+    exposure_at_default,
+    loss_given_default,
+    require,
+    validate_lgd_deviation,
+)
+from tailcap.portfolio.irb_correlation import asset_correlation
+from tailcap.portfolio.lgd_table import LGD_TABLE
 from tailcap.portfolio.parameters import PortfolioParameters
-from tailcap.portfolio.recoveries import LGD_TABLE
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.basel.formulas import asset_correlation, conditional_pd
 
 _BLOCK_ROWS = 2000
 _LEAST_PD = 1e-12
@@ -73,39 +82,49 @@ class DownturnInputs:
     confidence: float
 
 
-def prepare(portfolio: Portfolio, parameters: DownturnLgdParameters, scope: Scope) -> DownturnInputs:
-    ead, pd = exposure_at_default(portfolio, scope), default_probability(portfolio, parameters, scope)
-    lgd = loss_given_default(portfolio, parameters, scope)
-    deviation = _deviation(portfolio, lgd, pd < 1, parameters, scope)
-    scope.check()
+def prepare(portfolio: Portfolio, parameters: DownturnLgdParameters, context: Context) -> DownturnInputs:
+    ead, pd = exposure_at_default(portfolio, context.diagnostics), default_probability(portfolio, parameters, context)
+    lgd = loss_given_default(portfolio, parameters, context)
+    deviation = _deviation(portfolio, lgd, pd < 1, parameters, context)
+    context.diagnostics.raise_errors()
     fixed = parameters.asset_correlation
     correlation = asset_correlation(portfolio, pd) if fixed is None else np.full(pd.size, fixed)
-    scope.warn("defaulted", "These rows are in default. They keep their LGD, and stay out of the totals.", pd >= 1)
-    scope.warn(
+    context.diagnostics.warn(
+        "defaulted", "These rows are in default. They keep their LGD, and stay out of the totals.", pd >= 1
+    )
+    context.diagnostics.warn(
         "no_lgd_variance", "These rows have an lgd_sd of 0, so a downturn leaves their LGD alone.", deviation == 0
     )
     figures = pl.DataFrame({"pd": pd, "lgd": lgd, "lgd_sd": deviation, "correlation": correlation}, nan_to_null=True)
     varies = (pd < 1) & (deviation >= _LEAST_DEVIATION)
-    groups = grouping(portfolio.for_grouping(parameters.group_by), parameters.group_by, scope)
-    rows = pl.DataFrame({"id": portfolio.table["id"], "ead": ead}).hstack(figures)
+    groups = group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context)
+    rows = pl.DataFrame({"id": portfolio.ids, "ead": ead}).hstack(figures)
     return DownturnInputs(rows, figures.filter(varies).unique(), groups, parameters.confidence)
 
 
 def _deviation(
-    portfolio: Portfolio, lgd: Floats, live: Bools, parameters: DownturnLgdParameters, scope: Scope
+    portfolio: Portfolio, lgd: Floats, live: Bools, parameters: DownturnLgdParameters, context: Context
 ) -> Floats:
     """`lgd_sd`, else that of the seniority where the LGD comes from it too."""
     deviation, by_table = portfolio.numbers("lgd_sd"), ~portfolio.given("lgd_sd") & ~portfolio.given("lgd")
     if by_table.any():
-        table = scope.assume(LGD_TABLE, parameters.lgd_table)
-        deviation = np.where(by_table, looked_up(portfolio.text("seniority", "senior"), table.lgd_sd.get), deviation)
-        scope.warn("lgd_sd_derived", "lgd_sd is missing, and comes from seniority.", by_table & ~np.isnan(deviation))
-    require(portfolio, scope, "lgd_sd", live & np.isnan(deviation), "A downturn LGD follows from how much LGD varies.")
-    refuse_impossible_spread(lgd, np.where(live, deviation, 0), scope)
+        table = context.resolve(LGD_TABLE, parameters.lgd_table)
+        deviation = np.where(by_table, map_text(portfolio.text("seniority", "senior"), table.lgd_sd.get), deviation)
+        context.diagnostics.warn(
+            "lgd_sd_derived", "lgd_sd is missing, and comes from seniority.", by_table & ~np.isnan(deviation)
+        )
+    require(
+        portfolio,
+        context.diagnostics,
+        "lgd_sd",
+        live & np.isnan(deviation),
+        "A downturn LGD follows from how much LGD varies.",
+    )
+    validate_lgd_deviation(lgd, np.where(live, deviation, 0), context.diagnostics)
     return deviation
 
 
-def compute(inputs: DownturnInputs, job: Job) -> Outcome[DownturnLgdResult]:
+def compute(inputs: DownturnInputs, job: Job) -> Output[DownturnLgdResult]:
     rows, distinct, parts = inputs.rows, inputs.distinct, [np.empty(0)]
     blocks = (block.to_numpy() for block in distinct.iter_slices(_BLOCK_ROWS))
     for part in job.map(_block, inputs.confidence, blocks):
@@ -133,7 +152,7 @@ def compute(inputs: DownturnInputs, job: Job) -> Outcome[DownturnLgdResult]:
             for at, key in enumerate(inputs.groups.keys)
         )
     result = DownturnLgdResult(**_weighted({name: total(values) for name, values in summed.items()}), groups=groups)
-    return Outcome(result, rows.with_columns(conditional_pd=stressed, k=k, **amounts))
+    return Output(result, rows.with_columns(conditional_pd=stressed, k=k, **amounts))
 
 
 def _block(confidence: float, block: Floats) -> Floats:

@@ -7,8 +7,8 @@ Both integrals run over (0, 1) by the tanh-sinh rule, which their steep ends do 
 import numpy as np
 from scipy.special import betaincc, betainccinv, expit, log_ndtr, ndtr, ndtri, ndtri_exp
 
-from tailcap.core.arrays import Floats
 from tailcap.estimation.lgd.beta import beta_parameters
+from tailcap.numerics.arrays import Floats
 
 _STEPS = np.arange(-24, 25) / 8
 _NODES = expit(np.pi * np.sinh(_STEPS))

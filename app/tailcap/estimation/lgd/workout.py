@@ -5,15 +5,17 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, Ints, totals_by
-from tailcap.core.problems import InputError
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
+from tailcap.credit.day_counts import ACT_360, ACT_365, ACT_365_25
 from tailcap.estimation.lgd.parameters import LgdParameters, WorkoutFlows
 from tailcap.estimation.sample import Sample, date_of, day_of, second_sample
-from tailcap.portfolio.inputs import DAYS_A_YEAR
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.sums import totals_by
 
 STATUSES = ("closed", "cured", "open")
-_DAYS_A_MONTH = DAYS_A_YEAR / 12
+_DAYS_A_MONTH = ACT_365_25 / 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,18 +40,20 @@ class _Flows:
     cost: Floats
 
 
-def read_workouts(sample: Sample, ead: Floats, parameters: LgdParameters, scope: Scope) -> Workouts:
+def read_workouts(sample: Sample, ead: Floats, parameters: LgdParameters, context: Context) -> Workouts:
     columns = parameters.columns
     status = _status(sample, parameters)
     cured, still_open = (status == "cured").to_numpy(), (status == "open").to_numpy()
     if parameters.flows is None:
         return _undated(sample, ead, status, parameters)
     default, end = sample.days(columns.default_date), sample.days(columns.end_date, needed=cured)
-    scope.refuse("dates_out_of_order", "The case ends before its default.", end < default, column=columns.end_date)
+    context.diagnostics.error(
+        "dates_out_of_order", "The case ends before its default.", end < default, column=columns.end_date
+    )
     sample.ignore("there are flows", columns.recovery, columns.cost)
     rates = _rates(sample, parameters)
-    flows = _read_flows(_case_ids(sample, columns.id), default, parameters.flows, scope)
-    flows = _until_the_end(flows, np.where(still_open, np.nan, end - default), cured, scope)
+    flows = _read_flows(_case_ids(sample, columns.id), default, parameters.flows, context)
+    flows = _until_the_end(flows, np.where(still_open, np.nan, end - default), cured, context.diagnostics)
     factors = _discount(rates[flows.case], flows.days, parameters)
     recovered, costs = (totals_by(flows.case, each * factors, len(sample)) for each in (flows.recovery, flows.cost))
     unpaid = ead - totals_by(flows.case, flows.recovery, len(sample))
@@ -57,13 +61,13 @@ def read_workouts(sample: Sample, ead: Floats, parameters: LgdParameters, scope:
     at_cure *= _discount(rates, np.where(cured, end - default, 0), parameters)
     expected, used = np.zeros(len(sample)), ~still_open
     if still_open.any() and parameters.open_cases != "exclude":
-        age = _last_day(default, end, flows, parameters, scope) - default
+        age = _last_day(default, end, flows, parameters, context.diagnostics) - default
         used |= age >= parameters.min_open_months * _DAYS_A_MONTH
         if parameters.open_cases == "extrapolate":
             net = np.r_[(flows.recovery - flows.cost) * factors, at_cure[cured]]
             case, days = np.r_[flows.case, np.flatnonzero(cured)], np.r_[flows.days, (end - default)[cured]]
             message = "These cases have no end_date, and end with their last flow. That flatters the open cases."
-            scope.warn("end_date_derived", message, ~still_open & np.isnan(end))
+            context.diagnostics.warn("end_date_derived", message, ~still_open & np.isnan(end))
             ages = np.where(still_open, age, np.inf), np.nan_to_num(end - default)
             further = ead * _further_recovery(case, days, net / ead[case], *ages)
             expected = np.where(still_open, np.minimum(further, np.maximum(ead - recovered, 0)), 0)
@@ -79,16 +83,18 @@ def _status(sample: Sample, parameters: LgdParameters) -> pl.Series:
         message = (
             "These cases have no status and no end_date, and count as closed. Give the status open if they are not."
         )
-        sample.scope.warn("status_assumed", message, unended.to_numpy())
+        sample.diagnostics.warn("status_assumed", message, unended.to_numpy())
     return status.fill_null("closed")
 
 
-def _until_the_end(flows: _Flows, length: Floats, cured: Bools, scope: Scope) -> _Flows:
+def _until_the_end(flows: _Flows, length: Floats, cured: Bools, diagnostics: Diagnostics) -> _Flows:
     """Without what is paid after a cure, which the balance at cure already holds."""
     late = flows.days > length[flows.case]
     has_late = np.bincount(flows.case[late], minlength=length.size) > 0
-    scope.warn("flow_after_cure", "These cases have flows after their cure, which are left out.", has_late & cured)
-    scope.warn("flow_after_end", "These cases have flows after their end_date, which count.", has_late & ~cured)
+    diagnostics.warn(
+        "flow_after_cure", "These cases have flows after their cure, which are left out.", has_late & cured
+    )
+    diagnostics.warn("flow_after_end", "These cases have flows after their end_date, which count.", has_late & ~cured)
     kept = ~(late & cured[flows.case])
     return _Flows(flows.case[kept], flows.days[kept], flows.recovery[kept], flows.cost[kept])
 
@@ -102,7 +108,7 @@ def _undated(sample: Sample, ead: Floats, status: pl.Series, parameters: LgdPara
         raise InputError.of("missing_parameter", message, parameter="flows", remedy=remedy)
     recovered, costs = sample.amounts(columns.recovery), np.nan_to_num(sample.amounts(columns.cost, needed=False))
     at_cure = _balance_at_cure(sample, (status == "cured").to_numpy(), ead - recovered, parameters)
-    sample.scope.warn("not_discounted", "There are no dated flows, so recoveries and costs count as they stand.")
+    sample.diagnostics.warn("not_discounted", "There are no dated flows, so recoveries and costs count as they stand.")
     used = ~still_open | (parameters.open_cases == "as_is")
     _warn_of_open_cases(sample, still_open, used, parameters)
     return Workouts(status, recovered + at_cure, costs, np.zeros(len(sample)), used)
@@ -112,54 +118,58 @@ def _rates(sample: Sample, parameters: LgdParameters) -> Floats:
     own, common = sample.numbers(parameters.columns.discount_rate, 0, 2, needed=False), parameters.discount_rate
     if common is None and np.isnan(own).any():
         message, remedy = "Dated flows need a discount rate for every case.", "Give discount_rate, which may be 0."
-        sample.scope.refuse("missing_parameter", message, parameter="discount_rate", remedy=remedy)
+        sample.diagnostics.error("missing_parameter", message, parameter="discount_rate", remedy=remedy)
     return np.where(np.isnan(own), common or 0, own)
 
 
 def _discount(rates: Floats, days: Floats, parameters: LgdParameters) -> Floats:
-    years = days / (360 if parameters.day_count == "act/360" else 365)
+    years = days / (ACT_360 if parameters.day_count == "act/360" else ACT_365)
     if parameters.compounding == "simple":
         return 1 / (1 + rates * years)
     return np.exp(-years * (np.log1p(rates) if parameters.compounding == "annual" else rates))
 
 
-def _read_flows(ids: pl.Series, default: Floats, source: WorkoutFlows, scope: Scope) -> _Flows:
+def _read_flows(ids: pl.Series, default: Floats, source: WorkoutFlows, context: Context) -> _Flows:
     columns = source.columns
-    scope.check()
-    with second_sample(source, "flows", scope, columns) as sample:
+    context.diagnostics.raise_errors()
+    with second_sample(source, "flows", context, columns) as sample:
         if not sample.has(columns.cost):
             sample.require(columns.recovery)
         recovery, cost = (sample.numbers(name, needed=False) for name in (columns.recovery, columns.cost))
         message = "A flow needs a recovery or a cost."
-        sample.scope.refuse("missing_value", message, np.isnan(recovery) & np.isnan(cost), column=columns.recovery)
-        sample.scope.warn(
+        sample.diagnostics.error("missing_value", message, np.isnan(recovery) & np.isnan(cost), column=columns.recovery)
+        sample.diagnostics.warn(
             "negative_flow", "These amounts are negative, and count as reversals.", (recovery < 0) | (cost < 0)
         )
         days, named = sample.days(columns.date), sample.labels(columns.id)
         case = named.replace_strict(ids, pl.int_range(ids.len(), eager=True), default=-1).to_numpy()
         known = case >= 0
         if not known.any():
-            sample.scope.refuse("unknown_case", "No flow has the id of a case.", column=columns.id)
-        sample.scope.warn("unknown_case", "These flows belong to no case that is used, and are left out.", ~known)
+            sample.diagnostics.error("unknown_case", "No flow has the id of a case.", column=columns.id)
+        sample.diagnostics.warn("unknown_case", "These flows belong to no case that is used, and are left out.", ~known)
         days = days - default[case]
         dates = sample.table.get_column(columns.date, default=None)
         message = "The flow is dated before its case's default."
-        sample.scope.refuse("dates_out_of_order", message, known & (days < 0), column=columns.date, values=dates)
-    scope.warn("no_flows", "These cases have no flows.", np.bincount(case[known], minlength=ids.len()) == 0)
+        sample.diagnostics.error("dates_out_of_order", message, known & (days < 0), column=columns.date, values=dates)
+    context.diagnostics.warn(
+        "no_flows", "These cases have no flows.", np.bincount(case[known], minlength=ids.len()) == 0
+    )
     return _Flows(case[known], days[known], np.nan_to_num(recovery[known]), np.nan_to_num(cost[known]))
 
 
 def _balance_at_cure(sample: Sample, cured: Bools, unpaid: Floats, parameters: LgdParameters) -> Floats:
     given = sample.amounts(parameters.columns.balance_at_cure, needed=False)
     message = "balance_at_cure is missing, and is taken to be the exposure less what was paid."
-    sample.scope.warn("balance_at_cure_derived", message, cured & np.isnan(given))
+    sample.diagnostics.warn("balance_at_cure_derived", message, cured & np.isnan(given))
     return np.where(cured, np.where(np.isnan(given), np.maximum(unpaid, 0), given), 0)
 
 
-def _last_day(default: Floats, end: Floats, flows: _Flows, parameters: LgdParameters, scope: Scope) -> float:
+def _last_day(
+    default: Floats, end: Floats, flows: _Flows, parameters: LgdParameters, diagnostics: Diagnostics
+) -> float:
     last = float(np.nanmax(np.r_[default, end, default[flows.case] + flows.days]))
     if parameters.observed_until is None:
-        scope.warn("window_derived", f"Open cases are taken to be known up to {date_of(last)}.")
+        diagnostics.warn("window_derived", f"Open cases are taken to be known up to {date_of(last)}.")
         return last
     if day_of(parameters.observed_until) < last:
         message = f"The data run to {date_of(last)}, which is after this."
@@ -191,16 +201,20 @@ def _further_recovery(case: Ints, days: Floats, shares: Floats, age: Floats, len
 
 
 def _warn_of_open_cases(sample: Sample, still_open: Bools, used: Bools, parameters: LgdParameters) -> None:
-    sample.scope.warn("open_cases_excluded", "These open cases are left out, which favours quick workouts.", ~used)
+    sample.diagnostics.warn(
+        "open_cases_excluded", "These open cases are left out, which favours quick workouts.", ~used
+    )
     if parameters.open_cases == "extrapolate":
         message = "These open cases get what older cases recovered at later ages, and nothing past the oldest."
-        sample.scope.warn("open_cases_extrapolated", message, still_open & used)
+        sample.diagnostics.warn("open_cases_extrapolated", message, still_open & used)
     else:
-        sample.scope.warn("open_cases_as_is", "These open cases count as if nothing more came in.", still_open & used)
+        sample.diagnostics.warn(
+            "open_cases_as_is", "These open cases count as if nothing more came in.", still_open & used
+        )
 
 
 def _case_ids(sample: Sample, name: str) -> pl.Series:
     ids = sample.labels(name)
     repeated = (~ids.is_first_distinct() & ids.is_not_null()).to_numpy()
-    sample.scope.refuse("repeated_id", "An earlier case has this id.", repeated, column=name, values=ids)
+    sample.diagnostics.error("repeated_id", "An earlier case has this id.", repeated, column=name, values=ids)
     return ids

@@ -10,22 +10,23 @@ import numpy as np
 import polars as pl
 from scipy.linalg import expm
 
-from tailcap.core.arrays import Floats
-from tailcap.core.calculation import Calculation, Outcome, Result
+from tailcap.core.calculation import Calculation, Output
+from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
-from tailcap.core.findings import Findings
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError, shown
+from tailcap.core.run import Result
 from tailcap.core.schema import Schema
-from tailcap.core.scope import Scope
+from tailcap.credit.ratings import RatingScale
+from tailcap.credit.transitions import TransitionMatrix, Transitions
 from tailcap.estimation.intervals import Interval, percentile_interval
 from tailcap.estimation.migration.estimators import RESAMPLES, Estimate, aalen_johansen, cohort, duration
 from tailcap.estimation.migration.histories import Histories, read_histories
 from tailcap.estimation.migration.parameters import MigrationParameters
 from tailcap.estimation.migration.published import published_ratings, read_published
 from tailcap.estimation.sample import Sample, date_of, warn_of_few_defaults
-from tailcap.instruments.transition import TransitionMatrix, Transitions
-from tailcap.portfolio.ratings import RatingScale
+from tailcap.numerics.arrays import Floats
 
 Rows = tuple[tuple[float, ...], ...]
 IntervalRows = tuple[tuple[Interval, ...], ...]
@@ -78,20 +79,22 @@ class MigrationInputs:
     parameters: MigrationParameters
 
 
-def prepare(dataset: Dataset, parameters: MigrationParameters, scope: Scope) -> MigrationInputs:
-    sample = Sample.of(dataset, scope, parameters.where, parameters.columns)
+def prepare(dataset: Dataset, parameters: MigrationParameters, context: Context) -> MigrationInputs:
+    sample = Sample.of(dataset, context.diagnostics, parameters.where, parameters.columns)
     if parameters.method == "published":
         ratings = published_ratings(sample, parameters)
         return MigrationInputs(ratings, read_published(sample, ratings, parameters), [], parameters)
     histories = read_histories(sample, parameters)
     start, end = histories.start, histories.end
     boundaries = (
-        [start, end] if parameters.method == "duration" else _boundaries(start, end, parameters.period_months, scope)
+        [start, end]
+        if parameters.method == "duration"
+        else _boundaries(start, end, parameters.period_months, context.diagnostics)
     )
     return MigrationInputs(histories.ratings, histories, boundaries, parameters)
 
 
-def _boundaries(start: int, end: int, months: int, findings: Findings) -> list[int]:
+def _boundaries(start: int, end: int, months: int, diagnostics: Diagnostics) -> list[int]:
     """Periods keep to the ends of months if they start on one. The last may lack a day: 1 January to 31 December."""
     dates = pl.date_range(date_of(start), date_of(end + 1), f"{months}mo", eager=True)
     if dates[0] == dates.dt.month_end()[0]:
@@ -102,31 +105,31 @@ def _boundaries(start: int, end: int, months: int, findings: Findings) -> list[i
         remedy = "Give a later end, a shorter period_months, or the method duration."
         raise InputError.of("short_history", message, parameter="end", remedy=remedy)
     if dates[-1] < date_of(end):
-        findings.warn("partial_period", f"The time after {dates[-1]} is less than a period, and is left out.")
+        diagnostics.warn("partial_period", f"The time after {dates[-1]} is less than a period, and is left out.")
     return dates.to_physical().to_list()
 
 
-def compute(inputs: MigrationInputs, job: Job) -> Outcome[MigrationResult]:
-    estimate, ratings, findings = _estimate(inputs, job), inputs.ratings, job.findings
+def compute(inputs: MigrationInputs, job: Job) -> Output[MigrationResult]:
+    estimate, ratings, diagnostics = _estimate(inputs, job), inputs.ratings, job.diagnostics
     confidence, chain = inputs.parameters.confidence, Transitions(ratings, estimate.matrix, estimate.years)
-    observed = _observed(inputs, estimate, findings)
-    matrix, intervals = _over(1, estimate, chain, confidence, findings)
+    observed = _observed(inputs, estimate, diagnostics)
+    matrix, intervals = _over(1, estimate, chain, confidence, diagnostics)
     horizons = []
     for years in inputs.parameters.horizons:
         job.progress(1)
-        rows, ends = _over(years, estimate, chain, confidence, findings)
+        rows, ends = _over(years, estimate, chain, confidence, diagnostics)
         pds = {"cumulative_pd": rows[:-1, -1].tolist(), "cumulative_pd_interval": _listed(ends, np.s_[:, -1])}
         horizons.append(MigrationHorizon(years=years, rows=rows.tolist(), **pds))
     result = MigrationResult(
         transition_matrix=TransitionMatrix(ratings=ratings, rows=matrix.tolist()),
         transition_matrix_interval=_listed(intervals),
-        generator=_listed(_generator(estimate, chain, findings)),
+        generator=_listed(_generator(estimate, chain, diagnostics)),
         generator_interval=None if estimate.generator is None else _listed(estimate.exact_intervals),
-        rating_scale=_rating_scale(ratings, matrix, estimate, findings),
+        rating_scale=_rating_scale(ratings, matrix, estimate, diagnostics),
         horizons=tuple(horizons),
         **observed,
     )
-    return Outcome(result, tables={"periods": _periods(inputs, estimate)} if estimate.periods else {})
+    return Output(result, tables={"periods": _periods(inputs, estimate)} if estimate.periods else {})
 
 
 def _estimate(inputs: MigrationInputs, job: Job) -> Estimate:
@@ -140,16 +143,18 @@ def _estimate(inputs: MigrationInputs, job: Job) -> Estimate:
     return aalen_johansen(source, inputs.boundaries, parameters.period_months / 12, job)
 
 
-def _observed(inputs: MigrationInputs, estimate: Estimate, findings: Findings) -> dict[str, Any]:
+def _observed(inputs: MigrationInputs, estimate: Estimate, diagnostics: Diagnostics) -> dict[str, Any]:
     if estimate.counts is None or estimate.years_at_risk is None:
         return {}
     if not estimate.years_at_risk.any():
         message = "No one holds a performing rating for long enough within the observation."
         raise InputError.of("no_observations", message, parameter="start")
     if empty := [inputs.ratings[at] for at in np.flatnonzero(estimate.years_at_risk == 0)]:
-        message = f"No one was observed in {shown(', '.join(empty))}. Those rows stay in place, with a PD of 0"
-        findings.warn("no_observations", f"{message}, and rating_scale leaves them out.")
-    warn_of_few_defaults(findings, estimate.counts[:, -2].sum())
+        message = (
+            f"No one was observed in {truncate_for_message(', '.join(empty))}. Those rows stay in place, with a PD of 0"
+        )
+        diagnostics.warn("no_observations", f"{message}, and rating_scale leaves them out.")
+    warn_of_few_defaults(diagnostics, estimate.counts[:, -2].sum())
     return {
         "start": date_of(inputs.boundaries[0]),
         "end": date_of(inputs.boundaries[-1]),
@@ -159,23 +164,27 @@ def _observed(inputs: MigrationInputs, estimate: Estimate, findings: Findings) -
     }
 
 
-def _rating_scale(ratings: tuple[str, ...], matrix: Floats, estimate: Estimate, findings: Findings) -> RatingScale:
+def _rating_scale(
+    ratings: tuple[str, ...], matrix: Floats, estimate: Estimate, diagnostics: Diagnostics
+) -> RatingScale:
     """Without the ratings that no one held, so that another model refuses them and does not take their PD to be 0."""
     scale = RatingScale(pd=dict(zip(ratings[:-1], matrix[:-1, -1].tolist(), strict=True)))
     if estimate.years_at_risk is not None and not estimate.years_at_risk.all():
         held = {ratings[at]: scale.pd[ratings[at]] for at in np.flatnonzero(estimate.years_at_risk)}
         scale = RatingScale(pd=held, agency=not scale.own_grades)
     if safe := [rating for rating, pd in scale.pd.items() if pd == 0]:
-        message = f"These ratings have a PD of 0: {shown(', '.join(safe))}."
-        findings.warn("no_defaults", f"{message} For capital, take a floored scale from estimation/pd.")
+        message = f"These ratings have a PD of 0: {truncate_for_message(', '.join(safe))}."
+        diagnostics.warn("no_defaults", f"{message} For capital, take a floored scale from estimation/pd.")
     return scale
 
 
 def _over(
-    years: float, estimate: Estimate, chain: Transitions, confidence: float, findings: Findings
+    years: float, estimate: Estimate, chain: Transitions, confidence: float, diagnostics: Diagnostics
 ) -> tuple[Floats, Floats | None]:
     """The matrix for a span, and the intervals of its performing rows."""
-    matrix = chain.over(years, findings) if estimate.generator is None else expm(estimate.generator * years).clip(0, 1)
+    matrix = (
+        chain.over(years, diagnostics) if estimate.generator is None else expm(estimate.generator * years).clip(0, 1)
+    )
     if estimate.draws is None or estimate.years_at_risk is None:
         return matrix, None
     if estimate.generator is not None:
@@ -198,13 +207,13 @@ def _power(matrices: Floats, periods: float) -> Floats:
     return power
 
 
-def _generator(estimate: Estimate, chain: Transitions, findings: Findings) -> Floats | None:
+def _generator(estimate: Estimate, chain: Transitions, diagnostics: Diagnostics) -> Floats | None:
     if estimate.generator is not None:
         return estimate.generator
     try:
-        return chain.generator(findings)
+        return chain.generator(diagnostics)
     except InputError:
-        findings.warn("no_generator", "The matrix has no real logarithm, and so no generator.")
+        diagnostics.warn("no_generator", "The matrix has no real logarithm, and so no generator.")
         return None
 
 
@@ -234,6 +243,7 @@ def cost(inputs: MigrationInputs) -> float:
 
 MIGRATION = Calculation(
     name="estimation/migration",
+    title="Transition matrix",
     summary="A transition matrix from rating histories",
     subject="dataset",
     parameters=MigrationParameters,

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.linalg import expm
 from scipy.special import gammaincinv
 
-from tailcap.core.arrays import Floats, Ints
 from tailcap.core.job import Job
+from tailcap.credit.day_counts import ACT_365_25
 from tailcap.estimation.intervals import binomial_interval
 from tailcap.estimation.migration.histories import Histories
-from tailcap.portfolio.inputs import DAYS_A_YEAR
+from tailcap.numerics.arrays import Floats, Ints
 
 RESAMPLES = 400
 
@@ -124,7 +124,7 @@ def _after_a_day(product: Floats, moves: Floats, at_risk: Ints, random: np.rando
 def _moves(histories: Histories) -> tuple[Floats, Floats]:
     (state, first, last, following), size = histories.spells(), len(histories.ratings)
     moved = following != state
-    return _counts(state[moved], following[moved], size), np.bincount(state, last - first, size - 1) / DAYS_A_YEAR
+    return _counts(state[moved], following[moved], size), np.bincount(state, last - first, size - 1) / ACT_365_25
 
 
 def _counts(before: Ints, after: Ints, size: int) -> Floats:

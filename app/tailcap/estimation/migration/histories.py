@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, Ints
-from tailcap.core.problems import InputError, shown
+from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.credit.grades import grade_finder
+from tailcap.credit.ratings import LETTER_GRADES, RatingScale, agency_notch, letter_grade, normalise_rating
 from tailcap.estimation.migration.parameters import MigrationParameters
 from tailcap.estimation.sample import Sample, date_of, day_of
-from tailcap.instruments.grades import grade_finder
-from tailcap.portfolio.inputs import looked_up, name_index
-from tailcap.portfolio.ratings import LETTER_GRADES, RatingScale, agency_notch, letter_grade, spelling
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.factorise import factorise_sorted, map_text
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,27 +48,29 @@ class Histories:
 
 
 def read_histories(sample: Sample, parameters: MigrationParameters) -> Histories:
-    columns, scope = parameters.columns, sample.scope
-    scope.ids = ids = sample.labels(columns.id)
+    columns, diagnostics = parameters.columns, sample.diagnostics
+    diagnostics.ids = ids = sample.labels(columns.id)
     days, labels = sample.days(columns.date), sample.labels(columns.rating)
-    scope.check()
+    diagnostics.raise_errors()
     ratings = _scale(labels.unique().to_list(), parameters)
     state = _states(sample, labels, ratings, parameters)
     start, end = _window(sample, days, parameters)
-    obligor, day = name_index(ids)[0], days.astype(np.int64)
+    obligor, day = factorise_sorted(ids)[0], days.astype(np.int64)
     rows = _chronological(sample, obligor, day)
     if parameters.withdrawn == "keep":
         rows = rows[state[rows] < len(ratings)]
     earlier = _earlier_defaults(obligor[rows], state[rows] == len(ratings) - 1)
     ignored = parameters.after_default == "ignore"
     fate = "are left out" if ignored else "begin a new history"
-    scope.warn("rating_after_default", f"These ratings follow a default, and {fate}.", _mask(sample, rows[earlier > 0]))
+    diagnostics.warn(
+        "rating_after_default", f"These ratings follow a default, and {fate}.", _mask(sample, rows[earlier > 0])
+    )
     if ignored:
         rows, earlier = rows[earlier == 0], earlier[earlier == 0]
     history = np.cumsum((np.diff(obligor[rows], prepend=-1) != 0) | (np.diff(earlier, prepend=0) != 0)) - 1
     replaced = (np.diff(history, append=-1) == 0) & (np.diff(day[rows], append=0) == 0)
     message = "A later row rates the obligor on the same day, and replaces this one."
-    scope.warn("same_day_rating", message, _mask(sample, rows[replaced]))
+    diagnostics.warn("same_day_rating", message, _mask(sample, rows[replaced]))
     rows = rows[~replaced]
     if not rows.size:
         raise InputError.of("empty", "Every row is a withdrawal.", column=columns.rating)
@@ -89,21 +91,25 @@ def _scale(labels: list[str], parameters: MigrationParameters) -> tuple[str, ...
 
 
 def is_withdrawal(label: str, parameters: MigrationParameters) -> bool:
-    listed = spelling(label) in map(spelling, parameters.ratings or ())
-    return not listed and spelling(label) in map(spelling, parameters.withdrawn_ratings)
+    listed = normalise_rating(label) in map(normalise_rating, parameters.ratings or ())
+    return not listed and normalise_rating(label) in map(normalise_rating, parameters.withdrawn_ratings)
 
 
 def _states(sample: Sample, labels: pl.Series, ratings: tuple[str, ...], parameters: MigrationParameters) -> Ints:
     finder = grade_finder(ratings, last_is_default=True)
-    states = looked_up(labels, lambda label: len(ratings) if is_withdrawal(label, parameters) else finder(label))
-    remedy = f"The ratings are: {shown(', '.join(ratings))}. Add it to ratings or to withdrawn_ratings."
+    states = map_text(labels, lambda label: len(ratings) if is_withdrawal(label, parameters) else finder(label))
+    remedy = f"The ratings are: {truncate_for_message(', '.join(ratings))}. Add it to ratings or to withdrawn_ratings."
     message, unknown, withdrawn = "This is none of the ratings.", np.isnan(states), states == len(ratings)
-    sample.scope.refuse("unknown_rating", message, unknown, column=labels.name, values=labels, remedy=remedy)
-    sample.scope.check()
+    sample.diagnostics.error("unknown_rating", message, unknown, column=labels.name, values=labels, remedy=remedy)
+    sample.diagnostics.raise_errors()
     merged = ~labels.is_in(ratings).to_numpy() & ~withdrawn
-    sample.scope.warn("rating_merged", "These ratings count as their letter grade, or as another spelling.", merged)
+    sample.diagnostics.warn(
+        "rating_merged", "These ratings count as their letter grade, or as another spelling.", merged
+    )
     effect = {"censor": "ends the observation", "keep": "leaves the last rating in force", "default": "is a default"}
-    sample.scope.warn("rating_withdrawn", f"The rating is withdrawn, which {effect[parameters.withdrawn]}.", withdrawn)
+    sample.diagnostics.warn(
+        "rating_withdrawn", f"The rating is withdrawn, which {effect[parameters.withdrawn]}.", withdrawn
+    )
     return np.minimum(states, len(ratings) - (parameters.withdrawn == "default")).astype(np.int64)
 
 
@@ -114,8 +120,10 @@ def _window(sample: Sample, days: Floats, parameters: MigrationParameters) -> tu
         message = f"The observation runs from {date_of(start)} to {date_of(end)}, and must end after it starts."
         raise InputError.of("dates_out_of_order", message, parameter="end", remedy="Give start and end.")
     if parameters.start is None or parameters.end is None:
-        sample.scope.warn("window_derived", f"The observation is taken to run from {date_of(start)} to {date_of(end)}.")
-    sample.scope.warn("after_end", "These ratings come after the end, and play no part.", days > end)
+        sample.diagnostics.warn(
+            "window_derived", f"The observation is taken to run from {date_of(start)} to {date_of(end)}."
+        )
+    sample.diagnostics.warn("after_end", "These ratings come after the end, and play no part.", days > end)
     return start, end
 
 
@@ -124,7 +132,7 @@ def _chronological(sample: Sample, obligor: Ints, day: Ints) -> Ints:
     rows = np.argsort(obligor, kind="stable")
     backwards = (np.diff(obligor[rows]) == 0) & (np.diff(day[rows]) < 0)
     message = "These rows are dated before the obligor's row above them. Each history was sorted by date."
-    sample.scope.warn("dates_out_of_order", message, _mask(sample, rows[1:][backwards]))
+    sample.diagnostics.warn("dates_out_of_order", message, _mask(sample, rows[1:][backwards]))
     return np.lexsort((day, obligor)) if backwards.any() else rows
 
 

@@ -5,9 +5,9 @@ from typing import Annotated, Literal
 from pydantic import Field, field_validator
 
 from tailcap.core.schema import Name, Schema
+from tailcap.credit.ratings import normalise_rating
+from tailcap.credit.transitions import MAX_RATINGS
 from tailcap.estimation.parameters import Day, EstimationParameters
-from tailcap.instruments.transition import MAX_RATINGS
-from tailcap.portfolio.ratings import spelling
 
 
 class MigrationColumns(Schema):
@@ -46,6 +46,6 @@ class MigrationParameters(EstimationParameters):
     @field_validator("ratings")
     @classmethod
     def _each_once(cls, ratings: tuple[str, ...] | None) -> tuple[str, ...] | None:
-        if ratings and len(set(map(spelling, ratings))) < len(ratings):
+        if ratings and len(set(map(normalise_rating, ratings))) < len(ratings):
             raise ValueError("A rating is listed twice")
         return ratings

@@ -8,16 +8,17 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Floats
-from tailcap.core.calculation import Calculation, Outcome, Result
+from tailcap.core.calculation import Calculation, Output
+from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
-from tailcap.core.findings import Findings
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError, shown
+from tailcap.core.run import Result
 from tailcap.core.schema import Schema
-from tailcap.core.scope import Scope
-from tailcap.economic.creditmetrics.correlation import Correlation
-from tailcap.economic.creditriskplus.assumptions import MAX_RELATIVE_VOLATILITY, PdVolatilityCurve
+from tailcap.credit.correlation import Correlation
+from tailcap.credit.pd_volatility import MAX_RELATIVE_VOLATILITY, PdVolatilityCurve
+from tailcap.credit.ratings import RatingScale
 from tailcap.estimation.intervals import Interval, binomial_interval, mean, percentile_interval, within
 from tailcap.estimation.pd.cohorts import Cohorts, read_cohorts
 from tailcap.estimation.pd.correlation import MIN_YEARS, Moments, by_likelihood, by_moments
@@ -26,7 +27,7 @@ from tailcap.estimation.pd.parameters import PdParameters
 from tailcap.estimation.pd.scale import isotonic, log_linear, most_prudent
 from tailcap.estimation.regression import STATSMODELS_SECONDS
 from tailcap.estimation.sample import Sample
-from tailcap.portfolio.ratings import RatingScale
+from tailcap.numerics.arrays import Floats
 
 _LONG_RUN_YEARS = 5
 
@@ -96,30 +97,31 @@ class PdInputs:
         return rates if years == 1 else 1 - (1 - rates) ** (1 / years)
 
 
-def prepare(dataset: Dataset, parameters: PdParameters, scope: Scope) -> PdInputs:
-    cohorts = read_cohorts(Sample.of(dataset, scope, parameters.where, parameters.columns), parameters)
+def prepare(dataset: Dataset, parameters: PdParameters, context: Context) -> PdInputs:
+    cohorts = read_cohorts(Sample.of(dataset, context.diagnostics, parameters.where, parameters.columns), parameters)
     if parameters.scale_method == "most_prudent" and not cohorts.counted:
         raise InputError.of("missing_column", "Low-default bounds need counts, not rates.", parameter="scale_method")
     if len(cohorts.years) < _LONG_RUN_YEARS:
         message = f"The history has {len(cohorts.years)} of the {_LONG_RUN_YEARS} years that a long-run average needs."
-        scope.warn("short_history", f"{message} Volatility and correlation need {MIN_YEARS}.")
+        context.diagnostics.warn("short_history", f"{message} Volatility and correlation need {MIN_YEARS}.")
     if clean := [grade for grade, bads in zip(cohorts.grades, cohorts.defaults.sum(axis=0), strict=True) if not bads]:
-        scope.warn(
-            "no_defaults", f"These grades have no default, so their rates say little: {shown(', '.join(clean))}."
+        context.diagnostics.warn(
+            "no_defaults",
+            f"These grades have no default, so their rates say little: {truncate_for_message(', '.join(clean))}.",
         )
-    economy = None if parameters.macro is None else read_economy(parameters.macro, cohorts, scope)
+    economy = None if parameters.macro is None else read_economy(parameters.macro, cohorts, context)
     return PdInputs(cohorts, economy, parameters)
 
 
-def compute(inputs: PdInputs, job: Job) -> Outcome[PdResult]:
+def compute(inputs: PdInputs, job: Job) -> Output[PdResult]:
     cohorts, parameters = inputs.cohorts, inputs.parameters
     bounds = None
     if cohorts.counted:
         counts = cohorts.obligors.sum(axis=0), cohorts.defaults.sum(axis=0)
         bounds = most_prudent(*counts, parameters.low_default_confidence, parameters.low_default_correlation)
-    pds, moments = _master_scale(inputs, bounds, job.findings), by_moments(cohorts)
+    pds, moments = _master_scale(inputs, bounds, job.diagnostics), by_moments(cohorts)
     grades = tuple(_grade(inputs, at, pd, bounds, moments) for at, pd in enumerate(pds))
-    ratios = _relative_volatilities(grades, job.findings)
+    ratios = _relative_volatilities(grades, job.diagnostics)
     volatilities = {each.rating: min(each.pd * ratios[each.rating], 1) for each in grades if ratios}
     result = PdResult(
         grades=grades,
@@ -138,15 +140,15 @@ def compute(inputs: PdInputs, job: Job) -> Outcome[PdResult]:
             pl.DataFrame({"year": inputs.economy.years, "rating": grade, "default_rate": inputs.yearly(rates)})
             for grade, rates in fitted.items()
         )
-    return Outcome(result, tables=tables)
+    return Output(result, tables=tables)
 
 
-def _master_scale(inputs: PdInputs, bounds: Floats | None, findings: Findings) -> Floats:
+def _master_scale(inputs: PdInputs, bounds: Floats | None, diagnostics: Diagnostics) -> Floats:
     cohorts, method, floor = inputs.cohorts, inputs.parameters.scale_method, inputs.parameters.pd_floor
     rates, weights = cohorts.long_run_rates, cohorts.obligors.sum(axis=0)
     if bounds is not None and (method == "most_prudent" or not rates.any()):
         if method != "most_prudent":
-            findings.warn(
+            diagnostics.warn(
                 "most_prudent_scale", "There is no default at all, so the scale takes the low-default bounds."
             )
         rates, scale = bounds, np.maximum.accumulate(bounds)
@@ -154,12 +156,16 @@ def _master_scale(inputs: PdInputs, bounds: Floats | None, findings: Findings) -
         scale = log_linear(rates, weights) if method == "log_linear" else isotonic(rates, weights)
     if (np.diff(rates) < 0).any():
         pairs = [f"{cohorts.grades[at]} and {cohorts.grades[at + 1]}" for at in np.flatnonzero(np.diff(rates) < 0)]
-        findings.warn("not_monotone", f"The scale evens out rates that fall between {shown('; '.join(pairs))}.")
+        diagnostics.warn(
+            "not_monotone", f"The scale evens out rates that fall between {truncate_for_message('; '.join(pairs))}."
+        )
     scale = inputs.yearly(scale)
     if floored := [grade for grade, pd in zip(cohorts.grades, scale, strict=True) if pd < floor]:
-        findings.warn("pd_floored", f"The scale raises these grades to {floor:g}: {shown(', '.join(floored))}.")
+        diagnostics.warn(
+            "pd_floored", f"The scale raises these grades to {floor:g}: {truncate_for_message(', '.join(floored))}."
+        )
     if (scale >= 1).any():
-        findings.warn("certain_default", "A grade's PD is 1, and the other models take that to mean in default.")
+        diagnostics.warn("certain_default", "A grade's PD is 1, and the other models take that to mean in default.")
     return np.clip(scale, floor, 1)
 
 
@@ -194,7 +200,7 @@ def _grade(inputs: PdInputs, at: int, pd: float, bounds: Floats | None, moments:
     )
 
 
-def _relative_volatilities(grades: tuple[GradePd, ...], findings: Findings) -> dict[str, float]:
+def _relative_volatilities(grades: tuple[GradePd, ...], diagnostics: Diagnostics) -> dict[str, float]:
     """Each grade keeps its ratio of volatility to mean. One that has none takes that of the nearest that has."""
     ratios = {
         at: min(each.pd_volatility / each.long_run_rate, MAX_RELATIVE_VOLATILITY)
@@ -204,11 +210,13 @@ def _relative_volatilities(grades: tuple[GradePd, ...], findings: Findings) -> d
     if not ratios:
         return {}
     if steady := [grades[at].rating for at, ratio in ratios.items() if ratio == 0]:
-        message = f"The rates of these grades vary no more than by chance: {shown(', '.join(steady))}."
-        findings.warn("no_volatility", f"{message} Their volatility and correlation are 0, which understates a tail.")
+        message = f"The rates of these grades vary no more than by chance: {truncate_for_message(', '.join(steady))}."
+        diagnostics.warn(
+            "no_volatility", f"{message} Their volatility and correlation are 0, which understates a tail."
+        )
     if borrowed := [each.rating for at, each in enumerate(grades) if at not in ratios]:
-        message = f"These grades take the nearest grade's ratio of volatility to PD: {shown(', '.join(borrowed))}."
-        findings.warn("pd_volatility_borrowed", message)
+        message = f"These grades take the nearest grade's ratio of volatility to PD: {truncate_for_message(', '.join(borrowed))}."
+        diagnostics.warn("pd_volatility_borrowed", message)
     nearest = [min(ratios, key=lambda other: abs(other - at)) for at in range(len(grades))]
     return {each.rating: ratios[at] for each, at in zip(grades, nearest, strict=True)}
 
@@ -261,6 +269,7 @@ def cost(inputs: PdInputs) -> float:
 
 PD = Calculation(
     name="estimation/pd",
+    title="PD and master scale",
     summary="Default rates by grade and year, a master scale, and asset correlation",
     subject="dataset",
     parameters=PdParameters,

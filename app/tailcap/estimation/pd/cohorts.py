@@ -6,13 +6,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, Ints, totals_by
-from tailcap.core.problems import InputError, shown
+from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.credit.grades import grade_finder
+from tailcap.credit.ratings import NOTCHES, RatingScale, agency_notch
 from tailcap.estimation.pd.parameters import MAX_GRADES, PdParameters
 from tailcap.estimation.sample import Sample, warn_of_few_defaults
-from tailcap.instruments.grades import grade_finder
-from tailcap.portfolio.inputs import looked_up
-from tailcap.portfolio.ratings import NOTCHES, RatingScale, agency_notch
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.factorise import map_text
+from tailcap.numerics.sums import totals_by
 
 MAX_YEARS = 500
 
@@ -60,9 +61,9 @@ def read_cohorts(sample: Sample, parameters: PdParameters) -> Cohorts:
         _refuse_repeats(sample, cells, columns.year)
     else:
         obligors, defaults = np.ones(len(sample)), sample.defaults(columns.defaulted, parameters.bad_values)
-    sample.scope.check()
+    sample.diagnostics.raise_errors()
     if counted:
-        warn_of_few_defaults(sample.scope, defaults.sum())
+        warn_of_few_defaults(sample.diagnostics, defaults.sum())
     shape = len(years), len(grades)
     sizes, bads = (totals_by(cells, each, math.prod(shape)).reshape(shape) for each in (obligors, defaults))
     return _observed(sample, Cohorts(years, grades, sizes, bads, counted))
@@ -73,11 +74,13 @@ def _calendar_years(sample: Sample, name: str) -> Ints:
     sample.require(name)
     if sample.labels(name, needed=False).cast(pl.Float64, strict=False).is_not_null().any():
         years = sample.numbers(name, 0, 9999)
-        sample.scope.refuse("invalid_value", "A year must be a whole number.", years % 1 > 0, column=name, values=years)
-        sample.scope.check()
+        sample.diagnostics.error(
+            "invalid_value", "A year must be a whole number.", years % 1 > 0, column=name, values=years
+        )
+        sample.diagnostics.raise_errors()
         return years.astype(np.int64)
     days = sample.days(name)
-    sample.scope.check()
+    sample.diagnostics.raise_errors()
     return days.astype("datetime64[D]").astype("datetime64[Y]").astype(np.int64) + 1970
 
 
@@ -93,18 +96,18 @@ def _years(sample: Sample, name: str) -> tuple[list[int | None], Ints]:
 def _grades(sample: Sample, parameters: PdParameters) -> tuple[list[str], Ints]:
     name = parameters.columns.rating
     if not sample.has(name) and parameters.ratings is None:
-        sample.scope.warn("no_grades", "There is no column rating, so all rows have one grade. See columns.")
+        sample.diagnostics.warn("no_grades", "There is no column rating, so all rows have one grade. See columns.")
         return ["all"], np.zeros(len(sample), dtype=np.int64)
     labels = sample.labels(name)
-    sample.scope.check()
+    sample.diagnostics.raise_errors()
     grades = list(dict.fromkeys(parameters.ratings)) if parameters.ratings else _in_order(labels, sample)
     exact, similar = {grade: at for at, grade in enumerate(grades)}, grade_finder(grades, _own(grades))
-    places = looked_up(labels, lambda label: exact.get(label, similar(label)))
+    places = map_text(labels, lambda label: exact.get(label, similar(label)))
     remedy = "Add it to ratings, or leave its rows out with where."
-    sample.scope.refuse(
+    sample.diagnostics.error(
         "unknown_rating", "This is none of the grades.", np.isnan(places), column=name, values=labels, remedy=remedy
     )
-    sample.scope.check()
+    sample.diagnostics.raise_errors()
     return grades, places.astype(np.int64)
 
 
@@ -118,8 +121,8 @@ def _in_order(labels: pl.Series, sample: Sample) -> list[str]:
     number, word = pl.first().str.extract(r"(\d+(?:\.\d+)?)").cast(pl.Float64), pl.first().str.extract(r"^(\D*)")
     grades: list[str] = distinct.to_frame().sort(word, number, pl.first()).to_series().to_list()
     if len(grades) > 1:
-        message = f"The grades are taken to run from best to worst as {shown(', '.join(grades))}."
-        sample.scope.warn("grade_order_assumed", f"{message} Give ratings if they do not.")
+        message = f"The grades are taken to run from best to worst as {truncate_for_message(', '.join(grades))}."
+        sample.diagnostics.warn("grade_order_assumed", f"{message} Give ratings if they do not.")
     return grades
 
 
@@ -130,20 +133,24 @@ def _own(grades: list[str]) -> bool:
 def _rates(sample: Sample, name: str, needed: bool) -> Floats:
     rates = sample.numbers(name, low=0, needed=needed)
     remedy = "For percent, upload the file with a mapping whose units say so."
-    sample.scope.refuse("out_of_range", "A rate is at most 1.", rates > 1, column=name, values=rates, remedy=remedy)
+    sample.diagnostics.error(
+        "out_of_range", "A rate is at most 1.", rates > 1, column=name, values=rates, remedy=remedy
+    )
     return rates
 
 
 def _refuse_repeats(sample: Sample, cells: Ints, column: str) -> None:
     repeated = ~pl.Series(cells).is_first_distinct().to_numpy()
-    sample.scope.refuse("repeated_year", "An earlier row has a rate for this year and grade.", repeated, column=column)
+    sample.diagnostics.error(
+        "repeated_year", "An earlier row has a rate for this year and grade.", repeated, column=column
+    )
 
 
 def _by_columns(sample: Sample, grades: list[str], years: list[int | None], index: Ints) -> Cohorts:
     sample.require(*grades)
     _refuse_repeats(sample, index, "year")
     rates = np.column_stack([_rates(sample, grade, False) for grade in grades])[np.argsort(index)]
-    sample.scope.check()
+    sample.diagnostics.raise_errors()
     return _observed(sample, Cohorts(years, grades, 1.0 - np.isnan(rates), np.nan_to_num(rates), counted=False))
 
 
@@ -153,7 +160,9 @@ def _observed(sample: Sample, cohorts: Cohorts) -> Cohorts:
     if not grades.size:
         raise InputError.of("empty", "There are no default rates.")
     if empty := [grade for at, grade in enumerate(cohorts.grades) if at not in grades]:
-        sample.scope.warn("no_observations", f"These grades hold no one, and get no PD: {shown(', '.join(empty))}.")
+        sample.diagnostics.warn(
+            "no_observations", f"These grades hold no one, and get no PD: {truncate_for_message(', '.join(empty))}."
+        )
     kept = np.ix_(years, grades)
     labels = [cohorts.years[at] for at in years], [cohorts.grades[at] for at in grades]
     return Cohorts(*labels, cohorts.obligors[kept], cohorts.defaults[kept], cohorts.counted)

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import brentq, minimize_scalar
 from scipy.special import log_ndtr, logsumexp, ndtri, owens_t
 
-from tailcap.core.arrays import Bools, Floats
 from tailcap.core.job import Job
 from tailcap.estimation.intervals import Interval, normal_quantile
 from tailcap.estimation.pd.cohorts import Cohorts
+from tailcap.numerics.arrays import Bools, Floats
 
 MIN_YEARS = 3
 RESAMPLES = 1000

@@ -7,16 +7,16 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr
 
-from tailcap.core.arrays import Floats, Ints
-from tailcap.core.problems import InputError
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
 from tailcap.core.schema import Schema
-from tailcap.core.scope import Scope
 from tailcap.estimation.intervals import Coefficient
 from tailcap.estimation.pd.cohorts import Cohorts
 from tailcap.estimation.pd.parameters import MacroHistory
 from tailcap.estimation.regression import Design, design
 from tailcap.estimation.sample import second_sample
 from tailcap.estimation.years import YEARS, history, known_in_all
+from tailcap.numerics.arrays import Floats, Ints
 
 
 class MacroRegression(Schema):
@@ -40,14 +40,14 @@ class Economy:
     """Of those cohorts."""
 
 
-def read_economy(source: MacroHistory, cohorts: Cohorts, scope: Scope) -> Economy:
+def read_economy(source: MacroHistory, cohorts: Cohorts, context: Context) -> Economy:
     names = list(dict.fromkeys(source.variables))
-    with second_sample(source, "macro", scope) as sample:
+    with second_sample(source, "macro", context) as sample:
         sample.require(*names)
         values, by_year = [sample.numbers(name, needed=False) for name in names], history(sample, source.year)
         series = [by_year.yearly(name, each) for name, each in zip(names, values, strict=True)]
         message = "A year is left out unless it has every variable, and these rows lack one."
-        sample.scope.warn("incomplete_rows", message, ~known_in_all(values))
+        sample.diagnostics.warn("incomplete_rows", message, ~known_in_all(values))
     complete = known_in_all(series)
     years, figures = YEARS[complete] + source.lag, np.column_stack(series)[complete]
     _, rows, shared = np.intersect1d([year or -1 for year in cohorts.years], years, return_indices=True)

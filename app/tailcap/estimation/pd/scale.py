@@ -4,10 +4,10 @@ import numpy as np
 from scipy.optimize import brentq, isotonic_regression
 from scipy.special import expit, logit, ndtr
 
-from tailcap.core.arrays import Floats
-from tailcap.core.problems import InputError
+from tailcap.core.errors import InputError
 from tailcap.estimation.intervals import binomial_upper
 from tailcap.estimation.validation.calibration import probability_of_at_least
+from tailcap.numerics.arrays import Floats
 
 
 def most_prudent(obligors: Floats, defaults: Floats, confidence: float, correlation: float) -> Floats:

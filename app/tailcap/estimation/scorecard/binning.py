@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 from scipy.special import xlogy
 
-from tailcap.core.arrays import Bools, Floats, Ints
+from tailcap.numerics.arrays import Bools, Floats, Ints
 
 Trend = Literal["auto", "monotone", "increasing", "decreasing", "peak", "valley"]
 Shape = Literal["increasing", "decreasing", "peak", "valley"]

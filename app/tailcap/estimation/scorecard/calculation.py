@@ -7,11 +7,10 @@ import numpy as np
 import polars as pl
 from scipy.optimize import brentq
 
-from tailcap.core.arrays import Bools, Floats, Ints, total
-from tailcap.core.calculation import Calculation, Outcome
-from tailcap.core.findings import Findings
+from tailcap.core.calculation import Calculation, Output
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import truncate_for_message
 from tailcap.core.job import Job
-from tailcap.core.problems import shown
 from tailcap.estimation.intervals import binomial_interval, coefficient, normal_interval
 from tailcap.estimation.scorecard.binning import information_values
 from tailcap.estimation.scorecard.card import SCORECARD_MODEL, Card, Scaling, predict
@@ -25,27 +24,29 @@ from tailcap.estimation.scorecard.variables import Binned, Candidate
 from tailcap.estimation.validation.calibration import Buckets, DiscriminationCurves
 from tailcap.estimation.validation.discrimination import Ranking
 from tailcap.estimation.validation.stability import range_labels
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.sums import total
 
 SUSPICIOUS_INFORMATION = 1.0
 OVERFIT_SLOPE = 0.9
 _CALIBRATION_BUCKETS = 10
 
 
-def compute(inputs: ScorecardInputs, job: Job) -> Outcome[ScorecardResult]:
+def compute(inputs: ScorecardInputs, job: Job) -> Output[ScorecardResult]:
     parameters, bad = inputs.parameters, inputs.bad
     candidates = [Candidate.of(column) for column in inputs.table.iter_columns()]
     first = 1 / (parameters.folds + 1)
     rows = _canonical_order(candidates, bad)
     model = fit(candidates, rows, bad[rows], parameters, job.part(0, first).progress)
     tested = cross_validate(candidates, bad, parameters, job.part(first, 1))
-    model, scaling = _allowing_for_overfit(model, tested, rows, inputs, job.findings), Scaling.of(parameters)
+    model, scaling = _allowing_for_overfit(model, tested, rows, inputs, job.diagnostics), Scaling.of(parameters)
     shift = _shift(model.log_odds(rows), scaling, parameters.central_tendency)
     variables = tuple(_variable(term, scaling.factor, parameters.confidence) for term in model.terms)
     card = Card(scaling.offset - scaling.factor * (model.intercept + shift), variables, parameters)
-    scores = card.scores(inputs.table, Findings())
+    scores = card.scores(inputs.table, Diagnostics())
     pd, counts = card.pds(scores), (np.ones(bad.size), bad.astype(np.float64))
     ranking = Ranking.of(-scores, *counts)
-    _warn(model, ranking, job.findings)
+    _warn(model, ranking, job.diagnostics)
     roc, cap, ks = ranking.curves(by_score=True)
     buckets = Buckets.by_pd(_CALIBRATION_BUCKETS, scaling.outcome_pd(scores), *counts)
     base_error = scaling.factor * model.intercept_error
@@ -66,21 +67,21 @@ def compute(inputs: ScorecardInputs, job: Job) -> Outcome[ScorecardResult]:
         curves=DiscriminationCurves(roc=roc, cap=cap, ks=ks, calibration=buckets.curve()),
     )
     rated = pl.DataFrame({"id": inputs.ids, "bad": bad, "pd": pd, "score": scores})
-    return Outcome(result, rated, {"points": _points_table(variables)})
+    return Output(result, rated, {"points": _points_table(variables)})
 
 
 def _allowing_for_overfit(
-    model: Fit, tested: CrossValidation, rows: Ints, inputs: ScorecardInputs, findings: Findings
+    model: Fit, tested: CrossValidation, rows: Ints, inputs: ScorecardInputs, diagnostics: Diagnostics
 ) -> Fit:
     slope, interval = tested.calibration_slope, tested.calibration_slope_interval
     if slope is None or interval is None or slope >= 1:
         return model
     if inputs.parameters.shrink:
-        findings.warn("points_shrunk", f"All points are multiplied by the calibration slope, {max(slope, 0):.3f}.")
+        diagnostics.warn("points_shrunk", f"All points are multiplied by the calibration slope, {max(slope, 0):.3f}.")
         return shrunk(model, max(slope, 0), rows, float(inputs.bad.mean()))
     if slope < OVERFIT_SLOPE and interval[1] < 1:
         message = f"Out of sample the log-odds differ only {slope:.2f} times as much as the scorecard says."
-        findings.warn("overfitted", f"{message} Its PDs are too extreme: give shrink, or fewer variables.")
+        diagnostics.warn("overfitted", f"{message} Its PDs are too extreme: give shrink, or fewer variables.")
     return model
 
 
@@ -135,27 +136,27 @@ def _contents(variable: Binned) -> list[dict[str, Any]]:
         contents = [{"label": label, "low": low, "high": high} for label, low, high in ranges]
     else:
         sets = [values.filter(bin_of == at).to_list() for at in range(bin_of.max() + 1)]
-        contents = [{"label": shown(", ".join(each)), "categories": each} for each in sets]
+        contents = [{"label": truncate_for_message(", ".join(each)), "categories": each} for each in sets]
     return [*contents, {"label": "missing", "missing": True}] if variable.bin_of[-1] >= 0 else contents
 
 
-def _warn(model: Fit, ranking: Ranking, findings: Findings) -> None:
+def _warn(model: Fit, ranking: Ranking, diagnostics: Diagnostics) -> None:
     if not model.terms:
-        findings.warn("no_variables", "No candidate tells bad from good, so every row gets the sample's bad rate.")
+        diagnostics.warn("no_variables", "No candidate tells bad from good, so every row gets the sample's bad rate.")
     elif ranking.auc()[0] > 1 - 1e-12:
         message = "Together the variables tell bad from good without error. Only the prior keeps the points finite."
-        findings.warn("perfect_separation", message)
+        diagnostics.warn("perfect_separation", message)
     for variable in (term.variable for term in model.terms):
-        name = shown(variable.candidate.name)
+        name = truncate_for_message(variable.candidate.name)
         if ((variable.good == 0) | (variable.bad == 0)).any():
-            findings.warn(
+            diagnostics.warn(
                 "pure_bin",
                 f"A bin of {name} holds one outcome alone. For its weight of evidence it gets half a row of the "
                 "rarer outcome, and rows of the other in the sample's proportion.",
             )
         if variable.information_value > SUSPICIOUS_INFORMATION:
             message = f"{name} has an information value of {variable.information_value:.2f}."
-            findings.warn("suspicious_variable", f"{message} Check that it was known before the outcome.")
+            diagnostics.warn("suspicious_variable", f"{message} Check that it was known before the outcome.")
 
 
 def _points_table(variables: tuple[ScorecardVariable, ...]) -> pl.DataFrame:

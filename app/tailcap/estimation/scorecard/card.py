@@ -9,14 +9,14 @@ import numpy as np
 import polars as pl
 from scipy.special import expit
 
-from tailcap.core.arrays import Floats, Ints
-from tailcap.core.findings import Findings
-from tailcap.core.problems import shown
-from tailcap.core.scope import Scope
-from tailcap.core.sources import Run
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import truncate_for_message
+from tailcap.core.run import AnyRun
 from tailcap.estimation.sample import Sample, as_flags
 from tailcap.estimation.scorecard.parameters import ScorecardParameters
 from tailcap.estimation.scorecard.results import ScorecardResult, ScorecardVariable
+from tailcap.numerics.arrays import Floats, Ints
 
 SCORECARD_MODEL = "estimation/scorecard"
 
@@ -54,10 +54,10 @@ class Card:
     parameters: ScorecardParameters
 
     @classmethod
-    def of(cls, run: Run) -> "Card":
+    def of(cls, run: AnyRun) -> "Card":
         def parsed() -> Card:
-            result = ScorecardResult.model_validate(run.result)
-            return cls(result.base_points, result.variables, ScorecardParameters.model_validate(run.parameters))
+            result = ScorecardResult.model_validate(run.result_json)
+            return cls(result.base_points, result.variables, ScorecardParameters.model_validate(run.parameters_json))
 
         return run.memo("card", parsed)
 
@@ -65,36 +65,36 @@ class Card:
     def scaling(self) -> Scaling:
         return Scaling.of(self.parameters)
 
-    def bins(self, table: pl.DataFrame, findings: Findings) -> Iterator[tuple[ScorecardVariable, Ints]]:
+    def bins(self, table: pl.DataFrame, diagnostics: Diagnostics) -> Iterator[tuple[ScorecardVariable, Ints]]:
         """Each variable with each row's bin, which is −1, with a warning, for a value that it has never seen."""
-        sample = Sample(table, findings)
+        sample = Sample(table, diagnostics)
         sample.require(*(variable.name for variable in self.variables))
         for variable in self.variables:
             yield variable, _bins(variable, sample)
-        findings.check()
+        diagnostics.raise_errors()
 
-    def points(self, table: pl.DataFrame, findings: Findings) -> Iterator[Floats]:
-        for variable, bins in self.bins(table, findings):
+    def points(self, table: pl.DataFrame, diagnostics: Diagnostics) -> Iterator[Floats]:
+        for variable, bins in self.bins(table, diagnostics):
             yield np.array([*(each.points for each in variable.bins), 0.0])[bins]
 
-    def scores(self, table: pl.DataFrame, findings: Findings) -> Floats:
-        return sum(self.points(table, findings), np.full(table.height, self.base_points))
+    def scores(self, table: pl.DataFrame, diagnostics: Diagnostics) -> Floats:
+        return sum(self.points(table, diagnostics), np.full(table.height, self.base_points))
 
     def pds(self, scores: Floats) -> Floats:
         return self.scaling.one_year_pd(self.scaling.log_odds(scores))
 
 
-def stored_card(run_id: str, scope: Scope) -> Card:
-    return Card.of(scope.run(run_id, [SCORECARD_MODEL], parameter="scorecard"))
+def stored_card(run_id: str, context: Context) -> Card:
+    return Card.of(context.load_run(run_id, [SCORECARD_MODEL], parameter="scorecard"))
 
 
-def predict(run: Run, table: pl.DataFrame, findings: Findings) -> Floats:
+def predict(run: AnyRun, table: pl.DataFrame, diagnostics: Diagnostics) -> Floats:
     card = Card.of(run)
-    return card.pds(card.scores(table, findings))
+    return card.pds(card.scores(table, diagnostics))
 
 
 def _bins(variable: ScorecardVariable, sample: Sample) -> Ints:
-    name, findings = variable.name, sample.scope
+    name, diagnostics = variable.name, sample.diagnostics
     missing = sample.table[name].is_null().to_numpy()
     valued = [each for each in variable.bins if not each.missing]
     if variable.numeric:
@@ -107,11 +107,11 @@ def _bins(variable: ScorecardVariable, sample: Sample) -> Ints:
             labels = as_flags(labels)
         bins = labels.replace_strict(places, default=-1, return_dtype=pl.Int64).to_numpy()
         unseen = (bins < 0) & ~missing
-        examples = shown(", ".join(labels.filter(unseen).unique().sort().head(5)))
-        message = f"The scorecard has not seen these values of {shown(name)}, and gives them 0 points: {examples}."
-        findings.warn("unseen_category", message, unseen)
+        examples = truncate_for_message(", ".join(labels.filter(unseen).unique().sort().head(5)))
+        message = f"The scorecard has not seen these values of {truncate_for_message(name)}, and gives them 0 points: {examples}."
+        diagnostics.warn("unseen_category", message, unseen)
     if variable.bins[-1].missing:
         return np.where(missing, len(valued), bins)
-    message = f"The scorecard has not seen {shown(name)} missing, and gives that 0 points."
-    findings.warn("unseen_missing", message, missing)
+    message = f"The scorecard has not seen {truncate_for_message(name)} missing, and gives that 0 points."
+    diagnostics.warn("unseen_missing", message, missing)
     return np.where(missing, -1, bins)

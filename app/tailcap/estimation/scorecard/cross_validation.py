@@ -6,7 +6,6 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from tailcap.core.arrays import Bools, Ints
 from tailcap.core.job import Job
 from tailcap.estimation.intervals import Interval, normal_interval
 from tailcap.estimation.scorecard.fitting import Fit, fit
@@ -14,6 +13,7 @@ from tailcap.estimation.scorecard.logit import logit
 from tailcap.estimation.scorecard.parameters import ScorecardParameters
 from tailcap.estimation.scorecard.variables import Candidate
 from tailcap.estimation.validation.discrimination import Ranking, auc_interval
+from tailcap.numerics.arrays import Bools, Ints
 
 _SLOPE_PRECISION = 0.01
 """Just enough of a prior to keep the slope finite under separation."""

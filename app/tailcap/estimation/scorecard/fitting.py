@@ -9,10 +9,10 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtr
 
-from tailcap.core.arrays import Bools, Floats, Ints
 from tailcap.estimation.scorecard.logit import Logit, logit
 from tailcap.estimation.scorecard.parameters import ScorecardParameters
 from tailcap.estimation.scorecard.variables import Binned, Candidate, binned
+from tailcap.numerics.arrays import Bools, Floats, Ints
 
 Reason = Literal["low_information", "correlated", "max_variables", "wrong_sign", "not_significant"]
 

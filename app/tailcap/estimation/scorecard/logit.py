@@ -7,7 +7,7 @@ from scipy.optimize import minimize
 from scipy.sparse import csr_array, issparse
 from scipy.special import expit
 
-from tailcap.core.arrays import Bools, Floats
+from tailcap.numerics.arrays import Bools, Floats
 
 _BLOCK_ROWS = 2**14
 

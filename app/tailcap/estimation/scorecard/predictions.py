@@ -4,14 +4,14 @@ import numpy as np
 from pydantic import Field
 
 from tailcap.core.calculation import RunQuery
+from tailcap.core.context import Context
 from tailcap.core.dataset import TableSource
-from tailcap.core.problems import InputError, Notice
+from tailcap.core.errors import InputError, Notice
+from tailcap.core.run import AnyRun
 from tailcap.core.schema import Schema
-from tailcap.core.scope import Scope
-from tailcap.core.sources import Run
 from tailcap.estimation.sample import Sample
 from tailcap.estimation.scorecard.card import Card
-from tailcap.portfolio.records import second_table
+from tailcap.portfolio.records import load_dataset
 
 MAX_PREDICTIONS = 250_000
 
@@ -39,13 +39,13 @@ class Predictions(Schema):
     """Values that the scorecard has not seen."""
 
 
-def answer(run: Run, request: PredictionsRequest, scope: Scope) -> Predictions:
-    card, sample = Card.of(run), Sample.of(second_table(request, scope), scope, {})
+def answer(run: AnyRun, request: PredictionsRequest, context: Context) -> Predictions:
+    card, sample = Card.of(run), Sample.of(load_dataset(request, context), context.diagnostics, {})
     if len(sample) > MAX_PREDICTIONS:
         message = f"One reply holds at most {MAX_PREDICTIONS:,} predictions, and there are {len(sample):,} rows."
         remedy = "Send them in parts, or name this run as the scorecard of a calculation on a portfolio."
         raise InputError.of("limit_exceeded", message, remedy=remedy)
-    points = np.array(list(card.points(sample.table, scope))).reshape(len(card.variables), len(sample))
+    points = np.array(list(card.points(sample.table, context.diagnostics))).reshape(len(card.variables), len(sample))
     scores = sum(points, np.full(len(sample), card.base_points))
     lost = np.array([max(each.points for each in variable.bins) for variable in card.variables]) - points.T
     costliest = np.argsort(-lost, axis=1, kind="stable")[:, : request.reasons]
@@ -65,7 +65,7 @@ PREDICTIONS = RunQuery(
     name="predictions",
     summary="The PDs, scores and reasons that a scorecard gives to new rows",
     request=PredictionsRequest,
-    reply=Predictions,
-    answer=answer,
+    response=Predictions,
+    respond=answer,
     example={"records": [{"id": "new", "region": "north", "arrears": 1}]},
 )

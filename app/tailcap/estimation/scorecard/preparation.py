@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools
+from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
-from tailcap.core.findings import Findings
-from tailcap.core.problems import InputError, shown
-from tailcap.core.scope import Scope
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.estimation.sample import Sample, warn_of_few_defaults
 from tailcap.estimation.scorecard.parameters import ScorecardParameters
 from tailcap.estimation.scorecard.variables import RARE_ROWS
+from tailcap.numerics.arrays import Bools
 
 MAX_CATEGORIES = 2000
 """Every category of a chosen variable stands in the result."""
@@ -29,37 +29,41 @@ class ScorecardInputs:
     parameters: ScorecardParameters
 
 
-def prepare(dataset: Dataset, parameters: ScorecardParameters, scope: Scope) -> ScorecardInputs:
-    sample = Sample.of(dataset, scope, parameters.where)
+def prepare(dataset: Dataset, parameters: ScorecardParameters, context: Context) -> ScorecardInputs:
+    sample = Sample.of(dataset, context.diagnostics, parameters.where)
     named = (*(parameters.variables or ()), *parameters.exclude, *parameters.categorical, *parameters.trends)
     sample.require(parameters.target, *named)
     bad = sample.outcomes(parameters.target, parameters.bad_values)
-    scope.check()
-    _check_outcomes(bad, parameters, scope)
+    context.diagnostics.raise_errors()
+    _check_outcomes(bad, parameters, context.diagnostics)
     columns = [_candidate(sample, name, parameters) for name in _names(sample, parameters)]
-    columns = _without(scope, columns, "constant_column", "hold one value", [each.n_unique() < 2 for each in columns])
+    columns = _without(
+        context.diagnostics, columns, "constant_column", "hold one value", [each.n_unique() < 2 for each in columns]
+    )
     many = [each.dtype == pl.String and _names_rows(each) for each in columns]
-    columns = _without(scope, columns, "too_many_categories", "hold names or free text, not categories", many)
+    columns = _without(
+        context.diagnostics, columns, "too_many_categories", "hold names or free text, not categories", many
+    )
     if not columns:
         raise InputError.of("no_variables", "No column is left that could tell bad from good.", parameter="variables")
     for column in columns:
         if _separates(column, bad):
             message = "This column tells bad from good without error, so it gives the outcome away."
-            scope.refuse("perfect_separation", message, column=column.name, remedy="Name it in exclude.")
+            context.diagnostics.error("perfect_separation", message, column=column.name, remedy="Name it in exclude.")
     return ScorecardInputs(sample.ids("id"), pl.DataFrame(columns), bad, parameters)
 
 
-def _check_outcomes(bad: Bools, parameters: ScorecardParameters, scope: Scope) -> None:
+def _check_outcomes(bad: Bools, parameters: ScorecardParameters, diagnostics: Diagnostics) -> None:
     bads, goods = int(bad.sum()), int((~bad).sum())
     if min(bads, goods) < 2:
         message = f"A scorecard needs at least 2 bad and 2 good rows, and there are {bads:,} and {goods:,}."
         raise InputError.of("too_few_defaults", message, column=parameters.target)
-    warn_of_few_defaults(scope, bads)
+    warn_of_few_defaults(diagnostics, bads)
     if (advised := _ADVISED_BADS[parameters.model]) > min(bads, goods):
         message = f"The {parameters.model} model is advised from {advised:,} bads, and as many goods."
-        scope.warn("small_sample", f"{message} There are {bads:,} and {goods:,}.")
+        diagnostics.warn("small_sample", f"{message} There are {bads:,} and {goods:,}.")
     if min(bads, goods) < parameters.folds:
-        scope.warn("not_cross_validated", "There is no cross-validation, since some fold would lack an outcome.")
+        diagnostics.warn("not_cross_validated", "There is no cross-validation, since some fold would lack an outcome.")
 
 
 def _names(sample: Sample, parameters: ScorecardParameters) -> list[str]:
@@ -70,7 +74,7 @@ def _names(sample: Sample, parameters: ScorecardParameters) -> list[str]:
         return [name for name in dict.fromkeys(parameters.variables) if name not in barred]
     columns = [each for each in sample.table.iter_columns() if each.name not in {*barred, "id"}]
     dated = [each.dtype.is_temporal() for each in columns]
-    return [each.name for each in _without(sample.scope, columns, "date_column", "hold dates", dated)]
+    return [each.name for each in _without(sample.diagnostics, columns, "date_column", "hold dates", dated)]
 
 
 def _candidate(sample: Sample, name: str, parameters: ScorecardParameters) -> pl.Series:
@@ -79,9 +83,13 @@ def _candidate(sample: Sample, name: str, parameters: ScorecardParameters) -> pl
     return sample.labels(name, needed=False)
 
 
-def _without(scope: Findings, columns: list[pl.Series], code: str, fault: str, faulty: list[bool]) -> list[pl.Series]:
+def _without(
+    diagnostics: Diagnostics, columns: list[pl.Series], code: str, fault: str, faulty: list[bool]
+) -> list[pl.Series]:
     if names := [column.name for column, dropped in zip(columns, faulty, strict=True) if dropped]:
-        scope.warn(code, f"Columns that {fault} are no candidates ({len(names)}): {shown(', '.join(names))}.")
+        diagnostics.warn(
+            code, f"Columns that {fault} are no candidates ({len(names)}): {truncate_for_message(', '.join(names))}."
+        )
     return [column for column, dropped in zip(columns, faulty, strict=True) if not dropped]
 
 

@@ -2,7 +2,7 @@
 
 from pydantic import Field
 
-from tailcap.core.calculation import Result
+from tailcap.core.run import Result
 from tailcap.core.schema import Schema
 from tailcap.estimation.intervals import Coefficient, Interval
 from tailcap.estimation.scorecard.fitting import Reason

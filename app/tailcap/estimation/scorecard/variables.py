@@ -7,8 +7,8 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from tailcap.core.arrays import Bools, Floats, Ints
 from tailcap.estimation.scorecard.binning import Trend, information_values, optimal_starts, weights_of_evidence
+from tailcap.numerics.arrays import Bools, Floats, Ints
 
 RARE_ROWS = 10
 RARE_SHARE = 0.005

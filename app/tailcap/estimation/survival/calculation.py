@@ -6,15 +6,16 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Floats
-from tailcap.core.calculation import Calculation, Outcome, Result
+from tailcap.core.calculation import Calculation, Output
+from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
-from tailcap.core.findings import Findings
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
 from tailcap.core.groups import Group, Grouping
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError
+from tailcap.core.run import Result
 from tailcap.core.schema import Schema
-from tailcap.core.scope import Scope
+from tailcap.credit.term_structures import SurvivalCurve, hazard_of
 from tailcap.estimation.intervals import Interval, normal_interval
 from tailcap.estimation.regression import Design, read_covariates
 from tailcap.estimation.sample import Sample, warn_of_few_defaults
@@ -25,7 +26,7 @@ from tailcap.estimation.survival.distributions import ExponentialFit, WeibullFit
 from tailcap.estimation.survival.lifetimes import Lifetimes, read_lifetimes
 from tailcap.estimation.survival.parameters import UNITS_A_YEAR, SurvivalParameters
 from tailcap.estimation.validation.calibration import ChiSquareTest
-from tailcap.instruments.survival import SurvivalCurve, hazard_of
+from tailcap.numerics.arrays import Floats
 
 _LEAST_AT_RISK = 10
 _MAX_YEARS = 100
@@ -92,30 +93,32 @@ class SurvivalInputs:
     parameters: SurvivalParameters
 
 
-def prepare(dataset: Dataset, parameters: SurvivalParameters, scope: Scope) -> SurvivalInputs:
-    sample = Sample.of(dataset, scope, parameters.where, parameters.columns)
+def prepare(dataset: Dataset, parameters: SurvivalParameters, context: Context) -> SurvivalInputs:
+    sample = Sample.of(dataset, context.diagnostics, parameters.where, parameters.columns)
     lives = read_lifetimes(sample, parameters)
     observed = lives.time > lives.entry
     if not observed.any():
         raise InputError.of("empty", "Every loan ends as it comes under observation.")
-    scope.warn("no_time_at_risk", "These loans end as they come under observation, and are left out.", ~observed)
+    context.diagnostics.warn(
+        "no_time_at_risk", "These loans end as they come under observation, and are left out.", ~observed
+    )
     sample, lives = sample.only(observed), lives[observed]
-    warn_of_few_defaults(scope, lives.defaulted.sum())
+    warn_of_few_defaults(context.diagnostics, lives.defaulted.sum())
     covariates = read_covariates(sample, parameters.covariates)
     if covariates and lives.defaulted[covariates.rows].sum() < 2:
         raise InputError.of("too_few_defaults", "A Cox regression needs at least 2 defaults.", parameter="covariates")
     times = _whole_years(lives.time.max(), parameters) if parameters.times is None else np.array(parameters.times)
-    groups = segments(sample, parameters.group_by, scope)
+    groups = segments(sample, parameters.group_by, context)
     return SurvivalInputs(lives, times, groups, covariates, parameters)
 
 
-def compute(inputs: SurvivalInputs, job: Job) -> Outcome[SurvivalResult]:
+def compute(inputs: SurvivalInputs, job: Job) -> Output[SurvivalResult]:
     lives, groups, confidence = inputs.lives, inputs.groups, inputs.parameters.confidence
     parts = [] if groups is None else [lives[rows] for rows in members(groups)]
     keyed = list(zip(groups.keys if groups else (), parts, map(Steps.of, parts), strict=True))
     steps = Steps.of(lives)
     result = SurvivalResult(
-        **dict(_figures(lives, steps, inputs, job.findings)),
+        **dict(_figures(lives, steps, inputs, job.diagnostics)),
         times=tuple(inputs.times),
         survival_curve=_curve(
             lives, steps, {segment_name(key): (part, own) for key, part, own in keyed}, inputs.parameters
@@ -124,20 +127,24 @@ def compute(inputs: SurvivalInputs, job: Job) -> Outcome[SurvivalResult]:
         weibull=weibull(lives, confidence),
         groups=groups
         and tuple(
-            SurvivalGroup(key=key, **dict(_figures(part, own, inputs, job.findings))) for key, part, own in keyed
+            SurvivalGroup(key=key, **dict(_figures(part, own, inputs, job.diagnostics))) for key, part, own in keyed
         ),
         log_rank=log_rank(parts, steps) if parts else None,
         cox=inputs.covariates and cox(lives[inputs.covariates.rows], inputs.covariates, confidence, job),
     )
-    return Outcome(result, tables={"steps": _steps_table(steps, confidence)})
+    return Output(result, tables={"steps": _steps_table(steps, confidence)})
 
 
-def _figures(lives: Lifetimes, steps: Steps, inputs: SurvivalInputs, findings: Findings) -> SurvivalFigures:
+def _figures(lives: Lifetimes, steps: Steps, inputs: SurvivalInputs, diagnostics: Diagnostics) -> SurvivalFigures:
     times, confidence, last = inputs.times, inputs.parameters.confidence, float(lives.time.max())
     if times.max() > last:
-        findings.warn("beyond_data", "Some times lie past a curve's last observation. It keeps its last value there.")
+        diagnostics.warn(
+            "beyond_data", "Some times lie past a curve's last observation. It keeps its last value there."
+        )
     if (steps.defaults + steps.prepayments == steps.at_risk)[steps.times < last].any():
-        findings.warn("empty_risk_set", "All loans at risk ended before later ones entered, which cuts a curve short.")
+        diagnostics.warn(
+            "empty_risk_set", "All loans at risk ended before later ones entered, which cuts a curve short."
+        )
     at_risk = lives.at_risk(times)
 
     def reported(curve: Floats, variance: Floats) -> tuple[Floats, Floats]:
@@ -221,6 +228,7 @@ def cost(inputs: SurvivalInputs) -> float:
 
 SURVIVAL = Calculation(
     name="estimation/survival",
+    title="Survival curves",
     summary="Survival curves, prepayment as a competing risk, and Cox regression",
     subject="dataset",
     parameters=SurvivalParameters,

@@ -8,14 +8,14 @@ import math
 import numpy as np
 from scipy.optimize import minimize
 
-from tailcap.core.arrays import Floats
+from tailcap.core.errors import InputError
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError
 from tailcap.core.schema import Schema
 from tailcap.estimation.intervals import Coefficient, Interval
 from tailcap.estimation.regression import Design
 from tailcap.estimation.survival.lifetimes import Lifetimes
 from tailcap.estimation.validation.calibration import ChiSquareTest, chi_square_test
+from tailcap.numerics.arrays import Floats
 
 _LEAST_INFORMATION = 1e-3
 """On a covariate of variance 1. A coefficient that runs off to infinity has far less."""

@@ -6,10 +6,10 @@ from typing import Self
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats
 from tailcap.estimation.intervals import normal_quantile
 from tailcap.estimation.survival.lifetimes import Lifetimes
 from tailcap.estimation.validation.calibration import ChiSquareTest, chi_square_test
+from tailcap.numerics.arrays import Bools, Floats
 
 _BLOCK_TIMES = 2**13
 

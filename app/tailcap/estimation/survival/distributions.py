@@ -6,10 +6,10 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import gammaincinv
 
-from tailcap.core.arrays import total
 from tailcap.core.schema import Schema
 from tailcap.estimation.intervals import Interval, normal_quantile
 from tailcap.estimation.survival.lifetimes import Lifetimes
+from tailcap.numerics.sums import total
 
 _SHAPES = 0.05, 30.0
 

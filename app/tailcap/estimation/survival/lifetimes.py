@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats, Ints
+from tailcap.credit.day_counts import ACT_365_25
 from tailcap.estimation.sample import Sample, day_of
 from tailcap.estimation.survival.parameters import MAX_TIME, UNITS_A_YEAR, SurvivalParameters
-from tailcap.portfolio.inputs import DAYS_A_YEAR
+from tailcap.numerics.arrays import Bools, Floats, Ints
 
 _LONG_YEARS = 50
 FROM_THE_START = -1.0
@@ -31,7 +31,7 @@ class Lifetimes:
 
 
 def read_lifetimes(sample: Sample, parameters: SurvivalParameters) -> Lifetimes:
-    columns, scope = parameters.columns, sample.scope
+    columns, diagnostics = parameters.columns, sample.diagnostics
     defaulted, prepaid = _endings(sample, parameters)
     entry = sample.numbers(columns.entry, 0, MAX_TIME, needed=False)
     if sample.layout(columns, ("time", "start_date"), "time") == "time":
@@ -45,8 +45,8 @@ def read_lifetimes(sample: Sample, parameters: SurvivalParameters) -> Lifetimes:
         )
         entry_column = columns.entry if sample.has(columns.entry) else columns.entry_date
     message = "The loan comes under observation after it has ended."
-    scope.refuse("dates_out_of_order", message, (entry > time) & (time >= 0), column=entry_column)
-    scope.check()
+    diagnostics.error("dates_out_of_order", message, (entry > time) & (time >= 0), column=entry_column)
+    diagnostics.raise_errors()
     return Lifetimes(np.where(entry > 0, entry, FROM_THE_START), time, defaulted, prepaid)
 
 
@@ -59,7 +59,7 @@ def _endings(sample: Sample, parameters: SurvivalParameters) -> tuple[Bools, Boo
         message = "An event is 0 for censored, 1 for default or 2 for prepayment."
         wrong = ~np.isin(events, (0, 1, 2)) & ~np.isnan(events)
         remedy = "Name other codes in bad_values and prepaid_values."
-        sample.scope.refuse("invalid_value", message, wrong, column=columns.event, values=events, remedy=remedy)
+        sample.diagnostics.error("invalid_value", message, wrong, column=columns.event, values=events, remedy=remedy)
         defaulted, prepaid = events == 1, events == 2
     else:
         defaulted, prepaid = sample.outcomes(ending, parameters.bad_values), np.zeros(len(sample), dtype=np.bool_)
@@ -70,38 +70,40 @@ def _endings(sample: Sample, parameters: SurvivalParameters) -> tuple[Bools, Boo
             columns.prepaid if sample.has(columns.prepaid) else ending, parameters.prepaid_values
         )
     message = "A loan cannot end in both default and prepayment."
-    sample.scope.refuse("conflicting_values", message, defaulted & prepaid, column=columns.prepaid)
+    sample.diagnostics.error("conflicting_values", message, defaulted & prepaid, column=columns.prepaid)
     return defaulted, prepaid
 
 
 def _by_ages(sample: Sample, parameters: SurvivalParameters) -> Floats:
-    columns, scope = parameters.columns, sample.scope
+    columns, diagnostics = parameters.columns, sample.diagnostics
     message, remedy = "This is a date, and the loans are given by their ages.", "Give start_date and end_date for time."
     if parameters.observed_until is not None:
-        scope.refuse("invalid_parameter", message, parameter="observed_until", remedy=remedy)
+        diagnostics.error("invalid_parameter", message, parameter="observed_until", remedy=remedy)
     if sample.has(columns.entry_date) and not sample.has(columns.entry):
-        scope.refuse("invalid_value", message, column=columns.entry_date, remedy=f"{remedy} Or give entry, as an age.")
+        diagnostics.error(
+            "invalid_value", message, column=columns.entry_date, remedy=f"{remedy} Or give entry, as an age."
+        )
     time = sample.numbers(columns.time, 0, MAX_TIME)
     message = f"Read in {parameters.time_unit}, these loans are over {_LONG_YEARS} years old. Check time_unit."
-    scope.warn("long_lifetimes", message, time > _LONG_YEARS * UNITS_A_YEAR[parameters.time_unit])
+    diagnostics.warn("long_lifetimes", message, time > _LONG_YEARS * UNITS_A_YEAR[parameters.time_unit])
     return time
 
 
 def _by_dates(sample: Sample, ended: Bools, parameters: SurvivalParameters) -> tuple[Floats, Floats, Bools]:
     """Entry and time, and the loans whose end comes after that of the observation."""
-    columns, scope = parameters.columns, sample.scope
+    columns, diagnostics = parameters.columns, sample.diagnostics
     start, end = sample.days(columns.start_date), sample.days(columns.end_date, needed=ended)
     entry, unseen = sample.days(columns.entry_date, needed=False), np.zeros(len(sample), dtype=np.bool_)
     if parameters.observed_until is None:
         message, remedy = "The loan is still running, and the end of observation is not known.", "Give observed_until."
-        scope.refuse("missing_value", message, np.isnan(end) & ~ended, column=columns.end_date, remedy=remedy)
+        diagnostics.error("missing_value", message, np.isnan(end) & ~ended, column=columns.end_date, remedy=remedy)
     else:
         unseen = end > day_of(parameters.observed_until)
-        scope.warn("after_end", "These loans end after observed_until, and count as running then.", unseen)
+        diagnostics.warn("after_end", "These loans end after observed_until, and count as running then.", unseen)
         end = np.fmin(end, day_of(parameters.observed_until))
     message = "The loan starts after it ends, or after observed_until."
-    scope.refuse(
+    diagnostics.error(
         "dates_out_of_order", message, start > end, column=columns.start_date, values=sample.table[columns.start_date]
     )
-    days_a_unit = DAYS_A_YEAR / UNITS_A_YEAR[parameters.time_unit]
+    days_a_unit = ACT_365_25 / UNITS_A_YEAR[parameters.time_unit]
     return (entry - start) / days_a_unit, (end - start) / days_a_unit, unseen

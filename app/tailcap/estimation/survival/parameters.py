@@ -5,11 +5,11 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from tailcap.core.schema import Name, Schema
+from tailcap.credit.day_counts import ACT_365_25
 from tailcap.estimation.parameters import Covariates, Day, EstimationParameters, GroupBy, Labels
-from tailcap.portfolio.inputs import DAYS_A_YEAR
 
 MAX_TIME = 1e5
-UNITS_A_YEAR = {"years": 1, "months": 12, "days": DAYS_A_YEAR}
+UNITS_A_YEAR = {"years": 1, "months": 12, "days": ACT_365_25}
 
 
 class SurvivalColumns(Schema):

@@ -6,14 +6,15 @@ import numpy as np
 import polars as pl
 from pydantic import Field
 
-from tailcap.core.arrays import Floats, total
-from tailcap.core.calculation import Calculation, Outcome, Result
+from tailcap.core.calculation import Calculation, Output
+from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset, TableSource
-from tailcap.core.findings import Findings
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError
+from tailcap.core.run import Result
 from tailcap.core.schema import Name, RunReference, Schema
-from tailcap.core.scope import Scope
+from tailcap.credit.ratings import RATING_SCALE, RatingScale
 from tailcap.estimation.intervals import Interval, rate_interval
 from tailcap.estimation.parameters import EstimationParameters, Labels, OutcomeYears
 from tailcap.estimation.sample import Sample, second_sample, warn_of_few_defaults
@@ -27,8 +28,9 @@ from tailcap.estimation.validation.calibration import (
 )
 from tailcap.estimation.validation.discrimination import Discrimination, Ranking
 from tailcap.estimation.validation.stability import Stability, compared, stability
-from tailcap.portfolio.inputs import looked_up, name_index
-from tailcap.portfolio.ratings import RATING_SCALE, RatingScale
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.factorise import factorise_sorted, map_text
+from tailcap.numerics.sums import total
 
 MAX_GRADES = 200
 
@@ -127,12 +129,12 @@ class ValidationInputs:
     parameters: ValidationParameters
 
 
-def prepare(dataset: Dataset, parameters: ValidationParameters, scope: Scope) -> ValidationInputs:
-    columns, sample = parameters.columns, Sample.of(dataset, scope, parameters.where, parameters.columns)
+def prepare(dataset: Dataset, parameters: ValidationParameters, context: Context) -> ValidationInputs:
+    columns, sample = parameters.columns, Sample.of(dataset, context.diagnostics, parameters.where, parameters.columns)
     if parameters.scorecard and parameters.rating_scale:
         raise InputError.of("invalid_parameter", "Give a scorecard or a rating_scale, not both.", parameter="scorecard")
-    card = stored_card(parameters.scorecard.run_id, scope) if parameters.scorecard else None
-    scale = scope.assume(RATING_SCALE, parameters.rating_scale) if parameters.rating_scale else None
+    card = stored_card(parameters.scorecard.run_id, context) if parameters.scorecard else None
+    scale = context.resolve(RATING_SCALE, parameters.rating_scale) if parameters.rating_scale else None
     if sample.has(columns.obligors):
         obligors, defaults = sample.counted_defaults(columns.obligors, columns.defaults)
         sample, defaults = sample.only(obligors > 0), defaults[obligors > 0]
@@ -141,16 +143,18 @@ def prepare(dataset: Dataset, parameters: ValidationParameters, scope: Scope) ->
     else:
         defaults = sample.defaults(columns.defaulted, parameters.bad_values)
     forecasts = _forecasts(sample, parameters, card, scale)
-    scope.check()
-    warn_of_few_defaults(scope, defaults.sum())
+    context.diagnostics.raise_errors()
+    warn_of_few_defaults(context.diagnostics, defaults.sum())
     reference = None
     if parameters.reference is not None:
-        with second_sample(parameters.reference, "reference", scope) as earlier:
+        with second_sample(parameters.reference, "reference", context) as earlier:
             reference = _forecasts(earlier, parameters, card, scale).distribution()
     elif parameters.scorecard is not None:
-        fitted = scope.run(parameters.scorecard.run_id).tables["rows"]["score"]
+        fitted = context.load_run(parameters.scorecard.run_id).tables["rows"]["score"]
         reference = fitted, np.ones(fitted.len())
-    stabilities = [] if reference is None else [_stability(forecasts, reference, parameters.buckets, scope)]
+    stabilities = (
+        [] if reference is None else [_stability(forecasts, reference, parameters.buckets, context.diagnostics)]
+    )
     if card is not None:
         stabilities += _variables_stability(card, sample, forecasts.obligors)
     return ValidationInputs(forecasts, defaults, tuple(stabilities), parameters)
@@ -162,22 +166,22 @@ def _forecasts(
     columns, years = parameters.columns, parameters.outcome_years
     obligors = sample.counts(columns.obligors) if sample.has(columns.obligors) else np.ones(len(sample))
     if card is not None:
-        scores = card.scores(sample.table, sample.scope)
+        scores = card.scores(sample.table, sample.diagnostics)
         return Forecasts(obligors, _over(card.pds(scores), years or card.parameters.outcome_years), scores, None)
     rating = sample.labels(columns.rating) if scale or sample.has(columns.rating) else None
     if rating is not None and rating.n_unique() > MAX_GRADES:
-        sample.scope.refuse("limit_exceeded", f"There are more than {MAX_GRADES} grades.", column=columns.rating)
+        sample.diagnostics.error("limit_exceeded", f"There are more than {MAX_GRADES} grades.", column=columns.rating)
     if scale is not None and rating is not None:
-        pd = looked_up(rating, lambda grade: scale.pd.get(scale.grade_of(grade) or ""))
+        pd = map_text(rating, lambda grade: scale.pd.get(scale.grade_of(grade) or ""))
         unknown = np.isnan(pd) & rating.is_not_null().to_numpy()
         message = "The rating scale has no PD for this."
-        sample.scope.refuse("unknown_rating", message, unknown, column=columns.rating, values=rating)
+        sample.diagnostics.error("unknown_rating", message, unknown, column=columns.rating, values=rating)
         return Forecasts(obligors, _over(pd, years or 1), None, rating)
     score = sample.numbers(columns.score) if sample.has(columns.score) else None
     if score is not None and not sample.has(columns.pd):
         return Forecasts(obligors, None, score, rating)
     if score is not None:
-        sample.scope.warn(
+        sample.diagnostics.warn(
             "ranked_by_score", "There are PDs and scores. AUC, Gini, KS and their curves are the score's."
         )
     if not sample.has(columns.pd):
@@ -190,24 +194,26 @@ def _over(pd: Floats, years: float) -> Floats:
     return pd if years == 1 else 1 - (1 - pd) ** years
 
 
-def _stability(forecasts: Forecasts, reference: tuple[pl.Series, Floats], ranges: int, scope: Scope) -> Stability:
+def _stability(
+    forecasts: Forecasts, reference: tuple[pl.Series, Floats], ranges: int, diagnostics: Diagnostics
+) -> Stability:
     now, (before, weights) = forecasts.distribution(), reference
     if now[0].name != before.name or not weights.any():
         message = f"The sample is compared by its {now[0].name}, and the reference does not give that."
         raise InputError.of("missing_column", message, parameter="reference", remedy="Give both the same columns.")
-    return compared(now, reference, ranges, scope)
+    return compared(now, reference, ranges, diagnostics)
 
 
 def _variables_stability(card: Card, sample: Sample, obligors: Floats) -> list[Stability]:
     found = []
-    for variable, bins in card.bins(sample.table, Findings()):
+    for variable, bins in card.bins(sample.table, Diagnostics()):
         labels, before = zip(*((each.label, each.count) for each in variable.bins), ("unseen", 0), strict=True)
         counts = np.bincount(bins % len(labels), obligors, len(labels)).astype(float)
-        found.append(stability(variable.name, list(labels), counts, np.array(before, dtype=float), sample.scope))
+        found.append(stability(variable.name, list(labels), counts, np.array(before, dtype=float), sample.diagnostics))
     return found
 
 
-def compute(inputs: ValidationInputs, job: Job) -> Outcome[ValidationResult]:
+def compute(inputs: ValidationInputs, job: Job) -> Output[ValidationResult]:
     forecasts, confidence = inputs.forecasts, inputs.parameters.confidence
     obligors, defaults = total(forecasts.obligors), total(inputs.defaults)
     result = ValidationResult(
@@ -222,27 +228,29 @@ def compute(inputs: ValidationInputs, job: Job) -> Outcome[ValidationResult]:
         ranking = Ranking.of(forecasts.risk, forecasts.obligors, inputs.defaults)
         measures = ranking.discrimination(confidence)
         if ranking.risk.size == 1:
-            job.findings.warn("constant_column", "Every row ranks the same, so the AUC is 0.5.")
+            job.diagnostics.warn("constant_column", "Every row ranks the same, so the AUC is 0.5.")
         elif ranking.auc()[0] < 0.5:
-            job.findings.warn("ranking_reversed", "The AUC is below 0.5. A higher score should mean a better obligor.")
+            job.diagnostics.warn(
+                "ranking_reversed", "The AUC is below 0.5. A higher score should mean a better obligor."
+            )
         roc, cap, ks = ranking.curves(by_score=forecasts.score is not None)
         result = result.model_copy(update={**dict(measures), "curves": DiscriminationCurves(roc=roc, cap=cap, ks=ks)})
     else:
-        job.findings.warn("one_outcome", "All rows have the same outcome, so there is no AUC, Gini or KS.")
-    return Outcome(result if forecasts.pd is None else _with_calibration(result, forecasts.pd, inputs, job.findings))
+        job.diagnostics.warn("one_outcome", "All rows have the same outcome, so there is no AUC, Gini or KS.")
+    return Output(result if forecasts.pd is None else _with_calibration(result, forecasts.pd, inputs, job.diagnostics))
 
 
 def _with_calibration(
-    result: ValidationResult, pd: Floats, inputs: ValidationInputs, findings: Findings
+    result: ValidationResult, pd: Floats, inputs: ValidationInputs, diagnostics: Diagnostics
 ) -> ValidationResult:
     parameters, rating = inputs.parameters, inputs.forecasts.rating
     counts = inputs.forecasts.obligors, inputs.defaults
     if rating is None:
         buckets = Buckets.by_pd(parameters.buckets, pd, *counts)
     else:
-        buckets = Buckets.of(rating.unique().sort().to_list(), name_index(rating)[0], pd, *counts)
+        buckets = Buckets.of(rating.unique().sort().to_list(), factorise_sorted(rating)[0], pd, *counts)
     if (buckets.variances == 0).any():
-        findings.warn("certain_bucket", "Hosmer and Lemeshow's test leaves out the buckets whose PD is 0 or 1.")
+        diagnostics.warn("certain_bucket", "Hosmer and Lemeshow's test leaves out the buckets whose PD is 0 or 1.")
     overall = Buckets.of(["all"], np.zeros(pd.size, dtype=np.int64), pd, *counts)
     score, interval, p_value = brier(pd, *counts, parameters.confidence)
     figures = {

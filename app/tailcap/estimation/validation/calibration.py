@@ -7,10 +7,11 @@ from typing import Self
 import numpy as np
 from scipy.special import betainc, chdtrc, ndtr, ndtri
 
-from tailcap.core.arrays import Floats, Ints, total, totals_by
 from tailcap.core.schema import Schema
 from tailcap.estimation.intervals import Interval, binomial_interval, normal_interval
 from tailcap.estimation.validation.discrimination import ChartCurve, KsCurve
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.sums import total, totals_by
 
 _FACTOR = np.linspace(-8, 8, 4001)
 

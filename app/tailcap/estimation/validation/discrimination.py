@@ -7,9 +7,10 @@ from typing import Self
 import numpy as np
 from scipy.special import expit, kolmogorov, logit
 
-from tailcap.core.arrays import Floats, total
 from tailcap.core.schema import Schema
 from tailcap.estimation.intervals import Interval, normal_interval, normal_quantile
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.sums import total
 
 CURVE_POINTS = 100
 

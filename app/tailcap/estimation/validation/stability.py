@@ -3,10 +3,11 @@
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Floats, total
-from tailcap.core.findings import Findings
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.schema import Schema
 from tailcap.estimation.validation.calibration import chi_square_test, equal_cuts
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.sums import total
 
 
 class Stability(Schema):
@@ -26,10 +27,12 @@ class Stability(Schema):
     """Of the reference."""
 
 
-def stability(column: str, labels: list[str], counts: Floats, reference: Floats, findings: Findings) -> Stability:
+def stability(column: str, labels: list[str], counts: Floats, reference: Floats, diagnostics: Diagnostics) -> Stability:
     """A class that only one sample has counts half a row in the other."""
     if ((counts == 0) != (reference == 0)).any():
-        findings.warn("empty_class", "For the stability index, a class that one sample lacks counts half a row there.")
+        diagnostics.warn(
+            "empty_class", "For the stability index, a class that one sample lacks counts half a row there."
+        )
     used = counts + reference > 0
     shares, before = (np.maximum(each[used], 0.5) / each.sum() for each in (counts, reference))
     psi = total((shares - before) * np.log(shares / before))
@@ -45,7 +48,7 @@ def stability(column: str, labels: list[str], counts: Floats, reference: Floats,
 
 
 def compared(
-    sample: tuple[pl.Series, Floats], reference: tuple[pl.Series, Floats], ranges: int, findings: Findings
+    sample: tuple[pl.Series, Floats], reference: tuple[pl.Series, Floats], ranges: int, diagnostics: Diagnostics
 ) -> Stability:
     """Each side is a column and its rows' weights. Numbers go in ranges of equal weight in the reference."""
     both = pl.concat([sample[0], reference[0]])
@@ -56,7 +59,7 @@ def compared(
         labels, index = both.unique().sort().to_list(), both.rank("dense").to_numpy().astype(np.int64) - 1
     now, before = np.split(index, [sample[0].len()])
     counts = (np.bincount(at, side[1], len(labels)).astype(float) for at, side in ((now, sample), (before, reference)))
-    return stability(sample[0].name, labels, next(counts), next(counts), findings)
+    return stability(sample[0].name, labels, next(counts), next(counts), diagnostics)
 
 
 def range_labels(cuts: list[float]) -> list[str]:

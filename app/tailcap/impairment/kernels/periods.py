@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from tailcap.core.arrays import Floats, Ints
-from tailcap.core.jit import kernel
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.jit import kernel
 
 _SAME_TIME = 1e-9
 _SERIES_BOUND = 0.02

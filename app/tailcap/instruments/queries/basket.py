@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from tailcap.core.calculation import Query
-from tailcap.core.problems import InputError
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
 from tailcap.core.schema import Fraction, Schema
-from tailcap.core.scope import Scope
+from tailcap.credit.term_structures import hazard_of
 from tailcap.instruments.basket import at_least, default_counts, fair_spreads, work
 from tailcap.instruments.queries.common import Answer, Frequency, Hazard, check_one_of
-from tailcap.instruments.survival import hazard_of
 
 _NAMES = Field(min_length=1, max_length=125)
 _MOST_WORK = 1e9
@@ -59,7 +59,7 @@ class BasketReply(Answer):
     """Entry n − 1 is the fair yearly premium for the n-th default, as a fraction. Null without `recovery`."""
 
 
-def basket(request: BasketRequest, scope: Scope) -> BasketReply:
+def basket(request: BasketRequest, context: Context) -> BasketReply:
     if request.pds is None:
         hazards = np.array(request.hazards)
         pds = -np.expm1(-hazards * request.maturity)
@@ -84,7 +84,7 @@ BASKET = Query(
     name="instruments/basket",
     summary="The n-th default among correlated names, and its fair spread",
     request=BasketRequest,
-    reply=BasketReply,
-    answer=basket,
+    response=BasketReply,
+    respond=basket,
     example={"hazards": [0.01] * 10, "correlation": 0.3, "maturity": 5, "recovery": 0.4, "rate": 0.05},
 )

@@ -6,16 +6,16 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from tailcap.core.arrays import Floats
 from tailcap.core.calculation import Query
-from tailcap.core.problems import InputError
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
 from tailcap.core.schema import Fraction, Name, RunReference, Schema
-from tailcap.core.scope import Scope
-from tailcap.instruments.cashflows import accrued_interest, payments, price_at_yield, yield_and_duration
-from tailcap.instruments.curves import CURVES, ZERO_CURVE, Curves, Rate, ZeroCurve
-from tailcap.instruments.grades import matching
+from tailcap.credit.cashflows import accrued_interest, payments, price_at_yield, yield_and_duration
+from tailcap.credit.curves import CURVES, ZERO_CURVE, Curves, Rate, ZeroCurve
+from tailcap.credit.grades import values_for_ratings
+from tailcap.credit.transitions import TransitionMatrix, resolve_transitions
 from tailcap.instruments.queries.common import Answer, BondTerms, PositiveAmount, check_one_of
-from tailcap.instruments.transition import TransitionMatrix, transitions
+from tailcap.numerics.arrays import Floats
 
 _PRICES = ("price", "yield_to_maturity", "zero_curve")
 
@@ -91,11 +91,11 @@ class BondReply(Answer):
     """The value at the horizon with the rating unchanged, less `mean`."""
 
 
-def value_bond(request: BondRequest, scope: Scope) -> BondReply:
-    price, figures = _price(request, scope), {}
+def value_bond(request: BondRequest, context: Context) -> BondReply:
+    price, figures = _price(request, context), {}
     if request.rating is not None:
-        figures = _at_horizon(request, request.rating, scope)
-        price = _price_by_rating(request, request.rating, scope) if price is None else price
+        figures = _at_horizon(request, request.rating, context)
+        price = _price_by_rating(request, request.rating, context) if price is None else price
     return BondReply.model_validate(figures if price is None else figures | _today(request, price))
 
 
@@ -103,21 +103,21 @@ def _flows(bond: BondTerms) -> tuple[Floats, Floats]:
     return payments(bond.coupon, bond.maturity, bond.coupon_frequency)
 
 
-def _price(request: BondRequest, scope: Scope) -> float | None:
+def _price(request: BondRequest, context: Context) -> float | None:
     """For 1 of nominal."""
     if request.yield_to_maturity is not None:
         return float(price_at_yield(np.array([request.yield_to_maturity]), *request.arrays(1)).item())
     if request.zero_curve is not None:
         times, amounts = _flows(request)
-        return float(scope.assume(ZERO_CURVE, request.zero_curve).discount(times) @ amounts)
+        return float(context.resolve(ZERO_CURVE, request.zero_curve).discount(times) @ amounts)
     return None if request.price is None else request.price / request.nominal
 
 
-def _price_by_rating(request: BondRequest, rating: str, scope: Scope) -> float | None:
+def _price_by_rating(request: BondRequest, rating: str, context: Context) -> float | None:
     times, amounts = _flows(request)
     if request.zero_curves is not None:
-        return float(matching(request.zero_curves, [rating], "zero_curves")[0].discount(times) @ amounts)
-    curves = scope.assume(CURVES, request.curves)
+        return float(values_for_ratings(request.zero_curves, [rating], "zero_curves")[0].discount(times) @ amounts)
+    curves = context.resolve(CURVES, request.curves)
     return None if curves.risk_free is None else float(curves.today([rating])(times)[0] @ amounts)
 
 
@@ -141,12 +141,12 @@ def _today(bond: BondTerms, price: float) -> dict[str, object]:
     }
 
 
-def _at_horizon(request: BondRequest, rating: str, scope: Scope) -> dict[str, object]:
+def _at_horizon(request: BondRequest, rating: str, context: Context) -> dict[str, object]:
     assert request.lgd is not None
-    chain = transitions(request.transition_matrix, scope)
+    chain = resolve_transitions(request.transition_matrix, context)
     place = chain.performing_place(rating)
-    probabilities = chain.over(request.horizon, scope)[place]
-    values = request.nominal * np.append(_performing_values(request, chain.ratings[:-1], scope), 1 - request.lgd)
+    probabilities = chain.over(request.horizon, context.diagnostics)[place]
+    values = request.nominal * np.append(_performing_values(request, chain.ratings[:-1], context), 1 - request.lgd)
     mean = float(probabilities @ values)
     recovery_risk = math.sqrt(probabilities[-1]) * request.nominal * request.lgd_sd
     return {
@@ -160,22 +160,24 @@ def _at_horizon(request: BondRequest, rating: str, scope: Scope) -> dict[str, ob
     }
 
 
-def _performing_values(request: BondRequest, ratings: tuple[str, ...], scope: Scope) -> Floats:
+def _performing_values(request: BondRequest, ratings: tuple[str, ...], context: Context) -> Floats:
     times, amounts = _flows(request)
     if request.zero_curves is not None:
-        own, horizon = matching(request.zero_curves, ratings, "zero_curves"), np.array(request.horizon)
+        own, horizon = values_for_ratings(request.zero_curves, ratings, "zero_curves"), np.array(request.horizon)
         return np.array([curve.discount(times) @ amounts / curve.discount(horizon) for curve in own])
     if request.curves is None:
-        scope.warn("curves_defaulted", f"curves is missing, so it is the preset {CURVES.default}: no market data.")
-    return scope.assume(CURVES, request.curves).at_horizon(ratings, request.horizon)(times) @ amounts
+        context.diagnostics.warn(
+            "curves_defaulted", f"curves is missing, so it is the preset {CURVES.default}: no market data."
+        )
+    return context.resolve(CURVES, request.curves).at_horizon(ratings, request.horizon)(times) @ amounts
 
 
 BOND = Query(
     name="instruments/bond",
     summary="A bond's price, duration, and value at the horizon by rating",
     request=BondRequest,
-    reply=BondReply,
-    answer=value_bond,
+    response=BondReply,
+    respond=value_bond,
     example={
         "coupon": 0.06,
         "maturity": 5,

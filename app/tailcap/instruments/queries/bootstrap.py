@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from tailcap.core.calculation import Query
+from tailcap.core.context import Context
 from tailcap.core.schema import Fraction, Schema
-from tailcap.core.scope import Scope
+from tailcap.credit.cashflows import accrued_interest, payments
+from tailcap.credit.curves import Compounding, Rate, Term, ZeroCurve
 from tailcap.instruments.bootstrap import PricedFlows, bootstrap, par_bond
-from tailcap.instruments.cashflows import accrued_interest, payments
-from tailcap.instruments.curves import Compounding, Rate, Term, ZeroCurve
 from tailcap.instruments.queries.common import Answer, Frequency, check_one_of
 
 _BONDS = Field(min_length=1, max_length=200)
@@ -70,7 +70,7 @@ class BootstrapReply(Answer):
     """The zero rates in the form that other routes take."""
 
 
-def bootstrap_curve(request: BootstrapRequest, scope: Scope) -> BootstrapReply:
+def bootstrap_curve(request: BootstrapRequest, context: Context) -> BootstrapReply:
     curve = bootstrap(sorted(_flows(request), key=lambda bond: bond.times[-1]), request.compounding)
     tenors = np.array(curve.tenors)
     later = tenors[tenors > request.horizon + 1e-9]
@@ -97,9 +97,10 @@ def _flows(request: BootstrapRequest) -> list[PricedFlows]:
 
 BOOTSTRAP = Query(
     name="instruments/bootstrap",
+    title="Curve bootstrap",
     summary="Zero and forward curves from par yields or bond prices",
     request=BootstrapRequest,
-    reply=BootstrapReply,
-    answer=bootstrap_curve,
+    response=BootstrapReply,
+    respond=bootstrap_curve,
     example={"tenors": [0.5, 1, 1.5, 2], "par_yields": [0.0344, 0.0305, 0.031, 0.0316], "coupon_frequency": 2},
 )

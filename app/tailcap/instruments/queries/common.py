@@ -5,10 +5,10 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from tailcap.core.arrays import Floats
-from tailcap.core.problems import Notice
+from tailcap.core.errors import Notice
 from tailcap.core.schema import MAX_AMOUNT, Fraction, Schema
-from tailcap.instruments.curves import Term
+from tailcap.credit.curves import Term
+from tailcap.numerics.arrays import Floats
 
 PositiveAmount = Annotated[float, Field(ge=1e-6, le=MAX_AMOUNT)]
 Volatility = Annotated[float, Field(ge=1e-4, le=10)]

@@ -6,16 +6,16 @@ from typing import Annotated, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from tailcap.core.arrays import Floats
 from tailcap.core.calculation import Query
-from tailcap.core.problems import InputError
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
 from tailcap.core.schema import Fraction, Name, RunReference, Schema
-from tailcap.core.scope import Scope
-from tailcap.instruments.cashflows import continuous_yield
-from tailcap.instruments.curves import MAX_TENORS, ZERO_CURVE, Rate, Term, Times, ZeroCurve
+from tailcap.credit.cashflows import continuous_yield
+from tailcap.credit.curves import MAX_TENORS, ZERO_CURVE, Rate, Term, Times, ZeroCurve
+from tailcap.credit.term_structures import SURVIVAL_CURVE, SurvivalCurve, from_hazard, from_segment, hazard_of
 from tailcap.instruments.queries.common import Answer, BondTerms, Hazard, check_one_of
 from tailcap.instruments.reduced import SpreadConvention, hazard_from, jarrow_turnbull, spread_of
-from tailcap.instruments.survival import SURVIVAL_CURVE, SurvivalCurve, from_hazard, from_segment, hazard_of
+from tailcap.numerics.arrays import Floats
 
 
 class JarrowTurnbullRequest(BondTerms):
@@ -61,14 +61,14 @@ class JarrowTurnbullReply(Answer):
     """`recovery` of the bond's value just before default is paid at default."""
 
 
-def price_with_default(request: JarrowTurnbullRequest, scope: Scope) -> JarrowTurnbullReply:
+def price_with_default(request: JarrowTurnbullRequest, context: Context) -> JarrowTurnbullReply:
     if request.hazard is None:
-        issuer = from_segment(scope.assume(SURVIVAL_CURVE, request.survival_curve), request.segment)
-        issuer.warn_if_short(np.array([request.maturity]), scope)
+        issuer = from_segment(context.resolve(SURVIVAL_CURVE, request.survival_curve), request.segment)
+        issuer.warn_if_short(np.array([request.maturity]), context.diagnostics)
     else:
         issuer = from_hazard(np.array([request.hazard]))
     if request.rate is None:
-        curve = scope.assume(ZERO_CURVE, request.zero_curve)
+        curve = context.resolve(ZERO_CURVE, request.zero_curve)
     else:
         curve = ZeroCurve(tenors=(0,), rates=(request.rate,), compounding="continuous")
     terms = request.coupon, request.maturity, request.coupon_frequency
@@ -138,7 +138,7 @@ class HazardReply(Answer):
     """The same, in the form that other routes take."""
 
 
-def convert_hazard(request: HazardRequest, scope: Scope) -> HazardReply:
+def convert_hazard(request: HazardRequest, context: Context) -> HazardReply:
     times = np.array(request.maturity, ndmin=1, dtype=np.float64)
     hazard = np.broadcast_to(_mean_hazard(request, times), times.shape)
     forward = np.diff(hazard * times, prepend=0) / np.diff(times, prepend=0)
@@ -172,17 +172,18 @@ def _mean_hazard(request: HazardRequest, times: Floats) -> Floats:
 
 JARROW_TURNBULL = Query(
     name="instruments/jarrow-turnbull",
+    title="Jarrow-Turnbull",
     summary="A risky bond's price under four recovery conventions",
     request=JarrowTurnbullRequest,
-    reply=JarrowTurnbullReply,
-    answer=price_with_default,
+    response=JarrowTurnbullReply,
+    respond=price_with_default,
     example={"coupon": 0.05, "maturity": 5, "hazard": 0.02, "recovery": 0.4, "rate": 0.03},
 )
 HAZARD = Query(
     name="instruments/hazard",
     summary="Hazard, spread and PD, each from any one of them",
     request=HazardRequest,
-    reply=HazardReply,
-    answer=convert_hazard,
+    response=HazardReply,
+    respond=convert_hazard,
     example={"spread": 0.02, "recovery": 0.4},
 )

@@ -7,12 +7,12 @@ import numpy as np
 from pydantic import Field, model_validator
 from scipy.special import ndtr
 
-from tailcap.core.arrays import Floats
 from tailcap.core.calculation import Query
-from tailcap.core.problems import InputError
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
 from tailcap.core.schema import Amount, Name, Schema
-from tailcap.core.scope import Scope
-from tailcap.instruments.curves import Rate, Term
+from tailcap.credit.curves import Rate, Term
 from tailcap.instruments.kmv import (
     PD_TABLE,
     DefaultFrequencies,
@@ -23,6 +23,7 @@ from tailcap.instruments.kmv import (
 )
 from tailcap.instruments.queries.common import Answer, PositiveAmount, Volatility, check_one_of
 from tailcap.instruments.structural import Claims, FirstPassage, distance_to_default, expected_recovery, merton_claims
+from tailcap.numerics.arrays import Floats
 
 
 class StructuralRequest(Schema):
@@ -33,9 +34,11 @@ class StructuralRequest(Schema):
     maturity: Term = 1
     """The years until the debt is due."""
 
-    def expected_return(self, scope: Scope) -> float:
+    def expected_return(self, diagnostics: Diagnostics) -> float:
         if self.drift is None:
-            scope.warn("drift_defaulted", "drift is missing, so it is the risk-free rate, and the PD is risk-neutral.")
+            diagnostics.warn(
+                "drift_defaulted", "drift is missing, so it is the risk-free rate, and the PD is risk-neutral."
+            )
         return self.rate if self.drift is None else self.drift
 
 
@@ -73,9 +76,9 @@ def _values(claims: Claims) -> dict[str, float]:
 
 
 def _merton_figures(
-    assets: float, debt: float, volatility: float, market: StructuralRequest, scope: Scope
+    assets: float, debt: float, volatility: float, market: StructuralRequest, diagnostics: Diagnostics
 ) -> dict[str, float]:
-    distance = distance_to_default(assets, debt, volatility, market.expected_return(scope), market.maturity)
+    distance = distance_to_default(assets, debt, volatility, market.expected_return(diagnostics), market.maturity)
     return {
         "pd": float(ndtr(-distance)),
         "risk_neutral_pd": float(ndtr(-distance_to_default(assets, debt, volatility, market.rate, market.maturity))),
@@ -85,8 +88,8 @@ def _merton_figures(
     }
 
 
-def merton(request: MertonRequest, scope: Scope) -> MertonReply:
-    figures = _merton_figures(request.asset_value, request.debt, request.asset_volatility, request, scope)
+def merton(request: MertonRequest, context: Context) -> MertonReply:
+    figures = _merton_figures(request.asset_value, request.debt, request.asset_volatility, request, context.diagnostics)
     return MertonReply.model_validate(figures)
 
 
@@ -102,7 +105,7 @@ class BlackCoxReply(StructuralReply):
     """The probability of touching the barrier. The rest of `pd` is that of only ending below the debt."""
 
 
-def black_cox(request: BlackCoxRequest, scope: Scope) -> BlackCoxReply:
+def black_cox(request: BlackCoxRequest, context: Context) -> BlackCoxReply:
     if request.barrier * math.exp(-request.barrier_growth * request.maturity) >= request.asset_value:
         message = "The assets are at or below the barrier today, so the firm is already in default."
         raise InputError.of("out_of_range", message, parameter="barrier", value=request.barrier)
@@ -114,7 +117,7 @@ def black_cox(request: BlackCoxRequest, scope: Scope) -> BlackCoxReply:
         maturity=request.maturity,
         growth=request.barrier_growth,
     )
-    drift = request.expected_return(scope)
+    drift = request.expected_return(context.diagnostics)
     pds = {"pd": firm.pd(drift), "barrier_pd": firm.barrier_pd(drift), "risk_neutral_pd": firm.pd(request.rate)}
     return BlackCoxReply.model_validate(
         {name: float(pd) for name, pd in pds.items()} | _values(firm.claims(request.rate))
@@ -171,19 +174,23 @@ class KmvReply(MertonReply):
     """The assets' mean return over `prices`. A short series says little about it, so it is not used."""
 
 
-def kmv(request: KmvRequest, scope: Scope) -> KmvReply:
+def kmv(request: KmvRequest, context: Context) -> KmvReply:
     firm = _from_equity(request) if request.prices is None else _from_prices(np.array(request.prices), request)
     if firm is None:
         message = "No value and volatility of the assets were found that explain this equity."
         remedy = "Check that equity and debt are in the same units, and that the prices move."
         raise InputError.of("no_convergence", message, remedy=remedy)
-    figures = _merton_figures(firm["asset_value"], request.default_point, firm["asset_volatility"], request, scope)
+    figures = _merton_figures(
+        firm["asset_value"], request.default_point, firm["asset_volatility"], request, context.diagnostics
+    )
     figures |= {"default_point": request.default_point, "normal_pd": figures["pd"]}
     if request.pd_table is not None:
-        table, distance = scope.assume(PD_TABLE, request.pd_table), figures["distance_to_default"]
+        table, distance = context.resolve(PD_TABLE, request.pd_table), figures["distance_to_default"]
         figures["pd"] = float(table.pd(np.array(distance)))
         if not table.distances[0] <= distance <= table.distances[-1]:
-            scope.warn("outside_table", "The distance to default is outside pd_table, so pd is that of its nearer end.")
+            context.diagnostics.warn(
+                "outside_table", "The distance to default is outside pd_table, so pd is that of its nearer end."
+            )
     return KmvReply.model_validate(figures | firm)
 
 
@@ -220,23 +227,24 @@ MERTON = Query(
     name="instruments/merton",
     summary="A firm's PD, recovery and spread by Merton's model",
     request=MertonRequest,
-    reply=MertonReply,
-    answer=merton,
+    response=MertonReply,
+    respond=merton,
     example={"asset_value": 100, "asset_volatility": 0.2, **_MARKET},
 )
 BLACK_COX = Query(
     name="instruments/black-cox",
+    title="Black-Cox",
     summary="A firm's PD and spread when it defaults on first touching a barrier",
     request=BlackCoxRequest,
-    reply=BlackCoxReply,
-    answer=black_cox,
+    response=BlackCoxReply,
+    respond=black_cox,
     example={"asset_value": 100, "asset_volatility": 0.2, "barrier": 72, **_MARKET},
 )
 KMV = Query(
     name="instruments/kmv",
     summary="A firm's assets, distance to default and PD from its equity",
     request=KmvRequest,
-    reply=KmvReply,
-    answer=kmv,
+    response=KmvReply,
+    respond=kmv,
     example={"equity_value": 23.22, "equity_volatility": 0.787, **_MARKET},
 )

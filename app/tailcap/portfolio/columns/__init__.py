@@ -1,8 +1,30 @@
-"""Every column that a model knows. Other columns are kept as they come."""
+"""Every column of the exposure table that a model knows. Other columns are kept as they come."""
 
+from dataclasses import replace
+
+from tailcap.credit.countries import text_code
+from tailcap.credit.ratings import notch_code
 from tailcap.portfolio.columns import basel, economic, general, impairment, lending, solvency2
-from tailcap.portfolio.columns.spec import Column, by_name
+from tailcap.tables.spec import Column, TableSpec, by_name
+
+_ISO_CODE_LENGTHS = {"country": 2, "currency": 3}
+
+
+def code_length(column: Column) -> int | None:
+    """Return the length of the ISO codes in a column of countries or currencies, and None for any other column."""
+    return _ISO_CODE_LENGTHS.get(column.name.rpartition("_")[2]) if column.kind == "text" else None
+
+
+def _with_encoding(column: Column) -> Column:
+    return replace(column, encode=notch_code if column.kind == "rating" else text_code if code_length(column) else None)
+
 
 COLUMNS: dict[str, Column] = by_name(
-    general.COLUMNS, economic.COLUMNS, basel.COLUMNS, solvency2.COLUMNS, lending.COLUMNS, impairment.COLUMNS
+    *(map(_with_encoding, group.COLUMNS) for group in (general, economic, basel, solvency2, lending, impairment))
 )
+EXPOSURES = TableSpec("exposures", COLUMNS, key="id")
+SIZE_COLUMNS = (
+    *("ead", "drawn", "undrawn", "market_value", "nominal"),
+    *("market_exposure", "average_exposure", "carrying_amount"),
+)
+"""The amounts that say how large an exposure is."""

@@ -1,6 +1,6 @@
 """The columns of the Basel calculations. Other models read the class and the collateral too."""
 
-from tailcap.portfolio.columns.spec import Column
+from tailcap.tables.spec import Column
 
 EXPOSURE_CLASSES = (
     "corporate",

@@ -1,6 +1,6 @@
 """The columns of the loss models."""
 
-from tailcap.portfolio.columns.spec import Column
+from tailcap.tables.spec import Column
 
 COLUMNS = (
     Column("pd_volatility", "rate", "The standard deviation of the default rate.", absent="from a preset"),

@@ -1,7 +1,7 @@
 """The columns that most models share."""
 
 from tailcap.core.schema import MAX_AMOUNT
-from tailcap.portfolio.columns.spec import Column
+from tailcap.tables.spec import Column
 
 SENIORITIES = ("senior_secured", "senior", "senior_subordinated", "subordinated", "junior_subordinated")
 

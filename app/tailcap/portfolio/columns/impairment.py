@@ -1,6 +1,6 @@
 """The columns that decide an exposure's provision."""
 
-from tailcap.portfolio.columns.spec import Column
+from tailcap.tables.spec import Column
 
 LOAN_CATEGORIES = ("standard", "watch", "substandard", "doubtful", "loss")
 

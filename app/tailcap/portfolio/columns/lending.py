@@ -1,8 +1,7 @@
 """The columns of a loan's terms, for pricing and for provisions."""
 
-from tailcap.portfolio.columns.spec import Column
-
-AMORTISATIONS = ("bullet", "linear", "annuity")
+from tailcap.credit.schedules import AMORTISATIONS
+from tailcap.tables.spec import Column
 
 COLUMNS = (
     Column(

@@ -1,7 +1,7 @@
 """The columns of an insurer's holdings. Other models read `instrument` too."""
 
 from tailcap.core.schema import MAX_AMOUNT
-from tailcap.portfolio.columns.spec import Column
+from tailcap.tables.spec import Column
 
 INSTRUMENTS = (
     "bond",

@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Bools
-from tailcap.core.problems import InputError
+from tailcap.core.errors import InputError
+from tailcap.numerics.arrays import Bools, Codes
 from tailcap.portfolio.columns.basel import APPROACHES
-from tailcap.regulatory.basel.book import Book, Codes
 from tailcap.regulatory.basel.irb.classes import advanced_is_barred
 from tailcap.regulatory.basel.obligors import is_corporate, is_retail, is_slotted
 from tailcap.regulatory.basel.rulebook import Rulebook
+from tailcap.tables.view import TableView
 
 APPROACHES_TAKEN = (*APPROACHES, "simple_equity")
 STANDARDISED, FOUNDATION, ADVANCED, SLOTTING, SIMPLE_EQUITY = range(len(APPROACHES_TAKEN))
 
 
-def all_standardised(book: Book) -> Codes:
+def all_standardised(book: TableView) -> Codes:
     return np.full(book.size, STANDARDISED, dtype=np.int8)
 
 
-def approaches(book: Book, rulebook: Rulebook) -> Codes:
+def approaches(book: TableView, rulebook: Rulebook) -> Codes:
     if rulebook.rules.irb is None:
         asked = book.given("approach") & ~book.among("approach", "standardised")
         book.warn("approach_barred", "The regime has no IRB approach, so the row is standardised.", asked)
@@ -27,7 +27,7 @@ def approaches(book: Book, rulebook: Rulebook) -> Codes:
     approach[~book.given("approach")] = ADVANCED
     approach[is_slotted(book)] = SLOTTING
     misplaced = (approach == SLOTTING) & ~is_corporate(book) & book.given("exposure_class")
-    book.refuse("barred_approach", "Only lending to a corporate can be slotted.", misplaced, "approach")
+    book.error("barred_approach", "Only lending to a corporate can be slotted.", misplaced, "approach")
 
     def move(rows: Bools, to: int, message: str) -> None:
         book.warn("approach_barred", message, rows)
@@ -58,12 +58,12 @@ def takes_formula(approach: Codes) -> Bools:
     return found
 
 
-def modelled_approaches(book: Book, rulebook: Rulebook) -> Codes:
+def modelled_approaches(book: TableView, rulebook: Rulebook) -> Codes:
     """For a figure that is asked for under IRB alone."""
     if rulebook.rules.irb is None:
         raise InputError.of("barred_approach", "This regime has no IRB approach.", value=rulebook.regime)
     remedy = "Use /v1/basel, which takes each row by its own approach."
-    book.refuse(
+    book.error(
         "barred_approach", "This row is not under IRB.", book.among("approach", "standardised"), "approach", remedy
     )
     return approaches(book, rulebook)

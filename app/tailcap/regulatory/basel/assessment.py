@@ -5,11 +5,10 @@ from functools import reduce
 
 import numpy as np
 
-from tailcap.core.arrays import Floats, Ints
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
+from tailcap.numerics.arrays import Array, Codes, Floats, Ints, or_zero
 from tailcap.regulatory.basel import parts as cutting
 from tailcap.regulatory.basel.approaches import ADVANCED, STANDARDISED, all_standardised
-from tailcap.regulatory.basel.book import Array, Book, Codes, or_zero
 from tailcap.regulatory.basel.factors import put_factors
 from tailcap.regulatory.basel.irb import weights as irb
 from tailcap.regulatory.basel.mitigation import baskets
@@ -19,13 +18,14 @@ from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.standardised import weights as standardised
 from tailcap.regulatory.basel.tables import ProtectionTable
 from tailcap.regulatory.basel.workings import Workings, joined, summed
+from tailcap.tables.view import TableView
 
 
 @dataclass(frozen=True)
 class Draft:
     """A book that the regime accepts, with each row's inputs as the rules set them."""
 
-    book: Book
+    book: TableView
     rulebook: Rulebook
     work: Workings
     floor_work: Workings | None
@@ -43,10 +43,10 @@ class Assessment:
 
 
 def draft(
-    book: Book,
+    book: TableView,
     rulebook: Rulebook,
     approach: Codes,
-    scope: Scope,
+    context: Context,
     *,
     floored: bool = False,
     whole_portfolio: bool = True,
@@ -64,11 +64,11 @@ def draft(
         if floored:
             floor_work = work.fork()
             floor_work.put(None, approach=all_standardised(book))
-            _put_standardised(modelled.prefaced("For the output floor: "), rulebook, floor_work, inside_floor=True)
+            _put_standardised(modelled.with_prefix("For the output floor: "), rulebook, floor_work, inside_floor=True)
         irb.put_inputs(modelled, rulebook, approach[~unmodelled], work, whole_portfolio=whole_portfolio)
         put_factors(modelled, rulebook, ~modelled.nowhere(), work)
     work.put(None, approach=approach)
-    links = link_protections(book, rulebook, work, unmodelled | floored, protections, scope)
+    links = link_protections(book, rulebook, work, unmodelled | floored, protections, context)
     return Draft(book, rulebook, work, floor_work, links)
 
 
@@ -89,12 +89,12 @@ def assess_standardised(accepted: Draft) -> Assessment | None:
     return _mitigated(accepted.book.muted(), accepted.rulebook, accepted.floor_work.copy(), accepted.links)
 
 
-def _put_standardised(book: Book, rulebook: Rulebook, work: Workings, *, inside_floor: bool) -> None:
+def _put_standardised(book: TableView, rulebook: Rulebook, work: Workings, *, inside_floor: bool) -> None:
     eligible = standardised.put_weights(book, rulebook, work, inside_floor=inside_floor)
     put_factors(book.muted() if inside_floor else book, rulebook, eligible, work)
 
 
-def _mitigated(book: Book, rulebook: Rulebook, work: Workings, links: Workings | None) -> Assessment:
+def _mitigated(book: TableView, rulebook: Rulebook, work: Workings, links: Workings | None) -> Assessment:
     factor = _factors(work)
     work.put(None, loss=or_zero(work["loss"]) if "loss" in work else np.zeros(work.size))  # IRB rows alone have one
     parts = covering = None

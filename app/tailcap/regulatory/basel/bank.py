@@ -7,19 +7,19 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Floats, total
-from tailcap.core.calculation import Outcome
+from tailcap.core.calculation import Output
+from tailcap.core.context import Context
 from tailcap.core.job import Job
-from tailcap.core.scope import Scope
+from tailcap.credit.irb import CAPITAL_RATIO
+from tailcap.numerics.arrays import Array, Floats
+from tailcap.numerics.sums import total
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.basel import ratios, rows, totals
 from tailcap.regulatory.basel.accepting import Accepted, accept
 from tailcap.regulatory.basel.approaches import approaches
 from tailcap.regulatory.basel.assessment import Assessment, Draft, assess, assess_standardised
-from tailcap.regulatory.basel.book import Array
 from tailcap.regulatory.basel.credit import run_tables
 from tailcap.regulatory.basel.floor import floor_factor, floored
-from tailcap.regulatory.basel.formulas import CAPITAL_RATIO
 from tailcap.regulatory.basel.parameters import BaselParameters, ModelledRisk, OtherRisks
 from tailcap.regulatory.basel.results import BaselGroup, BaselResult, ClassComparison, OutputFloor, RegimeResult
 
@@ -32,10 +32,10 @@ class BaselInputs:
     parameters: BaselParameters
 
 
-def prepare_basel(portfolio: Portfolio, parameters: BaselParameters, scope: Scope) -> BaselInputs:
+def prepare_basel(portfolio: Portfolio, parameters: BaselParameters, context: Context) -> BaselInputs:
     if parameters.previous is not None:
-        scope.run(parameters.previous.run_id, ["basel"], parameter="previous")
-    accepted = accept(portfolio, parameters, scope, parameters.regimes, approaches, with_floor=True)
+        context.load_run(parameters.previous.run_id, ["basel"], parameter="previous")
+    accepted = accept(portfolio, parameters, context, parameters.regimes, approaches, with_floor=True)
     for draft in accepted.drafts:
         if _is_floored(draft, parameters.other_risks):
             floor_factor(draft.rulebook)  # refuses a missing as_of now, and not in the worker
@@ -45,7 +45,7 @@ def prepare_basel(portfolio: Portfolio, parameters: BaselParameters, scope: Scop
     return BaselInputs(accepted, parameters)
 
 
-def compute_basel(inputs: BaselInputs, job: Job) -> Outcome[BaselResult]:
+def compute_basel(inputs: BaselInputs, job: Job) -> Output[BaselResult]:
     accepted, by_regime = inputs.accepted, {}
     results: list[RegimeResult] = []
     for draft in reversed(accepted.drafts):  # the first regime's workings are the ones to keep
@@ -68,7 +68,7 @@ def compute_basel(inputs: BaselInputs, job: Job) -> Outcome[BaselResult]:
         regimes=tuple(results) if several else None,
         comparison=_comparison(results) if several else None,
     )
-    return Outcome(result, row_table, tables)
+    return Output(result, row_table, tables)
 
 
 def other_rwa(risks: OtherRisks, *, standardised: bool = False) -> dict[str, float]:

@@ -2,21 +2,21 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Bools
-from tailcap.regulatory.basel.book import Book
+from tailcap.numerics.arrays import Bools
 from tailcap.regulatory.basel.obligors import is_revolving
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.workings import Traced
+from tailcap.tables.view import TableView
 
 _SHORT_COMMITMENT_YEARS = 1
 
 
-def standardised_ccf(book: Book, rulebook: Rulebook, needed: Bools) -> Traced:
+def standardised_ccf(book: TableView, rulebook: Rulebook, needed: Bools) -> Traced:
     rules = rulebook.rules.standardised
     ccf = Traced.blank(book.size)
     if not needed.any():
         return ccf
-    by_facility = book.chosen("facility", rules.ccf.value, rules.ccf.value["commitment"])
+    by_facility = book.lookup("facility", rules.ccf.value, rules.ccf.value["commitment"])
     ccf.put(needed, by_facility, rulebook.cite("CCF of the facility", rules.ccf))
     cancellable = needed & book.among("facility", "cancellable")
     if cancellable.any():
@@ -31,13 +31,13 @@ def standardised_ccf(book: Book, rulebook: Rulebook, needed: Bools) -> Traced:
     return ccf
 
 
-def irb_ccf(book: Book, rulebook: Rulebook, advanced: Bools, sovereign: Bools) -> Traced:
+def irb_ccf(book: TableView, rulebook: Rulebook, advanced: Bools, sovereign: Bools) -> Traced:
     """The bank's own factor where the regime allows it, with its floor, and else the foundation one."""
     rules = rulebook.irb
     needed = book.numbers("undrawn") > 0
     given = needed & book.given("ccf")
     if book.has("facility"):  # no regime lets a bank model what converts in full
-        advanced = advanced & ~(book.chosen("facility", rulebook.rules.standardised.ccf.value) >= 1)
+        advanced = advanced & ~(book.lookup("facility", rulebook.rules.standardised.ccf.value) >= 1)
     own = given & advanced
     ccf = _foundation_ccf(book, rulebook, needed & ~own if rules.own_ccf_floor is None else needed)
     if rules.own_ccf_floor is None:
@@ -55,18 +55,18 @@ def irb_ccf(book: Book, rulebook: Rulebook, advanced: Bools, sovereign: Bools) -
     return ccf
 
 
-def _foundation_ccf(book: Book, rulebook: Rulebook, needed: Bools) -> Traced:
+def _foundation_ccf(book: TableView, rulebook: Rulebook, needed: Bools) -> Traced:
     rule = rulebook.irb.foundation_ccf
     if rule is None:
         return standardised_ccf(book, rulebook, needed)
-    factors = np.where(_commitments(book, needed), rule.value["commitment"], book.chosen("facility", rule.value))
+    factors = np.where(_commitments(book, needed), rule.value["commitment"], book.lookup("facility", rule.value))
     stated = needed & ~np.isnan(factors)
     ccf = standardised_ccf(book, rulebook, needed & ~stated)
     ccf.put(stated, factors, rulebook.cite("foundation CCF", rule))
     return ccf
 
 
-def _commitments(book: Book, needed: Bools) -> Bools:
+def _commitments(book: TableView, needed: Bools) -> Bools:
     unsaid = needed & ~book.given("facility")
     message = "facility is missing, so the undrawn amount counts as a commitment. Give it for any other kind of item."
     book.warn("facility_assumed", message, unsaid)

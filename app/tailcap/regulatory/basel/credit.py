@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from tailcap.core.calculation import Outcome
+from tailcap.core.calculation import Output
+from tailcap.core.context import Context
 from tailcap.core.job import Job
-from tailcap.core.scope import Scope
+from tailcap.credit.irb import CAPITAL_RATIO
+from tailcap.numerics.arrays import Array
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.basel import rows, totals
 from tailcap.regulatory.basel.accepting import Accepted, accept
 from tailcap.regulatory.basel.approaches import all_standardised, modelled_approaches
 from tailcap.regulatory.basel.assessment import Assessment, assess
-from tailcap.regulatory.basel.book import Array
-from tailcap.regulatory.basel.formulas import CAPITAL_RATIO
 from tailcap.regulatory.basel.parameters import IrbParameters, StandardisedParameters
 from tailcap.regulatory.basel.results import CreditGroup, IrbResult, StandardisedResult
 
@@ -28,12 +28,12 @@ class IrbInputs:
     general_provisions: float
 
 
-def prepare_irb(portfolio: Portfolio, parameters: IrbParameters, scope: Scope) -> IrbInputs:
-    accepted = accept(portfolio, parameters, scope, [parameters.regime], modelled_approaches)
+def prepare_irb(portfolio: Portfolio, parameters: IrbParameters, context: Context) -> IrbInputs:
+    accepted = accept(portfolio, parameters, context, [parameters.regime], modelled_approaches)
     return IrbInputs(accepted, parameters.general_provisions)
 
 
-def compute_irb(inputs: IrbInputs, job: Job) -> Outcome[IrbResult]:
+def compute_irb(inputs: IrbInputs, job: Job) -> Output[IrbResult]:
     (draft,) = inputs.accepted.drafts
     assessment = assess(draft)
     job.progress(0.5)
@@ -46,14 +46,14 @@ def compute_irb(inputs: IrbInputs, job: Job) -> Outcome[IrbResult]:
         approaches=sums.by_approach(),
         provisions=sums.against_provisions(inputs.general_provisions),
     )
-    return Outcome(result, *run_tables(inputs.accepted, assessment, rows.ROW_COLUMNS, {}))
+    return Output(result, *run_tables(inputs.accepted, assessment, rows.ROW_COLUMNS, {}))
 
 
-def prepare_standardised(portfolio: Portfolio, parameters: StandardisedParameters, scope: Scope) -> Accepted:
-    return accept(portfolio, parameters, scope, [parameters.regime], lambda book, _: all_standardised(book))
+def prepare_standardised(portfolio: Portfolio, parameters: StandardisedParameters, context: Context) -> Accepted:
+    return accept(portfolio, parameters, context, [parameters.regime], lambda book, _: all_standardised(book))
 
 
-def compute_standardised(accepted: Accepted, job: Job) -> Outcome[StandardisedResult]:
+def compute_standardised(accepted: Accepted, job: Job) -> Output[StandardisedResult]:
     (draft,) = accepted.drafts
     assessment = assess(draft)
     job.progress(0.5)
@@ -64,7 +64,7 @@ def compute_standardised(accepted: Accepted, job: Job) -> Outcome[StandardisedRe
         classes=sums.by_class(),
         groups=_groups(accepted, assessment),
     )
-    return Outcome(result, *run_tables(accepted, assessment, rows.STANDARDISED_ROW_COLUMNS, {}))
+    return Output(result, *run_tables(accepted, assessment, rows.STANDARDISED_ROW_COLUMNS, {}))
 
 
 def cost(accepted: Accepted) -> float:

@@ -2,29 +2,29 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Bools
+from tailcap.numerics.arrays import Bools
 from tailcap.regulatory.basel import obligors
-from tailcap.regulatory.basel.book import Book
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.workings import Traced, Workings, share_of
+from tailcap.tables.view import TableView
 
 
-def put_factors(book: Book, rulebook: Rulebook, eligible: Bools, work: Workings) -> None:
+def put_factors(book: TableView, rulebook: Rulebook, eligible: Bools, work: Workings) -> None:
     performing = eligible & ~book.flags("defaulted")
     if (sme := rulebook.rules.sme_factor) is not None and book.has("turnover"):
         rows = performing & obligors.is_sme(book, rulebook) & ~(book.flags("adc") & sme.value.excludes_adc)
         if rows.any():
-            owed = book.across("owed", obligors.owed)
+            owed = book.across_table("owed", obligors.owed)
             if (rows & (owed == 0)).any():
-                owed = np.where(owed > 0, owed, book.across("owed_with_homes", obligors.owed_with_homes))
+                owed = np.where(owed > 0, owed, book.across_table("owed_with_homes", obligors.owed_with_homes))
             message = "The group has drawn nothing, on which the law is silent. It takes the lower SME factor."
             book.warn("sme_factor_undrawn", message, rows & (owed == 0))
             above = share_of(np.maximum(owed - sme.value.threshold / rulebook.euros("The SME factor"), 0), owed)
             factor = Traced.blank(book.size)
             factor.put(rows, sme.value.lower + (sme.value.upper - sme.value.lower) * above, rulebook.cite("SME", sme))
-            work.put(book.places, sme_factor=factor.values, sme_rule=factor.why)
+            work.put(book.rows, sme_factor=factor.values, sme_rule=factor.why)
     if (rule := rulebook.rules.infrastructure_factor) is not None and book.has("infrastructure"):
         factor = Traced.blank(book.size)
         rows = performing & book.flags("infrastructure") & obligors.is_corporate(book)
         factor.put(rows, rule.value, rulebook.cite("infrastructure", rule))
-        work.put(book.places, infrastructure_factor=factor.values, infrastructure_rule=factor.why)
+        work.put(book.rows, infrastructure_factor=factor.values, infrastructure_rule=factor.why)

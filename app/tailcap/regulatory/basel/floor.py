@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Floats
+from tailcap.numerics.arrays import Floats
 from tailcap.regulatory.basel.rulebook import Rulebook
 
 

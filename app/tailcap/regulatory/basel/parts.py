@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.core.arrays import Floats, Ints
-from tailcap.regulatory.basel.book import Array, Book, or_zero
+from tailcap.numerics.arrays import Array, Floats, Ints, or_zero
 from tailcap.regulatory.basel.obligors import CLASS
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.standardised.claims import defaulted_weights
 from tailcap.regulatory.basel.workings import ROUNDING, Workings, share_of, summed
+from tailcap.tables.view import TableView
 
 PART_KINDS = ("own", "property", "deducted", "substituted")
 OWN, PROPERTY, DEDUCTED, SUBSTITUTED = range(len(PART_KINDS))
@@ -40,7 +40,7 @@ def own_weight(work: Workings, at: Ints) -> Floats:
     return sum((layer.share * layer.weight for layer in own_layers(work, at)), np.zeros(at.size))
 
 
-def own_parts(book: Book, work: Workings, rulebook: Rulebook, at: Ints, cut_out: Floats) -> list[dict[str, Array]]:
+def own_parts(book: TableView, work: Workings, rulebook: Rulebook, at: Ints, cut_out: Floats) -> list[dict[str, Array]]:
     """What is left of each layer of these rows once the share `cut_out` is gone. The highest weight goes first."""
     layers, ead = own_layers(work, at), work.get("ead", at)
     parts = []
@@ -62,12 +62,12 @@ def own_parts(book: Book, work: Workings, rulebook: Rulebook, at: Ints, cut_out:
     return parts
 
 
-def _rest(book: Book, work: Workings, rulebook: Rulebook, at: Ints, part: dict[str, Array]) -> dict[str, Array]:
+def _rest(book: TableView, work: Workings, rulebook: Rulebook, at: Ints, part: dict[str, Array]) -> dict[str, Array]:
     weight, why = part["weight"].copy(), work.get("weight_rule", at)
     # Provisions are set against the unsecured part, which protection has just made smaller.
     again = work.get("by_provisions", at, False)
     if again.any():
-        fresh = defaulted_weights(book.at(at[again]), rulebook, work.get("ccf", at[again]), part["ead"][again])
+        fresh = defaulted_weights(book.take(at[again]), rulebook, work.get("ccf", at[again]), part["ead"][again])
         weight[again], why[again] = fresh.values, fresh.why
     split = work.get("secured_share", at) > 0
     return {

@@ -5,24 +5,26 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats, total
-from tailcap.regulatory.basel.book import Book, text_code
+from tailcap.credit.countries import text_code
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.sums import total
 from tailcap.regulatory.basel.obligors import is_corporate, is_retail
 from tailcap.regulatory.basel.parameters import Buffers, OwnFunds
 from tailcap.regulatory.basel.results import BufferResult, CapitalRatio, CapitalRatios, ProvisionCheck
 from tailcap.regulatory.basel.rules.shapes import CapitalRules
 from tailcap.regulatory.basel.workings import ROUNDING
+from tailcap.tables.view import TableView
 
 _LEAST_RWA = 1e-200
 """Below it a ratio could overflow."""
 
 
-def private_sector(book: Book) -> Bools:
+def private_sector(book: TableView) -> Bools:
     """The exposures that count for the countercyclical buffer."""
     return is_corporate(book) | is_retail(book) | book.among("exposure_class", "equity")
 
 
-def countercyclical_rate(rates: float | Mapping[str, float], book: Book, rwa: Floats) -> float:
+def countercyclical_rate(rates: float | Mapping[str, float], book: TableView, rwa: Floats) -> float:
     if not isinstance(rates, Mapping):
         return rates
     private = private_sector(book)

@@ -1,7 +1,7 @@
 """What the Basel calculations answer."""
 
-from tailcap.core.calculation import Result
 from tailcap.core.groups import Group
+from tailcap.core.run import Result
 from tailcap.core.schema import Schema
 from tailcap.regulatory.basel.parameters import Regime
 

@@ -6,11 +6,11 @@ from functools import lru_cache
 import numpy as np
 import polars as pl
 
+from tailcap.credit.irb import CAPITAL_RATIO
+from tailcap.numerics.arrays import MISSING, Array
 from tailcap.portfolio.columns.basel import EXPOSURE_CLASSES
 from tailcap.regulatory.basel.approaches import APPROACHES_TAKEN
 from tailcap.regulatory.basel.assessment import Assessment, Draft
-from tailcap.regulatory.basel.book import MISSING, Array
-from tailcap.regulatory.basel.formulas import CAPITAL_RATIO
 from tailcap.regulatory.basel.mitigation.links import PROTECTION_TYPES
 from tailcap.regulatory.basel.obligors import REPORTING_CLASSES, is_sme
 from tailcap.regulatory.basel.parts import PART_KINDS
@@ -90,7 +90,7 @@ def protection_table(
         columns |= {"haircut": cover.haircut, "currency_haircut": cover.currency_haircut, "rule": cover.parts["rule"]}
     names = pl.Series([None], dtype=pl.String)
     if second is not None:
-        names = pl.concat([second.records.table["protection_id"], names])
+        names = pl.concat([second.records.text("protection_id"), names])
     table = _table(ids.gather(links["row"]), columns, _PROTECTION_COLUMNS, accepted.rulebook)
     return table.insert_column(1, names.gather(links.get("record", absent=MISSING)).alias("protection_id"))
 

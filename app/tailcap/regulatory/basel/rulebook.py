@@ -5,8 +5,8 @@ from typing import Any
 
 import polars as pl
 
-from tailcap.core.findings import Findings
-from tailcap.core.problems import InputError
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
 from tailcap.core.rules import Rule
 from tailcap.portfolio.inputs import euros_per_unit
 from tailcap.portfolio.table import Portfolio, Terms
@@ -21,12 +21,12 @@ _FULLY_LOADED = 9999
 class Rulebook:
     """It also numbers the reasons that rows cite, so that a row carries a byte and not a text. 0 is no reason."""
 
-    def __init__(self, regime: Regime, choices: BaselChoices, terms: Terms, findings: Findings) -> None:
+    def __init__(self, regime: Regime, choices: BaselChoices, terms: Terms, diagnostics: Diagnostics) -> None:
         self.regime = regime
         self.rules = REGIMES[regime]
         self.choices = choices
         self.terms = terms
-        self.findings = findings
+        self.diagnostics = diagnostics
         self.options = choices.options
         if not_offered := _taken(choices.options) - self.rules.options.keys():
             self.options = NationalOptions(**{name: value for name, value in self.options if name not in not_offered})
@@ -59,7 +59,7 @@ class Rulebook:
         year = first if len(values.value) == 1 else self.year(rule)
         if year < first:
             message = f"{rule} starts in {first} ({values.source}), after as_of, so its first value is taken."
-            self.findings.warn("before_phase_in", message)
+            self.diagnostics.warn("before_phase_in", message)
         return values.value[max(start for start in values.value if start <= max(year, first))]
 
     @property
@@ -82,9 +82,9 @@ class Rulebook:
         return threshold.amount / rate
 
 
-def warn_of_idle_options(options: NationalOptions, regimes: Iterable[Regime], findings: Findings) -> None:
+def warn_of_idle_options(options: NationalOptions, regimes: Iterable[Regime], diagnostics: Diagnostics) -> None:
     for name in sorted(_taken(options).difference(*(REGIMES[regime].options for regime in regimes))):
-        findings.warn("option_ignored", f"The option {name} is ignored: the regime leaves no such choice.")
+        diagnostics.warn("option_ignored", f"The option {name} is ignored: the regime leaves no such choice.")
 
 
 def _taken(options: NationalOptions) -> set[str]:

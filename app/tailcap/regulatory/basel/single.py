@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from typing import Any, Literal
 
-from tailcap.core.arrays import Floats
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.numerics.arrays import Floats
 from tailcap.portfolio.table import Terms
 from tailcap.regulatory.basel.approaches import all_standardised, approaches, modelled_approaches
 from tailcap.regulatory.basel.assessment import assess, assess_standardised, draft
@@ -22,34 +23,34 @@ def rwa_by_period(
     parameters: BaselOptions,
     basis: Basis,
     periods: Mapping[str, Floats],
-    scope: Scope,
+    context: Context,
 ) -> Floats:
     """`exposure` has validated values by column, and `periods` the columns of numbers that change.
 
     Nothing is derived from a rating, a seniority or a date: give `pd`, `lgd` and `maturity`. `floored` treats the
     exposure as if it were the whole bank, at the floor of `as_of`. Findings name no rows.
     """
-    findings = scope.nested()
-    rulebook = Rulebook(parameters.regime, parameters, terms, findings)
-    warn_of_idle_options(parameters.options, [parameters.regime], findings)
-    book = completed(periods_book(exposure, periods, findings))
-    _pass_on(findings, scope)
+    inner = context.nested()
+    rulebook = Rulebook(parameters.regime, parameters, terms, inner.diagnostics)
+    warn_of_idle_options(parameters.options, [parameters.regime], inner.diagnostics)
+    book = completed(periods_book(exposure, periods, inner.diagnostics))
+    _pass_on(inner, context.diagnostics)
     choose = modelled_approaches if basis == "irb" else approaches
     approach = all_standardised(book) if basis == "standardised" else choose(book, rulebook)
     with_floor = basis == "floored" and rulebook.rules.floor is not None
-    accepted = draft(book, rulebook, approach, findings, floored=with_floor, whole_portfolio=False)
-    _pass_on(findings, scope)
+    accepted = draft(book, rulebook, approach, inner, floored=with_floor, whole_portfolio=False)
+    _pass_on(inner, context.diagnostics)
     rwa: Floats = assess(accepted).work["rwa"]
     if (standardised := assess_standardised(accepted)) is not None:
         rwa = floored(rwa, standardised.work["rwa"], rulebook)
-    _pass_on(findings, scope)
+    _pass_on(inner, context.diagnostics)
     return rwa
 
 
-def _pass_on(findings: Scope, scope: Scope) -> None:
+def _pass_on(inner: Context, diagnostics: Diagnostics) -> None:
     """Each finding once, since the rows are periods of the same exposure."""
-    for notice in findings.notices:
-        scope.warn(notice.code, notice.message)
-    for each in {(problem.column, problem.message): problem for problem in findings.problems}.values():
-        scope.refuse(each.code, each.message, column=each.column, remedy=each.remedy)
-    scope.check()
+    for notice in inner.diagnostics.warnings:
+        diagnostics.warn(notice.code, notice.message)
+    for each in {(problem.column, problem.message): problem for problem in inner.diagnostics.errors}.values():
+        diagnostics.error(each.code, each.message, column=each.column, remedy=each.remedy)
+    diagnostics.raise_errors()

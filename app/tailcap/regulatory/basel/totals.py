@@ -4,7 +4,9 @@ import math
 
 import numpy as np
 
-from tailcap.core.arrays import Floats, total, totals_by
+from tailcap.credit.irb import CAPITAL_RATIO
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.sums import total, totals_by
 from tailcap.portfolio.columns.basel import EXPOSURE_CLASSES
 from tailcap.regulatory.basel.approaches import (
     ADVANCED,
@@ -15,7 +17,6 @@ from tailcap.regulatory.basel.approaches import (
     STANDARDISED,
 )
 from tailcap.regulatory.basel.assessment import Assessment, Draft
-from tailcap.regulatory.basel.formulas import CAPITAL_RATIO
 from tailcap.regulatory.basel.results import CreditFigures, ProvisionCheck
 
 FIGURES = ("ead", "rwa", "expected_loss")

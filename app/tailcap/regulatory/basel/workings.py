@@ -6,8 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcap.core.arrays import Bools, Floats, Ints
-from tailcap.regulatory.basel.book import MISSING, Array
+from tailcap.numerics.arrays import MISSING, Array, Bools, Floats, Ints
 
 Reasons = NDArray[np.uint8]
 ROUNDING = 1e-12

@@ -7,7 +7,7 @@ from functools import reduce
 
 import numpy as np
 
-from tailcap.core.arrays import Floats
+from tailcap.numerics.arrays import Floats
 from tailcap.regulatory.solvency2.rules import Matrix
 
 

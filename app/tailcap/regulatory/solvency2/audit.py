@@ -6,20 +6,22 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from tailcap.core.arrays import Bools, Ints
-from tailcap.core.findings import Findings
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.rules import Rule
+from tailcap.numerics.arrays import Bools, Ints
 
 T = TypeVar("T")
 
 _ORIGINS = {"second_hand": "one second-hand transcription", "memory": "memory alone"}
 
 
-class Audit(Findings):
+class Audit(Diagnostics):
     """Findings about a table of holdings, funds' holdings included."""
 
-    def __init__(self, ids: pl.Series, lines: Ints | None = None) -> None:
+    def __init__(self, ids: pl.Series, lines: Ints | None = None, log: Diagnostics | None = None) -> None:
         super().__init__(ids, lines)
+        if log is not None:
+            self._log = log._log
         self.unverified: dict[str, str] = {}
         self._treatments: list[tuple[str | None, str | None]] = [(None, None)]
         self._treatment = np.zeros(ids.len(), dtype=np.uint8)

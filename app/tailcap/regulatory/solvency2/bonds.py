@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats
-from tailcap.instruments.cashflows import yield_and_duration
+from tailcap.credit.cashflows import yield_and_duration
+from tailcap.numerics.arrays import Bools, Floats
 from tailcap.portfolio import inputs
 from tailcap.regulatory.solvency2.audit import Audit
 from tailcap.regulatory.solvency2.holdings import DERIVATIVES, Holdings
@@ -59,7 +59,7 @@ def spread_duration(holdings: Holdings, needed: Bools, audit: Audit) -> Floats:
         duration[derived] = yield_and_duration(terms.price, terms.coupon, terms.maturity, terms.frequency)[1]
     missing = needed & np.isnan(duration)
     message = "No yield gives this price, so the cash flows give no duration."
-    audit.refuse("invalid_value", message, missing & derived, column="market_value", remedy="Give spread_duration.")
+    audit.error("invalid_value", message, missing & derived, column="market_value", remedy="Give spread_duration.")
     remedy = "Give duration, or maturity and coupon. A floater needs spread_duration or its maturity."
     inputs.require(portfolio, audit, "duration", missing & ~derived, remedy)
     return duration

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from tailcap.core.arrays import total
-from tailcap.core.calculation import Outcome
-from tailcap.core.groups import Grouping, grouping
+from tailcap.core.calculation import Output
+from tailcap.core.context import Context
+from tailcap.core.groups import Grouping, group_rows
 from tailcap.core.job import Job
-from tailcap.core.scope import Scope
+from tailcap.numerics.sums import total
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.solvency2.comparison import changed_rules, differences_by_rule
 from tailcap.regulatory.solvency2.formula import Assessment, Capital, assess, capital
@@ -43,26 +43,23 @@ class Solvency2Inputs:
     grouping: Grouping | None
 
 
-def prepare(portfolio: Portfolio, parameters: Solvency2Parameters, scope: Scope) -> Solvency2Inputs:
-    groups = grouping(portfolio.for_grouping(parameters.group_by), parameters.group_by, scope)
-    rates = read_rates(parameters, portfolio.terms.currency, scope)
-    holdings = look_through(portfolio, parameters, scope)
-    audit = holdings.audit()
-    audit.notices = scope.notices
+def prepare(portfolio: Portfolio, parameters: Solvency2Parameters, context: Context) -> Solvency2Inputs:
+    groups = group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context)
+    rates = read_rates(parameters, portfolio, context)
+    holdings = look_through(portfolio, parameters, context)
+    audit = holdings.audit(context.diagnostics)
     assessment = assess(holdings.portfolio, parameters, rates, REGIMES[parameters.regime], audit)
     other = None
     if parameters.compare_with is not None:
         other = assess(holdings.portfolio, parameters, rates, REGIMES[parameters.compare_with], holdings.audit())
-    return Solvency2Inputs(
-        ids=portfolio.table["id"], holdings=holdings, assessment=assessment, other=other, grouping=groups
-    )
+    return Solvency2Inputs(ids=portfolio.ids, holdings=holdings, assessment=assessment, other=other, grouping=groups)
 
 
 def cost(inputs: Solvency2Inputs) -> float:
     return inputs.assessment.seconds() * _passes(inputs)
 
 
-def compute(inputs: Solvency2Inputs, job: Job) -> Outcome[Solvency2Result]:
+def compute(inputs: Solvency2Inputs, job: Job) -> Output[Solvency2Result]:
     first_pass = 1 / _passes(inputs)
     own = capital(inputs.assessment, job.part(0, first_pass))
     figures = holding_figures(own)
@@ -101,7 +98,7 @@ def compute(inputs: Solvency2Inputs, job: Job) -> Outcome[Solvency2Result]:
         comparison=comparison,
         groups=groups,
     )
-    return Outcome(result, rows, tables)
+    return Output(result, rows, tables)
 
 
 def charges(capital: Capital) -> dict[str, float]:
@@ -123,12 +120,9 @@ def _compared(holdings: LookedThrough, own: Capital, assessment: Assessment, job
     other, audit = capital(assessment, job.part(0, 0)), own.assessment.audit
     regime = assessment.parameters.compare_with
     audit.unverified |= assessment.audit.unverified
-    known = {(notice.code, notice.message) for notice in audit.notices}
-    audit.notices += [
-        notice.model_copy(update={"message": f"Under {regime}: {notice.message}"})
-        for notice in assessment.audit.notices
-        if (notice.code, notice.message) not in known
-    ]
+    known = {(notice.code, notice.message) for notice in audit.warnings}
+    fresh = [notice for notice in assessment.audit.warnings if (notice.code, notice.message) not in known]
+    audit.add_warnings(fresh, f"Under {regime}")
     return RegimeComparison(
         **charges(other),
         regime=regime,

@@ -8,9 +8,9 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Ints
 from tailcap.core.rules import Rule
-from tailcap.portfolio.inputs import looked_up
+from tailcap.numerics.arrays import Bools, Ints
+from tailcap.numerics.factorise import map_text
 from tailcap.portfolio.table import Portfolio
 
 PATTERN = r"^([A-Z]{2})?([0-9A-F][0-9])$"
@@ -72,14 +72,14 @@ class Cic:
         """Where the code is sound and starts with one of `countries`, or with anything if that is None."""
         if self._texts is None:
             return self.given
-        found = looked_up(self._texts, lambda code: _listed(code, countries))
+        found = map_text(self._texts, lambda code: _listed(code, countries))
         return np.asarray(found == 1)
 
     def places(self, table: Mapping[str, str | None], choices: Sequence[str]) -> Ints:
         """Each row's entry in `table` as its place in `choices`, or −1."""
         if self._texts is None:
             return np.full(self.given.size, -1)
-        found = looked_up(self._texts, lambda code: _place(code, table, choices))
+        found = map_text(self._texts, lambda code: _place(code, table, choices))
         return np.nan_to_num(found, nan=-1).astype(np.int64)
 
     def are(self, category: str) -> Bools:

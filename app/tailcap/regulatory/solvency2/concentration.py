@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, Ints, total, totals_by
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.sums import total, totals_by
 from tailcap.regulatory.solvency2.audit import Audit, labels
 from tailcap.regulatory.solvency2.holdings import Codes, Holdings
 from tailcap.regulatory.solvency2.issuers import Issuers

@@ -4,8 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats, Ints, totals_by
 from tailcap.core.rules import Rule
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.factorise import factorise_sorted
+from tailcap.numerics.sums import totals_by
 from tailcap.portfolio import inputs
 from tailcap.portfolio.columns.solvency2 import CLEARINGS
 from tailcap.regulatory.solvency2.audit import Audit
@@ -108,7 +110,7 @@ def _share_of_property(holdings: Holdings) -> Floats:
     """Loans on one property share it in proportion to their values."""
     shared = holdings.portfolio.given("property_id") & (holdings.value > 0)
     share = np.ones(len(holdings))
-    building, count = inputs.name_index(holdings.portfolio.text("property_id").filter(shared))
+    building, count = factorise_sorted(holdings.portfolio.text("property_id").filter(shared))
     value = holdings.value[shared]
     share[shared] = value / np.maximum(totals_by(building, value, count)[building], value)
     return share
@@ -118,7 +120,7 @@ def _contracts(holdings: Holdings, rules: DefaultRules, audit: Audit) -> tuple[B
     """The type 1 exposures whose LGD has a formula, and that LGD."""
     portfolio = holdings.portfolio
     reinsurance, derivative = holdings.assets("reinsurance"), holdings.assets(*DERIVATIVES)
-    clearing = Coded(portfolio.codes("clearing", CLEARINGS), CLEARINGS)
+    clearing = Coded(portfolio.codes("clearing").astype(np.int64), CLEARINGS)
     kinds = {
         "pledged_reinsurance": reinsurance & portfolio.flags("assets_pledged"),
         "reinsurance": reinsurance,
@@ -137,7 +139,7 @@ def _contracts(holdings: Holdings, rules: DefaultRules, audit: Audit) -> tuple[B
     lgd[kinds["default_fund"] & ~portfolio.flags("prefunded", True)] = 0
     netted = derivative & portfolio.given("netting_agreement")
     if netted.any():
-        agreement, count = inputs.name_index(portfolio.text("netting_agreement").filter(netted))
+        agreement, count = factorise_sorted(portfolio.text("netting_agreement").filter(netted))
         lgd[netted] = _netted(lgd[netted], holdings.name[netted] * count + agreement)
     return taken, np.maximum(lgd, 0)
 
@@ -194,7 +196,7 @@ def _default_probability(
     pd[insurer] = np.interp(issuers.ratio[insurer], *np.transpose(audit.cite(rules.pd_by_ratio, insurer)))
     pd[issuers.assumed_sound] = audit.cite(rules.assumed_pd, type1 & issuers.assumed_sound)
     pd[issuers.below_mcr] = by_step.max()
-    clearing = Coded(holdings.portfolio.codes("clearing", CLEARINGS), CLEARINGS)
+    clearing = Coded(holdings.portfolio.codes("clearing").astype(np.int64), CLEARINGS)
     derivative = holdings.assets(*DERIVATIVES)
     for rule, where in (
         (rules.cleared_pd, derivative & clearing.are("cleared")),

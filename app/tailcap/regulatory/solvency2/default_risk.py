@@ -6,8 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Floats, Ints, total, totals_by
 from tailcap.core.job import Job
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.sums import total, totals_by
 from tailcap.regulatory.solvency2.aggregation import Node, are_several, correlated
 from tailcap.regulatory.solvency2.audit import Audit
 from tailcap.regulatory.solvency2.counterparties import Counterparties

@@ -5,8 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Floats, total
 from tailcap.core.job import Job
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.sums import total
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.solvency2.aggregation import Node, added, are_several, correlated
 from tailcap.regulatory.solvency2.audit import Audit
@@ -85,8 +86,8 @@ def assess(
     if rates.liabilities and (risk := rules.market.unsourced_liability_risk):
         message = f"This regime charges liabilities for {risk}, and no source was found for its figures."
         remedy = "Leave the liabilities out, or use another regime."
-        audit.refuse("unsourced_rule", message, parameter="liabilities", remedy=remedy)
-    audit.check()
+        audit.error("unsourced_rule", message, parameter="liabilities", remedy=remedy)
+    audit.raise_errors()
     return Assessment(
         parameters=parameters,
         rates=rates,

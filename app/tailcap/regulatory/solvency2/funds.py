@@ -6,10 +6,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, Ints, total
-from tailcap.core.problems import InputError
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
 from tailcap.core.schema import MAX_AMOUNT
-from tailcap.core.scope import Scope
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.sums import total
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Portfolio
@@ -32,17 +34,17 @@ class LookedThrough:
     origin: Ints | None = None
     """Each holding's row in the first portfolio. None if no fund was looked through."""
 
-    def audit(self) -> Audit:
-        return Audit(self.portfolio.table["id"], None if self.origin is None else self.origin + 1)
+    def audit(self, log: Diagnostics | None = None) -> Audit:
+        return Audit(self.portfolio.ids, None if self.origin is None else self.origin + 1, log)
 
 
-def look_through(portfolio: Portfolio, parameters: Solvency2Parameters, scope: Scope) -> LookedThrough:
+def look_through(portfolio: Portfolio, parameters: Solvency2Parameters, context: Context) -> LookedThrough:
     if not parameters.funds:
         return LookedThrough(portfolio)
-    opener = _Opener(parameters.funds, parameters.cic_routing, scope)
+    opener = _Opener(parameters.funds, parameters.cic_routing, context)
     opened, origin = opener.expand(portfolio, ())
     if unused := sorted(parameters.funds.keys() - opener.opened.keys()):
-        scope.warn("fund_not_held", f"funds names ids that no row has, such as {unused[0]}.")
+        context.diagnostics.warn("fund_not_held", f"funds names ids that no row has, such as {unused[0]}.")
     return LookedThrough(opened, origin)
 
 
@@ -66,13 +68,13 @@ def joined(first: Portfolio, others: Sequence[Portfolio]) -> Portfolio:
 
 
 class _Opener:
-    def __init__(self, funds: Mapping[str, FundHoldings], routing: Mapping[str, str], scope: Scope) -> None:
-        self.funds, self.routing, self.scope = funds, routing, scope
+    def __init__(self, funds: Mapping[str, FundHoldings], routing: Mapping[str, str], context: Context) -> None:
+        self.funds, self.routing, self.context = funds, routing, context
         self.opened: dict[str, tuple[Portfolio, float]] = {}
 
     def expand(self, portfolio: Portfolio, path: tuple[str, ...]) -> tuple[Portfolio, Ints | None]:
         """The holdings of `portfolio`, which lies inside the funds of `path`, and the row that each comes from."""
-        named = portfolio.table["id"].is_in(list(self.funds)).to_numpy()
+        named = portfolio.ids.is_in(list(self.funds)).to_numpy()
         if not named.any():
             return portfolio, None
         value, is_fund = self._values(portfolio)
@@ -82,13 +84,13 @@ class _Opener:
         for row in np.flatnonzero(named).tolist():
             parts.append(self._share(portfolio, row, float(value[row]), path))
             origins.append(np.full(len(parts[-1]), row))
-            self.scope.limits.check("max_rows", sum(map(len, origins)), parameter="funds")
+            self.context.limits.check("max_rows", sum(map(len, origins)), parameter="funds")
         if not path:
-            self.scope.warn("looked_through", "The fund's own holdings are charged in its place.", named)
+            self.context.diagnostics.warn("looked_through", "The fund's own holdings are charged in its place.", named)
         return joined(replace(portfolio, table=portfolio.table.filter(~named)), parts), np.concatenate(origins)
 
     def _share(self, holder: Portfolio, row: int, value: float, path: tuple[str, ...]) -> Portfolio:
-        key: str = holder.table["id"][row]
+        key: str = holder.ids[row]
         if key in path or len(path) >= _DEEPEST:
             message = f"A fund holds itself, or funds lie more than {_DEEPEST} deep."
             raise InputError.of("fund_cycle", message, parameter="funds", value=" > ".join((*path, key)))
@@ -108,9 +110,9 @@ class _Opener:
         source = self.funds[key]
         try:
             if source.portfolio_id is not None:
-                fund = self.scope.sources.portfolio(source.portfolio_id)
+                fund = Portfolio.load(self.context.sources, source.portfolio_id)
             else:
-                fund = portfolio_from_records(source.exposures or [], holder.terms, None, self.scope.nested())
+                fund = portfolio_from_records(source.exposures or [], holder.terms, None, self.context.nested())
             net_value = total(self._values(fund)[0])
         except InputError as error:
             problems = [problem.model_copy(update={"parameter": f"funds.{key}"}) for problem in error.problems]
@@ -118,12 +120,14 @@ class _Opener:
         if net_value <= 0:
             raise InputError.of("out_of_range", "A fund's net value must be positive.", parameter=f"funds.{key}")
         if None not in (dates := {fund.terms.as_of, holder.terms.as_of}) and len(dates) > 1:
-            self.scope.warn("fund_date_differs", f"The holdings of the fund {key} are as of {fund.terms.as_of}.")
+            self.context.diagnostics.warn(
+                "fund_date_differs", f"The holdings of the fund {key} are as of {fund.terms.as_of}."
+            )
         return self.expand(fund, (*path, key))[0], net_value
 
     def _values(self, portfolio: Portfolio) -> tuple[Floats, Bools]:
         """Each row's value, and whether it is a fund. What is refused here would be refused again as a holding."""
-        audit = Audit(portfolio.table["id"])
+        audit = Audit(portfolio.ids)
         instrument, value, _ = values(portfolio, instruments(portfolio, Cic(portfolio), self.routing, audit), audit)
-        audit.check()
+        audit.raise_errors()
         return value, instrument.are("fund")

@@ -9,10 +9,11 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from tailcap.core.arrays import Bools, Floats, Ints
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.factorise import map_text
 from tailcap.portfolio import inputs
 from tailcap.portfolio.columns.basel import EXPOSURE_CLASSES
-from tailcap.portfolio.columns.solvency2 import COLLATERAL_BASES, INSTRUMENTS, UNDERLYINGS
+from tailcap.portfolio.columns.solvency2 import INSTRUMENTS, UNDERLYINGS
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.solvency2 import cic
 from tailcap.regulatory.solvency2.audit import Audit
@@ -96,7 +97,7 @@ def read_holdings(portfolio: Portfolio, routing: Mapping[str, str], rules: Sprea
     exposure_class = _coded(portfolio, "exposure_class", EXPOSURE_CLASSES, codes, cic.EXPOSURE_CLASS)
     instrument = instruments(portfolio, codes, routing, audit)
     instrument, value, promised = values(portfolio, instrument, audit)
-    audit.check()
+    audit.raise_errors()
     borne = _borne(portfolio, audit)
     sts = portfolio.flags("sts") & instrument.are("securitisation")
     name, names = _single_names(portfolio)
@@ -124,8 +125,8 @@ def instruments(portfolio: Portfolio, codes: cic.Cic, routing: Mapping[str, str]
         routed, texts = codes.given & ~portfolio.given("instrument"), portfolio.text("cic")
         malformed = codes.malformed()
         audit.cite(cic.INSTRUMENT, routed)
-        audit.refuse("invalid_value", "This is no CIC, such as DE21.", malformed, column="cic", values=texts)
-        audit.refuse(
+        audit.error("invalid_value", "This is no CIC, such as DE21.", malformed, column="cic", values=texts)
+        audit.error(
             "no_module",
             "A holding with this CIC fits no module.",
             routed & ~malformed & (instrument.codes < 0),
@@ -133,7 +134,7 @@ def instruments(portfolio: Portfolio, codes: cic.Cic, routing: Mapping[str, str]
             values=texts,
             remedy="Give its instrument, in the column of that name or in cic_routing. Other assets are equity.",
         )
-    classes = Coded(portfolio.codes("exposure_class", EXPOSURE_CLASSES), EXPOSURE_CLASSES)
+    classes = Coded(portfolio.codes("exposure_class").astype(np.int64), EXPOSURE_CLASSES)
     instrument = instrument.otherwise("equity", classes.are("equity"))
     return instrument.otherwise("loan", classes.are("retail_mortgage", "retail_qrre", "retail_other")).otherwise("bond")
 
@@ -141,7 +142,7 @@ def instruments(portfolio: Portfolio, codes: cic.Cic, routing: Mapping[str, str]
 def _coded(
     portfolio: Portfolio, column: str, choices: Sequence[str], codes: cic.Cic, by_cic: Mapping[str, str | None]
 ) -> Coded:
-    given = portfolio.codes(column, choices)
+    given = portfolio.codes(column).astype(np.int64)
     return Coded(np.where(given < 0, codes.places(by_cic, choices), given) if codes.given.any() else given, choices)
 
 
@@ -164,7 +165,7 @@ def values(portfolio: Portfolio, instrument: Coded, audit: Audit) -> tuple[Coded
         rest = np.where(drawn & apart, np.fmax(portfolio.numbers("nominal") - portfolio.numbers("drawn"), 0), 0)
         promised = np.where(unused, portfolio.numbers("undrawn"), rest)
         promised = np.where(pure, _commitment_lgd(portfolio, pure, audit), promised)
-        cancellable = (promised > 0) & (portfolio.codes("facility", ("cancellable",)) == 0)
+        cancellable = (promised > 0) & portfolio.among("facility", "cancellable")
         audit.warn("cancellable", "A commitment that can be cancelled at will has no charge.", cancellable)
         promised[cancellable] = 0
         message = "An undrawn amount is a commitment given, and so a type 1 exposure."
@@ -192,7 +193,7 @@ def risk_adjusted_collateral(portfolio: Portfolio, rows: Bools, rules: DefaultRu
     value = portfolio.numbers("collateral_value", 0)
     assumed = rows & (value > 0) & ~portfolio.given("collateral_basis")
     audit.warn("collateral_as_given", "collateral_value is taken to be risk-adjusted already (Article 197).", assumed)
-    basis = portfolio.codes("collateral_basis", COLLATERAL_BASES, "risk_adjusted")
+    basis = portfolio.codes("collateral_basis", "risk_adjusted").astype(np.int64)
     adjusted: Floats = value * np.array([1, *audit.cite(rules.simplified_collateral, rows & (basis > 0))])[basis]
     return adjusted
 
@@ -232,7 +233,7 @@ def _underlyings(portfolio: Portfolio, instrument: Coded, codes: cic.Cic, borne:
     audit.warn("hedge_assumed", message, offsets & ~portfolio.flags("qualifying_hedge"))
     unknown = exposed & (underlying.codes < 0) & (portfolio.numbers("market_exposure") != 0)
     remedy = f"Give underlying: one of {', '.join(UNDERLYINGS)}."
-    audit.refuse("no_module", "This derivative's position fits no module.", unknown, column="underlying", remedy=remedy)
+    audit.error("no_module", "This derivative's position fits no module.", unknown, column="underlying", remedy=remedy)
     return underlying
 
 
@@ -244,9 +245,9 @@ def _currencies(portfolio: Portfolio, audit: Audit) -> Coded:
     texts = portfolio.text("currency", local)
     found = {text.strip().upper() for text in texts.unique()}
     places = {code: at for at, code in enumerate([local, *sorted(filter(_is_currency, found - {local}))])}
-    codes = inputs.looked_up(texts, lambda text: places.get(text.strip().upper()))
+    codes = map_text(texts, lambda text: places.get(text.strip().upper()))
     message = "This is no currency code, such as EUR."
-    audit.refuse("invalid_value", message, np.isnan(codes), column="currency", values=texts)
+    audit.error("invalid_value", message, np.isnan(codes), column="currency", values=texts)
     message = "currency is missing, and is taken to be the portfolio's."
     audit.warn("currency_derived", message, ~portfolio.given("currency"))
     return Coded(np.nan_to_num(codes).astype(np.int16), tuple(places))

@@ -7,10 +7,11 @@ from typing import Literal
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, Ints, total
 from tailcap.core.job import Job
-from tailcap.instruments.cashflows import payment_count, yield_and_duration
-from tailcap.instruments.curves import MAX_YEARS
+from tailcap.credit.cashflows import payment_count, yield_and_duration
+from tailcap.credit.curves import MAX_YEARS
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.sums import total
 from tailcap.portfolio import inputs
 from tailcap.regulatory.solvency2.aggregation import Node
 from tailcap.regulatory.solvency2.audit import Audit
@@ -80,14 +81,14 @@ def rate_positions(holdings: Holdings, rates: Rates, rules: InterestRules, audit
     missing = rows & ~by_flows & ~has_duration & ~to_reset
     inputs.require(portfolio, audit, "duration", missing, "Interest-rate risk needs duration, or maturity and coupon.")
     curves = {code: ShockedCurve(curve, rates.extrapolation.get(code), rules) for code, curve in rates.curves.items()}
-    audit.refuse(
+    audit.error(
         "missing_parameter",
         "There is no risk-free curve for this holding's currency.",
         rows & ~holdings.currency.are(*curves),
         parameter="risk_free_curves",
         values=np.array(holdings.currency.choices)[holdings.currency.codes],
     )
-    audit.check()
+    audit.raise_errors()
 
     at, flows = np.flatnonzero(rows), by_flows[rows]
     price, coupon, frequency = np.ones(at.size), np.zeros(at.size), portfolio.numbers("coupon_frequency", 1)[at]

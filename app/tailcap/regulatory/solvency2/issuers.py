@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats
-from tailcap.portfolio.inputs import looked_up
-from tailcap.regulatory.countries import EEA, UNION, is_own_currency
+from tailcap.credit.countries import EEA, UNION, is_own_currency
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.factorise import map_text
 from tailcap.regulatory.solvency2.audit import Audit
 from tailcap.regulatory.solvency2.cic import FOREIGN_CURRENCY_GOVERNMENT
 from tailcap.regulatory.solvency2.holdings import SECURITISATIONS, Holdings
@@ -86,23 +86,23 @@ def _homes(holdings: Holdings, column: str, public: Bools, audit: Audit) -> tupl
     country = portfolio.text(column).str.strip_chars().str.to_uppercase()
     message = f"A government with no {column} gets no exemption, and counts as any other issuer."
     audit.warn("country_missing", message, public & ~portfolio.given(column))
-    malformed = public & (looked_up(country, lambda code: float(re.fullmatch("[A-Z]{2}", code) is None)) == 1)
+    malformed = public & (map_text(country, lambda code: float(re.fullmatch("[A-Z]{2}", code) is None)) == 1)
     message = "A government's country must be a two-letter ISO code."
-    audit.refuse("invalid_value", message, malformed, column=column, values=portfolio.text(column))
+    audit.error("invalid_value", message, malformed, column=column, values=portfolio.text(column))
     if not portfolio.given("currency").any():
         audit.warn("currency_derived", "currency is missing, and is taken to be the portfolio's.", public)
     pairs = country + pl.Series(holdings.currency.choices).gather(holdings.currency.codes)
     return (
-        looked_up(country, lambda code: float(code in EEA)) == 1,
-        looked_up(pairs, lambda pair: float(is_own_currency(pair[:-3], pair[-3:], portfolio.terms.as_of))) == 1,
-        looked_up(country, lambda code: float(code == UNION)) == 1,
+        map_text(country, lambda code: float(code in EEA)) == 1,
+        map_text(pairs, lambda pair: float(is_own_currency(pair[:-3], pair[-3:], portfolio.terms.as_of))) == 1,
+        map_text(country, lambda code: float(code == UNION)) == 1,
     )
 
 
 def _public_guarantee(holdings: Holdings, audit: Audit) -> Floats:
     """The amount that an exempt body guarantees: all of it unless `guarantee_amount` says less."""
     portfolio = holdings.portfolio
-    by_state = (portfolio.codes("guarantor_class", _STATES) >= 0) & portfolio.given("guarantee_amount")
+    by_state = portfolio.among("guarantor_class", *_STATES) & portfolio.given("guarantee_amount")
     eea, own_currency, union = _homes(holdings, "guarantor_country", by_state, audit)
     public = portfolio.flags("public_guarantee") | (by_state & ((eea & own_currency) | union))
     if not public.any():

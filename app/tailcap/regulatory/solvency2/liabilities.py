@@ -3,28 +3,24 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import polars as pl
-
-from tailcap.core.arrays import Floats
-from tailcap.core.problems import InputError
+from tailcap.core.context import Context
 from tailcap.core.schema import MAX_AMOUNT
-from tailcap.core.scope import Scope
-from tailcap.instruments.curves import ZERO_CURVE, ZeroCurve
-from tailcap.portfolio.columns.spec import Column, by_name
-from tailcap.portfolio.records import second_table
-from tailcap.portfolio.validation import typed_columns, warn_of_undeclared
+from tailcap.credit.curves import ZERO_CURVE, ZeroCurve
+from tailcap.numerics.arrays import Floats
+from tailcap.portfolio.linked import read_linked_table
+from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.solvency2.parameters import RateExtrapolation, Solvency2Parameters
+from tailcap.tables.spec import Column, TableSpec, by_name
 
 Liabilities = Mapping[str, tuple[Floats, Floats]]
 """By currency, the times and the amounts."""
 
-_COLUMNS = by_name(
-    [
-        Column("time", "years", "Years from the reporting date."),
-        Column("amount", "amount", "What is paid out, in the portfolio's currency.", low=-MAX_AMOUNT),
-        Column("currency", "text", "The denomination."),
-    ]
+_COLUMNS = (
+    Column("time", "years", "Years from the reporting date."),
+    Column("amount", "amount", "What is paid out, in the portfolio's currency.", low=-MAX_AMOUNT),
+    Column("currency", "text", "The denomination."),
 )
+LIABILITIES = TableSpec("liabilities", by_name(_COLUMNS), required=("time", "amount"))
 _SOUND_RATES = (-0.1, 1)
 
 
@@ -35,46 +31,32 @@ class Rates:
     liabilities: Liabilities
 
 
-def read_rates(parameters: Solvency2Parameters, local_currency: str, scope: Scope) -> Rates:
-    curves = {code: scope.assume(ZERO_CURVE, given) for code, given in parameters.risk_free_curves.items()}
+def read_rates(parameters: Solvency2Parameters, portfolio: Portfolio, context: Context) -> Rates:
+    curves = {code: context.resolve(ZERO_CURVE, given) for code, given in parameters.risk_free_curves.items()}
     low, high = _SOUND_RATES
     for code, curve in curves.items():
         if not low <= min(curve.rates) <= max(curve.rates) <= high:
             message = f"A risk-free rate must lie between {low:g} and {high:g}."
-            scope.refuse("out_of_range", message, parameter=f"risk_free_curves.{code}", remedy="Give fractions.")
+            context.diagnostics.error(
+                "out_of_range", message, parameter=f"risk_free_curves.{code}", remedy="Give fractions."
+            )
     for code in sorted(parameters.extrapolation.keys() - curves.keys()):
-        scope.refuse("missing_parameter", "There is no curve to extrapolate.", parameter=f"risk_free_curves.{code}")
-    scope.check()
-    return Rates(curves, parameters.extrapolation, _liabilities(parameters, local_currency, curves, scope))
+        context.diagnostics.error(
+            "missing_parameter", "There is no curve to extrapolate.", parameter=f"risk_free_curves.{code}"
+        )
+    context.diagnostics.raise_errors()
+    return Rates(curves, parameters.extrapolation, _liabilities(parameters, portfolio, curves, context))
 
 
 def _liabilities(
-    parameters: Solvency2Parameters, local_currency: str, curves: Mapping[str, ZeroCurve], scope: Scope
+    parameters: Solvency2Parameters, portfolio: Portfolio, curves: Mapping[str, ZeroCurve], context: Context
 ) -> Liabilities:
-    if parameters.liabilities is None:
+    source = parameters.liabilities
+    if source is None or (flows := read_linked_table(LIABILITIES, source, portfolio, context)) is None:
         return {}
-    findings = scope.nested()
-    table = typed_columns(second_table(parameters.liabilities, scope).table, _COLUMNS, findings)
-    warn_of_undeclared(table, _COLUMNS, scope, "liabilities")
-    for column in ("time", "amount"):
-        if column not in table.columns:
-            findings.refuse("missing_column", "Liabilities need this column.", column=column)
-        elif not findings.problems:
-            findings.refuse(
-                "missing_value", "A cash flow needs this.", table[column].is_null().to_numpy(), column=column
-            )
-    given = pl.col("currency").str.to_uppercase() if "currency" in table.columns else pl.lit(None, pl.String)
-    table = table.with_columns(currency=given.fill_null(local_currency))
-    findings.refuse(
-        "missing_parameter",
-        "risk_free_curves has no curve for this cash flow's currency.",
-        ~table["currency"].is_in(list(curves)).to_numpy(),
-        column="currency",
-        values=table["currency"],
-    )
-    if findings.problems:
-        problems = [problem.model_copy(update={"parameter": "liabilities"}) for problem in findings.problems]
-        raise InputError(problems, findings.problem_count)
-    return {
-        code: (flows["time"].to_numpy(), flows["amount"].to_numpy()) for (code,), flows in table.group_by("currency")
-    }
+    currency = flows.text("currency", portfolio.terms.currency).str.to_uppercase()
+    message, no_curve = "risk_free_curves has no curve for this cash flow's currency.", ~currency.is_in(list(curves))
+    flows.diagnostics.error("missing_parameter", message, no_curve.to_numpy(), column="currency", values=currency)
+    flows.diagnostics.raise_errors()
+    parts = {code: flows.where((currency == code).to_numpy()) for code in currency.unique()}
+    return {code: (part.numbers("time"), part.numbers("amount")) for code, part in parts.items()}

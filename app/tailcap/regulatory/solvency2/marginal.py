@@ -6,12 +6,11 @@ import numpy as np
 import polars as pl
 from pydantic import Field, JsonValue
 
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError, Notice, parse
 from tailcap.core.job import Job
-from tailcap.core.problems import InputError, Notice
-from tailcap.core.running import parse
+from tailcap.core.run import AnyRun
 from tailcap.core.schema import Fraction, Name, Schema
-from tailcap.core.scope import Scope
-from tailcap.core.sources import Run
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.solvency2.calculation import charges, prepare
@@ -50,32 +49,34 @@ class MarginalScr(Schema):
     """What the run did not already warn of. Rows count on from the portfolio's last."""
 
 
-def marginal_scr(run: Run, trade: Solvency2Trade, scope: Scope) -> MarginalScr:
-    portfolio, parameters = run.portfolio(), parse(Solvency2Parameters, run.parameters)
+def marginal_scr(run: AnyRun, trade: Solvency2Trade, context: Context) -> MarginalScr:
+    portfolio, parameters = Portfolio.from_run(run), parse(Solvency2Parameters, run.parameters_json)
     parameters = parameters.model_copy(update={"group_by": (), "compare_with": None})
-    traded = _traded(portfolio, trade, scope)
+    traded = _traded(portfolio, trade, context)
     after_trade = parameters.model_copy(update={"funds": parameters.funds | trade.funds})
     if parameters.total_assets is not None:
         # Assets outside the portfolio stay as they are, and those inside it move with the trade.
-        held_before = run.memo("own_assets", lambda: _own_assets(run, portfolio, parameters, scope))
-        assets = parameters.total_assets + _own_assets(run, traded, after_trade, scope) - held_before
+        held_before = run.memo("own_assets", lambda: _own_assets(run, portfolio, parameters, context))
+        assets = parameters.total_assets + _own_assets(run, traded, after_trade, context) - held_before
         after_trade = after_trade.model_copy(update={"total_assets": max(assets, 0.0)})
-    after = _capital(run, traded, after_trade, scope)
+    after = _capital(run, traded, after_trade, context)
     known = {(notice.code, notice.message, notice.count) for notice in run.warnings}
-    scope.notices += [n for n in after.assessment.audit.notices if (n.code, n.message, n.count) not in known]
+    context.diagnostics.add_warnings(
+        n for n in after.assessment.audit.warnings if (n.code, n.message, n.count) not in known
+    )
     return MarginalScr(
-        marginal_scr=after.scr.charge - run.result["scr"],
-        before=HoldingCharges(**{name: run.result[name] for name in FIGURES}),
+        marginal_scr=after.scr.charge - run.result_json["scr"],
+        before=HoldingCharges(**{name: run.result_json[name] for name in FIGURES}),
         after=HoldingCharges(**charges(after)),
-        solvency_ratio_before=run.result["solvency_ratio"],
+        solvency_ratio_before=run.result_json["solvency_ratio"],
         solvency_ratio_after=after.solvency_ratio(),
     )
 
 
-def _traded(portfolio: Portfolio, trade: Solvency2Trade, scope: Scope) -> Portfolio:
+def _traded(portfolio: Portfolio, trade: Solvency2Trade, context: Context) -> Portfolio:
     if not (trade.buy or trade.sell):
         raise InputError.of("empty", "The trade is empty.", remedy="Give buy or sell.")
-    ids = portfolio.table["id"]
+    ids = portfolio.ids
     sold = pl.Series(list(trade.sell), dtype=pl.String)
     for unknown in sold.filter(~sold.is_in(ids.implode())).head(1):
         raise InputError.of("unknown_id", "The portfolio has no such row.", parameter="sell", value=unknown)
@@ -84,22 +85,24 @@ def _traded(portfolio: Portfolio, trade: Solvency2Trade, scope: Scope) -> Portfo
         portfolio = scaled(portfolio, np.asarray(1 - share))
     if not trade.buy:
         return portfolio
-    bought = portfolio_from_records(trade.buy, portfolio.terms, portfolio.rating_scale, scope)
+    bought = portfolio_from_records(trade.buy, portfolio.terms, portfolio.rating_scale, context)
     if bought.numbered:
         bought = replace(bought, table=bought.table.with_columns(id="buy/" + pl.col("id")))
     message = "The portfolio has a row with this id."
-    held = bought.table["id"].is_in(ids.implode()).to_numpy()
-    scope.refuse("repeated_id", message, held, column="id", remedy="Give a new id, and the name in group_id.")
-    scope.check()
+    held = bought.ids.is_in(ids.implode()).to_numpy()
+    context.diagnostics.error(
+        "repeated_id", message, held, column="id", remedy="Give a new id, and the name in group_id."
+    )
+    context.diagnostics.raise_errors()
     return joined(portfolio, [bought])
 
 
-def _own_assets(run: Run, portfolio: Portfolio, parameters: Solvency2Parameters, scope: Scope) -> float:
-    return _capital(run, portfolio, parameters.model_copy(update={"total_assets": None}), scope).concentration.assets
+def _own_assets(run: AnyRun, portfolio: Portfolio, parameters: Solvency2Parameters, context: Context) -> float:
+    return _capital(run, portfolio, parameters.model_copy(update={"total_assets": None}), context).concentration.assets
 
 
-def _capital(run: Run, portfolio: Portfolio, parameters: Solvency2Parameters, scope: Scope) -> Capital:
-    assessment = prepare(portfolio, parameters, scope.nested(portfolio.table["id"], repeating=run)).assessment
+def _capital(run: AnyRun, portfolio: Portfolio, parameters: Solvency2Parameters, context: Context) -> Capital:
+    assessment = prepare(portfolio, parameters, context.nested(portfolio.ids, repeating=run)).assessment
     if assessment.seconds() > _MOST_SECONDS:
         message = "This portfolio is too large for an answer at once."
         raise InputError.of("limit_exceeded", message, remedy="Upload it with the trade, and start a run.")

@@ -6,10 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, total, totals_by
 from tailcap.core.rules import Rule
-from tailcap.portfolio.columns.solvency2 import EQUITY_HOLDINGS, EQUITY_TYPES, INFRASTRUCTURES
-from tailcap.regulatory.countries import EEA_OR_OECD
+from tailcap.credit.countries import EEA_OR_OECD
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.sums import total, totals_by
+from tailcap.portfolio.columns.solvency2 import EQUITY_HOLDINGS, EQUITY_TYPES
 from tailcap.regulatory.solvency2.aggregation import Node, are_several, correlated
 from tailcap.regulatory.solvency2.audit import Audit
 from tailcap.regulatory.solvency2.cic import EQUITY
@@ -112,7 +113,7 @@ def _positions(holdings: Holdings, derivative: Bools, audit: Audit) -> Floats:
 
 def _equity_classes(holdings: Holdings, rows: Bools, rules: MarketRules, audit: Audit) -> Codes:
     portfolio = holdings.portfolio
-    given = Coded(portfolio.codes("equity_type", EQUITY_TYPES), EQUITY_TYPES)
+    given = Coded(portfolio.codes("equity_type").astype(np.int64), EQUITY_TYPES)
     fund, unsaid = holdings.instrument.are("fund"), rows & (given.codes < 0)
     share = holdings.instrument.are("equity") | holdings.underlying.are("equity")
     listed = holdings.cic.listed_in(EEA_OR_OECD) & (
@@ -124,7 +125,7 @@ def _equity_classes(holdings: Holdings, rows: Bools, rules: MarketRules, audit: 
     message = "A fund that is not looked through is charged as equity (Article 168(3)). Name its holdings in funds."
     audit.warn("fund_not_looked_through", message, rows & fund)
     classes = given.otherwise("type1", listed).otherwise("type2").codes
-    infrastructure = portfolio.codes("qualifying_infrastructure", INFRASTRUCTURES)
+    infrastructure = portfolio.codes("qualifying_infrastructure").astype(np.int64)
     for at, rule in enumerate((rules.equity_infrastructure, rules.equity_infrastructure_corporate)):
         if rule is not None:
             classes = np.where(infrastructure == at, len(EQUITY_TYPES) + at, classes)
@@ -138,7 +139,7 @@ def _equity_stress(holdings: Holdings, classes: Codes, given: float | None, rule
         audit.warn("symmetric_adjustment_missing", "symmetric_adjustment is missing, and is taken to be 0.")
     elif given and adjustment != given:
         audit.warn("symmetric_adjustment_capped", f"symmetric_adjustment is held within ±{bound:g}.")
-    holding = Coded(holdings.portfolio.codes("equity_holding", EQUITY_HOLDINGS), EQUITY_HOLDINGS)
+    holding = Coded(holdings.portfolio.codes("equity_holding").astype(np.int64), EQUITY_HOLDINGS)
     kinds = {
         "equity_strategic": (classes >= 0) & holding.are("strategic"),
         "equity_long_term": (classes >= 0) & holding.are("long_term"),

@@ -6,7 +6,7 @@ from pydantic import BeforeValidator, Field, JsonValue, field_validator, model_v
 
 from tailcap.core.dataset import TableSource
 from tailcap.core.schema import MAX_AMOUNT, Amount, Name, RunReference, Schema, SignedAmount
-from tailcap.instruments.curves import ZeroCurve
+from tailcap.credit.curves import ZeroCurve
 from tailcap.portfolio.columns.solvency2 import INSTRUMENTS
 from tailcap.portfolio.parameters import PortfolioParameters
 

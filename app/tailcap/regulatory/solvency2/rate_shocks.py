@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.core.arrays import Floats
-from tailcap.instruments.curves import ZeroCurve, from_continuous, to_continuous
+from tailcap.credit.curves import ZeroCurve, from_continuous, to_continuous
+from tailcap.numerics.arrays import Floats
 from tailcap.regulatory.solvency2.parameters import RateExtrapolation
 from tailcap.regulatory.solvency2.rules import InterestRules, Points, RateShock
 

@@ -2,8 +2,8 @@
 
 from typing import Literal
 
-from tailcap.core.calculation import Result
 from tailcap.core.groups import Group
+from tailcap.core.run import Result
 from tailcap.core.schema import Schema
 
 

@@ -5,7 +5,8 @@ from collections.abc import Mapping
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Floats, Ints, totals_by
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.columns.solvency2 import INSTRUMENTS
 from tailcap.regulatory.solvency2.aggregation import Node
 from tailcap.regulatory.solvency2.audit import labels
@@ -53,7 +54,7 @@ def holdings_table(capital: Capital, figures: Figures) -> pl.DataFrame:
     }
     return pl.DataFrame(
         [
-            holdings.portfolio.table["id"],
+            holdings.portfolio.ids,
             holdings.portfolio.group_ids().alias("single_name"),
             labels("instrument", INSTRUMENTS, holdings.instrument.codes),
             labels("denomination", tuple(holdings.currency.choices), holdings.currency.codes),

@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, Ints, total
 from tailcap.core.rules import Rule
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.sums import total
 from tailcap.portfolio import inputs
-from tailcap.portfolio.columns.solvency2 import INFRASTRUCTURES
 from tailcap.regulatory.solvency2.audit import Audit, labels
 from tailcap.regulatory.solvency2.bonds import spread_duration
 from tailcap.regulatory.solvency2.cic import CONVERTIBLE
@@ -140,7 +140,7 @@ def _choose_curves(
         audit.warn("doubtful_cross_reference", message, taken["sts_non_senior_unrated"])
     message = "No source was found for this regime's charge on structured credit."
     remedy = "Leave the holding out, or use another regime."
-    audit.refuse("unsourced_rule", message, debt & (table == 0), column="instrument", remedy=remedy)
+    audit.error("unsourced_rule", message, debt & (table == 0), column="instrument", remedy=remedy)
     return table + holdings.step, taken.get("unrated", np.zeros_like(debt))
 
 
@@ -148,7 +148,7 @@ def _securitisation_kinds(holdings: Holdings, securitised: Bools, audit: Audit) 
     if not securitised.any():
         return {}
     portfolio = holdings.portfolio
-    audit.refuse(
+    audit.error(
         "unsourced_rule",
         "The transitional treatment of Article 178a is not built in.",
         securitised & portfolio.flags("transitional_securitisation"),
@@ -174,7 +174,7 @@ def _securitisation_kinds(holdings: Holdings, securitised: Bools, audit: Audit) 
 
 
 def _bond_kinds(holdings: Holdings, issuers: Issuers, bond: Bools) -> dict[str, Bools]:
-    infrastructure = holdings.portfolio.codes("qualifying_infrastructure", INFRASTRUCTURES)
+    infrastructure = holdings.portfolio.codes("qualifying_infrastructure").astype(np.int64)
     return {
         "exempt": bond & issuers.exempt,
         "other_sovereign": bond & issuers.other_sovereign,

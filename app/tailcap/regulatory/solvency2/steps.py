@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats, Ints
 from tailcap.core.rules import Rule
+from tailcap.credit.ratings import LETTER_GRADES, agency_notch, letter_grade, second_best, short_term_spelling
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.factorise import map_text
 from tailcap.portfolio.columns.solvency2 import AM_BEST_RATINGS
-from tailcap.portfolio.inputs import looked_up
-from tailcap.portfolio.ratings import LETTER_GRADES, agency_notch, letter_grade, short_term_spelling
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.solvency2.audit import Audit
 from tailcap.regulatory.solvency2.rules import UNRATED, SpreadRules
@@ -19,14 +19,14 @@ _AM_BEST = np.array([min(1 + place // 2, _WORST) for place in range(len(AM_BEST_
 
 
 def is_senior(portfolio: Portfolio) -> Bools:
-    return portfolio.codes("seniority", ("senior_secured", "senior"), "senior") >= 0
+    return portfolio.among("seniority", "senior_secured", "senior") | ~portfolio.given("seniority")
 
 
 def holding_steps(portfolio: Portfolio, securitised: Bools, sts: Bools, rules: SpreadRules, audit: Audit) -> Ints:
     """The given step, else the second best of the issue's ratings, else the issuer's. UNRATED where there is none."""
     given = _whole_steps(portfolio, "credit_quality_step", audit)
     ratings = _issue_steps(portfolio, audit)
-    steps = ratings[0] if len(ratings) == 1 else _second_best(ratings, len(portfolio))
+    steps = second_best(ratings) if ratings else np.full(len(portfolio), np.nan)
     if securitised.any():
         count = sum((~np.isnan(each) for each in ratings), np.zeros(len(portfolio)))
         needed = np.where(sts, rules.sts_ratings.value, rules.securitisation_ratings.value)
@@ -58,7 +58,7 @@ def _or_unrated(given: Floats, derived: Floats) -> Ints:
 def _whole_steps(portfolio: Portfolio, column: str, audit: Audit) -> Floats:
     steps = portfolio.numbers(column)
     if column in portfolio.table.columns:
-        audit.refuse("invalid_value", "A step is a whole number.", steps > np.floor(steps), column=column, values=steps)
+        audit.error("invalid_value", "A step is a whole number.", steps > np.floor(steps), column=column, values=steps)
     return steps
 
 
@@ -70,18 +70,9 @@ def _issue_steps(portfolio: Portfolio, audit: Audit) -> list[Floats]:
         # On that scale B and C are the grades below A-3, and not long-term ones.
         steps[-1] = np.minimum(steps[-1], _SHORT_TERM["NP"])
     if portfolio.given("am_best_rating").any():
-        places = portfolio.codes("am_best_rating", AM_BEST_RATINGS)
+        places = portfolio.codes("am_best_rating").astype(np.int64)
         steps.append(np.where(places < 0, np.nan, _AM_BEST[places]))
     return steps
-
-
-def _second_best(steps: list[Floats], rows: int) -> Floats:
-    """Article 4(4)."""
-    best, second = np.full(rows, np.nan), np.full(rows, np.nan)
-    for step in steps:
-        second = np.fmin(second, np.maximum(best, step))
-        best = np.fmin(best, step)
-    return np.where(np.isnan(second), best, second)
 
 
 def _rating_steps(portfolio: Portfolio, column: str, audit: Audit) -> Floats:
@@ -96,7 +87,7 @@ def _rating_steps(portfolio: Portfolio, column: str, audit: Audit) -> Floats:
             fitch.append(rating)
         return (_SHORT_TERM | _FITCH_SHORT_TERM.value).get(short_term)
 
-    steps = looked_up(ratings, step_of)
+    steps = map_text(ratings, step_of)
     if fitch:
         audit.cite(_FITCH_SHORT_TERM, ratings.is_in(fitch).fill_null(False).to_numpy())
     return steps

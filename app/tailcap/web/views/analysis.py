@@ -2,8 +2,8 @@
 
 from collections.abc import Iterator
 
-from tailcap.analysis.figures import Figure
-from tailcap.core.templates import Unit
+from tailcap.core.units import Unit
+from tailcap.registry import PORTFOLIO_MODELS
 from tailcap.web.blocks import Axis, Block, Json, Lines, Series, Tile
 from tailcap.web.formats import brief, compact, percent
 from tailcap.web.views.parts import Shown, bars, key_text, largest_bars, table, tiles, waterfall
@@ -97,8 +97,8 @@ def _cumulative_loss(path: Json) -> Series:
 
 
 def _figure(result: Json) -> str:
-    name, level = label(result["figure"]), Figure(result["figure"], result["confidence"]).level
-    return name if level is None else f"{name} {percent(level)}"
+    measure = PORTFOLIO_MODELS[result["model"]].measure(result["figure"])
+    return f"{label(measure.name)} {percent(result['confidence'])}" if measure.by_confidence else label(measure.name)
 
 
 def _level(model: Json) -> str:

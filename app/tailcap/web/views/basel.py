@@ -5,8 +5,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from tailcap.core.arrays import totals_by
-from tailcap.core.templates import Unit
+from tailcap.core.units import Unit
+from tailcap.numerics.sums import totals_by
 from tailcap.web.blocks import Bars, Block, Json, Table
 from tailcap.web.formats import percent
 from tailcap.web.views.breakdown import by_name, by_sector, row_figures

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from tailcap.core.arrays import Floats
+from tailcap.numerics.arrays import Floats
 from tailcap.web.blocks import Axis, Json, Lines, Mark, Series
 from tailcap.web.formats import compact, percent
 from tailcap.web.views.parts import ShownRun

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tailcap.core.templates import Unit
+from tailcap.core.units import Unit
 from tailcap.web.blocks import Axis, Block, Json, Lines, Series, Tile
 from tailcap.web.formats import cell, number
 from tailcap.web.views.parts import Shown, ShownRun, bars, key_text, largest_bars, rate, table, tiles
@@ -73,7 +73,7 @@ def survival_view(shown: ShownRun) -> Iterator[Block | None]:
         low, high = zip(*intervals, strict=True)
         return Series(name, times, values, "dots", low, high)
 
-    time = Axis(shown.run.parameters["time_unit"].capitalize())
+    time = Axis(shown.run.parameters_json["time_unit"].capitalize())
     groups = result["groups"] or ()
     note = f"With the first {_GROUPS_SHOWN} of {len(groups):,} groups." if len(groups) > _GROUPS_SHOWN else ""
     survival = [curve("All", result, "survival")]

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-from tailcap.core.templates import Unit
+from tailcap.core.units import Unit
 from tailcap.web.blocks import Axis, Block, Json, Lines, Series, Table
 from tailcap.web.formats import compact, percent
 from tailcap.web.views.breakdown import by_name, by_sector
@@ -53,7 +53,7 @@ def _measures(shown: ShownRun) -> Table:
 
 
 def _contributions(shown: ShownRun) -> Iterator[Block | None]:
-    level = shown.run.parameters["contributions"]
+    level = shown.run.parameters_json["contributions"]
     figures = {"Expected loss": "expected_loss"}
     what, note = "Expected loss", "Give a level for contributions to split ES as well."
     if level is not None:

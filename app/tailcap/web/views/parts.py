@@ -4,8 +4,8 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from tailcap.core.sources import Run
-from tailcap.core.templates import Unit
+from tailcap.core.run import AnyRun
+from tailcap.core.units import Unit
 from tailcap.web.blocks import Bars, BarSeries, Block, Heading, Json, Step, Table, Tile, Tiles, Waterfall
 from tailcap.web.formats import brief, cell, compact, number, percent
 
@@ -30,7 +30,7 @@ class Shown:
 
 @dataclass(frozen=True, kw_only=True)
 class ShownRun(Shown):
-    run: Run
+    run: AnyRun
 
 
 View = Callable[[Any], Iterator[Block | None]]

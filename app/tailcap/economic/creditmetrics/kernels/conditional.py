@@ -1,8 +1,8 @@
 """One obligor's probabilities in each scenario, and the tail figures that follow from them."""
 
-from tailcap.core.arrays import Floats, Ints
 from tailcap.economic.creditmetrics.kernels.normal import cdf
 from tailcap.economic.creditmetrics.kernels.records import compiled, inlined, vectorised
+from tailcap.numerics.arrays import Floats, Ints
 
 _BISECTIONS = 56
 

@@ -10,7 +10,6 @@ The rows of `shares` are for VaR, ES and the variance. Scenarios ascend in loss,
 
 import numpy as np
 
-from tailcap.core.arrays import Floats
 from tailcap.economic.creditmetrics.kernels.conditional import fill_states, first_above, sum_from_top, weighted_product
 from tailcap.economic.creditmetrics.kernels.losses import lgd_surprise, mean_lgd, own_loss
 from tailcap.economic.creditmetrics.kernels.moves import find_moves, systematic
@@ -26,6 +25,7 @@ from tailcap.economic.creditmetrics.kernels.records import (
     compiled,
     inlined,
 )
+from tailcap.numerics.arrays import Floats
 
 
 @compiled

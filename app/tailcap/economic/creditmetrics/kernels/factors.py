@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Floats, Ints
 from tailcap.economic.creditmetrics.kernels.records import compiled
 from tailcap.economic.creditmetrics.kernels.streams import FACTORS, normal, opened, uniform
+from tailcap.numerics.arrays import Floats, Ints
 
 _TILE = 128
 

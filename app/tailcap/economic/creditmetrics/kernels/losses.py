@@ -3,11 +3,11 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcap.core.arrays import Floats, Ints
 from tailcap.economic.creditmetrics.kernels.moves import find_moves, systematic
 from tailcap.economic.creditmetrics.kernels.normal import cdf
 from tailcap.economic.creditmetrics.kernels.records import Claims, Draws, Index, Layout, Moves, compiled, inlined
 from tailcap.economic.creditmetrics.kernels.streams import FIRST_EXPOSURE, beta, opened
+from tailcap.numerics.arrays import Floats, Ints
 
 
 @inlined

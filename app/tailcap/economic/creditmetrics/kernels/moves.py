@@ -10,11 +10,11 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcap.core.arrays import Floats, Ints
 from tailcap.economic.creditmetrics.kernels.lanes import LANES, count_reached
 from tailcap.economic.creditmetrics.kernels.normal import cdf, hazard
 from tailcap.economic.creditmetrics.kernels.records import Draws, Index, Layout, Moves, compiled, inlined
 from tailcap.economic.creditmetrics.kernels.streams import MOVES, TAGS, Stream, fill_waits, logarithm, opened
+from tailcap.numerics.arrays import Floats, Ints
 
 _FEWEST_WAITS, _MOST_WAITS = 16, 1024
 SPARE = _MOST_WAITS + 2 * _FEWEST_WAITS

@@ -6,8 +6,8 @@ The relative error is under 5e-8 within four standard deviations, and under 2e-6
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from tailcap.core.arrays import Floats
 from tailcap.economic.creditmetrics.kernels.records import fused, inlined
+from tailcap.numerics.arrays import Floats
 
 _REACH = 10.0
 _STEPS_A_UNIT = 64.0

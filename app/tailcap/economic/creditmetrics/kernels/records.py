@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcap.core.arrays import Bools, Floats, Ints
-from tailcap.core.jit import kernel
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.jit import kernel
 
 Places = NDArray[np.uint32]
 """Unsigned, so that an index needs no test for counting from the end."""

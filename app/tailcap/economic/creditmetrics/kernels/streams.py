@@ -8,8 +8,8 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcap.core.arrays import Floats
 from tailcap.economic.creditmetrics.kernels.records import compiled, fused, inlined
+from tailcap.numerics.arrays import Floats
 
 Stream = np.uint64
 FACTORS, MOVES, FIRST_EXPOSURE = 0, 1, 2

@@ -6,10 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Floats, total
-from tailcap.core.calculation import Outcome
+from tailcap.core.calculation import Output
+from tailcap.core.context import Context
 from tailcap.core.job import Job
-from tailcap.core.scope import Scope
 from tailcap.economic.creditmetrics.calculation import METHODS
 from tailcap.economic.creditmetrics.figures import Labels, Method
 from tailcap.economic.creditmetrics.inputs import Model, model_of_run
@@ -19,6 +18,8 @@ from tailcap.economic.creditmetrics.simulation import Simulation, check_scenario
 from tailcap.economic.creditmetrics.whatif.changes import Change, changed
 from tailcap.economic.creditmetrics.whatif.paired import MOST_AVERAGED, paired
 from tailcap.economic.creditmetrics.whatif.schemas import WhatIfFigures, WhatIfMeasure, WhatIfParameters, WhatIfResult
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.sums import total
 
 _NUMBERS_A_SCENARIO = 4
 """Memory grows with the levels, so with more than this many the limit on scenarios falls."""
@@ -33,22 +34,24 @@ class Inputs:
     """For the books before and after, if the run was no simulation."""
 
 
-def prepare(_: None, parameters: WhatIfParameters, scope: Scope) -> Inputs:
-    run = scope.run(parameters.run_id, ["creditmetrics"])
-    model = model_of_run(run, scope)
+def prepare(_: None, parameters: WhatIfParameters, context: Context) -> Inputs:
+    run = context.load_run(parameters.run_id, ["creditmetrics"])
+    model = model_of_run(run, context)
     base = arranged(model.book)
-    change = changed(model, base, parameters, scope, scope.nested(repeating=run))
+    change = changed(model, base, parameters, context.diagnostics, context.nested(repeating=run))
     if model.parameters.method == "simulation":
-        scenarios = parameters.scenarios or run.result["scenarios"]
-        check_scenarios(scenarios, len(change.after.names), scope)
+        scenarios = parameters.scenarios or run.result_json["scenarios"]
+        check_scenarios(scenarios, len(change.after.names), context)
         held = scenarios * len(model.parameters.levels) / _NUMBERS_A_SCENARIO
-        scope.limits.check("max_scenarios", held, parameter="scenarios", remedy="Ask for fewer scenarios")
+        context.limits.check("max_scenarios", held, parameter="scenarios", remedy="Ask for fewer scenarios")
         return Inputs(model, change, Simulation(model.parameters, base, scenarios), ())
     if parameters.scenarios is not None:
-        scope.refuse("invalid_parameter", "The run was no simulation.", parameter="scenarios", remedy="Leave it out.")
+        context.diagnostics.error(
+            "invalid_parameter", "The run was no simulation.", parameter="scenarios", remedy="Leave it out."
+        )
     totals_only = model.parameters.model_copy(update={"contributions": None, "confidence": model.parameters.levels})
     plan = METHODS[model.parameters.method]
-    return Inputs(model, change, None, tuple(plan(book, totals_only, scope) for book in (model.book, change.after)))
+    return Inputs(model, change, None, tuple(plan(book, totals_only, context) for book in (model.book, change.after)))
 
 
 def cost(inputs: Inputs) -> float:
@@ -60,9 +63,9 @@ def cost(inputs: Inputs) -> float:
     return inputs.simulation.scenarios * (1.3 * scenario_seconds(change.before) + averaging)
 
 
-def compute(inputs: Inputs, job: Job) -> Outcome[WhatIfResult]:
+def compute(inputs: Inputs, job: Job) -> Output[WhatIfResult]:
     result = _computed(inputs, job) if inputs.simulation is None else _simulated(inputs, inputs.simulation, job)
-    return Outcome(result, tables={"changes": inputs.change.table})
+    return Output(result, tables={"changes": inputs.change.table})
 
 
 def _computed(inputs: Inputs, job: Job) -> WhatIfResult:

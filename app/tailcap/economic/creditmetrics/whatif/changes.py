@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Floats, Ints
-from tailcap.core.problems import InputError, Problem, shown
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, Problem, truncate_for_message
 from tailcap.economic.creditmetrics.book import Book, by_owner, joined, taken
 from tailcap.economic.creditmetrics.inputs import Model, model_of
 from tailcap.economic.creditmetrics.layout import Arrangement, arranged
 from tailcap.economic.creditmetrics.whatif.schemas import WhatIfParameters
+from tailcap.numerics.arrays import Floats, Ints
 from tailcap.portfolio.records import portfolio_from_records
 
 _SHOWN_IDS = 20
@@ -32,16 +33,21 @@ class Change:
     """The exposures that differ."""
 
 
-def _sizes(model: Model, parameters: WhatIfParameters, scope: Scope) -> Floats:
+def _sizes(model: Model, parameters: WhatIfParameters, diagnostics: Diagnostics) -> Floats:
     """What each row of the run's portfolio is multiplied by."""
-    ids, ead, factor = model.portfolio.table["id"], model.rows.ead, np.ones(len(model.portfolio))
+    ids, ead, factor = model.portfolio.ids, model.rows.ead, np.ones(len(model.portfolio))
     asked = [*parameters.remove, *(each.id for each in parameters.resize)]
     rows = ids.is_in(asked).arg_true()
     row_of = dict(zip(ids.gather(rows).to_list(), rows.to_list(), strict=True))
     if unknown := [at for at, name in enumerate(asked) if name not in row_of]:
         fields = ["remove" if at < len(parameters.remove) else "resize" for at in unknown[:_SHOWN_IDS]]
         problems = [
-            Problem(code="unknown_id", message="The run has no such exposure.", parameter=field, value=shown(asked[at]))
+            Problem(
+                code="unknown_id",
+                message="The run has no such exposure.",
+                parameter=field,
+                value=truncate_for_message(asked[at]),
+            )
             for at, field in zip(unknown, fields, strict=False)
         ]
         raise InputError(problems, len(unknown))
@@ -57,20 +63,22 @@ def _sizes(model: Model, parameters: WhatIfParameters, scope: Scope) -> Floats:
         factor[row] = (each.factor or 0) if each.ead is None else each.ead / ead[row]
     if ((factor != 1) & ~model.rows.live).any():
         message = "A row that is in default is outside the distribution, so its change moves nothing."
-        scope.warn("defaulted_excluded", message)
+        diagnostics.warn("defaulted_excluded", message)
     return factor
 
 
-def changed(model: Model, base: Arrangement, parameters: WhatIfParameters, scope: Scope, again: Scope) -> Change:
+def changed(
+    model: Model, base: Arrangement, parameters: WhatIfParameters, diagnostics: Diagnostics, again: Context
+) -> Change:
     """`again` repeats the run's assumptions, for the rows that are added."""
-    factor, book, first = _sizes(model, parameters, scope), base.book, base.first
+    factor, book, first = _sizes(model, parameters, diagnostics), base.book, base.first
     moved = np.flatnonzero(factor[book.exposures.row] != 1)
     table = _listed(model, book, moved, np.ones(moved.size), factor[book.exposures.row[moved]])
     before, after = book.exposures, book.exposures.scaled(factor[book.exposures.row])
     names, touched = book.names, book.exposures.owner[moved]
     if parameters.add:
         added, known = _added(model, book, factor, parameters.add, again)
-        scope.notices += again.notices
+        diagnostics.add_warnings(again.diagnostics.warnings)
         fresh = arranged(added.book, np.flatnonzero(known >= 0))
         # Known obligors stand first in `fresh`, and take their old places. The others follow the run's own.
         old = fresh.named
@@ -92,10 +100,12 @@ def _listed(model: Model, book: Book, exposures: Ints, before: Floats, after: Fl
     figures = {"ead": model.rows.ead[rows], "expected_loss": expected}
     sides = {"before": before, "after": after}
     columns = {f"{name}_{side}": values * size for name, values in figures.items() for side, size in sides.items()}
-    return pl.DataFrame({"id": model.portfolio.table["id"].gather(rows), **columns})
+    return pl.DataFrame({"id": model.portfolio.ids.gather(rows), **columns})
 
 
-def _added(model: Model, book: Book, factor: Floats, records: list[dict[str, Any]], scope: Scope) -> tuple[Model, Ints]:
+def _added(
+    model: Model, book: Book, factor: Floats, records: list[dict[str, Any]], context: Context
+) -> tuple[Model, Ints]:
     """The new rows' own model, and for each of its obligors the place in `book`, or −1.
 
     An obligor all of whose rows are removed counts as new, so that a what-if can change its PD or its rating.
@@ -104,14 +114,14 @@ def _added(model: Model, book: Book, factor: Floats, records: list[dict[str, Any
     records = [
         {**each, "id": f"added-{at}" if each.get("id") is None else each["id"]} for at, each in enumerate(records, 1)
     ]
-    given = portfolio_from_records(records, old.terms, old.rating_scale, scope.nested())
-    ids = scope.ids = given.table["id"]
-    taken_ids = ids.is_in(old.table["id"].filter(factor > 0).implode()).to_numpy()
+    given = portfolio_from_records(records, old.terms, old.rating_scale, context.nested())
+    ids = context.diagnostics.ids = given.ids
+    taken_ids = ids.is_in(old.ids.filter(factor > 0).implode()).to_numpy()
     remedy = "Give another id, with obligor_id for further lending, or remove the old exposure too."
-    scope.refuse(
+    context.diagnostics.error(
         "repeated_id", "The run has an exposure with this id.", taken_ids, column="id", values=ids, remedy=remedy
     )
-    scope.check()
+    context.diagnostics.raise_errors()
     staying = np.flatnonzero(factor[book.exposures.row] > 0)
     obligor_ids = old.obligor_ids().gather(book.exposures.row[staying])
     matching = obligor_ids.is_in(given.obligor_ids().implode())
@@ -120,18 +130,20 @@ def _added(model: Model, book: Book, factor: Floats, records: list[dict[str, Any
     records = [
         each if at is None else _inherited(each, model, book, at) for each, at in zip(records, found, strict=True)
     ]
-    portfolio = portfolio_from_records(records, old.terms, old.rating_scale, scope)
+    portfolio = portfolio_from_records(records, old.terms, old.rating_scale, context)
     parameters = model.parameters
     if portfolio.given("pd").all():
         parameters = parameters.model_copy(update={"scorecard": None})
-    added = model_of(portfolio, parameters, scope)
+    added = model_of(portfolio, parameters, context)
     rows = added.book.names.row
     known = np.array([-1 if at is None else book.exposures.owner[at] for at in found])[rows]
     differs = np.zeros(len(portfolio), dtype=np.bool_)
     differs[rows[known >= 0]] = added.book.names.cells[known >= 0] != book.names.cells[known[known >= 0]]
     message = "The run has another PD, rating, sector or loading for this obligor."
-    scope.refuse("obligor_disagrees", message, differs, remedy="Leave them out, and the row takes the obligor's.")
-    scope.check()
+    context.diagnostics.error(
+        "obligor_disagrees", message, differs, remedy="Leave them out, and the row takes the obligor's."
+    )
+    context.diagnostics.raise_errors()
     return added, known
 
 

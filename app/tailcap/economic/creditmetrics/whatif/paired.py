@@ -9,13 +9,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.core.arrays import Floats
 from tailcap.core.job import Job
 from tailcap.economic.creditmetrics.layout import claims_of
 from tailcap.economic.creditmetrics.sample import Estimate, Sample, Weights
 from tailcap.economic.creditmetrics.sampler import Sampler, in_blocks
 from tailcap.economic.creditmetrics.whatif.changes import Change
 from tailcap.economic.creditmetrics.whatif.smoothing import Pair, averaged, block_moves
+from tailcap.numerics.arrays import Floats
 
 MOST_AVERAGED = 64
 """With more changed obligors than this, enough of them move in the tail as it is."""

@@ -4,7 +4,7 @@ from typing import Self
 
 from pydantic import ConfigDict, Field, JsonValue, model_validator
 
-from tailcap.core.calculation import Result
+from tailcap.core.run import Result
 from tailcap.core.schema import Amount, Name, Schema
 from tailcap.economic.creditmetrics.parameters import FEWEST_SCENARIOS, MOST_SCENARIOS
 from tailcap.economic.results import Measure

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr
 
-from tailcap.core.arrays import Floats, Ints
 from tailcap.economic.creditmetrics.kernels.conditional import fill_states
 from tailcap.economic.creditmetrics.kernels.records import Claims
 from tailcap.economic.creditmetrics.sampler import Sampler
+from tailcap.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True)

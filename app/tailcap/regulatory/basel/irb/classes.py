@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats
-from tailcap.regulatory.basel import formulas
-from tailcap.regulatory.basel.book import Book, Codes
+from tailcap.credit import irb as formulas
+from tailcap.numerics.arrays import Bools, Codes, Floats
 from tailcap.regulatory.basel.obligors import CLASS, is_corporate, is_financial, is_home_loan, is_retail, is_sme
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.workings import ROUNDING, Traced, exceeds
+from tailcap.tables.view import TableView
 
 _PUBLIC = ("regional_government", "public_sector")
 
@@ -34,7 +34,7 @@ class IrbClasses:
         return self if mask.all() else IrbClasses(**{name: members[mask] for name, members in vars(self).items()})
 
 
-def irb_classes(book: Book, rulebook: Rulebook) -> IrbClasses:
+def irb_classes(book: TableView, rulebook: Rulebook) -> IrbClasses:
     rules = rulebook.irb
     public = book.among("exposure_class", *_PUBLIC)
     bank_like = public | book.among("exposure_class", "development_bank")
@@ -57,7 +57,7 @@ def irb_classes(book: Book, rulebook: Rulebook) -> IrbClasses:
     )
 
 
-def reporting_classes(book: Book, rulebook: Rulebook, classes: IrbClasses, slotted: Bools) -> Codes:
+def reporting_classes(book: TableView, rulebook: Rulebook, classes: IrbClasses, slotted: Bools) -> Codes:
     sme, specialised = is_sme(book, rulebook), book.given("specialised_lending") | slotted
     members = {
         "sovereign": classes.sovereign,
@@ -80,7 +80,7 @@ def reporting_classes(book: Book, rulebook: Rulebook, classes: IrbClasses, slott
     return codes
 
 
-def advanced_is_barred(book: Book, rulebook: Rulebook, asked: Bools) -> Bools:
+def advanced_is_barred(book: TableView, rulebook: Rulebook, asked: Bools) -> Bools:
     limit = rulebook.irb.advanced_turnover_limit
     if limit is None:
         return book.nowhere()
@@ -93,7 +93,7 @@ def advanced_is_barred(book: Book, rulebook: Rulebook, asked: Bools) -> Bools:
     return barred
 
 
-def floored_pd(book: Book, rulebook: Rulebook, classes: IrbClasses, pd: Floats) -> Traced:
+def floored_pd(book: TableView, rulebook: Rulebook, classes: IrbClasses, pd: Floats) -> Traced:
     """Sovereigns have no floor."""
     rules, traced = rulebook.irb, Traced(pd)
     floors = (
@@ -109,7 +109,7 @@ def floored_pd(book: Book, rulebook: Rulebook, classes: IrbClasses, pd: Floats) 
     return traced
 
 
-def correlations(book: Book, rulebook: Rulebook, classes: IrbClasses, pd: Floats) -> Traced:
+def correlations(book: TableView, rulebook: Rulebook, classes: IrbClasses, pd: Floats) -> Traced:
     rules = rulebook.irb
     correlation = Traced(formulas.wholesale_correlation(pd), rulebook.cite("wholesale", rules.wholesale_formula))
     volatile = classes.corporate & book.among("specialised_lending", "hvcre")
@@ -133,7 +133,7 @@ def correlations(book: Book, rulebook: Rulebook, classes: IrbClasses, pd: Floats
     return correlation
 
 
-def _is_large_financial(book: Book, rulebook: Rulebook) -> Bools:
+def _is_large_financial(book: TableView, rulebook: Rulebook) -> Bools:
     threshold = rulebook.irb.large_financial
     sized = book.given("obligor_assets") & ~book.given("large_financial") & is_financial(book)
     if threshold is None or not sized.any():

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats, total
-from tailcap.regulatory.basel.book import Book
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.sums import total
 from tailcap.regulatory.basel.irb.classes import IrbClasses
 from tailcap.regulatory.basel.obligors import is_financial, is_subordinated
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.workings import Traced
+from tailcap.tables.view import TableView
 
 
-def foundation_lgd(book: Book, rulebook: Rulebook, classes: IrbClasses, rows: Bools) -> Traced:
+def foundation_lgd(book: TableView, rulebook: Rulebook, classes: IrbClasses, rows: Bools) -> Traced:
     rules = rulebook.irb
     lgd = Traced.blank(book.size)
     values = (
@@ -25,7 +26,7 @@ def foundation_lgd(book: Book, rulebook: Rulebook, classes: IrbClasses, rows: Bo
     return lgd
 
 
-def unsecured_floors(book: Book, rulebook: Rulebook, classes: IrbClasses, rows: Bools) -> tuple[Traced, Floats]:
+def unsecured_floors(book: TableView, rulebook: Rulebook, classes: IrbClasses, rows: Bools) -> tuple[Traced, Floats]:
     """Each own LGD's floor and, where collateral can lower it, the scale of the secured floors."""
     floors, floor = rulebook.irb.lgd_floors, Traced.blank(book.size)
     if floors is None:
@@ -50,7 +51,7 @@ def unsecured_floors(book: Book, rulebook: Rulebook, classes: IrbClasses, rows: 
     return floor, scale
 
 
-def raise_averages(book: Book, rulebook: Rulebook, lgd: Traced, mortgages: Bools, ead: Floats) -> None:
+def raise_averages(book: TableView, rulebook: Rulebook, lgd: Traced, mortgages: Bools, ead: Floats) -> None:
     """Bring the mortgages' mean LGD up to its floor.
 
     The rule does not say how. Each LGD moves the same share of its way to 1, which meets the floor exactly.

@@ -2,15 +2,16 @@
 
 import numpy as np
 
-from tailcap.regulatory.basel.book import Array, Book
+from tailcap.numerics.arrays import Array
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.shapes import SimpleEquity
 from tailcap.regulatory.basel.workings import Traced
+from tailcap.tables.view import TableView
 
 _DEFAULT_SLOT = 4
 
 
-def slotted(book: Book, rulebook: Rulebook) -> tuple[Traced, Array]:
+def slotted(book: TableView, rulebook: Rulebook) -> tuple[Traced, Array]:
     """Weights before scaling, and loss rates."""
     rules = rulebook.irb
     in_default = book.flags("defaulted")
@@ -36,8 +37,8 @@ def slotted(book: Book, rulebook: Rulebook) -> tuple[Traced, Array]:
     return weight, loss
 
 
-def simple_equity(book: Book, table: SimpleEquity, why: int) -> tuple[Traced, Array]:
+def simple_equity(book: TableView, table: SimpleEquity, why: int) -> tuple[Traced, Array]:
     message = "equity_category is missing, so the holding takes the weight of all other equity."
     book.warn("equity_unlisted", message, ~book.given("equity_category"))
-    weights = book.chosen("equity_category", table.weights, table.weights["unlisted"])
-    return Traced(weights, why), book.chosen("equity_category", table.losses, table.losses["unlisted"])
+    weights = book.lookup("equity_category", table.weights, table.weights["unlisted"])
+    return Traced(weights, why), book.lookup("equity_category", table.losses, table.losses["unlisted"])

@@ -2,22 +2,23 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats, Ints
-from tailcap.regulatory.basel import formulas
+from tailcap.credit import irb as formulas
+from tailcap.credit.vasicek import conditional_pd
+from tailcap.numerics.arrays import Array, Bools, Codes, Floats, Ints, or_zero
 from tailcap.regulatory.basel.approaches import ADVANCED, FOUNDATION, SIMPLE_EQUITY, SLOTTING, takes_formula
-from tailcap.regulatory.basel.book import Array, Book, Codes, or_zero
 from tailcap.regulatory.basel.conversion import irb_ccf
 from tailcap.regulatory.basel.irb import lgd, supervisory
 from tailcap.regulatory.basel.irb.classes import IrbClasses, correlations, floored_pd, irb_classes, reporting_classes
 from tailcap.regulatory.basel.irb.maturity import effective_maturity
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.workings import Traced, Workings, exceeds, reasons
+from tailcap.tables.view import TableView
 
 
-def put_inputs(book: Book, rulebook: Rulebook, approach: Codes, work: Workings, *, whole_portfolio: bool) -> None:
+def put_inputs(book: TableView, rulebook: Rulebook, approach: Codes, work: Workings, *, whole_portfolio: bool) -> None:
     """All that the weights of these IRB rows depend on."""
     classes = irb_classes(book, rulebook)
-    work.put(book.places, reporting_class=reporting_classes(book, rulebook, classes, approach == SLOTTING))
+    work.put(book.rows, reporting_class=reporting_classes(book, rulebook, classes, approach == SLOTTING))
     _put_amounts(book, rulebook, classes, approach == ADVANCED, work)
     _put_scaling(book, rulebook, approach, work)
     _warn_of_large_qrre(book, rulebook, classes)
@@ -43,7 +44,7 @@ def put_weights(work: Workings) -> None:
     pd = work.get("pd", at)
     adjustment = formulas.maturity_adjustment(pd, work.get("maturity", at))
     adjustment[pd >= 1] = np.nan
-    unexpected = formulas.conditional_pd(pd, work.get("correlation", at)) - pd
+    unexpected = conditional_pd(pd, work.get("correlation", at), formulas.CONFIDENCE) - pd
     unexpected *= np.where(np.isnan(adjustment), 1, adjustment)
     work.put(at, maturity_adjustment=adjustment, unit_k=np.maximum(unexpected, 0, out=unexpected))
     put_lgd(work, at, work.get("lgd", at))
@@ -63,35 +64,35 @@ def weight_of(k: Floats, scaling: Floats | float) -> Floats:
     return formulas.RWA_PER_CAPITAL * k * scaling
 
 
-def _put_amounts(book: Book, rulebook: Rulebook, classes: IrbClasses, advanced: Bools, work: Workings) -> None:
+def _put_amounts(book: TableView, rulebook: Rulebook, classes: IrbClasses, advanced: Bools, work: Workings) -> None:
     drawn = book.numbers("drawn")
     if not book.has("undrawn"):
-        work.put(book.places, ead=drawn, nominal=drawn)
+        work.put(book.rows, ead=drawn, nominal=drawn)
         return
     undrawn, ccf = book.numbers("undrawn"), irb_ccf(book, rulebook, advanced, classes.sovereign)
     ead = drawn + or_zero(ccf.values) * undrawn
-    work.put(book.places, ccf=ccf.values, ccf_rule=ccf.why, ead=ead, nominal=drawn + undrawn)
+    work.put(book.rows, ccf=ccf.values, ccf_rule=ccf.why, ead=ead, nominal=drawn + undrawn)
     if (floor := rulebook.irb.own_ccf_floor) is not None and book.has("ccf"):
         floored = ccf.why == rulebook.cite("CCF floor", floor)
-        work.put(book.places, unfloored_ead=np.where(floored, drawn + book.numbers("ccf") * undrawn, ead))
+        work.put(book.rows, unfloored_ead=np.where(floored, drawn + book.numbers("ccf") * undrawn, ead))
 
 
-def _put_scaling(book: Book, rulebook: Rulebook, approach: Codes, work: Workings) -> None:
+def _put_scaling(book: TableView, rulebook: Rulebook, approach: Codes, work: Workings) -> None:
     rules, scaling = rulebook.irb, Traced(np.ones(book.size))
     if rules.scaling is not None:
         scaled = (takes_formula(approach) & ~book.flags("defaulted")) | rules.scales_everything.value
         scaling.put(scaled, rules.scaling.value, rulebook.cite("scaling factor", rules.scaling))
-    work.put(book.places, scaling=scaling.values, scaling_rule=scaling.why)
+    work.put(book.rows, scaling=scaling.values, scaling_rule=scaling.why)
 
 
-def _put_tabled(book: Book, weight: Traced, loss: Array, work: Workings) -> None:
-    scaled = weight.values * work.get("scaling", book.places)
+def _put_tabled(book: TableView, weight: Traced, loss: Array, work: Workings) -> None:
+    scaled = weight.values * work.get("scaling", book.rows)
     k = weight.values * formulas.CAPITAL_RATIO
-    work.put(book.places, k=k, weight=scaled, weight_rule=weight.why, loss=loss)
+    work.put(book.rows, k=k, weight=scaled, weight_rule=weight.why, loss=loss)
 
 
 def _put_parameters(
-    book: Book, rulebook: Rulebook, classes: IrbClasses, approach: Codes, work: Workings, whole_portfolio: bool
+    book: TableView, rulebook: Rulebook, classes: IrbClasses, approach: Codes, work: Workings, whole_portfolio: bool
 ) -> None:
     rules = rulebook.irb
     foundation, advanced, in_default = approach == FOUNDATION, approach == ADVANCED, book.flags("defaulted")
@@ -110,7 +111,7 @@ def _put_parameters(
     why[classes.retail] = rulebook.cite("IRB formula", rules.retail_formula)
     why[in_default] = rulebook.cite("in default", rules.defaulted)
     work.put(
-        book.places,
+        book.rows,
         pd_given=book.numbers("pd"),
         pd=pd.values,
         pd_rule=pd.why,
@@ -124,7 +125,7 @@ def _put_parameters(
 
 
 def _put_lgd_inputs(
-    book: Book, rulebook: Rulebook, classes: IrbClasses, advanced: Bools, work: Workings, whole_portfolio: bool
+    book: TableView, rulebook: Rulebook, classes: IrbClasses, advanced: Bools, work: Workings, whole_portfolio: bool
 ) -> None:
     book.require("lgd", advanced, "The advanced approach needs the bank's own LGD.")
     own = book.numbers("lgd")
@@ -135,10 +136,10 @@ def _put_lgd_inputs(
         message = "lgd is ignored: the foundation approach takes the regime's."
         book.warn("lgd_ignored", message, ~advanced & book.given("lgd") & (own != used.values))
     if whole_portfolio:
-        lgd.raise_averages(book, rulebook, used, classes.mortgage, work.get("ead", book.places))
+        lgd.raise_averages(book, rulebook, used, classes.mortgage, work.get("ead", book.rows))
     floor, scale = lgd.unsecured_floors(book, rulebook, classes, advanced)
     used.put(used.values < floor.values, floor.values, floor.why)
-    work.put(book.places, lgd_given=own, lgd_floor=floor.values, floor_scale=scale, lgd=used.values, lgd_rule=used.why)
+    work.put(book.rows, lgd_given=own, lgd_floor=floor.values, floor_scale=scale, lgd=used.values, lgd_rule=used.why)
     estimated = advanced & book.flags("defaulted")
     if estimated.any():
         unknown = estimated & ~book.given("elbe")
@@ -147,10 +148,10 @@ def _put_lgd_inputs(
             "Give elbe to divide it."
         )
         book.warn("elbe_derived", message, unknown)
-        work.put(book.places, elbe=np.where(estimated, np.where(unknown, own, book.numbers("elbe")), np.nan))
+        work.put(book.rows, elbe=np.where(estimated, np.where(unknown, own, book.numbers("elbe")), np.nan))
 
 
-def _warn_of_large_qrre(book: Book, rulebook: Rulebook, classes: IrbClasses) -> None:
+def _warn_of_large_qrre(book: TableView, rulebook: Rulebook, classes: IrbClasses) -> None:
     if classes.qrre.any() and rulebook.knows_euros:
         rule = rulebook.irb.qrre_limit
         limit = book.numbers("drawn") + book.numbers("undrawn", 0)

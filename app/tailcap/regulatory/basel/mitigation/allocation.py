@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats, Ints
+from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.regulatory.basel.workings import ROUNDING, share_of, summed
 
 _MOST_TIERS = 16

@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats, Ints, totals_by
-from tailcap.regulatory.basel.book import Book
-from tailcap.regulatory.basel.formulas import RWA_PER_CAPITAL
+from tailcap.credit.irb import RWA_PER_CAPITAL
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.sums import totals_by
 from tailcap.regulatory.basel.reading import common_value
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.workings import Traced, Workings, exceeds, share_of
+from tailcap.tables.view import TableView
 
 
 def passed_over(
@@ -31,22 +32,22 @@ def passed_over(
     return basket
 
 
-def put_sold_ranks(book: Book, work: Workings) -> None:
+def put_sold_ranks(book: TableView, work: Workings) -> None:
     sold = book.given("sold_basket_id")
     book.require("sold_basket_id", book.given("sold_basket_rank"), "A rank belongs to a basket.")
     if sold.any():
         names = book.where(sold)
-        names.refuse(
+        names.error(
             "invalid_value",
             "This must be a whole number.",
             names.numbers("sold_basket_rank") % 1 > 0,
             "sold_basket_rank",
         )
-        basket = names.column("sold_basket_id")
+        basket = names.codes("sold_basket_id")
         rank = np.nan_to_num(common_value(names, "sold_basket_rank", basket, "A basket has one rank."), nan=1)
         too_few = rank > np.bincount(basket)[basket]
-        names.refuse("out_of_range", "The basket has fewer names than this.", too_few, "sold_basket_rank")
-        work.put(names.places, sold_basket=basket, sold_rank=rank)
+        names.error("out_of_range", "The basket has fewer names than this.", too_few, "sold_basket_rank")
+        work.put(names.rows, sold_basket=basket, sold_rank=rank)
 
 
 def sold_scale(work: Workings, rulebook: Rulebook) -> Traced | None:

@@ -2,23 +2,25 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats
+from tailcap.numerics.arrays import MISSING, Array, Bools, Codes, Floats
 from tailcap.portfolio.columns.basel import EXPOSURE_CLASSES
-from tailcap.regulatory.basel.book import MISSING, Array, Book, Codes
 from tailcap.regulatory.basel.mitigation.terms import haircut_scale, in_other_currency, maturity_factor
-from tailcap.regulatory.basel.obligors import CLASS
+from tailcap.regulatory.basel.obligors import BASEL_COLUMNS, CLASS
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.shapes import Haircuts
 from tailcap.regulatory.basel.standardised.claims import equity_weights
 from tailcap.regulatory.basel.standardised.counterparties import counterparty_classes, counterparty_weights
 from tailcap.regulatory.basel.standardised.countries import currencies
 from tailcap.regulatory.basel.standardised.steps import steps
+from tailcap.tables.view import TableView
 
 NON_FINANCIAL = ("receivables", "property", "physical")
 _ISSUERS = {"sovereign_bond": "sovereign", "bank_bond": "institution", "corporate_bond": "corporate"}
 
 
-def value_collateral(items: Book, exposures: Book, rulebook: Rulebook, standardised: Bools) -> dict[str, Array]:
+def value_collateral(
+    items: TableView, exposures: TableView, rulebook: Rulebook, standardised: Bools
+) -> dict[str, Array]:
     """The columns of links.py. `standardised` are the items whose exposures need a standardised figure."""
     rules = rulebook.rules.mitigation
     items.require("collateral_type", ~items.nowhere(), "What collateral is worth depends on its kind.")
@@ -36,7 +38,7 @@ def value_collateral(items: Book, exposures: Book, rulebook: Rulebook, standardi
     }
     eligible = ~items.nowhere()
     if rules.comprehensive and rules.holding_days and rules.currency_haircut:
-        days = exposures.chosen("transaction", rules.holding_days.value, rules.holding_days.value["loan"])
+        days = exposures.lookup("transaction", rules.holding_days.value, rules.holding_days.value["loan"])
         scale = haircut_scale(days, items.numbers("collateral_revaluation_days", 1))
         haircut = _ten_day_haircuts(items, rules.comprehensive.value)
         eligible = ~np.isnan(haircut)
@@ -55,9 +57,9 @@ def value_collateral(items: Book, exposures: Book, rulebook: Rulebook, standardi
     return links
 
 
-def _ten_day_haircuts(items: Book, table: Haircuts) -> Floats:
+def _ten_day_haircuts(items: TableView, table: Haircuts) -> Floats:
     """NaN for what is not eligible financial collateral."""
-    haircut = items.chosen("collateral_type", table.others)
+    haircut = items.lookup("collateral_type", table.others)
     if items.among("collateral_type", *_ISSUERS).any():
         step = steps(items, "collateral_rating")
         band = np.searchsorted(table.terms, items.numbers("collateral_maturity", 0))
@@ -70,7 +72,7 @@ def _ten_day_haircuts(items: Book, table: Haircuts) -> Floats:
 
 
 def _simple_weights(
-    items: Book, exposures: Book, rulebook: Rulebook, rows: Bools, foreign: Bools
+    items: TableView, exposures: TableView, rulebook: Rulebook, rows: Bools, foreign: Bools
 ) -> tuple[Floats, Codes]:
     """The weight that the covered part takes, and the class that it moves to."""
     standardised = rulebook.rules.standardised
@@ -79,13 +81,13 @@ def _simple_weights(
         weights[rows & items.among("collateral_type", asset)] = standardised.other_assets.value[asset]
     shares = rows & items.among("collateral_type", "main_index_equity")
     if shares.any():
-        weights[shares] = equity_weights(items.where(shares).seen_as({}), rulebook).values
+        weights[shares] = equity_weights(items.where(shares).rename({}, BASEL_COLUMNS), rulebook).values
         classes[shares] = CLASS["equity"]
     bonds = rows & items.among("collateral_type", *_ISSUERS)
     if bonds.any():
         codes = {kind: EXPOSURE_CLASSES.index(issuer) for kind, issuer in _ISSUERS.items()}
-        issuers = items.seen_as({"rating": "collateral_rating", "country": "collateral_country"}).with_columns(
-            exposure_class=items.chosen("collateral_type", codes, MISSING).astype(np.int8),
+        issuers = items.rename({"rating": "collateral_rating", "country": "collateral_country"}, BASEL_COLUMNS).overlay(
+            exposure_class=items.lookup("collateral_type", codes, MISSING).astype(np.int8),
             currency=np.where(foreign, items.codes("collateral_currency"), currencies(exposures, rulebook)),
         )
         issuers = issuers.where(bonds)

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats, Ints
+from tailcap.numerics.arrays import Bools, Floats, Ints, or_zero
 from tailcap.portfolio.columns.basel import COLLATERAL_TYPES
 from tailcap.regulatory.basel.approaches import ADVANCED, FOUNDATION, STANDARDISED
-from tailcap.regulatory.basel.book import Book, or_zero
 from tailcap.regulatory.basel.irb.weights import put_lgd, weight_of
 from tailcap.regulatory.basel.mitigation.allocation import Allocation
 from tailcap.regulatory.basel.mitigation.baskets import passed_over
@@ -18,6 +17,7 @@ from tailcap.regulatory.basel.obligors import is_subordinated
 from tailcap.regulatory.basel.parts import own_layers, own_weight
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.workings import Workings, exceeds, reasons, share_of
+from tailcap.tables.view import TableView
 
 
 @dataclass(frozen=True)
@@ -36,7 +36,7 @@ class Cover:
     currency_haircut: Floats
 
 
-def cover(book: Book, links: Workings, work: Workings, rulebook: Rulebook) -> Cover:
+def cover(book: TableView, links: Workings, work: Workings, rulebook: Rulebook) -> Cover:
     """Allocates the protections, and sets the LGD of the IRB rows that collateral secures."""
     covering = _Covering(book, links, work, rulebook)
     covering.secure_own_lgds()
@@ -49,7 +49,7 @@ def cover(book: Book, links: Workings, work: Workings, rulebook: Rulebook) -> Co
 class _Covering:
     """Its arrays have an entry for each link, except `rows`, `base`, and those that the allocation sums by row."""
 
-    def __init__(self, book: Book, links: Workings, work: Workings, rulebook: Rulebook) -> None:
+    def __init__(self, book: TableView, links: Workings, work: Workings, rulebook: Rulebook) -> None:
         self.book, self.links, self.work, self.rulebook = book, links, work, rulebook
         self.row: Ints = links["row"]
         linked = np.bincount(self.row, minlength=work.size) > 0
@@ -165,9 +165,9 @@ class _Covering:
             "ends too soon", self.rulebook.rules.mitigation.maturity_mismatch
         )
         unrecognised = self.why == self.rulebook.cite("not eligible under this approach or method")
-        unrecognised &= ~(self._is("property") & self.book.at(self.row).given("property_type"))
+        unrecognised &= ~(self._is("property") & self.book.take(self.row).given("property_type"))
         message = "A protection is not eligible under the row's approach or method, and is left out."
-        self.book.at(self.row).warn("protection_ineligible", message, unrecognised)
+        self.book.take(self.row).warn("protection_ineligible", message, unrecognised)
         deducted = np.flatnonzero(self.cut_out & self.financial & ~self.links.get("simple", absent=False))
         self.parts.put(None, rule=self.why)
         self.parts.put(deducted, weight=np.zeros(deducted.size), deducted=np.ones(deducted.size, dtype=np.bool_))
@@ -183,7 +183,7 @@ class _Covering:
         if (partial := rules.mitigation.without_restructuring) is not None:
             scale[self._is("credit_derivative_without_restructuring")] = partial.value
         if rules.irb is not None and not (self.guarantee | self.financial).all():
-            junior = is_subordinated(self.book.at(self.row))
+            junior = is_subordinated(self.book.take(self.row))
             for kind, part in rules.irb.secured.value.items():
                 rows = self._is(kind) & (self.approach != STANDARDISED)
                 self.haircut[rows], scale[rows] = part.haircut, 1 / part.cover
@@ -207,11 +207,11 @@ class _Covering:
         self.secures &= ~thin
         self.why[thin] = self.rulebook.cite("below the least cover", rule)
         message = f"Collateral worth under {rule.value:.0%} of the exposure is not recognised ({rule.source})."
-        self.book.at(self.row).warn("collateral_too_thin", message, thin)
+        self.book.take(self.row).warn("collateral_too_thin", message, thin)
 
     def _passed_over(self) -> Bools:
         weight = own_weight(self.work, self.row)
-        exposures, ead = self.book.at(self.row), self.work.get("ead", self.row)
+        exposures, ead = self.book.take(self.row), self.work.get("ead", self.row)
         loss = ead * self.work.get("loss", self.row)
         passed = passed_over(self.links, self.rulebook, exposures.flags("defaulted"), ead * weight, loss, ead)
         rule = self.rulebook.rules.mitigation.bought_basket

@@ -2,19 +2,20 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Ints
+from tailcap.numerics.arrays import Array, Bools, Ints
 from tailcap.portfolio.columns.basel import COLLATERAL_TYPES
 from tailcap.regulatory.basel.approaches import ADVANCED, FOUNDATION, STANDARDISED, takes_formula
-from tailcap.regulatory.basel.book import Array, Book
 from tailcap.regulatory.basel.irb import classes as irb
 from tailcap.regulatory.basel.irb.lgd import foundation_lgd, unsecured_floors
 from tailcap.regulatory.basel.irb.maturity import effective_maturity
 from tailcap.regulatory.basel.mitigation.terms import HAIRCUT_DAYS, haircut_scale, in_other_currency, maturity_factor
+from tailcap.regulatory.basel.obligors import BASEL_COLUMNS
 from tailcap.regulatory.basel.reading import is_rated_default
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.standardised.counterparties import counterparty_classes, counterparty_weights
 from tailcap.regulatory.basel.standardised.countries import currencies
 from tailcap.regulatory.basel.workings import Workings
+from tailcap.tables.view import TableView
 
 _AS_OBLIGOR = ("rating", "country", "sovereign_rating", "scra_grade", "turnover", "large_financial", "pd", "lgd")
 _GUARANTOR = {name: f"guarantor_{name}" for name in (*_AS_OBLIGOR, "treated_as_sovereign")} | {
@@ -24,7 +25,7 @@ _NO_CURRENCY = 0
 
 
 def value_guarantees(
-    items: Book, exposures: Book, rulebook: Rulebook, standardised: Bools, work: Workings, rows: Ints
+    items: TableView, exposures: TableView, rulebook: Rulebook, standardised: Bools, work: Workings, rows: Ints
 ) -> dict[str, Array]:
     """The columns of links.py. `standardised` are the items whose exposures need a standardised figure."""
     rules = rulebook.rules.mitigation
@@ -40,10 +41,10 @@ def value_guarantees(
         scale = haircut_scale(HAIRCUT_DAYS, items.numbers("guarantee_revaluation_days", 1))
         links.put(None, currency_haircut=foreign * rules.currency_haircut.value * scale)
     # A sovereign's lower weight at home needs both the exposure and the guarantee to be in its currency.
-    guarantors = items.seen_as(_GUARANTOR).with_columns(
+    guarantors = items.rename(_GUARANTOR, BASEL_COLUMNS).overlay(
         currency=np.where(foreign, _NO_CURRENCY, currencies(exposures, rulebook))
     )
-    guarantors = guarantors.prefaced("For the guarantor: ")
+    guarantors = guarantors.with_prefix("For the guarantor: ")
     modelled = work.get("approach", rows) != STANDARDISED
     message = "guarantor_pd is missing, so the guaranteed part takes the guarantor's standardised weight."
     items.warn("guarantor_standardised", message, modelled & ~items.given("guarantor_pd"))
@@ -60,12 +61,14 @@ def value_guarantees(
     return links.columns
 
 
-def _irb_inputs(guarantors: Book, exposures: Book, rulebook: Rulebook, work: Workings, rows: Ints) -> dict[str, Array]:
+def _irb_inputs(
+    guarantors: TableView, exposures: TableView, rulebook: Rulebook, work: Workings, rows: Ints
+) -> dict[str, Array]:
     """Those of a direct, senior claim on the guarantor."""
     classes = irb.irb_classes(guarantors, rulebook)
     for column, in_default in (("pd", guarantors.numbers("pd") >= 1), ("rating", is_rated_default(guarantors))):
         remedy = "Leave the guarantee out."
-        guarantors.refuse("out_of_range", "A guarantor in default covers nothing.", in_default, column, remedy)
+        guarantors.error("out_of_range", "A guarantor in default covers nothing.", in_default, column, remedy)
     pd = irb.floored_pd(guarantors, rulebook, classes, guarantors.numbers("pd")).values
     advanced = work.get("approach", rows) == ADVANCED
     advanced &= ~irb.advanced_is_barred(guarantors, rulebook, advanced)
@@ -88,7 +91,7 @@ def _irb_inputs(guarantors: Book, exposures: Book, rulebook: Rulebook, work: Wor
     }
 
 
-def _double_default(items: Book, rulebook: Rulebook, work: Workings, rows: Ints) -> dict[str, Array]:
+def _double_default(items: TableView, rulebook: Rulebook, work: Workings, rows: Ints) -> dict[str, Array]:
     """M in the double-default formula, on the guarantees that take it: the protection's own, where M is measured."""
     asked = items.flags("double_default")
     if rulebook.irb.double_default is None or not asked.any():

@@ -14,18 +14,17 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tailcap.core.arrays import Bools
-from tailcap.core.scope import Scope
+from tailcap.core.context import Context
+from tailcap.numerics.arrays import MISSING, Array, Bools
 from tailcap.portfolio.columns.basel import COLLATERAL_TYPES, GUARANTEE_TYPES
 from tailcap.regulatory.basel.approaches import takes_formula
-from tailcap.regulatory.basel.book import Array, Book
 from tailcap.regulatory.basel.mitigation.collateral import value_collateral
 from tailcap.regulatory.basel.mitigation.guarantees import value_guarantees
 from tailcap.regulatory.basel.obligors import CLASS
-from tailcap.regulatory.basel.reading import table_book
 from tailcap.regulatory.basel.rulebook import Rulebook
-from tailcap.regulatory.basel.tables import ProtectionTable, about
+from tailcap.regulatory.basel.tables import ProtectionTable
 from tailcap.regulatory.basel.workings import Workings, joined
+from tailcap.tables.view import TableView
 
 PROTECTION_TYPES = COLLATERAL_TYPES + GUARANTEE_TYPES
 _PROPERTY = COLLATERAL_TYPES.index("property")
@@ -33,13 +32,18 @@ Columns = dict[str, Array]
 
 
 def link_protections(
-    book: Book, rulebook: Rulebook, work: Workings, standardised: Bools, table: ProtectionTable | None, scope: Scope
+    book: TableView,
+    rulebook: Rulebook,
+    work: Workings,
+    standardised: Bools,
+    table: ProtectionTable | None,
+    context: Context,
 ) -> Workings | None:
     """None if nothing is protected. `standardised` are the rows that need a standardised figure."""
     batches = list(_own_protections(book, rulebook, work, standardised))
     count = 0
     if table is not None:
-        batches += _table_protections(book, rulebook, work, standardised, table, scope)
+        batches += _table_protections(book, rulebook, work, standardised, table, context)
         count = int(table.item.max()) + 1
     if book.has("property_value"):
         batches += _mortgages(book, rulebook, work, batches)
@@ -50,24 +54,26 @@ def link_protections(
     return joined(batches) if batches else None
 
 
-def _own_protections(book: Book, rulebook: Rulebook, work: Workings, standardised: Bools) -> Iterator[Columns]:
+def _own_protections(book: TableView, rulebook: Rulebook, work: Workings, standardised: Bools) -> Iterator[Columns]:
     if book.has("collateral_type", "collateral_value"):
         valued_elsewhere = book.among("collateral_type", "property") & book.given("property_value")
         book.require("collateral_value", book.given("collateral_type") & ~valued_elsewhere, "Collateral needs a value.")
         if (rows := np.flatnonzero(book.numbers("collateral_value") > 0)).size:
-            items = book.at(rows)
+            items = book.take(rows)
             yield value_collateral(items, items, rulebook, standardised[rows]) | {"row": rows}
     if book.has("guarantor_rating", "guarantor_pd"):
-        unsized = (book.given("guarantor_rating") | book.given("guarantor_pd")) & ~book.given("guarantee_amount")
+        unsized = ((book.codes("guarantor_rating") != MISSING) | book.given("guarantor_pd")) & ~book.given(
+            "guarantee_amount"
+        )
         book.warn("guarantee_ignored", "guarantee_amount is missing, so the guarantor is left out.", unsized)
     if book.has("guarantee_amount", "guarantor_class"):
         book.require("guarantee_amount", book.given("guarantor_class"), "A guarantee needs an amount.")
         if (rows := np.flatnonzero(book.numbers("guarantee_amount") > 0)).size:
-            items = book.at(rows)
+            items = book.take(rows)
             yield value_guarantees(items, items, rulebook, standardised[rows], work, rows) | {"row": rows}
 
 
-def _mortgages(book: Book, rulebook: Rulebook, work: Workings, stated: list[Columns]) -> list[Columns]:
+def _mortgages(book: TableView, rulebook: Rulebook, work: Workings, stated: list[Columns]) -> list[Columns]:
     """`property_value` as IRB collateral, unless the row has property among its collateral, which may be the same.
 
     A retail mortgage's own LGD and its floor already reflect the property.
@@ -81,36 +87,34 @@ def _mortgages(book: Book, rulebook: Rulebook, work: Workings, stated: list[Colu
     if not secured.any():
         return []
     rows = np.flatnonzero(secured)
-    mortgages = book.at(rows)
+    mortgages = book.take(rows)
     value = np.maximum(mortgages.numbers("property_value") - mortgages.numbers("prior_liens", 0), 0)
     kind = np.full(rows.size, _PROPERTY, dtype=np.int8)
-    items = mortgages.seen_as({}).with_columns(collateral_type=kind, collateral_value=value)
+    items = mortgages.rename({}).overlay(collateral_type=kind, collateral_value=value)
     return [value_collateral(items, mortgages, rulebook, mortgages.nowhere()) | {"row": rows}]
 
 
 def _table_protections(
-    book: Book,
+    book: TableView,
     rulebook: Rulebook,
     work: Workings,
     standardised: Bools,
     table: ProtectionTable,
-    scope: Scope,
+    context: Context,
 ) -> list[Columns]:
     batches = []
-    with about("protections", scope) as findings:
-        findings.ids = table.records.table["protection_id"]
-        records = table_book(table.records, findings)
-        is_collateral = records.given("collateral_value")[table.record]
-        for collateral in (True, False):
-            at = np.flatnonzero(is_collateral == collateral)
-            if not at.size:
-                continue
-            record, rows = table.record[at], table.row[at]
-            valued = (records.at(record), book.at(rows), rulebook, standardised[rows])
-            batch = value_collateral(*valued) if collateral else value_guarantees(*valued, work, rows)
-            batch |= {"row": rows, "item": table.item[at], "record": record}
-            if records.has("basket_rank"):
-                batch["basket_rank"] = table.records.numbers("basket_rank")[record]
-                batch["lower_ranks_covered"] = table.records.flags("lower_ranks_covered")[record]
-            batches.append(batch)
+    records = table.records
+    is_collateral = records.given("collateral_value")[table.record]
+    for collateral in (True, False):
+        at = np.flatnonzero(is_collateral == collateral)
+        if not at.size:
+            continue
+        record, rows = table.record[at], table.row[at]
+        valued = (records.take(record), book.take(rows), rulebook, standardised[rows])
+        batch = value_collateral(*valued) if collateral else value_guarantees(*valued, work, rows)
+        batch |= {"row": rows, "item": table.item[at], "record": record}
+        if records.has("basket_rank"):
+            batch["basket_rank"] = records.numbers("basket_rank")[record]
+            batch["lower_ranks_covered"] = records.flags("lower_ranks_covered")[record]
+        batches.append(batch)
     return batches

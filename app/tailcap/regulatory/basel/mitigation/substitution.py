@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Ints
-from tailcap.regulatory.basel import formulas
+from tailcap.credit import irb as formulas
+from tailcap.credit.vasicek import conditional_pd
+from tailcap.numerics.arrays import Bools, Ints
 from tailcap.regulatory.basel.approaches import STANDARDISED
 from tailcap.regulatory.basel.irb.weights import weight_of
 from tailcap.regulatory.basel.rulebook import Rulebook
@@ -54,7 +55,7 @@ def _put_modelled(links: Workings, at: Ints, work: Workings, rulebook: Rulebook,
         return
     rows, maturity = links.get("row", at), links.get("double_default_maturity", at)
     own_pd = work.get("pd", rows)
-    unexpected = formulas.conditional_pd(own_pd, work.get("correlation", rows)) - own_pd
+    unexpected = conditional_pd(own_pd, work.get("correlation", rows), formulas.CONFIDENCE) - own_pd
     k = lgd * unexpected * formulas.maturity_adjustment(np.minimum(pd, own_pd), maturity)
     joint = weight_of(np.maximum(k, 0) * (rule.value[0] + rule.value[1] * pd), scaling)
     lower = joint < weight

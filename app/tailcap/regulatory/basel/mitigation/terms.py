@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats
-from tailcap.regulatory.basel.book import Book
+from tailcap.numerics.arrays import Bools, Floats
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.standardised.countries import currencies
 from tailcap.regulatory.basel.workings import share_of
+from tailcap.tables.view import TableView
 
 HAIRCUT_DAYS = 10
 """The holding period for which haircuts are stated."""
@@ -17,7 +17,7 @@ def haircut_scale(holding_days: Floats | float, revaluation_days: Floats | float
     return scale
 
 
-def in_other_currency(items: Book, exposures: Book, rulebook: Rulebook, column: str) -> Bools:
+def in_other_currency(items: TableView, exposures: TableView, rulebook: Rulebook, column: str) -> Bools:
     if not items.has(column):
         return items.nowhere()
     differs: Bools = items.given(column) & (items.codes(column) != currencies(exposures, rulebook))
@@ -25,7 +25,7 @@ def in_other_currency(items: Book, exposures: Book, rulebook: Rulebook, column: 
 
 
 def maturity_factor(
-    items: Book, exposures: Book, rulebook: Rulebook, term: Floats, original: str
+    items: TableView, exposures: TableView, rulebook: Rulebook, term: Floats, original: str
 ) -> tuple[Floats, Bools]:
     """The share of a protection that counts, given its remaining `term`, and whether it ends before its exposure."""
     timed = ~np.isnan(term)

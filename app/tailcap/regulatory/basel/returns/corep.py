@@ -5,12 +5,12 @@ from itertools import count
 
 import polars as pl
 
+from tailcap.credit.day_counts import ACT_365
 from tailcap.regulatory.basel.returns import lines
 from tailcap.regulatory.basel.returns.grid import ALL, Figure, Grid, Line
 from tailcap.regulatory.basel.returns.lines import STANDARDISED, approach, ead, is_one_of, off, reporting_class
 
 _LAYOUT = "Implementing Regulation (EU) 2021/451, Annex I: the main rows and columns"
-_DAYS_A_YEAR = 365
 _CCFS = (0, 20, 50, 100)
 
 _net, _moved = pl.col("net"), pl.col("net") * pl.col("substituted")
@@ -93,7 +93,7 @@ C08_01 = Grid(
         Figure("0090", "Exposure after substitution, before conversion factors", _net),
         Figure("0110", "Exposure value", ead),
         lines.mean("0230", "Mean LGD", "lgd"),
-        lines.mean("0250", "Mean maturity in days", "maturity", times=_DAYS_A_YEAR),
+        lines.mean("0250", "Mean maturity in days", "maturity", times=ACT_365),
         *lines.factor_figures("0255", "0256", "0257", "0260"),
         Figure("0280", "Expected loss", pl.col("expected_loss")),
         Figure("0290", "(−) Value adjustments and provisions", -pl.col("provisions"), before=True),

@@ -10,10 +10,13 @@ from typing import TypeVar
 import numpy as np
 import polars as pl
 
-from tailcap.core.arrays import Bools, Floats, Ints, total
-from tailcap.core.problems import NotFoundError
-from tailcap.core.sources import Run, Sources
-from tailcap.core.templates import Sheet, SheetColumn, SheetRow, Template, Unit
+from tailcap.core.errors import NotFoundError
+from tailcap.core.run import AnyRun
+from tailcap.core.sources import Sources
+from tailcap.core.templates import Sheet, SheetColumn, SheetRow, Template
+from tailcap.core.units import Unit
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.sums import total
 from tailcap.regulatory.basel.returns.ledger import before_substitution, ledger
 
 ALL = pl.lit(True)
@@ -60,7 +63,7 @@ class Grid:
     def template(self, name: str, title: str, layout: str) -> Template:
         return Template(name=name, title=title, layout=layout, fill=self.fill, cell_rows=self.cell_rows)
 
-    def fill(self, run: Run, _: Sources) -> list[Sheet]:
+    def fill(self, run: AnyRun, _: Sources) -> list[Sheet]:
         entries = ledger(run)
         sides = {False: entries, True: before_substitution(entries)}
         measures = {figure: _measure(figure, entries) for figure in self.columns}
@@ -80,7 +83,7 @@ class Grid:
             filled.append(Sheet(name=sheet.code, columns=heads, rows=tuple(rows)))
         return filled
 
-    def cell_rows(self, run: Run, _: Sources, sheet: str, row: str, column: str) -> pl.DataFrame:
+    def cell_rows(self, run: AnyRun, _: Sources, sheet: str, row: str, column: str) -> pl.DataFrame:
         """Each exposure's `value`, which add up to the cell; or for a mean its `value` and `weight`."""
         line, figure = named(self.rows, row, "row"), named(self.columns, column, "column")
         if not line.has(figure):

@@ -2,7 +2,8 @@
 
 import polars as pl
 
-from tailcap.core.sources import Run
+from tailcap.core.run import AnyRun
+from tailcap.portfolio.table import Portfolio
 
 _OF_PART = ("part", "share", "approach", "reporting_class", "ead", "pd", "lgd", "maturity", "risk_weight", "rwa")
 _OF_ROW = ("id", "defaulted", "sme", "ccf", "sme_factor", "infrastructure_factor", "credit_quality_step")
@@ -10,7 +11,7 @@ _AMOUNTS = ("drawn", "undrawn", "provisions")
 _MOVING = ("approach", "reporting_class", "pd")
 
 
-def ledger(run: Run) -> pl.DataFrame:
+def ledger(run: AnyRun) -> pl.DataFrame:
     """`approach`, `reporting_class` and `pd` are those after substitution, and `from_…` those before it."""
     return run.memo("basel ledger", lambda: _entries(_parts(run)))
 
@@ -19,11 +20,13 @@ def before_substitution(entries: pl.DataFrame) -> pl.DataFrame:
     return entries.with_columns(**{name: pl.col(f"from_{name}") for name in _MOVING})
 
 
-def _parts(run: Run) -> pl.DataFrame:
+def _parts(run: AnyRun) -> pl.DataFrame:
     """The stored parts, and each undivided row as a part of itself."""
     rows, parts = run.tables["rows"], run.tables["parts"]
     modelled = [pl.lit(None, pl.Float64).alias(name) for name in ("pd", "lgd", "maturity") if name not in rows.columns]
-    rows = rows.with_columns(*modelled, obligor_id=run.portfolio().obligor_ids()).with_row_index("row", offset=1)
+    rows = rows.with_columns(*modelled, obligor_id=Portfolio.from_run(run).obligor_ids()).with_row_index(
+        "row", offset=1
+    )
     figures = ["row", *_OF_PART, "expected_loss"]
     whole = rows.with_columns(part=pl.lit("own", parts["part"].dtype), share=1.0).select(figures)
     parts = pl.concat([whole.join(parts, "row", "anti"), parts.select(figures)]).sort("row", maintain_order=True)

@@ -5,7 +5,7 @@ from itertools import pairwise
 
 import polars as pl
 
-from tailcap.core.templates import Unit
+from tailcap.core.units import Unit
 from tailcap.regulatory.basel.obligors import IRB_CLASSES, STANDARDISED_CLASSES
 from tailcap.regulatory.basel.returns.grid import ALL, Figure, Line
 

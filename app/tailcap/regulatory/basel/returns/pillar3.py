@@ -5,11 +5,12 @@ from string import ascii_lowercase
 
 import polars as pl
 
-from tailcap.core.problems import NotFoundError
-from tailcap.core.sources import Run, Sources
+from tailcap.core.errors import NotFoundError
+from tailcap.core.run import AnyRun
+from tailcap.core.sources import Sources
 from tailcap.core.templates import Sheet, SheetColumn, SheetRow, Template
+from tailcap.credit.irb import CAPITAL_RATIO
 from tailcap.regulatory.basel.bank import other_rwa
-from tailcap.regulatory.basel.formulas import CAPITAL_RATIO
 from tailcap.regulatory.basel.parameters import OtherRisks
 from tailcap.regulatory.basel.returns import lines
 from tailcap.regulatory.basel.returns.grid import ALL, Figure, Grid, Line, contributions, named
@@ -90,8 +91,8 @@ _OV1_COLUMNS = (
 _FLOOR_FACTOR_ROW = "26"
 
 
-def _overview(run: Run) -> dict[str, float]:
-    result, others = run.result, other_rwa(OtherRisks.model_validate(run.parameters["other_risks"]))
+def _overview(run: AnyRun) -> dict[str, float]:
+    result, others = run.result_json, other_rwa(OtherRisks.model_validate(run.parameters_json["other_risks"]))
     figures = {
         "1": result["credit_rwa"],
         **{code: result["approaches"].get(name, {"rwa": 0.0})["rwa"] for code, name in _APPROACHES.items()},
@@ -108,11 +109,11 @@ def _overview(run: Run) -> dict[str, float]:
     return figures
 
 
-def _previous(run: Run, sources: Sources) -> Run | None:
-    return None if run.parameters["previous"] is None else sources.run(run.parameters["previous"]["run_id"])
+def _previous(run: AnyRun, sources: Sources) -> AnyRun | None:
+    return None if run.parameters_json["previous"] is None else sources.run(run.parameters_json["previous"]["run_id"])
 
 
-def _fill_ov1(run: Run, sources: Sources) -> list[Sheet]:
+def _fill_ov1(run: AnyRun, sources: Sources) -> list[Sheet]:
     now, earlier = _overview(run), _previous(run, sources)
     capital = {code: CAPITAL_RATIO * rwa for code, rwa in now.items() if code != _FLOOR_FACTOR_ROW}
     columns = {"a": now, "b": {} if earlier is None else _overview(earlier), "c": capital}
@@ -123,7 +124,7 @@ def _fill_ov1(run: Run, sources: Sources) -> list[Sheet]:
     return [Sheet(name="OV1", columns=_OV1_COLUMNS, rows=tuple(row for row in rows if row.cells))]
 
 
-def _ov1_rows(run: Run, sources: Sources, sheet: str, row: str, column: str) -> pl.DataFrame:
+def _ov1_rows(run: AnyRun, sources: Sources, sheet: str, row: str, column: str) -> pl.DataFrame:
     """The exposures behind a cell. What has none, such as another risk, is one line without an id."""
     named([Line("OV1", "OV1", ALL)], sheet, "sheet")
     scale = {"a": 1.0, "b": 1.0, "c": CAPITAL_RATIO}

@@ -1,8 +1,8 @@
 """Basel I: the Capital Accord of July 1988."""
 
+from tailcap.credit.countries import EEA_OR_OECD
 from tailcap.regulatory.basel.rules import shapes
 from tailcap.regulatory.basel.rules.shapes import Citing
-from tailcap.regulatory.countries import EEA_OR_OECD
 
 text = Citing("Basel I, ")
 _MEMBERS = (EEA_OR_OECD - {"BG", "CY", "HR", "LI", "MT", "RO"}) | {"SA"}

@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats
-from tailcap.regulatory.basel.book import MISSING, Book, Codes, or_zero
+from tailcap.numerics.arrays import MISSING, Bools, Codes, Floats, or_zero
 from tailcap.regulatory.basel.obligors import CLASS, SHORT_TERM_STEP, is_corporate, is_slotted
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.shapes import RatedWeights
 from tailcap.regulatory.basel.standardised.counterparties import counterparty_weights
 from tailcap.regulatory.basel.standardised.steps import by_step, own_steps
 from tailcap.regulatory.basel.workings import ROUNDING, Traced
+from tailcap.tables.view import TableView
 
 _ISSUER_COLUMNS = ("exposure_class", "sovereign_rating", "country", "currency", "local_currency", "scra_grade")
 _ISSUER = {name: name for name in (*_ISSUER_COLUMNS, "obligor_cet1_ratio", "obligor_leverage_ratio")}
 
 
-def put_specialised(book: Book, rulebook: Rulebook, rules: RatedWeights, weight: Traced) -> None:
+def put_specialised(book: TableView, rulebook: Rulebook, rules: RatedWeights, weight: Traced) -> None:
     """Project, object and commodity finance without an issue rating."""
     rule = rules.specialised
     if rule is None or not book.has("specialised_lending", "slot"):
@@ -28,14 +28,16 @@ def put_specialised(book: Book, rulebook: Rulebook, rules: RatedWeights, weight:
     book.warn("specialised_unknown", message, unrated & is_slotted(book) & ~book.given("specialised_lending"))
     project = unrated & book.among("specialised_lending", "project")
     book.require("project_phase", project, "An unrated project's weight depends on its phase.")
-    by_phase = book.chosen("project_phase", rule.value)
+    by_phase = book.lookup("project_phase", rule.value)
     if rulebook.rules.infrastructure_factor is not None:  # the weight for high quality excludes that factor
         by_phase[book.flags("infrastructure") & book.among("project_phase", "high_quality")] = rule.value["operational"]
-    weights = np.where(project, by_phase, book.chosen("specialised_lending", rule.value))
+    weights = np.where(project, by_phase, book.lookup("specialised_lending", rule.value))
     weight.put(unrated & ~np.isnan(weights), weights, rulebook.cite("specialised lending", rule))
 
 
-def put_short_term_issues(book: Book, rulebook: Rulebook, rules: RatedWeights, weight: Traced, classes: Codes) -> None:
+def put_short_term_issues(
+    book: TableView, rulebook: Rulebook, rules: RatedWeights, weight: Traced, classes: Codes
+) -> None:
     if not book.has(SHORT_TERM_STEP):
         return
     rows = book.given(SHORT_TERM_STEP) & (is_corporate(book) | book.among("exposure_class", "institution"))
@@ -44,7 +46,7 @@ def put_short_term_issues(book: Book, rulebook: Rulebook, rules: RatedWeights, w
     classes[rows] = CLASS["short_term"]
 
 
-def put_covered_bonds(book: Book, rulebook: Rulebook, rules: RatedWeights, weight: Traced, classes: Codes) -> None:
+def put_covered_bonds(book: TableView, rulebook: Rulebook, rules: RatedWeights, weight: Traced, classes: Codes) -> None:
     rows = book.among("instrument", "covered_bond")
     if rules.covered_bond is None or rules.unrated_covered_bond is None or not rows.any():
         return
@@ -56,13 +58,13 @@ def put_covered_bonds(book: Book, rulebook: Rulebook, rules: RatedWeights, weigh
     classes[rows] = CLASS["covered_bond"]
     unrated = rows & (step == MISSING)
     if unrated.any():
-        issuers = counterparty_weights(book.where(unrated).seen_as(_ISSUER | {"rating": "issuer_rating"}), rulebook)
+        issuers = counterparty_weights(book.where(unrated).rename(_ISSUER | {"rating": "issuer_rating"}), rulebook)
         table = rules.unrated_covered_bond.value
         weights = np.interp(issuers.values, list(table), list(table.values()))
         weight.fill(unrated, Traced(weights, rulebook.cite("covered bond, by its issuer", rules.unrated_covered_bond)))
 
 
-def equity_weights(book: Book, rulebook: Rulebook) -> Traced:
+def equity_weights(book: TableView, rulebook: Rulebook) -> Traced:
     rules = rulebook.rules.standardised
     speculative = book.among("equity_category", "speculative")
     weight = Traced.blank(book.size)
@@ -82,7 +84,7 @@ def equity_weights(book: Book, rulebook: Rulebook) -> Traced:
     return weight
 
 
-def defaulted_weights(book: Book, rulebook: Rulebook, ccf: Floats, unsecured: Floats) -> Traced:
+def defaulted_weights(book: TableView, rulebook: Rulebook, ccf: Floats, unsecured: Floats) -> Traced:
     """Of the unsecured part. `unsecured` is its exposure value, net of provisions."""
     rules = rulebook.rules.standardised
     weight = Traced.blank(book.size)

@@ -4,17 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats
 from tailcap.core.rules import Rule
+from tailcap.credit.countries import text_code
+from tailcap.numerics.arrays import MISSING, Bools, Codes, Floats, or_zero
 from tailcap.portfolio.columns.basel import EXPOSURE_CLASSES
 from tailcap.regulatory.basel import obligors
-from tailcap.regulatory.basel.book import MISSING, Book, Codes, or_zero, text_code
 from tailcap.regulatory.basel.conversion import standardised_ccf
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.shapes import ClubWeights, RatedWeights, ScraRules
 from tailcap.regulatory.basel.standardised.countries import currencies, in_eea_currency, in_local_currency
 from tailcap.regulatory.basel.standardised.steps import by_step, own_steps, steps
 from tailcap.regulatory.basel.workings import Traced, exceeds
+from tailcap.tables.view import TableView
 
 _REPORTED_AS = {"central_bank": "sovereign", "insurer": "corporate"} | dict.fromkeys(
     ("retail_mortgage", "retail_qrre", "retail_other"), "retail"
@@ -24,18 +25,18 @@ _SOVEREIGN = ("sovereign", "central_bank")
 _PUBLIC = ("regional_government", "public_sector")
 
 
-def counterparty_classes(book: Book) -> Codes:
+def counterparty_classes(book: TableView) -> Codes:
     return _CLASSES.take(book.codes("exposure_class"))
 
 
-def counterparty_weights(book: Book, rulebook: Rulebook) -> Traced:
+def counterparty_weights(book: TableView, rulebook: Rulebook) -> Traced:
     """NaN for equity and other assets, which have no obligor."""
     rules = rulebook.rules.standardised.obligors
     if isinstance(rules, ClubWeights):
         return _by_membership(book, rulebook, rules)
     public, listed = book.among("exposure_class", *_PUBLIC), book.flags("treated_as_sovereign")
     development = book.among("exposure_class", "development_bank")
-    kinds: tuple[tuple[Bools, Callable[[Book, Rulebook, RatedWeights], Traced]], ...] = (
+    kinds: tuple[tuple[Bools, Callable[[TableView, Rulebook, RatedWeights], Traced]], ...] = (
         (book.among("exposure_class", *_SOVEREIGN) | (public & listed), _sovereigns),
         (public & ~listed, _public_sector),
         (development & ~listed, _development_banks),
@@ -52,10 +53,10 @@ def counterparty_weights(book: Book, rulebook: Rulebook) -> Traced:
     return weight
 
 
-def beyond_retail(book: Book, rulebook: Rulebook, rules: RatedWeights) -> Bools:
+def beyond_retail(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> Bools:
     """Retail rows whose group owes more than the class allows."""
 
-    def converted(whole: Book) -> Floats:
+    def converted(whole: TableView) -> Floats:
         counted, undrawn = obligors.is_retail(whole) & ~obligors.is_home_loan(whole), whole.numbers("undrawn", 0)
         ccf = standardised_ccf(whole.muted(), rulebook, counted & (undrawn > 0)).values
         return obligors.group_totals(whole, np.where(counted, whole.numbers("drawn", 0) + or_zero(ccf) * undrawn, 0))
@@ -64,16 +65,16 @@ def beyond_retail(book: Book, rulebook: Rulebook, rules: RatedWeights) -> Bools:
     if not retail.any():
         return retail
     owed = (
-        book.across(f"retail under {rulebook.regime}", converted)
+        book.across_table(f"retail under {rulebook.regime}", converted)
         if rules.retail_limit_counts_undrawn
-        else book.across("owed", obligors.owed)
+        else book.across_table("owed", obligors.owed)
     )
     if not (retail & (owed > 0)).any():
         return book.nowhere()
     return retail & exceeds(owed, rules.retail_limit.value / rulebook.euros("The retail limit"))
 
 
-def _sovereigns(book: Book, rulebook: Rulebook, rules: RatedWeights) -> Traced:
+def _sovereigns(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> Traced:
     own, state = own_steps(book), steps(book, "sovereign_rating")
     step = np.where((state != MISSING) & ((own == MISSING) | book.among("exposure_class", *_PUBLIC)), state, own)
     weight = Traced(by_step(rules.sovereign, step), rulebook.cite("sovereign", rules.sovereign))
@@ -87,7 +88,7 @@ def _sovereigns(book: Book, rulebook: Rulebook, rules: RatedWeights) -> Traced:
     return weight
 
 
-def _public_sector(book: Book, rulebook: Rulebook, rules: RatedWeights) -> Traced:
+def _public_sector(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> Traced:
     step = own_steps(book)
     weight = Traced(by_step(rules.public_sector, step), rulebook.cite("public sector", rules.public_sector))
     settled = Traced.blank(book.size)
@@ -107,14 +108,14 @@ def _public_sector(book: Book, rulebook: Rulebook, rules: RatedWeights) -> Trace
     return weight
 
 
-def _development_banks(book: Book, rulebook: Rulebook, rules: RatedWeights) -> Traced:
+def _development_banks(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> Traced:
     step, table = own_steps(book), rules.development_bank or rules.bank
     weight = Traced(by_step(table, step), rulebook.cite("development bank", table))
     _put_by_sovereign(book, rulebook, rules, weight, (step == MISSING) & (rules.development_bank is None))
     return weight
 
 
-def _banks(book: Book, rulebook: Rulebook, rules: RatedWeights) -> Traced:
+def _banks(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> Traced:
     step = own_steps(book)
     unrated = step == MISSING
     weight = Traced(by_step(rules.bank, step), rulebook.cite("bank", rules.bank))
@@ -139,7 +140,7 @@ def _banks(book: Book, rulebook: Rulebook, rules: RatedWeights) -> Traced:
 
 
 def _put_graded(
-    book: Book,
+    book: TableView,
     rulebook: Rulebook,
     rules: RatedWeights,
     scra: Rule[ScraRules],
@@ -166,7 +167,7 @@ def _put_graded(
         _raise_to_sovereign(book, rulebook, rules, weight, foreign, scra)
 
 
-def _corporates(book: Book, rulebook: Rulebook, rules: RatedWeights) -> Traced:
+def _corporates(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> Traced:
     step = own_steps(book)
     weight = Traced(by_step(rules.corporate, step), rulebook.cite("corporate", rules.corporate))
     _raise_to_sovereign(book, rulebook, rules, weight, step == MISSING, rules.unrated_sovereign_floor)
@@ -176,7 +177,7 @@ def _corporates(book: Book, rulebook: Rulebook, rules: RatedWeights) -> Traced:
     return weight
 
 
-def _retail(book: Book, rulebook: Rulebook, rules: RatedWeights) -> Traced:
+def _retail(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> Traced:
     weight = Traced(np.full(book.size, rules.retail.value), rulebook.cite("retail", rules.retail))
     for flag, rule in (("transactor", rules.transactor), ("salary_backed", rules.salary_backed)):
         if rule is not None:
@@ -192,23 +193,25 @@ def _retail(book: Book, rulebook: Rulebook, rules: RatedWeights) -> Traced:
     return weight
 
 
-def _put_by_sovereign(book: Book, rulebook: Rulebook, rules: RatedWeights, weight: Traced, rows: Bools) -> None:
+def _put_by_sovereign(book: TableView, rulebook: Rulebook, rules: RatedWeights, weight: Traced, rows: Bools) -> None:
     if rows.any():
         message = "The weight follows the sovereign's rating, which is missing, so the sovereign counts as unrated."
-        book.warn("sovereign_unrated", message, rows & ~book.given("sovereign_rating"))
+        book.warn("sovereign_unrated", message, rows & ~(book.codes("sovereign_rating") != MISSING))
         weights = by_step(rules.by_sovereign, steps(book, "sovereign_rating"))
         weight.put(rows, weights, rulebook.cite("by the sovereign's rating", rules.by_sovereign))
 
 
 def _raise_to_sovereign(
-    book: Book, rulebook: Rulebook, rules: RatedWeights, weight: Traced, rows: Bools, rule: Rule[object] | None
+    book: TableView, rulebook: Rulebook, rules: RatedWeights, weight: Traced, rows: Bools, rule: Rule[object] | None
 ) -> None:
     if rule is not None and book.has("sovereign_rating"):
         floor = by_step(rules.sovereign, steps(book, "sovereign_rating"))
-        weight.raise_to(rows & book.given("sovereign_rating"), floor, rulebook.cite("no less than its sovereign", rule))
+        weight.raise_to(
+            rows & (book.codes("sovereign_rating") != MISSING), floor, rulebook.cite("no less than its sovereign", rule)
+        )
 
 
-def _by_membership(book: Book, rulebook: Rulebook, rules: ClubWeights) -> Traced:
+def _by_membership(book: TableView, rulebook: Rulebook, rules: ClubWeights) -> Traced:
     sovereign, bank = book.among("exposure_class", *_SOVEREIGN), book.among("exposure_class", "institution")
     public = book.among("exposure_class", *_PUBLIC)
     short_bank = bank & (

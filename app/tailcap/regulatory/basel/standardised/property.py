@@ -4,13 +4,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats
 from tailcap.core.rules import Rule
-from tailcap.regulatory.basel.book import Book
+from tailcap.numerics.arrays import Bools, Floats
 from tailcap.regulatory.basel.obligors import is_individual, is_retail
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.shapes import Bands, PropertyRules, RatedWeights, Split
 from tailcap.regulatory.basel.workings import ROUNDING, Traced, share_of
+from tailcap.tables.view import TableView
 
 _NEEDS_VALUE = "The weight depends on the property's value."
 _OR_UNSECURED = "Give property_value, or set property_qualifies to false."
@@ -31,7 +31,7 @@ class Slice:
 class Mortgages:
     """Weighs the rows of one kind of property. `weight` starts as the borrower's, and ends as that of the rest."""
 
-    def __init__(self, book: Book, rulebook: Rulebook, use: str, weight: Traced, nominal: Floats) -> None:
+    def __init__(self, book: TableView, rulebook: Rulebook, use: str, weight: Traced, nominal: Floats) -> None:
         self.book, self.rulebook, self.use, self.weight, self.nominal = book, rulebook, use, weight, nominal
         self.general = rulebook.rules.standardised
         self.rules: PropertyRules = getattr(self.general, use)

@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from tailcap.core.arrays import Bools, Floats
+from tailcap.numerics.arrays import MISSING, Array, Bools, Codes, Floats, or_zero
 from tailcap.regulatory.basel import obligors
-from tailcap.regulatory.basel.book import MISSING, Array, Book, Codes, or_zero
 from tailcap.regulatory.basel.conversion import standardised_ccf
 from tailcap.regulatory.basel.obligors import CLASS
 from tailcap.regulatory.basel.rulebook import Rulebook
@@ -19,9 +18,10 @@ from tailcap.regulatory.basel.standardised.countries import currencies
 from tailcap.regulatory.basel.standardised.property import Mortgages, Slice
 from tailcap.regulatory.basel.standardised.steps import own_steps
 from tailcap.regulatory.basel.workings import Traced, Workings
+from tailcap.tables.view import TableView
 
 
-def put_weights(book: Book, rulebook: Rulebook, work: Workings, *, inside_floor: bool) -> Bools:
+def put_weights(book: TableView, rulebook: Rulebook, work: Workings, *, inside_floor: bool) -> Bools:
     """Returns the rows whose class leaves them open to a supporting factor.
 
     A later step overrides an earlier one, so the classes come in rising order of precedence.
@@ -49,9 +49,9 @@ def put_weights(book: Book, rulebook: Rulebook, work: Workings, *, inside_floor:
     if by_provisions.any():
         unsecured = ead * (1 - slices[0].share) if slices else ead
         rows = book.where(by_provisions)
-        ccf = work.get("ccf", rows.places)
+        ccf = work.get("ccf", rows.rows)
         weight.fill(by_provisions, claims.defaulted_weights(rows, rulebook, ccf, unsecured[by_provisions]))
-        work.put(book.places, by_provisions=by_provisions)
+        work.put(book.rows, by_provisions=by_provisions)
     classes[in_default] = rest_classes[in_default] = CLASS["default"]
     _put_assets(book, rulebook, weight)
     if rules.high_risk is not None:
@@ -61,7 +61,7 @@ def put_weights(book: Book, rulebook: Rulebook, work: Workings, *, inside_floor:
         risky = risky | (book.among("exposure_class", "equity") & book.among("equity_category", "speculative"))
         classes[risky] = rest_classes[risky] = CLASS["high_risk"]
     work.put(
-        book.places,
+        book.rows,
         weight=weight.values,
         weight_rule=weight.why,
         reporting_class=classes,
@@ -70,12 +70,12 @@ def put_weights(book: Book, rulebook: Rulebook, work: Workings, *, inside_floor:
     )
     for name, each in zip(("secured", "upper"), slices, strict=False):
         columns: dict[str, Array] = {"share": each.share, "weight": each.weight.values, "rule": each.weight.why}
-        work.put(book.places, **{f"{name}_{figure}": values for figure, values in columns.items()})
+        work.put(book.rows, **{f"{name}_{figure}": values for figure, values in columns.items()})
     eligible: Bools = ~(risky | junior) & (classes != CLASS["short_term"])
     return eligible
 
 
-def _put_amounts(book: Book, rulebook: Rulebook, work: Workings, inside_floor: bool) -> tuple[Floats, Floats]:
+def _put_amounts(book: TableView, rulebook: Rulebook, work: Workings, inside_floor: bool) -> tuple[Floats, Floats]:
     """The nominal amount and the exposure value, both net of provisions, which come off what is drawn first."""
     drawn, undrawn = book.numbers("drawn"), book.numbers("undrawn", 0)
     needed = undrawn > 0
@@ -89,12 +89,12 @@ def _put_amounts(book: Book, rulebook: Rulebook, work: Workings, inside_floor: b
         ignored = needed & book.given("ccf") & (not inside_floor)
         book.warn("ccf_ignored", "ccf is ignored: the standardised approach takes the regime's.", ignored)
         nominal, ead = drawn + undrawn, drawn + or_zero(ccf.values) * undrawn
-        work.put(book.places, ccf=ccf.values, ccf_rule=ccf.why)
-    work.put(book.places, nominal=nominal, ead=ead)
+        work.put(book.rows, ccf=ccf.values, ccf_rule=ccf.why)
+    work.put(book.rows, nominal=nominal, ead=ead)
     return nominal, ead
 
 
-def _ordinary(book: Book, rulebook: Rulebook) -> tuple[Traced, Codes]:
+def _ordinary(book: TableView, rulebook: Rulebook) -> tuple[Traced, Codes]:
     """The weights and classes of performing, senior claims without property."""
     rules = rulebook.rules.standardised.obligors
     weight, classes = counterparty_weights(book, rulebook), counterparty_classes(book)
@@ -106,7 +106,7 @@ def _ordinary(book: Book, rulebook: Rulebook) -> tuple[Traced, Codes]:
     return weight, classes
 
 
-def _secured_on_property(book: Book) -> Bools:
+def _secured_on_property(book: TableView) -> Bools:
     typed = book.given("property_type")
     hinted = (book.given("property_value") | book.flags("adc")) & ~book.among("exposure_class", "equity", "other")
     book.require("property_type", hinted, "Residential and commercial property have different weights.")
@@ -114,7 +114,7 @@ def _secured_on_property(book: Book) -> Bools:
 
 
 def _weigh_property(
-    book: Book,
+    book: TableView,
     rulebook: Rulebook,
     rows: Bools,
     in_default: Bools,
@@ -143,13 +143,13 @@ def _weigh_property(
             all_rows.share[at] = own.share
             all_rows.weight.fill(these, own.weight)
         ratio = mortgages.loan_to_value
-        work.put(mortgages.book.places, loan_to_value=np.where(np.isinf(ratio), np.nan, ratio))
+        work.put(mortgages.book.rows, loan_to_value=np.where(np.isinf(ratio), np.nan, ratio))
     while slices and not slices[-1].share.any():
         slices.pop()
     return slices, whole
 
 
-def _raise_for_currency(book: Book, rulebook: Rulebook, rows: Bools, weights: tuple[Traced, ...]) -> None:
+def _raise_for_currency(book: TableView, rulebook: Rulebook, rows: Bools, weights: tuple[Traced, ...]) -> None:
     rule = rulebook.rules.standardised.currency_mismatch
     if rule is None or not book.has("income_currency"):
         return
@@ -161,14 +161,14 @@ def _raise_for_currency(book: Book, rulebook: Rulebook, rows: Bools, weights: tu
         weight.raise_to(rows, raised, rulebook.cite("raised for a currency mismatch", rule))
 
 
-def _put_assets(book: Book, rulebook: Rulebook, weight: Traced) -> None:
+def _put_assets(book: TableView, rulebook: Rulebook, weight: Traced) -> None:
     equity, other = book.among("exposure_class", "equity"), book.among("exposure_class", "other")
     if equity.any():
         weight.fill(equity, claims.equity_weights(book.where(equity), rulebook))
     if other.any():
         rule = rulebook.rules.standardised.other_assets
         weight.put(
-            other, book.chosen("other_asset", rule.value, rule.value["other"]), rulebook.cite("other asset", rule)
+            other, book.lookup("other_asset", rule.value, rule.value["other"]), rulebook.cite("other asset", rule)
         )
 
 
@@ -177,7 +177,7 @@ def _in_floor_relief(rulebook: Rulebook) -> bool:
     return bool(floor and floor.relief_ends and rulebook.year("The output floor") <= floor.relief_ends.value)
 
 
-def _lower_unrated_corporates(book: Book, rulebook: Rulebook, weight: Traced) -> None:
+def _lower_unrated_corporates(book: TableView, rulebook: Rulebook, weight: Traced) -> None:
     floor = rulebook.rules.floor
     if floor is None or floor.unrated_corporate is None or floor.unrated_corporate_pd is None:
         return

@@ -5,9 +5,10 @@ from dataclasses import dataclass
 
 import polars as pl
 
-from tailcap.core.arrays import total
-from tailcap.core.sources import Run, Sources, not_found
+from tailcap.core.run import AnyRun
+from tailcap.core.sources import Sources, not_found
 from tailcap.core.templates import Sheet, SheetColumn, SheetRow, Template
+from tailcap.numerics.sums import total
 from tailcap.regulatory.solvency2.regimes import REGIMES
 
 _LAYOUT = "EIOPA taxonomy 2.8.2, with the rows that 2.10.0 adds for the rules of 2027"
@@ -40,11 +41,11 @@ class Form:
 class Figures:
     """A run's figures as cells."""
 
-    def __init__(self, run: Run) -> None:
+    def __init__(self, run: AnyRun) -> None:
         self.run = run
-        self.rules = REGIMES[run.result["regime"]]
+        self.rules = REGIMES[run.result_json["regime"]]
         self.holdings = run.tables["holdings" if "holdings" in run.tables else "rows"]
-        self.tree = {node["name"]: node for node in run.result["tree"]}
+        self.tree = {node["name"]: node for node in run.result_json["tree"]}
 
     def summed(self, rows: pl.Expr, elsewhere: float = 0.0) -> Cell:
         amounts = self.holdings.with_columns(amount=rows)["amount"]
@@ -63,7 +64,7 @@ class Figures:
 
     def net(self, name: str) -> Cell:
         """The net charge that was given, with the rows' shares scaled to it; else the gross one."""
-        gross, given = self.module(name), (self.run.parameters["net_charges"] or {}).get(name)
+        gross, given = self.module(name), (self.run.parameters_json["net_charges"] or {}).get(name)
         if given is None or given >= self.charge(name):
             return gross
         return Cell(given, gross.rows * (given / self.charge(name)))
@@ -92,13 +93,13 @@ def less(whole: Cell, parts: Sequence[Cell]) -> Cell:
 
 
 def template(name: str, title: str, build: Callable[[Figures], list[Form]]) -> Template:
-    def forms(run: Run) -> list[Form]:
+    def forms(run: AnyRun) -> list[Form]:
         return run.memo(name, lambda: build(Figures(run)))
 
-    def fill(run: Run, sources: Sources) -> list[Sheet]:
+    def fill(run: AnyRun, sources: Sources) -> list[Sheet]:
         return [Sheet(name=form.name, columns=form.columns, rows=tuple(map(_row, form.lines))) for form in forms(run)]
 
-    def cell_rows(run: Run, sources: Sources, sheet: str, row: str, column: str) -> pl.DataFrame:
+    def cell_rows(run: AnyRun, sources: Sources, sheet: str, row: str, column: str) -> pl.DataFrame:
         lines = (line for form in forms(run) if form.name == sheet for line in form.lines if line.code == row)
         cell = next((line.cells[column] for line in lines if column in line.cells), None)
         return _behind(cell or not_found("cell", f"{sheet} {row} {column}"), Figures(run))

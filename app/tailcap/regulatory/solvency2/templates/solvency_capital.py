@@ -28,7 +28,7 @@ def _basic(figures: Figures) -> list[Line]:
         Line(code, label, {"C0030": figures.net(name), "C0040": figures.module(name)}) for code, label, name in _MODULES
     ]
     intangibles = dict.fromkeys(("C0030", "C0040"), figures.module("intangibles"))
-    gross, net = figures.module("bscr"), figures.run.result["net_bscr"]
+    gross, net = figures.module("bscr"), figures.run.result_json["net_bscr"]
     bscr = {"C0030": Cell(net, gross.rows * (net / (figures.charge("bscr") or 1))), "C0040": gross}
     diversification = {
         column: less(bscr[column], [intangibles[column], *(line.cells[column] for line in modules)]) for column in bscr
@@ -53,7 +53,7 @@ def _whole(figures: Figures) -> list[Line]:
         (
             "R0460",
             "Net future discretionary benefits",
-            Cell(figures.run.parameters["future_discretionary_benefits"] or 0.0),
+            Cell(figures.run.parameters_json["future_discretionary_benefits"] or 0.0),
         ),
     )
     return [Line(code, label, {"C0100": cell}) for code, label, cell in cells]

@@ -1,0 +1,127 @@
+"""Collects the warnings and errors of one request, with the rows that they concern."""
+
+from collections.abc import Iterable
+from copy import copy
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+
+from tailcap.core.errors import InputError, Notice, Problem, truncate_for_message
+from tailcap.numerics.arrays import Bools, Ints
+
+_WARNING_EXAMPLES = 5
+_ERROR_EXAMPLES = 50
+
+
+@dataclass
+class _Log:
+    warnings: list[Notice] = field(default_factory=list)
+    errors: list[Problem] = field(default_factory=list)
+    error_count: int = 0
+
+
+class Diagnostics:
+    """A log of warnings and errors about the rows of one table.
+
+    `ids` and `lines` identify the table's rows; without `lines`, rows count from 1. `where` is always a mask over the
+    whole table, and nothing is logged for a mask that selects no row.
+    """
+
+    def __init__(self, ids: pl.Series | None = None, lines: Ints | None = None) -> None:
+        self.ids = ids
+        self.lines = lines
+        self._parameter: str | None = None
+        self._log = _Log()
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        """The warnings so far, each once."""
+        return tuple(self._log.warnings)
+
+    @property
+    def errors(self) -> tuple[Problem, ...]:
+        """Examples of each error so far."""
+        return tuple(self._log.errors)
+
+    @property
+    def error_count(self) -> int:
+        """The number of errors so far, which may be more than `errors` lists."""
+        return self._log.error_count
+
+    def for_rows(self, ids: pl.Series | None, lines: Ints | None = None) -> Self:
+        """Return diagnostics that write to the same log, about rows with these ids and line numbers."""
+        other = copy(self)
+        other.ids, other.lines = ids, lines
+        return other
+
+    def for_table(self, parameter: str) -> Self:
+        """Return diagnostics that write to the same log about a secondary table, and name its request parameter."""
+        other = self.for_rows(None)
+        other._parameter = parameter
+        return other
+
+    def warn(self, code: str, message: str, where: Bools | None = None) -> None:
+        """Log a warning about the request, or about the rows in `where`."""
+        if where is None:
+            notice = Notice(code=code, message=message)
+        elif not np.count_nonzero(where):
+            return
+        else:
+            rows = np.flatnonzero(where)
+            first = rows[:_WARNING_EXAMPLES].tolist()
+            ids = tuple(name for name in map(self._id, first) if name is not None)
+            notice = Notice(code=code, message=message, count=rows.size, rows=tuple(map(self._line, first)), ids=ids)
+        self.add_warnings([notice])
+
+    def add_warnings(self, warnings: Iterable[Notice], origin: str | None = None) -> None:
+        """Log warnings that were made elsewhere, with `origin` and a colon before each message."""
+        prefix = "".join(f"{part}: " for part in (self._parameter and f"In {self._parameter}", origin) if part)
+        for notice in warnings:
+            notice = notice.model_copy(update={"message": prefix + notice.message}) if prefix else notice
+            if notice not in self._log.warnings:
+                self._log.warnings.append(notice)
+
+    def error(
+        self,
+        code: str,
+        message: str,
+        where: Bools | None = None,
+        *,
+        column: str | None = None,
+        parameter: str | None = None,
+        value: object = None,
+        values: pl.Series | NDArray[Any] | None = None,
+        remedy: str | None = None,
+    ) -> None:
+        """Log an error about the request and its `value`, or about the rows in `where` and their `values`.
+
+        It does not raise, so that the caller learns of many errors at once. `raise_errors` raises them.
+        """
+        if where is not None and not np.count_nonzero(where):
+            return
+        places = {"column": column, "parameter": parameter or self._parameter}
+        problem = Problem(code=code, message=message, value=truncate_for_message(value), remedy=remedy, **places)
+        if where is None:
+            self._log.errors.append(problem)
+            self._log.error_count += 1
+            return
+        rows = np.flatnonzero(where)
+        self._log.error_count += rows.size
+        for row in rows[:_ERROR_EXAMPLES].tolist():
+            cell = None if values is None else truncate_for_message(values[row])
+            update = {"row": self._line(row), "id": self._id(row), "value": cell}
+            self._log.errors.append(problem.model_copy(update=update))
+
+    def raise_errors(self) -> None:
+        """Raise InputError if any error was logged. Call it before arithmetic that needs valid input."""
+        if self._log.errors:
+            raise InputError(self._log.errors, self._log.error_count)
+
+    def _line(self, row: int) -> int:
+        return row + 1 if self.lines is None else int(self.lines[row])
+
+    def _id(self, row: int) -> str | None:
+        return None if self.ids is None else truncate_for_message(self.ids[row])

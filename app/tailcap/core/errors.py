@@ -1,0 +1,174 @@
+"""What is wrong with an input, and what was assumed about it."""
+
+from collections.abc import Mapping, Sequence
+from http import HTTPStatus
+from typing import Any, Self, TypeVar
+
+from pydantic import ValidationError
+
+from tailcap.core.schema import Schema
+from tailcap.core.union_errors import Fault, likeliest
+
+_SHOWN_CHARACTERS = 120
+_MOST_ERRORS = 10_000
+_LISTED_ERRORS = 100
+
+
+class Problem(Schema):
+    """One cause of a refusal."""
+
+    code: str
+    """A stable name for the kind of fault, such as `out_of_range`."""
+    message: str
+    row: int | None = None
+    """Counted from 1: the line in an uploaded file, else the position in the table."""
+    id: str | None = None
+    column: str | None = None
+    parameter: str | None = None
+    """The path to a field of the request, such as `correlation.matrix`."""
+    value: str | None = None
+    remedy: str | None = None
+
+    def __str__(self) -> str:
+        places = {"row": self.row, "column": self.column, "parameter": self.parameter, "value": self.value}
+        place = ", ".join(f"{name} {at}" for name, at in places.items() if at is not None)
+        return " ".join(filter(None, [place and f"{place}:", self.message, self.remedy]))
+
+
+class Notice(Schema):
+    """A warning: something that was derived, floored, defaulted or normalised."""
+
+    code: str
+    message: str
+    count: int | None = None
+    """How many rows it touched, if it is about rows."""
+    rows: tuple[int, ...] = ()
+    """The first few of them, counted from 1."""
+    ids: tuple[str, ...] = ()
+
+
+class ProblemDocument(Schema):
+    """Why a request was refused or a run failed (RFC 9457)."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    """The first cause, as one line."""
+    errors: tuple[Problem, ...]
+    """Examples of each cause."""
+    error_count: int
+    """The number of all, which may be more than are listed."""
+    request_id: str | None = None
+
+    @classmethod
+    def of(cls, status: int, problems: Sequence[Problem], count: int | None = None) -> Self:
+        error = InputError(problems, count)
+        title = HTTPStatus(status).phrase
+        return cls(title=title, status=status, detail=str(error), errors=error.problems, error_count=error.count)
+
+
+class InputError(ValueError):
+    """Input that cannot work. `problems` holds examples of each cause, and `count` the number of all."""
+
+    status = 422
+
+    def __init__(self, problems: Sequence[Problem], count: int | None = None) -> None:
+        super().__init__(problems, count)
+        self.problems = tuple(problems)
+        self.count = len(problems) if count is None else count
+
+    def __str__(self) -> str:
+        more = f" ({self.count - 1:,} more)" if self.count > 1 else ""
+        return f"{self.problems[0]}{more}"
+
+    def document(self) -> ProblemDocument:
+        return ProblemDocument.of(self.status, self.problems, self.count)
+
+    @classmethod
+    def of(
+        cls,
+        code: str,
+        message: str,
+        *,
+        parameter: str | None = None,
+        column: str | None = None,
+        value: object = None,
+        remedy: str | None = None,
+    ) -> Self:
+        """An error with a single cause that is not about a row."""
+        return cls(
+            [
+                Problem(
+                    code=code,
+                    message=message,
+                    parameter=parameter,
+                    column=column,
+                    value=truncate_for_message(value),
+                    remedy=remedy,
+                )
+            ]
+        )
+
+    @classmethod
+    def from_validation(cls, error: ValidationError, given: object = None, *, under: str | None = None) -> Self:
+        """Pydantic's errors as problems. `given` is the value that was validated, and `under` its field."""
+        errors = error.errors(include_url=False, include_context=False)[:_MOST_ERRORS]
+        faults = likeliest(errors, given) if given is not None else [Fault(each["loc"], (), each) for each in errors]
+        problems = [
+            Problem(
+                code=_CODES.get(fault.details["type"], "invalid_parameter"),
+                message=_MESSAGES.get(fault.details["type"])
+                or f"{fault.details['msg'].removeprefix('Value error, ').rstrip('.')}.",
+                parameter=truncate_for_message(
+                    ".".join(str(part) for part in (under, *fault.path) if part is not None) or None
+                ),
+                value=None
+                if isinstance(value := fault.details["input"], dict | list | tuple | bytes)
+                else truncate_for_message(value),
+            )
+            for fault in faults[:_LISTED_ERRORS]
+        ]
+        return cls(problems, len(faults))
+
+
+class NotFoundError(InputError):
+    """An id or a name that refers to nothing."""
+
+    status = 404
+
+
+class TooLargeError(InputError):
+    """A body or a file past a limit on its size."""
+
+    status = 413
+
+
+class CancelledError(Exception):
+    """Raised by a job's `progress` to stop a calculation that is no longer wanted."""
+
+
+_MESSAGES = {
+    "extra_forbidden": "There is no such parameter.",
+    "missing": "This parameter is required.",
+    **dict.fromkeys(("tuple_type", "list_type"), "This must be a list, in square brackets."),
+}
+_CODES = {"extra_forbidden": "unknown_parameter", "missing": "missing_parameter", "json_invalid": "invalid_json"}
+
+
+def truncate_for_message(value: object) -> str | None:
+    """A user's value as short text that any encoding and any database can hold."""
+    if value is None:
+        return None
+    text = str(value)[: _SHOWN_CHARACTERS + 1].encode(errors="replace").decode().replace("\0", "?")
+    return text if len(text) <= _SHOWN_CHARACTERS else f"{text[:_SHOWN_CHARACTERS]}…"
+
+
+P = TypeVar("P", bound=Schema)
+
+
+def parse(schema: type[P], given: P | Mapping[str, Any], *, under: str | None = None) -> P:
+    try:
+        return schema.model_validate(given)
+    except ValidationError as error:
+        raise InputError.from_validation(error, given, under=under) from None

@@ -1,0 +1,111 @@
+"""The `correlation` assumption: the factors that obligors share, and how strongly they follow them."""
+
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import polars as pl
+from pydantic import Field, model_validator
+
+from tailcap.core.assumptions import AssumptionKind, Preset
+from tailcap.core.errors import InputError, parse, truncate_for_message
+from tailcap.core.schema import Name, Schema
+from tailcap.tables.cells.notation import normalise_header
+from tailcap.tables.numeric import number_column
+
+MAX_FACTORS = 2000
+_ROUNDING = 1e-8
+
+Coefficient = Annotated[float, Field(ge=-1 - _ROUNDING, le=1 + _ROUNDING)]
+Loading = Annotated[float, Field(ge=-1, le=1)]
+Names = Annotated[tuple[Name, ...], Field(min_length=1, max_length=MAX_FACTORS)]
+Matrix = Annotated[
+    tuple[Annotated[tuple[Coefficient, ...], Field(max_length=MAX_FACTORS)], ...], Field(max_length=MAX_FACTORS)
+]
+
+
+class Correlation(Schema):
+    """A matrix of `sectors`, a matrix of `obligors`, or with no matrix one factor for all."""
+
+    sectors: Names | None = None
+    """The factors, such as industries and countries, that `sector` and `sector_weights` name."""
+    obligors: Names | None = None
+    """The ids of the obligors, for a matrix of their asset returns."""
+    matrix: Matrix | None = None
+    """The correlations, in the order of `sectors` or `obligors`."""
+    loading: Loading | dict[Name, Loading] | Literal["irb"] = "irb"
+    """For a row with no `loading`: one number, one for each sector, or the root of the row's IRB correlation."""
+    volatilities: tuple[Annotated[float, Field(ge=1e-9, le=1e9)], ...] | None = Field(None, max_length=MAX_FACTORS)
+    """Of the sectors' indices. `sector_weights` then weigh the indices, and not their standardised returns."""
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.sectors or self.obligors or ()
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if (self.sectors and self.obligors) or (self.matrix is None) == bool(self.names):
+            raise ValueError("A matrix goes with either sectors or obligors")
+        if len(set(self.names)) < len(self.names):
+            raise ValueError("A name is listed twice")
+        if self.obligors and self.loading != "irb":
+            raise ValueError("A matrix of obligors takes no loading")
+        if isinstance(self.loading, dict) and not (self.sectors and set(self.loading) == set(self.sectors)):
+            raise ValueError("A loading by sector has one entry for each of sectors")
+        if self.volatilities is not None and not (self.sectors and len(self.volatilities) == len(self.sectors)):
+            raise ValueError("volatilities has one entry for each of sectors")
+        if self.matrix is not None:
+            _check_matrix(self.matrix, self.names)
+        return self
+
+
+def _check_matrix(rows: tuple[tuple[float, ...], ...], names: tuple[str, ...]) -> None:
+    if any(len(each) != len(names) for each in (rows, *rows)):
+        raise ValueError(f"{len(names)} names need a matrix of {len(names)} rows and {len(names)} columns")
+    matrix = np.array(rows)
+    if (off := np.flatnonzero(np.abs(matrix.diagonal() - 1) > _ROUNDING)).size:
+        raise ValueError(
+            f"The diagonal must be 1, and that of {truncate_for_message(names[off[0]])} is {matrix[off[0], off[0]]:g}"
+        )
+    if (unequal := np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING)).size:
+        one, other = (truncate_for_message(names[at]) for at in unequal[0])
+        raise ValueError(f"The matrix must be symmetric, and its two entries for {one} and {other} differ")
+
+
+def _from_table(table: pl.DataFrame) -> Correlation:
+    """A square or one of its triangles, in fractions or percent, with the names as headers.
+
+    A first column may name the rows, in any order. Its header is `obligor_id` for a matrix of obligors.
+    """
+    names, kind = table.columns, "sectors"
+    if table.width != table.height:
+        labels = [
+            normalise_header(each) for each in table.to_series().cast(pl.String).str.strip_suffix(".0").fill_null("")
+        ]
+        names, kind = names[1:], "obligors" if normalise_header(names[0]).startswith("obligor") else "sectors"
+        if sorted(labels) != sorted(map(normalise_header, names)) or len(set(labels)) < len(labels):
+            message = "The first column must list the names of the other headers, each once."
+            raise InputError.of("invalid_matrix", message, parameter="correlation")
+        table = table[[labels.index(normalise_header(name)) for name in names]]
+    empty = table.select(names).select(pl.all().is_null()).to_numpy()
+    if (empty & empty.T).any():
+        one, other = (truncate_for_message(names[at]) for at in np.argwhere(empty & empty.T)[0])
+        raise InputError.of("invalid_matrix", f"The entry for {one} and {other} is missing.", parameter="correlation")
+    matrix = np.column_stack([number_column(table, name, empty=0) for name in names])
+    matrix = np.where(empty, matrix.T, matrix) / (100 if (matrix.diagonal() == 100).all() else 1)
+    return parse(Correlation, {kind: names, "matrix": matrix.tolist()}, under="correlation")
+
+
+CORRELATION: AssumptionKind[Correlation] = AssumptionKind(
+    name="correlation",
+    description="The correlations of sectors or of obligors' asset returns, for CreditMetrics.",
+    schema=Correlation,
+    presets={
+        "irb": Preset(
+            Correlation(),
+            "One factor, with the IRB asset correlation of each row's class: Basel II, paragraphs 272, 273 and 328 "
+            "to 330",
+        )
+    },
+    default="irb",
+    from_table=_from_table,
+)

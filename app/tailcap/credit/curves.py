@@ -1,0 +1,206 @@
+"""Zero curves, and the curves by rating on which a bond is valued at the horizon."""
+
+from collections.abc import Callable, Sequence
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+import numpy as np
+import polars as pl
+from pydantic import AfterValidator, Field, model_validator
+
+from tailcap.core.assumptions import AssumptionKind, Preset
+from tailcap.core.errors import InputError, parse, truncate_for_message
+from tailcap.core.schema import Name, Schema
+from tailcap.credit.grades import values_for_ratings
+from tailcap.numerics.arrays import Floats
+from tailcap.tables.cells.notation import normalise_header
+from tailcap.tables.numeric import rates_by_tenor
+
+MAX_YEARS = 200
+MAX_TENORS = 1000
+LOWEST_RATE, HIGHEST_RATE = -0.5, 2.0
+
+Compounding = Literal["annual", "semiannual", "quarterly", "monthly", "continuous"]
+_RISK_FREE_HEADERS = ("riskfree", "riskless", "rf")
+_TIMES_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
+
+
+def _rising(times: tuple[float, ...]) -> tuple[float, ...]:
+    if any(later - earlier < 1e-9 for earlier, later in pairwise(times)):
+        raise ValueError("Each time must be later than the one before")
+    return times
+
+
+Rate = Annotated[float, Field(ge=LOWEST_RATE, le=HIGHEST_RATE)]
+Years = Annotated[float, Field(ge=0, le=MAX_YEARS)]
+Term = Annotated[float, Field(ge=1e-4, le=MAX_YEARS)]
+Times = Annotated[tuple[Years, ...], Field(min_length=1, max_length=MAX_TENORS), AfterValidator(_rising)]
+Rates = Annotated[tuple[Rate, ...], Field(min_length=1, max_length=MAX_TENORS)]
+Discount = Callable[[Floats], Floats]
+"""From payment times to what 1 paid at each is worth. It may add a first axis, such as one for ratings."""
+
+
+def to_continuous(rates: Floats, compounding: Compounding) -> Floats:
+    times = _TIMES_A_YEAR.get(compounding)
+    return rates if times is None else times * np.log1p(rates / times)
+
+
+def from_continuous(rates: Floats, compounding: Compounding) -> Floats:
+    times = _TIMES_A_YEAR.get(compounding)
+    return rates if times is None else times * np.expm1(rates / times)
+
+
+class ZeroCurve(Schema):
+    """Zero rates, linear between the tenors and flat outside them."""
+
+    tenors: Times
+    """In years, rising."""
+    rates: Rates
+    """One for each tenor."""
+    compounding: Compounding = "annual"
+    """Of the rates."""
+
+    @model_validator(mode="after")
+    def _one_rate_a_tenor(self) -> Self:
+        _check_length("rates", self.rates, self.tenors)
+        return self
+
+    def growth(self, times: Floats) -> Floats:
+        """The logarithm of what 1 grows to by each time."""
+        return to_continuous(np.interp(times, self.tenors, self.rates), self.compounding) * times
+
+    def discount(self, times: Floats) -> Floats:
+        return np.exp(-self.growth(times))
+
+    def forward(self, start: Floats, end: Floats) -> Floats:
+        """The rate from each start to its end, in the curve's compounding."""
+        continuous = (self.growth(end) - self.growth(start)) / np.maximum(end - start, 1e-12)
+        # No sound curve has a forward rate near this bound; it keeps the arithmetic finite on one that is not.
+        return from_continuous(np.clip(continuous, -50, 50), self.compounding)
+
+
+class Curves(Schema):
+    """Either `risk_free` with `spreads`, or `forward`. Rates are linear between the tenors and flat outside them."""
+
+    tenors: Times
+    """In years, rising: from today for `risk_free`, and from the horizon for `forward`."""
+    compounding: Compounding = "annual"
+    """Of the rates and the spreads."""
+    risk_free: Rates | None = None
+    """Today's zero rates, one for each tenor."""
+    spreads: dict[Name, Rate | Rates] | None = Field(None, min_length=1, max_length=100)
+    """By rating, added to the risk-free forward rate from the horizon. One number, or one for each tenor, by the
+    term that is left."""
+    forward: dict[Name, Rates] | None = Field(None, min_length=1, max_length=100)
+    """By rating, the zero rates from the horizon, one for each tenor."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        if not (self.risk_free is None) == (self.spreads is None) == (self.forward is not None):
+            raise ValueError("Give either risk_free with spreads, or forward")
+        for name, rates in [("risk_free", self.risk_free), *self._by_rating.items()]:
+            if isinstance(rates, tuple):
+                _check_length(name, rates, self.tenors)
+        return self
+
+    @property
+    def _by_rating(self) -> dict[str, float | tuple[float, ...]]:
+        return {**(self.forward or self.spreads or {})}
+
+    @property
+    def ratings(self) -> tuple[str, ...]:
+        return tuple(self._by_rating)
+
+    def at_horizon(self, ratings: Sequence[str], horizon: float = 1.0) -> Discount:
+        """The value at the horizon, by rating (rows), of 1 paid at each time. What is paid by then counts in full."""
+        own = values_for_ratings(self._by_rating, ratings, "curves")
+
+        def discount(times: Floats) -> Floats:
+            left = np.maximum(times - horizon, 0)
+            return self._discounted(own, self._risk_free_forward(horizon, left), left)
+
+        return discount
+
+    def today(self, ratings: Sequence[str]) -> Discount:
+        """Today's value, by rating (rows), of 1 paid at each time. Only `risk_free` with `spreads` gives it."""
+        if self.risk_free is None:
+            message = "Forward curves start at the horizon, so they give no value today."
+            raise InputError.of("missing_parameter", message, parameter="curves.risk_free")
+        return self.at_horizon(ratings, 0)
+
+    def _risk_free_forward(self, horizon: float, left: Floats) -> Floats:
+        if self.risk_free is None:
+            return np.zeros_like(left)
+        curve = ZeroCurve.model_construct(tenors=self.tenors, rates=self.risk_free, compounding=self.compounding)
+        return curve.forward(np.array(horizon), horizon + left)
+
+    def _discounted(self, own: list[float | tuple[float, ...]], base: Floats, left: Floats) -> Floats:
+        rates = np.empty((len(own), left.size))
+        for row, added in zip(rates, own, strict=True):
+            row[:] = base + (np.interp(left, self.tenors, added) if isinstance(added, tuple) else added)
+        if rates.min(initial=0) < LOWEST_RATE - 1e-9:
+            message = f"These curves imply a forward rate below {LOWEST_RATE:.0%}."
+            raise InputError.of("out_of_range", message, parameter="curves", remedy="Give rates as fractions.")
+        return np.exp(-to_continuous(rates, self.compounding) * left)
+
+
+def _check_length(name: str, rates: Sequence[float], tenors: Sequence[float]) -> None:
+    if len(rates) != len(tenors):
+        raise ValueError(f"{truncate_for_message(name)} has {len(rates)} entries, and there are {len(tenors)} tenors")
+
+
+def _curves_from_table(table: pl.DataFrame) -> Curves:
+    """`tenor`, then a column for each rating: spreads if there is a column `risk_free`, else forward rates."""
+    tenors, rates = rates_by_tenor(table)
+    name = next((name for name in rates if normalise_header(name).startswith(_RISK_FREE_HEADERS)), "")
+    form = {"risk_free": rates.pop(name), "spreads": rates} if name else {"forward": rates}
+    return parse(Curves, {"tenors": tenors, **form}, under="curves")
+
+
+def _zero_curve_from_table(table: pl.DataFrame) -> ZeroCurve:
+    """`tenor`, then one column of yearly compounded rates."""
+    tenors, rates = rates_by_tenor(table)
+    if len(rates) > 1:
+        raise InputError.of("invalid_value", "A zero curve has two columns: tenor and rate.")
+    return parse(ZeroCurve, {"tenors": tenors, "rates": rates.popitem()[1]}, under="zero_curve")
+
+
+CURVES: AssumptionKind[Curves] = AssumptionKind(
+    name="curves",
+    description="The interest rates, by rating, at which bonds are valued at the horizon.",
+    schema=Curves,
+    presets={
+        "vojtova-2012": Preset(
+            Curves(
+                tenors=(1, 2, 3, 4),
+                risk_free=(0.015, 0.016, 0.017, 0.018),
+                spreads={"AAA": 0.005, "AA": 0.01, "A": 0.02, "BBB": 0.03, "BB": 0.04, "B": 0.05, "CCC": 0.06},
+            ),
+            "Illustrative rates and spreads, not market data: Vojtová (2012), tables 6.6 and 6.7",
+        ),
+        "creditmetrics-1997": Preset(
+            Curves(
+                tenors=(1, 2, 3, 4),
+                forward={
+                    "AAA": (0.0360, 0.0417, 0.0473, 0.0512),
+                    "AA": (0.0365, 0.0422, 0.0478, 0.0517),
+                    "A": (0.0372, 0.0432, 0.0493, 0.0532),
+                    "BBB": (0.0410, 0.0467, 0.0525, 0.0563),
+                    "BB": (0.0555, 0.0602, 0.0678, 0.0727),
+                    "B": (0.0605, 0.0702, 0.0803, 0.0852),
+                    "CCC": (0.1505, 0.1502, 0.1403, 0.1352),
+                },
+            ),
+            "The one-year forward zero curves of the CreditMetrics examples, as in Bokšić",
+        ),
+    },
+    default="vojtova-2012",
+    from_table=_curves_from_table,
+)
+
+ZERO_CURVE: AssumptionKind[ZeroCurve] = AssumptionKind(
+    name="zero_curve",
+    description="One curve of zero rates, such as a bank's cost of funds.",
+    schema=ZeroCurve,
+    from_table=_zero_curve_from_table,
+)

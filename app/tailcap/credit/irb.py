@@ -1,0 +1,60 @@
+"""The IRB risk-weight functions, which all regimes share (Basel II, paragraphs 272 and 328 to 330; CRE31).
+
+They take arrays, and leave floors and validation to the caller.
+"""
+
+import numpy as np
+
+from tailcap.credit.vasicek import conditional_pd
+from tailcap.numerics.arrays import Floats
+
+CONFIDENCE = 0.999
+CAPITAL_RATIO = 0.08
+RWA_PER_CAPITAL = 12.5
+WHOLESALE_CORRELATION = (0.12, 0.24)
+"""At a PD of 1, and at a PD of 0."""
+MORTGAGE_CORRELATION = 0.15
+QRRE_CORRELATION = 0.04
+LOWEST_MATURITY_PD = 1e-5
+"""The maturity adjustment has a pole at a PD of 2.93e-6, and below about this PD weights rise as the PD falls."""
+
+
+def maturity_adjustment(pd: Floats, maturity: Floats | float) -> Floats:
+    """1 at one year. The slope b is held below LOWEST_MATURITY_PD; `maturity` is not bounded here."""
+    slope = (0.11852 - 0.05478 * np.log(np.maximum(pd, LOWEST_MATURITY_PD))) ** 2
+    adjustment: Floats = (1 + (maturity - 2.5) * slope) / (1 - 1.5 * slope)
+    return adjustment
+
+
+def capital_requirement(
+    pd: Floats,
+    lgd: Floats | float,
+    correlation: Floats | float,
+    maturity: Floats | float = 1.0,
+    confidence: float = CONFIDENCE,
+) -> Floats:
+    """K, a share of EAD, before any scaling factor. Retail has no maturity adjustment: leave `maturity` at 1."""
+    unexpected = conditional_pd(pd, correlation, confidence) - pd
+    return np.maximum(lgd * unexpected * maturity_adjustment(pd, maturity), 0)
+
+
+def wholesale_correlation(pd: Floats, highest: Floats | float = WHOLESALE_CORRELATION[1]) -> Floats:
+    """Of corporates, sovereigns and institutions."""
+    return _falling(pd, 50, WHOLESALE_CORRELATION[0], highest)
+
+
+def other_retail_correlation(pd: Floats) -> Floats:
+    return _falling(pd, 35, 0.03, 0.16)
+
+
+def size_adjustment(turnover: Floats) -> Floats:
+    """What an SME's correlation is lowered by. `turnover` is in euros; NaN is no SME."""
+    millions = np.maximum(np.fmin(turnover / 1e6, 50), 5)
+    adjustment: Floats = 0.04 * (1 - (millions - 5) / 45)
+    return adjustment
+
+
+def _falling(pd: Floats, pace: float, lowest: float, highest: Floats | float) -> Floats:
+    weight = np.expm1(-pace * pd) / np.expm1(-pace)
+    correlation: Floats = highest + (lowest - highest) * weight
+    return correlation

@@ -1,0 +1,32 @@
+"""TODO."""
+
+from itertools import pairwise
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from tailcap.core.schema import Schema
+from tailcap.numerics.arrays import Floats
+
+MAX_RELATIVE_VOLATILITY = 100
+
+
+class PdVolatilityCurve(Schema):
+    """A default rate's standard deviation over its mean, by PD. It is linear in log PD, and flat outside."""
+
+    pd: tuple[Annotated[float, Field(gt=0, le=1)], ...] = Field(min_length=1, max_length=1000)
+    """In rising order."""
+    relative_volatility: tuple[Annotated[float, Field(ge=0, le=MAX_RELATIVE_VOLATILITY)], ...]
+    """One for each PD: 0.5 for a PD of 2% ± 1%."""
+
+    @model_validator(mode="after")
+    def _is_a_curve(self) -> Self:
+        if len(self.pd) != len(self.relative_volatility):
+            raise ValueError("Give one relative_volatility for each pd")
+        if any(later <= earlier for earlier, later in pairwise(self.pd)):
+            raise ValueError("Each pd must be above the one before")
+        return self
+
+    def at(self, pd: Floats) -> Floats:
+        return np.interp(np.log(np.maximum(pd, self.pd[0])), np.log(self.pd), self.relative_volatility)

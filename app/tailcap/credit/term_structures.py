@@ -1,0 +1,180 @@
+"""PD term structures: from one PD, from a transition matrix, or from a survival curve."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+from typing import Annotated, Self
+
+import numpy as np
+import polars as pl
+from pydantic import AfterValidator, Field, model_validator
+
+from tailcap.core.assumptions import AssumptionKind
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, parse, truncate_for_message
+from tailcap.core.schema import Fraction, Name, Schema
+from tailcap.credit.curves import MAX_TENORS, Times
+from tailcap.credit.grades import grade_finder
+from tailcap.credit.transitions import Transitions
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.tables.numeric import columns_by_term
+
+_LEAST_SURVIVAL = 1e-300
+
+
+def _never_rising(survival: tuple[float, ...]) -> tuple[float, ...]:
+    if any(later > earlier + 1e-12 for earlier, later in pairwise(survival)):
+        raise ValueError("Survival cannot rise with time")
+    return survival
+
+
+Survival = Annotated[tuple[Fraction, ...], Field(min_length=1, max_length=MAX_TENORS), AfterValidator(_never_rising)]
+
+
+class SurvivalCurve(Schema):
+    """The probability of no default by each time. The hazard is constant between times, and the last one goes on."""
+
+    times: Times
+    """In years from today, rising."""
+    survival: Survival | None = None
+    """One for each time. It serves every exposure that has no segment's curve."""
+    segments: dict[Name, Survival] = Field(default_factory=dict, max_length=1000)
+    """A curve for each grade or segment."""
+
+    @model_validator(mode="after")
+    def _fits_times(self) -> Self:
+        if not self.curves:
+            raise ValueError("Give survival, or segments")
+        if any(len(curve) != len(self.times) for curve in self.curves):
+            raise ValueError(f"Each curve needs one entry for each of the {len(self.times)} times")
+        if self.times[-1] < 1e-4 or (self.times[0] < 1e-9 and any(curve[0] < 1 for curve in self.curves)):
+            raise ValueError("Survival is 1 at time 0, and a curve needs a later time")
+        return self
+
+    @property
+    def curves(self) -> list[tuple[float, ...]]:
+        """Those of `segments` in their order, and then `survival`."""
+        return [*self.segments.values(), *([self.survival] if self.survival else [])]
+
+    def place_of(self, segment: str | None) -> int | None:
+        """The place in `curves` that serves a segment."""
+        if segment in self.segments:
+            return list(self.segments).index(segment)
+        if segment is not None and (grade := grade_finder(list(self.segments))(segment)) is not None:
+            return grade
+        return None if self.survival is None else len(self.segments)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class TermStructures:
+    """Loan i survives to t with probability exp(−scale[i] × hazards[curve[i]](t)).
+
+    A cumulative hazard is linear between `times`, and goes on past the last at its last slope.
+    """
+
+    times: Floats
+    """Rising, from 0."""
+    hazards: Floats
+    """Curves × times: cumulative, from 0."""
+    curve: Ints
+    scale: Floats
+
+    def __getitem__(self, loans: slice | Ints | Bools) -> "TermStructures":
+        return replace(self, curve=self.curve[loans], scale=self.scale[loans])
+
+    def cumulative_hazard(self, times: Floats) -> Floats:
+        """Loans × times. `times` is one row for all loans, or a row for each."""
+        piece = self.times[1:-1].searchsorted(times, side="right")
+        curve = self.curve[:, None]
+        start, end = self.hazards[curve, piece], self.hazards[curve, piece + 1]
+        along = (times - self.times[piece]) / (self.times[piece + 1] - self.times[piece])
+        hazard: Floats = self.scale[:, None] * (start + along * (end - start))
+        return hazard
+
+    def survival(self, times: Floats) -> Floats:
+        return np.exp(-self.cumulative_hazard(times))
+
+    def warn_if_short(self, terms: Floats, diagnostics: Diagnostics) -> None:
+        """For a survival curve, of the loans that outlast it."""
+        message = f"The survival curve ends at {self.times[-1]:g} years, and its last hazard is taken to go on."
+        diagnostics.warn("survival_curve_extended", message, terms > self.times[-1] + 1e-9)
+
+    def anchored(self, pd: Floats, diagnostics: Diagnostics) -> "TermStructures":
+        """Each loan's hazard scaled so that its first year has `pd`. Where that is NaN, the loan keeps its curve."""
+        first = replace(self, scale=np.ones(pd.size)).cumulative_hazard(np.ones(1))[:, 0]
+        given, flat = ~np.isnan(pd), first < 1e-12
+        constant = given & flat & (pd > 0)
+        diagnostics.warn(
+            "constant_hazard",
+            "The curve has no defaults in its first year, so it cannot be scaled to pd. pd holds for every year.",
+            constant,
+        )
+        return TermStructures(
+            times=self.times,
+            hazards=np.vstack([self.hazards, self.times]),
+            curve=np.where(constant, len(self.hazards), self.curve),
+            scale=np.where(given & (constant | ~flat), hazard_of(1 - pd) / np.where(flat, 1, first), self.scale),
+        )
+
+
+def hazard_of(survival: Floats) -> Floats:
+    """The cumulative hazard that leaves `survival`. It is finite even where nothing survives."""
+    return 0 - np.log(np.maximum(survival, _LEAST_SURVIVAL))
+
+
+def from_hazard(hazard: Floats) -> TermStructures:
+    line = np.array([0.0, 1.0])
+    return TermStructures(times=line, hazards=line[None], curve=np.zeros(hazard.size, np.int64), scale=hazard)
+
+
+def from_pd(pd: Floats) -> TermStructures:
+    """The same PD in every year, for a loan that has survived to its start."""
+    return from_hazard(hazard_of(1 - pd))
+
+
+def from_transitions(chain: Transitions, places: Ints, years: float) -> TermStructures:
+    """The Markov chain's powers for `years`. `places` are performing ratings, and curve k is that of rating k."""
+    periods = math.ceil(max(years, 1) / chain.horizon)
+    return TermStructures(
+        times=np.arange(periods + 1, dtype=np.float64) * chain.horizon,
+        hazards=hazard_of(chain.survival(periods)),
+        curve=places,
+        scale=np.ones(places.size),
+    )
+
+
+def from_survival(curve: SurvivalCurve, places: Ints) -> TermStructures:
+    """`places` are from `curve.place_of`."""
+    later = np.array(curve.times) >= 1e-9
+    survival = np.minimum.accumulate(np.array(curve.curves)[:, later], axis=1)
+    return TermStructures(
+        times=np.concatenate([[0], np.array(curve.times)[later]]),
+        hazards=np.hstack([np.zeros((len(survival), 1)), hazard_of(survival)]),
+        curve=places,
+        scale=np.ones(places.size),
+    )
+
+
+def from_segment(curve: SurvivalCurve, segment: str | None) -> TermStructures:
+    """For one name, which is refused if no curve serves it."""
+    place = curve.place_of(segment)
+    if place is None:
+        message = "The survival curve has no such segment, and no curve for all."
+        remedy = f"Its segments are: {truncate_for_message(', '.join(curve.segments))}."
+        raise InputError.of("unknown_segment", message, parameter="survival_curve", value=segment, remedy=remedy)
+    return from_survival(curve, np.array([place]))
+
+
+def _from_table(table: pl.DataFrame) -> SurvivalCurve:
+    """`time`, then `survival` or a column for each segment, or both."""
+    times, segments = columns_by_term(table, "time")
+    fields = {"times": times, "survival": segments.pop("survival", None), "segments": segments}
+    return parse(SurvivalCurve, fields, under="survival_curve")
+
+
+SURVIVAL_CURVE: AssumptionKind[SurvivalCurve] = AssumptionKind(
+    name="survival_curve",
+    description="A PD term structure: the probability of no default by each time, for all or by segment.",
+    schema=SurvivalCurve,
+    from_table=_from_table,
+)

@@ -1,0 +1,80 @@
+"""What this folder adds to the service."""
+
+from typing import Any
+
+import numpy as np
+
+from tailcap.core.calculation import Calculation, Plugin
+from tailcap.core.context import Context
+from tailcap.core.execution import calculate
+from tailcap.credit.correlation import CORRELATION
+from tailcap.economic.creditmetrics import calculation, marginal
+from tailcap.economic.creditmetrics.marginal import marginal_capital
+from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
+from tailcap.economic.creditmetrics.results import CreditMetricsResult
+from tailcap.economic.creditmetrics.whatif import calculation as what_if
+from tailcap.economic.creditmetrics.whatif.schemas import WhatIfParameters, WhatIfResult
+from tailcap.economic.declaration import LOSS_MEASURES, LossModelStress
+from tailcap.portfolio.marginal import NewLoan
+from tailcap.portfolio.model import PortfolioModel
+from tailcap.portfolio.records import portfolio_from_records
+
+_EXPOSURES = [
+    {"id": "1", "ead": 4_000_000, "pd": 0.004, "lgd": 0.45, "sector": "energy"},
+    {"id": "2", "ead": 2_500_000, "pd": 0.012, "lgd": 0.40, "sector": "energy"},
+    {"id": "3", "ead": 1_500_000, "pd": 0.030, "lgd": 0.60, "sector": "retail"},
+    {"id": "4", "ead": 800_000, "pd": 0.055, "lgd": 0.45, "sector": "retail"},
+]
+_PARAMETERS: dict[str, Any] = {
+    "confidence": [0.99, 0.999],
+    "correlation": {"sectors": ["energy", "retail"], "matrix": [[1, 0.4], [0.4, 1]], "loading": 0.5},
+    "contributions": 0.999,
+    "group_by": ["sector"],
+    "scenarios": 20_000,
+}
+
+
+def _warm() -> None:
+    """Every run calls the kernels with the same types, so one small run and one quote compile them for all."""
+    run = calculate(CREDITMETRICS, portfolio_from_records(_EXPOSURES), _PARAMETERS | {"scenarios": 100})
+    unstated = dict.fromkeys(("rating", "sector", "sector_weights", "loading", "pd_volatility", "lgd_sd"))
+    one = np.ones(1)
+    loan = NewLoan(ead=one, lgd=one, maturity=one, coupon=0, pd=0.004, obligor_id="1", **unstated)
+    marginal_capital(run, loan, 0.999, Context())
+
+
+CREDITMETRICS = PortfolioModel(
+    name="creditmetrics",
+    title="CreditMetrics",
+    summary="The loss distribution of defaults or rating migrations in a factor model, with VaR, ES and contributions.",
+    parameters=CreditMetricsParameters,
+    result=CreditMetricsResult,
+    prepare=calculation.prepare,
+    compute=calculation.compute,
+    cost=calculation.cost,
+    measures=LOSS_MEASURES,
+    stress=LossModelStress(),
+    marginal=marginal,
+    example={"exposures": _EXPOSURES, **_PARAMETERS},
+    warm=_warm,
+)
+
+WHAT_IF = Calculation(
+    name="creditmetrics/what-if",
+    title="CreditMetrics what-if",
+    summary="A CreditMetrics run's figures with exposures added, removed or resized, and the change in each.",
+    subject=None,
+    parameters=WhatIfParameters,
+    result=WhatIfResult,
+    prepare=what_if.prepare,
+    compute=what_if.compute,
+    cost=what_if.cost,
+    example={
+        "run_id": "the id of a creditmetrics run",
+        "add": [{"id": "5", "ead": 1_000_000, "pd": 0.01, "lgd": 0.45, "sector": "energy"}],
+        "remove": ["4"],
+        "resize": [{"id": "1", "factor": 0.5}],
+    },
+)
+
+PLUGIN = Plugin(title="CreditMetrics", calculations=(CREDITMETRICS, WHAT_IF), assumptions=(CORRELATION,))

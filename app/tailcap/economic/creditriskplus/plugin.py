@@ -1,0 +1,39 @@
+"""What this folder adds to the service."""
+
+from tailcap.core.calculation import Plugin
+from tailcap.economic.creditriskplus import marginal
+from tailcap.economic.creditriskplus.assumptions import PD_VOLATILITY_CURVE, SECTOR_VARIANCES
+from tailcap.economic.creditriskplus.calculation import compute
+from tailcap.economic.creditriskplus.parameters import CreditRiskPlusParameters
+from tailcap.economic.creditriskplus.preparation import cost, prepare
+from tailcap.economic.creditriskplus.results import CreditRiskPlusResult
+from tailcap.economic.declaration import LOSS_MEASURES, LossModelStress
+from tailcap.portfolio.model import PortfolioModel
+
+CREDITRISKPLUS = PortfolioModel(
+    name="creditriskplus",
+    title="CreditRisk+",
+    summary="The exact loss distribution of CreditRisk+, with VaR, ES and contributions.",
+    parameters=CreditRiskPlusParameters,
+    result=CreditRiskPlusResult,
+    prepare=prepare,
+    compute=compute,
+    cost=cost,
+    measures=LOSS_MEASURES,
+    stress=LossModelStress(),
+    marginal=marginal,
+    example={
+        "exposures": [
+            {"id": "mill", "ead": 2_000_000, "lgd": 0.45, "pd": 0.02, "pd_volatility": 0.01, "sector": "industry"},
+            {"id": "yard", "ead": 1_500_000, "lgd": 0.4, "pd": 0.05, "pd_volatility": 0.03, "sector": "industry"},
+            {"id": "shop", "ead": 800_000, "lgd": 0.6, "pd": 0.03, "pd_volatility": 0.015, "sector": "trade"},
+        ],
+        "confidence": [0.99, 0.999],
+        "contributions": 0.999,
+        "group_by": ["sector"],
+    },
+)
+
+PLUGIN = Plugin(
+    title="CreditRisk+", calculations=(CREDITRISKPLUS,), assumptions=(PD_VOLATILITY_CURVE, SECTOR_VARIANCES)
+)

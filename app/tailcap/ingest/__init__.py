@@ -1,0 +1,33 @@
+"""TODO."""
+
+from tailcap.ingest.filters import apply_filter, describe_filter
+from tailcap.ingest.mapping import MAPPING, FileMapping, RowFilter
+from tailcap.ingest.reconciliation import Exclusion, Reconciliation
+from tailcap.ingest.upload import (
+    DatasetUpload,
+    PortfolioUpload,
+    UploadOptions,
+    UploadPreview,
+    preview_dataset,
+    preview_portfolio,
+    read_dataset,
+    read_portfolio,
+)
+
+__all__ = [
+    "MAPPING",
+    "DatasetUpload",
+    "Exclusion",
+    "FileMapping",
+    "PortfolioUpload",
+    "Reconciliation",
+    "RowFilter",
+    "UploadOptions",
+    "UploadPreview",
+    "apply_filter",
+    "describe_filter",
+    "preview_dataset",
+    "preview_portfolio",
+    "read_dataset",
+    "read_portfolio",
+]

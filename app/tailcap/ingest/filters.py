@@ -1,0 +1,99 @@
+"""Tests of a column's cells, which choose rows."""
+
+import operator
+import re
+from datetime import date
+
+import polars as pl
+
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
+from tailcap.core.schema import MAX_AMOUNT, Cell
+from tailcap.ingest.mapping import RowFilter
+from tailcap.numerics.arrays import Bools
+from tailcap.tables.cells.dates import parse_dates
+from tailcap.tables.cells.declared import FLAGS
+from tailcap.tables.cells.notation import Notation, as_text, mask
+from tailcap.tables.cells.undeclared import stated
+
+_ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+
+
+def apply_filter(
+    test: RowFilter, column: pl.Series, notation: Notation | None = None, diagnostics: Diagnostics | None = None
+) -> Bools:
+    """`column` is typed, or is a file's text in `notation`. Cells that cannot be compared are refused."""
+    diagnostics, notation = diagnostics or Diagnostics(), notation or Notation()
+    earlier = diagnostics.error_count
+    if column.dtype.is_nested():
+        raise InputError.of(
+            "invalid_filter", "This column holds several values, so it cannot be tested.", column=column.name
+        )
+    cells = notation.blanked(column, text=True)
+    values = test.value if isinstance(test.value, tuple) else (test.value,)
+    if test.op in _ORDERINGS:
+        bound = _bound(values[0], cells)
+        compared = stated(cells, "date" if isinstance(bound, date) else "number", diagnostics, notation)
+        result = mask(_ORDERINGS[test.op](compared, bound))
+    elif test.op in ("contains", "not_contains"):
+        result = mask(as_text(cells).str.to_lowercase().str.contains(str(values[0]).lower(), literal=True))
+    else:
+        result = _among(cells, (None,) if test.op in ("present", "missing") else values, diagnostics, notation)
+    if diagnostics.error_count > earlier:
+        diagnostics.raise_errors()
+    return ~result if test.op in ("!=", "not_in", "not_contains", "present") else result
+
+
+def describe_filter(test: RowFilter) -> str:
+    value = (
+        "" if test.op in ("present", "missing") else list(test.value) if isinstance(test.value, tuple) else test.value
+    )
+    return f"{test.column} {test.op} {value}".strip()[:300]
+
+
+def _bound(value: Cell, cells: pl.Series) -> float | date:
+    bound = _day(value) or _number(value)
+    suited = cells.dtype == pl.String or (
+        cells.dtype == pl.Date if isinstance(bound, date) else cells.dtype.is_numeric()
+    )
+    if bound is None or not suited:
+        message = (
+            "Only numbers, and dates such as 2026-12-31, can be put in order, each against a column of their kind."
+        )
+        raise InputError.of("invalid_filter", message, column=cells.name, value=value)
+    return bound
+
+
+def _among(cells: pl.Series, values: tuple[Cell, ...], diagnostics: Diagnostics, notation: Notation) -> Bools:
+    text = as_text(cells).str.to_lowercase()
+    words = [str(value).strip().lower() for value in values if value is not None]
+    words += [word for word, flag in FLAGS.items() if any(value is flag for value in values)]
+    result = mask(text.is_in([word.encode(errors="replace").decode() for word in words]))
+    if None in values or "" in values:
+        result = result | cells.is_null().to_numpy()
+    numeric = [value for value in values if cells.dtype.is_numeric() or not isinstance(value, str)]
+    if wanted := [number for number in map(_number, numeric) if number is not None]:
+        trial = Diagnostics()
+        result = result | mask(stated(cells, "number", trial, notation).is_in(wanted))
+        if any(problem.code.startswith("ambiguous") for problem in trial.errors):
+            stated(cells, "number", diagnostics, notation)
+    if cells.dtype == pl.String and (days := [day for day in map(_day, values) if day]):
+        read = parse_dates(cells, notation)
+        result = result | mask(read.values.is_in(days))
+        if read.ambiguous is not None:
+            stated(cells, "date", diagnostics, notation)
+    return result
+
+
+def _number(value: Cell) -> float | None:
+    try:
+        return None if value is None or isinstance(value, bool) or not abs(float(value)) <= MAX_AMOUNT else float(value)
+    except (ValueError, OverflowError):
+        return None
+
+
+def _day(value: Cell) -> date | None:
+    try:
+        return date.fromisoformat(value) if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value) else None
+    except ValueError:
+        return None

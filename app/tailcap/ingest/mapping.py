@@ -1,0 +1,151 @@
+"""The mapping: how a user's file becomes the exposure table, or a dataset."""
+
+import json
+from datetime import date
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, JsonValue, model_validator
+
+from tailcap.core.assumptions import AssumptionKind
+from tailcap.core.schema import Amount, Cell, Name, RunReference, Schema, SignedAmount
+from tailcap.credit.ratings import RatingScale
+from tailcap.tables.cells.notation import storable
+from tailcap.tables.cells.undeclared import CellType
+
+Header = Annotated[str, Field(min_length=1, max_length=1000)]
+Headers = Annotated[tuple[Header, ...], Field(min_length=1, max_length=1000)]
+Factor = Annotated[float, Field(ge=1e-12, le=1e12)]
+RowNumber = Annotated[int, Field(ge=0, le=10**10)]
+DateFormat = Annotated[str, Field(min_length=3, max_length=60)]
+RateUnit = Literal["fraction", "percent", "basis_points"]
+AmountUnit = Literal["units", "cents", "thousands", "lakhs", "millions", "crores", "billions"]
+Unit = Literal[RateUnit, AmountUnit, "years", "months", "days"]
+
+
+class RowFilter(Schema):
+    """A test that a row must pass to be kept."""
+
+    column: Header
+    """A header of the file, or a column that the mapping makes."""
+    op: Literal["==", "!=", "<", "<=", ">", ">=", "in", "not_in", "contains", "not_contains", "present", "missing"]
+    """Text compares whatever its case. An empty cell passes only `!=`, `not_in`, `not_contains` and `missing`."""
+    value: Cell | Annotated[tuple[Cell, ...], Field(max_length=10_000)] = None
+    """A number, a date as `2026-12-31`, or text; a list for `in` and `not_in`."""
+
+    @model_validator(mode="after")
+    def _value_suits_op(self) -> Self:
+        if isinstance(self.value, tuple) != (self.op in ("in", "not_in")):
+            raise ValueError("in and not_in take a list as value, and the other tests do not")
+        if self.value is None and self.op not in ("present", "missing", "==", "!="):
+            raise ValueError(f"{self.op} needs a value")
+        return self
+
+
+class TableJoin(Schema):
+    """Columns taken from a second table: a stored dataset, inline records, or another sheet of the workbook."""
+
+    dataset_id: Name | None = None
+    """A stored dataset."""
+    records: list[dict[str, JsonValue]] | None = None
+    """The table itself."""
+    sheet: Name | None = None
+    """Another sheet of the same workbook."""
+    on: Header | Annotated[dict[Header, Header], Field(min_length=1, max_length=10)]
+    """The key: a header that both tables have, or `{column here: header there}`."""
+    columns: dict[Name, Header] = Field(min_length=1, max_length=100)
+    """`{new column: header there}`."""
+    repeated: Literal["refuse", "sum"] = "refuse"
+    """For a key on several rows there. `sum` adds amounts up, as for items of collateral; the rest must agree."""
+    unmatched: Literal["keep", "refuse"] = "keep"
+    """For a row whose key is not there. `keep` leaves the new columns empty, with a warning."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if sum(source is not None for source in (self.dataset_id, self.records, self.sheet)) != 1:
+            raise ValueError("Give one of dataset_id, records and sheet")
+        return self
+
+
+class FileMapping(Schema):
+    """How to read a file. Every field is optional: what is left out is found from the content."""
+
+    columns: dict[Name, Header | Headers | dict[Name, Header]] = Field(default_factory=dict, max_length=1000)
+    """`{column: header}`. Several headers make a composite id, a sum of amounts, or the `sector_weights`."""
+    constants: dict[Name, Cell] = Field(default_factory=dict, max_length=1000)
+    """`{column: value}` for every row. If `columns` names the column too, the value fills its empty cells."""
+    values: dict[Header, dict[str, Cell]] = Field(default_factory=dict, max_length=1000)
+    """`{column: {as in the file: as meant}}`. The key `*` stands for any other value, and `""` for an empty cell."""
+    units: dict[Header, Unit | Factor] = Field(default_factory=dict, max_length=1000)
+    """`{column: unit}`, or a factor to multiply by. The key `amounts` stands for every amount."""
+    types: dict[Header, CellType] = Field(default_factory=dict, max_length=1000)
+    """The type of a column that no model knows, where its cells would suggest another."""
+    ignore: tuple[Header, ...] = Field((), max_length=1000)
+    """Headers that are neither matched nor kept."""
+    keep: tuple[RowFilter, ...] = Field((), max_length=100)
+    """A row that fails one of these is excluded."""
+    joins: tuple[TableJoin, ...] = Field((), max_length=10)
+    """Second tables, for ratings, groups or collateral."""
+    rating_scale: RunReference | RatingScale | Name | None = Field(None, union_mode="left_to_right")
+    """The PD of each grade. A lender's own grades need it."""
+    fx_rates: dict[Annotated[str, Field(pattern=r"^[A-Z]{3}$")], Factor] = Field(default_factory=dict)
+    """The portfolio's currency for one unit of each other. With it, a row's amounts are in its own `currency`."""
+    control_total: SignedAmount | None = None
+    """The sum that `ead` must have, in the portfolio's currency."""
+    control_basis: Literal["accepted", "read"] = "accepted"
+    """Whether `control_total` is of the rows accepted, or of the excluded ones too."""
+    control_tolerance: Amount = 0.005
+    """The difference from `control_total` that rounding may explain."""
+    zero: Literal["keep", "exclude", "refuse"] = "keep"
+    """For a row with no exposure and nothing undrawn."""
+    negative: Literal["exclude", "refuse"] | None = None
+    """For a negative exposure. By default a file's is excluded, and one in a JSON document's `exposures` is refused."""
+    matured: Literal["keep", "exclude", "refuse"] = "keep"
+    """For a row whose `maturity_date` is before `as_of`, or whose `maturity` is negative."""
+    sheet: Name | Annotated[int, Field(ge=1, le=100_000)] | None = None
+    """A workbook's sheet, by name or counted from 1."""
+    header_row: RowNumber | None = None
+    """The line of the headers, counted from 1. With 0 there are none, and the columns are `column_1` and so on."""
+    first_row: RowNumber | None = None
+    """The first line of data."""
+    last_row: RowNumber | None = None
+    """The last line of data."""
+    headers: Headers | None = None
+    """Names for the columns, from the left, in place of the file's."""
+    skip_totals: bool = True
+    """Whether totals, section headings and notes among and below the rows are recognised and skipped."""
+    encoding: Name | None = None
+    """Of a text file, such as `utf-8` or `cp1250`."""
+    separator: Annotated[str, Field(pattern=r"^[\t !#-/:-@\[-`{-~]$")] | None = None
+    """Of a text file. A space stands for any run of spaces."""
+    decimal: Literal[".", ","] | None = None
+    """The decimal mark. The other one then marks thousands."""
+    date_format: DateFormat | dict[Header, DateFormat] | None = None
+    """`DMY`, `MDY`, `YMD`, or a pattern such as `%d/%m/%Y`; for all columns or by column."""
+    missing: Annotated[tuple[Annotated[str, Field(max_length=200)], ...], Field(max_length=100)] | None = None
+    """Marks for a missing value, beside the usual ones."""
+
+    @model_validator(mode="after")
+    def _storable(self) -> Self:
+        if not storable(json.dumps(self.model_dump(), ensure_ascii=False).replace("\\\\", "").replace("\\u0000", "\0")):
+            raise ValueError("Some text in the mapping holds a NUL or half a character")
+        return self
+
+
+class UploadOptions(Schema):
+    """What comes beside a file. Each field wins over the same one in a JSON document."""
+
+    name: Name | None = None
+    """A new upload under the same name is a new version."""
+    as_of: date | None = None
+    """The reporting date."""
+    currency: str | None = Field(None, pattern=r"^[A-Z]{3}$")
+    """Of every amount. EUR by default."""
+    eur_rate: float | None = Field(None, ge=1e-12, le=1e12)
+    """Euros for one unit of `currency`."""
+    mapping: FileMapping | Name | None = None
+    """How to read the file, or the name of a saved mapping."""
+
+
+MAPPING: AssumptionKind[FileMapping] = AssumptionKind(
+    name="mapping", description="How a file becomes the exposure table, or a dataset.", schema=FileMapping
+)

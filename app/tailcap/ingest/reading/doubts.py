@@ -1,0 +1,115 @@
+"""What is valid cell by cell, yet looks as if the file meant something else."""
+
+import re
+from collections.abc import Collection
+
+import numpy as np
+import polars as pl
+
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.credit.ratings import may_be_own_grades
+from tailcap.ingest.mapping import FileMapping
+from tailcap.ingest.reading.plan import Plan
+from tailcap.portfolio.columns import COLUMNS
+from tailcap.portfolio.names import SECURITY_CODES, near_miss
+from tailcap.portfolio.table import Portfolio
+from tailcap.tables.cells.notation import as_text, distinct, mask, normalise_header
+
+_UNLIKELY = {
+    "pd": (0.2, 1, 0.3, "percent", "20%"),
+    "coupon": (0.25, np.inf, 0.5, "percent", "25%"),
+    "maturity": (35, np.inf, 0.5, "months", "35 years"),
+}
+"""A range, and a share of the rows that would lie in it only if the column were in another unit."""
+_FALLS_BACK = {"pd": r"\bpd\b", "lgd": r"\blgd\b|^recovery( rate)?\W*$", "ccf": r"\bccf\b", "maturity": r"\bmaturity\b"}
+"""Columns whose absence a model makes up for, and the words of a header that may hold one."""
+
+
+def refuse_doubtful(
+    table: pl.DataFrame, mapping: FileMapping, with_unit: Collection[str], diagnostics: Diagnostics
+) -> None:
+    """Before validation, on the columns as the mapping made them."""
+    ratings = distinct(as_text(table["rating"])) if "rating" in table.columns else []
+    if mapping.rating_scale is None and may_be_own_grades(ratings):
+        message = "Single letters from A to D may be a lender's own grades, whose D is no default."
+        remedy = 'Give the PD of each in the mapping\'s rating_scale, or "rating_scale": "sp" for an agency\'s.'
+        diagnostics.error("ambiguous_rating", message, column="rating", remedy=remedy)
+    for name in table.columns:  # where a rate may pass 100%, its bounds do not catch a column in percent
+        wide = name in COLUMNS and COLUMNS[name].kind == "rate" and COLUMNS[name].bounds[1] > 1
+        if wide and name not in with_unit and 2 * (table[name] > 1).sum() > (table[name] != 0).sum():
+            remedy = f'Give its unit in the mapping: "units": {{"{name}": "percent"}} or "fraction".'
+            diagnostics.error("ambiguous_unit", "Most values are above 1, which is 100%.", column=name, remedy=remedy)
+    for name in ("obligor_id", "group_id"):
+        if mapping.missing is None and name in table.columns and table[name].dtype == pl.String:
+            marked = mask(table[name].is_in(["NA", "None", "NaN", "nan"]))
+            if marked.sum() > 1:
+                message = "This may mark a missing value. As a name, it would make these rows one obligor or group."
+                remedy = 'Say which in the mapping: "missing": ["NA"], or "missing": [] if it is a name.'
+                diagnostics.error("ambiguous_missing", message, marked, column=name, values=table[name], remedy=remedy)
+
+
+def warn_of_unread(headers: Collection[str], known: Collection[str], diagnostics: Diagnostics) -> None:
+    """`LGD downturn` is no alias, yet a book that has it should not take its LGD from a preset unawares."""
+    for name, words in _FALLS_BACK.items():
+        if name not in known and f"{name}_date" not in known:
+            for header in headers:
+                if re.search(words, header.lower().replace("_", " ")) and near_miss(header) is None:
+                    message = f"No model reads the column {header}, and there is no {name}."
+                    diagnostics.warn(
+                        "unknown_column", f"{message} The mapping's columns can name the one that holds it."
+                    )
+
+
+def warn_of_unidentified(table: pl.DataFrame, plan: Plan, diagnostics: Diagnostics) -> None:
+    """A fund's statement lists cash, margin and net current assets among its securities."""
+    for name in table.columns:
+        header = plan.only_header(name) or ""
+        if normalise_header(header) in SECURITY_CODES and few_lack(table[name].null_count(), table.height):
+            test = f'"keep": [{{"column": "{header}", "op": "present"}}]'
+            message = f"These rows have no {header}, so they may be cash or other assets, and no holdings."
+            remedy = f"To leave them out, give {test} in the mapping."
+            diagnostics.warn("no_security_code", f"{message} {remedy}", mask(table[name].is_null()))
+            return
+
+
+def few_lack(lacking: int, rows: int) -> bool:
+    return 0 < lacking <= rows / 4
+
+
+def _few_letters(ratings: Collection[str]) -> bool:
+    """Too few to refuse, yet odd for an agency: A and D alone, or A1 and B2 with no Baa or Ba between them."""
+    plain = all(re.fullmatch("[A-D][1-3]?", rating) for rating in ratings)
+    letters, numbered = {rating[0] for rating in ratings}, any(len(rating) > 1 for rating in ratings)
+    return plain and len(letters) > 1 and ("D" in letters or numbered)
+
+
+def warn_of_doubtful(
+    portfolio: Portfolio, mapping: FileMapping, with_unit: Collection[str], diagnostics: Diagnostics
+) -> None:
+    """`with_unit` are the columns whose unit is known."""
+    table = portfolio.table
+    for name, (low, high, share, unit, words) in _UNLIKELY.items():
+        values = portfolio.numbers(name)
+        unlikely = (values > low) & (values < high)
+        if name not in with_unit and unlikely.sum() > max(share * (values < high).sum(), 1):
+            remedy = f'If it is in {unit}, say so in the mapping: "units": {{"{name}": "{unit}"}}.'
+            diagnostics.warn("unit_doubtful", f"{name} is often above {words}. {remedy}", unlikely)
+    if mapping.rating_scale is None and "rating" in table.columns and _few_letters(distinct(table["rating"])):
+        message = "rating is read as an agency's, whose D is a default. For a lender's own grades, give rating_scale."
+        diagnostics.warn("agency_assumed", message)
+    if not mapping.fx_rates and "currency" in table.columns:
+        message = f"The amounts of rows in other currencies are taken to be in {portfolio.terms.currency} already."
+        foreign = mask(table["currency"] != portfolio.terms.currency)
+        diagnostics.warn("other_currency", f"{message} If not, give currency, or fx_rates in the mapping.", foreign)
+    for name in ("id", "obligor_id", "group_id"):
+        if name in table.columns and table[name].str.contains("+", literal=True).any():
+            rounded = mask(table[name].str.contains(r"^[0-9](\.[0-9]+)?[eE]\+[0-9]+$"))
+            diagnostics.warn("id_rounded", f"{name} looks like a number that a spreadsheet has rounded.", rounded)
+    if "sector" in table.columns:
+        sectors = distinct(table["sector"])
+        _, place, count = np.unique(
+            [" ".join(each.casefold().split()) for each in sectors], return_inverse=True, return_counts=True
+        )
+        twins = [sector for sector, at in zip(sectors, place, strict=True) if count[at] > 1]
+        message = "These sectors differ only in case or spacing, and count as different ones."
+        diagnostics.warn("similar_sectors", message, mask(table["sector"].is_in(twins)))

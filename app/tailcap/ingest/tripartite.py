@@ -1,0 +1,296 @@
+"""FinDatEx's Tripartite Template (TPT) as an exposure table. Fields are matched by their numbers, as in version 7."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from datetime import date
+from typing import Any
+
+import polars as pl
+
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
+from tailcap.credit.day_counts import ACT_365
+from tailcap.numerics.arrays import Bools
+from tailcap.tables.spec import Kind
+
+Typed = Callable[[str, Kind], pl.Series]
+"""Parses the column under a header in the file's own notation, and refuses the cells that it cannot."""
+
+_NUMBER = re.compile(r"\s*0*(\d{1,4}[a-z]?)(?:[_ .-]|$)", re.IGNORECASE)
+_TEXTS = ("1", "3", "4", "12", "13", "14", "16", "17", "17b", "21", "32", "46", "47", "49", "50", "52", "54")
+_CREDIT_TEXTS = ("40", "55", "56", "57", "58", "58b", "65", "131", "132", "138", "148")
+_NUMBERS = ("5", "19", "22", "24", "26", "28", "33", "38", "59", "89", "90", "91", "92", "139")
+_DATES = ("6", "39")
+_SENDERS_CHARGES = {
+    "97": "interest_up",
+    "98": "interest_down",
+    "99": "equity_type1",
+    "100": "equity_type2",
+    "101": "property",
+    "102": "bonds",
+    "103": "structured",
+    "104": "credit_derivatives_up",
+    "105": "credit_derivatives_down",
+    "105a": "currency_up",
+    "105b": "currency_down",
+}
+_NO_RATING = 9
+_PERPETUAL_FROM = date(2200, 1, 1)
+_NAV_TOLERANCE = 0.01
+_LONGEST_DURATION = 100
+
+field = pl.col
+_SUBCATEGORY = field("12").str.to_uppercase().str.tail(2)
+_CATEGORY = _SUBCATEGORY.str.head(1)
+_DERIVATIVE = _CATEGORY.is_in(list("ABCDEF"))
+_STRUCTURED = _CATEGORY.is_in(["5", "6"])
+_REGIONAL = _SUBCATEGORY.is_in(["13", "14"])
+_SECURITISATION = field("56").str.to_lowercase()
+_MORTGAGE = _SUBCATEGORY == "84"
+_MORTGAGE_FAILS = _MORTGAGE & (field("139").is_null() | field("138").eq_missing("4"))
+# Field 138 says which tests of Articles 197(1) and 214 the collateral passes. Article 112 values only these two.
+_COLLATERAL_BASIS = pl.when(~_MORTGAGE & ~_DERIVATIVE).then(
+    field("138").replace_strict({"1": "market", "2": "market_unprotected"}, default=None)
+)
+_BANK_ACCOUNT = (_SUBCATEGORY == "71") & pl.coalesce("46", "47").is_not_null()
+_UNSIGNED_LIABILITY = _DERIVATIVE & (field("17b").str.to_uppercase() == "L") & (field("24") > 0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Translation:
+    columns: pl.DataFrame
+    """Under the exposure table's names, for the same rows in the same order."""
+    left_out: dict[str, Bools]
+    """By reason."""
+    name: str | None
+    as_of: date | None
+    currency: str | None
+
+
+def is_tripartite(headers: Sequence[str]) -> bool:
+    """Whether field 12 is the CIC and field 24 a valuation. Numbered headers alone could be any questionnaire's."""
+    found = _by_number(headers)
+    return "cic" in found.get("12", "").lower() and "valu" in found.get("24", "").lower()
+
+
+def translate(table: pl.DataFrame, typed: Typed, diagnostics: Diagnostics) -> Translation:
+    """`table` has the file's headers, and text cells that are null where they are empty."""
+    fields = _fields(table, typed)
+    repeated = _other_share_classes(fields)
+    kept = fields.filter(~repeated)
+    if _sensitivities_are_amounts(kept):
+        message = "Field 92 is mostly longer than the remaining term, so it holds no durations and is left out."
+        diagnostics.warn("credit_sensitivity_ignored", message, (fields["92"].is_not_null() & ~repeated).to_numpy())
+        fields = fields.with_columns(pl.lit(None, pl.Float64).alias("92"))
+    value = pl.coalesce("24", field("26") * field("5"))
+    owed = ~_DERIVATIVE & (_is("17b", "L") | _is("131", "L") | ((_CATEGORY == "0") & (value < 0)))
+    value = pl.when(owed | _UNSIGNED_LIABILITY).then(-value.abs()).otherwise(value)
+    columns = fields.select(
+        *_identities(fields),
+        **_kinds(owed),
+        **_terms(value),
+        **_credit(value),
+        **{f"sender_{name}": field(number) * field("5") for number, name in _SENDERS_CHARGES.items()},
+    )
+    _warn(fields, columns, ~repeated, diagnostics)
+    return Translation(
+        columns=columns.select(each for each in columns if each.name == "market_value" or each.count()),
+        left_out={"The position is repeated for another share class.": repeated.to_numpy()},
+        name=next(iter(kept["3"].drop_nulls().head(1)), None),
+        as_of=_only(kept["6"], "valuation date"),
+        currency=_only(kept["4"].str.to_uppercase(), "portfolio currency"),
+    )
+
+
+def _by_number(headers: Sequence[str]) -> dict[str, str]:
+    matches = ((_NUMBER.match(header), header) for header in reversed(headers))
+    return {match[1].lower(): header for match, header in matches if match}
+
+
+def _fields(table: pl.DataFrame, typed: Typed) -> pl.DataFrame:
+    """Every field that is read, named by its number, and null throughout if the file lacks it."""
+    headers = _by_number(table.columns)
+
+    def read(number: str, kind: Kind, dtype: type[pl.DataType]) -> pl.Series:
+        if number not in headers:
+            return pl.repeat(None, table.height, dtype=dtype, eager=True).alias(number)
+        return (table[headers[number]] if kind == "text" else typed(headers[number], kind)).cast(dtype).alias(number)
+
+    return pl.DataFrame(
+        [read(number, "text", pl.String) for number in (*_TEXTS, *_CREDIT_TEXTS)]
+        + [read(number, "number", pl.Float64) for number in (*_NUMBERS, *_SENDERS_CHARGES)]
+        + [read(number, "date", pl.Date) for number in _DATES]
+    )
+
+
+def _other_share_classes(fields: pl.DataFrame) -> pl.Series:
+    """The rows of every portfolio but the first. They must hold the same securities, or assets would be lost."""
+    portfolio = fields["1"].fill_null(strategy="forward").fill_null("")
+    # Currency hedges and cash belong to one share class, so only securities are compared.
+    securities = fields.with_columns(portfolio).filter(_CATEGORY.is_in(list("123456")))
+    held = securities.group_by("1").agg(field("14").unique().sort())
+    if held["14"].n_unique() > 1 or (portfolio.n_unique() > 1 and held.height < portfolio.n_unique()):
+        raise InputError.of(
+            "several_portfolios",
+            "Field 1 names portfolios that hold different securities.",
+            value=", ".join(portfolio.unique(maintain_order=True).head(5)),
+            remedy="Upload one at a time: a mapping's keep can pick its rows by field 1.",
+        )
+    return portfolio != portfolio.first()
+
+
+def _sensitivities_are_amounts(fields: pl.DataFrame) -> bool:
+    """Some senders fill field 92 with the change in value for one basis point. A small one would pass for years."""
+    term = (
+        ((field("39") - field("6")).dt.total_days() / ACT_365).clip(0, _LONGEST_DURATION).fill_null(_LONGEST_DURATION)
+    )
+    too_long = (field("92").abs() > term + 1).filter(field("92") != 0)
+    return bool(fields.select(too_long.mean() > 0.5).item())
+
+
+def _is(number: str, *codes: str) -> pl.Expr:
+    return field(number).str.to_uppercase().is_in(list(codes)).fill_null(False)
+
+
+def _choice(*cases: tuple[pl.Expr, str | bool]) -> pl.Expr:
+    """The value of the first case that holds, else null."""
+    return pl.coalesce(pl.when(condition).then(pl.lit(value)) for condition, value in cases)
+
+
+def _shared(value: pl.Expr, by: pl.Expr) -> pl.Expr:
+    """`value`, else that of another row with the same `by`, so that one name is never split in two."""
+    return pl.coalesce(value, pl.when(by.is_not_null()).then(value.min().over(by)))
+
+
+def _identities(fields: pl.DataFrame) -> pl.DataFrame:
+    legs = pl.when(_DERIVATIVE).then(field("16"))
+    code, lot = pl.col("code"), pl.col("lot")
+    return (
+        fields.with_row_index("row", 1)
+        .with_columns(
+            code=pl.coalesce("14", pl.format("row {}", "row")),
+            issuer=pl.coalesce(_shared(field("47"), field("46")), "46"),
+            group=pl.coalesce(_shared(field("50"), field("49")), "49"),
+        )
+        .with_columns(lot=pl.col("row").rank("ordinal").over(code))
+        .select(
+            id=pl.when(lot == 1).then(code).otherwise(pl.format("{}#{}", code, lot)),
+            obligor_id=pl.coalesce("issuer", legs, pl.when(code.is_duplicated()).then(code)),
+            group_id=_shared(pl.col("group"), pl.col("issuer")),
+            group_name=pl.coalesce("49", "46"),
+            instrument_name=field("17"),
+            netting_agreement=legs,
+        )
+    )
+
+
+def _kinds(owed: pl.Expr) -> dict[str, pl.Expr]:
+    """What the CIC alone does not say. The rest is left to it."""
+    may_be_covered = (_CATEGORY == "2") | (_SUBCATEGORY == "16")
+    activity = pl.coalesce("54", "148").str.replace_all(r"[^0-9]", "")
+    debtor = _DERIVATIVE | _CATEGORY.is_in(["2", "7"]) | ((_CATEGORY == "8") & ~_MORTGAGE)
+    return {
+        "cic": field("12"),
+        "instrument": _choice(
+            (owed, "liability"),
+            (_BANK_ACCOUNT, "cash"),
+            (may_be_covered & _is("55", "C"), "covered_bond"),
+            (may_be_covered & _is("55", "NC"), "bond"),
+            (_STRUCTURED & (_SECURITISATION == "j"), "bond"),
+            (_STRUCTURED & (_SECURITISATION == "d"), "resecuritisation"),
+            (_STRUCTURED & _SECURITISATION.is_in(list("bcefghi")), "securitisation"),
+        ),
+        "exposure_class": _choice(
+            (debtor & (activity == "6419"), "institution"),
+            (debtor & activity.is_in(["6511", "6512", "6520"]), "insurer"),
+        ),
+        "equity_type": _choice(
+            ((_CATEGORY == "3") & _is("13", "1", "2"), "type1"), ((_CATEGORY == "3") & _is("13", "0", "3"), "type2")
+        ),
+        "qualifying_infrastructure": _choice((_is("132", "1", "2"), "project"), (_is("132", "3", "4"), "corporate")),
+        "qualifying_hedge": _choice((_is("65", "Y"), True)),
+    }
+
+
+def _terms(value: pl.Expr) -> dict[str, pl.Expr]:
+    # Field 19 is in the currency of quotation, and the two valuations give its rate.
+    rate = pl.when(field("21") == field("4")).then(1.0).when(field("22") != 0).then(field("24") / field("22"))
+    duration = pl.coalesce("90", "91")
+    # Senders show a short leg by the sign of its exposure, of its duration, or of both.
+    short = (duration < 0) | (_UNSIGNED_LIABILITY & field("16").is_not_null())
+    exposure = pl.when(short).then(-field("28").abs()).otherwise("28")
+    return {
+        "market_value": value,
+        "ead": value.clip(lower_bound=0),
+        "currency": field("21"),
+        "nominal": (field("19") * rate).abs(),
+        "coupon": (field("33") / 100).clip(lower_bound=0),
+        "coupon_frequency": pl.when(field("38") >= 1).then(field("38").clip(upper_bound=12)),
+        "floating_rate": _choice((_is("32", "FLOATING"), True)),
+        "maturity_date": pl.when(field("39") < _PERPETUAL_FROM).then("39"),
+        "duration": duration.abs(),
+        "spread_duration": field("92").abs(),
+        "market_exposure": pl.when(_DERIVATIVE).then(exposure),
+    }
+
+
+def _credit(value: pl.Expr) -> dict[str, pl.Expr]:
+    by_state = _is("57", "Y") & ~_REGIONAL
+    senior = _is("58", "N") | field("58b").str.to_lowercase().str.starts_with("senior")
+    return {
+        "country": field("52"),
+        "defaulted": _choice((_is("40", "DEFAULTED"), True)),
+        "credit_quality_step": pl.when(field("59") != _NO_RATING).then("59"),
+        "underlying_step": pl.when(field("89") != _NO_RATING).then("89"),
+        "sts": pl.when(_STRUCTURED).then(_SECURITISATION.is_in(["b", "c", "i"])),
+        "transitional_securitisation": _choice((_STRUCTURED & _SECURITISATION.is_in(["f", "g", "h"]), True)),
+        "public_guarantee": _choice((_STRUCTURED & (_SECURITISATION == "i"), True)),
+        "seniority": _choice(
+            (_STRUCTURED & (_SECURITISATION == "b"), "senior"),
+            (_STRUCTURED & (_SECURITISATION == "c"), "subordinated"),
+            (_is("58", "Y") | (_SUBCATEGORY == "28"), "subordinated"),
+            (senior, "senior"),
+        ),
+        "listed_body": pl.when(_REGIONAL & field("57").is_not_null()).then(_is("57", "Y")),
+        "guarantor_class": _choice((by_state, "sovereign")),
+        "guarantor_country": pl.when(by_state).then("52"),
+        "guarantee_amount": pl.when(by_state).then(value.clip(lower_bound=0)),
+        "collateral_value": pl.when(_COLLATERAL_BASIS.is_not_null()).then("139"),
+        "collateral_basis": _COLLATERAL_BASIS,
+        "property_value": pl.when(_MORTGAGE).then("139"),
+        "property_qualifies": _choice((_MORTGAGE_FAILS, False)),
+    }
+
+
+def _warn(fields: pl.DataFrame, columns: pl.DataFrame, kept: pl.Series, diagnostics: Diagnostics) -> None:
+    def where(condition: pl.Expr) -> Bools:
+        return (fields.select(condition.fill_null(False)).to_series() & kept).to_numpy()
+
+    diagnostics.warn("tripartite_template", "The file is a Tripartite Template, and was read by its field numbers.")
+    for code, message, condition in (
+        ("market_value_derived", "Field 24 is empty, so the value is field 26 × field 5.", field("24").is_null()),
+        ("coupon_floored", "A negative coupon counts as 0.", field("33") < 0),
+        ("perpetual", "The maturity is a placeholder, and is dropped.", field("39") >= _PERPETUAL_FROM),
+        (
+            "collateral_not_recognised",
+            "Collateral counts only on debt whose field 138 is 1 or 2, so this is left out.",
+            (field("139") > 0) & ~_MORTGAGE & _COLLATERAL_BASIS.is_null(),
+        ),
+        ("mortgage_not_qualifying", "A mortgage with no eligible collateral is an ordinary loan.", _MORTGAGE_FAILS),
+        ("bank_account", "CIC 71 is notes and coins, but this names an issuer, so it is cash at bank.", _BANK_ACCOUNT),
+        ("sign_derived", "Field 17b marks this derivative as a liability, so it is negative.", _UNSIGNED_LIABILITY),
+    ):
+        diagnostics.warn(code, message, where(condition))
+    held, stated = columns["market_value"].filter(kept).sum(), fields["5"].filter(kept).drop_nulls().head(1).sum()
+    if stated and abs(float(held) - float(stated)) > _NAV_TOLERANCE * abs(float(stated)):
+        message = f"The positions add up to {held:,.2f}, and field 5 gives a net asset value of {stated:,.2f}."
+        diagnostics.warn("net_asset_value_differs", message)
+
+
+def _only(values: pl.Series, what: str) -> Any:
+    distinct = values.drop_nulls().unique(maintain_order=True)
+    if distinct.len() > 1:
+        listed = ", ".join(distinct.head(5).cast(pl.String))
+        raise InputError.of("invalid_value", f"The file has more than one {what}.", value=listed)
+    return distinct.first()

@@ -1,0 +1,76 @@
+"""TODO."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+import polars as pl
+
+from tailcap.numerics.arrays import MISSING, Array, Floats, Ints
+
+_FEW_ROWS = 16
+
+
+def factorise_sorted(names: pl.Series) -> tuple[Ints, int]:
+    """Each row's place among the distinct `names`, sorted so that row order plays no part, and their number."""
+    index = names.rank("dense").cast(pl.Int64).to_numpy() - 1
+    return index, int(index.max(initial=-1)) + 1
+
+
+def map_text(texts: pl.Series, value_of: Callable[[str], float | None]) -> Floats:
+    """`value_of` each row's text. NaN where there is none."""
+    if len(texts) <= _FEW_ROWS:  # Polars' own set-up would take most of a price quote's time
+        return np.array([None if text is None else value_of(text) for text in texts.to_list()], dtype=np.float64)
+    distinct = texts.drop_nulls().unique()
+    values = np.array([*map(value_of, distinct), None], dtype=np.float64)
+    places = texts.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64).fill_null(-1)
+    return values.take(places.to_numpy())
+
+
+_FIRST_ROWS = 5_000
+
+
+def encode_text(cells: pl.Series, code_of: Callable[[str], int], dtype: type[np.integer]) -> Array:
+    """`code_of` each cell. The first rows nearly always show every value, which saves a pass over all of them."""
+    distinct = cells.head(_FIRST_ROWS).drop_nulls().unique().to_list()
+    places = choice_codes(cells, distinct)
+    if np.count_nonzero(places == MISSING) > cells.null_count():
+        distinct = cells.drop_nulls().unique().to_list()
+        places = choice_codes(cells, distinct)
+    return np.array([*map(code_of, distinct), MISSING], dtype).take(places)
+
+
+def choice_codes(cells: pl.Series, choices: Sequence[str]) -> Array:
+    """Each cell's place in `choices`, or MISSING."""
+    if cells.null_count() > len(cells) // 2:
+        found = choice_codes(cells.drop_nulls(), choices)
+        places = np.full(len(cells), MISSING, found.dtype)
+        places[cells.is_not_null().arg_true().to_numpy()] = found
+        return places
+    dtype = pl.Int8 if len(choices) <= np.iinfo(np.int8).max else pl.Int32
+    return cells.cast(pl.Enum(choices), strict=False).to_physical().cast(dtype).fill_null(MISSING).to_numpy()
+
+
+def factorise(ids: pl.Series) -> Ints:
+    """The same number for the same id, and MISSING for none. It takes a tenth of the time of sorting the ids.
+
+    Each row takes the number of a row with its hash's slot. The few whose id differs from that row's go round again.
+    """
+    numbers, rows, seed = np.full(len(ids), MISSING), ids.is_not_null().arg_true().to_numpy().astype(np.int64), 0
+    while rows.size:
+        open_ids = ids if rows.size == len(ids) else ids.gather(rows)
+        slots = (open_ids.hash(seed).to_numpy() % np.uint64(2 * rows.size)).astype(np.int64)
+        holders = np.empty(2 * rows.size, dtype=np.int64)
+        holders[slots] = rows
+        numbers[rows] = holders[slots]
+        rows, seed = rows[(open_ids != ids.gather(numbers[rows])).to_numpy()], seed + 1
+    taken = np.zeros(len(ids) + 1, dtype=np.bool_)
+    taken[numbers] = True
+    dense = np.cumsum(taken) - 1  # small numbers keep later sums by id in the processor's cache
+    dense[MISSING] = MISSING
+    return dense.take(numbers)
+
+
+def find_positions(ids: pl.Series, among: pl.Series) -> Ints:
+    """Each id's place in `among`, or −1."""
+    found = ids.to_frame("id").join(among.to_frame("id").with_row_index(), "id", "left", maintain_order="left")
+    return found["index"].cast(pl.Int64).fill_null(-1).to_numpy()

@@ -1,0 +1,145 @@
+"""Gives each exposure its PD term structure."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import truncate_for_message
+from tailcap.credit.grades import grade_finder
+from tailcap.credit.term_structures import (
+    SURVIVAL_CURVE,
+    SurvivalCurve,
+    TermStructures,
+    from_pd,
+    from_survival,
+    from_transitions,
+    hazard_of,
+)
+from tailcap.credit.transitions import Transitions, resolve_transitions
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.factorise import map_text
+from tailcap.portfolio.inputs import default_probability, matrix_states
+from tailcap.portfolio.parameters import DefaultRiskParameters
+from tailcap.portfolio.table import Portfolio
+
+_LONGEST_TERM = 200
+_TINY_PD = 1e-12
+
+
+@dataclass(frozen=True, eq=False)
+class DefaultRisk:
+    """Term structures that each loan enters at its own age."""
+
+    curves: TermStructures
+    age: Floats
+
+    def __getitem__(self, loans: slice | Ints) -> "DefaultRisk":
+        return DefaultRisk(self.curves[loans], self.age[loans])
+
+    def cumulative_hazard(self, times: Floats) -> Floats:
+        """Loans × times, from today. `times` is one row for all loans, or a row for each."""
+        if not self.age.any():
+            return self.curves.cumulative_hazard(times)
+        age = self.age[:, None]
+        return self.curves.cumulative_hazard(age + times) - self.curves.cumulative_hazard(age)
+
+    def yearly_hazards(self, years: int) -> Floats:
+        """Loans × years."""
+        return np.maximum(np.diff(self.cumulative_hazard(np.arange(years + 1.0))), 0)
+
+
+def read_default_risk(
+    portfolio: Portfolio, parameters: DefaultRiskParameters, context: Context, needed: Bools
+) -> tuple[DefaultRisk, Floats]:
+    """The term structures, and the one-year PDs. A row's own PD wins in the first year, and scales its whole curve."""
+    new = np.zeros(len(portfolio))
+    if parameters.transition_matrix is None and parameters.survival_curve is None:
+        pd = np.where(needed, default_probability(portfolio, parameters, context, needed), 0)
+        context.diagnostics.raise_errors()
+        return DefaultRisk(from_pd(pd), new), pd
+    own = needed & (portfolio.given("pd") | (parameters.scorecard is not None))
+    pd = np.where(own, default_probability(portfolio, parameters, context, own), np.nan)
+    if parameters.survival_curve is not None:
+        curve = context.resolve(SURVIVAL_CURVE, parameters.survival_curve)
+        curves = from_survival(curve, _segments(portfolio, curve, context.diagnostics, needed))
+        risk = DefaultRisk(curves, portfolio.numbers("loan_age", 0))
+        _warn_of_short_curve(portfolio, risk, context.diagnostics, needed)
+    else:
+        chain = resolve_transitions(parameters.transition_matrix, context)
+        places = matrix_grades(portfolio, chain, pd, context.diagnostics, needed)
+        risk = DefaultRisk(from_transitions(chain, places, _LONGEST_TERM), new)
+    context.diagnostics.raise_errors()
+    first_year = risk.yearly_hazards(1)[:, 0]
+    context.diagnostics.warn(
+        "pd_from_curve", "pd is missing, and comes from the first year of the row's curve.", needed & ~own
+    )
+    return _anchored(risk, first_year, pd, context.diagnostics), np.where(own, pd, -np.expm1(-first_year))
+
+
+def matrix_grades(
+    portfolio: Portfolio, chain: Transitions, pd: Floats, diagnostics: Diagnostics, needed: Bools
+) -> Ints:
+    """Each `needed` row's performing grade: that of its rating, else that with the nearest PD. Other rows get 0."""
+    by_pd = needed & ~portfolio.given("rating") & ~np.isnan(pd)
+    places = matrix_states(chain, portfolio, diagnostics, needed & ~by_pd)
+    in_default = needed & (places == len(chain.ratings) - 1)
+    message = "This is the transition matrix's default grade, and the row is not marked as defaulted."
+    diagnostics.error("invalid_value", message, in_default, column="rating", values=portfolio.text("rating"))
+    diagnostics.raise_errors()
+    if by_pd.any():
+        places[by_pd] = nearest_grades(chain.over(1, diagnostics)[:-1, -1], pd[by_pd])
+        diagnostics.warn(
+            "grade_from_pd", "The row has no rating, and migrates as the grade with the nearest PD.", by_pd
+        )
+    return np.where(needed, places, 0)
+
+
+def nearest_grades(grade_pds: Floats, pd: Floats) -> Ints:
+    """The place in `grade_pds` that is nearest to each PD, by their ratio."""
+    order = np.argsort(grade_pds, kind="stable")
+    logs = np.log(np.maximum(grade_pds[order], _TINY_PD))
+    return order[np.searchsorted((logs[1:] + logs[:-1]) / 2, np.log(np.maximum(pd, _TINY_PD)))]
+
+
+def _segments(portfolio: Portfolio, curve: SurvivalCurve, diagnostics: Diagnostics, needed: Bools) -> Ints:
+    names = portfolio.text("pd_curve").fill_null(portfolio.text("rating"))
+    by_name = {name: at for at, name in enumerate(curve.segments)}
+    by_grade = grade_finder(list(curve.segments), portfolio.own_grades)
+    places = map_text(names, lambda name: by_name[name] if name in by_name else by_grade(name))
+    lost, overall = needed & np.isnan(places), curve.place_of(None)
+    if overall is None:
+        remedy = f"Its segments are: {truncate_for_message(', '.join(curve.segments))}."
+        message = "survival_curve has no segment for this row."
+        diagnostics.error("unknown_segment", message, lost, column="pd_curve", values=names, remedy=remedy)
+    elif curve.segments:
+        diagnostics.warn(
+            "overall_curve", "survival_curve has no segment for the row, which takes the overall curve.", lost
+        )
+    return np.nan_to_num(places, nan=overall or 0).astype(np.int64)
+
+
+def _warn_of_short_curve(portfolio: Portfolio, risk: DefaultRisk, diagnostics: Diagnostics, needed: Bools) -> None:
+    times, hazards = risk.curves.times, risk.curves.hazards
+    flat = (hazards[:, -1] == hazards[:, -2])[risk.curves.curve]
+    diagnostics.warn(
+        "curve_ends_flat",
+        f"The row's curve has no defaults in its last step, so it has none after {times[-2]:g} years either.",
+        needed & flat & ~(risk.age + portfolio.numbers("maturity") <= times[-1]),
+    )
+
+
+def _anchored(risk: DefaultRisk, first_year: Floats, pd: Floats, diagnostics: Diagnostics) -> DefaultRisk:
+    """`TermStructures.anchored` looks at a curve's first year, so an older loan's PD is restated for that year."""
+    aged = ~np.isnan(pd) & (risk.age > 0)
+    curves = risk.curves.anchored(np.where(aged, np.nan, pd), diagnostics)
+    flat = aged & (first_year < _TINY_PD)
+    message = (
+        "The curve has no defaults in the loan's next year, so it cannot be scaled to pd. pd holds for every year."
+    )
+    diagnostics.warn("constant_hazard", message, flat)
+    scale = np.where(aged, hazard_of(1 - pd) / np.where(flat | ~aged, 1, first_year), curves.scale)
+    return DefaultRisk(
+        replace(curves, curve=np.where(flat, len(curves.hazards) - 1, curves.curve), scale=scale), risk.age
+    )

@@ -1,0 +1,61 @@
+"""Loss given default by seniority."""
+
+import polars as pl
+from pydantic import Field, field_validator
+
+from tailcap.core.assumptions import AssumptionKind, Preset
+from tailcap.core.errors import InputError, parse
+from tailcap.core.schema import Fraction, Schema
+from tailcap.portfolio.columns.general import SENIORITIES
+from tailcap.tables.cells.declared import match_choice
+from tailcap.tables.keyed import DEVIATION, by_key, headers_like
+
+_LOSS, _RECOVERY = "(mean|average)?(lgd|lossgivendefault)", "(mean|average)?recovery(rate)?"
+
+
+class LgdTable(Schema):
+    lgd: dict[str, Fraction] = Field(min_length=1)
+    """By seniority."""
+    lgd_sd: dict[str, Fraction] = Field(default_factory=dict)
+
+    @field_validator("lgd", "lgd_sd")
+    @classmethod
+    def _known_seniorities(cls, table: dict[str, float]) -> dict[str, float]:
+        if not set(table) <= set(SENIORITIES):
+            raise ValueError(f"The keys are seniorities: {', '.join(SENIORITIES)}")
+        return table
+
+
+def _from_table(table: pl.DataFrame) -> LgdTable:
+    """Studies print recoveries more often than losses."""
+    key, deviation = {"seniority": "seniority(class)?|rank(ing)?"}, {"lgd_sd": f"(lgd|recovery)?({DEVIATION})"}
+    if headers_like(table, _RECOVERY) and not headers_like(table, _LOSS):
+        figures = by_key(table, key | {"recovery": _RECOVERY} | deviation)
+        figures["lgd"] = {seniority: round(1 - rate, 15) for seniority, rate in figures.pop("recovery").items()}
+    else:
+        figures = by_key(table, key | {"lgd": _LOSS} | deviation)
+    named = {
+        field: {match_choice(key, SENIORITIES) or key: value for key, value in by.items()}
+        for field, by in figures.items()
+    }
+    if len(named["lgd"]) < len(figures["lgd"]):
+        raise InputError.of("repeated_key", "Two rows mean the same seniority.", column="seniority")
+    return parse(LgdTable, named, under="lgd_table")
+
+
+LGD_TABLE: AssumptionKind[LgdTable] = AssumptionKind(
+    name="lgd_table",
+    description="The mean and the standard deviation of LGD for each seniority.",
+    schema=LgdTable,
+    presets={
+        "carty-lieberman": Preset(
+            LgdTable(
+                lgd=dict(zip(SENIORITIES, (0.462, 0.4887, 0.6148, 0.6726, 0.8291), strict=True)),
+                lgd_sd=dict(zip(SENIORITIES, (0.2686, 0.2545, 0.2381, 0.2018, 0.109), strict=True)),
+            ),
+            "One less the bond recoveries of Carty and Lieberman (1996), as in Bokšić, table 4.3",
+        )
+    },
+    default="carty-lieberman",
+    from_table=_from_table,
+)

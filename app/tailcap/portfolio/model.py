@@ -1,0 +1,205 @@
+"""What a model of a portfolio declares, so that stress tests, the bridge and pricing can use it unseen."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import KW_ONLY, dataclass, field
+from typing import Any, Generic, Literal, Protocol, TypeVar
+
+import numpy as np
+import polars as pl
+
+from tailcap.core.calculation import Calculation, Inputs
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError
+from tailcap.core.run import AnyRun, R
+from tailcap.core.units import Unit
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.sums import total
+from tailcap.portfolio import inputs
+from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
+from tailcap.portfolio.parameters import PortfolioParameters
+from tailcap.portfolio.table import Portfolio
+from tailcap.tables.spec import TableSpec
+
+P = TypeVar("P", bound=PortfolioParameters)
+
+
+@dataclass(frozen=True, eq=False)
+class MeasureSpec:
+    """A figure of a model's result, and each row's part of it."""
+
+    name: str
+    """The field of the result that holds it."""
+    unit: Unit = "amount"
+    _: KW_ONLY
+    rows: pl.Expr | None = None
+    """Each row's part, from the columns of the run's rows. By default the column `name`, if there is one."""
+    only_in_rows: bool = False
+    """Whether the result has no such field, so that the figure is the sum of `rows`."""
+    by_confidence: bool = False
+    """Whether it stands in the result's `measures`, once for each confidence level."""
+    needs_contributions: bool = False
+    """Whether the rows have their parts only if the request asks for `contributions`."""
+    standard_error: str | None = None
+    """The field that holds its standard error, where it is simulated."""
+    role: Literal["capital", "loss"] | None = None
+    """`capital` is the capital that the model requires. A rise in a `loss` is charged to profit in a stress test."""
+
+    def row_values(self, rows: pl.DataFrame | None) -> Floats | None:
+        """Return each row's part of the figure, or None if the rows do not show it."""
+        part = pl.col(self.name) if self.rows is None else self.rows
+        if rows is None or not set(part.meta.root_names()) <= set(rows.columns):
+            return None
+        return rows.select(part.cast(pl.Float64).fill_null(0)).to_series().to_numpy()
+
+    def value(self, result: object, rows: pl.DataFrame | None, confidence: float | None) -> float | None:
+        """Return the figure, or None if this result lacks it."""
+        if self.only_in_rows:
+            return None if (parts := self.row_values(rows)) is None else total(parts)
+        return self._read(result, self.name, confidence)
+
+    def error(self, result: object, confidence: float | None) -> float | None:
+        """Return the figure's standard error, or None unless it was simulated."""
+        return None if self.standard_error is None else self._read(result, self.standard_error, confidence)
+
+    def _read(self, result: Any, name: str, confidence: float | None) -> float | None:
+        if self.by_confidence:
+            result = next((each for each in result.measures if each.confidence == confidence), None)
+        return getattr(result, name, None)
+
+
+@dataclass(frozen=True, eq=False)
+class DefaultCost:
+    """The LGD and the loss of each row, should it default."""
+
+    lgd: Floats
+    loss: Floats
+
+
+class StressTreatment(Generic[P]):
+    """How a model takes the shocks of a stress test. A model overrides what differs from these defaults."""
+
+    reads_pd = True
+    """Whether the model reads PDs, and not only ratings."""
+    one_pd_per_obligor = False
+    """Whether a shock to a row's PD or rating must reach all rows of its obligor."""
+    reports_default_loss = False
+    """Whether the model's `loss` measures count the loss on every defaulted row."""
+    cost_needs_rows = False
+    """Whether `default_cost` runs the model."""
+
+    def fix_inputs(self, portfolio: Portfolio, parameters: P, context: Context) -> tuple[Portfolio, tuple[str, ...]]:
+        """Write into the portfolio what a parameter would overrule after a shock, and return those parameters' names."""
+        if parameters.scorecard is None:
+            return portfolio, ()
+        return portfolio.with_columns({"pd": inputs.default_probability(portfolio, parameters, context)}), (
+            "scorecard",
+        )
+
+    def derived_columns(self, prepared_inputs: Any) -> Mapping[str, Floats | pl.Series]:
+        """Return the columns that the model derives and that a stress test can group by."""
+        return {}
+
+    def pds(self, portfolio: Portfolio, parameters: P, rows: Bools, context: Context) -> Floats:
+        """Return the one-year PDs of `rows` as the model takes them, with NaN where it has none."""
+        known = rows & (portfolio.given("pd") | portfolio.given("rating"))
+        return inputs.default_probability(portfolio, parameters, context, known)
+
+    def can_default(self, portfolio: Portfolio, parameters: P) -> Bools:
+        """Return the rows that are performing claims."""
+        return ~inputs.defaulted(portfolio)
+
+    def default_cost(
+        self, portfolio: Portfolio, parameters: P, rows: Bools, run_model: Callable[[], pl.DataFrame], context: Context
+    ) -> DefaultCost:
+        """Return what the default of each of `rows` would cost. `run_model` returns the model's rows."""
+        owed = rows & ~(portfolio.numbers("market_value") < 0)
+        lgd = inputs.loss_given_default(portfolio, parameters, context, rows)
+        loss = self.default_loss(portfolio, owed, lgd, context)
+        context.diagnostics.raise_errors()
+        return DefaultCost(lgd, np.where(owed, loss, 0))
+
+    def default_loss(self, portfolio: Portfolio, rows: Bools, lgd: Floats, context: Context) -> Floats:
+        """Return the amount that is lost on each of `rows` at these LGDs."""
+        return inputs.loss_on_default(portfolio, inputs.exposure_at_default(portfolio, context.diagnostics, rows), lgd)
+
+    def default_values(
+        self, portfolio: Portfolio, rows: Bools, cost: DefaultCost, context: Context
+    ) -> dict[str, Floats | float]:
+        """Return the values that `rows` take when they default, by column, with their loss provided for."""
+        return {"pd": 1, "elbe": cost.lgd, "provisions": np.maximum(cost.loss, portfolio.numbers("provisions", 0))}
+
+
+class MarginalModel(Protocol):
+    """A model against whose runs a new loan can be priced."""
+
+    def known_obligor(self, run: AnyRun, obligor_id: str) -> KnownObligor | None:
+        """Return what the run has of an obligor, or None if it has no performing exposure to it."""
+
+    def marginal_capital(self, run: AnyRun, loan: NewLoan, confidence: float, context: Context) -> MarginalCapital:
+        """Return the capital that the loan adds to the run's portfolio."""
+
+
+@dataclass(frozen=True)
+class Stages:
+    """The classes into which a run sorts its exposures, such as the stages of IFRS 9."""
+
+    column: str
+    """The column of the run's rows that holds each exposure's class."""
+    names: tuple[str, ...]
+    follows_pd: bool
+    """Whether a change of PD alone can change the class."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class PortfolioModel(Calculation[Portfolio, P, Inputs, R]):
+    """A calculation that gives figures for a portfolio. It can be stressed, and its runs can be bridged."""
+
+    subject: Literal["portfolio"] = "portfolio"
+    measures: tuple[MeasureSpec, ...]
+    """The first is the headline figure."""
+    input_tables: tuple[TableSpec, ...] = ()
+    """The secondary tables, each given by the parameter of its name."""
+    data_parameters: tuple[str, ...] = ()
+    """The other parameters that hold facts about the portfolio. Their change is one of input, and not of method."""
+    exposure_parameters: tuple[str, ...] = ()
+    """Those of `data_parameters` that are dictionaries by exposure id."""
+    stress: StressTreatment[P] = field(default_factory=StressTreatment)
+    marginal: MarginalModel | None = None
+    stages: Callable[[R], Stages] | None = None
+
+    @property
+    def has_confidence(self) -> bool:
+        """Whether some measure depends on the `confidence` of the request."""
+        return any(measure.by_confidence for measure in self.measures)
+
+    def find_measure(self, name: str) -> MeasureSpec | None:
+        """Return the measure of this name, if the model has one."""
+        return next((measure for measure in self.measures if measure.name == name), None)
+
+    def measure(self, name: str | None = None) -> MeasureSpec:
+        """Return the measure of this name, or the headline. Raise InputError if there is none."""
+        if (found := self.measures[0] if name is None else self.find_measure(name)) is None:
+            message = f"{self.name} has no such figure."
+            remedy = f"Its figures are: {', '.join(each.name for each in self.measures)}."
+            raise InputError.of("unknown_figure", message, parameter="figure", value=name, remedy=remedy)
+        return found
+
+    @property
+    def capital_measure(self) -> MeasureSpec | None:
+        """The capital that the model requires, if it requires any."""
+        return next((measure for measure in self.measures if measure.role == "capital"), None)
+
+
+AnyPortfolioModel = PortfolioModel[Any, Any, Any]
+
+
+def load_model_run(
+    id: str, context: Context, parameter: str, *, marginal: bool = False
+) -> tuple[AnyRun, AnyPortfolioModel]:
+    """Return a run with its model. Raise InputError unless that is a portfolio model, with `marginal` if asked for."""
+    run = context.load_run(id)
+    if not isinstance(model := run.calculation, PortfolioModel) or (marginal and model.marginal is None):
+        needed = "a loss model, such as creditmetrics" if marginal else "a portfolio model, such as irb"
+        message = f"This is a {run.model} run, and a run of {needed}, is needed."
+        raise InputError.of("wrong_run", message, parameter=parameter, value=id)
+    return run, model

@@ -1,0 +1,44 @@
+"""TODO."""
+
+import numpy as np
+
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.credit.schedules import ANNUITY, Schedules
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.portfolio.inputs import remaining_term, require
+from tailcap.portfolio.table import Portfolio
+
+
+def payment_frequency(portfolio: Portfolio) -> Floats:
+    given = portfolio.numbers("payment_frequency")
+    return np.where(np.isnan(given), portfolio.numbers("coupon_frequency", 1), given)
+
+
+def contract_rate(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools) -> Floats:
+    """`interest_rate`, else `coupon`, else the nominal rate that compounds to `effective_rate`."""
+    rate, frequency = portfolio.numbers("interest_rate"), payment_frequency(portfolio)
+    nominal = frequency * np.expm1(np.log1p(portfolio.numbers("effective_rate")) / frequency)
+    for origin, other in (("coupon", portfolio.numbers("coupon")), ("effective_rate", nominal)):
+        taken = np.isnan(rate) & ~np.isnan(other)
+        diagnostics.warn("interest_rate_derived", f"interest_rate is missing, and comes from {origin}.", taken & needed)
+        rate = np.where(taken, other, rate)
+    require(portfolio, diagnostics, "interest_rate", needed & np.isnan(rate), "Give interest_rate or effective_rate.")
+    return rate
+
+
+def read_schedules(
+    portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | None = None, *, rate: Floats | None = None
+) -> Schedules:
+    """Each row's terms. A `needed` row (all by default) must have a term and, if an annuity, a rate or `rate`."""
+    needed = np.ones(len(portfolio), dtype=np.bool_) if needed is None else needed
+    kind = portfolio.codes("amortisation", "bullet").astype(np.int64)
+    maturity = remaining_term(portfolio, diagnostics, needed)
+    require(portfolio, diagnostics, "maturity", needed & np.isnan(maturity), "Give maturity or maturity_date.")
+    return Schedules(
+        kind=kind,
+        maturity=np.fmax(maturity, 0),
+        frequency=payment_frequency(portfolio),
+        rate=np.nan_to_num(contract_rate(portfolio, diagnostics, needed & (kind == ANNUITY))) if rate is None else rate,
+        balloon=portfolio.numbers("balloon", 0),
+        grace=portfolio.numbers("grace_period", 0),
+    )

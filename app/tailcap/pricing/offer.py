@@ -1,9 +1,0 @@
-"""What this folder adds to the service."""
-
-from tailcap.core.calculation import Offer
-from tailcap.pricing.margins import RISK_MARGIN
-from tailcap.pricing.merton import MERTON_LOAN
-from tailcap.pricing.quote import BATCH, QUOTE
-from tailcap.pricing.raroc import RAROC
-
-OFFER = Offer(calculations=(RAROC,), queries=(QUOTE, BATCH, RISK_MARGIN, MERTON_LOAN))

@@ -1,0 +1,108 @@
+"""What this folder adds to the service."""
+
+import polars as pl
+
+from tailcap.core.calculation import Plugin
+from tailcap.credit.irb import CAPITAL_RATIO
+from tailcap.portfolio.model import MeasureSpec, PortfolioModel
+from tailcap.regulatory.basel import bank, credit
+from tailcap.regulatory.basel.parameters import BaselParameters, IrbParameters, StandardisedParameters
+from tailcap.regulatory.basel.results import BaselResult, IrbResult, StandardisedResult
+from tailcap.regulatory.basel.returns import corep, pillar3
+from tailcap.regulatory.basel.rules import REGIMES
+from tailcap.regulatory.basel.stress import BaselStress
+from tailcap.regulatory.basel.tables import CASH_FLOWS, PROTECTIONS
+
+_MEASURES = (
+    MeasureSpec("rwa"),
+    MeasureSpec("capital", role="capital"),
+    MeasureSpec("ead"),
+    MeasureSpec("expected_loss", role="loss"),
+)
+_BANK_MEASURES = (  # the rows' own `rwa` is before the output floor
+    MeasureSpec("rwa", rows=pl.col("floored_rwa")),
+    MeasureSpec("capital", rows=CAPITAL_RATIO * pl.col("floored_rwa"), role="capital"),
+    *_MEASURES[2:],
+    MeasureSpec("irb_rwa", rows=pl.col("rwa") * (pl.col("approach") != "standardised"), only_in_rows=True),
+)
+_DATA_PARAMETERS = ("provisions", "general_provisions", "other_risks", "usd_rate", "previous", "own_funds")
+
+_LOAN = {"id": "loan", "exposure_class": "corporate", "ead": 1e6, "pd": 0.01, "lgd": 0.45, "maturity": 3}
+_LINE = {
+    "id": "line",
+    "exposure_class": "corporate",
+    "approach": "foundation",
+    "drawn": 600_000,
+    "undrawn": 400_000,
+    "facility": "commitment",
+    "pd": 0.004,
+    "turnover": 20e6,
+    "collateral_type": "cash",
+    "collateral_value": 250_000,
+}
+_HOME = {
+    "id": "home",
+    "exposure_class": "retail_mortgage",
+    "ead": 300_000,
+    "pd": 0.005,
+    "lgd": 0.12,
+    "property_value": 400_000,
+}
+_BOND = {"id": "bond", "exposure_class": "institution", "approach": "standardised", "ead": 500_000, "rating": "A"}
+
+IRB = PortfolioModel(
+    name="irb",
+    title="Basel IRB",
+    summary="RWA and expected loss under the IRB approaches",
+    parameters=IrbParameters,
+    result=IrbResult,
+    prepare=credit.prepare_irb,
+    compute=credit.compute_irb,
+    cost=lambda inputs: credit.cost(inputs.accepted),
+    measures=_MEASURES,
+    input_tables=(PROTECTIONS, CASH_FLOWS),
+    data_parameters=_DATA_PARAMETERS,
+    stress=BaselStress(),
+    example={"regime": "crr3", "exposures": [_LOAN, _LINE, _HOME]},
+    templates=(corep.C08_01, corep.C08_03, pillar3.CR6),
+)
+STANDARDISED = PortfolioModel(
+    name="standardised",
+    title="Basel standardised",
+    summary="RWA under the standardised approach",
+    parameters=StandardisedParameters,
+    result=StandardisedResult,
+    prepare=credit.prepare_standardised,
+    compute=credit.compute_standardised,
+    cost=credit.cost,
+    measures=_MEASURES,
+    input_tables=(PROTECTIONS,),
+    data_parameters=_DATA_PARAMETERS,
+    stress=BaselStress(reads_pd=False),
+    example={"regime": "crr3", "exposures": [_LOAN, _LINE, _HOME, _BOND]},
+    templates=(corep.C07, pillar3.CR4, pillar3.CR5),
+)
+BASEL = PortfolioModel(
+    name="basel",
+    title="Basel capital ratios",
+    summary="The whole book, with the output floor and the capital ratios",
+    parameters=BaselParameters,
+    result=BaselResult,
+    prepare=bank.prepare_basel,
+    compute=bank.compute_basel,
+    cost=lambda inputs: credit.cost(inputs.accepted),
+    measures=_BANK_MEASURES,
+    input_tables=(PROTECTIONS, CASH_FLOWS),
+    data_parameters=_DATA_PARAMETERS,
+    stress=BaselStress(),
+    example={
+        "regime": ["crr3", "crr"],
+        "as_of": "2026-12-31",
+        "exposures": [_LOAN, _LINE, _HOME, _BOND],
+        "own_funds": {"cet1": 220_000, "tier2": 40_000},
+        "other_risks": {"operational": 150_000},
+    },
+    templates=(corep.C07, corep.C08_01, corep.C08_03, pillar3.OV1, pillar3.CR4, pillar3.CR5, pillar3.CR6),
+)
+
+PLUGIN = Plugin(title="Basel", calculations=(IRB, STANDARDISED, BASEL), rules=REGIMES)

@@ -1,0 +1,60 @@
+"""How the Basel models take the shocks of a stress test."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from tailcap.core.context import Context
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.portfolio.model import DefaultCost
+from tailcap.portfolio.table import Portfolio
+from tailcap.regulatory.basel.tables import run_provisions
+from tailcap.regulatory.stress import BalanceSheetStress
+
+
+@dataclass
+class BaselStress(BalanceSheetStress[Any]):
+    """A default costs what the rules' own conversion factor, LGD and collateral give."""
+
+    reads_pd: bool = True
+    cost_needs_rows = True
+
+    def fix_inputs(self, portfolio: Portfolio, parameters: Any, context: Context) -> tuple[Portfolio, tuple[str, ...]]:
+        """Also write down an impairment run's provisions, which would overrule those that a default adds."""
+        portfolio, fixed = super().fix_inputs(portfolio, parameters, context)
+        if parameters.provisions is None:
+            return portfolio, fixed
+        provisions = run_provisions(parameters.provisions, portfolio, context)
+        return portfolio.with_columns({"provisions": provisions}), (*fixed, "provisions")
+
+    def default_cost(
+        self,
+        portfolio: Portfolio,
+        parameters: Any,
+        rows: Bools,
+        run_model: Callable[[], pl.DataFrame],
+        context: Context,
+    ) -> DefaultCost:
+        """Return the cost with the conversion factor, the foundation LGD and the exposure after collateral.
+
+        A row's own LGD counts the collateral already, so its exposure stays whole.
+        """
+        weighted = run_model()
+
+        def used(name: str) -> Floats:
+            return weighted.get_column(name, default=pl.repeat(np.nan, weighted.height, eager=True)).to_numpy()
+
+        foundation, standardised = (
+            (weighted["approach"] == each).to_numpy() for each in ("foundation", "standardised")
+        )
+        before_provisions = used("ead") + np.where(standardised, portfolio.numbers("provisions", 0), 0)
+        by_rule = foundation | (standardised & ~portfolio.given("lgd"))
+        columns = {
+            "ccf": np.where(portfolio.given("ccf"), portfolio.numbers("ccf"), used("ccf")),
+            "ead": np.where(by_rule, before_provisions, portfolio.numbers("ead")),
+            "lgd": np.where(foundation, used("lgd"), portfolio.numbers("lgd")),
+        }
+        return super().default_cost(portfolio.with_columns(columns), parameters, rows, run_model, context)

@@ -1,0 +1,179 @@
+"""Dates as people write them. Each distinct spelling is read once."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+
+import polars as pl
+
+from tailcap.tables.cells.notation import Notation, distinct
+
+ORDERS = ("DMY", "MDY", "YMD")
+_TIME = r"(?i)[T, ]+[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)? ?([AP]M)? ?(Z|UTC|GMT|[+-][0-9]{2}(:?[0-9]{2})?)?$"
+_MONTH_NAMES = (  # English, German, French, Spanish, Italian and Dutch
+    "january januar janvier enero gennaio januari",
+    "february februar février febrero febbraio februari",
+    "march märz mrz mars marzo maart mrt",
+    "april avril abril aprile",
+    "may mai mayo maggio mei",
+    "june juni juin junio giugno",
+    "july juli juillet julio luglio",
+    "august août agosto augustus",
+    "september septembre septiembre settembre",
+    "october oktober octobre octubre ottobre",
+    "november novembre noviembre",
+    "december dezember décembre diciembre dicembre",
+)
+_MONTHS = {
+    name[:length]: month
+    for month, names in enumerate(_MONTH_NAMES, 1)
+    for name in names.split()
+    for length in (3, 4, len(name))
+    if name[:length] != "jui"
+}
+_D, _Y, _NAME, _GAP = "([0-9]{1,2})", "([0-9]{4}|[0-9]{2})", r"([^\W\d_]{3,10})\.?", r"[-/., ]{0,2}"
+_YEAR_FIRST = re.compile(rf"([0-9]{{4}})[-/.] ?{_D}(?:[-/.] ?{_D})?")
+_YEAR_LAST = re.compile(rf"{_D}([-/.]) ?{_D}\2 ?{_Y}")
+_MONTH_YEAR = re.compile(rf"{_D}[-/]([0-9]{{4}})")
+_DAY_NAME = re.compile(rf"{_D}(?:st|nd|rd|th)?{_GAP}{_NAME}{_GAP}{_Y}")
+_NAME_DAY = re.compile(rf"{_NAME}{_GAP}(?:{_D}(?:st|nd|rd|th)?[-/., ]{{1,2}}{_Y}|([0-9]{{4}}))")
+_SERIAL = re.compile(r"([2-8][0-9]{4})(?:\.[0-9]+)?")
+_SERIAL_ZERO = date(1899, 12, 30)
+_YEAR_WITHOUT_AS_OF = 2026  # not the clock's, so that a file reads the same on any day
+_LOOKS_AHEAD = re.compile("matur|expir|redemp", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Day:
+    value: date
+    assumed: str | None = None
+    """What the cell left open: `century`, `day`, or that it is a `serial` number."""
+
+
+@dataclass(frozen=True)
+class Dates:
+    values: pl.Series
+    """Null where the cell is empty, unreadable or ambiguous."""
+    ambiguous: pl.Series | None = None
+    assumed: pl.Series | None = None
+
+
+def parse_dates(cells: pl.Series, notation: Notation, *, declared: bool = True) -> Dates:
+    """Bare numbers, such as 20261231 and a spreadsheet's 46387, are dates only in a column `declared` to hold them."""
+    stated = notation.date_formats.get(cells.name) or notation.date_formats.get("*")
+    pattern = stated if stated not in ORDERS else None
+    if pattern is None and (iso := iso_dates(cells)).null_count() == cells.null_count():
+        return Dates(iso)
+    reader = _Reader(first_year(cells.name, notation.as_of), declared, pattern)
+    if pattern is None or "%H" not in pattern:
+        cells = cells.str.replace(_TIME, "")
+    spellings = distinct(cells)
+    orders = (stated,) if stated in ORDERS else _possible_orders(cells)
+    readings = _best({order: {text: reader.day(text, order) for text in spellings} for order in orders})
+    if notation.seen_order in readings:
+        readings = {notation.seen_order: readings[notation.seen_order]}
+    first, *others = readings.values()
+    unsettled = {text for other in others for text in spellings if other[text] != first[text]}
+    days = {text: day for text, day in first.items() if day is not None and text not in unsettled}
+    return Dates(
+        _spread(cells, days, lambda day: day.value, pl.Date()),
+        cells.is_in(list(unsettled)) if unsettled else None,
+        _spread(cells, days, lambda day: day.assumed, pl.String()),
+    )
+
+
+def iso_dates(cells: pl.Series) -> pl.Series:
+    """2026-12-31, with or without a time, and nothing else."""
+    days = cells.str.replace(_TIME, "") if cells.str.contains(":", literal=True).any() else cells
+    exact = days.str.contains("^[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}$")
+    return days.zip_with(exact.fill_null(False), days.clear(len(days))).str.to_date("%Y-%m-%d", strict=False)
+
+
+def order_shown(sample: pl.DataFrame) -> str | None:
+    """The one order of day and month that a file's dates prove, if they agree."""
+    columns = sample.select(pl.selectors.string()).get_columns()
+    if not columns:
+        return None
+    cells = pl.concat([column.alias("") for column in columns])
+    rest, over_12 = "[-/](19|20)[0-9]{2}($| )", "(1[3-9]|2[0-9]|3[01])"
+    day_first = cells.str.contains(f"^{over_12}[-/][0-9]{{1,2}}{rest}").any()
+    month_first = cells.str.contains(f"^[0-9]{{1,2}}[-/]{over_12}{rest}").any()
+    return None if day_first == month_first else "DMY" if day_first else "MDY"
+
+
+def first_year(column: str, as_of: date | None) -> int:
+    """The start of the hundred years in which a two-digit year falls. Maturities lie ahead."""
+    year = _YEAR_WITHOUT_AS_OF if as_of is None else as_of.year
+    return year - 1 if _LOOKS_AHEAD.search(column) else year - 69
+
+
+def _possible_orders(cells: pl.Series) -> tuple[str, ...]:
+    """Nobody writes the month first with points, or a short year first with anything but dashes."""
+    if cells.str.contains("^[0-9]{2}-[0-9]{2}-[0-9]{2}$").any():
+        return ORDERS
+    return ORDERS[:2] if cells.str.contains("^[0-9]{1,2}[-/] ?[0-9]").any() else ORDERS[:1]
+
+
+def _best(readings: dict[str, dict[str, Day | None]]) -> dict[str, dict[str, Day | None]]:
+    """The orders under which most cells are dates."""
+    counts = {order: sum(day is not None for day in days.values()) for order, days in readings.items()}
+    return {order: days for order, days in readings.items() if counts[order] == max(counts.values())}
+
+
+def _spread(cells: pl.Series, days: dict[str, Day], part: Callable[[Day], object], dtype: pl.DataType) -> pl.Series:
+    old, new = pl.Series(list(days), dtype=pl.String), pl.Series([part(day) for day in days.values()], dtype=dtype)
+    return cells.replace_strict(old, new, default=None, return_dtype=dtype)
+
+
+@dataclass(frozen=True)
+class _Reader:
+    first_year: int
+    bare_numbers: bool
+    pattern: str | None
+
+    def day(self, text: str, order: str) -> Day | None:
+        try:
+            return self._by_pattern(text) or self._by_shape(text, order)
+        except (ValueError, KeyError):  # no such day, or no such month
+            return None
+
+    def _by_pattern(self, text: str) -> Day | None:
+        if self.pattern is None:
+            return None
+        try:
+            read = datetime.strptime(text, self.pattern)
+        except (ValueError, re.error):
+            return None
+        year = f"{read.year % 100:02}" if "%y" in self.pattern else f"{read.year:04}"
+        return self._made(year, read.month, read.day)
+
+    def _by_shape(self, text: str, order: str) -> Day | None:
+        if found := _YEAR_FIRST.fullmatch(text):
+            return self._made(*found.groups()) if found[3] or "." not in text else None
+        if self.pattern is not None:  # beside the stated pattern, only a workbook's own dates can be trusted
+            return None
+        if found := _YEAR_LAST.fullmatch(text):
+            return self._ordered(found[1], found[3], found[4], order)
+        if found := _DAY_NAME.fullmatch(text):
+            return self._made(found[3], _MONTHS[found[2].lower()], found[1])
+        if found := _NAME_DAY.fullmatch(text):
+            return self._made(found[3] or found[4], _MONTHS[found[1].lower()], found[2])
+        if found := _MONTH_YEAR.fullmatch(text):
+            return self._made(found[2], found[1], None)
+        if self.bare_numbers and re.fullmatch("(19|2[01])[0-9]{6}", text):
+            return self._made(text[:4], text[4:6], text[6:])
+        if self.bare_numbers and (found := _SERIAL.fullmatch(text)):
+            return Day(_SERIAL_ZERO + timedelta(int(found[1])), "serial")
+        return None
+
+    def _ordered(self, first: str, second: str, last: str, order: str) -> Day | None:
+        if order == "YMD":
+            return self._made(first, second, last) if len(first) == len(last) == 2 else None
+        return self._made(last, second, first) if order == "DMY" else self._made(last, first, second)
+
+    def _made(self, year: str, month: int | str, day: int | str | None) -> Day | None:
+        if len(year) == 2:
+            full = self.first_year + (int(year) - self.first_year) % 100
+            return Day(date(full, int(month), int(day or 1)), "century")
+        return Day(date(int(year), int(month), int(day or 1)), None if day else "day") if int(year) >= 1000 else None

@@ -1,0 +1,295 @@
+"""Gives a declared column its type, and refuses the cells that do not fit.
+
+With no notation, as for inline records, only plain numbers and ISO dates are read from text.
+"""
+
+import json
+import re
+import unicodedata
+from collections.abc import Callable, Mapping, Sequence
+
+import numpy as np
+import polars as pl
+
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.tables.cells.dates import first_year, iso_dates, parse_dates
+from tailcap.tables.cells.notation import Notation, as_text, distinct, mask, without
+from tailcap.tables.cells.numbers import (
+    CURRENCY_CODES,
+    CURRENCY_SIGNS,
+    RATE_SIGNS,
+    TERM_SIGNS,
+    TWO_WAYS,
+    parse_numbers,
+    scaled,
+)
+from tailcap.tables.spec import Column, usable_name
+
+FLAGS = {
+    **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "ja", "vrai", "oui"), True),
+    **dict.fromkeys(("false", "f", "no", "n", "0", "0.0", "falsch", "nein", "faux", "non"), False),
+}
+_SYNONYMS = {
+    "senior_unsecured": "senior",
+    "bank": "institution",
+    "qrre": "retail_qrre",
+    "other_retail": "retail_other",
+    "securitization": "securitisation",
+}
+_UNIT_REMEDIES = {
+    "rate": 'If the column is in percent, say so in the mapping: "units": {{"{name}": "percent"}}.',
+    "years": 'If the column is in days or months, say so in the mapping: "units": {{"{name}": "days"}}.',
+}
+_DECIMAL_REMEDY = 'Give the decimal mark in the mapping: "decimal": "." or ",".'
+_ORDER_REMEDY = 'Give the order in the mapping: "date_format": "DMY", "MDY" or "YMD".'
+_MOST_WEIGHTS, _MOST_WEIGHT_CELLS = 1000, 10**8
+
+
+def parse_column(
+    given: pl.Series, column: Column, diagnostics: Diagnostics, notation: Notation | None = None
+) -> pl.Series:
+    if column.numeric:
+        return _within_bounds(
+            parse_number_column(given, column, diagnostics, notation), given, column, diagnostics, notation
+        )
+    if notation is not None:
+        given = notation.blanked(given, text=column.kind == "text" or "none" in column.choices)
+    match column.kind:
+        case "flag":
+            return _flags(given, diagnostics)
+        case "date":
+            return _dates(given, diagnostics, notation)
+        case "choice":
+            return _choices(as_text(given), column, diagnostics, notation)
+        case "weights":
+            return _weights(given, diagnostics, notation)
+    if given.dtype == pl.Boolean or given.dtype.is_float():
+        unfit = ~given.is_finite() if given.dtype.is_float() else given.is_not_null()
+        _refuse(diagnostics, given, unfit, "This must be text.")
+    return as_text(given)
+
+
+def parse_number_column(
+    given: pl.Series, column: Column, diagnostics: Diagnostics, notation: Notation | None
+) -> pl.Series:
+    """Finite numbers in the column's own unit, whatever its bounds."""
+    signs = None
+    if given.dtype.is_numeric():
+        values = given if given.dtype == pl.Float64 else given.cast(pl.Float64)
+    else:
+        given = as_text(given)
+        if notation is None:
+            values = given.cast(pl.Float64, strict=False)
+        else:
+            given = notation.blanked(given) if notation.missing else given  # such a mark may be a number: −999
+            read = parse_numbers(given, notation)
+            values, signs = read.values, read.signs
+            given = notation.blanked(given) if values.null_count() > given.null_count() else given
+            if column.kind == "amount" and not (notation.decimal or notation.seen_decimal or notation.native):
+                _doubt_points(given, values, diagnostics)
+            if read.ambiguous is not None:
+                message = "This may have a decimal mark or a thousands mark, and nothing in the file decides it."
+                _refuse(diagnostics, given, read.ambiguous, message, _DECIMAL_REMEDY, "ambiguous_number")
+                given = without(given, read.ambiguous)
+    if notation is not None:
+        values = _in_own_unit(values, signs, given, column, diagnostics, notation)
+    finite = np.isfinite(values.to_numpy())
+    if finite.sum() < len(values) - values.null_count():
+        values = without(values, ~finite)
+    if values.null_count() > given.null_count():
+        remedy = None if notation is None else "Correct it, or see the mapping's decimal, missing and values."
+        _refuse(diagnostics, given, values.is_null() & given.is_not_null(), "This must be a finite number.", remedy)
+    return values
+
+
+def _doubt_points(given: pl.Series, values: pl.Series, diagnostics: Diagnostics) -> None:
+    """Money seldom has three decimals, so 25.000 may be thousands even among commas."""
+    pointed = given.str.contains(".", literal=True)
+    if pointed.any() and given.filter(pointed).str.contains(TWO_WAYS).all():
+        message = f'In {given.name}, the point is read as a decimal mark. If it marks thousands, give "decimal": ",".'
+        diagnostics.warn("decimal_assumed", message, mask(pointed & (values.abs() < 1000)))
+
+
+def _in_own_unit(
+    values: pl.Series,
+    signs: pl.Series | None,
+    given: pl.Series,
+    column: Column,
+    diagnostics: Diagnostics,
+    notation: Notation,
+) -> pl.Series:
+    """A sign in the cell wins over the column's unit. A sign that does not suit the column empties the cell."""
+    stated = notation.factors.get(values.name)
+    result = scaled(values, stated or 1)
+    if signs is None:
+        return result
+    suited = {"rate": RATE_SIGNS, "number": RATE_SIGNS, "years": TERM_SIGNS}.get(column.kind, {})
+    currencies = []
+    for sign in distinct(signs):
+        here = signs.eq_missing(sign)
+        if sign.lower() in suited:
+            result = scaled(values, suited[sign.lower()]).zip_with(here, result)
+        elif column.kind in ("amount", "number") and (sign in CURRENCY_SIGNS or sign in CURRENCY_CODES):
+            currencies.append(sign)
+        else:
+            result = without(result, here)
+    if stated is None and not notation.native and signs.is_in(list(RATE_SIGNS)).any():
+        message = "Other cells of this column have a percent sign, and this has none."
+        remedy = f'Give its unit in the mapping: "units": {{"{values.name}": "percent"}} or "fraction".'
+        _refuse(diagnostics, given, signs.is_null() & (values != 0), message, remedy, "ambiguous_unit")
+    if notation.currency is not None and column.kind == "amount":
+        foreign = [sign for sign in currencies if notation.currency not in CURRENCY_SIGNS.get(sign, sign)]
+        message = f"This amount is not in the portfolio's currency, {notation.currency}."
+        remedy = "Give the portfolio's currency, or fx_rates in the mapping and a column of currencies."
+        _refuse(diagnostics, given, signs.is_in(foreign), message, remedy, "wrong_currency")
+    return result
+
+
+def _within_bounds(
+    values: pl.Series, given: pl.Series, column: Column, diagnostics: Diagnostics, notation: Notation | None
+) -> pl.Series:
+    low, high = column.bounds
+    array = values.to_numpy()
+    outside = (array < low) | (array > high)
+    if not outside.any():
+        return values
+    remedy = None
+    if (array > high).any() and notation is not None and values.name not in notation.factors:
+        remedy = _UNIT_REMEDIES.get(column.kind, "").format(name=values.name) or None
+    elif column.kind == "rate":
+        remedy = "A rate is a fraction: 0.05 is 5%."
+    message = f"This must be a number from {low:g} to {high:g}."
+    diagnostics.error("out_of_range", message, outside, column=given.name, values=as_text(given), remedy=remedy)
+    return without(values, outside)
+
+
+def _flags(given: pl.Series, diagnostics: Diagnostics) -> pl.Series:
+    if given.dtype == pl.Boolean:
+        return given
+    cells = as_text(given)
+    values = _translated(cells, lambda text: FLAGS.get(text.strip().lower()), pl.Boolean())
+    _refuse(diagnostics, cells, values.is_null() & cells.is_not_null(), "This must be true or false.")
+    return values
+
+
+def match_choice(text: str, choices: Sequence[str]) -> str | None:
+    """Whatever the case, the spacing and a plural."""
+    known = {choice.lower(): choice for choice in choices}
+    text = unicodedata.normalize("NFKC", text).strip().lower()
+    word = re.sub(r"[\s_-]+", "_", text)
+    spellings = (text, word, word.removesuffix("s"), _SYNONYMS.get(word.removesuffix("s"), ""))
+    return next((known[each] for each in spellings if each in known), None)
+
+
+def _choices(cells: pl.Series, column: Column, diagnostics: Diagnostics, notation: Notation | None) -> pl.Series:
+    if set(distinct(cells)) <= set(column.choices):
+        return cells
+    values = _translated(cells, lambda text: match_choice(text, column.choices), pl.String())
+    message = f"This must be one of: {', '.join(column.choices)}."
+    remedy = None if notation is None else "Translate it with the mapping's values, or list the header in its ignore."
+    _refuse(diagnostics, cells, values.is_null() & cells.is_not_null(), message, remedy)
+    return values
+
+
+def _dates(given: pl.Series, diagnostics: Diagnostics, notation: Notation | None) -> pl.Series:
+    if given.dtype == pl.Date:
+        return given
+    cells = as_text(given)
+    if notation is None:
+        values = iso_dates(cells)
+    else:
+        read = parse_dates(cells, notation)
+        values = read.values
+        if read.ambiguous is not None:
+            message = "This date can be read in more than one order, and nothing in the file decides it."
+            _refuse(diagnostics, cells, read.ambiguous, message, _ORDER_REMEDY, "ambiguous_date")
+            cells = without(cells, read.ambiguous)
+        if read.assumed is not None:
+            _tell_assumed(read.assumed, diagnostics, notation)
+    remedy = (
+        None if notation is None else 'Correct it, or give its pattern in the mapping, such as "date_format": "%d%m%Y".'
+    )
+    _refuse(
+        diagnostics, cells, values.is_null() & cells.is_not_null(), "This must be a date, such as 2026-12-31.", remedy
+    )
+    return values
+
+
+def _tell_assumed(assumed: pl.Series, diagnostics: Diagnostics, notation: Notation) -> None:
+    start = first_year(assumed.name, notation.as_of)
+    messages = {
+        "century": f"{assumed.name} has two-digit years, which are read as {start} to {start + 99}.",
+        "day": f"{assumed.name} has months with no day, which are read as their first.",
+        "serial": f"{assumed.name} has numbers, which are read as a spreadsheet's days since 1900.",
+    }
+    for part, message in messages.items():
+        diagnostics.warn(f"date_{part}_assumed", message, mask(assumed == part))
+
+
+def _weights(given: pl.Series, diagnostics: Diagnostics, notation: Notation | None) -> pl.Series:
+    """From a struct, or from JSON objects as text. A row with no weight at all is null."""
+    parts = given.struct.unnest() if given.dtype == pl.Struct else _from_objects(as_text(given), diagnostics)
+    if not parts.width:
+        return pl.Series(given.name, [None] * len(given), dtype=pl.Struct({"none": pl.Float64}))
+    weight = Column(given.name, "number", "")
+    parts = pl.DataFrame(
+        parse_column(part.alias(given.name), weight, diagnostics, notation).alias(part.name)
+        for part in parts.iter_columns()
+    )
+    some = pl.any_horizontal(pl.all().is_not_null())
+    return parts.select(pl.when(some).then(pl.struct(pl.all())).alias(given.name)).to_series()
+
+
+def _from_objects(cells: pl.Series, diagnostics: Diagnostics) -> pl.DataFrame:
+    objects = {text: weights for text in distinct(cells) if (weights := _weights_in(text)) is not None}
+    sound = cells.is_in(list(objects))
+    _refuse(diagnostics, cells, ~sound, 'This must give each name a number, such as {"energy": 0.6, "retail": 0.4}.')
+    names = sorted({name for weights in objects.values() for name in weights})
+    if len(names) > _MOST_WEIGHTS or len(names) * len(cells) > _MOST_WEIGHT_CELLS:
+        message = f"The weights have {len(names):,} names. The most is {_MOST_WEIGHTS:,}, or fewer on a large table."
+        diagnostics.error("limit_exceeded", message, column=cells.name)
+        return pl.DataFrame()
+    if not names:
+        return pl.DataFrame()
+    places = _translated(cells, dict(zip(objects, range(len(objects)), strict=True)).get, pl.UInt32())
+    return pl.DataFrame(
+        pl.Series(name, [weights.get(name) for weights in objects.values()], dtype=pl.Float64).gather(places)
+        for name in names
+    )
+
+
+def _weights_in(text: str) -> dict[str, float] | None:
+    try:
+        given = json.loads(text, parse_int=float)
+    except (ValueError, RecursionError):
+        return None
+    if not isinstance(given, dict):
+        return None
+    weights = {name: weight for name, weight in given.items() if weight is not None}
+    return weights if all(type(weight) is float and usable_name(name) for name, weight in weights.items()) else None
+
+
+def _translated(cells: pl.Series, value_of: Callable[[str], object], dtype: pl.DataType) -> pl.Series:
+    old = pl.Series(distinct(cells), dtype=pl.String)
+    new = pl.Series([value_of(text) for text in old], dtype=dtype)
+    return cells.replace_strict(old, new, default=None, return_dtype=dtype)
+
+
+def _refuse(
+    diagnostics: Diagnostics,
+    cells: pl.Series,
+    where: pl.Series,
+    message: str,
+    remedy: str | None = None,
+    code: str = "invalid_value",
+) -> None:
+    if where.any():
+        diagnostics.error(code, message, mask(where), column=cells.name, values=cells, remedy=remedy)
+
+
+def parse_columns(table: pl.DataFrame, columns: Mapping[str, Column], diagnostics: Diagnostics) -> pl.DataFrame:
+    """`table` with each of `columns` that it has in its kind's type. Cells that do not fit are refused, and null."""
+    return pl.DataFrame(
+        parse_column(given, columns[given.name], diagnostics) if given.name in columns else given
+        for given in table.iter_columns()
+    )

@@ -1,0 +1,84 @@
+"""What is known about the way that a file writes its values."""
+
+import re
+import unicodedata
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import polars as pl
+
+from tailcap.numerics.arrays import Bools
+
+_NO_VALUE = ("-", "–", "—", "--", "N/A", "n/a", "N/a", "#N/A", "n.a.", "N.A.", "<NA>", "NULL", "null", "Null", "\\N")
+# In a column of text these can be codes: NA is Namibia.
+_NO_NUMBER = ("NA", "na", "NIL", "Nil", "nil", "None", "none", "NONE", "NaT", ".", "?")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Notation:
+    """`decimal`, `date_formats`, `factors` and `missing` are stated by the mapping; the rest is found in the file."""
+
+    decimal: str | None = None
+    seen_decimal: str | None = None
+    """The decimal mark that the file's other numbers prove."""
+    point_by_default: bool = True
+    """Whether 1.234 is a little over one when nothing says otherwise, as in a file whose separator is the comma."""
+    native: bool = False
+    """Whether plain numbers were numbers in the file, as a workbook's are, and so follow no convention."""
+    date_formats: Mapping[str, str] = field(default_factory=dict)
+    """By column; `*` is for all."""
+    seen_order: str | None = None
+    """The order of day and month that the file's other dates prove."""
+    factors: Mapping[str, float] = field(default_factory=dict)
+    missing: tuple[str, ...] = ()
+    as_of: date | None = None
+    currency: str | None = None
+    """The one that a sign beside an amount should name."""
+
+    def blanked(self, cells: pl.Series, *, text: bool = False) -> pl.Series:
+        """`cells` with null for the marks of a missing value."""
+        if cells.dtype != pl.String:
+            return cells
+        marks = [*_NO_VALUE, *self.missing, *(() if text else _NO_NUMBER)]
+        return without(cells, cells.is_in(marks))
+
+
+def mask(test: pl.Series) -> Bools:
+    """A test's answers, with false for an empty cell."""
+    return test.fill_null(False).to_numpy()
+
+
+def without(cells: pl.Series, where: pl.Series | Bools) -> pl.Series:
+    """`cells` with null at `where`."""
+    return cells.set(pl.Series(where).fill_null(False), None) if where.any() else cells
+
+
+def distinct(cells: pl.Series) -> list[str]:
+    # Python is quicker on the single row of a quote.
+    values = set(cells.to_list()) if len(cells) < 100 else cells.unique().to_list()
+    return sorted(value for value in values if value is not None)
+
+
+def as_text(cells: pl.Series) -> pl.Series:
+    """Any column as text, with a whole number as `7` and not `7.0`."""
+    if cells.dtype == pl.String:
+        return cells
+    text = cells.cast(pl.String)
+    return text.str.strip_suffix(".0") if cells.dtype.is_float() else text
+
+
+def storable(text: str) -> bool:
+    """Whether any database and any encoding can hold it."""
+    return "\0" not in text and (text.isascii() or text.encode(errors="replace").decode() == text)
+
+
+def normalise_header(header: str) -> str:
+    """A header without its case, spaces and punctuation."""
+    return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold())
+
+
+def as_labels(values: pl.Series) -> pl.Series:
+    """Values as text, with a whole number spelt the same whether it was read as a number or as text."""
+    text = values.cast(pl.String)
+    return text.str.strip_suffix(".0") if values.dtype.is_float() else text

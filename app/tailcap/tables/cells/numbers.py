@@ -1,0 +1,136 @@
+"""Numbers as people write them: either decimal mark, thousands marks, brackets, percent and currency signs."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from tailcap.tables.cells.notation import Notation, without
+
+TWO_WAYS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+"""A little over one, or a little over a thousand."""
+
+_EXPONENT = "([eE][+-]?[0-9]+)?"
+_WHOLE = "[0-9]+|[1-9][0-9]{0,2}(( [0-9]{3})+|('[0-9]{3})+)"
+_GROUPED_BY_COMMAS = "[1-9][0-9]{0,2}(,[0-9]{3})+|[1-9][0-9]?(,[0-9]{2})+,[0-9]{3}"  # the second is India's way
+_WITH_POINT = rf"^[+-]?(({_WHOLE}|{_GROUPED_BY_COMMAS})(\.[0-9]*)?|\.[0-9]+){_EXPONENT}$"
+_WITH_COMMA = rf"^[+-]?(({_WHOLE}|[1-9][0-9]{{0,2}}(\.[0-9]{{3}})+)(,[0-9]+)?|,[0-9]+){_EXPONENT}$"
+
+CURRENCY_SIGNS = {"€": "EUR", "£": "GBP", "₹": "INR", "¥": "JPY CNY", "Kč": "CZK", "zł": "PLN", "US$": "USD"}
+CURRENCY_SIGNS["$"] = "USD CAD AUD NZD SGD HKD MXN"
+CURRENCY_CODES = frozenset(
+    {"EUR", "USD", "GBP", "CHF", "JPY", "CNY", "INR", "CAD", "AUD", "NZD", "SGD", "HKD", "MXN", "BRL", "ZAR", "KRW"}
+    | {"SEK", "NOK", "DKK", "ISK", "PLN", "CZK", "HUF", "RON", "BGN", "RSD", "TRY", "UAH", "AED", "SAR", "ILS"}
+)
+RATE_SIGNS = {"%": 0.01, "bp": 1e-4, "bps": 1e-4}
+DAYS_PER_YEAR = 365
+"""For a term that is stated in days."""
+TERM_SIGNS = {
+    **dict.fromkeys(("y", "yr", "yrs", "year", "years"), 1.0),
+    **dict.fromkeys(("m", "mo", "month", "months"), 1 / 12),
+    **dict.fromkeys(("d", "day", "days"), 1 / DAYS_PER_YEAR),
+}
+
+_CURRENCY = "|".join([*(sign.replace("$", r"\$") for sign in CURRENCY_SIGNS), *sorted(CURRENCY_CODES)])
+_DECORATED = (
+    rf"^(?<open>\()?(?<sign>[+-])? ?(?<before>{_CURRENCY})? ?(?<inner>[-(])?"
+    r"(?<digits>[0-9.,' ]*[0-9](?:[eE][+-]?[0-9]+)?)(?<shut>\))? ?"
+    rf"(?<after>{_CURRENCY}|(?i:{'|'.join([*RATE_SIGNS, *TERM_SIGNS])}))?(?<close>[-)])?$"
+)
+_LOOK_ALIKES = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "−": "-", "–": "-", "’": "'"}
+_LOOK_ALIKES |= {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,+-%()"}  # full-width forms
+
+
+@dataclass(frozen=True)
+class Numbers:
+    values: pl.Series
+    """Null where the cell is empty, unreadable or ambiguous. What stands beside a number is not applied."""
+    ambiguous: pl.Series | None = None
+    signs: pl.Series | None = None
+    """What stands beside each number: a key of one of the tables of signs, or a currency's code."""
+
+
+def parse_numbers(cells: pl.Series, notation: Notation) -> Numbers:
+    """The decimal mark is the mapping's, else the one that this column proves, else the one that the file does."""
+    presumed = notation.decimal or notation.seen_decimal
+    point = presumed == "." or (presumed is None and notation.point_by_default)
+    if presumed == "," and not cells.str.contains(".", literal=True).any():
+        plain = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
+        if plain.null_count() == cells.null_count():
+            return Numbers(plain)
+    plain = cells.cast(pl.Float64, strict=False)
+    if point and plain.null_count() == cells.null_count():
+        return Numbers(plain)
+    cells = notation.blanked(cells)
+    digits, signs = _undecorated(cells)
+    native = _native(cells, notation)
+    written = without(digits, native)
+    decimal = notation.decimal or _proved(written) or presumed
+    two_ways = written.str.contains(TWO_WAYS) if decimal is None else None
+    if two_ways is not None and point:
+        two_ways &= written.str.contains(",", literal=True)
+    values = plain.zip_with(native, _with_decimal(written, decimal or "."))
+    if two_ways is None or not two_ways.any():
+        return Numbers(values, None, signs)
+    return Numbers(without(values, two_ways), two_ways, signs)
+
+
+def decimal_shown(sample: pl.DataFrame, notation: Notation) -> str | None:
+    """The one decimal mark that a file's columns of numbers prove, if they agree."""
+    marks = set()
+    for cells in sample.select(pl.selectors.string()).iter_columns():
+        if cells.str.contains("[0-9][.,][0-9]").any():
+            given = notation.blanked(cells).drop_nulls()
+            digits = _undecorated(given)[0]
+            if 2 * digits.null_count() < len(digits):
+                marks.add(_proved(without(digits, _native(given, notation))))
+    marks.discard(None)
+    return marks.pop() if len(marks) == 1 else None
+
+
+def scaled(values: pl.Series, factor: float) -> pl.Series:
+    """`values` × `factor`. A power of ten moves the point, so that 1.1% is the very number that 0.011 is."""
+    if factor == 1:
+        return values
+    # NumPy divides; Polars would multiply by the rounded inverse, and 36 months would not be 3 years.
+    whole_inverse = factor < 1 and (1 / factor).is_integer()
+    with np.errstate(over="ignore"):  # infinity is refused afterwards
+        product = values.to_numpy() / (1 / factor) if whole_inverse else values.to_numpy() * factor
+    result = pl.Series(values.name, product, nan_to_null=True)
+    power = round(math.log10(factor))
+    if factor != float(f"1e{power}"):
+        return result
+    return (values.cast(pl.String) + f"e{power}").cast(pl.Float64, strict=False).fill_null(result)
+
+
+def _native(cells: pl.Series, notation: Notation) -> pl.Series:
+    if not notation.native:
+        return pl.repeat(False, len(cells), eager=True)
+    return cells.cast(pl.Float64, strict=False).is_not_null() & ~cells.str.contains(TWO_WAYS).fill_null(False)
+
+
+def _undecorated(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
+    """Each cell's signed digits and marks, and what stands beside them."""
+    at = (~cells.str.contains(r"^-?[0-9.,' ]+$")).arg_true()
+    if at.is_empty():
+        return cells, None
+    parts = cells.gather(at).str.replace_many(_LOOK_ALIKES).str.extract_groups(_DECORATED).struct.unnest()
+    marks = pl.concat_str("open", "sign", "inner", "shut", "close", ignore_nulls=True)
+    digits = pl.when(marks.is_in(["", "+"])).then("digits").when(marks.is_in(["-", "()"])).then("-" + pl.col("digits"))
+    one_sign = pl.col("before").is_null() | pl.col("after").is_null()
+    read = parts.select(digits=pl.when(one_sign).then(digits), signs=pl.coalesce("before", "after"))
+    signs = cells.clear(len(cells)).scatter(at, read["signs"]) if read["signs"].is_not_null().any() else None
+    return cells.clone().scatter(at, read["digits"]), signs
+
+
+def _proved(digits: pl.Series) -> str | None:
+    as_point, as_comma = digits.str.contains(_WITH_POINT), digits.str.contains(_WITH_COMMA)
+    points, commas = (as_point & ~as_comma).sum(), (as_comma & ~as_point).sum()
+    return None if not points and not commas else "." if points >= commas else ","
+
+
+def _with_decimal(digits: pl.Series, decimal: str) -> pl.Series:
+    sound = without(digits, ~digits.str.contains(_WITH_POINT if decimal == "." else _WITH_COMMA))
+    marks = {" ": "", "'": "", ",": ""} if decimal == "." else {" ": "", "'": "", ".": "", ",": "."}
+    return sound.str.replace_many(marks).cast(pl.Float64, strict=False)

@@ -1,0 +1,52 @@
+"""Units, as a mapping states them and as a header hints at them."""
+
+import re
+
+from tailcap.tables.cells.numbers import CURRENCY_CODES, DAYS_PER_YEAR
+
+RATE_UNITS = {"fraction": 1.0, "percent": 0.01, "basis_points": 1e-4}
+AMOUNT_UNITS = {
+    "units": 1.0,
+    "cents": 0.01,
+    "thousands": 1e3,
+    "lakhs": 1e5,
+    "millions": 1e6,
+    "crores": 1e7,
+    "billions": 1e9,
+}
+TERM_UNITS = {"years": 1.0, "months": 1 / 12, "days": 1 / DAYS_PER_YEAR}
+UNITS_BY_KIND = {"rate": RATE_UNITS, "amount": AMOUNT_UNITS, "years": TERM_UNITS}
+FACTORS = RATE_UNITS | AMOUNT_UNITS | TERM_UNITS
+
+_CODES = "|".join(sorted(CURRENCY_CODES))
+_SPELLINGS = {
+    "percent": r"%|\b(percent|per cent|pct)\b",
+    "basis_points": r"\b(bps?|basis points)\b",
+    "thousands": rf"\b(thousands?|000s?|tsd|[kt]({_CODES})|({_CODES})k)\b|\bk\b",
+    "millions": rf"\b(millions?|mn|mio|mln|mm|m({_CODES})|({_CODES}) ?m)\b|[(€$£]m\b",
+    "billions": r"\b(billions?|bn|mrd)\b",
+    "lakhs": r"\b(lakhs?|lacs?)\b",
+    "crores": r"\bcrores?\b",
+    "cents": r"\bcents\b",
+    "years": r"\b(years?|yrs?)\b|\(y\)",
+    "months": r"\b(months?|mths?)\b",
+    "days": r"\bdays?\b",
+    "fraction": r"\b(fraction|decimal)\b",
+    "units": rf"\b({_CODES})\b|[€$£]",
+}
+_PATTERNS = {unit: re.compile(pattern, re.IGNORECASE) for unit, pattern in _SPELLINGS.items()}
+_ANY = re.compile("|".join(_SPELLINGS.values()) + r"|\bin\b", re.IGNORECASE)
+
+
+def unit_named(text: str, among: dict[str, float] = FACTORS) -> str | None:
+    """The unit that a header such as `EAD (EUR m)` or `pd_pct` names."""
+    words = text.replace("_", " ")
+    return next((unit for unit, pattern in _PATTERNS.items() if unit in among and pattern.search(words)), None)
+
+
+def without_unit(header: str) -> str:
+    return _ANY.sub("", header.replace("_", " "))
+
+
+def currency_named(header: str) -> str | None:
+    return next((word for word in re.findall("[A-Z]+", header.upper()) if word in CURRENCY_CODES), None)

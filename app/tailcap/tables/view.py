@@ -1,0 +1,283 @@
+"""Typed access to the declared columns of a table. Every model reads its input through this."""
+
+from collections.abc import Callable, Mapping
+from functools import cache, lru_cache, reduce
+
+import numpy as np
+import polars as pl
+
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.numerics.arrays import MISSING, Array, Bools, Floats, Ints, or_zero
+from tailcap.tables.backends import Backend
+from tailcap.tables.spec import TableSpec
+
+_Read = Callable[[str, Ints | None], Array]
+
+_FEW_ROWS = 1 / 3
+"""For up to this share of the rows it is quicker to convert their cells alone."""
+_SMALL_TABLE = 1_000
+"""Up to this size one look-up is quicker than a comparison for each choice."""
+_GIVEN_AS_TEXT = frozenset({"text", "rating", "weights"})
+
+
+class TableView:
+    """Some rows of a table, whose columns are read as NumPy arrays.
+
+    A column is converted when it is first read, and one that is absent costs nothing. The arrays are shared, so copy
+    one before changing it. A name that `spec` does not declare raises UndeclaredColumnError. Each column that is read
+    from the table is added to `columns_read`.
+
+    Views that are derived from this one keep its row identity: their warnings and errors name the table's own rows.
+    """
+
+    spec: TableSpec
+    size: int
+    columns_read: set[str]
+    rows: Ints | None = None
+    """Each row's position in the whole table. None if this view has all rows in order."""
+    _backend: Backend
+    _read: _Read
+    _diagnostics: Diagnostics | None
+    _filled: set[str]
+    _cache: dict[str, Array]
+    _memo: dict[str, Array]
+    _whole: "TableView | None" = None
+    _replaced: frozenset[str] = frozenset()
+    _sources: Mapping[str, str] | None = None
+    _prefix = ""
+
+    def __init__(
+        self,
+        spec: TableSpec,
+        backend: Backend,
+        diagnostics: Diagnostics | None = None,
+        columns_read: set[str] | None = None,
+    ) -> None:
+        record = set() if columns_read is None else columns_read
+
+        def read(name: str, rows: Ints | None) -> Array:
+            record.add(name)
+            return backend.array(spec[name], rows)
+
+        # Set through the dictionary, so that a frozen dataclass can be a view.
+        vars(self).update(spec=spec, size=backend.size, columns_read=record, _backend=backend, _read=read)
+        vars(self).update(_diagnostics=diagnostics, _filled=spec.columns.keys() & backend.filled(), _cache={}, _memo={})
+
+    def __len__(self) -> int:
+        return self.size
+
+    def __contains__(self, name: str) -> bool:
+        """Return whether the table has this column, even if it is empty."""
+        return self.has(name) or self._source(name) in self._backend.headers
+
+    def has(self, *names: str) -> bool:
+        """Return whether any of these columns has a value in some row of the whole table."""
+        return any(map(self._has, names))
+
+    def given(self, name: str) -> Bools:
+        """Return where a column has a value."""
+        if not self._has(name):
+            return self.nowhere()
+        if self.spec[name].kind in _GIVEN_AS_TEXT and name not in self._replaced:
+            present = self._backend.given(self._record(name))
+            return present if self.rows is None else present[self.rows]
+        values = self._column(name)
+        found: Bools = ~np.isnan(values) if values.dtype.kind == "f" else values != MISSING
+        return found
+
+    def numbers(self, name: str, absent: float = np.nan) -> Floats:
+        """Return a column of numbers, or of dates as days from 1970, with `absent` where it has no value."""
+        if not self._has(name):
+            return _constant(absent, self.size)
+        values = self._column(name)
+        if absent == 0 and (column := self.spec[name]).numeric and column.bounds[0] >= 0:
+            return or_zero(values)
+        return values if absent != absent else np.where(np.isnan(values), absent, values)
+
+    def flags(self, name: str, absent: Bools | bool = False) -> Bools:
+        """Return a column of flags, with `absent` where it has no value."""
+        if not self._has(name):
+            return self.nowhere() if absent is False else self.nowhere() | absent
+        values = self._column(name)
+        flagged: Bools = values > 0 if absent is False else (values > 0) | ((values < 0) & absent)
+        return flagged
+
+    def codes(self, name: str, absent: str | None = None) -> Array:
+        """Return a column as whole numbers, with the code of the choice `absent`, or MISSING, where it has no value.
+
+        A choice's code is its position among the column's choices. Text and ratings have the codes of the column's
+        `encode`; without one, equal texts have equal codes. Codes of choices and ratings are 8-bit.
+        """
+        code = MISSING if absent is None else self.spec[name].choices.index(absent)
+        if not self._has(name):
+            return np.full(self.size, code, dtype=np.int8)
+        values = self._column(name)
+        return values if absent is None else np.where(values == MISSING, np.int8(code), values)
+
+    def among(self, name: str, *choices: str) -> Bools:
+        """Return where a column has one of these choices."""
+        members = _members(self.spec[name].choices, choices)
+        if not self._has(name):
+            return self.nowhere()
+        codes = self._column(name)
+        if self.size <= _SMALL_TABLE:
+            return members.take(codes)
+        found: Bools = reduce(np.logical_or, (codes == code for code in np.flatnonzero(members).tolist()))
+        return found
+
+    def lookup(self, name: str, values: Mapping[str, float], otherwise: float = np.nan) -> Floats:
+        """Return the entry of `values` for each row's choice."""
+        table = np.array([*(values.get(choice, otherwise) for choice in self.spec[name].choices), otherwise])
+        return table.take(self.codes(name))
+
+    def series(self, name: str) -> pl.Series:
+        """Return a column's cells as the table has them, whatever `overlay` did. An absent one is all null text."""
+        if name not in self or (source := self._record(name)) not in self._backend.headers:
+            return pl.Series(name, dtype=pl.String).clear(self.size)
+        cells = self._backend.series(source)
+        return cells if self.rows is None else cells.gather(self.rows)
+
+    def text(self, name: str, absent: str | None = None) -> pl.Series:
+        """Return a column of text, choices or ratings as it is spelt, with `absent` where it has no value."""
+        if not self._has(name):
+            if self.size == 1:  # a tenth of the time of `repeat`
+                return pl.Series(name, [absent], dtype=pl.String)
+            return pl.repeat(absent, self.size, dtype=pl.String, eager=True).alias(name)
+        cells = self.series(name)
+        return cells.fill_null(absent) if absent is not None and cells.has_nulls() else cells
+
+    def nowhere(self) -> Bools:
+        """Return a new mask that selects no row."""
+        return np.zeros(self.size, dtype=np.bool_)
+
+    def across_table(self, name: str, compute: Callable[["TableView"], Array]) -> Array:
+        """Return a figure that needs all rows, such as a group's total. It is computed once, on the whole table."""
+        whole = self if self._whole is None else self._whole
+        if name not in whole._memo:
+            whole._memo[name] = compute(whole)
+        return whole._memo[name] if self.rows is None else whole._memo[name][self.rows]
+
+    def where(self, mask: Bools) -> "TableView":
+        """Return a view of the rows in a mask."""
+        return self if np.count_nonzero(mask) == self.size else self.take(np.flatnonzero(mask))
+
+    def take(self, rows: Ints) -> "TableView":
+        """Return a view of the rows at these positions, which may repeat."""
+        return self._derive(
+            lambda name, at: self._cells(name, rows if at is None else rows[at]),
+            size=rows.size,
+            rows=rows if self.rows is None else self.rows[rows],
+            _whole=self if self._whole is None else self._whole,
+        )
+
+    def overlay(self, **columns: Array | Callable[[], Array]) -> "TableView":
+        """Return a view with these arrays in place of some columns. A function is called if its column is read."""
+        names = {self.spec[name].name for name in columns}
+
+        def read(name: str, at: Ints | None) -> Array:
+            if name not in columns:
+                return self._cells(name, at)
+            if callable(values := columns[name]):
+                values = columns[name] = values()
+            return values if at is None else values[at]
+
+        return self._derive(read, _filled=self._filled | names, _replaced=self._replaced | names, _memo={})
+
+    def rename(self, sources: Mapping[str, str], spec: TableSpec | None = None) -> "TableView":
+        """Return a view that reads each key of `sources` from its value, and has no other columns.
+
+        A guarantor's columns can so be read as an obligor's. `spec` declares the keys, if this view's does not.
+        """
+        return self._derive(
+            lambda name, at: self._cells(sources[name], at),
+            spec=spec or self.spec,
+            _filled={name for name, source in sources.items() if self._has(source)},
+            _replaced=frozenset(name for name, source in sources.items() if source in self._replaced),
+            _sources={name: self._source(source) or source for name, source in sources.items()},
+        )
+
+    def with_diagnostics(self, diagnostics: Diagnostics) -> "TableView":
+        """Return a view that reports to these diagnostics, whose rows are those of the whole table."""
+        return self._derive(self._cells, _diagnostics=diagnostics)
+
+    def with_prefix(self, prefix: str) -> "TableView":
+        """Return a view whose warnings and errors start with these words."""
+        return self._derive(self._cells, _prefix=self._prefix + prefix)
+
+    def muted(self) -> "TableView":
+        """Return a view whose warnings and errors are dropped, for a second pass over the same rows."""
+        return self.with_diagnostics(Diagnostics())
+
+    @property
+    def diagnostics(self) -> Diagnostics:
+        """Where the view reports. Its masks are over the whole table, so prefer the view's `warn` and `error`."""
+        if self._diagnostics is None:
+            raise RuntimeError("this view has no diagnostics: call with_diagnostics first")
+        return self._diagnostics
+
+    def warn(self, code: str, message: str, where: Bools) -> None:
+        """Log a warning about the rows in a mask."""
+        if np.count_nonzero(where):
+            self.diagnostics.warn(code, self._prefix + message, self._in_whole_table(where))
+
+    def error(self, code: str, message: str, where: Bools, column: str, remedy: str | None = None) -> None:
+        """Log an error about the rows in a mask, with their values in `column`."""
+        if np.count_nonzero(where):
+            column = self._source(column) or column
+            values = self._backend.series(column) if column in self._backend.headers else None
+            mask = self._in_whole_table(where)
+            self.diagnostics.error(code, self._prefix + message, mask, column=column, values=values, remedy=remedy)
+
+    def require(self, column: str, needed: Bools, message: str, remedy: str | None = None) -> None:
+        """Log an error about each `needed` row that has no value in `column`."""
+        self.error("missing_value", message, needed & ~self.given(column), column, remedy)
+
+    def _has(self, name: str) -> bool:
+        if name not in self._filled and name not in self.spec.columns:
+            raise self.spec.undeclared(name)
+        return name in self._filled
+
+    def _source(self, name: str) -> str | None:
+        return name if self._sources is None else self._sources.get(name)
+
+    def _record(self, name: str) -> str:
+        source = self._source(name) or name
+        self.columns_read.add(source)
+        return source
+
+    def _column(self, name: str) -> Array:
+        if name not in self._cache:
+            self._cache[name] = self._read(name, None)
+        return self._cache[name]
+
+    def _cells(self, name: str, at: Ints | None) -> Array:
+        if at is None:
+            return self._column(name)
+        few = name not in self._cache and at.size < _FEW_ROWS * self.size
+        return self._read(name, at) if few else self._column(name).take(at)
+
+    def _derive(self, read: _Read, **changes: object) -> "TableView":
+        view = object.__new__(TableView)
+        vars(view).update(vars(self), _read=read, _cache={}, **changes)
+        return view
+
+    def _in_whole_table(self, mask: Bools) -> Bools:
+        if self.rows is None:
+            return mask
+        spread = np.zeros(self._backend.size, dtype=np.bool_)
+        spread[self.rows[mask]] = True
+        return spread
+
+
+@lru_cache(maxsize=256, typed=True)
+def _constant(value: float, size: int) -> Floats:
+    """A read-only array that takes no memory."""
+    return np.broadcast_to(np.float64(value), size)
+
+
+@cache
+def _members(known: tuple[str, ...], choices: tuple[str, ...]) -> Bools:
+    """Whether each of a column's choices, and last MISSING, is among `choices`. An unknown choice raises ValueError."""
+    members = np.zeros(len(known) + 1, dtype=np.bool_)
+    members[[known.index(choice) for choice in choices]] = True
+    return members
