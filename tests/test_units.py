@@ -13,7 +13,7 @@ from tests.support import run
 RESULTS = {name: each.result for name, each in CALCULATIONS.items()}
 RESULTS |= {name: each.response for name, each in QUERIES.items()}
 RESULTS |= {query.name: query.response for each in CALCULATIONS.values() for query in each.queries}
-NO_FIGURES = {"Notice", "Problem"}
+NO_FIGURES = {"Notice", "Problem", "Shock"}  # row numbers, and an echo of the request
 
 
 def leaves(annotation):

@@ -89,7 +89,38 @@ def test_each_step_of_the_split_is_its_closed_form():
     limit = np.quantile(norm.cdf((norm.ppf(pd) - 0.55 * factors) / (1 - 0.55**2) ** 0.5) @ [2e7, 3e7], 0.995)
     after_sectors = split["economic_capital"] - split["steps"]["name_concentration"]
     assert after_sectors == pytest.approx(limit - pd * loss, rel=0.03)
-    assert split["steps"]["name_concentration"] == pytest.approx(split["granularity_adjustment"], rel=0.3)
+
+
+def test_the_split_ends_at_the_exact_economic_capital():
+    """The reference convolves each obligor's loss, given the two factors on a Gauss-Hermite grid."""
+    nodes, weights = np.polynomial.hermite_e.hermegauss(60)
+    first, other = (each.ravel() for each in np.meshgrid(nodes, nodes))
+    factors = {"x": first, "y": 0.4 * first + math.sqrt(1 - 0.4**2) * other}
+    given_factors = np.zeros((first.size, 101))  # in units of 500,000
+    given_factors[:, 0] = 1
+    for row in BOOK:
+        pd = norm.cdf((norm.ppf(0.0105) - 0.55 * factors[row["sector"]]) / math.sqrt(1 - 0.55**2))[:, None]
+        given_factors = (1 - pd) * given_factors + pd * np.roll(given_factors, int(row["ead"] / 1e6), axis=1)
+    cumulative = np.cumsum(np.outer(weights, weights).ravel() @ given_factors) / (2 * math.pi)
+    var = 5e5 * np.searchsorted(cumulative, 0.995)
+    split = compared(correlation=CORRELATION, confidence=0.995, scenarios=200_000).result_json["split"]
+    assert split["economic_capital"] == pytest.approx(var - 0.0105 * 5e7)
+
+
+def test_the_granularity_adjustment_is_its_closed_form():
+    """Martin and Wilde's first-order term for n equal loans on one factor, by a numerical derivative."""
+    count, pd, loading, step = 500, 0.01, 0.5, 1e-5
+
+    def variance_over_slope(factor):
+        distance = (norm.ppf(pd) - loading * factor) / math.sqrt(1 - loading**2)
+        slope = -loading / math.sqrt(1 - loading**2) * norm.pdf(distance)
+        return norm.pdf(factor) * norm.cdf(distance) * norm.sf(distance) / slope
+
+    worst = norm.ppf(0.001)
+    derivative = (variance_over_slope(worst + step) - variance_over_slope(worst - step)) / (2 * step)
+    portfolio = [{"exposure_class": "corporate", "ead": 100, "pd": pd, "lgd": 0.5, "maturity": 1}] * count
+    split = compared(portfolio, correlation={"loading": loading}, solvency_regime=None).result_json["split"]
+    assert split["granularity_adjustment"] == pytest.approx(-50 * derivative / (2 * norm.pdf(worst)), rel=1e-6)
 
 
 @pytest.mark.parametrize("weights", [False, True])

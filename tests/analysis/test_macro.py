@@ -207,3 +207,9 @@ def test_a_banks_book_is_projected_with_its_commitments_and_other_assets():
     )
     assert mixed["loss"]["mean"] == pytest.approx(plain["loss"]["mean"])
     assert mixed["rwa"]["mean"] == pytest.approx(plain["rwa"]["mean"] + 70)
+
+
+def test_the_sector_can_stand_in_a_column_of_the_users_own():
+    by_desk = projected([LOAN | {"sector": "other", "desk": "firms"}], sector_column="desk")
+    assert by_desk.result_json["macro"] == projected().result_json["macro"]
+    assert "only_sector" not in {each.code for each in by_desk.warnings}

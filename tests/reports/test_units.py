@@ -1,19 +1,45 @@
 import pytest
 
-from tailcap.reports.units import unit_of
+from tailcap.reports.units import column_unit, model_schemas, table_units, value_unit
 
 
 @pytest.mark.parametrize(
-    ("name", "unit"),
+    ("model", "column", "unit"),
     [
-        ("irb/rows.pd", "fraction"),
-        ("irb/rows.rwa", "amount"),
-        ("measures.0.var_standard_error", "amount"),
-        ("bridge/rows.pd", "number"),
-        ("steps.lgd", "number"),
-        ("solvency2/rows.lgd", "number"),
-        ("eur_rate", "number"),
+        ("irb", "pd", "fraction"),
+        ("irb", "lgd", "fraction"),
+        ("irb", "rwa", "amount"),
+        ("bridge", "pd", "amount"),
+        ("solvency2", "lgd", "amount"),
+        ("stress", "default rate", "amount"),
+        ("irb", "id", "text"),
     ],
 )
-def test_an_amount_with_a_rates_name_is_never_shown_as_a_percentage(name, unit):
-    assert unit_of(name) == unit
+def test_a_column_has_the_unit_that_its_model_declares_whatever_its_name(model, column, unit):
+    assert column_unit(table_units(model, "rows"), column) == unit
+
+
+def test_each_table_has_its_own_units():
+    units = table_units("solvency2", "counterparties")
+    assert (column_unit(units, "lgd"), column_unit(units, "pd")) == ("amount", "fraction")
+
+
+@pytest.mark.parametrize(
+    ("model", "path", "unit"),
+    [
+        ("creditmetrics", "measures.0.var_standard_error", "amount"),
+        ("creditmetrics", "measures.0.confidence", "fraction"),
+        ("bridge", "steps.lgd", "amount"),
+        ("bridge", "from", "amount"),
+        ("irb", "groups.0.key.pd", "number"),
+        ("comparison", "models.irb.capital_at_confidence", "amount"),
+        ("pricing", "components.capital", "fraction"),
+        ("pricing", "capital", "amount"),
+        ("solvency2", "counterparty_default", "amount"),
+        ("estimation/survival", "survival.0", "fraction"),
+        ("estimation/survival", "survival_standard_error.0", "fraction"),
+        ("estimation/survival", "cumulative_prepayment_interval.0.1", "fraction"),
+    ],
+)
+def test_a_figure_has_the_unit_that_its_schema_declares(model, path, unit):
+    assert value_unit(model_schemas(model)[1], path.split("."), 0.5) == unit

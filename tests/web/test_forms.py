@@ -6,7 +6,8 @@ import pytest
 from playwright.sync_api import expect
 
 from tailcap.catalogue import CALCULATIONS, QUERIES
-from tailcap.web import formats, words
+from tailcap.web import formats
+from tailcap.web import labels as words
 
 pytestmark = pytest.mark.system
 

@@ -11,7 +11,6 @@ from xml.etree import ElementTree
 import pytest
 
 from tailcap.catalogue import QUERIES
-from tailcap.reports.units import shown_unit
 from tailcap.web import formats
 from tailcap.web.outline import outline
 from tests.api_support import IRB, LOAN, refused
@@ -134,28 +133,6 @@ def test_a_users_key_gets_neither_a_label_nor_a_unit():
 def test_a_long_table_is_cut_and_says_so():
     (table,) = outline("Figures", {"groups": [{"ead": at} for at in range(1234)]}, {})
     assert (len(table.rows), table.note.split(".")[0]) == (200, "The first 200 of 1,234")
-
-
-@pytest.mark.parametrize(
-    ("name", "parent", "is_percent"),
-    [
-        ("lgd", "irb/rows", True),
-        ("lgd", "bridge/rows", False),
-        ("lgd", "solvency2/counterparties", False),
-        ("pd", "solvency2/counterparties", True),
-        ("capital_at_confidence", "", False),
-        ("eur_rate", "", False),
-        ("capital", "components", True),
-        ("capital", "", False),
-        ("survival", "", True),
-        ("survival_standard_error", "", True),
-        ("cumulative_default", "", True),
-        ("cumulative_prepayment_interval", "", True),
-        ("counterparty_default", "", False),
-    ],
-)
-def test_an_amount_that_is_named_like_a_rate_is_no_percentage(name, parent, is_percent):
-    assert (shown_unit(name, parent) == "fraction") == is_percent
 
 
 def test_figures_are_rounded_to_be_read():

@@ -1,4 +1,4 @@
-"""What spans models: stress tests, comparison, and the bridge between two runs."""
+"""Analyses that span the portfolio models: stress tests, the comparison and the bridge."""
 
 from tailcap.analysis.plugin import PLUGIN
 

@@ -1,6 +1,6 @@
-"""Runs a portfolio model inside an analysis, and passes on its warnings and errors."""
+"""Runs a portfolio model inside an analysis, on changed inputs, and passes on its warnings and errors."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
@@ -8,14 +8,21 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tailcap.core.context import Context
+from tailcap.core.dataset import Dataset, TableSource
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, Notice
 from tailcap.core.execution import Prepared
 from tailcap.core.job import Job
 from tailcap.core.schema import Schema
+from tailcap.core.sources import MemorySources
 from tailcap.numerics.arrays import Floats
+from tailcap.portfolio.linked import with_key_names
 from tailcap.portfolio.model import AnyPortfolioModel, PortfolioModel
 from tailcap.portfolio.parameters import PortfolioParameters
+from tailcap.portfolio.records import load_dataset
+from tailcap.tables.cells.notation import as_text
+from tailcap.tables.spec import TableSpec
 
 
 @dataclass(frozen=True)
@@ -75,3 +82,26 @@ def with_origin(error: InputError, origin: str) -> InputError:
     """Return an inner calculation's error, with where it arose before each message."""
     problems = [each.model_copy(update={"message": f"{origin}: {each.message}"}) for each in error.problems]
     return type(error)(problems, error.count)
+
+
+def with_changed_tables(
+    parameters: Mapping[str, Any],
+    specs: Iterable[TableSpec],
+    change: Callable[[TableSpec, pl.DataFrame], pl.DataFrame],
+    context: Context,
+) -> tuple[dict[str, Any], Context]:
+    """Return the parameters with each of these tables changed, and a context whose sources hold the copies."""
+    changed, copies = dict(parameters), {}
+    for spec in specs:
+        if changed.get(spec.name) is not None:
+            table = load_dataset(TableSource.model_validate(changed[spec.name]), context).table
+            copies[spec.name] = Dataset(change(spec, with_key_names(spec, table)))
+            changed[spec.name] = None if copies[spec.name].table.is_empty() else {"dataset_id": spec.name}
+    return changed, context.with_sources(MemorySources(datasets=copies, fallback=context.sources))
+
+
+def key_values(table: pl.DataFrame, column: str) -> pl.Series:
+    """Return a secondary table's column of ids as text, all null if it is absent."""
+    if column not in table.columns:
+        return pl.repeat(None, table.height, dtype=pl.String, eager=True)
+    return as_text(table[column])

@@ -1,8 +1,8 @@
-"""What the analyses that span models add to the service."""
+"""Declares the analyses."""
 
-from tailcap.analysis.bridge.calculation import BRIDGE
-from tailcap.analysis.comparison.calculation import COMPARISON
-from tailcap.analysis.stress.calculation import STRESS
+from tailcap.analysis.bridge.plugin import BRIDGE
+from tailcap.analysis.comparison.plugin import COMPARISON
+from tailcap.analysis.stress.plugin import STRESS
 from tailcap.core.calculation import Plugin
 
 PLUGIN = Plugin(title="Analysis", calculations=(BRIDGE, COMPARISON, STRESS))

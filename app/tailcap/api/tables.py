@@ -15,7 +15,9 @@ from tailcap.api.context import at_length, json_reply, service_of
 from tailcap.api.schemas import RowPage
 from tailcap.core.errors import InputError
 from tailcap.core.schema import Name
+from tailcap.core.units import ColumnUnits
 from tailcap.reports.exports import MEDIA_TYPES, FileFormat, csv_parts, write_table
+from tailcap.reports.units import EXPOSURE_UNITS
 from tailcap.store.bundles import StoredTable
 
 FILE_CONTENT: dict[str, Any] = {
@@ -38,7 +40,7 @@ View = Annotated[TableView, Depends()]
 
 
 async def table_reply(
-    request: Request, table: StoredTable | pl.DataFrame, view: TableView, name: str, model: str = ""
+    request: Request, table: StoredTable | pl.DataFrame, view: TableView, name: str, units: ColumnUnits = EXPOSURE_UNITS
 ) -> Response:
     if view.format != "json" and view.cursor is not None:
         raise InputError.of("invalid_parameter", "A file holds every row, so it has no pages.", parameter="cursor")
@@ -52,7 +54,7 @@ async def table_reply(
     format, parts = view.format, _parts(table)
     if format == "csv":
         return StreamingResponse(csv_parts(parts), media_type=MEDIA_TYPES["csv"], headers=_attachment(name, "csv"))
-    return await file_reply(request, lambda file: write_table(parts, format, file, model), name, format)
+    return await file_reply(request, lambda file: write_table(parts, format, file, units), name, format)
 
 
 async def file_reply(request: Request, write: Callable[[Path], None], name: str, format: FileFormat) -> Response:

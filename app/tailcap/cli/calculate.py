@@ -212,5 +212,5 @@ def _finish(work: Coroutine[Any, Any, dict[str, Any]], as_json: bool, is_kept: b
         return
     warnings = [*reply.get("upload", {}).get("warnings", []), *reply.pop("warnings", [])]
     about = {"run": reply.get("id") if is_kept else None, "currency": reply.get("currency")}
-    show(about | reply.get("result", reply), Console())
+    show(about | reply.get("result", reply), Console(), reply.get("model", ""))
     show_warnings({notice["message"]: notice for notice in warnings}.values(), Console(stderr=True))

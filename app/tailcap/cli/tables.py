@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from rich import box
@@ -9,25 +10,26 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from tailcap.reports.leaves import leaves
-from tailcap.reports.units import unit_of
+from tailcap.reports.flatten import JsonPath, dotted, flatten
+from tailcap.reports.units import model_schemas, value_unit
 
 _ROWS = 20
 _LIST_VALUES = 8
 
 
-def show(result: Mapping[str, Any], console: Console) -> None:
-    """Single figures first, then a table for each list of records. `--json` has what is cut here."""
-    singles: list[tuple[str, Any]] = []
-    lists: list[tuple[str, list[Any]]] = []
-    _sort_out(result, "", singles, lists)
-    console.print(_table(None, ["", ""], ([_text(path), _cell(path, value)] for path, value in singles)))
+def show(result: Mapping[str, Any], console: Console, model: str) -> None:
+    """Print a result's single figures, and then a table for each list of records. `--json` has what is cut here."""
+    singles: list[tuple[JsonPath, Any]] = []
+    lists: list[tuple[JsonPath, list[Any]]] = []
+    _split(result, (), singles, lists)
+    cell = partial(_format_value, model_schemas(model)[1])
+    console.print(_table(None, ["", ""], ([_text(dotted(path)), cell(path, value)] for path, value in singles)))
     for path, records in lists:
-        flat = [dict(leaves(record)) for record in records[:_ROWS]]
+        flat = [dict(flatten(record)) for record in records[:_ROWS]]
         columns = list(dict.fromkeys(name for record in flat for name in record))
-        title = path if len(records) <= _ROWS else f"{path}: the first {_ROWS} of {len(records):,}"
-        cells = [[_cell(name, record.get(name)) for name in columns] for record in flat]
-        headings = [name.removeprefix("key.") for name in columns]
+        title = dotted(path) + (f": the first {_ROWS} of {len(records):,}" if len(records) > _ROWS else "")
+        cells = [[cell((*path, 0, *name), record.get(name)) for name in columns] for record in flat]
+        headings = [dotted(name).removeprefix("key.") for name in columns]
         if len(records) <= 4 < len(columns):  # few wide records read better side by side
             console.print(_table(title, [""] * (len(cells) + 1), zip(map(_text, headings), *cells, strict=True)))
         else:
@@ -35,16 +37,19 @@ def show(result: Mapping[str, Any], console: Console) -> None:
 
 
 def show_warnings(warnings: Iterable[Mapping[str, Any]], console: Console) -> None:
+    """Print each warning, with examples of its rows."""
     for notice in warnings:
         examples = ", ".join(map(str, notice.get("ids") or notice.get("rows") or ()))
         rows = f" Rows: {notice['count']:,}, such as {examples}." if notice.get("count") else ""
         console.print(Text.assemble(("Warning: ", "yellow"), _text(notice["message"] + rows)), soft_wrap=True)
 
 
-def _sort_out(value: Any, path: str, singles: list[tuple[str, Any]], lists: list[tuple[str, list[Any]]]) -> None:
+def _split(
+    value: Any, path: JsonPath, singles: list[tuple[JsonPath, Any]], lists: list[tuple[JsonPath, list[Any]]]
+) -> None:
     if isinstance(value, dict):
         for name, inner in value.items():
-            _sort_out(inner, f"{path}.{name}" if path else name, singles, lists)
+            _split(inner, (*path, name), singles, lists)
     elif isinstance(value, list) and value and isinstance(value[0], dict):
         lists.append((path, value))
     elif value not in (None, []):
@@ -52,7 +57,7 @@ def _sort_out(value: Any, path: str, singles: list[tuple[str, Any]], lists: list
 
 
 def _fitted(title: str, headings: Sequence[str], cells: Sequence[Sequence[Text]], width: int) -> Table:
-    """Whole columns are left out, and said to be, since a number that is cut short would mislead."""
+    """Return a table that fits the width. Whole columns are left out, since a number cut short would mislead."""
     shown = 0
     for place, heading in enumerate(headings):
         width -= max(len(heading), *(len(row[place]) for row in cells)) + 3
@@ -80,18 +85,17 @@ def _table(title: str | None, headings: Sequence[str], rows: Iterable[Sequence[T
     return table
 
 
-def _cell(path: str, value: Any) -> Text:
+def _format_value(schema: Any, path: JsonPath, value: Any) -> Text:
     if isinstance(value, list):
         if len(value) > _LIST_VALUES or isinstance(value[0], list):
             return _text(f"{len(value):,} values in --json")
-        return Text("; ").join(_cell(path, each) for each in value)
+        return Text("; ").join(_format_value(schema, path, each) for each in value)
     if isinstance(value, float):
-        return _text(
-            f"{value:,.2f}" if abs(value) >= 1000 or (unit_of(path) == "amount" and abs(value) >= 1) else f"{value:.6g}"
-        )
+        cents_from = 1 if value_unit(schema, path, value) == "amount" else 1000
+        return _text(f"{value:,.2f}" if abs(value) >= cents_from else f"{value:.6g}")
     return _text("" if value is None else f"{value:,}" if type(value) is int else str(value))
 
 
 def _text(text: str) -> Text:
-    """Neither Rich's markup nor the terminal's control codes are read in users' text."""
+    """Return text in which neither Rich's markup nor the terminal's control codes are interpreted."""
     return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))

@@ -1,1 +1,1 @@
-"""What every model stands on: problems, findings, assumptions and the shape of a calculation."""
+"""What every calculation builds on: errors, diagnostics, assumptions, limits, runs and declarations."""

@@ -20,7 +20,7 @@ class Assumption(Schema):
     kind: str
     name: str
     version: int | None = None
-    """Of a saved assumption. A preset has none."""
+    """The version of a saved assumption. A preset has none."""
     source: str | None = None
     value: JsonValue
 
@@ -35,7 +35,10 @@ class Preset(Generic[T]):
 
 @dataclass(frozen=True, kw_only=True)
 class AssumptionKind(Generic[T]):
-    """`name` is also the field of a run's result that a `{run_id}` reads."""
+    """A kind of assumption, such as a transition matrix.
+
+    Its `name` is also the field of a run's result that a `{run_id}` reads.
+    """
 
     name: str
     description: str
@@ -43,10 +46,11 @@ class AssumptionKind(Generic[T]):
     """The Pydantic type of a value."""
     presets: Mapping[str, Preset[T]] = field(default_factory=dict)
     default: str | None = None
-    """The preset that serves when a request is silent."""
+    """The preset that is used when a request gives none."""
     from_table: Callable[[pl.DataFrame], T] | None = None
     """Makes a value from an uploaded file's table, whose cells are typed as a dataset's are."""
 
     def preset(self, name: str) -> Assumption:
+        """Return a preset as a run records it."""
         value = adapter(self.schema).dump_python(self.presets[name].value, mode="json")
         return Assumption(kind=self.name, name=name, source=self.presets[name].source, value=value)

@@ -14,7 +14,7 @@ _DEPTH_STEP[list(b"[{")], _DEPTH_STEP[list(b"]}")] = 1, -1
 
 
 def parse_json(document: bytes, limits: Limits) -> Any:
-    """NaN and Infinity are let through, so that validation can name their place."""
+    """Parse a JSON document. NaN and Infinity are let through, so that validation can say where they are."""
     limits.check("max_json_bytes", len(document), remedy="Upload the table as a CSV or Parquet file")
     limits.check("max_nesting", _depth(document), remedy="Send a flatter document")
     try:

@@ -1,4 +1,4 @@
-"""What is wrong with an input, and what was assumed about it."""
+"""Errors in an input, and warnings of what was assumed about it."""
 
 from collections.abc import Mapping, Sequence
 from http import HTTPStatus
@@ -7,21 +7,21 @@ from typing import Any, Self, TypeVar
 from pydantic import ValidationError
 
 from tailcap.core.schema import Schema
-from tailcap.core.union_errors import Fault, likeliest
+from tailcap.core.union_errors import LocatedError, select_union_errors
 
-_SHOWN_CHARACTERS = 120
-_MOST_ERRORS = 10_000
+_MAX_CHARACTERS = 120
+_MAX_ERRORS = 10_000
 _LISTED_ERRORS = 100
 
 
 class Problem(Schema):
-    """One cause of a refusal."""
+    """One error in a request."""
 
     code: str
-    """A stable name for the kind of fault, such as `out_of_range`."""
+    """A stable name for the kind of error, such as `out_of_range`."""
     message: str
     row: int | None = None
-    """Counted from 1: the line in an uploaded file, else the position in the table."""
+    """The line in an uploaded file, or else the position in the table, counted from 1."""
     id: str | None = None
     column: str | None = None
     parameter: str | None = None
@@ -41,28 +41,29 @@ class Notice(Schema):
     code: str
     message: str
     count: int | None = None
-    """How many rows it touched, if it is about rows."""
+    """The number of rows affected, if it is about rows."""
     rows: tuple[int, ...] = ()
     """The first few of them, counted from 1."""
     ids: tuple[str, ...] = ()
 
 
 class ProblemDocument(Schema):
-    """Why a request was refused or a run failed (RFC 9457)."""
+    """Why a request was rejected or a run failed (RFC 9457)."""
 
     type: str = "about:blank"
     title: str
     status: int
     detail: str
-    """The first cause, as one line."""
+    """The first error, as one line."""
     errors: tuple[Problem, ...]
-    """Examples of each cause."""
+    """Examples of each error."""
     error_count: int
-    """The number of all, which may be more than are listed."""
+    """The number of errors, which may be more than are listed."""
     request_id: str | None = None
 
     @classmethod
     def of(cls, status: int, problems: Sequence[Problem], count: int | None = None) -> Self:
+        """Return the document for these problems and HTTP status."""
         error = InputError(problems, count)
         title = HTTPStatus(status).phrase
         return cls(title=title, status=status, detail=str(error), errors=error.problems, error_count=error.count)
@@ -83,6 +84,7 @@ class InputError(ValueError):
         return f"{self.problems[0]}{more}"
 
     def document(self) -> ProblemDocument:
+        """Return the error as a problem document."""
         return ProblemDocument.of(self.status, self.problems, self.count)
 
     @classmethod
@@ -96,7 +98,7 @@ class InputError(ValueError):
         value: object = None,
         remedy: str | None = None,
     ) -> Self:
-        """An error with a single cause that is not about a row."""
+        """Return an error with a single problem that is not about a row."""
         return cls(
             [
                 Problem(
@@ -112,24 +114,28 @@ class InputError(ValueError):
 
     @classmethod
     def from_validation(cls, error: ValidationError, given: object = None, *, under: str | None = None) -> Self:
-        """Pydantic's errors as problems. `given` is the value that was validated, and `under` its field."""
-        errors = error.errors(include_url=False, include_context=False)[:_MOST_ERRORS]
-        faults = likeliest(errors, given) if given is not None else [Fault(each["loc"], (), each) for each in errors]
+        """Convert Pydantic's errors. `given` is the value that was validated, and `under` its field."""
+        errors = error.errors(include_url=False, include_context=False)[:_MAX_ERRORS]
+        located = (
+            select_union_errors(errors, given)
+            if given is not None
+            else [LocatedError(each["loc"], (), each) for each in errors]
+        )
         problems = [
             Problem(
-                code=_CODES.get(fault.details["type"], "invalid_parameter"),
-                message=_MESSAGES.get(fault.details["type"])
-                or f"{fault.details['msg'].removeprefix('Value error, ').rstrip('.')}.",
+                code=_CODES.get(item.details["type"], "invalid_parameter"),
+                message=_MESSAGES.get(item.details["type"])
+                or f"{item.details['msg'].removeprefix('Value error, ').rstrip('.')}.",
                 parameter=truncate_for_message(
-                    ".".join(str(part) for part in (under, *fault.path) if part is not None) or None
+                    ".".join(str(part) for part in (under, *item.path) if part is not None) or None
                 ),
                 value=None
-                if isinstance(value := fault.details["input"], dict | list | tuple | bytes)
+                if isinstance(value := item.details["input"], dict | list | tuple | bytes)
                 else truncate_for_message(value),
             )
-            for fault in faults[:_LISTED_ERRORS]
+            for item in located[:_LISTED_ERRORS]
         ]
-        return cls(problems, len(faults))
+        return cls(problems, len(located))
 
 
 class NotFoundError(InputError):
@@ -157,17 +163,18 @@ _CODES = {"extra_forbidden": "unknown_parameter", "missing": "missing_parameter"
 
 
 def truncate_for_message(value: object) -> str | None:
-    """A user's value as short text that any encoding and any database can hold."""
+    """Return a user's value as short text that any encoding and any database can hold."""
     if value is None:
         return None
-    text = str(value)[: _SHOWN_CHARACTERS + 1].encode(errors="replace").decode().replace("\0", "?")
-    return text if len(text) <= _SHOWN_CHARACTERS else f"{text[:_SHOWN_CHARACTERS]}…"
+    text = str(value)[: _MAX_CHARACTERS + 1].encode(errors="replace").decode().replace("\0", "?")
+    return text if len(text) <= _MAX_CHARACTERS else f"{text[:_MAX_CHARACTERS]}…"
 
 
 P = TypeVar("P", bound=Schema)
 
 
 def parse(schema: type[P], given: P | Mapping[str, Any], *, under: str | None = None) -> P:
+    """Validate a value against a schema, or raise InputError. `under` is the field that holds the value."""
     try:
         return schema.model_validate(given)
     except ValidationError as error:

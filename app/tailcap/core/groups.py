@@ -15,7 +15,7 @@ from tailcap.numerics.sums import totals_by
 
 
 class Group(Schema):
-    """Each model's own group adds its figures to this."""
+    """The rows that share their values of `group_by`. Each model's own group adds its figures."""
 
     key: dict[str, Cell]
 
@@ -25,20 +25,23 @@ G = TypeVar("G", bound=Group)
 
 @dataclass(frozen=True)
 class Grouping:
+    """The group of each row."""
+
     keys: list[dict[str, Any]]
-    """Sorted, with missing values last."""
+    """Each group's values, sorted, with missing values last."""
     index: Ints
-    """Each row's place in `keys`."""
+    """Each row's position in `keys`."""
 
     def groups(self, group: type[G], **figures: Floats) -> tuple[G, ...]:
-        """The sums of `figures`, which have one value for each row."""
+        """Return the groups with the sums of `figures`, which have one value for each row."""
         return self.labelled(group, {name: self.sums(values) for name, values in figures.items()})
 
     def sums(self, values: Floats) -> Floats:
+        """Add up one value for each row by group."""
         return totals_by(self.index, values, len(self.keys))
 
     def labelled(self, group: type[G], figures: Mapping[str, Floats]) -> tuple[G, ...]:
-        """Groups from `figures` that already have one value for each group."""
+        """Return the groups with `figures` that already have one value for each group."""
         columns = {name: values.tolist() for name, values in figures.items()}
         return tuple(
             group(key=key, **{name: values[at] for name, values in columns.items()}) for at, key in enumerate(self.keys)
@@ -46,7 +49,7 @@ class Grouping:
 
 
 def group_rows(table: pl.DataFrame, group_by: Sequence[str], context: Context) -> Grouping | None:
-    """None if no grouping was asked for."""
+    """Group a table's rows by the values of some columns. Return None if `group_by` is empty."""
     columns = list(dict.fromkeys(group_by))
     if not columns:
         return None

@@ -17,6 +17,7 @@ Part = TypeVar("Part")
 
 
 def usable_cores() -> int:
+    """Return the number of cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
@@ -34,7 +35,7 @@ class Pool(Protocol):
         ...
 
     def open(self, shared: object) -> AbstractContextManager[tuple[Executor, Any]]:
-        """An executor, and the argument that stands for `shared` in what is submitted to it."""
+        """Start the pool. Give an executor, and the argument that stands for `shared` in what is submitted to it."""
         ...
 
 
@@ -47,26 +48,29 @@ class Threads:
 
     @contextmanager
     def open(self, shared: object) -> Iterator[tuple[Executor, Any]]:
+        """Start the threads, which read `shared` itself."""
         with ThreadPoolExecutor(self.width) as executor:
             yield executor, shared
 
 
 @dataclass(frozen=True)
 class Job:
+    """One execution of a calculation."""
+
     progress: Callable[[float], None] = lambda share: None
     """Takes the share done, from 0 to 1, and raises CancelledError if the run should stop. Call it every second."""
     diagnostics: Diagnostics = field(default_factory=Diagnostics)
     pool: Pool = field(default_factory=Threads)
 
     def part(self, start: float, end: float) -> "Job":
-        """The job of a step that takes this one's progress from `start` to `end`."""
+        """Return the job of a step that takes this one's progress from `start` to `end`."""
         return replace(self, progress=lambda share: self.progress(start + share * (end - start)))
 
     def map(self, work: Callable[[Shared, Block], Part], shared: Shared, blocks: Iterable[Block]) -> Iterator[Part]:
-        """`work(shared, block)` for each block, in the blocks' order, with only a few under way at a time.
+        """Yield `work(shared, block)` for each block, in order, with only a few under way at a time.
 
-        `work` is a module's own function with no side effects, and its arguments and answer can be pickled:
-        a cluster gets `shared` once for each worker, and may compute a block twice.
+        `work` is a module-level function with no side effects, and its arguments and result can be pickled: a cluster
+        gets `shared` once for each worker, and may compute a block twice.
         """
         waiting = iter(blocks)
         batches = iter(lambda: list(islice(waiting, self.pool.batch)), [])

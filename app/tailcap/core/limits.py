@@ -1,4 +1,4 @@
-"""The sizes past which input is refused. The service fills them from its settings."""
+"""The sizes past which input is rejected. The service fills them from its settings."""
 
 from pydantic import BaseModel, PositiveFloat, PositiveInt
 
@@ -6,6 +6,8 @@ from tailcap.core.errors import InputError, TooLargeError
 
 
 class Limits(BaseModel, frozen=True, use_attribute_docstrings=True):
+    """The largest input that is accepted."""
+
     max_body_bytes: PositiveInt = 2 * 2**30
     """An uploaded file."""
     max_json_bytes: PositiveInt = 256 * 2**20
@@ -30,7 +32,7 @@ class Limits(BaseModel, frozen=True, use_attribute_docstrings=True):
     """The estimated time of one run on one core."""
 
     def check(self, limit: str, size: float, *, parameter: str | None = None, remedy: str = "Send less") -> None:
-        """Refuse `size` if it is past the limit of that name."""
+        """Raise InputError if `size` is past the limit of that name."""
         most = getattr(self, limit)
         if size > most:
             error = TooLargeError if limit.endswith("_bytes") else InputError

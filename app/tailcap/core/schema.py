@@ -7,7 +7,7 @@ from pydantic import BaseModel, Field, create_model
 from tailcap.core.units import InUnit
 
 MAX_AMOUNT = 1e18
-"""Larger than any book in any currency, and small enough that squares and sums stay finite."""
+"""Larger than any portfolio in any currency, and small enough that squares and sums stay finite."""
 
 Fraction = Annotated[float, Field(ge=0, le=1), InUnit("fraction")]
 Confidence = Annotated[float, Field(gt=0, lt=1), InUnit("fraction")]
@@ -21,11 +21,11 @@ Cell = str | bool | int | float | None
 class Schema(
     BaseModel, frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
 ):
-    """Unknown fields, NaN and infinity are refused. A docstring under a field is its description in OpenAPI."""
+    """A model that rejects unknown fields, NaN and infinity. A docstring under a field is its OpenAPI description."""
 
 
 def create_schema(name: str, base: Any, /, **fields: Any) -> Any:
-    """A model made at run time. It has no source, and Pydantic would search a tenth of a second for its docstrings."""
+    """Create a schema at run time. It has no source, so Pydantic's slow search for its docstrings is turned off."""
     return create_model(name, __base__=base, __cls_kwargs__={"use_attribute_docstrings": False}, **fields)
 
 

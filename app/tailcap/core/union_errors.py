@@ -1,4 +1,4 @@
-"""Pydantic reports a wrong value once for each member of a union. This keeps what the likeliest member says."""
+"""Pydantic reports a wrong value once for each member of a union. This keeps the errors of the closest member."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
@@ -10,20 +10,23 @@ _WRONG_FIELDS = ("missing", "extra_forbidden")
 
 
 @dataclass(frozen=True)
-class Fault:
+class LocatedError:
+    """One of Pydantic's errors, with its place in the input."""
+
     path: tuple[str | int, ...]
-    """Into the value as it was given."""
+    """The path into the value as it was given."""
     members: tuple[tuple[int, str], ...]
-    """Each union member that the fault lies in, with the length of the path up to its union."""
+    """Each union member that the error lies in, with the length of the path up to its union."""
     details: ErrorDetails
 
 
-def likeliest(errors: Sequence[ErrorDetails], given: Any) -> list[Fault]:
-    return _chosen([_located(details, given) for details in errors])
+def select_union_errors(errors: Sequence[ErrorDetails], given: Any) -> list[LocatedError]:
+    """Return the errors outside unions, and for each union those of the member that fits the input best."""
+    return _select([_locate(details, given) for details in errors])
 
 
-def _located(details: ErrorDetails, given: Any) -> Fault:
-    """A part of `loc` that does not lead into `given` is a member's label."""
+def _locate(details: ErrorDetails, given: Any) -> LocatedError:
+    """Split `loc` into the path that leads into `given`, and the labels of union members."""
     path: list[str | int] = []
     members, last = [], len(details["loc"]) - 1
     for place, part in enumerate(details["loc"]):
@@ -37,26 +40,26 @@ def _located(details: ErrorDetails, given: Any) -> Fault:
             given = given[part] if inside else None
         else:
             members.append((len(path), str(part)))
-    return Fault(tuple(path), tuple(members), details)
+    return LocatedError(tuple(path), tuple(members), details)
 
 
-def _chosen(faults: Sequence[Fault]) -> list[Fault]:
-    kept = [fault for fault in faults if not fault.members]
-    unions: dict[tuple[str | int, ...], dict[str, list[Fault]]] = {}
-    for fault in faults:
-        if fault.members:
-            depth, member = fault.members[0]
-            inner = replace(fault, members=fault.members[1:])
-            unions.setdefault(fault.path[:depth], {}).setdefault(member, []).append(inner)
+def _select(located: Sequence[LocatedError]) -> list[LocatedError]:
+    kept = [error for error in located if not error.members]
+    unions: dict[tuple[str | int, ...], dict[str, list[LocatedError]]] = {}
+    for error in located:
+        if error.members:
+            depth, member = error.members[0]
+            inner = replace(error, members=error.members[1:])
+            unions.setdefault(error.path[:depth], {}).setdefault(member, []).append(inner)
     for path, members in unions.items():
-        kept += min([_chosen(own) for own in members.values()], key=lambda own: _misfit(own, len(path)))
+        kept += min([_select(own) for own in members.values()], key=lambda own: _misfit(own, len(path)))
     return kept
 
 
-def _misfit(faults: Sequence[Fault], depth: int) -> tuple[bool, int]:
-    """A member of another type fits worst, then one with other fields."""
+def _misfit(located: Sequence[LocatedError], depth: int) -> tuple[bool, int]:
+    """Rank a member: one of another type fits worst, and then one with other fields."""
     other_type = any(
-        len(each.path) == depth and each.details["type"].endswith(("_type", "_parsing")) for each in faults
+        len(each.path) == depth and each.details["type"].endswith(("_type", "_parsing")) for each in located
     )
-    wrong_fields = sum(len(each.path) == depth + 1 and each.details["type"] in _WRONG_FIELDS for each in faults)
+    wrong_fields = sum(len(each.path) == depth + 1 and each.details["type"] in _WRONG_FIELDS for each in located)
     return other_type, wrong_fields

@@ -79,7 +79,7 @@ def _item_types(annotation: Any) -> list[Any]:
 
 @cache
 def _field_types(schema: type[BaseModel]) -> dict[str, Any]:
-    """Pydantic moves a field's outermost annotations to its metadata, so they are put back."""
+    """Return each field's type with its outermost annotations, which Pydantic moves to the field's metadata."""
     return {
         field.alias or name: Annotated[field.annotation, None, *field.metadata]
         for name, field in schema.model_fields.items()

@@ -1,4 +1,4 @@
-"""Array types, and sums that do not depend on the order of their terms."""
+"""The array types that the library uses, and the marks of a missing value."""
 
 from typing import Any
 
@@ -13,8 +13,9 @@ Bools = NDArray[np.bool_]
 Array = NDArray[Any]
 Codes = NDArray[np.int8]
 MISSING = -1
+"""The code of a missing value. Numbers have NaN."""
 
 
 def or_zero(values: Floats) -> Floats:
-    """0 in place of NaN, for figures that are never negative. It takes a tenth of the time of `nan_to_num`."""
+    """Return 0 in place of NaN, for figures that are never negative. It takes a tenth of the time of `nan_to_num`."""
     return np.fmax(values, 0)

@@ -1,4 +1,4 @@
-"""TODO."""
+"""Turns columns of text into integer codes, and maps them through functions one distinct value at a time."""
 
 from collections.abc import Callable, Sequence
 
@@ -11,13 +11,13 @@ _FEW_ROWS = 16
 
 
 def factorise_sorted(names: pl.Series) -> tuple[Ints, int]:
-    """Each row's place among the distinct `names`, sorted so that row order plays no part, and their number."""
+    """Return each row's index among the sorted distinct values, and their number. Row order plays no part."""
     index = names.rank("dense").cast(pl.Int64).to_numpy() - 1
     return index, int(index.max(initial=-1)) + 1
 
 
 def map_text(texts: pl.Series, value_of: Callable[[str], float | None]) -> Floats:
-    """`value_of` each row's text. NaN where there is none."""
+    """Return `value_of` each row's text, with NaN for null or None."""
     if len(texts) <= _FEW_ROWS:  # Polars' own set-up would take most of a price quote's time
         return np.array([None if text is None else value_of(text) for text in texts.to_list()], dtype=np.float64)
     distinct = texts.drop_nulls().unique()
@@ -30,7 +30,10 @@ _FIRST_ROWS = 5_000
 
 
 def encode_text(cells: pl.Series, code_of: Callable[[str], int], dtype: type[np.integer]) -> Array:
-    """`code_of` each cell. The first rows nearly always show every value, which saves a pass over all of them."""
+    """Return `code_of` each cell, with MISSING for null.
+
+    The first rows nearly always show every value, which saves a pass over all of them.
+    """
     distinct = cells.head(_FIRST_ROWS).drop_nulls().unique().to_list()
     places = choice_codes(cells, distinct)
     if np.count_nonzero(places == MISSING) > cells.null_count():
@@ -40,7 +43,7 @@ def encode_text(cells: pl.Series, code_of: Callable[[str], int], dtype: type[np.
 
 
 def choice_codes(cells: pl.Series, choices: Sequence[str]) -> Array:
-    """Each cell's place in `choices`, or MISSING."""
+    """Return each cell's position in `choices`, or MISSING."""
     if cells.null_count() > len(cells) // 2:
         found = choice_codes(cells.drop_nulls(), choices)
         places = np.full(len(cells), MISSING, found.dtype)
@@ -51,9 +54,9 @@ def choice_codes(cells: pl.Series, choices: Sequence[str]) -> Array:
 
 
 def factorise(ids: pl.Series) -> Ints:
-    """The same number for the same id, and MISSING for none. It takes a tenth of the time of sorting the ids.
+    """Return equal codes for equal ids, and MISSING for null, in a tenth of the time of `factorise_sorted`.
 
-    Each row takes the number of a row with its hash's slot. The few whose id differs from that row's go round again.
+    Each row takes the number of a row in the same hash slot. The few whose id differs from that row's are hashed again.
     """
     numbers, rows, seed = np.full(len(ids), MISSING), ids.is_not_null().arg_true().to_numpy().astype(np.int64), 0
     while rows.size:
@@ -71,6 +74,6 @@ def factorise(ids: pl.Series) -> Ints:
 
 
 def find_positions(ids: pl.Series, among: pl.Series) -> Ints:
-    """Each id's place in `among`, or −1."""
+    """Return each id's position in `among`, whose ids are distinct, or MISSING."""
     found = ids.to_frame("id").join(among.to_frame("id").with_row_index(), "id", "left", maintain_order="left")
     return found["index"].cast(pl.Int64).fill_null(-1).to_numpy()

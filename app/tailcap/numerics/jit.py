@@ -17,10 +17,10 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 def kernel(**options: Any) -> Callable[[F], F]:
-    """Numba's `njit`, without the interpreter's lock and with a cache.
+    """Compile a function with Numba's `njit`, without the interpreter's lock and with a cache.
 
-    Numba's own cache misses edits to a callee in another file. Here the cache is named by a hash of every source in
-    the kernel's folder, so a kernel may call those of its own folder, and no others.
+    Numba's own cache misses edits to a callee in another file. Here the cache is named by a hash of every source in the
+    kernel's folder, so a kernel may call those of its own folder, and no others.
     """
 
     def compiled(function: F) -> F:
@@ -35,7 +35,7 @@ def kernel(**options: Any) -> Callable[[F], F]:
 
 
 def compiling() -> AbstractContextManager[object]:
-    """Processes that start together take turns, so that one compiles and the others load what it cached."""
+    """Return a lock under which one process compiles the kernels, so that the others load what it cached."""
     root = _writable(Path(hashlib.sha256(__file__.encode()).hexdigest()[:16]))  # each installation has its own cache
     return nullcontext() if root is None else FileLock(root / "compiling.lock")
 
@@ -47,7 +47,7 @@ def _cache_folder(sources: Path) -> Path | None:
 
 
 def _writable(name: Path) -> Path | None:
-    """A folder of the cache, or None where nothing can be written: the kernels are then compiled at each start."""
+    """Return a folder of the cache, or None if nothing can be written: kernels are then compiled at each start."""
     try:
         chosen = os.environ.get("NUMBA_CACHE_DIR")
         root = Path(chosen) if chosen else Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "tailcap"

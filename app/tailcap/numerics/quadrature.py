@@ -9,9 +9,9 @@ _HALVINGS = 24
 
 
 def time_nodes(breaks: Floats, end: float, order: int) -> tuple[Floats, Floats]:
-    """Gauss-Legendre times and weights from 0 to `end`, with `order` of them between any two `breaks`.
+    """Return Gauss-Legendre times and weights from 0 to `end`, with `order` of them between any two `breaks`.
 
-    The pieces shrink towards 0, where a high hazard does all its work.
+    The intervals shrink towards 0, where a high hazard rate puts most of its probability.
     """
     edges = np.union1d(breaks[(breaks > 0) & (breaks < end)], [0, *end / 2.0 ** np.arange(_HALVINGS)])
     points, weights = leggauss(order)

@@ -1,4 +1,4 @@
-"""TODO."""
+"""Sums that do not depend on the order of their terms."""
 
 import math
 from collections.abc import Iterator
@@ -11,12 +11,12 @@ _FOLDS = 3  # each keeps about 53 − log2(terms) bits of every term
 
 
 def total(values: Floats) -> float:
-    """The sum of `values`, the same to the last digit in any order."""
+    """Return the sum of `values`, the same to the last digit in any order."""
     return math.fsum(float(fold.sum()) for fold in _folds(values))
 
 
 def totals_by(index: Ints, values: Floats, groups: int) -> Floats:
-    """The sum of `values` for each group number in `index`, the same to the last digit in any order."""
+    """Return the sum of `values` for each group number in `index`, the same to the last digit in any order."""
     sums = np.zeros(groups)
     for fold in _folds(values):
         sums += np.bincount(index, weights=fold, minlength=groups)

@@ -1,1 +1,1 @@
-"""The exposure table: its columns, its validation, and reading it from users' files."""
+"""The exposure table, its linked tables, and what a model of a portfolio declares."""

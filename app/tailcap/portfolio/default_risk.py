@@ -39,21 +39,24 @@ class DefaultRisk:
         return DefaultRisk(self.curves[loans], self.age[loans])
 
     def cumulative_hazard(self, times: Floats) -> Floats:
-        """Loans × times, from today. `times` is one row for all loans, or a row for each."""
+        """Return the cumulative hazard from today, as loans × times. `times` is one row for all loans, or one each."""
         if not self.age.any():
             return self.curves.cumulative_hazard(times)
         age = self.age[:, None]
         return self.curves.cumulative_hazard(age + times) - self.curves.cumulative_hazard(age)
 
     def yearly_hazards(self, years: int) -> Floats:
-        """Loans × years."""
+        """Return each year's hazard, as loans × years."""
         return np.maximum(np.diff(self.cumulative_hazard(np.arange(years + 1.0))), 0)
 
 
 def read_default_risk(
     portfolio: Portfolio, parameters: DefaultRiskParameters, context: Context, needed: Bools
 ) -> tuple[DefaultRisk, Floats]:
-    """The term structures, and the one-year PDs. A row's own PD wins in the first year, and scales its whole curve."""
+    """Return the PD term structures and the one-year PDs.
+
+    A row's own PD holds for the first year, and scales its whole curve.
+    """
     new = np.zeros(len(portfolio))
     if parameters.transition_matrix is None and parameters.survival_curve is None:
         pd = np.where(needed, default_probability(portfolio, parameters, context, needed), 0)
@@ -67,29 +70,29 @@ def read_default_risk(
         risk = DefaultRisk(curves, portfolio.numbers("loan_age", 0))
         _warn_of_short_curve(portfolio, risk, context.diagnostics, needed)
     else:
-        chain = resolve_transitions(parameters.transition_matrix, context)
-        places = matrix_grades(portfolio, chain, pd, context.diagnostics, needed)
-        risk = DefaultRisk(from_transitions(chain, places, _LONGEST_TERM), new)
+        transitions = resolve_transitions(parameters.transition_matrix, context)
+        places = matrix_grades(portfolio, transitions, pd, context.diagnostics, needed)
+        risk = DefaultRisk(from_transitions(transitions, places, _LONGEST_TERM), new)
     context.diagnostics.raise_errors()
     first_year = risk.yearly_hazards(1)[:, 0]
     context.diagnostics.warn(
         "pd_from_curve", "pd is missing, and comes from the first year of the row's curve.", needed & ~own
     )
-    return _anchored(risk, first_year, pd, context.diagnostics), np.where(own, pd, -np.expm1(-first_year))
+    return _scale_to_own_pds(risk, first_year, pd, context.diagnostics), np.where(own, pd, -np.expm1(-first_year))
 
 
 def matrix_grades(
-    portfolio: Portfolio, chain: Transitions, pd: Floats, diagnostics: Diagnostics, needed: Bools
+    portfolio: Portfolio, transitions: Transitions, pd: Floats, diagnostics: Diagnostics, needed: Bools
 ) -> Ints:
-    """Each `needed` row's performing grade: that of its rating, else that with the nearest PD. Other rows get 0."""
+    """Return each row's performing grade in the matrix: that of its rating, or else the one nearest to its PD."""
     by_pd = needed & ~portfolio.given("rating") & ~np.isnan(pd)
-    places = matrix_states(chain, portfolio, diagnostics, needed & ~by_pd)
-    in_default = needed & (places == len(chain.ratings) - 1)
+    places = matrix_states(transitions, portfolio, diagnostics, needed & ~by_pd)
+    in_default = needed & (places == len(transitions.ratings) - 1)
     message = "This is the transition matrix's default grade, and the row is not marked as defaulted."
     diagnostics.error("invalid_value", message, in_default, column="rating", values=portfolio.text("rating"))
     diagnostics.raise_errors()
     if by_pd.any():
-        places[by_pd] = nearest_grades(chain.over(1, diagnostics)[:-1, -1], pd[by_pd])
+        places[by_pd] = nearest_grades(transitions.over(1, diagnostics)[:-1, -1], pd[by_pd])
         diagnostics.warn(
             "grade_from_pd", "The row has no rating, and migrates as the grade with the nearest PD.", by_pd
         )
@@ -97,7 +100,7 @@ def matrix_grades(
 
 
 def nearest_grades(grade_pds: Floats, pd: Floats) -> Ints:
-    """The place in `grade_pds` that is nearest to each PD, by their ratio."""
+    """Return the position in `grade_pds` that is nearest to each PD, by their ratio."""
     order = np.argsort(grade_pds, kind="stable")
     logs = np.log(np.maximum(grade_pds[order], _TINY_PD))
     return order[np.searchsorted((logs[1:] + logs[:-1]) / 2, np.log(np.maximum(pd, _TINY_PD)))]
@@ -130,7 +133,7 @@ def _warn_of_short_curve(portfolio: Portfolio, risk: DefaultRisk, diagnostics: D
     )
 
 
-def _anchored(risk: DefaultRisk, first_year: Floats, pd: Floats, diagnostics: Diagnostics) -> DefaultRisk:
+def _scale_to_own_pds(risk: DefaultRisk, first_year: Floats, pd: Floats, diagnostics: Diagnostics) -> DefaultRisk:
     """`TermStructures.anchored` looks at a curve's first year, so an older loan's PD is restated for that year."""
     aged = ~np.isnan(pd) & (risk.age > 0)
     curves = risk.curves.anchored(np.where(aged, np.nan, pd), diagnostics)

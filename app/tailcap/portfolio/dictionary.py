@@ -15,13 +15,13 @@ class ColumnEntry(Schema):
     kind: Kind
     """An `amount` is in the portfolio's currency, a `rate` is a fraction, and `weights` maps names to numbers."""
     meaning: str
-    """What it holds."""
+    """What the column holds."""
     absent: str | None
     """The ordinary case that a missing value stands for."""
     minimum: float | None
-    """Of a number, included."""
+    """The lowest value of a number."""
     maximum: float | None
-    """Of a number, included."""
+    """The highest value of a number."""
     choices: tuple[str, ...]
     """The values that a `choice` may have."""
     aliases: tuple[str, ...]
@@ -29,6 +29,7 @@ class ColumnEntry(Schema):
 
 
 def column_dictionary() -> tuple[ColumnEntry, ...]:
+    """Return every column that a model knows."""
     return tuple(
         ColumnEntry(
             name=column.name,
@@ -45,7 +46,7 @@ def column_dictionary() -> tuple[ColumnEntry, ...]:
 
 
 def exposure_schema() -> dict[str, Any]:
-    """For OpenAPI. Requests are checked by column, not against this."""
+    """Return the JSON schema of one exposure, for OpenAPI. Requests are validated by column, and not against it."""
     return {
         "title": "Exposure",
         "description": "One row of the exposure table. Other columns are kept, and can be grouped by.",

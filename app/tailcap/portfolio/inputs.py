@@ -1,7 +1,7 @@
 """The inputs that models share, taken as given or derived with a warning.
 
 Each function takes `needed`, a mask of the rows that must have a value (all by default). Such a row with no value is
-refused in the scope, and any row with none holds NaN, so call `scope.check()` before using the arrays.
+logged as an error, and any row with none holds NaN, so call `raise_errors()` before using the arrays.
 """
 
 from datetime import date
@@ -27,7 +27,7 @@ from tailcap.tables.view import TableView
 
 
 def exposure_at_default(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | None = None) -> Floats:
-    """`ead`, else drawn + ccf × undrawn, else the market value, else the nominal."""
+    """Return `ead`, else drawn + ccf × undrawn, else the market value, else the nominal."""
     needed = _rows(portfolio, needed)
     ead = portfolio.numbers("ead")
     if not (needed & np.isnan(ead)).any():
@@ -37,9 +37,9 @@ def exposure_at_default(portfolio: Portfolio, diagnostics: Diagnostics, needed: 
     no_factor = needed & facility & (undrawn > 0) & ~portfolio.given("ccf")
     diagnostics.error("missing_value", "An undrawn amount needs its conversion factor.", no_factor, column="ccf")
     converted = portfolio.numbers("drawn", 0) + portfolio.numbers("ccf", 0) * undrawn
-    ead = _filled(ead, np.where(facility, converted, np.nan), needed, diagnostics, "ead", "drawn + ccf × undrawn")
+    ead = _fill_missing(ead, np.where(facility, converted, np.nan), needed, diagnostics, "ead", "drawn + ccf × undrawn")
     for other in ("market_value", "nominal"):
-        ead = _filled(ead, portfolio.numbers(other), needed, diagnostics, "ead", other)
+        ead = _fill_missing(ead, portfolio.numbers(other), needed, diagnostics, "ead", other)
     remedy = "Give ead, or leave the row out."
     diagnostics.error(
         "out_of_range",
@@ -54,11 +54,11 @@ def exposure_at_default(portfolio: Portfolio, diagnostics: Diagnostics, needed: 
 
 
 def market_value(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | None = None) -> Floats:
-    """`market_value`, else `ead`, else what is drawn, else the nominal."""
+    """Return `market_value`, else `ead`, else what is drawn, else the nominal."""
     needed = _rows(portfolio, needed)
     value = portfolio.numbers("market_value")
     for other in ("ead", "drawn", "nominal"):
-        value = _filled(value, portfolio.numbers(other), needed, diagnostics, "market_value", other)
+        value = _fill_missing(value, portfolio.numbers(other), needed, diagnostics, "market_value", other)
     require(portfolio, diagnostics, "market_value", needed & np.isnan(value), "Give market_value, ead or nominal.")
     return value
 
@@ -81,13 +81,13 @@ def matrix_states(
 
 
 def defaulted(portfolio: Portfolio) -> Bools:
-    """Rows that are flagged as defaulted, have a PD of 1, or have an agency's D."""
+    """Return the rows that are flagged as defaulted, have a PD of 1, or have an agency's D."""
     rated_default: Bools = notches(portfolio) == NOTCHES.index("D")
     return portfolio.flags("defaulted") | (portfolio.numbers("pd") >= 1) | rated_default
 
 
 def rating_scale(portfolio: Portfolio, parameters: PortfolioParameters, context: Context) -> RatingScale:
-    """The request's scale, else the portfolio's, else the preset."""
+    """Return the request's rating scale, else the portfolio's, else the preset."""
     scale = context.resolve(RATING_SCALE, parameters.rating_scale or portfolio.rating_scale)
     if portfolio.own_grades and not scale.own_grades:
         message = "The portfolio has a lender's own grades, and this scale is for agencies' ratings."
@@ -102,7 +102,7 @@ def rating_scale(portfolio: Portfolio, parameters: PortfolioParameters, context:
 def default_probability(
     portfolio: Portfolio, parameters: PortfolioParameters, context: Context, needed: Bools | None = None
 ) -> Floats:
-    """The scorecard's PD if one is named, else `pd`, else that of the rating. A defaulted row's is 1."""
+    """Return the scorecard's PD if one is named, else `pd`, else that of the rating. A defaulted row's is 1."""
     in_default = defaulted(portfolio)
     needed = _rows(portfolio, needed) & ~in_default
     denied = in_default & ~portfolio.flags("defaulted", True)
@@ -116,7 +116,7 @@ def default_probability(
     if (needed & np.isnan(pd) & portfolio.given("rating")).any():
         scale, ratings = rating_scale(portfolio, parameters, context), portfolio.text("rating")
         by_rating = map_text(ratings, lambda rating: scale.pd.get(scale.grade_of(rating) or ""))
-        pd = _filled(pd, by_rating, needed, context.diagnostics, "pd", "rating")
+        pd = _fill_missing(pd, by_rating, needed, context.diagnostics, "pd", "rating")
         off_scale = needed & np.isnan(pd) & portfolio.given("rating")
         context.diagnostics.error(
             "unknown_rating", "The rating scale has no PD for this.", off_scale, column="rating", values=ratings
@@ -129,13 +129,13 @@ def default_probability(
 def loss_given_default(
     portfolio: Portfolio, parameters: PortfolioParameters, context: Context, needed: Bools | None = None
 ) -> Floats:
-    """`lgd`, else that of the seniority."""
+    """Return `lgd`, else that of the seniority."""
     needed = _rows(portfolio, needed)
     lgd = portfolio.numbers("lgd")
     if (needed & np.isnan(lgd)).any():
         table = context.resolve(LGD_TABLE, parameters.lgd_table)
         by_seniority = map_text(portfolio.text("seniority", "senior"), table.lgd.get)
-        lgd = _filled(lgd, by_seniority, needed, context.diagnostics, "lgd", "seniority")
+        lgd = _fill_missing(lgd, by_seniority, needed, context.diagnostics, "lgd", "seniority")
         require(
             portfolio,
             context.diagnostics,
@@ -147,13 +147,13 @@ def loss_given_default(
 
 
 def priced_bonds(portfolio: Portfolio) -> Bools:
-    """Rows with both a market value and a nominal that is owed. A swap's or a credit line's nominal is not."""
+    """Return the rows with both a market value and a nominal that is owed, unlike a swap's or a credit line's."""
     owed = ~portfolio.among("instrument", "swap", "derivative", "commitment", "letter_of_credit")
     return owed & portfolio.given("market_value") & portfolio.given("nominal")
 
 
 def loss_on_default(portfolio: Portfolio, ead: Floats, lgd: Floats) -> Floats:
-    """ead × lgd; on a bond with both values, the market value less the recovery on the nominal, at least 0."""
+    """Return EAD × LGD; for a priced bond, the market value less the recovery on the nominal, and at least 0."""
     on_bond = portfolio.numbers("market_value") - (1 - lgd) * portfolio.numbers("nominal")
     return np.where(priced_bonds(portfolio), np.maximum(on_bond, 0), ead * lgd)
 
@@ -169,18 +169,18 @@ def years_until(view: TableView, column: str, as_of: date | None, needed: Bools)
 
 
 def remaining_term(portfolio: Portfolio, diagnostics: Diagnostics, wanted: Bools | None = None) -> Floats:
-    """`maturity`, else the years to `maturity_date`, which are 0 once it has passed. NaN is left to the caller."""
+    """Return `maturity`, else the years to `maturity_date`, which are 0 once it has passed, else NaN."""
     maturity = portfolio.numbers("maturity")
     wanted = _rows(portfolio, wanted) & np.isnan(maturity)
     if not wanted.any():
         return maturity
     by_date = years_until(portfolio, "maturity_date", portfolio.terms.as_of, wanted)
     diagnostics.warn("matured", "maturity_date has passed, so the remaining term is 0.", wanted & (by_date < 0))
-    return _filled(maturity, np.maximum(by_date, 0), wanted, diagnostics, "maturity", "maturity_date")
+    return _fill_missing(maturity, np.maximum(by_date, 0), wanted, diagnostics, "maturity", "maturity_date")
 
 
 def euros_per_unit(portfolio: Portfolio, rule: str) -> float:
-    """For a `rule`, named as a sentence's subject, whose threshold is in euros."""
+    """Return the euros for one unit of the portfolio's currency. `rule` is the subject of the error's sentence."""
     if portfolio.terms.currency == "EUR":
         return 1.0
     if portfolio.terms.eur_rate is None:
@@ -191,7 +191,7 @@ def euros_per_unit(portfolio: Portfolio, rule: str) -> float:
 
 
 def sector_weights(portfolio: Portfolio) -> tuple[list[str], csr_array]:
-    """The sectors, sorted, and each row's weights in them: `sector_weights`, else 1 in `sector`, else none."""
+    """Return the sorted sectors, and each row's weights in them: `sector_weights`, else 1 in `sector`, else none."""
     weighted = portfolio.given("sector_weights")
     columns = portfolio.series("sector_weights").struct.unnest().fill_null(0) if weighted.any() else pl.DataFrame()
     sectors = sorted({*columns.columns, *portfolio.text("sector").filter(~weighted).drop_nulls().unique()})
@@ -208,7 +208,7 @@ def sector_weights(portfolio: Portfolio) -> tuple[list[str], csr_array]:
 
 
 def require(view: TableView, diagnostics: Diagnostics, column: str, missing: Bools, remedy: str | None = None) -> None:
-    """Refuse the `missing` rows: once for all if the table lacks the column and every row needs it."""
+    """Log an error for the `missing` rows: just one if the table lacks the column and every row needs it."""
     if column not in view and missing.all():
         diagnostics.error("missing_column", "This column is needed.", column=column, remedy=remedy)
     else:
@@ -219,7 +219,7 @@ def _rows(portfolio: Portfolio, needed: Bools | None) -> Bools:
     return np.ones(len(portfolio), dtype=np.bool_) if needed is None else needed
 
 
-def _filled(
+def _fill_missing(
     values: Floats, others: Floats, needed: Bools, diagnostics: Diagnostics, column: str, origin: str
 ) -> Floats:
     taken = np.isnan(values) & ~np.isnan(others)
@@ -235,6 +235,7 @@ def _scored(portfolio: Portfolio, run_id: str, context: Context) -> Floats:
 
 
 def validate_lgd_deviation(lgd: Floats, deviation: Floats, diagnostics: Diagnostics) -> None:
+    """Log an error for each standard deviation that no LGD between 0 and 1 with this mean can have."""
     diagnostics.error(
         "out_of_range",
         "No LGD between 0 and 1 with this mean has so large a standard deviation.",

@@ -1,4 +1,4 @@
-"""TODO."""
+"""The IRB asset correlation of each exposure, which Basel and the other models share."""
 
 import numpy as np
 
@@ -20,7 +20,9 @@ _CORPORATE, _INSURER, _MORTGAGE, _QRRE, _OTHER_RETAIL = (
 
 
 def class_correlation(classes: Ints, pd: Floats, turnover: Floats | None = None) -> Floats:
-    """By each row's place in EXPOSURE_CLASSES. Only a corporate's `turnover`, in euros, counts."""
+    """Return the correlation for each row's position in EXPOSURE_CLASSES. Only a corporate's `turnover` (euros)
+    counts.
+    """
     correlation = wholesale_correlation(pd)
     if turnover is not None:
         correlation -= size_adjustment(turnover) * _is_corporate(classes)
@@ -32,7 +34,7 @@ def class_correlation(classes: Ints, pd: Floats, turnover: Floats | None = None)
 
 
 def asset_correlation(portfolio: Portfolio, pd: Floats) -> Floats:
-    """Each row's IRB correlation by class, PD and turnover, for other models. An absent class is `corporate`."""
+    """Return each row's IRB correlation by class, PD and turnover. An absent class is `corporate`."""
     classes = portfolio.codes("exposure_class", "corporate").astype(np.int64)
     if not (portfolio.given("turnover") & _is_corporate(classes)).any():
         return class_correlation(classes, pd)

@@ -14,9 +14,12 @@ _LOSS, _RECOVERY = "(mean|average)?(lgd|lossgivendefault)", "(mean|average)?reco
 
 
 class LgdTable(Schema):
+    """The mean and the standard deviation of LGD for each seniority."""
+
     lgd: dict[str, Fraction] = Field(min_length=1)
-    """By seniority."""
+    """The mean LGD of each seniority."""
     lgd_sd: dict[str, Fraction] = Field(default_factory=dict)
+    """The standard deviation of LGD for each seniority."""
 
     @field_validator("lgd", "lgd_sd")
     @classmethod
@@ -27,7 +30,7 @@ class LgdTable(Schema):
 
 
 def _from_table(table: pl.DataFrame) -> LgdTable:
-    """Studies print recoveries more often than losses."""
+    """Read a table of losses or, as studies more often print, of recoveries."""
     key, deviation = {"seniority": "seniority(class)?|rank(ing)?"}, {"lgd_sd": f"(lgd|recovery)?({DEVIATION})"}
     if headers_like(table, _RECOVERY) and not headers_like(table, _LOSS):
         figures = by_key(table, key | {"recovery": _RECOVERY} | deviation)

@@ -1,4 +1,4 @@
-"""What a model of a portfolio declares, so that stress tests, the bridge and pricing can use it unseen."""
+"""What a model of a portfolio declares, so that stress tests, the bridge and pricing need no knowledge of it."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass, field
@@ -88,7 +88,7 @@ class StressTreatment(Generic[P]):
     """Whether `default_cost` runs the model."""
 
     def fix_inputs(self, portfolio: Portfolio, parameters: P, context: Context) -> tuple[Portfolio, tuple[str, ...]]:
-        """Write into the portfolio what a parameter would overrule after a shock, and return those parameters' names."""
+        """Write into the portfolio what a parameter would overrule after a shock, and name those parameters."""
         if parameters.scorecard is None:
             return portfolio, ()
         return portfolio.with_columns({"pd": inputs.default_probability(portfolio, parameters, context)}), (

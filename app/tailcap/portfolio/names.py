@@ -1,4 +1,4 @@
-"""Which known column a header means, or nearly means."""
+"""Finds the known column that a header means, or nearly means."""
 
 import difflib
 import re
@@ -23,17 +23,18 @@ BY_ALIAS = {normalise_header(alias): name for name, column in COLUMNS.items() fo
 
 
 def respelt(name: str) -> str:
+    """Return the British spelling of a column's name."""
     return AMERICAN.get(name, name)
 
 
 def with_keys_respelt(given: Mapping[str, T]) -> dict[str, T]:
-    """Where both spellings stand, ours is the column."""
+    """Return a record with American spellings of columns replaced, unless it has the British one too."""
     return {key if respelt(key) in given else respelt(key): value for key, value in given.items()}
 
 
 @lru_cache(maxsize=4096)
 def near_miss(header: str) -> str | None:
-    """The known column that an unknown one may have been meant for."""
+    """Return the known column that an unknown header may have been meant for."""
     word = normalise_header(header)
     if known := BY_NAME.get(word) or BY_ALIAS.get(word):
         return known

@@ -1,4 +1,4 @@
-"""The parameters that every calculation on a portfolio has."""
+"""The parameters that calculations on a portfolio share."""
 
 from typing import Self
 
@@ -12,6 +12,8 @@ from tailcap.portfolio.lgd_table import LgdTable
 
 
 class PortfolioParameters(Schema):
+    """The parameters of every calculation on a portfolio."""
+
     group_by: tuple[Name, ...] = Field((), max_length=10)
     """Columns by whose values `result.groups` adds the figures up."""
     rating_scale: RunReference | RatingScale | Name | None = Field(None, union_mode="left_to_right")
@@ -23,6 +25,8 @@ class PortfolioParameters(Schema):
 
 
 class DefaultRiskParameters(PortfolioParameters):
+    """The parameters of a calculation that needs each exposure's PD term structure."""
+
     transition_matrix: TransitionMatrix | Name | RunReference | None = None
     """Gives each rating its PD term structure. Without this or `survival_curve`, a row's PD holds for every year."""
     survival_curve: SurvivalCurve | Name | RunReference | None = None

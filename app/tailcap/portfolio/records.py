@@ -32,7 +32,7 @@ _NESTED = (dict, list, tuple)
 def portfolio_from_records(
     records: Records, terms: Terms | None = None, scale: RatingScale | None = None, context: Context | None = None
 ) -> Portfolio:
-    """Inline `exposures`. Warnings go to `scope`, whose limits apply."""
+    """Validate inline `exposures`. Warnings go to the context, whose limits apply."""
     context = context or Context()
     columns = records_as_columns(records, context)
     if any(given.name in AMERICAN for given in columns):
@@ -47,7 +47,7 @@ def portfolio_from_records(
 
 
 def dataset_from_records(records: Records, context: Context | None = None) -> Dataset:
-    """Inline `records`. Warnings go to `scope`, whose limits apply."""
+    """Type inline `records`. Warnings go to the context, whose limits apply."""
     context = context or Context()
     table = pl.DataFrame([as_given(given, context.diagnostics) for given in records_as_columns(records, context)])
     context.diagnostics.raise_errors()
@@ -55,20 +55,21 @@ def dataset_from_records(records: Records, context: Context | None = None) -> Da
 
 
 def load_dataset(source: TableSource, context: Context) -> Dataset:
+    """Return the stored or inline table that a request refers to."""
     if source.dataset_id is not None:
         return context.sources.dataset(source.dataset_id)
     return dataset_from_records(source.records or [], context.nested())
 
 
 def check_shape(rows: int, columns: int, limits: Limits) -> None:
-    """Refuse a table before it is built. Even an empty cell takes memory."""
+    """Raise InputError if a table would be too large, before it is built. Even an empty cell takes memory."""
     limits.check("max_rows", rows, remedy="Split the table")
     limits.check("max_columns", columns, remedy="Leave columns out")
     limits.check("max_unpacked_bytes", rows * columns * _CELL_BYTES, remedy="Split the table, or leave columns out")
 
 
 def records_as_columns(records: Records, context: Context) -> list[pl.Series]:
-    """A column whose cells are of one type has that type. Any other is text, so that no cell is changed."""
+    """Return records as columns. One whose cells differ in type becomes text, so that no cell is changed."""
     context.limits.check("max_rows", len(records), remedy="Split the table")
     if set(map(type, records)) - {dict}:
         other = np.array([not isinstance(record, Mapping) for record in records])
@@ -92,7 +93,7 @@ def _column(name: str, cells: list[Any], context: Context) -> pl.Series:
     if types and types <= {int, float} and exact:
         return pl.Series(name, cells, dtype=pl.Float64 if float in types else pl.Int64)
     if types - {str}:
-        _tell_of_mixture(name, cells, types, context.diagnostics)
+        _check_mixed_types(name, cells, types, context.diagnostics)
         cells = [None if cell is None else cell_text(cell) for cell in cells]
     if "" in cells:
         cells = [cell or None for cell in cells]
@@ -103,14 +104,14 @@ def _column(name: str, cells: list[Any], context: Context) -> pl.Series:
     return pl.Series(name, cells, dtype=pl.String)
 
 
-def _tell_of_mixture(name: str, cells: list[Any], types: set[type], diagnostics: Diagnostics) -> None:
-    """A declared column of numbers, dates or choices refuses what does not fit when it is typed. Text would not."""
+def _check_mixed_types(name: str, cells: list[Any], types: set[type], diagnostics: Diagnostics) -> None:
+    """Report cells of other types in a column that stays text. Other declared columns are checked when parsed."""
     kind = COLUMNS[name].kind if name in COLUMNS else None
     if kind == "text":
-        unfit = [
+        invalid = [
             isinstance(cell, (bool, *_NESTED)) or (type(cell) is float and not np.isfinite(cell)) for cell in cells
         ]
-        diagnostics.error("invalid_value", "This must be text.", np.array(unfit), column=name)
+        diagnostics.error("invalid_value", "This must be text.", np.array(invalid), column=name)
     elif kind is None and types & set(_NESTED):
         nested = np.array([isinstance(cell, _NESTED) for cell in cells])
         diagnostics.warn("kept_as_text", f"{name} holds lists or objects, which are kept as JSON text.", nested)
@@ -120,6 +121,7 @@ def _tell_of_mixture(name: str, cells: list[Any], types: set[type], diagnostics:
 
 
 def cell_text(cell: object) -> str:
+    """Return a JSON value as text that parses back to the same value."""
     if isinstance(cell, float):
         # 1.234 as text could be read as a thousand and more; 1.2340 cannot.
         text = repr(cell).removesuffix(".0")

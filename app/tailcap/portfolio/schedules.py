@@ -1,4 +1,4 @@
-"""TODO."""
+"""Reads each exposure's repayment terms."""
 
 import numpy as np
 
@@ -10,12 +10,13 @@ from tailcap.portfolio.table import Portfolio
 
 
 def payment_frequency(portfolio: Portfolio) -> Floats:
+    """Return the payments a year: `payment_frequency`, else `coupon_frequency`, else 1."""
     given = portfolio.numbers("payment_frequency")
     return np.where(np.isnan(given), portfolio.numbers("coupon_frequency", 1), given)
 
 
 def contract_rate(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools) -> Floats:
-    """`interest_rate`, else `coupon`, else the nominal rate that compounds to `effective_rate`."""
+    """Return `interest_rate`, else `coupon`, else the nominal rate that compounds to `effective_rate`."""
     rate, frequency = portfolio.numbers("interest_rate"), payment_frequency(portfolio)
     nominal = frequency * np.expm1(np.log1p(portfolio.numbers("effective_rate")) / frequency)
     for origin, other in (("coupon", portfolio.numbers("coupon")), ("effective_rate", nominal)):
@@ -29,7 +30,9 @@ def contract_rate(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools)
 def read_schedules(
     portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | None = None, *, rate: Floats | None = None
 ) -> Schedules:
-    """Each row's terms. A `needed` row (all by default) must have a term and, if an annuity, a rate or `rate`."""
+    """Return each row's terms. A `needed` row (all by default) must have a term and, if an annuity, a rate or
+    `rate`.
+    """
     needed = np.ones(len(portfolio), dtype=np.bool_) if needed is None else needed
     kind = portfolio.codes("amortisation", "bullet").astype(np.int64)
     maturity = remaining_term(portfolio, diagnostics, needed)

@@ -38,9 +38,10 @@ class SingleExposure(Portfolio):
 
 
 def validate_record(record: Mapping[str, Any], scale: RatingScale | None, context: Context) -> dict[str, Any]:
-    """The row that `portfolio_from_records` would make, without its missing values, and with no id unless one is given.
+    """Return the row that `portfolio_from_records` would make, without missing values or a derived id.
 
-    Only a record that is plainly sound is accepted here. Any other takes the table's way, so there is one set of rules.
+    Only a record that is plainly valid is accepted here. Any other is validated as a table, so that there is one set of
+    rules.
     """
     given = {name: value for name, value in record.items() if value is not None}
     if 0 < len(record) <= _MOST_PLAIN_COLUMNS and all(_plain(name, value, scale) for name, value in record.items()):

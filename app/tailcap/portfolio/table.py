@@ -82,6 +82,11 @@ class Portfolio(Subject, TableView):
         """Return each row's `group_id`, or else its obligor's id."""
         return self._text_or("group_id", self.obligor_ids())
 
+    def requested_column(self, name: str) -> pl.Series:
+        """Return a column that a request names, which may be the user's own. An absent one is all null."""
+        self.columns_read.add(name)
+        return self.table.get_column(name, default=pl.Series(name, dtype=pl.String).clear(len(self)))
+
     def with_columns(self, columns: Mapping[str, Floats | Bools | pl.Series]) -> Self:
         """Return a copy with these columns added or replaced. NaN becomes null; nothing is validated again."""
         series = [pl.Series(name, values, nan_to_null=True) for name, values in columns.items()]

@@ -5,7 +5,10 @@ import polars as pl
 
 
 def binned(distribution: pl.DataFrame, points: int) -> pl.DataFrame:
-    """Each band of equal width becomes one point at its mean loss, so the total probability and the mean are kept."""
+    """Reduce a distribution to at most `points` points, keeping its total probability and its mean.
+
+    Each band of equal width becomes one point at its mean loss.
+    """
     loss, probability = distribution["loss"].to_numpy(), distribution["probability"].to_numpy()
     if loss.size <= points:
         return distribution

@@ -7,7 +7,8 @@ from typing import Literal
 
 import polars as pl
 
-from tailcap.reports.workbook import flat, workbook
+from tailcap.core.units import ColumnUnits
+from tailcap.reports.workbook import nested_as_json, open_workbook
 
 FileFormat = Literal["csv", "parquet", "xlsx"]
 MEDIA_TYPES: dict[FileFormat, str] = {
@@ -19,20 +20,21 @@ MEDIA_TYPES: dict[FileFormat, str] = {
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 
-def write_table(parts: Iterable[pl.DataFrame], format: FileFormat, file: Path, model: str = "") -> None:
+def write_table(parts: Iterable[pl.DataFrame], format: FileFormat, file: Path, units: ColumnUnits) -> None:
+    """Write a table's parts to a file. `units` give a workbook's columns their number formats."""
     if format == "csv":
         with file.open("wb") as out:
             out.writelines(csv_parts(parts))
     elif format == "parquet":
         _write_parquet(parts, file)
     else:
-        with workbook(file) as book:
-            book.add_table("Rows", parts, model)
+        with open_workbook(file) as workbook:
+            workbook.add_table("Rows", parts, units)
 
 
 def csv_parts(parts: Iterable[pl.DataFrame]) -> Iterator[bytes]:
-    """Text that a spreadsheet would run as a formula gets an apostrophe before it."""
-    for number, part in enumerate(map(flat, parts)):
+    """Yield a table as CSV. Text that a spreadsheet would run as a formula gets an apostrophe before it."""
+    for number, part in enumerate(map(nested_as_json, parts)):
         if number == 0:
             yield _csv(pl.DataFrame([part.columns], orient="row"))
         yield _csv(part.rename({name: str(place) for place, name in enumerate(part.columns)}))

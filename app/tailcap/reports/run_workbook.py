@@ -6,76 +6,78 @@ from typing import Any
 
 import polars as pl
 
+from tailcap.catalogue import ASSUMPTION_KINDS
 from tailcap.core.templates import Sheet, Template
 from tailcap.core.units import Unit
-from tailcap.reports.leaves import leaves
-from tailcap.reports.units import unit_of
-from tailcap.reports.workbook import Workbook, workbook
+from tailcap.reports.flatten import dotted, flatten
+from tailcap.reports.units import model_schemas, table_units, value_unit
+from tailcap.reports.workbook import Workbook, open_workbook
 
-_ABOUT = (
-    "id",
-    "model",
-    "portfolio_id",
-    "dataset_id",
-    "as_of",
-    "currency",
-    "eur_rate",
-    "finished_at",
-    "created_by",
-    "lock",
+_RUN_FIELDS = (
+    *("id", "model", "portfolio_id", "dataset_id", "as_of", "currency", "eur_rate"),
+    *("finished_at", "created_by", "lock", "tailcap_version"),
 )
+_Item = tuple[str, Any, Unit]
 
 
 def write_run(run: Mapping[str, Any], rows: Iterable[pl.DataFrame], file: Path) -> None:
-    """`run` is the run as the API gives it."""
-    result = dict(run["result"])
+    """Write a run, as the API gives it, with its groups, rows, assumptions and warnings."""
+    result, (request_schema, result_schema) = dict(run["result"]), model_schemas(run["model"])
     groups = result.pop("groups", None) or []
-    with workbook(file) as book:
-        about = {name: run[name] for name in (*_ABOUT, "tailcap_version")}
-        _add_pairs(book, "Summary", [*leaves(about), *leaves(result)])
-        _add_records(book, "Groups", [dict(leaves(group)) for group in groups])
-        book.add_table("Rows", rows, run["model"])
-        _add_pairs(book, "Assumptions", [*leaves({"parameters": run["parameters"]}), *_assumed(run["assumptions"])])
-        _add_warnings(book, run["warnings"])
+    with open_workbook(file) as workbook:
+        _add_pairs(
+            workbook, "Summary", [*_items({name: run[name] for name in _RUN_FIELDS}), *_items(result, result_schema)]
+        )
+        _add_groups(workbook, groups, result_schema)
+        workbook.add_table("Rows", rows, table_units(run["model"], "rows"))
+        assumed = (item for used in run["assumptions"] for item in _assumption_items(used))
+        _add_pairs(workbook, "Assumptions", [*_items(run["parameters"], request_schema, "parameters"), *assumed])
+        _add_warnings(workbook, run["warnings"])
 
 
 def write_template(template: Template, sheets: Sequence[Sheet], run_id: str, file: Path) -> None:
-    with workbook(file) as book:
+    """Write a filled regulatory template, with one worksheet for each of its sheets."""
+    with open_workbook(file) as workbook:
         for sheet in sheets:
             headings = [
                 ["", f"{template.title}: {sheet.name}", *(column.label for column in sheet.columns)],
                 ["Row", "", *(column.code for column in sheet.columns)],
             ]
-            page = book.add_sheet(sheet.name, headings, [8, 60, *[19] * len(sheet.columns)])
+            page = workbook.add_sheet(sheet.name, headings, [8, 60, *[19] * len(sheet.columns)])
             units: list[Unit] = ["text", "text", *(column.unit for column in sheet.columns)]
             for row in sheet.rows:
                 page.append([row.code, row.label, *(row.cells.get(column.code) for column in sheet.columns)], units)
-        _add_pairs(book, "About", [("template", template.title), ("layout", template.layout), ("run", run_id)])
+        _add_pairs(workbook, "About", _items({"template": template.title, "layout": template.layout, "run": run_id}))
 
 
-def _assumed(assumptions: Iterable[Mapping[str, Any]]) -> Iterator[tuple[str, Any]]:
-    for used in assumptions:
-        yield from leaves({name: value for name, value in used.items() if name != "kind"}, used["kind"])
+def _items(document: Any, schema: Any = None, *prefix: str) -> Iterator[_Item]:
+    for path, value in flatten(document):
+        yield dotted((*prefix, *path)), value, value_unit(schema, path, value)
 
 
-def _add_pairs(book: Workbook, name: str, pairs: Iterable[tuple[str, Any]]) -> None:
-    sheet = book.add_sheet(name, [["Item", "Value"]], [52, 40])
-    for path, value in pairs:
-        sheet.append([path, value], ["text", unit_of(path)])
+def _assumption_items(used: Mapping[str, Any]) -> Iterator[_Item]:
+    kind = ASSUMPTION_KINDS.get(used["kind"])
+    yield from _items({name: used[name] for name in ("name", "version", "source")}, None, used["kind"])
+    yield from _items(used["value"], kind and kind.schema, used["kind"], "value")
 
 
-def _add_records(book: Workbook, name: str, records: Sequence[Mapping[str, Any]]) -> None:
-    columns = sorted(
-        dict.fromkeys(key for record in records for key in record), key=lambda key: not key.startswith("key.")
-    )
-    sheet = book.add_sheet(name, [[column.removeprefix("key.") for column in columns]], [22] * len(columns))
-    units = [unit_of(column) for column in columns]
+def _add_pairs(workbook: Workbook, name: str, items: Iterable[_Item]) -> None:
+    sheet = workbook.add_sheet(name, [["Item", "Value"]], [52, 40])
+    for path, value, unit in items:
+        sheet.append([path, value], ["text", unit])
+
+
+def _add_groups(workbook: Workbook, groups: Sequence[Any], result_schema: Any) -> None:
+    records = [dict(flatten(group)) for group in groups]
+    paths = sorted(dict.fromkeys(path for record in records for path in record), key=lambda path: path[0] != "key")
+    sheet = workbook.add_sheet("Groups", [[dotted(path).removeprefix("key.") for path in paths]], [22] * len(paths))
+    units = [value_unit(result_schema, ("groups", 0, *path), None) for path in paths]
     for record in records:
-        sheet.append([record.get(column) for column in columns], units)
+        sheet.append([record.get(path) for path in paths], units)
 
 
-def _add_warnings(book: Workbook, warnings: Iterable[Mapping[str, Any]]) -> None:
-    sheet = book.add_sheet("Warnings", [["Code", "Message", "Rows", "Examples"]], [28, 100, 12, 40])
+def _add_warnings(workbook: Workbook, warnings: Iterable[Mapping[str, Any]]) -> None:
+    sheet = workbook.add_sheet("Warnings", [["Code", "Message", "Rows", "Examples"]], [28, 100, 12, 40])
     for notice in warnings:
         examples = ", ".join(map(str, notice["ids"] or notice["rows"]))
         sheet.append([notice["code"], notice["message"], notice["count"], examples], ["text", "text", "count", "text"])

@@ -1,50 +1,38 @@
-"""How a figure is shown, known by its name. This chooses a number format only; a value is never changed."""
+"""Looks up the units that models and the exposure table declare. A unit chooses a number format only."""
 
-import re
-from functools import lru_cache
+from collections.abc import Iterable
+from typing import Any
 
-from tailcap.core.units import Unit
+from tailcap.catalogue import CALCULATIONS, QUERIES
+from tailcap.core.units import ColumnUnits, Unit, declared_unit
 from tailcap.portfolio.columns import COLUMNS
 
-_BY_KIND: dict[str, Unit] = {"amount": "amount", "rate": "fraction"}
-_BY_LAST_WORDS: dict[Unit, str] = {
-    "fraction": (
-        "pd|lgd|ccf|k|risk_weight|rate|ratio|share|stress|confidence|correlation|coverage|density|raroc"
-        "|survival|cumulative_(default|prepayment)"
-    ),
-    "amount": (
-        "ead|rwa|capital|loss|value|amount|var|es|scr|bscr|provisions?|contribution|spread|concentration|default"
-        "|standard_deviation|charge|assets|funds|profit|shortfall|excess"
-    ),
-    "count": "count|rows|scenarios|obligors|exposures|defaults",
+EXPOSURE_UNITS: ColumnUnits = {
+    name: "amount" if column.kind == "amount" else "fraction"
+    for name, column in COLUMNS.items()
+    if column.kind in ("amount", "rate")
 }
-_NO_FRACTION = re.compile(
-    r"(^|[.])(capital_at_\w+|(eur|usd)_rate|(hazard|pd)_ratio|type[12]_lgd)$|(^|[./])(bridge|steps)[./].*\b(pd|lgd)$"
-    r"|solvency2/.*[.]lgd$"
-)
-"""Amounts and plain numbers whose names end as a rate's do."""
-_NO_QUANTITY = re.compile(r"[._](id|seed|year|row|line|version|cohort)$")
-_PERCENT = re.compile(r"^components\.|[.](contributions|solvency_ratio\w*|(pd|lgd)_floor)$|[._]probability$")
+"""The units of the exposure table's amounts and rates."""
 
 
-@lru_cache(maxsize=4096)
-def unit_of(name: str) -> Unit:
-    """`name` is a column, a path into a result such as `measures.0.var`, or `model/table.column`."""
-    if _NO_FRACTION.search(name):
-        return "number"
-    if (column := COLUMNS.get(name.rpartition(".")[2] if "/" in name else name)) is not None:
-        return _BY_KIND.get(column.kind, "number")
-    stem = re.sub(r"_(standard_error|given|used)$", "", name)
-    return next((unit for unit, words in _BY_LAST_WORDS.items() if re.search(f"(^|[._])({words})$", stem)), "number")
+def table_units(model: str, table: str) -> ColumnUnits:
+    """Return the units that a calculation declares for one of its output tables."""
+    tables = CALCULATIONS[model].output_tables if model in CALCULATIONS else {}
+    return tables.get(table, tables.get("*", {}))
 
 
-def shown_unit(name: str, parent: str = "") -> Unit:
-    """The unit of a field or column that the service named. A user's name says nothing about its unit.
+def column_unit(units: ColumnUnits, column: str) -> Unit:
+    """Return the unit of a column. One with no declared unit is shown as it is."""
+    return units.get(column) or units.get("*") or "text"
 
-    `parent` is the field that holds it, or `model/table`.
-    """
-    stem = name.removesuffix("_interval")
-    path = f"{parent}.{stem}"
-    if _NO_FRACTION.search(path):
-        return "number"
-    return "text" if _NO_QUANTITY.search(path) else "fraction" if _PERCENT.search(path) else unit_of(stem)
+
+def model_schemas(model: str) -> tuple[Any, Any]:
+    """Return the schemas of a model's request and result, or None for both if there is no such model."""
+    if model in CALCULATIONS:
+        return CALCULATIONS[model].parameters, CALCULATIONS[model].result
+    return (QUERIES[model].request, QUERIES[model].response) if model in QUERIES else (None, None)
+
+
+def value_unit(schema: Any, path: Iterable[str | int], value: object) -> Unit:
+    """Return the unit of a value inside a document. A whole number with no declared unit, such as a seed, is text."""
+    return declared_unit(schema, path) or ("text" if isinstance(value, int) else "number")

@@ -10,8 +10,8 @@ from typing import Any
 import polars as pl
 import xlsxwriter
 
-from tailcap.core.units import Unit
-from tailcap.reports.units import unit_of
+from tailcap.core.units import ColumnUnits, Unit
+from tailcap.reports.units import column_unit
 
 _SHEET_ROWS = 1_048_576
 _NUMBER_FORMATS: dict[Unit, str] = {
@@ -23,8 +23,8 @@ _NUMBER_FORMATS: dict[Unit, str] = {
 }
 
 
-def flat(table: pl.DataFrame) -> pl.DataFrame:
-    """Nested columns, such as sector weights, as JSON text."""
+def nested_as_json(table: pl.DataFrame) -> pl.DataFrame:
+    """Return the table with nested columns, such as sector weights, as JSON text."""
     nested = [column for column in table.iter_columns() if column.dtype.is_nested()]
     return table.with_columns(_as_json(column).set(column.is_null(), None) for column in nested)
 
@@ -35,18 +35,20 @@ def _as_json(column: pl.Series) -> pl.Series:
 
 
 class Workbook:
-    def __init__(self, book: Any) -> None:
-        self._book = book
-        self._numbers = {unit: book.add_format({"num_format": code}) for unit, code in _NUMBER_FORMATS.items()}
-        self._date = book.add_format({"num_format": "yyyy-mm-dd"})
-        self._text = book.add_format({"num_format": "@"})
-        self._heading = book.add_format(
+    """An XLSX file that is being written."""
+
+    def __init__(self, workbook: Any) -> None:
+        self._workbook = workbook
+        self._numbers = {unit: workbook.add_format({"num_format": code}) for unit, code in _NUMBER_FORMATS.items()}
+        self._date = workbook.add_format({"num_format": "yyyy-mm-dd"})
+        self._text = workbook.add_format({"num_format": "@"})
+        self._heading = workbook.add_format(
             {"bold": True, "bottom": 1, "text_wrap": True, "valign": "top", "num_format": "@"}
         )
 
     def add_sheet(self, name: str, headings: Sequence[Sequence[str]], widths: Sequence[int]) -> "Worksheet":
-        """A sheet whose first rows, the `headings`, stay in view."""
-        sheet = self._book.add_worksheet(self._free_name(name))
+        """Add a sheet whose first rows, the `headings`, stay in view."""
+        sheet = self._workbook.add_worksheet(self._free_name(name))
         for column, width in enumerate(widths):
             sheet.set_column(column, column, width)
         for row, texts in enumerate(headings):
@@ -55,19 +57,20 @@ class Workbook:
         sheet.freeze_panes(len(headings), 0)
         return Worksheet(self, sheet, len(headings))
 
-    def add_table(self, name: str, parts: Iterable[pl.DataFrame], model: str = "") -> None:
-        """What one sheet cannot hold goes on in the next. The `model` whose table it is tells the columns' units."""
+    def add_table(self, name: str, parts: Iterable[pl.DataFrame], units: ColumnUnits) -> None:
+        """Add a table. What one sheet cannot hold continues on the next."""
         sheet = None
-        for part in map(flat, parts):
-            units = [unit_of(f"{model}/rows.{column}") for column in part.columns]
+        for part in map(nested_as_json, parts):
+            part_units = [column_unit(units, column) for column in part.columns]
             widths = [min(max(len(column) + 2, 17), 40) for column in part.columns]
             sheet = sheet or self.add_sheet(name, [part.columns], widths)
             for values in part.iter_rows():
                 if sheet.row == _SHEET_ROWS:
                     sheet = self.add_sheet(name, [part.columns], widths)
-                sheet.append(values, units)
+                sheet.append(values, part_units)
 
     def write(self, sheet: Any, row: int, column: int, value: object, unit: Unit) -> None:
+        """Write one cell, in the format of its type and unit."""
         if isinstance(value, bool):
             sheet.write_boolean(row, column, value)
         elif isinstance(value, float | int):
@@ -79,20 +82,23 @@ class Workbook:
 
     def _free_name(self, wanted: str) -> str:
         stem = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", wanted).strip() or "Sheet"
-        taken = {sheet.name.lower() for sheet in self._book.worksheets()}
+        taken = {sheet.name.lower() for sheet in self._workbook.worksheets()}
         names = (stem[:31], *(f"{stem[:26]} {number}" for number in range(2, len(taken) + 2)))
         return next(name for name in names if name.lower() not in taken)
 
 
 class Worksheet:
-    def __init__(self, book: Workbook, sheet: Any, row: int) -> None:
-        self._book = book
+    """A sheet that is written one row at a time."""
+
+    def __init__(self, workbook: Workbook, sheet: Any, row: int) -> None:
+        self._workbook = workbook
         self._sheet = sheet
         self.row = row
 
     def append(self, values: Sequence[object], units: Sequence[Unit]) -> None:
+        """Write the next row, with a unit for each value."""
         for column, (value, unit) in enumerate(zip(values, units, strict=True)):
-            self._book.write(self._sheet, self.row, column, value, unit)
+            self._workbook.write(self._sheet, self.row, column, value, unit)
         self.row += 1
 
 
@@ -105,6 +111,7 @@ def _write_text(sheet: Any, row: int, column: int, text: str, format: Any) -> No
 
 
 @contextmanager
-def workbook(file: Path) -> Iterator[Workbook]:
-    with xlsxwriter.Workbook(file, {"constant_memory": True, "use_zip64": True}) as book:
-        yield Workbook(book)
+def open_workbook(file: Path) -> Iterator[Workbook]:
+    """Create a workbook, which is complete when the block ends."""
+    with xlsxwriter.Workbook(file, {"constant_memory": True, "use_zip64": True}) as workbook:
+        yield Workbook(workbook)

@@ -1,1 +1,1 @@
-"""TODO."""
+"""Declared tables: their specs, typed views of them, and the parsing of their cells."""

@@ -1,4 +1,4 @@
-"""A small uploaded table of rates by key, such as a master scale."""
+"""Reads a small uploaded table of rates by key, such as a master scale."""
 
 import re
 from collections.abc import Mapping
@@ -16,7 +16,10 @@ DEVIATION = "sd|std|stdd?ev|standarddeviation|volatility|vol|sigma"
 
 
 def by_key(table: pl.DataFrame, headers: Mapping[str, str]) -> dict[str, dict[str, float]]:
-    """`headers` has a pattern for the folded header of the key, and then of each field. The first field is needed."""
+    """Return each field's rates by key.
+
+    `headers` has a pattern for the normalised header of the key, and then of each field. The first field is required.
+    """
     diagnostics, (key, first, *_) = Diagnostics(), headers
     if table.columns == ["column_1", "column_2"]:
         table = table.rename({"column_1": key, "column_2": first})
@@ -48,12 +51,12 @@ def by_key(table: pl.DataFrame, headers: Mapping[str, str]) -> dict[str, dict[st
 
 
 def headers_like(table: pl.DataFrame, pattern: str) -> list[str]:
-    """Whatever their case, spacing and unit."""
+    """Return the headers that match a pattern, whatever their case, spacing and unit."""
     return [header for header in table.columns if re.fullmatch(pattern, normalise_header(without_unit(header)))]
 
 
 def _rates(name: str, given: pl.Series, diagnostics: Diagnostics) -> pl.Series:
-    """A header's unit is applied only where a value above 1 proves that the cells are no fractions already."""
+    """Parse rates. A header's unit is applied only if a value above 1 proves that the cells are not fractions."""
     column, unit = Column(given.name, "rate", ""), unit_named(given.name, RATE_UNITS)
     values = parse_number_column(given, column, diagnostics, None)
     remedy = f'Give its unit in a mapping: "columns": {{"{name}": "{given.name}"}}, "units": {{"{name}": "percent"}}'

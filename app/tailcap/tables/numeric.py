@@ -16,7 +16,7 @@ _HIGH_RATE = 0.25
 
 
 def number_column(table: pl.DataFrame, name: str, empty: float | None = None) -> Floats:
-    """A column in which every cell must be a number. With `empty`, a blank or a dash stands for that."""
+    """Return a column in which every cell must be a number. With `empty`, a blank or a dash stands for that value."""
     given, diagnostics = table[name], Diagnostics()
     if empty is not None and (given.dtype.is_numeric() or given.dtype in (pl.String, pl.Null)):
         given = given.cast(pl.String).fill_null("-").replace("-", str(empty))
@@ -29,13 +29,13 @@ def number_column(table: pl.DataFrame, name: str, empty: float | None = None) ->
 
 
 def columns_after(table: pl.DataFrame, first: str) -> tuple[list[float], dict[str, list[float]]]:
-    """The first column, whose header is `first` or its plural, and the others by header."""
+    """Return the first column, whose header is `first` or its plural, and the others by header."""
     _check_leading(table, first, table.columns[0], (first,))
     return number_column(table, table.columns[0]).tolist(), _others(table)
 
 
 def columns_by_term(table: pl.DataFrame, first: str) -> tuple[list[float], dict[str, list[float]]]:
-    """The same for a first column of years, which may be written as 6M and 1Y."""
+    """Return a first column of years, which may be written as 6M and 1Y, and the others by header."""
     header, diagnostics = table.columns[0], Diagnostics()
     in_years = unit_named(header) in (None, "years")
     _check_leading(table, first, (without_unit(header) or first) if in_years else "", _TERM_HEADERS)
@@ -45,7 +45,10 @@ def columns_by_term(table: pl.DataFrame, first: str) -> tuple[list[float], dict[
 
 
 def rates_by_tenor(table: pl.DataFrame) -> tuple[list[float], dict[str, list[float]]]:
-    """A header's unit cannot be applied here, since the mapping or the cells' own signs may have applied it already."""
+    """Return the tenors and each column of rates, which must be fractions.
+
+    A header's unit cannot be applied here, since the mapping or the cells' own signs may have applied it already.
+    """
     tenors, rates = columns_by_term(table, "tenor")
     for header in rates:
         if unit_named(header, RATE_UNITS) in ("percent", "basis_points"):

@@ -12,22 +12,28 @@ Tone = Literal["good", "warn", "bad"]
 
 @dataclass(frozen=True)
 class Tile:
+    """One headline figure."""
+
     label: str
     text: str
     note: str = ""
     currency: str | None = None
     exact: str = ""
-    """Shown on hovering, where `text` is rounded."""
+    """The figure in full, shown on hovering where `text` is rounded."""
 
 
 @dataclass(frozen=True)
 class Tiles:
+    """A row of headline figures."""
+
     items: Sequence[Tile]
     kind: str = "tiles"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Card:
+class Panel:
+    """A block with a title."""
+
     title: str
     note: str = ""
     wide: bool = False
@@ -36,49 +42,63 @@ class Card:
 
 @dataclass(frozen=True)
 class Fact:
+    """A labelled value."""
+
     label: str
     text: str
     hint: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Facts(Card):
+class Facts(Panel):
+    """A list of labelled values."""
+
     items: Sequence[Fact]
     kind: str = "facts"
 
 
 @dataclass(frozen=True)
 class Heading:
+    """The heading of a table's column."""
+
     label: str
     numeric: bool = False
     hint: str = ""
 
 
 @dataclass(frozen=True, kw_only=True)
-class Table(Card):
+class Table(Panel):
+    """A table of text."""
+
     headings: Sequence[Heading]
     rows: Sequence[Sequence[str]]
     kind: str = "table"
 
 
 @dataclass(frozen=True)
-class Node:
+class TreeNode:
+    """One node of a tree, with a bar for its share."""
+
     label: str
     text: str
     note: str
     share: float
     """The length of its bar, from 0 to 1."""
-    children: Sequence["Node"]
+    children: Sequence["TreeNode"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Tree(Card):
-    root: Node
+class Tree(Panel):
+    """A hierarchy of figures, such as the modules of the SCR."""
+
+    root: TreeNode
     kind: str = "tree"
 
 
 @dataclass(frozen=True)
 class Axis:
+    """One axis of a chart."""
+
     title: str
     unit: Unit = "number"
     log: bool = False
@@ -86,6 +106,8 @@ class Axis:
 
 @dataclass(frozen=True)
 class Series:
+    """One line, or one set of columns, over a numeric axis."""
+
     name: str
     x: Sequence[float]
     y: Sequence[float]
@@ -94,12 +116,12 @@ class Series:
     """With `high`, a band around the line."""
     high: Sequence[float] | None = None
     width: float | None = None
-    """Of a column, along x."""
+    """The width of a column, in units of x."""
 
 
 @dataclass(frozen=True)
-class Mark:
-    """An upright line with a label."""
+class Marker:
+    """A vertical line with a label."""
 
     label: str
     value: float
@@ -109,23 +131,29 @@ class Mark:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Lines(Card):
+class Lines(Panel):
+    """A chart over a numeric axis."""
+
     x: Axis
     y: Axis
     series: Sequence[Series]
-    marks: Sequence[Mark] = ()
+    marks: Sequence[Marker] = ()
     kind: str = "lines"
 
 
 @dataclass(frozen=True)
 class BarSeries:
+    """One bar for each category, with its text."""
+
     name: str
     values: Sequence[float]
     texts: Sequence[str]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Bars(Card):
+class Bars(Panel):
+    """A bar chart over named categories."""
+
     labels: Sequence[str]
     series: Sequence[BarSeries]
     unit: Unit
@@ -133,7 +161,9 @@ class Bars(Card):
 
 
 @dataclass(frozen=True)
-class Step:
+class WaterfallStep:
+    """One bar of a waterfall: a change, or a total."""
+
     label: str
     start: float
     value: float
@@ -142,8 +172,10 @@ class Step:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Waterfall(Card):
-    steps: Sequence[Step]
+class Waterfall(Panel):
+    """A chart of the changes that lead from one total to another."""
+
+    steps: Sequence[WaterfallStep]
     unit: Unit
     kind: str = "waterfall"
 

@@ -1,4 +1,4 @@
-"""Figures as text."""
+"""Formats figures as text."""
 
 import re
 from decimal import ROUND_HALF_UP, Decimal, localcontext
@@ -10,7 +10,7 @@ _SCALES = ((1e12, "T"), (1e9, "B"), (1e6, "M"), (1e4, "k"))
 
 
 def number(value: float) -> str:
-    """Whole units from 1,000, cents from 10, and four digits below that."""
+    """Format a number: whole units from 1,000, two decimals from 10, and four digits below that."""
     size, written = abs(value), Decimal(str(value))
     with localcontext(rounding=ROUND_HALF_UP):  # as a browser and a spreadsheet round
         if size >= 1000 or value == int(value):
@@ -23,12 +23,12 @@ def number(value: float) -> str:
 
 
 def percent(value: float) -> str:
-    """Near 100% the digits that matter are the last: 99.999% is not 100%."""
+    """Format a fraction in percent. Near 100% the last digits are kept, since 99.999% is not 100%."""
     return f"{100 * value:.8g}%" if 0.99 < value < 1 else f"{number(round(100 * value, 12))}%"
 
 
 def compact(value: float) -> str:
-    """`12.35M`."""
+    """Format a number to four digits with a suffix, such as `12.35M`."""
     rounded = float(f"{value:.4g}")
     for size, suffix in _SCALES:
         if abs(rounded) >= size:
@@ -37,12 +37,13 @@ def compact(value: float) -> str:
 
 
 def brief(value: float, unit: Unit, *, signed: bool = False) -> str:
-    """For a tile or a chart, where room is short."""
+    """Format a figure for a tile or a chart, where space is short."""
     text = percent(value) if unit == "fraction" else compact(value)
     return f"+{text}" if signed and value > 0 else text
 
 
 def cell(value: Any, unit: Unit = "text") -> str:
+    """Format any JSON value for a table's cell."""
     if value is None:
         return ""
     if isinstance(value, bool):

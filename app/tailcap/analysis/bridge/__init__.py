@@ -1,1 +1,1 @@
-"""The bridge: why a figure moved from one run to another."""
+"""The bridge: splits the change in a figure between two runs into its causes."""

@@ -2,10 +2,13 @@
 
 import polars as pl
 
+from tailcap.analysis.bridge.schemas import BridgeParameters, BridgeResult
 from tailcap.core.errors import InputError
-from tailcap.core.run import AnyRun
+from tailcap.core.run import Run
 from tailcap.core.sources import Sources, not_found
 from tailcap.core.templates import Sheet, SheetColumn, SheetRow, Template
+
+BridgeRun = Run[BridgeParameters, BridgeResult]
 
 _SHEET, _COLUMN = "CR8", "a"
 _LINES = {
@@ -22,10 +25,11 @@ _LINES = {
 """The exposure table cannot tell lines 6 and 7 from asset size, so they stay empty."""
 
 
-def _fill(run: AnyRun, sources: Sources) -> list[Sheet]:
-    _check(run, sources)
+def _fill(run: BridgeRun, sources: Sources) -> list[Sheet]:
+    _validate_run(run, sources)
+    result = run.result
     whole = pl.DataFrame(
-        [run.result_json["steps"] | {name: run.result_json[name] for name in ("from", "to", "model_updates")}]
+        [result.steps | {"from": result.from_, "to": result.to, "model_updates": result.model_updates}]
     )
     rows = (
         SheetRow(code=code, label=label, cells={} if amount is None else {_COLUMN: whole.select(amount).item()})
@@ -34,17 +38,17 @@ def _fill(run: AnyRun, sources: Sources) -> list[Sheet]:
     return [Sheet(name=_SHEET, columns=(SheetColumn(code=_COLUMN, label="RWA"),), rows=tuple(rows))]
 
 
-def _cell_rows(run: AnyRun, sources: Sources, sheet: str, row: str, column: str) -> pl.DataFrame:
-    _check(run, sources)
+def _cell_rows(run: BridgeRun, sources: Sources, sheet: str, row: str, column: str) -> pl.DataFrame:
+    _validate_run(run, sources)
     amount = _LINES[row][1] if (sheet, column) == (_SHEET, _COLUMN) and row in _LINES else None
     if amount is None:
         not_found("cell", f"{sheet} {row} {column}")
     return run.tables["rows"].select("id", "key", "status", amount=amount).filter(pl.col("amount") != 0)
 
 
-def _check(run: AnyRun, sources: Sources) -> None:
-    models = {sources.run(run.parameters_json["from_run_id"]).model, run.result_json["model"]}
-    if run.result_json["figure"] != "irb_rwa" and (models, run.result_json["figure"]) != ({"irb"}, "rwa"):
+def _validate_run(run: BridgeRun, sources: Sources) -> None:
+    models = {sources.run(run.parameters.from_run_id).model, run.result.model}
+    if run.result.figure != "irb_rwa" and (models, run.result.figure) != ({"irb"}, "rwa"):
         remedy = "Bridge the rwa of two irb runs, or the irb_rwa of two basel runs."
         raise InputError.of("wrong_run", "CR8 covers only RWA under the IRB approach.", value=run.id, remedy=remedy)
 

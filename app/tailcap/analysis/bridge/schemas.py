@@ -1,4 +1,4 @@
-"""The request and the result of a bridge."""
+"""The bridge's request parameters and result."""
 
 from typing import Annotated
 
@@ -7,10 +7,11 @@ from pydantic import Field
 from tailcap.core.groups import Group
 from tailcap.core.run import Result
 from tailcap.core.schema import Cell, Confidence, Name, Schema
+from tailcap.core.units import Count, Money, Proportion
 
 
 class BridgeParameters(Schema):
-    """Splits the change in a figure between two finished runs into causes, by running the model on the way between."""
+    """Splits the change in a figure between two finished runs into causes, by running the model for each cause."""
 
     from_run_id: Name
     """The earlier run."""
@@ -19,7 +20,7 @@ class BridgeParameters(Schema):
     match_on: Name | Annotated[tuple[Name, ...], Field(min_length=1, max_length=10)] = "id"
     """The column or columns that name the same position in both portfolios."""
     figure: Name | None = None
-    """By default the model's headline: `rwa`, `scr`, `es` or `provision`."""
+    """The figure to explain. By default the model's headline: `rwa`, `scr`, `es` or `provision`."""
     confidence: Confidence | None = None
     """The level of a loss model's figure. By default the highest that both runs have."""
     group_by: tuple[Name, ...] = Field((), max_length=10)
@@ -29,40 +30,43 @@ class BridgeParameters(Schema):
 
     @property
     def key_columns(self) -> list[str]:
+        """The distinct columns of `match_on`."""
         return [self.match_on] if isinstance(self.match_on, str) else list(dict.fromkeys(self.match_on))
 
 
 class BridgeSpan(Schema, validate_by_name=True, serialize_by_alias=True):
-    """`from` and the steps add up to `to`."""
+    """A figure in both runs, and its change by cause. `from` and the steps add up to `to`."""
 
-    from_: float = Field(alias="from")
+    from_: Money = Field(alias="from")
     """The figure in the earlier run."""
-    to: float
+    to: Money
     """The figure in the later run."""
-    steps: dict[str, float]
+    steps: dict[str, Money]
     """The change by cause: `new`, `gone`, `amount`, `pd`, `lgd`, `maturity`, `other`, `method`; and `stage`."""
 
 
 class BridgeGroup(BridgeSpan, Group):
-    """A position that changes its group leaves the one and enters the other: under `stage` or `other`."""
+    """One group's figures. A position that changes group leaves one and enters the other, under `stage` or `other`."""
 
 
 class BridgeMover(BridgeSpan):
+    """A position whose figure changed much."""
+
     key: dict[str, Cell]
     """The position's values of `match_on`."""
-    change: float
+    change: Money
     """`to` less `from`."""
 
 
 class BridgePositions(Schema):
     """Counts of distinct keys."""
 
-    matched: int
-    """In both portfolios."""
-    new: int
-    """Only in the later one."""
-    gone: int
-    """Only in the earlier one."""
+    matched: Count
+    """The positions in both portfolios."""
+    new: Count
+    """The positions only in the later portfolio."""
+    gone: Count
+    """The positions only in the earlier portfolio."""
 
 
 class StageMovement(Schema):
@@ -72,38 +76,40 @@ class StageMovement(Schema):
     """The earlier stage, or `new`."""
     to_stage: str
     """The later stage, or `gone`."""
-    count: int
+    count: Count
     """Rows of the later portfolio, or of the earlier one if they are gone."""
-    from_ead: float
+    from_ead: Money
     """Their exposure in the earlier run."""
-    to_ead: float
+    to_ead: Money
     """Their exposure in the later run."""
-    from_provision: float
+    from_provision: Money
     """Their provision in the earlier run."""
-    to_provision: float
+    to_provision: Money
     """Their provision in the later run."""
 
 
 class BridgeResult(BridgeSpan, Result):
+    """The change in a figure between two runs, by cause."""
+
     model: str
-    """That of the later run."""
+    """The model of the later run."""
     figure: str
     """The figure that is explained."""
-    confidence: float | None
-    """Its level, if it has one."""
-    standard_errors: dict[str, float] | None
-    """For a simulated figure, the noise in each step, taking the simulations at its two ends as independent."""
+    confidence: Proportion | None
+    """The figure's confidence level, if it has one."""
+    standard_errors: dict[str, Money] | None
+    """For a simulated figure, each step's standard error, if the simulations at its two ends are independent."""
     changed_parameters: tuple[str, ...]
     """The parameters and assumptions that differ between the runs."""
-    model_updates: float
+    model_updates: Money
     """The part of `method` that comes from another rating scale, LGD table or scorecard."""
     positions: BridgePositions
     """How the portfolios' keys matched."""
     movers: tuple[BridgeMover, ...]
-    """The positions that changed most, either way."""
+    """The positions with the largest rises and falls."""
     groups: tuple[BridgeGroup, ...] | None
-    """By `group_by`."""
+    """The steps for each value of `group_by`."""
     unallocated: BridgeSpan | None
     """What belongs to no row, such as an insurer's life risk. With it, the rows and the groups add up to the whole."""
     stage_movements: tuple[StageMovement, ...] | None
-    """Between two impairment runs under one standard."""
+    """The moves between stages, if both runs are impairment runs under one standard."""

@@ -1,1 +1,1 @@
-"""One portfolio through every model, and why the models disagree."""
+"""The comparison: every capital model on one portfolio."""

@@ -1,1 +1,1 @@
-"""Stress tests: named shocks, the shock that uses up the capital, and years of a macroeconomic path."""
+"""Stress tests through any portfolio model: named shocks, a reverse test and macroeconomic paths."""

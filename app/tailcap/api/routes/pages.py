@@ -23,8 +23,8 @@ from tailcap.runs.service import Service
 from tailcap.store.bundles import stored_tables
 from tailcap.web.assets import asset
 from tailcap.web.layout import answer_layout, column_units
-from tailcap.web.policy import DASHBOARD_POLICY
 from tailcap.web.rendering import fragment
+from tailcap.web.security_policy import DASHBOARD_POLICY
 
 router = APIRouter(include_in_schema=False)
 

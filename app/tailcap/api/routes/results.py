@@ -21,11 +21,12 @@ from tailcap.core.templates import Sheet, Template
 from tailcap.reports.distribution import binned
 from tailcap.reports.exports import MEDIA_TYPES
 from tailcap.reports.run_workbook import write_run, write_template
+from tailcap.reports.units import table_units
 from tailcap.runs.service import Service
 from tailcap.store.bundles import StoredTable, stored_tables
 from tailcap.store.rows import ConflictError, Record
-from tailcap.web.policy import STANDALONE_POLICY
 from tailcap.web.rendering import main_chart, report_page
+from tailcap.web.security_policy import STANDALONE_POLICY
 
 router = new_router("Results")
 _POINTS = "For a chart: at most this many points, each the mean loss of a band of equal width."
@@ -59,7 +60,7 @@ async def get_run_rows(request: Request, id: Name, view: View) -> Response:
 async def get_run_table(request: Request, id: Name, name: Name, view: View) -> Response:
     """Any of the tables that the run lists in `tables`."""
     table, model = await to_thread.run_sync(_table, service_of(request), id, name)
-    return await table_reply(request, table, view, f"{id}-{name}", model)
+    return await table_reply(request, table, view, f"{id}-{name}", table_units(model, name))
 
 
 @router.get("/v1/runs/{id}/inputs", responses=TABLE_RESPONSES)
@@ -135,7 +136,7 @@ async def get_run_template_rows(
     if cell_rows is None:
         raise NotFoundError.of("not_found", "The cells of this template do not open to rows.")
     rows = await at_length(request, lambda: cell_rows(run, sources, sheet, row, column))
-    return await table_reply(request, rows, view, f"{id}-{template.name}-rows")
+    return await table_reply(request, rows, view, f"{id}-{template.name}-rows", table_units(run.model, "rows"))
 
 
 def succeeded(service: Service, id: str) -> Record:

@@ -65,7 +65,7 @@ _OBLIGOR = (
     Column(
         "treated_as_sovereign",
         "flag",
-        "Whether the supervisor lists this regional government or public-sector entity as its sovereign's equal, "
+        "Whether the supervisor lists this regional government or public-sector entity as equal to its sovereign, "
         "or this development bank at 0%.",
         absent="false",
     ),
@@ -100,7 +100,12 @@ _EXPOSURE = (
         absent="`commitment`",
     ),
     Column("revolving", "flag", "Whether repaid amounts can be drawn again.", absent="true on a row with a `ccf`"),
-    Column("effective_maturity", "years", "Σ t·CF / Σ CF.", absent="from the cash flows, else the remaining term"),
+    Column(
+        "effective_maturity",
+        "years",
+        "The cash-flow weighted maturity, Σ t·CF / Σ CF.",
+        absent="from the cash flows, else the remaining term",
+    ),
     Column(
         "transaction",
         "choice",
@@ -165,7 +170,7 @@ _PROPERTY = (
 COLLATERAL = (
     Column("collateral_type", "choice", "The kind of collateral.", choices=COLLATERAL_TYPES),
     Column("collateral_value", "amount", "The value of the collateral.", absent="0"),
-    Column("collateral_currency", "text", "Its denomination.", absent="the exposure's"),
+    Column("collateral_currency", "text", "The currency of the collateral.", absent="the exposure's"),
     Column("collateral_rating", "rating", "The rating of a bond that is held as collateral."),
     Column("collateral_country", "text", "The country of that bond's issuer."),
     Column("collateral_maturity", "years", "The remaining term of the bond or deposit.", absent="the exposure's"),
@@ -179,9 +184,9 @@ COLLATERAL = (
 GUARANTEE = (
     Column("guarantee_amount", "amount", "The amount that is guaranteed.", absent="0"),
     Column("guarantee_type", "choice", "The kind of contract.", choices=GUARANTEE_TYPES, absent="`guarantee`"),
-    Column("guarantee_currency", "text", "Its denomination.", absent="the exposure's"),
-    Column("guarantee_maturity", "years", "Its remaining term.", absent="the exposure's"),
-    Column("guarantee_original_maturity", "years", "Its term when it began."),
+    Column("guarantee_currency", "text", "The currency of the guarantee.", absent="the exposure's"),
+    Column("guarantee_maturity", "years", "The remaining term of the guarantee.", absent="the exposure's"),
+    Column("guarantee_original_maturity", "years", "The term of the guarantee when it began."),
     Column("guarantee_revaluation_days", "number", "Business days between revaluations.", low=1, high=2600, absent="1"),
     Column("double_default", "flag", "Whether the guarantee qualifies for the double-default formula.", absent="false"),
     Column("guarantor_class", "choice", "The kind of guarantor.", choices=GUARANTOR_CLASSES),

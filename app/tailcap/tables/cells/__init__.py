@@ -1,1 +1,1 @@
-"""Reads the cells of one column: numbers, dates and words, however they are written."""
+"""Parses cells of text into numbers, dates, flags and choices, in whatever notation a file has."""

@@ -45,53 +45,60 @@ _LOOKS_AHEAD = re.compile("matur|expir|redemp", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Day:
+class ParsedDate:
+    """A date, with what had to be assumed to read it."""
+
     value: date
     assumed: str | None = None
     """What the cell left open: `century`, `day`, or that it is a `serial` number."""
 
 
 @dataclass(frozen=True)
-class Dates:
+class ParsedDates:
+    """A column of dates, with the cells that are ambiguous and what was assumed for each cell."""
+
     values: pl.Series
     """Null where the cell is empty, unreadable or ambiguous."""
     ambiguous: pl.Series | None = None
     assumed: pl.Series | None = None
 
 
-def parse_dates(cells: pl.Series, notation: Notation, *, declared: bool = True) -> Dates:
-    """Bare numbers, such as 20261231 and a spreadsheet's 46387, are dates only in a column `declared` to hold them."""
+def parse_dates(cells: pl.Series, notation: Notation, *, declared: bool = True) -> ParsedDates:
+    """Parse a column of dates, in the stated format or in the order that the file proves.
+
+    Bare numbers, such as 20261231 and a spreadsheet's 46387, are dates only in a column `declared` to hold them.
+    """
     stated = notation.date_formats.get(cells.name) or notation.date_formats.get("*")
     pattern = stated if stated not in ORDERS else None
     if pattern is None and (iso := iso_dates(cells)).null_count() == cells.null_count():
-        return Dates(iso)
-    reader = _Reader(first_year(cells.name, notation.as_of), declared, pattern)
+        return ParsedDates(iso)
+    reader = _DateParser(first_year(cells.name, notation.as_of), declared, pattern)
     if pattern is None or "%H" not in pattern:
         cells = cells.str.replace(_TIME, "")
     spellings = distinct(cells)
     orders = (stated,) if stated in ORDERS else _possible_orders(cells)
-    readings = _best({order: {text: reader.day(text, order) for text in spellings} for order in orders})
+    readings = _best_orders({order: {text: reader.day(text, order) for text in spellings} for order in orders})
     if notation.seen_order in readings:
         readings = {notation.seen_order: readings[notation.seen_order]}
     first, *others = readings.values()
-    unsettled = {text for other in others for text in spellings if other[text] != first[text]}
-    days = {text: day for text, day in first.items() if day is not None and text not in unsettled}
-    return Dates(
-        _spread(cells, days, lambda day: day.value, pl.Date()),
-        cells.is_in(list(unsettled)) if unsettled else None,
-        _spread(cells, days, lambda day: day.assumed, pl.String()),
+    ambiguous_texts = {text for other in others for text in spellings if other[text] != first[text]}
+    days = {text: day for text, day in first.items() if day is not None and text not in ambiguous_texts}
+    return ParsedDates(
+        _map_cells(cells, days, lambda day: day.value, pl.Date()),
+        cells.is_in(list(ambiguous_texts)) if ambiguous_texts else None,
+        _map_cells(cells, days, lambda day: day.assumed, pl.String()),
     )
 
 
 def iso_dates(cells: pl.Series) -> pl.Series:
-    """2026-12-31, with or without a time, and nothing else."""
+    """Parse dates such as 2026-12-31, with or without a time. Any other cell becomes null."""
     days = cells.str.replace(_TIME, "") if cells.str.contains(":", literal=True).any() else cells
     exact = days.str.contains("^[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}$")
     return days.zip_with(exact.fill_null(False), days.clear(len(days))).str.to_date("%Y-%m-%d", strict=False)
 
 
 def order_shown(sample: pl.DataFrame) -> str | None:
-    """The one order of day and month that a file's dates prove, if they agree."""
+    """Return the order of day and month that a file's dates prove, if they all agree."""
     columns = sample.select(pl.selectors.string()).get_columns()
     if not columns:
         return None
@@ -103,42 +110,44 @@ def order_shown(sample: pl.DataFrame) -> str | None:
 
 
 def first_year(column: str, as_of: date | None) -> int:
-    """The start of the hundred years in which a two-digit year falls. Maturities lie ahead."""
+    """Return the first of the hundred years in which a two-digit year falls. Maturities lie in the future."""
     year = _YEAR_WITHOUT_AS_OF if as_of is None else as_of.year
     return year - 1 if _LOOKS_AHEAD.search(column) else year - 69
 
 
 def _possible_orders(cells: pl.Series) -> tuple[str, ...]:
-    """Nobody writes the month first with points, or a short year first with anything but dashes."""
+    """Return the orders in use: nobody writes the month first with points, or a short year first without dashes."""
     if cells.str.contains("^[0-9]{2}-[0-9]{2}-[0-9]{2}$").any():
         return ORDERS
     return ORDERS[:2] if cells.str.contains("^[0-9]{1,2}[-/] ?[0-9]").any() else ORDERS[:1]
 
 
-def _best(readings: dict[str, dict[str, Day | None]]) -> dict[str, dict[str, Day | None]]:
-    """The orders under which most cells are dates."""
+def _best_orders(readings: dict[str, dict[str, ParsedDate | None]]) -> dict[str, dict[str, ParsedDate | None]]:
+    """Keep the orders under which most cells are dates."""
     counts = {order: sum(day is not None for day in days.values()) for order, days in readings.items()}
     return {order: days for order, days in readings.items() if counts[order] == max(counts.values())}
 
 
-def _spread(cells: pl.Series, days: dict[str, Day], part: Callable[[Day], object], dtype: pl.DataType) -> pl.Series:
+def _map_cells(
+    cells: pl.Series, days: dict[str, ParsedDate], part: Callable[[ParsedDate], object], dtype: pl.DataType
+) -> pl.Series:
     old, new = pl.Series(list(days), dtype=pl.String), pl.Series([part(day) for day in days.values()], dtype=dtype)
     return cells.replace_strict(old, new, default=None, return_dtype=dtype)
 
 
 @dataclass(frozen=True)
-class _Reader:
+class _DateParser:
     first_year: int
     bare_numbers: bool
     pattern: str | None
 
-    def day(self, text: str, order: str) -> Day | None:
+    def day(self, text: str, order: str) -> ParsedDate | None:
         try:
             return self._by_pattern(text) or self._by_shape(text, order)
         except (ValueError, KeyError):  # no such day, or no such month
             return None
 
-    def _by_pattern(self, text: str) -> Day | None:
+    def _by_pattern(self, text: str) -> ParsedDate | None:
         if self.pattern is None:
             return None
         try:
@@ -146,34 +155,38 @@ class _Reader:
         except (ValueError, re.error):
             return None
         year = f"{read.year % 100:02}" if "%y" in self.pattern else f"{read.year:04}"
-        return self._made(year, read.month, read.day)
+        return self._build(year, read.month, read.day)
 
-    def _by_shape(self, text: str, order: str) -> Day | None:
+    def _by_shape(self, text: str, order: str) -> ParsedDate | None:
         if found := _YEAR_FIRST.fullmatch(text):
-            return self._made(*found.groups()) if found[3] or "." not in text else None
+            return self._build(*found.groups()) if found[3] or "." not in text else None
         if self.pattern is not None:  # beside the stated pattern, only a workbook's own dates can be trusted
             return None
         if found := _YEAR_LAST.fullmatch(text):
             return self._ordered(found[1], found[3], found[4], order)
         if found := _DAY_NAME.fullmatch(text):
-            return self._made(found[3], _MONTHS[found[2].lower()], found[1])
+            return self._build(found[3], _MONTHS[found[2].lower()], found[1])
         if found := _NAME_DAY.fullmatch(text):
-            return self._made(found[3] or found[4], _MONTHS[found[1].lower()], found[2])
+            return self._build(found[3] or found[4], _MONTHS[found[1].lower()], found[2])
         if found := _MONTH_YEAR.fullmatch(text):
-            return self._made(found[2], found[1], None)
+            return self._build(found[2], found[1], None)
         if self.bare_numbers and re.fullmatch("(19|2[01])[0-9]{6}", text):
-            return self._made(text[:4], text[4:6], text[6:])
+            return self._build(text[:4], text[4:6], text[6:])
         if self.bare_numbers and (found := _SERIAL.fullmatch(text)):
-            return Day(_SERIAL_ZERO + timedelta(int(found[1])), "serial")
+            return ParsedDate(_SERIAL_ZERO + timedelta(int(found[1])), "serial")
         return None
 
-    def _ordered(self, first: str, second: str, last: str, order: str) -> Day | None:
+    def _ordered(self, first: str, second: str, last: str, order: str) -> ParsedDate | None:
         if order == "YMD":
-            return self._made(first, second, last) if len(first) == len(last) == 2 else None
-        return self._made(last, second, first) if order == "DMY" else self._made(last, first, second)
+            return self._build(first, second, last) if len(first) == len(last) == 2 else None
+        return self._build(last, second, first) if order == "DMY" else self._build(last, first, second)
 
-    def _made(self, year: str, month: int | str, day: int | str | None) -> Day | None:
+    def _build(self, year: str, month: int | str, day: int | str | None) -> ParsedDate | None:
         if len(year) == 2:
             full = self.first_year + (int(year) - self.first_year) % 100
-            return Day(date(full, int(month), int(day or 1)), "century")
-        return Day(date(int(year), int(month), int(day or 1)), None if day else "day") if int(year) >= 1000 else None
+            return ParsedDate(date(full, int(month), int(day or 1)), "century")
+        return (
+            ParsedDate(date(int(year), int(month), int(day or 1)), None if day else "day")
+            if int(year) >= 1000
+            else None
+        )

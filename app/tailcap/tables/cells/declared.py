@@ -1,4 +1,4 @@
-"""Gives a declared column its type, and refuses the cells that do not fit.
+"""Gives a declared column its type, and logs an error for each cell that does not fit.
 
 With no notation, as for inline records, only plain numbers and ISO dates are read from text.
 """
@@ -42,14 +42,15 @@ _UNIT_REMEDIES = {
 }
 _DECIMAL_REMEDY = 'Give the decimal mark in the mapping: "decimal": "." or ",".'
 _ORDER_REMEDY = 'Give the order in the mapping: "date_format": "DMY", "MDY" or "YMD".'
-_MOST_WEIGHTS, _MOST_WEIGHT_CELLS = 1000, 10**8
+_MAX_WEIGHTS, _MAX_WEIGHT_CELLS = 1000, 10**8
 
 
 def parse_column(
     given: pl.Series, column: Column, diagnostics: Diagnostics, notation: Notation | None = None
 ) -> pl.Series:
+    """Return the cells in their column's type. A cell that does not fit is logged as an error, and becomes null."""
     if column.numeric:
-        return _within_bounds(
+        return _validate_bounds(
             parse_number_column(given, column, diagnostics, notation), given, column, diagnostics, notation
         )
     if notation is not None:
@@ -64,15 +65,15 @@ def parse_column(
         case "weights":
             return _weights(given, diagnostics, notation)
     if given.dtype == pl.Boolean or given.dtype.is_float():
-        unfit = ~given.is_finite() if given.dtype.is_float() else given.is_not_null()
-        _refuse(diagnostics, given, unfit, "This must be text.")
+        invalid = ~given.is_finite() if given.dtype.is_float() else given.is_not_null()
+        _log_error(diagnostics, given, invalid, "This must be text.")
     return as_text(given)
 
 
 def parse_number_column(
     given: pl.Series, column: Column, diagnostics: Diagnostics, notation: Notation | None
 ) -> pl.Series:
-    """Finite numbers in the column's own unit, whatever its bounds."""
+    """Return finite numbers in the column's own unit, without checking its bounds."""
     signs = None
     if given.dtype.is_numeric():
         values = given if given.dtype == pl.Float64 else given.cast(pl.Float64)
@@ -86,10 +87,10 @@ def parse_number_column(
             values, signs = read.values, read.signs
             given = notation.blanked(given) if values.null_count() > given.null_count() else given
             if column.kind == "amount" and not (notation.decimal or notation.seen_decimal or notation.native):
-                _doubt_points(given, values, diagnostics)
+                _warn_of_thousands_points(given, values, diagnostics)
             if read.ambiguous is not None:
                 message = "This may have a decimal mark or a thousands mark, and nothing in the file decides it."
-                _refuse(diagnostics, given, read.ambiguous, message, _DECIMAL_REMEDY, "ambiguous_number")
+                _log_error(diagnostics, given, read.ambiguous, message, _DECIMAL_REMEDY, "ambiguous_number")
                 given = without(given, read.ambiguous)
     if notation is not None:
         values = _in_own_unit(values, signs, given, column, diagnostics, notation)
@@ -98,12 +99,12 @@ def parse_number_column(
         values = without(values, ~finite)
     if values.null_count() > given.null_count():
         remedy = None if notation is None else "Correct it, or see the mapping's decimal, missing and values."
-        _refuse(diagnostics, given, values.is_null() & given.is_not_null(), "This must be a finite number.", remedy)
+        _log_error(diagnostics, given, values.is_null() & given.is_not_null(), "This must be a finite number.", remedy)
     return values
 
 
-def _doubt_points(given: pl.Series, values: pl.Series, diagnostics: Diagnostics) -> None:
-    """Money seldom has three decimals, so 25.000 may be thousands even among commas."""
+def _warn_of_thousands_points(given: pl.Series, values: pl.Series, diagnostics: Diagnostics) -> None:
+    """Warn that 25.000 may be thousands, since money seldom has three decimals."""
     pointed = given.str.contains(".", literal=True)
     if pointed.any() and given.filter(pointed).str.contains(TWO_WAYS).all():
         message = f'In {given.name}, the point is read as a decimal mark. If it marks thousands, give "decimal": ",".'
@@ -118,17 +119,17 @@ def _in_own_unit(
     diagnostics: Diagnostics,
     notation: Notation,
 ) -> pl.Series:
-    """A sign in the cell wins over the column's unit. A sign that does not suit the column empties the cell."""
+    """Apply units. A sign in the cell overrides the column's unit, and one that does not suit it empties the cell."""
     stated = notation.factors.get(values.name)
     result = scaled(values, stated or 1)
     if signs is None:
         return result
-    suited = {"rate": RATE_SIGNS, "number": RATE_SIGNS, "years": TERM_SIGNS}.get(column.kind, {})
+    allowed = {"rate": RATE_SIGNS, "number": RATE_SIGNS, "years": TERM_SIGNS}.get(column.kind, {})
     currencies = []
     for sign in distinct(signs):
         here = signs.eq_missing(sign)
-        if sign.lower() in suited:
-            result = scaled(values, suited[sign.lower()]).zip_with(here, result)
+        if sign.lower() in allowed:
+            result = scaled(values, allowed[sign.lower()]).zip_with(here, result)
         elif column.kind in ("amount", "number") and (sign in CURRENCY_SIGNS or sign in CURRENCY_CODES):
             currencies.append(sign)
         else:
@@ -136,16 +137,16 @@ def _in_own_unit(
     if stated is None and not notation.native and signs.is_in(list(RATE_SIGNS)).any():
         message = "Other cells of this column have a percent sign, and this has none."
         remedy = f'Give its unit in the mapping: "units": {{"{values.name}": "percent"}} or "fraction".'
-        _refuse(diagnostics, given, signs.is_null() & (values != 0), message, remedy, "ambiguous_unit")
+        _log_error(diagnostics, given, signs.is_null() & (values != 0), message, remedy, "ambiguous_unit")
     if notation.currency is not None and column.kind == "amount":
         foreign = [sign for sign in currencies if notation.currency not in CURRENCY_SIGNS.get(sign, sign)]
         message = f"This amount is not in the portfolio's currency, {notation.currency}."
         remedy = "Give the portfolio's currency, or fx_rates in the mapping and a column of currencies."
-        _refuse(diagnostics, given, signs.is_in(foreign), message, remedy, "wrong_currency")
+        _log_error(diagnostics, given, signs.is_in(foreign), message, remedy, "wrong_currency")
     return result
 
 
-def _within_bounds(
+def _validate_bounds(
     values: pl.Series, given: pl.Series, column: Column, diagnostics: Diagnostics, notation: Notation | None
 ) -> pl.Series:
     low, high = column.bounds
@@ -167,13 +168,13 @@ def _flags(given: pl.Series, diagnostics: Diagnostics) -> pl.Series:
     if given.dtype == pl.Boolean:
         return given
     cells = as_text(given)
-    values = _translated(cells, lambda text: FLAGS.get(text.strip().lower()), pl.Boolean())
-    _refuse(diagnostics, cells, values.is_null() & cells.is_not_null(), "This must be true or false.")
+    values = _map_distinct(cells, lambda text: FLAGS.get(text.strip().lower()), pl.Boolean())
+    _log_error(diagnostics, cells, values.is_null() & cells.is_not_null(), "This must be true or false.")
     return values
 
 
 def match_choice(text: str, choices: Sequence[str]) -> str | None:
-    """Whatever the case, the spacing and a plural."""
+    """Return the choice that a text means, whatever its case, its spacing and a plural."""
     known = {choice.lower(): choice for choice in choices}
     text = unicodedata.normalize("NFKC", text).strip().lower()
     word = re.sub(r"[\s_-]+", "_", text)
@@ -184,10 +185,10 @@ def match_choice(text: str, choices: Sequence[str]) -> str | None:
 def _choices(cells: pl.Series, column: Column, diagnostics: Diagnostics, notation: Notation | None) -> pl.Series:
     if set(distinct(cells)) <= set(column.choices):
         return cells
-    values = _translated(cells, lambda text: match_choice(text, column.choices), pl.String())
+    values = _map_distinct(cells, lambda text: match_choice(text, column.choices), pl.String())
     message = f"This must be one of: {', '.join(column.choices)}."
     remedy = None if notation is None else "Translate it with the mapping's values, or list the header in its ignore."
-    _refuse(diagnostics, cells, values.is_null() & cells.is_not_null(), message, remedy)
+    _log_error(diagnostics, cells, values.is_null() & cells.is_not_null(), message, remedy)
     return values
 
 
@@ -202,20 +203,20 @@ def _dates(given: pl.Series, diagnostics: Diagnostics, notation: Notation | None
         values = read.values
         if read.ambiguous is not None:
             message = "This date can be read in more than one order, and nothing in the file decides it."
-            _refuse(diagnostics, cells, read.ambiguous, message, _ORDER_REMEDY, "ambiguous_date")
+            _log_error(diagnostics, cells, read.ambiguous, message, _ORDER_REMEDY, "ambiguous_date")
             cells = without(cells, read.ambiguous)
         if read.assumed is not None:
-            _tell_assumed(read.assumed, diagnostics, notation)
+            _warn_of_assumed_dates(read.assumed, diagnostics, notation)
     remedy = (
         None if notation is None else 'Correct it, or give its pattern in the mapping, such as "date_format": "%d%m%Y".'
     )
-    _refuse(
+    _log_error(
         diagnostics, cells, values.is_null() & cells.is_not_null(), "This must be a date, such as 2026-12-31.", remedy
     )
     return values
 
 
-def _tell_assumed(assumed: pl.Series, diagnostics: Diagnostics, notation: Notation) -> None:
+def _warn_of_assumed_dates(assumed: pl.Series, diagnostics: Diagnostics, notation: Notation) -> None:
     start = first_year(assumed.name, notation.as_of)
     messages = {
         "century": f"{assumed.name} has two-digit years, which are read as {start} to {start + 99}.",
@@ -227,7 +228,7 @@ def _tell_assumed(assumed: pl.Series, diagnostics: Diagnostics, notation: Notati
 
 
 def _weights(given: pl.Series, diagnostics: Diagnostics, notation: Notation | None) -> pl.Series:
-    """From a struct, or from JSON objects as text. A row with no weight at all is null."""
+    """Parse a struct, or JSON objects as text. A row with no weight at all is null."""
     parts = given.struct.unnest() if given.dtype == pl.Struct else _from_objects(as_text(given), diagnostics)
     if not parts.width:
         return pl.Series(given.name, [None] * len(given), dtype=pl.Struct({"none": pl.Float64}))
@@ -242,16 +243,16 @@ def _weights(given: pl.Series, diagnostics: Diagnostics, notation: Notation | No
 
 def _from_objects(cells: pl.Series, diagnostics: Diagnostics) -> pl.DataFrame:
     objects = {text: weights for text in distinct(cells) if (weights := _weights_in(text)) is not None}
-    sound = cells.is_in(list(objects))
-    _refuse(diagnostics, cells, ~sound, 'This must give each name a number, such as {"energy": 0.6, "retail": 0.4}.')
+    valid = cells.is_in(list(objects))
+    _log_error(diagnostics, cells, ~valid, 'This must give each name a number, such as {"energy": 0.6, "retail": 0.4}.')
     names = sorted({name for weights in objects.values() for name in weights})
-    if len(names) > _MOST_WEIGHTS or len(names) * len(cells) > _MOST_WEIGHT_CELLS:
-        message = f"The weights have {len(names):,} names. The most is {_MOST_WEIGHTS:,}, or fewer on a large table."
+    if len(names) > _MAX_WEIGHTS or len(names) * len(cells) > _MAX_WEIGHT_CELLS:
+        message = f"The weights have {len(names):,} names. The most is {_MAX_WEIGHTS:,}, or fewer on a large table."
         diagnostics.error("limit_exceeded", message, column=cells.name)
         return pl.DataFrame()
     if not names:
         return pl.DataFrame()
-    places = _translated(cells, dict(zip(objects, range(len(objects)), strict=True)).get, pl.UInt32())
+    places = _map_distinct(cells, dict(zip(objects, range(len(objects)), strict=True)).get, pl.UInt32())
     return pl.DataFrame(
         pl.Series(name, [weights.get(name) for weights in objects.values()], dtype=pl.Float64).gather(places)
         for name in names
@@ -269,13 +270,13 @@ def _weights_in(text: str) -> dict[str, float] | None:
     return weights if all(type(weight) is float and usable_name(name) for name, weight in weights.items()) else None
 
 
-def _translated(cells: pl.Series, value_of: Callable[[str], object], dtype: pl.DataType) -> pl.Series:
+def _map_distinct(cells: pl.Series, value_of: Callable[[str], object], dtype: pl.DataType) -> pl.Series:
     old = pl.Series(distinct(cells), dtype=pl.String)
     new = pl.Series([value_of(text) for text in old], dtype=dtype)
     return cells.replace_strict(old, new, default=None, return_dtype=dtype)
 
 
-def _refuse(
+def _log_error(
     diagnostics: Diagnostics,
     cells: pl.Series,
     where: pl.Series,
@@ -288,7 +289,7 @@ def _refuse(
 
 
 def parse_columns(table: pl.DataFrame, columns: Mapping[str, Column], diagnostics: Diagnostics) -> pl.DataFrame:
-    """`table` with each of `columns` that it has in its kind's type. Cells that do not fit are refused, and null."""
+    """Return the table with each of `columns` that it has in its kind's type, as `parse_column` gives it."""
     return pl.DataFrame(
         parse_column(given, columns[given.name], diagnostics) if given.name in columns else given
         for given in table.iter_columns()

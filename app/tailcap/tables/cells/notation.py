@@ -17,7 +17,10 @@ _NO_NUMBER = ("NA", "na", "NIL", "Nil", "nil", "None", "none", "NONE", "NaT", ".
 
 @dataclass(frozen=True, kw_only=True)
 class Notation:
-    """`decimal`, `date_formats`, `factors` and `missing` are stated by the mapping; the rest is found in the file."""
+    """How a file writes numbers, dates and missing values.
+
+    `decimal`, `date_formats`, `factors` and `missing` are stated by the mapping; the rest is found in the file.
+    """
 
     decimal: str | None = None
     seen_decimal: str | None = None
@@ -27,17 +30,17 @@ class Notation:
     native: bool = False
     """Whether plain numbers were numbers in the file, as a workbook's are, and so follow no convention."""
     date_formats: Mapping[str, str] = field(default_factory=dict)
-    """By column; `*` is for all."""
+    """The date format of each column; the key `*` is for all."""
     seen_order: str | None = None
     """The order of day and month that the file's other dates prove."""
     factors: Mapping[str, float] = field(default_factory=dict)
     missing: tuple[str, ...] = ()
     as_of: date | None = None
     currency: str | None = None
-    """The one that a sign beside an amount should name."""
+    """The currency that a sign beside an amount should name."""
 
     def blanked(self, cells: pl.Series, *, text: bool = False) -> pl.Series:
-        """`cells` with null for the marks of a missing value."""
+        """Return the cells with null in place of the marks of a missing value."""
         if cells.dtype != pl.String:
             return cells
         marks = [*_NO_VALUE, *self.missing, *(() if text else _NO_NUMBER)]
@@ -45,23 +48,24 @@ class Notation:
 
 
 def mask(test: pl.Series) -> Bools:
-    """A test's answers, with false for an empty cell."""
+    """Return a Boolean column as a NumPy mask, with false for null."""
     return test.fill_null(False).to_numpy()
 
 
 def without(cells: pl.Series, where: pl.Series | Bools) -> pl.Series:
-    """`cells` with null at `where`."""
+    """Return the cells with null at `where`."""
     return cells.set(pl.Series(where).fill_null(False), None) if where.any() else cells
 
 
 def distinct(cells: pl.Series) -> list[str]:
     # Python is quicker on the single row of a quote.
+    """Return the sorted distinct values, without null."""
     values = set(cells.to_list()) if len(cells) < 100 else cells.unique().to_list()
     return sorted(value for value in values if value is not None)
 
 
 def as_text(cells: pl.Series) -> pl.Series:
-    """Any column as text, with a whole number as `7` and not `7.0`."""
+    """Return any column as text, with a whole number as `7` and not `7.0`."""
     if cells.dtype == pl.String:
         return cells
     text = cells.cast(pl.String)
@@ -69,12 +73,12 @@ def as_text(cells: pl.Series) -> pl.Series:
 
 
 def storable(text: str) -> bool:
-    """Whether any database and any encoding can hold it."""
+    """Return whether any database and any encoding can hold this text."""
     return "\0" not in text and (text.isascii() or text.encode(errors="replace").decode() == text)
 
 
 def normalise_header(header: str) -> str:
-    """A header without its case, spaces and punctuation."""
+    """Return a header without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold())
 
 

@@ -43,7 +43,9 @@ _LOOK_ALIKES |= {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,+-%()
 
 
 @dataclass(frozen=True)
-class Numbers:
+class ParsedNumbers:
+    """A column of numbers, with the signs beside them and the cells that are ambiguous."""
+
     values: pl.Series
     """Null where the cell is empty, unreadable or ambiguous. What stands beside a number is not applied."""
     ambiguous: pl.Series | None = None
@@ -51,46 +53,46 @@ class Numbers:
     """What stands beside each number: a key of one of the tables of signs, or a currency's code."""
 
 
-def parse_numbers(cells: pl.Series, notation: Notation) -> Numbers:
-    """The decimal mark is the mapping's, else the one that this column proves, else the one that the file does."""
+def parse_numbers(cells: pl.Series, notation: Notation) -> ParsedNumbers:
+    """Parse a column of numbers. The decimal mark is the mapping's, else the one that the column or the file proves."""
     presumed = notation.decimal or notation.seen_decimal
     point = presumed == "." or (presumed is None and notation.point_by_default)
     if presumed == "," and not cells.str.contains(".", literal=True).any():
         plain = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
         if plain.null_count() == cells.null_count():
-            return Numbers(plain)
+            return ParsedNumbers(plain)
     plain = cells.cast(pl.Float64, strict=False)
     if point and plain.null_count() == cells.null_count():
-        return Numbers(plain)
+        return ParsedNumbers(plain)
     cells = notation.blanked(cells)
-    digits, signs = _undecorated(cells)
+    digits, signs = _split_signs(cells)
     native = _native(cells, notation)
     written = without(digits, native)
-    decimal = notation.decimal or _proved(written) or presumed
+    decimal = notation.decimal or _infer_decimal(written) or presumed
     two_ways = written.str.contains(TWO_WAYS) if decimal is None else None
     if two_ways is not None and point:
         two_ways &= written.str.contains(",", literal=True)
     values = plain.zip_with(native, _with_decimal(written, decimal or "."))
     if two_ways is None or not two_ways.any():
-        return Numbers(values, None, signs)
-    return Numbers(without(values, two_ways), two_ways, signs)
+        return ParsedNumbers(values, None, signs)
+    return ParsedNumbers(without(values, two_ways), two_ways, signs)
 
 
 def decimal_shown(sample: pl.DataFrame, notation: Notation) -> str | None:
-    """The one decimal mark that a file's columns of numbers prove, if they agree."""
+    """Return the decimal mark that a file's columns of numbers prove, if they all agree."""
     marks = set()
     for cells in sample.select(pl.selectors.string()).iter_columns():
         if cells.str.contains("[0-9][.,][0-9]").any():
             given = notation.blanked(cells).drop_nulls()
-            digits = _undecorated(given)[0]
+            digits = _split_signs(given)[0]
             if 2 * digits.null_count() < len(digits):
-                marks.add(_proved(without(digits, _native(given, notation))))
+                marks.add(_infer_decimal(without(digits, _native(given, notation))))
     marks.discard(None)
     return marks.pop() if len(marks) == 1 else None
 
 
 def scaled(values: pl.Series, factor: float) -> pl.Series:
-    """`values` × `factor`. A power of ten moves the point, so that 1.1% is the very number that 0.011 is."""
+    """Return `values` × `factor`. A power of ten moves the point, so that 1.1% is exactly the number 0.011."""
     if factor == 1:
         return values
     # NumPy divides; Polars would multiply by the rounded inverse, and 36 months would not be 3 years.
@@ -110,8 +112,8 @@ def _native(cells: pl.Series, notation: Notation) -> pl.Series:
     return cells.cast(pl.Float64, strict=False).is_not_null() & ~cells.str.contains(TWO_WAYS).fill_null(False)
 
 
-def _undecorated(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
-    """Each cell's signed digits and marks, and what stands beside them."""
+def _split_signs(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
+    """Split each cell into its signed digits and marks, and the text beside them."""
     at = (~cells.str.contains(r"^-?[0-9.,' ]+$")).arg_true()
     if at.is_empty():
         return cells, None
@@ -124,13 +126,13 @@ def _undecorated(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
     return cells.clone().scatter(at, read["digits"]), signs
 
 
-def _proved(digits: pl.Series) -> str | None:
+def _infer_decimal(digits: pl.Series) -> str | None:
     as_point, as_comma = digits.str.contains(_WITH_POINT), digits.str.contains(_WITH_COMMA)
     points, commas = (as_point & ~as_comma).sum(), (as_comma & ~as_point).sum()
     return None if not points and not commas else "." if points >= commas else ","
 
 
 def _with_decimal(digits: pl.Series, decimal: str) -> pl.Series:
-    sound = without(digits, ~digits.str.contains(_WITH_POINT if decimal == "." else _WITH_COMMA))
+    valid = without(digits, ~digits.str.contains(_WITH_POINT if decimal == "." else _WITH_COMMA))
     marks = {" ": "", "'": "", ",": ""} if decimal == "." else {" ": "", "'": "", ".": "", ",": "."}
-    return sound.str.replace_many(marks).cast(pl.Float64, strict=False)
+    return valid.str.replace_many(marks).cast(pl.Float64, strict=False)

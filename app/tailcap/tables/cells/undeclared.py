@@ -21,7 +21,10 @@ _MOSTLY = 0.9
 
 
 def inferred(given: pl.Series, diagnostics: Diagnostics, notation: Notation, *, insist: bool) -> pl.Series:
-    """Float64, Boolean or Date if every cell is one, else text. What is ambiguous stays text unless we `insist`."""
+    """Return Float64, Boolean or Date if every cell is one, and else text.
+
+    An ambiguous column stays text, unless `insist` makes that an error.
+    """
     if _NAMES_A_CODE.search(given.name) and given.name not in notation.factors:
         return notation.blanked(as_text(given), text=True)
     if given.dtype != pl.String:
@@ -49,14 +52,14 @@ def inferred(given: pl.Series, diagnostics: Diagnostics, notation: Notation, *, 
 
 
 def stated(given: pl.Series, cell_type: str, diagnostics: Diagnostics, notation: Notation | None) -> pl.Series:
-    """The column as the type that the mapping gives it."""
+    """Return the column in the type that the mapping gives it."""
     if cell_type == "number":
         return parse_number_column(given, Column(given.name, "number", ""), diagnostics, notation)
     return parse_column(as_text(given), Column(given.name, _KINDS[cell_type], ""), diagnostics, notation)
 
 
 def likely_type(cells: pl.Series, notation: Notation) -> CellType:
-    """By the first cells that are not empty."""
+    """Return the likely type of a column, from its first cells that are not empty."""
     sample = cells.drop_nulls().head(_SAMPLE)
     if sample.is_empty():
         return "text"
@@ -77,7 +80,7 @@ def likely_type(cells: pl.Series, notation: Notation) -> CellType:
 
 
 def as_given(given: pl.Series, diagnostics: Diagnostics) -> pl.Series:
-    """A column of inline records. JSON has no dates, so text that is all ISO dates becomes dates."""
+    """Type a column of inline records. JSON has no dates, so text that is all ISO dates becomes dates."""
     if given.dtype.is_float():
         given = stated(given, "number", diagnostics, None)
     if given.name == "id":
@@ -89,4 +92,5 @@ def as_given(given: pl.Series, diagnostics: Diagnostics) -> pl.Series:
 
 
 def for_dataset(table: pl.DataFrame) -> pl.DataFrame:
+    """Return the table with whole numbers as Float64, as a dataset holds them."""
     return table.with_columns(pl.selectors.integer().cast(pl.Float64))

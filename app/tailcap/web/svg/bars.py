@@ -1,9 +1,9 @@
-"""Charts over named categories. They lie on their side, which leaves room for long names."""
+"""Charts over named categories. The bars are horizontal, which leaves room for long names."""
 
 from collections.abc import Sequence
 
-from tailcap.web.blocks import Bars, Step, Waterfall
-from tailcap.web.svg.canvas import CHARACTER_WIDTH, Canvas, Scale, cut, ink
+from tailcap.web.blocks import Bars, Waterfall, WaterfallStep
+from tailcap.web.svg.canvas import CHARACTER_WIDTH, Canvas, Scale, series_colour, truncate
 
 _BAR, _GAP, _LEGEND = 14, 9, 24
 _LABEL_CHARACTERS = 40
@@ -11,17 +11,19 @@ _TEXT_ROOM = 64
 
 
 def draw_bars(chart: Bars) -> Canvas:
+    """Draw a bar chart."""
     top, row = _LEGEND * (len(chart.series) > 1), _BAR * len(chart.series) + _GAP
     canvas, x = _frame(chart.labels, [value for series in chart.series for value in series.values], top, row)
     for at, series in enumerate(chart.series):
         for place, (value, text) in enumerate(zip(series.values, series.texts, strict=True)):
-            _bar(canvas, ink(at), x(0), x(value), top + place * row + _GAP / 2 + at * _BAR, text)
+            _bar(canvas, series_colour(at), x(0), x(value), top + place * row + _GAP / 2 + at * _BAR, text)
     if top:
         canvas.legend(x.start, [series.name for series in chart.series])
     return canvas
 
 
 def draw_waterfall(chart: Waterfall) -> Canvas:
+    """Draw a waterfall chart."""
     row, ends = _BAR + _GAP, [step.start + step.value for step in chart.steps]
     canvas, x = _frame([step.label for step in chart.steps], ends, 0, row)
     for place, (step, end) in enumerate(zip(chart.steps, ends, strict=True)):
@@ -32,12 +34,12 @@ def draw_waterfall(chart: Waterfall) -> Canvas:
     return canvas
 
 
-def _tone(step: Step) -> str:
-    return ink(0) if step.total else "ink-rise" if step.value > 0 else "ink-fall"
+def _tone(step: WaterfallStep) -> str:
+    return series_colour(0) if step.total else "ink-rise" if step.value > 0 else "ink-fall"
 
 
 def _frame(labels: Sequence[str], values: Sequence[float], top: float, row: float) -> tuple[Canvas, Scale]:
-    canvas, shown = Canvas(top + row * len(labels)), [cut(each, _LABEL_CHARACTERS) for each in labels]
+    canvas, shown = Canvas(top + row * len(labels)), [truncate(each, _LABEL_CHARACTERS) for each in labels]
     left = 14 + CHARACTER_WIDTH * max(map(len, shown))
     for place, text in enumerate(shown):
         canvas.text(left, top + (place + 0.5) * row, text, "end")

@@ -4,13 +4,14 @@ from collections.abc import Sequence
 
 from tailcap.web.blocks import Lines, Series
 from tailcap.web.formats import brief
-from tailcap.web.svg.canvas import Canvas, Scale, ink
+from tailcap.web.svg.canvas import Canvas, Scale, series_colour
 
 _HEIGHT, _LEFT, _RIGHT, _TOP, _BOTTOM = 320, 76, 24, 26, 44
 _MARK_ROW = 17
 
 
 def draw_lines(chart: Lines) -> Canvas:
+    """Draw a chart of lines or columns, with its axes and markers."""
     canvas = Canvas(_HEIGHT)
     xs = [x + side * (each.width or 0) for each in chart.series for x in each.x for side in (-0.5, 0.5)]
     ys = [y for each in chart.series for values in (each.y, each.low, each.high) for y in values or ()]
@@ -19,7 +20,7 @@ def draw_lines(chart: Lines) -> Canvas:
     y = Scale.over([*ys, *from_zero], _HEIGHT - _BOTTOM, _TOP, log=chart.y.log)
     _axes(canvas, chart, x, y)
     for at, series in enumerate(chart.series):
-        _series(canvas, series, ink(at), x, y)
+        _series(canvas, series, series_colour(at), x, y)
     for mark in chart.marks:
         canvas.line(f"mark ink-{mark.tone}", x(mark.value), y.start, x(mark.value), y.end)
     for at, mark in enumerate(chart.marks):

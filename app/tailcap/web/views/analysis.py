@@ -6,8 +6,8 @@ from tailcap.core.units import Unit
 from tailcap.registry import PORTFOLIO_MODELS
 from tailcap.web.blocks import Axis, Block, Json, Lines, Series, Tile
 from tailcap.web.formats import brief, compact, percent
-from tailcap.web.views.parts import Shown, bars, key_text, largest_bars, table, tiles, waterfall
-from tailcap.web.words import label, model_title
+from tailcap.web.labels import label, model_title
+from tailcap.web.views.common import ResultData, bars, key_text, largest_bars, table, tiles, waterfall
 
 _MODELS = {
     "creditmetrics_migration": "CreditMetrics, migration",
@@ -18,13 +18,16 @@ _MODELS = {
 _CAUSES = {"new": "New business", "gone": "Repaid or sold", "amount": "Amounts", "other": "Other data"}
 
 
-def comparison_view(shown: Shown) -> Iterator[Block | None]:
-    result = shown.result
+def comparison_view(data: ResultData) -> Iterator[Block | None]:
+    """Show each model's capital, and the steps from IRB to economic capital."""
+    result = data.result
     models = {_MODELS.get(name) or model_title(name): each for name, each in result["models"].items()}
     ran = {name: each for name, each in models.items() if each["capital"] is not None}
-    yield tiles(*(shown.money(name, each["capital"], _level(each)) for name, each in ran.items()))
+    yield tiles(*(data.money_tile(name, each["capital"], _level(each)) for name, each in ran.items()))
     capital = {"Capital": [each["capital"] for each in ran.values()]}
-    yield bars(shown.in_money("Capital by model"), list(ran), capital, note="Economic capital, 8% of RWA, or the SCR.")
+    yield bars(
+        data.with_currency("Capital by model"), list(ran), capital, note="Economic capital, 8% of RWA, or the SCR."
+    )
     if reasons := [(name, _reason(each)) for name, each in models.items() if name not in ran]:
         yield table("Not run", {"Model": "text", "Why": "text"}, reasons)
     if split := result["split"]:
@@ -38,17 +41,18 @@ def comparison_view(shown: Shown) -> Iterator[Block | None]:
         [name, each["confidence"], each["capital"], each["standard_error"], *map(each["figures"].get, fields)]
         for name, each in ran.items()
     ]
-    yield table(shown.in_money("Side by side"), columns, rows)
+    yield table(data.with_currency("Side by side"), columns, rows)
 
 
-def bridge_view(shown: Shown) -> Iterator[Block | None]:
-    result, positions = shown.result, shown.result["positions"]
+def bridge_view(data: ResultData) -> Iterator[Block | None]:
+    """Show the change by cause, by position and by group."""
+    result, positions = data.result, data.result["positions"]
     figure, change = _figure(result), result["to"] - result["from"]
     relative = brief(change / result["from"], "fraction", signed=True) if result["from"] > 0 else ""
     yield tiles(
         Tile(f"Change in {figure}", brief(change, "amount", signed=True), relative),
-        shown.money("Earlier run", result["from"]),
-        shown.money("Later run", result["to"], model_title(result["model"])),
+        data.money_tile("Earlier run", result["from"]),
+        data.money_tile("Later run", result["to"], model_title(result["model"])),
         Tile("Positions in both", f"{positions['matched']:,}", f"{positions['new']:,} new, {positions['gone']:,} gone"),
     )
     steps = [(_CAUSES.get(name) or label(name), step) for name, step in result["steps"].items()]
@@ -64,26 +68,27 @@ def bridge_view(shown: Shown) -> Iterator[Block | None]:
         yield largest_bars(title, [key_text(each["key"]) for each in spans or ()], changes)
 
 
-def stress_view(shown: Shown) -> Iterator[Block | None]:
-    result, reverse = shown.result, shown.result["reverse"]
+def stress_view(data: ResultData) -> Iterator[Block | None]:
+    """Show each scenario against the base case, and the loss along each macroeconomic path."""
+    result, reverse = data.result, data.result["reverse"]
     figure, base = _figure(result), result["base"]
     worst = max(result["scenarios"], key=lambda each: each["value"], default=None)
     outcomes = [base, *result["scenarios"], *([reverse["outcome"]] if reverse else [])]
     reached = reverse and ("The shocks times this use the capital up" if reverse["reached"] else "Capital was left")
     yield tiles(
-        worst and shown.money(f"Highest {figure}", worst["value"], worst["name"]),
-        shown.money(f"Base {figure}", base["value"], model_title(result["model"])),
-        worst and shown.money("Most capital needed", max(each["capital_needed"] for each in result["scenarios"])),
+        worst and data.money_tile(f"Highest {figure}", worst["value"], worst["name"]),
+        data.money_tile(f"Base {figure}", base["value"], model_title(result["model"])),
+        worst and data.money_tile("Most capital needed", max(each["capital_needed"] for each in result["scenarios"])),
         reverse and Tile("Reverse test", f"{compact(reverse['severity'])} ×", reached),
     )
     names = [each["name"] for each in outcomes]
-    yield bars(shown.in_money(f"{figure} by scenario"), names, {figure: [each["value"] for each in outcomes]})
+    yield bars(data.with_currency(f"{figure} by scenario"), names, {figure: [each["value"] for each in outcomes]})
     fields = ("value", "change", "requirement", "loss", "capital_needed")
     columns: dict[str, Unit] = {"Scenario": "text", **{label(field): "amount" for field in fields}}
-    yield table(shown.in_money("Scenarios"), columns, [[each["name"], *map(each.get, fields)] for each in outcomes])
+    yield table(data.with_currency("Scenarios"), columns, [[each["name"], *map(each.get, fields)] for each in outcomes])
     if paths := result["macro"]:
         yield Lines(
-            title=shown.in_money("Cumulative loss by macro path"),
+            title=data.with_currency("Cumulative loss by macro path"),
             note="The mean over the simulations.",
             x=Axis("Years ahead"),
             y=Axis("Loss", "amount"),

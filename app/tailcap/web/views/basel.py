@@ -9,9 +9,21 @@ from tailcap.core.units import Unit
 from tailcap.numerics.sums import totals_by
 from tailcap.web.blocks import Bars, Block, Json, Table
 from tailcap.web.formats import percent
-from tailcap.web.views.breakdown import by_name, by_sector, row_figures
-from tailcap.web.views.parts import ShownRun, bars, group_bars, largest_bars, rate, share_of, table, tiles, waterfall
-from tailcap.web.words import label
+from tailcap.web.labels import label
+from tailcap.web.views.common import (
+    RunData,
+    bars,
+    by_obligor_group,
+    by_sector,
+    group_bars,
+    largest_bars,
+    rate_tile,
+    row_figures,
+    share_text,
+    table,
+    tiles,
+    waterfall,
+)
 
 _PD_EDGES = (0, 0.15, 0.25, 0.5, 0.75, 2.5, 10, 100)
 """In percent: the main bands of the disclosure CR6. A band includes its lower bound."""
@@ -19,30 +31,32 @@ _FIGURES = {"RWA": "rwa", "Exposure": "ead"}
 _TIERS = {"cet1": "CET1", "tier1": "Tier 1", "total": "Total capital"}
 
 
-def basel_view(shown: ShownRun) -> Iterator[Block | None]:
-    result = shown.result
+def basel_view(data: RunData) -> Iterator[Block | None]:
+    """Show RWA by class, PD band, sector and obligor group, and the capital ratios."""
+    result = data.result
     provisions, ratios, floor = result.get("provisions"), result.get("ratios"), result.get("output_floor")
     yield tiles(
-        shown.money("RWA", result["rwa"], _density(result)),
-        shown.money("Capital", result["capital"], "8% of RWA"),
-        shown.money("Exposure", result["ead"]),
-        provisions and shown.money("Expected loss", result["expected_loss"], "Of the IRB exposures"),
-        provisions and shown.money("Provision shortfall", provisions["shortfall"], "Expected loss not provided for"),
-        ratios and rate("CET1 ratio", ratios["cet1"]["ratio"]),
+        data.money_tile("RWA", result["rwa"], _density(result)),
+        data.money_tile("Capital", result["capital"], "8% of RWA"),
+        data.money_tile("Exposure", result["ead"]),
+        provisions and data.money_tile("Expected loss", result["expected_loss"], "Of the IRB exposures"),
+        provisions
+        and data.money_tile("Provision shortfall", provisions["shortfall"], "Expected loss not provided for"),
+        ratios and rate_tile("CET1 ratio", ratios["cet1"]["ratio"]),
     )
     before_floor = "Before the output floor." if floor else ""
     classes = result["classes"]
     figures = {name: [each[field] for each in classes.values()] for name, field in _FIGURES.items()}
     yield largest_bars("RWA by class", list(map(label, classes)), figures, note=before_floor)
-    yield _by_pd_band(shown, before_floor)
-    yield by_sector(shown, "RWA", {"RWA": "rwa"}, before_floor)
-    yield by_name(shown, "RWA", {"RWA": "rwa"}, before_floor)
-    yield group_bars(shown, "RWA", _FIGURES)
+    yield _by_pd_band(data, before_floor)
+    yield by_sector(data, "RWA", {"RWA": "rwa"}, before_floor)
+    yield by_obligor_group(data, "RWA", {"RWA": "rwa"}, before_floor)
+    yield group_bars(data, "RWA", _FIGURES)
     if result.get("regimes"):
         totals = [each["rwa"] for each in result["regimes"]]
         yield bars("RWA by regime", [label(each["regime"]) for each in result["regimes"]], {"RWA": totals})
     if ratios:
-        yield _ratios(shown, ratios)
+        yield _ratios(data, ratios)
     if floor or result.get("other_rwa"):
         steps = [("Other risks", result["other_rwa"]), *([("Output floor", floor["add_on"])] if floor else [])]
         note = f"The floor is {percent(floor['factor'])} of the standardised RWA." if floor else ""
@@ -51,14 +65,14 @@ def basel_view(shown: ShownRun) -> Iterator[Block | None]:
 
 
 def _density(result: Json) -> str:
-    """Other risks and the floor's add-on have no exposure to be set against."""
+    """Return credit RWA as a share of exposure. Other risks and the floor's add-on have no exposure."""
     credit = result.get("credit_rwa", result["rwa"])
-    share = share_of(credit, result["ead"], "exposure")
+    share = share_text(credit, result["ead"], "exposure")
     return f"Credit RWA is {share}" if share and credit != result["rwa"] else share
 
 
-def _by_pd_band(shown: ShownRun, note: str) -> Bars | None:
-    rows = shown.run.tables["rows"]
+def _by_pd_band(data: RunData, note: str) -> Bars | None:
+    rows = data.run.tables["rows"]
     if "pd" not in rows.columns or rows["pd"].is_null().all():
         return None
     labels = [*(f"{low:g}% to under {high:g}%" for low, high in pairwise(_PD_EDGES)), "In default", "No PD"]
@@ -70,7 +84,7 @@ def _by_pd_band(shown: ShownRun, note: str) -> Bars | None:
     return bars("RWA by PD band", [labels[at] for at in used], figures, note=note)
 
 
-def _ratios(shown: ShownRun, ratios: Json) -> Table:
+def _ratios(data: RunData, ratios: Json) -> Table:
     fields: dict[str, Unit] = {
         "own_funds": "amount",
         "ratio": "fraction",
@@ -80,4 +94,6 @@ def _ratios(shown: ShownRun, ratios: Json) -> Table:
     }
     rows = [[name, *(ratios[tier][field] for field in fields)] for tier, name in _TIERS.items()]
     columns: dict[str, Unit] = {"Tier": "text", **{label(field): unit for field, unit in fields.items()}}
-    return table(shown.in_money("Capital ratios"), columns, rows, "The requirement is the minimum with the buffers.")
+    return table(
+        data.with_currency("Capital ratios"), columns, rows, "The requirement is the minimum with the buffers."
+    )

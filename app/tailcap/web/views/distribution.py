@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from tailcap.numerics.arrays import Floats
-from tailcap.web.blocks import Axis, Json, Lines, Mark, Series
+from tailcap.web.blocks import Axis, Json, Lines, Marker, Series
 from tailcap.web.formats import compact, percent
-from tailcap.web.views.parts import ShownRun
+from tailcap.web.views.common import RunData
 
 _COLUMNS = 100
 _TAIL_POINTS = 300
@@ -16,20 +16,21 @@ _PAST_ES = 0.12
 """How far the axis goes beyond the highest ES, as a share of its length up to there."""
 
 
-def distribution_charts(shown: ShownRun, measure: Json) -> list[Lines]:
-    table = shown.run.tables["distribution"]
+def distribution_charts(data: RunData, measure: Json) -> list[Lines]:
+    """Return the charts of a run's loss distribution, with its expected loss, VaR and ES marked."""
+    table = data.run.tables["distribution"]
     loss, probability = table["loss"].to_numpy(), table["probability"].to_numpy()
     if loss.size < 2:
         return []
-    mean = shown.result["expected_loss"]
+    mean = data.result["expected_loss"]
     low = min(float(loss[min(int(np.searchsorted(np.cumsum(probability), _LEFT_OUT_BELOW)), loss.size - 2)]), mean)
     reach = max(measure["es"], mean)
     high = reach + _PAST_ES * (reach - low) if reach > low else float(loss[-1])
-    level, x = percent(measure["confidence"]), Axis(shown.in_money("Loss"), "amount")
+    level, x = percent(measure["confidence"]), Axis(data.with_currency("Loss"), "amount")
     marks = [
-        Mark(f"EL: {compact(mean)}", mean, "good"),
-        Mark(f"VaR {level}: {compact(measure['var'])}", measure["var"], "warn"),
-        Mark(f"ES {level}: {compact(measure['es'])}", measure["es"], "bad"),
+        Marker(f"EL: {compact(mean)}", mean, "good"),
+        Marker(f"VaR {level}: {compact(measure['var'])}", measure["var"], "warn"),
+        Marker(f"ES {level}: {compact(measure['es'])}", measure["es"], "bad"),
     ]
     marks = [replace(mark, leftward=mark.value > (low + high) / 2) for mark in marks]
     body, note = _body(loss, probability, low, high)
@@ -60,9 +61,9 @@ def _body(loss: Floats, probability: Floats, low: float, high: float) -> tuple[S
 
 
 def _spread_out(loss: Floats, probability: Floats, edges: Floats, step: float) -> Floats:
-    """The distribution function at `edges`, with each point's mass spread over its own step of the grid.
+    """Return the distribution function at `edges`, with each point's mass spread over its own step of the grid.
 
-    Otherwise bands that hold now 3 and now 4 points of a grid would draw a saw where the distribution is smooth.
+    Otherwise bands that hold 3 and 4 grid points in turn would look jagged where the distribution is smooth.
     """
     room = np.minimum(np.diff(loss), 1.5 * step) / 2
     knots = np.column_stack([loss - np.append(0, room), loss + np.append(room, 0)]).ravel()

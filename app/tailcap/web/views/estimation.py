@@ -5,20 +5,21 @@ from collections.abc import Iterator
 from tailcap.core.units import Unit
 from tailcap.web.blocks import Axis, Block, Json, Lines, Series, Tile
 from tailcap.web.formats import cell, number
-from tailcap.web.views.parts import Shown, ShownRun, bars, key_text, largest_bars, rate, table, tiles
+from tailcap.web.views.common import ResultData, RunData, bars, key_text, largest_bars, rate_tile, table, tiles
 
 _VARIABLES_SHOWN = 5
 _GROUPS_SHOWN = 7
 
 
-def scorecard_view(shown: Shown) -> Iterator[Block | None]:
-    result, variables = shown.result, shown.result["variables"]
+def scorecard_view(data: ResultData) -> Iterator[Block | None]:
+    """Show a scorecard's discrimination, and the points of its strongest variables."""
+    result, variables = data.result, data.result["variables"]
     yield tiles(
         _estimate(result, "cross_validated_auc", "Cross-validated AUC"),
         _estimate(result, "auc", "AUC as fitted"),
         _estimate(result, "gini", "Gini as fitted"),
         _estimate(result, "ks", "KS as fitted"),
-        rate("Bad rate", result["bad"] / result["count"], f"{result['bad']:,} of {result['count']:,} rows"),
+        rate_tile("Bad rate", result["bad"] / result["count"], f"{result['bad']:,} of {result['count']:,} rows"),
     )
     yield from _curves(result["curves"])
     strength = {"Information value": [each["information_value"] for each in variables]}
@@ -30,30 +31,33 @@ def scorecard_view(shown: Shown) -> Iterator[Block | None]:
         yield bars(f"Points for {variable['name']}", [each["label"] for each in bins], points, "number")
 
 
-def validation_view(shown: Shown) -> Iterator[Block | None]:
-    result = shown.result
+def validation_view(data: ResultData) -> Iterator[Block | None]:
+    """Show the discrimination and calibration statistics, with their curves."""
+    result = data.result
     names = {"auc": "AUC", "gini": "Gini", "ks": "KS", "brier": "Brier score", "psi": "PSI"}
     yield tiles(
         *(_estimate(result, field, name) for field, name in names.items()),
-        rate("Default rate", result["default_rate"], f"{result['defaults']:,} of {result['obligors']:,}"),
+        rate_tile("Default rate", result["default_rate"], f"{result['defaults']:,} of {result['obligors']:,}"),
     )
     yield from _curves(result["curves"])
 
 
-def pd_view(shown: Shown) -> Iterator[Block | None]:
-    grades = shown.result["grades"]
-    yield tiles(Tile("Grades", f"{len(grades):,}"), rate("Asset correlation", shown.result["asset_correlation"]))
+def pd_view(data: ResultData) -> Iterator[Block | None]:
+    """Show each grade's PD beside its long-run default rate."""
+    grades = data.result["grades"]
+    yield tiles(Tile("Grades", f"{len(grades):,}"), rate_tile("Asset correlation", data.result["asset_correlation"]))
     fields = {"PD on the scale": "pd", "Long-run default rate": "long_run_rate"}
     figures = {name: [grade[field] for grade in grades] for name, field in fields.items()}
     yield bars("PD by grade", [grade["rating"] for grade in grades], figures, "fraction")
 
 
-def migration_view(shown: Shown) -> Iterator[Block | None]:
-    matrix = shown.result["transition_matrix"]
+def migration_view(data: ResultData) -> Iterator[Block | None]:
+    """Show the transition matrix and the cumulative PDs."""
+    matrix = data.result["transition_matrix"]
     columns: dict[str, Unit] = {"From ↓ to →": "text", **dict.fromkeys(matrix["ratings"], "fraction")}
     rows = [[rating, *row] for rating, row in zip(matrix["ratings"], matrix["rows"], strict=False)]
     yield table("Transition matrix", columns, rows, f"Its horizon in years is {number(matrix['horizon'])}.")
-    if len(horizons := sorted(shown.result["horizons"], key=lambda each: each["years"])) > 1:
+    if len(horizons := sorted(data.result["horizons"], key=lambda each: each["years"])) > 1:
         years = [each["years"] for each in horizons]
         series = [
             Series(rating, years, [each["cumulative_pd"][at] for each in horizons], "dots")
@@ -62,8 +66,9 @@ def migration_view(shown: Shown) -> Iterator[Block | None]:
         yield Lines(title="Cumulative PD", x=Axis("Years"), y=Axis("PD", "fraction"), series=series)
 
 
-def survival_view(shown: ShownRun) -> Iterator[Block | None]:
-    result = shown.result
+def survival_view(data: RunData) -> Iterator[Block | None]:
+    """Show the survival curves, and cumulative default and prepayment."""
+    result = data.result
     counts = {"Loans": "count", "Defaults": "defaults", "Prepayments": "prepayments"}
     yield tiles(*(Tile(name, f"{result[field]:,}") for name, field in counts.items()))
 
@@ -73,7 +78,7 @@ def survival_view(shown: ShownRun) -> Iterator[Block | None]:
         low, high = zip(*intervals, strict=True)
         return Series(name, times, values, "dots", low, high)
 
-    time = Axis(shown.run.parameters_json["time_unit"].capitalize())
+    time = Axis(data.run.parameters_json["time_unit"].capitalize())
     groups = result["groups"] or ()
     note = f"With the first {_GROUPS_SHOWN} of {len(groups):,} groups." if len(groups) > _GROUPS_SHOWN else ""
     survival = [curve("All", result, "survival")]

@@ -5,9 +5,8 @@ from collections.abc import Iterator, Sequence
 from tailcap.core.units import Unit
 from tailcap.web.blocks import Axis, Block, Json, Lines, Series, Table
 from tailcap.web.formats import compact, percent
-from tailcap.web.views.breakdown import by_name, by_sector
+from tailcap.web.views.common import RunData, by_obligor_group, by_sector, group_bars, share_text, table, tiles
 from tailcap.web.views.distribution import distribution_charts
-from tailcap.web.views.parts import ShownRun, group_bars, share_of, table, tiles
 
 _NORMAL_95 = 1.96
 _MEASURES = {
@@ -19,52 +18,53 @@ _MEASURES = {
 }
 
 
-def loss_view(shown: ShownRun) -> Iterator[Block | None]:
-    result = shown.result
+def loss_view(data: RunData) -> Iterator[Block | None]:
+    """Show the risk measures, the loss distribution, the contributions and the convergence."""
+    result = data.result
     top = max(result["measures"], key=lambda measure: measure["confidence"])
     level, ead = percent(top["confidence"]), result["ead"]
     defaulted = result["defaulted_loss"] and f"Defaults have cost {compact(result['defaulted_loss'])}"
     yield tiles(
-        shown.money(f"Economic capital {level}", top["economic_capital"], "VaR less expected loss"),
-        shown.money(f"VaR {level}", top["var"], _precision(top, "var", ead)),
-        shown.money(f"ES {level}", top["es"], _precision(top, "es", ead)),
-        shown.money("Expected loss", result["expected_loss"], share_of(result["expected_loss"], ead, "exposure")),
-        shown.money("Performing exposure", ead, defaulted or ""),
+        data.money_tile(f"Economic capital {level}", top["economic_capital"], "VaR less expected loss"),
+        data.money_tile(f"VaR {level}", top["var"], _precision(top, "var", ead)),
+        data.money_tile(f"ES {level}", top["es"], _precision(top, "es", ead)),
+        data.money_tile("Expected loss", result["expected_loss"], share_text(result["expected_loss"], ead, "exposure")),
+        data.money_tile("Performing exposure", ead, defaulted or ""),
     )
-    yield from distribution_charts(shown, top)
-    yield from _contributions(shown)
+    yield from distribution_charts(data, top)
+    yield from _contributions(data)
     if len(result.get("convergence") or ()) > 1:
-        yield _convergence(shown, result["convergence"], level)
-    yield _measures(shown)
+        yield _convergence(data, result["convergence"], level)
+    yield _measures(data)
 
 
 def _precision(measure: Json, name: str, ead: float) -> str:
     error = measure.get(f"{name}_standard_error")
-    return share_of(measure[name], ead, "exposure") if error is None else f"Standard error {compact(error)}"
+    return share_text(measure[name], ead, "exposure") if error is None else f"Standard error {compact(error)}"
 
 
-def _measures(shown: ShownRun) -> Table:
-    measures = shown.result["measures"]
+def _measures(data: RunData) -> Table:
+    measures = data.result["measures"]
     fields = [name for name in _MEASURES if measures[0].get(name) is not None]
     columns: dict[str, Unit] = {"Level": "text", **{_MEASURES[name]: "amount" for name in fields}}
     rows = [[percent(each["confidence"]), *(each[name] for name in fields)] for each in measures]
-    note = f"The standard deviation of loss is {compact(shown.result['standard_deviation'])}."
-    return table(shown.in_money("Risk measures"), columns, rows, note)
+    note = f"The standard deviation of loss is {compact(data.result['standard_deviation'])}."
+    return table(data.with_currency("Risk measures"), columns, rows, note)
 
 
-def _contributions(shown: ShownRun) -> Iterator[Block | None]:
-    level = shown.run.parameters_json["contributions"]
+def _contributions(data: RunData) -> Iterator[Block | None]:
+    level = data.run.parameters_json["contributions"]
     figures = {"Expected loss": "expected_loss"}
     what, note = "Expected loss", "Give a level for contributions to split ES as well."
     if level is not None:
         figures = {"ES contribution": "es_contribution", **figures}
         what, note = "Contributions", f"Each one's part of ES at {percent(level)}."
-    yield by_sector(shown, what, figures, note)
-    yield by_name(shown, what, figures, note)
-    yield group_bars(shown, what, figures)
+    yield by_sector(data, what, figures, note)
+    yield by_obligor_group(data, what, figures, note)
+    yield group_bars(data, what, figures)
 
 
-def _convergence(shown: ShownRun, points: Sequence[Json], level: str) -> Lines:
+def _convergence(data: RunData, points: Sequence[Json], level: str) -> Lines:
     def series(name: str, field: str) -> Series:
         values = [point[field] for point in points]
         low, high = (
@@ -77,6 +77,6 @@ def _convergence(shown: ShownRun, points: Sequence[Json], level: str) -> Lines:
         title="Convergence",
         note="The figures from the first scenarios alone, with 95% bands.",
         x=Axis("Scenarios", "count", log=True),
-        y=Axis(shown.in_money("Loss"), "amount"),
+        y=Axis(data.with_currency("Loss"), "amount"),
         series=[series("VaR", "var"), series("ES", "es")],
     )

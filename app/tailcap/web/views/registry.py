@@ -1,7 +1,7 @@
 """Which view each model has. One without a view is shown by its outline alone."""
 
 from tailcap.web.views import analysis, basel, estimation, lending, loss, solvency2
-from tailcap.web.views.parts import View
+from tailcap.web.views.common import View
 
 VIEWS: dict[str, View] = {
     "creditriskplus": loss.loss_view,

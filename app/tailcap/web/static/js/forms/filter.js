@@ -31,7 +31,7 @@ export function filterEditor(filter, list) {
   function read() {
     const text = value.read();
     if (!column.read() && text === undefined && !value.element.hidden) return undefined;
-    // A test without a column is sent too, and refused. To leave it out would choose every row.
+    // A test without a column is sent too, and rejected. To leave it out would choose every row.
     const tested = { column: column.read() ?? "", op: test.value };
     if (value.element.hidden || text === undefined) return tested;
     const given = takesList() ? text.split(";").map((each) => toCell(each.trim())) : toCell(text);

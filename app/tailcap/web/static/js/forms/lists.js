@@ -77,7 +77,7 @@ export function mapEditor(value, make, { list, keyed, noun } = {}) {
     const blank = given === null || given === "" ? given : undefined;
     function read() {
       const current = editor.read() ?? blank;
-      // A value without a name is sent too, so that it is refused and not lost unseen.
+      // A value without a name is sent too, so that it is rejected and not lost unseen.
       return current === undefined ? undefined : [name.read() ?? "", current];
     }
     return { element: h("div.pair", null, name.element, editor.element), read };

@@ -1,4 +1,4 @@
-// The form of a whole request: its fields, its button, and the service's refusals beside the fields that they name.
+// The form of a whole request: its fields, its button, and the service's errors beside the fields that they name.
 
 import { fill, h } from "../dom.js";
 import { whileBusy } from "../parts/actions.js";

@@ -1,4 +1,4 @@
-// What is typed, as a value. Text that is no number is sent as it is, so that the service refuses it by name.
+// What is typed, as a value. Text that is no number is sent as it is, so that the service rejects it by name.
 
 const PLAIN = /^[-+]?(\d+\.?\d*|\.\d+)(e[-+]?\d+)?$/i;
 // `1,000` alone could be one or a thousand.
@@ -28,7 +28,7 @@ export function toCell(text) {
   return Number.isFinite(Number(text)) && String(Number(text)) === text ? Number(text) : text;
 }
 
-/** Numbers in a row. What could be one number or two, as `21,500` or `2,5`, stays text and is refused. */
+/** Numbers in a row. What could be one number or two, as `21,500` or `2,5`, stays text and is rejected. */
 export function toNumbers(text) {
   const items = text.replace(/\s+%/g, "%").split(/[;\t]|,(?=\s|$)/);
   const numbers = (word) =>

@@ -1,4 +1,4 @@
-// The form of one model. A calculation leads to its run; a query is answered beside the form.
+// The form of one model. A calculation leads to its run; a query's response stands beside the form.
 
 import { at, get, post } from "../api.js";
 import { h, prose } from "../dom.js";

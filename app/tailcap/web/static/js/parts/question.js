@@ -1,4 +1,4 @@
-// A form whose answer comes at once, and stands beside it. The request is part of the address.
+// A form whose response comes at once, and stands beside it. The request is part of the address.
 
 import { post } from "../api.js";
 import { fill, h } from "../dom.js";

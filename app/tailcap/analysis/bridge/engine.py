@@ -1,0 +1,154 @@
+"""Runs the model at each point of the bridge, and records the figure by position and by group."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from tailcap.analysis.bridge.inputs import MAX_MODEL_RUNS, BridgeInputs, RowSet
+from tailcap.analysis.bridge.intermediate import intermediate_portfolios, matched_rows, on_earlier_scale
+from tailcap.analysis.bridge.matching import MatchedPortfolio
+from tailcap.analysis.bridge.setups import RISK_PARAMETERS, RunSetup
+from tailcap.analysis.inner import forward_warnings, run_model, with_origin
+from tailcap.core.errors import InputError
+from tailcap.core.job import Job
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.sums import totals_by
+from tailcap.portfolio.table import Portfolio
+
+MODEL_UPDATES = "model_updates"
+"""A part of `method` that is measured apart."""
+
+
+@dataclass(frozen=True, eq=False)
+class Valuation:
+    """The figure of one portfolio under one setup."""
+
+    value: float
+    standard_error: float | None
+    positions: Floats | None
+    """None if the model does not split the figure among rows."""
+    groups: Floats | None
+    stages: pl.Series | None = None
+    """Each row's stage, if it follows from the PD."""
+
+
+@dataclass(frozen=True)
+class BridgeLeg:
+    """The change in the figure that one cause makes."""
+
+    cause: str
+    before: Valuation
+    after: Valuation
+
+    @property
+    def standard_error_of_change(self) -> float:
+        """The standard error of the change, if the two simulations are independent."""
+        if self.before is self.after:
+            return 0.0
+        return math.hypot(self.before.standard_error or 0, self.after.standard_error or 0)
+
+
+class BridgeRunner:
+    """Values the points of a bridge.
+
+    Rows that are gone leave first and new rows come last, so that each is valued by the run that had it.
+    """
+
+    def __init__(self, inputs: BridgeInputs, job: Job) -> None:
+        self.inputs, self.job = inputs, job
+        self.cache: list[tuple[Portfolio, RunSetup, Valuation]] = []
+        self.known_codes = {notice.code for end in (inputs.earlier, inputs.later) for notice in end.run.warnings}
+
+    def run(self) -> list[BridgeLeg]:
+        """Return the legs from the earlier run to the later one. A point that the model rejects is skipped."""
+        inputs = self.inputs
+        first, last = self._value_whole(inputs.earlier.setup, "earlier"), self._value_whole(inputs.later.setup, "later")
+        any_matched = inputs.matching.earlier.matched.any()
+        points = self._intermediate_valuations(first) if any_matched else [("gone", self._zero(first))]
+        steps, valuation = [], first
+        for cause, point in [*points, ("new", last)]:
+            if isinstance(point, InputError):
+                self.job.diagnostics.warn(
+                    "causes_merged",
+                    f"The step {cause} is counted in the next one that could be run, since the model rejects the "
+                    f"portfolio between them: {point.problems[0].message}",
+                )
+            else:
+                steps.append(BridgeLeg(cause, valuation, point))
+                valuation = point
+        return steps
+
+    def _intermediate_valuations(self, first: Valuation) -> list[tuple[str, Valuation | InputError]]:
+        matching, earlier, later = self.inputs.matching, self.inputs.earlier.setup, self.inputs.later.setup
+        start, updated = matched_rows(matching.earlier), matched_rows(matching.later)
+        end = on_earlier_scale(start, updated)
+        with_later_data = earlier.with_parameters_of(later, later.data_parameters)
+        points = [("gone", self._try_value(earlier, start, "earlier"))]
+        all_data = self._try_value(with_later_data, end, "later")
+        if first.stages is not None and isinstance(all_data, Valuation) and all_data.stages is not None:
+            # A stage that follows from the PD would move with the PD, so it is fixed at both ends.
+            pinned = (first.stages.filter(matching.earlier.matched), all_data.stages)
+            ends = [
+                each.with_columns({stage.name: stage.cast(pl.Float64)})
+                for each, stage in zip((start, end), pinned, strict=True)
+            ]
+        else:
+            ends = [start, end]
+        staged, scored = earlier.calculation.stages is not None, earlier.parameters["scorecard"] is not None
+        row_set: RowSet = "earlier"
+        for cause, mixed in intermediate_portfolios(matching, *ends, staged=staged, scored=scored):
+            if mixed is not None:
+                row_set = "restaged" if cause == "stage" else row_set
+                points.append((cause, self._try_value(earlier, mixed, row_set)))
+        setups = {MODEL_UPDATES: with_later_data.with_parameters_of(later, RISK_PARAMETERS), "method": later}
+        methods = [(cause, self._try_value(setup, updated, "later")) for cause, setup in setups.items()]
+        return [*points, ("other", all_data), *methods]
+
+    def _value_whole(self, setup: RunSetup, row_set: RowSet) -> Valuation:
+        side = self._side(row_set)
+        try:
+            return self._value(setup, side.portfolio, row_set, np.arange(side.position.size))
+        except InputError as error:
+            raise with_origin(error, "A run cannot be repeated") from None
+
+    def _try_value(self, setup: RunSetup, portfolio: Portfolio, row_set: RowSet) -> Valuation | InputError:
+        try:
+            return self._value(setup, portfolio, row_set, np.flatnonzero(self._side(row_set).matched))
+        except InputError as error:
+            return error
+
+    def _side(self, row_set: RowSet) -> MatchedPortfolio:
+        return self.inputs.matching.later if row_set == "later" else self.inputs.matching.earlier
+
+    def _value(self, setup: RunSetup, portfolio: Portfolio, row_set: RowSet, rows: Ints) -> Valuation:
+        """Run the model on `portfolio`, which stands for these `rows` of the earlier or the later portfolio."""
+        for seen, seen_setup, valuation in self.cache:
+            if seen is portfolio and not seen_setup.differences(setup):
+                return valuation
+        inputs, side, done = self.inputs, self._side(row_set), len(self.cache)
+        left_out = side.portfolio.ids.filter(~side.matched) if rows.size < side.position.size else None
+        job = self.job.part(done / MAX_MODEL_RUNS, (done + 1) / MAX_MODEL_RUNS)
+        found = run_model(setup.prepare(portfolio, inputs.context, left_out), job)
+        fresh = (each.model_copy(update={"rows": ()}) for each in found.warnings if each.code not in self.known_codes)
+        forward_warnings(self.job.diagnostics, fresh, "Between the runs")
+        parts, positions, groups = found.row_values(inputs.measure.name), None, None
+        if parts is not None:
+            positions = totals_by(side.position[rows], parts, inputs.matching.keys.height)
+            if inputs.grouping is not None:
+                groups = totals_by(inputs.grouping.index[row_set][rows], parts, len(inputs.grouping.keys))
+        stages = None
+        if found.model.stages and found.rows is not None and (classes := found.model.stages(found.result)).follows_pd:
+            stages = found.rows[classes.column]
+        value = found.model.measure(inputs.measure.name).value(found.result, found.rows, inputs.confidence) or 0.0
+        error = found.standard_error(inputs.measure.name, inputs.confidence)
+        self.cache.append((portfolio, setup, Valuation(value, error, positions, groups, stages)))
+        return self.cache[-1][2]
+
+    @staticmethod
+    def _zero(template: Valuation) -> Valuation:
+        positions, groups = (
+            None if parts is None else np.zeros_like(parts) for parts in (template.positions, template.groups)
+        )
+        return replace(template, value=0.0, standard_error=None, positions=positions, groups=groups)

@@ -1,0 +1,1 @@
+"""Applies shocks, runs the stressed model, and projects losses along macroeconomic paths."""
