@@ -24,7 +24,7 @@ def served():
             yield running
 
 
-def run(served, model, **request):
+def run(served, model, /, **request):
     response = served.http.post(f"/v1/{model}", json=request)
     assert response.status_code == 201, response.text
     return response.json()

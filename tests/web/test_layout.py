@@ -11,6 +11,8 @@ from xml.etree import ElementTree
 import pytest
 
 from tailcap.catalogue import QUERIES
+from tailcap.core.schema import Schema
+from tailcap.core.units import Money, Proportion
 from tailcap.web import formats
 from tailcap.web.outline import outline
 from tests.api_support import IRB, LOAN, refused
@@ -122,8 +124,11 @@ def test_only_the_dashboards_own_files_are_served_and_they_alone_need_no_key(api
 
 
 def test_a_users_key_gets_neither_a_label_nor_a_unit():
-    schema = {"type": "object", "properties": {"tax_rate": {}, "totals": {"type": "object"}}}
-    facts, totals = outline("Figures", {"tax_rate": 0.25, "totals": {"flat_rate": 1500}}, schema)
+    class Figures(Schema):
+        tax_rate: Proportion
+        totals: dict[str, Money]
+
+    facts, totals = outline("Figures", {"tax_rate": 0.25, "totals": {"flat_rate": 1500}}, Figures)
     assert [(each.label, each.text) for each in (*facts.items, *totals.items)] == [
         ("Tax rate", "25%"),
         ("flat_rate", "1,500"),
@@ -131,7 +136,7 @@ def test_a_users_key_gets_neither_a_label_nor_a_unit():
 
 
 def test_a_long_table_is_cut_and_says_so():
-    (table,) = outline("Figures", {"groups": [{"ead": at} for at in range(1234)]}, {})
+    (table,) = outline("Figures", {"groups": [{"ead": at} for at in range(1234)]}, None)
     assert (len(table.rows), table.note.split(".")[0]) == (200, "The first 200 of 1,234")
 
 

@@ -8,12 +8,14 @@ from pydantic import BaseModel
 from tailcap.catalogue import ASSUMPTION_KINDS
 from tailcap.core.run import AnyRun
 from tailcap.core.units import Unit
+from tailcap.registry import PORTFOLIO_MODELS
 from tailcap.reports.units import column_unit, model_schemas, table_units
 from tailcap.web.blocks import Block, Fact, Facts, Json
 from tailcap.web.formats import cell
 from tailcap.web.labels import label
 from tailcap.web.outline import outline
 from tailcap.web.views.common import ResultData, RunData
+from tailcap.web.views.measures import measures_view
 from tailcap.web.views.registry import VIEWS
 
 _RECORD = ("id", "portfolio_id", "dataset_id", "as_of", "currency", "eur_rate", "finished_at", "created_by")
@@ -66,7 +68,8 @@ def column_units(model: str, table: str, columns: Sequence[str]) -> dict[str, Un
 
 
 def _summary(model: str, data: ResultData) -> list[Block]:
-    return [block for block in VIEWS[model](data) if block] if model in VIEWS else []
+    view = VIEWS.get(model, measures_view if model in PORTFOLIO_MODELS else None)
+    return [] if view is None else [block for block in view(data) if block]
 
 
 def _details(result: Json, schema: type[BaseModel] | None) -> list[Block]:
