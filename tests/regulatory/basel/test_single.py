@@ -1,11 +1,13 @@
 """One exposure's periods give what a portfolio of the same rows gives."""
 
+import random
 from datetime import date
 
 import numpy as np
 import pytest
 
 from tailcap.core.context import Context
+from tailcap.core.errors import InputError
 from tailcap.portfolio.table import Terms
 from tailcap.regulatory.basel.parameters import BaselOptions
 from tailcap.regulatory.basel.single import rwa_by_period
@@ -16,17 +18,66 @@ TERMS = Terms(as_of=date.fromisoformat(AS_OF))
 CALCULATIONS = {"irb": "irb", "standardised": "standardised", "floored": "basel"}
 
 
+def outcome(calculate, *arguments):
+    """The RWAs and the warning codes, or else the error codes."""
+    try:
+        return calculate(*arguments)
+    except InputError as error:
+        return [], {problem.code for problem in error.problems}
+
+
+def quoted(row, regime, basis, periods):
+    context = Context()
+    rwa = rwa_by_period(row, TERMS, BaselOptions(regime=regime), basis, periods, context)
+    return rwa.tolist(), {notice.code for notice in context.diagnostics.warnings}
+
+
+def one_row_runs(row, regime, basis, periods):
+    rows = [row | dict(zip(periods, values, strict=True)) for values in zip(*periods.values(), strict=True)]
+    runs = [calculated(CALCULATIONS[basis], regime, [each]) for each in rows]
+    return [run.result.rwa for run in runs], {notice.code for run in runs for notice in run.warnings}
+
+
 @pytest.mark.parametrize("regime", REGIMES)
 @pytest.mark.parametrize("basis", CALCULATIONS)
 def test_each_period_is_a_run_of_one_row(regime, basis):
-    for row in random_book(REGIMES.index(regime), 8):
-        row |= {"approach": "foundation", "lgd": 0.2}  # above the floor on the mortgages' mean, which one loan skips
-        periods = {"drawn": np.array([row["drawn"], 5e6]), "maturity": np.array([0.5, 4.0])}
-        found = rwa_by_period(row, TERMS, BaselOptions(regime=regime), basis, periods, Context())
-        alone = [row | {name: values[at] for name, values in periods.items()} for at in range(2)]
-        assert found == pytest.approx(
-            [calculated(CALCULATIONS[basis], regime, [each]).result_json["rwa"] for each in alone]
-        )
+    rng, accepted = random.Random(regime + basis), []
+    for row in random_book(regime + basis, 80):
+        row |= rng.choice([{}, {}, {"sold_basket_id": "b", "sold_basket_rank": 1}, {"property_id": "p"}])
+        periods = {
+            "drawn": np.array([row["drawn"], 5e6, 0]),
+            "maturity": np.array([0.5, 4.0, 2.0]),
+            "lgd": np.array([row["lgd"], *rng.sample([0, 0.03, 0.12, 0.5, 1], 2)]),
+        }
+        (rwa, codes), expected = (outcome(path, row, regime, basis, periods) for path in (quoted, one_row_runs))
+        assert rwa == pytest.approx(expected[0], rel=1e-12), row
+        assert codes == expected[1], row
+        accepted += [row["approach"]] * bool(rwa)
+    assert len(accepted) >= 45
+    assert set(accepted) >= {"foundation", "advanced", "slotting"} | ({"standardised"} if basis != "irb" else set())
+
+
+@pytest.mark.parametrize(("use", "floor"), [("residential", 0.10), ("commercial", 0.15)])
+def test_the_floor_on_the_mean_lgd_of_mortgages_holds_in_each_period(use, floor):
+    """CRR, Article 164(4). RWA is linear in LGD, and the mean of these three LGDs is above either floor."""
+    loan, lgd = modelled(exposure_class="retail_mortgage", property_type=use), np.array([0.02, 0.09, 0.8])
+    rwa, codes = quoted(loan, "crr", "irb", {"lgd": lgd})
+    assert rwa == pytest.approx(rwa[2] * np.array([floor, floor, 0.8]) / 0.8)
+    assert "lgd_floored" in codes
+
+
+def test_a_sold_basket_is_capped_in_each_period():
+    """CRR, Article 134(6): RWA and 12.5 times the expected loss add up to at most 12.5 times the nominal amount."""
+    loan, periods = modelled(sold_basket_id="b", pd=0.9, lgd=1.0, maturity=5), {"ead": np.array([1000.0, 10.0])}
+    rwa, _ = quoted(loan, "crr", "irb", periods)
+    assert rwa == pytest.approx(one_row_runs(loan, "crr", "irb", periods)[0])
+    assert rwa[0] < quoted(loan | {"sold_basket_id": None}, "crr", "irb", periods)[0][0]
+
+
+def test_a_derivative_needs_its_exposure_value():
+    swap, periods = modelled(instrument="swap", ead=None), {"drawn": np.array([5.0])}
+    for path in (quoted, one_row_runs):
+        assert outcome(path, swap, "crr", "irb", periods) == ([], {"missing_value"})
 
 
 def test_a_fault_is_named_once_for_all_periods():

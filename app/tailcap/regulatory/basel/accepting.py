@@ -16,7 +16,7 @@ from tailcap.regulatory.basel.approaches import ADVANCED, takes_formula
 from tailcap.regulatory.basel.assessment import Draft, draft
 from tailcap.regulatory.basel.obligors import is_retail
 from tailcap.regulatory.basel.parameters import CreditParameters, ModelledParameters, Regime
-from tailcap.regulatory.basel.reading import completed, is_derivative, table_book
+from tailcap.regulatory.basel.reading import completed, require_derivative_ead, table_book
 from tailcap.regulatory.basel.rulebook import Rulebook, warn_of_idle_options
 from tailcap.tables.view import TableView
 
@@ -76,7 +76,7 @@ def _book(portfolio: Portfolio, parameters: CreditParameters, context: Context) 
             ~book.nowhere(),
             "Give it, as a constant if all rows share it.",
         )
-    book.require("ead", is_derivative(book), "A derivative's exposure value is not its price, and is not calculated.")
+    require_derivative_ead(book)
     unstated = ~(book.given("ead") | book.given("drawn") | book.given("undrawn"))
     if unstated.any():
         derived["ead"] = np.where(

@@ -49,7 +49,6 @@ def draft(
     context: Context,
     *,
     floored: bool = False,
-    whole_portfolio: bool = True,
     protections: ProtectionTable | None = None,
 ) -> Draft:
     """What is refused goes to `scope`, which the caller checks. `floored` asks for the standardised figures too."""
@@ -65,7 +64,7 @@ def draft(
             floor_work = work.fork()
             floor_work.put(None, approach=all_standardised(book))
             _put_standardised(modelled.with_prefix("For the output floor: "), rulebook, floor_work, inside_floor=True)
-        irb.put_inputs(modelled, rulebook, approach[~unmodelled], work, whole_portfolio=whole_portfolio)
+        irb.put_inputs(modelled, rulebook, approach[~unmodelled], work)
         put_factors(modelled, rulebook, ~modelled.nowhere(), work)
     work.put(None, approach=approach)
     links = link_protections(book, rulebook, work, unmodelled | floored, protections, context)

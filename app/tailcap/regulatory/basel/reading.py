@@ -40,12 +40,21 @@ def table_book(portfolio: Portfolio, diagnostics: Diagnostics) -> TableView:
 
 
 def periods_book(exposure: Mapping[str, Any], periods: Mapping[str, Floats], diagnostics: Diagnostics) -> TableView:
-    """Return a view of one exposure, with a row for each period. Rows stand alone, so what joins them is left out."""
+    """Return a view of one exposure, with a row for each period. No two rows share a group, property or basket."""
     size = max((values.size for values in periods.values()), default=1)
     values = {name: value for name, value in exposure.items() if value is not None and name not in _JOINING}
-    return _with_agency_ratings(TableView(BASEL_COLUMNS, RecordBackend(values, size), diagnostics), False).overlay(
-        **periods
-    )
+    baskets = {} if exposure.get("sold_basket_id") is None else {"sold_basket_id": np.arange(size)}
+    view = _with_agency_ratings(TableView(BASEL_COLUMNS, RecordBackend(values, size), diagnostics), False)
+    view = view.overlay(**periods, **baskets)
+    require_derivative_ead(view)
+    return view
+
+
+def require_derivative_ead(book: TableView) -> None:
+    """Log an error for each derivative that has no `ead`."""
+    if book.has("instrument"):
+        message = "A derivative needs its exposure value in ead. It is not calculated, and it is not the market value."
+        book.require("ead", is_derivative(book), message)
 
 
 def _with_agency_ratings(view: TableView, own_grades: bool) -> TableView:

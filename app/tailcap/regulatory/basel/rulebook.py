@@ -21,12 +21,22 @@ _FULLY_LOADED = 9999
 class Rulebook:
     """It also numbers the reasons that rows cite, so that a row carries a byte and not a text. 0 is no reason."""
 
-    def __init__(self, regime: Regime, choices: BaselChoices, terms: Terms, diagnostics: Diagnostics) -> None:
+    def __init__(
+        self,
+        regime: Regime,
+        choices: BaselChoices,
+        terms: Terms,
+        diagnostics: Diagnostics,
+        *,
+        separate_rows: bool = False,
+    ) -> None:
         self.regime = regime
         self.rules = REGIMES[regime]
         self.choices = choices
         self.terms = terms
         self.diagnostics = diagnostics
+        self.separate_rows = separate_rows
+        """Whether each row is a portfolio of its own, as the periods of a price quote are."""
         self.options = choices.options
         if not_offered := _taken(choices.options) - self.rules.options.keys():
             self.options = NationalOptions(**{name: value for name, value in self.options if name not in not_offered})

@@ -31,14 +31,14 @@ def rwa_by_period(
     exposure as if it were the whole bank, at the floor of `as_of`. Findings name no rows.
     """
     inner = context.nested()
-    rulebook = Rulebook(parameters.regime, parameters, terms, inner.diagnostics)
+    rulebook = Rulebook(parameters.regime, parameters, terms, inner.diagnostics, separate_rows=True)
     warn_of_idle_options(parameters.options, [parameters.regime], inner.diagnostics)
     book = completed(periods_book(exposure, periods, inner.diagnostics))
     _pass_on(inner, context.diagnostics)
     choose = modelled_approaches if basis == "irb" else approaches
     approach = all_standardised(book) if basis == "standardised" else choose(book, rulebook)
     with_floor = basis == "floored" and rulebook.rules.floor is not None
-    accepted = draft(book, rulebook, approach, inner, floored=with_floor, whole_portfolio=False)
+    accepted = draft(book, rulebook, approach, inner, floored=with_floor)
     _pass_on(inner, context.diagnostics)
     rwa: Floats = assess(accepted).work["rwa"]
     if (standardised := assess_standardised(accepted)) is not None:

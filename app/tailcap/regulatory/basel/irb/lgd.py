@@ -57,15 +57,18 @@ def raise_averages(book: TableView, rulebook: Rulebook, lgd: Traced, mortgages: 
     The rule does not say how. Each LGD moves the same share of its way to 1, which meets the floor exactly.
     """
     rule = rulebook.irb.average_lgd_floors
-    if rule is None:
+    if rule is None or not mortgages.any():
         return
     for use, floor in rule.value.items():
         rows = mortgages & book.among("property_type", use) & ~np.isnan(lgd.values + ead)
-        amounts = ead[rows]
-        whole = total(amounts)
-        mean = total(amounts * lgd.values[rows]) / whole if whole > 0 else floor
-        if mean < floor * (1 - 1e-9):
-            raised = lgd.values + (1 - lgd.values) * (floor - mean) / (1 - mean)
+        mean: Floats | float = floor
+        if rulebook.separate_rows:
+            mean = np.where(rows & (ead > 0), np.minimum(lgd.values, floor), floor)
+        elif (whole := total(ead[rows])) > 0:
+            mean = total(ead[rows] * lgd.values[rows]) / whole
+        rows &= mean < floor * (1 - 1e-9)
+        if rows.any():
+            raised, low = lgd.values + (1 - lgd.values) * (floor - mean) / (1 - mean), np.min(mean)
             lgd.put(rows, raised, rulebook.cite("floor on the portfolio's mean LGD", rule))
-            message = f"The mean LGD of {use} retail mortgages was raised from {mean:.2%} to its floor ({rule.source})."
+            message = f"The mean LGD of {use} retail mortgages was raised from {low:.2%} to its floor ({rule.source})."
             book.warn("lgd_floored", message, rows)

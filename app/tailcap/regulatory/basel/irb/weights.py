@@ -15,7 +15,7 @@ from tailcap.regulatory.basel.workings import Traced, Workings, exceeds, reasons
 from tailcap.tables.view import TableView
 
 
-def put_inputs(book: TableView, rulebook: Rulebook, approach: Codes, work: Workings, *, whole_portfolio: bool) -> None:
+def put_inputs(book: TableView, rulebook: Rulebook, approach: Codes, work: Workings) -> None:
     """All that the weights of these IRB rows depend on."""
     classes = irb_classes(book, rulebook)
     work.put(book.rows, reporting_class=reporting_classes(book, rulebook, classes, approach == SLOTTING))
@@ -24,9 +24,7 @@ def put_inputs(book: TableView, rulebook: Rulebook, approach: Codes, work: Worki
     _warn_of_large_qrre(book, rulebook, classes)
     modelled = takes_formula(approach)
     if modelled.any():
-        _put_parameters(
-            book.where(modelled), rulebook, classes.where(modelled), approach[modelled], work, whole_portfolio
-        )
+        _put_parameters(book.where(modelled), rulebook, classes.where(modelled), approach[modelled], work)
     if (approach == SLOTTING).any():
         slotted = book.where(approach == SLOTTING)
         _put_tabled(slotted, *supervisory.slotted(slotted, rulebook), work)
@@ -91,9 +89,7 @@ def _put_tabled(book: TableView, weight: Traced, loss: Array, work: Workings) ->
     work.put(book.rows, k=k, weight=scaled, weight_rule=weight.why, loss=loss)
 
 
-def _put_parameters(
-    book: TableView, rulebook: Rulebook, classes: IrbClasses, approach: Codes, work: Workings, whole_portfolio: bool
-) -> None:
+def _put_parameters(book: TableView, rulebook: Rulebook, classes: IrbClasses, approach: Codes, work: Workings) -> None:
     rules = rulebook.irb
     foundation, advanced, in_default = approach == FOUNDATION, approach == ADVANCED, book.flags("defaulted")
     book.require("pd", ~in_default, "The IRB formula needs a PD.")
@@ -121,12 +117,10 @@ def _put_parameters(
         correlation_rule=correlation.why,
         weight_rule=why,
     )
-    _put_lgd_inputs(book, rulebook, classes, advanced, work, whole_portfolio)
+    _put_lgd_inputs(book, rulebook, classes, advanced, work)
 
 
-def _put_lgd_inputs(
-    book: TableView, rulebook: Rulebook, classes: IrbClasses, advanced: Bools, work: Workings, whole_portfolio: bool
-) -> None:
+def _put_lgd_inputs(book: TableView, rulebook: Rulebook, classes: IrbClasses, advanced: Bools, work: Workings) -> None:
     book.require("lgd", advanced, "The advanced approach needs the bank's own LGD.")
     own = book.numbers("lgd")
     used = Traced(own)
@@ -135,8 +129,7 @@ def _put_lgd_inputs(
         used.put(~advanced, supervisory_lgd.values, supervisory_lgd.why)
         message = "lgd is ignored: the foundation approach takes the regime's."
         book.warn("lgd_ignored", message, ~advanced & book.given("lgd") & (own != used.values))
-    if whole_portfolio:
-        lgd.raise_averages(book, rulebook, used, classes.mortgage, work.get("ead", book.rows))
+    lgd.raise_averages(book, rulebook, used, classes.mortgage, work.get("ead", book.rows))
     floor, scale = lgd.unsecured_floors(book, rulebook, classes, advanced)
     used.put(used.values < floor.values, floor.values, floor.why)
     work.put(book.rows, lgd_given=own, lgd_floor=floor.values, floor_scale=scale, lgd=used.values, lgd_rule=used.why)
