@@ -111,8 +111,8 @@ def _mitigated(book: TableView, rulebook: Rulebook, work: Workings, links: Worki
             parts = joined([*cutting.own_parts(book, work, rulebook, at, cut_out[at]), *batches], keep="share")
             cutting.add_up(parts, work, at)
     if (scale := baskets.sold_scale(work, rulebook)) is not None:
-        why = np.where(scale.why > 0, scale.why, work["weight_rule"])
-        work.put(None, weight=work["weight"] * scale.values, loss=work["loss"] * scale.values, weight_rule=why)
+        citation = np.where(scale.citation > 0, scale.citation, work["weight_rule"])
+        work.put(None, weight=work["weight"] * scale.values, loss=work["loss"] * scale.values, weight_rule=citation)
         if parts is not None:
             of_part = scale.values[parts["row"]]
             parts.put(None, weight=parts["weight"] * of_part, loss=parts["loss"] * of_part)
@@ -121,6 +121,7 @@ def _mitigated(book: TableView, rulebook: Rulebook, work: Workings, links: Worki
         rwa *= factor
         work.put(None, factor=factor)
     work.put(None, rwa=rwa, expected_loss=work["ead"] * work["loss"])
+    rulebook.trace.record([values for name, values in work.columns.items() if name.endswith("_rule")])
     return Assessment(work, parts, covering)
 
 

@@ -5,15 +5,15 @@ import numpy as np
 from tailcap.numerics.arrays import Bools
 from tailcap.regulatory.basel.obligors import is_revolving
 from tailcap.regulatory.basel.rulebook import Rulebook
-from tailcap.regulatory.basel.workings import Traced
+from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
 _SHORT_COMMITMENT_YEARS = 1
 
 
-def standardised_ccf(book: TableView, rulebook: Rulebook, needed: Bools) -> Traced:
+def standardised_ccf(book: TableView, rulebook: Rulebook, needed: Bools) -> TracedValues:
     rules = rulebook.rules.standardised
-    ccf = Traced.blank(book.size)
+    ccf = TracedValues.blank(book.size)
     if not needed.any():
         return ccf
     by_facility = book.lookup("facility", rules.ccf.value, rules.ccf.value["commitment"])
@@ -31,7 +31,7 @@ def standardised_ccf(book: TableView, rulebook: Rulebook, needed: Bools) -> Trac
     return ccf
 
 
-def irb_ccf(book: TableView, rulebook: Rulebook, advanced: Bools, sovereign: Bools) -> Traced:
+def irb_ccf(book: TableView, rulebook: Rulebook, advanced: Bools, sovereign: Bools) -> TracedValues:
     """The bank's own factor where the regime allows it, with its floor, and else the foundation one."""
     rules = rulebook.irb
     needed = book.numbers("undrawn") > 0
@@ -55,7 +55,7 @@ def irb_ccf(book: TableView, rulebook: Rulebook, advanced: Bools, sovereign: Boo
     return ccf
 
 
-def _foundation_ccf(book: TableView, rulebook: Rulebook, needed: Bools) -> Traced:
+def _foundation_ccf(book: TableView, rulebook: Rulebook, needed: Bools) -> TracedValues:
     rule = rulebook.irb.foundation_ccf
     if rule is None:
         return standardised_ccf(book, rulebook, needed)

@@ -5,7 +5,8 @@ import numpy as np
 from tailcap.numerics.arrays import Bools
 from tailcap.regulatory.basel import obligors
 from tailcap.regulatory.basel.rulebook import Rulebook
-from tailcap.regulatory.basel.workings import Traced, Workings, share_of
+from tailcap.regulatory.basel.workings import Workings, share_of
+from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
 
@@ -20,11 +21,11 @@ def put_factors(book: TableView, rulebook: Rulebook, eligible: Bools, work: Work
             message = "The group has drawn nothing, on which the law is silent. It takes the lower SME factor."
             book.warn("sme_factor_undrawn", message, rows & (owed == 0))
             above = share_of(np.maximum(owed - sme.value.threshold / rulebook.euros("The SME factor"), 0), owed)
-            factor = Traced.blank(book.size)
+            factor = TracedValues.blank(book.size)
             factor.put(rows, sme.value.lower + (sme.value.upper - sme.value.lower) * above, rulebook.cite("SME", sme))
-            work.put(book.rows, sme_factor=factor.values, sme_rule=factor.why)
+            work.put(book.rows, sme_factor=factor.values, sme_rule=factor.citation)
     if (rule := rulebook.rules.infrastructure_factor) is not None and book.has("infrastructure"):
-        factor = Traced.blank(book.size)
+        factor = TracedValues.blank(book.size)
         rows = performing & book.flags("infrastructure") & obligors.is_corporate(book)
         factor.put(rows, rule.value, rulebook.cite("infrastructure", rule))
-        work.put(book.rows, infrastructure_factor=factor.values, infrastructure_rule=factor.why)
+        work.put(book.rows, infrastructure_factor=factor.values, infrastructure_rule=factor.citation)

@@ -63,17 +63,17 @@ def own_parts(book: TableView, work: Workings, rulebook: Rulebook, at: Ints, cut
 
 
 def _rest(book: TableView, work: Workings, rulebook: Rulebook, at: Ints, part: dict[str, Array]) -> dict[str, Array]:
-    weight, why = part["weight"].copy(), work.get("weight_rule", at)
+    weight, citation = part["weight"].copy(), work.get("weight_rule", at)
     # Provisions are set against the unsecured part, which protection has just made smaller.
     again = work.get("by_provisions", at, False)
     if again.any():
         fresh = defaulted_weights(book.take(at[again]), rulebook, work.get("ccf", at[again]), part["ead"][again])
-        weight[again], why[again] = fresh.values, fresh.why
+        weight[again], citation[again] = fresh.values, fresh.citation
     split = work.get("secured_share", at) > 0
     return {
         "kind": np.full(at.size, OWN, dtype=np.int8),
         "weight": weight,
-        "rule": why,
+        "rule": citation,
         "reporting_class": np.where(split, work.get("rest_class", at, np.int8(0)), work.get("reporting_class", at)),
         **{name: work.get(name, at) for name in ("loss", "pd", "lgd", "maturity") if name in work},
     }

@@ -10,10 +10,10 @@ from tailcap.credit.ratings import NOTCHES, agency_notch, short_term_grade
 from tailcap.numerics.arrays import MISSING, Array, Bools, Floats, Ints
 from tailcap.numerics.factorise import encode_text, factorise
 from tailcap.numerics.sums import totals_by
-from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.basel.obligors import BASEL_COLUMNS, GROUP, SHORT_TERM_STEP, is_retail
 from tailcap.regulatory.basel.workings import share_of
+from tailcap.regulatory.columns import with_choice
 from tailcap.tables.backends import FrameBackend, RecordBackend
 from tailcap.tables.view import TableView
 
@@ -110,12 +110,12 @@ def _with_instrument(book: TableView) -> TableView:
     book.error("unsupported_instrument", "Its rules are not covered.", untreated, "instrument", remedy)
     letters = book.among("instrument", "letter_of_credit") & (book.numbers("undrawn") > 0)
     book.require("facility", letters, "A letter of credit may be for trade, or a credit substitute.")
-    book = _chosen(book, "exposure_class", "equity", book.among("instrument", "equity"))
-    book = _chosen(book, "exposure_class", "other", book.among("instrument", "property", "cash_in_hand"))
-    book = _chosen(book, "other_asset", "cash", book.among("instrument", "cash_in_hand"))
+    book = with_choice(book, "exposure_class", "equity", book.among("instrument", "equity"))
+    book = with_choice(book, "exposure_class", "other", book.among("instrument", "property", "cash_in_hand"))
+    book = with_choice(book, "other_asset", "cash", book.among("instrument", "cash_in_hand"))
     unsaid = ~book.given("transaction")
-    book = _chosen(book, "transaction", "repo", unsaid & book.among("instrument", "repo"))
-    return _chosen(book, "transaction", "capital_market", unsaid & is_derivative(book))
+    book = with_choice(book, "transaction", "repo", unsaid & book.among("instrument", "repo"))
+    return with_choice(book, "transaction", "capital_market", unsaid & is_derivative(book))
 
 
 def is_rated_default(book: TableView) -> Bools:
@@ -142,9 +142,9 @@ def _with_amounts(book: TableView) -> TableView:
 
 def _with_property(book: TableView) -> TableView:
     unsaid = ~book.given("property_type")
-    book = _chosen(book, "property_type", "residential", unsaid & book.among("exposure_class", "retail_mortgage"))
+    book = with_choice(book, "property_type", "residential", unsaid & book.among("exposure_class", "retail_mortgage"))
     on_property = book.among("specialised_lending", "real_estate", "hvcre") & ~is_retail(book)
-    book = _chosen(book, "property_type", "commercial", unsaid & on_property)
+    book = with_choice(book, "property_type", "commercial", unsaid & on_property)
     pledged = book.among("collateral_type", "property") & book.given("collateral_value")
     valued_there = pledged & book.given("property_type") & ~book.given("property_value")
     if valued_there.any():
@@ -176,9 +176,3 @@ def common_value(book: TableView, name: str, sets: Ints, message: str) -> Floats
     np.fmax.at(highest, sets, values)
     book.error("conflicting_values", message, values < highest[sets], name)
     return highest[sets]
-
-
-def _chosen(book: TableView, name: str, choice: str, where: Bools) -> TableView:
-    if not where.any():
-        return book
-    return book.overlay(**{name: np.where(where, np.int8(COLUMNS[name].choices.index(choice)), book.codes(name))})

@@ -96,7 +96,7 @@ def protection_table(
 
 
 def _table(ids: pl.Series, columns: Mapping[str, Array], names: Sequence[str], rulebook: Rulebook) -> pl.DataFrame:
-    reasons = _labels(tuple(rulebook.reasons))
+    reasons = _labels(tuple(f"{what} ({source})" if source else what for what, source in rulebook.trace.citations))
     return pl.DataFrame({"id": ids} | {name: _series(name, columns.get(name), len(ids), reasons) for name in names})
 
 

@@ -1,18 +1,17 @@
 """A regime's rules as one run reads them: with its options, its date and its currency."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
-from tailcap.core.rules import Rule
 from tailcap.portfolio.inputs import euros_per_unit
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.regulatory.basel.parameters import BaselChoices, NationalOptions, Regime
 from tailcap.regulatory.basel.rules import REGIMES
 from tailcap.regulatory.basel.rules.shapes import ByYear, IrbRules, Threshold
+from tailcap.regulatory.trace import RuleTrace
 
 _NO_ROWS = pl.DataFrame()
 _FULLY_LOADED = 9999
@@ -34,25 +33,19 @@ class Rulebook:
         self.rules = REGIMES[regime]
         self.choices = choices
         self.terms = terms
-        self.diagnostics = diagnostics
+        self.trace = RuleTrace(diagnostics, warn_unverified=False)
+        self.cite = self.trace.cite
         self.separate_rows = separate_rows
         """Whether each row is a portfolio of its own, as the periods of a price quote are."""
         self.options = choices.options
         if not_offered := _taken(choices.options) - self.rules.options.keys():
             self.options = NationalOptions(**{name: value for name, value in self.options if name not in not_offered})
-        self.reasons: dict[str, int] = {}
 
     @property
     def irb(self) -> IrbRules:
         if self.rules.irb is None:
             raise InputError.of("barred_approach", "This regime has no IRB approach.", value=self.regime)
         return self.rules.irb
-
-    def cite(self, what: str, rule: Rule[Any] | None = None) -> int:
-        return self.reasons.setdefault(what if rule is None else f"{what} ({rule.source})", len(self.reasons) + 1)
-
-    def cite_option(self, what: str, option: str) -> int:
-        return self.cite(f"{what} ({self.rules.options[option]})")
 
     def year(self, rule: str) -> int:
         """The year whose transitional values apply. `rule` is named as a sentence's subject."""
@@ -69,7 +62,7 @@ class Rulebook:
         year = first if len(values.value) == 1 else self.year(rule)
         if year < first:
             message = f"{rule} starts in {first} ({values.source}), after as_of, so its first value is taken."
-            self.diagnostics.warn("before_phase_in", message)
+            self.trace.diagnostics.warn("before_phase_in", message)
         return values.value[max(start for start in values.value if start <= max(year, first))]
 
     @property

@@ -4,56 +4,13 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from tailcap.numerics.arrays import MISSING, Array, Bools, Floats, Ints
 
-Reasons = NDArray[np.uint8]
 ROUNDING = 1e-12
 """A ratio this near to a limit is on it: 0.55 × 100,000 is not 55,000 in binary."""
 
 _BLANK = {"f": np.nan, "i": MISSING, "u": 0, "b": False}
-
-
-class Traced:
-    """A figure for each row, and the rule that last set it."""
-
-    def __init__(self, values: Floats, why: int = 0) -> None:
-        self.values = np.array(values, dtype=np.float64)
-        self.why: Reasons = np.full(values.size, why, dtype=np.uint8)
-
-    @classmethod
-    def blank(cls, size: int) -> "Traced":
-        blank = cls.__new__(cls)
-        blank.values, blank.why = np.full(size, np.nan), np.zeros(size, dtype=np.uint8)
-        return blank
-
-    def of(self, at: Ints) -> "Traced":
-        part = Traced(self.values[at])
-        part.why = self.why[at]
-        return part
-
-    def put(self, where: Bools, values: Floats | float, why: Reasons | int) -> None:
-        """`values` and `why` are one for all, or one for every row."""
-        (at,) = where.nonzero()
-        if at.size:
-            self.values[at] = values[at] if isinstance(values, np.ndarray) else values
-            self.why[at] = why[at] if isinstance(why, np.ndarray) else why
-
-    def fill(self, where: Bools, part: "Traced") -> None:
-        """`part` has only the rows of `where`."""
-        at = np.flatnonzero(where)
-        self.values[at], self.why[at] = part.values, part.why
-
-    def raise_to(self, where: Bools, floor: Floats | float, why: int) -> Bools:
-        bound = where & (self.values < floor)
-        self.put(bound, floor, why)
-        return bound
-
-    def lower_to(self, where: Bools, cap: Floats | float, why: int) -> Bools:
-        bound = where & (self.values > cap)
-        self.put(bound, cap, why)
-        return bound
 
 
 class Workings:
@@ -102,10 +59,6 @@ class Workings:
             self.columns[name] = np.full(self.size, _BLANK[dtype.kind], dtype) if known is None else known.copy()
             self._own.add(name)
         return self.columns[name]
-
-
-def reasons(size: int, why: int) -> Reasons:
-    return np.full(size, why, dtype=np.uint8)
 
 
 def share_of(part: Floats, whole: Floats, otherwise: Floats | float = 0.0) -> Floats:

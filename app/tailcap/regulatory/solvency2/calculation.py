@@ -47,11 +47,11 @@ def prepare(portfolio: Portfolio, parameters: Solvency2Parameters, context: Cont
     groups = group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context)
     rates = read_rates(parameters, portfolio, context)
     holdings = look_through(portfolio, parameters, context)
-    audit = holdings.audit(context.diagnostics)
-    assessment = assess(holdings.portfolio, parameters, rates, REGIMES[parameters.regime], audit)
+    trace = holdings.start_trace(context.diagnostics)
+    assessment = assess(holdings.portfolio, parameters, rates, REGIMES[parameters.regime], trace)
     other = None
     if parameters.compare_with is not None:
-        other = assess(holdings.portfolio, parameters, rates, REGIMES[parameters.compare_with], holdings.audit())
+        other = assess(holdings.portfolio, parameters, rates, REGIMES[parameters.compare_with], holdings.start_trace())
     return Solvency2Inputs(ids=portfolio.ids, holdings=holdings, assessment=assessment, other=other, grouping=groups)
 
 
@@ -76,7 +76,8 @@ def compute(inputs: Solvency2Inputs, job: Job) -> Output[Solvency2Result]:
         rows = with_funds_closed(rows, origin, inputs.ids)
     comparison = inputs.other and _compared(inputs.holdings, own, inputs.other, job.part(first_pass, 1))
     groups = inputs.grouping and inputs.grouping.groups(Solvency2Group, **{f: rows[f].to_numpy() for f in FIGURES})
-    parameters, audit = inputs.assessment.parameters, inputs.assessment.audit
+    parameters = inputs.assessment.parameters
+    unverified = inputs.assessment.trace.unverified | (inputs.other.trace.unverified if inputs.other else {})
     result = Solvency2Result(
         **charges(own) | {name: own.charge(name) for name in (*MODULES, "market", "bscr")},
         regime=parameters.regime,
@@ -92,9 +93,7 @@ def compute(inputs: Solvency2Inputs, job: Job) -> Output[Solvency2Result]:
             for node, parent, rate in own.scr.walk()
         ),
         largest_names=_largest(names),
-        unverified_rules=tuple(
-            UnverifiedRule(source=source, trust=trust) for source, trust in audit.unverified.items()
-        ),
+        unverified_rules=tuple(UnverifiedRule(source=source, trust=trust) for source, trust in unverified.items()),
         comparison=comparison,
         groups=groups,
     )
@@ -117,12 +116,11 @@ def _largest(names: pl.DataFrame) -> tuple[SingleNameCharges, ...]:
 
 
 def _compared(holdings: LookedThrough, own: Capital, assessment: Assessment, job: Job) -> RegimeComparison:
-    other, audit = capital(assessment, job.part(0, 0)), own.assessment.audit
+    other, diagnostics = capital(assessment, job.part(0, 0)), own.assessment.trace.diagnostics
     regime = assessment.parameters.compare_with
-    audit.unverified |= assessment.audit.unverified
-    known = {(notice.code, notice.message) for notice in audit.warnings}
-    fresh = [notice for notice in assessment.audit.warnings if (notice.code, notice.message) not in known]
-    audit.add_warnings(fresh, f"Under {regime}")
+    known = {(notice.code, notice.message) for notice in diagnostics.warnings}
+    fresh = [notice for notice in assessment.trace.diagnostics.warnings if (notice.code, notice.message) not in known]
+    diagnostics.add_warnings(fresh, f"Under {regime}")
     return RegimeComparison(
         **charges(other),
         regime=regime,

@@ -34,7 +34,7 @@ def differences_by_rule(
         step = job.part(done / len(changes), (done + 1) / len(changes))
         step.progress(0)
         rules = _with_rule(rules, path, rule)
-        after = capital(assess(holdings.portfolio, start.parameters, start.rates, rules, holdings.audit()), step)
+        after = capital(assess(holdings.portfolio, start.parameters, start.rates, rules, holdings.start_trace()), step)
         if after.scr.charge != scr:
             differences.append(RuleDifference(rule=".".join(path), source=source, difference=after.scr.charge - scr))
         scr = after.scr.charge

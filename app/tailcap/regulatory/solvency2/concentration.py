@@ -8,10 +8,10 @@ import polars as pl
 
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import total, totals_by
-from tailcap.regulatory.solvency2.audit import Audit, labels
 from tailcap.regulatory.solvency2.holdings import Codes, Holdings
 from tailcap.regulatory.solvency2.issuers import Issuers
 from tailcap.regulatory.solvency2.rules import UNRATED, ConcentrationRules
+from tailcap.regulatory.trace import RuleTrace, decode_labels
 
 KINDS = ("ordinary", "covered", "property")
 """A name's holdings of each kind are a single name of their own."""
@@ -45,7 +45,7 @@ def concentration_risk(
     exposed: Bools,
     total_assets: float | None,
     rules: ConcentrationRules,
-    audit: Audit,
+    trace: RuleTrace,
 ) -> Concentration:
     """`exposed` are the holdings in spread, equity and property risk."""
     outside = holdings.portfolio.flags("intra_group")
@@ -54,17 +54,17 @@ def concentration_risk(
     own_assets = total(in_assets)
     assets = own_assets if total_assets is None else total_assets
     if assets < own_assets * (1 - 1e-9):
-        audit.warn("total_assets_too_small", f"total_assets is less than the portfolio's own {own_assets:,.2f}.")
-    is_property = exposed & holdings.instrument.are("property")
-    kind = np.int16(_COVERED) * holdings.instrument.are("covered_bond") + np.int16(_PROPERTY) * is_property
-    step, gained = _steps(holdings, issuers, exposed, rules, audit)
-    thresholds = _thresholds(rules, exposed, kind, audit)
+        holdings.warn("total_assets_too_small", f"total_assets is less than the portfolio's own {own_assets:,.2f}.")
+    is_property = exposed & holdings.of_type("property")
+    kind = np.int16(_COVERED) * holdings.of_type("covered_bond") + np.int16(_PROPERTY) * is_property
+    step, gained = _steps(holdings, issuers, exposed, rules, trace)
+    thresholds = _thresholds(rules, exposed, kind, trace)
 
     positions = _large_positions(holdings, exposed, kind, assets * thresholds.min())
     rows, name, count = positions.rows, positions.single_name, positions.keys.size
     value = holdings.value[rows]
     name_step = rounded_up_average(name, value, step[rows], count)
-    factor = _factors(name_step[name], rows, is_property, issuers.other_sovereign & ~gained, issuers, rules, audit)
+    factor = _factors(name_step[name], rows, is_property, issuers.other_sovereign & ~gained, issuers, rules, trace)
     value = value * (factor > 0)
     exposure = totals_by(name, value, count)
     divisor = np.where(exposure > 0, exposure, 1)
@@ -82,7 +82,7 @@ def concentration_risk(
     names = pl.DataFrame(
         {
             "name": holdings.names.gather(positions.keys // len(KINDS)),
-            "kind": labels("kind", KINDS, positions.keys % len(KINDS)),
+            "kind": decode_labels("kind", KINDS, positions.keys % len(KINDS)),
             "exposure": exposure,
             "step": pl.Series(name_step).set(pl.Series(positions.keys % len(KINDS) == _PROPERTY), None),
             "threshold": threshold,
@@ -118,37 +118,37 @@ def _large_positions(holdings: Holdings, exposed: Bools, kind: Codes, least: flo
 
 
 def _steps(
-    holdings: Holdings, issuers: Issuers, rows: Bools, rules: ConcentrationRules, audit: Audit
+    holdings: Holdings, issuers: Issuers, rows: Bools, rules: ConcentrationRules, trace: RuleTrace
 ) -> tuple[Floats, Bools]:
     """Each holding's step before averaging, and where a state has gained one."""
-    debt = rows & ~holdings.instrument.are("equity", "fund", "property")
+    debt = rows & ~holdings.of_type("equity", "fund", "property")
     unrated = rows & ((holdings.step == UNRATED) | ~debt)
     step = holdings.step.astype(np.float64)
-    step[unrated] = audit.cite(rules.unrated_step, unrated)
+    step[unrated] = trace.use(rules.unrated_step, unrated)
     for rule, where in (
         (rules.assumed_step, debt & issuers.assumed_sound),
         (rules.below_mcr_step, debt & issuers.below_mcr),
         (rules.regional_step, debt & issuers.regional),
     ):
         if rule is not None:
-            step[where] = audit.cite(rule, where)
+            step[where] = trace.use(rule, where)
     if rules.steps_by_ratio is not None:
         insurer = debt & issuers.has_ratio
-        step[insurer] = np.interp(issuers.ratio[insurer], *np.transpose(audit.cite(rules.steps_by_ratio, insurer)))
+        step[insurer] = np.interp(issuers.ratio[insurer], *np.transpose(trace.use(rules.steps_by_ratio, insurer)))
     gained = np.zeros_like(rows)
     if rules.sovereign_gain_from is not None:
         gained = debt & issuers.other_sovereign & (step >= rules.sovereign_gain_from.value)
-        audit.cite(rules.sovereign_gain_from, gained)
+        trace.use(rules.sovereign_gain_from, gained)
         step[gained] -= 1
     return step, gained
 
 
-def _thresholds(rules: ConcentrationRules, exposed: Bools, kind: Codes, audit: Audit) -> Floats:
+def _thresholds(rules: ConcentrationRules, exposed: Bools, kind: Codes, trace: RuleTrace) -> Floats:
     """By kind and step."""
-    thresholds = np.tile(audit.cite(rules.threshold, exposed), (len(KINDS), 1))
-    covered = audit.cite(rules.covered_threshold, exposed & (kind == _COVERED))
+    thresholds = np.tile(trace.use(rules.threshold, exposed), (len(KINDS), 1))
+    covered = trace.use(rules.covered_threshold, exposed & (kind == _COVERED))
     thresholds[_COVERED, : len(covered)] = covered
-    thresholds[_PROPERTY] = audit.cite(rules.property_threshold, kind == _PROPERTY)
+    thresholds[_PROPERTY] = trace.use(rules.property_threshold, kind == _PROPERTY)
     return thresholds
 
 
@@ -159,13 +159,13 @@ def _factors(
     sovereign: Bools,
     issuers: Issuers,
     rules: ConcentrationRules,
-    audit: Audit,
+    trace: RuleTrace,
 ) -> Floats:
     """The factor g of each of `rows`, whose names have `step`."""
     factor = np.array(rules.factor.value)[step]
-    factor = np.where(sovereign[rows], np.array(audit.cite(rules.sovereign_factor, sovereign))[step], factor)
+    factor = np.where(sovereign[rows], np.array(trace.use(rules.sovereign_factor, sovereign))[step], factor)
     if rules.regional_factor is not None:
-        factor[issuers.regional[rows]] = audit.cite(rules.regional_factor, issuers.regional)
+        factor[issuers.regional[rows]] = trace.use(rules.regional_factor, issuers.regional)
     factor[issuers.exempt[rows]] = 0
-    factor[is_property[rows]] = audit.cite(rules.property_factor, is_property)
+    factor[is_property[rows]] = trace.use(rules.property_factor, is_property)
     return factor

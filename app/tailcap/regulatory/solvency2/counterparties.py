@@ -9,12 +9,12 @@ from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio import inputs
-from tailcap.portfolio.columns.solvency2 import CLEARINGS
-from tailcap.regulatory.solvency2.audit import Audit
-from tailcap.regulatory.solvency2.holdings import DEBT, DERIVATIVES, Coded, Holdings, risk_adjusted_collateral
+from tailcap.regulatory.solvency2.holdings import DEBT, DERIVATIVES, Holdings, risk_adjusted_collateral
 from tailcap.regulatory.solvency2.issuers import Issuers
 from tailcap.regulatory.solvency2.rules import DefaultRules, LgdTerms, Solvency2Rules
+from tailcap.regulatory.trace import RuleTrace
 
+_CLEARED_OR_MARGINED = ("cleared", "cleared_less_protected", "margined")
 _TYPE2 = ("receivable", "overdue_receivable", "policy_loan")
 _TYPE1_IF_FEW = ("cedant_deposit", "called_commitment")
 _TYPE1_IF_RULED = ("repo", "default_fund")
@@ -42,66 +42,70 @@ class Type2Loans:
 
 
 def counterparty_exposures(
-    holdings: Holdings, issuers: Issuers, loans: Type2Loans, rules: Solvency2Rules, audit: Audit
+    holdings: Holdings, issuers: Issuers, loans: Type2Loans, rules: Solvency2Rules, trace: RuleTrace
 ) -> Counterparties:
     own = rules.counterparty_default
     type1_lgd = type2_lgd = type2_charge = holdings.zeros
     defaulted, mortgage = loans.defaulted, loans.mortgage
     type1, type2 = np.zeros_like(mortgage), defaulted | mortgage
     if own.defaulted_loans is not None and defaulted.any():
-        terms = audit.treat("defaulted_loan", own.defaulted_loans, defaulted)
+        terms = trace.apply("defaulted_loan", own.defaulted_loans, defaulted)
         unrecovered = holdings.value - holdings.portfolio.numbers("loan_recoverables", 0)
         type2_lgd = np.where(defaulted, np.maximum(unrecovered, terms.lgd_floor * holdings.value), 0)
         type2_charge = terms.charge * type2_lgd
     if mortgage.any():
-        type2_lgd = np.where(mortgage, _mortgage_lgd(holdings, issuers.guarantee, mortgage, rules, audit), type2_lgd)
+        type2_lgd = np.where(mortgage, _mortgage_lgd(holdings, issuers.guarantee, mortgage, rules, trace), type2_lgd)
     pd = holdings.blanks
-    if (holdings.held & ~holdings.instrument.are(*DEBT)).any() or holdings.promised.any():
-        type1, type1_lgd = _contracts(holdings, own, audit)
-        plain_type1, plain_type2 = _at_value(holdings, type1, own, audit)
+    if (holdings.held & ~holdings.of_type(*DEBT)).any() or holdings.promised.any():
+        type1, type1_lgd = _contracts(holdings, own, trace)
+        plain_type1, plain_type2 = _at_value(holdings, type1, own, trace)
         type1_lgd += own.value_share.value * holdings.value * plain_type1
         type1_lgd += own.commitment_share.value * holdings.promised
         type2_lgd = type2_lgd + own.value_share.value * holdings.value * plain_type2
         type1, type2 = type1 | plain_type1 | (holdings.promised > 0), type2 | plain_type2
-        pd = np.where(type1, _default_probability(holdings, issuers, type1, own, audit), np.nan)
+        pd = np.where(type1, _default_probability(holdings, issuers, type1, own, trace), np.nan)
     if type2.any():
-        overdue = type2 & holdings.instrument.are("overdue_receivable")
+        overdue = type2 & holdings.of_type("overdue_receivable")
         other = type2 & ~overdue & ~defaulted
-        share = overdue * audit.cite(own.overdue_charge, overdue) + other * audit.cite(own.type2_charge, other)
+        share = overdue * trace.use(own.overdue_charge, overdue) + other * trace.use(own.type2_charge, other)
         type2_charge = type2_charge + share * type2_lgd
     return Counterparties(
         type1=type1, type2=type2, type1_lgd=type1_lgd, pd=pd, type2_lgd=type2_lgd, type2_charge=type2_charge
     )
 
 
-def type2_loans(holdings: Holdings, rules: DefaultRules, audit: Audit) -> Type2Loans:
+def type2_loans(holdings: Holdings, rules: DefaultRules, trace: RuleTrace) -> Type2Loans:
     portfolio, loan = holdings.portfolio, holdings.assets("loan")
     defaulted = np.zeros_like(loan)
     if rules.defaulted_loans is not None and loan.any():
         defaulted = loan & (inputs.defaulted(portfolio) | portfolio.flags("forborne"))
-    mortgage = loan & holdings.exposure_class.are("retail_mortgage") & portfolio.flags("property_qualifies", True)
+    mortgage = (
+        loan & holdings.view.among("exposure_class", "retail_mortgage") & portfolio.flags("property_qualifies", True)
+    )
     mortgage &= ~portfolio.flags("rent_dependent")  # Article 191(7)
     if mortgage.any():
-        limit = audit.cite(rules.mortgage_limit_eur, mortgage)
+        limit = trace.use(rules.mortgage_limit_eur, mortgage)
         owed = totals_by(holdings.name, holdings.value * holdings.assets(*DEBT), holdings.names.len())[holdings.name]
         large = mortgage & (owed * inputs.euros_per_unit(portfolio, "The limit on mortgages") > limit)
-        audit.warn("large_mortgage", f"The borrower owes over €{limit:,.0f}, so this is in spread risk.", large)
+        holdings.warn("large_mortgage", f"The borrower owes over €{limit:,.0f}, so this is in spread risk.", large)
         mortgage &= ~large
     return Type2Loans(defaulted, mortgage & ~defaulted)
 
 
 def _mortgage_lgd(
-    holdings: Holdings, guarantee: Floats, mortgage: Bools, rules: Solvency2Rules, audit: Audit
+    holdings: Holdings, guarantee: Floats, mortgage: Bools, rules: Solvency2Rules, trace: RuleTrace
 ) -> Floats:
     portfolio, own = holdings.portfolio, rules.counterparty_default
     remedy = "Give it, or set property_qualifies to false to have the loan charged in spread risk."
-    inputs.require(portfolio, audit, "property_value", mortgage & ~portfolio.given("property_value"), remedy)
+    inputs.require(
+        portfolio, trace.diagnostics, "property_value", mortgage & ~portfolio.given("property_value"), remedy
+    )
     unencumbered = np.maximum(portfolio.numbers("property_value", 0) - portfolio.numbers("prior_liens", 0), 0)
     # Article 198 takes off the property's effect on market risk, which is at most its own shock.
-    adjusted = unencumbered * _share_of_property(holdings) * (1 - audit.cite(rules.market.property_shock, mortgage))
-    unguaranteed = holdings.value - audit.cite(own.mortgage_guarantee_weight, mortgage & (guarantee > 0)) * guarantee
-    floor = 0 if own.mortgage_lgd_floor is None else audit.cite(own.mortgage_lgd_floor, mortgage)
-    weight = audit.treat("mortgage", own.mortgage_property_weight, mortgage)
+    adjusted = unencumbered * _share_of_property(holdings) * (1 - trace.use(rules.market.property_shock, mortgage))
+    unguaranteed = holdings.value - trace.use(own.mortgage_guarantee_weight, mortgage & (guarantee > 0)) * guarantee
+    floor = 0 if own.mortgage_lgd_floor is None else trace.use(own.mortgage_lgd_floor, mortgage)
+    weight = trace.apply("mortgage", own.mortgage_property_weight, mortgage)
     lgd: Floats = np.maximum(unguaranteed - weight * adjusted, floor * unguaranteed)
     return lgd
 
@@ -116,25 +120,24 @@ def _share_of_property(holdings: Holdings) -> Floats:
     return share
 
 
-def _contracts(holdings: Holdings, rules: DefaultRules, audit: Audit) -> tuple[Bools, Floats]:
+def _contracts(holdings: Holdings, rules: DefaultRules, trace: RuleTrace) -> tuple[Bools, Floats]:
     """The type 1 exposures whose LGD has a formula, and that LGD."""
     portfolio = holdings.portfolio
     reinsurance, derivative = holdings.assets("reinsurance"), holdings.assets(*DERIVATIVES)
-    clearing = Coded(portfolio.codes("clearing").astype(np.int64), CLEARINGS)
     kinds = {
         "pledged_reinsurance": reinsurance & portfolio.flags("assets_pledged"),
         "reinsurance": reinsurance,
-        **{name: derivative & clearing.are(name) for name in ("cleared", "cleared_less_protected", "margined")},
+        **{name: derivative & portfolio.among("clearing", name) for name in _CLEARED_OR_MARGINED},
         "derivative": derivative,
         **{name: holdings.assets(name) for name in _TYPE1_IF_RULED},
     }
     message = "risk_mitigation is missing, so the contract is taken to save no capital."
-    audit.warn("risk_mitigation_missing", message, (reinsurance | derivative) & ~portfolio.given("risk_mitigation"))
+    holdings.warn("risk_mitigation_missing", message, (reinsurance | derivative) & ~portfolio.given("risk_mitigation"))
     taken, lgd = np.zeros_like(derivative), np.zeros(len(holdings))
     for name, fits in kinds.items():
         rule: Rule[LgdTerms] | None = getattr(rules.contracts, name)
         if rule is not None and (rows := fits & ~taken).any():
-            lgd[rows] = _unfloored_lgd(holdings, rows, audit.treat(name, rule, rows), rules, audit)
+            lgd[rows] = _unfloored_lgd(holdings, rows, trace.apply(name, rule, rows), rules, trace)
             taken |= rows
     lgd[kinds["default_fund"] & ~portfolio.flags("prefunded", True)] = 0
     netted = derivative & portfolio.given("netting_agreement")
@@ -144,11 +147,11 @@ def _contracts(holdings: Holdings, rules: DefaultRules, audit: Audit) -> tuple[B
     return taken, np.maximum(lgd, 0)
 
 
-def _unfloored_lgd(holdings: Holdings, rows: Bools, terms: LgdTerms, rules: DefaultRules, audit: Audit) -> Floats:
+def _unfloored_lgd(holdings: Holdings, rows: Bools, terms: LgdTerms, rules: DefaultRules, trace: RuleTrace) -> Floats:
     portfolio = holdings.portfolio
     collateral = portfolio.numbers("collateral_value", 0)
     if terms.risk_adjusted:
-        collateral = risk_adjusted_collateral(portfolio, rows, rules, audit)
+        collateral = risk_adjusted_collateral(portfolio, rows, rules, trace)
     f = np.where(portfolio.flags("collateral_shrinks_claim", True), terms.f, 1)
     exposure = holdings.value + terms.mitigation * portfolio.numbers("risk_mitigation", 0)
     lgd: Floats = terms.share * exposure - terms.collateral * f * collateral
@@ -164,46 +167,45 @@ def _netted(lgd: Floats, keys: Ints) -> Floats:
     return shared
 
 
-def _at_value(holdings: Holdings, contracts: Bools, rules: DefaultRules, audit: Audit) -> tuple[Bools, Bools]:
+def _at_value(holdings: Holdings, contracts: Bools, rules: DefaultRules, trace: RuleTrace) -> tuple[Bools, Bools]:
     """The exposures of type 1, and of type 2, whose LGD is their value."""
     type1 = holdings.assets("cash")
     type2 = holdings.assets(*_TYPE2, *_TYPE1_IF_RULED) & ~contracts
     for instrument in _TYPE1_IF_FEW:
         rows = holdings.assets(instrument)
-        most = audit.cite(rules.most_type1_names, rows)
+        most = trace.use(rules.most_type1_names, rows)
         if np.unique(holdings.name[rows]).size <= most:
             type1 |= rows
         else:
-            audit.warn("many_names", f"With over {most} names, each {instrument} is a type 2 exposure.", rows)
+            holdings.warn("many_names", f"With over {most} names, each {instrument} is a type 2 exposure.", rows)
             type2 |= rows
-    audit.treat("type1", rules.value_share, type1)
-    audit.treat("overdue_receivable", rules.overdue_charge, type2 & holdings.instrument.are("overdue_receivable"))
-    audit.treat("type2", rules.value_share, type2)
-    audit.treat("commitment", rules.commitment_share, holdings.assets("commitment", "letter_of_credit"))
+    trace.apply("type1", rules.value_share, type1)
+    trace.apply("overdue_receivable", rules.overdue_charge, type2 & holdings.of_type("overdue_receivable"))
+    trace.apply("type2", rules.value_share, type2)
+    trace.apply("commitment", rules.commitment_share, holdings.assets("commitment", "letter_of_credit"))
     in_hand = holdings.assets("cash_in_hand")
-    audit.label("cash_in_hand", None, in_hand)
+    trace.assign("cash_in_hand", None, in_hand)
     message = "Notes and coins have no counterparty risk. For a bank account, give the instrument cash."
-    audit.warn("cash_in_hand", message, in_hand & ~holdings.portfolio.given("instrument"))
+    holdings.warn("cash_in_hand", message, in_hand & ~holdings.portfolio.given("instrument"))
     return type1, type2
 
 
 def _default_probability(
-    holdings: Holdings, issuers: Issuers, type1: Bools, rules: DefaultRules, audit: Audit
+    holdings: Holdings, issuers: Issuers, type1: Bools, rules: DefaultRules, trace: RuleTrace
 ) -> Floats:
-    by_step = np.array(audit.cite(rules.pd, type1))
+    by_step = np.array(trace.use(rules.pd, type1))
     pd: Floats = by_step[holdings.step]
     insurer = type1 & issuers.has_ratio
-    pd[insurer] = np.interp(issuers.ratio[insurer], *np.transpose(audit.cite(rules.pd_by_ratio, insurer)))
-    pd[issuers.assumed_sound] = audit.cite(rules.assumed_pd, type1 & issuers.assumed_sound)
+    pd[insurer] = np.interp(issuers.ratio[insurer], *np.transpose(trace.use(rules.pd_by_ratio, insurer)))
+    pd[issuers.assumed_sound] = trace.use(rules.assumed_pd, type1 & issuers.assumed_sound)
     pd[issuers.below_mcr] = by_step.max()
-    clearing = Coded(holdings.portfolio.codes("clearing").astype(np.int64), CLEARINGS)
     derivative = holdings.assets(*DERIVATIVES)
     for rule, where in (
-        (rules.cleared_pd, derivative & clearing.are("cleared")),
-        (rules.cleared_less_protected_pd, derivative & clearing.are("cleared_less_protected")),
+        (rules.cleared_pd, derivative & holdings.view.among("clearing", "cleared")),
+        (rules.cleared_less_protected_pd, derivative & holdings.view.among("clearing", "cleared_less_protected")),
         (rules.default_fund_pd, holdings.assets("default_fund")),
     ):
         if rule is not None:
-            pd[where] = audit.cite(rule, where)
+            pd[where] = trace.use(rule, where)
     pd[issuers.exempt] = 0
     return pd

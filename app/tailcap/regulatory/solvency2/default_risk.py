@@ -10,10 +10,10 @@ from tailcap.core.job import Job
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.sums import total, totals_by
 from tailcap.regulatory.solvency2.aggregation import Node, are_several, correlated
-from tailcap.regulatory.solvency2.audit import Audit
 from tailcap.regulatory.solvency2.counterparties import Counterparties
 from tailcap.regulatory.solvency2.holdings import Holdings
 from tailcap.regulatory.solvency2.rules import DefaultRules
+from tailcap.regulatory.trace import RuleTrace
 
 _CELLS_AT_A_TIME = 2**20
 
@@ -42,10 +42,10 @@ def type1_names(holdings: Holdings, exposures: Counterparties) -> Type1Names:
 
 
 def default_risk(
-    holdings: Holdings, exposures: Counterparties, names: Type1Names, rules: DefaultRules, audit: Audit, job: Job
+    holdings: Holdings, exposures: Counterparties, names: Type1Names, rules: DefaultRules, trace: RuleTrace, job: Job
 ) -> tuple[Node, pl.DataFrame]:
     """The module, and its type 1 names by falling LGD."""
-    by_name = _type1_shares(names, rules, audit, job)
+    by_name = _type1_shares(names, rules, trace, job)
     by_row = np.zeros(len(holdings))
     per_unit = by_name / np.where(names.lgd > 0, names.lgd, 1)
     by_row[names.rows] = exposures.type1_lgd[names.rows] * per_unit[names.name_of_row]
@@ -58,7 +58,7 @@ def default_risk(
             rows=exposures.type2_charge,
         ),
     )
-    correlation = audit.cite(rules.correlation, are_several(parts))
+    correlation = trace.use(rules.correlation, are_several(parts))
     first_row = np.unique(names.name_of_row, return_index=True)[1]
     table = pl.DataFrame(
         {
@@ -73,13 +73,13 @@ def default_risk(
     return module, table.sort("lgd", "name", descending=[True, False])
 
 
-def _type1_shares(names: Type1Names, rules: DefaultRules, audit: Audit, job: Job) -> Floats:
+def _type1_shares(names: Type1Names, rules: DefaultRules, trace: RuleTrace, job: Job) -> Floats:
     """Each name's Euler share of the type 1 charge."""
     if not names.lgd.size:
         return names.lgd
-    shares = variance_shares(names.lgd, names.pd, audit.cite(rules.variance_gamma), job)
+    shares = variance_shares(names.lgd, names.pd, trace.use(rules.variance_gamma), job)
     deviation, all_lgd = math.sqrt(total(shares)), total(names.lgd)
-    for band in audit.cite(rules.deviation_bands):
+    for band in trace.use(rules.deviation_bands):
         if deviation <= band.share * all_lgd:
             return band.multiple * shares / (deviation or 1)
     return names.lgd

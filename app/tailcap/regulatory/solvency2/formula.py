@@ -10,7 +10,6 @@ from tailcap.numerics.arrays import Floats
 from tailcap.numerics.sums import total
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.solvency2.aggregation import Node, added, are_several, correlated
-from tailcap.regulatory.solvency2.audit import Audit
 from tailcap.regulatory.solvency2.concentration import Concentration, concentration_risk
 from tailcap.regulatory.solvency2.counterparties import Counterparties, counterparty_exposures, type2_loans
 from tailcap.regulatory.solvency2.default_risk import Type1Names, default_risk, type1_names
@@ -23,6 +22,7 @@ from tailcap.regulatory.solvency2.parameters import Solvency2Parameters
 from tailcap.regulatory.solvency2.rules import Solvency2Rules
 from tailcap.regulatory.solvency2.scr import whole_scr
 from tailcap.regulatory.solvency2.spread import Spread, spread_risk
+from tailcap.regulatory.trace import RuleTrace
 
 _SECONDS_A_ROW = 1e-6
 _SECONDS_A_PAYMENT = 3e-7
@@ -36,7 +36,7 @@ class Assessment:
     parameters: Solvency2Parameters
     rates: Rates
     rules: Solvency2Rules
-    audit: Audit
+    trace: RuleTrace
     holdings: Holdings
     issuers: Issuers
     spread: Spread
@@ -73,26 +73,26 @@ class Capital:
 
 
 def assess(
-    portfolio: Portfolio, parameters: Solvency2Parameters, rates: Rates, rules: Solvency2Rules, audit: Audit
+    portfolio: Portfolio, parameters: Solvency2Parameters, rates: Rates, rules: Solvency2Rules, trace: RuleTrace
 ) -> Assessment:
-    holdings = read_holdings(portfolio, parameters.cic_routing, rules.spread, audit)
-    issuers = read_issuers(holdings, audit)
-    loans = type2_loans(holdings, rules.counterparty_default, audit)
+    holdings = read_holdings(portfolio, parameters.cic_routing, rules.spread, trace)
+    issuers = read_issuers(holdings)
+    loans = type2_loans(holdings, rules.counterparty_default, trace)
     # A row shows the first rule that takes it, so a derivative's market risk comes before its counterparty's.
-    spread = spread_risk(holdings, issuers, holdings.assets(*DEBT) & ~(loans.defaulted | loans.mortgage), rules, audit)
-    prices = price_risk(holdings, parameters.symmetric_adjustment, rules.market, audit)
-    counterparties = counterparty_exposures(holdings, issuers, loans, rules, audit)
-    positions = rate_positions(holdings, rates, rules.interest, audit)
+    spread = spread_risk(holdings, issuers, holdings.assets(*DEBT) & ~(loans.defaulted | loans.mortgage), rules, trace)
+    prices = price_risk(holdings, parameters.symmetric_adjustment, rules.market, trace)
+    counterparties = counterparty_exposures(holdings, issuers, loans, rules, trace)
+    positions = rate_positions(holdings, rates, rules.interest, trace)
     if rates.liabilities and (risk := rules.market.unsourced_liability_risk):
         message = f"This regime charges liabilities for {risk}, and no source was found for its figures."
         remedy = "Leave the liabilities out, or use another regime."
-        audit.error("unsourced_rule", message, parameter="liabilities", remedy=remedy)
-    audit.raise_errors()
+        trace.diagnostics.error("unsourced_rule", message, parameter="liabilities", remedy=remedy)
+    trace.diagnostics.raise_errors()
     return Assessment(
         parameters=parameters,
         rates=rates,
         rules=rules,
-        audit=audit,
+        trace=trace,
         holdings=holdings,
         issuers=issuers,
         spread=spread,
@@ -104,23 +104,23 @@ def assess(
 
 
 def capital(assessment: Assessment, job: Job) -> Capital:
-    holdings, rules, audit = assessment.holdings, assessment.rules, assessment.audit
+    holdings, rules, trace = assessment.holdings, assessment.rules, assessment.trace
     parameters, prices = assessment.parameters, assessment.prices
     interest = interest_risk(holdings, assessment.rate_positions, assessment.rates.liabilities, job.part(0, 0.6))
     owed = dict(interest.liabilities.select("currency", "value").iter_rows())
-    currency, currencies, currency_position = currency_risk(holdings, owed, rules.market, audit)
+    currency, currencies, currency_position = currency_risk(holdings, owed, rules.market, trace)
     exposed = assessment.spread.debt | prices.assets
     concentration = concentration_risk(
-        holdings, assessment.issuers, exposed, parameters.total_assets, rules.concentration, audit
+        holdings, assessment.issuers, exposed, parameters.total_assets, rules.concentration, trace
     )
     single_names = Node("concentration", concentration.charge, bool(exposed.any()), rows=concentration.contribution)
     modules = [interest.module, prices.equity, prices.property, _spread(assessment.spread), single_names, currency]
     matrix = rules.market.correlation_rates_up if interest.binding == "up" else rules.market.correlation_rates_down
-    correlation = audit.cite(matrix, are_several([module for module in modules if module is not single_names]))
+    correlation = trace.use(matrix, are_several([module for module in modules if module is not single_names]))
     default, counterparties = default_risk(
-        holdings, assessment.counterparties, assessment.type1_names, rules.counterparty_default, audit, job.part(0.6, 1)
+        holdings, assessment.counterparties, assessment.type1_names, rules.counterparty_default, trace, job.part(0.6, 1)
     )
-    scr, net_bscr = whole_scr(correlated("market", modules, correlation), default, parameters, rules.scr, audit)
+    scr, net_bscr = whole_scr(correlated("market", modules, correlation), default, parameters, rules.scr, trace)
     return Capital(
         assessment=assessment,
         scr=scr,

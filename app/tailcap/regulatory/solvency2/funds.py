@@ -15,10 +15,10 @@ from tailcap.numerics.sums import total
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.solvency2.audit import Audit
 from tailcap.regulatory.solvency2.cic import Cic
 from tailcap.regulatory.solvency2.holdings import instruments, values
 from tailcap.regulatory.solvency2.parameters import FundHoldings, Solvency2Parameters
+from tailcap.regulatory.trace import RuleTrace
 
 _DEEPEST = 5
 _INHERITED = ("unit_linked", "deducted_participation")
@@ -34,8 +34,12 @@ class LookedThrough:
     origin: Ints | None = None
     """Each holding's row in the first portfolio. None if no fund was looked through."""
 
-    def audit(self, log: Diagnostics | None = None) -> Audit:
-        return Audit(self.portfolio.ids, None if self.origin is None else self.origin + 1, log)
+    def start_trace(self, log: Diagnostics | None = None) -> RuleTrace:
+        """Return a trace of these holdings that reports to `log`, or else to a log of its own."""
+        diagnostics = (log or Diagnostics()).for_rows(
+            self.portfolio.ids, None if self.origin is None else self.origin + 1
+        )
+        return RuleTrace(diagnostics, len(self.portfolio), warn_unverified=True)
 
 
 def look_through(portfolio: Portfolio, parameters: Solvency2Parameters, context: Context) -> LookedThrough:
@@ -50,7 +54,7 @@ def look_through(portfolio: Portfolio, parameters: Solvency2Parameters, context:
 
 def scaled(portfolio: Portfolio, factor: Floats) -> Portfolio:
     """With each row's amounts multiplied by its factor."""
-    amounts = {name: portfolio.numbers(name) * factor for name in _AMOUNTS if name in portfolio.table.columns}
+    amounts = {name: portfolio.numbers(name) * factor for name in _AMOUNTS if name in portfolio}
     return portfolio.with_columns(amounts)
 
 
@@ -101,7 +105,7 @@ class _Opener:
             message = "The holding in this fund is negative, or out of all proportion to the fund's net value."
             raise InputError.of("out_of_range", message, parameter=f"funds.{key}", value=value)
         changes = {flag: np.ones(len(fund), dtype=np.bool_) for flag in _INHERITED if holder.flags(flag)[row]}
-        codes = {name: f"{key}/" + fund.table[name] for name in _OWN_CODES if name in fund.table.columns}
+        codes = {name: f"{key}/" + fund.series(name) for name in _OWN_CODES if name in fund}
         return scaled(fund, np.full(len(fund), value / net_value)).with_columns(
             {**changes, **codes, "currency": fund.text("currency", fund.terms.currency)}
         )
@@ -127,7 +131,7 @@ class _Opener:
 
     def _values(self, portfolio: Portfolio) -> tuple[Floats, Bools]:
         """Each row's value, and whether it is a fund. What is refused here would be refused again as a holding."""
-        audit = Audit(portfolio.ids)
-        instrument, value, _ = values(portfolio, instruments(portfolio, Cic(portfolio), self.routing, audit), audit)
-        audit.raise_errors()
-        return value, instrument.are("fund")
+        trace = LookedThrough(portfolio).start_trace()
+        view, value, _ = values(portfolio, instruments(portfolio, Cic(portfolio), self.routing, trace))
+        trace.diagnostics.raise_errors()
+        return value, view.among("instrument", "fund")

@@ -14,12 +14,12 @@ from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import total
 from tailcap.portfolio import inputs
 from tailcap.regulatory.solvency2.aggregation import Node
-from tailcap.regulatory.solvency2.audit import Audit
 from tailcap.regulatory.solvency2.bonds import BondTerms, bond_terms, has_term
 from tailcap.regulatory.solvency2.holdings import DEBT, SECURITISATIONS, Codes, Holdings
 from tailcap.regulatory.solvency2.liabilities import Liabilities, Rates
 from tailcap.regulatory.solvency2.rate_shocks import ShockedCurve
 from tailcap.regulatory.solvency2.rules import InterestRules
+from tailcap.regulatory.trace import RuleTrace
 
 _SIGNS = (1, -1)
 _FLOWS_AT_A_TIME = 2**16
@@ -53,53 +53,55 @@ class Interest:
     """By currency: the present value before the shocks, and after each."""
 
 
-def rate_positions(holdings: Holdings, rates: Rates, rules: InterestRules, audit: Audit) -> RatePositions | None:
+def rate_positions(holdings: Holdings, rates: Rates, rules: InterestRules, trace: RuleTrace) -> RatePositions | None:
     """None, with a warning if rates matter, where no curve was given."""
     portfolio = holdings.portfolio
     derivative = holdings.derivatives_on("interest")
-    needed = (holdings.borne & holdings.instrument.are(*DEBT)) | derivative
+    needed = (holdings.borne & holdings.of_type(*DEBT)) | derivative
     if not rates.curves:
-        audit.warn("interest_not_covered", "Interest-rate risk is not in the SCR: give risk_free_curves.", needed)
+        holdings.warn("interest_not_covered", "Interest-rate risk is not in the SCR: give risk_free_curves.", needed)
         return None
-    optional = holdings.borne & holdings.instrument.are("liability", "policy_loan", "cedant_deposit", "repo")
+    optional = holdings.borne & holdings.of_type("liability", "policy_loan", "cedant_deposit", "repo")
     has_duration, floating = portfolio.given("duration"), portfolio.flags("floating_rate")
     rows = needed | (optional & (has_duration | has_term(holdings)))
     message = "With neither duration nor maturity, this has no interest-rate risk in the charge."
-    audit.warn("interest_left_out", message, optional & ~rows)
+    holdings.warn("interest_left_out", message, optional & ~rows)
     message = "A currency derivative has no interest-rate risk in the charge. Give each leg's as a swap of value 0."
-    audit.warn("interest_left_out", message, holdings.derivatives_on("currency"))
+    holdings.warn("interest_left_out", message, holdings.derivatives_on("currency"))
     # A tranche is repaid long before its legal maturity, so its duration says more.
-    bullet = portfolio.given("coupon") & ~derivative & ~holdings.instrument.are(*SECURITISATIONS)
+    bullet = portfolio.given("coupon") & ~derivative & ~holdings.of_type(*SECURITISATIONS)
     by_flows = rows & has_term(holdings) & ~floating & (bullet | ~has_duration)
     to_reset = rows & floating & ~has_duration
-    audit.warn(
+    holdings.warn(
         "interest_by_duration",
         "With no cash flows, this is one payment at its duration.",
         rows & has_duration & ~by_flows,
     )
-    audit.warn("reset_assumed", "A floater with no duration is taken to reset in one coupon period.", to_reset)
+    holdings.warn("reset_assumed", "A floater with no duration is taken to reset in one coupon period.", to_reset)
     missing = rows & ~by_flows & ~has_duration & ~to_reset
-    inputs.require(portfolio, audit, "duration", missing, "Interest-rate risk needs duration, or maturity and coupon.")
+    inputs.require(
+        portfolio, trace.diagnostics, "duration", missing, "Interest-rate risk needs duration, or maturity and coupon."
+    )
     curves = {code: ShockedCurve(curve, rates.extrapolation.get(code), rules) for code, curve in rates.curves.items()}
-    audit.error(
+    trace.diagnostics.error(
         "missing_parameter",
         "There is no risk-free curve for this holding's currency.",
-        rows & ~holdings.currency.are(*curves),
+        rows & ~np.isin(holdings.currencies, list(curves))[holdings.currency],
         parameter="risk_free_curves",
-        values=np.array(holdings.currency.choices)[holdings.currency.codes],
+        values=np.array(holdings.currencies)[holdings.currency],
     )
-    audit.raise_errors()
+    trace.diagnostics.raise_errors()
 
     at, flows = np.flatnonzero(rows), by_flows[rows]
     price, coupon, frequency = np.ones(at.size), np.zeros(at.size), portfolio.numbers("coupon_frequency", 1)[at]
     maturity = np.where(to_reset[at], 1 / frequency, _time_of_duration(holdings, at, curves))
-    terms = bond_terms(holdings, by_flows, audit)
+    terms = bond_terms(holdings, by_flows)
     price[flows], coupon[flows], maturity[flows] = terms.price, terms.coupon, np.minimum(terms.maturity, MAX_YEARS)
-    _check_durations(holdings, by_flows, terms, audit)
-    _cite(rules, curves, audit)
+    _check_durations(holdings, by_flows, terms)
+    _cite(rules, curves, trace)
     return RatePositions(
         rows=at,
-        currency=holdings.currency.codes[at],
+        currency=holdings.currency[at],
         amount=np.where(derivative, portfolio.numbers("market_exposure"), holdings.value)[at],
         price=price,
         coupon=coupon,
@@ -121,7 +123,7 @@ def interest_risk(holdings: Holdings, positions: RatePositions | None, liabiliti
         position[positions.rows] = positions.amount
         for done, (currency, block) in enumerate(blocks := list(_blocks(positions))):
             job.progress(done / len(blocks))
-            changes = _relative_changes(positions, block, positions.curves[holdings.currency.choices[currency]])
+            changes = _relative_changes(positions, block, positions.curves[holdings.currencies[currency]])
             up[positions.rows[block]], down[positions.rows[block]] = -positions.amount[block] * changes + 0.0
         rise, fall = (
             total(loss) + total((owed[side] - owed["value"]).to_numpy()) for side, loss in (("up", up), ("down", down))
@@ -132,7 +134,7 @@ def interest_risk(holdings: Holdings, positions: RatePositions | None, liabiliti
     return Interest(module=module, binding=binding, position=position, loss_up=up, loss_down=down, liabilities=owed)
 
 
-def _check_durations(holdings: Holdings, rows: Bools, terms: BondTerms, audit: Audit) -> None:
+def _check_durations(holdings: Holdings, rows: Bools, terms: BondTerms) -> None:
     """Calls, amortisation and coupons that reset are not in the cash flows, but show in a given duration."""
     given = holdings.portfolio.numbers("duration")[rows]
     if np.isnan(given).all():
@@ -144,28 +146,28 @@ def _check_durations(holdings: Holdings, rows: Bools, terms: BondTerms, audit: A
         "Interest-rate risk comes from a bullet bond's cash flows, whose duration is far from the given one. "
         "Leave coupon out to have duration serve."
     )
-    audit.warn("duration_differs", message, differs)
+    holdings.warn("duration_differs", message, differs)
 
 
-def _cite(rules: InterestRules, curves: Mapping[str, ShockedCurve], audit: Audit) -> None:
-    audit.cite(rules.up)
-    audit.cite(rules.down)
+def _cite(rules: InterestRules, curves: Mapping[str, ShockedCurve], trace: RuleTrace) -> None:
+    trace.use(rules.up)
+    trace.use(rules.down)
     if rules.ultimate_rate_shift is None:
         return
     plain = sorted(code for code, curve in curves.items() if curve.extrapolation is None)
-    audit.cite(rules.ultimate_rate_shift, len(plain) < len(curves))
+    trace.use(rules.ultimate_rate_shift, len(plain) < len(curves))
     if plain:
         message = f"extrapolation is missing for {', '.join(plain)}, so the tables' shocks apply at every maturity."
-        audit.warn("not_extrapolated", message)
+        trace.diagnostics.warn("not_extrapolated", message)
 
 
 def _time_of_duration(holdings: Holdings, at: Ints, curves: Mapping[str, ShockedCurve]) -> Floats:
     """A payment at t has the modified duration t / (1 + r)."""
     duration = holdings.portfolio.numbers("duration", 0)[at]
     times = duration.copy()
-    for code, currency in enumerate(holdings.currency.choices):
+    for code, currency in enumerate(holdings.currencies):
         if currency in curves:
-            own = (holdings.currency.codes[at] == code) & (duration > 0)
+            own = (holdings.currency[at] == code) & (duration > 0)
             times[own] *= np.exp(curves[currency].curve.growth(duration[own]) / duration[own])
     return np.minimum(times, MAX_YEARS)
 

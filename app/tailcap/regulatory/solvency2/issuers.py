@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -9,7 +10,6 @@ import polars as pl
 from tailcap.credit.countries import EEA, UNION, is_own_currency
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.factorise import map_text
-from tailcap.regulatory.solvency2.audit import Audit
 from tailcap.regulatory.solvency2.cic import FOREIGN_CURRENCY_GOVERNMENT
 from tailcap.regulatory.solvency2.holdings import SECURITISATIONS, Holdings
 from tailcap.regulatory.solvency2.rules import UNRATED
@@ -35,37 +35,37 @@ class Issuers:
     """An unrated bank that complies, or an unrated insurer with no ratio that is supervised."""
 
 
-def read_issuers(holdings: Holdings, audit: Audit) -> Issuers:
-    portfolio, classes = holdings.portfolio, holdings.exposure_class
+def read_issuers(holdings: Holdings) -> Issuers:
+    portfolio, in_class = holdings.portfolio, partial(holdings.view.among, "exposure_class")
     unrated = holdings.step == UNRATED
-    state, region = classes.are(*_STATES), classes.are("regional_government")
-    eea, own_currency, union = _homes(holdings, "country", state | region, audit)
+    state, region = in_class(*_STATES), in_class("regional_government")
+    eea, own_currency, union = _homes(holdings, "country", state | region)
     own_currency = own_currency & ~holdings.cic.are(FOREIGN_CURRENCY_GOVERNMENT)
-    body = classes.are("development_bank", "international_organisation")
+    body = in_class("development_bank", "international_organisation")
     unsaid = ~portfolio.given("listed_body") & ~portfolio.given("treated_as_sovereign")
     listed = np.where(portfolio.given("listed_body"), *map(portfolio.flags, ("listed_body", "treated_as_sovereign")))
     listed_region = region & listed
-    audit.warn("listed_body_assumed", "This body is taken to be on the list of Article 180(2).", body & unsaid)
-    audit.warn("unlisted_region_assumed", "This region is taken to be off the exempt list.", region & eea & unsaid)
+    holdings.warn("listed_body_assumed", "This body is taken to be on the list of Article 180(2).", body & unsaid)
+    holdings.warn("unlisted_region_assumed", "This region is taken to be off the exempt list.", region & eea & unsaid)
     exempt = ((state | listed_region) & eea & own_currency) | (state & union)
     exempt |= body & (listed | unsaid)
-    guarantee = _public_guarantee(holdings, audit)
+    guarantee = _public_guarantee(holdings)
     # A securitisation's guarantee has a table of its own, and only a mortgage's may be partial.
-    guaranteed = (guarantee > 0) & (guarantee >= holdings.value) & ~holdings.instrument.are(*SECURITISATIONS)
+    guaranteed = (guarantee > 0) & (guarantee >= holdings.value) & ~holdings.of_type(*SECURITISATIONS)
     ignored = (portfolio.numbers("guarantee_amount") > 0) & ~guaranteed & ~exempt
-    ignored &= ~((guarantee > 0) & classes.are("retail_mortgage"))
+    ignored &= ~((guarantee > 0) & in_class("retail_mortgage"))
     message = "Only a full guarantee by an exempt public body counts. If the guarantor is one, set public_guarantee."
-    audit.warn("guarantee_not_recognised", message, ignored)
+    holdings.warn("guarantee_not_recognised", message, ignored)
     exempt |= guaranteed
 
     below_mcr = portfolio.flags("below_mcr")
     has_ratio = unrated & ~below_mcr & portfolio.given("solvency_ratio")
-    supervised = unrated & ~below_mcr & ~has_ratio & classes.are("institution", "insurer")
+    supervised = unrated & ~below_mcr & ~has_ratio & in_class("institution", "insurer")
     message = "An unrated bank or insurer is taken to meet its solvency rules."
-    audit.warn("compliance_assumed", message, supervised & ~portfolio.given("meets_solvency_rules"))
-    unclassed = unrated & (classes.codes < 0) & holdings.assets("cash", "term_deposit") & ~exempt
+    holdings.warn("compliance_assumed", message, supervised & ~portfolio.given("meets_solvency_rules"))
+    unclassed = unrated & ~holdings.view.given("exposure_class") & holdings.assets("cash", "term_deposit") & ~exempt
     message = "exposure_class is missing, so this unrated deposit counts as a company's. For a bank, give institution."
-    audit.warn("bank_not_assumed", message, unclassed)
+    holdings.warn("bank_not_assumed", message, unclassed)
     return Issuers(
         exempt=exempt,
         guarantee=guarantee,
@@ -78,20 +78,20 @@ def read_issuers(holdings: Holdings, audit: Audit) -> Issuers:
     )
 
 
-def _homes(holdings: Holdings, column: str, public: Bools, audit: Audit) -> tuple[Bools, Bools, Bools]:
+def _homes(holdings: Holdings, column: str, public: Bools) -> tuple[Bools, Bools, Bools]:
     """Whether the country in `column` is in the EEA, has the holding's currency as its own, and is the Union."""
     if not public.any():
         return public, public, public
     portfolio = holdings.portfolio
     country = portfolio.text(column).str.strip_chars().str.to_uppercase()
     message = f"A government with no {column} gets no exemption, and counts as any other issuer."
-    audit.warn("country_missing", message, public & ~portfolio.given(column))
+    holdings.warn("country_missing", message, public & ~portfolio.given(column))
     malformed = public & (map_text(country, lambda code: float(re.fullmatch("[A-Z]{2}", code) is None)) == 1)
     message = "A government's country must be a two-letter ISO code."
-    audit.error("invalid_value", message, malformed, column=column, values=portfolio.text(column))
-    if not portfolio.given("currency").any():
-        audit.warn("currency_derived", "currency is missing, and is taken to be the portfolio's.", public)
-    pairs = country + pl.Series(holdings.currency.choices).gather(holdings.currency.codes)
+    holdings.view.diagnostics.error("invalid_value", message, malformed, column=column, values=portfolio.text(column))
+    if not portfolio.has("currency"):
+        holdings.warn("currency_derived", "currency is missing, and is taken to be the portfolio's.", public)
+    pairs = country + pl.Series(holdings.currencies).gather(holdings.currency)
     return (
         map_text(country, lambda code: float(code in EEA)) == 1,
         map_text(pairs, lambda pair: float(is_own_currency(pair[:-3], pair[-3:], portfolio.terms.as_of))) == 1,
@@ -99,11 +99,11 @@ def _homes(holdings: Holdings, column: str, public: Bools, audit: Audit) -> tupl
     )
 
 
-def _public_guarantee(holdings: Holdings, audit: Audit) -> Floats:
+def _public_guarantee(holdings: Holdings) -> Floats:
     """The amount that an exempt body guarantees: all of it unless `guarantee_amount` says less."""
     portfolio = holdings.portfolio
     by_state = portfolio.among("guarantor_class", *_STATES) & portfolio.given("guarantee_amount")
-    eea, own_currency, union = _homes(holdings, "guarantor_country", by_state, audit)
+    eea, own_currency, union = _homes(holdings, "guarantor_country", by_state)
     public = portfolio.flags("public_guarantee") | (by_state & ((eea & own_currency) | union))
     if not public.any():
         return holdings.zeros

@@ -7,9 +7,8 @@ import polars as pl
 from pydantic import Field, JsonValue
 
 from tailcap.core.context import Context
-from tailcap.core.errors import InputError, Notice, parse
+from tailcap.core.errors import InputError, Notice
 from tailcap.core.job import Job
-from tailcap.core.run import AnyRun
 from tailcap.core.schema import Fraction, Name, Schema
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Portfolio
@@ -17,7 +16,7 @@ from tailcap.regulatory.solvency2.calculation import charges, prepare
 from tailcap.regulatory.solvency2.formula import Capital, capital
 from tailcap.regulatory.solvency2.funds import joined, scaled
 from tailcap.regulatory.solvency2.parameters import FundHoldings, Solvency2Parameters
-from tailcap.regulatory.solvency2.results import HoldingCharges
+from tailcap.regulatory.solvency2.results import HoldingCharges, Solvency2Run
 from tailcap.regulatory.solvency2.rows import FIGURES
 
 _MOST_SECONDS = 30
@@ -49,8 +48,8 @@ class MarginalScr(Schema):
     """What the run did not already warn of. Rows count on from the portfolio's last."""
 
 
-def marginal_scr(run: AnyRun, trade: Solvency2Trade, context: Context) -> MarginalScr:
-    portfolio, parameters = Portfolio.from_run(run), parse(Solvency2Parameters, run.parameters_json)
+def marginal_scr(run: Solvency2Run, trade: Solvency2Trade, context: Context) -> MarginalScr:
+    portfolio, parameters = Portfolio.from_run(run), run.parameters
     parameters = parameters.model_copy(update={"group_by": (), "compare_with": None})
     traded = _traded(portfolio, trade, context)
     after_trade = parameters.model_copy(update={"funds": parameters.funds | trade.funds})
@@ -62,13 +61,13 @@ def marginal_scr(run: AnyRun, trade: Solvency2Trade, context: Context) -> Margin
     after = _capital(run, traded, after_trade, context)
     known = {(notice.code, notice.message, notice.count) for notice in run.warnings}
     context.diagnostics.add_warnings(
-        n for n in after.assessment.audit.warnings if (n.code, n.message, n.count) not in known
+        n for n in after.assessment.trace.diagnostics.warnings if (n.code, n.message, n.count) not in known
     )
     return MarginalScr(
-        marginal_scr=after.scr.charge - run.result_json["scr"],
-        before=HoldingCharges(**{name: run.result_json[name] for name in FIGURES}),
+        marginal_scr=after.scr.charge - run.result.scr,
+        before=HoldingCharges(**{name: getattr(run.result, name) for name in FIGURES}),
         after=HoldingCharges(**charges(after)),
-        solvency_ratio_before=run.result_json["solvency_ratio"],
+        solvency_ratio_before=run.result.solvency_ratio,
         solvency_ratio_after=after.solvency_ratio(),
     )
 
@@ -97,11 +96,11 @@ def _traded(portfolio: Portfolio, trade: Solvency2Trade, context: Context) -> Po
     return joined(portfolio, [bought])
 
 
-def _own_assets(run: AnyRun, portfolio: Portfolio, parameters: Solvency2Parameters, context: Context) -> float:
+def _own_assets(run: Solvency2Run, portfolio: Portfolio, parameters: Solvency2Parameters, context: Context) -> float:
     return _capital(run, portfolio, parameters.model_copy(update={"total_assets": None}), context).concentration.assets
 
 
-def _capital(run: AnyRun, portfolio: Portfolio, parameters: Solvency2Parameters, context: Context) -> Capital:
+def _capital(run: Solvency2Run, portfolio: Portfolio, parameters: Solvency2Parameters, context: Context) -> Capital:
     assessment = prepare(portfolio, parameters, context.nested(portfolio.ids, repeating=run)).assessment
     if assessment.seconds() > _MOST_SECONDS:
         message = "This portfolio is too large for an answer at once."

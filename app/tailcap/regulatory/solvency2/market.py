@@ -10,12 +10,13 @@ from tailcap.core.rules import Rule
 from tailcap.credit.countries import EEA_OR_OECD
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.sums import total, totals_by
-from tailcap.portfolio.columns.solvency2 import EQUITY_HOLDINGS, EQUITY_TYPES
+from tailcap.portfolio.columns.solvency2 import EQUITY_TYPES
+from tailcap.regulatory.columns import with_choice
 from tailcap.regulatory.solvency2.aggregation import Node, are_several, correlated
-from tailcap.regulatory.solvency2.audit import Audit
 from tailcap.regulatory.solvency2.cic import EQUITY
-from tailcap.regulatory.solvency2.holdings import Coded, Codes, Holdings
+from tailcap.regulatory.solvency2.holdings import Codes, Holdings
 from tailcap.regulatory.solvency2.rules import EquityShock, MarketRules
+from tailcap.regulatory.trace import RuleTrace
 
 EQUITY_CLASSES = ("equity_type1", "equity_type2", "equity_infrastructure", "equity_infrastructure_corporate")
 
@@ -33,7 +34,7 @@ class PriceRisk:
     loss: Floats
 
 
-def price_risk(holdings: Holdings, adjustment: float | None, rules: MarketRules, audit: Audit) -> PriceRisk:
+def price_risk(holdings: Holdings, adjustment: float | None, rules: MarketRules, trace: RuleTrace) -> PriceRisk:
     shares, buildings = holdings.assets("equity", "fund"), holdings.assets("property")
     derivative = holdings.derivatives_on("equity", "other", "property")
     stress, equity_class = holdings.blanks, np.full(len(holdings), -1, dtype=np.int16)
@@ -41,15 +42,15 @@ def price_risk(holdings: Holdings, adjustment: float | None, rules: MarketRules,
     if (shares | buildings | derivative).any():
         on_property = buildings | holdings.derivatives_on("property")
         on_equity = (shares | derivative) & ~on_property
-        stress = np.where(on_property, audit.treat("property", rules.property_shock, on_property), np.nan)
+        stress = np.where(on_property, trace.apply("property", rules.property_shock, on_property), np.nan)
         if on_equity.any():
-            equity_class = _equity_classes(holdings, on_equity, rules, audit)
-            stress[on_equity] = _equity_stress(holdings, equity_class, adjustment, rules, audit)[on_equity]
-        loss = np.where(on_equity | on_property, _positions(holdings, derivative, audit) * stress, 0)
+            equity_class = _equity_classes(holdings, on_equity, rules)
+            stress[on_equity] = _equity_stress(holdings, equity_class, adjustment, rules, trace)[on_equity]
+        loss = np.where(on_equity | on_property, _positions(holdings, derivative) * stress, 0)
         real_estate = _floored("property", loss, on_property)
         parts = [_floored(name, loss, equity_class == at) for at, name in enumerate(EQUITY_CLASSES)]
         # Type 1 is correlated with the plain sum of the others.
-        c = audit.cite(rules.equity_correlation, are_several(parts))
+        c = trace.use(rules.equity_correlation, are_several(parts))
         equity = correlated("equity", parts, ((1, c, c, c), *[(c, 1, 1, 1)] * 3))
     return PriceRisk(
         assets=shares | buildings,
@@ -62,23 +63,23 @@ def price_risk(holdings: Holdings, adjustment: float | None, rules: MarketRules,
 
 
 def currency_risk(
-    holdings: Holdings, liabilities: Mapping[str, float], rules: MarketRules, audit: Audit
+    holdings: Holdings, liabilities: Mapping[str, float], rules: MarketRules, trace: RuleTrace
 ) -> tuple[Node, pl.DataFrame, Floats]:
     """The module; each foreign currency's position; and each row's. `liabilities` are present values by currency."""
-    local, *held = holdings.currency.choices
+    local, *held = holdings.currencies
     foreign = [*held, *sorted(liabilities.keys() - {local, *held})]
     position, assets = holdings.zeros, np.zeros(len(foreign))
     legs = holdings.derivatives_on("currency")
     message = "A currency derivative counts in its row's currency only, and this row's is the portfolio's own."
-    audit.warn("local_currency_leg", message, legs & (holdings.currency.codes == 0))
+    holdings.warn("local_currency_leg", message, legs & (holdings.currency == 0))
     if held:
         position = np.where(legs, holdings.portfolio.numbers("market_exposure"), holdings.value)
-        position = np.where(holdings.borne & (holdings.currency.codes > 0), position, 0)
-        assets = totals_by(holdings.currency.codes.astype(np.int64), position, len(foreign) + 1)[1:]
+        position = np.where(holdings.borne & (holdings.currency > 0), position, 0)
+        assets = totals_by(holdings.currency.astype(np.int64), position, len(foreign) + 1)[1:]
     owed = np.array([liabilities.get(currency, 0.0) for currency in foreign])
-    shock = np.array([_currency_shock(local, currency, rules, audit) for currency in foreign])
+    shock = np.array([_currency_shock(local, currency, rules, trace) for currency in foreign])
     charges = shock * np.abs(assets - owed)
-    by_row = position * np.append(0, shock * np.sign(assets - owed))[holdings.currency.codes] + 0.0 if held else None
+    by_row = position * np.append(0, shock * np.sign(assets - owed))[holdings.currency] + 0.0 if held else None
     table = pl.DataFrame(
         {
             "currency": pl.Series(foreign, dtype=pl.String),
@@ -91,11 +92,11 @@ def currency_risk(
     return Node("currency", total(charges), bool(foreign), rows=by_row), table.sort("currency"), position
 
 
-def _currency_shock(local: str, foreign: str, rules: MarketRules, audit: Audit) -> float:
+def _currency_shock(local: str, foreign: str, rules: MarketRules, trace: RuleTrace) -> float:
     pair = "/".join(sorted((local, foreign)))
     if pair in rules.pegged_shocks.value:
-        return audit.cite(rules.pegged_shocks)[pair]
-    return audit.cite(rules.currency_shock)
+        return trace.use(rules.pegged_shocks)[pair]
+    return trace.use(rules.currency_shock)
 
 
 def _floored(name: str, loss: Floats, rows: Bools) -> Node:
@@ -104,45 +105,44 @@ def _floored(name: str, loss: Floats, rows: Bools) -> Node:
     return Node(name, max(charge, 0.0), bool(rows.any()), rows=np.where(rows, loss, 0) if charge > 0 else None)
 
 
-def _positions(holdings: Holdings, derivative: Bools, audit: Audit) -> Floats:
+def _positions(holdings: Holdings, derivative: Bools) -> Floats:
     exposure = holdings.portfolio.numbers("market_exposure")
     ignored = derivative & (exposure < 0) & ~holdings.portfolio.flags("qualifying_hedge")
-    audit.warn("hedge_not_recognised", "A short position lowers the charge only as a qualifying_hedge.", ignored)
+    holdings.warn("hedge_not_recognised", "A short position lowers the charge only as a qualifying_hedge.", ignored)
     return np.where(derivative, np.where(ignored, 0, exposure), holdings.value)
 
 
-def _equity_classes(holdings: Holdings, rows: Bools, rules: MarketRules, audit: Audit) -> Codes:
+def _equity_classes(holdings: Holdings, rows: Bools, rules: MarketRules) -> Codes:
     portfolio = holdings.portfolio
-    given = Coded(portfolio.codes("equity_type").astype(np.int64), EQUITY_TYPES)
-    fund, unsaid = holdings.instrument.are("fund"), rows & (given.codes < 0)
-    share = holdings.instrument.are("equity") | holdings.underlying.are("equity")
-    listed = holdings.cic.listed_in(EEA_OR_OECD) & (
-        (share & holdings.cic.are(EQUITY)) | holdings.underlying.are("equity")
-    )
+    fund, unsaid = holdings.of_type("fund"), rows & ~portfolio.given("equity_type")
+    on_shares = holdings.view.among("underlying", "equity")
+    share = holdings.of_type("equity") | on_shares
+    listed = holdings.cic.listed_in(EEA_OR_OECD) & ((share & holdings.cic.are(EQUITY)) | on_shares)
     message = "equity_type is missing, and the CIC shows a listing in the EEA or the OECD, so this is type 1."
-    audit.warn("equity_type_derived", message, unsaid & listed)
-    audit.warn("equity_type_missing", "equity_type is missing, so this is type 2.", unsaid & share & ~listed)
+    holdings.warn("equity_type_derived", message, unsaid & listed)
+    holdings.warn("equity_type_missing", "equity_type is missing, so this is type 2.", unsaid & share & ~listed)
     message = "A fund that is not looked through is charged as equity (Article 168(3)). Name its holdings in funds."
-    audit.warn("fund_not_looked_through", message, rows & fund)
-    classes = given.otherwise("type1", listed).otherwise("type2").codes
-    infrastructure = portfolio.codes("qualifying_infrastructure").astype(np.int64)
+    holdings.warn("fund_not_looked_through", message, rows & fund)
+    classes = with_choice(portfolio, "equity_type", "type1", unsaid & listed).codes("equity_type", "type2")
+    infrastructure = portfolio.codes("qualifying_infrastructure")
     for at, rule in enumerate((rules.equity_infrastructure, rules.equity_infrastructure_corporate)):
         if rule is not None:
             classes = np.where(infrastructure == at, len(EQUITY_TYPES) + at, classes)
     return np.where(rows, classes, -1)
 
 
-def _equity_stress(holdings: Holdings, classes: Codes, given: float | None, rules: MarketRules, audit: Audit) -> Floats:
-    bound = audit.cite(rules.symmetric_adjustment_bound)
+def _equity_stress(
+    holdings: Holdings, classes: Codes, given: float | None, rules: MarketRules, trace: RuleTrace
+) -> Floats:
+    bound = trace.use(rules.symmetric_adjustment_bound)
     adjustment = min(max(given or 0.0, -bound), bound)
     if given is None and bound:
-        audit.warn("symmetric_adjustment_missing", "symmetric_adjustment is missing, and is taken to be 0.")
+        holdings.warn("symmetric_adjustment_missing", "symmetric_adjustment is missing, and is taken to be 0.")
     elif given and adjustment != given:
-        audit.warn("symmetric_adjustment_capped", f"symmetric_adjustment is held within ±{bound:g}.")
-    holding = Coded(holdings.portfolio.codes("equity_holding").astype(np.int64), EQUITY_HOLDINGS)
+        holdings.warn("symmetric_adjustment_capped", f"symmetric_adjustment is held within ±{bound:g}.")
     kinds = {
-        "equity_strategic": (classes >= 0) & holding.are("strategic"),
-        "equity_long_term": (classes >= 0) & holding.are("long_term"),
+        "equity_strategic": (classes >= 0) & holdings.view.among("equity_holding", "strategic"),
+        "equity_long_term": (classes >= 0) & holdings.view.among("equity_holding", "long_term"),
         **{name: classes == at for at, name in enumerate(EQUITY_CLASSES)},
     }
     stress = np.full(len(holdings), np.nan)
@@ -150,6 +150,6 @@ def _equity_stress(holdings: Holdings, classes: Codes, given: float | None, rule
         rule: Rule[EquityShock] | None = getattr(rules, name)
         if rule is not None:
             rows = fits & np.isnan(stress)
-            shock = audit.treat(name, rule, rows)
+            shock = trace.apply(name, rule, rows)
             stress[rows] = shock.base + shock.adjustment_weight * adjustment
     return stress

@@ -3,8 +3,9 @@
 from typing import Literal
 
 from tailcap.core.groups import Group
-from tailcap.core.run import Result
+from tailcap.core.run import Result, Run
 from tailcap.core.schema import Schema
+from tailcap.regulatory.solvency2.parameters import Solvency2Parameters
 
 
 class HoldingCharges(Schema):
@@ -124,3 +125,6 @@ class Solvency2Result(Result, HoldingCharges):
     """If `compare_with` was given."""
     groups: tuple[Solvency2Group, ...] | None
     """If `group_by` was given."""
+
+
+Solvency2Run = Run[Solvency2Parameters, Solvency2Result]

@@ -9,11 +9,11 @@ from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.columns.solvency2 import INSTRUMENTS
 from tailcap.regulatory.solvency2.aggregation import Node
-from tailcap.regulatory.solvency2.audit import labels
 from tailcap.regulatory.solvency2.formula import Capital
 from tailcap.regulatory.solvency2.market import EQUITY_CLASSES
 from tailcap.regulatory.solvency2.results import HoldingCharges
 from tailcap.regulatory.solvency2.rules import STEPS
+from tailcap.regulatory.trace import decode_labels
 
 FIGURES = tuple(HoldingCharges.model_fields)
 _NOT_AMOUNTS = ("spread_duration", "stress", "default_probability")
@@ -36,6 +36,7 @@ def holdings_table(capital: Capital, figures: Figures) -> pl.DataFrame:
     holdings, spread, prices = assessment.holdings, assessment.spread, assessment.prices
     counterparties, interest = assessment.counterparties, capital.interest
     priced = prices.equity.covered or prices.property.covered
+    tables, articles = zip((None, None), *assessment.trace.citations, strict=True)
     steps = {
         "spread_duration": spread.duration,
         "stress": np.fmax(spread.stress, prices.stress) if priced else spread.stress,
@@ -56,12 +57,13 @@ def holdings_table(capital: Capital, figures: Figures) -> pl.DataFrame:
         [
             holdings.portfolio.ids,
             holdings.portfolio.group_ids().alias("single_name"),
-            labels("instrument", INSTRUMENTS, holdings.instrument.codes),
-            labels("denomination", tuple(holdings.currency.choices), holdings.currency.codes),
-            labels("step", STEPS, holdings.step),
-            *assessment.audit.treatments(),
+            decode_labels("instrument", INSTRUMENTS, holdings.view.codes("instrument")),
+            decode_labels("denomination", holdings.currencies, holdings.currency),
+            decode_labels("step", STEPS, holdings.step),
+            decode_labels("table", tables, assessment.trace.treatment),
+            decode_labels("article", articles, assessment.trace.treatment),
             spread.band,
-            labels("equity_class", (*EQUITY_CLASSES, None), prices.equity_class),
+            decode_labels("equity_class", (*EQUITY_CLASSES, None), prices.equity_class),
             *(pl.Series(name, values, nan_to_null=name in _NOT_AMOUNTS) for name, values in steps.items()),
             *(pl.Series(name, values) for name, values in figures.items()),
         ]

@@ -9,10 +9,9 @@ from tailcap.core.rules import Rule
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import total
 from tailcap.portfolio import inputs
-from tailcap.regulatory.solvency2.audit import Audit, labels
 from tailcap.regulatory.solvency2.bonds import spread_duration
 from tailcap.regulatory.solvency2.cic import CONVERTIBLE
-from tailcap.regulatory.solvency2.holdings import SECURITISATIONS, Coded, Holdings, risk_adjusted_collateral
+from tailcap.regulatory.solvency2.holdings import SECURITISATIONS, Holdings, risk_adjusted_collateral
 from tailcap.regulatory.solvency2.issuers import Issuers
 from tailcap.regulatory.solvency2.rules import (
     STEPS,
@@ -24,6 +23,7 @@ from tailcap.regulatory.solvency2.rules import (
     SpreadTables,
 )
 from tailcap.regulatory.solvency2.steps import is_senior, underlying_steps
+from tailcap.regulatory.trace import RuleTrace, decode_labels
 
 _MOST_BANDS = 5
 
@@ -80,25 +80,25 @@ class Curves:
         return tuple(_band_name(bands, at) for bands in self._curves for at in range(_MOST_BANDS))
 
 
-def spread_risk(holdings: Holdings, issuers: Issuers, debt: Bools, regime: Solvency2Rules, audit: Audit) -> Spread:
+def spread_risk(holdings: Holdings, issuers: Issuers, debt: Bools, regime: Solvency2Rules, trace: RuleTrace) -> Spread:
     rules = regime.spread
-    securitised = debt & holdings.instrument.are(*SECURITISATIONS)
+    securitised = debt & holdings.of_type(*SECURITISATIONS)
     derivative = holdings.assets("credit_derivative")
     hedge = derivative & holdings.portfolio.flags("qualifying_hedge")
     hedge &= holdings.portfolio.numbers("market_exposure") < 0
-    given = spread_duration(holdings, (debt & ~issuers.exempt) | securitised | (derivative & ~hedge), audit)
-    floor = audit.cite(rules.duration_floor, debt)
-    audit.warn("duration_floored", f"A duration below {floor:g} counts as {floor:g}.", debt & (given < floor))
+    given = spread_duration(holdings, (debt & ~issuers.exempt) | securitised | (derivative & ~hedge))
+    floor = trace.use(rules.duration_floor, debt)
+    holdings.warn("duration_floored", f"A duration below {floor:g} counts as {floor:g}.", debt & (given < floor))
     duration = np.fmax(given, floor)
 
     curves = Curves()
-    curve, plain_unrated = _choose_curves(holdings, issuers, debt, securitised, curves, rules, audit)
+    curve, plain_unrated = _choose_curves(holdings, issuers, debt, securitised, curves, rules, trace)
     stress, band = curves.stress(curve, duration)
-    _adjust_unrated(stress, duration, plain_unrated, holdings, issuers, regime, audit)
-    audit.treat("unrated", rules.tables.unrated, plain_unrated)
-    _warn_of_limits(holdings, debt, audit)
-    audit.treat("hedge", rules.hedge_stress, hedge)
-    up, down = _derivative_losses(holdings, derivative & ~hedge, given, rules, audit)
+    _adjust_unrated(stress, duration, plain_unrated, holdings, issuers, regime, trace)
+    trace.apply("unrated", rules.tables.unrated, plain_unrated)
+    _warn_of_limits(holdings, debt)
+    trace.apply("hedge", rules.hedge_stress, hedge)
+    up, down = _derivative_losses(holdings, derivative & ~hedge, given, rules, trace)
     duration[~debt | np.isnan(given)] = np.nan
     duration[derivative] = given[derivative]
     return Spread(
@@ -106,7 +106,7 @@ def spread_risk(holdings: Holdings, issuers: Issuers, debt: Bools, regime: Solve
         securitised=securitised,
         derivative=derivative,
         duration=duration,
-        band=labels("band", curves.band_names(), band),
+        band=decode_labels("band", curves.band_names(), band),
         stress=stress,
         loss=np.where(debt, holdings.value * stress, 0),
         loss_up=up,
@@ -121,44 +121,44 @@ def _choose_curves(
     securitised: Bools,
     curves: Curves,
     rules: SpreadRules,
-    audit: Audit,
+    trace: RuleTrace,
 ) -> tuple[Ints, Bools]:
     """The first table that fits each row and has its step; and the rows left with the table for the unrated."""
-    fits = _securitisation_kinds(holdings, securitised, audit) | _bond_kinds(holdings, issuers, debt & ~securitised)
-    step, table, taken = Coded(holdings.step, STEPS), np.zeros(len(holdings), dtype=np.int16), {}
+    fits = _securitisation_kinds(holdings, securitised) | _bond_kinds(holdings, issuers, debt & ~securitised)
+    table, taken = np.zeros(len(holdings), dtype=np.int16), {}
     for field in fields(SpreadTables):
         rule: Rule[SpreadTable] | None = getattr(rules.tables, field.name)
         if rule is None or field.name not in fits or not fits[field.name].any():
             continue
         first = curves.add(rule.value)
-        taken[field.name] = fits[field.name] & (table == 0) & step.are(*rule.value)
+        taken[field.name] = fits[field.name] & (table == 0) & np.isin(STEPS, list(rule.value)).take(holdings.step)
         table += taken[field.name] * np.int16(first)
         if field.name != "unrated":
-            audit.treat(field.name, rule, taken[field.name])
+            trace.apply(field.name, rule, taken[field.name])
     message = "Article 178(6), as transcribed, charges an unrated junior STS tranche less than some rated ones."
     if "sts_non_senior_unrated" in taken:
-        audit.warn("doubtful_cross_reference", message, taken["sts_non_senior_unrated"])
+        holdings.warn("doubtful_cross_reference", message, taken["sts_non_senior_unrated"])
     message = "No source was found for this regime's charge on structured credit."
     remedy = "Leave the holding out, or use another regime."
-    audit.error("unsourced_rule", message, debt & (table == 0), column="instrument", remedy=remedy)
+    trace.diagnostics.error("unsourced_rule", message, debt & (table == 0), column="instrument", remedy=remedy)
     return table + holdings.step, taken.get("unrated", np.zeros_like(debt))
 
 
-def _securitisation_kinds(holdings: Holdings, securitised: Bools, audit: Audit) -> dict[str, Bools]:
+def _securitisation_kinds(holdings: Holdings, securitised: Bools) -> dict[str, Bools]:
     if not securitised.any():
         return {}
     portfolio = holdings.portfolio
-    audit.error(
+    holdings.view.diagnostics.error(
         "unsourced_rule",
         "The transitional treatment of Article 178a is not built in.",
         securitised & portfolio.flags("transitional_securitisation"),
         column="transitional_securitisation",
         remedy="Clear the flag to have the holding charged under Article 178.",
     )
-    once = securitised & holdings.instrument.are("securitisation")
+    once = securitised & holdings.of_type("securitisation")
     sts, senior = once & portfolio.flags("sts"), is_senior(portfolio)
-    audit.warn("sts_missing", "sts is missing, so the securitisation is not STS.", once & ~portfolio.given("sts"))
-    audit.warn(
+    holdings.warn("sts_missing", "sts is missing, so the securitisation is not STS.", once & ~portfolio.given("sts"))
+    holdings.warn(
         "senior_assumed", "seniority is missing, so the tranche is senior.", once & ~portfolio.given("seniority")
     )
     return {
@@ -174,12 +174,12 @@ def _securitisation_kinds(holdings: Holdings, securitised: Bools, audit: Audit) 
 
 
 def _bond_kinds(holdings: Holdings, issuers: Issuers, bond: Bools) -> dict[str, Bools]:
-    infrastructure = holdings.portfolio.codes("qualifying_infrastructure").astype(np.int64)
+    infrastructure = holdings.portfolio.codes("qualifying_infrastructure")
     return {
         "exempt": bond & issuers.exempt,
         "other_sovereign": bond & issuers.other_sovereign,
         "regional": bond & issuers.regional,
-        "covered": bond & holdings.instrument.are("covered_bond"),
+        "covered": bond & holdings.of_type("covered_bond"),
         "below_mcr": bond & issuers.below_mcr,
         "infrastructure": bond & (infrastructure == 0),
         "infrastructure_corporate": bond & (infrastructure == 1),
@@ -195,21 +195,21 @@ def _adjust_unrated(
     holdings: Holdings,
     issuers: Issuers,
     regime: Solvency2Rules,
-    audit: Audit,
+    trace: RuleTrace,
 ) -> None:
     """Replace, in `stress`, that of unrated banks, insurers and collateralised holdings."""
     rules = regime.spread
     if rules.steps_by_ratio is not None and rules.assumed_ratio is not None:
         insurer, assumed = unrated & issuers.has_ratio, unrated & issuers.assumed_sound
         if (at := insurer | assumed).any():
-            knots = audit.treat("unrated_insurer", rules.steps_by_ratio, insurer)
-            ratio = np.where(assumed, audit.treat("unrated_financial", rules.assumed_ratio, assumed), issuers.ratio)
+            knots = trace.apply("unrated_insurer", rules.steps_by_ratio, insurer)
+            ratio = np.where(assumed, trace.apply("unrated_financial", rules.assumed_ratio, assumed), issuers.ratio)
             stress[at] = _between_steps(np.interp(ratio[at], *np.transpose(knots)), duration[at], rules)
             unrated = unrated & ~at
     secured = unrated & (holdings.portfolio.numbers("collateral_value") > 0) & (holdings.value > 0)
     if rules.collateral_weight is not None and secured.any():
-        weight = audit.treat("unrated_collateralised", rules.collateral_weight, secured)
-        collateral = risk_adjusted_collateral(holdings.portfolio, secured, regime.counterparty_default, audit)
+        weight = trace.apply("unrated_collateralised", rules.collateral_weight, secured)
+        collateral = risk_adjusted_collateral(holdings.portfolio, secured, regime.counterparty_default, trace)
         uncovered = np.maximum(holdings.value - collateral, 0)[secured] / holdings.value[secured]
         stress[secured] = (1 - weight) * stress[secured] + weight * np.minimum(stress[secured], uncovered)
 
@@ -225,7 +225,7 @@ def _between_steps(step: Floats, duration: Floats, rules: SpreadRules) -> Floats
 
 
 def _derivative_losses(
-    holdings: Holdings, rows: Bools, duration: Floats, rules: SpreadRules, audit: Audit
+    holdings: Holdings, rows: Bools, duration: Floats, rules: SpreadRules, trace: RuleTrace
 ) -> tuple[Floats, Floats]:
     """To first order in the spread. Protection that was sold cannot lose more than its amount."""
     if not rows.any():
@@ -233,25 +233,27 @@ def _derivative_losses(
     portfolio = holdings.portfolio
     exposure, spread = portfolio.numbers("market_exposure"), portfolio.numbers("credit_spread")
     remedy = "Give the amount of protection: positive if sold, negative if bought."
-    inputs.require(portfolio, audit, "market_exposure", rows & np.isnan(exposure), remedy)
+    inputs.require(portfolio, trace.diagnostics, "market_exposure", rows & np.isnan(exposure), remedy)
     from_coupon = rows & np.isnan(spread) & portfolio.given("coupon")
-    audit.warn("credit_spread_derived", "credit_spread is missing, and comes from coupon.", from_coupon)
+    holdings.warn("credit_spread_derived", "credit_spread is missing, and comes from coupon.", from_coupon)
     spread = np.where(from_coupon, portfolio.numbers("coupon"), spread)
     remedy = "Bought protection loses when its spread falls, so give credit_spread."
-    inputs.require(portfolio, audit, "credit_spread", rows & np.isnan(spread) & (exposure < 0), remedy)
+    inputs.require(portfolio, trace.diagnostics, "credit_spread", rows & np.isnan(spread) & (exposure < 0), remedy)
     message = "credit_spread is missing, so no gain is counted when spreads fall."
-    audit.warn("credit_spread_missing", message, rows & np.isnan(spread) & (exposure > 0))
-    rise = np.array(audit.treat("credit_derivative", rules.derivative_rise, rows))[underlying_steps(portfolio, audit)]
-    fall = audit.cite(rules.derivative_fall, rows) * np.nan_to_num(spread)
+    holdings.warn("credit_spread_missing", message, rows & np.isnan(spread) & (exposure > 0))
+    rise = np.array(trace.apply("credit_derivative", rules.derivative_rise, rows))[underlying_steps(portfolio, trace)]
+    fall = trace.use(rules.derivative_fall, rows) * np.nan_to_num(spread)
     up, down = exposure * np.minimum(duration * rise, 1), -exposure * np.minimum(duration * fall, 1)
     return np.where(rows, up, 0), np.where(rows, down, 0)
 
 
-def _warn_of_limits(holdings: Holdings, debt: Bools, audit: Audit) -> None:
+def _warn_of_limits(holdings: Holdings, debt: Bools) -> None:
     message = "A convertible bond is charged as a bond: its option on the shares is not in the charge."
-    audit.warn("convertible", message, debt & holdings.cic.are(CONVERTIBLE))
+    holdings.warn("convertible", message, debt & holdings.cic.are(CONVERTIBLE))
     message = "A defaulted holding with no rating is charged as any unrated one."
-    audit.warn("defaulted_unrated", message, debt & holdings.portfolio.flags("defaulted") & (holdings.step == UNRATED))
+    holdings.warn(
+        "defaulted_unrated", message, debt & holdings.portfolio.flags("defaulted") & (holdings.step == UNRATED)
+    )
 
 
 def _band_name(bands: tuple[Band, ...], at: int) -> str | None:

@@ -8,8 +8,8 @@ from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import map_text
 from tailcap.portfolio.columns.solvency2 import AM_BEST_RATINGS
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.solvency2.audit import Audit
 from tailcap.regulatory.solvency2.rules import UNRATED, SpreadRules
+from tailcap.regulatory.trace import RuleTrace
 
 _WORST = 6
 _BETTER_THAN_UNRATED = 3
@@ -22,60 +22,66 @@ def is_senior(portfolio: Portfolio) -> Bools:
     return portfolio.among("seniority", "senior_secured", "senior") | ~portfolio.given("seniority")
 
 
-def holding_steps(portfolio: Portfolio, securitised: Bools, sts: Bools, rules: SpreadRules, audit: Audit) -> Ints:
+def holding_steps(portfolio: Portfolio, securitised: Bools, sts: Bools, rules: SpreadRules, trace: RuleTrace) -> Ints:
     """The given step, else the second best of the issue's ratings, else the issuer's. UNRATED where there is none."""
-    given = _whole_steps(portfolio, "credit_quality_step", audit)
-    ratings = _issue_steps(portfolio, audit)
+    given = _whole_steps(portfolio, "credit_quality_step", trace)
+    ratings = _issue_steps(portfolio, trace)
     steps = second_best(ratings) if ratings else np.full(len(portfolio), np.nan)
     if securitised.any():
         count = sum((~np.isnan(each) for each in ratings), np.zeros(len(portfolio)))
         needed = np.where(sts, rules.sts_ratings.value, rules.securitisation_ratings.value)
         too_few = securitised & (count > 0) & (count < needed) & np.isnan(given)
-        audit.warn("single_rating", "A securitisation with one rating counts as unrated (Article 6).", too_few)
+        trace.diagnostics.warn(
+            "single_rating", "A securitisation with one rating counts as unrated (Article 6).", too_few
+        )
         steps = np.where(too_few, np.nan, steps)
-    if portfolio.given("issuer_rating").any():
-        issuer = _rating_steps(portfolio, "issuer_rating", audit)
+    if portfolio.has("issuer_rating"):
+        issuer = _rating_steps(portfolio, "issuer_rating", trace)
         # Article 5(2): an issuer's rating may lower the charge only of a claim that is not junior.
         serves = ~securitised & (is_senior(portfolio) | (issuer > _BETTER_THAN_UNRATED))
         serves &= np.isnan(steps) & np.isnan(given) & ~np.isnan(issuer)
-        audit.warn("issuer_rating_used", "The issue has no rating, so the issuer's serves.", serves)
+        trace.diagnostics.warn("issuer_rating_used", "The issue has no rating, so the issuer's serves.", serves)
         steps = np.where(serves, issuer, steps)
     if portfolio.own_grades:
-        audit.warn("own_grades_unrated", "A lender's own grades count as unrated.", portfolio.given("rating"))
+        trace.diagnostics.warn(
+            "own_grades_unrated", "A lender's own grades count as unrated.", portfolio.given("rating")
+        )
     return _or_unrated(given, steps)
 
 
-def underlying_steps(portfolio: Portfolio, audit: Audit) -> Ints:
+def underlying_steps(portfolio: Portfolio, trace: RuleTrace) -> Ints:
     """The step of the name that a credit derivative refers to."""
-    given = _whole_steps(portfolio, "underlying_step", audit)
-    return _or_unrated(given, _rating_steps(portfolio, "underlying_rating", audit))
+    given = _whole_steps(portfolio, "underlying_step", trace)
+    return _or_unrated(given, _rating_steps(portfolio, "underlying_rating", trace))
 
 
 def _or_unrated(given: Floats, derived: Floats) -> Ints:
     return np.fmin(np.where(np.isnan(given), derived, given), UNRATED).astype(np.int64)
 
 
-def _whole_steps(portfolio: Portfolio, column: str, audit: Audit) -> Floats:
+def _whole_steps(portfolio: Portfolio, column: str, trace: RuleTrace) -> Floats:
     steps = portfolio.numbers(column)
-    if column in portfolio.table.columns:
-        audit.error("invalid_value", "A step is a whole number.", steps > np.floor(steps), column=column, values=steps)
+    if portfolio.has(column):
+        trace.diagnostics.error(
+            "invalid_value", "A step is a whole number.", steps > np.floor(steps), column=column, values=steps
+        )
     return steps
 
 
-def _issue_steps(portfolio: Portfolio, audit: Audit) -> list[Floats]:
+def _issue_steps(portfolio: Portfolio, trace: RuleTrace) -> list[Floats]:
     columns = ("rating_2", "rating_3") if portfolio.own_grades else ("rating", "rating_2", "rating_3")
-    steps = [_rating_steps(portfolio, column, audit) for column in columns if portfolio.given(column).any()]
-    if portfolio.given("short_term_rating").any():
-        steps.append(_rating_steps(portfolio, "short_term_rating", audit))
+    steps = [_rating_steps(portfolio, column, trace) for column in columns if portfolio.has(column)]
+    if portfolio.has("short_term_rating"):
+        steps.append(_rating_steps(portfolio, "short_term_rating", trace))
         # On that scale B and C are the grades below A-3, and not long-term ones.
         steps[-1] = np.minimum(steps[-1], _SHORT_TERM["NP"])
-    if portfolio.given("am_best_rating").any():
-        places = portfolio.codes("am_best_rating").astype(np.int64)
+    if portfolio.has("am_best_rating"):
+        places = portfolio.codes("am_best_rating")
         steps.append(np.where(places < 0, np.nan, _AM_BEST[places]))
     return steps
 
 
-def _rating_steps(portfolio: Portfolio, column: str, audit: Audit) -> Floats:
+def _rating_steps(portfolio: Portfolio, column: str, trace: RuleTrace) -> Floats:
     ratings = portfolio.text(column)
     fitch: list[str] = []
 
@@ -89,5 +95,5 @@ def _rating_steps(portfolio: Portfolio, column: str, audit: Audit) -> Floats:
 
     steps = map_text(ratings, step_of)
     if fitch:
-        audit.cite(_FITCH_SHORT_TERM, ratings.is_in(fitch).fill_null(False).to_numpy())
+        trace.use(_FITCH_SHORT_TERM, ratings.is_in(fitch).fill_null(False).to_numpy())
     return steps

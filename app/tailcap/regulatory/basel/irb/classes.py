@@ -8,7 +8,8 @@ from tailcap.credit import irb as formulas
 from tailcap.numerics.arrays import Bools, Codes, Floats
 from tailcap.regulatory.basel.obligors import CLASS, is_corporate, is_financial, is_home_loan, is_retail, is_sme
 from tailcap.regulatory.basel.rulebook import Rulebook
-from tailcap.regulatory.basel.workings import ROUNDING, Traced, exceeds
+from tailcap.regulatory.basel.workings import ROUNDING, exceeds
+from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
 _PUBLIC = ("regional_government", "public_sector")
@@ -93,9 +94,9 @@ def advanced_is_barred(book: TableView, rulebook: Rulebook, asked: Bools) -> Boo
     return barred
 
 
-def floored_pd(book: TableView, rulebook: Rulebook, classes: IrbClasses, pd: Floats) -> Traced:
+def floored_pd(book: TableView, rulebook: Rulebook, classes: IrbClasses, pd: Floats) -> TracedValues:
     """Sovereigns have no floor."""
-    rules, traced = rulebook.irb, Traced(pd)
+    rules, traced = rulebook.irb, TracedValues(pd)
     floors = (
         (classes.corporate | classes.institution, rules.pd_floor),
         (classes.regional, rules.regional_pd_floor),
@@ -105,13 +106,13 @@ def floored_pd(book: TableView, rulebook: Rulebook, classes: IrbClasses, pd: Flo
     for rows, floor in floors:
         if floor is not None:
             traced.raise_to(rows, floor.value, rulebook.cite("PD floor", floor))
-    book.warn("pd_floored", "The PD was raised to the regime's floor.", traced.why > 0)
+    book.warn("pd_floored", "The PD was raised to the regime's floor.", traced.citation > 0)
     return traced
 
 
-def correlations(book: TableView, rulebook: Rulebook, classes: IrbClasses, pd: Floats) -> Traced:
+def correlations(book: TableView, rulebook: Rulebook, classes: IrbClasses, pd: Floats) -> TracedValues:
     rules = rulebook.irb
-    correlation = Traced(formulas.wholesale_correlation(pd), rulebook.cite("wholesale", rules.wholesale_formula))
+    correlation = TracedValues(formulas.wholesale_correlation(pd), rulebook.cite("wholesale", rules.wholesale_formula))
     volatile = classes.corporate & book.among("specialised_lending", "hvcre")
     if rules.hvcre_correlation is not None and volatile.any():
         higher = formulas.wholesale_correlation(pd, rules.hvcre_correlation.value)
@@ -120,7 +121,7 @@ def correlations(book: TableView, rulebook: Rulebook, classes: IrbClasses, pd: F
     if sme.any():
         at = np.flatnonzero(sme)
         correlation.values[at] -= formulas.size_adjustment(book.numbers("turnover")[at] * rulebook.euros("Turnover"))
-        correlation.why[at] = rulebook.cite("lowered for an SME", rules.sme_correlation)
+        correlation.citation[at] = rulebook.cite("lowered for an SME", rules.sme_correlation)
     large = (classes.corporate | classes.institution) & _is_large_financial(book, rulebook)
     if rules.financial_multiplier is not None and large.any():
         raised = correlation.values * rules.financial_multiplier.value
@@ -129,7 +130,9 @@ def correlations(book: TableView, rulebook: Rulebook, classes: IrbClasses, pd: F
     correlation.put(classes.qrre, formulas.QRRE_CORRELATION, rulebook.cite("revolving retail", rules.retail_formula))
     if classes.other_retail.any():
         retail = formulas.other_retail_correlation(pd[classes.other_retail])
-        correlation.fill(classes.other_retail, Traced(retail, rulebook.cite("other retail", rules.retail_formula)))
+        correlation.fill(
+            classes.other_retail, TracedValues(retail, rulebook.cite("other retail", rules.retail_formula))
+        )
     return correlation
 
 

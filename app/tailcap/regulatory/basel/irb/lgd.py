@@ -7,13 +7,13 @@ from tailcap.numerics.sums import total
 from tailcap.regulatory.basel.irb.classes import IrbClasses
 from tailcap.regulatory.basel.obligors import is_financial, is_subordinated
 from tailcap.regulatory.basel.rulebook import Rulebook
-from tailcap.regulatory.basel.workings import Traced
+from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
 
-def foundation_lgd(book: TableView, rulebook: Rulebook, classes: IrbClasses, rows: Bools) -> Traced:
+def foundation_lgd(book: TableView, rulebook: Rulebook, classes: IrbClasses, rows: Bools) -> TracedValues:
     rules = rulebook.irb
-    lgd = Traced.blank(book.size)
+    lgd = TracedValues.blank(book.size)
     values = (
         (rows, "senior", rules.senior_lgd),
         (rows & classes.corporate & ~is_financial(book), "senior", rules.corporate_senior_lgd),
@@ -26,9 +26,11 @@ def foundation_lgd(book: TableView, rulebook: Rulebook, classes: IrbClasses, row
     return lgd
 
 
-def unsecured_floors(book: TableView, rulebook: Rulebook, classes: IrbClasses, rows: Bools) -> tuple[Traced, Floats]:
+def unsecured_floors(
+    book: TableView, rulebook: Rulebook, classes: IrbClasses, rows: Bools
+) -> tuple[TracedValues, Floats]:
     """Each own LGD's floor and, where collateral can lower it, the scale of the secured floors."""
-    floors, floor = rulebook.irb.lgd_floors, Traced.blank(book.size)
+    floors, floor = rulebook.irb.lgd_floors, TracedValues.blank(book.size)
     if floors is None:
         if (rule := rulebook.irb.mortgage_lgd_floor) is not None:
             floor.put(rows & classes.mortgage, rule.value, rulebook.cite("LGD floor", rule))
@@ -51,7 +53,7 @@ def unsecured_floors(book: TableView, rulebook: Rulebook, classes: IrbClasses, r
     return floor, scale
 
 
-def raise_averages(book: TableView, rulebook: Rulebook, lgd: Traced, mortgages: Bools, ead: Floats) -> None:
+def raise_averages(book: TableView, rulebook: Rulebook, lgd: TracedValues, mortgages: Bools, ead: Floats) -> None:
     """Bring the mortgages' mean LGD up to its floor.
 
     The rule does not say how. Each LGD moves the same share of its way to 1, which meets the floor exactly.

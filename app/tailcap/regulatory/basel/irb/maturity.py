@@ -6,13 +6,13 @@ from tailcap.credit.day_counts import ACT_365
 from tailcap.numerics.arrays import Bools
 from tailcap.regulatory.basel.obligors import is_revolving
 from tailcap.regulatory.basel.rulebook import Rulebook
-from tailcap.regulatory.basel.workings import Traced
+from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
 _SHORT_YEARS = 1
 
 
-def effective_maturity(book: TableView, rulebook: Rulebook, foundation: Bools, advanced: Bools) -> Traced:
+def effective_maturity(book: TableView, rulebook: Rulebook, foundation: Bools, advanced: Bools) -> TracedValues:
     """Of the wholesale rows under each approach. The others have none."""
     rule = rulebook.irb.foundation_maturity
     measured = advanced | (foundation & rulebook.options.measured_foundation_maturity)
@@ -30,20 +30,20 @@ def effective_maturity(book: TableView, rulebook: Rulebook, foundation: Bools, a
     return maturity
 
 
-def _measured(book: TableView, rulebook: Rulebook, rows: Bools) -> Traced:
+def _measured(book: TableView, rulebook: Rulebook, rows: Bools) -> TracedValues:
     rules = rulebook.irb
-    maturity = Traced(np.where(rows, book.numbers("maturity"), np.nan))
+    maturity = TracedValues(np.where(rows, book.numbers("maturity"), np.nan))
     if book.has("effective_maturity"):
         scheduled = rows & book.given("effective_maturity")
         if rules.revolving_to_termination is not None:
             revolving = scheduled & is_revolving(book) & book.given("maturity")
-            maturity.why[revolving] = rulebook.cite("final termination date", rules.revolving_to_termination)
+            maturity.citation[revolving] = rulebook.cite("final termination date", rules.revolving_to_termination)
             scheduled &= ~revolving
         maturity.put(scheduled, book.numbers("effective_maturity"), rulebook.cite("cash flows", rules.maturity_bounds))
     return maturity
 
 
-def _bound(book: TableView, rulebook: Rulebook, maturity: Traced, rows: Bools) -> None:
+def _bound(book: TableView, rulebook: Rulebook, maturity: TracedValues, rows: Bools) -> None:
     rules = rulebook.irb
     shortest, longest = rules.maturity_bounds.value
     bound = maturity.lower_to(rows, longest, rulebook.cite("maturity cap", rules.maturity_bounds))
@@ -51,13 +51,13 @@ def _bound(book: TableView, rulebook: Rulebook, maturity: Traced, rows: Bools) -
         netted_days = book.lookup("transaction", rules.netted_maturity_days.value)
         netted_days[~book.given("transaction")] = rules.netted_maturity_days.value.get("loan", np.nan)
         netted = rows & book.flags("master_netting") & ~np.isnan(netted_days)
-        why = rulebook.cite("floor under master netting", rules.netted_maturity_days)
-        bound |= maturity.raise_to(netted, netted_days / ACT_365, why)
+        citation = rulebook.cite("floor under master netting", rules.netted_maturity_days)
+        bound |= maturity.raise_to(netted, netted_days / ACT_365, citation)
         short = np.fmax(book.numbers("original_maturity"), maturity.values) <= _SHORT_YEARS
         exempt = rows & ~netted & short & (book.among("facility", "trade") | book.flags("daily_margined"))
-        why = rulebook.cite("exempt from the one-year floor", rules.short_maturity_days)
-        maturity.why[exempt] = why
-        bound |= maturity.raise_to(exempt, rules.short_maturity_days.value / ACT_365, why)
+        citation = rulebook.cite("exempt from the one-year floor", rules.short_maturity_days)
+        maturity.citation[exempt] = citation
+        bound |= maturity.raise_to(exempt, rules.short_maturity_days.value / ACT_365, citation)
         rows = rows & ~netted & ~exempt
     bound |= maturity.raise_to(rows, shortest, rulebook.cite("maturity floor", rules.maturity_bounds))
     book.warn("maturity_bounded", f"M was held within its bounds ({rules.maturity_bounds.source}).", bound)

@@ -5,13 +5,13 @@ import numpy as np
 from tailcap.numerics.arrays import Array
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.shapes import SimpleEquity
-from tailcap.regulatory.basel.workings import Traced
+from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
 _DEFAULT_SLOT = 4
 
 
-def slotted(book: TableView, rulebook: Rulebook) -> tuple[Traced, Array]:
+def slotted(book: TableView, rulebook: Rulebook) -> tuple[TracedValues, Array]:
     """Weights before scaling, and loss rates."""
     rules = rulebook.irb
     in_default = book.flags("defaulted")
@@ -29,7 +29,7 @@ def slotted(book: TableView, rulebook: Rulebook) -> tuple[Traced, Array]:
         (volatile, "slot, high-volatility real estate", rules.hvcre_slotting),
         (volatile & short, "slot, high-volatility real estate, short-term", rules.short_hvcre_slotting),
     )
-    weight, loss = Traced.blank(book.size), np.empty(book.size)
+    weight, loss = TracedValues.blank(book.size), np.empty(book.size)
     for rows, what, table in tables:
         if table is not None:
             weight.put(rows, np.array(table.value.weights)[slot], rulebook.cite(what, table))
@@ -37,8 +37,8 @@ def slotted(book: TableView, rulebook: Rulebook) -> tuple[Traced, Array]:
     return weight, loss
 
 
-def simple_equity(book: TableView, table: SimpleEquity, why: int) -> tuple[Traced, Array]:
+def simple_equity(book: TableView, table: SimpleEquity, citation: int) -> tuple[TracedValues, Array]:
     message = "equity_category is missing, so the holding takes the weight of all other equity."
     book.warn("equity_unlisted", message, ~book.given("equity_category"))
     weights = book.lookup("equity_category", table.weights, table.weights["unlisted"])
-    return Traced(weights, why), book.lookup("equity_category", table.losses, table.losses["unlisted"])
+    return TracedValues(weights, citation), book.lookup("equity_category", table.losses, table.losses["unlisted"])

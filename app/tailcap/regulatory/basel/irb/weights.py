@@ -11,7 +11,8 @@ from tailcap.regulatory.basel.irb import lgd, supervisory
 from tailcap.regulatory.basel.irb.classes import IrbClasses, correlations, floored_pd, irb_classes, reporting_classes
 from tailcap.regulatory.basel.irb.maturity import effective_maturity
 from tailcap.regulatory.basel.rulebook import Rulebook
-from tailcap.regulatory.basel.workings import Traced, Workings, exceeds, reasons
+from tailcap.regulatory.basel.workings import Workings, exceeds
+from tailcap.regulatory.trace import TracedValues, repeat_citation
 from tailcap.tables.view import TableView
 
 
@@ -69,24 +70,24 @@ def _put_amounts(book: TableView, rulebook: Rulebook, classes: IrbClasses, advan
         return
     undrawn, ccf = book.numbers("undrawn"), irb_ccf(book, rulebook, advanced, classes.sovereign)
     ead = drawn + or_zero(ccf.values) * undrawn
-    work.put(book.rows, ccf=ccf.values, ccf_rule=ccf.why, ead=ead, nominal=drawn + undrawn)
+    work.put(book.rows, ccf=ccf.values, ccf_rule=ccf.citation, ead=ead, nominal=drawn + undrawn)
     if (floor := rulebook.irb.own_ccf_floor) is not None and book.has("ccf"):
-        floored = ccf.why == rulebook.cite("CCF floor", floor)
+        floored = ccf.citation == rulebook.cite("CCF floor", floor)
         work.put(book.rows, unfloored_ead=np.where(floored, drawn + book.numbers("ccf") * undrawn, ead))
 
 
 def _put_scaling(book: TableView, rulebook: Rulebook, approach: Codes, work: Workings) -> None:
-    rules, scaling = rulebook.irb, Traced(np.ones(book.size))
+    rules, scaling = rulebook.irb, TracedValues(np.ones(book.size))
     if rules.scaling is not None:
         scaled = (takes_formula(approach) & ~book.flags("defaulted")) | rules.scales_everything.value
         scaling.put(scaled, rules.scaling.value, rulebook.cite("scaling factor", rules.scaling))
-    work.put(book.rows, scaling=scaling.values, scaling_rule=scaling.why)
+    work.put(book.rows, scaling=scaling.values, scaling_rule=scaling.citation)
 
 
-def _put_tabled(book: TableView, weight: Traced, loss: Array, work: Workings) -> None:
+def _put_tabled(book: TableView, weight: TracedValues, loss: Array, work: Workings) -> None:
     scaled = weight.values * work.get("scaling", book.rows)
     k = weight.values * formulas.CAPITAL_RATIO
-    work.put(book.rows, k=k, weight=scaled, weight_rule=weight.why, loss=loss)
+    work.put(book.rows, k=k, weight=scaled, weight_rule=weight.citation, loss=loss)
 
 
 def _put_parameters(book: TableView, rulebook: Rulebook, classes: IrbClasses, approach: Codes, work: Workings) -> None:
@@ -103,19 +104,19 @@ def _put_parameters(book: TableView, rulebook: Rulebook, classes: IrbClasses, ap
     )
     maturity = effective_maturity(book, rulebook, foundation & wholesale, advanced & wholesale)
     correlation = correlations(book, rulebook, classes, pd.values)
-    why = reasons(book.size, rulebook.cite("IRB formula", rules.wholesale_formula))
-    why[classes.retail] = rulebook.cite("IRB formula", rules.retail_formula)
-    why[in_default] = rulebook.cite("in default", rules.defaulted)
+    citation = repeat_citation(book.size, rulebook.cite("IRB formula", rules.wholesale_formula))
+    citation[classes.retail] = rulebook.cite("IRB formula", rules.retail_formula)
+    citation[in_default] = rulebook.cite("in default", rules.defaulted)
     work.put(
         book.rows,
         pd_given=book.numbers("pd"),
         pd=pd.values,
-        pd_rule=pd.why,
+        pd_rule=pd.citation,
         maturity=maturity.values,
-        maturity_rule=maturity.why,
+        maturity_rule=maturity.citation,
         correlation=correlation.values,
-        correlation_rule=correlation.why,
-        weight_rule=why,
+        correlation_rule=correlation.citation,
+        weight_rule=citation,
     )
     _put_lgd_inputs(book, rulebook, classes, advanced, work)
 
@@ -123,16 +124,18 @@ def _put_parameters(book: TableView, rulebook: Rulebook, classes: IrbClasses, ap
 def _put_lgd_inputs(book: TableView, rulebook: Rulebook, classes: IrbClasses, advanced: Bools, work: Workings) -> None:
     book.require("lgd", advanced, "The advanced approach needs the bank's own LGD.")
     own = book.numbers("lgd")
-    used = Traced(own)
+    used = TracedValues(own)
     if not advanced.all():
         supervisory_lgd = lgd.foundation_lgd(book, rulebook, classes, ~advanced)
-        used.put(~advanced, supervisory_lgd.values, supervisory_lgd.why)
+        used.put(~advanced, supervisory_lgd.values, supervisory_lgd.citation)
         message = "lgd is ignored: the foundation approach takes the regime's."
         book.warn("lgd_ignored", message, ~advanced & book.given("lgd") & (own != used.values))
     lgd.raise_averages(book, rulebook, used, classes.mortgage, work.get("ead", book.rows))
     floor, scale = lgd.unsecured_floors(book, rulebook, classes, advanced)
-    used.put(used.values < floor.values, floor.values, floor.why)
-    work.put(book.rows, lgd_given=own, lgd_floor=floor.values, floor_scale=scale, lgd=used.values, lgd_rule=used.why)
+    used.put(used.values < floor.values, floor.values, floor.citation)
+    work.put(
+        book.rows, lgd_given=own, lgd_floor=floor.values, floor_scale=scale, lgd=used.values, lgd_rule=used.citation
+    )
     estimated = advanced & book.flags("defaulted")
     if estimated.any():
         unknown = estimated & ~book.given("elbe")

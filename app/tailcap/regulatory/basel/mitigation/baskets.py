@@ -7,7 +7,8 @@ from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import totals_by
 from tailcap.regulatory.basel.reading import common_value
 from tailcap.regulatory.basel.rulebook import Rulebook
-from tailcap.regulatory.basel.workings import Traced, Workings, exceeds, share_of
+from tailcap.regulatory.basel.workings import Workings, exceeds, share_of
+from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
 
@@ -50,7 +51,7 @@ def put_sold_ranks(book: TableView, work: Workings) -> None:
         work.put(names.rows, sold_basket=basket, sold_rank=rank)
 
 
-def sold_scale(work: Workings, rulebook: Rulebook) -> Traced | None:
+def sold_scale(work: Workings, rulebook: Rulebook) -> TracedValues | None:
     """What is left of each sold name's weight: the n − 1 lowest drop out, and the rest add up to a cap."""
     cap = rulebook.rules.mitigation.sold_basket_cap
     if cap is None or "sold_basket" not in work:
@@ -65,10 +66,10 @@ def sold_scale(work: Workings, rulebook: Rulebook) -> Traced | None:
     np.maximum.at(nominal, basket, work.get("nominal", at))
     charge = totals_by(basket, kept * (rwa + RWA_PER_CAPITAL * loss), count)
     capped = np.minimum(share_of(cap.value * nominal, charge, 1.0), 1)[basket]
-    names = Traced(np.ones(at.size))
+    names = TracedValues(np.ones(at.size))
     names.put(capped < 1, capped, rulebook.cite("sold basket, capped at its nominal amount", cap))
     names.put(~kept, 0.0, rulebook.cite("sold basket, among the n − 1 lowest", cap))
-    scale = Traced(np.ones(work.size))
+    scale = TracedValues(np.ones(work.size))
     scale.fill(sold, names)
     return scale
 

@@ -16,7 +16,8 @@ from tailcap.regulatory.basel.mitigation.substitution import substitutes
 from tailcap.regulatory.basel.obligors import is_subordinated
 from tailcap.regulatory.basel.parts import own_layers, own_weight
 from tailcap.regulatory.basel.rulebook import Rulebook
-from tailcap.regulatory.basel.workings import Workings, exceeds, reasons, share_of
+from tailcap.regulatory.basel.workings import Workings, exceeds, share_of
+from tailcap.regulatory.trace import repeat_citation
 from tailcap.tables.view import TableView
 
 
@@ -61,7 +62,7 @@ class _Covering:
         self.financial = ~self.guarantee & ~self._is(*NON_FINANCIAL)
         self.allocation = Allocation(self.local, links["item"], links["amount"], self.rows.size)
         self.parts = substitutes(links, work, rulebook, self.guarantee)
-        self.why = reasons(links.size, rulebook.cite("not eligible under this approach or method"))
+        self.citation = repeat_citation(links.size, rulebook.cite("not eligible under this approach or method"))
         self.secured_lgd = np.where(self.financial, 0.0, np.nan)
         self.worth = self._worth()
         self.cut_out = np.zeros(links.size, dtype=np.bool_)
@@ -78,7 +79,7 @@ class _Covering:
             self.links["kind"]
         ]
         self.allocation.place(links, self.worth / (1 + self._exposure_haircut()), self.size, self.size, secured)
-        self.why[links] = self.rulebook.cite("reflected in the own LGD")
+        self.citation[links] = self.rulebook.cite("reflected in the own LGD")
         scale = self.work.get("floor_scale", self.rows)
         share = share_of(self.allocation.by_row(links), self.base)
         blended = (share > 0) & ~np.isnan(scale)
@@ -87,12 +88,12 @@ class _Covering:
         on_secured = share_of(self.allocation.by_row(links, self.allocation.covered * secured), self.base) * scale
         at = self.rows[blended]
         floor = self.work.get("lgd_floor", at) * np.maximum(1 - share[blended], 0) + on_secured[blended]
-        own, why = (
+        own, citation = (
             self.work.get("lgd_given", at),
             self.rulebook.cite("LGD floor, lowered by collateral", floors.secured),
         )
-        self.why[links & blended[self.local]] = why
-        self.work.put(at, lgd_floor=floor, lgd_rule=np.where(own < floor, np.uint8(why), np.uint8(0)))
+        self.citation[links & blended[self.local]] = citation
+        self.work.put(at, lgd_floor=floor, lgd_rule=np.where(own < floor, np.uint8(citation), np.uint8(0)))
         put_lgd(self.work, at, np.maximum(own, floor))
 
     def deduct_financial_collateral(self) -> None:
@@ -110,7 +111,7 @@ class _Covering:
             gross, margin = self.allocation.by_row(links), np.zeros(self.rows.size)
             np.maximum.at(margin, self.local[links], (raised - self.size)[links])
             self.allocation.covered[links] *= share_of(np.maximum(gross - margin, 0), gross)[self.local[links]]
-        self.why[links] = self.rulebook.cite("comprehensive method", rule)
+        self.citation[links] = self.rulebook.cite("comprehensive method", rule)
         self.secures |= links & (self.approach == FOUNDATION)
         self.cut_out |= links & comprehensive
 
@@ -133,7 +134,7 @@ class _Covering:
             worth = worth / (1 + self._exposure_haircut() * securing)
         if (partial := self.rulebook.rules.mitigation.without_restructuring) is not None:
             limit[self._is("credit_derivative_without_restructuring")] *= partial.value
-        self.why[substituting] = self.parts["rule"][substituting]
+        self.citation[substituting] = self.parts["rule"][substituting]
         if "basket_rank" in links:
             substituting &= ~self._passed_over()
         tie = np.where(securing, self.secured_lgd, 1 + self.parts["loss"])
@@ -141,7 +142,7 @@ class _Covering:
         self.cut_out |= substituting
         self.secures |= securing
         if securing.any():
-            self.why[securing] = self.rulebook.cite("foundation collateral", self.rulebook.irb.secured)
+            self.citation[securing] = self.rulebook.cite("foundation collateral", self.rulebook.irb.secured)
             self._void_thin_cover(securing & self._is("property", "physical"))
 
     def blend_foundation_lgds(self) -> None:
@@ -154,22 +155,22 @@ class _Covering:
         rows = secured > 0
         at, unsecured = self.rows[rows], (own - secured)[rows]
         put_lgd(self.work, at, (loss[rows] + unsecured * self.work.get("lgd", at)) / own[rows])
-        why = self.rulebook.cite("foundation LGD, lowered by collateral", self.rulebook.irb.secured)
-        self.work.put(at, lgd_rule=reasons(at.size, why))
+        citation = self.rulebook.cite("foundation LGD, lowered by collateral", self.rulebook.irb.secured)
+        self.work.put(at, lgd_rule=repeat_citation(at.size, citation))
 
     def finished(self) -> Cover:
         covered = self.allocation.covered
         idle = (self.cut_out | self.secures) & (covered == 0)
-        self.why[idle] = self.rulebook.cite("not used: it is spent, or would not lower the weight")
-        self.why[self.links["maturity_factor"] == 0] = self.rulebook.cite(
+        self.citation[idle] = self.rulebook.cite("not used: it is spent, or would not lower the weight")
+        self.citation[self.links["maturity_factor"] == 0] = self.rulebook.cite(
             "ends too soon", self.rulebook.rules.mitigation.maturity_mismatch
         )
-        unrecognised = self.why == self.rulebook.cite("not eligible under this approach or method")
+        unrecognised = self.citation == self.rulebook.cite("not eligible under this approach or method")
         unrecognised &= ~(self._is("property") & self.book.take(self.row).given("property_type"))
         message = "A protection is not eligible under the row's approach or method, and is left out."
         self.book.take(self.row).warn("protection_ineligible", message, unrecognised)
         deducted = np.flatnonzero(self.cut_out & self.financial & ~self.links.get("simple", absent=False))
-        self.parts.put(None, rule=self.why)
+        self.parts.put(None, rule=self.citation)
         self.parts.put(deducted, weight=np.zeros(deducted.size), deducted=np.ones(deducted.size, dtype=np.bool_))
         share = share_of(covered * self.cut_out, self.size)
         return Cover(self.allocation.used, covered, share, self.parts, self.haircut, self.currency_haircut)
@@ -205,7 +206,7 @@ class _Covering:
         thin = physical & exceeds(rule.value * open_amount, value)[self.local] & (allocation.covered > 0)
         allocation.covered[thin] = allocation.used[thin] = 0
         self.secures &= ~thin
-        self.why[thin] = self.rulebook.cite("below the least cover", rule)
+        self.citation[thin] = self.rulebook.cite("below the least cover", rule)
         message = f"Collateral worth under {rule.value:.0%} of the exposure is not recognised ({rule.source})."
         self.book.take(self.row).warn("collateral_too_thin", message, thin)
 
@@ -215,7 +216,7 @@ class _Covering:
         loss = ead * self.work.get("loss", self.row)
         passed = passed_over(self.links, self.rulebook, exposures.flags("defaulted"), ead * weight, loss, ead)
         rule = self.rulebook.rules.mitigation.bought_basket
-        self.why[passed] = self.rulebook.cite("n-th-to-default protection does not cover this name", rule)
+        self.citation[passed] = self.rulebook.cite("n-th-to-default protection does not cover this name", rule)
         covering = np.bincount(self.links["item"], ~passed)[self.links["item"]] > 0
         exposures.warn("basket_not_recognised", "This n-th-to-default protection covers none of its names.", ~covering)
         return passed

@@ -8,7 +8,8 @@ from tailcap.numerics.arrays import Bools, Ints
 from tailcap.regulatory.basel.approaches import STANDARDISED
 from tailcap.regulatory.basel.irb.weights import weight_of
 from tailcap.regulatory.basel.rulebook import Rulebook
-from tailcap.regulatory.basel.workings import Workings, reasons
+from tailcap.regulatory.basel.workings import Workings
+from tailcap.regulatory.trace import repeat_citation
 
 
 def substitutes(links: Workings, work: Workings, rulebook: Rulebook, guarantee: Bools) -> Workings:
@@ -19,8 +20,8 @@ def substitutes(links: Workings, work: Workings, rulebook: Rulebook, guarantee: 
     rules = rulebook.rules.mitigation
     standardised = work.get("approach", links["row"]) == STANDARDISED
     modelled = ~standardised & ~np.isnan(links.get("pd"))
-    why = reasons(links.size, rulebook.cite("simple method", rules.simple_floor))
-    why[guarantee] = rulebook.cite("guarantor's weight", rules.substitution)
+    citation = repeat_citation(links.size, rulebook.cite("simple method", rules.simple_floor))
+    citation[guarantee] = rulebook.cite("guarantor's weight", rules.substitution)
     parts = Workings(links.size)
     parts.put(
         None,
@@ -28,7 +29,7 @@ def substitutes(links: Workings, work: Workings, rulebook: Rulebook, guarantee: 
         loss=np.zeros(links.size),
         approach=np.full(links.size, STANDARDISED, dtype=np.int8),
         reporting_class=links.get("standardised_class", absent=np.int8(0)),
-        rule=why,
+        rule=citation,
     )
     if modelled.any():
         _put_modelled(links, np.flatnonzero(modelled), work, rulebook, parts)
@@ -45,7 +46,9 @@ def _put_modelled(links: Workings, at: Ints, work: Workings, rulebook: Rulebook,
         loss=pd * lgd,
         approach=links.get("irb_approach", at),
         reporting_class=links.get("irb_class", at),
-        rule=reasons(at.size, rulebook.cite("guarantor's PD and formula", rulebook.rules.mitigation.substitution)),
+        rule=repeat_citation(
+            at.size, rulebook.cite("guarantor's PD and formula", rulebook.rules.mitigation.substitution)
+        ),
         pd=pd,
         lgd=lgd,
         maturity=maturity,
@@ -65,7 +68,7 @@ def _put_modelled(links: Workings, at: Ints, work: Workings, rulebook: Rulebook,
         loss=np.zeros(lower.sum()),
         approach=work.get("approach", rows[lower]),
         reporting_class=work.get("reporting_class", rows[lower]),
-        rule=reasons(int(lower.sum()), rulebook.cite("double default", rule)),
+        rule=repeat_citation(int(lower.sum()), rulebook.cite("double default", rule)),
         pd=own_pd[lower],
         maturity=maturity[lower],
     )

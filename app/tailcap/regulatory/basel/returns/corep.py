@@ -7,8 +7,9 @@ import polars as pl
 
 from tailcap.credit.day_counts import ACT_365
 from tailcap.regulatory.basel.returns import lines
-from tailcap.regulatory.basel.returns.grid import ALL, Figure, Grid, Line
+from tailcap.regulatory.basel.returns.ledger import load_entries
 from tailcap.regulatory.basel.returns.lines import STANDARDISED, approach, ead, is_one_of, off, reporting_class
+from tailcap.regulatory.returns import ALL, GridColumn, GridLine, ReturnGrid
 
 _LAYOUT = "Implementing Regulation (EU) 2021/451, Annex I: the main rows and columns"
 _CCFS = (0, 20, 50, 100)
@@ -23,86 +24,89 @@ def _codes(first: int) -> Iterator[str]:
 
 
 _C07_COLUMNS = [
-    Figure("0010", "Original exposure before conversion factors", pl.col("original"), before=True),
-    Figure("0030", "(−) Value adjustments and provisions", -pl.col("provisions"), before=True),
-    Figure("0040", "Exposure net of value adjustments and provisions", _net, before=True),
-    Figure("0090", "(−) Substitution outflows", -_moved, before=True),
-    Figure("0100", "Substitution inflows", _moved),
-    Figure("0110", "Net exposure after substitution", _net),
-    Figure("0130", "(−) Financial collateral: adjusted value", _adjusted - _net),
-    Figure("0150", "Fully adjusted exposure value (E*)", _adjusted),
+    GridColumn("0010", "Original exposure before conversion factors", pl.col("original"), before=True),
+    GridColumn("0030", "(−) Value adjustments and provisions", -pl.col("provisions"), before=True),
+    GridColumn("0040", "Exposure net of value adjustments and provisions", _net, before=True),
+    GridColumn("0090", "(−) Substitution outflows", -_moved, before=True),
+    GridColumn("0100", "Substitution inflows", _moved),
+    GridColumn("0110", "Net exposure after substitution", _net),
+    GridColumn("0130", "(−) Financial collateral: adjusted value", _adjusted - _net),
+    GridColumn("0150", "Fully adjusted exposure value (E*)", _adjusted),
     *(
-        Figure(code, f"E* off the balance sheet at a CCF of {ccf}%", _adjusted * (off & is_one_of("ccf", [ccf])))
+        GridColumn(code, f"E* off the balance sheet at a CCF of {ccf}%", _adjusted * (off & is_one_of("ccf", [ccf])))
         for code, ccf in zip(_codes(160), _CCFS, strict=False)
     ),
-    Figure("x_ccf", "E* off the balance sheet at any other CCF", _adjusted * (off & ~is_one_of("ccf", _CCFS))),
-    Figure("0200", "Exposure value", ead),
+    GridColumn("x_ccf", "E* off the balance sheet at any other CCF", _adjusted * (off & ~is_one_of("ccf", _CCFS))),
+    GridColumn("0200", "Exposure value", ead),
     *lines.factor_figures("0215", "0216", "0217", "0220"),
 ]
 _WEIGHTED = frozenset(each.code for each in _C07_COLUMNS if each.code >= "0150")
 
-C07 = Grid(
+C07 = ReturnGrid(
+    entries=load_entries,
     sheets=[
-        Line("total", "Total", STANDARDISED),
+        GridLine("total", "Total", STANDARDISED),
         *(
-            Line(name, label, STANDARDISED & (reporting_class == name))
+            GridLine(name, label, STANDARDISED & (reporting_class == name))
             for name, label in lines.STANDARDISED_LABELS.items()
         ),
     ],
     rows=[
-        Line("0010", "Total exposures", ALL),
-        Line(
+        GridLine("0010", "Total exposures", ALL),
+        GridLine(
             "0015",
             "Of which: defaulted, among high-risk and equity exposures",
             pl.col("defaulted") & reporting_class.is_in(["high_risk", "equity"]),
         ),
-        Line("0020", "Of which: SME", pl.col("sme")),
-        Line("0030", "Of which: subject to the SME supporting factor", _SME_FACTOR),
-        Line("0035", "Of which: subject to the infrastructure supporting factor", _INFRASTRUCTURE),
-        Line("0070", "On-balance-sheet exposures", ~off),
-        Line("0080", "Off-balance-sheet exposures", off),
+        GridLine("0020", "Of which: SME", pl.col("sme")),
+        GridLine("0030", "Of which: subject to the SME supporting factor", _SME_FACTOR),
+        GridLine("0035", "Of which: subject to the infrastructure supporting factor", _INFRASTRUCTURE),
+        GridLine("0070", "On-balance-sheet exposures", ~off),
+        GridLine("0080", "Off-balance-sheet exposures", off),
         *(
-            Line(code, f"{weight}%", is_one_of("risk_weight", [weight]), only=_WEIGHTED)
+            GridLine(code, f"{weight}%", is_one_of("risk_weight", [weight]), only=_WEIGHTED)
             for code, weight in zip(_codes(140), lines.WEIGHTS, strict=False)
         ),
-        Line("0280", "Other risk weights", ~is_one_of("risk_weight", lines.WEIGHTS), only=_WEIGHTED),
+        GridLine("0280", "Other risk weights", ~is_one_of("risk_weight", lines.WEIGHTS), only=_WEIGHTED),
         *(
-            Line(f"x_{weight}", f"Of which: {weight}%", is_one_of("risk_weight", [weight]), only=_WEIGHTED)
+            GridLine(f"x_{weight}", f"Of which: {weight}%", is_one_of("risk_weight", [weight]), only=_WEIGHTED)
             for weight in lines.NEWER_WEIGHTS
         ),
     ],
     columns=_C07_COLUMNS,
-).template("C07.00", "Credit risk: standardised approach", _LAYOUT)
+).to_template("C07.00", "Credit risk: standardised approach", _LAYOUT)
 
-C08_01 = Grid(
+C08_01 = ReturnGrid(
+    entries=load_entries,
     sheets=lines.irb_sheets(slotting=True),
     rows=[
-        Line("0010", "Total exposures", ALL),
-        Line("0015", "Of which: subject to the SME supporting factor", _SME_FACTOR),
-        Line("0016", "Of which: subject to the infrastructure supporting factor", _INFRASTRUCTURE),
-        Line("0020", "On-balance-sheet exposures", ~off),
-        Line("0030", "Off-balance-sheet exposures", off),
-        Line("0070", "Exposures assigned to obligor grades or pools", approach != "slotting"),
-        Line("0080", "Specialised lending under the slotting approach", approach == "slotting"),
+        GridLine("0010", "Total exposures", ALL),
+        GridLine("0015", "Of which: subject to the SME supporting factor", _SME_FACTOR),
+        GridLine("0016", "Of which: subject to the infrastructure supporting factor", _INFRASTRUCTURE),
+        GridLine("0020", "On-balance-sheet exposures", ~off),
+        GridLine("0030", "Off-balance-sheet exposures", off),
+        GridLine("0070", "Exposures assigned to obligor grades or pools", approach != "slotting"),
+        GridLine("0080", "Specialised lending under the slotting approach", approach == "slotting"),
     ],
     columns=[
         lines.mean("0010", "Mean PD", "pd"),
-        Figure("0020", "Original exposure before conversion factors", pl.col("original"), before=True),
-        Figure("0070", "(−) Substitution outflows", -_moved, before=True),
-        Figure("0080", "Substitution inflows", _moved),
-        Figure("0090", "Exposure after substitution, before conversion factors", _net),
-        Figure("0110", "Exposure value", ead),
+        GridColumn("0020", "Original exposure before conversion factors", pl.col("original"), before=True),
+        GridColumn("0070", "(−) Substitution outflows", -_moved, before=True),
+        GridColumn("0080", "Substitution inflows", _moved),
+        GridColumn("0090", "Exposure after substitution, before conversion factors", _net),
+        GridColumn("0110", "Exposure value", ead),
         lines.mean("0230", "Mean LGD", "lgd"),
         lines.mean("0250", "Mean maturity in days", "maturity", times=ACT_365),
         *lines.factor_figures("0255", "0256", "0257", "0260"),
-        Figure("0280", "Expected loss", pl.col("expected_loss")),
-        Figure("0290", "(−) Value adjustments and provisions", -pl.col("provisions"), before=True),
+        GridColumn("0280", "Expected loss", pl.col("expected_loss")),
+        GridColumn("0290", "(−) Value adjustments and provisions", -pl.col("provisions"), before=True),
         lines.obligors("0300"),
     ],
-).template("C08.01", "Credit risk: IRB approach", _LAYOUT)
+).to_template("C08.01", "Credit risk: IRB approach", _LAYOUT)
 
-C08_03 = Grid(
+C08_03 = ReturnGrid(
+    entries=load_entries,
     sheets=lines.irb_sheets(slotting=False),
     rows=lines.pd_bands(_codes(10)),
     columns=lines.band_figures(_codes(10), with_density=False),
-).template("C08.03", "Credit risk: IRB approach, by PD range", _LAYOUT)
+).to_template("C08.03", "Credit risk: IRB approach, by PD range", _LAYOUT)

@@ -11,13 +11,9 @@ _AMOUNTS = ("drawn", "undrawn", "provisions")
 _MOVING = ("approach", "reporting_class", "pd")
 
 
-def ledger(run: AnyRun) -> pl.DataFrame:
+def load_entries(run: AnyRun) -> pl.DataFrame:
     """`approach`, `reporting_class` and `pd` are those after substitution, and `from_…` those before it."""
-    return run.memo("basel ledger", lambda: _entries(_parts(run)))
-
-
-def before_substitution(entries: pl.DataFrame) -> pl.DataFrame:
-    return entries.with_columns(**{name: pl.col(f"from_{name}") for name in _MOVING})
+    return run.memo("basel return entries", lambda: _entries(_parts(run)))
 
 
 def _parts(run: AnyRun) -> pl.DataFrame:

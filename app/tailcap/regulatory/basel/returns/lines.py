@@ -7,7 +7,7 @@ import polars as pl
 
 from tailcap.core.units import Unit
 from tailcap.regulatory.basel.obligors import IRB_CLASSES, STANDARDISED_CLASSES
-from tailcap.regulatory.basel.returns.grid import ALL, Figure, Line
+from tailcap.regulatory.returns import ALL, GridColumn, GridLine
 
 approach, reporting_class, ead, off = (pl.col(name) for name in ("approach", "reporting_class", "ead", "off"))
 STANDARDISED = approach == "standardised"
@@ -55,17 +55,17 @@ def is_one_of(column: str, percentages: Sequence[float]) -> pl.Expr:
     return (pl.col(column) * 100).round(8).is_in([float(each) for each in percentages])
 
 
-def irb_sheets(*, slotting: bool) -> list[Line]:
+def irb_sheets(*, slotting: bool) -> list[GridLine]:
     """A total and a sheet for each class, under each approach. Slotted lending counts as foundation."""
     sheets = []
     for name in ("foundation", "advanced"):
         under = (approach == name) | ((approach == "slotting") & (slotting and name == "foundation"))
-        sheets.append(Line(f"{name} total", "Total", under))
-        sheets += [Line(f"{name} {each}", each, under & (reporting_class == each)) for each in IRB_CLASSES]
+        sheets.append(GridLine(f"{name} total", "Total", under))
+        sheets += [GridLine(f"{name} {each}", each, under & (reporting_class == each)) for each in IRB_CLASSES]
     return sheets
 
 
-def pd_bands(codes: Iterator[str]) -> list[Line]:
+def pd_bands(codes: Iterator[str]) -> list[GridLine]:
     """Each band, followed by its inner splits; then default, and the total. A band includes its lower bound."""
     pd = (pl.col("pd") * 100).round(10)
     bands = []
@@ -73,51 +73,51 @@ def pd_bands(codes: Iterator[str]) -> list[Line]:
         for low, high in [(edges[0], edges[-1]), *(pairwise(edges) if len(edges) > 2 else ())]:
             label = f"{low:.2f} to <{high:.2f}"
             inner = (low, high) != (edges[0], edges[-1])
-            bands.append(Line(next(codes), f"Of which: {label}" if inner else label, (pd >= low) & (pd < high)))
-    return [*bands, Line(next(codes), "100.00 (default)", pd >= 100), Line("total", "Total", ALL)]
+            bands.append(GridLine(next(codes), f"Of which: {label}" if inner else label, (pd >= low) & (pd < high)))
+    return [*bands, GridLine(next(codes), "100.00 (default)", pd >= 100), GridLine("total", "Total", ALL)]
 
 
-def mean(code: str, label: str, column: str, *, times: float = 1) -> Figure:
+def mean(code: str, label: str, column: str, *, times: float = 1) -> GridColumn:
     """Weighted by exposure value, over the entries that have the figure."""
     value = pl.col(column)
     unit: Unit = "number" if column == "maturity" else "fraction"
-    return Figure(code, label, value * times * ead, over=ead * value.is_not_null(), unit=unit)
+    return GridColumn(code, label, value * times * ead, over=ead * value.is_not_null(), unit=unit)
 
 
-def obligors(code: str) -> Figure:
-    return Figure(code, "Number of obligors", pl.col("obligor_id"), distinct=True, unit="count", before=True)
+def obligors(code: str) -> GridColumn:
+    return GridColumn(code, "Number of obligors", pl.col("obligor_id"), distinct=True, unit="count", before=True)
 
 
-def density(code: str) -> Figure:
-    return Figure(code, "RWA density", pl.col("rwa"), over=ead, unit="fraction")
+def density(code: str) -> GridColumn:
+    return GridColumn(code, "RWA density", pl.col("rwa"), over=ead, unit="fraction")
 
 
-def band_figures(codes: Iterator[str], *, with_density: bool) -> list[Figure]:
+def band_figures(codes: Iterator[str], *, with_density: bool) -> list[GridColumn]:
     """The columns of the returns by PD band."""
     original = pl.col("original")
     return [
-        Figure(next(codes), "On-balance-sheet exposures", original * ~off, before=True),
-        Figure(next(codes), "Off-balance-sheet exposures before CCF", original * off, before=True),
-        Figure(
+        GridColumn(next(codes), "On-balance-sheet exposures", original * ~off, before=True),
+        GridColumn(next(codes), "Off-balance-sheet exposures before CCF", original * off, before=True),
+        GridColumn(
             next(codes), "Mean CCF", original * off * pl.col("ccf"), over=original * off, unit="fraction", before=True
         ),
-        Figure(next(codes), "Exposure value after CCF and mitigation", ead),
+        GridColumn(next(codes), "Exposure value after CCF and mitigation", ead),
         mean(next(codes), "Mean PD", "pd"),
         obligors(next(codes)),
         mean(next(codes), "Mean LGD", "lgd"),
         mean(next(codes), "Mean maturity in years", "maturity"),
-        Figure(next(codes), "RWA after supporting factors", pl.col("rwa")),
+        GridColumn(next(codes), "RWA after supporting factors", pl.col("rwa")),
         *([density(next(codes))] if with_density else []),
-        Figure(next(codes), "Expected loss", pl.col("expected_loss")),
-        Figure(next(codes), "(−) Value adjustments and provisions", -pl.col("provisions"), before=True),
+        GridColumn(next(codes), "Expected loss", pl.col("expected_loss")),
+        GridColumn(next(codes), "(−) Value adjustments and provisions", -pl.col("provisions"), before=True),
     ]
 
 
-def factor_figures(*codes: str) -> list[Figure]:
+def factor_figures(*codes: str) -> list[GridColumn]:
     columns = {
         "rwa_before_factors": "RWA before supporting factors",
         "sme_relief": "(−) SME supporting factor",
         "infrastructure_relief": "(−) Infrastructure supporting factor",
         "rwa": "RWA after supporting factors",
     }
-    return [Figure(code, label, pl.col(name)) for code, (name, label) in zip(codes, columns.items(), strict=True)]
+    return [GridColumn(code, label, pl.col(name)) for code, (name, label) in zip(codes, columns.items(), strict=True)]

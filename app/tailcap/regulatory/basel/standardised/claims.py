@@ -8,14 +8,15 @@ from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.shapes import RatedWeights
 from tailcap.regulatory.basel.standardised.counterparties import counterparty_weights
 from tailcap.regulatory.basel.standardised.steps import by_step, own_steps
-from tailcap.regulatory.basel.workings import ROUNDING, Traced
+from tailcap.regulatory.basel.workings import ROUNDING
+from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
 _ISSUER_COLUMNS = ("exposure_class", "sovereign_rating", "country", "currency", "local_currency", "scra_grade")
 _ISSUER = {name: name for name in (*_ISSUER_COLUMNS, "obligor_cet1_ratio", "obligor_leverage_ratio")}
 
 
-def put_specialised(book: TableView, rulebook: Rulebook, rules: RatedWeights, weight: Traced) -> None:
+def put_specialised(book: TableView, rulebook: Rulebook, rules: RatedWeights, weight: TracedValues) -> None:
     """Project, object and commodity finance without an issue rating."""
     rule = rules.specialised
     if rule is None or not book.has("specialised_lending", "slot"):
@@ -36,7 +37,7 @@ def put_specialised(book: TableView, rulebook: Rulebook, rules: RatedWeights, we
 
 
 def put_short_term_issues(
-    book: TableView, rulebook: Rulebook, rules: RatedWeights, weight: Traced, classes: Codes
+    book: TableView, rulebook: Rulebook, rules: RatedWeights, weight: TracedValues, classes: Codes
 ) -> None:
     if not book.has(SHORT_TERM_STEP):
         return
@@ -46,7 +47,9 @@ def put_short_term_issues(
     classes[rows] = CLASS["short_term"]
 
 
-def put_covered_bonds(book: TableView, rulebook: Rulebook, rules: RatedWeights, weight: Traced, classes: Codes) -> None:
+def put_covered_bonds(
+    book: TableView, rulebook: Rulebook, rules: RatedWeights, weight: TracedValues, classes: Codes
+) -> None:
     rows = book.among("instrument", "covered_bond")
     if rules.covered_bond is None or rules.unrated_covered_bond is None or not rows.any():
         return
@@ -61,13 +64,15 @@ def put_covered_bonds(book: TableView, rulebook: Rulebook, rules: RatedWeights, 
         issuers = counterparty_weights(book.where(unrated).rename(_ISSUER | {"rating": "issuer_rating"}), rulebook)
         table = rules.unrated_covered_bond.value
         weights = np.interp(issuers.values, list(table), list(table.values()))
-        weight.fill(unrated, Traced(weights, rulebook.cite("covered bond, by its issuer", rules.unrated_covered_bond)))
+        weight.fill(
+            unrated, TracedValues(weights, rulebook.cite("covered bond, by its issuer", rules.unrated_covered_bond))
+        )
 
 
-def equity_weights(book: TableView, rulebook: Rulebook) -> Traced:
+def equity_weights(book: TableView, rulebook: Rulebook) -> TracedValues:
     rules = rulebook.rules.standardised
     speculative = book.among("equity_category", "speculative")
-    weight = Traced.blank(book.size)
+    weight = TracedValues.blank(book.size)
     for rows, kind, rule in (
         (~speculative, "other", rules.equity),
         (speculative, "speculative", rules.speculative_equity),
@@ -84,10 +89,10 @@ def equity_weights(book: TableView, rulebook: Rulebook) -> Traced:
     return weight
 
 
-def defaulted_weights(book: TableView, rulebook: Rulebook, ccf: Floats, unsecured: Floats) -> Traced:
+def defaulted_weights(book: TableView, rulebook: Rulebook, ccf: Floats, unsecured: Floats) -> TracedValues:
     """Of the unsecured part. `unsecured` is its exposure value, net of provisions."""
     rules = rulebook.rules.standardised
-    weight = Traced.blank(book.size)
+    weight = TracedValues.blank(book.size)
     if rules.defaulted is None:
         return weight
     table = rules.defaulted.value

@@ -14,7 +14,8 @@ from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.shapes import ClubWeights, RatedWeights, ScraRules
 from tailcap.regulatory.basel.standardised.countries import currencies, in_eea_currency, in_local_currency
 from tailcap.regulatory.basel.standardised.steps import by_step, own_steps, steps
-from tailcap.regulatory.basel.workings import Traced, exceeds
+from tailcap.regulatory.basel.workings import exceeds
+from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
 _REPORTED_AS = {"central_bank": "sovereign", "insurer": "corporate"} | dict.fromkeys(
@@ -29,14 +30,14 @@ def counterparty_classes(book: TableView) -> Codes:
     return _CLASSES.take(book.codes("exposure_class"))
 
 
-def counterparty_weights(book: TableView, rulebook: Rulebook) -> Traced:
+def counterparty_weights(book: TableView, rulebook: Rulebook) -> TracedValues:
     """NaN for equity and other assets, which have no obligor."""
     rules = rulebook.rules.standardised.obligors
     if isinstance(rules, ClubWeights):
         return _by_membership(book, rulebook, rules)
     public, listed = book.among("exposure_class", *_PUBLIC), book.flags("treated_as_sovereign")
     development = book.among("exposure_class", "development_bank")
-    kinds: tuple[tuple[Bools, Callable[[TableView, Rulebook, RatedWeights], Traced]], ...] = (
+    kinds: tuple[tuple[Bools, Callable[[TableView, Rulebook, RatedWeights], TracedValues]], ...] = (
         (book.among("exposure_class", *_SOVEREIGN) | (public & listed), _sovereigns),
         (public & ~listed, _public_sector),
         (development & ~listed, _development_banks),
@@ -44,7 +45,7 @@ def counterparty_weights(book: TableView, rulebook: Rulebook) -> Traced:
         (obligors.is_corporate(book), _corporates),
         (obligors.is_retail(book), _retail),
     )
-    weight = Traced.blank(book.size)
+    weight = TracedValues.blank(book.size)
     for rows, weigh in kinds:
         if rows.any():
             weight.fill(rows, weigh(book.where(rows), rulebook, rules))
@@ -74,24 +75,26 @@ def beyond_retail(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> B
     return retail & exceeds(owed, rules.retail_limit.value / rulebook.euros("The retail limit"))
 
 
-def _sovereigns(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> Traced:
+def _sovereigns(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
     own, state = own_steps(book), steps(book, "sovereign_rating")
     step = np.where((state != MISSING) & ((own == MISSING) | book.among("exposure_class", *_PUBLIC)), state, own)
-    weight = Traced(by_step(rules.sovereign, step), rulebook.cite("sovereign", rules.sovereign))
+    weight = TracedValues(by_step(rules.sovereign, step), rulebook.cite("sovereign", rules.sovereign))
     if rules.eea_sovereign is not None:
-        why = rulebook.cite("member state in its own currency", rules.eea_sovereign)
-        weight.put(in_eea_currency(book, rulebook), rules.eea_sovereign.value, why)
+        citation = rulebook.cite("member state in its own currency", rules.eea_sovereign)
+        weight.put(in_eea_currency(book, rulebook), rules.eea_sovereign.value, citation)
     if (home := rulebook.options.home_sovereign) is not None:
         at_home = book.codes("country").astype(np.int64) == text_code(home.country)
         at_home &= currencies(book, rulebook) == text_code(home.currency)
-        weight.lower_to(at_home, home.risk_weight, rulebook.cite_option("home sovereign", "home_sovereign"))
+        weight.lower_to(
+            at_home, home.risk_weight, rulebook.cite("home sovereign", rulebook.rules.options["home_sovereign"])
+        )
     return weight
 
 
-def _public_sector(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> Traced:
+def _public_sector(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
     step = own_steps(book)
-    weight = Traced(by_step(rules.public_sector, step), rulebook.cite("public sector", rules.public_sector))
-    settled = Traced.blank(book.size)
+    weight = TracedValues(by_step(rules.public_sector, step), rulebook.cite("public sector", rules.public_sector))
+    settled = TracedValues.blank(book.size)
     if rules.eea_regional is not None:
         domestic = book.among("exposure_class", "regional_government") & in_eea_currency(book, rulebook)
         settled.put(domestic, rules.eea_regional.value, rulebook.cite("region in its own currency", rules.eea_regional))
@@ -103,22 +106,22 @@ def _public_sector(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> 
     by_state = (
         (step == MISSING) & rules.unrated_public_sector_by_sovereign
     ) | rulebook.options.public_sector_by_sovereign
-    _put_by_sovereign(book, rulebook, rules, weight, by_state & (settled.why == 0))
-    weight.put(settled.why > 0, settled.values, settled.why)
+    _put_by_sovereign(book, rulebook, rules, weight, by_state & (settled.citation == 0))
+    weight.put(settled.citation > 0, settled.values, settled.citation)
     return weight
 
 
-def _development_banks(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> Traced:
+def _development_banks(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
     step, table = own_steps(book), rules.development_bank or rules.bank
-    weight = Traced(by_step(table, step), rulebook.cite("development bank", table))
+    weight = TracedValues(by_step(table, step), rulebook.cite("development bank", table))
     _put_by_sovereign(book, rulebook, rules, weight, (step == MISSING) & (rules.development_bank is None))
     return weight
 
 
-def _banks(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> Traced:
+def _banks(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
     step = own_steps(book)
     unrated = step == MISSING
-    weight = Traced(by_step(rules.bank, step), rulebook.cite("bank", rules.bank))
+    weight = TracedValues(by_step(rules.bank, step), rulebook.cite("bank", rules.bank))
     if rulebook.options.banks_by_sovereign:
         _put_by_sovereign(book, rulebook, rules, weight, ~book.nowhere())
         return weight
@@ -144,7 +147,7 @@ def _put_graded(
     rulebook: Rulebook,
     rules: RatedWeights,
     scra: Rule[ScraRules],
-    weight: Traced,
+    weight: TracedValues,
     rows: Bools,
     short: Bools,
 ) -> None:
@@ -167,9 +170,9 @@ def _put_graded(
         _raise_to_sovereign(book, rulebook, rules, weight, foreign, scra)
 
 
-def _corporates(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> Traced:
+def _corporates(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
     step = own_steps(book)
-    weight = Traced(by_step(rules.corporate, step), rulebook.cite("corporate", rules.corporate))
+    weight = TracedValues(by_step(rules.corporate, step), rulebook.cite("corporate", rules.corporate))
     _raise_to_sovereign(book, rulebook, rules, weight, step == MISSING, rules.unrated_sovereign_floor)
     if rules.corporate_sme is not None:
         sme = (step == MISSING) & obligors.is_sme(book, rulebook)
@@ -177,8 +180,8 @@ def _corporates(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> Tra
     return weight
 
 
-def _retail(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> Traced:
-    weight = Traced(np.full(book.size, rules.retail.value), rulebook.cite("retail", rules.retail))
+def _retail(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
+    weight = TracedValues(np.full(book.size, rules.retail.value), rulebook.cite("retail", rules.retail))
     for flag, rule in (("transactor", rules.transactor), ("salary_backed", rules.salary_backed)):
         if rule is not None:
             weight.put(book.flags(flag), rule.value, rulebook.cite(f"retail, {flag.replace('_', '-')}", rule))
@@ -193,7 +196,9 @@ def _retail(book: TableView, rulebook: Rulebook, rules: RatedWeights) -> Traced:
     return weight
 
 
-def _put_by_sovereign(book: TableView, rulebook: Rulebook, rules: RatedWeights, weight: Traced, rows: Bools) -> None:
+def _put_by_sovereign(
+    book: TableView, rulebook: Rulebook, rules: RatedWeights, weight: TracedValues, rows: Bools
+) -> None:
     if rows.any():
         message = "The weight follows the sovereign's rating, which is missing, so the sovereign counts as unrated."
         book.warn("sovereign_unrated", message, rows & ~(book.codes("sovereign_rating") != MISSING))
@@ -202,7 +207,12 @@ def _put_by_sovereign(book: TableView, rulebook: Rulebook, rules: RatedWeights, 
 
 
 def _raise_to_sovereign(
-    book: TableView, rulebook: Rulebook, rules: RatedWeights, weight: Traced, rows: Bools, rule: Rule[object] | None
+    book: TableView,
+    rulebook: Rulebook,
+    rules: RatedWeights,
+    weight: TracedValues,
+    rows: Bools,
+    rule: Rule[object] | None,
 ) -> None:
     if rule is not None and book.has("sovereign_rating"):
         floor = by_step(rules.sovereign, steps(book, "sovereign_rating"))
@@ -211,7 +221,7 @@ def _raise_to_sovereign(
         )
 
 
-def _by_membership(book: TableView, rulebook: Rulebook, rules: ClubWeights) -> Traced:
+def _by_membership(book: TableView, rulebook: Rulebook, rules: ClubWeights) -> TracedValues:
     sovereign, bank = book.among("exposure_class", *_SOVEREIGN), book.among("exposure_class", "institution")
     public = book.among("exposure_class", *_PUBLIC)
     short_bank = bank & (
@@ -222,7 +232,7 @@ def _by_membership(book: TableView, rulebook: Rulebook, rules: ClubWeights) -> T
     member = book.flags("oecd", np.isin(book.codes("country"), [text_code(each) for each in rules.members.value]))
     domestic = in_local_currency(book, rulebook, unknown=False)
     multilateral = book.among("exposure_class", "development_bank", "international_organisation")
-    weight = Traced(np.full(book.size, rules.other.value), rulebook.cite("any other claim", rules.other))
+    weight = TracedValues(np.full(book.size, rules.other.value), rulebook.cite("any other claim", rules.other))
     for rows, what, rule in (
         (sovereign & (member | domestic), "sovereign in the OECD, or in its own currency", rules.sovereign),
         ((bank & member) | short_bank, "bank in the OECD, or for up to a year", rules.bank),

@@ -9,7 +9,8 @@ from tailcap.numerics.arrays import Bools, Floats
 from tailcap.regulatory.basel.obligors import is_individual, is_retail
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.shapes import Bands, PropertyRules, RatedWeights, Split
-from tailcap.regulatory.basel.workings import ROUNDING, Traced, share_of
+from tailcap.regulatory.basel.workings import ROUNDING, share_of
+from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
 _NEEDS_VALUE = "The weight depends on the property's value."
@@ -21,17 +22,17 @@ class Slice:
     """A share of each exposure that has a weight of its own. It is 0 where there is none."""
 
     share: Floats
-    weight: Traced
+    weight: TracedValues
 
     @classmethod
     def blank(cls, size: int) -> "Slice":
-        return cls(np.zeros(size), Traced.blank(size))
+        return cls(np.zeros(size), TracedValues.blank(size))
 
 
 class Mortgages:
     """Weighs the rows of one kind of property. `weight` starts as the borrower's, and ends as that of the rest."""
 
-    def __init__(self, book: TableView, rulebook: Rulebook, use: str, weight: Traced, nominal: Floats) -> None:
+    def __init__(self, book: TableView, rulebook: Rulebook, use: str, weight: TracedValues, nominal: Floats) -> None:
         self.book, self.rulebook, self.use, self.weight, self.nominal = book, rulebook, use, weight, nominal
         self.general = rulebook.rules.standardised
         self.rules: PropertyRules = getattr(self.general, use)
@@ -55,7 +56,7 @@ class Mortgages:
             rows = rows & ~building
         qualifying = rows & self._qualifies()
         unqualified = self.weight.values.copy()
-        self.weight.why[rows & ~qualifying] = self.rulebook.cite(
+        self.weight.citation[rows & ~qualifying] = self.rulebook.cite(
             "property not recognised", self.general.unqualified_property
         )
         if (rule := self.general.unqualified_rented) is not None:
@@ -81,13 +82,13 @@ class Mortgages:
         rows = rows & self._qualifies() & ~self.rented & ~(self.book.flags("adc") & (self.general.adc is not None))
         if rule is None:
             return self.book.nowhere()
-        why = self.rulebook.cite("mortgage in default", rule)
+        citation = self.rulebook.cite("mortgage in default", rule)
         if not self.general.defaulted_mortgage_is_split or self.rules.split is None:
-            self.weight.put(rows, rule.value, why)
+            self.weight.put(rows, rule.value, citation)
             return rows
         self.book.require("property_value", rows, _NEEDS_VALUE, _OR_UNSECURED)
         self.secured.share[rows] = self._share_within(self.rules.split.value.share)[rows]
-        self.secured.weight.put(rows, rule.value, why)
+        self.secured.weight.put(rows, rule.value, citation)
         return self.book.nowhere()
 
     def _rented(self) -> Bools:
@@ -112,8 +113,8 @@ class Mortgages:
             borrower = np.where(is_individual(self.book), rule.value, weights.corporate_sme.value)
             self.weight.put(rows & is_retail(self.book), borrower, self.rulebook.cite("retail borrower", rule))
 
-    def _put_whole(self, rows: Bools, weights: Floats | float, why: int) -> None:
-        self.weight.put(rows, weights, why)
+    def _put_whole(self, rows: Bools, weights: Floats | float, citation: int) -> None:
+        self.weight.put(rows, weights, citation)
         self.recognised |= rows
 
     def _put_banded(self, rows: Bools, rule: Rule[Bands], unqualified: Floats, what: str) -> None:

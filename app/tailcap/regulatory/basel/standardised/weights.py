@@ -17,7 +17,8 @@ from tailcap.regulatory.basel.standardised.counterparties import (
 from tailcap.regulatory.basel.standardised.countries import currencies
 from tailcap.regulatory.basel.standardised.property import Mortgages, Slice
 from tailcap.regulatory.basel.standardised.steps import own_steps
-from tailcap.regulatory.basel.workings import Traced, Workings
+from tailcap.regulatory.basel.workings import Workings
+from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
 
@@ -63,13 +64,13 @@ def put_weights(book: TableView, rulebook: Rulebook, work: Workings, *, inside_f
     work.put(
         book.rows,
         weight=weight.values,
-        weight_rule=weight.why,
+        weight_rule=weight.citation,
         reporting_class=classes,
         rest_class=rest_classes,
         credit_quality_step=own_steps(book),
     )
     for name, each in zip(("secured", "upper"), slices, strict=False):
-        columns: dict[str, Array] = {"share": each.share, "weight": each.weight.values, "rule": each.weight.why}
+        columns: dict[str, Array] = {"share": each.share, "weight": each.weight.values, "rule": each.weight.citation}
         work.put(book.rows, **{f"{name}_{figure}": values for figure, values in columns.items()})
     eligible: Bools = ~(risky | junior) & (classes != CLASS["short_term"])
     return eligible
@@ -89,12 +90,12 @@ def _put_amounts(book: TableView, rulebook: Rulebook, work: Workings, inside_flo
         ignored = needed & book.given("ccf") & (not inside_floor)
         book.warn("ccf_ignored", "ccf is ignored: the standardised approach takes the regime's.", ignored)
         nominal, ead = drawn + undrawn, drawn + or_zero(ccf.values) * undrawn
-        work.put(book.rows, ccf=ccf.values, ccf_rule=ccf.why)
+        work.put(book.rows, ccf=ccf.values, ccf_rule=ccf.citation)
     work.put(book.rows, nominal=nominal, ead=ead)
     return nominal, ead
 
 
-def _ordinary(book: TableView, rulebook: Rulebook) -> tuple[Traced, Codes]:
+def _ordinary(book: TableView, rulebook: Rulebook) -> tuple[TracedValues, Codes]:
     """The weights and classes of performing, senior claims without property."""
     rules = rulebook.rules.standardised.obligors
     weight, classes = counterparty_weights(book, rulebook), counterparty_classes(book)
@@ -118,7 +119,7 @@ def _weigh_property(
     rulebook: Rulebook,
     rows: Bools,
     in_default: Bools,
-    weight: Traced,
+    weight: TracedValues,
     classes: Codes,
     nominal: Floats,
     work: Workings,
@@ -134,7 +135,7 @@ def _weigh_property(
         if not these.any():
             continue
         at = np.flatnonzero(these)
-        mortgages = Mortgages(book.where(these), rulebook, use, weight.of(at), nominal[at])
+        mortgages = Mortgages(book.where(these), rulebook, use, weight.take(at), nominal[at])
         mortgages.weigh_performing(~in_default[at], floor_relief=relief and rulebook.options.floor_mortgage_relief)
         whole[at] = mortgages.weigh_defaulted(in_default[at])
         weight.fill(these, mortgages.weight)
@@ -149,7 +150,7 @@ def _weigh_property(
     return slices, whole
 
 
-def _raise_for_currency(book: TableView, rulebook: Rulebook, rows: Bools, weights: tuple[Traced, ...]) -> None:
+def _raise_for_currency(book: TableView, rulebook: Rulebook, rows: Bools, weights: tuple[TracedValues, ...]) -> None:
     rule = rulebook.rules.standardised.currency_mismatch
     if rule is None or not book.has("income_currency"):
         return
@@ -161,7 +162,7 @@ def _raise_for_currency(book: TableView, rulebook: Rulebook, rows: Bools, weight
         weight.raise_to(rows, raised, rulebook.cite("raised for a currency mismatch", rule))
 
 
-def _put_assets(book: TableView, rulebook: Rulebook, weight: Traced) -> None:
+def _put_assets(book: TableView, rulebook: Rulebook, weight: TracedValues) -> None:
     equity, other = book.among("exposure_class", "equity"), book.among("exposure_class", "other")
     if equity.any():
         weight.fill(equity, claims.equity_weights(book.where(equity), rulebook))
@@ -177,7 +178,7 @@ def _in_floor_relief(rulebook: Rulebook) -> bool:
     return bool(floor and floor.relief_ends and rulebook.year("The output floor") <= floor.relief_ends.value)
 
 
-def _lower_unrated_corporates(book: TableView, rulebook: Rulebook, weight: Traced) -> None:
+def _lower_unrated_corporates(book: TableView, rulebook: Rulebook, weight: TracedValues) -> None:
     floor = rulebook.rules.floor
     if floor is None or floor.unrated_corporate is None or floor.unrated_corporate_pd is None:
         return
@@ -187,5 +188,5 @@ def _lower_unrated_corporates(book: TableView, rulebook: Rulebook, weight: Trace
         & (own_steps(book) == MISSING)
         & (book.numbers("pd") <= floor.unrated_corporate_pd.value)
     )
-    why = rulebook.cite("unrated corporate with a low PD", floor.unrated_corporate)
-    weight.lower_to(rows, floor.unrated_corporate.value, why)
+    citation = rulebook.cite("unrated corporate with a low PD", floor.unrated_corporate)
+    weight.lower_to(rows, floor.unrated_corporate.value, citation)

@@ -5,7 +5,8 @@ import re
 import polars as pl
 
 from tailcap.core.templates import SheetColumn
-from tailcap.regulatory.solvency2.templates.forms import Cell, Figures, Form, Line, less, only, table_is
+from tailcap.regulatory.returns import ReturnSheet
+from tailcap.regulatory.solvency2.templates.forms import Cell, Figures, Row, less, only, table_is
 
 _COLUMNS = (
     SheetColumn(code="C0020", label="Name of single name exposure", unit="text"),
@@ -19,24 +20,22 @@ _LISTED_NAMES = 10
 _LEI = re.compile(r"[A-Z0-9]{18}[0-9]{2}")
 
 
-def forms(figures: Figures) -> list[Form]:
+def forms(figures: Figures) -> list[ReturnSheet]:
     whole = figures.module("counterparty_default")
     type1, type2 = (Cell(figures.charge(f"default_{part}"), pl.col(f"{part}_charge")) for part in ("type1", "type2"))
     columns = ("C0080",) if figures.is_net_of_benefits("counterparty_default") else ("C0070", "C0080")
     lines = [
-        Line("R0100", "Type 1 exposures", dict.fromkeys(columns, type1)),
+        Row("R0100", "Type 1 exposures", dict.fromkeys(columns, type1)),
         *_largest_names(figures),
-        Line("R0300", "Type 2 exposures", dict.fromkeys(columns, type2)),
+        Row("R0300", "Type 2 exposures", dict.fromkeys(columns, type2)),
         *_type2(figures),
-        Line("R0330", "Diversification within the module", dict.fromkeys(columns, less(whole, [type1, type2]))),
-        Line(
-            "R0400", "Total counterparty default risk", {"C0070": figures.net("counterparty_default"), "C0080": whole}
-        ),
+        Row("R0330", "Diversification within the module", dict.fromkeys(columns, less(whole, [type1, type2]))),
+        Row("R0400", "Total counterparty default risk", {"C0070": figures.net("counterparty_default"), "C0080": whole}),
     ]
-    return [Form("S.26.02.01", _COLUMNS, lines)]
+    return [ReturnSheet("S.26.02.01", _COLUMNS, lines)]
 
 
-def _largest_names(figures: Figures) -> list[Line]:
+def _largest_names(figures: Figures) -> list[Row]:
     lines = []
     for rank, name in enumerate(figures.run.tables["counterparties"].head(_LISTED_NAMES).iter_rows(named=True), 1):
         lgd = only(pl.col("single_name") == pl.lit(name["name"]), pl.col("type1_lgd"))
@@ -46,11 +45,11 @@ def _largest_names(figures: Figures) -> list[Line]:
             "C0050": Cell(name["lgd"], lgd),
             "C0060": Cell(name["pd"], lgd / name["lgd"] * pl.col("default_probability").fill_null(0)),
         }
-        lines.append(Line(f"R0{100 + 10 * rank}", f"Single name exposure {rank}", cells))
+        lines.append(Row(f"R0{100 + 10 * rank}", f"Single name exposure {rank}", cells))
     return lines
 
 
-def _type2(figures: Figures) -> list[Line]:
+def _type2(figures: Figures) -> list[Row]:
     overdue, defaulted = table_is("overdue_receivable"), table_is("defaulted_loan")
     kinds = [
         ("R0310", "Receivables from intermediaries due for more than three months", overdue),
@@ -61,6 +60,4 @@ def _type2(figures: Figures) -> list[Line]:
         ),
         ("R0320", "All other type 2 exposures", ~overdue & ~defaulted),
     ]
-    return [
-        Line(code, label, {"C0050": figures.summed(only(rows, pl.col("type2_lgd")))}) for code, label, rows in kinds
-    ]
+    return [Row(code, label, {"C0050": figures.summed(only(rows, pl.col("type2_lgd")))}) for code, label, rows in kinds]

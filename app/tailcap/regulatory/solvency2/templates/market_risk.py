@@ -5,8 +5,9 @@ from dataclasses import replace
 import polars as pl
 
 from tailcap.core.templates import SheetColumn
+from tailcap.regulatory.returns import ReturnSheet
 from tailcap.regulatory.solvency2.holdings import DERIVATIVES, SECURITISATIONS
-from tailcap.regulatory.solvency2.templates.forms import NOTHING, Cell, Figures, Form, Line, less, only, table_is
+from tailcap.regulatory.solvency2.templates.forms import NOTHING, Cell, Figures, Row, less, only, table_is
 
 _COLUMNS = (
     SheetColumn(code="C0020", label="Assets before the shock"),
@@ -27,7 +28,7 @@ _EQUITY = (
 _VALUE, _LOSS = pl.col("market_value"), pl.col("loss")
 
 
-def forms(figures: Figures) -> list[Form]:
+def forms(figures: Figures) -> list[ReturnSheet]:
     market = figures.module("market")
     stressed = pl.col("stress").is_not_null() & ~pl.col("instrument").is_in(list(DERIVATIVES))
     concentration = {"C0020": figures.summed(only(stressed, _VALUE)), "C0080": figures.module("concentration")}
@@ -37,16 +38,16 @@ def forms(figures: Figures) -> list[Form]:
         *_equity(figures),
         _shocked("R0300", "Property risk", figures, table_is("property")),
         *_spread(figures),
-        Line("R0500", "Market risk concentrations", concentration),
+        Row("R0500", "Market risk concentrations", concentration),
         *_currency(figures),
-        Line("R0700", "Diversification within the market risk module", {"C0080": diversification}),
+        Row("R0700", "Diversification within the market risk module", {"C0080": diversification}),
     ]
     lines = gross if figures.is_net_of_benefits("market") else list(map(_with_net_as_gross, gross))
-    total = Line("R0800", "Total market risk", {"C0060": figures.net("market"), "C0080": market})
-    return [Form("S.26.01.01", _COLUMNS, [*lines, total])]
+    total = Row("R0800", "Total market risk", {"C0060": figures.net("market"), "C0080": market})
+    return [ReturnSheet("S.26.01.01", _COLUMNS, [*lines, total])]
 
 
-def _with_net_as_gross(line: Line) -> Line:
+def _with_net_as_gross(line: Row) -> Row:
     net = {net: line.cells[gross] for net, gross in (("C0050", "C0070"), ("C0060", "C0080")) if gross in line.cells}
     return replace(line, cells=dict(sorted({**line.cells, **net}.items())))
 
@@ -59,7 +60,7 @@ def _shocked(
     position: pl.Expr = _VALUE,
     loss: pl.Expr = _LOSS,
     owed: tuple[float, float] = (0.0, 0.0),
-) -> Line:
+) -> Row:
     """The rows of `where`, and cash flows that are `owed` before and after the shock. A gain has no charge."""
     asset, liability, (before, after) = where & (position >= 0), where & (position < 0), owed
     charge = figures.summed(only(where, loss), after - before)
@@ -70,14 +71,14 @@ def _shocked(
         "C0070": figures.summed(only(liability, loss - position), after),
         "C0080": charge if float(charge.value) > 0 else Cell(0.0, NOTHING),
     }
-    return Line(code, label, cells)
+    return Row(code, label, cells)
 
 
-def _interest(figures: Figures) -> list[Line]:
+def _interest(figures: Figures) -> list[Row]:
     """With no curve the risk was not measured, and an empty cell is truer than 0."""
     owed, position = figures.run.tables["liabilities"], pl.col("interest_position")
     lines = [
-        Line("R0100", "Interest rate risk", {"C0080": figures.module("interest")}),
+        Row("R0100", "Interest rate risk", {"C0080": figures.module("interest")}),
         *(
             _shocked(
                 code,
@@ -94,8 +95,8 @@ def _interest(figures: Figures) -> list[Line]:
     return lines if "interest" in figures.tree else [replace(line, cells={}) for line in lines]
 
 
-def _equity(figures: Figures) -> list[Line]:
-    lines = [Line("R0200", "Equity risk", {"C0080": figures.module("equity")})]
+def _equity(figures: Figures) -> list[Row]:
+    lines = [Row("R0200", "Equity risk", {"C0080": figures.module("equity")})]
     for name, label, (code, *codes) in _EQUITY:
         own = (pl.col("equity_class") == name).fill_null(False)
         lines.append(_shocked(code, label, figures, own))
@@ -106,7 +107,7 @@ def _equity(figures: Figures) -> list[Line]:
     return lines
 
 
-def _spread(figures: Figures) -> list[Line]:
+def _spread(figures: Figures) -> list[Row]:
     securitised = pl.col("band").is_not_null() & pl.col("instrument").is_in(list(SECURITISATIONS))
     bond = pl.col("band").is_not_null() & ~securitised
     project, corporate = table_is("infrastructure"), table_is("infrastructure_corporate")
@@ -127,12 +128,12 @@ def _spread(figures: Figures) -> list[Line]:
     ]
     derivatives = Cell(figures.charge("credit_derivatives"), only(derivative, pl.col("spread")))
     return [
-        Line("R0400", "Spread risk", {"C0080": figures.module("spread")}),
+        Row("R0400", "Spread risk", {"C0080": figures.module("spread")}),
         _shocked("R0410", "Bonds and loans", figures, bond),
         _shocked("R0414", "Bonds and loans: infrastructure corporates", figures, corporate),
         _shocked("R0413", "Bonds and loans: other infrastructure", figures, project),
         _shocked("R0412", "Bonds and loans: all others", figures, bond & ~project & ~corporate),
-        Line("R0420", "Credit derivatives", {"C0080": derivatives}),
+        Row("R0420", "Credit derivatives", {"C0080": derivatives}),
         _shocked("R0430", "Downward shock on credit derivatives", figures, derivative, loss=pl.col("spread_down")),
         _shocked("R0440", "Upward shock on credit derivatives", figures, derivative, loss=pl.col("spread_up")),
         _shocked("R0450", "Securitisation positions", figures, securitised),
@@ -140,8 +141,8 @@ def _spread(figures: Figures) -> list[Line]:
     ]
 
 
-def _currency(figures: Figures) -> list[Line]:
-    lines = [Line("R0600", "Currency risk", {"C0080": figures.module("currency")})]
+def _currency(figures: Figures) -> list[Row]:
+    lines = [Row("R0600", "Currency risk", {"C0080": figures.module("currency")})]
     short = pl.col("assets") < pl.col("liabilities")
     for code, label, sign, binds in (("R0610", "Increase", 1, short), ("R0620", "Decrease", -1, ~short)):
         currencies = figures.run.tables["currencies"].filter(binds)

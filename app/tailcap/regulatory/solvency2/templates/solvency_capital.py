@@ -1,7 +1,8 @@
 """S.25.01: from the modules to the SCR."""
 
 from tailcap.core.templates import SheetColumn
-from tailcap.regulatory.solvency2.templates.forms import Cell, Figures, Form, Line, less
+from tailcap.regulatory.returns import ReturnSheet
+from tailcap.regulatory.solvency2.templates.forms import Cell, Figures, Row, less
 
 _MODULES = (
     ("R0010", "Market risk", "market"),
@@ -16,32 +17,32 @@ _NET_AND_GROSS = (
 )
 
 
-def forms(figures: Figures) -> list[Form]:
+def forms(figures: Figures) -> list[ReturnSheet]:
     return [
-        Form("S.25.01.01.01", _NET_AND_GROSS, _basic(figures)),
-        Form("S.25.01.01.02", (SheetColumn(code="C0100", label="Value"),), _whole(figures)),
+        ReturnSheet("S.25.01.01.01", _NET_AND_GROSS, _basic(figures)),
+        ReturnSheet("S.25.01.01.02", (SheetColumn(code="C0100", label="Value"),), _whole(figures)),
     ]
 
 
-def _basic(figures: Figures) -> list[Line]:
+def _basic(figures: Figures) -> list[Row]:
     modules = [
-        Line(code, label, {"C0030": figures.net(name), "C0040": figures.module(name)}) for code, label, name in _MODULES
+        Row(code, label, {"C0030": figures.net(name), "C0040": figures.module(name)}) for code, label, name in _MODULES
     ]
     intangibles = dict.fromkeys(("C0030", "C0040"), figures.module("intangibles"))
-    gross, net = figures.module("bscr"), figures.run.result_json["net_bscr"]
+    gross, net = figures.module("bscr"), figures.run.result.net_bscr
     bscr = {"C0030": Cell(net, gross.rows * (net / (figures.charge("bscr") or 1))), "C0040": gross}
     diversification = {
         column: less(bscr[column], [intangibles[column], *(line.cells[column] for line in modules)]) for column in bscr
     }
     return [
         *modules,
-        Line("R0060", "Diversification", diversification),
-        Line("R0070", "Intangible asset risk", intangibles),
-        Line("R0100", "Basic Solvency Capital Requirement", bscr),
+        Row("R0060", "Diversification", diversification),
+        Row("R0070", "Intangible asset risk", intangibles),
+        Row("R0100", "Basic Solvency Capital Requirement", bscr),
     ]
 
 
-def _whole(figures: Figures) -> list[Line]:
+def _whole(figures: Figures) -> list[Row]:
     scr, add_on = figures.module("scr"), figures.module("capital_add_on")
     cells = (
         ("R0130", "Operational risk", figures.module("operational")),
@@ -53,7 +54,7 @@ def _whole(figures: Figures) -> list[Line]:
         (
             "R0460",
             "Net future discretionary benefits",
-            Cell(figures.run.parameters_json["future_discretionary_benefits"] or 0.0),
+            Cell(figures.run.parameters.future_discretionary_benefits or 0.0),
         ),
     )
-    return [Line(code, label, {"C0100": cell}) for code, label, cell in cells]
+    return [Row(code, label, {"C0100": cell}) for code, label, cell in cells]
