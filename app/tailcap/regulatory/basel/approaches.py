@@ -14,30 +14,32 @@ APPROACHES_TAKEN = (*APPROACHES, "simple_equity")
 STANDARDISED, FOUNDATION, ADVANCED, SLOTTING, SIMPLE_EQUITY = range(len(APPROACHES_TAKEN))
 
 
-def all_standardised(book: TableView) -> Codes:
-    return np.full(book.size, STANDARDISED, dtype=np.int8)
+def all_standardised(view: TableView) -> Codes:
+    """Return the standardised approach for every row."""
+    return np.full(view.size, STANDARDISED, dtype=np.int8)
 
 
-def approaches(book: TableView, rulebook: Rulebook) -> Codes:
+def assign_approaches(view: TableView, rulebook: Rulebook) -> Codes:
+    """Return each row's approach: the one that it requests or, with a warning, the one that the regime allows it."""
     if rulebook.rules.irb is None:
-        asked = book.given("approach") & ~book.among("approach", "standardised")
-        book.warn("approach_barred", "The regime has no IRB approach, so the row is standardised.", asked)
-        return all_standardised(book)
-    approach = book.codes("approach").copy()
-    approach[~book.given("approach")] = ADVANCED
-    approach[is_slotted(book)] = SLOTTING
-    misplaced = (approach == SLOTTING) & ~is_corporate(book) & book.given("exposure_class")
-    book.error("barred_approach", "Only lending to a corporate can be slotted.", misplaced, "approach")
+        requested = view.given("approach") & ~view.among("approach", "standardised")
+        view.warn("approach_barred", "The regime has no IRB approach, so the row is standardised.", requested)
+        return all_standardised(view)
+    approach = view.codes("approach").copy()
+    approach[~view.given("approach")] = ADVANCED
+    approach[is_slotted(view)] = SLOTTING
+    misplaced = (approach == SLOTTING) & ~is_corporate(view) & view.given("exposure_class")
+    view.error("barred_approach", "Only lending to a corporate can be slotted.", misplaced, "approach")
 
     def move(rows: Bools, to: int, message: str) -> None:
-        book.warn("approach_barred", message, rows)
+        view.warn("approach_barred", message, rows)
         approach[rows] = to
 
     move(
-        (approach == FOUNDATION) & is_retail(book), ADVANCED, "Retail has no foundation approach: it uses its own LGD."
+        (approach == FOUNDATION) & is_retail(view), ADVANCED, "Retail has no foundation approach: it uses its own LGD."
     )
-    approach[book.among("exposure_class", "other")] = STANDARDISED
-    equity = (approach != STANDARDISED) & book.among("exposure_class", "equity")
+    approach[view.among("exposure_class", "other")] = STANDARDISED
+    equity = (approach != STANDARDISED) & view.among("exposure_class", "equity")
     if rulebook.irb.equity is None:
         move(equity, STANDARDISED, "The regime has no IRB approach for equity, so the row is standardised.")
     else:
@@ -45,7 +47,7 @@ def approaches(book: TableView, rulebook: Rulebook) -> Codes:
     if (limit := rulebook.irb.advanced_turnover_limit) is not None:
         advanced = approach == ADVANCED
         move(
-            advanced & advanced_is_barred(book, rulebook, advanced),
+            advanced & advanced_is_barred(view, rulebook, advanced),
             FOUNDATION,
             f"The advanced approach is barred for banks, financials and large corporates ({limit.source}), "
             "so the row takes the foundation approach.",
@@ -53,17 +55,20 @@ def approaches(book: TableView, rulebook: Rulebook) -> Codes:
     return approach
 
 
-def takes_formula(approach: Codes) -> Bools:
+def uses_irb_formula(approach: Codes) -> Bools:
+    """Return where the approach is foundation or advanced IRB."""
     found: Bools = (approach == FOUNDATION) | (approach == ADVANCED)
     return found
 
 
-def modelled_approaches(book: TableView, rulebook: Rulebook) -> Codes:
-    """For a figure that is asked for under IRB alone."""
+def assign_irb_approaches(view: TableView, rulebook: Rulebook) -> Codes:
+    """Return each row's approach in an IRB-only calculation, and log an error for rows that request the standardised
+    one.
+    """
     if rulebook.rules.irb is None:
         raise InputError.of("barred_approach", "This regime has no IRB approach.", value=rulebook.regime)
     remedy = "Use /v1/basel, which takes each row by its own approach."
-    book.error(
-        "barred_approach", "This row is not under IRB.", book.among("approach", "standardised"), "approach", remedy
+    view.error(
+        "barred_approach", "This row is not under IRB.", view.among("approach", "standardised"), "approach", remedy
     )
-    return approaches(book, rulebook)
+    return assign_approaches(view, rulebook)

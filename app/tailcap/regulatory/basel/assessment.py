@@ -7,146 +7,158 @@ import numpy as np
 
 from tailcap.core.context import Context
 from tailcap.numerics.arrays import Array, Codes, Floats, Ints, or_zero
-from tailcap.regulatory.basel import parts as cutting
+from tailcap.regulatory.basel import parts as splitting
 from tailcap.regulatory.basel.approaches import ADVANCED, STANDARDISED, all_standardised
-from tailcap.regulatory.basel.factors import put_factors
-from tailcap.regulatory.basel.irb import weights as irb
+from tailcap.regulatory.basel.factors import _put_supporting_factors
+from tailcap.regulatory.basel.irb.weights import put_irb_inputs, put_irb_weights
 from tailcap.regulatory.basel.mitigation import baskets
-from tailcap.regulatory.basel.mitigation.cover import Cover, cover
+from tailcap.regulatory.basel.mitigation.cover import LinkCover, allocate_cover
 from tailcap.regulatory.basel.mitigation.links import link_protections
 from tailcap.regulatory.basel.rulebook import Rulebook
-from tailcap.regulatory.basel.standardised import weights as standardised
+from tailcap.regulatory.basel.standardised.weights import put_standardised_weights
 from tailcap.regulatory.basel.tables import ProtectionTable
-from tailcap.regulatory.basel.workings import Workings, joined, summed
+from tailcap.regulatory.basel.workings import IntermediateColumns, concat_batches, sum_by
 from tailcap.tables.view import TableView
 
 
 @dataclass(frozen=True)
-class Draft:
-    """A book that the regime accepts, with each row's inputs as the rules set them."""
+class PreparedRegime:
+    """The exposures as validated under one regime, with each row's inputs as its rules set them."""
 
-    book: TableView
+    view: TableView
     rulebook: Rulebook
-    work: Workings
-    floor_work: Workings | None
-    """The same book with every row standardised, if the output floor needs it."""
-    links: Workings | None
+    state: IntermediateColumns
+    floor_state: IntermediateColumns | None
+    """The same columns with every row standardised, if the output floor needs them."""
+    links: IntermediateColumns | None
 
 
 @dataclass(frozen=True)
-class Assessment:
-    work: Workings
-    """With each row's final `ead`, `weight`, `factor`, `rwa` and `expected_loss`."""
-    parts: Workings | None
-    """Of the rows that are split or protected."""
-    cover: Cover | None
+class CreditAssessment:
+    """The exposures' weights and RWA under one regime, after credit risk mitigation."""
+
+    state: IntermediateColumns
+    """Each row's columns, including its final `ead`, `weight`, `factor`, `rwa` and `expected_loss`."""
+    parts: IntermediateColumns | None
+    """The parts of the rows that are split or protected."""
+    cover: LinkCover | None
 
 
-def draft(
-    book: TableView,
+def prepare_regime(
+    view: TableView,
     rulebook: Rulebook,
     approach: Codes,
     context: Context,
     *,
     floored: bool = False,
     protections: ProtectionTable | None = None,
-) -> Draft:
-    """What is refused goes to `scope`, which the caller checks. `floored` asks for the standardised figures too."""
-    work, unmodelled = Workings(book.size), approach == STANDARDISED
-    if book.has("sold_basket_id", "sold_basket_rank"):
-        baskets.put_sold_ranks(book, work)
+) -> PreparedRegime:
+    """Derive each row's inputs under one regime. With `floored`, also derive the standardised figures of IRB rows.
+
+    Errors are logged to the view's diagnostics, and the caller must raise them.
+    """
+    state, unmodelled = IntermediateColumns(view.size), approach == STANDARDISED
+    if view.has("sold_basket_id", "sold_basket_rank"):
+        baskets.put_sold_ranks(view, state)
     if unmodelled.any():
-        _put_standardised(book.where(unmodelled), rulebook, work, inside_floor=False)
-    floor_work = None
+        _put_standardised(view.where(unmodelled), rulebook, state, inside_floor=False)
+    floor_state = None
     if not unmodelled.all():
-        modelled = book.where(~unmodelled)
+        modelled = view.where(~unmodelled)
         if floored:
-            floor_work = work.fork()
-            floor_work.put(None, approach=all_standardised(book))
-            _put_standardised(modelled.with_prefix("For the output floor: "), rulebook, floor_work, inside_floor=True)
-        irb.put_inputs(modelled, rulebook, approach[~unmodelled], work)
-        put_factors(modelled, rulebook, ~modelled.nowhere(), work)
-    work.put(None, approach=approach)
-    links = link_protections(book, rulebook, work, unmodelled | floored, protections, context)
-    return Draft(book, rulebook, work, floor_work, links)
+            floor_state = state.fork()
+            floor_state.put(None, approach=all_standardised(view))
+            _put_standardised(modelled.with_prefix("For the output floor: "), rulebook, floor_state, inside_floor=True)
+        put_irb_inputs(modelled, rulebook, approach[~unmodelled], state)
+        _put_supporting_factors(modelled, rulebook, ~modelled.nowhere(), state)
+    state.put(None, approach=approach)
+    links = link_protections(view, rulebook, state, unmodelled | floored, protections, context)
+    return PreparedRegime(view, rulebook, state, floor_state, links)
 
 
-def assess(accepted: Draft) -> Assessment:
-    work = accepted.work.copy()
-    irb.put_weights(work)
-    assessment = _mitigated(accepted.book, accepted.rulebook, work, accepted.links)
-    if "lgd_floor" in work:
-        raised = (work["approach"] == ADVANCED) & (work["lgd_given"] < work["lgd_floor"])
-        accepted.book.warn("lgd_floored", "The LGD was raised to the regime's floor.", raised)
+def assess(prepared: PreparedRegime) -> CreditAssessment:
+    """Calculate each row's risk weight, RWA and expected loss."""
+    state = prepared.state.copy()
+    put_irb_weights(state)
+    assessment = _apply_mitigation(prepared.view, prepared.rulebook, state, prepared.links)
+    if "lgd_floor" in state:
+        raised = (state["approach"] == ADVANCED) & (state["lgd_given"] < state["lgd_floor"])
+        prepared.view.warn("lgd_floored", "The LGD was raised to the regime's floor.", raised)
     return assessment
 
 
-def assess_standardised(accepted: Draft) -> Assessment | None:
-    """The book as the output floor sees it. None if that was not asked for, or no row is modelled."""
-    if accepted.floor_work is None:
+def assess_standardised(prepared: PreparedRegime) -> CreditAssessment | None:
+    """Calculate the standardised side of the output floor. Return None if it was not prepared, or no row is under
+    IRB.
+    """
+    if prepared.floor_state is None:
         return None
-    return _mitigated(accepted.book.muted(), accepted.rulebook, accepted.floor_work.copy(), accepted.links)
+    return _apply_mitigation(prepared.view.muted(), prepared.rulebook, prepared.floor_state.copy(), prepared.links)
 
 
-def _put_standardised(book: TableView, rulebook: Rulebook, work: Workings, *, inside_floor: bool) -> None:
-    eligible = standardised.put_weights(book, rulebook, work, inside_floor=inside_floor)
-    put_factors(book.muted() if inside_floor else book, rulebook, eligible, work)
+def _put_standardised(view: TableView, rulebook: Rulebook, state: IntermediateColumns, *, inside_floor: bool) -> None:
+    eligible = put_standardised_weights(view, rulebook, state, inside_floor=inside_floor)
+    _put_supporting_factors(view.muted() if inside_floor else view, rulebook, eligible, state)
 
 
-def _mitigated(book: TableView, rulebook: Rulebook, work: Workings, links: Workings | None) -> Assessment:
-    factor = _factors(work)
-    work.put(None, loss=or_zero(work["loss"]) if "loss" in work else np.zeros(work.size))  # IRB rows alone have one
-    parts = covering = None
-    if links is not None or "secured_share" in work:
-        divided, batches = work.get("secured_share") > 0, []
-        cut_out: Floats = np.zeros(work.size)
+def _apply_mitigation(
+    view: TableView, rulebook: Rulebook, state: IntermediateColumns, links: IntermediateColumns | None
+) -> CreditAssessment:
+    factor = _combined_factor(state)
+    state.put(None, loss=or_zero(state["loss"]) if "loss" in state else np.zeros(state.size))  # IRB rows alone have one
+    parts = cover = None
+    if links is not None or "secured_share" in state:
+        divided, batches = state.get("secured_share") > 0, []
+        cut_out: Floats = np.zeros(state.size)
         if links is not None:
-            _put_unmitigated(work, links["row"], factor)
-            covering = cover(book, links, work, rulebook)
-            batches.append(_covered_parts(links, covering, work))
-            cut_out = summed(links["row"], covering.share, work.size)
+            _put_unmitigated(state, links["row"], factor)
+            cover = allocate_cover(view, links, state, rulebook)
+            batches.append(_covered_parts(links, cover, state))
+            cut_out = sum_by(links["row"], cover.share, state.size)
             divided |= cut_out > 0
         if divided.any():
             at = np.flatnonzero(divided)
-            parts = joined([*cutting.own_parts(book, work, rulebook, at, cut_out[at]), *batches], keep="share")
-            cutting.add_up(parts, work, at)
-    if (scale := baskets.sold_scale(work, rulebook)) is not None:
-        citation = np.where(scale.citation > 0, scale.citation, work["weight_rule"])
-        work.put(None, weight=work["weight"] * scale.values, loss=work["loss"] * scale.values, weight_rule=citation)
+            parts = concat_batches(
+                [*splitting.own_parts(view, state, rulebook, at, cut_out[at]), *batches], keep="share"
+            )
+            splitting.sum_parts(parts, state, at)
+    if (scale := baskets.sold_scale(state, rulebook)) is not None:
+        citation = np.where(scale.citation > 0, scale.citation, state["weight_rule"])
+        state.put(None, weight=state["weight"] * scale.values, loss=state["loss"] * scale.values, weight_rule=citation)
         if parts is not None:
             of_part = scale.values[parts["row"]]
             parts.put(None, weight=parts["weight"] * of_part, loss=parts["loss"] * of_part)
-    rwa = work["ead"] * work["weight"]
+    rwa = state["ead"] * state["weight"]
     if factor is not None:
         rwa *= factor
-        work.put(None, factor=factor)
-    work.put(None, rwa=rwa, expected_loss=work["ead"] * work["loss"])
-    rulebook.trace.record([values for name, values in work.columns.items() if name.endswith("_rule")])
-    return Assessment(work, parts, covering)
+        state.put(None, factor=factor)
+    state.put(None, rwa=rwa, expected_loss=state["ead"] * state["loss"])
+    rulebook.trace.record([values for name, values in state.columns.items() if name.endswith("_rule")])
+    return CreditAssessment(state, parts, cover)
 
 
-def _factors(work: Workings) -> Floats | None:
-    factors = [np.fmin(work[name], 1) for name in ("sme_factor", "infrastructure_factor") if name in work]
+def _combined_factor(state: IntermediateColumns) -> Floats | None:
+    factors = [np.fmin(state[name], 1) for name in ("sme_factor", "infrastructure_factor") if name in state]
     return reduce(np.multiply, factors) if factors else None
 
 
-def _put_unmitigated(work: Workings, rows: Ints, factor: Floats | None) -> None:
-    rwa = work.get("ead", rows) * cutting.own_weight(work, rows)
-    work.put(rows, unmitigated_rwa=rwa if factor is None else rwa * factor[rows])
+def _put_unmitigated(state: IntermediateColumns, rows: Ints, factor: Floats | None) -> None:
+    rwa = state.get("ead", rows) * splitting.own_weight(state, rows)
+    state.put(rows, unmitigated_rwa=rwa if factor is None else rwa * factor[rows])
 
 
-def _covered_parts(links: Workings, covering: Cover, work: Workings) -> dict[str, Array]:
-    row, deducted = links["row"], covering.parts.get("deducted", absent=False)
-    ead = work.get("ead", row)
-    if "unfloored_ead" in work:  # no input floor touches what a sovereign guarantees
-        unfloored = work.get("unfloored_ead", row)
+def _covered_parts(links: IntermediateColumns, cover: LinkCover, state: IntermediateColumns) -> dict[str, Array]:
+    row, deducted = links["row"], cover.parts.get("deducted", absent=False)
+    ead = state.get("ead", row)
+    if "unfloored_ead" in state:  # no input floor touches what a sovereign guarantees
+        unfloored = state.get("unfloored_ead", row)
         ead = np.where(links.get("sovereign", absent=False) & ~np.isnan(unfloored), unfloored, ead)
-    for links_at in (covering.covered == 0, covering.covered > 0):  # a row cites a protection that it uses, if it can
-        work.put(row[links_at], mitigation_rule=covering.parts["rule"][links_at])
-    return covering.parts.columns | {
+    for links_at in (cover.covered == 0, cover.covered > 0):  # a row cites a protection that it uses, if it can
+        state.put(row[links_at], mitigation_rule=cover.parts["rule"][links_at])
+    return cover.parts.columns | {
         "row": row,
-        "kind": np.where(deducted, np.int8(cutting.DEDUCTED), np.int8(cutting.SUBSTITUTED)),
-        "share": covering.share,
-        "ead": ead * covering.share * ~deducted,
-        "reporting_class": np.where(deducted, work.get("reporting_class", row), covering.parts["reporting_class"]),
+        "kind": np.where(deducted, np.int8(splitting.DEDUCTED), np.int8(splitting.SUBSTITUTED)),
+        "share": cover.share,
+        "ead": ead * cover.share * ~deducted,
+        "reporting_class": np.where(deducted, state.get("reporting_class", row), cover.parts["reporting_class"]),
     }

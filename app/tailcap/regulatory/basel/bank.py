@@ -14,85 +14,99 @@ from tailcap.credit.irb import CAPITAL_RATIO
 from tailcap.numerics.arrays import Array, Floats
 from tailcap.numerics.sums import total
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.basel import ratios, rows, totals
-from tailcap.regulatory.basel.accepting import Accepted, accept
-from tailcap.regulatory.basel.approaches import approaches
-from tailcap.regulatory.basel.assessment import Assessment, Draft, assess, assess_standardised
-from tailcap.regulatory.basel.credit import run_tables
-from tailcap.regulatory.basel.floor import floor_factor, floored
+from tailcap.regulatory.basel import ratios
+from tailcap.regulatory.basel.accepting import CreditInputs, prepare_credit
+from tailcap.regulatory.basel.approaches import assign_approaches
+from tailcap.regulatory.basel.assessment import CreditAssessment, PreparedRegime, assess, assess_standardised
+from tailcap.regulatory.basel.credit import _build_tables
+from tailcap.regulatory.basel.floor import apply_floor, floor_factor
 from tailcap.regulatory.basel.parameters import BaselParameters, ModelledRisk, OtherRisks
 from tailcap.regulatory.basel.results import BaselGroup, BaselResult, ClassComparison, OutputFloor, RegimeResult
+from tailcap.regulatory.basel.rows import ROW_COLUMNS
+from tailcap.regulatory.basel.totals import CreditTotals
 
-_ROW_COLUMNS = (*rows.ROW_COLUMNS, "standardised_ead", "standardised_rwa", "standardised_rule", "floored_rwa")
+_BANK_ROW_COLUMNS = (*ROW_COLUMNS, "standardised_ead", "standardised_rwa", "standardised_rule", "floored_rwa")
 
 
 @dataclass(frozen=True)
 class BaselInputs:
-    accepted: Accepted
+    """The validated input of the calculation `basel`."""
+
+    credit: CreditInputs
     parameters: BaselParameters
 
 
 def prepare_basel(portfolio: Portfolio, parameters: BaselParameters, context: Context) -> BaselInputs:
+    """Validate a whole bank's exposures under each requested regime."""
     if parameters.previous is not None:
         context.load_run(parameters.previous.run_id, ["basel"], parameter="previous")
-    accepted = accept(portfolio, parameters, context, parameters.regimes, approaches, with_floor=True)
-    for draft in accepted.drafts:
-        if _is_floored(draft, parameters.other_risks):
-            floor_factor(draft.rulebook)  # refuses a missing as_of now, and not in the worker
+    credit = prepare_credit(portfolio, parameters, context, parameters.regimes, assign_approaches, with_floor=True)
+    for prepared in credit.regimes:
+        if _is_floored(prepared, parameters.other_risks):
+            floor_factor(prepared.rulebook)  # refuses a missing as_of now, and not in the worker
     if parameters.own_funds is not None and isinstance(parameters.buffers.countercyclical, Mapping):
-        book = accepted.drafts[0].book
-        book.require("country", ratios.private_sector(book), "The countercyclical rate depends on the country.")
-    return BaselInputs(accepted, parameters)
+        view = credit.regimes[0].view
+        view.require("country", ratios.is_private_sector(view), "The countercyclical rate depends on the country.")
+    return BaselInputs(credit, parameters)
 
 
 def compute_basel(inputs: BaselInputs, job: Job) -> Output[BaselResult]:
-    accepted, by_regime = inputs.accepted, {}
+    """Calculate RWA, the output floor and the capital ratios under each regime."""
+    credit, by_regime = inputs.credit, {}
     results: list[RegimeResult] = []
-    for draft in reversed(accepted.drafts):  # the first regime's workings are the ones to keep
-        assessment = assess(draft)
-        job.progress((len(results) + 0.4) / len(accepted.drafts))
-        standardised = assess_standardised(draft)
-        job.progress((len(results) + 0.8) / len(accepted.drafts))
-        results.append(_regime_result(draft, assessment, standardised, inputs.parameters))
-        by_regime[f"rwa_{draft.rulebook.regime}"] = assessment.work["rwa"]
+    for prepared in reversed(credit.regimes):  # the first regime's workings are the ones to keep
+        assessment = assess(prepared)
+        job.progress((len(results) + 0.4) / len(credit.regimes))
+        standardised = assess_standardised(prepared)
+        job.progress((len(results) + 0.8) / len(credit.regimes))
+        results.append(_regime_result(prepared, assessment, standardised, inputs.parameters))
+        by_regime[f"rwa_{prepared.rulebook.regime}"] = assessment.state["rwa"]
     results.reverse()
     floor_columns = _floor_columns(assessment, standardised, results[0].output_floor, inputs.parameters.other_risks)
-    row_table, tables = run_tables(accepted, assessment, _ROW_COLUMNS, floor_columns)
+    row_table, tables = _build_tables(credit, assessment, _BANK_ROW_COLUMNS, floor_columns)
     several = len(results) > 1
     if several:
-        columns = {"id": accepted.ids, "exposure_class": row_table["exposure_class"]}
+        columns = {"id": credit.ids, "exposure_class": row_table["exposure_class"]}
         tables["regimes"] = pl.DataFrame(columns | dict(reversed(by_regime.items())))
     result = BaselResult(
         **dict(results[0]),
-        groups=_groups(accepted, assessment, floor_columns["floored_rwa"]),
+        groups=_bank_groups(credit, assessment, floor_columns["floored_rwa"]),
         regimes=tuple(results) if several else None,
-        comparison=_comparison(results) if several else None,
+        comparison=_compare_classes(results) if several else None,
     )
     return Output(result, row_table, tables)
 
 
 def other_rwa(risks: OtherRisks, *, standardised: bool = False) -> dict[str, float]:
+    """Return the RWA of each risk that is calculated elsewhere, as modelled or as the output floor counts it."""
     return {
         name: (risk.standardised_rwa if standardised else risk.rwa) if isinstance(risk, ModelledRisk) else risk
         for name, risk in risks
     }
 
 
-def _is_floored(draft: Draft, risks: OtherRisks) -> bool:
-    modelled = draft.floor_work is not None or any(isinstance(risk, ModelledRisk) for _, risk in risks)
-    return modelled and draft.rulebook.rules.floor is not None
+def _is_floored(prepared: PreparedRegime, risks: OtherRisks) -> bool:
+    modelled = prepared.floor_state is not None or any(isinstance(risk, ModelledRisk) for _, risk in risks)
+    return modelled and prepared.rulebook.rules.floor is not None
 
 
 def _regime_result(
-    draft: Draft, assessment: Assessment, standardised: Assessment | None, parameters: BaselParameters
+    prepared: PreparedRegime,
+    assessment: CreditAssessment,
+    standardised: CreditAssessment | None,
+    parameters: BaselParameters,
 ) -> RegimeResult:
-    sums = totals.Totals(draft, assessment)
-    credit, others = sums.in_all(), math.fsum(other_rwa(parameters.other_risks).values())
-    rwa, floor = credit.rwa + others, None
-    if _is_floored(draft, parameters.other_risks):
-        unmodelled = total((standardised or assessment).work["rwa"])
+    sums = CreditTotals(prepared, assessment)
+    totals, others = sums.overall(), math.fsum(other_rwa(parameters.other_risks).values())
+    rwa, floor = totals.rwa + others, None
+    if _is_floored(prepared, parameters.other_risks):
+        unmodelled = total((standardised or assessment).state["rwa"])
         unmodelled += math.fsum(other_rwa(parameters.other_risks, standardised=True).values())
-        factor, modelled, rwa = floor_factor(draft.rulebook), rwa, float(floored(rwa, unmodelled, draft.rulebook))
+        factor, modelled, rwa = (
+            floor_factor(prepared.rulebook),
+            rwa,
+            float(apply_floor(rwa, unmodelled, prepared.rulebook)),
+        )
         floor = OutputFloor(
             factor=factor,
             modelled_rwa=modelled,
@@ -101,19 +115,19 @@ def _regime_result(
             add_on=rwa - modelled,
             binds=rwa > modelled,
         )
-    provisions = sums.against_provisions(parameters.general_provisions)
+    provisions = sums.compare_provisions(parameters.general_provisions)
     capital_ratios = None
     if parameters.own_funds is not None:
-        buffers, rules = parameters.buffers, draft.rulebook.rules.capital
-        rate = ratios.countercyclical_rate(buffers.countercyclical, draft.book, assessment.work["rwa"])
+        buffers, rules = parameters.buffers, prepared.rulebook.rules.capital
+        rate = ratios.countercyclical_rate(buffers.countercyclical, prepared.view, assessment.state["rwa"])
         capital_ratios = ratios.capital_ratios(parameters.own_funds, provisions, rwa, buffers, rate, rules)
     return RegimeResult(
-        regime=draft.rulebook.regime,
-        ead=credit.ead,
+        regime=prepared.rulebook.regime,
+        ead=totals.ead,
         rwa=rwa,
-        expected_loss=credit.expected_loss,
+        expected_loss=totals.expected_loss,
         capital=CAPITAL_RATIO * rwa,
-        credit_rwa=credit.rwa,
+        credit_rwa=totals.rwa,
         other_rwa=others,
         output_floor=floor,
         approaches=sums.by_approach(),
@@ -124,39 +138,45 @@ def _regime_result(
 
 
 def _floor_columns(
-    assessment: Assessment, standardised: Assessment | None, floor: OutputFloor | None, risks: OtherRisks
+    assessment: CreditAssessment, standardised: CreditAssessment | None, floor: OutputFloor | None, risks: OtherRisks
 ) -> dict[str, Array]:
-    """The floor is on the total. Rows and other risks share its add-on by how far each is below its own floor."""
-    rwa = assessment.work["rwa"]
+    """Return the rows' columns for the output floor.
+
+    The floor applies to the total. Rows and other risks share its add-on in proportion to how far each is below its own
+    floor.
+    """
+    rwa = assessment.state["rwa"]
     if standardised is None or floor is None:
         return {"floored_rwa": rwa}
-    work = standardised.work
+    state = standardised.state
     columns = {
-        "standardised_ead": work["ead"],
-        "standardised_rwa": work["rwa"],
-        "standardised_rule": work["weight_rule"],
+        "standardised_ead": state["ead"],
+        "standardised_rwa": state["rwa"],
+        "standardised_rule": state["weight_rule"],
     }
-    gaps = np.maximum(floor.factor * work["rwa"] - rwa, 0)
+    gaps = np.maximum(floor.factor * state["rwa"] - rwa, 0)
     modelled, unmodelled = other_rwa(risks), other_rwa(risks, standardised=True)
     whole = total(gaps) + sum(max(floor.factor * unmodelled[name] - modelled[name], 0) for name in modelled)
     return columns | {"floored_rwa": rwa + gaps * (floor.add_on / whole) if floor.binds and whole > 0 else rwa}
 
 
-def _groups(accepted: Accepted, assessment: Assessment, floored_rwa: Floats) -> tuple[BaselGroup, ...] | None:
-    if accepted.grouping is None:
+def _bank_groups(
+    credit: CreditInputs, assessment: CreditAssessment, floored_rwa: Floats
+) -> tuple[BaselGroup, ...] | None:
+    if credit.grouping is None:
         return None
-    work = assessment.work
+    state = assessment.state
     columns = {
-        "ead": work["ead"],
+        "ead": state["ead"],
         "rwa": floored_rwa,
-        "credit_rwa": work["rwa"],
-        "expected_loss": work["expected_loss"],
+        "credit_rwa": state["rwa"],
+        "expected_loss": state["expected_loss"],
     }
-    sums = {name: accepted.grouping.sums(values) for name, values in columns.items()}
-    return accepted.grouping.labelled(BaselGroup, sums | {"capital": CAPITAL_RATIO * sums["rwa"]})
+    sums = {name: credit.grouping.sums(values) for name, values in columns.items()}
+    return credit.grouping.labelled(BaselGroup, sums | {"capital": CAPITAL_RATIO * sums["rwa"]})
 
 
-def _comparison(results: list[RegimeResult]) -> tuple[ClassComparison, ...]:
+def _compare_classes(results: list[RegimeResult]) -> tuple[ClassComparison, ...]:
     return tuple(
         ClassComparison(
             exposure_class=name,

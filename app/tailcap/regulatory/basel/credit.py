@@ -11,12 +11,19 @@ from tailcap.core.job import Job
 from tailcap.credit.irb import CAPITAL_RATIO
 from tailcap.numerics.arrays import Array
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.basel import rows, totals
-from tailcap.regulatory.basel.accepting import Accepted, accept
-from tailcap.regulatory.basel.approaches import all_standardised, modelled_approaches
-from tailcap.regulatory.basel.assessment import Assessment, assess
+from tailcap.regulatory.basel.accepting import CreditInputs, prepare_credit
+from tailcap.regulatory.basel.approaches import all_standardised, assign_irb_approaches
+from tailcap.regulatory.basel.assessment import CreditAssessment, assess
 from tailcap.regulatory.basel.parameters import IrbParameters, StandardisedParameters
 from tailcap.regulatory.basel.results import CreditGroup, IrbResult, StandardisedResult
+from tailcap.regulatory.basel.rows import (
+    ROW_COLUMNS,
+    STANDARDISED_ROW_COLUMNS,
+    build_part_table,
+    build_protection_table,
+    build_row_table,
+)
+from tailcap.regulatory.basel.totals import FIGURES, CreditTotals
 
 _SECONDS_A_ROW = 4e-7
 _SECONDS_A_LINK = 1e-6
@@ -24,70 +31,77 @@ _SECONDS_A_LINK = 1e-6
 
 @dataclass(frozen=True)
 class IrbInputs:
-    accepted: Accepted
+    """The validated input of the calculation `irb`."""
+
+    credit: CreditInputs
     general_provisions: float
 
 
 def prepare_irb(portfolio: Portfolio, parameters: IrbParameters, context: Context) -> IrbInputs:
-    accepted = accept(portfolio, parameters, context, [parameters.regime], modelled_approaches)
-    return IrbInputs(accepted, parameters.general_provisions)
+    """Validate the exposures and assign each an IRB approach."""
+    credit = prepare_credit(portfolio, parameters, context, [parameters.regime], assign_irb_approaches)
+    return IrbInputs(credit, parameters.general_provisions)
 
 
 def compute_irb(inputs: IrbInputs, job: Job) -> Output[IrbResult]:
-    (draft,) = inputs.accepted.drafts
-    assessment = assess(draft)
+    """Calculate RWA and expected loss under the IRB approaches, and compare the loss with provisions."""
+    (prepared,) = inputs.credit.regimes
+    assessment = assess(prepared)
     job.progress(0.5)
-    sums = totals.Totals(draft, assessment)
+    sums = CreditTotals(prepared, assessment)
     result = IrbResult(
-        **dict(sums.in_all()),
-        regime=draft.rulebook.regime,
+        **dict(sums.overall()),
+        regime=prepared.rulebook.regime,
         classes=sums.by_class(),
-        groups=_groups(inputs.accepted, assessment),
+        groups=_credit_groups(inputs.credit, assessment),
         approaches=sums.by_approach(),
-        provisions=sums.against_provisions(inputs.general_provisions),
+        provisions=sums.compare_provisions(inputs.general_provisions),
     )
-    return Output(result, *run_tables(inputs.accepted, assessment, rows.ROW_COLUMNS, {}))
+    return Output(result, *_build_tables(inputs.credit, assessment, ROW_COLUMNS, {}))
 
 
-def prepare_standardised(portfolio: Portfolio, parameters: StandardisedParameters, context: Context) -> Accepted:
-    return accept(portfolio, parameters, context, [parameters.regime], lambda book, _: all_standardised(book))
+def prepare_standardised(portfolio: Portfolio, parameters: StandardisedParameters, context: Context) -> CreditInputs:
+    """Validate the exposures for the standardised approach."""
+    return prepare_credit(portfolio, parameters, context, [parameters.regime], lambda view, _: all_standardised(view))
 
 
-def compute_standardised(accepted: Accepted, job: Job) -> Output[StandardisedResult]:
-    (draft,) = accepted.drafts
-    assessment = assess(draft)
+def compute_standardised(credit: CreditInputs, job: Job) -> Output[StandardisedResult]:
+    """Calculate RWA under the standardised approach."""
+    (prepared,) = credit.regimes
+    assessment = assess(prepared)
     job.progress(0.5)
-    sums = totals.Totals(draft, assessment)
+    sums = CreditTotals(prepared, assessment)
     result = StandardisedResult(
-        **dict(sums.in_all()),
-        regime=draft.rulebook.regime,
+        **dict(sums.overall()),
+        regime=prepared.rulebook.regime,
         classes=sums.by_class(),
-        groups=_groups(accepted, assessment),
+        groups=_credit_groups(credit, assessment),
     )
-    return Output(result, *run_tables(accepted, assessment, rows.STANDARDISED_ROW_COLUMNS, {}))
+    return Output(result, *_build_tables(credit, assessment, STANDARDISED_ROW_COLUMNS, {}))
 
 
-def cost(accepted: Accepted) -> float:
+def estimate_seconds(credit: CreditInputs) -> float:
+    """Estimate the time that the calculation takes on one core."""
     return sum(
-        (draft.book.size * _SECONDS_A_ROW + (draft.links.size if draft.links else 0) * _SECONDS_A_LINK)
-        * (1 if draft.floor_work is None else 2)
-        for draft in accepted.drafts
+        (prepared.view.size * _SECONDS_A_ROW + (prepared.links.size if prepared.links else 0) * _SECONDS_A_LINK)
+        * (1 if prepared.floor_state is None else 2)
+        for prepared in credit.regimes
     )
 
 
-def run_tables(
-    accepted: Accepted, assessment: Assessment, names: Sequence[str], more: Mapping[str, Array]
+def _build_tables(
+    credit: CreditInputs, assessment: CreditAssessment, names: Sequence[str], more: Mapping[str, Array]
 ) -> tuple[pl.DataFrame, dict[str, pl.DataFrame]]:
-    """The rows and the other tables of the first regime."""
-    ids, draft = accepted.ids, accepted.drafts[0]
-    return rows.row_table(ids, draft, assessment, names, more), {
-        "parts": rows.part_table(ids, draft, assessment),
-        "protections": rows.protection_table(ids, draft, assessment, accepted.protections),
+    """Return the rows and the other tables of the first regime."""
+    ids, prepared = credit.ids, credit.regimes[0]
+    return build_row_table(ids, prepared, assessment, names, more), {
+        "parts": build_part_table(ids, prepared, assessment),
+        "protections": build_protection_table(ids, prepared, assessment, credit.protections),
     }
 
 
-def _groups(accepted: Accepted, assessment: Assessment) -> tuple[CreditGroup, ...] | None:
-    if accepted.grouping is None:
+def _credit_groups(credit: CreditInputs, assessment: CreditAssessment) -> tuple[CreditGroup, ...] | None:
+    if credit.grouping is None:
         return None
-    sums = {name: accepted.grouping.sums(assessment.work[name]) for name in totals.FIGURES}
-    return accepted.grouping.labelled(CreditGroup, sums | {"capital": CAPITAL_RATIO * sums["rwa"]})
+    sums = {name: credit.grouping.sums(assessment.state[name]) for name in FIGURES}
+    return credit.grouping.labelled(CreditGroup, sums | {"capital": CAPITAL_RATIO * sums["rwa"]})

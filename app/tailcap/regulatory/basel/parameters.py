@@ -17,19 +17,26 @@ class HomeSovereign(Schema):
     """The bank's own state, whose debt in its own currency takes a lower weight."""
 
     country: Country
+    """The state, as a two-letter ISO code."""
     currency: str = Field(pattern=r"^[A-Z]{3}$")
+    """The state's own currency, as a three-letter ISO code."""
     risk_weight: Fraction = 0.0
+    """The risk weight of claims on the state in that currency."""
 
 
 class NationalOptions(Schema):
-    """What a regime leaves to each supervisor. An option that it does not offer is ignored, with a warning."""
+    """The choices that a regime leaves to each supervisor. An option that it does not offer is ignored, with a
+    warning.
+    """
 
     banks_by_sovereign: bool = False
     """`basel2`: weight banks by their sovereign's rating (option 1), and not by their own."""
     public_sector_by_sovereign: bool = False
     """`basel2`, `basel3`: the same for regional governments and public-sector entities."""
     home_sovereign: HomeSovereign | None = None
-    """`basel2`, `basel3`. The EU regimes always give 0% to a member state in its own currency."""
+    """`basel2`, `basel3`: a lower weight for the bank's own state. The EU regimes always give 0% to a member state
+    in its own currency.
+    """
     loan_splitting: bool = False
     """`basel3`: split a mortgage at 55% of the property's value, and do not weight it whole."""
     low_property_losses: bool = False
@@ -49,26 +56,30 @@ class NationalOptions(Schema):
 
 
 class BaselChoices(Schema):
-    """All that decides how a regime's rules are read."""
+    """The settings that decide how a regime's rules are applied."""
 
     options: NationalOptions = NationalOptions()
     """The national options. None is taken by default."""
     phase_in: bool = True
     """Whether transitional values follow `as_of`. If false, the rules are fully loaded."""
     collateral_method: Literal["comprehensive", "simple"] = "comprehensive"
-    """How financial collateral counts on a standardised row that does not say."""
+    """The method for financial collateral on standardised rows that give no `collateral_method`."""
     usd_rate: float | None = Field(None, ge=1e-12, le=1e12)
-    """US dollars for one unit of the portfolio's currency. `basel3` needs it to judge `obligor_assets`."""
+    """US dollars for one unit of the portfolio's currency. `basel3` needs it to compare `obligor_assets` with its
+    threshold.
+    """
 
 
 class BaselOptions(BaselChoices):
-    """A regime, and how to read it."""
+    """A regime, with the settings that decide how its rules are applied."""
 
     regime: Regime
     """The rules to apply."""
 
 
 class CreditParameters(PortfolioParameters, BaselChoices):
+    """The parameters that all three Basel calculations take."""
+
     protections: TableSource | None = None
     """Collateral and guarantees that cover several exposures, or of which an exposure has several.
 
@@ -79,10 +90,12 @@ class CreditParameters(PortfolioParameters, BaselChoices):
 
 
 class ModelledParameters(CreditParameters):
+    """The parameters of the calculations that can have IRB exposures."""
+
     cash_flows: TableSource | None = None
     """Contractual payments, from which M is measured: the exposure's `id`, `time` in years or `date`, and `amount`."""
     general_provisions: Amount = 0.0
-    """Held against the IRB exposures as a whole. They count in the comparison with expected loss."""
+    """Provisions held against the IRB exposures as a whole. They count in the comparison with expected loss."""
 
 
 class IrbParameters(ModelledParameters):
@@ -103,21 +116,23 @@ class StandardisedParameters(CreditParameters):
 
 
 class OwnFunds(Schema):
-    """After all deductions except those for expected loss, which the run makes."""
+    """The bank's own funds after all deductions except those for expected loss, which the run makes."""
 
     cet1: SignedAmount
     """Common Equity Tier 1. Under `basel1` and `basel2`, core Tier 1."""
     additional_tier1: Amount = 0.0
-    """The rest of Tier 1."""
+    """Additional Tier 1 capital."""
     tier2: Amount = 0.0
-    """Without any excess of provisions over expected loss, which the run adds."""
+    """Tier 2 capital, without any excess of provisions over expected loss, which the run adds."""
 
 
 class ModelledRisk(Schema):
+    """The RWA of a risk that the bank measures with an internal model."""
+
     rwa: Amount
-    """As the bank measures it."""
+    """The RWA from the bank's model."""
     standardised_rwa: Amount
-    """Without models, for the output floor."""
+    """The RWA without models, which the output floor uses."""
 
 
 class OtherRisks(Schema):
@@ -143,27 +158,30 @@ class Buffers(Schema):
     countercyclical: Fraction | Annotated[dict[Country, Fraction], Field(max_length=300)] = 0.0
     """The bank's own rate, or each country's, which is then weighted by the private sector's RWA there."""
     systemic: Fraction = 0.0
-    """For systemic importance and systemic risk together."""
+    """The buffers for systemic importance and systemic risk together."""
     pillar2: Fraction = 0.0
     """The supervisor's add-on to the total ratio. It is met by the tiers in the proportions of the minimum."""
 
 
 class BaselParameters(ModelledParameters):
-    """The whole book, each row by its own approach, with the output floor, the capital ratios and the buffers."""
+    """RWA of the whole bank, each row by its own approach, with the output floor, the capital ratios and the
+    buffers.
+    """
 
     regime: Regime | Annotated[tuple[Regime, ...], Field(min_length=1, max_length=5)]
     """The rules to apply. Several are set side by side, and the first gives the totals, the rows and the returns."""
     own_funds: OwnFunds | None = None
-    """If given, the result has the capital ratios."""
+    """The bank's own funds. If they are given, the result has the capital ratios."""
     other_risks: OtherRisks = OtherRisks()
-    """They count in the total RWA, and on both sides of the output floor."""
+    """The RWA of other risks. It counts in the total RWA, and on both sides of the output floor."""
     buffers: Buffers = Buffers()
-    """They count only with `own_funds`."""
+    """The capital buffers, which are used only with `own_funds`."""
     previous: RunReference | None = None
     """The `basel` run of the period before, for the second column of OV1."""
 
     @property
     def regimes(self) -> tuple[Regime, ...]:
+        """The requested regimes, whether one or several were given."""
         return (self.regime,) if isinstance(self.regime, str) else self.regime
 
     @model_validator(mode="after")

@@ -3,9 +3,17 @@
 import polars as pl
 
 from tailcap.core.calculation import Plugin
+from tailcap.core.units import column_units
 from tailcap.credit.irb import CAPITAL_RATIO
 from tailcap.portfolio.model import MeasureSpec, PortfolioModel
-from tailcap.regulatory.basel import bank, credit
+from tailcap.regulatory.basel.bank import compute_basel, prepare_basel
+from tailcap.regulatory.basel.credit import (
+    compute_irb,
+    compute_standardised,
+    estimate_seconds,
+    prepare_irb,
+    prepare_standardised,
+)
 from tailcap.regulatory.basel.parameters import BaselParameters, IrbParameters, StandardisedParameters
 from tailcap.regulatory.basel.results import BaselResult, IrbResult, StandardisedResult
 from tailcap.regulatory.basel.returns import corep, pillar3
@@ -25,6 +33,19 @@ _BANK_MEASURES = (  # the rows' own `rwa` is before the output floor
     *_MEASURES[2:],
     MeasureSpec("irb_rwa", rows=pl.col("rwa") * (pl.col("approach") != "standardised"), only_in_rows=True),
 )
+_OUTPUT_TABLES = {
+    "rows": column_units(
+        amount="drawn undrawn provisions ead unmitigated_rwa rwa expected_loss capital standardised_ead "
+        "standardised_rwa floored_rwa",
+        fraction="ccf_given ccf pd_given pd lgd_given lgd_floor lgd elbe correlation k loan_to_value risk_weight",
+        number="maturity_given maturity maturity_adjustment scaling sme_factor infrastructure_factor",
+        count="credit_quality_step",
+    ),
+    "parts": column_units(amount="ead rwa expected_loss", fraction="share pd lgd risk_weight", number="maturity"),
+    "protections": column_units(
+        amount="amount used covered", fraction="haircut currency_haircut", number="maturity_factor"
+    ),
+}
 _DATA_PARAMETERS = ("provisions", "general_provisions", "other_risks", "usd_rate", "previous", "own_funds")
 
 _LOAN = {"id": "loan", "exposure_class": "corporate", "ead": 1e6, "pd": 0.01, "lgd": 0.45, "maturity": 3}
@@ -56,10 +77,11 @@ IRB = PortfolioModel(
     summary="RWA and expected loss under the IRB approaches",
     parameters=IrbParameters,
     result=IrbResult,
-    prepare=credit.prepare_irb,
-    compute=credit.compute_irb,
-    cost=lambda inputs: credit.cost(inputs.accepted),
+    prepare=prepare_irb,
+    compute=compute_irb,
+    cost=lambda inputs: estimate_seconds(inputs.credit),
     measures=_MEASURES,
+    output_tables=_OUTPUT_TABLES,
     input_tables=(PROTECTIONS, CASH_FLOWS),
     data_parameters=_DATA_PARAMETERS,
     stress=BaselStress(),
@@ -72,10 +94,11 @@ STANDARDISED = PortfolioModel(
     summary="RWA under the standardised approach",
     parameters=StandardisedParameters,
     result=StandardisedResult,
-    prepare=credit.prepare_standardised,
-    compute=credit.compute_standardised,
-    cost=credit.cost,
+    prepare=prepare_standardised,
+    compute=compute_standardised,
+    cost=estimate_seconds,
     measures=_MEASURES,
+    output_tables=_OUTPUT_TABLES,
     input_tables=(PROTECTIONS,),
     data_parameters=_DATA_PARAMETERS,
     stress=BaselStress(reads_pd=False),
@@ -85,13 +108,14 @@ STANDARDISED = PortfolioModel(
 BASEL = PortfolioModel(
     name="basel",
     title="Basel capital ratios",
-    summary="The whole book, with the output floor and the capital ratios",
+    summary="The whole bank, with the output floor and the capital ratios",
     parameters=BaselParameters,
     result=BaselResult,
-    prepare=bank.prepare_basel,
-    compute=bank.compute_basel,
-    cost=lambda inputs: credit.cost(inputs.accepted),
+    prepare=prepare_basel,
+    compute=compute_basel,
+    cost=lambda inputs: estimate_seconds(inputs.credit),
     measures=_BANK_MEASURES,
+    output_tables=_OUTPUT_TABLES | {"regimes": column_units(amount=" ".join(f"rwa_{name}" for name in REGIMES))},
     input_tables=(PROTECTIONS, CASH_FLOWS),
     data_parameters=_DATA_PARAMETERS,
     stress=BaselStress(),

@@ -15,20 +15,21 @@ from tailcap.regulatory.basel.rules.shapes import CapitalRules
 from tailcap.regulatory.basel.workings import ROUNDING
 from tailcap.tables.view import TableView
 
-_LEAST_RWA = 1e-200
-"""Below it a ratio could overflow."""
+_MIN_RWA = 1e-200
+"""Below this RWA a ratio could overflow."""
 
 
-def private_sector(book: TableView) -> Bools:
-    """The exposures that count for the countercyclical buffer."""
-    return is_corporate(book) | is_retail(book) | book.among("exposure_class", "equity")
+def is_private_sector(view: TableView) -> Bools:
+    """Return the exposures that count for the countercyclical buffer."""
+    return is_corporate(view) | is_retail(view) | view.among("exposure_class", "equity")
 
 
-def countercyclical_rate(rates: float | Mapping[str, float], book: TableView, rwa: Floats) -> float:
+def countercyclical_rate(rates: float | Mapping[str, float], view: TableView, rwa: Floats) -> float:
+    """Return the bank's buffer rate: the one given, or the countries' rates weighted by private-sector RWA."""
     if not isinstance(rates, Mapping):
         return rates
-    private = private_sector(book)
-    countries, amounts = book.codes("country")[private].astype(np.int64), rwa[private]
+    private = is_private_sector(view)
+    countries, amounts = view.codes("country")[private].astype(np.int64), rwa[private]
     weighted = math.fsum(rate * total(amounts[countries == text_code(country)]) for country, rate in rates.items())
     whole = total(amounts)
     return weighted / whole if whole > 0 else 0.0
@@ -42,7 +43,8 @@ def capital_ratios(
     countercyclical: float,
     rules: CapitalRules,
 ) -> CapitalRatios:
-    funds = _adjusted(given, provisions, rules)
+    """Return each tier's ratio against its minimum and the combined buffer, after adjusting for expected loss."""
+    funds = _adjust_own_funds(given, provisions, rules)
     minima = {
         tier: least * (1 + buffers.pillar2 / rules.minima.value["total"]) for tier, least in rules.minima.value.items()
     }
@@ -55,7 +57,7 @@ def capital_ratios(
         requirement = minima[tier] + combined if tier in minima else None
         return CapitalRatio(
             own_funds=funds[tier],
-            ratio=funds[tier] / rwa if rwa > _LEAST_RWA else None,
+            ratio=funds[tier] / rwa if rwa > _MIN_RWA else None,
             minimum=minima.get(tier),
             requirement=requirement,
             surplus=None if requirement is None else funds[tier] - requirement * rwa,
@@ -75,7 +77,7 @@ def capital_ratios(
             countercyclical=countercyclical,
             systemic=buffers.systemic,
             combined=combined,
-            available=spare / rwa if rwa > _LEAST_RWA else None,
+            available=spare / rwa if rwa > _MIN_RWA else None,
             retained_share=retained,
         ),
         meets_minimum=spare >= -slack,
@@ -83,7 +85,7 @@ def capital_ratios(
     )
 
 
-def _adjusted(given: OwnFunds, provisions: ProvisionCheck | None, rules: CapitalRules) -> dict[str, float]:
+def _adjust_own_funds(given: OwnFunds, provisions: ProvisionCheck | None, rules: CapitalRules) -> dict[str, float]:
     cet1, tier2 = given.cet1, given.tier2
     if provisions is not None:
         tier2 += provisions.tier2_addition - provisions.tier2_deduction

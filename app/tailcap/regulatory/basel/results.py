@@ -3,119 +3,132 @@
 from tailcap.core.groups import Group
 from tailcap.core.run import Result
 from tailcap.core.schema import Schema
+from tailcap.core.units import Money, Proportion
 from tailcap.regulatory.basel.parameters import Regime
 
 
 class CreditFigures(Schema):
-    ead: float
+    """The exposure value, RWA, expected loss and capital of a set of exposures."""
+
+    ead: Money
     """The exposure value. Under the standardised approach it is net of provisions and of financial collateral."""
-    rwa: float
+    rwa: Money
     """Risk-weighted assets, after mitigation, scaling and supporting factors."""
-    expected_loss: float
-    """Of the IRB exposures. The standardised approach has none."""
-    capital: float
-    """8% of `rwa`."""
+    expected_loss: Money
+    """The expected loss of the IRB exposures. The standardised approach has none."""
+    capital: Money
+    """The capital requirement, which is 8% of `rwa`."""
 
 
 class CreditGroup(CreditFigures, Group):
-    pass
+    """The figures of one group of `group_by`."""
 
 
 class ProvisionCheck(Schema):
-    """Expected loss against provisions, on the IRB exposures other than equity."""
+    """The comparison of expected loss with provisions, on the IRB exposures other than equity."""
 
-    expected_loss: float
-    """Without equity's."""
-    provisions: float
-    """Specific and general."""
-    shortfall: float
-    """What the provisions leave uncovered."""
-    excess: float
-    """In the EU an excess on defaulted exposures can stand beside a shortfall on performing ones."""
-    cet1_deduction: float
-    """Its share of the shortfall, and the expected loss on equity."""
-    tier2_deduction: float
-    """Half of the shortfall under `basel2`, and else 0."""
-    tier2_addition: float
-    """The excess, up to 0.6% of IRB RWA."""
+    expected_loss: Money
+    """The expected loss, without that on equity."""
+    provisions: Money
+    """The specific and general provisions."""
+    shortfall: Money
+    """The expected loss that provisions do not cover."""
+    excess: Money
+    """The provisions above expected loss. In the EU, an excess on defaulted exposures can exist beside a shortfall
+    on performing ones.
+    """
+    cet1_deduction: Money
+    """The deduction from CET1: its share of the shortfall, plus the expected loss on equity."""
+    tier2_deduction: Money
+    """The deduction from Tier 2: half of the shortfall under `basel2`, and else 0."""
+    tier2_addition: Money
+    """The addition to Tier 2: the excess, up to 0.6% of IRB RWA."""
 
 
 class CreditResult(CreditFigures, Result):
+    """The totals of a portfolio under one regime."""
+
     regime: Regime
     """The rules that were applied."""
     classes: dict[str, CreditFigures]
-    """By the obligor's `exposure_class`."""
+    """The figures by the obligor's `exposure_class`."""
     groups: tuple[CreditGroup, ...] | None = None
-    """By the columns of `group_by`."""
+    """The figures by the columns of `group_by`."""
 
 
 class StandardisedResult(CreditResult):
-    pass
+    """The result of the standardised approach."""
 
 
 class IrbResult(CreditResult):
+    """The result of the IRB approaches."""
+
     approaches: dict[str, CreditFigures]
-    """A guaranteed part counts under its guarantor's approach."""
+    """The figures by approach. A guaranteed part counts under its guarantor's approach."""
     provisions: ProvisionCheck | None
-    """Null if no row is under IRB."""
+    """The comparison of expected loss with provisions. Null if no row is under IRB."""
 
 
 class OutputFloor(Schema):
-    """Both sides include the other risks."""
+    """The output floor. The modelled and the standardised RWA both include the other risks."""
 
-    factor: float
+    factor: Proportion
     """The share of the standardised RWA below which the total may not fall."""
-    modelled_rwa: float
-    """The total before the floor."""
-    standardised_rwa: float
-    """The total with no model at all."""
-    uncapped_add_on: float
-    """What the floor would add without the transitional cap."""
-    add_on: float
-    """What the floor adds."""
+    modelled_rwa: Money
+    """The total RWA before the floor."""
+    standardised_rwa: Money
+    """The total RWA without any internal model."""
+    uncapped_add_on: Money
+    """The RWA that the floor would add without the transitional cap."""
+    add_on: Money
+    """The RWA that the floor adds."""
     binds: bool
-    """Whether it adds anything."""
+    """Whether the floor adds any RWA."""
 
 
 class CapitalRatio(Schema):
-    own_funds: float
-    """After the adjustments for expected loss."""
-    ratio: float | None
-    """Null if there is no RWA."""
-    minimum: float | None
-    """The regime's, with its share of the Pillar 2 add-on. Null where the regime sets none."""
-    requirement: float | None
-    """The minimum and the combined buffer."""
-    surplus: float | None
+    """One tier of capital against its requirement."""
+
+    own_funds: Money
+    """The tier's own funds after the adjustments for expected loss."""
+    ratio: Proportion | None
+    """Own funds divided by RWA. Null if there is no RWA."""
+    minimum: Proportion | None
+    """The regime's minimum ratio, with its share of the Pillar 2 add-on. Null where the regime sets none."""
+    requirement: Proportion | None
+    """The minimum plus the combined buffer."""
+    surplus: Money | None
     """Own funds above the requirement, in money. It is negative if they fall short."""
 
 
 class BufferResult(Schema):
-    """Shares of RWA."""
+    """The capital buffers, as shares of RWA."""
 
-    conservation: float
-    """The regime's."""
-    countercyclical: float
-    """The bank's own rate."""
-    systemic: float
-    """As given."""
-    combined: float
-    """Their sum."""
-    available: float | None
+    conservation: Proportion
+    """The regime's capital conservation buffer."""
+    countercyclical: Proportion
+    """The bank's own countercyclical rate."""
+    systemic: Proportion
+    """The systemic buffer of the request."""
+    combined: Proportion
+    """The sum of the three buffers."""
+    available: Proportion | None
     """The CET1 that is left once every minimum is met. Null if there is no RWA."""
-    retained_share: float | None
+    retained_share: Proportion | None
     """The share of earnings that may not be paid out. Null where the regime has no such rule."""
 
 
 class CapitalRatios(Schema):
+    """The capital ratios of the three tiers, and whether they meet the requirements."""
+
     cet1: CapitalRatio
     """Common Equity Tier 1."""
     tier1: CapitalRatio
-    """With additional Tier 1."""
+    """Tier 1, which is CET1 plus additional Tier 1."""
     total: CapitalRatio
-    """With Tier 2."""
+    """Total capital, which is Tier 1 plus Tier 2."""
     buffers: BufferResult
-    """They are met with CET1."""
+    """The buffers, which must be met with CET1."""
     meets_minimum: bool
     """Whether every tier meets its minimum."""
     meets_buffers: bool
@@ -123,49 +136,53 @@ class CapitalRatios(Schema):
 
 
 class RegimeResult(CreditFigures):
-    """One regime's view of the whole bank."""
+    """The figures of the whole bank under one regime."""
 
     regime: Regime
     """The rules that were applied."""
-    rwa: float
+    rwa: Money
     """The bank's total: `credit_rwa`, `other_rwa`, and what the output floor adds."""
-    credit_rwa: float
-    """The sum over the rows, each by its own approach."""
-    other_rwa: float
+    credit_rwa: Money
+    """The sum of the rows' RWA, each by its own approach."""
+    other_rwa: Money
     """The sum of `other_risks`."""
     output_floor: OutputFloor | None
-    """Null if the regime has none, or nothing is modelled."""
+    """The output floor. Null if the regime has none, or nothing is modelled."""
     approaches: dict[str, CreditFigures]
-    """Before the floor. A guaranteed part counts under its guarantor's approach."""
+    """The figures by approach, before the floor. A guaranteed part counts under its guarantor's approach."""
     classes: dict[str, CreditFigures]
-    """Before the floor, by the obligor's `exposure_class`."""
+    """The figures by the obligor's `exposure_class`, before the floor."""
     provisions: ProvisionCheck | None
-    """Null if no row is under IRB."""
+    """The comparison of expected loss with provisions. Null if no row is under IRB."""
     ratios: CapitalRatios | None
-    """Null without `own_funds`."""
+    """The capital ratios. Null if the request has no `own_funds`."""
 
 
 class BaselGroup(CreditFigures, Group):
-    rwa: float
-    """With the group's share of what the output floor adds."""
-    credit_rwa: float
-    """Before the floor."""
+    """The figures of one group of `group_by`."""
+
+    rwa: Money
+    """The RWA, with the group's share of what the output floor adds."""
+    credit_rwa: Money
+    """The RWA before the floor."""
 
 
 class ClassComparison(Schema):
+    """One exposure class under each of several regimes."""
+
     exposure_class: str
     """The obligors' class, which is the same under every regime."""
-    ead: dict[str, float]
-    """By regime."""
-    rwa: dict[str, float]
-    """By regime, before the floor."""
+    ead: dict[str, Money]
+    """The exposure value by regime."""
+    rwa: dict[str, Money]
+    """The RWA by regime, before the floor."""
 
 
 class BaselResult(RegimeResult, Result):
-    """The figures are those of the first regime."""
+    """The result for the whole bank. With several regimes, the top-level figures are those of the first."""
 
     groups: tuple[BaselGroup, ...] | None = None
-    """By the columns of `group_by`."""
+    """The figures by the columns of `group_by`."""
     regimes: tuple[RegimeResult, ...] | None = None
     """Each regime in full, if there are several."""
     comparison: tuple[ClassComparison, ...] | None = None

@@ -18,7 +18,7 @@ _FULLY_LOADED = 9999
 
 
 class Rulebook:
-    """It also numbers the reasons that rows cite, so that a row carries a byte and not a text. 0 is no reason."""
+    """A regime's rules as one run applies them: with its national options, its date, its currency and its trace."""
 
     def __init__(
         self,
@@ -38,17 +38,18 @@ class Rulebook:
         self.separate_rows = separate_rows
         """Whether each row is a portfolio of its own, as the periods of a price quote are."""
         self.options = choices.options
-        if not_offered := _taken(choices.options) - self.rules.options.keys():
+        if not_offered := _enabled_options(choices.options) - self.rules.options.keys():
             self.options = NationalOptions(**{name: value for name, value in self.options if name not in not_offered})
 
     @property
     def irb(self) -> IrbRules:
+        """The IRB rules. InputError is raised if the regime has none."""
         if self.rules.irb is None:
             raise InputError.of("barred_approach", "This regime has no IRB approach.", value=self.regime)
         return self.rules.irb
 
     def year(self, rule: str) -> int:
-        """The year whose transitional values apply. `rule` is named as a sentence's subject."""
+        """Return the year whose transitional values apply. `rule` is the subject of the error if there is no date."""
         if not self.choices.phase_in:
             return _FULLY_LOADED
         if self.terms.as_of is None:
@@ -58,6 +59,7 @@ class Rulebook:
         return self.terms.as_of.year
 
     def phased(self, values: ByYear, rule: str) -> float:
+        """Return the value of a phased-in rule at the reporting date. `rule` is the subject of any message."""
         first = min(values.value)
         year = first if len(values.value) == 1 else self.year(rule)
         if year < first:
@@ -66,17 +68,20 @@ class Rulebook:
         return values.value[max(start for start in values.value if start <= max(year, first))]
 
     @property
-    def knows_euros(self) -> bool:
+    def has_eur_rate(self) -> bool:
+        """Whether amounts can be converted to euros."""
         return self.terms.currency == "EUR" or self.terms.eur_rate is not None
 
-    def euros(self, rule: str) -> float:
-        """For one unit of the portfolio's currency."""
+    def eur_rate(self, rule: str) -> float:
+        """Return the euros for one unit of the portfolio's currency. `rule` is the subject of the error if that is
+        unknown.
+        """
         return euros_per_unit(Portfolio(_NO_ROWS, self.terms), rule)
 
     def amount(self, threshold: Threshold, rule: str) -> float:
-        """A threshold in the portfolio's currency."""
+        """Return a threshold in the portfolio's currency."""
         if threshold.currency == "EUR":
-            return threshold.amount / self.euros(rule)
+            return threshold.amount / self.eur_rate(rule)
         rate = 1.0 if self.terms.currency == "USD" else self.choices.usd_rate
         if rate is None:
             message = f"{rule} is in US dollars, and the portfolio is in {self.terms.currency}."
@@ -85,10 +90,11 @@ class Rulebook:
         return threshold.amount / rate
 
 
-def warn_of_idle_options(options: NationalOptions, regimes: Iterable[Regime], diagnostics: Diagnostics) -> None:
-    for name in sorted(_taken(options).difference(*(REGIMES[regime].options for regime in regimes))):
+def warn_of_ignored_options(options: NationalOptions, regimes: Iterable[Regime], diagnostics: Diagnostics) -> None:
+    """Warn of each national option that is set and that none of the regimes offers."""
+    for name in sorted(_enabled_options(options).difference(*(REGIMES[regime].options for regime in regimes))):
         diagnostics.warn("option_ignored", f"The option {name} is ignored: the regime leaves no such choice.")
 
 
-def _taken(options: NationalOptions) -> set[str]:
+def _enabled_options(options: NationalOptions) -> set[str]:
     return {name for name in options.model_fields_set if getattr(options, name)}

@@ -7,14 +7,15 @@ from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.numerics.arrays import Floats
 from tailcap.portfolio.table import Terms
-from tailcap.regulatory.basel.approaches import all_standardised, approaches, modelled_approaches
-from tailcap.regulatory.basel.assessment import assess, assess_standardised, draft
-from tailcap.regulatory.basel.floor import floored
+from tailcap.regulatory.basel.approaches import all_standardised, assign_approaches, assign_irb_approaches
+from tailcap.regulatory.basel.assessment import assess, assess_standardised, prepare_regime
+from tailcap.regulatory.basel.floor import apply_floor
 from tailcap.regulatory.basel.parameters import BaselOptions
-from tailcap.regulatory.basel.reading import completed, periods_book
-from tailcap.regulatory.basel.rulebook import Rulebook, warn_of_idle_options
+from tailcap.regulatory.basel.reading import derive_columns, view_periods
+from tailcap.regulatory.basel.rulebook import Rulebook, warn_of_ignored_options
 
 Basis = Literal["irb", "standardised", "floored"]
+"""Which RWA a quote uses: IRB, standardised, or the exposure's own approach under the output floor."""
 
 
 def rwa_by_period(
@@ -25,30 +26,31 @@ def rwa_by_period(
     periods: Mapping[str, Floats],
     context: Context,
 ) -> Floats:
-    """`exposure` has validated values by column, and `periods` the columns of numbers that change.
+    """Return the RWA in each period, which is that of a portfolio that holds only this exposure.
 
-    Nothing is derived from a rating, a seniority or a date: give `pd`, `lgd` and `maturity`. `floored` treats the
-    exposure as if it were the whole bank, at the floor of `as_of`. Findings name no rows.
+    `exposure` has validated values by column, and `periods` has the columns of numbers that change. Nothing is derived
+    from a rating, a seniority or a date, so give `pd`, `lgd` and `maturity`. `floored` treats the exposure as the whole
+    bank, at the floor of `as_of`. Warnings and errors name no rows.
     """
     inner = context.nested()
     rulebook = Rulebook(parameters.regime, parameters, terms, inner.diagnostics, separate_rows=True)
-    warn_of_idle_options(parameters.options, [parameters.regime], inner.diagnostics)
-    book = completed(periods_book(exposure, periods, inner.diagnostics))
-    _pass_on(inner, context.diagnostics)
-    choose = modelled_approaches if basis == "irb" else approaches
-    approach = all_standardised(book) if basis == "standardised" else choose(book, rulebook)
+    warn_of_ignored_options(parameters.options, [parameters.regime], inner.diagnostics)
+    view = derive_columns(view_periods(exposure, periods, inner.diagnostics))
+    _forward_diagnostics(inner, context.diagnostics)
+    choose = assign_irb_approaches if basis == "irb" else assign_approaches
+    approach = all_standardised(view) if basis == "standardised" else choose(view, rulebook)
     with_floor = basis == "floored" and rulebook.rules.floor is not None
-    accepted = draft(book, rulebook, approach, inner, floored=with_floor)
-    _pass_on(inner, context.diagnostics)
-    rwa: Floats = assess(accepted).work["rwa"]
-    if (standardised := assess_standardised(accepted)) is not None:
-        rwa = floored(rwa, standardised.work["rwa"], rulebook)
-    _pass_on(inner, context.diagnostics)
+    prepared = prepare_regime(view, rulebook, approach, inner, floored=with_floor)
+    _forward_diagnostics(inner, context.diagnostics)
+    rwa: Floats = assess(prepared).state["rwa"]
+    if (standardised := assess_standardised(prepared)) is not None:
+        rwa = apply_floor(rwa, standardised.state["rwa"], rulebook)
+    _forward_diagnostics(inner, context.diagnostics)
     return rwa
 
 
-def _pass_on(inner: Context, diagnostics: Diagnostics) -> None:
-    """Each finding once, since the rows are periods of the same exposure."""
+def _forward_diagnostics(inner: Context, diagnostics: Diagnostics) -> None:
+    """Log each warning and error once, since the rows are periods of the same exposure, and raise the errors."""
     for notice in inner.diagnostics.warnings:
         diagnostics.warn(notice.code, notice.message)
     for each in {(problem.column, problem.message): problem for problem in inner.diagnostics.errors}.values():

@@ -42,26 +42,26 @@ class ProtectionTable:
     """One entry for each pair of a protection and an exposure, sorted by both ids so that no order of rows counts."""
 
     records: TableView
-    """As given, with each protection's terms on all of its records."""
+    """The table as given, with each protection's terms copied to all of its records."""
     record: Ints
     row: Ints
     item: Ints
-    """The protection, numbered from 0."""
+    """The number of each pair's protection, from 0."""
 
 
-def protection_table(source: TableSource, portfolio: Portfolio, context: Context) -> ProtectionTable | None:
+def read_protections(source: TableSource, portfolio: Portfolio, context: Context) -> ProtectionTable | None:
     """Validate the table of protections and link it to the exposures. Return None if it is empty."""
     if (records := read_linked_table(PROTECTIONS, source, portfolio, context)) is None:
         return None
     item, _ = factorise_sorted(records.text("protection_id"))
     records = _with_common_terms(records, item)
-    _check_kinds(records)
+    _validate_kinds(records)
     with table_context(PROTECTIONS.name, context):
-        record, row = _pairs(records, item, portfolio, context.limits)
+        record, row = _match_exposures(records, item, portfolio, context.limits)
     return ProtectionTable(records, record, row, item[record])
 
 
-def measured_maturities(source: TableSource, portfolio: Portfolio, context: Context) -> Floats:
+def read_effective_maturities(source: TableSource, portfolio: Portfolio, context: Context) -> Floats:
     """Return Σ t·CF / Σ CF for each exposure that has cash flows, and else its `effective_maturity`."""
     if (flows := read_linked_table(CASH_FLOWS, source, portfolio, context)) is None:
         return portfolio.numbers("effective_maturity")
@@ -73,6 +73,7 @@ def measured_maturities(source: TableSource, portfolio: Portfolio, context: Cont
 
 
 def run_provisions(reference: RunReference, portfolio: Portfolio, context: Context) -> Floats:
+    """Return each exposure's provision from an impairment run, and log an error for exposures that the run lacks."""
     provided = context.load_run(reference.run_id, ["impairment"], parameter="provisions").tables["rows"]
     rows = find_positions(portfolio.ids, provided["id"])
     message = "The impairment run has no exposure with this id."
@@ -84,7 +85,7 @@ def run_provisions(reference: RunReference, portfolio: Portfolio, context: Conte
 
 
 def _with_common_terms(records: TableView, item: Ints) -> TableView:
-    """A protection's terms may stand on any of its records, and must not differ between them."""
+    """Copy each protection's terms to all of its records. They may stand on any record, and must not differ."""
     if item.max() + 1 == item.size:
         return records
     columns = {column.name: records.series(column.name) for column in _LINKS if column.name in records}
@@ -98,7 +99,7 @@ def _with_common_terms(records: TableView, item: Ints) -> TableView:
     return TableView(PROTECTIONS, FrameBackend(pl.DataFrame(columns)), records.diagnostics, records.columns_read)
 
 
-def _check_kinds(records: TableView) -> None:
+def _validate_kinds(records: TableView) -> None:
     collateral, guarantee = records.given("collateral_value"), records.given("guarantee_amount")
     message = "A protection has either collateral_value or guarantee_amount."
     records.error("invalid_value", message, collateral == guarantee, "collateral_value")
@@ -109,15 +110,15 @@ def _check_kinds(records: TableView) -> None:
     records.error("invalid_value", "A record has either exposure_id or obligor_id.", both_or_none, "exposure_id")
 
 
-def _pairs(records: TableView, item: Ints, portfolio: Portfolio, limits: Limits) -> tuple[Ints, Ints]:
-    """The record and the row of each pair."""
+def _match_exposures(records: TableView, item: Ints, portfolio: Portfolio, limits: Limits) -> tuple[Ints, Ints]:
+    """Return the record and the portfolio row of each pair of a protection and an exposure."""
     keys = {"exposure_id": portfolio.ids, "obligor_id": portfolio.obligor_ids()}
     found = []
     for name in filter(records.has, keys):
-        asked = pl.DataFrame({"key": records.text(name), "item": item}).with_row_index("record").drop_nulls()
-        offered = pl.DataFrame({"key": keys[name], "id": portfolio.ids}).with_row_index("row")
-        count = asked.join(offered.group_by("key").len(), "key")["len"].cast(pl.Int64).sum()
+        requested = pl.DataFrame({"key": records.text(name), "item": item}).with_row_index("record").drop_nulls()
+        available = pl.DataFrame({"key": keys[name], "id": portfolio.ids}).with_row_index("row")
+        count = requested.join(available.group_by("key").len(), "key")["len"].cast(pl.Int64).sum()
         limits.check("max_rows", int(count), remedy="Link the protections to fewer exposures")
-        found.append(asked.join(offered, "key"))
+        found.append(requested.join(available, "key"))
     pairs = pl.concat(found).sort("item", "id", "record").unique(["item", "row"], keep="first", maintain_order=True)
     return pairs["record"].cast(pl.Int64).to_numpy(), pairs["row"].cast(pl.Int64).to_numpy()

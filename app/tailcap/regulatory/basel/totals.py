@@ -16,7 +16,7 @@ from tailcap.regulatory.basel.approaches import (
     SLOTTING,
     STANDARDISED,
 )
-from tailcap.regulatory.basel.assessment import Assessment, Draft
+from tailcap.regulatory.basel.assessment import CreditAssessment, PreparedRegime
 from tailcap.regulatory.basel.results import CreditFigures, ProvisionCheck
 
 FIGURES = ("ead", "rwa", "expected_loss")
@@ -24,42 +24,48 @@ _CELLS = (len(EXPOSURE_CLASSES), len(APPROACHES_TAKEN), 2, 2)
 """By class, approach, default, and whether a guarantee moves a part of the row to another approach."""
 
 
-class Totals:
-    """One pass adds the rows up into cells, of which every total is a small sum."""
+class CreditTotals:
+    """The totals of an assessment. One pass sums the rows into cells, and every total is a small sum of cells."""
 
-    def __init__(self, accepted: Draft, assessment: Assessment) -> None:
-        self._accepted, self._assessment = accepted, assessment
-        book, work, parts = accepted.book, assessment.work, assessment.parts
-        self._moved = book.nowhere()
+    def __init__(self, prepared: PreparedRegime, assessment: CreditAssessment) -> None:
+        self._prepared, self._assessment = prepared, assessment
+        view, state, parts = prepared.view, assessment.state, assessment.parts
+        self._moved = view.nowhere()
         if parts is not None:
-            self._moved[parts["row"][parts["approach"] != work.get("approach", parts["row"])]] = True
-        cell = book.codes("exposure_class").astype(np.int16)
-        for size, codes in zip(_CELLS[1:], (work["approach"], book.flags("defaulted"), self._moved), strict=True):
+            self._moved[parts["row"][parts["approach"] != state.get("approach", parts["row"])]] = True
+        cell = view.codes("exposure_class").astype(np.int16)
+        for size, codes in zip(_CELLS[1:], (state["approach"], view.flags("defaulted"), self._moved), strict=True):
             cell = cell * np.int16(size) + codes
         self._cell = cell
         self._counts = self._by_cell(None)
-        self._sums = np.stack([self._by_cell(work[name]) for name in FIGURES], axis=-1)
+        self._sums = np.stack([self._by_cell(state[name]) for name in FIGURES], axis=-1)
 
-    def in_all(self) -> CreditFigures:
-        return _figures(self._sums)
+    def overall(self) -> CreditFigures:
+        """Return the figures of the whole portfolio."""
+        return _sum_cells(self._sums)
 
     def by_class(self) -> dict[str, CreditFigures]:
-        return {name: _figures(self._sums[at]) for at, name in enumerate(EXPOSURE_CLASSES) if self._counts[at].any()}
+        """Return the figures of each exposure class that occurs."""
+        return {name: _sum_cells(self._sums[at]) for at, name in enumerate(EXPOSURE_CLASSES) if self._counts[at].any()}
 
     def by_approach(self) -> dict[str, CreditFigures]:
+        """Return the figures of each approach that occurs. A guaranteed part counts under its guarantor's."""
         sums, counts = self._sums[:, :, :, 0].sum(axis=(0, 2)), self._counts[:, :, :, 0].sum(axis=(0, 2))
         if (parts := self._assessment.parts) is not None and self._moved.any():
             at, figures = np.flatnonzero(self._moved[parts["row"]]), part_figures(self._assessment)
             index, size = parts.get("approach", at).astype(np.int64), len(APPROACHES_TAKEN)
             sums += np.stack([totals_by(index, figures[name][at], size) for name in FIGURES], axis=-1)
             counts += np.bincount(index, minlength=size)
-        return {name: _figures(sums[at]) for at, name in enumerate(APPROACHES_TAKEN) if counts[at]}
+        return {name: _sum_cells(sums[at]) for at, name in enumerate(APPROACHES_TAKEN) if counts[at]}
 
-    def against_provisions(self, general: float) -> ProvisionCheck | None:
+    def compare_provisions(self, general: float) -> ProvisionCheck | None:
+        """Compare the IRB rows' expected loss with their own and the `general` provisions. Return None without IRB
+        rows.
+        """
         if self._counts[:, STANDARDISED].sum() == self._counts.sum():
             return None
-        book, rules, compared = self._accepted.book, self._accepted.rulebook.irb, [FOUNDATION, ADVANCED, SLOTTING]
-        held = self._by_cell(book.numbers("provisions", 0)) if book.has("provisions") else np.zeros(_CELLS)
+        view, rules, compared = self._prepared.view, self._prepared.rulebook.irb, [FOUNDATION, ADVANCED, SLOTTING]
+        held = self._by_cell(view.numbers("provisions", 0)) if view.has("provisions") else np.zeros(_CELLS)
         expected = self._sums[..., FIGURES.index("expected_loss")]
         losses, provisions = (each[:, compared].sum(axis=(0, 1, 3)).tolist() for each in (expected, held))
         on_performing, on_defaulted = provisions[0] + general - losses[0], provisions[1] - losses[1]
@@ -78,7 +84,7 @@ class Totals:
         )
 
     def _by_cell(self, values: Floats | None) -> Floats:
-        """The sums of `values`, or the number of rows."""
+        """Return the sum of `values` in each cell, or without `values` the number of rows."""
         cell, sums = self._cell, np.zeros(math.prod(_CELLS))
         if cell.min() == cell.max():
             sums[cell[0]] = cell.size if values is None else total(values)
@@ -89,14 +95,15 @@ class Totals:
         return sums.reshape(_CELLS)
 
 
-def part_figures(assessment: Assessment) -> dict[str, Floats]:
+def part_figures(assessment: CreditAssessment) -> dict[str, Floats]:
+    """Return the exposure value, RWA and expected loss of each part."""
     if (parts := assessment.parts) is None:
         return {}
-    factor = assessment.work.get("factor", parts["row"], 1.0)
+    factor = assessment.state.get("factor", parts["row"], 1.0)
     ead = parts["ead"]
     return {"ead": ead, "rwa": ead * parts["weight"] * factor, "expected_loss": ead * parts["loss"]}
 
 
-def _figures(cells: Floats) -> CreditFigures:
+def _sum_cells(cells: Floats) -> CreditFigures:
     ead, rwa, expected_loss = map(math.fsum, cells.reshape(-1, len(FIGURES)).T.tolist())
     return CreditFigures(ead=ead, rwa=rwa, expected_loss=expected_loss, capital=CAPITAL_RATIO * rwa)

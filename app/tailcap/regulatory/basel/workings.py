@@ -13,10 +13,10 @@ ROUNDING = 1e-12
 _BLANK = {"f": np.nan, "i": MISSING, "u": 0, "b": False}
 
 
-class Workings:
-    """Named columns that steps fill in for some of the rows. The others hold NaN, MISSING, 0 or false.
+class IntermediateColumns:
+    """Named columns that steps fill in for some of the rows. The other rows hold NaN, MISSING, 0 or false.
 
-    An array that is put for all rows is kept, not copied, and is never written to.
+    An array that is put for all rows is stored without a copy, and is never written to.
     """
 
     def __init__(self, size: int, columns: dict[str, Array] | None = None) -> None:
@@ -31,11 +31,13 @@ class Workings:
         return self.columns[name]
 
     def get(self, name: str, at: Ints | None = None, absent: Any = np.nan) -> Array:
+        """Return a column's values at these positions, or all. A column that was never set is filled with `absent`."""
         if name not in self.columns:
             return np.full(self.size if at is None else at.size, absent)
         return self.columns[name] if at is None else self.columns[name].take(at)
 
     def put(self, at: Ints | None, **columns: Array) -> None:
+        """Set columns at these positions, or with None for all rows."""
         for name, values in columns.items():
             if at is None:
                 self.columns[name] = values
@@ -43,13 +45,16 @@ class Workings:
             elif at.size:
                 self._writable(name, values.dtype)[at] = values
 
-    def copy(self) -> "Workings":
+    def copy(self) -> "IntermediateColumns":
+        """Return a copy that shares the arrays until either side writes to them."""
         self._own.clear()
-        return Workings(self.size, dict(self.columns))
+        return IntermediateColumns(self.size, dict(self.columns))
 
-    def fork(self) -> "Workings":
-        """A copy for when both sides go on to fill the same columns: each is copied once, and not by both."""
-        other = Workings(self.size, {name: values.copy() for name, values in self.columns.items()})
+    def fork(self) -> "IntermediateColumns":
+        """Return a copy with its own arrays. If both sides go on to fill the same columns, this copies each only
+        once.
+        """
+        other = IntermediateColumns(self.size, {name: values.copy() for name, values in self.columns.items()})
         other._own = set(other.columns)
         return other
 
@@ -62,28 +67,29 @@ class Workings:
 
 
 def share_of(part: Floats, whole: Floats, otherwise: Floats | float = 0.0) -> Floats:
-    """part / whole, and `otherwise` where the whole is 0."""
+    """Return part / whole, or `otherwise` where the whole is 0."""
     share = np.empty(whole.size)
     share[:] = otherwise
     with np.errstate(over="ignore"):
         return np.divide(part, whole, out=share, where=whole > 0)
 
 
-def summed(index: Ints, values: Floats, size: int) -> Floats:
-    """By `index`, adding in the order given. That order must not depend on the order of the portfolio's rows."""
+def sum_by(index: Ints, values: Floats, size: int) -> Floats:
+    """Sum `values` by `index`, in the order given. That order must not depend on the order of the portfolio's rows."""
     return np.bincount(index, values, size).astype(np.float64, copy=False)
 
 
 def exceeds(values: Floats, limit: Floats | float) -> Bools:
+    """Return where a value is above the limit by more than rounding error."""
     return values > limit * (1 + ROUNDING)
 
 
-def joined(batches: Sequence[Mapping[str, Array]], keep: str | None = None) -> Workings:
-    """The batches end to end. With `keep`, only the entries that are above 0 in that column."""
+def concat_batches(batches: Sequence[Mapping[str, Array]], keep: str | None = None) -> IntermediateColumns:
+    """Concatenate batches of columns. With `keep`, drop the entries that are not above 0 in that column."""
     if keep is not None:
-        kept = [np.flatnonzero(batch[keep] > 0) for batch in batches]
+        retained = [np.flatnonzero(batch[keep] > 0) for batch in batches]
         batches = [
-            {name: values[at] for name, values in batch.items()} for batch, at in zip(batches, kept, strict=True)
+            {name: values[at] for name, values in batch.items()} for batch, at in zip(batches, retained, strict=True)
         ]
     sizes = [next(iter(batch.values())).size for batch in batches]
     types = {name: values.dtype for batch in batches for name, values in batch.items()}
@@ -96,4 +102,4 @@ def joined(batches: Sequence[Mapping[str, Array]], keep: str | None = None) -> W
         )
         for name, dtype in types.items()
     }
-    return Workings(sum(sizes), columns)
+    return IntermediateColumns(sum(sizes), columns)

@@ -12,45 +12,52 @@ from tailcap.regulatory.solvency2.rules import Matrix
 
 
 @dataclass(frozen=True)
-class Node:
-    """A charge. It is made of `parts`, each of which adds to it at its rate, or else it falls on `rows`."""
+class ChargeNode:
+    """A charge in the tree of modules. It consists of `parts`, each with its marginal rate, or else falls on `rows`."""
 
     name: str
     charge: float = 0.0
     covered: bool = False
-    parts: tuple[tuple["Node", float], ...] = ()
+    parts: tuple[tuple["ChargeNode", float], ...] = ()
     rows: Floats | None = None
     """Each row's share of the charge. They add up to it, unless liabilities bear a part."""
 
-    def walk(self, parent: str | None = None, rate: float = 1.0) -> Iterator[tuple["Node", str | None, float]]:
-        """Every covered node from here down, with its parent's name and the derivative of this charge in its own."""
+    def traverse(
+        self, parent: str | None = None, rate: float = 1.0
+    ) -> Iterator[tuple["ChargeNode", str | None, float]]:
+        """Yield each covered node from here down, with its parent's name and the derivative of this charge in its
+        own.
+        """
         yield self, parent, rate
         for part, own_rate in self.parts:
             if part.covered:
-                yield from part.walk(self.name, rate * own_rate)
+                yield from part.traverse(self.name, rate * own_rate)
 
-    def allocated(self, zeros: Floats) -> Floats:
-        """Each row's Euler share of the charge."""
-        parts = [node.rows if rate == 1 else rate * node.rows for node, _, rate in self.walk() if node.rows is not None]
+    def allocate(self, zeros: Floats) -> Floats:
+        """Return each row's Euler share of the charge, or `zeros` if no row bears any of it."""
+        parts = [
+            node.rows if rate == 1 else rate * node.rows for node, _, rate in self.traverse() if node.rows is not None
+        ]
         return reduce(np.add, parts) if parts else zeros
 
 
-def added(name: str, parts: Sequence[Node]) -> Node:
+def add_charges(name: str, parts: Sequence[ChargeNode]) -> ChargeNode:
+    """Return the node whose charge is the plain sum of its parts."""
     charge = math.fsum(part.charge for part in parts)
-    return Node(name, charge, any(part.covered for part in parts), tuple((part, 1.0) for part in parts))
+    return ChargeNode(name, charge, any(part.covered for part in parts), tuple((part, 1.0) for part in parts))
 
 
-def correlated(name: str, parts: Sequence[Node], correlation: Matrix) -> Node:
-    """√(xᵀRx), whose derivative in x is Rx over itself."""
+def correlate_charges(name: str, parts: Sequence[ChargeNode], correlation: Matrix) -> ChargeNode:
+    """Return the node whose charge is √(xᵀRx). Its derivative in x is Rx divided by the charge."""
     charges = [part.charge for part in parts]
     slopes = [_dot(row, charges) for row in correlation]
     charge = math.sqrt(_dot(slopes, charges))
     rates = [slope / charge if charge else 0.0 for slope in slopes]
-    return Node(name, charge, any(part.covered for part in parts), tuple(zip(parts, rates, strict=True)))
+    return ChargeNode(name, charge, any(part.covered for part in parts), tuple(zip(parts, rates, strict=True)))
 
 
-def are_several(parts: Sequence[Node]) -> bool:
-    """Whether a correlation among them plays a part."""
+def needs_correlation(parts: Sequence[ChargeNode]) -> bool:
+    """Return whether more than one of the parts has a charge, so that their correlation matters."""
     return sum(part.charge > 0 for part in parts) > 1
 
 

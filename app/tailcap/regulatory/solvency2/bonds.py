@@ -7,12 +7,12 @@ import numpy as np
 from tailcap.credit.cashflows import yield_and_duration
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.portfolio import inputs
-from tailcap.regulatory.solvency2.holdings import DERIVATIVES, Holdings
+from tailcap.regulatory.solvency2.holdings import DERIVATIVES, HoldingArrays
 
 
 @dataclass(frozen=True)
-class BondTerms:
-    """Of some rows only. `price` is for 1 of nominal."""
+class HoldingTerms:
+    """The terms of some of the holdings as bonds. `price` is for one unit of nominal."""
 
     price: Floats
     coupon: Floats
@@ -20,16 +20,17 @@ class BondTerms:
     frequency: Floats
 
 
-def has_term(holdings: Holdings) -> Bools:
+def has_term(holdings: HoldingArrays) -> Bools:
+    """Return where a holding has a maturity or a maturity date."""
     return holdings.portfolio.given("maturity") | holdings.portfolio.given("maturity_date")
 
 
-def bond_terms(holdings: Holdings, rows: Bools) -> BondTerms:
-    """For `rows`, which all have a term."""
+def bond_terms(holdings: HoldingArrays, rows: Bools) -> HoldingTerms:
+    """Return the terms of `rows`, which must all have a maturity."""
     portfolio = holdings.portfolio
     value, nominal = np.abs(holdings.value), portfolio.numbers("nominal")
     # A facility's nominal may take in what is not drawn yet.
-    nominal = np.where(holdings.promised > 0, np.fmin(nominal, portfolio.numbers("drawn")), nominal)
+    nominal = np.where(holdings.commitments > 0, np.fmin(nominal, portfolio.numbers("drawn")), nominal)
     priced = (nominal > 0) & (value > 0) & ~holdings.of_type(*DERIVATIVES)
     message = "coupon is missing, so the only cash flow is the one at maturity."
     holdings.warn("coupon_missing", message, rows & ~portfolio.given("coupon"))
@@ -38,7 +39,7 @@ def bond_terms(holdings: Holdings, rows: Bools) -> BondTerms:
     price = np.ones(len(holdings))
     with np.errstate(over="ignore"):
         np.divide(value, nominal, out=price, where=priced)
-    return BondTerms(
+    return HoldingTerms(
         price=np.clip(price[rows], 1e-6, 1e6),
         coupon=portfolio.numbers("coupon", 0)[rows],
         maturity=inputs.remaining_term(portfolio, holdings.view.diagnostics, rows)[rows],
@@ -46,8 +47,11 @@ def bond_terms(holdings: Holdings, rows: Bools) -> BondTerms:
     )
 
 
-def spread_duration(holdings: Holdings, needed: Bools) -> Floats:
-    """`spread_duration`, else `duration`, else from the cash flows. A floater's own duration never serves (176(2))."""
+def _spread_duration(holdings: HoldingArrays, needed: Bools) -> Floats:
+    """Return `spread_duration`, else `duration`, else that of the cash flows.
+
+    A floater's own duration is never used (Article 176(2)).
+    """
     portfolio = holdings.portfolio
     duration = portfolio.numbers("spread_duration")
     duration = np.where(np.isnan(duration) & ~portfolio.flags("floating_rate"), portfolio.numbers("duration"), duration)

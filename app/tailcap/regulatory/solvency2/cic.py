@@ -58,44 +58,46 @@ CONVERTIBLE = "22"
 FOREIGN_CURRENCY_GOVERNMENT = "18"
 
 
-class Cic:
-    """A table's codes, each distinct one read once."""
+class CicCodes:
+    """The `cic` column of a portfolio. Each distinct code is parsed once."""
 
     def __init__(self, portfolio: Portfolio) -> None:
         self.given = portfolio.given("cic")
         self._texts = portfolio.text("cic") if self.given.any() else None
 
     def malformed(self) -> Bools:
+        """Return where a code is given and is not a valid CIC."""
         return self.given & ~self.listed_in(None)
 
     def listed_in(self, countries: frozenset[str] | None) -> Bools:
-        """Where the code is sound and starts with one of `countries`, or with anything if that is None."""
+        """Return where the code is valid and starts with one of `countries`, or with anything if that is None."""
         if self._texts is None:
             return self.given
-        found = map_text(self._texts, lambda code: _listed(code, countries))
+        found = map_text(self._texts, lambda code: _is_listed(code, countries))
         return np.asarray(found == 1)
 
-    def places(self, table: Mapping[str, str | None], choices: Sequence[str]) -> Ints:
-        """Each row's entry in `table` as its place in `choices`, or −1."""
+    def positions(self, table: Mapping[str, str | None], choices: Sequence[str]) -> Ints:
+        """Return each row's entry in `table` as its position in `choices`, or −1."""
         if self._texts is None:
             return np.full(self.given.size, -1)
-        found = map_text(self._texts, lambda code: _place(code, table, choices))
+        found = map_text(self._texts, lambda code: _choice_position(code, table, choices))
         return np.nan_to_num(found, nan=-1).astype(np.int64)
 
-    def are(self, category: str) -> Bools:
-        return self.given if self._texts is None else self.places({category: ""}, [""]) == 0
+    def in_category(self, category: str) -> Bools:
+        """Return where the code is in this category or subcategory."""
+        return self.given if self._texts is None else self.positions({category: ""}, [""]) == 0
 
 
-def _parts(code: str) -> re.Match[str] | None:
+def _parse(code: str) -> re.Match[str] | None:
     return re.fullmatch(PATTERN, code.strip().upper())
 
 
-def _listed(code: str, countries: frozenset[str] | None) -> float:
-    parts = _parts(code)
+def _is_listed(code: str, countries: frozenset[str] | None) -> float:
+    parts = _parse(code)
     return float(parts is not None and (countries is None or parts[1] in countries))
 
 
-def _place(code: str, table: Mapping[str, str | None], choices: Sequence[str]) -> float | None:
-    parts = _parts(code)
+def _choice_position(code: str, table: Mapping[str, str | None], choices: Sequence[str]) -> float | None:
+    parts = _parse(code)
     entry = None if parts is None else table.get(parts[2], table.get(parts[2][0]))
     return None if entry is None else choices.index(entry)

@@ -8,7 +8,7 @@ import polars as pl
 
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import total, totals_by
-from tailcap.regulatory.solvency2.holdings import Codes, Holdings
+from tailcap.regulatory.solvency2.holdings import Codes, HoldingArrays
 from tailcap.regulatory.solvency2.issuers import Issuers
 from tailcap.regulatory.solvency2.rules import UNRATED, ConcentrationRules
 from tailcap.regulatory.trace import RuleTrace, decode_labels
@@ -20,7 +20,9 @@ _ROUNDING = 4 * np.finfo(np.float64).eps
 
 
 @dataclass(frozen=True, kw_only=True)
-class Concentration:
+class ConcentrationRisk:
+    """The concentration charge, and the total assets against which it was measured."""
+
     charge: float
     assets: float
     contribution: Floats
@@ -30,24 +32,24 @@ class Concentration:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Positions:
-    """The rows of the names that could be over a threshold."""
+class _LargePositions:
+    """The rows of the single names that could be over a threshold."""
 
     rows: Ints
     single_name: Ints
     keys: Ints
-    """Of each single name: its name × len(KINDS) + its kind."""
+    """For each single name, its position in the holdings' names × len(KINDS) + its kind."""
 
 
 def concentration_risk(
-    holdings: Holdings,
+    holdings: HoldingArrays,
     issuers: Issuers,
     exposed: Bools,
     total_assets: float | None,
     rules: ConcentrationRules,
     trace: RuleTrace,
-) -> Concentration:
-    """`exposed` are the holdings in spread, equity and property risk."""
+) -> ConcentrationRisk:
+    """Calculate the concentration charge. `exposed` marks the holdings in spread, equity and property risk."""
     outside = holdings.portfolio.flags("intra_group")
     exposed = exposed & ~outside
     in_assets = holdings.value * (exposed | (holdings.assets("cash_in_hand") & ~outside))
@@ -57,7 +59,7 @@ def concentration_risk(
         holdings.warn("total_assets_too_small", f"total_assets is less than the portfolio's own {own_assets:,.2f}.")
     is_property = exposed & holdings.of_type("property")
     kind = np.int16(_COVERED) * holdings.of_type("covered_bond") + np.int16(_PROPERTY) * is_property
-    step, gained = _steps(holdings, issuers, exposed, rules, trace)
+    step, gained = _concentration_steps(holdings, issuers, exposed, rules, trace)
     thresholds = _thresholds(rules, exposed, kind, trace)
 
     positions = _large_positions(holdings, exposed, kind, assets * thresholds.min())
@@ -92,13 +94,13 @@ def concentration_risk(
         }
     )
     names = names.filter(charges > 0).sort("charge", "name", "kind", descending=[True, False, False])
-    return Concentration(charge=charge, assets=assets, contribution=contribution, names=names)
+    return ConcentrationRisk(charge=charge, assets=assets, contribution=contribution, names=names)
 
 
 def rounded_up_average(name: Ints, value: Floats, step: Floats, count: int) -> Ints:
-    """Each name's value-weighted step, rounded up (Article 182(4)).
+    """Return each single name's value-weighted step, rounded up (Article 182(4)).
 
-    The quotient itself may land a hair above a whole number. So the test is whether the value above the nearest step
+    The quotient itself may be just above a whole number. So the test is whether the value above the nearest step
     outweighs that below it by more than the inputs' own rounding to binary.
     """
     weight = totals_by(name, value, count)
@@ -109,24 +111,24 @@ def rounded_up_average(name: Ints, value: Floats, step: Floats, count: int) -> I
     return (nearest + above).astype(np.int64)
 
 
-def _large_positions(holdings: Holdings, exposed: Bools, kind: Codes, least: float) -> Positions:
-    """Leaves out the names that are well under the lowest threshold, which in a large book is nearly all."""
+def _large_positions(holdings: HoldingArrays, exposed: Bools, kind: Codes, least: float) -> _LargePositions:
+    """Drop the single names that are well under the lowest threshold, which in a large portfolio is nearly all."""
     rough = np.bincount(holdings.name, weights=holdings.value * exposed, minlength=holdings.names.len())
     rows = np.flatnonzero(exposed & (rough > 0.99 * least)[holdings.name])
     keys, single_name = np.unique(holdings.name[rows] * len(KINDS) + kind[rows], return_inverse=True)
-    return Positions(rows=rows, single_name=single_name, keys=keys)
+    return _LargePositions(rows=rows, single_name=single_name, keys=keys)
 
 
-def _steps(
-    holdings: Holdings, issuers: Issuers, rows: Bools, rules: ConcentrationRules, trace: RuleTrace
+def _concentration_steps(
+    holdings: HoldingArrays, issuers: Issuers, rows: Bools, rules: ConcentrationRules, trace: RuleTrace
 ) -> tuple[Floats, Bools]:
-    """Each holding's step before averaging, and where a state has gained one."""
+    """Return each holding's step before averaging, and where a sovereign's step was improved by one."""
     debt = rows & ~holdings.of_type("equity", "fund", "property")
     unrated = rows & ((holdings.step == UNRATED) | ~debt)
     step = holdings.step.astype(np.float64)
     step[unrated] = trace.use(rules.unrated_step, unrated)
     for rule, where in (
-        (rules.assumed_step, debt & issuers.assumed_sound),
+        (rules.assumed_step, debt & issuers.assumed_solvent),
         (rules.below_mcr_step, debt & issuers.below_mcr),
         (rules.regional_step, debt & issuers.regional),
     ):
@@ -144,7 +146,7 @@ def _steps(
 
 
 def _thresholds(rules: ConcentrationRules, exposed: Bools, kind: Codes, trace: RuleTrace) -> Floats:
-    """By kind and step."""
+    """Return the thresholds by kind and step."""
     thresholds = np.tile(trace.use(rules.threshold, exposed), (len(KINDS), 1))
     covered = trace.use(rules.covered_threshold, exposed & (kind == _COVERED))
     thresholds[_COVERED, : len(covered)] = covered
@@ -161,7 +163,7 @@ def _factors(
     rules: ConcentrationRules,
     trace: RuleTrace,
 ) -> Floats:
-    """The factor g of each of `rows`, whose names have `step`."""
+    """Return the factor g of each of `rows`, whose single names have `step`."""
     factor = np.array(rules.factor.value)[step]
     factor = np.where(sovereign[rows], np.array(trace.use(rules.sovereign_factor, sovereign))[step], factor)
     if rules.regional_factor is not None:

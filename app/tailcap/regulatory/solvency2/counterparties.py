@@ -9,7 +9,7 @@ from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio import inputs
-from tailcap.regulatory.solvency2.holdings import DEBT, DERIVATIVES, Holdings, risk_adjusted_collateral
+from tailcap.regulatory.solvency2.holdings import DEBT, DERIVATIVES, HoldingArrays, risk_adjusted_collateral
 from tailcap.regulatory.solvency2.issuers import Issuers
 from tailcap.regulatory.solvency2.rules import DefaultRules, LgdTerms, Solvency2Rules
 from tailcap.regulatory.trace import RuleTrace
@@ -21,8 +21,8 @@ _TYPE1_IF_RULED = ("repo", "default_fund")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Counterparties:
-    """Each array has every row. An LGD is an amount."""
+class CounterpartyExposures:
+    """The type 1 and type 2 exposures. Each array covers all rows, and an LGD is an amount."""
 
     type1: Bools
     type2: Bools
@@ -34,16 +34,17 @@ class Counterparties:
 
 @dataclass(frozen=True)
 class Type2Loans:
-    """The loans that leave spread risk."""
+    """The loans that are charged as type 2 exposures instead of in spread risk."""
 
     defaulted: Bools
-    """Or forborne."""
+    """The defaulted or forborne loans."""
     mortgage: Bools
 
 
 def counterparty_exposures(
-    holdings: Holdings, issuers: Issuers, loans: Type2Loans, rules: Solvency2Rules, trace: RuleTrace
-) -> Counterparties:
+    holdings: HoldingArrays, issuers: Issuers, loans: Type2Loans, rules: Solvency2Rules, trace: RuleTrace
+) -> CounterpartyExposures:
+    """Return the type, LGD and PD of each counterparty exposure, and the type 2 charges (Articles 189 to 199)."""
     own = rules.counterparty_default
     type1_lgd = type2_lgd = type2_charge = holdings.zeros
     defaulted, mortgage = loans.defaulted, loans.mortgage
@@ -56,25 +57,26 @@ def counterparty_exposures(
     if mortgage.any():
         type2_lgd = np.where(mortgage, _mortgage_lgd(holdings, issuers.guarantee, mortgage, rules, trace), type2_lgd)
     pd = holdings.blanks
-    if (holdings.held & ~holdings.of_type(*DEBT)).any() or holdings.promised.any():
-        type1, type1_lgd = _contracts(holdings, own, trace)
-        plain_type1, plain_type2 = _at_value(holdings, type1, own, trace)
+    if (holdings.held & ~holdings.of_type(*DEBT)).any() or holdings.commitments.any():
+        type1, type1_lgd = _contract_lgds(holdings, own, trace)
+        plain_type1, plain_type2 = _exposures_at_value(holdings, type1, own, trace)
         type1_lgd += own.value_share.value * holdings.value * plain_type1
-        type1_lgd += own.commitment_share.value * holdings.promised
+        type1_lgd += own.commitment_share.value * holdings.commitments
         type2_lgd = type2_lgd + own.value_share.value * holdings.value * plain_type2
-        type1, type2 = type1 | plain_type1 | (holdings.promised > 0), type2 | plain_type2
+        type1, type2 = type1 | plain_type1 | (holdings.commitments > 0), type2 | plain_type2
         pd = np.where(type1, _default_probability(holdings, issuers, type1, own, trace), np.nan)
     if type2.any():
         overdue = type2 & holdings.of_type("overdue_receivable")
         other = type2 & ~overdue & ~defaulted
         share = overdue * trace.use(own.overdue_charge, overdue) + other * trace.use(own.type2_charge, other)
         type2_charge = type2_charge + share * type2_lgd
-    return Counterparties(
+    return CounterpartyExposures(
         type1=type1, type2=type2, type1_lgd=type1_lgd, pd=pd, type2_lgd=type2_lgd, type2_charge=type2_charge
     )
 
 
-def type2_loans(holdings: Holdings, rules: DefaultRules, trace: RuleTrace) -> Type2Loans:
+def type2_loans(holdings: HoldingArrays, rules: DefaultRules, trace: RuleTrace) -> Type2Loans:
+    """Return the defaulted loans and the qualifying mortgages."""
     portfolio, loan = holdings.portfolio, holdings.assets("loan")
     defaulted = np.zeros_like(loan)
     if rules.defaulted_loans is not None and loan.any():
@@ -93,7 +95,7 @@ def type2_loans(holdings: Holdings, rules: DefaultRules, trace: RuleTrace) -> Ty
 
 
 def _mortgage_lgd(
-    holdings: Holdings, guarantee: Floats, mortgage: Bools, rules: Solvency2Rules, trace: RuleTrace
+    holdings: HoldingArrays, guarantee: Floats, mortgage: Bools, rules: Solvency2Rules, trace: RuleTrace
 ) -> Floats:
     portfolio, own = holdings.portfolio, rules.counterparty_default
     remedy = "Give it, or set property_qualifies to false to have the loan charged in spread risk."
@@ -110,8 +112,8 @@ def _mortgage_lgd(
     return lgd
 
 
-def _share_of_property(holdings: Holdings) -> Floats:
-    """Loans on one property share it in proportion to their values."""
+def _share_of_property(holdings: HoldingArrays) -> Floats:
+    """Return each loan's share of its property. Loans on one property share it in proportion to their values."""
     shared = holdings.portfolio.given("property_id") & (holdings.value > 0)
     share = np.ones(len(holdings))
     building, count = factorise_sorted(holdings.portfolio.text("property_id").filter(shared))
@@ -120,8 +122,8 @@ def _share_of_property(holdings: Holdings) -> Floats:
     return share
 
 
-def _contracts(holdings: Holdings, rules: DefaultRules, trace: RuleTrace) -> tuple[Bools, Floats]:
-    """The type 1 exposures whose LGD has a formula, and that LGD."""
+def _contract_lgds(holdings: HoldingArrays, rules: DefaultRules, trace: RuleTrace) -> tuple[Bools, Floats]:
+    """Return the type 1 exposures whose LGD has a formula, and that LGD."""
     portfolio = holdings.portfolio
     reinsurance, derivative = holdings.assets("reinsurance"), holdings.assets(*DERIVATIVES)
     kinds = {
@@ -143,11 +145,13 @@ def _contracts(holdings: Holdings, rules: DefaultRules, trace: RuleTrace) -> tup
     netted = derivative & portfolio.given("netting_agreement")
     if netted.any():
         agreement, count = factorise_sorted(portfolio.text("netting_agreement").filter(netted))
-        lgd[netted] = _netted(lgd[netted], holdings.name[netted] * count + agreement)
+        lgd[netted] = _net_lgds(lgd[netted], holdings.name[netted] * count + agreement)
     return taken, np.maximum(lgd, 0)
 
 
-def _unfloored_lgd(holdings: Holdings, rows: Bools, terms: LgdTerms, rules: DefaultRules, trace: RuleTrace) -> Floats:
+def _unfloored_lgd(
+    holdings: HoldingArrays, rows: Bools, terms: LgdTerms, rules: DefaultRules, trace: RuleTrace
+) -> Floats:
     portfolio = holdings.portfolio
     collateral = portfolio.numbers("collateral_value", 0)
     if terms.risk_adjusted:
@@ -158,8 +162,8 @@ def _unfloored_lgd(holdings: Holdings, rows: Bools, terms: LgdTerms, rules: Defa
     return lgd[rows]
 
 
-def _netted(lgd: Floats, keys: Ints) -> Floats:
-    """Article 192(1): each netting set's LGD, shared among the contracts that add to it."""
+def _net_lgds(lgd: Floats, keys: Ints) -> Floats:
+    """Return each netting set's LGD, shared among the contracts that add to it (Article 192(1))."""
     distinct, netting_set = np.unique(keys, return_inverse=True)
     gains = np.maximum(lgd, 0)
     net, gross = (totals_by(netting_set, each, distinct.size) for each in (lgd, gains))
@@ -167,8 +171,10 @@ def _netted(lgd: Floats, keys: Ints) -> Floats:
     return shared
 
 
-def _at_value(holdings: Holdings, contracts: Bools, rules: DefaultRules, trace: RuleTrace) -> tuple[Bools, Bools]:
-    """The exposures of type 1, and of type 2, whose LGD is their value."""
+def _exposures_at_value(
+    holdings: HoldingArrays, contracts: Bools, rules: DefaultRules, trace: RuleTrace
+) -> tuple[Bools, Bools]:
+    """Return the type 1 and the type 2 exposures whose LGD is their value."""
     type1 = holdings.assets("cash")
     type2 = holdings.assets(*_TYPE2, *_TYPE1_IF_RULED) & ~contracts
     for instrument in _TYPE1_IF_FEW:
@@ -191,13 +197,13 @@ def _at_value(holdings: Holdings, contracts: Bools, rules: DefaultRules, trace: 
 
 
 def _default_probability(
-    holdings: Holdings, issuers: Issuers, type1: Bools, rules: DefaultRules, trace: RuleTrace
+    holdings: HoldingArrays, issuers: Issuers, type1: Bools, rules: DefaultRules, trace: RuleTrace
 ) -> Floats:
     by_step = np.array(trace.use(rules.pd, type1))
     pd: Floats = by_step[holdings.step]
     insurer = type1 & issuers.has_ratio
     pd[insurer] = np.interp(issuers.ratio[insurer], *np.transpose(trace.use(rules.pd_by_ratio, insurer)))
-    pd[issuers.assumed_sound] = trace.use(rules.assumed_pd, type1 & issuers.assumed_sound)
+    pd[issuers.assumed_solvent] = trace.use(rules.assumed_pd, type1 & issuers.assumed_solvent)
     pd[issuers.below_mcr] = by_step.max()
     derivative = holdings.assets(*DERIVATIVES)
     for rule, where in (

@@ -9,9 +9,9 @@ import polars as pl
 from tailcap.core.job import Job
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.sums import total, totals_by
-from tailcap.regulatory.solvency2.aggregation import Node, are_several, correlated
-from tailcap.regulatory.solvency2.counterparties import Counterparties
-from tailcap.regulatory.solvency2.holdings import Holdings
+from tailcap.regulatory.solvency2.aggregation import ChargeNode, correlate_charges, needs_correlation
+from tailcap.regulatory.solvency2.counterparties import CounterpartyExposures
+from tailcap.regulatory.solvency2.holdings import HoldingArrays
 from tailcap.regulatory.solvency2.rules import DefaultRules
 from tailcap.regulatory.trace import RuleTrace
 
@@ -29,7 +29,8 @@ class Type1Names:
     pd: Floats
 
 
-def type1_names(holdings: Holdings, exposures: Counterparties) -> Type1Names:
+def type1_names(holdings: HoldingArrays, exposures: CounterpartyExposures) -> Type1Names:
+    """Aggregate the type 1 exposures by single name."""
     rows = np.flatnonzero(exposures.type1_lgd > 0)
     names, name = np.unique(holdings.name[rows], return_inverse=True)
     own_lgd, own_pd = exposures.type1_lgd[rows], exposures.pd[rows]
@@ -42,23 +43,28 @@ def type1_names(holdings: Holdings, exposures: Counterparties) -> Type1Names:
 
 
 def default_risk(
-    holdings: Holdings, exposures: Counterparties, names: Type1Names, rules: DefaultRules, trace: RuleTrace, job: Job
-) -> tuple[Node, pl.DataFrame]:
-    """The module, and its type 1 names by falling LGD."""
+    holdings: HoldingArrays,
+    exposures: CounterpartyExposures,
+    names: Type1Names,
+    rules: DefaultRules,
+    trace: RuleTrace,
+    job: Job,
+) -> tuple[ChargeNode, pl.DataFrame]:
+    """Return the counterparty default module, and a table of its type 1 single names by falling LGD."""
     by_name = _type1_shares(names, rules, trace, job)
     by_row = np.zeros(len(holdings))
     per_unit = by_name / np.where(names.lgd > 0, names.lgd, 1)
     by_row[names.rows] = exposures.type1_lgd[names.rows] * per_unit[names.name_of_row]
     parts = (
-        Node("default_type1", total(by_name), bool(exposures.type1.any()), rows=by_row),
-        Node(
+        ChargeNode("default_type1", total(by_name), bool(exposures.type1.any()), rows=by_row),
+        ChargeNode(
             "default_type2",
             total(exposures.type2_charge[exposures.type2]),
             bool(exposures.type2.any()),
             rows=exposures.type2_charge,
         ),
     )
-    correlation = trace.use(rules.correlation, are_several(parts))
+    correlation = trace.use(rules.correlation, needs_correlation(parts))
     first_row = np.unique(names.name_of_row, return_index=True)[1]
     table = pl.DataFrame(
         {
@@ -69,12 +75,12 @@ def default_risk(
             "charge": by_name,
         }
     )
-    module = correlated("counterparty_default", parts, ((1, correlation), (correlation, 1)))
+    module = correlate_charges("counterparty_default", parts, ((1, correlation), (correlation, 1)))
     return module, table.sort("lgd", "name", descending=[True, False])
 
 
 def _type1_shares(names: Type1Names, rules: DefaultRules, trace: RuleTrace, job: Job) -> Floats:
-    """Each name's Euler share of the type 1 charge."""
+    """Return each single name's Euler share of the type 1 charge."""
     if not names.lgd.size:
         return names.lgd
     shares = variance_shares(names.lgd, names.pd, trace.use(rules.variance_gamma), job)
@@ -86,7 +92,7 @@ def _type1_shares(names: Type1Names, rules: DefaultRules, trace: RuleTrace, job:
 
 
 def variance_shares(lgd: Floats, pd: Floats, gamma: float, job: Job) -> Floats:
-    """The variance of Article 201, split by name. The double sum runs over the distinct PDs, its diagonal included."""
+    """Return the variance of Article 201 by single name. The double sum over distinct PDs includes its diagonal."""
     pds, grade = np.unique(pd, return_inverse=True)
     spread = pds * (1 - pds)
     weighted = spread * totals_by(grade, lgd, pds.size)

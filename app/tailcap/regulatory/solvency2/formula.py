@@ -9,19 +9,19 @@ from tailcap.core.job import Job
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.sums import total
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.solvency2.aggregation import Node, added, are_several, correlated
-from tailcap.regulatory.solvency2.concentration import Concentration, concentration_risk
-from tailcap.regulatory.solvency2.counterparties import Counterparties, counterparty_exposures, type2_loans
+from tailcap.regulatory.solvency2.aggregation import ChargeNode, add_charges, correlate_charges, needs_correlation
+from tailcap.regulatory.solvency2.concentration import ConcentrationRisk, concentration_risk
+from tailcap.regulatory.solvency2.counterparties import CounterpartyExposures, counterparty_exposures, type2_loans
 from tailcap.regulatory.solvency2.default_risk import Type1Names, default_risk, type1_names
-from tailcap.regulatory.solvency2.holdings import DEBT, Holdings, read_holdings
-from tailcap.regulatory.solvency2.interest import Interest, RatePositions, interest_risk, rate_positions
+from tailcap.regulatory.solvency2.holdings import DEBT, HoldingArrays, read_holdings
+from tailcap.regulatory.solvency2.interest import InterestRisk, RatePositions, interest_risk, rate_positions
 from tailcap.regulatory.solvency2.issuers import Issuers, read_issuers
-from tailcap.regulatory.solvency2.liabilities import Rates
+from tailcap.regulatory.solvency2.liabilities import RateInputs
 from tailcap.regulatory.solvency2.market import PriceRisk, currency_risk, price_risk
 from tailcap.regulatory.solvency2.parameters import Solvency2Parameters
 from tailcap.regulatory.solvency2.rules import Solvency2Rules
-from tailcap.regulatory.solvency2.scr import whole_scr
-from tailcap.regulatory.solvency2.spread import Spread, spread_risk
+from tailcap.regulatory.solvency2.scr import aggregate_scr
+from tailcap.regulatory.solvency2.spread import SpreadRisk, spread_risk
 from tailcap.regulatory.trace import RuleTrace
 
 _SECONDS_A_ROW = 1e-6
@@ -30,51 +30,57 @@ _SECONDS_A_PAIR_OF_PDS = 1e-8
 
 
 @dataclass(frozen=True, kw_only=True)
-class Assessment:
-    """Every holding placed in its modules. All that can be refused has been."""
+class Solvency2Assessment:
+    """The validated holdings, each placed in its modules. No input error can arise after this."""
 
     parameters: Solvency2Parameters
-    rates: Rates
+    rates: RateInputs
     rules: Solvency2Rules
     trace: RuleTrace
-    holdings: Holdings
+    holdings: HoldingArrays
     issuers: Issuers
-    spread: Spread
+    spread: SpreadRisk
     prices: PriceRisk
-    counterparties: Counterparties
+    counterparties: CounterpartyExposures
     type1_names: Type1Names
     rate_positions: RatePositions | None
 
-    def seconds(self) -> float:
+    def estimate_seconds(self) -> float:
+        """Estimate the time that `compute_capital` takes on one core."""
         payments = 0 if self.rate_positions is None else int(self.rate_positions.payments.sum())
         pairs = np.unique(self.type1_names.pd).size ** 2
         return _SECONDS_A_ROW * len(self.holdings) + _SECONDS_A_PAYMENT * payments + _SECONDS_A_PAIR_OF_PDS * pairs
 
 
 @dataclass(frozen=True, kw_only=True)
-class Capital:
-    assessment: Assessment
-    scr: Node
-    nodes: dict[str, Node]
+class SolvencyCapital:
+    """The SCR as a tree of modules, with the details that the run's tables show."""
+
+    assessment: Solvency2Assessment
+    scr: ChargeNode
+    nodes: dict[str, ChargeNode]
     """The covered nodes of the tree, by name."""
     net_bscr: float
-    interest: Interest
-    concentration: Concentration
+    interest: InterestRisk
+    concentration: ConcentrationRisk
     counterparties: pl.DataFrame
     currencies: pl.DataFrame
     currency_position: Floats
 
     def charge(self, name: str) -> float:
-        return self.nodes.get(name, Node(name)).charge
+        """Return the charge of a node, or 0 if it is not covered."""
+        return self.nodes.get(name, ChargeNode(name)).charge
 
     def solvency_ratio(self) -> float | None:
+        """Return own funds divided by the SCR, or None without own funds or without an SCR."""
         own_funds = self.assessment.parameters.own_funds
         return None if own_funds is None or self.scr.charge < 1e-9 else own_funds / self.scr.charge
 
 
 def assess(
-    portfolio: Portfolio, parameters: Solvency2Parameters, rates: Rates, rules: Solvency2Rules, trace: RuleTrace
-) -> Assessment:
+    portfolio: Portfolio, parameters: Solvency2Parameters, rates: RateInputs, rules: Solvency2Rules, trace: RuleTrace
+) -> Solvency2Assessment:
+    """Place each holding in its modules under one regime. Raise InputError if any holding is invalid."""
     holdings = read_holdings(portfolio, parameters.cic_routing, rules.spread, trace)
     issuers = read_issuers(holdings)
     loans = type2_loans(holdings, rules.counterparty_default, trace)
@@ -88,7 +94,7 @@ def assess(
         remedy = "Leave the liabilities out, or use another regime."
         trace.diagnostics.error("unsourced_rule", message, parameter="liabilities", remedy=remedy)
     trace.diagnostics.raise_errors()
-    return Assessment(
+    return Solvency2Assessment(
         parameters=parameters,
         rates=rates,
         rules=rules,
@@ -103,7 +109,8 @@ def assess(
     )
 
 
-def capital(assessment: Assessment, job: Job) -> Capital:
+def compute_capital(assessment: Solvency2Assessment, job: Job) -> SolvencyCapital:
+    """Calculate each module, and aggregate them to the SCR."""
     holdings, rules, trace = assessment.holdings, assessment.rules, assessment.trace
     parameters, prices = assessment.parameters, assessment.prices
     interest = interest_risk(holdings, assessment.rate_positions, assessment.rates.liabilities, job.part(0, 0.6))
@@ -113,18 +120,29 @@ def capital(assessment: Assessment, job: Job) -> Capital:
     concentration = concentration_risk(
         holdings, assessment.issuers, exposed, parameters.total_assets, rules.concentration, trace
     )
-    single_names = Node("concentration", concentration.charge, bool(exposed.any()), rows=concentration.contribution)
-    modules = [interest.module, prices.equity, prices.property, _spread(assessment.spread), single_names, currency]
+    single_names = ChargeNode(
+        "concentration", concentration.charge, bool(exposed.any()), rows=concentration.contribution
+    )
+    modules = [
+        interest.module,
+        prices.equity,
+        prices.property,
+        _spread_module(assessment.spread),
+        single_names,
+        currency,
+    ]
     matrix = rules.market.correlation_rates_up if interest.binding == "up" else rules.market.correlation_rates_down
-    correlation = trace.use(matrix, are_several([module for module in modules if module is not single_names]))
+    correlation = trace.use(matrix, needs_correlation([module for module in modules if module is not single_names]))
     default, counterparties = default_risk(
         holdings, assessment.counterparties, assessment.type1_names, rules.counterparty_default, trace, job.part(0.6, 1)
     )
-    scr, net_bscr = whole_scr(correlated("market", modules, correlation), default, parameters, rules.scr, trace)
-    return Capital(
+    scr, net_bscr = aggregate_scr(
+        correlate_charges("market", modules, correlation), default, parameters, rules.scr, trace
+    )
+    return SolvencyCapital(
         assessment=assessment,
         scr=scr,
-        nodes={node.name: node for node, _, _ in scr.walk()},
+        nodes={node.name: node for node, _, _ in scr.traverse()},
         net_bscr=net_bscr,
         interest=interest,
         concentration=concentration,
@@ -134,7 +152,7 @@ def capital(assessment: Assessment, job: Job) -> Capital:
     )
 
 
-def _spread(spread: Spread) -> Node:
+def _spread_module(spread: SpreadRisk) -> ChargeNode:
     kinds = {
         "bonds_and_loans": (spread.debt & ~spread.securitised, spread.loss),
         "securitisations": (spread.securitised, spread.loss),
@@ -143,4 +161,6 @@ def _spread(spread: Spread) -> Node:
     losses = {
         name: loss if rows.all() else np.where(rows, loss, 0) for name, (rows, loss) in kinds.items() if rows.any()
     }
-    return added("spread", [Node(name, total(loss), covered=True, rows=loss) for name, loss in losses.items()])
+    return add_charges(
+        "spread", [ChargeNode(name, total(loss), covered=True, rows=loss) for name, loss in losses.items()]
+    )

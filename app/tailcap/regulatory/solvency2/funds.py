@@ -15,12 +15,12 @@ from tailcap.numerics.sums import total
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.solvency2.cic import Cic
-from tailcap.regulatory.solvency2.holdings import instruments, values
+from tailcap.regulatory.solvency2.cic import CicCodes
+from tailcap.regulatory.solvency2.holdings import derive_instruments, derive_values
 from tailcap.regulatory.solvency2.parameters import FundHoldings, Solvency2Parameters
 from tailcap.regulatory.trace import RuleTrace
 
-_DEEPEST = 5
+_MAX_DEPTH = 5
 _INHERITED = ("unit_linked", "deducted_participation")
 _OWN_CODES = ("id", "netting_agreement", "property_id")
 """These mean something only inside one table: a fund's swap is not netted against its holder's."""
@@ -29,7 +29,9 @@ _READ = [name for name, column in COLUMNS.items() if column.kind != "weights"]
 
 
 @dataclass(frozen=True)
-class LookedThrough:
+class ExpandedPortfolio:
+    """A portfolio in which each fund that is looked through is replaced by its share of the fund's holdings."""
+
     portfolio: Portfolio
     origin: Ints | None = None
     """Each holding's row in the first portfolio. None if no fund was looked through."""
@@ -42,24 +44,25 @@ class LookedThrough:
         return RuleTrace(diagnostics, len(self.portfolio), warn_unverified=True)
 
 
-def look_through(portfolio: Portfolio, parameters: Solvency2Parameters, context: Context) -> LookedThrough:
+def look_through(portfolio: Portfolio, parameters: Solvency2Parameters, context: Context) -> ExpandedPortfolio:
+    """Replace each fund that the request describes by its holdings, scaled to the amount held."""
     if not parameters.funds:
-        return LookedThrough(portfolio)
-    opener = _Opener(parameters.funds, parameters.cic_routing, context)
-    opened, origin = opener.expand(portfolio, ())
-    if unused := sorted(parameters.funds.keys() - opener.opened.keys()):
+        return ExpandedPortfolio(portfolio)
+    expander = _FundExpander(parameters.funds, parameters.cic_routing, context)
+    expanded, origin = expander.expand(portfolio, ())
+    if unused := sorted(parameters.funds.keys() - expander.expanded.keys()):
         context.diagnostics.warn("fund_not_held", f"funds names ids that no row has, such as {unused[0]}.")
-    return LookedThrough(opened, origin)
+    return ExpandedPortfolio(expanded, origin)
 
 
-def scaled(portfolio: Portfolio, factor: Floats) -> Portfolio:
-    """With each row's amounts multiplied by its factor."""
+def scale_amounts(portfolio: Portfolio, factor: Floats) -> Portfolio:
+    """Return the portfolio with each row's amounts multiplied by its factor."""
     amounts = {name: portfolio.numbers(name) * factor for name in _AMOUNTS if name in portfolio}
     return portfolio.with_columns(amounts)
 
 
-def joined(first: Portfolio, others: Sequence[Portfolio]) -> Portfolio:
-    """One table on the terms of the first. A lender's own grades are unrated, so they are dropped."""
+def concat_portfolios(first: Portfolio, others: Sequence[Portfolio]) -> Portfolio:
+    """Return one portfolio on the terms of the first. A lender's own grades count as unrated, so they are dropped."""
     parts = (first, *others)
     tables = [
         part.table.select(
@@ -71,13 +74,15 @@ def joined(first: Portfolio, others: Sequence[Portfolio]) -> Portfolio:
     return Portfolio(pl.concat(tables, how="diagonal_relaxed"), first.terms.model_copy(update={"as_of": as_of}))
 
 
-class _Opener:
+class _FundExpander:
     def __init__(self, funds: Mapping[str, FundHoldings], routing: Mapping[str, str], context: Context) -> None:
         self.funds, self.routing, self.context = funds, routing, context
-        self.opened: dict[str, tuple[Portfolio, float]] = {}
+        self.expanded: dict[str, tuple[Portfolio, float]] = {}
 
     def expand(self, portfolio: Portfolio, path: tuple[str, ...]) -> tuple[Portfolio, Ints | None]:
-        """The holdings of `portfolio`, which lies inside the funds of `path`, and the row that each comes from."""
+        """Return the holdings of `portfolio`, which lies inside the funds of `path`, and the row that each comes
+        from.
+        """
         named = portfolio.ids.is_in(list(self.funds)).to_numpy()
         if not named.any():
             return portfolio, None
@@ -91,26 +96,28 @@ class _Opener:
             self.context.limits.check("max_rows", sum(map(len, origins)), parameter="funds")
         if not path:
             self.context.diagnostics.warn("looked_through", "The fund's own holdings are charged in its place.", named)
-        return joined(replace(portfolio, table=portfolio.table.filter(~named)), parts), np.concatenate(origins)
+        return concat_portfolios(replace(portfolio, table=portfolio.table.filter(~named)), parts), np.concatenate(
+            origins
+        )
 
     def _share(self, holder: Portfolio, row: int, value: float, path: tuple[str, ...]) -> Portfolio:
         key: str = holder.ids[row]
-        if key in path or len(path) >= _DEEPEST:
-            message = f"A fund holds itself, or funds lie more than {_DEEPEST} deep."
+        if key in path or len(path) >= _MAX_DEPTH:
+            message = f"A fund holds itself, or funds lie more than {_MAX_DEPTH} deep."
             raise InputError.of("fund_cycle", message, parameter="funds", value=" > ".join((*path, key)))
-        if key not in self.opened:
-            self.opened[key] = self._open(key, holder, path)
-        fund, net_value = self.opened[key]
+        if key not in self.expanded:
+            self.expanded[key] = self._load_fund(key, holder, path)
+        fund, net_value = self.expanded[key]
         if value < 0 or value > net_value * MAX_AMOUNT**0.5:
             message = "The holding in this fund is negative, or out of all proportion to the fund's net value."
             raise InputError.of("out_of_range", message, parameter=f"funds.{key}", value=value)
         changes = {flag: np.ones(len(fund), dtype=np.bool_) for flag in _INHERITED if holder.flags(flag)[row]}
         codes = {name: f"{key}/" + fund.series(name) for name in _OWN_CODES if name in fund}
-        return scaled(fund, np.full(len(fund), value / net_value)).with_columns(
+        return scale_amounts(fund, np.full(len(fund), value / net_value)).with_columns(
             {**changes, **codes, "currency": fund.text("currency", fund.terms.currency)}
         )
 
-    def _open(self, key: str, holder: Portfolio, path: tuple[str, ...]) -> tuple[Portfolio, float]:
+    def _load_fund(self, key: str, holder: Portfolio, path: tuple[str, ...]) -> tuple[Portfolio, float]:
         source = self.funds[key]
         try:
             if source.portfolio_id is not None:
@@ -130,8 +137,12 @@ class _Opener:
         return self.expand(fund, (*path, key))[0], net_value
 
     def _values(self, portfolio: Portfolio) -> tuple[Floats, Bools]:
-        """Each row's value, and whether it is a fund. What is refused here would be refused again as a holding."""
-        trace = LookedThrough(portfolio).start_trace()
-        view, value, _ = values(portfolio, instruments(portfolio, Cic(portfolio), self.routing, trace))
+        """Return each row's value, and whether it is a fund. Any error here would recur when the row is read as a
+        holding.
+        """
+        trace = ExpandedPortfolio(portfolio).start_trace()
+        view, value, _ = derive_values(
+            portfolio, derive_instruments(portfolio, CicCodes(portfolio), self.routing, trace)
+        )
         trace.diagnostics.raise_errors()
         return value, view.among("instrument", "fund")

@@ -17,7 +17,7 @@ from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.columns import with_choice
 from tailcap.regulatory.solvency2 import cic
 from tailcap.regulatory.solvency2.rules import DefaultRules, SpreadRules
-from tailcap.regulatory.solvency2.steps import holding_steps
+from tailcap.regulatory.solvency2.steps import _holding_steps
 from tailcap.regulatory.trace import RuleTrace
 from tailcap.tables.view import TableView
 
@@ -30,9 +30,11 @@ Codes = NDArray[np.int16]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Holdings:
+class HoldingArrays:
+    """What each holding is: its instrument, value, credit quality step, single name and currency."""
+
     portfolio: Portfolio
-    cic: cic.Cic
+    cic: cic.CicCodes
     view: TableView
     """The portfolio with `instrument`, `exposure_class` and `underlying` derived where they are missing."""
     currency: Codes
@@ -40,13 +42,13 @@ class Holdings:
     currencies: tuple[str, ...]
     """The denominations that occur, starting with the portfolio's own."""
     value: Floats
-    """Negative for a liability."""
-    promised: Floats
-    """Commitments given, less their value."""
-    borne: Bools
+    """The value of each holding, which is negative for a liability."""
+    commitments: Floats
+    """The commitments that the undertaking has given, less their value."""
+    at_risk: Bools
     """Whether the undertaking's own funds bear the risk."""
     held: Bools
-    """Borne, and not owed."""
+    """Whether the undertaking bears the risk and the holding is not a liability."""
     step: Ints
     name: Ints
     names: pl.Series
@@ -57,14 +59,16 @@ class Holdings:
 
     @cached_property
     def zeros(self) -> Floats:
-        """One read-only array for every figure that no row has. Fresh memory is most of a large book's time."""
+        """One read-only array for every figure that no row has. Allocating memory dominates a large portfolio's
+        time.
+        """
         zeros = np.zeros(len(self))
         zeros.flags.writeable = False
         return zeros
 
     @cached_property
     def blanks(self) -> Floats:
-        """Likewise, of NaN."""
+        """One read-only array of NaN, for the same reason."""
         return np.broadcast_to(np.nan, len(self))
 
     def warn(self, code: str, message: str, where: Bools | None = None) -> None:
@@ -76,42 +80,50 @@ class Holdings:
         return self.view.among("instrument", *instruments)
 
     def assets(self, *instruments: str) -> Bools:
+        """Return the assets of these instruments whose risk the undertaking bears."""
         return self.held & self.of_type(*instruments)
 
     def derivatives_on(self, *underlyings: str) -> Bools:
-        """The derivatives whose position in such an underlying is known."""
-        known = self.borne & self.portfolio.given("market_exposure")
+        """Return the derivatives with a known position in one of these underlyings."""
+        known = self.at_risk & self.portfolio.given("market_exposure")
         return known & self.view.among("underlying", *underlyings) if known.any() else known
 
 
-def read_holdings(portfolio: Portfolio, routing: Mapping[str, str], rules: SpreadRules, trace: RuleTrace) -> Holdings:
-    codes = cic.Cic(portfolio)
-    view, value, promised = values(portfolio, instruments(portfolio, codes, routing, trace))
+def read_holdings(
+    portfolio: Portfolio, routing: Mapping[str, str], rules: SpreadRules, trace: RuleTrace
+) -> HoldingArrays:
+    """Validate the portfolio, and derive each holding's instrument, value, step, single name and currency."""
+    codes = cic.CicCodes(portfolio)
+    view, value, commitments = derive_values(portfolio, derive_instruments(portfolio, codes, routing, trace))
     view = _fill_from_cic(view, "exposure_class", codes, cic.EXPOSURE_CLASS)
     trace.diagnostics.raise_errors()
-    borne = _borne(portfolio, trace)
+    at_risk = _find_risk_bearing(portfolio, trace)
     sts = portfolio.flags("sts") & view.among("instrument", "securitisation")
     name, names = _single_names(portfolio)
-    view = _underlyings(view, codes, borne)
-    currency, currencies = _currencies(view, portfolio.terms.currency)
-    return Holdings(
+    view = _with_underlyings(view, codes, at_risk)
+    currency, currencies = _read_currencies(view, portfolio.terms.currency)
+    return HoldingArrays(
         portfolio=portfolio,
         cic=codes,
         view=view,
         currency=currency,
         currencies=currencies,
         value=value,
-        promised=promised if borne.all() else promised * borne,
-        borne=borne,
-        held=borne & _owned(view, value, trace),
-        step=holding_steps(portfolio, view.among("instrument", *SECURITISATIONS), sts, rules, trace),
+        commitments=commitments if at_risk.all() else commitments * at_risk,
+        at_risk=at_risk,
+        held=at_risk & _find_assets(view, value, trace),
+        step=_holding_steps(portfolio, view.among("instrument", *SECURITISATIONS), sts, rules, trace),
         name=name,
         names=names,
     )
 
 
-def instruments(portfolio: Portfolio, codes: cic.Cic, routing: Mapping[str, str], trace: RuleTrace) -> TableView:
-    """`instrument`, else that of the CIC, else that of the exposure class, else a bond."""
+def derive_instruments(
+    portfolio: Portfolio, codes: cic.CicCodes, routing: Mapping[str, str], trace: RuleTrace
+) -> TableView:
+    """Return a view whose `instrument` is the given one, else that of the CIC, else that of the exposure class, else
+    bond.
+    """
     view = portfolio.with_diagnostics(trace.diagnostics)
     view = _fill_from_cic(view, "instrument", codes, {**cic.INSTRUMENT.value, **routing})
     if codes.given.any():
@@ -127,15 +139,15 @@ def instruments(portfolio: Portfolio, codes: cic.Cic, routing: Mapping[str, str]
     return view
 
 
-def _fill_from_cic(view: TableView, column: str, codes: cic.Cic, by_cic: Mapping[str, str | None]) -> TableView:
+def _fill_from_cic(view: TableView, column: str, codes: cic.CicCodes, by_cic: Mapping[str, str | None]) -> TableView:
     if not codes.given.any():
         return view
-    derived = codes.places(by_cic, view.spec[column].choices).astype(np.int8)
+    derived = codes.positions(by_cic, view.spec[column].choices).astype(np.int8)
     return view.overlay(**{column: np.where(view.given(column), view.codes(column), derived)})
 
 
-def values(portfolio: Portfolio, view: TableView) -> tuple[TableView, Floats, Floats]:
-    """A facility is a loan of what is drawn, and a commitment of the rest."""
+def derive_values(portfolio: Portfolio, view: TableView) -> tuple[TableView, Floats, Floats]:
+    """Return the view, each holding's value and its commitment. A facility becomes a loan of what is drawn."""
     commitment = view.among("instrument", *COMMITMENTS)
     drawn = commitment & (portfolio.numbers("drawn") > 0)
     pure = commitment & ~drawn
@@ -150,24 +162,24 @@ def values(portfolio: Portfolio, view: TableView) -> tuple[TableView, Floats, Fl
         portfolio, view.diagnostics, "market_value", unvalued, "Give the derivative's value, even if it is 0."
     )
     value = inputs.market_value(portfolio, view.diagnostics, ~(pure | undrawn_only | unvalued))
-    promised = np.broadcast_to(0.0, len(portfolio))
+    commitments = np.broadcast_to(0.0, len(portfolio))
     if (commitment | unused).any():
         rest = np.where(drawn & apart, np.fmax(portfolio.numbers("nominal") - portfolio.numbers("drawn"), 0), 0)
-        promised = np.where(unused, portfolio.numbers("undrawn"), rest)
-        promised = np.where(pure, _commitment_lgd(view, pure), promised)
-        cancellable = (promised > 0) & portfolio.among("facility", "cancellable")
+        commitments = np.where(unused, portfolio.numbers("undrawn"), rest)
+        commitments = np.where(pure, _commitment_lgd(view, pure), commitments)
+        cancellable = (commitments > 0) & portfolio.among("facility", "cancellable")
         view.warn("cancellable", "A commitment that can be cancelled at will has no charge.", cancellable)
-        promised[cancellable] = 0
+        commitments[cancellable] = 0
         message = "An undrawn amount is a commitment given, and so a type 1 exposure."
-        view.warn("undrawn_is_commitment", message, ~pure & (promised > 0))
+        view.warn("undrawn_is_commitment", message, ~pure & (commitments > 0))
         value = np.where(pure | undrawn_only, 0, value)
         view = with_choice(view, "instrument", "loan", drawn)
     liability = view.among("instrument", "liability")
-    return view, np.where(liability, -np.abs(value), value) if liability.any() else value, promised
+    return view, np.where(liability, -np.abs(value), value) if liability.any() else value, commitments
 
 
 def _commitment_lgd(view: TableView, commitment: Bools) -> Floats:
-    """Article 192(5): the nominal less the value at which the commitment already stands in the books."""
+    """Return the nominal less the value at which the commitment is already on the balance sheet (Article 192(5))."""
     nominal = view.numbers("undrawn")
     for column in ("nominal", "ead"):
         nominal = np.where(np.isnan(nominal), view.numbers(column), nominal)
@@ -179,7 +191,9 @@ def _commitment_lgd(view: TableView, commitment: Bools) -> Floats:
 
 
 def risk_adjusted_collateral(portfolio: Portfolio, rows: Bools, rules: DefaultRules, trace: RuleTrace) -> Floats:
-    """Article 197, for `rows`. A market value takes the simplification of Article 112."""
+    """Return the risk-adjusted collateral of `rows` (Article 197). A market value takes Article 112's
+    simplification.
+    """
     value = portfolio.numbers("collateral_value", 0)
     assumed = rows & (value > 0) & ~portfolio.given("collateral_basis")
     trace.diagnostics.warn(
@@ -190,7 +204,7 @@ def risk_adjusted_collateral(portfolio: Portfolio, rows: Bools, rules: DefaultRu
     return adjusted
 
 
-def _borne(portfolio: Portfolio, trace: RuleTrace) -> Bools:
+def _find_risk_bearing(portfolio: Portfolio, trace: RuleTrace) -> Bools:
     linked, deducted = portfolio.flags("unit_linked"), portfolio.flags("deducted_participation")
     trace.assign("unit_linked", "Article 184(2)", linked)
     trace.assign("deducted_participation", "Articles 68 and 184(2)", deducted)
@@ -199,7 +213,7 @@ def _borne(portfolio: Portfolio, trace: RuleTrace) -> Bools:
     return ~(linked | deducted)
 
 
-def _owned(view: TableView, value: Floats, trace: RuleTrace) -> Bools:
+def _find_assets(view: TableView, value: Floats, trace: RuleTrace) -> Bools:
     liability = view.among("instrument", "liability")
     short = (value < 0) & ~view.among("instrument", *DERIVATIVES, "reinsurance", "liability")
     trace.diagnostics.warn(
@@ -210,16 +224,16 @@ def _owned(view: TableView, value: Floats, trace: RuleTrace) -> Bools:
     return owned
 
 
-def _underlyings(view: TableView, codes: cic.Cic, borne: Bools) -> TableView:
+def _with_underlyings(view: TableView, codes: cic.CicCodes, at_risk: Bools) -> TableView:
     derivative = view.among("instrument", "swap", "derivative")
     if not derivative.any():
         return view.overlay(underlying=np.full(view.size, MISSING, dtype=np.int8))
     found = _fill_from_cic(view, "underlying", codes, cic.UNDERLYING).codes("underlying")
     view = view.overlay(underlying=np.where(derivative, found, np.int8(MISSING)))
     view = with_choice(view, "underlying", "interest", view.among("instrument", "swap") & ~view.given("underlying"))
-    exposed = derivative & borne & view.given("market_exposure")
+    exposed = derivative & at_risk & view.given("market_exposure")
     message = "A derivative with no market_exposure has counterparty risk only: its market risk is not in the charge."
-    view.warn("derivative_without_exposure", message, derivative & borne & ~exposed)
+    view.warn("derivative_without_exposure", message, derivative & at_risk & ~exposed)
     view.warn("linear_derivative", "A derivative moves in line with its market_exposure, with no convexity.", exposed)
     offsets = exposed & view.among("underlying", "interest", "currency") & (view.numbers("market_exposure") < 0)
     message = "A short position in rates or a currency counts in full, though it is not marked as a qualifying_hedge."
@@ -232,8 +246,8 @@ def _underlyings(view: TableView, codes: cic.Cic, borne: Bools) -> TableView:
     return view
 
 
-def _currencies(view: TableView, local: str) -> tuple[Codes, tuple[str, ...]]:
-    """The portfolio's own currency comes first."""
+def _read_currencies(view: TableView, local: str) -> tuple[Codes, tuple[str, ...]]:
+    """Return each row's position among the currencies, and the currencies with the `local` one first."""
     if not view.has("currency"):
         return np.zeros(view.size, dtype=np.int16), (local,)
     texts = view.text("currency", local)
@@ -252,7 +266,7 @@ def _is_currency(code: str) -> bool:
 
 
 def _single_names(portfolio: Portfolio) -> tuple[Ints, pl.Series]:
-    """Each row's place among the names, and the names. If no two rows share one, they stay in the rows' order."""
+    """Return each row's position among the single names, and the names. If all differ, they keep the rows' order."""
     ids, rows = portfolio.group_ids().alias("name"), np.arange(len(portfolio))
     if not portfolio.has("group_id", "obligor_id"):
         return rows, ids
@@ -262,16 +276,16 @@ def _single_names(portfolio: Portfolio) -> tuple[Ints, pl.Series]:
 
 
 def _one_row_per_text(texts: pl.Series, seed: int = 0) -> Ints:
-    """For each row, the row that stands for all those with its text.
+    """Return for each row the row that represents all those with its text.
 
-    Rows write their numbers to the slots of their hashes. Those whose slot another text took try again with a new
-    hash. That takes linear time, which Polars' ranks, joins and casts of many distinct texts do not.
+    Rows write their numbers to the slots of their hashes. Those whose slot another text took retry with a new hash.
+    That takes linear time, which Polars' ranks, joins and casts of many distinct texts do not.
     """
     slots = np.empty(1 << texts.len().bit_length(), dtype=np.int32)
     slot = texts.hash(seed).to_numpy().view(np.int64) & (slots.size - 1)
     slots[slot] = np.arange(texts.len(), dtype=np.int32)
     chosen: NDArray[np.int32] = slots[slot]
-    ousted = np.flatnonzero((texts.gather(chosen) != texts).to_numpy())
-    if ousted.size:
-        chosen[ousted] = ousted[_one_row_per_text(texts.gather(ousted), seed + 1)]
+    displaced = np.flatnonzero((texts.gather(chosen) != texts).to_numpy())
+    if displaced.size:
+        chosen[displaced] = displaced[_one_row_per_text(texts.gather(displaced), seed + 1)]
     return chosen.astype(np.int64)

@@ -13,10 +13,10 @@ from tailcap.credit.curves import MAX_YEARS
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import total
 from tailcap.portfolio import inputs
-from tailcap.regulatory.solvency2.aggregation import Node
-from tailcap.regulatory.solvency2.bonds import BondTerms, bond_terms, has_term
-from tailcap.regulatory.solvency2.holdings import DEBT, SECURITISATIONS, Codes, Holdings
-from tailcap.regulatory.solvency2.liabilities import Liabilities, Rates
+from tailcap.regulatory.solvency2.aggregation import ChargeNode
+from tailcap.regulatory.solvency2.bonds import HoldingTerms, bond_terms, has_term
+from tailcap.regulatory.solvency2.holdings import DEBT, SECURITISATIONS, Codes, HoldingArrays
+from tailcap.regulatory.solvency2.liabilities import Liabilities, RateInputs
 from tailcap.regulatory.solvency2.rate_shocks import ShockedCurve
 from tailcap.regulatory.solvency2.rules import InterestRules
 from tailcap.regulatory.trace import RuleTrace
@@ -29,7 +29,7 @@ _DURATION_TOLERANCE = 0.25
 
 @dataclass(frozen=True, kw_only=True)
 class RatePositions:
-    """The rows that rates move, each as a bond. One known only by its duration is a single payment."""
+    """The rows that are sensitive to rates, each as a bond. One known only by its duration is a single payment."""
 
     rows: Ints
     currency: Codes
@@ -43,8 +43,10 @@ class RatePositions:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Interest:
-    module: Node
+class InterestRisk:
+    """The interest-rate module, with each row's position and its loss under each shock."""
+
+    module: ChargeNode
     binding: Literal["up", "down"] | None
     position: Floats
     loss_up: Floats
@@ -53,15 +55,17 @@ class Interest:
     """By currency: the present value before the shocks, and after each."""
 
 
-def rate_positions(holdings: Holdings, rates: Rates, rules: InterestRules, trace: RuleTrace) -> RatePositions | None:
-    """None, with a warning if rates matter, where no curve was given."""
+def rate_positions(
+    holdings: HoldingArrays, rates: RateInputs, rules: InterestRules, trace: RuleTrace
+) -> RatePositions | None:
+    """Return the rows that are sensitive to rates. Without a curve, warn if there are any and return None."""
     portfolio = holdings.portfolio
     derivative = holdings.derivatives_on("interest")
-    needed = (holdings.borne & holdings.of_type(*DEBT)) | derivative
+    needed = (holdings.at_risk & holdings.of_type(*DEBT)) | derivative
     if not rates.curves:
         holdings.warn("interest_not_covered", "Interest-rate risk is not in the SCR: give risk_free_curves.", needed)
         return None
-    optional = holdings.borne & holdings.of_type("liability", "policy_loan", "cedant_deposit", "repo")
+    optional = holdings.at_risk & holdings.of_type("liability", "policy_loan", "cedant_deposit", "repo")
     has_duration, floating = portfolio.given("duration"), portfolio.flags("floating_rate")
     rows = needed | (optional & (has_duration | has_term(holdings)))
     message = "With neither duration nor maturity, this has no interest-rate risk in the charge."
@@ -98,7 +102,7 @@ def rate_positions(holdings: Holdings, rates: Rates, rules: InterestRules, trace
     terms = bond_terms(holdings, by_flows)
     price[flows], coupon[flows], maturity[flows] = terms.price, terms.coupon, np.minimum(terms.maturity, MAX_YEARS)
     _check_durations(holdings, by_flows, terms)
-    _cite(rules, curves, trace)
+    _use_shock_rules(rules, curves, trace)
     return RatePositions(
         rows=at,
         currency=holdings.currency[at],
@@ -112,16 +116,18 @@ def rate_positions(holdings: Holdings, rates: Rates, rules: InterestRules, trace
     )
 
 
-def interest_risk(holdings: Holdings, positions: RatePositions | None, liabilities: Liabilities, job: Job) -> Interest:
-    """The worse direction, once all currencies are added up."""
+def interest_risk(
+    holdings: HoldingArrays, positions: RatePositions | None, liabilities: Liabilities, job: Job
+) -> InterestRisk:
+    """Revalue holdings and liabilities under both shocks, and charge the worse one, summed over all currencies."""
     position = up = down = holdings.zeros
     owed = _liability_values(liabilities, {} if positions is None else positions.curves)
-    module = Node("interest")
+    module = ChargeNode("interest")
     binding: Literal["up", "down"] | None = None
     if positions is not None:
         position, up, down = np.zeros((3, len(holdings)))
         position[positions.rows] = positions.amount
-        for done, (currency, block) in enumerate(blocks := list(_blocks(positions))):
+        for done, (currency, block) in enumerate(blocks := list(_split_into_blocks(positions))):
             job.progress(done / len(blocks))
             changes = _relative_changes(positions, block, positions.curves[holdings.currencies[currency]])
             up[positions.rows[block]], down[positions.rows[block]] = -positions.amount[block] * changes + 0.0
@@ -130,12 +136,12 @@ def interest_risk(holdings: Holdings, positions: RatePositions | None, liabiliti
         )
         charge = max(rise, fall, 0.0)
         binding = None if charge == 0 else "up" if rise > fall else "down"
-        module = Node("interest", charge, True, rows={"up": up, "down": down, None: None}[binding])
-    return Interest(module=module, binding=binding, position=position, loss_up=up, loss_down=down, liabilities=owed)
+        module = ChargeNode("interest", charge, True, rows={"up": up, "down": down, None: None}[binding])
+    return InterestRisk(module=module, binding=binding, position=position, loss_up=up, loss_down=down, liabilities=owed)
 
 
-def _check_durations(holdings: Holdings, rows: Bools, terms: BondTerms) -> None:
-    """Calls, amortisation and coupons that reset are not in the cash flows, but show in a given duration."""
+def _check_durations(holdings: HoldingArrays, rows: Bools, terms: HoldingTerms) -> None:
+    """Warn where a given duration is far from the cash flows', which omit calls, amortisation and coupon resets."""
     given = holdings.portfolio.numbers("duration")[rows]
     if np.isnan(given).all():
         return
@@ -149,7 +155,7 @@ def _check_durations(holdings: Holdings, rows: Bools, terms: BondTerms) -> None:
     holdings.warn("duration_differs", message, differs)
 
 
-def _cite(rules: InterestRules, curves: Mapping[str, ShockedCurve], trace: RuleTrace) -> None:
+def _use_shock_rules(rules: InterestRules, curves: Mapping[str, ShockedCurve], trace: RuleTrace) -> None:
     trace.use(rules.up)
     trace.use(rules.down)
     if rules.ultimate_rate_shift is None:
@@ -161,8 +167,10 @@ def _cite(rules: InterestRules, curves: Mapping[str, ShockedCurve], trace: RuleT
         trace.diagnostics.warn("not_extrapolated", message)
 
 
-def _time_of_duration(holdings: Holdings, at: Ints, curves: Mapping[str, ShockedCurve]) -> Floats:
-    """A payment at t has the modified duration t / (1 + r)."""
+def _time_of_duration(holdings: HoldingArrays, at: Ints, curves: Mapping[str, ShockedCurve]) -> Floats:
+    """Return the time of a single payment with each row's duration. A payment at t has modified duration t / (1 +
+    r).
+    """
     duration = holdings.portfolio.numbers("duration", 0)[at]
     times = duration.copy()
     for code, currency in enumerate(holdings.currencies):
@@ -172,8 +180,8 @@ def _time_of_duration(holdings: Holdings, at: Ints, curves: Mapping[str, Shocked
     return np.minimum(times, MAX_YEARS)
 
 
-def _blocks(positions: RatePositions) -> Iterator[tuple[int, Ints]]:
-    """Bonds of one currency, with few enough payments in all to stay in the processor's cache."""
+def _split_into_blocks(positions: RatePositions) -> Iterator[tuple[int, Ints]]:
+    """Yield blocks of bonds of one currency, with few enough payments in all to stay in the processor's cache."""
     for currency in np.unique(positions.currency).tolist():
         own = np.flatnonzero(positions.currency == currency)
         block_of = np.cumsum(positions.payments[own]) // _FLOWS_AT_A_TIME
@@ -182,7 +190,7 @@ def _blocks(positions: RatePositions) -> Iterator[tuple[int, Ints]]:
 
 
 def _relative_changes(positions: RatePositions, block: Ints, curve: ShockedCurve) -> Floats:
-    """For each shock, the relative change in each bond's value. Its spread over the curve stays as it is."""
+    """Return the relative change in each bond's value under each shock. Its spread over the curve stays the same."""
     counts, frequency = positions.payments[block], positions.frequency[block]
     first = np.cumsum(counts) - counts
     bond = np.repeat(np.arange(block.size), counts)
@@ -195,7 +203,7 @@ def _relative_changes(positions: RatePositions, block: Ints, curve: ShockedCurve
 
 
 def _value_shares(log_values: Floats, times: Floats, bond: Ints, first: Ints, price: Floats) -> Floats:
-    """Each payment's share of its bond's value, at the spread that gives the price.
+    """Return each payment's share of its bond's value, at the spread that gives the price.
 
     The logarithm of the price is convex in the spread, so Newton's method converges from any start.
     """

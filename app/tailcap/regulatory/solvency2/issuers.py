@@ -11,7 +11,7 @@ from tailcap.credit.countries import EEA, UNION, is_own_currency
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.factorise import map_text
 from tailcap.regulatory.solvency2.cic import FOREIGN_CURRENCY_GOVERNMENT
-from tailcap.regulatory.solvency2.holdings import SECURITISATIONS, Holdings
+from tailcap.regulatory.solvency2.holdings import SECURITISATIONS, HoldingArrays
 from tailcap.regulatory.solvency2.rules import UNRATED
 
 _STATES = ("sovereign", "central_bank")
@@ -19,8 +19,10 @@ _STATES = ("sovereign", "central_bank")
 
 @dataclass(frozen=True, kw_only=True)
 class Issuers:
+    """Masks of the holdings whose issuers have rules of their own."""
+
     exempt: Bools
-    """On the list of Article 180(2), or fully guaranteed by a body that is."""
+    """The issuer is on the list of Article 180(2), or a body on that list guarantees the whole holding."""
     guarantee: Floats
     """The amount that such a body guarantees."""
     other_sovereign: Bools
@@ -31,24 +33,25 @@ class Issuers:
     has_ratio: Bools
     """An unrated insurer whose solvency `ratio` is known."""
     ratio: Floats
-    assumed_sound: Bools
+    assumed_solvent: Bools
     """An unrated bank that complies, or an unrated insurer with no ratio that is supervised."""
 
 
-def read_issuers(holdings: Holdings) -> Issuers:
+def read_issuers(holdings: HoldingArrays) -> Issuers:
+    """Classify each holding's issuer, and warn of what was assumed about it."""
     portfolio, in_class = holdings.portfolio, partial(holdings.view.among, "exposure_class")
     unrated = holdings.step == UNRATED
     state, region = in_class(*_STATES), in_class("regional_government")
-    eea, own_currency, union = _homes(holdings, "country", state | region)
-    own_currency = own_currency & ~holdings.cic.are(FOREIGN_CURRENCY_GOVERNMENT)
+    eea, own_currency, union = _classify_countries(holdings, "country", state | region)
+    own_currency = own_currency & ~holdings.cic.in_category(FOREIGN_CURRENCY_GOVERNMENT)
     body = in_class("development_bank", "international_organisation")
-    unsaid = ~portfolio.given("listed_body") & ~portfolio.given("treated_as_sovereign")
+    unstated = ~portfolio.given("listed_body") & ~portfolio.given("treated_as_sovereign")
     listed = np.where(portfolio.given("listed_body"), *map(portfolio.flags, ("listed_body", "treated_as_sovereign")))
     listed_region = region & listed
-    holdings.warn("listed_body_assumed", "This body is taken to be on the list of Article 180(2).", body & unsaid)
-    holdings.warn("unlisted_region_assumed", "This region is taken to be off the exempt list.", region & eea & unsaid)
+    holdings.warn("listed_body_assumed", "This body is taken to be on the list of Article 180(2).", body & unstated)
+    holdings.warn("unlisted_region_assumed", "This region is taken to be off the exempt list.", region & eea & unstated)
     exempt = ((state | listed_region) & eea & own_currency) | (state & union)
-    exempt |= body & (listed | unsaid)
+    exempt |= body & (listed | unstated)
     guarantee = _public_guarantee(holdings)
     # A securitisation's guarantee has a table of its own, and only a mortgage's may be partial.
     guaranteed = (guarantee > 0) & (guarantee >= holdings.value) & ~holdings.of_type(*SECURITISATIONS)
@@ -74,12 +77,12 @@ def read_issuers(holdings: Holdings) -> Issuers:
         below_mcr=below_mcr,
         has_ratio=has_ratio,
         ratio=portfolio.numbers("solvency_ratio"),
-        assumed_sound=supervised & portfolio.flags("meets_solvency_rules", True),
+        assumed_solvent=supervised & portfolio.flags("meets_solvency_rules", True),
     )
 
 
-def _homes(holdings: Holdings, column: str, public: Bools) -> tuple[Bools, Bools, Bools]:
-    """Whether the country in `column` is in the EEA, has the holding's currency as its own, and is the Union."""
+def _classify_countries(holdings: HoldingArrays, column: str, public: Bools) -> tuple[Bools, Bools, Bools]:
+    """Return where the country in `column` is in the EEA, has the holding's currency as its own, and is the Union."""
     if not public.any():
         return public, public, public
     portfolio = holdings.portfolio
@@ -99,11 +102,11 @@ def _homes(holdings: Holdings, column: str, public: Bools) -> tuple[Bools, Bools
     )
 
 
-def _public_guarantee(holdings: Holdings) -> Floats:
-    """The amount that an exempt body guarantees: all of it unless `guarantee_amount` says less."""
+def _public_guarantee(holdings: HoldingArrays) -> Floats:
+    """Return the amount that an exempt body guarantees, which is all of it unless `guarantee_amount` is less."""
     portfolio = holdings.portfolio
     by_state = portfolio.among("guarantor_class", *_STATES) & portfolio.given("guarantee_amount")
-    eea, own_currency, union = _homes(holdings, "guarantor_country", by_state)
+    eea, own_currency, union = _classify_countries(holdings, "guarantor_country", by_state)
     public = portfolio.flags("public_guarantee") | (by_state & ((eea & own_currency) | union))
     if not public.any():
         return holdings.zeros

@@ -13,7 +13,7 @@ from tailcap.regulatory.solvency2.parameters import RateExtrapolation, Solvency2
 from tailcap.tables.spec import Column, TableSpec, by_name
 
 Liabilities = Mapping[str, tuple[Floats, Floats]]
-"""By currency, the times and the amounts."""
+"""The times and the amounts of the liabilities' cash flows, by currency."""
 
 _COLUMNS = (
     Column("time", "years", "Years from the reporting date."),
@@ -21,19 +21,22 @@ _COLUMNS = (
     Column("currency", "text", "The denomination."),
 )
 LIABILITIES = TableSpec("liabilities", by_name(_COLUMNS), required=("time", "amount"))
-_SOUND_RATES = (-0.1, 1)
+_PLAUSIBLE_RATES = (-0.1, 1)
 
 
 @dataclass(frozen=True)
-class Rates:
+class RateInputs:
+    """The risk-free curves, their extrapolation and the liabilities' cash flows, each by currency."""
+
     curves: Mapping[str, ZeroCurve]
     extrapolation: Mapping[str, RateExtrapolation]
     liabilities: Liabilities
 
 
-def read_rates(parameters: Solvency2Parameters, portfolio: Portfolio, context: Context) -> Rates:
+def _read_rates(parameters: Solvency2Parameters, portfolio: Portfolio, context: Context) -> RateInputs:
+    """Resolve and validate the request's risk-free curves and liabilities."""
     curves = {code: context.resolve(ZERO_CURVE, given) for code, given in parameters.risk_free_curves.items()}
-    low, high = _SOUND_RATES
+    low, high = _PLAUSIBLE_RATES
     for code, curve in curves.items():
         if not low <= min(curve.rates) <= max(curve.rates) <= high:
             message = f"A risk-free rate must lie between {low:g} and {high:g}."
@@ -45,10 +48,10 @@ def read_rates(parameters: Solvency2Parameters, portfolio: Portfolio, context: C
             "missing_parameter", "There is no curve to extrapolate.", parameter=f"risk_free_curves.{code}"
         )
     context.diagnostics.raise_errors()
-    return Rates(curves, parameters.extrapolation, _liabilities(parameters, portfolio, curves, context))
+    return RateInputs(curves, parameters.extrapolation, _read_liabilities(parameters, portfolio, curves, context))
 
 
-def _liabilities(
+def _read_liabilities(
     parameters: Solvency2Parameters, portfolio: Portfolio, curves: Mapping[str, ZeroCurve], context: Context
 ) -> Liabilities:
     source = parameters.liabilities

@@ -10,55 +10,59 @@ from tailcap.core.context import Context
 from tailcap.core.errors import InputError, Notice
 from tailcap.core.job import Job
 from tailcap.core.schema import Fraction, Name, Schema
+from tailcap.core.units import Money, Proportion
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.solvency2.calculation import charges, prepare
-from tailcap.regulatory.solvency2.formula import Capital, capital
-from tailcap.regulatory.solvency2.funds import joined, scaled
+from tailcap.regulatory.solvency2.calculation import prepare, total_charges
+from tailcap.regulatory.solvency2.formula import SolvencyCapital, compute_capital
+from tailcap.regulatory.solvency2.funds import concat_portfolios, scale_amounts
 from tailcap.regulatory.solvency2.parameters import FundHoldings, Solvency2Parameters
 from tailcap.regulatory.solvency2.results import HoldingCharges, Solvency2Run
 from tailcap.regulatory.solvency2.rows import FIGURES
 
-_MOST_SECONDS = 30
+_MAX_SECONDS = 30
 
 
 class Solvency2Trade(Schema):
-    """Only what is listed changes: to pay for a purchase, sell part of the cash."""
+    """Purchases and sales. Only what is listed changes, so to pay for a purchase, sell part of the cash."""
 
     buy: list[dict[str, JsonValue]] = Field(default_factory=list, max_length=10_000)
-    """New holdings, with the columns of `exposures`. A `group_id` that is already held joins that name."""
+    """New holdings, with the columns of `exposures`. A `group_id` that is already held joins that single name."""
     sell: dict[Name, Fraction] = Field(default_factory=dict, max_length=10_000)
-    """By `id`, the share of each holding that is sold."""
+    """The share of each holding that is sold, by `id`."""
     funds: dict[Name, FundHoldings] = Field(default_factory=dict, max_length=1000)
     """The holdings of funds that are bought."""
 
 
 class MarginalScr(Schema):
-    marginal_scr: float
+    """The effect of a trade on the SCR of a run."""
+
+    marginal_scr: Money
     """The SCR after the trade less that before, by full recalculation."""
     before: HoldingCharges
     """The run's own figures."""
     after: HoldingCharges
     """The figures with the trade."""
-    solvency_ratio_before: float | None
-    """If the run had `own_funds`."""
-    solvency_ratio_after: float | None
-    """With the same own funds."""
+    solvency_ratio_before: Proportion | None
+    """The run's solvency ratio. Null if the run had no `own_funds`."""
+    solvency_ratio_after: Proportion | None
+    """The solvency ratio after the trade, with the same own funds."""
     warnings: tuple[Notice, ...] = ()
-    """What the run did not already warn of. Rows count on from the portfolio's last."""
+    """The warnings that the run did not already have. Purchases are numbered on from the portfolio's last row."""
 
 
 def marginal_scr(run: Solvency2Run, trade: Solvency2Trade, context: Context) -> MarginalScr:
+    """Recalculate a run with a trade applied, and return the change in its SCR."""
     portfolio, parameters = Portfolio.from_run(run), run.parameters
     parameters = parameters.model_copy(update={"group_by": (), "compare_with": None})
-    traded = _traded(portfolio, trade, context)
+    traded = _apply_trade(portfolio, trade, context)
     after_trade = parameters.model_copy(update={"funds": parameters.funds | trade.funds})
     if parameters.total_assets is not None:
         # Assets outside the portfolio stay as they are, and those inside it move with the trade.
         held_before = run.memo("own_assets", lambda: _own_assets(run, portfolio, parameters, context))
         assets = parameters.total_assets + _own_assets(run, traded, after_trade, context) - held_before
         after_trade = after_trade.model_copy(update={"total_assets": max(assets, 0.0)})
-    after = _capital(run, traded, after_trade, context)
+    after = _recalculate(run, traded, after_trade, context)
     known = {(notice.code, notice.message, notice.count) for notice in run.warnings}
     context.diagnostics.add_warnings(
         n for n in after.assessment.trace.diagnostics.warnings if (n.code, n.message, n.count) not in known
@@ -66,13 +70,13 @@ def marginal_scr(run: Solvency2Run, trade: Solvency2Trade, context: Context) -> 
     return MarginalScr(
         marginal_scr=after.scr.charge - run.result.scr,
         before=HoldingCharges(**{name: getattr(run.result, name) for name in FIGURES}),
-        after=HoldingCharges(**charges(after)),
+        after=HoldingCharges(**total_charges(after)),
         solvency_ratio_before=run.result.solvency_ratio,
         solvency_ratio_after=after.solvency_ratio(),
     )
 
 
-def _traded(portfolio: Portfolio, trade: Solvency2Trade, context: Context) -> Portfolio:
+def _apply_trade(portfolio: Portfolio, trade: Solvency2Trade, context: Context) -> Portfolio:
     if not (trade.buy or trade.sell):
         raise InputError.of("empty", "The trade is empty.", remedy="Give buy or sell.")
     ids = portfolio.ids
@@ -81,7 +85,7 @@ def _traded(portfolio: Portfolio, trade: Solvency2Trade, context: Context) -> Po
         raise InputError.of("unknown_id", "The portfolio has no such row.", parameter="sell", value=unknown)
     if trade.sell:
         share = ids.replace_strict(trade.sell, default=0.0, return_dtype=pl.Float64).to_numpy()
-        portfolio = scaled(portfolio, np.asarray(1 - share))
+        portfolio = scale_amounts(portfolio, np.asarray(1 - share))
     if not trade.buy:
         return portfolio
     bought = portfolio_from_records(trade.buy, portfolio.terms, portfolio.rating_scale, context)
@@ -93,16 +97,20 @@ def _traded(portfolio: Portfolio, trade: Solvency2Trade, context: Context) -> Po
         "repeated_id", message, held, column="id", remedy="Give a new id, and the name in group_id."
     )
     context.diagnostics.raise_errors()
-    return joined(portfolio, [bought])
+    return concat_portfolios(portfolio, [bought])
 
 
 def _own_assets(run: Solvency2Run, portfolio: Portfolio, parameters: Solvency2Parameters, context: Context) -> float:
-    return _capital(run, portfolio, parameters.model_copy(update={"total_assets": None}), context).concentration.assets
+    return _recalculate(
+        run, portfolio, parameters.model_copy(update={"total_assets": None}), context
+    ).concentration.assets
 
 
-def _capital(run: Solvency2Run, portfolio: Portfolio, parameters: Solvency2Parameters, context: Context) -> Capital:
+def _recalculate(
+    run: Solvency2Run, portfolio: Portfolio, parameters: Solvency2Parameters, context: Context
+) -> SolvencyCapital:
     assessment = prepare(portfolio, parameters, context.nested(portfolio.ids, repeating=run)).assessment
-    if assessment.seconds() > _MOST_SECONDS:
+    if assessment.estimate_seconds() > _MAX_SECONDS:
         message = "This portfolio is too large for an answer at once."
         raise InputError.of("limit_exceeded", message, remedy="Upload it with the trade, and start a run.")
-    return capital(assessment, Job())
+    return compute_capital(assessment, Job())

@@ -12,7 +12,7 @@ from tailcap.portfolio.parameters import PortfolioParameters
 
 
 def _year_as_text(given: object) -> object:
-    """A command line or a YAML file reads 2015 as a number."""
+    """Accept a regime's year as a number, which is how a command line or a YAML file reads 2015."""
     return str(given) if isinstance(given, int) else given
 
 
@@ -23,7 +23,7 @@ _Instrument = Annotated[str, Field(json_schema_extra={"enum": list(INSTRUMENTS)}
 
 
 class FundHoldings(Schema):
-    """All that a fund holds, at any scale: the holding in it takes its share of the fund's net value."""
+    """All that a fund holds, at any scale. A holding in the fund takes its share of the fund's net value."""
 
     portfolio_id: Name | None = None
     """A stored portfolio."""
@@ -38,12 +38,12 @@ class FundHoldings(Schema):
 
 
 class RateExtrapolation(Schema):
-    """How a currency's curve goes on past its liquid part, under `2027`."""
+    """The terms on which a currency's curve is extrapolated past its liquid part, under `2027`."""
 
     first_smoothing_point: float = Field(ge=1, le=100)
-    """In years: 20 for the euro."""
+    """The end of the liquid part in years, which is 20 for the euro."""
     ultimate_forward_rate: float = Field(ge=0, le=0.2)
-    """As EIOPA publishes it, such as 0.033."""
+    """The ultimate forward rate as EIOPA publishes it, such as 0.033."""
     convergence: float = Field(0.11, ge=0.01, le=1)
     """The speed of convergence: 0.4 for the Swedish krona."""
 
@@ -52,19 +52,19 @@ class OperationalVolumes(Schema):
     """The volumes of Article 204, gross of reinsurance. Life figures leave out unit-linked business."""
 
     life_premium: Amount = 0
-    """Earned in the last 12 months."""
+    """The life premium earned in the last 12 months."""
     prior_life_premium: Amount | None = None
-    """Earned in the 12 months before. By default there was no growth."""
+    """The life premium earned in the 12 months before those. By default there was no growth."""
     non_life_premium: Amount = 0
-    """Earned in the last 12 months."""
+    """The non-life premium earned in the last 12 months."""
     prior_non_life_premium: Amount | None = None
-    """Earned in the 12 months before. By default there was no growth."""
+    """The non-life premium earned in the 12 months before those. By default there was no growth."""
     life_provisions: SignedAmount = 0
-    """The best estimate, with no risk margin."""
+    """The best estimate of life technical provisions, with no risk margin."""
     non_life_provisions: SignedAmount = 0
-    """The best estimate, with no risk margin."""
+    """The best estimate of non-life technical provisions, with no risk margin."""
     unit_linked_expenses: Amount = 0
-    """Of the last 12 months."""
+    """The expenses of unit-linked business in the last 12 months."""
 
 
 class NetCharges(Schema):
@@ -83,8 +83,11 @@ class NetCharges(Schema):
 
 
 class Solvency2Parameters(PortfolioParameters):
-    """The standard formula for a list of holdings. Only `regime` is needed: each further input adds its module, and
-    `result.modules` names those that `result.scr` covers. Rows show their step, table, band and article."""
+    """The standard formula for a list of holdings.
+
+    Only `regime` is needed: each further input adds its module, and `result.modules` names those that `result.scr`
+    covers. Rows show their step, table, band and article.
+    """
 
     regime: Solvency2Regime
     """`2015`: Delegated Regulation 2015/35 as amended. `2027`: with Regulation 2026/269. `qis5`: the study of 2010."""
@@ -99,11 +102,13 @@ class Solvency2Parameters(PortfolioParameters):
     risk_free_curves: dict[CurrencyCode, ZeroCurve | Name | RunReference] = Field(default_factory=dict, max_length=100)
     """By currency: a zero curve, or the name of a saved one. With none, interest-rate risk is left out."""
     extrapolation: dict[CurrencyCode, RateExtrapolation] = Field(default_factory=dict, max_length=100)
-    """By currency, for `2027`. Without it, the tables' shocks apply at every maturity."""
+    """The extrapolation of each currency's curve, for `2027`. Without it, the tables' shocks apply at every
+    maturity.
+    """
     liabilities: TableSource | None = None
     """Best-estimate cash flows: `time` in years, `amount` paid out in the portfolio's currency, and `currency`."""
     symmetric_adjustment: float | None = Field(None, ge=-0.2, le=0.2)
-    """Of the equity shock, as EIOPA publishes it each month. It is held within the regime's bounds."""
+    """The adjustment of the equity shock that EIOPA publishes each month. It is limited to the regime's bounds."""
     life: Amount | None = None
     """The life underwriting module's charge."""
     health: Amount | None = None
@@ -111,19 +116,21 @@ class Solvency2Parameters(PortfolioParameters):
     non_life: Amount | None = None
     """The non-life underwriting module's charge."""
     intangible_assets: Amount | None = None
-    """Their value in the Solvency II balance sheet."""
+    """The value of intangible assets in the Solvency II balance sheet."""
     operational: OperationalVolumes | None = None
     """The volumes from which operational risk follows."""
     net_charges: NetCharges | None = None
-    """With `future_discretionary_benefits`, these give the adjustment for technical provisions."""
+    """The modules' net charges. With `future_discretionary_benefits`, they give the adjustment for technical
+    provisions.
+    """
     future_discretionary_benefits: Amount | None = None
-    """The technical provisions for them, which cap that adjustment."""
+    """The technical provisions for future discretionary benefits, which cap the adjustment from `net_charges`."""
     deferred_tax_adjustment: float | None = Field(None, ge=-MAX_AMOUNT, le=0)
     """The loss-absorbing capacity of deferred taxes, as a negative amount."""
     capital_add_on: Amount | None = None
-    """Set by the supervisor."""
+    """The capital add-on that the supervisor has set."""
     own_funds: SignedAmount | None = None
-    """Those eligible to cover the SCR, for `solvency_ratio`."""
+    """The own funds that are eligible to cover the SCR, for `solvency_ratio`."""
 
     @field_validator("cic_routing")
     @classmethod

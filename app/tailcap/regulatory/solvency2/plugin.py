@@ -1,17 +1,35 @@
 """What this folder adds to the service."""
 
 from tailcap.core.calculation import Plugin, RunQuery
+from tailcap.core.units import column_units
 from tailcap.portfolio.model import MeasureSpec, PortfolioModel
-from tailcap.regulatory.solvency2 import calculation
+from tailcap.regulatory.solvency2.calculation import compute, estimate_seconds, prepare
 from tailcap.regulatory.solvency2.liabilities import LIABILITIES
 from tailcap.regulatory.solvency2.marginal import MarginalScr, Solvency2Trade, marginal_scr
 from tailcap.regulatory.solvency2.parameters import Solvency2Parameters
 from tailcap.regulatory.solvency2.regimes import REGIMES
 from tailcap.regulatory.solvency2.results import Solvency2Result
+from tailcap.regulatory.solvency2.rows import FIGURES
 from tailcap.regulatory.solvency2.stress import Solvency2Stress
 from tailcap.regulatory.solvency2.templates import TEMPLATES
 
 _CHARGES = ("spread", "concentration", "counterparty_default", "interest", "equity", "property", "currency", "market")
+_FIGURE_UNITS = column_units(amount=" ".join(FIGURES))
+_HOLDING_UNITS = _FIGURE_UNITS | column_units(
+    amount="loss spread_up spread_down interest_position interest_up interest_down currency_position type1_lgd "
+    "type1_charge type2_lgd type2_charge",
+    fraction="stress default_probability",
+    number="spread_duration",
+)
+_OUTPUT_TABLES = {
+    "rows": _HOLDING_UNITS,
+    "holdings": _HOLDING_UNITS,
+    "names": _FIGURE_UNITS,
+    "concentration": column_units(amount="exposure excess charge", fraction="threshold factor", count="step"),
+    "counterparties": column_units(amount="lgd charge", fraction="pd"),
+    "currencies": column_units(amount="assets liabilities charge", fraction="shock"),
+    "liabilities": column_units(amount="value up down"),
+}
 _DATA_PARAMETERS = (
     *("funds", "total_assets", "risk_free_curves", "symmetric_adjustment"),
     *("life", "health", "non_life", "intangible_assets", "operational", "net_charges", "own_funds"),
@@ -33,10 +51,11 @@ SOLVENCY2 = PortfolioModel(
     summary="The Solvency II standard formula: market and default risk of a list of holdings, and the SCR",
     parameters=Solvency2Parameters,
     result=Solvency2Result,
-    prepare=calculation.prepare,
-    compute=calculation.compute,
-    cost=calculation.cost,
+    prepare=prepare,
+    compute=compute,
+    cost=estimate_seconds,
     measures=(MeasureSpec("scr", role="capital"), *map(MeasureSpec, _CHARGES), MeasureSpec("market_value")),
+    output_tables=_OUTPUT_TABLES,
     input_tables=(LIABILITIES,),
     data_parameters=_DATA_PARAMETERS,
     exposure_parameters=("funds",),

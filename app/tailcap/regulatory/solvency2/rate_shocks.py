@@ -10,35 +10,37 @@ from tailcap.numerics.arrays import Floats
 from tailcap.regulatory.solvency2.parameters import RateExtrapolation
 from tailcap.regulatory.solvency2.rules import InterestRules, Points, RateShock
 
-Growth = Callable[[Floats], Floats]
-"""From times to the logarithm of what 1 grows to by each."""
+_Growth = Callable[[Floats], Floats]
+"""A function from times to the logarithm of what 1 grows to by each."""
 
 _LOWEST_RATE = -0.95
 
 
 def shocked_rates(rates: Floats, times: Floats, shock: RateShock, sign: int) -> Floats:
-    """Yearly compounded spot rates, moved up (`sign` 1) or down (−1)."""
-    move = rates * _at(times, shock.relative) + _at(times, shock.absolute)
+    """Return yearly compounded spot rates after the upward (`sign` 1) or the downward (−1) shock."""
+    move = rates * _interpolate(times, shock.relative) + _interpolate(times, shock.absolute)
     if shock.least_move is not None:
         move = np.maximum(move, shock.least_move)
-    return np.maximum(rates + sign * move, _LOWEST_RATE if shock.floor is None else _at(times, shock.floor))
+    return np.maximum(rates + sign * move, _LOWEST_RATE if shock.floor is None else _interpolate(times, shock.floor))
 
 
 @dataclass(frozen=True)
 class ShockedCurve:
+    """A risk-free curve with the shocks of Articles 166 and 167."""
+
     curve: ZeroCurve
     extrapolation: RateExtrapolation | None
     rules: InterestRules
 
     def growth(self, times: Floats, sign: int) -> Floats:
-        """After the shock in the direction of `sign`."""
+        """Return the logarithm of what 1 grows to by each time, after the shock in the direction of `sign`."""
         growth = self._by_table(times, sign)
         terms, shift = self.extrapolation, self.rules.ultimate_rate_shift
         if terms is None or shift is None:
             return growth
         # The change that extrapolation makes is put on the given curve, which may have been built in another way.
-        after = _extrapolated(lambda at: self._by_table(at, sign), times, terms, sign * shift.value)
-        before = _extrapolated(self.curve.growth, times, terms, 0)
+        after = _extrapolate(lambda at: self._by_table(at, sign), times, terms, sign * shift.value)
+        before = _extrapolate(self.curve.growth, times, terms, 0)
         return np.where(times > terms.first_smoothing_point, self.curve.growth(times) + after - before, growth)
 
     def _by_table(self, times: Floats, sign: int) -> Floats:
@@ -49,8 +51,8 @@ class ShockedCurve:
         return np.log1p(shocked_rates(rates, times, shock.value, sign)) * times
 
 
-def _extrapolated(growth: Growth, times: Floats, terms: RateExtrapolation, shift: float) -> Floats:
-    """Article 46: forward rates run from that of the last liquid year to the ultimate rate."""
+def _extrapolate(growth: _Growth, times: Floats, terms: RateExtrapolation, shift: float) -> Floats:
+    """Return growth whose forward rates converge from the last liquid year's to the ultimate rate (Article 46)."""
     point, speed = terms.first_smoothing_point, terms.convergence
     year_before, at_point = growth(np.array([point - 1, point]))
     ultimate, beyond = np.log1p(terms.ultimate_forward_rate + shift), np.maximum(times - point, 0)
@@ -60,6 +62,6 @@ def _extrapolated(growth: Growth, times: Floats, terms: RateExtrapolation, shift
     return grown
 
 
-def _at(times: Floats, points: Points) -> Floats:
+def _interpolate(times: Floats, points: Points) -> Floats:
     values: Floats = np.interp(times, *np.transpose(points))
     return values

@@ -8,8 +8,8 @@ import polars as pl
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.columns.solvency2 import INSTRUMENTS
-from tailcap.regulatory.solvency2.aggregation import Node
-from tailcap.regulatory.solvency2.formula import Capital
+from tailcap.regulatory.solvency2.aggregation import ChargeNode
+from tailcap.regulatory.solvency2.formula import SolvencyCapital
 from tailcap.regulatory.solvency2.market import EQUITY_CLASSES
 from tailcap.regulatory.solvency2.results import HoldingCharges
 from tailcap.regulatory.solvency2.rules import STEPS
@@ -17,21 +17,23 @@ from tailcap.regulatory.trace import decode_labels
 
 FIGURES = tuple(HoldingCharges.model_fields)
 _NOT_AMOUNTS = ("spread_duration", "stress", "default_probability")
-Figures = Mapping[str, Floats]
-"""Each of FIGURES, by row."""
+_RowFigures = Mapping[str, Floats]
+"""The values of each of FIGURES by row."""
 
 
-def holding_figures(capital: Capital) -> Figures:
+def holding_figures(capital: SolvencyCapital) -> _RowFigures:
+    """Return each holding's value and its Euler share of each charge."""
     holdings = capital.assessment.holdings
-    shares = {name: capital.nodes[name].allocated(holdings.zeros) for name in FIGURES if name in capital.nodes}
+    shares = {name: capital.nodes[name].allocate(holdings.zeros) for name in FIGURES if name in capital.nodes}
     return {name: shares.get(name, holdings.zeros) for name in FIGURES} | {"market_value": holdings.value}
 
 
-def summed(figures: Figures, index: Ints, count: int) -> Figures:
+def _sum_figures(figures: _RowFigures, index: Ints, count: int) -> _RowFigures:
     return {name: totals_by(index, each, count) if each.any() else np.zeros(count) for name, each in figures.items()}
 
 
-def holdings_table(capital: Capital, figures: Figures) -> pl.DataFrame:
+def build_holdings_table(capital: SolvencyCapital, figures: _RowFigures) -> pl.DataFrame:
+    """Return one row for each holding, with its treatment and the steps that lead to its charges."""
     assessment = capital.assessment
     holdings, spread, prices = assessment.holdings, assessment.spread, assessment.prices
     counterparties, interest = assessment.counterparties, capital.interest
@@ -49,7 +51,7 @@ def holdings_table(capital: Capital, figures: Figures) -> pl.DataFrame:
         "currency_position": capital.currency_position,
         "default_probability": counterparties.pd,
         "type1_lgd": counterparties.type1_lgd,
-        "type1_charge": capital.nodes.get("default_type1", Node("default_type1")).allocated(holdings.zeros),
+        "type1_charge": capital.nodes.get("default_type1", ChargeNode("default_type1")).allocate(holdings.zeros),
         "type2_lgd": counterparties.type2_lgd,
         "type2_charge": counterparties.type2_charge,
     }
@@ -70,10 +72,10 @@ def holdings_table(capital: Capital, figures: Figures) -> pl.DataFrame:
     )
 
 
-def with_funds_closed(holdings: pl.DataFrame, origin: Ints, ids: pl.Series) -> pl.DataFrame:
-    """One row for each of `ids`, in their order. A fund's row has the sums of its holdings."""
+def collapse_funds(holdings: pl.DataFrame, origin: Ints, ids: pl.Series) -> pl.DataFrame:
+    """Return one row for each of `ids`, in their order. A fund's row has the sums of its holdings."""
     sums = [name for name, dtype in holdings.schema.items() if dtype.is_float() and name not in _NOT_AMOUNTS]
-    totals = summed({name: holdings[name].to_numpy() for name in sums}, origin, ids.len())
+    totals = _sum_figures({name: holdings[name].to_numpy() for name in sums}, origin, ids.len())
     own = holdings.drop(sums).filter(holdings["id"] == ids.gather(origin))
     rows = ids.to_frame().join(own, on="id", how="left", maintain_order="left")
     fund = pl.col("instrument").is_null()
@@ -86,8 +88,9 @@ def with_funds_closed(holdings: pl.DataFrame, origin: Ints, ids: pl.Series) -> p
     ).select(holdings.columns)
 
 
-def names_table(capital: Capital, figures: Figures) -> pl.DataFrame:
+def build_names_table(capital: SolvencyCapital, figures: _RowFigures) -> pl.DataFrame:
+    """Return the value and the charges of each single name."""
     holdings = capital.assessment.holdings
     count = holdings.names.len()
-    by_name = figures if count == len(holdings) else summed(figures, holdings.name, count)
+    by_name = figures if count == len(holdings) else _sum_figures(figures, holdings.name, count)
     return pl.DataFrame({"name": holdings.names, **by_name})

@@ -19,7 +19,7 @@ Matrix = tuple[tuple[float, ...], ...]
 
 
 @dataclass(frozen=True)
-class Band:
+class DurationBand:
     """For durations above `lower`, up to and including the next band's, the stress is a + b × (duration − lower)."""
 
     lower: float
@@ -27,13 +27,13 @@ class Band:
     b: float
 
 
-SpreadTable = Mapping[str, tuple[Band, ...]]
-"""By step. A holding whose step is absent does not come under the table."""
+SpreadTable = Mapping[str, tuple[DurationBand, ...]]
+"""The duration bands by step. A holding whose step is absent does not come under the table."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class SpreadTables:
-    """In order of precedence."""
+    """The tables of spread stresses, in order of precedence."""
 
     sts_guaranteed: Rule[SpreadTable] | None
     resecuritisation: Rule[SpreadTable] | None
@@ -56,6 +56,8 @@ class SpreadTables:
 
 @dataclass(frozen=True, kw_only=True)
 class SpreadRules:
+    """The rules of spread risk (Articles 175 to 180)."""
+
     tables: SpreadTables
     duration_floor: Rule[float]
     steps_by_ratio: Rule[Points] | None
@@ -73,10 +75,12 @@ class SpreadRules:
 
 @dataclass(frozen=True, kw_only=True)
 class ConcentrationRules:
+    """The rules of market risk concentration (Articles 182 to 187)."""
+
     threshold: Rule[ByStep]
     factor: Rule[ByStep]
     covered_threshold: Rule[ByStep]
-    """For the best steps only."""
+    """The thresholds of covered bonds, which exist for the best steps only."""
     property_threshold: Rule[float]
     property_factor: Rule[float]
     sovereign_factor: Rule[ByStep]
@@ -104,6 +108,8 @@ class LgdTerms:
 
 @dataclass(frozen=True, kw_only=True)
 class ContractTerms:
+    """The LGD formula of each kind of type 1 contract."""
+
     reinsurance: Rule[LgdTerms]
     pledged_reinsurance: Rule[LgdTerms]
     cleared: Rule[LgdTerms] | None
@@ -124,12 +130,16 @@ class DeviationBand:
 
 @dataclass(frozen=True, kw_only=True)
 class DefaultedLoans:
+    """The lowest LGD of a defaulted or forborne loan as a share of its value, and the charge on that LGD."""
+
     lgd_floor: float
     charge: float
 
 
 @dataclass(frozen=True, kw_only=True)
 class DefaultRules:
+    """The rules of counterparty default risk (Articles 189 to 202)."""
+
     contracts: ContractTerms
     commitment_share: Rule[float]
     value_share: Rule[float]
@@ -157,7 +167,7 @@ class DefaultRules:
 
 @dataclass(frozen=True, kw_only=True)
 class RateShock:
-    """By maturity. A rate moves by `relative` of itself plus `absolute`."""
+    """A shock by maturity. A rate moves by `relative` of itself plus `absolute`."""
 
     relative: Points
     absolute: Points
@@ -167,6 +177,8 @@ class RateShock:
 
 @dataclass(frozen=True, kw_only=True)
 class InterestRules:
+    """The rules of interest-rate risk (Articles 165 to 167)."""
+
     up: Rule[RateShock]
     down: Rule[RateShock]
     ultimate_rate_shift: Rule[float] | None
@@ -183,6 +195,8 @@ class EquityShock:
 
 @dataclass(frozen=True, kw_only=True)
 class MarketRules:
+    """The rules of equity, property and currency risk, and the correlations of the market module."""
+
     equity_type1: Rule[EquityShock]
     equity_type2: Rule[EquityShock]
     equity_infrastructure: Rule[EquityShock] | None
@@ -194,16 +208,18 @@ class MarketRules:
     property_shock: Rule[float]
     currency_shock: Rule[float]
     pegged_shocks: Rule[Mapping[str, float]]
-    """By the two currencies, in alphabetical order."""
+    """The shock of each pair of pegged currencies, which are named in alphabetical order."""
     correlation_rates_up: Rule[Matrix]
     correlation_rates_down: Rule[Matrix]
-    """Among interest, equity, property, spread, concentration and currency."""
+    """The correlations among interest, equity, property, spread, concentration and currency."""
     unsourced_liability_risk: str | None
     """A risk of the liabilities that the regime charges, and for whose figures no source was found."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class OperationalTerms:
+    """The factors of the operational risk charge (Article 204)."""
+
     life_premium: float
     non_life_premium: float
     life_provisions: float
@@ -214,8 +230,10 @@ class OperationalTerms:
 
 @dataclass(frozen=True, kw_only=True)
 class ScrRules:
+    """The rules that lead from the modules to the SCR."""
+
     correlation: Rule[Matrix]
-    """Among market, default, life, health and non-life."""
+    """The correlations among market, default, life, health and non-life."""
     intangibles: Rule[float]
     operational: Rule[OperationalTerms]
     premium_growth: Rule[float]
@@ -223,6 +241,8 @@ class ScrRules:
 
 @dataclass(frozen=True, kw_only=True)
 class Solvency2Rules:
+    """All the rules of one Solvency II regime."""
+
     spread: SpreadRules
     concentration: ConcentrationRules
     counterparty_default: DefaultRules

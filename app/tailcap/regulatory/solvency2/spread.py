@@ -9,14 +9,14 @@ from tailcap.core.rules import Rule
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import total
 from tailcap.portfolio import inputs
-from tailcap.regulatory.solvency2.bonds import spread_duration
+from tailcap.regulatory.solvency2.bonds import _spread_duration
 from tailcap.regulatory.solvency2.cic import CONVERTIBLE
-from tailcap.regulatory.solvency2.holdings import SECURITISATIONS, Holdings, risk_adjusted_collateral
+from tailcap.regulatory.solvency2.holdings import SECURITISATIONS, HoldingArrays, risk_adjusted_collateral
 from tailcap.regulatory.solvency2.issuers import Issuers
 from tailcap.regulatory.solvency2.rules import (
     STEPS,
     UNRATED,
-    Band,
+    DurationBand,
     Solvency2Rules,
     SpreadRules,
     SpreadTable,
@@ -25,12 +25,12 @@ from tailcap.regulatory.solvency2.rules import (
 from tailcap.regulatory.solvency2.steps import is_senior, underlying_steps
 from tailcap.regulatory.trace import RuleTrace, decode_labels
 
-_MOST_BANDS = 5
+_MAX_BANDS = 5
 
 
 @dataclass(frozen=True, kw_only=True)
-class Spread:
-    """Each array has every row. What does not apply is NaN in `duration` and `stress`, and 0 in the losses."""
+class SpreadRisk:
+    """Spread risk by row. What does not apply is NaN in `duration` and `stress`, and 0 in the losses."""
 
     debt: Bools
     securitised: Bools
@@ -39,59 +39,63 @@ class Spread:
     band: pl.Series
     stress: Floats
     loss: Floats
-    """Of debt."""
+    """The loss on debt."""
     loss_up: Floats
     loss_down: Floats
-    """Of credit derivatives, when spreads rise and when they fall."""
+    """The loss on credit derivatives when spreads fall. `loss_up` is that when they rise."""
 
     def derivative_loss(self) -> Floats:
-        """The losses under the worse shock, or none if both shocks are gains."""
+        """Return the losses on credit derivatives under the worse shock, or zeros if both shocks are gains."""
         if not self.derivative.any():
             return self.loss_up
         return max((np.zeros(self.loss.size), self.loss_up, self.loss_down), key=total)
 
 
-class Curves:
+class _StressCurves:
     """Stress by duration, one curve for each table in use and step. The first table is empty, for rows with none."""
 
     def __init__(self) -> None:
-        self._curves: list[tuple[Band, ...]] = [()] * len(STEPS)
+        self._curves: list[tuple[DurationBand, ...]] = [()] * len(STEPS)
 
     def add(self, table: SpreadTable) -> int:
-        """The curve of the table's step 0, which the other steps follow."""
+        """Add a table, and return the number of its curve for step 0, which those of the other steps follow."""
         first = len(self._curves)
         self._curves += [table.get(step, ()) for step in STEPS]
         return first
 
     def stress(self, curve: Ints, duration: Floats) -> tuple[Floats, Ints]:
-        """Each row's stress, and its band's place among `band_names`."""
-        padding = [Band(np.inf, np.nan, np.nan)] * _MOST_BANDS
-        cells = [band for bands in self._curves for band in (*bands, *padding)[:_MOST_BANDS]]
+        """Return each row's stress, and its band's position in `band_names`."""
+        padding = [DurationBand(np.inf, np.nan, np.nan)] * _MAX_BANDS
+        cells = [band for bands in self._curves for band in (*bands, *padding)[:_MAX_BANDS]]
         lower, a, b = np.array([(band.lower, band.a, band.b) for band in cells]).T.copy()
-        place = curve * _MOST_BANDS
-        for later in range(1, _MOST_BANDS):
-            place += duration > lower[later::_MOST_BANDS][curve]
+        place = curve * _MAX_BANDS
+        for later in range(1, _MAX_BANDS):
+            place += duration > lower[later::_MAX_BANDS][curve]
         stress: Floats = duration - lower[place]
         stress *= b[place]
         stress += a[place]
         return np.minimum(stress, 1, out=stress), place
 
     def band_names(self) -> tuple[str | None, ...]:
-        return tuple(_band_name(bands, at) for bands in self._curves for at in range(_MOST_BANDS))
+        """Return the name of each band of each curve, with None as padding."""
+        return tuple(_band_name(bands, at) for bands in self._curves for at in range(_MAX_BANDS))
 
 
-def spread_risk(holdings: Holdings, issuers: Issuers, debt: Bools, regime: Solvency2Rules, trace: RuleTrace) -> Spread:
+def spread_risk(
+    holdings: HoldingArrays, issuers: Issuers, debt: Bools, regime: Solvency2Rules, trace: RuleTrace
+) -> SpreadRisk:
+    """Calculate the stress and the loss of the rows in `debt`, and of the credit derivatives."""
     rules = regime.spread
     securitised = debt & holdings.of_type(*SECURITISATIONS)
     derivative = holdings.assets("credit_derivative")
     hedge = derivative & holdings.portfolio.flags("qualifying_hedge")
     hedge &= holdings.portfolio.numbers("market_exposure") < 0
-    given = spread_duration(holdings, (debt & ~issuers.exempt) | securitised | (derivative & ~hedge))
+    given = _spread_duration(holdings, (debt & ~issuers.exempt) | securitised | (derivative & ~hedge))
     floor = trace.use(rules.duration_floor, debt)
     holdings.warn("duration_floored", f"A duration below {floor:g} counts as {floor:g}.", debt & (given < floor))
     duration = np.fmax(given, floor)
 
-    curves = Curves()
+    curves = _StressCurves()
     curve, plain_unrated = _choose_curves(holdings, issuers, debt, securitised, curves, rules, trace)
     stress, band = curves.stress(curve, duration)
     _adjust_unrated(stress, duration, plain_unrated, holdings, issuers, regime, trace)
@@ -101,7 +105,7 @@ def spread_risk(holdings: Holdings, issuers: Issuers, debt: Bools, regime: Solve
     up, down = _derivative_losses(holdings, derivative & ~hedge, given, rules, trace)
     duration[~debt | np.isnan(given)] = np.nan
     duration[derivative] = given[derivative]
-    return Spread(
+    return SpreadRisk(
         debt=debt,
         securitised=securitised,
         derivative=derivative,
@@ -115,15 +119,15 @@ def spread_risk(holdings: Holdings, issuers: Issuers, debt: Bools, regime: Solve
 
 
 def _choose_curves(
-    holdings: Holdings,
+    holdings: HoldingArrays,
     issuers: Issuers,
     debt: Bools,
     securitised: Bools,
-    curves: Curves,
+    curves: _StressCurves,
     rules: SpreadRules,
     trace: RuleTrace,
 ) -> tuple[Ints, Bools]:
-    """The first table that fits each row and has its step; and the rows left with the table for the unrated."""
+    """Return each row's curve, from the first table that fits it and has its step, and the plain unrated rows."""
     fits = _securitisation_kinds(holdings, securitised) | _bond_kinds(holdings, issuers, debt & ~securitised)
     table, taken = np.zeros(len(holdings), dtype=np.int16), {}
     for field in fields(SpreadTables):
@@ -144,7 +148,7 @@ def _choose_curves(
     return table + holdings.step, taken.get("unrated", np.zeros_like(debt))
 
 
-def _securitisation_kinds(holdings: Holdings, securitised: Bools) -> dict[str, Bools]:
+def _securitisation_kinds(holdings: HoldingArrays, securitised: Bools) -> dict[str, Bools]:
     if not securitised.any():
         return {}
     portfolio = holdings.portfolio
@@ -173,7 +177,7 @@ def _securitisation_kinds(holdings: Holdings, securitised: Bools) -> dict[str, B
     }
 
 
-def _bond_kinds(holdings: Holdings, issuers: Issuers, bond: Bools) -> dict[str, Bools]:
+def _bond_kinds(holdings: HoldingArrays, issuers: Issuers, bond: Bools) -> dict[str, Bools]:
     infrastructure = holdings.portfolio.codes("qualifying_infrastructure")
     return {
         "exempt": bond & issuers.exempt,
@@ -192,7 +196,7 @@ def _adjust_unrated(
     stress: Floats,
     duration: Floats,
     unrated: Bools,
-    holdings: Holdings,
+    holdings: HoldingArrays,
     issuers: Issuers,
     regime: Solvency2Rules,
     trace: RuleTrace,
@@ -200,7 +204,7 @@ def _adjust_unrated(
     """Replace, in `stress`, that of unrated banks, insurers and collateralised holdings."""
     rules = regime.spread
     if rules.steps_by_ratio is not None and rules.assumed_ratio is not None:
-        insurer, assumed = unrated & issuers.has_ratio, unrated & issuers.assumed_sound
+        insurer, assumed = unrated & issuers.has_ratio, unrated & issuers.assumed_solvent
         if (at := insurer | assumed).any():
             knots = trace.apply("unrated_insurer", rules.steps_by_ratio, insurer)
             ratio = np.where(assumed, trace.apply("unrated_financial", rules.assumed_ratio, assumed), issuers.ratio)
@@ -215,8 +219,8 @@ def _adjust_unrated(
 
 
 def _between_steps(step: Floats, duration: Floats, rules: SpreadRules) -> Floats:
-    """Article 180(4) interpolates the stresses of the two nearest steps."""
-    curves = Curves()
+    """Return the stress at a fractional step, interpolated between the two nearest (Article 180(4))."""
+    curves = _StressCurves()
     first = curves.add(rules.tables.bond.value)
     below = np.floor(step).astype(np.int64)
     better, worse = (curves.stress(first + each, duration)[0] for each in (below, below + 1))
@@ -225,9 +229,9 @@ def _between_steps(step: Floats, duration: Floats, rules: SpreadRules) -> Floats
 
 
 def _derivative_losses(
-    holdings: Holdings, rows: Bools, duration: Floats, rules: SpreadRules, trace: RuleTrace
+    holdings: HoldingArrays, rows: Bools, duration: Floats, rules: SpreadRules, trace: RuleTrace
 ) -> tuple[Floats, Floats]:
-    """To first order in the spread. Protection that was sold cannot lose more than its amount."""
+    """Return the losses when spreads rise and fall, to first order. Sold protection loses at most its amount."""
     if not rows.any():
         return holdings.zeros, holdings.zeros
     portfolio = holdings.portfolio
@@ -247,16 +251,16 @@ def _derivative_losses(
     return np.where(rows, up, 0), np.where(rows, down, 0)
 
 
-def _warn_of_limits(holdings: Holdings, debt: Bools) -> None:
+def _warn_of_limits(holdings: HoldingArrays, debt: Bools) -> None:
     message = "A convertible bond is charged as a bond: its option on the shares is not in the charge."
-    holdings.warn("convertible", message, debt & holdings.cic.are(CONVERTIBLE))
+    holdings.warn("convertible", message, debt & holdings.cic.in_category(CONVERTIBLE))
     message = "A defaulted holding with no rating is charged as any unrated one."
     holdings.warn(
         "defaulted_unrated", message, debt & holdings.portfolio.flags("defaulted") & (holdings.step == UNRATED)
     )
 
 
-def _band_name(bands: tuple[Band, ...], at: int) -> str | None:
+def _band_name(bands: tuple[DurationBand, ...], at: int) -> str | None:
     if at >= len(bands):
         return None
     if at + 1 < len(bands):

@@ -19,11 +19,15 @@ _AM_BEST = np.array([min(1 + place // 2, _WORST) for place in range(len(AM_BEST_
 
 
 def is_senior(portfolio: Portfolio) -> Bools:
+    """Return where a claim is senior, which is assumed if it has no seniority."""
     return portfolio.among("seniority", "senior_secured", "senior") | ~portfolio.given("seniority")
 
 
-def holding_steps(portfolio: Portfolio, securitised: Bools, sts: Bools, rules: SpreadRules, trace: RuleTrace) -> Ints:
-    """The given step, else the second best of the issue's ratings, else the issuer's. UNRATED where there is none."""
+def _holding_steps(portfolio: Portfolio, securitised: Bools, sts: Bools, rules: SpreadRules, trace: RuleTrace) -> Ints:
+    """Return the given step, else the second best of the issue's ratings, else the issuer's, else UNRATED.
+
+    The mapping is that of Implementing Regulation 2016/1800, and the choice that of Articles 4 to 6.
+    """
     given = _whole_steps(portfolio, "credit_quality_step", trace)
     ratings = _issue_steps(portfolio, trace)
     steps = second_best(ratings) if ratings else np.full(len(portfolio), np.nan)
@@ -50,7 +54,7 @@ def holding_steps(portfolio: Portfolio, securitised: Bools, sts: Bools, rules: S
 
 
 def underlying_steps(portfolio: Portfolio, trace: RuleTrace) -> Ints:
-    """The step of the name that a credit derivative refers to."""
+    """Return the step of each credit derivative's reference entity."""
     given = _whole_steps(portfolio, "underlying_step", trace)
     return _or_unrated(given, _rating_steps(portfolio, "underlying_rating", trace))
 

@@ -11,30 +11,31 @@ from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
 
-def foundation_lgd(book: TableView, rulebook: Rulebook, classes: IrbClasses, rows: Bools) -> TracedValues:
+def foundation_lgd(view: TableView, rulebook: Rulebook, classes: IrbClasses, rows: Bools) -> TracedValues:
+    """Return the supervisory LGD of `rows`, before any collateral."""
     rules = rulebook.irb
-    lgd = TracedValues.blank(book.size)
+    lgd = TracedValues.blank(view.size)
     values = (
         (rows, "senior", rules.senior_lgd),
-        (rows & classes.corporate & ~is_financial(book), "senior", rules.corporate_senior_lgd),
-        (rows & book.among("instrument", "covered_bond"), "covered bond", rules.covered_bond_lgd),
-        (rows & is_subordinated(book), "subordinated", rules.subordinated_lgd),
+        (rows & classes.corporate & ~is_financial(view), "senior", rules.corporate_senior_lgd),
+        (rows & view.among("instrument", "covered_bond"), "covered bond", rules.covered_bond_lgd),
+        (rows & is_subordinated(view), "subordinated", rules.subordinated_lgd),
     )
-    for where, what, rule in values:
+    for where, subject, rule in values:
         if rule is not None:
-            lgd.put(where, rule.value, rulebook.cite(f"foundation LGD, {what}", rule))
+            lgd.put(where, rule.value, rulebook.cite(f"foundation LGD, {subject}", rule))
     return lgd
 
 
 def unsecured_floors(
-    book: TableView, rulebook: Rulebook, classes: IrbClasses, rows: Bools
+    view: TableView, rulebook: Rulebook, classes: IrbClasses, rows: Bools
 ) -> tuple[TracedValues, Floats]:
-    """Each own LGD's floor and, where collateral can lower it, the scale of the secured floors."""
-    floors, floor = rulebook.irb.lgd_floors, TracedValues.blank(book.size)
+    """Return the floor of each own LGD and, where collateral can lower it, the scale of the secured floors."""
+    floors, floor = rulebook.irb.lgd_floors, TracedValues.blank(view.size)
     if floors is None:
         if (rule := rulebook.irb.mortgage_lgd_floor) is not None:
             floor.put(rows & classes.mortgage, rule.value, rulebook.cite("LGD floor", rule))
-        return floor, np.full(book.size, np.nan)
+        return floor, np.full(view.size, np.nan)
     by_class = (
         (classes.corporate, floors.corporate),
         (classes.regional, floors.regional),
@@ -46,15 +47,15 @@ def unsecured_floors(
         if rule is not None:
             floor.put(rows & members, rule.value, rulebook.cite("LGD floor", rule))
     scale = np.where(rows & (classes.corporate | classes.other_retail), 1.0, np.nan)
-    specialised = rows & classes.corporate & book.given("specialised_lending")
+    specialised = rows & classes.corporate & view.given("specialised_lending")
     if floors.specialised_scale is not None and specialised.any():
         scale[specialised] = rulebook.phased(floors.specialised_scale, "The LGD floor of specialised lending")
         floor.put(specialised, floor.values * scale, rulebook.cite("LGD floor, phased in", floors.specialised_scale))
     return floor, scale
 
 
-def raise_averages(book: TableView, rulebook: Rulebook, lgd: TracedValues, mortgages: Bools, ead: Floats) -> None:
-    """Bring the mortgages' mean LGD up to its floor.
+def apply_mean_lgd_floor(view: TableView, rulebook: Rulebook, lgd: TracedValues, mortgages: Bools, ead: Floats) -> None:
+    """Raise the mortgages' exposure-weighted mean LGD to its floor.
 
     The rule does not say how. Each LGD moves the same share of its way to 1, which meets the floor exactly.
     """
@@ -62,7 +63,7 @@ def raise_averages(book: TableView, rulebook: Rulebook, lgd: TracedValues, mortg
     if rule is None or not mortgages.any():
         return
     for use, floor in rule.value.items():
-        rows = mortgages & book.among("property_type", use) & ~np.isnan(lgd.values + ead)
+        rows = mortgages & view.among("property_type", use) & ~np.isnan(lgd.values + ead)
         mean: Floats | float = floor
         if rulebook.separate_rows:
             mean = np.where(rows & (ead > 0), np.minimum(lgd.values, floor), floor)
@@ -73,4 +74,4 @@ def raise_averages(book: TableView, rulebook: Rulebook, lgd: TracedValues, mortg
             raised, low = lgd.values + (1 - lgd.values) * (floor - mean) / (1 - mean), np.min(mean)
             lgd.put(rows, raised, rulebook.cite("floor on the portfolio's mean LGD", rule))
             message = f"The mean LGD of {use} retail mortgages was raised from {low:.2%} to its floor ({rule.source})."
-            book.warn("lgd_floored", message, rows)
+            view.warn("lgd_floored", message, rows)

@@ -3,18 +3,19 @@
 import numpy as np
 
 from tailcap.numerics.arrays import Bools, Floats, Ints
-from tailcap.regulatory.basel.workings import ROUNDING, share_of, summed
+from tailcap.regulatory.basel.workings import ROUNDING, share_of, sum_by
 
-_MOST_TIERS = 16
+_MAX_TIERS = 16
 """An exposure's further protections share its last tier."""
-_MOST_ROUNDS = 50
-"""What is still unplaced after these stays unused, which errs towards more capital."""
+_MAX_ROUNDS = 50
+"""An amount that is still unallocated after this many rounds stays unused, which errs towards more capital."""
 
 
-class Allocation:
-    """Each exposure takes its best protection first. A protection is shared in proportion to what is uncovered.
+class ProtectionAllocator:
+    """Allocates protections to exposures, each exposure taking its best protection first.
 
-    Sums run in the links' order, which does not depend on that of the rows.
+    A shared protection is divided in proportion to what is uncovered. Sums run in the order of the links, which does
+    not depend on that of the rows.
     """
 
     def __init__(self, row: Ints, item: Ints, amount: Floats, rows: int) -> None:
@@ -25,49 +26,51 @@ class Allocation:
         self.used, self.covered = np.zeros(row.size), np.zeros(row.size)
         """For each link: of the protection's amount, and of the exposure."""
 
-    def place(self, links: Bools, worth: Floats, reach: Floats, limit: Floats, *order: Floats) -> None:
-        """Place these links, lowest `order` first.
+    def allocate(self, links: Bools, unit_cover: Floats, reach: Floats, limit: Floats, *order: Floats) -> None:
+        """Allocate these links, lowest `order` first.
 
-        A unit of amount covers `worth`. A link helps until `reach` of its exposure is covered by these links together,
-        and itself covers at most `limit`.
+        One unit of a link's amount covers `worth` of the exposure. A link is used until these links together cover
+        `reach` of its exposure, and it covers at most `limit` itself.
         """
-        at = np.flatnonzero(links & (worth > 0) & (reach > 0))
+        at = np.flatnonzero(links & (unit_cover > 0) & (reach > 0))
         if not at.size:
             return
         covered = np.zeros(self.rows)
-        tiers = _tiers(self.row[at], [*(key[at] for key in order), self.shared[at].astype(np.float64)])
+        tiers = _rank_links(self.row[at], [*(key[at] for key in order), self.shared[at].astype(np.float64)])
         for tier in range(int(tiers.max()) + 1):
             active = at[tiers == tier]
-            for _ in range(_MOST_ROUNDS):
-                active = self._offer(active, worth[active], reach[active], limit[active], covered)
+            for _ in range(_MAX_ROUNDS):
+                active = self._run_round(active, unit_cover[active], reach[active], limit[active], covered)
                 if not active.size:
                     break
 
     def by_row(self, links: Bools, values: Floats | None = None) -> Floats:
-        """The sum over each exposure's links of what they cover, or of `values`."""
-        return summed(self.row, np.where(links, self.covered if values is None else values, 0), self.rows)
+        """Return for each exposure the sum over its `links` of the amount covered, or of `values`."""
+        return sum_by(self.row, np.where(links, self.covered if values is None else values, 0), self.rows)
 
-    def _offer(self, at: Ints, worth: Floats, reach: Floats, limit: Floats, covered: Floats) -> Ints:
-        """One round: protections offer, and exposures take what they need. Returns the links that can give more."""
+    def _run_round(self, at: Ints, unit_cover: Floats, reach: Floats, limit: Floats, covered: Floats) -> Ints:
+        """Run one round, in which each exposure takes what it needs of what is offered. Return the links that can
+        give more.
+        """
         row, item = self.row[at], self.item[at]
         need = np.maximum(reach - covered[row], 0)
-        wanted = np.maximum(np.minimum(need, limit - self.covered[at]), 0) / worth
-        asked = summed(item, wanted, self.left.size)[item]
-        offered = np.where(asked > self.left[item], self.left[item] * share_of(wanted, asked), wanted) * worth
-        received = summed(row, offered, self.rows)[row]
-        taken = np.where(received > need, need * share_of(offered, received), offered)
+        wanted = np.maximum(np.minimum(need, limit - self.covered[at]), 0) / unit_cover
+        demand = sum_by(item, wanted, self.left.size)[item]
+        available = np.where(demand > self.left[item], self.left[item] * share_of(wanted, demand), wanted) * unit_cover
+        received = sum_by(row, available, self.rows)[row]
+        taken = np.where(received > need, need * share_of(available, received), available)
         self.covered[at] += taken
-        self.used[at] += taken / worth
-        covered += summed(row, taken, self.rows)
+        self.used[at] += taken / unit_cover
+        covered += sum_by(row, taken, self.rows)
         before = self.left[item]
-        self.left -= np.minimum(summed(item, taken / worth, self.left.size), self.left)
+        self.left -= np.minimum(sum_by(item, taken / unit_cover, self.left.size), self.left)
         unmet = np.minimum(reach - covered[row], limit - self.covered[at]) > ROUNDING * reach
         more: Ints = at[unmet & (self.left[item] > ROUNDING * before) & (taken > 0)]
         return more
 
 
-def _tiers(row: Ints, keys: list[Floats]) -> Ints:
-    """Each link's rank among its exposure's, by `keys`. Equal links share a rank."""
+def _rank_links(row: Ints, keys: list[Floats]) -> Ints:
+    """Return each link's rank by `keys` among the links of its exposure. Equal links share a rank."""
     tiers = np.zeros(row.size, dtype=np.int64)
     several = np.flatnonzero(np.bincount(row)[row] > 1)
     if several.size:
@@ -75,4 +78,4 @@ def _tiers(row: Ints, keys: list[Floats]) -> Ints:
         first = np.diff(row[order], prepend=-1) != 0
         steps = np.cumsum(first | np.any([np.diff(key[order], prepend=0) != 0 for key in keys], axis=0))
         tiers[order] = steps - np.maximum.accumulate(np.where(first, steps, 0))
-    return np.minimum(tiers, _MOST_TIERS - 1)
+    return np.minimum(tiers, _MAX_TIERS - 1)

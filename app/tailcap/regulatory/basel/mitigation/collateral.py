@@ -4,14 +4,14 @@ import numpy as np
 
 from tailcap.numerics.arrays import MISSING, Array, Bools, Codes, Floats
 from tailcap.portfolio.columns.basel import EXPOSURE_CLASSES
-from tailcap.regulatory.basel.mitigation.terms import haircut_scale, in_other_currency, maturity_factor
+from tailcap.regulatory.basel.mitigation.terms import _haircut_scale, _in_other_currency, _maturity_factor
 from tailcap.regulatory.basel.obligors import BASEL_COLUMNS, CLASS
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.shapes import Haircuts
 from tailcap.regulatory.basel.standardised.claims import equity_weights
 from tailcap.regulatory.basel.standardised.counterparties import counterparty_classes, counterparty_weights
 from tailcap.regulatory.basel.standardised.countries import currencies
-from tailcap.regulatory.basel.standardised.steps import steps
+from tailcap.regulatory.basel.standardised.steps import quality_steps
 from tailcap.tables.view import TableView
 
 NON_FINANCIAL = ("receivables", "property", "physical")
@@ -21,12 +21,12 @@ _ISSUERS = {"sovereign_bond": "sovereign", "bank_bond": "institution", "corporat
 def value_collateral(
     items: TableView, exposures: TableView, rulebook: Rulebook, standardised: Bools
 ) -> dict[str, Array]:
-    """The columns of links.py. `standardised` are the items whose exposures need a standardised figure."""
+    """Return the link columns of items of collateral. `standardised` marks those that need a standardised figure."""
     rules = rulebook.rules.mitigation
     items.require("collateral_type", ~items.nowhere(), "What collateral is worth depends on its kind.")
     term = np.fmin(items.numbers("collateral_maturity"), items.numbers("collateral_pledge_maturity"))
-    factor, early = maturity_factor(items, exposures, rulebook, term, "collateral_original_maturity")
-    foreign = in_other_currency(items, exposures, rulebook, "collateral_currency")
+    factor, early = _maturity_factor(items, exposures, rulebook, term, "collateral_original_maturity")
+    foreign = _in_other_currency(items, exposures, rulebook, "collateral_currency")
     by_default = rules.comprehensive is None or rulebook.choices.collateral_method == "simple"
     simple = exposures.among("collateral_method", "simple") | (rules.comprehensive is None)
     simple |= ~exposures.given("collateral_method") & by_default
@@ -39,7 +39,7 @@ def value_collateral(
     eligible = ~items.nowhere()
     if rules.comprehensive and rules.holding_days and rules.currency_haircut:
         days = exposures.lookup("transaction", rules.holding_days.value, rules.holding_days.value["loan"])
-        scale = haircut_scale(days, items.numbers("collateral_revaluation_days", 1))
+        scale = _haircut_scale(days, items.numbers("collateral_revaluation_days", 1))
         haircut = _ten_day_haircuts(items, rules.comprehensive.value)
         eligible = ~np.isnan(haircut)
         message = (
@@ -58,10 +58,10 @@ def value_collateral(
 
 
 def _ten_day_haircuts(items: TableView, table: Haircuts) -> Floats:
-    """NaN for what is not eligible financial collateral."""
+    """Return the haircuts for ten days, with NaN for what is not eligible financial collateral."""
     haircut = items.lookup("collateral_type", table.others)
     if items.among("collateral_type", *_ISSUERS).any():
-        step = steps(items, "collateral_rating")
+        step = quality_steps(items, "collateral_rating")
         band = np.searchsorted(table.terms, items.numbers("collateral_maturity", 0))
         issuers = (("sovereign_bond",), table.sovereign), (("bank_bond", "corporate_bond"), table.other_issuer)
         for kinds, by_step in issuers:
@@ -74,7 +74,7 @@ def _ten_day_haircuts(items: TableView, table: Haircuts) -> Floats:
 def _simple_weights(
     items: TableView, exposures: TableView, rulebook: Rulebook, rows: Bools, foreign: Bools
 ) -> tuple[Floats, Codes]:
-    """The weight that the covered part takes, and the class that it moves to."""
+    """Return the weight of the covered part under the simple method, and the class that it moves to."""
     standardised = rulebook.rules.standardised
     weights, classes = np.full(items.size, np.nan), np.full(items.size, CLASS["other"], dtype=np.int8)
     for asset in ("cash", "gold"):

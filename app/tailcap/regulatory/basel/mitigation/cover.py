@@ -8,69 +8,77 @@ from tailcap.numerics.arrays import Bools, Floats, Ints, or_zero
 from tailcap.portfolio.columns.basel import COLLATERAL_TYPES
 from tailcap.regulatory.basel.approaches import ADVANCED, FOUNDATION, STANDARDISED
 from tailcap.regulatory.basel.irb.weights import put_lgd, weight_of
-from tailcap.regulatory.basel.mitigation.allocation import Allocation
-from tailcap.regulatory.basel.mitigation.baskets import passed_over
+from tailcap.regulatory.basel.mitigation.allocation import ProtectionAllocator
+from tailcap.regulatory.basel.mitigation.baskets import find_uncovered_links
 from tailcap.regulatory.basel.mitigation.collateral import NON_FINANCIAL
 from tailcap.regulatory.basel.mitigation.links import PROTECTION_TYPES
-from tailcap.regulatory.basel.mitigation.substitution import substitutes
+from tailcap.regulatory.basel.mitigation.substitution import _substituted_parts
 from tailcap.regulatory.basel.obligors import is_subordinated
 from tailcap.regulatory.basel.parts import own_layers, own_weight
 from tailcap.regulatory.basel.rulebook import Rulebook
-from tailcap.regulatory.basel.workings import Workings, exceeds, share_of
+from tailcap.regulatory.basel.workings import IntermediateColumns, exceeds, share_of
 from tailcap.regulatory.trace import repeat_citation
 from tailcap.tables.view import TableView
 
 
 @dataclass(frozen=True)
-class Cover:
-    """One entry for each link."""
+class LinkCover:
+    """The result of the allocation, with one entry for each link."""
 
     used: Floats
-    """Of the protection's amount."""
+    """The amount of the protection that is used."""
     covered: Floats
-    """Of the exposure."""
+    """The amount of the exposure that is covered."""
     share: Floats
-    """The same as a share of the exposure, where it is cut out as a part of its own; else 0."""
-    parts: Workings
-    """What such a part is, and in `rule` what became of any link."""
+    """The covered share of the exposure where it becomes a part of its own, and else 0."""
+    parts: IntermediateColumns
+    """The columns of that part. `rule` cites the treatment of every link, used or not."""
     haircut: Floats
     currency_haircut: Floats
 
 
-def cover(book: TableView, links: Workings, work: Workings, rulebook: Rulebook) -> Cover:
-    """Allocates the protections, and sets the LGD of the IRB rows that collateral secures."""
-    covering = _Covering(book, links, work, rulebook)
-    covering.secure_own_lgds()
-    covering.deduct_financial_collateral()
-    covering.secure_and_substitute()
-    covering.blend_foundation_lgds()
-    return covering.finished()
+def allocate_cover(
+    view: TableView, links: IntermediateColumns, state: IntermediateColumns, rulebook: Rulebook
+) -> LinkCover:
+    """Allocate the protections, and set the LGD of the IRB rows that collateral secures."""
+    cover = _CoverBuilder(view, links, state, rulebook)
+    cover.secure_own_lgds()
+    cover.deduct_financial_collateral()
+    cover.secure_and_substitute()
+    cover.blend_foundation_lgds()
+    return cover.finish()
 
 
-class _Covering:
-    """Its arrays have an entry for each link, except `rows`, `base`, and those that the allocation sums by row."""
+class _CoverBuilder:
+    """Applies each kind of protection in turn. Arrays have an entry for each link, except `rows`, `base` and sums by
+    row.
+    """
 
-    def __init__(self, book: TableView, links: Workings, work: Workings, rulebook: Rulebook) -> None:
-        self.book, self.links, self.work, self.rulebook = book, links, work, rulebook
+    def __init__(
+        self, view: TableView, links: IntermediateColumns, state: IntermediateColumns, rulebook: Rulebook
+    ) -> None:
+        self.view, self.links, self.state, self.rulebook = view, links, state, rulebook
         self.row: Ints = links["row"]
-        linked = np.bincount(self.row, minlength=work.size) > 0
+        linked = np.bincount(self.row, minlength=state.size) > 0
         self.rows, self.local = np.flatnonzero(linked), np.cumsum(linked)[self.row] - 1
-        self.base = work.get("ead" if rulebook.options.ccf_before_mitigation else "nominal", self.rows)
+        self.base = state.get("ead" if rulebook.options.ccf_before_mitigation else "nominal", self.rows)
         self.size = self.base[self.local]
-        self.approach = work.get("approach", self.row)
+        self.approach = state.get("approach", self.row)
         self.guarantee = links["kind"] >= len(COLLATERAL_TYPES)
         self.financial = ~self.guarantee & ~self._is(*NON_FINANCIAL)
-        self.allocation = Allocation(self.local, links["item"], links["amount"], self.rows.size)
-        self.parts = substitutes(links, work, rulebook, self.guarantee)
+        self.allocation = ProtectionAllocator(self.local, links["item"], links["amount"], self.rows.size)
+        self.parts = _substituted_parts(links, state, rulebook, self.guarantee)
         self.citation = repeat_citation(links.size, rulebook.cite("not eligible under this approach or method"))
         self.secured_lgd = np.where(self.financial, 0.0, np.nan)
-        self.worth = self._worth()
+        self.unit_cover = self._unit_cover()
         self.cut_out = np.zeros(links.size, dtype=np.bool_)
         self.secures = np.zeros(links.size, dtype=np.bool_)
 
     def secure_own_lgds(self) -> None:
-        """An own LGD already reflects its collateral, so that is spent first, and can only lower the LGD's floor."""
-        links = ~self.guarantee & (self.approach == ADVANCED) & ~np.isnan(self.worth)
+        """Allocate the collateral of advanced rows. An own LGD already reflects it, so it can only lower the LGD's
+        floor.
+        """
+        links = ~self.guarantee & (self.approach == ADVANCED) & ~np.isnan(self.unit_cover)
         if not links.any():
             return
         floors = self.rulebook.irb.lgd_floors
@@ -78,35 +86,35 @@ class _Covering:
         secured = np.array([by_kind.get(kind, by_kind.get("financial", 0)) for kind in PROTECTION_TYPES])[
             self.links["kind"]
         ]
-        self.allocation.place(links, self.worth / (1 + self._exposure_haircut()), self.size, self.size, secured)
+        self.allocation.allocate(links, self.unit_cover / (1 + self._exposure_haircut()), self.size, self.size, secured)
         self.citation[links] = self.rulebook.cite("reflected in the own LGD")
-        scale = self.work.get("floor_scale", self.rows)
+        scale = self.state.get("floor_scale", self.rows)
         share = share_of(self.allocation.by_row(links), self.base)
         blended = (share > 0) & ~np.isnan(scale)
         if floors is None or not blended.any():
             return
         on_secured = share_of(self.allocation.by_row(links, self.allocation.covered * secured), self.base) * scale
         at = self.rows[blended]
-        floor = self.work.get("lgd_floor", at) * np.maximum(1 - share[blended], 0) + on_secured[blended]
+        floor = self.state.get("lgd_floor", at) * np.maximum(1 - share[blended], 0) + on_secured[blended]
         own, citation = (
-            self.work.get("lgd_given", at),
+            self.state.get("lgd_given", at),
             self.rulebook.cite("LGD floor, lowered by collateral", floors.secured),
         )
         self.citation[links & blended[self.local]] = citation
-        self.work.put(at, lgd_floor=floor, lgd_rule=np.where(own < floor, np.uint8(citation), np.uint8(0)))
-        put_lgd(self.work, at, np.maximum(own, floor))
+        self.state.put(at, lgd_floor=floor, lgd_rule=np.where(own < floor, np.uint8(citation), np.uint8(0)))
+        put_lgd(self.state, at, np.maximum(own, floor))
 
     def deduct_financial_collateral(self) -> None:
-        """E* = E·(1 + He) − C·(1 − Hc − Hfx), but never more than E."""
+        """Apply the comprehensive method: E* = E·(1 + He) − C·(1 − Hc − Hfx), but never more than E."""
         rule = self.rulebook.rules.mitigation.comprehensive
         comprehensive = (self.approach == STANDARDISED) & ~self.links.get("simple", absent=False)
-        links = self.financial & (comprehensive | (self.approach == FOUNDATION)) & ~np.isnan(self.worth)
+        links = self.financial & (comprehensive | (self.approach == FOUNDATION)) & ~np.isnan(self.unit_cover)
         if rule is None or not links.any():
             return
         scaled = (self.approach == FOUNDATION) & self.rulebook.irb.haircuts_on_all_collateral.value
         haircut = self._exposure_haircut()
         raised = self.size * (1 + haircut * ~scaled)
-        self.allocation.place(links, self.worth / (1 + haircut * scaled), raised, raised)
+        self.allocation.allocate(links, self.unit_cover / (1 + haircut * scaled), raised, raised)
         if haircut.any():
             gross, margin = self.allocation.by_row(links), np.zeros(self.rows.size)
             np.maximum.at(margin, self.local[links], (raised - self.size)[links])
@@ -116,37 +124,39 @@ class _Covering:
         self.cut_out |= links & comprehensive
 
     def secure_and_substitute(self) -> None:
-        """Other foundation collateral, the simple method and guarantees, each only where it lowers the weight."""
-        links, work = self.links, self.work
+        """Allocate other foundation collateral, the simple method and guarantees, each only where it lowers the
+        weight.
+        """
+        links, state = self.links, self.state
         substituting = ~np.isnan(self.parts["weight"]) & (self.guarantee | links.get("simple", absent=False))
         securing = ~self.guarantee & ~self.financial & (self.approach == FOUNDATION)
-        securing &= self.secured_lgd < work.get("lgd", self.row)
+        securing &= self.secured_lgd < state.get("lgd", self.row)
         if not (substituting | securing).any():
             return
-        secured_weight = weight_of(work.get("unit_k", self.row) * self.secured_lgd, work.get("scaling", self.row))
+        secured_weight = weight_of(state.get("unit_k", self.row) * self.secured_lgd, state.get("scaling", self.row))
         weight = np.where(securing, secured_weight, self.parts["weight"])
-        layers = own_layers(work, self.row)
+        layers = own_layers(state, self.row)
         higher = sum(layer.share * (layer.weight > weight) for layer in layers)
         spent = self.allocation.by_row(self.secures | self.cut_out)[self.local]
         reach = np.where(securing, 1.0, higher) * self.size - spent
-        worth, limit = np.where(self.guarantee | securing, self.worth, 1.0), self.size.copy()
+        unit_cover, limit = np.where(self.guarantee | securing, self.unit_cover, 1.0), self.size.copy()
         if "exposure_haircut" in links and self.rulebook.irb.haircuts_on_all_collateral.value:
-            worth = worth / (1 + self._exposure_haircut() * securing)
+            unit_cover = unit_cover / (1 + self._exposure_haircut() * securing)
         if (partial := self.rulebook.rules.mitigation.without_restructuring) is not None:
             limit[self._is("credit_derivative_without_restructuring")] *= partial.value
         self.citation[substituting] = self.parts["rule"][substituting]
         if "basket_rank" in links:
-            substituting &= ~self._passed_over()
+            substituting &= ~self._find_uncovered()
         tie = np.where(securing, self.secured_lgd, 1 + self.parts["loss"])
-        self.allocation.place(substituting | securing, worth, reach, limit, weight, tie)
+        self.allocation.allocate(substituting | securing, unit_cover, reach, limit, weight, tie)
         self.cut_out |= substituting
         self.secures |= securing
         if securing.any():
             self.citation[securing] = self.rulebook.cite("foundation collateral", self.rulebook.irb.secured)
-            self._void_thin_cover(securing & self._is("property", "physical"))
+            self._drop_thin_cover(securing & self._is("property", "physical"))
 
     def blend_foundation_lgds(self) -> None:
-        """The LGD of what is not cut out: the mean of its secured and unsecured amounts."""
+        """Set the LGD of what stays with the obligor to the mean over its secured and unsecured amounts."""
         secured = self.allocation.by_row(self.secures)
         if not secured.any():
             return
@@ -154,29 +164,32 @@ class _Covering:
         loss = self.allocation.by_row(self.secures, self.allocation.covered * self.secured_lgd)
         rows = secured > 0
         at, unsecured = self.rows[rows], (own - secured)[rows]
-        put_lgd(self.work, at, (loss[rows] + unsecured * self.work.get("lgd", at)) / own[rows])
+        put_lgd(self.state, at, (loss[rows] + unsecured * self.state.get("lgd", at)) / own[rows])
         citation = self.rulebook.cite("foundation LGD, lowered by collateral", self.rulebook.irb.secured)
-        self.work.put(at, lgd_rule=repeat_citation(at.size, citation))
+        self.state.put(at, lgd_rule=repeat_citation(at.size, citation))
 
-    def finished(self) -> Cover:
+    def finish(self) -> LinkCover:
+        """Cite the links that were not used, and return the result."""
         covered = self.allocation.covered
-        idle = (self.cut_out | self.secures) & (covered == 0)
-        self.citation[idle] = self.rulebook.cite("not used: it is spent, or would not lower the weight")
+        unused = (self.cut_out | self.secures) & (covered == 0)
+        self.citation[unused] = self.rulebook.cite("not used: it is spent, or would not lower the weight")
         self.citation[self.links["maturity_factor"] == 0] = self.rulebook.cite(
             "ends too soon", self.rulebook.rules.mitigation.maturity_mismatch
         )
         unrecognised = self.citation == self.rulebook.cite("not eligible under this approach or method")
-        unrecognised &= ~(self._is("property") & self.book.take(self.row).given("property_type"))
+        unrecognised &= ~(self._is("property") & self.view.take(self.row).given("property_type"))
         message = "A protection is not eligible under the row's approach or method, and is left out."
-        self.book.take(self.row).warn("protection_ineligible", message, unrecognised)
+        self.view.take(self.row).warn("protection_ineligible", message, unrecognised)
         deducted = np.flatnonzero(self.cut_out & self.financial & ~self.links.get("simple", absent=False))
         self.parts.put(None, rule=self.citation)
         self.parts.put(deducted, weight=np.zeros(deducted.size), deducted=np.ones(deducted.size, dtype=np.bool_))
         share = share_of(covered * self.cut_out, self.size)
-        return Cover(self.allocation.used, covered, share, self.parts, self.haircut, self.currency_haircut)
+        return LinkCover(self.allocation.used, covered, share, self.parts, self.haircut, self.currency_haircut)
 
-    def _worth(self) -> Floats:
-        """What a unit of each protection covers, by the comprehensive method. NaN for what is not eligible."""
+    def _unit_cover(self) -> Floats:
+        """Return what one unit of each protection covers under the comprehensive method, or NaN if it is not
+        eligible.
+        """
         links, rules = self.links, self.rulebook.rules
         self.haircut = np.where(self.guarantee, 0.0, links.get("haircut"))
         self.currency_haircut = or_zero(links.get("currency_haircut"))
@@ -184,20 +197,20 @@ class _Covering:
         if (partial := rules.mitigation.without_restructuring) is not None:
             scale[self._is("credit_derivative_without_restructuring")] = partial.value
         if rules.irb is not None and not (self.guarantee | self.financial).all():
-            junior = is_subordinated(self.book.take(self.row))
+            junior = is_subordinated(self.view.take(self.row))
             for kind, part in rules.irb.secured.value.items():
                 rows = self._is(kind) & (self.approach != STANDARDISED)
                 self.haircut[rows], scale[rows] = part.haircut, 1 / part.cover
                 self.currency_haircut[rows] *= rules.irb.haircuts_on_all_collateral.value
                 self.secured_lgd[rows] = part.senior_lgd
                 self.secured_lgd[rows & junior] = np.nan if part.subordinated_lgd is None else part.subordinated_lgd
-        worth: Floats = np.maximum(1 - self.haircut - self.currency_haircut, 0) * scale * links["maturity_factor"]
+        unit_cover: Floats = np.maximum(1 - self.haircut - self.currency_haircut, 0) * scale * links["maturity_factor"]
         simple = (self.approach == STANDARDISED) & links.get("simple", absent=False)
         self.haircut[simple] = self.currency_haircut[simple] = np.nan
-        return worth
+        return unit_cover
 
-    def _void_thin_cover(self, physical: Bools) -> None:
-        """Property and physical collateral count only above a share of what nothing else covers."""
+    def _drop_thin_cover(self, physical: Bools) -> None:
+        """Drop property and physical collateral that is worth less than the minimum share of the uncovered amount."""
         rule, allocation = self.rulebook.irb.least_physical_cover, self.allocation
         if rule is None:
             return
@@ -208,17 +221,17 @@ class _Covering:
         self.secures &= ~thin
         self.citation[thin] = self.rulebook.cite("below the least cover", rule)
         message = f"Collateral worth under {rule.value:.0%} of the exposure is not recognised ({rule.source})."
-        self.book.take(self.row).warn("collateral_too_thin", message, thin)
+        self.view.take(self.row).warn("collateral_too_thin", message, thin)
 
-    def _passed_over(self) -> Bools:
-        weight = own_weight(self.work, self.row)
-        exposures, ead = self.book.take(self.row), self.work.get("ead", self.row)
-        loss = ead * self.work.get("loss", self.row)
-        passed = passed_over(self.links, self.rulebook, exposures.flags("defaulted"), ead * weight, loss, ead)
+    def _find_uncovered(self) -> Bools:
+        weight = own_weight(self.state, self.row)
+        exposures, ead = self.view.take(self.row), self.state.get("ead", self.row)
+        loss = ead * self.state.get("loss", self.row)
+        passed = find_uncovered_links(self.links, self.rulebook, exposures.flags("defaulted"), ead * weight, loss, ead)
         rule = self.rulebook.rules.mitigation.bought_basket
         self.citation[passed] = self.rulebook.cite("n-th-to-default protection does not cover this name", rule)
-        covering = np.bincount(self.links["item"], ~passed)[self.links["item"]] > 0
-        exposures.warn("basket_not_recognised", "This n-th-to-default protection covers none of its names.", ~covering)
+        cover = np.bincount(self.links["item"], ~passed)[self.links["item"]] > 0
+        exposures.warn("basket_not_recognised", "This n-th-to-default protection covers none of its names.", ~cover)
         return passed
 
     def _exposure_haircut(self) -> Floats:

@@ -17,13 +17,13 @@ import numpy as np
 from tailcap.core.context import Context
 from tailcap.numerics.arrays import MISSING, Array, Bools
 from tailcap.portfolio.columns.basel import COLLATERAL_TYPES, GUARANTEE_TYPES
-from tailcap.regulatory.basel.approaches import takes_formula
+from tailcap.regulatory.basel.approaches import uses_irb_formula
 from tailcap.regulatory.basel.mitigation.collateral import value_collateral
 from tailcap.regulatory.basel.mitigation.guarantees import value_guarantees
 from tailcap.regulatory.basel.obligors import CLASS
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.tables import ProtectionTable
-from tailcap.regulatory.basel.workings import Workings, joined
+from tailcap.regulatory.basel.workings import IntermediateColumns, concat_batches
 from tailcap.tables.view import TableView
 
 PROTECTION_TYPES = COLLATERAL_TYPES + GUARANTEE_TYPES
@@ -32,72 +32,78 @@ Columns = dict[str, Array]
 
 
 def link_protections(
-    book: TableView,
+    view: TableView,
     rulebook: Rulebook,
-    work: Workings,
+    state: IntermediateColumns,
     standardised: Bools,
     table: ProtectionTable | None,
     context: Context,
-) -> Workings | None:
-    """None if nothing is protected. `standardised` are the rows that need a standardised figure."""
-    batches = list(_own_protections(book, rulebook, work, standardised))
+) -> IntermediateColumns | None:
+    """Return the links, or None if nothing is protected. `standardised` marks the rows that need a standardised
+    figure.
+    """
+    batches = list(_row_links(view, rulebook, state, standardised))
     count = 0
     if table is not None:
-        batches += _table_protections(book, rulebook, work, standardised, table, context)
+        batches += _table_links(view, rulebook, state, standardised, table, context)
         count = int(table.item.max()) + 1
-    if book.has("property_value"):
-        batches += _mortgages(book, rulebook, work, batches)
+    if view.has("property_value"):
+        batches += _mortgage_links(view, rulebook, state, batches)
     for batch in batches:
         if "item" not in batch:
             batch["item"] = count + np.arange(batch["row"].size)
             count += batch["row"].size
-    return joined(batches) if batches else None
+    return concat_batches(batches) if batches else None
 
 
-def _own_protections(book: TableView, rulebook: Rulebook, work: Workings, standardised: Bools) -> Iterator[Columns]:
-    if book.has("collateral_type", "collateral_value"):
-        valued_elsewhere = book.among("collateral_type", "property") & book.given("property_value")
-        book.require("collateral_value", book.given("collateral_type") & ~valued_elsewhere, "Collateral needs a value.")
-        if (rows := np.flatnonzero(book.numbers("collateral_value") > 0)).size:
-            items = book.take(rows)
+def _row_links(
+    view: TableView, rulebook: Rulebook, state: IntermediateColumns, standardised: Bools
+) -> Iterator[Columns]:
+    if view.has("collateral_type", "collateral_value"):
+        valued_elsewhere = view.among("collateral_type", "property") & view.given("property_value")
+        view.require("collateral_value", view.given("collateral_type") & ~valued_elsewhere, "Collateral needs a value.")
+        if (rows := np.flatnonzero(view.numbers("collateral_value") > 0)).size:
+            items = view.take(rows)
             yield value_collateral(items, items, rulebook, standardised[rows]) | {"row": rows}
-    if book.has("guarantor_rating", "guarantor_pd"):
-        unsized = ((book.codes("guarantor_rating") != MISSING) | book.given("guarantor_pd")) & ~book.given(
+    if view.has("guarantor_rating", "guarantor_pd"):
+        unsized = ((view.codes("guarantor_rating") != MISSING) | view.given("guarantor_pd")) & ~view.given(
             "guarantee_amount"
         )
-        book.warn("guarantee_ignored", "guarantee_amount is missing, so the guarantor is left out.", unsized)
-    if book.has("guarantee_amount", "guarantor_class"):
-        book.require("guarantee_amount", book.given("guarantor_class"), "A guarantee needs an amount.")
-        if (rows := np.flatnonzero(book.numbers("guarantee_amount") > 0)).size:
-            items = book.take(rows)
-            yield value_guarantees(items, items, rulebook, standardised[rows], work, rows) | {"row": rows}
+        view.warn("guarantee_ignored", "guarantee_amount is missing, so the guarantor is left out.", unsized)
+    if view.has("guarantee_amount", "guarantor_class"):
+        view.require("guarantee_amount", view.given("guarantor_class"), "A guarantee needs an amount.")
+        if (rows := np.flatnonzero(view.numbers("guarantee_amount") > 0)).size:
+            items = view.take(rows)
+            yield value_guarantees(items, items, rulebook, standardised[rows], state, rows) | {"row": rows}
 
 
-def _mortgages(book: TableView, rulebook: Rulebook, work: Workings, stated: list[Columns]) -> list[Columns]:
-    """`property_value` as IRB collateral, unless the row has property among its collateral, which may be the same.
+def _mortgage_links(
+    view: TableView, rulebook: Rulebook, state: IntermediateColumns, stated: list[Columns]
+) -> list[Columns]:
+    """Return `property_value` as IRB collateral, unless the row has property as collateral, which may be the same.
 
     A retail mortgage's own LGD and its floor already reflect the property.
     """
-    classes = work["reporting_class"]
-    secured = (book.numbers("property_value") > 0) & book.flags("property_qualifies", absent=True)
-    secured &= takes_formula(work["approach"])
+    classes = state["reporting_class"]
+    secured = (view.numbers("property_value") > 0) & view.flags("property_qualifies", absent=True)
+    secured &= uses_irb_formula(state["approach"])
     secured &= (classes != CLASS["retail_mortgage"]) & (classes != CLASS["retail_mortgage_sme"])
     for batch in stated:
         secured[batch["row"][batch["kind"] == _PROPERTY]] = False
     if not secured.any():
         return []
     rows = np.flatnonzero(secured)
-    mortgages = book.take(rows)
+    mortgages = view.take(rows)
     value = np.maximum(mortgages.numbers("property_value") - mortgages.numbers("prior_liens", 0), 0)
     kind = np.full(rows.size, _PROPERTY, dtype=np.int8)
     items = mortgages.rename({}).overlay(collateral_type=kind, collateral_value=value)
     return [value_collateral(items, mortgages, rulebook, mortgages.nowhere()) | {"row": rows}]
 
 
-def _table_protections(
-    book: TableView,
+def _table_links(
+    view: TableView,
     rulebook: Rulebook,
-    work: Workings,
+    state: IntermediateColumns,
     standardised: Bools,
     table: ProtectionTable,
     context: Context,
@@ -110,8 +116,8 @@ def _table_protections(
         if not at.size:
             continue
         record, rows = table.record[at], table.row[at]
-        valued = (records.take(record), book.take(rows), rulebook, standardised[rows])
-        batch = value_collateral(*valued) if collateral else value_guarantees(*valued, work, rows)
+        valued = (records.take(record), view.take(rows), rulebook, standardised[rows])
+        batch = value_collateral(*valued) if collateral else value_guarantees(*valued, state, rows)
         batch |= {"row": rows, "item": table.item[at], "record": record}
         if records.has("basket_rank"):
             batch["basket_rank"] = records.numbers("basket_rank")[record]

@@ -8,21 +8,24 @@ from tailcap.numerics.arrays import Bools, Ints
 from tailcap.regulatory.basel.approaches import STANDARDISED
 from tailcap.regulatory.basel.irb.weights import weight_of
 from tailcap.regulatory.basel.rulebook import Rulebook
-from tailcap.regulatory.basel.workings import Workings
+from tailcap.regulatory.basel.workings import IntermediateColumns
 from tailcap.regulatory.trace import repeat_citation
 
 
-def substitutes(links: Workings, work: Workings, rulebook: Rulebook, guarantee: Bools) -> Workings:
-    """For each link the columns of a part: `weight`, `loss`, `approach`, `reporting_class`, `rule` and IRB inputs.
+def _substituted_parts(
+    links: IntermediateColumns, state: IntermediateColumns, rulebook: Rulebook, guarantee: Bools
+) -> IntermediateColumns:
+    """Return the part that each link would cover: `weight`, `loss`, `approach`, `reporting_class`, `rule` and IRB
+    inputs.
 
     The weight is NaN where the link substitutes nothing.
     """
     rules = rulebook.rules.mitigation
-    standardised = work.get("approach", links["row"]) == STANDARDISED
+    standardised = state.get("approach", links["row"]) == STANDARDISED
     modelled = ~standardised & ~np.isnan(links.get("pd"))
     citation = repeat_citation(links.size, rulebook.cite("simple method", rules.simple_floor))
     citation[guarantee] = rulebook.cite("guarantor's weight", rules.substitution)
-    parts = Workings(links.size)
+    parts = IntermediateColumns(links.size)
     parts.put(
         None,
         weight=np.where(guarantee | standardised, links.get("weight"), np.nan),
@@ -32,11 +35,13 @@ def substitutes(links: Workings, work: Workings, rulebook: Rulebook, guarantee: 
         rule=citation,
     )
     if modelled.any():
-        _put_modelled(links, np.flatnonzero(modelled), work, rulebook, parts)
+        _put_irb_guarantors(links, np.flatnonzero(modelled), state, rulebook, parts)
     return parts
 
 
-def _put_modelled(links: Workings, at: Ints, work: Workings, rulebook: Rulebook, parts: Workings) -> None:
+def _put_irb_guarantors(
+    links: IntermediateColumns, at: Ints, state: IntermediateColumns, rulebook: Rulebook, parts: IntermediateColumns
+) -> None:
     scaling = 1.0 if rulebook.irb.scaling is None else rulebook.irb.scaling.value
     pd, lgd, maturity = (links.get(name, at) for name in ("pd", "lgd", "maturity"))
     weight = weight_of(formulas.capital_requirement(pd, lgd, links.get("correlation", at), maturity), scaling)
@@ -57,8 +62,8 @@ def _put_modelled(links: Workings, at: Ints, work: Workings, rulebook: Rulebook,
     if rule is None or "double_default_maturity" not in links:
         return
     rows, maturity = links.get("row", at), links.get("double_default_maturity", at)
-    own_pd = work.get("pd", rows)
-    unexpected = conditional_pd(own_pd, work.get("correlation", rows), formulas.CONFIDENCE) - own_pd
+    own_pd = state.get("pd", rows)
+    unexpected = conditional_pd(own_pd, state.get("correlation", rows), formulas.CONFIDENCE) - own_pd
     k = lgd * unexpected * formulas.maturity_adjustment(np.minimum(pd, own_pd), maturity)
     joint = weight_of(np.maximum(k, 0) * (rule.value[0] + rule.value[1] * pd), scaling)
     lower = joint < weight
@@ -66,8 +71,8 @@ def _put_modelled(links: Workings, at: Ints, work: Workings, rulebook: Rulebook,
         at[lower],
         weight=joint[lower],
         loss=np.zeros(lower.sum()),
-        approach=work.get("approach", rows[lower]),
-        reporting_class=work.get("reporting_class", rows[lower]),
+        approach=state.get("approach", rows[lower]),
+        reporting_class=state.get("reporting_class", rows[lower]),
         rule=repeat_citation(int(lower.sum()), rulebook.cite("double default", rule)),
         pd=own_pd[lower],
         maturity=maturity[lower],

@@ -8,26 +8,30 @@ from tailcap.regulatory.basel.standardised.countries import currencies
 from tailcap.regulatory.basel.workings import share_of
 from tailcap.tables.view import TableView
 
-HAIRCUT_DAYS = 10
+_HAIRCUT_DAYS = 10
 """The holding period for which haircuts are stated."""
 
 
-def haircut_scale(holding_days: Floats | float, revaluation_days: Floats | float) -> Floats:
-    scale: Floats = np.sqrt((revaluation_days + holding_days - 1) / HAIRCUT_DAYS)
+def _haircut_scale(holding_days: Floats | float, revaluation_days: Floats | float) -> Floats:
+    """Return the factor that scales a ten-day haircut to this holding period and revaluation interval."""
+    scale: Floats = np.sqrt((revaluation_days + holding_days - 1) / _HAIRCUT_DAYS)
     return scale
 
 
-def in_other_currency(items: TableView, exposures: TableView, rulebook: Rulebook, column: str) -> Bools:
+def _in_other_currency(items: TableView, exposures: TableView, rulebook: Rulebook, column: str) -> Bools:
+    """Return where the protection's currency in `column` differs from that of its exposure."""
     if not items.has(column):
         return items.nowhere()
     differs: Bools = items.given(column) & (items.codes(column) != currencies(exposures, rulebook))
     return differs
 
 
-def maturity_factor(
+def _maturity_factor(
     items: TableView, exposures: TableView, rulebook: Rulebook, term: Floats, original: str
 ) -> tuple[Floats, Bools]:
-    """The share of a protection that counts, given its remaining `term`, and whether it ends before its exposure."""
+    """Return the share of a protection that counts, given its remaining `term`, and whether it ends before its
+    exposure.
+    """
     timed = ~np.isnan(term)
     if not timed.any():
         return np.ones(items.size), timed

@@ -38,7 +38,7 @@ _C07_COLUMNS = [
     ),
     GridColumn("x_ccf", "E* off the balance sheet at any other CCF", _adjusted * (off & ~is_one_of("ccf", _CCFS))),
     GridColumn("0200", "Exposure value", ead),
-    *lines.factor_figures("0215", "0216", "0217", "0220"),
+    *lines.factor_columns("0215", "0216", "0217", "0220"),
 ]
 _WEIGHTED = frozenset(each.code for each in _C07_COLUMNS if each.code >= "0150")
 
@@ -89,18 +89,18 @@ C08_01 = ReturnGrid(
         GridLine("0080", "Specialised lending under the slotting approach", approach == "slotting"),
     ],
     columns=[
-        lines.mean("0010", "Mean PD", "pd"),
+        lines.mean_column("0010", "Mean PD", "pd"),
         GridColumn("0020", "Original exposure before conversion factors", pl.col("original"), before=True),
         GridColumn("0070", "(−) Substitution outflows", -_moved, before=True),
         GridColumn("0080", "Substitution inflows", _moved),
         GridColumn("0090", "Exposure after substitution, before conversion factors", _net),
         GridColumn("0110", "Exposure value", ead),
-        lines.mean("0230", "Mean LGD", "lgd"),
-        lines.mean("0250", "Mean maturity in days", "maturity", times=ACT_365),
-        *lines.factor_figures("0255", "0256", "0257", "0260"),
+        lines.mean_column("0230", "Mean LGD", "lgd"),
+        lines.mean_column("0250", "Mean maturity in days", "maturity", times=ACT_365),
+        *lines.factor_columns("0255", "0256", "0257", "0260"),
         GridColumn("0280", "Expected loss", pl.col("expected_loss")),
         GridColumn("0290", "(−) Value adjustments and provisions", -pl.col("provisions"), before=True),
-        lines.obligors("0300"),
+        lines.obligor_count_column("0300"),
     ],
 ).to_template("C08.01", "Credit risk: IRB approach", _LAYOUT)
 
@@ -108,5 +108,5 @@ C08_03 = ReturnGrid(
     entries=load_entries,
     sheets=lines.irb_sheets(slotting=False),
     rows=lines.pd_bands(_codes(10)),
-    columns=lines.band_figures(_codes(10), with_density=False),
+    columns=lines.band_columns(_codes(10), with_density=False),
 ).to_template("C08.03", "Credit risk: IRB approach, by PD range", _LAYOUT)

@@ -5,42 +5,45 @@ import polars as pl
 from tailcap.core.run import AnyRun
 from tailcap.portfolio.table import Portfolio
 
-_OF_PART = ("part", "share", "approach", "reporting_class", "ead", "pd", "lgd", "maturity", "risk_weight", "rwa")
-_OF_ROW = ("id", "defaulted", "sme", "ccf", "sme_factor", "infrastructure_factor", "credit_quality_step")
+_PART_COLUMNS = ("part", "share", "approach", "reporting_class", "ead", "pd", "lgd", "maturity", "risk_weight", "rwa")
+_ROW_COLUMNS = ("id", "defaulted", "sme", "ccf", "sme_factor", "infrastructure_factor", "credit_quality_step")
 _AMOUNTS = ("drawn", "undrawn", "provisions")
-_MOVING = ("approach", "reporting_class", "pd")
+_SUBSTITUTED_COLUMNS = ("approach", "reporting_class", "pd")
 
 
 def load_entries(run: AnyRun) -> pl.DataFrame:
-    """`approach`, `reporting_class` and `pd` are those after substitution, and `from_…` those before it."""
-    return run.memo("basel return entries", lambda: _entries(_parts(run)))
+    """Return one entry for each part of an exposure, on and off the balance sheet. They are cached with the run.
+
+    `approach`, `reporting_class` and `pd` are those after substitution, and `from_…` those before it.
+    """
+    return run.memo("basel return entries", lambda: _split_by_balance_sheet(_load_parts(run)))
 
 
-def _parts(run: AnyRun) -> pl.DataFrame:
-    """The stored parts, and each undivided row as a part of itself."""
+def _load_parts(run: AnyRun) -> pl.DataFrame:
+    """Return the stored parts, and each undivided row as a single part."""
     rows, parts = run.tables["rows"], run.tables["parts"]
     modelled = [pl.lit(None, pl.Float64).alias(name) for name in ("pd", "lgd", "maturity") if name not in rows.columns]
     rows = rows.with_columns(*modelled, obligor_id=Portfolio.from_run(run).obligor_ids()).with_row_index(
         "row", offset=1
     )
-    figures = ["row", *_OF_PART, "expected_loss"]
+    figures = ["row", *_PART_COLUMNS, "expected_loss"]
     whole = rows.with_columns(part=pl.lit("own", parts["part"].dtype), share=1.0).select(figures)
     parts = pl.concat([whole.join(parts, "row", "anti"), parts.select(figures)]).sort("row", maintain_order=True)
     owners = rows.select(
-        *_OF_ROW,
+        *_ROW_COLUMNS,
         "obligor_id",
         pl.col(_AMOUNTS).fill_null(0),
-        pl.col(_MOVING).name.prefix("from_"),
+        pl.col(_SUBSTITUTED_COLUMNS).name.prefix("from_"),
     )[parts["row"] - 1]
     moved = pl.col("part") == "substituted"
     return pl.concat([parts, owners], how="horizontal").with_columns(
-        *(pl.when(moved).then(f"from_{name}").otherwise(name).alias(f"from_{name}") for name in _MOVING),
+        *(pl.when(moved).then(f"from_{name}").otherwise(name).alias(f"from_{name}") for name in _SUBSTITUTED_COLUMNS),
         substituted=moved,
         deducted=pl.col("part") == "deducted",
     )
 
 
-def _entries(parts: pl.DataFrame) -> pl.DataFrame:
+def _split_by_balance_sheet(parts: pl.DataFrame) -> pl.DataFrame:
     drawn, undrawn, provisions, ccf = (pl.col(name) for name in (*_AMOUNTS, "ccf"))
     netted = pl.col("from_approach") == "standardised"
     on_drawn = pl.when(netted | (undrawn > 0)).then(pl.min_horizontal(provisions, drawn)).otherwise(provisions)

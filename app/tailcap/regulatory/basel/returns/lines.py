@@ -52,11 +52,14 @@ _PD_BANDS = (
 
 
 def is_one_of(column: str, percentages: Sequence[float]) -> pl.Expr:
+    """Return a filter for the entries whose fraction in `column` equals one of these percentages."""
     return (pl.col(column) * 100).round(8).is_in([float(each) for each in percentages])
 
 
 def irb_sheets(*, slotting: bool) -> list[GridLine]:
-    """A total and a sheet for each class, under each approach. Slotted lending counts as foundation."""
+    """Return a total and a sheet for each class, under each approach. With `slotting`, slotted lending is
+    foundation.
+    """
     sheets = []
     for name in ("foundation", "advanced"):
         under = (approach == name) | ((approach == "slotting") & (slotting and name == "foundation"))
@@ -66,7 +69,9 @@ def irb_sheets(*, slotting: bool) -> list[GridLine]:
 
 
 def pd_bands(codes: Iterator[str]) -> list[GridLine]:
-    """Each band, followed by its inner splits; then default, and the total. A band includes its lower bound."""
+    """Return a row for each PD band and its inner splits, then default and the total. A band includes its lower
+    bound.
+    """
     pd = (pl.col("pd") * 100).round(10)
     bands = []
     for edges in _PD_BANDS:
@@ -77,23 +82,25 @@ def pd_bands(codes: Iterator[str]) -> list[GridLine]:
     return [*bands, GridLine(next(codes), "100.00 (default)", pd >= 100), GridLine("total", "Total", ALL)]
 
 
-def mean(code: str, label: str, column: str, *, times: float = 1) -> GridColumn:
-    """Weighted by exposure value, over the entries that have the figure."""
+def mean_column(code: str, label: str, column: str, *, times: float = 1) -> GridColumn:
+    """Return a column for the mean of a figure, weighted by exposure value, over the entries that have it."""
     value = pl.col(column)
     unit: Unit = "number" if column == "maturity" else "fraction"
     return GridColumn(code, label, value * times * ead, over=ead * value.is_not_null(), unit=unit)
 
 
-def obligors(code: str) -> GridColumn:
+def obligor_count_column(code: str) -> GridColumn:
+    """Return a column for the number of distinct obligors."""
     return GridColumn(code, "Number of obligors", pl.col("obligor_id"), distinct=True, unit="count", before=True)
 
 
-def density(code: str) -> GridColumn:
+def density_column(code: str) -> GridColumn:
+    """Return a column for RWA divided by exposure value."""
     return GridColumn(code, "RWA density", pl.col("rwa"), over=ead, unit="fraction")
 
 
-def band_figures(codes: Iterator[str], *, with_density: bool) -> list[GridColumn]:
-    """The columns of the returns by PD band."""
+def band_columns(codes: Iterator[str], *, with_density: bool) -> list[GridColumn]:
+    """Return the columns of the returns by PD band."""
     original = pl.col("original")
     return [
         GridColumn(next(codes), "On-balance-sheet exposures", original * ~off, before=True),
@@ -102,18 +109,19 @@ def band_figures(codes: Iterator[str], *, with_density: bool) -> list[GridColumn
             next(codes), "Mean CCF", original * off * pl.col("ccf"), over=original * off, unit="fraction", before=True
         ),
         GridColumn(next(codes), "Exposure value after CCF and mitigation", ead),
-        mean(next(codes), "Mean PD", "pd"),
-        obligors(next(codes)),
-        mean(next(codes), "Mean LGD", "lgd"),
-        mean(next(codes), "Mean maturity in years", "maturity"),
+        mean_column(next(codes), "Mean PD", "pd"),
+        obligor_count_column(next(codes)),
+        mean_column(next(codes), "Mean LGD", "lgd"),
+        mean_column(next(codes), "Mean maturity in years", "maturity"),
         GridColumn(next(codes), "RWA after supporting factors", pl.col("rwa")),
-        *([density(next(codes))] if with_density else []),
+        *([density_column(next(codes))] if with_density else []),
         GridColumn(next(codes), "Expected loss", pl.col("expected_loss")),
         GridColumn(next(codes), "(−) Value adjustments and provisions", -pl.col("provisions"), before=True),
     ]
 
 
-def factor_figures(*codes: str) -> list[GridColumn]:
+def factor_columns(*codes: str) -> list[GridColumn]:
+    """Return the columns for RWA before the supporting factors, the relief from each, and RWA after them."""
     columns = {
         "rwa_before_factors": "RWA before supporting factors",
         "sme_relief": "(−) SME supporting factor",

@@ -48,7 +48,7 @@ CR4 = ReturnGrid(
         GridColumn("c", "On the balance sheet, after CCF and mitigation", ead * ~off),
         GridColumn("d", "Off the balance sheet, after CCF and mitigation", ead * off),
         GridColumn("e", "RWA", pl.col("rwa")),
-        lines.density("f"),
+        lines.density_column("f"),
     ],
 ).to_template("CR4", "Standardised approach: exposure and the effects of mitigation", _LAYOUT.format("XIX"))
 
@@ -75,7 +75,7 @@ CR6 = ReturnGrid(
     entries=load_entries,
     sheets=lines.irb_sheets(slotting=False),
     rows=lines.pd_bands(map(str, count(1))),
-    columns=lines.band_figures(iter(ascii_lowercase[1:]), with_density=True),
+    columns=lines.band_columns(iter(ascii_lowercase[1:]), with_density=True),
 ).to_template("CR6", "IRB approach: exposure by class and PD range", _LAYOUT.format("XXI"))
 
 _APPROACHES = {"2": "standardised", "3": "foundation", "4": "slotting", "EU 4a": "simple_equity", "5": "advanced"}

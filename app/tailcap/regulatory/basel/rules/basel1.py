@@ -2,16 +2,16 @@
 
 from tailcap.credit.countries import EEA_OR_OECD
 from tailcap.regulatory.basel.rules import shapes
-from tailcap.regulatory.basel.rules.shapes import Citing
+from tailcap.regulatory.basel.rules.shapes import LegalText
 
-text = Citing("Basel I, ")
+text = LegalText("Basel I, ")
 _MEMBERS = (EEA_OR_OECD - {"BG", "CY", "HR", "LI", "MT", "RO"}) | {"SA"}
 
 BASEL1 = shapes.RegimeRules(
     title="Basel I: the Capital Accord of July 1988",
     irb=None,
     standardised=shapes.StandardisedRules(
-        obligors=shapes.ClubWeights(
+        obligors=shapes.OecdWeights(
             members=text.memory(tuple(sorted(_MEMBERS)), "paragraph 35: today's OECD members, and Saudi Arabia"),
             sovereign=text.checked(0.0, "Annex 2"),
             bank=text.checked(0.2, "Annex 2"),

@@ -1,9 +1,9 @@
 """Basel II: the comprehensive version of June 2006."""
 
 from tailcap.regulatory.basel.rules import shapes
-from tailcap.regulatory.basel.rules.shapes import Citing, SecuredPart, Slotting, percent
+from tailcap.regulatory.basel.rules.shapes import LegalText, SecuredPart, Slotting, percent
 
-text = Citing("Basel II, paragraph ")
+text = LegalText("Basel II, paragraph ")
 
 _IRB = shapes.IrbRules(
     wholesale_formula=text.checked("corporate, sovereign and bank formula", "272"),
@@ -125,7 +125,7 @@ _STANDARDISED = shapes.StandardisedRules(
     few_rented_homes=None,
     adc=None,
     defaulted=text.second_hand(
-        shapes.DefaultRules(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=False), "75"
+        shapes.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=False), "75"
     ),
     defaulted_mortgage_is_split=False,
     well_provided=text.second_hand((0.5, 0.5), "75"),

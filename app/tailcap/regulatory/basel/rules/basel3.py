@@ -1,9 +1,9 @@
 """Final Basel III: the Basel Framework as in force from 1 January 2023."""
 
 from tailcap.regulatory.basel.rules import shapes
-from tailcap.regulatory.basel.rules.shapes import Bands, Citing, SecuredPart, Slotting, Split, percent
+from tailcap.regulatory.basel.rules.shapes import LegalText, LoanSplit, LtvBands, SecuredPart, Slotting, percent
 
-text = Citing("")
+text = LegalText("")
 
 _IRB = shapes.IrbRules(
     wholesale_formula=text.checked("corporate, sovereign and bank formula", "CRE31.5"),
@@ -128,20 +128,20 @@ _STANDARDISED = shapes.StandardisedRules(
     residential=shapes.PropertyRules(
         flat=None,
         whole_loan=text.checked(
-            Bands(limits=_HOME_LIMITS, weights=percent(20, 25, 30, 40, 50, 70), at_most_borrower=False), "CRE20.82"
+            LtvBands(limits=_HOME_LIMITS, weights=percent(20, 25, 30, 40, 50, 70), at_most_borrower=False), "CRE20.82"
         ),
-        split=text.checked(Split(share=0.55, weight=0.2, at_most_borrower=False), "CRE20.83"),
+        split=text.checked(LoanSplit(share=0.55, weight=0.2, at_most_borrower=False), "CRE20.83"),
         rented=text.checked(
-            Bands(limits=_HOME_LIMITS, weights=percent(30, 35, 45, 60, 75, 105), at_most_borrower=False), "CRE20.84"
+            LtvBands(limits=_HOME_LIMITS, weights=percent(30, 35, 45, 60, 75, 105), at_most_borrower=False), "CRE20.84"
         ),
         defaulted=text.second_hand(1.0, "CRE20.107"),
     ),
     commercial=shapes.PropertyRules(
         flat=None,
-        whole_loan=text.checked(Bands(limits=(0.6,), weights=(0.6, None), at_most_borrower=True), "CRE20.85"),
-        split=text.checked(Split(share=0.55, weight=0.6, at_most_borrower=True), "CRE20.86"),
+        whole_loan=text.checked(LtvBands(limits=(0.6,), weights=(0.6, None), at_most_borrower=True), "CRE20.85"),
+        split=text.checked(LoanSplit(share=0.55, weight=0.6, at_most_borrower=True), "CRE20.86"),
         rented=text.checked(
-            Bands(limits=percent(60, 80), weights=percent(70, 90, 110), at_most_borrower=False), "CRE20.87"
+            LtvBands(limits=percent(60, 80), weights=percent(70, 90, 110), at_most_borrower=False), "CRE20.87"
         ),
         defaulted=None,
     ),
@@ -152,7 +152,8 @@ _STANDARDISED = shapes.StandardisedRules(
     few_rented_homes=None,
     adc=text.checked({"other": 1.5, "presold": 1.0}, "CRE20.90–20.91"),
     defaulted=text.checked(
-        shapes.DefaultRules(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=False), "CRE20.106"
+        shapes.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=False),
+        "CRE20.106",
     ),
     defaulted_mortgage_is_split=False,
     well_provided=text.second_hand((0.5, 0.5), "CRE20.106"),
@@ -164,7 +165,9 @@ _STANDARDISED = shapes.StandardisedRules(
     ),
     prior_equity=None,
     other_assets=text.checked({"cash": 0.0, "gold": 0.0, "in_collection": 0.2, "other": 1.0}, "CRE20.110"),
-    currency_mismatch=text.checked(shapes.Mismatch(multiplier=1.5, cap=1.5, hedged_share=0.9), "CRE20.92–20.93"),
+    currency_mismatch=text.checked(
+        shapes.CurrencyMismatch(multiplier=1.5, cap=1.5, hedged_share=0.9), "CRE20.92–20.93"
+    ),
     ccf=text.checked(
         {
             "credit_substitute": 1.0,

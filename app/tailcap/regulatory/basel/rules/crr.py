@@ -1,10 +1,10 @@
 """The Capital Requirements Regulation, (EU) 575/2013, as it stood at the end of 2024."""
 
 from tailcap.regulatory.basel.rules import shapes
-from tailcap.regulatory.basel.rules.shapes import Citing, SecuredPart, Slotting, Split, percent
+from tailcap.regulatory.basel.rules.shapes import LegalText, LoanSplit, SecuredPart, Slotting, percent
 
-text = Citing("CRR, Article ")
-directive = Citing("CRD, Article ")
+text = LegalText("CRR, Article ")
+directive = LegalText("CRD, Article ")
 
 _IRB = shapes.IrbRules(
     wholesale_formula=text.checked("corporate, sovereign and bank formula", "153(1)"),
@@ -108,14 +108,14 @@ _STANDARDISED = shapes.StandardisedRules(
     residential=shapes.PropertyRules(
         flat=None,
         whole_loan=None,
-        split=text.second_hand(Split(share=0.8, weight=0.35, at_most_borrower=False), "125"),
+        split=text.second_hand(LoanSplit(share=0.8, weight=0.35, at_most_borrower=False), "125"),
         rented=None,
         defaulted=text.checked(1.0, "127(3)"),
     ),
     commercial=shapes.PropertyRules(
         flat=None,
         whole_loan=None,
-        split=text.second_hand(Split(share=0.5, weight=0.5, at_most_borrower=False), "126"),
+        split=text.second_hand(LoanSplit(share=0.5, weight=0.5, at_most_borrower=False), "126"),
         rented=None,
         defaulted=text.checked(1.0, "127(4)"),
     ),
@@ -126,7 +126,7 @@ _STANDARDISED = shapes.StandardisedRules(
     few_rented_homes=None,
     adc=None,
     defaulted=text.checked(
-        shapes.DefaultRules(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=True), "127(1)"
+        shapes.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=True), "127(1)"
     ),
     defaulted_mortgage_is_split=True,
     well_provided=None,

@@ -1,10 +1,10 @@
 """The Capital Requirements Regulation as amended by (EU) 2024/1623, from 1 January 2025."""
 
 from tailcap.regulatory.basel.rules import shapes
-from tailcap.regulatory.basel.rules.shapes import Bands, Citing, SecuredPart, Slotting, Split, percent
+from tailcap.regulatory.basel.rules.shapes import LegalText, LoanSplit, LtvBands, SecuredPart, Slotting, percent
 
-text = Citing("CRR3, Article ")
-directive = Citing("CRD, Article ")
+text = LegalText("CRR3, Article ")
+directive = LegalText("CRD, Article ")
 
 _IRB = shapes.IrbRules(
     wholesale_formula=text.checked("corporate, sovereign and bank formula", "153(1)"),
@@ -123,9 +123,9 @@ _STANDARDISED = shapes.StandardisedRules(
     residential=shapes.PropertyRules(
         flat=None,
         whole_loan=None,
-        split=text.checked(Split(share=0.55, weight=0.2, at_most_borrower=False), "125(1)"),
+        split=text.checked(LoanSplit(share=0.55, weight=0.2, at_most_borrower=False), "125(1)"),
         rented=text.checked(
-            Bands(
+            LtvBands(
                 limits=percent(50, 60, 80, 90, 100), weights=percent(30, 35, 45, 60, 75, 105), at_most_borrower=False
             ),
             "125(2)",
@@ -135,9 +135,9 @@ _STANDARDISED = shapes.StandardisedRules(
     commercial=shapes.PropertyRules(
         flat=None,
         whole_loan=None,
-        split=text.checked(Split(share=0.55, weight=0.6, at_most_borrower=False), "126(1)"),
+        split=text.checked(LoanSplit(share=0.55, weight=0.6, at_most_borrower=False), "126(1)"),
         rented=text.checked(
-            Bands(limits=percent(60, 80), weights=percent(70, 90, 110), at_most_borrower=False), "126(2)"
+            LtvBands(limits=percent(60, 80), weights=percent(70, 90, 110), at_most_borrower=False), "126(2)"
         ),
         defaulted=text.checked(1.0, "127(3)"),
     ),
@@ -148,7 +148,7 @@ _STANDARDISED = shapes.StandardisedRules(
     few_rented_homes=text.checked(4.0, "124(2)"),
     adc=text.checked({"other": 1.5, "presold": 1.0}, "126a"),
     defaulted=text.checked(
-        shapes.DefaultRules(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=True), "127(1)"
+        shapes.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=True), "127(1)"
     ),
     defaulted_mortgage_is_split=False,
     well_provided=None,
@@ -160,7 +160,7 @@ _STANDARDISED = shapes.StandardisedRules(
     ),
     prior_equity=text.second_hand({"other": 1.0, "speculative": 1.5}, "495a"),
     other_assets=text.checked({"cash": 0.0, "gold": 0.0, "in_collection": 0.2, "other": 1.0}, "134"),
-    currency_mismatch=text.checked(shapes.Mismatch(multiplier=1.5, cap=1.5, hedged_share=0.9), "123a"),
+    currency_mismatch=text.checked(shapes.CurrencyMismatch(multiplier=1.5, cap=1.5, hedged_share=0.9), "123a"),
     ccf=text.checked(
         {
             "credit_substitute": 1.0,
@@ -215,7 +215,7 @@ CRR3 = shapes.RegimeRules(
         cap=text.checked(1.25, "465(2)"),
         unrated_corporate=text.second_hand(0.65, "465(3)"),
         unrated_corporate_pd=text.second_hand(0.005, "465(3)"),
-        mortgage=text.second_hand(Split(share=0.55, weight=0.1, at_most_borrower=False), "465(5)"),
+        mortgage=text.second_hand(LoanSplit(share=0.55, weight=0.1, at_most_borrower=False), "465(5)"),
         mortgage_upper_share=text.second_hand(0.8, "465(5)"),
         mortgage_upper_weight=text.second_hand({2025: 0.45, 2030: 0.525, 2031: 0.6, 2032: 0.675}, "465(5), (9)"),
         relief_ends=text.second_hand(2032, "465(3), (5)"),

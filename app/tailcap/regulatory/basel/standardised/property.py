@@ -8,7 +8,7 @@ from tailcap.core.rules import Rule
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.regulatory.basel.obligors import is_individual, is_retail
 from tailcap.regulatory.basel.rulebook import Rulebook
-from tailcap.regulatory.basel.rules.shapes import Bands, PropertyRules, RatedWeights, Split
+from tailcap.regulatory.basel.rules.shapes import LoanSplit, LtvBands, PropertyRules, RatedWeights
 from tailcap.regulatory.basel.workings import ROUNDING, share_of
 from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
@@ -18,38 +18,44 @@ _OR_UNSECURED = "Give property_value, or set property_qualifies to false."
 
 
 @dataclass(frozen=True)
-class Slice:
+class SecuredSlice:
     """A share of each exposure that has a weight of its own. It is 0 where there is none."""
 
     share: Floats
     weight: TracedValues
 
     @classmethod
-    def blank(cls, size: int) -> "Slice":
+    def blank(cls, size: int) -> "SecuredSlice":
+        """Return a slice that covers nothing."""
         return cls(np.zeros(size), TracedValues.blank(size))
 
 
-class Mortgages:
-    """Weighs the rows of one kind of property. `weight` starts as the borrower's, and ends as that of the rest."""
+class MortgageWeights:
+    """Weights the rows of one kind of property. `weight` starts as the borrower's, and ends as that of the unsecured
+    part.
+    """
 
-    def __init__(self, book: TableView, rulebook: Rulebook, use: str, weight: TracedValues, nominal: Floats) -> None:
-        self.book, self.rulebook, self.use, self.weight, self.nominal = book, rulebook, use, weight, nominal
+    def __init__(self, view: TableView, rulebook: Rulebook, use: str, weight: TracedValues, nominal: Floats) -> None:
+        self.view, self.rulebook, self.use, self.weight, self.nominal = view, rulebook, use, weight, nominal
         self.general = rulebook.rules.standardised
         self.rules: PropertyRules = getattr(self.general, use)
-        self.secured, self.upper = Slice.blank(book.size), Slice.blank(book.size)
-        self.recognised = book.nowhere()
+        self.secured, self.upper = SecuredSlice.blank(view.size), SecuredSlice.blank(view.size)
+        self.recognised = view.nowhere()
         """The rows whose property decides their weight, or that of a part."""
         self.rented = self._rented()
-        loan = book.numbers("drawn") + book.numbers("undrawn", 0) + book.numbers("prior_liens", 0)
-        self.loan_to_value = share_of(loan, book.numbers("property_value"), np.inf)
+        loan = view.numbers("drawn") + view.numbers("undrawn", 0) + view.numbers("prior_liens", 0)
+        self.loan_to_value = share_of(loan, view.numbers("property_value"), np.inf)
 
     def weigh_performing(self, rows: Bools, *, floor_relief: bool) -> None:
-        book, rules = self.book, self.rules
+        """Weight the performing `rows`, whole or split. `floor_relief` applies the lower weights inside the output
+        floor.
+        """
+        view, rules = self.view, self.rules
         self._put_borrowers(rows)
         if (adc := self.general.adc) is not None:
-            building = rows & book.flags("adc")
+            building = rows & view.flags("adc")
             presold = (
-                book.flags("presold") & (self.use == "residential") & book.flags("property_qualifies", absent=True)
+                view.flags("presold") & (self.use == "residential") & view.flags("property_qualifies", absent=True)
             )
             weights = np.where(presold, adc.value["presold"], adc.value["other"])
             self._put_whole(building, weights, self.rulebook.cite("land, development or construction", adc))
@@ -65,7 +71,7 @@ class Mortgages:
         if rules.flat is not None:
             self._put_whole(qualifying, rules.flat.value, self.rulebook.cite(f"{self.use} property", rules.flat))
             return
-        book.require("property_value", qualifying, _NEEDS_VALUE, _OR_UNSECURED)
+        view.require("property_value", qualifying, _NEEDS_VALUE, _OR_UNSECURED)
         if rules.rented is not None:
             self._put_banded(qualifying & self.rented, rules.rented, unqualified, "dependent on rent")
         ordinary = qualifying & ~self.rented
@@ -77,47 +83,47 @@ class Mortgages:
                 self._put_floor_relief(ordinary)
 
     def weigh_defaulted(self, rows: Bools) -> Bools:
-        """Returns the rows that this weighs whole, whatever their provisions."""
+        """Weight the defaulted `rows`, and return those that are weighted whole, whatever their provisions."""
         rule = self.rules.defaulted
-        rows = rows & self._qualifies() & ~self.rented & ~(self.book.flags("adc") & (self.general.adc is not None))
+        rows = rows & self._qualifies() & ~self.rented & ~(self.view.flags("adc") & (self.general.adc is not None))
         if rule is None:
-            return self.book.nowhere()
+            return self.view.nowhere()
         citation = self.rulebook.cite("mortgage in default", rule)
         if not self.general.defaulted_mortgage_is_split or self.rules.split is None:
             self.weight.put(rows, rule.value, citation)
             return rows
-        self.book.require("property_value", rows, _NEEDS_VALUE, _OR_UNSECURED)
+        self.view.require("property_value", rows, _NEEDS_VALUE, _OR_UNSECURED)
         self.secured.share[rows] = self._share_within(self.rules.split.value.share)[rows]
         self.secured.weight.put(rows, rule.value, citation)
-        return self.book.nowhere()
+        return self.view.nowhere()
 
     def _rented(self) -> Bools:
-        book = self.book
+        view = self.view
         if self.rules.flat is not None or self.rulebook.options.low_property_losses:
-            return book.nowhere()
-        rented = book.flags("rent_dependent", book.among("specialised_lending", "real_estate", "hvcre"))
-        if self.general.few_rented_homes is not None and self.use == "residential" and book.has("rented_properties"):
+            return view.nowhere()
+        rented = view.flags("rent_dependent", view.among("specialised_lending", "real_estate", "hvcre"))
+        if self.general.few_rented_homes is not None and self.use == "residential" and view.has("rented_properties"):
             rented &= ~(
-                is_individual(book) & (book.numbers("rented_properties") <= self.general.few_rented_homes.value)
+                is_individual(view) & (view.numbers("rented_properties") <= self.general.few_rented_homes.value)
             )
         return rented
 
     def _qualifies(self) -> Bools:
         rules = self.rules
         recognised = any(rule is not None for rule in (rules.flat, rules.whole_loan, rules.split))
-        return self.book.flags("property_qualifies", absent=True) & recognised & ~(self.rented & (rules.rented is None))
+        return self.view.flags("property_qualifies", absent=True) & recognised & ~(self.rented & (rules.rented is None))
 
     def _put_borrowers(self, rows: Bools) -> None:
         rule, weights = self.general.individual_rest, self.general.obligors
         if rule is not None and isinstance(weights, RatedWeights) and weights.corporate_sme is not None:
-            borrower = np.where(is_individual(self.book), rule.value, weights.corporate_sme.value)
-            self.weight.put(rows & is_retail(self.book), borrower, self.rulebook.cite("retail borrower", rule))
+            borrower = np.where(is_individual(self.view), rule.value, weights.corporate_sme.value)
+            self.weight.put(rows & is_retail(self.view), borrower, self.rulebook.cite("retail borrower", rule))
 
     def _put_whole(self, rows: Bools, weights: Floats | float, citation: int) -> None:
         self.weight.put(rows, weights, citation)
         self.recognised |= rows
 
-    def _put_banded(self, rows: Bools, rule: Rule[Bands], unqualified: Floats, what: str) -> None:
+    def _put_banded(self, rows: Bools, rule: Rule[LtvBands], unqualified: Floats, subject: str) -> None:
         if not rows.any():
             return
         bands, borrower = rule.value, self.weight.values
@@ -126,13 +132,13 @@ class Mortgages:
         weights = (
             np.fmin(weights, borrower) if bands.at_most_borrower else np.where(np.isnan(weights), borrower, weights)
         )
-        self._put_whole(rows, weights, self.rulebook.cite(f"{self.use} property, {what}", rule))
-        if (multiplier := self.general.junior_multiplier) is not None and self.book.has("prior_liens"):
-            junior = rows & (self.book.numbers("prior_liens") > 0) & (band > 0)
+        self._put_whole(rows, weights, self.rulebook.cite(f"{self.use} property, {subject}", rule))
+        if (multiplier := self.general.junior_multiplier) is not None and self.view.has("prior_liens"):
+            junior = rows & (self.view.numbers("prior_liens") > 0) & (band > 0)
             raised = np.minimum(weights * multiplier.value, unqualified)
             self.weight.put(junior, raised, self.rulebook.cite("junior lien", multiplier))
 
-    def _put_split(self, rows: Bools, rule: Rule[Split]) -> None:
+    def _put_split(self, rows: Bools, rule: Rule[LoanSplit]) -> None:
         split = rule.value
         weights = np.minimum(self.weight.values, split.weight) if split.at_most_borrower else split.weight
         self.secured.share[rows] = self._share_within(split.share)[rows]
@@ -150,7 +156,7 @@ class Mortgages:
         self.upper.weight.put(rows, weight, self.rulebook.cite("home loan, upper part", floor.mortgage_upper_weight))
 
     def _share_within(self, share_of_value: float) -> Floats:
-        """How much of each exposure lies within this share of the property's value, behind others' liens."""
-        room = np.fmax(share_of_value * self.book.numbers("property_value") - self.book.numbers("prior_liens", 0), 0)
+        """Return the share of each exposure that lies within this share of the property's value, after prior liens."""
+        room = np.fmax(share_of_value * self.view.numbers("property_value") - self.view.numbers("prior_liens", 0), 0)
         share = share_of(room, self.nominal, np.sign(room))
         return np.where(share > 1 - ROUNDING, 1.0, share)

@@ -3,139 +3,157 @@
 import numpy as np
 
 from tailcap.numerics.arrays import MISSING, Array, Bools, Codes, Floats, or_zero
-from tailcap.regulatory.basel import obligors
 from tailcap.regulatory.basel.conversion import standardised_ccf
-from tailcap.regulatory.basel.obligors import CLASS
+from tailcap.regulatory.basel.obligors import (
+    CLASS,
+    SHORT_TERM_STEP,
+    is_corporate,
+    is_individual,
+    is_slotted,
+    is_subordinated,
+)
 from tailcap.regulatory.basel.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.shapes import RatedWeights
-from tailcap.regulatory.basel.standardised import claims
+from tailcap.regulatory.basel.standardised.claims import (
+    _put_covered_bonds,
+    _put_short_term_issues,
+    _put_specialised,
+    defaulted_weights,
+    equity_weights,
+)
 from tailcap.regulatory.basel.standardised.counterparties import (
-    beyond_retail,
     counterparty_classes,
     counterparty_weights,
+    exceeds_retail_limit,
 )
 from tailcap.regulatory.basel.standardised.countries import currencies
-from tailcap.regulatory.basel.standardised.property import Mortgages, Slice
+from tailcap.regulatory.basel.standardised.property import MortgageWeights, SecuredSlice
 from tailcap.regulatory.basel.standardised.steps import own_steps
-from tailcap.regulatory.basel.workings import Workings
+from tailcap.regulatory.basel.workings import IntermediateColumns
 from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
 
-def put_weights(book: TableView, rulebook: Rulebook, work: Workings, *, inside_floor: bool) -> Bools:
-    """Returns the rows whose class leaves them open to a supporting factor.
+def put_standardised_weights(
+    view: TableView, rulebook: Rulebook, state: IntermediateColumns, *, inside_floor: bool
+) -> Bools:
+    """Set each row's exposure value, weight and class, and return the rows that can have a supporting factor.
 
     A later step overrides an earlier one, so the classes come in rising order of precedence.
     """
     rules = rulebook.rules.standardised
-    nominal, ead = _put_amounts(book, rulebook, work, inside_floor)
-    weight, classes = _ordinary(book, rulebook)
+    nominal, ead = _put_amounts(view, rulebook, state, inside_floor)
+    weight, classes = _ordinary_weights(view, rulebook)
     relief = inside_floor and _in_floor_relief(rulebook)
     if relief:
-        _lower_unrated_corporates(book, rulebook, weight)
-    unowed = book.among("exposure_class", "equity", "other")
-    in_default = book.flags("defaulted") & ~unowed & (rules.defaulted is not None)
-    risky = book.flags("high_risk") & ~book.among("exposure_class", "other") & (rules.high_risk is not None)
-    issued = obligors.is_corporate(book) | book.among("exposure_class", "institution")
-    junior = issued & obligors.is_subordinated(book) & (rules.subordinated is not None)
+        _lower_unrated_corporates(view, rulebook, weight)
+    no_obligor = view.among("exposure_class", "equity", "other")
+    in_default = view.flags("defaulted") & ~no_obligor & (rules.defaulted is not None)
+    risky = view.flags("high_risk") & ~view.among("exposure_class", "other") & (rules.high_risk is not None)
+    issued = is_corporate(view) | view.among("exposure_class", "institution")
+    junior = issued & is_subordinated(view) & (rules.subordinated is not None)
     rest_classes = classes.copy()
-    on_property = _secured_on_property(book) & ~(unowed | risky | junior) & (classes != CLASS["covered_bond"])
+    on_property = _secured_on_property(view) & ~(no_obligor | risky | junior) & (classes != CLASS["covered_bond"])
     slices, mortgages_in_default = _weigh_property(
-        book, rulebook, on_property, in_default, weight, classes, nominal, work, relief
+        view, rulebook, on_property, in_default, weight, classes, nominal, state, relief
     )
-    _raise_for_currency(book, rulebook, ~in_default, (weight, *(each.weight for each in slices)))
+    _raise_for_currency(view, rulebook, ~in_default, (weight, *(each.weight for each in slices)))
     if rules.subordinated is not None:
         weight.put(junior, rules.subordinated.value, rulebook.cite("subordinated debt", rules.subordinated))
     by_provisions = in_default & ~mortgages_in_default & ~risky
     if by_provisions.any():
         unsecured = ead * (1 - slices[0].share) if slices else ead
-        rows = book.where(by_provisions)
-        ccf = work.get("ccf", rows.rows)
-        weight.fill(by_provisions, claims.defaulted_weights(rows, rulebook, ccf, unsecured[by_provisions]))
-        work.put(book.rows, by_provisions=by_provisions)
+        rows = view.where(by_provisions)
+        ccf = state.get("ccf", rows.rows)
+        weight.fill(by_provisions, defaulted_weights(rows, rulebook, ccf, unsecured[by_provisions]))
+        state.put(view.rows, by_provisions=by_provisions)
     classes[in_default] = rest_classes[in_default] = CLASS["default"]
-    _put_assets(book, rulebook, weight)
+    _put_assets(view, rulebook, weight)
     if rules.high_risk is not None:
         weight.put(risky, rules.high_risk.value, rulebook.cite("high risk", rules.high_risk))
         message = "This regime has no weight for adc. Set high_risk if the property is built or bought for resale."
-        book.warn("adc_ignored", message, book.flags("adc") & ~book.given("high_risk"))
-        risky = risky | (book.among("exposure_class", "equity") & book.among("equity_category", "speculative"))
+        view.warn("adc_ignored", message, view.flags("adc") & ~view.given("high_risk"))
+        risky = risky | (view.among("exposure_class", "equity") & view.among("equity_category", "speculative"))
         classes[risky] = rest_classes[risky] = CLASS["high_risk"]
-    work.put(
-        book.rows,
+    state.put(
+        view.rows,
         weight=weight.values,
         weight_rule=weight.citation,
         reporting_class=classes,
         rest_class=rest_classes,
-        credit_quality_step=own_steps(book),
+        credit_quality_step=own_steps(view),
     )
     for name, each in zip(("secured", "upper"), slices, strict=False):
         columns: dict[str, Array] = {"share": each.share, "weight": each.weight.values, "rule": each.weight.citation}
-        work.put(book.rows, **{f"{name}_{figure}": values for figure, values in columns.items()})
+        state.put(view.rows, **{f"{name}_{figure}": values for figure, values in columns.items()})
     eligible: Bools = ~(risky | junior) & (classes != CLASS["short_term"])
     return eligible
 
 
-def _put_amounts(book: TableView, rulebook: Rulebook, work: Workings, inside_floor: bool) -> tuple[Floats, Floats]:
-    """The nominal amount and the exposure value, both net of provisions, which come off what is drawn first."""
-    drawn, undrawn = book.numbers("drawn"), book.numbers("undrawn", 0)
+def _put_amounts(
+    view: TableView, rulebook: Rulebook, state: IntermediateColumns, inside_floor: bool
+) -> tuple[Floats, Floats]:
+    """Set and return the nominal amount and the exposure value. Provisions are netted, from the drawn amount first."""
+    drawn, undrawn = view.numbers("drawn"), view.numbers("undrawn", 0)
     needed = undrawn > 0
-    if book.has("provisions"):
-        left = drawn - book.numbers("provisions", 0)
-        book.warn("overprovided", "provisions exceed the exposure, which is held at 0.", left + undrawn < 0)
+    if view.has("provisions"):
+        left = drawn - view.numbers("provisions", 0)
+        view.warn("overprovided", "provisions exceed the exposure, which is held at 0.", left + undrawn < 0)
         drawn, undrawn = np.maximum(left, 0), np.maximum(undrawn + np.minimum(left, 0), 0)
     nominal = ead = drawn
     if needed.any():
-        ccf = standardised_ccf(book, rulebook, needed)
-        ignored = needed & book.given("ccf") & (not inside_floor)
-        book.warn("ccf_ignored", "ccf is ignored: the standardised approach takes the regime's.", ignored)
+        ccf = standardised_ccf(view, rulebook, needed)
+        ignored = needed & view.given("ccf") & (not inside_floor)
+        view.warn("ccf_ignored", "ccf is ignored: the standardised approach takes the regime's.", ignored)
         nominal, ead = drawn + undrawn, drawn + or_zero(ccf.values) * undrawn
-        work.put(book.rows, ccf=ccf.values, ccf_rule=ccf.citation)
-    work.put(book.rows, nominal=nominal, ead=ead)
+        state.put(view.rows, ccf=ccf.values, ccf_rule=ccf.citation)
+    state.put(view.rows, nominal=nominal, ead=ead)
     return nominal, ead
 
 
-def _ordinary(book: TableView, rulebook: Rulebook) -> tuple[TracedValues, Codes]:
-    """The weights and classes of performing, senior claims without property."""
+def _ordinary_weights(view: TableView, rulebook: Rulebook) -> tuple[TracedValues, Codes]:
+    """Return the weights and classes of performing, senior claims without property."""
     rules = rulebook.rules.standardised.obligors
-    weight, classes = counterparty_weights(book, rulebook), counterparty_classes(book)
+    weight, classes = counterparty_weights(view, rulebook), counterparty_classes(view)
     if isinstance(rules, RatedWeights):
-        classes[beyond_retail(book, rulebook, rules)] = CLASS["corporate"]
-        claims.put_specialised(book, rulebook, rules, weight)
-        claims.put_short_term_issues(book, rulebook, rules, weight, classes)
-        claims.put_covered_bonds(book, rulebook, rules, weight, classes)
+        classes[exceeds_retail_limit(view, rulebook, rules)] = CLASS["corporate"]
+        _put_specialised(view, rulebook, rules, weight)
+        _put_short_term_issues(view, rulebook, rules, weight, classes)
+        _put_covered_bonds(view, rulebook, rules, weight, classes)
     return weight, classes
 
 
-def _secured_on_property(book: TableView) -> Bools:
-    typed = book.given("property_type")
-    hinted = (book.given("property_value") | book.flags("adc")) & ~book.among("exposure_class", "equity", "other")
-    book.require("property_type", hinted, "Residential and commercial property have different weights.")
+def _secured_on_property(view: TableView) -> Bools:
+    typed = view.given("property_type")
+    implied = (view.given("property_value") | view.flags("adc")) & ~view.among("exposure_class", "equity", "other")
+    view.require("property_type", implied, "Residential and commercial property have different weights.")
     return typed
 
 
 def _weigh_property(
-    book: TableView,
+    view: TableView,
     rulebook: Rulebook,
     rows: Bools,
     in_default: Bools,
     weight: TracedValues,
     classes: Codes,
     nominal: Floats,
-    work: Workings,
+    state: IntermediateColumns,
     relief: bool,
-) -> tuple[list[Slice], Bools]:
-    """The slices that property secures, if there are any, and the defaulted rows that it weighs whole."""
-    whole = book.nowhere()
+) -> tuple[list[SecuredSlice], Bools]:
+    """Weight the rows on property. Return the slices that it secures, and the defaulted rows that are weighted
+    whole.
+    """
+    whole = view.nowhere()
     if not rows.any():
         return [], whole
-    slices = [Slice.blank(book.size), Slice.blank(book.size)]
+    slices = [SecuredSlice.blank(view.size), SecuredSlice.blank(view.size)]
     for use in ("residential", "commercial"):
-        these = rows & book.among("property_type", use)
+        these = rows & view.among("property_type", use)
         if not these.any():
             continue
         at = np.flatnonzero(these)
-        mortgages = Mortgages(book.where(these), rulebook, use, weight.take(at), nominal[at])
+        mortgages = MortgageWeights(view.where(these), rulebook, use, weight.take(at), nominal[at])
         mortgages.weigh_performing(~in_default[at], floor_relief=relief and rulebook.options.floor_mortgage_relief)
         whole[at] = mortgages.weigh_defaulted(in_default[at])
         weight.fill(these, mortgages.weight)
@@ -144,32 +162,32 @@ def _weigh_property(
             all_rows.share[at] = own.share
             all_rows.weight.fill(these, own.weight)
         ratio = mortgages.loan_to_value
-        work.put(mortgages.book.rows, loan_to_value=np.where(np.isinf(ratio), np.nan, ratio))
+        state.put(mortgages.view.rows, loan_to_value=np.where(np.isinf(ratio), np.nan, ratio))
     while slices and not slices[-1].share.any():
         slices.pop()
     return slices, whole
 
 
-def _raise_for_currency(book: TableView, rulebook: Rulebook, rows: Bools, weights: tuple[TracedValues, ...]) -> None:
+def _raise_for_currency(view: TableView, rulebook: Rulebook, rows: Bools, weights: tuple[TracedValues, ...]) -> None:
     rule = rulebook.rules.standardised.currency_mismatch
-    if rule is None or not book.has("income_currency"):
+    if rule is None or not view.has("income_currency"):
         return
-    rows = rows & obligors.is_individual(book) & ~book.among("property_type", "commercial")
-    rows &= book.given("income_currency") & (book.codes("income_currency") != currencies(book, rulebook))
-    rows &= book.numbers("hedged_share", 0) < rule.value.hedged_share
+    rows = rows & is_individual(view) & ~view.among("property_type", "commercial")
+    rows &= view.given("income_currency") & (view.codes("income_currency") != currencies(view, rulebook))
+    rows &= view.numbers("hedged_share", 0) < rule.value.hedged_share
     for weight in weights:
         raised = np.minimum(weight.values * rule.value.multiplier, rule.value.cap)
         weight.raise_to(rows, raised, rulebook.cite("raised for a currency mismatch", rule))
 
 
-def _put_assets(book: TableView, rulebook: Rulebook, weight: TracedValues) -> None:
-    equity, other = book.among("exposure_class", "equity"), book.among("exposure_class", "other")
+def _put_assets(view: TableView, rulebook: Rulebook, weight: TracedValues) -> None:
+    equity, other = view.among("exposure_class", "equity"), view.among("exposure_class", "other")
     if equity.any():
-        weight.fill(equity, claims.equity_weights(book.where(equity), rulebook))
+        weight.fill(equity, equity_weights(view.where(equity), rulebook))
     if other.any():
         rule = rulebook.rules.standardised.other_assets
         weight.put(
-            other, book.lookup("other_asset", rule.value, rule.value["other"]), rulebook.cite("other asset", rule)
+            other, view.lookup("other_asset", rule.value, rule.value["other"]), rulebook.cite("other asset", rule)
         )
 
 
@@ -178,15 +196,11 @@ def _in_floor_relief(rulebook: Rulebook) -> bool:
     return bool(floor and floor.relief_ends and rulebook.year("The output floor") <= floor.relief_ends.value)
 
 
-def _lower_unrated_corporates(book: TableView, rulebook: Rulebook, weight: TracedValues) -> None:
+def _lower_unrated_corporates(view: TableView, rulebook: Rulebook, weight: TracedValues) -> None:
     floor = rulebook.rules.floor
     if floor is None or floor.unrated_corporate is None or floor.unrated_corporate_pd is None:
         return
-    rows = obligors.is_corporate(book) & ~book.given("specialised_lending") & ~book.given(obligors.SHORT_TERM_STEP)
-    rows &= (
-        ~obligors.is_slotted(book)
-        & (own_steps(book) == MISSING)
-        & (book.numbers("pd") <= floor.unrated_corporate_pd.value)
-    )
+    rows = is_corporate(view) & ~view.given("specialised_lending") & ~view.given(SHORT_TERM_STEP)
+    rows &= ~is_slotted(view) & (own_steps(view) == MISSING) & (view.numbers("pd") <= floor.unrated_corporate_pd.value)
     citation = rulebook.cite("unrated corporate with a low PD", floor.unrated_corporate)
     weight.lower_to(rows, floor.unrated_corporate.value, citation)

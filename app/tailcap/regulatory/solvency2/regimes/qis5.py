@@ -10,7 +10,7 @@ from typing import Any, TypeVar, cast
 from tailcap.core.rules import Rule
 from tailcap.regulatory.solvency2.regimes.notation import any_step, bands, by_step, fraction
 from tailcap.regulatory.solvency2.regimes.regulation_2015 import REGULATION_2015
-from tailcap.regulatory.solvency2.rules import Band, DeviationBand, EquityShock, LgdTerms, SpreadTables
+from tailcap.regulatory.solvency2.rules import DeviationBand, DurationBand, EquityShock, LgdTerms, SpreadTables
 
 T = TypeVar("T")
 
@@ -18,29 +18,31 @@ _SPREAD_TABLE = "QIS5, as in Vojtová (2012), table 5.1"
 _CONCENTRATION_TABLE = "QIS5, as in Vojtová (2012), table 5.2"
 
 
-def _recalled(value: T, subject: str) -> Rule[T]:
+def _from_memory(value: T, subject: str) -> Rule[T]:
     return Rule(value, f"QIS5, on {subject}", "memory")
 
 
-def _presumed(rules: T) -> T:
-    """`rules`, each marked as never compared with the study's own text."""
+def _mark_presumed(rules: T) -> T:
+    """Return `rules`, each marked as never compared with the study's own text."""
     if isinstance(rules, Rule):
         return cast(T, Rule(rules.value, f"QIS5, taken to be as {rules.source}", "memory"))
     if not is_dataclass(rules):
         return rules
     group: Any = rules
-    return cast(T, replace(group, **{field.name: _presumed(getattr(group, field.name)) for field in fields(group)}))
+    return cast(
+        T, replace(group, **{field.name: _mark_presumed(getattr(group, field.name)) for field in fields(group)})
+    )
 
 
-def _capped(percent: float, years: float) -> tuple[Band, ...]:
-    return Band(0, 0, fraction(percent)), Band(years, fraction(percent * years), 0)
+def _capped(percent: float, years: float) -> tuple[DurationBand, ...]:
+    return DurationBand(0, 0, fraction(percent)), DurationBand(years, fraction(percent * years), 0)
 
 
 def _net_of_collateral(share: float) -> LgdTerms:
     return LgdTerms(share=share, mitigation=1, collateral=1, f=share, risk_adjusted=True)
 
 
-_LATER = _presumed(REGULATION_2015)
+_LATER = _mark_presumed(REGULATION_2015)
 _BOND = by_step(
     _capped(0.9, 36), _capped(1.1, 29), _capped(1.4, 23), _capped(2.5, 13), _capped(4.5, 10), _capped(7.5, 8)
 )
@@ -56,10 +58,10 @@ _SPREAD = replace(
         sts_non_senior_unrated=None,
         non_sts_senior=None,
         non_sts_non_senior=None,
-        exempt=_recalled(any_step(bands(0)), "EEA states"),
-        other_sovereign=_recalled(by_step(bands(0), bands(0), *(_BOND[step] for step in "1234")), "other states"),
+        exempt=_from_memory(any_step(bands(0)), "EEA states"),
+        other_sovereign=_from_memory(by_step(bands(0), bands(0), *(_BOND[step] for step in "1234")), "other states"),
         regional=None,
-        covered=_recalled(by_step(_capped(0.6, 53)), "covered bonds"),
+        covered=_from_memory(by_step(_capped(0.6, 53)), "covered bonds"),
         below_mcr=None,
         infrastructure=None,
         infrastructure_corporate=None,
@@ -88,31 +90,31 @@ _DEFAULT = replace(
     _LATER.counterparty_default,
     contracts=replace(
         _LATER.counterparty_default.contracts,
-        reinsurance=_recalled(_net_of_collateral(0.5), "reinsurance"),
-        pledged_reinsurance=_recalled(_net_of_collateral(0.9), "reinsurance"),
+        reinsurance=_from_memory(_net_of_collateral(0.5), "reinsurance"),
+        pledged_reinsurance=_from_memory(_net_of_collateral(0.9), "reinsurance"),
         cleared=None,
         cleared_less_protected=None,
         margined=None,
-        derivative=_recalled(_net_of_collateral(0.9), "derivatives"),
+        derivative=_from_memory(_net_of_collateral(0.9), "derivatives"),
     ),
-    pd=_recalled(tuple(min(pd, _WORST_PD) for pd in _LATER.counterparty_default.pd.value), "default probabilities"),
-    pd_by_ratio=_recalled(
+    pd=_from_memory(tuple(min(pd, _WORST_PD) for pd in _LATER.counterparty_default.pd.value), "default probabilities"),
+    pd_by_ratio=_from_memory(
         tuple((ratio, min(pd, _WORST_PD)) for ratio, pd in _LATER.counterparty_default.pd_by_ratio.value),
         "default probabilities",
     ),
     cleared_pd=None,
     cleared_less_protected_pd=None,
-    deviation_bands=_recalled((DeviationBand(0.05, 3), DeviationBand(0.2, 5)), "type 1 exposures"),
+    deviation_bands=_from_memory((DeviationBand(0.05, 3), DeviationBand(0.2, 5)), "type 1 exposures"),
 )
 
 _MARKET = replace(
     _LATER.market,
-    equity_type1=_recalled(EquityShock(0.3, 0), "equity"),
-    equity_type2=_recalled(EquityShock(0.4, 0), "equity"),
+    equity_type1=_from_memory(EquityShock(0.3, 0), "equity"),
+    equity_type2=_from_memory(EquityShock(0.4, 0), "equity"),
     equity_infrastructure=None,
     equity_infrastructure_corporate=None,
     equity_long_term=None,
-    symmetric_adjustment_bound=_recalled(0, "equity, whose shocks include the adjustment"),
+    symmetric_adjustment_bound=_from_memory(0, "equity, whose shocks include the adjustment"),
     unsourced_liability_risk="illiquidity premium risk",
 )
 
@@ -122,5 +124,5 @@ QIS5 = replace(
     concentration=_CONCENTRATION,
     counterparty_default=_DEFAULT,
     market=_MARKET,
-    scr=replace(_LATER.scr, premium_growth=_recalled(1.1, "operational risk")),
+    scr=replace(_LATER.scr, premium_growth=_from_memory(1.1, "operational risk")),
 )

@@ -1,12 +1,12 @@
 """The quantitative reporting templates of a run."""
 
-from tailcap.regulatory.solvency2.templates import default_risk, market_risk, solvency_capital
-from tailcap.regulatory.solvency2.templates.forms import template
+from tailcap.regulatory.solvency2.templates.default_risk import _build_s2602
+from tailcap.regulatory.solvency2.templates.forms import _make_template
+from tailcap.regulatory.solvency2.templates.market_risk import _build_s2601
+from tailcap.regulatory.solvency2.templates.solvency_capital import _build_s2501
 
 TEMPLATES = (
-    template(
-        "S.25.01", "Solvency Capital Requirement, for undertakings on the standard formula", solvency_capital.forms
-    ),
-    template("S.26.01", "Solvency Capital Requirement: market risk", market_risk.forms),
-    template("S.26.02", "Solvency Capital Requirement: counterparty default risk", default_risk.forms),
+    _make_template("S.25.01", "Solvency Capital Requirement, for undertakings on the standard formula", _build_s2501),
+    _make_template("S.26.01", "Solvency Capital Requirement: market risk", _build_s2601),
+    _make_template("S.26.02", "Solvency Capital Requirement: counterparty default risk", _build_s2602),
 )

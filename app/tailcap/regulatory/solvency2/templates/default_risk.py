@@ -6,9 +6,9 @@ import polars as pl
 
 from tailcap.core.templates import SheetColumn
 from tailcap.regulatory.returns import ReturnSheet
-from tailcap.regulatory.solvency2.templates.forms import Cell, Figures, Row, less, only, table_is
+from tailcap.regulatory.solvency2.templates.forms import _HoldingsCell, _only, _Row, _RunCells, _subtract, _table_is
 
-_COLUMNS = (
+_S2602_COLUMNS = (
     SheetColumn(code="C0020", label="Name of single name exposure", unit="text"),
     SheetColumn(code="C0030", label="Code and type of code", unit="text"),
     SheetColumn(code="C0050", label="Loss given default"),
@@ -20,44 +20,49 @@ _LISTED_NAMES = 10
 _LEI = re.compile(r"[A-Z0-9]{18}[0-9]{2}")
 
 
-def forms(figures: Figures) -> list[ReturnSheet]:
-    whole = figures.module("counterparty_default")
-    type1, type2 = (Cell(figures.charge(f"default_{part}"), pl.col(f"{part}_charge")) for part in ("type1", "type2"))
-    columns = ("C0080",) if figures.is_net_of_benefits("counterparty_default") else ("C0070", "C0080")
-    lines = [
-        Row("R0100", "Type 1 exposures", dict.fromkeys(columns, type1)),
-        *_largest_names(figures),
-        Row("R0300", "Type 2 exposures", dict.fromkeys(columns, type2)),
-        *_type2(figures),
-        Row("R0330", "Diversification within the module", dict.fromkeys(columns, less(whole, [type1, type2]))),
-        Row("R0400", "Total counterparty default risk", {"C0070": figures.net("counterparty_default"), "C0080": whole}),
+def _build_s2602(source: _RunCells) -> list[ReturnSheet]:
+    """Build S.26.02: counterparty default risk, with the ten largest type 1 single names."""
+    whole = source.module("counterparty_default")
+    type1, type2 = (
+        _HoldingsCell(source.charge(f"default_{part}"), pl.col(f"{part}_charge")) for part in ("type1", "type2")
+    )
+    columns = ("C0080",) if source.is_net_of_benefits("counterparty_default") else ("C0070", "C0080")
+    rows = [
+        _Row("R0100", "Type 1 exposures", dict.fromkeys(columns, type1)),
+        *_largest_name_rows(source),
+        _Row("R0300", "Type 2 exposures", dict.fromkeys(columns, type2)),
+        *_type2_rows(source),
+        _Row("R0330", "Diversification within the module", dict.fromkeys(columns, _subtract(whole, [type1, type2]))),
+        _Row("R0400", "Total counterparty default risk", {"C0070": source.net("counterparty_default"), "C0080": whole}),
     ]
-    return [ReturnSheet("S.26.02.01", _COLUMNS, lines)]
+    return [ReturnSheet("S.26.02.01", _S2602_COLUMNS, rows)]
 
 
-def _largest_names(figures: Figures) -> list[Row]:
-    lines = []
-    for rank, name in enumerate(figures.run.tables["counterparties"].head(_LISTED_NAMES).iter_rows(named=True), 1):
-        lgd = only(pl.col("single_name") == pl.lit(name["name"]), pl.col("type1_lgd"))
+def _largest_name_rows(source: _RunCells) -> list[_Row]:
+    rows = []
+    for rank, name in enumerate(source.run.tables["counterparties"].head(_LISTED_NAMES).iter_rows(named=True), 1):
+        lgd = _only(pl.col("single_name") == pl.lit(name["name"]), pl.col("type1_lgd"))
         cells = {
-            "C0020": Cell(name["group_name"] or name["name"], lgd),
-            "C0030": Cell(f"LEI/{name['name']}" if _LEI.fullmatch(name["name"]) else "None", lgd),
-            "C0050": Cell(name["lgd"], lgd),
-            "C0060": Cell(name["pd"], lgd / name["lgd"] * pl.col("default_probability").fill_null(0)),
+            "C0020": _HoldingsCell(name["group_name"] or name["name"], lgd),
+            "C0030": _HoldingsCell(f"LEI/{name['name']}" if _LEI.fullmatch(name["name"]) else "None", lgd),
+            "C0050": _HoldingsCell(name["lgd"], lgd),
+            "C0060": _HoldingsCell(name["pd"], lgd / name["lgd"] * pl.col("default_probability").fill_null(0)),
         }
-        lines.append(Row(f"R0{100 + 10 * rank}", f"Single name exposure {rank}", cells))
-    return lines
+        rows.append(_Row(f"R0{100 + 10 * rank}", f"Single name exposure {rank}", cells))
+    return rows
 
 
-def _type2(figures: Figures) -> list[Row]:
-    overdue, defaulted = table_is("overdue_receivable"), table_is("defaulted_loan")
+def _type2_rows(source: _RunCells) -> list[_Row]:
+    overdue, defaulted = _table_is("overdue_receivable"), _table_is("defaulted_loan")
     kinds = [
         ("R0310", "Receivables from intermediaries due for more than three months", overdue),
         *(
             [("R0315", "Defaulted and forborne loans", defaulted)]
-            if figures.rules.counterparty_default.defaulted_loans
+            if source.rules.counterparty_default.defaulted_loans
             else []
         ),
         ("R0320", "All other type 2 exposures", ~overdue & ~defaulted),
     ]
-    return [Row(code, label, {"C0050": figures.summed(only(rows, pl.col("type2_lgd")))}) for code, label, rows in kinds]
+    return [
+        _Row(code, label, {"C0050": source.sum_rows(_only(rows, pl.col("type2_lgd")))}) for code, label, rows in kinds
+    ]

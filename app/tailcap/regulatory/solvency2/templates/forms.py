@@ -12,29 +12,36 @@ from tailcap.regulatory.solvency2.regimes import REGIMES
 from tailcap.regulatory.solvency2.results import Solvency2Run
 
 _LAYOUT = "EIOPA taxonomy 2.8.2, with the rows that 2.10.0 adds for the rules of 2027"
-_SHOWN = ("id", "single_name", "instrument", "step", "table", "band", "article", "market_value")
+_LISTED_COLUMNS = ("id", "single_name", "instrument", "step", "table", "band", "article", "market_value")
 _ELSEWHERE = "Liabilities' cash flows, or figures given with the request"
-NOTHING = pl.lit(0.0)
+_ZERO = pl.lit(0.0)
 
 
 @dataclass(frozen=True)
-class Cell:
+class _HoldingsCell:
+    """A cell of a return, with each holding's part of its value."""
+
     value: float | str
-    rows: pl.Expr = NOTHING
+    rows: pl.Expr = _ZERO
     """Each holding's part of the value."""
 
     def list_rows(self, run: Solvency2Run) -> pl.DataFrame:
         """Return the holdings, whose `amount` adds up to a numeric cell. What is on no holding is a last row."""
-        rows = _holdings_of(run).with_columns(amount=self.rows).filter(pl.col("amount") != 0).select(*_SHOWN, "amount")
+        rows = (
+            _holdings_of(run)
+            .with_columns(amount=self.rows)
+            .filter(pl.col("amount") != 0)
+            .select(*_LISTED_COLUMNS, "amount")
+        )
         rows = rows.cast({pl.selectors.enum(): pl.String})
         return rows if isinstance(self.value, str) else append_remainder(rows, "amount", self.value, table=_ELSEWHERE)
 
 
-Row = ReturnRow[Cell]
+_Row = ReturnRow[_HoldingsCell]
 
 
-class Figures:
-    """A run's figures as cells."""
+class _RunCells:
+    """Turns a run's figures into cells."""
 
     def __init__(self, run: Solvency2Run) -> None:
         self.run = run
@@ -42,55 +49,61 @@ class Figures:
         self.holdings = _holdings_of(run)
         self.tree = {node.name: node for node in run.result.tree}
 
-    def summed(self, rows: pl.Expr, elsewhere: float = 0.0) -> Cell:
+    def sum_rows(self, rows: pl.Expr, elsewhere: float = 0.0) -> _HoldingsCell:
+        """Return the cell for the sum of an expression over the holdings, plus an amount that is on no holding."""
         amounts = self.holdings.with_columns(amount=rows)["amount"]
-        return Cell(total(amounts.filter(amounts != 0).to_numpy()) + elsewhere, rows)
+        return _HoldingsCell(total(amounts.filter(amounts != 0).to_numpy()) + elsewhere, rows)
 
     def charge(self, name: str) -> float:
+        """Return the charge of a node, or 0 if it is not covered."""
         return self.tree[name].charge if name in self.tree else 0.0
 
-    def module(self, name: str) -> Cell:
-        """A node's charge, with the rows' Euler shares of it."""
+    def module(self, name: str) -> _HoldingsCell:
+        """Return the cell for a node's charge, with the rows' Euler shares of it."""
         if name in self.holdings.columns:
-            return Cell(self.charge(name), pl.col(name))
+            return _HoldingsCell(self.charge(name), pl.col(name))
         parts = [part for part, node in self.tree.items() if node.parent == name]
         shares = [self.module(part).rows * (self._rate(part) / self._rate(name)) for part in parts if self._rate(part)]
-        return Cell(self.charge(name), pl.sum_horizontal(NOTHING, *shares))
+        return _HoldingsCell(self.charge(name), pl.sum_horizontal(_ZERO, *shares))
 
-    def net(self, name: str) -> Cell:
-        """The net charge that was given, with the rows' shares scaled to it; else the gross one."""
+    def net(self, name: str) -> _HoldingsCell:
+        """Return the cell for the net charge of the request, with the rows' shares scaled to it, or else the gross
+        one.
+        """
         gross, given = self.module(name), getattr(self.run.parameters.net_charges, name, None)
         if given is None or given >= self.charge(name):
             return gross
-        return Cell(given, gross.rows * (given / self.charge(name)))
+        return _HoldingsCell(given, gross.rows * (given / self.charge(name)))
 
     def is_net_of_benefits(self, name: str) -> bool:
-        """If so, the module's parts have no known net figures."""
+        """Return whether the net charge is below the gross one, in which case the module's parts have no known net
+        figures.
+        """
         return self.net(name).value != self.charge(name)
 
     def _rate(self, name: str) -> float:
-        """The derivative of the SCR in a node's charge."""
+        """Return the derivative of the SCR in a node's charge."""
         return self.tree[name].contribution / self.charge(name) if self.charge(name) else 0.0
 
 
-def only(where: pl.Expr, amount: pl.Expr) -> pl.Expr:
+def _only(where: pl.Expr, amount: pl.Expr) -> pl.Expr:
     return pl.when(where).then(amount).otherwise(0.0)
 
 
-def table_is(*names: str) -> pl.Expr:
+def _table_is(*names: str) -> pl.Expr:
     return pl.col("table").cast(pl.String).is_in(list(names)).fill_null(False)
 
 
-def less(whole: Cell, parts: Sequence[Cell]) -> Cell:
-    """Diversification, as a negative amount."""
+def _subtract(whole: _HoldingsCell, parts: Sequence[_HoldingsCell]) -> _HoldingsCell:
+    """Return the whole less its parts. For a module, that is its diversification as a negative amount."""
     rows = whole.rows - pl.sum_horizontal(part.rows for part in parts)
-    return Cell(float(whole.value) - sum(float(part.value) for part in parts), rows)
+    return _HoldingsCell(float(whole.value) - sum(float(part.value) for part in parts), rows)
 
 
 def _holdings_of(run: Solvency2Run) -> pl.DataFrame:
     return run.tables["holdings" if "holdings" in run.tables else "rows"]
 
 
-def template(name: str, title: str, build: Callable[[Figures], list[ReturnSheet]]) -> Template:
+def _make_template(name: str, title: str, build: Callable[[_RunCells], list[ReturnSheet]]) -> Template:
     """Return the template of a return, whose sheets are built once for each run."""
-    return make_template(name, title, _LAYOUT, lambda run, *_: run.memo(name, lambda: build(Figures(run))))
+    return make_template(name, title, _LAYOUT, lambda run, *_: run.memo(name, lambda: build(_RunCells(run))))
