@@ -6,7 +6,7 @@ from contextlib import suppress
 from tailcap.core.errors import InputError
 from tailcap.core.sources import MemorySources
 from tailcap.portfolio.columns import COLUMNS, basel
-from tailcap.regulatory.basel.parameters import NationalOptions
+from tailcap.regulatory.basel.schemas import NationalOptions
 from tests.regulatory.basel.books import RATINGS, REGIMES, calculated
 
 GENERAL = ("drawn", "undrawn", "ccf", "rating", "rating_2", "seniority", "original_maturity", "defaulted", "provisions")

@@ -9,8 +9,8 @@ import pytest
 from tailcap.core.context import Context
 from tailcap.core.errors import InputError
 from tailcap.portfolio.table import Terms
-from tailcap.regulatory.basel.parameters import BaselOptions
-from tailcap.regulatory.basel.single import rwa_by_period
+from tailcap.regulatory.basel.schemas import BaselOptions
+from tailcap.regulatory.basel.single_exposure import rwa_by_period
 from tests.regulatory.basel.books import AS_OF, REGIMES, calculated, modelled, random_book
 from tests.support import refusal
 

@@ -6,8 +6,8 @@ from pytest import approx
 
 from tailcap.core.errors import InputError
 from tailcap.portfolio.columns import COLUMNS, solvency2
-from tailcap.regulatory.solvency2.rows import FIGURES
-from tailcap.regulatory.solvency2.templates import TEMPLATES
+from tailcap.regulatory.solvency2.outputs.returns import TEMPLATES
+from tailcap.regulatory.solvency2.outputs.tables import FIGURES
 from tests.regulatory.solvency2.helpers import flat, solve
 
 SHARED = ("exposure_class", "rating", "rating_2", "seniority", "maturity", "coupon", "coupon_frequency", "nominal")

@@ -10,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from pytest import approx
 
-from tailcap.regulatory.solvency2.concentration import rounded_up_average
+from tailcap.regulatory.solvency2.engine.concentration import rounded_up_average
 from tests.regulatory.solvency2.helpers import RATINGS, solve
 from tests.support import warning_codes
 

@@ -8,7 +8,7 @@ from tailcap.core.execution import execute_run_query
 from tailcap.core.sources import MemorySources
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Terms
-from tailcap.regulatory.solvency2.rows import FIGURES
+from tailcap.regulatory.solvency2.outputs.tables import FIGURES
 from tests.regulatory.solvency2.helpers import BOOK, CURVES, column, solve
 from tests.support import refusal, warning_codes
 

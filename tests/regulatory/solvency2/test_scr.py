@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from pytest import approx
 
-from tailcap.regulatory.solvency2.rows import FIGURES
+from tailcap.regulatory.solvency2.outputs.tables import FIGURES
 from tests.regulatory.solvency2.helpers import BOOK, BUSINESS, CURVES, column, solve
 from tests.support import refusal, warning_codes
 

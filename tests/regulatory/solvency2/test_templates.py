@@ -3,7 +3,7 @@
 import pytest
 from pytest import approx
 
-from tailcap.regulatory.solvency2.templates import TEMPLATES
+from tailcap.regulatory.solvency2.outputs.returns import TEMPLATES
 from tests.regulatory.solvency2.helpers import BOOK, BUSINESS, CURVES, solve
 from tests.support import refusal
 

@@ -1,4 +1,4 @@
-"""What this folder adds to the service."""
+"""Declares the Basel calculations to the service."""
 
 import polars as pl
 
@@ -6,20 +6,25 @@ from tailcap.core.calculation import Plugin
 from tailcap.core.units import column_units
 from tailcap.credit.irb import CAPITAL_RATIO
 from tailcap.portfolio.model import MeasureSpec, PortfolioModel
-from tailcap.regulatory.basel.bank import compute_basel, prepare_basel
-from tailcap.regulatory.basel.credit import (
-    compute_irb,
-    compute_standardised,
+from tailcap.regulatory.basel.inputs.linked_tables import CASH_FLOWS, PROTECTIONS
+from tailcap.regulatory.basel.inputs.validation import (
     estimate_seconds,
+    prepare_basel,
     prepare_irb,
     prepare_standardised,
 )
-from tailcap.regulatory.basel.parameters import BaselParameters, IrbParameters, StandardisedParameters
-from tailcap.regulatory.basel.results import BaselResult, IrbResult, StandardisedResult
-from tailcap.regulatory.basel.returns import corep, pillar3
+from tailcap.regulatory.basel.outputs.results import compute_basel, compute_irb, compute_standardised
+from tailcap.regulatory.basel.outputs.returns import corep, pillar3
 from tailcap.regulatory.basel.rules import REGIMES
+from tailcap.regulatory.basel.schemas import (
+    BaselParameters,
+    BaselResult,
+    IrbParameters,
+    IrbResult,
+    StandardisedParameters,
+    StandardisedResult,
+)
 from tailcap.regulatory.basel.stress import BaselStress
-from tailcap.regulatory.basel.tables import CASH_FLOWS, PROTECTIONS
 
 _MEASURES = (
     MeasureSpec("rwa"),

@@ -11,7 +11,7 @@ from tailcap.core.context import Context
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.portfolio.model import DefaultCost
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.basel.tables import run_provisions
+from tailcap.regulatory.basel.inputs.linked_tables import run_provisions
 from tailcap.regulatory.stress import BalanceSheetStress
 
 

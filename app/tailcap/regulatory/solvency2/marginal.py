@@ -13,12 +13,12 @@ from tailcap.core.schema import Fraction, Name, Schema
 from tailcap.core.units import Money, Proportion
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.solvency2.calculation import prepare, total_charges
-from tailcap.regulatory.solvency2.formula import SolvencyCapital, compute_capital
-from tailcap.regulatory.solvency2.funds import concat_portfolios, scale_amounts
-from tailcap.regulatory.solvency2.parameters import FundHoldings, Solvency2Parameters
-from tailcap.regulatory.solvency2.results import HoldingCharges, Solvency2Run
-from tailcap.regulatory.solvency2.rows import FIGURES
+from tailcap.regulatory.solvency2.engine.assessment import SolvencyCapital, compute_capital
+from tailcap.regulatory.solvency2.inputs.funds import concat_portfolios, scale_amounts
+from tailcap.regulatory.solvency2.inputs.validation import prepare
+from tailcap.regulatory.solvency2.outputs.results import total_charges
+from tailcap.regulatory.solvency2.outputs.tables import FIGURES
+from tailcap.regulatory.solvency2.schemas import FundHoldings, HoldingCharges, Solvency2Parameters, Solvency2Run
 
 _MAX_SECONDS = 30
 

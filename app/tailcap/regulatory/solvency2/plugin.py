@@ -1,17 +1,16 @@
-"""What this folder adds to the service."""
+"""Declares the Solvency II calculations to the service."""
 
 from tailcap.core.calculation import Plugin, RunQuery
 from tailcap.core.units import column_units
 from tailcap.portfolio.model import MeasureSpec, PortfolioModel
-from tailcap.regulatory.solvency2.calculation import compute, estimate_seconds, prepare
-from tailcap.regulatory.solvency2.liabilities import LIABILITIES
+from tailcap.regulatory.solvency2.inputs.validation import LIABILITIES, prepare
 from tailcap.regulatory.solvency2.marginal import MarginalScr, Solvency2Trade, marginal_scr
-from tailcap.regulatory.solvency2.parameters import Solvency2Parameters
-from tailcap.regulatory.solvency2.regimes import REGIMES
-from tailcap.regulatory.solvency2.results import Solvency2Result
-from tailcap.regulatory.solvency2.rows import FIGURES
+from tailcap.regulatory.solvency2.outputs.results import compute, estimate_seconds
+from tailcap.regulatory.solvency2.outputs.returns import TEMPLATES
+from tailcap.regulatory.solvency2.outputs.tables import FIGURES
+from tailcap.regulatory.solvency2.rules import REGIMES
+from tailcap.regulatory.solvency2.schemas import Solvency2Parameters, Solvency2Result
 from tailcap.regulatory.solvency2.stress import Solvency2Stress
-from tailcap.regulatory.solvency2.templates import TEMPLATES
 
 _CHARGES = ("spread", "concentration", "counterparty_default", "interest", "equity", "property", "currency", "market")
 _FIGURE_UNITS = column_units(amount=" ".join(FIGURES))

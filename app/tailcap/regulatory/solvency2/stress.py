@@ -8,7 +8,7 @@ from tailcap.numerics.arrays import Bools, Floats
 from tailcap.portfolio.inputs import market_value
 from tailcap.portfolio.model import DefaultCost
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.solvency2.parameters import Solvency2Parameters
+from tailcap.regulatory.solvency2.schemas import Solvency2Parameters
 from tailcap.regulatory.stress import BalanceSheetStress
 
 

@@ -1,17 +1,17 @@
 """Basel I: the Capital Accord of July 1988."""
 
 from tailcap.credit.countries import EEA_OR_OECD
-from tailcap.regulatory.basel.rules import shapes
-from tailcap.regulatory.basel.rules.shapes import LegalText
+from tailcap.regulatory.basel.rules import structure
+from tailcap.regulatory.basel.rules.structure import LegalText
 
 text = LegalText("Basel I, ")
 _MEMBERS = (EEA_OR_OECD - {"BG", "CY", "HR", "LI", "MT", "RO"}) | {"SA"}
 
-BASEL1 = shapes.RegimeRules(
+BASEL1 = structure.RegimeRules(
     title="Basel I: the Capital Accord of July 1988",
     irb=None,
-    standardised=shapes.StandardisedRules(
-        obligors=shapes.OecdWeights(
+    standardised=structure.StandardisedRules(
+        obligors=structure.OecdWeights(
             members=text.memory(tuple(sorted(_MEMBERS)), "paragraph 35: today's OECD members, and Saudi Arabia"),
             sovereign=text.checked(0.0, "Annex 2"),
             bank=text.checked(0.2, "Annex 2"),
@@ -21,10 +21,10 @@ BASEL1 = shapes.RegimeRules(
             other=text.checked(1.0, "Annex 2"),
         ),
         sme_turnover=None,
-        residential=shapes.PropertyRules(
+        residential=structure.PropertyRules(
             flat=text.checked(0.5, "Annex 2"), whole_loan=None, split=None, rented=None, defaulted=None
         ),
-        commercial=shapes.PropertyRules(flat=None, whole_loan=None, split=None, rented=None, defaulted=None),
+        commercial=structure.PropertyRules(flat=None, whole_loan=None, split=None, rented=None, defaulted=None),
         unqualified_property=text.second_hand("the borrower's weight", "Annex 2"),
         unqualified_rented=None,
         individual_rest=None,
@@ -56,7 +56,7 @@ BASEL1 = shapes.RegimeRules(
         short_commitment_ccf=text.memory(0.0, "Annex 3"),
         cancellable_ccf=text.second_hand({1988: 0.0}, "Annex 3"),
     ),
-    mitigation=shapes.MitigationRules(
+    mitigation=structure.MitigationRules(
         comprehensive=None,
         holding_days=None,
         currency_haircut=None,
@@ -72,7 +72,7 @@ BASEL1 = shapes.RegimeRules(
     sme_factor=None,
     infrastructure_factor=None,
     floor=None,
-    capital=shapes.CapitalRules(
+    capital=structure.CapitalRules(
         minima=text.checked({"tier1": 0.04, "total": 0.08}, "paragraph 44"),
         conservation_buffer=None,
         retained_by_quartile=None,

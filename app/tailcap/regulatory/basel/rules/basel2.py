@@ -1,11 +1,11 @@
 """Basel II: the comprehensive version of June 2006."""
 
-from tailcap.regulatory.basel.rules import shapes
-from tailcap.regulatory.basel.rules.shapes import LegalText, SecuredPart, Slotting, percent
+from tailcap.regulatory.basel.rules import structure
+from tailcap.regulatory.basel.rules.structure import LegalText, SecuredPart, Slotting, percent
 
 text = LegalText("Basel II, paragraph ")
 
-_IRB = shapes.IrbRules(
+_IRB = structure.IrbRules(
     wholesale_formula=text.checked("corporate, sovereign and bank formula", "272"),
     retail_formula=text.checked("retail formula", "328–330"),
     defaulted=text.checked("K is LGD less the best estimate of loss", "272"),
@@ -60,7 +60,7 @@ _IRB = shapes.IrbRules(
         Slotting(weights=percent(70, 95, 140, 250, 0), losses=percent(0.4, 0.4, 2.8, 8, 50)), "282, 379"
     ),
     equity=text.second_hand(
-        shapes.SimpleEquity(
+        structure.SimpleEquity(
             weights={"listed": 3.0, "unlisted": 4.0, "diversified_private": 4.0, "speculative": 4.0},
             losses={"listed": 0.0, "unlisted": 0.0, "diversified_private": 0.0, "speculative": 0.0},
         ),
@@ -72,7 +72,7 @@ _IRB = shapes.IrbRules(
     defaulted_excess_apart=text.memory(False, "384–385"),
 )
 
-_OBLIGORS = shapes.RatedWeights(
+_OBLIGORS = structure.RatedWeights(
     several_ratings=text.second_hand("the higher weight of the best two", "96–98"),
     sovereign=text.second_hand(percent(0, 20, 50, 100, 100, 150, 100), "53"),
     eea_sovereign=None,
@@ -105,17 +105,17 @@ _OBLIGORS = shapes.RatedWeights(
     large_retail=text.second_hand(1.0, "81"),
 )
 
-_STANDARDISED = shapes.StandardisedRules(
+_STANDARDISED = structure.StandardisedRules(
     obligors=_OBLIGORS,
     sme_turnover=text.second_hand(50e6, "273"),
-    residential=shapes.PropertyRules(
+    residential=structure.PropertyRules(
         flat=text.second_hand(0.35, "72"),
         whole_loan=None,
         split=None,
         rented=None,
         defaulted=text.second_hand(1.0, "78"),
     ),
-    commercial=shapes.PropertyRules(
+    commercial=structure.PropertyRules(
         flat=text.memory(1.0, "74"), whole_loan=None, split=None, rented=None, defaulted=None
     ),
     unqualified_property=text.second_hand("the borrower's weight", "72–73"),
@@ -125,7 +125,7 @@ _STANDARDISED = shapes.StandardisedRules(
     few_rented_homes=None,
     adc=None,
     defaulted=text.second_hand(
-        shapes.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=False), "75"
+        structure.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=False), "75"
     ),
     defaulted_mortgage_is_split=False,
     well_provided=text.second_hand((0.5, 0.5), "75"),
@@ -152,9 +152,9 @@ _STANDARDISED = shapes.StandardisedRules(
     cancellable_ccf=text.second_hand({2006: 0.0}, "83"),
 )
 
-_MITIGATION = shapes.MitigationRules(
+_MITIGATION = structure.MitigationRules(
     comprehensive=text.second_hand(
-        shapes.Haircuts(
+        structure.Haircuts(
             terms=(1, 5),
             sovereign=(percent(0.5, 2, 4), percent(1, 3, 6), percent(1, 3, 6), percent(15, 15, 15)),
             other_issuer=(percent(1, 4, 8), percent(2, 6, 12), percent(2, 6, 12)),
@@ -169,7 +169,7 @@ _MITIGATION = shapes.MitigationRules(
     ),
     simple_floor=text.second_hand(0.2, "182–185"),
     maturity_mismatch=text.second_hand(
-        shapes.MaturityMismatch(least_residual=0.25, least_original=1, longest=5), "204–205"
+        structure.MaturityMismatch(least_residual=0.25, least_original=1, longest=5), "204–205"
     ),
     substitution=text.second_hand("the covered part takes the guarantor's weight", "196, 303"),
     without_restructuring=text.second_hand(0.6, "192"),
@@ -178,7 +178,7 @@ _MITIGATION = shapes.MitigationRules(
     sold_basket_cap=text.second_hand(12.5, "208, 210"),
 )
 
-BASEL2 = shapes.RegimeRules(
+BASEL2 = structure.RegimeRules(
     title="Basel II: the comprehensive version of June 2006",
     irb=_IRB,
     standardised=_STANDARDISED,
@@ -186,7 +186,7 @@ BASEL2 = shapes.RegimeRules(
     sme_factor=None,
     infrastructure_factor=None,
     floor=None,
-    capital=shapes.CapitalRules(
+    capital=structure.CapitalRules(
         minima=text.second_hand({"tier1": 0.04, "total": 0.08}, "40"),
         conservation_buffer=None,
         retained_by_quartile=None,

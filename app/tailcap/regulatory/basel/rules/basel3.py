@@ -1,11 +1,11 @@
 """Final Basel III: the Basel Framework as in force from 1 January 2023."""
 
-from tailcap.regulatory.basel.rules import shapes
-from tailcap.regulatory.basel.rules.shapes import LegalText, LoanSplit, LtvBands, SecuredPart, Slotting, percent
+from tailcap.regulatory.basel.rules import structure
+from tailcap.regulatory.basel.rules.structure import LegalText, LoanSplit, LtvBands, SecuredPart, Slotting, percent
 
 text = LegalText("")
 
-_IRB = shapes.IrbRules(
+_IRB = structure.IrbRules(
     wholesale_formula=text.checked("corporate, sovereign and bank formula", "CRE31.5"),
     retail_formula=text.checked("retail formula", "CRE31.14–31.16"),
     defaulted=text.checked("K is LGD less the best estimate of loss", "CRE31.3"),
@@ -14,7 +14,7 @@ _IRB = shapes.IrbRules(
     sme_correlation=text.checked("lowered for sales below EUR 50 million", "CRE31.8"),
     hvcre_correlation=text.checked(0.30, "CRE31.11"),
     financial_multiplier=text.checked(1.25, "CRE31.7"),
-    large_financial=text.checked(shapes.Threshold(amount=100e9, currency="USD"), "CRE31.7"),
+    large_financial=text.checked(structure.Threshold(amount=100e9, currency="USD"), "CRE31.7"),
     commercial_mortgage_is_mortgage=text.checked(False, "CRE31.14"),
     qrre_limit=text.checked(100_000.0, "CRE30.23"),
     pd_floor=text.checked(0.0005, "CRE32.4"),
@@ -35,7 +35,7 @@ _IRB = shapes.IrbRules(
     ),
     least_physical_cover=None,
     haircuts_on_all_collateral=text.checked(True, "CRE32.10, 32.12"),
-    lgd_floors=shapes.LgdFloors(
+    lgd_floors=structure.LgdFloors(
         corporate=text.checked(0.25, "CRE32.16"),
         regional=None,
         qrre=text.checked(0.50, "CRE32.58"),
@@ -74,7 +74,7 @@ _IRB = shapes.IrbRules(
     defaulted_excess_apart=text.checked(False, "CRE35.8–35.9"),
 )
 
-_OBLIGORS = shapes.RatedWeights(
+_OBLIGORS = structure.RatedWeights(
     several_ratings=text.second_hand("the higher weight of the best two", "CRE21.10–21.11"),
     sovereign=text.checked(percent(0, 20, 50, 100, 100, 150, 100), "CRE20.7"),
     eea_sovereign=None,
@@ -93,7 +93,7 @@ _OBLIGORS = shapes.RatedWeights(
     unrated_bank_by_sovereign=False,
     unrated_sovereign_floor=None,
     scra=text.checked(
-        shapes.ScraRules(
+        structure.ScraRules(
             weights=percent(40, 75, 150),
             short_term=percent(20, 50, 150),
             strong_weight=0.3,
@@ -122,10 +122,10 @@ _OBLIGORS = shapes.RatedWeights(
 
 _HOME_LIMITS = percent(50, 60, 80, 90, 100)
 
-_STANDARDISED = shapes.StandardisedRules(
+_STANDARDISED = structure.StandardisedRules(
     obligors=_OBLIGORS,
     sme_turnover=text.checked(50e6, "CRE20.47"),
-    residential=shapes.PropertyRules(
+    residential=structure.PropertyRules(
         flat=None,
         whole_loan=text.checked(
             LtvBands(limits=_HOME_LIMITS, weights=percent(20, 25, 30, 40, 50, 70), at_most_borrower=False), "CRE20.82"
@@ -136,7 +136,7 @@ _STANDARDISED = shapes.StandardisedRules(
         ),
         defaulted=text.second_hand(1.0, "CRE20.107"),
     ),
-    commercial=shapes.PropertyRules(
+    commercial=structure.PropertyRules(
         flat=None,
         whole_loan=text.checked(LtvBands(limits=(0.6,), weights=(0.6, None), at_most_borrower=True), "CRE20.85"),
         split=text.checked(LoanSplit(share=0.55, weight=0.6, at_most_borrower=True), "CRE20.86"),
@@ -152,7 +152,7 @@ _STANDARDISED = shapes.StandardisedRules(
     few_rented_homes=None,
     adc=text.checked({"other": 1.5, "presold": 1.0}, "CRE20.90–20.91"),
     defaulted=text.checked(
-        shapes.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=False),
+        structure.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=False),
         "CRE20.106",
     ),
     defaulted_mortgage_is_split=False,
@@ -166,7 +166,7 @@ _STANDARDISED = shapes.StandardisedRules(
     prior_equity=None,
     other_assets=text.checked({"cash": 0.0, "gold": 0.0, "in_collection": 0.2, "other": 1.0}, "CRE20.110"),
     currency_mismatch=text.checked(
-        shapes.CurrencyMismatch(multiplier=1.5, cap=1.5, hedged_share=0.9), "CRE20.92–20.93"
+        structure.CurrencyMismatch(multiplier=1.5, cap=1.5, hedged_share=0.9), "CRE20.92–20.93"
     ),
     ccf=text.checked(
         {
@@ -184,9 +184,9 @@ _STANDARDISED = shapes.StandardisedRules(
     cancellable_ccf=text.checked({2023: 0.1}, "CRE20.100"),
 )
 
-_MITIGATION = shapes.MitigationRules(
+_MITIGATION = structure.MitigationRules(
     comprehensive=text.checked(
-        shapes.Haircuts(
+        structure.Haircuts(
             terms=(1, 3, 5, 10),
             sovereign=(percent(0.5, 2, 2, 4, 4), percent(1, 3, 3, 6, 6), percent(1, 3, 3, 6, 6), (0.15,) * 5),
             other_issuer=(percent(1, 3, 4, 6, 12), percent(2, 4, 6, 12, 20), percent(2, 4, 6, 12, 20)),
@@ -201,7 +201,7 @@ _MITIGATION = shapes.MitigationRules(
     ),
     simple_floor=text.checked(0.2, "CRE22.33, 22.39"),
     maturity_mismatch=text.checked(
-        shapes.MaturityMismatch(least_residual=0.25, least_original=1, longest=5), "CRE22.12–22.13"
+        structure.MaturityMismatch(least_residual=0.25, least_original=1, longest=5), "CRE22.12–22.13"
     ),
     substitution=text.checked("the covered part takes the guarantor's weight", "CRE22.79, 32.24"),
     without_restructuring=text.second_hand(0.6, "CRE22.75"),
@@ -210,14 +210,14 @@ _MITIGATION = shapes.MitigationRules(
     sold_basket_cap=text.second_hand(12.5, "CRE20.102"),
 )
 
-BASEL3 = shapes.RegimeRules(
+BASEL3 = structure.RegimeRules(
     title="Final Basel III: the Basel Framework as in force from 1 January 2023",
     irb=_IRB,
     standardised=_STANDARDISED,
     mitigation=_MITIGATION,
     sme_factor=None,
     infrastructure_factor=None,
-    floor=shapes.FloorRules(
+    floor=structure.FloorRules(
         factor=text.checked({2023: 0.5, 2024: 0.55, 2025: 0.6, 2026: 0.65, 2027: 0.7, 2028: 0.725}, "RBC20.4, 90.1"),
         cap=text.checked(1.25, "RBC90.2"),
         unrated_corporate=None,
@@ -227,7 +227,7 @@ BASEL3 = shapes.RegimeRules(
         mortgage_upper_weight=None,
         relief_ends=None,
     ),
-    capital=shapes.CapitalRules(
+    capital=structure.CapitalRules(
         minima=text.checked({"cet1": 0.045, "tier1": 0.06, "total": 0.08}, "RBC20.1"),
         conservation_buffer=text.checked(0.025, "RBC30.2"),
         retained_by_quartile=text.second_hand(percent(100, 80, 60, 40), "RBC30.4"),

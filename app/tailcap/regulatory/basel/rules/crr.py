@@ -1,12 +1,12 @@
 """The Capital Requirements Regulation, (EU) 575/2013, as it stood at the end of 2024."""
 
-from tailcap.regulatory.basel.rules import shapes
-from tailcap.regulatory.basel.rules.shapes import LegalText, LoanSplit, SecuredPart, Slotting, percent
+from tailcap.regulatory.basel.rules import structure
+from tailcap.regulatory.basel.rules.structure import LegalText, LoanSplit, SecuredPart, Slotting, percent
 
 text = LegalText("CRR, Article ")
 directive = LegalText("CRD, Article ")
 
-_IRB = shapes.IrbRules(
+_IRB = structure.IrbRules(
     wholesale_formula=text.checked("corporate, sovereign and bank formula", "153(1)"),
     retail_formula=text.checked("retail formula", "154"),
     defaulted=text.checked("K is LGD less the best estimate of loss", "153(1)(ii), 154(1)(i)"),
@@ -15,7 +15,7 @@ _IRB = shapes.IrbRules(
     sme_correlation=text.checked("lowered for sales below EUR 50 million", "153(4)"),
     hvcre_correlation=None,
     financial_multiplier=text.checked(1.25, "153(2)"),
-    large_financial=text.checked(shapes.Threshold(amount=70e9, currency="EUR"), "142(1)(4)"),
+    large_financial=text.checked(structure.Threshold(amount=70e9, currency="EUR"), "142(1)(4)"),
     commercial_mortgage_is_mortgage=text.checked(True, "154(3)"),
     qrre_limit=text.second_hand(100_000.0, "154(4)"),
     pd_floor=text.second_hand(0.0003, "160(1)"),
@@ -57,7 +57,7 @@ _IRB = shapes.IrbRules(
     hvcre_slotting=None,
     short_hvcre_slotting=None,
     equity=text.checked(
-        shapes.SimpleEquity(
+        structure.SimpleEquity(
             weights={"listed": 2.9, "unlisted": 3.7, "diversified_private": 1.9, "speculative": 3.7},
             losses={"listed": 0.008, "unlisted": 0.024, "diversified_private": 0.008, "speculative": 0.024},
         ),
@@ -69,7 +69,7 @@ _IRB = shapes.IrbRules(
     defaulted_excess_apart=text.second_hand(True, "159"),
 )
 
-_OBLIGORS = shapes.RatedWeights(
+_OBLIGORS = structure.RatedWeights(
     several_ratings=text.second_hand("the higher weight of the best two", "138"),
     sovereign=text.second_hand(percent(0, 20, 50, 100, 100, 150, 100), "114"),
     eea_sovereign=text.second_hand(0.0, "114(4)"),
@@ -102,17 +102,17 @@ _OBLIGORS = shapes.RatedWeights(
     large_retail=text.second_hand(1.0, "122(2)"),
 )
 
-_STANDARDISED = shapes.StandardisedRules(
+_STANDARDISED = structure.StandardisedRules(
     obligors=_OBLIGORS,
     sme_turnover=text.second_hand(50e6, "501(2)"),
-    residential=shapes.PropertyRules(
+    residential=structure.PropertyRules(
         flat=None,
         whole_loan=None,
         split=text.second_hand(LoanSplit(share=0.8, weight=0.35, at_most_borrower=False), "125"),
         rented=None,
         defaulted=text.checked(1.0, "127(3)"),
     ),
-    commercial=shapes.PropertyRules(
+    commercial=structure.PropertyRules(
         flat=None,
         whole_loan=None,
         split=text.second_hand(LoanSplit(share=0.5, weight=0.5, at_most_borrower=False), "126"),
@@ -126,7 +126,8 @@ _STANDARDISED = shapes.StandardisedRules(
     few_rented_homes=None,
     adc=None,
     defaulted=text.checked(
-        shapes.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=True), "127(1)"
+        structure.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=True),
+        "127(1)",
     ),
     defaulted_mortgage_is_split=True,
     well_provided=None,
@@ -153,9 +154,9 @@ _STANDARDISED = shapes.StandardisedRules(
     cancellable_ccf=text.second_hand({2014: 0.0}, "111, Annex I"),
 )
 
-_MITIGATION = shapes.MitigationRules(
+_MITIGATION = structure.MitigationRules(
     comprehensive=text.checked(
-        shapes.Haircuts(
+        structure.Haircuts(
             terms=(1, 5),
             sovereign=(percent(0.5, 2, 4), percent(1, 3, 6), percent(1, 3, 6), percent(15, 15, 15)),
             other_issuer=(percent(1, 4, 8), percent(2, 6, 12), percent(2, 6, 12)),
@@ -170,7 +171,7 @@ _MITIGATION = shapes.MitigationRules(
     ),
     simple_floor=text.second_hand(0.2, "222"),
     maturity_mismatch=text.second_hand(
-        shapes.MaturityMismatch(least_residual=0.25, least_original=1, longest=5), "237–239"
+        structure.MaturityMismatch(least_residual=0.25, least_original=1, longest=5), "237–239"
     ),
     substitution=text.second_hand("the covered part takes the guarantor's weight", "235, 236"),
     without_restructuring=text.second_hand(0.6, "233(2)"),
@@ -179,15 +180,15 @@ _MITIGATION = shapes.MitigationRules(
     sold_basket_cap=text.checked(12.5, "134(6), 153(8)"),
 )
 
-CRR = shapes.RegimeRules(
+CRR = structure.RegimeRules(
     title="The Capital Requirements Regulation, (EU) 575/2013, as it stood at the end of 2024",
     irb=_IRB,
     standardised=_STANDARDISED,
     mitigation=_MITIGATION,
-    sme_factor=text.checked(shapes.SmeFactor(lower=0.7619, upper=0.85, threshold=2.5e6, excludes_adc=False), "501"),
+    sme_factor=text.checked(structure.SmeFactor(lower=0.7619, upper=0.85, threshold=2.5e6, excludes_adc=False), "501"),
     infrastructure_factor=text.second_hand(0.75, "501a"),
     floor=None,
-    capital=shapes.CapitalRules(
+    capital=structure.CapitalRules(
         minima=text.second_hand({"cet1": 0.045, "tier1": 0.06, "total": 0.08}, "92(1)"),
         conservation_buffer=directive.second_hand(0.025, "129"),
         retained_by_quartile=directive.second_hand(percent(100, 80, 60, 40), "141(6)"),

@@ -1,12 +1,12 @@
 """The Capital Requirements Regulation as amended by (EU) 2024/1623, from 1 January 2025."""
 
-from tailcap.regulatory.basel.rules import shapes
-from tailcap.regulatory.basel.rules.shapes import LegalText, LoanSplit, LtvBands, SecuredPart, Slotting, percent
+from tailcap.regulatory.basel.rules import structure
+from tailcap.regulatory.basel.rules.structure import LegalText, LoanSplit, LtvBands, SecuredPart, Slotting, percent
 
 text = LegalText("CRR3, Article ")
 directive = LegalText("CRD, Article ")
 
-_IRB = shapes.IrbRules(
+_IRB = structure.IrbRules(
     wholesale_formula=text.checked("corporate, sovereign and bank formula", "153(1)"),
     retail_formula=text.checked("retail formula", "154"),
     defaulted=text.checked("K is LGD less the best estimate of loss", "153(1)(ii), 154(1)(i)"),
@@ -15,7 +15,7 @@ _IRB = shapes.IrbRules(
     sme_correlation=text.checked("lowered for sales below EUR 50 million", "153(4)"),
     hvcre_correlation=None,
     financial_multiplier=text.checked(1.25, "153(2)"),
-    large_financial=text.memory(shapes.Threshold(amount=70e9, currency="EUR"), "142(1)(4)"),
+    large_financial=text.memory(structure.Threshold(amount=70e9, currency="EUR"), "142(1)(4)"),
     commercial_mortgage_is_mortgage=text.second_hand(False, "154(3)"),
     qrre_limit=text.second_hand(100_000.0, "147(5a)"),
     pd_floor=text.checked(0.0005, "160(1)"),
@@ -36,7 +36,7 @@ _IRB = shapes.IrbRules(
     ),
     least_physical_cover=None,
     haircuts_on_all_collateral=text.checked(True, "230"),
-    lgd_floors=shapes.LgdFloors(
+    lgd_floors=structure.LgdFloors(
         corporate=text.checked(0.25, "161(4)"),
         regional=text.checked(0.05, "161(5)"),
         qrre=text.checked(0.50, "164(4)"),
@@ -71,7 +71,7 @@ _IRB = shapes.IrbRules(
     defaulted_excess_apart=text.checked(True, "159"),
 )
 
-_OBLIGORS = shapes.RatedWeights(
+_OBLIGORS = structure.RatedWeights(
     several_ratings=text.second_hand("the higher weight of the best two", "138"),
     sovereign=text.checked(percent(0, 20, 50, 100, 100, 150, 100), "114"),
     eea_sovereign=text.second_hand(0.0, "114(4)"),
@@ -90,7 +90,7 @@ _OBLIGORS = shapes.RatedWeights(
     unrated_bank_by_sovereign=False,
     unrated_sovereign_floor=None,
     scra=text.checked(
-        shapes.ScraRules(
+        structure.ScraRules(
             weights=percent(40, 75, 150),
             short_term=percent(20, 50, 150),
             strong_weight=0.3,
@@ -117,10 +117,10 @@ _OBLIGORS = shapes.RatedWeights(
     large_retail=text.checked(1.0, "123"),
 )
 
-_STANDARDISED = shapes.StandardisedRules(
+_STANDARDISED = structure.StandardisedRules(
     obligors=_OBLIGORS,
     sme_turnover=text.checked(50e6, "501(2)"),
-    residential=shapes.PropertyRules(
+    residential=structure.PropertyRules(
         flat=None,
         whole_loan=None,
         split=text.checked(LoanSplit(share=0.55, weight=0.2, at_most_borrower=False), "125(1)"),
@@ -132,7 +132,7 @@ _STANDARDISED = shapes.StandardisedRules(
         ),
         defaulted=text.checked(1.0, "127(3)"),
     ),
-    commercial=shapes.PropertyRules(
+    commercial=structure.PropertyRules(
         flat=None,
         whole_loan=None,
         split=text.checked(LoanSplit(share=0.55, weight=0.6, at_most_borrower=False), "126(1)"),
@@ -148,7 +148,8 @@ _STANDARDISED = shapes.StandardisedRules(
     few_rented_homes=text.checked(4.0, "124(2)"),
     adc=text.checked({"other": 1.5, "presold": 1.0}, "126a"),
     defaulted=text.checked(
-        shapes.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=True), "127(1)"
+        structure.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=True),
+        "127(1)",
     ),
     defaulted_mortgage_is_split=False,
     well_provided=None,
@@ -160,7 +161,7 @@ _STANDARDISED = shapes.StandardisedRules(
     ),
     prior_equity=text.second_hand({"other": 1.0, "speculative": 1.5}, "495a"),
     other_assets=text.checked({"cash": 0.0, "gold": 0.0, "in_collection": 0.2, "other": 1.0}, "134"),
-    currency_mismatch=text.checked(shapes.CurrencyMismatch(multiplier=1.5, cap=1.5, hedged_share=0.9), "123a"),
+    currency_mismatch=text.checked(structure.CurrencyMismatch(multiplier=1.5, cap=1.5, hedged_share=0.9), "123a"),
     ccf=text.checked(
         {
             "credit_substitute": 1.0,
@@ -177,9 +178,9 @@ _STANDARDISED = shapes.StandardisedRules(
     cancellable_ccf=text.second_hand({2025: 0.0, 2030: 0.025, 2031: 0.05, 2032: 0.075, 2033: 0.1}, "111(2), 495d"),
 )
 
-_MITIGATION = shapes.MitigationRules(
+_MITIGATION = structure.MitigationRules(
     comprehensive=text.checked(
-        shapes.Haircuts(
+        structure.Haircuts(
             terms=(1, 3, 5, 10),
             sovereign=(percent(0.5, 2, 2, 4, 4), percent(1, 3, 3, 6, 6), percent(1, 3, 3, 6, 6), (0.15,) * 5),
             other_issuer=(percent(1, 3, 4, 6, 12), percent(2, 4, 6, 12, 20), percent(2, 4, 6, 12, 20)),
@@ -194,7 +195,7 @@ _MITIGATION = shapes.MitigationRules(
     ),
     simple_floor=text.second_hand(0.2, "222"),
     maturity_mismatch=text.second_hand(
-        shapes.MaturityMismatch(least_residual=0.25, least_original=1, longest=5), "237–239"
+        structure.MaturityMismatch(least_residual=0.25, least_original=1, longest=5), "237–239"
     ),
     substitution=text.second_hand("the covered part takes the guarantor's weight", "235–236a"),
     without_restructuring=text.second_hand(0.6, "233(2)"),
@@ -203,14 +204,14 @@ _MITIGATION = shapes.MitigationRules(
     sold_basket_cap=text.second_hand(12.5, "134(6), 153(8)"),
 )
 
-CRR3 = shapes.RegimeRules(
+CRR3 = structure.RegimeRules(
     title="The Capital Requirements Regulation as amended by (EU) 2024/1623, from 1 January 2025",
     irb=_IRB,
     standardised=_STANDARDISED,
     mitigation=_MITIGATION,
-    sme_factor=text.checked(shapes.SmeFactor(lower=0.7619, upper=0.85, threshold=2.5e6, excludes_adc=True), "501"),
+    sme_factor=text.checked(structure.SmeFactor(lower=0.7619, upper=0.85, threshold=2.5e6, excludes_adc=True), "501"),
     infrastructure_factor=text.second_hand(0.75, "501a"),
-    floor=shapes.FloorRules(
+    floor=structure.FloorRules(
         factor=text.checked({2025: 0.5, 2026: 0.55, 2027: 0.6, 2028: 0.65, 2029: 0.7, 2030: 0.725}, "92(3), 465(1)"),
         cap=text.checked(1.25, "465(2)"),
         unrated_corporate=text.second_hand(0.65, "465(3)"),
@@ -220,7 +221,7 @@ CRR3 = shapes.RegimeRules(
         mortgage_upper_weight=text.second_hand({2025: 0.45, 2030: 0.525, 2031: 0.6, 2032: 0.675}, "465(5), (9)"),
         relief_ends=text.second_hand(2032, "465(3), (5)"),
     ),
-    capital=shapes.CapitalRules(
+    capital=structure.CapitalRules(
         minima=text.second_hand({"cet1": 0.045, "tier1": 0.06, "total": 0.08}, "92(1)"),
         conservation_buffer=directive.second_hand(0.025, "129"),
         retained_by_quartile=directive.second_hand(percent(100, 80, 60, 40), "141(6)"),

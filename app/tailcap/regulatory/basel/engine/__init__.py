@@ -1,0 +1,1 @@
+"""Applies a Basel regime's rules to the exposures."""

@@ -1,0 +1,200 @@
+"""Calculates each exposure's RWA in two stages: `prepare_regime` can find input errors, and `assess` cannot."""
+
+from dataclasses import dataclass
+from functools import reduce
+
+import numpy as np
+
+from tailcap.core.context import Context
+from tailcap.numerics.arrays import Array, Bools, Codes, Floats, Ints, or_zero
+from tailcap.regulatory.basel.engine.classification import (
+    ADVANCED,
+    STANDARDISED,
+    all_standardised,
+    group_drawn,
+    group_drawn_with_homes,
+    is_corporate,
+    is_sme,
+)
+from tailcap.regulatory.basel.engine.intermediate import IntermediateColumns, concat_batches, share_of, sum_by
+from tailcap.regulatory.basel.engine.irb.weights import put_irb_inputs, put_irb_weights
+from tailcap.regulatory.basel.engine.mitigation import baskets
+from tailcap.regulatory.basel.engine.mitigation.cover import LinkCover, allocate_cover
+from tailcap.regulatory.basel.engine.mitigation.links import ProtectionTable, link_protections
+from tailcap.regulatory.basel.engine.parts import DEDUCTED, SUBSTITUTED, own_parts, own_weight, sum_parts
+from tailcap.regulatory.basel.engine.standardised.weights import put_standardised_weights
+from tailcap.regulatory.basel.rules.rulebook import Rulebook
+from tailcap.regulatory.basel.schemas import ModelledRisk, OtherRisks
+from tailcap.regulatory.trace import TracedValues
+from tailcap.tables.view import TableView
+
+
+@dataclass(frozen=True)
+class PreparedRegime:
+    """The exposures as validated under one regime, with each row's inputs as its rules set them."""
+
+    view: TableView
+    rulebook: Rulebook
+    state: IntermediateColumns
+    floor_state: IntermediateColumns | None
+    """The same columns with every row standardised, if the output floor needs them."""
+    links: IntermediateColumns | None
+
+
+@dataclass(frozen=True)
+class CreditAssessment:
+    """The exposures' weights and RWA under one regime, after credit risk mitigation."""
+
+    state: IntermediateColumns
+    """Each row's columns, including its final `ead`, `weight`, `factor`, `rwa` and `expected_loss`."""
+    parts: IntermediateColumns | None
+    """The parts of the rows that are split or protected."""
+    cover: LinkCover | None
+
+
+def prepare_regime(
+    view: TableView,
+    rulebook: Rulebook,
+    approach: Codes,
+    context: Context,
+    *,
+    floored: bool = False,
+    protections: ProtectionTable | None = None,
+) -> PreparedRegime:
+    """Derive each row's inputs under one regime. With `floored`, also derive the standardised figures of IRB rows.
+
+    Errors are logged to the view's diagnostics, and the caller must raise them.
+    """
+    state, unmodelled = IntermediateColumns(view.size), approach == STANDARDISED
+    if view.has("sold_basket_id", "sold_basket_rank"):
+        baskets.put_sold_ranks(view, state)
+    if unmodelled.any():
+        _put_standardised(view.where(unmodelled), rulebook, state, inside_floor=False)
+    floor_state = None
+    if not unmodelled.all():
+        modelled = view.where(~unmodelled)
+        if floored:
+            floor_state = state.fork()
+            floor_state.put(None, approach=all_standardised(view))
+            _put_standardised(modelled.with_prefix("For the output floor: "), rulebook, floor_state, inside_floor=True)
+        put_irb_inputs(modelled, rulebook, approach[~unmodelled], state)
+        _put_supporting_factors(modelled, rulebook, ~modelled.nowhere(), state)
+    state.put(None, approach=approach)
+    links = link_protections(view, rulebook, state, unmodelled | floored, protections, context)
+    return PreparedRegime(view, rulebook, state, floor_state, links)
+
+
+def assess(prepared: PreparedRegime) -> CreditAssessment:
+    """Calculate each row's risk weight, RWA and expected loss."""
+    state = prepared.state.copy()
+    put_irb_weights(state)
+    assessment = _apply_mitigation(prepared.view, prepared.rulebook, state, prepared.links)
+    if "lgd_floor" in state:
+        raised = (state["approach"] == ADVANCED) & (state["lgd_given"] < state["lgd_floor"])
+        prepared.view.warn("lgd_floored", "The LGD was raised to the regime's floor.", raised)
+    return assessment
+
+
+def assess_standardised(prepared: PreparedRegime) -> CreditAssessment | None:
+    """Calculate the standardised side of the output floor. Return None if it was not prepared, or no row is under
+    IRB.
+    """
+    if prepared.floor_state is None:
+        return None
+    return _apply_mitigation(prepared.view.muted(), prepared.rulebook, prepared.floor_state.copy(), prepared.links)
+
+
+def _put_standardised(view: TableView, rulebook: Rulebook, state: IntermediateColumns, *, inside_floor: bool) -> None:
+    eligible = put_standardised_weights(view, rulebook, state, inside_floor=inside_floor)
+    _put_supporting_factors(view.muted() if inside_floor else view, rulebook, eligible, state)
+
+
+def _apply_mitigation(
+    view: TableView, rulebook: Rulebook, state: IntermediateColumns, links: IntermediateColumns | None
+) -> CreditAssessment:
+    factor = _combined_factor(state)
+    state.put(None, loss=or_zero(state["loss"]) if "loss" in state else np.zeros(state.size))  # IRB rows alone have one
+    parts = cover = None
+    if links is not None or "secured_share" in state:
+        divided, batches = state.get("secured_share") > 0, []
+        cut_out: Floats = np.zeros(state.size)
+        if links is not None:
+            _put_unmitigated(state, links["row"], factor)
+            cover = allocate_cover(view, links, state, rulebook)
+            batches.append(_covered_parts(links, cover, state))
+            cut_out = sum_by(links["row"], cover.share, state.size)
+            divided |= cut_out > 0
+        if divided.any():
+            at = np.flatnonzero(divided)
+            parts = concat_batches([*own_parts(view, state, rulebook, at, cut_out[at]), *batches], keep="share")
+            sum_parts(parts, state, at)
+    if (scale := baskets.sold_scale(state, rulebook)) is not None:
+        citation = np.where(scale.citation > 0, scale.citation, state["weight_rule"])
+        state.put(None, weight=state["weight"] * scale.values, loss=state["loss"] * scale.values, weight_rule=citation)
+        if parts is not None:
+            of_part = scale.values[parts["row"]]
+            parts.put(None, weight=parts["weight"] * of_part, loss=parts["loss"] * of_part)
+    rwa = state["ead"] * state["weight"]
+    if factor is not None:
+        rwa *= factor
+        state.put(None, factor=factor)
+    state.put(None, rwa=rwa, expected_loss=state["ead"] * state["loss"])
+    rulebook.trace.record([values for name, values in state.columns.items() if name.endswith("_rule")])
+    return CreditAssessment(state, parts, cover)
+
+
+def _combined_factor(state: IntermediateColumns) -> Floats | None:
+    factors = [np.fmin(state[name], 1) for name in ("sme_factor", "infrastructure_factor") if name in state]
+    return reduce(np.multiply, factors) if factors else None
+
+
+def _put_unmitigated(state: IntermediateColumns, rows: Ints, factor: Floats | None) -> None:
+    rwa = state.get("ead", rows) * own_weight(state, rows)
+    state.put(rows, unmitigated_rwa=rwa if factor is None else rwa * factor[rows])
+
+
+def _covered_parts(links: IntermediateColumns, cover: LinkCover, state: IntermediateColumns) -> dict[str, Array]:
+    row, deducted = links["row"], cover.parts.get("deducted", absent=False)
+    ead = state.get("ead", row)
+    if "unfloored_ead" in state:  # no input floor touches what a sovereign guarantees
+        unfloored = state.get("unfloored_ead", row)
+        ead = np.where(links.get("sovereign", absent=False) & ~np.isnan(unfloored), unfloored, ead)
+    for links_at in (cover.covered == 0, cover.covered > 0):  # a row cites a protection that it uses, if it can
+        state.put(row[links_at], mitigation_rule=cover.parts["rule"][links_at])
+    return cover.parts.columns | {
+        "row": row,
+        "kind": np.where(deducted, np.int8(DEDUCTED), np.int8(SUBSTITUTED)),
+        "share": cover.share,
+        "ead": ead * cover.share * ~deducted,
+        "reporting_class": np.where(deducted, state.get("reporting_class", row), cover.parts["reporting_class"]),
+    }
+
+
+def is_floored(prepared: PreparedRegime, risks: OtherRisks) -> bool:
+    """Return whether the regime has an output floor, and anything is modelled for it to apply to."""
+    modelled = prepared.floor_state is not None or any(isinstance(risk, ModelledRisk) for _, risk in risks)
+    return modelled and prepared.rulebook.rules.floor is not None
+
+
+def _put_supporting_factors(view: TableView, rulebook: Rulebook, eligible: Bools, state: IntermediateColumns) -> None:
+    """Set the EU's factors for SMEs and infrastructure on the `eligible` rows. They multiply RWA, but not expected
+    loss.
+    """
+    performing = eligible & ~view.flags("defaulted")
+    if (sme := rulebook.rules.sme_factor) is not None and view.has("turnover"):
+        rows = performing & is_sme(view, rulebook) & ~(view.flags("adc") & sme.value.excludes_adc)
+        if rows.any():
+            owed = view.across_table("owed", group_drawn)
+            if (rows & (owed == 0)).any():
+                owed = np.where(owed > 0, owed, view.across_table("owed_with_homes", group_drawn_with_homes))
+            message = "The group has drawn nothing, on which the law is silent. It takes the lower SME factor."
+            view.warn("sme_factor_undrawn", message, rows & (owed == 0))
+            above = share_of(np.maximum(owed - sme.value.threshold / rulebook.eur_rate("The SME factor"), 0), owed)
+            factor = TracedValues.blank(view.size)
+            factor.put(rows, sme.value.lower + (sme.value.upper - sme.value.lower) * above, rulebook.cite("SME", sme))
+            state.put(view.rows, sme_factor=factor.values, sme_rule=factor.citation)
+    if (rule := rulebook.rules.infrastructure_factor) is not None and view.has("infrastructure"):
+        factor = TracedValues.blank(view.size)
+        rows = performing & view.flags("infrastructure") & is_corporate(view)
+        factor.put(rows, rule.value, rulebook.cite("infrastructure", rule))
+        state.put(view.rows, infrastructure_factor=factor.values, infrastructure_rule=factor.citation)

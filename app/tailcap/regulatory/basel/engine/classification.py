@@ -1,0 +1,208 @@
+"""Classifies exposures for both approaches: by obligor, claim, approach, currency and credit quality step."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tailcap.core.rules import Rule
+from tailcap.credit.countries import EEA, UNION, code_text, is_own_currency, text_code
+from tailcap.credit.ratings import LETTER_GRADES, NOTCHES, letter_grade, second_best
+from tailcap.numerics.arrays import MISSING, Array, Bools, Codes, Floats
+from tailcap.numerics.sums import totals_by
+from tailcap.portfolio.columns import EXPOSURES
+from tailcap.portfolio.columns.basel import APPROACHES
+from tailcap.regulatory.basel.engine.intermediate import exceeds
+from tailcap.regulatory.basel.rules.rulebook import Rulebook
+from tailcap.tables.spec import Column
+from tailcap.tables.view import TableView
+
+STANDARDISED_CLASSES = (
+    "sovereign",
+    "regional_government",
+    "public_sector",
+    "development_bank",
+    "international_organisation",
+    "institution",
+    "corporate",
+    "retail",
+    "mortgage",
+    "default",
+    "high_risk",
+    "covered_bond",
+    "short_term",
+    "funds",
+    "equity",
+    "other",
+)
+IRB_CLASSES = (
+    "sovereign",
+    "regional_government",
+    "public_sector",
+    "institution",
+    "corporate_sme",
+    "specialised_lending",
+    "corporate",
+    "retail_mortgage_sme",
+    "retail_mortgage",
+    "retail_qrre",
+    "retail_other_sme",
+    "retail_other",
+)
+REPORTING_CLASSES = tuple(dict.fromkeys(STANDARDISED_CLASSES + IRB_CLASSES))
+CLASS = {name: code for code, name in enumerate(REPORTING_CLASSES)}
+GROUP = "group_id"
+SHORT_TERM_STEP = "short_term_step"
+BASEL_COLUMNS = EXPOSURES.with_columns(Column(SHORT_TERM_STEP, "choice", "The step of a short-term rating, from 0."))
+"""The exposure table's columns, and the one that is derived for the rules."""
+
+
+def is_retail(view: TableView) -> Bools:
+    """Return where the exposure class is one of the retail classes."""
+    return view.among("exposure_class", "retail_mortgage", "retail_qrre", "retail_other")
+
+
+def is_individual(view: TableView) -> Bools:
+    """Return where a retail obligor is a person, which is assumed if it has no turnover."""
+    return is_retail(view) & ~view.given("turnover")
+
+
+def is_corporate(view: TableView) -> Bools:
+    """Return where the obligor is a corporate or an insurer."""
+    return view.among("exposure_class", "corporate", "insurer")
+
+
+def is_financial(view: TableView) -> Bools:
+    """Return where the obligor is a bank or an insurer, or is flagged as a financial entity."""
+    return view.among("exposure_class", "institution", "insurer") | view.flags(
+        "financial", view.flags("large_financial")
+    )
+
+
+def is_subordinated(view: TableView) -> Bools:
+    """Return where the claim ranks below senior debt."""
+    return view.among("seniority", "senior_subordinated", "subordinated", "junior_subordinated")
+
+
+def is_slotted(view: TableView) -> Bools:
+    """Return where a row requests slotting, or gives a slot and no approach."""
+    return view.among("approach", "slotting") | (view.given("slot") & ~view.given("approach"))
+
+
+def is_revolving(view: TableView) -> Bools:
+    """Return where a facility revolves. Without the flag, one with its own CCF and an undrawn amount is taken to."""
+    return view.flags("revolving", view.given("ccf") & (view.numbers("undrawn") > 0))
+
+
+def is_home_loan(view: TableView) -> Bools:
+    """Return where the exposure is secured on residential property."""
+    return view.among("property_type", "residential")
+
+
+def is_sme(view: TableView, rulebook: Rulebook) -> Bools:
+    """Return where a corporate or retail obligor's turnover is within the regime's SME threshold."""
+    limit = rulebook.rules.standardised.sme_turnover
+    if limit is None or not view.has("turnover"):
+        return view.nowhere()
+    sized = view.given("turnover") & (is_corporate(view) | is_retail(view))
+    if not sized.any():
+        return sized
+    return sized & ~exceeds(view.numbers("turnover"), limit.value / rulebook.eur_rate("The SME threshold"))
+
+
+def group_totals(view: TableView, amounts: Floats) -> Floats:
+    """Return for each row the sum of `amounts` over its group of connected obligors."""
+    if not view.has(GROUP):
+        return amounts
+    groups = view.codes(GROUP)
+    summed: Floats = totals_by(groups, amounts, int(groups.max()) + 1).take(groups)
+    return summed
+
+
+def group_drawn(view: TableView) -> Floats:
+    """Return what each row's group has drawn, including defaulted exposures and excluding home loans."""
+    return group_totals(view, np.where(is_home_loan(view), 0, view.numbers("drawn")))
+
+
+def group_drawn_with_homes(view: TableView) -> Floats:
+    """Return what each row's group has drawn, including home loans."""
+    return group_totals(view, view.numbers("drawn"))
+
+
+APPROACHES_TAKEN = (*APPROACHES, "simple_equity")
+STANDARDISED, FOUNDATION, ADVANCED, SLOTTING, SIMPLE_EQUITY = range(len(APPROACHES_TAKEN))
+
+
+def all_standardised(view: TableView) -> Codes:
+    """Return the standardised approach for every row."""
+    return np.full(view.size, STANDARDISED, dtype=np.int8)
+
+
+def uses_irb_formula(approach: Codes) -> Bools:
+    """Return where the approach is foundation or advanced IRB."""
+    found: Bools = (approach == FOUNDATION) | (approach == ADVANCED)
+    return found
+
+
+def is_rated_default(view: TableView) -> Bools:
+    """Return where the agency rating is D."""
+    found: Bools = view.codes("rating") == NOTCHES.index("D")
+    return found
+
+
+_CODE_BITS = 31
+
+
+def currencies(view: TableView, rulebook: Rulebook) -> Array:
+    """Return the code of each row's denomination, which by default is the portfolio's currency."""
+    return np.where(view.given("currency"), view.codes("currency"), np.int64(text_code(rulebook.terms.currency)))
+
+
+def in_eea_currency(view: TableView, rulebook: Rulebook) -> Bools:
+    """Return where the obligor is in the EEA and the claim is in its state's currency."""
+    return _in_own_currency(view, rulebook, lambda country: country in EEA or country == UNION)
+
+
+def in_local_currency(view: TableView, rulebook: Rulebook, *, unknown: bool) -> Bools:
+    """Return where a claim is in its obligor's currency, or `unknown` without `country` and `local_currency`."""
+    by_country = np.where(view.given("country"), _in_own_currency(view, rulebook, bool), unknown)
+    return np.where(
+        view.given("local_currency"), view.codes("local_currency") == currencies(view, rulebook), by_country
+    )
+
+
+def _in_own_currency(view: TableView, rulebook: Rulebook, counts: Callable[[str], bool]) -> Bools:
+    """Return where `counts` accepts the country and the claim is in that country's currency."""
+    if not view.has("country"):
+        return view.nowhere()
+    pairs = np.maximum(view.codes("country"), 0) << _CODE_BITS | currencies(view, rulebook)
+    distinct, places = np.unique(pairs, return_inverse=True)
+    texts = [map(code_text, divmod(pair, 2**_CODE_BITS)) for pair in distinct.tolist()]
+    own = [counts(country) and is_own_currency(country, currency, rulebook.terms.as_of) for country, currency in texts]
+    found: Bools = np.array(own, dtype=np.bool_)[places]
+    return found
+
+
+_STEP_OF_GRADE = dict(zip(LETTER_GRADES, (0, 0, 1, 2, 3, 4, 5, 5), strict=True))
+_STEP_OF_NOTCH = np.array([*(_STEP_OF_GRADE[letter_grade(notch)] for notch in NOTCHES), MISSING], dtype=np.int8)
+
+
+def quality_steps(view: TableView, column: str) -> Codes:
+    """Return the credit quality step of a column of ratings, counted from 0, or MISSING if unrated."""
+    return _STEP_OF_NOTCH.take(view.codes(column))
+
+
+def own_steps(view: TableView) -> Codes:
+    """Return the step of each row's own ratings: of two the worse, and of three the worse of the best two."""
+    if not view.has("rating_2", "rating_3"):
+        return quality_steps(view, "rating")
+    assessed = (quality_steps(view, column) for column in ("rating", "rating_2", "rating_3"))
+    chosen = second_best([np.where(each == MISSING, np.float32(np.nan), each) for each in assessed])
+    return np.fmax(chosen, MISSING).astype(np.int8)
+
+
+def by_step(table: Rule[tuple[float, ...]], step: Codes) -> Floats:
+    """Return each step's weight. The unrated take the table's last, so a table without one for them is only for the
+    rated.
+    """
+    found: Floats = np.array(table.value)[step]
+    return found

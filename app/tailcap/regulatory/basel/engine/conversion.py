@@ -1,0 +1,74 @@
+"""Credit conversion factors: the share of an off-balance-sheet amount that counts as exposure."""
+
+import numpy as np
+
+from tailcap.numerics.arrays import Bools
+from tailcap.regulatory.basel.engine.classification import is_revolving
+from tailcap.regulatory.basel.rules.rulebook import Rulebook
+from tailcap.regulatory.trace import TracedValues
+from tailcap.tables.view import TableView
+
+_SHORT_COMMITMENT_YEARS = 1
+
+
+def standardised_ccf(view: TableView, rulebook: Rulebook, needed: Bools) -> TracedValues:
+    """Return the standardised credit conversion factor of the `needed` rows, and NaN for the others."""
+    rules = rulebook.rules.standardised
+    ccf = TracedValues.blank(view.size)
+    if not needed.any():
+        return ccf
+    by_facility = view.lookup("facility", rules.ccf.value, rules.ccf.value["commitment"])
+    ccf.put(needed, by_facility, rulebook.cite("CCF of the facility", rules.ccf))
+    cancellable = needed & view.among("facility", "cancellable")
+    if cancellable.any():
+        factor = rulebook.phased(rules.cancellable_ccf, "The CCF of a cancellable commitment")
+        ccf.put(cancellable, factor, rulebook.cite("CCF of a cancellable commitment", rules.cancellable_ccf))
+    commitment = _find_commitments(view, needed)
+    if (short := rules.short_commitment_ccf) is not None:
+        unknown = commitment & ~view.given("original_maturity") & ~(view.numbers("maturity") > _SHORT_COMMITMENT_YEARS)
+        view.warn("long_commitment", "original_maturity is missing, so a commitment counts as over a year.", unknown)
+        short_term = commitment & (view.numbers("original_maturity") <= _SHORT_COMMITMENT_YEARS)
+        ccf.put(short_term, short.value, rulebook.cite("CCF of a commitment of up to a year", short))
+    return ccf
+
+
+def irb_ccf(view: TableView, rulebook: Rulebook, advanced: Bools, sovereign: Bools) -> TracedValues:
+    """Return the bank's own conversion factor, floored, where the regime allows one, and else the foundation factor."""
+    rules = rulebook.irb
+    needed = view.numbers("undrawn") > 0
+    given = needed & view.given("ccf")
+    if view.has("facility"):  # no regime lets a bank model what converts in full
+        advanced = advanced & ~(view.lookup("facility", rulebook.rules.standardised.ccf.value) >= 1)
+    own = given & advanced
+    ccf = _foundation_ccf(view, rulebook, needed & ~own if rules.own_ccf_floor is None else needed)
+    if rules.own_ccf_floor is None:
+        view.warn("ccf_supervisory", "ccf is missing, and is the foundation one.", needed & advanced & ~given)
+        ccf.put(own, view.numbers("ccf"), rulebook.cite("own estimate"))
+    else:
+        view.warn("ccf_supervisory", "ccf is missing, and is the standardised one.", needed & advanced & ~given)
+        own &= is_revolving(view)
+        view.warn("revolving_assumed", "A row with its own ccf counts as revolving.", own & ~view.given("revolving"))
+        floor = rules.own_ccf_floor.value * ccf.values
+        ccf.put(own, view.numbers("ccf"), rulebook.cite("own estimate"))
+        bound = ccf.raise_to(own & ~sovereign, floor, rulebook.cite("CCF floor", rules.own_ccf_floor))
+        view.warn("ccf_floored", f"ccf was raised to its floor ({rules.own_ccf_floor.source}).", bound)
+    view.warn("ccf_ignored", "ccf is ignored: this row must take the supervisory factor.", given & ~own)
+    return ccf
+
+
+def _foundation_ccf(view: TableView, rulebook: Rulebook, needed: Bools) -> TracedValues:
+    rule = rulebook.irb.foundation_ccf
+    if rule is None:
+        return standardised_ccf(view, rulebook, needed)
+    factors = np.where(_find_commitments(view, needed), rule.value["commitment"], view.lookup("facility", rule.value))
+    stated = needed & ~np.isnan(factors)
+    ccf = standardised_ccf(view, rulebook, needed & ~stated)
+    ccf.put(stated, factors, rulebook.cite("foundation CCF", rule))
+    return ccf
+
+
+def _find_commitments(view: TableView, needed: Bools) -> Bools:
+    missing = needed & ~view.given("facility")
+    message = "facility is missing, so the undrawn amount counts as a commitment. Give it for any other kind of item."
+    view.warn("facility_assumed", message, missing)
+    return missing | (needed & view.among("facility", "commitment"))

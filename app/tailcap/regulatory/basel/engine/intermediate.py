@@ -1,0 +1,117 @@
+"""The columns that the steps of a calculation fill in, and arithmetic that all steps share."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from tailcap.numerics.arrays import MISSING, Array, Bools, Floats, Ints
+from tailcap.tables.view import TableView
+
+ROUNDING = 1e-12
+"""A ratio this near to a limit is on it: 0.55 × 100,000 is not 55,000 in binary."""
+
+_BLANK = {"f": np.nan, "i": MISSING, "u": 0, "b": False}
+
+
+class IntermediateColumns:
+    """Named columns that steps fill in for some of the rows. The other rows hold NaN, MISSING, 0 or false.
+
+    An array that is put for all rows is stored without a copy, and is never written to.
+    """
+
+    def __init__(self, size: int, columns: dict[str, Array] | None = None) -> None:
+        self.size = size
+        self.columns = columns or {}
+        self._own: set[str] = set()
+
+    def __contains__(self, name: str) -> bool:
+        return name in self.columns
+
+    def __getitem__(self, name: str) -> Array:
+        return self.columns[name]
+
+    def get(self, name: str, at: Ints | None = None, absent: Any = np.nan) -> Array:
+        """Return a column's values at these positions, or all. A column that was never set is filled with `absent`."""
+        if name not in self.columns:
+            return np.full(self.size if at is None else at.size, absent)
+        return self.columns[name] if at is None else self.columns[name].take(at)
+
+    def put(self, at: Ints | None, **columns: Array) -> None:
+        """Set columns at these positions, or with None for all rows."""
+        for name, values in columns.items():
+            if at is None:
+                self.columns[name] = values
+                self._own.discard(name)
+            elif at.size:
+                self._writable(name, values.dtype)[at] = values
+
+    def copy(self) -> "IntermediateColumns":
+        """Return a copy that shares the arrays until either side writes to them."""
+        self._own.clear()
+        return IntermediateColumns(self.size, dict(self.columns))
+
+    def fork(self) -> "IntermediateColumns":
+        """Return a copy with its own arrays. If both sides go on to fill the same columns, this copies each only
+        once.
+        """
+        other = IntermediateColumns(self.size, {name: values.copy() for name, values in self.columns.items()})
+        other._own = set(other.columns)
+        return other
+
+    def _writable(self, name: str, dtype: np.dtype[Any]) -> Array:
+        if name not in self._own:
+            known = self.columns.get(name)
+            self.columns[name] = np.full(self.size, _BLANK[dtype.kind], dtype) if known is None else known.copy()
+            self._own.add(name)
+        return self.columns[name]
+
+
+def share_of(part: Floats, whole: Floats, otherwise: Floats | float = 0.0) -> Floats:
+    """Return part / whole, or `otherwise` where the whole is 0."""
+    share = np.empty(whole.size)
+    share[:] = otherwise
+    with np.errstate(over="ignore"):
+        return np.divide(part, whole, out=share, where=whole > 0)
+
+
+def sum_by(index: Ints, values: Floats, size: int) -> Floats:
+    """Sum `values` by `index`, in the order given. That order must not depend on the order of the portfolio's rows."""
+    return np.bincount(index, values, size).astype(np.float64, copy=False)
+
+
+def exceeds(values: Floats, limit: Floats | float) -> Bools:
+    """Return where a value is above the limit by more than rounding error."""
+    return values > limit * (1 + ROUNDING)
+
+
+def concat_batches(batches: Sequence[Mapping[str, Array]], keep: str | None = None) -> IntermediateColumns:
+    """Concatenate batches of columns. With `keep`, drop the entries that are not above 0 in that column."""
+    if keep is not None:
+        retained = [np.flatnonzero(batch[keep] > 0) for batch in batches]
+        batches = [
+            {name: values[at] for name, values in batch.items()} for batch, at in zip(batches, retained, strict=True)
+        ]
+    sizes = [next(iter(batch.values())).size for batch in batches]
+    types = {name: values.dtype for batch in batches for name, values in batch.items()}
+    columns = {
+        name: np.concatenate(
+            [
+                batch[name] if name in batch else np.full(size, _BLANK[dtype.kind], dtype)
+                for batch, size in zip(batches, sizes, strict=True)
+            ]
+        )
+        for name, dtype in types.items()
+    }
+    return IntermediateColumns(sum(sizes), columns)
+
+
+def common_value(view: TableView, name: str, sets: Ints, message: str) -> Floats:
+    """Return for each row the one value that its set gives in a column of numbers. Log an error for rows that
+    differ.
+    """
+    values = view.numbers(name)
+    highest = np.full(int(sets.max()) + 1, np.nan)
+    np.fmax.at(highest, sets, values)
+    view.error("conflicting_values", message, values < highest[sets], name)
+    return highest[sets]

@@ -1,0 +1,285 @@
+"""The IRB exposure classes, and the risk parameters as the regime bounds them: PD, correlation, LGD and maturity."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailcap.credit import irb as formulas
+from tailcap.credit.day_counts import ACT_365
+from tailcap.numerics.arrays import Bools, Codes, Floats
+from tailcap.numerics.sums import total
+from tailcap.regulatory.basel.engine.classification import (
+    CLASS,
+    is_corporate,
+    is_financial,
+    is_home_loan,
+    is_retail,
+    is_revolving,
+    is_sme,
+    is_subordinated,
+)
+from tailcap.regulatory.basel.engine.intermediate import ROUNDING, exceeds
+from tailcap.regulatory.basel.rules.rulebook import Rulebook
+from tailcap.regulatory.trace import TracedValues
+from tailcap.tables.view import TableView
+
+_PUBLIC = ("regional_government", "public_sector")
+
+
+@dataclass(frozen=True)
+class IrbClasses:
+    """A mask for each IRB exposure class. Each row is in one of them, except equity, which is in none."""
+
+    sovereign: Bools
+    regional: Bools
+    institution: Bools
+    corporate: Bools
+    mortgage: Bools
+    qrre: Bools
+    other_retail: Bools
+
+    @property
+    def retail(self) -> Bools:
+        """The rows in any of the three retail classes."""
+        return self.mortgage | self.qrre | self.other_retail
+
+    def where(self, mask: Bools) -> "IrbClasses":
+        """Return the classes of the rows in a mask."""
+        return self if mask.all() else IrbClasses(**{name: members[mask] for name, members in vars(self).items()})
+
+
+def irb_classes(view: TableView, rulebook: Rulebook) -> IrbClasses:
+    """Return the IRB exposure class of each row."""
+    rules = rulebook.irb
+    public = view.among("exposure_class", *_PUBLIC)
+    bank_like = public | view.among("exposure_class", "development_bank")
+    sovereign = view.among("exposure_class", "sovereign", "central_bank", "international_organisation")
+    sovereign |= bank_like & view.flags("treated_as_sovereign")
+    regional = public & ~sovereign & (rules.regional_pd_floor is not None)
+    retail = is_retail(view)
+    mortgage = retail & (
+        view.given("property_type") if rules.commercial_mortgage_is_mortgage.value else is_home_loan(view)
+    )
+    qrre = view.among("exposure_class", "retail_qrre") & ~mortgage
+    return IrbClasses(
+        sovereign=sovereign,
+        regional=regional,
+        institution=view.among("exposure_class", "institution") | (bank_like & ~sovereign & ~regional),
+        corporate=is_corporate(view),
+        mortgage=mortgage,
+        qrre=qrre,
+        other_retail=retail & ~mortgage & ~qrre,
+    )
+
+
+def reporting_classes(view: TableView, rulebook: Rulebook, classes: IrbClasses, slotted: Bools) -> Codes:
+    """Return the class under which each IRB row is reported, as a position in REPORTING_CLASSES."""
+    sme, specialised = is_sme(view, rulebook), view.given("specialised_lending") | slotted
+    members = {
+        "sovereign": classes.sovereign,
+        **{name: classes.regional & view.among("exposure_class", name) for name in _PUBLIC},
+        "institution": classes.institution,
+        "specialised_lending": classes.corporate & specialised,
+        "corporate_sme": classes.corporate & ~specialised & sme,
+        "corporate": classes.corporate & ~specialised & ~sme,
+        "retail_mortgage_sme": classes.mortgage & sme,
+        "retail_mortgage": classes.mortgage & ~sme,
+        "retail_qrre": classes.qrre,
+        "retail_other_sme": classes.other_retail & sme,
+        "retail_other": classes.other_retail & ~sme,
+        "equity": view.among("exposure_class", "equity"),
+    }
+    codes = np.zeros(view.size, dtype=np.int8)
+    for name, rows in members.items():
+        if np.count_nonzero(rows):
+            codes += rows * np.int8(CLASS[name])
+    return codes
+
+
+def advanced_is_barred(view: TableView, rulebook: Rulebook, requested: Bools) -> Bools:
+    """Return the banks, financials and large corporates that may not use the advanced approach.
+
+    Size is tested only for the rows in `requested`.
+    """
+    limit = rulebook.irb.advanced_turnover_limit
+    if limit is None:
+        return view.nowhere()
+    barred = is_financial(view) & (is_corporate(view) | view.among("exposure_class", "institution"))
+    if view.among("exposure_class", *_PUBLIC, "development_bank").any():
+        barred |= irb_classes(view, rulebook).institution
+    sized = requested & is_corporate(view) & view.given("turnover") & ~view.given("specialised_lending")
+    if sized.any():
+        barred |= sized & exceeds(view.numbers("turnover"), limit.value / rulebook.eur_rate("A large corporate's size"))
+    return barred
+
+
+def floored_pd(view: TableView, rulebook: Rulebook, classes: IrbClasses, pd: Floats) -> TracedValues:
+    """Return each PD raised to the floor of its class. Sovereigns have no floor."""
+    rules, traced = rulebook.irb, TracedValues(pd)
+    floors = (
+        (classes.corporate | classes.institution, rules.pd_floor),
+        (classes.regional, rules.regional_pd_floor),
+        (classes.retail, rules.retail_pd_floor),
+        (classes.qrre & ~view.flags("transactor"), rules.revolver_pd_floor),
+    )
+    for rows, floor in floors:
+        if floor is not None:
+            traced.raise_to(rows, floor.value, rulebook.cite("PD floor", floor))
+    view.warn("pd_floored", "The PD was raised to the regime's floor.", traced.citation > 0)
+    return traced
+
+
+def correlations(view: TableView, rulebook: Rulebook, classes: IrbClasses, pd: Floats) -> TracedValues:
+    """Return each row's asset correlation, with the adjustments for SMEs and large financials."""
+    rules = rulebook.irb
+    correlation = TracedValues(formulas.wholesale_correlation(pd), rulebook.cite("wholesale", rules.wholesale_formula))
+    volatile = classes.corporate & view.among("specialised_lending", "hvcre")
+    if rules.hvcre_correlation is not None and volatile.any():
+        higher = formulas.wholesale_correlation(pd, rules.hvcre_correlation.value)
+        correlation.put(volatile, higher, rulebook.cite("high-volatility real estate", rules.hvcre_correlation))
+    sme = classes.corporate & is_sme(view, rulebook)
+    if sme.any():
+        at = np.flatnonzero(sme)
+        correlation.values[at] -= formulas.size_adjustment(view.numbers("turnover")[at] * rulebook.eur_rate("Turnover"))
+        correlation.citation[at] = rulebook.cite("lowered for an SME", rules.sme_correlation)
+    large = (classes.corporate | classes.institution) & _is_large_financial(view, rulebook)
+    if rules.financial_multiplier is not None and large.any():
+        raised = correlation.values * rules.financial_multiplier.value
+        correlation.put(large, raised, rulebook.cite("raised for a large financial", rules.financial_multiplier))
+    correlation.put(classes.mortgage, formulas.MORTGAGE_CORRELATION, rulebook.cite("mortgage", rules.retail_formula))
+    correlation.put(classes.qrre, formulas.QRRE_CORRELATION, rulebook.cite("revolving retail", rules.retail_formula))
+    if classes.other_retail.any():
+        retail = formulas.other_retail_correlation(pd[classes.other_retail])
+        correlation.fill(
+            classes.other_retail, TracedValues(retail, rulebook.cite("other retail", rules.retail_formula))
+        )
+    return correlation
+
+
+def _is_large_financial(view: TableView, rulebook: Rulebook) -> Bools:
+    threshold = rulebook.irb.large_financial
+    sized = view.given("obligor_assets") & ~view.given("large_financial") & is_financial(view)
+    if threshold is None or not sized.any():
+        return view.flags("large_financial")
+    least = rulebook.amount(threshold.value, "A large financial's size") * (1 - ROUNDING)
+    return view.flags("large_financial", sized & (view.numbers("obligor_assets") >= least))
+
+
+def foundation_lgd(view: TableView, rulebook: Rulebook, classes: IrbClasses, rows: Bools) -> TracedValues:
+    """Return the supervisory LGD of `rows`, before any collateral."""
+    rules = rulebook.irb
+    lgd = TracedValues.blank(view.size)
+    values = (
+        (rows, "senior", rules.senior_lgd),
+        (rows & classes.corporate & ~is_financial(view), "senior", rules.corporate_senior_lgd),
+        (rows & view.among("instrument", "covered_bond"), "covered bond", rules.covered_bond_lgd),
+        (rows & is_subordinated(view), "subordinated", rules.subordinated_lgd),
+    )
+    for where, subject, rule in values:
+        if rule is not None:
+            lgd.put(where, rule.value, rulebook.cite(f"foundation LGD, {subject}", rule))
+    return lgd
+
+
+def unsecured_floors(
+    view: TableView, rulebook: Rulebook, classes: IrbClasses, rows: Bools
+) -> tuple[TracedValues, Floats]:
+    """Return the floor of each own LGD and, where collateral can lower it, the scale of the secured floors."""
+    floors, floor = rulebook.irb.lgd_floors, TracedValues.blank(view.size)
+    if floors is None:
+        if (rule := rulebook.irb.mortgage_lgd_floor) is not None:
+            floor.put(rows & classes.mortgage, rule.value, rulebook.cite("LGD floor", rule))
+        return floor, np.full(view.size, np.nan)
+    by_class = (
+        (classes.corporate, floors.corporate),
+        (classes.regional, floors.regional),
+        (classes.mortgage, floors.mortgage),
+        (classes.qrre, floors.qrre),
+        (classes.other_retail, floors.other_retail),
+    )
+    for members, rule in by_class:
+        if rule is not None:
+            floor.put(rows & members, rule.value, rulebook.cite("LGD floor", rule))
+    scale = np.where(rows & (classes.corporate | classes.other_retail), 1.0, np.nan)
+    specialised = rows & classes.corporate & view.given("specialised_lending")
+    if floors.specialised_scale is not None and specialised.any():
+        scale[specialised] = rulebook.phased(floors.specialised_scale, "The LGD floor of specialised lending")
+        floor.put(specialised, floor.values * scale, rulebook.cite("LGD floor, phased in", floors.specialised_scale))
+    return floor, scale
+
+
+def apply_mean_lgd_floor(view: TableView, rulebook: Rulebook, lgd: TracedValues, mortgages: Bools, ead: Floats) -> None:
+    """Raise the mortgages' exposure-weighted mean LGD to its floor.
+
+    The rule does not say how. Each LGD moves the same share of its way to 1, which meets the floor exactly.
+    """
+    rule = rulebook.irb.average_lgd_floors
+    if rule is None or not mortgages.any():
+        return
+    for use, floor in rule.value.items():
+        rows = mortgages & view.among("property_type", use) & ~np.isnan(lgd.values + ead)
+        mean: Floats | float = floor
+        if rulebook.separate_rows:
+            mean = np.where(rows & (ead > 0), np.minimum(lgd.values, floor), floor)
+        elif (whole := total(ead[rows])) > 0:
+            mean = total(ead[rows] * lgd.values[rows]) / whole
+        rows &= mean < floor * (1 - 1e-9)
+        if rows.any():
+            raised, low = lgd.values + (1 - lgd.values) * (floor - mean) / (1 - mean), np.min(mean)
+            lgd.put(rows, raised, rulebook.cite("floor on the portfolio's mean LGD", rule))
+            message = f"The mean LGD of {use} retail mortgages was raised from {low:.2%} to its floor ({rule.source})."
+            view.warn("lgd_floored", message, rows)
+
+
+_SHORT_YEARS = 1
+
+
+def effective_maturity(view: TableView, rulebook: Rulebook, foundation: Bools, advanced: Bools) -> TracedValues:
+    """Return M for the wholesale rows under each approach, and NaN for the others."""
+    rule = rulebook.irb.foundation_maturity
+    measured = advanced | (foundation & rulebook.options.measured_foundation_maturity)
+    maturity = _measured_maturity(view, rulebook, measured)
+    unknown = measured & np.isnan(maturity.values)
+    message = (
+        f"maturity is missing, so M is the regime's for banks that do not measure it ({rule.source}). "
+        "That understates a longer loan: give maturity, maturity_date or cash_flows."
+    )
+    view.warn("maturity_assumed", message, unknown)
+    fixed = (foundation & ~measured) | unknown
+    maturity.put(fixed, rule.value["loan"], rulebook.cite("fixed maturity", rule))
+    maturity.put(fixed & view.among("transaction", "repo"), rule.value["repo"], rulebook.cite("fixed maturity", rule))
+    _bound_maturity(view, rulebook, maturity, measured & ~unknown)
+    return maturity
+
+
+def _measured_maturity(view: TableView, rulebook: Rulebook, rows: Bools) -> TracedValues:
+    rules = rulebook.irb
+    maturity = TracedValues(np.where(rows, view.numbers("maturity"), np.nan))
+    if view.has("effective_maturity"):
+        scheduled = rows & view.given("effective_maturity")
+        if rules.revolving_to_termination is not None:
+            revolving = scheduled & is_revolving(view) & view.given("maturity")
+            maturity.citation[revolving] = rulebook.cite("final termination date", rules.revolving_to_termination)
+            scheduled &= ~revolving
+        maturity.put(scheduled, view.numbers("effective_maturity"), rulebook.cite("cash flows", rules.maturity_bounds))
+    return maturity
+
+
+def _bound_maturity(view: TableView, rulebook: Rulebook, maturity: TracedValues, rows: Bools) -> None:
+    rules = rulebook.irb
+    shortest, longest = rules.maturity_bounds.value
+    bound = maturity.lower_to(rows, longest, rulebook.cite("maturity cap", rules.maturity_bounds))
+    if view.has("facility", "daily_margined", "master_netting"):
+        netted_days = view.lookup("transaction", rules.netted_maturity_days.value)
+        netted_days[~view.given("transaction")] = rules.netted_maturity_days.value.get("loan", np.nan)
+        netted = rows & view.flags("master_netting") & ~np.isnan(netted_days)
+        citation = rulebook.cite("floor under master netting", rules.netted_maturity_days)
+        bound |= maturity.raise_to(netted, netted_days / ACT_365, citation)
+        short = np.fmax(view.numbers("original_maturity"), maturity.values) <= _SHORT_YEARS
+        exempt = rows & ~netted & short & (view.among("facility", "trade") | view.flags("daily_margined"))
+        citation = rulebook.cite("exempt from the one-year floor", rules.short_maturity_days)
+        maturity.citation[exempt] = citation
+        bound |= maturity.raise_to(exempt, rules.short_maturity_days.value / ACT_365, citation)
+        rows = rows & ~netted & ~exempt
+    bound |= maturity.raise_to(rows, shortest, rulebook.cite("maturity floor", rules.maturity_bounds))
+    view.warn("maturity_bounded", f"M was held within its bounds ({rules.maturity_bounds.source}).", bound)

@@ -1,0 +1,218 @@
+"""The weights of IRB exposures: by the formula, by slot, or by the simple method for equity."""
+
+import numpy as np
+
+from tailcap.credit import irb as formulas
+from tailcap.credit.vasicek import conditional_pd
+from tailcap.numerics.arrays import Array, Bools, Codes, Floats, Ints, or_zero
+from tailcap.regulatory.basel.engine.classification import (
+    ADVANCED,
+    FOUNDATION,
+    SIMPLE_EQUITY,
+    SLOTTING,
+    uses_irb_formula,
+)
+from tailcap.regulatory.basel.engine.conversion import irb_ccf
+from tailcap.regulatory.basel.engine.intermediate import IntermediateColumns, exceeds
+from tailcap.regulatory.basel.engine.irb.parameters import (
+    IrbClasses,
+    apply_mean_lgd_floor,
+    correlations,
+    effective_maturity,
+    floored_pd,
+    foundation_lgd,
+    irb_classes,
+    reporting_classes,
+    unsecured_floors,
+)
+from tailcap.regulatory.basel.rules.rulebook import Rulebook
+from tailcap.regulatory.basel.rules.structure import SimpleEquity
+from tailcap.regulatory.trace import TracedValues, repeat_citation
+from tailcap.tables.view import TableView
+
+
+def put_irb_inputs(view: TableView, rulebook: Rulebook, approach: Codes, state: IntermediateColumns) -> None:
+    """Set everything that the weights of these IRB rows depend on."""
+    classes = irb_classes(view, rulebook)
+    state.put(view.rows, reporting_class=reporting_classes(view, rulebook, classes, approach == SLOTTING))
+    _put_amounts(view, rulebook, classes, approach == ADVANCED, state)
+    _put_scaling(view, rulebook, approach, state)
+    _warn_of_large_qrre(view, rulebook, classes)
+    modelled = uses_irb_formula(approach)
+    if modelled.any():
+        _put_parameters(view.where(modelled), rulebook, classes.where(modelled), approach[modelled], state)
+    if (approach == SLOTTING).any():
+        slotted = view.where(approach == SLOTTING)
+        _put_supervisory_weights(slotted, *_slotting_weights(slotted, rulebook), state)
+    if rulebook.irb.equity is not None and (approach == SIMPLE_EQUITY).any():
+        equity, rule = view.where(approach == SIMPLE_EQUITY), rulebook.irb.equity
+        _put_supervisory_weights(
+            equity, *_simple_equity_weights(equity, rule.value, rulebook.cite("simple method", rule)), state
+        )
+
+
+def put_irb_weights(state: IntermediateColumns) -> None:
+    """Apply the IRB formula to the rows that use it. K is linear in LGD, so `unit_k` serves any later LGD too."""
+    modelled = uses_irb_formula(state["approach"])
+    if not modelled.any():
+        return
+    at = None if modelled.all() else np.flatnonzero(modelled)
+    pd = state.get("pd", at)
+    adjustment = formulas.maturity_adjustment(pd, state.get("maturity", at))
+    adjustment[pd >= 1] = np.nan
+    unexpected = conditional_pd(pd, state.get("correlation", at), formulas.CONFIDENCE) - pd
+    unexpected *= np.where(np.isnan(adjustment), 1, adjustment)
+    state.put(at, maturity_adjustment=adjustment, unit_k=np.maximum(unexpected, 0, out=unexpected))
+    put_lgd(state, at, state.get("lgd", at))
+
+
+def put_lgd(state: IntermediateColumns, at: Ints | None, loss_given_default: Floats) -> None:
+    """Set the LGD of these rows, and with it their K, weight and loss rate."""
+    k, loss = state.get("unit_k", at) * loss_given_default, state.get("pd", at) * loss_given_default
+    if "elbe" in state:
+        elbe = state.get("elbe", at)
+        estimated = np.flatnonzero(~np.isnan(elbe))
+        k[estimated], loss[estimated] = np.maximum(loss_given_default[estimated] - elbe[estimated], 0), elbe[estimated]
+    state.put(at, lgd=loss_given_default, k=k, weight=weight_of(k, state.get("scaling", at)), loss=loss)
+
+
+def weight_of(k: Floats, scaling: Floats | float) -> Floats:
+    """Return the risk weight for a capital requirement K."""
+    return formulas.RWA_PER_CAPITAL * k * scaling
+
+
+def _put_amounts(
+    view: TableView, rulebook: Rulebook, classes: IrbClasses, advanced: Bools, state: IntermediateColumns
+) -> None:
+    drawn = view.numbers("drawn")
+    if not view.has("undrawn"):
+        state.put(view.rows, ead=drawn, nominal=drawn)
+        return
+    undrawn, ccf = view.numbers("undrawn"), irb_ccf(view, rulebook, advanced, classes.sovereign)
+    ead = drawn + or_zero(ccf.values) * undrawn
+    state.put(view.rows, ccf=ccf.values, ccf_rule=ccf.citation, ead=ead, nominal=drawn + undrawn)
+    if (floor := rulebook.irb.own_ccf_floor) is not None and view.has("ccf"):
+        floored = ccf.citation == rulebook.cite("CCF floor", floor)
+        state.put(view.rows, unfloored_ead=np.where(floored, drawn + view.numbers("ccf") * undrawn, ead))
+
+
+def _put_scaling(view: TableView, rulebook: Rulebook, approach: Codes, state: IntermediateColumns) -> None:
+    rules, scaling = rulebook.irb, TracedValues(np.ones(view.size))
+    if rules.scaling is not None:
+        scaled = (uses_irb_formula(approach) & ~view.flags("defaulted")) | rules.scales_everything.value
+        scaling.put(scaled, rules.scaling.value, rulebook.cite("scaling factor", rules.scaling))
+    state.put(view.rows, scaling=scaling.values, scaling_rule=scaling.citation)
+
+
+def _put_supervisory_weights(view: TableView, weight: TracedValues, loss: Array, state: IntermediateColumns) -> None:
+    scaled = weight.values * state.get("scaling", view.rows)
+    k = weight.values * formulas.CAPITAL_RATIO
+    state.put(view.rows, k=k, weight=scaled, weight_rule=weight.citation, loss=loss)
+
+
+def _put_parameters(
+    view: TableView, rulebook: Rulebook, classes: IrbClasses, approach: Codes, state: IntermediateColumns
+) -> None:
+    rules = rulebook.irb
+    foundation, advanced, in_default = approach == FOUNDATION, approach == ADVANCED, view.flags("defaulted")
+    view.require("pd", ~in_default, "The IRB formula needs a PD.")
+    pd = floored_pd(view, rulebook, classes, np.where(in_default, 1.0, view.numbers("pd")))
+    wholesale = ~classes.retail & ~in_default
+    view.warn(
+        "maturity_slope_held",
+        f"The maturity adjustment breaks down below a PD of {formulas.LOWEST_MATURITY_PD:.3%}, so its slope is held "
+        "at that PD. No regulation says so.",
+        wholesale & (pd.values > 0) & (pd.values < formulas.LOWEST_MATURITY_PD),
+    )
+    maturity = effective_maturity(view, rulebook, foundation & wholesale, advanced & wholesale)
+    correlation = correlations(view, rulebook, classes, pd.values)
+    citation = repeat_citation(view.size, rulebook.cite("IRB formula", rules.wholesale_formula))
+    citation[classes.retail] = rulebook.cite("IRB formula", rules.retail_formula)
+    citation[in_default] = rulebook.cite("in default", rules.defaulted)
+    state.put(
+        view.rows,
+        pd_given=view.numbers("pd"),
+        pd=pd.values,
+        pd_rule=pd.citation,
+        maturity=maturity.values,
+        maturity_rule=maturity.citation,
+        correlation=correlation.values,
+        correlation_rule=correlation.citation,
+        weight_rule=citation,
+    )
+    _put_lgd_inputs(view, rulebook, classes, advanced, state)
+
+
+def _put_lgd_inputs(
+    view: TableView, rulebook: Rulebook, classes: IrbClasses, advanced: Bools, state: IntermediateColumns
+) -> None:
+    view.require("lgd", advanced, "The advanced approach needs the bank's own LGD.")
+    own = view.numbers("lgd")
+    used = TracedValues(own)
+    if not advanced.all():
+        supervisory_lgd = foundation_lgd(view, rulebook, classes, ~advanced)
+        used.put(~advanced, supervisory_lgd.values, supervisory_lgd.citation)
+        message = "lgd is ignored: the foundation approach takes the regime's."
+        view.warn("lgd_ignored", message, ~advanced & view.given("lgd") & (own != used.values))
+    apply_mean_lgd_floor(view, rulebook, used, classes.mortgage, state.get("ead", view.rows))
+    floor, scale = unsecured_floors(view, rulebook, classes, advanced)
+    used.put(used.values < floor.values, floor.values, floor.citation)
+    state.put(
+        view.rows, lgd_given=own, lgd_floor=floor.values, floor_scale=scale, lgd=used.values, lgd_rule=used.citation
+    )
+    estimated = advanced & view.flags("defaulted")
+    if estimated.any():
+        unknown = estimated & ~view.given("elbe")
+        message = (
+            "elbe is missing, so all of lgd counts as expected loss and none as RWA, as under the foundation approach. "
+            "Give elbe to divide it."
+        )
+        view.warn("elbe_derived", message, unknown)
+        state.put(view.rows, elbe=np.where(estimated, np.where(unknown, own, view.numbers("elbe")), np.nan))
+
+
+def _warn_of_large_qrre(view: TableView, rulebook: Rulebook, classes: IrbClasses) -> None:
+    if classes.qrre.any() and rulebook.has_eur_rate:
+        rule = rulebook.irb.qrre_limit
+        limit = view.numbers("drawn") + view.numbers("undrawn", 0)
+        message = f"The limit is above what qualifies as revolving retail ({rule.source}). The class is taken as given."
+        view.warn(
+            "large_qrre", message, classes.qrre & exceeds(limit, rule.value / rulebook.eur_rate("The QRRE limit"))
+        )
+
+
+_DEFAULT_SLOT = 4
+
+
+def _slotting_weights(view: TableView, rulebook: Rulebook) -> tuple[TracedValues, Array]:
+    """Return the weights of slotted lending before scaling, and its loss rates."""
+    rules = rulebook.irb
+    in_default = view.flags("defaulted")
+    view.require("slot", ~in_default, "Slotting needs the supervisory category.")
+    slot = np.where(in_default, _DEFAULT_SLOT, view.codes("slot"))
+    short = view.nowhere()
+    if rulebook.options.short_slotting or "short_slotting" not in rulebook.rules.options:
+        short = view.numbers("maturity") < rules.short_slotting_years.value
+        unknown = ~view.given("maturity") & view.among("slot", "strong", "good") & ~in_default
+        view.warn("maturity_assumed", "maturity is missing, so the slot takes its long-term weight.", unknown)
+    volatile = view.among("specialised_lending", "hvcre")
+    tables = (
+        (~view.nowhere(), "slot", rules.slotting),
+        (short, "slot, short-term", rules.short_slotting),
+        (volatile, "slot, high-volatility real estate", rules.hvcre_slotting),
+        (volatile & short, "slot, high-volatility real estate, short-term", rules.short_hvcre_slotting),
+    )
+    weight, loss = TracedValues.blank(view.size), np.empty(view.size)
+    for rows, subject, table in tables:
+        if table is not None:
+            weight.put(rows, np.array(table.value.weights)[slot], rulebook.cite(subject, table))
+            loss[rows] = np.array(table.value.losses)[slot[rows]]
+    return weight, loss
+
+
+def _simple_equity_weights(view: TableView, table: SimpleEquity, citation: int) -> tuple[TracedValues, Array]:
+    """Return the weights of equity under the simple method before scaling, and its loss rates."""
+    message = "equity_category is missing, so the holding takes the weight of all other equity."
+    view.warn("equity_unlisted", message, ~view.given("equity_category"))
+    weights = view.lookup("equity_category", table.weights, table.weights["unlisted"])
+    return TracedValues(weights, citation), view.lookup("equity_category", table.losses, table.losses["unlisted"])

@@ -1,0 +1,256 @@
+"""The weight of a senior, unsecured claim on each kind of obligor. Guarantors and issuers are weighted alike."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from tailcap.core.rules import Rule
+from tailcap.credit.countries import text_code
+from tailcap.numerics.arrays import MISSING, Bools, Codes, Floats, or_zero
+from tailcap.portfolio.columns.basel import EXPOSURE_CLASSES
+from tailcap.regulatory.basel.engine.classification import (
+    CLASS,
+    by_step,
+    currencies,
+    group_drawn,
+    group_totals,
+    in_eea_currency,
+    in_local_currency,
+    is_corporate,
+    is_home_loan,
+    is_retail,
+    is_sme,
+    own_steps,
+    quality_steps,
+)
+from tailcap.regulatory.basel.engine.conversion import standardised_ccf
+from tailcap.regulatory.basel.engine.intermediate import exceeds
+from tailcap.regulatory.basel.rules.rulebook import Rulebook
+from tailcap.regulatory.basel.rules.structure import OecdWeights, RatedWeights, ScraRules
+from tailcap.regulatory.trace import TracedValues
+from tailcap.tables.view import TableView
+
+_REPORTED_AS = {"central_bank": "sovereign", "insurer": "corporate"} | dict.fromkeys(
+    ("retail_mortgage", "retail_qrre", "retail_other"), "retail"
+)
+_CLASSES = np.array([CLASS[_REPORTED_AS.get(name, name)] for name in EXPOSURE_CLASSES], dtype=np.int8)
+_SOVEREIGN = ("sovereign", "central_bank")
+_PUBLIC = ("regional_government", "public_sector")
+
+
+def counterparty_classes(view: TableView) -> Codes:
+    """Return the reporting class of a plain claim on each obligor, as a position in REPORTING_CLASSES."""
+    return _CLASSES.take(view.codes("exposure_class"))
+
+
+def counterparty_weights(view: TableView, rulebook: Rulebook) -> TracedValues:
+    """Return the weight of a senior, unsecured claim on each obligor. Equity and other assets have NaN."""
+    rules = rulebook.rules.standardised.obligors
+    if isinstance(rules, OecdWeights):
+        return _basel1_weights(view, rulebook, rules)
+    public, listed = view.among("exposure_class", *_PUBLIC), view.flags("treated_as_sovereign")
+    development = view.among("exposure_class", "development_bank")
+    kinds: tuple[tuple[Bools, Callable[[TableView, Rulebook, RatedWeights], TracedValues]], ...] = (
+        (view.among("exposure_class", *_SOVEREIGN) | (public & listed), _sovereign_weights),
+        (public & ~listed, _public_sector_weights),
+        (development & ~listed, _development_bank_weights),
+        (view.among("exposure_class", "institution"), _bank_weights),
+        (is_corporate(view), _corporate_weights),
+        (is_retail(view), _retail_weights),
+    )
+    weight = TracedValues.blank(view.size)
+    for rows, weigh in kinds:
+        if rows.any():
+            weight.fill(rows, weigh(view.where(rows), rulebook, rules))
+    exempt = (development & listed) | view.among("exposure_class", "international_organisation")
+    weight.put(exempt, rules.listed_body.value, rulebook.cite("listed body", rules.listed_body))
+    return weight
+
+
+def exceeds_retail_limit(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> Bools:
+    """Return the retail rows whose group owes more than the retail class allows."""
+
+    def converted(whole: TableView) -> Floats:
+        counted, undrawn = is_retail(whole) & ~is_home_loan(whole), whole.numbers("undrawn", 0)
+        ccf = standardised_ccf(whole.muted(), rulebook, counted & (undrawn > 0)).values
+        return group_totals(whole, np.where(counted, whole.numbers("drawn", 0) + or_zero(ccf) * undrawn, 0))
+
+    retail = is_retail(view)
+    if not retail.any():
+        return retail
+    owed = (
+        view.across_table(f"retail under {rulebook.regime}", converted)
+        if rules.retail_limit_counts_undrawn
+        else view.across_table("owed", group_drawn)
+    )
+    if not (retail & (owed > 0)).any():
+        return view.nowhere()
+    return retail & exceeds(owed, rules.retail_limit.value / rulebook.eur_rate("The retail limit"))
+
+
+def _sovereign_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
+    own, state = own_steps(view), quality_steps(view, "sovereign_rating")
+    step = np.where((state != MISSING) & ((own == MISSING) | view.among("exposure_class", *_PUBLIC)), state, own)
+    weight = TracedValues(by_step(rules.sovereign, step), rulebook.cite("sovereign", rules.sovereign))
+    if rules.eea_sovereign is not None:
+        citation = rulebook.cite("member state in its own currency", rules.eea_sovereign)
+        weight.put(in_eea_currency(view, rulebook), rules.eea_sovereign.value, citation)
+    if (home := rulebook.options.home_sovereign) is not None:
+        at_home = view.codes("country").astype(np.int64) == text_code(home.country)
+        at_home &= currencies(view, rulebook) == text_code(home.currency)
+        weight.lower_to(
+            at_home, home.risk_weight, rulebook.cite("home sovereign", rulebook.rules.options["home_sovereign"])
+        )
+    return weight
+
+
+def _public_sector_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
+    step = own_steps(view)
+    weight = TracedValues(by_step(rules.public_sector, step), rulebook.cite("public sector", rules.public_sector))
+    settled = TracedValues.blank(view.size)
+    if rules.eea_regional is not None:
+        domestic = view.among("exposure_class", "regional_government") & in_eea_currency(view, rulebook)
+        settled.put(domestic, rules.eea_regional.value, rulebook.cite("region in its own currency", rules.eea_regional))
+    if (rule := rules.short_public_sector) is not None:
+        short = view.numbers("original_maturity") <= rules.short_term_years.value
+        settled.put(
+            short & view.among("exposure_class", "public_sector"), rule.value, rulebook.cite("short-term", rule)
+        )
+    by_state = (
+        (step == MISSING) & rules.unrated_public_sector_by_sovereign
+    ) | rulebook.options.public_sector_by_sovereign
+    _put_by_sovereign(view, rulebook, rules, weight, by_state & (settled.citation == 0))
+    weight.put(settled.citation > 0, settled.values, settled.citation)
+    return weight
+
+
+def _development_bank_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
+    step, table = own_steps(view), rules.development_bank or rules.bank
+    weight = TracedValues(by_step(table, step), rulebook.cite("development bank", table))
+    _put_by_sovereign(view, rulebook, rules, weight, (step == MISSING) & (rules.development_bank is None))
+    return weight
+
+
+def _bank_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
+    step = own_steps(view)
+    unrated = step == MISSING
+    weight = TracedValues(by_step(rules.bank, step), rulebook.cite("bank", rules.bank))
+    if rulebook.options.banks_by_sovereign:
+        _put_by_sovereign(view, rulebook, rules, weight, ~view.nowhere())
+        return weight
+    original = view.numbers("original_maturity")
+    term = np.where(
+        ~unrated & rules.rated_short_term_is_residual, np.fmin(view.numbers("maturity"), original), original
+    )
+    short = term <= rules.short_term_years.value
+    if rules.short_trade_years is not None:
+        short |= view.among("facility", "trade") & (original <= rules.short_trade_years.value)
+    weight.put(short, by_step(rules.short_bank, step), rulebook.cite("bank, short-term", rules.short_bank))
+    if rules.scra is not None:
+        _put_scra_weights(view, rulebook, rules, rules.scra, weight, unrated, short)
+    elif rules.unrated_bank_by_sovereign:
+        _put_by_sovereign(view, rulebook, rules, weight, unrated & ~short)
+    else:
+        _raise_to_sovereign(view, rulebook, rules, weight, unrated, rules.unrated_sovereign_floor)
+    return weight
+
+
+def _put_scra_weights(
+    view: TableView,
+    rulebook: Rulebook,
+    rules: RatedWeights,
+    scra: Rule[ScraRules],
+    weight: TracedValues,
+    rows: Bools,
+    short: Bools,
+) -> None:
+    """Weight unrated banks by the standardised credit risk assessment approach."""
+    if not rows.any():
+        return
+    view.warn(
+        "bank_grade_assumed", "An unrated bank with no grade counts as grade A.", rows & ~view.given("scra_grade")
+    )
+    grade, table = np.maximum(view.codes("scra_grade"), 0), scra.value
+    graded = np.where(short, np.array(table.short_term)[grade], np.array(table.weights)[grade])
+    weight.put(rows, graded, rulebook.cite("unrated bank, by its grade", scra))
+    strong = (view.numbers("obligor_cet1_ratio") >= table.strong_cet1_ratio) & (
+        view.numbers("obligor_leverage_ratio") >= table.strong_leverage_ratio
+    )
+    weight.lower_to(rows & (grade == 0) & strong, table.strong_weight, rulebook.cite("unrated bank, strong", scra))
+    if view.has("sovereign_rating"):
+        short_trade = view.among("facility", "trade") & (view.numbers("original_maturity") < 1)
+        foreign = rows & ~in_local_currency(view, rulebook, unknown=True) & ~short_trade
+        _raise_to_sovereign(view, rulebook, rules, weight, foreign, scra)
+
+
+def _corporate_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
+    step = own_steps(view)
+    weight = TracedValues(by_step(rules.corporate, step), rulebook.cite("corporate", rules.corporate))
+    _raise_to_sovereign(view, rulebook, rules, weight, step == MISSING, rules.unrated_sovereign_floor)
+    if rules.corporate_sme is not None:
+        sme = (step == MISSING) & is_sme(view, rulebook)
+        weight.put(sme, rules.corporate_sme.value, rulebook.cite("unrated SME", rules.corporate_sme))
+    return weight
+
+
+def _retail_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
+    weight = TracedValues(np.full(view.size, rules.retail.value), rulebook.cite("retail", rules.retail))
+    for flag, rule in (("transactor", rules.transactor), ("salary_backed", rules.salary_backed)):
+        if rule is not None:
+            weight.put(view.flags(flag), rule.value, rulebook.cite(f"retail, {flag.replace('_', '-')}", rule))
+    large = exceeds_retail_limit(view, rulebook, rules)
+    view.warn(
+        "above_retail_limit", f"The obligor owes more than the retail limit ({rules.retail_limit.source}).", large
+    )
+    weight.put(large, rules.large_retail.value, rulebook.cite("above the retail limit", rules.large_retail))
+    firms = large & view.given("turnover")
+    if firms.any():
+        weight.fill(firms, _corporate_weights(view.where(firms), rulebook, rules))
+    return weight
+
+
+def _put_by_sovereign(
+    view: TableView, rulebook: Rulebook, rules: RatedWeights, weight: TracedValues, rows: Bools
+) -> None:
+    if rows.any():
+        message = "The weight follows the sovereign's rating, which is missing, so the sovereign counts as unrated."
+        view.warn("sovereign_unrated", message, rows & ~(view.codes("sovereign_rating") != MISSING))
+        weights = by_step(rules.by_sovereign, quality_steps(view, "sovereign_rating"))
+        weight.put(rows, weights, rulebook.cite("by the sovereign's rating", rules.by_sovereign))
+
+
+def _raise_to_sovereign(
+    view: TableView,
+    rulebook: Rulebook,
+    rules: RatedWeights,
+    weight: TracedValues,
+    rows: Bools,
+    rule: Rule[object] | None,
+) -> None:
+    if rule is not None and view.has("sovereign_rating"):
+        floor = by_step(rules.sovereign, quality_steps(view, "sovereign_rating"))
+        weight.raise_to(
+            rows & (view.codes("sovereign_rating") != MISSING), floor, rulebook.cite("no less than its sovereign", rule)
+        )
+
+
+def _basel1_weights(view: TableView, rulebook: Rulebook, rules: OecdWeights) -> TracedValues:
+    sovereign, bank = view.among("exposure_class", *_SOVEREIGN), view.among("exposure_class", "institution")
+    public = view.among("exposure_class", *_PUBLIC)
+    short_bank = bank & (
+        np.fmin(view.numbers("maturity"), view.numbers("original_maturity")) <= rules.short_bank_years.value
+    )
+    needed = (sovereign | public | bank) & ~short_bank & ~view.given("oecd")
+    view.require("country", needed, "Basel I asks whether the country is in the OECD.")
+    member = view.flags("oecd", np.isin(view.codes("country"), [text_code(each) for each in rules.members.value]))
+    domestic = in_local_currency(view, rulebook, unknown=False)
+    multilateral = view.among("exposure_class", "development_bank", "international_organisation")
+    weight = TracedValues(np.full(view.size, rules.other.value), rulebook.cite("any other claim", rules.other))
+    for rows, subject, rule in (
+        (sovereign & (member | domestic), "sovereign in the OECD, or in its own currency", rules.sovereign),
+        ((bank & member) | short_bank, "bank in the OECD, or for up to a year", rules.bank),
+        (public & member, "public sector in the OECD", rules.public_sector),
+        (multilateral, "development bank", rules.development_bank),
+    ):
+        weight.put(rows, rule.value, rulebook.cite(subject, rule))
+    return weight

@@ -1,0 +1,162 @@
+"""Exposures that are secured on real estate: weighted whole, or split at a share of the property's value."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from tailcap.core.rules import Rule
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.regulatory.basel.engine.classification import is_individual, is_retail
+from tailcap.regulatory.basel.engine.intermediate import ROUNDING, share_of
+from tailcap.regulatory.basel.rules.rulebook import Rulebook
+from tailcap.regulatory.basel.rules.structure import LoanSplit, LtvBands, PropertyRules, RatedWeights
+from tailcap.regulatory.trace import TracedValues
+from tailcap.tables.view import TableView
+
+_NEEDS_VALUE = "The weight depends on the property's value."
+_OR_UNSECURED = "Give property_value, or set property_qualifies to false."
+
+
+@dataclass(frozen=True)
+class SecuredSlice:
+    """A share of each exposure that has a weight of its own. It is 0 where there is none."""
+
+    share: Floats
+    weight: TracedValues
+
+    @classmethod
+    def blank(cls, size: int) -> "SecuredSlice":
+        """Return a slice that covers nothing."""
+        return cls(np.zeros(size), TracedValues.blank(size))
+
+
+class MortgageWeights:
+    """Weights the rows of one kind of property. `weight` starts as the borrower's, and ends as that of the unsecured
+    part.
+    """
+
+    def __init__(self, view: TableView, rulebook: Rulebook, use: str, weight: TracedValues, nominal: Floats) -> None:
+        self.view, self.rulebook, self.use, self.weight, self.nominal = view, rulebook, use, weight, nominal
+        self.general = rulebook.rules.standardised
+        self.rules: PropertyRules = getattr(self.general, use)
+        self.secured, self.upper = SecuredSlice.blank(view.size), SecuredSlice.blank(view.size)
+        self.recognised = view.nowhere()
+        """The rows whose property decides their weight, or that of a part."""
+        self.rented = self._rented()
+        loan = view.numbers("drawn") + view.numbers("undrawn", 0) + view.numbers("prior_liens", 0)
+        self.loan_to_value = share_of(loan, view.numbers("property_value"), np.inf)
+
+    def weigh_performing(self, rows: Bools, *, floor_relief: bool) -> None:
+        """Weight the performing `rows`, whole or split. `floor_relief` applies the lower weights inside the output
+        floor.
+        """
+        view, rules = self.view, self.rules
+        self._put_borrowers(rows)
+        if (adc := self.general.adc) is not None:
+            building = rows & view.flags("adc")
+            presold = (
+                view.flags("presold") & (self.use == "residential") & view.flags("property_qualifies", absent=True)
+            )
+            weights = np.where(presold, adc.value["presold"], adc.value["other"])
+            self._put_whole(building, weights, self.rulebook.cite("land, development or construction", adc))
+            rows = rows & ~building
+        qualifying = rows & self._qualifies()
+        unqualified = self.weight.values.copy()
+        self.weight.citation[rows & ~qualifying] = self.rulebook.cite(
+            "property not recognised", self.general.unqualified_property
+        )
+        if (rule := self.general.unqualified_rented) is not None:
+            unqualified[self.rented] = rule.value
+            self._put_whole(rows & ~qualifying & self.rented, rule.value, self.rulebook.cite("dependent on rent", rule))
+        if rules.flat is not None:
+            self._put_whole(qualifying, rules.flat.value, self.rulebook.cite(f"{self.use} property", rules.flat))
+            return
+        view.require("property_value", qualifying, _NEEDS_VALUE, _OR_UNSECURED)
+        if rules.rented is not None:
+            self._put_banded(qualifying & self.rented, rules.rented, unqualified, "dependent on rent")
+        ordinary = qualifying & ~self.rented
+        if rules.whole_loan is not None and not self.rulebook.options.loan_splitting:
+            self._put_banded(ordinary, rules.whole_loan, unqualified, "whole loan")
+        elif rules.split is not None:
+            self._put_split(ordinary, rules.split)
+            if floor_relief and self.use == "residential" and ordinary.any():
+                self._put_floor_relief(ordinary)
+
+    def weigh_defaulted(self, rows: Bools) -> Bools:
+        """Weight the defaulted `rows`, and return those that are weighted whole, whatever their provisions."""
+        rule = self.rules.defaulted
+        rows = rows & self._qualifies() & ~self.rented & ~(self.view.flags("adc") & (self.general.adc is not None))
+        if rule is None:
+            return self.view.nowhere()
+        citation = self.rulebook.cite("mortgage in default", rule)
+        if not self.general.defaulted_mortgage_is_split or self.rules.split is None:
+            self.weight.put(rows, rule.value, citation)
+            return rows
+        self.view.require("property_value", rows, _NEEDS_VALUE, _OR_UNSECURED)
+        self.secured.share[rows] = self._share_within(self.rules.split.value.share)[rows]
+        self.secured.weight.put(rows, rule.value, citation)
+        return self.view.nowhere()
+
+    def _rented(self) -> Bools:
+        view = self.view
+        if self.rules.flat is not None or self.rulebook.options.low_property_losses:
+            return view.nowhere()
+        rented = view.flags("rent_dependent", view.among("specialised_lending", "real_estate", "hvcre"))
+        if self.general.few_rented_homes is not None and self.use == "residential" and view.has("rented_properties"):
+            rented &= ~(
+                is_individual(view) & (view.numbers("rented_properties") <= self.general.few_rented_homes.value)
+            )
+        return rented
+
+    def _qualifies(self) -> Bools:
+        rules = self.rules
+        recognised = any(rule is not None for rule in (rules.flat, rules.whole_loan, rules.split))
+        return self.view.flags("property_qualifies", absent=True) & recognised & ~(self.rented & (rules.rented is None))
+
+    def _put_borrowers(self, rows: Bools) -> None:
+        rule, weights = self.general.individual_rest, self.general.obligors
+        if rule is not None and isinstance(weights, RatedWeights) and weights.corporate_sme is not None:
+            borrower = np.where(is_individual(self.view), rule.value, weights.corporate_sme.value)
+            self.weight.put(rows & is_retail(self.view), borrower, self.rulebook.cite("retail borrower", rule))
+
+    def _put_whole(self, rows: Bools, weights: Floats | float, citation: int) -> None:
+        self.weight.put(rows, weights, citation)
+        self.recognised |= rows
+
+    def _put_banded(self, rows: Bools, rule: Rule[LtvBands], unqualified: Floats, subject: str) -> None:
+        if not rows.any():
+            return
+        bands, borrower = rule.value, self.weight.values
+        band = np.searchsorted(bands.limits, self.loan_to_value * (1 - ROUNDING))
+        weights = np.array(bands.weights, dtype=np.float64)[band]
+        weights = (
+            np.fmin(weights, borrower) if bands.at_most_borrower else np.where(np.isnan(weights), borrower, weights)
+        )
+        self._put_whole(rows, weights, self.rulebook.cite(f"{self.use} property, {subject}", rule))
+        if (multiplier := self.general.junior_multiplier) is not None and self.view.has("prior_liens"):
+            junior = rows & (self.view.numbers("prior_liens") > 0) & (band > 0)
+            raised = np.minimum(weights * multiplier.value, unqualified)
+            self.weight.put(junior, raised, self.rulebook.cite("junior lien", multiplier))
+
+    def _put_split(self, rows: Bools, rule: Rule[LoanSplit]) -> None:
+        split = rule.value
+        weights = np.minimum(self.weight.values, split.weight) if split.at_most_borrower else split.weight
+        self.secured.share[rows] = self._share_within(split.share)[rows]
+        self.secured.weight.put(rows, weights, self.rulebook.cite(f"{self.use} property, secured part", rule))
+        self.recognised |= rows
+
+    def _put_floor_relief(self, rows: Bools) -> None:
+        floor = self.rulebook.rules.floor
+        if floor is None or not (floor.mortgage and floor.mortgage_upper_share and floor.mortgage_upper_weight):
+            return
+        self._put_split(rows, floor.mortgage)
+        weight = self.rulebook.phased(floor.mortgage_upper_weight, "The relief for home loans")
+        rows = rows & (self.weight.values > weight)
+        self.upper.share[rows] = (self._share_within(floor.mortgage_upper_share.value) - self.secured.share)[rows]
+        self.upper.weight.put(rows, weight, self.rulebook.cite("home loan, upper part", floor.mortgage_upper_weight))
+
+    def _share_within(self, share_of_value: float) -> Floats:
+        """Return the share of each exposure that lies within this share of the property's value, after prior liens."""
+        room = np.fmax(share_of_value * self.view.numbers("property_value") - self.view.numbers("prior_liens", 0), 0)
+        share = share_of(room, self.nominal, np.sign(room))
+        return np.where(share > 1 - ROUNDING, 1.0, share)

@@ -1,0 +1,307 @@
+"""A standardised row's exposure value and weight, before any protection."""
+
+import numpy as np
+
+from tailcap.numerics.arrays import MISSING, Array, Bools, Codes, Floats, or_zero
+from tailcap.regulatory.basel.engine.classification import (
+    CLASS,
+    SHORT_TERM_STEP,
+    by_step,
+    currencies,
+    is_corporate,
+    is_individual,
+    is_slotted,
+    is_subordinated,
+    own_steps,
+)
+from tailcap.regulatory.basel.engine.conversion import standardised_ccf
+from tailcap.regulatory.basel.engine.intermediate import ROUNDING, IntermediateColumns
+from tailcap.regulatory.basel.engine.standardised.counterparties import (
+    counterparty_classes,
+    counterparty_weights,
+    exceeds_retail_limit,
+)
+from tailcap.regulatory.basel.engine.standardised.property import MortgageWeights, SecuredSlice
+from tailcap.regulatory.basel.rules.rulebook import Rulebook
+from tailcap.regulatory.basel.rules.structure import RatedWeights
+from tailcap.regulatory.trace import TracedValues
+from tailcap.tables.view import TableView
+
+
+def put_standardised_weights(
+    view: TableView, rulebook: Rulebook, state: IntermediateColumns, *, inside_floor: bool
+) -> Bools:
+    """Set each row's exposure value, weight and class, and return the rows that can have a supporting factor.
+
+    A later step overrides an earlier one, so the classes come in rising order of precedence.
+    """
+    rules = rulebook.rules.standardised
+    nominal, ead = _put_amounts(view, rulebook, state, inside_floor)
+    weight, classes = _ordinary_weights(view, rulebook)
+    relief = inside_floor and _in_floor_relief(rulebook)
+    if relief:
+        _lower_unrated_corporates(view, rulebook, weight)
+    no_obligor = view.among("exposure_class", "equity", "other")
+    in_default = view.flags("defaulted") & ~no_obligor & (rules.defaulted is not None)
+    risky = view.flags("high_risk") & ~view.among("exposure_class", "other") & (rules.high_risk is not None)
+    issued = is_corporate(view) | view.among("exposure_class", "institution")
+    junior = issued & is_subordinated(view) & (rules.subordinated is not None)
+    rest_classes = classes.copy()
+    on_property = _secured_on_property(view) & ~(no_obligor | risky | junior) & (classes != CLASS["covered_bond"])
+    slices, mortgages_in_default = _weigh_property(
+        view, rulebook, on_property, in_default, weight, classes, nominal, state, relief
+    )
+    _raise_for_currency(view, rulebook, ~in_default, (weight, *(each.weight for each in slices)))
+    if rules.subordinated is not None:
+        weight.put(junior, rules.subordinated.value, rulebook.cite("subordinated debt", rules.subordinated))
+    by_provisions = in_default & ~mortgages_in_default & ~risky
+    if by_provisions.any():
+        unsecured = ead * (1 - slices[0].share) if slices else ead
+        rows = view.where(by_provisions)
+        ccf = state.get("ccf", rows.rows)
+        weight.fill(by_provisions, defaulted_weights(rows, rulebook, ccf, unsecured[by_provisions]))
+        state.put(view.rows, by_provisions=by_provisions)
+    classes[in_default] = rest_classes[in_default] = CLASS["default"]
+    _put_assets(view, rulebook, weight)
+    if rules.high_risk is not None:
+        weight.put(risky, rules.high_risk.value, rulebook.cite("high risk", rules.high_risk))
+        message = "This regime has no weight for adc. Set high_risk if the property is built or bought for resale."
+        view.warn("adc_ignored", message, view.flags("adc") & ~view.given("high_risk"))
+        risky = risky | (view.among("exposure_class", "equity") & view.among("equity_category", "speculative"))
+        classes[risky] = rest_classes[risky] = CLASS["high_risk"]
+    state.put(
+        view.rows,
+        weight=weight.values,
+        weight_rule=weight.citation,
+        reporting_class=classes,
+        rest_class=rest_classes,
+        credit_quality_step=own_steps(view),
+    )
+    for name, each in zip(("secured", "upper"), slices, strict=False):
+        columns: dict[str, Array] = {"share": each.share, "weight": each.weight.values, "rule": each.weight.citation}
+        state.put(view.rows, **{f"{name}_{figure}": values for figure, values in columns.items()})
+    eligible: Bools = ~(risky | junior) & (classes != CLASS["short_term"])
+    return eligible
+
+
+def _put_amounts(
+    view: TableView, rulebook: Rulebook, state: IntermediateColumns, inside_floor: bool
+) -> tuple[Floats, Floats]:
+    """Set and return the nominal amount and the exposure value. Provisions are netted, from the drawn amount first."""
+    drawn, undrawn = view.numbers("drawn"), view.numbers("undrawn", 0)
+    needed = undrawn > 0
+    if view.has("provisions"):
+        left = drawn - view.numbers("provisions", 0)
+        view.warn("overprovided", "provisions exceed the exposure, which is held at 0.", left + undrawn < 0)
+        drawn, undrawn = np.maximum(left, 0), np.maximum(undrawn + np.minimum(left, 0), 0)
+    nominal = ead = drawn
+    if needed.any():
+        ccf = standardised_ccf(view, rulebook, needed)
+        ignored = needed & view.given("ccf") & (not inside_floor)
+        view.warn("ccf_ignored", "ccf is ignored: the standardised approach takes the regime's.", ignored)
+        nominal, ead = drawn + undrawn, drawn + or_zero(ccf.values) * undrawn
+        state.put(view.rows, ccf=ccf.values, ccf_rule=ccf.citation)
+    state.put(view.rows, nominal=nominal, ead=ead)
+    return nominal, ead
+
+
+def _ordinary_weights(view: TableView, rulebook: Rulebook) -> tuple[TracedValues, Codes]:
+    """Return the weights and classes of performing, senior claims without property."""
+    rules = rulebook.rules.standardised.obligors
+    weight, classes = counterparty_weights(view, rulebook), counterparty_classes(view)
+    if isinstance(rules, RatedWeights):
+        classes[exceeds_retail_limit(view, rulebook, rules)] = CLASS["corporate"]
+        _put_specialised(view, rulebook, rules, weight)
+        _put_short_term_issues(view, rulebook, rules, weight, classes)
+        _put_covered_bonds(view, rulebook, rules, weight, classes)
+    return weight, classes
+
+
+def _secured_on_property(view: TableView) -> Bools:
+    typed = view.given("property_type")
+    implied = (view.given("property_value") | view.flags("adc")) & ~view.among("exposure_class", "equity", "other")
+    view.require("property_type", implied, "Residential and commercial property have different weights.")
+    return typed
+
+
+def _weigh_property(
+    view: TableView,
+    rulebook: Rulebook,
+    rows: Bools,
+    in_default: Bools,
+    weight: TracedValues,
+    classes: Codes,
+    nominal: Floats,
+    state: IntermediateColumns,
+    relief: bool,
+) -> tuple[list[SecuredSlice], Bools]:
+    """Weight the rows on property. Return the slices that it secures, and the defaulted rows that are weighted
+    whole.
+    """
+    whole = view.nowhere()
+    if not rows.any():
+        return [], whole
+    slices = [SecuredSlice.blank(view.size), SecuredSlice.blank(view.size)]
+    for use in ("residential", "commercial"):
+        these = rows & view.among("property_type", use)
+        if not these.any():
+            continue
+        at = np.flatnonzero(these)
+        mortgages = MortgageWeights(view.where(these), rulebook, use, weight.take(at), nominal[at])
+        mortgages.weigh_performing(~in_default[at], floor_relief=relief and rulebook.options.floor_mortgage_relief)
+        whole[at] = mortgages.weigh_defaulted(in_default[at])
+        weight.fill(these, mortgages.weight)
+        classes[at[mortgages.recognised]] = CLASS["mortgage"]
+        for all_rows, own in zip(slices, (mortgages.secured, mortgages.upper), strict=True):
+            all_rows.share[at] = own.share
+            all_rows.weight.fill(these, own.weight)
+        ratio = mortgages.loan_to_value
+        state.put(mortgages.view.rows, loan_to_value=np.where(np.isinf(ratio), np.nan, ratio))
+    while slices and not slices[-1].share.any():
+        slices.pop()
+    return slices, whole
+
+
+def _raise_for_currency(view: TableView, rulebook: Rulebook, rows: Bools, weights: tuple[TracedValues, ...]) -> None:
+    rule = rulebook.rules.standardised.currency_mismatch
+    if rule is None or not view.has("income_currency"):
+        return
+    rows = rows & is_individual(view) & ~view.among("property_type", "commercial")
+    rows &= view.given("income_currency") & (view.codes("income_currency") != currencies(view, rulebook))
+    rows &= view.numbers("hedged_share", 0) < rule.value.hedged_share
+    for weight in weights:
+        raised = np.minimum(weight.values * rule.value.multiplier, rule.value.cap)
+        weight.raise_to(rows, raised, rulebook.cite("raised for a currency mismatch", rule))
+
+
+def _put_assets(view: TableView, rulebook: Rulebook, weight: TracedValues) -> None:
+    equity, other = view.among("exposure_class", "equity"), view.among("exposure_class", "other")
+    if equity.any():
+        weight.fill(equity, equity_weights(view.where(equity), rulebook))
+    if other.any():
+        rule = rulebook.rules.standardised.other_assets
+        weight.put(
+            other, view.lookup("other_asset", rule.value, rule.value["other"]), rulebook.cite("other asset", rule)
+        )
+
+
+def _in_floor_relief(rulebook: Rulebook) -> bool:
+    floor = rulebook.rules.floor
+    return bool(floor and floor.relief_ends and rulebook.year("The output floor") <= floor.relief_ends.value)
+
+
+def _lower_unrated_corporates(view: TableView, rulebook: Rulebook, weight: TracedValues) -> None:
+    floor = rulebook.rules.floor
+    if floor is None or floor.unrated_corporate is None or floor.unrated_corporate_pd is None:
+        return
+    rows = is_corporate(view) & ~view.given("specialised_lending") & ~view.given(SHORT_TERM_STEP)
+    rows &= ~is_slotted(view) & (own_steps(view) == MISSING) & (view.numbers("pd") <= floor.unrated_corporate_pd.value)
+    citation = rulebook.cite("unrated corporate with a low PD", floor.unrated_corporate)
+    weight.lower_to(rows, floor.unrated_corporate.value, citation)
+
+
+_ISSUER_COLUMNS = ("exposure_class", "sovereign_rating", "country", "currency", "local_currency", "scra_grade")
+_ISSUER = {name: name for name in (*_ISSUER_COLUMNS, "obligor_cet1_ratio", "obligor_leverage_ratio")}
+
+
+def _put_specialised(view: TableView, rulebook: Rulebook, rules: RatedWeights, weight: TracedValues) -> None:
+    """Set the weights of project, object and commodity finance without an issue rating."""
+    rule = rules.specialised
+    if rule is None or not view.has("specialised_lending", "slot"):
+        return
+    unrated = is_corporate(view) & (own_steps(view) == MISSING) & ~view.flags("defaulted")
+    message = (
+        "specialised_lending is missing, so slotted lending takes a general corporate's standardised weight. "
+        "Give it: a project, or property that depends on rent, can weigh more."
+    )
+    view.warn("specialised_unknown", message, unrated & is_slotted(view) & ~view.given("specialised_lending"))
+    project = unrated & view.among("specialised_lending", "project")
+    view.require("project_phase", project, "An unrated project's weight depends on its phase.")
+    by_phase = view.lookup("project_phase", rule.value)
+    if rulebook.rules.infrastructure_factor is not None:  # the weight for high quality excludes that factor
+        by_phase[view.flags("infrastructure") & view.among("project_phase", "high_quality")] = rule.value["operational"]
+    weights = np.where(project, by_phase, view.lookup("specialised_lending", rule.value))
+    weight.put(unrated & ~np.isnan(weights), weights, rulebook.cite("specialised lending", rule))
+
+
+def _put_short_term_issues(
+    view: TableView, rulebook: Rulebook, rules: RatedWeights, weight: TracedValues, classes: Codes
+) -> None:
+    """Set the weights and the class of claims on banks and corporates that have a short-term rating."""
+    if not view.has(SHORT_TERM_STEP):
+        return
+    rows = view.given(SHORT_TERM_STEP) & (is_corporate(view) | view.among("exposure_class", "institution"))
+    weights = by_step(rules.short_term_issue, view.codes(SHORT_TERM_STEP))
+    weight.put(rows, weights, rulebook.cite("short-term rating", rules.short_term_issue))
+    classes[rows] = CLASS["short_term"]
+
+
+def _put_covered_bonds(
+    view: TableView, rulebook: Rulebook, rules: RatedWeights, weight: TracedValues, classes: Codes
+) -> None:
+    """Set the weights and the class of banks' covered bonds. An unrated one follows its issuer's weight."""
+    rows = view.among("instrument", "covered_bond")
+    if rules.covered_bond is None or rules.unrated_covered_bond is None or not rows.any():
+        return
+    by_bank = view.among("exposure_class", "institution")
+    view.warn("not_covered", "Only an institution's covered bond has the lower weights.", rows & ~by_bank)
+    rows &= by_bank
+    step = own_steps(view)
+    weight.put(rows, by_step(rules.covered_bond, step), rulebook.cite("covered bond", rules.covered_bond))
+    classes[rows] = CLASS["covered_bond"]
+    unrated = rows & (step == MISSING)
+    if unrated.any():
+        issuers = counterparty_weights(view.where(unrated).rename(_ISSUER | {"rating": "issuer_rating"}), rulebook)
+        table = rules.unrated_covered_bond.value
+        weights = np.interp(issuers.values, list(table), list(table.values()))
+        weight.fill(
+            unrated, TracedValues(weights, rulebook.cite("covered bond, by its issuer", rules.unrated_covered_bond))
+        )
+
+
+def equity_weights(view: TableView, rulebook: Rulebook) -> TracedValues:
+    """Return the standardised weights of equity holdings at the reporting date."""
+    rules = rulebook.rules.standardised
+    speculative = view.among("equity_category", "speculative")
+    weight = TracedValues.blank(view.size)
+    for rows, kind, rule in (
+        (~speculative, "other", rules.equity),
+        (speculative, "speculative", rules.speculative_equity),
+    ):
+        if not rows.any():
+            continue
+        subject = "speculative equity" if kind == "speculative" else "equity"
+        weight.put(rows, rulebook.phased(rule, f"The weight of {subject}"), rulebook.cite(subject, rule))
+        if rules.prior_equity is not None:
+            prior = np.minimum(
+                view.numbers("prior_risk_weight", rules.prior_equity.value[kind]), max(rule.value.values())
+            )
+            weight.raise_to(rows, prior, rulebook.cite("equity, no less than in 2024", rules.prior_equity))
+    return weight
+
+
+def defaulted_weights(view: TableView, rulebook: Rulebook, ccf: Floats, unsecured: Floats) -> TracedValues:
+    """Return the weight of the unsecured part of defaulted rows. `unsecured` is its exposure value, net of
+    provisions.
+    """
+    rules = rulebook.rules.standardised
+    weight = TracedValues.blank(view.size)
+    if rules.defaulted is None:
+        return weight
+    table = rules.defaulted.value
+    provisions, drawn = view.numbers("provisions", 0), view.numbers("drawn")
+    if table.of_unsecured_part:  # what is provided against an undrawn amount came off before its conversion
+        owed = unsecured + np.minimum(provisions, drawn) + or_zero(ccf) * np.maximum(provisions - drawn, 0)
+    else:
+        owed = np.where(drawn > 0, drawn, view.numbers("undrawn", 0))
+
+    def provided(share: float) -> Bools:
+        return (provisions > 0) & (provisions >= share * owed * (1 - ROUNDING))
+
+    enough = provided(table.provided_share)
+    weight.put(~enough, table.weight, rulebook.cite("in default", rules.defaulted))
+    weight.put(enough, table.provided_weight, rulebook.cite("in default, provided for", rules.defaulted))
+    if rules.well_provided is not None and rulebook.options.well_provided_defaults:
+        share, lower = rules.well_provided.value
+        weight.put(provided(share), lower, rulebook.cite("in default, well provided for", rules.well_provided))
+    return weight

@@ -1,0 +1,1 @@
+"""Validates a Basel request and derives what is missing."""

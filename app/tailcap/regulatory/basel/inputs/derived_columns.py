@@ -1,0 +1,171 @@
+"""Builds the view of the exposures that the rules read, with the columns that every regime derives alike."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.credit.ratings import agency_notch, short_term_grade
+from tailcap.numerics.arrays import MISSING, Array, Bools, Floats
+from tailcap.numerics.factorise import encode_text, factorise
+from tailcap.numerics.sums import totals_by
+from tailcap.portfolio.table import Portfolio
+from tailcap.regulatory.basel.engine.classification import (
+    BASEL_COLUMNS,
+    GROUP,
+    SHORT_TERM_STEP,
+    is_rated_default,
+    is_retail,
+)
+from tailcap.regulatory.basel.engine.intermediate import common_value, share_of
+from tailcap.regulatory.columns import with_choice
+from tailcap.tables.backends import FrameBackend, RecordBackend
+from tailcap.tables.view import TableView
+
+_GROUPING_COLUMNS = (GROUP, SHORT_TERM_STEP, "property_id", "sold_basket_id")
+_LEAST_LIKELY_TURNOVER = 1_000
+_NOT_PRIME, _LONG_TERM = 3, 4
+_SHORT_TERM_STEPS: dict[str | None, int] = {"A-1": 0, "A-2": 1, "A-3": 2, "NP": _NOT_PRIME}
+_BESIDE_SHORT_TERM: dict[str | None, int] = {None: MISSING, "B": _NOT_PRIME, "C": _NOT_PRIME, "D": _NOT_PRIME}
+_UNSUPPORTED = ("securitisation", "resecuritisation", "fund", "default_fund", "liability")
+_DERIVATIVES = ("swap", "derivative", "credit_derivative")
+
+
+def view_portfolio(portfolio: Portfolio, diagnostics: Diagnostics) -> TableView:
+    """Return the view of a portfolio that the rules read, with each row's group and its agency ratings."""
+    view = TableView(
+        BASEL_COLUMNS,
+        FrameBackend(portfolio.table.drop(SHORT_TERM_STEP, strict=False)),
+        diagnostics,
+        portfolio.columns_read,
+    )
+    if view.has("obligor_id", GROUP):
+        view = view.overlay(**{GROUP: lambda: factorise(portfolio.group_ids())})
+    return _with_agency_ratings(view, portfolio.own_grades)
+
+
+def view_periods(exposure: Mapping[str, Any], periods: Mapping[str, Floats], diagnostics: Diagnostics) -> TableView:
+    """Return a view of one exposure, with a row for each period. No two rows share a group, property or basket."""
+    size = max((values.size for values in periods.values()), default=1)
+    values = {name: value for name, value in exposure.items() if value is not None and name not in _GROUPING_COLUMNS}
+    baskets = {} if exposure.get("sold_basket_id") is None else {"sold_basket_id": np.arange(size)}
+    view = _with_agency_ratings(TableView(BASEL_COLUMNS, RecordBackend(values, size), diagnostics), False)
+    view = view.overlay(**periods, **baskets)
+    require_derivative_ead(view)
+    return view
+
+
+def require_derivative_ead(view: TableView) -> None:
+    """Log an error for each derivative that has no `ead`."""
+    if view.has("instrument"):
+        message = "A derivative needs its exposure value in ead. It is not calculated, and it is not the market value."
+        view.require("ead", is_derivative(view), message)
+
+
+def _with_agency_ratings(view: TableView, own_grades: bool) -> TableView:
+    """Make `rating` an agency's long-term rating alone, and derive the step of a short-term one."""
+
+    def notches() -> Array:
+        return np.full(view.size, MISSING, dtype=np.int8) if own_grades else view.codes("rating")
+
+    def short_term_steps() -> Array:
+        steps = np.full(view.size, MISSING, dtype=np.int8)
+        if not own_grades and (at := np.flatnonzero(view.given("rating") & (notches() == MISSING))).size:
+            steps[at] = encode_text(view.text("rating").gather(at), _short_term_step, np.int8)
+        if view.has("short_term_rating"):
+            stated = encode_text(view.text("short_term_rating"), _stated_short_term_step, np.int8)
+            steps = np.where(stated == MISSING, steps, stated)
+        return steps
+
+    derived = {"rating": notches} if view.has("rating") else {}
+    if view.has("rating", "short_term_rating"):
+        derived[SHORT_TERM_STEP] = short_term_steps
+    return view.overlay(**derived) if derived else view
+
+
+def _short_term_step(rating: str, otherwise: int = MISSING) -> int:
+    return _SHORT_TERM_STEPS.get(short_term_grade(rating), otherwise)
+
+
+def _stated_short_term_step(rating: str) -> int:
+    """Return the step of a cell of `short_term_rating`, where B, C and D are grades below prime."""
+    return _short_term_step(rating, _BESIDE_SHORT_TERM.get(agency_notch(rating), _LONG_TERM))
+
+
+def derive_columns(view: TableView) -> TableView:
+    """Return the view with `drawn`, `undrawn`, `defaulted` and the property's columns as the rules read them."""
+    view = _with_instrument(view) if view.has("instrument") else view
+    view.require("exposure_class", ~view.nowhere(), "The rules depend on the kind of obligor.")
+    if view.has("short_term_rating"):
+        long_term = view.codes(SHORT_TERM_STEP) == _LONG_TERM
+        remedy = "Give a short-term rating, such as A-1, P-2 or F3, or put this one in rating."
+        view.error("unknown_rating", "This is a long-term rating.", long_term, "short_term_rating", remedy)
+    if view.has("turnover"):
+        message = "turnover is so low that it may be in millions, or stand for unknown. It is read in currency units."
+        view.warn("low_turnover", message, view.numbers("turnover") < _LEAST_LIKELY_TURNOVER)
+    in_default = view.flags("defaulted") | view.among("slot", "default") | is_rated_default(view)
+    if view.has("pd"):
+        in_default |= view.numbers("pd") >= 1
+    return _with_property(_with_amounts(view)).overlay(defaulted=in_default.view(np.int8))
+
+
+def _with_instrument(view: TableView) -> TableView:
+    unsupported = view.among("instrument", *_UNSUPPORTED)
+    remedy = "Leave the row out. /v1/basel takes RWA that was calculated elsewhere in other_risks."
+    view.error("unsupported_instrument", "Its rules are not covered.", unsupported, "instrument", remedy)
+    letters = view.among("instrument", "letter_of_credit") & (view.numbers("undrawn") > 0)
+    view.require("facility", letters, "A letter of credit may be for trade, or a credit substitute.")
+    view = with_choice(view, "exposure_class", "equity", view.among("instrument", "equity"))
+    view = with_choice(view, "exposure_class", "other", view.among("instrument", "property", "cash_in_hand"))
+    view = with_choice(view, "other_asset", "cash", view.among("instrument", "cash_in_hand"))
+    missing = ~view.given("transaction")
+    view = with_choice(view, "transaction", "repo", missing & view.among("instrument", "repo"))
+    return with_choice(view, "transaction", "capital_market", missing & is_derivative(view))
+
+
+def is_derivative(view: TableView) -> Bools:
+    """Return where the instrument is a swap or another derivative."""
+    return view.among("instrument", *_DERIVATIVES)
+
+
+def _with_amounts(view: TableView) -> TableView:
+    whole = view.given("ead")
+    if not view.has("drawn", "undrawn"):
+        view.require("ead", ~whole, "This row needs an amount.", "Give ead, or drawn and undrawn.")
+        return view.overlay(drawn=view.numbers("ead"))
+    view.require("ead", ~(view.given("drawn") | view.given("undrawn")), "This row needs an amount.")
+    drawn, undrawn = view.numbers("drawn", 0), view.numbers("undrawn", 0)
+    if whole.any():
+        view.warn("ead_taken", "ead is taken as given, so undrawn is not converted.", whole & (undrawn > 0))
+        drawn, undrawn = np.where(whole, view.numbers("ead"), drawn), np.where(whole, 0, undrawn)
+    return view.overlay(drawn=drawn, undrawn=undrawn)
+
+
+def _with_property(view: TableView) -> TableView:
+    missing = ~view.given("property_type")
+    view = with_choice(view, "property_type", "residential", missing & view.among("exposure_class", "retail_mortgage"))
+    on_property = view.among("specialised_lending", "real_estate", "hvcre") & ~is_retail(view)
+    view = with_choice(view, "property_type", "commercial", missing & on_property)
+    pledged = view.among("collateral_type", "property") & view.given("collateral_value")
+    valued_there = pledged & view.given("property_type") & ~view.given("property_value")
+    if valued_there.any():
+        view.warn("property_value_derived", "property_value is missing, and is collateral_value.", valued_there)
+        value = np.where(valued_there, view.numbers("collateral_value"), view.numbers("property_value"))
+        view = view.overlay(property_value=value)
+    return _with_shared_property(view) if view.has("property_id") else view
+
+
+def _with_shared_property(view: TableView) -> TableView:
+    """Share a property among its loans in proportion to their size, so that all have the same loan-to-value ratio."""
+    shared = view.given("property_id")
+    sharing = view.where(shared)
+    names = sharing.codes("property_id")
+    loans = sharing.numbers("drawn", 0) + sharing.numbers("undrawn", 0)
+    share = share_of(loans, totals_by(names, loans, int(names.max()) + 1)[names], 1.0)
+    columns = {}
+    for name in filter(view.has, ("property_value", "prior_liens")):
+        agreed = common_value(sharing, name, names, "Loans with one property_id must agree on this.")
+        columns[name] = view.numbers(name).copy()
+        columns[name][shared] = agreed * share
+    return view.overlay(**columns)

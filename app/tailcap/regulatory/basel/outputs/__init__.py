@@ -1,0 +1,1 @@
+"""Builds the result, the tables and the returns of a Basel run."""

@@ -1,0 +1,142 @@
+"""The tables of a run: each exposure's steps, the parts of split exposures, and the use of each protection."""
+
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+
+import numpy as np
+import polars as pl
+
+from tailcap.credit.irb import CAPITAL_RATIO
+from tailcap.numerics.arrays import MISSING, Array
+from tailcap.portfolio.columns.basel import EXPOSURE_CLASSES
+from tailcap.regulatory.basel.engine.assessment import CreditAssessment, PreparedRegime
+from tailcap.regulatory.basel.engine.classification import APPROACHES_TAKEN, REPORTING_CLASSES, is_sme
+from tailcap.regulatory.basel.engine.intermediate import IntermediateColumns
+from tailcap.regulatory.basel.engine.mitigation.links import PROTECTION_TYPES, ProtectionTable
+from tailcap.regulatory.basel.engine.parts import PART_KINDS
+from tailcap.regulatory.basel.outputs.totals import part_figures
+from tailcap.regulatory.basel.rules.rulebook import Rulebook
+
+_KINDS = ("exposure_class", "approach", "reporting_class", "defaulted", "sme")
+_AMOUNTS = ("drawn", "undrawn", "provisions", "ccf_given", "ccf", "ccf_rule", "ead")
+_IRB_STEPS = (
+    *("pd_given", "pd", "pd_rule", "lgd_given", "lgd_floor", "lgd", "lgd_rule", "elbe"),
+    *("maturity_given", "maturity", "maturity_rule", "correlation", "correlation_rule", "maturity_adjustment"),
+    *("k", "scaling", "scaling_rule"),
+)
+_STANDARDISED_STEPS = ("credit_quality_step", "loan_to_value")
+_OUTCOME = (
+    *("risk_weight", "weight_rule", "unmitigated_rwa", "mitigation_rule"),
+    *("sme_factor", "sme_rule", "infrastructure_factor", "infrastructure_rule", "rwa", "expected_loss", "capital"),
+)
+ROW_COLUMNS = (*_KINDS, *_AMOUNTS, *_IRB_STEPS, *_STANDARDISED_STEPS, *_OUTCOME)
+STANDARDISED_ROW_COLUMNS = (*_KINDS, *_AMOUNTS, *_STANDARDISED_STEPS, *_OUTCOME)
+_PART_COLUMNS = (
+    *("part", "share", "approach", "reporting_class", "ead", "pd", "lgd", "maturity"),
+    *("risk_weight", "rule", "rwa", "expected_loss"),
+)
+_PROTECTION_COLUMNS = ("type", "amount", "used", "haircut", "currency_haircut", "maturity_factor", "covered", "rule")
+_NAMES: Mapping[str, Sequence[str]] = {
+    "exposure_class": EXPOSURE_CLASSES,
+    "approach": APPROACHES_TAKEN,
+    "reporting_class": REPORTING_CLASSES,
+    "part": PART_KINDS,
+    "type": PROTECTION_TYPES,
+}
+_STEPS = pl.Series([None, *range(1, 7)], dtype=pl.Int8)
+_NO_NUMBER, _NO_FLAG = pl.Series([None], dtype=pl.Float64), pl.Series([None], dtype=pl.Boolean)
+
+
+def build_row_table(
+    ids: pl.Series,
+    prepared: PreparedRegime,
+    assessment: CreditAssessment,
+    names: Sequence[str],
+    more: Mapping[str, Array],
+) -> pl.DataFrame:
+    """Return one row for each exposure, with the columns `names`. `more` holds columns that the assessment lacks."""
+    view, rulebook, state = prepared.view, prepared.rulebook, assessment.state
+    given = {"drawn": "drawn", "undrawn": "undrawn", "provisions": "provisions", "ccf_given": "ccf"}
+    columns: dict[str, Array] = {name: view.numbers(column) for name, column in given.items() if view.has(column)}
+    columns |= {
+        "exposure_class": view.codes("exposure_class"),
+        "defaulted": view.flags("defaulted"),
+        "risk_weight": state["weight"],
+        "capital": CAPITAL_RATIO * state["rwa"],
+    }
+    if rulebook.has_eur_rate:
+        columns["sme"] = is_sme(view, rulebook)
+    if view.has("maturity") and "maturity_given" in names:
+        columns["maturity_given"] = view.numbers("maturity")
+    return _build_table(ids, state.columns | columns | dict(more), names, rulebook)
+
+
+def build_part_table(ids: pl.Series, prepared: PreparedRegime, assessment: CreditAssessment) -> pl.DataFrame:
+    """Return the parts of the exposures that are split by property or by protection, in the order of the rows."""
+    parts = assessment.parts
+    if parts is None:
+        return _build_table(ids.clear(), {}, _PART_COLUMNS, prepared.rulebook).with_columns(row=pl.lit(0, pl.UInt32))
+    order = np.argsort(parts["row"], kind="stable")
+    columns = parts.columns | part_figures(assessment) | {"part": parts["kind"], "risk_weight": parts["weight"]}
+    ordered = {name: columns[name][order] for name in _PART_COLUMNS if name in columns}
+    row = parts["row"][order]
+    table = _build_table(ids.gather(row), ordered, _PART_COLUMNS, prepared.rulebook)
+    return table.with_columns(row=pl.Series(row + 1, dtype=pl.UInt32))
+
+
+def build_protection_table(
+    ids: pl.Series, prepared: PreparedRegime, assessment: CreditAssessment, second: ProtectionTable | None
+) -> pl.DataFrame:
+    """Return one row for each pair of a protection and an exposure, with the amount that was used and the rule."""
+    links, cover = prepared.links or IntermediateColumns(0, {"row": np.zeros(0, np.int64)}), assessment.cover
+    columns = {}
+    if cover is not None:
+        columns = links.columns | {"type": links["kind"], "used": cover.used, "covered": cover.covered}
+        columns |= {"haircut": cover.haircut, "currency_haircut": cover.currency_haircut, "rule": cover.parts["rule"]}
+    names = pl.Series([None], dtype=pl.String)
+    if second is not None:
+        names = pl.concat([second.records.text("protection_id"), names])
+    table = _build_table(ids.gather(links["row"]), columns, _PROTECTION_COLUMNS, prepared.rulebook)
+    return table.insert_column(1, names.gather(links.get("record", absent=MISSING)).alias("protection_id"))
+
+
+def _build_table(
+    ids: pl.Series, columns: Mapping[str, Array], names: Sequence[str], rulebook: Rulebook
+) -> pl.DataFrame:
+    reasons = _enum_labels(
+        tuple(f"{subject} ({source})" if source else subject for subject, source in rulebook.trace.citations)
+    )
+    return pl.DataFrame(
+        {"id": ids} | {name: _build_series(name, columns.get(name), len(ids), reasons) for name in names}
+    )
+
+
+def _build_series(name: str, values: Array | None, size: int, reasons: pl.Series) -> pl.Series:
+    """Return one column of a table. A step that no row took is a column of nulls, which takes no memory."""
+    if name == "credit_quality_step":
+        return _nulls(_STEPS, size) if values is None else _STEPS.gather((values + 1).view(np.uint8))
+    if name in _NAMES:
+        labels = _enum_labels(tuple(_NAMES[name]))
+        return _nulls(labels, size) if values is None else _decode(values.view(np.uint8) + np.uint8(1), labels)
+    if name.endswith("rule"):
+        return _nulls(reasons, size) if values is None or not values.any() else _decode(values, reasons)
+    if values is None:
+        return _nulls(_NO_FLAG if name == "sme" else _NO_NUMBER, size)
+    return pl.Series(values, nan_to_null=True)
+
+
+@lru_cache(maxsize=64)
+def _enum_labels(names: tuple[str, ...]) -> pl.Series:
+    """Return an Enum column that holds null and then each name."""
+    return pl.Series([None, *names], dtype=pl.Enum(names))
+
+
+def _decode(codes: Array, labels: pl.Series) -> pl.Series:
+    """Return the label of each code. Codes count from 1, so without a 0 they convert directly to the Enum's own
+    numbers.
+    """
+    return pl.Series(codes - np.uint8(1)).cat.to(labels.dtype) if codes.all() else labels.gather(codes)
+
+
+def _nulls(starting_with_null: pl.Series, size: int) -> pl.Series:
+    return starting_with_null.new_from_index(0, size)

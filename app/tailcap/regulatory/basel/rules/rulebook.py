@@ -1,0 +1,100 @@
+"""A regime's rules as one run reads them: with its options, its date and its currency."""
+
+from collections.abc import Iterable
+
+import polars as pl
+
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
+from tailcap.portfolio.inputs import euros_per_unit
+from tailcap.portfolio.table import Portfolio, Terms
+from tailcap.regulatory.basel.rules import REGIMES
+from tailcap.regulatory.basel.rules.structure import ByYear, IrbRules, Threshold
+from tailcap.regulatory.basel.schemas import BaselChoices, NationalOptions, Regime
+from tailcap.regulatory.trace import RuleTrace
+
+_NO_ROWS = pl.DataFrame()
+_FULLY_LOADED = 9999
+
+
+class Rulebook:
+    """A regime's rules as one run applies them: with its national options, its date, its currency and its trace."""
+
+    def __init__(
+        self,
+        regime: Regime,
+        choices: BaselChoices,
+        terms: Terms,
+        diagnostics: Diagnostics,
+        *,
+        separate_rows: bool = False,
+    ) -> None:
+        self.regime = regime
+        self.rules = REGIMES[regime]
+        self.choices = choices
+        self.terms = terms
+        self.trace = RuleTrace(diagnostics, warn_unverified=False)
+        self.cite = self.trace.cite
+        self.separate_rows = separate_rows
+        """Whether each row is a portfolio of its own, as the periods of a price quote are."""
+        self.options = choices.options
+        if not_offered := _enabled_options(choices.options) - self.rules.options.keys():
+            self.options = NationalOptions(**{name: value for name, value in self.options if name not in not_offered})
+
+    @property
+    def irb(self) -> IrbRules:
+        """The IRB rules. InputError is raised if the regime has none."""
+        if self.rules.irb is None:
+            raise InputError.of("barred_approach", "This regime has no IRB approach.", value=self.regime)
+        return self.rules.irb
+
+    def year(self, rule: str) -> int:
+        """Return the year whose transitional values apply. `rule` is the subject of the error if there is no date."""
+        if not self.choices.phase_in:
+            return _FULLY_LOADED
+        if self.terms.as_of is None:
+            message = f"{rule} is phased in by the reporting date, and there is none."
+            remedy = "Give as_of, such as 2026-12-31, or set phase_in to false for the fully loaded rules."
+            raise InputError.of("missing_parameter", message, parameter="as_of", remedy=remedy)
+        return self.terms.as_of.year
+
+    def phased(self, values: ByYear, rule: str) -> float:
+        """Return the value of a phased-in rule at the reporting date. `rule` is the subject of any message."""
+        first = min(values.value)
+        year = first if len(values.value) == 1 else self.year(rule)
+        if year < first:
+            message = f"{rule} starts in {first} ({values.source}), after as_of, so its first value is taken."
+            self.trace.diagnostics.warn("before_phase_in", message)
+        return values.value[max(start for start in values.value if start <= max(year, first))]
+
+    @property
+    def has_eur_rate(self) -> bool:
+        """Whether amounts can be converted to euros."""
+        return self.terms.currency == "EUR" or self.terms.eur_rate is not None
+
+    def eur_rate(self, rule: str) -> float:
+        """Return the euros for one unit of the portfolio's currency. `rule` is the subject of the error if that is
+        unknown.
+        """
+        return euros_per_unit(Portfolio(_NO_ROWS, self.terms), rule)
+
+    def amount(self, threshold: Threshold, rule: str) -> float:
+        """Return a threshold in the portfolio's currency."""
+        if threshold.currency == "EUR":
+            return threshold.amount / self.eur_rate(rule)
+        rate = 1.0 if self.terms.currency == "USD" else self.choices.usd_rate
+        if rate is None:
+            message = f"{rule} is in US dollars, and the portfolio is in {self.terms.currency}."
+            remedy = f"Give usd_rate: the dollars for one {self.terms.currency}. Or give large_financial."
+            raise InputError.of("missing_parameter", message, parameter="usd_rate", remedy=remedy)
+        return threshold.amount / rate
+
+
+def warn_of_ignored_options(options: NationalOptions, regimes: Iterable[Regime], diagnostics: Diagnostics) -> None:
+    """Warn of each national option that is set and that none of the regimes offers."""
+    for name in sorted(_enabled_options(options).difference(*(REGIMES[regime].options for regime in regimes))):
+        diagnostics.warn("option_ignored", f"The option {name} is ignored: the regime leaves no such choice.")
+
+
+def _enabled_options(options: NationalOptions) -> set[str]:
+    return {name for name in options.model_fields_set if getattr(options, name)}

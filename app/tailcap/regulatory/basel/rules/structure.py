@@ -1,0 +1,376 @@
+"""The structure of a regime's table. A rule that a regime does not have is None, and no field has a default."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal, TypeVar
+
+from tailcap.core.rules import Rule
+
+T = TypeVar("T")
+Scalar = Rule[float]
+ByName = Rule[Mapping[str, float]]
+ByStep = Rule[tuple[float, ...]]
+"""A weight for each of the credit quality steps 1 to 6, and last for the unrated."""
+ByYear = Rule[Mapping[int, float]]
+"""The value from 1 January of each year on."""
+
+
+@dataclass(frozen=True)
+class LegalText:
+    """Creates the rules of one legal text, each with its trust. `prefix` starts every citation."""
+
+    prefix: str
+
+    def checked(self, value: T, place: str) -> Rule[T]:
+        """Return a rule that was read in the official text, or on which two sources agree."""
+        return Rule(value, self.prefix + place)
+
+    def second_hand(self, value: T, place: str) -> Rule[T]:
+        """Return a rule that was seen in only one transcription, national rulebook or summary."""
+        return Rule(value, self.prefix + place, "second_hand")
+
+    def memory(self, value: T, place: str) -> Rule[T]:
+        """Return a rule that was found in no source."""
+        return Rule(value, self.prefix + place, "memory")
+
+
+def percent(*figures: float) -> tuple[float, ...]:
+    """Convert percentages to fractions."""
+    return tuple(round(figure / 100, 8) for figure in figures)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Slotting:
+    """The weights and expected loss rates by slot, from strong to default."""
+
+    weights: tuple[float, ...]
+    losses: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimpleEquity:
+    """The weights and expected loss rates of the simple method, by `equity_category`."""
+
+    weights: Mapping[str, float]
+    losses: Mapping[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Threshold:
+    """An amount in the currency that the text states it in."""
+
+    amount: float
+    currency: Literal["EUR", "USD"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class LgdFloors:
+    """The floors on a bank's own LGD: unsecured by exposure class, and secured by kind of collateral."""
+
+    corporate: Scalar
+    regional: Scalar | None
+    qrre: Scalar
+    other_retail: Scalar
+    mortgage: Scalar
+    secured: ByName
+    specialised_scale: ByYear | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SecuredPart:
+    """Collateral worth C secures C × (1 − haircut) / cover, at the LGD of the claim's rank."""
+
+    haircut: float
+    cover: float
+    senior_lgd: float
+    subordinated_lgd: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class IrbRules:
+    """The rules of the IRB approaches."""
+
+    wholesale_formula: Rule[str]
+    retail_formula: Rule[str]
+    defaulted: Rule[str]
+    scaling: Scalar | None
+    scales_everything: Rule[bool]
+    """Whether defaulted, slotted and equity exposures are scaled too."""
+    sme_correlation: Rule[str]
+    hvcre_correlation: Scalar | None
+    financial_multiplier: Scalar | None
+    large_financial: Rule[Threshold] | None
+    commercial_mortgage_is_mortgage: Rule[bool]
+    qrre_limit: Scalar
+    pd_floor: Scalar
+    retail_pd_floor: Scalar
+    revolver_pd_floor: Scalar | None
+    regional_pd_floor: Scalar | None
+    """Where it is stated, regional governments and public-sector entities are a class apart from institutions."""
+    senior_lgd: Scalar
+    corporate_senior_lgd: Scalar
+    subordinated_lgd: Scalar
+    covered_bond_lgd: Scalar | None
+    secured: Rule[Mapping[str, SecuredPart]]
+    least_physical_cover: Scalar | None
+    haircuts_on_all_collateral: Rule[bool]
+    """Whether the exposure's and the currency haircut reach beyond financial collateral."""
+    lgd_floors: LgdFloors | None
+    average_lgd_floors: ByName | None
+    mortgage_lgd_floor: Scalar | None
+    foundation_ccf: ByName | None
+    """The foundation conversion factors, where they differ from the standardised ones."""
+    own_ccf_floor: Scalar | None
+    """A share of the standardised CCF. Where it is stated, only revolving commitments have their own CCF."""
+    advanced_turnover_limit: Scalar | None
+    """Where it is stated, banks and financials are barred from the advanced approach too."""
+    foundation_maturity: ByName
+    maturity_bounds: Rule[tuple[float, float]]
+    short_maturity_days: Scalar
+    netted_maturity_days: ByName
+    revolving_to_termination: Rule[bool] | None
+    slotting: Rule[Slotting]
+    short_slotting: Rule[Slotting]
+    short_slotting_years: Scalar
+    hvcre_slotting: Rule[Slotting] | None
+    short_hvcre_slotting: Rule[Slotting] | None
+    equity: Rule[SimpleEquity] | None
+    double_default: Rule[tuple[float, float]] | None
+    shortfall_from_cet1: Scalar
+    """The share of a shortfall of provisions that comes off CET1. The rest comes off Tier 2."""
+    excess_cap: Scalar
+    defaulted_excess_apart: Rule[bool]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScraRules:
+    """The weights of unrated banks under the standardised credit risk assessment approach, by grade from A to C."""
+
+    weights: tuple[float, ...]
+    short_term: tuple[float, ...]
+    strong_weight: float
+    strong_cet1_ratio: float
+    strong_leverage_ratio: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class RatedWeights:
+    """The weights of obligors in the regimes that use external ratings."""
+
+    several_ratings: Rule[str]
+    sovereign: ByStep
+    eea_sovereign: Scalar | None
+    eea_regional: Scalar | None
+    listed_body: Scalar
+    by_sovereign: ByStep
+    public_sector: ByStep
+    unrated_public_sector_by_sovereign: bool
+    short_public_sector: Scalar | None
+    development_bank: ByStep | None
+    """None where it is weighted as a bank, though never as short-term."""
+    bank: ByStep
+    short_bank: ByStep
+    short_term_years: Scalar
+    short_trade_years: Scalar | None
+    rated_short_term_is_residual: bool
+    unrated_bank_by_sovereign: bool
+    unrated_sovereign_floor: Rule[bool] | None
+    """Whether no unrated corporate, nor a bank that takes the unrated weight, is below its sovereign."""
+    scra: Rule[ScraRules] | None
+    corporate: ByStep
+    corporate_sme: Scalar | None
+    specialised: ByName | None
+    short_term_issue: Rule[tuple[float, ...]]
+    covered_bond: Rule[tuple[float, ...]] | None
+    unrated_covered_bond: Rule[Mapping[float, float]] | None
+    """The weight of an unrated covered bond, by its issuer's weight."""
+    retail: Scalar
+    transactor: Scalar | None
+    salary_backed: Scalar | None
+    retail_limit: Scalar
+    retail_limit_counts_undrawn: bool
+    large_retail: Scalar
+
+
+@dataclass(frozen=True, kw_only=True)
+class OecdWeights:
+    """The weights of obligors under Basel I, which asks whether a country is in the OECD."""
+
+    members: Rule[tuple[str, ...]]
+    sovereign: Scalar
+    bank: Scalar
+    short_bank_years: Scalar
+    public_sector: Scalar
+    development_bank: Scalar
+    other: Scalar
+
+
+@dataclass(frozen=True, kw_only=True)
+class LoanSplit:
+    """The part of a loan up to `share` of the property's value takes `weight`."""
+
+    share: float
+    weight: float
+    at_most_borrower: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class LtvBands:
+    """A weight up to each loan-to-value limit, and one above the last. None is the borrower's own weight."""
+
+    limits: tuple[float, ...]
+    weights: tuple[float | None, ...]
+    at_most_borrower: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class PropertyRules:
+    """The ways to weight a loan on residential or on commercial property."""
+
+    flat: Scalar | None
+    whole_loan: Rule[LtvBands] | None
+    split: Rule[LoanSplit] | None
+    rented: Rule[LtvBands] | None
+    defaulted: Scalar | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class DefaultedWeights:
+    """The weights of defaulted exposures, without and with provisions of at least `provided_share`."""
+
+    weight: float
+    provided_weight: float
+    provided_share: float
+    of_unsecured_part: bool
+    """Whether provisions are set against the unsecured part, or else against the whole loan."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurrencyMismatch:
+    """The multiplier on unhedged loans to individuals whose income is in another currency."""
+
+    multiplier: float
+    cap: float
+    hedged_share: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class StandardisedRules:
+    """The rules of the standardised approach."""
+
+    obligors: RatedWeights | OecdWeights
+    sme_turnover: Scalar | None
+    residential: PropertyRules
+    commercial: PropertyRules
+    unqualified_property: Rule[str]
+    unqualified_rented: Scalar | None
+    individual_rest: Scalar | None
+    """An individual's weight as a mortgage's borrower, where it is not the unsecured one."""
+    junior_multiplier: Scalar | None
+    few_rented_homes: Scalar | None
+    adc: ByName | None
+    defaulted: Rule[DefaultedWeights] | None
+    defaulted_mortgage_is_split: bool
+    well_provided: Rule[tuple[float, float]] | None
+    """The share of provisions and the weight of the national option."""
+    subordinated: Scalar | None
+    high_risk: Scalar | None
+    equity: ByYear
+    speculative_equity: ByYear
+    prior_equity: ByName | None
+    other_assets: ByName
+    currency_mismatch: Rule[CurrencyMismatch] | None
+    ccf: ByName
+    short_commitment_ccf: Scalar | None
+    """The conversion factor of a commitment with an original term of up to a year."""
+    cancellable_ccf: ByYear
+
+
+@dataclass(frozen=True, kw_only=True)
+class Haircuts:
+    """The haircuts for ten days. A bond's depend on its remaining term: up to each of `terms`, then above the last."""
+
+    terms: tuple[float, ...]
+    sovereign: tuple[tuple[float, ...], ...]
+    other_issuer: tuple[tuple[float, ...], ...]
+    """One row for each eligible credit quality step, from 1."""
+    others: Mapping[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MaturityMismatch:
+    """The terms, in years, that decide how much of a protection counts if it ends before its exposure."""
+
+    least_residual: float
+    least_original: float
+    longest: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class MitigationRules:
+    """The rules for collateral, guarantees and credit derivatives."""
+
+    comprehensive: Rule[Haircuts] | None
+    holding_days: ByName | None
+    currency_haircut: Scalar | None
+    simple_types: Rule[tuple[str, ...]]
+    simple_floor: Scalar
+    maturity_mismatch: Rule[MaturityMismatch] | None
+    substitution: Rule[str]
+    without_restructuring: Scalar | None
+    bought_basket: Rule[str] | None
+    basket_counts_loss: bool
+    """Whether a basket's names are ranked by RWA plus 12.5 times expected loss."""
+    sold_basket_cap: Scalar | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class SmeFactor:
+    """The SME supporting factor: `lower` on the amount owed up to `threshold` euros, and `upper` on the rest."""
+
+    lower: float
+    upper: float
+    threshold: float
+    excludes_adc: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class FloorRules:
+    """The output floor, with its transitional cap and reliefs."""
+
+    factor: ByYear
+    cap: Scalar
+    unrated_corporate: Scalar | None
+    unrated_corporate_pd: Scalar | None
+    mortgage: Rule[LoanSplit] | None
+    mortgage_upper_share: Scalar | None
+    mortgage_upper_weight: ByYear | None
+    relief_ends: Rule[int] | None
+    """The last year of the lower weights inside the floor."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapitalRules:
+    """The minimum capital ratios and the conservation buffer."""
+
+    minima: ByName
+    conservation_buffer: Scalar | None
+    retained_by_quartile: Rule[tuple[float, ...]] | None
+    tier2_cap: Scalar | None
+    """The most Tier 2 that counts, as a multiple of Tier 1."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class RegimeRules:
+    """All the rules of one Basel regime."""
+
+    title: str
+    irb: IrbRules | None
+    standardised: StandardisedRules
+    mitigation: MitigationRules
+    sme_factor: Rule[SmeFactor] | None
+    infrastructure_factor: Scalar | None
+    floor: FloorRules | None
+    capital: CapitalRules
+    options: Mapping[str, str]
+    """The national options that the regime offers, each with its source."""

@@ -1,0 +1,59 @@
+"""The RWA of one exposure in each period of its life, quickly enough for a price quote."""
+
+from collections.abc import Mapping
+from typing import Any, Literal
+
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.numerics.arrays import Floats
+from tailcap.portfolio.table import Terms
+from tailcap.regulatory.basel.engine.assessment import assess, assess_standardised, prepare_regime
+from tailcap.regulatory.basel.engine.capital import apply_floor
+from tailcap.regulatory.basel.engine.classification import all_standardised
+from tailcap.regulatory.basel.inputs.approaches import assign_approaches, assign_irb_approaches
+from tailcap.regulatory.basel.inputs.derived_columns import derive_columns, view_periods
+from tailcap.regulatory.basel.rules.rulebook import Rulebook, warn_of_ignored_options
+from tailcap.regulatory.basel.schemas import BaselOptions
+
+Basis = Literal["irb", "standardised", "floored"]
+"""Which RWA a quote uses: IRB, standardised, or the exposure's own approach under the output floor."""
+
+
+def rwa_by_period(
+    exposure: Mapping[str, Any],
+    terms: Terms,
+    parameters: BaselOptions,
+    basis: Basis,
+    periods: Mapping[str, Floats],
+    context: Context,
+) -> Floats:
+    """Return the RWA in each period, which is that of a portfolio that holds only this exposure.
+
+    `exposure` has validated values by column, and `periods` has the columns of numbers that change. Nothing is derived
+    from a rating, a seniority or a date, so give `pd`, `lgd` and `maturity`. `floored` treats the exposure as the whole
+    bank, at the floor of `as_of`. Warnings and errors name no rows.
+    """
+    inner = context.nested()
+    rulebook = Rulebook(parameters.regime, parameters, terms, inner.diagnostics, separate_rows=True)
+    warn_of_ignored_options(parameters.options, [parameters.regime], inner.diagnostics)
+    view = derive_columns(view_periods(exposure, periods, inner.diagnostics))
+    _forward_diagnostics(inner, context.diagnostics)
+    choose = assign_irb_approaches if basis == "irb" else assign_approaches
+    approach = all_standardised(view) if basis == "standardised" else choose(view, rulebook)
+    with_floor = basis == "floored" and rulebook.rules.floor is not None
+    prepared = prepare_regime(view, rulebook, approach, inner, floored=with_floor)
+    _forward_diagnostics(inner, context.diagnostics)
+    rwa: Floats = assess(prepared).state["rwa"]
+    if (standardised := assess_standardised(prepared)) is not None:
+        rwa = apply_floor(rwa, standardised.state["rwa"], rulebook)
+    _forward_diagnostics(inner, context.diagnostics)
+    return rwa
+
+
+def _forward_diagnostics(inner: Context, diagnostics: Diagnostics) -> None:
+    """Log each warning and error once, since the rows are periods of the same exposure, and raise the errors."""
+    for notice in inner.diagnostics.warnings:
+        diagnostics.warn(notice.code, notice.message)
+    for each in {(problem.column, problem.message): problem for problem in inner.diagnostics.errors}.values():
+        diagnostics.error(each.code, each.message, column=each.column, remedy=each.remedy)
+    diagnostics.raise_errors()

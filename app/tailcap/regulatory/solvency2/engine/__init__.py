@@ -1,0 +1,1 @@
+"""The modules of the Solvency II standard formula."""

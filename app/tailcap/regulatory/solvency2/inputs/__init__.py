@@ -1,0 +1,1 @@
+"""Validates a Solvency II request and derives what is missing."""

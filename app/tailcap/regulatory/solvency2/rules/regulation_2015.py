@@ -1,0 +1,170 @@
+"""Delegated Regulation 2015/35, as amended up to 2024."""
+
+from dataclasses import replace
+
+from tailcap.core.rules import Rule
+from tailcap.regulatory.solvency2.rules.spread_2015 import TABLES
+from tailcap.regulatory.solvency2.rules.structure import (
+    ConcentrationRules,
+    ContractTerms,
+    DefaultRules,
+    DeviationBand,
+    EquityShock,
+    InterestRules,
+    LgdTerms,
+    MarketRules,
+    OperationalTerms,
+    RateShock,
+    ScrRules,
+    Solvency2Rules,
+    SpreadRules,
+    by_year,
+    fraction,
+    fractions,
+    market_correlation,
+    symmetric,
+)
+
+_SPREAD = SpreadRules(
+    tables=TABLES,
+    duration_floor=Rule(1, "Article 176(2)"),
+    steps_by_ratio=Rule(((0.75, 5), (0.95, 4), (1.22, 3), (1.75, 2), (1.96, 1)), "Article 180(4)"),
+    assumed_ratio=Rule(1, "Article 180(6)-(8)"),
+    collateral_weight=Rule(0.5, "Article 176(5)"),
+    derivative_rise=Rule(fractions(1.3, 1.5, 2.6, 4.5, 8.4, 16.2, 16.2, 5), "Article 179(1)-(2)"),
+    derivative_fall=Rule(0.75, "Article 179(1)(b)"),
+    hedge_stress=Rule(0, "Article 179(3)"),
+    securitisation_ratings=Rule(2, "Article 6"),
+    sts_ratings=Rule(2, "Article 6"),
+)
+
+_CONCENTRATION = ConcentrationRules(
+    threshold=Rule(fractions(3, 3, 3, 1.5, 1.5, 1.5, 1.5), "Article 185"),
+    factor=Rule(fractions(12, 12, 21, 27, 73, 73, 73), "Article 186(1)"),
+    covered_threshold=Rule(fractions(15, 15), "Article 187(1)"),
+    property_threshold=Rule(0.1, "Article 187(2)"),
+    property_factor=Rule(0.12, "Article 187(2)"),
+    sovereign_factor=Rule(fractions(0, 0, 12, 21, 27, 73, 73), "Article 187(4)"),
+    sovereign_gain_from=None,
+    regional_factor=Rule(0.12, "Article 187(4a)", "second_hand"),
+    regional_step=None,
+    unrated_step=Rule(5, "Article 182(11)"),
+    assumed_step=Rule(3.82, "Article 182(8)-(10)"),
+    steps_by_ratio=Rule(((0.95, 5), (1, 3.82), (1.22, 3), (1.75, 2), (1.96, 1)), "Article 182(6)"),
+    below_mcr_step=Rule(6, "Article 182(7)", "second_hand"),
+)
+
+
+def _collateralised_derivative(share: float) -> LgdTerms:
+    return LgdTerms(share=share, mitigation=0.5, collateral=0.5, f=share, risk_adjusted=False)
+
+
+_REINSURANCE = LgdTerms(share=0.5, mitigation=0.5, collateral=1, f=0.5, risk_adjusted=True)
+_PD_BY_RATIO = {75: 4.2, 95: 1.2, 100: 0.5, 122: 0.24, 125: 0.2, 150: 0.1, 175: 0.05, 196: 0.01}
+_DEFAULT = DefaultRules(
+    contracts=ContractTerms(
+        reinsurance=Rule(_REINSURANCE, "Article 192(2)"),
+        pledged_reinsurance=Rule(replace(_REINSURANCE, share=0.9), "Article 192(2)"),
+        cleared=Rule(_collateralised_derivative(0.18), "Article 192(3)", "second_hand"),
+        cleared_less_protected=Rule(_collateralised_derivative(0.16), "Article 192(3a)", "second_hand"),
+        margined=Rule(_collateralised_derivative(0.9), "Article 192(3b)", "second_hand"),
+        derivative=Rule(LgdTerms(share=0.9, mitigation=1, collateral=1, f=0.9, risk_adjusted=True), "Article 192(3c)"),
+        repo=None,
+        default_fund=None,
+    ),
+    commitment_share=Rule(1, "Article 192(5)"),
+    value_share=Rule(1, "Article 192(6)"),
+    simplified_collateral=Rule((0.85, 0.75), "Article 112"),
+    most_type1_names=Rule(15, "Article 189(2)"),
+    mortgage_limit_eur=Rule(1_000_000, "Article 191(4)"),
+    mortgage_property_weight=Rule(0.8, "Article 192(4)"),
+    mortgage_guarantee_weight=Rule(1, "Article 192(4), on guarantees", "second_hand"),
+    mortgage_lgd_floor=None,
+    defaulted_loans=None,
+    pd=Rule(fractions(0.002, 0.01, 0.05, 0.24, 1.2, 4.2, 4.2, 4.2), "Article 199(2), (9)"),
+    pd_by_ratio=Rule(tuple((fraction(ratio), fraction(pd)) for ratio, pd in _PD_BY_RATIO.items()), "Article 199(3)"),
+    assumed_pd=Rule(0.005, "Article 199(5)-(7)"),
+    cleared_pd=Rule(0.00002, "Article 199(12)"),
+    cleared_less_protected_pd=Rule(0.0001, "Article 199(13)"),
+    default_fund_pd=None,
+    variance_gamma=Rule(0.25, "Article 201"),
+    deviation_bands=Rule((DeviationBand(0.07, 3), DeviationBand(0.2, 5)), "Article 200"),
+    overdue_charge=Rule(0.9, "Article 202"),
+    type2_charge=Rule(0.15, "Article 202"),
+    correlation=Rule(0.75, "Article 189(1)"),
+)
+
+_UP = (70, 70, 64, 59, 55, 52, 49, 47, 44, 42, 39, 37, 35, 34, 33, 31, 30, 29, 27, 26)
+_DOWN = (75, 65, 56, 50, 46, 42, 39, 36, 33, 31, 30, 29, 28, 28, 27, 28, 28, 28, 29, 29)
+_INTEREST = InterestRules(
+    up=Rule(
+        RateShock(relative=by_year(_UP, (90, 20)), absolute=by_year([0]), least_move=0.01, floor=None), "Article 166"
+    ),
+    # A least move of 0 leaves negative rates where they are.
+    down=Rule(
+        RateShock(relative=by_year(_DOWN, (90, 20)), absolute=by_year([0]), least_move=0, floor=None), "Article 167"
+    ),
+    ultimate_rate_shift=None,
+)
+
+_PEGS = {
+    "DKK/EUR": 0.39,
+    "BGN/EUR": 1.81,
+    "EUR/XOF": 2.18,
+    "EUR/XAF": 1.96,
+    "EUR/KMF": 2.00,
+    "BGN/DKK": 2.24,
+    "DKK/XOF": 2.62,
+    "DKK/XAF": 2.40,
+    "DKK/KMF": 2.44,
+    "BGN/XOF": 4.06,
+    "BGN/XAF": 3.85,
+    "BGN/KMF": 3.89,
+    "XAF/XOF": 4.23,
+    "KMF/XOF": 4.27,
+    "KMF/XAF": 4.04,
+}
+_MARKET = MarketRules(
+    equity_type1=Rule(EquityShock(0.39, 1), "Article 169(1)"),
+    equity_type2=Rule(EquityShock(0.49, 1), "Article 169(2)"),
+    equity_infrastructure=Rule(EquityShock(0.3, 0.77), "Article 169(3)"),
+    equity_infrastructure_corporate=Rule(EquityShock(0.36, 0.92), "Article 169(4)"),
+    equity_strategic=Rule(EquityShock(0.22, 0), "Articles 169 and 171"),
+    equity_long_term=Rule(EquityShock(0.22, 0), "Articles 169 and 171a"),
+    equity_correlation=Rule(0.75, "Article 168(4)"),
+    symmetric_adjustment_bound=Rule(0.1, "Article 172(4)"),
+    property_shock=Rule(0.25, "Article 174"),
+    currency_shock=Rule(0.25, "Article 188"),
+    pegged_shocks=Rule({pair: fraction(shock) for pair, shock in _PEGS.items()}, "Implementing Regulation 2015/2017"),
+    correlation_rates_up=Rule(market_correlation(equity_and_property=0, spread=0), "Article 164(3)"),
+    correlation_rates_down=Rule(market_correlation(equity_and_property=0.5, spread=0.5), "Article 164(3)"),
+    unsourced_liability_risk=None,
+)
+
+_SCR = ScrRules(
+    correlation=Rule(
+        symmetric([0.25], [0.25, 0.25], [0.25, 0.25, 0.25], [0.25, 0.5, 0, 0]), "Directive 2009/138/EC, Annex IV"
+    ),
+    intangibles=Rule(0.8, "Article 203"),
+    operational=Rule(
+        OperationalTerms(
+            life_premium=0.04,
+            non_life_premium=0.03,
+            life_provisions=0.0045,
+            non_life_provisions=0.03,
+            bscr_cap=0.3,
+            unit_linked_expenses=0.25,
+        ),
+        "Article 204",
+    ),
+    premium_growth=Rule(1.2, "Article 204(3)"),
+)
+
+REGULATION_2015 = Solvency2Rules(
+    spread=_SPREAD,
+    concentration=_CONCENTRATION,
+    counterparty_default=_DEFAULT,
+    interest=_INTEREST,
+    market=_MARKET,
+    scr=_SCR,
+)
