@@ -10,8 +10,8 @@ from tailcap.portfolio.table import Terms
 from tailcap.regulatory.basel.engine.assessment import assess, assess_standardised, prepare_regime
 from tailcap.regulatory.basel.engine.capital import apply_floor
 from tailcap.regulatory.basel.engine.classification import all_standardised
-from tailcap.regulatory.basel.inputs.approaches import assign_approaches, assign_irb_approaches
 from tailcap.regulatory.basel.inputs.derived_columns import derive_columns, view_periods
+from tailcap.regulatory.basel.inputs.validation import assign_approaches, assign_irb_approaches
 from tailcap.regulatory.basel.rules.rulebook import Rulebook, warn_of_ignored_options
 from tailcap.regulatory.basel.schemas import BaselOptions
 
@@ -41,7 +41,7 @@ def rwa_by_period(
     choose = assign_irb_approaches if basis == "irb" else assign_approaches
     approach = all_standardised(view) if basis == "standardised" else choose(view, rulebook)
     with_floor = basis == "floored" and rulebook.rules.floor is not None
-    prepared = prepare_regime(view, rulebook, approach, inner, floored=with_floor)
+    prepared = prepare_regime(view, rulebook, approach, floored=with_floor)
     _forward_diagnostics(inner, context.diagnostics)
     rwa: Floats = assess(prepared).state["rwa"]
     if (standardised := assess_standardised(prepared)) is not None:

@@ -5,7 +5,6 @@ from functools import reduce
 
 import numpy as np
 
-from tailcap.core.context import Context
 from tailcap.numerics.arrays import Array, Bools, Codes, Floats, Ints, or_zero
 from tailcap.regulatory.basel.engine.classification import (
     ADVANCED,
@@ -56,7 +55,6 @@ def prepare_regime(
     view: TableView,
     rulebook: Rulebook,
     approach: Codes,
-    context: Context,
     *,
     floored: bool = False,
     protections: ProtectionTable | None = None,
@@ -80,7 +78,7 @@ def prepare_regime(
         put_irb_inputs(modelled, rulebook, approach[~unmodelled], state)
         _put_supporting_factors(modelled, rulebook, ~modelled.nowhere(), state)
     state.put(None, approach=approach)
-    links = link_protections(view, rulebook, state, unmodelled | floored, protections, context)
+    links = link_protections(view, rulebook, state, unmodelled | floored, protections)
     return PreparedRegime(view, rulebook, state, floor_state, links)
 
 

@@ -1,7 +1,7 @@
 """Basel I: the Capital Accord of July 1988."""
 
 from tailcap.credit.countries import EEA_OR_OECD
-from tailcap.regulatory.basel.rules import structure
+from tailcap.regulatory.basel.rules import figures, structure
 from tailcap.regulatory.basel.rules.structure import LegalText
 
 text = LegalText("Basel I, ")
@@ -41,18 +41,7 @@ BASEL1 = structure.RegimeRules(
         prior_equity=None,
         other_assets=text.checked({"cash": 0.0, "gold": 0.0, "in_collection": 0.2, "other": 1.0}, "Annex 2"),
         currency_mismatch=None,
-        ccf=text.second_hand(
-            {
-                "credit_substitute": 1.0,
-                "forward_purchase": 1.0,
-                "issuance_facility": 0.5,
-                "performance_bond": 0.5,
-                "commitment": 0.5,
-                "trade": 0.2,
-                "trade_guarantee": 0.5,
-            },
-            "Annex 3",
-        ),
+        ccf=text.second_hand(figures.CCF, "Annex 3"),
         short_commitment_ccf=text.memory(0.0, "Annex 3"),
         cancellable_ccf=text.second_hand({1988: 0.0}, "Annex 3"),
     ),

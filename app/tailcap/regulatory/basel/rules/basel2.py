@@ -1,7 +1,7 @@
 """Basel II: the comprehensive version of June 2006."""
 
-from tailcap.regulatory.basel.rules import structure
-from tailcap.regulatory.basel.rules.structure import LegalText, SecuredPart, Slotting, percent
+from tailcap.regulatory.basel.rules import figures, structure
+from tailcap.regulatory.basel.rules.structure import LegalText, SecuredPart, percent
 
 text = LegalText("Basel II, paragraph ")
 
@@ -46,19 +46,11 @@ _IRB = structure.IrbRules(
     short_maturity_days=text.second_hand(1.0, "321–322"),
     netted_maturity_days=text.second_hand({"repo": 5.0, "capital_market": 10.0}, "323"),
     revolving_to_termination=None,
-    slotting=text.second_hand(
-        Slotting(weights=percent(70, 90, 115, 250, 0), losses=percent(0.4, 0.8, 2.8, 8, 50)), "275, 377"
-    ),
-    short_slotting=text.second_hand(
-        Slotting(weights=percent(50, 70, 115, 250, 0), losses=percent(0, 0.4, 2.8, 8, 50)), "277, 378"
-    ),
+    slotting=text.second_hand(figures.SLOTTING, "275, 377"),
+    short_slotting=text.second_hand(figures.SHORT_SLOTTING, "277, 378"),
     short_slotting_years=text.second_hand(2.5, "277"),
-    hvcre_slotting=text.second_hand(
-        Slotting(weights=percent(95, 120, 140, 250, 0), losses=percent(0.4, 0.4, 2.8, 8, 50)), "280, 379"
-    ),
-    short_hvcre_slotting=text.second_hand(
-        Slotting(weights=percent(70, 95, 140, 250, 0), losses=percent(0.4, 0.4, 2.8, 8, 50)), "282, 379"
-    ),
+    hvcre_slotting=text.second_hand(figures.HVCRE_SLOTTING, "280, 379"),
+    short_hvcre_slotting=text.second_hand(figures.SHORT_HVCRE_SLOTTING, "282, 379"),
     equity=text.second_hand(
         structure.SimpleEquity(
             weights={"listed": 3.0, "unlisted": 4.0, "diversified_private": 4.0, "speculative": 4.0},
@@ -124,9 +116,7 @@ _STANDARDISED = structure.StandardisedRules(
     junior_multiplier=None,
     few_rented_homes=None,
     adc=None,
-    defaulted=text.second_hand(
-        structure.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=False), "75"
-    ),
+    defaulted=text.second_hand(figures.DEFAULTED, "75"),
     defaulted_mortgage_is_split=False,
     well_provided=text.second_hand((0.5, 0.5), "75"),
     subordinated=None,
@@ -136,41 +126,18 @@ _STANDARDISED = structure.StandardisedRules(
     prior_equity=None,
     other_assets=text.second_hand({"cash": 0.0, "gold": 0.0, "in_collection": 0.2, "other": 1.0}, "81"),
     currency_mismatch=None,
-    ccf=text.second_hand(
-        {
-            "credit_substitute": 1.0,
-            "forward_purchase": 1.0,
-            "issuance_facility": 0.5,
-            "performance_bond": 0.5,
-            "commitment": 0.5,
-            "trade": 0.2,
-            "trade_guarantee": 0.5,
-        },
-        "83–85",
-    ),
+    ccf=text.second_hand(figures.CCF, "83–85"),
     short_commitment_ccf=text.second_hand(0.2, "83"),
     cancellable_ccf=text.second_hand({2006: 0.0}, "83"),
 )
 
 _MITIGATION = structure.MitigationRules(
-    comprehensive=text.second_hand(
-        structure.Haircuts(
-            terms=(1, 5),
-            sovereign=(percent(0.5, 2, 4), percent(1, 3, 6), percent(1, 3, 6), percent(15, 15, 15)),
-            other_issuer=(percent(1, 4, 8), percent(2, 6, 12), percent(2, 6, 12)),
-            others={"cash": 0.0, "gold": 0.15, "main_index_equity": 0.15, "listed_equity": 0.25},
-        ),
-        "147, 151",
-    ),
+    comprehensive=text.second_hand(figures.OLDER_HAIRCUTS, "147, 151"),
     holding_days=text.second_hand({"loan": 20.0, "repo": 5.0, "capital_market": 10.0}, "167–169"),
     currency_haircut=text.second_hand(0.08, "152, 200"),
-    simple_types=text.second_hand(
-        ("cash", "gold", "sovereign_bond", "bank_bond", "corporate_bond", "main_index_equity"), "145, 182"
-    ),
+    simple_types=text.second_hand(figures.SIMPLE_TYPES, "145, 182"),
     simple_floor=text.second_hand(0.2, "182–185"),
-    maturity_mismatch=text.second_hand(
-        structure.MaturityMismatch(least_residual=0.25, least_original=1, longest=5), "204–205"
-    ),
+    maturity_mismatch=text.second_hand(figures.MATURITY_MISMATCH, "204–205"),
     substitution=text.second_hand("the covered part takes the guarantor's weight", "196, 303"),
     without_restructuring=text.second_hand(0.6, "192"),
     bought_basket=text.checked("covers the name with the n-th lowest RWA", "207, 209"),

@@ -1,7 +1,7 @@
 """Final Basel III: the Basel Framework as in force from 1 January 2023."""
 
-from tailcap.regulatory.basel.rules import structure
-from tailcap.regulatory.basel.rules.structure import LegalText, LoanSplit, LtvBands, SecuredPart, Slotting, percent
+from tailcap.regulatory.basel.rules import figures, structure
+from tailcap.regulatory.basel.rules.structure import LegalText, LoanSplit, LtvBands, percent
 
 text = LegalText("")
 
@@ -25,14 +25,7 @@ _IRB = structure.IrbRules(
     corporate_senior_lgd=text.checked(0.40, "CRE32.6"),
     subordinated_lgd=text.checked(0.75, "CRE32.7"),
     covered_bond_lgd=None,
-    secured=text.checked(
-        {
-            "receivables": SecuredPart(haircut=0.4, cover=1, senior_lgd=0.20, subordinated_lgd=0.20),
-            "property": SecuredPart(haircut=0.4, cover=1, senior_lgd=0.20, subordinated_lgd=0.20),
-            "physical": SecuredPart(haircut=0.4, cover=1, senior_lgd=0.25, subordinated_lgd=0.25),
-        },
-        "CRE32.10–32.14",
-    ),
+    secured=text.checked(figures.NEWER_SECURED, "CRE32.10–32.14"),
     least_physical_cover=None,
     haircuts_on_all_collateral=text.checked(True, "CRE32.10, 32.12"),
     lgd_floors=structure.LgdFloors(
@@ -54,19 +47,11 @@ _IRB = structure.IrbRules(
     short_maturity_days=text.checked(1.0, "CRE32.51–32.52"),
     netted_maturity_days=text.checked({"repo": 5.0, "capital_market": 10.0}, "CRE32.54"),
     revolving_to_termination=text.checked(True, "CRE32.50"),
-    slotting=text.checked(
-        Slotting(weights=percent(70, 90, 115, 250, 0), losses=percent(0.4, 0.8, 2.8, 8, 50)), "CRE33.2, 33.9"
-    ),
-    short_slotting=text.checked(
-        Slotting(weights=percent(50, 70, 115, 250, 0), losses=percent(0, 0.4, 2.8, 8, 50)), "CRE33.4, 33.10"
-    ),
+    slotting=text.checked(figures.SLOTTING, "CRE33.2, 33.9"),
+    short_slotting=text.checked(figures.SHORT_SLOTTING, "CRE33.4, 33.10"),
     short_slotting_years=text.checked(2.5, "CRE33.4"),
-    hvcre_slotting=text.checked(
-        Slotting(weights=percent(95, 120, 140, 250, 0), losses=percent(0.4, 0.4, 2.8, 8, 50)), "CRE33.5, 33.11"
-    ),
-    short_hvcre_slotting=text.checked(
-        Slotting(weights=percent(70, 95, 140, 250, 0), losses=percent(0.4, 0.4, 2.8, 8, 50)), "CRE33.7, 33.12"
-    ),
+    hvcre_slotting=text.checked(figures.HVCRE_SLOTTING, "CRE33.5, 33.11"),
+    short_hvcre_slotting=text.checked(figures.SHORT_HVCRE_SLOTTING, "CRE33.7, 33.12"),
     equity=None,
     double_default=None,
     shortfall_from_cet1=text.second_hand(1.0, "CAP30.13"),
@@ -92,26 +77,13 @@ _OBLIGORS = structure.RatedWeights(
     rated_short_term_is_residual=False,
     unrated_bank_by_sovereign=False,
     unrated_sovereign_floor=None,
-    scra=text.checked(
-        structure.ScraRules(
-            weights=percent(40, 75, 150),
-            short_term=percent(20, 50, 150),
-            strong_weight=0.3,
-            strong_cet1_ratio=0.14,
-            strong_leverage_ratio=0.05,
-        ),
-        "CRE20.21, 20.32",
-    ),
+    scra=text.checked(figures.SCRA, "CRE20.21, 20.32"),
     corporate=text.checked(percent(20, 50, 75, 100, 150, 150, 100), "CRE20.43"),
     corporate_sme=text.checked(0.85, "CRE20.47"),
-    specialised=text.checked(
-        {"object": 1.0, "commodity": 1.0, "pre_operational": 1.3, "operational": 1.0, "high_quality": 0.8}, "CRE20.51"
-    ),
+    specialised=text.checked(figures.SPECIALISED, "CRE20.51"),
     short_term_issue=text.second_hand(percent(20, 50, 100, 150), "CRE21.16"),
     covered_bond=text.checked(percent(10, 20, 20, 50, 50, 100), "CRE20.38"),
-    unrated_covered_bond=text.checked(
-        {0.2: 0.1, 0.3: 0.15, 0.4: 0.2, 0.5: 0.25, 0.75: 0.35, 1.0: 0.5, 1.5: 1.0}, "CRE20.38"
-    ),
+    unrated_covered_bond=text.checked(figures.NEWER_UNRATED_COVERED_BOND, "CRE20.38"),
     retail=text.checked(0.75, "CRE20.68"),
     transactor=text.checked(0.45, "CRE20.68"),
     salary_backed=None,
@@ -120,7 +92,6 @@ _OBLIGORS = structure.RatedWeights(
     large_retail=text.checked(1.0, "CRE20.68"),
 )
 
-_HOME_LIMITS = percent(50, 60, 80, 90, 100)
 
 _STANDARDISED = structure.StandardisedRules(
     obligors=_OBLIGORS,
@@ -128,21 +99,18 @@ _STANDARDISED = structure.StandardisedRules(
     residential=structure.PropertyRules(
         flat=None,
         whole_loan=text.checked(
-            LtvBands(limits=_HOME_LIMITS, weights=percent(20, 25, 30, 40, 50, 70), at_most_borrower=False), "CRE20.82"
+            LtvBands(limits=figures.HOME_LIMITS, weights=percent(20, 25, 30, 40, 50, 70), at_most_borrower=False),
+            "CRE20.82",
         ),
         split=text.checked(LoanSplit(share=0.55, weight=0.2, at_most_borrower=False), "CRE20.83"),
-        rented=text.checked(
-            LtvBands(limits=_HOME_LIMITS, weights=percent(30, 35, 45, 60, 75, 105), at_most_borrower=False), "CRE20.84"
-        ),
+        rented=text.checked(figures.RENTED_HOMES, "CRE20.84"),
         defaulted=text.second_hand(1.0, "CRE20.107"),
     ),
     commercial=structure.PropertyRules(
         flat=None,
         whole_loan=text.checked(LtvBands(limits=(0.6,), weights=(0.6, None), at_most_borrower=True), "CRE20.85"),
         split=text.checked(LoanSplit(share=0.55, weight=0.6, at_most_borrower=True), "CRE20.86"),
-        rented=text.checked(
-            LtvBands(limits=percent(60, 80), weights=percent(70, 90, 110), at_most_borrower=False), "CRE20.87"
-        ),
+        rented=text.checked(figures.RENTED_COMMERCIAL, "CRE20.87"),
         defaulted=None,
     ),
     unqualified_property=text.checked("the borrower's weight", "CRE20.89"),
@@ -151,10 +119,7 @@ _STANDARDISED = structure.StandardisedRules(
     junior_multiplier=text.second_hand(1.25, "CRE20.75"),
     few_rented_homes=None,
     adc=text.checked({"other": 1.5, "presold": 1.0}, "CRE20.90–20.91"),
-    defaulted=text.checked(
-        structure.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=False),
-        "CRE20.106",
-    ),
+    defaulted=text.checked(figures.DEFAULTED, "CRE20.106"),
     defaulted_mortgage_is_split=False,
     well_provided=text.second_hand((0.5, 0.5), "CRE20.106"),
     subordinated=text.checked(1.5, "CRE20.60"),
@@ -165,44 +130,19 @@ _STANDARDISED = structure.StandardisedRules(
     ),
     prior_equity=None,
     other_assets=text.checked({"cash": 0.0, "gold": 0.0, "in_collection": 0.2, "other": 1.0}, "CRE20.110"),
-    currency_mismatch=text.checked(
-        structure.CurrencyMismatch(multiplier=1.5, cap=1.5, hedged_share=0.9), "CRE20.92–20.93"
-    ),
-    ccf=text.checked(
-        {
-            "credit_substitute": 1.0,
-            "forward_purchase": 1.0,
-            "issuance_facility": 0.5,
-            "performance_bond": 0.5,
-            "commitment": 0.4,
-            "trade": 0.2,
-            "trade_guarantee": 0.5,
-        },
-        "CRE20.95–20.99",
-    ),
+    currency_mismatch=text.checked(figures.CURRENCY_MISMATCH, "CRE20.92–20.93"),
+    ccf=text.checked(figures.CCF | {"commitment": 0.4}, "CRE20.95–20.99"),
     short_commitment_ccf=None,
     cancellable_ccf=text.checked({2023: 0.1}, "CRE20.100"),
 )
 
 _MITIGATION = structure.MitigationRules(
-    comprehensive=text.checked(
-        structure.Haircuts(
-            terms=(1, 3, 5, 10),
-            sovereign=(percent(0.5, 2, 2, 4, 4), percent(1, 3, 3, 6, 6), percent(1, 3, 3, 6, 6), (0.15,) * 5),
-            other_issuer=(percent(1, 3, 4, 6, 12), percent(2, 4, 6, 12, 20), percent(2, 4, 6, 12, 20)),
-            others={"cash": 0.0, "gold": 0.2, "main_index_equity": 0.2, "listed_equity": 0.3},
-        ),
-        "CRE22.46, 22.49",
-    ),
+    comprehensive=text.checked(figures.NEWER_HAIRCUTS, "CRE22.46, 22.49"),
     holding_days=text.checked({"loan": 20.0, "repo": 5.0, "capital_market": 10.0}, "CRE22.57, 22.59"),
     currency_haircut=text.checked(0.08, "CRE22.52, 22.82"),
-    simple_types=text.second_hand(
-        ("cash", "gold", "sovereign_bond", "bank_bond", "corporate_bond", "main_index_equity"), "CRE22.34"
-    ),
+    simple_types=text.second_hand(figures.SIMPLE_TYPES, "CRE22.34"),
     simple_floor=text.checked(0.2, "CRE22.33, 22.39"),
-    maturity_mismatch=text.checked(
-        structure.MaturityMismatch(least_residual=0.25, least_original=1, longest=5), "CRE22.12–22.13"
-    ),
+    maturity_mismatch=text.checked(figures.MATURITY_MISMATCH, "CRE22.12–22.13"),
     substitution=text.checked("the covered part takes the guarantor's weight", "CRE22.79, 32.24"),
     without_restructuring=text.second_hand(0.6, "CRE22.75"),
     bought_basket=None,

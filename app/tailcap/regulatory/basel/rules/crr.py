@@ -1,7 +1,7 @@
 """The Capital Requirements Regulation, (EU) 575/2013, as it stood at the end of 2024."""
 
-from tailcap.regulatory.basel.rules import structure
-from tailcap.regulatory.basel.rules.structure import LegalText, LoanSplit, SecuredPart, Slotting, percent
+from tailcap.regulatory.basel.rules import figures, structure
+from tailcap.regulatory.basel.rules.structure import LegalText, LoanSplit, SecuredPart, percent
 
 text = LegalText("CRR, Article ")
 directive = LegalText("CRD, Article ")
@@ -47,12 +47,8 @@ _IRB = structure.IrbRules(
     short_maturity_days=text.second_hand(1.0, "162(3)"),
     netted_maturity_days=text.second_hand({"repo": 5.0, "capital_market": 10.0}, "162(2)(c)–(d)"),
     revolving_to_termination=None,
-    slotting=text.checked(
-        Slotting(weights=percent(70, 90, 115, 250, 0), losses=percent(0.4, 0.8, 2.8, 8, 50)), "153(5), 158(6)"
-    ),
-    short_slotting=text.checked(
-        Slotting(weights=percent(50, 70, 115, 250, 0), losses=percent(0, 0.4, 2.8, 8, 50)), "153(5), 158(6)"
-    ),
+    slotting=text.checked(figures.SLOTTING, "153(5), 158(6)"),
+    short_slotting=text.checked(figures.SHORT_SLOTTING, "153(5), 158(6)"),
     short_slotting_years=text.checked(2.5, "153(5)"),
     hvcre_slotting=None,
     short_hvcre_slotting=None,
@@ -125,10 +121,7 @@ _STANDARDISED = structure.StandardisedRules(
     junior_multiplier=None,
     few_rented_homes=None,
     adc=None,
-    defaulted=text.checked(
-        structure.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=True),
-        "127(1)",
-    ),
+    defaulted=text.checked(figures.EU_DEFAULTED, "127(1)"),
     defaulted_mortgage_is_split=True,
     well_provided=None,
     subordinated=None,
@@ -138,41 +131,18 @@ _STANDARDISED = structure.StandardisedRules(
     prior_equity=None,
     other_assets=text.second_hand({"cash": 0.0, "gold": 0.0, "in_collection": 0.2, "other": 1.0}, "134"),
     currency_mismatch=None,
-    ccf=text.second_hand(
-        {
-            "credit_substitute": 1.0,
-            "forward_purchase": 1.0,
-            "issuance_facility": 0.5,
-            "performance_bond": 0.5,
-            "commitment": 0.5,
-            "trade": 0.2,
-            "trade_guarantee": 0.2,
-        },
-        "111, Annex I",
-    ),
+    ccf=text.second_hand(figures.CCF | {"trade_guarantee": 0.2}, "111, Annex I"),
     short_commitment_ccf=text.second_hand(0.2, "111, Annex I"),
     cancellable_ccf=text.second_hand({2014: 0.0}, "111, Annex I"),
 )
 
 _MITIGATION = structure.MitigationRules(
-    comprehensive=text.checked(
-        structure.Haircuts(
-            terms=(1, 5),
-            sovereign=(percent(0.5, 2, 4), percent(1, 3, 6), percent(1, 3, 6), percent(15, 15, 15)),
-            other_issuer=(percent(1, 4, 8), percent(2, 6, 12), percent(2, 6, 12)),
-            others={"cash": 0.0, "gold": 0.15, "main_index_equity": 0.15, "listed_equity": 0.25},
-        ),
-        "223, 224",
-    ),
+    comprehensive=text.checked(figures.OLDER_HAIRCUTS, "223, 224"),
     holding_days=text.checked({"loan": 20.0, "repo": 5.0, "capital_market": 10.0}, "224(2), 226"),
     currency_haircut=text.checked(0.08, "224, 233(3)"),
-    simple_types=text.second_hand(
-        ("cash", "gold", "sovereign_bond", "bank_bond", "corporate_bond", "main_index_equity"), "197, 222"
-    ),
+    simple_types=text.second_hand(figures.SIMPLE_TYPES, "197, 222"),
     simple_floor=text.second_hand(0.2, "222"),
-    maturity_mismatch=text.second_hand(
-        structure.MaturityMismatch(least_residual=0.25, least_original=1, longest=5), "237–239"
-    ),
+    maturity_mismatch=text.second_hand(figures.MATURITY_MISMATCH, "237–239"),
     substitution=text.second_hand("the covered part takes the guarantor's weight", "235, 236"),
     without_restructuring=text.second_hand(0.6, "233(2)"),
     bought_basket=text.checked("covers the name with the n-th lowest RWA", "240, 241"),

@@ -1,7 +1,7 @@
 """The Capital Requirements Regulation as amended by (EU) 2024/1623, from 1 January 2025."""
 
-from tailcap.regulatory.basel.rules import structure
-from tailcap.regulatory.basel.rules.structure import LegalText, LoanSplit, LtvBands, SecuredPart, Slotting, percent
+from tailcap.regulatory.basel.rules import figures, structure
+from tailcap.regulatory.basel.rules.structure import LegalText, LoanSplit, percent
 
 text = LegalText("CRR3, Article ")
 directive = LegalText("CRD, Article ")
@@ -26,14 +26,7 @@ _IRB = structure.IrbRules(
     corporate_senior_lgd=text.checked(0.40, "161(1)(aa)"),
     subordinated_lgd=text.checked(0.75, "161(1)(b)"),
     covered_bond_lgd=text.checked(0.1125, "161(1)(d)"),
-    secured=text.second_hand(
-        {
-            "receivables": SecuredPart(haircut=0.4, cover=1, senior_lgd=0.20, subordinated_lgd=0.20),
-            "property": SecuredPart(haircut=0.4, cover=1, senior_lgd=0.20, subordinated_lgd=0.20),
-            "physical": SecuredPart(haircut=0.4, cover=1, senior_lgd=0.25, subordinated_lgd=0.25),
-        },
-        "230, 231",
-    ),
+    secured=text.second_hand(figures.NEWER_SECURED, "230, 231"),
     least_physical_cover=None,
     haircuts_on_all_collateral=text.checked(True, "230"),
     lgd_floors=structure.LgdFloors(
@@ -55,12 +48,8 @@ _IRB = structure.IrbRules(
     short_maturity_days=text.checked(1.0, "162(3)"),
     netted_maturity_days=text.checked({"repo": 5.0, "capital_market": 10.0, "loan": 20.0}, "162(2)(c)–(da)"),
     revolving_to_termination=text.checked(True, "162(2)"),
-    slotting=text.checked(
-        Slotting(weights=percent(70, 90, 115, 250, 0), losses=percent(0.4, 0.8, 2.8, 8, 50)), "153(5), 158(6)"
-    ),
-    short_slotting=text.checked(
-        Slotting(weights=percent(50, 70, 115, 250, 0), losses=percent(0, 0.4, 2.8, 8, 50)), "153(5), 158(6)"
-    ),
+    slotting=text.checked(figures.SLOTTING, "153(5), 158(6)"),
+    short_slotting=text.checked(figures.SHORT_SLOTTING, "153(5), 158(6)"),
     short_slotting_years=text.checked(2.5, "153(5)"),
     hvcre_slotting=None,
     short_hvcre_slotting=None,
@@ -89,26 +78,13 @@ _OBLIGORS = structure.RatedWeights(
     rated_short_term_is_residual=False,
     unrated_bank_by_sovereign=False,
     unrated_sovereign_floor=None,
-    scra=text.checked(
-        structure.ScraRules(
-            weights=percent(40, 75, 150),
-            short_term=percent(20, 50, 150),
-            strong_weight=0.3,
-            strong_cet1_ratio=0.14,
-            strong_leverage_ratio=0.05,
-        ),
-        "121",
-    ),
+    scra=text.checked(figures.SCRA, "121"),
     corporate=text.checked(percent(20, 50, 75, 100, 150, 150, 100), "122"),
     corporate_sme=None,
-    specialised=text.checked(
-        {"object": 1.0, "commodity": 1.0, "pre_operational": 1.3, "operational": 1.0, "high_quality": 0.8}, "122a"
-    ),
+    specialised=text.checked(figures.SPECIALISED, "122a"),
     short_term_issue=text.second_hand(percent(20, 50, 100, 150), "131"),
     covered_bond=text.checked(percent(10, 20, 20, 50, 50, 100), "129(4)"),
-    unrated_covered_bond=text.checked(
-        {0.2: 0.1, 0.3: 0.15, 0.4: 0.2, 0.5: 0.25, 0.75: 0.35, 1.0: 0.5, 1.5: 1.0}, "129(5)"
-    ),
+    unrated_covered_bond=text.checked(figures.NEWER_UNRATED_COVERED_BOND, "129(5)"),
     retail=text.checked(0.75, "123(3)"),
     transactor=text.checked(0.45, "123(3)"),
     salary_backed=text.second_hand(0.35, "123"),
@@ -124,21 +100,14 @@ _STANDARDISED = structure.StandardisedRules(
         flat=None,
         whole_loan=None,
         split=text.checked(LoanSplit(share=0.55, weight=0.2, at_most_borrower=False), "125(1)"),
-        rented=text.checked(
-            LtvBands(
-                limits=percent(50, 60, 80, 90, 100), weights=percent(30, 35, 45, 60, 75, 105), at_most_borrower=False
-            ),
-            "125(2)",
-        ),
+        rented=text.checked(figures.RENTED_HOMES, "125(2)"),
         defaulted=text.checked(1.0, "127(3)"),
     ),
     commercial=structure.PropertyRules(
         flat=None,
         whole_loan=None,
         split=text.checked(LoanSplit(share=0.55, weight=0.6, at_most_borrower=False), "126(1)"),
-        rented=text.checked(
-            LtvBands(limits=percent(60, 80), weights=percent(70, 90, 110), at_most_borrower=False), "126(2)"
-        ),
+        rented=text.checked(figures.RENTED_COMMERCIAL, "126(2)"),
         defaulted=text.checked(1.0, "127(3)"),
     ),
     unqualified_property=text.checked("the borrower's weight", "124(1)"),
@@ -147,10 +116,7 @@ _STANDARDISED = structure.StandardisedRules(
     junior_multiplier=text.checked(1.25, "124(6)"),
     few_rented_homes=text.checked(4.0, "124(2)"),
     adc=text.checked({"other": 1.5, "presold": 1.0}, "126a"),
-    defaulted=text.checked(
-        structure.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=True),
-        "127(1)",
-    ),
+    defaulted=text.checked(figures.EU_DEFAULTED, "127(1)"),
     defaulted_mortgage_is_split=False,
     well_provided=None,
     subordinated=text.checked(1.5, "128"),
@@ -161,42 +127,19 @@ _STANDARDISED = structure.StandardisedRules(
     ),
     prior_equity=text.second_hand({"other": 1.0, "speculative": 1.5}, "495a"),
     other_assets=text.checked({"cash": 0.0, "gold": 0.0, "in_collection": 0.2, "other": 1.0}, "134"),
-    currency_mismatch=text.checked(structure.CurrencyMismatch(multiplier=1.5, cap=1.5, hedged_share=0.9), "123a"),
-    ccf=text.checked(
-        {
-            "credit_substitute": 1.0,
-            "forward_purchase": 1.0,
-            "issuance_facility": 0.5,
-            "performance_bond": 0.5,
-            "commitment": 0.4,
-            "trade": 0.2,
-            "trade_guarantee": 0.2,
-        },
-        "111(2), Annex I",
-    ),
+    currency_mismatch=text.checked(figures.CURRENCY_MISMATCH, "123a"),
+    ccf=text.checked(figures.CCF | {"commitment": 0.4, "trade_guarantee": 0.2}, "111(2), Annex I"),
     short_commitment_ccf=None,
     cancellable_ccf=text.second_hand({2025: 0.0, 2030: 0.025, 2031: 0.05, 2032: 0.075, 2033: 0.1}, "111(2), 495d"),
 )
 
 _MITIGATION = structure.MitigationRules(
-    comprehensive=text.checked(
-        structure.Haircuts(
-            terms=(1, 3, 5, 10),
-            sovereign=(percent(0.5, 2, 2, 4, 4), percent(1, 3, 3, 6, 6), percent(1, 3, 3, 6, 6), (0.15,) * 5),
-            other_issuer=(percent(1, 3, 4, 6, 12), percent(2, 4, 6, 12, 20), percent(2, 4, 6, 12, 20)),
-            others={"cash": 0.0, "gold": 0.2, "main_index_equity": 0.2, "listed_equity": 0.3},
-        ),
-        "223, 224",
-    ),
+    comprehensive=text.checked(figures.NEWER_HAIRCUTS, "223, 224"),
     holding_days=text.checked({"loan": 20.0, "repo": 5.0, "capital_market": 10.0}, "224(2), 226"),
     currency_haircut=text.checked(0.08, "224, 233(3)"),
-    simple_types=text.second_hand(
-        ("cash", "gold", "sovereign_bond", "bank_bond", "corporate_bond", "main_index_equity"), "197, 222"
-    ),
+    simple_types=text.second_hand(figures.SIMPLE_TYPES, "197, 222"),
     simple_floor=text.second_hand(0.2, "222"),
-    maturity_mismatch=text.second_hand(
-        structure.MaturityMismatch(least_residual=0.25, least_original=1, longest=5), "237–239"
-    ),
+    maturity_mismatch=text.second_hand(figures.MATURITY_MISMATCH, "237–239"),
     substitution=text.second_hand("the covered part takes the guarantor's weight", "235–236a"),
     without_restructuring=text.second_hand(0.6, "233(2)"),
     bought_basket=None,

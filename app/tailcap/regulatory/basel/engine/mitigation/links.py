@@ -15,7 +15,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.core.context import Context
 from tailcap.numerics.arrays import MISSING, Array, Bools, Ints
 from tailcap.portfolio.columns.basel import COLLATERAL_TYPES, GUARANTEE_TYPES
 from tailcap.regulatory.basel.engine.classification import CLASS, uses_irb_formula
@@ -43,12 +42,7 @@ Columns = dict[str, Array]
 
 
 def link_protections(
-    view: TableView,
-    rulebook: Rulebook,
-    state: IntermediateColumns,
-    standardised: Bools,
-    table: ProtectionTable | None,
-    context: Context,
+    view: TableView, rulebook: Rulebook, state: IntermediateColumns, standardised: Bools, table: ProtectionTable | None
 ) -> IntermediateColumns | None:
     """Return the links, or None if nothing is protected. `standardised` marks the rows that need a standardised
     figure.
@@ -56,7 +50,7 @@ def link_protections(
     batches = list(_row_links(view, rulebook, state, standardised))
     count = 0
     if table is not None:
-        batches += _table_links(view, rulebook, state, standardised, table, context)
+        batches += _table_links(view, rulebook, state, standardised, table)
         count = int(table.item.max()) + 1
     if view.has("property_value"):
         batches += _mortgage_links(view, rulebook, state, batches)
@@ -112,12 +106,7 @@ def _mortgage_links(
 
 
 def _table_links(
-    view: TableView,
-    rulebook: Rulebook,
-    state: IntermediateColumns,
-    standardised: Bools,
-    table: ProtectionTable,
-    context: Context,
+    view: TableView, rulebook: Rulebook, state: IntermediateColumns, standardised: Bools, table: ProtectionTable
 ) -> list[Columns]:
     batches = []
     records = table.records

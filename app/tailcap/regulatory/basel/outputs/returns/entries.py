@@ -30,10 +30,7 @@ def _load_parts(run: AnyRun) -> pl.DataFrame:
     whole = rows.with_columns(part=pl.lit("own", parts["part"].dtype), share=1.0).select(figures)
     parts = pl.concat([whole.join(parts, "row", "anti"), parts.select(figures)]).sort("row", maintain_order=True)
     owners = rows.select(
-        *_ROW_COLUMNS,
-        "obligor_id",
-        pl.col(_AMOUNTS).fill_null(0),
-        pl.col(_SUBSTITUTED_COLUMNS).name.prefix("from_"),
+        *_ROW_COLUMNS, "obligor_id", pl.col(_AMOUNTS).fill_null(0), pl.col(_SUBSTITUTED_COLUMNS).name.prefix("from_")
     )[parts["row"] - 1]
     moved = pl.col("part") == "substituted"
     return pl.concat([parts, owners], how="horizontal").with_columns(
