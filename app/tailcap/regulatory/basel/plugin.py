@@ -6,24 +6,12 @@ from tailcap.core.calculation import Plugin
 from tailcap.core.units import column_units
 from tailcap.credit.irb import CAPITAL_RATIO
 from tailcap.portfolio.model import MeasureSpec, PortfolioModel
+from tailcap.regulatory.basel import schemas
+from tailcap.regulatory.basel.inputs import validation
 from tailcap.regulatory.basel.inputs.linked_tables import CASH_FLOWS, PROTECTIONS
-from tailcap.regulatory.basel.inputs.validation import (
-    estimate_seconds,
-    prepare_basel,
-    prepare_irb,
-    prepare_standardised,
-)
 from tailcap.regulatory.basel.outputs.results import compute_basel, compute_irb, compute_standardised
 from tailcap.regulatory.basel.outputs.returns import corep, pillar3
 from tailcap.regulatory.basel.rules import REGIMES
-from tailcap.regulatory.basel.schemas import (
-    BaselParameters,
-    BaselResult,
-    IrbParameters,
-    IrbResult,
-    StandardisedParameters,
-    StandardisedResult,
-)
 from tailcap.regulatory.basel.stress import BaselStress
 
 _MEASURES = (
@@ -80,11 +68,11 @@ IRB = PortfolioModel(
     name="irb",
     title="Basel IRB",
     summary="RWA and expected loss under the IRB approaches",
-    parameters=IrbParameters,
-    result=IrbResult,
-    prepare=prepare_irb,
+    parameters=schemas.IrbParameters,
+    result=schemas.IrbResult,
+    prepare=validation.prepare_irb,
     compute=compute_irb,
-    cost=lambda inputs: estimate_seconds(inputs.credit),
+    cost=lambda inputs: validation.estimate_seconds(inputs.credit),
     measures=_MEASURES,
     output_tables=_OUTPUT_TABLES,
     input_tables=(PROTECTIONS, CASH_FLOWS),
@@ -97,11 +85,11 @@ STANDARDISED = PortfolioModel(
     name="standardised",
     title="Basel standardised",
     summary="RWA under the standardised approach",
-    parameters=StandardisedParameters,
-    result=StandardisedResult,
-    prepare=prepare_standardised,
+    parameters=schemas.StandardisedParameters,
+    result=schemas.StandardisedResult,
+    prepare=validation.prepare_standardised,
     compute=compute_standardised,
-    cost=estimate_seconds,
+    cost=validation.estimate_seconds,
     measures=_MEASURES,
     output_tables=_OUTPUT_TABLES,
     input_tables=(PROTECTIONS,),
@@ -114,11 +102,11 @@ BASEL = PortfolioModel(
     name="basel",
     title="Basel capital ratios",
     summary="The whole bank, with the output floor and the capital ratios",
-    parameters=BaselParameters,
-    result=BaselResult,
-    prepare=prepare_basel,
+    parameters=schemas.BaselParameters,
+    result=schemas.BaselResult,
+    prepare=validation.prepare_basel,
     compute=compute_basel,
-    cost=lambda inputs: estimate_seconds(inputs.credit),
+    cost=lambda inputs: validation.estimate_seconds(inputs.credit),
     measures=_BANK_MEASURES,
     output_tables=_OUTPUT_TABLES | {"regimes": column_units(amount=" ".join(f"rwa_{name}" for name in REGIMES))},
     input_tables=(PROTECTIONS, CASH_FLOWS),

@@ -40,8 +40,7 @@ def rwa_by_period(
     _forward_diagnostics(inner, context.diagnostics)
     choose = assign_irb_approaches if basis == "irb" else assign_approaches
     approach = all_standardised(view) if basis == "standardised" else choose(view, rulebook)
-    with_floor = basis == "floored" and rulebook.rules.floor is not None
-    prepared = prepare_regime(view, rulebook, approach, floored=with_floor)
+    prepared = prepare_regime(view, rulebook, approach, None, with_floor=basis == "floored")
     _forward_diagnostics(inner, context.diagnostics)
     rwa: Floats = assess(prepared).state["rwa"]
     if (standardised := assess_standardised(prepared)) is not None:

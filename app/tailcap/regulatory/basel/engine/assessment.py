@@ -1,21 +1,13 @@
 """Calculates each exposure's RWA in two stages: `prepare_regime` can find input errors, and `assess` cannot."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 
 import numpy as np
 
-from tailcap.numerics.arrays import Array, Bools, Codes, Floats, Ints, or_zero
-from tailcap.regulatory.basel.engine.classification import (
-    ADVANCED,
-    STANDARDISED,
-    all_standardised,
-    group_drawn,
-    group_drawn_with_homes,
-    is_corporate,
-    is_sme,
-)
-from tailcap.regulatory.basel.engine.intermediate import IntermediateColumns, concat_batches, share_of, sum_by
+from tailcap.numerics.arrays import Bools, Codes, Floats, Ints, or_zero
+from tailcap.regulatory.basel.engine import classification
+from tailcap.regulatory.basel.engine.intermediate import Columns, IntermediateColumns, concat_batches, share_of, sum_by
 from tailcap.regulatory.basel.engine.irb.weights import put_irb_inputs, put_irb_weights
 from tailcap.regulatory.basel.engine.mitigation import baskets
 from tailcap.regulatory.basel.engine.mitigation.cover import LinkCover, allocate_cover
@@ -44,6 +36,7 @@ class PreparedRegime:
 class CreditAssessment:
     """The exposures' weights and RWA under one regime, after credit risk mitigation."""
 
+    prepared: PreparedRegime
     state: IntermediateColumns
     """Each row's columns, including its final `ead`, `weight`, `factor`, `rwa` and `expected_loss`."""
     parts: IntermediateColumns | None
@@ -52,28 +45,23 @@ class CreditAssessment:
 
 
 def prepare_regime(
-    view: TableView,
-    rulebook: Rulebook,
-    approach: Codes,
-    *,
-    floored: bool = False,
-    protections: ProtectionTable | None = None,
+    view: TableView, rulebook: Rulebook, approach: Codes, protections: ProtectionTable | None, *, with_floor: bool
 ) -> PreparedRegime:
-    """Derive each row's inputs under one regime. With `floored`, also derive the standardised figures of IRB rows.
+    """Derive each row's inputs under one regime. `with_floor` adds the standardised figures for an output floor.
 
     Errors are logged to the view's diagnostics, and the caller must raise them.
     """
-    state, unmodelled = IntermediateColumns(view.size), approach == STANDARDISED
+    state, unmodelled = IntermediateColumns(view.size), approach == classification.STANDARDISED
     if view.has("sold_basket_id", "sold_basket_rank"):
         baskets.put_sold_ranks(view, state)
     if unmodelled.any():
         _put_standardised(view.where(unmodelled), rulebook, state, inside_floor=False)
-    floor_state = None
+    floor_state, floored = None, with_floor and rulebook.rules.floor is not None
     if not unmodelled.all():
         modelled = view.where(~unmodelled)
         if floored:
             floor_state = state.fork()
-            floor_state.put(None, approach=all_standardised(view))
+            floor_state.put(None, approach=classification.all_standardised(view))
             _put_standardised(modelled.with_prefix("For the output floor: "), rulebook, floor_state, inside_floor=True)
         put_irb_inputs(modelled, rulebook, approach[~unmodelled], state)
         _put_supporting_factors(modelled, rulebook, ~modelled.nowhere(), state)
@@ -86,9 +74,9 @@ def assess(prepared: PreparedRegime) -> CreditAssessment:
     """Calculate each row's risk weight, RWA and expected loss."""
     state = prepared.state.copy()
     put_irb_weights(state)
-    assessment = _apply_mitigation(prepared.view, prepared.rulebook, state, prepared.links)
+    assessment = _apply_mitigation(prepared, state)
     if "lgd_floor" in state:
-        raised = (state["approach"] == ADVANCED) & (state["lgd_given"] < state["lgd_floor"])
+        raised = (state["approach"] == classification.ADVANCED) & (state["lgd_given"] < state["lgd_floor"])
         prepared.view.warn("lgd_floored", "The LGD was raised to the regime's floor.", raised)
     return assessment
 
@@ -99,7 +87,7 @@ def assess_standardised(prepared: PreparedRegime) -> CreditAssessment | None:
     """
     if prepared.floor_state is None:
         return None
-    return _apply_mitigation(prepared.view.muted(), prepared.rulebook, prepared.floor_state.copy(), prepared.links)
+    return _apply_mitigation(replace(prepared, view=prepared.view.muted()), prepared.floor_state.copy())
 
 
 def _put_standardised(view: TableView, rulebook: Rulebook, state: IntermediateColumns, *, inside_floor: bool) -> None:
@@ -107,9 +95,8 @@ def _put_standardised(view: TableView, rulebook: Rulebook, state: IntermediateCo
     _put_supporting_factors(view.muted() if inside_floor else view, rulebook, eligible, state)
 
 
-def _apply_mitigation(
-    view: TableView, rulebook: Rulebook, state: IntermediateColumns, links: IntermediateColumns | None
-) -> CreditAssessment:
+def _apply_mitigation(prepared: PreparedRegime, state: IntermediateColumns) -> CreditAssessment:
+    view, rulebook, links = prepared.view, prepared.rulebook, prepared.links
     factor = _combined_factor(state)
     state.put(None, loss=or_zero(state["loss"]) if "loss" in state else np.zeros(state.size))  # IRB rows alone have one
     parts = cover = None
@@ -138,7 +125,7 @@ def _apply_mitigation(
         state.put(None, factor=factor)
     state.put(None, rwa=rwa, expected_loss=state["ead"] * state["loss"])
     rulebook.trace.record([values for name, values in state.columns.items() if name.endswith("_rule")])
-    return CreditAssessment(state, parts, cover)
+    return CreditAssessment(prepared, state, parts, cover)
 
 
 def _combined_factor(state: IntermediateColumns) -> Floats | None:
@@ -151,7 +138,7 @@ def _put_unmitigated(state: IntermediateColumns, rows: Ints, factor: Floats | No
     state.put(rows, unmitigated_rwa=rwa if factor is None else rwa * factor[rows])
 
 
-def _covered_parts(links: IntermediateColumns, cover: LinkCover, state: IntermediateColumns) -> dict[str, Array]:
+def _covered_parts(links: IntermediateColumns, cover: LinkCover, state: IntermediateColumns) -> Columns:
     row, deducted = links["row"], cover.parts.get("deducted", absent=False)
     ead = state.get("ead", row)
     if "unfloored_ead" in state:  # no input floor touches what a sovereign guarantees
@@ -180,11 +167,13 @@ def _put_supporting_factors(view: TableView, rulebook: Rulebook, eligible: Bools
     """
     performing = eligible & ~view.flags("defaulted")
     if (sme := rulebook.rules.sme_factor) is not None and view.has("turnover"):
-        rows = performing & is_sme(view, rulebook) & ~(view.flags("adc") & sme.value.excludes_adc)
+        rows = performing & classification.is_sme(view, rulebook) & ~(view.flags("adc") & sme.value.excludes_adc)
         if rows.any():
-            owed = view.across_table("owed", group_drawn)
+            owed = classification.group_owed(view)
             if (rows & (owed == 0)).any():
-                owed = np.where(owed > 0, owed, view.across_table("owed_with_homes", group_drawn_with_homes))
+                owed = np.where(
+                    owed > 0, owed, view.across_table("owed_with_homes", classification.group_drawn_with_homes)
+                )
             message = "The group has drawn nothing, on which the law is silent. It takes the lower SME factor."
             view.warn("sme_factor_undrawn", message, rows & (owed == 0))
             above = share_of(np.maximum(owed - sme.value.threshold / rulebook.eur_rate("The SME factor"), 0), owed)
@@ -193,6 +182,15 @@ def _put_supporting_factors(view: TableView, rulebook: Rulebook, eligible: Bools
             state.put(view.rows, sme_factor=factor.values, sme_rule=factor.citation)
     if (rule := rulebook.rules.infrastructure_factor) is not None and view.has("infrastructure"):
         factor = TracedValues.blank(view.size)
-        rows = performing & view.flags("infrastructure") & is_corporate(view)
+        rows = performing & view.flags("infrastructure") & classification.is_corporate(view)
         factor.put(rows, rule.value, rulebook.cite("infrastructure", rule))
         state.put(view.rows, infrastructure_factor=factor.values, infrastructure_rule=factor.citation)
+
+
+def part_figures(assessment: CreditAssessment) -> dict[str, Floats]:
+    """Return the exposure value, RWA and expected loss of each part."""
+    if (parts := assessment.parts) is None:
+        return {}
+    factor = assessment.state.get("factor", parts["row"], 1.0)
+    ead = parts["ead"]
+    return {"ead": ead, "rwa": ead * parts["weight"] * factor, "expected_loss": ead * parts["loss"]}

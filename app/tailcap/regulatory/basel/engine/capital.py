@@ -8,20 +8,11 @@ import numpy as np
 from tailcap.credit.countries import text_code
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.sums import total
+from tailcap.regulatory.basel import schemas
 from tailcap.regulatory.basel.engine.classification import is_corporate, is_retail
 from tailcap.regulatory.basel.engine.intermediate import ROUNDING
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.structure import CapitalRules
-from tailcap.regulatory.basel.schemas import (
-    BufferResult,
-    Buffers,
-    CapitalRatio,
-    CapitalRatios,
-    ModelledRisk,
-    OtherRisks,
-    OwnFunds,
-    ProvisionCheck,
-)
 from tailcap.tables.view import TableView
 
 _MIN_RWA = 1e-200
@@ -45,26 +36,25 @@ def countercyclical_rate(rates: float | Mapping[str, float], view: TableView, rw
 
 
 def capital_ratios(
-    given: OwnFunds,
-    provisions: ProvisionCheck | None,
+    given: schemas.OwnFunds,
+    provisions: schemas.ProvisionCheck | None,
     rwa: float,
-    buffers: Buffers,
+    buffers: schemas.Buffers,
     countercyclical: float,
     rules: CapitalRules,
-) -> CapitalRatios:
+) -> schemas.CapitalRatios:
     """Return each tier's ratio against its minimum and the combined buffer, after adjusting for expected loss."""
     funds = _adjust_own_funds(given, provisions, rules)
-    minima = {
-        tier: least * (1 + buffers.pillar2 / rules.minima.value["total"]) for tier, least in rules.minima.value.items()
-    }
+    scale = 1 + buffers.pillar2 / rules.minima.value["total"]
+    minima = {tier: least * scale for tier, least in rules.minima.value.items()}
     conservation = 0.0 if rules.conservation_buffer is None else rules.conservation_buffer.value
     combined = conservation + countercyclical + buffers.systemic
     spare = min(funds[tier] - least * rwa for tier, least in minima.items())
     slack = ROUNDING * rwa
 
-    def ratio(tier: str) -> CapitalRatio:
+    def ratio(tier: str) -> schemas.CapitalRatio:
         requirement = minima[tier] + combined if tier in minima else None
-        return CapitalRatio(
+        return schemas.CapitalRatio(
             own_funds=funds[tier],
             ratio=funds[tier] / rwa if rwa > _MIN_RWA else None,
             minimum=minima.get(tier),
@@ -77,11 +67,11 @@ def capital_ratios(
         shares = rules.retained_by_quartile.value
         quartile = sum(spare > combined * rwa * (each + 1) / len(shares) + slack for each in range(len(shares) - 1))
         retained = 0.0 if spare >= combined * rwa - slack else shares[quartile]
-    return CapitalRatios(
+    return schemas.CapitalRatios(
         cet1=ratio("cet1"),
         tier1=ratio("tier1"),
         total=ratio("total"),
-        buffers=BufferResult(
+        buffers=schemas.BufferResult(
             conservation=conservation,
             countercyclical=countercyclical,
             systemic=buffers.systemic,
@@ -94,7 +84,9 @@ def capital_ratios(
     )
 
 
-def _adjust_own_funds(given: OwnFunds, provisions: ProvisionCheck | None, rules: CapitalRules) -> dict[str, float]:
+def _adjust_own_funds(
+    given: schemas.OwnFunds, provisions: schemas.ProvisionCheck | None, rules: CapitalRules
+) -> dict[str, float]:
     cet1, tier2 = given.cet1, given.tier2
     if provisions is not None:
         tier2 += provisions.tier2_addition - provisions.tier2_deduction
@@ -122,9 +114,7 @@ def apply_floor(modelled: Floats | float, standardised: Floats | float, rulebook
     return rwa
 
 
-def other_rwa(risks: OtherRisks, *, standardised: bool = False) -> dict[str, float]:
+def other_rwa(risks: schemas.OtherRisks, *, standardised: bool = False) -> dict[str, float]:
     """Return the RWA of each risk that is calculated elsewhere, as modelled or as the output floor counts it."""
-    return {
-        name: (risk.standardised_rwa if standardised else risk.rwa) if isinstance(risk, ModelledRisk) else risk
-        for name, risk in risks
-    }
+    figure = "standardised_rwa" if standardised else "rwa"
+    return {name: getattr(risk, figure) if isinstance(risk, schemas.ModelledRisk) else risk for name, risk in risks}

@@ -118,8 +118,12 @@ def group_totals(view: TableView, amounts: Floats) -> Floats:
     return summed
 
 
-def group_drawn(view: TableView) -> Floats:
+def group_owed(view: TableView) -> Floats:
     """Return what each row's group has drawn, including defaulted exposures and excluding home loans."""
+    return view.across_table("owed", _drawn_without_homes)
+
+
+def _drawn_without_homes(view: TableView) -> Floats:
     return group_totals(view, np.where(is_home_loan(view), 0, view.numbers("drawn")))
 
 

@@ -6,11 +6,14 @@ from typing import Any
 import numpy as np
 
 from tailcap.numerics.arrays import MISSING, Array, Bools, Floats, Ints
+from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
 ROUNDING = 1e-12
 """A ratio this near to a limit is on it: 0.55 × 100,000 is not 55,000 in binary."""
 
+Columns = dict[str, Array]
+"""Arrays of one length, by name."""
 _BLANK = {"f": np.nan, "i": MISSING, "u": 0, "b": False}
 
 
@@ -20,7 +23,7 @@ class IntermediateColumns:
     An array that is put for all rows is stored without a copy, and is never written to.
     """
 
-    def __init__(self, size: int, columns: dict[str, Array] | None = None) -> None:
+    def __init__(self, size: int, columns: Columns | None = None) -> None:
         self.size = size
         self.columns = columns or {}
         self._own: set[str] = set()
@@ -45,6 +48,12 @@ class IntermediateColumns:
                 self._own.discard(name)
             elif at.size:
                 self._writable(name, values.dtype)[at] = values
+
+    def put_traced(self, at: Ints | None, **columns: TracedValues) -> None:
+        """Set each figure `x`, and its citations in `x_rule`."""
+        for name, traced in columns.items():
+            both: Columns = {name: traced.values, f"{name}_rule": traced.citation}
+            self.put(at, **both)
 
     def copy(self) -> "IntermediateColumns":
         """Return a copy that shares the arrays until either side writes to them."""
@@ -88,22 +97,12 @@ def exceeds(values: Floats, limit: Floats | float) -> Bools:
 def concat_batches(batches: Sequence[Mapping[str, Array]], keep: str | None = None) -> IntermediateColumns:
     """Concatenate batches of columns. With `keep`, drop the entries that are not above 0 in that column."""
     if keep is not None:
-        retained = [np.flatnonzero(batch[keep] > 0) for batch in batches]
-        batches = [
-            {name: values[at] for name, values in batch.items()} for batch, at in zip(batches, retained, strict=True)
-        ]
-    sizes = [next(iter(batch.values())).size for batch in batches]
-    types = {name: values.dtype for batch in batches for name, values in batch.items()}
-    columns = {
-        name: np.concatenate(
-            [
-                batch[name] if name in batch else np.full(size, _BLANK[dtype.kind], dtype)
-                for batch, size in zip(batches, sizes, strict=True)
-            ]
-        )
-        for name, dtype in types.items()
-    }
-    return IntermediateColumns(sum(sizes), columns)
+        retained = ((batch, np.flatnonzero(batch[keep] > 0)) for batch in batches)
+        batches = [{name: values[at] for name, values in batch.items()} for batch, at in retained]
+    tables = [IntermediateColumns(next(iter(batch.values())).size, dict(batch)) for batch in batches]
+    blanks = {name: values.dtype.type(_BLANK[values.dtype.kind]) for batch in batches for name, values in batch.items()}
+    columns = {name: np.concatenate([each.get(name, None, blank) for each in tables]) for name, blank in blanks.items()}
+    return IntermediateColumns(sum(each.size for each in tables), columns)
 
 
 def common_value(view: TableView, name: str, sets: Ints, message: str) -> Floats:

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.numerics.arrays import Array, Floats, Ints, or_zero
+from tailcap.numerics.arrays import Floats, Ints, or_zero
 from tailcap.regulatory.basel.engine.classification import CLASS
-from tailcap.regulatory.basel.engine.intermediate import ROUNDING, IntermediateColumns, share_of, sum_by
+from tailcap.regulatory.basel.engine.intermediate import ROUNDING, Columns, IntermediateColumns, share_of, sum_by
 from tailcap.regulatory.basel.engine.standardised.weights import defaulted_weights
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.tables.view import TableView
@@ -42,9 +42,9 @@ def own_weight(state: IntermediateColumns, at: Ints) -> Floats:
 
 def own_parts(
     view: TableView, state: IntermediateColumns, rulebook: Rulebook, at: Ints, cut_out: Floats
-) -> list[dict[str, Array]]:
+) -> list[Columns]:
     """Return what is left of each layer of the rows `at` once the share `cut_out` is covered, highest weight first."""
-    layers, ead = own_layers(state, at), state.get("ead", at)
+    layers, ead, approach = own_layers(state, at), state.get("ead", at), state.get("approach", at)
     parts = []
     for place, layer in enumerate(layers):
         ahead = sum(
@@ -53,23 +53,15 @@ def own_parts(
         )
         left = layer.share - np.clip(cut_out - ahead, 0, layer.share)
         share = np.where(left > ROUNDING, left, 0)
-        part = {
-            "row": at,
-            "share": share,
-            "ead": ead * share,
-            "weight": layer.weight,
-            "approach": state.get("approach", at),
-        }
-        parts.append(
-            part
-            | (_unsecured_part(view, state, rulebook, at, part) if place == 0 else _secured_part(state, at, layer.name))
-        )
+        part = {"row": at, "share": share, "ead": ead * share, "weight": layer.weight, "approach": approach}
+        kind = _unsecured_part(view, state, rulebook, at, part) if place == 0 else _secured_part(state, at, layer.name)
+        parts.append(part | kind)
     return parts
 
 
 def _unsecured_part(
-    view: TableView, state: IntermediateColumns, rulebook: Rulebook, at: Ints, part: dict[str, Array]
-) -> dict[str, Array]:
+    view: TableView, state: IntermediateColumns, rulebook: Rulebook, at: Ints, part: Columns
+) -> Columns:
     weight, citation = part["weight"].copy(), state.get("weight_rule", at)
     # Provisions are set against the unsecured part, which protection has just made smaller.
     again = state.get("by_provisions", at, False)
@@ -86,7 +78,7 @@ def _unsecured_part(
     }
 
 
-def _secured_part(state: IntermediateColumns, at: Ints, name: str) -> dict[str, Array]:
+def _secured_part(state: IntermediateColumns, at: Ints, name: str) -> Columns:
     classes = state.get("reporting_class", at)
     return {
         "kind": np.full(at.size, PROPERTY, dtype=np.int8),

@@ -11,19 +11,13 @@ from tailcap.numerics.arrays import MISSING, Array, Bools, Floats
 from tailcap.numerics.factorise import encode_text, factorise
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.basel.engine.classification import (
-    BASEL_COLUMNS,
-    GROUP,
-    SHORT_TERM_STEP,
-    is_rated_default,
-    is_retail,
-)
+from tailcap.regulatory.basel.engine import classification
 from tailcap.regulatory.basel.engine.intermediate import common_value, share_of
 from tailcap.regulatory.columns import with_choice
 from tailcap.tables.backends import FrameBackend, RecordBackend
 from tailcap.tables.view import TableView
 
-_GROUPING_COLUMNS = (GROUP, SHORT_TERM_STEP, "property_id", "sold_basket_id")
+_GROUPING_COLUMNS = (classification.GROUP, classification.SHORT_TERM_STEP, "property_id", "sold_basket_id")
 _LEAST_LIKELY_TURNOVER = 1_000
 _NOT_PRIME, _LONG_TERM = 3, 4
 _SHORT_TERM_STEPS: dict[str | None, int] = {"A-1": 0, "A-2": 1, "A-3": 2, "NP": _NOT_PRIME}
@@ -34,14 +28,10 @@ _DERIVATIVES = ("swap", "derivative", "credit_derivative")
 
 def view_portfolio(portfolio: Portfolio, diagnostics: Diagnostics) -> TableView:
     """Return the view of a portfolio that the rules read, with each row's group and its agency ratings."""
-    view = TableView(
-        BASEL_COLUMNS,
-        FrameBackend(portfolio.table.drop(SHORT_TERM_STEP, strict=False)),
-        diagnostics,
-        portfolio.columns_read,
-    )
-    if view.has("obligor_id", GROUP):
-        view = view.overlay(**{GROUP: lambda: factorise(portfolio.group_ids())})
+    backend = FrameBackend(portfolio.table.drop(classification.SHORT_TERM_STEP, strict=False))
+    view = TableView(classification.BASEL_COLUMNS, backend, diagnostics, portfolio.columns_read)
+    if view.has("obligor_id", classification.GROUP):
+        view = view.overlay(**{classification.GROUP: lambda: factorise(portfolio.group_ids())})
     return _with_agency_ratings(view, portfolio.own_grades)
 
 
@@ -50,7 +40,9 @@ def view_periods(exposure: Mapping[str, Any], periods: Mapping[str, Floats], dia
     size = max((values.size for values in periods.values()), default=1)
     values = {name: value for name, value in exposure.items() if value is not None and name not in _GROUPING_COLUMNS}
     baskets = {} if exposure.get("sold_basket_id") is None else {"sold_basket_id": np.arange(size)}
-    view = _with_agency_ratings(TableView(BASEL_COLUMNS, RecordBackend(values, size), diagnostics), False)
+    view = _with_agency_ratings(
+        TableView(classification.BASEL_COLUMNS, RecordBackend(values, size), diagnostics), False
+    )
     view = view.overlay(**periods, **baskets)
     require_derivative_ead(view)
     return view
@@ -80,7 +72,7 @@ def _with_agency_ratings(view: TableView, own_grades: bool) -> TableView:
 
     derived = {"rating": notches} if view.has("rating") else {}
     if view.has("rating", "short_term_rating"):
-        derived[SHORT_TERM_STEP] = short_term_steps
+        derived[classification.SHORT_TERM_STEP] = short_term_steps
     return view.overlay(**derived) if derived else view
 
 
@@ -98,13 +90,13 @@ def derive_columns(view: TableView) -> TableView:
     view = _with_instrument(view) if view.has("instrument") else view
     view.require("exposure_class", ~view.nowhere(), "The rules depend on the kind of obligor.")
     if view.has("short_term_rating"):
-        long_term = view.codes(SHORT_TERM_STEP) == _LONG_TERM
+        long_term = view.codes(classification.SHORT_TERM_STEP) == _LONG_TERM
         remedy = "Give a short-term rating, such as A-1, P-2 or F3, or put this one in rating."
         view.error("unknown_rating", "This is a long-term rating.", long_term, "short_term_rating", remedy)
     if view.has("turnover"):
         message = "turnover is so low that it may be in millions, or stand for unknown. It is read in currency units."
         view.warn("low_turnover", message, view.numbers("turnover") < _LEAST_LIKELY_TURNOVER)
-    in_default = view.flags("defaulted") | view.among("slot", "default") | is_rated_default(view)
+    in_default = view.flags("defaulted") | view.among("slot", "default") | classification.is_rated_default(view)
     if view.has("pd"):
         in_default |= view.numbers("pd") >= 1
     return _with_property(_with_amounts(view)).overlay(defaulted=in_default.view(np.int8))
@@ -145,7 +137,7 @@ def _with_amounts(view: TableView) -> TableView:
 def _with_property(view: TableView) -> TableView:
     missing = ~view.given("property_type")
     view = with_choice(view, "property_type", "residential", missing & view.among("exposure_class", "retail_mortgage"))
-    on_property = view.among("specialised_lending", "real_estate", "hvcre") & ~is_retail(view)
+    on_property = view.among("specialised_lending", "real_estate", "hvcre") & ~classification.is_retail(view)
     view = with_choice(view, "property_type", "commercial", missing & on_property)
     pledged = view.among("collateral_type", "property") & view.given("collateral_value")
     valued_there = pledged & view.given("property_type") & ~view.given("property_value")

@@ -75,13 +75,7 @@ def prepare_credit(
     chosen = [choose(view.with_prefix(prefix), each) for each, prefix in zip(rulebooks, prefixes, strict=True)]
     view = _with_estimates(view, portfolio, parameters, context, chosen)
     prepared = [
-        prepare_regime(
-            view.with_prefix(prefix),
-            rulebook,
-            approach,
-            floored=with_floor and rulebook.rules.floor is not None,
-            protections=protections,
-        )
+        prepare_regime(view.with_prefix(prefix), rulebook, approach, protections, with_floor=with_floor)
         for rulebook, approach, prefix in zip(rulebooks, chosen, prefixes, strict=True)
     ]
     groups = group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context)
@@ -92,19 +86,13 @@ def _read_exposures(portfolio: Portfolio, parameters: CreditParameters, context:
     """Return the view that the rules read, with amounts, terms and provisions derived where they are missing."""
     view, derived = view_portfolio(portfolio, context.diagnostics), dict[str, Array]()
     if not view.has("exposure_class", "instrument"):
-        inputs.require(
-            portfolio,
-            context.diagnostics,
-            "exposure_class",
-            ~view.nowhere(),
-            "Give it, as a constant if all rows share it.",
-        )
+        remedy = "Give exposure_class, as a constant if all rows share it."
+        inputs.require(portfolio, context.diagnostics, "exposure_class", ~view.nowhere(), remedy)
     require_derivative_ead(view)
     unstated = ~(view.given("ead") | view.given("drawn") | view.given("undrawn"))
     if unstated.any():
-        derived["ead"] = np.where(
-            unstated, inputs.exposure_at_default(portfolio, context.diagnostics, unstated), view.numbers("ead")
-        )
+        ead = inputs.exposure_at_default(portfolio, context.diagnostics, unstated)
+        derived["ead"] = np.where(unstated, ead, view.numbers("ead"))
     context.diagnostics.raise_errors()
     if view.has("maturity_date"):
         term = inputs.remaining_term(portfolio, context.diagnostics, _may_need_term(view, portfolio, parameters))
@@ -121,7 +109,7 @@ def _banks_due_in_a_quarter(view: TableView, portfolio: Portfolio) -> Bools:
     dated = view.among("exposure_class", "institution") & ~view.given("maturity")
     if portfolio.terms.as_of is None or not dated.any():
         return view.nowhere()
-    due = portfolio.table.select(pl.col("maturity_date") <= pl.lit(portfolio.terms.as_of).dt.offset_by("1q"))
+    due = pl.select(pl.lit(view.series("maturity_date")) <= pl.lit(portfolio.terms.as_of).dt.offset_by("1q"))
     within: Bools = dated & due.to_series().fill_null(False).to_numpy()
     return within
 
@@ -252,7 +240,6 @@ def assign_irb_approaches(view: TableView, rulebook: Rulebook) -> Codes:
     if rulebook.rules.irb is None:
         raise InputError.of("barred_approach", "This regime has no IRB approach.", value=rulebook.regime)
     remedy = "Use /v1/basel, which takes each row by its own approach."
-    view.error(
-        "barred_approach", "This row is not under IRB.", view.among("approach", "standardised"), "approach", remedy
-    )
+    message = "This row is not under IRB."
+    view.error("barred_approach", message, view.among("approach", "standardised"), "approach", remedy)
     return assign_approaches(view, rulebook)

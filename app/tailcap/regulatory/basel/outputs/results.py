@@ -1,7 +1,7 @@
-"""Computes the results of `irb` and `standardised`, and of `basel`, which adds the output floor and the ratios."""
+"""Sums the exposures into the results of `irb` and `standardised`, and of `basel` with its floor and ratios."""
 
 import math
-from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import polars as pl
@@ -9,117 +9,165 @@ import polars as pl
 from tailcap.core.calculation import Output
 from tailcap.core.job import Job
 from tailcap.credit.irb import CAPITAL_RATIO
-from tailcap.numerics.arrays import Array, Floats
-from tailcap.numerics.sums import total
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.sums import total, totals_by
+from tailcap.portfolio.columns.basel import EXPOSURE_CLASSES
+from tailcap.regulatory.basel import schemas
+from tailcap.regulatory.basel.engine import capital
 from tailcap.regulatory.basel.engine.assessment import (
     CreditAssessment,
-    PreparedRegime,
     assess,
     assess_standardised,
     is_floored,
+    part_figures,
 )
-from tailcap.regulatory.basel.engine.capital import (
-    apply_floor,
-    capital_ratios,
-    countercyclical_rate,
-    floor_factor,
-    other_rwa,
+from tailcap.regulatory.basel.engine.classification import (
+    ADVANCED,
+    APPROACHES_TAKEN,
+    FOUNDATION,
+    SIMPLE_EQUITY,
+    SLOTTING,
+    STANDARDISED,
 )
+from tailcap.regulatory.basel.engine.intermediate import Columns
 from tailcap.regulatory.basel.inputs.validation import BaselInputs, CreditInputs, IrbInputs
 from tailcap.regulatory.basel.outputs.tables import (
+    BANK_ROW_COLUMNS,
     ROW_COLUMNS,
     STANDARDISED_ROW_COLUMNS,
-    build_part_table,
-    build_protection_table,
-    build_row_table,
-)
-from tailcap.regulatory.basel.outputs.totals import FIGURES, CreditTotals
-from tailcap.regulatory.basel.schemas import (
-    BaselGroup,
-    BaselParameters,
-    BaselResult,
-    ClassComparison,
-    CreditGroup,
-    IrbResult,
-    OtherRisks,
-    OutputFloor,
-    RegimeResult,
-    StandardisedResult,
+    build_tables,
 )
 
+_FIGURES = ("ead", "rwa", "expected_loss")
+_CELLS = (len(EXPOSURE_CLASSES), len(APPROACHES_TAKEN), 2, 2)
+"""By class, approach, default, and whether a guarantee moves a part of the row to another approach."""
 
-def compute_irb(inputs: IrbInputs, job: Job) -> Output[IrbResult]:
+
+class _CreditTotals:
+    """The totals of an assessment. One pass sums the rows into cells, and every total is a small sum of cells."""
+
+    def __init__(self, assessment: CreditAssessment) -> None:
+        self._prepared, self._assessment = assessment.prepared, assessment
+        view, state, parts = assessment.prepared.view, assessment.state, assessment.parts
+        self._moved = view.nowhere()
+        if parts is not None:
+            self._moved[parts["row"][parts["approach"] != state.get("approach", parts["row"])]] = True
+        cell = view.codes("exposure_class").astype(np.int16)
+        for size, codes in zip(_CELLS[1:], (state["approach"], view.flags("defaulted"), self._moved), strict=True):
+            cell = cell * np.int16(size) + codes
+        self._cell = cell
+        self._counts = self._by_cell(None)
+        self._sums = np.stack([self._by_cell(state[name]) for name in _FIGURES], axis=-1)
+
+    def overall(self) -> schemas.CreditFigures:
+        """Return the figures of the whole portfolio."""
+        return _sum_cells(self._sums)
+
+    def by_class(self) -> dict[str, schemas.CreditFigures]:
+        """Return the figures of each exposure class that occurs."""
+        return {name: _sum_cells(self._sums[at]) for at, name in enumerate(EXPOSURE_CLASSES) if self._counts[at].any()}
+
+    def by_approach(self) -> dict[str, schemas.CreditFigures]:
+        """Return the figures of each approach that occurs. A guaranteed part counts under its guarantor's."""
+        sums, counts = self._sums[:, :, :, 0].sum(axis=(0, 2)), self._counts[:, :, :, 0].sum(axis=(0, 2))
+        if (parts := self._assessment.parts) is not None and self._moved.any():
+            at, figures = np.flatnonzero(self._moved[parts["row"]]), part_figures(self._assessment)
+            index, size = parts.get("approach", at).astype(np.int64), len(APPROACHES_TAKEN)
+            sums += np.stack([totals_by(index, figures[name][at], size) for name in _FIGURES], axis=-1)
+            counts += np.bincount(index, minlength=size)
+        return {name: _sum_cells(sums[at]) for at, name in enumerate(APPROACHES_TAKEN) if counts[at]}
+
+    def compare_provisions(self, general: float) -> schemas.ProvisionCheck | None:
+        """Compare the IRB rows' expected loss with their own and the `general` provisions. Return None without IRB
+        rows.
+        """
+        if self._counts[:, STANDARDISED].sum() == self._counts.sum():
+            return None
+        view, rules, compared = self._prepared.view, self._prepared.rulebook.irb, [FOUNDATION, ADVANCED, SLOTTING]
+        held = self._by_cell(view.numbers("provisions", 0)) if view.has("provisions") else np.zeros(_CELLS)
+        expected = self._sums[..., _FIGURES.index("expected_loss")]
+        losses, provisions = (each[:, compared].sum(axis=(0, 1, 3)).tolist() for each in (expected, held))
+        on_performing, on_defaulted = provisions[0] + general - losses[0], provisions[1] - losses[1]
+        apart = max(on_defaulted, 0) if rules.defaulted_excess_apart.value else 0
+        balance = on_performing + (on_defaulted - apart)
+        shortfall, excess = max(0, -balance), max(balance, 0) + apart
+        modelled = sum(figures.rwa for name, figures in self.by_approach().items() if name != "standardised")
+        return schemas.ProvisionCheck(
+            expected_loss=sum(losses),
+            provisions=sum(provisions) + general,
+            shortfall=shortfall,
+            excess=excess,
+            cet1_deduction=shortfall * rules.shortfall_from_cet1.value + expected[:, SIMPLE_EQUITY].sum(),
+            tier2_deduction=shortfall * (1 - rules.shortfall_from_cet1.value),
+            tier2_addition=min(excess, rules.excess_cap.value * modelled),
+        )
+
+    def _by_cell(self, values: Floats | None) -> Floats:
+        """Return the sum of `values` in each cell, or without `values` the number of rows."""
+        cell, sums = self._cell, np.zeros(math.prod(_CELLS))
+        if cell.min() == cell.max():
+            sums[cell[0]] = cell.size if values is None else total(values)
+        elif values is None:
+            sums += np.bincount(cell, minlength=sums.size)
+        else:
+            sums += totals_by(cell.astype(np.int64), values, sums.size)
+        return sums.reshape(_CELLS)
+
+
+def _sum_cells(cells: Floats) -> schemas.CreditFigures:
+    ead, rwa, expected_loss = map(math.fsum, cells.reshape(-1, len(_FIGURES)).T.tolist())
+    return schemas.CreditFigures(ead=ead, rwa=rwa, expected_loss=expected_loss, capital=CAPITAL_RATIO * rwa)
+
+
+def compute_irb(inputs: IrbInputs, job: Job) -> Output[schemas.IrbResult]:
     """Calculate RWA and expected loss under the IRB approaches, and compare the loss with provisions."""
-    (prepared,) = inputs.credit.regimes
-    assessment = assess(prepared)
+    assessment = assess(inputs.credit.regimes[0])
     job.progress(0.5)
-    sums = CreditTotals(prepared, assessment)
-    result = IrbResult(
-        **dict(sums.overall()),
-        regime=prepared.rulebook.regime,
-        classes=sums.by_class(),
-        groups=_credit_groups(inputs.credit, assessment),
+    sums = _CreditTotals(assessment)
+    result = schemas.IrbResult(
+        **_credit_fields(inputs.credit, assessment, sums),
         approaches=sums.by_approach(),
         provisions=sums.compare_provisions(inputs.general_provisions),
     )
-    return Output(result, *_build_tables(inputs.credit, assessment, ROW_COLUMNS, {}))
+    return Output(result, *build_tables(inputs.credit, assessment, ROW_COLUMNS, {}))
 
 
-def compute_standardised(credit: CreditInputs, job: Job) -> Output[StandardisedResult]:
+def compute_standardised(credit: CreditInputs, job: Job) -> Output[schemas.StandardisedResult]:
     """Calculate RWA under the standardised approach."""
-    (prepared,) = credit.regimes
-    assessment = assess(prepared)
+    assessment = assess(credit.regimes[0])
     job.progress(0.5)
-    sums = CreditTotals(prepared, assessment)
-    result = StandardisedResult(
-        **dict(sums.overall()),
-        regime=prepared.rulebook.regime,
-        classes=sums.by_class(),
-        groups=_credit_groups(credit, assessment),
-    )
-    return Output(result, *_build_tables(credit, assessment, STANDARDISED_ROW_COLUMNS, {}))
+    result = schemas.StandardisedResult(**_credit_fields(credit, assessment, _CreditTotals(assessment)))
+    return Output(result, *build_tables(credit, assessment, STANDARDISED_ROW_COLUMNS, {}))
 
 
-def _build_tables(
-    credit: CreditInputs, assessment: CreditAssessment, names: Sequence[str], more: Mapping[str, Array]
-) -> tuple[pl.DataFrame, dict[str, pl.DataFrame]]:
-    """Return the rows and the other tables of the first regime."""
-    ids, prepared = credit.ids, credit.regimes[0]
-    return build_row_table(ids, prepared, assessment, names, more), {
-        "parts": build_part_table(ids, prepared, assessment),
-        "protections": build_protection_table(ids, prepared, assessment, credit.protections),
-    }
+def _credit_fields(credit: CreditInputs, assessment: CreditAssessment, sums: _CreditTotals) -> dict[str, Any]:
+    """Return the fields of CreditResult."""
+    groups, regime = None, assessment.prepared.rulebook.regime
+    if credit.grouping is not None:
+        by_group = {name: credit.grouping.sums(assessment.state[name]) for name in _FIGURES}
+        groups = credit.grouping.labelled(schemas.CreditGroup, by_group | {"capital": CAPITAL_RATIO * by_group["rwa"]})
+    return dict(sums.overall(), regime=regime, classes=sums.by_class(), groups=groups)
 
 
-def _credit_groups(credit: CreditInputs, assessment: CreditAssessment) -> tuple[CreditGroup, ...] | None:
-    if credit.grouping is None:
-        return None
-    sums = {name: credit.grouping.sums(assessment.state[name]) for name in FIGURES}
-    return credit.grouping.labelled(CreditGroup, sums | {"capital": CAPITAL_RATIO * sums["rwa"]})
-
-
-_BANK_ROW_COLUMNS = (*ROW_COLUMNS, "standardised_ead", "standardised_rwa", "standardised_rule", "floored_rwa")
-
-
-def compute_basel(inputs: BaselInputs, job: Job) -> Output[BaselResult]:
+def compute_basel(inputs: BaselInputs, job: Job) -> Output[schemas.BaselResult]:
     """Calculate RWA, the output floor and the capital ratios under each regime."""
     credit, by_regime = inputs.credit, {}
-    results: list[RegimeResult] = []
+    results: list[schemas.RegimeResult] = []
     for prepared in reversed(credit.regimes):  # the first regime's workings are the ones to keep
         assessment = assess(prepared)
         job.progress((len(results) + 0.4) / len(credit.regimes))
         standardised = assess_standardised(prepared)
         job.progress((len(results) + 0.8) / len(credit.regimes))
-        results.append(_regime_result(prepared, assessment, standardised, inputs.parameters))
+        results.append(_regime_result(assessment, standardised, inputs.parameters))
         by_regime[f"rwa_{prepared.rulebook.regime}"] = assessment.state["rwa"]
     results.reverse()
     floor_columns = _floor_columns(assessment, standardised, results[0].output_floor, inputs.parameters.other_risks)
-    row_table, tables = _build_tables(credit, assessment, _BANK_ROW_COLUMNS, floor_columns)
+    row_table, tables = build_tables(credit, assessment, BANK_ROW_COLUMNS, floor_columns)
     several = len(results) > 1
     if several:
         columns = {"id": credit.ids, "exposure_class": row_table["exposure_class"]}
         tables["regimes"] = pl.DataFrame(columns | dict(reversed(by_regime.items())))
-    result = BaselResult(
+    result = schemas.BaselResult(
         **dict(results[0]),
         groups=_bank_groups(credit, assessment, floor_columns["floored_rwa"]),
         regimes=tuple(results) if several else None,
@@ -129,23 +177,17 @@ def compute_basel(inputs: BaselInputs, job: Job) -> Output[BaselResult]:
 
 
 def _regime_result(
-    prepared: PreparedRegime,
-    assessment: CreditAssessment,
-    standardised: CreditAssessment | None,
-    parameters: BaselParameters,
-) -> RegimeResult:
-    sums = CreditTotals(prepared, assessment)
-    totals, others = sums.overall(), math.fsum(other_rwa(parameters.other_risks).values())
+    assessment: CreditAssessment, standardised: CreditAssessment | None, parameters: schemas.BaselParameters
+) -> schemas.RegimeResult:
+    prepared, sums = assessment.prepared, _CreditTotals(assessment)
+    totals, others = sums.overall(), math.fsum(capital.other_rwa(parameters.other_risks).values())
     rwa, floor = totals.rwa + others, None
     if is_floored(prepared, parameters.other_risks):
         unmodelled = total((standardised or assessment).state["rwa"])
-        unmodelled += math.fsum(other_rwa(parameters.other_risks, standardised=True).values())
-        factor, modelled, rwa = (
-            floor_factor(prepared.rulebook),
-            rwa,
-            float(apply_floor(rwa, unmodelled, prepared.rulebook)),
-        )
-        floor = OutputFloor(
+        unmodelled += math.fsum(capital.other_rwa(parameters.other_risks, standardised=True).values())
+        factor, modelled = capital.floor_factor(prepared.rulebook), rwa
+        rwa = float(capital.apply_floor(modelled, unmodelled, prepared.rulebook))
+        floor = schemas.OutputFloor(
             factor=factor,
             modelled_rwa=modelled,
             standardised_rwa=unmodelled,
@@ -157,9 +199,9 @@ def _regime_result(
     ratios = None
     if parameters.own_funds is not None:
         buffers, rules = parameters.buffers, prepared.rulebook.rules.capital
-        rate = countercyclical_rate(buffers.countercyclical, prepared.view, assessment.state["rwa"])
-        ratios = capital_ratios(parameters.own_funds, provisions, rwa, buffers, rate, rules)
-    return RegimeResult(
+        rate = capital.countercyclical_rate(buffers.countercyclical, prepared.view, assessment.state["rwa"])
+        ratios = capital.capital_ratios(parameters.own_funds, provisions, rwa, buffers, rate, rules)
+    return schemas.RegimeResult(
         regime=prepared.rulebook.regime,
         ead=totals.ead,
         rwa=rwa,
@@ -176,8 +218,11 @@ def _regime_result(
 
 
 def _floor_columns(
-    assessment: CreditAssessment, standardised: CreditAssessment | None, floor: OutputFloor | None, risks: OtherRisks
-) -> dict[str, Array]:
+    assessment: CreditAssessment,
+    standardised: CreditAssessment | None,
+    floor: schemas.OutputFloor | None,
+    risks: schemas.OtherRisks,
+) -> Columns:
     """Return the rows' columns for the output floor.
 
     The floor applies to the total. Rows and other risks share its add-on in proportion to how far each is below its own
@@ -187,36 +232,28 @@ def _floor_columns(
     if standardised is None or floor is None:
         return {"floored_rwa": rwa}
     state = standardised.state
-    columns = {
-        "standardised_ead": state["ead"],
-        "standardised_rwa": state["rwa"],
-        "standardised_rule": state["weight_rule"],
-    }
+    columns = {"standardised_ead": state["ead"], "standardised_rwa": state["rwa"]}
+    columns["standardised_rule"] = state["weight_rule"]
     gaps = np.maximum(floor.factor * state["rwa"] - rwa, 0)
-    modelled, unmodelled = other_rwa(risks), other_rwa(risks, standardised=True)
+    modelled, unmodelled = capital.other_rwa(risks), capital.other_rwa(risks, standardised=True)
     whole = total(gaps) + sum(max(floor.factor * unmodelled[name] - modelled[name], 0) for name in modelled)
     return columns | {"floored_rwa": rwa + gaps * (floor.add_on / whole) if floor.binds and whole > 0 else rwa}
 
 
 def _bank_groups(
     credit: CreditInputs, assessment: CreditAssessment, floored_rwa: Floats
-) -> tuple[BaselGroup, ...] | None:
+) -> tuple[schemas.BaselGroup, ...] | None:
     if credit.grouping is None:
         return None
-    state = assessment.state
-    columns = {
-        "ead": state["ead"],
-        "rwa": floored_rwa,
-        "credit_rwa": state["rwa"],
-        "expected_loss": state["expected_loss"],
-    }
+    columns = {name: assessment.state[name] for name in _FIGURES}
+    columns |= {"credit_rwa": columns["rwa"], "rwa": floored_rwa}
     sums = {name: credit.grouping.sums(values) for name, values in columns.items()}
-    return credit.grouping.labelled(BaselGroup, sums | {"capital": CAPITAL_RATIO * sums["rwa"]})
+    return credit.grouping.labelled(schemas.BaselGroup, sums | {"capital": CAPITAL_RATIO * sums["rwa"]})
 
 
-def _compare_classes(results: list[RegimeResult]) -> tuple[ClassComparison, ...]:
+def _compare_classes(results: list[schemas.RegimeResult]) -> tuple[schemas.ClassComparison, ...]:
     return tuple(
-        ClassComparison(
+        schemas.ClassComparison(
             exposure_class=name,
             ead={each.regime: each.classes[name].ead for each in results},
             rwa={each.regime: each.classes[name].rwa for each in results},

@@ -9,12 +9,12 @@ import polars as pl
 from tailcap.credit.irb import CAPITAL_RATIO
 from tailcap.numerics.arrays import MISSING, Array
 from tailcap.portfolio.columns.basel import EXPOSURE_CLASSES
-from tailcap.regulatory.basel.engine.assessment import CreditAssessment, PreparedRegime
+from tailcap.regulatory.basel.engine.assessment import CreditAssessment, part_figures
 from tailcap.regulatory.basel.engine.classification import APPROACHES_TAKEN, REPORTING_CLASSES, is_sme
-from tailcap.regulatory.basel.engine.intermediate import IntermediateColumns
+from tailcap.regulatory.basel.engine.intermediate import Columns, IntermediateColumns
 from tailcap.regulatory.basel.engine.mitigation.links import PROTECTION_TYPES, ProtectionTable
 from tailcap.regulatory.basel.engine.parts import PART_KINDS
-from tailcap.regulatory.basel.outputs.totals import part_figures
+from tailcap.regulatory.basel.inputs.validation import CreditInputs
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 
 _KINDS = ("exposure_class", "approach", "reporting_class", "defaulted", "sme")
@@ -47,17 +47,13 @@ _STEPS = pl.Series([None, *range(1, 7)], dtype=pl.Int8)
 _NO_NUMBER, _NO_FLAG = pl.Series([None], dtype=pl.Float64), pl.Series([None], dtype=pl.Boolean)
 
 
-def build_row_table(
-    ids: pl.Series,
-    prepared: PreparedRegime,
-    assessment: CreditAssessment,
-    names: Sequence[str],
-    more: Mapping[str, Array],
+def _build_row_table(
+    ids: pl.Series, assessment: CreditAssessment, names: Sequence[str], more: Mapping[str, Array]
 ) -> pl.DataFrame:
     """Return one row for each exposure, with the columns `names`. `more` holds columns that the assessment lacks."""
-    view, rulebook, state = prepared.view, prepared.rulebook, assessment.state
+    view, rulebook, state = assessment.prepared.view, assessment.prepared.rulebook, assessment.state
     given = {"drawn": "drawn", "undrawn": "undrawn", "provisions": "provisions", "ccf_given": "ccf"}
-    columns: dict[str, Array] = {name: view.numbers(column) for name, column in given.items() if view.has(column)}
+    columns: Columns = {name: view.numbers(column) for name, column in given.items() if view.has(column)}
     columns |= {
         "exposure_class": view.codes("exposure_class"),
         "defaulted": view.flags("defaulted"),
@@ -71,24 +67,26 @@ def build_row_table(
     return _build_table(ids, state.columns | columns | dict(more), names, rulebook)
 
 
-def build_part_table(ids: pl.Series, prepared: PreparedRegime, assessment: CreditAssessment) -> pl.DataFrame:
+def _build_part_table(ids: pl.Series, assessment: CreditAssessment) -> pl.DataFrame:
     """Return the parts of the exposures that are split by property or by protection, in the order of the rows."""
     parts = assessment.parts
     if parts is None:
-        return _build_table(ids.clear(), {}, _PART_COLUMNS, prepared.rulebook).with_columns(row=pl.lit(0, pl.UInt32))
+        return _build_table(ids.clear(), {}, _PART_COLUMNS, assessment.prepared.rulebook).with_columns(
+            row=pl.lit(0, pl.UInt32)
+        )
     order = np.argsort(parts["row"], kind="stable")
     columns = parts.columns | part_figures(assessment) | {"part": parts["kind"], "risk_weight": parts["weight"]}
     ordered = {name: columns[name][order] for name in _PART_COLUMNS if name in columns}
     row = parts["row"][order]
-    table = _build_table(ids.gather(row), ordered, _PART_COLUMNS, prepared.rulebook)
+    table = _build_table(ids.gather(row), ordered, _PART_COLUMNS, assessment.prepared.rulebook)
     return table.with_columns(row=pl.Series(row + 1, dtype=pl.UInt32))
 
 
-def build_protection_table(
-    ids: pl.Series, prepared: PreparedRegime, assessment: CreditAssessment, second: ProtectionTable | None
+def _build_protection_table(
+    ids: pl.Series, assessment: CreditAssessment, second: ProtectionTable | None
 ) -> pl.DataFrame:
     """Return one row for each pair of a protection and an exposure, with the amount that was used and the rule."""
-    links, cover = prepared.links or IntermediateColumns(0, {"row": np.zeros(0, np.int64)}), assessment.cover
+    links, cover = assessment.prepared.links or IntermediateColumns(0, {"row": np.zeros(0, np.int64)}), assessment.cover
     columns = {}
     if cover is not None:
         columns = links.columns | {"type": links["kind"], "used": cover.used, "covered": cover.covered}
@@ -96,7 +94,7 @@ def build_protection_table(
     names = pl.Series([None], dtype=pl.String)
     if second is not None:
         names = pl.concat([second.records.text("protection_id"), names])
-    table = _build_table(ids.gather(links["row"]), columns, _PROTECTION_COLUMNS, prepared.rulebook)
+    table = _build_table(ids.gather(links["row"]), columns, _PROTECTION_COLUMNS, assessment.prepared.rulebook)
     return table.insert_column(1, names.gather(links.get("record", absent=MISSING)).alias("protection_id"))
 
 
@@ -140,3 +138,17 @@ def _decode(codes: Array, labels: pl.Series) -> pl.Series:
 
 def _nulls(starting_with_null: pl.Series, size: int) -> pl.Series:
     return starting_with_null.new_from_index(0, size)
+
+
+def build_tables(
+    credit: CreditInputs, assessment: CreditAssessment, names: Sequence[str], more: Mapping[str, Array]
+) -> tuple[pl.DataFrame, dict[str, pl.DataFrame]]:
+    """Return the rows and the other tables of the first regime."""
+    ids = credit.ids
+    return _build_row_table(ids, assessment, names, more), {
+        "parts": _build_part_table(ids, assessment),
+        "protections": _build_protection_table(ids, assessment, credit.protections),
+    }
+
+
+BANK_ROW_COLUMNS = (*ROW_COLUMNS, "standardised_ead", "standardised_rwa", "standardised_rule", "floored_rwa")

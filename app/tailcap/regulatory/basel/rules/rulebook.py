@@ -1,6 +1,7 @@
 """A regime's rules as one run reads them: with its options, its date and its currency."""
 
 from collections.abc import Iterable
+from typing import cast
 
 import polars as pl
 
@@ -9,7 +10,7 @@ from tailcap.core.errors import InputError
 from tailcap.portfolio.inputs import euros_per_unit
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.regulatory.basel.rules import REGIMES
-from tailcap.regulatory.basel.rules.structure import ByYear, IrbRules, Threshold
+from tailcap.regulatory.basel.rules.structure import ByYear, IrbRules, RatedWeights, Threshold
 from tailcap.regulatory.basel.schemas import BaselChoices, NationalOptions, Regime
 from tailcap.regulatory.trace import RuleTrace
 
@@ -47,6 +48,11 @@ class Rulebook:
         if self.rules.irb is None:
             raise InputError.of("barred_approach", "This regime has no IRB approach.", value=self.regime)
         return self.rules.irb
+
+    @property
+    def rated(self) -> RatedWeights:
+        """The weights of obligors by rating, which every regime has except Basel I."""
+        return cast(RatedWeights, self.rules.standardised.obligors)
 
     def year(self, rule: str) -> int:
         """Return the year whose transitional values apply. `rule` is the subject of the error if there is no date."""

@@ -92,9 +92,8 @@ def aggregate_scr(
     provisions = _optional_node("provisions_adjustment", benefits and 0.0 - max(min(bscr.charge - net, benefits), 0))
     loss, taxes = bscr.charge + provisions.charge + operational.charge, parameters.deferred_tax_adjustment
     if taxes is not None and -taxes > loss:
-        trace.diagnostics.warn(
-            "deferred_tax_capped", "deferred_tax_adjustment is larger than the loss, and is cut to it."
-        )
+        message = "deferred_tax_adjustment is larger than the loss, and is cut to it."
+        trace.diagnostics.warn("deferred_tax_capped", message)
         taxes = 0.0 - loss
     adjustment = add_charges("adjustment", [provisions, _optional_node("deferred_tax_adjustment", taxes)])
     scr = add_charges(
@@ -133,8 +132,7 @@ def _net_modules(modules: Sequence[ChargeNode], given: NetCharges, trace: RuleTr
     for module in modules:
         charge: float | None = getattr(given, module.name)
         if charge is not None and charge > module.charge:
-            trace.diagnostics.warn(
-                "net_charge_capped", f"net_charges.{module.name} is above the gross charge, and is cut to it."
-            )
+            message = f"net_charges.{module.name} is above the gross charge, and is cut to it."
+            trace.diagnostics.warn("net_charge_capped", message)
         net.append(ChargeNode(module.name, module.charge if charge is None else min(charge, module.charge)))
     return net

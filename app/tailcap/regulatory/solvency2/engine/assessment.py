@@ -9,13 +9,7 @@ from tailcap.core.job import Job
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.sums import total
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.solvency2.engine.aggregation import (
-    ChargeNode,
-    add_charges,
-    aggregate_scr,
-    correlate_charges,
-    needs_correlation,
-)
+from tailcap.regulatory.solvency2.engine import aggregation
 from tailcap.regulatory.solvency2.engine.concentration import ConcentrationRisk, concentration_risk
 from tailcap.regulatory.solvency2.engine.default_risk import (
     CounterpartyExposures,
@@ -73,8 +67,8 @@ class SolvencyCapital:
     """The SCR as a tree of modules, with the details that the run's tables show."""
 
     assessment: Solvency2Assessment
-    scr: ChargeNode
-    nodes: dict[str, ChargeNode]
+    scr: aggregation.ChargeNode
+    nodes: dict[str, aggregation.ChargeNode]
     """The covered nodes of the tree, by name."""
     net_bscr: float
     interest: InterestRisk
@@ -85,7 +79,7 @@ class SolvencyCapital:
 
     def charge(self, name: str) -> float:
         """Return the charge of a node, or 0 if it is not covered."""
-        return self.nodes.get(name, ChargeNode(name)).charge
+        return self.nodes.get(name, aggregation.ChargeNode(name)).charge
 
     def solvency_ratio(self) -> float | None:
         """Return own funds divided by the SCR, or None without own funds or without an SCR."""
@@ -136,7 +130,7 @@ def compute_capital(assessment: Solvency2Assessment, job: Job) -> SolvencyCapita
     concentration = concentration_risk(
         holdings, assessment.issuers, exposed, parameters.total_assets, rules.concentration, trace
     )
-    single_names = ChargeNode(
+    single_names = aggregation.ChargeNode(
         "concentration", concentration.charge, bool(exposed.any()), rows=concentration.contribution
     )
     modules = [
@@ -148,12 +142,14 @@ def compute_capital(assessment: Solvency2Assessment, job: Job) -> SolvencyCapita
         currency,
     ]
     matrix = rules.market.correlation_rates_up if interest.binding == "up" else rules.market.correlation_rates_down
-    correlation = trace.use(matrix, needs_correlation([module for module in modules if module is not single_names]))
+    correlation = trace.use(
+        matrix, aggregation.needs_correlation([module for module in modules if module is not single_names])
+    )
     default, counterparties = default_risk(
         holdings, assessment.counterparties, assessment.type1_names, rules.counterparty_default, trace, job.part(0.6, 1)
     )
-    scr, net_bscr = aggregate_scr(
-        correlate_charges("market", modules, correlation), default, parameters, rules.scr, trace
+    scr, net_bscr = aggregation.aggregate_scr(
+        aggregation.correlate_charges("market", modules, correlation), default, parameters, rules.scr, trace
     )
     return SolvencyCapital(
         assessment=assessment,
@@ -168,7 +164,7 @@ def compute_capital(assessment: Solvency2Assessment, job: Job) -> SolvencyCapita
     )
 
 
-def _spread_module(spread: SpreadRisk) -> ChargeNode:
+def _spread_module(spread: SpreadRisk) -> aggregation.ChargeNode:
     kinds = {
         "bonds_and_loans": (spread.debt & ~spread.securitised, spread.loss),
         "securitisations": (spread.securitised, spread.loss),
@@ -177,6 +173,6 @@ def _spread_module(spread: SpreadRisk) -> ChargeNode:
     losses = {
         name: loss if rows.all() else np.where(rows, loss, 0) for name, (rows, loss) in kinds.items() if rows.any()
     }
-    return add_charges(
-        "spread", [ChargeNode(name, total(loss), covered=True, rows=loss) for name, loss in losses.items()]
+    return aggregation.add_charges(
+        "spread", [aggregation.ChargeNode(name, total(loss), covered=True, rows=loss) for name, loss in losses.items()]
     )

@@ -103,9 +103,7 @@ def _mortgage_lgd(
 ) -> Floats:
     portfolio, own = holdings.portfolio, rules.counterparty_default
     remedy = "Give it, or set property_qualifies to false to have the loan charged in spread risk."
-    inputs.require(
-        portfolio, trace.diagnostics, "property_value", mortgage & ~portfolio.given("property_value"), remedy
-    )
+    holdings.require("property_value", mortgage & ~portfolio.given("property_value"), remedy)
     unencumbered = np.maximum(portfolio.numbers("property_value", 0) - portfolio.numbers("prior_liens", 0), 0)
     # Article 198 takes off the property's effect on market risk, which is at most its own shock.
     adjusted = unencumbered * _share_of_property(holdings) * (1 - trace.use(rules.market.property_shock, mortgage))

@@ -76,6 +76,10 @@ class HoldingArrays:
         """Log a warning about the request, or about the holdings in `where`."""
         self.view.diagnostics.warn(code, message, where)
 
+    def require(self, column: str, missing: Bools, remedy: str) -> None:
+        """Log an error about the holdings that need a value in `column` and have none."""
+        inputs.require(self.portfolio, self.view.diagnostics, column, missing, remedy)
+
     def of_type(self, *instruments: str) -> Bools:
         """Return where a holding is one of these instruments."""
         return self.view.among("instrument", *instruments)
@@ -197,9 +201,8 @@ def risk_adjusted_collateral(portfolio: Portfolio, rows: Bools, rules: DefaultRu
     """
     value = portfolio.numbers("collateral_value", 0)
     assumed = rows & (value > 0) & ~portfolio.given("collateral_basis")
-    trace.diagnostics.warn(
-        "collateral_as_given", "collateral_value is taken to be risk-adjusted already (Article 197).", assumed
-    )
+    message = "collateral_value is taken to be risk-adjusted already (Article 197)."
+    trace.diagnostics.warn("collateral_as_given", message, assumed)
     basis = portfolio.codes("collateral_basis", "risk_adjusted")
     adjusted: Floats = value * np.array([1, *trace.use(rules.simplified_collateral, rows & (basis > 0))])[basis]
     return adjusted
@@ -217,9 +220,8 @@ def _find_risk_bearing(portfolio: Portfolio, trace: RuleTrace) -> Bools:
 def _find_assets(view: TableView, value: Floats, trace: RuleTrace) -> Bools:
     liability = view.among("instrument", "liability")
     short = (value < 0) & ~view.among("instrument", *DERIVATIVES, "reinsurance", "liability")
-    trace.diagnostics.warn(
-        "negative_value", "A negative value is a liability: it counts in interest and currency risk only.", short
-    )
+    message = "A negative value is a liability: it counts in interest and currency risk only."
+    trace.diagnostics.warn("negative_value", message, short)
     trace.assign("liability", None, liability | short)
     owned: Bools = ~(liability | short)
     return owned
@@ -241,9 +243,7 @@ def _with_underlyings(view: TableView, codes: cic.CicCodes, at_risk: Bools) -> T
     view.warn("hedge_assumed", message, offsets & ~view.flags("qualifying_hedge"))
     unknown = exposed & ~view.given("underlying") & (view.numbers("market_exposure") != 0)
     remedy = f"Give underlying: one of {', '.join(UNDERLYINGS)}."
-    view.diagnostics.error(
-        "no_module", "This derivative's position fits no module.", unknown, column="underlying", remedy=remedy
-    )
+    view.error("no_module", "This derivative's position fits no module.", unknown, "underlying", remedy)
     return view
 
 
@@ -316,9 +316,8 @@ def _holding_steps(portfolio: Portfolio, securitised: Bools, sts: Bools, rules: 
         count = sum((~np.isnan(each) for each in ratings), np.zeros(len(portfolio)))
         needed = np.where(sts, rules.sts_ratings.value, rules.securitisation_ratings.value)
         too_few = securitised & (count > 0) & (count < needed) & np.isnan(given)
-        trace.diagnostics.warn(
-            "single_rating", "A securitisation with one rating counts as unrated (Article 6).", too_few
-        )
+        message = "A securitisation with one rating counts as unrated (Article 6)."
+        trace.diagnostics.warn("single_rating", message, too_few)
         steps = np.where(too_few, np.nan, steps)
     if portfolio.has("issuer_rating"):
         issuer = _rating_steps(portfolio, "issuer_rating", trace)
@@ -328,9 +327,8 @@ def _holding_steps(portfolio: Portfolio, securitised: Bools, sts: Bools, rules: 
         trace.diagnostics.warn("issuer_rating_used", "The issue has no rating, so the issuer's serves.", serves)
         steps = np.where(serves, issuer, steps)
     if portfolio.own_grades:
-        trace.diagnostics.warn(
-            "own_grades_unrated", "A lender's own grades count as unrated.", portfolio.given("rating")
-        )
+        message = "A lender's own grades count as unrated."
+        trace.diagnostics.warn("own_grades_unrated", message, portfolio.given("rating"))
     return _or_unrated(given, steps)
 
 
@@ -347,9 +345,8 @@ def _or_unrated(given: Floats, derived: Floats) -> Ints:
 def _whole_steps(portfolio: Portfolio, column: str, trace: RuleTrace) -> Floats:
     steps = portfolio.numbers(column)
     if portfolio.has(column):
-        trace.diagnostics.error(
-            "invalid_value", "A step is a whole number.", steps > np.floor(steps), column=column, values=steps
-        )
+        message = "A step is a whole number."
+        trace.diagnostics.error("invalid_value", message, steps > np.floor(steps), column=column, values=steps)
     return steps
 
 

@@ -12,7 +12,6 @@ from tailcap.credit.cashflows import payment_count, yield_and_duration
 from tailcap.credit.curves import MAX_YEARS, ZeroCurve, from_continuous, to_continuous
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import total
-from tailcap.portfolio import inputs
 from tailcap.regulatory.solvency2.engine.aggregation import ChargeNode
 from tailcap.regulatory.solvency2.engine.holdings import (
     DEBT,
@@ -152,20 +151,16 @@ def rate_positions(
     bullet = portfolio.given("coupon") & ~derivative & ~holdings.of_type(*SECURITISATIONS)
     by_flows = rows & has_term(holdings) & ~floating & (bullet | ~has_duration)
     to_reset = rows & floating & ~has_duration
-    holdings.warn(
-        "interest_by_duration",
-        "With no cash flows, this is one payment at its duration.",
-        rows & has_duration & ~by_flows,
-    )
+    message = "With no cash flows, this is one payment at its duration."
+    holdings.warn("interest_by_duration", message, rows & has_duration & ~by_flows)
     holdings.warn("reset_assumed", "A floater with no duration is taken to reset in one coupon period.", to_reset)
     missing = rows & ~by_flows & ~has_duration & ~to_reset
-    inputs.require(
-        portfolio, trace.diagnostics, "duration", missing, "Interest-rate risk needs duration, or maturity and coupon."
-    )
+    holdings.require("duration", missing, "Interest-rate risk needs duration, or maturity and coupon.")
     curves = {code: ShockedCurve(curve, rates.extrapolation.get(code), rules) for code, curve in rates.curves.items()}
+    message = "There is no risk-free curve for this holding's currency."
     trace.diagnostics.error(
         "missing_parameter",
-        "There is no risk-free curve for this holding's currency.",
+        message,
         rows & ~np.isin(holdings.currencies, list(curves))[holdings.currency],
         parameter="risk_free_curves",
         values=np.array(holdings.currencies)[holdings.currency],

@@ -86,15 +86,8 @@ def currency_risk(
     shock = np.array([_currency_shock(local, currency, rules, trace) for currency in foreign])
     charges = shock * np.abs(assets - owed)
     by_row = position * np.append(0, shock * np.sign(assets - owed))[holdings.currency] + 0.0 if held else None
-    table = pl.DataFrame(
-        {
-            "currency": pl.Series(foreign, dtype=pl.String),
-            "assets": assets,
-            "liabilities": owed,
-            "shock": shock,
-            "charge": charges,
-        }
-    )
+    columns = {"currency": foreign, "assets": assets, "liabilities": owed, "shock": shock, "charge": charges}
+    table = pl.DataFrame(columns, schema_overrides={"currency": pl.String})
     return ChargeNode("currency", total(charges), bool(foreign), rows=by_row), table.sort("currency"), position
 
 

@@ -9,7 +9,6 @@ from tailcap.core.rules import Rule
 from tailcap.credit.cashflows import yield_and_duration
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import total
-from tailcap.portfolio import inputs
 from tailcap.regulatory.solvency2.engine.cic import CONVERTIBLE
 from tailcap.regulatory.solvency2.engine.holdings import (
     SECURITISATIONS,
@@ -21,15 +20,7 @@ from tailcap.regulatory.solvency2.engine.holdings import (
     underlying_steps,
 )
 from tailcap.regulatory.solvency2.engine.issuers import Issuers
-from tailcap.regulatory.solvency2.rules.structure import (
-    STEPS,
-    UNRATED,
-    DurationBand,
-    Solvency2Rules,
-    SpreadRules,
-    SpreadTable,
-    SpreadTables,
-)
+from tailcap.regulatory.solvency2.rules import structure
 from tailcap.regulatory.trace import RuleTrace, decode_labels
 
 _MAX_BANDS = 5
@@ -62,17 +53,17 @@ class _StressCurves:
     """Stress by duration, one curve for each table in use and step. The first table is empty, for rows with none."""
 
     def __init__(self) -> None:
-        self._curves: list[tuple[DurationBand, ...]] = [()] * len(STEPS)
+        self._curves: list[tuple[structure.DurationBand, ...]] = [()] * len(structure.STEPS)
 
-    def add(self, table: SpreadTable) -> int:
+    def add(self, table: structure.SpreadTable) -> int:
         """Add a table, and return the number of its curve for step 0, which those of the other steps follow."""
         first = len(self._curves)
-        self._curves += [table.get(step, ()) for step in STEPS]
+        self._curves += [table.get(step, ()) for step in structure.STEPS]
         return first
 
     def stress(self, curve: Ints, duration: Floats) -> tuple[Floats, Ints]:
         """Return each row's stress, and its band's position in `band_names`."""
-        padding = [DurationBand(np.inf, np.nan, np.nan)] * _MAX_BANDS
+        padding = [structure.DurationBand(np.inf, np.nan, np.nan)] * _MAX_BANDS
         cells = [band for bands in self._curves for band in (*bands, *padding)[:_MAX_BANDS]]
         lower, a, b = np.array([(band.lower, band.a, band.b) for band in cells]).T.copy()
         place = curve * _MAX_BANDS
@@ -89,7 +80,7 @@ class _StressCurves:
 
 
 def spread_risk(
-    holdings: HoldingArrays, issuers: Issuers, debt: Bools, regime: Solvency2Rules, trace: RuleTrace
+    holdings: HoldingArrays, issuers: Issuers, debt: Bools, regime: structure.Solvency2Rules, trace: RuleTrace
 ) -> SpreadRisk:
     """Calculate the stress and the loss of the rows in `debt`, and of the credit derivatives."""
     rules = regime.spread
@@ -131,18 +122,20 @@ def _choose_curves(
     debt: Bools,
     securitised: Bools,
     curves: _StressCurves,
-    rules: SpreadRules,
+    rules: structure.SpreadRules,
     trace: RuleTrace,
 ) -> tuple[Ints, Bools]:
     """Return each row's curve, from the first table that fits it and has its step, and the plain unrated rows."""
     fits = _securitisation_kinds(holdings, securitised) | _bond_kinds(holdings, issuers, debt & ~securitised)
     table, taken = np.zeros(len(holdings), dtype=np.int16), {}
-    for field in fields(SpreadTables):
-        rule: Rule[SpreadTable] | None = getattr(rules.tables, field.name)
+    for field in fields(structure.SpreadTables):
+        rule: Rule[structure.SpreadTable] | None = getattr(rules.tables, field.name)
         if rule is None or field.name not in fits or not fits[field.name].any():
             continue
         first = curves.add(rule.value)
-        taken[field.name] = fits[field.name] & (table == 0) & np.isin(STEPS, list(rule.value)).take(holdings.step)
+        taken[field.name] = (
+            fits[field.name] & (table == 0) & np.isin(structure.STEPS, list(rule.value)).take(holdings.step)
+        )
         table += taken[field.name] * np.int16(first)
         if field.name != "unrated":
             trace.apply(field.name, rule, taken[field.name])
@@ -159,9 +152,10 @@ def _securitisation_kinds(holdings: HoldingArrays, securitised: Bools) -> dict[s
     if not securitised.any():
         return {}
     portfolio = holdings.portfolio
+    message = "The transitional treatment of Article 178a is not built in."
     holdings.view.diagnostics.error(
         "unsourced_rule",
-        "The transitional treatment of Article 178a is not built in.",
+        message,
         securitised & portfolio.flags("transitional_securitisation"),
         column="transitional_securitisation",
         remedy="Clear the flag to have the holding charged under Article 178.",
@@ -169,9 +163,8 @@ def _securitisation_kinds(holdings: HoldingArrays, securitised: Bools) -> dict[s
     once = securitised & holdings.of_type("securitisation")
     sts, senior = once & portfolio.flags("sts"), is_senior(portfolio)
     holdings.warn("sts_missing", "sts is missing, so the securitisation is not STS.", once & ~portfolio.given("sts"))
-    holdings.warn(
-        "senior_assumed", "seniority is missing, so the tranche is senior.", once & ~portfolio.given("seniority")
-    )
+    message = "seniority is missing, so the tranche is senior."
+    holdings.warn("senior_assumed", message, once & ~portfolio.given("seniority"))
     return {
         "sts_guaranteed": sts & portfolio.flags("public_guarantee"),
         "resecuritisation": securitised & ~once,
@@ -205,7 +198,7 @@ def _adjust_unrated(
     unrated: Bools,
     holdings: HoldingArrays,
     issuers: Issuers,
-    regime: Solvency2Rules,
+    regime: structure.Solvency2Rules,
     trace: RuleTrace,
 ) -> None:
     """Replace, in `stress`, that of unrated banks, insurers and collateralised holdings."""
@@ -225,7 +218,7 @@ def _adjust_unrated(
         stress[secured] = (1 - weight) * stress[secured] + weight * np.minimum(stress[secured], uncovered)
 
 
-def _between_steps(step: Floats, duration: Floats, rules: SpreadRules) -> Floats:
+def _between_steps(step: Floats, duration: Floats, rules: structure.SpreadRules) -> Floats:
     """Return the stress at a fractional step, interpolated between the two nearest (Article 180(4))."""
     curves = _StressCurves()
     first = curves.add(rules.tables.bond.value)
@@ -236,7 +229,7 @@ def _between_steps(step: Floats, duration: Floats, rules: SpreadRules) -> Floats
 
 
 def _derivative_losses(
-    holdings: HoldingArrays, rows: Bools, duration: Floats, rules: SpreadRules, trace: RuleTrace
+    holdings: HoldingArrays, rows: Bools, duration: Floats, rules: structure.SpreadRules, trace: RuleTrace
 ) -> tuple[Floats, Floats]:
     """Return the losses when spreads rise and fall, to first order. Sold protection loses at most its amount."""
     if not rows.any():
@@ -244,12 +237,12 @@ def _derivative_losses(
     portfolio = holdings.portfolio
     exposure, spread = portfolio.numbers("market_exposure"), portfolio.numbers("credit_spread")
     remedy = "Give the amount of protection: positive if sold, negative if bought."
-    inputs.require(portfolio, trace.diagnostics, "market_exposure", rows & np.isnan(exposure), remedy)
+    holdings.require("market_exposure", rows & np.isnan(exposure), remedy)
     from_coupon = rows & np.isnan(spread) & portfolio.given("coupon")
     holdings.warn("credit_spread_derived", "credit_spread is missing, and comes from coupon.", from_coupon)
     spread = np.where(from_coupon, portfolio.numbers("coupon"), spread)
     remedy = "Bought protection loses when its spread falls, so give credit_spread."
-    inputs.require(portfolio, trace.diagnostics, "credit_spread", rows & np.isnan(spread) & (exposure < 0), remedy)
+    holdings.require("credit_spread", rows & np.isnan(spread) & (exposure < 0), remedy)
     message = "credit_spread is missing, so no gain is counted when spreads fall."
     holdings.warn("credit_spread_missing", message, rows & np.isnan(spread) & (exposure > 0))
     rise = np.array(trace.apply("credit_derivative", rules.derivative_rise, rows))[underlying_steps(portfolio, trace)]
@@ -263,11 +256,13 @@ def _warn_of_limits(holdings: HoldingArrays, debt: Bools) -> None:
     holdings.warn("convertible", message, debt & holdings.cic.in_category(CONVERTIBLE))
     message = "A defaulted holding with no rating is charged as any unrated one."
     holdings.warn(
-        "defaulted_unrated", message, debt & holdings.portfolio.flags("defaulted") & (holdings.step == UNRATED)
+        "defaulted_unrated",
+        message,
+        debt & holdings.portfolio.flags("defaulted") & (holdings.step == structure.UNRATED),
     )
 
 
-def _band_name(bands: tuple[DurationBand, ...], at: int) -> str | None:
+def _band_name(bands: tuple[structure.DurationBand, ...], at: int) -> str | None:
     if at >= len(bands):
         return None
     if at + 1 < len(bands):
@@ -294,5 +289,5 @@ def _spread_duration(holdings: HoldingArrays, needed: Bools) -> Floats:
         "invalid_value", message, missing & derived, column="market_value", remedy="Give spread_duration."
     )
     remedy = "Give duration, or maturity and coupon. A floater needs spread_duration or its maturity."
-    inputs.require(portfolio, holdings.view.diagnostics, "duration", missing & ~derived, remedy)
+    holdings.require("duration", missing & ~derived, remedy)
     return duration

@@ -131,9 +131,8 @@ class _FundExpander:
         if net_value <= 0:
             raise InputError.of("out_of_range", "A fund's net value must be positive.", parameter=f"funds.{key}")
         if None not in (dates := {fund.terms.as_of, holder.terms.as_of}) and len(dates) > 1:
-            self.context.diagnostics.warn(
-                "fund_date_differs", f"The holdings of the fund {key} are as of {fund.terms.as_of}."
-            )
+            message = f"The holdings of the fund {key} are as of {fund.terms.as_of}."
+            self.context.diagnostics.warn("fund_date_differs", message)
         return self.expand(fund, (*path, key))[0], net_value
 
     def _values(self, portfolio: Portfolio) -> tuple[Floats, Bools]:

@@ -38,9 +38,8 @@ def _read_rates(parameters: Solvency2Parameters, portfolio: Portfolio, context: 
                 "out_of_range", message, parameter=f"risk_free_curves.{code}", remedy="Give fractions."
             )
     for code in sorted(parameters.extrapolation.keys() - curves.keys()):
-        context.diagnostics.error(
-            "missing_parameter", "There is no curve to extrapolate.", parameter=f"risk_free_curves.{code}"
-        )
+        message = "There is no curve to extrapolate."
+        context.diagnostics.error("missing_parameter", message, parameter=f"risk_free_curves.{code}")
     context.diagnostics.raise_errors()
     return RateInputs(curves, parameters.extrapolation, _read_liabilities(parameters, portfolio, curves, context))
 

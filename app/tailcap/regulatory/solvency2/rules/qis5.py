@@ -8,18 +8,8 @@ from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar, cast
 
 from tailcap.core.rules import Rule
+from tailcap.regulatory.solvency2.rules import structure
 from tailcap.regulatory.solvency2.rules.regulation_2015 import REGULATION_2015
-from tailcap.regulatory.solvency2.rules.structure import (
-    DeviationBand,
-    DurationBand,
-    EquityShock,
-    LgdTerms,
-    SpreadTables,
-    any_step,
-    bands,
-    by_step,
-    fraction,
-)
 
 T = TypeVar("T")
 
@@ -43,22 +33,24 @@ def _mark_presumed(rules: T) -> T:
     )
 
 
-def _capped(percent: float, years: float) -> tuple[DurationBand, ...]:
-    return DurationBand(0, 0, fraction(percent)), DurationBand(years, fraction(percent * years), 0)
+def _capped(percent: float, years: float) -> tuple[structure.DurationBand, ...]:
+    return structure.DurationBand(0, 0, structure.fraction(percent)), structure.DurationBand(
+        years, structure.fraction(percent * years), 0
+    )
 
 
-def _net_of_collateral(share: float) -> LgdTerms:
-    return LgdTerms(share=share, mitigation=1, collateral=1, f=share, risk_adjusted=True)
+def _net_of_collateral(share: float) -> structure.LgdTerms:
+    return structure.LgdTerms(share=share, mitigation=1, collateral=1, f=share, risk_adjusted=True)
 
 
 _LATER = _mark_presumed(REGULATION_2015)
-_BOND = by_step(
+_BOND = structure.by_step(
     _capped(0.9, 36), _capped(1.1, 29), _capped(1.4, 23), _capped(2.5, 13), _capped(4.5, 10), _capped(7.5, 8)
 )
 
 _SPREAD = replace(
     _LATER.spread,
-    tables=SpreadTables(
+    tables=structure.SpreadTables(
         sts_guaranteed=None,
         resecuritisation=None,
         sts_senior=None,
@@ -67,10 +59,12 @@ _SPREAD = replace(
         sts_non_senior_unrated=None,
         non_sts_senior=None,
         non_sts_non_senior=None,
-        exempt=_from_memory(any_step(bands(0)), "EEA states"),
-        other_sovereign=_from_memory(by_step(bands(0), bands(0), *(_BOND[step] for step in "1234")), "other states"),
+        exempt=_from_memory(structure.any_step(structure.bands(0)), "EEA states"),
+        other_sovereign=_from_memory(
+            structure.by_step(structure.bands(0), structure.bands(0), *(_BOND[step] for step in "1234")), "other states"
+        ),
         regional=None,
-        covered=_from_memory(by_step(_capped(0.6, 53)), "covered bonds"),
+        covered=_from_memory(structure.by_step(_capped(0.6, 53)), "covered bonds"),
         below_mcr=None,
         infrastructure=None,
         infrastructure_corporate=None,
@@ -113,13 +107,15 @@ _DEFAULT = replace(
     ),
     cleared_pd=None,
     cleared_less_protected_pd=None,
-    deviation_bands=_from_memory((DeviationBand(0.05, 3), DeviationBand(0.2, 5)), "type 1 exposures"),
+    deviation_bands=_from_memory(
+        (structure.DeviationBand(0.05, 3), structure.DeviationBand(0.2, 5)), "type 1 exposures"
+    ),
 )
 
 _MARKET = replace(
     _LATER.market,
-    equity_type1=_from_memory(EquityShock(0.3, 0), "equity"),
-    equity_type2=_from_memory(EquityShock(0.4, 0), "equity"),
+    equity_type1=_from_memory(structure.EquityShock(0.3, 0), "equity"),
+    equity_type2=_from_memory(structure.EquityShock(0.4, 0), "equity"),
     equity_infrastructure=None,
     equity_infrastructure_corporate=None,
     equity_long_term=None,

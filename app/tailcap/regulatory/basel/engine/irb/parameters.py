@@ -8,16 +8,7 @@ from tailcap.credit import irb as formulas
 from tailcap.credit.day_counts import ACT_365
 from tailcap.numerics.arrays import Bools, Codes, Floats
 from tailcap.numerics.sums import total
-from tailcap.regulatory.basel.engine.classification import (
-    CLASS,
-    is_corporate,
-    is_financial,
-    is_home_loan,
-    is_retail,
-    is_revolving,
-    is_sme,
-    is_subordinated,
-)
+from tailcap.regulatory.basel.engine import classification
 from tailcap.regulatory.basel.engine.intermediate import ROUNDING, exceeds
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.regulatory.trace import TracedValues
@@ -56,16 +47,18 @@ def irb_classes(view: TableView, rulebook: Rulebook) -> IrbClasses:
     sovereign = view.among("exposure_class", "sovereign", "central_bank", "international_organisation")
     sovereign |= bank_like & view.flags("treated_as_sovereign")
     regional = public & ~sovereign & (rules.regional_pd_floor is not None)
-    retail = is_retail(view)
+    retail = classification.is_retail(view)
     mortgage = retail & (
-        view.given("property_type") if rules.commercial_mortgage_is_mortgage.value else is_home_loan(view)
+        view.given("property_type")
+        if rules.commercial_mortgage_is_mortgage.value
+        else classification.is_home_loan(view)
     )
     qrre = view.among("exposure_class", "retail_qrre") & ~mortgage
     return IrbClasses(
         sovereign=sovereign,
         regional=regional,
         institution=view.among("exposure_class", "institution") | (bank_like & ~sovereign & ~regional),
-        corporate=is_corporate(view),
+        corporate=classification.is_corporate(view),
         mortgage=mortgage,
         qrre=qrre,
         other_retail=retail & ~mortgage & ~qrre,
@@ -74,7 +67,7 @@ def irb_classes(view: TableView, rulebook: Rulebook) -> IrbClasses:
 
 def reporting_classes(view: TableView, rulebook: Rulebook, classes: IrbClasses, slotted: Bools) -> Codes:
     """Return the class under which each IRB row is reported, as a position in REPORTING_CLASSES."""
-    sme, specialised = is_sme(view, rulebook), view.given("specialised_lending") | slotted
+    sme, specialised = classification.is_sme(view, rulebook), view.given("specialised_lending") | slotted
     members = {
         "sovereign": classes.sovereign,
         **{name: classes.regional & view.among("exposure_class", name) for name in _PUBLIC},
@@ -92,7 +85,7 @@ def reporting_classes(view: TableView, rulebook: Rulebook, classes: IrbClasses, 
     codes = np.zeros(view.size, dtype=np.int8)
     for name, rows in members.items():
         if np.count_nonzero(rows):
-            codes += rows * np.int8(CLASS[name])
+            codes += rows * np.int8(classification.CLASS[name])
     return codes
 
 
@@ -104,10 +97,12 @@ def advanced_is_barred(view: TableView, rulebook: Rulebook, requested: Bools) ->
     limit = rulebook.irb.advanced_turnover_limit
     if limit is None:
         return view.nowhere()
-    barred = is_financial(view) & (is_corporate(view) | view.among("exposure_class", "institution"))
+    barred = classification.is_financial(view) & (
+        classification.is_corporate(view) | view.among("exposure_class", "institution")
+    )
     if view.among("exposure_class", *_PUBLIC, "development_bank").any():
         barred |= irb_classes(view, rulebook).institution
-    sized = requested & is_corporate(view) & view.given("turnover") & ~view.given("specialised_lending")
+    sized = requested & classification.is_corporate(view) & view.given("turnover") & ~view.given("specialised_lending")
     if sized.any():
         barred |= sized & exceeds(view.numbers("turnover"), limit.value / rulebook.eur_rate("A large corporate's size"))
     return barred
@@ -137,7 +132,7 @@ def correlations(view: TableView, rulebook: Rulebook, classes: IrbClasses, pd: F
     if rules.hvcre_correlation is not None and volatile.any():
         higher = formulas.wholesale_correlation(pd, rules.hvcre_correlation.value)
         correlation.put(volatile, higher, rulebook.cite("high-volatility real estate", rules.hvcre_correlation))
-    sme = classes.corporate & is_sme(view, rulebook)
+    sme = classes.corporate & classification.is_sme(view, rulebook)
     if sme.any():
         at = np.flatnonzero(sme)
         correlation.values[at] -= formulas.size_adjustment(view.numbers("turnover")[at] * rulebook.eur_rate("Turnover"))
@@ -158,7 +153,7 @@ def correlations(view: TableView, rulebook: Rulebook, classes: IrbClasses, pd: F
 
 def _is_large_financial(view: TableView, rulebook: Rulebook) -> Bools:
     threshold = rulebook.irb.large_financial
-    sized = view.given("obligor_assets") & ~view.given("large_financial") & is_financial(view)
+    sized = view.given("obligor_assets") & ~view.given("large_financial") & classification.is_financial(view)
     if threshold is None or not sized.any():
         return view.flags("large_financial")
     least = rulebook.amount(threshold.value, "A large financial's size") * (1 - ROUNDING)
@@ -171,9 +166,9 @@ def foundation_lgd(view: TableView, rulebook: Rulebook, classes: IrbClasses, row
     lgd = TracedValues.blank(view.size)
     values = (
         (rows, "senior", rules.senior_lgd),
-        (rows & classes.corporate & ~is_financial(view), "senior", rules.corporate_senior_lgd),
+        (rows & classes.corporate & ~classification.is_financial(view), "senior", rules.corporate_senior_lgd),
         (rows & view.among("instrument", "covered_bond"), "covered bond", rules.covered_bond_lgd),
-        (rows & is_subordinated(view), "subordinated", rules.subordinated_lgd),
+        (rows & classification.is_subordinated(view), "subordinated", rules.subordinated_lgd),
     )
     for where, subject, rule in values:
         if rule is not None:
@@ -258,7 +253,7 @@ def _measured_maturity(view: TableView, rulebook: Rulebook, rows: Bools) -> Trac
     if view.has("effective_maturity"):
         scheduled = rows & view.given("effective_maturity")
         if rules.revolving_to_termination is not None:
-            revolving = scheduled & is_revolving(view) & view.given("maturity")
+            revolving = scheduled & classification.is_revolving(view) & view.given("maturity")
             maturity.citation[revolving] = rulebook.cite("final termination date", rules.revolving_to_termination)
             scheduled &= ~revolving
         maturity.put(scheduled, view.numbers("effective_maturity"), rulebook.cite("cash flows", rules.maturity_bounds))

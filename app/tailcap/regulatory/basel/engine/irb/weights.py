@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from tailcap.core.rules import Rule
 from tailcap.credit import irb as formulas
 from tailcap.credit.vasicek import conditional_pd
 from tailcap.numerics.arrays import Array, Bools, Codes, Floats, Ints, or_zero
@@ -14,17 +15,7 @@ from tailcap.regulatory.basel.engine.classification import (
 )
 from tailcap.regulatory.basel.engine.conversion import irb_ccf
 from tailcap.regulatory.basel.engine.intermediate import IntermediateColumns, exceeds
-from tailcap.regulatory.basel.engine.irb.parameters import (
-    IrbClasses,
-    apply_mean_lgd_floor,
-    correlations,
-    effective_maturity,
-    floored_pd,
-    foundation_lgd,
-    irb_classes,
-    reporting_classes,
-    unsecured_floors,
-)
+from tailcap.regulatory.basel.engine.irb import parameters
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.structure import SimpleEquity
 from tailcap.regulatory.trace import TracedValues, repeat_citation
@@ -33,8 +24,8 @@ from tailcap.tables.view import TableView
 
 def put_irb_inputs(view: TableView, rulebook: Rulebook, approach: Codes, state: IntermediateColumns) -> None:
     """Set everything that the weights of these IRB rows depend on."""
-    classes = irb_classes(view, rulebook)
-    state.put(view.rows, reporting_class=reporting_classes(view, rulebook, classes, approach == SLOTTING))
+    classes = parameters.irb_classes(view, rulebook)
+    state.put(view.rows, reporting_class=parameters.reporting_classes(view, rulebook, classes, approach == SLOTTING))
     _put_amounts(view, rulebook, classes, approach == ADVANCED, state)
     _put_scaling(view, rulebook, approach, state)
     _warn_of_large_qrre(view, rulebook, classes)
@@ -46,9 +37,7 @@ def put_irb_inputs(view: TableView, rulebook: Rulebook, approach: Codes, state: 
         _put_supervisory_weights(slotted, *_slotting_weights(slotted, rulebook), state)
     if rulebook.irb.equity is not None and (approach == SIMPLE_EQUITY).any():
         equity, rule = view.where(approach == SIMPLE_EQUITY), rulebook.irb.equity
-        _put_supervisory_weights(
-            equity, *_simple_equity_weights(equity, rule.value, rulebook.cite("simple method", rule)), state
-        )
+        _put_supervisory_weights(equity, *_simple_equity_weights(equity, rulebook, rule), state)
 
 
 def put_irb_weights(state: IntermediateColumns) -> None:
@@ -82,7 +71,7 @@ def weight_of(k: Floats, scaling: Floats | float) -> Floats:
 
 
 def _put_amounts(
-    view: TableView, rulebook: Rulebook, classes: IrbClasses, advanced: Bools, state: IntermediateColumns
+    view: TableView, rulebook: Rulebook, classes: parameters.IrbClasses, advanced: Bools, state: IntermediateColumns
 ) -> None:
     drawn = view.numbers("drawn")
     if not view.has("undrawn"):
@@ -101,7 +90,7 @@ def _put_scaling(view: TableView, rulebook: Rulebook, approach: Codes, state: In
     if rules.scaling is not None:
         scaled = (uses_irb_formula(approach) & ~view.flags("defaulted")) | rules.scales_everything.value
         scaling.put(scaled, rules.scaling.value, rulebook.cite("scaling factor", rules.scaling))
-    state.put(view.rows, scaling=scaling.values, scaling_rule=scaling.citation)
+    state.put_traced(view.rows, scaling=scaling)
 
 
 def _put_supervisory_weights(view: TableView, weight: TracedValues, loss: Array, state: IntermediateColumns) -> None:
@@ -111,12 +100,12 @@ def _put_supervisory_weights(view: TableView, weight: TracedValues, loss: Array,
 
 
 def _put_parameters(
-    view: TableView, rulebook: Rulebook, classes: IrbClasses, approach: Codes, state: IntermediateColumns
+    view: TableView, rulebook: Rulebook, classes: parameters.IrbClasses, approach: Codes, state: IntermediateColumns
 ) -> None:
     rules = rulebook.irb
     foundation, advanced, in_default = approach == FOUNDATION, approach == ADVANCED, view.flags("defaulted")
     view.require("pd", ~in_default, "The IRB formula needs a PD.")
-    pd = floored_pd(view, rulebook, classes, np.where(in_default, 1.0, view.numbers("pd")))
+    pd = parameters.floored_pd(view, rulebook, classes, np.where(in_default, 1.0, view.numbers("pd")))
     wholesale = ~classes.retail & ~in_default
     view.warn(
         "maturity_slope_held",
@@ -124,42 +113,32 @@ def _put_parameters(
         "at that PD. No regulation says so.",
         wholesale & (pd.values > 0) & (pd.values < formulas.LOWEST_MATURITY_PD),
     )
-    maturity = effective_maturity(view, rulebook, foundation & wholesale, advanced & wholesale)
-    correlation = correlations(view, rulebook, classes, pd.values)
+    maturity = parameters.effective_maturity(view, rulebook, foundation & wholesale, advanced & wholesale)
+    correlation = parameters.correlations(view, rulebook, classes, pd.values)
     citation = repeat_citation(view.size, rulebook.cite("IRB formula", rules.wholesale_formula))
     citation[classes.retail] = rulebook.cite("IRB formula", rules.retail_formula)
     citation[in_default] = rulebook.cite("in default", rules.defaulted)
-    state.put(
-        view.rows,
-        pd_given=view.numbers("pd"),
-        pd=pd.values,
-        pd_rule=pd.citation,
-        maturity=maturity.values,
-        maturity_rule=maturity.citation,
-        correlation=correlation.values,
-        correlation_rule=correlation.citation,
-        weight_rule=citation,
-    )
+    state.put(view.rows, pd_given=view.numbers("pd"), weight_rule=citation)
+    state.put_traced(view.rows, pd=pd, maturity=maturity, correlation=correlation)
     _put_lgd_inputs(view, rulebook, classes, advanced, state)
 
 
 def _put_lgd_inputs(
-    view: TableView, rulebook: Rulebook, classes: IrbClasses, advanced: Bools, state: IntermediateColumns
+    view: TableView, rulebook: Rulebook, classes: parameters.IrbClasses, advanced: Bools, state: IntermediateColumns
 ) -> None:
     view.require("lgd", advanced, "The advanced approach needs the bank's own LGD.")
     own = view.numbers("lgd")
     used = TracedValues(own)
     if not advanced.all():
-        supervisory_lgd = foundation_lgd(view, rulebook, classes, ~advanced)
+        supervisory_lgd = parameters.foundation_lgd(view, rulebook, classes, ~advanced)
         used.put(~advanced, supervisory_lgd.values, supervisory_lgd.citation)
         message = "lgd is ignored: the foundation approach takes the regime's."
         view.warn("lgd_ignored", message, ~advanced & view.given("lgd") & (own != used.values))
-    apply_mean_lgd_floor(view, rulebook, used, classes.mortgage, state.get("ead", view.rows))
-    floor, scale = unsecured_floors(view, rulebook, classes, advanced)
+    parameters.apply_mean_lgd_floor(view, rulebook, used, classes.mortgage, state.get("ead", view.rows))
+    floor, scale = parameters.unsecured_floors(view, rulebook, classes, advanced)
     used.put(used.values < floor.values, floor.values, floor.citation)
-    state.put(
-        view.rows, lgd_given=own, lgd_floor=floor.values, floor_scale=scale, lgd=used.values, lgd_rule=used.citation
-    )
+    state.put(view.rows, lgd_given=own, lgd_floor=floor.values, floor_scale=scale)
+    state.put_traced(view.rows, lgd=used)
     estimated = advanced & view.flags("defaulted")
     if estimated.any():
         unknown = estimated & ~view.given("elbe")
@@ -171,7 +150,7 @@ def _put_lgd_inputs(
         state.put(view.rows, elbe=np.where(estimated, np.where(unknown, own, view.numbers("elbe")), np.nan))
 
 
-def _warn_of_large_qrre(view: TableView, rulebook: Rulebook, classes: IrbClasses) -> None:
+def _warn_of_large_qrre(view: TableView, rulebook: Rulebook, classes: parameters.IrbClasses) -> None:
     if classes.qrre.any() and rulebook.has_eur_rate:
         rule = rulebook.irb.qrre_limit
         limit = view.numbers("drawn") + view.numbers("undrawn", 0)
@@ -210,8 +189,9 @@ def _slotting_weights(view: TableView, rulebook: Rulebook) -> tuple[TracedValues
     return weight, loss
 
 
-def _simple_equity_weights(view: TableView, table: SimpleEquity, citation: int) -> tuple[TracedValues, Array]:
+def _simple_equity_weights(view: TableView, rulebook: Rulebook, rule: Rule[SimpleEquity]) -> tuple[TracedValues, Array]:
     """Return the weights of equity under the simple method before scaling, and its loss rates."""
+    table, citation = rule.value, rulebook.cite("simple method", rule)
     message = "equity_category is missing, so the holding takes the weight of all other equity."
     view.warn("equity_unlisted", message, ~view.given("equity_category"))
     weights = view.lookup("equity_category", table.weights, table.weights["unlisted"])

@@ -38,16 +38,14 @@ def put_sold_ranks(view: TableView, state: IntermediateColumns) -> None:
     view.require("sold_basket_id", view.given("sold_basket_rank"), "A rank belongs to a basket.")
     if sold.any():
         members = view.where(sold)
-        members.error(
-            "invalid_value",
-            "This must be a whole number.",
-            members.numbers("sold_basket_rank") % 1 > 0,
-            "sold_basket_rank",
-        )
+        fractional = members.numbers("sold_basket_rank") % 1 > 0
+        members.error("invalid_value", "This must be a whole number.", fractional, "sold_basket_rank")
         basket = members.codes("sold_basket_id")
         rank = np.nan_to_num(common_value(members, "sold_basket_rank", basket, "A basket has one rank."), nan=1)
         too_few = rank > np.bincount(basket)[basket]
-        members.error("out_of_range", "The basket has fewer names than this.", too_few, "sold_basket_rank")
+        members.error(
+            "out_of_range", "The basket has fewer reference exposures than this rank.", too_few, "sold_basket_rank"
+        )
         state.put(members.rows, sold_basket=basket, sold_rank=rank)
 
 

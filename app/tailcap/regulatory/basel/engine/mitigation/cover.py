@@ -13,12 +13,13 @@ from tailcap.regulatory.basel.engine.intermediate import IntermediateColumns, ex
 from tailcap.regulatory.basel.engine.irb.weights import put_lgd, weight_of
 from tailcap.regulatory.basel.engine.mitigation.allocation import ProtectionAllocator
 from tailcap.regulatory.basel.engine.mitigation.baskets import find_uncovered_links
-from tailcap.regulatory.basel.engine.mitigation.links import PROTECTION_TYPES
-from tailcap.regulatory.basel.engine.mitigation.valuation import NON_FINANCIAL
+from tailcap.regulatory.basel.engine.mitigation.links import NON_FINANCIAL, PROTECTION_TYPES
 from tailcap.regulatory.basel.engine.parts import own_layers, own_weight
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.regulatory.trace import repeat_citation
 from tailcap.tables.view import TableView
+
+_INELIGIBLE = "not eligible under this approach or method"
 
 
 @dataclass(frozen=True)
@@ -57,7 +58,7 @@ class _CoverBuilder:
     def __init__(
         self, view: TableView, links: IntermediateColumns, state: IntermediateColumns, rulebook: Rulebook
     ) -> None:
-        self.view, self.links, self.state, self.rulebook = view, links, state, rulebook
+        self.exposures, self.links, self.state, self.rulebook = view.take(links["row"]), links, state, rulebook
         self.row: Ints = links["row"]
         linked = np.bincount(self.row, minlength=state.size) > 0
         self.rows, self.local = np.flatnonzero(linked), np.cumsum(linked)[self.row] - 1
@@ -68,7 +69,7 @@ class _CoverBuilder:
         self.financial = ~self.guarantee & ~self._is(*NON_FINANCIAL)
         self.allocation = ProtectionAllocator(self.local, links["item"], links["amount"], self.rows.size)
         self.parts = _substituted_parts(links, state, rulebook, self.guarantee)
-        self.citation = repeat_citation(links.size, rulebook.cite("not eligible under this approach or method"))
+        self.citation = repeat_citation(links.size, rulebook.cite(_INELIGIBLE))
         self.secured_lgd = np.where(self.financial, 0.0, np.nan)
         self.unit_cover = self._unit_cover()
         self.cut_out = np.zeros(links.size, dtype=np.bool_)
@@ -83,9 +84,8 @@ class _CoverBuilder:
             return
         floors = self.rulebook.irb.lgd_floors
         by_kind = {} if floors is None else floors.secured.value
-        secured = np.array([by_kind.get(kind, by_kind.get("financial", 0)) for kind in PROTECTION_TYPES])[
-            self.links["kind"]
-        ]
+        by_type = np.array([by_kind.get(kind, by_kind.get("financial", 0)) for kind in PROTECTION_TYPES])
+        secured = by_type[self.links["kind"]]
         self.allocation.allocate(links, self.unit_cover / (1 + self._exposure_haircut()), self.size, self.size, secured)
         self.citation[links] = self.rulebook.cite("reflected in the own LGD")
         scale = self.state.get("floor_scale", self.rows)
@@ -96,10 +96,8 @@ class _CoverBuilder:
         on_secured = share_of(self.allocation.by_row(links, self.allocation.covered * secured), self.base) * scale
         at = self.rows[blended]
         floor = self.state.get("lgd_floor", at) * np.maximum(1 - share[blended], 0) + on_secured[blended]
-        own, citation = (
-            self.state.get("lgd_given", at),
-            self.rulebook.cite("LGD floor, lowered by collateral", floors.secured),
-        )
+        own = self.state.get("lgd_given", at)
+        citation = self.rulebook.cite("LGD floor, lowered by collateral", floors.secured)
         self.citation[links & blended[self.local]] = citation
         self.state.put(at, lgd_floor=floor, lgd_rule=np.where(own < floor, np.uint8(citation), np.uint8(0)))
         put_lgd(self.state, at, np.maximum(own, floor))
@@ -173,13 +171,12 @@ class _CoverBuilder:
         covered = self.allocation.covered
         unused = (self.cut_out | self.secures) & (covered == 0)
         self.citation[unused] = self.rulebook.cite("not used: it is spent, or would not lower the weight")
-        self.citation[self.links["maturity_factor"] == 0] = self.rulebook.cite(
-            "ends too soon", self.rulebook.rules.mitigation.maturity_mismatch
-        )
-        unrecognised = self.citation == self.rulebook.cite("not eligible under this approach or method")
-        unrecognised &= ~(self._is("property") & self.view.take(self.row).given("property_type"))
+        rule = self.rulebook.rules.mitigation.maturity_mismatch
+        self.citation[self.links["maturity_factor"] == 0] = self.rulebook.cite("ends too soon", rule)
+        unrecognised = self.citation == self.rulebook.cite(_INELIGIBLE)
+        unrecognised &= ~(self._is("property") & self.exposures.given("property_type"))
         message = "A protection is not eligible under the row's approach or method, and is left out."
-        self.view.take(self.row).warn("protection_ineligible", message, unrecognised)
+        self.exposures.warn("protection_ineligible", message, unrecognised)
         deducted = np.flatnonzero(self.cut_out & self.financial & ~self.links.get("simple", absent=False))
         self.parts.put(None, rule=self.citation)
         self.parts.put(deducted, weight=np.zeros(deducted.size), deducted=np.ones(deducted.size, dtype=np.bool_))
@@ -197,7 +194,7 @@ class _CoverBuilder:
         if (partial := rules.mitigation.without_restructuring) is not None:
             scale[self._is("credit_derivative_without_restructuring")] = partial.value
         if rules.irb is not None and not (self.guarantee | self.financial).all():
-            junior = is_subordinated(self.view.take(self.row))
+            junior = is_subordinated(self.exposures)
             for kind, part in rules.irb.secured.value.items():
                 rows = self._is(kind) & (self.approach != STANDARDISED)
                 self.haircut[rows], scale[rows] = part.haircut, 1 / part.cover
@@ -221,11 +218,11 @@ class _CoverBuilder:
         self.secures &= ~thin
         self.citation[thin] = self.rulebook.cite("below the least cover", rule)
         message = f"Collateral worth under {rule.value:.0%} of the exposure is not recognised ({rule.source})."
-        self.view.take(self.row).warn("collateral_too_thin", message, thin)
+        self.exposures.warn("collateral_too_thin", message, thin)
 
     def _find_uncovered(self) -> Bools:
         weight = own_weight(self.state, self.row)
-        exposures, ead = self.view.take(self.row), self.state.get("ead", self.row)
+        exposures, ead = self.exposures, self.state.get("ead", self.row)
         loss = ead * self.state.get("loss", self.row)
         passed = find_uncovered_links(self.links, self.rulebook, exposures.flags("defaulted"), ead * weight, loss, ead)
         rule = self.rulebook.rules.mitigation.bought_basket

@@ -15,12 +15,26 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.numerics.arrays import MISSING, Array, Bools, Ints
-from tailcap.portfolio.columns.basel import COLLATERAL_TYPES, GUARANTEE_TYPES
-from tailcap.regulatory.basel.engine.classification import CLASS, uses_irb_formula
-from tailcap.regulatory.basel.engine.intermediate import IntermediateColumns, concat_batches
-from tailcap.regulatory.basel.engine.mitigation.valuation import value_collateral, value_guarantees
+from tailcap.numerics.arrays import MISSING, Bools, Codes, Floats, Ints
+from tailcap.portfolio.columns.basel import COLLATERAL_TYPES, EXPOSURE_CLASSES, GUARANTEE_TYPES
+from tailcap.regulatory.basel.engine.classification import (
+    ADVANCED,
+    BASEL_COLUMNS,
+    CLASS,
+    FOUNDATION,
+    STANDARDISED,
+    currencies,
+    is_rated_default,
+    quality_steps,
+    uses_irb_formula,
+)
+from tailcap.regulatory.basel.engine.intermediate import Columns, IntermediateColumns, concat_batches, share_of
+from tailcap.regulatory.basel.engine.irb import parameters as irb
+from tailcap.regulatory.basel.engine.irb.parameters import effective_maturity, foundation_lgd, unsecured_floors
+from tailcap.regulatory.basel.engine.standardised.counterparties import counterparty_classes, counterparty_weights
+from tailcap.regulatory.basel.engine.standardised.weights import equity_weights
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
+from tailcap.regulatory.basel.rules.structure import Haircuts
 from tailcap.tables.view import TableView
 
 
@@ -38,7 +52,6 @@ class ProtectionTable:
 
 PROTECTION_TYPES = COLLATERAL_TYPES + GUARANTEE_TYPES
 _PROPERTY = COLLATERAL_TYPES.index("property")
-Columns = dict[str, Array]
 
 
 def link_protections(
@@ -69,7 +82,7 @@ def _row_links(
         view.require("collateral_value", view.given("collateral_type") & ~valued_elsewhere, "Collateral needs a value.")
         if (rows := np.flatnonzero(view.numbers("collateral_value") > 0)).size:
             items = view.take(rows)
-            yield value_collateral(items, items, rulebook, standardised[rows]) | {"row": rows}
+            yield _value_collateral(items, items, rulebook, standardised[rows]) | {"row": rows}
     if view.has("guarantor_rating", "guarantor_pd"):
         unsized = ((view.codes("guarantor_rating") != MISSING) | view.given("guarantor_pd")) & ~view.given(
             "guarantee_amount"
@@ -79,7 +92,7 @@ def _row_links(
         view.require("guarantee_amount", view.given("guarantor_class"), "A guarantee needs an amount.")
         if (rows := np.flatnonzero(view.numbers("guarantee_amount") > 0)).size:
             items = view.take(rows)
-            yield value_guarantees(items, items, rulebook, standardised[rows], state, rows) | {"row": rows}
+            yield _value_guarantees(items, items, rulebook, standardised[rows], state, rows) | {"row": rows}
 
 
 def _mortgage_links(
@@ -102,7 +115,7 @@ def _mortgage_links(
     value = np.maximum(mortgages.numbers("property_value") - mortgages.numbers("prior_liens", 0), 0)
     kind = np.full(rows.size, _PROPERTY, dtype=np.int8)
     items = mortgages.rename({}).overlay(collateral_type=kind, collateral_value=value)
-    return [value_collateral(items, mortgages, rulebook, mortgages.nowhere()) | {"row": rows}]
+    return [_value_collateral(items, mortgages, rulebook, mortgages.nowhere()) | {"row": rows}]
 
 
 def _table_links(
@@ -117,10 +130,235 @@ def _table_links(
             continue
         record, rows = table.record[at], table.row[at]
         valued = (records.take(record), view.take(rows), rulebook, standardised[rows])
-        batch = value_collateral(*valued) if collateral else value_guarantees(*valued, state, rows)
+        batch = _value_collateral(*valued) if collateral else _value_guarantees(*valued, state, rows)
         batch |= {"row": rows, "item": table.item[at], "record": record}
         if records.has("basket_rank"):
             batch["basket_rank"] = records.numbers("basket_rank")[record]
             batch["lower_ranks_covered"] = records.flags("lower_ranks_covered")[record]
         batches.append(batch)
     return batches
+
+
+_HAIRCUT_DAYS = 10
+"""The holding period for which haircuts are stated."""
+
+
+def _haircut_scale(holding_days: Floats | float, revaluation_days: Floats | float) -> Floats:
+    """Return the factor that scales a ten-day haircut to this holding period and revaluation interval."""
+    scale: Floats = np.sqrt((revaluation_days + holding_days - 1) / _HAIRCUT_DAYS)
+    return scale
+
+
+def _in_other_currency(items: TableView, exposures: TableView, rulebook: Rulebook, column: str) -> Bools:
+    """Return where the protection's currency in `column` differs from that of its exposure."""
+    if not items.has(column):
+        return items.nowhere()
+    differs: Bools = items.given(column) & (items.codes(column) != currencies(exposures, rulebook))
+    return differs
+
+
+def _maturity_factor(
+    items: TableView, exposures: TableView, rulebook: Rulebook, term: Floats, original: str
+) -> tuple[Floats, Bools]:
+    """Return the share of a protection that counts, given its remaining `term`, and whether it ends before its
+    exposure.
+    """
+    timed = ~np.isnan(term)
+    if not timed.any():
+        return np.ones(items.size), timed
+    exposures.require("maturity", timed, "A protection that ends is compared with the exposure's remaining term.")
+    remaining = exposures.numbers("maturity")
+    early = term < remaining
+    rule = rulebook.rules.mitigation.maturity_mismatch
+    factor = np.zeros(items.size)
+    if rule is not None:
+        least, needed_at_start = rule.value.least_residual, rule.value.least_original
+        unknown = early & (term > least) & (term < needed_at_start)
+        items.require(original, unknown, "Protection that ends early counts only if it began with a year or more.")
+        horizon = np.minimum(remaining, rule.value.longest)
+        counts = (term > least) & (np.fmax(items.numbers(original), term) >= needed_at_start)
+        factor = np.where(counts, share_of(np.minimum(term, horizon) - least, horizon - least), 0)
+    items.warn("protection_too_short", "The protection ends too soon to count.", early & (factor == 0))
+    return np.where(early, factor, 1.0), early
+
+
+NON_FINANCIAL = ("receivables", "property", "physical")
+_ISSUERS = {"sovereign_bond": "sovereign", "bank_bond": "institution", "corporate_bond": "corporate"}
+
+
+def _value_collateral(items: TableView, exposures: TableView, rulebook: Rulebook, standardised: Bools) -> Columns:
+    """Return the link columns of items of collateral. `standardised` marks those that need a standardised figure."""
+    rules = rulebook.rules.mitigation
+    items.require("collateral_type", ~items.nowhere(), "What collateral is worth depends on its kind.")
+    term = np.fmin(items.numbers("collateral_maturity"), items.numbers("collateral_pledge_maturity"))
+    factor, early = _maturity_factor(items, exposures, rulebook, term, "collateral_original_maturity")
+    foreign = _in_other_currency(items, exposures, rulebook, "collateral_currency")
+    by_default = rules.comprehensive is None or rulebook.choices.collateral_method == "simple"
+    simple = exposures.among("collateral_method", "simple") | (rules.comprehensive is None)
+    simple |= ~exposures.given("collateral_method") & by_default
+    links = {
+        "kind": items.codes("collateral_type"),
+        "amount": items.numbers("collateral_value"),
+        "maturity_factor": factor,
+        "simple": simple,
+    }
+    eligible = ~items.nowhere()
+    if rules.comprehensive and rules.holding_days and rules.currency_haircut:
+        days = exposures.lookup("transaction", rules.holding_days.value, rules.holding_days.value["loan"])
+        scale = _haircut_scale(days, items.numbers("collateral_revaluation_days", 1))
+        haircut = _ten_day_haircuts(items, rules.comprehensive.value)
+        eligible = ~np.isnan(haircut)
+        message = (
+            f"A bond that is unrated, or rated this low, is not eligible collateral ({rules.comprehensive.source})."
+        )
+        items.warn("collateral_ineligible", message, ~eligible & items.among("collateral_type", *_ISSUERS))
+        links |= {"haircut": haircut * scale, "currency_haircut": foreign * rules.currency_haircut.value * scale}
+        if exposures.has("exposure_haircut"):
+            links["exposure_haircut"] = exposures.numbers("exposure_haircut", 0) * scale
+    substituting = simple & standardised & eligible & ~early & items.among("collateral_type", *rules.simple_types.value)
+    if substituting.any():
+        links["weight"], links["standardised_class"] = _simple_weights(
+            items, exposures, rulebook, substituting, foreign
+        )
+    return links
+
+
+def _ten_day_haircuts(items: TableView, table: Haircuts) -> Floats:
+    """Return the haircuts for ten days, with NaN for what is not eligible financial collateral."""
+    haircut = items.lookup("collateral_type", table.others)
+    if items.among("collateral_type", *_ISSUERS).any():
+        step = quality_steps(items, "collateral_rating")
+        band = np.searchsorted(table.terms, items.numbers("collateral_maturity", 0))
+        issuers = (("sovereign_bond",), table.sovereign), (("bank_bond", "corporate_bond"), table.other_issuer)
+        for kinds, by_step in issuers:
+            rows = items.among("collateral_type", *kinds) & (step != MISSING) & (step < len(by_step))
+            items.require("collateral_maturity", rows, "A bond's haircut depends on its remaining term.")
+            haircut[rows] = np.array(by_step)[step[rows], band[rows]]
+    return haircut
+
+
+def _simple_weights(
+    items: TableView, exposures: TableView, rulebook: Rulebook, rows: Bools, foreign: Bools
+) -> tuple[Floats, Codes]:
+    """Return the weight of the covered part under the simple method, and the class that it moves to."""
+    standardised = rulebook.rules.standardised
+    weights, classes = np.full(items.size, np.nan), np.full(items.size, CLASS["other"], dtype=np.int8)
+    for asset in ("cash", "gold"):
+        weights[rows & items.among("collateral_type", asset)] = standardised.other_assets.value[asset]
+    shares = rows & items.among("collateral_type", "main_index_equity")
+    if shares.any():
+        weights[shares] = equity_weights(items.where(shares).rename({}, BASEL_COLUMNS), rulebook).values
+        classes[shares] = CLASS["equity"]
+    bonds = rows & items.among("collateral_type", *_ISSUERS)
+    if bonds.any():
+        codes = {kind: EXPOSURE_CLASSES.index(issuer) for kind, issuer in _ISSUERS.items()}
+        issuers = items.rename({"rating": "collateral_rating", "country": "collateral_country"}, BASEL_COLUMNS).overlay(
+            exposure_class=items.lookup("collateral_type", codes, MISSING).astype(np.int8),
+            currency=np.where(foreign, items.codes("collateral_currency"), currencies(exposures, rulebook)),
+        )
+        issuers = issuers.where(bonds)
+        weights[bonds], classes[bonds] = counterparty_weights(issuers, rulebook).values, counterparty_classes(issuers)
+    exempt = items.among("collateral_type", "cash") & ~foreign
+    return np.where(exempt, weights, np.maximum(weights, rulebook.rules.mitigation.simple_floor.value)), classes
+
+
+_AS_OBLIGOR = ("rating", "country", "sovereign_rating", "scra_grade", "turnover", "large_financial", "pd", "lgd")
+_GUARANTOR = {name: f"guarantor_{name}" for name in (*_AS_OBLIGOR, "treated_as_sovereign")} | {
+    "exposure_class": "guarantor_class"
+}
+_NO_CURRENCY = 0
+
+
+def _value_guarantees(
+    items: TableView,
+    exposures: TableView,
+    rulebook: Rulebook,
+    standardised: Bools,
+    state: IntermediateColumns,
+    rows: Ints,
+) -> Columns:
+    """Return the link columns of guarantees. `standardised` marks those that need a standardised figure."""
+    rules = rulebook.rules.mitigation
+    items.require("guarantor_class", ~items.nowhere(), "What a guarantee is worth depends on the guarantor.")
+    factor, _ = _maturity_factor(
+        items, exposures, rulebook, items.numbers("guarantee_maturity"), "guarantee_original_maturity"
+    )
+    foreign = _in_other_currency(items, exposures, rulebook, "guarantee_currency")
+    links = IntermediateColumns(items.size)
+    kind = np.maximum(items.codes("guarantee_type"), 0) + np.int8(len(COLLATERAL_TYPES))
+    links.put(None, kind=kind, amount=items.numbers("guarantee_amount"), maturity_factor=factor)
+    if rules.currency_haircut is not None:
+        scale = _haircut_scale(_HAIRCUT_DAYS, items.numbers("guarantee_revaluation_days", 1))
+        links.put(None, currency_haircut=foreign * rules.currency_haircut.value * scale)
+    # A sovereign's lower weight at home needs both the exposure and the guarantee to be in its currency.
+    guarantors = items.rename(_GUARANTOR, BASEL_COLUMNS).overlay(
+        currency=np.where(foreign, _NO_CURRENCY, currencies(exposures, rulebook))
+    )
+    guarantors = guarantors.with_prefix("For the guarantor: ")
+    modelled = state.get("approach", rows) != STANDARDISED
+    message = "guarantor_pd is missing, so the guaranteed part takes the guarantor's standardised weight."
+    items.warn("guarantor_standardised", message, modelled & ~items.given("guarantor_pd"))
+    modelled &= items.given("guarantor_pd")
+    weighed = standardised | ~modelled
+    if weighed.any():
+        these = guarantors.where(weighed)
+        weights = counterparty_weights(these, rulebook).values
+        links.put(np.flatnonzero(weighed), weight=weights, standardised_class=counterparty_classes(these))
+    if modelled.any():
+        at = np.flatnonzero(modelled)
+        links.put(
+            at,
+            **_guarantor_irb_inputs(guarantors.where(modelled), exposures.where(modelled), rulebook, state, rows[at]),
+        )
+        links.put(at, **_double_default_maturity(items.where(modelled), rulebook, state, rows[at]))
+    return links.columns
+
+
+def _guarantor_irb_inputs(
+    guarantors: TableView, exposures: TableView, rulebook: Rulebook, state: IntermediateColumns, rows: Ints
+) -> Columns:
+    """Return the IRB inputs of a direct, senior claim on the guarantor."""
+    classes = irb.irb_classes(guarantors, rulebook)
+    for column, in_default in (("pd", guarantors.numbers("pd") >= 1), ("rating", is_rated_default(guarantors))):
+        remedy = "Leave the guarantee out."
+        guarantors.error("out_of_range", "A guarantor in default covers nothing.", in_default, column, remedy)
+    pd = irb.floored_pd(guarantors, rulebook, classes, guarantors.numbers("pd")).values
+    advanced = state.get("approach", rows) == ADVANCED
+    advanced &= ~irb.advanced_is_barred(guarantors, rulebook, advanced)
+    own = np.where(guarantors.given("lgd"), guarantors.numbers("lgd"), state.get("lgd_given", rows))
+    floored = np.fmax(own, unsecured_floors(guarantors, rulebook, classes, advanced)[0].values)
+    approach = np.where(advanced, np.int8(ADVANCED), np.int8(FOUNDATION))
+    maturity = state.get("maturity", rows)
+    # A retail, slotted or defaulted row has no M of its own, and a barred guarantor's is the foundation one.
+    recomputed = np.isnan(maturity) | (approach != state.get("approach", rows))
+    if recomputed.any():
+        maturity[recomputed] = effective_maturity(
+            exposures, rulebook, recomputed & ~advanced, recomputed & advanced
+        ).values[recomputed]
+    return {
+        "pd": pd,
+        "lgd": np.where(advanced, floored, foundation_lgd(guarantors, rulebook, classes, ~advanced).values),
+        "maturity": maturity,
+        "correlation": irb.correlations(guarantors, rulebook, classes, pd).values,
+        "irb_approach": approach,
+        "irb_class": irb.reporting_classes(guarantors, rulebook, classes, guarantors.nowhere()),
+        "sovereign": classes.sovereign,
+    }
+
+
+def _double_default_maturity(items: TableView, rulebook: Rulebook, state: IntermediateColumns, rows: Ints) -> Columns:
+    """Return M for the guarantees that use the double-default formula: the protection's own, where M is measured."""
+    requested = items.flags("double_default")
+    if rulebook.irb.double_default is None or not requested.any():
+        message = "The regime has no double default, so the guarantor is substituted."
+        items.warn("double_default_barred", message, requested)
+        return {}
+    approach, exposure_maturity = state.get("approach", rows), state.get("maturity", rows)
+    measured = (approach == ADVANCED) | rulebook.options.measured_foundation_maturity
+    timed = measured & items.given("guarantee_maturity") & ~np.isnan(exposure_maturity)
+    shortest, longest = rulebook.irb.maturity_bounds.value
+    maturity = np.fmax(
+        np.minimum(np.where(timed, items.numbers("guarantee_maturity"), exposure_maturity), longest), shortest
+    )
+    possible = requested & uses_irb_formula(approach) & (state.get("pd", rows) < 1)
+    return {"double_default_maturity": np.where(possible, maturity, np.nan)}

@@ -12,7 +12,7 @@ from tailcap.regulatory.basel.engine.classification import (
     CLASS,
     by_step,
     currencies,
-    group_drawn,
+    group_owed,
     group_totals,
     in_eea_currency,
     in_local_currency,
@@ -26,7 +26,7 @@ from tailcap.regulatory.basel.engine.classification import (
 from tailcap.regulatory.basel.engine.conversion import standardised_ccf
 from tailcap.regulatory.basel.engine.intermediate import exceeds
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
-from tailcap.regulatory.basel.rules.structure import OecdWeights, RatedWeights, ScraRules
+from tailcap.regulatory.basel.rules.structure import OecdWeights, RatedWeights
 from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
@@ -78,11 +78,8 @@ def exceeds_retail_limit(view: TableView, rulebook: Rulebook, rules: RatedWeight
     retail = is_retail(view)
     if not retail.any():
         return retail
-    owed = (
-        view.across_table(f"retail under {rulebook.regime}", converted)
-        if rules.retail_limit_counts_undrawn
-        else view.across_table("owed", group_drawn)
-    )
+    counts_undrawn = rules.retail_limit_counts_undrawn
+    owed = view.across_table(f"retail under {rulebook.regime}", converted) if counts_undrawn else group_owed(view)
     if not (retail & (owed > 0)).any():
         return view.nowhere()
     return retail & exceeds(owed, rules.retail_limit.value / rulebook.eur_rate("The retail limit"))
@@ -113,13 +110,11 @@ def _public_sector_weights(view: TableView, rulebook: Rulebook, rules: RatedWeig
         settled.put(domestic, rules.eea_regional.value, rulebook.cite("region in its own currency", rules.eea_regional))
     if (rule := rules.short_public_sector) is not None:
         short = view.numbers("original_maturity") <= rules.short_term_years.value
-        settled.put(
-            short & view.among("exposure_class", "public_sector"), rule.value, rulebook.cite("short-term", rule)
-        )
-    by_state = (
-        (step == MISSING) & rules.unrated_public_sector_by_sovereign
-    ) | rulebook.options.public_sector_by_sovereign
-    _put_by_sovereign(view, rulebook, rules, weight, by_state & (settled.citation == 0))
+        short &= view.among("exposure_class", "public_sector")
+        settled.put(short, rule.value, rulebook.cite("short-term", rule))
+    by_state = (step == MISSING) & rules.unrated_public_sector_by_sovereign
+    by_state |= rulebook.options.public_sector_by_sovereign
+    _put_by_sovereign(view, rulebook, weight, by_state & (settled.citation == 0))
     weight.put(settled.citation > 0, settled.values, settled.citation)
     return weight
 
@@ -127,7 +122,7 @@ def _public_sector_weights(view: TableView, rulebook: Rulebook, rules: RatedWeig
 def _development_bank_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
     step, table = own_steps(view), rules.development_bank or rules.bank
     weight = TracedValues(by_step(table, step), rulebook.cite("development bank", table))
-    _put_by_sovereign(view, rulebook, rules, weight, (step == MISSING) & (rules.development_bank is None))
+    _put_by_sovereign(view, rulebook, weight, (step == MISSING) & (rules.development_bank is None))
     return weight
 
 
@@ -136,7 +131,7 @@ def _bank_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> T
     unrated = step == MISSING
     weight = TracedValues(by_step(rules.bank, step), rulebook.cite("bank", rules.bank))
     if rulebook.options.banks_by_sovereign:
-        _put_by_sovereign(view, rulebook, rules, weight, ~view.nowhere())
+        _put_by_sovereign(view, rulebook, weight, ~view.nowhere())
         return weight
     original = view.numbers("original_maturity")
     term = np.where(
@@ -147,46 +142,36 @@ def _bank_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> T
         short |= view.among("facility", "trade") & (original <= rules.short_trade_years.value)
     weight.put(short, by_step(rules.short_bank, step), rulebook.cite("bank, short-term", rules.short_bank))
     if rules.scra is not None:
-        _put_scra_weights(view, rulebook, rules, rules.scra, weight, unrated, short)
+        _put_scra_weights(view, rulebook, weight, unrated, short)
     elif rules.unrated_bank_by_sovereign:
-        _put_by_sovereign(view, rulebook, rules, weight, unrated & ~short)
+        _put_by_sovereign(view, rulebook, weight, unrated & ~short)
     else:
-        _raise_to_sovereign(view, rulebook, rules, weight, unrated, rules.unrated_sovereign_floor)
+        _raise_to_sovereign(view, rulebook, weight, unrated, rules.unrated_sovereign_floor)
     return weight
 
 
-def _put_scra_weights(
-    view: TableView,
-    rulebook: Rulebook,
-    rules: RatedWeights,
-    scra: Rule[ScraRules],
-    weight: TracedValues,
-    rows: Bools,
-    short: Bools,
-) -> None:
+def _put_scra_weights(view: TableView, rulebook: Rulebook, weight: TracedValues, rows: Bools, short: Bools) -> None:
     """Weight unrated banks by the standardised credit risk assessment approach."""
-    if not rows.any():
+    if (scra := rulebook.rated.scra) is None or not rows.any():
         return
-    view.warn(
-        "bank_grade_assumed", "An unrated bank with no grade counts as grade A.", rows & ~view.given("scra_grade")
-    )
+    message = "An unrated bank with no grade counts as grade A."
+    view.warn("bank_grade_assumed", message, rows & ~view.given("scra_grade"))
     grade, table = np.maximum(view.codes("scra_grade"), 0), scra.value
     graded = np.where(short, np.array(table.short_term)[grade], np.array(table.weights)[grade])
     weight.put(rows, graded, rulebook.cite("unrated bank, by its grade", scra))
-    strong = (view.numbers("obligor_cet1_ratio") >= table.strong_cet1_ratio) & (
-        view.numbers("obligor_leverage_ratio") >= table.strong_leverage_ratio
-    )
+    strong = view.numbers("obligor_cet1_ratio") >= table.strong_cet1_ratio
+    strong &= view.numbers("obligor_leverage_ratio") >= table.strong_leverage_ratio
     weight.lower_to(rows & (grade == 0) & strong, table.strong_weight, rulebook.cite("unrated bank, strong", scra))
     if view.has("sovereign_rating"):
         short_trade = view.among("facility", "trade") & (view.numbers("original_maturity") < 1)
         foreign = rows & ~in_local_currency(view, rulebook, unknown=True) & ~short_trade
-        _raise_to_sovereign(view, rulebook, rules, weight, foreign, scra)
+        _raise_to_sovereign(view, rulebook, weight, foreign, scra)
 
 
 def _corporate_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
     step = own_steps(view)
     weight = TracedValues(by_step(rules.corporate, step), rulebook.cite("corporate", rules.corporate))
-    _raise_to_sovereign(view, rulebook, rules, weight, step == MISSING, rules.unrated_sovereign_floor)
+    _raise_to_sovereign(view, rulebook, weight, step == MISSING, rules.unrated_sovereign_floor)
     if rules.corporate_sme is not None:
         sme = (step == MISSING) & is_sme(view, rulebook)
         weight.put(sme, rules.corporate_sme.value, rulebook.cite("unrated SME", rules.corporate_sme))
@@ -199,9 +184,8 @@ def _retail_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) ->
         if rule is not None:
             weight.put(view.flags(flag), rule.value, rulebook.cite(f"retail, {flag.replace('_', '-')}", rule))
     large = exceeds_retail_limit(view, rulebook, rules)
-    view.warn(
-        "above_retail_limit", f"The obligor owes more than the retail limit ({rules.retail_limit.source}).", large
-    )
+    message = f"The obligor owes more than the retail limit ({rules.retail_limit.source})."
+    view.warn("above_retail_limit", message, large)
     weight.put(large, rules.large_retail.value, rulebook.cite("above the retail limit", rules.large_retail))
     firms = large & view.given("turnover")
     if firms.any():
@@ -209,37 +193,28 @@ def _retail_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) ->
     return weight
 
 
-def _put_by_sovereign(
-    view: TableView, rulebook: Rulebook, rules: RatedWeights, weight: TracedValues, rows: Bools
-) -> None:
+def _put_by_sovereign(view: TableView, rulebook: Rulebook, weight: TracedValues, rows: Bools) -> None:
     if rows.any():
         message = "The weight follows the sovereign's rating, which is missing, so the sovereign counts as unrated."
-        view.warn("sovereign_unrated", message, rows & ~(view.codes("sovereign_rating") != MISSING))
-        weights = by_step(rules.by_sovereign, quality_steps(view, "sovereign_rating"))
-        weight.put(rows, weights, rulebook.cite("by the sovereign's rating", rules.by_sovereign))
+        view.warn("sovereign_unrated", message, rows & (view.codes("sovereign_rating") == MISSING))
+        weights = by_step(rulebook.rated.by_sovereign, quality_steps(view, "sovereign_rating"))
+        weight.put(rows, weights, rulebook.cite("by the sovereign's rating", rulebook.rated.by_sovereign))
 
 
 def _raise_to_sovereign(
-    view: TableView,
-    rulebook: Rulebook,
-    rules: RatedWeights,
-    weight: TracedValues,
-    rows: Bools,
-    rule: Rule[object] | None,
+    view: TableView, rulebook: Rulebook, weight: TracedValues, rows: Bools, rule: Rule[object] | None
 ) -> None:
     if rule is not None and view.has("sovereign_rating"):
-        floor = by_step(rules.sovereign, quality_steps(view, "sovereign_rating"))
-        weight.raise_to(
-            rows & (view.codes("sovereign_rating") != MISSING), floor, rulebook.cite("no less than its sovereign", rule)
-        )
+        floor = by_step(rulebook.rated.sovereign, quality_steps(view, "sovereign_rating"))
+        rated = view.codes("sovereign_rating") != MISSING
+        weight.raise_to(rows & rated, floor, rulebook.cite("no less than its sovereign", rule))
 
 
 def _basel1_weights(view: TableView, rulebook: Rulebook, rules: OecdWeights) -> TracedValues:
     sovereign, bank = view.among("exposure_class", *_SOVEREIGN), view.among("exposure_class", "institution")
     public = view.among("exposure_class", *_PUBLIC)
-    short_bank = bank & (
-        np.fmin(view.numbers("maturity"), view.numbers("original_maturity")) <= rules.short_bank_years.value
-    )
+    term = np.fmin(view.numbers("maturity"), view.numbers("original_maturity"))
+    short_bank = bank & (term <= rules.short_bank_years.value)
     needed = (sovereign | public | bank) & ~short_bank & ~view.given("oecd")
     view.require("country", needed, "Basel I asks whether the country is in the OECD.")
     member = view.flags("oecd", np.isin(view.codes("country"), [text_code(each) for each in rules.members.value]))

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from tailcap.numerics.arrays import MISSING, Array, Bools, Codes, Floats, or_zero
+from tailcap.numerics.arrays import MISSING, Bools, Codes, Floats, or_zero
 from tailcap.regulatory.basel.engine.classification import (
     CLASS,
     SHORT_TERM_STEP,
@@ -15,7 +15,7 @@ from tailcap.regulatory.basel.engine.classification import (
     own_steps,
 )
 from tailcap.regulatory.basel.engine.conversion import standardised_ccf
-from tailcap.regulatory.basel.engine.intermediate import ROUNDING, IntermediateColumns
+from tailcap.regulatory.basel.engine.intermediate import ROUNDING, Columns, IntermediateColumns
 from tailcap.regulatory.basel.engine.standardised.counterparties import (
     counterparty_classes,
     counterparty_weights,
@@ -47,7 +47,9 @@ def put_standardised_weights(
     issued = is_corporate(view) | view.among("exposure_class", "institution")
     junior = issued & is_subordinated(view) & (rules.subordinated is not None)
     rest_classes = classes.copy()
-    on_property = _secured_on_property(view) & ~(no_obligor | risky | junior) & (classes != CLASS["covered_bond"])
+    implied = (view.given("property_value") | view.flags("adc")) & ~no_obligor
+    view.require("property_type", implied, "Residential and commercial property have different weights.")
+    on_property = view.given("property_type") & ~(no_obligor | risky | junior) & (classes != CLASS["covered_bond"])
     slices, mortgages_in_default = _weigh_property(
         view, rulebook, on_property, in_default, weight, classes, nominal, state, relief
     )
@@ -69,16 +71,10 @@ def put_standardised_weights(
         view.warn("adc_ignored", message, view.flags("adc") & ~view.given("high_risk"))
         risky = risky | (view.among("exposure_class", "equity") & view.among("equity_category", "speculative"))
         classes[risky] = rest_classes[risky] = CLASS["high_risk"]
-    state.put(
-        view.rows,
-        weight=weight.values,
-        weight_rule=weight.citation,
-        reporting_class=classes,
-        rest_class=rest_classes,
-        credit_quality_step=own_steps(view),
-    )
+    state.put(view.rows, weight=weight.values, weight_rule=weight.citation, credit_quality_step=own_steps(view))
+    state.put(view.rows, reporting_class=classes, rest_class=rest_classes)
     for name, each in zip(("secured", "upper"), slices, strict=False):
-        columns: dict[str, Array] = {"share": each.share, "weight": each.weight.values, "rule": each.weight.citation}
+        columns: Columns = {"share": each.share, "weight": each.weight.values, "rule": each.weight.citation}
         state.put(view.rows, **{f"{name}_{figure}": values for figure, values in columns.items()})
     eligible: Bools = ~(risky | junior) & (classes != CLASS["short_term"])
     return eligible
@@ -100,7 +96,7 @@ def _put_amounts(
         ignored = needed & view.given("ccf") & (not inside_floor)
         view.warn("ccf_ignored", "ccf is ignored: the standardised approach takes the regime's.", ignored)
         nominal, ead = drawn + undrawn, drawn + or_zero(ccf.values) * undrawn
-        state.put(view.rows, ccf=ccf.values, ccf_rule=ccf.citation)
+        state.put_traced(view.rows, ccf=ccf)
     state.put(view.rows, nominal=nominal, ead=ead)
     return nominal, ead
 
@@ -111,17 +107,10 @@ def _ordinary_weights(view: TableView, rulebook: Rulebook) -> tuple[TracedValues
     weight, classes = counterparty_weights(view, rulebook), counterparty_classes(view)
     if isinstance(rules, RatedWeights):
         classes[exceeds_retail_limit(view, rulebook, rules)] = CLASS["corporate"]
-        _put_specialised(view, rulebook, rules, weight)
-        _put_short_term_issues(view, rulebook, rules, weight, classes)
-        _put_covered_bonds(view, rulebook, rules, weight, classes)
+        _put_specialised(view, rulebook, weight)
+        _put_short_term_issues(view, rulebook, weight, classes)
+        _put_covered_bonds(view, rulebook, weight, classes)
     return weight, classes
-
-
-def _secured_on_property(view: TableView) -> Bools:
-    typed = view.given("property_type")
-    implied = (view.given("property_value") | view.flags("adc")) & ~view.among("exposure_class", "equity", "other")
-    view.require("property_type", implied, "Residential and commercial property have different weights.")
-    return typed
 
 
 def _weigh_property(
@@ -204,9 +193,9 @@ _ISSUER_COLUMNS = ("exposure_class", "sovereign_rating", "country", "currency", 
 _ISSUER = {name: name for name in (*_ISSUER_COLUMNS, "obligor_cet1_ratio", "obligor_leverage_ratio")}
 
 
-def _put_specialised(view: TableView, rulebook: Rulebook, rules: RatedWeights, weight: TracedValues) -> None:
+def _put_specialised(view: TableView, rulebook: Rulebook, weight: TracedValues) -> None:
     """Set the weights of project, object and commodity finance without an issue rating."""
-    rule = rules.specialised
+    rule = rulebook.rated.specialised
     if rule is None or not view.has("specialised_lending", "slot"):
         return
     unrated = is_corporate(view) & (own_steps(view) == MISSING) & ~view.flags("defaulted")
@@ -224,23 +213,19 @@ def _put_specialised(view: TableView, rulebook: Rulebook, rules: RatedWeights, w
     weight.put(unrated & ~np.isnan(weights), weights, rulebook.cite("specialised lending", rule))
 
 
-def _put_short_term_issues(
-    view: TableView, rulebook: Rulebook, rules: RatedWeights, weight: TracedValues, classes: Codes
-) -> None:
+def _put_short_term_issues(view: TableView, rulebook: Rulebook, weight: TracedValues, classes: Codes) -> None:
     """Set the weights and the class of claims on banks and corporates that have a short-term rating."""
     if not view.has(SHORT_TERM_STEP):
         return
     rows = view.given(SHORT_TERM_STEP) & (is_corporate(view) | view.among("exposure_class", "institution"))
-    weights = by_step(rules.short_term_issue, view.codes(SHORT_TERM_STEP))
-    weight.put(rows, weights, rulebook.cite("short-term rating", rules.short_term_issue))
+    weights = by_step(rulebook.rated.short_term_issue, view.codes(SHORT_TERM_STEP))
+    weight.put(rows, weights, rulebook.cite("short-term rating", rulebook.rated.short_term_issue))
     classes[rows] = CLASS["short_term"]
 
 
-def _put_covered_bonds(
-    view: TableView, rulebook: Rulebook, rules: RatedWeights, weight: TracedValues, classes: Codes
-) -> None:
+def _put_covered_bonds(view: TableView, rulebook: Rulebook, weight: TracedValues, classes: Codes) -> None:
     """Set the weights and the class of banks' covered bonds. An unrated one follows its issuer's weight."""
-    rows = view.among("instrument", "covered_bond")
+    rules, rows = rulebook.rated, view.among("instrument", "covered_bond")
     if rules.covered_bond is None or rules.unrated_covered_bond is None or not rows.any():
         return
     by_bank = view.among("exposure_class", "institution")
@@ -252,11 +237,9 @@ def _put_covered_bonds(
     unrated = rows & (step == MISSING)
     if unrated.any():
         issuers = counterparty_weights(view.where(unrated).rename(_ISSUER | {"rating": "issuer_rating"}), rulebook)
-        table = rules.unrated_covered_bond.value
-        weights = np.interp(issuers.values, list(table), list(table.values()))
-        weight.fill(
-            unrated, TracedValues(weights, rulebook.cite("covered bond, by its issuer", rules.unrated_covered_bond))
-        )
+        rule = rules.unrated_covered_bond
+        weights = np.interp(issuers.values, list(rule.value), list(rule.value.values()))
+        weight.fill(unrated, TracedValues(weights, rulebook.cite("covered bond, by its issuer", rule)))
 
 
 def equity_weights(view: TableView, rulebook: Rulebook) -> TracedValues:

@@ -10,74 +10,62 @@ from tailcap.core.run import Run
 from tailcap.core.sources import Sources
 from tailcap.core.templates import SheetColumn
 from tailcap.credit.irb import CAPITAL_RATIO
+from tailcap.regulatory import returns
 from tailcap.regulatory.basel.engine.capital import other_rwa
 from tailcap.regulatory.basel.outputs.returns import layouts
 from tailcap.regulatory.basel.outputs.returns.entries import load_entries
-from tailcap.regulatory.basel.outputs.returns.layouts import (
-    STANDARDISED,
-    approach,
-    ead,
-    is_one_of,
-    off,
-    reporting_class,
-)
 from tailcap.regulatory.basel.schemas import BaselParameters, BaselResult
-from tailcap.regulatory.returns import (
-    ALL,
-    CellAddress,
-    GridColumn,
-    GridLine,
-    ReturnGrid,
-    ReturnRow,
-    ReturnSheet,
-    append_remainder,
-    make_template,
-)
 
 _LAYOUT = "Implementing Regulation (EU) 2021/637, Annex {}"
 _CLASS_ROWS = [
     *(
-        GridLine(str(at), label, reporting_class == name)
+        returns.GridLine(str(at), label, layouts.reporting_class == name)
         for at, (name, label) in enumerate(layouts.STANDARDISED_LABELS.items(), 1)
     ),
-    GridLine("17", "Total", ALL),
+    returns.GridLine("17", "Total", returns.ALL),
 ]
 _UNRATED = pl.col("credit_quality_step").is_null() & (pl.col("from_reporting_class") != "short_term")
 
-CR4 = ReturnGrid(
+CR4 = returns.ReturnGrid(
     entries=load_entries,
-    sheets=[GridLine("CR4", "CR4", STANDARDISED)],
+    sheets=[returns.GridLine("CR4", "CR4", layouts.STANDARDISED)],
     rows=_CLASS_ROWS,
     columns=[
-        GridColumn("a", "On the balance sheet, before CCF and mitigation", pl.col("net") * ~off, before=True),
-        GridColumn("b", "Off the balance sheet, before CCF and mitigation", pl.col("net") * off, before=True),
-        GridColumn("c", "On the balance sheet, after CCF and mitigation", ead * ~off),
-        GridColumn("d", "Off the balance sheet, after CCF and mitigation", ead * off),
-        GridColumn("e", "RWA", pl.col("rwa")),
+        returns.GridColumn(
+            "a", "On the balance sheet, before CCF and mitigation", pl.col("net") * ~layouts.off, before=True
+        ),
+        returns.GridColumn(
+            "b", "Off the balance sheet, before CCF and mitigation", pl.col("net") * layouts.off, before=True
+        ),
+        returns.GridColumn("c", "On the balance sheet, after CCF and mitigation", layouts.ead * ~layouts.off),
+        returns.GridColumn("d", "Off the balance sheet, after CCF and mitigation", layouts.ead * layouts.off),
+        returns.GridColumn("e", "RWA", pl.col("rwa")),
         layouts.density_column("f"),
     ],
 ).to_template("CR4", "Standardised approach: exposure and the effects of mitigation", _LAYOUT.format("XIX"))
 
-CR5 = ReturnGrid(
+CR5 = returns.ReturnGrid(
     entries=load_entries,
-    sheets=[GridLine("CR5", "CR5", STANDARDISED)],
+    sheets=[returns.GridLine("CR5", "CR5", layouts.STANDARDISED)],
     rows=_CLASS_ROWS,
     columns=[
         *(
-            GridColumn(code, f"{weight}%", ead * is_one_of("risk_weight", [weight]))
+            returns.GridColumn(code, f"{weight}%", layouts.ead * layouts.is_one_of("risk_weight", [weight]))
             for code, weight in zip(ascii_lowercase, layouts.WEIGHTS, strict=False)
         ),
-        GridColumn("o", "Others", ead * ~is_one_of("risk_weight", layouts.WEIGHTS)),
-        GridColumn("p", "Total", ead),
-        GridColumn("q", "Of which: the obligor is unrated", ead * _UNRATED),
+        returns.GridColumn("o", "Others", layouts.ead * ~layouts.is_one_of("risk_weight", layouts.WEIGHTS)),
+        returns.GridColumn("p", "Total", layouts.ead),
+        returns.GridColumn("q", "Of which: the obligor is unrated", layouts.ead * _UNRATED),
         *(
-            GridColumn(f"x_{weight}", f"Of the others: {weight}%", ead * is_one_of("risk_weight", [weight]))
+            returns.GridColumn(
+                f"x_{weight}", f"Of the others: {weight}%", layouts.ead * layouts.is_one_of("risk_weight", [weight])
+            )
             for weight in layouts.NEWER_WEIGHTS
         ),
     ],
 ).to_template("CR5", "Standardised approach: exposure by risk weight", _LAYOUT.format("XIX"))
 
-CR6 = ReturnGrid(
+CR6 = returns.ReturnGrid(
     entries=load_entries,
     sheets=layouts.irb_sheets(slotting=False),
     rows=layouts.pd_bands(map(str, count(1))),
@@ -127,11 +115,13 @@ class _OverviewCell:
         """Return the exposures behind the cell. What has none, such as another risk, is one row without an id."""
         rwa, floored = pl.col("rwa"), pl.col("floored_rwa")
         if self.code == "1" or self.code in _APPROACHES:
-            entries = load_entries(self.source).filter(ALL if self.code == "1" else approach == _APPROACHES[self.code])
-            return GridColumn(self.code, "RWA", rwa * self.scale).list_contributions(entries)
+            entries = load_entries(self.source).filter(
+                returns.ALL if self.code == "1" else layouts.approach == _APPROACHES[self.code]
+            )
+            return returns.GridColumn(self.code, "RWA", rwa * self.scale).list_contributions(entries)
         value = {"28": floored - rwa, "29": floored}.get(self.code, rwa * 0) * self.scale
         rows = self.source.tables["rows"].select("id", value=value).filter(pl.col("value") != 0)
-        return append_remainder(rows, "value", self.value)
+        return returns.append_remainder(rows, "value", self.value)
 
 
 def _overview_cells(run: _BaselRun, scale: float = 1.0) -> dict[str, _OverviewCell]:
@@ -154,17 +144,17 @@ def _overview_cells(run: _BaselRun, scale: float = 1.0) -> dict[str, _OverviewCe
     return {code: _OverviewCell(scale * value, run, code, scale) for code, value in figures.items()}
 
 
-def _build_ov1(run: _BaselRun, sources: Sources, address: CellAddress | None) -> list[ReturnSheet]:
+def _build_ov1(run: _BaselRun, sources: Sources, address: returns.CellAddress | None) -> list[returns.ReturnSheet]:
     columns = {"a": _overview_cells(run), "b": {}, "c": _overview_cells(run, CAPITAL_RATIO)}
     columns["c"].pop(_FLOOR_FACTOR_ROW, None)
     if run.parameters.previous is not None and (address is None or address.column == "b"):
         columns["b"] = _overview_cells(sources.run(run.parameters.previous.run_id))
     rows = [
-        ReturnRow(code, label, {name: each[code] for name, each in columns.items() if code in each})
+        returns.ReturnRow(code, label, {name: each[code] for name, each in columns.items() if code in each})
         for code, label in _OV1_LABELS.items()
     ]
-    return [ReturnSheet("OV1", _OV1_COLUMNS, [row for row in rows if row.cells])]
+    return [returns.ReturnSheet("OV1", _OV1_COLUMNS, [row for row in rows if row.cells])]
 
 
 _OV1_LAYOUT = f"{_LAYOUT.format('I')}, with rows 26 to 28 for the output floor"
-OV1 = make_template("OV1", "Overview of risk-weighted exposure amounts", _OV1_LAYOUT, _build_ov1)
+OV1 = returns.make_template("OV1", "Overview of risk-weighted exposure amounts", _OV1_LAYOUT, _build_ov1)
