@@ -1,17 +1,18 @@
-"""What this folder adds to the service."""
+"""Declares the Basel calculations to the service."""
 
 import polars as pl
 
 from tailcap.core.calculation import Plugin
+from tailcap.core.units import column_units
 from tailcap.credit.irb import CAPITAL_RATIO
 from tailcap.portfolio.model import MeasureSpec, PortfolioModel
-from tailcap.regulatory.basel import bank, credit
-from tailcap.regulatory.basel.parameters import BaselParameters, IrbParameters, StandardisedParameters
-from tailcap.regulatory.basel.results import BaselResult, IrbResult, StandardisedResult
-from tailcap.regulatory.basel.returns import corep, pillar3
+from tailcap.regulatory.basel import schemas
+from tailcap.regulatory.basel.inputs import validation
+from tailcap.regulatory.basel.inputs.linked_tables import CASH_FLOWS, PROTECTIONS
+from tailcap.regulatory.basel.outputs.results import compute_basel, compute_irb, compute_standardised
+from tailcap.regulatory.basel.outputs.returns import corep, pillar3
 from tailcap.regulatory.basel.rules import REGIMES
 from tailcap.regulatory.basel.stress import BaselStress
-from tailcap.regulatory.basel.tables import CASH_FLOWS, PROTECTIONS
 
 _MEASURES = (
     MeasureSpec("rwa"),
@@ -25,6 +26,19 @@ _BANK_MEASURES = (  # the rows' own `rwa` is before the output floor
     *_MEASURES[2:],
     MeasureSpec("irb_rwa", rows=pl.col("rwa") * (pl.col("approach") != "standardised"), only_in_rows=True),
 )
+_OUTPUT_TABLES = {
+    "rows": column_units(
+        amount="drawn undrawn provisions ead unmitigated_rwa rwa expected_loss capital standardised_ead "
+        "standardised_rwa floored_rwa",
+        fraction="ccf_given ccf pd_given pd lgd_given lgd_floor lgd elbe correlation k loan_to_value risk_weight",
+        number="maturity_given maturity maturity_adjustment scaling sme_factor infrastructure_factor",
+        count="credit_quality_step",
+    ),
+    "parts": column_units(amount="ead rwa expected_loss", fraction="share pd lgd risk_weight", number="maturity"),
+    "protections": column_units(
+        amount="amount used covered", fraction="haircut currency_haircut", number="maturity_factor"
+    ),
+}
 _DATA_PARAMETERS = ("provisions", "general_provisions", "other_risks", "usd_rate", "previous", "own_funds")
 
 _LOAN = {"id": "loan", "exposure_class": "corporate", "ead": 1e6, "pd": 0.01, "lgd": 0.45, "maturity": 3}
@@ -54,12 +68,13 @@ IRB = PortfolioModel(
     name="irb",
     title="Basel IRB",
     summary="RWA and expected loss under the IRB approaches",
-    parameters=IrbParameters,
-    result=IrbResult,
-    prepare=credit.prepare_irb,
-    compute=credit.compute_irb,
-    cost=lambda inputs: credit.cost(inputs.accepted),
+    parameters=schemas.IrbParameters,
+    result=schemas.IrbResult,
+    prepare=validation.prepare_irb,
+    compute=compute_irb,
+    cost=lambda inputs: validation.estimate_seconds(inputs.credit),
     measures=_MEASURES,
+    output_tables=_OUTPUT_TABLES,
     input_tables=(PROTECTIONS, CASH_FLOWS),
     data_parameters=_DATA_PARAMETERS,
     stress=BaselStress(),
@@ -70,12 +85,13 @@ STANDARDISED = PortfolioModel(
     name="standardised",
     title="Basel standardised",
     summary="RWA under the standardised approach",
-    parameters=StandardisedParameters,
-    result=StandardisedResult,
-    prepare=credit.prepare_standardised,
-    compute=credit.compute_standardised,
-    cost=credit.cost,
+    parameters=schemas.StandardisedParameters,
+    result=schemas.StandardisedResult,
+    prepare=validation.prepare_standardised,
+    compute=compute_standardised,
+    cost=validation.estimate_seconds,
     measures=_MEASURES,
+    output_tables=_OUTPUT_TABLES,
     input_tables=(PROTECTIONS,),
     data_parameters=_DATA_PARAMETERS,
     stress=BaselStress(reads_pd=False),
@@ -85,13 +101,14 @@ STANDARDISED = PortfolioModel(
 BASEL = PortfolioModel(
     name="basel",
     title="Basel capital ratios",
-    summary="The whole book, with the output floor and the capital ratios",
-    parameters=BaselParameters,
-    result=BaselResult,
-    prepare=bank.prepare_basel,
-    compute=bank.compute_basel,
-    cost=lambda inputs: credit.cost(inputs.accepted),
+    summary="The whole bank, with the output floor and the capital ratios",
+    parameters=schemas.BaselParameters,
+    result=schemas.BaselResult,
+    prepare=validation.prepare_basel,
+    compute=compute_basel,
+    cost=lambda inputs: validation.estimate_seconds(inputs.credit),
     measures=_BANK_MEASURES,
+    output_tables=_OUTPUT_TABLES | {"regimes": column_units(amount=" ".join(f"rwa_{name}" for name in REGIMES))},
     input_tables=(PROTECTIONS, CASH_FLOWS),
     data_parameters=_DATA_PARAMETERS,
     stress=BaselStress(),

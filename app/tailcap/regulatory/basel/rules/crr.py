@@ -1,12 +1,12 @@
 """The Capital Requirements Regulation, (EU) 575/2013, as it stood at the end of 2024."""
 
-from tailcap.regulatory.basel.rules import shapes
-from tailcap.regulatory.basel.rules.shapes import Citing, SecuredPart, Slotting, Split, percent
+from tailcap.regulatory.basel.rules import figures, structure
+from tailcap.regulatory.basel.rules.structure import LegalText, LoanSplit, SecuredPart, percent
 
-text = Citing("CRR, Article ")
-directive = Citing("CRD, Article ")
+text = LegalText("CRR, Article ")
+directive = LegalText("CRD, Article ")
 
-_IRB = shapes.IrbRules(
+_IRB = structure.IrbRules(
     wholesale_formula=text.checked("corporate, sovereign and bank formula", "153(1)"),
     retail_formula=text.checked("retail formula", "154"),
     defaulted=text.checked("K is LGD less the best estimate of loss", "153(1)(ii), 154(1)(i)"),
@@ -15,7 +15,7 @@ _IRB = shapes.IrbRules(
     sme_correlation=text.checked("lowered for sales below EUR 50 million", "153(4)"),
     hvcre_correlation=None,
     financial_multiplier=text.checked(1.25, "153(2)"),
-    large_financial=text.checked(shapes.Threshold(amount=70e9, currency="EUR"), "142(1)(4)"),
+    large_financial=text.checked(structure.Threshold(amount=70e9, currency="EUR"), "142(1)(4)"),
     commercial_mortgage_is_mortgage=text.checked(True, "154(3)"),
     qrre_limit=text.second_hand(100_000.0, "154(4)"),
     pd_floor=text.second_hand(0.0003, "160(1)"),
@@ -47,17 +47,13 @@ _IRB = shapes.IrbRules(
     short_maturity_days=text.second_hand(1.0, "162(3)"),
     netted_maturity_days=text.second_hand({"repo": 5.0, "capital_market": 10.0}, "162(2)(c)–(d)"),
     revolving_to_termination=None,
-    slotting=text.checked(
-        Slotting(weights=percent(70, 90, 115, 250, 0), losses=percent(0.4, 0.8, 2.8, 8, 50)), "153(5), 158(6)"
-    ),
-    short_slotting=text.checked(
-        Slotting(weights=percent(50, 70, 115, 250, 0), losses=percent(0, 0.4, 2.8, 8, 50)), "153(5), 158(6)"
-    ),
+    slotting=text.checked(figures.SLOTTING, "153(5), 158(6)"),
+    short_slotting=text.checked(figures.SHORT_SLOTTING, "153(5), 158(6)"),
     short_slotting_years=text.checked(2.5, "153(5)"),
     hvcre_slotting=None,
     short_hvcre_slotting=None,
     equity=text.checked(
-        shapes.SimpleEquity(
+        structure.SimpleEquity(
             weights={"listed": 2.9, "unlisted": 3.7, "diversified_private": 1.9, "speculative": 3.7},
             losses={"listed": 0.008, "unlisted": 0.024, "diversified_private": 0.008, "speculative": 0.024},
         ),
@@ -69,7 +65,7 @@ _IRB = shapes.IrbRules(
     defaulted_excess_apart=text.second_hand(True, "159"),
 )
 
-_OBLIGORS = shapes.RatedWeights(
+_OBLIGORS = structure.RatedWeights(
     several_ratings=text.second_hand("the higher weight of the best two", "138"),
     sovereign=text.second_hand(percent(0, 20, 50, 100, 100, 150, 100), "114"),
     eea_sovereign=text.second_hand(0.0, "114(4)"),
@@ -102,20 +98,20 @@ _OBLIGORS = shapes.RatedWeights(
     large_retail=text.second_hand(1.0, "122(2)"),
 )
 
-_STANDARDISED = shapes.StandardisedRules(
+_STANDARDISED = structure.StandardisedRules(
     obligors=_OBLIGORS,
     sme_turnover=text.second_hand(50e6, "501(2)"),
-    residential=shapes.PropertyRules(
+    residential=structure.PropertyRules(
         flat=None,
         whole_loan=None,
-        split=text.second_hand(Split(share=0.8, weight=0.35, at_most_borrower=False), "125"),
+        split=text.second_hand(LoanSplit(share=0.8, weight=0.35, at_most_borrower=False), "125"),
         rented=None,
         defaulted=text.checked(1.0, "127(3)"),
     ),
-    commercial=shapes.PropertyRules(
+    commercial=structure.PropertyRules(
         flat=None,
         whole_loan=None,
-        split=text.second_hand(Split(share=0.5, weight=0.5, at_most_borrower=False), "126"),
+        split=text.second_hand(LoanSplit(share=0.5, weight=0.5, at_most_borrower=False), "126"),
         rented=None,
         defaulted=text.checked(1.0, "127(4)"),
     ),
@@ -125,9 +121,7 @@ _STANDARDISED = shapes.StandardisedRules(
     junior_multiplier=None,
     few_rented_homes=None,
     adc=None,
-    defaulted=text.checked(
-        shapes.DefaultRules(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=True), "127(1)"
-    ),
+    defaulted=text.checked(figures.EU_DEFAULTED, "127(1)"),
     defaulted_mortgage_is_split=True,
     well_provided=None,
     subordinated=None,
@@ -137,41 +131,18 @@ _STANDARDISED = shapes.StandardisedRules(
     prior_equity=None,
     other_assets=text.second_hand({"cash": 0.0, "gold": 0.0, "in_collection": 0.2, "other": 1.0}, "134"),
     currency_mismatch=None,
-    ccf=text.second_hand(
-        {
-            "credit_substitute": 1.0,
-            "forward_purchase": 1.0,
-            "issuance_facility": 0.5,
-            "performance_bond": 0.5,
-            "commitment": 0.5,
-            "trade": 0.2,
-            "trade_guarantee": 0.2,
-        },
-        "111, Annex I",
-    ),
+    ccf=text.second_hand(figures.CCF | {"trade_guarantee": 0.2}, "111, Annex I"),
     short_commitment_ccf=text.second_hand(0.2, "111, Annex I"),
     cancellable_ccf=text.second_hand({2014: 0.0}, "111, Annex I"),
 )
 
-_MITIGATION = shapes.MitigationRules(
-    comprehensive=text.checked(
-        shapes.Haircuts(
-            terms=(1, 5),
-            sovereign=(percent(0.5, 2, 4), percent(1, 3, 6), percent(1, 3, 6), percent(15, 15, 15)),
-            other_issuer=(percent(1, 4, 8), percent(2, 6, 12), percent(2, 6, 12)),
-            others={"cash": 0.0, "gold": 0.15, "main_index_equity": 0.15, "listed_equity": 0.25},
-        ),
-        "223, 224",
-    ),
+_MITIGATION = structure.MitigationRules(
+    comprehensive=text.checked(figures.OLDER_HAIRCUTS, "223, 224"),
     holding_days=text.checked({"loan": 20.0, "repo": 5.0, "capital_market": 10.0}, "224(2), 226"),
     currency_haircut=text.checked(0.08, "224, 233(3)"),
-    simple_types=text.second_hand(
-        ("cash", "gold", "sovereign_bond", "bank_bond", "corporate_bond", "main_index_equity"), "197, 222"
-    ),
+    simple_types=text.second_hand(figures.SIMPLE_TYPES, "197, 222"),
     simple_floor=text.second_hand(0.2, "222"),
-    maturity_mismatch=text.second_hand(
-        shapes.MaturityMismatch(least_residual=0.25, least_original=1, longest=5), "237–239"
-    ),
+    maturity_mismatch=text.second_hand(figures.MATURITY_MISMATCH, "237–239"),
     substitution=text.second_hand("the covered part takes the guarantor's weight", "235, 236"),
     without_restructuring=text.second_hand(0.6, "233(2)"),
     bought_basket=text.checked("covers the name with the n-th lowest RWA", "240, 241"),
@@ -179,15 +150,15 @@ _MITIGATION = shapes.MitigationRules(
     sold_basket_cap=text.checked(12.5, "134(6), 153(8)"),
 )
 
-CRR = shapes.RegimeRules(
+CRR = structure.RegimeRules(
     title="The Capital Requirements Regulation, (EU) 575/2013, as it stood at the end of 2024",
     irb=_IRB,
     standardised=_STANDARDISED,
     mitigation=_MITIGATION,
-    sme_factor=text.checked(shapes.SmeFactor(lower=0.7619, upper=0.85, threshold=2.5e6, excludes_adc=False), "501"),
+    sme_factor=text.checked(structure.SmeFactor(lower=0.7619, upper=0.85, threshold=2.5e6, excludes_adc=False), "501"),
     infrastructure_factor=text.second_hand(0.75, "501a"),
     floor=None,
-    capital=shapes.CapitalRules(
+    capital=structure.CapitalRules(
         minima=text.second_hand({"cet1": 0.045, "tier1": 0.06, "total": 0.08}, "92(1)"),
         conservation_buffer=directive.second_hand(0.025, "129"),
         retained_by_quartile=directive.second_hand(percent(100, 80, 60, 40), "141(6)"),
