@@ -2,5 +2,6 @@
 
 from tailcap.economic.obligors import Obligors
 from tailcap.economic.parameters import LossParameters, TailConfidence
+from tailcap.economic.results import LossResult
 
-__all__ = ["LossParameters", "Obligors", "TailConfidence"]
+__all__ = ["LossParameters", "LossResult", "Obligors", "TailConfidence"]

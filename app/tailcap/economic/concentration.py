@@ -4,6 +4,7 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.schema import Schema
+from tailcap.core.units import Count, Money, Number, Proportion
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.factorise import factorise_sorted
 from tailcap.numerics.sums import total, totals_by
@@ -15,20 +16,20 @@ class LargeName(Schema):
 
     id: str
     """`group_id`, else `obligor_id`, else `id`."""
-    ead: float
+    ead: Money
     """Of its performing rows."""
-    share: float
+    share: Proportion
     """Of the portfolio's performing `ead`."""
 
 
 class NameConcentration(Schema):
     """How the performing `ead` is spread over names. A group of obligors is one name."""
 
-    names: int
+    names: Count
     """How many there are."""
-    hhi: float
+    hhi: Number
     """The Herfindahl-Hirschman index: the sum of the names' squared shares. It is 0 if there is no exposure."""
-    effective_names: float
+    effective_names: Number
     """1 / `hhi`: the number of equal names that would be as concentrated. It is 0 if there is no exposure."""
     largest: tuple[LargeName, ...]
     """The largest first, and equal ones by id."""

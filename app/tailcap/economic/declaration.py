@@ -4,6 +4,7 @@ from typing import Any
 
 import polars as pl
 
+from tailcap.core.units import column_units
 from tailcap.portfolio.model import MeasureSpec, StressTreatment
 
 
@@ -33,3 +34,11 @@ class LossModelStress(StressTreatment[Any]):
 
     one_pd_per_obligor = True
     reports_default_loss = True
+
+
+LOSS_ROW_UNITS = column_units(
+    amount="ead loss_on_default expected_loss defaulted_loss var_contribution es_contribution sd_contribution",
+    fraction="pd lgd",
+)
+"""The units of the row columns that both loss models return."""
+DISTRIBUTION_UNITS = column_units(amount="loss", fraction="probability")

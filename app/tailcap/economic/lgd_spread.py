@@ -15,21 +15,26 @@ def lgd_deviation(
     portfolio: Portfolio, parameters: LossParameters, context: Context, lgd: Floats, live: Bools
 ) -> Floats:
     """`lgd_sd`, else that of the seniority if `stochastic_lgd` asks for it, else 0."""
+    diagnostics = context.diagnostics
     if parameters.stochastic_lgd == "off":
         return np.zeros(lgd.size)
     deviation = portfolio.numbers("lgd_sd", 0)
-    validate_lgd_deviation(lgd, np.where(live, deviation, 0), context.diagnostics)
+    validate_lgd_deviation(lgd, np.where(live, deviation, 0), diagnostics)
     missing = live & ~portfolio.given("lgd_sd")
     if parameters.stochastic_lgd != "seniority" or not missing.any():
         return deviation
     table = context.resolve(LGD_TABLE, parameters.lgd_table)
     derived, widest = map_text(portfolio.text("seniority", "senior"), table.lgd_sd.get), np.sqrt(lgd * (1 - lgd))
     remedy = "Give lgd_sd, or add the seniority to the lgd_sd of lgd_table."
-    context.diagnostics.error(
-        "missing_value", "A stochastic LGD needs this.", missing & np.isnan(derived), column="lgd_sd", remedy=remedy
+    diagnostics.error(
+        "missing_value",
+        "A stochastic LGD needs a standard deviation.",
+        missing & np.isnan(derived),
+        column="lgd_sd",
+        remedy=remedy,
     )
-    context.diagnostics.warn("lgd_sd_derived", "lgd_sd is missing, and comes from seniority.", missing)
-    context.diagnostics.warn(
+    diagnostics.warn("lgd_sd_derived", "lgd_sd is missing, and comes from seniority.", missing)
+    diagnostics.warn(
         "lgd_sd_capped", "The seniority's lgd_sd is cut to the most that this lgd allows.", missing & (derived > widest)
     )
     return np.where(missing, np.fmin(derived, widest), deviation)

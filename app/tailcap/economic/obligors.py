@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.arrays import Array, Bools, Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.table import Portfolio
@@ -32,7 +32,7 @@ class Obligors:
             return values[self.first]
         return totals_by(self.index, values[self.live], len(self))
 
-    def common(self, values: Floats | Ints, column: str, diagnostics: Diagnostics) -> Floats:
+    def common(self, values: Array, column: str, diagnostics: Diagnostics) -> Floats:
         """The value that each obligor's rows share. Rows that differ are refused."""
         own, theirs = values[self.live], values[self.first][self.index]
         self._refuse((own != theirs) & ~(np.isnan(own) & np.isnan(theirs)), column, diagnostics)
@@ -41,20 +41,16 @@ class Obligors:
     def common_weights(self, weights: csr_array, diagnostics: Diagnostics) -> csr_array:
         """The sector weights that each obligor's rows share. Rows that differ are refused."""
         if self.index.size > self.first.size:
-            differences = weights[np.flatnonzero(self.live)] != weights[self.first[self.index]]
+            differences = abs(weights[np.flatnonzero(self.live)] - weights[self.first[self.index]])
             self._refuse(differences.sum(axis=1) > 0, "sector", diagnostics)
         return weights[self.first]
 
     def _refuse(self, differs: Bools, column: str, diagnostics: Diagnostics) -> None:
         where = np.zeros(self.live.size, dtype=np.bool_)
         where[self.live] = differs
-        diagnostics.error(
-            "obligor_disagrees",
-            f"An earlier row of this obligor has another {column}.",
-            where,
-            column=column,
-            remedy="An obligor's exposures default together, so give them one value, or give each its own obligor_id.",
-        )
+        message = f"An earlier row of this obligor has a different {column}."
+        remedy = "An obligor's exposures default together, so give them one value, or give each its own obligor_id."
+        diagnostics.error("obligor_disagrees", message, where, column=column, remedy=remedy)
 
 
 def obligors(portfolio: Portfolio, live: Bools) -> Obligors:

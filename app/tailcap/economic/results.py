@@ -3,49 +3,50 @@
 from tailcap.core.groups import Group
 from tailcap.core.run import Result
 from tailcap.core.schema import Schema
+from tailcap.core.units import Money, Proportion
 from tailcap.economic.concentration import NameConcentration
 
 
 class Measure(Schema):
     """The tail of the loss distribution at one level."""
 
-    confidence: float
+    confidence: Proportion
     """The level."""
-    var: float
+    var: Money
     """The lower quantile of loss."""
-    es: float
+    es: Money
     """The mean of the worst 1 − confidence of outcomes; an atom at the quantile is split."""
-    economic_capital: float
+    economic_capital: Money
     """`var` less the expected loss."""
 
 
 class LossGroup(Group):
     """The figures of the rows that share a key. Contributions are there if `contributions` was asked for."""
 
-    ead: float
+    ead: Money
     """Of the performing rows."""
-    expected_loss: float
+    expected_loss: Money
     """Of the performing rows."""
-    defaulted_loss: float
+    defaulted_loss: Money
     """The loss on rows that are already in default."""
-    var_contribution: float | None = None
+    var_contribution: Money | None = None
     """The group's mean loss when the portfolio's loss is its VaR."""
-    es_contribution: float | None = None
+    es_contribution: Money | None = None
     """The group's mean loss in the outcomes that make up ES."""
-    sd_contribution: float | None = None
+    sd_contribution: Money | None = None
     """The covariance of the group's loss with the portfolio's, over the portfolio's standard deviation."""
 
 
 class LossResult(Result):
-    ead: float
+    ead: Money
     """Of the performing rows."""
-    expected_loss: float
+    expected_loss: Money
     """The mean of the loss distribution."""
-    standard_deviation: float
+    standard_deviation: Money
     """Of the loss distribution."""
     measures: tuple[Measure, ...]
     """In the order of `confidence`."""
-    defaulted_loss: float
+    defaulted_loss: Money
     """The loss on rows that are already in default. They stay out of the distribution."""
     concentration: NameConcentration
     """How the performing exposure is spread over names."""

@@ -11,7 +11,7 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.credit.ratings import UNRATED, normalise_rating
 from tailcap.impairment.parameters import ImpairmentParameters, Staging
 from tailcap.numerics.arrays import Bools, Floats, Ints
-from tailcap.numerics.factorise import factorise_sorted, map_text
+from tailcap.numerics.factorise import factorise, map_text
 from tailcap.portfolio.columns.basel import EXPOSURE_CLASSES
 from tailcap.portfolio.columns.impairment import LOAN_CATEGORIES
 from tailcap.portfolio.inputs import defaulted, rating_scale
@@ -21,7 +21,7 @@ STANDARD, WATCH, SUBSTANDARD, DOUBTFUL, LOSS = range(len(LOAN_CATEGORIES))
 CATEGORY_DAYS = (30, 90, 180, 360)
 """The most days past due of each category but the last (Czech decree 123/2007, as in Selementová 2009, 3.1.1)."""
 
-_RETAIL = [at for at, name in enumerate(EXPOSURE_CLASSES) if name.startswith("retail")]
+_RETAIL = [name for name in EXPOSURE_CLASSES if name.startswith("retail")]
 _ROUNDING = 1e-12
 
 
@@ -48,33 +48,34 @@ def counted_as_defaulted(portfolio: Portfolio, parameters: ImpairmentParameters)
 
 def stages(portfolio: Portfolio, parameters: ImpairmentParameters, pd: Floats, context: Context) -> Classes:
     """`pd` is today's one-year PD."""
+    diagnostics = context.diagnostics
     staging, given = parameters.staging or Staging(), portfolio.numbers("stage")
-    context.diagnostics.error("invalid_value", "A stage is 1, 2 or 3.", given % 1 > 0, column="stage", values=given)
+    diagnostics.error("invalid_value", "A stage is 1, 2 or 3.", given % 1 > 0, column="stage", values=given)
     derived = np.isnan(given)
     tested = derived & ~credit_impaired(portfolio, staging)
     tests = _stage_tests(portfolio, staging, _pd_has_risen(portfolio, parameters, pd, tested, context))
     if staging.by_obligor:
         tests["obligor"] = np.where(derived, _worst_of_obligor(portfolio, _worst(tests).level), 0)
     classes = _worst(tests)
-    context.diagnostics.warn(
+    diagnostics.warn(
         "stage_derived",
         f"stage is missing. It is 3 in default or beyond {staging.stage_3_days:g} days past due, and 2 beyond "
-        f"{staging.stage_2_days:g} days, if forborne or watched, or at {staging.pd_ratio:g} times the first PD.",
+        f"{staging.stage_2_days:g} days, if forborne or watched, or at {staging.pd_ratio:g} times the origination PD.",
         derived,
     )
-    context.diagnostics.warn(
+    diagnostics.warn(
         "stage_raised", "The row is in default, so it is in stage 3 whatever stage says.", classes.level > given
     )
     unstaged = portfolio.with_columns({"stage": np.full(len(portfolio), np.nan)})
-    context.diagnostics.warn(
+    diagnostics.warn(
         "stage_kept",
         "Days past due, or a flag such as bankrupt or forborne, suggest a later stage. The given one is kept.",
         _worst(_stage_tests(unstaged, staging, np.False_)).level > classes.level,
     )
-    context.diagnostics.warn(
+    diagnostics.warn(
         "category_ignored",
         "loan_category says that the row is in default, but IFRS 9 does not read it. Give stage or defaulted.",
-        (portfolio.codes("loan_category").astype(np.int64) >= SUBSTANDARD) & (classes.level < 3),
+        (portfolio.codes("loan_category") >= SUBSTANDARD) & (classes.level < 3),
     )
     return classes
 
@@ -84,7 +85,7 @@ def categories(portfolio: Portfolio, diagnostics: Diagnostics) -> Classes:
     days = portfolio.numbers("days_past_due", 0)
     tests = {
         "performing": np.full(len(portfolio), STANDARD),
-        "given": portfolio.codes("loan_category").astype(np.int64),
+        "given": portfolio.codes("loan_category"),
         "bankrupt": LOSS * portfolio.flags("bankrupt"),
         "past_due": np.searchsorted(CATEGORY_DAYS, days),
         "defaulted": SUBSTANDARD * defaulted(portfolio),
@@ -93,10 +94,12 @@ def categories(portfolio: Portfolio, diagnostics: Diagnostics) -> Classes:
         "watchlist": WATCH * portfolio.flags("watchlist"),
     }
     own = _worst(tests).level
-    wholesale = ~np.isin(portfolio.codes("exposure_class").astype(np.int64), _RETAIL)
+    wholesale = ~portfolio.among("exposure_class", *_RETAIL)
     classes = _worst(tests | {"obligor": _worst_of_obligor(portfolio, own) * wholesale})
     diagnostics.warn(
-        "category_of_obligor", "The row takes the worse category of another to its obligor.", classes.level > own
+        "category_of_obligor",
+        "The row takes the worse category of another exposure to the same obligor.",
+        classes.level > own,
     )
     diagnostics.warn(
         "category_raised",
@@ -140,10 +143,9 @@ def _pd_has_risen(
     if by_rating.any():
         scale, ratings = rating_scale(portfolio, parameters, context), portfolio.text("origination_rating")
         before = np.where(by_rating, map_text(ratings, lambda each: scale.pd.get(scale.grade_of(each) or "")), before)
-        unknown = (
-            by_rating & np.isnan(before) & (map_text(ratings, lambda each: normalise_rating(each) in UNRATED) == 0)
-        )
-        message = "The rating scale has no PD for this."
+        rated = map_text(ratings, lambda each: normalise_rating(each) in UNRATED) == 0
+        unknown = by_rating & np.isnan(before) & rated
+        message = "The rating scale has no PD for this rating."
         context.diagnostics.error("unknown_rating", message, unknown, column="origination_rating", values=ratings)
     context.diagnostics.warn(
         "no_origination_pd",
@@ -161,9 +163,9 @@ def _worst(tests: Mapping[str, Ints]) -> Classes:
 
 
 def _worst_of_obligor(portfolio: Portfolio, level: Ints) -> Ints:
-    if "obligor_id" not in portfolio.table.columns:
+    if not portfolio.has("obligor_id"):
         return level
-    index, count = factorise_sorted(portfolio.obligor_ids())
-    worst = np.zeros(count, dtype=np.int64)
+    index = factorise(portfolio.obligor_ids())
+    worst = np.zeros(index.size, dtype=np.int64)
     np.maximum.at(worst, index, level)
     return worst[index]

@@ -5,24 +5,21 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.calculation import Output
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.groups import Grouping, group_rows
-from tailcap.core.job import Job
 from tailcap.impairment.classification import STANDARD, SUBSTANDARD, WATCH, Classes, categories
+from tailcap.impairment.ifrs9 import StagedBook, staged_book
 from tailcap.impairment.loans import amount_owed, loans
-from tailcap.impairment.losses import Walk, losses
+from tailcap.impairment.losses import Walk
 from tailcap.impairment.parameters import CategoryCoefficients, ImpairmentParameters
 from tailcap.impairment.recoveries import CashFlows, loss_rate
-from tailcap.impairment.results import ImpairmentResult, ProvisionGroup, coverage, totals
 from tailcap.numerics.arrays import Bools, Floats, Ints
-from tailcap.numerics.sums import total
 from tailcap.portfolio.columns.impairment import LOAN_CATEGORIES
 from tailcap.portfolio.default_risk import read_default_risk
 from tailcap.portfolio.table import Portfolio
 
-_ASSESSMENTS = ("collective", "individual")
+_SECONDS_A_ROW = 3e-7
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,66 +40,23 @@ class CategorisedBook:
         """The column that `group_by` finds derived."""
         return {"loan_category": _named(LOAN_CATEGORIES, self.categories.level)}
 
-    def compute(self, job: Job) -> Output[ImpairmentResult]:
-        level, carrying, modelled = self.categories.level, self.carrying_amount, np.isnan(self.stated_value)
-        value = np.where(modelled, self._modelled_value(job), self.stated_value)
-        provision = np.clip(carrying - value, 0, carrying)
-        ead, provided = total(carrying), total(provision)
-        result = ImpairmentResult(
-            standard="ias39",
-            ead=ead,
-            provision=provided,
-            coverage=coverage(provided, ead),
-            categories=totals(LOAN_CATEGORIES, level, carrying, provision),
-            individual=total(provision[self.individual]),
-            collective=total(provision[~self.individual]),
-            groups=self.grouping and self.grouping.groups(ProvisionGroup, ead=carrying, provision=provision),
-        )
-        columns = {
-            "id": self.ids,
-            "loan_category": _named(LOAN_CATEGORIES, level),
-            "reason": self.categories.reason,
-            "assessment": _named(_ASSESSMENTS, self.individual.astype(np.int64)),
-            "ead": carrying,
-            "pd": np.where(modelled, np.where(level >= SUBSTANDARD, 1, self.pd), np.nan),
-            "lgd": np.where(modelled, self.lgd, np.nan),
-            "effective_rate": self.walk.loans.effective_rate,
-            "present_value": value,
-            "provision": provision,
-        }
-        return Output(result, pl.DataFrame(columns, nan_to_null=True))
-
-    def _modelled_value(self, job: Job) -> Floats:
-        """What is due less the expected loss, both discounted (Selementová 2009, equations 29 and 30).
-
-        A default that has happened costs its loss once, at the next payment date.
-        """
-        book, level, walked = self.walk.loans, self.categories.level, losses(self.walk, job)
-        terms = book.schedules
-        next_payment = terms.maturity - (terms.payments - 1) / terms.frequency
-        in_default = self.walk.drawn * (1 + book.effective_rate) ** -next_payment
-        loss = np.select(
-            [level == STANDARD, level == WATCH], [walked.within_horizon[:, 0], walked.lifetime[:, 0]], in_default
-        )
-        by_contract = (level > STANDARD) & ~np.isnan(book.contract_value)
-        return np.where(by_contract, book.contract_value, self.carrying_amount) - self.lgd * loss
-
 
 def categorised_book(portfolio: Portfolio, parameters: ImpairmentParameters, context: Context) -> CategorisedBook:
-    drawn = _drawn(portfolio, context.diagnostics)
+    diagnostics = context.diagnostics
+    drawn = _drawn(portfolio, diagnostics)
     carrying = np.where(portfolio.given("carrying_amount"), portfolio.numbers("carrying_amount"), drawn)
-    classes = categories(portfolio, context.diagnostics)
+    classes = categories(portfolio, diagnostics)
     impaired, in_default = classes.level > STANDARD, classes.level >= SUBSTANDARD
     by_coefficient = impaired & (parameters.coefficients is not None)
     flows = CashFlows(portfolio, parameters, context, impaired & ~by_coefficient)
-    period = _identification_period(parameters, context.diagnostics, ~impaired)
+    period = _identification_period(parameters, diagnostics, ~impaired)
     modelled = ~flows.assessed & ~by_coefficient & (impaired | (period > 0))
     risk, pd = read_default_risk(portfolio, parameters, context, modelled & ~in_default)
     lgd = loss_rate(portfolio, parameters, context, in_default=in_default, needed=modelled)
-    context.diagnostics.raise_errors()
+    diagnostics.raise_errors()
     lifetime = modelled & (classes.level == WATCH)
     book = loans(
-        portfolio, parameters, drawn, context.diagnostics, walked=modelled, lifetime=lifetime, discounted=flows.assessed
+        portfolio, parameters, drawn, diagnostics, walked=modelled, lifetime=lifetime, discounted=flows.assessed
     )
     stated = np.where(flows.assessed, flows.present_values(book.effective_rate), np.where(modelled, np.nan, carrying))
     if parameters.coefficients is not None:
@@ -147,11 +101,23 @@ def _identification_period(parameters: ImpairmentParameters, diagnostics: Diagno
 
 def _by_coefficients(portfolio: Portfolio, shares: CategoryCoefficients, classes: Classes, carrying: Floats) -> Floats:
     unsecured = np.maximum(carrying - portfolio.numbers("collateral_value", 0), 0)
-    provision: Floats = (
-        unsecured * np.array([0, *(getattr(shares, name) for name in LOAN_CATEGORIES[1:])])[classes.level]
-    )
+    by_category = np.array([0, *(getattr(shares, name) for name in LOAN_CATEGORIES[1:])])
+    provision: Floats = unsecured * by_category[classes.level]
     return provision
 
 
 def _named(names: tuple[str, ...], places: Ints) -> pl.Series:
     return pl.Series(names, dtype=pl.Enum(names)).gather(places)
+
+
+ImpairmentInputs = StagedBook | CategorisedBook
+
+
+def prepare(portfolio: Portfolio, parameters: ImpairmentParameters, context: Context) -> ImpairmentInputs:
+    """Validate and classify the exposures under the requested standard, and derive what is missing."""
+    return (staged_book if parameters.standard == "ifrs9" else categorised_book)(portfolio, parameters, context)
+
+
+def cost(inputs: ImpairmentInputs) -> float:
+    """Estimate the seconds that `compute` takes on one core."""
+    return inputs.walk.cost + inputs.ids.len() * _SECONDS_A_ROW

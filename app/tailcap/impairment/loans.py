@@ -9,7 +9,7 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.credit.schedules import ANNUITY, Schedules
 from tailcap.impairment.kernels.periods import Repayment, contract_values
 from tailcap.impairment.parameters import ImpairmentParameters
-from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.arrays import Array, Bools, Floats, Ints
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.inputs import exposure_at_default, remaining_term, require
 from tailcap.portfolio.schedules import contract_rate, read_schedules
@@ -66,12 +66,8 @@ def loans(
         "term_ended", "The term has ended, so the whole balance is at risk for one more year.", walked & overdue
     )
     held = termless | overdue
-    dated = portfolio.with_columns(
-        {
-            "maturity": np.where(held, 1, maturity),
-            "balloon": np.where(held, 1, portfolio.numbers("balloon")),
-        }
-    )
+    balloon = np.where(held, 1, portfolio.numbers("balloon"))
+    dated = portfolio.with_columns({"maturity": np.where(held, 1, maturity), "balloon": balloon})
     terms = read_schedules(dated, diagnostics, walked & ~held)
     diagnostics.raise_errors()
     rate, value = _rates(dated, terms, drawn, diagnostics, walked & ~held)
@@ -100,18 +96,17 @@ def _rates(
     def worth(effective: Floats, at: Ints) -> Floats:
         return drawn[at] * contract_values(repayment(terms[at]), contract[at], np.array(effective))
 
-    unknown = known & np.isnan(rate)
-    if unknown.any():
-        root = find_root(
-            lambda effective, at: worth(effective, at.astype(np.int64)) - carrying[at.astype(np.int64)],
-            COLUMNS["effective_rate"].bounds,
-            args=(np.flatnonzero(unknown),),
-        )
+    def excess(effective: Floats, at: Array) -> Floats:
+        rows = at.astype(np.int64)
+        return worth(effective, rows) - carrying[rows]
+
+    if (unknown := known & np.isnan(rate)).any():
+        root = find_root(excess, COLUMNS["effective_rate"].bounds, args=(np.flatnonzero(unknown),))
         rate[unknown] = np.where(root.success, root.x, np.nan)
-        message = "No effective rate makes the payments that are due worth this."
+        message = "No effective rate discounts the contractual payments to this carrying amount."
         diagnostics.error("no_solution", message, unknown & np.isnan(rate), column="carrying_amount", values=carrying)
         diagnostics.raise_errors()
-        message = "effective_rate is missing, and is the rate at which what is due is worth carrying_amount."
+        message = "effective_rate is missing, and is the rate that discounts the payments to carrying_amount."
         diagnostics.warn("effective_rate_derived", message, unknown)
     value[known] = worth(rate[known], np.flatnonzero(known))
     return rate, value

@@ -5,14 +5,13 @@ date that ends it (Selementová 2009, equation 28).
 """
 
 import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import ndtr, ndtri
 
 from tailcap.core.job import Job
 from tailcap.credit.term_structures import hazard_of
+from tailcap.credit.vasicek import pd_given_factor
 from tailcap.impairment.kernels.periods import Hazard, Holding, expected_losses
 from tailcap.impairment.loans import Loans, repayment
 from tailcap.impairment.parameters import ProvisionScenario
@@ -61,14 +60,11 @@ class Losses:
 
 def losses(walk: Walk, job: Job) -> Losses:
     figures = np.zeros((3, walk.drawn.size, len(walk.scenarios)))
-    for start, part in zip(_starts(walk), job.map(_block, walk, _starts(walk)), strict=True):
+    starts = range(0, walk.rows.size, _BLOCK)
+    for start, part in zip(starts, job.map(_block, walk, starts), strict=True):
         figures[:, walk.rows[start : start + _BLOCK]] = part
         job.progress(start / walk.rows.size)
     return Losses(*figures)
-
-
-def _starts(walk: Walk) -> Iterator[int]:
-    return iter(range(0, walk.rows.size, _BLOCK))
 
 
 def _block(walk: Walk, start: int) -> Floats:
@@ -100,8 +96,7 @@ def _shaped_years(scenarios: tuple[ProvisionScenario, ...], longest_term: float)
 def _scenario_pd(pd: Floats, scenario: ProvisionScenario, correlation: Floats | None, at: Ints) -> Floats:
     """Loans × years: each year's PD given the factor (Vasicek), and then times the multiplier."""
     if correlation is not None and (factor := np.array(scenario.factor[: pd.shape[1]])).size:
-        share = correlation[at, None]
-        pd[:, : factor.size] = ndtr((ndtri(pd[:, : factor.size]) - np.sqrt(share) * factor) / np.sqrt(1 - share))
+        pd[:, : factor.size] = pd_given_factor(pd[:, : factor.size], correlation[at, None], factor)
     if isinstance(scenario.pd_multiplier, tuple):
         multiplier = scenario.pd_multiplier[: pd.shape[1]]
         pd[:, : len(multiplier)] *= multiplier

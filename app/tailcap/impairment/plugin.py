@@ -1,10 +1,10 @@
 """What provisions add to the service."""
 
 from tailcap.core.calculation import Plugin
-from tailcap.core.context import Context
 from tailcap.core.execution import calculate
-from tailcap.impairment.ias39 import CategorisedBook, categorised_book
-from tailcap.impairment.ifrs9 import StagedBook, staged_book
+from tailcap.core.units import column_units
+from tailcap.impairment.ias39 import ImpairmentInputs, cost, prepare
+from tailcap.impairment.outputs import compute
 from tailcap.impairment.parameters import ImpairmentParameters
 from tailcap.impairment.recoveries import EXPECTED_CASH_FLOWS
 from tailcap.impairment.results import ImpairmentResult
@@ -12,18 +12,17 @@ from tailcap.impairment.stress import ImpairmentStress
 from tailcap.portfolio.columns.impairment import LOAN_CATEGORIES
 from tailcap.portfolio.model import MeasureSpec, PortfolioModel, Stages
 from tailcap.portfolio.records import portfolio_from_records
-from tailcap.portfolio.table import Portfolio
 
-_SECONDS_A_ROW = 3e-7
 _STAGES = {
     "ifrs9": Stages("stage", ("1", "2", "3"), follows_pd=True),
     "ias39": Stages("loan_category", LOAN_CATEGORIES, follows_pd=False),
 }
+_ROW_UNITS = column_units(
+    amount="ead twelve_month_loss lifetime_loss present_value provision",
+    fraction="pd lgd effective_rate lifetime_pd",
+    number="stage maturity",
+)
 _LOAN = {"ead": 250_000, "lgd": 0.25, "amortisation": "annuity", "payment_frequency": 12, "effective_rate": 0.045}
-
-
-def _prepare(portfolio: Portfolio, parameters: ImpairmentParameters, context: Context) -> StagedBook | CategorisedBook:
-    return (staged_book if parameters.standard == "ifrs9" else categorised_book)(portfolio, parameters, context)
 
 
 def _warm() -> None:
@@ -31,18 +30,19 @@ def _warm() -> None:
     calculate(IMPAIRMENT, portfolio_from_records([loan]), {"standard": "ifrs9"})
 
 
-IMPAIRMENT: PortfolioModel[ImpairmentParameters, StagedBook | CategorisedBook, ImpairmentResult] = PortfolioModel(
+IMPAIRMENT: PortfolioModel[ImpairmentParameters, ImpairmentInputs, ImpairmentResult] = PortfolioModel(
     name="impairment",
     title="Provisions",
     summary="Provisions under IFRS 9 or IAS 39",
     parameters=ImpairmentParameters,
     result=ImpairmentResult,
-    prepare=_prepare,
-    compute=lambda book, job: book.compute(job),
-    cost=lambda book: book.walk.cost + book.ids.len() * _SECONDS_A_ROW,
+    prepare=prepare,
+    compute=compute,
+    cost=cost,
     warm=_warm,
     measures=(MeasureSpec("provision", role="loss"), MeasureSpec("ead")),
     input_tables=(EXPECTED_CASH_FLOWS,),
+    output_tables={"rows": _ROW_UNITS},
     stress=ImpairmentStress(),
     stages=lambda result: _STAGES[result.standard],
     example={

@@ -2,52 +2,49 @@
 
 from typing import Literal
 
-import numpy as np
-
 from tailcap.core.groups import Group
 from tailcap.core.run import Result
 from tailcap.core.schema import Schema
-from tailcap.numerics.arrays import Floats, Ints
-from tailcap.numerics.sums import totals_by
+from tailcap.core.units import Count, Money, Proportion
 
 
 class ProvisionTotals(Schema):
     """The exposures of one stage or category."""
 
-    count: int
+    count: Count
     """How many there are."""
-    ead: float
+    ead: Money
     """Their exposure. Under IAS 39 it is the carrying amount."""
-    provision: float
+    provision: Money
     """What is provided for them."""
-    coverage: float | None
+    coverage: Proportion | None
     """`provision` over `ead`."""
 
 
 class ScenarioProvision(Schema):
     name: str
     """As in the request."""
-    weight: float
+    weight: Proportion
     """As in the request."""
-    provision: float
+    provision: Money
     """The provision if this scenario were certain, with the stages unchanged."""
 
 
 class ProvisionGroup(Group):
-    ead: float
+    ead: Money
     """The group's exposure."""
-    provision: float
+    provision: Money
     """What is provided for it."""
 
 
 class ImpairmentResult(Result):
     standard: Literal["ifrs9", "ias39"]
     """As in the request."""
-    ead: float
+    ead: Money
     """The exposure of all rows. Under IAS 39 it is the carrying amount."""
-    provision: float
+    provision: Money
     """The loss allowance."""
-    coverage: float | None
+    coverage: Proportion | None
     """`provision` over `ead`."""
     stages: dict[str, ProvisionTotals] | None = None
     """IFRS 9: under the keys `1`, `2` and `3`."""
@@ -55,23 +52,9 @@ class ImpairmentResult(Result):
     """IFRS 9: each of the request's scenarios alone."""
     categories: dict[str, ProvisionTotals] | None = None
     """IAS 39: `standard`, `watch`, `substandard`, `doubtful` and `loss`."""
-    individual: float | None = None
+    individual: Money | None = None
     """IAS 39: the part of `provision` that was assessed exposure by exposure."""
-    collective: float | None = None
+    collective: Money | None = None
     """IAS 39: the rest."""
     groups: tuple[ProvisionGroup, ...] | None = None
     """By `group_by`."""
-
-
-def coverage(provision: float, ead: float) -> float | None:
-    return provision / ead if ead > 1e-200 else None
-
-
-def totals(names: tuple[str, ...], index: Ints, ead: Floats, provision: Floats) -> dict[str, ProvisionTotals]:
-    """The rows added up by their place in `names`."""
-    counts = np.bincount(index, minlength=len(names)).tolist()
-    sums = (totals_by(index, values, len(names)).tolist() for values in (ead, provision))
-    return {
-        name: ProvisionTotals(count=count, ead=amount, provision=provided, coverage=coverage(provided, amount))
-        for name, count, amount, provided in zip(names, counts, *sums, strict=True)
-    }

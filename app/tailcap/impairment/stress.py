@@ -7,8 +7,7 @@ import polars as pl
 
 from tailcap.core.context import Context
 from tailcap.impairment.classification import counted_as_defaulted
-from tailcap.impairment.ias39 import CategorisedBook
-from tailcap.impairment.ifrs9 import StagedBook
+from tailcap.impairment.ias39 import ImpairmentInputs
 from tailcap.impairment.loans import amount_owed
 from tailcap.impairment.parameters import ImpairmentParameters
 from tailcap.numerics.arrays import Bools, Floats
@@ -22,7 +21,7 @@ class ImpairmentStress(StressTreatment[ImpairmentParameters]):
 
     reports_default_loss = True
 
-    def derived_columns(self, prepared_inputs: StagedBook | CategorisedBook) -> Mapping[str, Floats | pl.Series]:
+    def derived_columns(self, prepared_inputs: ImpairmentInputs) -> Mapping[str, Floats | pl.Series]:
         """Return each row's stage or category."""
         return prepared_inputs.classes
 

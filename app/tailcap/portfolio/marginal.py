@@ -1,8 +1,4 @@
-"""What a loss model is asked about a new loan, and what it answers.
-
-Each model's own `marginal` module has `known_obligor(run, obligor_id) -> KnownObligor | None` and
-`marginal_capital(run, loan, confidence, scope) -> MarginalCapital`.
-"""
+"""The arguments and results of `MarginalModel`, through which a new loan is priced against a loss model's run."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -32,7 +28,7 @@ class NewLoan:
 
 @dataclass(frozen=True)
 class KnownObligor:
-    """What a run has of an obligor."""
+    """An obligor's PD, rating and total EAD in a run."""
 
     pd: float
     rating: str | None
@@ -41,6 +37,7 @@ class KnownObligor:
 
 @dataclass(frozen=True)
 class MarginalCapital:
+    """The capital that a new loan adds to a run's portfolio."""
     capital: Floats
     """For each state, the rise in ES less expected loss, in money."""
     standard_error: Floats | None

@@ -138,6 +138,9 @@ class MarginalModel(Protocol):
     def marginal_capital(self, run: AnyRun, loan: NewLoan, confidence: float, context: Context) -> MarginalCapital:
         """Return the capital that the loan adds to the run's portfolio."""
 
+    def revalues_on_migration(self, run: AnyRun) -> bool:
+        """Return whether a change of rating causes a loss in the run, so that collateralised EAD is at risk too."""
+
 
 @dataclass(frozen=True)
 class Stages:

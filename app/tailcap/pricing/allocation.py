@@ -12,9 +12,9 @@ from tailcap.core.context import Context
 from tailcap.core.errors import InputError
 from tailcap.core.job import Job
 from tailcap.numerics.arrays import Bools, Floats
-from tailcap.portfolio.model import load_model_run
 from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.table import Portfolio
+from tailcap.pricing.capital import _load_loss_run
 from tailcap.pricing.ledger import balances, netted_lgd
 from tailcap.pricing.loans import Loans
 from tailcap.pricing.parameters import RegulatoryCapital, RunCapital
@@ -65,32 +65,21 @@ def _as_priced(portfolio: Portfolio, loans: Loans, live: Bools) -> Portfolio:
     """With the PDs that a curve or a scorecard gave, and the LGDs that collateral leaves."""
     today = balances(loans, loans.drawn[:, None], np.zeros(1))
     netted = netted_lgd(loans, today)[:, 0]
-    return portfolio.with_columns(
-        {
-            "pd": np.where(live, loans.pd, portfolio.numbers("pd")),
-            "lgd": np.where(live & (loans.collateral > 0), netted, portfolio.numbers("lgd")),
-        }
-    )
+    lgd = np.where(live & (loans.collateral > 0), netted, portfolio.numbers("lgd"))
+    return portfolio.with_columns({"pd": np.where(live, loans.pd, portfolio.numbers("pd")), "lgd": lgd})
 
 
 def _contributions(portfolio: Portfolio, source: RunCapital, loans: Loans, live: Bools, context: Context) -> Floats:
-    run, _ = load_model_run(source.run_id, context, "capital.run_id", marginal=True)
-    level, rows = run.parameters_json["contributions"], run.tables["rows"]
+    run, _ = _load_loss_run(source, context)
+    level, rows = run.parameters.contributions, run.tables["rows"]
     if level is None or "es_contribution" not in rows.columns or source.confidence not in (None, level):
-        raise InputError.of(
-            "wrong_run",
-            "This run does not split its expected shortfall among its rows at this confidence.",
-            parameter="capital.run_id",
-            value=run.id,
-            remedy=f"Run it again with contributions: {source.confidence or 0.999}.",
-        )
+        message = "This run has no contributions to expected shortfall at this confidence level."
+        remedy = f"Run it again with contributions: {source.confidence or 0.999}."
+        raise InputError.of("wrong_run", message, parameter="capital.run_id", value=run.id, remedy=remedy)
     theirs = rows.select("id", "ead", capital=pl.col("es_contribution") - pl.col("expected_loss"))
-    matched = portfolio.table.select("id").join(theirs, on="id", how="left", maintain_order="left")
-    context.diagnostics.error(
-        "wrong_run",
-        "The run in capital has no performing exposure with this id and this EAD.",
-        live
-        & ~(np.isclose(matched["ead"].to_numpy(), loans.ead, rtol=1e-9) & matched["capital"].is_not_null().to_numpy()),
-        remedy="Name a run of this portfolio, or price new loans with POST /v1/pricing/batch.",
-    )
+    matched = portfolio.ids.to_frame().join(theirs, on="id", how="left", maintain_order="left")
+    found = np.isclose(matched["ead"].to_numpy(), loans.ead, rtol=1e-9) & matched["capital"].is_not_null().to_numpy()
+    message = "The run in capital has no performing exposure with this id and this EAD."
+    remedy = "Name a run of this portfolio, or price new loans with POST /v1/pricing/batch."
+    context.diagnostics.error("wrong_run", message, live & ~found, remedy=remedy)
     return matched["capital"].to_numpy()

@@ -9,15 +9,15 @@ import numpy as np
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
-from tailcap.core.run import AnyRun
+from tailcap.core.run import Run
 from tailcap.credit.cashflows import SAME_DAY
 from tailcap.credit.ratings import RatingScale, agency_notch, normalise_rating
+from tailcap.economic import LossParameters, LossResult
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.portfolio.inputs import rating_scale
 from tailcap.portfolio.irb_correlation import asset_correlation
 from tailcap.portfolio.marginal import NewLoan
 from tailcap.portfolio.model import MarginalModel, load_model_run
-from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.single import SingleExposure
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.pricing.ledger import Balances, Periods, netted_lgd, per
@@ -25,6 +25,8 @@ from tailcap.pricing.loans import Loans
 from tailcap.pricing.parameters import RegulatoryCapital, RunCapital
 from tailcap.pricing.replies import CapitalSource
 from tailcap.regulatory.basel import rwa_by_period
+
+LossRun = Run[LossParameters, LossResult]
 
 _STATES = 4
 _OBLIGOR_COLUMNS = ("rating", "obligor_id", "sector", "sector_weights", "loading", "pd_volatility", "lgd_sd")
@@ -79,7 +81,7 @@ def regulatory_charge(
 class Book:
     """The run against which loans are priced."""
 
-    run: AnyRun
+    run: LossRun
     model: MarginalModel
     confidence: float
     terms: Terms
@@ -93,26 +95,23 @@ class Book:
             known = self.model.known_obligor(self.run, values["obligor_id"])
             if known is None:
                 diagnostics.warn(
-                    "new_obligor", "The run has no performing exposure to this obligor_id, so it is a new name."
+                    "new_obligor",
+                    "The run has no performing exposure to this obligor_id, so it counts as a new obligor.",
                 )
         if known is None:
             return dict(values), 0
-        facts: dict[str, float | str] = (
-            {"pd": known.pd} if known.rating is None else {"pd": known.pd, "rating": known.rating}
-        )
+        facts: dict[str, float | str] = {"pd": known.pd}
+        if known.rating is not None:
+            facts["rating"] = known.rating
         for column, fact in facts.items():
             if column not in values:
                 diagnostics.warn(
                     f"{column}_derived", f"{column} is missing, and comes from the obligor's rows in the run."
                 )
             elif not _same(values[column], fact):
-                raise InputError.of(
-                    "obligor_disagrees",
-                    f"In the run this obligor's {column} is {fact}.",
-                    column=column,
-                    value=values[column],
-                    remedy=f"An obligor's exposures default together, so leave {column} out.",
-                )
+                message = f"In the run this obligor's {column} is {fact}."
+                remedy = f"An obligor's exposures default together, so leave {column} out."
+                raise InputError.of("obligor_disagrees", message, column=column, value=values[column], remedy=remedy)
         return {**facts, **values}, known.ead
 
     def charge(
@@ -128,7 +127,7 @@ class Book:
         """The run is asked about a few states of the loan, at today's PD, and the others are interpolated."""
         ead, uncovered = owed.ead[0], owed.uncovered[0]
         life = per(np.cumsum((ead * (time.end - time.start)[0])[::-1])[::-1], ead)
-        if self.run.parameters_json.get("mode") == "migration":  # a change of rating touches the covered part too
+        if self.model.revalues_on_migration(self.run):  # a change of rating touches the covered part too
             size, axis, lgd = ead, time.start[0], netted_lgd(loan, owed)[0]
         else:  # only the loss on default matters
             size, axis, lgd = uncovered, uncovered, np.broadcast_to(loan.lgd, ead.shape)
@@ -137,7 +136,7 @@ class Book:
         values = exposure.values
         if loan.guaranteed[0]:
             context.diagnostics.warn(
-                "guarantee_not_in_capital", "The loss models know no guarantees, so capital is not lowered."
+                "guarantee_not_in_capital", "The loss models ignore guarantees, so capital is not lowered."
             )
         classed = "turnover" in values or values.get("exposure_class", "corporate") != "corporate"
         states = NewLoan(
@@ -157,16 +156,20 @@ class Book:
 
 
 def book(given: RunCapital, context: Context) -> Book:
-    run, model = load_model_run(given.run_id, context, "capital.run_id", marginal=True)
-    assert model.marginal is not None
+    run, model = _load_loss_run(given, context)
 
     def terms_and_scale() -> tuple[Terms, RatingScale]:
         portfolio = Portfolio.from_run(run)
-        parameters = PortfolioParameters(rating_scale=run.parameters_json.get("rating_scale"))
-        return portfolio.terms, rating_scale(portfolio, parameters, context.nested(repeating=run))
+        return portfolio.terms, rating_scale(portfolio, run.parameters, context.nested(repeating=run))
 
-    confidence = given.confidence or max(measure["confidence"] for measure in run.result_json["measures"])
-    return Book(run, model.marginal, confidence, *run.memo("pricing", terms_and_scale))
+    confidence = given.confidence or max(measure.confidence for measure in run.result.measures)
+    return Book(run, model, confidence, *run.memo("pricing", terms_and_scale))
+
+
+def _load_loss_run(given: RunCapital, context: Context) -> tuple[LossRun, MarginalModel]:
+    run, model = load_model_run(given.run_id, context, "capital.run_id", marginal=True)
+    assert model.marginal is not None
+    return run, model.marginal
 
 
 def _headline(time: Periods, ead: Floats) -> int:

@@ -11,6 +11,7 @@ from tailcap.core.calculation import Query
 from tailcap.core.context import Context
 from tailcap.core.errors import InputError
 from tailcap.core.schema import Fraction, Name, RunReference, Schema
+from tailcap.core.units import Number, Proportion
 from tailcap.credit.curves import Rate, Term
 from tailcap.credit.term_structures import (
     SURVIVAL_CURVE,
@@ -66,15 +67,15 @@ class RiskMarginRequest(Schema):
 class RiskMarginReply(Answer):
     """For a transition matrix with no `rating`, only `by_rating` has a value."""
 
-    margin: float | None = None
+    margin: Proportion | None = None
     """The yearly rate on the balance, paid until default or maturity, that covers the expected loss."""
-    expected_loss: float | None = None
+    expected_loss: Proportion | None = None
     """Discounted, over the whole term, for 1 lent."""
-    balance_years: float | None = None
+    balance_years: Number | None = None
     """The expected, discounted integral of the balance, for 1 lent. `margin` is `expected_loss` over this."""
-    term_pd: float | None = None
+    term_pd: Proportion | None = None
     """The probability of default before maturity."""
-    by_rating: dict[str, float] | None = None
+    by_rating: dict[str, Proportion] | None = None
     """The margin of each rating of a transition matrix."""
 
 

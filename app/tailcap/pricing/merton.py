@@ -11,6 +11,7 @@ from tailcap.core.calculation import Query
 from tailcap.core.context import Context
 from tailcap.core.errors import InputError
 from tailcap.core.schema import Schema
+from tailcap.core.units import Money, Proportion
 from tailcap.credit.curves import Rate
 from tailcap.instruments import (
     Answer,
@@ -45,17 +46,17 @@ class MertonLoanRequest(Schema):
 
 
 class MertonLoanReply(Answer):
-    rate: float
+    rate: Proportion
     """The yearly compounded loan rate at which the lender expects `required_return`."""
-    required_repayment: float
+    required_repayment: Money
     """The sum due at that rate."""
-    pd: float
+    pd: Proportion
     """At `repayment`, or without one at `required_repayment`. So are the figures below."""
-    expected_recovery: float
+    expected_recovery: Proportion
     """The share of the repayment that the assets are expected to cover in default."""
-    expected_profit: float
+    expected_profit: Money
     """What the lender expects to get at maturity, less the loan."""
-    expected_return: float
+    expected_return: Proportion
     """The same as a yearly compounded rate."""
 
 

@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.credit.day_counts import ACT_365
@@ -32,15 +31,11 @@ class Plan:
     depends_on_rate: bool = False
 
 
-def plan(exposure: SingleExposure, loan: Loans, repayments: Sequence[LoanRepayment] | None, context: Context) -> Plan:
-    return (
-        _by_terms(exposure, loan, context.diagnostics)
-        if repayments is None
-        else _given(exposure, loan, repayments, context.diagnostics)
-    )
-
-
-def _by_terms(exposure: SingleExposure, loan: Loans, diagnostics: Diagnostics) -> Plan:
+def plan(
+    exposure: SingleExposure, loan: Loans, repayments: Sequence[LoanRepayment] | None, diagnostics: Diagnostics
+) -> Plan:
+    if repayments is not None:
+        return _given(exposure, loan, repayments, diagnostics)
     terms = read_schedules(exposure, diagnostics, rate=np.zeros(1))
     diagnostics.raise_errors()
     if terms.maturity[0] < SHORTEST_TERM:
@@ -84,7 +79,6 @@ def _given(
         raise InputError.of("invalid_schedule", message, parameter="repayments", remedy="Leave the maturity out.")
     if unused := [name for name in _SCHEDULE_COLUMNS if name in exposure.values]:
         diagnostics.warn("schedule_given", f"repayments is given, so these are not used: {', '.join(unused)}.")
-    owed = balances(
-        loan, np.maximum(balance[None, :-1], 0), dates[:, :-1], np.maximum(loan.undrawn - drawings[None, :-1], 0)
-    )
+    undrawn = np.maximum(loan.undrawn - drawings[None, :-1], 0)
+    owed = balances(loan, np.maximum(balance[None, :-1], 0), dates[:, :-1], undrawn)
     return Plan(dates, lambda rate: owed)

@@ -146,9 +146,8 @@ def _quoted(desk: Desk, application: LoanApplication, itemised: bool, context: C
     if offered is not None and deal.plan.depends_on_rate:
         account = deal.account(offered)
     earned = (rate or 0) if offered is None else offered
-    figures |= (
-        _verdict(deal, account, earned, context.diagnostics) if offered is not None or rate is None else _NO_VERDICT
-    )
+    evaluated = offered is not None or rate is None
+    figures |= _verdict(deal, account, earned, context.diagnostics) if evaluated else _NO_VERDICT
     figures["offered_rate"] = offered
     figures["expected_loss"] = account.flows.expected_loss.sum()
     figures["periods"] = _itemised(deal, account, earned) if itemised else None
@@ -173,23 +172,22 @@ def _verdict(deal: Deal, account: Account, rate: float, diagnostics: Diagnostics
 
 
 def _deal(desk: Desk, application: LoanApplication, context: Context) -> tuple[SingleExposure, Deal]:
+    diagnostics = context.diagnostics
     policy, lent = desk.policy, 0.0
     values = validate_record(application.exposure, desk.scale, context)
     if policy.scorecard is None and (unknown := [name for name in values if name not in COLUMNS]):
-        message = f"The exposure table has no such columns, so they do not shape the price: {truncate_for_message(', '.join(unknown))}."
-        context.diagnostics.warn("columns_not_used", message)
+        message = f"These columns are unknown, and do not affect the price: {truncate_for_message(', '.join(unknown))}."
+        diagnostics.warn("columns_not_used", message)
     if isinstance(desk.capital, Book):
-        values, lent = desk.capital.completed(values, context.diagnostics)
+        values, lent = desk.capital.completed(values, diagnostics)
     exposure = SingleExposure.from_record(values, desk.terms, desk.scale, scored=policy.scorecard is not None)
-    message = "A loan to an obligor in default has no price."
-    context.diagnostics.error(
-        "defaulted", message, defaulted(exposure), remedy="Give a PD below 1 and a performing rating."
-    )
-    context.diagnostics.raise_errors()
+    message, remedy = "A loan to an obligor in default has no price.", "Give a PD below 1 and a performing rating."
+    diagnostics.error("defaulted", message, defaulted(exposure), remedy=remedy)
+    diagnostics.raise_errors()
     loan = loans(exposure, policy, desk.tables, _THE_ROW, context)
-    context.diagnostics.raise_errors()
-    schedule = plan(exposure, loan, application.repayments, context)
-    warn_of_short_curve(loan, schedule.dates[:, -1], desk.tables, context.diagnostics)
+    diagnostics.raise_errors()
+    schedule = plan(exposure, loan, application.repayments, diagnostics)
+    warn_of_short_curve(loan, schedule.dates[:, -1], desk.tables, diagnostics)
     time = periods(loan, schedule.dates, desk.funding, policy.hurdle_rate)
     # An annuity's capital for 1 of EAD is that of its schedule at this rate, so that it is the same for every offer.
     cost = float(time.funding_rate[0, 0] + policy.operating_cost + loan.pd[0] * loan.lgd[0])
@@ -201,7 +199,7 @@ def _deal(desk: Desk, application: LoanApplication, context: Context) -> tuple[S
         charge = desk.capital.charge(exposure, loan, time, owed, min(max(cost, 0), 1), lent, context)
     else:
         charge = regulatory_charge(desk.capital, exposure, loan, time, owed, context)
-    context.diagnostics.raise_errors()
+    diagnostics.raise_errors()
     return exposure, Deal(loan, schedule, time, charge, policy)
 
 
@@ -221,11 +219,11 @@ def _required(deal: Deal, diagnostics: Diagnostics) -> tuple[float | None, Accou
         diagnostics.warn("nothing_drawn", message)
         return None, account
     if not LOWEST_LOAN_RATE <= rate <= HIGHEST_LOAN_RATE:
-        raise InputError.of(
-            "no_convergence",
-            f"No rate from {LOWEST_LOAN_RATE:.0%} to {HIGHEST_LOAN_RATE:.0%} a year earns just the hurdle rate.",
-            remedy="Check that rates are fractions, and that fees, costs and undrawn are in proportion to the balance.",
+        message = (
+            f"No rate from {LOWEST_LOAN_RATE:.0%} to {HIGHEST_LOAN_RATE:.0%} a year earns exactly the hurdle rate."
         )
+        remedy = "Check that rates are fractions, and that fees, costs and undrawn are in proportion to the balance."
+        raise InputError.of("no_convergence", message, remedy=remedy)
     return rate, account
 
 

@@ -12,6 +12,7 @@ from tailcap.core.groups import Group, Grouping, group_rows
 from tailcap.core.job import Job
 from tailcap.core.run import Result
 from tailcap.core.schema import Schema
+from tailcap.core.units import Count, Money, Proportion, column_units
 from tailcap.credit.curves import MAX_YEARS, ZeroCurve
 from tailcap.credit.schedules import Schedules
 from tailcap.numerics.arrays import Bools, Floats, Ints
@@ -43,40 +44,40 @@ class RarocParameters(PricingPolicy, DefaultRiskParameters):
 class RarocFigures(Schema):
     """Of the loans that perform and have not matured. Amounts are expected ones up to the horizon, undiscounted."""
 
-    ead: float
+    ead: Money
     """Today's."""
-    capital: float
+    capital: Money
     """Today's."""
-    interest: float
+    interest: Money
     """Earned until default, maturity or the horizon."""
-    fees: float
+    fees: Money
     """With the horizon's share of upfront fees."""
-    funding: float
+    funding: Money
     """The cost of funding the balances."""
-    expected_loss: float
+    expected_loss: Money
     """PD × LGD × the EAD that collateral leaves, less what a guarantee saves."""
-    operating_cost: float
+    operating_cost: Money
     """With the horizon's share of upfront costs."""
-    capital_income: float
+    capital_income: Money
     """What the capital earns by itself."""
-    profit: float
+    profit: Money
     """After tax."""
-    capital_years: float
+    capital_years: Money
     """Capital times the years for which it is expected to be held."""
-    economic_profit: float
+    economic_profit: Money
     """`profit` less the hurdle rate on `capital_years`."""
-    raroc: float | None
+    raroc: Proportion | None
     """`profit` over `capital_years`. Null where no capital is needed."""
-    required_rate: float | None
+    required_rate: Proportion | None
     """The one rate on these balances at which RAROC would equal the hurdle. Null where nothing is drawn."""
 
 
 class RarocGroup(RarocFigures, Group):
-    pass
+    """The RAROC figures of the loans that share a key."""
 
 
 class RarocResult(RarocFigures, Result):
-    below_hurdle: int
+    below_hurdle: Count
     """The loans whose economic profit is negative."""
     groups: tuple[RarocGroup, ...] | None = None
     """By `group_by`."""
@@ -97,18 +98,19 @@ class RarocInputs:
 
 
 def prepare(portfolio: Portfolio, parameters: RarocParameters, context: Context) -> RarocInputs:
+    diagnostics = context.diagnostics
     in_default = defaulted(portfolio)
-    context.diagnostics.warn("defaulted_left_out", "A defaulted row has no RAROC, and is in no total.", in_default)
-    rate = contract_rate(portfolio, context.diagnostics, ~in_default)
-    terms = read_schedules(portfolio, context.diagnostics, ~in_default, rate=rate)
+    diagnostics.warn("defaulted_left_out", "A defaulted row has no RAROC, and is in no total.", in_default)
+    rate = contract_rate(portfolio, diagnostics, ~in_default)
+    terms = read_schedules(portfolio, diagnostics, ~in_default, rate=rate)
     live = ~in_default & (terms.maturity >= SHORTEST_TERM)
-    context.diagnostics.warn(
+    diagnostics.warn(
         "matured_left_out", "A row with no term left has no RAROC, and is in no total.", ~in_default & ~live
     )
     book = loans(portfolio, parameters, parameters, live, context)
-    context.diagnostics.raise_errors()
+    diagnostics.raise_errors()
     ahead = np.minimum(terms.maturity, parameters.horizon)
-    warn_of_short_curve(book, np.where(live, ahead, np.nan), parameters, context.diagnostics)
+    warn_of_short_curve(book, np.where(live, ahead, np.nan), parameters, diagnostics)
     whole_term = np.maximum(np.fmax(portfolio.numbers("original_maturity"), terms.maturity), SHORTEST_TERM)
     return RarocInputs(
         ids=portfolio.ids,
@@ -205,6 +207,13 @@ RAROC = Calculation(
     prepare=prepare,
     compute=compute,
     cost=cost,
+    output_tables={
+        "rows": column_units(
+            amount="ead capital interest fees funding expected_loss operating_cost capital_income profit "
+            "capital_years economic_profit",
+            fraction="pd lgd interest_rate raroc required_rate",
+        )
+    },
     example={
         "exposures": [
             {"exposure_class": "corporate", "ead": 1e6, "pd": 0.01, "lgd": 0.45, "maturity": 5, "interest_rate": 0.05},

@@ -2,109 +2,110 @@
 
 from tailcap.core.errors import Notice
 from tailcap.core.schema import Schema
+from tailcap.core.units import Money, Number, Proportion
 from tailcap.instruments import Answer
 
 
 class RateComponents(Schema):
     """Yearly rates on the balance. They add up to `rate`."""
 
-    funding: float
+    funding: Proportion
     """The cost of funding the whole balance."""
-    expected_loss: float
+    expected_loss: Proportion
     """The risk margin."""
-    capital: float
+    capital: Proportion
     """The hurdle rate on the capital, less what the capital earns by itself."""
-    operating_cost: float
+    operating_cost: Proportion
     """With `upfront_cost`, spread over the loan's life."""
-    tax: float
+    tax: Proportion
     """The tax on a profit that just meets the hurdle."""
-    fees: float
+    fees: Proportion
     """Negative: the interest that fees make unnecessary."""
 
 
 class QuotePeriod(Schema):
     """`balance`, `ead` and `capital` are those of a loan that performs. The amounts after them are expected ones."""
 
-    start: float
+    start: Number
     """In years from today."""
-    end: float
+    end: Number
     """The payment date."""
-    survival: float
+    survival: Proportion
     """The probability of no default before `start`."""
-    pd: float
+    pd: Proportion
     """The probability of default within this period, as seen today."""
-    balance: float
+    balance: Money
     """Drawn during the period."""
-    ead: float
+    ead: Money
     """The balance and the converted part of the unused limit."""
-    capital: float
+    capital: Money
     """Held during the period."""
-    interest: float
+    interest: Money
     """Earned until default or the period's end."""
-    fees: float
+    fees: Money
     """Yearly and commitment fees. The upfront fee belongs to no period."""
-    funding: float
+    funding: Money
     """The cost of funding the balance."""
-    expected_loss: float
+    expected_loss: Money
     """`pd` × LGD × the EAD that collateral leaves, less what a guarantee saves."""
-    operating_cost: float
+    operating_cost: Money
     """Without `upfront_cost`."""
-    capital_income: float
+    capital_income: Money
     """What the capital earns by itself."""
-    profit: float
+    profit: Money
     """After tax."""
-    economic_profit: float
+    economic_profit: Money
     """`profit` less the hurdle rate on the capital."""
 
 
 class QuoteInputs(Schema):
     """As they were used, whether given or derived."""
 
-    ead: float
+    ead: Money
     """Today's."""
-    pd: float
+    pd: Proportion
     """In the first year."""
-    lgd: float
+    lgd: Proportion
     """Of the part that collateral does not cover."""
-    maturity: float
+    maturity: Number
     """In years."""
 
 
 class CapitalSource(Schema):
     """How `capital` came about. The fields of the other kind of capital are null."""
 
-    rwa: float | None = None
+    rwa: Money | None = None
     """Regulatory: the risk-weighted assets."""
     model: str | None = None
     """Economic: the run's model."""
-    confidence: float | None = None
+    confidence: Proportion | None = None
     """Economic: of the expected shortfall."""
-    standard_error: float | None = None
+    standard_error: Money | None = None
     """Economic: of `capital`, if it was simulated."""
-    obligor_ead: float | None = None
+    obligor_ead: Money | None = None
     """Economic: what the run's portfolio has already lent to this obligor."""
 
 
 class Quote(Answer):
     id: str | None
     """The exposure's."""
-    rate: float | None
+    rate: Proportion | None
     """The nominal yearly rate at which RAROC equals the hurdle. Null only if nothing is ever drawn."""
     components: RateComponents | None
     """What `rate` pays for."""
-    required_commitment_fee: float | None
+    required_commitment_fee: Proportion | None
     """The `commitment_fee` at which RAROC equals the hurdle, with `offered_rate` on what is drawn. Null with no unused
     limit, and for a drawn loan with no offer."""
-    capital: float
+    capital: Money
     """The first year's, in money: on today's balance, or on the year's highest if more is drawn."""
-    offered_rate: float | None
+    offered_rate: Proportion | None
     """As given, else the exposure's own rate."""
-    raroc: float | None
+    raroc: Proportion | None
     """Of `offered_rate`: profit after tax over capital, both as present values over the loan's life. Null if a drawn
     loan has no offer, or if the loan needs no capital."""
-    economic_profit: float | None
+    economic_profit: Money | None
     """Of `offered_rate`: the present value of the profit above the hurdle."""
-    expected_loss: float
+    expected_loss: Money
     """Over the loan's life, undiscounted. This and `periods` are at `offered_rate`, or without one at `rate`."""
     inputs: QuoteInputs
     """The risk parameters."""

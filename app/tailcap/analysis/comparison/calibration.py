@@ -10,10 +10,11 @@ from scipy.sparse import csr_array
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
-from tailcap.economic.creditmetrics import Book, Model, classes, keyed, row_keys
+from tailcap.economic.creditmetrics import Book, Model
 from tailcap.economic.creditriskplus import NO_SECTOR
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted
+from tailcap.numerics.hashing import find_distinct, hash_rows, hash_sparse_rows
 from tailcap.numerics.sums import total, totals_by
 from tailcap.portfolio.table import Portfolio
 
@@ -65,7 +66,7 @@ def _covariance(book: Book, sector: Ints, sectors: int) -> Floats:
     ψₙ the normal density times the orthonormal Hermite polynomial. The sum separates, so no pairs are formed.
     """
     names = book.names
-    first, cell = classes(keyed(row_keys(names.weights, names.weights.data), sector))
+    first, cell = find_distinct(hash_rows(hash_sparse_rows(names.weights, names.weights.data), sector))
     if first.size > _MOST_CELLS:
         message = f"Calibration takes at most {_MOST_CELLS:,} distinct pairs of a sector and weights on the factors."
         raise InputError.of("limit_exceeded", message, parameter="calibrate")

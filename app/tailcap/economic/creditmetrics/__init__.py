@@ -3,7 +3,6 @@
 from tailcap.economic.creditmetrics.book import HIGHEST_LOADING, Book
 from tailcap.economic.creditmetrics.dependence import Factors, factors, obligor_loadings, row_weights
 from tailcap.economic.creditmetrics.inputs import Model, model_of
-from tailcap.economic.creditmetrics.keys import classes, keyed, row_keys
 from tailcap.economic.creditmetrics.parameters import FEWEST_SCENARIOS, MOST_SCENARIOS, CreditMetricsParameters
 from tailcap.economic.creditmetrics.plugin import PLUGIN
 
@@ -16,11 +15,8 @@ __all__ = [
     "CreditMetricsParameters",
     "Factors",
     "Model",
-    "classes",
     "factors",
-    "keyed",
     "model_of",
     "obligor_loadings",
-    "row_keys",
     "row_weights",
 ]

@@ -71,7 +71,13 @@ def _new(model: Model, loan: NewLoan, diagnostics: Diagnostics) -> Obligor:
         place = moves.place_of(loan.rating or "", model.portfolio.own_grades)
         if place is None or place == len(moves.ratings) - 1:
             remedy = f"Give one of: {truncate_for_message(', '.join(moves.ratings[:-1]))}."
-            _refuse("unknown_rating", "The run revalues each loan by its rating.", "rating", loan.rating, remedy)
+            _refuse(
+                "unknown_rating",
+                "A migration run needs a performing rating for the loan.",
+                "rating",
+                loan.rating,
+                remedy,
+            )
         pd, home = yearly_pd(market)[[place]], len(moves.ratings) - 1 - place
         probability = moves.over(horizon, diagnostics)[place, ::-1]
     weights, loading = _weights(factors, loan), loan.loading
@@ -103,13 +109,13 @@ def _weights(factors: Factors, loan: NewLoan) -> Floats:
     if factors.given.obligors:
         if loan.obligor_id not in names:
             _refuse(
-                "unknown_obligor", "The run's correlation matrix lacks this obligor.", "obligor_id", loan.obligor_id
+                "unknown_obligor", "This obligor is not in the run's correlation matrix.", "obligor_id", loan.obligor_id
             )
         given = {loan.obligor_id: 1.0}
     if not names or (len(names) == 1 and not given):
         return np.ones(1)
     if not given or (unknown := next((name for name in given if name not in names), None)):
-        code, message = "unknown_sector", "The run's correlation matrix lacks this sector."
+        code, message = "unknown_sector", "This sector is not in the run's correlation matrix."
         if not given:
             code, message, unknown = "missing_value", "The run's correlation is by sector, so the loan needs one.", None
         _refuse(code, message, "sector", unknown, f"Its sectors are: {truncate_for_message(', '.join(names))}.")

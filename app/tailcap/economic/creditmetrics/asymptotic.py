@@ -17,13 +17,14 @@ from scipy.special import ndtr, ndtri
 from tailcap.core.context import Context
 from tailcap.core.errors import InputError
 from tailcap.core.job import Job
+from tailcap.credit.vasicek import conditional_threshold
 from tailcap.economic.creditmetrics.book import Book, Names, taken
 from tailcap.economic.creditmetrics.distributions import bivariate_cdf, density
 from tailcap.economic.creditmetrics.figures import Contributions, Figures, Labels, distribution
-from tailcap.economic.creditmetrics.keys import classes, row_keys
 from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
 from tailcap.economic.creditmetrics.results import AsymptoticParts, CreditMetricsMeasure
 from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.hashing import find_distinct, hash_sparse_rows
 
 _MOST_MIXES, _HIGHEST_LOADING = 3000, 0.99
 _STEP = 1e-3
@@ -85,7 +86,7 @@ class Asymptotic:
             split = Contributions(self.book, np.vstack([values, covariance]))
         most = float(self.book.swing.sum())
         if any(_rough(measure) or measure.es > most for measure in measures):
-            message = "The approximation is rough: its adjustments are large, or it passes what the book can lose."
+            message = "The approximation is rough: its adjustments are large, or ES exceeds the largest possible loss."
             job.diagnostics.warn("asymptotic_rough", f"{message} Use the simulation method.")
         return Figures(deviation, tuple(measures), split, {"distribution": self._distribution(quantiles, job)})
 
@@ -96,21 +97,18 @@ class Asymptotic:
     def _alignment(self, confidence: float) -> Floats:
         """Each mix's correlation with the one factor."""
         cells = self.cells
-        stressed = ndtr((cells.threshold + np.abs(cells.loading[:, None]) * ndtri(confidence)) / cells.noise[:, None])
+        stressed = ndtr(conditional_threshold(cells.threshold, np.abs(cells.loading[:, None]), -ndtri(confidence)))
         stake = np.sign(cells.loading) * (self._sums.step * stressed).sum(axis=1)
         direction = np.einsum("m,ma->a", np.bincount(self.mix_of, stake, len(self.mixes)), self.mixes)
         direction = direction / max(np.abs(direction).max(), 1e-300)
-        alignment: Floats = np.clip(
-            np.einsum("ma,a->m", self.mixes, direction) / max(np.sqrt((direction**2).sum()), 1), -1, 1
-        )
+        length = max(np.sqrt((direction**2).sum()), 1)
+        alignment: Floats = np.clip(np.einsum("ma,a->m", self.mixes, direction) / length, -1, 1)
         return alignment
 
     def _given(self, alignment: Floats, factor: float) -> tuple[Floats, Floats]:
         """Each cell's loading on the one factor, and its thresholds given the factor's value."""
         loading = self.cells.loading * alignment[self.mix_of]
-        return loading, np.clip(
-            (self.cells.threshold - loading[:, None] * factor) / np.sqrt(1 - loading**2)[:, None], -38, 38
-        )
+        return loading, np.clip(conditional_threshold(self.cells.threshold, loading[:, None], factor), -38, 38)
 
     def _parts(self, stakes: _Stakes, confidence: float) -> Floats:
         """VaR and ES × the three parts × the Euler share of each of `stakes`."""
@@ -179,12 +177,12 @@ class Asymptotic:
         return distribution(np.maximum.accumulate(np.clip(loss, least, most)), probability)
 
 
-def plan(book: Book, parameters: CreditMetricsParameters, context: Context) -> Asymptotic:
-    first, cell_of = classes(book.names.cells)
+def plan_asymptotic(book: Book, parameters: CreditMetricsParameters, context: Context) -> Asymptotic:
+    first, cell_of = find_distinct(book.names.cells)
     cells = taken(book.names, first)
-    leaders, mix_of = classes(row_keys(cells.weights, cells.weights.data))
+    leaders, mix_of = find_distinct(hash_sparse_rows(cells.weights, cells.weights.data))
     if leaders.size > _MOST_MIXES or np.abs(cells.loading).max(initial=0) > _HIGHEST_LOADING:
-        message = f"This method takes loadings up to {_HIGHEST_LOADING}, and {_MOST_MIXES:,} mixes of sectors."
+        message = f"This method allows loadings up to {_HIGHEST_LOADING} and at most {_MOST_MIXES:,} sector mixes."
         raise InputError.of("beyond_asymptotic", message, parameter="method", remedy="Use the simulation method.")
     return Asymptotic(book, parameters, cells, cell_of, cells.weights[leaders] @ book.factors.root.T, mix_of)
 
@@ -202,9 +200,7 @@ def _terms(strength: float) -> int:
 
 def _measure(confidence: float, parts: Floats, mean: float) -> CreditMetricsMeasure:
     var, es = parts.sum(axis=1)
-    var_parts, es_parts = (
-        AsymptoticParts(**dict(zip(AsymptoticParts.model_fields, each, strict=True))) for each in parts
-    )
+    var_parts, es_parts = (AsymptoticParts(**dict(zip(AsymptoticParts.model_fields, x, strict=True))) for x in parts)
     return CreditMetricsMeasure(
         confidence=confidence, var=var, es=es, economic_capital=var - mean, var_parts=var_parts, es_parts=es_parts
     )

@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from tailcap.economic.creditmetrics.dependence import Factors
-from tailcap.economic.creditmetrics.keys import Keys, keyed, row_keys
 from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.hashing import Hashes, hash_rows, hash_sparse_rows
 from tailcap.numerics.sums import total
 
 HIGHEST_LOADING = float(np.sqrt(1 - 1e-8))
@@ -41,9 +41,9 @@ class Names:
         return np.sqrt(1 - self.loading**2)
 
     @cached_property
-    def cells(self) -> Keys:
+    def cells(self) -> Hashes:
         """Obligors with one key have the same probabilities in every scenario."""
-        return keyed(row_keys(self.weights, self.weights.data), self.loading, self.home, *self.threshold.T)
+        return hash_rows(hash_sparse_rows(self.weights, self.weights.data), self.loading, self.home, *self.threshold.T)
 
 
 @dataclass(frozen=True)

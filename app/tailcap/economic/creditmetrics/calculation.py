@@ -10,16 +10,18 @@ from tailcap.core.context import Context
 from tailcap.core.groups import Grouping, group_rows
 from tailcap.core.job import Job
 from tailcap.economic.concentration import name_concentration
-from tailcap.economic.creditmetrics import asymptotic, exact, simulation
+from tailcap.economic.creditmetrics.asymptotic import plan_asymptotic
+from tailcap.economic.creditmetrics.exact import plan_exact
 from tailcap.economic.creditmetrics.figures import CONTRIBUTIONS, Contributions, Figures, Labels, Method, Planner
 from tailcap.economic.creditmetrics.inputs import Model, model_of
 from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
 from tailcap.economic.creditmetrics.results import CreditMetricsGroup, CreditMetricsResult
+from tailcap.economic.creditmetrics.simulation import plan_simulation
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.sums import total
 from tailcap.portfolio.table import Portfolio
 
-METHODS: dict[str, Planner] = {"simulation": simulation.plan, "exact": exact.plan, "asymptotic": asymptotic.plan}
+METHODS: dict[str, Planner] = {"simulation": plan_simulation, "exact": plan_exact, "asymptotic": plan_asymptotic}
 _SECONDS_A_ROW = 3e-6
 
 

@@ -11,10 +11,10 @@ from tailcap.economic.creditmetrics.downturn import downturn_moments
 from tailcap.economic.creditmetrics.figures import WINDOW, Contributions, adding_up
 from tailcap.economic.creditmetrics.kernels.contributions import add_corrections, add_smooth
 from tailcap.economic.creditmetrics.kernels.records import Holdings, Marks
-from tailcap.economic.creditmetrics.keys import keyed, run_starts
 from tailcap.economic.creditmetrics.sample import Estimate, Sample
 from tailcap.economic.creditmetrics.sampler import Sampler, in_blocks
 from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.hashing import find_run_starts, hash_rows
 
 _BATCHES = 32
 _BATCH_NUMBERS, _BATCH_TERMS = 2**21, 5e8
@@ -56,9 +56,8 @@ class _Spread:
     def errors(self, coefficients: Floats) -> Floats:
         controls, batches = np.array(self.controls), len(self.controls)
         squares = self.squares - 2 * (coefficients * self.products).sum(axis=0)
-        squares += np.einsum(
-            "imr,jmr,ijm->mr", coefficients, coefficients, np.einsum("bim,bjm->ijm", controls, controls)
-        )
+        control_products = np.einsum("bim,bjm->ijm", controls, controls)
+        squares += np.einsum("imr,jmr,ijm->mr", coefficients, coefficients, control_products)
         sums = self.sums - (coefficients * controls.sum(axis=0)[..., None]).sum(axis=0)
         errors: Floats = np.sqrt(np.maximum(squares - sums**2 / batches, 0) * batches / (batches - 1))
         return errors
@@ -119,15 +118,15 @@ def _holdings(book: Book, sampler: Sampler) -> Holdings:
     exposures, claims, random = book.exposures, sampler.claims, book.exposures.lgd_sd > 0
     cells = book.names.cells[exposures.owner]
     if book.lgd_correlation:
-        cells[random] = keyed(cells[random], claims.level, claims.pull)
+        cells[random] = hash_rows(cells[random], claims.level, claims.pull)
     by_cell = np.argsort(cells, kind="stable")
     return Holdings(
         loss=np.ascontiguousarray(exposures.loss),
         owner=exposures.owner,
         entry=np.where(random, np.cumsum(random) - 1, -1),
-        start=run_starts(exposures.owner),
+        start=find_run_starts(exposures.owner),
         by_cell=by_cell,
-        cell_start=run_starts(cells[by_cell]),
+        cell_start=find_run_starts(cells[by_cell]),
         probability=np.ascontiguousarray(book.names.probability),
         swing=book.swing + 1e-9 * book.swing.max(initial=0),
     )

@@ -90,30 +90,24 @@ def row_weights(portfolio: Portfolio, model: Factors, needed: Bools, diagnostics
     if model.given.obligors:
         ids = portfolio.obligor_ids()
         places = map_text(ids, {name: at for at, name in enumerate(model.names)}.get)
-        message = "The correlation matrix lacks this obligor."
+        message = "This obligor is not in the correlation matrix."
         diagnostics.error("unknown_obligor", message, needed & np.isnan(places), column="obligor_id", values=ids)
         return _single(np.nan_to_num(places), len(model.names))
     named = portfolio.given("sector") | portfolio.given("sector_weights")
     if not model.names:
-        message = "The correlation has one factor for all, so sectors play no part. Give it a matrix of sectors."
+        message = "The correlation has one factor for all, so sectors are not used. Give it a matrix of sectors."
         diagnostics.warn("sectors_unused", message, needed & named)
     if not model.names or (len(model.names) == 1 and not named.any()):
         return _single(np.zeros(len(portfolio)), 1)
-    require(
-        portfolio,
-        diagnostics,
-        "sector",
-        needed & ~named,
-        "The correlation is by sector. Give sector or sector_weights.",
-    )
+    remedy = "The correlation is by sector. Give sector or sector_weights."
+    require(portfolio, diagnostics, "sector", needed & ~named, remedy)
     weights, unknown = _on_factors(portfolio, model, needed, diagnostics)
     variance = model.variance(weights)
     message = "These weights are all 0, or cancel, so they give the obligor no factor."
     empty = variance <= NEGLIGIBLE * weights.power(2).sum(axis=1)
     remedy = "For an obligor that is independent of the others, give a sector and a loading of 0."
-    diagnostics.error(
-        "invalid_value", message, needed & named & ~unknown & empty, column="sector_weights", remedy=remedy
-    )
+    invalid = needed & named & ~unknown & empty
+    diagnostics.error("invalid_value", message, invalid, column="sector_weights", remedy=remedy)
     weights.data /= np.repeat(np.sqrt(np.where(empty, 1, variance)), np.diff(weights.indptr))
     return weights
 
@@ -136,7 +130,7 @@ def _on_factors(
     if (lacking >= 0).any():
         diagnostics.error(
             "unknown_sector",
-            "The correlation matrix lacks this sector.",
+            "This sector is not in the correlation matrix.",
             needed & (lacking >= 0),
             column="sector",
             values=np.array(sectors, dtype=object)[lacking],
@@ -152,7 +146,7 @@ def obligor_loadings(
 ) -> Floats:
     """The column, else what the correlation gives. `weights` are the obligors', and `pd` is each row's for a year."""
     if model.obligor_loading is not None:
-        message = "The matrix of obligors gives their correlations, so loading plays no part."
+        message = "The matrix of obligors gives their correlations, so loading is not used."
         diagnostics.warn("loading_unused", message, names.live & portfolio.given("loading"))
         return np.full(len(names), model.obligor_loading)
     given = names.common(portfolio.numbers("loading"), "loading", diagnostics)
@@ -175,6 +169,6 @@ def stated_loading(model: Factors, weights: csr_array | Floats) -> Floats:
     stated = model.given.loading
     if not isinstance(stated, dict):
         return np.full(weights.shape[0], float(stated))
-    sizes = abs(weights)
+    sizes: csr_array | Floats = abs(weights) if isinstance(weights, csr_array) else np.abs(weights)
     mean: Floats = sizes @ np.array([stated[name] for name in model.names]) / np.maximum(sizes.sum(axis=1), 1e-300)
     return mean

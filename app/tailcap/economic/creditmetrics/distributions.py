@@ -71,3 +71,11 @@ def beta_slices(mean: float, sd: float, count: int) -> Floats:
     partial = mean * betainc(first + 1, second, edges) + edges * (levels - betainc(first, second, edges))
     slices: Floats = np.diff(partial) * count
     return slices
+
+
+def t_scale_nodes(freedom: float | None, step: float, reach: float) -> tuple[Floats, Floats]:
+    """Return quadrature nodes and weights for the threshold scale, which is 1 under the normal copula."""
+    if freedom is None:
+        return np.ones(1), np.ones(1)
+    scores, weights = normal_nodes(step, reach)
+    return t_scale(scores, freedom), weights

@@ -6,8 +6,9 @@ import numpy as np
 from scipy.special import ndtr
 
 from tailcap.core.job import Job
+from tailcap.credit.vasicek import conditional_threshold
 from tailcap.economic.creditmetrics.book import Book
-from tailcap.economic.creditmetrics.distributions import normal_nodes, t_scale
+from tailcap.economic.creditmetrics.distributions import normal_nodes, t_scale_nodes
 from tailcap.economic.creditmetrics.recovery import lgd_law
 from tailcap.numerics.arrays import Floats
 
@@ -22,15 +23,12 @@ def downturn_moments(book: Book, job: Job) -> Floats:
         return added
     at, owner, whole = np.flatnonzero(exposures.lgd_sd), exposures.owner, book.loss[exposures.owner]
     law, span = lgd_law(exposures.lgd[at], exposures.lgd_sd[at], book.lgd_correlation), exposures.span[at]
-    scales, shares = np.ones(1), np.ones(1)
-    if book.freedom is not None:
-        scores, shares = normal_nodes(0.75, 6)
-        scales = t_scale(scores, book.freedom)
+    scales, shares = t_scale_nodes(book.freedom, 0.75, 6)
     nodes = list(product(zip(*normal_nodes(0.3, 6), strict=True), zip(scales, shares, strict=True)))
     more, spread = np.zeros((2, len(exposures)))
     for done, ((factor, weight), (scale, share)) in enumerate(nodes):
         job.progress(done / len(nodes))
-        below = ndtr((names.threshold * scale - np.abs(names.loading[:, None]) * factor) / names.noise[:, None])
+        below = ndtr(conditional_threshold(names.threshold * scale, np.abs(names.loading[:, None]), factor))
         chances, lgd = np.diff(below, axis=1, prepend=0, append=1)[owner], ndtr(law.level - law.pull * factor)
         more[at] = span * (lgd - exposures.lgd_on_default[at])
         spread[at] = span**2 * (lgd * (1 - lgd) / (law.precision + 1) - exposures.lgd_sd[at] ** 2)

@@ -62,7 +62,8 @@ class Exact:
         loss = _outer(np.add, [own.loss.sum(axis=0) for own in each])
         order = np.argsort(loss, axis=None)
         loss.flat[order] = ascending = without_rounding(loss.ravel()[order])
-        found = tails(ascending, np.ravel(probability)[order], levels)
+        sorted_mass = np.ravel(probability)[order]
+        found = tails(ascending, sorted_mass, levels)
         covariance = _row_means(each, probability * (loss - mean)) + _within_slices(book, each)
         deviation, split = math.sqrt(max(float(covariance.sum()), 0)), None
         if self.parameters.contributions is not None:
@@ -70,9 +71,7 @@ class Exact:
             low = high = tail.var
             if book.exposures.lgd_sd.any():  # the atoms of sliced LGDs are not the model's, so a window spans many
                 size = 1 - tail.confidence
-                edges = tails(
-                    ascending, np.ravel(probability)[order], [max(1 - size * WINDOW, 1e-6), 1 - size / WINDOW]
-                )
+                edges = tails(ascending, sorted_mass, [max(1 - size * WINDOW, 1e-6), 1 - size / WINDOW])
                 low, high = (edge.var for edge in edges)
             near, in_tail = probability * ((low <= loss) & (loss <= high)), probability * tail.membership(loss)
             means = [_row_means(each, mass / mass.sum()) for mass in (near, in_tail)]
@@ -84,20 +83,20 @@ class Exact:
         )
         ids = labels.obligor_ids(book.names.row)
         tables = {
-            "distribution": distribution(ascending, np.ravel(probability)[order]),
+            "distribution": distribution(ascending, sorted_mass),
             "joint_outcomes": _joint_table(book, joint, ids, labels.states),
         }
         return Figures(deviation, measures, split, tables, {"pairs": _pairs(book, joint, ids)})
 
 
-def plan(book: Book, parameters: CreditMetricsParameters, context: Context) -> Exact:
+def plan_exact(book: Book, parameters: CreditMetricsParameters, context: Context) -> Exact:
     slices = next((count for count in _SLICES if _outcome_count(book, count) <= _MOST_OUTCOMES), None)
     if slices is None:
         most = int(math.log(_MOST_OUTCOMES, book.states) + 1e-9)
-        _refuse(f"The exact method lists every joint outcome: of {most} obligors at most, and fewer with random LGDs.")
+        _refuse(f"The exact method allows at most {most} obligors, and fewer with random LGDs.")
     exact = Exact(book, parameters, quadrature(book), slices)
     if exact.rule.size > _MOST_NODES or exact.cost > _MOST_SECONDS:
-        _refuse("These obligors follow too many different factors, or follow them too closely, for the exact method.")
+        _refuse("There are too many factors, or the loadings are too high, for the exact method.")
     if book.exposures.lgd_sd.any():
         context.diagnostics.warn(
             "lgd_sliced", f"For VaR and ES, each random LGD takes one of {slices} equally likely values."
@@ -181,14 +180,13 @@ def _pairs(book: Book, joint: Floats, ids: list[str]) -> tuple[ObligorPair, ...]
     for one, other in combinations(range(len(ids)), 2):
         both = float(joint.take(0, other).take(0, one).sum())
         spread = math.sqrt(pd[one] * (1 - pd[one]) * pd[other] * (1 - pd[other]))
-        pairs.append(
-            ObligorPair(
-                obligors=(ids[one], ids[other]),
-                asset_correlation=assets[one, other],
-                joint_default_probability=both,
-                default_correlation=(both - pd[one] * pd[other]) / spread if spread > 1e-12 else None,
-            )
+        pair = ObligorPair(
+            obligors=(ids[one], ids[other]),
+            asset_correlation=assets[one, other],
+            joint_default_probability=both,
+            default_correlation=(both - pd[one] * pd[other]) / spread if spread > 1e-12 else None,
         )
+        pairs.append(pair)
     return tuple(pairs)
 
 

@@ -11,10 +11,10 @@ from tailcap.core.context import Context
 from tailcap.core.groups import Grouping
 from tailcap.core.job import Job
 from tailcap.economic.creditmetrics.book import Book
-from tailcap.economic.creditmetrics.keys import run_starts
 from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
 from tailcap.economic.creditmetrics.results import CreditMetricsMeasure
 from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.hashing import find_run_starts
 
 CONTRIBUTIONS = ("var_contribution", "es_contribution", "sd_contribution")
 WINDOW = 1.25
@@ -80,7 +80,7 @@ def adding_up(values: Floats, totals: Floats) -> tuple[Floats, Floats]:
 
 def distribution(loss: Floats, probability: Floats) -> pl.DataFrame:
     """Each distinct one of the ascending losses, or if they are many, the mean of each of equally wide bins."""
-    starts = run_starts(loss)[:-1]
+    starts = find_run_starts(loss)[:-1]
     if starts.size <= _POINTS:
         points, mass = loss[starts], np.add.reduceat(probability, starts)
     else:

@@ -7,8 +7,7 @@ import polars as pl
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, parse
-from tailcap.core.run import AnyRun
+from tailcap.core.errors import InputError
 from tailcap.credit.curves import CURVES
 from tailcap.credit.transitions import resolve_transitions
 from tailcap.economic.creditmetrics.book import HIGHEST_LOADING, Book, Exposures, Names, taken
@@ -16,6 +15,7 @@ from tailcap.economic.creditmetrics.dependence import factors, obligor_loadings,
 from tailcap.economic.creditmetrics.distributions import thresholds
 from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
 from tailcap.economic.creditmetrics.recovery import feasible_sd, lgd_law, mean_on_default
+from tailcap.economic.creditmetrics.results import CreditMetricsRun
 from tailcap.economic.creditmetrics.valuation import (
     Market,
     Values,
@@ -67,20 +67,21 @@ class Model:
 
 def model_of(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> Model:
     """`model.book.names` holds each obligor's loading and weights, and `model.book.factors` their correlations."""
+    diagnostics = context.diagnostics
     shared = factors(parameters, context)
     rows = (_migration_rows if parameters.mode == "migration" else _default_rows)(portfolio, parameters, context)
     lgd_sd = lgd_deviation(portfolio, parameters, context, rows.lgd, rows.live)
-    warn_of_defaults(portfolio, rows.live, context.diagnostics)
-    by_row = row_weights(portfolio, shared, rows.live, context.diagnostics)
-    context.diagnostics.raise_errors()
+    warn_of_defaults(portfolio, rows.live, diagnostics)
+    by_row = row_weights(portfolio, shared, rows.live, diagnostics)
+    diagnostics.raise_errors()
     owners = obligors(portfolio, rows.live)
     if parameters.mode == "migration":
-        owners.common(rows.home, "rating", context.diagnostics)
+        owners.common(rows.home, "rating", diagnostics)
     else:
-        owners.common(rows.pd, "pd", context.diagnostics)
-    weights = owners.common_weights(by_row, context.diagnostics)
-    loading = obligor_loadings(portfolio, shared, owners, weights, rows.pd, context.diagnostics)
-    context.diagnostics.raise_errors()
+        owners.common(rows.pd, "pd", diagnostics)
+    weights = owners.common_weights(by_row, diagnostics)
+    loading = obligor_loadings(portfolio, shared, owners, weights, rows.pd, diagnostics)
+    diagnostics.raise_errors()
     freedom, probability = parameters.copula.degrees_of_freedom, rows.probability[owners.first]
     names = Names(
         row=owners.first,
@@ -90,17 +91,14 @@ def model_of(portfolio: Portfolio, parameters: CreditMetricsParameters, context:
         loading=np.clip(loading, -HIGHEST_LOADING, HIGHEST_LOADING),
         weights=weights,
     )
-    book = Book(
-        names, _exposures(rows, lgd_sd, owners, context.diagnostics), shared, freedom, parameters.lgd_correlation
-    )
+    book = Book(names, _exposures(rows, lgd_sd, owners, diagnostics), shared, freedom, parameters.lgd_correlation)
     return Model(portfolio, parameters, rows, _with_downturn(_in_own_order(book, portfolio)))
 
 
-def model_of_run(run: AnyRun, context: Context) -> Model:
+def model_of_run(run: CreditMetricsRun, context: Context) -> Model:
     """The model that a run had, with the assumptions that it had."""
     portfolio = Portfolio.from_run(run)
-    parameters = parse(CreditMetricsParameters, run.parameters_json)
-    return model_of(portfolio, parameters, context.nested(portfolio.ids, repeating=run))
+    return model_of(portfolio, run.parameters, context.nested(portfolio.ids, repeating=run))
 
 
 def horizon_pd(pd: Floats, horizon: float) -> Floats:
@@ -122,30 +120,29 @@ def _default_rows(portfolio: Portfolio, parameters: CreditMetricsParameters, con
 
 
 def _migration_rows(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> Rows:
+    diagnostics = context.diagnostics
     if portfolio.own_grades and parameters.transition_matrix is None:
         message = "The portfolio has a lender's own grades, and the preset matrix is for agencies' ratings."
         remedy = "Give a transition matrix of those grades."
         raise InputError.of("wrong_scale", message, parameter="transition_matrix", remedy=remedy)
     if parameters.rating_scale or portfolio.rating_scale:
-        context.diagnostics.warn(
+        diagnostics.warn(
             "rating_scale_unused", "In migration mode the transition matrix gives the PD, not the rating scale."
         )
     moves = resolve_transitions(parameters.transition_matrix, context)
     drawdown, last = drawdown_by_rating(parameters.drawdown, moves), len(moves.ratings) - 1
     market = Market(moves, context.resolve(CURVES, parameters.curves), parameters.horizon, drawdown)
-    ead, lgd = (
-        exposure(portfolio, drawdown[-1], context.diagnostics),
-        loss_given_default(portfolio, parameters, context),
-    )
+    ead = exposure(portfolio, drawdown[-1], diagnostics)
+    lgd = loss_given_default(portfolio, parameters, context)
     performing = ~defaulted(portfolio)
-    place = matrix_states(moves, portfolio, context.diagnostics, performing)
+    place = matrix_states(moves, portfolio, diagnostics, performing)
     live = performing & (place < last)
     place = np.where(live & (place >= 0), place, 0)
-    message = "In migration mode the transition matrix gives the PD, so pd plays no part."
-    context.diagnostics.warn("pd_unused", message, live & portfolio.given("pd"))
-    values = migration_values(portfolio, ead, lgd, place, live, market, context.diagnostics)
+    message = "In migration mode the transition matrix gives the PD, so pd is not used."
+    diagnostics.warn("pd_unused", message, live & portfolio.given("pd"))
+    values = migration_values(portfolio, ead, lgd, place, live, market, diagnostics)
     pd = np.where(live, yearly_pd(market)[place], 1)
-    probability = moves.over(parameters.horizon, context.diagnostics)[:, ::-1][place]
+    probability = moves.over(parameters.horizon, diagnostics)[:, ::-1][place]
     lost = np.where(live, 0, default_values(portfolio, ead, lgd).loss[:, 0])
     return Rows(live, ead, lgd, pd, last - place, probability, values, lost, moves.ratings[::-1], market)
 

@@ -6,11 +6,12 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.special import ndtr, ndtri
 
+from tailcap.credit.vasicek import conditional_threshold
 from tailcap.economic.creditmetrics.book import Book, Names
 from tailcap.economic.creditmetrics.kernels.records import Claims, Layout
-from tailcap.economic.creditmetrics.keys import Keys, keyed, row_keys, run_starts
 from tailcap.economic.creditmetrics.recovery import lgd_law
 from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.hashing import Hashes, find_run_starts, hash_rows, hash_sparse_rows
 
 _MOST_NAMED = 32
 _NAMED_SHARE = 0.03
@@ -39,13 +40,13 @@ def arranged(book: Book, named: Ints | None = None) -> Arrangement:
     others = np.delete(np.arange(len(book.names)), named)
     others = others[np.argsort(keys[others], kind="stable")]
     return Arrangement(
-        book.reordered(np.concatenate([named, others])), named.size, named.size + run_starts(keys[others])
+        book.reordered(np.concatenate([named, others])), named.size, named.size + find_run_starts(keys[others])
     )
 
 
 def stressed_pd(names: Names) -> Floats:
     """In a year as bad for the obligor's own factor as one in a thousand."""
-    stressed: Floats = ndtr((ndtri(names.probability[:, 0]) + np.abs(names.loading) * ndtri(0.999)) / names.noise)
+    stressed: Floats = ndtr(conditional_threshold(ndtri(names.probability[:, 0]), np.abs(names.loading), -ndtri(0.999)))
     return stressed
 
 
@@ -123,7 +124,7 @@ def _largest(book: Book) -> Ints:
     return large[np.argsort(-size[large], kind="stable")[:_MOST_NAMED]]
 
 
-def _group_keys(names: Names) -> Keys:
+def _group_keys(names: Names) -> Hashes:
     """Equal obligors, or bands of near ones, whichever is quicker: wider bands are fewer, but reject more."""
     moves, keys = _expected_moves(names), names.cells
     cost = _distinct(keys) * _GROUP_COST + moves * _MOVE_COST
@@ -132,15 +133,17 @@ def _group_keys(names: Names) -> Keys:
     slope, down = slopes(names), _home_cuts(names)[0]
     entries = slope.nnz / len(names)
     for width in _BAND_WIDTHS:
-        banded = keyed(row_keys(slope, np.floor(slope.data * 2 / width)), np.floor(down / width), names.home)
+        banded = hash_rows(
+            hash_sparse_rows(slope, np.floor(slope.data * 2 / width)), np.floor(down / width), names.home
+        )
         banded_cost = _distinct(banded) * _GROUP_COST + moves * _CANDIDATE_COST * np.exp(width * (1 + entries) / 2)
         if banded_cost < cost:
             keys, cost = banded, banded_cost
     return keys
 
 
-def _distinct(keys: Keys) -> int:
-    return run_starts(np.sort(keys)).size - 1
+def _distinct(keys: Hashes) -> int:
+    return find_run_starts(np.sort(keys)).size - 1
 
 
 def _expected_moves(names: Names) -> float:

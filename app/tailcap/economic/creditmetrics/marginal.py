@@ -12,15 +12,15 @@ from scipy.special import ndtr
 
 from tailcap.core.context import Context
 from tailcap.core.errors import InputError
-from tailcap.core.run import AnyRun
 from tailcap.economic.creditmetrics.applicant import Applicant, Stake, applicant_of
 from tailcap.economic.creditmetrics.distributions import beta_slices
 from tailcap.economic.creditmetrics.inputs import model_of_run
 from tailcap.economic.creditmetrics.kept import FACTOR, KEPT, OBLIGOR, SCALE
 from tailcap.economic.creditmetrics.kernels.conditional import add_excess, fill_states, mixed_tail, sum_from_top
 from tailcap.economic.creditmetrics.recovery import feasible_sd, lgd_law
+from tailcap.economic.creditmetrics.results import CreditMetricsRun
 from tailcap.numerics.arrays import Floats, Ints
-from tailcap.numerics.factorise import factorise_sorted
+from tailcap.numerics.factorise import factorise
 from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
 from tailcap.portfolio.table import Portfolio
 
@@ -30,19 +30,18 @@ _MARGIN = 1.25
 """Scenarios are read from the quantile with this many times the tail's probability, less what the obligor can lose."""
 
 
-def known_obligor(run: AnyRun, obligor_id: str) -> KnownObligor | None:
+def known_obligor(run: CreditMetricsRun, obligor_id: str) -> KnownObligor | None:
     index = run.memo(_Index, lambda: _Index(run))
     row = index.row_of.get(obligor_id)
     return None if row is None else KnownObligor(float(index.pd[row]), index.ratings[row], float(index.ead[row]))
 
 
-def marginal_capital(run: AnyRun, loan: NewLoan, confidence: float, context: Context) -> MarginalCapital:
-    if run.result_json["method"] != "simulation":
-        message = "Only a simulation keeps the scenarios that a new loan's capital needs."
+def marginal_capital(run: CreditMetricsRun, loan: NewLoan, confidence: float, context: Context) -> MarginalCapital:
+    if run.parameters.method != "simulation":
+        message = "Marginal capital needs the stored scenarios of a simulation run."
         raise InputError.of("wrong_run", message, parameter="run_id", value=run.id, remedy="Use the simulation method.")
-    levels = [measure["confidence"] for measure in run.result_json["measures"]]
-    if confidence not in levels:
-        message, remedy = "The run did not aim at this level.", f"Its levels are: {', '.join(map(str, levels))}."
+    if confidence not in (levels := run.parameters.levels):
+        message, remedy = "The run has no such confidence level.", f"Its levels are: {', '.join(map(str, levels))}."
         raise InputError.of("out_of_range", message, parameter="confidence", value=confidence, remedy=remedy)
     kept = run.memo(_Kept, lambda: _Kept(run, context))
     row = run.memo(_Index, lambda: _Index(run)).row_of.get(loan.obligor_id or "")
@@ -61,16 +60,21 @@ def marginal_capital(run: AnyRun, loan: NewLoan, confidence: float, context: Con
     return MarginalCapital(np.array(capital), np.array(errors))
 
 
+def revalues_on_migration(run: CreditMetricsRun) -> bool:
+    """Return whether a change of rating causes a loss in this run, as it does in migration mode."""
+    return run.parameters.mode == "migration"
+
+
 class _Index:
     """The run's rows by obligor."""
 
-    def __init__(self, run: AnyRun) -> None:
+    def __init__(self, run: CreditMetricsRun) -> None:
         portfolio, rows = Portfolio.from_run(run), run.tables["rows"]
         ids, self.pd, self.ratings = portfolio.obligor_ids(), rows["pd"].to_numpy(), portfolio.text("rating").to_list()
         # Of an obligor's rows the last one wins, so those in default go first.
         order = np.argsort(self.pd < 1, kind="stable")
         self.row_of: dict[str, int] = dict(zip(ids.gather(order).to_list(), order.tolist(), strict=True))
-        index = factorise_sorted(ids)[0]
+        index = factorise(ids)
         self.ead = np.bincount(index, rows["ead"].to_numpy())[index]
 
 
@@ -129,7 +133,7 @@ class _View:
 class _Kept:
     """What is built once for a run."""
 
-    def __init__(self, run: AnyRun, context: Context) -> None:
+    def __init__(self, run: CreditMetricsRun, context: Context) -> None:
         self.model, table = model_of_run(run, context), run.tables[KEPT]
         exposures = self.model.book.exposures
         self.owner: Ints = np.full(len(self.model.portfolio), -1)
@@ -137,9 +141,8 @@ class _Kept:
         self.loss, self.probability = (table[name].to_numpy(writable=True) for name in ("loss", "probability"))
         self.scale = table[SCALE].to_numpy(writable=True) if SCALE in table.columns else np.ones(table.height)
         self.factors = table.select(pl.selectors.starts_with(FACTOR)).to_numpy().T.astype(np.float64, "C")
-        self.own = {
-            name.removeprefix(OBLIGOR): table[name].to_numpy() for name in table.columns if name.startswith(OBLIGOR)
-        }
+        largest = table.select(pl.selectors.starts_with(OBLIGOR))
+        self.own = {column.name.removeprefix(OBLIGOR): column.to_numpy() for column in largest}
         self.from_top = np.cumsum(self.probability[::-1])
 
     def view(self, applicant: Applicant, obligor_id: str | None, size: float) -> _View:

@@ -7,18 +7,25 @@ import numpy as np
 from tailcap.core.calculation import Calculation, Plugin
 from tailcap.core.context import Context
 from tailcap.core.execution import calculate
+from tailcap.core.units import column_units
 from tailcap.credit.correlation import CORRELATION
-from tailcap.economic.creditmetrics import calculation, marginal
-from tailcap.economic.creditmetrics.marginal import marginal_capital
+from tailcap.economic.creditmetrics import marginal
+from tailcap.economic.creditmetrics.calculation import compute, cost, prepare
 from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
 from tailcap.economic.creditmetrics.results import CreditMetricsResult
-from tailcap.economic.creditmetrics.whatif import calculation as what_if
+from tailcap.economic.creditmetrics.whatif.calculation import compute_what_if, prepare_what_if, what_if_cost
 from tailcap.economic.creditmetrics.whatif.schemas import WhatIfParameters, WhatIfResult
-from tailcap.economic.declaration import LOSS_MEASURES, LossModelStress
+from tailcap.economic.declaration import DISTRIBUTION_UNITS, LOSS_MEASURES, LOSS_ROW_UNITS, LossModelStress
 from tailcap.portfolio.marginal import NewLoan
 from tailcap.portfolio.model import PortfolioModel
 from tailcap.portfolio.records import portfolio_from_records
 
+_ROW_UNITS = column_units(
+    amount="expected_value unchanged_value standalone_sd marginal_sd var_contribution_standard_error "
+    "es_contribution_standard_error sd_contribution_standard_error *",  # the last is value_<rating>
+    fraction="horizon_pd",
+    number="loading",
+)
 _EXPOSURES = [
     {"id": "1", "ead": 4_000_000, "pd": 0.004, "lgd": 0.45, "sector": "energy"},
     {"id": "2", "ead": 2_500_000, "pd": 0.012, "lgd": 0.40, "sector": "energy"},
@@ -40,7 +47,7 @@ def _warm() -> None:
     unstated = dict.fromkeys(("rating", "sector", "sector_weights", "loading", "pd_volatility", "lgd_sd"))
     one = np.ones(1)
     loan = NewLoan(ead=one, lgd=one, maturity=one, coupon=0, pd=0.004, obligor_id="1", **unstated)
-    marginal_capital(run, loan, 0.999, Context())
+    marginal.marginal_capital(run, loan, 0.999, Context())
 
 
 CREDITMETRICS = PortfolioModel(
@@ -49,12 +56,18 @@ CREDITMETRICS = PortfolioModel(
     summary="The loss distribution of defaults or rating migrations in a factor model, with VaR, ES and contributions.",
     parameters=CreditMetricsParameters,
     result=CreditMetricsResult,
-    prepare=calculation.prepare,
-    compute=calculation.compute,
-    cost=calculation.cost,
+    prepare=prepare,
+    compute=compute,
+    cost=cost,
     measures=LOSS_MEASURES,
     stress=LossModelStress(),
     marginal=marginal,
+    output_tables={
+        "rows": LOSS_ROW_UNITS | _ROW_UNITS,
+        "distribution": DISTRIBUTION_UNITS,
+        "joint_outcomes": DISTRIBUTION_UNITS,
+        "scenarios": DISTRIBUTION_UNITS | column_units(number="threshold_scale *"),
+    },
     example={"exposures": _EXPOSURES, **_PARAMETERS},
     warm=_warm,
 )
@@ -66,9 +79,10 @@ WHAT_IF = Calculation(
     subject=None,
     parameters=WhatIfParameters,
     result=WhatIfResult,
-    prepare=what_if.prepare,
-    compute=what_if.compute,
-    cost=what_if.cost,
+    prepare=prepare_what_if,
+    compute=compute_what_if,
+    cost=what_if_cost,
+    output_tables={"changes": column_units(amount="ead_before ead_after expected_loss_before expected_loss_after")},
     example={
         "run_id": "the id of a creditmetrics run",
         "add": [{"id": "5", "ead": 1_000_000, "pd": 0.01, "lgd": 0.45, "sector": "energy"}],

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import ndtr, ndtri, owens_t
 
-from tailcap.economic.creditmetrics.distributions import bivariate_cdf, normal_nodes, t_scale
-from tailcap.economic.creditmetrics.keys import classes, keyed
+from tailcap.economic.creditmetrics.distributions import bivariate_cdf, t_scale_nodes
 from tailcap.numerics.arrays import Floats
+from tailcap.numerics.hashing import find_distinct, hash_rows
 
 WIDEST = 0.9999
 """Of √(mean × (1 − mean)), the standard deviation at which a beta distribution becomes two points."""
@@ -42,7 +42,7 @@ def lgd_law(mean: Floats, sd: Floats, correlation: float) -> LgdLaw:
     precision = (mean * (1 - mean) - systematic) / (sd**2 - systematic) - 1
     if correlation == 0:
         return LgdLaw(ndtri(mean), np.zeros(mean.size), precision)
-    first, place = classes(keyed(mean, sd))
+    first, place = find_distinct(hash_rows(mean, sd))
     share = _probit_share(mean[first], systematic[first])[place]
     return LgdLaw(ndtri(mean) / np.sqrt(1 - share), np.sqrt(share / (1 - share)), precision)
 
@@ -66,15 +66,11 @@ def _probit_share(mean: Floats, variance: Floats) -> Floats:
 
 def mean_on_default(law: LgdLaw, threshold: Floats, loading: Floats, freedom: float | None) -> Floats:
     """The mean LGD of the outcomes with a default, which come more often when the factor is bad."""
-    first, place = classes(keyed(law.level, law.pull, threshold, loading))
+    first, place = find_distinct(hash_rows(law.level, law.pull, threshold, loading))
     spread = np.sqrt(1 + law.pull[first] ** 2)
     score, correlation = law.level[first] / spread, np.abs(loading[first]) * law.pull[first] / spread
-    scales, weights = np.ones(1), np.ones(1)
-    if freedom is not None:
-        nodes, weights = normal_nodes(0.25, 8)
-        scales = t_scale(nodes, freedom)
     both, default = np.zeros(first.size), np.zeros(first.size)
-    for scale, weight in zip(scales, weights, strict=True):
+    for scale, weight in zip(*t_scale_nodes(freedom, 0.25, 8), strict=True):
         both += weight * bivariate_cdf(threshold[first] * scale, score, correlation)
         default += weight * ndtr(threshold[first] * scale)
     # Below this probability the ratio would be rounding, and the loss is nothing.

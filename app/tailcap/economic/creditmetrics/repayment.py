@@ -8,8 +8,8 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.credit.cashflows import horizon_values
 from tailcap.credit.curves import Curves, Discount
 from tailcap.credit.schedules import BULLET, Schedules
-from tailcap.economic.creditmetrics.keys import classes, keyed
 from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.hashing import find_distinct, hash_rows
 from tailcap.portfolio.schedules import contract_rate, payment_frequency
 from tailcap.portfolio.table import Portfolio
 
@@ -31,7 +31,7 @@ def repayment_terms(
     message = "Migration mode values payments that come more often than monthly as monthly ones."
     diagnostics.warn("payment_frequency_capped", message, needed & (frequency > _MOST_A_YEAR))
     return Schedules(
-        kind=np.where(needed, portfolio.codes("amortisation", "bullet").astype(np.int64), BULLET),
+        kind=np.where(needed, portfolio.codes("amortisation", "bullet"), np.int64(BULLET)),
         maturity=maturity,
         frequency=np.minimum(frequency, _MOST_A_YEAR),
         rate=np.nan_to_num(rate),
@@ -49,7 +49,9 @@ def unit_values(terms: Schedules, curves: Curves, ratings: Sequence[str], horizo
     if not amortising.all():
         values[~amortising] = unit_values(terms[~amortising], curves, ratings, horizon)
     loans, discount = terms[amortising], curves.at_horizon(ratings, horizon)
-    first, place = classes(keyed(loans.kind, loans.maturity, loans.frequency, loans.rate, loans.balloon, loans.grace))
+    first, place = find_distinct(
+        hash_rows(loans.kind, loans.maturity, loans.frequency, loans.rate, loans.balloon, loans.grace)
+    )
     # Loans with about as many payments share a block, so that little of it is padding.
     order = np.argsort(loans.payments[first], kind="stable")
     size, distinct = _PAYMENTS_AT_ONCE // int(loans.payments.max()), np.empty((first.size, len(ratings)))
@@ -65,7 +67,7 @@ def _discounted(loans: Schedules, discount: Discount) -> Floats:
     owed = loans.outstanding(dates)
     owed[:, 0] = 1  # even on a loan that is due today
     paid = owed[:, :-1] * (1 + loans.rate / loans.frequency)[:, None] - owed[:, 1:]
-    one_of_term, term = classes(keyed(loans.maturity, loans.frequency))
+    one_of_term, term = find_distinct(hash_rows(loans.maturity, loans.frequency))
     times = dates[one_of_term, 1:]
     factors = discount(times.ravel()).reshape(-1, *times.shape)
     return np.column_stack([np.einsum("lp,lp->l", paid, each[term]) for each in factors])

@@ -117,10 +117,8 @@ class Sample:
         """VaR's interval is that of its tail probability, read back through the distribution."""
         tail, size = self.tail(confidence), 1 - confidence
         reaching, passing = (self.weights.error(np.ones(len(self) - at)) for at in (tail.start, tail.stop))
-        low, high = (
-            min(self.quantile(size + _Z * reaching), tail.var),
-            max(self.quantile(size - _Z * passing), tail.var),
-        )
+        low = min(self.quantile(size + _Z * reaching), tail.var)
+        high = max(self.quantile(size - _Z * passing), tail.var)
         es_error = self.weights.error(self.loss[tail.stop :] - tail.var) / size
         atom = float(self.probability[tail.start : tail.stop].sum())
         return Estimate(tail, (high - low) / (2 * _Z), es_error, (low, high), passing or reaching, atom)

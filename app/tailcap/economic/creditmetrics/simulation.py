@@ -57,7 +57,9 @@ class Simulation:
         deviation, deviation_error = sample.deviation(book.expected_loss)
         measures = tuple(measure(sample, level, book.expected_loss) for level in parameters.levels)
         if min(each.effective_tail_size or 0 for each in measures) < _FEW_IN_TAIL:
-            message = f"Fewer than {_FEW_IN_TAIL} scenarios make the tail, so even its standard errors are uncertain."
+            message = (
+                f"Fewer than {_FEW_IN_TAIL} effective scenarios are in the tail, so its standard errors are unreliable."
+            )
             job.diagnostics.warn("few_tail_scenarios", f"{message} Ask for more scenarios.")
         more = {
             "standard_deviation_standard_error": deviation_error,
@@ -77,7 +79,7 @@ class Simulation:
         return Figures(deviation, measures, split, tables, more)
 
 
-def plan(book: Book, parameters: CreditMetricsParameters, context: Context) -> Simulation:
+def plan_simulation(book: Book, parameters: CreditMetricsParameters, context: Context) -> Simulation:
     obligors, limits = max(len(book.names), 1), context.limits
     arrangement, scenarios = arranged(book), parameters.scenarios
     if scenarios is None:
@@ -118,7 +120,7 @@ def _sample(simulation: Simulation, sampler: Sampler, job: Job) -> Sample:
             return sample
         if wanted == most:
             message = f"After {most:,} scenarios the relative standard error of VaR is {precision:.2g}."
-            job.diagnostics.warn("precision_not_reached", f"{message} Allow more with scenarios.")
+            job.diagnostics.warn("precision_not_reached", f"{message} Raise scenarios to allow more.")
             return sample
         wanted = min(int(wanted * min(1.2 * lacking, 10)), most)
 

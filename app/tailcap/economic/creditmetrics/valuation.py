@@ -11,7 +11,7 @@ from tailcap.credit.curves import MAX_YEARS, Curves
 from tailcap.credit.transitions import Transitions
 from tailcap.economic.creditmetrics.repayment import repayment_terms, unit_values
 from tailcap.numerics.arrays import Bools, Floats, Ints
-from tailcap.portfolio.inputs import exposure_at_default, loss_on_default, remaining_term, require
+from tailcap.portfolio.inputs import exposure_at_default, loss_on_default, priced_bonds, remaining_term, require
 from tailcap.portfolio.table import Portfolio
 
 _SWAPS = ("swap", "derivative")
@@ -51,11 +51,11 @@ def drawdown_by_rating(given: Mapping[str, float] | None, transitions: Transitio
         place = transitions.place_of(rating)
         if place is None:
             remedy = f"The ratings are: {truncate_for_message(', '.join(transitions.ratings))}."
-            message = "The transition matrix lacks this rating."
+            message = "This rating is not in the transition matrix."
             raise InputError.of("unknown_rating", message, parameter="drawdown", value=rating, remedy=remedy)
         if not np.isnan(shares[place]) and shares[place] != share:
-            message = f"The transition matrix has one row, {truncate_for_message(transitions.ratings[place])}, for two of these."
-            remedy = "Give one share for it."
+            row = truncate_for_message(transitions.ratings[place])
+            message, remedy = f"Two of these ratings share the transition matrix's row {row}.", "Give one share for it."
             raise InputError.of("invalid_parameter", message, parameter="drawdown", value=rating, remedy=remedy)
         shares[place] = share
     for place in range(1, shares.size - 1):
@@ -68,7 +68,10 @@ def exposure(portfolio: Portfolio, drawn_on_default: float, diagnostics: Diagnos
     """EAD, with the rules of credit lines and swaps. `drawn_on_default` is NaN if the request gives none."""
     open_ = ~portfolio.given("ead")
     no_factor = open_ & ~portfolio.given("ccf") & (portfolio.numbers("undrawn", 0) > 0)
-    letter, swap = no_factor & _is(portfolio, "letter_of_credit"), open_ & _is(portfolio, *_SWAPS)
+    letter, swap = (
+        no_factor & portfolio.among("instrument", "letter_of_credit"),
+        open_ & portfolio.among("instrument", *_SWAPS),
+    )
     if no_factor.any():
         diagnostics.warn("ccf_derived", "ccf is missing, and a letter of credit counts in full.", letter)
         if not np.isnan(drawn_on_default):
@@ -85,15 +88,13 @@ def exposure(portfolio: Portfolio, drawn_on_default: float, diagnostics: Diagnos
 
 
 def default_values(portfolio: Portfolio, ead: Floats, lgd: Floats) -> Values:
-    value, nominal = portfolio.numbers("market_value"), portfolio.numbers("nominal")
-    bond = ~np.isnan(value + nominal) & ~_is(portfolio, *_SWAPS, *_CREDIT_LINES)
-    loss = np.zeros((len(portfolio), 2))
+    bond, loss = priced_bonds(portfolio), np.zeros((len(portfolio), 2))
     if not bond.any():
         loss[:, 0] = ead * lgd
         return Values(loss, ead, lgd, ead)
-    loss[:, 0] = np.where(bond, loss_on_default(portfolio, ead, lgd), ead * lgd)
+    loss[:, 0], nominal = loss_on_default(portfolio, ead, lgd), portfolio.numbers("nominal")
     # A bond loses from its premium over par, or from nothing, up to its whole value.
-    span = np.where(bond, np.clip(value, 0, nominal), ead)
+    span = np.where(bond, np.clip(portfolio.numbers("market_value"), 0, nominal), ead)
     below_par = bond & (span < nominal)
     share = np.where(below_par, np.minimum(loss[:, 0] / np.maximum(span, 1e-300), 1), lgd)
     return Values(loss, span, share, np.where(bond, nominal, ead))
@@ -103,7 +104,7 @@ def migration_values(
     portfolio: Portfolio, ead: Floats, lgd: Floats, place: Ints, live: Bools, market: Market, diagnostics: Diagnostics
 ) -> Values:
     """`place` is each live row's rating in the matrix, and 0 on the others."""
-    swap, short = _is(portfolio, *_SWAPS), _is(portfolio, *_SHORT_CLAIMS)
+    swap, short = portfolio.among("instrument", *_SWAPS), portfolio.among("instrument", *_SHORT_CLAIMS)
     maturity = remaining_term(portfolio, diagnostics, live)
     message = "There is no maturity, so this claim is taken to fall due by the horizon."
     diagnostics.warn("maturity_derived", message, live & short & np.isnan(maturity))
@@ -137,11 +138,11 @@ def _principals(
     portfolio: Portfolio, ead: Floats, place: Ints, needed: Bools, market: Market, diagnostics: Diagnostics
 ) -> tuple[Floats, Floats]:
     """The principal that is lent today, and what more is at risk in each rating."""
-    undrawn, letter = portfolio.numbers("undrawn", 0), _is(portfolio, "letter_of_credit")
+    undrawn, letter = portfolio.numbers("undrawn", 0), portfolio.among("instrument", "letter_of_credit")
     facility = ~portfolio.given("ead") & (portfolio.given("drawn") | portfolio.given("undrawn"))
     line, nominal = facility & (undrawn > 0), portfolio.numbers("nominal")
     # The nominal of a credit line is its limit, and not what is owed.
-    by_nominal = ~facility & ~_is(portfolio, *_CREDIT_LINES)
+    by_nominal = ~facility & ~portfolio.among("instrument", *_CREDIT_LINES)
     message = "nominal is missing, so the principal is ead."
     diagnostics.warn("nominal_derived", message, needed & by_nominal & np.isnan(nominal))
     message = "ead differs from nominal. Migration mode takes nominal as the principal that is owed."
@@ -154,7 +155,7 @@ def _principals(
         message = "The request has no drawdown by rating, so the undrawn amount is used only on default."
         diagnostics.warn("no_drawdown", message, needed & line & ~letter)
     else:
-        message = "ead is given and counts as drawn, so drawdown plays no part. Give drawn and undrawn in its place."
+        message = "ead is given and counts as drawn, so drawdown is not used. Give drawn and undrawn instead."
         diagnostics.warn("drawdown_unused", message, needed & ~line & ~letter & (undrawn > 0))
     later = np.where(line, undrawn, 0)[:, None] * np.nan_to_num(market.drawdown) * downgrade
     later[:, -1] = np.where(line, ead - held, 0)
@@ -166,11 +167,6 @@ def _later_default(years: Floats, transitions: Transitions) -> Floats:
     """Rows × ratings: the probability of default within `years`, at a constant hazard inside each period."""
     periods = np.maximum(years, 0) / transitions.horizon
     hazards = -np.log(np.maximum(transitions.survival(int(periods.max()) + 1), 1e-300))
-    probability: Floats = -np.expm1(
-        -np.column_stack([np.interp(periods, np.arange(each.size), each) for each in hazards])
-    )
+    cumulative = np.column_stack([np.interp(periods, np.arange(each.size), each) for each in hazards])
+    probability: Floats = -np.expm1(-cumulative)
     return probability
-
-
-def _is(portfolio: Portfolio, *instruments: str) -> Bools:
-    return portfolio.among("instrument", *instruments)

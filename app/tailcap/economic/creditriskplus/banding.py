@@ -45,11 +45,10 @@ def banded(
         return fixed
     spread = _spread(pd, losses, np.flatnonzero(random), unit, progress)
     shape = (pd.size, max(fixed.rates.shape[1], spread.shape[1]))
-    fixed.rates.resize(shape)
-    spread.resize(shape)
+    first, second = (csr_array((each.data, each.indices, each.indptr), shape=shape) for each in (fixed.rates, spread))
     added_variance = total(pd[random] * np.minimum(losses.mean[random] / unit, 0.25))
     kept = np.where(random, 1, fixed.kept)
-    return Banded(fixed.rates + spread, kept, fixed.added_variance + added_variance, fixed.movement + total(pd[random]))
+    return Banded(first + second, kept, fixed.added_variance + added_variance, fixed.movement + total(pd[random]))
 
 
 def _rounded_up(pd: Floats, position: Floats) -> Banded:

@@ -14,7 +14,14 @@ from tailcap.economic.creditriskplus.volatility import pd_volatility
 from tailcap.economic.lgd_spread import lgd_deviation
 from tailcap.economic.obligors import Obligors, obligors_in_any_order, warn_of_defaults
 from tailcap.numerics.arrays import Bools, Floats
-from tailcap.portfolio import inputs
+from tailcap.portfolio.inputs import (
+    default_probability,
+    defaulted,
+    exposure_at_default,
+    loss_given_default,
+    notches,
+    sector_weights,
+)
 from tailcap.portfolio.table import Portfolio
 
 NO_SECTOR = "(none)"
@@ -53,12 +60,13 @@ class Book:
 
 
 def read_book(portfolio: Portfolio, parameters: CreditRiskPlusParameters, context: Context) -> Book:
-    live = ~inputs.defaulted(portfolio)
-    ead = inputs.exposure_at_default(portfolio, context.diagnostics)
-    pd = inputs.default_probability(portfolio, parameters, context)
-    lgd = inputs.loss_given_default(portfolio, parameters, context)
-    sectors, weights = sector_shares(portfolio, live, context.diagnostics)
-    context.diagnostics.raise_errors()
+    diagnostics = context.diagnostics
+    live = ~defaulted(portfolio)
+    ead = exposure_at_default(portfolio, diagnostics)
+    pd = default_probability(portfolio, parameters, context)
+    lgd = loss_given_default(portfolio, parameters, context)
+    sectors, weights = sector_shares(portfolio, live, diagnostics)
+    diagnostics.raise_errors()
     context.limits.check("max_groups", len(sectors), remedy="Use fewer sectors")
     live &= pd < 1
     given_variance = _given_variance(sectors, parameters, context)
@@ -66,23 +74,27 @@ def read_book(portfolio: Portfolio, parameters: CreditRiskPlusParameters, contex
     volatility = pd_volatility(portfolio, parameters, context, pd, derived)
     lgd_sd = lgd_deviation(portfolio, parameters, context, lgd, live)
     losses = row_losses(portfolio, ead, lgd, lgd_sd)
-    warn_of_defaults(portfolio, live, context.diagnostics)
-    _warn_of_high_pds(pd, live, context.diagnostics)
+    warn_of_defaults(portfolio, live, diagnostics)
+    message = (
+        f"CreditRisk+ lets an obligor default more than once. At a PD above {HIGH_PD:.0%} this overstates the tail "
+        "of a large obligor; CreditMetrics in default mode does not."
+    )
+    diagnostics.warn("poisson_approximation", message, live & (pd > HIGH_PD))
 
     names = obligors_in_any_order(portfolio, live)
     if len(names) < live.sum():
-        names.common(inputs.notches(portfolio).astype(np.int64), "rating", context.diagnostics)
+        names.common(notches(portfolio), "rating", diagnostics)
     book = Book(
         rows=Rows(ead, pd, volatility, lgd, lgd_sd, losses.mean),
         obligors=names,
         sectors=sectors,
         given_variance=given_variance,
-        weights=_with_idiosyncratic(names.common_weights(weights, context.diagnostics)),
-        pd=names.common(pd, "pd", context.diagnostics),
-        pd_volatility=names.common(np.where(derived, volatility, 0), "pd_volatility", context.diagnostics),
+        weights=_with_idiosyncratic(names.common_weights(weights, diagnostics)),
+        pd=names.common(pd, "pd", diagnostics),
+        pd_volatility=names.common(np.where(derived, volatility, 0), "pd_volatility", diagnostics),
         losses=losses.added(names.sums),
     )
-    context.diagnostics.raise_errors()
+    diagnostics.raise_errors()
     return book
 
 
@@ -92,25 +104,17 @@ def sector_shares(portfolio: Portfolio, live: Bools, diagnostics: Diagnostics) -
     if unplaced.any():
         diagnostics.warn("sector_missing", f"These rows have no sector, and share one named {NO_SECTOR}.", unplaced)
         portfolio = portfolio.with_columns({"sector": portfolio.text("sector", NO_SECTOR)})
-    sectors, weights = inputs.sector_weights(portfolio)
+    sectors, weights = sector_weights(portfolio)
     if not portfolio.given("sector_weights").any():
         return sectors, weights
     sums = weights.sum(axis=1)
-    diagnostics.error(
-        "out_of_range",
-        "In CreditRisk+ a sector weight cannot be negative.",
-        live & ((weights < 0).sum(axis=1) > 0),
-        column="sector_weights",
-        remedy="Give each sector's share of the default rate.",
-    )
-    diagnostics.error(
-        "out_of_range",
-        "In CreditRisk+ a row's sector weights add up to at most 1.",
-        live & (sums > 1 + WEIGHT_SLACK),
-        column="sector_weights",
-        values=sums,
-        remedy="Scale them down. What they leave of 1 is idiosyncratic.",
-    )
+    negative, excessive = live & ((weights < 0).sum(axis=1) > 0), live & (sums > 1 + WEIGHT_SLACK)
+    message = "In CreditRisk+ a sector weight cannot be negative."
+    remedy = "Give each sector's share of the default rate."
+    diagnostics.error("out_of_range", message, negative, column="sector_weights", remedy=remedy)
+    message = "In CreditRisk+ a row's sector weights add up to at most 1."
+    remedy = "Scale them down. Any remainder below 1 is idiosyncratic."
+    diagnostics.error("out_of_range", message, excessive, column="sector_weights", values=sums, remedy=remedy)
     message = "The sector weights add up to a little over 1, and are scaled to 1."
     diagnostics.warn("sector_weights_normalised", message, live & (sums > 1 + WEIGHT_ROUNDING))
     weights.data /= np.repeat(np.maximum(sums, 1), np.diff(weights.indptr))
@@ -135,15 +139,6 @@ def _given_variance(sectors: list[str], parameters: CreditRiskPlusParameters, co
         message = f"sector_variances lacks these sectors, whose variance comes from pd_volatility: {listed(absent)}."
         context.diagnostics.warn("sector_variance_derived", message)
     return np.array([variances.get(sector, np.nan) for sector in sectors], dtype=np.float64)
-
-
-def _warn_of_high_pds(pd: Floats, live: Bools, diagnostics: Diagnostics) -> None:
-    diagnostics.warn(
-        "poisson_approximation",
-        f"CreditRisk+ lets an obligor default more than once. At a PD above {HIGH_PD:.0%} this overstates the tail "
-        "of a large name; CreditMetrics in default mode does not.",
-        live & (pd > HIGH_PD),
-    )
 
 
 def listed(names: list[str], most: int = 20) -> str:

@@ -7,15 +7,23 @@ from tailcap.core.calculation import Output
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.job import Job
 from tailcap.economic.concentration import name_concentration
-from tailcap.economic.creditriskplus import grid
 from tailcap.economic.creditriskplus.book import Book
 from tailcap.economic.creditriskplus.contributions import contributions
 from tailcap.economic.creditriskplus.counts import default_count
 from tailcap.economic.creditriskplus.factors import cross_covariance
+from tailcap.economic.creditriskplus.grid import (
+    TARGET_ERROR,
+    Solution,
+    model_near_unit,
+    model_with_unit,
+    solved,
+    solved_to_target,
+)
 from tailcap.economic.creditriskplus.model import Model
 from tailcap.economic.creditriskplus.preparation import Inputs, unit_to_start_from
 from tailcap.economic.creditriskplus.results import CreditRiskPlusResult, LossGrid
 from tailcap.economic.creditriskplus.stored import book_tables
+from tailcap.economic.measures import Tail
 from tailcap.economic.results import LossGroup, Measure
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.sums import total
@@ -38,15 +46,7 @@ def compute(inputs: Inputs, job: Job) -> Output[CreditRiskPlusResult]:
         ead=total(ead),
         expected_loss=expected_loss,
         standard_deviation=model.standard_deviation,
-        measures=tuple(
-            Measure(
-                confidence=tail.confidence,
-                var=tail.var * model.unit,
-                es=tail.es * model.unit,
-                economic_capital=tail.var * model.unit - expected_loss,
-            )
-            for tail in solution.tails
-        ),
+        measures=tuple(_measure(tail, model.unit, expected_loss) for tail in solution.tails),
         defaulted_loss=total(figures["defaulted_loss"]),
         concentration=name_concentration(inputs.portfolio, rows.ead, live, parameters.largest_names),
         grid=_grid(solution),
@@ -65,15 +65,20 @@ def compute(inputs: Inputs, job: Job) -> Output[CreditRiskPlusResult]:
     return Output(result, _row_table(inputs, figures), tables)
 
 
-def _solution(inputs: Inputs, job: Job) -> grid.Solution:
+def _measure(tail: Tail, unit: float, expected_loss: float) -> Measure:
+    var = tail.var * unit
+    return Measure(confidence=tail.confidence, var=var, es=tail.es * unit, economic_capital=var - expected_loss)
+
+
+def _solution(inputs: Inputs, job: Job) -> Solution:
     model, levels, chosen = inputs.draft, inputs.parameters.levels, inputs.parameters.loss_unit is None
     if model.unbanded is not inputs.unbanded:
-        build = grid.model_near_unit if chosen else grid.model_with_unit
+        build = model_near_unit if chosen else model_with_unit
         model = build(inputs.unbanded, unit_to_start_from(inputs), inputs.limits, job.part(0, 0.5).progress)
         job = job.part(0.5, 1)
     if chosen:
-        return grid.solved_to_target(model, levels, inputs.limits, job)
-    return grid.solved(model, levels, job.progress)
+        return solved_to_target(model, levels, inputs.limits, job)
+    return solved(model, levels, job.progress)
 
 
 def _by_row(book: Book, by_obligor: dict[str, Floats]) -> dict[str, Floats]:
@@ -86,7 +91,7 @@ def _by_row(book: Book, by_obligor: dict[str, Floats]) -> dict[str, Floats]:
     return {name: share * values[owner] if values.size else share for name, values in by_obligor.items()}
 
 
-def _grid(solution: grid.Solution) -> LossGrid:
+def _grid(solution: Solution) -> LossGrid:
     model = solution.model
     return LossGrid(
         loss_unit=model.unit,
@@ -100,7 +105,7 @@ def _grid(solution: grid.Solution) -> LossGrid:
 
 def _warn(result: CreditRiskPlusResult, inputs: Inputs, model: Model, diagnostics: Diagnostics) -> None:
     unbanded, used = inputs.unbanded, result.grid
-    if inputs.parameters.loss_unit is None and used.banding_error > grid.TARGET_ERROR:
+    if inputs.parameters.loss_unit is None and used.banding_error > TARGET_ERROR:
         diagnostics.warn(
             "banding_error",
             f"On the longest grid that is chosen automatically, banding may move VaR by {used.banding_error:.2%}. "
@@ -117,7 +122,7 @@ def _warn(result: CreditRiskPlusResult, inputs: Inputs, model: Model, diagnostic
         diagnostics.warn("var_above_exposure", message)
     risks = (np.sqrt(model.compound.factors.variance) * unbanded.expected_loss)[:-1]
     if cross_covariance(risks, unbanded.correlation) < 0:
-        message = "On balance the sectors' correlations are negative. The model has none such: they are independent."
+        message = "The sector correlations are negative on balance, which the model cannot express, so 0 is used."
         diagnostics.warn("sector_correlation_floored", message)
     if result.sector_covariance > min(result.sector_variances.values(), default=np.inf):
         message = "A sector whose variance is below sector_covariance keeps it, and follows the common factor alone."
@@ -128,6 +133,4 @@ def _row_table(inputs: Inputs, figures: dict[str, Floats]) -> pl.DataFrame:
     rows = inputs.unbanded.book.rows
     used = {"ead": rows.ead, "pd": rows.pd, "pd_volatility": rows.pd_volatility, "lgd": rows.lgd, "lgd_sd": rows.lgd_sd}
     columns = {**used, "loss_on_default": rows.loss, **figures}
-    return inputs.portfolio.table.select("id").with_columns(
-        pl.Series(name, values, nan_to_null=True) for name, values in columns.items()
-    )
+    return pl.DataFrame({"id": inputs.portfolio.ids, **columns}, nan_to_null=True)

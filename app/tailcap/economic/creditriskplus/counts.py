@@ -20,10 +20,9 @@ def default_count(
 ) -> tuple[DefaultCount, pl.DataFrame]:
     """From the PDs as given, before any banding. Where there may be millions of defaults, it counts in tens or more."""
     expected, factors, step = model.unbanded.expected_defaults, model.compound.factors, 1
+    one_unit = np.ones(1, np.int64)
     while True:
-        parts = {
-            part: Bands(np.ones(1, np.int64), np.array([each / step])) for part, each in enumerate(expected) if each
-        }
+        parts = {part: Bands(one_unit, np.array([each / step])) for part, each in enumerate(expected) if each}
         compound = Compound(parts, factors)
         if (points := compound.points_needed(model.unbanded.mass_beyond)) <= _MOST_POINTS:
             break

@@ -76,9 +76,8 @@ class Factors:
     def tilt(self, part: int, argument: Numbers, common: Numbers) -> Numbers:
         """The derivative of `cumulant` by xₖ: E[Sₖ exp(Σ x S)] over E exp(Σ x S)."""
         weight = self.common_weight[part]
-        tilt: Numbers = (1 - weight + weight / (1 - self.covariance * common)) / (
-            1 - self.own_variance[part] * argument
-        )
+        from_common = 1 - weight + weight / (1 - self.covariance * common)
+        tilt: Numbers = from_common / (1 - self.own_variance[part] * argument)
         return tilt
 
 

@@ -12,10 +12,10 @@ import numpy as np
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
-from tailcap.core.run import AnyRun
 from tailcap.economic.creditriskplus.banding import banded
 from tailcap.economic.creditriskplus.book import NO_SECTOR, WEIGHT_ROUNDING, WEIGHT_SLACK, listed
 from tailcap.economic.creditriskplus.factors import Numbers
+from tailcap.economic.creditriskplus.results import CreditRiskPlusRun
 from tailcap.economic.creditriskplus.severity import Losses
 from tailcap.economic.creditriskplus.stored import StoredObligor, stored_compound, stored_obligors, stored_sectors
 from tailcap.economic.creditriskplus.transform import Transform, transform_reaching
@@ -31,14 +31,14 @@ _TRANSFORMS_KEPT = 32
 _FEWEST_BETA_STEPS, _MOST_BETA_STEPS = 32, 2**12
 
 
-def known_obligor(run: AnyRun, obligor_id: str) -> KnownObligor | None:
+def known_obligor(run: CreditRiskPlusRun, obligor_id: str) -> KnownObligor | None:
     found = _obligor(run, obligor_id)
     return None if found is None else KnownObligor(found.pd, found.rating, found.ead)
 
 
-def marginal_capital(run: AnyRun, loan: NewLoan, confidence: float, context: Context) -> MarginalCapital:
+def marginal_capital(run: CreditRiskPlusRun, loan: NewLoan, confidence: float, context: Context) -> MarginalCapital:
     if not LOWEST_CONFIDENCE <= confidence <= HIGHEST_CONFIDENCE:
-        message = f"A CreditRisk+ run serves levels from {LOWEST_CONFIDENCE} to {HIGHEST_CONFIDENCE}."
+        message = f"The confidence level must be from {LOWEST_CONFIDENCE} to {HIGHEST_CONFIDENCE}."
         raise InputError.of("out_of_range", message, parameter="confidence", value=confidence)
     book = run.memo(_Book, lambda: _Book(run))
     obligor = None if loan.obligor_id is None else _obligor(run, loan.obligor_id)
@@ -47,16 +47,21 @@ def marginal_capital(run: AnyRun, loan: NewLoan, confidence: float, context: Con
         message = "This obligor is in default, and so outside the run's loss distribution."
         raise InputError.of("obligor_defaulted", message, column="obligor_id", value=loan.obligor_id)
     weights = book.part_weights(_sector_weights(loan, obligor, book.sectors), context.diagnostics)
-    losses = _losses(loan, run.parameters_json["stochastic_lgd"], context.diagnostics)
+    losses = _losses(loan, run.parameters.stochastic_lgd, context.diagnostics)
     states = (losses.take(np.array([state])) for state in range(loan.ead.size))
     return MarginalCapital(np.array([book.capital(pd, loss, weights, obligor, confidence) for loss in states]), None)
+
+
+def revalues_on_migration(run: CreditRiskPlusRun) -> bool:
+    """Return False, since CreditRisk+ counts only defaults."""
+    return False
 
 
 class _Book:
     """What is built once for a run."""
 
-    def __init__(self, run: AnyRun) -> None:
-        self.unit, self.banding = run.result_json["grid"]["loss_unit"], run.result_json["grid"]["banding"]
+    def __init__(self, run: CreditRiskPlusRun) -> None:
+        self.unit, self.banding = run.result.grid.loss_unit, run.result.grid.banding
         self.sectors, self.compound = stored_sectors(run), stored_compound(run)
         self.probability = run.tables["distribution"]["probability"].to_numpy()
         self.transform = lru_cache(_TRANSFORMS_KEPT)(self._transform)
@@ -103,7 +108,7 @@ class _Book:
         most = loss.most.item() / self.unit
         step = max(min(transform.resolution, most / _FEWEST_BETA_STEPS), most / _MOST_BETA_STEPS)
         _, probability = loss.on_steps(step * self.unit)
-        return transform.of_loss(np.arange(probability.size) * step, probability)
+        return transform.of_loss(np.arange(probability.size, dtype=np.float64) * step, probability)
 
     def _of_banded_loss(self, transform: Transform, loss: Losses) -> Numbers:
         """An obligor's loss as the run has it."""
@@ -113,7 +118,7 @@ class _Book:
         return transform.of_loss(rates.indices.astype(np.float64), rates.data)
 
 
-def _obligor(run: AnyRun, obligor_id: str) -> StoredObligor | None:
+def _obligor(run: CreditRiskPlusRun, obligor_id: str) -> StoredObligor | None:
     return run.memo(stored_obligors, lambda: stored_obligors(run)).find(obligor_id)
 
 

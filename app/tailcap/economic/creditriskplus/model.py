@@ -15,7 +15,7 @@ from tailcap.economic.creditriskplus.compound import Bands, Compound
 from tailcap.economic.creditriskplus.factors import Factors, fitted_covariance
 from tailcap.economic.creditriskplus.parameters import Banding
 from tailcap.economic.creditriskplus.severity import fixed_losses
-from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.arrays import Array, Floats
 from tailcap.numerics.sums import total, totals_by
 
 
@@ -60,9 +60,8 @@ class Unbanded:
         variance = np.append(self.book.given_variance, 0)
         if np.isnan(variance).any():
             volatility = by_part(self.book.weights, self.book.pd_volatility * kept)
-            variance = np.where(
-                np.isnan(variance), (volatility / np.where(defaults > 0, defaults, np.inf)) ** 2, variance
-            )
+            derived = (volatility / np.where(defaults > 0, defaults, np.inf)) ** 2
+            variance = np.where(np.isnan(variance), derived, variance)
         if self.covariance is not None:
             return Factors(variance, self.covariance)
         return Factors(variance, fitted_covariance(variance[:-1], self.expected_loss[:-1], self.correlation))
@@ -109,7 +108,7 @@ class Model:
         return math.sqrt(total(self.covariances)) * self.unit
 
 
-def members(weights: csc_array, part: int) -> tuple[Ints, Floats]:
+def members(weights: csc_array, part: int) -> tuple[Array, Floats]:
     """The obligors that have a weight in a part, and those weights."""
     column = slice(weights.indptr[part], weights.indptr[part + 1])
     return weights.indices[column], weights.data[column]
@@ -121,8 +120,9 @@ def by_part(weights: csc_array, values: Floats) -> Floats:
     return np.array([total(values[obligors] * weight) for obligors, weight in columns])
 
 
-def _bands_of(bands: Banded, obligors: Ints, weights: Floats) -> Bands:
+def _bands_of(bands: Banded, obligors: Array, weights: Floats) -> Bands:
     own = bands.rates[obligors]
-    rates = totals_by(own.indices, own.data * np.repeat(weights, np.diff(own.indptr)), own.indices.max(initial=0) + 1)
+    sizes: Array = own.indices
+    rates = totals_by(sizes, own.data * np.repeat(weights, np.diff(own.indptr)), sizes.max(initial=0) + 1)
     band = np.flatnonzero(rates[1:] > 0) + 1
     return Bands(band, rates[band])

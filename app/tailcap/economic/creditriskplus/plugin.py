@@ -1,13 +1,14 @@
 """What this folder adds to the service."""
 
 from tailcap.core.calculation import Plugin
+from tailcap.core.units import column_units
 from tailcap.economic.creditriskplus import marginal
 from tailcap.economic.creditriskplus.assumptions import PD_VOLATILITY_CURVE, SECTOR_VARIANCES
 from tailcap.economic.creditriskplus.calculation import compute
 from tailcap.economic.creditriskplus.parameters import CreditRiskPlusParameters
 from tailcap.economic.creditriskplus.preparation import cost, prepare
 from tailcap.economic.creditriskplus.results import CreditRiskPlusResult
-from tailcap.economic.declaration import LOSS_MEASURES, LossModelStress
+from tailcap.economic.declaration import DISTRIBUTION_UNITS, LOSS_MEASURES, LOSS_ROW_UNITS, LossModelStress
 from tailcap.portfolio.model import PortfolioModel
 
 CREDITRISKPLUS = PortfolioModel(
@@ -22,6 +23,13 @@ CREDITRISKPLUS = PortfolioModel(
     measures=LOSS_MEASURES,
     stress=LossModelStress(),
     marginal=marginal,
+    output_tables={
+        "rows": LOSS_ROW_UNITS | column_units(fraction="pd_volatility lgd_sd"),
+        "distribution": DISTRIBUTION_UNITS,
+        "defaults": column_units(count="defaults", fraction="probability"),
+        "sectors": column_units(amount="expected_loss", number="expected_defaults variance common_weight"),
+        "bands": column_units(count="band", number="expected_defaults"),
+    },
     example={
         "exposures": [
             {"id": "mill", "ead": 2_000_000, "lgd": 0.45, "pd": 0.02, "pd_volatility": 0.01, "sector": "industry"},

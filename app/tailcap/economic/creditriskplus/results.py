@@ -1,40 +1,42 @@
 """What a CreditRisk+ run answers."""
 
+from tailcap.core.run import Run
 from tailcap.core.schema import Schema
-from tailcap.economic.creditriskplus.parameters import Banding
+from tailcap.core.units import Count, Money, Number, Proportion
+from tailcap.economic.creditriskplus.parameters import Banding, CreditRiskPlusParameters
 from tailcap.economic.results import LossGroup, LossResult
 
 
 class LossGrid(Schema):
     """The grid on which the distribution was computed, and what it cost in accuracy."""
 
-    loss_unit: float
+    loss_unit: Money
     """The step, given or chosen."""
     banding: Banding
     """How losses between two steps were put on it."""
-    points: int
+    points: Count
     """Its length."""
-    mass_beyond: float
+    mass_beyond: Proportion
     """An upper bound on the probability of a loss past its end."""
-    banding_error: float
+    banding_error: Proportion
     """How far banding may have moved any VaR, as a share of it. On a large book the true error is far smaller."""
-    unbanded_standard_deviation: float
+    unbanded_standard_deviation: Money
     """The standard deviation of loss with the same sector variances and no banding."""
 
 
 class DefaultCountQuantile(Schema):
-    confidence: float
+    confidence: Proportion
     """The level."""
-    defaults: int
+    defaults: Count
     """The lower quantile of the number of defaults."""
 
 
 class DefaultCount(Schema):
     """The number of obligors that default. The table `defaults` has its whole distribution."""
 
-    expected: float
+    expected: Number
     """The sum of the obligors' PDs."""
-    standard_deviation: float
+    standard_deviation: Number
     """Of the number."""
     quantiles: tuple[DefaultCountQuantile, ...]
     """At the levels of `measures`."""
@@ -45,9 +47,12 @@ class CreditRiskPlusResult(LossResult):
     """The loss unit and its error."""
     defaults: DefaultCount
     """The number of defaults."""
-    sector_variances: dict[str, float]
+    sector_variances: dict[str, Number]
     """The variance of each sector's factor, given or derived. The table `sectors` has more about each."""
-    sector_covariance: float
+    sector_covariance: Number
     """The variance of the factor that the sectors share, given or fitted; 0 if they are independent."""
     groups: tuple[LossGroup, ...] | None = None
     """By the columns of `group_by`."""
+
+
+CreditRiskPlusRun = Run[CreditRiskPlusParameters, CreditRiskPlusResult]

@@ -75,6 +75,5 @@ def row_losses(portfolio: Portfolio, ead: Floats, lgd: Floats, deviation: Floats
         return fixed_losses(mean)
     most = np.where(deviation > 0, loss_on_default(portfolio, ead, np.ones(mean.size)), mean)
     claim = np.where(priced_bonds(portfolio), portfolio.numbers("nominal"), ead)
-    return Losses(
-        mean, np.minimum((deviation * claim) ** 2, mean * (most - mean)), np.where(deviation > 0, 0, mean), most
-    )
+    variance = np.minimum((deviation * claim) ** 2, mean * (most - mean))
+    return Losses(mean, variance, np.where(deviation > 0, 0, mean), most)

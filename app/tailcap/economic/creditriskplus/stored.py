@@ -8,11 +8,11 @@ import polars as pl
 from scipy.sparse import csr_array
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.run import AnyRun
 from tailcap.economic.creditriskplus.book import sector_shares
 from tailcap.economic.creditriskplus.compound import Bands, Compound
 from tailcap.economic.creditriskplus.factors import Factors
 from tailcap.economic.creditriskplus.model import Model
+from tailcap.economic.creditriskplus.results import CreditRiskPlusRun
 from tailcap.economic.creditriskplus.severity import Losses, row_losses
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.portfolio.table import Portfolio
@@ -38,18 +38,18 @@ def book_tables(model: Model) -> dict[str, pl.DataFrame]:
     return {"sectors": pl.DataFrame(sectors), "bands": pl.DataFrame(bands)}
 
 
-def stored_sectors(run: AnyRun) -> dict[str, int]:
+def stored_sectors(run: CreditRiskPlusRun) -> dict[str, int]:
     """The number of each sector's part."""
     return {name: part for part, name in enumerate(run.tables["sectors"]["sector"].drop_nulls())}
 
 
-def stored_compound(run: AnyRun) -> Compound:
+def stored_compound(run: CreditRiskPlusRun) -> Compound:
     sectors = stored_sectors(run)
     parts = {
         sectors.get(name, len(sectors)): Bands(bands["band"].to_numpy(), bands["expected_defaults"].to_numpy())
         for (name,), bands in run.tables["bands"].group_by("sector", maintain_order=True)
     }
-    return Compound(parts, Factors(run.tables["sectors"]["variance"].to_numpy(), run.result_json["sector_covariance"]))
+    return Compound(parts, Factors(run.tables["sectors"]["variance"].to_numpy(), run.result.sector_covariance))
 
 
 @dataclass(frozen=True)
@@ -98,7 +98,7 @@ class StoredObligors:
         )
 
 
-def stored_obligors(run: AnyRun) -> StoredObligors:
+def stored_obligors(run: CreditRiskPlusRun) -> StoredObligors:
     portfolio = Portfolio.from_run(run)
     pd, ead, lgd, lgd_sd = (run.tables["rows"][name].to_numpy() for name in ("pd", "ead", "lgd", "lgd_sd"))
     ids = portfolio.obligor_ids()

@@ -36,14 +36,11 @@ def pd_volatility(
             "pd_volatility_derived", "pd_volatility is missing, and comes from pd_volatility_curve.", from_curve
         )
     volatility = np.where(missing, ratio * pd, given)
+    too_high = needed & ((given * given > pd) | (volatility > MAX_RELATIVE_VOLATILITY * pd))
+    message = f"pd_volatility can be at most the square root of the PD, and {MAX_RELATIVE_VOLATILITY} times the PD."
+    remedy = "Give it as a rate, not as a multiple of the PD: 0.01 for a PD of 2% ± 1%."
     context.diagnostics.error(
-        "out_of_range",
-        f"A default rate's volatility can be at most the square root of its PD, and {MAX_RELATIVE_VOLATILITY} times "
-        "its PD.",
-        needed & ((given * given > pd) | (volatility > MAX_RELATIVE_VOLATILITY * pd)),
-        column="pd_volatility",
-        values=volatility,
-        remedy="Give it as a rate, not as a multiple of the PD: 0.01 for a PD of 2% ± 1%.",
+        "out_of_range", message, too_high, column="pd_volatility", values=volatility, remedy=remedy
     )
     return volatility
 
@@ -52,5 +49,5 @@ def _relative_volatility(scale: RatingScale, rating: str) -> float | None:
     grade = scale.grade_of(rating)
     if grade not in scale.pd_volatility or scale.pd[grade] == 0:
         return None
-    # A ratio past the bound is refused, and must stay finite until then.
+    # A ratio past the bound is rejected below, and must stay finite until then.
     return min(scale.pd_volatility[grade] / scale.pd[grade], 2 * MAX_RELATIVE_VOLATILITY)

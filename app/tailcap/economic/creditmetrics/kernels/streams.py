@@ -148,7 +148,6 @@ def _gamma(shape: float, stream: Stream) -> tuple[float, float, Stream]:
         if root > 0:
             test, stream = uniform(stream)
             cube, square = root * root * root, draw * draw
-            if test < 1 - 0.0331 * square * square or math.log(test) < square / 2 + centre * (
-                1 - cube + math.log(cube)
-            ):
+            squeeze = 1 - 0.0331 * square * square
+            if test < squeeze or math.log(test) < square / 2 + centre * (1 - cube + math.log(cube)):
                 return centre * cube, lowered, stream

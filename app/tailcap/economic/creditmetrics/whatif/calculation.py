@@ -13,6 +13,7 @@ from tailcap.economic.creditmetrics.calculation import METHODS
 from tailcap.economic.creditmetrics.figures import Labels, Method
 from tailcap.economic.creditmetrics.inputs import Model, model_of_run
 from tailcap.economic.creditmetrics.layout import arranged, scenario_seconds
+from tailcap.economic.creditmetrics.results import CreditMetricsRun
 from tailcap.economic.creditmetrics.sampler import SAMPLER_VERSION, Sampler
 from tailcap.economic.creditmetrics.simulation import Simulation, check_scenarios
 from tailcap.economic.creditmetrics.whatif.changes import Change, changed
@@ -34,27 +35,30 @@ class Inputs:
     """For the books before and after, if the run was no simulation."""
 
 
-def prepare(_: None, parameters: WhatIfParameters, context: Context) -> Inputs:
-    run = context.load_run(parameters.run_id, ["creditmetrics"])
+def prepare_what_if(_: None, parameters: WhatIfParameters, context: Context) -> Inputs:
+    run: CreditMetricsRun = context.load_run(parameters.run_id, ["creditmetrics"])
     model = model_of_run(run, context)
     base = arranged(model.book)
     change = changed(model, base, parameters, context.diagnostics, context.nested(repeating=run))
     if model.parameters.method == "simulation":
-        scenarios = parameters.scenarios or run.result_json["scenarios"]
+        scenarios = parameters.scenarios or run.result.scenarios or 0
         check_scenarios(scenarios, len(change.after.names), context)
         held = scenarios * len(model.parameters.levels) / _NUMBERS_A_SCENARIO
         context.limits.check("max_scenarios", held, parameter="scenarios", remedy="Ask for fewer scenarios")
         return Inputs(model, change, Simulation(model.parameters, base, scenarios), ())
     if parameters.scenarios is not None:
         context.diagnostics.error(
-            "invalid_parameter", "The run was no simulation.", parameter="scenarios", remedy="Leave it out."
+            "invalid_parameter",
+            "The run did not use the simulation method.",
+            parameter="scenarios",
+            remedy="Leave it out.",
         )
     totals_only = model.parameters.model_copy(update={"contributions": None, "confidence": model.parameters.levels})
     plan = METHODS[model.parameters.method]
     return Inputs(model, change, None, tuple(plan(book, totals_only, context) for book in (model.book, change.after)))
 
 
-def cost(inputs: Inputs) -> float:
+def what_if_cost(inputs: Inputs) -> float:
     if inputs.simulation is None:
         return sum(method.cost for method in inputs.methods)
     change, levels = inputs.change, len(inputs.model.parameters.levels)
@@ -63,7 +67,7 @@ def cost(inputs: Inputs) -> float:
     return inputs.simulation.scenarios * (1.3 * scenario_seconds(change.before) + averaging)
 
 
-def compute(inputs: Inputs, job: Job) -> Output[WhatIfResult]:
+def compute_what_if(inputs: Inputs, job: Job) -> Output[WhatIfResult]:
     result = _computed(inputs, job) if inputs.simulation is None else _simulated(inputs, inputs.simulation, job)
     return Output(result, tables={"changes": inputs.change.table})
 
@@ -108,6 +112,7 @@ def _result(inputs: Inputs, before: Floats, change: Floats, errors: Floats | Non
 
 def _figures(levels: tuple[float, ...], sums: Floats, values: Floats, errors: Sequence[float | None]) -> WhatIfFigures:
     ead, mean = sums
+    tails = zip(levels, values[1::2], values[2::2], errors[1::2], errors[2::2], strict=True)
     measures = tuple(
         WhatIfMeasure(
             confidence=level,
@@ -118,9 +123,7 @@ def _figures(levels: tuple[float, ...], sums: Floats, values: Floats, errors: Se
             var_standard_error=var_error,
             es_standard_error=es_error,
         )
-        for level, var, es, var_error, es_error in zip(
-            levels, values[1::2], values[2::2], errors[1::2], errors[2::2], strict=True
-        )
+        for level, var, es, var_error, es_error in tails
     )
     return WhatIfFigures(
         ead=ead,

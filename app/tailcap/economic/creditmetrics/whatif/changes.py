@@ -41,13 +41,9 @@ def _sizes(model: Model, parameters: WhatIfParameters, diagnostics: Diagnostics)
     row_of = dict(zip(ids.gather(rows).to_list(), rows.to_list(), strict=True))
     if unknown := [at for at, name in enumerate(asked) if name not in row_of]:
         fields = ["remove" if at < len(parameters.remove) else "resize" for at in unknown[:_SHOWN_IDS]]
+        message = "The run has no such exposure."
         problems = [
-            Problem(
-                code="unknown_id",
-                message="The run has no such exposure.",
-                parameter=field,
-                value=truncate_for_message(asked[at]),
-            )
+            Problem(code="unknown_id", message=message, parameter=field, value=truncate_for_message(asked[at]))
             for at, field in zip(unknown, fields, strict=False)
         ]
         raise InputError(problems, len(unknown))
@@ -62,7 +58,7 @@ def _sizes(model: Model, parameters: WhatIfParameters, diagnostics: Diagnostics)
             raise InputError.of("out_of_range", message, parameter="resize", value=each.id, remedy="Use add.")
         factor[row] = (each.factor or 0) if each.ead is None else each.ead / ead[row]
     if ((factor != 1) & ~model.rows.live).any():
-        message = "A row that is in default is outside the distribution, so its change moves nothing."
+        message = "A defaulted row is outside the loss distribution, so changing it has no effect."
         diagnostics.warn("defaulted_excluded", message)
     return factor
 
@@ -115,7 +111,7 @@ def _added(
         {**each, "id": f"added-{at}" if each.get("id") is None else each["id"]} for at, each in enumerate(records, 1)
     ]
     given = portfolio_from_records(records, old.terms, old.rating_scale, context.nested())
-    ids = context.diagnostics.ids = given.ids
+    ids, context = given.ids, context.with_diagnostics(context.diagnostics.for_rows(given.ids))
     taken_ids = ids.is_in(old.ids.filter(factor > 0).implode()).to_numpy()
     remedy = "Give another id, with obligor_id for further lending, or remove the old exposure too."
     context.diagnostics.error(
@@ -149,11 +145,11 @@ def _added(
 
 def _inherited(record: Mapping[str, Any], model: Model, book: Book, exposure: int) -> dict[str, Any]:
     row, own = int(book.exposures.row[exposure]), {name: value for name, value in record.items() if value is not None}
-    cells = model.portfolio.table.row(row, named=True)
-    theirs = {"rating": cells.get("rating")}
+    column = model.portfolio.series
+    theirs = {"rating": column("rating")[row]}
     if not own.keys() & _SECTORS:
-        weights = {name: weight for name, weight in (cells.get("sector_weights") or {}).items() if weight is not None}
-        theirs |= {"sector": cells.get("sector"), "sector_weights": weights or None}
+        weights = {name: weight for name, weight in (column("sector_weights")[row] or {}).items() if weight is not None}
+        theirs |= {"sector": column("sector")[row], "sector_weights": weights or None}
     # A row with another rating gets that rating's PD, which must then agree with the obligor's.
     if model.parameters.mode == "default" and own.get("rating", theirs["rating"]) == theirs["rating"]:
         theirs["pd"] = float(model.rows.pd[row])

@@ -55,11 +55,8 @@ def paired(change: Change, sampler: Sampler, scenarios: int, levels: tuple[float
     pair, blocks = Pair(sampler, claims_of(change.after), watched), sampler.blocks(np.arange(scenarios))
     moves = list(in_blocks(job.part(0, 0.8), block_moves, pair, blocks))
     loss, ratio = np.hstack([each.loss for each in moves]), np.concatenate([each.ratio for each in moves])
-    sides, before, after = (
-        _Sides(loss[0], loss[1], Weights(ratio)),
-        Sample.of(loss[0], ratio),
-        Sample.of(loss[1], ratio),
-    )
+    sides = _Sides(loss[0], loss[1], Weights(ratio))
+    before, after = Sample.of(loss[0], ratio), Sample.of(loss[1], ratio)
     estimates = [(before.estimate(level), after.estimate(level)) for level in levels]
     sizes = np.array([_nearby_sizes(old) for old, _ in estimates])
     quantiles = np.array([[[each.quantile(size) for size in near] for near in sizes] for each in (before, after)])

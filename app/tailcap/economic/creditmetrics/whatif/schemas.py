@@ -6,6 +6,7 @@ from pydantic import ConfigDict, Field, JsonValue, model_validator
 
 from tailcap.core.run import Result
 from tailcap.core.schema import Amount, Name, Schema
+from tailcap.core.units import Count, Money, Ordinal
 from tailcap.economic.creditmetrics.parameters import FEWEST_SCENARIOS, MOST_SCENARIOS
 from tailcap.economic.results import Measure
 
@@ -59,24 +60,24 @@ class WhatIfParameters(Schema):
 
 
 class WhatIfMeasure(Measure):
-    es_capital: float
+    es_capital: Money
     """`es` less the expected loss."""
-    var_standard_error: float | None = None
+    var_standard_error: Money | None = None
     """Of `var` and `economic_capital`, if the run was a simulation."""
-    es_standard_error: float | None = None
+    es_standard_error: Money | None = None
     """Of `es` and `es_capital`, if the run was a simulation."""
 
 
 class WhatIfFigures(Schema):
     """A portfolio's figures, or the change in them."""
 
-    ead: float
+    ead: Money
     """Of the performing rows."""
-    expected_loss: float
+    expected_loss: Money
     """Exact."""
-    standard_deviation: float
+    standard_deviation: Money
     """Of the loss."""
-    standard_deviation_standard_error: float | None = None
+    standard_deviation_standard_error: Money | None = None
     """If the run was a simulation."""
     measures: tuple[WhatIfMeasure, ...]
     """At the run's levels."""
@@ -89,7 +90,7 @@ class WhatIfResult(Result):
     """With the changes."""
     change: WhatIfFigures
     """`after` less `before`, with the standard errors of that difference."""
-    scenarios: int | None = None
+    scenarios: Count | None = None
     """How many were drawn."""
-    sampler_version: int | None = None
+    sampler_version: Ordinal | None = None
     """A seed gives the same figures for as long as this is the same."""
