@@ -12,32 +12,32 @@ from tailcap.portfolio.table import Portfolio
 
 
 class LargeName(Schema):
-    """A group of obligors, or an obligor that is in none."""
+    """One of the largest single names: a group of obligors, or an obligor that is in no group."""
 
     id: str
-    """`group_id`, else `obligor_id`, else `id`."""
+    """The `group_id`, else the `obligor_id`, else the exposure's `id`."""
     ead: Money
-    """Of its performing rows."""
+    """The exposure at default of its performing rows."""
     share: Proportion
-    """Of the portfolio's performing `ead`."""
+    """Its share of the portfolio's performing `ead`."""
 
 
 class NameConcentration(Schema):
-    """How the performing `ead` is spread over names. A group of obligors is one name."""
+    """The single-name concentration of the performing `ead`. A group of obligors counts as one name."""
 
     names: Count
-    """How many there are."""
+    """The number of single names."""
     hhi: Number
     """The Herfindahl-Hirschman index: the sum of the names' squared shares. It is 0 if there is no exposure."""
     effective_names: Number
     """1 / `hhi`: the number of equal names that would be as concentrated. It is 0 if there is no exposure."""
     largest: tuple[LargeName, ...]
-    """The largest first, and equal ones by id."""
+    """The largest names in descending order of `ead`, with ties ordered by id."""
 
 
-def name_concentration(portfolio: Portfolio, ead: Floats, live: Bools, largest: int) -> NameConcentration:
-    """Of the `live` rows. `ead` has a value for each row of the table."""
-    names, amounts = portfolio.group_ids().filter(pl.Series(live)), ead[live]
+def name_concentration(portfolio: Portfolio, ead: Floats, performing: Bools, largest: int) -> NameConcentration:
+    """Measure the single-name concentration of the performing rows. `ead` has a value for every row."""
+    names, amounts = portfolio.group_ids().filter(pl.Series(performing)), ead[performing]
     if portfolio.given("group_id").any() or portfolio.given("obligor_id").any():
         index, count = factorise_sorted(names)
         one_row = np.empty(count, dtype=np.int64)
@@ -47,11 +47,13 @@ def name_concentration(portfolio: Portfolio, ead: Floats, live: Bools, largest: 
     if whole <= 0:
         return NameConcentration(names=amounts.size, hhi=0, effective_names=0, largest=())
     hhi = total((amounts / whole) ** 2)
-    listed = tuple(LargeName(id=name, ead=size, share=size / whole) for name, size in _largest(names, amounts, largest))
+    listed = tuple(
+        LargeName(id=name, ead=size, share=size / whole) for name, size in _largest_names(names, amounts, largest)
+    )
     return NameConcentration(names=amounts.size, hhi=hhi, effective_names=1 / hhi, largest=listed)
 
 
-def _largest(names: pl.Series, amounts: Floats, count: int) -> list[tuple[str, float]]:
+def _largest_names(names: pl.Series, amounts: Floats, count: int) -> list[tuple[str, float]]:
     count = min(count, amounts.size)
     if count == 0:
         return []

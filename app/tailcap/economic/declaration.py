@@ -30,7 +30,7 @@ LOSS_MEASURES = (
 
 
 class LossModelStress(StressTreatment[Any]):
-    """An obligor has one PD and one rating, and the result has the loss on defaulted rows."""
+    """The stress treatment of a loss model: one PD and rating for each obligor, and a loss on defaulted rows."""
 
     one_pd_per_obligor = True
     reports_default_loss = True

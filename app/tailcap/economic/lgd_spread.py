@@ -11,16 +11,16 @@ from tailcap.portfolio.lgd_table import LGD_TABLE
 from tailcap.portfolio.table import Portfolio
 
 
-def lgd_deviation(
-    portfolio: Portfolio, parameters: LossParameters, context: Context, lgd: Floats, live: Bools
+def read_lgd_sd(
+    portfolio: Portfolio, parameters: LossParameters, context: Context, lgd: Floats, performing: Bools
 ) -> Floats:
-    """`lgd_sd`, else that of the seniority if `stochastic_lgd` asks for it, else 0."""
+    """Return each row's LGD standard deviation: `lgd_sd`, else its seniority's if requested, else 0."""
     diagnostics = context.diagnostics
     if parameters.stochastic_lgd == "off":
         return np.zeros(lgd.size)
     deviation = portfolio.numbers("lgd_sd", 0)
-    validate_lgd_deviation(lgd, np.where(live, deviation, 0), diagnostics)
-    missing = live & ~portfolio.given("lgd_sd")
+    validate_lgd_deviation(lgd, np.where(performing, deviation, 0), diagnostics)
+    missing = performing & ~portfolio.given("lgd_sd")
     if parameters.stochastic_lgd != "seniority" or not missing.any():
         return deviation
     table = context.resolve(LGD_TABLE, parameters.lgd_table)

@@ -1,4 +1,7 @@
-"""Value at risk and expected shortfall of a discrete distribution (Acerbi and Tasche's coherent form)."""
+"""The risk measures of both loss models: VaR, expected shortfall and single-name concentration.
+
+Expected shortfall has Acerbi and Tasche's coherent form for a discrete distribution.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -12,35 +15,35 @@ _TIE = 1e-9
 
 
 @dataclass(frozen=True)
-class Tail:
+class LossTail:
     """The worst 1 − confidence of outcomes: all those above `var`, and a share of those equal to it."""
 
     confidence: float
     var: float
     es: float
     start: int
-    """The place of the first outcome that equals `var`."""
+    """The position of the first outcome that equals `var`."""
     stop: int
-    """The place of the first outcome above `var`."""
+    """The position of the first outcome above `var`."""
     atom_share: float
     """The share of the probability at `var` that belongs to the tail, from 0 to 1."""
 
     def membership(self, loss: Floats) -> Floats:
-        """How much of each outcome, in any order, is in the tail: 1, `atom_share` or 0."""
+        """Return the share of each outcome that is in the tail: 1, `atom_share` or 0. `loss` may be in any order."""
         return np.where(loss == self.var, self.atom_share, loss > self.var)
 
 
-def tails(loss: Floats, probability: Floats, confidences: Sequence[float]) -> tuple[Tail, ...]:
-    """The tail at each confidence. `loss` ascends and may repeat; it is not empty.
+def find_tails(loss: Floats, probability: Floats, confidences: Sequence[float]) -> tuple[LossTail, ...]:
+    """Return the tail at each confidence level. `loss` is not empty, ascends and may repeat.
 
-    Probabilities are added from the largest loss down, and are not normalised. So they may be importance weights
-    over the number of scenarios, and outcomes below the lowest VaR may be left out.
+    Probabilities are summed from the largest loss down, and are not normalised. So they may be importance weights
+    divided by the number of scenarios, and outcomes below the lowest VaR may be left out.
     """
     above = np.append(np.cumsum(probability[::-1])[::-1][1:], 0.0)
-    return tuple(_tail(loss, probability, above, confidence) for confidence in confidences)
+    return tuple(_find_tail(loss, probability, above, confidence) for confidence in confidences)
 
 
-def _tail(loss: Floats, probability: Floats, above: Floats, confidence: float) -> Tail:
+def _find_tail(loss: Floats, probability: Floats, above: Floats, confidence: float) -> LossTail:
     size = 1 - confidence
     slack = _TIE * min(size, confidence) + np.finfo(np.float64).eps
     var = float(loss[np.argmax((above <= size + slack) & (probability > 0))])
@@ -48,4 +51,4 @@ def _tail(loss: Floats, probability: Floats, above: Floats, confidence: float) -
     atom = float(probability[start:stop].sum())
     share = min(max((size - float(above[stop - 1])) / atom, 0.0), 1.0) if atom > 0 else 0.0
     excess = float(((loss[stop:] - var) * probability[stop:]).sum())
-    return Tail(confidence, var, var + excess / size, start, stop, share)
+    return LossTail(confidence, var, var + excess / size, start, stop, share)

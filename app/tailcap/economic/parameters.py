@@ -1,4 +1,4 @@
-"""The parameters that both loss models have."""
+"""The request and result schemas that both loss models share."""
 
 from typing import Annotated, Literal
 
@@ -14,21 +14,25 @@ TailConfidence = Annotated[float, Field(ge=LOWEST_CONFIDENCE, le=HIGHEST_CONFIDE
 
 
 class LossParameters(PortfolioParameters):
-    confidence: tuple[TailConfidence, ...] = Field((0.999,), min_length=1, max_length=20)
-    """The levels of VaR and ES."""
-    contributions: TailConfidence | None = None
-    """The level at which VaR and ES are split among rows and groups, with the standard deviation.
+    """The request parameters that both loss models share."""
 
-    It is added to the end of `result.measures` if `confidence` lacks it.
+    confidence: tuple[TailConfidence, ...] = Field((0.999,), min_length=1, max_length=20)
+    """The confidence levels of VaR and ES."""
+    contributions: TailConfidence | None = None
+    """The confidence level at which VaR, ES and the standard deviation are allocated to rows and groups.
+
+    It is appended to `result.measures` if it is not in `confidence`.
     """
     stochastic_lgd: Literal["column", "seniority", "off"] = "column"
-    """Where LGD is beta-distributed: on rows with `lgd_sd`, also on the others by `lgd_table`, or nowhere."""
+    """Which LGDs are beta-distributed: those with `lgd_sd` (`column`), all others too by `lgd_table` (`seniority`),
+    or none (`off`).
+    """
     largest_names: int = Field(10, ge=0, le=1000)
-    """How many names `result.concentration.largest` lists."""
+    """The number of single names that `result.concentration.largest` lists."""
 
     @property
     def levels(self) -> tuple[float, ...]:
-        """The confidence of each of `result.measures`."""
+        """The confidence level of each of `result.measures`."""
         if self.contributions is None or self.contributions in self.confidence:
             return self.confidence
         return (*self.confidence, self.contributions)

@@ -8,25 +8,25 @@ from tailcap.economic.concentration import NameConcentration
 
 
 class Measure(Schema):
-    """The tail of the loss distribution at one level."""
+    """The risk measures of the loss distribution at one confidence level."""
 
     confidence: Proportion
-    """The level."""
+    """The confidence level."""
     var: Money
-    """The lower quantile of loss."""
+    """Value at risk: the lower quantile of the loss."""
     es: Money
-    """The mean of the worst 1 − confidence of outcomes; an atom at the quantile is split."""
+    """Expected shortfall: the mean of the worst 1 − confidence of outcomes. An atom at the quantile is split."""
     economic_capital: Money
     """`var` less the expected loss."""
 
 
 class LossGroup(Group):
-    """The figures of the rows that share a key. Contributions are there if `contributions` was asked for."""
+    """The figures of the rows that share a key. Contributions are present if the request has `contributions`."""
 
     ead: Money
-    """Of the performing rows."""
+    """The exposure at default of the performing rows."""
     expected_loss: Money
-    """Of the performing rows."""
+    """The expected loss of the performing rows."""
     defaulted_loss: Money
     """The loss on rows that are already in default."""
     var_contribution: Money | None = None
@@ -38,15 +38,17 @@ class LossGroup(Group):
 
 
 class LossResult(Result):
+    """The figures that both loss models return."""
+
     ead: Money
-    """Of the performing rows."""
+    """The exposure at default of the performing rows."""
     expected_loss: Money
     """The mean of the loss distribution."""
     standard_deviation: Money
-    """Of the loss distribution."""
+    """The standard deviation of the loss."""
     measures: tuple[Measure, ...]
-    """In the order of `confidence`."""
+    """VaR and ES at each level, in the order of `confidence`."""
     defaulted_loss: Money
     """The loss on rows that are already in default. They stay out of the distribution."""
     concentration: NameConcentration
-    """How the performing exposure is spread over names."""
+    """The single-name concentration of the performing exposure."""

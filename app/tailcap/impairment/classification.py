@@ -19,35 +19,39 @@ from tailcap.portfolio.table import Portfolio
 
 STANDARD, WATCH, SUBSTANDARD, DOUBTFUL, LOSS = range(len(LOAN_CATEGORIES))
 CATEGORY_DAYS = (30, 90, 180, 360)
-"""The most days past due of each category but the last (Czech decree 123/2007, as in Selementová 2009, 3.1.1)."""
+"""The maximum days past due of each category but the last (Czech decree 123/2007, as in Selementová 2009, 3.1.1)."""
 
 _RETAIL = [name for name in EXPOSURE_CLASSES if name.startswith("retail")]
 _ROUNDING = 1e-12
 
 
 @dataclass(frozen=True)
-class Classes:
+class Classification:
+    """Each row's stage or category, with the reason for it."""
+
     level: Ints
-    """Each row's stage, or its place in LOAN_CATEGORIES."""
+    """Each row's stage, or its position in LOAN_CATEGORIES."""
     reason: pl.Series
     """The first of the tests that gave it that level."""
 
 
 def credit_impaired(portfolio: Portfolio, staging: Staging) -> Bools:
-    """The rows in stage 3, which can be told with no PD."""
-    impaired: Bools = _worst(_stage_tests(portfolio, staging, np.False_)).level == 3
+    """Return the rows in stage 3, which can be identified without a PD."""
+    impaired: Bools = _take_worst(_stage_tests(portfolio, staging, np.False_)).level == 3
     return impaired
 
 
 def counted_as_defaulted(portfolio: Portfolio, parameters: ImpairmentParameters) -> Bools:
-    """The rows whose provision takes default as certain."""
+    """Return the rows whose provision takes default as certain."""
     if parameters.standard == "ifrs9":
         return credit_impaired(portfolio, parameters.staging or Staging())
-    return categories(portfolio, Diagnostics()).level >= SUBSTANDARD
+    return assign_categories(portfolio, Diagnostics()).level >= SUBSTANDARD
 
 
-def stages(portfolio: Portfolio, parameters: ImpairmentParameters, pd: Floats, context: Context) -> Classes:
-    """`pd` is today's one-year PD."""
+def assign_stages(
+    portfolio: Portfolio, parameters: ImpairmentParameters, pd: Floats, context: Context
+) -> Classification:
+    """Assign each row its IFRS 9 stage. `pd` is today's one-year PD."""
     diagnostics = context.diagnostics
     staging, given = parameters.staging or Staging(), portfolio.numbers("stage")
     diagnostics.error("invalid_value", "A stage is 1, 2 or 3.", given % 1 > 0, column="stage", values=given)
@@ -55,8 +59,8 @@ def stages(portfolio: Portfolio, parameters: ImpairmentParameters, pd: Floats, c
     tested = derived & ~credit_impaired(portfolio, staging)
     tests = _stage_tests(portfolio, staging, _pd_has_risen(portfolio, parameters, pd, tested, context))
     if staging.by_obligor:
-        tests["obligor"] = np.where(derived, _worst_of_obligor(portfolio, _worst(tests).level), 0)
-    classes = _worst(tests)
+        tests["obligor"] = np.where(derived, _worst_of_obligor(portfolio, _take_worst(tests).level), 0)
+    classes = _take_worst(tests)
     diagnostics.warn(
         "stage_derived",
         f"stage is missing. It is 3 in default or beyond {staging.stage_3_days:g} days past due, and 2 beyond "
@@ -70,7 +74,7 @@ def stages(portfolio: Portfolio, parameters: ImpairmentParameters, pd: Floats, c
     diagnostics.warn(
         "stage_kept",
         "Days past due, or a flag such as bankrupt or forborne, suggest a later stage. The given one is kept.",
-        _worst(_stage_tests(unstaged, staging, np.False_)).level > classes.level,
+        _take_worst(_stage_tests(unstaged, staging, np.False_)).level > classes.level,
     )
     diagnostics.warn(
         "category_ignored",
@@ -80,8 +84,8 @@ def stages(portfolio: Portfolio, parameters: ImpairmentParameters, pd: Floats, c
     return classes
 
 
-def categories(portfolio: Portfolio, diagnostics: Diagnostics) -> Classes:
-    """The worst category that any test gives. Outside retail, an obligor's exposures share their worst."""
+def assign_categories(portfolio: Portfolio, diagnostics: Diagnostics) -> Classification:
+    """Assign each row the worst category that any test gives. Outside retail, an obligor's rows share their worst."""
     days = portfolio.numbers("days_past_due", 0)
     tests = {
         "performing": np.full(len(portfolio), STANDARD),
@@ -93,9 +97,9 @@ def categories(portfolio: Portfolio, diagnostics: Diagnostics) -> Classes:
         "forborne": WATCH * portfolio.flags("forborne"),
         "watchlist": WATCH * portfolio.flags("watchlist"),
     }
-    own = _worst(tests).level
+    own = _take_worst(tests).level
     wholesale = ~portfolio.among("exposure_class", *_RETAIL)
-    classes = _worst(tests | {"obligor": _worst_of_obligor(portfolio, own) * wholesale})
+    classes = _take_worst(tests | {"obligor": _worst_of_obligor(portfolio, own) * wholesale})
     diagnostics.warn(
         "category_of_obligor",
         "The row takes the worse category of another exposure to the same obligor.",
@@ -115,7 +119,7 @@ def categories(portfolio: Portfolio, diagnostics: Diagnostics) -> Classes:
 
 
 def _stage_tests(portfolio: Portfolio, staging: Staging, risen: Bools | np.bool_) -> dict[str, Ints]:
-    """The stage that each test gives. A given stage silences all but default."""
+    """Return the stage that each test gives. A given stage overrides every test but default."""
     derived = ~portfolio.given("stage")
     return {
         "given": portfolio.numbers("stage", 0).astype(np.int64),
@@ -156,10 +160,10 @@ def _pd_has_risen(
     return significant & (pd > staging.low_risk_pd)
 
 
-def _worst(tests: Mapping[str, Ints]) -> Classes:
+def _take_worst(tests: Mapping[str, Ints]) -> Classification:
     levels = np.array(list(tests.values()), dtype=np.int8)
     reasons = pl.Series("reason", list(tests), dtype=pl.Enum(list(tests)))
-    return Classes(levels.max(axis=0).astype(np.int64), reasons.gather(levels.argmax(axis=0)))
+    return Classification(levels.max(axis=0).astype(np.int64), reasons.gather(levels.argmax(axis=0)))
 
 
 def _worst_of_obligor(portfolio: Portfolio, level: Ints) -> Ints:

@@ -1,4 +1,4 @@
-"""A portfolio's loans as the loss walk needs them: their schedules, and the rates at which they are discounted."""
+"""Reads each loan's amount, schedule and discount rate, and what an impaired one is expected to recover."""
 
 from dataclasses import dataclass
 
@@ -7,7 +7,7 @@ from scipy.optimize.elementwise import find_root
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.credit.schedules import ANNUITY, Schedules
-from tailcap.impairment.kernels.periods import Repayment, contract_values
+from tailcap.impairment.kernels.periods import RepaymentArrays, contract_values
 from tailcap.impairment.parameters import ImpairmentParameters
 from tailcap.numerics.arrays import Array, Bools, Floats, Ints
 from tailcap.portfolio.columns import COLUMNS
@@ -17,18 +17,20 @@ from tailcap.portfolio.table import Portfolio
 
 
 @dataclass(frozen=True, eq=False)
-class Loans:
+class LoanContracts:
+    """Each row's repayment schedule and discount rate."""
+
     schedules: Schedules
     termless: Bools
-    """Rows with no maturity. Their schedule is one payment in a year."""
+    """The rows with no maturity. Their schedule is one payment after a year."""
     effective_rate: Floats
-    """0 where there is none."""
+    """The effective interest rate, or 0 where there is none."""
     contract_value: Floats
     """The present value of what is due, where there are a carrying amount and both rates; else NaN."""
 
 
 def amount_owed(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | None = None) -> Floats:
-    """The EAD. A provision is for what is owed, so the nominal and the carrying amount come before a market value."""
+    """Return the EAD. A provision is for what is owed, so nominal and carrying amount come before market value."""
     lacking = ~(portfolio.given("ead") | portfolio.given("drawn") | portfolio.given("undrawn"))
     for other in ("nominal", "carrying_amount"):
         taken = lacking & portfolio.given(other)
@@ -39,53 +41,57 @@ def amount_owed(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | 
     return exposure_at_default(portfolio, diagnostics, needed)
 
 
-def loans(
+def read_contracts(
     portfolio: Portfolio,
     parameters: ImpairmentParameters,
     drawn: Floats,
     diagnostics: Diagnostics,
     *,
-    walked: Bools,
+    projected: Bools,
     lifetime: Bools,
     discounted: Bools,
-) -> Loans:
-    """`walked` rows get a schedule, `lifetime` ones must have a maturity, and `discounted` ones get only a rate."""
-    maturity = remaining_term(portfolio, diagnostics, walked)
+) -> LoanContracts:
+    """Read the contracts: a schedule for `projected` rows, and only a rate for `discounted` ones.
+
+    The `lifetime` rows must have a maturity.
+    """
+    maturity = remaining_term(portfolio, diagnostics, projected)
     if parameters.default_maturity is not None:
         diagnostics.warn(
-            "maturity_assumed", "maturity is missing, and is default_maturity.", walked & np.isnan(maturity)
+            "maturity_assumed", "maturity is missing, and is default_maturity.", projected & np.isnan(maturity)
         )
         maturity = np.nan_to_num(maturity, nan=parameters.default_maturity)
     termless, overdue = np.isnan(maturity), maturity == 0
     remedy = "A lifetime loss needs maturity or maturity_date, or the parameter default_maturity."
     require(portfolio, diagnostics, "maturity", lifetime & termless, remedy)
     diagnostics.warn(
-        "no_maturity", "maturity is missing, so the whole balance is at risk for a year.", walked & termless
+        "no_maturity", "maturity is missing, so the whole balance is at risk for a year.", projected & termless
     )
     diagnostics.warn(
-        "term_ended", "The term has ended, so the whole balance is at risk for one more year.", walked & overdue
+        "term_ended", "The term has ended, so the whole balance is at risk for one more year.", projected & overdue
     )
-    held = termless | overdue
-    balloon = np.where(held, 1, portfolio.numbers("balloon"))
-    dated = portfolio.with_columns({"maturity": np.where(held, 1, maturity), "balloon": balloon})
-    terms = read_schedules(dated, diagnostics, walked & ~held)
+    open_ended = termless | overdue
+    balloon = np.where(open_ended, 1, portfolio.numbers("balloon"))
+    dated = portfolio.with_columns({"maturity": np.where(open_ended, 1, maturity), "balloon": balloon})
+    terms = read_schedules(dated, diagnostics, projected & ~open_ended)
     diagnostics.raise_errors()
-    rate, value = _rates(dated, terms, drawn, diagnostics, walked & ~held)
-    rateless = (walked | discounted) & np.isnan(rate)
+    rate, value = _read_rates(dated, terms, drawn, diagnostics, projected & ~open_ended)
+    rateless = (projected | discounted) & np.isnan(rate)
     diagnostics.warn("undiscounted", "There is no effective_rate, so losses are not discounted.", rateless)
-    return Loans(terms, termless, np.nan_to_num(rate), value)
+    return LoanContracts(terms, termless, np.nan_to_num(rate), value)
 
 
-def repayment(terms: Schedules) -> Repayment:
+def repayment_arrays(terms: Schedules) -> RepaymentArrays:
+    """Convert schedules to the arrays that the kernels read."""
     annuity_rate = np.where(terms.kind == ANNUITY, np.maximum(terms.rate / terms.frequency, -0.99), 0)
     maturity, frequency, balloon = map(np.array, (terms.maturity, terms.frequency, terms.balloon))
-    return Repayment(maturity, frequency, terms.payments, terms.repayments, annuity_rate, balloon)
+    return RepaymentArrays(maturity, frequency, terms.payments, terms.repayments, annuity_rate, balloon)
 
 
-def _rates(
+def _read_rates(
     portfolio: Portfolio, terms: Schedules, drawn: Floats, diagnostics: Diagnostics, dated: Bools
 ) -> tuple[Floats, Floats]:
-    """The effective rates, solved from the carrying amount where they are missing, and the contracts' values."""
+    """Return the effective rates, solved from the carrying amount where missing, and the contracts' values."""
     rate, carrying = np.array(portfolio.numbers("effective_rate")), portfolio.numbers("carrying_amount")
     value = np.full(len(portfolio), np.nan)
     known = dated & (carrying > 0) & (drawn > 0) & (portfolio.given("interest_rate") | portfolio.given("coupon"))
@@ -93,12 +99,12 @@ def _rates(
         return rate, value
     contract = contract_rate(portfolio, diagnostics, known)
 
-    def worth(effective: Floats, at: Ints) -> Floats:
-        return drawn[at] * contract_values(repayment(terms[at]), contract[at], np.array(effective))
+    def present_value(effective: Floats, at: Ints) -> Floats:
+        return drawn[at] * contract_values(repayment_arrays(terms[at]), contract[at], np.array(effective))
 
     def excess(effective: Floats, at: Array) -> Floats:
         rows = at.astype(np.int64)
-        return worth(effective, rows) - carrying[rows]
+        return present_value(effective, rows) - carrying[rows]
 
     if (unknown := known & np.isnan(rate)).any():
         root = find_root(excess, COLUMNS["effective_rate"].bounds, args=(np.flatnonzero(unknown),))
@@ -108,5 +114,5 @@ def _rates(
         diagnostics.raise_errors()
         message = "effective_rate is missing, and is the rate that discounts the payments to carrying_amount."
         diagnostics.warn("effective_rate_derived", message, unknown)
-    value[known] = worth(rate[known], np.flatnonzero(known))
+    value[known] = present_value(rate[known], np.flatnonzero(known))
     return rate, value

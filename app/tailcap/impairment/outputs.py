@@ -1,4 +1,4 @@
-"""TODO."""
+"""Computes the provisions, and builds the result and rows of an impairment run."""
 
 import numpy as np
 import polars as pl
@@ -6,17 +6,17 @@ import polars as pl
 from tailcap.core.calculation import Output
 from tailcap.core.job import Job
 from tailcap.impairment.classification import STANDARD, SUBSTANDARD, WATCH
-from tailcap.impairment.ias39 import CategorisedBook, ImpairmentInputs, _named
-from tailcap.impairment.ifrs9 import StagedBook
-from tailcap.impairment.losses import losses
+from tailcap.impairment.ias39 import Ias39Inputs, ImpairmentInputs, enum_column
+from tailcap.impairment.ifrs9 import Ifrs9Inputs
+from tailcap.impairment.losses import project_losses
 from tailcap.impairment.results import ImpairmentResult, ProvisionGroup, ProvisionTotals, ScenarioProvision
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.sums import total, totals_by
 from tailcap.portfolio.columns.impairment import LOAN_CATEGORIES
 
 
-def _weighted(figures: Floats, weights: Floats) -> Floats:
-    """Column by column, since a matrix product may round a row differently by its place."""
+def _weighted_mean(figures: Floats, weights: Floats) -> Floats:
+    """Average the columns one by one, since a matrix product may round a row differently by its position."""
     mean = np.zeros(len(figures))
     for column, weight in zip(figures.T, weights, strict=True):
         mean += weight * column
@@ -25,21 +25,21 @@ def _weighted(figures: Floats, weights: Floats) -> Floats:
 
 def compute(inputs: ImpairmentInputs, job: Job) -> Output[ImpairmentResult]:
     """Compute each exposure's provision under the requested standard, with the totals."""
-    return _ifrs9_output(inputs, job) if isinstance(inputs, StagedBook) else _ias39_output(inputs, job)
+    return _ifrs9_output(inputs, job) if isinstance(inputs, Ifrs9Inputs) else _ias39_output(inputs, job)
 
 
-def _ifrs9_output(inputs: StagedBook, job: Job) -> Output[ImpairmentResult]:
-    stage, scenarios = inputs.stages.level, inputs.walk.scenarios
+def _ifrs9_output(inputs: Ifrs9Inputs, job: Job) -> Output[ImpairmentResult]:
+    stage, scenarios = inputs.stages.level, inputs.projection.scenarios
     impaired, weights = stage == 3, np.array([scenario.weight for scenario in scenarios])
     lgd = np.minimum(inputs.lgd[:, None] * [scenario.lgd_multiplier for scenario in scenarios], 1)
-    walked = losses(inputs.walk, job)
-    for figure in (walked.within_horizon, walked.lifetime):
+    projected = project_losses(inputs.projection, job)
+    for figure in (projected.within_horizon, projected.lifetime):
         figure[impaired] = inputs.ead[impaired, None]
         figure *= lgd
-    walked.lifetime_pd[impaired] = 1
-    by_scenario = np.where((stage == 1)[:, None], walked.within_horizon, walked.lifetime)
-    provision = _weighted(by_scenario, weights)
-    unknown = inputs.walk.loans.termless & ~impaired
+    projected.lifetime_pd[impaired] = 1
+    by_scenario = np.where((stage == 1)[:, None], projected.within_horizon, projected.lifetime)
+    provision = _weighted_mean(by_scenario, weights)
+    unknown = inputs.projection.contracts.termless & ~impaired
     columns = {
         "id": inputs.ids,
         "stage": stage.astype(np.int8),
@@ -47,28 +47,28 @@ def _ifrs9_output(inputs: StagedBook, job: Job) -> Output[ImpairmentResult]:
         "ead": inputs.ead,
         "pd": np.where(impaired, 1, inputs.pd),
         "lgd": inputs.lgd,
-        "maturity": np.where(unknown | impaired, np.nan, inputs.walk.loans.schedules.maturity),
-        "effective_rate": inputs.walk.loans.effective_rate,
-        "lifetime_pd": np.where(unknown, np.nan, _weighted(walked.lifetime_pd, weights)),
-        "twelve_month_loss": _weighted(walked.within_horizon, weights),
-        "lifetime_loss": np.where(unknown, np.nan, _weighted(walked.lifetime, weights)),
+        "maturity": np.where(unknown | impaired, np.nan, inputs.projection.contracts.schedules.maturity),
+        "effective_rate": inputs.projection.contracts.effective_rate,
+        "lifetime_pd": np.where(unknown, np.nan, _weighted_mean(projected.lifetime_pd, weights)),
+        "twelve_month_loss": _weighted_mean(projected.within_horizon, weights),
+        "lifetime_loss": np.where(unknown, np.nan, _weighted_mean(projected.lifetime, weights)),
         "provision": provision,
     }
     return Output(_ifrs9_result(inputs, provision, by_scenario), pl.DataFrame(columns, nan_to_null=True))
 
 
-def _ifrs9_result(inputs: StagedBook, provision: Floats, by_scenario: Floats) -> ImpairmentResult:
+def _ifrs9_result(inputs: Ifrs9Inputs, provision: Floats, by_scenario: Floats) -> ImpairmentResult:
     ead, provided = total(inputs.ead), total(provision)
     alone = (
         ScenarioProvision(name=scenario.name, weight=scenario.weight, provision=total(column))
-        for scenario, column in zip(inputs.walk.scenarios, by_scenario.T, strict=True)
+        for scenario, column in zip(inputs.projection.scenarios, by_scenario.T, strict=True)
     )
     return ImpairmentResult(
         standard="ifrs9",
         ead=ead,
         provision=provided,
-        coverage=coverage(provided, ead),
-        stages=totals(("1", "2", "3"), inputs.stages.level - 1, inputs.ead, provision),
+        coverage=_coverage(provided, ead),
+        stages=_sum_by_class(("1", "2", "3"), inputs.stages.level - 1, inputs.ead, provision),
         scenarios=tuple(alone) if inputs.by_scenario else None,
         groups=inputs.grouping and inputs.grouping.groups(ProvisionGroup, ead=inputs.ead, provision=provision),
     )
@@ -77,7 +77,7 @@ def _ifrs9_result(inputs: StagedBook, provision: Floats, by_scenario: Floats) ->
 _ASSESSMENTS = ("collective", "individual")
 
 
-def _ias39_output(inputs: CategorisedBook, job: Job) -> Output[ImpairmentResult]:
+def _ias39_output(inputs: Ias39Inputs, job: Job) -> Output[ImpairmentResult]:
     level, carrying, modelled = inputs.categories.level, inputs.carrying_amount, np.isnan(inputs.stated_value)
     value = np.where(modelled, _modelled_value(inputs, job), inputs.stated_value)
     provision = np.clip(carrying - value, 0, carrying)
@@ -86,8 +86,8 @@ def _ias39_output(inputs: CategorisedBook, job: Job) -> Output[ImpairmentResult]
         standard="ias39",
         ead=ead,
         provision=provided,
-        coverage=coverage(provided, ead),
-        categories=totals(LOAN_CATEGORIES, level, carrying, provision),
+        coverage=_coverage(provided, ead),
+        categories=_sum_by_class(LOAN_CATEGORIES, level, carrying, provision),
         individual=total(provision[inputs.individual]),
         collective=total(provision[~inputs.individual]),
         groups=inputs.grouping and inputs.grouping.groups(ProvisionGroup, ead=carrying, provision=provision),
@@ -96,42 +96,46 @@ def _ias39_output(inputs: CategorisedBook, job: Job) -> Output[ImpairmentResult]
         "id": inputs.ids,
         **inputs.classes,
         "reason": inputs.categories.reason,
-        "assessment": _named(_ASSESSMENTS, inputs.individual.astype(np.int64)),
+        "assessment": enum_column(_ASSESSMENTS, inputs.individual.astype(np.int64)),
         "ead": carrying,
         "pd": np.where(modelled, np.where(level >= SUBSTANDARD, 1, inputs.pd), np.nan),
         "lgd": np.where(modelled, inputs.lgd, np.nan),
-        "effective_rate": inputs.walk.loans.effective_rate,
+        "effective_rate": inputs.projection.contracts.effective_rate,
         "present_value": value,
         "provision": provision,
     }
     return Output(result, pl.DataFrame(columns, nan_to_null=True))
 
 
-def _modelled_value(inputs: CategorisedBook, job: Job) -> Floats:
-    """What is due less the expected loss, both discounted (Selementová 2009, equations 29 and 30).
+def _modelled_value(inputs: Ias39Inputs, job: Job) -> Floats:
+    """Return what is due less the expected loss, both discounted (Selementová 2009, equations 29 and 30).
 
     A default that has happened costs its loss once, at the next payment date.
     """
-    book, level, walked = inputs.walk.loans, inputs.categories.level, losses(inputs.walk, job)
-    terms = book.schedules
-    next_payment = terms.maturity - (terms.payments - 1) / terms.frequency
-    in_default = inputs.walk.drawn * (1 + book.effective_rate) ** -next_payment
-    loss = np.select(
-        [level == STANDARD, level == WATCH], [walked.within_horizon[:, 0], walked.lifetime[:, 0]], in_default
+    contracts, level, projected = (
+        inputs.projection.contracts,
+        inputs.categories.level,
+        project_losses(inputs.projection, job),
     )
-    by_contract = (level > STANDARD) & ~np.isnan(book.contract_value)
-    return np.where(by_contract, book.contract_value, inputs.carrying_amount) - inputs.lgd * loss
+    terms = contracts.schedules
+    next_payment = terms.maturity - (terms.payments - 1) / terms.frequency
+    in_default = inputs.projection.drawn * (1 + contracts.effective_rate) ** -next_payment
+    loss = np.select(
+        [level == STANDARD, level == WATCH], [projected.within_horizon[:, 0], projected.lifetime[:, 0]], in_default
+    )
+    by_contract = (level > STANDARD) & ~np.isnan(contracts.contract_value)
+    return np.where(by_contract, contracts.contract_value, inputs.carrying_amount) - inputs.lgd * loss
 
 
-def coverage(provision: float, ead: float) -> float | None:
+def _coverage(provision: float, ead: float) -> float | None:
     return provision / ead if ead > 1e-200 else None
 
 
-def totals(names: tuple[str, ...], index: Ints, ead: Floats, provision: Floats) -> dict[str, ProvisionTotals]:
-    """The rows added up by their place in `names`."""
+def _sum_by_class(names: tuple[str, ...], index: Ints, ead: Floats, provision: Floats) -> dict[str, ProvisionTotals]:
+    """Sum the rows by their position in `names`."""
     counts = np.bincount(index, minlength=len(names)).tolist()
     sums = (totals_by(index, values, len(names)).tolist() for values in (ead, provision))
     return {
-        name: ProvisionTotals(count=count, ead=amount, provision=provided, coverage=coverage(provided, amount))
+        name: ProvisionTotals(count=count, ead=amount, provision=provided, coverage=_coverage(provided, amount))
         for name, count, amount, provided in zip(names, counts, *sums, strict=True)
     }

@@ -1,4 +1,4 @@
-"""What a request for provisions may say."""
+"""Impairment request parameters and results."""
 
 import math
 from typing import Annotated, Literal, Self
@@ -20,7 +20,7 @@ _ONLY_UNDER = {
 
 
 class Staging(Schema):
-    """How a row with no `stage` gets one."""
+    """The rules that assign a stage to a row with no `stage`."""
 
     stage_2_days: Days = 30
     """More days past due than this are a significant rise in credit risk."""
@@ -29,7 +29,7 @@ class Staging(Schema):
     pd_ratio: float = Field(2, gt=1, le=1e6)
     """A PD of at least this many times that at origination is a significant rise, if it passes `pd_rise` too."""
     pd_rise: Fraction = 0
-    """A significant rise in PD is more than this."""
+    """The absolute rise in PD that a significant rise must exceed."""
     low_risk_pd: Fraction = 0
     """No rise is significant while the PD is at most this: the exemption for low credit risk."""
     by_obligor: bool = False
@@ -37,10 +37,10 @@ class Staging(Schema):
 
 
 class ProvisionScenario(Schema):
-    """One course of the economy. With only a name and a weight it leaves every input as it is."""
+    """One economic scenario. With only a name and a weight, it leaves every input unchanged."""
 
     name: Name
-    """Names it in the result."""
+    """The scenario's name in the result."""
     weight: Fraction
     """Its probability. The weights add up to 1."""
     pd_multiplier: Multiplier | Annotated[tuple[Multiplier, ...], Field(max_length=200)] = 1
@@ -48,27 +48,27 @@ class ProvisionScenario(Schema):
     factor: tuple[FactorLevel, ...] = Field((), max_length=200)
     """The systematic factor in each of the first years, in standard deviations. Below 0 is a downturn."""
     lgd_multiplier: Multiplier = 1
-    """Scales LGD, up to 1."""
+    """Scales LGD, which is then capped at 1."""
 
 
 class CategoryCoefficients(Schema):
     """The share of the unsecured carrying amount that is provided for in each category."""
 
     watch: Fraction
-    """Up to 90 days past due."""
+    """The share for exposures up to 90 days past due."""
     substandard: Fraction
-    """Up to 180 days."""
+    """The share for exposures up to 180 days past due."""
     doubtful: Fraction
-    """Up to 360 days."""
+    """The share for exposures up to 360 days past due."""
     loss: Fraction
-    """Later still, or bankrupt."""
+    """The share for exposures more than 360 days past due, or bankrupt."""
 
 
 class ImpairmentParameters(DefaultRiskParameters):
     """Provisions for each exposure: expected losses by stage under IFRS 9, or incurred losses under IAS 39."""
 
     standard: Literal["ifrs9", "ias39"]
-    """Expected losses, or incurred ones."""
+    """The accounting standard: `ifrs9` for expected losses, or `ias39` for incurred losses."""
     default_maturity: float | None = Field(None, gt=0, le=200)
     """The expected life in years of a row that has no maturity, such as a card or an overdraft."""
     expected_cash_flows: TableSource | None = None
@@ -87,7 +87,7 @@ class ImpairmentParameters(DefaultRiskParameters):
     """IAS 39: provide for impaired exposures by these shares, in place of discounted cash flows."""
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_options(self) -> Self:
         for standard, names in _ONLY_UNDER.items():
             given = [name for name in names if getattr(self, name) is not None]
             if given and standard != self.standard:

@@ -1,4 +1,4 @@
-"""What provisions add to the service."""
+"""Declares the impairment calculation."""
 
 from tailcap.core.calculation import Plugin
 from tailcap.core.execution import calculate

@@ -18,16 +18,16 @@ EXPECTED_CASH_FLOWS = cash_flow_spec(
 )
 
 
-def loss_rate(
+def read_loss_rate(
     portfolio: Portfolio, parameters: ImpairmentParameters, context: Context, *, in_default: Bools, needed: Bools
 ) -> Floats:
-    """The LGD, or in default `elbe` where there is one. A row that is not `needed` has 0."""
+    """Return the LGD, or `elbe` for a defaulted row that has one. A row that is not `needed` has 0."""
     estimated = in_default & portfolio.given("elbe")
     lgd = loss_given_default(portfolio, parameters, context, needed & ~estimated)
     return np.where(needed, np.where(estimated, portfolio.numbers("elbe"), lgd), 0)
 
 
-class CashFlows:
+class RecoveryCashFlows:
     """The request's `expected_cash_flows` on the `impaired` rows."""
 
     def __init__(
@@ -47,6 +47,6 @@ class CashFlows:
         self.assessed: Bools = listed & impaired
 
     def present_values(self, effective_rate: Floats) -> Floats:
-        """One for each row of the portfolio."""
+        """Return the present value of each portfolio row's expected cash flows."""
         discounted = self.amounts * (1 + effective_rate[self.rows]) ** -self.times
         return totals_by(self.rows, discounted, effective_rate.size)

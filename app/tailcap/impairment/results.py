@@ -9,37 +9,43 @@ from tailcap.core.units import Count, Money, Proportion
 
 
 class ProvisionTotals(Schema):
-    """The exposures of one stage or category."""
+    """The totals of one stage or category."""
 
     count: Count
-    """How many there are."""
+    """The number of exposures."""
     ead: Money
     """Their exposure. Under IAS 39 it is the carrying amount."""
     provision: Money
-    """What is provided for them."""
+    """Their provision."""
     coverage: Proportion | None
     """`provision` over `ead`."""
 
 
 class ScenarioProvision(Schema):
+    """The provision under one scenario."""
+
     name: str
-    """As in the request."""
+    """The scenario's name in the request."""
     weight: Proportion
-    """As in the request."""
+    """The scenario's weight in the request."""
     provision: Money
     """The provision if this scenario were certain, with the stages unchanged."""
 
 
 class ProvisionGroup(Group):
+    """The exposure and provision of the rows that share a key."""
+
     ead: Money
     """The group's exposure."""
     provision: Money
-    """What is provided for it."""
+    """The group's provision."""
 
 
 class ImpairmentResult(Result):
+    """A portfolio's provisions, in total and by stage or category."""
+
     standard: Literal["ifrs9", "ias39"]
-    """As in the request."""
+    """The requested accounting standard."""
     ead: Money
     """The exposure of all rows. Under IAS 39 it is the carrying amount."""
     provision: Money
@@ -47,14 +53,14 @@ class ImpairmentResult(Result):
     coverage: Proportion | None
     """`provision` over `ead`."""
     stages: dict[str, ProvisionTotals] | None = None
-    """IFRS 9: under the keys `1`, `2` and `3`."""
+    """IFRS 9: the totals of each stage, under the keys `1`, `2` and `3`."""
     scenarios: tuple[ScenarioProvision, ...] | None = None
-    """IFRS 9: each of the request's scenarios alone."""
+    """IFRS 9: the provision under each of the request's scenarios alone."""
     categories: dict[str, ProvisionTotals] | None = None
-    """IAS 39: `standard`, `watch`, `substandard`, `doubtful` and `loss`."""
+    """IAS 39: the totals of `standard`, `watch`, `substandard`, `doubtful` and `loss`."""
     individual: Money | None = None
     """IAS 39: the part of `provision` that was assessed exposure by exposure."""
     collective: Money | None = None
-    """IAS 39: the rest."""
+    """IAS 39: the part of `provision` that was assessed collectively."""
     groups: tuple[ProvisionGroup, ...] | None = None
-    """By `group_by`."""
+    """The totals of each group, if the request has `group_by`."""

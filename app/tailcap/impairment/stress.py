@@ -17,7 +17,7 @@ from tailcap.portfolio.table import Portfolio
 
 
 class ImpairmentStress(StressTreatment[ImpairmentParameters]):
-    """PDs may come from term structures, and default from arrears."""
+    """The stress treatment of provisions, whose PDs may come from term structures and defaults from arrears."""
 
     reports_default_loss = True
 

@@ -12,33 +12,34 @@ from scipy.special import exprel
 from tailcap.credit.cashflows import SAME_DAY
 from tailcap.credit.curves import ZeroCurve
 from tailcap.numerics.arrays import Floats
-from tailcap.pricing.loans import Loans
+from tailcap.pricing.loans import PricedLoans
 from tailcap.pricing.parameters import PricingPolicy
 
 
 @dataclass(frozen=True, kw_only=True)
-class Periods:
-    """What does not depend on the balances."""
+class LoanPeriods:
+    """The dates, default probabilities and rates of each period, none of which depends on the balances."""
 
     start: Floats
     end: Floats
     survival: Floats
-    """To the period's start."""
+    """The probability of no default before the period's start."""
     pd: Floats
-    """Of default within the period, as seen today."""
+    """The probability of default within the period, as seen today."""
     years: Floats
     """The time for which the loan is expected to perform within the period."""
     funding_rate: Floats
     discount: Floats
 
-    def present(self, amounts: Floats) -> Floats:
+    def present_value(self, amounts: Floats) -> Floats:
+        """Return each loan's sum of these amounts, discounted from the end of their periods."""
         value: Floats = (amounts * self.discount).sum(axis=1)
         return value
 
 
 @dataclass(frozen=True, kw_only=True)
-class Balances:
-    """During each period, if the loan performs."""
+class LoanBalances:
+    """The amounts during each period, if the loan performs."""
 
     drawn: Floats
     undrawn: Floats
@@ -48,8 +49,8 @@ class Balances:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Ledger:
-    """Expected amounts: for each period, or as present values."""
+class ExpectedCashFlows:
+    """A loan's expected income and costs, for each period or as present values."""
 
     balance_years: Floats
     capital_years: Floats
@@ -60,15 +61,16 @@ class Ledger:
     capital_income: Floats
 
     def profit(self, rate: Floats | float, policy: PricingPolicy) -> Floats:
-        """After tax."""
+        """Return the profit after tax at this interest rate."""
         income = rate * self.balance_years + self.fees + self.capital_income
         return (1 - policy.tax_rate) * (income - self.funding - self.expected_loss - self.operating_cost)
 
     def economic_profit(self, rate: Floats | float, policy: PricingPolicy) -> Floats:
+        """Return the profit after tax, less the hurdle rate on the capital."""
         return self.profit(rate, policy) - policy.hurdle_rate * self.capital_years
 
     def charges(self, policy: PricingPolicy) -> dict[str, Floats]:
-        """What interest must pay for, so that the economic profit is 0."""
+        """Return the costs that interest must cover for the economic profit to be 0."""
         required = policy.hurdle_rate * self.capital_years
         return {
             "funding": self.funding,
@@ -80,26 +82,26 @@ class Ledger:
         }
 
     def required_rate(self, policy: PricingPolicy) -> Floats:
-        """NaN where nothing is drawn."""
-        return ratio(self.economic_profit(0, policy) / (policy.tax_rate - 1), self.balance_years)
+        """Return the interest rate at which the economic profit is 0, or NaN where nothing is drawn."""
+        return ratio_or_nan(self.economic_profit(0, policy) / (policy.tax_rate - 1), self.balance_years)
 
     def raroc(self, rate: Floats | float, policy: PricingPolicy) -> Floats:
-        """NaN where no capital is needed."""
-        return ratio(self.profit(rate, policy), self.capital_years)
+        """Return the profit over the capital, or NaN where no capital is needed."""
+        return ratio_or_nan(self.profit(rate, policy), self.capital_years)
 
 
-def ratio(amount: Floats, base: Floats) -> Floats:
-    """NaN where the base is not positive, or is nothing beside the amount."""
+def ratio_or_nan(amount: Floats, base: Floats) -> Floats:
+    """Divide, with NaN where the base is not positive or is negligible beside the amount."""
     return amount / np.where(base > 1e-15 * np.abs(amount), base, np.nan)
 
 
-def per(amount: Floats, base: Floats) -> Floats:
-    """For an amount that is 0 wherever its base is."""
+def safe_divide(amount: Floats, base: Floats) -> Floats:
+    """Divide an amount that is 0 wherever its base is 0."""
     return amount / np.where(base > 0, base, 1)
 
 
-def periods(loans: Loans, dates: Floats, funding: ZeroCurve | float, discount_rate: float) -> Periods:
-    """`dates` are today and then each period's end."""
+def build_periods(loans: PricedLoans, dates: Floats, funding: ZeroCurve | float, discount_rate: float) -> LoanPeriods:
+    """Build the periods between `dates`, which are today and then each period's end."""
     start, end = dates[:, :-1], dates[:, 1:]
     length = end - start
     hazard = loans.risk.cumulative_hazard(dates)
@@ -110,7 +112,7 @@ def periods(loans: Loans, dates: Floats, funding: ZeroCurve | float, discount_ra
         funding_rate = np.expm1(np.minimum(growth[:, 1:] - growth[:, :-1], 50)) / length
     else:
         funding_rate = np.full(length.shape, funding)
-    return Periods(
+    return LoanPeriods(
         start=start,
         end=end,
         survival=survival,
@@ -121,51 +123,59 @@ def periods(loans: Loans, dates: Floats, funding: ZeroCurve | float, discount_ra
     )
 
 
-def balances(loans: Loans, drawn: Floats, start: Floats, undrawn: Floats | None = None) -> Balances:
-    """In the periods that begin at `start`. Unless `undrawn` says otherwise, the unused limit stays as it is today."""
+def build_balances(loans: PricedLoans, drawn: Floats, start: Floats, undrawn: Floats | None = None) -> LoanBalances:
+    """Return the balances in the periods that begin at `start`. By default the unused limit stays as it is today."""
     undrawn = loans.undrawn[:, None] if undrawn is None else undrawn
     ead = drawn + loans.ccf[:, None] * undrawn
     collateral = loans.collateral[:, None] * (start < loans.pledged_for[:, None] - SAME_DAY)
-    return Balances(drawn=drawn, undrawn=undrawn, ead=ead, uncovered=np.maximum(ead - collateral, 0))
+    return LoanBalances(drawn=drawn, undrawn=undrawn, ead=ead, uncovered=np.maximum(ead - collateral, 0))
 
 
-def netted_lgd(loans: Loans, owed: Balances) -> Floats:
-    """Of the whole EAD, once collateral has served."""
-    return loans.lgd[:, None] * np.divide(owed.uncovered, owed.ead, out=np.ones(owed.ead.shape), where=owed.ead > 0)
+def netted_lgd(loans: PricedLoans, balances: LoanBalances) -> Floats:
+    """Return the LGD of the whole EAD, net of collateral."""
+    return loans.lgd[:, None] * np.divide(
+        balances.uncovered, balances.ead, out=np.ones(balances.ead.shape), where=balances.ead > 0
+    )
 
 
-def ledger(loans: Loans, time: Periods, owed: Balances, capital: Floats, policy: PricingPolicy) -> Ledger:
-    """For each period. `capital` is what is held in it, if the loan performs."""
-    balance_years, capital_years = owed.drawn * time.years, capital * time.years
-    capital_return = time.funding_rate if policy.capital_return is None else policy.capital_return
-    return Ledger(
+def project_cash_flows(
+    loans: PricedLoans, periods: LoanPeriods, balances: LoanBalances, capital: Floats, policy: PricingPolicy
+) -> ExpectedCashFlows:
+    """Return the expected amounts of each period. `capital` is what is held in it, if the loan performs."""
+    balance_years, capital_years = balances.drawn * periods.years, capital * periods.years
+    capital_return = periods.funding_rate if policy.capital_return is None else policy.capital_return
+    return ExpectedCashFlows(
         balance_years=balance_years,
         capital_years=capital_years,
-        fees=(loans.annual_fee[:, None] + loans.commitment_fee[:, None] * owed.undrawn) * time.years,
-        funding=time.funding_rate * balance_years,
-        expected_loss=loans.lgd[:, None] * _at_risk(loans, time, owed) * time.pd,
+        fees=(loans.annual_fee[:, None] + loans.commitment_fee[:, None] * balances.undrawn) * periods.years,
+        funding=periods.funding_rate * balance_years,
+        expected_loss=loans.lgd[:, None] * _unprotected_ead(loans, periods, balances) * periods.pd,
         operating_cost=policy.operating_cost * balance_years,
         capital_income=capital_return * capital_years,
     )
 
 
-def _at_risk(loans: Loans, time: Periods, owed: Balances) -> Floats:
-    """The EAD less what protection saves. Collateral serves first, and each counts for its share of a period."""
+def _unprotected_ead(loans: PricedLoans, periods: LoanPeriods, balances: LoanBalances) -> Floats:
+    """Return the EAD less what protection saves. Collateral applies first, and each counts for its share of a
+    period.
+    """
     if not np.count_nonzero(loans.collateral + loans.relief):
-        return owed.ead
+        return balances.ead
     pledged, promised = (
-        np.clip(per(years[:, None] - time.start, time.end - time.start), 0, 1)
+        np.clip(safe_divide(years[:, None] - periods.start, periods.end - periods.start), 0, 1)
         for years in (loans.pledged_for, loans.guaranteed_for)
     )
     both, amount = np.minimum(pledged, promised), loans.guaranteed[:, None]
-    guaranteed = both * np.minimum(amount, owed.uncovered) + (promised - both) * np.minimum(amount, owed.ead)
-    saved: Floats = pledged * (owed.ead - owed.uncovered) + loans.relief[:, None] * guaranteed
-    return np.maximum(owed.ead - saved, 0)
+    guaranteed = both * np.minimum(amount, balances.uncovered) + (promised - both) * np.minimum(amount, balances.ead)
+    saved: Floats = pledged * (balances.ead - balances.uncovered) + loans.relief[:, None] * guaranteed
+    return np.maximum(balances.ead - saved, 0)
 
 
-def present_values(flows: Ledger, time: Periods, upfront_fee: Floats, upfront_cost: Floats | float) -> Ledger:
-    """For each loan, with what is paid today."""
-    values = {name: time.present(amounts) for name, amounts in vars(flows).items()}
+def present_values(
+    flows: ExpectedCashFlows, periods: LoanPeriods, upfront_fee: Floats, upfront_cost: Floats | float
+) -> ExpectedCashFlows:
+    """Return each loan's present values, including the fees and costs that are paid today."""
+    values = {name: periods.present_value(amounts) for name, amounts in vars(flows).items()}
     values["fees"] += upfront_fee
     values["operating_cost"] += upfront_cost
-    return Ledger(**values)
+    return ExpectedCashFlows(**values)

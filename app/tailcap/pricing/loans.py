@@ -1,4 +1,4 @@
-"""The terms and the risk of loans, from the exposure table."""
+"""Reads the terms, risk and repayment plan of loans from the exposure table."""
 
 from dataclasses import dataclass
 
@@ -17,44 +17,45 @@ from tailcap.pricing.parameters import PricingPolicy
 
 
 @dataclass(frozen=True, kw_only=True)
-class Loans:
-    """One entry for each loan."""
+class PricedLoans:
+    """The amounts, protection, fees and risk of loans, with one entry for each."""
 
     drawn: Floats
     undrawn: Floats
     ccf: Floats
     lgd: Floats
     collateral: Floats
-    """What its sale would bring, if it counts."""
+    """The proceeds of selling the collateral, or 0 if the policy does not net it."""
     pledged_for: Floats
-    """The years for which it counts."""
+    """The years for which the collateral is pledged."""
     guaranteed: Floats
     guaranteed_for: Floats
     relief: Floats
-    """The share of the expected loss on the guaranteed amount that the guarantor takes away."""
+    """The share of the expected loss on the guaranteed amount that the guarantee removes."""
     upfront_fee: Floats
-    """In money."""
+    """The upfront fee as an amount."""
     annual_fee: Floats
     commitment_fee: Floats
     pd: Floats
-    """In the first year."""
+    """The PD in the first year."""
     risk: DefaultRisk
 
-    def __getitem__(self, loans: Ints) -> "Loans":
-        return Loans(**{name: values[loans] for name, values in vars(self).items()})
+    def __getitem__(self, loans: Ints) -> "PricedLoans":
+        return PricedLoans(**{name: values[loans] for name, values in vars(self).items()})
 
     @property
     def ead(self) -> Floats:
+        """Today's exposure at default."""
         return self.drawn + self.ccf * self.undrawn
 
 
-def loans(
-    portfolio: Portfolio, policy: PricingPolicy, tables: DefaultRiskParameters, live: Bools, context: Context
-) -> Loans:
-    """Only the `live` rows have sound values."""
-    ead = exposure_at_default(portfolio, context.diagnostics, live)
+def read_loans(
+    portfolio: Portfolio, policy: PricingPolicy, tables: DefaultRiskParameters, active: Bools, context: Context
+) -> PricedLoans:
+    """Validate the loans and derive what is missing. Only the `active` rows get valid values."""
+    ead = exposure_at_default(portfolio, context.diagnostics, active)
     split = portfolio.given("drawn") | portfolio.given("undrawn")
-    overruled = live & split & portfolio.given("ead")
+    overruled = active & split & portfolio.given("ead")
     context.diagnostics.warn(
         "ead_counts_as_drawn", "ead is given, so it is the balance, and drawn and undrawn are not used.", overruled
     )
@@ -65,12 +66,12 @@ def loans(
     context.diagnostics.warn(
         "collateral_netted",
         "lgd is applied to what collateral_value leaves uncovered. If lgd allows for it, set net_collateral to false.",
-        live & (collateral > 0),
+        active & (collateral > 0),
     )
-    lgd = loss_given_default(portfolio, tables, context, live)
-    risk, pd = read_default_risk(portfolio, tables, context, live)
+    lgd = loss_given_default(portfolio, tables, context, active)
+    risk, pd = read_default_risk(portfolio, tables, context, active)
     guaranteed = portfolio.numbers("guarantee_amount", 0)
-    return Loans(
+    return PricedLoans(
         drawn=drawn,
         undrawn=undrawn,
         ccf=portfolio.numbers("ccf", 0),
@@ -79,7 +80,7 @@ def loans(
         pledged_for=portfolio.numbers("collateral_pledge_maturity", np.inf),
         guaranteed=guaranteed,
         guaranteed_for=portfolio.numbers("guarantee_maturity", np.inf),
-        relief=_relief(portfolio, pd, lgd, tables, live & (guaranteed > 0), context),
+        relief=_guarantee_relief(portfolio, pd, lgd, tables, active & (guaranteed > 0), context),
         upfront_fee=portfolio.numbers("upfront_fee", 0) * (drawn + undrawn),
         annual_fee=portfolio.numbers("annual_fee", 0),
         commitment_fee=portfolio.numbers("commitment_fee", 0),
@@ -88,10 +89,10 @@ def loans(
     )
 
 
-def _relief(
+def _guarantee_relief(
     portfolio: Portfolio, pd: Floats, lgd: Floats, tables: DefaultRiskParameters, covered: Bools, context: Context
 ) -> Floats:
-    """By substitution: the guaranteed amount loses what a claim on the guarantor would, if that is less."""
+    """Return the relief by substitution: the guaranteed amount loses what a claim on the guarantor would, if less."""
     if not np.count_nonzero(covered):
         return np.zeros(covered.size)
     theirs = portfolio.numbers("guarantor_pd")
@@ -109,11 +110,14 @@ def _relief(
     return np.divide(own - substitute, own, out=np.zeros(covered.size), where=covered & (substitute < own))
 
 
-def warn_of_short_curve(loans: Loans, terms: Floats, tables: DefaultRiskParameters, diagnostics: Diagnostics) -> None:
-    """`terms` are the years for which each loan is priced, and NaN for one that is not."""
+def warn_of_short_curve(
+    loans: PricedLoans, terms: Floats, tables: DefaultRiskParameters, diagnostics: Diagnostics
+) -> None:
+    """Warn of loans that outlast the survival curve. `terms` are the years priced, and NaN for a loan that is not."""
     if tables.survival_curve is not None:
         loans.risk.curves.warn_if_short(loans.risk.age + terms, diagnostics)
 
 
 def cost_of_funds(policy: PricingPolicy, context: Context) -> ZeroCurve | float:
+    """Return the policy's funding rate, or else its funding curve."""
     return context.resolve(ZERO_CURVE, policy.funding_curve) if policy.funding_rate is None else policy.funding_rate

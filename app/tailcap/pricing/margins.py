@@ -31,33 +31,36 @@ _ORDER = 8
 
 
 class RiskMarginRequest(Schema):
-    """The time to default comes from one of `pd`, `hazard`, `term_pd`, `survival_curve` and `transition_matrix`."""
+    """A loan whose risk margin is wanted.
+
+    Its time to default comes from one of `pd`, `hazard`, `term_pd`, `survival_curve` and `transition_matrix`.
+    """
 
     maturity: Term
-    """In years."""
+    """The loan's term in years."""
     lgd: Fraction
-    """Of the part that collateral does not cover."""
+    """The LGD of the part that collateral does not cover."""
     amortisation: Literal["bullet", "linear"] = "bullet"
-    """A linear loan is repaid continuously."""
+    """How the loan is repaid. A linear loan is repaid continuously."""
     collateral_share: float = Field(0, ge=0, le=1000)
     """The collateral's value over the amount lent."""
     discount_rate: Rate = 0
-    """Continuous."""
+    """The continuously compounded discount rate."""
     pd: float | None = Field(None, ge=0, lt=1)
-    """Within a year, at a constant hazard."""
+    """The one-year PD, at a constant hazard."""
     hazard: Hazard | None = None
-    """A constant default intensity, a year."""
+    """A constant annual default intensity."""
     term_pd: Fraction | None = None
     """The probability of default before maturity, with any moment as likely as another."""
     survival_curve: SurvivalCurve | Name | RunReference | None = None
-    """Such as a Kaplan-Meier estimate."""
+    """A survival curve, such as a Kaplan-Meier estimate."""
     transition_matrix: TransitionMatrix | Name | RunReference | None = None
     """A Markov chain. Within one of its periods, any moment of default is as likely as another."""
     rating: Name | None = None
     """The borrower's row of the matrix, or segment of the survival curve."""
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
+    def _check_one_source(self) -> Self:
         check_one_of(self, "pd", "hazard", "term_pd", "survival_curve", "transition_matrix")
         if self.rating is not None and self.survival_curve is None and self.transition_matrix is None:
             raise ValueError("rating goes with transition_matrix or survival_curve")
@@ -65,12 +68,12 @@ class RiskMarginRequest(Schema):
 
 
 class RiskMarginReply(Answer):
-    """For a transition matrix with no `rating`, only `by_rating` has a value."""
+    """A loan's risk margin. For a transition matrix with no `rating`, only `by_rating` has a value."""
 
     margin: Proportion | None = None
     """The yearly rate on the balance, paid until default or maturity, that covers the expected loss."""
     expected_loss: Proportion | None = None
-    """Discounted, over the whole term, for 1 lent."""
+    """The discounted expected loss over the whole term, for 1 lent."""
     balance_years: Number | None = None
     """The expected, discounted integral of the balance, for 1 lent. `margin` is `expected_loss` over this."""
     term_pd: Proportion | None = None
@@ -81,25 +84,29 @@ class RiskMarginReply(Answer):
 
 @dataclass(frozen=True)
 class TimeToDefault:
-    """`default(times)` is borrowers × times: the probability of default by each. It is smooth between `knots`."""
+    """A distribution of the time to default, which is smooth between `knots`.
+
+    `default(times)` is the probability of default by each time, as borrowers × times.
+    """
 
     default: Callable[[Floats], Floats]
     knots: Floats
 
 
 def constant_hazards(borrowers: TermStructures) -> TimeToDefault:
+    """Return the time to default with a constant hazard between the term structure's times."""
     return TimeToDefault(lambda times: -np.expm1(-borrowers.cumulative_hazard(times)), borrowers.times)
 
 
 def uniform_between(knots: Floats, defaults: Floats) -> TimeToDefault:
-    """`defaults` is borrowers × knots."""
+    """Return the time to default that is uniform between knots. `defaults` is borrowers × knots."""
     return TimeToDefault(lambda times: np.array([np.interp(times, knots, row) for row in defaults]), knots)
 
 
 def loss_and_balance_years(
     borrowers: TimeToDefault, maturity: float, linear: bool, collateral: float, rate: float
 ) -> tuple[Floats, Floats]:
-    """E[e^(−rT) max(ξ(T) − collateral, 0)] and E[∫ ξ(t) e^(−rt) dt until T], for a balance ξ that starts at 1.
+    """Return E[e^(−rT) max(ξ(T) − collateral, 0)] and E[∫ ξ(t) e^(−rt) dt until T], for a balance ξ from 1.
 
     The first is integrated by parts, so that both need only the distribution of the time to default T.
     """
@@ -113,14 +120,15 @@ def loss_and_balance_years(
 
 
 def risk_margin(request: RiskMarginRequest, context: Context) -> RiskMarginReply:
+    """Return the margin that covers the loan's expected loss, and with a transition matrix that of every rating."""
     if request.transition_matrix is None:
-        figures = _figures(_time_to_default(request, context), request)
+        figures = _margin_figures(_time_to_default(request, context), request)
         return RiskMarginReply.model_validate({name: values.item() for name, values in figures.items()})
     chain = resolve_transitions(request.transition_matrix, context)
     grades = from_transitions(chain, np.arange(len(chain.ratings) - 1), request.maturity)
-    figures = _figures(uniform_between(grades.times, -np.expm1(-grades.hazards)), request)
-    place = None if request.rating is None else chain.performing_place(request.rating)
-    own = {} if place is None else {name: values[place] for name, values in figures.items()}
+    figures = _margin_figures(uniform_between(grades.times, -np.expm1(-grades.hazards)), request)
+    position = None if request.rating is None else chain.performing_place(request.rating)
+    own = {} if position is None else {name: values[position] for name, values in figures.items()}
     return RiskMarginReply(by_rating=dict(zip(chain.ratings[:-1], figures["margin"].tolist(), strict=True)), **own)
 
 
@@ -136,7 +144,7 @@ def _time_to_default(request: RiskMarginRequest, context: Context) -> TimeToDefa
     return constant_hazards(borrower)
 
 
-def _figures(borrowers: TimeToDefault, request: RiskMarginRequest) -> dict[str, Floats]:
+def _margin_figures(borrowers: TimeToDefault, request: RiskMarginRequest) -> dict[str, Floats]:
     linear = request.amortisation == "linear"
     loss, years = loss_and_balance_years(
         borrowers, request.maturity, linear, request.collateral_share, request.discount_rate

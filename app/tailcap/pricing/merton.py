@@ -24,61 +24,66 @@ from tailcap.instruments import (
 )
 from tailcap.numerics.arrays import Floats
 
-_MOST_REPAYMENT = 1e6
-"""Times the amount that the lender must expect back."""
+_MAX_REPAYMENT = 1e6
+"""The largest repayment that is tried, as a multiple of the amount that the lender must expect back."""
 
 
 class MertonLoanRequest(Schema):
+    """A loan that is a firm's only debt, and is repaid in one sum."""
+
     loan: PositiveAmount
     """The amount lent."""
     asset_value: PositiveAmount
-    """The firm's assets, with the loan."""
+    """The value of the firm's assets, including the loan's proceeds."""
     asset_volatility: Volatility
-    """A year."""
+    """The annual volatility of the assets."""
     drift: Rate
-    """The assets' expected return, continuous."""
+    """The assets' expected return, continuously compounded."""
     maturity: float = Field(1, ge=0.1, le=100)
     """The years until the loan is repaid, with its interest, in one sum."""
     required_return: Rate = 0
     """What the lender must expect to earn, compounded yearly."""
     repayment: PositiveAmount | None = None
-    """An offer: the sum that is due at maturity."""
+    """An offered repayment: the sum that is due at maturity."""
 
 
 class MertonLoanReply(Answer):
+    """The rate that the loan needs, and its risk and return, by Merton's model."""
+
     rate: Proportion
     """The yearly compounded loan rate at which the lender expects `required_return`."""
     required_repayment: Money
     """The sum due at that rate."""
     pd: Proportion
-    """At `repayment`, or without one at `required_repayment`. So are the figures below."""
+    """The probability of default. This and the figures below are at `repayment`, or else at `required_repayment`."""
     expected_recovery: Proportion
     """The share of the repayment that the assets are expected to cover in default."""
     expected_profit: Money
     """What the lender expects to get at maturity, less the loan."""
     expected_return: Proportion
-    """The same as a yearly compounded rate."""
+    """The expected profit as a yearly compounded rate."""
 
 
 def expected_payment(
     repayment: Numbers, assets: Numbers, volatility: Numbers, drift: Numbers, years: Numbers
 ) -> Floats:
-    """E[min(assets at maturity, repayment)]."""
+    """Return E[min(assets at maturity, repayment)]."""
     return np.asarray(merton_claims(assets, repayment, volatility, drift, years).debt * np.exp(drift * years))
 
 
 def required_repayment(target: Numbers, assets: Numbers, volatility: Numbers, drift: Numbers, years: Numbers) -> Floats:
-    """The repayment whose `expected_payment` is `target`; NaN where the assets cannot pay that."""
+    """Return the repayment whose `expected_payment` is `target`, or NaN where the assets cannot pay that."""
 
     def shortfall(log_markup: Floats, target: Floats, *firm: Floats) -> Floats:
         return expected_payment(target * np.exp(log_markup), *firm) / target - 1
 
-    bracket = (-1e-9, math.log(_MOST_REPAYMENT))
+    bracket = (-1e-9, math.log(_MAX_REPAYMENT))
     root = elementwise.find_root(shortfall, bracket, args=(target, assets, volatility, drift, years))
     return np.where(root.success, target * np.exp(np.maximum(root.x, 0)), np.nan)
 
 
-def merton_loan(request: MertonLoanRequest, context: Context) -> MertonLoanReply:
+def price_merton_loan(request: MertonLoanRequest, context: Context) -> MertonLoanReply:
+    """Return the rate at which the lender expects the required return. Raise InputError if there is none."""
     volatility, years = request.asset_volatility, request.maturity
     firm = request.asset_value, volatility, request.drift, years
     required = float(required_repayment(request.loan * (1 + request.required_return) ** years, *firm))
@@ -104,6 +109,6 @@ MERTON_LOAN = Query(
     summary="The rate that a loan to a firm needs, by Merton's model",
     request=MertonLoanRequest,
     response=MertonLoanReply,
-    respond=merton_loan,
+    respond=price_merton_loan,
     example={"loan": 80, "asset_value": 100, "asset_volatility": 0.3821, "drift": 0.1, "repayment": 85},
 )

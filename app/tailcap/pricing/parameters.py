@@ -1,4 +1,4 @@
-"""What the bank states once, whichever loans it prices."""
+"""The requests and responses of loan quotes, and the parameters and result of a portfolio's RAROC."""
 
 from typing import Annotated, Any, Self
 
@@ -16,7 +16,7 @@ LoanRate = Annotated[float, Field(ge=LOWEST_LOAN_RATE, le=HIGHEST_LOAN_RATE)]
 
 
 class RegulatoryCapital(BaselOptions):
-    """Risk-weighted assets times a target ratio."""
+    """Regulatory capital: risk-weighted assets times a target ratio."""
 
     basis: Basis | None = None
     """By default the exposure's `approach`, which is IRB unless it says otherwise. `floored` is the larger of that and
@@ -25,7 +25,7 @@ class RegulatoryCapital(BaselOptions):
     """The capital that the bank holds for 1 of RWA."""
 
     def basis_for(self, *, standardised: bool) -> Basis:
-        """For exposures whose own approach is, or is not, the standardised one."""
+        """Return the basis for exposures whose own approach is, or is not, the standardised one."""
         return self.basis or ("standardised" if standardised or REGIMES[self.regime].irb is None else "irb")
 
 
@@ -33,43 +33,47 @@ class RunCapital(Schema):
     """Economic capital, from a CreditMetrics or CreditRisk+ run of the bank's portfolio."""
 
     run_id: Name
-    """A run that succeeded."""
+    """The id of a run that succeeded."""
     confidence: Confidence | None = None
-    """Of the expected shortfall. By default the run's highest."""
+    """The confidence level of the expected shortfall. By default the run's highest."""
 
 
-def _source(given: Any) -> str:
+def _capital_kind(given: Any) -> str:
     return "run" if isinstance(given, RunCapital) or (isinstance(given, dict) and "run_id" in given) else "regulatory"
 
 
 Capital = Annotated[
-    Annotated[RegulatoryCapital, Tag("regulatory")] | Annotated[RunCapital, Tag("run")], Discriminator(_source)
+    Annotated[RegulatoryCapital, Tag("regulatory")] | Annotated[RunCapital, Tag("run")], Discriminator(_capital_kind)
 ]
 
 
 class PricingPolicy(Schema):
+    """The bank's costs, hurdle rate and source of capital, which apply to every loan that it prices."""
+
     capital: Capital
     """`{regime}` for regulatory capital, or `{run_id, confidence}` for economic capital."""
     hurdle_rate: Fraction
     """The yearly return on capital, after tax, that the bank requires."""
     funding_rate: Rate | None = None
-    """The cost of funds, a year, quoted as the loan's rate is."""
+    """The annual cost of funds, on the same basis as the loan's rate."""
     funding_curve: ZeroCurve | Name | None = None
     """Instead of `funding_rate`: each period is funded at this curve's forward rate."""
     operating_cost: Fraction = 0
-    """A year, as a share of the balance."""
+    """The annual operating cost, as a share of the balance."""
     upfront_cost: Amount = 0
-    """The cost of granting one loan, in money."""
+    """The cost of granting one loan, as an amount."""
     tax_rate: float = Field(0, ge=0, le=0.99)
-    """On profit. A loss saves tax at the same rate."""
+    """The tax rate on profit. A loss saves tax at the same rate."""
     capital_return: Rate | None = None
     """What capital earns before tax. By default the cost of the funds that it replaces."""
     net_collateral: bool = True
-    """Whether `lgd` applies only to what `collateral_value` leaves uncovered. Say false if `lgd` allows for it."""
+    """Whether `lgd` applies only to what `collateral_value` leaves uncovered. Set it to false if `lgd` allows for
+    it.
+    """
     collateral_discount: Fraction = 0
     """The share of `collateral_value` that is lost when it is sold."""
 
     @model_validator(mode="after")
-    def _one_cost_of_funds(self) -> Self:
+    def _check_one_cost_of_funds(self) -> Self:
         check_one_of(self, "funding_rate", "funding_curve")
         return self

@@ -1,4 +1,4 @@
-"""What this folder adds to the service."""
+"""Declares the pricing calculation and queries."""
 
 from tailcap.core.calculation import Plugin
 from tailcap.pricing.margins import RISK_MARGIN

@@ -21,14 +21,21 @@ from tailcap.portfolio.inputs import defaulted
 from tailcap.portfolio.parameters import DefaultRiskParameters
 from tailcap.portfolio.schedules import contract_rate, read_schedules
 from tailcap.portfolio.table import Portfolio
-from tailcap.pricing.allocation import Allocation, allocation
-from tailcap.pricing.ledger import Ledger, balances, ledger, periods, present_values, ratio
-from tailcap.pricing.loans import Loans, cost_of_funds, loans, warn_of_short_curve
+from tailcap.pricing.allocation import CapitalAllocation, prepare_allocation
+from tailcap.pricing.ledger import (
+    ExpectedCashFlows,
+    build_balances,
+    build_periods,
+    present_values,
+    project_cash_flows,
+    ratio_or_nan,
+)
+from tailcap.pricing.loans import PricedLoans, cost_of_funds, read_loans, warn_of_short_curve
 from tailcap.pricing.parameters import SHORTEST_TERM, PricingPolicy
 
 _BLOCK_CELLS = 2**15
-_SECONDS_A_CELL = 1.5e-7
-_SECONDS_A_ROW = 1e-6
+_SECONDS_PER_CELL = 1.5e-7
+_SECONDS_PER_ROW = 1e-6
 
 
 class RarocParameters(PricingPolicy, DefaultRiskParameters):
@@ -42,26 +49,26 @@ class RarocParameters(PricingPolicy, DefaultRiskParameters):
 
 
 class RarocFigures(Schema):
-    """Of the loans that perform and have not matured. Amounts are expected ones up to the horizon, undiscounted."""
+    """The figures of performing loans that have not matured. Amounts are expected up to the horizon, undiscounted."""
 
     ead: Money
-    """Today's."""
+    """Today's exposure at default."""
     capital: Money
-    """Today's."""
+    """Today's capital."""
     interest: Money
-    """Earned until default, maturity or the horizon."""
+    """The interest earned until default, maturity or the horizon."""
     fees: Money
-    """With the horizon's share of upfront fees."""
+    """The fee income, including the horizon's share of upfront fees."""
     funding: Money
     """The cost of funding the balances."""
     expected_loss: Money
     """PD × LGD × the EAD that collateral leaves, less what a guarantee saves."""
     operating_cost: Money
-    """With the horizon's share of upfront costs."""
+    """The operating cost, including the horizon's share of upfront costs."""
     capital_income: Money
-    """What the capital earns by itself."""
+    """The return on the capital itself."""
     profit: Money
-    """After tax."""
+    """The profit after tax."""
     capital_years: Money
     """Capital times the years for which it is expected to be held."""
     economic_profit: Money
@@ -77,74 +84,80 @@ class RarocGroup(RarocFigures, Group):
 
 
 class RarocResult(RarocFigures, Result):
+    """The RAROC figures of a whole portfolio."""
+
     below_hurdle: Count
-    """The loans whose economic profit is negative."""
+    """The number of loans whose economic profit is negative."""
     groups: tuple[RarocGroup, ...] | None = None
-    """By `group_by`."""
+    """The figures of each group, if the request has `group_by`."""
 
 
 @dataclass(frozen=True, kw_only=True)
 class RarocInputs:
+    """A validated RAROC request. Only the `active` rows, which perform and have not matured, count."""
+
     ids: pl.Series
     parameters: RarocParameters
-    live: Bools
-    loans: Loans
+    active: Bools
+    loans: PricedLoans
     schedules: Schedules
     rate: Floats
     upfront_share: Floats
     funding: ZeroCurve | float
-    allocation: Allocation
+    allocation: CapitalAllocation
     groups: Grouping | None
 
 
 def prepare(portfolio: Portfolio, parameters: RarocParameters, context: Context) -> RarocInputs:
+    """Validate the loans of a RAROC request, and prepare the calculation of their capital."""
     diagnostics = context.diagnostics
     in_default = defaulted(portfolio)
     diagnostics.warn("defaulted_left_out", "A defaulted row has no RAROC, and is in no total.", in_default)
     rate = contract_rate(portfolio, diagnostics, ~in_default)
     terms = read_schedules(portfolio, diagnostics, ~in_default, rate=rate)
-    live = ~in_default & (terms.maturity >= SHORTEST_TERM)
+    active = ~in_default & (terms.maturity >= SHORTEST_TERM)
     diagnostics.warn(
-        "matured_left_out", "A row with no term left has no RAROC, and is in no total.", ~in_default & ~live
+        "matured_left_out", "A row with no term left has no RAROC, and is in no total.", ~in_default & ~active
     )
-    book = loans(portfolio, parameters, parameters, live, context)
+    loans = read_loans(portfolio, parameters, parameters, active, context)
     diagnostics.raise_errors()
     ahead = np.minimum(terms.maturity, parameters.horizon)
-    warn_of_short_curve(book, np.where(live, ahead, np.nan), parameters, diagnostics)
+    warn_of_short_curve(loans, np.where(active, ahead, np.nan), parameters, diagnostics)
     whole_term = np.maximum(np.fmax(portfolio.numbers("original_maturity"), terms.maturity), SHORTEST_TERM)
     return RarocInputs(
         ids=portfolio.ids,
         parameters=parameters,
-        live=live,
-        loans=book,
+        active=active,
+        loans=loans,
         schedules=terms,
-        rate=np.where(live, rate, np.nan),
+        rate=np.where(active, rate, np.nan),
         upfront_share=ahead / whole_term,
         funding=cost_of_funds(parameters, context),
-        allocation=allocation(portfolio, parameters.capital, parameters, book, live, context),
+        allocation=prepare_allocation(portfolio, parameters.capital, parameters, loans, active, context),
         groups=group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context),
     )
 
 
 def compute(inputs: RarocInputs, job: Job) -> Output[RarocResult]:
-    live, policy = inputs.live, inputs.parameters
-    capital = np.where(live, inputs.allocation.capital(job.part(0, 0.3)), 0)
-    book = _walk(inputs, capital, job.part(0.3, 1))
-    rate = np.where(live, inputs.rate, 0)
+    """Compute each loan's RAROC and economic profit, with the totals."""
+    active, policy = inputs.active, inputs.parameters
+    capital = np.where(active, inputs.allocation.capital(job.part(0, 0.3)), 0)
+    loans = _project_portfolio(inputs, capital, job.part(0.3, 1))
+    rate = np.where(active, inputs.rate, 0)
     sums = {
-        **vars(book),
-        "ead": np.where(live, inputs.loans.ead, 0),
+        **vars(loans),
+        "ead": np.where(active, inputs.loans.ead, 0),
         "capital": capital,
-        "interest": rate * book.balance_years,
-        "profit": book.profit(rate, policy),
-        "economic_profit": book.economic_profit(rate, policy),
+        "interest": rate * loans.balance_years,
+        "profit": loans.profit(rate, policy),
+        "economic_profit": loans.economic_profit(rate, policy),
     }
-    used = {"pd": inputs.loans.pd, "lgd": inputs.loans.lgd, "interest_rate": rate} | _figures(sums, policy)
-    columns = [pl.Series(name, np.where(live, values, np.nan), nan_to_null=True) for name, values in used.items()]
-    (overall,) = _records({name: np.array([total(values)]) for name, values in sums.items()}, policy)
+    used = {"pd": inputs.loans.pd, "lgd": inputs.loans.lgd, "interest_rate": rate} | _raroc_figures(sums, policy)
+    columns = [pl.Series(name, np.where(active, values, np.nan), nan_to_null=True) for name, values in used.items()]
+    (overall,) = _raroc_records({name: np.array([total(values)]) for name, values in sums.items()}, policy)
     groups = None
     if inputs.groups is not None:
-        records = _records({name: inputs.groups.sums(values) for name, values in sums.items()}, policy)
+        records = _raroc_records({name: inputs.groups.sums(values) for name, values in sums.items()}, policy)
         groups = [{"key": key, **record} for key, record in zip(inputs.groups.keys, records, strict=True)]
     below = int((sums["economic_profit"] < 0).sum())
     result = RarocResult.model_validate({**overall, "below_hurdle": below, "groups": groups})
@@ -152,49 +165,52 @@ def compute(inputs: RarocInputs, job: Job) -> Output[RarocResult]:
 
 
 def cost(inputs: RarocInputs) -> float:
-    cells = float(inputs.schedules.periods(inputs.parameters.horizon)[inputs.live].sum())
-    return inputs.allocation.cost + _SECONDS_A_CELL * cells + _SECONDS_A_ROW * inputs.live.size
+    """Estimate the seconds that `compute` takes on one core."""
+    cells = float(inputs.schedules.periods(inputs.parameters.horizon)[inputs.active].sum())
+    return inputs.allocation.cost + _SECONDS_PER_CELL * cells + _SECONDS_PER_ROW * inputs.active.size
 
 
-def _walk(inputs: RarocInputs, capital: Floats, job: Job) -> Ledger:
-    """A block's loans have the same number of periods, so nothing is padded and no sum depends on a neighbour."""
-    sums = {name: np.zeros(capital.size) for name in Ledger.__dataclass_fields__}
+def _project_portfolio(inputs: RarocInputs, capital: Floats, job: Job) -> ExpectedCashFlows:
+    """Project the loans in blocks with equal numbers of periods, so that no sum depends on padding or a neighbour."""
+    sums = {name: np.zeros(capital.size) for name in ExpectedCashFlows.__dataclass_fields__}
     counts = inputs.schedules.periods(inputs.parameters.horizon)
-    order = np.flatnonzero(inputs.live)[np.argsort(counts[inputs.live], kind="stable")]
+    order = np.flatnonzero(inputs.active)[np.argsort(counts[inputs.active], kind="stable")]
     counts, start = counts[order], 0
     while start < order.size:
         alike = int(counts.searchsorted(counts[start], side="right"))
         end = min(alike, start + max(_BLOCK_CELLS // int(counts[start]), 1))
         rows = order[start:end]
-        for name, values in vars(_block(inputs, rows, capital[rows])).items():
+        for name, values in vars(_project_block(inputs, rows, capital[rows])).items():
             sums[name][rows] = values
         start = end
         job.progress(start / order.size)
-    return Ledger(**sums)
+    return ExpectedCashFlows(**sums)
 
 
-def _block(inputs: RarocInputs, rows: Ints, capital: Floats) -> Ledger:
-    """Capital keeps today's proportion to the EAD."""
-    book, terms, policy = inputs.loans[rows], inputs.schedules[rows], inputs.parameters
-    time = periods(book, terms.dates(policy.horizon), inputs.funding, discount_rate=0)
-    owed = balances(book, book.drawn[:, None] * terms.outstanding(time.start), time.start)
-    today = book.ead[:, None]
-    held = capital[:, None] * np.divide(owed.ead, today, out=np.ones_like(owed.ead), where=today > 0)
+def _project_block(inputs: RarocInputs, rows: Ints, capital: Floats) -> ExpectedCashFlows:
+    """Project one block of loans. Capital keeps today's proportion to the EAD."""
+    loans, terms, policy = inputs.loans[rows], inputs.schedules[rows], inputs.parameters
+    periods = build_periods(loans, terms.dates(policy.horizon), inputs.funding, discount_rate=0)
+    balances = build_balances(loans, loans.drawn[:, None] * terms.outstanding(periods.start), periods.start)
+    today = loans.ead[:, None]
+    held = capital[:, None] * np.divide(balances.ead, today, out=np.ones_like(balances.ead), where=today > 0)
     share = inputs.upfront_share[rows]
-    flows = ledger(book, time, owed, held, policy)
-    return present_values(flows, time, share * book.upfront_fee, share * policy.upfront_cost)
+    flows = project_cash_flows(loans, periods, balances, held, policy)
+    return present_values(flows, periods, share * loans.upfront_fee, share * policy.upfront_cost)
 
 
-def _figures(sums: dict[str, Floats], policy: PricingPolicy) -> dict[str, Floats]:
+def _raroc_figures(sums: dict[str, Floats], policy: PricingPolicy) -> dict[str, Floats]:
     ratios = {
-        "raroc": ratio(sums["profit"], sums["capital_years"]),
-        "required_rate": Ledger(**{name: sums[name] for name in Ledger.__dataclass_fields__}).required_rate(policy),
+        "raroc": ratio_or_nan(sums["profit"], sums["capital_years"]),
+        "required_rate": ExpectedCashFlows(
+            **{name: sums[name] for name in ExpectedCashFlows.__dataclass_fields__}
+        ).required_rate(policy),
     }
     return {name: (sums | ratios)[name] for name in RarocFigures.model_fields}
 
 
-def _records(sums: dict[str, Floats], policy: PricingPolicy) -> list[dict[str, float | None]]:
-    return pl.DataFrame(_figures(sums, policy), nan_to_null=True).to_dicts()
+def _raroc_records(sums: dict[str, Floats], policy: PricingPolicy) -> list[dict[str, float | None]]:
+    return pl.DataFrame(_raroc_figures(sums, policy), nan_to_null=True).to_dicts()
 
 
 RAROC = Calculation(

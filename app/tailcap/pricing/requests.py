@@ -19,26 +19,32 @@ MAX_BATCH_PERIODS = 400_000
 
 
 class LoanRepayment(Schema):
+    """One payment of a given repayment schedule."""
+
     time: Term
-    """In years from today. Interest is paid then too."""
+    """The payment date in years from today. Interest is paid then too."""
     amount: SignedAmount
-    """Of principal. It is 0 where only interest is paid, and negative for a further drawing."""
+    """The principal repaid. It is 0 where only interest is paid, and negative for a further drawing."""
 
 
 class LoanApplication(Schema):
+    """A loan to be priced."""
+
     exposure: dict[str, JsonValue] = Field(max_length=1000)
     """One row of the exposure table."""
     offered_rate: LoanRate | None = None
-    """The nominal yearly rate to judge. By default the exposure's own, if it has one."""
+    """The nominal yearly rate to evaluate. By default the exposure's own, if it has one."""
     repayments: Annotated[tuple[LoanRepayment, ...], Field(min_length=1, max_length=MAX_PERIODS)] | None = None
     """A given schedule, in order of time, in place of `amortisation`. It must repay the balance."""
 
 
 class QuotePolicy(PricingPolicy):
+    """The pricing policy, with the date, currency and assumptions that a quote needs."""
+
     as_of: date | None = None
     """Today's date. A `maturity_date`, and a rule that is being phased in, need it."""
     currency: str | None = Field(None, pattern=r"^[A-Z]{3}$")
-    """Of every amount. By default that of the run in `capital`, else EUR."""
+    """The currency of every amount. By default that of the run in `capital`, else EUR."""
     eur_rate: float | None = Field(None, ge=1e-12, le=1e12)
     """Euros for one unit of `currency`. A rule with a threshold in euros needs it."""
     rating_scale: RunReference | RatingScale | Name | None = Field(None, union_mode="left_to_right")
@@ -52,20 +58,20 @@ class QuotePolicy(PricingPolicy):
     survival_curve: SurvivalCurve | Name | RunReference | None = None
     """Instead of `transition_matrix`. An exposure's segment is its `pd_curve`, else its `rating`."""
     keep: bool = False
-    """Whether to store the request and the reply as a run."""
+    """Whether to store the request and the response as a run."""
 
 
 class QuoteRequest(QuotePolicy, LoanApplication):
     """A loan, and what the bank needs to earn on it. Capital comes from the rules, or from a run of its portfolio."""
 
     periods: bool = True
-    """Whether the reply shows each period."""
+    """Whether the response lists each period."""
 
 
 class BatchQuoteRequest(QuotePolicy):
-    """Several loans under one policy. If any is refused, so is the batch."""
+    """Several loans under one policy. If any loan is invalid, the whole batch is rejected."""
 
     loans: tuple[LoanApplication, ...] = Field(min_length=1, max_length=MAX_BATCH)
-    """Each is priced as if it were the only new loan."""
+    """The loans. Each is priced as if it were the only new loan."""
     periods: bool = False
-    """Whether each quote shows its periods."""
+    """Whether each quote lists its periods."""

@@ -5,8 +5,8 @@ import pytest
 
 from tailcap.core.context import Context
 from tailcap.economic.creditmetrics import contributions
-from tailcap.economic.creditmetrics.inputs import model_of_run
-from tailcap.economic.creditmetrics.layout import arranged
+from tailcap.economic.creditmetrics.inputs import rebuild_model
+from tailcap.economic.creditmetrics.layout import group_obligors
 from tailcap.economic.creditmetrics.sampler import Sampler
 from tests.economic.creditmetrics.books import TWO_SECTORS, assert_within, bonds, creditmetrics, loans
 
@@ -70,10 +70,10 @@ def test_with_an_lgd_that_follows_the_factor():
     """Against each obligor's own losses, averaged over many plain scenarios."""
     exposures = [each | {"lgd_sd": 0.3 * (at % 3 > 0)} for at, each in enumerate(loans(12, pd=0.1))]
     finished = creditmetrics(exposures, lgd_correlation=0.7, scenarios=50_000, **ASKED)
-    arrangement = arranged(model_of_run(finished, Context()).book)
+    arrangement = group_obligors(rebuild_model(finished, Context()).arrays)
     sampler, count = Sampler.plain(arrangement, 9), 600_000
-    own = sampler.watch(sampler.draws(np.arange(count)), np.arange(12), sampler.claims).own[0]
-    loss, rows = own.sum(axis=0), finished.tables["rows"][arrangement.book.names.row]
+    own = sampler.simulate_tracked(sampler.draw(np.arange(count)), np.arange(12), sampler.severities).own[0]
+    loss, rows = own.sum(axis=0), finished.tables["rows"][arrangement.arrays.obligors.row]
     assert rows["standalone_sd"].to_numpy() == pytest.approx(own.std(axis=1), rel=0.01)
     in_tail = own[:, np.argsort(loss)[-count // 100 :]]
     error = np.hypot(in_tail.std(axis=1) / np.sqrt(count / 100), rows["es_contribution_standard_error"])
@@ -86,7 +86,7 @@ def test_with_an_lgd_that_follows_the_factor():
 @pytest.mark.parametrize("thinned", [False, True])
 def test_stated_errors_match_the_scatter_between_seeds(thinned, monkeypatch):
     if thinned:
-        monkeypatch.setattr(contributions, "_TERMS", 1)
+        monkeypatch.setattr(contributions, "_MAX_TERMS", 1)
     runs = [creditmetrics(loans(24), scenarios=20_000 if thinned else 5000, seed=seed, **ASKED) for seed in range(25)]
     for name in NAMES:
         rows = np.array([each.tables["rows"][name] for each in runs])

@@ -6,9 +6,9 @@ from scipy import stats
 from scipy.special import ndtr
 
 from tailcap.economic.creditmetrics.distributions import beta_slices, bivariate_cdf, t_scale
-from tailcap.economic.creditmetrics.kernels.conditional import fill_states
+from tailcap.economic.creditmetrics.kernels.conditional import fill_state_probabilities
 from tailcap.economic.creditmetrics.kernels.factors import draw_normals
-from tailcap.economic.creditmetrics.kernels.streams import TAGS, beta, fill_waits, scrambled
+from tailcap.economic.creditmetrics.kernels.streams import TAGS, draw_beta, fill_waits, mix_bits
 
 STEP = 0x9E3779B97F4A7C15
 
@@ -16,7 +16,7 @@ STEP = 0x9E3779B97F4A7C15
 def test_streams_are_splitmix64():
     """The first outputs for the seed 1234567, as other implementations' tests list them."""
     states = [np.uint64((1234567 + step * STEP) % 2**64) for step in (1, 2, 3)]
-    assert [scrambled(each) for each in states] == [6457827717110365317, 3203168211198807973, 9817491932198370423]
+    assert [mix_bits(each) for each in states] == [6457827717110365317, 3203168211198807973, 9817491932198370423]
 
 
 def test_normals_follow_their_law_far_into_the_tail():
@@ -30,7 +30,7 @@ def test_normals_follow_their_law_far_into_the_tail():
 def test_waits_are_exponential_with_independent_tags():
     waits, tags = np.empty(2**19), np.empty(2**19, np.int32)
     fill_waits(np.uint64(5), np.uint64(0), waits, tags)
-    uniforms = 1 - np.array([scrambled(np.uint64((5 + at * STEP) % 2**64)) for at in range(1, 2001)], float) / 2**64
+    uniforms = 1 - np.array([mix_bits(np.uint64((5 + at * STEP) % 2**64)) for at in range(1, 2001)], float) / 2**64
     assert waits[:2000] == pytest.approx(-np.log(uniforms), abs=1e-10)
     cells = np.histogram2d(np.exp(-waits), tags / TAGS, 30, [[0, 1], [0, 1]])[0]
     assert stats.chisquare(cells.ravel()).pvalue > 0.001
@@ -39,13 +39,15 @@ def test_waits_are_exponential_with_independent_tags():
 @pytest.mark.parametrize("shapes", [(0.2, 0.3), (0.9, 4), (3, 2), (400, 900)])
 def test_beta_draws(shapes):
     streams = np.random.default_rng(0).integers(2**63, size=20_000, dtype=np.uint64)
-    assert stats.kstest([beta(*map(float, shapes), each) for each in streams], stats.beta(*shapes).cdf).pvalue > 0.001
+    assert (
+        stats.kstest([draw_beta(*map(float, shapes), each) for each in streams], stats.beta(*shapes).cdf).pvalue > 0.001
+    )
 
 
 @pytest.mark.parametrize(("reach", "tolerance"), [(4, 5e-8), (9, 2e-6)])
 def test_the_table_of_the_normal_distribution(reach, tolerance):
     x, chances = np.linspace(-reach, reach, 100_001), np.empty((2, 100_001))
-    fill_states(np.zeros(1), -x, np.ones(x.size), chances)
+    fill_state_probabilities(np.zeros(1), -x, np.ones(x.size), chances)
     assert np.abs(chances[0] / ndtr(x) - 1).max() < tolerance
 
 

@@ -9,8 +9,8 @@ from scipy.special import ndtr, ndtri
 from tailcap.core.context import Context
 from tailcap.core.errors import CancelledError
 from tailcap.core.job import Job, Threads
-from tailcap.economic.creditmetrics.inputs import model_of_run
-from tailcap.economic.creditmetrics.layout import arranged
+from tailcap.economic.creditmetrics.inputs import rebuild_model
+from tailcap.economic.creditmetrics.layout import group_obligors
 from tailcap.economic.creditmetrics.sampler import Sampler
 from tests.economic.creditmetrics.books import TWO_SECTORS, assert_same_tail, assert_within, bonds, creditmetrics, loans
 from tests.support import refusal, warning_codes
@@ -97,12 +97,12 @@ def _notched():
 def test_every_obligor_moves_with_its_own_probability_given_the_factors(exposures, parameters, banded):
     """Skipping and thinning must give each obligor the law that a draw of its own asset return would."""
     finished = creditmetrics(exposures, correlation=TWO_SECTORS, scenarios=100, **parameters)
-    arrangement = arranged(model_of_run(finished, Context()).book)
-    names, sampler, count = arrangement.book.names, Sampler.plain(arrangement, 3), 4000
+    arrangement = group_obligors(rebuild_model(finished, Context()).arrays)
+    names, sampler, count = arrangement.arrays.obligors, Sampler.plain(arrangement, 3), 4000
     assert sampler.layout.banded == banded
-    draws = sampler.draws(np.arange(count))
+    draws = sampler.draw(np.arange(count))
     draws.factors[:], draws.scale[:] = [-1.7, 0.6], 0.8
-    states = sampler.watch(draws, np.arange(len(names)), sampler.claims).states
+    states = sampler.simulate_tracked(draws, np.arange(len(names)), sampler.severities).states
     drift = names.loading * (names.weights @ [-1.7, 0.6])
     chance = np.diff(ndtr((0.8 * names.threshold - drift[:, None]) / names.noise[:, None]), prepend=0, append=1)
     seen = np.stack([(states == state).sum(axis=1) for state in range(chance.shape[1])], axis=1)
@@ -111,8 +111,10 @@ def test_every_obligor_moves_with_its_own_probability_given_the_factors(exposure
     scores = (seen - count * chance)[variance > 20] / np.sqrt(variance[variance > 20])
     assert np.abs(scores).max() < 5 and scores.std() == pytest.approx(1, abs=0.1)
     assert_within(seen.sum(axis=0), count * chance.sum(axis=0), np.sqrt(count * chance.sum(axis=0)))
-    stay = chance[np.arange(len(names)), names.home]
-    assert (states == names.home[:, None]).sum(axis=0).var() == pytest.approx((stay * (1 - stay)).sum(), rel=0.1)
+    stay = chance[np.arange(len(names)), names.initial_state]
+    assert (states == names.initial_state[:, None]).sum(axis=0).var() == pytest.approx(
+        (stay * (1 - stay)).sum(), rel=0.1
+    )
 
 
 def test_intervals_cover_the_exact_value_95_times_in_100():

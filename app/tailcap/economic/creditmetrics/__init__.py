@@ -1,8 +1,13 @@
 """CreditMetrics: the factor model of defaults and rating migrations."""
 
-from tailcap.economic.creditmetrics.book import HIGHEST_LOADING, Book
-from tailcap.economic.creditmetrics.dependence import Factors, factors, obligor_loadings, row_weights
-from tailcap.economic.creditmetrics.inputs import Model, model_of
+from tailcap.economic.creditmetrics.book import HIGHEST_LOADING, PortfolioArrays
+from tailcap.economic.creditmetrics.dependence import (
+    SystematicFactors,
+    read_factor_weights,
+    read_loadings,
+    resolve_factors,
+)
+from tailcap.economic.creditmetrics.inputs import CreditMetricsModel, build_model
 from tailcap.economic.creditmetrics.parameters import FEWEST_SCENARIOS, MOST_SCENARIOS, CreditMetricsParameters
 from tailcap.economic.creditmetrics.plugin import PLUGIN
 
@@ -11,12 +16,20 @@ __all__ = [
     "HIGHEST_LOADING",
     "MOST_SCENARIOS",
     "PLUGIN",
-    "Book",
+    "CreditMetricsModel",
     "CreditMetricsParameters",
-    "Factors",
-    "Model",
-    "factors",
-    "model_of",
-    "obligor_loadings",
-    "row_weights",
+    "PortfolioArrays",
+    "SystematicFactors",
+    "build_model",
+    "read_factor_weights",
+    "read_loadings",
+    "resolve_factors",
 ]
+
+# Former names.
+Book = PortfolioArrays
+Model = CreditMetricsModel
+Factors = SystematicFactors
+model_of = build_model
+factors, row_weights, obligor_loadings = resolve_factors, read_factor_weights, read_loadings
+__all__ += ["Book", "Factors", "Model", "factors", "model_of", "obligor_loadings", "row_weights"]

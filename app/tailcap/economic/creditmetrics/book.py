@@ -1,4 +1,4 @@
-"""A portfolio as the model sees it: obligors that end in one of a few states, and what each state costs."""
+"""A portfolio as arrays: obligors that end in one of a few states, their factors, and the loss in each state."""
 
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
@@ -7,27 +7,27 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from scipy.sparse import csr_array, vstack
 
-from tailcap.economic.creditmetrics.dependence import Factors
+from tailcap.economic.creditmetrics.dependence import SystematicFactors
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.hashing import Hashes, hash_rows, hash_sparse_rows
 from tailcap.numerics.sums import total
 
 HIGHEST_LOADING = float(np.sqrt(1 - 1e-8))
-"""Every obligor keeps a little noise of its own, so that its conditional probabilities exist."""
+"""Every obligor keeps a little idiosyncratic noise, so that its conditional probabilities exist."""
 
 
 @dataclass(frozen=True)
-class Names:
-    """One entry for each obligor. States run from default, which is 0, up to the best."""
+class ObligorArrays:
+    """Arrays with one entry for each obligor. States run from default, which is 0, up to the best rating."""
 
     row: Ints
     """One of its rows in the portfolio."""
-    home: Ints
+    initial_state: Ints
     """Its state today."""
     probability: Floats
     """Obligors × states, at the horizon."""
     threshold: Floats
-    """Obligors × (states − 1): it ends in a state or below if its asset return is under this."""
+    """Obligors × (states − 1). An obligor ends in a state or a worse one if its asset return is below this."""
     loading: Floats
     weights: csr_array
     """Obligors × factors, scaled to unit variance."""
@@ -37,113 +37,137 @@ class Names:
 
     @cached_property
     def noise(self) -> Floats:
-        """The weight of its own noise in its asset return."""
+        """The weight of the idiosyncratic noise in each asset return."""
         return np.sqrt(1 - self.loading**2)
 
     @cached_property
     def cells(self) -> Hashes:
-        """Obligors with one key have the same probabilities in every scenario."""
-        return hash_rows(hash_sparse_rows(self.weights, self.weights.data), self.loading, self.home, *self.threshold.T)
+        """A hash of each obligor. Those with equal hashes have the same probabilities in every scenario."""
+        return hash_rows(
+            hash_sparse_rows(self.weights, self.weights.data), self.loading, self.initial_state, *self.threshold.T
+        )
 
 
 @dataclass(frozen=True)
-class Exposures:
-    """One entry for each performing row. Those of one obligor stand together, in the order of the obligors."""
+class ExposureArrays:
+    """Arrays with one entry for each performing row, sorted by obligor."""
 
     row: Ints
     """Its row in the portfolio."""
     owner: Ints
+    """The position of its obligor."""
     key: Ints
-    """Names its own random stream."""
+    """The number of its own random stream."""
     loss: Floats
     """Exposures × states, with the mean loss on default."""
-    span: Floats
+    loss_per_lgd: Floats
     """The loss for each unit of LGD."""
     lgd: Floats
-    """The mean over all years."""
+    """The unconditional mean LGD."""
     lgd_sd: Floats
-    """0 if LGD is fixed."""
+    """The standard deviation of LGD, which is 0 if LGD is fixed."""
     lgd_on_default: Floats
-    """The mean given default, which `loss` has counted."""
+    """The mean LGD given default, which `loss` includes."""
 
     def __len__(self) -> int:
         return self.row.size
 
     @property
     def lgd_variance(self) -> Floats:
-        """Of the loss on default."""
-        return (self.span * self.lgd_sd) ** 2
+        """The variance of the loss on default."""
+        return (self.loss_per_lgd * self.lgd_sd) ** 2
 
-    def scaled(self, factor: Floats) -> Self:
-        return replace(self, loss=self.loss * factor[:, None], span=self.span * factor)
-
-
-Record = TypeVar("Record", Names, Exposures)
+    def scale_by(self, factor: Floats) -> Self:
+        """Return the exposures with their amounts multiplied by `factor`."""
+        return replace(self, loss=self.loss * factor[:, None], loss_per_lgd=self.loss_per_lgd * factor)
 
 
-def taken(record: Record, places: Ints) -> Record:
-    return type(record)(*(getattr(record, each.name)[places] for each in fields(record)))
+Arrays = TypeVar("Arrays", ObligorArrays, ExposureArrays)
 
 
-def joined(one: Record, other: Record) -> Record:
+def take_entries(record: Arrays, positions: Ints) -> Arrays:
+    """Return the entries at these positions."""
+    return type(record)(*(getattr(record, each.name)[positions] for each in fields(record)))
+
+
+def concat_entries(one: Arrays, other: Arrays) -> Arrays:
+    """Return the entries of `one` followed by those of `other`."""
+
     def both(first: Any, second: Any) -> Any:
         return vstack([first, second], "csr") if isinstance(first, csr_array) else np.concatenate([first, second])
 
     return type(one)(*(both(getattr(one, each.name), getattr(other, each.name)) for each in fields(one)))
 
 
-def by_owner(exposures: Exposures) -> Exposures:
-    return taken(exposures, np.argsort(exposures.owner, kind="stable"))
+def sort_by_obligor(exposures: ExposureArrays) -> ExposureArrays:
+    """Return the exposures in the order of their obligors. The sort is stable."""
+    return take_entries(exposures, np.argsort(exposures.owner, kind="stable"))
 
 
 @dataclass(frozen=True)
-class Book:
-    """Its order follows from the ids and the figures, never from the order of the portfolio's rows."""
+class PortfolioArrays:
+    """All that a method needs to compute the loss distribution.
 
-    names: Names
-    exposures: Exposures
-    factors: Factors
-    freedom: float | None
-    """The degrees of freedom of a t copula."""
+    The order of its entries follows from the ids and the figures, never from the order of the portfolio's rows.
+    """
+
+    obligors: ObligorArrays
+    exposures: ExposureArrays
+    factors: SystematicFactors
+    dof: float | None
+    """The degrees of freedom of a t copula, or None for the normal copula."""
     lgd_correlation: float
 
     @property
+    def names(self) -> ObligorArrays:
+        """The former name of `obligors`."""
+        return self.obligors
+
+    @property
+    def freedom(self) -> float | None:
+        """The former name of `dof`."""
+        return self.dof
+
+    @property
     def states(self) -> int:
-        return int(self.names.probability.shape[1])
+        """The number of states, including default."""
+        return int(self.obligors.probability.shape[1])
 
     @cached_property
     def loss(self) -> Floats:
-        """Obligors × states."""
-        return np.column_stack([self.by_obligor(column) for column in self.exposures.loss.T])
+        """The loss of each obligor in each state."""
+        return np.column_stack([self.sum_by_obligor(column) for column in self.exposures.loss.T])
 
     @cached_property
-    def swing(self) -> Floats:
+    def max_abs_loss(self) -> Floats:
         """A bound on what each obligor can lose or gain."""
-        random = self.by_obligor(self.exposures.span * (self.exposures.lgd_sd > 0))
-        swing: Floats = np.abs(self.loss).max(axis=1) + random
-        return swing
+        random = self.sum_by_obligor(self.exposures.loss_per_lgd * (self.exposures.lgd_sd > 0))
+        max_abs_loss: Floats = np.abs(self.loss).max(axis=1) + random
+        return max_abs_loss
 
     @cached_property
     def expected_losses(self) -> Floats:
-        """Of each exposure."""
-        return np.asarray(np.einsum("es,es->e", self.names.probability[self.exposures.owner], self.exposures.loss))
+        """The expected loss of each exposure."""
+        return np.asarray(np.einsum("es,es->e", self.obligors.probability[self.exposures.owner], self.exposures.loss))
 
     @cached_property
     def expected_loss(self) -> float:
+        """The expected loss of the portfolio."""
         return total(self.expected_losses)
 
-    def by_obligor(self, values: Floats | Bools) -> Floats:
-        return np.bincount(self.exposures.owner, values, len(self.names)).astype(np.float64)
+    def sum_by_obligor(self, values: Floats | Bools) -> Floats:
+        """Return the sum of the exposures' `values` for each obligor."""
+        return np.bincount(self.exposures.owner, values, len(self.obligors)).astype(np.float64)
 
     def joint_moments(self, other: Floats) -> Floats:
-        """The mean of each exposure's loss times `other`: its own, or its obligor's, by exposure and state."""
-        probability = self.names.probability[self.exposures.owner]
+        """Return the mean of each exposure's loss times `other`, which is its own or its obligor's loss by state."""
+        probability = self.obligors.probability[self.exposures.owner]
         products: Floats = np.einsum("es,es,es->e", probability, self.exposures.loss, other)
         return products + probability[:, 0] * self.exposures.lgd_variance
 
-    def reordered(self, order: Ints) -> Self:
-        """With the obligors in this order."""
-        place = np.empty_like(order)
-        place[order] = np.arange(order.size)
-        exposures = by_owner(replace(self.exposures, owner=place[self.exposures.owner]))
-        return replace(self, names=taken(self.names, order), exposures=exposures)
+    def reorder(self, order: Ints) -> Self:
+        """Return a copy with the obligors in this order."""
+        position = np.empty_like(order)
+        position[order] = np.arange(order.size)
+        exposures = sort_by_obligor(replace(self.exposures, owner=position[self.exposures.owner]))
+        return replace(self, obligors=take_entries(self.obligors, order), exposures=exposures)

@@ -1,4 +1,4 @@
-"""The `creditmetrics` calculation: a portfolio in, its result, rows and tables out."""
+"""Builds the result, rows and tables of a CreditMetrics run."""
 
 from dataclasses import dataclass
 
@@ -12,8 +12,15 @@ from tailcap.core.job import Job
 from tailcap.economic.concentration import name_concentration
 from tailcap.economic.creditmetrics.asymptotic import plan_asymptotic
 from tailcap.economic.creditmetrics.exact import plan_exact
-from tailcap.economic.creditmetrics.figures import CONTRIBUTIONS, Contributions, Figures, Labels, Method, Planner
-from tailcap.economic.creditmetrics.inputs import Model, model_of
+from tailcap.economic.creditmetrics.figures import (
+    CONTRIBUTIONS,
+    LossMethod,
+    MethodOutput,
+    OutputLabels,
+    Planner,
+    RiskContributions,
+)
+from tailcap.economic.creditmetrics.inputs import CreditMetricsModel, build_model
 from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
 from tailcap.economic.creditmetrics.results import CreditMetricsGroup, CreditMetricsResult
 from tailcap.economic.creditmetrics.simulation import plan_simulation
@@ -22,105 +29,120 @@ from tailcap.numerics.sums import total
 from tailcap.portfolio.table import Portfolio
 
 METHODS: dict[str, Planner] = {"simulation": plan_simulation, "exact": plan_exact, "asymptotic": plan_asymptotic}
-_SECONDS_A_ROW = 3e-6
+_SECONDS_PER_ROW = 3e-6
 
 
 @dataclass(frozen=True)
-class Inputs:
-    model: Model
+class CreditMetricsInputs:
+    """A validated request, with its method prepared."""
+
+    model: CreditMetricsModel
     groups: Grouping | None
-    method: Method
+    method: LossMethod
 
 
-def prepare(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> Inputs:
+def prepare(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> CreditMetricsInputs:
+    """Validate the portfolio, build its model and prepare the requested method."""
     groups = group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context)
-    model = model_of(portfolio, parameters, context)
-    if parameters.lgd_correlation and not model.book.exposures.lgd_sd.any():
+    model = build_model(portfolio, parameters, context)
+    if parameters.lgd_correlation and not model.arrays.exposures.lgd_sd.any():
         remedy = 'Give lgd_sd, or set stochastic_lgd to "seniority".'
         context.diagnostics.error(
             "invalid_parameter", "No row's LGD is random.", parameter="lgd_correlation", remedy=remedy
         )
-    return Inputs(model, groups, METHODS[parameters.method](model.book, parameters, context))
+    return CreditMetricsInputs(model, groups, METHODS[parameters.method](model.arrays, parameters, context))
 
 
-def cost(inputs: Inputs) -> float:
-    return inputs.method.cost + _SECONDS_A_ROW * len(inputs.model.portfolio)
+def cost(inputs: CreditMetricsInputs) -> float:
+    """Estimate the seconds that `compute` takes on one core."""
+    return inputs.method.cost + _SECONDS_PER_ROW * len(inputs.model.portfolio)
 
 
-def compute(inputs: Inputs, job: Job) -> Output[CreditMetricsResult]:
+def compute(inputs: CreditMetricsInputs, job: Job) -> Output[CreditMetricsResult]:
+    """Run the method, and build the result, rows and tables."""
     model, parameters, rows = inputs.model, inputs.model.parameters, inputs.model.rows
-    figures = inputs.method.figures(Labels(model.portfolio.obligor_ids(), rows.states, inputs.groups), job)
+    figures = inputs.method.compute(OutputLabels(model.portfolio.obligor_ids(), rows.states, inputs.groups), job)
     sums = _additive_columns(model, figures.contributions)
     result = CreditMetricsResult(
         mode=parameters.mode,
         method=parameters.method,
         horizon=parameters.horizon,
-        obligors=len(model.book.names),
+        obligors=len(model.arrays.obligors),
         **{name: total(values) for name, values in sums.items() if name not in CONTRIBUTIONS},
         standard_deviation=figures.standard_deviation,
         measures=figures.measures,
-        concentration=name_concentration(model.portfolio, rows.ead, rows.live, parameters.largest_names),
-        correlation_repair=model.book.factors.repair,
-        groups=None if inputs.groups is None else _groups(inputs.groups, sums, figures.contributions),
-        **figures.more,
+        concentration=name_concentration(model.portfolio, rows.ead, rows.performing, parameters.largest_names),
+        correlation_repair=model.arrays.factors.repair,
+        groups=None if inputs.groups is None else _build_groups(inputs.groups, sums, figures.contributions),
+        **figures.extra,
     )
-    return Output(result, _rows(model, sums, figures), figures.tables)
+    return Output(result, _build_rows(model, sums, figures), figures.tables)
 
 
-def _additive_columns(model: Model, contributions: Contributions | None) -> dict[str, Floats]:
-    rows, expected = model.rows, model.spread(model.book.expected_losses, model.book.exposures)
-    sums = {"ead": np.where(rows.live, rows.ead, 0), "expected_loss": expected, "defaulted_loss": rows.defaulted_loss}
+def _additive_columns(model: CreditMetricsModel, contributions: RiskContributions | None) -> dict[str, Floats]:
+    rows, expected = model.rows, model.to_rows(model.arrays.expected_losses, model.arrays.exposures)
+    sums = {
+        "ead": np.where(rows.performing, rows.ead, 0),
+        "expected_loss": expected,
+        "defaulted_loss": rows.defaulted_loss,
+    }
     if rows.values.unchanged is not None:
-        sums["expected_value"] = np.where(rows.live, rows.values.unchanged - expected, 0)
+        sums["expected_value"] = np.where(rows.performing, rows.values.unchanged - expected, 0)
     if contributions is not None:
         for name, values in zip(CONTRIBUTIONS, contributions.values, strict=True):
-            sums[name] = model.spread(values, contributions.book.exposures)
+            sums[name] = model.to_rows(values, contributions.arrays.exposures)
     return sums
 
 
-def _groups(
-    groups: Grouping, sums: dict[str, Floats], contributions: Contributions | None
+def _build_groups(
+    groups: Grouping, sums: dict[str, Floats], contributions: RiskContributions | None
 ) -> tuple[CreditMetricsGroup, ...]:
     figures = {name: groups.sums(values) for name, values in sums.items()}
     if contributions is not None and contributions.group_errors is not None:
-        figures |= _errors(contributions.group_errors)
+        figures |= _error_columns(contributions.group_errors)
     return groups.labelled(CreditMetricsGroup, figures)
 
 
-def _errors(errors: Floats) -> dict[str, Floats]:
+def _error_columns(errors: Floats) -> dict[str, Floats]:
     return {f"{name}_standard_error": values for name, values in zip(CONTRIBUTIONS, errors, strict=True)}
 
 
-def _rows(model: Model, sums: dict[str, Floats], figures: Figures) -> pl.DataFrame:
-    rows, book, exposures = model.rows, model.book, model.book.exposures
-    on_default = model.spread(exposures.loss[:, 0], exposures) + rows.defaulted_loss
+def _build_rows(model: CreditMetricsModel, sums: dict[str, Floats], figures: MethodOutput) -> pl.DataFrame:
+    rows, arrays, exposures = model.rows, model.arrays, model.arrays.exposures
+    on_default = model.to_rows(exposures.loss[:, 0], exposures) + rows.defaulted_loss
     columns = {
         "ead": rows.ead,
         "pd": rows.pd,
-        **({} if model.parameters.horizon == 1 else {"horizon_pd": np.where(rows.live, rows.probability[:, 0], 1)}),
+        **(
+            {}
+            if model.parameters.horizon == 1
+            else {"horizon_pd": np.where(rows.performing, rows.probability[:, 0], 1)}
+        ),
         "lgd": rows.lgd,
-        "loading": model.spread(book.names.loading[exposures.owner], exposures, np.nan),
+        "loading": model.to_rows(arrays.obligors.loading[exposures.owner], exposures, np.nan),
         "loss_on_default": on_default,
         **{name: values for name, values in sums.items() if name != "ead"},
     }
     if rows.values.unchanged is not None:
-        columns["unchanged_value"] = np.where(rows.live, rows.values.unchanged, np.nan)
+        columns["unchanged_value"] = np.where(rows.performing, rows.values.unchanged, np.nan)
         for state, rating in reversed(list(enumerate(rows.states))):
-            columns[f"value_{rating}"] = columns["unchanged_value"] - model.spread(exposures.loss[:, state], exposures)
+            columns[f"value_{rating}"] = columns["unchanged_value"] - model.to_rows(exposures.loss[:, state], exposures)
     if figures.contributions is not None:
-        columns |= _beside_contributions(model, figures.contributions, figures.standard_deviation)
+        columns |= _contribution_details(model, figures.contributions, figures.standard_deviation)
     series = (pl.Series(name, values, nan_to_null=True) for name, values in columns.items())
     return pl.DataFrame([model.portfolio.ids, *series])
 
 
-def _beside_contributions(model: Model, contributions: Contributions, deviation: float) -> dict[str, Floats]:
-    """Each row's standard deviation alone, what the portfolio's would fall by without it, and the errors."""
-    book = contributions.book
-    squares = book.joint_moments(book.exposures.loss) + contributions.downturn_variance
-    variance = np.maximum(squares - book.expected_losses**2, 0)
+def _contribution_details(
+    model: CreditMetricsModel, contributions: RiskContributions, deviation: float
+) -> dict[str, Floats]:
+    """Return each row's standalone and marginal standard deviation, and its contributions' standard errors."""
+    arrays = contributions.arrays
+    squares = arrays.joint_moments(arrays.exposures.loss) + contributions.downturn_variance
+    variance = np.maximum(squares - arrays.expected_losses**2, 0)
     fall = np.minimum(2 * contributions.values[2] * deviation - variance, deviation**2)
     marginal = fall / np.maximum(deviation + np.sqrt(deviation**2 - fall), 1e-300)
     columns = {"standalone_sd": np.sqrt(variance), "marginal_sd": marginal}
     if contributions.errors is not None:
-        columns = _errors(contributions.errors) | columns
-    return {name: model.spread(values, book.exposures) for name, values in columns.items()}
+        columns = _error_columns(contributions.errors) | columns
+    return {name: model.to_rows(values, arrays.exposures) for name, values in columns.items()}

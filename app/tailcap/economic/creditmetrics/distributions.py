@@ -1,4 +1,4 @@
-"""The probability laws that the model needs beyond SciPy's."""
+"""The probability distributions that the model needs beyond SciPy's, including that of a random LGD."""
 
 from functools import lru_cache
 
@@ -8,62 +8,65 @@ from scipy.special import betainc, betaincinv, gammainccinv, gammaincinv, ndtr, 
 
 from tailcap.numerics.arrays import Floats
 
-_FAR = 38.0
+_NORMAL_LIMIT = 38.0
 """Φ is 0 or 1 beyond this, in double precision."""
 _SCORE_REACH = 16.0
 
 
-def density(x: Floats) -> Floats:
-    """Of the standard normal."""
-    values: Floats = np.exp(-(np.clip(x, -_FAR, _FAR) ** 2) / 2) / np.sqrt(2 * np.pi)
+def normal_pdf(x: Floats) -> Floats:
+    """Return the standard normal density."""
+    values: Floats = np.exp(-(np.clip(x, -_NORMAL_LIMIT, _NORMAL_LIMIT) ** 2) / 2) / np.sqrt(2 * np.pi)
     return values
 
 
 def bivariate_cdf(x: Floats, y: Floats, correlation: Floats) -> Floats:
-    """Of two standard normals, by Owen's T function. The correlation is strictly between −1 and 1."""
-    x, y = (np.where(np.abs(each) < 1e-100, 1e-100, np.clip(each, -_FAR, _FAR)) for each in (x, y))
+    """Return the bivariate standard normal CDF, by Owen's T function. The correlation is strictly between −1 and 1."""
+    x, y = (np.where(np.abs(each) < 1e-100, 1e-100, np.clip(each, -_NORMAL_LIMIT, _NORMAL_LIMIT)) for each in (x, y))
     spread = np.sqrt(1 - correlation**2)
     wedges = owens_t(x, (y / x - correlation) / spread) + owens_t(y, (x / y - correlation) / spread)
     both: Floats = np.clip((ndtr(x) + ndtr(y) - (x * y < 0)) / 2 - wedges, 0, ndtr(np.minimum(x, y)))
     return both
 
 
-def thresholds(probability: Floats, freedom: float | None) -> Floats:
-    """The asset returns that part each row's states, worst first. `freedom` is that of a t copula."""
+def asset_thresholds(probability: Floats, dof: float | None) -> Floats:
+    """Return the asset returns that separate each row's states, worst first. `dof` is that of a t copula."""
     below, above = np.cumsum(probability[:, :-1], axis=1), np.cumsum(probability[:, :0:-1], axis=1)[:, ::-1]
     tail = np.minimum(below, above)  # the smaller side keeps a probability of 0 exact
-    if freedom is None:
+    if dof is None:
         depth = ndtri(tail)
     else:
-        distinct, place = np.unique(tail, return_inverse=True)
-        depth = np.where(distinct > 1e-100, stdtrit(freedom, np.maximum(distinct, 1e-100)), -np.inf)[place]
+        distinct, position = np.unique(tail, return_inverse=True)
+        depth = np.where(distinct > 1e-100, stdtrit(dof, np.maximum(distinct, 1e-100)), -np.inf)[position]
     return np.maximum.accumulate(np.where(below <= above, depth, -depth), axis=1)
 
 
-def t_scale(score: Floats, freedom: float) -> Floats:
-    """√(χ² / freedom) at the quantile of a standard normal `score`. The t copula multiplies thresholds by it."""
-    scale: Floats = np.exp(_log_scale(freedom)(np.clip(score, -_SCORE_REACH, _SCORE_REACH)))
+def t_scale(score: Floats, dof: float) -> Floats:
+    """Return √(χ² / dof) at the quantile of a standard normal `score`. The t copula multiplies thresholds by it."""
+    scale: Floats = np.exp(_log_scale(dof)(np.clip(score, -_SCORE_REACH, _SCORE_REACH)))
     return scale
 
 
 @lru_cache(maxsize=16)
-def _log_scale(freedom: float) -> CubicSpline:
+def _log_scale(dof: float) -> CubicSpline:
     score = np.linspace(-_SCORE_REACH, _SCORE_REACH, 2049)
-    half = np.where(score < 0, gammaincinv(freedom / 2, ndtr(score)), gammainccinv(freedom / 2, ndtr(-score)))
-    return CubicSpline(score, np.log(2 * half / freedom) / 2)
+    half = np.where(score < 0, gammaincinv(dof / 2, ndtr(score)), gammainccinv(dof / 2, ndtr(-score)))
+    return CubicSpline(score, np.log(2 * half / dof) / 2)
 
 
 def normal_nodes(step: float, reach: float) -> tuple[Floats, Floats]:
-    """The trapezoid rule for a mean over a standard normal. On a smooth function it gains digits like Gauss's."""
+    """Return the trapezoid rule's nodes and weights for a mean over a standard normal.
+
+    On a smooth function it converges as quickly as Gaussian quadrature.
+    """
     nodes = step * np.arange(-np.ceil(reach / step), np.ceil(reach / step) + 1)
-    return nodes, density(nodes) * step
+    return nodes, normal_pdf(nodes) * step
 
 
 def beta_slices(mean: float, sd: float, count: int) -> Floats:
-    """The means of `count` equally likely slices of a beta distribution."""
+    """Return the means of `count` equally likely slices of a beta distribution."""
     precision = mean * (1 - mean) / sd**2 - 1
     if precision > 1e6:  # as good as normal, where the incomplete beta function is slow and loses digits
-        return mean - sd * count * np.diff(density(ndtri(np.linspace(0, 1, count + 1))))
+        return mean - sd * count * np.diff(normal_pdf(ndtri(np.linspace(0, 1, count + 1))))
     first, second = mean * precision, (1 - mean) * precision
     levels = np.linspace(0, 1, count + 1)
     edges = betaincinv(first, second, levels)
@@ -73,9 +76,9 @@ def beta_slices(mean: float, sd: float, count: int) -> Floats:
     return slices
 
 
-def t_scale_nodes(freedom: float | None, step: float, reach: float) -> tuple[Floats, Floats]:
+def t_scale_nodes(dof: float | None, step: float, reach: float) -> tuple[Floats, Floats]:
     """Return quadrature nodes and weights for the threshold scale, which is 1 under the normal copula."""
-    if freedom is None:
+    if dof is None:
         return np.ones(1), np.ones(1)
     scores, weights = normal_nodes(step, reach)
-    return t_scale(scores, freedom), weights
+    return t_scale(scores, dof), weights

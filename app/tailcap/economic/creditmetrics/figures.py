@@ -1,4 +1,4 @@
-"""What each method hands back."""
+"""The interface that the three methods share, and what they return."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
@@ -10,24 +10,24 @@ import polars as pl
 from tailcap.core.context import Context
 from tailcap.core.groups import Grouping
 from tailcap.core.job import Job
-from tailcap.economic.creditmetrics.book import Book
+from tailcap.economic.creditmetrics.book import PortfolioArrays
 from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
 from tailcap.economic.creditmetrics.results import CreditMetricsMeasure
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.hashing import find_run_starts
 
 CONTRIBUTIONS = ("var_contribution", "es_contribution", "sd_contribution")
-WINDOW = 1.25
-"""Where VaR is no atom, its contributions average the losses whose tail probability is within this factor of VaR's."""
-_POINTS = 2000
+VAR_WINDOW = 1.25
+"""Where VaR is not an atom, its contributions average the losses whose tail probability is within this factor."""
+_MAX_POINTS = 2000
 
 
 @dataclass(frozen=True)
-class Contributions:
-    """The first axis of each array is in the order of CONTRIBUTIONS."""
+class RiskContributions:
+    """Each exposure's risk contributions. The first axis of each array is in the order of CONTRIBUTIONS."""
 
-    book: Book
-    """Its exposures are in the order of the second axis."""
+    arrays: PortfolioArrays
+    """The portfolio, whose exposures are in the order of the second axis."""
     values: Floats
     errors: Floats | None = None
     group_errors: Floats | None = None
@@ -36,18 +36,20 @@ class Contributions:
 
 
 @dataclass(frozen=True)
-class Figures:
+class MethodOutput:
+    """The figures and tables that a method computes."""
+
     standard_deviation: float
     measures: tuple[CreditMetricsMeasure, ...]
-    contributions: Contributions | None
+    contributions: RiskContributions | None
     tables: Mapping[str, pl.DataFrame]
-    more: Mapping[str, Any] = field(default_factory=dict)
+    extra: Mapping[str, Any] = field(default_factory=dict)
     """The fields of the result that only this method has."""
 
 
 @dataclass(frozen=True)
-class Labels:
-    """What a method needs to name and to group its figures."""
+class OutputLabels:
+    """The ids, state names and groups with which a method labels its output."""
 
     obligors: pl.Series
     """The obligor's id on each row."""
@@ -55,37 +57,42 @@ class Labels:
     groups: Grouping | None = None
 
     def obligor_ids(self, rows: Ints) -> list[str]:
+        """Return the obligor ids of these rows."""
         return self.obligors.gather(rows).to_list()
 
 
-class Method(Protocol):
-    """A way to find a book's loss distribution, whose input has been accepted."""
+class LossMethod(Protocol):
+    """A method of computing a portfolio's loss distribution, whose input has been validated."""
 
     @property
     def cost(self) -> float:
-        """Roughly, in seconds."""
+        """The estimated run time in seconds."""
         ...
 
-    def figures(self, labels: Labels, job: Job) -> Figures: ...
+    def compute(self, labels: OutputLabels, job: Job) -> MethodOutput:
+        """Compute the figures and tables."""
 
 
-Planner = Callable[[Book, CreditMetricsParameters, Context], Method]
+Planner = Callable[[PortfolioArrays, CreditMetricsParameters, Context], LossMethod]
 
 
-def adding_up(values: Floats, totals: Floats) -> tuple[Floats, Floats]:
-    """Each row of `values`, with what it lacks of its total shared out by size; and those shares."""
+def scale_to_totals(values: Floats, totals: Floats) -> tuple[Floats, Floats]:
+    """Adjust each row of `values` to add up to its total, and return it with each entry's share of the adjustment.
+
+    The shortfall is shared in proportion to absolute size.
+    """
     share = np.abs(values) / np.maximum(np.abs(values).sum(axis=1, keepdims=True), 1e-300)
     return values + share * (totals - values.sum(axis=1))[:, None], share
 
 
-def distribution(loss: Floats, probability: Floats) -> pl.DataFrame:
-    """Each distinct one of the ascending losses, or if they are many, the mean of each of equally wide bins."""
+def distribution_table(loss: Floats, probability: Floats) -> pl.DataFrame:
+    """Tabulate ascending losses: each distinct one, or if there are many, the mean of each bin of equal width."""
     starts = find_run_starts(loss)[:-1]
-    if starts.size <= _POINTS:
+    if starts.size <= _MAX_POINTS:
         points, mass = loss[starts], np.add.reduceat(probability, starts)
     else:
         # The lowest loss keeps a bin of its own: in default mode it is the atom at no loss.
-        edges = np.linspace(loss[0], loss[-1], _POINTS)[:-1]
+        edges = np.linspace(loss[0], loss[-1], _MAX_POINTS)[:-1]
         starts = np.unique(np.append(0, np.searchsorted(loss, edges, "right")))
         starts = starts[starts < loss.size]
         mass = np.add.reduceat(probability, starts)

@@ -1,8 +1,8 @@
 """Chooses the mixture from which importance sampling draws.
 
-One component is not shifted, which bounds every weight. The others start at each way into the tail: the local maxima
-of the conditional expected loss, so that opposed sectors each get their own, and the default of each large name.
-Two short pilot runs then fit their places and shares to the tail as it is (the cross-entropy method).
+One component is not shifted, which bounds every weight. The others start at each route into the tail: the local maxima
+of the conditional expected loss, so that opposed sectors each get their own, and the default of each large obligor. Two
+short pilot runs then fit their means and shares to the tail (the cross-entropy method).
 """
 
 from collections.abc import Sequence
@@ -13,115 +13,125 @@ from scipy.sparse import csr_array
 from scipy.special import ndtri, softmax
 
 from tailcap.core.job import Job
-from tailcap.economic.creditmetrics.distributions import density, t_scale
-from tailcap.economic.creditmetrics.layout import Arrangement, slopes, stressed_pd
-from tailcap.economic.creditmetrics.sample import Sample
-from tailcap.economic.creditmetrics.sampler import Mixture, Sampler
+from tailcap.economic.creditmetrics.distributions import normal_pdf, t_scale
+from tailcap.economic.creditmetrics.layout import GroupedPortfolio, factor_slopes, stressed_pd
+from tailcap.economic.creditmetrics.sample import LossSample
+from tailcap.economic.creditmetrics.sampler import NormalMixture, Sampler
 from tailcap.numerics.arrays import Floats
 
-UNSHIFTED = 0.2
-"""The share of plain scenarios. No weight passes its inverse."""
+UNSHIFTED_SHARE = 0.2
+"""The share of plain scenarios. No weight exceeds its inverse."""
 
 _LOWEST_LEVEL = 0.9
 """Plain sampling is as good below this."""
 _SECTOR_STARTS = 12
-_CLIMBS, _SETTLED = 25, 0.02
+_ASCENT_STEPS, _ASCENT_TOLERANCE = 25, 0.02
 _SAME_PEAK = 0.95
 _PILOTS, _PILOT_SECONDS, _PILOT_SIZES = 2, 0.02, (1024, 4096)
-_FITS = 3
-_LEAST_SHARE = 0.005
+_EM_STEPS = 3
+_MIN_SHARE = 0.005
 
 
 def pilot_size(seconds: float) -> int:
-    """The scenarios of all pilot runs, if one takes `seconds`."""
+    """Return the number of scenarios in all pilot runs, if one scenario takes `seconds`."""
     return _PILOTS * int(np.clip(_PILOT_SECONDS / seconds, *_PILOT_SIZES))
 
 
-def aimed(sampler: Sampler, arrangement: Arrangement, confidences: Sequence[float], job: Job) -> Sampler:
-    """The sampler, with a mixture for the tails at these levels."""
+def fit_importance_sampler(
+    sampler: Sampler, grouped: GroupedPortfolio, confidences: Sequence[float], job: Job
+) -> Sampler:
+    """Return the sampler with a mixture that is fitted to the tails at these confidence levels."""
     levels = sorted({level for level in confidences if level >= _LOWEST_LEVEL})
-    if not levels or not arrangement.book.swing.any():
+    if not levels or not grouped.arrays.max_abs_loss.any():
         return sampler
     radius, axes = float(ndtri(levels[-1])), sampler.mixture.shifts.shape[1]
-    peaks = _peaks(arrangement, radius)
+    peaks = _find_peaks(grouped, radius)
     peaks = np.pad(peaks, ((0, 0), (0, axes - peaks.shape[1])))
     nearer = [peaks[:2] * ndtri(level) / radius for level in {levels[0], levels[len(levels) // 2]} - {levels[-1]}]
     by_factors = np.concatenate([peaks, *nearer])
-    by_names = _name_shifts(arrangement, peaks[0], radius)
-    shifts = np.concatenate([by_factors, by_names])
-    shares = np.concatenate([np.full(len(each), 1 / max(len(each), 1)) for each in (by_factors, by_names)])
+    by_obligors = _large_obligor_shifts(grouped, peaks[0], radius)
+    shifts = np.concatenate([by_factors, by_obligors])
+    shares = np.concatenate([np.full(len(each), 1 / max(len(each), 1)) for each in (by_factors, by_obligors)])
     size = pilot_size(sampler.seconds) // _PILOTS
     for pilot in range(_PILOTS):
-        sampler = replace(sampler, mixture=_defended(shifts, shares))
+        sampler = replace(sampler, mixture=_defensive_mixture(shifts, shares))
         numbers = -1 - np.arange(pilot * size, (pilot + 1) * size)  # no run has a scenario with such a number
-        sample = Sample.of(*sampler.losses(numbers, job.part(pilot / _PILOTS, (pilot + 1) / _PILOTS)))
+        sample = LossSample.from_losses(*sampler.simulate(numbers, job.part(pilot / _PILOTS, (pilot + 1) / _PILOTS)))
         target = _tail_target(sample, levels)
-        normals = sampler.normals(numbers[sample.number[target > 0]])
-        shifts, shares = _fitted(shifts, shares / shares.sum(), normals, target[target > 0])
-    return replace(sampler, mixture=_defended(shifts, shares))
+        normals = sampler.draw_normals(numbers[sample.number[target > 0]])
+        shifts, shares = _fit_mixture(shifts, shares / shares.sum(), normals, target[target > 0])
+    return replace(sampler, mixture=_defensive_mixture(shifts, shares))
 
 
-def _defended(shifts: Floats, shares: Floats) -> Mixture:
-    return Mixture(np.pad(shifts, ((1, 0), (0, 0))), np.append(UNSHIFTED, (1 - UNSHIFTED) * shares / shares.sum()))
+def _defensive_mixture(shifts: Floats, shares: Floats) -> NormalMixture:
+    return NormalMixture(
+        np.pad(shifts, ((1, 0), (0, 0))), np.append(UNSHIFTED_SHARE, (1 - UNSHIFTED_SHARE) * shares / shares.sum())
+    )
 
 
-def _peaks(arrangement: Arrangement, radius: float) -> Floats:
-    """Where the conditional expected loss is locally highest on a sphere of the factors and the copula's score."""
-    book, first = arrangement.book, np.append(np.arange(arrangement.named), arrangement.first)
-    names, root, typical = book.names, book.factors.root, (first[:-1] + first[1:]) // 2
-    steps = np.add.reduceat(book.loss[:, :-1] - book.loss[:, 1:], first[:-1]) / book.swing.max()
+def _find_peaks(grouped: GroupedPortfolio, radius: float) -> Floats:
+    """Find the local maxima of the conditional expected loss on a sphere of the factors and the copula's score."""
+    arrays, first = grouped.arrays, np.append(np.arange(grouped.large), grouped.first)
+    obligors, root, typical = arrays.obligors, arrays.factors.root, (first[:-1] + first[1:]) // 2
+    steps = np.add.reduceat(arrays.loss[:, :-1] - arrays.loss[:, 1:], first[:-1]) / arrays.max_abs_loss.max()
     # A loading near 1 makes the loss a staircase, which is smoothed so that it has a slope to climb.
-    softening = names.noise[typical] / np.maximum(names.noise[typical], 0.5)
-    cut = np.clip(names.threshold[typical] * (softening / names.noise[typical])[:, None], -1e6, 1e6)
-    slope = csr_array(slopes(names)[typical].multiply(softening[:, None]))
-    ways, transposed = _unit(_starts(arrangement)), slope.T
-    for _ in range(_CLIMBS):
-        points = radius * ways
+    softening = obligors.noise[typical] / np.maximum(obligors.noise[typical], 0.5)
+    cut = np.clip(obligors.threshold[typical] * (softening / obligors.noise[typical])[:, None], -1e6, 1e6)
+    slope = csr_array(factor_slopes(obligors)[typical].multiply(softening[:, None]))
+    directions, transposed = _normalise_rows(_start_directions(grouped)), slope.T
+    for _ in range(_ASCENT_STEPS):
+        points = radius * directions
         drift = slope @ np.einsum("pa,af->fp", points[:, : len(root)], root)
-        scale = np.ones(len(points)) if book.freedom is None else t_scale(points[:, -1], book.freedom)
-        rates = steps[..., None] * density(cut[..., None] * scale - drift[:, None])
+        scale = np.ones(len(points)) if arrays.dof is None else t_scale(points[:, -1], arrays.dof)
+        rates = steps[..., None] * normal_pdf(cut[..., None] * scale - drift[:, None])
         ascent = -np.einsum("fp,af->pa", transposed @ rates.sum(axis=1), root)
-        if book.freedom is not None:
-            widening = (t_scale(points[:, -1] + 0.01, book.freedom) - scale) / 0.01
+        if arrays.dof is not None:
+            widening = (t_scale(points[:, -1] + 0.01, arrays.dof) - scale) / 0.01
             ascent = np.column_stack([ascent, np.einsum("gkp,gk->p", rates, cut) * widening])
-        ways = _unit(ways + _unit(ascent))
-        if np.abs(radius * ways - points).max() < _SETTLED:
+        directions = _normalise_rows(directions + _normalise_rows(ascent))
+        if np.abs(radius * directions - points).max() < _ASCENT_TOLERANCE:
             break
     distinct: list[Floats] = []
-    for point in ways:
+    for point in directions:
         if all((point * other).sum() < _SAME_PEAK for other in distinct):
             distinct.append(point)
     peaks: Floats = radius * np.array(distinct)
     return peaks
 
 
-def _starts(arrangement: Arrangement) -> Floats:
-    """The direction that is bad for the whole book, then each that is bad for one of the riskiest sectors."""
-    book = arrangement.book
-    risk = csr_array(book.names.weights.multiply((stressed_pd(book.names) * book.swing * book.names.loading)[:, None]))
-    hurt_by_fall, hurt_by_rise = risk.maximum(0).sum(axis=0), -risk.minimum(0).sum(axis=0)
-    at_stake, root = np.concatenate([hurt_by_fall, hurt_by_rise]), book.factors.root
-    riskiest = np.argsort(-at_stake, kind="stable")[: min(_SECTOR_STARTS, np.count_nonzero(at_stake))]
-    whole = np.einsum("af,f->a", root, hurt_by_rise - hurt_by_fall)
-    starts = _unit(np.vstack([whole, np.vstack([-root.T, root.T])[riskiest]]))
-    return starts if book.freedom is None else np.column_stack([starts, np.full(len(starts), -0.5)])
+def _start_directions(grouped: GroupedPortfolio) -> Floats:
+    """Return the adverse direction for the whole portfolio, then that for each of the riskiest sectors."""
+    arrays = grouped.arrays
+    risk = csr_array(
+        arrays.obligors.weights.multiply(
+            (stressed_pd(arrays.obligors) * arrays.max_abs_loss * arrays.obligors.loading)[:, None]
+        )
+    )
+    risk_on_fall, risk_on_rise = risk.maximum(0).sum(axis=0), -risk.minimum(0).sum(axis=0)
+    at_risk, root = np.concatenate([risk_on_fall, risk_on_rise]), arrays.factors.root
+    riskiest = np.argsort(-at_risk, kind="stable")[: min(_SECTOR_STARTS, np.count_nonzero(at_risk))]
+    whole = np.einsum("af,f->a", root, risk_on_rise - risk_on_fall)
+    starts = _normalise_rows(np.vstack([whole, np.vstack([-root.T, root.T])[riskiest]]))
+    return starts if arrays.dof is None else np.column_stack([starts, np.full(len(starts), -0.5)])
 
 
-def _name_shifts(arrangement: Arrangement, peak: Floats, radius: float) -> Floats:
-    """For each large name, the nearest point at which it defaults, taken towards `peak` out to the radius."""
-    book, named = arrangement.book, arrangement.named
-    names, root = book.names, book.factors.root
-    returns = np.zeros((named, peak.size))
-    returns[:, : len(root)] = names.weights[:named] @ root.T * names.loading[:named, None]
-    returns[:, peak.size - named :] = np.diag(names.noise[:named])
-    depth = np.clip(ndtri(names.probability[:named, 0]), -radius - 1.5, 0)[:, None]
+def _large_obligor_shifts(grouped: GroupedPortfolio, peak: Floats, radius: float) -> Floats:
+    """Return for each large obligor the nearest point at which it defaults, moved towards `peak` out to the radius."""
+    arrays, large = grouped.arrays, grouped.large
+    obligors, root = arrays.obligors, arrays.factors.root
+    returns = np.zeros((large, peak.size))
+    returns[:, : len(root)] = obligors.weights[:large] @ root.T * obligors.loading[:large, None]
+    returns[:, peak.size - large :] = np.diag(obligors.noise[:large])
+    depth = np.clip(ndtri(obligors.probability[:large, 0]), -radius - 1.5, 0)[:, None]
     ahead = np.einsum("na,a->n", returns, peak)[:, None]
-    shifts: Floats = depth * returns + _unit(peak - ahead * returns) * np.sqrt(np.maximum(radius**2 - depth**2, 0)) / 2
+    shifts: Floats = (
+        depth * returns + _normalise_rows(peak - ahead * returns) * np.sqrt(np.maximum(radius**2 - depth**2, 0)) / 2
+    )
     return shifts
 
 
-def _tail_target(sample: Sample, levels: Sequence[float]) -> Floats:
-    """The weight of each pilot scenario in the tails to be hit. The highest level counts as much as all others."""
+def _tail_target(sample: LossSample, levels: Sequence[float]) -> Floats:
+    """Return each pilot scenario's weight in the target tails. The highest level counts as much as all others."""
     target = np.zeros(len(sample))
     for level in levels:
         tail = sample.tail(level)
@@ -132,22 +142,22 @@ def _tail_target(sample: Sample, levels: Sequence[float]) -> Floats:
     return target
 
 
-def _fitted(shifts: Floats, shares: Floats, normals: Floats, target: Floats) -> tuple[Floats, Floats]:
-    """Steps of expectation-maximisation. A shift moves less the fewer scenarios it has for each axis."""
-    before, ray = shifts, _unit(shifts)
-    for _ in range(_FITS):
-        mass = softmax(Mixture(shifts, shares).exponents(normals), axis=0) * target + 1e-100
+def _fit_mixture(shifts: Floats, shares: Floats, normals: Floats, target: Floats) -> tuple[Floats, Floats]:
+    """Take steps of expectation-maximisation. A shift moves less the fewer scenarios it has for each axis."""
+    before, ray = shifts, _normalise_rows(shifts)
+    for _ in range(_EM_STEPS):
+        mass = softmax(NormalMixture(shifts, shares).exponents(normals), axis=0) * target + 1e-100
         shares = mass.sum(axis=1)
         scenarios = (shares**2 / (mass**2).sum(axis=1))[:, None]
         move = np.einsum("cs,as->ca", mass, normals) / shares[:, None] - before
         along = (move * ray).sum(axis=1, keepdims=True) * ray
         shifts = before + scenarios * (along / (scenarios + 4) + (move - along) / (scenarios + 3 * len(normals)))
-    kept = shares >= _LEAST_SHARE
-    return shifts[kept], shares[kept]
+    keep = shares >= _MIN_SHARE
+    return shifts[keep], shares[keep]
 
 
-def _unit(rows: Floats) -> Floats:
-    """A row of zeros stays so."""
+def _normalise_rows(rows: Floats) -> Floats:
+    """Scale each row to unit length. A row of zeros stays zero."""
     rows = rows / np.maximum(np.abs(rows).max(axis=-1, keepdims=True), 1e-300)
     unit: Floats = rows / np.maximum(np.sqrt((rows**2).sum(axis=-1, keepdims=True)), 1)
     return unit

@@ -1,4 +1,4 @@
-"""Reads a portfolio into the model's book, and derives, warns and refuses on the way."""
+"""Validates a portfolio and builds its CreditMetrics model."""
 
 from dataclasses import dataclass, replace
 
@@ -10,22 +10,28 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.credit.curves import CURVES
 from tailcap.credit.transitions import resolve_transitions
-from tailcap.economic.creditmetrics.book import HIGHEST_LOADING, Book, Exposures, Names, taken
-from tailcap.economic.creditmetrics.dependence import factors, obligor_loadings, row_weights
-from tailcap.economic.creditmetrics.distributions import thresholds
+from tailcap.economic.creditmetrics.book import (
+    HIGHEST_LOADING,
+    ExposureArrays,
+    ObligorArrays,
+    PortfolioArrays,
+    take_entries,
+)
+from tailcap.economic.creditmetrics.dependence import read_factor_weights, read_loadings, resolve_factors
+from tailcap.economic.creditmetrics.distributions import asset_thresholds
 from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
-from tailcap.economic.creditmetrics.recovery import feasible_sd, lgd_law, mean_on_default
+from tailcap.economic.creditmetrics.recovery import feasible_sd, fit_lgd, mean_lgd_on_default
 from tailcap.economic.creditmetrics.results import CreditMetricsRun
 from tailcap.economic.creditmetrics.valuation import (
-    Market,
-    Values,
-    default_values,
+    MigrationAssumptions,
+    RowValues,
     drawdown_by_rating,
-    exposure,
-    migration_values,
+    read_ead,
+    value_default_mode,
+    value_migration_mode,
 )
-from tailcap.economic.lgd_spread import lgd_deviation
-from tailcap.economic.obligors import Obligors, obligors, warn_of_defaults
+from tailcap.economic.lgd_spread import read_lgd_sd
+from tailcap.economic.obligors import Obligors, group_by_obligor, warn_of_defaults
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted
 from tailcap.portfolio.inputs import default_probability, defaulted, loss_given_default, matrix_states
@@ -33,93 +39,104 @@ from tailcap.portfolio.table import Portfolio
 
 
 @dataclass(frozen=True)
-class Rows:
-    """What the model takes from each row of a portfolio."""
+class RowInputs:
+    """The model's inputs, with one entry for each row of the portfolio."""
 
-    live: Bools
+    performing: Bools
     """The rows that are not in default."""
     ead: Floats
     lgd: Floats
     pd: Floats
-    """For one year."""
-    home: Ints
+    """The one-year PD."""
+    initial_state: Ints
     probability: Floats
-    """Rows × states, from default up, at the horizon."""
-    values: Values
+    """The probability of each state at the horizon: rows × states, from default up."""
+    values: RowValues
     defaulted_loss: Floats
     states: tuple[str, ...]
-    market: Market | None = None
+    migration: MigrationAssumptions | None = None
 
 
 @dataclass(frozen=True)
-class Model:
+class CreditMetricsModel:
+    """A portfolio with its parameters, as inputs by row and as the arrays that the methods read."""
+
     portfolio: Portfolio
     parameters: CreditMetricsParameters
-    rows: Rows
-    book: Book
+    rows: RowInputs
+    arrays: PortfolioArrays
 
-    def spread(self, values: Floats, exposures: Exposures, otherwise: float = 0) -> Floats:
-        """A figure of each exposure, by row of the portfolio."""
+    @property
+    def book(self) -> PortfolioArrays:
+        """The former name of `arrays`."""
+        return self.arrays
+
+    def to_rows(self, values: Floats, exposures: ExposureArrays, otherwise: float = 0) -> Floats:
+        """Return a figure of each exposure in the order of the portfolio's rows, with `otherwise` on defaulted rows."""
         by_row = np.full(len(self.portfolio), otherwise, dtype=np.float64)
         by_row[exposures.row] = values
         return by_row
 
 
-def model_of(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> Model:
-    """`model.book.names` holds each obligor's loading and weights, and `model.book.factors` their correlations."""
+def build_model(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> CreditMetricsModel:
+    """Validate a portfolio, derive what is missing, and build the obligors, exposures and factors of its model."""
     diagnostics = context.diagnostics
-    shared = factors(parameters, context)
-    rows = (_migration_rows if parameters.mode == "migration" else _default_rows)(portfolio, parameters, context)
-    lgd_sd = lgd_deviation(portfolio, parameters, context, rows.lgd, rows.live)
-    warn_of_defaults(portfolio, rows.live, diagnostics)
-    by_row = row_weights(portfolio, shared, rows.live, diagnostics)
+    factors = resolve_factors(parameters, context)
+    rows = (_read_migration_mode if parameters.mode == "migration" else _read_default_mode)(
+        portfolio, parameters, context
+    )
+    lgd_sd = read_lgd_sd(portfolio, parameters, context, rows.lgd, rows.performing)
+    warn_of_defaults(portfolio, rows.performing, diagnostics)
+    by_row = read_factor_weights(portfolio, factors, rows.performing, diagnostics)
     diagnostics.raise_errors()
-    owners = obligors(portfolio, rows.live)
+    owners = group_by_obligor(portfolio, rows.performing)
     if parameters.mode == "migration":
-        owners.common(rows.home, "rating", diagnostics)
+        owners.common_value(rows.initial_state, "rating", diagnostics)
     else:
-        owners.common(rows.pd, "pd", diagnostics)
+        owners.common_value(rows.pd, "pd", diagnostics)
     weights = owners.common_weights(by_row, diagnostics)
-    loading = obligor_loadings(portfolio, shared, owners, weights, rows.pd, diagnostics)
+    loading = read_loadings(portfolio, factors, owners, weights, rows.pd, diagnostics)
     diagnostics.raise_errors()
-    freedom, probability = parameters.copula.degrees_of_freedom, rows.probability[owners.first]
-    names = Names(
+    dof, probability = parameters.copula.degrees_of_freedom, rows.probability[owners.first]
+    obligors = ObligorArrays(
         row=owners.first,
-        home=rows.home[owners.first],
+        initial_state=rows.initial_state[owners.first],
         probability=probability,
-        threshold=thresholds(probability, freedom),
+        threshold=asset_thresholds(probability, dof),
         loading=np.clip(loading, -HIGHEST_LOADING, HIGHEST_LOADING),
         weights=weights,
     )
-    book = Book(names, _exposures(rows, lgd_sd, owners, diagnostics), shared, freedom, parameters.lgd_correlation)
-    return Model(portfolio, parameters, rows, _with_downturn(_in_own_order(book, portfolio)))
+    arrays = PortfolioArrays(
+        obligors, _build_exposures(rows, lgd_sd, owners, diagnostics), factors, dof, parameters.lgd_correlation
+    )
+    return CreditMetricsModel(portfolio, parameters, rows, _apply_downturn_lgd(_sort_canonically(arrays, portfolio)))
 
 
-def model_of_run(run: CreditMetricsRun, context: Context) -> Model:
-    """The model that a run had, with the assumptions that it had."""
+def rebuild_model(run: CreditMetricsRun, context: Context) -> CreditMetricsModel:
+    """Rebuild a run's model, with the assumptions that the run had."""
     portfolio = Portfolio.from_run(run)
-    return model_of(portfolio, run.parameters, context.nested(portfolio.ids, repeating=run))
+    return build_model(portfolio, run.parameters, context.nested(portfolio.ids, repeating=run))
 
 
 def horizon_pd(pd: Floats, horizon: float) -> Floats:
-    """At a constant hazard."""
+    """Convert a one-year PD to the horizon, at a constant hazard."""
     return pd if horizon == 1 else -np.expm1(horizon * np.log1p(-np.minimum(pd, 1 - 1e-16)))
 
 
-def _default_rows(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> Rows:
+def _read_default_mode(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> RowInputs:
     if set(parameters.drawdown or {}) - {"D"}:
         message = "Default mode has no downgrades, so only the entry D counts."
         raise InputError.of("invalid_parameter", message, parameter="drawdown", remedy="Leave the others out.")
-    ead = exposure(portfolio, (parameters.drawdown or {}).get("D", np.nan), context.diagnostics)
+    ead = read_ead(portfolio, (parameters.drawdown or {}).get("D", np.nan), context.diagnostics)
     pd, lgd = default_probability(portfolio, parameters, context), loss_given_default(portfolio, parameters, context)
     context.diagnostics.raise_errors()
-    values, live, by_horizon = default_values(portfolio, ead, lgd), pd < 1, horizon_pd(pd, parameters.horizon)
+    values, performing, by_horizon = value_default_mode(portfolio, ead, lgd), pd < 1, horizon_pd(pd, parameters.horizon)
     probability = np.column_stack([by_horizon, 1 - by_horizon])
-    home, lost = np.ones(len(portfolio), dtype=np.int64), np.where(live, 0, values.loss[:, 0])
-    return Rows(live, ead, lgd, pd, home, probability, values, lost, ("D", "performing"))
+    initial_state, lost = np.ones(len(portfolio), dtype=np.int64), np.where(performing, 0, values.loss[:, 0])
+    return RowInputs(performing, ead, lgd, pd, initial_state, probability, values, lost, ("D", "performing"))
 
 
-def _migration_rows(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> Rows:
+def _read_migration_mode(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> RowInputs:
     diagnostics = context.diagnostics
     if portfolio.own_grades and parameters.transition_matrix is None:
         message = "The portfolio has a lender's own grades, and the preset matrix is for agencies' ratings."
@@ -129,66 +146,74 @@ def _migration_rows(portfolio: Portfolio, parameters: CreditMetricsParameters, c
         diagnostics.warn(
             "rating_scale_unused", "In migration mode the transition matrix gives the PD, not the rating scale."
         )
-    moves = resolve_transitions(parameters.transition_matrix, context)
-    drawdown, last = drawdown_by_rating(parameters.drawdown, moves), len(moves.ratings) - 1
-    market = Market(moves, context.resolve(CURVES, parameters.curves), parameters.horizon, drawdown)
-    ead = exposure(portfolio, drawdown[-1], diagnostics)
+    transitions = resolve_transitions(parameters.transition_matrix, context)
+    drawdown, last = drawdown_by_rating(parameters.drawdown, transitions), len(transitions.ratings) - 1
+    migration = MigrationAssumptions(
+        transitions, context.resolve(CURVES, parameters.curves), parameters.horizon, drawdown
+    )
+    ead = read_ead(portfolio, drawdown[-1], diagnostics)
     lgd = loss_given_default(portfolio, parameters, context)
-    performing = ~defaulted(portfolio)
-    place = matrix_states(moves, portfolio, diagnostics, performing)
-    live = performing & (place < last)
-    place = np.where(live & (place >= 0), place, 0)
+    not_defaulted = ~defaulted(portfolio)
+    position = matrix_states(transitions, portfolio, diagnostics, not_defaulted)
+    performing = not_defaulted & (position < last)
+    position = np.where(performing & (position >= 0), position, 0)
     message = "In migration mode the transition matrix gives the PD, so pd is not used."
-    diagnostics.warn("pd_unused", message, live & portfolio.given("pd"))
-    values = migration_values(portfolio, ead, lgd, place, live, market, diagnostics)
-    pd = np.where(live, yearly_pd(market)[place], 1)
-    probability = moves.over(parameters.horizon, diagnostics)[:, ::-1][place]
-    lost = np.where(live, 0, default_values(portfolio, ead, lgd).loss[:, 0])
-    return Rows(live, ead, lgd, pd, last - place, probability, values, lost, moves.ratings[::-1], market)
+    diagnostics.warn("pd_unused", message, performing & portfolio.given("pd"))
+    values = value_migration_mode(portfolio, ead, lgd, position, performing, migration, diagnostics)
+    pd = np.where(performing, yearly_pd(migration)[position], 1)
+    probability = transitions.over(parameters.horizon, diagnostics)[:, ::-1][position]
+    lost = np.where(performing, 0, value_default_mode(portfolio, ead, lgd).loss[:, 0])
+    return RowInputs(
+        performing, ead, lgd, pd, last - position, probability, values, lost, transitions.ratings[::-1], migration
+    )
 
 
-def yearly_pd(market: Market) -> Floats:
-    """Of each rating. Where the matrix is for more than a year, its hazard is taken as constant."""
-    moves = market.transitions
-    periods = max(round(1 / moves.horizon), 1)
-    return horizon_pd(np.linalg.matrix_power(moves.matrix, periods)[:, -1], 1 / (periods * moves.horizon))
+def yearly_pd(migration: MigrationAssumptions) -> Floats:
+    """Return each rating's one-year PD. A matrix for more than a year is taken to have a constant hazard."""
+    transitions = migration.transitions
+    periods = max(round(1 / transitions.horizon), 1)
+    return horizon_pd(np.linalg.matrix_power(transitions.matrix, periods)[:, -1], 1 / (periods * transitions.horizon))
 
 
-def _exposures(rows: Rows, lgd_sd: Floats, owners: Obligors, diagnostics: Diagnostics) -> Exposures:
-    values, at = rows.values, np.flatnonzero(rows.live)
+def _build_exposures(rows: RowInputs, lgd_sd: Floats, owners: Obligors, diagnostics: Diagnostics) -> ExposureArrays:
+    values, at = rows.values, np.flatnonzero(rows.performing)
     if lgd_sd.any():
-        wanted = np.where(values.span > 0, np.minimum(lgd_sd * values.lgd_base, values.span), 0)
-        wanted /= np.maximum(values.span, 1e-300)
+        wanted = np.where(values.loss_per_lgd > 0, np.minimum(lgd_sd * values.lgd_base, values.loss_per_lgd), 0)
+        wanted /= np.maximum(values.loss_per_lgd, 1e-300)
         lgd_sd = feasible_sd(values.lgd, wanted)
         message = "lgd_sd is lowered to the most that a loss between nothing and the whole value can have."
-        diagnostics.warn("lgd_sd_capped", message, rows.live & (lgd_sd < 0.999 * wanted - 1e-6))
+        diagnostics.warn("lgd_sd_capped", message, rows.performing & (lgd_sd < 0.999 * wanted - 1e-6))
     lgd = values.lgd[at]
-    return Exposures(at, owners.index, at, values.loss[at], values.span[at], lgd, lgd_sd[at], lgd)
+    return ExposureArrays(at, owners.index, at, values.loss[at], values.loss_per_lgd[at], lgd, lgd_sd[at], lgd)
 
 
-def _in_own_order(book: Book, portfolio: Portfolio) -> Book:
-    """Ordered by id. Where ids are only row numbers, ordered by the figures, so that row order plays no part."""
-    exposures, named = book.exposures, portfolio.given("obligor_id").any()
+def _sort_canonically(arrays: PortfolioArrays, portfolio: Portfolio) -> PortfolioArrays:
+    """Sort by id, or by the figures where ids are only row numbers, so that row order has no effect."""
+    exposures, has_obligor_ids = arrays.exposures, portfolio.given("obligor_id").any()
     if portfolio.numbered:
-        figures = exposures.lgd_sd, exposures.lgd, exposures.span, *exposures.loss.T
-        order = np.lexsort((*figures, exposures.owner if named else book.names.cells[exposures.owner]))
-    elif named:
+        figures = exposures.lgd_sd, exposures.lgd, exposures.loss_per_lgd, *exposures.loss.T
+        order = np.lexsort((*figures, exposures.owner if has_obligor_ids else arrays.obligors.cells[exposures.owner]))
+    elif has_obligor_ids:
         order = np.lexsort((factorise_sorted(portfolio.ids.gather(pl.Series(exposures.row)))[0], exposures.owner))
     else:
         order = np.argsort(exposures.owner)
-    exposures = replace(taken(exposures, order), key=np.arange(order.size))
-    if named or not portfolio.numbered:
-        return replace(book, exposures=exposures)
-    return replace(book, names=taken(book.names, exposures.owner), exposures=replace(exposures, owner=exposures.key))
+    exposures = replace(take_entries(exposures, order), key=np.arange(order.size))
+    if has_obligor_ids or not portfolio.numbered:
+        return replace(arrays, exposures=exposures)
+    return replace(
+        arrays,
+        obligors=take_entries(arrays.obligors, exposures.owner),
+        exposures=replace(exposures, owner=exposures.key),
+    )
 
 
-def _with_downturn(book: Book) -> Book:
-    """Where LGD follows the factor, defaults meet a worse LGD than its mean."""
-    if book.lgd_correlation == 0:
-        return book
-    exposures, at = book.exposures, np.flatnonzero(book.exposures.lgd_sd)
-    law, owner = lgd_law(exposures.lgd[at], exposures.lgd_sd[at], book.lgd_correlation), exposures.owner[at]
+def _apply_downturn_lgd(arrays: PortfolioArrays) -> PortfolioArrays:
+    """Raise the mean LGD on default where LGD follows the factor, since defaults then meet a worse LGD."""
+    if arrays.lgd_correlation == 0:
+        return arrays
+    exposures, at = arrays.exposures, np.flatnonzero(arrays.exposures.lgd_sd)
+    lgds, owner = fit_lgd(exposures.lgd[at], exposures.lgd_sd[at], arrays.lgd_correlation), exposures.owner[at]
     lgd, loss = exposures.lgd.copy(), exposures.loss.copy()
-    lgd[at] = mean_on_default(law, book.names.threshold[owner, 0], book.names.loading[owner], book.freedom)
-    loss[:, 0] += exposures.span * (lgd - exposures.lgd)
-    return replace(book, exposures=replace(exposures, loss=loss, lgd_on_default=lgd))
+    lgd[at] = mean_lgd_on_default(lgds, arrays.obligors.threshold[owner, 0], arrays.obligors.loading[owner], arrays.dof)
+    loss[:, 0] += exposures.loss_per_lgd * (lgd - exposures.lgd)
+    return replace(arrays, exposures=replace(exposures, loss=loss, lgd_on_default=lgd))

@@ -6,46 +6,54 @@ from dataclasses import replace
 import numpy as np
 import polars as pl
 
-from tailcap.economic.creditmetrics.book import Book
-from tailcap.economic.creditmetrics.figures import Labels
-from tailcap.economic.creditmetrics.sample import Sample
+from tailcap.economic.creditmetrics.book import PortfolioArrays
+from tailcap.economic.creditmetrics.figures import OutputLabels
+from tailcap.economic.creditmetrics.sample import LossSample
 from tailcap.economic.creditmetrics.sampler import Sampler
 from tailcap.numerics.arrays import Floats, Ints
 
-KEPT = "scenarios"
-"""The table's name. Its rows ascend in `loss`, and have `probability`, the factors and the largest obligors' losses."""
-SCALE, FACTOR, OBLIGOR = "threshold_scale", "factor:", "obligor:"
+SCENARIO_TABLE = "scenarios"
+"""The table of scenarios that a run stores, so that a new loan's capital needs no second simulation.
 
-_FEWEST, _MOST, _CELLS = 4096, 32_768, 2**21
-_FALL = 1.75
-"""Below VaR, the share that is kept falls with this power of the tail probability."""
+Its rows ascend in `loss`, and have `probability`, the factors and the largest obligors' losses.
+"""
+SCALE_COLUMN, FACTOR_PREFIX, OBLIGOR_PREFIX = "threshold_scale", "factor:", "obligor:"
+
+_MIN_STORED, _MAX_STORED, _MAX_STORED_CELLS = 4096, 32_768, 2**21
+_THINNING_POWER = 1.75
+"""Below VaR, the share that is stored falls with this power of the tail probability."""
 
 
-def kept_scenarios(
-    book: Book, sampler: Sampler, sample: Sample, confidences: Sequence[float], labels: Labels
+def build_scenario_table(
+    arrays: PortfolioArrays, sampler: Sampler, sample: LossSample, confidences: Sequence[float], labels: OutputLabels
 ) -> pl.DataFrame:
-    named, factors = np.arange(sampler.layout.named), book.factors.names or ("all",)
-    wanted = min(max(len(sample) // 3, _FEWEST), _MOST, _CELLS // (len(factors) + named.size))
-    places, probability = _thinned(sample, confidences, wanted)
-    draws = sampler.draws(sample.number[places])
-    columns: dict[str, np.ndarray] = {"loss": sample.loss[places], "probability": probability}
-    if book.freedom is not None:
-        columns[SCALE] = draws.scale
-    columns |= {FACTOR + name: values for name, values in zip(factors, draws.factors.T.astype("f4", "C"), strict=True)}
-    only_named = replace(sampler, layout=sampler.layout._replace(alike=sampler.layout.alike[:0]))
-    own = only_named.watch(draws, named, sampler.claims).own[0]
-    columns |= {OBLIGOR + id: loss for id, loss in zip(labels.obligor_ids(book.names.row[named]), own, strict=True)}
+    """Return the thinned scenarios that the run stores, with their factors and the largest obligors' losses."""
+    large, factors = np.arange(sampler.layout.large), arrays.factors.names or ("all",)
+    wanted = min(max(len(sample) // 3, _MIN_STORED), _MAX_STORED, _MAX_STORED_CELLS // (len(factors) + large.size))
+    positions, probability = _thin_sample(sample, confidences, wanted)
+    draws = sampler.draw(sample.number[positions])
+    columns: dict[str, np.ndarray] = {"loss": sample.loss[positions], "probability": probability}
+    if arrays.dof is not None:
+        columns[SCALE_COLUMN] = draws.scale
+    columns |= {
+        FACTOR_PREFIX + name: values for name, values in zip(factors, draws.factors.T.astype("f4", "C"), strict=True)
+    }
+    only_large = replace(sampler, layout=sampler.layout._replace(homogeneous=sampler.layout.homogeneous[:0]))
+    own = only_large.simulate_tracked(draws, large, sampler.severities).own[0]
+    columns |= {
+        OBLIGOR_PREFIX + id: loss for id, loss in zip(labels.obligor_ids(arrays.obligors.row[large]), own, strict=True)
+    }
     return pl.DataFrame(columns)
 
 
-def _thinned(sample: Sample, confidences: Sequence[float], wanted: int) -> tuple[Ints, Floats]:
-    """A systematic sample in the order of loss, densest in the tails, with probabilities that make up for the rest."""
+def _thin_sample(sample: LossSample, confidences: Sequence[float], wanted: int) -> tuple[Ints, Floats]:
+    """Take a systematic sample in the order of loss, densest in the tails, and reweight it to stand for the rest."""
     if wanted >= len(sample):
         return np.arange(len(sample)), sample.probability
-    beyond, worth = sample.reaching, np.zeros(len(sample))
+    beyond, importance = sample.reaching, np.zeros(len(sample))
     for size in {1 - confidence for confidence in confidences}:
-        worth += np.minimum(size / beyond, 1) ** _FALL / size
-    worth *= sample.probability
-    chance = np.minimum(worth * (wanted / worth.sum()), 1)
-    places = np.flatnonzero(np.diff(np.floor(np.cumsum(chance) + 0.5), prepend=0))
-    return places, sample.probability[places] / chance[places]
+        importance += np.minimum(size / beyond, 1) ** _THINNING_POWER / size
+    importance *= sample.probability
+    prob = np.minimum(importance * (wanted / importance.sum()), 1)
+    positions = np.flatnonzero(np.diff(np.floor(np.cumsum(prob) + 0.5), prepend=0))
+    return positions, sample.probability[positions] / prob[positions]

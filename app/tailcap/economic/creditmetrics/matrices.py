@@ -10,25 +10,28 @@ from tailcap.numerics.arrays import Floats
 NEGLIGIBLE = 1e-10
 """An eigenvalue this close to 0 is rounding."""
 
-_LARGEST_UNTHREADED = 24
+_MAX_UNTHREADED = 24
 _REPAIR_WORK = 4e9
 _REPAIR_STEPS = 1000
 
 
 def eigen(matrix: Floats) -> tuple[Floats, Floats]:
-    """Eigenvalues, ascending, and eigenvectors in columns, the same however many threads LAPACK has."""
-    with nullcontext() if len(matrix) <= _LARGEST_UNTHREADED else threadpool_limits(1):
+    """Return ascending eigenvalues and eigenvectors in columns, the same however many threads LAPACK has."""
+    with nullcontext() if len(matrix) <= _MAX_UNTHREADED else threadpool_limits(1):
         return np.linalg.eigh(matrix)
 
 
-def root(values: Floats, vectors: Floats) -> Floats:
-    """R with RᵀR equal to the matrix, one row for each positive eigenvalue, the largest first."""
-    kept = np.flatnonzero(values > NEGLIGIBLE)[::-1]
-    return np.ascontiguousarray((vectors[:, kept] * np.sqrt(values[kept])).T)
+def matrix_root(values: Floats, vectors: Floats) -> Floats:
+    """Return R such that RᵀR is the matrix, with one row for each positive eigenvalue, the largest first."""
+    keep = np.flatnonzero(values > NEGLIGIBLE)[::-1]
+    return np.ascontiguousarray((vectors[:, keep] * np.sqrt(values[keep])).T)
 
 
 def nearest_correlation(matrix: Floats) -> Floats:
-    """By Higham's alternating projections. A large matrix gets fewer steps, and is valid but less near."""
+    """Return the nearest correlation matrix, by Higham's alternating projections.
+
+    A large matrix gets fewer steps, so the result is valid but less near.
+    """
     nearest, correction = matrix, np.zeros_like(matrix)
     with threadpool_limits(1):
         for _ in range(int(np.clip(_REPAIR_WORK / len(matrix) ** 3, 1, _REPAIR_STEPS))):

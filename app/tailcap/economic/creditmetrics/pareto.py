@@ -6,47 +6,58 @@ from scipy.special import exprel
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
 from tailcap.economic.creditmetrics.results import ParetoMeasure, ParetoTail
-from tailcap.economic.creditmetrics.sample import Sample
+from tailcap.economic.creditmetrics.sample import LossSample
 from tailcap.numerics.arrays import Floats
 
-_PARTS = 20
-_FEWEST_LOSSES = 50
+_JACKKNIFE_PARTS = 20
+_MIN_PARETO_LOSSES = 50
 
 
 def pareto_measures(threshold: float, beyond: float, shape: float, scale: float, confidence: float) -> Floats:
-    """VaR and ES of a tail that holds the probability `beyond`."""
+    """Return VaR and ES of a generalised Pareto tail that holds the probability `beyond`."""
     depth = np.log(beyond / (1 - confidence))
     var = threshold + scale * depth * exprel(shape * depth)
     return np.array([var, (var + scale - shape * threshold) / (1 - shape)])
 
 
-def fitted(excess: Floats, probability: Floats) -> tuple[float, float]:
-    """Shape and scale, by probability-weighted moments. `excess` ascends."""
+def fit_pareto(excess: Floats, probability: Floats) -> tuple[float, float]:
+    """Return the shape and the scale, by probability-weighted moments. `excess` ascends."""
     share = probability / probability.sum()
     mean = float((share * excess).sum())
     weighted = float((share * excess * (1 - np.cumsum(share) + share / 2)).sum())
     return 2 - mean / (mean - 2 * weighted), 2 * mean * weighted / (mean - 2 * weighted)
 
 
-def pareto_tail(sample: Sample, parameters: CreditMetricsParameters, diagnostics: Diagnostics) -> ParetoTail | None:
-    """Standard errors are a jackknife's, over twenty parts of the scenarios."""
+def fit_pareto_tail(
+    sample: LossSample, parameters: CreditMetricsParameters, diagnostics: Diagnostics
+) -> ParetoTail | None:
+    """Fit a generalised Pareto distribution to the simulated tail, or warn and return None if it has too few losses.
+
+    Standard errors come from a jackknife over twenty parts of the scenarios.
+    """
     tail = sample.tail(parameters.pareto_tail or 0)
     excess, probability = sample.loss[tail.stop :] - tail.var, sample.probability[tail.stop :]
-    beyond, part = float(probability.sum()), sample.number[tail.stop :] % _PARTS
+    beyond, part = float(probability.sum()), sample.number[tail.stop :] % _JACKKNIFE_PARTS
     levels = [level for level in parameters.levels if level > tail.confidence and 1 - level < beyond]
-    if np.count_nonzero(np.diff(excess)) < _FEWEST_LOSSES or sample.weights.effective_size(tail.stop) < _PARTS:
+    if (
+        np.count_nonzero(np.diff(excess)) < _MIN_PARETO_LOSSES
+        or sample.weights.effective_size(tail.stop) < _JACKKNIFE_PARTS
+    ):
         message = "Too few different losses lie above the level of pareto_tail for a fit. Lower it, or add scenarios."
         diagnostics.warn("pareto_tail_unfitted", message)
         return None
 
     def figures(excess: Floats, probability: Floats) -> Floats:
-        shape, scale = fitted(excess, probability)
+        shape, scale = fit_pareto(excess, probability)
         measures = [pareto_measures(tail.var, float(probability.sum()), shape, scale, level) for level in levels]
         return np.concatenate([[shape, scale], *measures])
 
     values = figures(excess, probability)
-    others = [figures(excess[part != at], probability[part != at] / (1 - 1 / _PARTS)) for at in range(_PARTS)]
-    errors = np.std(others, axis=0) * np.sqrt(_PARTS - 1)
+    others = [
+        figures(excess[part != at], probability[part != at] / (1 - 1 / _JACKKNIFE_PARTS))
+        for at in range(_JACKKNIFE_PARTS)
+    ]
+    errors = np.std(others, axis=0) * np.sqrt(_JACKKNIFE_PARTS - 1)
     pairs = zip(levels, values[2:].reshape(-1, 2), errors[2:].reshape(-1, 2), strict=True)
     return ParetoTail(
         threshold=tail.var,

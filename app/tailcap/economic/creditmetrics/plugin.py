@@ -1,4 +1,4 @@
-"""What this folder adds to the service."""
+"""Declares the CreditMetrics calculations."""
 
 from typing import Any
 
@@ -42,7 +42,7 @@ _PARAMETERS: dict[str, Any] = {
 
 
 def _warm() -> None:
-    """Every run calls the kernels with the same types, so one small run and one quote compile them for all."""
+    """Compile the kernels. Every run calls them with the same types, so one small run and one quote are enough."""
     run = calculate(CREDITMETRICS, portfolio_from_records(_EXPOSURES), _PARAMETERS | {"scenarios": 100})
     unstated = dict.fromkeys(("rating", "sector", "sector_weights", "loading", "pd_volatility", "lgd_sd"))
     one = np.ones(1)

@@ -5,43 +5,46 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.economic.creditmetrics.book import HIGHEST_LOADING, Book
+from tailcap.economic.creditmetrics.book import HIGHEST_LOADING, PortfolioArrays
 from tailcap.economic.creditmetrics.distributions import normal_nodes
-from tailcap.economic.creditmetrics.matrices import eigen, root
+from tailcap.economic.creditmetrics.matrices import eigen, matrix_root
 from tailcap.numerics.arrays import Floats
 
 _RADIUS = 7.5
 _STEP = 0.9
-"""In units of the integrand's narrowest width. The trapezoid rule's error is then exp(−2π² / 0.9²), or 3e-11."""
+"""The step, in units of the integrand's narrowest width. The trapezoid rule's error is exp(−2π² / 0.9²), or 3e-11."""
 
 
 @dataclass(frozen=True)
-class Quadrature:
-    """Asset returns are `loadings` × independent factors + `noise` × their own."""
+class FactorQuadrature:
+    """A rule for a mean over the factors of a few obligors, accurate to about nine digits.
+
+    Asset returns are `loadings` × independent factors + `noise` × idiosyncratic noise.
+    """
 
     loadings: Floats
     noise: Floats
-    freedom: float | None
+    dof: float | None
 
     @property
     def steps(self) -> Floats:
-        """For each factor, and then for the score of a t copula's scale."""
+        """The grid step of each factor, and then of the score of a t copula's scale."""
         steepness = ((self.loadings / self.noise[:, None]) ** 2).sum(axis=0)
-        if self.freedom is not None:
+        if self.dof is not None:
             shared = (1 - self.noise**2).max(initial=0)
             by_obligors = (1 / np.maximum(self.noise**2, 1 - shared)).sum()
-            steepness = np.append(steepness, (8 / self.freedom + 60 / self.freedom**2) * by_obligors)
+            steepness = np.append(steepness, (8 / self.dof + 60 / self.dof**2) * by_obligors)
         steps: Floats = _STEP / np.sqrt(1 + steepness)
         return steps
 
     @property
     def size(self) -> float:
-        """About the number of nodes: the cells of the grid that fill a ball."""
+        """The approximate number of nodes: the cells of the grid that fill a ball."""
         axes = self.steps.size
         return float(np.pi ** (axes / 2) / math.gamma(axes / 2 + 1) * np.prod(_RADIUS / self.steps))
 
     def nodes(self) -> tuple[Floats, Floats]:
-        """Nodes × axes, and their weights."""
+        """Return the nodes, as nodes × axes, and their weights."""
         nodes, weights = np.zeros((1, 0)), np.ones(1)
         for step in self.steps:
             line, shares = normal_nodes(step, _RADIUS)
@@ -50,22 +53,24 @@ class Quadrature:
         return nodes, weights
 
 
-def asset_correlations(book: Book) -> Floats:
-    """Of every two obligors."""
-    return _systematic(book) + np.diag(book.names.noise**2)
+def asset_correlations(arrays: PortfolioArrays) -> Floats:
+    """Return the asset correlation of every pair of obligors."""
+    return _systematic_covariance(arrays) + np.diag(arrays.obligors.noise**2)
 
 
-def quadrature(book: Book) -> Quadrature:
-    """On the model's own factors, or on the fewest that give the same correlations, whichever takes fewer nodes."""
-    rules = [Quadrature(root(*eigen(_systematic(book))).T, book.names.noise, book.freedom)]
-    if len(book.names):
-        values, vectors = eigen(asset_correlations(book))
+def choose_quadrature(arrays: PortfolioArrays) -> FactorQuadrature:
+    """Choose the rule with fewer nodes: on the model's factors, or on the fewest that give the same correlations."""
+    rules = [FactorQuadrature(matrix_root(*eigen(_systematic_covariance(arrays))).T, arrays.obligors.noise, arrays.dof)]
+    if len(arrays.obligors):
+        values, vectors = eigen(asset_correlations(arrays))
         own = max(values[0], 1 - HIGHEST_LOADING**2)
-        rules.append(Quadrature(root(values - own, vectors).T, np.full(values.size, np.sqrt(own)), book.freedom))
+        rules.append(
+            FactorQuadrature(matrix_root(values - own, vectors).T, np.full(values.size, np.sqrt(own)), arrays.dof)
+        )
     return min(rules, key=lambda rule: rule.size)
 
 
-def _systematic(book: Book) -> Floats:
-    weights, loading = book.names.weights, book.names.loading
-    shared: Floats = weights @ (weights @ book.factors.matrix).T * np.outer(loading, loading)
+def _systematic_covariance(arrays: PortfolioArrays) -> Floats:
+    weights, loading = arrays.obligors.weights, arrays.obligors.loading
+    shared: Floats = weights @ (weights @ arrays.factors.matrix).T * np.outer(loading, loading)
     return shared

@@ -13,14 +13,14 @@ from tailcap.numerics.hashing import find_distinct, hash_rows
 from tailcap.portfolio.schedules import contract_rate, payment_frequency
 from tailcap.portfolio.table import Portfolio
 
-_MOST_A_YEAR = 12
+_MAX_FREQUENCY = 12
 _PAYMENTS_AT_ONCE = 2**18
 
 
-def repayment_terms(
+def read_repayment_terms(
     portfolio: Portfolio, maturity: Floats, needed: Bools, short: Bools, diagnostics: Diagnostics
 ) -> Schedules:
-    """A loan's interest serves where there is no coupon. The `short` claims are expected to have neither."""
+    """Read the schedules. A row with no coupon takes its interest rate, and `short` claims need neither."""
     coupon, frequency = portfolio.numbers("coupon"), payment_frequency(portfolio)
     missing = needed & np.isnan(coupon)
     rate = np.where(missing, contract_rate(portfolio, diagnostics, np.zeros_like(needed)), coupon)
@@ -29,11 +29,11 @@ def repayment_terms(
     message = "coupon is missing, so this is valued with no interest, and is worth less than its principal."
     diagnostics.warn("coupon_derived", message, needed & ~short & np.isnan(rate))
     message = "Migration mode values payments that come more often than monthly as monthly ones."
-    diagnostics.warn("payment_frequency_capped", message, needed & (frequency > _MOST_A_YEAR))
+    diagnostics.warn("payment_frequency_capped", message, needed & (frequency > _MAX_FREQUENCY))
     return Schedules(
         kind=np.where(needed, portfolio.codes("amortisation", "bullet"), np.int64(BULLET)),
         maturity=maturity,
-        frequency=np.minimum(frequency, _MOST_A_YEAR),
+        frequency=np.minimum(frequency, _MAX_FREQUENCY),
         rate=np.nan_to_num(rate),
         balloon=portfolio.numbers("balloon", 0),
         grace=portfolio.numbers("grace_period", 0),
@@ -41,7 +41,7 @@ def repayment_terms(
 
 
 def unit_values(terms: Schedules, curves: Curves, ratings: Sequence[str], horizon: float) -> Floats:
-    """Rows × `ratings`, with what was paid until the horizon."""
+    """Return the horizon value of 1 of principal, including payments until then, as rows × `ratings`."""
     amortising = terms.kind != BULLET
     if not amortising.any():
         return horizon_values(terms.rate, terms.maturity, terms.frequency, curves, ratings, horizon)
@@ -49,7 +49,7 @@ def unit_values(terms: Schedules, curves: Curves, ratings: Sequence[str], horizo
     if not amortising.all():
         values[~amortising] = unit_values(terms[~amortising], curves, ratings, horizon)
     loans, discount = terms[amortising], curves.at_horizon(ratings, horizon)
-    first, place = find_distinct(
+    first, position = find_distinct(
         hash_rows(loans.kind, loans.maturity, loans.frequency, loans.rate, loans.balloon, loans.grace)
     )
     # Loans with about as many payments share a block, so that little of it is padding.
@@ -57,12 +57,12 @@ def unit_values(terms: Schedules, curves: Curves, ratings: Sequence[str], horizo
     size, distinct = _PAYMENTS_AT_ONCE // int(loans.payments.max()), np.empty((first.size, len(ratings)))
     for begin in range(0, first.size, size):
         block = order[begin : begin + size]
-        distinct[block] = _discounted(loans[first[block]], discount)
-    values[amortising] = distinct[place]
+        distinct[block] = _discount_payments(loans[first[block]], discount)
+    values[amortising] = distinct[position]
     return values
 
 
-def _discounted(loans: Schedules, discount: Discount) -> Floats:
+def _discount_payments(loans: Schedules, discount: Discount) -> Floats:
     dates = loans.dates()
     owed = loans.outstanding(dates)
     owed[:, 0] = 1  # even on a loan that is due today

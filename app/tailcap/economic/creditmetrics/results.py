@@ -15,56 +15,56 @@ class AsymptoticParts(Schema):
     one_factor: Money
     """Vasicek's limit, for infinitely many small loans and the one factor that fits the portfolio best."""
     multi_factor_adjustment: Money
-    """For the systematic risk that the one factor leaves."""
+    """The adjustment for the systematic risk that the one factor does not capture."""
     granularity_adjustment: Money
-    """For the obligors' own risk."""
+    """The adjustment for the obligors' idiosyncratic risk."""
 
 
 class CreditMetricsMeasure(Measure):
-    """Standard errors are those of sampling, so only a simulation has them."""
+    """VaR and ES at one confidence level. Standard errors measure sampling error, so only a simulation has them."""
 
     var_standard_error: Money | None = None
-    """Also that of `economic_capital`."""
+    """The standard error of `var` and of `economic_capital`."""
     es_standard_error: Money | None = None
-    """Of `es`."""
+    """The standard error of `es`."""
     var_interval: tuple[Money, Money] | None = None
     """A 95% confidence interval of VaR. It holds for a lumpy distribution too, where it need not be symmetric."""
     effective_tail_size: Number | None = None
-    """The number of equally weighted scenarios that those at or beyond VaR are worth."""
+    """The effective sample size of the scenarios at or beyond VaR."""
     var_parts: AsymptoticParts | None = None
-    """Of the asymptotic method."""
+    """The terms of `var`, under the asymptotic method."""
     es_parts: AsymptoticParts | None = None
-    """Of the asymptotic method."""
+    """The terms of `es`, under the asymptotic method."""
 
 
 class ConvergencePoint(Schema):
-    """The highest confidence's figures from the first scenarios alone."""
+    """VaR and ES at the highest confidence level, from the first scenarios alone."""
 
     scenarios: Count
-    """How many."""
+    """The number of scenarios used."""
     var: Money
-    """Their VaR."""
+    """The VaR of these scenarios."""
     var_standard_error: Money
-    """Of `var`."""
+    """The standard error of `var`."""
     es: Money
-    """Their ES."""
+    """The ES of these scenarios."""
     es_standard_error: Money
-    """Of `es`."""
+    """The standard error of `es`."""
 
 
 class ParetoMeasure(Schema):
-    """The fitted tail at one level."""
+    """VaR and ES of the fitted tail at one confidence level."""
 
     confidence: Proportion
-    """The level."""
+    """The confidence level."""
     var: Money
     """The quantile of the fitted tail."""
     var_standard_error: Money
-    """Of `var`. It leaves out how well the distribution fits."""
+    """The standard error of `var`. It does not reflect how well the distribution fits."""
     es: Money
     """The mean of the fitted tail beyond `var`."""
     es_standard_error: Money
-    """Of `es`. It leaves out how well the distribution fits."""
+    """The standard error of `es`. It does not reflect how well the distribution fits."""
 
 
 class ParetoTail(Schema):
@@ -73,85 +73,89 @@ class ParetoTail(Schema):
     threshold: Money
     """The VaR at the level `pareto_tail`."""
     probability: Proportion
-    """Of a loss above the threshold."""
+    """The probability of a loss above the threshold."""
     shape: Number
-    """ξ. Above 0 the tail is heavier than an exponential's; below 0 it ends."""
+    """The shape ξ. Above 0 the tail is heavier than an exponential's, and below 0 it is bounded."""
     shape_standard_error: Number
-    """Of `shape`."""
+    """The standard error of `shape`."""
     scale: Money
-    """β, in money."""
+    """The scale β, in the portfolio's currency."""
     scale_standard_error: Money
-    """Of `scale`."""
+    """The standard error of `scale`."""
     measures: tuple[ParetoMeasure, ...]
-    """At each of the run's levels above `pareto_tail`."""
+    """The fitted VaR and ES at each of the run's confidence levels above `pareto_tail`."""
 
 
 class CorrelationRepair(Schema):
     """How far the matrix that was used is from the one that was given."""
 
     smallest_eigenvalue: Number
-    """Of the given matrix."""
+    """The smallest eigenvalue of the given matrix."""
     largest_change: Number
-    """Of one entry."""
+    """The largest absolute change in one entry."""
     distance: Number
-    """The root of the sum of the squared changes."""
+    """The Frobenius distance: the root of the sum of the squared changes."""
 
 
 class ObligorPair(Schema):
     """The dependence between two obligors."""
 
     obligors: tuple[str, str]
-    """Their ids."""
+    """The ids of the two obligors."""
     asset_correlation: Proportion
-    """Of their asset returns."""
+    """The correlation of their asset returns."""
     joint_default_probability: Proportion
-    """That both default by the horizon."""
+    """The probability that both default by the horizon."""
     default_correlation: Proportion | None
-    """Of their default indicators. There is none if one cannot default."""
+    """The correlation of their default indicators. Null if either cannot default."""
 
 
 class CreditMetricsGroup(LossGroup):
+    """The CreditMetrics figures of the rows that share a key."""
+
     var_contribution_standard_error: Money | None = None
-    """Of a simulation."""
+    """The standard error of `var_contribution`, in a simulation."""
     es_contribution_standard_error: Money | None = None
-    """Of a simulation."""
+    """The standard error of `es_contribution`, in a simulation."""
     sd_contribution_standard_error: Money | None = None
-    """Of a simulation."""
+    """The standard error of `sd_contribution`, in a simulation."""
     expected_value: Money | None = None
-    """At the horizon, in migration mode."""
+    """The group's mean value at the horizon, in migration mode."""
 
 
 class CreditMetricsResult(LossResult):
+    """The loss distribution's figures from a CreditMetrics run."""
+
     mode: Literal["default", "migration"]
-    """As asked for."""
+    """The requested mode."""
     method: Literal["simulation", "exact", "asymptotic"]
-    """As asked for."""
+    """The requested method."""
     horizon: Number
-    """In years."""
+    """The horizon in years."""
     obligors: Count
-    """The performing ones."""
+    """The number of performing obligors."""
     measures: tuple[CreditMetricsMeasure, ...]
-    """In the order of `confidence`."""
+    """VaR and ES at each level, in the order of `confidence`."""
     expected_value: Money | None = None
     """In migration mode, the performing rows' mean value at the horizon."""
     standard_deviation_standard_error: Money | None = None
-    """Of a simulation. `expected_loss` and `expected_value` are exact."""
+    """The standard error of a simulated `standard_deviation`. `expected_loss` and `expected_value` are exact."""
     scenarios: Count | None = None
-    """How many were drawn."""
+    """The number of scenarios drawn."""
     effective_sample_size: Number | None = None
-    """The number of equally weighted scenarios that they are worth for the body of the distribution."""
+    """The effective sample size of all scenarios, which applies to the body of the distribution."""
     sampler_version: Ordinal | None = None
-    """A seed gives the same figures for as long as this is the same."""
+    """The version of the sampler. A seed gives the same figures for as long as this is the same."""
     convergence: tuple[ConvergencePoint, ...] | None = None
-    """Of a simulation. Each point has twice the scenarios of the one before."""
+    """How a simulation's figures converged. Each point has twice the scenarios of the one before."""
     pareto_tail: ParetoTail | None = None
-    """If it was asked for."""
+    """The fitted tail, if the request has `pareto_tail`."""
     correlation_repair: CorrelationRepair | None = None
-    """If the matrix was repaired."""
+    """The changes to the correlation matrix, if it was repaired."""
     pairs: tuple[ObligorPair, ...] | None = None
-    """Of the exact method: every two obligors."""
+    """The dependence of every pair of obligors, under the exact method."""
     groups: tuple[CreditMetricsGroup, ...] | None = None
-    """If `group_by` was given."""
+    """The figures of each group, if the request has `group_by`."""
 
 
 CreditMetricsRun = Run[CreditMetricsParameters, CreditMetricsResult]

@@ -1,4 +1,4 @@
-"""Figures and their standard errors from weighted scenarios."""
+"""Estimates risk measures, their standard errors and a generalised Pareto tail from weighted scenarios."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -7,16 +7,16 @@ from typing import Self
 import numpy as np
 from scipy.special import ndtri
 
-from tailcap.economic.measures import Tail, tails
+from tailcap.economic.measures import LossTail, find_tails
 from tailcap.numerics.arrays import Floats, Ints
 
 _Z = float(ndtri(0.975))
 _SAME_LOSS = 1e-13
-"""Of the largest loss. Sums of other terms that agree this closely differ only by rounding."""
+"""Losses that differ by less than this share of the largest loss differ only by rounding."""
 
 
 @dataclass(frozen=True)
-class Weights:
+class ImportanceWeights:
     """Likelihood ratios. Their mean is known to be 1, so it serves every estimate as a control variate."""
 
     ratio: Floats
@@ -36,10 +36,13 @@ class Weights:
         return probability
 
     def mean(self, values: Floats) -> float:
+        """Return the weighted mean of a figure that has a value in each scenario."""
         return float((self.probability * values).sum())
 
     def error(self, values: Floats) -> float:
-        """The standard error of a figure's mean. `values` are those of the last scenarios; on the others it is 0."""
+        """Return the standard error of a figure's mean. `values` are those of the last scenarios, and the rest are
+        0.
+        """
         count, (mean, variance) = self.ratio.size, self._moments
         ratio = self.ratio[count - values.size :]
         terms = ratio * values
@@ -49,41 +52,45 @@ class Weights:
         return float(np.sqrt(max(spread, 0) / (count - 1)))
 
     def effective_size(self, start: int = 0) -> float:
-        """Kish's, of the scenarios from `start` on."""
+        """Return Kish's effective sample size of the scenarios from `start` on."""
         ratio = self.ratio[start:] / self.ratio[start:].max()
         return float(ratio.sum() ** 2 / (ratio**2).sum())
 
 
 @dataclass(frozen=True)
-class Estimate:
-    tail: Tail
+class TailEstimate:
+    """A simulated VaR and ES, with their standard errors and VaR's 95% confidence interval."""
+
+    tail: LossTail
     var_error: float
     es_error: float
     interval: tuple[float, float]
     probability_error: float
-    """Of the probability of a loss beyond VaR."""
+    """The standard error of the probability of a loss beyond VaR."""
     atom: float
     """The probability of a loss at VaR."""
 
 
 @dataclass(frozen=True)
-class Sample:
-    """Scenarios in the order of their loss."""
+class LossSample:
+    """Simulated scenarios, sorted by their loss."""
 
     number: Ints
     loss: Floats
-    weights: Weights
+    weights: ImportanceWeights
 
     @classmethod
-    def of(cls, loss: Floats, ratio: Floats) -> Self:
+    def from_losses(cls, loss: Floats, ratio: Floats) -> Self:
+        """Sort scenarios by loss. `loss` and the likelihood `ratio` are in the order of the scenarios' numbers."""
         order = np.argsort(loss)
-        return cls(order, without_rounding(loss[order]), Weights(ratio[order]))
+        return cls(order, merge_close_losses(loss[order]), ImportanceWeights(ratio[order]))
 
     def __len__(self) -> int:
         return self.loss.size
 
     @property
     def probability(self) -> Floats:
+        """The probability of each scenario."""
         return self.weights.probability
 
     @cached_property
@@ -92,50 +99,55 @@ class Sample:
 
     @property
     def reaching(self) -> Floats:
-        """The probability of each scenario and those after it."""
+        """The total probability of each scenario and those after it."""
         return self._from_top[::-1]
 
     @property
     def tolerance(self) -> float:
+        """The difference below which two losses count as equal."""
         return loss_tolerance(self.loss)
 
-    def first(self, scenarios: int) -> Self:
-        kept = np.flatnonzero(self.number < scenarios)
-        return type(self)(self.number[kept], self.loss[kept], Weights(self.weights.ratio[kept]))
+    def head(self, scenarios: int) -> Self:
+        """Return the sample of the scenarios with the lowest numbers."""
+        keep = np.flatnonzero(self.number < scenarios)
+        return type(self)(self.number[keep], self.loss[keep], ImportanceWeights(self.weights.ratio[keep]))
 
-    def place(self, beyond: float) -> int:
-        """Of the lowest loss that is exceeded with at most this probability."""
+    def position(self, beyond: float) -> int:
+        """Return the position of the lowest loss that is exceeded with at most this probability."""
         return max(len(self) - 1 - int(np.searchsorted(self._from_top, beyond, "right")), 0)
 
     def quantile(self, beyond: float) -> float:
-        return float(self.loss[self.place(beyond)])
+        """Return the lowest loss that is exceeded with at most this probability."""
+        return float(self.loss[self.position(beyond)])
 
-    def tail(self, confidence: float) -> Tail:
-        return tails(self.loss, self.probability, [confidence])[0]
+    def tail(self, confidence: float) -> LossTail:
+        """Return the tail at a confidence level."""
+        return find_tails(self.loss, self.probability, [confidence])[0]
 
-    def estimate(self, confidence: float) -> Estimate:
-        """VaR's interval is that of its tail probability, read back through the distribution."""
+    def estimate(self, confidence: float) -> TailEstimate:
+        """Estimate VaR and ES. VaR's interval is that of its tail probability, mapped through the distribution."""
         tail, size = self.tail(confidence), 1 - confidence
         reaching, passing = (self.weights.error(np.ones(len(self) - at)) for at in (tail.start, tail.stop))
         low = min(self.quantile(size + _Z * reaching), tail.var)
         high = max(self.quantile(size - _Z * passing), tail.var)
         es_error = self.weights.error(self.loss[tail.stop :] - tail.var) / size
         atom = float(self.probability[tail.start : tail.stop].sum())
-        return Estimate(tail, (high - low) / (2 * _Z), es_error, (low, high), passing or reaching, atom)
+        return TailEstimate(tail, (high - low) / (2 * _Z), es_error, (low, high), passing or reaching, atom)
 
     def deviation(self, mean: float) -> tuple[float, float]:
-        """The standard deviation about the exact `mean`, and its standard error."""
+        """Return the standard deviation about the exact `mean`, and its standard error."""
         squares = (self.loss - mean) ** 2
         deviation = float(np.sqrt(self.weights.mean(squares)))
         return deviation, deviation * self.weights.error(squares / deviation**2) / 2 if deviation**2 > 0 else 0.0
 
 
 def loss_tolerance(ascending: Floats) -> float:
+    """Return the difference below which two of these sorted losses count as equal."""
     return _SAME_LOSS * max(abs(float(ascending[0])), abs(float(ascending[-1])))
 
 
-def without_rounding(ascending: Floats) -> Floats:
-    """With losses that differ only by rounding made equal, so that an atom stays one atom."""
+def merge_close_losses(ascending: Floats) -> Floats:
+    """Make losses that differ only by rounding equal, so that an atom stays one atom."""
     rises = np.diff(ascending, prepend=-np.inf)
     fresh = rises > loss_tolerance(ascending)
     return ascending[fresh][np.cumsum(fresh) - 1] if rises[~fresh].any() else ascending

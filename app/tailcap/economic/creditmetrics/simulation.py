@@ -1,4 +1,4 @@
-"""The Monte Carlo method, from a book to its figures."""
+"""The Monte Carlo method, and the scenarios that its runs store."""
 
 from dataclasses import dataclass
 
@@ -6,35 +6,38 @@ import numpy as np
 
 from tailcap.core.context import Context
 from tailcap.core.job import Job
-from tailcap.economic.creditmetrics.book import Book
-from tailcap.economic.creditmetrics.contributions import contributions
-from tailcap.economic.creditmetrics.figures import Figures, Labels, distribution
-from tailcap.economic.creditmetrics.importance import aimed, pilot_size
-from tailcap.economic.creditmetrics.kept import KEPT, kept_scenarios
-from tailcap.economic.creditmetrics.layout import Arrangement, arranged, scenario_seconds
+from tailcap.economic.creditmetrics.book import PortfolioArrays
+from tailcap.economic.creditmetrics.contributions import estimate_contributions
+from tailcap.economic.creditmetrics.figures import MethodOutput, OutputLabels, distribution_table
+from tailcap.economic.creditmetrics.importance import fit_importance_sampler, pilot_size
+from tailcap.economic.creditmetrics.kept import SCENARIO_TABLE, build_scenario_table
+from tailcap.economic.creditmetrics.layout import GroupedPortfolio, group_obligors, scenario_seconds
 from tailcap.economic.creditmetrics.parameters import DEFAULT_SCENARIOS, CreditMetricsParameters
-from tailcap.economic.creditmetrics.pareto import pareto_tail
+from tailcap.economic.creditmetrics.pareto import fit_pareto_tail
 from tailcap.economic.creditmetrics.results import ConvergencePoint, CreditMetricsMeasure
-from tailcap.economic.creditmetrics.sample import Sample
+from tailcap.economic.creditmetrics.sample import LossSample
 from tailcap.economic.creditmetrics.sampler import SAMPLER_VERSION, Sampler
-from tailcap.economic.measures import Tail
+from tailcap.economic.measures import LossTail
 
-_MOST_FOR_PRECISION = 10_000_000
+_MAX_FOR_PRECISION = 10_000_000
 _FIRST_ROUND = 10_000
 _FEW_IN_TAIL = 30
-_SHORTEST_PATH = 1000
+_MIN_CONVERGENCE_SCENARIOS = 1000
 
 
 @dataclass(frozen=True)
-class Simulation:
+class SimulationMethod:
+    """The Monte Carlo method, prepared for one portfolio."""
+
     parameters: CreditMetricsParameters
-    arrangement: Arrangement
+    grouped: GroupedPortfolio
     scenarios: int
-    """With a target precision, the most."""
+    """The number of scenarios, or with a target precision the maximum."""
 
     @property
     def cost(self) -> float:
-        seconds, passes = scenario_seconds(self.arrangement), 1 + 2 * (self.parameters.contributions is not None)
+        """The estimated run time in seconds."""
+        seconds, passes = scenario_seconds(self.grouped), 1 + 2 * (self.parameters.contributions is not None)
         scenarios = self.scenarios
         if (target := self.parameters.target_precision) is not None:
             # About what a large book takes: VaR's relative error is then 0.4 or 7 over the root of the scenarios.
@@ -42,79 +45,87 @@ class Simulation:
             scenarios = min(scenarios, max(int((2 * spread / target) ** 2), _FIRST_ROUND))
         return seconds * (scenarios * passes + pilot_size(seconds))
 
-    def sampler(self, job: Job) -> Sampler:
-        plain = Sampler.plain(self.arrangement, self.parameters.seed)
+    def build_sampler(self, job: Job) -> Sampler:
+        """Build the sampler, and fit its importance sampling unless the request asks for plain sampling."""
+        plain = Sampler.plain(self.grouped, self.parameters.seed)
         if self.parameters.sampling == "plain":
             return plain
         levels = [*self.parameters.levels, *filter(None, [self.parameters.pareto_tail])]
-        return aimed(plain, self.arrangement, levels, job)
+        return fit_importance_sampler(plain, self.grouped, levels, job)
 
-    def figures(self, labels: Labels, job: Job) -> Figures:
-        parameters, book = self.parameters, self.arrangement.book
+    def compute(self, labels: OutputLabels, job: Job) -> MethodOutput:
+        """Simulate the scenarios, and estimate the measures and contributions."""
+        parameters, arrays = self.parameters, self.grouped.arrays
         drawn = 0.95 if parameters.contributions is None else 0.5
-        sampler = self.sampler(job.part(0, 0.05))
-        sample = _sample(self, sampler, job.part(0.05, drawn))
-        deviation, deviation_error = sample.deviation(book.expected_loss)
-        measures = tuple(measure(sample, level, book.expected_loss) for level in parameters.levels)
+        sampler = self.build_sampler(job.part(0, 0.05))
+        sample = _draw_sample(self, sampler, job.part(0.05, drawn))
+        deviation, deviation_error = sample.deviation(arrays.expected_loss)
+        measures = tuple(_estimate_measure(sample, level, arrays.expected_loss) for level in parameters.levels)
         if min(each.effective_tail_size or 0 for each in measures) < _FEW_IN_TAIL:
             message = (
                 f"Fewer than {_FEW_IN_TAIL} effective scenarios are in the tail, so its standard errors are unreliable."
             )
             job.diagnostics.warn("few_tail_scenarios", f"{message} Ask for more scenarios.")
-        more = {
+        extra = {
             "standard_deviation_standard_error": deviation_error,
             "scenarios": len(sample),
             "effective_sample_size": sample.weights.effective_size(),
             "sampler_version": SAMPLER_VERSION,
             "convergence": _convergence(sample, max(parameters.levels)),
-            "pareto_tail": None if parameters.pareto_tail is None else pareto_tail(sample, parameters, job.diagnostics),
+            "pareto_tail": None
+            if parameters.pareto_tail is None
+            else fit_pareto_tail(sample, parameters, job.diagnostics),
         }
-        split = None
+        contributions = None
         if parameters.contributions is not None:
-            split = contributions(book, sampler, sample, parameters.contributions, labels.groups, job.part(drawn, 1))
+            contributions = estimate_contributions(
+                arrays, sampler, sample, parameters.contributions, labels.groups, job.part(drawn, 1)
+            )
         tables = {
-            "distribution": distribution(sample.loss, sample.probability),
-            KEPT: kept_scenarios(book, sampler, sample, parameters.levels, labels),
+            "distribution": distribution_table(sample.loss, sample.probability),
+            SCENARIO_TABLE: build_scenario_table(arrays, sampler, sample, parameters.levels, labels),
         }
-        return Figures(deviation, measures, split, tables, more)
+        return MethodOutput(deviation, measures, contributions, tables, extra)
 
 
-def plan_simulation(book: Book, parameters: CreditMetricsParameters, context: Context) -> Simulation:
-    obligors, limits = max(len(book.names), 1), context.limits
-    arrangement, scenarios = arranged(book), parameters.scenarios
+def plan_simulation(arrays: PortfolioArrays, parameters: CreditMetricsParameters, context: Context) -> SimulationMethod:
+    """Prepare the simulation, and validate its number of scenarios."""
+    obligors, limits = max(len(arrays.obligors), 1), context.limits
+    grouped, scenarios = group_obligors(arrays), parameters.scenarios
     if scenarios is None:
         scenarios = min(DEFAULT_SCENARIOS, limits.max_scenarios)
         if parameters.target_precision is not None:
-            in_time = int(limits.max_run_seconds / scenario_seconds(arrangement) / 4)
-            allowed = min(_MOST_FOR_PRECISION, limits.max_scenarios, limits.max_draws // obligors, in_time)
+            in_time = int(limits.max_run_seconds / scenario_seconds(grouped) / 4)
+            allowed = min(_MAX_FOR_PRECISION, limits.max_scenarios, limits.max_draws // obligors, in_time)
             scenarios = max(allowed, min(_FIRST_ROUND, limits.max_scenarios))
     check_scenarios(scenarios, obligors, context)
     if parameters.sampling == "plain" and scenarios * (1 - max(parameters.levels)) < 1 - 1e-9:
         message = "With plain sampling, fewer than one of these scenarios would lie beyond the highest confidence."
         remedy = "Ask for more scenarios, or use importance sampling."
         context.diagnostics.error("too_few_scenarios", message, parameter="scenarios", remedy=remedy)
-    return Simulation(parameters, arrangement, scenarios)
+    return SimulationMethod(parameters, grouped, scenarios)
 
 
 def check_scenarios(scenarios: int, obligors: int, context: Context) -> None:
+    """Raise InputError if the scenarios, or scenarios × obligors, exceed the limits."""
     for limit, size in (("max_scenarios", scenarios), ("max_draws", scenarios * obligors)):
         context.limits.check(limit, size, parameter="scenarios", remedy="Ask for fewer scenarios")
 
 
-def _sample(simulation: Simulation, sampler: Sampler, job: Job) -> Sample:
-    """All the scenarios, or with a target, rounds of as many more as its square law says are lacking."""
+def _draw_sample(simulation: SimulationMethod, sampler: Sampler, job: Job) -> LossSample:
+    """Draw all scenarios, or with a target precision, further rounds of as many as the square-root law needs."""
     target, most = simulation.parameters.target_precision, simulation.scenarios
     if target is None:
-        return Sample.of(*sampler.losses(np.arange(most), job))
+        return LossSample.from_losses(*sampler.simulate(np.arange(most), job))
     level, loss, ratio = max(simulation.parameters.levels), np.empty(0), np.empty(0)
     wanted, done = min(_FIRST_ROUND, most), 0.0
     while True:
-        more = sampler.losses(np.arange(loss.size, wanted), job.part(done, done := (1 + 3 * done) / 4))
-        loss, ratio = np.append(loss, more[0]), np.append(ratio, more[1])
-        sample = Sample.of(loss, ratio)
+        extra = sampler.simulate(np.arange(loss.size, wanted), job.part(done, done := (1 + 3 * done) / 4))
+        loss, ratio = np.append(loss, extra[0]), np.append(ratio, extra[1])
+        sample = LossSample.from_losses(loss, ratio)
         estimate = sample.estimate(level)
         precision = estimate.var_error / max(abs(estimate.tail.var), estimate.var_error, 1e-300)
-        in_tail = _tail_size(sample, estimate.tail, simulation.arrangement.book.expected_loss)
+        in_tail = _tail_size(sample, estimate.tail, simulation.grouped.arrays.expected_loss)
         lacking = max((precision / target) ** 2, 4 * _FEW_IN_TAIL / max(in_tail, 1))
         if lacking <= 1:
             return sample
@@ -125,7 +136,7 @@ def _sample(simulation: Simulation, sampler: Sampler, job: Job) -> Sample:
         wanted = min(int(wanted * min(1.2 * lacking, 10)), most)
 
 
-def measure(sample: Sample, confidence: float, expected_loss: float) -> CreditMetricsMeasure:
+def _estimate_measure(sample: LossSample, confidence: float, expected_loss: float) -> CreditMetricsMeasure:
     estimate = sample.estimate(confidence)
     return CreditMetricsMeasure(
         confidence=confidence,
@@ -139,13 +150,16 @@ def measure(sample: Sample, confidence: float, expected_loss: float) -> CreditMe
     )
 
 
-def _tail_size(sample: Sample, tail: Tail, expected_loss: float) -> float:
-    """Where VaR is the least loss drawn and the mean lies above it, only the scenarios beyond it tell of ES."""
+def _tail_size(sample: LossSample, tail: LossTail, expected_loss: float) -> float:
+    """Return the tail's effective sample size.
+
+    Where VaR is the smallest loss drawn and the mean lies above it, only the scenarios beyond VaR inform ES.
+    """
     start = tail.stop if tail.start == 0 and expected_loss > tail.var + sample.tolerance else tail.start
     return sample.weights.effective_size(start) if start < len(sample) else 0.0
 
 
-def _convergence(sample: Sample, confidence: float) -> tuple[ConvergencePoint, ...]:
+def _convergence(sample: LossSample, confidence: float) -> tuple[ConvergencePoint, ...]:
     estimate = sample.estimate(confidence)
     point = ConvergencePoint(
         scenarios=len(sample),
@@ -154,6 +168,9 @@ def _convergence(sample: Sample, confidence: float) -> tuple[ConvergencePoint, .
         es=estimate.tail.es,
         es_standard_error=estimate.es_error,
     )
-    if len(sample) < 2 * _SHORTEST_PATH or sample.weights.effective_size(estimate.tail.start) < _FEW_IN_TAIL:
+    if (
+        len(sample) < 2 * _MIN_CONVERGENCE_SCENARIOS
+        or sample.weights.effective_size(estimate.tail.start) < _FEW_IN_TAIL
+    ):
         return (point,)
-    return (*_convergence(sample.first(len(sample) // 2), confidence), point)
+    return (*_convergence(sample.head(len(sample) // 2), confidence), point)

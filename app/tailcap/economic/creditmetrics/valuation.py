@@ -1,4 +1,4 @@
-"""What each row loses in each state of its obligor, by the kind of instrument."""
+"""Values each row in each state of its obligor, by instrument and repayment schedule."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.credit.curves import MAX_YEARS, Curves
 from tailcap.credit.transitions import Transitions
-from tailcap.economic.creditmetrics.repayment import repayment_terms, unit_values
+from tailcap.economic.creditmetrics.repayment import read_repayment_terms, unit_values
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.portfolio.inputs import exposure_at_default, loss_on_default, priced_bonds, remaining_term, require
 from tailcap.portfolio.table import Portfolio
@@ -20,22 +20,22 @@ _CREDIT_LINES = ("commitment", "letter_of_credit")
 
 
 @dataclass(frozen=True)
-class Values:
-    """For each row of a portfolio. A default loses a fixed part, and `span` times a share whose mean is `lgd`."""
+class RowValues:
+    """The losses of each row of a portfolio. A default loses a fixed part plus `loss_per_lgd` times the LGD."""
 
     loss: Floats
     """Rows × states, from default up."""
-    span: Floats
+    loss_per_lgd: Floats
     lgd: Floats
     lgd_base: Floats
-    """The amount of which the row's own `lgd` is a share. It is `span`, except on a bond below par."""
+    """The amount of which the row's own `lgd` is a share. It is `loss_per_lgd`, except on a bond below par."""
     unchanged: Floats | None = None
     """In migration mode, the value at the horizon if the rating stays."""
 
 
 @dataclass(frozen=True)
-class Market:
-    """What migration mode values with. Ratings are best first, as in the matrix."""
+class MigrationAssumptions:
+    """The assumptions with which migration mode values exposures. Ratings are best first, as in the matrix."""
 
     transitions: Transitions
     curves: Curves
@@ -45,32 +45,32 @@ class Market:
 
 
 def drawdown_by_rating(given: Mapping[str, float] | None, transitions: Transitions) -> Floats:
-    """A rating with no entry draws as much as the nearest better one. Default's entry stands alone."""
+    """Return each rating's drawdown. A rating with no entry takes the nearest better one's, except for default."""
     shares = np.full(len(transitions.ratings), np.nan)
     for rating, share in (given or {}).items():
-        place = transitions.place_of(rating)
-        if place is None:
+        position = transitions.place_of(rating)
+        if position is None:
             remedy = f"The ratings are: {truncate_for_message(', '.join(transitions.ratings))}."
             message = "This rating is not in the transition matrix."
             raise InputError.of("unknown_rating", message, parameter="drawdown", value=rating, remedy=remedy)
-        if not np.isnan(shares[place]) and shares[place] != share:
-            row = truncate_for_message(transitions.ratings[place])
+        if not np.isnan(shares[position]) and shares[position] != share:
+            row = truncate_for_message(transitions.ratings[position])
             message, remedy = f"Two of these ratings share the transition matrix's row {row}.", "Give one share for it."
             raise InputError.of("invalid_parameter", message, parameter="drawdown", value=rating, remedy=remedy)
-        shares[place] = share
-    for place in range(1, shares.size - 1):
-        if np.isnan(shares[place]):
-            shares[place] = shares[place - 1]
+        shares[position] = share
+    for position in range(1, shares.size - 1):
+        if np.isnan(shares[position]):
+            shares[position] = shares[position - 1]
     return shares
 
 
-def exposure(portfolio: Portfolio, drawn_on_default: float, diagnostics: Diagnostics) -> Floats:
-    """EAD, with the rules of credit lines and swaps. `drawn_on_default` is NaN if the request gives none."""
-    open_ = ~portfolio.given("ead")
-    no_factor = open_ & ~portfolio.given("ccf") & (portfolio.numbers("undrawn", 0) > 0)
+def read_ead(portfolio: Portfolio, drawn_on_default: float, diagnostics: Diagnostics) -> Floats:
+    """Return the EAD, with the rules for credit lines and swaps. `drawn_on_default` is NaN if the request has none."""
+    no_ead = ~portfolio.given("ead")
+    no_factor = no_ead & ~portfolio.given("ccf") & (portfolio.numbers("undrawn", 0) > 0)
     letter, swap = (
         no_factor & portfolio.among("instrument", "letter_of_credit"),
-        open_ & portfolio.among("instrument", *_SWAPS),
+        no_ead & portfolio.among("instrument", *_SWAPS),
     )
     if no_factor.any():
         diagnostics.warn("ccf_derived", "ccf is missing, and a letter of credit counts in full.", letter)
@@ -87,57 +87,69 @@ def exposure(portfolio: Portfolio, drawn_on_default: float, diagnostics: Diagnos
     return exposure_at_default(portfolio, diagnostics)
 
 
-def default_values(portfolio: Portfolio, ead: Floats, lgd: Floats) -> Values:
+def value_default_mode(portfolio: Portfolio, ead: Floats, lgd: Floats) -> RowValues:
+    """Return each row's loss on default, in default mode."""
     bond, loss = priced_bonds(portfolio), np.zeros((len(portfolio), 2))
     if not bond.any():
         loss[:, 0] = ead * lgd
-        return Values(loss, ead, lgd, ead)
+        return RowValues(loss, ead, lgd, ead)
     loss[:, 0], nominal = loss_on_default(portfolio, ead, lgd), portfolio.numbers("nominal")
     # A bond loses from its premium over par, or from nothing, up to its whole value.
-    span = np.where(bond, np.clip(portfolio.numbers("market_value"), 0, nominal), ead)
-    below_par = bond & (span < nominal)
-    share = np.where(below_par, np.minimum(loss[:, 0] / np.maximum(span, 1e-300), 1), lgd)
-    return Values(loss, span, share, np.where(bond, nominal, ead))
+    loss_per_lgd = np.where(bond, np.clip(portfolio.numbers("market_value"), 0, nominal), ead)
+    below_par = bond & (loss_per_lgd < nominal)
+    share = np.where(below_par, np.minimum(loss[:, 0] / np.maximum(loss_per_lgd, 1e-300), 1), lgd)
+    return RowValues(loss, loss_per_lgd, share, np.where(bond, nominal, ead))
 
 
-def migration_values(
-    portfolio: Portfolio, ead: Floats, lgd: Floats, place: Ints, live: Bools, market: Market, diagnostics: Diagnostics
-) -> Values:
-    """`place` is each live row's rating in the matrix, and 0 on the others."""
+def value_migration_mode(
+    portfolio: Portfolio,
+    ead: Floats,
+    lgd: Floats,
+    position: Ints,
+    performing: Bools,
+    migration: MigrationAssumptions,
+    diagnostics: Diagnostics,
+) -> RowValues:
+    """Revalue each row in each rating. `position` is a performing row's rating in the matrix, and 0 on the others."""
     swap, short = portfolio.among("instrument", *_SWAPS), portfolio.among("instrument", *_SHORT_CLAIMS)
-    maturity = remaining_term(portfolio, diagnostics, live)
+    maturity = remaining_term(portfolio, diagnostics, performing)
     message = "There is no maturity, so this claim is taken to fall due by the horizon."
-    diagnostics.warn("maturity_derived", message, live & short & np.isnan(maturity))
+    diagnostics.warn("maturity_derived", message, performing & short & np.isnan(maturity))
     remedy = "Migration mode values the cash flows. Give maturity or maturity_date."
-    require(portfolio, diagnostics, "maturity", live & ~short & np.isnan(maturity), remedy)
+    require(portfolio, diagnostics, "maturity", performing & ~short & np.isnan(maturity), remedy)
     diagnostics.raise_errors()
     maturity = np.minimum(np.nan_to_num(maturity), MAX_YEARS)
-    terms = repayment_terms(portfolio, maturity, live & ~swap, short, diagnostics)
+    terms = read_repayment_terms(portfolio, maturity, performing & ~swap, short, diagnostics)
 
-    rows, ratings = np.arange(len(portfolio)), market.transitions.ratings[:-1]
-    unit = unit_values(terms, market.curves, ratings, market.horizon)
-    held, later = _principals(portfolio, ead, place, live & ~swap, market, diagnostics)
-    unchanged = held * unit[rows, place]
+    rows, ratings = np.arange(len(portfolio)), migration.transitions.ratings[:-1]
+    unit = unit_values(terms, migration.curves, ratings, migration.horizon)
+    principal, further = _principals(portfolio, ead, position, performing & ~swap, migration, diagnostics)
+    unchanged = principal * unit[rows, position]
     loss = np.empty((len(portfolio), len(ratings) + 1))
-    loss[:, :-1] = (held[:, None] + later[:, :-1]) * (unit[rows, place, None] - unit)
-    loss[:, -1] = unchanged - held * (1 - lgd) + later[:, -1] * lgd
-    span = np.where(swap, ead, held + later[:, -1])
+    loss[:, :-1] = (principal[:, None] + further[:, :-1]) * (unit[rows, position, None] - unit)
+    loss[:, -1] = unchanged - principal * (1 - lgd) + further[:, -1] * lgd
+    loss_per_lgd = np.where(swap, ead, principal + further[:, -1])
     if swap.any():
         at = np.flatnonzero(swap)
         average = np.where(portfolio.given("average_exposure"), portfolio.numbers("average_exposure"), ead)[at]
-        reserve = (average * lgd[at])[:, None] * _later_default(maturity[at] - market.horizon, market.transitions)
-        own = reserve[np.arange(at.size), place[at]]
+        reserve = (average * lgd[at])[:, None] * _cumulative_pd(maturity[at] - migration.horizon, migration.transitions)
+        own = reserve[np.arange(at.size), position[at]]
         loss[at] = np.column_stack([reserve, ead[at] * lgd[at]]) - own[:, None]
         unchanged[at] = portfolio.numbers("market_value", 0)[at] - own
     message = "The recovery on the principal is more than this row is worth, so its default is a gain."
-    diagnostics.warn("gain_on_default", message, live & (loss[:, -1] < 0))
-    return Values(np.ascontiguousarray(loss[:, ::-1]), span, lgd, span, unchanged)
+    diagnostics.warn("gain_on_default", message, performing & (loss[:, -1] < 0))
+    return RowValues(np.ascontiguousarray(loss[:, ::-1]), loss_per_lgd, lgd, loss_per_lgd, unchanged)
 
 
 def _principals(
-    portfolio: Portfolio, ead: Floats, place: Ints, needed: Bools, market: Market, diagnostics: Diagnostics
+    portfolio: Portfolio,
+    ead: Floats,
+    position: Ints,
+    needed: Bools,
+    migration: MigrationAssumptions,
+    diagnostics: Diagnostics,
 ) -> tuple[Floats, Floats]:
-    """The principal that is lent today, and what more is at risk in each rating."""
+    """Return the principal that is lent today, and the further amount that is at risk in each rating."""
     undrawn, letter = portfolio.numbers("undrawn", 0), portfolio.among("instrument", "letter_of_credit")
     facility = ~portfolio.given("ead") & (portfolio.given("drawn") | portfolio.given("undrawn"))
     line, nominal = facility & (undrawn > 0), portfolio.numbers("nominal")
@@ -146,25 +158,25 @@ def _principals(
     message = "nominal is missing, so the principal is ead."
     diagnostics.warn("nominal_derived", message, needed & by_nominal & np.isnan(nominal))
     message = "ead differs from nominal. Migration mode takes nominal as the principal that is owed."
-    apart = portfolio.given("ead") & ~portfolio.given("market_value") & (np.abs(nominal - ead) > 0)
-    diagnostics.warn("ead_unused", message, needed & by_nominal & apart)
-    held = np.where(by_nominal & ~np.isnan(nominal), nominal, ead)
-    held = np.where(letter, 0, np.where(line, portfolio.numbers("drawn", 0), held))
-    downgrade = np.arange(market.drawdown.size) > place[:, None]
-    if np.isnan(market.drawdown[:-1]).all():
+    differs = portfolio.given("ead") & ~portfolio.given("market_value") & (np.abs(nominal - ead) > 0)
+    diagnostics.warn("ead_unused", message, needed & by_nominal & differs)
+    principal = np.where(by_nominal & ~np.isnan(nominal), nominal, ead)
+    principal = np.where(letter, 0, np.where(line, portfolio.numbers("drawn", 0), principal))
+    downgrade = np.arange(migration.drawdown.size) > position[:, None]
+    if np.isnan(migration.drawdown[:-1]).all():
         message = "The request has no drawdown by rating, so the undrawn amount is used only on default."
         diagnostics.warn("no_drawdown", message, needed & line & ~letter)
     else:
         message = "ead is given and counts as drawn, so drawdown is not used. Give drawn and undrawn instead."
         diagnostics.warn("drawdown_unused", message, needed & ~line & ~letter & (undrawn > 0))
-    later = np.where(line, undrawn, 0)[:, None] * np.nan_to_num(market.drawdown) * downgrade
-    later[:, -1] = np.where(line, ead - held, 0)
-    later[letter] = ead[letter, None]
-    return held, later
+    further = np.where(line, undrawn, 0)[:, None] * np.nan_to_num(migration.drawdown) * downgrade
+    further[:, -1] = np.where(line, ead - principal, 0)
+    further[letter] = ead[letter, None]
+    return principal, further
 
 
-def _later_default(years: Floats, transitions: Transitions) -> Floats:
-    """Rows × ratings: the probability of default within `years`, at a constant hazard inside each period."""
+def _cumulative_pd(years: Floats, transitions: Transitions) -> Floats:
+    """Return the PD within `years` as rows × ratings, at a constant hazard inside each period of the matrix."""
     periods = np.maximum(years, 0) / transitions.horizon
     hazards = -np.log(np.maximum(transitions.survival(int(periods.max()) + 1), 1e-300))
     cumulative = np.column_stack([np.interp(periods, np.arange(each.size), each) for each in hazards])

@@ -24,19 +24,19 @@ def _curve_of_preset_scale(name: str) -> Preset[PdVolatilityCurve]:
 
 def _curve_from_table(table: pl.DataFrame) -> PdVolatilityCurve:
     columns = tuple(PdVolatilityCurve.model_fields)
-    _require(table, columns)
+    _require_columns(table, columns)
     return parse(PdVolatilityCurve, {name: number_column(table, name).tolist() for name in columns})
 
 
 def _variances_from_table(table: pl.DataFrame) -> dict[str, float]:
-    _require(table, ("sector", "variance"))
+    _require_columns(table, ("sector", "variance"))
     sectors = table["sector"]
     if sectors.dtype != pl.String or sectors.has_nulls() or sectors.is_duplicated().any():
         raise InputError.of("invalid_value", "Each row needs a sector name of its own, as text.", column="sector")
     return dict(zip(sectors, number_column(table, "variance").tolist(), strict=True))
 
 
-def _require(table: pl.DataFrame, columns: tuple[str, ...]) -> None:
+def _require_columns(table: pl.DataFrame, columns: tuple[str, ...]) -> None:
     for name in columns:
         if name not in table.columns:
             remedy = f"The table needs the columns {' and '.join(columns)}."

@@ -8,24 +8,28 @@ from collections.abc import Callable
 
 import numpy as np
 
-from tailcap.economic.creditriskplus.grid import Solution
-from tailcap.economic.creditriskplus.model import members
-from tailcap.economic.measures import Tail
+from tailcap.economic.creditriskplus.grid import GridSolution
+from tailcap.economic.creditriskplus.model import part_members
+from tailcap.economic.measures import LossTail
 from tailcap.numerics.arrays import Floats
 
 
-def contributions(solution: Solution, tail: Tail, progress: Callable[[float], None]) -> dict[str, Floats]:
-    """Each obligor's share of VaR, of ES and of the standard deviation, in money, by the name of its column."""
+def euler_contributions(solution: GridSolution, tail: LossTail, progress: Callable[[float], None]) -> dict[str, Floats]:
+    """Return each obligor's exact contributions to VaR, ES and the standard deviation, as amounts, by column name.
+
+    A Poisson count N with rate r S has E[N · 1{L = n}] = r E[S · 1{L = n − band}], so one more inversion for each
+    sector gives every obligor's mean loss at VaR and beyond it.
+    """
     model, rates = solution.model, solution.model.banded.rates
     var, band = int(tail.var), np.arange(rates.shape[1])
     of_var, of_es = np.zeros((2, rates.shape[0]))
     for done, part in enumerate(model.compound.parts):
         progress(done / len(model.compound.parts))
-        masses = solution.inverted.weighted_by_factor(part)
+        masses = solution.distribution.weighted_by_factor(part)
         at, above = _at_and_above(masses, var, band.size)
-        for_var = at / solution.inverted.probability[var]
+        for_var = at / solution.distribution.probability[var]
         for_es = (above + tail.atom_share * at) / (1 - tail.confidence)
-        obligors, weights = members(model.unbanded.book.weights, part)
+        obligors, weights = part_members(model.unbanded.arrays.weights, part)
         own = rates[obligors]
         of_var[obligors] += weights * (own @ (band * for_var))
         of_es[obligors] += weights * (own @ (band * for_es))
@@ -38,7 +42,7 @@ def contributions(solution: Solution, tail: Tail, progress: Callable[[float], No
 
 
 def _at_and_above(masses: Floats, var: int, bands: int) -> tuple[Floats, Floats]:
-    """For each band from 0 on, the mass at var − band, and all the mass above that."""
+    """Return for each band from 0 on the mass at var − band, and all the mass above that."""
     at = np.zeros(bands)
     at[: var + 1] = masses[var::-1][:bands]
     return at, masses[var + 1 :].sum() + np.append(0, np.cumsum(at[:-1]))

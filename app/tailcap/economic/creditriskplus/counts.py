@@ -6,35 +6,38 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import polars as pl
 
-from tailcap.economic.creditriskplus.compound import Bands, Compound
-from tailcap.economic.creditriskplus.model import Model
+from tailcap.economic.creditriskplus.compound import CompoundPoisson, PartBands
+from tailcap.economic.creditriskplus.model import BandedModel
 from tailcap.economic.creditriskplus.results import DefaultCount, DefaultCountQuantile
-from tailcap.economic.measures import tails
+from tailcap.economic.measures import find_tails
 from tailcap.numerics.sums import total
 
-_MOST_POINTS = 2**22
+_MAX_COUNT_POINTS = 2**22
 
 
-def default_count(
-    model: Model, levels: Sequence[float], progress: Callable[[float], None]
+def count_defaults(
+    model: BandedModel, levels: Sequence[float], progress: Callable[[float], None]
 ) -> tuple[DefaultCount, pl.DataFrame]:
-    """From the PDs as given, before any banding. Where there may be millions of defaults, it counts in tens or more."""
+    """Return the distribution of the number of defaults, which is the loss if every default cost one unit.
+
+    It uses the PDs as given, before banding. Where there may be millions of defaults, it counts in tens or more.
+    """
     expected, factors, step = model.unbanded.expected_defaults, model.compound.factors, 1
     one_unit = np.ones(1, np.int64)
     while True:
-        parts = {part: Bands(one_unit, np.array([each / step])) for part, each in enumerate(expected) if each}
-        compound = Compound(parts, factors)
-        if (points := compound.points_needed(model.unbanded.mass_beyond)) <= _MOST_POINTS:
+        parts = {part: PartBands(one_unit, np.array([each / step])) for part, each in enumerate(expected) if each}
+        compound = CompoundPoisson(parts, factors)
+        if (points := compound.points_needed(model.unbanded.mass_beyond)) <= _MAX_COUNT_POINTS:
             break
         step *= 10
-    probability = np.trim_zeros(compound.inverted(points, progress).probability, "b")
+    probability = np.trim_zeros(compound.invert(points, progress).probability, "b")
     defaults = np.arange(probability.size) * step
     count = DefaultCount(
         expected=total(expected),
         standard_deviation=math.sqrt(total(expected * (1 + factors.covariance_with(expected)))),
         quantiles=tuple(
             DefaultCountQuantile(confidence=tail.confidence, defaults=int(tail.var))
-            for tail in tails(defaults.astype(np.float64), probability, levels)
+            for tail in find_tails(defaults.astype(np.float64), probability, levels)
         ),
     )
     return count, pl.DataFrame({"defaults": defaults, "probability": probability})

@@ -17,54 +17,64 @@ from scipy.optimize import brentq
 
 from tailcap.numerics.arrays import Floats
 
-Numbers = NDArray[Any]
-"""Real or complex."""
+RealOrComplex = NDArray[Any]
+"""An array of real or of complex numbers."""
 
 _NO_VARIANCE = 1e-30
 
 
 @dataclass(frozen=True)
-class Factors:
+class GammaFactors:
+    """The gamma factors that scale the default rates.
+
+    A common factor has mean 1 and variance γ. Given its value S₀, part k's factor is gamma with mean 1 − cₖ + cₖ S₀ and
+    scale βₖ, so its variance is βₖ + cₖ² γ, and two parts' covariance is cₖ cₗ γ. A part is a sector, or the
+    idiosyncratic rest, whose variance is 0. With γ = 0 this is the standard model, and with every cₖ = 1 the compound
+    gamma model.
+    """
+
     variance: Floats
-    """Of each part."""
+    """The variance of each part's factor."""
     covariance: float
-    """γ."""
+    """The variance γ of the common factor."""
 
     @cached_property
     def common_weight(self) -> Floats:
-        """cₖ. It is below 1 only for a part whose whole variance is less than γ."""
+        """Each part's weight cₖ on the common factor. It is below 1 only if the part's variance is less than γ."""
         if self.covariance < _NO_VARIANCE:
             return np.zeros_like(self.variance)
         return np.sqrt(np.minimum(self.variance, self.covariance) / self.covariance)
 
     @cached_property
     def own_variance(self) -> Floats:
-        """βₖ."""
+        """Each part's own variance βₖ."""
         return np.maximum(self.variance - self.covariance, 0)
 
     def covariance_with(self, amounts: Floats) -> Floats:
-        """Each factor's covariance with Σ amountₖ Sₖ."""
+        """Return each factor's covariance with Σ amountₖ Sₖ."""
         shared = float((self.common_weight * amounts).sum())
         return self.own_variance * amounts + self.covariance * self.common_weight * shared
 
-    def cumulant(self, arguments: Iterable[tuple[int, Numbers]]) -> tuple[Numbers, Numbers]:
-        """log E exp(Σ xₖ Sₖ) for pairs (k, xₖ), and the argument that reaches the common factor."""
+    def cumulant(self, arguments: Iterable[tuple[int, RealOrComplex]]) -> tuple[RealOrComplex, RealOrComplex]:
+        """Return log E exp(Σ xₖ Sₖ) for pairs (k, xₖ), and the argument that reaches the common factor."""
         own, common = self._own_and_common(arguments)
         return own + gamma_cumulant(common, self.covariance), common
 
-    def cumulant_rise(self, rises: Iterable[tuple[int, Numbers, Numbers]], common: Numbers) -> Numbers:
-        """The rise in `cumulant` when each xₖ of (k, xₖ, δₖ) rises by δₖ. No large terms cancel in it."""
+    def cumulant_rise(
+        self, rises: Iterable[tuple[int, RealOrComplex, RealOrComplex]], common: RealOrComplex
+    ) -> RealOrComplex:
+        """Return the rise in `cumulant` when each xₖ of (k, xₖ, δₖ) rises by δₖ. No large terms cancel in it."""
         own, common_rise = self._own_and_common(
             (part, rise / (1 - self.own_variance[part] * argument)) for part, argument, rise in rises
         )
         if self.covariance < _NO_VARIANCE:
             return own
-        total: Numbers = own + gamma_cumulant(common_rise / (1 - self.covariance * common), self.covariance)
+        total: RealOrComplex = own + gamma_cumulant(common_rise / (1 - self.covariance * common), self.covariance)
         return total
 
-    def _own_and_common(self, arguments: Iterable[tuple[int, Numbers]]) -> tuple[Numbers, Numbers]:
-        own: Numbers = np.zeros(1)
-        common: Numbers = np.zeros(1)
+    def _own_and_common(self, arguments: Iterable[tuple[int, RealOrComplex]]) -> tuple[RealOrComplex, RealOrComplex]:
+        own: RealOrComplex = np.zeros(1)
+        common: RealOrComplex = np.zeros(1)
         for part, argument in arguments:
             term, weight = gamma_cumulant(argument, self.own_variance[part]), self.common_weight[part]
             if weight > 0:
@@ -73,16 +83,16 @@ class Factors:
                 own = own + (1 - weight) * term
         return own, common
 
-    def tilt(self, part: int, argument: Numbers, common: Numbers) -> Numbers:
-        """The derivative of `cumulant` by xₖ: E[Sₖ exp(Σ x S)] over E exp(Σ x S)."""
+    def tilt(self, part: int, argument: RealOrComplex, common: RealOrComplex) -> RealOrComplex:
+        """Return the derivative of `cumulant` by xₖ, which is E[Sₖ exp(Σ x S)] over E exp(Σ x S)."""
         weight = self.common_weight[part]
         from_common = 1 - weight + weight / (1 - self.covariance * common)
-        tilt: Numbers = from_common / (1 - self.own_variance[part] * argument)
+        tilt: RealOrComplex = from_common / (1 - self.own_variance[part] * argument)
         return tilt
 
 
-def gamma_cumulant(argument: Numbers, variance: float) -> Numbers:
-    """log E exp(x S) = −log(1 − variance · x) / variance, for a gamma S of mean 1. Infinite where it diverges."""
+def gamma_cumulant(argument: RealOrComplex, variance: float) -> RealOrComplex:
+    """Return log E exp(x S) = −log(1 − variance · x) / variance for a gamma S of mean 1, or infinity if it diverges."""
     if variance < _NO_VARIANCE:
         return argument
     real = -variance * argument.real
@@ -98,14 +108,14 @@ def gamma_cumulant(argument: Numbers, variance: float) -> Numbers:
 
 
 def cross_covariance(risks: Floats, correlation: float | Floats) -> float:
-    """Σ ρₖₗ riskₖ riskₗ over k ≠ l."""
+    """Return Σ ρₖₗ riskₖ riskₗ over k ≠ l."""
     if isinstance(correlation, np.ndarray):
         return float((np.triu(correlation, 1) * np.outer(risks, risks)).sum()) * 2
     return 2 * correlation * float((risks[1:] * np.cumsum(risks[:-1])).sum())
 
 
-def fitted_covariance(variance: Floats, expected_loss: Floats, correlation: float | Floats) -> float:
-    """The γ at which the loss has the variance that these correlations between the sectors would give it."""
+def fit_covariance(variance: Floats, expected_loss: Floats, correlation: float | Floats) -> float:
+    """Return the γ at which the loss has the variance that these sector correlations would give it."""
     if not expected_loss.any():
         return 0.0
     volatility, share = np.sqrt(variance), expected_loss / expected_loss.max()

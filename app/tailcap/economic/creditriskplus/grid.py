@@ -1,4 +1,4 @@
-"""Chooses the loss unit, keeps the grid within its limit, and bounds the error of banding."""
+"""Chooses the loss unit, solves the model on its grid, and derives contributions and the number of defaults."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -9,15 +9,15 @@ from scipy.special import gammaincinv
 
 from tailcap.core.job import Job
 from tailcap.core.limits import Limits
-from tailcap.economic.creditriskplus.banding import in_units
-from tailcap.economic.creditriskplus.compound import Inverted
-from tailcap.economic.creditriskplus.model import Model, Unbanded
+from tailcap.economic.creditriskplus.banding import to_units
+from tailcap.economic.creditriskplus.compound import GridDistribution
+from tailcap.economic.creditriskplus.model import BandedModel, UnbandedModel
 from tailcap.economic.creditriskplus.parameters import SMALLEST_UNIT
-from tailcap.economic.measures import Tail, tails
+from tailcap.economic.measures import LossTail, find_tails
 from tailcap.numerics.sums import total
 
 TARGET_ERROR = 1e-3
-_MOST_CHOSEN_POINTS = 2**21
+_MAX_AUTOMATIC_POINTS = 2**21
 _ROUND_NUMBERS = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.25, 8, 10)
 _DEVIATIONS = 3
 _ATTEMPTS = 8
@@ -27,41 +27,49 @@ Progress = Callable[[float], None]
 
 
 @dataclass(frozen=True)
-class Solution:
-    model: Model
-    inverted: Inverted
-    tails: tuple[Tail, ...]
-    """In loss units."""
+class GridSolution:
+    """A banded model with its loss distribution, its tails and a bound on the error of banding."""
+
+    model: BandedModel
+    distribution: GridDistribution
+    tails: tuple[LossTail, ...]
+    """The tail at each confidence level, in loss units."""
     banding_error: float
 
 
-def check_span(unbanded: Unbanded, unit: float, limits: Limits) -> None:
+def check_span(unbanded: UnbandedModel, unit: float, limits: Limits) -> None:
+    """Raise InputError if banding with this unit needs more grid points than the limit allows."""
     limits.check("max_grid_points", _span(unbanded) / unit, parameter="loss_unit", remedy=_LARGER_UNIT)
 
 
-def model_with_unit(unbanded: Unbanded, unit: float, limits: Limits, progress: Progress = lambda share: None) -> Model:
+def band_with_unit(
+    unbanded: UnbandedModel, unit: float, limits: Limits, progress: Progress = lambda share: None
+) -> BandedModel:
+    """Band the model with exactly this unit. Raise InputError if its grid is too long."""
     check_span(unbanded, unit, limits)
-    model = unbanded.on_grid(unit, progress)
+    model = unbanded.band(unit, progress)
     limits.check("max_grid_points", model.points, parameter="loss_unit", remedy=_LARGER_UNIT)
     return model
 
 
-def model_near_unit(unbanded: Unbanded, unit: float, limits: Limits, progress: Progress = lambda share: None) -> Model:
-    """With a round unit of at most `unit`, or the finest one whose grid is short enough."""
-    most = min(limits.max_grid_points, _MOST_CHOSEN_POINTS)
+def band_near_unit(
+    unbanded: UnbandedModel, unit: float, limits: Limits, progress: Progress = lambda share: None
+) -> BandedModel:
+    """Band the model with a round unit of at most `unit`, or else the finest one whose grid is short enough."""
+    most = min(limits.max_grid_points, _MAX_AUTOMATIC_POINTS)
     least = max(_span(unbanded) / limits.max_grid_points, _largest_loss(unbanded) / most, SMALLEST_UNIT)
-    unit = max(_round(max(unit, least), up=False), _round(least, up=True))
-    model = unbanded.on_grid(_common_divisor(unbanded, unit) or unit, progress)
+    unit = max(_round_unit(max(unit, least), up=False), _round_unit(least, up=True))
+    model = unbanded.band(_common_divisor(unbanded, unit) or unit, progress)
     for _ in range(_ATTEMPTS):
         if model.points <= most:
             break
-        model = unbanded.on_grid(_round(model.unit * model.points / most, up=True), progress)
+        model = unbanded.band(_round_unit(model.unit * model.points / most, up=True), progress)
     limits.check("max_grid_points", model.points, remedy="Give smaller sector variances")
     return model
 
 
-def first_unit(unbanded: Unbanded, confidence: float) -> float:
-    """One that should meet the target, by the VaR of a gamma distribution with the loss's mean and variance."""
+def estimate_unit(unbanded: UnbandedModel, confidence: float) -> float:
+    """Estimate a unit that meets the target error, from the VaR of a gamma with the loss's mean and variance."""
     mean, deviation = total(unbanded.expected_loss), unbanded.standard_deviation(unbanded.factors)
     defaults = total(unbanded.costly_defaults)
     if min(mean, deviation, defaults) <= 0:
@@ -72,29 +80,30 @@ def first_unit(unbanded: Unbanded, confidence: float) -> float:
     return TARGET_ERROR * var / (1 + _DEVIATIONS * math.sqrt(defaults * max(var / mean, 1) / 5))
 
 
-def solved(model: Model, levels: Sequence[float], progress: Progress) -> Solution:
-    inverted = model.compound.inverted(model.points, progress)
-    found = tails(np.arange(model.points, dtype=np.float64), inverted.probability, levels)
-    return Solution(model, inverted, found, max(_banding_error(model, tail) for tail in found))
+def solve(model: BandedModel, levels: Sequence[float], progress: Progress) -> GridSolution:
+    """Compute the loss distribution and its tails."""
+    distribution = model.compound.invert(model.points, progress)
+    found = find_tails(np.arange(model.points, dtype=np.float64), distribution.probability, levels)
+    return GridSolution(model, distribution, found, max(_banding_error(model, tail) for tail in found))
 
 
-def solved_to_target(model: Model, levels: Sequence[float], limits: Limits, job: Job) -> Solution:
-    """With ever finer units, until the error meets the target or the grid is as long as it may be."""
-    solution = solved(model, levels, job.part(0, 0.5).progress)
+def solve_to_target(model: BandedModel, levels: Sequence[float], limits: Limits, job: Job) -> GridSolution:
+    """Solve with ever finer units, until the error meets the target or the grid reaches its maximum length."""
+    solution = solve(model, levels, job.part(0, 0.5).progress)
     for attempt in range(1, _ATTEMPTS):
         if solution.banding_error <= TARGET_ERROR:
             break
         step = job.part(1 - 0.5**attempt, 1 - 0.5 ** (attempt + 1))
         wanted = solution.model.unit * 0.9 * TARGET_ERROR / solution.banding_error
-        finer = model_near_unit(model.unbanded, wanted, limits, step.part(0, 0.5).progress)
+        finer = band_near_unit(model.unbanded, wanted, limits, step.part(0, 0.5).progress)
         if finer.unit >= solution.model.unit:
             break
-        solution = solved(finer, levels, step.part(0.5, 1).progress)
+        solution = solve(finer, levels, step.part(0.5, 1).progress)
     return solution
 
 
-def _banding_error(model: Model, tail: Tail) -> float:
-    """One unit, and three standard deviations of what banding adds to the defaults that make up VaR, over VaR."""
+def _banding_error(model: BandedModel, tail: LossTail) -> float:
+    """Return one unit plus three standard deviations of what banding adds to the defaults in VaR, over VaR."""
     bands, unbanded = model.banded, model.unbanded
     if bands.added_variance == 0:
         return 0.0
@@ -106,27 +115,27 @@ def _banding_error(model: Model, tail: Tail) -> float:
     return (1 + moved) / tail.var
 
 
-def _largest_loss(unbanded: Unbanded) -> float:
-    return float(unbanded.book.losses.mean.max(initial=0, where=unbanded.book.pd > 0))
+def _largest_loss(unbanded: UnbandedModel) -> float:
+    return float(unbanded.arrays.losses.mean.max(initial=0, where=unbanded.arrays.pd > 0))
 
 
-def _span(unbanded: Unbanded) -> float:
-    """Over the unit, the steps that banding itself needs: the largest loss's, or those of all random losses."""
-    losses = unbanded.book.losses
-    return max(_largest_loss(unbanded), total(losses.most[losses.random & (unbanded.book.pd > 0)]))
+def _span(unbanded: UnbandedModel) -> float:
+    """Return the amount that banding must cover with steps: the largest loss, or the sum of all random losses."""
+    losses = unbanded.arrays.losses
+    return max(_largest_loss(unbanded), total(losses.most[losses.random & (unbanded.arrays.pd > 0)]))
 
 
-def _round(unit: float, *, up: bool) -> float:
+def _round_unit(unit: float, *, up: bool) -> float:
     choices = [float(f"{digits}e{math.floor(math.log10(unit))}") for digits in (0.8, *_ROUND_NUMBERS, 12.5)]
     return min(each for each in choices if each >= unit) if up else max(each for each in choices if each <= unit)
 
 
-def _common_divisor(unbanded: Unbanded, unit: float) -> float | None:
-    """A unit of at least `unit` that divides every loss, if the losses are round: banding then changes nothing."""
-    losses, exponent = unbanded.book.losses, math.floor(math.log10(unit)) - 2
+def _common_divisor(unbanded: UnbandedModel, unit: float) -> float | None:
+    """Return a unit of at least `unit` that divides every loss, if there is one. Banding then changes nothing."""
+    losses, exponent = unbanded.arrays.losses, math.floor(math.log10(unit)) - 2
     if losses.random.any():
         return None
-    position = in_units(losses.mean[unbanded.book.pd > 0], float(f"1e{exponent}"))
+    position = to_units(losses.mean[unbanded.arrays.pd > 0], float(f"1e{exponent}"))
     if (position != np.rint(position)).any():
         return None
     divisor = float(f"{np.gcd.reduce(position.astype(np.int64))}e{exponent}")

@@ -12,44 +12,46 @@ import numpy as np
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
-from tailcap.economic.creditriskplus.banding import banded
-from tailcap.economic.creditriskplus.book import NO_SECTOR, WEIGHT_ROUNDING, WEIGHT_SLACK, listed
-from tailcap.economic.creditriskplus.factors import Numbers
+from tailcap.economic.creditriskplus.banding import band_losses
+from tailcap.economic.creditriskplus.book import NO_SECTOR, WEIGHT_ROUNDING, WEIGHT_SLACK, format_names
+from tailcap.economic.creditriskplus.factors import RealOrComplex
 from tailcap.economic.creditriskplus.results import CreditRiskPlusRun
-from tailcap.economic.creditriskplus.severity import Losses
-from tailcap.economic.creditriskplus.stored import StoredObligor, stored_compound, stored_obligors, stored_sectors
-from tailcap.economic.creditriskplus.transform import Transform, transform_reaching
-from tailcap.economic.measures import tails
+from tailcap.economic.creditriskplus.severity import LossSeverity
+from tailcap.economic.creditriskplus.stored import StoredObligor, _load_compound, _load_obligors, _load_sectors
+from tailcap.economic.creditriskplus.transform import LossTransform, build_transform
+from tailcap.economic.measures import find_tails
 from tailcap.economic.parameters import HIGHEST_CONFIDENCE, LOWEST_CONFIDENCE
 from tailcap.numerics.arrays import Floats
 from tailcap.portfolio.inputs import validate_lgd_deviation
 from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
 
-_ROOM = 1.05
+_INITIAL_REACH = 1.05
 """The first transform reaches this many times the run's ES."""
-_TRANSFORMS_KEPT = 32
-_FEWEST_BETA_STEPS, _MOST_BETA_STEPS = 32, 2**12
+_CACHED_TRANSFORMS = 32
+_MIN_BETA_STEPS, _MAX_BETA_STEPS = 32, 2**12
 
 
 def known_obligor(run: CreditRiskPlusRun, obligor_id: str) -> KnownObligor | None:
-    found = _obligor(run, obligor_id)
+    """Return an obligor's PD, rating and EAD in the run, or None if the run has no exposure to it."""
+    found = _find_obligor(run, obligor_id)
     return None if found is None else KnownObligor(found.pd, found.rating, found.ead)
 
 
 def marginal_capital(run: CreditRiskPlusRun, loan: NewLoan, confidence: float, context: Context) -> MarginalCapital:
+    """Return the capital that the loan adds to the run's portfolio."""
     if not LOWEST_CONFIDENCE <= confidence <= HIGHEST_CONFIDENCE:
         message = f"The confidence level must be from {LOWEST_CONFIDENCE} to {HIGHEST_CONFIDENCE}."
         raise InputError.of("out_of_range", message, parameter="confidence", value=confidence)
-    book = run.memo(_Book, lambda: _Book(run))
-    obligor = None if loan.obligor_id is None else _obligor(run, loan.obligor_id)
+    model = run.memo(_StoredModel, lambda: _StoredModel(run))
+    obligor = None if loan.obligor_id is None else _find_obligor(run, loan.obligor_id)
     pd = loan.pd if obligor is None else obligor.pd
     if pd >= 1:
         message = "This obligor is in default, and so outside the run's loss distribution."
         raise InputError.of("obligor_defaulted", message, column="obligor_id", value=loan.obligor_id)
-    weights = book.part_weights(_sector_weights(loan, obligor, book.sectors), context.diagnostics)
-    losses = _losses(loan, run.parameters.stochastic_lgd, context.diagnostics)
+    weights = model.part_weights(_loan_sector_weights(loan, obligor, model.sectors), context.diagnostics)
+    losses = _loan_severity(loan, run.parameters.stochastic_lgd, context.diagnostics)
     states = (losses.take(np.array([state])) for state in range(loan.ead.size))
-    return MarginalCapital(np.array([book.capital(pd, loss, weights, obligor, confidence) for loss in states]), None)
+    return MarginalCapital(np.array([model.capital(pd, loss, weights, obligor, confidence) for loss in states]), None)
 
 
 def revalues_on_migration(run: CreditRiskPlusRun) -> bool:
@@ -57,25 +59,30 @@ def revalues_on_migration(run: CreditRiskPlusRun) -> bool:
     return False
 
 
-class _Book:
-    """What is built once for a run."""
+class _StoredModel:
+    """A run's model, which is loaded once for all quotes."""
 
     def __init__(self, run: CreditRiskPlusRun) -> None:
         self.unit, self.banding = run.result.grid.loss_unit, run.result.grid.banding
-        self.sectors, self.compound = stored_sectors(run), stored_compound(run)
+        self.sectors, self.compound = _load_sectors(run), _load_compound(run)
         self.probability = run.tables["distribution"]["probability"].to_numpy()
-        self.transform = lru_cache(_TRANSFORMS_KEPT)(self._transform)
+        self.transform = lru_cache(_CACHED_TRANSFORMS)(self._transform)
 
     def capital(
-        self, pd: float, loss: Losses, weights: Mapping[int, float], obligor: StoredObligor | None, confidence: float
+        self,
+        pd: float,
+        loss: LossSeverity,
+        weights: Mapping[int, float],
+        obligor: StoredObligor | None,
+        confidence: float,
     ) -> float:
         expected_loss, doublings = pd * loss.mean.item() / self.unit, 0
         while expected_loss > 0:
             transform, var = self.transform(confidence, doublings)
-            added = pd * self._of_loss(transform, loss)
+            added = pd * self._transform_loss(transform, loss)
             if obligor is not None:
                 # The obligor's default now costs the old loss and the new: z^old · (z^new − 1) more than before.
-                added *= 1 + self._of_banded_loss(transform, obligor.losses)
+                added *= 1 + self._transform_banded_loss(transform, obligor.losses)
             rise = transform.es_rise(weights, added, expected_loss, confidence, var)
             if rise is not None:
                 return float(max(rise - expected_loss, 0) * self.unit)
@@ -90,39 +97,39 @@ class _Book:
         rest = 1 - sum(parts.values())
         return parts | {len(self.sectors): rest} if rest > WEIGHT_ROUNDING else parts
 
-    def _transform(self, confidence: float, doublings: int) -> tuple[Transform, float]:
-        """With the book's VaR on it."""
+    def _transform(self, confidence: float, doublings: int) -> tuple[LossTransform, float]:
+        """Return a transform of the portfolio's loss, and the VaR on it."""
         levels = [max(2 * confidence - 1, confidence / 2), confidence, (1 + confidence) / 2]
-        below, tail, above = tails(np.arange(self.probability.size, dtype=np.float64), self.probability, levels)
+        below, tail, above = find_tails(np.arange(self.probability.size, dtype=np.float64), self.probability, levels)
         width = min(tail.var - below.var, above.var - tail.var) * 2**doublings  # one side may cross a large name's jump
-        reach = (_ROOM * tail.es + 1) * 2**doublings
+        reach = (_INITIAL_REACH * tail.es + 1) * 2**doublings
         while True:
-            transform = transform_reaching(self.compound, reach, width)
+            transform = build_transform(self.compound, reach, width)
             if (var := transform.quantile(transform.generating, confidence)) is not None:
                 return transform, var
             reach *= 2
 
-    def _of_loss(self, transform: Transform, loss: Losses) -> Numbers:
+    def _transform_loss(self, transform: LossTransform, loss: LossSeverity) -> RealOrComplex:
         if not loss.random.item():
-            return transform.of_loss(loss.mean / self.unit, np.ones(1))
+            return transform.evaluate(loss.mean / self.unit, np.ones(1))
         most = loss.most.item() / self.unit
-        step = max(min(transform.resolution, most / _FEWEST_BETA_STEPS), most / _MOST_BETA_STEPS)
-        _, probability = loss.on_steps(step * self.unit)
-        return transform.of_loss(np.arange(probability.size, dtype=np.float64) * step, probability)
+        step = max(min(transform.resolution, most / _MIN_BETA_STEPS), most / _MAX_BETA_STEPS)
+        _, probability = loss.discretise(step * self.unit)
+        return transform.evaluate(np.arange(probability.size, dtype=np.float64) * step, probability)
 
-    def _of_banded_loss(self, transform: Transform, loss: Losses) -> Numbers:
-        """An obligor's loss as the run has it."""
+    def _transform_banded_loss(self, transform: LossTransform, loss: LossSeverity) -> RealOrComplex:
+        """Return the transform of an obligor's loss, banded as it is in the run."""
         if loss.random.item():
-            return self._of_loss(transform, loss)
-        rates = banded(np.ones(1), loss, self.unit, self.banding).rates
-        return transform.of_loss(rates.indices.astype(np.float64), rates.data)
+            return self._transform_loss(transform, loss)
+        rates = band_losses(np.ones(1), loss, self.unit, self.banding).rates
+        return transform.evaluate(rates.indices.astype(np.float64), rates.data)
 
 
-def _obligor(run: CreditRiskPlusRun, obligor_id: str) -> StoredObligor | None:
-    return run.memo(stored_obligors, lambda: stored_obligors(run)).find(obligor_id)
+def _find_obligor(run: CreditRiskPlusRun, obligor_id: str) -> StoredObligor | None:
+    return run.memo(_load_obligors, lambda: _load_obligors(run)).find(obligor_id)
 
 
-def _losses(loan: NewLoan, stochastic_lgd: str, diagnostics: Diagnostics) -> Losses:
+def _loan_severity(loan: NewLoan, stochastic_lgd: str, diagnostics: Diagnostics) -> LossSeverity:
     if stochastic_lgd == "seniority" and loan.lgd_sd is None:
         diagnostics.warn("lgd_fixed", "The run's LGDs are stochastic. The loan has no lgd_sd, so its LGD is fixed.")
     deviation: Floats = np.full(loan.ead.size, 0.0 if stochastic_lgd == "off" else loan.lgd_sd or 0.0)
@@ -131,10 +138,10 @@ def _losses(loan: NewLoan, stochastic_lgd: str, diagnostics: Diagnostics) -> Los
         diagnostics.raise_errors()
     # Collateral may lower a later state's LGD so far that the spread is the widest there can be.
     variance = np.minimum(deviation**2, loan.lgd * (1 - loan.lgd)) * loan.ead**2
-    return Losses(loan.ead * loan.lgd, variance, np.zeros(loan.ead.size), loan.ead)
+    return LossSeverity(loan.ead * loan.lgd, variance, np.zeros(loan.ead.size), loan.ead)
 
 
-def _sector_weights(loan: NewLoan, obligor: StoredObligor | None, known: Mapping[str, int]) -> Mapping[str, float]:
+def _loan_sector_weights(loan: NewLoan, obligor: StoredObligor | None, known: Mapping[str, int]) -> Mapping[str, float]:
     column = "sector" if loan.sector_weights is None else "sector_weights"
     if loan.sector_weights is not None:
         given = {sector: weight for sector, weight in loan.sector_weights.items() if weight}
@@ -145,10 +152,10 @@ def _sector_weights(loan: NewLoan, obligor: StoredObligor | None, known: Mapping
     elif NO_SECTOR in known:
         return {NO_SECTOR: 1.0}
     else:
-        raise InputError.of("missing_value", "The loan needs a sector.", column=column, remedy=_choices(known))
+        raise InputError.of("missing_value", "The loan needs a sector.", column=column, remedy=_sector_remedy(known))
     if unknown := [sector for sector in given if sector not in known]:
         message = "The run has no such sector."
-        raise InputError.of("unknown_sector", message, column=column, value=unknown[0], remedy=_choices(known))
+        raise InputError.of("unknown_sector", message, column=column, value=unknown[0], remedy=_sector_remedy(known))
     if min(given.values(), default=0) < 0 or sum(given.values()) > 1 + WEIGHT_SLACK:
         message = "In CreditRisk+ sector weights cannot be negative, and add up to at most 1."
         raise InputError.of("out_of_range", message, column=column)
@@ -157,10 +164,12 @@ def _sector_weights(loan: NewLoan, obligor: StoredObligor | None, known: Mapping
         abs(given.get(sector, 0) - obligor.weights.get(sector, 0)) > WEIGHT_ROUNDING
         for sector in {*given, *obligor.weights}
     ):
-        message = f"The run has this obligor in {listed(list(obligor.weights)) or 'no sector'}, with other weights."
+        message = (
+            f"The run has this obligor in {format_names(list(obligor.weights)) or 'no sector'}, with other weights."
+        )
         raise InputError.of("obligor_disagrees", message, column=column, remedy="Leave the loan's sector out.")
     return given
 
 
-def _choices(sectors: Mapping[str, int]) -> str:
-    return f"The run's sectors are: {listed(list(sectors))}."
+def _sector_remedy(sectors: Mapping[str, int]) -> str:
+    return f"The run's sectors are: {format_names(list(sectors))}."

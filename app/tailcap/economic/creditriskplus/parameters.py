@@ -20,12 +20,12 @@ class SectorFactorCorrelation(Schema):
     """The correlations between the sectors' default rates."""
 
     sectors: tuple[Name, ...] = Field(min_length=1, max_length=1000)
-    """The order of the matrix's rows and columns."""
+    """The sectors, in the order of the matrix's rows and columns."""
     matrix: tuple[tuple[Annotated[float, Field(ge=-1, le=1)], ...], ...]
-    """Symmetric and positive semi-definite, with ones on the diagonal."""
+    """The correlations: symmetric and positive semi-definite, with ones on the diagonal."""
 
     @model_validator(mode="after")
-    def _is_a_correlation_matrix(self) -> Self:
+    def _check_matrix(self) -> Self:
         size = len(self.sectors)
         if len(set(self.sectors)) < size:
             raise ValueError("A sector is named twice")
@@ -63,7 +63,7 @@ class CreditRiskPlusParameters(LossParameters):
     """Gives the volatility of a row that has no `pd_volatility`. By default its grade's, else the preset `sp`."""
 
     @model_validator(mode="after")
-    def _is_consistent(self) -> Self:
+    def _check_options(self) -> Self:
         if self.sector_correlation is not None and self.sector_covariance is not None:
             raise ValueError("Give sector_correlation or sector_covariance, not both")
         if self.banding == "round_up" and self.loss_unit is None:
@@ -72,4 +72,5 @@ class CreditRiskPlusParameters(LossParameters):
 
     @property
     def banding_used(self) -> Banding:
+        """The requested banding, or else the default for the request's loss unit."""
         return self.banding or ("split" if self.loss_unit is None else "round_up")

@@ -1,4 +1,4 @@
-"""What this folder adds to the service."""
+"""Declares the CreditRisk+ calculation."""
 
 from tailcap.core.calculation import Plugin
 from tailcap.core.units import column_units

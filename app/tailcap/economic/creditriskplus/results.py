@@ -8,25 +8,27 @@ from tailcap.economic.results import LossGroup, LossResult
 
 
 class LossGrid(Schema):
-    """The grid on which the distribution was computed, and what it cost in accuracy."""
+    """The grid on which the distribution was computed, and its effect on accuracy."""
 
     loss_unit: Money
-    """The step, given or chosen."""
+    """The grid's step, given or chosen."""
     banding: Banding
-    """How losses between two steps were put on it."""
+    """How losses between two steps were put on the grid."""
     points: Count
-    """Its length."""
+    """The number of grid points."""
     mass_beyond: Proportion
-    """An upper bound on the probability of a loss past its end."""
+    """An upper bound on the probability of a loss beyond the grid."""
     banding_error: Proportion
-    """How far banding may have moved any VaR, as a share of it. On a large book the true error is far smaller."""
+    """How far banding may have moved any VaR, as a share of it. On a large portfolio the true error is far smaller."""
     unbanded_standard_deviation: Money
     """The standard deviation of loss with the same sector variances and no banding."""
 
 
 class DefaultCountQuantile(Schema):
+    """The number of defaults at one confidence level."""
+
     confidence: Proportion
-    """The level."""
+    """The confidence level."""
     defaults: Count
     """The lower quantile of the number of defaults."""
 
@@ -37,12 +39,14 @@ class DefaultCount(Schema):
     expected: Number
     """The sum of the obligors' PDs."""
     standard_deviation: Number
-    """Of the number."""
+    """The standard deviation of the number of defaults."""
     quantiles: tuple[DefaultCountQuantile, ...]
-    """At the levels of `measures`."""
+    """The quantiles at the confidence levels of `measures`."""
 
 
 class CreditRiskPlusResult(LossResult):
+    """The loss distribution's figures from a CreditRisk+ run."""
+
     grid: LossGrid
     """The loss unit and its error."""
     defaults: DefaultCount
@@ -52,7 +56,7 @@ class CreditRiskPlusResult(LossResult):
     sector_covariance: Number
     """The variance of the factor that the sectors share, given or fitted; 0 if they are independent."""
     groups: tuple[LossGroup, ...] | None = None
-    """By the columns of `group_by`."""
+    """The figures of each group, if the request has `group_by`."""
 
 
 CreditRiskPlusRun = Run[CreditRiskPlusParameters, CreditRiskPlusResult]

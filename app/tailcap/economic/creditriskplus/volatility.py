@@ -13,12 +13,13 @@ from tailcap.portfolio.inputs import rating_scale
 from tailcap.portfolio.table import Portfolio
 
 
-def pd_volatility(
+def read_pd_volatility(
     portfolio: Portfolio, parameters: CreditRiskPlusParameters, context: Context, pd: Floats, needed: Bools
 ) -> Floats:
-    """`pd_volatility`, else the request's curve, else the grade's, else the preset curve. NaN only if not `needed`.
+    """Return each row's `pd_volatility`, else that of the request's curve, its grade or the preset curve.
 
-    A grade gives its ratio of volatility to PD, so that it also serves a row with a PD of its own.
+    It is NaN only on rows that are not `needed`. A grade gives its ratio of volatility to PD, so that it also serves a
+    row with a PD of its own.
     """
     given = portfolio.numbers("pd_volatility")
     missing = needed & np.isnan(given)

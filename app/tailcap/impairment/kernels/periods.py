@@ -1,4 +1,4 @@
-"""Walks each loan's payment periods, so that no array of loans × periods is ever built."""
+"""Loops over each loan's payment periods, so that no array of loans × periods is ever built."""
 
 import math
 from typing import NamedTuple
@@ -13,8 +13,8 @@ _SERIES_BOUND = 0.02
 """Up to this hazard, seven terms give 1 − exp(−x) to the last digit, at a fraction of the cost."""
 
 
-class Repayment(NamedTuple):
-    """One entry for each loan, on the conventions of `instruments.schedules`."""
+class RepaymentArrays(NamedTuple):
+    """Each loan's repayment terms, on the conventions of `credit.schedules`."""
 
     maturity: Floats
     frequency: Floats
@@ -25,18 +25,18 @@ class Repayment(NamedTuple):
     balloon: Floats
 
 
-class Holding(NamedTuple):
-    """One entry for each loan."""
+class BalanceArrays(NamedTuple):
+    """Each loan's amounts, discount rate and prepayment rate."""
 
     drawn: Floats
     commitment: Floats
-    """What would be drawn on top at default, until maturity."""
+    """The further amount that would be drawn at default, until maturity."""
     effective_rate: Floats
     prepayment_rate: Floats
 
 
-class Hazard(NamedTuple):
-    """The fields of `instruments.survival.TermStructures`, and where on its curve each loan stands today."""
+class HazardArrays(NamedTuple):
+    """The fields of `credit.term_structures.TermStructures`, and each loan's age on its curve."""
 
     times: Floats
     hazards: Floats
@@ -46,39 +46,42 @@ class Hazard(NamedTuple):
 
 
 @kernel()
-def expected_losses(terms: Repayment, held: Holding, risk: Hazard, multipliers: Floats, horizon: float) -> Floats:
-    """3 × loans × scenarios: the loss at an LGD of 1 from defaults up to `horizon`, from all, and the lifetime PD.
+def expected_losses(
+    terms: RepaymentArrays, balances: BalanceArrays, risk: HazardArrays, multipliers: Floats, horizon: float
+) -> Floats:
+    """Return the loss up to `horizon`, the lifetime loss and the lifetime PD, as 3 × loans × scenarios.
 
-    `multipliers` is loans × scenarios × years and scales each year's hazard. The last serves all later years.
+    Losses are at an LGD of 1. `multipliers` is loans × scenarios × years, and scales each year's hazard. Its last year
+    serves all later years.
     """
     loans, scenarios, years = multipliers.shape
-    answer = np.empty((3, loans, scenarios))
+    figures = np.empty((3, loans, scenarios))
     room = terms.payments.max() + years + 1
-    balance, at_stake, hazard, year = np.empty(room), np.empty(room), np.empty(room), np.empty(room, np.int64)
+    balance, exposure, hazard, year = np.empty(room), np.empty(room), np.empty(room), np.empty(room, np.int64)
     for loan in range(loans):
-        _opening_balances(terms, loan, balance)
-        _discount(terms, held, loan, balance)
-        early, count = _cut(terms, risk, loan, horizon, years - 1, balance, at_stake, hazard, year)
+        _fill_opening_balances(terms, loan, balance)
+        _discount(terms, balances, loan, balance)
+        early, count = _split_periods(terms, risk, loan, horizon, years - 1, balance, exposure, hazard, year)
         for scenario in range(scenarios):
             alive, loss = 1.0, 0.0
-            answer[0, loan, scenario] = 0.0
+            figures[0, loan, scenario] = 0.0
             for piece in range(count):
                 rate = _default_rate(hazard[piece] * multipliers[loan, scenario, year[piece]])
-                loss += alive * rate * at_stake[piece]
+                loss += alive * rate * exposure[piece]
                 alive *= 1 - rate
                 if piece + 1 == early:
-                    answer[0, loan, scenario] = loss
-            answer[1, loan, scenario], answer[2, loan, scenario] = loss, 1 - alive
-    return answer
+                    figures[0, loan, scenario] = loss
+            figures[1, loan, scenario], figures[2, loan, scenario] = loss, 1 - alive
+    return figures
 
 
 @kernel()
-def contract_values(terms: Repayment, contract_rate: Floats, effective_rate: Floats) -> Floats:
-    """The present value of the interest and the repayments that are due on 1 of each loan's balance."""
+def contract_values(terms: RepaymentArrays, contract_rate: Floats, effective_rate: Floats) -> Floats:
+    """Return the present value of the interest and repayments that are due on 1 of each loan's balance."""
     values = np.zeros(contract_rate.size)
     balance = np.empty(terms.payments.max() + 1)
     for loan in range(values.size):
-        _opening_balances(terms, loan, balance)
+        _fill_opening_balances(terms, loan, balance)
         balance[terms.payments[loan]] = 0
         growth = 1 + contract_rate[loan] / terms.frequency[loan]
         factor = (1 + effective_rate[loan]) ** -_first_period(terms, loan)
@@ -90,13 +93,13 @@ def contract_values(terms: Repayment, contract_rate: Floats, effective_rate: Flo
 
 
 @kernel(inline="always")
-def _first_period(terms: Repayment, loan: int) -> float:
+def _first_period(terms: RepaymentArrays, loan: int) -> float:
     return float(terms.maturity[loan] - (terms.payments[loan] - 1) / terms.frequency[loan])
 
 
 @kernel()
-def _opening_balances(terms: Repayment, loan: int, balance: Floats) -> None:
-    """Each period's share of today's balance. It is the value of the instalments left, built from the last one back."""
+def _fill_opening_balances(terms: RepaymentArrays, loan: int, balance: Floats) -> None:
+    """Fill in each period's share of today's balance: the value of the remaining instalments, from the last back."""
     payments, repayments = terms.payments[loan], terms.repayments[loan]
     discount, value = 1 / (1 + terms.annuity_rate[loan]), 0.0
     for left in range(1, payments + 1):
@@ -110,11 +113,11 @@ def _opening_balances(terms: Repayment, loan: int, balance: Floats) -> None:
 
 
 @kernel()
-def _discount(terms: Repayment, held: Holding, loan: int, balance: Floats) -> None:
-    """Turns each period's share into what a default in it puts at stake, valued today, if the loan is not prepaid."""
+def _discount(terms: RepaymentArrays, balances: BalanceArrays, loan: int, balance: Floats) -> None:
+    """Turn each period's share into its exposure at default, discounted to today and net of expected prepayment."""
     first, length = _first_period(terms, loan), 1 / terms.frequency[loan]
-    growth, staying = 1 + held.effective_rate[loan], 1 - held.prepayment_rate[loan]
-    drawn, commitment = held.drawn[loan], held.commitment[loan]
+    growth, staying = 1 + balances.effective_rate[loan], 1 - balances.prepayment_rate[loan]
+    drawn, commitment = balances.drawn[loan], balances.commitment[loan]
     factor, step = growth**-first, (staying / growth) ** length
     balance[0] = (drawn * balance[0] + commitment) * factor
     factor *= staying**first * growth**-length
@@ -124,20 +127,20 @@ def _discount(terms: Repayment, held: Holding, loan: int, balance: Floats) -> No
 
 
 @kernel()
-def _cut(
-    terms: Repayment,
-    risk: Hazard,
+def _split_periods(
+    terms: RepaymentArrays,
+    risk: HazardArrays,
     loan: int,
     horizon: float,
     last_year: int,
     balance: Floats,
-    at_stake: Floats,
+    exposure: Floats,
     hazard: Floats,
     year: Ints,
 ) -> tuple[int, int]:
-    """Cuts the periods at `horizon` and at each year's end up to `last_year`, and fills the last three by piece.
+    """Split the periods at `horizon` and at each year's end up to `last_year`, and fill the last three arrays.
 
-    Gives the number of pieces up to `horizon`, and that of all.
+    Return the number of pieces up to `horizon`, and the number of all pieces.
     """
     times, curve, age, scale = risk.times, risk.hazards[risk.curve[loan]], risk.age[loan], risk.scale[loan]
     first, length = _first_period(terms, loan), 1 / terms.frequency[loan]
@@ -155,7 +158,7 @@ def _cut(
             knot += 1
             slope = (curve[knot] - curve[knot - 1]) / (times[knot] - times[knot - 1])
         after = curve[knot - 1] + slope * (age + now - times[knot - 1])
-        at_stake[count], hazard[count], year[count] = balance[period], scale * max(after - before, 0.0), current
+        exposure[count], hazard[count], year[count] = balance[period], scale * max(after - before, 0.0), current
         before, count = after, count + 1
         if now == due:
             period += 1
@@ -166,7 +169,7 @@ def _cut(
 
 @kernel(inline="always")
 def _default_rate(x: float) -> float:
-    """1 − exp(−x)."""
+    """Return 1 − exp(−x)."""
     if x > _SERIES_BOUND:
         return -math.expm1(-x)
     return x * (1 - x * (1 / 2 - x * (1 / 6 - x * (1 / 24 - x * (1 / 120 - x * (1 / 720 - x * (1 / 5040)))))))

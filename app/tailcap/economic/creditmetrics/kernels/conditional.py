@@ -1,4 +1,8 @@
-"""One obligor's probabilities in each scenario, and the tail figures that follow from them."""
+"""One obligor's conditional probabilities in each scenario, and the tail measures that follow from them.
+
+The normal CDF and its hazard come from tables of cubics, which are far quicker than erfc. Their relative error is under
+5e-8 within four standard deviations, and under 2e-6 down to a probability of 1e-19.
+"""
 
 from tailcap.economic.creditmetrics.kernels.normal import cdf
 from tailcap.economic.creditmetrics.kernels.records import compiled, inlined, vectorised
@@ -8,23 +12,23 @@ _BISECTIONS = 56
 
 
 @compiled
-def fill_states(cuts: Floats, drift: Floats, scale: Floats, chances: Floats) -> None:
-    """The first rows of `chances`: the probability of each state in each scenario."""
-    rest = chances[cuts.size]
+def fill_state_probabilities(cuts: Floats, drift: Floats, scale: Floats, probs: Floats) -> None:
+    """Fill the first rows of `probs` with the probability of each state in each scenario."""
+    rest = probs[cuts.size]
     for at in range(drift.size):
         rest[at] = 0
     for state in range(cuts.size):
-        chance, cut = chances[state], cuts[state]
+        prob, cut = probs[state], cuts[state]
         for at in range(drift.size):
             reached = cdf(cut * scale[at] - drift[at])
-            chance[at], rest[at] = reached - rest[at], reached
+            prob[at], rest[at] = reached - rest[at], reached
     for at in range(drift.size):
         rest[at] = 1 - rest[at]
 
 
 @compiled
 def sum_from_top(weight: Floats, values: Floats, sums: Floats) -> None:
-    """Each of `sums`, which has one entry more, adds weight × value from its own place on."""
+    """Fill `sums`, which has one entry more, with the sum of weight × value from each position to the end."""
     running = sums[weight.size] = 0.0
     for at in range(weight.size - 1, -1, -1):
         running += weight[at] * values[at]
@@ -33,6 +37,7 @@ def sum_from_top(weight: Floats, values: Floats, sums: Floats) -> None:
 
 @vectorised
 def weighted_product(weight: Floats, one: Floats, other: Floats) -> float:
+    """Return Σ weight × one × other."""
     product = 0.0
     for at in range(weight.size):
         product += weight[at] * one[at] * other[at]
@@ -41,20 +46,20 @@ def weighted_product(weight: Floats, one: Floats, other: Floats) -> float:
 
 @inlined
 def first_above(ascending: Floats, level: float) -> int:
-    """The place of the first value above `level`, found with no branch that the processor could mispredict."""
-    place, left = 0, ascending.size
+    """Return the position of the first value above `level`, by a search with no branch to mispredict."""
+    position, left = 0, ascending.size
     while left > 1:
         half = left >> 1
-        place += half * int(ascending[place + half - 1] <= level)
+        position += half * int(ascending[position + half - 1] <= level)
         left -= half
-    return place + int(left > 0 and ascending[place] <= level)
+    return position + int(left > 0 and ascending[position] <= level)
 
 
 @compiled
 def mixed_tail(
     rest: Floats, mass: Floats, moment: Floats, state: Ints, share: Floats, loss: Floats, size: float
 ) -> tuple[float, float]:
-    """VaR and ES of the ascending `rest` plus one obligor's loss, whose outcomes are (state, share of it, loss).
+    """Return VaR and ES of the ascending `rest` plus one obligor's loss, whose outcomes are (state, share, loss).
 
     `mass` and `moment` are each state's sums from the top: of its probability, and of that times `rest`.
     """
@@ -74,9 +79,9 @@ def mixed_tail(
 
 
 @compiled
-def add_excess(rest: Floats, chances: Floats, loss: Floats, level: float, excess: Floats) -> None:
+def add_excess(rest: Floats, probs: Floats, loss: Floats, level: float, excess: Floats) -> None:
     """Add each scenario's mean loss beyond `level`. `loss` is the obligor's, by state."""
     for state in range(loss.size):
-        chance, gap = chances[state], loss[state] - level
+        prob, gap = probs[state], loss[state] - level
         for at in range(rest.size):
-            excess[at] += chance[at] * max(rest[at] + gap, 0.0)
+            excess[at] += prob[at] * max(rest[at] + gap, 0.0)

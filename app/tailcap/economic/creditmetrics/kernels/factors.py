@@ -3,7 +3,7 @@
 import numpy as np
 
 from tailcap.economic.creditmetrics.kernels.records import compiled
-from tailcap.economic.creditmetrics.kernels.streams import FACTORS, normal, opened, uniform
+from tailcap.economic.creditmetrics.kernels.streams import FACTORS, draw_normal, draw_uniform, open_stream
 from tailcap.numerics.arrays import Floats, Ints
 
 _TILE = 128
@@ -11,15 +11,15 @@ _TILE = 128
 
 @compiled
 def draw_normals(seed: int, numbers: Ints, shifts: Floats, shares: Floats, normals: Floats) -> None:
-    """Fill `normals`, which is axes × scenarios."""
+    """Fill `normals`, which is axes × scenarios, with draws from a mixture of shifted normal distributions."""
     for at in range(numbers.size):
-        pick, stream = uniform(opened(seed, numbers[at], FACTORS))
+        pick, stream = draw_uniform(open_stream(seed, numbers[at], FACTORS))
         chosen = 0
         for share in shares[:-1]:
             pick -= share
             chosen += pick >= 0
         for axis in range(len(normals)):
-            draw, stream = normal(stream)
+            draw, stream = draw_normal(stream)
             normals[axis, at] = draw + shifts[chosen, axis]
 
 

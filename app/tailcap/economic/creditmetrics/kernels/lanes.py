@@ -10,7 +10,10 @@ LANES = 8
 
 
 def _count_reached(typing: Any, bounds: Any, first: Any, tag: Any) -> Any:
-    """How many of LANES 32-bit integers, from `first` on in the flat array `bounds`, are at most `tag`."""
+    """Count how many of LANES 32-bit integers, from `first` on in the flat array `bounds`, are at most `tag`.
+
+    This is one vector instruction, which Numba does not generate from a loop.
+    """
 
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         vector = ir.VectorType(ir.IntType(32), LANES)

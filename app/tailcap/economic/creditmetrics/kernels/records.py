@@ -1,4 +1,4 @@
-"""The arrays that the kernels read. Obligors are numbered by their place in the layout."""
+"""The arrays that the kernels read. Obligors are numbered by their position in the layout."""
 
 from typing import NamedTuple
 
@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.jit import kernel
 
-Places = NDArray[np.uint32]
+Positions = NDArray[np.uint32]
 """Unsigned, so that an index needs no test for counting from the end."""
 
 Index = int | np.int64
@@ -22,80 +22,81 @@ vectorised = kernel(_nrt=False, fastmath={"reassoc"})
 """Adds in another order than written, but always in the same one for the same length."""
 
 
-class Layout(NamedTuple):
-    """An obligor ends in state k or below if its own noise is under cut[k] × scale − Σ slope × factor.
+class ObligorLayout(NamedTuple):
+    """The obligors as the kernels read them.
 
-    State 0 is default. The first `named` obligors draw their noise themselves. The others stand in groups, each
-    with bounds on its members' cuts and slopes.
+    An obligor ends in state k or below if its own noise is under cut[k] × scale − Σ slope × factor. State 0 is default.
+    The first `large` obligors draw their own noise. The others are in groups, each with bounds on its members' cuts and
+    slopes.
     """
 
     cut: Floats
     """Obligors × (states − 1)."""
-    home: Ints
+    initial_state: Ints
     """Each obligor's state today."""
-    start: Places
+    start: Positions
     """Where each obligor's entries of `sector` and `slope` begin, and where the last one's end."""
-    sector: Places
+    sector: Positions
     slope: Floats
-    named: int
+    large: int
     first: Ints
     """Each group's first obligor, and the end of the last group."""
-    alike: Bools
+    homogeneous: Bools
     """Whether a group's members have the same cuts and slopes."""
     banded: bool
-    """Whether some group's have not."""
+    """Whether some group is not homogeneous."""
     down: Floats
     """A group's highest cut below today's state."""
     up: Floats
     """A group's lowest cut above today's state."""
-    box_start: Places
-    """As `start`, for a group's entries of the next three."""
-    box_sector: Places
+    box_start: Positions
+    """Like `start`, for a group's entries of the next three arrays."""
+    box_sector: Positions
     least_slope: Floats
     most_slope: Floats
 
 
-class Claims(NamedTuple):
-    """What each move costs. The arrays after `start` have one entry for each exposure whose LGD is random."""
+class Severities(NamedTuple):
+    """The loss from each move. The arrays after `start` have one entry for each exposure whose LGD is random."""
 
     loss: Floats
     """States × obligors, with the mean loss on default."""
-    start: Places
+    start: Positions
     """Where each obligor's random exposures begin, and where the last one's end."""
     key: Ints
-    """Names the exposure's own random stream."""
-    span: Floats
+    """The number of the exposure's own random stream."""
+    loss_per_lgd: Floats
     """The loss for each unit of LGD."""
     mean: Floats
-    """The LGD that `loss` has counted."""
-    level: Floats
-    pull: Floats
-    """Given the factors, the mean LGD is Φ(level − pull × Σ slope × factor)."""
+    """The mean LGD that `loss` includes."""
+    intercept: Floats
+    lgd_factor_loading: Floats
+    """Given the factors, the mean LGD is Φ(intercept − lgd_factor_loading × Σ slope × factor)."""
     precision: Floats
     """The sum of the beta distribution's two shapes."""
 
 
-class Draws(NamedTuple):
-    """What the obligors share in some scenarios, one scenario to a row."""
+class ScenarioDraws(NamedTuple):
+    """The random draws that all obligors share, with one row for each scenario."""
 
     number: Ints
     factors: Floats
     scale: Floats
-    """Of every threshold: 1 under the normal copula."""
+    """The multiplier of every threshold, which is 1 under the normal copula."""
     noise: Floats
-    """Of the named obligors."""
+    """The idiosyncratic noise of the large obligors."""
     weight: Floats
     """The scenario's likelihood ratio."""
 
 
-class Holdings(NamedTuple):
-    """The exposures among which risk is split. Those of one obligor stand together."""
+class ContributionArrays(NamedTuple):
+    """The exposures to which risk is allocated, sorted by obligor."""
 
     loss: Floats
     """Exposures × states."""
     owner: Ints
     entry: Ints
-    """Its place among the claims' random exposures, or −1."""
+    """Its position among the severities' random exposures, or −1."""
     start: Ints
     """Where each obligor's exposures begin, and where the last one's end."""
     by_cell: Ints
@@ -103,12 +104,12 @@ class Holdings(NamedTuple):
     cell_start: Ints
     probability: Floats
     """Obligors × states."""
-    swing: Floats
+    max_abs_loss: Floats
     """A bound on what each obligor can lose or gain."""
 
 
-class Marks(NamedTuple):
-    """The portfolio losses that contributions refer to."""
+class TailBounds(NamedTuple):
+    """The portfolio losses that bound the tail and the window around VaR."""
 
     under_var: float
     over_var: float
@@ -120,19 +121,19 @@ class Marks(NamedTuple):
     mean: float
 
 
-class Moves(NamedTuple):
-    """Room for one scenario's obligors that leave their state. All but the first two are scratch."""
+class MoveBuffers(NamedTuple):
+    """Buffers for the obligors that leave their state in one scenario. All but the first two are scratch."""
 
-    who: Places
-    state: Places
-    group: Places
+    movers: Positions
+    state: Positions
+    group: Positions
     tag: NDArray[np.int32]
     """Each candidate's uniform draw."""
     wait: Floats
     """The next few exponential draws."""
     odds: Floats
-    """For each group, in this scenario: see `moves.LEAST` and the next."""
-    ends: Places
+    """Each group's figures in this scenario, in the columns that `simulation.ODDS` lists."""
+    ends: Positions
     """The end of each group's candidates."""
     bounds: NDArray[np.int32]
     """The groups' cuts as tags, end to end."""

@@ -1,4 +1,4 @@
-"""Applies a what-if's changes to a run's book, and keeps every obligor that was there in its place."""
+"""Validates a what-if's changes and applies them to a run's portfolio, in which every obligor keeps its position."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
@@ -10,45 +10,45 @@ import polars as pl
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, Problem, truncate_for_message
-from tailcap.economic.creditmetrics.book import Book, by_owner, joined, taken
-from tailcap.economic.creditmetrics.inputs import Model, model_of
-from tailcap.economic.creditmetrics.layout import Arrangement, arranged
+from tailcap.economic.creditmetrics.book import PortfolioArrays, concat_entries, sort_by_obligor, take_entries
+from tailcap.economic.creditmetrics.inputs import CreditMetricsModel, build_model
+from tailcap.economic.creditmetrics.layout import GroupedPortfolio, group_obligors
 from tailcap.economic.creditmetrics.whatif.schemas import WhatIfParameters
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.portfolio.records import portfolio_from_records
 
-_SHOWN_IDS = 20
+_MAX_REPORTED_IDS = 20
 _SECTORS = ("sector", "sector_weights")
 
 
 @dataclass(frozen=True)
-class Change:
-    """One layout for both sides. An exposure that a side lacks loses nothing there."""
+class PortfolioChange:
+    """A portfolio before and after a change, in one layout. An exposure that one side lacks has no loss there."""
 
-    before: Arrangement
-    after: Book
+    before: GroupedPortfolio
+    after: PortfolioArrays
     changed: Ints
     """The obligors whose losses differ, ascending."""
     table: pl.DataFrame
     """The exposures that differ."""
 
 
-def _sizes(model: Model, parameters: WhatIfParameters, diagnostics: Diagnostics) -> Floats:
-    """What each row of the run's portfolio is multiplied by."""
+def _read_size_factors(model: CreditMetricsModel, parameters: WhatIfParameters, diagnostics: Diagnostics) -> Floats:
+    """Return the factor by which each row of the run's portfolio is multiplied."""
     ids, ead, factor = model.portfolio.ids, model.rows.ead, np.ones(len(model.portfolio))
-    asked = [*parameters.remove, *(each.id for each in parameters.resize)]
-    rows = ids.is_in(asked).arg_true()
+    requested = [*parameters.remove, *(each.id for each in parameters.resize)]
+    rows = ids.is_in(requested).arg_true()
     row_of = dict(zip(ids.gather(rows).to_list(), rows.to_list(), strict=True))
-    if unknown := [at for at, name in enumerate(asked) if name not in row_of]:
-        fields = ["remove" if at < len(parameters.remove) else "resize" for at in unknown[:_SHOWN_IDS]]
+    if unknown := [at for at, name in enumerate(requested) if name not in row_of]:
+        fields = ["remove" if at < len(parameters.remove) else "resize" for at in unknown[:_MAX_REPORTED_IDS]]
         message = "The run has no such exposure."
         problems = [
-            Problem(code="unknown_id", message=message, parameter=field, value=truncate_for_message(asked[at]))
+            Problem(code="unknown_id", message=message, parameter=field, value=truncate_for_message(requested[at]))
             for at, field in zip(unknown, fields, strict=False)
         ]
         raise InputError(problems, len(unknown))
-    if len(row_of) < len(asked):
-        twice = pl.Series(asked).filter(pl.Series(asked).is_duplicated())[0]
+    if len(row_of) < len(requested):
+        twice = pl.Series(requested).filter(pl.Series(requested).is_duplicated())[0]
         raise InputError.of("repeated_id", "An exposure is removed or resized twice.", parameter="resize", value=twice)
     factor[[row_of[name] for name in parameters.remove]] = 0
     for each in parameters.resize:
@@ -57,52 +57,65 @@ def _sizes(model: Model, parameters: WhatIfParameters, diagnostics: Diagnostics)
             message = "This exposure's EAD is 0, or too small to scale so far."
             raise InputError.of("out_of_range", message, parameter="resize", value=each.id, remedy="Use add.")
         factor[row] = (each.factor or 0) if each.ead is None else each.ead / ead[row]
-    if ((factor != 1) & ~model.rows.live).any():
+    if ((factor != 1) & ~model.rows.performing).any():
         message = "A defaulted row is outside the loss distribution, so changing it has no effect."
         diagnostics.warn("defaulted_excluded", message)
     return factor
 
 
-def changed(
-    model: Model, base: Arrangement, parameters: WhatIfParameters, diagnostics: Diagnostics, again: Context
-) -> Change:
-    """`again` repeats the run's assumptions, for the rows that are added."""
-    factor, book, first = _sizes(model, parameters, diagnostics), base.book, base.first
-    moved = np.flatnonzero(factor[book.exposures.row] != 1)
-    table = _listed(model, book, moved, np.ones(moved.size), factor[book.exposures.row[moved]])
-    before, after = book.exposures, book.exposures.scaled(factor[book.exposures.row])
-    names, touched = book.names, book.exposures.owner[moved]
+def apply_changes(
+    model: CreditMetricsModel,
+    base: GroupedPortfolio,
+    parameters: WhatIfParameters,
+    diagnostics: Diagnostics,
+    run_context: Context,
+) -> PortfolioChange:
+    """Apply the request's changes. `run_context` has the run's assumptions, for the rows that are added."""
+    factor, arrays, first = _read_size_factors(model, parameters, diagnostics), base.arrays, base.first
+    moved = np.flatnonzero(factor[arrays.exposures.row] != 1)
+    table = _change_table(model, arrays, moved, np.ones(moved.size), factor[arrays.exposures.row[moved]])
+    before, after = arrays.exposures, arrays.exposures.scale_by(factor[arrays.exposures.row])
+    obligors, touched = arrays.obligors, arrays.exposures.owner[moved]
     if parameters.add:
-        added, known = _added(model, book, factor, parameters.add, again)
-        diagnostics.add_warnings(again.diagnostics.warnings)
-        fresh = arranged(added.book, np.flatnonzero(known >= 0))
+        added, known = _build_added_model(model, arrays, factor, parameters.add, run_context)
+        diagnostics.add_warnings(run_context.diagnostics.warnings)
+        added_groups = group_obligors(added.arrays, np.flatnonzero(known >= 0))
         # Known obligors stand first in `fresh`, and take their old places. The others follow the run's own.
-        old = fresh.named
-        place = np.append(known[known >= 0], len(names) + np.arange(len(fresh.book.names) - old))
-        extra = fresh.book.exposures
-        extra = replace(extra, owner=place[extra.owner], key=extra.key + len(before))
-        before, after = by_owner(joined(before, extra.scaled(np.zeros(len(extra))))), by_owner(joined(after, extra))
-        first = np.append(first, len(names) + fresh.first[1:] - old)
-        names = joined(names, taken(fresh.book.names, np.arange(old, len(fresh.book.names))))
+        old = added_groups.large
+        position = np.append(known[known >= 0], len(obligors) + np.arange(len(added_groups.arrays.obligors) - old))
+        extra = added_groups.arrays.exposures
+        extra = replace(extra, owner=position[extra.owner], key=extra.key + len(before))
+        before, after = (
+            sort_by_obligor(concat_entries(before, extra.scale_by(np.zeros(len(extra))))),
+            sort_by_obligor(concat_entries(after, extra)),
+        )
+        first = np.append(first, len(obligors) + added_groups.first[1:] - old)
+        obligors = concat_entries(
+            obligors, take_entries(added_groups.arrays.obligors, np.arange(old, len(added_groups.arrays.obligors)))
+        )
         every = np.arange(len(extra))
-        table = table.vstack(_listed(added, added.book, every, np.zeros(every.size), np.ones(every.size)))
-        touched = np.append(touched, place)
-    unchanged = Arrangement(replace(book, names=names, exposures=before), base.named, first)
-    return Change(unchanged, replace(book, names=names, exposures=after), np.unique(touched), table.sort("id"))
+        table = table.vstack(_change_table(added, added.arrays, every, np.zeros(every.size), np.ones(every.size)))
+        touched = np.append(touched, position)
+    unchanged = GroupedPortfolio(replace(arrays, obligors=obligors, exposures=before), base.large, first)
+    return PortfolioChange(
+        unchanged, replace(arrays, obligors=obligors, exposures=after), np.unique(touched), table.sort("id")
+    )
 
 
-def _listed(model: Model, book: Book, exposures: Ints, before: Floats, after: Floats) -> pl.DataFrame:
-    rows, expected = book.exposures.row[exposures], book.expected_losses[exposures]
+def _change_table(
+    model: CreditMetricsModel, arrays: PortfolioArrays, exposures: Ints, before: Floats, after: Floats
+) -> pl.DataFrame:
+    rows, expected = arrays.exposures.row[exposures], arrays.expected_losses[exposures]
     figures = {"ead": model.rows.ead[rows], "expected_loss": expected}
     sides = {"before": before, "after": after}
     columns = {f"{name}_{side}": values * size for name, values in figures.items() for side, size in sides.items()}
     return pl.DataFrame({"id": model.portfolio.ids.gather(rows), **columns})
 
 
-def _added(
-    model: Model, book: Book, factor: Floats, records: list[dict[str, Any]], context: Context
-) -> tuple[Model, Ints]:
-    """The new rows' own model, and for each of its obligors the place in `book`, or −1.
+def _build_added_model(
+    model: CreditMetricsModel, arrays: PortfolioArrays, factor: Floats, records: list[dict[str, Any]], context: Context
+) -> tuple[CreditMetricsModel, Ints]:
+    """Return the new rows' own model, and the position of each of its obligors in `arrays`, or −1.
 
     An obligor all of whose rows are removed counts as new, so that a what-if can change its PD or its rating.
     """
@@ -118,23 +131,24 @@ def _added(
         "repeated_id", "The run has an exposure with this id.", taken_ids, column="id", values=ids, remedy=remedy
     )
     context.diagnostics.raise_errors()
-    staying = np.flatnonzero(factor[book.exposures.row] > 0)
-    obligor_ids = old.obligor_ids().gather(book.exposures.row[staying])
+    staying = np.flatnonzero(factor[arrays.exposures.row] > 0)
+    obligor_ids = old.obligor_ids().gather(arrays.exposures.row[staying])
     matching = obligor_ids.is_in(given.obligor_ids().implode())
     exposure_of = dict(zip(obligor_ids.filter(matching), staying[matching.to_numpy()], strict=True))
     found = [exposure_of.get(name) for name in given.obligor_ids()]
     records = [
-        each if at is None else _inherited(each, model, book, at) for each, at in zip(records, found, strict=True)
+        each if at is None else _inherit_from_obligor(each, model, arrays, at)
+        for each, at in zip(records, found, strict=True)
     ]
     portfolio = portfolio_from_records(records, old.terms, old.rating_scale, context)
     parameters = model.parameters
     if portfolio.given("pd").all():
         parameters = parameters.model_copy(update={"scorecard": None})
-    added = model_of(portfolio, parameters, context)
-    rows = added.book.names.row
-    known = np.array([-1 if at is None else book.exposures.owner[at] for at in found])[rows]
+    added = build_model(portfolio, parameters, context)
+    rows = added.arrays.obligors.row
+    known = np.array([-1 if at is None else arrays.exposures.owner[at] for at in found])[rows]
     differs = np.zeros(len(portfolio), dtype=np.bool_)
-    differs[rows[known >= 0]] = added.book.names.cells[known >= 0] != book.names.cells[known[known >= 0]]
+    differs[rows[known >= 0]] = added.arrays.obligors.cells[known >= 0] != arrays.obligors.cells[known[known >= 0]]
     message = "The run has another PD, rating, sector or loading for this obligor."
     context.diagnostics.error(
         "obligor_disagrees", message, differs, remedy="Leave them out, and the row takes the obligor's."
@@ -143,16 +157,18 @@ def _added(
     return added, known
 
 
-def _inherited(record: Mapping[str, Any], model: Model, book: Book, exposure: int) -> dict[str, Any]:
-    row, own = int(book.exposures.row[exposure]), {name: value for name, value in record.items() if value is not None}
+def _inherit_from_obligor(
+    record: Mapping[str, Any], model: CreditMetricsModel, arrays: PortfolioArrays, exposure: int
+) -> dict[str, Any]:
+    row, own = int(arrays.exposures.row[exposure]), {name: value for name, value in record.items() if value is not None}
     column = model.portfolio.series
-    theirs = {"rating": column("rating")[row]}
+    inherited = {"rating": column("rating")[row]}
     if not own.keys() & _SECTORS:
         weights = {name: weight for name, weight in (column("sector_weights")[row] or {}).items() if weight is not None}
-        theirs |= {"sector": column("sector")[row], "sector_weights": weights or None}
+        inherited |= {"sector": column("sector")[row], "sector_weights": weights or None}
     # A row with another rating gets that rating's PD, which must then agree with the obligor's.
-    if model.parameters.mode == "default" and own.get("rating", theirs["rating"]) == theirs["rating"]:
-        theirs["pd"] = float(model.rows.pd[row])
-    if not book.factors.given.obligors:
-        theirs["loading"] = float(book.names.loading[book.exposures.owner[exposure]])
-    return {name: value for name, value in theirs.items() if value is not None} | own
+    if model.parameters.mode == "default" and own.get("rating", inherited["rating"]) == inherited["rating"]:
+        inherited["pd"] = float(model.rows.pd[row])
+    if not arrays.factors.given.obligors:
+        inherited["loading"] = float(arrays.obligors.loading[arrays.exposures.owner[exposure]])
+    return {name: value for name, value in inherited.items() if value is not None} | own

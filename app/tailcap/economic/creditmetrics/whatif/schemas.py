@@ -1,4 +1,4 @@
-"""What a what-if request says, and what it answers."""
+"""What-if request parameters and results."""
 
 from typing import Self
 
@@ -10,7 +10,7 @@ from tailcap.core.units import Count, Money, Ordinal
 from tailcap.economic.creditmetrics.parameters import FEWEST_SCENARIOS, MOST_SCENARIOS
 from tailcap.economic.results import Measure
 
-_MOST_CHANGES = 100_000
+_MAX_CHANGES = 100_000
 
 
 class Resize(Schema):
@@ -19,14 +19,14 @@ class Resize(Schema):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     id: Name
-    """Of the exposure."""
+    """The exposure's id."""
     factor: float | None = Field(None, ge=0, le=1e6)
-    """What its amounts are multiplied by."""
+    """The factor by which its amounts are multiplied."""
     ead: Amount | None = None
     """Its new EAD."""
 
     @model_validator(mode="after")
-    def _one_size(self) -> Self:
+    def _check_one_size(self) -> Self:
         if (self.factor is None) == (self.ead is None):
             raise ValueError("Give either factor or ead")
         return self
@@ -42,55 +42,59 @@ class WhatIfParameters(Schema):
     model_config = ConfigDict(coerce_numbers_to_str=True)
 
     run_id: Name
-    """The CreditMetrics run. Its portfolio, parameters and assumptions serve again."""
-    add: list[dict[str, JsonValue]] = Field(default_factory=list, max_length=_MOST_CHANGES)
-    """New exposures. One whose `obligor_id` is in the book takes that obligor's PD, rating, sector and loading."""
-    remove: tuple[Name, ...] = Field((), max_length=_MOST_CHANGES)
+    """The CreditMetrics run, whose portfolio, parameters and assumptions are used again."""
+    add: list[dict[str, JsonValue]] = Field(default_factory=list, max_length=_MAX_CHANGES)
+    """New exposures. One whose `obligor_id` is in the portfolio takes that obligor's PD, rating, sector and loading."""
+    remove: tuple[Name, ...] = Field((), max_length=_MAX_CHANGES)
     """The ids of exposures to leave out."""
-    resize: tuple[Resize, ...] = Field((), max_length=_MOST_CHANGES)
+    resize: tuple[Resize, ...] = Field((), max_length=_MAX_CHANGES)
     """Exposures to make larger or smaller."""
     scenarios: int | None = Field(None, ge=FEWEST_SCENARIOS, le=MOST_SCENARIOS)
-    """By default as many as the run had. More of them continue the same sequence."""
+    """The number of scenarios, by default the run's. Further scenarios continue the same sequence."""
 
     @model_validator(mode="after")
-    def _some_change(self) -> Self:
+    def _check_some_change(self) -> Self:
         if not (self.add or self.remove or self.resize):
             raise ValueError("Give at least one of add, remove and resize")
         return self
 
 
 class WhatIfMeasure(Measure):
+    """VaR, ES and capital at one confidence level, or the change in them."""
+
     es_capital: Money
     """`es` less the expected loss."""
     var_standard_error: Money | None = None
-    """Of `var` and `economic_capital`, if the run was a simulation."""
+    """The standard error of `var` and `economic_capital`, if the run was a simulation."""
     es_standard_error: Money | None = None
-    """Of `es` and `es_capital`, if the run was a simulation."""
+    """The standard error of `es` and `es_capital`, if the run was a simulation."""
 
 
 class WhatIfFigures(Schema):
     """A portfolio's figures, or the change in them."""
 
     ead: Money
-    """Of the performing rows."""
+    """The exposure at default of the performing rows."""
     expected_loss: Money
-    """Exact."""
+    """The expected loss, which is exact."""
     standard_deviation: Money
-    """Of the loss."""
+    """The standard deviation of the loss."""
     standard_deviation_standard_error: Money | None = None
-    """If the run was a simulation."""
+    """The standard error of `standard_deviation`, if the run was a simulation."""
     measures: tuple[WhatIfMeasure, ...]
-    """At the run's levels."""
+    """VaR and ES at each of the run's confidence levels."""
 
 
 class WhatIfResult(Result):
+    """A run's figures before and after the changes, and their difference."""
+
     before: WhatIfFigures
-    """The run's own figures, unless `scenarios` differs from its number."""
+    """The figures without the changes. They are the run's own, unless `scenarios` differs from the run's."""
     after: WhatIfFigures
-    """With the changes."""
+    """The figures with the changes."""
     change: WhatIfFigures
     """`after` less `before`, with the standard errors of that difference."""
     scenarios: Count | None = None
-    """How many were drawn."""
+    """The number of scenarios drawn."""
     sampler_version: Ordinal | None = None
-    """A seed gives the same figures for as long as this is the same."""
+    """The version of the sampler. A seed gives the same figures for as long as this is the same."""
