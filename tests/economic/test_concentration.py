@@ -2,7 +2,7 @@ import numpy as np
 import polars as pl
 import pytest
 
-from tailcap.economic.concentration import name_concentration
+from tailcap.economic.measures import name_concentration
 from tailcap.portfolio.table import Portfolio, Terms
 
 

@@ -6,7 +6,7 @@ import pytest
 from tailcap.core.context import Context
 from tailcap.core.groups import Group, group_rows
 from tailcap.credit.ratings import RatingScale
-from tailcap.economic.obligors import group_by_obligor
+from tailcap.economic.inputs import group_by_obligor
 from tailcap.portfolio import inputs
 from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.records import portfolio_from_records

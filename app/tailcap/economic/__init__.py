@@ -1,7 +1,6 @@
 """Economic capital: portfolio loss distributions and their risk measures."""
 
-from tailcap.economic.obligors import Obligors
-from tailcap.economic.parameters import LossParameters, TailConfidence
-from tailcap.economic.results import LossResult
+from tailcap.economic.inputs import Obligors
+from tailcap.economic.schemas import LossParameters, LossResult, TailConfidence
 
 __all__ = ["LossParameters", "LossResult", "Obligors", "TailConfidence"]

@@ -1,17 +1,33 @@
 """The risk measures of both loss models: VaR, expected shortfall and single-name concentration.
 
-Expected shortfall has Acerbi and Tasche's coherent form for a discrete distribution.
+Expected shortfall has Acerbi and Tasche's coherent form for a discrete distribution. The measures and the stress
+treatment that both models declare are here too.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+import polars as pl
 
-from tailcap.numerics.arrays import Floats
+from tailcap.core.units import column_units
+from tailcap.economic.schemas import LargeName, NameConcentration
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.factorise import factorise_sorted
+from tailcap.numerics.sums import total, totals_by
+from tailcap.portfolio.model import MeasureSpec, StressTreatment
+from tailcap.portfolio.table import Portfolio
 
 _TIE = 1e-9
 """A tail probability this close to 1 − confidence, relative to it, counts as equal: 0.004 + 0.006 is 1 − 0.99."""
+
+LOSS_ROW_UNITS = column_units(
+    amount="ead loss_on_default expected_loss defaulted_loss var_contribution es_contribution sd_contribution",
+    fraction="pd lgd",
+)
+"""The units of the row columns that both loss models return."""
+DISTRIBUTION_UNITS = column_units(amount="loss", fraction="probability")
 
 
 @dataclass(frozen=True)
@@ -52,3 +68,58 @@ def _find_tail(loss: Floats, probability: Floats, above: Floats, confidence: flo
     share = min(max((size - float(above[stop - 1])) / atom, 0.0), 1.0) if atom > 0 else 0.0
     excess = float(((loss[stop:] - var) * probability[stop:]).sum())
     return LossTail(confidence, var, var + excess / size, start, stop, share)
+
+
+def name_concentration(portfolio: Portfolio, ead: Floats, performing: Bools, largest: int) -> NameConcentration:
+    """Measure the single-name concentration of the performing rows. `ead` has a value for every row."""
+    names, amounts = portfolio.group_ids().filter(pl.Series(performing)), ead[performing]
+    if portfolio.given("group_id").any() or portfolio.given("obligor_id").any():
+        index, count = factorise_sorted(names)
+        one_row = np.empty(count, dtype=np.int64)
+        one_row[index] = np.arange(index.size)
+        names, amounts = names.gather(one_row), totals_by(index, amounts, count)
+    whole = total(amounts)
+    if whole <= 0:
+        return NameConcentration(names=amounts.size, hhi=0, effective_names=0, largest=())
+    hhi = total((amounts / whole) ** 2)
+    listed = tuple(
+        LargeName(id=name, ead=size, share=size / whole) for name, size in _largest_names(names, amounts, largest)
+    )
+    return NameConcentration(names=amounts.size, hhi=hhi, effective_names=1 / hhi, largest=listed)
+
+
+def _largest_names(names: pl.Series, amounts: Floats, count: int) -> list[tuple[str, float]]:
+    count = min(count, amounts.size)
+    if count == 0:
+        return []
+    candidates = np.flatnonzero(amounts >= np.partition(amounts, -count)[-count])
+    table = pl.DataFrame({"id": names.gather(candidates), "ead": amounts[candidates]})
+    return table.sort("ead", "id", descending=[True, False]).head(count).rows()
+
+
+def _tail_measure(name: str, rows: pl.Expr, error_of: str, **fields: Any) -> MeasureSpec:
+    error = f"{error_of}_standard_error"
+    return MeasureSpec(name, rows=rows, by_confidence=True, needs_contributions=True, standard_error=error, **fields)
+
+
+LOSS_MEASURES = (
+    _tail_measure("es", pl.col("es_contribution"), "es"),
+    _tail_measure("var", pl.col("var_contribution"), "var"),
+    _tail_measure("economic_capital", pl.col("var_contribution") - pl.col("expected_loss"), "var", role="capital"),
+    MeasureSpec("expected_loss", role="loss"),
+    MeasureSpec(
+        "standard_deviation",
+        rows=pl.col("sd_contribution"),
+        needs_contributions=True,
+        standard_error="standard_deviation_standard_error",
+    ),
+    MeasureSpec("defaulted_loss", role="loss"),
+    MeasureSpec("ead"),
+)
+
+
+class LossModelStress(StressTreatment[Any]):
+    """The stress treatment of a loss model: one PD and rating for each obligor, and a loss on defaulted rows."""
+
+    one_pd_per_obligor = True
+    reports_default_loss = True

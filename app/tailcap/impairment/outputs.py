@@ -5,14 +5,15 @@ import polars as pl
 
 from tailcap.core.calculation import Output
 from tailcap.core.job import Job
-from tailcap.impairment.classification import STANDARD, SUBSTANDARD, WATCH
-from tailcap.impairment.ias39 import Ias39Inputs, ImpairmentInputs, enum_column
-from tailcap.impairment.ifrs9 import Ifrs9Inputs
-from tailcap.impairment.losses import project_losses
-from tailcap.impairment.results import ImpairmentResult, ProvisionGroup, ProvisionTotals, ScenarioProvision
+from tailcap.impairment.engine import project_losses
+from tailcap.impairment.inputs.classification import STANDARD, SUBSTANDARD, WATCH
+from tailcap.impairment.inputs.standards import Ias39Inputs, Ifrs9Inputs, ImpairmentInputs, enum_column
+from tailcap.impairment.schemas import ImpairmentResult, ProvisionGroup, ProvisionTotals, ScenarioProvision
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.sums import total, totals_by
 from tailcap.portfolio.columns.impairment import LOAN_CATEGORIES
+
+_ASSESSMENTS = ("collective", "individual")
 
 
 def _weighted_mean(figures: Floats, weights: Floats) -> Floats:
@@ -72,9 +73,6 @@ def _ifrs9_result(inputs: Ifrs9Inputs, provision: Floats, by_scenario: Floats) -
         scenarios=tuple(alone) if inputs.by_scenario else None,
         groups=inputs.grouping and inputs.grouping.groups(ProvisionGroup, ead=inputs.ead, provision=provision),
     )
-
-
-_ASSESSMENTS = ("collective", "individual")
 
 
 def _ias39_output(inputs: Ias39Inputs, job: Job) -> Output[ImpairmentResult]:

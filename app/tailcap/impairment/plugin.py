@@ -3,11 +3,10 @@
 from tailcap.core.calculation import Plugin
 from tailcap.core.execution import calculate
 from tailcap.core.units import column_units
-from tailcap.impairment.ias39 import ImpairmentInputs, cost, prepare
+from tailcap.impairment.inputs.contracts import EXPECTED_CASH_FLOWS
+from tailcap.impairment.inputs.standards import ImpairmentInputs, cost, prepare
 from tailcap.impairment.outputs import compute
-from tailcap.impairment.parameters import ImpairmentParameters
-from tailcap.impairment.recoveries import EXPECTED_CASH_FLOWS
-from tailcap.impairment.results import ImpairmentResult
+from tailcap.impairment.schemas import ImpairmentParameters, ImpairmentResult
 from tailcap.impairment.stress import ImpairmentStress
 from tailcap.portfolio.columns.impairment import LOAN_CATEGORIES
 from tailcap.portfolio.model import MeasureSpec, PortfolioModel, Stages

@@ -6,10 +6,10 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.context import Context
-from tailcap.impairment.classification import counted_as_defaulted
-from tailcap.impairment.ias39 import ImpairmentInputs
-from tailcap.impairment.loans import amount_owed
-from tailcap.impairment.parameters import ImpairmentParameters
+from tailcap.impairment.inputs.classification import counted_as_defaulted
+from tailcap.impairment.inputs.contracts import amount_owed
+from tailcap.impairment.inputs.standards import ImpairmentInputs
+from tailcap.impairment.schemas import ImpairmentParameters
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.portfolio.default_risk import read_default_risk
 from tailcap.portfolio.model import StressTreatment

@@ -47,6 +47,17 @@ class MertonLoanRequest(Schema):
     """An offered repayment: the sum that is due at maturity."""
 
 
+def required_repayment(target: Numbers, assets: Numbers, volatility: Numbers, drift: Numbers, years: Numbers) -> Floats:
+    """Return the repayment whose `expected_payment` is `target`, or NaN where the assets cannot pay that."""
+
+    def shortfall(log_markup: Floats, target: Floats, *firm: Floats) -> Floats:
+        return expected_payment(target * np.exp(log_markup), *firm) / target - 1
+
+    bracket = (-1e-9, math.log(_MAX_REPAYMENT))
+    root = elementwise.find_root(shortfall, bracket, args=(target, assets, volatility, drift, years))
+    return np.where(root.success, target * np.exp(np.maximum(root.x, 0)), np.nan)
+
+
 class MertonLoanReply(Answer):
     """The rate that the loan needs, and its risk and return, by Merton's model."""
 
@@ -69,17 +80,6 @@ def expected_payment(
 ) -> Floats:
     """Return E[min(assets at maturity, repayment)]."""
     return np.asarray(merton_claims(assets, repayment, volatility, drift, years).debt * np.exp(drift * years))
-
-
-def required_repayment(target: Numbers, assets: Numbers, volatility: Numbers, drift: Numbers, years: Numbers) -> Floats:
-    """Return the repayment whose `expected_payment` is `target`, or NaN where the assets cannot pay that."""
-
-    def shortfall(log_markup: Floats, target: Floats, *firm: Floats) -> Floats:
-        return expected_payment(target * np.exp(log_markup), *firm) / target - 1
-
-    bracket = (-1e-9, math.log(_MAX_REPAYMENT))
-    root = elementwise.find_root(shortfall, bracket, args=(target, assets, volatility, drift, years))
-    return np.where(root.success, target * np.exp(np.maximum(root.x, 0)), np.nan)
 
 
 def price_merton_loan(request: MertonLoanRequest, context: Context) -> MertonLoanReply:

@@ -1,9 +1,68 @@
 """Declares the pricing calculation and queries."""
 
-from tailcap.core.calculation import Plugin
+from tailcap.core.calculation import Calculation, Plugin, Query
+from tailcap.core.units import column_units
+from tailcap.pricing.inputs import cost, prepare
 from tailcap.pricing.margins import RISK_MARGIN
 from tailcap.pricing.merton import MERTON_LOAN
-from tailcap.pricing.quote import BATCH, QUOTE
-from tailcap.pricing.raroc import RAROC
+from tailcap.pricing.outputs import compute, quote_batch, quote_loan
+from tailcap.pricing.schemas import (
+    BatchQuoteReply,
+    BatchQuoteRequest,
+    QuoteReply,
+    QuoteRequest,
+    RarocParameters,
+    RarocResult,
+)
+
+RAROC = Calculation(
+    name="raroc",
+    title="RAROC of a portfolio",
+    summary="RAROC and economic profit for every loan of a portfolio",
+    subject="portfolio",
+    parameters=RarocParameters,
+    result=RarocResult,
+    prepare=prepare,
+    compute=compute,
+    cost=cost,
+    output_tables={
+        "rows": column_units(
+            amount="ead capital interest fees funding expected_loss operating_cost capital_income profit "
+            "capital_years economic_profit",
+            fraction="pd lgd interest_rate raroc required_rate",
+        )
+    },
+    example={
+        "exposures": [
+            {"exposure_class": "corporate", "ead": 1e6, "pd": 0.01, "lgd": 0.45, "maturity": 5, "interest_rate": 0.05},
+            {"exposure_class": "corporate", "ead": 4e5, "pd": 0.04, "lgd": 0.45, "maturity": 2, "interest_rate": 0.055},
+        ],
+        "funding_rate": 0.03,
+        "operating_cost": 0.004,
+        "hurdle_rate": 0.12,
+        "capital": {"regime": "crr3"},
+    },
+)
+
+_POLICY = {"funding_rate": 0.03, "operating_cost": 0.004, "hurdle_rate": 0.12, "capital": {"regime": "crr3"}}
+_LOAN = {"exposure_class": "corporate", "ead": 1_000_000, "pd": 0.01, "lgd": 0.45, "maturity": 5}
+QUOTE = Query(
+    name="pricing",
+    title="Loan quote",
+    summary="The rate that a loan needs, and the RAROC of an offered rate",
+    request=QuoteRequest,
+    response=QuoteReply,
+    respond=quote_loan,
+    example={"exposure": _LOAN, "offered_rate": 0.05, **_POLICY},
+)
+BATCH = Query(
+    name="pricing/batch",
+    title="Several loan quotes",
+    summary="Quotes for many loans",
+    request=BatchQuoteRequest,
+    response=BatchQuoteReply,
+    respond=quote_batch,
+    example={"loans": [{"exposure": _LOAN}, {"exposure": {**_LOAN, "amortisation": "annuity"}}], **_POLICY},
+)
 
 PLUGIN = Plugin(title="Pricing", calculations=(RAROC,), queries=(QUOTE, BATCH, RISK_MARGIN, MERTON_LOAN))

@@ -4,10 +4,9 @@ import numpy as np
 import pytest
 
 from tailcap.core.context import Context
-from tailcap.economic.creditmetrics import contributions
-from tailcap.economic.creditmetrics.inputs import rebuild_model
-from tailcap.economic.creditmetrics.layout import group_obligors
-from tailcap.economic.creditmetrics.sampler import Sampler
+from tailcap.economic.creditmetrics.engine import contributions
+from tailcap.economic.creditmetrics.engine.sampler import Sampler, group_obligors
+from tailcap.economic.creditmetrics.inputs.model import rebuild_model
 from tests.economic.creditmetrics.books import TWO_SECTORS, assert_within, bonds, creditmetrics, loans
 
 NAMES = ("var_contribution", "es_contribution", "sd_contribution")

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 from scipy.special import ndtri
 
-from tailcap.economic.creditmetrics.pareto import pareto_measures
+from tailcap.economic.creditmetrics.engine.estimates import pareto_measures
 from tests.economic.creditmetrics.books import TWO_SECTORS, case_request, creditmetrics, loans
 from tests.support import refusal, run, warning_codes
 

@@ -5,10 +5,9 @@ import pytest
 from scipy import stats
 from scipy.special import ndtr
 
-from tailcap.economic.creditmetrics.distributions import beta_slices, bivariate_cdf, t_scale
+from tailcap.economic.creditmetrics.engine.distributions import beta_slices, bivariate_cdf, t_scale
 from tailcap.economic.creditmetrics.kernels.conditional import fill_state_probabilities
-from tailcap.economic.creditmetrics.kernels.factors import draw_normals
-from tailcap.economic.creditmetrics.kernels.streams import TAGS, draw_beta, fill_waits, mix_bits
+from tailcap.economic.creditmetrics.kernels.streams import TAGS, draw_beta, draw_normals, fill_waits, mix_bits
 
 STEP = 0x9E3779B97F4A7C15
 

@@ -9,9 +9,8 @@ from scipy.special import ndtr, ndtri
 from tailcap.core.context import Context
 from tailcap.core.errors import CancelledError
 from tailcap.core.job import Job, Threads
-from tailcap.economic.creditmetrics.inputs import rebuild_model
-from tailcap.economic.creditmetrics.layout import group_obligors
-from tailcap.economic.creditmetrics.sampler import Sampler
+from tailcap.economic.creditmetrics.engine.sampler import Sampler, group_obligors
+from tailcap.economic.creditmetrics.inputs.model import rebuild_model
 from tests.economic.creditmetrics.books import TWO_SECTORS, assert_same_tail, assert_within, bonds, creditmetrics, loans
 from tests.support import refusal, warning_codes
 

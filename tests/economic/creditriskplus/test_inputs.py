@@ -7,7 +7,7 @@ import pytest
 from tailcap.core.errors import CancelledError
 from tailcap.core.job import Job
 from tailcap.core.sources import MemorySources
-from tailcap.economic.creditriskplus.assumptions import PD_VOLATILITY_CURVE, SECTOR_VARIANCES
+from tailcap.economic.creditriskplus.schemas import PD_VOLATILITY_CURVE, SECTOR_VARIANCES
 from tests.economic.creditriskplus.books import crplus, loan, random_book
 from tests.support import PUBLIC_DATA, needs_public_data, refusal, run, warning_codes
 

@@ -1,15 +1,15 @@
 """CreditMetrics: the factor model of defaults and rating migrations."""
 
-from tailcap.economic.creditmetrics.book import HIGHEST_LOADING, PortfolioArrays
-from tailcap.economic.creditmetrics.dependence import (
-    SystematicFactors,
+from tailcap.economic.creditmetrics.engine.arrays import HIGHEST_LOADING, PortfolioArrays, SystematicFactors
+from tailcap.economic.creditmetrics.inputs.model import (
+    CreditMetricsModel,
+    build_model,
     read_factor_weights,
     read_loadings,
     resolve_factors,
 )
-from tailcap.economic.creditmetrics.inputs import CreditMetricsModel, build_model
-from tailcap.economic.creditmetrics.parameters import FEWEST_SCENARIOS, MOST_SCENARIOS, CreditMetricsParameters
 from tailcap.economic.creditmetrics.plugin import PLUGIN
+from tailcap.economic.creditmetrics.schemas import FEWEST_SCENARIOS, MOST_SCENARIOS, CreditMetricsParameters
 
 __all__ = [
     "FEWEST_SCENARIOS",

@@ -10,12 +10,13 @@ from tailcap.core.execution import calculate
 from tailcap.core.units import column_units
 from tailcap.credit.correlation import CORRELATION
 from tailcap.economic.creditmetrics import marginal
-from tailcap.economic.creditmetrics.calculation import compute, cost, prepare
-from tailcap.economic.creditmetrics.parameters import CreditMetricsParameters
-from tailcap.economic.creditmetrics.results import CreditMetricsResult
-from tailcap.economic.creditmetrics.whatif.calculation import compute_what_if, prepare_what_if, what_if_cost
+from tailcap.economic.creditmetrics.inputs.model import cost, prepare
+from tailcap.economic.creditmetrics.outputs import compute
+from tailcap.economic.creditmetrics.schemas import CreditMetricsParameters, CreditMetricsResult
+from tailcap.economic.creditmetrics.whatif.inputs import prepare_what_if, what_if_cost
+from tailcap.economic.creditmetrics.whatif.outputs import compute_what_if
 from tailcap.economic.creditmetrics.whatif.schemas import WhatIfParameters, WhatIfResult
-from tailcap.economic.declaration import DISTRIBUTION_UNITS, LOSS_MEASURES, LOSS_ROW_UNITS, LossModelStress
+from tailcap.economic.measures import DISTRIBUTION_UNITS, LOSS_MEASURES, LOSS_ROW_UNITS, LossModelStress
 from tailcap.portfolio.marginal import NewLoan
 from tailcap.portfolio.model import PortfolioModel
 from tailcap.portfolio.records import portfolio_from_records

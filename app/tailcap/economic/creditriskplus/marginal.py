@@ -4,31 +4,123 @@ The sectors keep the run's variances and covariance.
 """
 
 import math
+from bisect import bisect_left
 from collections.abc import Mapping
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
+import polars as pl
+from scipy.sparse import csr_array
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
-from tailcap.economic.creditriskplus.banding import band_losses
-from tailcap.economic.creditriskplus.book import NO_SECTOR, WEIGHT_ROUNDING, WEIGHT_SLACK, format_names
-from tailcap.economic.creditriskplus.factors import RealOrComplex
-from tailcap.economic.creditriskplus.results import CreditRiskPlusRun
-from tailcap.economic.creditriskplus.severity import LossSeverity
-from tailcap.economic.creditriskplus.stored import StoredObligor, _load_compound, _load_obligors, _load_sectors
-from tailcap.economic.creditriskplus.transform import LossTransform, build_transform
+from tailcap.economic.creditriskplus.engine.banding import LossSeverity, band_losses, read_severity
+from tailcap.economic.creditriskplus.engine.compound import CompoundPoisson, GammaFactors, PartBands, RealOrComplex
+from tailcap.economic.creditriskplus.engine.transform import LossTransform, build_transform
+from tailcap.economic.creditriskplus.inputs import (
+    NO_SECTOR,
+    WEIGHT_ROUNDING,
+    WEIGHT_SLACK,
+    format_names,
+    read_sector_weights,
+)
+from tailcap.economic.creditriskplus.schemas import CreditRiskPlusRun
 from tailcap.economic.measures import find_tails
-from tailcap.economic.parameters import HIGHEST_CONFIDENCE, LOWEST_CONFIDENCE
-from tailcap.numerics.arrays import Floats
+from tailcap.economic.schemas import HIGHEST_CONFIDENCE, LOWEST_CONFIDENCE
+from tailcap.numerics.arrays import Floats, Ints
 from tailcap.portfolio.inputs import validate_lgd_deviation
 from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
+from tailcap.portfolio.table import Portfolio
 
 _INITIAL_REACH = 1.05
 """The first transform reaches this many times the run's ES."""
 _CACHED_TRANSFORMS = 32
 _MIN_BETA_STEPS, _MAX_BETA_STEPS = 32, 2**12
+
+
+def _load_sectors(run: CreditRiskPlusRun) -> dict[str, int]:
+    """Return the number of each sector's part."""
+    return {name: part for part, name in enumerate(run.tables["sectors"]["sector"].drop_nulls())}
+
+
+def _load_compound(run: CreditRiskPlusRun) -> CompoundPoisson:
+    sectors = _load_sectors(run)
+    parts = {
+        sectors.get(name, len(sectors)): PartBands(bands["band"].to_numpy(), bands["expected_defaults"].to_numpy())
+        for (name,), bands in run.tables["bands"].group_by("sector", maintain_order=True)
+    }
+    return CompoundPoisson(
+        parts, GammaFactors(run.tables["sectors"]["variance"].to_numpy(), run.result.sector_covariance)
+    )
+
+
+@dataclass(frozen=True)
+class StoredObligor:
+    """One obligor of a run."""
+
+    pd: float
+    """Its PD, which is 1 if all its rows are in default."""
+    rating: str | None
+    ead: float
+    losses: LossSeverity
+    """Its total loss on default, as one entry."""
+    weights: dict[str, float]
+    """Its weights in the sectors."""
+
+
+@dataclass(frozen=True)
+class StoredObligors:
+    """A run's rows, indexed by obligor."""
+
+    ids: pl.Series
+    """Each row's obligor, sorted."""
+    order: Ints
+    """The row of each of `ids`."""
+    ratings: pl.Series
+    pd: Floats
+    ead: Floats
+    losses: LossSeverity
+    sectors: list[str]
+    weights: csr_array
+
+    def find(self, obligor_id: str) -> StoredObligor | None:
+        """Return the obligor with this id, from its performing rows if it has any, or None if there is none."""
+        start = stop = bisect_left(range(len(self.ids)), obligor_id, key=self.ids.item)
+        while stop < len(self.ids) and self.ids.item(stop) == obligor_id:
+            stop += 1
+        if start == stop:
+            return None
+        rows = self.order[start:stop]
+        if (self.pd[rows] < 1).any():
+            rows = rows[self.pd[rows] < 1]
+        first = int(rows[0])
+        entries = slice(self.weights.indptr[first], self.weights.indptr[first + 1])
+        parts, weights = self.weights.indices[entries].tolist(), self.weights.data[entries].tolist()
+        return StoredObligor(
+            float(self.pd[first]),
+            self.ratings.item(first),
+            float(self.ead[rows].sum()),
+            self.losses.take(rows).aggregate(lambda values: values.sum(keepdims=True)),
+            {self.sectors[part]: weight for part, weight in zip(parts, weights, strict=True)},
+        )
+
+
+def _load_obligors(run: CreditRiskPlusRun) -> StoredObligors:
+    portfolio = Portfolio.from_run(run)
+    pd, ead, lgd, lgd_sd = (run.tables["rows"][name].to_numpy() for name in ("pd", "ead", "lgd", "lgd_sd"))
+    ids = portfolio.obligor_ids()
+    order = ids.arg_sort()
+    return StoredObligors(
+        ids.gather(order),
+        order.to_numpy().astype(np.int64),
+        portfolio.text("rating"),
+        pd,
+        ead,
+        read_severity(portfolio, ead, lgd, lgd_sd),
+        *read_sector_weights(portfolio, pd < 1, Diagnostics()),
+    )
 
 
 def known_obligor(run: CreditRiskPlusRun, obligor_id: str) -> KnownObligor | None:

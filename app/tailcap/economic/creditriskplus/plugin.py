@@ -3,12 +3,15 @@
 from tailcap.core.calculation import Plugin
 from tailcap.core.units import column_units
 from tailcap.economic.creditriskplus import marginal
-from tailcap.economic.creditriskplus.assumptions import PD_VOLATILITY_CURVE, SECTOR_VARIANCES
-from tailcap.economic.creditriskplus.calculation import compute
-from tailcap.economic.creditriskplus.parameters import CreditRiskPlusParameters
-from tailcap.economic.creditriskplus.preparation import cost, prepare
-from tailcap.economic.creditriskplus.results import CreditRiskPlusResult
-from tailcap.economic.declaration import DISTRIBUTION_UNITS, LOSS_MEASURES, LOSS_ROW_UNITS, LossModelStress
+from tailcap.economic.creditriskplus.inputs import cost, prepare
+from tailcap.economic.creditriskplus.outputs import compute
+from tailcap.economic.creditriskplus.schemas import (
+    PD_VOLATILITY_CURVE,
+    SECTOR_VARIANCES,
+    CreditRiskPlusParameters,
+    CreditRiskPlusResult,
+)
+from tailcap.economic.measures import DISTRIBUTION_UNITS, LOSS_MEASURES, LOSS_ROW_UNITS, LossModelStress
 from tailcap.portfolio.model import PortfolioModel
 
 CREDITRISKPLUS = PortfolioModel(

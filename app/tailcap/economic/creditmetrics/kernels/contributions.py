@@ -11,14 +11,12 @@ The rows of `shares` are for VaR, ES and the variance. Scenarios ascend in loss,
 import numpy as np
 
 from tailcap.economic.creditmetrics.kernels.conditional import (
+    cdf,
     fill_state_probabilities,
     first_above,
     sum_from_top,
     weighted_product,
 )
-from tailcap.economic.creditmetrics.kernels.losses import draw_lgd_residual, mean_lgd, obligor_loss
-from tailcap.economic.creditmetrics.kernels.moves import find_moves, systematic_term
-from tailcap.economic.creditmetrics.kernels.normal import cdf
 from tailcap.economic.creditmetrics.kernels.records import (
     ContributionArrays,
     Index,
@@ -29,6 +27,13 @@ from tailcap.economic.creditmetrics.kernels.records import (
     TailBounds,
     compiled,
     inlined,
+)
+from tailcap.economic.creditmetrics.kernels.simulation import (
+    draw_lgd_residual,
+    find_moves,
+    mean_lgd,
+    obligor_loss,
+    systematic_term,
 )
 from tailcap.numerics.arrays import Floats
 

@@ -9,19 +9,22 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailcap.economic.creditmetrics.kernels.records import compiled, fused, inlined
-from tailcap.numerics.arrays import Floats
+from tailcap.numerics.arrays import Floats, Ints
 
 Stream = np.uint64
 FACTORS, MOVES, FIRST_EXPOSURE = 0, 1, 2
 """The purposes of a scenario's streams. Each exposure with a random LGD has one of its own."""
-
 TAGS = 2**28
 """A tag is a uniform whole number below this."""
-
 _STEP = np.uint64(0x9E3779B97F4A7C15)
 _UNIT = 2.0**-53
 _MANTISSA = np.uint64(52)
 _ONE_BITS, _ROOT_HALF_BITS, _WHOLE_BITS = np.array([1, math.sqrt(0.5), 2**52]).view(np.uint64)
+
+_EDGE = 3.6541528853610088
+"""The base's edge at which the last of 256 layers ends at the peak."""
+
+_TILE = 128
 
 
 def _ziggurat(layers: int, edge: float) -> Floats:
@@ -33,8 +36,6 @@ def _ziggurat(layers: int, edge: float) -> Floats:
     return np.array([*edges, 0.0])
 
 
-_EDGE = 3.6541528853610088
-"""The base's edge at which the last of 256 layers ends at the peak."""
 _EDGES = _ziggurat(256, _EDGE)
 _HEIGHTS = np.exp(-(_EDGES**2) / 2)
 _WIDTHS = _EDGES * _UNIT
@@ -157,3 +158,32 @@ def _draw_gamma(shape: float, stream: Stream) -> tuple[float, float, Stream]:
             squeeze = 1 - 0.0331 * square * square
             if test < squeeze or math.log(test) < square / 2 + centre * (1 - cube + math.log(cube)):
                 return centre * cube, lowered, stream
+
+
+@compiled
+def draw_normals(seed: int, numbers: Ints, shifts: Floats, shares: Floats, normals: Floats) -> None:
+    """Fill `normals`, which is axes × scenarios, with draws from a mixture of shifted normal distributions."""
+    for at in range(numbers.size):
+        pick, stream = draw_uniform(open_stream(seed, numbers[at], FACTORS))
+        chosen = 0
+        for share in shares[:-1]:
+            pick -= share
+            chosen += pick >= 0
+        for axis in range(len(normals)):
+            draw, stream = draw_normal(stream)
+            normals[axis, at] = draw + shifts[chosen, axis]
+
+
+@compiled
+def add_product(left: Floats, right: Floats, product: Floats) -> None:
+    """Add `left` times the first rows of `right` to `product`.
+
+    Unlike BLAS it adds in one order for any number of columns and threads, so a scenario repeats to the last digit.
+    """
+    for begin in range(0, right.shape[1], _TILE):
+        for row in range(len(left)):
+            sums = product[row, begin : begin + _TILE]
+            for inner in range(left.shape[1]):
+                times, terms = left[row, inner], right[inner, begin : begin + _TILE]
+                for column in range(np.uint64(sums.size if times else 0)):
+                    sums[column] += times * terms[column]

@@ -7,8 +7,8 @@ from pydantic import ConfigDict, Field, JsonValue, model_validator
 from tailcap.core.run import Result
 from tailcap.core.schema import Amount, Name, Schema
 from tailcap.core.units import Count, Money, Ordinal
-from tailcap.economic.creditmetrics.parameters import FEWEST_SCENARIOS, MOST_SCENARIOS
-from tailcap.economic.results import Measure
+from tailcap.economic.creditmetrics.schemas import FEWEST_SCENARIOS, MOST_SCENARIOS
+from tailcap.economic.schemas import Measure
 
 _MAX_CHANGES = 100_000
 

@@ -1,0 +1,1 @@
+"""The three methods that compute a loss distribution: simulation, exact and asymptotic."""

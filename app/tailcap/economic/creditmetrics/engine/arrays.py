@@ -1,0 +1,242 @@
+"""A portfolio as arrays: obligors that end in one of a few states, their factors, and the loss in each state."""
+
+from contextlib import nullcontext
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+from typing import Any, Self, TypeVar
+
+import numpy as np
+from scipy.sparse import csr_array, vstack
+from threadpoolctl import threadpool_limits
+
+from tailcap.credit.correlation import Correlation
+from tailcap.economic.creditmetrics.schemas import CorrelationRepair
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.hashing import Hashes, hash_rows, hash_sparse_rows
+from tailcap.numerics.sums import total
+
+NEGLIGIBLE = 1e-10
+"""An eigenvalue this close to 0 is rounding."""
+_MAX_UNTHREADED = 24
+_REPAIR_WORK = 4e9
+_REPAIR_STEPS = 1000
+
+_ROWS_AT_ONCE = 4096
+
+HIGHEST_LOADING = float(np.sqrt(1 - 1e-8))
+"""Every obligor keeps a little idiosyncratic noise, so that its conditional probabilities exist."""
+
+
+def eigen(matrix: Floats) -> tuple[Floats, Floats]:
+    """Return ascending eigenvalues and eigenvectors in columns, the same however many threads LAPACK has."""
+    with nullcontext() if len(matrix) <= _MAX_UNTHREADED else threadpool_limits(1):
+        return np.linalg.eigh(matrix)
+
+
+def matrix_root(values: Floats, vectors: Floats) -> Floats:
+    """Return R such that RᵀR is the matrix, with one row for each positive eigenvalue, the largest first."""
+    keep = np.flatnonzero(values > NEGLIGIBLE)[::-1]
+    return np.ascontiguousarray((vectors[:, keep] * np.sqrt(values[keep])).T)
+
+
+def nearest_correlation(matrix: Floats) -> Floats:
+    """Return the nearest correlation matrix, by Higham's alternating projections.
+
+    A large matrix gets fewer steps, so the result is valid but less near.
+    """
+    nearest, correction = matrix, np.zeros_like(matrix)
+    with threadpool_limits(1):
+        for _ in range(int(np.clip(_REPAIR_WORK / len(matrix) ** 3, 1, _REPAIR_STEPS))):
+            values, vectors = np.linalg.eigh(nearest - correction)
+            definite = (vectors * np.maximum(values, 0)) @ vectors.T
+            correction = definite - (nearest - correction)
+            nearest = definite.copy()
+            np.fill_diagonal(nearest, 1)
+            if np.abs(definite.diagonal() - 1).max() < NEGLIGIBLE:
+                break
+    spread = np.sqrt(definite.diagonal())
+    scaled: Floats = definite / np.outer(spread, spread)
+    return (scaled + scaled.T) / 2
+
+
+@dataclass(frozen=True)
+class SystematicFactors:
+    """Correlated standard normal factors, which are a row of independent ones times `root`."""
+
+    given: Correlation
+    matrix: Floats
+    root: Floats
+    obligor_loading: float | None
+    """For a matrix of obligors, which is held as one factor for each, the loading that they all have."""
+    repair: CorrelationRepair | None
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """The names of the factors. It is empty if there is one factor for all."""
+        return self.given.names
+
+    def variance(self, weights: csr_array) -> Floats:
+        """Return the variance of each row's weighted sum of the factors."""
+        variance: Floats = weights.power(2).sum(axis=1)
+        mixed = np.flatnonzero(np.diff(weights.indptr) > 1)
+        for begin in range(0, mixed.size, _ROWS_AT_ONCE):
+            rows = mixed[begin : begin + _ROWS_AT_ONCE]
+            variance[rows] = weights[rows].multiply(weights[rows] @ self.matrix).sum(axis=1)
+        return variance
+
+
+@dataclass(frozen=True)
+class ObligorArrays:
+    """Arrays with one entry for each obligor. States run from default, which is 0, up to the best rating."""
+
+    row: Ints
+    """One of its rows in the portfolio."""
+    initial_state: Ints
+    """Its state today."""
+    probability: Floats
+    """Obligors × states, at the horizon."""
+    threshold: Floats
+    """Obligors × (states − 1). An obligor ends in a state or a worse one if its asset return is below this."""
+    loading: Floats
+    weights: csr_array
+    """Obligors × factors, scaled to unit variance."""
+
+    def __len__(self) -> int:
+        return self.row.size
+
+    @cached_property
+    def noise(self) -> Floats:
+        """The weight of the idiosyncratic noise in each asset return."""
+        return np.sqrt(1 - self.loading**2)
+
+    @cached_property
+    def cells(self) -> Hashes:
+        """A hash of each obligor. Those with equal hashes have the same probabilities in every scenario."""
+        return hash_rows(
+            hash_sparse_rows(self.weights, self.weights.data), self.loading, self.initial_state, *self.threshold.T
+        )
+
+
+@dataclass(frozen=True)
+class ExposureArrays:
+    """Arrays with one entry for each performing row, sorted by obligor."""
+
+    row: Ints
+    """Its row in the portfolio."""
+    owner: Ints
+    """The position of its obligor."""
+    key: Ints
+    """The number of its own random stream."""
+    loss: Floats
+    """Exposures × states, with the mean loss on default."""
+    loss_per_lgd: Floats
+    """The loss for each unit of LGD."""
+    lgd: Floats
+    """The unconditional mean LGD."""
+    lgd_sd: Floats
+    """The standard deviation of LGD, which is 0 if LGD is fixed."""
+    lgd_on_default: Floats
+    """The mean LGD given default, which `loss` includes."""
+
+    def __len__(self) -> int:
+        return self.row.size
+
+    @property
+    def lgd_variance(self) -> Floats:
+        """The variance of the loss on default."""
+        return (self.loss_per_lgd * self.lgd_sd) ** 2
+
+    def scale_by(self, factor: Floats) -> Self:
+        """Return the exposures with their amounts multiplied by `factor`."""
+        return replace(self, loss=self.loss * factor[:, None], loss_per_lgd=self.loss_per_lgd * factor)
+
+
+Arrays = TypeVar("Arrays", ObligorArrays, ExposureArrays)
+
+
+def take_entries(record: Arrays, positions: Ints) -> Arrays:
+    """Return the entries at these positions."""
+    return type(record)(*(getattr(record, each.name)[positions] for each in fields(record)))
+
+
+def concat_entries(one: Arrays, other: Arrays) -> Arrays:
+    """Return the entries of `one` followed by those of `other`."""
+
+    def both(first: Any, second: Any) -> Any:
+        return vstack([first, second], "csr") if isinstance(first, csr_array) else np.concatenate([first, second])
+
+    return type(one)(*(both(getattr(one, each.name), getattr(other, each.name)) for each in fields(one)))
+
+
+def sort_by_obligor(exposures: ExposureArrays) -> ExposureArrays:
+    """Return the exposures in the order of their obligors. The sort is stable."""
+    return take_entries(exposures, np.argsort(exposures.owner, kind="stable"))
+
+
+@dataclass(frozen=True)
+class PortfolioArrays:
+    """All that a method needs to compute the loss distribution.
+
+    The order of its entries follows from the ids and the figures, never from the order of the portfolio's rows.
+    """
+
+    obligors: ObligorArrays
+    exposures: ExposureArrays
+    factors: SystematicFactors
+    dof: float | None
+    """The degrees of freedom of a t copula, or None for the normal copula."""
+    lgd_correlation: float
+
+    @property
+    def names(self) -> ObligorArrays:
+        """The former name of `obligors`."""
+        return self.obligors
+
+    @property
+    def freedom(self) -> float | None:
+        """The former name of `dof`."""
+        return self.dof
+
+    @property
+    def states(self) -> int:
+        """The number of states, including default."""
+        return int(self.obligors.probability.shape[1])
+
+    @cached_property
+    def loss(self) -> Floats:
+        """The loss of each obligor in each state."""
+        return np.column_stack([self.sum_by_obligor(column) for column in self.exposures.loss.T])
+
+    @cached_property
+    def max_abs_loss(self) -> Floats:
+        """A bound on what each obligor can lose or gain."""
+        random = self.sum_by_obligor(self.exposures.loss_per_lgd * (self.exposures.lgd_sd > 0))
+        max_abs_loss: Floats = np.abs(self.loss).max(axis=1) + random
+        return max_abs_loss
+
+    @cached_property
+    def expected_losses(self) -> Floats:
+        """The expected loss of each exposure."""
+        return np.asarray(np.einsum("es,es->e", self.obligors.probability[self.exposures.owner], self.exposures.loss))
+
+    @cached_property
+    def expected_loss(self) -> float:
+        """The expected loss of the portfolio."""
+        return total(self.expected_losses)
+
+    def sum_by_obligor(self, values: Floats | Bools) -> Floats:
+        """Return the sum of the exposures' `values` for each obligor."""
+        return np.bincount(self.exposures.owner, values, len(self.obligors)).astype(np.float64)
+
+    def joint_moments(self, other: Floats) -> Floats:
+        """Return the mean of each exposure's loss times `other`, which is its own or its obligor's loss by state."""
+        probability = self.obligors.probability[self.exposures.owner]
+        products: Floats = np.einsum("es,es,es->e", probability, self.exposures.loss, other)
+        return products + probability[:, 0] * self.exposures.lgd_variance
+
+    def reorder(self, order: Ints) -> Self:
+        """Return a copy with the obligors in this order."""
+        position = np.empty_like(order)
+        position[order] = np.arange(order.size)
+        exposures = sort_by_obligor(replace(self.exposures, owner=position[self.exposures.owner]))
+        return replace(self, obligors=take_entries(self.obligors, order), exposures=exposures)

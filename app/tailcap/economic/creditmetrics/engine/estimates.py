@@ -1,0 +1,218 @@
+"""Estimates risk measures, their standard errors and a generalised Pareto tail from weighted scenarios."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Self
+
+import numpy as np
+from scipy.special import exprel, ndtri
+
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.economic.creditmetrics.schemas import CreditMetricsParameters, ParetoMeasure, ParetoTail
+from tailcap.economic.measures import LossTail, find_tails
+from tailcap.numerics.arrays import Floats, Ints
+
+_Z = float(ndtri(0.975))
+_SAME_LOSS = 1e-13
+"""Losses that differ by less than this share of the largest loss differ only by rounding."""
+
+_JACKKNIFE_PARTS = 20
+_MIN_PARETO_LOSSES = 50
+
+
+@dataclass(frozen=True)
+class ImportanceWeights:
+    """Likelihood ratios. Their mean is known to be 1, so it serves every estimate as a control variate."""
+
+    ratio: Floats
+
+    @cached_property
+    def _moments(self) -> tuple[float, float]:
+        return float(self.ratio.mean()), float(self.ratio.var())
+
+    @cached_property
+    def probability(self) -> Floats:
+        """The regression estimator's weights, which add up to 1."""
+        mean, variance = self._moments
+        fitted = self.ratio
+        if variance > 1e-12:
+            fitted = self.ratio * np.maximum(1 - (mean - 1) / variance * (self.ratio - mean), 0.1)
+        probability: Floats = fitted / fitted.sum()
+        return probability
+
+    def mean(self, values: Floats) -> float:
+        """Return the weighted mean of a figure that has a value in each scenario."""
+        return float((self.probability * values).sum())
+
+    def error(self, values: Floats) -> float:
+        """Return the standard error of a figure's mean. `values` are those of the last scenarios, and the rest are
+        0.
+        """
+        count, (mean, variance) = self.ratio.size, self._moments
+        ratio = self.ratio[count - values.size :]
+        terms = ratio * values
+        spread = float((terms**2).sum()) / count - (float(terms.sum()) / count) ** 2
+        if variance > 1e-12:
+            spread -= (float((terms * (ratio - mean)).sum()) / count) ** 2 / variance
+        return float(np.sqrt(max(spread, 0) / (count - 1)))
+
+    def effective_size(self, start: int = 0) -> float:
+        """Return Kish's effective sample size of the scenarios from `start` on."""
+        ratio = self.ratio[start:] / self.ratio[start:].max()
+        return float(ratio.sum() ** 2 / (ratio**2).sum())
+
+
+@dataclass(frozen=True)
+class TailEstimate:
+    """A simulated VaR and ES, with their standard errors and VaR's 95% confidence interval."""
+
+    tail: LossTail
+    var_error: float
+    es_error: float
+    interval: tuple[float, float]
+    probability_error: float
+    """The standard error of the probability of a loss beyond VaR."""
+    atom: float
+    """The probability of a loss at VaR."""
+
+
+@dataclass(frozen=True)
+class LossSample:
+    """Simulated scenarios, sorted by their loss."""
+
+    number: Ints
+    loss: Floats
+    weights: ImportanceWeights
+
+    @classmethod
+    def from_losses(cls, loss: Floats, ratio: Floats) -> Self:
+        """Sort scenarios by loss. `loss` and the likelihood `ratio` are in the order of the scenarios' numbers."""
+        order = np.argsort(loss)
+        return cls(order, merge_close_losses(loss[order]), ImportanceWeights(ratio[order]))
+
+    def __len__(self) -> int:
+        return self.loss.size
+
+    @property
+    def probability(self) -> Floats:
+        """The probability of each scenario."""
+        return self.weights.probability
+
+    @cached_property
+    def _from_top(self) -> Floats:
+        return np.cumsum(self.probability[::-1])
+
+    @property
+    def reaching(self) -> Floats:
+        """The total probability of each scenario and those after it."""
+        return self._from_top[::-1]
+
+    @property
+    def tolerance(self) -> float:
+        """The difference below which two losses count as equal."""
+        return loss_tolerance(self.loss)
+
+    def head(self, scenarios: int) -> Self:
+        """Return the sample of the scenarios with the lowest numbers."""
+        keep = np.flatnonzero(self.number < scenarios)
+        return type(self)(self.number[keep], self.loss[keep], ImportanceWeights(self.weights.ratio[keep]))
+
+    def position(self, beyond: float) -> int:
+        """Return the position of the lowest loss that is exceeded with at most this probability."""
+        return max(len(self) - 1 - int(np.searchsorted(self._from_top, beyond, "right")), 0)
+
+    def quantile(self, beyond: float) -> float:
+        """Return the lowest loss that is exceeded with at most this probability."""
+        return float(self.loss[self.position(beyond)])
+
+    def tail(self, confidence: float) -> LossTail:
+        """Return the tail at a confidence level."""
+        return find_tails(self.loss, self.probability, [confidence])[0]
+
+    def estimate(self, confidence: float) -> TailEstimate:
+        """Estimate VaR and ES. VaR's interval is that of its tail probability, mapped through the distribution."""
+        tail, size = self.tail(confidence), 1 - confidence
+        reaching, passing = (self.weights.error(np.ones(len(self) - at)) for at in (tail.start, tail.stop))
+        low = min(self.quantile(size + _Z * reaching), tail.var)
+        high = max(self.quantile(size - _Z * passing), tail.var)
+        es_error = self.weights.error(self.loss[tail.stop :] - tail.var) / size
+        atom = float(self.probability[tail.start : tail.stop].sum())
+        return TailEstimate(tail, (high - low) / (2 * _Z), es_error, (low, high), passing or reaching, atom)
+
+    def deviation(self, mean: float) -> tuple[float, float]:
+        """Return the standard deviation about the exact `mean`, and its standard error."""
+        squares = (self.loss - mean) ** 2
+        deviation = float(np.sqrt(self.weights.mean(squares)))
+        return deviation, deviation * self.weights.error(squares / deviation**2) / 2 if deviation**2 > 0 else 0.0
+
+
+def loss_tolerance(ascending: Floats) -> float:
+    """Return the difference below which two of these sorted losses count as equal."""
+    return _SAME_LOSS * max(abs(float(ascending[0])), abs(float(ascending[-1])))
+
+
+def merge_close_losses(ascending: Floats) -> Floats:
+    """Make losses that differ only by rounding equal, so that an atom stays one atom."""
+    rises = np.diff(ascending, prepend=-np.inf)
+    fresh = rises > loss_tolerance(ascending)
+    return ascending[fresh][np.cumsum(fresh) - 1] if rises[~fresh].any() else ascending
+
+
+def pareto_measures(threshold: float, beyond: float, shape: float, scale: float, confidence: float) -> Floats:
+    """Return VaR and ES of a generalised Pareto tail that holds the probability `beyond`."""
+    depth = np.log(beyond / (1 - confidence))
+    var = threshold + scale * depth * exprel(shape * depth)
+    return np.array([var, (var + scale - shape * threshold) / (1 - shape)])
+
+
+def fit_pareto(excess: Floats, probability: Floats) -> tuple[float, float]:
+    """Return the shape and the scale, by probability-weighted moments. `excess` ascends."""
+    share = probability / probability.sum()
+    mean = float((share * excess).sum())
+    weighted = float((share * excess * (1 - np.cumsum(share) + share / 2)).sum())
+    return 2 - mean / (mean - 2 * weighted), 2 * mean * weighted / (mean - 2 * weighted)
+
+
+def fit_pareto_tail(
+    sample: LossSample, parameters: CreditMetricsParameters, diagnostics: Diagnostics
+) -> ParetoTail | None:
+    """Fit a generalised Pareto distribution to the simulated tail, or warn and return None if it has too few losses.
+
+    Standard errors come from a jackknife over twenty parts of the scenarios.
+    """
+    tail = sample.tail(parameters.pareto_tail or 0)
+    excess, probability = sample.loss[tail.stop :] - tail.var, sample.probability[tail.stop :]
+    beyond, part = float(probability.sum()), sample.number[tail.stop :] % _JACKKNIFE_PARTS
+    levels = [level for level in parameters.levels if level > tail.confidence and 1 - level < beyond]
+    if (
+        np.count_nonzero(np.diff(excess)) < _MIN_PARETO_LOSSES
+        or sample.weights.effective_size(tail.stop) < _JACKKNIFE_PARTS
+    ):
+        message = "Too few different losses lie above the level of pareto_tail for a fit. Lower it, or add scenarios."
+        diagnostics.warn("pareto_tail_unfitted", message)
+        return None
+
+    def figures(excess: Floats, probability: Floats) -> Floats:
+        shape, scale = fit_pareto(excess, probability)
+        measures = [pareto_measures(tail.var, float(probability.sum()), shape, scale, level) for level in levels]
+        return np.concatenate([[shape, scale], *measures])
+
+    values = figures(excess, probability)
+    others = [
+        figures(excess[part != at], probability[part != at] / (1 - 1 / _JACKKNIFE_PARTS))
+        for at in range(_JACKKNIFE_PARTS)
+    ]
+    errors = np.std(others, axis=0) * np.sqrt(_JACKKNIFE_PARTS - 1)
+    pairs = zip(levels, values[2:].reshape(-1, 2), errors[2:].reshape(-1, 2), strict=True)
+    return ParetoTail(
+        threshold=tail.var,
+        probability=beyond,
+        shape=values[0],
+        shape_standard_error=errors[0],
+        scale=values[1],
+        scale_standard_error=errors[1],
+        measures=tuple(
+            ParetoMeasure(confidence=level, var=var, var_standard_error=var_error, es=es, es_standard_error=es_error)
+            for level, (var, es), (var_error, es_error) in pairs
+        ),
+    )

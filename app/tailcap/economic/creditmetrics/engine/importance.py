@@ -1,0 +1,168 @@
+"""Chooses the mixture from which importance sampling draws.
+
+One component is not shifted, which bounds every weight. The others start at each route into the tail: the local maxima
+of the conditional expected loss, so that opposed sectors each get their own, and the default of each large obligor. Two
+short pilot runs then fit their means and shares to the tail (the cross-entropy method).
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.special import ndtri, softmax
+
+from tailcap.core.job import Job
+from tailcap.economic.creditmetrics.engine.distributions import normal_pdf, t_scale
+from tailcap.economic.creditmetrics.engine.estimates import LossSample
+from tailcap.economic.creditmetrics.engine.sampler import (
+    GroupedPortfolio,
+    NormalMixture,
+    Sampler,
+    factor_slopes,
+    stressed_pd,
+)
+from tailcap.numerics.arrays import Floats
+
+UNSHIFTED_SHARE = 0.2
+"""The share of plain scenarios. No weight exceeds its inverse."""
+
+_LOWEST_LEVEL = 0.9
+"""Plain sampling is as good below this."""
+_SECTOR_STARTS = 12
+_ASCENT_STEPS, _ASCENT_TOLERANCE = 25, 0.02
+_SAME_PEAK = 0.95
+_PILOTS, _PILOT_SECONDS, _PILOT_SIZES = 2, 0.02, (1024, 4096)
+_EM_STEPS = 3
+_MIN_SHARE = 0.005
+
+
+def pilot_size(seconds: float) -> int:
+    """Return the number of scenarios in all pilot runs, if one scenario takes `seconds`."""
+    return _PILOTS * int(np.clip(_PILOT_SECONDS / seconds, *_PILOT_SIZES))
+
+
+def fit_importance_sampler(
+    sampler: Sampler, grouped: GroupedPortfolio, confidences: Sequence[float], job: Job
+) -> Sampler:
+    """Return the sampler with a mixture that is fitted to the tails at these confidence levels."""
+    levels = sorted({level for level in confidences if level >= _LOWEST_LEVEL})
+    if not levels or not grouped.arrays.max_abs_loss.any():
+        return sampler
+    radius, axes = float(ndtri(levels[-1])), sampler.mixture.shifts.shape[1]
+    peaks = _find_peaks(grouped, radius)
+    peaks = np.pad(peaks, ((0, 0), (0, axes - peaks.shape[1])))
+    nearer = [peaks[:2] * ndtri(level) / radius for level in {levels[0], levels[len(levels) // 2]} - {levels[-1]}]
+    by_factors = np.concatenate([peaks, *nearer])
+    by_obligors = _large_obligor_shifts(grouped, peaks[0], radius)
+    shifts = np.concatenate([by_factors, by_obligors])
+    shares = np.concatenate([np.full(len(each), 1 / max(len(each), 1)) for each in (by_factors, by_obligors)])
+    size = pilot_size(sampler.seconds) // _PILOTS
+    for pilot in range(_PILOTS):
+        sampler = replace(sampler, mixture=_defensive_mixture(shifts, shares))
+        numbers = -1 - np.arange(pilot * size, (pilot + 1) * size)  # no run has a scenario with such a number
+        sample = LossSample.from_losses(*sampler.simulate(numbers, job.part(pilot / _PILOTS, (pilot + 1) / _PILOTS)))
+        target = _tail_target(sample, levels)
+        normals = sampler.draw_normals(numbers[sample.number[target > 0]])
+        shifts, shares = _fit_mixture(shifts, shares / shares.sum(), normals, target[target > 0])
+    return replace(sampler, mixture=_defensive_mixture(shifts, shares))
+
+
+def _defensive_mixture(shifts: Floats, shares: Floats) -> NormalMixture:
+    return NormalMixture(
+        np.pad(shifts, ((1, 0), (0, 0))), np.append(UNSHIFTED_SHARE, (1 - UNSHIFTED_SHARE) * shares / shares.sum())
+    )
+
+
+def _find_peaks(grouped: GroupedPortfolio, radius: float) -> Floats:
+    """Find the local maxima of the conditional expected loss on a sphere of the factors and the copula's score."""
+    arrays, first = grouped.arrays, np.append(np.arange(grouped.large), grouped.first)
+    obligors, root, typical = arrays.obligors, arrays.factors.root, (first[:-1] + first[1:]) // 2
+    steps = np.add.reduceat(arrays.loss[:, :-1] - arrays.loss[:, 1:], first[:-1]) / arrays.max_abs_loss.max()
+    # A loading near 1 makes the loss a staircase, which is smoothed so that it has a slope to climb.
+    softening = obligors.noise[typical] / np.maximum(obligors.noise[typical], 0.5)
+    cut = np.clip(obligors.threshold[typical] * (softening / obligors.noise[typical])[:, None], -1e6, 1e6)
+    slope = csr_array(factor_slopes(obligors)[typical].multiply(softening[:, None]))
+    directions, transposed = _normalise_rows(_start_directions(grouped)), slope.T
+    for _ in range(_ASCENT_STEPS):
+        points = radius * directions
+        drift = slope @ np.einsum("pa,af->fp", points[:, : len(root)], root)
+        scale = np.ones(len(points)) if arrays.dof is None else t_scale(points[:, -1], arrays.dof)
+        rates = steps[..., None] * normal_pdf(cut[..., None] * scale - drift[:, None])
+        ascent = -np.einsum("fp,af->pa", transposed @ rates.sum(axis=1), root)
+        if arrays.dof is not None:
+            widening = (t_scale(points[:, -1] + 0.01, arrays.dof) - scale) / 0.01
+            ascent = np.column_stack([ascent, np.einsum("gkp,gk->p", rates, cut) * widening])
+        directions = _normalise_rows(directions + _normalise_rows(ascent))
+        if np.abs(radius * directions - points).max() < _ASCENT_TOLERANCE:
+            break
+    distinct: list[Floats] = []
+    for point in directions:
+        if all((point * other).sum() < _SAME_PEAK for other in distinct):
+            distinct.append(point)
+    peaks: Floats = radius * np.array(distinct)
+    return peaks
+
+
+def _start_directions(grouped: GroupedPortfolio) -> Floats:
+    """Return the adverse direction for the whole portfolio, then that for each of the riskiest sectors."""
+    arrays = grouped.arrays
+    risk = csr_array(
+        arrays.obligors.weights.multiply(
+            (stressed_pd(arrays.obligors) * arrays.max_abs_loss * arrays.obligors.loading)[:, None]
+        )
+    )
+    risk_on_fall, risk_on_rise = risk.maximum(0).sum(axis=0), -risk.minimum(0).sum(axis=0)
+    at_risk, root = np.concatenate([risk_on_fall, risk_on_rise]), arrays.factors.root
+    riskiest = np.argsort(-at_risk, kind="stable")[: min(_SECTOR_STARTS, np.count_nonzero(at_risk))]
+    whole = np.einsum("af,f->a", root, risk_on_rise - risk_on_fall)
+    starts = _normalise_rows(np.vstack([whole, np.vstack([-root.T, root.T])[riskiest]]))
+    return starts if arrays.dof is None else np.column_stack([starts, np.full(len(starts), -0.5)])
+
+
+def _large_obligor_shifts(grouped: GroupedPortfolio, peak: Floats, radius: float) -> Floats:
+    """Return for each large obligor the nearest point at which it defaults, moved towards `peak` out to the radius."""
+    arrays, large = grouped.arrays, grouped.large
+    obligors, root = arrays.obligors, arrays.factors.root
+    returns = np.zeros((large, peak.size))
+    returns[:, : len(root)] = obligors.weights[:large] @ root.T * obligors.loading[:large, None]
+    returns[:, peak.size - large :] = np.diag(obligors.noise[:large])
+    depth = np.clip(ndtri(obligors.probability[:large, 0]), -radius - 1.5, 0)[:, None]
+    ahead = np.einsum("na,a->n", returns, peak)[:, None]
+    shifts: Floats = (
+        depth * returns + _normalise_rows(peak - ahead * returns) * np.sqrt(np.maximum(radius**2 - depth**2, 0)) / 2
+    )
+    return shifts
+
+
+def _tail_target(sample: LossSample, levels: Sequence[float]) -> Floats:
+    """Return each pilot scenario's weight in the target tails. The highest level counts as much as all others."""
+    target = np.zeros(len(sample))
+    for level in levels:
+        tail = sample.tail(level)
+        start = tail.stop if sample.probability[tail.stop :].sum() > (1 - level) / 1000 else tail.start
+        beyond = sample.probability[start:] / sample.probability[start:].sum()
+        target[start:] += beyond * (max(len(levels) - 1, 1) if level == levels[-1] else 1)
+    target /= target.sum()
+    return target
+
+
+def _fit_mixture(shifts: Floats, shares: Floats, normals: Floats, target: Floats) -> tuple[Floats, Floats]:
+    """Take steps of expectation-maximisation. A shift moves less the fewer scenarios it has for each axis."""
+    before, ray = shifts, _normalise_rows(shifts)
+    for _ in range(_EM_STEPS):
+        mass = softmax(NormalMixture(shifts, shares).exponents(normals), axis=0) * target + 1e-100
+        shares = mass.sum(axis=1)
+        scenarios = (shares**2 / (mass**2).sum(axis=1))[:, None]
+        move = np.einsum("cs,as->ca", mass, normals) / shares[:, None] - before
+        along = (move * ray).sum(axis=1, keepdims=True) * ray
+        shifts = before + scenarios * (along / (scenarios + 4) + (move - along) / (scenarios + 3 * len(normals)))
+    keep = shares >= _MIN_SHARE
+    return shifts[keep], shares[keep]
+
+
+def _normalise_rows(rows: Floats) -> Floats:
+    """Scale each row to unit length. A row of zeros stays zero."""
+    rows = rows / np.maximum(np.abs(rows).max(axis=-1, keepdims=True), 1e-300)
+    unit: Floats = rows / np.maximum(np.sqrt((rows**2).sum(axis=-1, keepdims=True)), 1)
+    return unit

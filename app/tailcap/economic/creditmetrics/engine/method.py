@@ -1,0 +1,99 @@
+"""The interface that the three methods share, and what they return."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, Protocol
+
+import numpy as np
+import polars as pl
+
+from tailcap.core.context import Context
+from tailcap.core.groups import Grouping
+from tailcap.core.job import Job
+from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays
+from tailcap.economic.creditmetrics.schemas import CreditMetricsMeasure, CreditMetricsParameters
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.hashing import find_run_starts
+
+CONTRIBUTIONS = ("var_contribution", "es_contribution", "sd_contribution")
+VAR_WINDOW = 1.25
+"""Where VaR is not an atom, its contributions average the losses whose tail probability is within this factor."""
+_MAX_POINTS = 2000
+
+
+@dataclass(frozen=True)
+class RiskContributions:
+    """Each exposure's risk contributions. The first axis of each array is in the order of CONTRIBUTIONS."""
+
+    arrays: PortfolioArrays
+    """The portfolio, whose exposures are in the order of the second axis."""
+    values: Floats
+    errors: Floats | None = None
+    group_errors: Floats | None = None
+    downturn_variance: Floats | float = 0.0
+    """What an LGD that follows the factor adds to each exposure's own variance."""
+
+
+@dataclass(frozen=True)
+class MethodOutput:
+    """The figures and tables that a method computes."""
+
+    standard_deviation: float
+    measures: tuple[CreditMetricsMeasure, ...]
+    contributions: RiskContributions | None
+    tables: Mapping[str, pl.DataFrame]
+    extra: Mapping[str, Any] = field(default_factory=dict)
+    """The fields of the result that only this method has."""
+
+
+@dataclass(frozen=True)
+class OutputLabels:
+    """The ids, state names and groups with which a method labels its output."""
+
+    obligors: pl.Series
+    """The obligor's id on each row."""
+    states: tuple[str, ...]
+    groups: Grouping | None = None
+
+    def obligor_ids(self, rows: Ints) -> list[str]:
+        """Return the obligor ids of these rows."""
+        return self.obligors.gather(rows).to_list()
+
+
+class LossMethod(Protocol):
+    """A method of computing a portfolio's loss distribution, whose input has been validated."""
+
+    @property
+    def cost(self) -> float:
+        """The estimated run time in seconds."""
+        ...
+
+    def compute(self, labels: OutputLabels, job: Job) -> MethodOutput:
+        """Compute the figures and tables."""
+
+
+Planner = Callable[[PortfolioArrays, CreditMetricsParameters, Context], LossMethod]
+
+
+def scale_to_totals(values: Floats, totals: Floats) -> tuple[Floats, Floats]:
+    """Adjust each row of `values` to add up to its total, and return it with each entry's share of the adjustment.
+
+    The shortfall is shared in proportion to absolute size.
+    """
+    share = np.abs(values) / np.maximum(np.abs(values).sum(axis=1, keepdims=True), 1e-300)
+    return values + share * (totals - values.sum(axis=1))[:, None], share
+
+
+def distribution_table(loss: Floats, probability: Floats) -> pl.DataFrame:
+    """Tabulate ascending losses: each distinct one, or if there are many, the mean of each bin of equal width."""
+    starts = find_run_starts(loss)[:-1]
+    if starts.size <= _MAX_POINTS:
+        points, mass = loss[starts], np.add.reduceat(probability, starts)
+    else:
+        # The lowest loss keeps a bin of its own: in default mode it is the atom at no loss.
+        edges = np.linspace(loss[0], loss[-1], _MAX_POINTS)[:-1]
+        starts = np.unique(np.append(0, np.searchsorted(loss, edges, "right")))
+        starts = starts[starts < loss.size]
+        mass = np.add.reduceat(probability, starts)
+        points = np.add.reduceat(probability * loss, starts) / np.maximum(mass, 1e-300)
+    return pl.DataFrame({"loss": points, "probability": mass}).filter(mass > 1e-300)

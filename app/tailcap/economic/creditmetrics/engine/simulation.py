@@ -1,0 +1,231 @@
+"""The Monte Carlo method, and the scenarios that its runs store."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from tailcap.core.context import Context
+from tailcap.core.job import Job
+from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays
+from tailcap.economic.creditmetrics.engine.contributions import estimate_contributions
+from tailcap.economic.creditmetrics.engine.estimates import LossSample, fit_pareto_tail
+from tailcap.economic.creditmetrics.engine.importance import fit_importance_sampler, pilot_size
+from tailcap.economic.creditmetrics.engine.method import MethodOutput, OutputLabels, distribution_table
+from tailcap.economic.creditmetrics.engine.sampler import (
+    SAMPLER_VERSION,
+    GroupedPortfolio,
+    Sampler,
+    group_obligors,
+    scenario_seconds,
+)
+from tailcap.economic.creditmetrics.schemas import (
+    DEFAULT_SCENARIOS,
+    ConvergencePoint,
+    CreditMetricsMeasure,
+    CreditMetricsParameters,
+)
+from tailcap.economic.measures import LossTail
+from tailcap.numerics.arrays import Floats, Ints
+
+_MAX_FOR_PRECISION = 10_000_000
+_FIRST_ROUND = 10_000
+_FEW_IN_TAIL = 30
+_MIN_CONVERGENCE_SCENARIOS = 1000
+
+SCENARIO_TABLE = "scenarios"
+"""The table of scenarios that a run stores, so that a new loan's capital needs no second simulation.
+
+Its rows ascend in `loss`, and have `probability`, the factors and the largest obligors' losses.
+"""
+SCALE_COLUMN, FACTOR_PREFIX, OBLIGOR_PREFIX = "threshold_scale", "factor:", "obligor:"
+_MIN_STORED, _MAX_STORED, _MAX_STORED_CELLS = 4096, 32_768, 2**21
+_THINNING_POWER = 1.75
+"""Below VaR, the share that is stored falls with this power of the tail probability."""
+
+
+@dataclass(frozen=True)
+class SimulationMethod:
+    """The Monte Carlo method, prepared for one portfolio."""
+
+    parameters: CreditMetricsParameters
+    grouped: GroupedPortfolio
+    scenarios: int
+    """The number of scenarios, or with a target precision the maximum."""
+
+    @property
+    def cost(self) -> float:
+        """The estimated run time in seconds."""
+        seconds, passes = scenario_seconds(self.grouped), 1 + 2 * (self.parameters.contributions is not None)
+        scenarios = self.scenarios
+        if (target := self.parameters.target_precision) is not None:
+            # About what a large book takes: VaR's relative error is then 0.4 or 7 over the root of the scenarios.
+            spread = 0.4 if self.parameters.sampling == "importance" else 7
+            scenarios = min(scenarios, max(int((2 * spread / target) ** 2), _FIRST_ROUND))
+        return seconds * (scenarios * passes + pilot_size(seconds))
+
+    def build_sampler(self, job: Job) -> Sampler:
+        """Build the sampler, and fit its importance sampling unless the request asks for plain sampling."""
+        plain = Sampler.plain(self.grouped, self.parameters.seed)
+        if self.parameters.sampling == "plain":
+            return plain
+        levels = [*self.parameters.levels, *filter(None, [self.parameters.pareto_tail])]
+        return fit_importance_sampler(plain, self.grouped, levels, job)
+
+    def compute(self, labels: OutputLabels, job: Job) -> MethodOutput:
+        """Simulate the scenarios, and estimate the measures and contributions."""
+        parameters, arrays = self.parameters, self.grouped.arrays
+        drawn = 0.95 if parameters.contributions is None else 0.5
+        sampler = self.build_sampler(job.part(0, 0.05))
+        sample = _draw_sample(self, sampler, job.part(0.05, drawn))
+        deviation, deviation_error = sample.deviation(arrays.expected_loss)
+        measures = tuple(_estimate_measure(sample, level, arrays.expected_loss) for level in parameters.levels)
+        if min(each.effective_tail_size or 0 for each in measures) < _FEW_IN_TAIL:
+            message = (
+                f"Fewer than {_FEW_IN_TAIL} effective scenarios are in the tail, so its standard errors are unreliable."
+            )
+            job.diagnostics.warn("few_tail_scenarios", f"{message} Ask for more scenarios.")
+        extra = {
+            "standard_deviation_standard_error": deviation_error,
+            "scenarios": len(sample),
+            "effective_sample_size": sample.weights.effective_size(),
+            "sampler_version": SAMPLER_VERSION,
+            "convergence": _convergence(sample, max(parameters.levels)),
+            "pareto_tail": None
+            if parameters.pareto_tail is None
+            else fit_pareto_tail(sample, parameters, job.diagnostics),
+        }
+        contributions = None
+        if parameters.contributions is not None:
+            contributions = estimate_contributions(
+                arrays, sampler, sample, parameters.contributions, labels.groups, job.part(drawn, 1)
+            )
+        tables = {
+            "distribution": distribution_table(sample.loss, sample.probability),
+            SCENARIO_TABLE: build_scenario_table(arrays, sampler, sample, parameters.levels, labels),
+        }
+        return MethodOutput(deviation, measures, contributions, tables, extra)
+
+
+def plan_simulation(arrays: PortfolioArrays, parameters: CreditMetricsParameters, context: Context) -> SimulationMethod:
+    """Prepare the simulation, and validate its number of scenarios."""
+    obligors, limits = max(len(arrays.obligors), 1), context.limits
+    grouped, scenarios = group_obligors(arrays), parameters.scenarios
+    if scenarios is None:
+        scenarios = min(DEFAULT_SCENARIOS, limits.max_scenarios)
+        if parameters.target_precision is not None:
+            in_time = int(limits.max_run_seconds / scenario_seconds(grouped) / 4)
+            allowed = min(_MAX_FOR_PRECISION, limits.max_scenarios, limits.max_draws // obligors, in_time)
+            scenarios = max(allowed, min(_FIRST_ROUND, limits.max_scenarios))
+    check_scenarios(scenarios, obligors, context)
+    if parameters.sampling == "plain" and scenarios * (1 - max(parameters.levels)) < 1 - 1e-9:
+        message = "With plain sampling, fewer than one of these scenarios would lie beyond the highest confidence."
+        remedy = "Ask for more scenarios, or use importance sampling."
+        context.diagnostics.error("too_few_scenarios", message, parameter="scenarios", remedy=remedy)
+    return SimulationMethod(parameters, grouped, scenarios)
+
+
+def check_scenarios(scenarios: int, obligors: int, context: Context) -> None:
+    """Raise InputError if the scenarios, or scenarios × obligors, exceed the limits."""
+    for limit, size in (("max_scenarios", scenarios), ("max_draws", scenarios * obligors)):
+        context.limits.check(limit, size, parameter="scenarios", remedy="Ask for fewer scenarios")
+
+
+def _draw_sample(simulation: SimulationMethod, sampler: Sampler, job: Job) -> LossSample:
+    """Draw all scenarios, or with a target precision, further rounds of as many as the square-root law needs."""
+    target, most = simulation.parameters.target_precision, simulation.scenarios
+    if target is None:
+        return LossSample.from_losses(*sampler.simulate(np.arange(most), job))
+    level, loss, ratio = max(simulation.parameters.levels), np.empty(0), np.empty(0)
+    wanted, done = min(_FIRST_ROUND, most), 0.0
+    while True:
+        extra = sampler.simulate(np.arange(loss.size, wanted), job.part(done, done := (1 + 3 * done) / 4))
+        loss, ratio = np.append(loss, extra[0]), np.append(ratio, extra[1])
+        sample = LossSample.from_losses(loss, ratio)
+        estimate = sample.estimate(level)
+        precision = estimate.var_error / max(abs(estimate.tail.var), estimate.var_error, 1e-300)
+        in_tail = _tail_size(sample, estimate.tail, simulation.grouped.arrays.expected_loss)
+        lacking = max((precision / target) ** 2, 4 * _FEW_IN_TAIL / max(in_tail, 1))
+        if lacking <= 1:
+            return sample
+        if wanted == most:
+            message = f"After {most:,} scenarios the relative standard error of VaR is {precision:.2g}."
+            job.diagnostics.warn("precision_not_reached", f"{message} Raise scenarios to allow more.")
+            return sample
+        wanted = min(int(wanted * min(1.2 * lacking, 10)), most)
+
+
+def _estimate_measure(sample: LossSample, confidence: float, expected_loss: float) -> CreditMetricsMeasure:
+    estimate = sample.estimate(confidence)
+    return CreditMetricsMeasure(
+        confidence=confidence,
+        var=estimate.tail.var,
+        es=estimate.tail.es,
+        economic_capital=estimate.tail.var - expected_loss,
+        var_standard_error=estimate.var_error,
+        es_standard_error=estimate.es_error,
+        var_interval=estimate.interval,
+        effective_tail_size=_tail_size(sample, estimate.tail, expected_loss),
+    )
+
+
+def _tail_size(sample: LossSample, tail: LossTail, expected_loss: float) -> float:
+    """Return the tail's effective sample size.
+
+    Where VaR is the smallest loss drawn and the mean lies above it, only the scenarios beyond VaR inform ES.
+    """
+    start = tail.stop if tail.start == 0 and expected_loss > tail.var + sample.tolerance else tail.start
+    return sample.weights.effective_size(start) if start < len(sample) else 0.0
+
+
+def _convergence(sample: LossSample, confidence: float) -> tuple[ConvergencePoint, ...]:
+    estimate = sample.estimate(confidence)
+    point = ConvergencePoint(
+        scenarios=len(sample),
+        var=estimate.tail.var,
+        var_standard_error=estimate.var_error,
+        es=estimate.tail.es,
+        es_standard_error=estimate.es_error,
+    )
+    if (
+        len(sample) < 2 * _MIN_CONVERGENCE_SCENARIOS
+        or sample.weights.effective_size(estimate.tail.start) < _FEW_IN_TAIL
+    ):
+        return (point,)
+    return (*_convergence(sample.head(len(sample) // 2), confidence), point)
+
+
+def build_scenario_table(
+    arrays: PortfolioArrays, sampler: Sampler, sample: LossSample, confidences: Sequence[float], labels: OutputLabels
+) -> pl.DataFrame:
+    """Return the thinned scenarios that the run stores, with their factors and the largest obligors' losses."""
+    large, factors = np.arange(sampler.layout.large), arrays.factors.names or ("all",)
+    wanted = min(max(len(sample) // 3, _MIN_STORED), _MAX_STORED, _MAX_STORED_CELLS // (len(factors) + large.size))
+    positions, probability = _thin_sample(sample, confidences, wanted)
+    draws = sampler.draw(sample.number[positions])
+    columns: dict[str, np.ndarray] = {"loss": sample.loss[positions], "probability": probability}
+    if arrays.dof is not None:
+        columns[SCALE_COLUMN] = draws.scale
+    columns |= {
+        FACTOR_PREFIX + name: values for name, values in zip(factors, draws.factors.T.astype("f4", "C"), strict=True)
+    }
+    only_large = replace(sampler, layout=sampler.layout._replace(homogeneous=sampler.layout.homogeneous[:0]))
+    own = only_large.simulate_tracked(draws, large, sampler.severities).own[0]
+    columns |= {
+        OBLIGOR_PREFIX + id: loss for id, loss in zip(labels.obligor_ids(arrays.obligors.row[large]), own, strict=True)
+    }
+    return pl.DataFrame(columns)
+
+
+def _thin_sample(sample: LossSample, confidences: Sequence[float], wanted: int) -> tuple[Ints, Floats]:
+    """Take a systematic sample in the order of loss, densest in the tails, and reweight it to stand for the rest."""
+    if wanted >= len(sample):
+        return np.arange(len(sample)), sample.probability
+    beyond, importance = sample.reaching, np.zeros(len(sample))
+    for size in {1 - confidence for confidence in confidences}:
+        importance += np.minimum(size / beyond, 1) ** _THINNING_POWER / size
+    importance *= sample.probability
+    prob = np.minimum(importance * (wanted / importance.sum()), 1)
+    positions = np.flatnonzero(np.diff(np.floor(np.cumsum(prob) + 0.5), prepend=0))
+    return positions, sample.probability[positions] / prob[positions]

@@ -1,0 +1,1 @@
+"""Validates a CreditMetrics request, values its exposures and builds its model."""

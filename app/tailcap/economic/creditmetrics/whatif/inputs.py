@@ -1,0 +1,216 @@
+"""Validates a what-if's changes and applies them to a run's portfolio, in which every obligor keeps its position."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import polars as pl
+
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, Problem, truncate_for_message
+from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays, concat_entries, sort_by_obligor, take_entries
+from tailcap.economic.creditmetrics.engine.method import LossMethod
+from tailcap.economic.creditmetrics.engine.sampler import GroupedPortfolio, group_obligors, scenario_seconds
+from tailcap.economic.creditmetrics.engine.simulation import SimulationMethod, check_scenarios
+from tailcap.economic.creditmetrics.inputs.model import METHODS, CreditMetricsModel, build_model, rebuild_model
+from tailcap.economic.creditmetrics.schemas import CreditMetricsRun
+from tailcap.economic.creditmetrics.whatif.engine import MAX_AVERAGED, PortfolioChange
+from tailcap.economic.creditmetrics.whatif.schemas import WhatIfParameters
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.portfolio.records import portfolio_from_records
+
+_MAX_REPORTED_IDS = 20
+_SECTORS = ("sector", "sector_weights")
+
+_NUMBERS_PER_SCENARIO = 4
+"""Memory grows with the levels, so with more than this many the limit on scenarios falls."""
+
+
+def _read_size_factors(model: CreditMetricsModel, parameters: WhatIfParameters, diagnostics: Diagnostics) -> Floats:
+    """Return the factor by which each row of the run's portfolio is multiplied."""
+    ids, ead, factor = model.portfolio.ids, model.rows.ead, np.ones(len(model.portfolio))
+    requested = [*parameters.remove, *(each.id for each in parameters.resize)]
+    rows = ids.is_in(requested).arg_true()
+    row_of = dict(zip(ids.gather(rows).to_list(), rows.to_list(), strict=True))
+    if unknown := [at for at, name in enumerate(requested) if name not in row_of]:
+        fields = ["remove" if at < len(parameters.remove) else "resize" for at in unknown[:_MAX_REPORTED_IDS]]
+        message = "The run has no such exposure."
+        problems = [
+            Problem(code="unknown_id", message=message, parameter=field, value=truncate_for_message(requested[at]))
+            for at, field in zip(unknown, fields, strict=False)
+        ]
+        raise InputError(problems, len(unknown))
+    if len(row_of) < len(requested):
+        twice = pl.Series(requested).filter(pl.Series(requested).is_duplicated())[0]
+        raise InputError.of("repeated_id", "An exposure is removed or resized twice.", parameter="resize", value=twice)
+    factor[[row_of[name] for name in parameters.remove]] = 0
+    for each in parameters.resize:
+        row = row_of[each.id]
+        if each.ead is not None and not each.ead < 1e12 * ead[row]:
+            message = "This exposure's EAD is 0, or too small to scale so far."
+            raise InputError.of("out_of_range", message, parameter="resize", value=each.id, remedy="Use add.")
+        factor[row] = (each.factor or 0) if each.ead is None else each.ead / ead[row]
+    if ((factor != 1) & ~model.rows.performing).any():
+        message = "A defaulted row is outside the loss distribution, so changing it has no effect."
+        diagnostics.warn("defaulted_excluded", message)
+    return factor
+
+
+def apply_changes(
+    model: CreditMetricsModel,
+    base: GroupedPortfolio,
+    parameters: WhatIfParameters,
+    diagnostics: Diagnostics,
+    run_context: Context,
+) -> PortfolioChange:
+    """Apply the request's changes. `run_context` has the run's assumptions, for the rows that are added."""
+    factor, arrays, first = _read_size_factors(model, parameters, diagnostics), base.arrays, base.first
+    moved = np.flatnonzero(factor[arrays.exposures.row] != 1)
+    table = _change_table(model, arrays, moved, np.ones(moved.size), factor[arrays.exposures.row[moved]])
+    before, after = arrays.exposures, arrays.exposures.scale_by(factor[arrays.exposures.row])
+    obligors, touched = arrays.obligors, arrays.exposures.owner[moved]
+    if parameters.add:
+        added, known = _build_added_model(model, arrays, factor, parameters.add, run_context)
+        diagnostics.add_warnings(run_context.diagnostics.warnings)
+        added_groups = group_obligors(added.arrays, np.flatnonzero(known >= 0))
+        # Known obligors stand first in `fresh`, and take their old places. The others follow the run's own.
+        old = added_groups.large
+        position = np.append(known[known >= 0], len(obligors) + np.arange(len(added_groups.arrays.obligors) - old))
+        extra = added_groups.arrays.exposures
+        extra = replace(extra, owner=position[extra.owner], key=extra.key + len(before))
+        before, after = (
+            sort_by_obligor(concat_entries(before, extra.scale_by(np.zeros(len(extra))))),
+            sort_by_obligor(concat_entries(after, extra)),
+        )
+        first = np.append(first, len(obligors) + added_groups.first[1:] - old)
+        obligors = concat_entries(
+            obligors, take_entries(added_groups.arrays.obligors, np.arange(old, len(added_groups.arrays.obligors)))
+        )
+        every = np.arange(len(extra))
+        table = table.vstack(_change_table(added, added.arrays, every, np.zeros(every.size), np.ones(every.size)))
+        touched = np.append(touched, position)
+    unchanged = GroupedPortfolio(replace(arrays, obligors=obligors, exposures=before), base.large, first)
+    return PortfolioChange(
+        unchanged, replace(arrays, obligors=obligors, exposures=after), np.unique(touched), table.sort("id")
+    )
+
+
+def _change_table(
+    model: CreditMetricsModel, arrays: PortfolioArrays, exposures: Ints, before: Floats, after: Floats
+) -> pl.DataFrame:
+    rows, expected = arrays.exposures.row[exposures], arrays.expected_losses[exposures]
+    figures = {"ead": model.rows.ead[rows], "expected_loss": expected}
+    sides = {"before": before, "after": after}
+    columns = {f"{name}_{side}": values * size for name, values in figures.items() for side, size in sides.items()}
+    return pl.DataFrame({"id": model.portfolio.ids.gather(rows), **columns})
+
+
+def _build_added_model(
+    model: CreditMetricsModel, arrays: PortfolioArrays, factor: Floats, records: list[dict[str, Any]], context: Context
+) -> tuple[CreditMetricsModel, Ints]:
+    """Return the new rows' own model, and the position of each of its obligors in `arrays`, or −1.
+
+    An obligor all of whose rows are removed counts as new, so that a what-if can change its PD or its rating.
+    """
+    old = model.portfolio
+    records = [
+        {**each, "id": f"added-{at}" if each.get("id") is None else each["id"]} for at, each in enumerate(records, 1)
+    ]
+    given = portfolio_from_records(records, old.terms, old.rating_scale, context.nested())
+    ids, context = given.ids, context.with_diagnostics(context.diagnostics.for_rows(given.ids))
+    taken_ids = ids.is_in(old.ids.filter(factor > 0).implode()).to_numpy()
+    remedy = "Give another id, with obligor_id for further lending, or remove the old exposure too."
+    context.diagnostics.error(
+        "repeated_id", "The run has an exposure with this id.", taken_ids, column="id", values=ids, remedy=remedy
+    )
+    context.diagnostics.raise_errors()
+    staying = np.flatnonzero(factor[arrays.exposures.row] > 0)
+    obligor_ids = old.obligor_ids().gather(arrays.exposures.row[staying])
+    matching = obligor_ids.is_in(given.obligor_ids().implode())
+    exposure_of = dict(zip(obligor_ids.filter(matching), staying[matching.to_numpy()], strict=True))
+    found = [exposure_of.get(name) for name in given.obligor_ids()]
+    records = [
+        each if at is None else _inherit_from_obligor(each, model, arrays, at)
+        for each, at in zip(records, found, strict=True)
+    ]
+    portfolio = portfolio_from_records(records, old.terms, old.rating_scale, context)
+    parameters = model.parameters
+    if portfolio.given("pd").all():
+        parameters = parameters.model_copy(update={"scorecard": None})
+    added = build_model(portfolio, parameters, context)
+    rows = added.arrays.obligors.row
+    known = np.array([-1 if at is None else arrays.exposures.owner[at] for at in found])[rows]
+    differs = np.zeros(len(portfolio), dtype=np.bool_)
+    differs[rows[known >= 0]] = added.arrays.obligors.cells[known >= 0] != arrays.obligors.cells[known[known >= 0]]
+    message = "The run has another PD, rating, sector or loading for this obligor."
+    context.diagnostics.error(
+        "obligor_disagrees", message, differs, remedy="Leave them out, and the row takes the obligor's."
+    )
+    context.diagnostics.raise_errors()
+    return added, known
+
+
+def _inherit_from_obligor(
+    record: Mapping[str, Any], model: CreditMetricsModel, arrays: PortfolioArrays, exposure: int
+) -> dict[str, Any]:
+    row, own = int(arrays.exposures.row[exposure]), {name: value for name, value in record.items() if value is not None}
+    column = model.portfolio.series
+    inherited = {"rating": column("rating")[row]}
+    if not own.keys() & _SECTORS:
+        weights = {name: weight for name, weight in (column("sector_weights")[row] or {}).items() if weight is not None}
+        inherited |= {"sector": column("sector")[row], "sector_weights": weights or None}
+    # A row with another rating gets that rating's PD, which must then agree with the obligor's.
+    if model.parameters.mode == "default" and own.get("rating", inherited["rating"]) == inherited["rating"]:
+        inherited["pd"] = float(model.rows.pd[row])
+    if not arrays.factors.given.obligors:
+        inherited["loading"] = float(arrays.obligors.loading[arrays.exposures.owner[exposure]])
+    return {name: value for name, value in inherited.items() if value is not None} | own
+
+
+@dataclass(frozen=True)
+class WhatIfInputs:
+    """A validated what-if request."""
+
+    model: CreditMetricsModel
+    change: PortfolioChange
+    simulation: SimulationMethod | None
+    methods: tuple[LossMethod, ...]
+    """The methods for the portfolios before and after, if the run was not a simulation."""
+
+
+def prepare_what_if(_: None, parameters: WhatIfParameters, context: Context) -> WhatIfInputs:
+    """Rebuild the run's model, and validate and apply the changes."""
+    run: CreditMetricsRun = context.load_run(parameters.run_id, ["creditmetrics"])
+    model = rebuild_model(run, context)
+    base = group_obligors(model.arrays)
+    change = apply_changes(model, base, parameters, context.diagnostics, context.nested(repeating=run))
+    if model.parameters.method == "simulation":
+        scenarios = parameters.scenarios or run.result.scenarios or 0
+        check_scenarios(scenarios, len(change.after.obligors), context)
+        held = scenarios * len(model.parameters.levels) / _NUMBERS_PER_SCENARIO
+        context.limits.check("max_scenarios", held, parameter="scenarios", remedy="Ask for fewer scenarios")
+        return WhatIfInputs(model, change, SimulationMethod(model.parameters, base, scenarios), ())
+    if parameters.scenarios is not None:
+        context.diagnostics.error(
+            "invalid_parameter",
+            "The run did not use the simulation method.",
+            parameter="scenarios",
+            remedy="Leave it out.",
+        )
+    totals_only = model.parameters.model_copy(update={"contributions": None, "confidence": model.parameters.levels})
+    plan = METHODS[model.parameters.method]
+    return WhatIfInputs(
+        model, change, None, tuple(plan(arrays, totals_only, context) for arrays in (model.arrays, change.after))
+    )
+
+
+def what_if_cost(inputs: WhatIfInputs) -> float:
+    """Estimate the seconds that `compute_what_if` takes on one core."""
+    if inputs.simulation is None:
+        return sum(method.cost for method in inputs.methods)
+    change, levels = inputs.change, len(inputs.model.parameters.levels)
+    tracked = change.changed.size * (change.changed.size <= MAX_AVERAGED)
+    averaging = (1 + tracked * change.after.states) * levels * 1e-7
+    return inputs.simulation.scenarios * (1.3 * scenario_seconds(change.before) + averaging)

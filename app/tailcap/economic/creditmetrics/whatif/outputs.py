@@ -1,0 +1,94 @@
+"""Builds the result of a what-if run."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+import polars as pl
+
+from tailcap.core.calculation import Output
+from tailcap.core.job import Job
+from tailcap.economic.creditmetrics.engine.method import OutputLabels
+from tailcap.economic.creditmetrics.engine.sampler import SAMPLER_VERSION, Sampler
+from tailcap.economic.creditmetrics.engine.simulation import SimulationMethod
+from tailcap.economic.creditmetrics.whatif.engine import simulate_paired
+from tailcap.economic.creditmetrics.whatif.inputs import WhatIfInputs
+from tailcap.economic.creditmetrics.whatif.schemas import WhatIfFigures, WhatIfMeasure, WhatIfResult
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.sums import total
+
+
+def compute_what_if(inputs: WhatIfInputs, job: Job) -> Output[WhatIfResult]:
+    """Compute the figures before and after the changes, and their difference."""
+    result = (
+        _compare_analytically(inputs, job)
+        if inputs.simulation is None
+        else _compare_by_simulation(inputs, inputs.simulation, job)
+    )
+    return Output(result, tables={"changes": inputs.change.table})
+
+
+def _compare_analytically(inputs: WhatIfInputs, job: Job) -> WhatIfResult:
+    rows = int(inputs.change.after.obligors.row.max(initial=0)) + 1
+    sides, labels = [], OutputLabels(pl.int_range(rows, eager=True).cast(pl.String), inputs.model.rows.states)
+    for at, method in enumerate(inputs.methods):
+        figures = method.compute(labels, job.part(at / 2, (at + 1) / 2))
+        sides.append(np.array([figures.standard_deviation, *(x for m in figures.measures for x in (m.var, m.es))]))
+    return _build_result(inputs, sides[0], sides[1] - sides[0], None)
+
+
+def _compare_by_simulation(inputs: WhatIfInputs, simulation: SimulationMethod, job: Job) -> WhatIfResult:
+    change, parameters = inputs.change, inputs.model.parameters
+    mixture = simulation.build_sampler(job.part(0, 0.05)).mixture
+    sampler = replace(Sampler.plain(change.before, parameters.seed), mixture=mixture)
+    found = simulate_paired(change, sampler, simulation.scenarios, parameters.levels, job.part(0.05, 1))
+    sides = []
+    for sample, arrays in ((found.before, change.before.arrays), (found.after, change.after)):
+        estimates = [sample.estimate(level) for level in parameters.levels]
+        tails = [each for at in estimates for each in ((at.tail.var, at.var_error), (at.tail.es, at.es_error))]
+        sides.append([sample.deviation(arrays.expected_loss), *tails])
+    sides.append([found.deviation, *(each for pair in zip(found.var, found.es, strict=True) for each in pair)])
+    values, errors = np.moveaxis(np.array(sides), 2, 0)
+    result = _build_result(inputs, values[0], values[2], errors)
+    return result.model_copy(update={"scenarios": simulation.scenarios, "sampler_version": SAMPLER_VERSION})
+
+
+def _build_result(inputs: WhatIfInputs, before: Floats, change: Floats, errors: Floats | None) -> WhatIfResult:
+    """Build the result. Each array holds the standard deviation, then VaR and ES at each level."""
+    model, table = inputs.model, inputs.change.table
+    was = np.array([total(model.rows.ead[model.rows.performing]), model.arrays.expected_loss])
+    rise = np.array([total((table[f"{x}_after"] - table[f"{x}_before"]).to_numpy()) for x in ("ead", "expected_loss")])
+    sides = (was, before), (was + rise, before + change), (rise, change)
+    figures = [
+        _build_figures(
+            model.parameters.levels, sums, values, [None] * values.size if errors is None else errors[at].tolist()
+        )
+        for at, (sums, values) in enumerate(sides)
+    ]
+    return WhatIfResult(before=figures[0], after=figures[1], change=figures[2])
+
+
+def _build_figures(
+    levels: tuple[float, ...], sums: Floats, values: Floats, errors: Sequence[float | None]
+) -> WhatIfFigures:
+    ead, mean = sums
+    tails = zip(levels, values[1::2], values[2::2], errors[1::2], errors[2::2], strict=True)
+    measures = tuple(
+        WhatIfMeasure(
+            confidence=level,
+            var=var,
+            es=es,
+            economic_capital=var - mean,
+            es_capital=es - mean,
+            var_standard_error=var_error,
+            es_standard_error=es_error,
+        )
+        for level, var, es, var_error, es_error in tails
+    )
+    return WhatIfFigures(
+        ead=ead,
+        expected_loss=mean,
+        standard_deviation=values[0],
+        standard_deviation_standard_error=errors[0],
+        measures=measures,
+    )

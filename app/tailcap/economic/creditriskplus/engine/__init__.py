@@ -1,0 +1,1 @@
+"""The mathematics of CreditRisk+: banding, the generating function and its inversion."""

@@ -1,0 +1,259 @@
+"""Validates a CreditRisk+ request, derives its obligors and sectors, and estimates its run time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.sparse import csc_array, csr_array, hstack
+
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
+from tailcap.core.groups import Grouping, group_rows
+from tailcap.core.limits import Limits
+from tailcap.credit.pd_volatility import MAX_RELATIVE_VOLATILITY
+from tailcap.credit.ratings import RatingScale
+from tailcap.economic.creditriskplus.engine.banding import read_severity
+from tailcap.economic.creditriskplus.engine.model import (
+    BandedModel,
+    CreditRiskPlusRows,
+    SectorArrays,
+    UnbandedModel,
+    band_near_unit,
+    band_with_unit,
+    check_span,
+    estimate_unit,
+)
+from tailcap.economic.creditriskplus.schemas import (
+    PD_VOLATILITY_CURVE,
+    SECTOR_VARIANCES,
+    SMALLEST_UNIT,
+    CreditRiskPlusParameters,
+    SectorFactorCorrelation,
+)
+from tailcap.economic.inputs import group_by_obligor_unsorted, read_lgd_sd, warn_of_defaults
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.factorise import map_text
+from tailcap.portfolio.inputs import (
+    default_probability,
+    defaulted,
+    exposure_at_default,
+    loss_given_default,
+    notches,
+    rating_scale,
+    sector_weights,
+)
+from tailcap.portfolio.table import Portfolio
+
+NO_SECTOR = "(none)"
+"""The sector of the rows that have none."""
+HIGH_PD = 0.1
+WEIGHT_ROUNDING = 1e-9
+WEIGHT_SLACK = 1e-3
+
+_MASS_BEYOND = 1e-9
+"""The probability that may lie past the grid, as a share of that of the furthest tail."""
+_SECONDS_PER_WEIGHT = 3e-7
+_SECONDS_PER_POINT = 5e-8
+_SECONDS_PER_SECTOR = 1e-3
+_SECONDS_PER_BETA_STEP = 1e-6
+
+
+def read_portfolio(portfolio: Portfolio, parameters: CreditRiskPlusParameters, context: Context) -> SectorArrays:
+    """Validate the rows, derive what is missing, and group them into obligors."""
+    diagnostics = context.diagnostics
+    performing = ~defaulted(portfolio)
+    ead = exposure_at_default(portfolio, diagnostics)
+    pd = default_probability(portfolio, parameters, context)
+    lgd = loss_given_default(portfolio, parameters, context)
+    sectors, weights = read_sector_weights(portfolio, performing, diagnostics)
+    diagnostics.raise_errors()
+    context.limits.check("max_groups", len(sectors), remedy="Use fewer sectors")
+    performing &= pd < 1
+    given_variance = _given_variance(sectors, parameters, context)
+    derived = performing & (weights @ np.isnan(given_variance).astype(np.float64) > 0)
+    volatility = read_pd_volatility(portfolio, parameters, context, pd, derived)
+    lgd_sd = read_lgd_sd(portfolio, parameters, context, lgd, performing)
+    losses = read_severity(portfolio, ead, lgd, lgd_sd)
+    warn_of_defaults(portfolio, performing, diagnostics)
+    message = (
+        f"CreditRisk+ lets an obligor default more than once. At a PD above {HIGH_PD:.0%} this overstates the tail "
+        "of a large obligor; CreditMetrics in default mode does not."
+    )
+    diagnostics.warn("poisson_approximation", message, performing & (pd > HIGH_PD))
+
+    obligors = group_by_obligor_unsorted(portfolio, performing)
+    if len(obligors) < performing.sum():
+        obligors.common_value(notches(portfolio), "rating", diagnostics)
+    arrays = SectorArrays(
+        rows=CreditRiskPlusRows(ead, pd, volatility, lgd, lgd_sd, losses.mean),
+        obligors=obligors,
+        sectors=sectors,
+        given_variance=given_variance,
+        weights=_with_idiosyncratic(obligors.common_weights(weights, diagnostics)),
+        pd=obligors.common_value(pd, "pd", diagnostics),
+        pd_volatility=obligors.common_value(np.where(derived, volatility, 0), "pd_volatility", diagnostics),
+        losses=losses.aggregate(obligors.sum_by_obligor),
+    )
+    diagnostics.raise_errors()
+    return arrays
+
+
+def read_sector_weights(
+    portfolio: Portfolio, performing: Bools, diagnostics: Diagnostics
+) -> tuple[list[str], csr_array]:
+    """Return the sectors and each row's weights in them, which add up to at most 1."""
+    unplaced = performing & ~portfolio.given("sector") & ~portfolio.given("sector_weights")
+    if unplaced.any():
+        diagnostics.warn("sector_missing", f"These rows have no sector, and share one named {NO_SECTOR}.", unplaced)
+        portfolio = portfolio.with_columns({"sector": portfolio.text("sector", NO_SECTOR)})
+    sectors, weights = sector_weights(portfolio)
+    if not portfolio.given("sector_weights").any():
+        return sectors, weights
+    sums = weights.sum(axis=1)
+    negative, excessive = performing & ((weights < 0).sum(axis=1) > 0), performing & (sums > 1 + WEIGHT_SLACK)
+    message = "In CreditRisk+ a sector weight cannot be negative."
+    remedy = "Give each sector's share of the default rate."
+    diagnostics.error("out_of_range", message, negative, column="sector_weights", remedy=remedy)
+    message = "In CreditRisk+ a row's sector weights add up to at most 1."
+    remedy = "Scale them down. Any remainder below 1 is idiosyncratic."
+    diagnostics.error("out_of_range", message, excessive, column="sector_weights", values=sums, remedy=remedy)
+    message = "The sector weights add up to a little over 1, and are scaled to 1."
+    diagnostics.warn("sector_weights_normalised", message, performing & (sums > 1 + WEIGHT_ROUNDING))
+    weights.data /= np.repeat(np.maximum(sums, 1), np.diff(weights.indptr))
+    return sectors, weights
+
+
+def _with_idiosyncratic(weights: csr_array) -> csc_array:
+    rest = np.maximum(1 - weights @ np.ones(weights.shape[1]), 0)
+    return hstack([weights.tocsc(), csc_array(rest[:, None])], format="csc")
+
+
+def _given_variance(sectors: list[str], parameters: CreditRiskPlusParameters, context: Context) -> Floats:
+    given = parameters.sector_variances
+    if given is None or isinstance(given, float):
+        return np.full(len(sectors), np.nan if given is None else given)
+    variances = context.resolve(SECTOR_VARIANCES, given)
+    if unused := sorted(set(variances) - set(sectors)):
+        context.diagnostics.warn(
+            "sector_variance_unused", f"sector_variances names sectors that no row has: {format_names(unused)}."
+        )
+    if absent := [sector for sector in sectors if sector not in variances]:
+        message = (
+            f"sector_variances lacks these sectors, whose variance comes from pd_volatility: {format_names(absent)}."
+        )
+        context.diagnostics.warn("sector_variance_derived", message)
+    return np.array([variances.get(sector, np.nan) for sector in sectors], dtype=np.float64)
+
+
+def format_names(names: list[str], most: int = 20) -> str:
+    """Join names for a message, and cut a long list short."""
+    return ", ".join(name[:60] for name in names[:most]) + (", …" if len(names) > most else "")
+
+
+def read_pd_volatility(
+    portfolio: Portfolio, parameters: CreditRiskPlusParameters, context: Context, pd: Floats, needed: Bools
+) -> Floats:
+    """Return each row's `pd_volatility`, else that of the request's curve, its grade or the preset curve.
+
+    It is NaN only on rows that are not `needed`. A grade gives its ratio of volatility to PD, so that it also serves a
+    row with a PD of its own.
+    """
+    given = portfolio.numbers("pd_volatility")
+    missing = needed & np.isnan(given)
+    ratio = np.full(pd.size, np.nan)
+    if parameters.pd_volatility_curve is None and (missing & portfolio.given("rating")).any():
+        scale = rating_scale(portfolio, parameters, context)
+        ratio = map_text(portfolio.text("rating"), lambda rating: _relative_volatility(scale, rating))
+        context.diagnostics.warn(
+            "pd_volatility_derived", "pd_volatility is missing, and comes from rating.", missing & (ratio >= 0)
+        )
+    ratio = np.where(np.isnan(ratio) & (pd == 0), 0, ratio)
+    if (from_curve := missing & np.isnan(ratio)).any():
+        ratio = np.where(from_curve, context.resolve(PD_VOLATILITY_CURVE, parameters.pd_volatility_curve).at(pd), ratio)
+        context.diagnostics.warn(
+            "pd_volatility_derived", "pd_volatility is missing, and comes from pd_volatility_curve.", from_curve
+        )
+    volatility = np.where(missing, ratio * pd, given)
+    too_high = needed & ((given * given > pd) | (volatility > MAX_RELATIVE_VOLATILITY * pd))
+    message = f"pd_volatility can be at most the square root of the PD, and {MAX_RELATIVE_VOLATILITY} times the PD."
+    remedy = "Give it as a rate, not as a multiple of the PD: 0.01 for a PD of 2% ± 1%."
+    context.diagnostics.error(
+        "out_of_range", message, too_high, column="pd_volatility", values=volatility, remedy=remedy
+    )
+    return volatility
+
+
+def _relative_volatility(scale: RatingScale, rating: str) -> float | None:
+    grade = scale.grade_of(rating)
+    if grade not in scale.pd_volatility or scale.pd[grade] == 0:
+        return None
+    # A ratio past the bound is rejected below, and must stay finite until then.
+    return min(scale.pd_volatility[grade] / scale.pd[grade], 2 * MAX_RELATIVE_VOLATILITY)
+
+
+@dataclass(frozen=True)
+class CreditRiskPlusInputs:
+    """A validated request, with a first banding of its model."""
+
+    portfolio: Portfolio
+    parameters: CreditRiskPlusParameters
+    unbanded: UnbandedModel
+    draft: BandedModel
+    """The model with every LGD fixed, which is quick to band."""
+    groups: Grouping | None
+    limits: Limits
+
+
+def prepare(portfolio: Portfolio, parameters: CreditRiskPlusParameters, context: Context) -> CreditRiskPlusInputs:
+    """Validate the portfolio, and check that its grid fits within the limits."""
+    arrays = read_portfolio(portfolio, parameters, context)
+    groups = group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context)
+    unbanded = UnbandedModel(
+        arrays,
+        parameters.banding_used,
+        parameters.sector_covariance,
+        _align_correlation(parameters.sector_correlation, arrays),
+        _MASS_BEYOND * (1 - max(parameters.levels)),
+    )
+    fixed = unbanded.with_fixed_losses() if arrays.losses.random.any() else unbanded
+    if parameters.loss_unit is None:
+        draft = band_near_unit(fixed, estimate_unit(fixed, min(parameters.levels)), context.limits)
+    else:
+        check_span(unbanded, parameters.loss_unit, context.limits)
+        draft = band_with_unit(fixed, parameters.loss_unit, context.limits)
+    return CreditRiskPlusInputs(portfolio, parameters, unbanded, draft, groups, context.limits)
+
+
+def cost(inputs: CreditRiskPlusInputs) -> float:
+    """Estimate the seconds that `compute` takes on one core."""
+    arrays, draft = inputs.unbanded.arrays, inputs.draft
+    parts = len(draft.compound.parts) + 1
+    passes = 1 if inputs.parameters.contributions is None else 2
+    beta_steps = float(arrays.losses.most[arrays.losses.random].sum()) / initial_unit(inputs)
+    return float(
+        passes
+        * (arrays.weights.nnz * _SECONDS_PER_WEIGHT + parts * (draft.points * _SECONDS_PER_POINT + _SECONDS_PER_SECTOR))
+        + min(beta_steps, inputs.limits.max_grid_points) * _SECONDS_PER_BETA_STEP
+    )
+
+
+def initial_unit(inputs: CreditRiskPlusInputs) -> float:
+    """Return the first unit to try with random losses. The draft's unit may only divide their means."""
+    given = inputs.parameters.loss_unit
+    return given or max(estimate_unit(inputs.unbanded, min(inputs.parameters.levels)), SMALLEST_UNIT)
+
+
+def _align_correlation(given: float | SectorFactorCorrelation | None, arrays: SectorArrays) -> float | Floats:
+    if not isinstance(given, SectorFactorCorrelation):
+        return given or 0.0
+    positions = {sector: position for position, sector in enumerate(given.sectors)}
+    used = np.diff(arrays.weights.indptr)[:-1] > 0
+    if absent := [sector for sector, has in zip(arrays.sectors, used, strict=True) if has and sector not in positions]:
+        message, remedy = (
+            f"The matrix lacks these sectors: {format_names(absent)}.",
+            "Add them, or give one number for all.",
+        )
+        raise InputError.of("unknown_sector", message, parameter="sector_correlation", remedy=remedy)
+    # A sector of defaulted rows alone has no expected loss, so any row of the matrix serves for it.
+    order = [positions.get(sector, 0) for sector in arrays.sectors]
+    return np.array(given.matrix)[np.ix_(order, order)]

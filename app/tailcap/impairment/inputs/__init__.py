@@ -1,0 +1,1 @@
+"""Validates an impairment request, classifies its exposures and reads their contracts."""

@@ -1,0 +1,223 @@
+"""Reads the terms, risk and repayment plans of loans, and prepares a portfolio's RAROC."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
+from tailcap.core.groups import Grouping, group_rows
+from tailcap.credit.curves import ZERO_CURVE, ZeroCurve
+from tailcap.credit.day_counts import ACT_365
+from tailcap.credit.schedules import ANNUITY, Schedules
+from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.factorise import map_text
+from tailcap.portfolio.default_risk import read_default_risk
+from tailcap.portfolio.inputs import defaulted, exposure_at_default, loss_given_default, rating_scale, remaining_term
+from tailcap.portfolio.parameters import DefaultRiskParameters
+from tailcap.portfolio.schedules import contract_rate, read_schedules
+from tailcap.portfolio.single import SingleExposure
+from tailcap.portfolio.table import Portfolio
+from tailcap.pricing.capital import CapitalAllocation, prepare_allocation
+from tailcap.pricing.engine import LoanBalances, PricedLoans, build_balances
+from tailcap.pricing.schemas import MAX_PERIODS, SHORTEST_TERM, LoanRepayment, PricingPolicy, RarocParameters
+
+_ONE_WEEK = 7 / ACT_365
+_SCHEDULE_COLUMNS = ("amortisation", "payment_frequency", "balloon", "grace_period")
+
+_SECONDS_PER_CELL = 1.5e-7
+_SECONDS_PER_ROW = 1e-6
+
+
+def read_loans(
+    portfolio: Portfolio, policy: PricingPolicy, tables: DefaultRiskParameters, active: Bools, context: Context
+) -> PricedLoans:
+    """Validate the loans and derive what is missing. Only the `active` rows get valid values."""
+    ead = exposure_at_default(portfolio, context.diagnostics, active)
+    split = portfolio.given("drawn") | portfolio.given("undrawn")
+    overruled = active & split & portfolio.given("ead")
+    context.diagnostics.warn(
+        "ead_counts_as_drawn", "ead is given, so it is the balance, and drawn and undrawn are not used.", overruled
+    )
+    split &= ~overruled
+    drawn = np.where(split, portfolio.numbers("drawn", 0), ead)
+    undrawn = np.where(split, portfolio.numbers("undrawn", 0), 0)
+    collateral = portfolio.numbers("collateral_value", 0) * (policy.net_collateral * (1 - policy.collateral_discount))
+    context.diagnostics.warn(
+        "collateral_netted",
+        "lgd is applied to what collateral_value leaves uncovered. If lgd allows for it, set net_collateral to false.",
+        active & (collateral > 0),
+    )
+    lgd = loss_given_default(portfolio, tables, context, active)
+    risk, pd = read_default_risk(portfolio, tables, context, active)
+    guaranteed = portfolio.numbers("guarantee_amount", 0)
+    return PricedLoans(
+        drawn=drawn,
+        undrawn=undrawn,
+        ccf=portfolio.numbers("ccf", 0),
+        lgd=lgd,
+        collateral=collateral,
+        pledged_for=portfolio.numbers("collateral_pledge_maturity", np.inf),
+        guaranteed=guaranteed,
+        guaranteed_for=portfolio.numbers("guarantee_maturity", np.inf),
+        relief=_guarantee_relief(portfolio, pd, lgd, tables, active & (guaranteed > 0), context),
+        upfront_fee=portfolio.numbers("upfront_fee", 0) * (drawn + undrawn),
+        annual_fee=portfolio.numbers("annual_fee", 0),
+        commitment_fee=portfolio.numbers("commitment_fee", 0),
+        pd=pd,
+        risk=risk,
+    )
+
+
+def _guarantee_relief(
+    portfolio: Portfolio, pd: Floats, lgd: Floats, tables: DefaultRiskParameters, covered: Bools, context: Context
+) -> Floats:
+    """Return the relief by substitution: the guaranteed amount loses what a claim on the guarantor would, if less."""
+    if not np.count_nonzero(covered):
+        return np.zeros(covered.size)
+    theirs = portfolio.numbers("guarantor_pd")
+    if (rated := covered & np.isnan(theirs) & portfolio.given("guarantor_rating")).any():
+        scale = rating_scale(portfolio, tables, context)
+        if not scale.own_grades:
+            ratings = portfolio.text("guarantor_rating")
+            theirs = np.where(rated, map_text(ratings, lambda name: scale.pd.get(scale.grade_of(name) or "")), theirs)
+            message = "guarantor_pd is missing, and for the expected loss it comes from guarantor_rating."
+            context.diagnostics.warn("guarantor_pd_derived", message, rated & ~np.isnan(theirs))
+    message = "The guarantor has no PD, so the guarantee does not lower the expected loss. Give guarantor_pd."
+    context.diagnostics.warn("guarantee_not_priced", message, covered & np.isnan(theirs))
+    their_lgd = portfolio.numbers("guarantor_lgd")
+    own, substitute = pd * lgd, theirs * np.where(np.isnan(their_lgd), lgd, their_lgd)
+    return np.divide(own - substitute, own, out=np.zeros(covered.size), where=covered & (substitute < own))
+
+
+def warn_of_short_curve(
+    loans: PricedLoans, terms: Floats, tables: DefaultRiskParameters, diagnostics: Diagnostics
+) -> None:
+    """Warn of loans that outlast the survival curve. `terms` are the years priced, and NaN for a loan that is not."""
+    if tables.survival_curve is not None:
+        loans.risk.curves.warn_if_short(loans.risk.age + terms, diagnostics)
+
+
+def cost_of_funds(policy: PricingPolicy, context: Context) -> ZeroCurve | float:
+    """Return the policy's funding rate, or else its funding curve."""
+    return context.resolve(ZERO_CURVE, policy.funding_curve) if policy.funding_rate is None else policy.funding_rate
+
+
+@dataclass(frozen=True)
+class RepaymentPlan:
+    """The payment dates of the loan that is being quoted, and its balances at any interest rate."""
+
+    dates: Floats
+    """1 × (periods + 1): today, and then each payment."""
+    at_rate: Callable[[float], LoanBalances]
+    depends_on_rate: bool = False
+
+
+def read_repayment_plan(
+    exposure: SingleExposure, loan: PricedLoans, repayments: Sequence[LoanRepayment] | None, diagnostics: Diagnostics
+) -> RepaymentPlan:
+    """Build the plan from `repayments` if they are given, and otherwise from the exposure's schedule columns."""
+    if repayments is not None:
+        return _plan_from_repayments(exposure, loan, repayments, diagnostics)
+    terms = read_schedules(exposure, diagnostics, rate=np.zeros(1))
+    diagnostics.raise_errors()
+    if terms.maturity[0] < SHORTEST_TERM:
+        message = "A loan needs a term of at least a day."
+        raise InputError.of("out_of_range", message, column="maturity", value=terms.maturity[0])
+    if terms.payments[0] > MAX_PERIODS:
+        message = f"This loan has {terms.payments[0]:,} payments, and a quote takes at most {MAX_PERIODS:,}."
+        raise InputError.of("limit_exceeded", message, column="payment_frequency")
+    dates = terms.dates()
+    start = dates[:, :-1]
+
+    def at_rate(rate: float) -> LoanBalances:
+        return build_balances(loan, loan.drawn * replace(terms, rate=np.array([rate])).outstanding(start), start)
+
+    if terms.kind[0] == ANNUITY:
+        return RepaymentPlan(dates, at_rate, depends_on_rate=True)
+    fixed = build_balances(loan, loan.drawn * terms.outstanding(start), start)
+    return RepaymentPlan(dates, lambda rate: fixed)
+
+
+def _plan_from_repayments(
+    exposure: SingleExposure, loan: PricedLoans, repayments: Sequence[LoanRepayment], diagnostics: Diagnostics
+) -> RepaymentPlan:
+    dates = np.array([[0, *(each.time for each in repayments)]])
+    amounts = np.array([each.amount for each in repayments])
+    drawings = np.cumsum(np.append(0, np.maximum(-amounts, 0)))
+    balance = loan.drawn - np.cumsum(np.append(0, amounts))
+    # Each amount may be rounded to a cent, but on a small loan a cent is no longer rounding.
+    lent = loan.drawn[0] + drawings[-1]
+    slack = max(min(0.005 * amounts.size, 1e-4 * lent), 1e-12 * lent)
+    for invalid, message in (
+        ((np.diff(dates) < 1e-6).any(), "Each repayment must be later than the one before."),
+        (balance[-1] > slack, f"The schedule leaves {balance[-1]:,.2f} of the balance unpaid."),
+        (balance.min() < -slack, f"The schedule repays {-balance.min():,.2f} more than is owed."),
+    ):
+        if invalid:
+            raise InputError.of("invalid_schedule", message, parameter="repayments")
+    term = remaining_term(exposure, diagnostics)[0]
+    if not math.isnan(term) and abs(term - dates[0, -1]) > _ONE_WEEK:
+        message = f"The last repayment is at {dates[0, -1]:g} years, and the exposure's maturity is {term:g}."
+        raise InputError.of("invalid_schedule", message, parameter="repayments", remedy="Leave the maturity out.")
+    if unused := [name for name in _SCHEDULE_COLUMNS if name in exposure.values]:
+        diagnostics.warn("schedule_given", f"repayments is given, so these are not used: {', '.join(unused)}.")
+    undrawn = np.maximum(loan.undrawn - drawings[None, :-1], 0)
+    balances = build_balances(loan, np.maximum(balance[None, :-1], 0), dates[:, :-1], undrawn)
+    return RepaymentPlan(dates, lambda rate: balances)
+
+
+@dataclass(frozen=True, kw_only=True)
+class RarocInputs:
+    """A validated RAROC request. Only the `active` rows, which perform and have not matured, count."""
+
+    ids: pl.Series
+    parameters: RarocParameters
+    active: Bools
+    loans: PricedLoans
+    schedules: Schedules
+    rate: Floats
+    upfront_share: Floats
+    funding: ZeroCurve | float
+    allocation: CapitalAllocation
+    groups: Grouping | None
+
+
+def prepare(portfolio: Portfolio, parameters: RarocParameters, context: Context) -> RarocInputs:
+    """Validate the loans of a RAROC request, and prepare the calculation of their capital."""
+    diagnostics = context.diagnostics
+    in_default = defaulted(portfolio)
+    diagnostics.warn("defaulted_left_out", "A defaulted row has no RAROC, and is in no total.", in_default)
+    rate = contract_rate(portfolio, diagnostics, ~in_default)
+    terms = read_schedules(portfolio, diagnostics, ~in_default, rate=rate)
+    active = ~in_default & (terms.maturity >= SHORTEST_TERM)
+    diagnostics.warn(
+        "matured_left_out", "A row with no term left has no RAROC, and is in no total.", ~in_default & ~active
+    )
+    loans = read_loans(portfolio, parameters, parameters, active, context)
+    diagnostics.raise_errors()
+    ahead = np.minimum(terms.maturity, parameters.horizon)
+    warn_of_short_curve(loans, np.where(active, ahead, np.nan), parameters, diagnostics)
+    whole_term = np.maximum(np.fmax(portfolio.numbers("original_maturity"), terms.maturity), SHORTEST_TERM)
+    return RarocInputs(
+        ids=portfolio.ids,
+        parameters=parameters,
+        active=active,
+        loans=loans,
+        schedules=terms,
+        rate=np.where(active, rate, np.nan),
+        upfront_share=ahead / whole_term,
+        funding=cost_of_funds(parameters, context),
+        allocation=prepare_allocation(portfolio, parameters.capital, parameters, loans, active, context),
+        groups=group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context),
+    )
+
+
+def cost(inputs: RarocInputs) -> float:
+    """Estimate the seconds that `compute` takes on one core."""
+    cells = float(inputs.schedules.periods(inputs.parameters.horizon)[inputs.active].sum())
+    return inputs.allocation.cost + _SECONDS_PER_CELL * cells + _SECONDS_PER_ROW * inputs.active.size
