@@ -102,15 +102,9 @@ def read_lgd_sd(
     table = context.resolve(LGD_TABLE, parameters.lgd_table)
     derived, widest = map_text(portfolio.text("seniority", "senior"), table.lgd_sd.get), np.sqrt(lgd * (1 - lgd))
     remedy = "Give lgd_sd, or add the seniority to the lgd_sd of lgd_table."
-    diagnostics.error(
-        "missing_value",
-        "A stochastic LGD needs a standard deviation.",
-        missing & np.isnan(derived),
-        column="lgd_sd",
-        remedy=remedy,
-    )
+    message = "A stochastic LGD needs a standard deviation."
+    diagnostics.error("missing_value", message, missing & np.isnan(derived), column="lgd_sd", remedy=remedy)
     diagnostics.warn("lgd_sd_derived", "lgd_sd is missing, and comes from seniority.", missing)
-    diagnostics.warn(
-        "lgd_sd_capped", "The seniority's lgd_sd is cut to the most that this lgd allows.", missing & (derived > widest)
-    )
+    message = "The seniority's lgd_sd is cut to the most that this lgd allows."
+    diagnostics.warn("lgd_sd_capped", message, missing & (derived > widest))
     return np.where(missing, np.fmin(derived, widest), deviation)

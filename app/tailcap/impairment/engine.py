@@ -27,9 +27,11 @@ _SECONDS_PER_YEAR = 4e-8
 
 @dataclass(frozen=True, eq=False)
 class LoanContracts:
-    """Each row's repayment schedule and discount rate."""
+    """Each row's balance, repayment schedule and discount rate."""
 
     schedules: Schedules
+    drawn: Floats
+    prepayment_rate: Floats
     termless: Bools
     """The rows with no maturity. Their schedule is one payment after a year."""
     effective_rate: Floats
@@ -38,7 +40,7 @@ class LoanContracts:
     """The present value of what is due, where there are a carrying amount and both rates; else NaN."""
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, eq=False)
 class LossProjection:
     """The inputs of the expected losses. Its arrays have one entry for each row of the portfolio."""
 
@@ -46,9 +48,7 @@ class LossProjection:
     """The rows whose losses are projected."""
     contracts: LoanContracts
     risk: DefaultRisk
-    drawn: Floats
     commitment: Floats
-    prepayment_rate: Floats
     horizon: float
     scenarios: tuple[ProvisionScenario, ...] = (BASE_SCENARIO,)
     correlation: Floats | None = None
@@ -74,7 +74,7 @@ class ProjectedLosses:
 
 def project_losses(projection: LossProjection, job: Job) -> ProjectedLosses:
     """Compute the expected losses and the lifetime PD of each row under each scenario."""
-    figures = np.zeros((3, projection.drawn.size, len(projection.scenarios)))
+    figures = np.zeros((3, projection.commitment.size, len(projection.scenarios)))
     starts = range(0, projection.rows.size, _BLOCK)
     for start, part in zip(starts, job.map(_project_block, projection, starts), strict=True):
         figures[:, projection.rows[start : start + _BLOCK]] = part
@@ -83,8 +83,8 @@ def project_losses(projection: LossProjection, job: Job) -> ProjectedLosses:
 
 
 def _project_block(projection: LossProjection, start: int) -> Floats:
-    at = projection.rows[start : start + _BLOCK]
-    terms, risk = projection.contracts.schedules[at], projection.risk[at]
+    at, loans = projection.rows[start : start + _BLOCK], projection.contracts
+    terms, risk = loans.schedules[at], projection.risk[at]
     hazards = risk.yearly_hazards(_count_shocked_years(projection.scenarios, terms.maturity.max()))
     multipliers = np.ones((at.size, len(projection.scenarios), hazards.shape[1] + 1))
     for position, scenario in enumerate(projection.scenarios):
@@ -92,10 +92,7 @@ def _project_block(projection: LossProjection, start: int) -> Floats:
         pd = _scenario_pd(-np.expm1(-hazards[:, :years]), scenario, projection.correlation, at)
         multipliers[:, position, :years] = _hazard(pd) / np.maximum(hazards[:, :years], 1e-200)
     balances = BalanceArrays(
-        projection.drawn[at],
-        projection.commitment[at],
-        projection.contracts.effective_rate[at],
-        projection.prepayment_rate[at],
+        loans.drawn[at], projection.commitment[at], loans.effective_rate[at], loans.prepayment_rate[at]
     )
     curves = risk.curves
     hazard = HazardArrays(curves.times, np.ascontiguousarray(curves.hazards), curves.curve, curves.scale, risk.age)

@@ -1,13 +1,15 @@
 """Computes the provisions, and builds the result and rows of an impairment run."""
 
+from typing import Any
+
 import numpy as np
 import polars as pl
 
 from tailcap.core.calculation import Output
 from tailcap.core.job import Job
+from tailcap.impairment.classification import STANDARD, SUBSTANDARD, WATCH
 from tailcap.impairment.engine import project_losses
-from tailcap.impairment.inputs.classification import STANDARD, SUBSTANDARD, WATCH
-from tailcap.impairment.inputs.standards import Ias39Inputs, Ifrs9Inputs, ImpairmentInputs, enum_column
+from tailcap.impairment.inputs import ImpairmentInputs, enum_column
 from tailcap.impairment.schemas import ImpairmentResult, ProvisionGroup, ProvisionTotals, ScenarioProvision
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.sums import total, totals_by
@@ -26,11 +28,11 @@ def _weighted_mean(figures: Floats, weights: Floats) -> Floats:
 
 def compute(inputs: ImpairmentInputs, job: Job) -> Output[ImpairmentResult]:
     """Compute each exposure's provision under the requested standard, with the totals."""
-    return _ifrs9_output(inputs, job) if isinstance(inputs, Ifrs9Inputs) else _ias39_output(inputs, job)
+    return _ifrs9_output(inputs, job) if inputs.parameters.standard == "ifrs9" else _ias39_output(inputs, job)
 
 
-def _ifrs9_output(inputs: Ifrs9Inputs, job: Job) -> Output[ImpairmentResult]:
-    stage, scenarios = inputs.stages.level, inputs.projection.scenarios
+def _ifrs9_output(inputs: ImpairmentInputs, job: Job) -> Output[ImpairmentResult]:
+    stage, scenarios = inputs.classes.level, inputs.projection.scenarios
     impaired, weights = stage == 3, np.array([scenario.weight for scenario in scenarios])
     lgd = np.minimum(inputs.lgd[:, None] * [scenario.lgd_multiplier for scenario in scenarios], 1)
     projected = project_losses(inputs.projection, job)
@@ -42,9 +44,8 @@ def _ifrs9_output(inputs: Ifrs9Inputs, job: Job) -> Output[ImpairmentResult]:
     provision = _weighted_mean(by_scenario, weights)
     unknown = inputs.projection.contracts.termless & ~impaired
     columns = {
-        "id": inputs.ids,
         "stage": stage.astype(np.int8),
-        "reason": inputs.stages.reason,
+        "reason": inputs.classes.reason,
         "ead": inputs.ead,
         "pd": np.where(impaired, 1, inputs.pd),
         "lgd": inputs.lgd,
@@ -55,46 +56,37 @@ def _ifrs9_output(inputs: Ifrs9Inputs, job: Job) -> Output[ImpairmentResult]:
         "lifetime_loss": np.where(unknown, np.nan, _weighted_mean(projected.lifetime, weights)),
         "provision": provision,
     }
-    return Output(_ifrs9_result(inputs, provision, by_scenario), pl.DataFrame(columns, nan_to_null=True))
-
-
-def _ifrs9_result(inputs: Ifrs9Inputs, provision: Floats, by_scenario: Floats) -> ImpairmentResult:
-    ead, provided = total(inputs.ead), total(provision)
-    alone = (
+    each_alone = tuple(
         ScenarioProvision(name=scenario.name, weight=scenario.weight, provision=total(column))
-        for scenario, column in zip(inputs.projection.scenarios, by_scenario.T, strict=True)
+        for scenario, column in zip(inputs.parameters.scenarios or (), by_scenario.T, strict=False)
     )
-    return ImpairmentResult(
-        standard="ifrs9",
+    stages = _sum_by_class(("1", "2", "3"), stage - 1, inputs.ead, provision)
+    return _build_output(inputs, columns, stages=stages, scenarios=each_alone or None)
+
+
+def _build_output(inputs: ImpairmentInputs, columns: dict[str, Any], **details: Any) -> Output[ImpairmentResult]:
+    """Add the ids to the rows' `columns`, and the totals and groups to the standard's own `details` of the result."""
+    ead, provision, grouping = total(inputs.ead), total(columns["provision"]), inputs.grouping
+    result = ImpairmentResult(
+        standard=inputs.parameters.standard,
         ead=ead,
-        provision=provided,
-        coverage=_coverage(provided, ead),
-        stages=_sum_by_class(("1", "2", "3"), inputs.stages.level - 1, inputs.ead, provision),
-        scenarios=tuple(alone) if inputs.by_scenario else None,
-        groups=inputs.grouping and inputs.grouping.groups(ProvisionGroup, ead=inputs.ead, provision=provision),
+        provision=provision,
+        coverage=_coverage(provision, ead),
+        groups=grouping and grouping.groups(ProvisionGroup, ead=inputs.ead, provision=columns["provision"]),
+        **details,
     )
+    return Output(result, pl.DataFrame({"id": inputs.portfolio.ids, **columns}, nan_to_null=True))
 
 
-def _ias39_output(inputs: Ias39Inputs, job: Job) -> Output[ImpairmentResult]:
-    level, carrying, modelled = inputs.categories.level, inputs.carrying_amount, np.isnan(inputs.stated_value)
+def _ias39_output(inputs: ImpairmentInputs, job: Job) -> Output[ImpairmentResult]:
+    level, carrying, modelled = inputs.classes.level, inputs.ead, np.isnan(inputs.stated_value)
     value = np.where(modelled, _modelled_value(inputs, job), inputs.stated_value)
     provision = np.clip(carrying - value, 0, carrying)
-    ead, provided = total(carrying), total(provision)
-    result = ImpairmentResult(
-        standard="ias39",
-        ead=ead,
-        provision=provided,
-        coverage=_coverage(provided, ead),
-        categories=_sum_by_class(LOAN_CATEGORIES, level, carrying, provision),
-        individual=total(provision[inputs.individual]),
-        collective=total(provision[~inputs.individual]),
-        groups=inputs.grouping and inputs.grouping.groups(ProvisionGroup, ead=carrying, provision=provision),
-    )
+    individual = (level > STANDARD) & (carrying >= (inputs.parameters.individual_threshold or 0))
     columns = {
-        "id": inputs.ids,
-        **inputs.classes,
-        "reason": inputs.categories.reason,
-        "assessment": enum_column(_ASSESSMENTS, inputs.individual.astype(np.int64)),
+        **inputs.class_column,
+        "reason": inputs.classes.reason,
+        "assessment": enum_column(_ASSESSMENTS, individual.astype(np.int64)),
         "ead": carrying,
         "pd": np.where(modelled, np.where(level >= SUBSTANDARD, 1, inputs.pd), np.nan),
         "lgd": np.where(modelled, inputs.lgd, np.nan),
@@ -102,27 +94,24 @@ def _ias39_output(inputs: Ias39Inputs, job: Job) -> Output[ImpairmentResult]:
         "present_value": value,
         "provision": provision,
     }
-    return Output(result, pl.DataFrame(columns, nan_to_null=True))
+    categories = _sum_by_class(LOAN_CATEGORIES, level, carrying, provision)
+    by_assessment = {"individual": total(provision[individual]), "collective": total(provision[~individual])}
+    return _build_output(inputs, columns, categories=categories, **by_assessment)
 
 
-def _modelled_value(inputs: Ias39Inputs, job: Job) -> Floats:
+def _modelled_value(inputs: ImpairmentInputs, job: Job) -> Floats:
     """Return what is due less the expected loss, both discounted (Selementová 2009, equations 29 and 30).
 
     A default that has happened costs its loss once, at the next payment date.
     """
-    contracts, level, projected = (
-        inputs.projection.contracts,
-        inputs.categories.level,
-        project_losses(inputs.projection, job),
-    )
+    contracts, level, losses = inputs.projection.contracts, inputs.classes.level, project_losses(inputs.projection, job)
     terms = contracts.schedules
     next_payment = terms.maturity - (terms.payments - 1) / terms.frequency
-    in_default = inputs.projection.drawn * (1 + contracts.effective_rate) ** -next_payment
-    loss = np.select(
-        [level == STANDARD, level == WATCH], [projected.within_horizon[:, 0], projected.lifetime[:, 0]], in_default
-    )
+    in_default = contracts.drawn * (1 + contracts.effective_rate) ** -next_payment
+    by_category = [losses.within_horizon[:, 0], losses.lifetime[:, 0]]
+    loss = np.select([level == STANDARD, level == WATCH], by_category, in_default)
     by_contract = (level > STANDARD) & ~np.isnan(contracts.contract_value)
-    return np.where(by_contract, contracts.contract_value, inputs.carrying_amount) - inputs.lgd * loss
+    return np.where(by_contract, contracts.contract_value, inputs.ead) - inputs.lgd * loss
 
 
 def _coverage(provision: float, ead: float) -> float | None:

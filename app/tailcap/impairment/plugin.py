@@ -3,8 +3,7 @@
 from tailcap.core.calculation import Plugin
 from tailcap.core.execution import calculate
 from tailcap.core.units import column_units
-from tailcap.impairment.inputs.contracts import EXPECTED_CASH_FLOWS
-from tailcap.impairment.inputs.standards import ImpairmentInputs, cost, prepare
+from tailcap.impairment.inputs import EXPECTED_CASH_FLOWS, ImpairmentInputs, cost, prepare
 from tailcap.impairment.outputs import compute
 from tailcap.impairment.schemas import ImpairmentParameters, ImpairmentResult
 from tailcap.impairment.stress import ImpairmentStress

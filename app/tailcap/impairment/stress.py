@@ -6,9 +6,8 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.context import Context
-from tailcap.impairment.inputs.classification import counted_as_defaulted
-from tailcap.impairment.inputs.contracts import amount_owed
-from tailcap.impairment.inputs.standards import ImpairmentInputs
+from tailcap.impairment.classification import counted_as_defaulted
+from tailcap.impairment.inputs import ImpairmentInputs, amount_owed
 from tailcap.impairment.schemas import ImpairmentParameters
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.portfolio.default_risk import read_default_risk
@@ -23,7 +22,7 @@ class ImpairmentStress(StressTreatment[ImpairmentParameters]):
 
     def derived_columns(self, prepared_inputs: ImpairmentInputs) -> Mapping[str, Floats | pl.Series]:
         """Return each row's stage or category."""
-        return prepared_inputs.classes
+        return prepared_inputs.class_column
 
     def pds(self, portfolio: Portfolio, parameters: ImpairmentParameters, rows: Bools, context: Context) -> Floats:
         """Return the first year of each row's PD term structure, with NaN where it has none."""

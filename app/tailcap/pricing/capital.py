@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
@@ -22,11 +22,10 @@ from tailcap.portfolio.inputs import rating_scale
 from tailcap.portfolio.irb_correlation import asset_correlation
 from tailcap.portfolio.marginal import NewLoan
 from tailcap.portfolio.model import MarginalModel, load_model_run
-from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.single import SingleExposure
 from tailcap.portfolio.table import Portfolio, Terms
-from tailcap.pricing.engine import LoanBalances, LoanPeriods, PricedLoans, build_balances, netted_lgd, safe_divide
-from tailcap.pricing.schemas import CapitalSource, RegulatoryCapital, RunCapital
+from tailcap.pricing.engine import Balances, Loans, Periods, build_balances, netted_lgd, ratio_or_one, safe_divide
+from tailcap.pricing.schemas import CapitalSource, RarocParameters, RegulatoryCapital, RunCapital
 from tailcap.regulatory.basel import BASEL, IRB, STANDARDISED, BaselOptions, rwa_by_period
 
 LossRun = Run[LossParameters, LossResult]
@@ -59,18 +58,21 @@ class CapitalCharge:
         The rules may require capital where the lender's own conversion factor leaves no EAD. That capital is not
         scaled.
         """
-        return self.capital * np.divide(ead, self.ead, out=np.ones(ead.shape), where=self.ead > 0)
+        return self.capital * ratio_or_one(ead, self.ead)
 
 
-def regulatory_charge(
-    rules: RegulatoryCapital,
-    exposure: SingleExposure,
-    loan: PricedLoans,
-    periods: LoanPeriods,
-    balances: LoanBalances,
-    context: Context,
-) -> CapitalCharge:
+class ScheduledLoan(NamedTuple):
+    """A new loan with the periods and balances for which its capital is calculated."""
+
+    exposure: SingleExposure
+    loan: Loans
+    periods: Periods
+    balances: Balances
+
+
+def regulatory_charge(rules: RegulatoryCapital, scheduled: ScheduledLoan, context: Context) -> CapitalCharge:
     """Return the regulatory capital of each period, from its balance, remaining term and PD over the next year."""
+    exposure, loan, periods, balances = scheduled
     start, ead = periods.start[0], balances.ead[0]
     hazards = loan.risk.cumulative_hazard(np.concatenate([start, start + 1])[None]).reshape(2, -1)
     values, term = dict(exposure.values), float(periods.end[0, -1])
@@ -109,43 +111,28 @@ class ReferenceRun:
 
     def fill_from_run(self, values: Mapping[str, Any], diagnostics: Diagnostics) -> tuple[dict[str, Any], float]:
         """Return the exposure with its obligor's PD and rating from the run, and the obligor's EAD there."""
-        known = None
-        if "obligor_id" in values:
-            known = self.model.known_obligor(self.run, values["obligor_id"])
-            if known is None:
-                diagnostics.warn(
-                    "new_obligor",
-                    "The run has no performing exposure to this obligor_id, so it counts as a new obligor.",
-                )
-        if known is None:
+        if "obligor_id" not in values:
+            return dict(values), 0
+        if (known := self.model.known_obligor(self.run, values["obligor_id"])) is None:
+            message = "The run has no performing exposure to this obligor_id, so it counts as a new obligor."
+            diagnostics.warn("new_obligor", message)
             return dict(values), 0
         facts: dict[str, float | str] = {"pd": known.pd}
         if known.rating is not None:
             facts["rating"] = known.rating
         for column, fact in facts.items():
             if column not in values:
-                diagnostics.warn(
-                    f"{column}_derived", f"{column} is missing, and comes from the obligor's rows in the run."
-                )
+                message = f"{column} is missing, and comes from the obligor's rows in the run."
+                diagnostics.warn(f"{column}_derived", message)
             elif not _values_agree(values[column], fact):
                 message = f"In the run this obligor's {column} is {fact}."
                 remedy = f"An obligor's exposures default together, so leave {column} out."
                 raise InputError.of("obligor_disagrees", message, column=column, value=values[column], remedy=remedy)
         return {**facts, **values}, known.ead
 
-    def marginal_charge(
-        self,
-        exposure: SingleExposure,
-        loan: PricedLoans,
-        periods: LoanPeriods,
-        balances: LoanBalances,
-        coupon: float,
-        lent: float,
-        context: Context,
-    ) -> CapitalCharge:
-        """Return the marginal capital of each period. A few periods are calculated at today's PD, the rest
-        interpolated.
-        """
+    def marginal_charge(self, scheduled: ScheduledLoan, coupon: float, lent: float, context: Context) -> CapitalCharge:
+        """Return each period's marginal capital, interpolated between a few that are calculated at today's PD."""
+        exposure, loan, periods, balances = scheduled
         ead, uncovered = balances.ead[0], balances.uncovered[0]
         life = safe_divide(np.cumsum((ead * (periods.end - periods.start)[0])[::-1])[::-1], ead)
         if self.model.revalues_on_migration(self.run):  # a change of rating touches the covered part too
@@ -156,9 +143,8 @@ class ReferenceRun:
         sampled = _sample_periods(axis, np.flatnonzero(size > 0), headline) if size.any() else np.array([headline])
         values = exposure.values
         if loan.guaranteed[0]:
-            context.diagnostics.warn(
-                "guarantee_not_in_capital", "The loss models ignore guarantees, so capital is not lowered."
-            )
+            message = "The loss models ignore guarantees, so capital is not lowered."
+            context.diagnostics.warn("guarantee_not_in_capital", message)
         classed = "turnover" in values or values.get("exposure_class", "corporate") != "corporate"
         states = NewLoan(
             ead=size[sampled],
@@ -194,7 +180,7 @@ def _load_loss_run(given: RunCapital, context: Context) -> tuple[LossRun, Margin
     return run, model.marginal
 
 
-def _headline_period(periods: LoanPeriods, ead: Floats) -> int:
+def _headline_period(periods: Periods, ead: Floats) -> int:
     """Return the period of the first year with the highest EAD. It is the first period, unless more is drawn."""
     return int(ead[: periods.start[0].searchsorted(1 - SAME_DAY)].argmax())
 
@@ -223,24 +209,19 @@ class CapitalAllocation:
 
 
 def prepare_allocation(
-    portfolio: Portfolio,
-    source: RegulatoryCapital | RunCapital,
-    tables: PortfolioParameters,
-    loans: PricedLoans,
-    active: Bools,
-    context: Context,
+    portfolio: Portfolio, parameters: RarocParameters, loans: Loans, active: Bools, context: Context
 ) -> CapitalAllocation:
     """Validate the source of capital, and prepare the calculation of each loan's capital."""
-    if isinstance(source, RunCapital):
+    if isinstance(source := parameters.capital, RunCapital):
         capital = _run_contributions(portfolio, source, loans, active, context)
         return CapitalAllocation(lambda job: capital)
     standardised = portfolio.among("approach", "standardised")
     basis = source.basis_for(standardised=bool(standardised.all()))
     mixed = source.basis is None and basis == "irb" and standardised.any()
     calculation, column = (BASEL, "rwa") if mixed else _BY_BASIS[basis]
-    parameters = source.model_dump(include=set(BaselOptions.model_fields))
-    parameters |= {"rating_scale": tables.rating_scale, "lgd_table": tables.lgd_table}
-    prepared = running.prepare(calculation, _with_pricing_inputs(portfolio, loans, active), parameters, context)
+    options = source.model_dump(include=set(BaselOptions.model_fields))
+    options |= {"rating_scale": parameters.rating_scale, "lgd_table": parameters.lgd_table}
+    prepared = running.prepare(calculation, _with_pricing_inputs(portfolio, loans, active), options, context)
 
     def regulatory(job: Job) -> Floats:
         rows = prepared.compute(job).rows
@@ -250,7 +231,7 @@ def prepare_allocation(
     return CapitalAllocation(regulatory, prepared.cost)
 
 
-def _with_pricing_inputs(portfolio: Portfolio, loans: PricedLoans, active: Bools) -> Portfolio:
+def _with_pricing_inputs(portfolio: Portfolio, loans: Loans, active: Bools) -> Portfolio:
     """Return the portfolio with the PDs from a curve or a scorecard, and the LGDs net of collateral."""
     today = build_balances(loans, loans.drawn[:, None], np.zeros(1))
     netted = netted_lgd(loans, today)[:, 0]
@@ -259,7 +240,7 @@ def _with_pricing_inputs(portfolio: Portfolio, loans: PricedLoans, active: Bools
 
 
 def _run_contributions(
-    portfolio: Portfolio, source: RunCapital, loans: PricedLoans, active: Bools, context: Context
+    portfolio: Portfolio, source: RunCapital, loans: Loans, active: Bools, context: Context
 ) -> Floats:
     run, _ = _load_loss_run(source, context)
     level, rows = run.parameters.contributions, run.tables["rows"]

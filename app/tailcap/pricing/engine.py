@@ -16,8 +16,8 @@ from tailcap.portfolio.default_risk import DefaultRisk
 from tailcap.pricing.schemas import PricingPolicy
 
 
-@dataclass(frozen=True, kw_only=True)
-class LoanPeriods:
+@dataclass(frozen=True)
+class Periods:
     """The dates, default probabilities and rates of each period, none of which depends on the balances."""
 
     start: Floats
@@ -38,7 +38,7 @@ class LoanPeriods:
 
 
 @dataclass(frozen=True, kw_only=True)
-class LoanBalances:
+class Balances:
     """The amounts during each period, if the loan performs."""
 
     drawn: Floats
@@ -95,13 +95,19 @@ def ratio_or_nan(amount: Floats, base: Floats) -> Floats:
     return amount / np.where(base > 1e-15 * np.abs(amount), base, np.nan)
 
 
+def ratio_or_one(amount: Floats, base: Floats) -> Floats:
+    """Divide, with 1 where the base is 0."""
+    ratio: Floats = np.divide(amount, base, out=np.ones(amount.shape), where=base > 0)
+    return ratio
+
+
 def safe_divide(amount: Floats, base: Floats) -> Floats:
     """Divide an amount that is 0 wherever its base is 0."""
     return amount / np.where(base > 0, base, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
-class PricedLoans:
+class Loans:
     """The amounts, protection, fees and risk of loans, with one entry for each."""
 
     drawn: Floats
@@ -124,8 +130,8 @@ class PricedLoans:
     """The PD in the first year."""
     risk: DefaultRisk
 
-    def __getitem__(self, loans: Ints) -> "PricedLoans":
-        return PricedLoans(**{name: values[loans] for name, values in vars(self).items()})
+    def __getitem__(self, loans: Ints) -> "Loans":
+        return Loans(**{name: values[loans] for name, values in vars(self).items()})
 
     @property
     def ead(self) -> Floats:
@@ -133,7 +139,7 @@ class PricedLoans:
         return self.drawn + self.ccf * self.undrawn
 
 
-def build_periods(loans: PricedLoans, dates: Floats, funding: ZeroCurve | float, discount_rate: float) -> LoanPeriods:
+def build_periods(loans: Loans, dates: Floats, funding: ZeroCurve | float, discount_rate: float) -> Periods:
     """Build the periods between `dates`, which are today and then each period's end."""
     start, end = dates[:, :-1], dates[:, 1:]
     length = end - start
@@ -145,34 +151,25 @@ def build_periods(loans: PricedLoans, dates: Floats, funding: ZeroCurve | float,
         funding_rate = np.expm1(np.minimum(growth[:, 1:] - growth[:, :-1], 50)) / length
     else:
         funding_rate = np.full(length.shape, funding)
-    return LoanPeriods(
-        start=start,
-        end=end,
-        survival=survival,
-        pd=performing * within,
-        years=performing * length,
-        funding_rate=funding_rate,
-        discount=(1 + discount_rate) ** -end,
-    )
+    discount = (1 + discount_rate) ** -end
+    return Periods(start, end, survival, performing * within, performing * length, funding_rate, discount)
 
 
-def build_balances(loans: PricedLoans, drawn: Floats, start: Floats, undrawn: Floats | None = None) -> LoanBalances:
+def build_balances(loans: Loans, drawn: Floats, start: Floats, undrawn: Floats | None = None) -> Balances:
     """Return the balances in the periods that begin at `start`. By default the unused limit stays as it is today."""
     undrawn = loans.undrawn[:, None] if undrawn is None else undrawn
     ead = drawn + loans.ccf[:, None] * undrawn
     collateral = loans.collateral[:, None] * (start < loans.pledged_for[:, None] - SAME_DAY)
-    return LoanBalances(drawn=drawn, undrawn=undrawn, ead=ead, uncovered=np.maximum(ead - collateral, 0))
+    return Balances(drawn=drawn, undrawn=undrawn, ead=ead, uncovered=np.maximum(ead - collateral, 0))
 
 
-def netted_lgd(loans: PricedLoans, balances: LoanBalances) -> Floats:
+def netted_lgd(loans: Loans, balances: Balances) -> Floats:
     """Return the LGD of the whole EAD, net of collateral."""
-    return loans.lgd[:, None] * np.divide(
-        balances.uncovered, balances.ead, out=np.ones(balances.ead.shape), where=balances.ead > 0
-    )
+    return loans.lgd[:, None] * ratio_or_one(balances.uncovered, balances.ead)
 
 
 def project_cash_flows(
-    loans: PricedLoans, periods: LoanPeriods, balances: LoanBalances, capital: Floats, policy: PricingPolicy
+    loans: Loans, periods: Periods, balances: Balances, capital: Floats, policy: PricingPolicy
 ) -> ExpectedCashFlows:
     """Return the expected amounts of each period. `capital` is what is held in it, if the loan performs."""
     balance_years, capital_years = balances.drawn * periods.years, capital * periods.years
@@ -188,10 +185,8 @@ def project_cash_flows(
     )
 
 
-def _unprotected_ead(loans: PricedLoans, periods: LoanPeriods, balances: LoanBalances) -> Floats:
-    """Return the EAD less what protection saves. Collateral applies first, and each counts for its share of a
-    period.
-    """
+def _unprotected_ead(loans: Loans, periods: Periods, balances: Balances) -> Floats:
+    """Return the EAD less what protection saves. Collateral applies first, and each counts pro rata in a period."""
     if not np.count_nonzero(loans.collateral + loans.relief):
         return balances.ead
     pledged, promised = (
@@ -205,7 +200,7 @@ def _unprotected_ead(loans: PricedLoans, periods: LoanPeriods, balances: LoanBal
 
 
 def present_values(
-    flows: ExpectedCashFlows, periods: LoanPeriods, upfront_fee: Floats, upfront_cost: Floats | float
+    flows: ExpectedCashFlows, periods: Periods, upfront_fee: Floats, upfront_cost: Floats | float
 ) -> ExpectedCashFlows:
     """Return each loan's present values, including the fees and costs that are paid today."""
     values = {name: periods.present_value(amounts) for name, amounts in vars(flows).items()}

@@ -23,7 +23,7 @@ from tailcap.portfolio.schedules import contract_rate, read_schedules
 from tailcap.portfolio.single import SingleExposure
 from tailcap.portfolio.table import Portfolio
 from tailcap.pricing.capital import CapitalAllocation, prepare_allocation
-from tailcap.pricing.engine import LoanBalances, PricedLoans, build_balances
+from tailcap.pricing.engine import Balances, Loans, build_balances
 from tailcap.pricing.schemas import MAX_PERIODS, SHORTEST_TERM, LoanRepayment, PricingPolicy, RarocParameters
 
 _ONE_WEEK = 7 / ACT_365
@@ -35,18 +35,18 @@ _SECONDS_PER_ROW = 1e-6
 
 def read_loans(
     portfolio: Portfolio, policy: PricingPolicy, tables: DefaultRiskParameters, active: Bools, context: Context
-) -> PricedLoans:
+) -> Loans:
     """Validate the loans and derive what is missing. Only the `active` rows get valid values."""
     ead = exposure_at_default(portfolio, context.diagnostics, active)
     split = portfolio.given("drawn") | portfolio.given("undrawn")
     overruled = active & split & portfolio.given("ead")
-    context.diagnostics.warn(
-        "ead_counts_as_drawn", "ead is given, so it is the balance, and drawn and undrawn are not used.", overruled
-    )
+    message = "ead is given, so it is the balance, and drawn and undrawn are not used."
+    context.diagnostics.warn("ead_counts_as_drawn", message, overruled)
     split &= ~overruled
     drawn = np.where(split, portfolio.numbers("drawn", 0), ead)
     undrawn = np.where(split, portfolio.numbers("undrawn", 0), 0)
-    collateral = portfolio.numbers("collateral_value", 0) * (policy.net_collateral * (1 - policy.collateral_discount))
+    value = portfolio.numbers("collateral_value", 0) if policy.net_collateral else np.zeros(len(portfolio))
+    collateral = value * (1 - policy.collateral_discount)
     context.diagnostics.warn(
         "collateral_netted",
         "lgd is applied to what collateral_value leaves uncovered. If lgd allows for it, set net_collateral to false.",
@@ -55,7 +55,7 @@ def read_loans(
     lgd = loss_given_default(portfolio, tables, context, active)
     risk, pd = read_default_risk(portfolio, tables, context, active)
     guaranteed = portfolio.numbers("guarantee_amount", 0)
-    return PricedLoans(
+    return Loans(
         drawn=drawn,
         undrawn=undrawn,
         ccf=portfolio.numbers("ccf", 0),
@@ -94,9 +94,7 @@ def _guarantee_relief(
     return np.divide(own - substitute, own, out=np.zeros(covered.size), where=covered & (substitute < own))
 
 
-def warn_of_short_curve(
-    loans: PricedLoans, terms: Floats, tables: DefaultRiskParameters, diagnostics: Diagnostics
-) -> None:
+def warn_of_short_curve(loans: Loans, terms: Floats, tables: DefaultRiskParameters, diagnostics: Diagnostics) -> None:
     """Warn of loans that outlast the survival curve. `terms` are the years priced, and NaN for a loan that is not."""
     if tables.survival_curve is not None:
         loans.risk.curves.warn_if_short(loans.risk.age + terms, diagnostics)
@@ -113,12 +111,12 @@ class RepaymentPlan:
 
     dates: Floats
     """1 × (periods + 1): today, and then each payment."""
-    at_rate: Callable[[float], LoanBalances]
+    at_rate: Callable[[float], Balances]
     depends_on_rate: bool = False
 
 
 def read_repayment_plan(
-    exposure: SingleExposure, loan: PricedLoans, repayments: Sequence[LoanRepayment] | None, diagnostics: Diagnostics
+    exposure: SingleExposure, loan: Loans, repayments: Sequence[LoanRepayment] | None, diagnostics: Diagnostics
 ) -> RepaymentPlan:
     """Build the plan from `repayments` if they are given, and otherwise from the exposure's schedule columns."""
     if repayments is not None:
@@ -134,7 +132,7 @@ def read_repayment_plan(
     dates = terms.dates()
     start = dates[:, :-1]
 
-    def at_rate(rate: float) -> LoanBalances:
+    def at_rate(rate: float) -> Balances:
         return build_balances(loan, loan.drawn * replace(terms, rate=np.array([rate])).outstanding(start), start)
 
     if terms.kind[0] == ANNUITY:
@@ -144,7 +142,7 @@ def read_repayment_plan(
 
 
 def _plan_from_repayments(
-    exposure: SingleExposure, loan: PricedLoans, repayments: Sequence[LoanRepayment], diagnostics: Diagnostics
+    exposure: SingleExposure, loan: Loans, repayments: Sequence[LoanRepayment], diagnostics: Diagnostics
 ) -> RepaymentPlan:
     dates = np.array([[0, *(each.time for each in repayments)]])
     amounts = np.array([each.amount for each in repayments])
@@ -178,7 +176,7 @@ class RarocInputs:
     ids: pl.Series
     parameters: RarocParameters
     active: Bools
-    loans: PricedLoans
+    loans: Loans
     schedules: Schedules
     rate: Floats
     upfront_share: Floats
@@ -195,9 +193,8 @@ def prepare(portfolio: Portfolio, parameters: RarocParameters, context: Context)
     rate = contract_rate(portfolio, diagnostics, ~in_default)
     terms = read_schedules(portfolio, diagnostics, ~in_default, rate=rate)
     active = ~in_default & (terms.maturity >= SHORTEST_TERM)
-    diagnostics.warn(
-        "matured_left_out", "A row with no term left has no RAROC, and is in no total.", ~in_default & ~active
-    )
+    message = "A row with no term left has no RAROC, and is in no total."
+    diagnostics.warn("matured_left_out", message, ~in_default & ~active)
     loans = read_loans(portfolio, parameters, parameters, active, context)
     diagnostics.raise_errors()
     ahead = np.minimum(terms.maturity, parameters.horizon)
@@ -212,7 +209,7 @@ def prepare(portfolio: Portfolio, parameters: RarocParameters, context: Context)
         rate=np.where(active, rate, np.nan),
         upfront_share=ahead / whole_term,
         funding=cost_of_funds(parameters, context),
-        allocation=prepare_allocation(portfolio, parameters.capital, parameters, loans, active, context),
+        allocation=prepare_allocation(portfolio, parameters, loans, active, context),
         groups=group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context),
     )
 

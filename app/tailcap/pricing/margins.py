@@ -103,14 +103,13 @@ def uniform_between(knots: Floats, defaults: Floats) -> TimeToDefault:
     return TimeToDefault(lambda times: np.array([np.interp(times, knots, row) for row in defaults]), knots)
 
 
-def loss_and_balance_years(
-    borrowers: TimeToDefault, maturity: float, linear: bool, collateral: float, rate: float
-) -> tuple[Floats, Floats]:
+def _loss_and_balance_years(borrowers: TimeToDefault, request: RiskMarginRequest) -> tuple[Floats, Floats]:
     """Return E[e^(−rT) max(ξ(T) − collateral, 0)] and E[∫ ξ(t) e^(−rt) dt until T], for a balance ξ from 1.
 
     The first is integrated by parts, so that both need only the distribution of the time to default T.
     """
-    fall = 1 / maturity if linear else 0
+    maturity, collateral, rate = request.maturity, request.collateral_share, request.discount_rate
+    fall = 1 / maturity if request.amortisation == "linear" else 0
     times, weights = time_nodes(np.append(borrowers.knots, (1 - collateral) * maturity), maturity, _ORDER)
     weights, default, balance = weights * np.exp(-rate * times), borrowers.default(times), 1 - fall * times
     slope = np.where(balance > collateral, fall + rate * (balance - collateral), 0)
@@ -145,10 +144,8 @@ def _time_to_default(request: RiskMarginRequest, context: Context) -> TimeToDefa
 
 
 def _margin_figures(borrowers: TimeToDefault, request: RiskMarginRequest) -> dict[str, Floats]:
-    linear = request.amortisation == "linear"
-    loss, years = loss_and_balance_years(
-        borrowers, request.maturity, linear, request.collateral_share, request.discount_rate
-    )
+
+    loss, years = _loss_and_balance_years(borrowers, request)
     if (years < 1e-6 * min(request.maturity, 1)).any():
         message = "The borrower is all but certain to default at once, so no margin covers the loss."
         raise InputError.of("no_convergence", message)

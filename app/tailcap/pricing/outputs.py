@@ -23,17 +23,18 @@ from tailcap.portfolio.parameters import DefaultRiskParameters
 from tailcap.portfolio.schedules import contract_rate
 from tailcap.portfolio.single import SingleExposure, validate_record
 from tailcap.portfolio.table import Terms
-from tailcap.pricing.capital import CapitalCharge, ReferenceRun, load_reference_run, regulatory_charge
+from tailcap.pricing.capital import CapitalCharge, ReferenceRun, ScheduledLoan, load_reference_run, regulatory_charge
 from tailcap.pricing.engine import (
+    Balances,
     ExpectedCashFlows,
-    LoanBalances,
-    LoanPeriods,
-    PricedLoans,
+    Loans,
+    Periods,
     build_balances,
     build_periods,
     present_values,
     project_cash_flows,
     ratio_or_nan,
+    ratio_or_one,
 )
 from tailcap.pricing.inputs import (
     RarocInputs,
@@ -69,7 +70,7 @@ _MAX_PROBLEMS = 100
 _BLOCK_CELLS = 2**15
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class PricingContext:
     """A pricing policy with its runs, curves and assumptions resolved."""
 
@@ -85,7 +86,7 @@ class PricingContext:
 class LoanProjection:
     """A loan's balances, capital and expected cash flows on one schedule."""
 
-    balances: LoanBalances
+    balances: Balances
     capital: Floats
     flows: ExpectedCashFlows
     present: ExpectedCashFlows
@@ -95,9 +96,10 @@ class LoanProjection:
 class PreparedLoan:
     """The parts of a quote that do not depend on the loan's rate."""
 
-    loan: PricedLoans
+    exposure: SingleExposure
+    loan: Loans
     plan: RepaymentPlan
-    periods: LoanPeriods
+    periods: Periods
     charge: CapitalCharge
     policy: QuotePolicy
 
@@ -137,9 +139,8 @@ def quote_batch(request: BatchQuoteRequest, context: Context) -> BatchQuoteReply
 
 
 def _resolve_policy(policy: QuotePolicy, context: Context) -> PricingContext:
-    capital = (
-        policy.capital if isinstance(policy.capital, RegulatoryCapital) else load_reference_run(policy.capital, context)
-    )
+    source = policy.capital
+    capital = source if isinstance(source, RegulatoryCapital) else load_reference_run(source, context)
     scale = None if policy.rating_scale is None else context.resolve(RATING_SCALE, policy.rating_scale)
     terms = Terms(as_of=policy.as_of, currency=policy.currency or "EUR", eur_rate=policy.eur_rate)
     if isinstance(capital, ReferenceRun):
@@ -149,22 +150,16 @@ def _resolve_policy(policy: QuotePolicy, context: Context) -> PricingContext:
             raise InputError.of("wrong_run", message, parameter="currency", value=policy.currency)
         terms = Terms(as_of=policy.as_of, currency=theirs.currency, eur_rate=policy.eur_rate or theirs.eur_rate)
     tables = {name: getattr(policy, name) for name in DefaultRiskParameters.model_fields if name != "group_by"}
-    return PricingContext(
-        policy=policy,
-        capital=capital,
-        funding=cost_of_funds(policy, context),
-        tables=parse(DefaultRiskParameters, tables | {"rating_scale": scale}),
-        terms=terms,
-        scale=scale,
-    )
+    funding, risk = cost_of_funds(policy, context), parse(DefaultRiskParameters, tables | {"rating_scale": scale})
+    return PricingContext(policy, capital, funding, risk, terms, scale)
 
 
 def _build_quote(
     pricing: PricingContext, application: LoanApplication, itemised: bool, context: Context
 ) -> tuple[dict[str, Any], int]:
     """Return a quote's fields, and its number of periods."""
-    policy = pricing.policy
-    exposure, prepared = _prepare_loan(pricing, application, context)
+    prepared = _prepare_loan(pricing, application, context)
+    exposure, loan, policy = prepared.exposure, prepared.loan, pricing.policy
     rate, projection = _solve_rate(prepared, context.diagnostics)
     figures: dict[str, Any] = {
         "id": exposure.values.get("id"),
@@ -172,12 +167,7 @@ def _build_quote(
         "components": None if rate is None else _rate_components(projection.present, policy),
         "capital": projection.capital[0, prepared.charge.headline],
         "capital_source": prepared.charge.source,
-        "inputs": {
-            "ead": prepared.loan.ead[0],
-            "pd": prepared.loan.pd[0],
-            "lgd": prepared.loan.lgd[0],
-            "maturity": prepared.periods.end[0, -1],
-        },
+        "inputs": {"ead": loan.ead[0], "pd": loan.pd[0], "lgd": loan.lgd[0], "maturity": prepared.periods.end[0, -1]},
     }
     offered = application.offered_rate
     if offered is None and any(name in exposure.values for name in _RATE_COLUMNS):
@@ -206,17 +196,14 @@ def _profitability(
         diagnostics.warn("no_capital", "This loan needs no capital, so it has no RAROC. Judge it by economic_profit.")
     profit, fee = projection.present.economic_profit(rate, prepared.policy), math.nan
     if prepared.loan.undrawn[0]:
-        unused = (1 - prepared.policy.tax_rate) * prepared.periods.present_value(
-            projection.balances.undrawn * prepared.periods.years
-        )
+        undrawn_years = prepared.periods.present_value(projection.balances.undrawn * prepared.periods.years)
+        unused = (1 - prepared.policy.tax_rate) * undrawn_years
         fee = (prepared.loan.commitment_fee - ratio_or_nan(profit, unused)).item()
     figures = {"raroc": raroc, "economic_profit": profit.item(), "required_commitment_fee": fee}
     return {name: None if math.isnan(figure) else figure for name, figure in figures.items()}
 
 
-def _prepare_loan(
-    pricing: PricingContext, application: LoanApplication, context: Context
-) -> tuple[SingleExposure, PreparedLoan]:
+def _prepare_loan(pricing: PricingContext, application: LoanApplication, context: Context) -> PreparedLoan:
     diagnostics = context.diagnostics
     policy, lent = pricing.policy, 0.0
     values = validate_record(application.exposure, pricing.scale, context)
@@ -240,12 +227,13 @@ def _prepare_loan(
     if max(balances.drawn.max(), loan.undrawn[0]) < _MIN_AMOUNT:
         remedy = "Give ead, or drawn and undrawn."
         raise InputError.of("out_of_range", "Nothing is lent or committed.", column="drawn", remedy=remedy)
+    scheduled = ScheduledLoan(exposure, loan, periods, balances)
     if isinstance(pricing.capital, ReferenceRun):
-        charge = pricing.capital.marginal_charge(exposure, loan, periods, balances, min(max(cost, 0), 1), lent, context)
+        charge = pricing.capital.marginal_charge(scheduled, min(max(cost, 0), 1), lent, context)
     else:
-        charge = regulatory_charge(pricing.capital, exposure, loan, periods, balances, context)
+        charge = regulatory_charge(pricing.capital, scheduled, context)
     diagnostics.raise_errors()
-    return exposure, PreparedLoan(loan, schedule, periods, charge, policy)
+    return PreparedLoan(exposure, loan, schedule, periods, charge, policy)
 
 
 def _solve_rate(prepared: PreparedLoan, diagnostics: Diagnostics) -> tuple[float | None, LoanProjection]:
@@ -264,9 +252,7 @@ def _solve_rate(prepared: PreparedLoan, diagnostics: Diagnostics) -> tuple[float
         diagnostics.warn("nothing_drawn", message)
         return None, projection
     if not LOWEST_LOAN_RATE <= rate <= HIGHEST_LOAN_RATE:
-        message = (
-            f"No rate from {LOWEST_LOAN_RATE:.0%} to {HIGHEST_LOAN_RATE:.0%} a year earns exactly the hurdle rate."
-        )
+        message = f"No rate from {LOWEST_LOAN_RATE:.0%} to {HIGHEST_LOAN_RATE:.0%} a year gives the hurdle rate."
         remedy = "Check that rates are fractions, and that fees, costs and undrawn are in proportion to the balance."
         raise InputError.of("no_convergence", message, remedy=remedy)
     return rate, projection
@@ -310,15 +296,15 @@ def compute(inputs: RarocInputs, job: Job) -> Output[RarocResult]:
     """Compute each loan's RAROC and economic profit, with the totals."""
     active, policy = inputs.active, inputs.parameters
     capital = np.where(active, inputs.allocation.capital(job.part(0, 0.3)), 0)
-    loans = _project_portfolio(inputs, capital, job.part(0.3, 1))
+    flows = _project_portfolio(inputs, capital, job.part(0.3, 1))
     rate = np.where(active, inputs.rate, 0)
     sums = {
-        **vars(loans),
+        **vars(flows),
         "ead": np.where(active, inputs.loans.ead, 0),
         "capital": capital,
-        "interest": rate * loans.balance_years,
-        "profit": loans.profit(rate, policy),
-        "economic_profit": loans.economic_profit(rate, policy),
+        "interest": rate * flows.balance_years,
+        "profit": flows.profit(rate, policy),
+        "economic_profit": flows.economic_profit(rate, policy),
     }
     used = {"pd": inputs.loans.pd, "lgd": inputs.loans.lgd, "interest_rate": rate} | _raroc_figures(sums, policy)
     columns = [pl.Series(name, np.where(active, values, np.nan), nan_to_null=True) for name, values in used.items()]
@@ -339,8 +325,8 @@ def _project_portfolio(inputs: RarocInputs, capital: Floats, job: Job) -> Expect
     order = np.flatnonzero(inputs.active)[np.argsort(counts[inputs.active], kind="stable")]
     counts, start = counts[order], 0
     while start < order.size:
-        alike = int(counts.searchsorted(counts[start], side="right"))
-        end = min(alike, start + max(_BLOCK_CELLS // int(counts[start]), 1))
+        same_count = int(counts.searchsorted(counts[start], side="right"))
+        end = min(same_count, start + max(_BLOCK_CELLS // int(counts[start]), 1))
         rows = order[start:end]
         for name, values in vars(_project_block(inputs, rows, capital[rows])).items():
             sums[name][rows] = values
@@ -354,20 +340,15 @@ def _project_block(inputs: RarocInputs, rows: Ints, capital: Floats) -> Expected
     loans, terms, policy = inputs.loans[rows], inputs.schedules[rows], inputs.parameters
     periods = build_periods(loans, terms.dates(policy.horizon), inputs.funding, discount_rate=0)
     balances = build_balances(loans, loans.drawn[:, None] * terms.outstanding(periods.start), periods.start)
-    today = loans.ead[:, None]
-    held = capital[:, None] * np.divide(balances.ead, today, out=np.ones_like(balances.ead), where=today > 0)
+    held = capital[:, None] * ratio_or_one(balances.ead, loans.ead[:, None])
     share = inputs.upfront_share[rows]
     flows = project_cash_flows(loans, periods, balances, held, policy)
     return present_values(flows, periods, share * loans.upfront_fee, share * policy.upfront_cost)
 
 
 def _raroc_figures(sums: dict[str, Floats], policy: PricingPolicy) -> dict[str, Floats]:
-    ratios = {
-        "raroc": ratio_or_nan(sums["profit"], sums["capital_years"]),
-        "required_rate": ExpectedCashFlows(
-            **{name: sums[name] for name in ExpectedCashFlows.__dataclass_fields__}
-        ).required_rate(policy),
-    }
+    flows = ExpectedCashFlows(**{name: sums[name] for name in ExpectedCashFlows.__dataclass_fields__})
+    ratios = {"raroc": ratio_or_nan(sums["profit"], flows.capital_years), "required_rate": flows.required_rate(policy)}
     return {name: (sums | ratios)[name] for name in RarocFigures.model_fields}
 
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from tailcap.core.errors import InputError
 from tailcap.core.sources import MemorySources
 from tailcap.credit.correlation import CORRELATION
-from tailcap.economic.creditmetrics.engine.arrays import nearest_correlation
+from tailcap.economic.creditmetrics.inputs.factors import nearest_correlation
 from tests.economic.creditmetrics.books import TWO_SECTORS, creditmetrics, loans, what_if
 from tests.support import refusal, warning_codes
 

@@ -9,14 +9,13 @@ from typing import NoReturn
 
 import numpy as np
 import polars as pl
-from scipy.special import ndtr
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.credit.cashflows import horizon_values
 from tailcap.credit.irb import wholesale_correlation
-from tailcap.economic.creditmetrics.engine.arrays import HIGHEST_LOADING, NEGLIGIBLE, PortfolioArrays, SystematicFactors
+from tailcap.economic.creditmetrics.engine.arrays import HIGHEST_LOADING, NEGLIGIBLE, FactorModel, PortfolioArrays
 from tailcap.economic.creditmetrics.engine.distributions import (
     asset_thresholds,
     beta_slices,
@@ -25,13 +24,8 @@ from tailcap.economic.creditmetrics.engine.distributions import (
     mean_lgd_on_default,
 )
 from tailcap.economic.creditmetrics.engine.simulation import FACTOR_PREFIX, OBLIGOR_PREFIX, SCALE_COLUMN, SCENARIO_TABLE
-from tailcap.economic.creditmetrics.inputs.model import (
-    CreditMetricsModel,
-    horizon_pd,
-    rebuild_model,
-    stated_loading,
-    yearly_pd,
-)
+from tailcap.economic.creditmetrics.inputs.factors import stated_loading
+from tailcap.economic.creditmetrics.inputs.model import CreditMetricsModel, horizon_pd, rebuild_model, yearly_pd
 from tailcap.economic.creditmetrics.kernels.conditional import (
     add_excess,
     fill_state_probabilities,
@@ -44,7 +38,7 @@ from tailcap.numerics.factorise import factorise
 from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
 from tailcap.portfolio.table import Portfolio
 
-_AGREEMENT_TOLERANCE = 1e-6
+_TOLERANCE = 1e-6
 
 _SLICES = (32, 8)
 """The number of slices of the random LGD that matters more, and of the other."""
@@ -79,27 +73,6 @@ class ObligorRisk:
     weights: Floats
 
 
-@dataclass(frozen=True)
-class Applicant(ObligorRisk):
-    """The obligor of a new loan, with its existing and its new exposure."""
-
-    existing: StateLosses
-    """The portfolio's existing exposure to this obligor."""
-    new_loan: list[StateLosses]
-    """The new loan, at each of its balances."""
-
-
-def build_applicant(model: CreditMetricsModel, loan: NewLoan, known: int | None, diagnostics: Diagnostics) -> Applicant:
-    """Express a new loan in the terms of a run's model. It builds no table, so that a quote is quick.
-
-    `known` is the obligor's position in the run's arrays, or None for a new obligor.
-    """
-    arrays = model.arrays
-    obligor = _new_obligor(model, loan, diagnostics) if known is None else _existing_obligor(arrays, loan, known)
-    existing = StateLosses(np.zeros(arrays.states)) if known is None else _existing_losses(arrays, known)
-    return Applicant(**vars(obligor), existing=existing, new_loan=_new_loan_losses(model, loan, obligor))
-
-
 def _new_obligor(model: CreditMetricsModel, loan: NewLoan, diagnostics: Diagnostics) -> ObligorRisk:
     factors, migration, horizon = model.arrays.factors, model.rows.migration, model.parameters.horizon
     if migration is None:
@@ -110,13 +83,7 @@ def _new_obligor(model: CreditMetricsModel, loan: NewLoan, diagnostics: Diagnost
         position = transitions.place_of(loan.rating or "", model.portfolio.own_grades)
         if position is None or position == len(transitions.ratings) - 1:
             remedy = f"Give one of: {truncate_for_message(', '.join(transitions.ratings[:-1]))}."
-            _raise_input_error(
-                "unknown_rating",
-                "A migration run needs a performing rating for the loan.",
-                "rating",
-                loan.rating,
-                remedy,
-            )
+            _reject("unknown_rating", "A migration run needs a performing rating.", "rating", loan.rating, remedy)
         pd, initial_state = yearly_pd(migration)[[position]], len(transitions.ratings) - 1 - position
         probability = transitions.over(horizon, diagnostics)[position, ::-1]
     weights, loading = _factor_weights(factors, loan), loan.loading
@@ -128,46 +95,29 @@ def _new_obligor(model: CreditMetricsModel, loan: NewLoan, diagnostics: Diagnost
         diagnostics.warn("loading_derived", "loading is missing, and is the root of the IRB correlation.")
         loading = float(np.sqrt(loan.irb_correlation or wholesale_correlation(pd)[0]))
     threshold = asset_thresholds(probability[None], model.arrays.dof)[0]
-    return ObligorRisk(
-        initial_state, probability, threshold, min(max(loading, -HIGHEST_LOADING), HIGHEST_LOADING), weights
-    )
+    loading = min(max(loading, -HIGHEST_LOADING), HIGHEST_LOADING)
+    return ObligorRisk(initial_state, probability, threshold, loading, weights)
 
 
 def _existing_obligor(arrays: PortfolioArrays, loan: NewLoan, at: int) -> ObligorRisk:
     obligors, weights, factors = arrays.obligors, np.zeros(arrays.factors.matrix.shape[0]), arrays.factors
     entries = slice(obligors.weights.indptr[at], obligors.weights.indptr[at + 1])
     weights[obligors.weights.indices[entries]] = obligors.weights.data[entries]
-    remedy = "Leave it out, and the loan takes the obligor's."
-    if (loan.sector or loan.sector_weights) and np.abs(
-        _factor_weights(factors, loan) - weights
-    ).max() > _AGREEMENT_TOLERANCE:
-        _raise_input_error(
-            "obligor_disagrees", "The run has this obligor in another sector.", "sector", loan.sector, remedy
-        )
-    if (
-        loan.loading is not None
-        and not factors.given.obligors
-        and abs(loan.loading - obligors.loading[at]) > _AGREEMENT_TOLERANCE
-    ):
-        _raise_input_error(
-            "obligor_disagrees", "The run has another loading for this obligor.", "loading", loan.loading, remedy
-        )
+    loading, remedy = float(obligors.loading[at]), "Leave it out, and the loan takes the obligor's."
+    if (loan.sector or loan.sector_weights) and np.abs(_factor_weights(factors, loan) - weights).max() > _TOLERANCE:
+        _reject("obligor_disagrees", "The run has this obligor in another sector.", "sector", loan.sector, remedy)
+    if loan.loading is not None and not factors.given.obligors and abs(loan.loading - loading) > _TOLERANCE:
+        _reject("obligor_disagrees", "The run has another loading for this obligor.", "loading", loan.loading, remedy)
     return ObligorRisk(
-        int(obligors.initial_state[at]),
-        obligors.probability[at],
-        obligors.threshold[at],
-        float(obligors.loading[at]),
-        weights,
+        int(obligors.initial_state[at]), obligors.probability[at], obligors.threshold[at], loading, weights
     )
 
 
-def _factor_weights(factors: SystematicFactors, loan: NewLoan) -> Floats:
+def _factor_weights(factors: FactorModel, loan: NewLoan) -> Floats:
     given, names = loan.sector_weights or ({loan.sector: 1.0} if loan.sector else {}), factors.names
     if factors.given.obligors:
         if loan.obligor_id not in names:
-            _raise_input_error(
-                "unknown_obligor", "This obligor is not in the run's correlation matrix.", "obligor_id", loan.obligor_id
-            )
+            _reject("unknown_obligor", "The run's correlation lacks this obligor.", "obligor_id", loan.obligor_id)
         given = {loan.obligor_id: 1.0}
     if not names or (len(names) == 1 and not given):
         return np.ones(1)
@@ -175,17 +125,13 @@ def _factor_weights(factors: SystematicFactors, loan: NewLoan) -> Floats:
         code, message = "unknown_sector", "This sector is not in the run's correlation matrix."
         if not given:
             code, message, unknown = "missing_value", "The run's correlation is by sector, so the loan needs one.", None
-        _raise_input_error(
-            code, message, "sector", unknown, f"Its sectors are: {truncate_for_message(', '.join(names))}."
-        )
+        _reject(code, message, "sector", unknown, f"Its sectors are: {truncate_for_message(', '.join(names))}.")
     positions, weights = [names.index(name) for name in given], np.zeros(len(names))
     weights[positions] = list(given.values())
     weights *= factors.given.volatilities or 1
     variance = np.einsum("i,ij,j", weights[positions], factors.matrix[np.ix_(positions, positions)], weights[positions])
     if variance <= NEGLIGIBLE * (weights**2).sum():
-        _raise_input_error(
-            "invalid_value", "These weights are all 0, or cancel, so they give no factor.", "sector_weights", None
-        )
+        _reject("invalid_value", "These weights are all 0, or cancel, so they give no factor.", "sector_weights", None)
     scaled: Floats = weights / np.sqrt(variance)
     return scaled
 
@@ -208,7 +154,7 @@ def _new_loan_losses(model: CreditMetricsModel, loan: NewLoan, obligor: ObligorR
     sd = np.full(count, 0 if model.parameters.stochastic_lgd == "off" else loan.lgd_sd or 0.0)
     if (sd**2 > loan.lgd * (1 - loan.lgd) + 1e-12)[loan.lgd > 0].any():
         message = "No LGD between 0 and 1 has this mean and so large a standard deviation."
-        _raise_input_error("out_of_range", message, "lgd_sd", loan.lgd_sd, "The most is √(lgd × (1 − lgd)).")
+        _reject("out_of_range", message, "lgd_sd", loan.lgd_sd, "The most is √(lgd × (1 − lgd)).")
     sd, on_default = feasible_sd(loan.lgd, sd), loan.lgd.copy()
     if arrays.lgd_correlation and (at := np.flatnonzero(sd)).size:
         lgds, each = fit_lgd(loan.lgd[at], sd[at], arrays.lgd_correlation), np.ones(at.size)
@@ -216,15 +162,14 @@ def _new_loan_losses(model: CreditMetricsModel, loan: NewLoan, obligor: ObligorR
     values = np.ones((count, arrays.states))
     if migration is not None:
         terms = np.full(count, loan.coupon), loan.maturity, np.ones(count)
-        values[:, :0:-1] = horizon_values(
-            *terms, migration.curves, migration.transitions.ratings[:-1], migration.horizon
-        )
+        ratings = migration.transitions.ratings[:-1]
+        values[:, :0:-1] = horizon_values(*terms, migration.curves, ratings, migration.horizon)
     values[:, 0] = 1 - on_default
     losses = loan.ead[:, None] * (values[:, [obligor.initial_state]] - values)
     return [StateLosses(*each) for each in zip(losses, loan.ead, loan.lgd, sd, on_default, strict=True)]
 
 
-def _raise_input_error(code: str, message: str, column: str, value: object, remedy: str | None = None) -> NoReturn:
+def _reject(code: str, message: str, column: str, value: object, remedy: str | None = None) -> NoReturn:
     raise InputError.of(code, message, column=column, value=value, remedy=remedy)
 
 
@@ -248,17 +193,23 @@ def marginal_capital(run: CreditMetricsRun, loan: NewLoan, confidence: float, co
     if row is not None and stored.owner[row] < 0:
         message = "This obligor is in default, and so outside the run's loss distribution."
         raise InputError.of("obligor_defaulted", message, column="obligor_id", value=loan.obligor_id)
-    applicant = build_applicant(
-        stored.model, loan, None if row is None else int(stored.owner[row]), context.diagnostics
-    )
-    scenarios = stored.select(applicant, loan.obligor_id, 1 - confidence)
-    var, es = scenarios.tail([applicant.existing])
-    before = scenarios.excess(applicant.existing.loss, var)
+    model, arrays = stored.model, stored.model.arrays
+    # The loan is read with no table in between, so that a quote is quick.
+    if row is None:
+        obligor, existing = _new_obligor(model, loan, context.diagnostics), StateLosses(np.zeros(arrays.states))
+    else:
+        at = int(stored.owner[row])
+        obligor, existing = _existing_obligor(arrays, loan, at), _existing_losses(arrays, at)
+    new_loan = _new_loan_losses(model, loan, obligor)
+    reach = existing.max_abs_loss + max(exposure.max_abs_loss for exposure in new_loan)
+    scenarios = stored.select(obligor, loan.obligor_id or "", existing, reach, 1 - confidence)
+    var, es = scenarios.tail([existing])
+    before = scenarios.excess(existing.loss, var)
     capital, errors = [], []
-    for exposure in applicant.new_loan:
-        new_var, new_es = scenarios.tail([applicant.existing, exposure])
-        capital.append(new_es - es - (applicant.probability * exposure.loss).sum())
-        errors.append(scenarios.error(scenarios.excess(applicant.existing.loss + exposure.loss, new_var) - before, var))
+    for exposure in new_loan:
+        new_var, new_es = scenarios.tail([existing, exposure])
+        capital.append(new_es - es - (obligor.probability * exposure.loss).sum())
+        errors.append(scenarios.error(scenarios.excess(existing.loss + exposure.loss, new_var) - before, var))
     return MarginalCapital(np.array(capital), np.array(errors))
 
 
@@ -297,9 +248,8 @@ class _ObligorScenarios:
     def tail(self, exposures: list[StateLosses]) -> tuple[float, float]:
         """Return VaR and ES with these exposures to the obligor."""
         loss, residuals = np.sum([exposure.loss for exposure in exposures], axis=0), np.zeros(1)
-        for exposure, slices in zip(
-            sorted(exposures, key=lambda each: -each.loss_per_lgd * each.lgd_sd), _SLICES, strict=False
-        ):
+        by_spread = sorted(exposures, key=lambda each: -each.loss_per_lgd * each.lgd_sd)
+        for exposure, slices in zip(by_spread, _SLICES, strict=False):
             if exposure.lgd_sd > 0:
                 residuals = np.add.outer(residuals, self._lgd_residuals(exposure, loss, slices)).ravel()
         return self._tail_with(loss, residuals)
@@ -323,21 +273,16 @@ class _ObligorScenarios:
         return mixed_tail(self.rest, self.mass, self.moment, state, share, outcomes, self.size)
 
     def _lgd_residuals(self, exposure: StateLosses, loss: Floats, slices: int) -> Floats:
-        """Return equally likely losses beyond the mean on default. An LGD that follows the factor takes its tail
-        mean.
-        """
+        """Return equally likely losses beyond the mean on default. A downturn LGD takes its mean in the tail."""
         mean, sd = np.array([exposure.lgd]), np.array([exposure.lgd_sd])
         if self.lgd_correlation:
             lgds, var = fit_lgd(mean, sd, self.lgd_correlation), self._tail_with(loss, np.zeros(1))[0]
             defaults = self.probability * self.probs[0] * (self.rest + loss[0] >= var)
             if defaults.sum() > 0:
-                mean = np.array(
-                    [np.average(ndtr(lgds.intercept - lgds.lgd_factor_loading * self.factor), weights=defaults)]
-                )
+                mean = np.array([np.average(lgds.conditional_mean(self.factor), weights=defaults)])
                 sd = feasible_sd(mean, np.sqrt(mean * (1 - mean) / (lgds.precision + 1)))
-        return exposure.loss_per_lgd * (
-            (beta_slices(mean[0], sd[0], slices) if sd[0] else mean) - exposure.lgd_on_default
-        )
+        outcomes = beta_slices(mean[0], sd[0], slices) if sd[0] else mean
+        return exposure.loss_per_lgd * (outcomes - exposure.lgd_on_default)
 
 
 class _StoredScenarios:
@@ -349,30 +294,30 @@ class _StoredScenarios:
         self.owner: Ints = np.full(len(self.model.portfolio), -1)
         self.owner[exposures.row] = exposures.owner
         self.loss, self.probability = (table[name].to_numpy(writable=True) for name in ("loss", "probability"))
-        self.scale = (
-            table[SCALE_COLUMN].to_numpy(writable=True) if SCALE_COLUMN in table.columns else np.ones(table.height)
-        )
+        self.scale = table[SCALE_COLUMN].to_numpy(writable=True) if SCALE_COLUMN in table else np.ones(table.height)
         self.factors = table.select(pl.selectors.starts_with(FACTOR_PREFIX)).to_numpy().T.astype(np.float64, "C")
         largest = table.select(pl.selectors.starts_with(OBLIGOR_PREFIX))
         self.own = {column.name.removeprefix(OBLIGOR_PREFIX): column.to_numpy() for column in largest}
         self.from_top = np.cumsum(self.probability[::-1])
 
-    def select(self, applicant: Applicant, obligor_id: str | None, size: float) -> _ObligorScenarios:
-        max_abs_loss = applicant.existing.max_abs_loss + max(exposure.max_abs_loss for exposure in applicant.new_loan)
+    def select(
+        self, obligor: ObligorRisk, obligor_id: str, existing: StateLosses, reach: float, size: float
+    ) -> _ObligorScenarios:
+        """Return the scenarios that can enter a tail of this `size` if the obligor loses or gains up to `reach`."""
         edge = self.loss[max(self.loss.size - 1 - int(np.searchsorted(self.from_top, _MARGIN * size)), 0)]
-        own = self.own.get(obligor_id or "")
-        at = slice(int(np.searchsorted(self.loss, edge - 2 * max_abs_loss)), None)
+        own = self.own.get(obligor_id)
+        at = slice(int(np.searchsorted(self.loss, edge - 2 * reach)), None)
         factor = np.zeros(self.loss[at].size)
-        for sector in np.flatnonzero(applicant.weights):
-            factor += np.copysign(1, applicant.loading) * applicant.weights[sector] * self.factors[sector, at]
-        noise, probs = np.sqrt(1 - applicant.loading**2), np.empty((applicant.probability.size, factor.size))
+        for sector in np.flatnonzero(obligor.weights):
+            factor += np.copysign(1, obligor.loading) * obligor.weights[sector] * self.factors[sector, at]
+        noise, probs = np.sqrt(1 - obligor.loading**2), np.empty((obligor.probability.size, factor.size))
         fill_state_probabilities(
-            applicant.threshold / noise, factor * (abs(applicant.loading) / noise), self.scale[at], probs
+            obligor.threshold / noise, factor * (abs(obligor.loading) / noise), self.scale[at], probs
         )
         rest, probability = self.loss[at], self.probability[at]
-        if applicant.existing.max_abs_loss > 0:
-            # Only the largest obligors' own losses are kept. For another, its mean given the factors will do.
-            rest = rest - (np.einsum("s,sn->n", applicant.existing.loss, probs) if own is None else own[at])
+        if existing.max_abs_loss > 0:
+            # Only the largest obligors' own losses are stored. For another, its mean given the factors will do.
+            rest = rest - (np.einsum("s,sn->n", existing.loss, probs) if own is None else own[at])
             order = np.argsort(rest)
             rest, probability, factor, probs = rest[order], probability[order], factor[order], probs.take(order, 1)
         mass, moment = np.empty((2, len(probs), rest.size + 1))

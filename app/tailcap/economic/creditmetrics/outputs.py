@@ -6,7 +6,7 @@ import polars as pl
 from tailcap.core.calculation import Output
 from tailcap.core.groups import Grouping
 from tailcap.core.job import Job
-from tailcap.economic.creditmetrics.engine.method import CONTRIBUTIONS, MethodOutput, OutputLabels, RiskContributions
+from tailcap.economic.creditmetrics.engine.method import CONTRIBUTIONS, Contributions, MethodOutput, OutputLabels
 from tailcap.economic.creditmetrics.inputs.model import CreditMetricsInputs, CreditMetricsModel
 from tailcap.economic.creditmetrics.schemas import CreditMetricsGroup, CreditMetricsResult
 from tailcap.economic.measures import name_concentration
@@ -35,13 +35,10 @@ def compute(inputs: CreditMetricsInputs, job: Job) -> Output[CreditMetricsResult
     return Output(result, _build_rows(model, sums, figures), figures.tables)
 
 
-def _additive_columns(model: CreditMetricsModel, contributions: RiskContributions | None) -> dict[str, Floats]:
+def _additive_columns(model: CreditMetricsModel, contributions: Contributions | None) -> dict[str, Floats]:
     rows, expected = model.rows, model.to_rows(model.arrays.expected_losses, model.arrays.exposures)
-    sums = {
-        "ead": np.where(rows.performing, rows.ead, 0),
-        "expected_loss": expected,
-        "defaulted_loss": rows.defaulted_loss,
-    }
+    ead = np.where(rows.performing, rows.ead, 0)
+    sums = {"ead": ead, "expected_loss": expected, "defaulted_loss": rows.defaulted_loss}
     if rows.values.unchanged is not None:
         sums["expected_value"] = np.where(rows.performing, rows.values.unchanged - expected, 0)
     if contributions is not None:
@@ -51,7 +48,7 @@ def _additive_columns(model: CreditMetricsModel, contributions: RiskContribution
 
 
 def _build_groups(
-    groups: Grouping, sums: dict[str, Floats], contributions: RiskContributions | None
+    groups: Grouping, sums: dict[str, Floats], contributions: Contributions | None
 ) -> tuple[CreditMetricsGroup, ...]:
     figures = {name: groups.sums(values) for name, values in sums.items()}
     if contributions is not None and contributions.group_errors is not None:
@@ -66,14 +63,11 @@ def _error_columns(errors: Floats) -> dict[str, Floats]:
 def _build_rows(model: CreditMetricsModel, sums: dict[str, Floats], figures: MethodOutput) -> pl.DataFrame:
     rows, arrays, exposures = model.rows, model.arrays, model.arrays.exposures
     on_default = model.to_rows(exposures.loss[:, 0], exposures) + rows.defaulted_loss
+    horizon_pd = np.where(rows.performing, rows.probability[:, 0], 1)
     columns = {
         "ead": rows.ead,
         "pd": rows.pd,
-        **(
-            {}
-            if model.parameters.horizon == 1
-            else {"horizon_pd": np.where(rows.performing, rows.probability[:, 0], 1)}
-        ),
+        **({} if model.parameters.horizon == 1 else {"horizon_pd": horizon_pd}),
         "lgd": rows.lgd,
         "loading": model.to_rows(arrays.obligors.loading[exposures.owner], exposures, np.nan),
         "loss_on_default": on_default,
@@ -90,7 +84,7 @@ def _build_rows(model: CreditMetricsModel, sums: dict[str, Floats], figures: Met
 
 
 def _contribution_details(
-    model: CreditMetricsModel, contributions: RiskContributions, deviation: float
+    model: CreditMetricsModel, contributions: Contributions, deviation: float
 ) -> dict[str, Floats]:
     """Return each row's standalone and marginal standard deviation, and its contributions' standard errors."""
     arrays = contributions.arrays

@@ -54,7 +54,7 @@ _MASS_BEYOND = 1e-9
 """The probability that may lie past the grid, as a share of that of the furthest tail."""
 _SECONDS_PER_WEIGHT = 3e-7
 _SECONDS_PER_POINT = 5e-8
-_SECONDS_PER_SECTOR = 1e-3
+_SECONDS_PER_PART = 1e-3
 _SECONDS_PER_BETA_STEP = 1e-6
 
 
@@ -134,13 +134,10 @@ def _given_variance(sectors: list[str], parameters: CreditRiskPlusParameters, co
         return np.full(len(sectors), np.nan if given is None else given)
     variances = context.resolve(SECTOR_VARIANCES, given)
     if unused := sorted(set(variances) - set(sectors)):
-        context.diagnostics.warn(
-            "sector_variance_unused", f"sector_variances names sectors that no row has: {format_names(unused)}."
-        )
+        message = f"sector_variances names sectors that no row has: {format_names(unused)}."
+        context.diagnostics.warn("sector_variance_unused", message)
     if absent := [sector for sector in sectors if sector not in variances]:
-        message = (
-            f"sector_variances lacks these sectors, whose variance comes from pd_volatility: {format_names(absent)}."
-        )
+        message = f"These sectors are not in sector_variances, so pd_volatility is used: {format_names(absent)}."
         context.diagnostics.warn("sector_variance_derived", message)
     return np.array([variances.get(sector, np.nan) for sector in sectors], dtype=np.float64)
 
@@ -164,15 +161,13 @@ def read_pd_volatility(
     if parameters.pd_volatility_curve is None and (missing & portfolio.given("rating")).any():
         scale = rating_scale(portfolio, parameters, context)
         ratio = map_text(portfolio.text("rating"), lambda rating: _relative_volatility(scale, rating))
-        context.diagnostics.warn(
-            "pd_volatility_derived", "pd_volatility is missing, and comes from rating.", missing & (ratio >= 0)
-        )
+        message = "pd_volatility is missing, and comes from rating."
+        context.diagnostics.warn("pd_volatility_derived", message, missing & (ratio >= 0))
     ratio = np.where(np.isnan(ratio) & (pd == 0), 0, ratio)
     if (from_curve := missing & np.isnan(ratio)).any():
         ratio = np.where(from_curve, context.resolve(PD_VOLATILITY_CURVE, parameters.pd_volatility_curve).at(pd), ratio)
-        context.diagnostics.warn(
-            "pd_volatility_derived", "pd_volatility is missing, and comes from pd_volatility_curve.", from_curve
-        )
+        message = "pd_volatility is missing, and comes from pd_volatility_curve."
+        context.diagnostics.warn("pd_volatility_derived", message, from_curve)
     volatility = np.where(missing, ratio * pd, given)
     too_high = needed & ((given * given > pd) | (volatility > MAX_RELATIVE_VOLATILITY * pd))
     message = f"pd_volatility can be at most the square root of the PD, and {MAX_RELATIVE_VOLATILITY} times the PD."
@@ -208,13 +203,9 @@ def prepare(portfolio: Portfolio, parameters: CreditRiskPlusParameters, context:
     """Validate the portfolio, and check that its grid fits within the limits."""
     arrays = read_portfolio(portfolio, parameters, context)
     groups = group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context)
-    unbanded = UnbandedModel(
-        arrays,
-        parameters.banding_used,
-        parameters.sector_covariance,
-        _align_correlation(parameters.sector_correlation, arrays),
-        _MASS_BEYOND * (1 - max(parameters.levels)),
-    )
+    correlation = _align_correlation(parameters.sector_correlation, arrays)
+    mass_beyond = _MASS_BEYOND * (1 - max(parameters.levels))
+    unbanded = UnbandedModel(arrays, parameters.banding_used, parameters.sector_covariance, correlation, mass_beyond)
     fixed = unbanded.with_fixed_losses() if arrays.losses.random.any() else unbanded
     if parameters.loss_unit is None:
         draft = band_near_unit(fixed, estimate_unit(fixed, min(parameters.levels)), context.limits)
@@ -230,11 +221,10 @@ def cost(inputs: CreditRiskPlusInputs) -> float:
     parts = len(draft.compound.parts) + 1
     passes = 1 if inputs.parameters.contributions is None else 2
     beta_steps = float(arrays.losses.most[arrays.losses.random].sum()) / initial_unit(inputs)
-    return float(
-        passes
-        * (arrays.weights.nnz * _SECONDS_PER_WEIGHT + parts * (draft.points * _SECONDS_PER_POINT + _SECONDS_PER_SECTOR))
-        + min(beta_steps, inputs.limits.max_grid_points) * _SECONDS_PER_BETA_STEP
+    per_pass = arrays.weights.nnz * _SECONDS_PER_WEIGHT + parts * (
+        draft.points * _SECONDS_PER_POINT + _SECONDS_PER_PART
     )
+    return float(passes * per_pass + min(beta_steps, inputs.limits.max_grid_points) * _SECONDS_PER_BETA_STEP)
 
 
 def initial_unit(inputs: CreditRiskPlusInputs) -> float:
@@ -249,10 +239,8 @@ def _align_correlation(given: float | SectorFactorCorrelation | None, arrays: Se
     positions = {sector: position for position, sector in enumerate(given.sectors)}
     used = np.diff(arrays.weights.indptr)[:-1] > 0
     if absent := [sector for sector, has in zip(arrays.sectors, used, strict=True) if has and sector not in positions]:
-        message, remedy = (
-            f"The matrix lacks these sectors: {format_names(absent)}.",
-            "Add them, or give one number for all.",
-        )
+        message = f"The matrix lacks these sectors: {format_names(absent)}."
+        remedy = "Add them, or give one number for all."
         raise InputError.of("unknown_sector", message, parameter="sector_correlation", remedy=remedy)
     # A sector of defaulted rows alone has no expected loss, so any row of the matrix serves for it.
     order = [positions.get(sector, 0) for sector in arrays.sectors]

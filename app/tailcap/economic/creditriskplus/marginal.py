@@ -10,14 +10,12 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import polars as pl
-from scipy.sparse import csr_array
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.economic.creditriskplus.engine.banding import LossSeverity, band_losses, read_severity
-from tailcap.economic.creditriskplus.engine.compound import CompoundPoisson, GammaFactors, PartBands, RealOrComplex
+from tailcap.economic.creditriskplus.engine.compound import CompoundPoisson, GammaFactors, PartBands
 from tailcap.economic.creditriskplus.engine.transform import LossTransform, build_transform
 from tailcap.economic.creditriskplus.inputs import (
     NO_SECTOR,
@@ -29,7 +27,7 @@ from tailcap.economic.creditriskplus.inputs import (
 from tailcap.economic.creditriskplus.schemas import CreditRiskPlusRun
 from tailcap.economic.measures import find_tails
 from tailcap.economic.schemas import HIGHEST_CONFIDENCE, LOWEST_CONFIDENCE
-from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.arrays import Array, Floats
 from tailcap.portfolio.inputs import validate_lgd_deviation
 from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
 from tailcap.portfolio.table import Portfolio
@@ -51,9 +49,8 @@ def _load_compound(run: CreditRiskPlusRun) -> CompoundPoisson:
         sectors.get(name, len(sectors)): PartBands(bands["band"].to_numpy(), bands["expected_defaults"].to_numpy())
         for (name,), bands in run.tables["bands"].group_by("sector", maintain_order=True)
     }
-    return CompoundPoisson(
-        parts, GammaFactors(run.tables["sectors"]["variance"].to_numpy(), run.result.sector_covariance)
-    )
+    variance = run.tables["sectors"]["variance"].to_numpy()
+    return CompoundPoisson(parts, GammaFactors(variance, run.result.sector_covariance))
 
 
 @dataclass(frozen=True)
@@ -70,20 +67,17 @@ class StoredObligor:
     """Its weights in the sectors."""
 
 
-@dataclass(frozen=True)
-class StoredObligors:
+class _ObligorLookup:
     """A run's rows, indexed by obligor."""
 
-    ids: pl.Series
-    """Each row's obligor, sorted."""
-    order: Ints
-    """The row of each of `ids`."""
-    ratings: pl.Series
-    pd: Floats
-    ead: Floats
-    losses: LossSeverity
-    sectors: list[str]
-    weights: csr_array
+    def __init__(self, run: CreditRiskPlusRun) -> None:
+        portfolio, rows = Portfolio.from_run(run), run.tables["rows"]
+        self.pd, self.ead, lgd, lgd_sd = (rows[name].to_numpy() for name in ("pd", "ead", "lgd", "lgd_sd"))
+        ids = portfolio.obligor_ids()
+        self.order = ids.arg_sort().to_numpy().astype(np.int64)
+        self.ids, self.ratings = ids.gather(self.order), portfolio.text("rating")
+        self.losses = read_severity(portfolio, self.ead, lgd, lgd_sd)
+        self.sectors, self.weights = read_sector_weights(portfolio, self.pd < 1, Diagnostics())
 
     def find(self, obligor_id: str) -> StoredObligor | None:
         """Return the obligor with this id, from its performing rows if it has any, or None if there is none."""
@@ -105,22 +99,6 @@ class StoredObligors:
             self.losses.take(rows).aggregate(lambda values: values.sum(keepdims=True)),
             {self.sectors[part]: weight for part, weight in zip(parts, weights, strict=True)},
         )
-
-
-def _load_obligors(run: CreditRiskPlusRun) -> StoredObligors:
-    portfolio = Portfolio.from_run(run)
-    pd, ead, lgd, lgd_sd = (run.tables["rows"][name].to_numpy() for name in ("pd", "ead", "lgd", "lgd_sd"))
-    ids = portfolio.obligor_ids()
-    order = ids.arg_sort()
-    return StoredObligors(
-        ids.gather(order),
-        order.to_numpy().astype(np.int64),
-        portfolio.text("rating"),
-        pd,
-        ead,
-        read_severity(portfolio, ead, lgd, lgd_sd),
-        *read_sector_weights(portfolio, pd < 1, Diagnostics()),
-    )
 
 
 def known_obligor(run: CreditRiskPlusRun, obligor_id: str) -> KnownObligor | None:
@@ -201,7 +179,7 @@ class _StoredModel:
                 return transform, var
             reach *= 2
 
-    def _transform_loss(self, transform: LossTransform, loss: LossSeverity) -> RealOrComplex:
+    def _transform_loss(self, transform: LossTransform, loss: LossSeverity) -> Array:
         if not loss.random.item():
             return transform.evaluate(loss.mean / self.unit, np.ones(1))
         most = loss.most.item() / self.unit
@@ -209,7 +187,7 @@ class _StoredModel:
         _, probability = loss.discretise(step * self.unit)
         return transform.evaluate(np.arange(probability.size, dtype=np.float64) * step, probability)
 
-    def _transform_banded_loss(self, transform: LossTransform, loss: LossSeverity) -> RealOrComplex:
+    def _transform_banded_loss(self, transform: LossTransform, loss: LossSeverity) -> Array:
         """Return the transform of an obligor's loss, banded as it is in the run."""
         if loss.random.item():
             return self._transform_loss(transform, loss)
@@ -218,7 +196,7 @@ class _StoredModel:
 
 
 def _find_obligor(run: CreditRiskPlusRun, obligor_id: str) -> StoredObligor | None:
-    return run.memo(_load_obligors, lambda: _load_obligors(run)).find(obligor_id)
+    return run.memo(_ObligorLookup, lambda: _ObligorLookup(run)).find(obligor_id)
 
 
 def _loan_severity(loan: NewLoan, stochastic_lgd: str, diagnostics: Diagnostics) -> LossSeverity:
@@ -256,9 +234,7 @@ def _loan_sector_weights(loan: NewLoan, obligor: StoredObligor | None, known: Ma
         abs(given.get(sector, 0) - obligor.weights.get(sector, 0)) > WEIGHT_ROUNDING
         for sector in {*given, *obligor.weights}
     ):
-        message = (
-            f"The run has this obligor in {format_names(list(obligor.weights)) or 'no sector'}, with other weights."
-        )
+        message = f"The run gives this obligor other weights, in {format_names(list(obligor.weights)) or 'no sector'}."
         raise InputError.of("obligor_disagrees", message, column=column, remedy="Leave the loan's sector out.")
     return given
 

@@ -7,9 +7,12 @@ from typing import Any, Self, TypeVar
 
 import numpy as np
 from scipy.sparse import csr_array, vstack
+from scipy.special import ndtr, ndtri
 from threadpoolctl import threadpool_limits
 
 from tailcap.credit.correlation import Correlation
+from tailcap.credit.vasicek import conditional_threshold
+from tailcap.economic.creditmetrics.engine.distributions import LgdDistribution, fit_lgd
 from tailcap.economic.creditmetrics.schemas import CorrelationRepair
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.hashing import Hashes, hash_rows, hash_sparse_rows
@@ -18,8 +21,6 @@ from tailcap.numerics.sums import total
 NEGLIGIBLE = 1e-10
 """An eigenvalue this close to 0 is rounding."""
 _MAX_UNTHREADED = 24
-_REPAIR_WORK = 4e9
-_REPAIR_STEPS = 1000
 
 _ROWS_AT_ONCE = 4096
 
@@ -39,28 +40,8 @@ def matrix_root(values: Floats, vectors: Floats) -> Floats:
     return np.ascontiguousarray((vectors[:, keep] * np.sqrt(values[keep])).T)
 
 
-def nearest_correlation(matrix: Floats) -> Floats:
-    """Return the nearest correlation matrix, by Higham's alternating projections.
-
-    A large matrix gets fewer steps, so the result is valid but less near.
-    """
-    nearest, correction = matrix, np.zeros_like(matrix)
-    with threadpool_limits(1):
-        for _ in range(int(np.clip(_REPAIR_WORK / len(matrix) ** 3, 1, _REPAIR_STEPS))):
-            values, vectors = np.linalg.eigh(nearest - correction)
-            definite = (vectors * np.maximum(values, 0)) @ vectors.T
-            correction = definite - (nearest - correction)
-            nearest = definite.copy()
-            np.fill_diagonal(nearest, 1)
-            if np.abs(definite.diagonal() - 1).max() < NEGLIGIBLE:
-                break
-    spread = np.sqrt(definite.diagonal())
-    scaled: Floats = definite / np.outer(spread, spread)
-    return (scaled + scaled.T) / 2
-
-
 @dataclass(frozen=True)
-class SystematicFactors:
+class FactorModel:
     """Correlated standard normal factors, which are a row of independent ones times `root`."""
 
     given: Correlation
@@ -109,12 +90,21 @@ class ObligorArrays:
         """The weight of the idiosyncratic noise in each asset return."""
         return np.sqrt(1 - self.loading**2)
 
+    @property
+    def stay_probability(self) -> Floats:
+        """The probability that each obligor ends in its initial state."""
+        return self.probability[np.arange(len(self)), self.initial_state]
+
+    @property
+    def stressed_pd(self) -> Floats:
+        """Each obligor's PD when its own factor is at its adverse 99.9% quantile."""
+        return ndtr(conditional_threshold(ndtri(self.probability[:, 0]), np.abs(self.loading), -ndtri(0.999)))
+
     @cached_property
     def cells(self) -> Hashes:
         """A hash of each obligor. Those with equal hashes have the same probabilities in every scenario."""
-        return hash_rows(
-            hash_sparse_rows(self.weights, self.weights.data), self.loading, self.initial_state, *self.threshold.T
-        )
+        weights = hash_sparse_rows(self.weights, self.weights.data)
+        return hash_rows(weights, self.loading, self.initial_state, *self.threshold.T)
 
 
 @dataclass(frozen=True)
@@ -182,7 +172,7 @@ class PortfolioArrays:
 
     obligors: ObligorArrays
     exposures: ExposureArrays
-    factors: SystematicFactors
+    factors: FactorModel
     dof: float | None
     """The degrees of freedom of a t copula, or None for the normal copula."""
     lgd_correlation: float
@@ -223,6 +213,11 @@ class PortfolioArrays:
     def expected_loss(self) -> float:
         """The expected loss of the portfolio."""
         return total(self.expected_losses)
+
+    def fit_random_lgds(self) -> tuple[Ints, LgdDistribution]:
+        """Return the positions of the exposures whose LGD is random, and their LGD distributions."""
+        at = np.flatnonzero(self.exposures.lgd_sd)
+        return at, fit_lgd(self.exposures.lgd[at], self.exposures.lgd_sd[at], self.lgd_correlation)
 
     def sum_by_obligor(self, values: Floats | Bools) -> Floats:
         """Return the sum of the exposures' `values` for each obligor."""

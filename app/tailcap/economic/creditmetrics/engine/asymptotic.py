@@ -20,12 +20,7 @@ from tailcap.core.job import Job
 from tailcap.credit.vasicek import conditional_threshold
 from tailcap.economic.creditmetrics.engine.arrays import ObligorArrays, PortfolioArrays, take_entries
 from tailcap.economic.creditmetrics.engine.distributions import bivariate_cdf, normal_pdf
-from tailcap.economic.creditmetrics.engine.method import (
-    MethodOutput,
-    OutputLabels,
-    RiskContributions,
-    distribution_table,
-)
+from tailcap.economic.creditmetrics.engine.method import Contributions, MethodOutput, OutputLabels, distribution_table
 from tailcap.economic.creditmetrics.schemas import AsymptoticParts, CreditMetricsMeasure, CreditMetricsParameters
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.hashing import find_distinct, hash_sparse_rows
@@ -76,9 +71,8 @@ class AsymptoticMethod:
         """The estimated run time in seconds."""
         terms, cuts = _series_length(np.abs(self.cells.loading).max(initial=0)), self.arrays.states - 1
         each = len(self.cells) * cuts * (cuts + 4) * 4e-9 + len(self.mixes) ** 2 * 2e-9 + 3e-5
-        return each * (
-            terms + 3 * (_CURVE_SCORES.size + len(self.parameters.levels)) * (terms if len(self.mixes) > 1 else 3)
-        )
+        quantiles = _CURVE_SCORES.size + len(self.parameters.levels)
+        return each * (terms + 3 * quantiles * (terms if len(self.mixes) > 1 else 3))
 
     def compute(self, labels: OutputLabels, job: Job) -> MethodOutput:
         """Compute the measures, the contributions and an interpolated loss distribution."""
@@ -93,14 +87,13 @@ class AsymptoticMethod:
         if self.parameters.contributions is not None:
             covariance = self._variances(rows, np.zeros(len(self.mixes)), 0).sum(axis=0) / max(deviation, 1e-300)
             values = self._parts(rows, self.parameters.contributions).sum(axis=1)
-            contributions = RiskContributions(self.arrays, np.vstack([values, covariance]))
+            contributions = Contributions(self.arrays, np.vstack([values, covariance]))
         most = float(self.arrays.max_abs_loss.sum())
         if any(_is_rough(measure) or measure.es > most for measure in measures):
             message = "The approximation is rough: its adjustments are large, or ES exceeds the largest possible loss."
             job.diagnostics.warn("asymptotic_rough", f"{message} Use the simulation method.")
-        return MethodOutput(
-            deviation, tuple(measures), contributions, {"distribution": self._distribution(quantiles, job)}
-        )
+        tables = {"distribution": self._distribution(quantiles, job)}
+        return MethodOutput(deviation, tuple(measures), contributions, tables)
 
     @cached_property
     def _sums(self) -> _LossSteps:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -10,9 +11,9 @@ from tailcap.core.groups import Grouping
 from tailcap.core.job import Job
 from tailcap.credit.vasicek import conditional_threshold
 from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays
-from tailcap.economic.creditmetrics.engine.distributions import fit_lgd, normal_nodes, t_scale_nodes
+from tailcap.economic.creditmetrics.engine.distributions import normal_nodes, t_scale_nodes
 from tailcap.economic.creditmetrics.engine.estimates import LossSample, TailEstimate
-from tailcap.economic.creditmetrics.engine.method import VAR_WINDOW, RiskContributions, scale_to_totals
+from tailcap.economic.creditmetrics.engine.method import VAR_WINDOW, Contributions, scale_to_totals
 from tailcap.economic.creditmetrics.engine.sampler import Sampler, map_blocks
 from tailcap.economic.creditmetrics.kernels.contributions import add_corrections, add_smooth_terms
 from tailcap.economic.creditmetrics.kernels.records import ContributionArrays, TailBounds
@@ -28,8 +29,7 @@ _LARGE_ATOM = 0.02
 """An atom at VaR with this share of the tail's probability, in many scenarios, needs no window around it."""
 
 
-@dataclass(frozen=True)
-class _SharedInputs:
+class _SharedInputs(NamedTuple):
     sampler: Sampler
     exposures: ContributionArrays
     bounds: TailBounds
@@ -68,16 +68,15 @@ class _BatchVariance:
 
 def estimate_contributions(
     arrays: PortfolioArrays, sampler: Sampler, sample: LossSample, confidence: float, groups: Grouping | None, job: Job
-) -> RiskContributions:
+) -> Contributions:
     """Estimate each exposure's contributions to VaR, ES and the standard deviation, with standard errors.
 
     They are scaled to add up to the totals, which the raw estimates miss by about a standard error.
     """
     estimate, size, rows = sample.estimate(confidence), 1 - confidence, len(arrays.exposures)
-    inputs = _SharedInputs(
-        sampler, _contribution_arrays(arrays, sampler), _tail_bounds(sample, estimate, arrays.expected_loss)
-    )
-    near = (sample.loss > inputs.bounds.low) & (sample.loss <= inputs.bounds.high)
+    bounds = _tail_bounds(sample, estimate, arrays.expected_loss)
+    inputs = _SharedInputs(sampler, _contribution_arrays(arrays, sampler), bounds)
+    near = (sample.loss > bounds.low) & (sample.loss <= bounds.high)
     deviation = sample.deviation(arrays.expected_loss)[0]
     unit = max(deviation, 1e-15 * float(arrays.max_abs_loss.max(initial=0)), 1e-100)
     divisors = np.array([sample.probability[near].sum(), size, unit])[:, None]
@@ -92,9 +91,7 @@ def estimate_contributions(
     spread = _BatchVariance(rows + (0 if groups is None else len(groups.keys)))
     for batch, shares in zip(batches, map_blocks(job.part(0, 0.9), _batch_contributions, inputs, thinned), strict=True):
         terms = shares / divisors
-        spread.add(
-            with_groups(terms), _control_variates(batch, terms.sum(axis=1), estimate, arrays.expected_loss, unit)
-        )
+        spread.add(with_groups(terms), _control_variates(batch, terms.sum(axis=1), estimate, bounds.mean, unit))
     values = spread.sums[:, :rows].copy()
     covariance, variance = downturn_moments(arrays, job.part(0.9, 1))
     values[2] += (arrays.joint_moments(arrays.loss[arrays.exposures.owner]) + covariance) / unit
@@ -102,7 +99,7 @@ def estimate_contributions(
     # An error in the tail's probability moves VaR, and each ES contribution by its contribution to VaR.
     through_var = np.outer([0, 1, 0], values[0])
     errors = spread.errors(np.array([with_groups(through_var), with_groups(share)]))
-    return RiskContributions(arrays, values, errors[:, :rows], None if groups is None else errors[:, rows:], variance)
+    return Contributions(arrays, values, errors[:, :rows], None if groups is None else errors[:, rows:], variance)
 
 
 def _control_variates(batch: _Batch, sums: Floats, estimate: TailEstimate, mean: float, deviation: float) -> Floats:
@@ -115,22 +112,13 @@ def _control_variates(batch: _Batch, sums: Floats, estimate: TailEstimate, mean:
 
 
 def _batch_contributions(inputs: _SharedInputs, batch: _Batch) -> Floats:
-    sampler, exposures, (rows, states), count = (
-        inputs.sampler,
-        inputs.exposures,
-        inputs.exposures.loss.shape,
-        batch.loss.size,
-    )
+    sampler, exposures, bounds = inputs
+    (rows, states), count = exposures.loss.shape, batch.loss.size
     draws = sampler.draw(batch.number)._replace(weight=batch.probability)
-    shared, shares = (
-        (sampler.layout, sampler.severities, exposures, inputs.bounds, draws, batch.loss),
-        np.zeros((3, rows)),
-    )
+    shared, shares = ((sampler.layout, sampler.severities, exposures, bounds, draws, batch.loss), np.zeros((3, rows)))
     scratch = np.ones((states + 4, count)), np.zeros((states + 1, count + 1)), np.zeros((states + 1, states + 1))
     add_smooth_terms(*shared, *scratch, shares)
-    add_corrections(
-        *shared, sampler.seed, 2 * float(exposures.max_abs_loss.max(initial=0)), sampler.allocate_buffers(), shares
-    )
+    add_corrections(*shared, 2 * float(exposures.max_abs_loss.max(initial=0)), sampler.allocate_buffers(), shares)
     return shares
 
 
@@ -186,21 +174,15 @@ def downturn_moments(arrays: PortfolioArrays, job: Job) -> Floats:
     obligors, exposures, added = arrays.obligors, arrays.exposures, np.zeros((2, len(arrays.exposures)))
     if not arrays.lgd_correlation:
         return added
-    at, owner, whole = np.flatnonzero(exposures.lgd_sd), exposures.owner, arrays.loss[exposures.owner]
-    lgds, loss_per_lgd = (
-        fit_lgd(exposures.lgd[at], exposures.lgd_sd[at], arrays.lgd_correlation),
-        exposures.loss_per_lgd[at],
-    )
+    at, lgds = arrays.fit_random_lgds()
+    owner, whole, loss_per_lgd = exposures.owner, arrays.loss[exposures.owner], exposures.loss_per_lgd[at]
     scales, shares = t_scale_nodes(arrays.dof, 0.75, 6)
     nodes = list(product(zip(*normal_nodes(0.3, 6), strict=True), zip(scales, shares, strict=True)))
     more, spread = np.zeros((2, len(exposures)))
     for done, ((factor, weight), (scale, share)) in enumerate(nodes):
         job.progress(done / len(nodes))
         below = ndtr(conditional_threshold(obligors.threshold * scale, np.abs(obligors.loading[:, None]), factor))
-        probs, lgd = (
-            np.diff(below, axis=1, prepend=0, append=1)[owner],
-            ndtr(lgds.intercept - lgds.lgd_factor_loading * factor),
-        )
+        probs, lgd = (np.diff(below, axis=1, prepend=0, append=1)[owner], lgds.conditional_mean(factor))
         more[at] = loss_per_lgd * (lgd - exposures.lgd_on_default[at])
         spread[at] = loss_per_lgd**2 * (lgd * (1 - lgd) / (lgds.precision + 1) - exposures.lgd_sd[at] ** 2)
         pd, theirs = probs[:, 0], arrays.sum_by_obligor(more)[owner]

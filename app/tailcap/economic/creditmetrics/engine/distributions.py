@@ -105,6 +105,10 @@ class LgdDistribution:
     precision: Floats
     """The sum of the beta distribution's two shapes, given the factor."""
 
+    def conditional_mean(self, factor: Floats | float) -> Floats:
+        """Return the mean LGD given the obligor's factor."""
+        return ndtr(self.intercept - self.lgd_factor_loading * factor)
+
 
 def feasible_sd(mean: Floats, sd: Floats) -> Floats:
     """Return `sd`, capped at what a beta distribution with this mean can have."""
@@ -144,10 +148,8 @@ def mean_lgd_on_default(lgds: LgdDistribution, threshold: Floats, loading: Float
     """Return the mean LGD given default. Defaults are more frequent when the factor, and so the LGD, is adverse."""
     first, position = find_distinct(hash_rows(lgds.intercept, lgds.lgd_factor_loading, threshold, loading))
     spread = np.sqrt(1 + lgds.lgd_factor_loading[first] ** 2)
-    score, correlation = (
-        lgds.intercept[first] / spread,
-        np.abs(loading[first]) * lgds.lgd_factor_loading[first] / spread,
-    )
+    score = lgds.intercept[first] / spread
+    correlation = np.abs(loading[first]) * lgds.lgd_factor_loading[first] / spread
     both, default = np.zeros(first.size), np.zeros(first.size)
     for scale, weight in zip(*t_scale_nodes(dof, 0.25, 8), strict=True):
         both += weight * bivariate_cdf(threshold[first] * scale, score, correlation)

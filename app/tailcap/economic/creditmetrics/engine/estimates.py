@@ -16,8 +16,8 @@ _Z = float(ndtri(0.975))
 _SAME_LOSS = 1e-13
 """Losses that differ by less than this share of the largest loss differ only by rounding."""
 
-_JACKKNIFE_PARTS = 20
-_MIN_PARETO_LOSSES = 50
+_PARTS = 20
+_MIN_LOSSES = 50
 
 
 @dataclass(frozen=True)
@@ -45,9 +45,7 @@ class ImportanceWeights:
         return float((self.probability * values).sum())
 
     def error(self, values: Floats) -> float:
-        """Return the standard error of a figure's mean. `values` are those of the last scenarios, and the rest are
-        0.
-        """
+        """Return the standard error of a mean. `values` are those of the last scenarios, and the rest are 0."""
         count, (mean, variance) = self.ratio.size, self._moments
         ratio = self.ratio[count - values.size :]
         terms = ratio * values
@@ -182,12 +180,9 @@ def fit_pareto_tail(
     """
     tail = sample.tail(parameters.pareto_tail or 0)
     excess, probability = sample.loss[tail.stop :] - tail.var, sample.probability[tail.stop :]
-    beyond, part = float(probability.sum()), sample.number[tail.stop :] % _JACKKNIFE_PARTS
+    beyond, part = float(probability.sum()), sample.number[tail.stop :] % _PARTS
     levels = [level for level in parameters.levels if level > tail.confidence and 1 - level < beyond]
-    if (
-        np.count_nonzero(np.diff(excess)) < _MIN_PARETO_LOSSES
-        or sample.weights.effective_size(tail.stop) < _JACKKNIFE_PARTS
-    ):
+    if np.count_nonzero(np.diff(excess)) < _MIN_LOSSES or sample.weights.effective_size(tail.stop) < _PARTS:
         message = "Too few different losses lie above the level of pareto_tail for a fit. Lower it, or add scenarios."
         diagnostics.warn("pareto_tail_unfitted", message)
         return None
@@ -198,11 +193,8 @@ def fit_pareto_tail(
         return np.concatenate([[shape, scale], *measures])
 
     values = figures(excess, probability)
-    others = [
-        figures(excess[part != at], probability[part != at] / (1 - 1 / _JACKKNIFE_PARTS))
-        for at in range(_JACKKNIFE_PARTS)
-    ]
-    errors = np.std(others, axis=0) * np.sqrt(_JACKKNIFE_PARTS - 1)
+    others = [figures(excess[part != at], probability[part != at] / (1 - 1 / _PARTS)) for at in range(_PARTS)]
+    errors = np.std(others, axis=0) * np.sqrt(_PARTS - 1)
     pairs = zip(levels, values[2:].reshape(-1, 2), errors[2:].reshape(-1, 2), strict=True)
     return ParetoTail(
         threshold=tail.var,

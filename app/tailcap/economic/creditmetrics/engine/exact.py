@@ -19,9 +19,9 @@ from tailcap.economic.creditmetrics.engine.distributions import beta_slices, nor
 from tailcap.economic.creditmetrics.engine.estimates import merge_close_losses
 from tailcap.economic.creditmetrics.engine.method import (
     VAR_WINDOW,
+    Contributions,
     MethodOutput,
     OutputLabels,
-    RiskContributions,
     distribution_table,
     scale_to_totals,
 )
@@ -89,9 +89,8 @@ def choose_quadrature(arrays: PortfolioArrays) -> FactorQuadrature:
     if len(arrays.obligors):
         values, vectors = eigen(asset_correlations(arrays))
         own = max(values[0], 1 - HIGHEST_LOADING**2)
-        rules.append(
-            FactorQuadrature(matrix_root(values - own, vectors).T, np.full(values.size, np.sqrt(own)), arrays.dof)
-        )
+        noise = np.full(values.size, np.sqrt(own))
+        rules.append(FactorQuadrature(matrix_root(values - own, vectors).T, noise, arrays.dof))
     return min(rules, key=lambda rule: rule.size)
 
 
@@ -150,9 +149,7 @@ class ExactMethod:
             near, in_tail = probability * ((low <= loss) & (loss <= high)), probability * tail.membership(loss)
             means = [_row_means(each, mass / mass.sum()) for mass in (near, in_tail)]
             values = np.array([*means, covariance / max(deviation, 1e-300)])
-            contributions = RiskContributions(
-                arrays, scale_to_totals(values, np.array([tail.var, tail.es, deviation]))[0]
-            )
+            contributions = Contributions(arrays, scale_to_totals(values, np.array([tail.var, tail.es, deviation]))[0])
         measures = tuple(
             CreditMetricsMeasure(confidence=at.confidence, var=at.var, es=at.es, economic_capital=at.var - mean)
             for at in found
@@ -175,9 +172,8 @@ def plan_exact(arrays: PortfolioArrays, parameters: CreditMetricsParameters, con
     if exact.rule.size > _MAX_NODES or exact.cost > _MAX_SECONDS:
         _raise_too_large("There are too many factors, or the loadings are too high, for the exact method.")
     if arrays.exposures.lgd_sd.any():
-        context.diagnostics.warn(
-            "lgd_sliced", f"For VaR and ES, each random LGD takes one of {slices} equally likely values."
-        )
+        message = f"For VaR and ES, each random LGD takes one of {slices} equally likely values."
+        context.diagnostics.warn("lgd_sliced", message)
     return exact
 
 
@@ -193,11 +189,8 @@ def _outcome_count(arrays: PortfolioArrays, slices: int) -> float:
 def _list_outcomes(arrays: PortfolioArrays, obligor: int, slices: int) -> _Outcomes:
     exposures, rows = arrays.exposures, np.flatnonzero(arrays.exposures.owner == obligor)
     random = np.flatnonzero(exposures.lgd_sd[rows])
-    residuals = [
-        exposures.loss_per_lgd[row]
-        * (beta_slices(exposures.lgd[row], exposures.lgd_sd[row], slices) - exposures.lgd[row])
-        for row in rows[random]
-    ]
+    terms = (each[rows[random]] for each in (exposures.loss_per_lgd, exposures.lgd, exposures.lgd_sd))
+    residuals = [size * (beta_slices(lgd, sd, slices) - lgd) for size, lgd, sd in zip(*terms, strict=True)]
     defaults = slices**random.size
     state = np.append(np.zeros(defaults, dtype=np.int64), np.arange(1, arrays.states))
     loss = exposures.loss[rows][:, state]

@@ -15,13 +15,7 @@ from scipy.special import ndtri, softmax
 from tailcap.core.job import Job
 from tailcap.economic.creditmetrics.engine.distributions import normal_pdf, t_scale
 from tailcap.economic.creditmetrics.engine.estimates import LossSample
-from tailcap.economic.creditmetrics.engine.sampler import (
-    GroupedPortfolio,
-    NormalMixture,
-    Sampler,
-    factor_slopes,
-    stressed_pd,
-)
+from tailcap.economic.creditmetrics.engine.sampler import GroupedPortfolio, NormalMixture, Sampler, factor_slopes
 from tailcap.numerics.arrays import Floats
 
 UNSHIFTED_SHARE = 0.2
@@ -69,9 +63,8 @@ def fit_importance_sampler(
 
 
 def _defensive_mixture(shifts: Floats, shares: Floats) -> NormalMixture:
-    return NormalMixture(
-        np.pad(shifts, ((1, 0), (0, 0))), np.append(UNSHIFTED_SHARE, (1 - UNSHIFTED_SHARE) * shares / shares.sum())
-    )
+    shifted = (1 - UNSHIFTED_SHARE) * shares / shares.sum()
+    return NormalMixture(np.pad(shifts, ((1, 0), (0, 0))), np.append(UNSHIFTED_SHARE, shifted))
 
 
 def _find_peaks(grouped: GroupedPortfolio, radius: float) -> Floats:
@@ -106,11 +99,9 @@ def _find_peaks(grouped: GroupedPortfolio, radius: float) -> Floats:
 
 def _start_directions(grouped: GroupedPortfolio) -> Floats:
     """Return the adverse direction for the whole portfolio, then that for each of the riskiest sectors."""
-    arrays = grouped.arrays
+    arrays, obligors = grouped.arrays, grouped.arrays.obligors
     risk = csr_array(
-        arrays.obligors.weights.multiply(
-            (stressed_pd(arrays.obligors) * arrays.max_abs_loss * arrays.obligors.loading)[:, None]
-        )
+        obligors.weights.multiply((obligors.stressed_pd * arrays.max_abs_loss * obligors.loading)[:, None])
     )
     risk_on_fall, risk_on_rise = risk.maximum(0).sum(axis=0), -risk.minimum(0).sum(axis=0)
     at_risk, root = np.concatenate([risk_on_fall, risk_on_rise]), arrays.factors.root
@@ -129,9 +120,8 @@ def _large_obligor_shifts(grouped: GroupedPortfolio, peak: Floats, radius: float
     returns[:, peak.size - large :] = np.diag(obligors.noise[:large])
     depth = np.clip(ndtri(obligors.probability[:large, 0]), -radius - 1.5, 0)[:, None]
     ahead = np.einsum("na,a->n", returns, peak)[:, None]
-    shifts: Floats = (
-        depth * returns + _normalise_rows(peak - ahead * returns) * np.sqrt(np.maximum(radius**2 - depth**2, 0)) / 2
-    )
+    towards_peak = _normalise_rows(peak - ahead * returns)
+    shifts: Floats = depth * returns + towards_peak * np.sqrt(np.maximum(radius**2 - depth**2, 0)) / 2
     return shifts
 
 

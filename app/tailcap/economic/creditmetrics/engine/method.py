@@ -22,7 +22,7 @@ _MAX_POINTS = 2000
 
 
 @dataclass(frozen=True)
-class RiskContributions:
+class Contributions:
     """Each exposure's risk contributions. The first axis of each array is in the order of CONTRIBUTIONS."""
 
     arrays: PortfolioArrays
@@ -40,7 +40,7 @@ class MethodOutput:
 
     standard_deviation: float
     measures: tuple[CreditMetricsMeasure, ...]
-    contributions: RiskContributions | None
+    contributions: Contributions | None
     tables: Mapping[str, pl.DataFrame]
     extra: Mapping[str, Any] = field(default_factory=dict)
     """The fields of the result that only this method has."""

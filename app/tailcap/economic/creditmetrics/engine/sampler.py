@@ -11,13 +11,11 @@ from typing import NamedTuple, Self, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
-from scipy.special import ndtr, ndtri
 
 from tailcap.core.job import Job
-from tailcap.credit.vasicek import conditional_threshold
 from tailcap.economic.creditmetrics.engine.arrays import ObligorArrays, PortfolioArrays
-from tailcap.economic.creditmetrics.engine.distributions import fit_lgd, t_scale
-from tailcap.economic.creditmetrics.kernels.records import MoveBuffers, ObligorLayout, ScenarioDraws, Severities
+from tailcap.economic.creditmetrics.engine.distributions import t_scale
+from tailcap.economic.creditmetrics.kernels.records import Draws, Layout, Moves, Severities
 from tailcap.economic.creditmetrics.kernels.simulation import (
     LANES,
     ODDS,
@@ -64,17 +62,8 @@ def group_obligors(arrays: PortfolioArrays, large: Ints | None = None) -> Groupe
     large, keys = _find_large_obligors(arrays) if large is None else large, _group_keys(arrays.obligors)
     others = np.delete(np.arange(len(arrays.obligors)), large)
     others = others[np.argsort(keys[others], kind="stable")]
-    return GroupedPortfolio(
-        arrays.reorder(np.concatenate([large, others])), large.size, large.size + find_run_starts(keys[others])
-    )
-
-
-def stressed_pd(obligors: ObligorArrays) -> Floats:
-    """Return each obligor's PD when its own factor is at its adverse 99.9% quantile."""
-    stressed: Floats = ndtr(
-        conditional_threshold(ndtri(obligors.probability[:, 0]), np.abs(obligors.loading), -ndtri(0.999))
-    )
-    return stressed
+    first = large.size + find_run_starts(keys[others])
+    return GroupedPortfolio(arrays.reorder(np.concatenate([large, others])), large.size, first)
 
 
 def factor_slopes(obligors: ObligorArrays) -> csr_array:
@@ -85,7 +74,7 @@ def factor_slopes(obligors: ObligorArrays) -> csr_array:
     return scaled
 
 
-def build_layout(grouped: GroupedPortfolio) -> ObligorLayout:
+def build_layout(grouped: GroupedPortfolio) -> Layout:
     """Build the kernels' arrays of thresholds, slopes and groups."""
     obligors, first = grouped.arrays.obligors, grouped.first
     cut, slope, leaders = obligors.threshold / obligors.noise[:, None], factor_slopes(obligors), first[:-1]
@@ -99,7 +88,7 @@ def build_layout(grouped: GroupedPortfolio) -> ObligorLayout:
     np.minimum.at(least, entry, slope.data[begin:])
     np.maximum.at(most, entry, slope.data[begin:])
     homogeneous = np.minimum.reduceat(obligors.cells, leaders) == np.maximum.reduceat(obligors.cells, leaders)
-    return ObligorLayout(
+    return Layout(
         cut=np.ascontiguousarray(cut),
         initial_state=obligors.initial_state.copy(),
         start=slope.indptr.astype(np.uint32),
@@ -120,8 +109,8 @@ def build_layout(grouped: GroupedPortfolio) -> ObligorLayout:
 
 def build_severities(arrays: PortfolioArrays) -> Severities:
     """Build the kernels' arrays of losses and LGD distributions."""
-    exposures, at = arrays.exposures, np.flatnonzero(arrays.exposures.lgd_sd)
-    lgds, owner = fit_lgd(exposures.lgd[at], exposures.lgd_sd[at], arrays.lgd_correlation), exposures.owner[at]
+    at, lgds = arrays.fit_random_lgds()
+    exposures, owner = arrays.exposures, arrays.exposures.owner[at]
     steepness = np.maximum(np.abs(arrays.obligors.loading[owner]), _MIN_LOADING) / arrays.obligors.noise[owner]
     return Severities(
         loss=np.ascontiguousarray(arrays.loss.T),
@@ -138,8 +127,8 @@ def build_severities(arrays: PortfolioArrays) -> Severities:
 def scenario_seconds(grouped: GroupedPortfolio) -> float:
     """Estimate the seconds that one scenario takes on one core, when most are drawn from the tail."""
     arrays, groups = grouped.arrays, grouped.first.size + grouped.large
-    defaults = stressed_pd(arrays.obligors)
-    moves = _expected_moves(arrays.obligors) + float(defaults.sum()) / 2
+    defaults = arrays.obligors.stressed_pd
+    moves = float((1 - arrays.obligors.stay_probability).sum()) + float(defaults.sum()) / 2
     draws = float(defaults[arrays.exposures.owner] @ (arrays.exposures.lgd_sd > 0)) / 2
     entries = arrays.obligors.weights.nnz / max(len(arrays.obligors), 1)
     by_obligors = groups * _GROUP_COST * (arrays.states / 2 + entries - 1) + moves * _CANDIDATE_COST * entries
@@ -148,26 +137,24 @@ def scenario_seconds(grouped: GroupedPortfolio) -> float:
 
 def _find_large_obligors(arrays: PortfolioArrays) -> Ints:
     obligors = arrays.obligors
-    size = np.where(obligors.probability[np.arange(len(obligors)), obligors.initial_state] < 1, arrays.max_abs_loss, 0)
-    large = np.flatnonzero(size > _LARGE_SHARE * (stressed_pd(obligors) * size).sum())
+    size = np.where(obligors.stay_probability < 1, arrays.max_abs_loss, 0)
+    large = np.flatnonzero(size > _LARGE_SHARE * (obligors.stressed_pd * size).sum())
     return large[np.argsort(-size[large], kind="stable")[:_MAX_LARGE]]
 
 
 def _group_keys(obligors: ObligorArrays) -> Hashes:
     """Group equal obligors or bands of similar ones, whichever is quicker. Wider bands are fewer, but reject more."""
-    moves, keys = _expected_moves(obligors), obligors.cells
+    moves, keys = float((1 - obligors.stay_probability).sum()), obligors.cells
     cost = _count_distinct(keys) * _GROUP_COST + moves * _MOVE_COST
     if cost <= moves * _CANDIDATE_COST + 100 * _GROUP_COST:
         return keys
     slope, down = factor_slopes(obligors), _adjacent_cuts(obligors)[0]
     entries = slope.nnz / len(obligors)
     for width in _BAND_WIDTHS:
-        banded = hash_rows(
-            hash_sparse_rows(slope, np.floor(slope.data * 2 / width)), np.floor(down / width), obligors.initial_state
-        )
-        banded_cost = _count_distinct(banded) * _GROUP_COST + moves * _CANDIDATE_COST * np.exp(
-            width * (1 + entries) / 2
-        )
+        slope_bands = hash_sparse_rows(slope, np.floor(slope.data * 2 / width))
+        banded = hash_rows(slope_bands, np.floor(down / width), obligors.initial_state)
+        candidates_per_move = np.exp(width * (1 + entries) / 2)
+        banded_cost = _count_distinct(banded) * _GROUP_COST + moves * _CANDIDATE_COST * candidates_per_move
         if banded_cost < cost:
             keys, cost = banded, banded_cost
     return keys
@@ -177,17 +164,11 @@ def _count_distinct(keys: Hashes) -> int:
     return find_run_starts(np.sort(keys)).size - 1
 
 
-def _expected_moves(obligors: ObligorArrays) -> float:
-    return float((1 - obligors.probability[np.arange(len(obligors)), obligors.initial_state]).sum())
-
-
 def _adjacent_cuts(obligors: ObligorArrays) -> tuple[Floats, Floats]:
     """Return the cuts just below and just above each obligor's initial state."""
-    rows, last = np.arange(len(obligors)), obligors.threshold.shape[1] - 1
-    above = np.where(
-        obligors.initial_state > last, np.inf, obligors.threshold[rows, np.minimum(obligors.initial_state, last)]
-    )
-    return obligors.threshold[rows, obligors.initial_state - 1] / obligors.noise, above / obligors.noise
+    rows, state, last = np.arange(len(obligors)), obligors.initial_state, obligors.threshold.shape[1] - 1
+    above = np.where(state > last, np.inf, obligors.threshold[rows, np.minimum(state, last)])
+    return obligors.threshold[rows, state - 1] / obligors.noise, above / obligors.noise
 
 
 @dataclass(frozen=True)
@@ -233,7 +214,7 @@ class TrackedLosses(NamedTuple):
 class Sampler:
     """Draws the scenarios of one portfolio and seed."""
 
-    layout: ObligorLayout
+    layout: Layout
     severities: Severities
     root: Floats
     dof: float | None
@@ -266,18 +247,20 @@ class Sampler:
         draw_normals(self.seed, numbers, self.mixture.shifts, self.mixture.shares, normals)
         return normals
 
-    def draw(self, numbers: Ints) -> ScenarioDraws:
+    def draw(self, numbers: Ints) -> Draws:
         """Draw what all obligors share in the scenarios with these numbers."""
         normals, factors = self.draw_normals(numbers), np.zeros((self.root.shape[1], numbers.size))
         add_product(self.root.T.copy(), normals, factors)
         scale = np.ones(numbers.size) if self.dof is None else t_scale(normals[len(self.root)], self.dof)
         noise = normals[len(normals) - self.layout.large :]
-        return ScenarioDraws(numbers, factors.T.copy(), scale, noise.T.copy(), self.mixture.likelihood_ratios(normals))
+        return Draws(
+            self.seed, numbers, factors.T.copy(), scale, noise.T.copy(), self.mixture.likelihood_ratios(normals)
+        )
 
-    def allocate_buffers(self) -> MoveBuffers:
+    def allocate_buffers(self) -> Moves:
         """Allocate the buffers that one thread's kernels need."""
         size, cuts, groups = len(self.layout.cut) + SPARE, self.layout.cut.shape[1], self.layout.homogeneous.size
-        return MoveBuffers(
+        return Moves(
             movers=np.empty(size, np.uint32),
             state=np.zeros(size, np.uint32),
             group=np.empty(size, np.uint32),
@@ -288,14 +271,12 @@ class Sampler:
             bounds=np.full(groups * -(-cuts // LANES) * LANES * (cuts > 1), TAGS, np.int32),
         )
 
-    def simulate_tracked(self, draws: ScenarioDraws, tracked: Ints, other: Severities) -> TrackedLosses:
+    def simulate_tracked(self, draws: Draws, tracked: Ints, other: Severities) -> TrackedLosses:
         """Simulate under the sampler's own severities and under `other`. The `tracked` obligors ascend."""
         count = draws.number.size
         states = np.repeat(self.layout.initial_state[tracked, None].astype(np.uint8), count, axis=1)
         seen = TrackedLosses(np.empty((2, count)), states, np.zeros((2, tracked.size, count)))
-        simulate_tracked_losses(
-            self.layout, self.severities, other, self.seed, draws, self.allocate_buffers(), tracked, *seen
-        )
+        simulate_tracked_losses(self.layout, self.severities, other, draws, self.allocate_buffers(), tracked, *seen)
         return seen
 
     def simulate(self, numbers: Ints, job: Job) -> tuple[Floats, Floats]:
@@ -307,7 +288,7 @@ class Sampler:
 def simulate_block(sampler: Sampler, numbers: Ints) -> tuple[Floats, Floats]:
     """Return the loss and likelihood ratio of each scenario in one block."""
     draws, loss = sampler.draw(numbers), np.empty(numbers.size)
-    simulate_losses(sampler.layout, sampler.severities, sampler.seed, draws, sampler.allocate_buffers(), loss)
+    simulate_losses(sampler.layout, sampler.severities, draws, sampler.allocate_buffers(), loss)
     return loss, draws.weight
 
 

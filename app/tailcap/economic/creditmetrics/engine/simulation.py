@@ -32,7 +32,7 @@ from tailcap.numerics.arrays import Floats, Ints
 _MAX_FOR_PRECISION = 10_000_000
 _FIRST_ROUND = 10_000
 _FEW_IN_TAIL = 30
-_MIN_CONVERGENCE_SCENARIOS = 1000
+_MIN_PATH_SIZE = 1000
 
 SCENARIO_TABLE = "scenarios"
 """The table of scenarios that a run stores, so that a new loan's capital needs no second simulation.
@@ -82,9 +82,7 @@ class SimulationMethod:
         deviation, deviation_error = sample.deviation(arrays.expected_loss)
         measures = tuple(_estimate_measure(sample, level, arrays.expected_loss) for level in parameters.levels)
         if min(each.effective_tail_size or 0 for each in measures) < _FEW_IN_TAIL:
-            message = (
-                f"Fewer than {_FEW_IN_TAIL} effective scenarios are in the tail, so its standard errors are unreliable."
-            )
+            message = f"Fewer than {_FEW_IN_TAIL} effective scenarios are in the tail, so its errors are unreliable."
             job.diagnostics.warn("few_tail_scenarios", f"{message} Ask for more scenarios.")
         extra = {
             "standard_deviation_standard_error": deviation_error,
@@ -188,10 +186,7 @@ def _convergence(sample: LossSample, confidence: float) -> tuple[ConvergencePoin
         es=estimate.tail.es,
         es_standard_error=estimate.es_error,
     )
-    if (
-        len(sample) < 2 * _MIN_CONVERGENCE_SCENARIOS
-        or sample.weights.effective_size(estimate.tail.start) < _FEW_IN_TAIL
-    ):
+    if len(sample) < 2 * _MIN_PATH_SIZE or sample.weights.effective_size(estimate.tail.start) < _FEW_IN_TAIL:
         return (point,)
     return (*_convergence(sample.head(len(sample) // 2), confidence), point)
 
@@ -207,14 +202,11 @@ def build_scenario_table(
     columns: dict[str, np.ndarray] = {"loss": sample.loss[positions], "probability": probability}
     if arrays.dof is not None:
         columns[SCALE_COLUMN] = draws.scale
-    columns |= {
-        FACTOR_PREFIX + name: values for name, values in zip(factors, draws.factors.T.astype("f4", "C"), strict=True)
-    }
+    columns.update(zip([FACTOR_PREFIX + name for name in factors], draws.factors.T.astype("f4", "C"), strict=True))
     only_large = replace(sampler, layout=sampler.layout._replace(homogeneous=sampler.layout.homogeneous[:0]))
     own = only_large.simulate_tracked(draws, large, sampler.severities).own[0]
-    columns |= {
-        OBLIGOR_PREFIX + id: loss for id, loss in zip(labels.obligor_ids(arrays.obligors.row[large]), own, strict=True)
-    }
+    ids = labels.obligor_ids(arrays.obligors.row[large])
+    columns.update(zip([OBLIGOR_PREFIX + id for id in ids], own, strict=True))
     return pl.DataFrame(columns)
 
 

@@ -40,7 +40,7 @@ class RowValues:
 
 
 @dataclass(frozen=True)
-class MigrationAssumptions:
+class Revaluation:
     """The assumptions with which migration mode values exposures. Ratings are best first, as in the matrix."""
 
     transitions: Transitions
@@ -74,10 +74,8 @@ def read_ead(portfolio: Portfolio, drawn_on_default: float, diagnostics: Diagnos
     """Return the EAD, with the rules for credit lines and swaps. `drawn_on_default` is NaN if the request has none."""
     no_ead = ~portfolio.given("ead")
     no_factor = no_ead & ~portfolio.given("ccf") & (portfolio.numbers("undrawn", 0) > 0)
-    letter, swap = (
-        no_factor & portfolio.among("instrument", "letter_of_credit"),
-        no_ead & portfolio.among("instrument", *_SWAPS),
-    )
+    letter = no_factor & portfolio.among("instrument", "letter_of_credit")
+    swap = no_ead & portfolio.among("instrument", *_SWAPS)
     if no_factor.any():
         diagnostics.warn("ccf_derived", "ccf is missing, and a letter of credit counts in full.", letter)
         if not np.isnan(drawn_on_default):
@@ -113,7 +111,7 @@ def value_migration_mode(
     lgd: Floats,
     position: Ints,
     performing: Bools,
-    migration: MigrationAssumptions,
+    migration: Revaluation,
     diagnostics: Diagnostics,
 ) -> RowValues:
     """Revalue each row in each rating. `position` is a performing row's rating in the matrix, and 0 on the others."""
@@ -129,7 +127,7 @@ def value_migration_mode(
 
     rows, ratings = np.arange(len(portfolio)), migration.transitions.ratings[:-1]
     unit = unit_values(terms, migration.curves, ratings, migration.horizon)
-    principal, further = _principals(portfolio, ead, position, performing & ~swap, migration, diagnostics)
+    principal, further = _principals(portfolio, ead, position, performing & ~swap, migration.drawdown, diagnostics)
     unchanged = principal * unit[rows, position]
     loss = np.empty((len(portfolio), len(ratings) + 1))
     loss[:, :-1] = (principal[:, None] + further[:, :-1]) * (unit[rows, position, None] - unit)
@@ -148,12 +146,7 @@ def value_migration_mode(
 
 
 def _principals(
-    portfolio: Portfolio,
-    ead: Floats,
-    position: Ints,
-    needed: Bools,
-    migration: MigrationAssumptions,
-    diagnostics: Diagnostics,
+    portfolio: Portfolio, ead: Floats, position: Ints, needed: Bools, drawdown: Floats, diagnostics: Diagnostics
 ) -> tuple[Floats, Floats]:
     """Return the principal that is lent today, and the further amount that is at risk in each rating."""
     undrawn, letter = portfolio.numbers("undrawn", 0), portfolio.among("instrument", "letter_of_credit")
@@ -168,14 +161,14 @@ def _principals(
     diagnostics.warn("ead_unused", message, needed & by_nominal & differs)
     principal = np.where(by_nominal & ~np.isnan(nominal), nominal, ead)
     principal = np.where(letter, 0, np.where(line, portfolio.numbers("drawn", 0), principal))
-    downgrade = np.arange(migration.drawdown.size) > position[:, None]
-    if np.isnan(migration.drawdown[:-1]).all():
+    downgrade = np.arange(drawdown.size) > position[:, None]
+    if np.isnan(drawdown[:-1]).all():
         message = "The request has no drawdown by rating, so the undrawn amount is used only on default."
         diagnostics.warn("no_drawdown", message, needed & line & ~letter)
     else:
         message = "ead is given and counts as drawn, so drawdown is not used. Give drawn and undrawn instead."
         diagnostics.warn("drawdown_unused", message, needed & ~line & ~letter & (undrawn > 0))
-    further = np.where(line, undrawn, 0)[:, None] * np.nan_to_num(migration.drawdown) * downgrade
+    further = np.where(line, undrawn, 0)[:, None] * np.nan_to_num(drawdown) * downgrade
     further[:, -1] = np.where(line, ead - principal, 0)
     further[letter] = ead[letter, None]
     return principal, further
@@ -222,9 +215,8 @@ def unit_values(terms: Schedules, curves: Curves, ratings: Sequence[str], horizo
     if not amortising.all():
         values[~amortising] = unit_values(terms[~amortising], curves, ratings, horizon)
     loans, discount = terms[amortising], curves.at_horizon(ratings, horizon)
-    first, position = find_distinct(
-        hash_rows(loans.kind, loans.maturity, loans.frequency, loans.rate, loans.balloon, loans.grace)
-    )
+    hashes = hash_rows(loans.kind, loans.maturity, loans.frequency, loans.rate, loans.balloon, loans.grace)
+    first, position = find_distinct(hashes)
     # Loans with about as many payments share a block, so that little of it is padding.
     order = np.argsort(loans.payments[first], kind="stable")
     size, distinct = _PAYMENTS_AT_ONCE // int(loans.payments.max()), np.empty((first.size, len(ratings)))

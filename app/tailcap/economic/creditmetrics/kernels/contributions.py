@@ -19,10 +19,10 @@ from tailcap.economic.creditmetrics.kernels.conditional import (
 )
 from tailcap.economic.creditmetrics.kernels.records import (
     ContributionArrays,
+    Draws,
     Index,
-    MoveBuffers,
-    ObligorLayout,
-    ScenarioDraws,
+    Layout,
+    Moves,
     Severities,
     TailBounds,
     compiled,
@@ -40,11 +40,11 @@ from tailcap.numerics.arrays import Floats
 
 @compiled
 def add_smooth_terms(
-    layout: ObligorLayout,
+    layout: Layout,
     severities: Severities,
     exposures: ContributionArrays,
     bounds: TailBounds,
-    draws: ScenarioDraws,
+    draws: Draws,
     loss: Floats,
     probs: Floats,
     sums: Floats,
@@ -65,10 +65,8 @@ def add_smooth_terms(
     for cell in range(exposures.cell_start.size - 1):
         members = exposures.by_cell[exposures.cell_start[cell] : exposures.cell_start[cell + 1]]
         obligor, entry = exposures.owner[members[0]], exposures.entry[members[0]]
-        initial_state, downturn = (
-            layout.initial_state[obligor],
-            entry >= 0 and severities.lgd_factor_loading[entry] != 0,
-        )
+        initial = layout.initial_state[obligor]
+        downturn = entry >= 0 and severities.lgd_factor_loading[entry] != 0
         for at in range(loss.size):
             drift[at] = systematic_term(layout, obligor, draws.factors[at])
         fill_state_probabilities(layout.cut[obligor], drift, draws.scale, probs)
@@ -76,16 +74,16 @@ def add_smooth_terms(
             for at in range(loss.size):
                 probs[states, at] = probs[0, at] * (mean_lgd(severities, entry, drift[at]) - severities.mean[entry])
         for state in range(states + downturn):
-            if state == initial_state:
+            if state == initial:
                 continue
             sum_from_top(weight, probs[state], sums[state])
             mean = exposures.probability[obligor, state] if state < states else 0.0
             moments[state, states] = weighted_product(residual, probs[state], ones) - mean * overall
             for other in range(state + 1 if state < states else 0):
-                pair = weighted_product(weight, probs[state], probs[other]) if other != initial_state else 0.0
+                pair = weighted_product(weight, probs[state], probs[other]) if other != initial else 0.0
                 moments[state, other] = moments[other, state] = pair
         for row in members:
-            _add_row(severities, exposures, bounds, loss, sums, moments, row, initial_state, downturn, shares)
+            _add_row(severities, exposures, bounds, loss, sums, moments, row, initial, downturn, shares)
 
 
 @inlined
@@ -97,13 +95,13 @@ def _add_row(
     sums: Floats,
     moments: Floats,
     row: int,
-    initial_state: int,
+    initial: int,
     downturn: bool,
     shares: Floats,
 ) -> None:
     states, obligor = exposures.loss.shape[1], exposures.owner[row]
     for state in range(states + downturn):
-        if state == initial_state:
+        if state == initial:
             continue
         amount = exposures.loss[row, state] if state < states else severities.loss_per_lgd[exposures.entry[row]]
         own, running = severities.loss[state if state < states else 0, obligor], sums[state]
@@ -113,7 +111,7 @@ def _add_row(
             reaching = running[first_above(loss, bounds.under_var - own)] - beyond
         covariance = moments[state, states]
         for other in range(states if state < states else 0):
-            if other != initial_state:
+            if other != initial:
                 covariance -= moments[state, other] * severities.loss[other, obligor]
         shares[0, row] += amount * near
         shares[1, row] += amount * (beyond + bounds.atom_share * reaching)
@@ -131,15 +129,14 @@ def _indicator_changes(bounds: TailBounds, actual: float, assumed: float) -> tup
 
 @compiled
 def add_corrections(
-    layout: ObligorLayout,
+    layout: Layout,
     severities: Severities,
     exposures: ContributionArrays,
     bounds: TailBounds,
-    draws: ScenarioDraws,
+    draws: Draws,
     loss: Floats,
-    seed: int,
     reach: float,
-    moves: MoveBuffers,
+    moves: Moves,
     shares: Floats,
 ) -> None:
     """Correct `shares` for the obligors that moved in the scenarios near VaR.
@@ -150,29 +147,26 @@ def add_corrections(
         gap = min(abs(loss[at] - bounds.low), abs(loss[at] - bounds.high), abs(loss[at] - bounds.over_var))
         if gap > reach:
             continue
-        for move in range(find_moves(layout, seed, draws, at, moves)):
+        for move in range(find_moves(layout, draws, at, moves)):
             obligor = np.int64(moves.movers[move])
             if gap <= 2 * exposures.max_abs_loss[obligor]:
-                _correct(
-                    layout, severities, exposures, bounds, draws, loss[at], seed, at, obligor, moves.state[move], shares
-                )
+                _correct(layout, severities, exposures, bounds, draws, loss[at], at, obligor, moves.state[move], shares)
 
 
 @compiled
 def _correct(
-    layout: ObligorLayout,
+    layout: Layout,
     severities: Severities,
     exposures: ContributionArrays,
     bounds: TailBounds,
-    draws: ScenarioDraws,
+    draws: Draws,
     loss: float,
-    seed: int,
     at: int,
     obligor: Index,
     reached: Index,
     shares: Floats,
 ) -> None:
-    rest = loss - obligor_loss(layout, severities, seed, draws, at, obligor, np.int64(reached))
+    rest = loss - obligor_loss(layout, severities, draws, at, obligor, np.int64(reached))
     drift, cuts, weight = systematic_term(layout, obligor, draws.factors[at]), layout.cut[obligor], draws.weight[at]
     rows, below = range(exposures.start[obligor], exposures.start[obligor + 1]), 0.0
     for state in range(cuts.size + 1):
@@ -190,6 +184,6 @@ def _correct(
     for row in rows if near or tail else range(0):
         amount, entry = exposures.loss[row, reached], exposures.entry[row]
         if reached == 0 and entry >= 0:
-            amount += draw_lgd_residual(severities, entry, drift, seed, draws.number[at])
+            amount += draw_lgd_residual(severities, entry, drift, draws.seed, draws.number[at])
         shares[0, row] += weight * amount * near
         shares[1, row] += weight * amount * tail

@@ -22,7 +22,7 @@ vectorised = kernel(_nrt=False, fastmath={"reassoc"})
 """Adds in another order than written, but always in the same one for the same length."""
 
 
-class ObligorLayout(NamedTuple):
+class Layout(NamedTuple):
     """The obligors as the kernels read them.
 
     An obligor ends in state k or below if its own noise is under cut[k] × scale − Σ slope × factor. State 0 is default.
@@ -76,9 +76,10 @@ class Severities(NamedTuple):
     """The sum of the beta distribution's two shapes."""
 
 
-class ScenarioDraws(NamedTuple):
+class Draws(NamedTuple):
     """The random draws that all obligors share, with one row for each scenario."""
 
+    seed: int
     number: Ints
     factors: Floats
     scale: Floats
@@ -121,7 +122,7 @@ class TailBounds(NamedTuple):
     mean: float
 
 
-class MoveBuffers(NamedTuple):
+class Moves(NamedTuple):
     """Buffers for the obligors that leave their state in one scenario. All but the first two are scratch."""
 
     movers: Positions

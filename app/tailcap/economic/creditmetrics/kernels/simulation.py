@@ -15,15 +15,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from tailcap.economic.creditmetrics.kernels.conditional import cdf, hazard
-from tailcap.economic.creditmetrics.kernels.records import (
-    Index,
-    MoveBuffers,
-    ObligorLayout,
-    ScenarioDraws,
-    Severities,
-    compiled,
-    inlined,
-)
+from tailcap.economic.creditmetrics.kernels.records import Draws, Index, Layout, Moves, Severities, compiled, inlined
 from tailcap.economic.creditmetrics.kernels.streams import (
     FIRST_EXPOSURE,
     MOVES,
@@ -40,7 +32,7 @@ LANES = 8
 
 _MIN_WAITS, _MAX_WAITS = 16, 1024
 SPARE = _MAX_WAITS + 2 * _MIN_WAITS
-"""`MoveBuffers` has room for this many waits, and for this many more candidates than there are obligors."""
+"""`Moves` has room for this many waits, and for this many more candidates than there are obligors."""
 LEAST, MOST, CHANCE, RATE, STRIDE = ODDS = range(5)
 """A group's least and most Σ slope × factor, its bound on the probability of a move, the hazard and its inverse."""
 _ONE = np.uint64(1)
@@ -73,7 +65,7 @@ count_reached = intrinsic(_count_reached)
 
 
 @inlined
-def systematic_term(layout: ObligorLayout, obligor: Index, factors: Floats) -> float:
+def systematic_term(layout: Layout, obligor: Index, factors: Floats) -> float:
     """Return an obligor's Σ slope × factor."""
     drift = 0.0
     for entry in range(layout.start[np.uint64(obligor)], layout.start[np.uint64(obligor) + _ONE]):
@@ -82,7 +74,7 @@ def systematic_term(layout: ObligorLayout, obligor: Index, factors: Floats) -> f
 
 
 @compiled
-def find_moves(layout: ObligorLayout, seed: int, draws: ScenarioDraws, at: int, moves: MoveBuffers) -> int:
+def find_moves(layout: Layout, draws: Draws, at: int, moves: Moves) -> int:
     """Fill `moves` for the scenario in row `at`, in the order of the layout, and return their number."""
     factors, scale = draws.factors[at], draws.scale[at]
     large = np.uint64(0)
@@ -94,7 +86,7 @@ def find_moves(layout: ObligorLayout, seed: int, draws: ScenarioDraws, at: int, 
             moves.movers[large], moves.state[large] = obligor, state
             large += _ONE
     expected = _set_odds(layout, factors, scale, moves.odds)
-    count = _find_candidates(layout.first, open_stream(seed, draws.number[at], MOVES), expected, moves, large)
+    count = _find_candidates(layout.first, open_stream(draws.seed, draws.number[at], MOVES), expected, moves, large)
     if layout.cut.shape[1] > 1:
         _set_migration_states(layout, factors, scale, moves, large, count)
     elif layout.banded:  # if not, every candidate goes to state 0, which `moves.state` holds from the start
@@ -103,7 +95,7 @@ def find_moves(layout: ObligorLayout, seed: int, draws: ScenarioDraws, at: int, 
 
 
 @compiled
-def _set_odds(layout: ObligorLayout, factors: Floats, scale: float, odds: Floats) -> float:
+def _set_odds(layout: Layout, factors: Floats, scale: float, odds: Floats) -> float:
     """Fill each group's row of `odds`, and return the expected number of candidates."""
     expected = 0.0
     for group in range(np.uint64(len(odds))):
@@ -125,7 +117,7 @@ def _set_odds(layout: ObligorLayout, factors: Floats, scale: float, odds: Floats
 
 
 @compiled
-def _find_candidates(first: Ints, stream: Stream, expected: float, moves: MoveBuffers, count: np.uint64) -> np.uint64:
+def _find_candidates(first: Ints, stream: Stream, expected: float, moves: Moves, count: np.uint64) -> np.uint64:
     """Skip from candidate to candidate. The rest of a wait at a group's end is exponential, and carries over."""
     movers, groups, waits, odds = moves.movers, moves.group, moves.wait, moves.odds
     wanted = count + expected + math.sqrt(expected)
@@ -147,7 +139,7 @@ def _find_candidates(first: Ints, stream: Stream, expected: float, moves: MoveBu
 
 
 @inlined
-def _draw_waits(stream: Stream, drawn: np.uint64, wanted: float, moves: MoveBuffers) -> np.uint64:
+def _draw_waits(stream: Stream, drawn: np.uint64, wanted: float, moves: Moves) -> np.uint64:
     """Draw more waits. Tags stay with their candidates; waits are used at once, so they reuse a few cache lines."""
     more = min(max(int(wanted - drawn), 0), _MAX_WAITS) // _MIN_WAITS * _MIN_WAITS + _MIN_WAITS
     end = drawn + np.uint64(more)
@@ -157,7 +149,7 @@ def _draw_waits(stream: Stream, drawn: np.uint64, wanted: float, moves: MoveBuff
 
 @compiled
 def _set_default_states(
-    layout: ObligorLayout, factors: Floats, scale: float, moves: MoveBuffers, begin: np.uint64, end: np.uint64
+    layout: Layout, factors: Floats, scale: float, moves: Moves, begin: np.uint64, end: np.uint64
 ) -> None:
     cuts, odds = layout.cut[:, 0], moves.odds
     for candidate in range(begin, end):
@@ -171,7 +163,7 @@ def _set_default_states(
 
 @compiled
 def _set_migration_states(
-    layout: ObligorLayout, factors: Floats, scale: float, moves: MoveBuffers, begin: np.uint64, end: np.uint64
+    layout: Layout, factors: Floats, scale: float, moves: Moves, begin: np.uint64, end: np.uint64
 ) -> None:
     odds, bounds, before = moves.odds, moves.bounds, begin
     width = np.uint64((layout.cut.shape[1] + LANES - 1) // LANES * LANES)
@@ -210,7 +202,7 @@ def _set_bounds(
 
 
 @inlined
-def _pick_state(layout: ObligorLayout, obligor: int, drift: float, scale: float, draw: float, bound: float) -> int:
+def _pick_state(layout: Layout, obligor: int, drift: float, scale: float, draw: float, bound: float) -> int:
     """Return the new state. Of `draw`'s range up to `bound`, downgrades take the bottom and upgrades the top."""
     cuts = layout.cut[obligor]
     state = initial_state = int(layout.initial_state[obligor])
@@ -222,7 +214,7 @@ def _pick_state(layout: ObligorLayout, obligor: int, drift: float, scale: float,
 
 
 @inlined
-def _drop_stayers(moves: MoveBuffers, count: np.uint64, candidates: np.uint64) -> np.uint64:
+def _drop_stayers(moves: Moves, count: np.uint64, candidates: np.uint64) -> np.uint64:
     movers, states = moves.movers, moves.state
     for candidate in range(count, candidates):
         state = states[candidate]
@@ -243,50 +235,30 @@ def mean_lgd(severities: Severities, entry: int, drift: float) -> float:
 def draw_lgd_residual(severities: Severities, entry: int, drift: float, seed: int, scenario: int) -> float:
     """Draw what a defaulted exposure loses beyond its mean loss on default."""
     mean, precision = mean_lgd(severities, entry, drift), severities.precision[entry]
-    lgd = draw_beta(
-        mean * precision, (1 - mean) * precision, open_stream(seed, scenario, FIRST_EXPOSURE + severities.key[entry])
-    )
+    stream = open_stream(seed, scenario, FIRST_EXPOSURE + severities.key[entry])
+    lgd = draw_beta(mean * precision, (1 - mean) * precision, stream)
     return float(severities.loss_per_lgd[entry] * (lgd - severities.mean[entry]))
 
 
 @inlined
-def draw_obligor_residual(
-    layout: ObligorLayout, severities: Severities, seed: int, draws: ScenarioDraws, at: int, obligor: Index
-) -> float:
+def draw_obligor_residual(layout: Layout, severities: Severities, draws: Draws, at: int, obligor: Index) -> float:
     """Draw the sum of the LGD residuals of a defaulted obligor's exposures."""
     loss = 0.0
     for entry in range(severities.start[obligor], severities.start[obligor + 1]):
-        loss += draw_lgd_residual(
-            severities, entry, systematic_term(layout, obligor, draws.factors[at]), seed, draws.number[at]
-        )
+        drift = systematic_term(layout, obligor, draws.factors[at])
+        loss += draw_lgd_residual(severities, entry, drift, draws.seed, draws.number[at])
     return loss
 
 
 @compiled
-def obligor_loss(
-    layout: ObligorLayout,
-    severities: Severities,
-    seed: int,
-    draws: ScenarioDraws,
-    at: int,
-    obligor: Index,
-    state: Index,
-) -> float:
+def obligor_loss(layout: Layout, severities: Severities, draws: Draws, at: int, obligor: Index, state: Index) -> float:
     """Return one obligor's loss in this state, in the scenario in row `at`."""
-    residual = draw_obligor_residual(layout, severities, seed, draws, at, obligor) if state == 0 else 0.0
+    residual = draw_obligor_residual(layout, severities, draws, at, obligor) if state == 0 else 0.0
     return float(severities.loss[state, obligor] + residual)
 
 
 @compiled
-def portfolio_loss(
-    layout: ObligorLayout,
-    severities: Severities,
-    seed: int,
-    draws: ScenarioDraws,
-    at: int,
-    moves: MoveBuffers,
-    count: int,
-) -> float:
+def portfolio_loss(layout: Layout, severities: Severities, draws: Draws, at: int, moves: Moves, count: int) -> float:
     """Return the sum of the losses of the first `count` obligors in `moves`."""
     losses, movers, states, one = severities.loss, moves.movers, moves.state, np.uint64(1)
     even = odd = 0.0  # two sums, so that each addition need not wait for the one before
@@ -299,28 +271,25 @@ def portfolio_loss(
     loss = float(even + odd)
     for position in range(count if severities.key.size else 0):
         if states[position] == 0:
-            loss += draw_obligor_residual(layout, severities, seed, draws, at, np.int64(movers[position]))
+            loss += draw_obligor_residual(layout, severities, draws, at, np.int64(movers[position]))
     return loss
 
 
 @compiled
-def simulate_losses(
-    layout: ObligorLayout, severities: Severities, seed: int, draws: ScenarioDraws, moves: MoveBuffers, loss: Floats
-) -> None:
+def simulate_losses(layout: Layout, severities: Severities, draws: Draws, moves: Moves, loss: Floats) -> None:
     """Fill `loss` with the portfolio's loss in each scenario."""
     for at in range(loss.size):
-        count = find_moves(layout, seed, draws, at, moves)
-        loss[at] = portfolio_loss(layout, severities, seed, draws, at, moves, count)
+        count = find_moves(layout, draws, at, moves)
+        loss[at] = portfolio_loss(layout, severities, draws, at, moves, count)
 
 
 @compiled
 def simulate_tracked_losses(
-    layout: ObligorLayout,
+    layout: Layout,
     severities: Severities,
     other: Severities,
-    seed: int,
-    draws: ScenarioDraws,
-    moves: MoveBuffers,
+    draws: Draws,
+    moves: Moves,
     tracked: Ints,
     loss: Floats,
     states: NDArray[np.uint8],
@@ -331,14 +300,14 @@ def simulate_tracked_losses(
     For the `tracked` obligors, which ascend, it also writes the state and the loss of each one that moves.
     """
     for at in range(loss.shape[1]):
-        count = find_moves(layout, seed, draws, at, moves)
-        loss[0, at] = portfolio_loss(layout, severities, seed, draws, at, moves, count)
-        loss[1, at] = portfolio_loss(layout, other, seed, draws, at, moves, count)
+        count = find_moves(layout, draws, at, moves)
+        loss[0, at] = portfolio_loss(layout, severities, draws, at, moves, count)
+        loss[1, at] = portfolio_loss(layout, other, draws, at, moves, count)
         move = 0
         for column in range(tracked.size):
             while move < count and moves.movers[move] < tracked[column]:
                 move += 1
             if move < count and moves.movers[move] == tracked[column]:
                 states[column, at] = state = np.int64(moves.state[move])
-                own[0, column, at] = obligor_loss(layout, severities, seed, draws, at, tracked[column], state)
-                own[1, column, at] = obligor_loss(layout, other, seed, draws, at, tracked[column], state)
+                own[0, column, at] = obligor_loss(layout, severities, draws, at, tracked[column], state)
+                own[1, column, at] = obligor_loss(layout, other, draws, at, tracked[column], state)

@@ -25,7 +25,7 @@ _SMALL = 0.25
 """A change past this share of a figure is precise as a plain difference, which is also exact at the extremes."""
 _VAR_ERRORS = 20
 """A change in VaR past this many of its standard errors is precise as a plain difference."""
-ValueWithError = tuple[float, float]
+Estimate = tuple[float, float]
 """A value and its standard error."""
 
 
@@ -91,11 +91,10 @@ def _control_terms(shared: tuple[_PairedSampler, Floats, float], moved: _BlockMo
         running[at] -= own[0]
         on_default = [_mean_on_default(severities, obligor, drift) for severities in sides]
         gains += probs[0] * (values(running + on_default[1]) - values(running + on_default[0]))
-        for other, (old_terms, new_terms) in enumerate(
-            zip(*(severities.loss[1:, obligor] for severities in sides), strict=True), 1
-        ):
-            if old_terms != new_terms:
-                gains += probs[other] * (values(running + new_terms) - values(running + old_terms))
+        for other in range(1, len(probs)):
+            old, new = (severities.loss[other, obligor] for severities in sides)
+            if old != new:
+                gains += probs[other] * (values(running + new) - values(running + old))
         defaults = at[state == 0]
         for sign, expected, drawn in zip((1, -1), on_default, own[:, state == 0], strict=True):
             gains[:, defaults] += sign * (drawn - expected[defaults]) * slopes((running + expected)[defaults])
@@ -108,10 +107,8 @@ def _mean_on_default(severities: Severities, obligor: int, drift: Floats) -> Flo
     loss = np.full(drift.size, severities.loss[0, obligor])
     for entry in range(severities.start[obligor], severities.start[obligor + 1]):
         if severities.lgd_factor_loading[entry]:
-            loss += severities.loss_per_lgd[entry] * (
-                ndtr(severities.intercept[entry] - severities.lgd_factor_loading[entry] * drift)
-                - severities.mean[entry]
-            )
+            lgd = ndtr(severities.intercept[entry] - severities.lgd_factor_loading[entry] * drift)
+            loss += severities.loss_per_lgd[entry] * (lgd - severities.mean[entry])
     return loss
 
 
@@ -121,9 +118,9 @@ class PairedEstimates:
 
     before: LossSample
     after: LossSample
-    deviation: ValueWithError
-    var: list[ValueWithError]
-    es: list[ValueWithError]
+    deviation: Estimate
+    var: list[Estimate]
+    es: list[Estimate]
 
 
 @dataclass(frozen=True)
@@ -156,10 +153,8 @@ def simulate_paired(
 ) -> PairedEstimates:
     """Simulate both portfolios on the same scenarios, and estimate the changes in their figures."""
     tracked = change.changed if change.changed.size <= MAX_AVERAGED else change.changed[:0]
-    pair, blocks = (
-        _PairedSampler(sampler, build_severities(change.after), tracked),
-        sampler.split_into_blocks(np.arange(scenarios)),
-    )
+    pair = _PairedSampler(sampler, build_severities(change.after), tracked)
+    blocks = sampler.split_into_blocks(np.arange(scenarios))
     moves = list(map_blocks(job.part(0, 0.8), _simulate_moves, pair, blocks))
     loss, ratio = np.hstack([each.loss for each in moves]), np.concatenate([each.ratio for each in moves])
     sides = _PairedLosses(loss[0], loss[1], ImportanceWeights(ratio))
@@ -187,7 +182,7 @@ def _nearby_sizes(estimate: TailEstimate) -> list[float]:
 
 def _tail_changes(
     sides: _PairedLosses, old: TailEstimate, new: TailEstimate, sizes: Floats, quantiles: Floats, gains: Floats
-) -> tuple[ValueWithError, ValueWithError]:
+) -> tuple[Estimate, Estimate]:
     """Return the changes in VaR and in ES."""
     plain_var, plain_es = new.tail.var - old.tail.var, new.tail.es - old.tail.es
     if abs(plain_es) >= _SMALL * abs(old.tail.es):
@@ -217,7 +212,7 @@ def _var_error(sides: _PairedLosses, old: TailEstimate, new: TailEstimate) -> fl
 
 def _deviation_change(
     sides: _PairedLosses, samples: tuple[LossSample, LossSample], means: tuple[float, float], gain: Floats
-) -> ValueWithError:
+) -> Estimate:
     old_terms, new_terms = (sides.before - means[0]) ** 2, (sides.after - means[1]) ** 2
     old, new = (sample.deviation(mean)[0] for sample, mean in zip(samples, means, strict=True))
     if abs(new - old) < _SMALL * old:

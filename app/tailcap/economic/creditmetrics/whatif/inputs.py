@@ -63,38 +63,33 @@ def apply_changes(
     base: GroupedPortfolio,
     parameters: WhatIfParameters,
     diagnostics: Diagnostics,
-    run_context: Context,
+    context: Context,
 ) -> PortfolioChange:
-    """Apply the request's changes. `run_context` has the run's assumptions, for the rows that are added."""
+    """Apply the request's changes. `context` has the run's assumptions, for the rows that are added."""
     factor, arrays, first = _read_size_factors(model, parameters, diagnostics), base.arrays, base.first
     moved = np.flatnonzero(factor[arrays.exposures.row] != 1)
     table = _change_table(model, arrays, moved, np.ones(moved.size), factor[arrays.exposures.row[moved]])
     before, after = arrays.exposures, arrays.exposures.scale_by(factor[arrays.exposures.row])
     obligors, touched = arrays.obligors, arrays.exposures.owner[moved]
     if parameters.add:
-        added, known = _build_added_model(model, arrays, factor, parameters.add, run_context)
-        diagnostics.add_warnings(run_context.diagnostics.warnings)
-        added_groups = group_obligors(added.arrays, np.flatnonzero(known >= 0))
-        # Known obligors stand first in `fresh`, and take their old places. The others follow the run's own.
-        old = added_groups.large
-        position = np.append(known[known >= 0], len(obligors) + np.arange(len(added_groups.arrays.obligors) - old))
-        extra = added_groups.arrays.exposures
+        added, known = _build_added_model(model, arrays, factor, parameters.add, context)
+        diagnostics.add_warnings(context.diagnostics.warnings)
+        grouped = group_obligors(added.arrays, np.flatnonzero(known >= 0))
+        # Known obligors come first in `grouped`, and take their old positions. The others follow the run's own.
+        old = grouped.large
+        position = np.append(known[known >= 0], len(obligors) + np.arange(len(grouped.arrays.obligors) - old))
+        extra = grouped.arrays.exposures
         extra = replace(extra, owner=position[extra.owner], key=extra.key + len(before))
-        before, after = (
-            sort_by_obligor(concat_entries(before, extra.scale_by(np.zeros(len(extra))))),
-            sort_by_obligor(concat_entries(after, extra)),
-        )
-        first = np.append(first, len(obligors) + added_groups.first[1:] - old)
-        obligors = concat_entries(
-            obligors, take_entries(added_groups.arrays.obligors, np.arange(old, len(added_groups.arrays.obligors)))
-        )
+        before = sort_by_obligor(concat_entries(before, extra.scale_by(np.zeros(len(extra)))))
+        after = sort_by_obligor(concat_entries(after, extra))
+        first = np.append(first, len(obligors) + grouped.first[1:] - old)
+        new = grouped.arrays.obligors
+        obligors = concat_entries(obligors, take_entries(new, np.arange(old, len(new))))
         every = np.arange(len(extra))
         table = table.vstack(_change_table(added, added.arrays, every, np.zeros(every.size), np.ones(every.size)))
         touched = np.append(touched, position)
-    unchanged = GroupedPortfolio(replace(arrays, obligors=obligors, exposures=before), base.large, first)
-    return PortfolioChange(
-        unchanged, replace(arrays, obligors=obligors, exposures=after), np.unique(touched), table.sort("id")
-    )
+    was, now = (replace(arrays, obligors=obligors, exposures=side) for side in (before, after))
+    return PortfolioChange(GroupedPortfolio(was, base.large, first), now, np.unique(touched), table.sort("id"))
 
 
 def _change_table(
@@ -122,9 +117,8 @@ def _build_added_model(
     ids, context = given.ids, context.with_diagnostics(context.diagnostics.for_rows(given.ids))
     taken_ids = ids.is_in(old.ids.filter(factor > 0).implode()).to_numpy()
     remedy = "Give another id, with obligor_id for further lending, or remove the old exposure too."
-    context.diagnostics.error(
-        "repeated_id", "The run has an exposure with this id.", taken_ids, column="id", values=ids, remedy=remedy
-    )
+    message = "The run has an exposure with this id."
+    context.diagnostics.error("repeated_id", message, taken_ids, column="id", values=ids, remedy=remedy)
     context.diagnostics.raise_errors()
     staying = np.flatnonzero(factor[arrays.exposures.row] > 0)
     obligor_ids = old.obligor_ids().gather(arrays.exposures.row[staying])
@@ -193,17 +187,12 @@ def prepare_what_if(_: None, parameters: WhatIfParameters, context: Context) -> 
         context.limits.check("max_scenarios", held, parameter="scenarios", remedy="Ask for fewer scenarios")
         return WhatIfInputs(model, change, SimulationMethod(model.parameters, base, scenarios), ())
     if parameters.scenarios is not None:
-        context.diagnostics.error(
-            "invalid_parameter",
-            "The run did not use the simulation method.",
-            parameter="scenarios",
-            remedy="Leave it out.",
-        )
+        message = "The run did not use the simulation method."
+        context.diagnostics.error("invalid_parameter", message, parameter="scenarios", remedy="Leave it out.")
     totals_only = model.parameters.model_copy(update={"contributions": None, "confidence": model.parameters.levels})
     plan = METHODS[model.parameters.method]
-    return WhatIfInputs(
-        model, change, None, tuple(plan(arrays, totals_only, context) for arrays in (model.arrays, change.after))
-    )
+    methods = tuple(plan(arrays, totals_only, context) for arrays in (model.arrays, change.after))
+    return WhatIfInputs(model, change, None, methods)
 
 
 def what_if_cost(inputs: WhatIfInputs) -> float:

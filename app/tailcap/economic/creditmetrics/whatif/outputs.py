@@ -20,11 +20,8 @@ from tailcap.numerics.sums import total
 
 def compute_what_if(inputs: WhatIfInputs, job: Job) -> Output[WhatIfResult]:
     """Compute the figures before and after the changes, and their difference."""
-    result = (
-        _compare_analytically(inputs, job)
-        if inputs.simulation is None
-        else _compare_by_simulation(inputs, inputs.simulation, job)
-    )
+    simulation = inputs.simulation
+    result = _compare_analytically(inputs, job) if simulation is None else _compare_simulated(inputs, simulation, job)
     return Output(result, tables={"changes": inputs.change.table})
 
 
@@ -37,7 +34,7 @@ def _compare_analytically(inputs: WhatIfInputs, job: Job) -> WhatIfResult:
     return _build_result(inputs, sides[0], sides[1] - sides[0], None)
 
 
-def _compare_by_simulation(inputs: WhatIfInputs, simulation: SimulationMethod, job: Job) -> WhatIfResult:
+def _compare_simulated(inputs: WhatIfInputs, simulation: SimulationMethod, job: Job) -> WhatIfResult:
     change, parameters = inputs.change, inputs.model.parameters
     mixture = simulation.build_sampler(job.part(0, 0.05)).mixture
     sampler = replace(Sampler.plain(change.before, parameters.seed), mixture=mixture)
@@ -59,12 +56,8 @@ def _build_result(inputs: WhatIfInputs, before: Floats, change: Floats, errors: 
     was = np.array([total(model.rows.ead[model.rows.performing]), model.arrays.expected_loss])
     rise = np.array([total((table[f"{x}_after"] - table[f"{x}_before"]).to_numpy()) for x in ("ead", "expected_loss")])
     sides = (was, before), (was + rise, before + change), (rise, change)
-    figures = [
-        _build_figures(
-            model.parameters.levels, sums, values, [None] * values.size if errors is None else errors[at].tolist()
-        )
-        for at, (sums, values) in enumerate(sides)
-    ]
+    by_side = [[None] * before.size] * 3 if errors is None else errors.tolist()
+    figures = [_build_figures(model.parameters.levels, *side, own) for side, own in zip(sides, by_side, strict=True)]
     return WhatIfResult(before=figures[0], after=figures[1], change=figures[2])
 
 

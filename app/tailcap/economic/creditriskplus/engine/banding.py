@@ -111,11 +111,7 @@ def to_units(loss: Floats, unit: float) -> Floats:
 
 
 def band_losses(
-    pd: Floats,
-    losses: LossSeverity,
-    unit: float,
-    banding: Banding,
-    progress: Callable[[float], None] = lambda share: None,
+    pd: Floats, losses: LossSeverity, unit: float, banding: Banding, progress: Progress = lambda share: None
 ) -> BandedRates:
     """Put each obligor's loss on the grid, keeping its expected loss.
 
@@ -129,11 +125,9 @@ def band_losses(
     spread = _band_random_losses(pd, losses, np.flatnonzero(random), unit, progress)
     shape = (pd.size, max(fixed.rates.shape[1], spread.shape[1]))
     first, second = (csr_array((each.data, each.indices, each.indptr), shape=shape) for each in (fixed.rates, spread))
-    added_variance = total(pd[random] * np.minimum(losses.mean[random] / unit, 0.25))
+    added_variance = fixed.added_variance + total(pd[random] * np.minimum(losses.mean[random] / unit, 0.25))
     pd_share = np.where(random, 1, fixed.pd_share)
-    return BandedRates(
-        first + second, pd_share, fixed.added_variance + added_variance, fixed.movement + total(pd[random])
-    )
+    return BandedRates(first + second, pd_share, added_variance, fixed.movement + total(pd[random]))
 
 
 def _band_by_rounding_up(pd: Floats, position: Floats) -> BandedRates:
@@ -146,9 +140,8 @@ def _band_by_rounding_up(pd: Floats, position: Floats) -> BandedRates:
 def _band_by_splitting(pd: Floats, position: Floats) -> BandedRates:
     below = np.floor(position)
     upper = position - below
-    rates = _rate_matrix(
-        np.column_stack([pd * (1 - upper), pd * upper]), np.column_stack([below, np.ceil(position)]), 2
-    )
+    bands = np.column_stack([below, np.ceil(position)])
+    rates = _rate_matrix(np.column_stack([pd * (1 - upper), pd * upper]), bands, 2)
     return BandedRates(rates, np.sign(position), total(pd * upper * (1 - upper)), total(pd * (upper > 0)))
 
 
@@ -157,9 +150,7 @@ def _rate_matrix(rates: Floats, bands: Floats, each: int) -> csr_array:
     return csr_array(entries, shape=(len(rates), int(bands.max(initial=0)) + 1))
 
 
-def _band_random_losses(
-    pd: Floats, losses: LossSeverity, which: Ints, unit: float, progress: Callable[[float], None]
-) -> csr_array:
+def _band_random_losses(pd: Floats, losses: LossSeverity, which: Ints, unit: float, progress: Progress) -> csr_array:
     reached = np.cumsum(losses.most[which] / unit + 2)
     chunks = np.split(which, np.flatnonzero(np.diff(reached // _STEPS_PER_CHUNK)) + 1)
     counts, rates = np.zeros(pd.size, dtype=np.int64), []
@@ -169,3 +160,6 @@ def _band_random_losses(
         rates.append(probability * np.repeat(pd[chunk], counts[chunk]))
     entries = np.concatenate(rates), steps_within(counts), np.append(0, np.cumsum(counts))
     return csr_array(entries, shape=(pd.size, int(counts.max())))
+
+
+Progress = Callable[[float], None]

@@ -5,20 +5,17 @@ its logarithm, so a large portfolio, whose probability of no loss underflows, is
 """
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.optimize import brentq
 
-from tailcap.numerics.arrays import Floats, Ints
+from tailcap.economic.creditriskplus.engine.banding import Progress
+from tailcap.numerics.arrays import Array, Floats, Ints
 
-RealOrComplex = NDArray[Any]
-"""An array of real or of complex numbers."""
 _NO_VARIANCE = 1e-30
 
 _BUCKETS_PER_OCTAVE = 16
@@ -61,26 +58,24 @@ class GammaFactors:
         shared = float((self.common_weight * amounts).sum())
         return self.own_variance * amounts + self.covariance * self.common_weight * shared
 
-    def cumulant(self, arguments: Iterable[tuple[int, RealOrComplex]]) -> tuple[RealOrComplex, RealOrComplex]:
+    def cumulant(self, arguments: Iterable[tuple[int, Array]]) -> tuple[Array, Array]:
         """Return log E exp(Σ xₖ Sₖ) for pairs (k, xₖ), and the argument that reaches the common factor."""
         own, common = self._own_and_common(arguments)
         return own + gamma_cumulant(common, self.covariance), common
 
-    def cumulant_rise(
-        self, rises: Iterable[tuple[int, RealOrComplex, RealOrComplex]], common: RealOrComplex
-    ) -> RealOrComplex:
+    def cumulant_rise(self, rises: Iterable[tuple[int, Array, Array]], common: Array) -> Array:
         """Return the rise in `cumulant` when each xₖ of (k, xₖ, δₖ) rises by δₖ. No large terms cancel in it."""
         own, common_rise = self._own_and_common(
             (part, rise / (1 - self.own_variance[part] * argument)) for part, argument, rise in rises
         )
         if self.covariance < _NO_VARIANCE:
             return own
-        total: RealOrComplex = own + gamma_cumulant(common_rise / (1 - self.covariance * common), self.covariance)
+        total: Array = own + gamma_cumulant(common_rise / (1 - self.covariance * common), self.covariance)
         return total
 
-    def _own_and_common(self, arguments: Iterable[tuple[int, RealOrComplex]]) -> tuple[RealOrComplex, RealOrComplex]:
-        own: RealOrComplex = np.zeros(1)
-        common: RealOrComplex = np.zeros(1)
+    def _own_and_common(self, arguments: Iterable[tuple[int, Array]]) -> tuple[Array, Array]:
+        own: Array = np.zeros(1)
+        common: Array = np.zeros(1)
         for part, argument in arguments:
             term, weight = gamma_cumulant(argument, self.own_variance[part]), self.common_weight[part]
             if weight > 0:
@@ -89,15 +84,15 @@ class GammaFactors:
                 own = own + (1 - weight) * term
         return own, common
 
-    def tilt(self, part: int, argument: RealOrComplex, common: RealOrComplex) -> RealOrComplex:
+    def tilt(self, part: int, argument: Array, common: Array) -> Array:
         """Return the derivative of `cumulant` by xₖ, which is E[Sₖ exp(Σ x S)] over E exp(Σ x S)."""
         weight = self.common_weight[part]
         from_common = 1 - weight + weight / (1 - self.covariance * common)
-        tilt: RealOrComplex = from_common / (1 - self.own_variance[part] * argument)
+        tilt: Array = from_common / (1 - self.own_variance[part] * argument)
         return tilt
 
 
-def gamma_cumulant(argument: RealOrComplex, variance: float) -> RealOrComplex:
+def gamma_cumulant(argument: Array, variance: float) -> Array:
     """Return log E exp(x S) = −log(1 − variance · x) / variance for a gamma S of mean 1, or infinity if it diverges."""
     if variance < _NO_VARIANCE:
         return argument
@@ -144,11 +139,11 @@ class PartBands:
     """Sizes in loss units, rising from at least 1."""
     rate: Floats
 
-    def argument(self, points: int) -> RealOrComplex:
+    def argument(self, points: int) -> Array:
         """Return X(z) at the roots of unity of the upper half plane."""
         rates = np.zeros(points)
         rates[self.band] = self.rate
-        transform: RealOrComplex = rfft(rates)
+        transform: Array = rfft(rates)
         transform -= transform[0]
         return transform
 
@@ -184,10 +179,10 @@ class CompoundPoisson:
         bound = min(float(((cumulant - math.log(mass_beyond)) / slopes).min()), _MAX_FFT_LENGTH)
         return int(next_fast_len(max(math.ceil(bound), self.highest_band + 1), real=True))
 
-    def invert(self, points: int, progress: Callable[[float], None]) -> "GridDistribution":
+    def invert(self, points: int, progress: Progress) -> "GridDistribution":
         """Invert the generating function on a grid of this many points."""
 
-        def arguments() -> Iterator[tuple[int, RealOrComplex]]:
+        def arguments() -> Iterator[tuple[int, Array]]:
             for done, (part, bands) in enumerate(self.parts.items()):
                 progress(done / len(self.parts))
                 yield part, bands.argument(points)
@@ -203,9 +198,9 @@ class GridDistribution:
     """A loss distribution on a grid, with the generating function from which it came."""
 
     compound: CompoundPoisson
-    generating: RealOrComplex
+    generating: Array
     """G at the roots of unity, as far as it is not negligible."""
-    common: RealOrComplex
+    common: Array
     probability: Floats
     """The probability of each whole number of loss units."""
 
@@ -216,7 +211,7 @@ class GridDistribution:
         return _inverse_transform(self.generating * self.compound.factors.tilt(part, argument, self.common), points)
 
 
-def _inverse_transform(generating: RealOrComplex, points: int) -> Floats:
+def _inverse_transform(generating: Array, points: int) -> Floats:
     """Return the probabilities. Negative values show the size of the rounding, and anything as small becomes 0."""
     masses: Floats = irfft(generating, points) if points > 1 else np.ones(1)
     masses[masses <= -2 * min(masses.min(), 0)] = 0

@@ -4,7 +4,7 @@ The unit is chosen to bound the error of banding. Contributions and the number o
 """
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Self
@@ -19,6 +19,7 @@ from tailcap.core.limits import Limits
 from tailcap.economic.creditriskplus.engine.banding import (
     BandedRates,
     LossSeverity,
+    Progress,
     band_losses,
     fixed_severity,
     to_units,
@@ -42,7 +43,6 @@ _ROUND_NUMBERS = (1, 1.25, 1.6, 2, 2.5, 3.2, 4, 5, 6.25, 8, 10)
 _DEVIATIONS = 3
 _ATTEMPTS = 8
 _LARGER_UNIT = "Give a larger loss_unit, or none"
-Progress = Callable[[float], None]
 
 _MAX_COUNT_POINTS = 2**22
 
@@ -138,7 +138,7 @@ class UnbandedModel:
         losses = self.arrays.losses
         return total(self.arrays.pd * (losses.mean**2 + losses.variance * losses.random))
 
-    def band(self, unit: float, progress: Callable[[float], None] = lambda share: None) -> "BandedModel":
+    def band(self, unit: float, progress: Progress = lambda share: None) -> "BandedModel":
         """Put the model on a grid of this loss unit."""
         arrays = self.arrays
         bands = band_losses(arrays.pd, arrays.losses, unit, self.banding, progress)
@@ -313,7 +313,7 @@ def _common_divisor(unbanded: UnbandedModel, unit: float) -> float | None:
     return divisor if divisor >= unit else None
 
 
-def euler_contributions(solution: GridSolution, tail: LossTail, progress: Callable[[float], None]) -> dict[str, Floats]:
+def euler_contributions(solution: GridSolution, tail: LossTail, progress: Progress) -> dict[str, Floats]:
     """Return each obligor's exact contributions to VaR, ES and the standard deviation, as amounts, by column name.
 
     A Poisson count N with rate r S has E[N · 1{L = n}] = r E[S · 1{L = n − band}], so one more inversion for each
@@ -348,7 +348,7 @@ def _at_and_above(masses: Floats, var: int, bands: int) -> tuple[Floats, Floats]
 
 
 def count_defaults(
-    model: BandedModel, levels: Sequence[float], progress: Callable[[float], None]
+    model: BandedModel, levels: Sequence[float], progress: Progress
 ) -> tuple[DefaultCount, pl.DataFrame]:
     """Return the distribution of the number of defaults, which is the loss if every default cost one unit.
 

@@ -13,8 +13,8 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.optimize import brentq
 
-from tailcap.economic.creditriskplus.engine.compound import CompoundPoisson, RealOrComplex
-from tailcap.numerics.arrays import Floats
+from tailcap.economic.creditriskplus.engine.compound import CompoundPoisson
+from tailcap.numerics.arrays import Array, Floats
 
 _DAMPING = 30
 """What wraps round is damped by e⁻³⁰."""
@@ -34,7 +34,7 @@ class LossTransform(ABC):
         self.compound, self.step, self.points, self.span = compound, step, points, step * points
         self.s = (_DAMPING + 2j * np.pi * np.arange(frequencies)) / self.span
         self._damping = np.exp(-_DAMPING * np.arange(points) / points)
-        self._arguments: dict[int, RealOrComplex] = {}
+        self._arguments: dict[int, Array] = {}
         cumulant, self._common = compound.factors.cumulant((part, self._argument(part)) for part in compound.parts)
         self.cumulant = np.broadcast_to(cumulant, frequencies)
         self.generating = np.exp(self.cumulant)
@@ -45,20 +45,20 @@ class LossTransform(ABC):
         """The step on which a random loss is well enough described."""
 
     @abstractmethod
-    def evaluate(self, loss: Floats, probability: Floats) -> RealOrComplex:
+    def evaluate(self, loss: Floats, probability: Floats) -> Array:
         """Return Σ probability · (exp(−s · loss) − 1)."""
 
     @abstractmethod
-    def quantile(self, generating: RealOrComplex, confidence: float) -> float | None:
+    def quantile(self, generating: Array, confidence: float) -> float | None:
         """Return the quantile of the loss with this transform, or None if it is beyond the reach."""
 
     @property
     @abstractmethod
-    def _put_kernel(self) -> RealOrComplex:
+    def _put_kernel(self) -> Array:
         """The factor that turns the transform of L into that of v ↦ E (v − L)⁺."""
 
     def es_rise(
-        self, weights: Mapping[int, float], added: RealOrComplex, expected_loss: float, confidence: float, var: float
+        self, weights: Mapping[int, float], added: Array, expected_loss: float, confidence: float, var: float
     ) -> float | None:
         """Return the rise in ES when each part's argument rises by its weight times `added`.
 
@@ -77,7 +77,7 @@ class LossTransform(ABC):
         # The last term is a difference of the whole book's figures. The bounds keep its rounding from a tiny loan.
         return min(at_least + max(from_moving_var, 0), at_most)
 
-    def evaluate_on_lattice(self, loss: Floats, probability: Floats) -> RealOrComplex:
+    def evaluate_on_lattice(self, loss: Floats, probability: Floats) -> Array:
         """Approximate `evaluate` by splitting each loss between the two steps beside it."""
         position = np.minimum(loss / self.step, self.points)
         below = position.astype(np.int64)
@@ -85,27 +85,24 @@ class LossTransform(ABC):
         masses = np.bincount(below, probability - upper, self.points + 2)
         masses += np.bincount(below + 1, upper, self.points + 2)
         masses[0] = -masses[1:].sum()
-        transform: RealOrComplex = rfft(masses[: self.points] * self._damping)
+        transform: Array = rfft(masses[: self.points] * self._damping)
         return transform[: self.s.size].copy()
 
-    def _argument(self, part: int) -> RealOrComplex:
-        bands = self.compound.parts.get(part)
-        return (
-            np.zeros_like(self.s)
-            if bands is None
-            else self.evaluate_on_lattice(bands.band.astype(np.float64), bands.rate)
-        )
+    def _argument(self, part: int) -> Array:
+        if (bands := self.compound.parts.get(part)) is None:
+            return np.zeros_like(self.s)
+        return self.evaluate_on_lattice(bands.band.astype(np.float64), bands.rate)
 
-    def _put_weights(self, at: float) -> RealOrComplex:
+    def _put_weights(self, at: float) -> Array:
         return self._inverse(at) * self._put_kernel
 
-    def _inverse(self, at: float) -> RealOrComplex:
+    def _inverse(self, at: float) -> Array:
         """Return the weights that invert a transform at one point. Each frequency also stands for its negative."""
         # exp(s · at) for all s, as an outer product of two short rows of exponentials.
         width = math.isqrt(self.s.size) + 1
         turns = 2j * np.pi * at / self.span * np.arange(width)
         scale = 2 * math.exp(_DAMPING * at / self.span) / self.span
-        weights: RealOrComplex = np.outer(scale * np.exp(turns * width), np.exp(turns)).ravel()[: self.s.size]
+        weights: Array = np.outer(scale * np.exp(turns * width), np.exp(turns)).ravel()[: self.s.size]
         weights[0] /= 2
         if 2 * (self.s.size - 1) == self.points:
             weights[-1] /= 2
@@ -122,16 +119,16 @@ class _LatticeTransform(LossTransform):
     def resolution(self) -> float:
         return self.step
 
-    def evaluate(self, loss: Floats, probability: Floats) -> RealOrComplex:
+    def evaluate(self, loss: Floats, probability: Floats) -> Array:
         return self.evaluate_on_lattice(loss, probability)
 
-    def quantile(self, generating: RealOrComplex, confidence: float) -> float | None:
+    def quantile(self, generating: Array, confidence: float) -> float | None:
         reach = self.points // _SPAN_OVER_REACH
         reached = np.cumsum(irfft(generating, self.points)[:reach] / self._damping[:reach]) >= confidence
         return int(reached.argmax()) * self.step if reached.any() else None
 
     @cached_property
-    def _put_kernel(self) -> RealOrComplex:
+    def _put_kernel(self) -> Array:
         return (self.step / 2 / np.sinh(self.s * self.step / 2)) ** 2
 
 
@@ -142,14 +139,12 @@ class _SmoothTransform(LossTransform):
     def resolution(self) -> float:
         return self.span / self.s.size / 4
 
-    def evaluate(self, loss: Floats, probability: Floats) -> RealOrComplex:
+    def evaluate(self, loss: Floats, probability: Floats) -> Array:
         near = loss < self.span
-        transform: RealOrComplex = (
-            probability[near] @ np.expm1(-np.outer(loss[near], self.s)) - probability[~near].sum()
-        )
+        transform: Array = probability[near] @ np.expm1(-np.outer(loss[near], self.s)) - probability[~near].sum()
         return transform
 
-    def quantile(self, generating: RealOrComplex, confidence: float) -> float | None:
+    def quantile(self, generating: Array, confidence: float) -> float | None:
         cumulative, reach = generating / self.s, self.span / _SPAN_OVER_REACH
 
         def excess(loss: float) -> float:
@@ -158,7 +153,7 @@ class _SmoothTransform(LossTransform):
         return float(brentq(excess, 0, reach, xtol=1e-9 * reach, disp=False)) if excess(reach) >= 0 else None
 
     @cached_property
-    def _put_kernel(self) -> RealOrComplex:
+    def _put_kernel(self) -> Array:
         return 1 / self.s**2
 
 

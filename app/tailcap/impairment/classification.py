@@ -67,9 +67,8 @@ def assign_stages(
         f"{staging.stage_2_days:g} days, if forborne or watched, or at {staging.pd_ratio:g} times the origination PD.",
         derived,
     )
-    diagnostics.warn(
-        "stage_raised", "The row is in default, so it is in stage 3 whatever stage says.", classes.level > given
-    )
+    message = "The row is in default, so it is in stage 3 whatever stage says."
+    diagnostics.warn("stage_raised", message, classes.level > given)
     unstaged = portfolio.with_columns({"stage": np.full(len(portfolio), np.nan)})
     diagnostics.warn(
         "stage_kept",
@@ -100,21 +99,12 @@ def assign_categories(portfolio: Portfolio, diagnostics: Diagnostics) -> Classif
     own = _take_worst(tests).level
     wholesale = ~portfolio.among("exposure_class", *_RETAIL)
     classes = _take_worst(tests | {"obligor": _worst_of_obligor(portfolio, own) * wholesale})
-    diagnostics.warn(
-        "category_of_obligor",
-        "The row takes the worse category of another exposure to the same obligor.",
-        classes.level > own,
-    )
-    diagnostics.warn(
-        "category_raised",
-        "The row is in a worse category than loan_category says; its `reason` tells why.",
-        portfolio.given("loan_category") & (own > tests["given"]),
-    )
-    diagnostics.warn(
-        "stage_ignored",
-        "stage says that the row is impaired, but IAS 39 does not read it. Give loan_category or defaulted.",
-        (portfolio.numbers("stage") == 3) & (classes.level < SUBSTANDARD),
-    )
+    message = "The row takes the worse category of another exposure to the same obligor."
+    diagnostics.warn("category_of_obligor", message, classes.level > own)
+    message = "The row is in a worse category than loan_category says; its `reason` tells why."
+    diagnostics.warn("category_raised", message, portfolio.given("loan_category") & (own > tests["given"]))
+    message = "stage says that the row is impaired, but IAS 39 does not read it. Give loan_category or defaulted."
+    diagnostics.warn("stage_ignored", message, (portfolio.numbers("stage") == 3) & (classes.level < SUBSTANDARD))
     return classes
 
 
@@ -151,11 +141,8 @@ def _pd_has_risen(
         unknown = by_rating & np.isnan(before) & rated
         message = "The rating scale has no PD for this rating."
         context.diagnostics.error("unknown_rating", message, unknown, column="origination_rating", values=ratings)
-    context.diagnostics.warn(
-        "no_origination_pd",
-        "There is no origination_pd or origination_rating, so a rise in PD cannot move the row to stage 2.",
-        tested & np.isnan(before),
-    )
+    message = "There is no origination_pd or origination_rating, so a rise in PD cannot move the row to stage 2."
+    context.diagnostics.warn("no_origination_pd", message, tested & np.isnan(before))
     significant = (pd >= staging.pd_ratio * before * (1 - _ROUNDING)) & (pd - before > staging.pd_rise + _ROUNDING)
     return significant & (pd > staging.low_risk_pd)
 

@@ -1,1 +1,0 @@
-"""Validates an impairment request, classifies its exposures and reads their contracts."""
