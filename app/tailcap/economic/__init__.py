@@ -1,6 +1,6 @@
 """Economic capital: portfolio loss distributions and their risk measures."""
 
-from tailcap.economic.obligors import Obligors
-from tailcap.economic.parameters import LossParameters, TailConfidence
+from tailcap.economic.inputs import Obligors
+from tailcap.economic.schemas import LossParameters, LossResult, TailConfidence
 
-__all__ = ["LossParameters", "Obligors", "TailConfidence"]
+__all__ = ["LossParameters", "LossResult", "Obligors", "TailConfidence"]

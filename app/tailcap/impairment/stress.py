@@ -7,10 +7,8 @@ import polars as pl
 
 from tailcap.core.context import Context
 from tailcap.impairment.classification import counted_as_defaulted
-from tailcap.impairment.ias39 import CategorisedBook
-from tailcap.impairment.ifrs9 import StagedBook
-from tailcap.impairment.loans import amount_owed
-from tailcap.impairment.parameters import ImpairmentParameters
+from tailcap.impairment.inputs import ImpairmentInputs, amount_owed
+from tailcap.impairment.schemas import ImpairmentParameters
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.portfolio.default_risk import read_default_risk
 from tailcap.portfolio.model import StressTreatment
@@ -18,13 +16,13 @@ from tailcap.portfolio.table import Portfolio
 
 
 class ImpairmentStress(StressTreatment[ImpairmentParameters]):
-    """PDs may come from term structures, and default from arrears."""
+    """The stress treatment of provisions, whose PDs may come from term structures and defaults from arrears."""
 
     reports_default_loss = True
 
-    def derived_columns(self, prepared_inputs: StagedBook | CategorisedBook) -> Mapping[str, Floats | pl.Series]:
+    def derived_columns(self, prepared_inputs: ImpairmentInputs) -> Mapping[str, Floats | pl.Series]:
         """Return each row's stage or category."""
-        return prepared_inputs.classes
+        return prepared_inputs.class_column
 
     def pds(self, portfolio: Portfolio, parameters: ImpairmentParameters, rows: Bools, context: Context) -> Floats:
         """Return the first year of each row's PD term structure, with NaN where it has none."""

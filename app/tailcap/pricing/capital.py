@@ -1,65 +1,88 @@
-"""The capital that a new loan needs in each of its periods, by the rules or against the bank's portfolio."""
+"""The capital of loans, regulatory or from a loss model's run: for a new loan by period, or for a portfolio today."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
+import polars as pl
 
+from tailcap.core import execution as running
+from tailcap.core.calculation import AnyCalculation
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
-from tailcap.core.run import AnyRun
+from tailcap.core.job import Job
+from tailcap.core.run import Run
 from tailcap.credit.cashflows import SAME_DAY
 from tailcap.credit.ratings import RatingScale, agency_notch, normalise_rating
-from tailcap.numerics.arrays import Floats, Ints
+from tailcap.economic import LossParameters, LossResult
+from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.portfolio.inputs import rating_scale
 from tailcap.portfolio.irb_correlation import asset_correlation
 from tailcap.portfolio.marginal import NewLoan
 from tailcap.portfolio.model import MarginalModel, load_model_run
-from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.single import SingleExposure
 from tailcap.portfolio.table import Portfolio, Terms
-from tailcap.pricing.ledger import Balances, Periods, netted_lgd, per
-from tailcap.pricing.loans import Loans
-from tailcap.pricing.parameters import RegulatoryCapital, RunCapital
-from tailcap.pricing.replies import CapitalSource
-from tailcap.regulatory.basel import rwa_by_period
+from tailcap.pricing.engine import Balances, Loans, Periods, build_balances, netted_lgd, ratio_or_one, safe_divide
+from tailcap.pricing.schemas import CapitalSource, RarocParameters, RegulatoryCapital, RunCapital
+from tailcap.regulatory.basel import BASEL, IRB, STANDARDISED, BaselOptions, rwa_by_period
 
+LossRun = Run[LossParameters, LossResult]
 _STATES = 4
 _OBLIGOR_COLUMNS = ("rating", "obligor_id", "sector", "sector_weights", "loading", "pd_volatility", "lgd_sd")
 _RUNNING_DOWN = ("collateral_maturity", "collateral_pledge_maturity", "guarantee_maturity")
 
+_BY_BASIS: dict[str, tuple[AnyCalculation, str]] = {
+    "irb": (IRB, "rwa"),
+    "standardised": (STANDARDISED, "rwa"),
+    "floored": (BASEL, "floored_rwa"),
+}
+
 
 @dataclass(frozen=True)
-class Charge:
+class CapitalCharge:
+    """The capital that a new loan needs over its life."""
+
     capital: Floats
-    """In each period."""
+    """The capital in each period."""
     ead: Floats
-    """That for which it was worked out."""
+    """The EAD in each period for which the capital was calculated."""
     headline: int
-    """The period whose capital is the first year's, and of which `source` speaks."""
+    """The period whose capital is reported as the first year's, and which `source` describes."""
     source: CapitalSource
 
-    def scaled(self, ead: Floats) -> Floats:
-        """The rules may ask for capital where the lender's own conversion factor leaves no EAD, and that stays."""
-        return self.capital * np.divide(ead, self.ead, out=np.ones(ead.shape), where=self.ead > 0)
+    def scale_to(self, ead: Floats) -> Floats:
+        """Scale the capital to another EAD.
+
+        The rules may require capital where the lender's own conversion factor leaves no EAD. That capital is not
+        scaled.
+        """
+        return self.capital * ratio_or_one(ead, self.ead)
 
 
-def regulatory_charge(
-    rules: RegulatoryCapital, exposure: SingleExposure, loan: Loans, time: Periods, owed: Balances, context: Context
-) -> Charge:
-    """In each period the rules see that period's balance, remaining term, and PD over the year that follows."""
-    start, ead = time.start[0], owed.ead[0]
+class ScheduledLoan(NamedTuple):
+    """A new loan with the periods and balances for which its capital is calculated."""
+
+    exposure: SingleExposure
+    loan: Loans
+    periods: Periods
+    balances: Balances
+
+
+def regulatory_charge(rules: RegulatoryCapital, scheduled: ScheduledLoan, context: Context) -> CapitalCharge:
+    """Return the regulatory capital of each period, from its balance, remaining term and PD over the next year."""
+    exposure, loan, periods, balances = scheduled
+    start, ead = periods.start[0], balances.ead[0]
     hazards = loan.risk.cumulative_hazard(np.concatenate([start, start + 1])[None]).reshape(2, -1)
-    values, term = dict(exposure.values), float(time.end[0, -1])
+    values, term = dict(exposure.values), float(periods.end[0, -1])
     values.setdefault("original_maturity", term)
     if exposure.own_grades:  # they are no external ratings, and a lender's D is not a default
         values.pop("rating", None)
     columns = {
         # Rounding keeps a PD that is on a floor from slipping under it. A PD of 1 would mean a loan in default.
         "pd": np.minimum(-np.expm1(hazards[0] - hazards[1]).round(14), 1 - 1e-9),
-        "lgd": netted_lgd(loan, owed)[0],
+        "lgd": netted_lgd(loan, balances)[0],
         "maturity": term - start,
         **{name: np.maximum(values[name] - start, 0) for name in _RUNNING_DOWN if name in values},
     }
@@ -68,121 +91,167 @@ def regulatory_charge(
     if "ead" in exposure.values or not loan.undrawn[0]:
         columns["ead"] = ead
     else:
-        columns |= {"drawn": owed.drawn[0], "undrawn": np.broadcast_to(owed.undrawn[0], ead.shape)}
+        columns |= {"drawn": balances.drawn[0], "undrawn": np.broadcast_to(balances.undrawn[0], ead.shape)}
     basis = rules.basis_for(standardised=values.get("approach") == "standardised")
     rwa = rwa_by_period(values, exposure.terms, rules, basis, columns, context)
-    headline = _headline(time, ead)
-    return Charge(rules.target_ratio * rwa, ead, headline, CapitalSource(rwa=rwa[headline]))
+    headline = _headline_period(periods, ead)
+    return CapitalCharge(rules.target_ratio * rwa, ead, headline, CapitalSource(rwa=rwa[headline]))
 
 
 @dataclass(frozen=True)
-class Book:
-    """The run against which loans are priced."""
+class ReferenceRun:
+    """The loss model's run against which new loans are priced."""
 
-    run: AnyRun
+    run: LossRun
     model: MarginalModel
     confidence: float
     terms: Terms
     scale: RatingScale
-    """The one that gave the run's own ratings their PDs."""
+    """The rating scale that gave the run's own ratings their PDs."""
 
-    def completed(self, values: Mapping[str, Any], diagnostics: Diagnostics) -> tuple[dict[str, Any], float]:
-        """An exposure with the PD and the rating that its obligor has in the run, and what it owes there."""
-        known = None
-        if "obligor_id" in values:
-            known = self.model.known_obligor(self.run, values["obligor_id"])
-            if known is None:
-                diagnostics.warn(
-                    "new_obligor", "The run has no performing exposure to this obligor_id, so it is a new name."
-                )
-        if known is None:
+    def fill_from_run(self, values: Mapping[str, Any], diagnostics: Diagnostics) -> tuple[dict[str, Any], float]:
+        """Return the exposure with its obligor's PD and rating from the run, and the obligor's EAD there."""
+        if "obligor_id" not in values:
             return dict(values), 0
-        facts: dict[str, float | str] = (
-            {"pd": known.pd} if known.rating is None else {"pd": known.pd, "rating": known.rating}
-        )
+        if (known := self.model.known_obligor(self.run, values["obligor_id"])) is None:
+            message = "The run has no performing exposure to this obligor_id, so it counts as a new obligor."
+            diagnostics.warn("new_obligor", message)
+            return dict(values), 0
+        facts: dict[str, float | str] = {"pd": known.pd}
+        if known.rating is not None:
+            facts["rating"] = known.rating
         for column, fact in facts.items():
             if column not in values:
-                diagnostics.warn(
-                    f"{column}_derived", f"{column} is missing, and comes from the obligor's rows in the run."
-                )
-            elif not _same(values[column], fact):
-                raise InputError.of(
-                    "obligor_disagrees",
-                    f"In the run this obligor's {column} is {fact}.",
-                    column=column,
-                    value=values[column],
-                    remedy=f"An obligor's exposures default together, so leave {column} out.",
-                )
+                message = f"{column} is missing, and comes from the obligor's rows in the run."
+                diagnostics.warn(f"{column}_derived", message)
+            elif not _values_agree(values[column], fact):
+                message = f"In the run this obligor's {column} is {fact}."
+                remedy = f"An obligor's exposures default together, so leave {column} out."
+                raise InputError.of("obligor_disagrees", message, column=column, value=values[column], remedy=remedy)
         return {**facts, **values}, known.ead
 
-    def charge(
-        self,
-        exposure: SingleExposure,
-        loan: Loans,
-        time: Periods,
-        owed: Balances,
-        coupon: float,
-        lent: float,
-        context: Context,
-    ) -> Charge:
-        """The run is asked about a few states of the loan, at today's PD, and the others are interpolated."""
-        ead, uncovered = owed.ead[0], owed.uncovered[0]
-        life = per(np.cumsum((ead * (time.end - time.start)[0])[::-1])[::-1], ead)
-        if self.run.parameters_json.get("mode") == "migration":  # a change of rating touches the covered part too
-            size, axis, lgd = ead, time.start[0], netted_lgd(loan, owed)[0]
+    def marginal_charge(self, scheduled: ScheduledLoan, coupon: float, lent: float, context: Context) -> CapitalCharge:
+        """Return each period's marginal capital, interpolated between a few that are calculated at today's PD."""
+        exposure, loan, periods, balances = scheduled
+        ead, uncovered = balances.ead[0], balances.uncovered[0]
+        life = safe_divide(np.cumsum((ead * (periods.end - periods.start)[0])[::-1])[::-1], ead)
+        if self.model.revalues_on_migration(self.run):  # a change of rating touches the covered part too
+            size, axis, lgd = ead, periods.start[0], netted_lgd(loan, balances)[0]
         else:  # only the loss on default matters
             size, axis, lgd = uncovered, uncovered, np.broadcast_to(loan.lgd, ead.shape)
-        headline = _headline(time, ead)
-        asked = _spread_out(axis, np.flatnonzero(size > 0), headline) if size.any() else np.array([headline])
+        headline = _headline_period(periods, ead)
+        sampled = _sample_periods(axis, np.flatnonzero(size > 0), headline) if size.any() else np.array([headline])
         values = exposure.values
         if loan.guaranteed[0]:
-            context.diagnostics.warn(
-                "guarantee_not_in_capital", "The loss models know no guarantees, so capital is not lowered."
-            )
+            message = "The loss models ignore guarantees, so capital is not lowered."
+            context.diagnostics.warn("guarantee_not_in_capital", message)
         classed = "turnover" in values or values.get("exposure_class", "corporate") != "corporate"
         states = NewLoan(
-            ead=size[asked],
-            lgd=lgd[asked],
-            maturity=life[asked],
+            ead=size[sampled],
+            lgd=lgd[sampled],
+            maturity=life[sampled],
             coupon=values.get("coupon", coupon),
             pd=float(loan.pd[0]),
             irb_correlation=asset_correlation(exposure, loan.pd).item() if classed else None,
             **{name: values.get(name) for name in _OBLIGOR_COLUMNS},
         )
         found = self.model.marginal_capital(self.run, states, self.confidence, context)
-        capital = size * np.interp(axis, axis[asked], per(found.capital, size[asked]))
-        error = None if found.standard_error is None else float(found.standard_error[asked == headline].sum())
+        capital = size * np.interp(axis, axis[sampled], safe_divide(found.capital, size[sampled]))
+        error = None if found.standard_error is None else float(found.standard_error[sampled == headline].sum())
         source = CapitalSource(model=self.run.model, confidence=self.confidence, standard_error=error, obligor_ead=lent)
-        return Charge(capital, ead, headline, source)
+        return CapitalCharge(capital, ead, headline, source)
 
 
-def book(given: RunCapital, context: Context) -> Book:
-    run, model = load_model_run(given.run_id, context, "capital.run_id", marginal=True)
-    assert model.marginal is not None
+def load_reference_run(given: RunCapital, context: Context) -> ReferenceRun:
+    """Load the run that a request names as its source of capital."""
+    run, model = _load_loss_run(given, context)
 
     def terms_and_scale() -> tuple[Terms, RatingScale]:
         portfolio = Portfolio.from_run(run)
-        parameters = PortfolioParameters(rating_scale=run.parameters_json.get("rating_scale"))
-        return portfolio.terms, rating_scale(portfolio, parameters, context.nested(repeating=run))
+        return portfolio.terms, rating_scale(portfolio, run.parameters, context.nested(repeating=run))
 
-    confidence = given.confidence or max(measure["confidence"] for measure in run.result_json["measures"])
-    return Book(run, model.marginal, confidence, *run.memo("pricing", terms_and_scale))
-
-
-def _headline(time: Periods, ead: Floats) -> int:
-    """The period of the first year with the highest EAD. It is the first, unless more is drawn."""
-    return int(ead[: time.start[0].searchsorted(1 - SAME_DAY)].argmax())
+    confidence = given.confidence or max(measure.confidence for measure in run.result.measures)
+    return ReferenceRun(run, model, confidence, *run.memo("pricing", terms_and_scale))
 
 
-def _spread_out(axis: Floats, periods: Ints, headline: int) -> Ints:
-    """`headline` if it is among `periods`, and a few more that are evenly spread along `axis`, in its order."""
+def _load_loss_run(given: RunCapital, context: Context) -> tuple[LossRun, MarginalModel]:
+    run, model = load_model_run(given.run_id, context, "capital.run_id", marginal=True)
+    assert model.marginal is not None
+    return run, model.marginal
+
+
+def _headline_period(periods: Periods, ead: Floats) -> int:
+    """Return the period of the first year with the highest EAD. It is the first period, unless more is drawn."""
+    return int(ead[: periods.start[0].searchsorted(1 - SAME_DAY)].argmax())
+
+
+def _sample_periods(axis: Floats, periods: Ints, headline: int) -> Ints:
+    """Return `headline` if it is among `periods`, and a few more that are evenly spread along `axis`, in its order."""
     _, distinct = np.unique(axis[periods], return_index=True)
     ranks = np.linspace(0, distinct.size - 1, min(_STATES, distinct.size)).round().astype(np.int64)
     chosen = np.union1d(periods[distinct[ranks]], periods[periods == headline])
     return chosen[np.argsort(axis[chosen])]
 
 
-def _same(given: float | str, known: float | str) -> bool:
+def _values_agree(given: float | str, known: float | str) -> bool:
     if isinstance(given, str) and isinstance(known, str):
         return (agency_notch(given) or normalise_rating(given)) == (agency_notch(known) or normalise_rating(known))
     return bool(np.isclose(given, known, rtol=1e-9, atol=0))
+
+
+@dataclass(frozen=True)
+class CapitalAllocation:
+    """A deferred calculation of the capital that each loan of a portfolio takes up today."""
+
+    capital: Callable[[Job], Floats]
+    cost: float = 0
+    """The estimated run time of `capital`, in seconds."""
+
+
+def prepare_allocation(
+    portfolio: Portfolio, parameters: RarocParameters, loans: Loans, active: Bools, context: Context
+) -> CapitalAllocation:
+    """Validate the source of capital, and prepare the calculation of each loan's capital."""
+    if isinstance(source := parameters.capital, RunCapital):
+        capital = _run_contributions(portfolio, source, loans, active, context)
+        return CapitalAllocation(lambda job: capital)
+    standardised = portfolio.among("approach", "standardised")
+    basis = source.basis_for(standardised=bool(standardised.all()))
+    mixed = source.basis is None and basis == "irb" and standardised.any()
+    calculation, column = (BASEL, "rwa") if mixed else _BY_BASIS[basis]
+    options = source.model_dump(include=set(BaselOptions.model_fields))
+    options |= {"rating_scale": parameters.rating_scale, "lgd_table": parameters.lgd_table}
+    prepared = running.prepare(calculation, _with_pricing_inputs(portfolio, loans, active), options, context)
+
+    def regulatory(job: Job) -> Floats:
+        rows = prepared.compute(job).rows
+        assert rows is not None
+        return (source.target_ratio * rows[column]).to_numpy()
+
+    return CapitalAllocation(regulatory, prepared.cost)
+
+
+def _with_pricing_inputs(portfolio: Portfolio, loans: Loans, active: Bools) -> Portfolio:
+    """Return the portfolio with the PDs from a curve or a scorecard, and the LGDs net of collateral."""
+    today = build_balances(loans, loans.drawn[:, None], np.zeros(1))
+    netted = netted_lgd(loans, today)[:, 0]
+    lgd = np.where(active & (loans.collateral > 0), netted, portfolio.numbers("lgd"))
+    return portfolio.with_columns({"pd": np.where(active, loans.pd, portfolio.numbers("pd")), "lgd": lgd})
+
+
+def _run_contributions(
+    portfolio: Portfolio, source: RunCapital, loans: Loans, active: Bools, context: Context
+) -> Floats:
+    run, _ = _load_loss_run(source, context)
+    level, rows = run.parameters.contributions, run.tables["rows"]
+    if level is None or "es_contribution" not in rows.columns or source.confidence not in (None, level):
+        message = "This run has no contributions to expected shortfall at this confidence level."
+        remedy = f"Run it again with contributions: {source.confidence or 0.999}."
+        raise InputError.of("wrong_run", message, parameter="capital.run_id", value=run.id, remedy=remedy)
+    theirs = rows.select("id", "ead", capital=pl.col("es_contribution") - pl.col("expected_loss"))
+    matched = portfolio.ids.to_frame().join(theirs, on="id", how="left", maintain_order="left")
+    found = np.isclose(matched["ead"].to_numpy(), loans.ead, rtol=1e-9) & matched["capital"].is_not_null().to_numpy()
+    message = "The run in capital has no performing exposure with this id and this EAD."
+    remedy = "Name a run of this portfolio, or price new loans with POST /v1/pricing/batch."
+    context.diagnostics.error("wrong_run", message, active & ~found, remedy=remedy)
+    return matched["capital"].to_numpy()

@@ -1,0 +1,240 @@
+"""Validates a portfolio, builds its CreditMetrics model and prepares the requested method."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import polars as pl
+
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
+from tailcap.core.groups import Grouping, group_rows
+from tailcap.credit.curves import CURVES
+from tailcap.credit.transitions import resolve_transitions
+from tailcap.economic.creditmetrics.engine.arrays import (
+    HIGHEST_LOADING,
+    ExposureArrays,
+    ObligorArrays,
+    PortfolioArrays,
+    take_entries,
+)
+from tailcap.economic.creditmetrics.engine.asymptotic import plan_asymptotic
+from tailcap.economic.creditmetrics.engine.distributions import asset_thresholds, feasible_sd, mean_lgd_on_default
+from tailcap.economic.creditmetrics.engine.exact import plan_exact
+from tailcap.economic.creditmetrics.engine.method import LossMethod, Planner
+from tailcap.economic.creditmetrics.engine.simulation import plan_simulation
+from tailcap.economic.creditmetrics.inputs.factors import read_factor_weights, read_loadings, resolve_factors
+from tailcap.economic.creditmetrics.inputs.valuation import (
+    Revaluation,
+    RowValues,
+    drawdown_by_rating,
+    read_ead,
+    value_default_mode,
+    value_migration_mode,
+)
+from tailcap.economic.creditmetrics.schemas import CreditMetricsParameters, CreditMetricsRun
+from tailcap.economic.inputs import Obligors, group_by_obligor, read_lgd_sd, warn_of_defaults
+from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.factorise import factorise_sorted
+from tailcap.portfolio.inputs import default_probability, defaulted, loss_given_default, matrix_states
+from tailcap.portfolio.table import Portfolio
+
+METHODS: dict[str, Planner] = {"simulation": plan_simulation, "exact": plan_exact, "asymptotic": plan_asymptotic}
+_SECONDS_PER_ROW = 3e-6
+
+
+@dataclass(frozen=True)
+class RowInputs:
+    """The model's inputs, with one entry for each row of the portfolio."""
+
+    performing: Bools
+    """The rows that are not in default."""
+    ead: Floats
+    lgd: Floats
+    pd: Floats
+    """The one-year PD."""
+    initial_state: Ints
+    probability: Floats
+    """The probability of each state at the horizon: rows × states, from default up."""
+    values: RowValues
+    defaulted_loss: Floats
+    states: tuple[str, ...]
+    migration: Revaluation | None = None
+
+
+@dataclass(frozen=True)
+class CreditMetricsModel:
+    """A portfolio with its parameters, as inputs by row and as the arrays that the methods read."""
+
+    portfolio: Portfolio
+    parameters: CreditMetricsParameters
+    rows: RowInputs
+    arrays: PortfolioArrays
+
+    @property
+    def book(self) -> PortfolioArrays:
+        """The former name of `arrays`."""
+        return self.arrays
+
+    def to_rows(self, values: Floats, exposures: ExposureArrays, otherwise: float = 0) -> Floats:
+        """Return a figure of each exposure in the order of the portfolio's rows, with `otherwise` on defaulted rows."""
+        by_row = np.full(len(self.portfolio), otherwise, dtype=np.float64)
+        by_row[exposures.row] = values
+        return by_row
+
+
+def build_model(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> CreditMetricsModel:
+    """Validate a portfolio, derive what is missing, and build the obligors, exposures and factors of its model."""
+    diagnostics = context.diagnostics
+    factors = resolve_factors(parameters, context)
+    read_rows = _read_migration_mode if parameters.mode == "migration" else _read_default_mode
+    rows = read_rows(portfolio, parameters, context)
+    lgd_sd = read_lgd_sd(portfolio, parameters, context, rows.lgd, rows.performing)
+    warn_of_defaults(portfolio, rows.performing, diagnostics)
+    by_row = read_factor_weights(portfolio, factors, rows.performing, diagnostics)
+    diagnostics.raise_errors()
+    owners = group_by_obligor(portfolio, rows.performing)
+    if parameters.mode == "migration":
+        owners.common_value(rows.initial_state, "rating", diagnostics)
+    else:
+        owners.common_value(rows.pd, "pd", diagnostics)
+    weights = owners.common_weights(by_row, diagnostics)
+    loading = read_loadings(portfolio, factors, owners, weights, rows.pd, diagnostics)
+    diagnostics.raise_errors()
+    dof, probability = parameters.copula.degrees_of_freedom, rows.probability[owners.first]
+    obligors = ObligorArrays(
+        row=owners.first,
+        initial_state=rows.initial_state[owners.first],
+        probability=probability,
+        threshold=asset_thresholds(probability, dof),
+        loading=np.clip(loading, -HIGHEST_LOADING, HIGHEST_LOADING),
+        weights=weights,
+    )
+    exposures = _build_exposures(rows, lgd_sd, owners, diagnostics)
+    arrays = PortfolioArrays(obligors, exposures, factors, dof, parameters.lgd_correlation)
+    return CreditMetricsModel(portfolio, parameters, rows, _apply_downturn_lgd(_sort_canonically(arrays, portfolio)))
+
+
+def rebuild_model(run: CreditMetricsRun, context: Context) -> CreditMetricsModel:
+    """Rebuild a run's model, with the assumptions that the run had."""
+    portfolio = Portfolio.from_run(run)
+    return build_model(portfolio, run.parameters, context.nested(portfolio.ids, repeating=run))
+
+
+def horizon_pd(pd: Floats, horizon: float) -> Floats:
+    """Convert a one-year PD to the horizon, at a constant hazard."""
+    return pd if horizon == 1 else -np.expm1(horizon * np.log1p(-np.minimum(pd, 1 - 1e-16)))
+
+
+def _read_default_mode(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> RowInputs:
+    if set(parameters.drawdown or {}) - {"D"}:
+        message = "Default mode has no downgrades, so only the entry D counts."
+        raise InputError.of("invalid_parameter", message, parameter="drawdown", remedy="Leave the others out.")
+    ead = read_ead(portfolio, (parameters.drawdown or {}).get("D", np.nan), context.diagnostics)
+    pd, lgd = default_probability(portfolio, parameters, context), loss_given_default(portfolio, parameters, context)
+    context.diagnostics.raise_errors()
+    values, performing, by_horizon = value_default_mode(portfolio, ead, lgd), pd < 1, horizon_pd(pd, parameters.horizon)
+    probability = np.column_stack([by_horizon, 1 - by_horizon])
+    initial_state, lost = np.ones(len(portfolio), dtype=np.int64), np.where(performing, 0, values.loss[:, 0])
+    return RowInputs(performing, ead, lgd, pd, initial_state, probability, values, lost, ("D", "performing"))
+
+
+def _read_migration_mode(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> RowInputs:
+    diagnostics = context.diagnostics
+    if portfolio.own_grades and parameters.transition_matrix is None:
+        message = "The portfolio has a lender's own grades, and the preset matrix is for agencies' ratings."
+        remedy = "Give a transition matrix of those grades."
+        raise InputError.of("wrong_scale", message, parameter="transition_matrix", remedy=remedy)
+    if parameters.rating_scale or portfolio.rating_scale:
+        message = "In migration mode the transition matrix gives the PD, not the rating scale."
+        diagnostics.warn("rating_scale_unused", message)
+    transitions = resolve_transitions(parameters.transition_matrix, context)
+    drawdown, last = drawdown_by_rating(parameters.drawdown, transitions), len(transitions.ratings) - 1
+    migration = Revaluation(transitions, context.resolve(CURVES, parameters.curves), parameters.horizon, drawdown)
+    ead = read_ead(portfolio, drawdown[-1], diagnostics)
+    lgd = loss_given_default(portfolio, parameters, context)
+    not_defaulted = ~defaulted(portfolio)
+    position = matrix_states(transitions, portfolio, diagnostics, not_defaulted)
+    performing = not_defaulted & (position < last)
+    position = np.where(performing & (position >= 0), position, 0)
+    message = "In migration mode the transition matrix gives the PD, so pd is not used."
+    diagnostics.warn("pd_unused", message, performing & portfolio.given("pd"))
+    values = value_migration_mode(portfolio, ead, lgd, position, performing, migration, diagnostics)
+    pd = np.where(performing, yearly_pd(migration)[position], 1)
+    probability = transitions.over(parameters.horizon, diagnostics)[:, ::-1][position]
+    lost = np.where(performing, 0, value_default_mode(portfolio, ead, lgd).loss[:, 0])
+    states = transitions.ratings[::-1]
+    return RowInputs(performing, ead, lgd, pd, last - position, probability, values, lost, states, migration)
+
+
+def yearly_pd(migration: Revaluation) -> Floats:
+    """Return each rating's one-year PD. A matrix for more than a year is taken to have a constant hazard."""
+    transitions = migration.transitions
+    periods = max(round(1 / transitions.horizon), 1)
+    return horizon_pd(np.linalg.matrix_power(transitions.matrix, periods)[:, -1], 1 / (periods * transitions.horizon))
+
+
+def _build_exposures(rows: RowInputs, lgd_sd: Floats, owners: Obligors, diagnostics: Diagnostics) -> ExposureArrays:
+    values, at = rows.values, np.flatnonzero(rows.performing)
+    if lgd_sd.any():
+        wanted = np.where(values.loss_per_lgd > 0, np.minimum(lgd_sd * values.lgd_base, values.loss_per_lgd), 0)
+        wanted /= np.maximum(values.loss_per_lgd, 1e-300)
+        lgd_sd = feasible_sd(values.lgd, wanted)
+        message = "lgd_sd is lowered to the most that a loss between nothing and the whole value can have."
+        diagnostics.warn("lgd_sd_capped", message, rows.performing & (lgd_sd < 0.999 * wanted - 1e-6))
+    lgd = values.lgd[at]
+    return ExposureArrays(at, owners.index, at, values.loss[at], values.loss_per_lgd[at], lgd, lgd_sd[at], lgd)
+
+
+def _sort_canonically(arrays: PortfolioArrays, portfolio: Portfolio) -> PortfolioArrays:
+    """Sort by id, or by the figures where ids are only row numbers, so that row order has no effect."""
+    exposures, has_obligor_ids = arrays.exposures, portfolio.given("obligor_id").any()
+    if portfolio.numbered:
+        figures = exposures.lgd_sd, exposures.lgd, exposures.loss_per_lgd, *exposures.loss.T
+        order = np.lexsort((*figures, exposures.owner if has_obligor_ids else arrays.obligors.cells[exposures.owner]))
+    elif has_obligor_ids:
+        order = np.lexsort((factorise_sorted(portfolio.ids.gather(pl.Series(exposures.row)))[0], exposures.owner))
+    else:
+        order = np.argsort(exposures.owner)
+    exposures = replace(take_entries(exposures, order), key=np.arange(order.size))
+    if has_obligor_ids or not portfolio.numbered:
+        return replace(arrays, exposures=exposures)
+    obligors = take_entries(arrays.obligors, exposures.owner)
+    return replace(arrays, obligors=obligors, exposures=replace(exposures, owner=exposures.key))
+
+
+def _apply_downturn_lgd(arrays: PortfolioArrays) -> PortfolioArrays:
+    """Raise the mean LGD on default where LGD follows the factor, since defaults then meet a worse LGD."""
+    if arrays.lgd_correlation == 0:
+        return arrays
+    at, lgds = arrays.fit_random_lgds()
+    exposures, owner = arrays.exposures, arrays.exposures.owner[at]
+    lgd, loss = exposures.lgd.copy(), exposures.loss.copy()
+    lgd[at] = mean_lgd_on_default(lgds, arrays.obligors.threshold[owner, 0], arrays.obligors.loading[owner], arrays.dof)
+    loss[:, 0] += exposures.loss_per_lgd * (lgd - exposures.lgd)
+    return replace(arrays, exposures=replace(exposures, loss=loss, lgd_on_default=lgd))
+
+
+@dataclass(frozen=True)
+class CreditMetricsInputs:
+    """A validated request, with its method prepared."""
+
+    model: CreditMetricsModel
+    groups: Grouping | None
+    method: LossMethod
+
+
+def prepare(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> CreditMetricsInputs:
+    """Validate the portfolio, build its model and prepare the requested method."""
+    groups = group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context)
+    model = build_model(portfolio, parameters, context)
+    if parameters.lgd_correlation and not model.arrays.exposures.lgd_sd.any():
+        remedy = 'Give lgd_sd, or set stochastic_lgd to "seniority".'
+        message = "No row's LGD is random."
+        context.diagnostics.error("invalid_parameter", message, parameter="lgd_correlation", remedy=remedy)
+    return CreditMetricsInputs(model, groups, METHODS[parameters.method](model.arrays, parameters, context))
+
+
+def cost(inputs: CreditMetricsInputs) -> float:
+    """Estimate the seconds that `compute` takes on one core."""
+    return inputs.method.cost + _SECONDS_PER_ROW * len(inputs.model.portfolio)
