@@ -9,7 +9,7 @@ from scipy.special import expit, ndtr, ndtri
 from benchmarks.histories import GRADE_PDS, obligor_years
 from tailcap.core.job import Job
 from tailcap.core.sources import MemorySources
-from tailcap.estimation.pd.correlation import by_likelihood, implied_correlation
+from tailcap.estimation.pd.engine import by_likelihood, implied_correlation
 from tests.estimation.helpers import covers, estimate, notices, refused
 from tests.support import run
 

@@ -12,8 +12,8 @@ from scipy.stats import mannwhitneyu
 from benchmarks.histories import applications
 from tailcap.core.dataset import Dataset
 from tailcap.core.sources import MemorySources
-from tailcap.estimation.scorecard.binning import BIN_PENALTY, TURN_PENALTY, optimal_starts
-from tailcap.estimation.scorecard.logit import logit
+from tailcap.estimation.scorecard.engine.binning import BIN_PENALTY, TURN_PENALTY, optimal_starts
+from tailcap.estimation.scorecard.engine.fitting import logit
 from tests.estimation.helpers import covers, estimate, notices, predictions, refused
 from tests.support import refusal, run
 

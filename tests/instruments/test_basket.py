@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.stats import binom, multivariate_normal, norm
 
-from tailcap.instruments.basket import default_counts
+from tailcap.instruments.engine.basket import default_counts
 from tests.support import ask, refusal
 
 SWAP = {"maturity": 5, "recovery": 0.4, "rate": 0.05}

@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
-from tailcap.instruments.reduced import hazard_from, spread_of
+from tailcap.instruments.engine.reduced_form import hazard_from, spread_of
 from tests.support import ask, refusal
 
 ZERO_BOND = {"nominal": 1, "maturity": 5, "recovery": 0.4}

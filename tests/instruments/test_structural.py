@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 from scipy.stats import lognorm, norm
 
+from tailcap.instruments.engine.structural import FirstPassage, distance_to_default, expected_recovery, merton_claims
 from tailcap.instruments.kmv import implied_assets
-from tailcap.instruments.structural import FirstPassage, distance_to_default, expected_recovery, merton_claims
 from tests.support import ask, cases, check_case, refusal
 
 FIRM = {"asset_value": 100, "debt": 80, "asset_volatility": 0.2, "drift": 0.05, "rate": 0.03}

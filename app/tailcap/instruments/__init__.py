@@ -1,8 +1,8 @@
 """Curves, cash flows, rating transitions and the models of one name."""
 
+from tailcap.instruments.engine.structural import Numbers, distance_to_default, expected_recovery, merton_claims
 from tailcap.instruments.plugin import PLUGIN
-from tailcap.instruments.queries.common import Answer, Hazard, PositiveAmount, Volatility, check_one_of
-from tailcap.instruments.structural import Numbers, distance_to_default, expected_recovery, merton_claims
+from tailcap.instruments.schemas import Answer, Hazard, PositiveAmount, Volatility, check_one_of
 
 __all__ = [
     "PLUGIN",

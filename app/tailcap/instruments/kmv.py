@@ -14,7 +14,7 @@ from scipy.special import log_ndtr, ndtr
 from tailcap.core.assumptions import AssumptionKind
 from tailcap.core.errors import InputError, parse
 from tailcap.core.schema import Schema
-from tailcap.instruments.structural import Numbers, distance_to_default, merton_claims
+from tailcap.instruments.engine.structural import Numbers, distance_to_default, merton_claims
 from tailcap.numerics.arrays import Floats
 from tailcap.tables.numeric import columns_after
 

@@ -1,15 +1,119 @@
 """What this folder adds to the service."""
 
-from tailcap.core.calculation import Plugin
+from tailcap.core.calculation import Plugin, Query
 from tailcap.credit.curves import CURVES, ZERO_CURVE
 from tailcap.credit.term_structures import SURVIVAL_CURVE
 from tailcap.credit.transitions import TRANSITION_MATRIX
 from tailcap.instruments.kmv import PD_TABLE
-from tailcap.instruments.queries.basket import BASKET
-from tailcap.instruments.queries.bond import BOND
-from tailcap.instruments.queries.bootstrap import BOOTSTRAP
-from tailcap.instruments.queries.reduced import HAZARD, JARROW_TURNBULL
-from tailcap.instruments.queries.structural import BLACK_COX, KMV, MERTON
+from tailcap.instruments.outputs import (
+    basket,
+    black_cox,
+    bootstrap_curve,
+    convert_hazard,
+    kmv,
+    merton,
+    price_with_default,
+    value_bond,
+)
+from tailcap.instruments.schemas import (
+    BasketReply,
+    BasketRequest,
+    BlackCoxReply,
+    BlackCoxRequest,
+    BondReply,
+    BondRequest,
+    BootstrapReply,
+    BootstrapRequest,
+    HazardReply,
+    HazardRequest,
+    JarrowTurnbullReply,
+    JarrowTurnbullRequest,
+    KmvReply,
+    KmvRequest,
+    MertonReply,
+    MertonRequest,
+)
+
+_MARKET = {"debt": 80, "drift": 0.05, "rate": 0.03, "maturity": 1}
+MERTON = Query(
+    name="instruments/merton",
+    summary="A firm's PD, recovery and spread by Merton's model",
+    request=MertonRequest,
+    response=MertonReply,
+    respond=merton,
+    example={"asset_value": 100, "asset_volatility": 0.2, **_MARKET},
+)
+BLACK_COX = Query(
+    name="instruments/black-cox",
+    title="Black-Cox",
+    summary="A firm's PD and spread when it defaults on first touching a barrier",
+    request=BlackCoxRequest,
+    response=BlackCoxReply,
+    respond=black_cox,
+    example={"asset_value": 100, "asset_volatility": 0.2, "barrier": 72, **_MARKET},
+)
+KMV = Query(
+    name="instruments/kmv",
+    summary="A firm's assets, distance to default and PD from its equity",
+    request=KmvRequest,
+    response=KmvReply,
+    respond=kmv,
+    example={"equity_value": 23.22, "equity_volatility": 0.787, **_MARKET},
+)
+
+JARROW_TURNBULL = Query(
+    name="instruments/jarrow-turnbull",
+    title="Jarrow-Turnbull",
+    summary="A risky bond's price under four recovery conventions",
+    request=JarrowTurnbullRequest,
+    response=JarrowTurnbullReply,
+    respond=price_with_default,
+    example={"coupon": 0.05, "maturity": 5, "hazard": 0.02, "recovery": 0.4, "rate": 0.03},
+)
+HAZARD = Query(
+    name="instruments/hazard",
+    summary="Hazard, spread and PD, each from any one of them",
+    request=HazardRequest,
+    response=HazardReply,
+    respond=convert_hazard,
+    example={"spread": 0.02, "recovery": 0.4},
+)
+
+BOOTSTRAP = Query(
+    name="instruments/bootstrap",
+    title="Curve bootstrap",
+    summary="Zero and forward curves from par yields or bond prices",
+    request=BootstrapRequest,
+    response=BootstrapReply,
+    respond=bootstrap_curve,
+    example={"tenors": [0.5, 1, 1.5, 2], "par_yields": [0.0344, 0.0305, 0.031, 0.0316], "coupon_frequency": 2},
+)
+
+BOND = Query(
+    name="instruments/bond",
+    summary="A bond's price, duration, and value at the horizon by rating",
+    request=BondRequest,
+    response=BondReply,
+    respond=value_bond,
+    example={
+        "coupon": 0.06,
+        "maturity": 5,
+        "price": 102,
+        "rating": "BBB",
+        "lgd": 0.4887,
+        "transition_matrix": "creditmetrics-1997",
+        "curves": "creditmetrics-1997",
+    },
+)
+
+BASKET = Query(
+    name="instruments/basket",
+    summary="The n-th default among correlated names, and its fair spread",
+    request=BasketRequest,
+    response=BasketReply,
+    respond=basket,
+    example={"hazards": [0.01] * 10, "correlation": 0.3, "maturity": 5, "recovery": 0.4, "rate": 0.05},
+)
 
 PLUGIN = Plugin(
     title="Instruments",

@@ -5,16 +5,14 @@ from typing import Any
 
 import numpy as np
 import polars as pl
-from pydantic import Field
 
-from tailcap.core.calculation import Calculation, Output
+from tailcap.core.calculation import Output
 from tailcap.core.context import Context
-from tailcap.core.groups import Group, Grouping, group_rows
+from tailcap.core.groups import Grouping, group_rows
 from tailcap.core.job import Job
-from tailcap.core.run import Result
-from tailcap.core.schema import Schema
 from tailcap.credit.vasicek import conditional_pd
-from tailcap.estimation.lgd.kim_kim import downturn_lgd
+from tailcap.estimation.lgd.engine import downturn_lgd
+from tailcap.estimation.lgd.schemas import DownturnGroup, DownturnLgdParameters, DownturnLgdResult
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.factorise import map_text
 from tailcap.numerics.sums import total
@@ -27,7 +25,6 @@ from tailcap.portfolio.inputs import (
 )
 from tailcap.portfolio.irb_correlation import asset_correlation
 from tailcap.portfolio.lgd_table import LGD_TABLE
-from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.table import Portfolio
 
 _BLOCK_ROWS = 2000
@@ -35,41 +32,6 @@ _LEAST_PD = 1e-12
 _LEAST_DEVIATION = 1e-5
 _TWO_POINTS = 1 - 1e-9
 """The share of the highest possible variance at which an LGD is 0 or 1, and a beta distribution still exists."""
-
-
-class DownturnLgdParameters(PortfolioParameters):
-    """Each row needs a PD, a long-run LGD and its standard deviation `lgd_sd`."""
-
-    confidence: float = Field(0.999, ge=0.5, le=0.999999)
-    """How bad the downturn is: the factor's quantile."""
-    asset_correlation: float | None = Field(None, ge=0, le=0.9)
-    """For every row. By default that of the IRB formula for the row's class, PD and turnover."""
-
-
-class DownturnFigures(Schema):
-    """Of the performing rows. Capital has no maturity adjustment and no scaling factor."""
-
-    ead: float
-    """Their exposure."""
-    lgd: float | None
-    """Their long-run LGD, weighted by exposure."""
-    downturn_lgd: float | None
-    """Their LGD in the downturn, weighted by exposure."""
-    expected_loss: float
-    """Σ ead × pd × lgd."""
-    capital: float
-    """Σ ead × (conditional PD × downturn LGD − pd × lgd)."""
-    capital_at_mean_lgd: float
-    """The same with the long-run LGD in both places."""
-
-
-class DownturnGroup(DownturnFigures, Group):
-    """The rows that share a key."""
-
-
-class DownturnLgdResult(DownturnFigures, Result):
-    groups: tuple[DownturnGroup, ...] | None = None
-    """With `group_by`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,7 +44,7 @@ class DownturnInputs:
     confidence: float
 
 
-def prepare(portfolio: Portfolio, parameters: DownturnLgdParameters, context: Context) -> DownturnInputs:
+def prepare_downturn(portfolio: Portfolio, parameters: DownturnLgdParameters, context: Context) -> DownturnInputs:
     ead, pd = exposure_at_default(portfolio, context.diagnostics), default_probability(portfolio, parameters, context)
     lgd = loss_given_default(portfolio, parameters, context)
     deviation = _deviation(portfolio, lgd, pd < 1, parameters, context)
@@ -124,7 +86,7 @@ def _deviation(
     return deviation
 
 
-def compute(inputs: DownturnInputs, job: Job) -> Output[DownturnLgdResult]:
+def compute_downturn(inputs: DownturnInputs, job: Job) -> Output[DownturnLgdResult]:
     rows, distinct, parts = inputs.rows, inputs.distinct, [np.empty(0)]
     blocks = (block.to_numpy() for block in distinct.iter_slices(_BLOCK_ROWS))
     for part in job.map(_block, inputs.confidence, blocks):
@@ -163,16 +125,3 @@ def _block(confidence: float, block: Floats) -> Floats:
 
 def _weighted(sums: dict[str, float]) -> dict[str, Any]:
     return sums | {name: sums[name] / sums["ead"] if sums["ead"] else None for name in ("lgd", "downturn_lgd")}
-
-
-DOWNTURN_LGD = Calculation(
-    name="estimation/downturn-lgd",
-    summary="Kim and Kim's downturn LGD, and the capital that follows",
-    subject="portfolio",
-    parameters=DownturnLgdParameters,
-    result=DownturnLgdResult,
-    prepare=prepare,
-    compute=compute,
-    cost=lambda inputs: 0.005 + 5e-7 * inputs.rows.height + 1.5e-4 * inputs.distinct.height,
-    example={"exposures": [{"id": "1", "ead": 1000000, "pd": 0.01, "lgd": 0.45, "lgd_sd": 0.3}]},
-)

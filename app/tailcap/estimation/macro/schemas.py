@@ -7,9 +7,9 @@ from pydantic import Field
 from tailcap.core.dataset import TableSource
 from tailcap.core.run import Result
 from tailcap.core.schema import Name, Schema
-from tailcap.estimation.intervals import Coefficient
+from tailcap.estimation.common.schemas import EstimationParameters
 from tailcap.estimation.macro.model import MAX_LAGS, MAX_SECTORS, MAX_VARIABLES, MacroModel
-from tailcap.estimation.parameters import EstimationParameters
+from tailcap.estimation.statistics.intervals import Coefficient
 
 
 class MacroVariable(Schema):

@@ -1,0 +1,26 @@
+"""TODO."""
+
+from tailcap.core.calculation import Calculation
+from tailcap.estimation.ccf.inputs import prepare
+from tailcap.estimation.ccf.outputs import compute
+from tailcap.estimation.ccf.schemas import CcfParameters, CcfResult
+from tailcap.estimation.statistics.regression import STATSMODELS_SECONDS
+
+CCF = Calculation(
+    name="estimation/ccf",
+    summary="Credit conversion factors by fixed horizon, variable horizon or cohort",
+    subject="dataset",
+    parameters=CcfParameters,
+    result=CcfResult,
+    prepare=prepare,
+    compute=compute,
+    cost=lambda inputs: 0.01 + 1e-6 * inputs.references.height + (STATSMODELS_SECONDS if inputs.covariates else 0),
+    example={
+        "records": [
+            {"id": "1", "date": "2023-06-30", "drawn": 400, "limit": 1000, "default_date": "2024-06-30"},
+            {"id": "1", "date": "2024-06-30", "drawn": 850, "limit": 1000, "default_date": "2024-06-30"},
+            {"id": "2", "date": "2023-09-30", "drawn": 100, "limit": 500, "default_date": "2024-09-30"},
+            {"id": "2", "date": "2024-09-30", "drawn": 300, "limit": 500, "default_date": "2024-09-30"},
+        ]
+    },
+)

@@ -1,0 +1,114 @@
+"""The beta distribution of LGD."""
+
+import numpy as np
+from scipy.special import betainc, betaincc, betainccinv, expit, log_ndtr, ndtr, ndtri, ndtri_exp
+
+from tailcap.credit.day_counts import ACT_360, ACT_365, ACT_365_25
+from tailcap.estimation.lgd.schemas import BetaFit, LgdParameters
+from tailcap.estimation.statistics.intervals import Interval, normal_quantile
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.sums import total, totals_by
+
+_EDGE = 1e-3
+"""Keeps the transform of an LGD of 0 or 1 finite."""
+
+
+def beta_parameters(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
+    """The variance must lie above 0 and below mean × (1 − mean)."""
+    size = mean * (1 - mean) / variance - 1
+    return mean * size, (1 - mean) * size
+
+
+def beta_fit(lgds: Floats, confidence: float) -> BetaFit | None:
+    """None if the LGDs are all the same, or all 0 or 1."""
+    values = np.sort(lgds.clip(0, 1))
+    mean = total(values) / values.size
+    variance = total((values - mean) ** 2) / values.size
+    if not 1e-12 < variance < mean * (1 - mean) * (1 - 1e-9):
+        return None
+    alpha, beta = map(float, beta_parameters(np.array(mean), np.array(variance)))
+    in_mean, in_variance = values - mean, (values - mean) ** 2 - variance
+    in_size = ((1 - 2 * mean) * in_mean - mean * (1 - mean) * in_variance / variance) / (variance * (alpha + beta))
+
+    def interval(value: float, influence: Floats) -> Interval:
+        reach = min(normal_quantile(confidence) * float(np.linalg.norm(influence)) / values.size, 100)
+        return value * np.exp(-reach), value * np.exp(reach)
+
+    gaps = np.arange(1, values.size + 1) / values.size - betainc(alpha, beta, values)
+    return BetaFit(
+        alpha=alpha,
+        alpha_interval=interval(alpha, in_size + in_mean / mean),
+        beta=beta,
+        beta_interval=interval(beta, in_size - in_mean / (1 - mean)),
+        distance=max(gaps.max(), 1 / values.size - gaps.min()),
+    )
+
+
+def normalised(lgds: Floats, fit: BetaFit) -> Floats:
+    scores: Floats = ndtri(betainc(fit.alpha, fit.beta, lgds.clip(0, 1)).clip(_EDGE, 1 - _EDGE))
+    return scores
+
+
+_STEPS = np.arange(-24, 25) / 8
+_NODES = expit(np.pi * np.sinh(_STEPS))
+_WEIGHTS = np.cosh(_STEPS) * _NODES * (1 - _NODES) / (np.cosh(_STEPS) * _NODES * (1 - _NODES)).sum()
+
+
+def downturn_lgd(pd: Floats, lgd: Floats, lgd_sd: Floats, correlation: Floats, confidence: float) -> Floats:
+    """The mean LGD of those who default when the factor is at its `confidence` worst.
+
+    `pd` lies above 0 and below 1, and `lgd_sd`² above 0 and below lgd × (1 − lgd).
+    """
+    alpha, beta = beta_parameters(lgd, lgd_sd**2)
+    arguments = np.column_stack([pd, alpha, beta, np.sqrt(correlation) * ndtri(confidence), np.sqrt(1 - correlation)])
+    result, u_shaped = np.empty(pd.size), alpha + beta < 2
+    for rows, integrand in ((u_shaped, _exceedance), (~u_shaped, _quantile)):
+        result[rows] = (integrand(*arguments[rows].T[..., None]) * _WEIGHTS).sum(axis=1)
+    return result
+
+
+def _quantile(pd: Floats, alpha: Floats, beta: Floats, shift: Floats, noise: Floats) -> Floats:
+    """The LGD at each rank among the downturn's defaults. It is smooth unless the beta distribution is U-shaped."""
+    returns = noise * ndtri_exp(np.log(_NODES) + log_ndtr((ndtri(pd) + shift) / noise)) - shift
+    lgds: Floats = betainccinv(alpha, beta, np.clip(ndtr(returns) / pd, 1e-30, 1))
+    return lgds
+
+
+def _exceedance(pd: Floats, alpha: Floats, beta: Floats, shift: Floats, noise: Floats) -> Floats:
+    """The probability that such a default's LGD exceeds each level. It is smooth unless the distribution is narrow."""
+    deeper = (ndtri(pd * betaincc(alpha, beta, _NODES)) + shift) / noise
+    probabilities: Floats = np.exp(log_ndtr(deeper) - log_ndtr((ndtri(pd) + shift) / noise))
+    return probabilities
+
+
+_DAYS_A_MONTH = ACT_365_25 / 12
+
+
+def _discount(rates: Floats, days: Floats, parameters: LgdParameters) -> Floats:
+    years = days / (ACT_360 if parameters.day_count == "act/360" else ACT_365)
+    if parameters.compounding == "simple":
+        return 1 / (1 + rates * years)
+    return np.exp(-years * (np.log1p(rates) if parameters.compounding == "annual" else rates))
+
+
+def _further_recovery(case: Ints, days: Floats, shares: Floats, age: Floats, length: Floats) -> Floats:
+    """For each case, the share of its exposure that one still open at its `age` goes on to recover.
+
+    Each month of age has a mean recovery and a rate of closing, both over the cases that were open at its start and
+    are known to its end. Closed cases alone would be the quick ones, and so mislead. `age` is infinite once closed.
+    A closed case ran for its `length` or until its last flow: one that paid nothing for years was open all that time.
+    """
+    month, closed = (days // _DAYS_A_MONTH).astype(np.int64), np.isinf(age)
+    last = (length // _DAYS_A_MONTH).astype(np.int64)
+    np.maximum.at(last, case, month)
+    months = np.where(closed, last + 1, np.where(closed, 0, age) // _DAYS_A_MONTH).astype(np.int64)
+    size = int(months.max()) + 1
+    running = np.maximum(age.size - np.bincount(months, minlength=size).cumsum(), 1)
+    whole = month < months[case]
+    recovery = totals_by(month[whole], shares[whole], size) / running
+    staying = 1 - np.bincount(last[closed], minlength=size) / running
+    further = np.zeros(size + 1)
+    for at in reversed(range(size)):
+        further[at] = recovery[at] + staying[at] * further[at + 1]
+    this_month = totals_by(case[~whole], shares[~whole], age.size)
+    return np.where(further[months] > 0, np.maximum(further[months] - this_month, 0), further[months])

@@ -1,0 +1,45 @@
+"""TODO."""
+
+from tailcap.core.calculation import Calculation
+from tailcap.estimation.lgd.downturn import compute_downturn, prepare_downturn
+from tailcap.estimation.lgd.inputs import prepare
+from tailcap.estimation.lgd.outputs import compute
+from tailcap.estimation.lgd.schemas import DownturnLgdParameters, DownturnLgdResult, LgdParameters, LgdResult
+from tailcap.estimation.statistics.regression import STATSMODELS_SECONDS
+
+LGD = Calculation(
+    name="estimation/lgd",
+    summary="LGD from workouts, prices or spreads, by pool and with a beta fit",
+    subject="dataset",
+    parameters=LgdParameters,
+    result=LgdResult,
+    prepare=prepare,
+    compute=compute,
+    cost=lambda inputs: 0.01 + 2e-6 * inputs.cases.height + (STATSMODELS_SECONDS if inputs.covariates else 0),
+    example={
+        "discount_rate": 0.042,
+        "compounding": "simple",
+        "day_count": "act/360",
+        "records": [{"id": "1", "ead": 10000, "default_date": "2008-04-01"}],
+        "flows": {
+            "records": [
+                {"id": "1", "date": "2008-04-15", "cost": 500},
+                {"id": "1", "date": "2008-04-28", "recovery": 2000},
+                {"id": "1", "date": "2008-05-03", "cost": 1000},
+                {"id": "1", "date": "2008-05-10", "recovery": 6000},
+            ]
+        },
+    },
+)
+
+DOWNTURN_LGD = Calculation(
+    name="estimation/downturn-lgd",
+    summary="Kim and Kim's downturn LGD, and the capital that follows",
+    subject="portfolio",
+    parameters=DownturnLgdParameters,
+    result=DownturnLgdResult,
+    prepare=prepare_downturn,
+    compute=compute_downturn,
+    cost=lambda inputs: 0.005 + 5e-7 * inputs.rows.height + 1.5e-4 * inputs.distinct.height,
+    example={"exposures": [{"id": "1", "ead": 1000000, "pd": 0.01, "lgd": 0.45, "lgd_sd": 0.3}]},
+)

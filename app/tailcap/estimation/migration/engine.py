@@ -1,0 +1,219 @@
+"""TODO."""
+
+import math
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.linalg import expm
+from scipy.special import gammaincinv
+
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.job import Job
+from tailcap.credit.day_counts import ACT_365_25
+from tailcap.credit.transitions import Transitions
+from tailcap.estimation.statistics.intervals import binomial_interval, percentile_interval
+from tailcap.numerics.arrays import Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Histories:
+    """Events sorted by obligor and day, with at most one a day. Each holds until the obligor's next."""
+
+    ratings: tuple[str, ...]
+    obligor: Ints
+    """Numbered from 0, with no gaps."""
+    day: Ints
+    state: Ints
+    """A place in `ratings`, or one past the end for a withdrawal."""
+    start: int
+    end: int
+
+    @property
+    def default(self) -> int:
+        return len(self.ratings) - 1
+
+    def spells(self) -> tuple[Ints, Ints, Ints, Ints]:
+        """Each performing spell's rating, its first and last day within the observation, and the state that follows."""
+        goes_on = np.r_[np.diff(self.obligor) == 0, False]
+        until = np.where(goes_on, np.roll(self.day, -1), self.end + 1)
+        following = np.where(until <= self.end, np.roll(self.state, -1), self.state)
+        first, last = np.maximum(self.day, self.start), np.minimum(until, self.end)
+        kept = (last > first) & (self.state < self.default)
+        return self.state[kept], first[kept], last[kept], following[kept]
+
+    def states_on(self, day: int) -> Ints:
+        """Each obligor's state at the end of a day. One that has none yet counts as withdrawn."""
+        known = np.bincount(self.obligor[self.day <= day], minlength=self.obligor[-1] + 1)
+        firsts = np.flatnonzero(np.diff(self.obligor, prepend=-1))
+        return np.where(known > 0, self.state[firsts + known - 1], len(self.ratings))
+
+
+RESAMPLES = 400
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Estimate:
+    """Matrices are square, with default last. All but `matrix` and `years` is absent for a published one."""
+
+    matrix: Floats
+    years: float
+    """The span of `matrix`."""
+    counts: Floats | None = None
+    """The moves from each performing rating to each rating, and in a last column to a withdrawal."""
+    years_at_risk: Floats | None = None
+    """In each performing rating."""
+    draws: Floats | None = None
+    """Resamples of `generator` if there is one, else of `matrix`."""
+    exact_intervals: Floats | None = None
+    """Of the performing rows of `generator` if there is one, else of `matrix`."""
+    generator: Floats | None = None
+    periods: tuple[Floats, ...] = ()
+    """Each period's own matrix, with NaN in a row that held no one."""
+
+
+def cohort(histories: Histories, boundaries: list[int], years: float, confidence: float, job: Job) -> Estimate:
+    """Where those who hold each rating at a period's start stand at its end, pooled over the periods."""
+    size, periods = len(histories.ratings), []
+    for done, (before, after) in enumerate(pairwise(map(histories.states_on, boundaries))):
+        job.progress(done / len(boundaries))
+        periods.append(_counts(before[before < size - 1], after[before < size - 1], size))
+    counts = np.sum(periods, axis=0)
+    moves, held = counts[:, :-1], counts[:, :-1].sum(axis=1)
+    matrix = _shares(moves)
+    drawn = np.random.default_rng(0).multinomial(held.astype(np.int64), matrix[:-1], (RESAMPLES, size - 1))
+    return Estimate(
+        matrix=matrix,
+        years=years,
+        counts=counts,
+        years_at_risk=held * years,
+        draws=_shares(drawn.astype(np.float64)),
+        exact_intervals=binomial_interval(moves, held[:, None], confidence),
+        periods=tuple(_blanked(_shares(each[:, :-1]), each[:, :-1].sum(axis=1)) for each in periods),
+    )
+
+
+def duration(histories: Histories, confidence: float) -> Estimate:
+    """Each intensity is the number of such moves over the years spent in the rating that they leave."""
+    counts, at_risk = _moves(histories)
+    moves, years = counts[:, :-1], np.where(at_risk > 0, at_risk, np.inf)[:, None]
+    generator = _generator(moves / years)
+    events, tail = moves + np.eye(*moves.shape) * moves.sum(axis=1, keepdims=True), (1 - confidence) / 2
+    low = np.where(events > 0, gammaincinv(np.maximum(events, 1), tail), 0)
+    intervals = np.stack([low / years, gammaincinv(events + 1, 1 - tail) / years], -1)
+    leaving = np.diag_indices(len(moves))
+    intervals[leaving] = -intervals[leaving][:, ::-1]
+    return Estimate(
+        matrix=np.clip(expm(generator), 0, 1),
+        years=1,
+        counts=counts,
+        years_at_risk=at_risk,
+        draws=_generator(np.random.default_rng(0).poisson(moves, (RESAMPLES, *moves.shape)) / years),
+        exact_intervals=intervals,
+        generator=generator,
+    )
+
+
+def aalen_johansen(histories: Histories, boundaries: list[int], years: float, job: Job) -> Estimate:
+    """Each period's product of the daily matrices, and their mean with each row weighted by its time at risk."""
+    histories, size = replace(histories, end=boundaries[-1]), len(histories.ratings)
+    state, first, last, following = histories.spells()
+    at_risk = np.zeros((histories.end - histories.start + 2, size - 1), dtype=np.int64)
+    np.add.at(at_risk, (first - histories.start + 1, state), 1)
+    np.add.at(at_risk, (last - histories.start + 1, state), -1)
+    at_risk = at_risk.cumsum(axis=0)
+    moved = np.flatnonzero((following != state) & (following < size))
+    moved = moved[np.argsort(last[moved], kind="stable")]
+    days, firsts = np.unique(last[moved], return_index=True)
+    by_day = dict(zip(days.tolist(), np.split(moved, firsts[1:]), strict=False))
+    random, weighted, periods = np.random.default_rng(0), np.zeros((1 + RESAMPLES, size - 1, size)), []
+    for before, after in pairwise(boundaries):
+        product = np.tile(np.eye(size), (1 + RESAMPLES, 1, 1))
+        for day in days[(days > before) & (days <= after)].tolist():
+            job.progress((day - histories.start) / len(at_risk))
+            moves = _counts(state[by_day[day]], following[by_day[day]], size)[:, :-1]
+            product = _after_a_day(product, moves, at_risk[day - histories.start], random)
+        weights = at_risk[before - histories.start + 1 : after - histories.start + 1].sum(axis=0)
+        weighted += weights[:, None] * product[:, :-1]
+        periods.append(_blanked(product[0].clip(0, 1), weights))
+    matrices, (counts, years_at_risk) = _shares(np.maximum(weighted, 0)), _moves(histories)
+    return Estimate(
+        matrix=matrices[0],
+        years=years,
+        counts=counts,
+        years_at_risk=years_at_risk,
+        draws=matrices[1:],
+        periods=tuple(periods),
+    )
+
+
+def _after_a_day(product: Floats, moves: Floats, at_risk: Ints, random: np.random.Generator) -> Floats:
+    """The first of `product` takes the day's `moves`, and each of the others a multinomial resample of them."""
+    rows = np.flatnonzero(moves.any(axis=1))
+    staying, held = np.eye(moves.shape[1])[rows], at_risk[rows]
+    shares = (moves[rows] + staying * (held - moves[rows].sum(axis=1))[:, None]) / held[:, None]
+    drawn = random.multinomial(held, shares, (RESAMPLES, rows.size)) / held[:, None]
+    after: Floats = product + product[:, :, rows] @ (np.vstack([shares[None], drawn]) - staying)
+    return after
+
+
+def _moves(histories: Histories) -> tuple[Floats, Floats]:
+    (state, first, last, following), size = histories.spells(), len(histories.ratings)
+    moved = following != state
+    return _counts(state[moved], following[moved], size), np.bincount(state, last - first, size - 1) / ACT_365_25
+
+
+def _counts(before: Ints, after: Ints, size: int) -> Floats:
+    cells = np.bincount(before * (size + 1) + after, minlength=(size - 1) * (size + 1))
+    return cells.reshape(size - 1, size + 1).astype(np.float64)
+
+
+def _shares(moves: Floats) -> Floats:
+    """The performing rows' counts as square matrices. Default, and a rating that held no one, stay where they are."""
+    square = _with_default(moves)
+    square += np.eye(square.shape[-1]) * ~square.any(axis=-1, keepdims=True)
+    shares: Floats = square / square.sum(axis=-1, keepdims=True)
+    return shares
+
+
+def _generator(intensities: Floats) -> Floats:
+    square = _with_default(intensities)
+    generator: Floats = square - np.eye(square.shape[-1]) * square.sum(axis=-1, keepdims=True)
+    return generator
+
+
+def _with_default(rows: Floats) -> Floats:
+    return np.concatenate([rows, np.zeros_like(rows[..., :1, :])], axis=-2)
+
+
+def _blanked(matrix: Floats, weights: Floats) -> Floats:
+    return np.where(weights[:, None] > 0, matrix[:-1], np.nan)
+
+
+def _over(
+    years: float, estimate: Estimate, chain: Transitions, confidence: float, diagnostics: Diagnostics
+) -> tuple[Floats, Floats | None]:
+    """The matrix for a span, and the intervals of its performing rows."""
+    matrix = (
+        chain.over(years, diagnostics) if estimate.generator is None else expm(estimate.generator * years).clip(0, 1)
+    )
+    if estimate.draws is None or estimate.years_at_risk is None:
+        return matrix, None
+    if estimate.generator is not None:
+        draws = expm(estimate.draws * years)
+    elif estimate.exact_intervals is not None and years == estimate.years:
+        return matrix, estimate.exact_intervals
+    else:
+        draws = matrix + _power(estimate.draws, years / estimate.years) - _power(chain.matrix, years / estimate.years)
+    low, high = np.moveaxis(percentile_interval(draws, confidence).clip(0, 1)[:-1], -1, 0)
+    # Resampling never shows a move that was never seen, so every entry reaches at least the bound for no event.
+    unseen = 1 - ((1 - confidence) / 2) ** (min(years, 1) / np.maximum(estimate.years_at_risk, 1e-9)[:, None])
+    low, high = np.minimum(np.minimum(low, 1 - unseen), matrix[:-1]), np.maximum(np.maximum(high, unseen), matrix[:-1])
+    return matrix, np.stack([low, high], -1)
+
+
+def _power(matrices: Floats, periods: float) -> Floats:
+    """Linear within a period. That is close enough for a resample's departure from the estimate, and always exists."""
+    whole = np.linalg.matrix_power(matrices, math.floor(periods))
+    power: Floats = whole + periods % 1 * (whole @ matrices - whole)
+    return power

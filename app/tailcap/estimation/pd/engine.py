@@ -1,0 +1,235 @@
+"""TODO."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import brentq, isotonic_regression, minimize_scalar
+from scipy.special import expit, log_ndtr, logit, logsumexp, ndtr, ndtri, owens_t
+
+from tailcap.core.errors import InputError
+from tailcap.core.job import Job
+from tailcap.estimation.pd.schemas import MacroRegression
+from tailcap.estimation.statistics.calibration import probability_of_at_least
+from tailcap.estimation.statistics.intervals import Interval, binomial_upper, normal_quantile
+from tailcap.estimation.statistics.regression import Design
+from tailcap.numerics.arrays import Bools, Floats, Ints
+
+
+@dataclass(frozen=True, eq=False)
+class Cohorts:
+    """Arrays are years × grades. Without counts, `obligors` is 1 where there is a rate, and `defaults` is that rate."""
+
+    years: list[int | None]
+    grades: list[str]
+    obligors: Floats
+    defaults: Floats
+    counted: bool
+
+    @property
+    def observed(self) -> Bools:
+        return self.obligors > 0
+
+    @property
+    def rates(self) -> Floats:
+        """0 where nothing was observed."""
+        return self.defaults / np.maximum(self.obligors, 1)
+
+    @property
+    def long_run_rates(self) -> Floats:
+        means: Floats = self.rates.sum(axis=0) / self.observed.sum(axis=0)
+        return means
+
+
+def most_prudent(obligors: Floats, defaults: Floats, confidence: float, correlation: float) -> Floats:
+    """Pluto and Tasche's bounds: each grade's is that of itself pooled with all that are worse."""
+    sizes, bads = obligors[::-1].cumsum()[::-1], defaults[::-1].cumsum()[::-1]
+    if correlation == 0:
+        return binomial_upper(bads, sizes, confidence)
+    return np.array([_correlated_bound(*pool, confidence, correlation) for pool in zip(sizes, bads, strict=True)])
+
+
+def _correlated_bound(obligors: float, defaults: float, confidence: float, correlation: float) -> float:
+    def excess(threshold: float) -> float:
+        return probability_of_at_least(defaults + 1, obligors, ndtr(threshold), correlation) - confidence
+
+    return 1.0 if defaults == obligors or excess(8) < 0 else float(ndtr(brentq(excess, -12, 8, xtol=1e-10)))
+
+
+def isotonic(rates: Floats, weights: Floats) -> Floats:
+    """Pools neighbours that are out of order, which keeps the weighted mean."""
+    return np.asarray(isotonic_regression(rates, weights=weights).x)
+
+
+def log_linear(rates: Floats, weights: Floats) -> Floats:
+    """The binomial maximum likelihood fit of log-odds that rise by one step for each grade."""
+    steps, defaults = np.arange(rates.size), weights @ rates
+    if (rates > 0).sum() < 2 or (rates < 1).sum() < 2:
+        message = "A log-linear scale needs defaults in at least two grades, and survivors in two."
+        raise InputError.of("too_few_defaults", message, parameter="scale_method", remedy="Use most_prudent.")
+
+    def fitted(slope: float) -> Floats:
+        centre, reach = logit(defaults / weights.sum()), slope * rates.size + 1
+        level = brentq(lambda at: weights @ expit(at + slope * steps) - defaults, centre - reach, centre + 1)
+        return np.asarray(expit(level + slope * steps))
+
+    def score(slope: float) -> float:
+        return float(weights @ (steps * (rates - fitted(slope))))
+
+    if score(0) <= 0 or score(50) >= 0:
+        return fitted(0 if score(0) <= 0 else 50)
+    return fitted(brentq(score, 0, 50))
+
+
+MIN_YEARS = 3
+RESAMPLES = 1000
+MAX_CORRELATION = 0.95
+_MAX_STEPS = 60
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(25)
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """Arrays are (1 + RESAMPLES) × grades: the estimate, and then the same from years drawn with replacement."""
+
+    volatility: Floats
+    correlation: Floats
+    known: Bools
+    """The grades that have enough years, and both outcomes."""
+
+
+def by_moments(cohorts: Cohorts) -> Moments:
+    """The variance of the yearly rates, less their binomial noise, and the correlation that gives it."""
+    count = len(cohorts.years)
+    drawn = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), RESAMPLES)
+    weights = np.vstack([np.ones(count), drawn])
+    years = np.maximum(weights @ cohorts.observed, 2)
+    pd = weights @ cohorts.rates / years
+    variance = (weights @ cohorts.rates**2 - years * pd**2) / (years - 1)
+    noise = weights @ (cohorts.counted * cohorts.observed / np.maximum(cohorts.obligors, 1)) / years
+    systematic = np.clip((variance - noise * pd * (1 - pd)) / np.maximum(1 - noise, 1e-9), 0, np.abs(pd * (1 - pd)))
+    known = (cohorts.observed.sum(axis=0) >= MIN_YEARS) & (pd[0] > 0) & (pd[0] < 1) & (noise[0] < 1)
+    return Moments(np.sqrt(systematic), implied_correlation(np.clip(pd, 1e-15, 1 - 1e-15), systematic), known)
+
+
+def implied_correlation(pd: Floats, variance: Floats) -> Floats:
+    """Solves Φ₂(c, c; ρ) − pd² = variance, with c = Φ⁻¹(pd), by bisection of all at once."""
+    threshold, low = ndtri(pd), np.zeros_like(pd)
+    for step in 0.5 ** np.arange(1, 31):
+        trial = low + step
+        joint = pd - 2 * owens_t(threshold, np.sqrt((1 - trial) / (1 + trial)))
+        low = np.where(joint - pd**2 < variance, trial, low)
+    return np.where(variance > 0, low, 0)
+
+
+def by_likelihood(obligors: Floats, defaults: Floats, confidence: float, job: Job) -> tuple[float, Interval]:
+    """One correlation for all grades, with its profile likelihood interval. Each grade needs both outcomes."""
+    model = _OneFactor(obligors, defaults, job)
+    best = minimize_scalar(model.profile, bounds=(0, MAX_CORRELATION), options={"xatol": 1e-6})
+    estimate = 0.0 if model.profile(0) <= best.fun else float(best.x)
+
+    def end(limit: float) -> float:
+        def excess(correlation: float) -> float:
+            return float(model.profile(correlation) - best.fun - normal_quantile(confidence) ** 2 / 2)
+
+        return limit if excess(limit) <= 0 or excess(best.x) >= 0 else float(brentq(excess, limit, best.x, xtol=1e-6))
+
+    return estimate, (min(end(0), estimate), end(MAX_CORRELATION))
+
+
+class _OneFactor:
+    """Defaults are binomial with rates Φ(level + slope × z), with a level for each grade and a z for each year."""
+
+    def __init__(self, obligors: Floats, defaults: Floats, job: Job) -> None:
+        self.bad, self.good, self.job = defaults[..., None], (obligors - defaults)[..., None], job
+        self.thresholds = ndtri(defaults.sum(axis=0) / obligors.sum(axis=0))
+
+    def profile(self, correlation: float) -> float:
+        """The negative log-likelihood at the best levels, by Newton's method with halved steps."""
+        self.job.progress(0.5)
+        slope, levels = np.sqrt(correlation / (1 - correlation)), self.thresholds / np.sqrt(1 - correlation)
+        loss, step, gain = self._newton(levels, slope)
+        for _ in range(_MAX_STEPS):
+            if gain < 1e-8:
+                break
+            trial = self._newton(levels + step, slope)
+            levels, (loss, step, gain) = (
+                (levels + step, trial) if trial[0] < loss else (levels, (loss, step / 2, gain / 2))
+            )
+        return loss
+
+    def _newton(self, levels: Floats, slope: float) -> tuple[float, Floats, float]:
+        """The loss, the next step and what that should gain.
+
+        The quadrature is Gauss-Hermite about each year's mode, since large cohorts make the integrand narrow.
+        """
+        mode = np.zeros((len(self.bad), 1))
+        for _ in range(_MAX_STEPS):
+            first, second = self._terms(levels, slope, mode)[1:]
+            curvature = 1 - slope**2 * second.sum(axis=1)
+            move = (slope * first.sum(axis=1) - mode) / curvature
+            mode = mode + move
+            if np.abs(move).max() < 1e-8:
+                break
+        z = mode + _NODES / np.sqrt(curvature)
+        value, first, second = self._terms(levels, slope, z)
+        parts = value.sum(axis=1) + (_NODES**2 - z**2 - np.log(curvature)) / 2 + np.log(_WEIGHTS)
+        by_year = logsumexp(parts, axis=1, keepdims=True)
+        posterior = np.exp(parts - by_year)[:, None, :]
+        scores = (posterior * first).sum(axis=2, keepdims=True)
+        spread = np.tensordot(posterior * (first - scores), first - scores, ((0, 2), (0, 2)))
+        roots, directions = np.linalg.eigh(-np.diag((posterior * second).sum(axis=(0, 2))) - spread)
+        gradient = scores.sum(axis=(0, 2))
+        step = directions @ (gradient @ directions / np.maximum(np.abs(roots), 1e-6))
+        step /= max(np.abs(step).max(), 1)
+        return -float(by_year.sum()), step, float(gradient @ step)
+
+    def _terms(self, levels: Floats, slope: float, z: Floats) -> tuple[Floats, Floats, Floats]:
+        """The binomial log-likelihood and its two derivatives in the probit, as years × grades × nodes."""
+        x = levels[:, None] + slope * z[:, None, :]
+        log_bad, log_good, log_density = log_ndtr(x), log_ndtr(-x), -(x**2 + np.log(2 * np.pi)) / 2
+        up, down = np.exp(log_density - log_bad), np.exp(log_density - log_good)
+        second = -self.bad * np.clip(up * (x + up), 0, 1) - self.good * np.clip(down * (down - x), 0, 1)
+        return self.bad * log_bad + self.good * log_good, self.bad * up - self.good * down, second
+
+
+@dataclass(frozen=True, eq=False)
+class Economy:
+    years: Ints
+    """Of defaults, so after the lag."""
+    figures: Floats
+    """Years × variables."""
+    cohort_rows: Ints
+    """The cohorts that have figures."""
+    covariates: Design
+    """Of those cohorts."""
+
+
+def macro_model(economy: Economy, cohorts: Cohorts, confidence: float) -> tuple[MacroRegression, dict[str, Floats]]:
+    """A fractional probit, which a year without defaults does not upset, and each grade's fitted rates."""
+    from statsmodels.genmod.families import Binomial, links
+    from statsmodels.genmod.generalized_linear_model import GLM
+
+    rates, observed = cohorts.rates[economy.cohort_rows], cohorts.observed[economy.cohort_rows]
+    grades = np.flatnonzero((rates > 0).any(axis=0) & ((rates < 1) & observed).any(axis=0))
+    year, grade = np.nonzero(observed[:, grades])
+    covariates, count = economy.covariates, grades.size
+    terms = np.column_stack([np.eye(count)[grade], covariates.standardised[year]])
+    message = "These default rates do not determine the regression: too few years have defaults."
+    failure = InputError.of("too_few_defaults", message, parameter="macro")
+    if (rates[:, grades] > 0).any(axis=1).sum() < len(covariates.terms) + 2 or np.linalg.matrix_rank(terms) < len(
+        terms.T
+    ):
+        raise failure
+    with warnings.catch_warnings(action="ignore"):  # convergence is checked below
+        model = GLM(rates[:, grades][year, grade], terms, Binomial(links.Probit()))
+        found = model.fit(cov_type="cluster", cov_kwds={"groups": year}, tol=1e-12)
+    if not (found.converged and np.isfinite(found.cov_params()).all()):
+        raise failure
+    slopes = found.params[count:] / covariates.scales
+    levels = {
+        cohorts.grades[at]: level - slopes @ covariates.means for at, level in zip(grades, found.params, strict=False)
+    }
+    coefficients = covariates.coefficients(found.params[count:], found.cov_params()[count:, count:], confidence)
+    fitted = {name: ndtr(level + economy.figures @ slopes) for name, level in levels.items()}
+    return MacroRegression(years=economy.cohort_rows.size, levels=levels, coefficients=coefficients), fitted

@@ -1,0 +1,37 @@
+"""TODO."""
+
+import math
+
+from tailcap.core.calculation import Calculation
+from tailcap.estimation.pd.engine import MIN_YEARS
+from tailcap.estimation.pd.inputs import PdInputs, prepare
+from tailcap.estimation.pd.outputs import compute
+from tailcap.estimation.pd.schemas import PdParameters, PdResult
+from tailcap.estimation.statistics.regression import STATSMODELS_SECONDS
+
+
+def cost(inputs: PdInputs) -> float:
+    years, grades = len(inputs.cohorts.years), len(inputs.cohorts.grades)
+    likelihood = 0.2 + 3e-4 * years * math.pow(grades, 1.5) if inputs.cohorts.counted and years >= MIN_YEARS else 0
+    return 0.03 * grades + likelihood + (STATSMODELS_SECONDS if inputs.economy else 0)
+
+
+PD = Calculation(
+    name="estimation/pd",
+    title="PD and master scale",
+    summary="Default rates by grade and year, a master scale, and asset correlation",
+    subject="dataset",
+    parameters=PdParameters,
+    result=PdResult,
+    prepare=prepare,
+    compute=compute,
+    cost=cost,
+    example={
+        "ratings": ["1", "2"],
+        "records": [
+            {"year": year, "rating": rating, "obligors": 1000, "defaults": defaults}
+            for rating, counts in (("1", (3, 9, 2, 5, 1)), ("2", (21, 48, 17, 30, 14)))
+            for year, defaults in enumerate(counts, 2020)
+        ],
+    },
+)

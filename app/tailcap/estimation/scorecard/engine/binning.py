@@ -1,0 +1,202 @@
+"""Optimal binning: the partition of ordered values with the highest penalised binomial likelihood."""
+
+from dataclasses import dataclass
+from typing import Literal, Self
+
+import numpy as np
+import polars as pl
+from numpy.typing import NDArray
+from scipy.special import xlogy
+
+from tailcap.estimation.scorecard.schemas import Trend
+from tailcap.numerics.arrays import Bools, Floats, Ints
+
+Shape = Literal["increasing", "decreasing", "peak", "valley"]
+
+FINE_CLASSES = 50
+BIN_PENALTY = 1.0
+"""In log-likelihood: Akaike's price for a parameter."""
+TURN_PENALTY = 5.0
+"""A peak or a valley must beat the best monotone binning by this much."""
+
+_SHAPES: dict[Trend, tuple[Shape, ...]] = {
+    "auto": ("increasing", "decreasing", "peak", "valley"),
+    "monotone": ("increasing", "decreasing"),
+    "increasing": ("increasing",),
+    "decreasing": ("decreasing",),
+    "peak": ("peak",),
+    "valley": ("valley",),
+}
+
+
+def optimal_starts(good: Floats, bad: Floats, trend: Trend, min_rows: float, max_bins: int) -> Ints:
+    """Where each bin starts, given the counts at each of some ordered values.
+
+    The answer is exact over all cuts between the fine classes, by dynamic programming.
+    """
+    fine = fine_classes(good + bad)
+    runs = _Runs(np.add.reduceat(good, fine), np.add.reduceat(bad, fine), min_rows)
+    candidates = [runs.best(shape, min(max_bins, fine.size)) for shape in _SHAPES[trend]]
+    return fine[max(candidates, key=lambda candidate: candidate[0])[1]]
+
+
+def fine_classes(rows: Floats) -> Ints:
+    """The starts of classes of about equal size. A value that fills a class alone has one to itself."""
+    if rows.size <= FINE_CLASSES:
+        return np.arange(rows.size)
+    before, size = np.cumsum(rows) - rows, rows.sum() / FINE_CLASSES
+    steps = np.flatnonzero(np.diff(np.floor(before / size), prepend=-1))
+    return np.union1d(steps, np.flatnonzero(rows >= size))
+
+
+def weights_of_evidence(good: Floats, bad: Floats) -> Floats:
+    """ln(share of goods / share of bads).
+
+    A bin of one outcome alone first gets half a row of the rarer outcome, and of the other in the sample's proportion.
+    """
+    goods, bads = good.sum(), bad.sum()
+    added = np.where((good == 0) | (bad == 0), 0.5 / min(goods, bads), 0)
+    weights: Floats = np.log((good / goods + added) / (bad / bads + added))
+    return weights
+
+
+def information_values(good: Floats, bad: Floats) -> Floats:
+    parts: Floats = (good / good.sum() - bad / bad.sum()) * weights_of_evidence(good, bad)
+    return parts
+
+
+class _Runs:
+    """Every run of fine classes as a possible bin. Entry [i, j] is the run from class i up to, but without, class j."""
+
+    def __init__(self, good: Floats, bad: Floats, min_rows: float) -> None:
+        goods, bads = (np.subtract.outer(ends, ends).T for ends in (np.r_[0, good.cumsum()], np.r_[0, bad.cumsum()]))
+        allowed = (goods + bads >= min(min_rows, good.sum() + bad.sum())) & (goods + bads > 0)
+        goods, bads = np.where(allowed, goods, 1), np.where(allowed, bads, 1)
+        rate = bads / (goods + bads)
+        self.gain = np.where(allowed, xlogy(bads, rate) + xlogy(goods, 1 - rate) - BIN_PENALTY, -np.inf)
+        self.steps = {1: _Step(rate), -1: _Step(-rate)}
+
+    def best(self, shape: Shape, max_bins: int) -> tuple[float, list[int]]:
+        """The highest score of a binning of this shape, and its starts."""
+        sign = 1 if shape in ("increasing", "peak") else -1
+        forth, back = self.steps[sign], self.steps[-sign]
+        # scores[bins − 1, turned, i, j]: the best binning of the first j classes whose last bin is [i, j)
+        scores = np.full((max_bins, 2, *self.gain.shape), -np.inf)
+        scores[0, 0, 0] = self.gain[0]
+        for bins in range(1, max_bins):
+            straight, turned = scores[bins - 1]
+            scores[bins, 0] = self.gain + forth.best_before(straight)
+            if shape in ("peak", "valley"):
+                scores[bins, 1] = self.gain + back.best_before(np.maximum(straight - TURN_PENALTY, turned))
+        whole = scores[..., -1]
+        last, has_turned, start = map(int, np.unravel_index(whole.argmax(), whole.shape))
+        starts, end = [start], self.gain.shape[0] - 1
+        for bins in range(last, 0, -1):
+            before = scores[bins - 1, :, :, start] - [[TURN_PENALTY * has_turned], [0 if has_turned else np.inf]]
+            before = np.where((back if has_turned else forth).may_precede(start, end), before, -np.inf)
+            end = start
+            has_turned, start = map(int, np.unravel_index(before.argmax(), before.shape))
+            starts.append(start)
+        return float(whole.max()), starts[::-1]
+
+
+class _Step:
+    """A step from one bin to the next in which `rate` rises."""
+
+    def __init__(self, rate: Floats) -> None:
+        self.rate = rate
+        self.order = np.argsort(rate, axis=0)
+        rising = np.take_along_axis(rate, self.order, axis=0)
+        self.lower = np.array([np.searchsorted(rising[:, at], rate[at]) for at in range(len(rate))])
+
+    def may_precede(self, start: int, end: int) -> Bools:
+        allowed: Bools = self.rate[:, start] < self.rate[start, end]
+        return allowed
+
+    def best_before(self, scores: Floats) -> Floats:
+        """For each bin [i, j), the best score among the bins that end at i with a lower rate."""
+        running = np.maximum.accumulate(np.take_along_axis(scores, self.order, axis=0))
+        padded = np.vstack([np.full(len(scores), -np.inf), running])
+        best: Floats = padded[self.lower, np.arange(len(scores))[:, None]]
+        return best
+
+
+RARE_ROWS = 10
+RARE_SHARE = 0.005
+"""Categories with fewer rows than either are binned as one, since their own bad rates are mostly noise."""
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    name: str
+    values: pl.Series
+    """Distinct and sorted."""
+    codes: NDArray[np.int32]
+    """Each row's place in `values`, or one past the end where it is missing."""
+
+    @classmethod
+    def of(cls, column: pl.Series) -> Self:
+        ranks = column.rank("dense").cast(pl.Int32) - 1
+        values = column.drop_nulls().unique().sort()
+        return cls(column.name, values, ranks.fill_null(values.len()).to_numpy())
+
+    @property
+    def numeric(self) -> bool:
+        return self.values.dtype.is_numeric()
+
+    def counts(self, rows: Ints, bad: Bools) -> tuple[Floats, Floats]:
+        """The goods and the bads at each value among `rows`, whose outcomes are `bad`. Missing comes last."""
+        both = np.bincount(2 * self.codes[rows] + bad, minlength=2 * self.values.len() + 2).astype(np.float64)
+        return both[::2], both[1::2]
+
+
+@dataclass(frozen=True, eq=False)
+class Binned:
+    candidate: Candidate
+    bin_of: NDArray[np.int8]
+    """By the candidate's code; −1 for a category, or for missing, if the rows that were binned had none."""
+    good: Floats
+    bad: Floats
+
+    @property
+    def woe(self) -> Floats:
+        return weights_of_evidence(self.good, self.bad)
+
+    @property
+    def information_value(self) -> float:
+        return float(information_values(self.good, self.bad).sum())
+
+    def bins(self, rows: Ints) -> NDArray[np.int8]:
+        return self.bin_of[self.candidate.codes[rows]]
+
+    def looked_up(self, by_bin: Floats, rows: Ints) -> Floats:
+        """Each row's figure, or 0 where it has no bin."""
+        return np.append(by_bin, 0.0)[self.bins(rows)]
+
+
+def binned(candidate: Candidate, rows: Ints, bad: Bools, trend: Trend, min_share: float, max_bins: int) -> Binned:
+    """The optimal bins on `rows`. Missing values make a last bin of their own, whatever its size."""
+    goods, bads = candidate.counts(rows, bad)
+    seen = np.flatnonzero((goods + bads)[:-1])
+    bin_of = np.full(goods.size, -1, dtype=np.int8)
+    if seen.size and candidate.numeric:
+        starts = optimal_starts(goods[seen], bads[seen], trend, min_share * rows.size, max_bins)
+        bin_of[:-1] = np.searchsorted(seen[starts[1:]], np.arange(goods.size - 1), side="right")
+    elif seen.size:
+        places = _by_bad_rate(goods[seen], bads[seen], max(RARE_ROWS, RARE_SHARE * rows.size))
+        ordered = [np.bincount(places, counts[seen]).astype(np.float64) for counts in (goods, bads)]
+        starts = optimal_starts(ordered[0], ordered[1], "increasing", min_share * rows.size, max_bins)
+        bin_of[seen] = np.searchsorted(starts[1:], places, side="right")
+    if goods[-1] + bads[-1]:
+        bin_of[-1] = bin_of.max() + 1
+    has_bin = bin_of >= 0
+    good, bad_rows = (np.bincount(bin_of[has_bin], counts[has_bin]).astype(np.float64) for counts in (goods, bads))
+    return Binned(candidate, bin_of, good, bad_rows)
+
+
+def _by_bad_rate(good: Floats, bad: Floats, rare_rows: float) -> Ints:
+    """Each category's place in the order of bad rates, with the rare ones sharing one."""
+    rows = good + bad
+    rare = rows < rare_rows
+    rates = np.where(rare, bad[rare].sum() / max(rows[rare].sum(), 1), bad / rows)
+    return np.unique(rates, return_inverse=True)[1]

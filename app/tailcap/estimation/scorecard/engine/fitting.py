@@ -1,0 +1,247 @@
+"""Logistic regression with a normal prior on its coefficients, which keeps them finite under separation."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from itertools import pairwise
+
+import numpy as np
+from scipy.optimize import brentq, minimize
+from scipy.sparse import csr_array, issparse
+from scipy.special import expit, ndtr
+
+from tailcap.core.job import Job
+from tailcap.estimation.scorecard.engine.binning import Binned, Candidate, binned
+from tailcap.estimation.scorecard.schemas import Reason, ScorecardParameters
+from tailcap.estimation.statistics.discrimination import Ranking, auc_interval
+from tailcap.estimation.statistics.intervals import Interval, normal_interval
+from tailcap.numerics.arrays import Bools, Floats, Ints
+
+_BLOCK_ROWS = 2**14
+
+
+@dataclass(frozen=True)
+class Logit:
+    coefficients: Floats
+    covariance: Floats
+
+    @property
+    def errors(self) -> Floats:
+        return np.sqrt(self.covariance.diagonal())
+
+
+def logit(design: Floats | csr_array, bad: Bools, centre: Floats, precision: Floats) -> Logit:
+    """The posterior's mode and curvature. A `precision` of 0 leaves a coefficient to the likelihood alone."""
+
+    def loss(beta: Floats) -> tuple[float, Floats]:
+        odds, pull = design @ beta, precision * (beta - centre)
+        value = (np.logaddexp(0, odds) - bad * odds).sum() + pull @ (beta - centre) / 2
+        return value / bad.size, ((expit(odds) - bad) @ design + pull) / bad.size
+
+    def curvature(beta: Floats) -> Floats:
+        information = np.diag(precision)
+        for start in range(0, bad.size, _BLOCK_ROWS):
+            block = design[start : start + _BLOCK_ROWS]
+            rate = expit(block @ beta)
+            part = (block.T * (rate * (1 - rate))) @ block
+            information += part.toarray() if issparse(part) else part
+        return information / bad.size
+
+    found = minimize(loss, centre, jac=True, hess=curvature, method="trust-exact", options={"gtol": 1e-9})
+    return Logit(found.x, np.linalg.pinv(found.hess * bad.size, hermitian=True))
+
+
+WEIGHT_PRECISION = 1.0
+"""The prior on a variable's weight has the independence model's 1 as its mean, and this precision."""
+BIN_PRECISION = 4.0
+"""The prior on a bin's own effect has the `woe` model's as its mean, and a standard deviation of 0.5 in log-odds."""
+
+
+@dataclass(frozen=True, eq=False)
+class Term:
+    variable: Binned
+    effects: Floats
+    """What each bin adds to the log-odds of bad."""
+    errors: Floats
+    """Of `effects`."""
+    weight: tuple[float, float] | None = None
+    """In the `woe` model, the variable's coefficient and its standard error."""
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    intercept: float
+    intercept_error: float
+    terms: list[Term]
+    left_out: list[tuple[Binned, Reason]]
+
+    def log_odds(self, rows: Ints) -> Floats:
+        odds = np.full(rows.size, self.intercept)
+        for term in self.terms:
+            odds += term.variable.looked_up(term.effects, rows)
+        return odds
+
+
+def fit(
+    candidates: Sequence[Candidate],
+    rows: Ints,
+    bad: Bools,
+    parameters: ScorecardParameters,
+    progress: Callable[[float], None],
+) -> Fit:
+    """The model of `rows`, whose outcomes are `bad`. No other row plays any part."""
+    variables = []
+    for done, candidate in enumerate(candidates):
+        progress(done / len(candidates) / 2)
+        trend = parameters.trends.get(candidate.name, parameters.trend)
+        variables.append(binned(candidate, rows, bad, trend, parameters.min_bin_share, parameters.max_bins))
+    chosen, left_out = _screened(variables, rows, parameters)
+    base = float(np.log(bad.sum() / (~bad).sum()))
+    if parameters.model == "independence":
+        terms = [Term(each, -each.woe, _woe_errors(each)) for each in chosen]
+        return Fit(base, float(np.sqrt(1 / bad.sum() + 1 / (~bad).sum())), terms, left_out)
+    while True:
+        progress(0.5)
+        weights = _weights(chosen, rows, bad, base)
+        worst = _worst(weights, parameters.max_p_value)
+        if worst is None:
+            break
+        left_out.append((chosen.pop(worst[0]), worst[1]))
+    terms = [
+        Term(each, -weight * each.woe, error * np.abs(each.woe), (weight, error))
+        for each, weight, error in zip(chosen, weights.coefficients[1:], weights.errors[1:], strict=True)
+    ]
+    weighted = Fit(weights.coefficients[0], weights.errors[0], terms, left_out)
+    return _full(weighted, rows, bad) if parameters.model == "full" and terms else weighted
+
+
+def _screened(
+    variables: list[Binned], rows: Ints, parameters: ScorecardParameters
+) -> tuple[list[Binned], list[tuple[Binned, Reason]]]:
+    """The strongest variables that do not repeat each other, strongest first, and the others with their reasons."""
+    chosen: list[Binned] = []
+    left_out: list[tuple[Binned, Reason]] = []
+    units = np.empty((min(len(variables), parameters.max_variables), rows.size))
+    for variable in sorted(variables, key=lambda each: (-each.information_value, each.candidate.name)):
+        if variable.information_value < max(parameters.min_information_value, 1e-12):
+            left_out.append((variable, "low_information"))
+        elif len(chosen) == parameters.max_variables:
+            left_out.append((variable, "max_variables"))
+        else:
+            unit = variable.looked_up(variable.woe, rows)
+            unit -= unit.mean()
+            unit /= max(float(np.linalg.norm(unit)), 1e-300)
+            if np.abs(units[: len(chosen)] @ unit).max(initial=0) > parameters.max_correlation + 1e-9:
+                left_out.append((variable, "correlated"))
+            else:
+                units[len(chosen)] = unit
+                chosen.append(variable)
+    return chosen, left_out
+
+
+def _weights(variables: list[Binned], rows: Ints, bad: Bools, base: float) -> Logit:
+    design = np.ones((rows.size, len(variables) + 1), order="F")
+    for at, variable in enumerate(variables, 1):
+        design[:, at] = variable.looked_up(-variable.woe, rows)
+    ones = np.ones(len(variables))
+    return logit(design, bad, np.r_[base, ones], np.r_[0, WEIGHT_PRECISION * ones])
+
+
+def _worst(weights: Logit, max_p_value: float) -> tuple[int, Reason] | None:
+    """The variable to remove next. A negative weight would give the most points to the worst bin."""
+    z = weights.coefficients[1:] / weights.errors[1:]
+    if z.min(initial=np.inf) < 0:
+        return int(z.argmin()), "wrong_sign"
+    if 2 * ndtr(-z.min(initial=np.inf)) > max_p_value:
+        return int(z.argmin()), "not_significant"
+    return None
+
+
+def _full(weighted: Fit, rows: Ints, bad: Bools) -> Fit:
+    """One effect for each bin, with each variable's effects centred on the mean row."""
+    starts = np.cumsum([1, *(term.effects.size for term in weighted.terms)])
+    places = np.zeros((rows.size, starts.size), dtype=np.int32)
+    for at, term in enumerate(weighted.terms):
+        places[:, at + 1] = starts[at] + term.variable.bins(rows)
+    design = csr_array((np.ones(places.size), places.ravel(), np.arange(0, places.size + 1, starts.size)))
+    centre = np.concatenate([[weighted.intercept], *(term.effects for term in weighted.terms)])
+    found = logit(design, bad, centre, np.r_[0, np.full(centre.size - 1, BIN_PRECISION)])
+    centring = np.eye(centre.size)
+    spans = [slice(start, end) for start, end in pairwise(starts)]
+    for term, span in zip(weighted.terms, spans, strict=True):
+        shares = (term.variable.good + term.variable.bad) / rows.size
+        centring[span, span] -= shares
+        centring[0, span] += shares
+    effects = centring @ found.coefficients
+    errors = np.sqrt(np.maximum((centring @ found.covariance * centring).sum(axis=1), 0))
+    terms = [Term(term.variable, effects[span], errors[span]) for term, span in zip(weighted.terms, spans, strict=True)]
+    return Fit(effects[0], errors[0], terms, weighted.left_out)
+
+
+def _woe_errors(variable: Binned) -> Floats:
+    """By the delta method, given the numbers of goods and of bads."""
+    variance = sum(1 / np.maximum(counts, 0.5) - 1 / counts.sum() for counts in (variable.good, variable.bad))
+    return np.asarray(np.sqrt(variance))
+
+
+_SLOPE_PRECISION = 0.01
+"""Just enough of a prior to keep the slope finite under separation."""
+
+
+@dataclass(frozen=True)
+class CrossValidation:
+    """The fields are the result's. All are empty if some fold would lack an outcome."""
+
+    fold_aucs: tuple[float, ...] = ()
+    cross_validated_auc: float | None = None
+    cross_validated_auc_interval: Interval | None = None
+    calibration_slope: float | None = None
+    calibration_slope_interval: Interval | None = None
+
+
+def cross_validate(
+    candidates: list[Candidate], bad: Bools, parameters: ScorecardParameters, job: Job
+) -> CrossValidation:
+    count, rarer = parameters.folds, min(bad.sum(), (~bad).sum())
+    if rarer < count:
+        return CrossValidation()
+    folds, areas, effects = _folds(bad, count), [], np.zeros(bad.size)
+    for fold in range(count):
+        train, test = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
+        model = fit(candidates, train, bad[train], parameters, job.part(fold / count, (fold + 1) / count).progress)
+        log_odds = model.log_odds(test)
+        effects[test] = log_odds - model.intercept
+        areas.append(Ranking.of(log_odds, np.ones(test.size), bad[test].astype(np.float64)).auc())
+    aucs, variances = zip(*areas, strict=True)
+    area = sum(aucs) / count
+    found = CrossValidation(aucs, area, auc_interval(area, sum(variances) / count**2, rarer, parameters.confidence))
+    if not effects.any():
+        return found
+    line = logit(
+        np.column_stack([np.ones(bad.size), effects]), bad, np.array([0.0, 1]), np.array([0, _SLOPE_PRECISION])
+    )
+    slope = float(line.coefficients[1])
+    interval = normal_interval(slope, float(line.errors[1]), parameters.confidence)
+    return replace(found, calibration_slope=slope, calibration_slope_interval=interval)
+
+
+def shrunk(model: Fit, factor: float, rows: Ints, bad_rate: float) -> Fit:
+    """Every effect times `factor`, with the intercept that keeps the mean probability at `bad_rate`."""
+    effects = factor * (model.log_odds(rows) - model.intercept)
+    reach = float(np.abs(effects).max()) + 50
+    intercept = brentq(lambda level: expit(level + effects).mean() - bad_rate, -reach, reach)
+    terms = [
+        replace(
+            term,
+            effects=factor * term.effects,
+            errors=factor * term.errors,
+            weight=term.weight and (factor * term.weight[0], factor * term.weight[1]),
+        )
+        for term in model.terms
+    ]
+    return replace(model, intercept=intercept, terms=terms)
+
+
+def _folds(bad: Bools, folds: int) -> Ints:
+    """Goods and bads are each numbered from 0, and a row's fold is its number modulo `folds`."""
+    numbers: Ints = np.where(bad, bad.cumsum(), (~bad).cumsum()) - 1
+    return numbers % folds

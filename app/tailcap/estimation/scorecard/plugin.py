@@ -1,0 +1,45 @@
+"""TODO."""
+
+from tailcap.core.calculation import Calculation, RunQuery
+from tailcap.estimation.scorecard.inputs import ScorecardInputs, prepare
+from tailcap.estimation.scorecard.outputs import compute
+from tailcap.estimation.scorecard.schemas import Predictions, PredictionsRequest, ScorecardParameters, ScorecardResult
+from tailcap.estimation.scorecard.scoring import SCORECARD_MODEL, answer, predict
+
+PREDICTIONS = RunQuery(
+    name="predictions",
+    summary="The PDs, scores and reasons that a scorecard gives to new rows",
+    request=PredictionsRequest,
+    response=Predictions,
+    respond=answer,
+    example={"records": [{"id": "new", "region": "north", "arrears": 1}]},
+)
+
+
+def cost(inputs: ScorecardInputs) -> float:
+    parameters, (rows, candidates) = inputs.parameters, inputs.table.shape
+    chosen = min(candidates, parameters.max_variables)
+    regression = 2e-8 * chosen * (10 + chosen) * (2 if parameters.model == "full" else 1)
+    return (parameters.folds + 1) * (candidates * (0.005 + 5e-8 * rows) + regression * rows)
+
+
+SCORECARD = Calculation(
+    name=SCORECARD_MODEL,
+    summary="A scorecard from a history of good and bad loans",
+    subject="dataset",
+    parameters=ScorecardParameters,
+    result=ScorecardResult,
+    prepare=prepare,
+    compute=compute,
+    cost=cost,
+    example={
+        "target": "bad",
+        "records": [
+            {"region": region, "arrears": arrears, "bad": int(row < bads)}
+            for region, arrears, bads in (("north", 0, 1), ("north", 2, 3), ("south", 0, 2), ("south", 2, 6))
+            for row in range(10)
+        ],
+    },
+    queries=(PREDICTIONS,),
+    predict=predict,
+)

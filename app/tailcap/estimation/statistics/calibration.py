@@ -1,0 +1,119 @@
+"""Whether PDs match the default rates that followed."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import betainc, ndtr, ndtri
+
+from tailcap.core.schema import Schema
+from tailcap.estimation.statistics.discrimination import ChartCurve
+from tailcap.estimation.statistics.intervals import ChiSquareTest, Interval, binomial_interval, chi_square_test
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.sums import total, totals_by
+
+_FACTOR = np.linspace(-8, 8, 4001)
+
+
+class CalibrationBucket(Schema):
+    """A grade or a range of PDs. A small p-value says that its PD is too low."""
+
+    label: str
+    """The grade, or the range's number counted from the lowest PDs."""
+    obligors: int
+    """How many it holds."""
+    defaults: int
+    """How many of them defaulted."""
+    pd: float
+    """Their mean PD."""
+    default_rate: float
+    """`defaults` over `obligors`."""
+    default_rate_interval: Interval
+    """Clopper and Pearson's."""
+    binomial_p_value: float
+    """The probability of so many defaults or more, at `pd` and the request's `asset_correlation`."""
+    jeffreys_p_value: float
+    """The probability, under Jeffreys' prior, that the true rate is below `pd`."""
+
+
+@dataclass(frozen=True, eq=False)
+class Buckets:
+    labels: list[str]
+    obligors: Floats
+    defaults: Floats
+    pd: Floats
+
+    @classmethod
+    def of(cls, labels: list[str], index: Ints, pd: Floats, obligors: Floats, defaults: Floats) -> Self:
+        """In the order of their mean PDs."""
+        sizes, bads, expected = (totals_by(index, each, len(labels)) for each in (obligors, defaults, obligors * pd))
+        means = np.minimum(expected / sizes, 1)
+        order = np.argsort(means, kind="stable")
+        return cls([labels[at] for at in order], sizes[order], bads[order], means[order])
+
+    @classmethod
+    def by_pd(cls, count: int, pd: Floats, obligors: Floats, defaults: Floats) -> Self:
+        """Up to `count` buckets of about equal size. Equal PDs stay together."""
+        index = np.searchsorted(equal_cuts(pd, obligors, count), pd, side="right")
+        return cls.of([str(at + 1) for at in range(index.max() + 1)], index, pd, obligors, defaults)
+
+    def tested(self, correlation: float, confidence: float) -> tuple[CalibrationBucket, ...]:
+        intervals = binomial_interval(self.defaults, self.obligors, confidence)
+        return tuple(
+            CalibrationBucket(
+                label=label,
+                obligors=int(size),
+                defaults=int(bad),
+                pd=pd,
+                default_rate=bad / size,
+                default_rate_interval=tuple(interval),
+                binomial_p_value=probability_of_at_least(bad, size, pd, correlation),
+                jeffreys_p_value=betainc(bad + 0.5, size - bad + 0.5, pd),
+            )
+            for label, size, bad, pd, interval in zip(
+                self.labels, self.obligors, self.defaults, self.pd, intervals, strict=True
+            )
+        )
+
+    def curve(self) -> ChartCurve:
+        return ChartCurve(x=tuple(self.pd), y=tuple(self.defaults / self.obligors))
+
+    @property
+    def variances(self) -> Floats:
+        """The variance of each bucket's defaults, or 0 where its PD leaves no doubt."""
+        return np.where((self.pd > 1e-15) & (self.pd < 1 - 1e-15), self.obligors * self.pd * (1 - self.pd), 0)
+
+    def hosmer_lemeshow(self, fitted: int) -> ChiSquareTest | None:
+        """`fitted` degrees of freedom went into the PDs. Buckets with a PD of 0 or 1 are left out."""
+        tested = self.variances > 0
+        if tested.sum() <= fitted:
+            return None
+        gaps = (self.defaults - self.obligors * self.pd)[tested]
+        return chi_square_test(total(gaps**2 / self.variances[tested]), int(tested.sum()) - fitted)
+
+
+def equal_cuts(values: Floats, weights: Floats, count: int) -> Floats:
+    """The lowest values of all but the first of up to `count` ranges of about equal weight."""
+    distinct, index = np.unique(values, return_inverse=True)
+    if distinct.size <= count:
+        return distinct[1:]
+    sizes = np.bincount(index, weights)
+    ranges = np.floor((sizes.cumsum() - sizes / 2) * count / sizes.sum())
+    cuts: Floats = distinct[1:][np.diff(ranges) > 0]
+    return cuts
+
+
+def probability_of_at_least(defaults: float, obligors: float, pd: float, correlation: float) -> float:
+    """The binomial tail, mixed over one normal factor if `correlation` is not 0."""
+    if defaults == 0:
+        return 1.0
+    if correlation == 0:
+        return float(betainc(defaults, obligors - defaults + 1, pd))
+    rates = ndtr((ndtri(pd) + math.sqrt(correlation) * _FACTOR) / math.sqrt(1 - correlation))
+    return float(np.average(betainc(defaults, obligors - defaults + 1, rates), weights=np.exp(-(_FACTOR**2) / 2)))
+
+
+def range_labels(cuts: list[float]) -> list[str]:
+    ends = ["−∞", *(f"{cut:.10g}" for cut in cuts), "∞"]
+    return [f"{'[' if at else '('}{ends[at]}, {ends[at + 1]})" for at in range(len(cuts) + 1)]

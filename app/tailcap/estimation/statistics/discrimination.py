@@ -1,0 +1,133 @@
+"""How well a ranking sets bads apart from goods."""
+
+import math
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+from scipy.special import expit, kolmogorov, logit
+
+from tailcap.core.schema import Schema
+from tailcap.estimation.statistics.intervals import Interval, normal_interval, normal_quantile
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.sums import total
+
+CURVE_POINTS = 100
+
+
+class ChartCurve(Schema):
+    """Points to join with straight lines."""
+
+    x: tuple[float, ...]
+    """Along the horizontal axis."""
+    y: tuple[float, ...]
+    """One for each of `x`."""
+
+
+class KsCurve(Schema):
+    """The shares of goods and of bads at a threshold or worse."""
+
+    threshold: tuple[float, ...]
+    """A score if the rows are ranked by one, else a PD. The worst comes first."""
+    good: tuple[float, ...]
+    """The share of all goods."""
+    bad: tuple[float, ...]
+    """The share of all bads."""
+
+
+class Discrimination(Schema):
+    auc: float | None = None
+    """The probability that a bad ranks worse than a good, with ties counting half. Null without both outcomes."""
+    auc_interval: Interval | None = None
+    """DeLong's, on the logit scale."""
+    gini: float | None = None
+    """2 × `auc` − 1, also called the accuracy ratio."""
+    gini_interval: Interval | None = None
+    """From `auc_interval`."""
+    ks: float | None = None
+    """Kolmogorov and Smirnov's distance between the distributions of goods and of bads."""
+    ks_interval: Interval | None = None
+    """The normal interval of the gap at the threshold where it is widest."""
+    ks_p_value: float | None = None
+    """Of the asymptotic test that the two distributions are the same."""
+
+
+@dataclass(frozen=True, eq=False)
+class Ranking:
+    """The goods and the bads at each distinct risk, worst first. Both outcomes must occur."""
+
+    risk: Floats
+    good: Floats
+    bad: Floats
+
+    @classmethod
+    def of(cls, risk: Floats, rows: Floats, bad: Floats) -> Self:
+        """`rows` and `bad` are the counts that each entry stands for."""
+        negated, index = np.unique(-risk, return_inverse=True)
+        return cls(-negated, np.bincount(index, rows - bad).astype(float), np.bincount(index, bad).astype(float))
+
+    def auc(self) -> tuple[float, float]:
+        """The area, and DeLong's variance of it."""
+        goods, bads = self.good.sum(), self.bad.sum()
+        goods_better = 1 - (self.good.cumsum() - self.good / 2) / goods
+        bads_worse = (self.bad.cumsum() - self.bad / 2) / bads
+        area = total(self.bad * goods_better) / bads
+        variance = total(self.bad * (goods_better - area) ** 2) / (bads * max(bads - 1, 1))
+        variance += total(self.good * (bads_worse - area) ** 2) / (goods * max(goods - 1, 1))
+        return area, variance
+
+    def shares(self) -> tuple[Floats, Floats]:
+        return self.good.cumsum() / self.good.sum(), self.bad.cumsum() / self.bad.sum()
+
+    def discrimination(self, confidence: float) -> Discrimination:
+        area, variance = self.auc()
+        goods, bads = self.good.sum(), self.bad.sum()
+        low, high = auc_interval(area, variance, min(goods, bads), confidence)
+        good, bad = self.shares()
+        widest = np.abs(bad - good).argmax()
+        ks = abs(bad[widest] - good[widest])
+        error = math.sqrt(good[widest] * (1 - good[widest]) / goods + bad[widest] * (1 - bad[widest]) / bads)
+        return Discrimination(
+            auc=area,
+            auc_interval=(low, high),
+            gini=2 * area - 1,
+            gini_interval=(2 * low - 1, 2 * high - 1),
+            ks=ks,
+            ks_interval=normal_interval(ks, error, confidence, 0, 1),
+            ks_p_value=kolmogorov(ks * math.sqrt(goods * bads / (goods + bads))),
+        )
+
+    def curves(self, by_score: bool) -> tuple[ChartCurve, ChartCurve, KsCurve]:
+        """ROC, CAP and KS at about CURVE_POINTS thresholds, among them that of the widest gap."""
+        good, bad = self.shares()
+        rows = (self.good + self.bad).cumsum() / (self.good + self.bad).sum()
+        at = np.arange(good.size)
+        if at.size > CURVE_POINTS:
+            evenly = np.searchsorted(good + bad, np.linspace(0, 2, CURVE_POINTS))
+            at = np.union1d(np.minimum(evenly, at[-1]), [np.abs(bad - good).argmax()])
+        thresholds = -self.risk[at] if by_score else self.risk[at]
+        return (
+            ChartCurve(x=(0, *good[at]), y=(0, *bad[at])),
+            ChartCurve(x=(0, *rows[at]), y=(0, *bad[at])),
+            KsCurve(threshold=tuple(thresholds), good=tuple(good[at]), bad=tuple(bad[at])),
+        )
+
+
+def auc_interval(area: float, variance: float, pairs: float, confidence: float) -> Interval:
+    """`pairs` is the count of the rarer outcome: so many independent pairs bound an area of exactly 0 or 1."""
+    if not 0 < area < 1:
+        bound = ((1 - confidence) / 2) ** (1 / pairs)
+        return (bound, 1) if area >= 1 else (0, 1 - bound)
+    reach = normal_quantile(confidence) * math.sqrt(variance) / (area * (1 - area))
+    return float(expit(logit(area) - reach)), float(expit(logit(area) + reach))
+
+
+class DiscriminationCurves(Schema):
+    roc: ChartCurve | None = None
+    """The share of bads (y) against the share of goods (x) at each threshold."""
+    cap: ChartCurve | None = None
+    """The share of bads (y) against the share of all rows (x), worst first."""
+    ks: KsCurve | None = None
+    """The two distributions whose widest gap is `ks`."""
+    calibration: ChartCurve | None = None
+    """The default rate (y) against the mean PD (x) of each bucket."""

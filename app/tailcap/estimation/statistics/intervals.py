@@ -1,0 +1,110 @@
+"""Two-sided intervals, and the estimates that several methods share."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import betaincinv, chdtrc, ndtr, ndtri, stdtrit
+
+from tailcap.core.schema import Schema
+from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.sums import total, totals_by
+
+Interval = tuple[float, float]
+
+
+class Coefficient(Schema):
+    """One term of a regression."""
+
+    term: str
+    """A column, `column=value` for a category, or `intercept`."""
+    estimate: float
+    """The coefficient."""
+    standard_error: float
+    """Of the estimate."""
+    interval: Interval
+    """The estimate, less and plus the normal quantile times its standard error."""
+    p_value: float
+    """Of the Wald test that the coefficient is 0."""
+
+
+def coefficient(term: str, estimate: float, error: float, confidence: float) -> Coefficient:
+    p_value = 2 * ndtr(-abs(estimate) / error) if error > 0 else float(estimate == 0)
+    interval = normal_interval(estimate, error, confidence)
+    return Coefficient(term=term, estimate=estimate, standard_error=error, interval=interval, p_value=p_value)
+
+
+def normal_quantile(confidence: float) -> float:
+    return float(ndtri((1 + confidence) / 2))
+
+
+def normal_interval(
+    value: float, error: float, confidence: float, low: float = -math.inf, high: float = math.inf
+) -> Interval:
+    reach = normal_quantile(confidence) * error
+    return max(value - reach, low), min(value + reach, high)
+
+
+def binomial_upper(events: Floats, trials: Floats, level: float) -> Floats:
+    """The highest rate under which `events` or fewer have a probability of 1 − `level`."""
+    return np.where(events < trials, betaincinv(events + 1, np.maximum(trials - events, 1), level), 1.0)
+
+
+def binomial_interval(events: Floats, trials: Floats, confidence: float) -> Floats:
+    """Clopper and Pearson's exact interval, with its two ends along a last axis."""
+    level = (1 + confidence) / 2
+    return np.stack([1 - binomial_upper(trials - events, trials, level), binomial_upper(events, trials, level)], -1)
+
+
+def rate_interval(events: float, trials: float, confidence: float) -> Interval:
+    low, high = binomial_interval(np.array(events), np.array(trials), confidence)
+    return float(low), float(high)
+
+
+def percentile_interval(draws: Floats, confidence: float) -> Floats:
+    """From resamples along the first axis, with the two ends along a last axis."""
+    return np.moveaxis(np.quantile(draws, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0), 0, -1)
+
+
+@dataclass(frozen=True)
+class Ratio:
+    value: float
+    interval: Interval | None
+    """None with a single observation."""
+
+
+def ratio(above: Floats, below: Floats, confidence: float, clusters: Ints | None = None) -> Ratio:
+    """Σ above / Σ below, with Student's interval by the delta method. Rows of one cluster may be dependent."""
+    size = total(below)
+    value = total(above) / size
+    residuals = (above - value * below) / size
+    if clusters is not None:
+        distinct, index = np.unique(clusters, return_inverse=True)
+        residuals = totals_by(index, residuals, distinct.size)
+    count = residuals.size
+    if count < 2:
+        return Ratio(value, None)
+    reach = float(stdtrit(count - 1, (1 + confidence) / 2)) * math.sqrt(total(residuals**2) * count / (count - 1))
+    return Ratio(value, (value - reach, value + reach))
+
+
+def mean(values: Floats, confidence: float, clusters: Ints | None = None) -> Ratio:
+    return ratio(values, np.ones(values.size), confidence, clusters)
+
+
+def within(interval: Interval | None, low: float, high: float) -> Interval | None:
+    return interval and (min(max(interval[0], low), high), min(max(interval[1], low), high))
+
+
+class ChiSquareTest(Schema):
+    statistic: float
+    """Chi-square distributed if the hypothesis holds."""
+    degrees_of_freedom: int
+    """Of that distribution."""
+    p_value: float
+    """The probability of a statistic at least as large."""
+
+
+def chi_square_test(statistic: float, degrees: int) -> ChiSquareTest:
+    statistic = max(statistic, 0)
+    return ChiSquareTest(statistic=statistic, degrees_of_freedom=degrees, p_value=chdtrc(degrees, statistic))

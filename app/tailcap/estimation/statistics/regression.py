@@ -1,0 +1,85 @@
+"""Covariates as a design matrix, and least squares on it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import polars as pl
+
+from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.core.schema import Schema
+from tailcap.estimation.statistics.intervals import Coefficient, coefficient
+from tailcap.numerics.arrays import Bools, Floats, Ints
+
+STATSMODELS_SECONDS = 2.0
+"""Its import, which is put off until a regression needs it."""
+MAX_TERMS = 100
+
+
+class Regression(Schema):
+    count: int
+    """The rows that have every covariate."""
+    coefficients: tuple[Coefficient, ...]
+    """With standard errors that are robust to unequal variances."""
+    r_squared: float
+    """The share of the variance that is explained."""
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    terms: list[str]
+    rows: Bools
+    """Those that have every covariate."""
+    standardised: Floats
+    """Those rows × terms, each with mean 0 and variance 1."""
+    means: Floats
+    scales: Floats
+
+    def coefficients(self, estimates: Floats, covariance: Floats, confidence: float) -> tuple[Coefficient, ...]:
+        """In the covariates' own units, from a fit to `standardised`. One estimate more is an intercept, and first."""
+        terms, back = self.terms, np.diag(1 / self.scales)
+        if estimates.size > len(terms):
+            terms = ["intercept", *terms]
+            back = np.block([[1, -self.means / self.scales], [np.zeros((len(back), 1)), back]])
+        errors = np.sqrt(np.maximum((back @ covariance * back).sum(axis=1), 0))
+        return tuple(coefficient(*each, confidence) for each in zip(terms, back @ estimates, errors, strict=True))
+
+
+def design(table: pl.DataFrame) -> Design:
+    """A category gets a term for each of its values but the first. What could not be estimated is refused."""
+    rows = table.select(pl.all_horizontal(pl.all().is_not_null())).to_series().to_numpy()
+    table = table.filter(rows)
+    columns: dict[str, pl.Series] = {}
+    for column in table.iter_columns():
+        if column.n_unique() < 2 or (column.dtype.is_numeric() and np.ptp(column.to_numpy()) < 1e-100):
+            message = "This covariate has fewer than two values in the complete rows, so it has no effect to estimate."
+            raise InputError.of("constant_column", message, column=column.name, remedy="Leave it out.")
+        levels = [] if column.dtype.is_numeric() else column.unique().sort().head(MAX_TERMS + 2)[1:].to_list()
+        columns |= {f"{column.name}={level}": column == level for level in levels} or {column.name: column}
+        if len(columns) > min(MAX_TERMS, table.height - 2):
+            message = f"A regression takes at most {MAX_TERMS} terms, and needs 2 rows more than it has terms."
+            raise InputError.of("too_many_terms", message, column=column.name, remedy="Use fewer covariates.")
+    matrix = pl.DataFrame(columns).cast(pl.Float64).to_numpy()
+    means, scales = matrix.mean(axis=0), matrix.std(axis=0)
+    standardised = (matrix - means) / scales
+    roots, directions = np.linalg.eigh(standardised.T @ standardised / len(matrix))
+    if roots[0] < 1e-10:
+        tied = [term for term, part in zip(columns, directions[:, 0], strict=True) if abs(part) > 1e-3]
+        message = f"These terms determine each other: {truncate_for_message(', '.join(tied))}."
+        raise InputError.of("collinear", message, parameter="covariates", remedy="Leave one out.")
+    return Design(list(columns), rows, standardised, means, scales)
+
+
+def least_squares(values: Floats, covariates: Design, confidence: float, clusters: Ints | None = None) -> Regression:
+    from statsmodels.regression.linear_model import OLS
+
+    values, clusters = values[covariates.rows], None if clusters is None else clusters[covariates.rows]
+    if np.ptp(values) < 1e-12:
+        message = "Every case has the same outcome, so there is nothing for covariates to explain."
+        raise InputError.of("constant_column", message, parameter="covariates")
+    model = OLS(values, np.column_stack([np.ones(values.size), covariates.standardised]), hasconst=True)
+    if clusters is None or np.unique(clusters).size in (1, clusters.size):
+        found = model.fit(cov_type="HC1")
+    else:
+        found = model.fit(cov_type="cluster", cov_kwds={"groups": clusters})
+    coefficients = covariates.coefficients(found.params, found.cov_params(), confidence)
+    return Regression(count=values.size, coefficients=coefficients, r_squared=found.rsquared)

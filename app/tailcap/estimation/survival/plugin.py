@@ -1,0 +1,29 @@
+"""TODO."""
+
+from tailcap.core.calculation import Calculation
+from tailcap.estimation.survival.inputs import SurvivalInputs, prepare
+from tailcap.estimation.survival.outputs import compute
+from tailcap.estimation.survival.schemas import SurvivalParameters, SurvivalResult
+
+
+def cost(inputs: SurvivalInputs) -> float:
+    terms = len(inputs.covariates.terms) if inputs.covariates else 0
+    groups = len(inputs.groups.keys) if inputs.groups else 0
+    return 0.01 + 2e-3 * groups + inputs.lives.time.size * (1e-6 + 2e-8 * groups + 5e-7 * terms + 2e-9 * terms**2)
+
+
+SURVIVAL = Calculation(
+    name="estimation/survival",
+    title="Survival curves",
+    summary="Survival curves, prepayment as a competing risk, and Cox regression",
+    subject="dataset",
+    parameters=SurvivalParameters,
+    result=SurvivalResult,
+    prepare=prepare,
+    compute=compute,
+    cost=cost,
+    example={
+        "times": [2, 4, 6],
+        "records": [{"time": time, "event": event} for time, event in enumerate((0, 1, 1, 2, 2, 0), 1)],
+    },
+)

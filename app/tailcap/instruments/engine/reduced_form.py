@@ -1,0 +1,72 @@
+"""Reduced-form models, in which default comes as a surprise, at the rate of a hazard."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+from scipy.special import exprel
+
+from tailcap.credit.cashflows import payments
+from tailcap.credit.curves import ZeroCurve
+from tailcap.credit.term_structures import TermStructures
+from tailcap.instruments.engine.structural import Numbers
+from tailcap.numerics.arrays import Floats
+
+SpreadConvention = Literal["market", "treasury"]
+_STEPS_A_YEAR = 365
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prices:
+    """For 1 of nominal, one for each issuer, by what a holder recovers in default."""
+
+    risk_free: float
+    zero: Floats
+    treasury: Floats
+    """A share of the bond's remaining payments, each on its own date."""
+    face: Floats
+    """A share of the nominal, at once."""
+    market: Floats
+    """A share of the bond's value just before."""
+
+
+def jarrow_turnbull(
+    issuers: TermStructures, curve: ZeroCurve, recovery: Floats, coupon: float, maturity: float, frequency: float
+) -> Prices:
+    """One bond's prices, with interest rates independent of default."""
+    times, amounts = payments(coupon, maturity, frequency)
+    worth, hazard = amounts * curve.discount(times), issuers.cumulative_hazard(times)
+    zero = np.exp(-hazard) @ worth
+    return Prices(
+        risk_free=float(worth.sum()),
+        zero=zero,
+        treasury=recovery * worth.sum() + (1 - recovery) * zero,
+        face=zero + recovery * _paid_at_default(issuers, curve, maturity),
+        market=np.exp(-(1 - recovery[:, None]) * hazard) @ worth,
+    )
+
+
+def spread_of(hazard: Numbers, recovery: Numbers, maturity: Numbers, convention: SpreadConvention) -> Floats:
+    """A zero-coupon bond's continuous spread, from the mean hazard over its term."""
+    if convention == "market":
+        return np.asarray(hazard * (1 - recovery))
+    with np.errstate(divide="ignore"):
+        return np.asarray(np.abs(np.logaddexp(np.log(recovery), np.log1p(-recovery) - hazard * maturity)) / maturity)
+
+
+def hazard_from(spread: Numbers, recovery: Numbers, maturity: Numbers, convention: SpreadConvention) -> Floats:
+    """The inverse of `spread_of`. NaN where the spread is wider than certain default would make it."""
+    if convention == "market":
+        return np.asarray(spread / (1 - recovery))
+    pd = -np.expm1(-spread * maturity) / (1 - recovery)
+    return np.asarray(-np.log1p(-np.where(pd < 1, pd, np.nan)) / maturity)
+
+
+def _paid_at_default(issuers: TermStructures, curve: ZeroCurve, maturity: float) -> Floats:
+    """The value of 1 paid at default. Each step is exact for a constant hazard and a constant forward rate."""
+    steps = np.linspace(0, maturity, int(maturity * _STEPS_A_YEAR) + 2)
+    times = np.union1d(steps, issuers.times[issuers.times < maturity])
+    hazard = issuers.cumulative_hazard(times)
+    decay = hazard + curve.growth(times)
+    value: Floats = (np.diff(hazard) * np.exp(-decay[:, :-1]) * exprel(-np.diff(decay))).sum(axis=1)
+    return value

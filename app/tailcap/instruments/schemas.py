@@ -1,0 +1,421 @@
+"""What the requests about one name share."""
+
+from itertools import pairwise
+from typing import Annotated, Self
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import Notice
+from tailcap.core.schema import MAX_AMOUNT, Amount, Fraction, Name, RunReference, Schema
+from tailcap.credit.curves import MAX_TENORS, Compounding, Curves, Rate, Term, Times, ZeroCurve
+from tailcap.credit.term_structures import SurvivalCurve
+from tailcap.credit.transitions import TransitionMatrix
+from tailcap.instruments.engine.reduced_form import SpreadConvention
+from tailcap.instruments.kmv import DefaultFrequencies, default_point
+from tailcap.numerics.arrays import Floats
+
+PositiveAmount = Annotated[float, Field(ge=1e-6, le=MAX_AMOUNT)]
+Volatility = Annotated[float, Field(ge=1e-4, le=10)]
+Hazard = Annotated[float, Field(ge=0, le=10)]
+Frequency = Annotated[float, Field(ge=1, le=12)]
+
+
+class Answer(Schema):
+    warnings: tuple[Notice, ...] = ()
+    """What was derived, defaulted or mended."""
+
+
+class BondTerms(Schema):
+    nominal: PositiveAmount = 100
+    """The face value."""
+    coupon: Fraction = 0
+    """A year, as a share of `nominal`."""
+    maturity: Term
+    """In years. Coupon dates are counted back from it."""
+    coupon_frequency: Frequency = 1
+    """Coupons a year."""
+
+    def arrays(self, size: int) -> tuple[Floats, Floats, Floats]:
+        """Coupon, maturity and frequency, as the cash flow functions take them."""
+        return np.full(size, self.coupon), np.full(size, self.maturity), np.full(size, self.coupon_frequency)
+
+
+def check_one_of(request: Schema, *fields: str, optional: bool = False) -> None:
+    """For a model validator: exactly one of `fields` is given, or if `optional` at most one."""
+    given = sum(getattr(request, field) is not None for field in fields)
+    if given > 1 or not (given or optional):
+        raise ValueError(f"Give {'at most' if optional else 'exactly'} one of: {', '.join(fields)}")
+
+
+class StructuralRequest(Schema):
+    rate: Rate
+    """The risk-free rate, continuous. Values and spreads use it."""
+    drift: Rate | None = None
+    """The assets' expected return, continuous. PDs and recoveries use it. By default `rate`, with a warning."""
+    maturity: Term = 1
+    """The years until the debt is due."""
+
+    def expected_return(self, diagnostics: Diagnostics) -> float:
+        if self.drift is None:
+            diagnostics.warn(
+                "drift_defaulted", "drift is missing, so it is the risk-free rate, and the PD is risk-neutral."
+            )
+        return self.rate if self.drift is None else self.drift
+
+
+class MertonRequest(StructuralRequest):
+    asset_value: PositiveAmount
+    """The market value of the firm's assets."""
+    asset_volatility: Volatility
+    """A year."""
+    debt: PositiveAmount
+    """What is due at maturity."""
+
+
+class StructuralReply(Answer):
+    pd: float
+    """The probability of default by maturity."""
+    risk_neutral_pd: float
+    """The same with the risk-free rate as the drift."""
+    equity_value: float
+    """Today's value of the owners' claim."""
+    debt_value: float
+    """Today's value of the lenders' claim."""
+    spread: float
+    """The debt's continuous yield above `rate`."""
+
+
+class MertonReply(StructuralReply):
+    distance_to_default: float
+    """In standard deviations."""
+    expected_recovery: float
+    """The share of the debt that the assets are expected to cover in default."""
+
+
+class BlackCoxRequest(MertonRequest):
+    barrier: PositiveAmount
+    """The firm defaults when its assets first touch this."""
+    barrier_growth: float = Field(0, ge=0, le=1)
+    """With t years left, the barrier is `barrier` × exp(−`barrier_growth` × t)."""
+
+
+class BlackCoxReply(StructuralReply):
+    barrier_pd: float
+    """The probability of touching the barrier. The rest of `pd` is that of only ending below the debt."""
+
+
+class KmvRequest(StructuralRequest):
+    equity_value: PositiveAmount | None = None
+    """The market value of all shares. It goes with `equity_volatility`."""
+    equity_volatility: Volatility | None = None
+    """A year."""
+    prices: Annotated[tuple[PositiveAmount, ...], Field(min_length=10, max_length=5000)] | None = None
+    """Instead of those two: the share price at even intervals, oldest first."""
+    shares: PositiveAmount = 1
+    """The number of shares, by which `prices` are multiplied."""
+    prices_per_year: float = Field(252, ge=1, le=100_000)
+    """252 for trading days, 52 for weeks."""
+    debt: PositiveAmount | None = None
+    """The default point."""
+    short_term_debt: Amount | None = None
+    """Instead of `debt`: the default point is this and half of `long_term_debt`."""
+    long_term_debt: Amount | None = None
+    """Due after more than a year."""
+    pd_table: DefaultFrequencies | Name | None = None
+    """Maps the distance to default to `pd`. Without it, the normal distribution does."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        check_one_of(self, "equity_value", "prices")
+        check_one_of(self, "equity_volatility", "prices")
+        check_one_of(self, "debt", "short_term_debt")
+        check_one_of(self, "debt", "long_term_debt")
+        if self.default_point < 1e-6:
+            raise ValueError("A firm without debt has no default point")
+        return self
+
+    @property
+    def default_point(self) -> float:
+        return self.debt or float(default_point(self.short_term_debt or 0, self.long_term_debt or 0))
+
+
+class KmvReply(MertonReply):
+    asset_value: float
+    """Implied by the equity; from `prices`, on the last day."""
+    asset_volatility: float
+    """A year."""
+    equity_volatility: float
+    """As given, or that of `prices`."""
+    default_point: float
+    """The debt that the assets must cover."""
+    normal_pd: float
+    """N(−`distance_to_default`). It is `pd` too, unless there is a `pd_table`."""
+    estimated_drift: float | None = None
+    """The assets' mean return over `prices`. A short series says little about it, so it is not used."""
+
+
+class JarrowTurnbullRequest(BondTerms):
+    recovery: Fraction
+    """The share that is recovered in default. Each convention says of what."""
+    hazard: Hazard | None = None
+    """The risk-neutral default intensity, a year."""
+    survival_curve: SurvivalCurve | Name | RunReference | None = None
+    """Instead of `hazard`."""
+    segment: Name | None = None
+    """Which of the curve's segments."""
+    rate: Rate | None = None
+    """The risk-free rate, continuous."""
+    zero_curve: ZeroCurve | Name | None = None
+    """Instead of `rate`."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        check_one_of(self, "hazard", "survival_curve")
+        check_one_of(self, "rate", "zero_curve")
+        return self
+
+
+class RiskyPrice(Schema):
+    price: float
+    """With accrued interest."""
+    spread: float | None
+    """The continuous yield above that of the risk-free bond. Null if the bond is worth next to nothing."""
+
+
+class JarrowTurnbullReply(Answer):
+    pd: float
+    """The probability of default by maturity."""
+    risk_free_price: float
+    """Of the same payments, were they certain."""
+    zero: RiskyPrice
+    """Nothing is recovered."""
+    treasury: RiskyPrice
+    """`recovery` of each remaining payment is paid on its own date."""
+    face: RiskyPrice
+    """`recovery` of the nominal is paid at default."""
+    market: RiskyPrice
+    """`recovery` of the bond's value just before default is paid at default."""
+
+
+UncertainPd = Annotated[float, Field(ge=0, lt=1)]
+_LISTED = Field(min_length=1, max_length=MAX_TENORS)
+
+
+class HazardRequest(Schema):
+    """One of `spread`, `hazard` and `pd`: a number, or a list as long as `maturity`."""
+
+    recovery: float = Field(ge=0, le=0.9999)
+    """The share that is recovered in default."""
+    maturity: Term | Times = 1
+    """In years. A rising list makes a term structure."""
+    spread: Hazard | Annotated[tuple[Hazard, ...], _LISTED] | None = None
+    """A zero-coupon bond's continuous yield above the risk-free rate."""
+    hazard: Hazard | Annotated[tuple[Hazard, ...], _LISTED] | None = None
+    """The mean default intensity until maturity."""
+    pd: UncertainPd | Annotated[tuple[UncertainPd, ...], _LISTED] | None = None
+    """The probability of default by maturity."""
+    convention: SpreadConvention = "market"
+    """What is recovered: a share of the market value, so that spread = hazard × (1 − recovery), or of a risk-free
+    bond (`treasury`)."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        check_one_of(self, "spread", "hazard", "pd")
+        if any(
+            isinstance(given, tuple) and np.shape(given) != np.shape(self.maturity)
+            for given in (self.spread, self.hazard, self.pd)
+        ):
+            raise ValueError("A list needs a list of as many maturities")
+        if np.min(self.maturity) < 1e-4:
+            raise ValueError("A maturity must be later than today")
+        return self
+
+
+class HazardReply(Answer):
+    """Each figure is a list if `maturity` is."""
+
+    spread: float | tuple[float, ...]
+    """A zero-coupon bond's continuous yield above the risk-free rate."""
+    hazard: float | tuple[float, ...]
+    """The mean default intensity until maturity."""
+    forward_hazard: float | tuple[float, ...]
+    """The intensity since the maturity before."""
+    pd: float | tuple[float, ...]
+    """The probability of default by maturity."""
+    survival_curve: SurvivalCurve
+    """The same, in the form that other routes take."""
+
+
+_BONDS = Field(min_length=1, max_length=200)
+
+
+class PricedBond(Schema):
+    maturity: Term
+    """In years."""
+    coupon: Fraction = 0
+    """A year, as a share of the nominal."""
+    price: float = Field(ge=1e-6, le=1e6)
+    """For 100 of nominal."""
+
+
+class BootstrapRequest(Schema):
+    tenors: Annotated[tuple[Term, ...], _BONDS] | None = None
+    """The maturities of `par_yields`, in years."""
+    par_yields: Annotated[tuple[Rate, ...], _BONDS] | None = None
+    """The coupons at which new bonds would sell at par."""
+    bonds: Annotated[tuple[PricedBond, ...], _BONDS] | None = None
+    """Instead of those two."""
+    clean_prices: bool = False
+    """Whether the bonds' prices leave out accrued interest."""
+    coupon_frequency: Frequency = 1
+    """Coupons a year."""
+    compounding: Compounding = "continuous"
+    """Of the rates in the reply."""
+    horizon: Term = 1
+    """In years: where `horizon_rates` start."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        check_one_of(self, "par_yields", "bonds")
+        if len(self.tenors or ()) != len(self.par_yields or ()):
+            raise ValueError("Give one par yield for each tenor")
+        maturities = sorted(self.tenors or [bond.maturity for bond in self.bonds or ()])
+        if any(later - earlier < 1e-4 for earlier, later in pairwise(maturities)):
+            raise ValueError("Two bonds have the same maturity")
+        return self
+
+
+class BootstrapReply(Answer):
+    tenors: tuple[float, ...]
+    """The maturities, rising."""
+    zero_rates: tuple[float, ...]
+    """From today to each tenor."""
+    discount_factors: tuple[float, ...]
+    """Today's value of 1 at each tenor."""
+    forward_rates: tuple[float, ...]
+    """From the tenor before to each tenor."""
+    horizon_tenors: tuple[float, ...]
+    """The tenors that lie past the horizon, counted from it."""
+    horizon_rates: tuple[float, ...]
+    """From the horizon to each of those: one rating's `forward` in `curves`."""
+    zero_curve: ZeroCurve
+    """The zero rates in the form that other routes take."""
+
+
+_PRICES = ("price", "yield_to_maturity", "zero_curve")
+
+
+class BondRequest(BondTerms):
+    """Today's figures need a price, a yield, or curves that start today. Those at the horizon need `rating`."""
+
+    price: PositiveAmount | None = None
+    """Today's value of the nominal, with accrued interest."""
+    yield_to_maturity: Rate | None = None
+    """Instead of `price`; compounded as often as coupons are paid."""
+    zero_curve: ZeroCurve | Name | None = None
+    """Instead of `price`: the curve to discount on."""
+    rating: Name | None = None
+    """Today's rating."""
+    lgd: Fraction | None = None
+    """A defaulted bond is worth (1 − `lgd`) × `nominal`. It goes with `rating`."""
+    lgd_sd: float = Field(0, ge=0, le=0.5)
+    """The standard deviation of `lgd`."""
+    horizon: float = Field(1, ge=1 / 366, le=30)
+    """In years."""
+    transition_matrix: TransitionMatrix | Name | RunReference | None = None
+    """By default the preset `sp`."""
+    curves: Curves | Name | None = None
+    """By default the preset `vojtova-2012`."""
+    zero_curves: Annotated[dict[Name, ZeroCurve], Field(min_length=1, max_length=100)] | None = None
+    """Instead of `curves`: today's zero curve of each rating. Coupons paid before the horizon are then reinvested."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        check_one_of(self, *_PRICES, optional=self.rating is not None)
+        check_one_of(self, "curves", "zero_curves", optional=True)
+        if (self.rating is None) != (self.lgd is None):
+            raise ValueError("The value at the horizon needs both rating and lgd")
+        if self.rating is None and (self.curves or self.zero_curves or self.transition_matrix):
+            raise ValueError("Curves by rating and a transition matrix need rating")
+        if self.lgd is not None and self.lgd_sd**2 > self.lgd * (1 - self.lgd) + 1e-12:
+            raise ValueError("No loss between 0 and 1 with this mean has so large an lgd_sd")
+        return self
+
+
+class HorizonState(Schema):
+    rating: str
+    """At the horizon. The last is default."""
+    probability: float
+    """Of ending in this rating."""
+    value: float
+    """At the horizon, with what was paid until then."""
+
+
+class BondReply(Answer):
+    """Today's figures are null if nothing gives a price, and those at the horizon are null without `rating`."""
+
+    price: float | None = None
+    """With accrued interest."""
+    clean_price: float | None = None
+    """Without it."""
+    yield_to_maturity: float | None = None
+    """Compounded as often as coupons are paid."""
+    duration: float | None = None
+    """Modified duration."""
+    macaulay_duration: float | None = None
+    """The mean time of the payments, weighted by their present values."""
+    convexity: float | None = None
+    """The price's second derivative by the yield, over the price."""
+    horizon_values: tuple[HorizonState, ...] | None = None
+    """In the order of the matrix's ratings."""
+    mean: float | None = None
+    """Of the value at the horizon."""
+    standard_deviation: float | None = None
+    """Of the value at the horizon, with that of the recovery if there is an `lgd_sd`."""
+    expected_loss: float | None = None
+    """The value at the horizon with the rating unchanged, less `mean`."""
+
+
+_NAMES = Field(min_length=1, max_length=125)
+
+
+class BasketRequest(Schema):
+    pds: Annotated[tuple[Fraction, ...], _NAMES] | None = None
+    """Each name's probability of default by `maturity`."""
+    hazards: Annotated[tuple[Hazard, ...], _NAMES] | None = None
+    """Instead of `pds`: each name's constant default intensity, a year."""
+    correlation: float | None = Field(None, ge=0, le=0.999)
+    """The asset correlation of any two names."""
+    loadings: Annotated[tuple[Annotated[float, Field(ge=-0.9995, le=0.9995)], ...], _NAMES] | None = None
+    """Instead of `correlation`: each name's weight on the factor. Two names' correlation is the product of theirs."""
+    maturity: float = Field(1, ge=0.01, le=30)
+    """In years."""
+    recovery: Fraction | None = None
+    """The share that is recovered of any name. With `rate`, it asks for the spreads."""
+    rate: float | None = Field(None, ge=-0.2, le=0.5)
+    """The risk-free rate, continuous."""
+    payment_frequency: Frequency = 4
+    """Premiums a year, paid in arrears and accrued to default."""
+
+    @model_validator(mode="after")
+    def _one_form(self) -> Self:
+        check_one_of(self, "pds", "hazards")
+        check_one_of(self, "correlation", "loadings")
+        if self.loadings is not None and len(self.loadings) != len(self.pds or self.hazards or ()):
+            raise ValueError("Give one loading for each name")
+        if (self.recovery is None) != (self.rate is None):
+            raise ValueError("The spreads need both recovery and rate")
+        if self.rate is not None and 1 in (self.pds or ()):
+            raise ValueError("A name with a PD of 1 has no hazard, so the basket has no spread")
+        return self
+
+
+class BasketReply(Answer):
+    nth_to_default: tuple[float, ...]
+    """Entry n − 1 is the probability of n defaults or more by maturity."""
+    default_counts: tuple[float, ...]
+    """Entry n is the probability of exactly n defaults."""
+    spreads: tuple[float, ...] | None
+    """Entry n − 1 is the fair yearly premium for the n-th default, as a fraction. Null without `recovery`."""
