@@ -9,7 +9,7 @@ from scipy.special import expit, ndtr, ndtri
 from benchmarks.histories import GRADE_PDS, obligor_years
 from tailcap.core.job import Job
 from tailcap.core.sources import MemorySources
-from tailcap.estimation.pd.engine import by_likelihood, implied_correlation
+from tailcap.estimation.pd.engine import estimate_by_likelihood, implied_correlation
 from tests.estimation.helpers import covers, estimate, notices, refused
 from tests.support import run
 
@@ -100,7 +100,7 @@ def test_the_likelihood_and_its_interval_are_those_of_a_plain_integral():
 
         return optimize.minimize_scalar(loss, bounds=(0.001, 0.2), options={"xatol": 1e-7}).fun
 
-    found, interval = by_likelihood(np.full((7, 1), 2000.0), 1.0 * defaults[:, None], 0.95, Job())
+    found, interval = estimate_by_likelihood(np.full((7, 1), 2000.0), 1.0 * defaults[:, None], 0.95, Job())
     assert profile(found) < min(profile(found - 0.002), profile(found + 0.002))
     assert [profile(end) - profile(found) for end in interval] == pytest.approx([1.92073] * 2, abs=0.002)
 

@@ -13,7 +13,7 @@ from benchmarks.histories import applications
 from tailcap.core.dataset import Dataset
 from tailcap.core.sources import MemorySources
 from tailcap.estimation.scorecard.engine.binning import BIN_PENALTY, TURN_PENALTY, optimal_starts
-from tailcap.estimation.scorecard.engine.fitting import logit
+from tailcap.estimation.scorecard.engine.fitting import fit_logit
 from tests.estimation.helpers import covers, estimate, notices, predictions, refused
 from tests.support import refusal, run
 
@@ -73,7 +73,7 @@ def test_the_logit_without_a_prior_is_that_of_statsmodels():
     from statsmodels.discrete.discrete_model import Logit
 
     design, bad = np.column_stack([np.ones(BOOK.height), BOOK["income", "arrears"]]), BOOK["bad"].to_numpy()
-    ours, theirs = logit(design, bad, np.zeros(3), np.zeros(3)), Logit(bad, design).fit(disp=0)
+    ours, theirs = fit_logit(design, bad, np.zeros(3), np.zeros(3)), Logit(bad, design).fit(disp=0)
     assert ours.coefficients == pytest.approx(theirs.params, abs=1e-6)
     assert ours.errors == pytest.approx(theirs.bse, rel=1e-6)
 

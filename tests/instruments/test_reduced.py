@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy.integrate import quad
 
-from tailcap.instruments.engine.reduced_form import hazard_from, spread_of
+from tailcap.instruments.engine.reduced_form import hazard_from_spread, spread_from_hazard
 from tests.support import ask, refusal
 
 ZERO_BOND = {"nominal": 1, "maturity": 5, "recovery": 0.4}
@@ -58,8 +58,8 @@ def test_spreads_of_boksic_table_4_6():
 
 @given(st.floats(0, 0.5), st.floats(0, 0.95), st.floats(0.1, 20), st.sampled_from(["market", "treasury"]))
 def test_hazard_to_spread_and_back(hazard, recovery, years, convention):
-    spread = spread_of(hazard, recovery, years, convention)
-    assert hazard_from(spread, recovery, years, convention) == pytest.approx(hazard, rel=1e-7, abs=1e-12)
+    spread = spread_from_hazard(hazard, recovery, years, convention)
+    assert hazard_from_spread(spread, recovery, years, convention) == pytest.approx(hazard, rel=1e-7, abs=1e-12)
 
 
 def test_a_spread_curve_gives_a_survival_curve_that_prices_back():

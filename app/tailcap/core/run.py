@@ -35,8 +35,8 @@ class RunType(Generic[P, R]):
     name: str
     parameters: type[P]
     result: type[R]
-    predict: "Callable[[Run[P, R], pl.DataFrame, Diagnostics], Floats] | None" = None
-    """Returns the PD of each row of a table, if such a run can be another calculation's `scorecard`."""
+    predict: "Callable[[Run[P, R], Subject, Diagnostics], Floats] | None" = None
+    """Returns the PD of each row of a portfolio or dataset, if such a run can be another calculation's `scorecard`."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

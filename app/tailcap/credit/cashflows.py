@@ -14,7 +14,7 @@ from tailcap.numerics.arrays import Floats, Ints
 SAME_DAY = 1e-9
 _BLOCK = 8192
 _NEWTON_STEPS = 60
-_WILDEST_YIELD = 50
+_MAX_ABS_YIELD = 50
 
 
 def payment_count(maturity: Floats, frequency: Floats) -> Ints:
@@ -50,7 +50,7 @@ def present_value(coupon: Floats, maturity: Floats, frequency: Floats, discount:
         terms, term_of = np.unique(maturity[bonds], return_inverse=True)
         pays_coupons = np.bincount(term_of, weights=coupon[bonds] != 0) > 0
         counts = np.where(pays_coupons, payment_count(terms, each), 1)
-        principal, annuity = _factors(terms, counts, each, discount)
+        principal, annuity = _principal_and_annuity(terms, counts, each, discount)
         values[..., bonds] = principal[..., term_of] + coupon[bonds] / each * annuity[..., term_of]
     return values
 
@@ -77,7 +77,7 @@ def continuous_yield(price: Floats, coupon: Floats, maturity: Floats, frequency:
     solvable = np.flatnonzero((price > 0) & (maturity > 0))
     for start in range(0, solvable.size, _BLOCK):
         at = solvable[start : start + _BLOCK]
-        rate[at], duration[at] = _solved(price[at], coupon[at], maturity[at], frequency[at])
+        rate[at], duration[at] = _solve_yield(price[at], coupon[at], maturity[at], frequency[at])
     return rate, duration
 
 
@@ -86,7 +86,7 @@ def price_at_yield(rate: Floats, coupon: Floats, maturity: Floats, frequency: Fl
     return np.exp(_log_price(frequency * np.log1p(rate / frequency), coupon, maturity, frequency)[0])
 
 
-def _factors(terms: Floats, counts: Ints, frequency: float, discount: Discount) -> tuple[Floats, Floats]:
+def _principal_and_annuity(terms: Floats, counts: Ints, frequency: float, discount: Discount) -> tuple[Floats, Floats]:
     """The value of 1 at each of the rising `terms`, and of 1 on each of its last `counts` coupon dates."""
     principals, annuities = [], []
     for start in range(0, terms.size, _BLOCK):
@@ -99,7 +99,7 @@ def _factors(terms: Floats, counts: Ints, frequency: float, discount: Discount) 
     return np.concatenate(principals, axis=-1), np.concatenate(annuities, axis=-1)
 
 
-def _solved(price: Floats, coupon: Floats, maturity: Floats, frequency: Floats) -> tuple[Floats, Floats]:
+def _solve_yield(price: Floats, coupon: Floats, maturity: Floats, frequency: Floats) -> tuple[Floats, Floats]:
     """Newton's method on the logarithm of the price, which is convex in the yield, so it converges from any start."""
     rate, target = np.zeros(price.size), np.log(price)
     for _ in range(_NEWTON_STEPS):
@@ -107,7 +107,7 @@ def _solved(price: Floats, coupon: Floats, maturity: Floats, frequency: Floats) 
         solved = np.abs(value - target) < 1e-13 * (1 + np.abs(target))
         # A solved bond stays put, so that its answer does not depend on the others in its block.
         moved = np.where(solved, rate, rate + (value - target) / np.maximum(duration, 1e-300))
-        moved = np.clip(moved, -_WILDEST_YIELD, _WILDEST_YIELD)
+        moved = np.clip(moved, -_MAX_ABS_YIELD, _MAX_ABS_YIELD)
         if (moved == rate).all():
             break
         rate = moved
@@ -126,9 +126,9 @@ def _log_price(rate: Floats, coupon: Floats, maturity: Floats, frequency: Floats
         (count - 1) / 2 - (count**2 - 1) * step / 12,
         count * (1 + all_) / all_ - (1 + one) / one,
     )
-    dearest = np.where(rate >= 0, maturity - (count - 1) / frequency, maturity)
-    mean_time = dearest + np.where(rate >= 0, distance, -distance) / frequency
+    peak_time = np.where(rate >= 0, maturity - (count - 1) / frequency, maturity)
+    mean_time = peak_time + np.where(rate >= 0, distance, -distance) / frequency
     with np.errstate(divide="ignore"):
-        coupons = np.log(coupon / frequency * (all_ / one)) - rate * dearest
+        coupons = np.log(coupon / frequency * (all_ / one)) - rate * peak_time
     value = np.logaddexp(coupons, -rate * maturity)
     return value, maturity + np.exp(coupons - value) * (mean_time - maturity)

@@ -9,14 +9,15 @@ from pydantic import Field, model_validator
 from tailcap.core.assumptions import AssumptionKind, Preset
 from tailcap.core.errors import InputError, parse, truncate_for_message
 from tailcap.core.schema import Name, Schema
+from tailcap.core.units import Number
 from tailcap.tables.cells.notation import normalise_header
 from tailcap.tables.numeric import number_column
 
 MAX_FACTORS = 2000
 _ROUNDING = 1e-8
 
-Coefficient = Annotated[float, Field(ge=-1 - _ROUNDING, le=1 + _ROUNDING)]
-Loading = Annotated[float, Field(ge=-1, le=1)]
+Coefficient = Annotated[Number, Field(ge=-1 - _ROUNDING, le=1 + _ROUNDING)]
+Loading = Annotated[Number, Field(ge=-1, le=1)]
 Names = Annotated[tuple[Name, ...], Field(min_length=1, max_length=MAX_FACTORS)]
 Matrix = Annotated[
     tuple[Annotated[tuple[Coefficient, ...], Field(max_length=MAX_FACTORS)], ...], Field(max_length=MAX_FACTORS)
@@ -34,7 +35,7 @@ class Correlation(Schema):
     """The correlations, in the order of `sectors` or `obligors`."""
     loading: Loading | dict[Name, Loading] | Literal["irb"] = "irb"
     """For a row with no `loading`: one number, one for each sector, or the root of the row's IRB correlation."""
-    volatilities: tuple[Annotated[float, Field(ge=1e-9, le=1e9)], ...] | None = Field(None, max_length=MAX_FACTORS)
+    volatilities: tuple[Annotated[Number, Field(ge=1e-9, le=1e9)], ...] | None = Field(None, max_length=MAX_FACTORS)
     """Of the sectors' indices. `sector_weights` then weigh the indices, and not their standardised returns."""
 
     @property
@@ -42,7 +43,7 @@ class Correlation(Schema):
         return self.sectors or self.obligors or ()
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
+    def _check_alternatives(self) -> Self:
         if (self.sectors and self.obligors) or (self.matrix is None) == bool(self.names):
             raise ValueError("A matrix goes with either sectors or obligors")
         if len(set(self.names)) < len(self.names):
@@ -63,9 +64,8 @@ def _check_matrix(rows: tuple[tuple[float, ...], ...], names: tuple[str, ...]) -
         raise ValueError(f"{len(names)} names need a matrix of {len(names)} rows and {len(names)} columns")
     matrix = np.array(rows)
     if (off := np.flatnonzero(np.abs(matrix.diagonal() - 1) > _ROUNDING)).size:
-        raise ValueError(
-            f"The diagonal must be 1, and that of {truncate_for_message(names[off[0]])} is {matrix[off[0], off[0]]:g}"
-        )
+        name, entry = truncate_for_message(names[off[0]]), matrix[off[0], off[0]]
+        raise ValueError(f"The diagonal must be 1, and that of {name} is {entry:g}")
     if (unequal := np.argwhere(np.abs(matrix - matrix.T) > _ROUNDING)).size:
         one, other = (truncate_for_message(names[at]) for at in unequal[0])
         raise ValueError(f"The matrix must be symmetric, and its two entries for {one} and {other} differ")
@@ -78,9 +78,8 @@ def _from_table(table: pl.DataFrame) -> Correlation:
     """
     names, kind = table.columns, "sectors"
     if table.width != table.height:
-        labels = [
-            normalise_header(each) for each in table.to_series().cast(pl.String).str.strip_suffix(".0").fill_null("")
-        ]
+        row_names = table.to_series().cast(pl.String).str.strip_suffix(".0").fill_null("")
+        labels = list(map(normalise_header, row_names))
         names, kind = names[1:], "obligors" if normalise_header(names[0]).startswith("obligor") else "sectors"
         if sorted(labels) != sorted(map(normalise_header, names)) or len(set(labels)) < len(labels):
             message = "The first column must list the names of the other headers, each once."

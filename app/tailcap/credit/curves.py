@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, model_validator
 from tailcap.core.assumptions import AssumptionKind, Preset
 from tailcap.core.errors import InputError, parse, truncate_for_message
 from tailcap.core.schema import Name, Schema
+from tailcap.core.units import Number, Proportion
 from tailcap.credit.grades import values_for_ratings
 from tailcap.numerics.arrays import Floats
 from tailcap.tables.cells.notation import normalise_header
@@ -22,31 +23,31 @@ LOWEST_RATE, HIGHEST_RATE = -0.5, 2.0
 
 Compounding = Literal["annual", "semiannual", "quarterly", "monthly", "continuous"]
 _RISK_FREE_HEADERS = ("riskfree", "riskless", "rf")
-_TIMES_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
+_PERIODS_PER_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 
 
-def _rising(times: tuple[float, ...]) -> tuple[float, ...]:
+def _check_rising(times: tuple[float, ...]) -> tuple[float, ...]:
     if any(later - earlier < 1e-9 for earlier, later in pairwise(times)):
         raise ValueError("Each time must be later than the one before")
     return times
 
 
-Rate = Annotated[float, Field(ge=LOWEST_RATE, le=HIGHEST_RATE)]
-Years = Annotated[float, Field(ge=0, le=MAX_YEARS)]
-Term = Annotated[float, Field(ge=1e-4, le=MAX_YEARS)]
-Times = Annotated[tuple[Years, ...], Field(min_length=1, max_length=MAX_TENORS), AfterValidator(_rising)]
+Rate = Annotated[Proportion, Field(ge=LOWEST_RATE, le=HIGHEST_RATE)]
+Years = Annotated[Number, Field(ge=0, le=MAX_YEARS)]
+Term = Annotated[Number, Field(ge=1e-4, le=MAX_YEARS)]
+Times = Annotated[tuple[Years, ...], Field(min_length=1, max_length=MAX_TENORS), AfterValidator(_check_rising)]
 Rates = Annotated[tuple[Rate, ...], Field(min_length=1, max_length=MAX_TENORS)]
 Discount = Callable[[Floats], Floats]
 """From payment times to what 1 paid at each is worth. It may add a first axis, such as one for ratings."""
 
 
 def to_continuous(rates: Floats, compounding: Compounding) -> Floats:
-    times = _TIMES_A_YEAR.get(compounding)
+    times = _PERIODS_PER_YEAR.get(compounding)
     return rates if times is None else times * np.log1p(rates / times)
 
 
 def from_continuous(rates: Floats, compounding: Compounding) -> Floats:
-    times = _TIMES_A_YEAR.get(compounding)
+    times = _PERIODS_PER_YEAR.get(compounding)
     return rates if times is None else times * np.expm1(rates / times)
 
 
@@ -61,7 +62,7 @@ class ZeroCurve(Schema):
     """Of the rates."""
 
     @model_validator(mode="after")
-    def _one_rate_a_tenor(self) -> Self:
+    def _check_lengths(self) -> Self:
         _check_length("rates", self.rates, self.tenors)
         return self
 
@@ -95,7 +96,7 @@ class Curves(Schema):
     """By rating, the zero rates from the horizon, one for each tenor."""
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
+    def _check_alternatives(self) -> Self:
         if not (self.risk_free is None) == (self.spreads is None) == (self.forward is not None):
             raise ValueError("Give either risk_free with spreads, or forward")
         for name, rates in [("risk_free", self.risk_free), *self._by_rating.items()]:
@@ -113,11 +114,11 @@ class Curves(Schema):
 
     def at_horizon(self, ratings: Sequence[str], horizon: float = 1.0) -> Discount:
         """The value at the horizon, by rating (rows), of 1 paid at each time. What is paid by then counts in full."""
-        own = values_for_ratings(self._by_rating, ratings, "curves")
+        rating_rates = values_for_ratings(self._by_rating, ratings, "curves")
 
         def discount(times: Floats) -> Floats:
-            left = np.maximum(times - horizon, 0)
-            return self._discounted(own, self._risk_free_forward(horizon, left), left)
+            remaining = np.maximum(times - horizon, 0)
+            return self._discount_factors(rating_rates, self._risk_free_forward(horizon, remaining), remaining)
 
         return discount
 
@@ -128,20 +129,22 @@ class Curves(Schema):
             raise InputError.of("missing_parameter", message, parameter="curves.risk_free")
         return self.at_horizon(ratings, 0)
 
-    def _risk_free_forward(self, horizon: float, left: Floats) -> Floats:
+    def _risk_free_forward(self, horizon: float, remaining: Floats) -> Floats:
         if self.risk_free is None:
-            return np.zeros_like(left)
+            return np.zeros_like(remaining)
         curve = ZeroCurve.model_construct(tenors=self.tenors, rates=self.risk_free, compounding=self.compounding)
-        return curve.forward(np.array(horizon), horizon + left)
+        return curve.forward(np.array(horizon), horizon + remaining)
 
-    def _discounted(self, own: list[float | tuple[float, ...]], base: Floats, left: Floats) -> Floats:
-        rates = np.empty((len(own), left.size))
-        for row, added in zip(rates, own, strict=True):
-            row[:] = base + (np.interp(left, self.tenors, added) if isinstance(added, tuple) else added)
+    def _discount_factors(
+        self, rating_rates: list[float | tuple[float, ...]], base: Floats, remaining: Floats
+    ) -> Floats:
+        rates = np.empty((len(rating_rates), remaining.size))
+        for row, added in zip(rates, rating_rates, strict=True):
+            row[:] = base + (np.interp(remaining, self.tenors, added) if isinstance(added, tuple) else added)
         if rates.min(initial=0) < LOWEST_RATE - 1e-9:
             message = f"These curves imply a forward rate below {LOWEST_RATE:.0%}."
             raise InputError.of("out_of_range", message, parameter="curves", remedy="Give rates as fractions.")
-        return np.exp(-to_continuous(rates, self.compounding) * left)
+        return np.exp(-to_continuous(rates, self.compounding) * remaining)
 
 
 def _check_length(name: str, rates: Sequence[float], tenors: Sequence[float]) -> None:

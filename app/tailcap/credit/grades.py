@@ -23,21 +23,21 @@ def grade_finder(
     if last_is_default:
         by_notch["D"] = len(grades) - 1
 
-    def place(rating: str) -> int | None:
+    def position(rating: str) -> int | None:
         named = by_name.get(normalise_rating(rating))
         notch = None if own_grades else agency_notch(rating)
         if named is not None or notch is None:
             return named
         return by_notch.get(notch, by_notch.get(letter_grade(notch)))
 
-    return place
+    return position
 
 
 def values_for_ratings(by_rating: Mapping[str, T], ratings: Sequence[str], parameter: str) -> list[T]:
     """The value that serves each of `ratings`. Any that has none is refused."""
     find, values = grade_finder(list(by_rating)), list(by_rating.values())
-    places = [find(rating) for rating in ratings]
-    if missing := [rating for rating, place in zip(ratings, places, strict=True) if place is None]:
+    positions = [find(rating) for rating in ratings]
+    if missing := [rating for rating, position in zip(ratings, positions, strict=True) if position is None]:
         message, remedy = "The curves lack these ratings.", f"They have: {truncate_for_message(', '.join(by_rating))}."
         raise InputError.of("unknown_rating", message, parameter=parameter, value=", ".join(missing), remedy=remedy)
-    return [values[place] for place in places if place is not None]
+    return [values[position] for position in positions if position is not None]

@@ -40,11 +40,11 @@ def capital_requirement(
 
 def wholesale_correlation(pd: Floats, highest: Floats | float = WHOLESALE_CORRELATION[1]) -> Floats:
     """Of corporates, sovereigns and institutions."""
-    return _falling(pd, 50, WHOLESALE_CORRELATION[0], highest)
+    return _interpolate_correlation(pd, 50, WHOLESALE_CORRELATION[0], highest)
 
 
 def other_retail_correlation(pd: Floats) -> Floats:
-    return _falling(pd, 35, 0.03, 0.16)
+    return _interpolate_correlation(pd, 35, 0.03, 0.16)
 
 
 def size_adjustment(turnover: Floats) -> Floats:
@@ -54,7 +54,7 @@ def size_adjustment(turnover: Floats) -> Floats:
     return adjustment
 
 
-def _falling(pd: Floats, pace: float, lowest: float, highest: Floats | float) -> Floats:
-    weight = np.expm1(-pace * pd) / np.expm1(-pace)
+def _interpolate_correlation(pd: Floats, decay: float, lowest: float, highest: Floats | float) -> Floats:
+    weight = np.expm1(-decay * pd) / np.expm1(-decay)
     correlation: Floats = highest + (lowest - highest) * weight
     return correlation

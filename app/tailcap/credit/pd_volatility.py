@@ -7,6 +7,7 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from tailcap.core.schema import Schema
+from tailcap.core.units import Number, Proportion
 from tailcap.numerics.arrays import Floats
 
 MAX_RELATIVE_VOLATILITY = 100
@@ -15,13 +16,13 @@ MAX_RELATIVE_VOLATILITY = 100
 class PdVolatilityCurve(Schema):
     """A default rate's standard deviation over its mean, by PD. It is linear in log PD, and flat outside."""
 
-    pd: tuple[Annotated[float, Field(gt=0, le=1)], ...] = Field(min_length=1, max_length=1000)
+    pd: tuple[Annotated[Proportion, Field(gt=0, le=1)], ...] = Field(min_length=1, max_length=1000)
     """In rising order."""
-    relative_volatility: tuple[Annotated[float, Field(ge=0, le=MAX_RELATIVE_VOLATILITY)], ...]
+    relative_volatility: tuple[Annotated[Number, Field(ge=0, le=MAX_RELATIVE_VOLATILITY)], ...]
     """One for each PD: 0.5 for a PD of 2% ± 1%."""
 
     @model_validator(mode="after")
-    def _is_a_curve(self) -> Self:
+    def _check_curve(self) -> Self:
         if len(self.pd) != len(self.relative_volatility):
             raise ValueError("Give one relative_volatility for each pd")
         if any(later <= earlier for earlier, later in pairwise(self.pd)):

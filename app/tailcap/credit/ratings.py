@@ -145,9 +145,8 @@ class RatingScale(Schema):
         """A lender's own grades are no external ratings, and its D is not a default."""
         if self.agency is not None:
             return not self.agency
-        return not all(map(agency_notch, self.pd)) or not any(
-            len(grade) > 1 and grade[1].isalpha() for grade in self.pd
-        )
+        has_multi_letter_grade = any(len(grade) > 1 and grade[1].isalpha() for grade in self.pd)
+        return not (has_multi_letter_grade and all(map(agency_notch, self.pd)))
 
     def grade_of(self, rating: str) -> str | None:
         """The key of `pd` that serves `rating`. An agency's notch that the scale lacks takes its letter grade."""

@@ -19,16 +19,18 @@ from tailcap.credit.transitions import Transitions
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.tables.numeric import columns_by_term
 
-_LEAST_SURVIVAL = 1e-300
+_MIN_SURVIVAL = 1e-300
 
 
-def _never_rising(survival: tuple[float, ...]) -> tuple[float, ...]:
+def _check_never_rising(survival: tuple[float, ...]) -> tuple[float, ...]:
     if any(later > earlier + 1e-12 for earlier, later in pairwise(survival)):
         raise ValueError("Survival cannot rise with time")
     return survival
 
 
-Survival = Annotated[tuple[Fraction, ...], Field(min_length=1, max_length=MAX_TENORS), AfterValidator(_never_rising)]
+Survival = Annotated[
+    tuple[Fraction, ...], Field(min_length=1, max_length=MAX_TENORS), AfterValidator(_check_never_rising)
+]
 
 
 class SurvivalCurve(Schema):
@@ -42,7 +44,7 @@ class SurvivalCurve(Schema):
     """A curve for each grade or segment."""
 
     @model_validator(mode="after")
-    def _fits_times(self) -> Self:
+    def _check_lengths(self) -> Self:
         if not self.curves:
             raise ValueError("Give survival, or segments")
         if any(len(curve) != len(self.times) for curve in self.curves):
@@ -104,11 +106,8 @@ class TermStructures:
         first = replace(self, scale=np.ones(pd.size)).cumulative_hazard(np.ones(1))[:, 0]
         given, flat = ~np.isnan(pd), first < 1e-12
         constant = given & flat & (pd > 0)
-        diagnostics.warn(
-            "constant_hazard",
-            "The curve has no defaults in its first year, so it cannot be scaled to pd. pd holds for every year.",
-            constant,
-        )
+        message = "The curve has no defaults in its first year, so it cannot be scaled to pd. pd holds for every year."
+        diagnostics.warn("constant_hazard", message, constant)
         return TermStructures(
             times=self.times,
             hazards=np.vstack([self.hazards, self.times]),
@@ -119,7 +118,12 @@ class TermStructures:
 
 def hazard_of(survival: Floats) -> Floats:
     """The cumulative hazard that leaves `survival`. It is finite even where nothing survives."""
-    return 0 - np.log(np.maximum(survival, _LEAST_SURVIVAL))
+    return 0 - np.log(np.maximum(survival, _MIN_SURVIVAL))
+
+
+def cumulative_pd(pd: Floats, periods: Floats | float) -> Floats:
+    """Return the PD over any number of periods, whole or not, from the PD of one period at a constant hazard."""
+    return pd if np.ndim(periods) == 0 and periods == 1 else 1 - (1 - pd) ** periods
 
 
 def from_hazard(hazard: Floats) -> TermStructures:
@@ -135,24 +139,18 @@ def from_pd(pd: Floats) -> TermStructures:
 def from_transitions(chain: Transitions, places: Ints, years: float) -> TermStructures:
     """The Markov chain's powers for `years`. `places` are performing ratings, and curve k is that of rating k."""
     periods = math.ceil(max(years, 1) / chain.horizon)
-    return TermStructures(
-        times=np.arange(periods + 1, dtype=np.float64) * chain.horizon,
-        hazards=hazard_of(chain.survival(periods)),
-        curve=places,
-        scale=np.ones(places.size),
-    )
+    times = np.arange(periods + 1, dtype=np.float64) * chain.horizon
+    hazards = hazard_of(chain.survival(periods))
+    return TermStructures(times=times, hazards=hazards, curve=places, scale=np.ones(places.size))
 
 
 def from_survival(curve: SurvivalCurve, places: Ints) -> TermStructures:
     """`places` are from `curve.place_of`."""
     later = np.array(curve.times) >= 1e-9
     survival = np.minimum.accumulate(np.array(curve.curves)[:, later], axis=1)
-    return TermStructures(
-        times=np.concatenate([[0], np.array(curve.times)[later]]),
-        hazards=np.hstack([np.zeros((len(survival), 1)), hazard_of(survival)]),
-        curve=places,
-        scale=np.ones(places.size),
-    )
+    times = np.concatenate([[0], np.array(curve.times)[later]])
+    hazards = np.hstack([np.zeros((len(survival), 1)), hazard_of(survival)])
+    return TermStructures(times=times, hazards=hazards, curve=places, scale=np.ones(places.size))
 
 
 def from_segment(curve: SurvivalCurve, segment: str | None) -> TermStructures:

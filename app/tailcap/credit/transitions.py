@@ -15,6 +15,7 @@ from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, Problem, parse, truncate_for_message
 from tailcap.core.schema import Fraction, Name, RunReference, Schema
+from tailcap.core.units import Number
 from tailcap.credit.grades import grade_finder
 from tailcap.credit.ratings import LETTER_GRADES, normalise_rating
 from tailcap.numerics.arrays import Floats
@@ -36,11 +37,11 @@ class TransitionMatrix(Schema):
     """Best first. The last is default."""
     rows: tuple[Annotated[tuple[Fraction, ...], Field(max_length=MAX_RATINGS)], ...] = Field(max_length=MAX_RATINGS)
     """In the order of `ratings`. Default's own row may be left out."""
-    horizon: float = Field(1, ge=1 / 366, le=100)
+    horizon: Number = Field(1, ge=1 / 366, le=100)
     """The years that one transition takes."""
 
     @model_validator(mode="after")
-    def _square(self) -> Self:
+    def _check_square(self) -> Self:
         size = len(self.ratings)
         if len(set(map(normalise_rating, self.ratings))) < size:
             raise ValueError("A rating is listed twice")
@@ -48,9 +49,8 @@ class TransitionMatrix(Schema):
             raise ValueError(f"{size} ratings need {size} rows, or {size - 1} without that of default")
         for rating, row in zip(self.ratings, self.rows, strict=False):
             if len(row) != size:
-                raise ValueError(
-                    f"The row of {truncate_for_message(rating)} has {len(row)} entries, and there are {size} ratings"
-                )
+                name = truncate_for_message(rating)
+                raise ValueError(f"The row of {name} has {len(row)} entries, and there are {size} ratings")
         return self
 
 
@@ -73,8 +73,8 @@ class Transitions:
 
     def generator(self, diagnostics: Diagnostics) -> Floats:
         """Yearly intensities: the matrix's logarithm, with negative ones moved to the diagonal."""
-        roots = np.linalg.eigvals(self.matrix)
-        if ((np.abs(roots.imag) < _ROUNDING) & (roots.real < _ROUNDING)).any():
+        eigenvalues = np.linalg.eigvals(self.matrix)
+        if ((np.abs(eigenvalues.imag) < _ROUNDING) & (eigenvalues.real < _ROUNDING)).any():
             message = "This matrix has no real logarithm, so it says nothing about a part of its horizon."
             remedy = "Ask for a whole number of its periods, or give a matrix for a shorter one."
             raise InputError.of("no_generator", message, parameter=_PARAMETER, remedy=remedy)
@@ -85,17 +85,15 @@ class Transitions:
         np.fill_diagonal(intensities, -intensities.sum(axis=1))
         gap = np.abs(expm(intensities) - self.matrix).max()
         if gap > _ROUNDING:
-            diagnostics.warn(
-                "generator_adjusted",
-                f"The transition matrix has no exact generator. The one used misses an entry by at most {gap:.2g}.",
-            )
+            message = f"The transition matrix has no exact generator. The one used is off by at most {gap:.2g}."
+            diagnostics.warn("generator_adjusted", message)
         return intensities / self.horizon
 
     def survival(self, periods: int) -> Floats:
         """The probability of no default, for each performing rating (rows) after 0 to `periods` transitions."""
-        alive, leap = np.ones((len(self.ratings) - 1, 1)), self.matrix[:-1, :-1]
+        alive, step = np.ones((len(self.ratings) - 1, 1)), self.matrix[:-1, :-1]
         while alive.shape[1] <= periods:  # each pass doubles the span
-            alive, leap = np.hstack([alive, leap @ alive]), leap @ leap
+            alive, step = np.hstack([alive, step @ alive]), step @ step
         return np.minimum.accumulate(alive[:, : periods + 1], axis=1)
 
     def place_of(self, rating: str, own_grades: bool = False) -> int | None:
@@ -129,9 +127,8 @@ def matrix_errors(given: TransitionMatrix) -> list[Problem]:
             remedy = "List default last, and leave its row out."
         else:
             continue
-        problems.append(
-            Problem(code="invalid_matrix", message=message, parameter=f"{_PARAMETER}.rows.{at}", remedy=remedy)
-        )
+        parameter = f"{_PARAMETER}.rows.{at}"
+        problems.append(Problem(code="invalid_matrix", message=message, parameter=parameter, remedy=remedy))
     return problems
 
 
@@ -142,11 +139,9 @@ def normalise_matrix(given: TransitionMatrix, diagnostics: Diagnostics) -> Trans
     gaps = 1 - matrix.sum(axis=1)
     np.fill_diagonal(matrix, np.maximum(matrix.diagonal() + gaps, 0))
     if moved := [rating for rating, gap in zip(given.ratings, gaps, strict=True) if abs(gap) > _ROUNDING]:
-        diagnostics.warn(
-            "transition_matrix_mended",
-            f"The transition matrix's rows {truncate_for_message(', '.join(moved))} miss 1 by at most {np.abs(gaps).max():.2g}, "
-            "which was added to the diagonal.",
-        )
+        rows, gap = truncate_for_message(", ".join(moved)), np.abs(gaps).max()
+        message = f"The transition matrix's rows {rows} miss 1 by at most {gap:.2g}, which was added to the diagonal."
+        diagnostics.warn("transition_matrix_mended", message)
     return Transitions(given.ratings, matrix, given.horizon)
 
 

@@ -1,6 +1,6 @@
 """Risk parameters estimated from a lender's history."""
 
-from tailcap.estimation.macro.model import MACRO_MODEL, MAX_VARIABLES, MacroModel, simulate_logits, simulate_variables
+from tailcap.estimation.macro import MACRO_MODEL, MAX_VARIABLES, MacroModel, simulate_logits, simulate_variables
 from tailcap.estimation.plugin import PLUGIN
 
 __all__ = ["MACRO_MODEL", "MAX_VARIABLES", "PLUGIN", "MacroModel", "simulate_logits", "simulate_variables"]

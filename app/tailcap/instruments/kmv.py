@@ -18,8 +18,8 @@ from tailcap.instruments.engine.structural import Numbers, distance_to_default, 
 from tailcap.numerics.arrays import Floats
 from tailcap.tables.numeric import columns_after
 
-_STEPS = 200
-_CLOSE = 1e-7
+_MAX_STEPS = 200
+_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
@@ -43,47 +43,49 @@ def implied_assets(
     riskless = debt * np.exp(-rate * maturity)
     known = (equity / riskless, equity_volatility * np.sqrt(maturity))
     with np.errstate(all="ignore"):  # a search that strays is caught by the check at the end
-        bracket = elementwise.bracket_root(_d2_gap, -1.0, 1.0, args=known, maxiter=_STEPS)
-        log_cover, width = _firm(elementwise.find_root(_d2_gap, bracket.bracket, args=known).x, *known)
+        bracket = elementwise.bracket_root(_d2_residual, -1.0, 1.0, args=known, maxiter=_MAX_STEPS)
+        log_cover, width = _assets_at_d2(elementwise.find_root(_d2_residual, bracket.bracket, args=known).x, *known)
         assets, volatility = riskless * np.exp(log_cover), width / np.sqrt(maturity)
-        solved = np.abs(merton_claims(assets, debt, volatility, rate, maturity).equity / equity - 1) < _CLOSE
+        solved = np.abs(merton_claims(assets, debt, volatility, rate, maturity).equity / equity - 1) < _TOLERANCE
     return np.where(solved, assets, np.nan), np.where(solved, volatility, np.nan)
 
 
-def asset_history(equity: Floats, debt: float, rate: float, maturity: float, per_year: float) -> AssetHistory | None:
+def estimate_asset_history(
+    equity: Floats, debt: float, rate: float, maturity: float, per_year: float
+) -> AssetHistory | None:
     """The volatility at which the assets implied by each day's equity have that volatility; None if there is none."""
-    volatility = yearly_volatility(equity + debt * np.exp(-rate * maturity), per_year)
-    for _ in range(_STEPS):
-        values = _assets_at(equity, debt, volatility, rate, maturity) if volatility > 1e-8 else None
+    volatility = annual_volatility(equity + debt * np.exp(-rate * maturity), per_year)
+    for _ in range(_MAX_STEPS):
+        values = _solve_assets(equity, debt, volatility, rate, maturity) if volatility > 1e-8 else None
         if values is None:
             return None
-        volatility, before = yearly_volatility(values, per_year), volatility
+        volatility, before = annual_volatility(values, per_year), volatility
         if abs(volatility - before) < 1e-10 * before:
             drift = float(np.diff(np.log(values)).mean()) * per_year + volatility**2 / 2
             return AssetHistory(values, volatility, drift)
     return None
 
 
-def yearly_volatility(values: Floats, per_year: float) -> float:
+def annual_volatility(values: Floats, per_year: float) -> float:
     return float(np.diff(np.log(values)).std(ddof=1) * np.sqrt(per_year))
 
 
-def _firm(d2: Floats, equity: Floats, equity_width: Floats) -> tuple[Floats, Floats]:
+def _assets_at_d2(d2: Floats, equity: Floats, equity_width: Floats) -> tuple[Floats, Floats]:
     """log V and σ√T at a trial d₂. Amounts are in units of the discounted debt."""
     exposed = equity + ndtr(d2)  # V N(d₁)
     width = equity_width * equity / exposed
     return np.log(exposed) - log_ndtr(d2 + width), width
 
 
-def _d2_gap(d2: Floats, equity: Floats, equity_width: Floats) -> Floats:
-    log_cover, width = _firm(d2, equity, equity_width)
+def _d2_residual(d2: Floats, equity: Floats, equity_width: Floats) -> Floats:
+    log_cover, width = _assets_at_d2(d2, equity, equity_width)
     return log_cover - width * d2 - width**2 / 2
 
 
-def _assets_at(equity: Floats, debt: float, volatility: float, rate: float, maturity: float) -> Floats | None:
+def _solve_assets(equity: Floats, debt: float, volatility: float, rate: float, maturity: float) -> Floats | None:
     """Newton's method from above, which never overshoots, because a call is convex."""
     assets = equity + debt * math.exp(-rate * maturity)
-    for _ in range(_STEPS):
+    for _ in range(_MAX_STEPS):
         excess = merton_claims(assets, debt, volatility, rate, maturity).equity - equity
         delta = ndtr(distance_to_default(assets, debt, volatility, rate + volatility**2, maturity))
         step = excess / np.maximum(delta, 1e-100)
@@ -102,7 +104,7 @@ class DefaultFrequencies(Schema):
     """One for each distance, never rising."""
 
     @model_validator(mode="after")
-    def _falls(self) -> Self:
+    def _check_monotone(self) -> Self:
         if len(self.pds) != len(self.distances):
             raise ValueError("Give one PD for each distance")
         if any(b - a < 1e-9 for a, b in pairwise(self.distances)) or any(a < b for a, b in pairwise(self.pds)):

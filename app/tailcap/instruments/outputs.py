@@ -13,69 +13,44 @@ from tailcap.credit.curves import CURVES, ZERO_CURVE, ZeroCurve
 from tailcap.credit.grades import values_for_ratings
 from tailcap.credit.term_structures import SURVIVAL_CURVE, from_hazard, from_segment, hazard_of
 from tailcap.credit.transitions import resolve_transitions
-from tailcap.instruments.engine.basket import at_least, default_counts, fair_spreads, work
-from tailcap.instruments.engine.bootstrap import PricedFlows, bootstrap, par_bond
-from tailcap.instruments.engine.reduced_form import hazard_from, jarrow_turnbull, spread_of
-from tailcap.instruments.engine.structural import (
-    Claims,
-    FirstPassage,
-    distance_to_default,
-    expected_recovery,
-    merton_claims,
-)
-from tailcap.instruments.kmv import PD_TABLE, asset_history, implied_assets, yearly_volatility
-from tailcap.instruments.schemas import (
-    BasketReply,
-    BasketRequest,
-    BlackCoxReply,
-    BlackCoxRequest,
-    BondReply,
-    BondRequest,
-    BondTerms,
-    BootstrapReply,
-    BootstrapRequest,
-    HazardReply,
-    HazardRequest,
-    HorizonState,
-    JarrowTurnbullReply,
-    JarrowTurnbullRequest,
-    KmvReply,
-    KmvRequest,
-    MertonReply,
-    MertonRequest,
-    RiskyPrice,
-    StructuralRequest,
-)
+from tailcap.instruments import schemas
+from tailcap.instruments.engine import basket, structural
+from tailcap.instruments.engine.bootstrap import PricedFlows, bootstrap_zero_curve, par_bond
+from tailcap.instruments.engine.reduced_form import hazard_from_spread, jarrow_turnbull_prices, spread_from_hazard
+from tailcap.instruments.kmv import PD_TABLE, annual_volatility, estimate_asset_history, implied_assets
 from tailcap.numerics.arrays import Floats
 
 
-def _values(claims: Claims) -> dict[str, float]:
+def _report_claims(claims: structural.FirmClaims) -> dict[str, float]:
     return {"equity_value": float(claims.equity), "debt_value": float(claims.debt), "spread": float(claims.spread)}
 
 
 def _merton_figures(
-    assets: float, debt: float, volatility: float, market: StructuralRequest, diagnostics: Diagnostics
+    assets: float, debt: float, volatility: float, market: schemas.StructuralRequest, diagnostics: Diagnostics
 ) -> dict[str, float]:
-    distance = distance_to_default(assets, debt, volatility, market.expected_return(diagnostics), market.maturity)
+    drift = market.expected_return(diagnostics)
+    distance, risk_neutral = (
+        structural.distance_to_default(assets, debt, volatility, each, market.maturity) for each in (drift, market.rate)
+    )
     return {
         "pd": float(ndtr(-distance)),
-        "risk_neutral_pd": float(ndtr(-distance_to_default(assets, debt, volatility, market.rate, market.maturity))),
+        "risk_neutral_pd": float(ndtr(-risk_neutral)),
         "distance_to_default": float(distance),
-        "expected_recovery": float(expected_recovery(distance, volatility, market.maturity)),
-        **_values(merton_claims(assets, debt, volatility, market.rate, market.maturity)),
+        "expected_recovery": float(structural.expected_recovery(distance, volatility, market.maturity)),
+        **_report_claims(structural.merton_claims(assets, debt, volatility, market.rate, market.maturity)),
     }
 
 
-def merton(request: MertonRequest, context: Context) -> MertonReply:
+def value_merton(request: schemas.MertonRequest, context: Context) -> schemas.MertonReply:
     figures = _merton_figures(request.asset_value, request.debt, request.asset_volatility, request, context.diagnostics)
-    return MertonReply.model_validate(figures)
+    return schemas.MertonReply.model_validate(figures)
 
 
-def black_cox(request: BlackCoxRequest, context: Context) -> BlackCoxReply:
+def value_black_cox(request: schemas.BlackCoxRequest, context: Context) -> schemas.BlackCoxReply:
     if request.barrier * math.exp(-request.barrier_growth * request.maturity) >= request.asset_value:
         message = "The assets are at or below the barrier today, so the firm is already in default."
         raise InputError.of("out_of_range", message, parameter="barrier", value=request.barrier)
-    firm = FirstPassage(
+    firm = structural.FirstPassage(
         assets=request.asset_value,
         debt=request.debt,
         barrier=request.barrier,
@@ -85,59 +60,50 @@ def black_cox(request: BlackCoxRequest, context: Context) -> BlackCoxReply:
     )
     drift = request.expected_return(context.diagnostics)
     pds = {"pd": firm.pd(drift), "barrier_pd": firm.barrier_pd(drift), "risk_neutral_pd": firm.pd(request.rate)}
-    return BlackCoxReply.model_validate(
-        {name: float(pd) for name, pd in pds.items()} | _values(firm.claims(request.rate))
-    )
+    figures = {name: float(pd) for name, pd in pds.items()} | _report_claims(firm.claims(request.rate))
+    return schemas.BlackCoxReply.model_validate(figures)
 
 
-def kmv(request: KmvRequest, context: Context) -> KmvReply:
-    firm = _from_equity(request) if request.prices is None else _from_prices(np.array(request.prices), request)
+def solve_kmv(request: schemas.KmvRequest, context: Context) -> schemas.KmvReply:
+    firm = _assets_from_equity(request) if request.prices is None else _assets_from_prices(request)
     if firm is None:
         message = "No value and volatility of the assets were found that explain this equity."
         remedy = "Check that equity and debt are in the same units, and that the prices move."
         raise InputError.of("no_convergence", message, remedy=remedy)
-    figures = _merton_figures(
-        firm["asset_value"], request.default_point, firm["asset_volatility"], request, context.diagnostics
-    )
+    assets, volatility = firm["asset_value"], firm["asset_volatility"]
+    figures = _merton_figures(assets, request.default_point, volatility, request, context.diagnostics)
     figures |= {"default_point": request.default_point, "normal_pd": figures["pd"]}
     if request.pd_table is not None:
         table, distance = context.resolve(PD_TABLE, request.pd_table), figures["distance_to_default"]
         figures["pd"] = float(table.pd(np.array(distance)))
         if not table.distances[0] <= distance <= table.distances[-1]:
-            context.diagnostics.warn(
-                "outside_table", "The distance to default is outside pd_table, so pd is that of its nearer end."
-            )
-    return KmvReply.model_validate(figures | firm)
+            message = "The distance to default is outside pd_table, so pd is that of its nearer end."
+            context.diagnostics.warn("outside_table", message)
+    return schemas.KmvReply.model_validate(figures | firm)
 
 
-def _from_equity(request: KmvRequest) -> dict[str, float] | None:
-    assert request.equity_value is not None and request.equity_volatility is not None
-    assets, volatility = implied_assets(
-        request.equity_value, request.equity_volatility, request.default_point, request.rate, request.maturity
-    )
-    if np.isnan(assets):
-        return None
-    return {
-        "asset_value": float(assets),
-        "asset_volatility": float(volatility),
-        "equity_volatility": request.equity_volatility,
-    }
+def _assets_from_equity(request: schemas.KmvRequest) -> dict[str, float] | None:
+    equity, equity_volatility = request.equity_value, request.equity_volatility
+    assert equity is not None and equity_volatility is not None
+    value, volatility = implied_assets(equity, equity_volatility, request.default_point, request.rate, request.maturity)
+    firm = {"asset_value": float(value), "asset_volatility": float(volatility), "equity_volatility": equity_volatility}
+    return None if np.isnan(value) else firm
 
 
-def _from_prices(prices: Floats, request: KmvRequest) -> dict[str, float] | None:
-    equity = prices * request.shares
-    history = asset_history(equity, request.default_point, request.rate, request.maturity, request.prices_per_year)
+def _assets_from_prices(request: schemas.KmvRequest) -> dict[str, float] | None:
+    equity, per_year = np.array(request.prices) * request.shares, request.prices_per_year
+    history = estimate_asset_history(equity, request.default_point, request.rate, request.maturity, per_year)
     if history is None:
         return None
     return {
         "asset_value": float(history.values[-1]),
         "asset_volatility": history.volatility,
-        "equity_volatility": yearly_volatility(equity, request.prices_per_year),
+        "equity_volatility": annual_volatility(equity, per_year),
         "estimated_drift": history.drift,
     }
 
 
-def price_with_default(request: JarrowTurnbullRequest, context: Context) -> JarrowTurnbullReply:
+def price_jarrow_turnbull(request: schemas.JarrowTurnbullRequest, context: Context) -> schemas.JarrowTurnbullReply:
     if request.hazard is None:
         issuer = from_segment(context.resolve(SURVIVAL_CURVE, request.survival_curve), request.segment)
         issuer.warn_if_short(np.array([request.maturity]), context.diagnostics)
@@ -148,24 +114,19 @@ def price_with_default(request: JarrowTurnbullRequest, context: Context) -> Jarr
     else:
         curve = ZeroCurve(tenors=(0,), rates=(request.rate,), compounding="continuous")
     terms = request.coupon, request.maturity, request.coupon_frequency
-    found = jarrow_turnbull(issuer, curve, np.array([request.recovery]), *terms)
-    prices = np.concatenate([[found.risk_free], found.zero, found.treasury, found.face, found.market])
+    risky = jarrow_turnbull_prices(issuer, curve, np.array([request.recovery]), *terms)
+    conventions = {"zero": risky.zero, "treasury": risky.treasury, "face": risky.face, "market": risky.market}
+    prices = np.concatenate([[risky.risk_free], *conventions.values()])
     yields, _ = continuous_yield(prices, *request.arrays(prices.size))
-    zero, treasury, face, market = (
-        RiskyPrice(price=request.nominal * price, spread=None if math.isnan(spread) else spread)
-        for price, spread in zip(prices[1:], yields[1:] - yields[0], strict=True)
-    )
-    return JarrowTurnbullReply(
-        pd=-math.expm1(-issuer.cumulative_hazard(np.array([request.maturity])).item()),
-        risk_free_price=request.nominal * found.risk_free,
-        zero=zero,
-        treasury=treasury,
-        face=face,
-        market=market,
-    )
+    by_convention = {
+        name: schemas.RiskyPrice(price=request.nominal * price, spread=None if math.isnan(spread) else spread)
+        for name, price, spread in zip(conventions, prices[1:], yields[1:] - yields[0], strict=True)
+    }
+    pd = -math.expm1(-issuer.cumulative_hazard(np.array([request.maturity])).item())
+    return schemas.JarrowTurnbullReply(pd=pd, risk_free_price=request.nominal * risky.risk_free, **by_convention)
 
 
-def convert_hazard(request: HazardRequest, context: Context) -> HazardReply:
+def convert_hazard(request: schemas.HazardRequest, context: Context) -> schemas.HazardReply:
     times = np.array(request.maturity, ndmin=1, dtype=np.float64)
     hazard = np.broadcast_to(_mean_hazard(request, times), times.shape)
     forward = np.diff(hazard * times, prepend=0) / np.diff(times, prepend=0)
@@ -173,35 +134,35 @@ def convert_hazard(request: HazardRequest, context: Context) -> HazardReply:
         message = f"This makes default less likely by {times[1:][falls][0]:g} years than by the maturity before."
         raise InputError.of("out_of_range", message, parameter="maturity", remedy="Check the figures of those two.")
     figures = {
-        "spread": spread_of(hazard, request.recovery, times, request.convention),
+        "spread": spread_from_hazard(hazard, request.recovery, times, request.convention),
         "hazard": hazard,
         "forward_hazard": np.maximum(forward, 0),
         "pd": -np.expm1(-hazard * times),
     }
-    listed = isinstance(request.maturity, tuple)
-    return HazardReply.model_validate(
-        {name: values.tolist() if listed else values.item() for name, values in figures.items()}
+    is_list = isinstance(request.maturity, tuple)
+    return schemas.HazardReply.model_validate(
+        {name: values.tolist() if is_list else values.item() for name, values in figures.items()}
         | {"survival_curve": {"times": times.tolist(), "survival": np.exp(-hazard * times).tolist()}}
     )
 
 
-def _mean_hazard(request: HazardRequest, times: Floats) -> Floats:
+def _mean_hazard(request: schemas.HazardRequest, times: Floats) -> Floats:
     if request.hazard is not None:
         return np.array(request.hazard)
     if request.pd is not None:
         return hazard_of(1 - np.array(request.pd)) / times
-    hazard = hazard_from(np.array(request.spread), request.recovery, times, request.convention)
+    hazard = hazard_from_spread(np.array(request.spread), request.recovery, times, request.convention)
     if np.isnan(hazard).any():
         message = "At this recovery, not even certain default explains so wide a spread."
         raise InputError.of("out_of_range", message, parameter="spread", remedy="Give a lower recovery.")
     return hazard
 
 
-def bootstrap_curve(request: BootstrapRequest, context: Context) -> BootstrapReply:
-    curve = bootstrap(sorted(_priced_bonds(request), key=lambda bond: bond.times[-1]), request.compounding)
+def bootstrap_curve(request: schemas.BootstrapRequest, context: Context) -> schemas.BootstrapReply:
+    curve = bootstrap_zero_curve(sorted(_priced_bonds(request), key=lambda bond: bond.times[-1]), request.compounding)
     tenors = np.array(curve.tenors)
     later = tenors[tenors > request.horizon + 1e-9]
-    return BootstrapReply(
+    return schemas.BootstrapReply(
         tenors=curve.tenors,
         zero_rates=curve.rates,
         discount_factors=tuple(curve.discount(tenors).tolist()),
@@ -212,7 +173,7 @@ def bootstrap_curve(request: BootstrapRequest, context: Context) -> BootstrapRep
     )
 
 
-def _priced_bonds(request: BootstrapRequest) -> list[PricedFlows]:
+def _priced_bonds(request: schemas.BootstrapRequest) -> list[PricedFlows]:
     frequency = request.coupon_frequency
     pairs = zip(request.par_yields or (), request.tenors or (), strict=True)
     flows = [par_bond(rate, tenor, frequency) for rate, tenor in pairs]
@@ -222,19 +183,19 @@ def _priced_bonds(request: BootstrapRequest) -> list[PricedFlows]:
     return flows
 
 
-def value_bond(request: BondRequest, context: Context) -> BondReply:
-    price, figures = _price(request, context), {}
+def value_bond(request: schemas.BondRequest, context: Context) -> schemas.BondReply:
+    price, figures = _given_price(request, context), {}
     if request.rating is not None:
-        figures = _at_horizon(request, request.rating, context)
+        figures = _report_horizon(request, request.rating, context)
         price = _price_by_rating(request, request.rating, context) if price is None else price
-    return BondReply.model_validate(figures if price is None else figures | _today(request, price))
+    return schemas.BondReply.model_validate(figures if price is None else figures | _report_today(request, price))
 
 
-def _payments(bond: BondTerms) -> tuple[Floats, Floats]:
+def _payments(bond: schemas.BondTerms) -> tuple[Floats, Floats]:
     return payments(bond.coupon, bond.maturity, bond.coupon_frequency)
 
 
-def _price(request: BondRequest, context: Context) -> float | None:
+def _given_price(request: schemas.BondRequest, context: Context) -> float | None:
     """For 1 of nominal."""
     if request.yield_to_maturity is not None:
         return float(price_at_yield(np.array([request.yield_to_maturity]), *request.arrays(1)).item())
@@ -244,7 +205,7 @@ def _price(request: BondRequest, context: Context) -> float | None:
     return None if request.price is None else request.price / request.nominal
 
 
-def _price_by_rating(request: BondRequest, rating: str, context: Context) -> float | None:
+def _price_by_rating(request: schemas.BondRequest, rating: str, context: Context) -> float | None:
     times, amounts = _payments(request)
     if request.zero_curves is not None:
         return float(values_for_ratings(request.zero_curves, [rating], "zero_curves")[0].discount(times) @ amounts)
@@ -252,7 +213,7 @@ def _price_by_rating(request: BondRequest, rating: str, context: Context) -> flo
     return None if curves.risk_free is None else float(curves.today([rating])(times)[0] @ amounts)
 
 
-def _today(bond: BondTerms, price: float) -> dict[str, object]:
+def _report_today(bond: schemas.BondTerms, price: float) -> dict[str, object]:
     rate, duration = (float(each.item()) for each in yield_and_duration(np.array([price]), *bond.arrays(1)))
     growth = 1 + rate / bond.coupon_frequency
     if not growth > 1e-6:
@@ -272,42 +233,41 @@ def _today(bond: BondTerms, price: float) -> dict[str, object]:
     }
 
 
-def _at_horizon(request: BondRequest, rating: str, context: Context) -> dict[str, object]:
+def _report_horizon(request: schemas.BondRequest, rating: str, context: Context) -> dict[str, object]:
     assert request.lgd is not None
     chain = resolve_transitions(request.transition_matrix, context)
-    place = chain.performing_place(rating)
-    probabilities = chain.over(request.horizon, context.diagnostics)[place]
+    row = chain.performing_place(rating)
+    probabilities = chain.over(request.horizon, context.diagnostics)[row]
     values = request.nominal * np.append(_performing_values(request, chain.ratings[:-1], context), 1 - request.lgd)
     mean = float(probabilities @ values)
     recovery_risk = math.sqrt(probabilities[-1]) * request.nominal * request.lgd_sd
     return {
         "horizon_values": [
-            HorizonState(rating=name, probability=probability, value=value)
+            schemas.HorizonState(rating=name, probability=probability, value=value)
             for name, probability, value in zip(chain.ratings, probabilities, values, strict=True)
         ],
         "mean": mean,
         "standard_deviation": math.hypot(*np.sqrt(probabilities) * (values - mean), recovery_risk),
-        "expected_loss": float(values[place]) - mean,
+        "expected_loss": float(values[row]) - mean,
     }
 
 
-def _performing_values(request: BondRequest, ratings: tuple[str, ...], context: Context) -> Floats:
+def _performing_values(request: schemas.BondRequest, ratings: tuple[str, ...], context: Context) -> Floats:
     times, amounts = _payments(request)
     if request.zero_curves is not None:
-        own, horizon = values_for_ratings(request.zero_curves, ratings, "zero_curves"), np.array(request.horizon)
-        return np.array([curve.discount(times) @ amounts / curve.discount(horizon) for curve in own])
+        curves, horizon = values_for_ratings(request.zero_curves, ratings, "zero_curves"), np.array(request.horizon)
+        return np.array([curve.discount(times) @ amounts / curve.discount(horizon) for curve in curves])
     if request.curves is None:
-        context.diagnostics.warn(
-            "curves_defaulted", f"curves is missing, so it is the preset {CURVES.default}: no market data."
-        )
+        message = f"curves is missing, so the preset {CURVES.default} is used. It is not market data."
+        context.diagnostics.warn("curves_defaulted", message)
     return context.resolve(CURVES, request.curves).at_horizon(ratings, request.horizon)(times) @ amounts
 
 
-_MOST_WORK = 1e9
+_MAX_OPERATIONS = 1e9
 """About a second."""
 
 
-def basket(request: BasketRequest, context: Context) -> BasketReply:
+def price_basket(request: schemas.BasketRequest, context: Context) -> schemas.BasketReply:
     if request.pds is None:
         hazards = np.array(request.hazards)
         pds = -np.expm1(-hazards * request.maturity)
@@ -318,11 +278,12 @@ def basket(request: BasketRequest, context: Context) -> BasketReply:
     spreads = None
     if request.recovery is not None and request.rate is not None:
         terms = request.maturity, request.payment_frequency
-        if work(loadings, *terms) > _MOST_WORK:
-            message = "The spreads of this basket take too long to be answered at once."
-            raise InputError.of("limit_exceeded", message, remedy="Give fewer names or premiums, or less correlation.")
-        spreads = tuple(fair_spreads(hazards, loadings, request.recovery, request.rate, *terms).tolist())
-    counts = default_counts(pds, loadings)
-    return BasketReply(
-        nth_to_default=tuple(at_least(counts).tolist()), default_counts=tuple(counts.tolist()), spreads=spreads
-    )
+        if basket.estimate_operations(loadings, *terms) > _MAX_OPERATIONS:
+            message = "The spreads of this basket take too long to compute in a query."
+            raise InputError.of(
+                "limit_exceeded", message, remedy="Give fewer obligors or premiums, or less correlation."
+            )
+        spreads = tuple(basket.fair_spreads(hazards, loadings, request.recovery, request.rate, *terms).tolist())
+    counts = basket.default_counts(pds, loadings)
+    nth_to_default = tuple(basket.nth_default_probabilities(counts).tolist())
+    return schemas.BasketReply(nth_to_default=nth_to_default, default_counts=tuple(counts.tolist()), spreads=spreads)

@@ -4,60 +4,33 @@ from tailcap.core.calculation import Plugin, Query
 from tailcap.credit.curves import CURVES, ZERO_CURVE
 from tailcap.credit.term_structures import SURVIVAL_CURVE
 from tailcap.credit.transitions import TRANSITION_MATRIX
+from tailcap.instruments import outputs, schemas
 from tailcap.instruments.kmv import PD_TABLE
-from tailcap.instruments.outputs import (
-    basket,
-    black_cox,
-    bootstrap_curve,
-    convert_hazard,
-    kmv,
-    merton,
-    price_with_default,
-    value_bond,
-)
-from tailcap.instruments.schemas import (
-    BasketReply,
-    BasketRequest,
-    BlackCoxReply,
-    BlackCoxRequest,
-    BondReply,
-    BondRequest,
-    BootstrapReply,
-    BootstrapRequest,
-    HazardReply,
-    HazardRequest,
-    JarrowTurnbullReply,
-    JarrowTurnbullRequest,
-    KmvReply,
-    KmvRequest,
-    MertonReply,
-    MertonRequest,
-)
 
 _MARKET = {"debt": 80, "drift": 0.05, "rate": 0.03, "maturity": 1}
 MERTON = Query(
     name="instruments/merton",
     summary="A firm's PD, recovery and spread by Merton's model",
-    request=MertonRequest,
-    response=MertonReply,
-    respond=merton,
+    request=schemas.MertonRequest,
+    response=schemas.MertonReply,
+    respond=outputs.value_merton,
     example={"asset_value": 100, "asset_volatility": 0.2, **_MARKET},
 )
 BLACK_COX = Query(
     name="instruments/black-cox",
     title="Black-Cox",
     summary="A firm's PD and spread when it defaults on first touching a barrier",
-    request=BlackCoxRequest,
-    response=BlackCoxReply,
-    respond=black_cox,
+    request=schemas.BlackCoxRequest,
+    response=schemas.BlackCoxReply,
+    respond=outputs.value_black_cox,
     example={"asset_value": 100, "asset_volatility": 0.2, "barrier": 72, **_MARKET},
 )
 KMV = Query(
     name="instruments/kmv",
     summary="A firm's assets, distance to default and PD from its equity",
-    request=KmvRequest,
-    response=KmvReply,
-    respond=kmv,
+    request=schemas.KmvRequest,
+    response=schemas.KmvReply,
+    respond=outputs.solve_kmv,
     example={"equity_value": 23.22, "equity_volatility": 0.787, **_MARKET},
 )
 
@@ -65,17 +38,17 @@ JARROW_TURNBULL = Query(
     name="instruments/jarrow-turnbull",
     title="Jarrow-Turnbull",
     summary="A risky bond's price under four recovery conventions",
-    request=JarrowTurnbullRequest,
-    response=JarrowTurnbullReply,
-    respond=price_with_default,
+    request=schemas.JarrowTurnbullRequest,
+    response=schemas.JarrowTurnbullReply,
+    respond=outputs.price_jarrow_turnbull,
     example={"coupon": 0.05, "maturity": 5, "hazard": 0.02, "recovery": 0.4, "rate": 0.03},
 )
 HAZARD = Query(
     name="instruments/hazard",
     summary="Hazard, spread and PD, each from any one of them",
-    request=HazardRequest,
-    response=HazardReply,
-    respond=convert_hazard,
+    request=schemas.HazardRequest,
+    response=schemas.HazardReply,
+    respond=outputs.convert_hazard,
     example={"spread": 0.02, "recovery": 0.4},
 )
 
@@ -83,18 +56,18 @@ BOOTSTRAP = Query(
     name="instruments/bootstrap",
     title="Curve bootstrap",
     summary="Zero and forward curves from par yields or bond prices",
-    request=BootstrapRequest,
-    response=BootstrapReply,
-    respond=bootstrap_curve,
+    request=schemas.BootstrapRequest,
+    response=schemas.BootstrapReply,
+    respond=outputs.bootstrap_curve,
     example={"tenors": [0.5, 1, 1.5, 2], "par_yields": [0.0344, 0.0305, 0.031, 0.0316], "coupon_frequency": 2},
 )
 
 BOND = Query(
     name="instruments/bond",
     summary="A bond's price, duration, and value at the horizon by rating",
-    request=BondRequest,
-    response=BondReply,
-    respond=value_bond,
+    request=schemas.BondRequest,
+    response=schemas.BondReply,
+    respond=outputs.value_bond,
     example={
         "coupon": 0.06,
         "maturity": 5,
@@ -108,10 +81,10 @@ BOND = Query(
 
 BASKET = Query(
     name="instruments/basket",
-    summary="The n-th default among correlated names, and its fair spread",
-    request=BasketRequest,
-    response=BasketReply,
-    respond=basket,
+    summary="The n-th default among correlated obligors, and its fair spread",
+    request=schemas.BasketRequest,
+    response=schemas.BasketReply,
+    respond=outputs.price_basket,
     example={"hazards": [0.01] * 10, "correlation": 0.3, "maturity": 5, "recovery": 0.4, "rate": 0.05},
 )
 

@@ -9,6 +9,7 @@ from pydantic import Field, model_validator
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import Notice
 from tailcap.core.schema import MAX_AMOUNT, Amount, Fraction, Name, RunReference, Schema
+from tailcap.core.units import Money, Number, Proportion
 from tailcap.credit.curves import MAX_TENORS, Compounding, Curves, Rate, Term, Times, ZeroCurve
 from tailcap.credit.term_structures import SurvivalCurve
 from tailcap.credit.transitions import TransitionMatrix
@@ -16,9 +17,9 @@ from tailcap.instruments.engine.reduced_form import SpreadConvention
 from tailcap.instruments.kmv import DefaultFrequencies, default_point
 from tailcap.numerics.arrays import Floats
 
-PositiveAmount = Annotated[float, Field(ge=1e-6, le=MAX_AMOUNT)]
-Volatility = Annotated[float, Field(ge=1e-4, le=10)]
-Hazard = Annotated[float, Field(ge=0, le=10)]
+PositiveAmount = Annotated[Money, Field(ge=1e-6, le=MAX_AMOUNT)]
+Volatility = Annotated[Proportion, Field(ge=1e-4, le=10)]
+Hazard = Annotated[Proportion, Field(ge=0, le=10)]
 Frequency = Annotated[float, Field(ge=1, le=12)]
 
 
@@ -59,9 +60,7 @@ class StructuralRequest(Schema):
 
     def expected_return(self, diagnostics: Diagnostics) -> float:
         if self.drift is None:
-            diagnostics.warn(
-                "drift_defaulted", "drift is missing, so it is the risk-free rate, and the PD is risk-neutral."
-            )
+            diagnostics.warn("drift_defaulted", "drift is missing, so rate is used, and the PD is risk-neutral.")
         return self.rate if self.drift is None else self.drift
 
 
@@ -75,22 +74,22 @@ class MertonRequest(StructuralRequest):
 
 
 class StructuralReply(Answer):
-    pd: float
+    pd: Proportion
     """The probability of default by maturity."""
-    risk_neutral_pd: float
+    risk_neutral_pd: Proportion
     """The same with the risk-free rate as the drift."""
-    equity_value: float
+    equity_value: Money
     """Today's value of the owners' claim."""
-    debt_value: float
+    debt_value: Money
     """Today's value of the lenders' claim."""
-    spread: float
+    spread: Proportion
     """The debt's continuous yield above `rate`."""
 
 
 class MertonReply(StructuralReply):
-    distance_to_default: float
+    distance_to_default: Number
     """In standard deviations."""
-    expected_recovery: float
+    expected_recovery: Proportion
     """The share of the debt that the assets are expected to cover in default."""
 
 
@@ -102,7 +101,7 @@ class BlackCoxRequest(MertonRequest):
 
 
 class BlackCoxReply(StructuralReply):
-    barrier_pd: float
+    barrier_pd: Proportion
     """The probability of touching the barrier. The rest of `pd` is that of only ending below the debt."""
 
 
@@ -127,7 +126,7 @@ class KmvRequest(StructuralRequest):
     """Maps the distance to default to `pd`. Without it, the normal distribution does."""
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
+    def _check_alternatives(self) -> Self:
         check_one_of(self, "equity_value", "prices")
         check_one_of(self, "equity_volatility", "prices")
         check_one_of(self, "debt", "short_term_debt")
@@ -142,17 +141,17 @@ class KmvRequest(StructuralRequest):
 
 
 class KmvReply(MertonReply):
-    asset_value: float
+    asset_value: Money
     """Implied by the equity; from `prices`, on the last day."""
-    asset_volatility: float
+    asset_volatility: Proportion
     """A year."""
-    equity_volatility: float
+    equity_volatility: Proportion
     """As given, or that of `prices`."""
-    default_point: float
+    default_point: Money
     """The debt that the assets must cover."""
-    normal_pd: float
+    normal_pd: Proportion
     """N(−`distance_to_default`). It is `pd` too, unless there is a `pd_table`."""
-    estimated_drift: float | None = None
+    estimated_drift: Proportion | None = None
     """The assets' mean return over `prices`. A short series says little about it, so it is not used."""
 
 
@@ -171,23 +170,23 @@ class JarrowTurnbullRequest(BondTerms):
     """Instead of `rate`."""
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
+    def _check_alternatives(self) -> Self:
         check_one_of(self, "hazard", "survival_curve")
         check_one_of(self, "rate", "zero_curve")
         return self
 
 
 class RiskyPrice(Schema):
-    price: float
+    price: Money
     """With accrued interest."""
-    spread: float | None
+    spread: Proportion | None
     """The continuous yield above that of the risk-free bond. Null if the bond is worth next to nothing."""
 
 
 class JarrowTurnbullReply(Answer):
-    pd: float
+    pd: Proportion
     """The probability of default by maturity."""
-    risk_free_price: float
+    risk_free_price: Money
     """Of the same payments, were they certain."""
     zero: RiskyPrice
     """Nothing is recovered."""
@@ -200,7 +199,7 @@ class JarrowTurnbullReply(Answer):
 
 
 UncertainPd = Annotated[float, Field(ge=0, lt=1)]
-_LISTED = Field(min_length=1, max_length=MAX_TENORS)
+_TENOR_COUNT = Field(min_length=1, max_length=MAX_TENORS)
 
 
 class HazardRequest(Schema):
@@ -210,18 +209,18 @@ class HazardRequest(Schema):
     """The share that is recovered in default."""
     maturity: Term | Times = 1
     """In years. A rising list makes a term structure."""
-    spread: Hazard | Annotated[tuple[Hazard, ...], _LISTED] | None = None
+    spread: Hazard | Annotated[tuple[Hazard, ...], _TENOR_COUNT] | None = None
     """A zero-coupon bond's continuous yield above the risk-free rate."""
-    hazard: Hazard | Annotated[tuple[Hazard, ...], _LISTED] | None = None
+    hazard: Hazard | Annotated[tuple[Hazard, ...], _TENOR_COUNT] | None = None
     """The mean default intensity until maturity."""
-    pd: UncertainPd | Annotated[tuple[UncertainPd, ...], _LISTED] | None = None
+    pd: UncertainPd | Annotated[tuple[UncertainPd, ...], _TENOR_COUNT] | None = None
     """The probability of default by maturity."""
     convention: SpreadConvention = "market"
     """What is recovered: a share of the market value, so that spread = hazard × (1 − recovery), or of a risk-free
     bond (`treasury`)."""
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
+    def _check_alternatives(self) -> Self:
         check_one_of(self, "spread", "hazard", "pd")
         if any(
             isinstance(given, tuple) and np.shape(given) != np.shape(self.maturity)
@@ -236,19 +235,19 @@ class HazardRequest(Schema):
 class HazardReply(Answer):
     """Each figure is a list if `maturity` is."""
 
-    spread: float | tuple[float, ...]
+    spread: Proportion | tuple[Proportion, ...]
     """A zero-coupon bond's continuous yield above the risk-free rate."""
-    hazard: float | tuple[float, ...]
+    hazard: Proportion | tuple[Proportion, ...]
     """The mean default intensity until maturity."""
-    forward_hazard: float | tuple[float, ...]
+    forward_hazard: Proportion | tuple[Proportion, ...]
     """The intensity since the maturity before."""
-    pd: float | tuple[float, ...]
+    pd: Proportion | tuple[Proportion, ...]
     """The probability of default by maturity."""
     survival_curve: SurvivalCurve
     """The same, in the form that other routes take."""
 
 
-_BONDS = Field(min_length=1, max_length=200)
+_BOND_COUNT = Field(min_length=1, max_length=200)
 
 
 class PricedBond(Schema):
@@ -261,11 +260,11 @@ class PricedBond(Schema):
 
 
 class BootstrapRequest(Schema):
-    tenors: Annotated[tuple[Term, ...], _BONDS] | None = None
+    tenors: Annotated[tuple[Term, ...], _BOND_COUNT] | None = None
     """The maturities of `par_yields`, in years."""
-    par_yields: Annotated[tuple[Rate, ...], _BONDS] | None = None
+    par_yields: Annotated[tuple[Rate, ...], _BOND_COUNT] | None = None
     """The coupons at which new bonds would sell at par."""
-    bonds: Annotated[tuple[PricedBond, ...], _BONDS] | None = None
+    bonds: Annotated[tuple[PricedBond, ...], _BOND_COUNT] | None = None
     """Instead of those two."""
     clean_prices: bool = False
     """Whether the bonds' prices leave out accrued interest."""
@@ -277,7 +276,7 @@ class BootstrapRequest(Schema):
     """In years: where `horizon_rates` start."""
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
+    def _check_alternatives(self) -> Self:
         check_one_of(self, "par_yields", "bonds")
         if len(self.tenors or ()) != len(self.par_yields or ()):
             raise ValueError("Give one par yield for each tenor")
@@ -288,23 +287,23 @@ class BootstrapRequest(Schema):
 
 
 class BootstrapReply(Answer):
-    tenors: tuple[float, ...]
+    tenors: tuple[Number, ...]
     """The maturities, rising."""
-    zero_rates: tuple[float, ...]
+    zero_rates: tuple[Proportion, ...]
     """From today to each tenor."""
-    discount_factors: tuple[float, ...]
+    discount_factors: tuple[Number, ...]
     """Today's value of 1 at each tenor."""
-    forward_rates: tuple[float, ...]
+    forward_rates: tuple[Proportion, ...]
     """From the tenor before to each tenor."""
-    horizon_tenors: tuple[float, ...]
+    horizon_tenors: tuple[Number, ...]
     """The tenors that lie past the horizon, counted from it."""
-    horizon_rates: tuple[float, ...]
+    horizon_rates: tuple[Proportion, ...]
     """From the horizon to each of those: one rating's `forward` in `curves`."""
     zero_curve: ZeroCurve
     """The zero rates in the form that other routes take."""
 
 
-_PRICES = ("price", "yield_to_maturity", "zero_curve")
+_PRICE_FIELDS = ("price", "yield_to_maturity", "zero_curve")
 
 
 class BondRequest(BondTerms):
@@ -332,8 +331,8 @@ class BondRequest(BondTerms):
     """Instead of `curves`: today's zero curve of each rating. Coupons paid before the horizon are then reinvested."""
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
-        check_one_of(self, *_PRICES, optional=self.rating is not None)
+    def _check_alternatives(self) -> Self:
+        check_one_of(self, *_PRICE_FIELDS, optional=self.rating is not None)
         check_one_of(self, "curves", "zero_curves", optional=True)
         if (self.rating is None) != (self.lgd is None):
             raise ValueError("The value at the horizon needs both rating and lgd")
@@ -347,48 +346,48 @@ class BondRequest(BondTerms):
 class HorizonState(Schema):
     rating: str
     """At the horizon. The last is default."""
-    probability: float
+    probability: Proportion
     """Of ending in this rating."""
-    value: float
+    value: Money
     """At the horizon, with what was paid until then."""
 
 
 class BondReply(Answer):
     """Today's figures are null if nothing gives a price, and those at the horizon are null without `rating`."""
 
-    price: float | None = None
+    price: Money | None = None
     """With accrued interest."""
-    clean_price: float | None = None
+    clean_price: Money | None = None
     """Without it."""
-    yield_to_maturity: float | None = None
+    yield_to_maturity: Proportion | None = None
     """Compounded as often as coupons are paid."""
-    duration: float | None = None
+    duration: Number | None = None
     """Modified duration."""
-    macaulay_duration: float | None = None
+    macaulay_duration: Number | None = None
     """The mean time of the payments, weighted by their present values."""
-    convexity: float | None = None
+    convexity: Number | None = None
     """The price's second derivative by the yield, over the price."""
     horizon_values: tuple[HorizonState, ...] | None = None
     """In the order of the matrix's ratings."""
-    mean: float | None = None
+    mean: Money | None = None
     """Of the value at the horizon."""
-    standard_deviation: float | None = None
+    standard_deviation: Money | None = None
     """Of the value at the horizon, with that of the recovery if there is an `lgd_sd`."""
-    expected_loss: float | None = None
+    expected_loss: Money | None = None
     """The value at the horizon with the rating unchanged, less `mean`."""
 
 
-_NAMES = Field(min_length=1, max_length=125)
+_OBLIGOR_COUNT = Field(min_length=1, max_length=125)
 
 
 class BasketRequest(Schema):
-    pds: Annotated[tuple[Fraction, ...], _NAMES] | None = None
+    pds: Annotated[tuple[Fraction, ...], _OBLIGOR_COUNT] | None = None
     """Each name's probability of default by `maturity`."""
-    hazards: Annotated[tuple[Hazard, ...], _NAMES] | None = None
+    hazards: Annotated[tuple[Hazard, ...], _OBLIGOR_COUNT] | None = None
     """Instead of `pds`: each name's constant default intensity, a year."""
     correlation: float | None = Field(None, ge=0, le=0.999)
     """The asset correlation of any two names."""
-    loadings: Annotated[tuple[Annotated[float, Field(ge=-0.9995, le=0.9995)], ...], _NAMES] | None = None
+    loadings: Annotated[tuple[Annotated[float, Field(ge=-0.9995, le=0.9995)], ...], _OBLIGOR_COUNT] | None = None
     """Instead of `correlation`: each name's weight on the factor. Two names' correlation is the product of theirs."""
     maturity: float = Field(1, ge=0.01, le=30)
     """In years."""
@@ -400,22 +399,22 @@ class BasketRequest(Schema):
     """Premiums a year, paid in arrears and accrued to default."""
 
     @model_validator(mode="after")
-    def _one_form(self) -> Self:
+    def _check_alternatives(self) -> Self:
         check_one_of(self, "pds", "hazards")
         check_one_of(self, "correlation", "loadings")
         if self.loadings is not None and len(self.loadings) != len(self.pds or self.hazards or ()):
-            raise ValueError("Give one loading for each name")
+            raise ValueError("Give one loading for each obligor")
         if (self.recovery is None) != (self.rate is None):
             raise ValueError("The spreads need both recovery and rate")
         if self.rate is not None and 1 in (self.pds or ()):
-            raise ValueError("A name with a PD of 1 has no hazard, so the basket has no spread")
+            raise ValueError("An obligor with a PD of 1 has no hazard, so the basket has no spread")
         return self
 
 
 class BasketReply(Answer):
-    nth_to_default: tuple[float, ...]
+    nth_to_default: tuple[Proportion, ...]
     """Entry n − 1 is the probability of n defaults or more by maturity."""
-    default_counts: tuple[float, ...]
+    default_counts: tuple[Proportion, ...]
     """Entry n is the probability of exactly n defaults."""
-    spreads: tuple[float, ...] | None
+    spreads: tuple[Proportion, ...] | None
     """Entry n − 1 is the fair yearly premium for the n-th default, as a fraction. Null without `recovery`."""

@@ -231,7 +231,7 @@ def _scored(portfolio: Portfolio, run_id: str, context: Context) -> Floats:
     run = context.load_run(run_id)
     if run.calculation.predict is None:
         raise InputError.of("wrong_run", f"A {run.model} run gives no PDs.", parameter="scorecard", value=run_id)
-    return run.calculation.predict(run, portfolio.table, context.diagnostics)
+    return run.calculation.predict(run, portfolio, context.diagnostics)
 
 
 def validate_lgd_deviation(lgd: Floats, deviation: Floats, diagnostics: Diagnostics) -> None:

@@ -1,15 +1,19 @@
-"""Where a table view's cells are kept: in a Polars frame, or in one record of plain values."""
+"""Where a table view's cells are stored: in a validated Polars frame, in a raw one, or in one record."""
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, timedelta
 from typing import Any, Protocol
 
 import numpy as np
 import polars as pl
 
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
 from tailcap.numerics.arrays import MISSING, Array, Bools, Ints
 from tailcap.numerics.factorise import choice_codes, encode_text, factorise
+from tailcap.tables.cells.declared import parse_column
+from tailcap.tables.cells.notation import as_labels
 from tailcap.tables.spec import Column
 
 EPOCH = date(1970, 1, 1)
@@ -80,6 +84,47 @@ class FrameBackend:
     def series(self, name: str) -> pl.Series:
         """Return the frame's column."""
         return self.table[name]
+
+
+@dataclass(frozen=True, eq=False)
+class RawBackend(FrameBackend):
+    """A Polars frame that was not validated, such as a dataset. A column is typed and validated as it is read.
+
+    Only the rows that are read are validated. A cell that does not fit is logged as an error and read as missing, so
+    call `diagnostics.raise_errors` before arithmetic.
+    """
+
+    diagnostics: Diagnostics
+    """About the rows of `table`."""
+
+    def array(self, column: Column, rows: Ints | None) -> Array:
+        """Validate and convert the given rows of a column, or all."""
+        cells = require_scalars(self.table[column.name])
+        if column.kind == "text":
+            return FrameBackend(as_labels(cells).to_frame()).array(column, rows)
+        cells, diagnostics = cells if rows is None else cells.gather(rows), select_rows(self.diagnostics, rows)
+        parsed = parse_column(cells if cells.count() else cells.cast(pl.String), column, diagnostics)
+        values = FrameBackend(parsed.to_frame()).array(column, None)
+        if column.kind == "date" and column.low is not None and column.high is not None:
+            message = f"A date must lie from {EPOCH + timedelta(column.low)} to {EPOCH + timedelta(column.high)}."
+            outside = (values < column.low) | (values > column.high)
+            diagnostics.error("out_of_range", message, outside, column=column.name, values=cells)
+        return values
+
+
+def require_scalars(cells: pl.Series) -> pl.Series:
+    """Return the cells, or raise InputError if they are lists or objects."""
+    if cells.dtype.is_nested():
+        raise InputError.of("invalid_value", "This column must hold single values.", column=cells.name)
+    return cells
+
+
+def select_rows(diagnostics: Diagnostics, rows: Ints | None) -> Diagnostics:
+    """Return diagnostics whose masks cover only these rows, and which report their original numbers and ids."""
+    if rows is None:
+        return diagnostics
+    ids, lines = diagnostics.ids, diagnostics.lines
+    return diagnostics.for_rows(None if ids is None else ids.gather(rows), rows + 1 if lines is None else lines[rows])
 
 
 @dataclass(frozen=True, eq=False)

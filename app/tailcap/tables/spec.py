@@ -35,7 +35,7 @@ class Column:
     """The ordinary case that a missing value stands for, if there is one."""
     low: float | None = None
     high: float | None = None
-    """Bounds, both included, where they are not the kind's own."""
+    """Bounds, both included, where they are not the kind's own. A date's bounds are in days from 1970."""
     choices: tuple[str, ...] = ()
     aliases: tuple[str, ...] = ()
     """Other headers that mean this column and nothing else."""

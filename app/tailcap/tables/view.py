@@ -1,6 +1,7 @@
 """Typed access to the declared columns of a table. Every model reads its input through this."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import replace
 from functools import cache, lru_cache, reduce
 
 import numpy as np
@@ -8,7 +9,8 @@ import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.numerics.arrays import MISSING, Array, Bools, Floats, Ints, or_zero
-from tailcap.tables.backends import Backend
+from tailcap.tables.backends import Backend, require_scalars
+from tailcap.tables.cells.notation import as_labels
 from tailcap.tables.spec import TableSpec
 
 _Read = Callable[[str, Ints | None], Array]
@@ -45,6 +47,7 @@ class TableView:
     _replaced: frozenset[str] = frozenset()
     _sources: Mapping[str, str] | None = None
     _prefix = ""
+    _bound = False
 
     def __init__(
         self,
@@ -70,6 +73,15 @@ class TableView:
         """Return whether the table has this column, even if it is empty."""
         return self.has(name) or self._source(name) in self._backend.headers
 
+    @property
+    def headers(self) -> Collection[str]:
+        """The table's own names for all its columns, declared or not."""
+        return self._backend.headers
+
+    def header(self, name: str) -> str:
+        """Return the table's own name for a declared column."""
+        return self._source(self.spec[name].name) or name
+
     def has(self, *names: str) -> bool:
         """Return whether any of these columns has a value in some row of the whole table."""
         return any(map(self._has, names))
@@ -78,7 +90,7 @@ class TableView:
         """Return where a column has a value."""
         if not self._has(name):
             return self.nowhere()
-        if self.spec[name].kind in _GIVEN_AS_TEXT and name not in self._replaced:
+        if (self._bound or self.spec[name].kind in _GIVEN_AS_TEXT) and name not in self._replaced:
             present = self._backend.given(self._record(name))
             return present if self.rows is None else present[self.rows]
         values = self._column(name)
@@ -144,6 +156,8 @@ class TableView:
                 return pl.Series(name, [absent], dtype=pl.String)
             return pl.repeat(absent, self.size, dtype=pl.String, eager=True).alias(name)
         cells = self.series(name)
+        if self._bound:
+            cells = as_labels(require_scalars(cells))
         return cells.fill_null(absent) if absent is not None and cells.has_nulls() else cells
 
     def nowhere(self) -> Bools:
@@ -195,6 +209,25 @@ class TableView:
             _replaced=frozenset(name for name, source in sources.items() if source in self._replaced),
             _sources={name: self._source(source) or source for name, source in sources.items()},
         )
+
+    def bind(self, spec: TableSpec, headers: Mapping[str, str] | None = None) -> "TableView":
+        """Return a view of the same rows that reads the table anew, with the columns that `spec` declares.
+
+        `headers` gives the table's own name for a column, where that differs. Such a view suits a RawBackend: it
+        converts only its own rows, `given` is true of a cell that does not fit, and `text` spells out any type of cell.
+        """
+        sources = {name: (headers or {}).get(name, name) for name in spec.columns}
+        backend, rows, record, filled = self._backend, self.rows, self.columns_read, set(self._backend.filled())
+
+        def read(name: str, at: Ints | None) -> Array:
+            record.add(sources[name])
+            selected = rows if at is None else at if rows is None else rows[at]
+            return backend.array(replace(spec[name], name=sources[name]), selected)
+
+        present = {name for name, source in sources.items() if source in filled}
+        whole = None if self._whole is None else self._whole.bind(spec, headers)
+        changes: dict[str, object] = {"_whole": whole, "_memo": {}, "_replaced": frozenset(), "_bound": True}
+        return self._derive(read, spec=spec, _sources=sources, _filled=present, **changes)
 
     def with_diagnostics(self, diagnostics: Diagnostics) -> "TableView":
         """Return a view that reports to these diagnostics, whose rows are those of the whole table."""
@@ -253,7 +286,7 @@ class TableView:
     def _cells(self, name: str, at: Ints | None) -> Array:
         if at is None:
             return self._column(name)
-        few = name not in self._cache and at.size < _FEW_ROWS * self.size
+        few = name not in self._cache and (self._bound or at.size < _FEW_ROWS * self.size)
         return self._read(name, at) if few else self._column(name).take(at)
 
     def _derive(self, read: _Read, **changes: object) -> "TableView":

@@ -1,4 +1,4 @@
-"""Picks the balances before default against which a facility's further drawing is measured."""
+"""Derives the realised conversion factor of each reference balance, which is a balance from before the default."""
 
 from dataclasses import dataclass
 
@@ -7,130 +7,103 @@ import polars as pl
 
 from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
-from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.core.groups import Grouping
-from tailcap.estimation.ccf.engine import _chosen, _latest
-from tailcap.estimation.ccf.schemas import CcfParameters
-from tailcap.estimation.common.datasets import Sample, date_of, read_covariates, segments, warn_of_few_defaults
-from tailcap.estimation.statistics.regression import Design
+from tailcap.estimation.ccf.engine import select_latest, select_references
+from tailcap.estimation.ccf.schemas import CcfColumns, CcfParameters
+from tailcap.estimation.common import datasets
+from tailcap.estimation.common.datasets import require_numbers
+from tailcap.estimation.statistics.regression import DesignMatrix
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted
+from tailcap.tables.view import TableView
 
-
-@dataclass(frozen=True, eq=False)
-class References:
-    """Each array has one entry for each row of the sample."""
-
-    chosen: Bools
-    facility: Ints
-    day: Floats
-    """NaN without dates."""
-    ead: Floats
-
-
-def read_references(sample: Sample, drawn: Floats, parameters: CcfParameters) -> References:
-    columns, diagnostics = parameters.columns, sample.diagnostics
-    if not sample.has(columns.date):
-        if parameters.method != "fixed_horizon":
-            sample.require(columns.date)
-        every, undated = np.ones(len(sample), dtype=np.bool_), np.full(len(sample), np.nan)
-        return References(every, factorise_sorted(sample.ids(columns.id))[0], undated, sample.amounts(columns.ead))
-    sample.require(columns.default_date)
-    ids, day = sample.labels(columns.id), sample.days(columns.date)
-    given = sample.days(columns.default_date, needed=False), sample.amounts(columns.ead, needed=False)
-    diagnostics.raise_errors()
-    facility = factorise_sorted(ids)[0]
-    repeated = ~pl.Series(facility * 2**20 + day.astype(np.int64)).is_first_distinct().to_numpy()
-    diagnostics.error(
-        "repeated_date", "An earlier row has this facility's balance on this day.", repeated, column=columns.date
-    )
-    default = _shared(sample, facility, given[0], columns.default_date)
-    ead = _shared(sample, facility, given[1], columns.ead)
-    diagnostics.raise_errors()
-    diagnostics.warn("not_defaulted", "These facilities have no default_date, and are left out.", np.isnan(default))
-    diagnostics.warn("after_default", "These balances are dated after the default, and play no part.", day > default)
-    last = _latest(facility, default - day, parameters.tolerance_days) & np.isnan(ead)
-    ead = _at_default(sample, facility, default - day, np.where(last, drawn, ead), last, columns.ead)
-    # The balance that stands for the exposure would have a factor of 0 against itself, whatever was drawn.
-    chosen = _chosen(facility, day, default, parameters) & ~last
-    if parameters.method == "cohort" and parameters.cohort_start is None:
-        diagnostics.warn(
-            "window_derived", f"The cohorts are taken to start from {date_of(day.min())}. See cohort_start."
-        )
-    message = "These facilities have no balance at or shortly before their reference date, and are left out."
-    diagnostics.warn("no_reference", message, ~np.isnan(default) & (np.bincount(facility, chosen)[facility] == 0))
-    return References(chosen & ~np.isnan(ead), facility, day, ead)
-
-
-def _shared(sample: Sample, facility: Ints, values: Floats, name: str) -> Floats:
-    """A value that stands on some of a facility's rows, on all of them."""
-    highest = np.full(facility.max() + 1, np.nan)
-    np.fmax.at(highest, facility, values)
-    message = "Another row of this facility has another value here."
-    remedy = "Give each default of a facility an id of its own."
-    sample.diagnostics.error("conflicting_values", message, values < highest[facility], column=name, remedy=remedy)
-    return highest[facility]
-
-
-def _at_default(sample: Sample, facility: Ints, days_before: Floats, ead: Floats, last: Bools, name: str) -> Floats:
-    message = "There is no balance on the day of default. This last one stands for the exposure, and is no reference."
-    sample.diagnostics.warn("ead_derived", message, last & (days_before > 0))
-    ead = _shared(sample, facility, ead, name)
-    message = "These facilities have no ead and no balance at or shortly before their default, and are left out."
-    sample.diagnostics.warn("no_ead", message, np.isnan(ead) & ~np.isnan(days_before))
-    return ead
-
-
-_LEAST_UNDRAWN = 1e-9
+_BALANCES = datasets.declare_table(CcfColumns, key="id")
+_MIN_UNDRAWN = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
 class CcfInputs:
+    """The validated input of a CCF estimation, with one entry for each reference balance."""
+
     references: pl.DataFrame
     facility: Ints
     day: Floats
     groups: Grouping | None
-    covariates: Design | None
+    covariates: DesignMatrix | None
     parameters: CcfParameters
 
 
 def prepare(dataset: Dataset, parameters: CcfParameters, context: Context) -> CcfInputs:
-    columns, sample = parameters.columns, Sample.of(dataset, context.diagnostics, parameters.where, parameters.columns)
-    context.diagnostics.ids = sample.labels(columns.id, needed=False)
-    drawn, limit = sample.numbers(columns.drawn), sample.amounts(columns.limit)
-    context.diagnostics.warn("credit_balance", "These balances are in credit, so nothing is drawn.", drawn < 0)
+    """Validate the balances, select the reference balances and derive their realised factors."""
+    view = datasets.open_dataset(dataset, context.diagnostics, parameters.where, _BALANCES, parameters.columns)
+    drawn, limit = require_numbers(view, "drawn"), require_numbers(view, "limit")
+    view.warn("credit_balance", "These balances are in credit, so nothing is drawn.", drawn < 0)
     drawn = np.maximum(drawn, 0)
-    found = read_references(sample, drawn, parameters)
-    context.diagnostics.raise_errors()
-    used = found.chosen & (limit - drawn > np.maximum(parameters.min_undrawn_share * limit, _LEAST_UNDRAWN))
-    context.diagnostics.warn(
-        "fully_drawn", "Too little is undrawn on these dates for a factor: left out.", found.chosen & ~used
-    )
+    selected, facility, ead = _read_references(view, drawn, parameters)
+    view.diagnostics.raise_errors()
+    used = selected & (limit - drawn > np.maximum(parameters.min_undrawn_share * limit, _MIN_UNDRAWN))
+    view.warn("fully_drawn", "These balances have too little undrawn for a factor, and are excluded.", selected & ~used)
     if not used.any():
         message = "No defaulted facility has a reference balance with something undrawn, and a balance at default."
         raise InputError.of("too_few_defaults", message, remedy="Check horizon_months and tolerance_days.")
-    sample, drawn, limit, ead = sample.only(used), drawn[used], limit[used], found.ead[used]
-    warn_of_few_defaults(context.diagnostics, np.unique(found.facility[used]).size)
-    references = pl.DataFrame(
-        {
-            "id": sample.ids(columns.id),
-            "date": pl.Series(found.day[used], nan_to_null=True).cast(pl.Int32).cast(pl.Date),
-            "drawn": drawn,
-            "limit": limit,
-            "ead": ead,
-            "ccf": _bounded((ead - drawn) / (limit - drawn), parameters, context.diagnostics),
-        }
-    )
-    if not sample.has("utilisation"):
-        sample = Sample(sample.table.with_columns(utilisation=drawn / limit), context.diagnostics)
-    covariates, groups = read_covariates(sample, parameters.covariates), segments(sample, parameters.group_by, context)
-    return CcfInputs(references, found.facility[used], np.nan_to_num(found.day[used]), groups, covariates, parameters)
+    view, facility, drawn, limit, ead = view.where(used), facility[used], drawn[used], limit[used], ead[used]
+    datasets.warn_of_few_defaults(view.diagnostics, np.unique(facility).size)
+    day, factors = view.numbers("date"), _clip_factors(view, (ead - drawn) / (limit - drawn), parameters)
+    amounts = {"drawn": drawn, "limit": limit, "ead": ead, "ccf": factors}
+    references = pl.DataFrame({"id": datasets.read_ids(view), "date": datasets.to_dates(day), **amounts})
+    derived = {} if "utilisation" in view.headers else {"utilisation": pl.Series(drawn / limit)}
+    covariates = datasets.read_covariates(view, parameters.covariates, **derived)
+    groups = datasets.read_groups(view, parameters.group_by, context, **derived)
+    return CcfInputs(references, facility, np.nan_to_num(day), groups, covariates, parameters)
 
 
-def _bounded(factors: Floats, parameters: CcfParameters, diagnostics: Diagnostics) -> Floats:
-    held = np.clip(factors, parameters.floor, parameters.cap)
-    diagnostics.warn("ccf_bounded", "These realised factors are held at the floor or the cap.", held != factors)
-    message = "These realised factors do not lie between 0 and 1, and count as they are. See floor and cap."
-    diagnostics.warn("ccf_out_of_range", message, (held == factors) & ((held < 0) | (held > 1)))
-    return held
+def _read_references(view: TableView, drawn: Floats, parameters: CcfParameters) -> tuple[Bools, Ints, Floats]:
+    """Return for each row whether it is a reference balance, its facility's number, and that facility's EAD."""
+    if "date" not in view:
+        if parameters.method != "fixed_horizon":
+            datasets.require_headers(view, view.header("date"))
+        return ~view.nowhere(), factorise_sorted(datasets.read_ids(view))[0], require_numbers(view, "ead")
+    datasets.require_headers(view, view.header("default_date"))
+    ids, day = datasets.require_text(view, "id"), require_numbers(view, "date")
+    default, ead = view.numbers("default_date"), view.numbers("ead")
+    view.diagnostics.raise_errors()
+    facility = factorise_sorted(ids)[0]
+    repeated = datasets.find_duplicates(facility * 2**20 + day.astype(np.int64))
+    view.error("repeated_date", "An earlier row has this facility's balance on this day.", repeated, "date")
+    default, ead = _fill_facility(view, facility, default, "default_date"), _fill_facility(view, facility, ead, "ead")
+    view.diagnostics.raise_errors()
+    view.warn("not_defaulted", "These facilities have no default_date, and are excluded.", np.isnan(default))
+    view.warn("after_default", "These balances are dated after the default, and are ignored.", day > default)
+    gives_ead = select_latest(facility, default - day, parameters.tolerance_days) & np.isnan(ead)
+    message = "There is no balance on the day of default. This last one is used as the EAD, and not as a reference."
+    view.warn("ead_derived", message, gives_ead & (default > day))
+    ead = _fill_facility(view, facility, np.where(gives_ead, drawn, ead), "ead")
+    message = "These facilities have no ead and no balance at or shortly before their default, and are excluded."
+    view.warn("no_ead", message, np.isnan(ead) & ~np.isnan(default))
+    # The balance that gives the EAD would have a factor of 0 against itself, whatever was drawn.
+    selected = select_references(facility, day, default, parameters) & ~gives_ead
+    if parameters.method == "cohort" and parameters.cohort_start is None:
+        message = f"The cohorts are assumed to start from {datasets.to_date(day.min())}. See cohort_start."
+        view.diagnostics.warn("window_derived", message)
+    message = "These facilities have no balance at or shortly before their reference date, and are excluded."
+    view.warn("no_reference", message, ~np.isnan(default) & (np.bincount(facility, selected)[facility] == 0))
+    return selected & ~np.isnan(ead), facility, ead
+
+
+def _fill_facility(view: TableView, facility: Ints, values: Floats, role: str) -> Floats:
+    """Copy a value that some of a facility's rows have to all of them, and log an error if they disagree."""
+    highest = np.full(facility.max() + 1, np.nan)
+    np.fmax.at(highest, facility, values)
+    message = "Another row of this facility has a different value in this column."
+    remedy = "Give each default of a facility an id of its own."
+    view.error("conflicting_values", message, values < highest[facility], role, remedy)
+    return highest[facility]
+
+
+def _clip_factors(view: TableView, factors: Floats, parameters: CcfParameters) -> Floats:
+    clipped = np.clip(factors, parameters.floor, parameters.cap)
+    view.warn("ccf_bounded", "These realised factors are clipped to the floor or the cap.", clipped != factors)
+    message = "These realised factors are outside 0 to 1, and are used as they are. See floor and cap."
+    view.warn("ccf_out_of_range", message, (clipped == factors) & ((clipped < 0) | (clipped > 1)))
+    return clipped

@@ -1,6 +1,7 @@
 """TODO."""
 
 from tailcap.core.calculation import Calculation
+from tailcap.core.units import column_units
 from tailcap.estimation.ccf.inputs import prepare
 from tailcap.estimation.ccf.outputs import compute
 from tailcap.estimation.ccf.schemas import CcfParameters, CcfResult
@@ -14,6 +15,7 @@ CCF = Calculation(
     result=CcfResult,
     prepare=prepare,
     compute=compute,
+    output_tables={"rows": column_units(amount="drawn limit ead", fraction="ccf")},
     cost=lambda inputs: 0.01 + 1e-6 * inputs.references.height + (STATSMODELS_SECONDS if inputs.covariates else 0),
     example={
         "records": [

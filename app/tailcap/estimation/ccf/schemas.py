@@ -6,26 +6,28 @@ from pydantic import Field
 
 from tailcap.core.groups import Group
 from tailcap.core.run import Result
-from tailcap.core.schema import Name, Schema
+from tailcap.core.schema import Schema
+from tailcap.core.units import Count, Proportion
+from tailcap.estimation.common import roles
 from tailcap.estimation.common.schemas import Covariates, Day, EstimationParameters, GroupBy
-from tailcap.estimation.statistics.intervals import Interval
+from tailcap.estimation.statistics.intervals import RateInterval
 from tailcap.estimation.statistics.regression import Regression
 
 Estimator = Literal["mean", "weighted", "regression", "long_run"]
 
 
 class CcfColumns(Schema):
-    id: Name = "id"
+    id: roles.Text = "id"
     """The facility."""
-    date: Name = "date"
+    date: roles.Date = "date"
     """The day of the balance. Without it each row is a facility's one reference balance, and needs `ead`."""
-    drawn: Name = "drawn"
+    drawn: roles.Number = "drawn"
     """The balance."""
-    limit: Name = "limit"
+    limit: roles.Amount = "limit"
     """The most that may be drawn."""
-    default_date: Name = "default_date"
+    default_date: roles.Date = "default_date"
     """On any of a facility's rows. A facility with none has not defaulted, and is left out."""
-    ead: Name = "ead"
+    ead: roles.Amount = "ead"
     """The balance at default, on any of a facility's rows. By default `drawn` on the day of default."""
 
 
@@ -60,16 +62,16 @@ class CcfParameters(EstimationParameters):
 
 
 class CcfEstimate(Schema):
-    ccf: float
+    ccf: Proportion
     """A weighted mean of the realised factors."""
-    ccf_interval: Interval | None
+    ccf_interval: RateInterval | None
     """Student's, with a facility's balances counting as one observation. Null with one facility."""
 
 
 class CcfFigures(CcfEstimate):
-    facilities: int
+    facilities: Count
     """The defaults that were used."""
-    references: int
+    references: Count
     """Their reference balances."""
     estimates: dict[Estimator, CcfEstimate]
     """`mean` weighs each factor equally, `weighted` by the undrawn amount, and `regression` by the square of the

@@ -1,1 +1,1 @@
-"""TODO."""
+"""The request parameters and the dataset readers that all estimators share."""

@@ -1,284 +1,292 @@
-"""A dataset's columns by the roles that a request gives them."""
+"""Opens a dataset as a TableView, and reads the columns that several estimators share.
+
+The view's columns are roles, such as `ead`, which the request's `columns` binds to the dataset's headers. Cells are
+validated when they are first read, and errors are logged, so call `raise_errors` before arithmetic.
+"""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
-from datetime import date
-from typing import Self
+from dataclasses import replace
+from datetime import date, timedelta
 
 import numpy as np
 import polars as pl
 
 from tailcap.core.context import Context
-from tailcap.core.dataset import Dataset, TableSource
+from tailcap.core.dataset import Dataset, Subject, TableSource
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.core.groups import Grouping, group_rows
-from tailcap.core.schema import MAX_AMOUNT, Schema
-from tailcap.estimation.common.schemas import DAY_RANGE, FIRST_DAY, LAST_DAY, Label
-from tailcap.estimation.statistics.regression import Design, design
+from tailcap.core.schema import Schema
+from tailcap.estimation.common.roles import TEXT_TYPE, number_type
+from tailcap.estimation.common.schemas import Label
+from tailcap.estimation.statistics.regression import DesignMatrix, build_design_matrix
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.portfolio.linked import table_context
 from tailcap.portfolio.records import load_dataset
-from tailcap.tables.cells.declared import parse_columns
+from tailcap.tables.backends import EPOCH, RawBackend
 from tailcap.tables.cells.notation import as_labels
-from tailcap.tables.spec import Column, Kind
+from tailcap.tables.spec import Column, TableSpec, by_name
+from tailcap.tables.view import TableView
 
 FEW_DEFAULTS = 20
-"""Below this, a default rate's 95% interval is about as wide as the rate itself."""
-_FLAGS = dict.fromkeys(("1", "1.0", "yes"), "true") | dict.fromkeys(("0", "0.0", "no"), "false")
-_EPOCH = date(1970, 1, 1)
+"""With fewer defaults than this, a default rate's 95% interval is about as wide as the rate itself."""
+MAX_GROUPS = 200
+RECORDS = TableSpec(Dataset.rows_field, {"id": replace(TEXT_TYPE, name="id")})
+"""A dataset with no roles but an optional `id`. The request names all its other columns."""
+_FLAG_SPELLINGS = dict.fromkeys(("1", "1.0", "yes"), "true") | dict.fromkeys(("0", "0.0", "no"), "false")
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """Each reader refuses in `scope` the cells that do not fit, and the `needed` rows that have none.
+def declare_table(roles: type[Schema], name: str = RECORDS.name, *, key: str | None = None) -> TableSpec:
+    """Return the spec of a table from the schema of its `columns` parameter, whose fields carry their column types."""
+    columns = (
+        replace(column, name=role, meaning=field.description or "")
+        for role, field in roles.model_fields.items()
+        for column in field.metadata
+        if isinstance(column, Column)
+    )
+    return TableSpec(name, by_name(columns), key=key)
 
-    `needed` is a mask, or true or false for all rows. What is missing is NaN: call `scope.check()` before arithmetic.
+
+def view_subject(subject: Subject, diagnostics: Diagnostics, spec: TableSpec = RECORDS) -> TableView:
+    """Return a view of all rows of a dataset or portfolio, which records what it reads in `subject.columns_read`."""
+    return TableView(spec, RawBackend(subject.table, diagnostics), diagnostics, subject.columns_read).bind(spec)
+
+
+def open_dataset(
+    dataset: Dataset,
+    diagnostics: Diagnostics,
+    where: Mapping[str, Sequence[Label]],
+    spec: TableSpec = RECORDS,
+    columns: Schema | None = None,
+) -> TableView:
+    """Return a view of the rows that the filter `where` selects, with the roles of `spec` bound through `columns`.
+
+    A role that the request renames must be present, even if it is optional. Warnings and errors identify rows by the
+    spec's key, or else by the column `id`.
     """
+    if dataset.table.is_empty():
+        raise InputError.of("empty", "There are no records.")
+    headers = dict(columns or ())
 
-    table: pl.DataFrame
-    diagnostics: Diagnostics
+    def identify_rows(header: str) -> TableView:
+        ids = view_subject(dataset, diagnostics).bind(RECORDS, {"id": header})
+        return view_subject(dataset, diagnostics.for_rows(ids.text("id") if "id" in ids else None))
 
-    @classmethod
-    def of(
-        cls,
-        dataset: Dataset,
-        diagnostics: Diagnostics,
-        where: Mapping[str, Sequence[Label]],
-        columns: Schema | None = None,
-    ) -> Self:
-        """The rows that `where` keeps. A role of `columns` that the request renamed must be there."""
-        if dataset.table.is_empty():
-            raise InputError.of("empty", "There are no records.")
-        sample = cls(dataset.table, diagnostics)
-        diagnostics.ids = sample.labels("id", needed=False) if sample.has("id") else None
-        sample.require(*where, *(name for role, name in columns or () if name != role))
-        kept = np.ones(len(sample), dtype=np.bool_)
-        for name, values in where.items():
-            kept &= sample.among(name, values)
-        if not kept.any():
-            raise InputError.of("empty", "No record has these values.", parameter="where")
-        diagnostics.warn("rows_filtered", "These rows are left out by where.", ~kept)
-        return sample.only(kept)
-
-    def __len__(self) -> int:
-        return self.table.height
-
-    def only(self, kept: Bools) -> Self:
-        """These rows. From here on the scope's masks are over them, and it still names rows by their first numbers."""
-        if kept.all():
-            return self
-        diagnostics = self.diagnostics
-        diagnostics.lines = (np.arange(1, len(self) + 1) if diagnostics.lines is None else diagnostics.lines)[kept]
-        diagnostics.ids = None if diagnostics.ids is None else diagnostics.ids.filter(kept)
-        return type(self)(self.table.filter(kept), diagnostics)
-
-    def has(self, name: str) -> bool:
-        return name in self.table.columns
-
-    def require(self, *names: str) -> None:
-        """Raise at once if any of these columns is absent."""
-        for name in dict.fromkeys(names):
-            if not self.has(name):
-                self._present(name, needed=True)
-        self.diagnostics.raise_errors()
-
-    def layout(self, columns: Schema, roles: Sequence[str], ordinary: str) -> str:
-        """Which of some rival roles is read: one that the request renamed, else the first that is there."""
-        names = dict(columns)
-        present = [role for role in roles if self.has(names[role])]
-        if not present:
-            others = " or ".join(role for role in roles if role != ordinary)
-            remedy = f"Give it or {others}, or name its column in columns. {self._listed()}"
-            raise InputError.of("missing_column", "This column is needed.", column=names[ordinary], remedy=remedy)
-        chosen = min(present, key=lambda role: names[role] == role)
-        self.ignore(
-            f"{truncate_for_message(names[chosen])} is used",
-            *(names[role] for role in present if names[role] != names[chosen]),
-        )
-        return chosen
-
-    def ignore(self, reason: str, *names: str) -> None:
-        """Warn of those of these columns that are there."""
-        if present := [name for name in names if self.has(name)]:
-            self.diagnostics.warn(
-                "column_ignored",
-                f"These columns play no part, since {reason}: {truncate_for_message(', '.join(present))}.",
-            )
-
-    def numbers(
-        self, name: str, low: float = -MAX_AMOUNT, high: float = MAX_AMOUNT, *, needed: Bools | bool = True
-    ) -> Floats:
-        return self._read(name, "number", needed, low, high)
-
-    def amounts(self, name: str, *, needed: Bools | bool = True) -> Floats:
-        return self.numbers(name, 0, needed=needed)
-
-    def counts(self, name: str) -> Floats:
-        values = self.numbers(name, 0, 1e12)
-        self.diagnostics.error(
-            "invalid_value", "This must be a whole number.", values % 1 > 0, column=name, values=values
-        )
-        return values
-
-    def flags(self, name: str, *, needed: Bools | bool = True) -> Bools:
-        """False where it is missing."""
-        flags: Bools = self._read(name, "flag", needed) == 1
-        return flags
-
-    def days(self, name: str, *, needed: Bools | bool = True) -> Floats:
-        """Dates as days from 1970."""
-        days = self._read(name, "date", needed)
-        outside = (days < day_of(FIRST_DAY)) | (days > day_of(LAST_DAY))
-        self.diagnostics.error(
-            "out_of_range", DAY_RANGE, outside, column=name, values=self.table.get_column(name, default=None)
-        )
-        return days
-
-    def labels(self, name: str, *, needed: Bools | bool = True) -> pl.Series:
-        if not self._present(name, needed):
-            return pl.repeat(None, len(self), dtype=pl.String, eager=True).alias(name)
-        return as_labels(self.table[name])
-
-    def choices(self, name: str, choices: tuple[str, ...]) -> pl.Series:
-        """Null where it is missing."""
-        column = Column(name, "choice", "", choices=choices)
-        return parse_columns(self.labels(name, needed=False).to_frame(), {name: column}, self.diagnostics).to_series()
-
-    def ids(self, name: str) -> pl.Series:
-        """The column, with the row's number where it has no value."""
-        lines = np.arange(1, len(self) + 1) if self.diagnostics.lines is None else self.diagnostics.lines
-        return self.labels(name, needed=False).fill_null(pl.Series(lines).cast(pl.String)).alias("id")
-
-    def counted_defaults(self, obligors: str, defaults: str) -> tuple[Floats, Floats]:
-        """The two columns of a table whose rows each stand for many obligors."""
-        sizes, bads = self.counts(obligors), self.counts(defaults)
-        message = "There are more defaults than obligors."
-        self.diagnostics.error("out_of_range", message, bads > sizes, column=defaults, values=bads)
-        self.diagnostics.raise_errors()
-        if not sizes.any():
-            raise InputError.of("empty", "There are no obligors.", column=obligors)
-        return sizes, bads
-
-    def among(self, name: str, values: Sequence[Label]) -> Bools:
-        labels, wanted = self.labels(name, needed=False), pl.Series(map(label_of, values), dtype=pl.String)
-        found = labels.is_in(wanted.implode()).fill_null(False)
-        if absent := wanted.filter(~wanted.is_in(labels.filter(found).unique().implode())).to_list():
-            message = f"No row has these values of {truncate_for_message(name)}: {truncate_for_message(', '.join(absent))}. Check their spelling."
-            self.diagnostics.warn("value_not_found", message)
-        return found.to_numpy()
-
-    def defaults(self, name: str, bad_values: Sequence[Label] | None) -> Floats:
-        """`outcomes` as counts."""
-        return self.outcomes(name, bad_values).astype(np.float64)
-
-    def outcomes(self, name: str, bad_values: Sequence[Label] | None) -> Bools:
-        """Where a column says bad: by 1 or true, or by one of `bad_values`."""
-        self.require(name)
-        labels = self.labels(name)
-        if bad_values is not None:
-            return self.among(name, bad_values)
-        flags = as_flags(labels)
-        self.diagnostics.error(
-            "invalid_value",
-            "An outcome must be 1 for bad or 0 for good.",
-            ~flags.is_in(["false", "true"]).fill_null(True).to_numpy(),
-            column=name,
-            values=labels,
-            remedy="Name the values that mean bad in bad_values.",
-        )
-        return (flags == "true").fill_null(False).to_numpy()
-
-    def _read(
-        self, name: str, kind: Kind, needed: Bools | bool, low: float | None = None, high: float | None = None
-    ) -> Floats:
-        if not self._present(name, needed) or self.table[name].null_count() == len(self):
-            return np.full(len(self), np.nan)
-        column = Column(name, kind, "", low=low, high=high)
-        typed = parse_columns(self.table[name].to_frame(), {name: column}, self.diagnostics).to_series()
-        return typed.to_physical().cast(pl.Float64).to_numpy()
-
-    def _listed(self) -> str:
-        return f"The columns are: {truncate_for_message(', '.join(self.table.columns))}."
-
-    def _present(self, name: str, needed: Bools | bool) -> bool:
-        if not self.has(name):
-            if np.any(needed):
-                self.diagnostics.error("missing_column", "This column is needed.", column=name, remedy=self._listed())
-            return False
-        if self.table[name].dtype.is_nested():
-            raise InputError.of("invalid_value", "This column must hold single values.", column=name)
-        missing = self.table[name].is_null().to_numpy() & needed
-        self.diagnostics.error("missing_value", "This row needs a value here.", missing, column=name)
-        return True
+    view = identify_rows("id")
+    require_headers(view, *where, *(header for role, header in headers.items() if header != role))
+    filters, selected = view_columns(view, where), ~view.nowhere()
+    for name, values in where.items():
+        selected &= match_labels(filters, name, values)
+    if not selected.any():
+        raise InputError.of("empty", "No record has these values.", parameter="where")
+    view.warn("rows_filtered", "These rows do not match the filter `where`, and are excluded.", ~selected)
+    if spec.key is not None and headers[spec.key] != "id":
+        view = identify_rows(headers[spec.key])
+    return view.bind(spec, headers).where(selected)
 
 
 @contextmanager
-def second_sample(
-    source: TableSource, parameter: str, context: Context, columns: Schema | None = None
-) -> Iterator[Sample]:
-    """A second table. What is refused or warned of while it is read carries the name of its parameter."""
-    with table_context(parameter, context) as inner:
-        yield Sample.of(load_dataset(source, inner), inner.diagnostics, {}, columns)
+def open_secondary_table(
+    source: TableSource, spec: TableSpec, context: Context, columns: Schema | None = None
+) -> Iterator[TableView]:
+    """Give a view of the table in the request parameter `spec.name`. Its warnings and errors name that parameter."""
+    with table_context(spec.name, context) as inner:
+        dataset = replace(load_dataset(source, inner), columns_read=context.track_columns(spec.name))
+        yield open_dataset(dataset, inner.diagnostics, {}, spec, columns)
 
 
-def as_flags(labels: pl.Series) -> pl.Series:
-    """Each spelling of a flag as `true` or `false`, and other text in lower case."""
-    return labels.str.to_lowercase().replace(_FLAGS)
+def view_columns(view: TableView, headers: Iterable[str], column_type: Column = TEXT_TYPE) -> TableView:
+    """Return a view of the same rows with the columns that a request names. Raise InputError if any is absent.
+
+    These columns get a spec of their own, because a header may be spelt like a role and still be another column.
+    """
+    columns = {header: replace(column_type, name=header) for header in headers}
+    require_headers(view, *columns)
+    return view.bind(TableSpec(view.spec.name, columns))
 
 
-def label_of(value: Label) -> str:
-    return str(as_labels(pl.Series([value])).item())
+def require_headers(view: TableView, *headers: str) -> None:
+    """Raise InputError if the table lacks any of these headers, or if an earlier error was logged."""
+    present = set(view.headers)
+    for header in dict.fromkeys(headers):
+        if header not in present:
+            _log_missing_column(view, header)
+    view.diagnostics.raise_errors()
 
 
-def day_of(when: date) -> int:
-    return (when - _EPOCH).days
+def require_numbers(view: TableView, name: str, needed: Bools | bool = True) -> Floats:
+    """Return a column of numbers or dates, and log an error for each `needed` row that has no value."""
+    _require_values(view, name, needed)
+    return view.numbers(name)
 
 
-def date_of(day: float) -> date:
-    return date.fromordinal(_EPOCH.toordinal() + math.floor(day))
+def require_text(view: TableView, name: str) -> pl.Series:
+    """Return a column as text, and log an error for each row that has no value."""
+    _require_values(view, name, True)
+    return view.text(name)
 
 
-def warn_of_few_defaults(diagnostics: Diagnostics, defaults: float) -> None:
-    if defaults < FEW_DEFAULTS:
-        diagnostics.warn(
-            "too_few_defaults", f"Only {defaults:g} defaults are behind these estimates: read their intervals."
-        )
+def _require_values(view: TableView, name: str, needed: Bools | bool) -> None:
+    if name in view:
+        view.require(name, view.nowhere() | needed, "This row needs a value in this column.")
+    elif np.any(needed):
+        _log_missing_column(view, view.header(name))
 
 
-def read_covariates(sample: Sample, names: Sequence[str]) -> Design | None:
-    """None if there are none. A row that lacks one stays out of the regression, and of nothing else."""
+def _log_missing_column(view: TableView, header: str, advice: str = "") -> None:
+    remedy = advice + _list_headers(view)
+    view.diagnostics.error("missing_column", "This column is required.", column=header, remedy=remedy)
+
+
+def _list_headers(view: TableView) -> str:
+    return f"The columns are: {join_names(view.headers)}."
+
+
+def choose_layout(view: TableView, roles: Sequence[str], usual: str) -> str:
+    """Return which of some alternative roles to read: one that the request renamed, or else the first that is present.
+
+    If none is present, raise InputError about the `usual` one.
+    """
+    present = [role for role in roles if role in view]
+    if not present:
+        others = " or ".join(role for role in roles if role != usual)
+        _log_missing_column(view, view.header(usual), f"Give it or {others}, or name its column in columns. ")
+        view.diagnostics.raise_errors()
+    chosen = min(present, key=lambda role: view.header(role) == role)
+    unused = [role for role in present if view.header(role) != view.header(chosen)]
+    warn_of_ignored_columns(view, f"{truncate_for_message(view.header(chosen))} is used", *unused)
+    return chosen
+
+
+def warn_of_ignored_columns(view: TableView, reason: str, *roles: str) -> None:
+    """Warn that those of these roles that the table has are not read."""
+    if present := [view.header(role) for role in roles if role in view]:
+        view.diagnostics.warn("column_ignored", f"These columns are ignored, since {reason}: {join_names(present)}.")
+
+
+def read_ids(view: TableView) -> pl.Series:
+    """Return the column `id`, with the row's number where it has no value."""
+    numbers = (np.arange(len(view)) if view.rows is None else view.rows) + 1
+    return view.text("id").fill_null(pl.Series(numbers).cast(pl.String)).alias("id")
+
+
+def read_counts(view: TableView, name: str) -> Floats:
+    """Return a required column of whole numbers."""
+    counts = require_numbers(view, name)
+    view.error("invalid_value", "This must be a whole number.", counts % 1 > 0, name)
+    return counts
+
+
+def read_default_counts(view: TableView) -> tuple[Floats, Floats]:
+    """Return the columns `obligors` and `defaults` of a table whose rows each stand for many obligors."""
+    obligors, defaults = read_counts(view, "obligors"), read_counts(view, "defaults")
+    view.error("out_of_range", "There are more defaults than obligors.", defaults > obligors, "defaults")
+    view.diagnostics.raise_errors()
+    if not obligors.any():
+        raise InputError.of("empty", "There are no obligors.", column=view.header("obligors"))
+    return obligors, defaults
+
+
+def read_outcomes(view: TableView, name: str, bad_values: Sequence[Label] | None) -> Bools:
+    """Return where a required column of outcomes is bad: one of `bad_values` if there are any, or else 1 or true."""
+    require_headers(view, view.header(name))
+    labels = require_text(view, name)
+    if bad_values is not None:
+        return match_labels(view, name, bad_values)
+    flags = normalise_flags(labels)
+    invalid = ~flags.is_in(["false", "true"]).fill_null(True).to_numpy()
+    remedy = "Name the values that mean bad in bad_values."
+    view.error("invalid_value", "An outcome must be 1 for bad or 0 for good.", invalid, name, remedy)
+    return (flags == "true").fill_null(False).to_numpy()
+
+
+def match_labels(view: TableView, name: str, values: Sequence[Label]) -> Bools:
+    """Return where a column has one of these values, and warn of any value that no row has."""
+    labels, wanted = view.text(name), pl.Series(map(to_label, values), dtype=pl.String)
+    matches = labels.is_in(wanted.implode()).fill_null(False)
+    if absent := wanted.filter(~wanted.is_in(labels.filter(matches).unique().implode())).to_list():
+        message = f"No row has these values of {truncate_for_message(view.header(name))}: {join_names(absent)}."
+        view.diagnostics.warn("value_not_found", f"{message} Check their spelling.")
+    return matches.to_numpy()
+
+
+def find_duplicates(values: pl.Series | Ints) -> Bools:
+    """Return where a value equals an earlier one."""
+    return ~pl.Series(values).is_first_distinct().to_numpy()
+
+
+def read_covariates(view: TableView, names: Sequence[str], **derived: pl.Series) -> DesignMatrix | None:
+    """Return the design matrix of these columns, or None if there are none. `derived` adds columns to choose from.
+
+    A row that lacks a covariate is excluded from the regression only.
+    """
     if not names:
         return None
-    sample.require(*names)
-    table = pl.DataFrame(
-        pl.Series(name, sample.numbers(name, needed=False), nan_to_null=True)
-        if sample.table[name].dtype.is_numeric()
-        else sample.labels(name, needed=False)
-        for name in dict.fromkeys(names)
-    )
-    sample.diagnostics.raise_errors()
-    found = design(table)
-    sample.diagnostics.warn(
-        "missing_covariate", "These rows lack a covariate, and stay out of the regression.", ~found.rows
-    )
-    return found
+    named, columns = view_columns(view, [name for name in names if name not in derived], number_type()), dict(derived)
+    for name in named.spec.columns:
+        numeric = named.series(name).dtype.is_numeric()
+        columns[name] = pl.Series(named.numbers(name), nan_to_null=True) if numeric else named.text(name)
+    view.diagnostics.raise_errors()
+    design = build_design_matrix(pl.DataFrame({name: columns[name] for name in names}))
+    view.warn("missing_covariate", "These rows lack a covariate, and are excluded from the regression.", ~design.rows)
+    return design
 
 
-MAX_SEGMENTS = 200
-
-
-def segments(sample: Sample, group_by: Sequence[str], context: Context) -> Grouping | None:
-    groups = group_rows(sample.table, group_by, context)
-    if groups is not None and len(groups.keys) > MAX_SEGMENTS:
-        message = f"An estimation takes at most {MAX_SEGMENTS} groups, and there are {len(groups.keys):,}."
+def read_groups(view: TableView, group_by: Sequence[str], context: Context, **derived: pl.Series) -> Grouping | None:
+    """Return the groups of rows that each get an estimate of their own, or None without `group_by`."""
+    for name in group_by:
+        if name not in view.headers and name not in derived:
+            message, remedy = "There is no such column to group by.", _list_headers(view)
+            raise InputError.of("unknown_column", message, parameter="group_by", value=name, remedy=remedy)
+    named = view_columns(view, [name for name in group_by if name not in derived]) if group_by else view
+    keys = pl.DataFrame({name: derived[name] if name in derived else named.series(name) for name in group_by})
+    groups = group_rows(keys, group_by, context)
+    if groups is not None and len(groups.keys) > MAX_GROUPS:
+        message = f"An estimation takes at most {MAX_GROUPS} groups, and there are {len(groups.keys):,}."
         raise InputError.of("limit_exceeded", message, parameter="group_by", remedy="Group by fewer values.")
     return groups
 
 
-def members(groups: Grouping) -> list[Ints]:
-    """The rows of each group."""
+def rows_by_group(groups: Grouping) -> list[Ints]:
+    """Return the positions of each group's rows."""
     sizes = np.bincount(groups.index, minlength=len(groups.keys))
     return np.split(np.argsort(groups.index.astype(np.int16), kind="stable"), sizes.cumsum()[:-1])
+
+
+def normalise_flags(labels: pl.Series) -> pl.Series:
+    """Return each spelling of a flag as `true` or `false`, and any other text in lower case."""
+    return labels.str.to_lowercase().replace(_FLAG_SPELLINGS)
+
+
+def to_label(value: Label) -> str:
+    """Return a request's value as the text that a view gives for an equal cell."""
+    return str(as_labels(pl.Series([value])).item())
+
+
+def to_day(when: date) -> int:
+    """Return a date as days from 1970, which is how a view gives dates."""
+    return (when - EPOCH).days
+
+
+def to_date(day: float) -> date:
+    """Return the date that is this many days from 1970."""
+    return EPOCH + timedelta(math.floor(day))
+
+
+def to_dates(days: Floats) -> pl.Series:
+    """Return days from 1970 as a column of dates, with null for NaN."""
+    return pl.Series(days, nan_to_null=True).cast(pl.Int32).cast(pl.Date)
+
+
+def join_names(names: Iterable[str]) -> str | None:
+    """Return names as a list with commas, cut short to fit in a message."""
+    return truncate_for_message(", ".join(names))
+
+
+def warn_of_few_defaults(diagnostics: Diagnostics, defaults: float) -> None:
+    """Warn if the estimates rest on fewer than FEW_DEFAULTS defaults."""
+    if defaults < FEW_DEFAULTS:
+        message = f"These estimates rest on only {defaults:g} defaults. Check their confidence intervals."
+        diagnostics.warn("too_few_defaults", message)

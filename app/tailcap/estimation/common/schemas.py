@@ -1,4 +1,4 @@
-"""The parameters that every estimation from a dataset has."""
+"""The parameters that all estimations share, and the types with which a request names a column for each role."""
 
 from datetime import date
 from typing import Annotated
@@ -6,21 +6,19 @@ from typing import Annotated
 from pydantic import AfterValidator, Field
 
 from tailcap.core.schema import Name, Schema
-
-FIRST_DAY, LAST_DAY = date(1800, 1, 1), date(2200, 1, 1)
-DAY_RANGE = f"A date must lie from {FIRST_DAY} to {LAST_DAY}."
+from tailcap.estimation.common.roles import FIRST_DAY, LAST_DAY
 
 
-def _in_range(day: date) -> date:
+def _check_date_range(day: date) -> date:
     if not FIRST_DAY <= day <= LAST_DAY:
-        raise ValueError(DAY_RANGE)
+        raise ValueError(f"A date must lie from {FIRST_DAY} to {LAST_DAY}.")
     return day
 
 
 Label = Name | bool | float
-"""A cell's value, as a request names it. Numbers match by value and text by its exact spelling."""
+"""A cell's value as a request gives it. Numbers match by value, and text matches by its exact spelling."""
 Labels = Annotated[tuple[Label, ...], Field(min_length=1, max_length=1000)]
-Day = Annotated[date, AfterValidator(_in_range)]
+Day = Annotated[date, AfterValidator(_check_date_range)]
 Level = Annotated[float, Field(ge=0.5, le=0.9999)]
 OutcomeYears = Annotated[float, Field(ge=1 / 12, le=50)]
 Covariates = Annotated[tuple[Name, ...], Field(max_length=50)]
@@ -28,7 +26,9 @@ GroupBy = Annotated[tuple[Name, ...], Field(max_length=10)]
 
 
 class EstimationParameters(Schema):
+    """The parameters of every estimation from a dataset."""
+
     confidence: Level = 0.95
-    """The two-sided level of every interval."""
+    """The two-sided confidence level of every interval."""
     where: dict[Name, Labels] = Field(default_factory=dict, max_length=20)
-    """Only the rows are used that have one of these values in each of these columns."""
+    """A row filter. A row is used only if it has one of the listed values in each of these columns."""

@@ -1,1 +1,5 @@
-"""Loss given default: realised, implied by prices or losses, and in a downturn."""
+"""Loss given default from workouts, prices and spreads, and its value in a downturn."""
+
+from tailcap.estimation.lgd.plugin import DOWNTURN_LGD, LGD
+
+__all__ = ["DOWNTURN_LGD", "LGD"]

@@ -28,9 +28,9 @@ from tailcap.portfolio.lgd_table import LGD_TABLE
 from tailcap.portfolio.table import Portfolio
 
 _BLOCK_ROWS = 2000
-_LEAST_PD = 1e-12
-_LEAST_DEVIATION = 1e-5
-_TWO_POINTS = 1 - 1e-9
+_MIN_PD = 1e-12
+_MIN_DEVIATION = 1e-5
+_MAX_VARIANCE_SHARE = 1 - 1e-9
 """The share of the highest possible variance at which an LGD is 0 or 1, and a beta distribution still exists."""
 
 
@@ -45,59 +45,48 @@ class DownturnInputs:
 
 
 def prepare_downturn(portfolio: Portfolio, parameters: DownturnLgdParameters, context: Context) -> DownturnInputs:
-    ead, pd = exposure_at_default(portfolio, context.diagnostics), default_probability(portfolio, parameters, context)
+    diagnostics = context.diagnostics
+    ead, pd = exposure_at_default(portfolio, diagnostics), default_probability(portfolio, parameters, context)
     lgd = loss_given_default(portfolio, parameters, context)
-    deviation = _deviation(portfolio, lgd, pd < 1, parameters, context)
-    context.diagnostics.raise_errors()
+    deviation = _read_lgd_deviation(portfolio, lgd, pd < 1, parameters, context)
+    diagnostics.raise_errors()
     fixed = parameters.asset_correlation
     correlation = asset_correlation(portfolio, pd) if fixed is None else np.full(pd.size, fixed)
-    context.diagnostics.warn(
-        "defaulted", "These rows are in default. They keep their LGD, and stay out of the totals.", pd >= 1
-    )
-    context.diagnostics.warn(
-        "no_lgd_variance", "These rows have an lgd_sd of 0, so a downturn leaves their LGD alone.", deviation == 0
-    )
+    diagnostics.warn("defaulted", "These rows are in default. They keep their LGD, and are not in the totals.", pd >= 1)
+    diagnostics.warn("no_lgd_variance", "These rows have an lgd_sd of 0, so their LGD is unchanged.", deviation == 0)
     figures = pl.DataFrame({"pd": pd, "lgd": lgd, "lgd_sd": deviation, "correlation": correlation}, nan_to_null=True)
-    varies = (pd < 1) & (deviation >= _LEAST_DEVIATION)
+    varies = (pd < 1) & (deviation >= _MIN_DEVIATION)
     groups = group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context)
     rows = pl.DataFrame({"id": portfolio.ids, "ead": ead}).hstack(figures)
     return DownturnInputs(rows, figures.filter(varies).unique(), groups, parameters.confidence)
 
 
-def _deviation(
-    portfolio: Portfolio, lgd: Floats, live: Bools, parameters: DownturnLgdParameters, context: Context
+def _read_lgd_deviation(
+    portfolio: Portfolio, lgd: Floats, performing: Bools, parameters: DownturnLgdParameters, context: Context
 ) -> Floats:
     """`lgd_sd`, else that of the seniority where the LGD comes from it too."""
     deviation, by_table = portfolio.numbers("lgd_sd"), ~portfolio.given("lgd_sd") & ~portfolio.given("lgd")
     if by_table.any():
         table = context.resolve(LGD_TABLE, parameters.lgd_table)
         deviation = np.where(by_table, map_text(portfolio.text("seniority", "senior"), table.lgd_sd.get), deviation)
-        context.diagnostics.warn(
-            "lgd_sd_derived", "lgd_sd is missing, and comes from seniority.", by_table & ~np.isnan(deviation)
-        )
-    require(
-        portfolio,
-        context.diagnostics,
-        "lgd_sd",
-        live & np.isnan(deviation),
-        "A downturn LGD follows from how much LGD varies.",
-    )
-    validate_lgd_deviation(lgd, np.where(live, deviation, 0), context.diagnostics)
+        derived = by_table & ~np.isnan(deviation)
+        context.diagnostics.warn("lgd_sd_derived", "lgd_sd is missing, and comes from seniority.", derived)
+    remedy = "A downturn LGD depends on how much LGD varies."
+    require(portfolio, context.diagnostics, "lgd_sd", performing & np.isnan(deviation), remedy)
+    validate_lgd_deviation(lgd, np.where(performing, deviation, 0), context.diagnostics)
     return deviation
 
 
 def compute_downturn(inputs: DownturnInputs, job: Job) -> Output[DownturnLgdResult]:
     rows, distinct, parts = inputs.rows, inputs.distinct, [np.empty(0)]
     blocks = (block.to_numpy() for block in distinct.iter_slices(_BLOCK_ROWS))
-    for part in job.map(_block, inputs.confidence, blocks):
+    for part in job.map(_solve_block, inputs.confidence, blocks):
         job.progress((len(parts) - 1) * _BLOCK_ROWS / distinct.height)
         parts.append(part)
     solved = distinct.with_columns(downturn_lgd=np.concatenate(parts))
     rows = rows.join(solved, on=distinct.columns, how="left", maintain_order="left")
     rows = rows.with_columns(pl.coalesce("downturn_lgd", "lgd"))
-    ead, pd, lgd, correlation, downturn = (
-        rows[name].to_numpy() for name in ("ead", "pd", "lgd", "correlation", "downturn_lgd")
-    )
+    ead, pd, lgd, correlation, downturn = rows.select("ead", "pd", "lgd", "correlation", "downturn_lgd").to_numpy().T
     stressed, ead = conditional_pd(pd, correlation, inputs.confidence), np.where(pd < 1, ead, 0)
     k = stressed * downturn - pd * lgd
     amounts = {
@@ -110,18 +99,19 @@ def compute_downturn(inputs: DownturnInputs, job: Job) -> Output[DownturnLgdResu
     if inputs.groups is not None:
         sums = {name: inputs.groups.sums(values) for name, values in summed.items()}
         groups = tuple(
-            DownturnGroup(key=key, **_weighted({name: values[at] for name, values in sums.items()}))
+            DownturnGroup(key=key, **_with_weighted_lgds({name: values[at] for name, values in sums.items()}))
             for at, key in enumerate(inputs.groups.keys)
         )
-    result = DownturnLgdResult(**_weighted({name: total(values) for name, values in summed.items()}), groups=groups)
-    return Output(result, rows.with_columns(conditional_pd=stressed, k=k, **amounts))
+    totals = _with_weighted_lgds({name: total(values) for name, values in summed.items()})
+    rows = rows.with_columns(conditional_pd=stressed, k=k, **amounts)
+    return Output(DownturnLgdResult(**totals, groups=groups), rows)
 
 
-def _block(confidence: float, block: Floats) -> Floats:
+def _solve_block(confidence: float, block: Floats) -> Floats:
     pd, lgd, deviation, correlation = block.T
-    deviation = np.minimum(deviation, np.sqrt(lgd * (1 - lgd) * _TWO_POINTS))
-    return downturn_lgd(np.maximum(pd, _LEAST_PD), lgd, deviation, correlation, confidence)
+    deviation = np.minimum(deviation, np.sqrt(lgd * (1 - lgd) * _MAX_VARIANCE_SHARE))
+    return downturn_lgd(np.maximum(pd, _MIN_PD), lgd, deviation, correlation, confidence)
 
 
-def _weighted(sums: dict[str, float]) -> dict[str, Any]:
+def _with_weighted_lgds(sums: dict[str, float]) -> dict[str, Any]:
     return sums | {name: sums[name] / sums["ead"] if sums["ead"] else None for name in ("lgd", "downturn_lgd")}

@@ -4,12 +4,13 @@ import numpy as np
 from scipy.special import betainc, betaincc, betainccinv, expit, log_ndtr, ndtr, ndtri, ndtri_exp
 
 from tailcap.credit.day_counts import ACT_360, ACT_365, ACT_365_25
+from tailcap.credit.vasicek import conditional_threshold
 from tailcap.estimation.lgd.schemas import BetaFit, LgdParameters
 from tailcap.estimation.statistics.intervals import Interval, normal_quantile
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.sums import total, totals_by
 
-_EDGE = 1e-3
+_MIN_TAIL_PROBABILITY = 1e-3
 """Keeps the transform of an LGD of 0 or 1 finite."""
 
 
@@ -19,7 +20,7 @@ def beta_parameters(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
     return mean * size, (1 - mean) * size
 
 
-def beta_fit(lgds: Floats, confidence: float) -> BetaFit | None:
+def fit_beta(lgds: Floats, confidence: float) -> BetaFit | None:
     """None if the LGDs are all the same, or all 0 or 1."""
     values = np.sort(lgds.clip(0, 1))
     mean = total(values) / values.size
@@ -31,8 +32,8 @@ def beta_fit(lgds: Floats, confidence: float) -> BetaFit | None:
     in_size = ((1 - 2 * mean) * in_mean - mean * (1 - mean) * in_variance / variance) / (variance * (alpha + beta))
 
     def interval(value: float, influence: Floats) -> Interval:
-        reach = min(normal_quantile(confidence) * float(np.linalg.norm(influence)) / values.size, 100)
-        return value * np.exp(-reach), value * np.exp(reach)
+        half_width = min(normal_quantile(confidence) * float(np.linalg.norm(influence)) / values.size, 100)
+        return value * np.exp(-half_width), value * np.exp(half_width)
 
     gaps = np.arange(1, values.size + 1) / values.size - betainc(alpha, beta, values)
     return BetaFit(
@@ -44,9 +45,9 @@ def beta_fit(lgds: Floats, confidence: float) -> BetaFit | None:
     )
 
 
-def normalised(lgds: Floats, fit: BetaFit) -> Floats:
-    scores: Floats = ndtri(betainc(fit.alpha, fit.beta, lgds.clip(0, 1)).clip(_EDGE, 1 - _EDGE))
-    return scores
+def to_normal_scores(lgds: Floats, fit: BetaFit) -> Floats:
+    ranks = betainc(fit.alpha, fit.beta, lgds.clip(0, 1))
+    return ndtri(ranks.clip(_MIN_TAIL_PROBABILITY, 1 - _MIN_TAIL_PROBABILITY))
 
 
 _STEPS = np.arange(-24, 25) / 8
@@ -60,48 +61,48 @@ def downturn_lgd(pd: Floats, lgd: Floats, lgd_sd: Floats, correlation: Floats, c
     `pd` lies above 0 and below 1, and `lgd_sd`² above 0 and below lgd × (1 − lgd).
     """
     alpha, beta = beta_parameters(lgd, lgd_sd**2)
-    arguments = np.column_stack([pd, alpha, beta, np.sqrt(correlation) * ndtri(confidence), np.sqrt(1 - correlation)])
-    result, u_shaped = np.empty(pd.size), alpha + beta < 2
+    arguments = np.column_stack([pd, alpha, beta, np.sqrt(correlation)])
+    result, u_shaped, factor = np.empty(pd.size), alpha + beta < 2, -ndtri(confidence)
     for rows, integrand in ((u_shaped, _exceedance), (~u_shaped, _quantile)):
-        result[rows] = (integrand(*arguments[rows].T[..., None]) * _WEIGHTS).sum(axis=1)
+        result[rows] = (integrand(factor, *arguments[rows].T[..., None]) * _WEIGHTS).sum(axis=1)
     return result
 
 
-def _quantile(pd: Floats, alpha: Floats, beta: Floats, shift: Floats, noise: Floats) -> Floats:
+def _quantile(factor: float, pd: Floats, alpha: Floats, beta: Floats, loading: Floats) -> Floats:
     """The LGD at each rank among the downturn's defaults. It is smooth unless the beta distribution is U-shaped."""
-    returns = noise * ndtri_exp(np.log(_NODES) + log_ndtr((ndtri(pd) + shift) / noise)) - shift
-    lgds: Floats = betainccinv(alpha, beta, np.clip(ndtr(returns) / pd, 1e-30, 1))
-    return lgds
+    noise = ndtri_exp(np.log(_NODES) + log_ndtr(conditional_threshold(ndtri(pd), loading, factor)))
+    returns = np.sqrt(1 - loading**2) * noise + loading * factor
+    return np.asarray(betainccinv(alpha, beta, np.clip(ndtr(returns) / pd, 1e-30, 1)), np.float64)
 
 
-def _exceedance(pd: Floats, alpha: Floats, beta: Floats, shift: Floats, noise: Floats) -> Floats:
+def _exceedance(factor: float, pd: Floats, alpha: Floats, beta: Floats, loading: Floats) -> Floats:
     """The probability that such a default's LGD exceeds each level. It is smooth unless the distribution is narrow."""
-    deeper = (ndtri(pd * betaincc(alpha, beta, _NODES)) + shift) / noise
-    probabilities: Floats = np.exp(log_ndtr(deeper) - log_ndtr((ndtri(pd) + shift) / noise))
+    deeper = conditional_threshold(ndtri(pd * betaincc(alpha, beta, _NODES)), loading, factor)
+    probabilities: Floats = np.exp(log_ndtr(deeper) - log_ndtr(conditional_threshold(ndtri(pd), loading, factor)))
     return probabilities
 
 
-_DAYS_A_MONTH = ACT_365_25 / 12
+DAYS_PER_MONTH = ACT_365_25 / 12
 
 
-def _discount(rates: Floats, days: Floats, parameters: LgdParameters) -> Floats:
+def discount_factors(rates: Floats, days: Floats, parameters: LgdParameters) -> Floats:
     years = days / (ACT_360 if parameters.day_count == "act/360" else ACT_365)
     if parameters.compounding == "simple":
         return 1 / (1 + rates * years)
     return np.exp(-years * (np.log1p(rates) if parameters.compounding == "annual" else rates))
 
 
-def _further_recovery(case: Ints, days: Floats, shares: Floats, age: Floats, length: Floats) -> Floats:
+def extrapolate_recovery(case: Ints, days: Floats, shares: Floats, age: Floats, length: Floats) -> Floats:
     """For each case, the share of its exposure that one still open at its `age` goes on to recover.
 
     Each month of age has a mean recovery and a rate of closing, both over the cases that were open at its start and
     are known to its end. Closed cases alone would be the quick ones, and so mislead. `age` is infinite once closed.
     A closed case ran for its `length` or until its last flow: one that paid nothing for years was open all that time.
     """
-    month, closed = (days // _DAYS_A_MONTH).astype(np.int64), np.isinf(age)
-    last = (length // _DAYS_A_MONTH).astype(np.int64)
+    month, closed = (days // DAYS_PER_MONTH).astype(np.int64), np.isinf(age)
+    last = (length // DAYS_PER_MONTH).astype(np.int64)
     np.maximum.at(last, case, month)
-    months = np.where(closed, last + 1, np.where(closed, 0, age) // _DAYS_A_MONTH).astype(np.int64)
+    months = np.where(closed, last + 1, np.where(closed, 0, age) // DAYS_PER_MONTH).astype(np.int64)
     size = int(months.max()) + 1
     running = np.maximum(age.size - np.bincount(months, minlength=size).cumsum(), 1)
     whole = month < months[case]

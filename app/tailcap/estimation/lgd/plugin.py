@@ -1,11 +1,15 @@
 """TODO."""
 
 from tailcap.core.calculation import Calculation
+from tailcap.core.units import column_units
 from tailcap.estimation.lgd.downturn import compute_downturn, prepare_downturn
 from tailcap.estimation.lgd.inputs import prepare
 from tailcap.estimation.lgd.outputs import compute
 from tailcap.estimation.lgd.schemas import DownturnLgdParameters, DownturnLgdResult, LgdParameters, LgdResult
 from tailcap.estimation.statistics.regression import STATSMODELS_SECONDS
+
+_CASE_AMOUNTS = "ead recovered costs expected_recovery net_recovery loss"
+_RATES = "pd lgd lgd_sd correlation downturn_lgd conditional_pd k"
 
 LGD = Calculation(
     name="estimation/lgd",
@@ -15,6 +19,7 @@ LGD = Calculation(
     result=LgdResult,
     prepare=prepare,
     compute=compute,
+    output_tables={"rows": column_units(amount=_CASE_AMOUNTS, fraction="lgd pd spread", number="price maturity")},
     cost=lambda inputs: 0.01 + 2e-6 * inputs.cases.height + (STATSMODELS_SECONDS if inputs.covariates else 0),
     example={
         "discount_rate": 0.042,
@@ -40,6 +45,7 @@ DOWNTURN_LGD = Calculation(
     result=DownturnLgdResult,
     prepare=prepare_downturn,
     compute=compute_downturn,
+    output_tables={"rows": column_units(amount="ead expected_loss capital capital_at_mean_lgd", fraction=_RATES)},
     cost=lambda inputs: 0.005 + 5e-7 * inputs.rows.height + 1.5e-4 * inputs.distinct.height,
     example={"exposures": [{"id": "1", "ead": 1000000, "pd": 0.01, "lgd": 0.45, "lgd_sd": 0.3}]},
 )

@@ -1,6 +1,6 @@
 """What a request for an LGD may say."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -8,56 +8,63 @@ from tailcap.core.dataset import TableSource
 from tailcap.core.groups import Group
 from tailcap.core.run import Result
 from tailcap.core.schema import Name, Schema
+from tailcap.core.units import Count, Money, Number, Proportion
+from tailcap.estimation.common import roles
 from tailcap.estimation.common.schemas import Covariates, Day, EstimationParameters, GroupBy
-from tailcap.estimation.statistics.intervals import Interval
+from tailcap.estimation.statistics.intervals import Interval, RateInterval
 from tailcap.estimation.statistics.regression import Regression
+from tailcap.portfolio.columns.general import SENIORITIES
 from tailcap.portfolio.lgd_table import LgdTable
 from tailcap.portfolio.parameters import PortfolioParameters
 
+STATUSES = ("closed", "cured", "open")
+MIN_DIVISOR = 1e-9
+"""The smallest exposure or PD that a loss is divided by."""
+
 
 class LgdColumns(Schema):
-    id: Name = "id"
+    id: roles.Text = "id"
     """The case, which its flows refer to."""
-    ead: Name = "ead"
+    ead: roles.Amount = "ead"
     """The exposure at default. For bonds it is the nominal, and may be absent."""
-    repaid: Name = "repaid"
+    repaid: roles.Amount = "repaid"
     """Principal repaid before the default, to be taken off `ead` where that holds the amount lent."""
-    default_date: Name = "default_date"
+    default_date: roles.Date = "default_date"
     """The day to which flows are discounted."""
-    status: Name = "status"
+    status: Annotated[Name, roles.choice_type(STATUSES)] = "status"
     """`closed`, `cured` or `open`. Without it every case is closed."""
-    end_date: Name = "end_date"
+    end_date: roles.Date = "end_date"
     """The day when a case was closed or cured. Without it a closed case ends with its last flow."""
-    balance_at_cure: Name = "balance_at_cure"
+    balance_at_cure: roles.Amount = "balance_at_cure"
     """What a cured obligor goes on owing, which counts as recovered on `end_date`. By default all that is unpaid."""
-    discount_rate: Name = "discount_rate"
+    discount_rate: Annotated[Name, roles.number_type(0, 2)] = "discount_rate"
     """The case's own rate."""
-    recovery: Name = "recovery"
+    recovery: roles.Amount = "recovery"
     """All that was recovered, at its value on the day of default, if there are no `flows`."""
-    cost: Name = "cost"
+    cost: roles.Amount = "cost"
     """All that the workout cost, likewise."""
-    price: Name = "price"
+    price: roles.Amount = "price"
     """For `market`: the bond's price soon after its default."""
-    spread: Name = "spread"
+    spread: Annotated[Name, roles.number_type(0, 1)] = "spread"
     """For `implied_market`: a performing bond's yield over the risk-free one, continuously compounded."""
-    pd: Name = "pd"
+    pd: Annotated[Name, roles.number_type(MIN_DIVISOR, 1)] = "pd"
     """For the implied methods: the one-year PD, which for `implied_market` is risk-neutral."""
-    maturity: Name = "maturity"
+    maturity: Annotated[Name, roles.number_type(0.001, 200)] = "maturity"
     """For `implied_market`: in years. Without it, 1."""
-    loss: Name = "loss"
+    loss: roles.Amount = "loss"
     """For `implied_historical`: what a pool with this `ead` and `pd` lost in a year."""
-    seniority: Name = "seniority"
+    seniority: Annotated[Name, roles.choice_type(SENIORITIES)] = "seniority"
     """If it is there, the result has an `lgd_table`."""
 
 
 class FlowColumns(Schema):
-    id: Name = "id"
+    id: roles.Text = "id"
     """The case."""
-    date: Name = "date"
+    date: roles.Date = "date"
     """The day of the flow."""
-    recovery: Name = "recovery"
+    recovery: roles.Number = "recovery"
     """What came in."""
-    cost: Name = "cost"
+    cost: roles.Number = "cost"
     """What went out: costs, and further drawings."""
 
 
@@ -104,38 +111,38 @@ class LgdParameters(EstimationParameters):
 class BetaFit(Schema):
     """By the mean and the variance of the LGDs held between 0 and 1, which cases of exactly 0 and 1 do not upset."""
 
-    alpha: float
+    alpha: Number
     """The mean is alpha / (alpha + beta)."""
     alpha_interval: Interval
     """By the delta method, on the logarithm."""
-    beta: float
+    beta: Number
     """If both are below 1 the distribution is U-shaped."""
     beta_interval: Interval
     """By the delta method, on the logarithm."""
-    distance: float
+    distance: Number
     """The widest gap between the fitted and the observed distribution functions."""
 
 
 class LgdFigures(Schema):
-    count: int
+    count: Count
     """The cases that were used."""
-    ead: float
+    ead: Money
     """Their exposure."""
-    lgd: float
+    lgd: Proportion
     """The mean over the cases, each counting once, as Basel asks."""
-    lgd_interval: Interval | None
+    lgd_interval: RateInterval | None
     """Student's. Null with one case."""
-    weighted_lgd: float
+    weighted_lgd: Proportion
     """Their loss over their exposure; for `implied_historical`, over their exposure times PD."""
-    weighted_lgd_interval: Interval | None
+    weighted_lgd_interval: RateInterval | None
     """By the delta method."""
-    recovery_rate: float
+    recovery_rate: Proportion
     """1 − `weighted_lgd`."""
-    lgd_sd: float | None
+    lgd_sd: Proportion | None
     """The standard deviation over the cases."""
-    cure_rate: float | None
+    cure_rate: Proportion | None
     """The cured share of the workouts that have ended."""
-    cure_rate_interval: Interval | None
+    cure_rate_interval: RateInterval | None
     """Clopper and Pearson's."""
     beta: BetaFit | None
     """Null if the LGDs are all the same, or all 0 or 1."""
@@ -166,17 +173,17 @@ class DownturnLgdParameters(PortfolioParameters):
 class DownturnFigures(Schema):
     """Of the performing rows. Capital has no maturity adjustment and no scaling factor."""
 
-    ead: float
+    ead: Money
     """Their exposure."""
-    lgd: float | None
+    lgd: Proportion | None
     """Their long-run LGD, weighted by exposure."""
-    downturn_lgd: float | None
+    downturn_lgd: Proportion | None
     """Their LGD in the downturn, weighted by exposure."""
-    expected_loss: float
+    expected_loss: Money
     """Σ ead × pd × lgd."""
-    capital: float
+    capital: Money
     """Σ ead × (conditional PD × downturn LGD − pd × lgd)."""
-    capital_at_mean_lgd: float
+    capital_at_mean_lgd: Money
     """The same with the long-run LGD in both places."""
 
 
@@ -187,6 +194,3 @@ class DownturnGroup(DownturnFigures, Group):
 class DownturnLgdResult(DownturnFigures, Result):
     groups: tuple[DownturnGroup, ...] | None = None
     """With `group_by`."""
-
-
-STATUSES = ("closed", "cured", "open")

@@ -7,14 +7,16 @@ import numpy as np
 from pydantic import Field, model_validator
 
 from tailcap.core.assumptions import AssumptionKind
-from tailcap.core.schema import Name, Schema, SignedAmount
+from tailcap.core.schema import MAX_AMOUNT, Name, Schema
+from tailcap.core.units import Number, Ordinal, Proportion
 from tailcap.numerics.arrays import Floats
 
 MAX_VARIABLES, MAX_SECTORS, MAX_LAGS = 20, 100, 4
-_WILDEST_LOGIT = 30
+_MAX_ABS_LOGIT = 30
 
+_Value = Annotated[Number, Field(ge=-MAX_AMOUNT, le=MAX_AMOUNT)]
 Covariance = Annotated[
-    tuple[Annotated[tuple[Annotated[float, Field(ge=-1e40, le=1e40)], ...], Field(max_length=MAX_SECTORS)], ...],
+    tuple[Annotated[tuple[Annotated[Number, Field(ge=-1e40, le=1e40)], ...], Field(max_length=MAX_SECTORS)], ...],
     Field(max_length=MAX_SECTORS),
 ]
 
@@ -22,22 +24,22 @@ Covariance = Annotated[
 class VariableProcess(Schema):
     """A year's value is `intercept`, plus `lags` times the years before, plus a normal shock."""
 
-    intercept: SignedAmount
+    intercept: _Value
     """The constant."""
-    lags: tuple[Annotated[float, Field(ge=-100, le=100)], ...] = Field((), max_length=MAX_LAGS)
+    lags: tuple[Annotated[Number, Field(ge=-100, le=100)], ...] = Field((), max_length=MAX_LAGS)
     """The weights of the year before, the one before that, and so on."""
-    recent: tuple[SignedAmount, ...] = Field((), max_length=MAX_LAGS)
+    recent: tuple[_Value, ...] = Field((), max_length=MAX_LAGS)
     """The last values, latest first: one for each of `lags`."""
 
 
 class SectorEquation(Schema):
     """The logit of a year's default rate is `intercept`, plus `coefficients` times the variables, plus normal noise."""
 
-    intercept: SignedAmount
+    intercept: _Value
     """The constant."""
-    coefficients: dict[Name, SignedAmount] = Field(max_length=MAX_VARIABLES)
+    coefficients: dict[Name, _Value] = Field(max_length=MAX_VARIABLES)
     """By variable. One that is left out has no effect."""
-    mean_rate: float = Field(ge=1e-9, le=1 - 1e-9)
+    mean_rate: Proportion = Field(ge=1e-9, le=1 - 1e-9)
     """The long-run default rate, at which the transition matrix is not shifted."""
 
 
@@ -50,11 +52,11 @@ class MacroModel(Schema):
     """How each sector's default rate follows them."""
     sector_covariance: Covariance
     """Of the sectors' noise, in the order of their sorted names."""
-    last_year: int = Field(0, ge=0, le=9999)
+    last_year: Ordinal = Field(0, ge=0, le=9999)
     """The year of the latest of `recent`. A projection starts with the next."""
 
     @model_validator(mode="after")
-    def _consistent(self) -> Self:
+    def _check_consistent(self) -> Self:
         if any(len(each.lags) != len(each.recent) for each in self.variables.values()):
             raise ValueError("A variable needs one recent value for each of its lags")
         if not all(set(each.coefficients) <= set(self.variables) for each in self.sectors.values()):
@@ -81,13 +83,13 @@ def simulate_variables(
         np.array([[*values, *[0] * (MAX_LAGS - len(values))] for values in lists]).T
         for lists in ([each.lags for each in processes], [each.recent for each in processes])
     )
-    scale, correlation = _standardised(np.array(model.variable_covariance))
+    scale, correlation = _split_covariance(np.array(model.variable_covariance))
     values = np.empty((MAX_LAGS + years, paths, len(names)))
     values[:MAX_LAGS] = recent[::-1, None]
     for year in range(years):
         mean = np.einsum("lpv,lv->pv", values[year : year + MAX_LAGS], weights[::-1])
         mean += [each.intercept for each in processes]
-        shocks = _normals(correlation, (paths,), rng)
+        shocks = _draw_normals(correlation, (paths,), rng)
         fixed = [at for at, name in enumerate(names) if year < len(given.get(name, ()))]
         targets = [given[names[at]][year] for at in fixed]
         if fixed:
@@ -104,26 +106,26 @@ def simulate_logits(model: MacroModel, variables: Floats, rng: np.random.Generat
     slopes = np.array([[each.coefficients.get(name, 0) for each in equations] for name in sorted(model.variables)])
     logits = variables @ slopes + [each.intercept for each in equations]
     if rng is not None:
-        scale, correlation = _standardised(np.array(model.sector_covariance))
-        logits += scale * _normals(correlation, variables.shape[:2], rng)
-    clipped: Floats = np.clip(logits, -_WILDEST_LOGIT, _WILDEST_LOGIT)
+        scale, correlation = _split_covariance(np.array(model.sector_covariance))
+        logits += scale * _draw_normals(correlation, variables.shape[:2], rng)
+    clipped: Floats = np.clip(logits, -_MAX_ABS_LOGIT, _MAX_ABS_LOGIT)
     return clipped
 
 
-def _standardised(covariance: Floats) -> tuple[Floats, Floats]:
+def _split_covariance(covariance: Floats) -> tuple[Floats, Floats]:
     """The standard deviations and the correlations. What does not vary has a deviation of 1 and correlations of 0."""
     variance = covariance.diagonal()
     scale = np.sqrt(np.where(variance > 1e-100, variance, 1))
     return scale, covariance / np.outer(scale, scale)
 
 
-def _normals(correlation: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
+def _draw_normals(correlation: Floats, shape: tuple[int, ...], rng: np.random.Generator) -> Floats:
     return rng.multivariate_normal(np.zeros(len(correlation)), correlation, shape, "ignore", method="eigh")
 
 
 def _check_covariance(name: str, rows: Covariance, size: int) -> None:
     if len(rows) != size or any(len(row) != size for row in rows):
         raise ValueError(f"{name} needs {size} rows of {size} numbers")
-    _, correlation = _standardised(np.array(rows))
+    _, correlation = _split_covariance(np.array(rows))
     if np.abs(correlation - correlation.T).max() > 1e-8 or np.linalg.eigvalsh(correlation)[0] < -1e-8:
         raise ValueError(f"{name} must be symmetric and positive semi-definite")

@@ -7,6 +7,7 @@ from pydantic import Field
 from tailcap.core.dataset import TableSource
 from tailcap.core.run import Result
 from tailcap.core.schema import Name, Schema
+from tailcap.core.units import Count, Number, Ordinal
 from tailcap.estimation.common.schemas import EstimationParameters
 from tailcap.estimation.macro.model import MAX_LAGS, MAX_SECTORS, MAX_VARIABLES, MacroModel
 from tailcap.estimation.statistics.intervals import Coefficient
@@ -45,17 +46,17 @@ class MacroFitParameters(EstimationParameters):
 class MacroEquation(Schema):
     coefficients: tuple[Coefficient, ...]
     """The intercept first."""
-    r_squared: float
+    r_squared: Number
     """The share of the variance that is explained."""
-    residual_sd: float
+    residual_sd: Number
     """The standard deviation of what is not."""
-    durbin_watson: float
+    durbin_watson: Number
     """Near 2 if one year's residual says nothing about the next. Far below, the intervals are too narrow."""
-    first_year: int
+    first_year: Ordinal
     """Of those used."""
-    last_year: int
+    last_year: Ordinal
     """Of those used."""
-    years: int
+    years: Count
     """How many were used."""
 
 

@@ -17,7 +17,7 @@ from tailcap.numerics.arrays import Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Histories:
+class RatingHistories:
     """Events sorted by obligor and day, with at most one a day. Each holds until the obligor's next."""
 
     ratings: tuple[str, ...]
@@ -35,12 +35,12 @@ class Histories:
 
     def spells(self) -> tuple[Ints, Ints, Ints, Ints]:
         """Each performing spell's rating, its first and last day within the observation, and the state that follows."""
-        goes_on = np.r_[np.diff(self.obligor) == 0, False]
-        until = np.where(goes_on, np.roll(self.day, -1), self.end + 1)
+        has_next = np.r_[np.diff(self.obligor) == 0, False]
+        until = np.where(has_next, np.roll(self.day, -1), self.end + 1)
         following = np.where(until <= self.end, np.roll(self.state, -1), self.state)
         first, last = np.maximum(self.day, self.start), np.minimum(until, self.end)
-        kept = (last > first) & (self.state < self.default)
-        return self.state[kept], first[kept], last[kept], following[kept]
+        observed = (last > first) & (self.state < self.default)
+        return self.state[observed], first[observed], last[observed], following[observed]
 
     def states_on(self, day: int) -> Ints:
         """Each obligor's state at the end of a day. One that has none yet counts as withdrawn."""
@@ -53,7 +53,7 @@ RESAMPLES = 400
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Estimate:
+class MatrixEstimate:
     """Matrices are square, with default last. All but `matrix` and `years` is absent for a published one."""
 
     matrix: Floats
@@ -72,49 +72,53 @@ class Estimate:
     """Each period's own matrix, with NaN in a row that held no one."""
 
 
-def cohort(histories: Histories, boundaries: list[int], years: float, confidence: float, job: Job) -> Estimate:
+def estimate_by_cohort(
+    histories: RatingHistories, boundaries: list[int], years: float, confidence: float, job: Job
+) -> MatrixEstimate:
     """Where those who hold each rating at a period's start stand at its end, pooled over the periods."""
     size, periods = len(histories.ratings), []
     for done, (before, after) in enumerate(pairwise(map(histories.states_on, boundaries))):
         job.progress(done / len(boundaries))
-        periods.append(_counts(before[before < size - 1], after[before < size - 1], size))
+        periods.append(_count_moves(before[before < size - 1], after[before < size - 1], size))
     counts = np.sum(periods, axis=0)
-    moves, held = counts[:, :-1], counts[:, :-1].sum(axis=1)
-    matrix = _shares(moves)
-    drawn = np.random.default_rng(0).multinomial(held.astype(np.int64), matrix[:-1], (RESAMPLES, size - 1))
-    return Estimate(
+    moves, obligors = counts[:, :-1], counts[:, :-1].sum(axis=1)
+    matrix = _to_probabilities(moves)
+    drawn = np.random.default_rng(0).multinomial(obligors.astype(np.int64), matrix[:-1], (RESAMPLES, size - 1))
+    return MatrixEstimate(
         matrix=matrix,
         years=years,
         counts=counts,
-        years_at_risk=held * years,
-        draws=_shares(drawn.astype(np.float64)),
-        exact_intervals=binomial_interval(moves, held[:, None], confidence),
-        periods=tuple(_blanked(_shares(each[:, :-1]), each[:, :-1].sum(axis=1)) for each in periods),
+        years_at_risk=obligors * years,
+        draws=_to_probabilities(drawn.astype(np.float64)),
+        exact_intervals=binomial_interval(moves, obligors[:, None], confidence),
+        periods=tuple(_mask_empty_rows(_to_probabilities(each[:, :-1]), each[:, :-1].sum(axis=1)) for each in periods),
     )
 
 
-def duration(histories: Histories, confidence: float) -> Estimate:
+def estimate_by_duration(histories: RatingHistories, confidence: float) -> MatrixEstimate:
     """Each intensity is the number of such moves over the years spent in the rating that they leave."""
-    counts, at_risk = _moves(histories)
+    counts, at_risk = _count_spell_moves(histories)
     moves, years = counts[:, :-1], np.where(at_risk > 0, at_risk, np.inf)[:, None]
-    generator = _generator(moves / years)
+    generator = _to_generator(moves / years)
     events, tail = moves + np.eye(*moves.shape) * moves.sum(axis=1, keepdims=True), (1 - confidence) / 2
     low = np.where(events > 0, gammaincinv(np.maximum(events, 1), tail), 0)
     intervals = np.stack([low / years, gammaincinv(events + 1, 1 - tail) / years], -1)
     leaving = np.diag_indices(len(moves))
     intervals[leaving] = -intervals[leaving][:, ::-1]
-    return Estimate(
+    return MatrixEstimate(
         matrix=np.clip(expm(generator), 0, 1),
         years=1,
         counts=counts,
         years_at_risk=at_risk,
-        draws=_generator(np.random.default_rng(0).poisson(moves, (RESAMPLES, *moves.shape)) / years),
+        draws=_to_generator(np.random.default_rng(0).poisson(moves, (RESAMPLES, *moves.shape)) / years),
         exact_intervals=intervals,
         generator=generator,
     )
 
 
-def aalen_johansen(histories: Histories, boundaries: list[int], years: float, job: Job) -> Estimate:
+def estimate_by_aalen_johansen(
+    histories: RatingHistories, boundaries: list[int], years: float, job: Job
+) -> MatrixEstimate:
     """Each period's product of the daily matrices, and their mean with each row weighted by its time at risk."""
     histories, size = replace(histories, end=boundaries[-1]), len(histories.ratings)
     state, first, last, following = histories.spells()
@@ -126,18 +130,18 @@ def aalen_johansen(histories: Histories, boundaries: list[int], years: float, jo
     moved = moved[np.argsort(last[moved], kind="stable")]
     days, firsts = np.unique(last[moved], return_index=True)
     by_day = dict(zip(days.tolist(), np.split(moved, firsts[1:]), strict=False))
-    random, weighted, periods = np.random.default_rng(0), np.zeros((1 + RESAMPLES, size - 1, size)), []
+    rng, weighted, periods = np.random.default_rng(0), np.zeros((1 + RESAMPLES, size - 1, size)), []
     for before, after in pairwise(boundaries):
         product = np.tile(np.eye(size), (1 + RESAMPLES, 1, 1))
         for day in days[(days > before) & (days <= after)].tolist():
             job.progress((day - histories.start) / len(at_risk))
-            moves = _counts(state[by_day[day]], following[by_day[day]], size)[:, :-1]
-            product = _after_a_day(product, moves, at_risk[day - histories.start], random)
+            moves = _count_moves(state[by_day[day]], following[by_day[day]], size)[:, :-1]
+            product = _apply_daily_moves(product, moves, at_risk[day - histories.start], rng)
         weights = at_risk[before - histories.start + 1 : after - histories.start + 1].sum(axis=0)
         weighted += weights[:, None] * product[:, :-1]
-        periods.append(_blanked(product[0].clip(0, 1), weights))
-    matrices, (counts, years_at_risk) = _shares(np.maximum(weighted, 0)), _moves(histories)
-    return Estimate(
+        periods.append(_mask_empty_rows(product[0].clip(0, 1), weights))
+    matrices, (counts, years_at_risk) = _to_probabilities(np.maximum(weighted, 0)), _count_spell_moves(histories)
+    return MatrixEstimate(
         matrix=matrices[0],
         years=years,
         counts=counts,
@@ -147,56 +151,55 @@ def aalen_johansen(histories: Histories, boundaries: list[int], years: float, jo
     )
 
 
-def _after_a_day(product: Floats, moves: Floats, at_risk: Ints, random: np.random.Generator) -> Floats:
+def _apply_daily_moves(product: Floats, moves: Floats, at_risk: Ints, rng: np.random.Generator) -> Floats:
     """The first of `product` takes the day's `moves`, and each of the others a multinomial resample of them."""
     rows = np.flatnonzero(moves.any(axis=1))
-    staying, held = np.eye(moves.shape[1])[rows], at_risk[rows]
-    shares = (moves[rows] + staying * (held - moves[rows].sum(axis=1))[:, None]) / held[:, None]
-    drawn = random.multinomial(held, shares, (RESAMPLES, rows.size)) / held[:, None]
+    staying, obligors = np.eye(moves.shape[1])[rows], at_risk[rows]
+    shares = (moves[rows] + staying * (obligors - moves[rows].sum(axis=1))[:, None]) / obligors[:, None]
+    drawn = rng.multinomial(obligors, shares, (RESAMPLES, rows.size)) / obligors[:, None]
     after: Floats = product + product[:, :, rows] @ (np.vstack([shares[None], drawn]) - staying)
     return after
 
 
-def _moves(histories: Histories) -> tuple[Floats, Floats]:
+def _count_spell_moves(histories: RatingHistories) -> tuple[Floats, Floats]:
     (state, first, last, following), size = histories.spells(), len(histories.ratings)
     moved = following != state
-    return _counts(state[moved], following[moved], size), np.bincount(state, last - first, size - 1) / ACT_365_25
+    return _count_moves(state[moved], following[moved], size), np.bincount(state, last - first, size - 1) / ACT_365_25
 
 
-def _counts(before: Ints, after: Ints, size: int) -> Floats:
+def _count_moves(before: Ints, after: Ints, size: int) -> Floats:
     cells = np.bincount(before * (size + 1) + after, minlength=(size - 1) * (size + 1))
     return cells.reshape(size - 1, size + 1).astype(np.float64)
 
 
-def _shares(moves: Floats) -> Floats:
+def _to_probabilities(moves: Floats) -> Floats:
     """The performing rows' counts as square matrices. Default, and a rating that held no one, stay where they are."""
-    square = _with_default(moves)
+    square = _append_default_row(moves)
     square += np.eye(square.shape[-1]) * ~square.any(axis=-1, keepdims=True)
     shares: Floats = square / square.sum(axis=-1, keepdims=True)
     return shares
 
 
-def _generator(intensities: Floats) -> Floats:
-    square = _with_default(intensities)
+def _to_generator(intensities: Floats) -> Floats:
+    square = _append_default_row(intensities)
     generator: Floats = square - np.eye(square.shape[-1]) * square.sum(axis=-1, keepdims=True)
     return generator
 
 
-def _with_default(rows: Floats) -> Floats:
+def _append_default_row(rows: Floats) -> Floats:
     return np.concatenate([rows, np.zeros_like(rows[..., :1, :])], axis=-2)
 
 
-def _blanked(matrix: Floats, weights: Floats) -> Floats:
+def _mask_empty_rows(matrix: Floats, weights: Floats) -> Floats:
     return np.where(weights[:, None] > 0, matrix[:-1], np.nan)
 
 
-def _over(
-    years: float, estimate: Estimate, chain: Transitions, confidence: float, diagnostics: Diagnostics
+def matrix_for_horizon(
+    years: float, estimate: MatrixEstimate, chain: Transitions, confidence: float, diagnostics: Diagnostics
 ) -> tuple[Floats, Floats | None]:
     """The matrix for a span, and the intervals of its performing rows."""
-    matrix = (
-        chain.over(years, diagnostics) if estimate.generator is None else expm(estimate.generator * years).clip(0, 1)
-    )
+    generator = estimate.generator
+    matrix = chain.over(years, diagnostics) if generator is None else expm(generator * years).clip(0, 1)
     if estimate.draws is None or estimate.years_at_risk is None:
         return matrix, None
     if estimate.generator is not None:
@@ -204,7 +207,8 @@ def _over(
     elif estimate.exact_intervals is not None and years == estimate.years:
         return matrix, estimate.exact_intervals
     else:
-        draws = matrix + _power(estimate.draws, years / estimate.years) - _power(chain.matrix, years / estimate.years)
+        periods = years / estimate.years
+        draws = matrix + _fractional_power(estimate.draws, periods) - _fractional_power(chain.matrix, periods)
     low, high = np.moveaxis(percentile_interval(draws, confidence).clip(0, 1)[:-1], -1, 0)
     # Resampling never shows a move that was never seen, so every entry reaches at least the bound for no event.
     unseen = 1 - ((1 - confidence) / 2) ** (min(years, 1) / np.maximum(estimate.years_at_risk, 1e-9)[:, None])
@@ -212,7 +216,7 @@ def _over(
     return matrix, np.stack([low, high], -1)
 
 
-def _power(matrices: Floats, periods: float) -> Floats:
+def _fractional_power(matrices: Floats, periods: float) -> Floats:
     """Linear within a period. That is close enough for a resample's departure from the estimate, and always exists."""
     whole = np.linalg.matrix_power(matrices, math.floor(periods))
     power: Floats = whole + periods % 1 * (whole @ matrices - whole)

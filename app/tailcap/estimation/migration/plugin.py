@@ -1,15 +1,16 @@
 """TODO."""
 
 from tailcap.core.calculation import Calculation
-from tailcap.estimation.migration.engine import RESAMPLES, Estimate
+from tailcap.core.units import column_units
+from tailcap.estimation.migration.engine import RESAMPLES, MatrixEstimate
 from tailcap.estimation.migration.inputs import MigrationInputs, prepare
 from tailcap.estimation.migration.outputs import compute
 from tailcap.estimation.migration.schemas import MigrationParameters, MigrationResult
 
 
-def cost(inputs: MigrationInputs) -> float:
+def _estimate_seconds(inputs: MigrationInputs) -> float:
     source, size = inputs.source, len(inputs.ratings)
-    if isinstance(source, Estimate):
+    if isinstance(source, MatrixEstimate):
         return 0.02
     seconds = RESAMPLES * (1 + len(inputs.parameters.horizons)) * (5e-5 + 1e-8 * size**3) + 2e-7 * source.day.size
     if inputs.parameters.method == "aalen_johansen":
@@ -27,7 +28,8 @@ MIGRATION = Calculation(
     result=MigrationResult,
     prepare=prepare,
     compute=compute,
-    cost=cost,
+    output_tables={"periods": column_units(fraction="probability")},
+    cost=_estimate_seconds,
     example={
         "method": "duration",
         "ratings": ["A", "B", "D"],

@@ -7,18 +7,20 @@ from pydantic import Field, field_validator
 
 from tailcap.core.run import Result
 from tailcap.core.schema import Name, Schema
+from tailcap.core.units import Count, Number, Proportion
 from tailcap.credit.ratings import RatingScale, normalise_rating
 from tailcap.credit.transitions import MAX_RATINGS, TransitionMatrix
+from tailcap.estimation.common import roles
 from tailcap.estimation.common.schemas import Day, EstimationParameters
-from tailcap.estimation.statistics.intervals import Interval
+from tailcap.estimation.statistics.intervals import RateInterval
 
 
 class MigrationColumns(Schema):
-    id: Name = "id"
+    id: roles.Text = "id"
     """The obligor."""
-    date: Name = "date"
+    date: roles.Date = "date"
     """From when the rating holds."""
-    rating: Name = "rating"
+    rating: roles.Text = "rating"
     """The rating, or with the method `published` the name of the matrix's row."""
 
 
@@ -48,24 +50,24 @@ class MigrationParameters(EstimationParameters):
 
     @field_validator("ratings")
     @classmethod
-    def _each_once(cls, ratings: tuple[str, ...] | None) -> tuple[str, ...] | None:
+    def _check_distinct(cls, ratings: tuple[str, ...] | None) -> tuple[str, ...] | None:
         if ratings and len(set(map(normalise_rating, ratings))) < len(ratings):
             raise ValueError("A rating is listed twice")
         return ratings
 
 
-Rows = tuple[tuple[float, ...], ...]
-IntervalRows = tuple[tuple[Interval, ...], ...]
+Rows = tuple[tuple[Proportion, ...], ...]
+IntervalRows = tuple[tuple[RateInterval, ...], ...]
 
 
 class MigrationHorizon(Schema):
-    years: float
+    years: Number
     """One of the request's `horizons`."""
     rows: Rows
     """The matrix for that span, if each period moves as the estimate says."""
-    cumulative_pd: tuple[float, ...]
+    cumulative_pd: tuple[Proportion, ...]
     """For each performing rating."""
-    cumulative_pd_interval: tuple[Interval, ...] | None
+    cumulative_pd_interval: tuple[RateInterval, ...] | None
     """From resampling the moves."""
 
 
@@ -88,9 +90,9 @@ class MigrationResult(Result):
     """Of the observation."""
     end: date | None = None
     """Of the observation: for a method with periods, of the last whole one."""
-    counts: tuple[tuple[int, ...], ...] | None = None
+    counts: tuple[tuple[Count, ...], ...] | None = None
     """The moves behind the performing rows. For cohorts the diagonal counts those who stayed."""
-    withdrawn: tuple[int, ...] | None = None
+    withdrawn: tuple[Count, ...] | None = None
     """The withdrawals from each performing rating that ended an observation."""
-    years_at_risk: tuple[float, ...] | None = None
+    years_at_risk: tuple[Number, ...] | None = None
     """The obligor-years behind each performing row."""

@@ -9,15 +9,16 @@ from scipy.special import expit, log_ndtr, logit, logsumexp, ndtr, ndtri, owens_
 
 from tailcap.core.errors import InputError
 from tailcap.core.job import Job
+from tailcap.credit.vasicek import conditional_threshold
 from tailcap.estimation.pd.schemas import MacroRegression
-from tailcap.estimation.statistics.calibration import probability_of_at_least
+from tailcap.estimation.statistics.calibration import binomial_tail
 from tailcap.estimation.statistics.intervals import Interval, binomial_upper, normal_quantile
-from tailcap.estimation.statistics.regression import Design
+from tailcap.estimation.statistics.regression import DesignMatrix
 from tailcap.numerics.arrays import Bools, Floats, Ints
 
 
 @dataclass(frozen=True, eq=False)
-class Cohorts:
+class DefaultCohorts:
     """Arrays are years × grades. Without counts, `obligors` is 1 where there is a rate, and `defaults` is that rate."""
 
     years: list[int | None]
@@ -41,7 +42,7 @@ class Cohorts:
         return means
 
 
-def most_prudent(obligors: Floats, defaults: Floats, confidence: float, correlation: float) -> Floats:
+def most_prudent_bounds(obligors: Floats, defaults: Floats, confidence: float, correlation: float) -> Floats:
     """Pluto and Tasche's bounds: each grade's is that of itself pooled with all that are worse."""
     sizes, bads = obligors[::-1].cumsum()[::-1], defaults[::-1].cumsum()[::-1]
     if correlation == 0:
@@ -51,17 +52,17 @@ def most_prudent(obligors: Floats, defaults: Floats, confidence: float, correlat
 
 def _correlated_bound(obligors: float, defaults: float, confidence: float, correlation: float) -> float:
     def excess(threshold: float) -> float:
-        return probability_of_at_least(defaults + 1, obligors, ndtr(threshold), correlation) - confidence
+        return binomial_tail(defaults + 1, obligors, ndtr(threshold), correlation) - confidence
 
     return 1.0 if defaults == obligors or excess(8) < 0 else float(ndtr(brentq(excess, -12, 8, xtol=1e-10)))
 
 
-def isotonic(rates: Floats, weights: Floats) -> Floats:
+def fit_isotonic(rates: Floats, weights: Floats) -> Floats:
     """Pools neighbours that are out of order, which keeps the weighted mean."""
     return np.asarray(isotonic_regression(rates, weights=weights).x)
 
 
-def log_linear(rates: Floats, weights: Floats) -> Floats:
+def fit_log_linear(rates: Floats, weights: Floats) -> Floats:
     """The binomial maximum likelihood fit of log-odds that rise by one step for each grade."""
     steps, defaults = np.arange(rates.size), weights @ rates
     if (rates > 0).sum() < 2 or (rates < 1).sum() < 2:
@@ -69,8 +70,8 @@ def log_linear(rates: Floats, weights: Floats) -> Floats:
         raise InputError.of("too_few_defaults", message, parameter="scale_method", remedy="Use most_prudent.")
 
     def fitted(slope: float) -> Floats:
-        centre, reach = logit(defaults / weights.sum()), slope * rates.size + 1
-        level = brentq(lambda at: weights @ expit(at + slope * steps) - defaults, centre - reach, centre + 1)
+        centre, span = logit(defaults / weights.sum()), slope * rates.size + 1
+        level = brentq(lambda at: weights @ expit(at + slope * steps) - defaults, centre - span, centre + 1)
         return np.asarray(expit(level + slope * steps))
 
     def score(slope: float) -> float:
@@ -89,7 +90,7 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(25)
 
 
 @dataclass(frozen=True, eq=False)
-class Moments:
+class MomentEstimates:
     """Arrays are (1 + RESAMPLES) × grades: the estimate, and then the same from years drawn with replacement."""
 
     volatility: Floats
@@ -98,7 +99,7 @@ class Moments:
     """The grades that have enough years, and both outcomes."""
 
 
-def by_moments(cohorts: Cohorts) -> Moments:
+def estimate_by_moments(cohorts: DefaultCohorts) -> MomentEstimates:
     """The variance of the yearly rates, less their binomial noise, and the correlation that gives it."""
     count = len(cohorts.years)
     drawn = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), RESAMPLES)
@@ -109,7 +110,7 @@ def by_moments(cohorts: Cohorts) -> Moments:
     noise = weights @ (cohorts.counted * cohorts.observed / np.maximum(cohorts.obligors, 1)) / years
     systematic = np.clip((variance - noise * pd * (1 - pd)) / np.maximum(1 - noise, 1e-9), 0, np.abs(pd * (1 - pd)))
     known = (cohorts.observed.sum(axis=0) >= MIN_YEARS) & (pd[0] > 0) & (pd[0] < 1) & (noise[0] < 1)
-    return Moments(np.sqrt(systematic), implied_correlation(np.clip(pd, 1e-15, 1 - 1e-15), systematic), known)
+    return MomentEstimates(np.sqrt(systematic), implied_correlation(np.clip(pd, 1e-15, 1 - 1e-15), systematic), known)
 
 
 def implied_correlation(pd: Floats, variance: Floats) -> Floats:
@@ -122,9 +123,9 @@ def implied_correlation(pd: Floats, variance: Floats) -> Floats:
     return np.where(variance > 0, low, 0)
 
 
-def by_likelihood(obligors: Floats, defaults: Floats, confidence: float, job: Job) -> tuple[float, Interval]:
+def estimate_by_likelihood(obligors: Floats, defaults: Floats, confidence: float, job: Job) -> tuple[float, Interval]:
     """One correlation for all grades, with its profile likelihood interval. Each grade needs both outcomes."""
-    model = _OneFactor(obligors, defaults, job)
+    model = _OneFactorLikelihood(obligors, defaults, job)
     best = minimize_scalar(model.profile, bounds=(0, MAX_CORRELATION), options={"xatol": 1e-6})
     estimate = 0.0 if model.profile(0) <= best.fun else float(best.x)
 
@@ -137,7 +138,7 @@ def by_likelihood(obligors: Floats, defaults: Floats, confidence: float, job: Jo
     return estimate, (min(end(0), estimate), end(MAX_CORRELATION))
 
 
-class _OneFactor:
+class _OneFactorLikelihood:
     """Defaults are binomial with rates Φ(level + slope × z), with a level for each grade and a z for each year."""
 
     def __init__(self, obligors: Floats, defaults: Floats, job: Job) -> None:
@@ -147,15 +148,17 @@ class _OneFactor:
     def profile(self, correlation: float) -> float:
         """The negative log-likelihood at the best levels, by Newton's method with halved steps."""
         self.job.progress(0.5)
-        slope, levels = np.sqrt(correlation / (1 - correlation)), self.thresholds / np.sqrt(1 - correlation)
+        slope = np.sqrt(correlation / (1 - correlation))
+        levels = conditional_threshold(self.thresholds, np.sqrt(correlation), 0)
         loss, step, gain = self._newton(levels, slope)
         for _ in range(_MAX_STEPS):
             if gain < 1e-8:
                 break
             trial = self._newton(levels + step, slope)
-            levels, (loss, step, gain) = (
-                (levels + step, trial) if trial[0] < loss else (levels, (loss, step / 2, gain / 2))
-            )
+            if trial[0] < loss:
+                levels, (loss, step, gain) = levels + step, trial
+            else:
+                step, gain = step / 2, gain / 2
         return loss
 
     def _newton(self, levels: Floats, slope: float) -> tuple[float, Floats, float]:
@@ -178,9 +181,9 @@ class _OneFactor:
         posterior = np.exp(parts - by_year)[:, None, :]
         scores = (posterior * first).sum(axis=2, keepdims=True)
         spread = np.tensordot(posterior * (first - scores), first - scores, ((0, 2), (0, 2)))
-        roots, directions = np.linalg.eigh(-np.diag((posterior * second).sum(axis=(0, 2))) - spread)
+        eigenvalues, eigenvectors = np.linalg.eigh(-np.diag((posterior * second).sum(axis=(0, 2))) - spread)
         gradient = scores.sum(axis=(0, 2))
-        step = directions @ (gradient @ directions / np.maximum(np.abs(roots), 1e-6))
+        step = eigenvectors @ (gradient @ eigenvectors / np.maximum(np.abs(eigenvalues), 1e-6))
         step /= max(np.abs(step).max(), 1)
         return -float(by_year.sum()), step, float(gradient @ step)
 
@@ -194,42 +197,42 @@ class _OneFactor:
 
 
 @dataclass(frozen=True, eq=False)
-class Economy:
+class MacroCovariates:
     years: Ints
     """Of defaults, so after the lag."""
     figures: Floats
     """Years × variables."""
     cohort_rows: Ints
     """The cohorts that have figures."""
-    covariates: Design
+    covariates: DesignMatrix
     """Of those cohorts."""
 
 
-def macro_model(economy: Economy, cohorts: Cohorts, confidence: float) -> tuple[MacroRegression, dict[str, Floats]]:
+def fit_macro_probit(
+    macro: MacroCovariates, cohorts: DefaultCohorts, confidence: float
+) -> tuple[MacroRegression, dict[str, Floats]]:
     """A fractional probit, which a year without defaults does not upset, and each grade's fitted rates."""
     from statsmodels.genmod.families import Binomial, links
     from statsmodels.genmod.generalized_linear_model import GLM
 
-    rates, observed = cohorts.rates[economy.cohort_rows], cohorts.observed[economy.cohort_rows]
+    rates, observed = cohorts.rates[macro.cohort_rows], cohorts.observed[macro.cohort_rows]
     grades = np.flatnonzero((rates > 0).any(axis=0) & ((rates < 1) & observed).any(axis=0))
     year, grade = np.nonzero(observed[:, grades])
-    covariates, count = economy.covariates, grades.size
+    covariates, count = macro.covariates, grades.size
     terms = np.column_stack([np.eye(count)[grade], covariates.standardised[year]])
     message = "These default rates do not determine the regression: too few years have defaults."
     failure = InputError.of("too_few_defaults", message, parameter="macro")
-    if (rates[:, grades] > 0).any(axis=1).sum() < len(covariates.terms) + 2 or np.linalg.matrix_rank(terms) < len(
-        terms.T
-    ):
+    years_with_defaults = (rates[:, grades] > 0).any(axis=1).sum()
+    if years_with_defaults < len(covariates.terms) + 2 or np.linalg.matrix_rank(terms) < terms.shape[1]:
         raise failure
     with warnings.catch_warnings(action="ignore"):  # convergence is checked below
         model = GLM(rates[:, grades][year, grade], terms, Binomial(links.Probit()))
-        found = model.fit(cov_type="cluster", cov_kwds={"groups": year}, tol=1e-12)
-    if not (found.converged and np.isfinite(found.cov_params()).all()):
+        fit = model.fit(cov_type="cluster", cov_kwds={"groups": year}, tol=1e-12)
+    if not (fit.converged and np.isfinite(fit.cov_params()).all()):
         raise failure
-    slopes = found.params[count:] / covariates.scales
-    levels = {
-        cohorts.grades[at]: level - slopes @ covariates.means for at, level in zip(grades, found.params, strict=False)
-    }
-    coefficients = covariates.coefficients(found.params[count:], found.cov_params()[count:, count:], confidence)
-    fitted = {name: ndtr(level + economy.figures @ slopes) for name, level in levels.items()}
-    return MacroRegression(years=economy.cohort_rows.size, levels=levels, coefficients=coefficients), fitted
+    slopes = fit.params[count:] / covariates.scales
+    intercepts = fit.params[:count] - slopes @ covariates.means
+    levels = {cohorts.grades[at]: level for at, level in zip(grades, intercepts, strict=True)}
+    coefficients = covariates.coefficients(fit.params[count:], fit.cov_params()[count:, count:], confidence)
+    fitted = {name: ndtr(level + macro.figures @ slopes) for name, level in levels.items()}
+    return MacroRegression(years=macro.cohort_rows.size, levels=levels, coefficients=coefficients), fitted

@@ -1,195 +1,182 @@
-"""Any of the accepted layouts as default rates by year and grade."""
+"""Reads any of the accepted layouts as default rates by year and grade."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 
 from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
-from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
 from tailcap.credit.grades import grade_finder
-from tailcap.credit.ratings import NOTCHES, RatingScale, agency_notch
-from tailcap.estimation.common.datasets import Sample, second_sample, warn_of_few_defaults
-from tailcap.estimation.common.yearly import YEARS, history, known_in_all
-from tailcap.estimation.pd.engine import MIN_YEARS, Cohorts, Economy
-from tailcap.estimation.pd.schemas import MAX_GRADES, MacroHistory, PdParameters
-from tailcap.estimation.statistics.regression import design
+from tailcap.credit.ratings import RatingScale, notch_code
+from tailcap.credit.term_structures import cumulative_pd
+from tailcap.estimation.common import datasets
+from tailcap.estimation.common.datasets import join_names, require_numbers, view_columns
+from tailcap.estimation.common.roles import DATE_TYPE, number_type
+from tailcap.estimation.common.yearly import YEARS, complete_cases, read_year_index
+from tailcap.estimation.pd.engine import MIN_YEARS, DefaultCohorts, MacroCovariates
+from tailcap.estimation.pd.schemas import MAX_GRADES, MacroHistory, PdColumns, PdParameters
+from tailcap.estimation.statistics.regression import build_design_matrix
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.factorise import map_text
 from tailcap.numerics.sums import totals_by
+from tailcap.tables.view import TableView
 
 MAX_YEARS = 500
+_LONG_RUN_YEARS = 5
+_HISTORY = datasets.declare_table(PdColumns)
+_MACRO = replace(datasets.RECORDS, name="macro")
+_REPEATED_YEAR = "An earlier row has a rate for this year and grade."
 
 
-def read_cohorts(sample: Sample, parameters: PdParameters) -> Cohorts:
-    columns = parameters.columns
-    years, year_index = _years(sample, columns.year)
+@dataclass(frozen=True, eq=False)
+class PdInputs:
+    """The validated input of a PD estimation."""
+
+    cohorts: DefaultCohorts
+    macro: MacroCovariates | None
+    parameters: PdParameters
+
+    def annualise(self, rates: Floats) -> Floats:
+        """Convert default rates over `outcome_years` to one-year rates."""
+        return cumulative_pd(rates, 1 / self.parameters.outcome_years)
+
+
+def prepare(dataset: Dataset, parameters: PdParameters, context: Context) -> PdInputs:
+    """Validate the default history, and the macroeconomic history if there is one."""
+    diagnostics = context.diagnostics
+    view = datasets.open_dataset(dataset, diagnostics, parameters.where, _HISTORY, parameters.columns)
+    cohorts = _drop_unobserved(_read_cohorts(view, parameters), diagnostics)
+    if parameters.scale_method == "most_prudent" and not cohorts.counted:
+        raise InputError.of("missing_column", "Low-default bounds need counts, not rates.", parameter="scale_method")
+    if len(cohorts.years) < _LONG_RUN_YEARS:
+        message = f"The history has {len(cohorts.years)} of the {_LONG_RUN_YEARS} years that a long-run average needs."
+        diagnostics.warn("short_history", f"{message} Volatility and correlation need {MIN_YEARS}.")
+    if clean := [grade for grade, bads in zip(cohorts.grades, cohorts.defaults.sum(axis=0), strict=True) if not bads]:
+        message = f"These grades have no defaults, so their rates are unreliable: {join_names(clean)}."
+        diagnostics.warn("no_defaults", message)
+    macro = None if parameters.macro is None else _read_macro(parameters.macro, cohorts, context)
+    return PdInputs(cohorts, macro, parameters)
+
+
+def _read_cohorts(view: TableView, parameters: PdParameters) -> DefaultCohorts:
+    years, year_index = _read_years(view)
     if parameters.rate_columns is not None:
         if parameters.ratings not in (None, parameters.rate_columns):
             message, remedy = "The grades and their order are those of rate_columns.", "Leave ratings out."
             raise InputError.of("invalid_parameter", message, parameter="ratings", remedy=remedy)
-        return _by_columns(sample, list(dict.fromkeys(parameters.rate_columns)), years, year_index)
-    grades, grade_index = _grades(sample, parameters)
-    cells, counted = year_index * len(grades) + grade_index, True
-    layout = sample.layout(columns, ("obligors", "default_rate", "defaulted"), "defaulted")
+        return _read_rate_columns(view, list(dict.fromkeys(parameters.rate_columns)), years, year_index)
+    grades, grade_index = _read_grades(view, parameters)
+    cells, obligors = year_index * len(grades) + grade_index, np.ones(len(view))
+    layout = datasets.choose_layout(view, ("obligors", "default_rate", "defaulted"), "defaulted")
     if layout == "obligors":
-        obligors, defaults = sample.counted_defaults(columns.obligors, columns.defaults)
+        obligors, defaults = datasets.read_default_counts(view)
     elif layout == "default_rate":
-        obligors, defaults, counted = np.ones(len(sample)), _rates(sample, columns.default_rate, True), False
-        _refuse_repeats(sample, cells, columns.year)
+        defaults = _read_rates(view, "default_rate", needed=True)
+        view.error("repeated_year", _REPEATED_YEAR, datasets.find_duplicates(cells), "year")
     else:
-        obligors, defaults = np.ones(len(sample)), sample.defaults(columns.defaulted, parameters.bad_values)
-    sample.diagnostics.raise_errors()
-    if counted:
-        warn_of_few_defaults(sample.diagnostics, defaults.sum())
+        defaults = datasets.read_outcomes(view, "defaulted", parameters.bad_values).astype(np.float64)
+    view.diagnostics.raise_errors()
+    if counted := layout != "default_rate":
+        datasets.warn_of_few_defaults(view.diagnostics, defaults.sum())
     shape = len(years), len(grades)
     sizes, bads = (totals_by(cells, each, math.prod(shape)).reshape(shape) for each in (obligors, defaults))
-    return _observed(sample, Cohorts(years, grades, sizes, bads, counted))
+    return DefaultCohorts(years, grades, sizes, bads, counted)
 
 
-def _calendar_years(sample: Sample, name: str) -> Ints:
-    """A column of years, or the years of a column of dates."""
-    sample.require(name)
-    if sample.labels(name, needed=False).cast(pl.Float64, strict=False).is_not_null().any():
-        years = sample.numbers(name, 0, 9999)
-        sample.diagnostics.error(
-            "invalid_value", "A year must be a whole number.", years % 1 > 0, column=name, values=years
-        )
-        sample.diagnostics.raise_errors()
-        return years.astype(np.int64)
-    days = sample.days(name)
-    sample.diagnostics.raise_errors()
-    return days.astype("datetime64[D]").astype("datetime64[Y]").astype(np.int64) + 1970
-
-
-def _years(sample: Sample, name: str) -> tuple[list[int | None], Ints]:
-    if not sample.has(name):
-        return [None], np.zeros(len(sample), dtype=np.int64)
-    years, index = np.unique(_calendar_years(sample, name), return_inverse=True)
+def _read_years(view: TableView) -> tuple[list[int | None], Ints]:
+    """Return the distinct years of a column of years or dates, and each row's position among them."""
+    if "year" not in view:
+        return [None], np.zeros(len(view), dtype=np.int64)
+    header, numeric = view.header("year"), view.text("year").cast(pl.Float64, strict=False).is_not_null().any()
+    values = require_numbers(view_columns(view, [header], number_type(0, 9999) if numeric else DATE_TYPE), header)
+    view.error("invalid_value", "A year must be a whole number.", values % 1 > 0, "year")
+    view.diagnostics.raise_errors()
+    calendar_years = values if numeric else datasets.to_dates(values).dt.year().to_numpy()
+    years, index = np.unique(calendar_years.astype(np.int64), return_inverse=True)
     if years.size > MAX_YEARS:
-        raise InputError.of("limit_exceeded", f"There are more than {MAX_YEARS} years.", column=name)
+        raise InputError.of("limit_exceeded", f"There are more than {MAX_YEARS} years.", column=header)
     return years.tolist(), index
 
 
-def _grades(sample: Sample, parameters: PdParameters) -> tuple[list[str], Ints]:
-    name = parameters.columns.rating
-    if not sample.has(name) and parameters.ratings is None:
-        sample.diagnostics.warn("no_grades", "There is no column rating, so all rows have one grade. See columns.")
-        return ["all"], np.zeros(len(sample), dtype=np.int64)
-    labels = sample.labels(name)
-    sample.diagnostics.raise_errors()
-    grades = list(dict.fromkeys(parameters.ratings)) if parameters.ratings else _in_order(labels, sample)
-    exact, similar = {grade: at for at, grade in enumerate(grades)}, grade_finder(grades, _own(grades))
-    places = map_text(labels, lambda label: exact.get(label, similar(label)))
-    remedy = "Add it to ratings, or leave its rows out with where."
-    sample.diagnostics.error(
-        "unknown_rating", "This is none of the grades.", np.isnan(places), column=name, values=labels, remedy=remedy
-    )
-    sample.diagnostics.raise_errors()
-    return grades, places.astype(np.int64)
+def _read_grades(view: TableView, parameters: PdParameters) -> tuple[list[str], Ints]:
+    """Return the grades, best first, and each row's position among them."""
+    if "rating" not in view and parameters.ratings is None:
+        view.diagnostics.warn("no_grades", "There is no rating column, so all rows have one grade. See columns.")
+        return ["all"], np.zeros(len(view), dtype=np.int64)
+    labels = datasets.require_text(view, "rating")
+    view.diagnostics.raise_errors()
+    grades = list(dict.fromkeys(parameters.ratings)) if parameters.ratings else _sort_grades(labels, view.diagnostics)
+    exact, similar = {grade: at for at, grade in enumerate(grades)}, grade_finder(grades, _are_internal(grades))
+    positions = map_text(labels, lambda label: exact.get(label, similar(label)))
+    remedy = "Add it to ratings, or exclude its rows with where."
+    view.error("unknown_rating", "This rating is not one of the grades.", np.isnan(positions), "rating", remedy)
+    view.diagnostics.raise_errors()
+    return grades, positions.astype(np.int64)
 
 
-def _in_order(labels: pl.Series, sample: Sample) -> list[str]:
+def _sort_grades(labels: pl.Series, diagnostics: Diagnostics) -> list[str]:
+    """Return the distinct grades in an agency's order, or else by their prefix and then their number."""
     distinct = labels.unique().sort()
     if distinct.len() > MAX_GRADES or not distinct.str.contains(r"^[^\x00-\x1f]{1,200}$").all():
         message = f"There may be at most {MAX_GRADES} grades, each a short name."
         raise InputError.of("limit_exceeded", message, column=labels.name)
-    if not _own(distinct.to_list()):
-        return sorted(distinct, key=lambda grade: NOTCHES.index(agency_notch(grade) or ""))
+    if not _are_internal(distinct.to_list()):
+        return sorted(distinct, key=notch_code)
     number, word = pl.first().str.extract(r"(\d+(?:\.\d+)?)").cast(pl.Float64), pl.first().str.extract(r"^(\D*)")
     grades: list[str] = distinct.to_frame().sort(word, number, pl.first()).to_series().to_list()
     if len(grades) > 1:
-        message = f"The grades are taken to run from best to worst as {truncate_for_message(', '.join(grades))}."
-        sample.diagnostics.warn("grade_order_assumed", f"{message} Give ratings if they do not.")
+        message = f"The grades are assumed to run from best to worst as {join_names(grades)}."
+        diagnostics.warn("grade_order_assumed", f"{message} Give ratings if they do not.")
     return grades
 
 
-def _own(grades: list[str]) -> bool:
+def _are_internal(grades: list[str]) -> bool:
     return RatingScale(pd=dict.fromkeys(grades, 0)).own_grades
 
 
-def _rates(sample: Sample, name: str, needed: bool) -> Floats:
-    rates = sample.numbers(name, low=0, needed=needed)
+def _read_rates(view: TableView, name: str, *, needed: bool) -> Floats:
+    rates = require_numbers(view, name, needed)
     remedy = "For percent, upload the file with a mapping whose units say so."
-    sample.diagnostics.error(
-        "out_of_range", "A rate is at most 1.", rates > 1, column=name, values=rates, remedy=remedy
-    )
+    view.error("out_of_range", "A rate is at most 1.", rates > 1, name, remedy)
     return rates
 
 
-def _refuse_repeats(sample: Sample, cells: Ints, column: str) -> None:
-    repeated = ~pl.Series(cells).is_first_distinct().to_numpy()
-    sample.diagnostics.error(
-        "repeated_year", "An earlier row has a rate for this year and grade.", repeated, column=column
-    )
+def _read_rate_columns(view: TableView, grades: list[str], years: list[int | None], index: Ints) -> DefaultCohorts:
+    """Read a table that has a row for each year and a column of default rates for each grade."""
+    by_grade = view_columns(view, grades, view.spec["default_rate"])
+    view.error("repeated_year", _REPEATED_YEAR, datasets.find_duplicates(index), "year")
+    rates = np.column_stack([_read_rates(by_grade, grade, needed=False) for grade in grades])[np.argsort(index)]
+    view.diagnostics.raise_errors()
+    return DefaultCohorts(years, grades, 1.0 - np.isnan(rates), np.nan_to_num(rates), counted=False)
 
 
-def _by_columns(sample: Sample, grades: list[str], years: list[int | None], index: Ints) -> Cohorts:
-    sample.require(*grades)
-    _refuse_repeats(sample, index, "year")
-    rates = np.column_stack([_rates(sample, grade, False) for grade in grades])[np.argsort(index)]
-    sample.diagnostics.raise_errors()
-    return _observed(sample, Cohorts(years, grades, 1.0 - np.isnan(rates), np.nan_to_num(rates), counted=False))
-
-
-def _observed(sample: Sample, cohorts: Cohorts) -> Cohorts:
-    """Without the grades and the years that hold no one."""
+def _drop_unobserved(cohorts: DefaultCohorts, diagnostics: Diagnostics) -> DefaultCohorts:
+    """Remove the grades and the years that have no obligors."""
     years, grades = np.flatnonzero(cohorts.observed.any(axis=1)), np.flatnonzero(cohorts.observed.any(axis=0))
     if not grades.size:
         raise InputError.of("empty", "There are no default rates.")
     if empty := [grade for at, grade in enumerate(cohorts.grades) if at not in grades]:
-        sample.diagnostics.warn(
-            "no_observations", f"These grades hold no one, and get no PD: {truncate_for_message(', '.join(empty))}."
-        )
-    kept = np.ix_(years, grades)
-    labels = [cohorts.years[at] for at in years], [cohorts.grades[at] for at in grades]
-    return Cohorts(*labels, cohorts.obligors[kept], cohorts.defaults[kept], cohorts.counted)
+        diagnostics.warn("no_observations", f"These grades have no obligors, and get no PD: {join_names(empty)}.")
+    cells, labels = np.ix_(years, grades), ([cohorts.years[at] for at in years], [cohorts.grades[at] for at in grades])
+    return DefaultCohorts(*labels, cohorts.obligors[cells], cohorts.defaults[cells], cohorts.counted)
 
 
-def read_economy(source: MacroHistory, cohorts: Cohorts, context: Context) -> Economy:
+def _read_macro(source: MacroHistory, cohorts: DefaultCohorts, context: Context) -> MacroCovariates:
     names = list(dict.fromkeys(source.variables))
-    with second_sample(source, "macro", context) as sample:
-        sample.require(*names)
-        values, by_year = [sample.numbers(name, needed=False) for name in names], history(sample, source.year)
-        series = [by_year.yearly(name, each) for name, each in zip(names, values, strict=True)]
-        message = "A year is left out unless it has every variable, and these rows lack one."
-        sample.diagnostics.warn("incomplete_rows", message, ~known_in_all(values))
-    complete = known_in_all(series)
+    with datasets.open_secondary_table(source, _MACRO, context) as view:
+        values = list(map(view_columns(view, names, number_type()).numbers, names))
+        series = list(map(read_year_index(view, source.year).annual_means, names, values))
+        message = "A year is excluded unless it has every variable, and these rows lack one."
+        view.warn("incomplete_rows", message, ~complete_cases(values))
+    complete = complete_cases(series)
     years, figures = YEARS[complete] + source.lag, np.column_stack(series)[complete]
     _, rows, shared = np.intersect1d([year or -1 for year in cohorts.years], years, return_indices=True)
     if rows.size < len(names) + 3:
         message = f"The regression needs {len(names) + 3} years that both tables have, and there are {rows.size}."
         raise InputError.of("too_few_years", message, parameter="macro")
-    return Economy(years, figures, rows, design(pl.DataFrame(figures[shared], names, orient="row")))
-
-
-_LONG_RUN_YEARS = 5
-
-
-@dataclass(frozen=True, eq=False)
-class PdInputs:
-    cohorts: Cohorts
-    economy: Economy | None
-    parameters: PdParameters
-
-    def yearly(self, rates: Floats) -> Floats:
-        years = self.parameters.outcome_years
-        return rates if years == 1 else 1 - (1 - rates) ** (1 / years)
-
-
-def prepare(dataset: Dataset, parameters: PdParameters, context: Context) -> PdInputs:
-    cohorts = read_cohorts(Sample.of(dataset, context.diagnostics, parameters.where, parameters.columns), parameters)
-    if parameters.scale_method == "most_prudent" and not cohorts.counted:
-        raise InputError.of("missing_column", "Low-default bounds need counts, not rates.", parameter="scale_method")
-    if len(cohorts.years) < _LONG_RUN_YEARS:
-        message = f"The history has {len(cohorts.years)} of the {_LONG_RUN_YEARS} years that a long-run average needs."
-        context.diagnostics.warn("short_history", f"{message} Volatility and correlation need {MIN_YEARS}.")
-    if clean := [grade for grade, bads in zip(cohorts.grades, cohorts.defaults.sum(axis=0), strict=True) if not bads]:
-        context.diagnostics.warn(
-            "no_defaults",
-            f"These grades have no default, so their rates say little: {truncate_for_message(', '.join(clean))}.",
-        )
-    economy = None if parameters.macro is None else read_economy(parameters.macro, cohorts, context)
-    return PdInputs(cohorts, economy, parameters)
+    design = build_design_matrix(pl.DataFrame(figures[shared], names, orient="row"))
+    return MacroCovariates(years, figures, rows, design)

@@ -9,24 +9,16 @@ import polars as pl
 
 from tailcap.core.calculation import Output
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import truncate_for_message
 from tailcap.core.job import Job
 from tailcap.credit.correlation import Correlation
 from tailcap.credit.pd_volatility import MAX_RELATIVE_VOLATILITY, PdVolatilityCurve
 from tailcap.credit.ratings import RatingScale
-from tailcap.estimation.pd.engine import (
-    Cohorts,
-    Moments,
-    by_likelihood,
-    by_moments,
-    isotonic,
-    log_linear,
-    macro_model,
-    most_prudent,
-)
+from tailcap.estimation.common.datasets import join_names
+from tailcap.estimation.pd import engine
+from tailcap.estimation.pd.engine import DefaultCohorts, MomentEstimates
 from tailcap.estimation.pd.inputs import PdInputs
 from tailcap.estimation.pd.schemas import GradePd, PdResult
-from tailcap.estimation.statistics.intervals import binomial_interval, mean, percentile_interval, within
+from tailcap.estimation.statistics.intervals import binomial_interval, clip_interval, estimate_mean, percentile_interval
 from tailcap.numerics.arrays import Floats
 
 
@@ -35,62 +27,55 @@ def compute(inputs: PdInputs, job: Job) -> Output[PdResult]:
     bounds = None
     if cohorts.counted:
         counts = cohorts.obligors.sum(axis=0), cohorts.defaults.sum(axis=0)
-        bounds = most_prudent(*counts, parameters.low_default_confidence, parameters.low_default_correlation)
-    pds, moments = _master_scale(inputs, bounds, job.diagnostics), by_moments(cohorts)
-    grades = tuple(_grade(inputs, at, pd, bounds, moments) for at, pd in enumerate(pds))
+        bounds = engine.most_prudent_bounds(
+            *counts, parameters.low_default_confidence, parameters.low_default_correlation
+        )
+    pds, moments = _fit_master_scale(inputs, bounds, job.diagnostics), engine.estimate_by_moments(cohorts)
+    grades = tuple(_report_grade(inputs, at, pd, bounds, moments) for at, pd in enumerate(pds))
     ratios = _relative_volatilities(grades, job.diagnostics)
     volatilities = {each.rating: min(each.pd * ratios[each.rating], 1) for each in grades if ratios}
-    result = PdResult(
-        grades=grades,
-        rating_scale=RatingScale(pd={each.rating: each.pd for each in grades}, pd_volatility=volatilities),
-        pd_volatility_curve=_volatility_curve(grades, ratios),
-        sector_variances={each.rating: ratios[each.rating] ** 2 for each in grades if each.pd_volatility is not None}
-        or None,
-    )
-    tables = {"default_rates": _by_year(inputs)}
+    variances = {each.rating: ratios[each.rating] ** 2 for each in grades if each.pd_volatility is not None}
+    scale = RatingScale(pd={each.rating: each.pd for each in grades}, pd_volatility=volatilities)
+    curve = _volatility_curve(grades, ratios)
+    result = PdResult(grades=grades, rating_scale=scale, pd_volatility_curve=curve, sector_variances=variances or None)
+    tables = {"default_rates": _default_rate_table(inputs)}
     if moments.known.any():
-        result = result.model_copy(update=_correlation(cohorts, moments, parameters.confidence, job))
-    if inputs.economy is not None:
-        model, fitted = macro_model(inputs.economy, cohorts, parameters.confidence)
+        result = result.model_copy(update=_estimate_correlation(cohorts, moments, parameters.confidence, job))
+    if inputs.macro is not None:
+        model, fitted = engine.fit_macro_probit(inputs.macro, cohorts, parameters.confidence)
         result = result.model_copy(update={"macro": model})
         tables["macro_rates"] = pl.concat(
-            pl.DataFrame({"year": inputs.economy.years, "rating": grade, "default_rate": inputs.yearly(rates)})
+            pl.DataFrame({"year": inputs.macro.years, "rating": grade, "default_rate": inputs.annualise(rates)})
             for grade, rates in fitted.items()
         )
     return Output(result, tables=tables)
 
 
-def _master_scale(inputs: PdInputs, bounds: Floats | None, diagnostics: Diagnostics) -> Floats:
+def _fit_master_scale(inputs: PdInputs, bounds: Floats | None, diagnostics: Diagnostics) -> Floats:
     cohorts, method, floor = inputs.cohorts, inputs.parameters.scale_method, inputs.parameters.pd_floor
     rates, weights = cohorts.long_run_rates, cohorts.obligors.sum(axis=0)
     if bounds is not None and (method == "most_prudent" or not rates.any()):
         if method != "most_prudent":
-            diagnostics.warn(
-                "most_prudent_scale", "There is no default at all, so the scale takes the low-default bounds."
-            )
+            diagnostics.warn("most_prudent_scale", "There are no defaults, so the scale uses the low-default bounds.")
         rates, scale = bounds, np.maximum.accumulate(bounds)
     else:
-        scale = log_linear(rates, weights) if method == "log_linear" else isotonic(rates, weights)
+        scale = engine.fit_log_linear(rates, weights) if method == "log_linear" else engine.fit_isotonic(rates, weights)
     if (np.diff(rates) < 0).any():
-        pairs = [f"{cohorts.grades[at]} and {cohorts.grades[at + 1]}" for at in np.flatnonzero(np.diff(rates) < 0)]
-        diagnostics.warn(
-            "not_monotone", f"The scale evens out rates that fall between {truncate_for_message('; '.join(pairs))}."
-        )
-    scale = inputs.yearly(scale)
+        pairs = [f"from {cohorts.grades[at]} to {cohorts.grades[at + 1]}" for at in np.flatnonzero(np.diff(rates) < 0)]
+        diagnostics.warn("not_monotone", f"The scale smooths default rates that fall {join_names(pairs)}.")
+    scale = inputs.annualise(scale)
     if floored := [grade for grade, pd in zip(cohorts.grades, scale, strict=True) if pd < floor]:
-        diagnostics.warn(
-            "pd_floored", f"The scale raises these grades to {floor:g}: {truncate_for_message(', '.join(floored))}."
-        )
+        diagnostics.warn("pd_floored", f"The scale raises these grades to {floor:g}: {join_names(floored)}.")
     if (scale >= 1).any():
         diagnostics.warn("certain_default", "A grade's PD is 1, and the other models take that to mean in default.")
     return np.clip(scale, floor, 1)
 
 
-def _grade(inputs: PdInputs, at: int, pd: float, bounds: Floats | None, moments: Moments) -> GradePd:
+def _report_grade(inputs: PdInputs, at: int, pd: float, bounds: Floats | None, moments: MomentEstimates) -> GradePd:
     cohorts, confidence = inputs.cohorts, inputs.parameters.confidence
     rates = cohorts.rates[cohorts.observed[:, at], at]
-    average, figures = mean(rates, confidence), dict[str, Any]()
-    long_run, interval = float(inputs.yearly(np.array(average.value))), within(average.interval, 0, 1)
+    average, figures = estimate_mean(rates, confidence), dict[str, Any]()
+    long_run, interval = float(inputs.annualise(np.array(average.value))), clip_interval(average.interval, 0, 1)
     if bounds is not None:
         obligors, defaults = cohorts.obligors[:, at].sum(), cohorts.defaults[:, at].sum()
         exact = binomial_interval(defaults, obligors, confidence)
@@ -99,22 +84,16 @@ def _grade(inputs: PdInputs, at: int, pd: float, bounds: Floats | None, moments:
         figures |= {
             "obligors": int(obligors),
             "defaults": int(defaults),
-            "pooled_rate": inputs.yearly(defaults / obligors),
-            "pooled_rate_interval": tuple(inputs.yearly(exact)),
-            "most_prudent_pd": inputs.yearly(bounds[at]),
+            "pooled_rate": inputs.annualise(defaults / obligors),
+            "pooled_rate_interval": tuple(inputs.annualise(exact)),
+            "most_prudent_pd": inputs.annualise(bounds[at]),
         }
     if moments.known[at]:
         volatility = np.minimum(moments.volatility[:, at] * long_run / average.value, 1)
         for name, values in (("pd_volatility", volatility), ("asset_correlation", moments.correlation[:, at])):
             figures |= {name: values[0], f"{name}_interval": tuple(percentile_interval(values[1:], confidence))}
-    return GradePd(
-        rating=cohorts.grades[at],
-        pd=pd,
-        years=rates.size,
-        long_run_rate=long_run,
-        long_run_rate_interval=interval and tuple(inputs.yearly(np.array(interval))),
-        **figures,
-    )
+    figures["long_run_rate_interval"] = interval and tuple(inputs.annualise(np.array(interval)))
+    return GradePd(rating=cohorts.grades[at], pd=pd, years=rates.size, long_run_rate=long_run, **figures)
 
 
 def _relative_volatilities(grades: tuple[GradePd, ...], diagnostics: Diagnostics) -> dict[str, float]:
@@ -126,13 +105,11 @@ def _relative_volatilities(grades: tuple[GradePd, ...], diagnostics: Diagnostics
     }
     if not ratios:
         return {}
-    if steady := [grades[at].rating for at, ratio in ratios.items() if ratio == 0]:
-        message = f"The rates of these grades vary no more than by chance: {truncate_for_message(', '.join(steady))}."
-        diagnostics.warn(
-            "no_volatility", f"{message} Their volatility and correlation are 0, which understates a tail."
-        )
+    if constant := [grades[at].rating for at, ratio in ratios.items() if ratio == 0]:
+        message = f"The rates of these grades vary no more than by chance: {join_names(constant)}."
+        diagnostics.warn("no_volatility", f"{message} Their volatility and correlation are 0, which understates risk.")
     if borrowed := [each.rating for at, each in enumerate(grades) if at not in ratios]:
-        message = f"These grades take the nearest grade's ratio of volatility to PD: {truncate_for_message(', '.join(borrowed))}."
+        message = f"These grades take the nearest grade's ratio of volatility to PD: {join_names(borrowed)}."
         diagnostics.warn("pd_volatility_borrowed", message)
     nearest = [min(ratios, key=lambda other: abs(other - at)) for at in range(len(grades))]
     return {each.rating: ratios[at] for each, at in zip(grades, nearest, strict=True)}
@@ -145,10 +122,12 @@ def _volatility_curve(grades: tuple[GradePd, ...], ratios: dict[str, float]) -> 
     return PdVolatilityCurve(pd=tuple(pds), relative_volatility=tuple(means)) if pds else None
 
 
-def _correlation(cohorts: Cohorts, moments: Moments, confidence: float, job: Job) -> dict[str, Any]:
+def _estimate_correlation(
+    cohorts: DefaultCohorts, moments: MomentEstimates, confidence: float, job: Job
+) -> dict[str, Any]:
     if cohorts.counted:
         counts = cohorts.obligors[:, moments.known], cohorts.defaults[:, moments.known]
-        estimate, (low, high) = by_likelihood(*counts, confidence, job)
+        estimate, (low, high) = engine.estimate_by_likelihood(*counts, confidence, job)
     else:
         means = moments.correlation[:, moments.known].mean(axis=1)
         estimate, (low, high) = float(means[0]), percentile_interval(means[1:], confidence).tolist()
@@ -160,19 +139,12 @@ def _correlation(cohorts: Cohorts, moments: Moments, confidence: float, job: Job
     }
 
 
-def _by_year(inputs: PdInputs) -> pl.DataFrame:
+def _default_rate_table(inputs: PdInputs) -> pl.DataFrame:
     cohorts, cells = inputs.cohorts, np.nonzero(inputs.cohorts.observed)
-    table = pl.DataFrame(
-        {
-            "year": pl.Series(cohorts.years, dtype=pl.Int64).gather(cells[0]),
-            "rating": pl.Series(cohorts.grades).gather(cells[1]),
-            "default_rate": inputs.yearly(cohorts.rates[cells]),
-        }
-    )
+    year, rating = pl.Series(cohorts.years, dtype=pl.Int64).gather(cells[0]), pl.Series(cohorts.grades).gather(cells[1])
+    table = pl.DataFrame({"year": year, "rating": rating, "default_rate": inputs.annualise(cohorts.rates[cells])})
     if not cohorts.counted:
         return table
     obligors, defaults = cohorts.obligors[cells], cohorts.defaults[cells]
-    low, high = inputs.yearly(binomial_interval(defaults, obligors, inputs.parameters.confidence)).T
-    return table.with_columns(
-        low=low, high=high, obligors=obligors.astype(np.int64), defaults=defaults.astype(np.int64)
-    )
+    low, high = inputs.annualise(binomial_interval(defaults, obligors, inputs.parameters.confidence)).T
+    return table.with_columns(low=low, high=high, obligors=obligors.astype(int), defaults=defaults.astype(int))

@@ -3,17 +3,20 @@
 import math
 
 from tailcap.core.calculation import Calculation
+from tailcap.core.units import ColumnUnits, column_units
 from tailcap.estimation.pd.engine import MIN_YEARS
 from tailcap.estimation.pd.inputs import PdInputs, prepare
 from tailcap.estimation.pd.outputs import compute
 from tailcap.estimation.pd.schemas import PdParameters, PdResult
 from tailcap.estimation.statistics.regression import STATSMODELS_SECONDS
 
+_RATE_UNITS: ColumnUnits = {"year": "text", **column_units(fraction="default_rate low high", count="obligors defaults")}
 
-def cost(inputs: PdInputs) -> float:
+
+def _estimate_seconds(inputs: PdInputs) -> float:
     years, grades = len(inputs.cohorts.years), len(inputs.cohorts.grades)
     likelihood = 0.2 + 3e-4 * years * math.pow(grades, 1.5) if inputs.cohorts.counted and years >= MIN_YEARS else 0
-    return 0.03 * grades + likelihood + (STATSMODELS_SECONDS if inputs.economy else 0)
+    return 0.03 * grades + likelihood + (STATSMODELS_SECONDS if inputs.macro else 0)
 
 
 PD = Calculation(
@@ -25,7 +28,8 @@ PD = Calculation(
     result=PdResult,
     prepare=prepare,
     compute=compute,
-    cost=cost,
+    output_tables={"default_rates": _RATE_UNITS, "macro_rates": _RATE_UNITS},
+    cost=_estimate_seconds,
     example={
         "ratings": ["1", "2"],
         "records": [

@@ -1,33 +1,35 @@
 """What a request for default rates may say."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
 from tailcap.core.dataset import TableSource
 from tailcap.core.run import Result
 from tailcap.core.schema import Name, Schema
+from tailcap.core.units import Count, Number, Proportion
 from tailcap.credit.correlation import Correlation
 from tailcap.credit.pd_volatility import PdVolatilityCurve
 from tailcap.credit.ratings import RatingScale
+from tailcap.estimation.common import roles
 from tailcap.estimation.common.schemas import EstimationParameters, Labels, Level, OutcomeYears
-from tailcap.estimation.statistics.intervals import Coefficient, Interval
+from tailcap.estimation.statistics.intervals import Coefficient, RateInterval
 
 MAX_GRADES = 100
 
 
 class PdColumns(Schema):
-    year: Name = "year"
+    year: roles.Text = "year"
     """The year of the cohort, or a date in it. Without it all rows are one cohort."""
-    rating: Name = "rating"
+    rating: roles.Text = "rating"
     """The grade at the cohort's start. Without it all rows have the grade `all`."""
-    defaulted: Name = "defaulted"
+    defaulted: roles.Text = "defaulted"
     """For a row that is one obligor in one year: 1 if it defaulted."""
-    obligors: Name = "obligors"
+    obligors: roles.Count = "obligors"
     """For a row that stands for many obligors."""
-    defaults: Name = "defaults"
+    defaults: roles.Count = "defaults"
     """How many of `obligors` defaulted."""
-    default_rate: Name = "default_rate"
+    default_rate: Annotated[Name, roles.number_type(0)] = "default_rate"
     """For a row that has a rate and no counts."""
 
 
@@ -69,9 +71,9 @@ class PdParameters(EstimationParameters):
 
 
 class MacroRegression(Schema):
-    years: int
+    years: Count
     """Those with both default rates and economic figures."""
-    levels: dict[str, float]
+    levels: dict[str, Number]
     """Each grade's probit with all variables at 0. A grade with no default in those years has none."""
     coefficients: tuple[Coefficient, ...]
     """The change in every grade's probit for one unit of a variable. Errors are clustered by year."""
@@ -82,31 +84,31 @@ class GradePd(Schema):
 
     rating: str
     """The grade."""
-    pd: float
+    pd: Proportion
     """On the master scale."""
-    years: int
+    years: Count
     """In which the grade was observed."""
-    long_run_rate: float
+    long_run_rate: Proportion
     """The mean of the yearly default rates."""
-    long_run_rate_interval: Interval | None = None
+    long_run_rate_interval: RateInterval | None = None
     """Student's interval over the years, and at least as wide as `pooled_rate_interval`."""
-    obligors: int | None = None
+    obligors: Count | None = None
     """Added up over the years."""
-    defaults: int | None = None
+    defaults: Count | None = None
     """Added up over the years."""
-    pooled_rate: float | None = None
+    pooled_rate: Proportion | None = None
     """From `defaults` over `obligors`."""
-    pooled_rate_interval: Interval | None = None
+    pooled_rate_interval: RateInterval | None = None
     """Clopper and Pearson's, which takes defaults to be independent."""
-    most_prudent_pd: float | None = None
+    most_prudent_pd: Proportion | None = None
     """Pluto and Tasche's upper bound."""
-    pd_volatility: float | None = None
+    pd_volatility: Proportion | None = None
     """The standard deviation of the yearly rate, less its binomial noise, as CreditRisk+ takes it."""
-    pd_volatility_interval: Interval | None = None
+    pd_volatility_interval: RateInterval | None = None
     """From resampling the years."""
-    asset_correlation: float | None = None
+    asset_correlation: Proportion | None = None
     """The one-factor correlation that gives `pd_volatility`."""
-    asset_correlation_interval: Interval | None = None
+    asset_correlation_interval: RateInterval | None = None
     """From resampling the years."""
 
 
@@ -117,13 +119,13 @@ class PdResult(Result):
     """The master scale, for any model's `rating_scale: {run_id}`."""
     pd_volatility_curve: PdVolatilityCurve | None = None
     """The scale's volatility over its PD, for CreditRisk+'s `pd_volatility_curve: {run_id}`."""
-    sector_variances: dict[str, float] | None = None
+    sector_variances: dict[str, Number] | None = None
     """Each series' (volatility / mean)², for CreditRisk+'s `sector_variances: {run_id}` if the grades are sectors."""
     correlation: Correlation | None = None
     """One factor whose loading is the root of `asset_correlation`, for CreditMetrics' `correlation: {run_id}`."""
-    asset_correlation: float | None = None
+    asset_correlation: Proportion | None = None
     """One for all grades."""
-    asset_correlation_interval: Interval | None = None
+    asset_correlation_interval: RateInterval | None = None
     """By profile likelihood, or from resampling the years."""
     asset_correlation_method: Literal["likelihood", "moments"] | None = None
     """Maximum likelihood if there are counts, else the mean of the grades' own."""

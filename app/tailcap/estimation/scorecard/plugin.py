@@ -1,22 +1,23 @@
 """TODO."""
 
 from tailcap.core.calculation import Calculation, RunQuery
+from tailcap.core.units import column_units
 from tailcap.estimation.scorecard.inputs import ScorecardInputs, prepare
 from tailcap.estimation.scorecard.outputs import compute
 from tailcap.estimation.scorecard.schemas import Predictions, PredictionsRequest, ScorecardParameters, ScorecardResult
-from tailcap.estimation.scorecard.scoring import SCORECARD_MODEL, answer, predict
+from tailcap.estimation.scorecard.scoring import predict, respond_with_predictions
 
 PREDICTIONS = RunQuery(
     name="predictions",
     summary="The PDs, scores and reasons that a scorecard gives to new rows",
     request=PredictionsRequest,
     response=Predictions,
-    respond=answer,
+    respond=respond_with_predictions,
     example={"records": [{"id": "new", "region": "north", "arrears": 1}]},
 )
 
 
-def cost(inputs: ScorecardInputs) -> float:
+def _estimate_seconds(inputs: ScorecardInputs) -> float:
     parameters, (rows, candidates) = inputs.parameters, inputs.table.shape
     chosen = min(candidates, parameters.max_variables)
     regression = 2e-8 * chosen * (10 + chosen) * (2 if parameters.model == "full" else 1)
@@ -24,14 +25,18 @@ def cost(inputs: ScorecardInputs) -> float:
 
 
 SCORECARD = Calculation(
-    name=SCORECARD_MODEL,
+    name="estimation/scorecard",
     summary="A scorecard from a history of good and bad loans",
     subject="dataset",
     parameters=ScorecardParameters,
     result=ScorecardResult,
     prepare=prepare,
     compute=compute,
-    cost=cost,
+    output_tables={
+        "rows": column_units(fraction="pd", number="score"),
+        "points": column_units(count="count bad", number="woe points"),
+    },
+    cost=_estimate_seconds,
     example={
         "target": "bad",
         "records": [

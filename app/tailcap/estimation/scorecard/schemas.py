@@ -8,9 +8,10 @@ from tailcap.core.dataset import TableSource
 from tailcap.core.errors import Notice
 from tailcap.core.run import Result
 from tailcap.core.schema import Fraction, Name, Schema
+from tailcap.core.units import Count, Number, Proportion
 from tailcap.estimation.common.schemas import EstimationParameters, Labels, OutcomeYears
 from tailcap.estimation.statistics.discrimination import Discrimination, DiscriminationCurves
-from tailcap.estimation.statistics.intervals import Coefficient, Interval
+from tailcap.estimation.statistics.intervals import Coefficient, Interval, RateInterval
 
 Model = Literal["independence", "woe", "full"]
 Trend = Literal["auto", "monotone", "increasing", "decreasing", "peak", "valley"]
@@ -67,27 +68,27 @@ class ScorecardParameters(EstimationParameters):
 class ScorecardBin(Schema):
     label: str
     """The bin in words."""
-    low: float | None = None
+    low: Number | None = None
     """A number's bin starts at this value. The first has none."""
-    high: float | None = None
+    high: Number | None = None
     """A number's bin ends just before this value. The last has none."""
     categories: tuple[str, ...] = ()
     """The values in a category's bin."""
     missing: bool = False
     """Whether this is the bin of missing values."""
-    count: int
+    count: Count
     """Its rows."""
-    bad: int
+    bad: Count
     """Its bad rows."""
-    bad_rate: float
+    bad_rate: Proportion
     """`bad` over `count`."""
-    bad_rate_interval: Interval
+    bad_rate_interval: RateInterval
     """Clopper and Pearson's."""
-    woe: float
+    woe: Number
     """The weight of evidence: ln(share of all goods / share of all bads)."""
-    information_value: float
+    information_value: Number
     """Its part of the variable's."""
-    points: float
+    points: Number
     """What it adds to the score."""
     points_interval: Interval
     """Given the bins and the variables that were chosen."""
@@ -98,7 +99,7 @@ class ScorecardVariable(Schema):
     """The column."""
     numeric: bool
     """Whether its bins are ranges, and not sets of categories."""
-    information_value: float
+    information_value: Number
     """Σ (share of goods − share of bads) × weight of evidence."""
     weight: Coefficient | None = None
     """What its weights of evidence are multiplied by, in the `woe` model."""
@@ -111,36 +112,36 @@ class LeftOutVariable(Schema):
     """The column."""
     reason: Reason
     """Why it is not in the scorecard."""
-    information_value: float
+    information_value: Number
     """Of its own best bins."""
 
 
 class ScorecardResult(Discrimination, Result):
     """`auc`, `gini`, `ks` and `curves` are on the rows that were fitted, and so flatter the model."""
 
-    count: int
+    count: Count
     """The rows."""
-    bad: int
+    bad: Count
     """The bad rows."""
-    mean_pd: float
+    mean_pd: Proportion
     """The mean one-year PD of the rows."""
-    base_points: float
+    base_points: Number
     """A score is this plus the points of the row's bins."""
     base_points_interval: Interval
     """Given the bins and the variables that were chosen."""
-    calibration_shift: float
+    calibration_shift: Number
     """What was added to the log-odds of bad to reach `central_tendency`. It is part of `base_points`."""
     variables: tuple[ScorecardVariable, ...]
     """Strongest first."""
     left_out: tuple[LeftOutVariable, ...]
     """The other candidates."""
-    cross_validated_auc: float | None = None
+    cross_validated_auc: Number | None = None
     """The mean of `fold_aucs`: what to expect on new rows of the same population."""
     cross_validated_auc_interval: Interval | None = None
     """From the folds' DeLong variances."""
-    fold_aucs: tuple[float, ...] = ()
+    fold_aucs: tuple[Number, ...] = ()
     """Each fold's AUC under a model whose bins, variables and weights come from the other folds alone."""
-    calibration_slope: float | None = None
+    calibration_slope: Number | None = None
     """The slope of a logit of the outcome on those folds' log-odds. Below 1, the PDs as fitted are too extreme."""
     calibration_slope_interval: Interval | None = None
     """Wald's."""
@@ -156,9 +157,9 @@ class PredictionsRequest(TableSource):
 class Prediction(Schema):
     id: str
     """The row's `id`, else its number."""
-    pd: float
+    pd: Proportion
     """For one year."""
-    score: float
+    score: Number
     """Higher is better."""
     reasons: tuple[str, ...]
     """The variables on which the row lost the most points against their best bins, the costliest first."""

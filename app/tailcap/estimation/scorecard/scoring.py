@@ -1,149 +1,133 @@
-"""Scores rows by a scorecard's table of points."""
+"""Applies a fitted scorecard to rows, for their scores, PDs and reason codes."""
 
 import math
 from collections.abc import Iterator
-from dataclasses import dataclass
-from typing import Self
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
 from scipy.special import expit
 
 from tailcap.core.context import Context
+from tailcap.core.dataset import Subject
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, truncate_for_message
-from tailcap.core.run import AnyRun
-from tailcap.estimation.common.datasets import Sample, as_flags
-from tailcap.estimation.scorecard.schemas import (
-    Prediction,
-    Predictions,
-    PredictionsRequest,
-    ScorecardParameters,
-    ScorecardResult,
-    ScorecardVariable,
-)
+from tailcap.core.run import Run
+from tailcap.estimation.common import datasets
+from tailcap.estimation.common.roles import number_type
+from tailcap.estimation.scorecard import schemas
+from tailcap.estimation.scorecard.schemas import ScorecardParameters, ScorecardResult, ScorecardVariable
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.portfolio.records import load_dataset
+from tailcap.tables.view import TableView
 
-SCORECARD_MODEL = "estimation/scorecard"
+MAX_PREDICTIONS = 250_000
+
+ScorecardRun = Run[ScorecardParameters, ScorecardResult]
 
 
-@dataclass(frozen=True)
-class Scaling:
-    """Between scores and the log-odds of bad over the outcome's span."""
+class ScoreScaling:
+    """Converts between scores and the log-odds of bad over the outcome period: score = offset − factor × log-odds."""
 
-    offset: float
-    factor: float
-    years: float
-
-    @classmethod
-    def of(cls, parameters: ScorecardParameters) -> Self:
-        factor = parameters.points_to_double / math.log(2)
-        return cls(parameters.base_score - factor * math.log(parameters.base_odds), factor, parameters.outcome_years)
+    def __init__(self, parameters: ScorecardParameters) -> None:
+        self.factor, self.years = parameters.points_to_double / math.log(2), parameters.outcome_years
+        self.offset = parameters.base_score - self.factor * math.log(parameters.base_odds)
 
     def log_odds(self, score: Floats) -> Floats:
+        """Return the log-odds of bad at each score."""
         return (self.offset - score) / self.factor
 
     def outcome_pd(self, score: Floats) -> Floats:
-        pd: Floats = expit(self.log_odds(score))
-        return pd
+        """Return the PD over the outcome period at each score."""
+        return expit(self.log_odds(score))
 
     def one_year_pd(self, log_odds: Floats) -> Floats:
-        """1 − (1 − p)^(1 / years), and below 1, which the other models would read as a default."""
+        """Return 1 − (1 − p)^(1 / years), capped just below 1, which the other models would read as a default."""
         pd: Floats = np.minimum(-np.expm1(-np.logaddexp(0, log_odds) / self.years), 1 - 1e-12)
         return pd
 
 
 @dataclass(frozen=True, eq=False)
-class Card:
+class Scorecard:
+    """A fitted table of points."""
+
     base_points: float
     variables: tuple[ScorecardVariable, ...]
     parameters: ScorecardParameters
 
-    @classmethod
-    def of(cls, run: AnyRun) -> "Card":
-        def parsed() -> Card:
-            result = ScorecardResult.model_validate(run.result_json)
-            return cls(result.base_points, result.variables, ScorecardParameters.model_validate(run.parameters_json))
+    @staticmethod
+    def from_run(run: ScorecardRun) -> "Scorecard":
+        """Return the scorecard that a run fitted."""
+        return Scorecard(run.result.base_points, run.result.variables, run.parameters)
 
-        return run.memo("card", parsed)
-
-    @property
-    def scaling(self) -> Scaling:
-        return Scaling.of(self.parameters)
-
-    def bins(self, table: pl.DataFrame, diagnostics: Diagnostics) -> Iterator[tuple[ScorecardVariable, Ints]]:
-        """Each variable with each row's bin, which is −1, with a warning, for a value that it has never seen."""
-        sample = Sample(table, diagnostics)
-        sample.require(*(variable.name for variable in self.variables))
+    def assign_bins(self, view: TableView) -> Iterator[tuple[ScorecardVariable, Ints]]:
+        """Yield each variable with each row's bin. A value that the development sample lacked gets −1 and a warning."""
+        columns = datasets.view_columns(view, [each.name for each in self.variables], number_type(-math.inf, math.inf))
         for variable in self.variables:
-            yield variable, _bins(variable, sample)
-        diagnostics.raise_errors()
+            yield variable, _assign_bins(variable, columns)
+        view.diagnostics.raise_errors()
 
-    def points(self, table: pl.DataFrame, diagnostics: Diagnostics) -> Iterator[Floats]:
-        for variable, bins in self.bins(table, diagnostics):
+    def points(self, view: TableView) -> Iterator[Floats]:
+        """Yield the rows' points for each variable."""
+        for variable, bins in self.assign_bins(view):
             yield np.array([*(each.points for each in variable.bins), 0.0])[bins]
 
-    def scores(self, table: pl.DataFrame, diagnostics: Diagnostics) -> Floats:
-        return sum(self.points(table, diagnostics), np.full(table.height, self.base_points))
+    def scores(self, view: TableView) -> Floats:
+        """Return each row's score."""
+        return sum(self.points(view), np.full(len(view), self.base_points))
 
     def pds(self, scores: Floats) -> Floats:
-        return self.scaling.one_year_pd(self.scaling.log_odds(scores))
+        """Return the one-year PD at each score."""
+        scaling = ScoreScaling(self.parameters)
+        return scaling.one_year_pd(scaling.log_odds(scores))
 
 
-def stored_card(run_id: str, context: Context) -> Card:
-    return Card.of(context.load_run(run_id, [SCORECARD_MODEL], parameter="scorecard"))
-
-
-def predict(run: AnyRun, table: pl.DataFrame, diagnostics: Diagnostics) -> Floats:
-    card = Card.of(run)
-    return card.pds(card.scores(table, diagnostics))
-
-
-def _bins(variable: ScorecardVariable, sample: Sample) -> Ints:
-    name, diagnostics = variable.name, sample.diagnostics
-    missing = sample.table[name].is_null().to_numpy()
-    valued = [each for each in variable.bins if not each.missing]
+def _assign_bins(variable: ScorecardVariable, view: TableView) -> Ints:
+    name, missing = variable.name, ~view.given(variable.name)
+    value_bins, label = [each for each in variable.bins if not each.missing], truncate_for_message(name)
     if variable.numeric:
-        cuts = [each.low for each in valued if each.low is not None]
-        bins = np.searchsorted(cuts, sample.numbers(name, -math.inf, math.inf, needed=False), side="right")
+        cuts = [each.low for each in value_bins if each.low is not None]
+        bins = np.searchsorted(cuts, view.numbers(name), side="right")
     else:
-        places = {category: at for at, each in enumerate(valued) for category in each.categories}
-        labels = sample.labels(name, needed=False)
-        if set(places) <= {"false", "true"}:
-            labels = as_flags(labels)
-        bins = labels.replace_strict(places, default=-1, return_dtype=pl.Int64).to_numpy()
+        positions = {category: at for at, each in enumerate(value_bins) for category in each.categories}
+        values = datasets.normalise_flags(view.text(name)) if set(positions) <= {"false", "true"} else view.text(name)
+        bins = values.replace_strict(positions, default=-1, return_dtype=pl.Int64).to_numpy()
         unseen = (bins < 0) & ~missing
-        examples = truncate_for_message(", ".join(labels.filter(unseen).unique().sort().head(5)))
-        message = f"The scorecard has not seen these values of {truncate_for_message(name)}, and gives them 0 points: {examples}."
-        diagnostics.warn("unseen_category", message, unseen)
+        examples = datasets.join_names(values.filter(unseen).unique().sort().head(5))
+        message = f"The scorecard has not seen these values of {label}, and gives them 0 points: {examples}."
+        view.warn("unseen_category", message, unseen)
     if variable.bins[-1].missing:
-        return np.where(missing, len(valued), bins)
-    message = f"The scorecard has not seen {truncate_for_message(name)} missing, and gives that 0 points."
-    diagnostics.warn("unseen_missing", message, missing)
+        return np.where(missing, len(value_bins), bins)
+    view.warn("unseen_missing", f"The scorecard has not seen {label} missing, and gives that 0 points.", missing)
     return np.where(missing, -1, bins)
 
 
-MAX_PREDICTIONS = 250_000
+def predict(run: ScorecardRun, subject: Subject, diagnostics: Diagnostics) -> Floats:
+    """Return the one-year PD of each row of a portfolio or dataset."""
+    scorecard = Scorecard.from_run(run)
+    return scorecard.pds(scorecard.scores(datasets.view_subject(subject, diagnostics)))
 
 
-def answer(run: AnyRun, request: PredictionsRequest, context: Context) -> Predictions:
-    card, sample = Card.of(run), Sample.of(load_dataset(request, context), context.diagnostics, {})
-    if len(sample) > MAX_PREDICTIONS:
-        message = f"One reply holds at most {MAX_PREDICTIONS:,} predictions, and there are {len(sample):,} rows."
+def respond_with_predictions(
+    run: ScorecardRun, request: schemas.PredictionsRequest, context: Context
+) -> schemas.Predictions:
+    """Return each new row's PD and score, and the variables on which it lost the most points."""
+    dataset = replace(load_dataset(request, context), columns_read=context.track_columns(datasets.RECORDS.name))
+    scorecard, view = Scorecard.from_run(run), datasets.open_dataset(dataset, context.diagnostics, {})
+    if len(view) > MAX_PREDICTIONS:
+        message = f"One response holds at most {MAX_PREDICTIONS:,} predictions, and there are {len(view):,} rows."
         remedy = "Send them in parts, or name this run as the scorecard of a calculation on a portfolio."
         raise InputError.of("limit_exceeded", message, remedy=remedy)
-    points = np.array(list(card.points(sample.table, context.diagnostics))).reshape(len(card.variables), len(sample))
-    scores = sum(points, np.full(len(sample), card.base_points))
-    lost = np.array([max(each.points for each in variable.bins) for variable in card.variables]) - points.T
+    points = np.array(list(scorecard.points(view))).reshape(len(scorecard.variables), len(view))
+    scores = sum(points, np.full(len(view), scorecard.base_points))
+    lost = np.array([max(each.points for each in variable.bins) for variable in scorecard.variables]) - points.T
     costliest = np.argsort(-lost, axis=1, kind="stable")[:, : request.reasons]
     costliest[np.take_along_axis(lost, costliest, axis=1) <= 0] = -1
-    names = [variable.name for variable in card.variables]
-    ids = sample.ids("id")
-    rows = zip(ids, card.pds(scores).tolist(), scores.tolist(), costliest.tolist(), strict=True)
-    return Predictions(
-        rows=tuple(
-            Prediction(id=id, pd=pd, score=score, reasons=tuple(names[at] for at in reasons if at >= 0))
-            for id, pd, score, reasons in rows
-        )
+    names = [variable.name for variable in scorecard.variables]
+    ids, pds = datasets.read_ids(view), scorecard.pds(scores)
+    rows = zip(ids, pds.tolist(), scores.tolist(), costliest.tolist(), strict=True)
+    predictions = (
+        schemas.Prediction(id=id, pd=pd, score=score, reasons=tuple(names[at] for at in reasons if at >= 0))
+        for id, pd, score, reasons in rows
     )
+    return schemas.Predictions(rows=tuple(predictions))

@@ -1,1 +1,1 @@
-"""TODO."""
+"""The statistical methods that several estimators share."""

@@ -1,19 +1,20 @@
 """Whether PDs match the default rates that followed."""
 
-import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import betainc, ndtr, ndtri
+from scipy.special import betainc
 
 from tailcap.core.schema import Schema
+from tailcap.core.units import Count, Number, Proportion
+from tailcap.credit.vasicek import pd_given_factor
 from tailcap.estimation.statistics.discrimination import ChartCurve
-from tailcap.estimation.statistics.intervals import ChiSquareTest, Interval, binomial_interval, chi_square_test
+from tailcap.estimation.statistics.intervals import ChiSquareTest, RateInterval, binomial_interval, chi_square_test
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.sums import total, totals_by
 
-_FACTOR = np.linspace(-8, 8, 4001)
+_FACTOR_GRID = np.linspace(-8, 8, 4001)
 
 
 class CalibrationBucket(Schema):
@@ -21,31 +22,31 @@ class CalibrationBucket(Schema):
 
     label: str
     """The grade, or the range's number counted from the lowest PDs."""
-    obligors: int
+    obligors: Count
     """How many it holds."""
-    defaults: int
+    defaults: Count
     """How many of them defaulted."""
-    pd: float
+    pd: Proportion
     """Their mean PD."""
-    default_rate: float
+    default_rate: Proportion
     """`defaults` over `obligors`."""
-    default_rate_interval: Interval
+    default_rate_interval: RateInterval
     """Clopper and Pearson's."""
-    binomial_p_value: float
+    binomial_p_value: Number
     """The probability of so many defaults or more, at `pd` and the request's `asset_correlation`."""
-    jeffreys_p_value: float
+    jeffreys_p_value: Number
     """The probability, under Jeffreys' prior, that the true rate is below `pd`."""
 
 
 @dataclass(frozen=True, eq=False)
-class Buckets:
+class PdBuckets:
     labels: list[str]
     obligors: Floats
     defaults: Floats
     pd: Floats
 
     @classmethod
-    def of(cls, labels: list[str], index: Ints, pd: Floats, obligors: Floats, defaults: Floats) -> Self:
+    def from_index(cls, labels: list[str], index: Ints, pd: Floats, obligors: Floats, defaults: Floats) -> Self:
         """In the order of their mean PDs."""
         sizes, bads, expected = (totals_by(index, each, len(labels)) for each in (obligors, defaults, obligors * pd))
         means = np.minimum(expected / sizes, 1)
@@ -53,12 +54,12 @@ class Buckets:
         return cls([labels[at] for at in order], sizes[order], bads[order], means[order])
 
     @classmethod
-    def by_pd(cls, count: int, pd: Floats, obligors: Floats, defaults: Floats) -> Self:
+    def from_pd_quantiles(cls, count: int, pd: Floats, obligors: Floats, defaults: Floats) -> Self:
         """Up to `count` buckets of about equal size. Equal PDs stay together."""
-        index = np.searchsorted(equal_cuts(pd, obligors, count), pd, side="right")
-        return cls.of([str(at + 1) for at in range(index.max() + 1)], index, pd, obligors, defaults)
+        index = np.searchsorted(quantile_cuts(pd, obligors, count), pd, side="right")
+        return cls.from_index([str(at + 1) for at in range(index.max() + 1)], index, pd, obligors, defaults)
 
-    def tested(self, correlation: float, confidence: float) -> tuple[CalibrationBucket, ...]:
+    def run_tests(self, correlation: float, confidence: float) -> tuple[CalibrationBucket, ...]:
         intervals = binomial_interval(self.defaults, self.obligors, confidence)
         return tuple(
             CalibrationBucket(
@@ -68,7 +69,7 @@ class Buckets:
                 pd=pd,
                 default_rate=bad / size,
                 default_rate_interval=tuple(interval),
-                binomial_p_value=probability_of_at_least(bad, size, pd, correlation),
+                binomial_p_value=binomial_tail(bad, size, pd, correlation),
                 jeffreys_p_value=betainc(bad + 0.5, size - bad + 0.5, pd),
             )
             for label, size, bad, pd, interval in zip(
@@ -93,7 +94,7 @@ class Buckets:
         return chi_square_test(total(gaps**2 / self.variances[tested]), int(tested.sum()) - fitted)
 
 
-def equal_cuts(values: Floats, weights: Floats, count: int) -> Floats:
+def quantile_cuts(values: Floats, weights: Floats, count: int) -> Floats:
     """The lowest values of all but the first of up to `count` ranges of about equal weight."""
     distinct, index = np.unique(values, return_inverse=True)
     if distinct.size <= count:
@@ -104,14 +105,14 @@ def equal_cuts(values: Floats, weights: Floats, count: int) -> Floats:
     return cuts
 
 
-def probability_of_at_least(defaults: float, obligors: float, pd: float, correlation: float) -> float:
+def binomial_tail(defaults: float, obligors: float, pd: float, correlation: float) -> float:
     """The binomial tail, mixed over one normal factor if `correlation` is not 0."""
     if defaults == 0:
         return 1.0
     if correlation == 0:
         return float(betainc(defaults, obligors - defaults + 1, pd))
-    rates = ndtr((ndtri(pd) + math.sqrt(correlation) * _FACTOR) / math.sqrt(1 - correlation))
-    return float(np.average(betainc(defaults, obligors - defaults + 1, rates), weights=np.exp(-(_FACTOR**2) / 2)))
+    rates = pd_given_factor(pd, correlation, -_FACTOR_GRID)
+    return float(np.average(betainc(defaults, obligors - defaults + 1, rates), weights=np.exp(-(_FACTOR_GRID**2) / 2)))
 
 
 def range_labels(cuts: list[float]) -> list[str]:

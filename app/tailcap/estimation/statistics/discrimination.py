@@ -8,6 +8,7 @@ import numpy as np
 from scipy.special import expit, kolmogorov, logit
 
 from tailcap.core.schema import Schema
+from tailcap.core.units import Number, Proportion
 from tailcap.estimation.statistics.intervals import Interval, normal_interval, normal_quantile
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.sums import total
@@ -18,42 +19,42 @@ CURVE_POINTS = 100
 class ChartCurve(Schema):
     """Points to join with straight lines."""
 
-    x: tuple[float, ...]
+    x: tuple[Proportion, ...]
     """Along the horizontal axis."""
-    y: tuple[float, ...]
+    y: tuple[Proportion, ...]
     """One for each of `x`."""
 
 
 class KsCurve(Schema):
     """The shares of goods and of bads at a threshold or worse."""
 
-    threshold: tuple[float, ...]
+    threshold: tuple[Number, ...]
     """A score if the rows are ranked by one, else a PD. The worst comes first."""
-    good: tuple[float, ...]
+    good: tuple[Proportion, ...]
     """The share of all goods."""
-    bad: tuple[float, ...]
+    bad: tuple[Proportion, ...]
     """The share of all bads."""
 
 
 class Discrimination(Schema):
-    auc: float | None = None
+    auc: Number | None = None
     """The probability that a bad ranks worse than a good, with ties counting half. Null without both outcomes."""
     auc_interval: Interval | None = None
     """DeLong's, on the logit scale."""
-    gini: float | None = None
+    gini: Number | None = None
     """2 × `auc` − 1, also called the accuracy ratio."""
     gini_interval: Interval | None = None
     """From `auc_interval`."""
-    ks: float | None = None
+    ks: Number | None = None
     """Kolmogorov and Smirnov's distance between the distributions of goods and of bads."""
     ks_interval: Interval | None = None
     """The normal interval of the gap at the threshold where it is widest."""
-    ks_p_value: float | None = None
+    ks_p_value: Number | None = None
     """Of the asymptotic test that the two distributions are the same."""
 
 
 @dataclass(frozen=True, eq=False)
-class Ranking:
+class RiskRanking:
     """The goods and the bads at each distinct risk, worst first. Both outcomes must occur."""
 
     risk: Floats
@@ -61,7 +62,7 @@ class Ranking:
     bad: Floats
 
     @classmethod
-    def of(cls, risk: Floats, rows: Floats, bad: Floats) -> Self:
+    def from_counts(cls, risk: Floats, rows: Floats, bad: Floats) -> Self:
         """`rows` and `bad` are the counts that each entry stands for."""
         negated, index = np.unique(-risk, return_inverse=True)
         return cls(-negated, np.bincount(index, rows - bad).astype(float), np.bincount(index, bad).astype(float))
@@ -118,8 +119,8 @@ def auc_interval(area: float, variance: float, pairs: float, confidence: float) 
     if not 0 < area < 1:
         bound = ((1 - confidence) / 2) ** (1 / pairs)
         return (bound, 1) if area >= 1 else (0, 1 - bound)
-    reach = normal_quantile(confidence) * math.sqrt(variance) / (area * (1 - area))
-    return float(expit(logit(area) - reach)), float(expit(logit(area) + reach))
+    half_width = normal_quantile(confidence) * math.sqrt(variance) / (area * (1 - area))
+    return float(expit(logit(area) - half_width)), float(expit(logit(area) + half_width))
 
 
 class DiscriminationCurves(Schema):

@@ -7,10 +7,13 @@ import numpy as np
 from scipy.special import betaincinv, chdtrc, ndtr, ndtri, stdtrit
 
 from tailcap.core.schema import Schema
+from tailcap.core.units import Count, Number, Proportion
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.sums import total, totals_by
 
-Interval = tuple[float, float]
+Interval = tuple[Number, Number]
+RateInterval = tuple[Proportion, Proportion]
+"""An interval of a probability or a rate, which is displayed in percent."""
 
 
 class Coefficient(Schema):
@@ -18,17 +21,17 @@ class Coefficient(Schema):
 
     term: str
     """A column, `column=value` for a category, or `intercept`."""
-    estimate: float
+    estimate: Number
     """The coefficient."""
-    standard_error: float
+    standard_error: Number
     """Of the estimate."""
     interval: Interval
     """The estimate, less and plus the normal quantile times its standard error."""
-    p_value: float
+    p_value: Number
     """Of the Wald test that the coefficient is 0."""
 
 
-def coefficient(term: str, estimate: float, error: float, confidence: float) -> Coefficient:
+def report_coefficient(term: str, estimate: float, error: float, confidence: float) -> Coefficient:
     p_value = 2 * ndtr(-abs(estimate) / error) if error > 0 else float(estimate == 0)
     interval = normal_interval(estimate, error, confidence)
     return Coefficient(term=term, estimate=estimate, standard_error=error, interval=interval, p_value=p_value)
@@ -41,8 +44,8 @@ def normal_quantile(confidence: float) -> float:
 def normal_interval(
     value: float, error: float, confidence: float, low: float = -math.inf, high: float = math.inf
 ) -> Interval:
-    reach = normal_quantile(confidence) * error
-    return max(value - reach, low), min(value + reach, high)
+    half_width = normal_quantile(confidence) * error
+    return max(value - half_width, low), min(value + half_width, high)
 
 
 def binomial_upper(events: Floats, trials: Floats, level: float) -> Floats:
@@ -67,41 +70,43 @@ def percentile_interval(draws: Floats, confidence: float) -> Floats:
 
 
 @dataclass(frozen=True)
-class Ratio:
+class RatioEstimate:
     value: float
     interval: Interval | None
     """None with a single observation."""
 
 
-def ratio(above: Floats, below: Floats, confidence: float, clusters: Ints | None = None) -> Ratio:
+def estimate_ratio(
+    numerators: Floats, denominators: Floats, confidence: float, clusters: Ints | None = None
+) -> RatioEstimate:
     """Σ above / Σ below, with Student's interval by the delta method. Rows of one cluster may be dependent."""
-    size = total(below)
-    value = total(above) / size
-    residuals = (above - value * below) / size
+    size = total(denominators)
+    value = total(numerators) / size
+    residuals = (numerators - value * denominators) / size
     if clusters is not None:
         distinct, index = np.unique(clusters, return_inverse=True)
         residuals = totals_by(index, residuals, distinct.size)
     count = residuals.size
     if count < 2:
-        return Ratio(value, None)
-    reach = float(stdtrit(count - 1, (1 + confidence) / 2)) * math.sqrt(total(residuals**2) * count / (count - 1))
-    return Ratio(value, (value - reach, value + reach))
+        return RatioEstimate(value, None)
+    half_width = float(stdtrit(count - 1, (1 + confidence) / 2)) * math.sqrt(total(residuals**2) * count / (count - 1))
+    return RatioEstimate(value, (value - half_width, value + half_width))
 
 
-def mean(values: Floats, confidence: float, clusters: Ints | None = None) -> Ratio:
-    return ratio(values, np.ones(values.size), confidence, clusters)
+def estimate_mean(values: Floats, confidence: float, clusters: Ints | None = None) -> RatioEstimate:
+    return estimate_ratio(values, np.ones(values.size), confidence, clusters)
 
 
-def within(interval: Interval | None, low: float, high: float) -> Interval | None:
+def clip_interval(interval: Interval | None, low: float, high: float) -> Interval | None:
     return interval and (min(max(interval[0], low), high), min(max(interval[1], low), high))
 
 
 class ChiSquareTest(Schema):
-    statistic: float
+    statistic: Number
     """Chi-square distributed if the hypothesis holds."""
-    degrees_of_freedom: int
+    degrees_of_freedom: Count
     """Of that distribution."""
-    p_value: float
+    p_value: Number
     """The probability of a statistic at least as large."""
 
 

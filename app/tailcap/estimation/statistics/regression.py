@@ -7,7 +7,8 @@ import polars as pl
 
 from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.core.schema import Schema
-from tailcap.estimation.statistics.intervals import Coefficient, coefficient
+from tailcap.core.units import Count, Number
+from tailcap.estimation.statistics.intervals import Coefficient, report_coefficient
 from tailcap.numerics.arrays import Bools, Floats, Ints
 
 STATSMODELS_SECONDS = 2.0
@@ -16,16 +17,16 @@ MAX_TERMS = 100
 
 
 class Regression(Schema):
-    count: int
+    count: Count
     """The rows that have every covariate."""
     coefficients: tuple[Coefficient, ...]
     """With standard errors that are robust to unequal variances."""
-    r_squared: float
+    r_squared: Number
     """The share of the variance that is explained."""
 
 
 @dataclass(frozen=True, eq=False)
-class Design:
+class DesignMatrix:
     terms: list[str]
     rows: Bools
     """Those that have every covariate."""
@@ -36,15 +37,16 @@ class Design:
 
     def coefficients(self, estimates: Floats, covariance: Floats, confidence: float) -> tuple[Coefficient, ...]:
         """In the covariates' own units, from a fit to `standardised`. One estimate more is an intercept, and first."""
-        terms, back = self.terms, np.diag(1 / self.scales)
+        terms, to_original = self.terms, np.diag(1 / self.scales)
         if estimates.size > len(terms):
             terms = ["intercept", *terms]
-            back = np.block([[1, -self.means / self.scales], [np.zeros((len(back), 1)), back]])
-        errors = np.sqrt(np.maximum((back @ covariance * back).sum(axis=1), 0))
-        return tuple(coefficient(*each, confidence) for each in zip(terms, back @ estimates, errors, strict=True))
+            to_original = np.block([[1, -self.means / self.scales], [np.zeros((len(to_original), 1)), to_original]])
+        errors = np.sqrt(np.maximum((to_original @ covariance * to_original).sum(axis=1), 0))
+        rows = zip(terms, to_original @ estimates, errors, strict=True)
+        return tuple(report_coefficient(*row, confidence) for row in rows)
 
 
-def design(table: pl.DataFrame) -> Design:
+def build_design_matrix(table: pl.DataFrame) -> DesignMatrix:
     """A category gets a term for each of its values but the first. What could not be estimated is refused."""
     rows = table.select(pl.all_horizontal(pl.all().is_not_null())).to_series().to_numpy()
     table = table.filter(rows)
@@ -61,15 +63,17 @@ def design(table: pl.DataFrame) -> Design:
     matrix = pl.DataFrame(columns).cast(pl.Float64).to_numpy()
     means, scales = matrix.mean(axis=0), matrix.std(axis=0)
     standardised = (matrix - means) / scales
-    roots, directions = np.linalg.eigh(standardised.T @ standardised / len(matrix))
-    if roots[0] < 1e-10:
-        tied = [term for term, part in zip(columns, directions[:, 0], strict=True) if abs(part) > 1e-3]
-        message = f"These terms determine each other: {truncate_for_message(', '.join(tied))}."
+    eigenvalues, eigenvectors = np.linalg.eigh(standardised.T @ standardised / len(matrix))
+    if eigenvalues[0] < 1e-10:
+        collinear = [term for term, part in zip(columns, eigenvectors[:, 0], strict=True) if abs(part) > 1e-3]
+        message = f"These terms are collinear: {truncate_for_message(', '.join(collinear))}."
         raise InputError.of("collinear", message, parameter="covariates", remedy="Leave one out.")
-    return Design(list(columns), rows, standardised, means, scales)
+    return DesignMatrix(list(columns), rows, standardised, means, scales)
 
 
-def least_squares(values: Floats, covariates: Design, confidence: float, clusters: Ints | None = None) -> Regression:
+def fit_least_squares(
+    values: Floats, covariates: DesignMatrix, confidence: float, clusters: Ints | None = None
+) -> Regression:
     from statsmodels.regression.linear_model import OLS
 
     values, clusters = values[covariates.rows], None if clusters is None else clusters[covariates.rows]
@@ -78,8 +82,8 @@ def least_squares(values: Floats, covariates: Design, confidence: float, cluster
         raise InputError.of("constant_column", message, parameter="covariates")
     model = OLS(values, np.column_stack([np.ones(values.size), covariates.standardised]), hasconst=True)
     if clusters is None or np.unique(clusters).size in (1, clusters.size):
-        found = model.fit(cov_type="HC1")
+        fit = model.fit(cov_type="HC1")
     else:
-        found = model.fit(cov_type="cluster", cov_kwds={"groups": clusters})
-    coefficients = covariates.coefficients(found.params, found.cov_params(), confidence)
-    return Regression(count=values.size, coefficients=coefficients, r_squared=found.rsquared)
+        fit = model.fit(cov_type="cluster", cov_kwds={"groups": clusters})
+    coefficients = covariates.coefficients(fit.params, fit.cov_params(), confidence)
+    return Regression(count=values.size, coefficients=coefficients, r_squared=fit.rsquared)

@@ -11,14 +11,9 @@ from scipy.special import gammaincinv
 
 from tailcap.core.errors import InputError
 from tailcap.core.job import Job
-from tailcap.estimation.statistics.intervals import (
-    ChiSquareTest,
-    Coefficient,
-    Interval,
-    chi_square_test,
-    normal_quantile,
-)
-from tailcap.estimation.statistics.regression import Design
+from tailcap.estimation.statistics import intervals
+from tailcap.estimation.statistics.intervals import ChiSquareTest, Coefficient, Interval
+from tailcap.estimation.statistics.regression import DesignMatrix
 from tailcap.estimation.survival.schemas import CoxCoefficient, CoxModel, ExponentialFit, WeibullFit
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import total
@@ -44,7 +39,7 @@ _BLOCK_TIMES = 2**13
 
 
 @dataclass(frozen=True, eq=False)
-class Steps:
+class LifeTable:
     """What happened at each age at which a loan defaulted or prepaid.
 
     A curve has one entry more than `times`: its first holds before anything has happened.
@@ -56,11 +51,10 @@ class Steps:
     prepayments: Floats
 
     @classmethod
-    def of(cls, lives: Lifetimes) -> Self:
-        times = np.unique(lives.time[lives.defaulted | lives.prepaid])
-        return cls(
-            times, lives.at_risk(times), *(_ends(lives, ended, times) for ended in (lives.defaulted, lives.prepaid))
-        )
+    def from_lifetimes(cls, loans: Lifetimes) -> Self:
+        times = np.unique(loans.time[loans.defaulted | loans.prepaid])
+        defaults, prepayments = (_count_events(loans, ended, times) for ended in (loans.defaulted, loans.prepaid))
+        return cls(times, loans.at_risk(times), defaults, prepayments)
 
     def at(self, curve: Floats, times: Floats) -> Floats:
         return curve[np.searchsorted(self.times, times, side="right")]
@@ -68,19 +62,17 @@ class Steps:
     def survival(self) -> tuple[Floats, Floats]:
         """The probability of no default, with prepayment as censoring, and Greenwood's variance."""
         survival = np.r_[1, np.cumprod(1 - self.defaults / self.at_risk)]
-        return survival, survival**2 * _running(self._greenwood(self.defaults))
+        return survival, survival**2 * _cumsum(self._greenwood(self.defaults))
 
     def incidence(self, ends: Floats) -> tuple[Floats, Floats]:
         """Aalen and Johansen's probability of ending in this way, and its variance by the delta method."""
         either, size = self.defaults + self.prepayments, self.at_risk
         before = np.r_[1, np.cumprod(1 - either / size)][:-1]
-        incidence = _running(before * ends / size)
+        incidence = _cumsum(before * ends / size)
         then, spread, cross = incidence[1:], self._greenwood(either), before * ends / size**2
-        variance = (
-            incidence**2 * _running(spread) - 2 * incidence * _running(then * spread) + _running(then**2 * spread)
-        )
-        variance += _running(before**2 * ends * (size - ends) / size**3)
-        variance -= 2 * (incidence * _running(cross) - _running(then * cross))
+        variance = incidence**2 * _cumsum(spread) - 2 * incidence * _cumsum(then * spread) + _cumsum(then**2 * spread)
+        variance += _cumsum(before**2 * ends * (size - ends) / size**3)
+        variance -= 2 * (incidence * _cumsum(cross) - _cumsum(then * cross))
         return np.minimum(incidence, 1), np.maximum(variance, 0)
 
     def restricted_mean(self, until: float) -> tuple[float, float]:
@@ -94,20 +86,20 @@ class Steps:
         return np.where(left > 0, ends / (self.at_risk * np.maximum(left, 1)), 0)
 
 
-def bands(survival: Floats, variance: Floats, confidence: float) -> Floats:
+def confidence_bands(survival: Floats, variance: Floats, confidence: float) -> Floats:
     """Pointwise intervals on the scale ln(−ln), which keeps them within 0 and 1.
 
     Where the curve has fallen to 0 the upper end stays where it last was.
     """
     inside = (survival > 1e-15) & (survival < 1)
     safe = np.where(inside, survival, 0.5)
-    power = np.exp(np.minimum(normal_quantile(confidence) * np.sqrt(variance) / (-safe * np.log(safe)), 50))
+    power = np.exp(np.minimum(intervals.normal_quantile(confidence) * np.sqrt(variance) / (-safe * np.log(safe)), 50))
     low, high = np.where(inside, safe**power, survival), np.where(inside, safe ** (1 / power), 1.0)
     fallen = survival <= 1e-15
     return np.stack([low, np.where(fallen, high[~fallen][-1], high)], -1)
 
 
-def log_rank(groups: Sequence[Lifetimes], pooled: Steps) -> ChiSquareTest | None:
+def log_rank_test(groups: Sequence[Lifetimes], pooled: LifeTable) -> ChiSquareTest | None:
     """Of the hypothesis that all groups have one default hazard. None if the data cannot tell."""
     ordered = [(np.sort(each.entry), np.sort(each.time)) for each in groups]
     excess, covariance = np.array([float(each.defaulted.sum()) for each in groups]), np.zeros((len(groups),) * 2)
@@ -118,39 +110,41 @@ def log_rank(groups: Sequence[Lifetimes], pooled: Steps) -> ChiSquareTest | None
         weighted = shares * (defaults * (size - defaults) / np.maximum(size - 1, 1))
         excess -= shares @ defaults
         covariance += np.diag(weighted.sum(axis=1)) - weighted @ shares.T
-    roots, directions = np.linalg.eigh(covariance)
-    free = roots > 1e-9 * max(roots[-1], 1)
+    eigenvalues, eigenvectors = np.linalg.eigh(covariance)
+    free = eigenvalues > 1e-9 * max(eigenvalues[-1], 1)
     if not free.any():
         return None
-    return chi_square_test(float(((excess @ directions[:, free]) ** 2 / roots[free]).sum()), int(free.sum()))
+    return intervals.chi_square_test(
+        float(((excess @ eigenvectors[:, free]) ** 2 / eigenvalues[free]).sum()), int(free.sum())
+    )
 
 
-def _ends(lives: Lifetimes, ended: Bools, times: Floats) -> Floats:
-    return np.diff(np.searchsorted(np.sort(lives.time[ended]), times, side="right"), prepend=0).astype(float)
+def _count_events(loans: Lifetimes, ended: Bools, times: Floats) -> Floats:
+    return np.diff(np.searchsorted(np.sort(loans.time[ended]), times, side="right"), prepend=0).astype(float)
 
 
-def _running(terms: Floats) -> Floats:
+def _cumsum(terms: Floats) -> Floats:
     return np.concatenate([[0.0], np.cumsum(terms)])
 
 
-_SHAPES = 0.05, 30.0
+_WEIBULL_SHAPE_BOUNDS = 0.05, 30.0
 
 
-def exponential(lives: Lifetimes, confidence: float) -> ExponentialFit | None:
-    defaults, at_risk, tail = lives.defaulted.sum(), total(lives.time - lives.entry.clip(0)), (1 - confidence) / 2
+def fit_exponential(loans: Lifetimes, confidence: float) -> ExponentialFit | None:
+    defaults, at_risk, tail = loans.defaulted.sum(), total(loans.time - loans.entry.clip(0)), (1 - confidence) / 2
     if at_risk < 1e-12:
         return None
     low, high = gammaincinv(defaults, tail) if defaults else 0, gammaincinv(defaults + 1, 1 - tail)
     return ExponentialFit(hazard=defaults / at_risk, hazard_interval=(low / at_risk, high / at_risk))
 
 
-def weibull(lives: Lifetimes, confidence: float) -> WeibullFit | None:
+def fit_weibull(loans: Lifetimes, confidence: float) -> WeibullFit | None:
     """None where the likelihood has no maximum: with one age of default, or a default at age 0."""
-    ages = np.sort(lives.time[lives.defaulted])
+    ages = np.sort(loans.time[loans.defaulted])
     if ages.size < 2 or ages[0] == 0 or ages[0] == ages[-1]:
         return None
-    unit = math.log(lives.time.max())
-    exits, entries = (np.log(np.sort(each[each > 0])) - unit for each in (lives.time, lives.entry))
+    unit = math.log(loans.time.max())
+    exits, entries = (np.log(np.sort(each[each > 0])) - unit for each in (loans.time, loans.entry))
     mean_log = float(np.log(ages).mean()) - unit
 
     def exposure(shape: float, order: int) -> float:
@@ -160,9 +154,9 @@ def weibull(lives: Lifetimes, confidence: float) -> WeibullFit | None:
     def score(shape: float) -> float:
         return 1 / shape + mean_log - exposure(shape, 1) / max(exposure(shape, 0), 1e-300)
 
-    if not score(_SHAPES[0]) > 0 > score(_SHAPES[1]):
+    if not score(_WEIBULL_SHAPE_BOUNDS[0]) > 0 > score(_WEIBULL_SHAPE_BOUNDS[1]):
         return None
-    shape = brentq(score, *_SHAPES)
+    shape = brentq(score, *_WEIBULL_SHAPE_BOUNDS)
     size, first, second = (exposure(shape, order) for order in range(3))
     curvature = 1 / shape**2 + second / size - (first / size) ** 2 if size > 0 else 0
     if curvature <= 0:
@@ -171,40 +165,38 @@ def weibull(lives: Lifetimes, confidence: float) -> WeibullFit | None:
     scale_variance = (1 / ages.size + (first / size - log_scale) ** 2 * shape_variance) / shape**2
     return WeibullFit(
         shape=shape,
-        shape_interval=_around(math.log(shape), shape_variance / shape**2, confidence),
+        shape_interval=_log_scale_interval(math.log(shape), shape_variance / shape**2, confidence),
         scale=math.exp(log_scale + unit),
-        scale_interval=_around(log_scale + unit, scale_variance, confidence),
+        scale_interval=_log_scale_interval(log_scale + unit, scale_variance, confidence),
     )
 
 
-def _around(logarithm: float, variance: float, confidence: float) -> Interval:
-    reach = normal_quantile(confidence) * math.sqrt(variance)
-    return math.exp(logarithm - reach), math.exp(min(logarithm + reach, 700))
+def _log_scale_interval(logarithm: float, variance: float, confidence: float) -> Interval:
+    half_width = intervals.normal_quantile(confidence) * math.sqrt(variance)
+    return math.exp(logarithm - half_width), math.exp(min(logarithm + half_width, 700))
 
 
-_LEAST_INFORMATION = 1e-3
+_MIN_INFORMATION = 1e-3
 """On a covariate of variance 1. A coefficient that runs off to infinity has far less."""
 
 
-def cox(lives: Lifetimes, covariates: Design, confidence: float, job: Job) -> CoxModel:
-    likelihood, start = _PartialLikelihood(lives, covariates.standardised, job), np.zeros(len(covariates.terms))
-    found = minimize(
+def fit_cox(loans: Lifetimes, covariates: DesignMatrix, confidence: float, job: Job) -> CoxModel:
+    likelihood, start = _PartialLikelihood(loans, covariates.standardised, job), np.zeros(len(covariates.terms))
+    fit = minimize(
         likelihood.loss, start, jac=True, hess=likelihood.information, method="trust-exact", options={"gtol": 1e-7}
     )
-    roots, directions = np.linalg.eigh(found.hess)
-    if roots[0] < _LEAST_INFORMATION or np.abs(np.linalg.solve(found.hess, found.jac)).max() > 1e-3:
-        term = covariates.terms[np.abs(directions[:, 0]).argmax()]
-        message = "This term has no finite coefficient: it orders the defaults without error, or says nothing of them."
+    eigenvalues, eigenvectors = np.linalg.eigh(fit.hess)
+    if eigenvalues[0] < _MIN_INFORMATION or np.abs(np.linalg.solve(fit.hess, fit.jac)).max() > 1e-3:
+        term = covariates.terms[np.abs(eigenvectors[:, 0]).argmax()]
+        message = "This term has no finite coefficient: it predicts the defaults perfectly, or not at all."
         raise InputError.of("perfect_separation", message, parameter="covariates", value=term, remedy="Leave it out.")
-    return CoxModel(
-        count=lives.time.size,
-        coefficients=tuple(map(_with_ratio, covariates.coefficients(found.x, np.linalg.inv(found.hess), confidence))),
-        log_likelihood=-found.fun,
-        likelihood_ratio=chi_square_test(2 * (likelihood.loss(start)[0] - found.fun), start.size),
-    )
+    terms = covariates.coefficients(fit.x, np.linalg.inv(fit.hess).astype(np.float64), confidence)
+    coefficients = tuple(map(_add_hazard_ratio, terms))
+    test = intervals.chi_square_test(2 * (likelihood.loss(start)[0] - fit.fun), start.size)
+    return CoxModel(count=loans.time.size, coefficients=coefficients, log_likelihood=-fit.fun, likelihood_ratio=test)
 
 
-def _with_ratio(term: Coefficient) -> CoxCoefficient:
+def _add_hazard_ratio(term: Coefficient) -> CoxCoefficient:
     if term.interval[1] > 700:
         return CoxCoefficient(**dict(term), hazard_ratio=None, hazard_ratio_interval=None)
     low, high = map(math.exp, term.interval)
@@ -212,17 +204,17 @@ def _with_ratio(term: Coefficient) -> CoxCoefficient:
 
 
 class _PartialLikelihood:
-    def __init__(self, lives: Lifetimes, covariates: Floats, job: Job) -> None:
-        order = np.lexsort((*covariates.T, lives.entry, lives.defaulted, lives.time))
-        lives, self.covariates, self.job = lives[order], np.asfortranarray(covariates[order]), job
-        self.defaults = np.flatnonzero(lives.defaulted)
+    def __init__(self, loans: Lifetimes, covariates: Floats, job: Job) -> None:
+        order = np.lexsort((*covariates.T, loans.entry, loans.defaulted, loans.time))
+        loans, self.covariates, self.job = loans[order], np.asfortranarray(covariates[order]), job
+        self.defaults = np.flatnonzero(loans.defaulted)
         times, firsts, self.step, ties = np.unique(
-            lives.time[self.defaults], return_index=True, return_inverse=True, return_counts=True
+            loans.time[self.defaults], return_index=True, return_inverse=True, return_counts=True
         )
         self.steps = times.size
-        self.gone = (np.arange(self.step.size) - firsts[self.step]) / ties[self.step]
+        self.tie_share = (np.arange(self.step.size) - firsts[self.step]) / ties[self.step]
         """For each default, the share of those tied with it that Efron takes to have left."""
-        self.first, self.past = (np.searchsorted(times, ages, side="right") for ages in (lives.entry, lives.time))
+        self.first, self.past = (np.searchsorted(times, ages, side="right") for ages in (loans.entry, loans.time))
 
     def loss(self, beta: Floats) -> tuple[float, Floats]:
         log_risk, sums, expected = self._risks(beta)
@@ -245,12 +237,12 @@ class _PartialLikelihood:
         sums = np.maximum(self._at_risk(risk), risk[self.defaults] * 1e-12)
         hazard = np.r_[0, np.cumsum(np.bincount(self.step, 1 / sums))]
         exposure = hazard[self.past] - hazard[self.first]
-        exposure[self.defaults] -= np.bincount(self.step, self.gone / sums)[self.step]
+        exposure[self.defaults] -= np.bincount(self.step, self.tie_share / sums)[self.step]
         return log_risk, sums, risk * exposure
 
     def _at_risk(self, values: Floats) -> Floats:
         """For each default, the sum of `values` over the loans at risk."""
         changes = np.bincount(self.past, values, self.steps + 1) - np.bincount(self.first, values, self.steps + 1)
         present, tied = changes[::-1].cumsum()[::-1][1:], np.bincount(self.step, values[self.defaults])
-        sums: Floats = present[self.step] - self.gone * tied[self.step]
+        sums: Floats = present[self.step] - self.tie_share * tied[self.step]
         return sums

@@ -1,15 +1,18 @@
 """TODO."""
 
 from tailcap.core.calculation import Calculation
+from tailcap.core.units import column_units
 from tailcap.estimation.survival.inputs import SurvivalInputs, prepare
 from tailcap.estimation.survival.outputs import compute
 from tailcap.estimation.survival.schemas import SurvivalParameters, SurvivalResult
 
+_CURVE_COLUMNS = "survival low high cumulative_default cumulative_prepayment"
 
-def cost(inputs: SurvivalInputs) -> float:
+
+def _estimate_seconds(inputs: SurvivalInputs) -> float:
     terms = len(inputs.covariates.terms) if inputs.covariates else 0
     groups = len(inputs.groups.keys) if inputs.groups else 0
-    return 0.01 + 2e-3 * groups + inputs.lives.time.size * (1e-6 + 2e-8 * groups + 5e-7 * terms + 2e-9 * terms**2)
+    return 0.01 + 2e-3 * groups + inputs.lifetimes.time.size * (1e-6 + 2e-8 * groups + 5e-7 * terms + 2e-9 * terms**2)
 
 
 SURVIVAL = Calculation(
@@ -21,7 +24,8 @@ SURVIVAL = Calculation(
     result=SurvivalResult,
     prepare=prepare,
     compute=compute,
-    cost=cost,
+    output_tables={"steps": column_units(fraction=_CURVE_COLUMNS, count="at_risk defaults prepayments", number="time")},
+    cost=_estimate_seconds,
     example={
         "times": [2, 4, 6],
         "records": [{"time": time, "event": event} for time, event in enumerate((0, 1, 1, 2, 2, 0), 1)],

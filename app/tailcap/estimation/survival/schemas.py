@@ -7,31 +7,33 @@ from pydantic import Field
 from tailcap.core.groups import Group
 from tailcap.core.run import Result
 from tailcap.core.schema import Name, Schema
+from tailcap.core.units import Count, Number, Proportion
 from tailcap.credit.day_counts import ACT_365_25
 from tailcap.credit.term_structures import SurvivalCurve
+from tailcap.estimation.common import roles
 from tailcap.estimation.common.schemas import Covariates, Day, EstimationParameters, GroupBy, Labels
-from tailcap.estimation.statistics.intervals import ChiSquareTest, Coefficient, Interval
+from tailcap.estimation.statistics.intervals import ChiSquareTest, Coefficient, Interval, RateInterval
 
 MAX_TIME = 1e5
-UNITS_A_YEAR = {"years": 1, "months": 12, "days": ACT_365_25}
+UNITS_PER_YEAR = {"years": 1, "months": 12, "days": ACT_365_25}
 
 
 class SurvivalColumns(Schema):
-    time: Name = "time"
+    time: Annotated[Name, roles.number_type(0, MAX_TIME)] = "time"
     """The loan's age when it ended, or when its observation did."""
-    entry: Name = "entry"
+    entry: Annotated[Name, roles.number_type(0, MAX_TIME)] = "entry"
     """Its age when it came under observation, if that was not at its start."""
-    start_date: Name = "start_date"
+    start_date: roles.Date = "start_date"
     """In place of `time`: the day from which its age counts."""
-    end_date: Name = "end_date"
+    end_date: roles.Date = "end_date"
     """The day when it ended. A loan that is still running may have none."""
-    entry_date: Name = "entry_date"
+    entry_date: roles.Date = "entry_date"
     """In place of `entry`."""
-    defaulted: Name = "defaulted"
+    defaulted: roles.Text = "defaulted"
     """1 if it ended in default."""
-    prepaid: Name = "prepaid"
+    prepaid: roles.Flag = "prepaid"
     """1 if it ended in prepayment."""
-    event: Name = "event"
+    event: roles.Number = "event"
     """In place of those two: 0 for censored, 1 for default and 2 for prepayment."""
 
 
@@ -57,7 +59,7 @@ class SurvivalParameters(EstimationParameters):
 
 
 class ExponentialFit(Schema):
-    hazard: float
+    hazard: Number
     """Defaults over the time at risk."""
     hazard_interval: Interval
     """The exact Poisson interval."""
@@ -66,29 +68,29 @@ class ExponentialFit(Schema):
 class WeibullFit(Schema):
     """Survival is exp(−(t / scale)^shape)."""
 
-    shape: float
+    shape: Number
     """Above 1 the hazard rises with age."""
     shape_interval: Interval
     """Wald's, on the logarithm."""
-    scale: float
+    scale: Number
     """The age by which 63% have defaulted."""
     scale_interval: Interval
     """Wald's, on the logarithm."""
 
 
 class CoxCoefficient(Coefficient):
-    hazard_ratio: float | None
+    hazard_ratio: Number | None
     """exp(`estimate`): for one unit, or against a category's first value. Null if that is past the largest number."""
     hazard_ratio_interval: Interval | None
     """From `interval`."""
 
 
 class CoxModel(Schema):
-    count: int
+    count: Count
     """The loans that have every covariate."""
     coefficients: tuple[CoxCoefficient, ...]
     """On the logarithm of the default hazard, with prepayment as censoring."""
-    log_likelihood: float
+    log_likelihood: Number
     """The partial one."""
     likelihood_ratio: ChiSquareTest
     """Of the hypothesis that no covariate matters."""
@@ -97,29 +99,29 @@ class CoxModel(Schema):
 class SurvivalFigures(Schema):
     """Each list has one entry for each of the result's `times`."""
 
-    count: int
+    count: Count
     """The loans."""
-    defaults: int
+    defaults: Count
     """Those that defaulted."""
-    prepayments: int
+    prepayments: Count
     """Those that prepaid."""
-    at_risk: tuple[int, ...]
+    at_risk: tuple[Count, ...]
     """The loans under observation."""
-    survival: tuple[float, ...]
+    survival: tuple[Proportion, ...]
     """Kaplan and Meier's probability of no default, for a loan that cannot prepay."""
-    survival_standard_error: tuple[float, ...]
+    survival_standard_error: tuple[Proportion, ...]
     """Greenwood's."""
-    survival_interval: tuple[Interval, ...]
+    survival_interval: tuple[RateInterval, ...]
     """Pointwise, from Greenwood's variance on the scale ln(−ln)."""
-    cumulative_default: tuple[float, ...]
+    cumulative_default: tuple[Proportion, ...]
     """The probability of having defaulted, when prepayment competes with that."""
-    cumulative_default_interval: tuple[Interval, ...]
+    cumulative_default_interval: tuple[RateInterval, ...]
     """Pointwise, by the delta method."""
-    cumulative_prepayment: tuple[float, ...]
+    cumulative_prepayment: tuple[Proportion, ...]
     """The probability of having prepaid."""
-    cumulative_prepayment_interval: tuple[Interval, ...]
+    cumulative_prepayment_interval: tuple[RateInterval, ...]
     """Pointwise, by the delta method."""
-    restricted_mean: float
+    restricted_mean: Number
     """The area under `survival` up to the highest age that was observed."""
     restricted_mean_interval: Interval
     """By the normal approximation."""
@@ -130,7 +132,7 @@ class SurvivalGroup(SurvivalFigures, Group):
 
 
 class SurvivalResult(SurvivalFigures, Result):
-    times: tuple[float, ...]
+    times: tuple[Number, ...]
     """The ages that are reported. The table `steps` has every age at which a loan ended."""
     survival_curve: SurvivalCurve | None
     """`survival` at each whole year, with a segment for each group, for `survival_curve: {run_id}`."""

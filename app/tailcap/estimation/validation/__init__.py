@@ -1,1 +1,5 @@
-"""How well PDs and scores did: discrimination, calibration and stability."""
+"""Back-tests of PDs and scores: discrimination, calibration and stability."""
+
+from tailcap.estimation.validation.plugin import VALIDATION
+
+__all__ = ["VALIDATION"]

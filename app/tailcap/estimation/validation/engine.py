@@ -7,19 +7,20 @@ import polars as pl
 from scipy.special import ndtr
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.estimation.statistics.calibration import equal_cuts, range_labels
+from tailcap.estimation.statistics.calibration import quantile_cuts, range_labels
 from tailcap.estimation.statistics.intervals import Interval, chi_square_test, normal_interval
 from tailcap.estimation.validation.schemas import Stability
 from tailcap.numerics.arrays import Floats
+from tailcap.numerics.factorise import factorise_sorted
 from tailcap.numerics.sums import total
 
 
-def stability(column: str, labels: list[str], counts: Floats, reference: Floats, diagnostics: Diagnostics) -> Stability:
+def stability_index(
+    column: str, labels: list[str], counts: Floats, reference: Floats, diagnostics: Diagnostics
+) -> Stability:
     """A class that only one sample has counts half a row in the other."""
     if ((counts == 0) != (reference == 0)).any():
-        diagnostics.warn(
-            "empty_class", "For the stability index, a class that one sample lacks counts half a row there."
-        )
+        diagnostics.warn("empty_class", "In the stability index, a class that one sample lacks counts as half a row.")
     used = counts + reference > 0
     shares, before = (np.maximum(each[used], 0.5) / each.sum() for each in (counts, reference))
     psi = total((shares - before) * np.log(shares / before))
@@ -34,22 +35,24 @@ def stability(column: str, labels: list[str], counts: Floats, reference: Floats,
     )
 
 
-def compared(
+def compare_distributions(
     sample: tuple[pl.Series, Floats], reference: tuple[pl.Series, Floats], ranges: int, diagnostics: Diagnostics
 ) -> Stability:
     """Each side is a column and its rows' weights. Numbers go in ranges of equal weight in the reference."""
     both = pl.concat([sample[0], reference[0]])
     if both.dtype.is_numeric():
-        cuts = equal_cuts(reference[0].to_numpy(), reference[1], ranges)
+        cuts = quantile_cuts(reference[0].to_numpy(), reference[1], ranges)
         labels, index = range_labels(cuts.tolist()), np.searchsorted(cuts, both.to_numpy(), side="right")
     else:
-        labels, index = both.unique().sort().to_list(), both.rank("dense").to_numpy().astype(np.int64) - 1
+        labels, index = both.unique().sort().to_list(), factorise_sorted(both)[0]
     now, before = np.split(index, [sample[0].len()])
     counts = (np.bincount(at, side[1], len(labels)).astype(float) for at, side in ((now, sample), (before, reference)))
-    return stability(sample[0].name, labels, next(counts), next(counts), diagnostics)
+    return stability_index(sample[0].name, labels, next(counts), next(counts), diagnostics)
 
 
-def brier(pd: Floats, obligors: Floats, defaults: Floats, confidence: float) -> tuple[float, Interval, float | None]:
+def brier_score(
+    pd: Floats, obligors: Floats, defaults: Floats, confidence: float
+) -> tuple[float, Interval, float | None]:
     """The mean squared error, its interval, and the two-sided p-value of Spiegelhalter's test of it."""
     size = total(obligors)
     score, fourth = (total(defaults * (1 - pd) ** n + (obligors - defaults) * pd**n) / size for n in (2, 4))

@@ -1,15 +1,19 @@
 """TODO."""
 
+from typing import Annotated
+
 from pydantic import Field
 
 from tailcap.core.dataset import TableSource
 from tailcap.core.run import Result
 from tailcap.core.schema import Name, RunReference, Schema
+from tailcap.core.units import Count, Number, Proportion
 from tailcap.credit.ratings import RatingScale
+from tailcap.estimation.common import roles
 from tailcap.estimation.common.schemas import EstimationParameters, Labels, OutcomeYears
 from tailcap.estimation.statistics.calibration import CalibrationBucket
 from tailcap.estimation.statistics.discrimination import Discrimination, DiscriminationCurves
-from tailcap.estimation.statistics.intervals import ChiSquareTest, Interval
+from tailcap.estimation.statistics.intervals import ChiSquareTest, Interval, RateInterval
 
 
 class Stability(Schema):
@@ -17,30 +21,30 @@ class Stability(Schema):
 
     column: str
     """What is compared."""
-    psi: float
+    psi: Number
     """Σ (share − reference share) × ln(share / reference share). Above 0.25 is commonly read as a large shift."""
-    p_value: float
+    p_value: Number
     """Of the chi-square test, on the index, that both samples come from one distribution."""
     labels: tuple[str, ...]
     """Grades, bins or ranges."""
-    shares: tuple[float, ...]
+    shares: tuple[Proportion, ...]
     """Of the sample, one for each label."""
-    reference_shares: tuple[float, ...]
+    reference_shares: tuple[Proportion, ...]
     """Of the reference."""
 
 
 class ValidationColumns(Schema):
-    defaulted: Name = "defaulted"
+    defaulted: roles.Text = "defaulted"
     """The outcome: 1 for bad and 0 for good. With a `scorecard` it is by default the scorecard's target."""
-    pd: Name = "pd"
+    pd: Annotated[Name, roles.number_type(0, 1)] = "pd"
     """The one-year PD that was given beforehand."""
-    score: Name = "score"
+    score: roles.Number = "score"
     """Higher is better. If it is there it ranks the rows; alone it allows no test of calibration."""
-    rating: Name = "rating"
+    rating: roles.Text = "rating"
     """If it is there, calibration and stability are tested by grade."""
-    obligors: Name = "obligors"
+    obligors: roles.Count = "obligors"
     """With `defaults`, for a row that stands for many obligors."""
-    defaults: Name = "defaults"
+    defaults: roles.Count = "defaults"
     """How many of `obligors` defaulted."""
 
 
@@ -68,19 +72,19 @@ class ValidationParameters(EstimationParameters):
 
 
 class ValidationResult(Discrimination, Result):
-    obligors: int
+    obligors: Count
     """All that were tested."""
-    defaults: int
+    defaults: Count
     """How many of them defaulted."""
-    default_rate: float
+    default_rate: Proportion
     """`defaults` over `obligors`."""
-    default_rate_interval: Interval
+    default_rate_interval: RateInterval
     """Clopper and Pearson's."""
-    brier: float | None = None
+    brier: Number | None = None
     """The mean of (PD − outcome)²."""
     brier_interval: Interval | None = None
     """By the normal approximation."""
-    brier_p_value: float | None = None
+    brier_p_value: Number | None = None
     """Of Spiegelhalter's two-sided test that each row's PD is right."""
     overall: CalibrationBucket | None = None
     """The binomial and Jeffreys tests of all rows together."""
@@ -88,7 +92,7 @@ class ValidationResult(Discrimination, Result):
     """The same by grade or range, from the lowest PD."""
     hosmer_lemeshow: ChiSquareTest | None = None
     """Of all buckets at once, with independent defaults."""
-    psi: float | None = None
+    psi: Number | None = None
     """The population stability index: the first of `stability`."""
     stability: tuple[Stability, ...] = ()
     """Of the grade, score or PD, and then of each variable of a `scorecard` against its own sample."""

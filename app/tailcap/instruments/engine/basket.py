@@ -6,17 +6,18 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from tailcap.credit.cashflows import payment_times
+from tailcap.credit.vasicek import conditional_threshold
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.quadrature import time_nodes
 
 _FACTOR_RANGE = 9
-_ORDER = 3
+_QUADRATURE_ORDER = 3
 
 
 def default_counts(pds: Floats, loadings: Floats) -> Floats:
     """The probabilities of 0, 1, … defaults, added name by name at each value of the factor."""
     factor = _factor_grid(loadings)
-    distances = (ndtri(pds)[:, None] - loadings[:, None] * factor) / np.sqrt(1 - loadings**2)[:, None]
+    distances = conditional_threshold(ndtri(pds)[:, None], loadings[:, None], factor)
     counts = np.zeros((pds.size + 1, factor.size))
     counts[0] = 1
     for seen, (default, survive) in enumerate(zip(ndtr(distances), ndtr(-distances), strict=True), start=1):
@@ -28,7 +29,7 @@ def default_counts(pds: Floats, loadings: Floats) -> Floats:
     return mixed
 
 
-def at_least(counts: Floats) -> Floats:
+def nth_default_probabilities(counts: Floats) -> Floats:
     """Entry n − 1 of the last axis is the probability of n defaults or more."""
     return np.minimum(np.cumsum(counts[..., :0:-1], axis=-1)[..., ::-1], 1)
 
@@ -41,9 +42,9 @@ def fair_spreads(
     Both legs are integrated by parts, so that they need only the distribution of the count at each time.
     """
     dates = payment_times(maturity, frequency)
-    times, weights = time_nodes(dates, maturity, _ORDER)
+    times, weights = time_nodes(dates, maturity, _QUADRATURE_ORDER)
     counts = np.array([default_counts(-np.expm1(-hazards * time), loadings) for time in (*times, maturity)])
-    triggered, running = at_least(counts), np.cumsum(counts[:-1, :-1], axis=1)
+    triggered, running = nth_default_probabilities(counts), np.cumsum(counts[:-1, :-1], axis=1)
     period: Ints = dates.searchsorted(times)
     accrued = times - np.concatenate([[0], dates])[period]
     weights = weights * np.exp(-rate * times)
@@ -53,9 +54,9 @@ def fair_spreads(
     return spreads
 
 
-def work(loadings: Floats, maturity: float, frequency: float) -> float:
+def estimate_operations(loadings: Floats, maturity: float, frequency: float) -> float:
     """Roughly the multiplications that `fair_spreads` takes."""
-    times, _ = time_nodes(payment_times(maturity, frequency), maturity, _ORDER)
+    times, _ = time_nodes(payment_times(maturity, frequency), maturity, _QUADRATURE_ORDER)
     return times.size * loadings.size * (2000 + _factor_grid(loadings).size * (loadings.size + 40))
 
 

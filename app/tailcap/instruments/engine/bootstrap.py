@@ -27,7 +27,7 @@ def par_bond(rate: float, maturity: float, frequency: float) -> PricedFlows:
     return PricedFlows(times, amounts, 1.0)
 
 
-def bootstrap(bonds: Sequence[PricedFlows], compounding: Compounding) -> ZeroCurve:
+def bootstrap_zero_curve(bonds: Sequence[PricedFlows], compounding: Compounding) -> ZeroCurve:
     """Each bond, by rising maturity, fixes the rate at its own. Its earlier payments take the curve's interpolation."""
     tenors = np.array([bond.times[-1] for bond in bonds])
     rates: list[float] = []
@@ -38,11 +38,8 @@ def bootstrap(bonds: Sequence[PricedFlows], compounding: Compounding) -> ZeroCur
 
     for bond in bonds:
         if not excess(LOWEST_RATE, bond) >= 0 >= excess(HIGHEST_RATE, bond):
-            raise InputError.of(
-                "no_convergence",
-                f"No zero rate from {LOWEST_RATE:.0%} to {HIGHEST_RATE:.0%} gives the price of the bond that matures "
-                f"in {bond.times[-1]:g} years.",
-                remedy="Give rates as fractions and prices for 100 of nominal, and check it against the shorter bonds.",
-            )
+            message = f"No zero rate from {LOWEST_RATE:.0%} to {HIGHEST_RATE:.0%} gives the price of the bond that"
+            remedy = "Give rates as fractions and prices for 100 of nominal, and check it against the shorter bonds."
+            raise InputError.of("no_convergence", f"{message} matures in {bond.times[-1]:g} years.", remedy=remedy)
         rates.append(brentq(excess, LOWEST_RATE, HIGHEST_RATE, args=(bond,), xtol=1e-15, maxiter=1000))
     return ZeroCurve(tenors=tuple(tenors.tolist()), rates=tuple(rates), compounding=compounding)

@@ -13,11 +13,11 @@ from tailcap.instruments.engine.structural import Numbers
 from tailcap.numerics.arrays import Floats
 
 SpreadConvention = Literal["market", "treasury"]
-_STEPS_A_YEAR = 365
+_STEPS_PER_YEAR = 365
 
 
 @dataclass(frozen=True, kw_only=True)
-class Prices:
+class RiskyBondPrices:
     """For 1 of nominal, one for each issuer, by what a holder recovers in default."""
 
     risk_free: float
@@ -30,23 +30,23 @@ class Prices:
     """A share of the bond's value just before."""
 
 
-def jarrow_turnbull(
+def jarrow_turnbull_prices(
     issuers: TermStructures, curve: ZeroCurve, recovery: Floats, coupon: float, maturity: float, frequency: float
-) -> Prices:
+) -> RiskyBondPrices:
     """One bond's prices, with interest rates independent of default."""
     times, amounts = payments(coupon, maturity, frequency)
     worth, hazard = amounts * curve.discount(times), issuers.cumulative_hazard(times)
     zero = np.exp(-hazard) @ worth
-    return Prices(
+    return RiskyBondPrices(
         risk_free=float(worth.sum()),
         zero=zero,
         treasury=recovery * worth.sum() + (1 - recovery) * zero,
-        face=zero + recovery * _paid_at_default(issuers, curve, maturity),
+        face=zero + recovery * _default_payment_value(issuers, curve, maturity),
         market=np.exp(-(1 - recovery[:, None]) * hazard) @ worth,
     )
 
 
-def spread_of(hazard: Numbers, recovery: Numbers, maturity: Numbers, convention: SpreadConvention) -> Floats:
+def spread_from_hazard(hazard: Numbers, recovery: Numbers, maturity: Numbers, convention: SpreadConvention) -> Floats:
     """A zero-coupon bond's continuous spread, from the mean hazard over its term."""
     if convention == "market":
         return np.asarray(hazard * (1 - recovery))
@@ -54,7 +54,7 @@ def spread_of(hazard: Numbers, recovery: Numbers, maturity: Numbers, convention:
         return np.asarray(np.abs(np.logaddexp(np.log(recovery), np.log1p(-recovery) - hazard * maturity)) / maturity)
 
 
-def hazard_from(spread: Numbers, recovery: Numbers, maturity: Numbers, convention: SpreadConvention) -> Floats:
+def hazard_from_spread(spread: Numbers, recovery: Numbers, maturity: Numbers, convention: SpreadConvention) -> Floats:
     """The inverse of `spread_of`. NaN where the spread is wider than certain default would make it."""
     if convention == "market":
         return np.asarray(spread / (1 - recovery))
@@ -62,9 +62,9 @@ def hazard_from(spread: Numbers, recovery: Numbers, maturity: Numbers, conventio
     return np.asarray(-np.log1p(-np.where(pd < 1, pd, np.nan)) / maturity)
 
 
-def _paid_at_default(issuers: TermStructures, curve: ZeroCurve, maturity: float) -> Floats:
+def _default_payment_value(issuers: TermStructures, curve: ZeroCurve, maturity: float) -> Floats:
     """The value of 1 paid at default. Each step is exact for a constant hazard and a constant forward rate."""
-    steps = np.linspace(0, maturity, int(maturity * _STEPS_A_YEAR) + 2)
+    steps = np.linspace(0, maturity, int(maturity * _STEPS_PER_YEAR) + 2)
     times = np.union1d(steps, issuers.times[issuers.times < maturity])
     hazard = issuers.cumulative_hazard(times)
     decay = hazard + curve.growth(times)

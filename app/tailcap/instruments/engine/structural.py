@@ -14,7 +14,7 @@ Numbers = Floats | float
 
 
 @dataclass(frozen=True)
-class Claims:
+class FirmClaims:
     """Today's values of what the owners and the lenders hold."""
 
     equity: Floats
@@ -44,13 +44,13 @@ def expected_recovery(distance: Numbers, volatility: Numbers, maturity: Numbers)
     return recovery
 
 
-def merton_claims(assets: Numbers, debt: Numbers, volatility: Numbers, rate: Numbers, maturity: Numbers) -> Claims:
+def merton_claims(assets: Numbers, debt: Numbers, volatility: Numbers, rate: Numbers, maturity: Numbers) -> FirmClaims:
     """Equity is a call on the assets, struck at the debt (Merton's model)."""
     d2 = distance_to_default(assets, debt, volatility, rate, maturity)
     d1 = d2 + volatility * np.sqrt(maturity)
     riskless = debt * np.exp(-rate * maturity)
     log_share = np.minimum(np.logaddexp(log_ndtr(d2), np.log(assets / riskless) + log_ndtr(-d1)), 0)
-    return Claims(
+    return FirmClaims(
         equity=np.maximum(assets * ndtr(d1) - riskless * ndtr(d2), 0),
         debt=riskless * np.exp(log_share),
         spread=(0 - log_share) / maturity,
@@ -69,21 +69,21 @@ class FirstPassage:
     growth: Numbers = 0.0
 
     def pd(self, drift: Numbers) -> Floats:
-        return self._stopped(np.maximum(self.debt, self.barrier), drift)
+        return self._default_probability(np.maximum(self.debt, self.barrier), drift)
 
     def barrier_pd(self, drift: Numbers) -> Floats:
         """The probability of touching the barrier."""
-        return self._stopped(self.barrier, drift)
+        return self._default_probability(self.barrier, drift)
 
-    def claims(self, rate: Numbers) -> Claims:
+    def claims(self, rate: Numbers) -> FirmClaims:
         """The lenders take the assets in default, so equity is a down-and-out call."""
         riskless = self.debt * np.exp(-rate * self.maturity)
         # The assets' own value in default is priced with the assets as the unit of account, which adds σ² to the drift.
         debt = self.assets * self.pd(rate + self.volatility**2) + riskless * (1 - self.pd(rate))
         debt = np.clip(debt, np.finfo(float).tiny, self.assets)
-        return Claims(equity=self.assets - debt, debt=debt, spread=(np.log(riskless) - np.log(debt)) / self.maturity)
+        return FirmClaims(self.assets - debt, debt, spread=(np.log(riskless) - np.log(debt)) / self.maturity)
 
-    def _stopped(self, level: Numbers, drift: Numbers) -> Floats:
+    def _default_probability(self, level: Numbers, drift: Numbers) -> Floats:
         """The paths that end below `level`, and by reflection those that end above it after touching the barrier."""
         gap = np.log(self.barrier / self.assets) - self.growth * self.maturity
         trend = drift - self.growth - self.volatility**2 / 2

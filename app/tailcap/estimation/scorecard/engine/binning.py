@@ -35,7 +35,7 @@ def optimal_starts(good: Floats, bad: Floats, trend: Trend, min_rows: float, max
     The answer is exact over all cuts between the fine classes, by dynamic programming.
     """
     fine = fine_classes(good + bad)
-    runs = _Runs(np.add.reduceat(good, fine), np.add.reduceat(bad, fine), min_rows)
+    runs = _CandidateBins(np.add.reduceat(good, fine), np.add.reduceat(bad, fine), min_rows)
     candidates = [runs.best(shape, min(max_bins, fine.size)) for shape in _SHAPES[trend]]
     return fine[max(candidates, key=lambda candidate: candidate[0])[1]]
 
@@ -65,7 +65,7 @@ def information_values(good: Floats, bad: Floats) -> Floats:
     return parts
 
 
-class _Runs:
+class _CandidateBins:
     """Every run of fine classes as a possible bin. Entry [i, j] is the run from class i up to, but without, class j."""
 
     def __init__(self, good: Floats, bad: Floats, min_rows: float) -> None:
@@ -74,33 +74,33 @@ class _Runs:
         goods, bads = np.where(allowed, goods, 1), np.where(allowed, bads, 1)
         rate = bads / (goods + bads)
         self.gain = np.where(allowed, xlogy(bads, rate) + xlogy(goods, 1 - rate) - BIN_PENALTY, -np.inf)
-        self.steps = {1: _Step(rate), -1: _Step(-rate)}
+        self.steps = {1: _RisingStep(rate), -1: _RisingStep(-rate)}
 
     def best(self, shape: Shape, max_bins: int) -> tuple[float, list[int]]:
         """The highest score of a binning of this shape, and its starts."""
         sign = 1 if shape in ("increasing", "peak") else -1
-        forth, back = self.steps[sign], self.steps[-sign]
+        before_turn, after_turn = self.steps[sign], self.steps[-sign]
         # scores[bins − 1, turned, i, j]: the best binning of the first j classes whose last bin is [i, j)
         scores = np.full((max_bins, 2, *self.gain.shape), -np.inf)
         scores[0, 0, 0] = self.gain[0]
         for bins in range(1, max_bins):
             straight, turned = scores[bins - 1]
-            scores[bins, 0] = self.gain + forth.best_before(straight)
+            scores[bins, 0] = self.gain + before_turn.best_before(straight)
             if shape in ("peak", "valley"):
-                scores[bins, 1] = self.gain + back.best_before(np.maximum(straight - TURN_PENALTY, turned))
+                scores[bins, 1] = self.gain + after_turn.best_before(np.maximum(straight - TURN_PENALTY, turned))
         whole = scores[..., -1]
         last, has_turned, start = map(int, np.unravel_index(whole.argmax(), whole.shape))
         starts, end = [start], self.gain.shape[0] - 1
         for bins in range(last, 0, -1):
             before = scores[bins - 1, :, :, start] - [[TURN_PENALTY * has_turned], [0 if has_turned else np.inf]]
-            before = np.where((back if has_turned else forth).may_precede(start, end), before, -np.inf)
+            before = np.where((after_turn if has_turned else before_turn).may_precede(start, end), before, -np.inf)
             end = start
             has_turned, start = map(int, np.unravel_index(before.argmax(), before.shape))
             starts.append(start)
         return float(whole.max()), starts[::-1]
 
 
-class _Step:
+class _RisingStep:
     """A step from one bin to the next in which `rate` rises."""
 
     def __init__(self, rate: Floats) -> None:
@@ -127,7 +127,7 @@ RARE_SHARE = 0.005
 
 
 @dataclass(frozen=True, eq=False)
-class Candidate:
+class CandidateVariable:
     name: str
     values: pl.Series
     """Distinct and sorted."""
@@ -135,7 +135,7 @@ class Candidate:
     """Each row's place in `values`, or one past the end where it is missing."""
 
     @classmethod
-    def of(cls, column: pl.Series) -> Self:
+    def from_column(cls, column: pl.Series) -> Self:
         ranks = column.rank("dense").cast(pl.Int32) - 1
         values = column.drop_nulls().unique().sort()
         return cls(column.name, values, ranks.fill_null(values.len()).to_numpy())
@@ -151,8 +151,8 @@ class Candidate:
 
 
 @dataclass(frozen=True, eq=False)
-class Binned:
-    candidate: Candidate
+class BinnedVariable:
+    candidate: CandidateVariable
     bin_of: NDArray[np.int8]
     """By the candidate's code; −1 for a category, or for missing, if the rows that were binned had none."""
     good: Floats
@@ -169,12 +169,14 @@ class Binned:
     def bins(self, rows: Ints) -> NDArray[np.int8]:
         return self.bin_of[self.candidate.codes[rows]]
 
-    def looked_up(self, by_bin: Floats, rows: Ints) -> Floats:
+    def lookup(self, by_bin: Floats, rows: Ints) -> Floats:
         """Each row's figure, or 0 where it has no bin."""
         return np.append(by_bin, 0.0)[self.bins(rows)]
 
 
-def binned(candidate: Candidate, rows: Ints, bad: Bools, trend: Trend, min_share: float, max_bins: int) -> Binned:
+def bin_variable(
+    candidate: CandidateVariable, rows: Ints, bad: Bools, trend: Trend, min_share: float, max_bins: int
+) -> BinnedVariable:
     """The optimal bins on `rows`. Missing values make a last bin of their own, whatever its size."""
     goods, bads = candidate.counts(rows, bad)
     seen = np.flatnonzero((goods + bads)[:-1])
@@ -183,18 +185,18 @@ def binned(candidate: Candidate, rows: Ints, bad: Bools, trend: Trend, min_share
         starts = optimal_starts(goods[seen], bads[seen], trend, min_share * rows.size, max_bins)
         bin_of[:-1] = np.searchsorted(seen[starts[1:]], np.arange(goods.size - 1), side="right")
     elif seen.size:
-        places = _by_bad_rate(goods[seen], bads[seen], max(RARE_ROWS, RARE_SHARE * rows.size))
-        ordered = [np.bincount(places, counts[seen]).astype(np.float64) for counts in (goods, bads)]
+        ranks = _rank_by_bad_rate(goods[seen], bads[seen], max(RARE_ROWS, RARE_SHARE * rows.size))
+        ordered = [np.bincount(ranks, counts[seen]).astype(np.float64) for counts in (goods, bads)]
         starts = optimal_starts(ordered[0], ordered[1], "increasing", min_share * rows.size, max_bins)
-        bin_of[seen] = np.searchsorted(starts[1:], places, side="right")
+        bin_of[seen] = np.searchsorted(starts[1:], ranks, side="right")
     if goods[-1] + bads[-1]:
         bin_of[-1] = bin_of.max() + 1
     has_bin = bin_of >= 0
     good, bad_rows = (np.bincount(bin_of[has_bin], counts[has_bin]).astype(np.float64) for counts in (goods, bads))
-    return Binned(candidate, bin_of, good, bad_rows)
+    return BinnedVariable(candidate, bin_of, good, bad_rows)
 
 
-def _by_bad_rate(good: Floats, bad: Floats, rare_rows: float) -> Ints:
+def _rank_by_bad_rate(good: Floats, bad: Floats, rare_rows: float) -> Ints:
     """Each category's place in the order of bad rates, with the rare ones sharing one."""
     rows = good + bad
     rare = rows < rare_rows

@@ -3,16 +3,17 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq, minimize
-from scipy.sparse import csr_array, issparse
+from scipy.sparse import csr_array
 from scipy.special import expit, ndtr
 
 from tailcap.core.job import Job
-from tailcap.estimation.scorecard.engine.binning import Binned, Candidate, binned
+from tailcap.estimation.scorecard.engine.binning import BinnedVariable, CandidateVariable, bin_variable
 from tailcap.estimation.scorecard.schemas import Reason, ScorecardParameters
-from tailcap.estimation.statistics.discrimination import Ranking, auc_interval
+from tailcap.estimation.statistics.discrimination import RiskRanking, auc_interval
 from tailcap.estimation.statistics.intervals import Interval, normal_interval
 from tailcap.numerics.arrays import Bools, Floats, Ints
 
@@ -20,7 +21,7 @@ _BLOCK_ROWS = 2**14
 
 
 @dataclass(frozen=True)
-class Logit:
+class LogitFit:
     coefficients: Floats
     covariance: Floats
 
@@ -29,25 +30,25 @@ class Logit:
         return np.sqrt(self.covariance.diagonal())
 
 
-def logit(design: Floats | csr_array, bad: Bools, centre: Floats, precision: Floats) -> Logit:
+def fit_logit(design: Floats | csr_array, bad: Bools, centre: Floats, precision: Floats) -> LogitFit:
     """The posterior's mode and curvature. A `precision` of 0 leaves a coefficient to the likelihood alone."""
 
     def loss(beta: Floats) -> tuple[float, Floats]:
-        odds, pull = design @ beta, precision * (beta - centre)
-        value = (np.logaddexp(0, odds) - bad * odds).sum() + pull @ (beta - centre) / 2
-        return value / bad.size, ((expit(odds) - bad) @ design + pull) / bad.size
+        odds, penalty = design @ beta, precision * (beta - centre)
+        value = (np.logaddexp(0, odds) - bad * odds).sum() + penalty @ (beta - centre) / 2
+        return value / bad.size, ((expit(odds) - bad) @ design + penalty) / bad.size
 
     def curvature(beta: Floats) -> Floats:
         information = np.diag(precision)
         for start in range(0, bad.size, _BLOCK_ROWS):
             block = design[start : start + _BLOCK_ROWS]
             rate = expit(block @ beta)
-            part = (block.T * (rate * (1 - rate))) @ block
-            information += part.toarray() if issparse(part) else part
+            part: Any = (block.T * (rate * (1 - rate))) @ block
+            information += part.toarray() if isinstance(design, csr_array) else part
         return information / bad.size
 
-    found = minimize(loss, centre, jac=True, hess=curvature, method="trust-exact", options={"gtol": 1e-9})
-    return Logit(found.x, np.linalg.pinv(found.hess * bad.size, hermitian=True))
+    fit = minimize(loss, centre, jac=True, hess=curvature, method="trust-exact", options={"gtol": 1e-9})
+    return LogitFit(fit.x, np.linalg.pinv(fit.hess * bad.size, hermitian=True).astype(np.float64))
 
 
 WEIGHT_PRECISION = 1.0
@@ -57,8 +58,8 @@ BIN_PRECISION = 4.0
 
 
 @dataclass(frozen=True, eq=False)
-class Term:
-    variable: Binned
+class ScorecardTerm:
+    variable: BinnedVariable
     effects: Floats
     """What each bin adds to the log-odds of bad."""
     errors: Floats
@@ -68,58 +69,58 @@ class Term:
 
 
 @dataclass(frozen=True, eq=False)
-class Fit:
+class ScorecardFit:
     intercept: float
     intercept_error: float
-    terms: list[Term]
-    left_out: list[tuple[Binned, Reason]]
+    terms: list[ScorecardTerm]
+    left_out: list[tuple[BinnedVariable, Reason]]
 
     def log_odds(self, rows: Ints) -> Floats:
         odds = np.full(rows.size, self.intercept)
         for term in self.terms:
-            odds += term.variable.looked_up(term.effects, rows)
+            odds += term.variable.lookup(term.effects, rows)
         return odds
 
 
-def fit(
-    candidates: Sequence[Candidate],
+def fit_scorecard(
+    candidates: Sequence[CandidateVariable],
     rows: Ints,
     bad: Bools,
     parameters: ScorecardParameters,
     progress: Callable[[float], None],
-) -> Fit:
+) -> ScorecardFit:
     """The model of `rows`, whose outcomes are `bad`. No other row plays any part."""
     variables = []
     for done, candidate in enumerate(candidates):
         progress(done / len(candidates) / 2)
         trend = parameters.trends.get(candidate.name, parameters.trend)
-        variables.append(binned(candidate, rows, bad, trend, parameters.min_bin_share, parameters.max_bins))
-    chosen, left_out = _screened(variables, rows, parameters)
+        variables.append(bin_variable(candidate, rows, bad, trend, parameters.min_bin_share, parameters.max_bins))
+    chosen, left_out = _screen_variables(variables, rows, parameters)
     base = float(np.log(bad.sum() / (~bad).sum()))
     if parameters.model == "independence":
-        terms = [Term(each, -each.woe, _woe_errors(each)) for each in chosen]
-        return Fit(base, float(np.sqrt(1 / bad.sum() + 1 / (~bad).sum())), terms, left_out)
+        terms = [ScorecardTerm(each, -each.woe, _woe_errors(each)) for each in chosen]
+        return ScorecardFit(base, float(np.sqrt(1 / bad.sum() + 1 / (~bad).sum())), terms, left_out)
     while True:
         progress(0.5)
-        weights = _weights(chosen, rows, bad, base)
-        worst = _worst(weights, parameters.max_p_value)
+        weights = _fit_weights(chosen, rows, bad, base)
+        worst = _find_variable_to_remove(weights, parameters.max_p_value)
         if worst is None:
             break
         left_out.append((chosen.pop(worst[0]), worst[1]))
     terms = [
-        Term(each, -weight * each.woe, error * np.abs(each.woe), (weight, error))
+        ScorecardTerm(each, -weight * each.woe, error * np.abs(each.woe), (weight, error))
         for each, weight, error in zip(chosen, weights.coefficients[1:], weights.errors[1:], strict=True)
     ]
-    weighted = Fit(weights.coefficients[0], weights.errors[0], terms, left_out)
-    return _full(weighted, rows, bad) if parameters.model == "full" and terms else weighted
+    weighted = ScorecardFit(weights.coefficients[0], weights.errors[0], terms, left_out)
+    return _fit_full_model(weighted, rows, bad) if parameters.model == "full" and terms else weighted
 
 
-def _screened(
-    variables: list[Binned], rows: Ints, parameters: ScorecardParameters
-) -> tuple[list[Binned], list[tuple[Binned, Reason]]]:
+def _screen_variables(
+    variables: list[BinnedVariable], rows: Ints, parameters: ScorecardParameters
+) -> tuple[list[BinnedVariable], list[tuple[BinnedVariable, Reason]]]:
     """The strongest variables that do not repeat each other, strongest first, and the others with their reasons."""
-    chosen: list[Binned] = []
-    left_out: list[tuple[Binned, Reason]] = []
+    chosen: list[BinnedVariable] = []
+    left_out: list[tuple[BinnedVariable, Reason]] = []
     units = np.empty((min(len(variables), parameters.max_variables), rows.size))
     for variable in sorted(variables, key=lambda each: (-each.information_value, each.candidate.name)):
         if variable.information_value < max(parameters.min_information_value, 1e-12):
@@ -127,7 +128,7 @@ def _screened(
         elif len(chosen) == parameters.max_variables:
             left_out.append((variable, "max_variables"))
         else:
-            unit = variable.looked_up(variable.woe, rows)
+            unit = variable.lookup(variable.woe, rows)
             unit -= unit.mean()
             unit /= max(float(np.linalg.norm(unit)), 1e-300)
             if np.abs(units[: len(chosen)] @ unit).max(initial=0) > parameters.max_correlation + 1e-9:
@@ -138,15 +139,15 @@ def _screened(
     return chosen, left_out
 
 
-def _weights(variables: list[Binned], rows: Ints, bad: Bools, base: float) -> Logit:
+def _fit_weights(variables: list[BinnedVariable], rows: Ints, bad: Bools, base: float) -> LogitFit:
     design = np.ones((rows.size, len(variables) + 1), order="F")
     for at, variable in enumerate(variables, 1):
-        design[:, at] = variable.looked_up(-variable.woe, rows)
+        design[:, at] = variable.lookup(-variable.woe, rows)
     ones = np.ones(len(variables))
-    return logit(design, bad, np.r_[base, ones], np.r_[0, WEIGHT_PRECISION * ones])
+    return fit_logit(design, bad, np.r_[base, ones], np.r_[0, WEIGHT_PRECISION * ones])
 
 
-def _worst(weights: Logit, max_p_value: float) -> tuple[int, Reason] | None:
+def _find_variable_to_remove(weights: LogitFit, max_p_value: float) -> tuple[int, Reason] | None:
     """The variable to remove next. A negative weight would give the most points to the worst bin."""
     z = weights.coefficients[1:] / weights.errors[1:]
     if z.min(initial=np.inf) < 0:
@@ -156,28 +157,28 @@ def _worst(weights: Logit, max_p_value: float) -> tuple[int, Reason] | None:
     return None
 
 
-def _full(weighted: Fit, rows: Ints, bad: Bools) -> Fit:
+def _fit_full_model(weighted: ScorecardFit, rows: Ints, bad: Bools) -> ScorecardFit:
     """One effect for each bin, with each variable's effects centred on the mean row."""
     starts = np.cumsum([1, *(term.effects.size for term in weighted.terms)])
-    places = np.zeros((rows.size, starts.size), dtype=np.int32)
+    columns = np.zeros((rows.size, starts.size), dtype=np.int32)
     for at, term in enumerate(weighted.terms):
-        places[:, at + 1] = starts[at] + term.variable.bins(rows)
-    design = csr_array((np.ones(places.size), places.ravel(), np.arange(0, places.size + 1, starts.size)))
+        columns[:, at + 1] = starts[at] + term.variable.bins(rows)
+    design = csr_array((np.ones(columns.size), columns.ravel(), np.arange(0, columns.size + 1, starts.size)))
     centre = np.concatenate([[weighted.intercept], *(term.effects for term in weighted.terms)])
-    found = logit(design, bad, centre, np.r_[0, np.full(centre.size - 1, BIN_PRECISION)])
+    fit = fit_logit(design, bad, centre, np.r_[0, np.full(centre.size - 1, BIN_PRECISION)])
     centring = np.eye(centre.size)
-    spans = [slice(start, end) for start, end in pairwise(starts)]
-    for term, span in zip(weighted.terms, spans, strict=True):
+    spans = [(term, slice(*ends)) for term, ends in zip(weighted.terms, pairwise(starts), strict=True)]
+    for term, span in spans:
         shares = (term.variable.good + term.variable.bad) / rows.size
         centring[span, span] -= shares
         centring[0, span] += shares
-    effects = centring @ found.coefficients
-    errors = np.sqrt(np.maximum((centring @ found.covariance * centring).sum(axis=1), 0))
-    terms = [Term(term.variable, effects[span], errors[span]) for term, span in zip(weighted.terms, spans, strict=True)]
-    return Fit(effects[0], errors[0], terms, weighted.left_out)
+    effects = centring @ fit.coefficients
+    errors = np.sqrt(np.maximum((centring @ fit.covariance * centring).sum(axis=1), 0))
+    terms = [ScorecardTerm(term.variable, effects[span], errors[span]) for term, span in spans]
+    return ScorecardFit(effects[0], errors[0], terms, weighted.left_out)
 
 
-def _woe_errors(variable: Binned) -> Floats:
+def _woe_errors(variable: BinnedVariable) -> Floats:
     """By the delta method, given the numbers of goods and of bads."""
     variance = sum(1 / np.maximum(counts, 0.5) - 1 / counts.sum() for counts in (variable.good, variable.bad))
     return np.asarray(np.sqrt(variance))
@@ -199,36 +200,36 @@ class CrossValidation:
 
 
 def cross_validate(
-    candidates: list[Candidate], bad: Bools, parameters: ScorecardParameters, job: Job
+    candidates: list[CandidateVariable], bad: Bools, parameters: ScorecardParameters, job: Job
 ) -> CrossValidation:
     count, rarer = parameters.folds, min(bad.sum(), (~bad).sum())
     if rarer < count:
         return CrossValidation()
-    folds, areas, effects = _folds(bad, count), [], np.zeros(bad.size)
+    folds, areas, effects = _assign_folds(bad, count), [], np.zeros(bad.size)
     for fold in range(count):
         train, test = np.flatnonzero(folds != fold), np.flatnonzero(folds == fold)
-        model = fit(candidates, train, bad[train], parameters, job.part(fold / count, (fold + 1) / count).progress)
+        progress = job.part(fold / count, (fold + 1) / count).progress
+        model = fit_scorecard(candidates, train, bad[train], parameters, progress)
         log_odds = model.log_odds(test)
         effects[test] = log_odds - model.intercept
-        areas.append(Ranking.of(log_odds, np.ones(test.size), bad[test].astype(np.float64)).auc())
+        areas.append(RiskRanking.from_counts(log_odds, np.ones(test.size), bad[test].astype(np.float64)).auc())
     aucs, variances = zip(*areas, strict=True)
     area = sum(aucs) / count
-    found = CrossValidation(aucs, area, auc_interval(area, sum(variances) / count**2, rarer, parameters.confidence))
+    fit = CrossValidation(aucs, area, auc_interval(area, sum(variances) / count**2, rarer, parameters.confidence))
     if not effects.any():
-        return found
-    line = logit(
-        np.column_stack([np.ones(bad.size), effects]), bad, np.array([0.0, 1]), np.array([0, _SLOPE_PRECISION])
-    )
+        return fit
+    design = np.column_stack([np.ones(bad.size), effects])
+    line = fit_logit(design, bad, np.array([0.0, 1]), np.array([0, _SLOPE_PRECISION]))
     slope = float(line.coefficients[1])
     interval = normal_interval(slope, float(line.errors[1]), parameters.confidence)
-    return replace(found, calibration_slope=slope, calibration_slope_interval=interval)
+    return replace(fit, calibration_slope=slope, calibration_slope_interval=interval)
 
 
-def shrunk(model: Fit, factor: float, rows: Ints, bad_rate: float) -> Fit:
+def shrink_effects(model: ScorecardFit, factor: float, rows: Ints, bad_rate: float) -> ScorecardFit:
     """Every effect times `factor`, with the intercept that keeps the mean probability at `bad_rate`."""
     effects = factor * (model.log_odds(rows) - model.intercept)
-    reach = float(np.abs(effects).max()) + 50
-    intercept = brentq(lambda level: expit(level + effects).mean() - bad_rate, -reach, reach)
+    bound = float(np.abs(effects).max()) + 50
+    intercept = brentq(lambda level: expit(level + effects).mean() - bad_rate, -bound, bound)
     terms = [
         replace(
             term,
@@ -241,7 +242,7 @@ def shrunk(model: Fit, factor: float, rows: Ints, bad_rate: float) -> Fit:
     return replace(model, intercept=intercept, terms=terms)
 
 
-def _folds(bad: Bools, folds: int) -> Ints:
+def _assign_folds(bad: Bools, folds: int) -> Ints:
     """Goods and bads are each numbered from 0, and a row's fold is its number modulo `folds`."""
     numbers: Ints = np.where(bad, bad.cumsum(), (~bad).cumsum()) - 1
     return numbers % folds
