@@ -1,1 +1,1 @@
-"""TODO."""
+"""The credit mathematics and market conventions that all models share."""

@@ -18,18 +18,18 @@ _MAX_ABS_YIELD = 50
 
 
 def payment_count(maturity: Floats, frequency: Floats) -> Ints:
-    """The payments that are still to come. The last one counts even if it is due today."""
+    """Return the number of payments that are still to come. The last one counts even if it is due today."""
     return np.maximum(np.ceil(maturity * frequency - SAME_DAY), 1).astype(np.int64)
 
 
 def payment_times(maturity: float, frequency: float) -> Floats:
-    """Those of one bond, rising."""
+    """Return one bond's payment times in years, in increasing order."""
     count = int(payment_count(np.asarray(maturity), np.asarray(frequency)))
     return maturity - np.arange(count - 1, -1, -1) / frequency
 
 
 def payments(coupon: float, maturity: float, frequency: float) -> tuple[Floats, Floats]:
-    """The times and the amounts of one bond."""
+    """Return the times and the amounts of one bond's payments."""
     times = payment_times(maturity, frequency)
     amounts = np.full(times.size, coupon / frequency)
     amounts[-1] += 1
@@ -37,12 +37,12 @@ def payments(coupon: float, maturity: float, frequency: float) -> tuple[Floats, 
 
 
 def accrued_interest(coupon: float, maturity: float, frequency: float) -> float:
-    """The part of the next coupon that has been earned."""
+    """Return the part of the next coupon that has been earned."""
     return coupon * max(1 / frequency - float(payment_times(maturity, frequency)[0]), 0)
 
 
 def present_value(coupon: Floats, maturity: Floats, frequency: Floats, discount: Discount) -> Floats:
-    """One value for each bond, with any axis that `discount` adds in front."""
+    """Return the value of each bond, with any axis that `discount` adds in front."""
     values = np.empty((*discount(maturity[:0]).shape[:-1], maturity.size))
     for each in np.unique(frequency):
         bonds = np.flatnonzero(frequency == each)
@@ -58,12 +58,12 @@ def present_value(coupon: Floats, maturity: Floats, frequency: Floats, discount:
 def horizon_values(
     coupon: Floats, maturity: Floats, frequency: Floats, curves: Curves, ratings: Sequence[str], horizon: float = 1.0
 ) -> Floats:
-    """Bonds × `ratings`: the value at the horizon in each rating, with what was paid until then."""
+    """Return each bond's value at the horizon in each rating, with what was paid until then, as bonds × `ratings`."""
     return present_value(coupon, maturity, frequency, curves.at_horizon(ratings, horizon)).T
 
 
 def yield_and_duration(price: Floats, coupon: Floats, maturity: Floats, frequency: Floats) -> tuple[Floats, Floats]:
-    """The yield, compounded `frequency` times a year, and the modified duration at that yield.
+    """Return the yield, compounded `frequency` times a year, and the modified duration at that yield.
 
     A bond that is due today has no yield (NaN) and a duration of 0. Both are NaN where no yield gives the price.
     """
@@ -72,7 +72,7 @@ def yield_and_duration(price: Floats, coupon: Floats, maturity: Floats, frequenc
 
 
 def continuous_yield(price: Floats, coupon: Floats, maturity: Floats, frequency: Floats) -> tuple[Floats, Floats]:
-    """The continuous yield and Macaulay's duration; NaN where no yield gives the price."""
+    """Return the continuous yield and the Macaulay duration, or NaN where no yield gives the price."""
     rate, duration = np.full((2, price.size), np.nan)
     solvable = np.flatnonzero((price > 0) & (maturity > 0))
     for start in range(0, solvable.size, _BLOCK):
@@ -82,12 +82,12 @@ def continuous_yield(price: Floats, coupon: Floats, maturity: Floats, frequency:
 
 
 def price_at_yield(rate: Floats, coupon: Floats, maturity: Floats, frequency: Floats) -> Floats:
-    """The price at a yield that is compounded `frequency` times a year."""
+    """Return the price at a yield that is compounded `frequency` times a year."""
     return np.exp(_log_price(frequency * np.log1p(rate / frequency), coupon, maturity, frequency)[0])
 
 
 def _principal_and_annuity(terms: Floats, counts: Ints, frequency: float, discount: Discount) -> tuple[Floats, Floats]:
-    """The value of 1 at each of the rising `terms`, and of 1 on each of its last `counts` coupon dates."""
+    """Return the value of 1 at each of the increasing `terms`, and of 1 on each of its last `counts` coupon dates."""
     principals, annuities = [], []
     for start in range(0, terms.size, _BLOCK):
         term, count = terms[start : start + _BLOCK], counts[start : start + _BLOCK]
@@ -100,12 +100,12 @@ def _principal_and_annuity(terms: Floats, counts: Ints, frequency: float, discou
 
 
 def _solve_yield(price: Floats, coupon: Floats, maturity: Floats, frequency: Floats) -> tuple[Floats, Floats]:
-    """Newton's method on the logarithm of the price, which is convex in the yield, so it converges from any start."""
+    """Solve by Newton's method on the log of the price, which is convex in the yield, so any start converges."""
     rate, target = np.zeros(price.size), np.log(price)
     for _ in range(_NEWTON_STEPS):
         value, duration = _log_price(rate, coupon, maturity, frequency)
         solved = np.abs(value - target) < 1e-13 * (1 + np.abs(target))
-        # A solved bond stays put, so that its answer does not depend on the others in its block.
+        # A solved bond is not moved, so that its yield does not depend on the others in its block.
         moved = np.where(solved, rate, rate + (value - target) / np.maximum(duration, 1e-300))
         moved = np.clip(moved, -_MAX_ABS_YIELD, _MAX_ABS_YIELD)
         if (moved == rate).all():
@@ -116,11 +116,11 @@ def _solve_yield(price: Floats, coupon: Floats, maturity: Floats, frequency: Flo
 
 
 def _log_price(rate: Floats, coupon: Floats, maturity: Floats, frequency: Floats) -> tuple[Floats, Floats]:
-    """At a continuous yield: the logarithm of the price, and Macaulay's duration. The coupons are a geometric sum."""
+    """Return the log of the price and the Macaulay duration at a continuous yield. The coupons are a geometric sum."""
     count = payment_count(maturity, frequency)
     step = np.maximum(np.abs(rate) / frequency, 1e-100)
     one, all_ = np.expm1(-step), np.expm1(-count * step)
-    # The coupons' mean distance, in periods, from the one that is worth most. Its series serves where terms cancel.
+    # The coupons' mean distance, in periods, from the one that is worth most. A series is used where terms cancel.
     distance = np.where(
         count * step < 1e-3,
         (count - 1) / 2 - (count**2 - 1) * step / 12,

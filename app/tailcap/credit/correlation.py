@@ -1,4 +1,4 @@
-"""The `correlation` assumption: the factors that obligors share, and how strongly they follow them."""
+"""The `correlation` assumption: the factors that obligors share, and their loadings on them."""
 
 from typing import Annotated, Literal, Self
 
@@ -25,7 +25,7 @@ Matrix = Annotated[
 
 
 class Correlation(Schema):
-    """A matrix of `sectors`, a matrix of `obligors`, or with no matrix one factor for all."""
+    """Asset correlations: a matrix of `sectors`, a matrix of `obligors`, or with no matrix one factor for all."""
 
     sectors: Names | None = None
     """The factors, such as industries and countries, that `sector` and `sector_weights` name."""
@@ -34,12 +34,17 @@ class Correlation(Schema):
     matrix: Matrix | None = None
     """The correlations, in the order of `sectors` or `obligors`."""
     loading: Loading | dict[Name, Loading] | Literal["irb"] = "irb"
-    """For a row with no `loading`: one number, one for each sector, or the root of the row's IRB correlation."""
+    """The factor loading of a row that has no `loading`: one number, one for each sector, or `irb` for the root of
+    the row's IRB correlation.
+    """
     volatilities: tuple[Annotated[Number, Field(ge=1e-9, le=1e9)], ...] | None = Field(None, max_length=MAX_FACTORS)
-    """Of the sectors' indices. `sector_weights` then weigh the indices, and not their standardised returns."""
+    """The volatilities of the sectors' indices. `sector_weights` then weigh the indices, and not their standardised
+    returns.
+    """
 
     @property
     def names(self) -> tuple[str, ...]:
+        """The sectors or obligors of the matrix, in its order."""
         return self.sectors or self.obligors or ()
 
     @model_validator(mode="after")
@@ -72,7 +77,7 @@ def _check_matrix(rows: tuple[tuple[float, ...], ...], names: tuple[str, ...]) -
 
 
 def _from_table(table: pl.DataFrame) -> Correlation:
-    """A square or one of its triangles, in fractions or percent, with the names as headers.
+    """Read a square matrix or one of its triangles, in fractions or percent, with the names as headers.
 
     A first column may name the rows, in any order. Its header is `obligor_id` for a matrix of obligors.
     """

@@ -1,4 +1,4 @@
-"""Which states are in the EEA and the OECD, and which currency is a state's own."""
+"""The members of the EEA and the OECD, each state's own currency, and numeric codes for ISO codes."""
 
 from datetime import date
 from zlib import crc32
@@ -20,7 +20,9 @@ _IN_EURO_SINCE = {"HR": date(2023, 1, 1), "BG": date(2026, 1, 1)}
 
 
 def is_own_currency(country: str, currency: str, as_of: date | None) -> bool:
-    """A national currency's ISO code starts with its country's."""
+    """Return whether a currency is a state's own on a date. A national currency's ISO code starts with its
+    country's.
+    """
     if currency == "EUR" and as_of is not None and as_of < _IN_EURO_SINCE.get(country, date.min):
         return False
     return currency.startswith(country) or country in _SHARED_CURRENCIES.get(currency, "").split()
@@ -31,11 +33,11 @@ _NO_CODE = 2**30
 
 
 def text_code(text: str) -> int:
-    """A country or a currency as a number, so that arrays of them compare quickly."""
+    """Return a country or a currency as a number, so that arrays of them compare quickly."""
     spelt = text.strip().upper().encode(errors="replace")
     return int.from_bytes(spelt, "big") if len(spelt) <= _CODE_BYTES else _NO_CODE | crc32(spelt) % _NO_CODE
 
 
 def code_text(code: int) -> str:
-    """Empty for what is missing, or too long to be an ISO code."""
+    """Return the ISO code that `text_code` encoded, or empty text if it was missing or too long to be one."""
     return code.to_bytes(_CODE_BYTES, "big").lstrip(b"\0").decode(errors="replace") if 0 < code < _NO_CODE else ""

@@ -38,28 +38,30 @@ Term = Annotated[Number, Field(ge=1e-4, le=MAX_YEARS)]
 Times = Annotated[tuple[Years, ...], Field(min_length=1, max_length=MAX_TENORS), AfterValidator(_check_rising)]
 Rates = Annotated[tuple[Rate, ...], Field(min_length=1, max_length=MAX_TENORS)]
 Discount = Callable[[Floats], Floats]
-"""From payment times to what 1 paid at each is worth. It may add a first axis, such as one for ratings."""
+"""A function from payment times to the value of 1 paid at each. It may add a first axis, such as one for ratings."""
 
 
 def to_continuous(rates: Floats, compounding: Compounding) -> Floats:
+    """Convert rates with this compounding to continuously compounded ones."""
     times = _PERIODS_PER_YEAR.get(compounding)
     return rates if times is None else times * np.log1p(rates / times)
 
 
 def from_continuous(rates: Floats, compounding: Compounding) -> Floats:
+    """Convert continuously compounded rates to this compounding."""
     times = _PERIODS_PER_YEAR.get(compounding)
     return rates if times is None else times * np.expm1(rates / times)
 
 
 class ZeroCurve(Schema):
-    """Zero rates, linear between the tenors and flat outside them."""
+    """A curve of zero rates, which is linear between the tenors and flat outside them."""
 
     tenors: Times
-    """In years, rising."""
+    """The tenors in years, in increasing order."""
     rates: Rates
-    """One for each tenor."""
+    """The zero rate at each tenor."""
     compounding: Compounding = "annual"
-    """Of the rates."""
+    """The compounding of the rates."""
 
     @model_validator(mode="after")
     def _check_lengths(self) -> Self:
@@ -67,33 +69,38 @@ class ZeroCurve(Schema):
         return self
 
     def growth(self, times: Floats) -> Floats:
-        """The logarithm of what 1 grows to by each time."""
+        """Return the logarithm of what 1 grows to by each time."""
         return to_continuous(np.interp(times, self.tenors, self.rates), self.compounding) * times
 
     def discount(self, times: Floats) -> Floats:
+        """Return the discount factor at each time."""
         return np.exp(-self.growth(times))
 
     def forward(self, start: Floats, end: Floats) -> Floats:
-        """The rate from each start to its end, in the curve's compounding."""
+        """Return the forward rate from each start to its end, in the curve's compounding."""
         continuous = (self.growth(end) - self.growth(start)) / np.maximum(end - start, 1e-12)
         # No sound curve has a forward rate near this bound; it keeps the arithmetic finite on one that is not.
         return from_continuous(np.clip(continuous, -50, 50), self.compounding)
 
 
 class Curves(Schema):
-    """Either `risk_free` with `spreads`, or `forward`. Rates are linear between the tenors and flat outside them."""
+    """Interest rates by rating: either `risk_free` with `spreads`, or `forward`.
+
+    Rates are linear between the tenors and flat outside them.
+    """
 
     tenors: Times
-    """In years, rising: from today for `risk_free`, and from the horizon for `forward`."""
+    """The tenors in years, in increasing order: from today for `risk_free`, and from the horizon for `forward`."""
     compounding: Compounding = "annual"
-    """Of the rates and the spreads."""
+    """The compounding of the rates and the spreads."""
     risk_free: Rates | None = None
     """Today's zero rates, one for each tenor."""
     spreads: dict[Name, Rate | Rates] | None = Field(None, min_length=1, max_length=100)
-    """By rating, added to the risk-free forward rate from the horizon. One number, or one for each tenor, by the
-    term that is left."""
+    """Each rating's spread over the risk-free forward rate from the horizon. It is one number, or one for each
+    tenor, by remaining term.
+    """
     forward: dict[Name, Rates] | None = Field(None, min_length=1, max_length=100)
-    """By rating, the zero rates from the horizon, one for each tenor."""
+    """Each rating's forward zero rates from the horizon, one for each tenor."""
 
     @model_validator(mode="after")
     def _check_alternatives(self) -> Self:
@@ -110,10 +117,11 @@ class Curves(Schema):
 
     @property
     def ratings(self) -> tuple[str, ...]:
+        """The ratings that have a curve."""
         return tuple(self._by_rating)
 
     def at_horizon(self, ratings: Sequence[str], horizon: float = 1.0) -> Discount:
-        """The value at the horizon, by rating (rows), of 1 paid at each time. What is paid by then counts in full."""
+        """Return the discount function to the horizon, with a row for each rating. Earlier payments count in full."""
         rating_rates = values_for_ratings(self._by_rating, ratings, "curves")
 
         def discount(times: Floats) -> Floats:
@@ -123,7 +131,7 @@ class Curves(Schema):
         return discount
 
     def today(self, ratings: Sequence[str]) -> Discount:
-        """Today's value, by rating (rows), of 1 paid at each time. Only `risk_free` with `spreads` gives it."""
+        """Return today's discount function, with a row for each rating. Raise InputError if there is no `risk_free`."""
         if self.risk_free is None:
             message = "Forward curves start at the horizon, so they give no value today."
             raise InputError.of("missing_parameter", message, parameter="curves.risk_free")
@@ -153,7 +161,7 @@ def _check_length(name: str, rates: Sequence[float], tenors: Sequence[float]) ->
 
 
 def _curves_from_table(table: pl.DataFrame) -> Curves:
-    """`tenor`, then a column for each rating: spreads if there is a column `risk_free`, else forward rates."""
+    """Read `tenor` and a column for each rating: spreads if there is a column `risk_free`, or else forward rates."""
     tenors, rates = rates_by_tenor(table)
     name = next((name for name in rates if normalise_header(name).startswith(_RISK_FREE_HEADERS)), "")
     form = {"risk_free": rates.pop(name), "spreads": rates} if name else {"forward": rates}
@@ -161,7 +169,7 @@ def _curves_from_table(table: pl.DataFrame) -> Curves:
 
 
 def _zero_curve_from_table(table: pl.DataFrame) -> ZeroCurve:
-    """`tenor`, then one column of yearly compounded rates."""
+    """Read `tenor` and one column of annually compounded rates."""
     tenors, rates = rates_by_tenor(table)
     if len(rates) > 1:
         raise InputError.of("invalid_value", "A zero curve has two columns: tenor and rate.")

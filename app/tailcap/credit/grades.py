@@ -12,7 +12,7 @@ T = TypeVar("T")
 def grade_finder(
     grades: Sequence[str], own_grades: bool = False, *, last_is_default: bool = False
 ) -> Callable[[str], int | None]:
-    """A function from a rating to its place in `grades`, or None.
+    """Return a function from a rating to its position in `grades`, or None.
 
     An agency's notch that `grades` lack takes its letter grade. A lender's own grades match only by name, and never
     match default, since a lender's D is a performing grade.
@@ -34,7 +34,7 @@ def grade_finder(
 
 
 def values_for_ratings(by_rating: Mapping[str, T], ratings: Sequence[str], parameter: str) -> list[T]:
-    """The value that serves each of `ratings`. Any that has none is refused."""
+    """Return the entry of `by_rating` for each of `ratings`. Raise InputError if any rating has none."""
     find, values = grade_finder(list(by_rating)), list(by_rating.values())
     positions = [find(rating) for rating in ratings]
     if missing := [rating for rating, position in zip(ratings, positions, strict=True) if position is None]:

@@ -1,4 +1,4 @@
-"""TODO."""
+"""The volatility of default rates as a function of PD, which PD estimation gives and CreditRisk+ takes."""
 
 from itertools import pairwise
 from typing import Annotated, Self
@@ -14,12 +14,12 @@ MAX_RELATIVE_VOLATILITY = 100
 
 
 class PdVolatilityCurve(Schema):
-    """A default rate's standard deviation over its mean, by PD. It is linear in log PD, and flat outside."""
+    """The ratio of a default rate's standard deviation to its mean, by PD. It is linear in log PD, and flat outside."""
 
     pd: tuple[Annotated[Proportion, Field(gt=0, le=1)], ...] = Field(min_length=1, max_length=1000)
-    """In rising order."""
+    """The PDs, in increasing order."""
     relative_volatility: tuple[Annotated[Number, Field(ge=0, le=MAX_RELATIVE_VOLATILITY)], ...]
-    """One for each PD: 0.5 for a PD of 2% ± 1%."""
+    """The ratio at each PD, such as 0.5 for a PD of 2% ± 1%."""
 
     @model_validator(mode="after")
     def _check_curve(self) -> Self:
@@ -30,4 +30,5 @@ class PdVolatilityCurve(Schema):
         return self
 
     def at(self, pd: Floats) -> Floats:
+        """Return the relative volatility at each PD."""
         return np.interp(np.log(np.maximum(pd, self.pd[0])), np.log(self.pd), self.relative_volatility)

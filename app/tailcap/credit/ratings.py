@@ -20,7 +20,7 @@ NOTCHES = (
     *("AAA", "AA+", "AA", "AA-", "A+", "A", "A-", "BBB+", "BBB", "BBB-", "BB+", "BB", "BB-", "B+", "B", "B-"),
     *("CCC+", "CCC", "CCC-", "CC", "C", "D"),
 )
-"""Best first, as S&P spells them."""
+"""The long-term ratings, best first, as S&P spells them."""
 
 WORST_STEP = 6
 """The last credit quality step of Solvency II, which counts from 0."""
@@ -66,7 +66,7 @@ _LONGEST_RATING = 40
 
 
 def normalise_rating(rating: str) -> str:
-    """A rating without what only differs between writers: case, spaces and the way to write a sign."""
+    """Return a rating in upper case, without spaces, and with one spelling of its plus or minus sign."""
     rating = "".join(rating.split()).upper()
     for theirs, ours in _SIGNS.items():
         rating = rating.replace(theirs, ours)
@@ -75,7 +75,7 @@ def normalise_rating(rating: str) -> str:
 
 @lru_cache(maxsize=4096)
 def agency_notch(rating: str) -> str | None:
-    """An agency's long-term rating on its global scale as one of NOTCHES, or None if it is no such rating."""
+    """Return an agency's long-term global rating as one of NOTCHES, or None if it is no such rating."""
     return _SPELLINGS.get(_without_remarks(rating))
 
 
@@ -97,23 +97,29 @@ def second_best(assessments: Sequence[Floats]) -> Floats:
 
 
 def short_term_spelling(rating: str) -> str | None:
-    """A short-term rating as its agency spells it, such as `A-1+`, `P-2` or `F3`. `A1` is Moody's long-term one."""
+    """Return a short-term rating as its agency spells it, such as `A-1+`, `P-2` or `F3`, or else None.
+
+    `A1` is not one: it is a long-term rating of Moody's.
+    """
     plain = _without_remarks(rating)
     return plain if plain in _SHORT_TERM else None
 
 
 def short_term_grade(rating: str) -> str | None:
-    """A short-term rating as `A-1`, `A-2`, `A-3` or `NP`. B, C and D read as long-term ratings."""
+    """Return a short-term rating as `A-1`, `A-2`, `A-3` or `NP`, or else None. B, C and D count as long-term."""
     return _SHORT_TERM.get(_without_remarks(rating))
 
 
 def on_national_scale(rating: str) -> bool:
-    """Whether it is spelt as a rank within one country, such as `CRISIL AA`, `brAA`, `AA(ind)` or `Aa2.za`."""
+    """Return whether a rating is on a national scale, such as `CRISIL AA`, `brAA`, `AA(ind)` or `Aa2.za`."""
     return _NATIONAL.search(normalise_rating(rating[:_LONGEST_RATING])) is not None
 
 
 def may_be_own_grades(ratings: Iterable[str]) -> bool:
-    """A, B, C and D are agencies' ratings too, but a book with those alone is far more likely graded by its lender."""
+    """Return whether the ratings look like a lender's own grades.
+
+    A, B, C and D are agencies' ratings too, but a portfolio with only those is far more likely graded by its lender.
+    """
     grades = {normalise_rating(rating) for rating in ratings if agency_notch(rating)}
     return grades <= set("ABCD") and len(grades) > (1 if "C" in grades else 2)
 
@@ -123,15 +129,17 @@ def _without_remarks(rating: str) -> str:
 
 
 def letter_grade(notch: str) -> str:
-    """One of NOTCHES as one of LETTER_GRADES."""
+    """Return the one of LETTER_GRADES to which one of NOTCHES belongs."""
     return "CCC" if notch in ("CC", "C") else notch.rstrip("+-")
 
 
 class RatingScale(Schema):
-    """The PD of each grade. `{grade: pd}` alone is short for `{pd: {grade: pd}}`."""
+    """A master scale, which gives each grade its PD. `{grade: pd}` alone is short for `{pd: {grade: pd}}`."""
 
     pd: dict[Name, Fraction] = Field(min_length=1, max_length=1000)
+    """The one-year PD of each grade."""
     pd_volatility: dict[Name, Fraction] = Field(default_factory=dict)
+    """The standard deviation of each grade's yearly default rate."""
     agency: bool | None = None
     """Whether the grades are an agency's. By default they are if all are spelt so, and not all are one letter."""
 
@@ -142,14 +150,16 @@ class RatingScale(Schema):
 
     @property
     def own_grades(self) -> bool:
-        """A lender's own grades are no external ratings, and its D is not a default."""
+        """Whether these are a lender's own grades, which are not external ratings, and whose D is not a default."""
         if self.agency is not None:
             return not self.agency
         has_multi_letter_grade = any(len(grade) > 1 and grade[1].isalpha() for grade in self.pd)
         return not (has_multi_letter_grade and all(map(agency_notch, self.pd)))
 
     def grade_of(self, rating: str) -> str | None:
-        """The key of `pd` that serves `rating`. An agency's notch that the scale lacks takes its letter grade."""
+        """Return the key of `pd` for a rating, or None. An agency's notch that the scale lacks takes its letter
+        grade.
+        """
         if rating in self.pd:
             return rating
         if self.own_grades:

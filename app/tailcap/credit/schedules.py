@@ -1,7 +1,7 @@
-"""How loans are repaid.
+"""The repayment schedules of loans.
 
-Payments fall every 1 / `frequency` years back from maturity, so only the first period can be short. A period's
-interest rate is `rate` / `frequency`.
+Payments fall every 1 / `frequency` years back from maturity, so only the first period can be short. A period's interest
+rate is `rate` / `frequency`.
 """
 
 from dataclasses import dataclass, fields
@@ -18,13 +18,13 @@ BULLET, LINEAR, ANNUITY = range(len(AMORTISATIONS))
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Schedules:
-    """One entry for each loan."""
+    """The repayment terms of some loans, with one entry for each loan in each array."""
 
     kind: Ints
     maturity: Floats
     frequency: Floats
     rate: Floats
-    """Nominal, a year. Only an annuity's balance depends on it."""
+    """The nominal yearly interest rate. Only an annuity's balance depends on it."""
     balloon: Floats
     grace: Floats
 
@@ -33,15 +33,16 @@ class Schedules:
 
     @cached_property
     def payments(self) -> Ints:
+        """The number of payments that are still to come."""
         return payment_count(self.maturity, self.frequency)
 
     @property
     def repayments(self) -> Ints:
-        """The payments after the grace period, which are those that repay. A bullet has one."""
+        """The number of payments after the grace period, which are those that repay principal. A bullet has one."""
         return np.where(self.kind == BULLET, 1, payment_count(self.maturity - self.grace, self.frequency))
 
     def periods(self, horizon: float = np.inf) -> Ints:
-        """The payment periods that begin before the horizon."""
+        """Return the number of payment periods that begin before the horizon."""
         if horizon == np.inf:
             return self.payments
         after = np.floor(np.maximum(self.maturity - horizon, 0) * self.frequency + SAME_DAY).astype(np.int64)
@@ -49,7 +50,7 @@ class Schedules:
         return periods
 
     def dates(self, horizon: float = np.inf) -> Floats:
-        """Loans × (most periods + 1): today, then each period's end, cut off at the horizon.
+        """Return today and each period's end, cut off at the horizon, as loans × (most periods + 1).
 
         A loan with fewer periods repeats its last date.
         """
@@ -59,9 +60,9 @@ class Schedules:
         return dates
 
     def outstanding(self, times: Floats) -> Floats:
-        """Loans × times: the share of today's balance that is left just after each time.
+        """Return the share of today's balance that is left just after each time, as loans × times.
 
-        `times` is one row for all loans, or a row for each. Take a slice of a large book first.
+        `times` is one row for all loans, or a row for each. Take a slice of a large portfolio first.
         """
         left = np.ceil((self.maturity[:, None] - times) * self.frequency[:, None] - SAME_DAY)
         if not np.count_nonzero(self.kind != BULLET):
@@ -78,6 +79,6 @@ class Schedules:
 
 
 def _annuity_share(growth: Floats, left: Floats, repayments: Ints) -> Floats:
-    """(1 − vᵐ) / (1 − vⁿ) with m of n instalments left, written so that no rate makes it overflow or divide by 0."""
+    """Return (1 − vᵐ) / (1 − vⁿ) with m of n instalments left, in a form that cannot overflow or divide by 0."""
     size = np.maximum(np.abs(growth), 1e-100)
     return np.expm1(-size * left) / np.expm1(-size * repayments) * np.exp(np.minimum(growth, 0) * (repayments - left))

@@ -34,12 +34,12 @@ Survival = Annotated[
 
 
 class SurvivalCurve(Schema):
-    """The probability of no default by each time. The hazard is constant between times, and the last one goes on."""
+    """The probability of no default by each time. The hazard is constant between times, and the last one continues."""
 
     times: Times
-    """In years from today, rising."""
+    """The times in years from today, in increasing order."""
     survival: Survival | None = None
-    """One for each time. It serves every exposure that has no segment's curve."""
+    """The survival probability at each time, for every exposure whose segment has no curve of its own."""
     segments: dict[Name, Survival] = Field(default_factory=dict, max_length=1000)
     """A curve for each grade or segment."""
 
@@ -55,11 +55,11 @@ class SurvivalCurve(Schema):
 
     @property
     def curves(self) -> list[tuple[float, ...]]:
-        """Those of `segments` in their order, and then `survival`."""
+        """The curves of `segments` in their order, and then `survival`."""
         return [*self.segments.values(), *([self.survival] if self.survival else [])]
 
     def place_of(self, segment: str | None) -> int | None:
-        """The place in `curves` that serves a segment."""
+        """Return the position in `curves` of the curve that applies to a segment, or None."""
         if segment in self.segments:
             return list(self.segments).index(segment)
         if segment is not None and (grade := grade_finder(list(self.segments))(segment)) is not None:
@@ -69,15 +69,16 @@ class SurvivalCurve(Schema):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class TermStructures:
-    """Loan i survives to t with probability exp(−scale[i] × hazards[curve[i]](t)).
+    """The PD term structures of some loans.
 
-    A cumulative hazard is linear between `times`, and goes on past the last at its last slope.
+    Loan i survives to t with probability exp(−scale[i] × hazards[curve[i]](t)). A cumulative hazard is linear between
+    `times`, and continues past the last at its last slope.
     """
 
     times: Floats
-    """Rising, from 0."""
+    """The times in years, increasing from 0."""
     hazards: Floats
-    """Curves × times: cumulative, from 0."""
+    """The cumulative hazards, which start at 0, as curves × times."""
     curve: Ints
     scale: Floats
 
@@ -85,7 +86,7 @@ class TermStructures:
         return replace(self, curve=self.curve[loans], scale=self.scale[loans])
 
     def cumulative_hazard(self, times: Floats) -> Floats:
-        """Loans × times. `times` is one row for all loans, or a row for each."""
+        """Return the cumulative hazard, as loans × times. `times` is one row for all loans, or a row for each."""
         piece = self.times[1:-1].searchsorted(times, side="right")
         curve = self.curve[:, None]
         start, end = self.hazards[curve, piece], self.hazards[curve, piece + 1]
@@ -94,15 +95,16 @@ class TermStructures:
         return hazard
 
     def survival(self, times: Floats) -> Floats:
+        """Return the probability of no default, as loans × times."""
         return np.exp(-self.cumulative_hazard(times))
 
     def warn_if_short(self, terms: Floats, diagnostics: Diagnostics) -> None:
-        """For a survival curve, of the loans that outlast it."""
+        """Warn of the loans whose terms run past the end of the survival curve."""
         message = f"The survival curve ends at {self.times[-1]:g} years, and its last hazard is taken to go on."
         diagnostics.warn("survival_curve_extended", message, terms > self.times[-1] + 1e-9)
 
     def anchored(self, pd: Floats, diagnostics: Diagnostics) -> "TermStructures":
-        """Each loan's hazard scaled so that its first year has `pd`. Where that is NaN, the loan keeps its curve."""
+        """Return the structures scaled so that each loan's one-year PD is `pd`. Where that is NaN, nothing changes."""
         first = replace(self, scale=np.ones(pd.size)).cumulative_hazard(np.ones(1))[:, 0]
         given, flat = ~np.isnan(pd), first < 1e-12
         constant = given & flat & (pd > 0)
@@ -117,7 +119,7 @@ class TermStructures:
 
 
 def hazard_of(survival: Floats) -> Floats:
-    """The cumulative hazard that leaves `survival`. It is finite even where nothing survives."""
+    """Return the cumulative hazard that gives `survival`. It is finite even where survival is 0."""
     return 0 - np.log(np.maximum(survival, _MIN_SURVIVAL))
 
 
@@ -127,17 +129,21 @@ def cumulative_pd(pd: Floats, periods: Floats | float) -> Floats:
 
 
 def from_hazard(hazard: Floats) -> TermStructures:
+    """Return term structures with a constant hazard for each loan."""
     line = np.array([0.0, 1.0])
     return TermStructures(times=line, hazards=line[None], curve=np.zeros(hazard.size, np.int64), scale=hazard)
 
 
 def from_pd(pd: Floats) -> TermStructures:
-    """The same PD in every year, for a loan that has survived to its start."""
+    """Return term structures with the same conditional PD in every year."""
     return from_hazard(hazard_of(1 - pd))
 
 
 def from_transitions(chain: Transitions, places: Ints, years: float) -> TermStructures:
-    """The Markov chain's powers for `years`. `places` are performing ratings, and curve k is that of rating k."""
+    """Return the term structures of a Markov chain, for at least `years`.
+
+    `places` holds each loan's performing rating, and curve k is that of rating k.
+    """
     periods = math.ceil(max(years, 1) / chain.horizon)
     times = np.arange(periods + 1, dtype=np.float64) * chain.horizon
     hazards = hazard_of(chain.survival(periods))
@@ -145,7 +151,7 @@ def from_transitions(chain: Transitions, places: Ints, years: float) -> TermStru
 
 
 def from_survival(curve: SurvivalCurve, places: Ints) -> TermStructures:
-    """`places` are from `curve.place_of`."""
+    """Return the term structures of a survival curve. `places` holds each loan's `curve.place_of`."""
     later = np.array(curve.times) >= 1e-9
     survival = np.minimum.accumulate(np.array(curve.curves)[:, later], axis=1)
     times = np.concatenate([[0], np.array(curve.times)[later]])
@@ -154,7 +160,7 @@ def from_survival(curve: SurvivalCurve, places: Ints) -> TermStructures:
 
 
 def from_segment(curve: SurvivalCurve, segment: str | None) -> TermStructures:
-    """For one name, which is refused if no curve serves it."""
+    """Return the term structure of a single obligor's segment. Raise InputError if no curve applies to it."""
     place = curve.place_of(segment)
     if place is None:
         message = "The survival curve has no such segment, and no curve for all."
@@ -164,7 +170,7 @@ def from_segment(curve: SurvivalCurve, segment: str | None) -> TermStructures:
 
 
 def _from_table(table: pl.DataFrame) -> SurvivalCurve:
-    """`time`, then `survival` or a column for each segment, or both."""
+    """Read `time`, and then `survival` or a column for each segment, or both."""
     times, segments = columns_by_term(table, "time")
     fields = {"times": times, "survival": segments.pop("survival", None), "segments": segments}
     return parse(SurvivalCurve, fields, under="survival_curve")

@@ -1,4 +1,4 @@
-"""Rating transition matrices: checking, mending, other horizons, and a portfolio's place in one."""
+"""Rating transition matrices: their validation and normalisation, and their conversion to other horizons."""
 
 import math
 import warnings
@@ -34,9 +34,9 @@ class TransitionMatrix(Schema):
     """The probability of ending in each rating (a column), from each rating (a row)."""
 
     ratings: tuple[Name, ...] = Field(min_length=2, max_length=MAX_RATINGS)
-    """Best first. The last is default."""
+    """The ratings, best first. The last is default."""
     rows: tuple[Annotated[tuple[Fraction, ...], Field(max_length=MAX_RATINGS)], ...] = Field(max_length=MAX_RATINGS)
-    """In the order of `ratings`. Default's own row may be left out."""
+    """The rows, in the order of `ratings`. The row of default may be omitted."""
     horizon: Number = Field(1, ge=1 / 366, le=100)
     """The years that one transition takes."""
 
@@ -56,14 +56,14 @@ class TransitionMatrix(Schema):
 
 @dataclass(frozen=True, eq=False)
 class Transitions:
-    """A matrix that is fit for use: square, with rows that sum to 1, and with default last and absorbing."""
+    """A validated transition matrix: square, with rows that sum to 1, and with default last and absorbing."""
 
     ratings: tuple[str, ...]
     matrix: Floats
     horizon: float = 1.0
 
     def over(self, years: float, diagnostics: Diagnostics) -> Floats:
-        """The matrix for any span: a power for its whole periods, and the generator for what is left."""
+        """Return the matrix for any horizon: a power for its whole periods, and the generator for the remainder."""
         periods = math.floor(years / self.horizon + _ROUNDING)
         power: Floats = np.linalg.matrix_power(self.matrix, periods)
         rest = years - periods * self.horizon
@@ -72,7 +72,7 @@ class Transitions:
         return np.minimum(power, 1)
 
     def generator(self, diagnostics: Diagnostics) -> Floats:
-        """Yearly intensities: the matrix's logarithm, with negative ones moved to the diagonal."""
+        """Return the yearly intensities: the matrix's logarithm, with negative entries moved to the diagonal."""
         eigenvalues = np.linalg.eigvals(self.matrix)
         if ((np.abs(eigenvalues.imag) < _ROUNDING) & (eigenvalues.real < _ROUNDING)).any():
             message = "This matrix has no real logarithm, so it says nothing about a part of its horizon."
@@ -90,18 +90,18 @@ class Transitions:
         return intensities / self.horizon
 
     def survival(self, periods: int) -> Floats:
-        """The probability of no default, for each performing rating (rows) after 0 to `periods` transitions."""
+        """Return the probability of no default, for each performing rating (rows) after 0 to `periods` transitions."""
         alive, step = np.ones((len(self.ratings) - 1, 1)), self.matrix[:-1, :-1]
         while alive.shape[1] <= periods:  # each pass doubles the span
             alive, step = np.hstack([alive, step @ alive]), step @ step
         return np.minimum.accumulate(alive[:, : periods + 1], axis=1)
 
     def place_of(self, rating: str, own_grades: bool = False) -> int | None:
-        """The row that serves `rating`. An agency's notch that the matrix lacks takes its letter grade."""
+        """Return the row of a rating, or None. An agency's notch that the matrix lacks takes its letter grade."""
         return grade_finder(self.ratings, own_grades, last_is_default=True)(rating)
 
     def performing_place(self, rating: str, own_grades: bool = False) -> int:
-        """The row of one name's rating, which is refused if it has none or is default."""
+        """Return the row of a single obligor's rating. Raise InputError if it has none or is default."""
         place = self.place_of(rating, own_grades)
         if place is None or place == len(self.ratings) - 1:
             message = "The transition matrix has no performing row for this rating."
@@ -110,12 +110,12 @@ class Transitions:
 
     @property
     def remedy(self) -> str:
-        """What an error about an unknown rating advises."""
+        """The remedy for an error about an unknown rating."""
         return f"Its ratings are: {truncate_for_message(', '.join(self.ratings[:-1]))}."
 
 
 def matrix_errors(given: TransitionMatrix) -> list[Problem]:
-    """The rows that cannot be mended."""
+    """Return an error for each row that normalisation cannot correct."""
     problems = []
     for at, (rating, row) in enumerate(zip(given.ratings, given.rows, strict=False)):
         gap = 1 - math.fsum(row)
@@ -133,7 +133,7 @@ def matrix_errors(given: TransitionMatrix) -> list[Problem]:
 
 
 def normalise_matrix(given: TransitionMatrix, diagnostics: Diagnostics) -> Transitions:
-    """A copy of a matrix with no `faults`, in which each diagonal takes what its row lacks of 1."""
+    """Return a matrix that has no `matrix_errors`, with each diagonal entry adjusted so that its row sums to 1."""
     matrix = np.eye(len(given.ratings))
     matrix[: len(given.rows)] = given.rows
     gaps = 1 - matrix.sum(axis=1)
@@ -146,7 +146,7 @@ def normalise_matrix(given: TransitionMatrix, diagnostics: Diagnostics) -> Trans
 
 
 def resolve_transitions(given: TransitionMatrix | str | RunReference | None, context: Context) -> Transitions:
-    """A request's `transition_matrix`, looked up, checked and mended."""
+    """Resolve, validate and normalise a request's `transition_matrix`."""
     matrix = context.resolve(TRANSITION_MATRIX, given)
     if problems := matrix_errors(matrix):
         raise InputError(problems)
@@ -154,13 +154,15 @@ def resolve_transitions(given: TransitionMatrix | str | RunReference | None, con
 
 
 def _from_table(table: pl.DataFrame) -> TransitionMatrix:
-    """The first column names each row's rating, and the other headers are the ratings, with default last."""
+    """Read a table whose first column names each row's rating, and whose other headers are the ratings, default
+    last.
+    """
     table = table.drop(name for name in table.columns[1:] if normalise_header(name) in ("total", "sum"))
     if table.width < 3:
         raise InputError.of("invalid_matrix", "A matrix has a column of ratings, and then a column for each rating.")
     ratings = table.columns[1:]
     labels = table.to_series().cast(pl.String).str.strip_suffix(".0").fill_null("")
-    # Default's own row may have another name, such as D under the header Default. `faults` checks what it holds.
+    # Default's own row may have another name, such as D under the header Default. `matrix_errors` checks it.
     if list(map(normalise_rating, labels[: len(ratings) - 1])) != list(map(normalise_rating, ratings[:-1])) or any(
         normalise_header(rating) in _WITHDRAWN for rating in ratings
     ):

@@ -1,4 +1,4 @@
-"""Risk parameters estimated from a lender's history."""
+"""Estimates risk parameters from a lender's history."""
 
 from tailcap.estimation.macro import MACRO_MODEL, MAX_VARIABLES, MacroModel, simulate_logits, simulate_variables
 from tailcap.estimation.plugin import PLUGIN

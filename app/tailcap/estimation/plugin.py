@@ -1,4 +1,4 @@
-"""What this folder adds to the service."""
+"""Declares the estimation routes and the macro model assumption."""
 
 from tailcap.core.calculation import Plugin
 from tailcap.estimation.ccf import CCF

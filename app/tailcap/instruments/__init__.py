@@ -1,4 +1,4 @@
-"""Curves, cash flows, rating transitions and the models of one name."""
+"""Single-name instruments: structural and reduced-form default models, bonds, curves and baskets."""
 
 from tailcap.instruments.engine.structural import Numbers, distance_to_default, expected_recovery, merton_claims
 from tailcap.instruments.plugin import PLUGIN

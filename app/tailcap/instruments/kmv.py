@@ -1,4 +1,4 @@
-"""A firm's assets, seen through its equity (the KMV method)."""
+"""The KMV method, which infers a firm's assets from its equity and maps its distance to default to a PD."""
 
 import math
 from dataclasses import dataclass
@@ -24,19 +24,22 @@ _TOLERANCE = 1e-7
 
 @dataclass(frozen=True)
 class AssetHistory:
+    """The asset values that a series of equity values implies, with their yearly volatility and drift."""
+
     values: Floats
     volatility: float
     drift: float
 
 
 def default_point(short_term_debt: Numbers, long_term_debt: Numbers) -> Numbers:
+    """Return KMV's default point: the short-term debt plus half the long-term debt."""
     return short_term_debt + long_term_debt / 2
 
 
 def implied_assets(
     equity: Numbers, equity_volatility: Numbers, debt: Numbers, rate: Numbers, maturity: Numbers
 ) -> tuple[Floats, Floats]:
-    """The assets' value and volatility that solve Merton's two equations; NaN where they cannot be solved.
+    """Return the asset value and volatility that solve Merton's two equations, or NaN where there is no solution.
 
     Given d₂, the two equations give both in closed form, so there is one root to find, and it can be bracketed.
     """
@@ -53,7 +56,7 @@ def implied_assets(
 def estimate_asset_history(
     equity: Floats, debt: float, rate: float, maturity: float, per_year: float
 ) -> AssetHistory | None:
-    """The volatility at which the assets implied by each day's equity have that volatility; None if there is none."""
+    """Find the volatility at which the assets implied by each day's equity have that volatility, or return None."""
     volatility = annual_volatility(equity + debt * np.exp(-rate * maturity), per_year)
     for _ in range(_MAX_STEPS):
         values = _solve_assets(equity, debt, volatility, rate, maturity) if volatility > 1e-8 else None
@@ -67,11 +70,12 @@ def estimate_asset_history(
 
 
 def annual_volatility(values: Floats, per_year: float) -> float:
+    """Return the annualised standard deviation of the log returns of evenly spaced values."""
     return float(np.diff(np.log(values)).std(ddof=1) * np.sqrt(per_year))
 
 
 def _assets_at_d2(d2: Floats, equity: Floats, equity_width: Floats) -> tuple[Floats, Floats]:
-    """log V and σ√T at a trial d₂. Amounts are in units of the discounted debt."""
+    """Return log V and σ√T at a trial d₂. Amounts are in units of the discounted debt."""
     exposed = equity + ndtr(d2)  # V N(d₁)
     width = equity_width * equity / exposed
     return np.log(exposed) - log_ndtr(d2 + width), width
@@ -83,7 +87,7 @@ def _d2_residual(d2: Floats, equity: Floats, equity_width: Floats) -> Floats:
 
 
 def _solve_assets(equity: Floats, debt: float, volatility: float, rate: float, maturity: float) -> Floats | None:
-    """Newton's method from above, which never overshoots, because a call is convex."""
+    """Return the assets that give each equity value. Newton's method from above never overshoots a convex call."""
     assets = equity + debt * math.exp(-rate * maturity)
     for _ in range(_MAX_STEPS):
         excess = merton_claims(assets, debt, volatility, rate, maturity).equity - equity
@@ -96,12 +100,12 @@ def _solve_assets(equity: Floats, debt: float, volatility: float, rate: float, m
 
 
 class DefaultFrequencies(Schema):
-    """The default rate that was seen at each distance to default. Its logarithm is linear between them."""
+    """The observed default rate at each distance to default. Its logarithm is interpolated linearly."""
 
     distances: tuple[Annotated[float, Field(ge=-1000, le=1000)], ...] = Field(min_length=2, max_length=1000)
-    """Rising."""
+    """The distances to default, in increasing order."""
     pds: tuple[Annotated[float, Field(gt=0, le=1)], ...] = Field(max_length=1000)
-    """One for each distance, never rising."""
+    """The default rate at each distance. It must never rise."""
 
     @model_validator(mode="after")
     def _check_monotone(self) -> Self:
@@ -112,7 +116,7 @@ class DefaultFrequencies(Schema):
         return self
 
     def pd(self, distance: Floats) -> Floats:
-        """Flat outside the table."""
+        """Return the default rate at each distance. It is flat outside the table."""
         return np.asarray(np.exp(np.interp(distance, self.distances, np.log(self.pds))))
 
 

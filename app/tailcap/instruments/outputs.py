@@ -1,4 +1,4 @@
-"""Merton, Black-Cox and KMV."""
+"""Builds the response of each instrument query."""
 
 import math
 
@@ -42,11 +42,13 @@ def _merton_figures(
 
 
 def value_merton(request: schemas.MertonRequest, context: Context) -> schemas.MertonReply:
+    """Return a firm's PD, expected recovery, and values of equity and debt by Merton's model."""
     figures = _merton_figures(request.asset_value, request.debt, request.asset_volatility, request, context.diagnostics)
     return schemas.MertonReply.model_validate(figures)
 
 
 def value_black_cox(request: schemas.BlackCoxRequest, context: Context) -> schemas.BlackCoxReply:
+    """Return a firm's PD and its values of equity and debt by Black and Cox's first-passage model."""
     if request.barrier * math.exp(-request.barrier_growth * request.maturity) >= request.asset_value:
         message = "The assets are at or below the barrier today, so the firm is already in default."
         raise InputError.of("out_of_range", message, parameter="barrier", value=request.barrier)
@@ -65,6 +67,7 @@ def value_black_cox(request: schemas.BlackCoxRequest, context: Context) -> schem
 
 
 def solve_kmv(request: schemas.KmvRequest, context: Context) -> schemas.KmvReply:
+    """Infer a firm's assets from its equity, and return Merton's figures for them."""
     firm = _assets_from_equity(request) if request.prices is None else _assets_from_prices(request)
     if firm is None:
         message = "No value and volatility of the assets were found that explain this equity."
@@ -104,6 +107,7 @@ def _assets_from_prices(request: schemas.KmvRequest) -> dict[str, float] | None:
 
 
 def price_jarrow_turnbull(request: schemas.JarrowTurnbullRequest, context: Context) -> schemas.JarrowTurnbullReply:
+    """Return a risky bond's price and spread under each recovery convention."""
     if request.hazard is None:
         issuer = from_segment(context.resolve(SURVIVAL_CURVE, request.survival_curve), request.segment)
         issuer.warn_if_short(np.array([request.maturity]), context.diagnostics)
@@ -127,6 +131,7 @@ def price_jarrow_turnbull(request: schemas.JarrowTurnbullRequest, context: Conte
 
 
 def convert_hazard(request: schemas.HazardRequest, context: Context) -> schemas.HazardReply:
+    """Return the spread, hazard and PD at each maturity, from whichever one the request gives."""
     times = np.array(request.maturity, ndmin=1, dtype=np.float64)
     hazard = np.broadcast_to(_mean_hazard(request, times), times.shape)
     forward = np.diff(hazard * times, prepend=0) / np.diff(times, prepend=0)
@@ -159,6 +164,7 @@ def _mean_hazard(request: schemas.HazardRequest, times: Floats) -> Floats:
 
 
 def bootstrap_curve(request: schemas.BootstrapRequest, context: Context) -> schemas.BootstrapReply:
+    """Return the zero and forward curves that reprice the request's bonds."""
     curve = bootstrap_zero_curve(sorted(_priced_bonds(request), key=lambda bond: bond.times[-1]), request.compounding)
     tenors = np.array(curve.tenors)
     later = tenors[tenors > request.horizon + 1e-9]
@@ -184,6 +190,7 @@ def _priced_bonds(request: schemas.BootstrapRequest) -> list[PricedFlows]:
 
 
 def value_bond(request: schemas.BondRequest, context: Context) -> schemas.BondReply:
+    """Return a bond's price and duration today, and the distribution of its value at the horizon."""
     price, figures = _given_price(request, context), {}
     if request.rating is not None:
         figures = _report_horizon(request, request.rating, context)
@@ -196,7 +203,7 @@ def _payments(bond: schemas.BondTerms) -> tuple[Floats, Floats]:
 
 
 def _given_price(request: schemas.BondRequest, context: Context) -> float | None:
-    """For 1 of nominal."""
+    """Return the price for 1 of nominal that the request's price, yield or zero curve gives, if any."""
     if request.yield_to_maturity is not None:
         return float(price_at_yield(np.array([request.yield_to_maturity]), *request.arrays(1)).item())
     if request.zero_curve is not None:
@@ -264,10 +271,11 @@ def _performing_values(request: schemas.BondRequest, ratings: tuple[str, ...], c
 
 
 _MAX_OPERATIONS = 1e9
-"""About a second."""
+"""This many operations take about a second."""
 
 
 def price_basket(request: schemas.BasketRequest, context: Context) -> schemas.BasketReply:
+    """Return the distribution of the number of defaults in a basket, and the fair n-th-to-default spreads."""
     if request.pds is None:
         hazards = np.array(request.hazards)
         pds = -np.expm1(-hazards * request.maturity)

@@ -1,4 +1,4 @@
-"""What this folder adds to the service."""
+"""Declares the instrument queries, and the curve and matrix assumptions that they use."""
 
 from tailcap.core.calculation import Plugin, Query
 from tailcap.credit.curves import CURVES, ZERO_CURVE

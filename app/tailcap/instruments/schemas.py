@@ -1,4 +1,4 @@
-"""What the requests about one name share."""
+"""The requests and responses of the instrument queries."""
 
 from itertools import pairwise
 from typing import Annotated, Self
@@ -24,33 +24,39 @@ Frequency = Annotated[float, Field(ge=1, le=12)]
 
 
 class Answer(Schema):
+    """The base of a query's response."""
+
     warnings: tuple[Notice, ...] = ()
-    """What was derived, defaulted or mended."""
+    """Warnings about input that was derived, defaulted or corrected."""
 
 
 class BondTerms(Schema):
+    """The terms of a fixed-coupon bond."""
+
     nominal: PositiveAmount = 100
     """The face value."""
     coupon: Fraction = 0
-    """A year, as a share of `nominal`."""
+    """The yearly coupon, as a share of `nominal`."""
     maturity: Term
-    """In years. Coupon dates are counted back from it."""
+    """The remaining term in years. Coupon dates are counted back from it."""
     coupon_frequency: Frequency = 1
-    """Coupons a year."""
+    """The number of coupons a year."""
 
     def arrays(self, size: int) -> tuple[Floats, Floats, Floats]:
-        """Coupon, maturity and frequency, as the cash flow functions take them."""
+        """Return the coupon, maturity and frequency as arrays of this size, as the cash flow functions take them."""
         return np.full(size, self.coupon), np.full(size, self.maturity), np.full(size, self.coupon_frequency)
 
 
 def check_one_of(request: Schema, *fields: str, optional: bool = False) -> None:
-    """For a model validator: exactly one of `fields` is given, or if `optional` at most one."""
+    """Raise ValueError unless exactly one of `fields` is given, or if `optional` at most one. Use it in a validator."""
     given = sum(getattr(request, field) is not None for field in fields)
     if given > 1 or not (given or optional):
         raise ValueError(f"Give {'at most' if optional else 'exactly'} one of: {', '.join(fields)}")
 
 
 class StructuralRequest(Schema):
+    """The market parameters of a structural model."""
+
     rate: Rate
     """The risk-free rate, continuous. Values and spreads use it."""
     drift: Rate | None = None
@@ -59,25 +65,30 @@ class StructuralRequest(Schema):
     """The years until the debt is due."""
 
     def expected_return(self, diagnostics: Diagnostics) -> float:
+        """Return the assets' drift, or else the risk-free rate with a warning."""
         if self.drift is None:
             diagnostics.warn("drift_defaulted", "drift is missing, so rate is used, and the PD is risk-neutral.")
         return self.rate if self.drift is None else self.drift
 
 
 class MertonRequest(StructuralRequest):
+    """A firm's assets and debt, for Merton's model."""
+
     asset_value: PositiveAmount
     """The market value of the firm's assets."""
     asset_volatility: Volatility
-    """A year."""
+    """The annual volatility of the assets."""
     debt: PositiveAmount
-    """What is due at maturity."""
+    """The amount that is due at maturity."""
 
 
 class StructuralReply(Answer):
+    """A firm's PD and the values of its equity and debt under a structural model."""
+
     pd: Proportion
     """The probability of default by maturity."""
     risk_neutral_pd: Proportion
-    """The same with the risk-free rate as the drift."""
+    """The probability of default with the risk-free rate as the drift."""
     equity_value: Money
     """Today's value of the owners' claim."""
     debt_value: Money
@@ -87,13 +98,17 @@ class StructuralReply(Answer):
 
 
 class MertonReply(StructuralReply):
+    """A firm's PD, recovery and values by Merton's model."""
+
     distance_to_default: Number
-    """In standard deviations."""
+    """The distance to default, in standard deviations."""
     expected_recovery: Proportion
     """The share of the debt that the assets are expected to cover in default."""
 
 
 class BlackCoxRequest(MertonRequest):
+    """A firm's assets, debt and default barrier, for Black and Cox's model."""
+
     barrier: PositiveAmount
     """The firm defaults when its assets first touch this."""
     barrier_growth: float = Field(0, ge=0, le=1)
@@ -101,29 +116,33 @@ class BlackCoxRequest(MertonRequest):
 
 
 class BlackCoxReply(StructuralReply):
+    """A firm's PD and values by Black and Cox's model."""
+
     barrier_pd: Proportion
     """The probability of touching the barrier. The rest of `pd` is that of only ending below the debt."""
 
 
 class KmvRequest(StructuralRequest):
+    """A firm's equity and debt, from which the KMV method infers its assets."""
+
     equity_value: PositiveAmount | None = None
     """The market value of all shares. It goes with `equity_volatility`."""
     equity_volatility: Volatility | None = None
-    """A year."""
+    """The annual volatility of the equity."""
     prices: Annotated[tuple[PositiveAmount, ...], Field(min_length=10, max_length=5000)] | None = None
-    """Instead of those two: the share price at even intervals, oldest first."""
+    """The share price at even intervals, oldest first, in place of `equity_value` and `equity_volatility`."""
     shares: PositiveAmount = 1
     """The number of shares, by which `prices` are multiplied."""
     prices_per_year: float = Field(252, ge=1, le=100_000)
-    """252 for trading days, 52 for weeks."""
+    """The number of `prices` in a year: 252 for trading days, or 52 for weeks."""
     debt: PositiveAmount | None = None
     """The default point."""
     short_term_debt: Amount | None = None
-    """Instead of `debt`: the default point is this and half of `long_term_debt`."""
+    """The debt due within a year, in place of `debt`. The default point is this plus half of `long_term_debt`."""
     long_term_debt: Amount | None = None
-    """Due after more than a year."""
+    """The debt due after more than a year."""
     pd_table: DefaultFrequencies | Name | None = None
-    """Maps the distance to default to `pd`. Without it, the normal distribution does."""
+    """A table that maps the distance to default to `pd`. Without it, the normal distribution is used."""
 
     @model_validator(mode="after")
     def _check_alternatives(self) -> Self:
@@ -137,16 +156,19 @@ class KmvRequest(StructuralRequest):
 
     @property
     def default_point(self) -> float:
+        """The given `debt`, or else KMV's default point from the short-term and long-term debt."""
         return self.debt or float(default_point(self.short_term_debt or 0, self.long_term_debt or 0))
 
 
 class KmvReply(MertonReply):
+    """A firm's implied assets, with Merton's figures for them."""
+
     asset_value: Money
-    """Implied by the equity; from `prices`, on the last day."""
+    """The asset value that the equity implies. With `prices`, it is that of the last day."""
     asset_volatility: Proportion
-    """A year."""
+    """The annual volatility of the assets."""
     equity_volatility: Proportion
-    """As given, or that of `prices`."""
+    """The annual volatility of the equity, as given or as estimated from `prices`."""
     default_point: Money
     """The debt that the assets must cover."""
     normal_pd: Proportion
@@ -156,18 +178,20 @@ class KmvReply(MertonReply):
 
 
 class JarrowTurnbullRequest(BondTerms):
+    """A bond, its issuer's default intensity and the risk-free rates, for the Jarrow-Turnbull model."""
+
     recovery: Fraction
-    """The share that is recovered in default. Each convention says of what."""
+    """The share that is recovered in default. Each recovery convention defines what it is a share of."""
     hazard: Hazard | None = None
-    """The risk-neutral default intensity, a year."""
+    """The risk-neutral default intensity per year."""
     survival_curve: SurvivalCurve | Name | RunReference | None = None
-    """Instead of `hazard`."""
+    """The issuer's survival curve, in place of `hazard`."""
     segment: Name | None = None
-    """Which of the curve's segments."""
+    """The segment of the survival curve to use."""
     rate: Rate | None = None
     """The risk-free rate, continuous."""
     zero_curve: ZeroCurve | Name | None = None
-    """Instead of `rate`."""
+    """The risk-free zero curve, in place of `rate`."""
 
     @model_validator(mode="after")
     def _check_alternatives(self) -> Self:
@@ -177,17 +201,21 @@ class JarrowTurnbullRequest(BondTerms):
 
 
 class RiskyPrice(Schema):
+    """A bond's price and spread under one recovery convention."""
+
     price: Money
-    """With accrued interest."""
+    """The price with accrued interest."""
     spread: Proportion | None
     """The continuous yield above that of the risk-free bond. Null if the bond is worth next to nothing."""
 
 
 class JarrowTurnbullReply(Answer):
+    """A risky bond's price under four recovery conventions."""
+
     pd: Proportion
     """The probability of default by maturity."""
     risk_free_price: Money
-    """Of the same payments, were they certain."""
+    """The price of the same payments with no default risk."""
     zero: RiskyPrice
     """Nothing is recovered."""
     treasury: RiskyPrice
@@ -203,12 +231,12 @@ _TENOR_COUNT = Field(min_length=1, max_length=MAX_TENORS)
 
 
 class HazardRequest(Schema):
-    """One of `spread`, `hazard` and `pd`: a number, or a list as long as `maturity`."""
+    """One of `spread`, `hazard` and `pd`, to convert to the others. Give a number, or a list as long as `maturity`."""
 
     recovery: float = Field(ge=0, le=0.9999)
     """The share that is recovered in default."""
     maturity: Term | Times = 1
-    """In years. A rising list makes a term structure."""
+    """The maturity in years. An increasing list makes a term structure."""
     spread: Hazard | Annotated[tuple[Hazard, ...], _TENOR_COUNT] | None = None
     """A zero-coupon bond's continuous yield above the risk-free rate."""
     hazard: Hazard | Annotated[tuple[Hazard, ...], _TENOR_COUNT] | None = None
@@ -233,47 +261,51 @@ class HazardRequest(Schema):
 
 
 class HazardReply(Answer):
-    """Each figure is a list if `maturity` is."""
+    """The equivalent spread, hazard and PD. Each figure is a list if `maturity` is."""
 
     spread: Proportion | tuple[Proportion, ...]
     """A zero-coupon bond's continuous yield above the risk-free rate."""
     hazard: Proportion | tuple[Proportion, ...]
     """The mean default intensity until maturity."""
     forward_hazard: Proportion | tuple[Proportion, ...]
-    """The intensity since the maturity before."""
+    """The default intensity since the previous maturity."""
     pd: Proportion | tuple[Proportion, ...]
     """The probability of default by maturity."""
     survival_curve: SurvivalCurve
-    """The same, in the form that other routes take."""
+    """The same term structure, in the form that other routes take."""
 
 
 _BOND_COUNT = Field(min_length=1, max_length=200)
 
 
 class PricedBond(Schema):
+    """A bond with a market price."""
+
     maturity: Term
-    """In years."""
+    """The remaining term in years."""
     coupon: Fraction = 0
-    """A year, as a share of the nominal."""
+    """The yearly coupon, as a share of the nominal."""
     price: float = Field(ge=1e-6, le=1e6)
-    """For 100 of nominal."""
+    """The price for 100 of nominal."""
 
 
 class BootstrapRequest(Schema):
+    """The par yields or bond prices from which to bootstrap a zero curve."""
+
     tenors: Annotated[tuple[Term, ...], _BOND_COUNT] | None = None
     """The maturities of `par_yields`, in years."""
     par_yields: Annotated[tuple[Rate, ...], _BOND_COUNT] | None = None
     """The coupons at which new bonds would sell at par."""
     bonds: Annotated[tuple[PricedBond, ...], _BOND_COUNT] | None = None
-    """Instead of those two."""
+    """Bonds with their prices, in place of `tenors` and `par_yields`."""
     clean_prices: bool = False
     """Whether the bonds' prices leave out accrued interest."""
     coupon_frequency: Frequency = 1
-    """Coupons a year."""
+    """The number of coupons a year."""
     compounding: Compounding = "continuous"
-    """Of the rates in the reply."""
+    """The compounding of the rates in the response."""
     horizon: Term = 1
-    """In years: where `horizon_rates` start."""
+    """The time in years at which `horizon_rates` start."""
 
     @model_validator(mode="after")
     def _check_alternatives(self) -> Self:
@@ -287,18 +319,20 @@ class BootstrapRequest(Schema):
 
 
 class BootstrapReply(Answer):
+    """A bootstrapped zero curve, with its discount factors and forward rates."""
+
     tenors: tuple[Number, ...]
-    """The maturities, rising."""
+    """The maturities, in increasing order."""
     zero_rates: tuple[Proportion, ...]
-    """From today to each tenor."""
+    """The zero rate from today to each tenor."""
     discount_factors: tuple[Number, ...]
     """Today's value of 1 at each tenor."""
     forward_rates: tuple[Proportion, ...]
-    """From the tenor before to each tenor."""
+    """The forward rate from the previous tenor to each tenor."""
     horizon_tenors: tuple[Number, ...]
     """The tenors that lie past the horizon, counted from it."""
     horizon_rates: tuple[Proportion, ...]
-    """From the horizon to each of those: one rating's `forward` in `curves`."""
+    """The forward rate from the horizon to each of `horizon_tenors`, as one rating's `forward` in `curves` takes it."""
     zero_curve: ZeroCurve
     """The zero rates in the form that other routes take."""
 
@@ -307,14 +341,17 @@ _PRICE_FIELDS = ("price", "yield_to_maturity", "zero_curve")
 
 
 class BondRequest(BondTerms):
-    """Today's figures need a price, a yield, or curves that start today. Those at the horizon need `rating`."""
+    """A bond to value.
+
+    Today's figures need a price, a yield, or curves that start today. Those at the horizon need `rating`.
+    """
 
     price: PositiveAmount | None = None
     """Today's value of the nominal, with accrued interest."""
     yield_to_maturity: Rate | None = None
-    """Instead of `price`; compounded as often as coupons are paid."""
+    """The yield, in place of `price`. It is compounded as often as coupons are paid."""
     zero_curve: ZeroCurve | Name | None = None
-    """Instead of `price`: the curve to discount on."""
+    """The curve to discount on, in place of `price`."""
     rating: Name | None = None
     """Today's rating."""
     lgd: Fraction | None = None
@@ -322,13 +359,13 @@ class BondRequest(BondTerms):
     lgd_sd: float = Field(0, ge=0, le=0.5)
     """The standard deviation of `lgd`."""
     horizon: float = Field(1, ge=1 / 366, le=30)
-    """In years."""
+    """The risk horizon in years."""
     transition_matrix: TransitionMatrix | Name | RunReference | None = None
-    """By default the preset `sp`."""
+    """The rating transition matrix. By default it is the preset `sp`."""
     curves: Curves | Name | None = None
-    """By default the preset `vojtova-2012`."""
+    """The interest rates by rating. By default they are the preset `vojtova-2012`."""
     zero_curves: Annotated[dict[Name, ZeroCurve], Field(min_length=1, max_length=100)] | None = None
-    """Instead of `curves`: today's zero curve of each rating. Coupons paid before the horizon are then reinvested."""
+    """Today's zero curve of each rating, in place of `curves`. Coupons paid before the horizon are then reinvested."""
 
     @model_validator(mode="after")
     def _check_alternatives(self) -> Self:
@@ -344,35 +381,40 @@ class BondRequest(BondTerms):
 
 
 class HorizonState(Schema):
+    """A rating that the bond may have at the horizon."""
+
     rating: str
-    """At the horizon. The last is default."""
+    """The rating at the horizon. The last is default."""
     probability: Proportion
-    """Of ending in this rating."""
+    """The probability of ending in this rating."""
     value: Money
-    """At the horizon, with what was paid until then."""
+    """The bond's value at the horizon, including what was paid until then."""
 
 
 class BondReply(Answer):
-    """Today's figures are null if nothing gives a price, and those at the horizon are null without `rating`."""
+    """A bond's figures today and at the horizon.
+
+    Today's are null if nothing gives a price, and those at the horizon are null without `rating`.
+    """
 
     price: Money | None = None
-    """With accrued interest."""
+    """The price with accrued interest."""
     clean_price: Money | None = None
-    """Without it."""
+    """The price without accrued interest."""
     yield_to_maturity: Proportion | None = None
-    """Compounded as often as coupons are paid."""
+    """The yield, compounded as often as coupons are paid."""
     duration: Number | None = None
-    """Modified duration."""
+    """The modified duration."""
     macaulay_duration: Number | None = None
     """The mean time of the payments, weighted by their present values."""
     convexity: Number | None = None
-    """The price's second derivative by the yield, over the price."""
+    """The price's second derivative with respect to the yield, divided by the price."""
     horizon_values: tuple[HorizonState, ...] | None = None
-    """In the order of the matrix's ratings."""
+    """The value in each rating at the horizon, in the order of the matrix's ratings."""
     mean: Money | None = None
-    """Of the value at the horizon."""
+    """The mean value at the horizon."""
     standard_deviation: Money | None = None
-    """Of the value at the horizon, with that of the recovery if there is an `lgd_sd`."""
+    """The standard deviation of the value at the horizon. It includes recovery risk if there is an `lgd_sd`."""
     expected_loss: Money | None = None
     """The value at the horizon with the rating unchanged, less `mean`."""
 
@@ -381,22 +423,26 @@ _OBLIGOR_COUNT = Field(min_length=1, max_length=125)
 
 
 class BasketRequest(Schema):
+    """A basket of obligors whose defaults share one Gaussian factor."""
+
     pds: Annotated[tuple[Fraction, ...], _OBLIGOR_COUNT] | None = None
-    """Each name's probability of default by `maturity`."""
+    """Each obligor's probability of default by `maturity`."""
     hazards: Annotated[tuple[Hazard, ...], _OBLIGOR_COUNT] | None = None
-    """Instead of `pds`: each name's constant default intensity, a year."""
+    """Each obligor's constant default intensity per year, in place of `pds`."""
     correlation: float | None = Field(None, ge=0, le=0.999)
-    """The asset correlation of any two names."""
+    """The asset correlation of any two obligors."""
     loadings: Annotated[tuple[Annotated[float, Field(ge=-0.9995, le=0.9995)], ...], _OBLIGOR_COUNT] | None = None
-    """Instead of `correlation`: each name's weight on the factor. Two names' correlation is the product of theirs."""
+    """Each obligor's factor loading, in place of `correlation`. Two obligors' correlation is their loadings'
+    product.
+    """
     maturity: float = Field(1, ge=0.01, le=30)
-    """In years."""
+    """The term of the basket in years."""
     recovery: Fraction | None = None
-    """The share that is recovered of any name. With `rate`, it asks for the spreads."""
+    """The share that is recovered from any obligor. Give it with `rate` to get the spreads."""
     rate: float | None = Field(None, ge=-0.2, le=0.5)
     """The risk-free rate, continuous."""
     payment_frequency: Frequency = 4
-    """Premiums a year, paid in arrears and accrued to default."""
+    """The number of premiums a year. They are paid in arrears and accrued to default."""
 
     @model_validator(mode="after")
     def _check_alternatives(self) -> Self:
@@ -412,6 +458,8 @@ class BasketRequest(Schema):
 
 
 class BasketReply(Answer):
+    """The distribution of the number of defaults in a basket, and the fair n-th-to-default spreads."""
+
     nth_to_default: tuple[Proportion, ...]
     """Entry n − 1 is the probability of n defaults or more by maturity."""
     default_counts: tuple[Proportion, ...]

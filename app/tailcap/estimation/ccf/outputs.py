@@ -1,4 +1,4 @@
-"""`estimation/ccf`: the share of an undrawn amount that defaulted facilities went on to draw."""
+"""Builds the result of a CCF estimation: the share of the undrawn amount that facilities drew before default."""
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from tailcap.numerics.arrays import Floats, Ints
 
 
 def compute(inputs: CcfInputs, job: Job) -> Output[CcfResult]:
+    """Average the realised factors by each estimator, overall and by pool, and fit any regression."""
     groups, pools, regression = inputs.groups, None, None
     if groups is not None:
         keyed = zip(groups.keys, rows_by_group(groups), strict=True)

@@ -1,4 +1,4 @@
-"""TODO."""
+"""Declares the calculation `estimation/ccf`."""
 
 from tailcap.core.calculation import Calculation
 from tailcap.core.units import column_units

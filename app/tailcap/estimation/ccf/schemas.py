@@ -1,4 +1,4 @@
-"""What a request for a conversion factor may say."""
+"""The parameters and the result of a CCF estimation."""
 
 from typing import Literal
 
@@ -17,22 +17,24 @@ Estimator = Literal["mean", "weighted", "regression", "long_run"]
 
 
 class CcfColumns(Schema):
+    """The columns of a table of facilities' balances, by role."""
+
     id: roles.Text = "id"
-    """The facility."""
+    """The facility's id."""
     date: roles.Date = "date"
-    """The day of the balance. Without it each row is a facility's one reference balance, and needs `ead`."""
+    """The date of the balance. Without this column each row is a facility's only reference balance, and needs `ead`."""
     drawn: roles.Number = "drawn"
-    """The balance."""
+    """The drawn balance."""
     limit: roles.Amount = "limit"
-    """The most that may be drawn."""
+    """The credit limit."""
     default_date: roles.Date = "default_date"
-    """On any of a facility's rows. A facility with none has not defaulted, and is left out."""
+    """The date of default, on any of a facility's rows. A facility with none has not defaulted, and is excluded."""
     ead: roles.Amount = "ead"
     """The balance at default, on any of a facility's rows. By default `drawn` on the day of default."""
 
 
 class CcfParameters(EstimationParameters):
-    """Takes the dated balances and limits of facilities that defaulted."""
+    """CCF estimation parameters. The dataset has the dated balances and limits of facilities that defaulted."""
 
     method: Literal["fixed_horizon", "variable_horizon", "cohort"] = "fixed_horizon"
     """The reference balance is the one a horizon before default, each within that horizon, or the one at the start
@@ -40,39 +42,43 @@ class CcfParameters(EstimationParameters):
     estimator: Estimator = "mean"
     """Which of the result's `estimates` is its `ccf`."""
     columns: CcfColumns = CcfColumns()
-    """Which column plays which role."""
+    """The dataset's column for each role."""
     horizon_months: int = Field(12, ge=1, le=120)
-    """Also the length of a cohort."""
+    """The months from the reference date to the default, or the length of a cohort."""
     cohort_start: Day | None = None
     """A day on which a cohort starts. By default the first date."""
     tolerance_days: int = Field(31, ge=0, le=3660)
-    """A balance serves for a day up to so many days after its own."""
+    """The most days by which a balance may precede the date that it stands for."""
     min_undrawn_share: float = Field(0, ge=0, lt=1)
     """A reference balance is left out unless more than this share of the limit is undrawn."""
     floor: float | None = Field(None, ge=-100, le=1)
-    """Each realised factor is raised to this, often 0."""
+    """The floor of each realised factor, often 0."""
     cap: float | None = Field(None, ge=1, le=100)
-    """Each realised factor is lowered to this."""
+    """The cap of each realised factor."""
     yearly_decay: float = Field(1, ge=0.1, le=1)
     """For `long_run`: the weight of a reference date is multiplied by this for each year before the last."""
     group_by: GroupBy = ()
-    """Columns whose values on the reference date make the pools."""
+    """Columns whose values on the reference date define the pools."""
     covariates: Covariates = ()
     """Columns for a regression of each realised factor. `utilisation` is drawn over limit, unless it is a column."""
 
 
 class CcfEstimate(Schema):
+    """An estimate of the credit conversion factor."""
+
     ccf: Proportion
     """A weighted mean of the realised factors."""
     ccf_interval: RateInterval | None
-    """Student's, with a facility's balances counting as one observation. Null with one facility."""
+    """Student's confidence interval, in which a facility counts as one observation. Null with only one facility."""
 
 
 class CcfFigures(CcfEstimate):
+    """The CCF estimates of a set of facilities."""
+
     facilities: Count
-    """The defaults that were used."""
+    """The number of defaulted facilities that were used."""
     references: Count
-    """Their reference balances."""
+    """The number of their reference balances."""
     estimates: dict[Estimator, CcfEstimate]
     """`mean` weighs each factor equally, `weighted` by the undrawn amount, and `regression` by the square of the
     undrawn share: the slope through 0 of further drawing on undrawn amount, both over the limit. `long_run` takes
@@ -80,11 +86,13 @@ class CcfFigures(CcfEstimate):
 
 
 class CcfGroup(CcfFigures, Group):
-    """A pool."""
+    """The CCF estimates of one pool."""
 
 
 class CcfResult(CcfFigures, Result):
+    """The CCF estimates of all facilities, and of each pool."""
+
     groups: tuple[CcfGroup, ...] | None = None
-    """With `group_by`."""
+    """The estimates of each pool, if the request has `group_by`."""
     regression: Regression | None = None
-    """With `covariates`."""
+    """The regression of the realised factors, if the request has `covariates`."""

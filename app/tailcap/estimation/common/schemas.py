@@ -1,4 +1,4 @@
-"""The parameters that all estimations share, and the types with which a request names a column for each role."""
+"""The parameters that all estimations share."""
 
 from datetime import date
 from typing import Annotated

@@ -1,4 +1,4 @@
-"""`estimation/downturn-lgd`: a portfolio's LGDs in a downturn, and the capital that follows from them."""
+"""Computes a portfolio's LGDs in a downturn, and the capital that follows from them."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -31,20 +31,23 @@ _BLOCK_ROWS = 2000
 _MIN_PD = 1e-12
 _MIN_DEVIATION = 1e-5
 _MAX_VARIANCE_SHARE = 1 - 1e-9
-"""The share of the highest possible variance at which an LGD is 0 or 1, and a beta distribution still exists."""
+"""At this share of the highest possible variance an LGD is all but 0 or 1, and a beta distribution still exists."""
 
 
 @dataclass(frozen=True, eq=False)
 class DownturnInputs:
+    """The validated input of a downturn LGD calculation."""
+
     rows: pl.DataFrame
     """`id`, `ead` and the four columns of `distinct`."""
     distinct: pl.DataFrame
-    """`pd`, `lgd`, `lgd_sd` and `correlation` of the rows whose LGD a downturn moves, each combination once."""
+    """Each distinct `pd`, `lgd`, `lgd_sd` and `correlation` among the rows whose LGD a downturn changes."""
     groups: Grouping | None
     confidence: float
 
 
 def prepare_downturn(portfolio: Portfolio, parameters: DownturnLgdParameters, context: Context) -> DownturnInputs:
+    """Validate the exposures, and derive each one's PD, LGD distribution and asset correlation."""
     diagnostics = context.diagnostics
     ead, pd = exposure_at_default(portfolio, diagnostics), default_probability(portfolio, parameters, context)
     lgd = loss_given_default(portfolio, parameters, context)
@@ -64,7 +67,7 @@ def prepare_downturn(portfolio: Portfolio, parameters: DownturnLgdParameters, co
 def _read_lgd_deviation(
     portfolio: Portfolio, lgd: Floats, performing: Bools, parameters: DownturnLgdParameters, context: Context
 ) -> Floats:
-    """`lgd_sd`, else that of the seniority where the LGD comes from it too."""
+    """Return `lgd_sd`, or else the seniority's, where the LGD comes from the seniority too."""
     deviation, by_table = portfolio.numbers("lgd_sd"), ~portfolio.given("lgd_sd") & ~portfolio.given("lgd")
     if by_table.any():
         table = context.resolve(LGD_TABLE, parameters.lgd_table)
@@ -78,6 +81,7 @@ def _read_lgd_deviation(
 
 
 def compute_downturn(inputs: DownturnInputs, job: Job) -> Output[DownturnLgdResult]:
+    """Compute each exposure's downturn LGD and capital, and their totals."""
     rows, distinct, parts = inputs.rows, inputs.distinct, [np.empty(0)]
     blocks = (block.to_numpy() for block in distinct.iter_slices(_BLOCK_ROWS))
     for part in job.map(_solve_block, inputs.confidence, blocks):
@@ -114,4 +118,5 @@ def _solve_block(confidence: float, block: Floats) -> Floats:
 
 
 def _with_weighted_lgds(sums: dict[str, float]) -> dict[str, Any]:
+    """Turn the exposure-weighted sums of LGD into means."""
     return sums | {name: sums[name] / sums["ead"] if sums["ead"] else None for name in ("lgd", "downturn_lgd")}

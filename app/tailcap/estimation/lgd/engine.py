@@ -1,4 +1,4 @@
-"""The beta distribution of LGD."""
+"""The mathematics of LGD: its beta distribution, its value in a downturn, and the recoveries of workouts."""
 
 import numpy as np
 from scipy.special import betainc, betaincc, betainccinv, expit, log_ndtr, ndtr, ndtri, ndtri_exp
@@ -11,17 +11,17 @@ from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.sums import total, totals_by
 
 _MIN_TAIL_PROBABILITY = 1e-3
-"""Keeps the transform of an LGD of 0 or 1 finite."""
+"""This keeps the normal score of an LGD of 0 or 1 finite."""
 
 
 def beta_parameters(mean: Floats, variance: Floats) -> tuple[Floats, Floats]:
-    """The variance must lie above 0 and below mean × (1 − mean)."""
+    """Return alpha and beta by the method of moments. The variance must lie above 0 and below mean × (1 − mean)."""
     size = mean * (1 - mean) / variance - 1
     return mean * size, (1 - mean) * size
 
 
 def fit_beta(lgds: Floats, confidence: float) -> BetaFit | None:
-    """None if the LGDs are all the same, or all 0 or 1."""
+    """Fit a beta distribution by moments. Return None if the LGDs are all the same, or all 0 or 1."""
     values = np.sort(lgds.clip(0, 1))
     mean = total(values) / values.size
     variance = total((values - mean) ** 2) / values.size
@@ -46,6 +46,7 @@ def fit_beta(lgds: Floats, confidence: float) -> BetaFit | None:
 
 
 def to_normal_scores(lgds: Floats, fit: BetaFit) -> Floats:
+    """Transform LGDs through their fitted beta distribution to standard normal scores."""
     ranks = betainc(fit.alpha, fit.beta, lgds.clip(0, 1))
     return ndtri(ranks.clip(_MIN_TAIL_PROBABILITY, 1 - _MIN_TAIL_PROBABILITY))
 
@@ -56,7 +57,11 @@ _WEIGHTS = np.cosh(_STEPS) * _NODES * (1 - _NODES) / (np.cosh(_STEPS) * _NODES *
 
 
 def downturn_lgd(pd: Floats, lgd: Floats, lgd_sd: Floats, correlation: Floats, confidence: float) -> Floats:
-    """The mean LGD of those who default when the factor is at its `confidence` worst.
+    """Return Kim and Kim's mean LGD of the obligors that default when the factor is at its `confidence` quantile.
+
+    The deeper an obligor's asset return lies below its default threshold, the higher its LGD's rank in a beta
+    distribution (Selementová 2009, equations 130 to 136). Both integrals run over (0, 1) by the tanh-sinh rule, which
+    copes with their steep ends.
 
     `pd` lies above 0 and below 1, and `lgd_sd`² above 0 and below lgd × (1 − lgd).
     """
@@ -69,14 +74,14 @@ def downturn_lgd(pd: Floats, lgd: Floats, lgd_sd: Floats, correlation: Floats, c
 
 
 def _quantile(factor: float, pd: Floats, alpha: Floats, beta: Floats, loading: Floats) -> Floats:
-    """The LGD at each rank among the downturn's defaults. It is smooth unless the beta distribution is U-shaped."""
+    """Return the LGD at each rank among the downturn's defaults. It is smooth unless the distribution is U-shaped."""
     noise = ndtri_exp(np.log(_NODES) + log_ndtr(conditional_threshold(ndtri(pd), loading, factor)))
     returns = np.sqrt(1 - loading**2) * noise + loading * factor
     return np.asarray(betainccinv(alpha, beta, np.clip(ndtr(returns) / pd, 1e-30, 1)), np.float64)
 
 
 def _exceedance(factor: float, pd: Floats, alpha: Floats, beta: Floats, loading: Floats) -> Floats:
-    """The probability that such a default's LGD exceeds each level. It is smooth unless the distribution is narrow."""
+    """Return the probability that a downturn LGD exceeds each level. It is smooth unless the distribution is narrow."""
     deeper = conditional_threshold(ndtri(pd * betaincc(alpha, beta, _NODES)), loading, factor)
     probabilities: Floats = np.exp(log_ndtr(deeper) - log_ndtr(conditional_threshold(ndtri(pd), loading, factor)))
     return probabilities
@@ -86,6 +91,7 @@ DAYS_PER_MONTH = ACT_365_25 / 12
 
 
 def discount_factors(rates: Floats, days: Floats, parameters: LgdParameters) -> Floats:
+    """Return the value at default of 1 paid `days` later, by the request's day count and compounding."""
     years = days / (ACT_360 if parameters.day_count == "act/360" else ACT_365)
     if parameters.compounding == "simple":
         return 1 / (1 + rates * years)
@@ -93,11 +99,13 @@ def discount_factors(rates: Floats, days: Floats, parameters: LgdParameters) -> 
 
 
 def extrapolate_recovery(case: Ints, days: Floats, shares: Floats, age: Floats, length: Floats) -> Floats:
-    """For each case, the share of its exposure that one still open at its `age` goes on to recover.
+    """Return for each case the share of its exposure that a case still open at its `age` goes on to recover.
 
-    Each month of age has a mean recovery and a rate of closing, both over the cases that were open at its start and
-    are known to its end. Closed cases alone would be the quick ones, and so mislead. `age` is infinite once closed.
-    A closed case ran for its `length` or until its last flow: one that paid nothing for years was open all that time.
+    Each month of age has a mean recovery and a rate of closing, both over the cases that were open at its start and are
+    observed to its end. Closed cases alone would be the quick ones, and so would bias the estimate.
+
+    `case`, `days` and `shares` describe the flows. `age` is infinite for a closed case, which ran for its `length` or
+    until its last flow: one that paid nothing for years was open all that time.
     """
     month, closed = (days // DAYS_PER_MONTH).astype(np.int64), np.isinf(age)
     last = (length // DAYS_PER_MONTH).astype(np.int64)

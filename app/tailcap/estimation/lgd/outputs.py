@@ -1,4 +1,4 @@
-"""`estimation/lgd`: each case's LGD by one of four methods, and the averages of pools."""
+"""Builds the result of an LGD estimation: the averages of all cases and of each pool."""
 
 import math
 
@@ -21,6 +21,7 @@ from tailcap.portfolio.lgd_table import LgdTable
 
 
 def compute(inputs: LgdInputs, job: Job) -> Output[LgdResult]:
+    """Average the cases' LGDs, overall, by pool and by seniority, and fit any regression."""
     groups, pools = inputs.groups, None
     if groups is not None:
         keyed = zip(groups.keys, rows_by_group(groups), strict=True)
@@ -51,7 +52,7 @@ def _report_figures(inputs: LgdInputs, rows: Ints) -> LgdFigures:
 
 
 def _build_lgd_table(inputs: LgdInputs) -> LgdTable | None:
-    """The deviation divides by the count, so that it is one that a distribution between 0 and 1 can have."""
+    """Return the LGD by seniority. The variance divides by the count, so a distribution on 0 to 1 can have it."""
     means, deviations = {}, {}
     for seniority in sorted(SENIORITIES[code] for code in np.unique(inputs.seniority) if code >= 0):
         lgd = inputs.cases["lgd"].to_numpy()[inputs.seniority == SENIORITIES.index(seniority)].clip(0, 1)

@@ -1,4 +1,4 @@
-"""TODO."""
+"""Declares the calculations `estimation/lgd` and `estimation/downturn-lgd`."""
 
 from tailcap.core.calculation import Calculation
 from tailcap.core.units import column_units

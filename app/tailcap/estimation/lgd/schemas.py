@@ -1,4 +1,4 @@
-"""What a request for an LGD may say."""
+"""The parameters and the results of LGD estimation and of downturn LGD."""
 
 from typing import Annotated, Literal
 
@@ -23,14 +23,18 @@ MIN_DIVISOR = 1e-9
 
 
 class LgdColumns(Schema):
+    """The columns of a table of defaulted cases, bonds or pools, by role."""
+
     id: roles.Text = "id"
-    """The case, which its flows refer to."""
+    """The case's id, to which its flows refer."""
     ead: roles.Amount = "ead"
     """The exposure at default. For bonds it is the nominal, and may be absent."""
     repaid: roles.Amount = "repaid"
-    """Principal repaid before the default, to be taken off `ead` where that holds the amount lent."""
+    """The principal repaid before the default. It is subtracted from `ead`, for a table where that is the amount
+    lent.
+    """
     default_date: roles.Date = "default_date"
-    """The day to which flows are discounted."""
+    """The date of default, to which flows are discounted."""
     status: Annotated[Name, roles.choice_type(STATUSES)] = "status"
     """`closed`, `cured` or `open`. Without it every case is closed."""
     end_date: roles.Date = "end_date"
@@ -38,11 +42,11 @@ class LgdColumns(Schema):
     balance_at_cure: roles.Amount = "balance_at_cure"
     """What a cured obligor goes on owing, which counts as recovered on `end_date`. By default all that is unpaid."""
     discount_rate: Annotated[Name, roles.number_type(0, 2)] = "discount_rate"
-    """The case's own rate."""
+    """The case's own discount rate."""
     recovery: roles.Amount = "recovery"
-    """All that was recovered, at its value on the day of default, if there are no `flows`."""
+    """The total recovered, valued on the day of default. It is read if there are no `flows`."""
     cost: roles.Amount = "cost"
-    """All that the workout cost, likewise."""
+    """The total cost of the workout, valued on the day of default. It is read if there are no `flows`."""
     price: roles.Amount = "price"
     """For `market`: the bond's price soon after its default."""
     spread: Annotated[Name, roles.number_type(0, 1)] = "spread"
@@ -50,147 +54,166 @@ class LgdColumns(Schema):
     pd: Annotated[Name, roles.number_type(MIN_DIVISOR, 1)] = "pd"
     """For the implied methods: the one-year PD, which for `implied_market` is risk-neutral."""
     maturity: Annotated[Name, roles.number_type(0.001, 200)] = "maturity"
-    """For `implied_market`: in years. Without it, 1."""
+    """For `implied_market`: the bond's remaining term in years. Without this column it is 1."""
     loss: roles.Amount = "loss"
     """For `implied_historical`: what a pool with this `ead` and `pd` lost in a year."""
     seniority: Annotated[Name, roles.choice_type(SENIORITIES)] = "seniority"
-    """If it is there, the result has an `lgd_table`."""
+    """The seniority of the claim. If this column is present, the result has an `lgd_table`."""
 
 
 class FlowColumns(Schema):
+    """The columns of a table of workout cash flows, by role."""
+
     id: roles.Text = "id"
-    """The case."""
+    """The id of the case."""
     date: roles.Date = "date"
-    """The day of the flow."""
+    """The date of the flow."""
     recovery: roles.Number = "recovery"
-    """What came in."""
+    """The amount recovered."""
     cost: roles.Number = "cost"
-    """What went out: costs, and further drawings."""
+    """The amount paid out, for costs and further drawings."""
 
 
 class WorkoutFlows(TableSource):
     """The dated payments and costs of all cases."""
 
     columns: FlowColumns = FlowColumns()
-    """Which column plays which role."""
+    """The table's column for each role."""
 
 
 class LgdParameters(EstimationParameters):
-    """Takes a row for each defaulted case, bond or pool, as `method` says."""
+    """LGD estimation parameters. The dataset has a row for each defaulted case, bond or pool, as `method` says."""
 
     method: Literal["workout", "market", "implied_market", "implied_historical"] = "workout"
-    """From recoveries, from prices after default, from spreads before it, or from a pool's losses and PD."""
+    """Whether LGD comes from recoveries, from prices after default, from spreads before it, or from a pool's losses
+    and PD.
+    """
     columns: LgdColumns = LgdColumns()
-    """Which column plays which role."""
+    """The dataset's column for each role."""
     flows: WorkoutFlows | None = None
-    """For `workout`."""
+    """The dated recoveries and costs, for the method `workout`."""
     discount_rate: float | None = Field(None, ge=0, le=2)
-    """For the cases that have none of their own. Dated flows need one or the other."""
+    """The discount rate of the cases that have none of their own. Dated flows need one or the other."""
     compounding: Literal["annual", "simple", "continuous"] = "annual"
-    """Of the discount rate."""
+    """The compounding of the discount rate."""
     day_count: Literal["act/365", "act/360"] = "act/365"
-    """Of the discount rate."""
+    """The day count of the discount rate."""
     observed_until: Day | None = None
-    """The day up to which open cases are known. By default the last date in either table."""
+    """The date up to which open cases are observed. By default it is the last date in either table."""
     open_cases: Literal["extrapolate", "exclude", "as_is"] = "extrapolate"
-    """An open case gets what other cases recovered at later ages, is left out, or gets no more."""
+    """Whether an open case is assumed to recover what other cases did at later ages, is excluded, or is assumed to
+    recover nothing more.
+    """
     min_open_months: float = Field(0, ge=0, le=1200)
-    """An open case that is younger is left out."""
+    """An open case that defaulted fewer months ago than this is excluded."""
     par: float = Field(100, ge=1e-6, le=1e18)
     """For `market`: the price of a bond that is worth its nominal."""
     bounded: bool = False
-    """Whether each case's LGD is held between 0 and 1 before the averages are taken."""
+    """Whether to clip each case's LGD to the range from 0 to 1 before averaging."""
     group_by: GroupBy = ()
-    """Columns whose values make the pools."""
+    """Columns whose values define the pools."""
     covariates: Covariates = ()
     """Columns for a regression of each case's LGD."""
     transform: Literal["none", "beta"] = "none"
-    """For the regression. `beta` first makes LGD normal through its beta fit (Selementová 2009, equation 83)."""
+    """The transform of LGD in the regression. `beta` makes it normal through its beta fit (Selementová 2009,
+    equation 83).
+    """
 
 
 class BetaFit(Schema):
-    """By the mean and the variance of the LGDs held between 0 and 1, which cases of exactly 0 and 1 do not upset."""
+    """A beta distribution fitted to the mean and variance of the LGDs, clipped to the range from 0 to 1.
+
+    Unlike maximum likelihood, this copes with cases of exactly 0 and 1.
+    """
 
     alpha: Number
-    """The mean is alpha / (alpha + beta)."""
+    """The first shape parameter. The mean is alpha / (alpha + beta)."""
     alpha_interval: Interval
-    """By the delta method, on the logarithm."""
+    """The confidence interval by the delta method, computed on the logarithm."""
     beta: Number
-    """If both are below 1 the distribution is U-shaped."""
+    """The second shape parameter. If both are below 1 the distribution is U-shaped."""
     beta_interval: Interval
-    """By the delta method, on the logarithm."""
+    """The confidence interval by the delta method, computed on the logarithm."""
     distance: Number
     """The widest gap between the fitted and the observed distribution functions."""
 
 
 class LgdFigures(Schema):
+    """The LGD estimates of a set of cases."""
+
     count: Count
-    """The cases that were used."""
+    """The number of cases that were used."""
     ead: Money
-    """Their exposure."""
+    """The total exposure of those cases."""
     lgd: Proportion
-    """The mean over the cases, each counting once, as Basel asks."""
+    """The default-weighted mean LGD, in which each case counts once, as Basel requires."""
     lgd_interval: RateInterval | None
-    """Student's. Null with one case."""
+    """Student's confidence interval. Null if there is only one case."""
     weighted_lgd: Proportion
-    """Their loss over their exposure; for `implied_historical`, over their exposure times PD."""
+    """The total loss divided by the total exposure, or for `implied_historical` by exposure times PD."""
     weighted_lgd_interval: RateInterval | None
-    """By the delta method."""
+    """The confidence interval by the delta method."""
     recovery_rate: Proportion
     """1 − `weighted_lgd`."""
     lgd_sd: Proportion | None
-    """The standard deviation over the cases."""
+    """The standard deviation of the cases' LGDs."""
     cure_rate: Proportion | None
-    """The cured share of the workouts that have ended."""
+    """The share of the finished workouts that were cured."""
     cure_rate_interval: RateInterval | None
-    """Clopper and Pearson's."""
+    """The exact Clopper-Pearson confidence interval."""
     beta: BetaFit | None
-    """Null if the LGDs are all the same, or all 0 or 1."""
+    """The fitted beta distribution. Null if the LGDs are all the same, or all 0 or 1."""
 
 
 class LgdGroup(LgdFigures, Group):
-    """A pool."""
+    """The LGD estimates of one pool."""
 
 
 class LgdResult(LgdFigures, Result):
+    """The LGD estimates of all cases, by pool and by seniority."""
+
     groups: tuple[LgdGroup, ...] | None = None
-    """With `group_by`."""
+    """The estimates of each pool, if the request has `group_by`."""
     lgd_table: LgdTable | None = None
-    """The mean and deviation of each seniority, held between 0 and 1, for any model's `lgd_table: {run_id}`."""
+    """The mean and standard deviation by seniority of the LGDs clipped to 0 to 1, for any model's `lgd_table:
+    {run_id}`.
+    """
     regression: Regression | None = None
-    """With `covariates`."""
+    """The regression of the cases' LGDs, if the request has `covariates`."""
 
 
 class DownturnLgdParameters(PortfolioParameters):
-    """Each row needs a PD, a long-run LGD and its standard deviation `lgd_sd`."""
+    """Downturn LGD parameters. Each exposure needs a PD, a long-run LGD and its standard deviation `lgd_sd`."""
 
     confidence: float = Field(0.999, ge=0.5, le=0.999999)
-    """How bad the downturn is: the factor's quantile."""
+    """The severity of the downturn, as a quantile of the systematic factor."""
     asset_correlation: float | None = Field(None, ge=0, le=0.9)
-    """For every row. By default that of the IRB formula for the row's class, PD and turnover."""
+    """The asset correlation of every exposure. By default it is the IRB formula's for the class, PD and turnover."""
 
 
 class DownturnFigures(Schema):
-    """Of the performing rows. Capital has no maturity adjustment and no scaling factor."""
+    """The totals of the performing exposures. Capital has no maturity adjustment and no scaling factor."""
 
     ead: Money
-    """Their exposure."""
+    """The exposure at default."""
     lgd: Proportion | None
-    """Their long-run LGD, weighted by exposure."""
+    """The long-run LGD, weighted by exposure."""
     downturn_lgd: Proportion | None
-    """Their LGD in the downturn, weighted by exposure."""
+    """The LGD in the downturn, weighted by exposure."""
     expected_loss: Money
     """Σ ead × pd × lgd."""
     capital: Money
     """Σ ead × (conditional PD × downturn LGD − pd × lgd)."""
     capital_at_mean_lgd: Money
-    """The same with the long-run LGD in both places."""
+    """The capital with the long-run LGD in place of the downturn LGD."""
 
 
 class DownturnGroup(DownturnFigures, Group):
-    """The rows that share a key."""
+    """The totals of the performing exposures that share a key."""
 
 
 class DownturnLgdResult(DownturnFigures, Result):
+    """A portfolio's downturn LGD, and the capital that follows from it."""
+
     groups: tuple[DownturnGroup, ...] | None = None
-    """With `group_by`."""
+    """The totals of each group, if the request has `group_by`."""

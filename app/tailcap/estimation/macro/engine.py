@@ -1,4 +1,4 @@
-"""TODO."""
+"""Fits the equations of a macro model by least squares."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -15,25 +15,27 @@ from tailcap.estimation.statistics.intervals import report_coefficient
 from tailcap.numerics.arrays import Bools, Floats
 
 _SPARE_YEARS = 3
-"""Years beyond the number of coefficients that a regression must have."""
+"""A regression needs this many years more than it has coefficients."""
 _YEARS_PER_COEFFICIENT = 8
 
 
 @dataclass(frozen=True, eq=False)
 class EquationSystem:
-    """Several equations on the same years."""
+    """Several equations that were fitted on the same years."""
 
     used: Bools
     fits: dict[str, Any]
     reports: dict[str, MacroEquation]
 
     def covariance(self) -> Floats:
+        """Return the covariance of the equations' residuals."""
         residuals = np.array([fit.resid / np.sqrt(fit.df_resid) for fit in self.fits.values()])
         covariance: Floats = residuals @ residuals.T
         return covariance
 
 
 def check_sample_years(used: Bools, coefficients: int, subject: str, diagnostics: Diagnostics) -> None:
+    """Raise InputError if there are too few usable years for the coefficients, and warn if there are few."""
     years = int(used.sum())
     message = f"{subject} {years} usable years in common, for {coefficients} coefficients."
     if years < coefficients + _SPARE_YEARS:
@@ -43,7 +45,7 @@ def check_sample_years(used: Bools, coefficients: int, subject: str, diagnostics
 
 
 def fit_equations(equations: dict[str, tuple[Floats, dict[str, Floats]]], confidence: float) -> EquationSystem:
-    """Each equation is what it explains, and its terms by name."""
+    """Fit each equation on the years that all of them have. An equation is its target and its terms by name."""
     from statsmodels.regression.linear_model import OLS  # takes seconds to import
 
     used = complete_cases([each for target, terms in equations.values() for each in (target, *terms.values())])
@@ -70,7 +72,7 @@ def fit_equations(equations: dict[str, tuple[Floats, dict[str, Floats]]], confid
 
 
 def mean_default_rates(logits: Floats, variance: float) -> Floats:
-    """The mean over the sector's noise, which is above the rate with no noise."""
+    """Return the mean default rate at each logit over the sector's noise, which is above the rate with no noise."""
     points, weights = hermegauss(40)
     means: Floats = expit(logits[:, None] + np.sqrt(variance) * points) @ weights / weights.sum()
     return means

@@ -25,7 +25,7 @@ class VariableProcess(Schema):
     """A year's value is `intercept`, plus `lags` times the years before, plus a normal shock."""
 
     intercept: _Value
-    """The constant."""
+    """The constant term."""
     lags: tuple[Annotated[Number, Field(ge=-100, le=100)], ...] = Field((), max_length=MAX_LAGS)
     """The weights of the year before, the one before that, and so on."""
     recent: tuple[_Value, ...] = Field((), max_length=MAX_LAGS)
@@ -36,22 +36,24 @@ class SectorEquation(Schema):
     """The logit of a year's default rate is `intercept`, plus `coefficients` times the variables, plus normal noise."""
 
     intercept: _Value
-    """The constant."""
+    """The constant term."""
     coefficients: dict[Name, _Value] = Field(max_length=MAX_VARIABLES)
-    """By variable. One that is left out has no effect."""
+    """The coefficient of each variable. A variable that is omitted has no effect."""
     mean_rate: Proportion = Field(ge=1e-9, le=1 - 1e-9)
     """The long-run default rate, at which the transition matrix is not shifted."""
 
 
 class MacroModel(Schema):
+    """Sectors' default rates as functions of macroeconomic variables, and the dynamics of those variables."""
+
     variables: dict[Name, VariableProcess] = Field(min_length=1, max_length=MAX_VARIABLES)
     """How each variable moves from year to year."""
     variable_covariance: Covariance
-    """Of the variables' shocks, in the order of their sorted names."""
+    """The covariance of the variables' shocks, in the order of their sorted names."""
     sectors: dict[Name, SectorEquation] = Field(min_length=1, max_length=MAX_SECTORS)
-    """How each sector's default rate follows them."""
+    """How each sector's default rate depends on the variables."""
     sector_covariance: Covariance
-    """Of the sectors' noise, in the order of their sorted names."""
+    """The covariance of the sectors' noise, in the order of their sorted names."""
     last_year: Ordinal = Field(0, ge=0, le=9999)
     """The year of the latest of `recent`. A projection starts with the next."""
 
@@ -76,7 +78,10 @@ MACRO_MODEL: AssumptionKind[MacroModel] = AssumptionKind(
 def simulate_variables(
     model: MacroModel, given: Mapping[str, Sequence[float]], shape: tuple[int, int], rng: np.random.Generator
 ) -> Floats:
-    """Years × paths × variables. What is `given` holds on every path, and the other shocks are drawn given it."""
+    """Simulate the variables, as years × paths × variables.
+
+    The values that are `given` hold on every path, and the other shocks are drawn conditionally on them.
+    """
     names, (years, paths) = sorted(model.variables), shape
     processes = [model.variables[name] for name in names]
     weights, recent = (
@@ -101,7 +106,7 @@ def simulate_variables(
 
 
 def simulate_logits(model: MacroModel, variables: Floats, rng: np.random.Generator | None) -> Floats:
-    """Years × paths × sectors: the logit of each default rate. With no `rng` the sectors have no noise."""
+    """Simulate the default rates' logits, as years × paths × sectors. Without `rng` the sectors have no noise."""
     equations = [model.sectors[name] for name in sorted(model.sectors)]
     slopes = np.array([[each.coefficients.get(name, 0) for each in equations] for name in sorted(model.variables)])
     logits = variables @ slopes + [each.intercept for each in equations]
@@ -113,7 +118,7 @@ def simulate_logits(model: MacroModel, variables: Floats, rng: np.random.Generat
 
 
 def _split_covariance(covariance: Floats) -> tuple[Floats, Floats]:
-    """The standard deviations and the correlations. What does not vary has a deviation of 1 and correlations of 0."""
+    """Return the standard deviations and correlations. A constant gets a deviation of 1 and correlations of 0."""
     variance = covariance.diagonal()
     scale = np.sqrt(np.where(variance > 1e-100, variance, 1))
     return scale, covariance / np.outer(scale, scale)

@@ -1,4 +1,4 @@
-"""Fits a macro model to histories of default rates and of the economy, by least squares."""
+"""Builds a macro model and its diagnostics from histories of default rates and of the economy."""
 
 import numpy as np
 import polars as pl
@@ -18,6 +18,7 @@ _MAX_MEAN_ERROR = 0.15
 
 
 def compute(inputs: MacroInputs, job: Job) -> Output[MacroFitResult]:
+    """Regress each sector on the variables and each variable on its own past, and assemble the model."""
     lags, level = range(1, inputs.parameters.lags + 1), inputs.parameters.confidence
     sectors = fit_equations({name: (values, inputs.variables) for name, values in inputs.logits.items()}, level)
     equations = {name: (x, {f"lag {lag}": lag_series(x, lag) for lag in lags}) for name, x in inputs.variables.items()}

@@ -1,4 +1,4 @@
-"""What a request to fit a macro model may say, and what it answers."""
+"""The parameters and the result of a macro model fit."""
 
 from typing import Literal
 
@@ -14,12 +14,14 @@ from tailcap.estimation.statistics.intervals import Coefficient
 
 
 class MacroVariable(Schema):
+    """A macroeconomic variable, and how it is derived from a column."""
+
     column: Name
-    """In `macro_data`, or in the dataset if there is none. Several values in a year are averaged."""
+    """The column in `macro_data`, or in the dataset if there is none. Several values in a year are averaged."""
     transform: Literal["level", "change", "growth"] = "level"
     """The year's value, its difference from the year before, or its growth over it in percent."""
     name: Name | None = None
-    """What the model and its paths call it. By default `column`."""
+    """The variable's name in the model and its paths. By default it is `column`."""
 
 
 class MacroFitParameters(EstimationParameters):
@@ -28,42 +30,52 @@ class MacroFitParameters(EstimationParameters):
     sectors: tuple[Name, ...] = Field(min_length=1, max_length=MAX_SECTORS)
     """The dataset's columns of yearly default rates: one for each sector, or grade."""
     unit: Literal["fraction", "percent"] = "fraction"
-    """Of the default rates."""
+    """The unit of the default rates."""
     time: Name = "year"
     """The dataset's column of years or dates."""
     variables: tuple[Name | MacroVariable, ...] = Field(min_length=1, max_length=MAX_VARIABLES)
-    """What explains the default rates. A name alone is that column's level."""
+    """The variables that explain the default rates. A name alone stands for that column's level."""
     macro_data: TableSource | None = None
     """The table of the variables, if the dataset does not hold them."""
     macro_time: Name | None = None
-    """Its column of years or dates. By default as `time`."""
+    """The column of years or dates in `macro_data`. By default it has the name that `time` gives."""
     lags: int = Field(2, ge=0, le=MAX_LAGS)
     """The order of each variable's autoregression."""
     zero_rate: float | None = Field(None, ge=1e-8, le=0.1)
-    """The fraction that stands for a year with no defaults, which has no logit. By default half the sector's least."""
+    """The rate, as a fraction, that replaces a year with no defaults, which has no logit. By default it is half the
+    sector's lowest rate above 0.
+    """
 
 
 class MacroEquation(Schema):
+    """One fitted equation, with its diagnostics."""
+
     coefficients: tuple[Coefficient, ...]
-    """The intercept first."""
+    """The terms of the equation, with the intercept first."""
     r_squared: Number
-    """The share of the variance that is explained."""
+    """The share of the variance that the equation explains."""
     residual_sd: Number
-    """The standard deviation of what is not."""
+    """The standard deviation of the residuals."""
     durbin_watson: Number
-    """Near 2 if one year's residual says nothing about the next. Far below, the intervals are too narrow."""
+    """The Durbin-Watson statistic. It is near 2 if the residuals are uncorrelated from year to year. Far below 2,
+    the intervals are too narrow.
+    """
     first_year: Ordinal
-    """Of those used."""
+    """The first year that was used."""
     last_year: Ordinal
-    """Of those used."""
+    """The last year that was used."""
     years: Count
-    """How many were used."""
+    """The number of years that were used."""
 
 
 class MacroFitResult(Result):
+    """A fitted macro model, with the diagnostics of its equations."""
+
     macro_model: MacroModel
-    """What a stress test's `macro.model` reads by `{run_id}`."""
+    """The model, for a stress test's `macro.model: {run_id}`."""
     sectors: dict[str, MacroEquation]
-    """The logit of each default rate on the variables. The table `fitted` has each year's rate beside the model's."""
+    """The regression of each default rate's logit on the variables. The table `fitted` has each year's observed and
+    fitted rate.
+    """
     variables: dict[str, MacroEquation]
-    """Each variable on its own past."""
+    """The autoregression of each variable."""

@@ -1,4 +1,4 @@
-"""TODO."""
+"""The cohort, duration and Aalen-Johansen estimators of a transition matrix, with resamples for their intervals."""
 
 import math
 from dataclasses import dataclass, replace
@@ -18,23 +18,24 @@ from tailcap.numerics.arrays import Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class RatingHistories:
-    """Events sorted by obligor and day, with at most one a day. Each holds until the obligor's next."""
+    """Rating events sorted by obligor and day, with at most one a day. Each holds until the obligor's next."""
 
     ratings: tuple[str, ...]
     obligor: Ints
-    """Numbered from 0, with no gaps."""
+    """Each event's obligor, numbered from 0 with no gaps."""
     day: Ints
     state: Ints
-    """A place in `ratings`, or one past the end for a withdrawal."""
+    """Each event's position in `ratings`, or one past the end for a withdrawal."""
     start: int
     end: int
 
     @property
     def default(self) -> int:
+        """The state that means default."""
         return len(self.ratings) - 1
 
     def spells(self) -> tuple[Ints, Ints, Ints, Ints]:
-        """Each performing spell's rating, its first and last day within the observation, and the state that follows."""
+        """Return each performing spell's rating, its first and last day under observation, and the next state."""
         has_next = np.r_[np.diff(self.obligor) == 0, False]
         until = np.where(has_next, np.roll(self.day, -1), self.end + 1)
         following = np.where(until <= self.end, np.roll(self.state, -1), self.state)
@@ -43,7 +44,7 @@ class RatingHistories:
         return self.state[observed], first[observed], last[observed], following[observed]
 
     def states_on(self, day: int) -> Ints:
-        """Each obligor's state at the end of a day. One that has none yet counts as withdrawn."""
+        """Return each obligor's state at the end of a day. An obligor that is not rated yet counts as withdrawn."""
         known = np.bincount(self.obligor[self.day <= day], minlength=self.obligor[-1] + 1)
         firsts = np.flatnonzero(np.diff(self.obligor, prepend=-1))
         return np.where(known > 0, self.state[firsts + known - 1], len(self.ratings))
@@ -54,28 +55,31 @@ RESAMPLES = 400
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MatrixEstimate:
-    """Matrices are square, with default last. All but `matrix` and `years` is absent for a published one."""
+    """An estimated transition matrix. Matrices are square, with default last.
+
+    A published matrix has only `matrix` and `years`.
+    """
 
     matrix: Floats
     years: float
-    """The span of `matrix`."""
+    """The horizon of `matrix`."""
     counts: Floats | None = None
-    """The moves from each performing rating to each rating, and in a last column to a withdrawal."""
+    """The transitions from each performing rating to each rating, with withdrawals in a last column."""
     years_at_risk: Floats | None = None
-    """In each performing rating."""
+    """The obligor-years in each performing rating."""
     draws: Floats | None = None
-    """Resamples of `generator` if there is one, else of `matrix`."""
+    """The resamples of `generator` if there is one, or else of `matrix`."""
     exact_intervals: Floats | None = None
-    """Of the performing rows of `generator` if there is one, else of `matrix`."""
+    """The intervals of the performing rows of `generator` if there is one, or else of `matrix`."""
     generator: Floats | None = None
     periods: tuple[Floats, ...] = ()
-    """Each period's own matrix, with NaN in a row that held no one."""
+    """Each period's own matrix, with NaN in a row that had no obligors."""
 
 
 def estimate_by_cohort(
     histories: RatingHistories, boundaries: list[int], years: float, confidence: float, job: Job
 ) -> MatrixEstimate:
-    """Where those who hold each rating at a period's start stand at its end, pooled over the periods."""
+    """Estimate the matrix from each obligor's ratings at the start and the end of a period, pooled over periods."""
     size, periods = len(histories.ratings), []
     for done, (before, after) in enumerate(pairwise(map(histories.states_on, boundaries))):
         job.progress(done / len(boundaries))
@@ -96,7 +100,7 @@ def estimate_by_cohort(
 
 
 def estimate_by_duration(histories: RatingHistories, confidence: float) -> MatrixEstimate:
-    """Each intensity is the number of such moves over the years spent in the rating that they leave."""
+    """Estimate the generator. Each intensity is the number of such transitions per year spent in the rating."""
     counts, at_risk = _count_spell_moves(histories)
     moves, years = counts[:, :-1], np.where(at_risk > 0, at_risk, np.inf)[:, None]
     generator = _to_generator(moves / years)
@@ -119,7 +123,7 @@ def estimate_by_duration(histories: RatingHistories, confidence: float) -> Matri
 def estimate_by_aalen_johansen(
     histories: RatingHistories, boundaries: list[int], years: float, job: Job
 ) -> MatrixEstimate:
-    """Each period's product of the daily matrices, and their mean with each row weighted by its time at risk."""
+    """Estimate each period's matrix as the product of its daily matrices, and average the rows by time at risk."""
     histories, size = replace(histories, end=boundaries[-1]), len(histories.ratings)
     state, first, last, following = histories.spells()
     at_risk = np.zeros((histories.end - histories.start + 2, size - 1), dtype=np.int64)
@@ -152,7 +156,7 @@ def estimate_by_aalen_johansen(
 
 
 def _apply_daily_moves(product: Floats, moves: Floats, at_risk: Ints, rng: np.random.Generator) -> Floats:
-    """The first of `product` takes the day's `moves`, and each of the others a multinomial resample of them."""
+    """Multiply the first matrix of `product` by the day's `moves`, and each other by a multinomial resample of them."""
     rows = np.flatnonzero(moves.any(axis=1))
     staying, obligors = np.eye(moves.shape[1])[rows], at_risk[rows]
     shares = (moves[rows] + staying * (obligors - moves[rows].sum(axis=1))[:, None]) / obligors[:, None]
@@ -162,6 +166,7 @@ def _apply_daily_moves(product: Floats, moves: Floats, at_risk: Ints, rng: np.ra
 
 
 def _count_spell_moves(histories: RatingHistories) -> tuple[Floats, Floats]:
+    """Return the counts of transitions between spells, and the years at risk in each performing rating."""
     (state, first, last, following), size = histories.spells(), len(histories.ratings)
     moved = following != state
     return _count_moves(state[moved], following[moved], size), np.bincount(state, last - first, size - 1) / ACT_365_25
@@ -173,7 +178,7 @@ def _count_moves(before: Ints, after: Ints, size: int) -> Floats:
 
 
 def _to_probabilities(moves: Floats) -> Floats:
-    """The performing rows' counts as square matrices. Default, and a rating that held no one, stay where they are."""
+    """Turn the performing rows' counts into square matrices. Default and any unobserved rating are absorbing."""
     square = _append_default_row(moves)
     square += np.eye(square.shape[-1]) * ~square.any(axis=-1, keepdims=True)
     shares: Floats = square / square.sum(axis=-1, keepdims=True)
@@ -197,7 +202,7 @@ def _mask_empty_rows(matrix: Floats, weights: Floats) -> Floats:
 def matrix_for_horizon(
     years: float, estimate: MatrixEstimate, chain: Transitions, confidence: float, diagnostics: Diagnostics
 ) -> tuple[Floats, Floats | None]:
-    """The matrix for a span, and the intervals of its performing rows."""
+    """Return the matrix for a horizon in years, and the confidence intervals of its performing rows."""
     generator = estimate.generator
     matrix = chain.over(years, diagnostics) if generator is None else expm(generator * years).clip(0, 1)
     if estimate.draws is None or estimate.years_at_risk is None:
@@ -217,7 +222,10 @@ def matrix_for_horizon(
 
 
 def _fractional_power(matrices: Floats, periods: float) -> Floats:
-    """Linear within a period. That is close enough for a resample's departure from the estimate, and always exists."""
+    """Return a matrix power that is linear within a period.
+
+    That is close enough for a resample's departure from the estimate, and it always exists.
+    """
     whole = np.linalg.matrix_power(matrices, math.floor(periods))
     power: Floats = whole + periods % 1 * (whole @ matrices - whole)
     return power

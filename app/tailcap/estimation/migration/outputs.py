@@ -1,4 +1,4 @@
-"""`estimation/migration`: a transition matrix for any horizon, from rating histories or from a published one."""
+"""Builds the result of a transition matrix estimation, for one year and for each requested horizon."""
 
 from itertools import pairwise
 from typing import Any
@@ -21,6 +21,7 @@ from tailcap.numerics.arrays import Floats
 
 
 def compute(inputs: MigrationInputs, job: Job) -> Output[MigrationResult]:
+    """Estimate the matrix, and report it with its generator, intervals and cumulative PDs."""
     estimate, ratings, diagnostics = _estimate_matrix(inputs, job), inputs.ratings, job.diagnostics
     confidence, chain = inputs.parameters.confidence, Transitions(ratings, estimate.matrix, estimate.years)
     observed = _report_observations(inputs, estimate, diagnostics)
@@ -76,7 +77,7 @@ def _report_observations(inputs: MigrationInputs, estimate: MatrixEstimate, diag
 def _rating_scale(
     ratings: tuple[str, ...], matrix: Floats, estimate: MatrixEstimate, diagnostics: Diagnostics
 ) -> RatingScale:
-    """Without the ratings that no one held, so that another model refuses them and does not take their PD to be 0."""
+    """Return the one-year PDs. Unobserved ratings are omitted, so that other models do not take their PD to be 0."""
     scale = RatingScale(pd=dict(zip(ratings[:-1], matrix[:-1, -1].tolist(), strict=True)))
     if estimate.years_at_risk is not None and not estimate.years_at_risk.all():
         observed = {ratings[at]: scale.pd[ratings[at]] for at in np.flatnonzero(estimate.years_at_risk)}

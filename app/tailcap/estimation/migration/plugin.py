@@ -1,4 +1,4 @@
-"""TODO."""
+"""Declares the calculation `estimation/migration`."""
 
 from tailcap.core.calculation import Calculation
 from tailcap.core.units import column_units

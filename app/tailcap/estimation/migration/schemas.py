@@ -1,4 +1,4 @@
-"""What a request for a transition matrix may say."""
+"""The parameters and the result of a transition matrix estimation."""
 
 from datetime import date
 from typing import Annotated, Literal
@@ -16,33 +16,40 @@ from tailcap.estimation.statistics.intervals import RateInterval
 
 
 class MigrationColumns(Schema):
+    """The columns of a table of rating events, by role."""
+
     id: roles.Text = "id"
-    """The obligor."""
+    """The obligor's id."""
     date: roles.Date = "date"
-    """From when the rating holds."""
+    """The date from which the rating holds."""
     rating: roles.Text = "rating"
     """The rating, or with the method `published` the name of the matrix's row."""
 
 
 class MigrationParameters(EstimationParameters):
-    """Takes rating events in any order. A rating holds from its date until the obligor's next."""
+    """Transition matrix estimation parameters.
+
+    The dataset has rating events in any order. A rating holds from its date until the obligor's next event.
+    """
 
     method: Literal["cohort", "duration", "aalen_johansen", "published"] = "cohort"
-    """`published` takes no histories but a matrix: a row for each rating, and a column for each that it leads to."""
+    """The estimator. `published` reads a matrix, with a row and a column for each rating, in place of histories."""
     columns: MigrationColumns = MigrationColumns()
-    """Which column plays which role."""
+    """The dataset's column for each role."""
     ratings: tuple[Name, ...] | None = Field(None, min_length=2, max_length=MAX_RATINGS)
-    """Best first, with default last. By default the agencies' letter grades that occur, or a matrix's headers."""
+    """The ratings, best first and with default last. By default they are the agencies' letter grades that occur, or
+    a published matrix's headers.
+    """
     start: Day | None = None
-    """Of the observation. By default the first date."""
+    """The start of the observation. By default it is the first date in the data."""
     end: Day | None = None
-    """Of the observation. By default the last date."""
+    """The end of the observation. By default it is the last date in the data."""
     period_months: int = Field(12, ge=1, le=360)
     """The length of a cohort, of one Aalen-Johansen window, or of a published matrix."""
     horizons: tuple[Annotated[float, Field(ge=1 / 366, le=100)], ...] = Field((), max_length=50)
-    """In years. Each gets its matrix and its cumulative PDs."""
+    """The horizons in years for which to report a matrix and cumulative PDs."""
     withdrawn_ratings: tuple[Name, ...] = Field(("NR", "WR", "WD"), max_length=20)
-    """How a withdrawal is spelt."""
+    """The values that mean that a rating was withdrawn."""
     withdrawn: Literal["censor", "keep", "default"] = "censor"
     """A withdrawal ends the observation, leaves the last rating in force, or counts as a default."""
     after_default: Literal["ignore", "new_history"] = "ignore"
@@ -61,38 +68,45 @@ IntervalRows = tuple[tuple[RateInterval, ...], ...]
 
 
 class MigrationHorizon(Schema):
+    """The transition matrix and the cumulative PDs for one horizon."""
+
     years: Number
     """One of the request's `horizons`."""
     rows: Rows
-    """The matrix for that span, if each period moves as the estimate says."""
+    """The matrix for that horizon, assuming that every period has the estimated transition probabilities."""
     cumulative_pd: tuple[Proportion, ...]
-    """For each performing rating."""
+    """The probability of default by the horizon, for each performing rating."""
     cumulative_pd_interval: tuple[RateInterval, ...] | None
-    """From resampling the moves."""
+    """The confidence intervals from resampling the transitions."""
 
 
 class MigrationResult(Result):
-    """Rows and columns follow `transition_matrix.ratings`. A published matrix has no counts, and so no intervals."""
+    """An estimated transition matrix.
+
+    Rows and columns follow `transition_matrix.ratings`. A published matrix has no counts, and so no intervals.
+    """
 
     transition_matrix: TransitionMatrix
-    """For one year. It serves any model's `transition_matrix: {run_id}`."""
+    """The one-year matrix, for any model's `transition_matrix: {run_id}`."""
     transition_matrix_interval: IntervalRows | None
-    """For each entry of the performing rows: exact for yearly cohorts, else from resampling the moves."""
+    """The confidence interval of each entry of the performing rows. It is exact for yearly cohorts, and otherwise
+    comes from resampling the transitions.
+    """
     generator: Rows | None
-    """Yearly intensities: estimated by the method `duration`, else the matrix's logarithm, if it has one."""
+    """The yearly intensities: estimated by the method `duration`, or else the matrix's logarithm, if it has one."""
     generator_interval: IntervalRows | None = None
-    """Exact Poisson intervals, with the method `duration`."""
+    """The exact Poisson intervals of the intensities, with the method `duration`."""
     rating_scale: RatingScale
-    """The one-year PDs of the ratings that someone held, for any model's `rating_scale: {run_id}`."""
+    """The one-year PDs of the ratings that were observed, for any model's `rating_scale: {run_id}`."""
     horizons: tuple[MigrationHorizon, ...]
-    """In the order of the request."""
+    """The figures for each horizon, in the order of the request."""
     start: date | None = None
-    """Of the observation."""
+    """The start of the observation."""
     end: date | None = None
-    """Of the observation: for a method with periods, of the last whole one."""
+    """The end of the observation, or for a method with periods, the end of the last whole period."""
     counts: tuple[tuple[Count, ...], ...] | None = None
-    """The moves behind the performing rows. For cohorts the diagonal counts those who stayed."""
+    """The numbers of transitions from each performing rating. For cohorts the diagonal counts those who stayed."""
     withdrawn: tuple[Count, ...] | None = None
-    """The withdrawals from each performing rating that ended an observation."""
+    """The number of withdrawals from each performing rating that ended an observation."""
     years_at_risk: tuple[Number, ...] | None = None
-    """The obligor-years behind each performing row."""
+    """The obligor-years observed in each performing rating."""

@@ -1,4 +1,4 @@
-"""TODO."""
+"""The mathematics of PD estimation: low-default bounds, monotone scales, asset correlation and a macro probit."""
 
 import warnings
 from dataclasses import dataclass
@@ -19,7 +19,10 @@ from tailcap.numerics.arrays import Bools, Floats, Ints
 
 @dataclass(frozen=True, eq=False)
 class DefaultCohorts:
-    """Arrays are years × grades. Without counts, `obligors` is 1 where there is a rate, and `defaults` is that rate."""
+    """A default history as arrays of years × grades.
+
+    Unless it is `counted`, `obligors` is 1 where there is a default rate, and `defaults` is that rate.
+    """
 
     years: list[int | None]
     grades: list[str]
@@ -29,21 +32,23 @@ class DefaultCohorts:
 
     @property
     def observed(self) -> Bools:
+        """A mask of the years and grades that have obligors."""
         return self.obligors > 0
 
     @property
     def rates(self) -> Floats:
-        """0 where nothing was observed."""
+        """The default rate of each year and grade, or 0 where nothing was observed."""
         return self.defaults / np.maximum(self.obligors, 1)
 
     @property
     def long_run_rates(self) -> Floats:
+        """The mean of each grade's yearly default rates."""
         means: Floats = self.rates.sum(axis=0) / self.observed.sum(axis=0)
         return means
 
 
 def most_prudent_bounds(obligors: Floats, defaults: Floats, confidence: float, correlation: float) -> Floats:
-    """Pluto and Tasche's bounds: each grade's is that of itself pooled with all that are worse."""
+    """Return the Pluto-Tasche upper bounds. Each grade is pooled with all the grades that are worse."""
     sizes, bads = obligors[::-1].cumsum()[::-1], defaults[::-1].cumsum()[::-1]
     if correlation == 0:
         return binomial_upper(bads, sizes, confidence)
@@ -51,6 +56,8 @@ def most_prudent_bounds(obligors: Floats, defaults: Floats, confidence: float, c
 
 
 def _correlated_bound(obligors: float, defaults: float, confidence: float, correlation: float) -> float:
+    """Return the upper bound of one pool's PD under the one-factor model."""
+
     def excess(threshold: float) -> float:
         return binomial_tail(defaults + 1, obligors, ndtr(threshold), correlation) - confidence
 
@@ -58,12 +65,12 @@ def _correlated_bound(obligors: float, defaults: float, confidence: float, corre
 
 
 def fit_isotonic(rates: Floats, weights: Floats) -> Floats:
-    """Pools neighbours that are out of order, which keeps the weighted mean."""
+    """Return rates that never fall, by pooling neighbours that are out of order. The weighted mean is unchanged."""
     return np.asarray(isotonic_regression(rates, weights=weights).x)
 
 
 def fit_log_linear(rates: Floats, weights: Floats) -> Floats:
-    """The binomial maximum likelihood fit of log-odds that rise by one step for each grade."""
+    """Return the binomial maximum likelihood fit of log-odds that rise by the same step from grade to grade."""
     steps, defaults = np.arange(rates.size), weights @ rates
     if (rates > 0).sum() < 2 or (rates < 1).sum() < 2:
         message = "A log-linear scale needs defaults in at least two grades, and survivors in two."
@@ -91,16 +98,16 @@ _NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(25)
 
 @dataclass(frozen=True, eq=False)
 class MomentEstimates:
-    """Arrays are (1 + RESAMPLES) × grades: the estimate, and then the same from years drawn with replacement."""
+    """Moment estimates as arrays of (1 + RESAMPLES) × grades: the estimate first, then its bootstrap over the years."""
 
     volatility: Floats
     correlation: Floats
     known: Bools
-    """The grades that have enough years, and both outcomes."""
+    """A mask of the grades that have enough years, and both defaults and survivors."""
 
 
 def estimate_by_moments(cohorts: DefaultCohorts) -> MomentEstimates:
-    """The variance of the yearly rates, less their binomial noise, and the correlation that gives it."""
+    """Return the volatility of the yearly rates, net of binomial noise, and the asset correlation that it implies."""
     count = len(cohorts.years)
     drawn = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), RESAMPLES)
     weights = np.vstack([np.ones(count), drawn])
@@ -114,7 +121,7 @@ def estimate_by_moments(cohorts: DefaultCohorts) -> MomentEstimates:
 
 
 def implied_correlation(pd: Floats, variance: Floats) -> Floats:
-    """Solves Φ₂(c, c; ρ) − pd² = variance, with c = Φ⁻¹(pd), by bisection of all at once."""
+    """Solve Φ₂(c, c; ρ) − pd² = variance for ρ, with c = Φ⁻¹(pd), by bisection of all entries at once."""
     threshold, low = ndtri(pd), np.zeros_like(pd)
     for step in 0.5 ** np.arange(1, 31):
         trial = low + step
@@ -124,7 +131,10 @@ def implied_correlation(pd: Floats, variance: Floats) -> Floats:
 
 
 def estimate_by_likelihood(obligors: Floats, defaults: Floats, confidence: float, job: Job) -> tuple[float, Interval]:
-    """One correlation for all grades, with its profile likelihood interval. Each grade needs both outcomes."""
+    """Return one asset correlation for all grades, with its profile likelihood interval.
+
+    Each grade needs both defaults and survivors.
+    """
     model = _OneFactorLikelihood(obligors, defaults, job)
     best = minimize_scalar(model.profile, bounds=(0, MAX_CORRELATION), options={"xatol": 1e-6})
     estimate = 0.0 if model.profile(0) <= best.fun else float(best.x)
@@ -146,7 +156,7 @@ class _OneFactorLikelihood:
         self.thresholds = ndtri(defaults.sum(axis=0) / obligors.sum(axis=0))
 
     def profile(self, correlation: float) -> float:
-        """The negative log-likelihood at the best levels, by Newton's method with halved steps."""
+        """Return the negative log-likelihood at the best levels, found by Newton's method with step halving."""
         self.job.progress(0.5)
         slope = np.sqrt(correlation / (1 - correlation))
         levels = conditional_threshold(self.thresholds, np.sqrt(correlation), 0)
@@ -162,7 +172,7 @@ class _OneFactorLikelihood:
         return loss
 
     def _newton(self, levels: Floats, slope: float) -> tuple[float, Floats, float]:
-        """The loss, the next step and what that should gain.
+        """Return the loss, the next Newton step, and the fall in the loss that it should bring.
 
         The quadrature is Gauss-Hermite about each year's mode, since large cohorts make the integrand narrow.
         """
@@ -188,7 +198,7 @@ class _OneFactorLikelihood:
         return -float(by_year.sum()), step, float(gradient @ step)
 
     def _terms(self, levels: Floats, slope: float, z: Floats) -> tuple[Floats, Floats, Floats]:
-        """The binomial log-likelihood and its two derivatives in the probit, as years × grades × nodes."""
+        """Return the binomial log-likelihood and its two derivatives in the probit, as years × grades × nodes."""
         x = levels[:, None] + slope * z[:, None, :]
         log_bad, log_good, log_density = log_ndtr(x), log_ndtr(-x), -(x**2 + np.log(2 * np.pi)) / 2
         up, down = np.exp(log_density - log_bad), np.exp(log_density - log_good)
@@ -198,20 +208,25 @@ class _OneFactorLikelihood:
 
 @dataclass(frozen=True, eq=False)
 class MacroCovariates:
+    """Macroeconomic series, aligned with the cohorts."""
+
     years: Ints
-    """Of defaults, so after the lag."""
+    """The years of default that the figures explain, which are their own years plus the lag."""
     figures: Floats
-    """Years × variables."""
+    """The values, as years × variables."""
     cohort_rows: Ints
-    """The cohorts that have figures."""
+    """The positions of the cohorts that have figures."""
     covariates: DesignMatrix
-    """Of those cohorts."""
+    """The design matrix of those cohorts."""
 
 
 def fit_macro_probit(
     macro: MacroCovariates, cohorts: DefaultCohorts, confidence: float
 ) -> tuple[MacroRegression, dict[str, Floats]]:
-    """A fractional probit, which a year without defaults does not upset, and each grade's fitted rates."""
+    """Fit Φ⁻¹(rate) = the grade's level + coefficients · variables, and return it with each grade's fitted rates.
+
+    This is a fractional probit, which is well defined for a year without defaults.
+    """
     from statsmodels.genmod.families import Binomial, links
     from statsmodels.genmod.generalized_linear_model import GLM
 

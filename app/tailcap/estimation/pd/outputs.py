@@ -1,4 +1,4 @@
-"""`estimation/pd`: default rates, a master scale, and the correlation that the years show."""
+"""Builds the result of a PD estimation: default rates, a master scale, volatilities and asset correlation."""
 
 import math
 from statistics import fmean
@@ -23,6 +23,7 @@ from tailcap.numerics.arrays import Floats
 
 
 def compute(inputs: PdInputs, job: Job) -> Output[PdResult]:
+    """Estimate each grade's default rates and PD, the asset correlation, and any macro regression."""
     cohorts, parameters = inputs.cohorts, inputs.parameters
     bounds = None
     if cohorts.counted:
@@ -52,6 +53,7 @@ def compute(inputs: PdInputs, job: Job) -> Output[PdResult]:
 
 
 def _fit_master_scale(inputs: PdInputs, bounds: Floats | None, diagnostics: Diagnostics) -> Floats:
+    """Return one-year PDs that never fall from one grade to the next, with the floor applied."""
     cohorts, method, floor = inputs.cohorts, inputs.parameters.scale_method, inputs.parameters.pd_floor
     rates, weights = cohorts.long_run_rates, cohorts.obligors.sum(axis=0)
     if bounds is not None and (method == "most_prudent" or not rates.any()):
@@ -97,7 +99,7 @@ def _report_grade(inputs: PdInputs, at: int, pd: float, bounds: Floats | None, m
 
 
 def _relative_volatilities(grades: tuple[GradePd, ...], diagnostics: Diagnostics) -> dict[str, float]:
-    """Each grade keeps its ratio of volatility to mean. One that has none takes that of the nearest that has."""
+    """Return each grade's ratio of volatility to mean. A grade without one takes that of the nearest grade with one."""
     ratios = {
         at: min(each.pd_volatility / each.long_run_rate, MAX_RELATIVE_VOLATILITY)
         for at, each in enumerate(grades)
@@ -116,7 +118,7 @@ def _relative_volatilities(grades: tuple[GradePd, ...], diagnostics: Diagnostics
 
 
 def _volatility_curve(grades: tuple[GradePd, ...], ratios: dict[str, float]) -> PdVolatilityCurve | None:
-    """Grades that share a PD share the mean of their ratios."""
+    """Return the relative volatility by PD. Grades that share a PD share the mean of their ratios."""
     pds = sorted({each.pd for each in grades if ratios and each.pd > 0})
     means = [fmean(ratios[each.rating] for each in grades if each.pd == pd) for pd in pds]
     return PdVolatilityCurve(pd=tuple(pds), relative_volatility=tuple(means)) if pds else None

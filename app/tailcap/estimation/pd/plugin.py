@@ -1,4 +1,4 @@
-"""TODO."""
+"""Declares the calculation `estimation/pd`."""
 
 import math
 

@@ -1,4 +1,4 @@
-"""`estimation/scorecard`: fits, cross-validates and scales a scorecard."""
+"""Builds the result of a scorecard: its points, its performance and the score of each row."""
 
 from dataclasses import asdict
 from typing import Any
@@ -31,6 +31,7 @@ _CALIBRATION_BUCKETS = 10
 
 
 def compute(inputs: ScorecardInputs, job: Job) -> Output[ScorecardResult]:
+    """Fit and cross-validate the scorecard, scale it to points, and score the development sample."""
     parameters, bad = inputs.parameters, inputs.bad
     candidates = [CandidateVariable.from_column(column) for column in inputs.table.iter_columns()]
     first = 1 / (parameters.folds + 1)
@@ -75,6 +76,7 @@ def _correct_overfit(
     inputs: ScorecardInputs,
     diagnostics: Diagnostics,
 ) -> ScorecardFit:
+    """Shrink the model by its calibration slope if the request asks for that, or else warn if it is overfitted."""
     slope, interval = validation.calibration_slope, validation.calibration_slope_interval
     if slope is None or interval is None or slope >= 1:
         return model
@@ -88,12 +90,13 @@ def _correct_overfit(
 
 
 def _canonical_order(candidates: list[CandidateVariable], bad: Bools) -> Ints:
-    """The same rows in the same order however they came, so that the model is the same to the last digit."""
+    """Return a row order that does not depend on the input's, so that the model is the same to the last digit."""
     keys = pl.DataFrame([bad, *(each.codes for each in candidates)], orient="col")
     return keys.select(pl.arg_sort_by(keys.columns)).to_series().to_numpy().astype(np.int64)
 
 
 def _calibration_shift(log_odds: Floats, scaling: ScoreScaling, central_tendency: float | None) -> float:
+    """Return the shift of the log-odds that brings the mean one-year PD to `central_tendency`."""
     if central_tendency is None:
         return 0.0
     bound = float(np.abs(log_odds).max()) + 1000
@@ -129,7 +132,7 @@ def _report_variable(term: fitting.ScorecardTerm, factor: float, confidence: flo
 
 
 def _describe_bins(variable: BinnedVariable) -> list[dict[str, Any]]:
-    """The fields that say which values each bin holds."""
+    """Return the fields that say which values each bin holds."""
     values, bin_of = variable.candidate.values, variable.bin_of[:-1]
     contents: list[dict[str, Any]]
     if variable.candidate.numeric:

@@ -1,4 +1,4 @@
-"""TODO."""
+"""Declares the calculation `estimation/scorecard` and its `predictions` query."""
 
 from tailcap.core.calculation import Calculation, RunQuery
 from tailcap.core.units import column_units

@@ -1,4 +1,4 @@
-"""What a request for a scorecard may say."""
+"""The parameters and the result of a scorecard, and its predictions. Predictions use only the stored result."""
 
 from typing import Literal
 
@@ -19,154 +19,170 @@ Reason = Literal["low_information", "correlated", "max_variables", "wrong_sign",
 
 
 class ScorecardParameters(EstimationParameters):
-    """Takes a row for each loan, with its outcome and what was known of it beforehand."""
+    """Scorecard parameters. The dataset has a row for each loan, with its outcome and what was known beforehand."""
 
     target: Name
     """The column of outcomes: 1 for bad and 0 for good."""
     bad_values: Labels | None = None
     """The values of `target` that mean bad, if it is not 1 and 0. Any other value is then good."""
     variables: tuple[Name, ...] | None = Field(None, min_length=1, max_length=1000)
-    """The candidates. By default all columns but `target`, `id` and dates. Name only what was known beforehand."""
+    """The candidate variables. By default they are all columns but `target`, `id` and dates. Name only what was
+    known before the outcome.
+    """
     exclude: tuple[Name, ...] = Field((), max_length=1000)
-    """Columns that are no candidates."""
+    """Columns that must not be candidates."""
     categorical: tuple[Name, ...] = Field((), max_length=1000)
     """Columns of numbers that are codes with no order."""
     model: Model = "woe"
     """`independence` adds the weights of evidence up, `woe` fits a weight to each variable, `full` to each bin."""
     trend: Trend = "auto"
-    """How the bad rate may run over a number's bins. `auto` is monotone, unless one turn fits clearly better."""
+    """The allowed shape of the bad rate over a numeric variable's bins. `auto` is monotone, unless a single peak or
+    valley fits clearly better.
+    """
     trends: dict[Name, Trend] = Field(default_factory=dict, max_length=1000)
-    """The same, for single variables."""
+    """The trend of individual variables, in place of `trend`."""
     max_bins: int = Field(10, ge=2, le=20)
-    """For each variable, besides the bin of missing values."""
+    """The most bins that a variable may have, besides the bin of missing values."""
     min_bin_share: float = Field(0.02, ge=0, le=0.5)
     """The smallest bin, as a share of all rows. The bin of missing values may be smaller."""
     min_information_value: float = Field(0.005, ge=0, le=100)
-    """A weaker variable is left out."""
+    """A variable with a lower information value is left out."""
     max_correlation: Fraction = 0.9
     """A variable is left out if its weights of evidence correlate more than this with a stronger one's."""
     max_p_value: Fraction = 1
     """Variables are removed, the least significant first, until none has a higher p-value in the `woe` model."""
     max_variables: int = Field(40, ge=1, le=100)
-    """The strongest are kept."""
+    """The most variables that the scorecard may have. The strongest are selected."""
     folds: int = Field(5, ge=2, le=20)
-    """Of the cross-validation. Goods and bads are each dealt out to the folds in turn, in the order of the rows."""
+    """The number of cross-validation folds. Goods and bads are each assigned to the folds in turn, in row order."""
     shrink: bool = False
     """Whether to multiply all points by `calibration_slope` if that is below 1. It undoes a small sample's overfit."""
     outcome_years: OutcomeYears = 1
-    """The span over which `target` was observed. PDs are for one year, at a constant hazard."""
+    """The years over which `target` was observed. PDs are converted to one year at a constant hazard."""
     central_tendency: float | None = Field(None, ge=1e-6, le=0.999)
     """The mean one-year PD of the sample, reached by shifting the log-odds. By default there is no shift."""
     base_score: float = Field(600, ge=-1e6, le=1e6)
     """The score at `base_odds`."""
     base_odds: float = Field(50, ge=1e-6, le=1e6)
-    """Goods for each bad, over `outcome_years`."""
+    """The number of goods for each bad at `base_score`, over `outcome_years`."""
     points_to_double: float = Field(20, ge=1e-3, le=1e6)
     """The points that double the odds."""
 
 
 class ScorecardBin(Schema):
+    """One bin of a variable, with its statistics and points."""
+
     label: str
-    """The bin in words."""
+    """A description of the values in the bin."""
     low: Number | None = None
-    """A number's bin starts at this value. The first has none."""
+    """The value at which a numeric bin starts. The first bin has none."""
     high: Number | None = None
-    """A number's bin ends just before this value. The last has none."""
+    """The value just before which a numeric bin ends. The last bin has none."""
     categories: tuple[str, ...] = ()
-    """The values in a category's bin."""
+    """The values in a categorical bin."""
     missing: bool = False
     """Whether this is the bin of missing values."""
     count: Count
-    """Its rows."""
+    """The number of rows in the bin."""
     bad: Count
-    """Its bad rows."""
+    """The number of bad rows in the bin."""
     bad_rate: Proportion
-    """`bad` over `count`."""
+    """`bad` divided by `count`."""
     bad_rate_interval: RateInterval
-    """Clopper and Pearson's."""
+    """The exact Clopper-Pearson confidence interval."""
     woe: Number
     """The weight of evidence: ln(share of all goods / share of all bads)."""
     information_value: Number
-    """Its part of the variable's."""
+    """The bin's contribution to the variable's information value."""
     points: Number
-    """What it adds to the score."""
+    """The points that the bin adds to the score."""
     points_interval: Interval
-    """Given the bins and the variables that were chosen."""
+    """The confidence interval, conditional on the selected bins and variables."""
 
 
 class ScorecardVariable(Schema):
+    """A variable of the scorecard, with its bins."""
+
     name: str
-    """The column."""
+    """The name of the column."""
     numeric: bool
     """Whether its bins are ranges, and not sets of categories."""
     information_value: Number
     """Σ (share of goods − share of bads) × weight of evidence."""
     weight: Coefficient | None = None
-    """What its weights of evidence are multiplied by, in the `woe` model."""
+    """The coefficient of the variable's weights of evidence, in the `woe` model."""
     bins: tuple[ScorecardBin, ...]
-    """A value that none of them holds gets 0 points."""
+    """The variable's bins. A value that falls in none of them gets 0 points."""
 
 
 class LeftOutVariable(Schema):
+    """A candidate variable that was not selected."""
+
     name: str
-    """The column."""
+    """The name of the column."""
     reason: Reason
     """Why it is not in the scorecard."""
     information_value: Number
-    """Of its own best bins."""
+    """The information value of the variable's optimal bins."""
 
 
 class ScorecardResult(Discrimination, Result):
-    """`auc`, `gini`, `ks` and `curves` are on the rows that were fitted, and so flatter the model."""
+    """A fitted scorecard. `auc`, `gini`, `ks` and `curves` are in-sample, and so overstate its performance."""
 
     count: Count
-    """The rows."""
+    """The number of rows."""
     bad: Count
-    """The bad rows."""
+    """The number of bad rows."""
     mean_pd: Proportion
     """The mean one-year PD of the rows."""
     base_points: Number
     """A score is this plus the points of the row's bins."""
     base_points_interval: Interval
-    """Given the bins and the variables that were chosen."""
+    """The confidence interval, conditional on the selected bins and variables."""
     calibration_shift: Number
     """What was added to the log-odds of bad to reach `central_tendency`. It is part of `base_points`."""
     variables: tuple[ScorecardVariable, ...]
-    """Strongest first."""
+    """The selected variables, strongest first."""
     left_out: tuple[LeftOutVariable, ...]
-    """The other candidates."""
+    """The candidates that were not selected."""
     cross_validated_auc: Number | None = None
     """The mean of `fold_aucs`: what to expect on new rows of the same population."""
     cross_validated_auc_interval: Interval | None = None
-    """From the folds' DeLong variances."""
+    """The confidence interval from the folds' DeLong variances."""
     fold_aucs: tuple[Number, ...] = ()
     """Each fold's AUC under a model whose bins, variables and weights come from the other folds alone."""
     calibration_slope: Number | None = None
     """The slope of a logit of the outcome on those folds' log-odds. Below 1, the PDs as fitted are too extreme."""
     calibration_slope_interval: Interval | None = None
-    """Wald's."""
+    """The Wald confidence interval."""
     curves: DiscriminationCurves = Field(default_factory=DiscriminationCurves)
-    """For charts."""
+    """The ROC, CAP, KS and calibration curves, for charts."""
 
 
 class PredictionsRequest(TableSource):
+    """The rows to score with a fitted scorecard."""
+
     reasons: int = Field(3, ge=0, le=10)
-    """How many reasons to give for each row, at most."""
+    """The largest number of reason codes to give for each row."""
 
 
 class Prediction(Schema):
+    """The PD, score and reason codes of one row."""
+
     id: str
-    """The row's `id`, else its number."""
+    """The row's `id`, or else its number."""
     pd: Proportion
-    """For one year."""
+    """The one-year PD."""
     score: Number
-    """Higher is better."""
+    """The score. Higher is better."""
     reasons: tuple[str, ...]
     """The variables on which the row lost the most points against their best bins, the costliest first."""
 
 
 class Predictions(Schema):
+    """A scorecard's predictions for new rows."""
+
     rows: tuple[Prediction, ...]
-    """In the order of the request."""
+    """The predictions, in the order of the request."""
     warnings: tuple[Notice, ...] = ()
-    """Values that the scorecard has not seen."""
+    """Warnings about values that the scorecard has not seen."""

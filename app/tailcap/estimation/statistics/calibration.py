@@ -1,4 +1,4 @@
-"""Whether PDs match the default rates that followed."""
+"""Tests whether PDs match the default rates that followed."""
 
 from dataclasses import dataclass
 from typing import Self
@@ -18,28 +18,30 @@ _FACTOR_GRID = np.linspace(-8, 8, 4001)
 
 
 class CalibrationBucket(Schema):
-    """A grade or a range of PDs. A small p-value says that its PD is too low."""
+    """The calibration tests of one grade or range of PDs. A small p-value says that its PD is too low."""
 
     label: str
     """The grade, or the range's number counted from the lowest PDs."""
     obligors: Count
-    """How many it holds."""
+    """The number of obligors in the bucket."""
     defaults: Count
-    """How many of them defaulted."""
+    """The number of them that defaulted."""
     pd: Proportion
     """Their mean PD."""
     default_rate: Proportion
-    """`defaults` over `obligors`."""
+    """`defaults` divided by `obligors`."""
     default_rate_interval: RateInterval
-    """Clopper and Pearson's."""
+    """The exact Clopper-Pearson confidence interval."""
     binomial_p_value: Number
-    """The probability of so many defaults or more, at `pd` and the request's `asset_correlation`."""
+    """The probability of at least this many defaults, given `pd` and the request's `asset_correlation`."""
     jeffreys_p_value: Number
     """The probability, under Jeffreys' prior, that the true rate is below `pd`."""
 
 
 @dataclass(frozen=True, eq=False)
 class PdBuckets:
+    """The obligors, defaults and mean PD of each grade or range of PDs."""
+
     labels: list[str]
     obligors: Floats
     defaults: Floats
@@ -47,7 +49,7 @@ class PdBuckets:
 
     @classmethod
     def from_index(cls, labels: list[str], index: Ints, pd: Floats, obligors: Floats, defaults: Floats) -> Self:
-        """In the order of their mean PDs."""
+        """Add up rows into the buckets that `index` assigns, and sort the buckets by mean PD."""
         sizes, bads, expected = (totals_by(index, each, len(labels)) for each in (obligors, defaults, obligors * pd))
         means = np.minimum(expected / sizes, 1)
         order = np.argsort(means, kind="stable")
@@ -55,11 +57,12 @@ class PdBuckets:
 
     @classmethod
     def from_pd_quantiles(cls, count: int, pd: Floats, obligors: Floats, defaults: Floats) -> Self:
-        """Up to `count` buckets of about equal size. Equal PDs stay together."""
+        """Divide rows into up to `count` buckets of about equal size. Equal PDs stay together."""
         index = np.searchsorted(quantile_cuts(pd, obligors, count), pd, side="right")
         return cls.from_index([str(at + 1) for at in range(index.max() + 1)], index, pd, obligors, defaults)
 
     def run_tests(self, correlation: float, confidence: float) -> tuple[CalibrationBucket, ...]:
+        """Return the binomial and Jeffreys tests of each bucket."""
         intervals = binomial_interval(self.defaults, self.obligors, confidence)
         return tuple(
             CalibrationBucket(
@@ -78,15 +81,20 @@ class PdBuckets:
         )
 
     def curve(self) -> ChartCurve:
+        """Return the calibration curve: each bucket's default rate against its mean PD."""
         return ChartCurve(x=tuple(self.pd), y=tuple(self.defaults / self.obligors))
 
     @property
     def variances(self) -> Floats:
-        """The variance of each bucket's defaults, or 0 where its PD leaves no doubt."""
+        """The binomial variance of each bucket's defaults, or 0 where its PD is 0 or 1."""
         return np.where((self.pd > 1e-15) & (self.pd < 1 - 1e-15), self.obligors * self.pd * (1 - self.pd), 0)
 
     def hosmer_lemeshow(self, fitted: int) -> ChiSquareTest | None:
-        """`fitted` degrees of freedom went into the PDs. Buckets with a PD of 0 or 1 are left out."""
+        """Return the Hosmer-Lemeshow test, or None if no degree of freedom is left.
+
+        `fitted` is the number of degrees of freedom that fitting the PDs used. Buckets with a PD of 0 or 1 are
+        excluded.
+        """
         tested = self.variances > 0
         if tested.sum() <= fitted:
             return None
@@ -95,7 +103,7 @@ class PdBuckets:
 
 
 def quantile_cuts(values: Floats, weights: Floats, count: int) -> Floats:
-    """The lowest values of all but the first of up to `count` ranges of about equal weight."""
+    """Return the cut points of up to `count` ranges of about equal weight. Each is the lowest value of its range."""
     distinct, index = np.unique(values, return_inverse=True)
     if distinct.size <= count:
         return distinct[1:]
@@ -106,7 +114,7 @@ def quantile_cuts(values: Floats, weights: Floats, count: int) -> Floats:
 
 
 def binomial_tail(defaults: float, obligors: float, pd: float, correlation: float) -> float:
-    """The binomial tail, mixed over one normal factor if `correlation` is not 0."""
+    """Return the probability of at least `defaults` defaults, under the one-factor model if `correlation` is not 0."""
     if defaults == 0:
         return 1.0
     if correlation == 0:
@@ -116,5 +124,6 @@ def binomial_tail(defaults: float, obligors: float, pd: float, correlation: floa
 
 
 def range_labels(cuts: list[float]) -> list[str]:
+    """Return the label of each range between these cut points, such as `(−∞, 2)` and `[2, ∞)`."""
     ends = ["−∞", *(f"{cut:.10g}" for cut in cuts), "∞"]
     return [f"{'[' if at else '('}{ends[at]}, {ends[at + 1]})" for at in range(len(cuts) + 1)]

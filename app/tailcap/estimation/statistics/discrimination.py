@@ -1,4 +1,4 @@
-"""How well a ranking sets bads apart from goods."""
+"""Measures how well a ranking separates bads from goods: AUC, Gini and Kolmogorov-Smirnov."""
 
 import math
 from dataclasses import dataclass
@@ -17,19 +17,19 @@ CURVE_POINTS = 100
 
 
 class ChartCurve(Schema):
-    """Points to join with straight lines."""
+    """The points of a chart's curve, to be joined with straight lines."""
 
     x: tuple[Proportion, ...]
-    """Along the horizontal axis."""
+    """The horizontal coordinates."""
     y: tuple[Proportion, ...]
-    """One for each of `x`."""
+    """The vertical coordinates, one for each of `x`."""
 
 
 class KsCurve(Schema):
-    """The shares of goods and of bads at a threshold or worse."""
+    """The cumulative shares of goods and of bads that rank at each threshold or worse."""
 
     threshold: tuple[Number, ...]
-    """A score if the rows are ranked by one, else a PD. The worst comes first."""
+    """The thresholds, worst first. They are scores if the rows are ranked by score, and otherwise PDs."""
     good: tuple[Proportion, ...]
     """The share of all goods."""
     bad: tuple[Proportion, ...]
@@ -37,25 +37,27 @@ class KsCurve(Schema):
 
 
 class Discrimination(Schema):
+    """The discriminatory power of a ranking."""
+
     auc: Number | None = None
-    """The probability that a bad ranks worse than a good, with ties counting half. Null without both outcomes."""
+    """The probability that a bad ranks worse than a good, with ties counting half. Null unless both outcomes occur."""
     auc_interval: Interval | None = None
-    """DeLong's, on the logit scale."""
+    """DeLong's confidence interval, computed on the logit scale."""
     gini: Number | None = None
-    """2 × `auc` − 1, also called the accuracy ratio."""
+    """The Gini coefficient, 2 × `auc` − 1, also called the accuracy ratio."""
     gini_interval: Interval | None = None
-    """From `auc_interval`."""
+    """The confidence interval that follows from `auc_interval`."""
     ks: Number | None = None
-    """Kolmogorov and Smirnov's distance between the distributions of goods and of bads."""
+    """The Kolmogorov-Smirnov distance between the distributions of goods and of bads."""
     ks_interval: Interval | None = None
     """The normal interval of the gap at the threshold where it is widest."""
     ks_p_value: Number | None = None
-    """Of the asymptotic test that the two distributions are the same."""
+    """The p-value of the asymptotic test that the two distributions are the same."""
 
 
 @dataclass(frozen=True, eq=False)
 class RiskRanking:
-    """The goods and the bads at each distinct risk, worst first. Both outcomes must occur."""
+    """The numbers of goods and of bads at each distinct level of risk, worst first. Both outcomes must occur."""
 
     risk: Floats
     good: Floats
@@ -63,12 +65,12 @@ class RiskRanking:
 
     @classmethod
     def from_counts(cls, risk: Floats, rows: Floats, bad: Floats) -> Self:
-        """`rows` and `bad` are the counts that each entry stands for."""
+        """Rank entries by `risk`. Each entry stands for `rows` obligors, of which `bad` are bad."""
         negated, index = np.unique(-risk, return_inverse=True)
         return cls(-negated, np.bincount(index, rows - bad).astype(float), np.bincount(index, bad).astype(float))
 
     def auc(self) -> tuple[float, float]:
-        """The area, and DeLong's variance of it."""
+        """Return the area under the ROC curve, and DeLong's variance of it."""
         goods, bads = self.good.sum(), self.bad.sum()
         goods_better = 1 - (self.good.cumsum() - self.good / 2) / goods
         bads_worse = (self.bad.cumsum() - self.bad / 2) / bads
@@ -78,9 +80,11 @@ class RiskRanking:
         return area, variance
 
     def shares(self) -> tuple[Floats, Floats]:
+        """Return the cumulative shares of goods and of bads at each level of risk."""
         return self.good.cumsum() / self.good.sum(), self.bad.cumsum() / self.bad.sum()
 
     def discrimination(self, confidence: float) -> Discrimination:
+        """Return AUC, Gini and KS with their confidence intervals."""
         area, variance = self.auc()
         goods, bads = self.good.sum(), self.bad.sum()
         low, high = auc_interval(area, variance, min(goods, bads), confidence)
@@ -99,7 +103,7 @@ class RiskRanking:
         )
 
     def curves(self, by_score: bool) -> tuple[ChartCurve, ChartCurve, KsCurve]:
-        """ROC, CAP and KS at about CURVE_POINTS thresholds, among them that of the widest gap."""
+        """Return the ROC, CAP and KS curves at about CURVE_POINTS thresholds, including that of the widest gap."""
         good, bad = self.shares()
         rows = (self.good + self.bad).cumsum() / (self.good + self.bad).sum()
         at = np.arange(good.size)
@@ -115,7 +119,10 @@ class RiskRanking:
 
 
 def auc_interval(area: float, variance: float, pairs: float, confidence: float) -> Interval:
-    """`pairs` is the count of the rarer outcome: so many independent pairs bound an area of exactly 0 or 1."""
+    """Return the confidence interval of an AUC, computed on the logit scale.
+
+    `pairs` is the count of the rarer outcome. That many independent pairs give the bound for an AUC of exactly 0 or 1.
+    """
     if not 0 < area < 1:
         bound = ((1 - confidence) / 2) ** (1 / pairs)
         return (bound, 1) if area >= 1 else (0, 1 - bound)
@@ -124,6 +131,8 @@ def auc_interval(area: float, variance: float, pairs: float, confidence: float) 
 
 
 class DiscriminationCurves(Schema):
+    """The curves with which to chart discrimination and calibration."""
+
     roc: ChartCurve | None = None
     """The share of bads (y) against the share of goods (x) at each threshold."""
     cap: ChartCurve | None = None

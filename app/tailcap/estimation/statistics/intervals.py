@@ -1,4 +1,4 @@
-"""Two-sided intervals, and the estimates that several methods share."""
+"""Two-sided confidence intervals, and the estimates and tests that several estimators share."""
 
 import math
 from dataclasses import dataclass
@@ -17,69 +17,78 @@ RateInterval = tuple[Proportion, Proportion]
 
 
 class Coefficient(Schema):
-    """One term of a regression."""
+    """One term of a regression, with its Wald test."""
 
     term: str
-    """A column, `column=value` for a category, or `intercept`."""
+    """The name of a column, `column=value` for a category, or `intercept`."""
     estimate: Number
-    """The coefficient."""
+    """The estimated coefficient."""
     standard_error: Number
-    """Of the estimate."""
+    """The standard error of the estimate."""
     interval: Interval
-    """The estimate, less and plus the normal quantile times its standard error."""
+    """The estimate minus and plus the normal quantile times its standard error."""
     p_value: Number
-    """Of the Wald test that the coefficient is 0."""
+    """The p-value of the Wald test that the coefficient is 0."""
 
 
 def report_coefficient(term: str, estimate: float, error: float, confidence: float) -> Coefficient:
+    """Return a regression term with its normal confidence interval and Wald p-value."""
     p_value = 2 * ndtr(-abs(estimate) / error) if error > 0 else float(estimate == 0)
     interval = normal_interval(estimate, error, confidence)
     return Coefficient(term=term, estimate=estimate, standard_error=error, interval=interval, p_value=p_value)
 
 
 def normal_quantile(confidence: float) -> float:
+    """Return the normal quantile of a two-sided confidence level, such as 1.96 for 0.95."""
     return float(ndtri((1 + confidence) / 2))
 
 
 def normal_interval(
     value: float, error: float, confidence: float, low: float = -math.inf, high: float = math.inf
 ) -> Interval:
+    """Return the normal confidence interval of an estimate with this standard error, cut off at `low` and `high`."""
     half_width = normal_quantile(confidence) * error
     return max(value - half_width, low), min(value + half_width, high)
 
 
 def binomial_upper(events: Floats, trials: Floats, level: float) -> Floats:
-    """The highest rate under which `events` or fewer have a probability of 1 − `level`."""
+    """Return the rate at which `events` or fewer have a probability of 1 − `level`: the one-sided upper bound."""
     return np.where(events < trials, betaincinv(events + 1, np.maximum(trials - events, 1), level), 1.0)
 
 
 def binomial_interval(events: Floats, trials: Floats, confidence: float) -> Floats:
-    """Clopper and Pearson's exact interval, with its two ends along a last axis."""
+    """Return the exact Clopper-Pearson intervals, with their two ends along a new last axis."""
     level = (1 + confidence) / 2
     return np.stack([1 - binomial_upper(trials - events, trials, level), binomial_upper(events, trials, level)], -1)
 
 
 def rate_interval(events: float, trials: float, confidence: float) -> Interval:
+    """Return the exact Clopper-Pearson interval of a single rate."""
     low, high = binomial_interval(np.array(events), np.array(trials), confidence)
     return float(low), float(high)
 
 
 def percentile_interval(draws: Floats, confidence: float) -> Floats:
-    """From resamples along the first axis, with the two ends along a last axis."""
+    """Return percentile intervals from resamples along the first axis, with their two ends along the last axis."""
     return np.moveaxis(np.quantile(draws, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0), 0, -1)
 
 
 @dataclass(frozen=True)
 class RatioEstimate:
+    """A mean or a ratio of sums, with its confidence interval."""
+
     value: float
     interval: Interval | None
-    """None with a single observation."""
+    """This is None if there is only one observation."""
 
 
 def estimate_ratio(
     numerators: Floats, denominators: Floats, confidence: float, clusters: Ints | None = None
 ) -> RatioEstimate:
-    """Σ above / Σ below, with Student's interval by the delta method. Rows of one cluster may be dependent."""
+    """Return Σ numerators / Σ denominators, with Student's interval by the delta method.
+
+    Rows of the same cluster may be dependent.
+    """
     size = total(denominators)
     value = total(numerators) / size
     residuals = (numerators - value * denominators) / size
@@ -94,22 +103,27 @@ def estimate_ratio(
 
 
 def estimate_mean(values: Floats, confidence: float, clusters: Ints | None = None) -> RatioEstimate:
+    """Return the mean with Student's interval. Rows of the same cluster may be dependent."""
     return estimate_ratio(values, np.ones(values.size), confidence, clusters)
 
 
 def clip_interval(interval: Interval | None, low: float, high: float) -> Interval | None:
+    """Return the interval with both ends clipped to the range from `low` to `high`."""
     return interval and (min(max(interval[0], low), high), min(max(interval[1], low), high))
 
 
 class ChiSquareTest(Schema):
+    """The outcome of a chi-square test."""
+
     statistic: Number
-    """Chi-square distributed if the hypothesis holds."""
+    """The test statistic, which is chi-square distributed if the null hypothesis holds."""
     degrees_of_freedom: Count
-    """Of that distribution."""
+    """The degrees of freedom of that distribution."""
     p_value: Number
     """The probability of a statistic at least as large."""
 
 
 def chi_square_test(statistic: float, degrees: int) -> ChiSquareTest:
+    """Return the test of a statistic that is chi-square distributed under the null hypothesis."""
     statistic = max(statistic, 0)
     return ChiSquareTest(statistic=statistic, degrees_of_freedom=degrees, p_value=chdtrc(degrees, statistic))

@@ -1,4 +1,4 @@
-"""Covariates as a design matrix, and least squares on it."""
+"""Turns covariates into a design matrix, and fits least squares on it."""
 
 from dataclasses import dataclass
 
@@ -12,31 +12,38 @@ from tailcap.estimation.statistics.intervals import Coefficient, report_coeffici
 from tailcap.numerics.arrays import Bools, Floats, Ints
 
 STATSMODELS_SECONDS = 2.0
-"""Its import, which is put off until a regression needs it."""
+"""The time that importing statsmodels takes. The import is deferred until a regression needs it."""
 MAX_TERMS = 100
 
 
 class Regression(Schema):
+    """An ordinary least squares regression."""
+
     count: Count
-    """The rows that have every covariate."""
+    """The number of rows that have every covariate."""
     coefficients: tuple[Coefficient, ...]
-    """With standard errors that are robust to unequal variances."""
+    """The terms, with heteroscedasticity-robust standard errors."""
     r_squared: Number
-    """The share of the variance that is explained."""
+    """The share of the variance that the regression explains."""
 
 
 @dataclass(frozen=True, eq=False)
 class DesignMatrix:
+    """Covariates as standardised numeric terms, with the means and scales that undo the standardisation."""
+
     terms: list[str]
     rows: Bools
-    """Those that have every covariate."""
+    """A mask of the rows that have every covariate."""
     standardised: Floats
-    """Those rows × terms, each with mean 0 and variance 1."""
+    """The matrix of those rows × terms. Each term has mean 0 and variance 1."""
     means: Floats
     scales: Floats
 
     def coefficients(self, estimates: Floats, covariance: Floats, confidence: float) -> tuple[Coefficient, ...]:
-        """In the covariates' own units, from a fit to `standardised`. One estimate more is an intercept, and first."""
+        """Return the coefficients in the covariates' own units, from a fit to `standardised`.
+
+        If there is one estimate more than there are terms, the first is the intercept.
+        """
         terms, to_original = self.terms, np.diag(1 / self.scales)
         if estimates.size > len(terms):
             terms = ["intercept", *terms]
@@ -47,7 +54,10 @@ class DesignMatrix:
 
 
 def build_design_matrix(table: pl.DataFrame) -> DesignMatrix:
-    """A category gets a term for each of its values but the first. What could not be estimated is refused."""
+    """Return the design matrix of a table of covariates. A category gets a dummy for each value but the first.
+
+    Raise InputError if a covariate is constant, if terms are collinear, or if there are too many terms.
+    """
     rows = table.select(pl.all_horizontal(pl.all().is_not_null())).to_series().to_numpy()
     table = table.filter(rows)
     columns: dict[str, pl.Series] = {}
@@ -74,6 +84,7 @@ def build_design_matrix(table: pl.DataFrame) -> DesignMatrix:
 def fit_least_squares(
     values: Floats, covariates: DesignMatrix, confidence: float, clusters: Ints | None = None
 ) -> Regression:
+    """Regress `values` on the covariates and an intercept, with standard errors that are clustered, or else HC1."""
     from statsmodels.regression.linear_model import OLS
 
     values, clusters = values[covariates.rows], None if clusters is None else clusters[covariates.rows]

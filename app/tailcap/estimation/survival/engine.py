@@ -1,4 +1,8 @@
-"""TODO."""
+"""The mathematics of survival analysis, all of it with late entry.
+
+It has the Kaplan-Meier and competing-risk curves, the log-rank test, exponential and Weibull fits (Selementová 2009,
+section 4.6.1), and Cox's proportional hazards with Efron's treatment of ties.
+"""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +25,7 @@ from tailcap.numerics.sums import total
 
 @dataclass(frozen=True, eq=False)
 class Lifetimes:
-    """A loan is at risk at the ages after `entry` up to and including `time`."""
+    """The observed lives of loans. A loan is at risk at the ages after `entry`, up to and including `time`."""
 
     entry: Floats
     time: Floats
@@ -32,6 +36,7 @@ class Lifetimes:
         return Lifetimes(self.entry[rows], self.time[rows], self.defaulted[rows], self.prepaid[rows])
 
     def at_risk(self, times: Floats) -> Floats:
+        """Return the number of loans at risk at each age."""
         return (np.searchsorted(np.sort(self.entry), times) - np.searchsorted(np.sort(self.time), times)).astype(float)
 
 
@@ -40,9 +45,9 @@ _BLOCK_TIMES = 2**13
 
 @dataclass(frozen=True, eq=False)
 class LifeTable:
-    """What happened at each age at which a loan defaulted or prepaid.
+    """The loans at risk, defaults and prepayments at each age at which a loan defaulted or prepaid.
 
-    A curve has one entry more than `times`: its first holds before anything has happened.
+    A curve has one entry more than `times`: its first holds before any event.
     """
 
     times: Floats
@@ -52,20 +57,22 @@ class LifeTable:
 
     @classmethod
     def from_lifetimes(cls, loans: Lifetimes) -> Self:
+        """Count the events and the loans at risk at each age that has an event."""
         times = np.unique(loans.time[loans.defaulted | loans.prepaid])
         defaults, prepayments = (_count_events(loans, ended, times) for ended in (loans.defaulted, loans.prepaid))
         return cls(times, loans.at_risk(times), defaults, prepayments)
 
     def at(self, curve: Floats, times: Floats) -> Floats:
+        """Return a step curve's value at each of `times`."""
         return curve[np.searchsorted(self.times, times, side="right")]
 
     def survival(self) -> tuple[Floats, Floats]:
-        """The probability of no default, with prepayment as censoring, and Greenwood's variance."""
+        """Return the Kaplan-Meier curve of no default, with prepayment as censoring, and Greenwood's variance."""
         survival = np.r_[1, np.cumprod(1 - self.defaults / self.at_risk)]
         return survival, survival**2 * _cumsum(self._greenwood(self.defaults))
 
     def incidence(self, ends: Floats) -> tuple[Floats, Floats]:
-        """Aalen and Johansen's probability of ending in this way, and its variance by the delta method."""
+        """Return the Aalen-Johansen cumulative incidence of one kind of event, and its variance by the delta method."""
         either, size = self.defaults + self.prepayments, self.at_risk
         before = np.r_[1, np.cumprod(1 - either / size)][:-1]
         incidence = _cumsum(before * ends / size)
@@ -76,7 +83,7 @@ class LifeTable:
         return np.minimum(incidence, 1), np.maximum(variance, 0)
 
     def restricted_mean(self, until: float) -> tuple[float, float]:
-        """The area under the survival curve up to the last observed age, and its standard error."""
+        """Return the area under the survival curve up to the age `until`, and its standard error."""
         areas = self.survival()[0] * np.diff(self.times, prepend=0, append=until)
         after = areas[::-1].cumsum()[::-1]
         return float(after[0]), float(np.sqrt(after[1:] ** 2 @ self._greenwood(self.defaults)))
@@ -87,9 +94,9 @@ class LifeTable:
 
 
 def confidence_bands(survival: Floats, variance: Floats, confidence: float) -> Floats:
-    """Pointwise intervals on the scale ln(−ln), which keeps them within 0 and 1.
+    """Return pointwise intervals on the scale ln(−ln), which keeps them between 0 and 1.
 
-    Where the curve has fallen to 0 the upper end stays where it last was.
+    Where the curve has fallen to 0, the upper end stays at its last value.
     """
     inside = (survival > 1e-15) & (survival < 1)
     safe = np.where(inside, survival, 0.5)
@@ -100,7 +107,7 @@ def confidence_bands(survival: Floats, variance: Floats, confidence: float) -> F
 
 
 def log_rank_test(groups: Sequence[Lifetimes], pooled: LifeTable) -> ChiSquareTest | None:
-    """Of the hypothesis that all groups have one default hazard. None if the data cannot tell."""
+    """Test the hypothesis that all groups have the same default hazard. Return None if the data cannot tell."""
     ordered = [(np.sort(each.entry), np.sort(each.time)) for each in groups]
     excess, covariance = np.array([float(each.defaulted.sum()) for each in groups]), np.zeros((len(groups),) * 2)
     for start in range(0, pooled.times.size, _BLOCK_TIMES):
@@ -131,6 +138,7 @@ _WEIBULL_SHAPE_BOUNDS = 0.05, 30.0
 
 
 def fit_exponential(loans: Lifetimes, confidence: float) -> ExponentialFit | None:
+    """Fit a constant hazard by maximum likelihood. Return None if there is no time at risk."""
     defaults, at_risk, tail = loans.defaulted.sum(), total(loans.time - loans.entry.clip(0)), (1 - confidence) / 2
     if at_risk < 1e-12:
         return None
@@ -139,7 +147,10 @@ def fit_exponential(loans: Lifetimes, confidence: float) -> ExponentialFit | Non
 
 
 def fit_weibull(loans: Lifetimes, confidence: float) -> WeibullFit | None:
-    """None where the likelihood has no maximum: with one age of default, or a default at age 0."""
+    """Fit a Weibull distribution by maximum likelihood.
+
+    Return None where the likelihood has no maximum, as with a single age of default or a default at age 0.
+    """
     ages = np.sort(loans.time[loans.defaulted])
     if ages.size < 2 or ages[0] == 0 or ages[0] == ages[-1]:
         return None
@@ -148,7 +159,7 @@ def fit_weibull(loans: Lifetimes, confidence: float) -> WeibullFit | None:
     mean_log = float(np.log(ages).mean()) - unit
 
     def exposure(shape: float, order: int) -> float:
-        """A derivative, in the shape, of Σ (time^shape − entry^shape)."""
+        """Return the derivative of this order, in the shape, of Σ (time^shape − entry^shape)."""
         return float((np.exp(shape * exits) * exits**order).sum() - (np.exp(shape * entries) * entries**order).sum())
 
     def score(shape: float) -> float:
@@ -177,10 +188,11 @@ def _log_scale_interval(logarithm: float, variance: float, confidence: float) ->
 
 
 _MIN_INFORMATION = 1e-3
-"""On a covariate of variance 1. A coefficient that runs off to infinity has far less."""
+"""The least Fisher information on a covariate of variance 1. A coefficient that diverges has far less."""
 
 
 def fit_cox(loans: Lifetimes, covariates: DesignMatrix, confidence: float, job: Job) -> CoxModel:
+    """Fit Cox's proportional hazards model. Raise InputError if a coefficient has no finite estimate."""
     likelihood, start = _PartialLikelihood(loans, covariates.standardised, job), np.zeros(len(covariates.terms))
     fit = minimize(
         likelihood.loss, start, jac=True, hess=likelihood.information, method="trust-exact", options={"gtol": 1e-7}
@@ -204,6 +216,8 @@ def _add_hazard_ratio(term: Coefficient) -> CoxCoefficient:
 
 
 class _PartialLikelihood:
+    """Cox's partial likelihood. The risk sets are running sums, so one evaluation is linear in the loans."""
+
     def __init__(self, loans: Lifetimes, covariates: Floats, job: Job) -> None:
         order = np.lexsort((*covariates.T, loans.entry, loans.defaulted, loans.time))
         loans, self.covariates, self.job = loans[order], np.asfortranarray(covariates[order]), job
@@ -217,11 +231,13 @@ class _PartialLikelihood:
         self.first, self.past = (np.searchsorted(times, ages, side="right") for ages in (loans.entry, loans.time))
 
     def loss(self, beta: Floats) -> tuple[float, Floats]:
+        """Return the negative partial log-likelihood and its gradient."""
         log_risk, sums, expected = self._risks(beta)
         gradient = expected @ self.covariates - self.covariates[self.defaults].sum(axis=0)
         return float(np.log(sums).sum() - log_risk[self.defaults].sum()), gradient
 
     def information(self, beta: Floats) -> Floats:
+        """Return the observed information, which is the Hessian of the loss."""
         self.job.progress(0.5)
         log_risk, sums, expected = self._risks(beta)
         risk = np.exp(log_risk)
@@ -230,7 +246,7 @@ class _PartialLikelihood:
         return information
 
     def _risks(self, beta: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each loan's log risk, each default's sum of risks, and each loan's expected number of defaults."""
+        """Return each loan's log risk, each default's sum of risks, and each loan's expected number of defaults."""
         log_risk = self.covariates @ beta
         log_risk = np.maximum(log_risk - log_risk.max(), -300)
         risk = np.exp(log_risk)
@@ -241,7 +257,7 @@ class _PartialLikelihood:
         return log_risk, sums, risk * exposure
 
     def _at_risk(self, values: Floats) -> Floats:
-        """For each default, the sum of `values` over the loans at risk."""
+        """Return for each default the sum of `values` over the loans at risk."""
         changes = np.bincount(self.past, values, self.steps + 1) - np.bincount(self.first, values, self.steps + 1)
         present, tied = changes[::-1].cumsum()[::-1][1:], np.bincount(self.step, values[self.defaults])
         sums: Floats = present[self.step] - self.tie_share * tied[self.step]

@@ -1,4 +1,4 @@
-"""`estimation/survival`: the time to default, overall, by group and by covariates."""
+"""Builds the result of a survival analysis: overall, by group and by covariates."""
 
 import re
 from collections.abc import Mapping
@@ -23,6 +23,7 @@ _MIN_AT_RISK = 10
 
 
 def compute(inputs: SurvivalInputs, job: Job) -> Output[SurvivalResult]:
+    """Estimate the survival curves, and fit the parametric and Cox models."""
     loans, covariates, confidence = inputs.lifetimes, inputs.covariates, inputs.parameters.confidence
     table, keys = LifeTable.from_lifetimes(loans), inputs.groups.keys if inputs.groups else []
     parts = [loans[rows] for rows in rows_by_group(inputs.groups)] if inputs.groups else []
@@ -53,7 +54,10 @@ def _report_figures(
     at_risk = loans.at_risk(times)
 
     def report(curve: Floats, variance: Floats) -> tuple[Floats, Floats]:
-        """While nothing has happened the variance is 0, so the lower end is the exact one for those at risk."""
+        """Return a curve and its intervals at the reported ages.
+
+        Before any event the variance is 0, so the lower end is the exact binomial bound for the loans at risk.
+        """
         values, ends = table.at(curve, times), table.at(engine.confidence_bands(curve, variance, confidence), times)
         no_event_bound = ((1 - confidence) / 2) ** (1 / np.maximum(at_risk, 1e-9))
         ends[:, 0] = np.where(values == 1, no_event_bound, ends[:, 0])
@@ -83,7 +87,7 @@ def _report_figures(
 def _build_survival_curve(
     loans: Lifetimes, table: LifeTable, groups: dict[str, tuple[Lifetimes, LifeTable]], inputs: SurvivalInputs
 ) -> SurvivalCurve | None:
-    """Each curve is read while enough loans are left, and goes on from there at its mean hazard."""
+    """Return the curves at whole years. Past the age at which too few loans are left, each keeps its mean hazard."""
     unit = UNITS_PER_YEAR[inputs.parameters.time_unit]
     times = whole_year_ages(_last_reliable_age(loans), inputs.parameters)
     if times[-1] / unit < 1e-4:
@@ -99,7 +103,7 @@ def _build_survival_curve(
 
 
 def _last_reliable_age(loans: Lifetimes) -> float:
-    """The age that _LEAST_AT_RISK loans reach, or in a small sample half of them."""
+    """Return the age that _MIN_AT_RISK loans reach, or in a small sample half of them."""
     return float(np.sort(loans.time)[-min(_MIN_AT_RISK, (loans.time.size + 1) // 2)])
 
 
@@ -115,6 +119,6 @@ def _steps_table(table: LifeTable, confidence: float) -> pl.DataFrame:
 
 
 def _segment_name(key: Mapping[str, Cell]) -> str:
-    """A group's values with a slash between them, as a portfolio's column would name it."""
+    """Return a group's values with slashes between them, as a portfolio's segment column would give them."""
     name = "/".join("missing" if value is None else to_label(value) for value in key.values())
     return re.sub(r"[\x00-\x1f]", " ", name)[:200] or " "

@@ -1,4 +1,4 @@
-"""What a request for a survival analysis may say."""
+"""The parameters and the result of a survival analysis."""
 
 from typing import Annotated, Literal
 
@@ -19,37 +19,41 @@ UNITS_PER_YEAR = {"years": 1, "months": 12, "days": ACT_365_25}
 
 
 class SurvivalColumns(Schema):
+    """The columns of a table of loans, by role."""
+
     time: Annotated[Name, roles.number_type(0, MAX_TIME)] = "time"
     """The loan's age when it ended, or when its observation did."""
     entry: Annotated[Name, roles.number_type(0, MAX_TIME)] = "entry"
-    """Its age when it came under observation, if that was not at its start."""
+    """The loan's age when it came under observation, if that was after its start."""
     start_date: roles.Date = "start_date"
-    """In place of `time`: the day from which its age counts."""
+    """The date from which the loan's age counts, in place of `time`."""
     end_date: roles.Date = "end_date"
-    """The day when it ended. A loan that is still running may have none."""
+    """The date when the loan ended. A loan that is still running may have none."""
     entry_date: roles.Date = "entry_date"
-    """In place of `entry`."""
+    """The date when the loan came under observation, in place of `entry`."""
     defaulted: roles.Text = "defaulted"
-    """1 if it ended in default."""
+    """1 if the loan ended in default."""
     prepaid: roles.Flag = "prepaid"
-    """1 if it ended in prepayment."""
+    """1 if the loan ended in prepayment."""
     event: roles.Number = "event"
-    """In place of those two: 0 for censored, 1 for default and 2 for prepayment."""
+    """0 for censored, 1 for default and 2 for prepayment, in place of `defaulted` and `prepaid`."""
 
 
 class SurvivalParameters(EstimationParameters):
-    """Takes a row for each loan, with its age or its dates, and how it ended."""
+    """Survival analysis parameters. The dataset has a row for each loan, with its age or dates and how it ended."""
 
     columns: SurvivalColumns = SurvivalColumns()
-    """Which column plays which role."""
+    """The dataset's column for each role."""
     bad_values: Labels | None = None
     """The values of `defaulted` or `event` that mean default, if it is not 1 and 0."""
     prepaid_values: Labels | None = None
-    """The values of `prepaid` that mean prepayment, if it is not 1 and 0. Without that column, of the outcome's."""
+    """The values of `prepaid` that mean prepayment, if it is not 1 and 0. Without that column they are values of
+    `defaulted` or `event`.
+    """
     times: tuple[Annotated[float, Field(ge=0, le=MAX_TIME)], ...] | None = Field(None, min_length=1, max_length=1000)
     """The ages to report, which change no estimate. By default each whole year that the data reach."""
     time_unit: Literal["years", "months", "days"] = "years"
-    """Of `time`, `entry`, `times` and the fitted distributions."""
+    """The unit of `time`, `entry`, `times` and the fitted distributions."""
     observed_until: Day | None = None
     """The end of observation, for loans with no `end_date`. What happens after it is not counted."""
     group_by: GroupBy = ()
@@ -59,90 +63,98 @@ class SurvivalParameters(EstimationParameters):
 
 
 class ExponentialFit(Schema):
+    """An exponential distribution of the time to default, which has a constant hazard."""
+
     hazard: Number
-    """Defaults over the time at risk."""
+    """The number of defaults divided by the time at risk."""
     hazard_interval: Interval
     """The exact Poisson interval."""
 
 
 class WeibullFit(Schema):
-    """Survival is exp(−(t / scale)^shape)."""
+    """A Weibull distribution of the time to default, whose survival is exp(−(t / scale)^shape)."""
 
     shape: Number
-    """Above 1 the hazard rises with age."""
+    """The shape parameter. Above 1 the hazard rises with age."""
     shape_interval: Interval
-    """Wald's, on the logarithm."""
+    """The Wald confidence interval, computed on the logarithm."""
     scale: Number
     """The age by which 63% have defaulted."""
     scale_interval: Interval
-    """Wald's, on the logarithm."""
+    """The Wald confidence interval, computed on the logarithm."""
 
 
 class CoxCoefficient(Coefficient):
+    """One term of a Cox regression, with its hazard ratio."""
+
     hazard_ratio: Number | None
-    """exp(`estimate`): for one unit, or against a category's first value. Null if that is past the largest number."""
+    """exp(`estimate`), for one unit or against a category's first value. Null if it would overflow."""
     hazard_ratio_interval: Interval | None
-    """From `interval`."""
+    """The confidence interval that follows from `interval`."""
 
 
 class CoxModel(Schema):
+    """A Cox proportional hazards regression of the time to default."""
+
     count: Count
-    """The loans that have every covariate."""
+    """The number of loans that have every covariate."""
     coefficients: tuple[CoxCoefficient, ...]
-    """On the logarithm of the default hazard, with prepayment as censoring."""
+    """The effects on the logarithm of the default hazard, with prepayment treated as censoring."""
     log_likelihood: Number
-    """The partial one."""
+    """The partial log-likelihood."""
     likelihood_ratio: ChiSquareTest
-    """Of the hypothesis that no covariate matters."""
+    """The likelihood ratio test of the hypothesis that no covariate matters."""
 
 
 class SurvivalFigures(Schema):
-    """Each list has one entry for each of the result's `times`."""
+    """The survival estimates of a set of loans. Each list has one entry for each of the result's `times`."""
 
     count: Count
-    """The loans."""
+    """The number of loans."""
     defaults: Count
-    """Those that defaulted."""
+    """The number of loans that defaulted."""
     prepayments: Count
-    """Those that prepaid."""
+    """The number of loans that prepaid."""
     at_risk: tuple[Count, ...]
-    """The loans under observation."""
+    """The number of loans under observation."""
     survival: tuple[Proportion, ...]
-    """Kaplan and Meier's probability of no default, for a loan that cannot prepay."""
+    """The Kaplan-Meier probability of no default, for a loan that cannot prepay."""
     survival_standard_error: tuple[Proportion, ...]
-    """Greenwood's."""
+    """Greenwood's standard error of `survival`."""
     survival_interval: tuple[RateInterval, ...]
-    """Pointwise, from Greenwood's variance on the scale ln(−ln)."""
+    """The pointwise confidence intervals, from Greenwood's variance on the scale ln(−ln)."""
     cumulative_default: tuple[Proportion, ...]
-    """The probability of having defaulted, when prepayment competes with that."""
+    """The probability of having defaulted, with prepayment as a competing risk."""
     cumulative_default_interval: tuple[RateInterval, ...]
-    """Pointwise, by the delta method."""
+    """The pointwise confidence intervals, by the delta method."""
     cumulative_prepayment: tuple[Proportion, ...]
     """The probability of having prepaid."""
     cumulative_prepayment_interval: tuple[RateInterval, ...]
-    """Pointwise, by the delta method."""
+    """The pointwise confidence intervals, by the delta method."""
     restricted_mean: Number
     """The area under `survival` up to the highest age that was observed."""
     restricted_mean_interval: Interval
-    """By the normal approximation."""
+    """The confidence interval by the normal approximation."""
 
 
 class SurvivalGroup(SurvivalFigures, Group):
-    """The loans that share a key."""
+    """The survival estimates of the loans that share a key."""
 
 
 class SurvivalResult(SurvivalFigures, Result):
+    """The survival estimates of all loans, with fitted distributions, groups and a Cox regression."""
+
     times: tuple[Number, ...]
     """The ages that are reported. The table `steps` has every age at which a loan ended."""
     survival_curve: SurvivalCurve | None
     """`survival` at each whole year, with a segment for each group, for `survival_curve: {run_id}`."""
     exponential: ExponentialFit | None
-    """A constant hazard."""
+    """The fit of a constant hazard."""
     weibull: WeibullFit | None
-    """Null where it has no maximum likelihood."""
+    """The Weibull fit. Null where its likelihood has no maximum."""
     groups: tuple[SurvivalGroup, ...] | None = None
-    """With `group_by`."""
+    """The estimates of each group, if the request has `group_by`."""
     log_rank: ChiSquareTest | None = None
-    """Of the hypothesis that all groups have one default hazard."""
+    """The log-rank test of the hypothesis that all groups have the same default hazard."""
     cox: CoxModel | None = None
-    """With `covariates`."""
+    """The Cox regression, if the request has `covariates`."""

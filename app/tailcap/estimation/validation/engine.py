@@ -1,4 +1,4 @@
-"""The population stability index."""
+"""The population stability index and the Brier score."""
 
 import math
 
@@ -18,7 +18,7 @@ from tailcap.numerics.sums import total
 def stability_index(
     column: str, labels: list[str], counts: Floats, reference: Floats, diagnostics: Diagnostics
 ) -> Stability:
-    """A class that only one sample has counts half a row in the other."""
+    """Return the stability index of class counts. A class that only one sample has counts half a row in the other."""
     if ((counts == 0) != (reference == 0)).any():
         diagnostics.warn("empty_class", "In the stability index, a class that one sample lacks counts as half a row.")
     used = counts + reference > 0
@@ -38,7 +38,10 @@ def stability_index(
 def compare_distributions(
     sample: tuple[pl.Series, Floats], reference: tuple[pl.Series, Floats], ranges: int, diagnostics: Diagnostics
 ) -> Stability:
-    """Each side is a column and its rows' weights. Numbers go in ranges of equal weight in the reference."""
+    """Return the stability index of a column. Each side is the column and its rows' weights.
+
+    Numbers are grouped into ranges of equal weight in the reference.
+    """
     both = pl.concat([sample[0], reference[0]])
     if both.dtype.is_numeric():
         cuts = quantile_cuts(reference[0].to_numpy(), reference[1], ranges)
@@ -53,7 +56,7 @@ def compare_distributions(
 def brier_score(
     pd: Floats, obligors: Floats, defaults: Floats, confidence: float
 ) -> tuple[float, Interval, float | None]:
-    """The mean squared error, its interval, and the two-sided p-value of Spiegelhalter's test of it."""
+    """Return the mean squared error of the PDs, its interval, and the two-sided p-value of Spiegelhalter's test."""
     size = total(obligors)
     score, fourth = (total(defaults * (1 - pd) ** n + (obligors - defaults) * pd**n) / size for n in (2, 4))
     interval = normal_interval(score, math.sqrt(max(fourth - score**2, 0) / size), confidence, 0, 1)

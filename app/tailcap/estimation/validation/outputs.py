@@ -1,4 +1,4 @@
-"""`estimation/validation`: back-tests PDs, scores or grades against the outcomes that followed."""
+"""Builds the result of a back-test of PDs, scores or grades against the outcomes that followed."""
 
 import numpy as np
 
@@ -17,6 +17,7 @@ from tailcap.numerics.sums import total
 
 
 def compute(inputs: ValidationInputs, job: Job) -> Output[ValidationResult]:
+    """Measure discrimination, and calibration if there are PDs, and report them with the stability indices."""
     forecasts, confidence = inputs.forecasts, inputs.parameters.confidence
     obligors, defaults = total(forecasts.obligors), total(inputs.defaults)
     result = ValidationResult(

@@ -1,4 +1,4 @@
-"""TODO."""
+"""Declares the calculation `estimation/validation`."""
 
 from tailcap.core.calculation import Calculation
 from tailcap.estimation.validation.inputs import prepare

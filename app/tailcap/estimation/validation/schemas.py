@@ -1,4 +1,4 @@
-"""TODO."""
+"""The parameters and the result of a back-test."""
 
 from typing import Annotated
 
@@ -17,84 +17,92 @@ from tailcap.estimation.statistics.intervals import ChiSquareTest, Interval, Rat
 
 
 class Stability(Schema):
-    """How far one column's distribution lies from the reference's."""
+    """The population stability index of one column against the reference sample."""
 
     column: str
-    """What is compared."""
+    """The column or scorecard variable that is compared."""
     psi: Number
     """Σ (share − reference share) × ln(share / reference share). Above 0.25 is commonly read as a large shift."""
     p_value: Number
-    """Of the chi-square test, on the index, that both samples come from one distribution."""
+    """The p-value of the chi-square test, on the index, that both samples come from the same distribution."""
     labels: tuple[str, ...]
-    """Grades, bins or ranges."""
+    """The grades, bins or ranges that are compared."""
     shares: tuple[Proportion, ...]
-    """Of the sample, one for each label."""
+    """The sample's share in each of `labels`."""
     reference_shares: tuple[Proportion, ...]
-    """Of the reference."""
+    """The reference's share in each of `labels`."""
 
 
 class ValidationColumns(Schema):
+    """The columns of a table of forecasts and outcomes, by role."""
+
     defaulted: roles.Text = "defaulted"
     """The outcome: 1 for bad and 0 for good. With a `scorecard` it is by default the scorecard's target."""
     pd: Annotated[Name, roles.number_type(0, 1)] = "pd"
-    """The one-year PD that was given beforehand."""
+    """The one-year PD that was forecast."""
     score: roles.Number = "score"
-    """Higher is better. If it is there it ranks the rows; alone it allows no test of calibration."""
+    """The score, where higher is better. If it is present it ranks the rows. Calibration cannot be tested on it
+    alone.
+    """
     rating: roles.Text = "rating"
-    """If it is there, calibration and stability are tested by grade."""
+    """The grade. If it is present, calibration and stability are tested by grade."""
     obligors: roles.Count = "obligors"
-    """With `defaults`, for a row that stands for many obligors."""
+    """The number of obligors, where a row stands for many. It needs `defaults`."""
     defaults: roles.Count = "defaults"
-    """How many of `obligors` defaulted."""
+    """The number of `obligors` that defaulted."""
 
 
 class ValidationParameters(EstimationParameters):
-    """Takes a row for each obligor, or counts by grade, with what was forecast and what followed."""
+    """Back-test parameters. The dataset has a row for each obligor, or counts by grade, with forecasts and outcomes."""
 
     columns: ValidationColumns = ValidationColumns()
-    """Which column plays which role."""
+    """The dataset's column for each role."""
     bad_values: Labels | None = None
     """The values of the outcome that mean bad, if it is not 1 and 0."""
     scorecard: RunReference | None = None
-    """Gives the rows their PDs and scores. Stability is then against the scorecard's own sample."""
+    """A scorecard run that gives the rows their PDs and scores. Stability is then measured against its own sample."""
     rating_scale: RunReference | RatingScale | Name | None = Field(None, union_mode="left_to_right")
-    """Gives the rows the PDs of their ratings."""
+    """A master scale that gives the rows the PDs of their ratings."""
     reference: TableSource | None = None
     """An earlier sample with the same columns, for the stability index. It needs no outcomes."""
     outcome_years: OutcomeYears | None = None
-    """The span of the outcome, to which PDs are taken at a constant hazard. By default the scorecard's, else 1."""
+    """The years over which outcomes were observed. PDs are converted to that period at a constant hazard. By default
+    it is the scorecard's, or else 1.
+    """
     buckets: int = Field(10, ge=1, le=100)
-    """Ranges of about equal size for calibration and stability, where there are no grades."""
+    """The number of ranges of about equal size for calibration and stability, where there are no grades."""
     asset_correlation: float = Field(0, ge=0, le=0.99)
-    """For the binomial test. With 0, defaults are independent, and a bad year fails a sound PD."""
+    """The asset correlation of the binomial test. With 0, defaults are independent, and a bad year fails a sound PD."""
     in_sample: bool = False
     """Whether the PDs were fitted to these rows, which takes 2 degrees of freedom from Hosmer and Lemeshow's test."""
 
 
 class ValidationResult(Discrimination, Result):
+    """The discrimination, calibration and stability of the forecasts."""
+
     obligors: Count
-    """All that were tested."""
+    """The number of obligors that were tested."""
     defaults: Count
-    """How many of them defaulted."""
+    """The number of them that defaulted."""
     default_rate: Proportion
-    """`defaults` over `obligors`."""
+    """`defaults` divided by `obligors`."""
     default_rate_interval: RateInterval
-    """Clopper and Pearson's."""
+    """The exact Clopper-Pearson confidence interval."""
     brier: Number | None = None
-    """The mean of (PD − outcome)²."""
+    """The Brier score: the mean of (PD − outcome)²."""
     brier_interval: Interval | None = None
-    """By the normal approximation."""
+    """The confidence interval by the normal approximation."""
     brier_p_value: Number | None = None
-    """Of Spiegelhalter's two-sided test that each row's PD is right."""
+    """The p-value of Spiegelhalter's two-sided test that each row's PD is right."""
     overall: CalibrationBucket | None = None
     """The binomial and Jeffreys tests of all rows together."""
     buckets: tuple[CalibrationBucket, ...] = ()
-    """The same by grade or range, from the lowest PD."""
+    """The same tests for each grade or range, from the lowest PD."""
     hosmer_lemeshow: ChiSquareTest | None = None
-    """Of all buckets at once, with independent defaults."""
+    """The Hosmer-Lemeshow test of all buckets at once, which assumes independent defaults."""
     psi: Number | None = None
     """The population stability index: the first of `stability`."""
     stability: tuple[Stability, ...] = ()
-    """Of the grade, score or PD, and then of each variable of a `scorecard` against its own sample."""
+    """The stability of the grade, score or PD, and then of each variable of a `scorecard` against its own sample."""
     curves: DiscriminationCurves = DiscriminationCurves()
-    """For charts."""
+    """The ROC, CAP, KS and calibration curves, for charts."""

@@ -1,1 +1,1 @@
-"""TODO."""
+"""The mathematics of the instrument queries. The functions take arrays, and the caller validates them."""

@@ -1,4 +1,4 @@
-"""The n-th default among names that share one Gaussian factor (the model of Hull and White, 2004)."""
+"""The n-th default among obligors that share one Gaussian factor (the model of Hull and White, 2004)."""
 
 import math
 
@@ -15,7 +15,7 @@ _QUADRATURE_ORDER = 3
 
 
 def default_counts(pds: Floats, loadings: Floats) -> Floats:
-    """The probabilities of 0, 1, … defaults, added name by name at each value of the factor."""
+    """Return the probabilities of 0, 1, … defaults, by adding one obligor at a time at each value of the factor."""
     factor = _factor_grid(loadings)
     distances = conditional_threshold(ndtri(pds)[:, None], loadings[:, None], factor)
     counts = np.zeros((pds.size + 1, factor.size))
@@ -30,14 +30,14 @@ def default_counts(pds: Floats, loadings: Floats) -> Floats:
 
 
 def nth_default_probabilities(counts: Floats) -> Floats:
-    """Entry n − 1 of the last axis is the probability of n defaults or more."""
+    """Return the probability of n defaults or more, as entry n − 1 of the last axis."""
     return np.minimum(np.cumsum(counts[..., :0:-1], axis=-1)[..., ::-1], 1)
 
 
 def fair_spreads(
     hazards: Floats, loadings: Floats, recovery: float, rate: float, maturity: float, frequency: float
 ) -> Floats:
-    """For each n, the yearly premium, paid in arrears and accrued to default, that pays for the n-th default.
+    """Return for each n the fair yearly premium of the n-th default, paid in arrears and accrued to default.
 
     Both legs are integrated by parts, so that they need only the distribution of the count at each time.
     """
@@ -55,12 +55,12 @@ def fair_spreads(
 
 
 def estimate_operations(loadings: Floats, maturity: float, frequency: float) -> float:
-    """Roughly the multiplications that `fair_spreads` takes."""
+    """Return roughly the number of multiplications that `fair_spreads` takes."""
     times, _ = time_nodes(payment_times(maturity, frequency), maturity, _QUADRATURE_ORDER)
     return times.size * loadings.size * (2000 + _factor_grid(loadings).size * (loadings.size + 40))
 
 
 def _factor_grid(loadings: Floats) -> Floats:
-    """Even steps, on which the trapezoid rule is all but exact once they are finer than the sharpest feature."""
+    """Return an even grid, on which the trapezoid rule is almost exact once it is finer than the sharpest feature."""
     sharpness = math.sqrt(1 + (loadings**2 / (1 - loadings**2)).sum())
     return np.linspace(-_FACTOR_RANGE, _FACTOR_RANGE, 2 * math.ceil(_FACTOR_RANGE * sharpness * 1.25) + 1)

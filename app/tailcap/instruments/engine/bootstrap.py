@@ -1,4 +1,4 @@
-"""A zero curve that gives back the prices of given bonds."""
+"""Bootstraps a zero curve that reprices given bonds."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,13 +14,15 @@ from tailcap.numerics.arrays import Floats
 
 @dataclass(frozen=True)
 class PricedFlows:
+    """A bond's cash flows and its price with accrued interest, for 1 of nominal."""
+
     times: Floats
     amounts: Floats
     price: float
 
 
 def par_bond(rate: float, maturity: float, frequency: float) -> PricedFlows:
-    """A bond that is issued today at par. A short first period pays a short coupon."""
+    """Return a bond that is issued today at par. A short first period pays a short coupon."""
     times = payment_times(maturity, frequency)
     amounts = rate * np.diff(times, prepend=0)
     amounts[-1] += 1
@@ -28,7 +30,10 @@ def par_bond(rate: float, maturity: float, frequency: float) -> PricedFlows:
 
 
 def bootstrap_zero_curve(bonds: Sequence[PricedFlows], compounding: Compounding) -> ZeroCurve:
-    """Each bond, by rising maturity, fixes the rate at its own. Its earlier payments take the curve's interpolation."""
+    """Return the zero curve that reprices the bonds, which are sorted by maturity.
+
+    Each bond fixes the rate at its own maturity, and its earlier payments use the curve's interpolation.
+    """
     tenors = np.array([bond.times[-1] for bond in bonds])
     rates: list[float] = []
 

@@ -1,4 +1,4 @@
-"""Reduced-form models, in which default comes as a surprise, at the rate of a hazard."""
+"""Reduced-form models, in which default arrives unpredictably at a hazard rate."""
 
 from dataclasses import dataclass
 from typing import Literal
@@ -18,22 +18,22 @@ _STEPS_PER_YEAR = 365
 
 @dataclass(frozen=True, kw_only=True)
 class RiskyBondPrices:
-    """For 1 of nominal, one for each issuer, by what a holder recovers in default."""
+    """A bond's prices for 1 of nominal under each recovery convention, with one entry for each issuer."""
 
     risk_free: float
     zero: Floats
     treasury: Floats
-    """A share of the bond's remaining payments, each on its own date."""
+    """The price if a share of each remaining payment is recovered on its own date."""
     face: Floats
-    """A share of the nominal, at once."""
+    """The price if a share of the nominal is recovered at default."""
     market: Floats
-    """A share of the bond's value just before."""
+    """The price if a share of the bond's value just before default is recovered."""
 
 
 def jarrow_turnbull_prices(
     issuers: TermStructures, curve: ZeroCurve, recovery: Floats, coupon: float, maturity: float, frequency: float
 ) -> RiskyBondPrices:
-    """One bond's prices, with interest rates independent of default."""
+    """Return one bond's prices for each issuer, with interest rates independent of default."""
     times, amounts = payments(coupon, maturity, frequency)
     worth, hazard = amounts * curve.discount(times), issuers.cumulative_hazard(times)
     zero = np.exp(-hazard) @ worth
@@ -47,7 +47,7 @@ def jarrow_turnbull_prices(
 
 
 def spread_from_hazard(hazard: Numbers, recovery: Numbers, maturity: Numbers, convention: SpreadConvention) -> Floats:
-    """A zero-coupon bond's continuous spread, from the mean hazard over its term."""
+    """Return a zero-coupon bond's continuous spread, from the mean hazard over its term."""
     if convention == "market":
         return np.asarray(hazard * (1 - recovery))
     with np.errstate(divide="ignore"):
@@ -55,7 +55,7 @@ def spread_from_hazard(hazard: Numbers, recovery: Numbers, maturity: Numbers, co
 
 
 def hazard_from_spread(spread: Numbers, recovery: Numbers, maturity: Numbers, convention: SpreadConvention) -> Floats:
-    """The inverse of `spread_of`. NaN where the spread is wider than certain default would make it."""
+    """Return the mean hazard that gives a spread, or NaN where even certain default would give a narrower one."""
     if convention == "market":
         return np.asarray(spread / (1 - recovery))
     pd = -np.expm1(-spread * maturity) / (1 - recovery)
@@ -63,7 +63,7 @@ def hazard_from_spread(spread: Numbers, recovery: Numbers, maturity: Numbers, co
 
 
 def _default_payment_value(issuers: TermStructures, curve: ZeroCurve, maturity: float) -> Floats:
-    """The value of 1 paid at default. Each step is exact for a constant hazard and a constant forward rate."""
+    """Return the value of 1 paid at default. Each step is exact for a constant hazard and a constant forward rate."""
     steps = np.linspace(0, maturity, int(maturity * _STEPS_PER_YEAR) + 2)
     times = np.union1d(steps, issuers.times[issuers.times < maturity])
     hazard = issuers.cumulative_hazard(times)

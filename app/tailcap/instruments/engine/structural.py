@@ -15,7 +15,7 @@ Numbers = Floats | float
 
 @dataclass(frozen=True)
 class FirmClaims:
-    """Today's values of what the owners and the lenders hold."""
+    """Today's values of a firm's equity and debt."""
 
     equity: Floats
     debt: Floats
@@ -26,13 +26,13 @@ class FirmClaims:
 def distance_to_default(
     assets: Numbers, debt: Numbers, volatility: Numbers, drift: Numbers, maturity: Numbers
 ) -> Floats:
-    """The standard deviations by which the logarithm of the assets is expected to end above that of the debt."""
+    """Return the standard deviations by which the log of the assets is expected to end above the log of the debt."""
     expected = np.log(assets / debt) + (drift - volatility**2 / 2) * maturity
     return np.asarray(expected / (volatility * np.sqrt(maturity)))
 
 
 def expected_recovery(distance: Numbers, volatility: Numbers, maturity: Numbers) -> Floats:
-    """The mean of assets over debt, given that they end below it."""
+    """Return the mean of assets divided by debt at maturity, given that the assets end below the debt."""
     width = volatility * np.sqrt(maturity)
     # Far from default both tail probabilities underflow, and their ratio is that of two Mills ratios.
     far, near = np.maximum(distance, 0), np.minimum(distance, 0)
@@ -45,7 +45,7 @@ def expected_recovery(distance: Numbers, volatility: Numbers, maturity: Numbers)
 
 
 def merton_claims(assets: Numbers, debt: Numbers, volatility: Numbers, rate: Numbers, maturity: Numbers) -> FirmClaims:
-    """Equity is a call on the assets, struck at the debt (Merton's model)."""
+    """Value equity and debt by Merton's model, in which equity is a call on the assets, struck at the debt."""
     d2 = distance_to_default(assets, debt, volatility, rate, maturity)
     d1 = d2 + volatility * np.sqrt(maturity)
     riskless = debt * np.exp(-rate * maturity)
@@ -69,14 +69,15 @@ class FirstPassage:
     growth: Numbers = 0.0
 
     def pd(self, drift: Numbers) -> Floats:
+        """Return the probability of touching the barrier or ending below the debt."""
         return self._default_probability(np.maximum(self.debt, self.barrier), drift)
 
     def barrier_pd(self, drift: Numbers) -> Floats:
-        """The probability of touching the barrier."""
+        """Return the probability of touching the barrier."""
         return self._default_probability(self.barrier, drift)
 
     def claims(self, rate: Numbers) -> FirmClaims:
-        """The lenders take the assets in default, so equity is a down-and-out call."""
+        """Value equity and debt. The lenders take the assets in default, so equity is a down-and-out call."""
         riskless = self.debt * np.exp(-rate * self.maturity)
         # The assets' own value in default is priced with the assets as the unit of account, which adds σ² to the drift.
         debt = self.assets * self.pd(rate + self.volatility**2) + riskless * (1 - self.pd(rate))
@@ -84,7 +85,7 @@ class FirstPassage:
         return FirmClaims(self.assets - debt, debt, spread=(np.log(riskless) - np.log(debt)) / self.maturity)
 
     def _default_probability(self, level: Numbers, drift: Numbers) -> Floats:
-        """The paths that end below `level`, and by reflection those that end above it after touching the barrier."""
+        """Return the probability of ending below `level`, or, by reflection, above it after touching the barrier."""
         gap = np.log(self.barrier / self.assets) - self.growth * self.maturity
         trend = drift - self.growth - self.volatility**2 / 2
         above = distance_to_default(self.assets, level, self.volatility, drift, self.maturity)

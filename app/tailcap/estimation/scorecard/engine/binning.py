@@ -1,4 +1,4 @@
-"""Optimal binning: the partition of ordered values with the highest penalised binomial likelihood."""
+"""Optimal binning: the partition of a variable's values with the highest penalised binomial likelihood."""
 
 from dataclasses import dataclass
 from typing import Literal, Self
@@ -15,7 +15,7 @@ Shape = Literal["increasing", "decreasing", "peak", "valley"]
 
 FINE_CLASSES = 50
 BIN_PENALTY = 1.0
-"""In log-likelihood: Akaike's price for a parameter."""
+"""The log-likelihood that each further bin must gain, as in Akaike's criterion."""
 TURN_PENALTY = 5.0
 """A peak or a valley must beat the best monotone binning by this much."""
 
@@ -30,9 +30,9 @@ _SHAPES: dict[Trend, tuple[Shape, ...]] = {
 
 
 def optimal_starts(good: Floats, bad: Floats, trend: Trend, min_rows: float, max_bins: int) -> Ints:
-    """Where each bin starts, given the counts at each of some ordered values.
+    """Return the position at which each optimal bin starts, given the counts at each of some ordered values.
 
-    The answer is exact over all cuts between the fine classes, by dynamic programming.
+    Dynamic programming makes the result exact over all cuts between the fine classes.
     """
     fine = fine_classes(good + bad)
     runs = _CandidateBins(np.add.reduceat(good, fine), np.add.reduceat(bad, fine), min_rows)
@@ -41,7 +41,7 @@ def optimal_starts(good: Floats, bad: Floats, trend: Trend, min_rows: float, max
 
 
 def fine_classes(rows: Floats) -> Ints:
-    """The starts of classes of about equal size. A value that fills a class alone has one to itself."""
+    """Return the starts of classes of about equal size. A value that would fill a class gets one to itself."""
     if rows.size <= FINE_CLASSES:
         return np.arange(rows.size)
     before, size = np.cumsum(rows) - rows, rows.sum() / FINE_CLASSES
@@ -50,9 +50,9 @@ def fine_classes(rows: Floats) -> Ints:
 
 
 def weights_of_evidence(good: Floats, bad: Floats) -> Floats:
-    """ln(share of goods / share of bads).
+    """Return ln(share of goods / share of bads) for each bin.
 
-    A bin of one outcome alone first gets half a row of the rarer outcome, and of the other in the sample's proportion.
+    A bin with only one outcome first gets half a row of the rarer outcome, and of the other in the sample's proportion.
     """
     goods, bads = good.sum(), bad.sum()
     added = np.where((good == 0) | (bad == 0), 0.5 / min(goods, bads), 0)
@@ -61,12 +61,13 @@ def weights_of_evidence(good: Floats, bad: Floats) -> Floats:
 
 
 def information_values(good: Floats, bad: Floats) -> Floats:
+    """Return each bin's contribution to the information value."""
     parts: Floats = (good / good.sum() - bad / bad.sum()) * weights_of_evidence(good, bad)
     return parts
 
 
 class _CandidateBins:
-    """Every run of fine classes as a possible bin. Entry [i, j] is the run from class i up to, but without, class j."""
+    """Every run of fine classes as a possible bin. Entry [i, j] runs from class i up to, but excluding, class j."""
 
     def __init__(self, good: Floats, bad: Floats, min_rows: float) -> None:
         goods, bads = (np.subtract.outer(ends, ends).T for ends in (np.r_[0, good.cumsum()], np.r_[0, bad.cumsum()]))
@@ -77,7 +78,7 @@ class _CandidateBins:
         self.steps = {1: _RisingStep(rate), -1: _RisingStep(-rate)}
 
     def best(self, shape: Shape, max_bins: int) -> tuple[float, list[int]]:
-        """The highest score of a binning of this shape, and its starts."""
+        """Return the highest score of a binning of this shape, and the starts of its bins."""
         sign = 1 if shape in ("increasing", "peak") else -1
         before_turn, after_turn = self.steps[sign], self.steps[-sign]
         # scores[bins − 1, turned, i, j]: the best binning of the first j classes whose last bin is [i, j)
@@ -101,7 +102,7 @@ class _CandidateBins:
 
 
 class _RisingStep:
-    """A step from one bin to the next in which `rate` rises."""
+    """The constraint that `rate` rises from one bin to the next."""
 
     def __init__(self, rate: Floats) -> None:
         self.rate = rate
@@ -110,11 +111,12 @@ class _RisingStep:
         self.lower = np.array([np.searchsorted(rising[:, at], rate[at]) for at in range(len(rate))])
 
     def may_precede(self, start: int, end: int) -> Bools:
+        """Return which bins that end at `start` may come before the bin [start, end)."""
         allowed: Bools = self.rate[:, start] < self.rate[start, end]
         return allowed
 
     def best_before(self, scores: Floats) -> Floats:
-        """For each bin [i, j), the best score among the bins that end at i with a lower rate."""
+        """Return for each bin [i, j) the best score among the bins that end at i and have a lower rate."""
         running = np.maximum.accumulate(np.take_along_axis(scores, self.order, axis=0))
         padded = np.vstack([np.full(len(scores), -np.inf), running])
         best: Floats = padded[self.lower, np.arange(len(scores))[:, None]]
@@ -123,61 +125,70 @@ class _RisingStep:
 
 RARE_ROWS = 10
 RARE_SHARE = 0.005
-"""Categories with fewer rows than either are binned as one, since their own bad rates are mostly noise."""
+"""Categories with fewer rows than either limit are binned as one, since their own bad rates are mostly noise."""
 
 
 @dataclass(frozen=True, eq=False)
 class CandidateVariable:
+    """A column that may enter the scorecard, encoded by its distinct values."""
+
     name: str
     values: pl.Series
-    """Distinct and sorted."""
+    """The distinct values, sorted."""
     codes: NDArray[np.int32]
-    """Each row's place in `values`, or one past the end where it is missing."""
+    """Each row's position in `values`, or one past the end where it is missing."""
 
     @classmethod
     def from_column(cls, column: pl.Series) -> Self:
+        """Encode a column of numbers or text."""
         ranks = column.rank("dense").cast(pl.Int32) - 1
         values = column.drop_nulls().unique().sort()
         return cls(column.name, values, ranks.fill_null(values.len()).to_numpy())
 
     @property
     def numeric(self) -> bool:
+        """Whether the values are numbers, and not categories."""
         return self.values.dtype.is_numeric()
 
     def counts(self, rows: Ints, bad: Bools) -> tuple[Floats, Floats]:
-        """The goods and the bads at each value among `rows`, whose outcomes are `bad`. Missing comes last."""
+        """Return the goods and the bads at each value among `rows`, whose outcomes are `bad`. Missing comes last."""
         both = np.bincount(2 * self.codes[rows] + bad, minlength=2 * self.values.len() + 2).astype(np.float64)
         return both[::2], both[1::2]
 
 
 @dataclass(frozen=True, eq=False)
 class BinnedVariable:
+    """A candidate variable with its bins, and the numbers of goods and bads in each."""
+
     candidate: CandidateVariable
     bin_of: NDArray[np.int8]
-    """By the candidate's code; −1 for a category, or for missing, if the rows that were binned had none."""
+    """The bin of each of the candidate's codes. It is −1 for a category, or for missing, that no binned row had."""
     good: Floats
     bad: Floats
 
     @property
     def woe(self) -> Floats:
+        """The weight of evidence of each bin."""
         return weights_of_evidence(self.good, self.bad)
 
     @property
     def information_value(self) -> float:
+        """The variable's information value."""
         return float(information_values(self.good, self.bad).sum())
 
     def bins(self, rows: Ints) -> NDArray[np.int8]:
+        """Return the bin of each of `rows`."""
         return self.bin_of[self.candidate.codes[rows]]
 
     def lookup(self, by_bin: Floats, rows: Ints) -> Floats:
-        """Each row's figure, or 0 where it has no bin."""
+        """Return the entry of `by_bin` for each of `rows`, or 0 where a row has no bin."""
         return np.append(by_bin, 0.0)[self.bins(rows)]
 
 
 def bin_variable(
     candidate: CandidateVariable, rows: Ints, bad: Bools, trend: Trend, min_share: float, max_bins: int
 ) -> BinnedVariable:
-    """The optimal bins on `rows`. Missing values make a last bin of their own, whatever its size."""
+    """Return the optimal bins on `rows`. Missing values form a last bin of their own, whatever its size."""
     goods, bads = candidate.counts(rows, bad)
     seen = np.flatnonzero((goods + bads)[:-1])
     bin_of = np.full(goods.size, -1, dtype=np.int8)
@@ -197,7 +208,7 @@ def bin_variable(
 
 
 def _rank_by_bad_rate(good: Floats, bad: Floats, rare_rows: float) -> Ints:
-    """Each category's place in the order of bad rates, with the rare ones sharing one."""
+    """Return each category's rank by bad rate. The rare categories share one rank."""
     rows = good + bad
     rare = rows < rare_rows
     rates = np.where(rare, bad[rare].sum() / max(rows[rare].sum(), 1), bad / rows)

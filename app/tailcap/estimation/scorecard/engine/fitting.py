@@ -1,4 +1,4 @@
-"""Logistic regression with a normal prior on its coefficients, which keeps them finite under separation."""
+"""Selects a scorecard's variables, fits their weights and cross-validates (Selementová 2009, equations 50 to 53)."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -22,16 +22,23 @@ _BLOCK_ROWS = 2**14
 
 @dataclass(frozen=True)
 class LogitFit:
+    """The coefficients of a logistic regression, and their covariance."""
+
     coefficients: Floats
     covariance: Floats
 
     @property
     def errors(self) -> Floats:
+        """The standard errors of the coefficients."""
         return np.sqrt(self.covariance.diagonal())
 
 
 def fit_logit(design: Floats | csr_array, bad: Bools, centre: Floats, precision: Floats) -> LogitFit:
-    """The posterior's mode and curvature. A `precision` of 0 leaves a coefficient to the likelihood alone."""
+    """Fit a logistic regression with a normal prior, which keeps the coefficients finite under separation.
+
+    The result is the posterior's mode and inverse curvature. The prior has the mean `centre`, and a `precision` of 0
+    leaves a coefficient to the likelihood alone.
+    """
 
     def loss(beta: Floats) -> tuple[float, Floats]:
         odds, penalty = design @ beta, precision * (beta - centre)
@@ -59,23 +66,28 @@ BIN_PRECISION = 4.0
 
 @dataclass(frozen=True, eq=False)
 class ScorecardTerm:
+    """One variable's part of a fitted scorecard."""
+
     variable: BinnedVariable
     effects: Floats
     """What each bin adds to the log-odds of bad."""
     errors: Floats
-    """Of `effects`."""
+    """The standard errors of `effects`."""
     weight: tuple[float, float] | None = None
     """In the `woe` model, the variable's coefficient and its standard error."""
 
 
 @dataclass(frozen=True, eq=False)
 class ScorecardFit:
+    """A scorecard as a model of the log-odds of bad, before it is scaled to points."""
+
     intercept: float
     intercept_error: float
     terms: list[ScorecardTerm]
     left_out: list[tuple[BinnedVariable, Reason]]
 
     def log_odds(self, rows: Ints) -> Floats:
+        """Return the log-odds of bad for each of `rows`."""
         odds = np.full(rows.size, self.intercept)
         for term in self.terms:
             odds += term.variable.lookup(term.effects, rows)
@@ -89,7 +101,7 @@ def fit_scorecard(
     parameters: ScorecardParameters,
     progress: Callable[[float], None],
 ) -> ScorecardFit:
-    """The model of `rows`, whose outcomes are `bad`. No other row plays any part."""
+    """Bin, select and weight the variables on `rows`, whose outcomes are `bad`. No other row is used."""
     variables = []
     for done, candidate in enumerate(candidates):
         progress(done / len(candidates) / 2)
@@ -118,7 +130,7 @@ def fit_scorecard(
 def _screen_variables(
     variables: list[BinnedVariable], rows: Ints, parameters: ScorecardParameters
 ) -> tuple[list[BinnedVariable], list[tuple[BinnedVariable, Reason]]]:
-    """The strongest variables that do not repeat each other, strongest first, and the others with their reasons."""
+    """Return the strongest uncorrelated variables, strongest first, and the others with the reason for each."""
     chosen: list[BinnedVariable] = []
     left_out: list[tuple[BinnedVariable, Reason]] = []
     units = np.empty((min(len(variables), parameters.max_variables), rows.size))
@@ -140,6 +152,7 @@ def _screen_variables(
 
 
 def _fit_weights(variables: list[BinnedVariable], rows: Ints, bad: Bools, base: float) -> LogitFit:
+    """Fit the `woe` model: an intercept, and a weight for each variable's weights of evidence."""
     design = np.ones((rows.size, len(variables) + 1), order="F")
     for at, variable in enumerate(variables, 1):
         design[:, at] = variable.lookup(-variable.woe, rows)
@@ -148,7 +161,7 @@ def _fit_weights(variables: list[BinnedVariable], rows: Ints, bad: Bools, base: 
 
 
 def _find_variable_to_remove(weights: LogitFit, max_p_value: float) -> tuple[int, Reason] | None:
-    """The variable to remove next. A negative weight would give the most points to the worst bin."""
+    """Return the variable to remove next, if any. A negative weight would give the most points to the worst bin."""
     z = weights.coefficients[1:] / weights.errors[1:]
     if z.min(initial=np.inf) < 0:
         return int(z.argmin()), "wrong_sign"
@@ -158,7 +171,7 @@ def _find_variable_to_remove(weights: LogitFit, max_p_value: float) -> tuple[int
 
 
 def _fit_full_model(weighted: ScorecardFit, rows: Ints, bad: Bools) -> ScorecardFit:
-    """One effect for each bin, with each variable's effects centred on the mean row."""
+    """Fit one effect for each bin, with each variable's effects centred on the mean row."""
     starts = np.cumsum([1, *(term.effects.size for term in weighted.terms)])
     columns = np.zeros((rows.size, starts.size), dtype=np.int32)
     for at, term in enumerate(weighted.terms):
@@ -179,18 +192,18 @@ def _fit_full_model(weighted: ScorecardFit, rows: Ints, bad: Bools) -> Scorecard
 
 
 def _woe_errors(variable: BinnedVariable) -> Floats:
-    """By the delta method, given the numbers of goods and of bads."""
+    """Return the standard errors of the weights of evidence by the delta method, given the totals of goods and bads."""
     variance = sum(1 / np.maximum(counts, 0.5) - 1 / counts.sum() for counts in (variable.good, variable.bad))
     return np.asarray(np.sqrt(variance))
 
 
 _SLOPE_PRECISION = 0.01
-"""Just enough of a prior to keep the slope finite under separation."""
+"""The prior precision of the calibration slope: just enough to keep it finite under separation."""
 
 
 @dataclass(frozen=True)
 class CrossValidation:
-    """The fields are the result's. All are empty if some fold would lack an outcome."""
+    """The out-of-sample fields of the result. All are empty if some fold would lack an outcome."""
 
     fold_aucs: tuple[float, ...] = ()
     cross_validated_auc: float | None = None
@@ -202,6 +215,7 @@ class CrossValidation:
 def cross_validate(
     candidates: list[CandidateVariable], bad: Bools, parameters: ScorecardParameters, job: Job
 ) -> CrossValidation:
+    """Refit the whole scorecard without each fold in turn, and measure its AUC and calibration on that fold."""
     count, rarer = parameters.folds, min(bad.sum(), (~bad).sum())
     if rarer < count:
         return CrossValidation()
@@ -226,7 +240,7 @@ def cross_validate(
 
 
 def shrink_effects(model: ScorecardFit, factor: float, rows: Ints, bad_rate: float) -> ScorecardFit:
-    """Every effect times `factor`, with the intercept that keeps the mean probability at `bad_rate`."""
+    """Multiply every effect by `factor`, and set the intercept so that the mean probability stays at `bad_rate`."""
     effects = factor * (model.log_odds(rows) - model.intercept)
     bound = float(np.abs(effects).max()) + 50
     intercept = brentq(lambda level: expit(level + effects).mean() - bad_rate, -bound, bound)
@@ -243,6 +257,6 @@ def shrink_effects(model: ScorecardFit, factor: float, rows: Ints, bad_rate: flo
 
 
 def _assign_folds(bad: Bools, folds: int) -> Ints:
-    """Goods and bads are each numbered from 0, and a row's fold is its number modulo `folds`."""
+    """Return each row's fold. Goods and bads are each numbered from 0, and the fold is that number modulo `folds`."""
     numbers: Ints = np.where(bad, bad.cumsum(), (~bad).cumsum()) - 1
     return numbers % folds
