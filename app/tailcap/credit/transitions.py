@@ -1,4 +1,4 @@
-"""Rating transition matrices: checking, mending, other horizons, and a portfolio's place in one."""
+"""Rating transition matrices: their validation and normalisation, and their conversion to other horizons."""
 
 import math
 import warnings
@@ -15,6 +15,7 @@ from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, Problem, parse, truncate_for_message
 from tailcap.core.schema import Fraction, Name, RunReference, Schema
+from tailcap.core.units import Number
 from tailcap.credit.grades import grade_finder
 from tailcap.credit.ratings import LETTER_GRADES, normalise_rating
 from tailcap.numerics.arrays import Floats
@@ -33,14 +34,14 @@ class TransitionMatrix(Schema):
     """The probability of ending in each rating (a column), from each rating (a row)."""
 
     ratings: tuple[Name, ...] = Field(min_length=2, max_length=MAX_RATINGS)
-    """Best first. The last is default."""
+    """The ratings, best first. The last is default."""
     rows: tuple[Annotated[tuple[Fraction, ...], Field(max_length=MAX_RATINGS)], ...] = Field(max_length=MAX_RATINGS)
-    """In the order of `ratings`. Default's own row may be left out."""
-    horizon: float = Field(1, ge=1 / 366, le=100)
+    """The rows, in the order of `ratings`. The row of default may be omitted."""
+    horizon: Number = Field(1, ge=1 / 366, le=100)
     """The years that one transition takes."""
 
     @model_validator(mode="after")
-    def _square(self) -> Self:
+    def _check_square(self) -> Self:
         size = len(self.ratings)
         if len(set(map(normalise_rating, self.ratings))) < size:
             raise ValueError("A rating is listed twice")
@@ -48,22 +49,21 @@ class TransitionMatrix(Schema):
             raise ValueError(f"{size} ratings need {size} rows, or {size - 1} without that of default")
         for rating, row in zip(self.ratings, self.rows, strict=False):
             if len(row) != size:
-                raise ValueError(
-                    f"The row of {truncate_for_message(rating)} has {len(row)} entries, and there are {size} ratings"
-                )
+                name = truncate_for_message(rating)
+                raise ValueError(f"The row of {name} has {len(row)} entries, and there are {size} ratings")
         return self
 
 
 @dataclass(frozen=True, eq=False)
 class Transitions:
-    """A matrix that is fit for use: square, with rows that sum to 1, and with default last and absorbing."""
+    """A validated transition matrix: square, with rows that sum to 1, and with default last and absorbing."""
 
     ratings: tuple[str, ...]
     matrix: Floats
     horizon: float = 1.0
 
     def over(self, years: float, diagnostics: Diagnostics) -> Floats:
-        """The matrix for any span: a power for its whole periods, and the generator for what is left."""
+        """Return the matrix for any horizon: a power for its whole periods, and the generator for the remainder."""
         periods = math.floor(years / self.horizon + _ROUNDING)
         power: Floats = np.linalg.matrix_power(self.matrix, periods)
         rest = years - periods * self.horizon
@@ -72,9 +72,9 @@ class Transitions:
         return np.minimum(power, 1)
 
     def generator(self, diagnostics: Diagnostics) -> Floats:
-        """Yearly intensities: the matrix's logarithm, with negative ones moved to the diagonal."""
-        roots = np.linalg.eigvals(self.matrix)
-        if ((np.abs(roots.imag) < _ROUNDING) & (roots.real < _ROUNDING)).any():
+        """Return the yearly intensities: the matrix's logarithm, with negative entries moved to the diagonal."""
+        eigenvalues = np.linalg.eigvals(self.matrix)
+        if ((np.abs(eigenvalues.imag) < _ROUNDING) & (eigenvalues.real < _ROUNDING)).any():
             message = "This matrix has no real logarithm, so it says nothing about a part of its horizon."
             remedy = "Ask for a whole number of its periods, or give a matrix for a shorter one."
             raise InputError.of("no_generator", message, parameter=_PARAMETER, remedy=remedy)
@@ -85,25 +85,23 @@ class Transitions:
         np.fill_diagonal(intensities, -intensities.sum(axis=1))
         gap = np.abs(expm(intensities) - self.matrix).max()
         if gap > _ROUNDING:
-            diagnostics.warn(
-                "generator_adjusted",
-                f"The transition matrix has no exact generator. The one used misses an entry by at most {gap:.2g}.",
-            )
+            message = f"The transition matrix has no exact generator. The one used is off by at most {gap:.2g}."
+            diagnostics.warn("generator_adjusted", message)
         return intensities / self.horizon
 
     def survival(self, periods: int) -> Floats:
-        """The probability of no default, for each performing rating (rows) after 0 to `periods` transitions."""
-        alive, leap = np.ones((len(self.ratings) - 1, 1)), self.matrix[:-1, :-1]
+        """Return the probability of no default, for each performing rating (rows) after 0 to `periods` transitions."""
+        alive, step = np.ones((len(self.ratings) - 1, 1)), self.matrix[:-1, :-1]
         while alive.shape[1] <= periods:  # each pass doubles the span
-            alive, leap = np.hstack([alive, leap @ alive]), leap @ leap
+            alive, step = np.hstack([alive, step @ alive]), step @ step
         return np.minimum.accumulate(alive[:, : periods + 1], axis=1)
 
     def place_of(self, rating: str, own_grades: bool = False) -> int | None:
-        """The row that serves `rating`. An agency's notch that the matrix lacks takes its letter grade."""
+        """Return the row of a rating, or None. An agency's notch that the matrix lacks takes its letter grade."""
         return grade_finder(self.ratings, own_grades, last_is_default=True)(rating)
 
     def performing_place(self, rating: str, own_grades: bool = False) -> int:
-        """The row of one name's rating, which is refused if it has none or is default."""
+        """Return the row of a single obligor's rating. Raise InputError if it has none or is default."""
         place = self.place_of(rating, own_grades)
         if place is None or place == len(self.ratings) - 1:
             message = "The transition matrix has no performing row for this rating."
@@ -112,12 +110,12 @@ class Transitions:
 
     @property
     def remedy(self) -> str:
-        """What an error about an unknown rating advises."""
+        """The remedy for an error about an unknown rating."""
         return f"Its ratings are: {truncate_for_message(', '.join(self.ratings[:-1]))}."
 
 
 def matrix_errors(given: TransitionMatrix) -> list[Problem]:
-    """The rows that cannot be mended."""
+    """Return an error for each row that normalisation cannot correct."""
     problems = []
     for at, (rating, row) in enumerate(zip(given.ratings, given.rows, strict=False)):
         gap = 1 - math.fsum(row)
@@ -129,29 +127,26 @@ def matrix_errors(given: TransitionMatrix) -> list[Problem]:
             remedy = "List default last, and leave its row out."
         else:
             continue
-        problems.append(
-            Problem(code="invalid_matrix", message=message, parameter=f"{_PARAMETER}.rows.{at}", remedy=remedy)
-        )
+        parameter = f"{_PARAMETER}.rows.{at}"
+        problems.append(Problem(code="invalid_matrix", message=message, parameter=parameter, remedy=remedy))
     return problems
 
 
 def normalise_matrix(given: TransitionMatrix, diagnostics: Diagnostics) -> Transitions:
-    """A copy of a matrix with no `faults`, in which each diagonal takes what its row lacks of 1."""
+    """Return a matrix that has no `matrix_errors`, with each diagonal entry adjusted so that its row sums to 1."""
     matrix = np.eye(len(given.ratings))
     matrix[: len(given.rows)] = given.rows
     gaps = 1 - matrix.sum(axis=1)
     np.fill_diagonal(matrix, np.maximum(matrix.diagonal() + gaps, 0))
     if moved := [rating for rating, gap in zip(given.ratings, gaps, strict=True) if abs(gap) > _ROUNDING]:
-        diagnostics.warn(
-            "transition_matrix_mended",
-            f"The transition matrix's rows {truncate_for_message(', '.join(moved))} miss 1 by at most {np.abs(gaps).max():.2g}, "
-            "which was added to the diagonal.",
-        )
+        rows, gap = truncate_for_message(", ".join(moved)), np.abs(gaps).max()
+        message = f"The transition matrix's rows {rows} miss 1 by at most {gap:.2g}, which was added to the diagonal."
+        diagnostics.warn("transition_matrix_mended", message)
     return Transitions(given.ratings, matrix, given.horizon)
 
 
 def resolve_transitions(given: TransitionMatrix | str | RunReference | None, context: Context) -> Transitions:
-    """A request's `transition_matrix`, looked up, checked and mended."""
+    """Resolve, validate and normalise a request's `transition_matrix`."""
     matrix = context.resolve(TRANSITION_MATRIX, given)
     if problems := matrix_errors(matrix):
         raise InputError(problems)
@@ -159,13 +154,15 @@ def resolve_transitions(given: TransitionMatrix | str | RunReference | None, con
 
 
 def _from_table(table: pl.DataFrame) -> TransitionMatrix:
-    """The first column names each row's rating, and the other headers are the ratings, with default last."""
+    """Read a table whose first column names each row's rating, and whose other headers are the ratings, default
+    last.
+    """
     table = table.drop(name for name in table.columns[1:] if normalise_header(name) in ("total", "sum"))
     if table.width < 3:
         raise InputError.of("invalid_matrix", "A matrix has a column of ratings, and then a column for each rating.")
     ratings = table.columns[1:]
     labels = table.to_series().cast(pl.String).str.strip_suffix(".0").fill_null("")
-    # Default's own row may have another name, such as D under the header Default. `faults` checks what it holds.
+    # Default's own row may have another name, such as D under the header Default. `matrix_errors` checks it.
     if list(map(normalise_rating, labels[: len(ratings) - 1])) != list(map(normalise_rating, ratings[:-1])) or any(
         normalise_header(rating) in _WITHDRAWN for rating in ratings
     ):

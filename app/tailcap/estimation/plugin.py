@@ -1,16 +1,14 @@
-"""What this folder adds to the service."""
+"""Declares the estimation routes and the macro model assumption."""
 
 from tailcap.core.calculation import Plugin
-from tailcap.estimation.ccf.calculation import CCF
-from tailcap.estimation.lgd.calculation import LGD
-from tailcap.estimation.lgd.downturn import DOWNTURN_LGD
-from tailcap.estimation.macro.calculation import MACRO_FIT
-from tailcap.estimation.macro.model import MACRO_MODEL
-from tailcap.estimation.migration.calculation import MIGRATION
-from tailcap.estimation.pd.calculation import PD
-from tailcap.estimation.scorecard.calculation import SCORECARD
-from tailcap.estimation.survival.calculation import SURVIVAL
-from tailcap.estimation.validation.calculation import VALIDATION
+from tailcap.estimation.ccf import CCF
+from tailcap.estimation.lgd import DOWNTURN_LGD, LGD
+from tailcap.estimation.macro import MACRO_FIT, MACRO_MODEL
+from tailcap.estimation.migration import MIGRATION
+from tailcap.estimation.pd import PD
+from tailcap.estimation.scorecard import SCORECARD
+from tailcap.estimation.survival import SURVIVAL
+from tailcap.estimation.validation import VALIDATION
 
 PLUGIN = Plugin(
     title="Estimation",

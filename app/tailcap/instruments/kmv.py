@@ -1,4 +1,4 @@
-"""A firm's assets, seen through its equity (the KMV method)."""
+"""The KMV method, which infers a firm's assets from its equity and maps its distance to default to a PD."""
 
 import math
 from dataclasses import dataclass
@@ -14,76 +14,82 @@ from scipy.special import log_ndtr, ndtr
 from tailcap.core.assumptions import AssumptionKind
 from tailcap.core.errors import InputError, parse
 from tailcap.core.schema import Schema
-from tailcap.instruments.structural import Numbers, distance_to_default, merton_claims
+from tailcap.instruments.engine.structural import Numbers, distance_to_default, merton_claims
 from tailcap.numerics.arrays import Floats
 from tailcap.tables.numeric import columns_after
 
-_STEPS = 200
-_CLOSE = 1e-7
+_MAX_STEPS = 200
+_TOLERANCE = 1e-7
 
 
 @dataclass(frozen=True)
 class AssetHistory:
+    """The asset values that a series of equity values implies, with their yearly volatility and drift."""
+
     values: Floats
     volatility: float
     drift: float
 
 
 def default_point(short_term_debt: Numbers, long_term_debt: Numbers) -> Numbers:
+    """Return KMV's default point: the short-term debt plus half the long-term debt."""
     return short_term_debt + long_term_debt / 2
 
 
 def implied_assets(
     equity: Numbers, equity_volatility: Numbers, debt: Numbers, rate: Numbers, maturity: Numbers
 ) -> tuple[Floats, Floats]:
-    """The assets' value and volatility that solve Merton's two equations; NaN where they cannot be solved.
+    """Return the asset value and volatility that solve Merton's two equations, or NaN where there is no solution.
 
     Given d₂, the two equations give both in closed form, so there is one root to find, and it can be bracketed.
     """
     riskless = debt * np.exp(-rate * maturity)
     known = (equity / riskless, equity_volatility * np.sqrt(maturity))
     with np.errstate(all="ignore"):  # a search that strays is caught by the check at the end
-        bracket = elementwise.bracket_root(_d2_gap, -1.0, 1.0, args=known, maxiter=_STEPS)
-        log_cover, width = _firm(elementwise.find_root(_d2_gap, bracket.bracket, args=known).x, *known)
+        bracket = elementwise.bracket_root(_d2_residual, -1.0, 1.0, args=known, maxiter=_MAX_STEPS)
+        log_cover, width = _assets_at_d2(elementwise.find_root(_d2_residual, bracket.bracket, args=known).x, *known)
         assets, volatility = riskless * np.exp(log_cover), width / np.sqrt(maturity)
-        solved = np.abs(merton_claims(assets, debt, volatility, rate, maturity).equity / equity - 1) < _CLOSE
+        solved = np.abs(merton_claims(assets, debt, volatility, rate, maturity).equity / equity - 1) < _TOLERANCE
     return np.where(solved, assets, np.nan), np.where(solved, volatility, np.nan)
 
 
-def asset_history(equity: Floats, debt: float, rate: float, maturity: float, per_year: float) -> AssetHistory | None:
-    """The volatility at which the assets implied by each day's equity have that volatility; None if there is none."""
-    volatility = yearly_volatility(equity + debt * np.exp(-rate * maturity), per_year)
-    for _ in range(_STEPS):
-        values = _assets_at(equity, debt, volatility, rate, maturity) if volatility > 1e-8 else None
+def estimate_asset_history(
+    equity: Floats, debt: float, rate: float, maturity: float, per_year: float
+) -> AssetHistory | None:
+    """Find the volatility at which the assets implied by each day's equity have that volatility, or return None."""
+    volatility = annual_volatility(equity + debt * np.exp(-rate * maturity), per_year)
+    for _ in range(_MAX_STEPS):
+        values = _solve_assets(equity, debt, volatility, rate, maturity) if volatility > 1e-8 else None
         if values is None:
             return None
-        volatility, before = yearly_volatility(values, per_year), volatility
+        volatility, before = annual_volatility(values, per_year), volatility
         if abs(volatility - before) < 1e-10 * before:
             drift = float(np.diff(np.log(values)).mean()) * per_year + volatility**2 / 2
             return AssetHistory(values, volatility, drift)
     return None
 
 
-def yearly_volatility(values: Floats, per_year: float) -> float:
+def annual_volatility(values: Floats, per_year: float) -> float:
+    """Return the annualised standard deviation of the log returns of evenly spaced values."""
     return float(np.diff(np.log(values)).std(ddof=1) * np.sqrt(per_year))
 
 
-def _firm(d2: Floats, equity: Floats, equity_width: Floats) -> tuple[Floats, Floats]:
-    """log V and σ√T at a trial d₂. Amounts are in units of the discounted debt."""
+def _assets_at_d2(d2: Floats, equity: Floats, equity_width: Floats) -> tuple[Floats, Floats]:
+    """Return log V and σ√T at a trial d₂. Amounts are in units of the discounted debt."""
     exposed = equity + ndtr(d2)  # V N(d₁)
     width = equity_width * equity / exposed
     return np.log(exposed) - log_ndtr(d2 + width), width
 
 
-def _d2_gap(d2: Floats, equity: Floats, equity_width: Floats) -> Floats:
-    log_cover, width = _firm(d2, equity, equity_width)
+def _d2_residual(d2: Floats, equity: Floats, equity_width: Floats) -> Floats:
+    log_cover, width = _assets_at_d2(d2, equity, equity_width)
     return log_cover - width * d2 - width**2 / 2
 
 
-def _assets_at(equity: Floats, debt: float, volatility: float, rate: float, maturity: float) -> Floats | None:
-    """Newton's method from above, which never overshoots, because a call is convex."""
+def _solve_assets(equity: Floats, debt: float, volatility: float, rate: float, maturity: float) -> Floats | None:
+    """Return the assets that give each equity value. Newton's method from above never overshoots a convex call."""
     assets = equity + debt * math.exp(-rate * maturity)
-    for _ in range(_STEPS):
+    for _ in range(_MAX_STEPS):
         excess = merton_claims(assets, debt, volatility, rate, maturity).equity - equity
         delta = ndtr(distance_to_default(assets, debt, volatility, rate + volatility**2, maturity))
         step = excess / np.maximum(delta, 1e-100)
@@ -94,15 +100,15 @@ def _assets_at(equity: Floats, debt: float, volatility: float, rate: float, matu
 
 
 class DefaultFrequencies(Schema):
-    """The default rate that was seen at each distance to default. Its logarithm is linear between them."""
+    """The observed default rate at each distance to default. Its logarithm is interpolated linearly."""
 
     distances: tuple[Annotated[float, Field(ge=-1000, le=1000)], ...] = Field(min_length=2, max_length=1000)
-    """Rising."""
+    """The distances to default, in increasing order."""
     pds: tuple[Annotated[float, Field(gt=0, le=1)], ...] = Field(max_length=1000)
-    """One for each distance, never rising."""
+    """The default rate at each distance. It must never rise."""
 
     @model_validator(mode="after")
-    def _falls(self) -> Self:
+    def _check_monotone(self) -> Self:
         if len(self.pds) != len(self.distances):
             raise ValueError("Give one PD for each distance")
         if any(b - a < 1e-9 for a, b in pairwise(self.distances)) or any(a < b for a, b in pairwise(self.pds)):
@@ -110,7 +116,7 @@ class DefaultFrequencies(Schema):
         return self
 
     def pd(self, distance: Floats) -> Floats:
-        """Flat outside the table."""
+        """Return the default rate at each distance. It is flat outside the table."""
         return np.asarray(np.exp(np.interp(distance, self.distances, np.log(self.pds))))
 
 

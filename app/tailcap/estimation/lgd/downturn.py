@@ -1,20 +1,18 @@
-"""`estimation/downturn-lgd`: a portfolio's LGDs in a downturn, and the capital that follows from them."""
+"""Computes a portfolio's LGDs in a downturn, and the capital that follows from them."""
 
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import polars as pl
-from pydantic import Field
 
-from tailcap.core.calculation import Calculation, Output
+from tailcap.core.calculation import Output
 from tailcap.core.context import Context
-from tailcap.core.groups import Group, Grouping, group_rows
+from tailcap.core.groups import Grouping, group_rows
 from tailcap.core.job import Job
-from tailcap.core.run import Result
-from tailcap.core.schema import Schema
 from tailcap.credit.vasicek import conditional_pd
-from tailcap.estimation.lgd.kim_kim import downturn_lgd
+from tailcap.estimation.lgd.engine import downturn_lgd
+from tailcap.estimation.lgd.schemas import DownturnGroup, DownturnLgdParameters, DownturnLgdResult
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.factorise import map_text
 from tailcap.numerics.sums import total
@@ -27,115 +25,72 @@ from tailcap.portfolio.inputs import (
 )
 from tailcap.portfolio.irb_correlation import asset_correlation
 from tailcap.portfolio.lgd_table import LGD_TABLE
-from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.table import Portfolio
 
 _BLOCK_ROWS = 2000
-_LEAST_PD = 1e-12
-_LEAST_DEVIATION = 1e-5
-_TWO_POINTS = 1 - 1e-9
-"""The share of the highest possible variance at which an LGD is 0 or 1, and a beta distribution still exists."""
-
-
-class DownturnLgdParameters(PortfolioParameters):
-    """Each row needs a PD, a long-run LGD and its standard deviation `lgd_sd`."""
-
-    confidence: float = Field(0.999, ge=0.5, le=0.999999)
-    """How bad the downturn is: the factor's quantile."""
-    asset_correlation: float | None = Field(None, ge=0, le=0.9)
-    """For every row. By default that of the IRB formula for the row's class, PD and turnover."""
-
-
-class DownturnFigures(Schema):
-    """Of the performing rows. Capital has no maturity adjustment and no scaling factor."""
-
-    ead: float
-    """Their exposure."""
-    lgd: float | None
-    """Their long-run LGD, weighted by exposure."""
-    downturn_lgd: float | None
-    """Their LGD in the downturn, weighted by exposure."""
-    expected_loss: float
-    """Σ ead × pd × lgd."""
-    capital: float
-    """Σ ead × (conditional PD × downturn LGD − pd × lgd)."""
-    capital_at_mean_lgd: float
-    """The same with the long-run LGD in both places."""
-
-
-class DownturnGroup(DownturnFigures, Group):
-    """The rows that share a key."""
-
-
-class DownturnLgdResult(DownturnFigures, Result):
-    groups: tuple[DownturnGroup, ...] | None = None
-    """With `group_by`."""
+_MIN_PD = 1e-12
+_MIN_DEVIATION = 1e-5
+_MAX_VARIANCE_SHARE = 1 - 1e-9
+"""At this share of the highest possible variance an LGD is all but 0 or 1, and a beta distribution still exists."""
 
 
 @dataclass(frozen=True, eq=False)
 class DownturnInputs:
+    """The validated input of a downturn LGD calculation."""
+
     rows: pl.DataFrame
     """`id`, `ead` and the four columns of `distinct`."""
     distinct: pl.DataFrame
-    """`pd`, `lgd`, `lgd_sd` and `correlation` of the rows whose LGD a downturn moves, each combination once."""
+    """Each distinct `pd`, `lgd`, `lgd_sd` and `correlation` among the rows whose LGD a downturn changes."""
     groups: Grouping | None
     confidence: float
 
 
-def prepare(portfolio: Portfolio, parameters: DownturnLgdParameters, context: Context) -> DownturnInputs:
-    ead, pd = exposure_at_default(portfolio, context.diagnostics), default_probability(portfolio, parameters, context)
+def prepare_downturn(portfolio: Portfolio, parameters: DownturnLgdParameters, context: Context) -> DownturnInputs:
+    """Validate the exposures, and derive each one's PD, LGD distribution and asset correlation."""
+    diagnostics = context.diagnostics
+    ead, pd = exposure_at_default(portfolio, diagnostics), default_probability(portfolio, parameters, context)
     lgd = loss_given_default(portfolio, parameters, context)
-    deviation = _deviation(portfolio, lgd, pd < 1, parameters, context)
-    context.diagnostics.raise_errors()
+    deviation = _read_lgd_deviation(portfolio, lgd, pd < 1, parameters, context)
+    diagnostics.raise_errors()
     fixed = parameters.asset_correlation
     correlation = asset_correlation(portfolio, pd) if fixed is None else np.full(pd.size, fixed)
-    context.diagnostics.warn(
-        "defaulted", "These rows are in default. They keep their LGD, and stay out of the totals.", pd >= 1
-    )
-    context.diagnostics.warn(
-        "no_lgd_variance", "These rows have an lgd_sd of 0, so a downturn leaves their LGD alone.", deviation == 0
-    )
+    diagnostics.warn("defaulted", "These rows are in default. They keep their LGD, and are not in the totals.", pd >= 1)
+    diagnostics.warn("no_lgd_variance", "These rows have an lgd_sd of 0, so their LGD is unchanged.", deviation == 0)
     figures = pl.DataFrame({"pd": pd, "lgd": lgd, "lgd_sd": deviation, "correlation": correlation}, nan_to_null=True)
-    varies = (pd < 1) & (deviation >= _LEAST_DEVIATION)
+    varies = (pd < 1) & (deviation >= _MIN_DEVIATION)
     groups = group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context)
     rows = pl.DataFrame({"id": portfolio.ids, "ead": ead}).hstack(figures)
     return DownturnInputs(rows, figures.filter(varies).unique(), groups, parameters.confidence)
 
 
-def _deviation(
-    portfolio: Portfolio, lgd: Floats, live: Bools, parameters: DownturnLgdParameters, context: Context
+def _read_lgd_deviation(
+    portfolio: Portfolio, lgd: Floats, performing: Bools, parameters: DownturnLgdParameters, context: Context
 ) -> Floats:
-    """`lgd_sd`, else that of the seniority where the LGD comes from it too."""
+    """Return `lgd_sd`, or else the seniority's, where the LGD comes from the seniority too."""
     deviation, by_table = portfolio.numbers("lgd_sd"), ~portfolio.given("lgd_sd") & ~portfolio.given("lgd")
     if by_table.any():
         table = context.resolve(LGD_TABLE, parameters.lgd_table)
         deviation = np.where(by_table, map_text(portfolio.text("seniority", "senior"), table.lgd_sd.get), deviation)
-        context.diagnostics.warn(
-            "lgd_sd_derived", "lgd_sd is missing, and comes from seniority.", by_table & ~np.isnan(deviation)
-        )
-    require(
-        portfolio,
-        context.diagnostics,
-        "lgd_sd",
-        live & np.isnan(deviation),
-        "A downturn LGD follows from how much LGD varies.",
-    )
-    validate_lgd_deviation(lgd, np.where(live, deviation, 0), context.diagnostics)
+        derived = by_table & ~np.isnan(deviation)
+        context.diagnostics.warn("lgd_sd_derived", "lgd_sd is missing, and comes from seniority.", derived)
+    remedy = "A downturn LGD depends on how much LGD varies."
+    require(portfolio, context.diagnostics, "lgd_sd", performing & np.isnan(deviation), remedy)
+    validate_lgd_deviation(lgd, np.where(performing, deviation, 0), context.diagnostics)
     return deviation
 
 
-def compute(inputs: DownturnInputs, job: Job) -> Output[DownturnLgdResult]:
+def compute_downturn(inputs: DownturnInputs, job: Job) -> Output[DownturnLgdResult]:
+    """Compute each exposure's downturn LGD and capital, and their totals."""
     rows, distinct, parts = inputs.rows, inputs.distinct, [np.empty(0)]
     blocks = (block.to_numpy() for block in distinct.iter_slices(_BLOCK_ROWS))
-    for part in job.map(_block, inputs.confidence, blocks):
+    for part in job.map(_solve_block, inputs.confidence, blocks):
         job.progress((len(parts) - 1) * _BLOCK_ROWS / distinct.height)
         parts.append(part)
     solved = distinct.with_columns(downturn_lgd=np.concatenate(parts))
     rows = rows.join(solved, on=distinct.columns, how="left", maintain_order="left")
     rows = rows.with_columns(pl.coalesce("downturn_lgd", "lgd"))
-    ead, pd, lgd, correlation, downturn = (
-        rows[name].to_numpy() for name in ("ead", "pd", "lgd", "correlation", "downturn_lgd")
-    )
+    ead, pd, lgd, correlation, downturn = rows.select("ead", "pd", "lgd", "correlation", "downturn_lgd").to_numpy().T
     stressed, ead = conditional_pd(pd, correlation, inputs.confidence), np.where(pd < 1, ead, 0)
     k = stressed * downturn - pd * lgd
     amounts = {
@@ -148,31 +103,20 @@ def compute(inputs: DownturnInputs, job: Job) -> Output[DownturnLgdResult]:
     if inputs.groups is not None:
         sums = {name: inputs.groups.sums(values) for name, values in summed.items()}
         groups = tuple(
-            DownturnGroup(key=key, **_weighted({name: values[at] for name, values in sums.items()}))
+            DownturnGroup(key=key, **_with_weighted_lgds({name: values[at] for name, values in sums.items()}))
             for at, key in enumerate(inputs.groups.keys)
         )
-    result = DownturnLgdResult(**_weighted({name: total(values) for name, values in summed.items()}), groups=groups)
-    return Output(result, rows.with_columns(conditional_pd=stressed, k=k, **amounts))
+    totals = _with_weighted_lgds({name: total(values) for name, values in summed.items()})
+    rows = rows.with_columns(conditional_pd=stressed, k=k, **amounts)
+    return Output(DownturnLgdResult(**totals, groups=groups), rows)
 
 
-def _block(confidence: float, block: Floats) -> Floats:
+def _solve_block(confidence: float, block: Floats) -> Floats:
     pd, lgd, deviation, correlation = block.T
-    deviation = np.minimum(deviation, np.sqrt(lgd * (1 - lgd) * _TWO_POINTS))
-    return downturn_lgd(np.maximum(pd, _LEAST_PD), lgd, deviation, correlation, confidence)
+    deviation = np.minimum(deviation, np.sqrt(lgd * (1 - lgd) * _MAX_VARIANCE_SHARE))
+    return downturn_lgd(np.maximum(pd, _MIN_PD), lgd, deviation, correlation, confidence)
 
 
-def _weighted(sums: dict[str, float]) -> dict[str, Any]:
+def _with_weighted_lgds(sums: dict[str, float]) -> dict[str, Any]:
+    """Turn the exposure-weighted sums of LGD into means."""
     return sums | {name: sums[name] / sums["ead"] if sums["ead"] else None for name in ("lgd", "downturn_lgd")}
-
-
-DOWNTURN_LGD = Calculation(
-    name="estimation/downturn-lgd",
-    summary="Kim and Kim's downturn LGD, and the capital that follows",
-    subject="portfolio",
-    parameters=DownturnLgdParameters,
-    result=DownturnLgdResult,
-    prepare=prepare,
-    compute=compute,
-    cost=lambda inputs: 0.005 + 5e-7 * inputs.rows.height + 1.5e-4 * inputs.distinct.height,
-    example={"exposures": [{"id": "1", "ead": 1000000, "pd": 0.01, "lgd": 0.45, "lgd_sd": 0.3}]},
-)

@@ -1,0 +1,1 @@
+"""The request parameters and the dataset readers that all estimators share."""

@@ -1,0 +1,50 @@
+"""Declares the calculation `estimation/scorecard` and its `predictions` query."""
+
+from tailcap.core.calculation import Calculation, RunQuery
+from tailcap.core.units import column_units
+from tailcap.estimation.scorecard.inputs import ScorecardInputs, prepare
+from tailcap.estimation.scorecard.outputs import compute
+from tailcap.estimation.scorecard.schemas import Predictions, PredictionsRequest, ScorecardParameters, ScorecardResult
+from tailcap.estimation.scorecard.scoring import predict, respond_with_predictions
+
+PREDICTIONS = RunQuery(
+    name="predictions",
+    summary="The PDs, scores and reasons that a scorecard gives to new rows",
+    request=PredictionsRequest,
+    response=Predictions,
+    respond=respond_with_predictions,
+    example={"records": [{"id": "new", "region": "north", "arrears": 1}]},
+)
+
+
+def _estimate_seconds(inputs: ScorecardInputs) -> float:
+    parameters, (rows, candidates) = inputs.parameters, inputs.table.shape
+    chosen = min(candidates, parameters.max_variables)
+    regression = 2e-8 * chosen * (10 + chosen) * (2 if parameters.model == "full" else 1)
+    return (parameters.folds + 1) * (candidates * (0.005 + 5e-8 * rows) + regression * rows)
+
+
+SCORECARD = Calculation(
+    name="estimation/scorecard",
+    summary="A scorecard from a history of good and bad loans",
+    subject="dataset",
+    parameters=ScorecardParameters,
+    result=ScorecardResult,
+    prepare=prepare,
+    compute=compute,
+    output_tables={
+        "rows": column_units(fraction="pd", number="score"),
+        "points": column_units(count="count bad", number="woe points"),
+    },
+    cost=_estimate_seconds,
+    example={
+        "target": "bad",
+        "records": [
+            {"region": region, "arrears": arrears, "bad": int(row < bads)}
+            for region, arrears, bads in (("north", 0, 1), ("north", 2, 3), ("south", 0, 2), ("south", 2, 6))
+            for row in range(10)
+        ],
+    },
+    queries=(PREDICTIONS,),
+    predict=predict,
+)
