@@ -16,7 +16,7 @@ from tailcap.catalogue import CALCULATIONS
 from tailcap.core.execution import calculate
 from tailcap.core.job import Job, Threads
 from tailcap.runs.cluster import Cluster
-from tailcap.runs.warming import warm_kernels
+from tailcap.runs.service import warm_kernels
 
 
 @contextmanager

@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 
 from tailcap.catalogue import CALCULATIONS, QUERIES
-from tailcap.store.backup import copy_database
+from tailcap.store.database import copy_database
 from tailcap.store.tables import FORMAT_VERSION
 from tests.api_support import api_on
 from tests.support import ROOT

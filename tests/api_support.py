@@ -44,7 +44,7 @@ class Api(TestClient):
 
     def key(self, name, role):
         with self.service.database.write() as connection:
-            return {"Authorization": f"Bearer {keys.create(connection, Caller(), name, role)}"}
+            return {"Authorization": f"Bearer {keys.create_key(connection, Caller(), name, role)}"}
 
 
 @contextmanager

@@ -12,7 +12,7 @@ from tailcap.core.context import Context
 from tailcap.core.errors import InputError
 from tailcap.core.execution import execute_query
 from tailcap.core.job import Job
-from tailcap.runs.requests import prepare_request
+from tailcap.portfolio.requests import prepare_request
 
 ROOT = Path(__file__).parent.parent
 CASES = ROOT / "tests" / "cases"

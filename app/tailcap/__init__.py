@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from tailcap import models
     from tailcap.client.clients import AsyncClient, Client
-    from tailcap.client.errors import ProblemError, RunFailedError, TailcapError, UnreachableError
+    from tailcap.client.errors import ProblemError, RunFailedError, UnreachableError
     from tailcap.client.run import Run
     from tailcap.core.errors import InputError
+    from tailcap.exceptions import TailcapError
 
 __all__ = [
     "AsyncClient",
@@ -25,9 +26,10 @@ __all__ = [
     "models",
 ]
 
-_HOMES = {
+_MODULES = {
     **dict.fromkeys(("AsyncClient", "Client"), "client.clients"),
-    **dict.fromkeys(("ProblemError", "RunFailedError", "TailcapError", "UnreachableError"), "client.errors"),
+    **dict.fromkeys(("ProblemError", "RunFailedError", "UnreachableError"), "client.errors"),
+    "TailcapError": "exceptions",
     "Run": "client.run",
     "InputError": "core.errors",
 }
@@ -36,9 +38,9 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "models":
         return import_module("tailcap.models")
-    if name not in _HOMES:
+    if name not in _MODULES:
         raise AttributeError(f"module 'tailcap' has no attribute {name!r}")
-    return getattr(import_module(f"tailcap.{_HOMES[name]}"), name)
+    return getattr(import_module(f"tailcap.{_MODULES[name]}"), name)
 
 
 def __dir__() -> list[str]:

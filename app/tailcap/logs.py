@@ -12,10 +12,12 @@ _logger = logging.getLogger("tailcap")
 
 
 def log(event: str, level: int = logging.INFO, *, error: BaseException | None = None, **fields: object) -> None:
+    """Log an event with structured fields."""
     _logger.log(level, event, exc_info=error, extra={"fields": fields})
 
 
 def start_logging(level: str) -> None:
+    """Send all logs to standard error as JSON: Tailcap's from `level` up, and other libraries' warnings."""
     handler = logging.StreamHandler(sys.stderr)
     handler.setFormatter(JsonLines())
     logging.basicConfig(handlers=[handler], level=logging.WARNING, force=True)
@@ -23,7 +25,10 @@ def start_logging(level: str) -> None:
 
 
 class JsonLines(logging.Formatter):
+    """Formats each log record as one line of JSON."""
+
     def format(self, record: logging.LogRecord) -> str:
+        """Return the record as JSON, with an exception's type and stack but not its message."""
         line = {
             "time": datetime.fromtimestamp(record.created, UTC).isoformat(timespec="milliseconds"),
             "level": record.levelname.lower(),

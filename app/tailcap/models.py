@@ -23,7 +23,7 @@ from tailcap.core.job import Job, Threads, usable_cores
 from tailcap.core.run import AnyRun
 from tailcap.core.sources import MemorySources
 from tailcap.ingest import UploadOptions, read_dataset, read_portfolio
-from tailcap.runs.requests import prepare_request
+from tailcap.portfolio.requests import prepare_request
 
 
 @dataclass(frozen=True)

@@ -12,14 +12,16 @@ CommaList = Annotated[tuple[str, ...], NoDecode]
 
 
 class Settings(BaseSettings, Limits):
+    """The service's settings and limits."""
+
     model_config = SettingsConfigDict(env_prefix="TAILCAP_", env_ignore_empty=True, frozen=True, extra="forbid")
 
     database_url: str = Field("sqlite:///tailcap.db", repr=False)
     """A SQLite file, or `postgresql://user:password@host/database`."""
     workers: NonNegativeInt = 1
-    """Worker processes that take any run. Unless this is 0, one more takes only short runs."""
+    """The number of worker processes that take any run. Unless this is 0, one more takes only short runs."""
     threads: PositiveInt = Field(default_factory=usable_cores)
-    """Threads of one simulation. By default one for each core."""
+    """The number of threads of one simulation. By default one for each core."""
     worker_niceness: int = Field(19, ge=0, le=19)
     """At 19 a worker yields the processor to the API, and to everything else on its machine."""
     dask_scheduler: str | None = None
@@ -31,15 +33,15 @@ class Settings(BaseSettings, Limits):
     lease_seconds: PositiveFloat = 30
     """A worker that is silent for this long loses its run to another."""
     grace_seconds: NonNegativeFloat = 10
-    """How long a stopping service waits for work under way, before it hands runs back to the queue."""
+    """How long a stopping service waits for work in progress before it returns runs to the queue."""
     retention_days: PositiveFloat | None = None
     """Runs and uploads that are older are deleted, unless they are locked or referred to. By default none are."""
     cache_bytes: NonNegativeInt = 256 * 2**20
     """Memory for recently used tables, in each API process."""
     max_queue_length: PositiveInt = 10_000
-    """Runs that wait for a worker."""
+    """The number of runs that may wait for a worker."""
     max_requests_per_minute: PositiveInt = 60_000
-    """Of one key, or without one of one address, in each API process."""
+    """The request rate of one key, or without a key of one address, in each API process."""
     cors_origins: CommaList = ()
     """Web origins that may call the service from a browser, with commas between them."""
     allowed_hosts: CommaList = ()
@@ -53,5 +55,5 @@ class Settings(BaseSettings, Limits):
         return given.lower().replace(",", " ").split() if isinstance(given, str) else given
 
     def limits(self) -> Limits:
-        """The limits alone. These may travel to a cluster, where the database's password has no place."""
+        """Return the limits alone. They may be sent to a cluster, which must not get the database's password."""
         return Limits(**self.model_dump(include=set(Limits.model_fields)))

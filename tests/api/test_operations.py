@@ -16,7 +16,7 @@ def test_ready_needs_a_live_worker(api):
     assert api.app.state.warm.wait(600)
     for lease, status in ((-1, 503), (30, 200)):
         with api.service.database.write() as connection:
-            queue.sign_on(connection, "worker", lease)
+            queue.register_worker(connection, "worker", lease)
         assert (api.get("/ready").status_code, api.get("/health").status_code) == (status, 200)
 
 

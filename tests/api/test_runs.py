@@ -97,7 +97,7 @@ def test_what_is_locked_or_referred_to_cannot_be_deleted(api):
     assert refused(api.get(path), 404)
     assert refused(api.post("/v1/irb", json={"regime": "basel2", "portfolio_id": portfolio}), 404)
     assert refused(api.post("/v1/bridge", json={"from_run_id": run["id"], "to_run_id": run["id"]}), 404)
-    bundles.sweep(api.service.database)
+    bundles.sweep_bundles(api.service.database)
     with api.service.database.read() as connection:
         assert connection.scalar(select(func.count()).select_from(chunks)) == 0
 
@@ -109,7 +109,7 @@ def test_retention_spares_the_young_the_locked_and_what_they_use(api):
         connection.execute(update(runs).values(finished_at=runs.c.finished_at - 31 * 86_400))
         connection.execute(update(uploads).values(created_at=uploads.c.created_at - 31 * 86_400))
     young = api.made("/v1/irb", json=IRB)
-    deletion.expire(api.service.database, 30)
+    deletion.delete_expired(api.service.database, 30)
     assert [run["id"] for run in api.read("/v1/runs")["items"]] == [young["id"], locked["id"]]
     assert [each["id"] for each in api.read("/v1/portfolios")["items"]] == [kept_portfolio]
     assert api.read("/v1/audit", target=old["id"])["items"][0]["action"] == "expire"

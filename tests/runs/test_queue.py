@@ -4,12 +4,17 @@ from dataclasses import replace
 import pytest
 from sqlalchemy import update
 
-from tailcap.catalogue import CALCULATIONS
+from tailcap.catalogue import CALCULATIONS, QUERIES
+from tailcap.core.context import Context
 from tailcap.core.errors import InputError
-from tailcap.core.job import Threads
+from tailcap.core.job import Job, Threads
+from tailcap.portfolio.requests import prepare_request
 from tailcap.runs import cluster
-from tailcap.runs.attempt import Attempt
+from tailcap.runs.attempt import RunAttempt
+from tailcap.runs.worker import Worker
 from tailcap.store import queue
+from tailcap.store import runs as stored_runs
+from tailcap.store.database import UnavailableError
 from tailcap.store.tables import runs
 from tests.api_support import IRB, LOAN_RWA, refused
 
@@ -19,7 +24,7 @@ def api(start_api):
     return start_api(light_seconds=0)
 
 
-def queued(api, **columns):
+def enqueue(api, **columns):
     id = api.made("/v1/irb", 202, json=IRB)["id"]
     if columns:
         with api.service.database.write() as connection:
@@ -27,17 +32,17 @@ def queued(api, **columns):
     return id
 
 
-def claimed(api, lease=30, max_cost=None):
+def claim_next(api, lease=30, max_cost=None):
     with api.service.database.write() as connection:
-        return queue.claim(connection, "worker", max_cost, lease)
+        return queue.claim_run(connection, "worker", max_cost, lease)
 
 
-def recovered(api):
+def recover_expired(api):
     with api.service.database.write() as connection:
-        return queue.recover_lapsed(connection)
+        return queue.recover_expired_leases(connection)
 
 
-def computing(monkeypatch, compute):
+def patch_compute(monkeypatch, compute):
     monkeypatch.setitem(CALCULATIONS, "irb", replace(CALCULATIONS["irb"], compute=compute))
 
 
@@ -52,34 +57,34 @@ def test_a_queued_run_ends_as_one_that_was_done_at_once(api, start_api):
 
 
 def test_each_run_is_claimed_once(api):
-    ids = {queued(api) for _ in range(12)}
+    ids = {enqueue(api) for _ in range(12)}
     with ThreadPoolExecutor(6) as threads:
-        claims = [claim for claim in threads.map(lambda _: claimed(api), range(20)) if claim]
+        claims = [claim for claim in threads.map(lambda _: claim_next(api), range(20)) if claim]
     assert sorted(claim.run_id for claim in claims) == sorted(ids)
 
 
 def test_a_small_run_overtakes_a_big_one_whose_turn_still_comes(api):
-    big, small = queued(api, cost=1000), queued(api, cost=1)
-    waited = queued(api, cost=1000, created_at=runs.c.created_at - 2000)
-    assert [claimed(api).run_id for _ in range(3)] == [waited, small, big]
+    big, small = enqueue(api, cost=1000), enqueue(api, cost=1)
+    waited = enqueue(api, cost=1000, created_at=runs.c.created_at - 2000)
+    assert [claim_next(api).run_id for _ in range(3)] == [waited, small, big]
 
 
 def test_the_worker_for_short_runs_leaves_long_ones(api):
-    queued(api, cost=11)
-    assert claimed(api, max_cost=10) is None
+    enqueue(api, cost=11)
+    assert claim_next(api, max_cost=10) is None
 
 
 def test_a_live_lease_is_left_alone(api):
-    queued(api)
-    claimed(api)
-    assert recovered(api) == []
+    enqueue(api)
+    claim_next(api)
+    assert recover_expired(api) == []
 
 
 def test_a_frozen_workers_late_result_is_refused(api):
-    id = queued(api)
-    frozen = Attempt(api.service, claimed(api, lease=-1), Threads())
-    assert recovered(api) == [id]
-    second = Attempt(api.service, claimed(api), Threads())
+    id = enqueue(api)
+    frozen = RunAttempt(api.service, claim_next(api, lease=-1), Threads())
+    assert recover_expired(api) == [id]
+    second = RunAttempt(api.service, claim_next(api), Threads())
     frozen.execute()
     assert api.read(f"/v1/runs/{id}")["status"] == "running"
     second.execute()
@@ -89,38 +94,38 @@ def test_a_frozen_workers_late_result_is_refused(api):
 
 
 def test_three_lost_attempts_fail_the_run_with_the_reason(api):
-    id = queued(api)
+    id = enqueue(api)
     for status in ("queued", "queued", "failed"):
-        claimed(api)
+        claim_next(api)
         with api.service.database.write() as connection:
-            queue.recover_from(connection, "worker", "was killed by SIGKILL")
+            queue.recover_from_worker(connection, "worker", "was killed by SIGKILL")
         assert api.read(f"/v1/runs/{id}")["status"] == status
     assert "3 times. The last one was killed by SIGKILL" in api.read(f"/v1/runs/{id}")["error"]["detail"]
 
 
 def test_handing_a_run_back_is_no_lost_attempt(api):
-    id = queued(api)
+    id = enqueue(api)
     for _ in range(4):
-        claim = claimed(api)
+        claim = claim_next(api)
         with api.service.database.write() as connection:
-            queue.release(connection, claim)
+            queue.release_run(connection, claim)
     api.work()
     assert api.read(f"/v1/runs/{id}")["status"] == "succeeded"
 
 
 def test_progress_is_shown_and_cancelling_stops_the_work_at_its_next_report(api, monkeypatch):
-    id, shown = queued(api), []
-    attempt = Attempt(api.service, claimed(api), Threads())
+    id, shown = enqueue(api), []
+    attempt = RunAttempt(api.service, claim_next(api), Threads())
 
     def compute(inputs, job):
         job.progress(0.25)
-        attempt.renew()
+        attempt.renew_lease()
         shown.append(api.made(f"/v1/runs/{id}/cancel", 200)["progress"])
-        attempt.renew()
+        attempt.renew_lease()
         job.progress(0.5)
         shown.append("went on")
 
-    computing(monkeypatch, compute)
+    patch_compute(monkeypatch, compute)
     attempt.execute()
     assert shown == [0.25]
     assert api.read(f"/v1/runs/{id}")["status"] == "cancelled"
@@ -134,8 +139,8 @@ def test_an_error_in_the_work_fails_the_run_at_once(api, monkeypatch, error, sta
     def compute(inputs, job):
         raise error
 
-    id = queued(api)
-    computing(monkeypatch, compute)
+    id = enqueue(api)
+    patch_compute(monkeypatch, compute)
     api.work()
     run = api.read(f"/v1/runs/{id}")
     assert (run["status"], run["attempt"], run["error"]["status"], run["error"]["errors"][0]["code"]) == (
@@ -160,12 +165,94 @@ def test_a_run_waits_for_a_cluster_that_is_down(api, monkeypatch):
         tries.append(address)
         if len(tries) == 2:
             api.made(f"/v1/runs/{id}/cancel", 200)
-            attempt.renew()
+            attempt.renew_lease()
         raise OSError("timed out")
 
-    monkeypatch.setattr(cluster, "client_class", lambda: unreachable)
-    computing(monkeypatch, lambda inputs, job: list(job.map(max, 0, [1])))
-    id, tries = queued(api), []
-    attempt = Attempt(api.service, claimed(api), cluster.Cluster("a mock"))
+    monkeypatch.setattr(cluster, "import_dask_client", lambda: unreachable)
+    patch_compute(monkeypatch, lambda inputs, job: list(job.map(max, 0, [1])))
+    id, tries = enqueue(api), []
+    attempt = RunAttempt(api.service, claim_next(api), cluster.Cluster("a mock"))
     attempt.execute()
     assert (len(tries), api.read(f"/v1/runs/{id}")["status"]) == (2, "cancelled")
+
+
+def count_calls(monkeypatch, step):
+    """Record each call of IRB's `prepare` or `compute` in the returned list."""
+    calls, original = [], getattr(CALCULATIONS["irb"], step)
+
+    def counted(*arguments):
+        calls.append(step)
+        return original(*arguments)
+
+    monkeypatch.setitem(CALCULATIONS, "irb", replace(CALCULATIONS["irb"], **{step: counted}))
+    return calls
+
+
+def fail_once(function):
+    """Return the function, except that its first call meets an outage."""
+    outages = [UnavailableError("down")]
+
+    def unreliable(*arguments):
+        if outages:
+            raise outages.pop()
+        return function(*arguments)
+
+    return unreliable
+
+
+def test_an_outage_repeats_only_the_step_that_it_interrupted(api, monkeypatch):
+    id = enqueue(api)
+    patch_compute(monkeypatch, fail_once(CALCULATIONS["irb"].compute))
+    monkeypatch.setattr(stored_runs, "finish_run", fail_once(stored_runs.finish_run))
+    prepared, computed = count_calls(monkeypatch, "prepare"), count_calls(monkeypatch, "compute")
+    api.work()
+    assert (len(prepared), len(computed)) == (1, 2)
+    assert api.read(f"/v1/runs/{id}")["result"]["rwa"] == pytest.approx(LOAN_RWA, abs=0.01)
+
+
+def test_an_outage_while_a_failure_is_stored_does_not_compute_again(api, monkeypatch):
+    id = enqueue(api)
+    patch_compute(monkeypatch, lambda inputs, job: 1 / 0)
+    monkeypatch.setattr(stored_runs, "finish_run", fail_once(stored_runs.finish_run))
+    computed = count_calls(monkeypatch, "compute")
+    api.work()
+    assert (len(computed), api.read(f"/v1/runs/{id}")["status"]) == (1, "failed")
+
+
+@pytest.mark.parametrize("name", [name for name, each in CALCULATIONS.items() if "run_id" not in str(each.example)])
+def test_computing_leaves_the_prepared_inputs_fit_for_a_retry(name):
+    prepared, _ = prepare_request(CALCULATIONS[name], CALCULATIONS[name].example, Context())
+    first, second = prepared.run(Job(), "a"), prepared.run(Job(), "a")
+    assert (second.result_json, second.warnings) == (first.result_json, first.warnings)
+    assert all(second.tables[table].equals(rows) for table, rows in first.tables.items())
+
+
+def test_a_worker_in_the_same_process_does_not_prepare_again(api, monkeypatch):
+    prepared = count_calls(monkeypatch, "prepare")  # the route holds the original, so only a worker's call counts
+    with Worker(api.service, "worker").in_threads():
+        run = api.made("/v1/irb", json=IRB, headers={"Prefer": "wait=60"})
+    assert (run["status"], run["attempt"], prepared, api.service.prepared_runs) == ("succeeded", 1, [], {})
+
+
+def test_every_way_to_end_a_run_goes_through_finish_run(api, start_api, monkeypatch):
+    finished, original = [], stored_runs.finish_run
+
+    def finish_run(connection, run, outcome):
+        finished.append(done := original(connection, run, outcome))
+        return done
+
+    for module in (stored_runs, queue):
+        monkeypatch.setattr(module, "finish_run", finish_run)
+    start_api().made("/v1/irb", json=IRB)
+    api.made("/v1/pricing", 200, json=QUERIES["pricing"].example | {"keep": True})
+    enqueue(api)
+    api.work()
+    cancel = f"/v1/runs/{enqueue(api)}/cancel"
+    api.made(cancel, 200)
+    enqueue(api, lost_attempts=2)
+    claim_next(api, lease=-1)
+    recover_expired(api)
+    api.made(cancel, 200)  # a second cancel is no transition
+    assert finished == [True] * 5 + [False]
+    statuses = [run["status"] for run in api.read("/v1/runs")["items"]]
+    assert statuses == ["failed", "cancelled", "succeeded", "succeeded", "succeeded"]

@@ -20,14 +20,14 @@ def chunk_count(database):
 
 
 def published(database, tables):
-    staged = bundles.stage(database, tables)
+    staged = bundles.stage_bundle(database, tables)
     with database.write() as connection:
         return staged.publish(connection)
 
 
 def test_a_table_reads_back_whole_and_by_any_range(api):
     database = api.service.database
-    tables = bundles.stored_tables(database, published(database, {"rows": LARGE, "none": LARGE.clear()}))
+    tables = bundles.open_tables(database, published(database, {"rows": LARGE, "none": LARGE.clear()}))
     assert chunk_count(database) == 4
     assert tables["rows"].read().equals(LARGE)
     assert tables["none"].read().schema == LARGE.schema
@@ -37,13 +37,13 @@ def test_a_table_reads_back_whole_and_by_any_range(api):
 
 def test_a_half_written_bundle_is_unseen_and_is_swept_once_it_is_old(api):
     database = api.service.database
-    staged = bundles.stage(database, {"rows": LARGE})
-    assert bundles.stored_tables(database, staged.id) == {}
-    bundles.sweep(database)
+    staged = bundles.stage_bundle(database, {"rows": LARGE})
+    assert bundles.open_tables(database, staged.id) == {}
+    bundles.sweep_bundles(database)
     assert chunk_count(database) == 3
     with database.write() as connection:
         connection.execute(update(bundle_table).values(touched_at=bundle_table.c.touched_at - 4000))
-    bundles.sweep(database)
+    bundles.sweep_bundles(database)
     assert chunk_count(database) == 0
     with pytest.raises(UnavailableError), database.write() as connection:
         staged.publish(connection)
@@ -52,7 +52,7 @@ def test_a_half_written_bundle_is_unseen_and_is_swept_once_it_is_old(api):
 def test_a_table_that_is_deleted_during_a_read_gives_an_error_and_not_fewer_rows(api):
     database = api.service.database
     id = published(database, {"rows": LARGE})
-    parts = bundles.stored_tables(database, id)["rows"].parts()
+    parts = bundles.open_tables(database, id)["rows"].parts()
     next(parts)
     with database.write() as connection:
         connection.execute(chunks.delete().where(chunks.c.first_row > 0))

@@ -1,1 +1,1 @@
-"""The HTTP service. Routes are thin: they read a request, call one function, and shape its answer."""
+"""The HTTP service. Routes are thin: each reads a request, calls one function, and returns a response."""

@@ -1,4 +1,4 @@
-"""Who may call what: keys and roles, the rule for a service without keys, and the request rate."""
+"""Access control: API keys and roles, the rules for a service without keys, and the rate limit."""
 
 import ipaddress
 import math
@@ -13,19 +13,18 @@ from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import Scope
 
-from tailcap.api.errors import refusal
+from tailcap.api.errors import error_response
 from tailcap.runs.service import Service
 from tailcap.store import keys
 from tailcap.store.database import UnavailableError
-from tailcap.store.rows import Record
 
 _ROLES = get_args(keys.Role)
 _KEYS_FRESH_SECONDS = 1
 _ADMIN_PATHS = ("/v1/audit", "/v1/keys")
 
 
-def needed_role(method: str, path: str) -> keys.Role | None:
-    """None for what holds no data: the probes, the API's description and the dashboard's own files."""
+def required_role(method: str, path: str) -> keys.Role | None:
+    """Return the role that a request needs, or None for the probes, the OpenAPI pages and the dashboard's files."""
     if not path.startswith(("/v1", "/metrics")):
         return None
     if method == "DELETE" or path.startswith(_ADMIN_PATHS):
@@ -34,59 +33,55 @@ def needed_role(method: str, path: str) -> keys.Role | None:
 
 
 def is_loopback(host: str) -> bool:
+    """Return whether a host name or address is this machine's loopback."""
     with suppress(ValueError):
         address = ipaddress.ip_address(host)
         return (getattr(address, "ipv4_mapped", None) or address).is_loopback
     return host == "localhost"
 
 
-class Access:
+class AccessControl:
+    """Checks each request's key, role, host, origin and rate."""
+
     def __init__(self, service: Service) -> None:
         self._service = service
-        self._keys: dict[str, Record] = {}
+        self._keys: dict[str, keys.KeyRecord] = {}
         self._read_at = self._failed_at = -math.inf
         self._reading = Lock()
         self._rate = RateLimit(service.settings.max_requests_per_minute)
 
-    async def refusal(self, scope: Scope, headers: Headers) -> Response | None:
-        """None if the request may go on. The name of its key is then the state's `actor`."""
-        role = needed_role(scope["method"], scope["path"])
+    async def check(self, scope: Scope, headers: Headers) -> Response | None:
+        """Return an error response, or None if the request is allowed. Record the key's name as the state's `actor`."""
+        role = required_role(scope["method"], scope["path"])
         if role is None:
             return None
         scheme, _, token = headers.get("authorization", "").partition(" ")
-        hashed = keys.hashed(token.strip()) if scheme.lower() == "bearer" else None
-        await self._refresh_keys(hashed, stale_will_do=scope["path"] == "/metrics")  # it must report an outage
+        hashed = keys.hash_key(token.strip()) if scheme.lower() == "bearer" else None
+        await self._refresh_keys(hashed, allow_stale=scope["path"] == "/metrics")  # it must report an outage
         key = self._keys.get(hashed or "")
         address = scope["client"][0] if scope.get("client") else ""
-        if not self._rate.allows(key["hash"] if key else address):
+        if not self._rate.allows(key.hash if key else address):
             message = f"The limit max_requests_per_minute is {self._rate.per_minute:,}."
-            return refusal(429, "limit_exceeded", message, "Slow down, or raise TAILCAP_MAX_REQUESTS_PER_MINUTE.")
+            return error_response(429, "limit_exceeded", message, "Wait, or raise TAILCAP_MAX_REQUESTS_PER_MINUTE.")
         if (self._service.settings.allowed_hosts or not self._keys) and not self._is_own_host(headers.get("host", "")):
-            return refusal(403, "foreign_host", "The Host header is not this service's.", "See TAILCAP_ALLOWED_HOSTS.")
+            return error_response(403, "foreign_host", "This Host is not allowed.", "See TAILCAP_ALLOWED_HOSTS.")
         if not self._keys:
-            return self._refusal_without_keys(address, headers)
-        if key is None or key["revoked_at"] is not None:
-            return refusal(401, "no_valid_key", "This needs a valid API key.", "Send it as Authorization: Bearer KEY.")
-        scope["state"]["actor"] = key["name"]
-        if _ROLES.index(key["role"]) < _ROLES.index(role):
-            return refusal(403, "wrong_role", f"This needs the role {role}, and the key has the role {key['role']}.")
+            return self._check_without_keys(address, headers)
+        if key is None or key.revoked_at is not None:
+            return error_response(401, "no_valid_key", "No valid API key.", "Send one as Authorization: Bearer KEY.")
+        scope["state"]["actor"] = key.name
+        if _ROLES.index(key.role) < _ROLES.index(role):
+            return error_response(403, "wrong_role", f"This needs the role {role}, but the key's is {key.role}.")
         return None
 
-    def _refusal_without_keys(self, address: str, headers: Headers) -> Response | None:
-        """Any web page can send a request to loopback, but it cannot hide its own origin."""
+    def _check_without_keys(self, address: str, headers: Headers) -> Response | None:
+        """Check the address and the origin. Any web page can send a request to loopback, but cannot hide its origin."""
         if not is_loopback(address):
-            return refusal(
-                403, "not_loopback", "Without keys only this machine is served.", "Run `tailcap keys create`."
-            )
-        origin = headers.get("origin", "").lower()
-        if (
-            origin
-            and origin.partition("://")[2] != headers["host"].lower()
-            and origin not in self._service.settings.cors_origins
-        ):
-            return refusal(
-                403, "foreign_origin", "The Origin header is not this service's.", "See TAILCAP_CORS_ORIGINS."
-            )
+            message = "A service without API keys accepts requests only from its own machine."
+            return error_response(403, "not_loopback", message, "Run `tailcap keys create`.")
+        origin, allowed = headers.get("origin", "").lower(), self._service.settings.cors_origins
+        if origin and origin.partition("://")[2] != headers["host"].lower() and origin not in allowed:
+            return error_response(403, "foreign_origin", "This Origin is not allowed.", "See TAILCAP_CORS_ORIGINS.")
         return None
 
     def _is_own_host(self, header: str) -> bool:
@@ -96,36 +91,37 @@ class Access:
             return False
         return is_loopback(host) or host in self._service.settings.allowed_hosts
 
-    async def _refresh_keys(self, wanted: str | None, *, stale_will_do: bool) -> None:
-        """Keys are read again once a second, and for a key not seen before, which may have just been made."""
+    async def _refresh_keys(self, wanted: str | None, *, allow_stale: bool) -> None:
+        """Reload the keys once a second, and for an unknown key, which may have just been created."""
         asked_at = time.monotonic()
         if asked_at - self._read_at >= _KEYS_FRESH_SECONDS or (wanted is not None and wanted not in self._keys):
             async with self._reading:
-                if max(self._read_at, self._failed_at) < asked_at:  # else an answer came while this one waited
+                if max(self._read_at, self._failed_at) < asked_at:  # else they were read while this waited
                     await self._read_keys()
-            if self._read_at < asked_at and not (stale_will_do and self._read_at > -math.inf):
+            if self._read_at < asked_at and not (allow_stale and self._read_at > -math.inf):
                 raise UnavailableError("the keys cannot be read")
 
     async def _read_keys(self) -> None:
         started = time.monotonic()
         try:
-            self._keys, self._read_at = await to_thread.run_sync(self._stored_keys), started
+            self._keys, self._read_at = await to_thread.run_sync(self._load_keys), started
         except UnavailableError:
             self._failed_at = time.monotonic()
 
-    def _stored_keys(self) -> dict[str, Record]:
+    def _load_keys(self) -> dict[str, keys.KeyRecord]:
         with self._service.database.read() as connection:
-            return {key["hash"]: key for key in keys.every(connection)}
+            return {key.hash: key for key in keys.list_keys(connection)}
 
 
 class RateLimit:
-    """A bucket of tokens for each caller, which holds a minute's worth and fills evenly."""
+    """A token bucket for each caller, which holds a minute's requests and refills evenly."""
 
     def __init__(self, per_minute: int) -> None:
         self.per_minute = per_minute
         self._buckets: LRUCache[str, tuple[float, float]] = LRUCache(10_000)
 
     def allows(self, caller: str) -> bool:
+        """Take one of the caller's tokens, and return whether there was one."""
         now = time.monotonic()
         tokens, then = self._buckets.get(caller, (self.per_minute, now))
         tokens = min(self.per_minute, tokens + (now - then) * self.per_minute / 60)

@@ -1,4 +1,4 @@
-"""Puts the application together."""
+"""Builds the FastAPI application."""
 
 import threading
 from collections.abc import AsyncIterator
@@ -11,14 +11,12 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
-from tailcap.api.access import Access
+from tailcap.api.access import AccessControl
 from tailcap.api.errors import handle_framework_errors
-from tailcap.api.guard import Guard
-from tailcap.api.metrics import Metrics
-from tailcap.api.openapi import describe
+from tailcap.api.middleware import Metrics, RequestMiddleware
+from tailcap.api.openapi import build_openapi
 from tailcap.api.routes import assumptions, calculations, operations, pages, reference, results, runs, uploads
-from tailcap.runs.service import Service
-from tailcap.runs.warming import warm_kernels
+from tailcap.runs.service import Service, warm_kernels
 
 _TABLES_AT_ONCE = 4
 _EXPORTS_AT_ONCE = 2  # apart from the others, since a large workbook takes minutes
@@ -36,11 +34,11 @@ _ROUTERS = (
 _DESCRIPTION = """Credit capital: Basel, Solvency II, CreditRisk+, CreditMetrics, loan pricing and their inputs.
 
 Upload a portfolio, then give its id to a calculation, or send `exposures` inline. Rates are fractions and times are
-years. Light work is answered at once (201); heavy work is queued (202), and `Prefer: wait=N` waits for it."""
+years. Light work is computed at once (201); heavy work is queued (202), and `Prefer: wait=N` waits for it."""
 
 
 def create_app(service: Service) -> FastAPI:
-    """The database must have been migrated. Workers are not part of the application."""
+    """Return the application. The database must have been migrated, and the workers are started separately."""
     app = FastAPIOffline(
         title="Tailcap",
         version=version("tailcap"),
@@ -53,14 +51,14 @@ def create_app(service: Service) -> FastAPI:
     )
     app.state.service = service
     app.state.metrics = Metrics(service.database)
-    app.state.table_work = CapacityLimiter(_TABLES_AT_ONCE)
-    app.state.exports = CapacityLimiter(_EXPORTS_AT_ONCE)
+    app.state.heavy_pool = CapacityLimiter(_TABLES_AT_ONCE)
+    app.state.export_pool = CapacityLimiter(_EXPORTS_AT_ONCE)
     app.state.warm = threading.Event()
     app.state.stopping = False
     for router in _ROUTERS:
         app.include_router(router)
     handle_framework_errors(app)
-    app.add_middleware(Guard, access=Access(service), metrics=app.state.metrics)
+    app.add_middleware(RequestMiddleware, access=AccessControl(service), metrics=app.state.metrics)
     if service.settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
@@ -69,7 +67,7 @@ def create_app(service: Service) -> FastAPI:
             allow_headers=["Authorization", "Content-Type", "Idempotency-Key", "Prefer", "X-Request-Id"],
             expose_headers=["Location", "Retry-After", "X-Request-Id", "Content-Disposition"],
         )
-    app.openapi = cache(lambda: describe(app))  # type: ignore[method-assign]
+    app.openapi = cache(lambda: build_openapi(app))  # type: ignore[method-assign]
     return app
 
 

@@ -1,7 +1,8 @@
-"""What every route needs: the service, the caller, threads for slow work, and its own JSON."""
+"""What every route needs: the service, the caller, a thread pool for heavy work, and JSON responses."""
 
 import hashlib
 from collections.abc import Callable, Coroutine
+from functools import partial
 from typing import Annotated, Any, TypeVar, cast
 
 from anyio import to_thread
@@ -21,61 +22,53 @@ _KEY_CHARACTERS = 255
 
 
 class StrictRoute(APIRoute):
-    """Refuses a query parameter that it does not know, since a misspelt one would change a figure unseen."""
+    """A route that rejects unknown query parameters, since a misspelt one would silently change a figure."""
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        """Return the handler, preceded by the check of the query's names."""
         handler = super().get_route_handler()
         known = [each.alias for part in (self.dependant, *self.dependant.dependencies) for each in part.query_params]
-        remedy = f"It takes: {', '.join(known)}." if known else None
+        remedy = f"This route takes: {', '.join(known)}." if known else None
 
         async def strict(request: Request) -> Response:
-            if request.scope["query_string"] and (
-                unknown := [name for name in request.query_params if name not in known]
-            ):
-                message = "This route has no such query parameter."
-                raise InputError(
-                    [
-                        Problem(
-                            code="unknown_parameter",
-                            message=message,
-                            parameter=truncate_for_message(name),
-                            remedy=remedy,
-                        )
-                        for name in unknown[:20]
-                    ]
-                )
+            unknown = request.scope["query_string"] and [name for name in request.query_params if name not in known]
+            if unknown:
+                problem = partial(Problem, code="unknown_parameter", message="Unknown query parameter.", remedy=remedy)
+                raise InputError([problem(parameter=truncate_for_message(name)) for name in unknown[:20]])
             return await handler(request)
 
         return strict
 
 
-def new_router(tag: str | None = None) -> APIRouter:
+def create_router(tag: str | None = None) -> APIRouter:
+    """Return a router of strict routes under an OpenAPI tag."""
     return APIRouter(route_class=StrictRoute, tags=[tag] if tag else None)
 
 
-def service_of(request: Request) -> Service:
+def get_service(request: Request) -> Service:
+    """Return the application's service."""
     return cast(Service, request.app.state.service)
 
 
-def caller_of(request: Request, *content: bytes) -> Caller:
-    """`content` is the request's body, or stands for it."""
+def get_caller(request: Request, *content: bytes) -> Caller:
+    """Return the request's caller. `content` is the body, or stands for it, in the idempotency fingerprint."""
     actor, key = request.scope["state"].get("actor"), request.headers.get("idempotency-key")
     if key is None or request.method != "POST":
         return Caller(actor, request_id.get())
     if not (0 < len(key) <= _KEY_CHARACTERS and key.isprintable()):
-        message = f"A key has 1 to {_KEY_CHARACTERS} printable characters."
+        message = f"An idempotency key must have 1 to {_KEY_CHARACTERS} printable characters."
         raise InputError.of("invalid_parameter", message, parameter="Idempotency-Key")
     parts = (request.scope["raw_path"], request.scope["query_string"], *content)
     fingerprint = hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()
     return Caller(actor, request_id.get(), key, fingerprint)
 
 
-async def at_length(request: Request, work: Callable[[], T]) -> T:
-    """Work on a whole table. Few run at once, which bounds memory and leaves threads for quick requests."""
-    return await to_thread.run_sync(work, limiter=request.app.state.table_work)
+async def run_in_heavy_pool(request: Request, work: Callable[[], T]) -> T:
+    """Run work on a whole table in a small thread pool, which bounds memory and leaves threads for quick requests."""
+    return await to_thread.run_sync(work, limiter=request.app.state.heavy_pool)
 
 
-def json_reply(document: object, status: int = 200, location: str | None = None) -> Response:
-    """What was stored is sent as it is, and is not validated against this release's schema."""
+def json_response(document: object, status: int = 200, location: str | None = None) -> Response:
+    """Return a JSON response. Stored JSON is sent as it is, and is not validated against this release's schemas."""
     headers = None if location is None else {"Location": location}
     return Response(to_json(document, inf_nan_mode="null"), status, headers, "application/json")

@@ -1,4 +1,4 @@
-"""Every error as an RFC 9457 problem document."""
+"""Turns every error into an RFC 9457 problem document."""
 
 import errno
 import logging
@@ -11,55 +11,61 @@ from starlette.requests import ClientDisconnect
 from tailcap.core.errors import InputError, Problem, ProblemDocument, truncate_for_message
 from tailcap.logs import log, request_id
 from tailcap.store.database import UnavailableError
-from tailcap.store.rows import ConflictError
+from tailcap.store.records import ConflictError
 
 MEDIA_TYPE = "application/problem+json"
 _HEADERS = {401: {"WWW-Authenticate": "Bearer"}, 429: {"Retry-After": "1"}, 503: {"Retry-After": "2"}}
 
 
-def refusal(status: int, code: str, message: str, remedy: str | None = None) -> Response:
-    return _reply(ProblemDocument.of(status, [Problem(code=code, message=message, remedy=remedy)]))
+def error_response(status: int, code: str, message: str, remedy: str | None = None) -> Response:
+    """Return a problem document with a single cause."""
+    return _problem_response(ProblemDocument.of(status, [Problem(code=code, message=message, remedy=remedy)]))
 
 
-def reply_to(error: Exception) -> Response:
+def response_for_exception(error: Exception) -> Response:
+    """Return the problem document for an exception, and log it if it is not the caller's error."""
     match error:
         case InputError():
-            return _reply(error.document())
+            return _problem_response(error.document())
         case ConflictError():
-            return refusal(409, "conflict", str(error))
+            return error_response(409, "conflict", str(error))
         case ClientDisconnect():
-            return refusal(400, "incomplete_body", "The connection closed before the whole body had come.")
+            return error_response(400, "incomplete_body", "The connection closed before the whole body arrived.")
         case UnavailableError() | OSError(errno=errno.ENOSPC):
             log("storage_unavailable", logging.WARNING, cause=str(error))
-            return refusal(503, "unavailable", "The database or the disk is down, full or busy.", "Try again shortly.")
+            return error_response(
+                503, "unavailable", "The database or the disk is down, full or busy.", "Retry shortly."
+            )
     log("request_fault", logging.ERROR, error=error)
-    return refusal(500, "internal_error", "The service has a fault. Its log has more under this request's id.")
+    return error_response(
+        500, "internal_error", "Internal error. The service's log has details under this request's id."
+    )
 
 
 def handle_framework_errors(app: FastAPI) -> None:
-    """All other errors reach the guard, which answers with `reply_to`."""
+    """Turn FastAPI's own errors into problem documents. All others reach RequestMiddleware."""
 
     @app.exception_handler(HTTPException)
     async def no_route(_: Request, error: HTTPException) -> Response:
         code = "no_route" if error.status_code in (404, 405) else "bad_request"
-        reply = refusal(error.status_code, code, f"{error.detail}.", "GET /docs lists the routes.")
-        reply.headers.update(error.headers or {})
-        return reply
+        response = error_response(error.status_code, code, f"{error.detail}.", "GET /docs lists the routes.")
+        response.headers.update(error.headers or {})
+        return response
 
     @app.exception_handler(RequestValidationError)
     async def bad_parameter(_: Request, error: RequestValidationError) -> Response:
         problems = [
             Problem(
                 code="invalid_parameter",
-                message=f"{fault['msg']}.",
-                parameter=str(fault["loc"][1]),
-                value=truncate_for_message(fault["input"]),
+                message=f"{each['msg']}.",
+                parameter=str(each["loc"][1]),
+                value=truncate_for_message(each["input"]),
             )
-            for fault in error.errors()
+            for each in error.errors()
         ]
-        return _reply(ProblemDocument.of(422, problems))
+        return _problem_response(ProblemDocument.of(422, problems))
 
 
-def _reply(document: ProblemDocument) -> Response:
+def _problem_response(document: ProblemDocument) -> Response:
     body = document.model_copy(update={"request_id": request_id.get()}).model_dump_json(exclude_none=True)
     return Response(body, document.status, _HEADERS.get(document.status), MEDIA_TYPE)

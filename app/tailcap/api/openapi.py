@@ -1,4 +1,4 @@
-"""The OpenAPI document. Routes read their own bodies, off the event loop, so their schemas are joined in here."""
+"""The OpenAPI document. Routes parse their own bodies, off the event loop, so their schemas are added here."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +8,7 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from tailcap.api.access import needed_role
+from tailcap.api.access import required_role
 from tailcap.api.errors import MEDIA_TYPE
 from tailcap.core.errors import ProblemDocument
 from tailcap.portfolio.dictionary import exposure_schema
@@ -20,11 +20,11 @@ _ERRORS = {
     "400": "The request is not valid HTTP",
     "401": "No valid key",
     "403": "The key's role, the Host or the Origin is not allowed",
-    "404": "An id or a name refers to nothing",
-    "409": "The state of a stored thing forbids it",
-    "413": "Past a limit on size",
-    "422": "Input that cannot work",
-    "429": "Past the limit on requests or on the queue",
+    "404": "An id or a name was not found",
+    "409": "The state of the run, upload or key does not allow this",
+    "413": "A size limit is exceeded",
+    "422": "The input is invalid",
+    "429": "The rate limit is exceeded, or the queue is full",
     "503": "The database is down, full or busy",
 }
 
@@ -33,17 +33,23 @@ def _header(name: str, description: str) -> dict[str, Any]:
     return {"name": name, "in": "header", "required": False, "schema": {"type": "string"}, "description": description}
 
 
-WAITS = {"parameters": [_header("Prefer", "`wait=N` waits up to N seconds, and at most 600, for the run to end.")]}
-_IDEMPOTENCY = _header("Idempotency-Key", "A repeat with this key, within a week, makes nothing new.")
+PREFER_WAIT = {
+    "parameters": [_header("Prefer", "`wait=N` waits up to N seconds, and at most 600, for the run to end.")]
+}
+_IDEMPOTENCY = _header("Idempotency-Key", "A retry with this key within a week creates nothing new.")
 
 
 def json_body(schema: type[BaseModel], example: Mapping[str, Any]) -> dict[str, Any]:
+    """Return the `openapi_extra` of a route that takes a JSON body."""
     return _body({"application/json": {"schema": _reference(schema), "example": example}})
 
 
 def file_body(document: type[BaseModel], csv: str, example: Mapping[str, Any] | None = None) -> dict[str, Any]:
-    """A file, a form, or the JSON `document`. The first kind of content is the one that the page offers to try."""
-    parts = {"file": _BINARY, "mapping": {"type": "string", "description": "As JSON, or the name of a saved one."}}
+    """Return the `openapi_extra` of a route that takes a file, a form or the JSON `document`.
+
+    The documentation page offers to try the first content type.
+    """
+    parts = {"file": _BINARY, "mapping": {"type": "string", "description": "JSON, or a saved mapping's name."}}
     content = {
         "text/csv": {"schema": {"type": "string"}, "example": csv},
         "multipart/form-data": {"schema": {"type": "object", "properties": parts, "required": ["file"]}},
@@ -55,7 +61,8 @@ def file_body(document: type[BaseModel], csv: str, example: Mapping[str, Any] | 
     return _body({"application/json": as_json | {"example": example}} | content)
 
 
-def describe(app: FastAPI) -> dict[str, Any]:
+def build_openapi(app: FastAPI) -> dict[str, Any]:
+    """Return the application's OpenAPI document, with request bodies, error responses and roles."""
     document = get_openapi(
         title=app.title,
         version=app.version,
@@ -77,15 +84,15 @@ def describe(app: FastAPI) -> dict[str, Any]:
     }
     for path, operations in document["paths"].items():
         for method, operation in operations.items():
-            _complete(operation, method.upper(), path)
+            _add_common_parts(operation, method.upper(), path)
     return document
 
 
-def _complete(operation: dict[str, Any], method: str, path: str) -> None:
+def _add_common_parts(operation: dict[str, Any], method: str, path: str) -> None:
     operation["responses"] |= {status: {"$ref": f"#/components/responses/{status}"} for status in _ERRORS}
     if method == "POST":
         operation["parameters"] = [*operation.get("parameters", []), _IDEMPOTENCY]
-    if role := needed_role(method, path):
+    if role := required_role(method, path):
         operation |= {"security": [{"key": []}, {}], "x-role": role}
 
 

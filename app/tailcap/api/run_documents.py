@@ -1,4 +1,4 @@
-"""A run as the API shows it."""
+"""The JSON documents in which the API shows a run."""
 
 import asyncio
 import re
@@ -9,46 +9,49 @@ from typing import Any
 from anyio import to_thread
 from fastapi import Request
 
-from tailcap.api.context import service_of
-from tailcap.api.schemas import Reply, Row, moment, shaped
+from tailcap.api.context import get_service
+from tailcap.api.schemas import ApiResponse, Row, format_time, to_document
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.assumptions import Assumption
 from tailcap.core.errors import Notice, ProblemDocument
 from tailcap.runs.service import Service
 from tailcap.store import runs
-from tailcap.store.bundles import stored_tables
-from tailcap.store.rows import Record
+from tailcap.store.bundles import open_tables
 
 INLINE_ROWS = 1000
 MAX_WAIT_SECONDS = 600
 
 
-class RunLock(Reply):
+class RunLock(ApiResponse):
+    """Who marked a run as official, when and why."""
+
     note: str
     locked_at: datetime
     locked_by: str | None
 
 
-class RunSummary(Reply):
+class RunSummary(ApiResponse):
+    """A run's status and origin, without its parameters and result."""
+
     id: str
     model: str
     status: runs.Status
     progress: float
-    """From 0 to 1."""
+    """The share of the work that is done, from 0 to 1."""
     error: ProblemDocument | None
-    """Why it failed."""
+    """Why the run failed. Null unless it did."""
     portfolio_id: str | None
-    """Null if the exposures came inline."""
+    """The stored portfolio. Null if the exposures came inline."""
     dataset_id: str | None
     as_of: date | None
     currency: str | None
-    """Of every amount, if the run has a portfolio."""
+    """The currency of every amount, if the run has a portfolio."""
     eur_rate: float | None
     attempt: int
-    """How often a worker has taken it."""
+    """The number of times that the run was started."""
     created_at: datetime
     created_by: str | None
-    """The name of the API key."""
+    """The name of the API key that created the run."""
     started_at: datetime | None
     finished_at: datetime | None
     lock: RunLock | None
@@ -57,8 +60,10 @@ class RunSummary(Reply):
 
 
 class RunDocument(RunSummary):
+    """A run with its parameters, result and warnings."""
+
     parameters: Row
-    """With every default filled in."""
+    """The request's parameters, with every default filled in."""
     result: Row | None
     """Null until the run has succeeded. Its shape is that of the model's own route."""
     warnings: list[Notice]
@@ -67,34 +72,28 @@ class RunDocument(RunSummary):
     tables: dict[str, int]
     """The number of rows of each table that `/tables/{name}` serves."""
     templates: list[str]
-    """What `/templates/{name}` serves."""
+    """The names of the regulatory returns that `/templates/{name}` serves."""
     rows: list[Row] | None = None
-    """In input order, if there are at most 1,000. `/rows` serves any number."""
+    """Each row's figures in input order, if there are at most 1,000 rows. `/rows` serves any number."""
 
 
-def summary_of(record: Record) -> dict[str, Any]:
-    header = record["header"] or {}
-    lock = {"note": record["lock_note"], "locked_at": moment(record["locked_at"]), "locked_by": record["locked_by"]}
+def build_run_summary(record: runs.RunSummaryRecord) -> dict[str, Any]:
+    """Return the JSON of a RunSummary."""
+    kind, terms = (None, {}) if record.header is None else (record.header["kind"], record.header.get("terms", {}))
+    lock = {"note": record.lock_note, "locked_at": format_time(record.locked_at), "locked_by": record.locked_by}
     return {
-        **shaped(record, RunSummary),
-        **{
-            f"{kind}_id": record["upload_id"] if header.get("kind") == kind else None
-            for kind in ("portfolio", "dataset")
-        },
-        **{name: header.get("terms", {}).get(name) for name in ("as_of", "currency", "eur_rate")},
-        "lock": None if record["locked_at"] is None else lock,
+        **to_document(record, RunSummary),
+        **{f"{each}_id": record.upload_id if kind == each else None for each in ("portfolio", "dataset")},
+        **{name: terms.get(name) for name in ("as_of", "currency", "eur_rate")},
+        "lock": None if record.locked_at is None else lock,
     }
 
 
-def run_record(service: Service, id: str) -> Record:
-    with service.database.read() as connection:
-        return runs.get(connection, id)
-
-
-def document_of(service: Service, id: str) -> dict[str, Any]:
-    record = run_record(service, id)
-    tables, calculation = stored_tables(service.database, record["result_bundle_id"]), CALCULATIONS.get(record["model"])
-    document = summary_of(record) | shaped(record, RunDocument)
+def load_run_document(service: Service, id: str) -> dict[str, Any]:
+    """Return the JSON of a RunDocument, or raise NotFoundError."""
+    record = service.get_run(id)
+    tables, calculation = open_tables(service.database, record.result_bundle_id), CALCULATIONS.get(record.model)
+    document = build_run_summary(record) | to_document(record, RunDocument)
     document["tables"] = {name: table.height for name, table in tables.items()}
     document["templates"] = [template.name for template in calculation.templates] if calculation else []
     if "rows" in tables and tables["rows"].height <= INLINE_ROWS:
@@ -102,18 +101,18 @@ def document_of(service: Service, id: str) -> dict[str, Any]:
     return document
 
 
-async def awaited_document(request: Request, id: str) -> dict[str, Any]:
-    """The run once it has ended, or once the seconds of `Prefer: wait=N` have passed. Waiting holds no thread."""
-    service = service_of(request)
+async def wait_for_run_document(request: Request, id: str) -> dict[str, Any]:
+    """Return the run once it has ended or the seconds of `Prefer: wait=N` have passed. Waiting holds no thread."""
+    service = get_service(request)
     preferred = re.search(r'\bwait\s*=\s*"?([0-9]{1,9})', ",".join(request.headers.getlist("prefer")), re.IGNORECASE)
     started, seconds = time.monotonic(), min(int(preferred[1]), MAX_WAIT_SECONDS) if preferred else 0
     while (waited := time.monotonic() - started) < seconds and await to_thread.run_sync(_is_unfinished, service, id):
         if request.app.state.stopping or await request.is_disconnected():
             break
         await asyncio.sleep(min(0.01 + waited / 50, 0.5, seconds - waited))
-    return await to_thread.run_sync(document_of, service, id)
+    return await to_thread.run_sync(load_run_document, service, id)
 
 
 def _is_unfinished(service: Service, id: str) -> bool:
     with service.database.read() as connection:
-        return runs.status(connection, id) in runs.UNFINISHED
+        return runs.get_status(connection, id) in runs.UNFINISHED

@@ -1,4 +1,4 @@
-"""A stored run, laid out for people."""
+"""Lays out a stored run for the dashboard and the report."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -10,14 +10,14 @@ from tailcap.web.layout import Layout, run_layout
 
 
 def layout_of(service: Service, document: Mapping[str, Any]) -> Layout:
-    """`document` is that of a run that succeeded."""
-    return run_layout(document, service.archive.run(document["id"]) if document["model"] in CALCULATIONS else None)
+    """Return the layout of a run that succeeded, from its document."""
+    return run_layout(document, service.cache.load_run(document["id"]) if document["model"] in CALCULATIONS else None)
 
 
 def subject_name(service: Service, document: Mapping[str, Any]) -> str | None:
-    kind: uploads.Kind = "portfolio" if document["portfolio_id"] else "dataset"
+    """Return the name of the run's stored portfolio or dataset, if it has one."""
+    kind: uploads.UploadKind = "portfolio" if document["portfolio_id"] else "dataset"
     if (id := document[f"{kind}_id"]) is None:
         return None
     with service.database.read() as connection:
-        name: str | None = uploads.get(connection, kind, id)["name"]
-    return name
+        return uploads.get_upload(connection, kind, id).name

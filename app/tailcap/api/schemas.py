@@ -1,4 +1,4 @@
-"""The shapes of replies about stored things, and how a stored record takes that shape."""
+"""The bases of response schemas, and the conversion of stored records to JSON."""
 
 from collections.abc import Callable, Sequence
 from datetime import UTC, datetime
@@ -6,45 +6,50 @@ from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel, Field, JsonValue
 
-from tailcap.store.rows import Record
+from tailcap.store.records import Record
 
 T = TypeVar("T")
 Row = dict[str, JsonValue]
 
 
-class Reply(BaseModel, use_attribute_docstrings=True, defer_build=True):
-    """A later release may add fields."""
+class ApiResponse(BaseModel, use_attribute_docstrings=True, defer_build=True):
+    """The base of the API's own response schemas. A later release may add fields."""
 
 
-class Page(Reply, Generic[T], use_attribute_docstrings=False):  # see `made_schema`
+class Page(ApiResponse, Generic[T], use_attribute_docstrings=False):  # see `create_schema`
+    """One page of a list, newest first."""
+
     items: list[T]
     next: str | None = Field(description="The `cursor` of the next page, or null on the last.")
 
     @classmethod
     def model_parametrized_name(cls, params: tuple[Any, ...]) -> str:
+        """Return the name of a page's schema in OpenAPI, such as `RunSummaryPage`."""
         return f"{params[0].__name__}Page"
 
 
-class RowPage(Reply):
+class RowPage(ApiResponse):
+    """One page of a table's rows."""
+
     items: list[Row]
     next: str | None
     """The `cursor` of the next page, or null on the last."""
     total: int
-    """The rows of all pages."""
+    """The number of rows on all pages."""
 
 
-def shaped(record: Record, schema: type[BaseModel]) -> dict[str, Any]:
-    """Those of a record's columns that `schema` names, with times as ISO 8601 text."""
-    return {
-        name: moment(record[name]) if name == "at" or name.endswith("_at") else record[name]
-        for name in schema.model_fields
-        if name in record
-    }
+def to_document(record: Record, schema: type[BaseModel]) -> dict[str, Any]:
+    """Return the fields of a record that `schema` names, with times as ISO 8601 text."""
+    values = vars(record)
+    names = (name for name in schema.model_fields if name in values)
+    return {name: format_time(values[name]) if name == "at" or name.endswith("_at") else values[name] for name in names}
 
 
-def moment(seconds: float | None) -> str | None:
+def format_time(seconds: float | None) -> str | None:
+    """Return seconds since 1970 as ISO 8601 text in UTC."""
     return None if seconds is None else datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")
 
 
-def paged(found: tuple[Sequence[Record], str | None], shape: Callable[[Record], dict[str, Any]]) -> dict[str, Any]:
-    return {"items": [shape(record) for record in found[0]], "next": found[1]}
+def to_page(page: tuple[Sequence[T], str | None], convert: Callable[[T], dict[str, Any]]) -> dict[str, Any]:
+    """Return a page of records and its next cursor as the JSON of a Page."""
+    return {"items": [convert(record) for record in page[0]], "next": page[1]}

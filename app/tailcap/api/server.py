@@ -1,4 +1,4 @@
-"""Serves the application, with its workers."""
+"""Serves the application with Uvicorn."""
 
 import gc
 import socket
@@ -37,23 +37,21 @@ class _Server(uvicorn.Server):
 
 
 def listen(service: Service, host: str, port: int) -> socket.socket:
+    """Open the listening socket. Raise SetupError for an address other than loopback until a key exists."""
     with service.database.read() as connection:
-        if not is_loopback(host) and not keys.every(connection):
-            raise SetupError(
-                f"Without a key only loopback is served, not {host}. Make one: tailcap keys create NAME --role admin"
-            )
+        if not is_loopback(host) and not keys.list_keys(connection):
+            remedy = "Create one: tailcap keys create NAME --role admin"
+            raise SetupError(f"Without a key only loopback is served, not {host}. {remedy}")
+    family = socket.AF_INET6 if ":" in host else socket.AF_INET
     try:
-        return socket.create_server(
-            (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048
-        )
+        return socket.create_server((host, port), family=family, backlog=2048)
     except OSError as error:
-        raise SetupError(
-            f"Cannot listen on {host}:{port}: {error.strerror}. Choose another with --host and --port."
-        ) from None
+        remedy = "Choose another with --host and --port."
+        raise SetupError(f"Cannot listen on {host}:{port}: {error.strerror}. {remedy}") from None
 
 
 def serve(service: Service, listener: socket.socket) -> None:
-    """Returns after SIGINT or SIGTERM, once the requests under way are answered."""
+    """Serve until SIGINT or SIGTERM, then finish the requests in progress and return."""
     listener.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)  # connections inherit it
     host, port = listener.getsockname()[:2]
     server = _Server(create_app(service), service.settings)

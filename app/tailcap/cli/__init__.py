@@ -15,4 +15,5 @@ app.add_typer(service.commands)
 
 
 def main() -> None:
+    """Run the command line."""
     app()

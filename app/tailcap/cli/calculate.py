@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from tailcap.cli.options import json_of, merged, parsed
+from tailcap.cli.options import load_json, merge_options, parse_options
+from tailcap.exceptions import TailcapError
 
 if TYPE_CHECKING:
     from tailcap.client.clients import AsyncClient
@@ -21,17 +22,22 @@ _PANEL = "Calculate"
 commands = typer.Typer()
 
 
-class Exit(IntEnum):
-    """0 is success, and 2 a command that is written wrongly."""
+class ExitCode(IntEnum):
+    """The exit codes of `run`, beside 0 for success and 2 for a usage error."""
 
     FAILED = 1
-    REFUSED = 3
+    REJECTED = 3
     UNAVAILABLE = 4
     INTERRUPTED = 130
 
 
+_EXIT_CODES = {500: ExitCode.FAILED, **dict.fromkeys((404, 409, 413, 422), ExitCode.REJECTED)}
+
+
 @dataclass(frozen=True)
-class Files:
+class OutputFiles:
+    """The files that `run` writes from a finished run."""
+
     rows: Path | None
     reports: list[Path]
     templates: list[tuple[str, Path]]
@@ -48,14 +54,10 @@ def run(
     ] = None,
     request: Annotated[Path | None, typer.Option(help="A JSON file of parameters, which options override.")] = None,
     mapping: Annotated[str | None, typer.Option(help="How to read FILE: a JSON file, JSON, or a saved name.")] = None,
-    server: Annotated[str | None, typer.Option(envvar="TAILCAP_URL", help="Calculate there, and not here.")] = None,
+    server: Annotated[str | None, typer.Option(envvar="TAILCAP_URL", help="Calculate on this server.")] = None,
     key: Annotated[str | None, typer.Option(envvar="TAILCAP_KEY", help="The server's API key.")] = None,
-    store: Annotated[
-        Path | None, typer.Option(help="Keep local runs in this SQLite file, for later ones to refer to.")
-    ] = None,
-    as_json: Annotated[
-        bool, typer.Option("--json", help="Print the whole reply, or the problem document, as JSON.")
-    ] = False,
+    store: Annotated[Path | None, typer.Option(help="Save local runs in this SQLite file, for later use.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print the whole response, or the error, as JSON.")] = False,
     rows: Annotated[Path | None, typer.Option(help="Write every row to a .csv, .parquet or .xlsx file.")] = None,
     report: Annotated[Path | None, typer.Option(help="Write the report to an .html or .xlsx file.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Write the main chart to an .svg file.")] = None,
@@ -65,25 +67,23 @@ def run(
 ) -> None:
     """Run any model on a file, here or on a server.
 
-    Example: tailcap run creditmetrics book.csv --confidence 0.99,0.999 --group-by sector
+    Example: tailcap run creditmetrics loans.csv --confidence 0.99,0.999 --group-by sector
 
-    Exit codes: 0 done, 1 the run failed, 2 wrong command, 3 input refused, 4 no server or no access, 130 interrupted.
+    Exit codes: 0 done, 1 the run failed, 2 wrong command, 3 invalid input, 4 no server or no access, 130 interrupted.
     """
-    plain, options = parsed(words or [], _request_schema(model))
-    parameters = merged({} if request is None else json_of(f"@{request}", "--request"), options)
-    if len(plain) > 1 or not all(Path(file).is_file() for file in plain):
-        raise typer.BadParameter(f"Expected one file that exists, not: {' '.join(plain)}")
+    positional, options = parse_options(words or [], _request_schema(model))
+    parameters = merge_options({} if request is None else load_json(f"@{request}", "--request"), options)
+    if len(positional) > 1 or not all(Path(file).is_file() for file in positional):
+        raise typer.BadParameter(f"Expected one file that exists, not: {' '.join(positional)}")
     if server and store:
         raise typer.BadParameter("--store is for local runs, and a server is given.")
     if mapping is not None:
-        is_file = Path(mapping[:250]).is_file()
-        parameters["mapping"] = (
-            json_of(f"@{mapping}" if is_file else mapping, "--mapping") if is_file or mapping[:1] in "{@" else mapping
-        )
-    files = Files(
-        _checked(rows, ".csv", ".parquet", ".xlsx"),
-        [each for each in (_checked(report, ".html", ".xlsx"), _checked(plot, ".svg")) if each],
-        [(each.stem, each) for each in template or [] if _checked(each, ".xlsx", ".json")],
+        mapping = f"@{mapping}" if Path(mapping[:250]).is_file() else mapping
+        parameters["mapping"] = load_json(mapping, "--mapping") if mapping[:1] in "{@" else mapping
+    files = OutputFiles(
+        _check_output(rows, ".csv", ".parquet", ".xlsx"),
+        [each for each in (_check_output(report, ".html", ".xlsx"), _check_output(plot, ".svg")) if each],
+        [(each.stem, each) for each in template or [] if _check_output(each, ".xlsx", ".json")],
     )
     with ExitStack() as stack:
         if server:
@@ -94,11 +94,8 @@ def run(
             from tailcap.cli.local import local_client
 
             client = stack.enter_context(local_client(store, key))
-        _finish(
-            _calculated(client, model, Path(plain[0]) if plain else None, parameters, files),
-            as_json,
-            bool(server or store),
-        )
+        file = Path(positional[0]) if positional else None
+        _run_and_print(_calculate(client, model, file, parameters, files), as_json, bool(server or store))
 
 
 @commands.command(rich_help_panel=_PANEL)
@@ -133,31 +130,28 @@ def _request_schema(model: str) -> dict[str, Any]:
     from tailcap.catalogue import CALCULATIONS, QUERIES
 
     if model not in CALCULATIONS and model not in QUERIES:
-        raise typer.BadParameter(f"There is no model {model}. `tailcap models` lists them.")
-    schema: dict[str, Any] = (
-        CALCULATIONS[model].parameters if model in CALCULATIONS else QUERIES[model].request
-    ).model_json_schema()
-    return schema
+        raise typer.BadParameter(f"Unknown model {model}. `tailcap models` lists them.")
+    schema = CALCULATIONS[model].parameters if model in CALCULATIONS else QUERIES[model].request
+    return dict(schema.model_json_schema())
 
 
-def _checked(file: Path | None, *suffixes: str) -> Path | None:
-    """Before the work, so that a long run is not lost to a wrong name."""
+def _check_output(file: Path | None, *suffixes: str) -> Path | None:
+    """Validate an output path before the work starts, so that a wrong name cannot waste a long run."""
     if file is not None and (file.suffix.lower() not in suffixes or not file.parent.is_dir()):
         raise typer.BadParameter(f"{file} must end with {' or '.join(suffixes)}, in a folder that exists.")
     return file
 
 
-async def _calculated(
-    client: "AsyncClient", model: str, file: Path | None, parameters: dict[str, Any], files: Files
+async def _calculate(
+    client: "AsyncClient", model: str, file: Path | None, parameters: dict[str, Any], files: OutputFiles
 ) -> dict[str, Any]:
     from tailcap.catalogue import CALCULATIONS, python_name
-    from tailcap.client.errors import TailcapError
 
     calculation = CALCULATIONS.get(model)
     if file is not None and (calculation is None or calculation.subject is None):
         raise typer.BadParameter(f"{model} takes no table. A JSON request goes in --request.")
     if calculation is None and (files.rows or files.reports or files.templates):
-        raise typer.BadParameter(f"{model} is answered with no run, so it has no rows, report or plot.")
+        raise typer.BadParameter(f"{model} creates no run, so it has no rows, report or plot.")
     async with client:
         if calculation is None:
             return dict(await client.request("POST", f"/v1/{model}", parameters))
@@ -176,41 +170,35 @@ async def _calculated(
             await client.save_template(run, name, template)
         document = dict(await client.request("GET", f"/v1/runs/{run.id}"))
         if file is not None:  # what reading the file warned of, and left out, belongs with the figures
-            document["upload"] = await client.request(
-                "GET", f"/v1/{calculation.subject}s/{run.portfolio_id or run.dataset_id}"
-            )
+            upload = f"/v1/{calculation.subject}s/{run.portfolio_id or run.dataset_id}"
+            document["upload"] = await client.request("GET", upload)
         return document
 
 
-def _finish(work: Coroutine[Any, Any, dict[str, Any]], as_json: bool, is_kept: bool) -> None:
+def _run_and_print(work: Coroutine[Any, Any, dict[str, Any]], as_json: bool, is_stored: bool) -> None:
     from rich.console import Console
 
     from tailcap.cli.tables import show, show_warnings
-    from tailcap.client.errors import ProblemError, RunFailedError, TailcapError
+    from tailcap.client.errors import ProblemError, RunFailedError
 
     try:
-        reply = asyncio.run(work)
+        response = asyncio.run(work)
     except KeyboardInterrupt:
-        raise typer.Exit(Exit.INTERRUPTED) from None
+        raise typer.Exit(ExitCode.INTERRUPTED) from None
     except TailcapError as error:
-        problem = (
-            error.problem
-            if isinstance(error, ProblemError)
-            else error.run.error
-            if isinstance(error, RunFailedError)
-            else None
-        )
+        problem, status = None, 503
+        if isinstance(error, ProblemError):
+            problem = error.problem
+        elif isinstance(error, RunFailedError):
+            problem, status = error.run.error, 500
         print(error, file=sys.stderr)
         if as_json and problem is not None:
             print(problem.model_dump_json(exclude_none=True))
-        status = problem.status if problem is not None else 500 if isinstance(error, RunFailedError) else 503
-        raise typer.Exit(
-            Exit.REFUSED if status in (404, 409, 413, 422) else Exit.FAILED if status == 500 else Exit.UNAVAILABLE
-        ) from None
+        raise typer.Exit(_EXIT_CODES.get(problem.status if problem else status, ExitCode.UNAVAILABLE)) from None
     if as_json:
-        print(json.dumps(reply, indent=1))
+        print(json.dumps(response, indent=1))
         return
-    warnings = [*reply.get("upload", {}).get("warnings", []), *reply.pop("warnings", [])]
-    about = {"run": reply.get("id") if is_kept else None, "currency": reply.get("currency")}
-    show(about | reply.get("result", reply), Console())
+    warnings = [*response.get("upload", {}).get("warnings", []), *response.pop("warnings", [])]
+    about = {"run": response.get("id") if is_stored else None, "currency": response.get("currency")}
+    show(about | response.get("result", response), Console())
     show_warnings({notice["message"]: notice for notice in warnings}.values(), Console(stderr=True))

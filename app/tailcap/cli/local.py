@@ -1,4 +1,4 @@
-"""The whole service inside this process, with no socket, so that a local run is the same as a server's."""
+"""Runs the whole service inside this process, with no socket, so that a local run equals a server's."""
 
 import tempfile
 from collections.abc import Iterator
@@ -8,19 +8,19 @@ from pathlib import Path
 import httpx
 
 from tailcap.api.app import create_app
-from tailcap.cli.service import opened
+from tailcap.cli.service import open_database
 from tailcap.client.clients import AsyncClient
 from tailcap.runs.service import Service
 from tailcap.runs.worker import Worker
-from tailcap.store.rows import new_id
+from tailcap.store.records import new_id
 
 
 @contextmanager
 def local_client(store: Path | None, key: str | None) -> Iterator[AsyncClient]:
-    """Runs are kept only if there is a `store`."""
+    """Yield a client of an in-process service. Runs are saved only if there is a `store`."""
     with tempfile.TemporaryDirectory(prefix="tailcap-", ignore_cleanup_errors=True) as folder:
         database_url = f"sqlite:///{store or Path(folder, 'runs.db')}"
-        with opened(database_url=database_url, log_level="error") as (settings, _):
+        with open_database(database_url=database_url, log_level="error") as (settings, _):
             service = Service(settings)
             with Worker(service, new_id("worker")).in_threads():
                 transport = httpx.ASGITransport(create_app(service))

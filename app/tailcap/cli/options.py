@@ -8,15 +8,15 @@ from typing import Any
 import typer
 
 
-def parsed(words: Sequence[str], schema: dict[str, Any]) -> tuple[list[str], dict[str, Any]]:
-    """The words that are no option, and the options as a request. Values stay text, which the service reads."""
-    plain: list[str] = []
+def parse_options(words: Sequence[str], schema: dict[str, Any]) -> tuple[list[str], dict[str, Any]]:
+    """Return the positional arguments, and the options as a request. Values stay text for the service to parse."""
+    positional: list[str] = []
     request: dict[str, Any] = {}
     rest = list(words)
     while rest:
         word = rest.pop(0)
         if not word.startswith("--"):
-            plain.append(word)
+            positional.append(word)
             continue
         name, has_value, text = word[2:].partition("=")
         *parents, name = name.replace("-", "_").split(".")
@@ -27,35 +27,41 @@ def parsed(words: Sequence[str], schema: dict[str, Any]) -> tuple[list[str], dic
             if not stands_alone and (not rest or rest[0].startswith("--")):
                 raise typer.BadParameter(f"{word} needs a value.")
             text = "true" if stands_alone else rest.pop(0)
-        _put(request, parents, name, _value(text, word, is_list="array" in types, may_be_single=len(types) > 1), word)
-    return plain, request
+        _set_option(
+            request,
+            parents,
+            name,
+            _parse_value(text, word, is_list="array" in types, may_be_single=len(types) > 1),
+            word,
+        )
+    return positional, request
 
 
-def merged(request: Any, options: dict[str, Any]) -> dict[str, Any]:
-    """An option for one nested field leaves the request's other fields there as they are."""
+def merge_options(request: Any, options: dict[str, Any]) -> dict[str, Any]:
+    """Return the request with the options applied. An option for a nested field leaves its siblings unchanged."""
     if not isinstance(request, dict):
         raise typer.BadParameter("--request must hold a JSON object.")
     nested = [
         name for name, value in options.items() if isinstance(value, dict) and isinstance(request.get(name), dict)
     ]
-    return request | options | {name: merged(request[name], options[name]) for name in nested}
+    return request | options | {name: merge_options(request[name], options[name]) for name in nested}
 
 
-def json_of(text: str, option: str) -> Any:
-    """JSON as it is written, or after `@` the name of a file that holds it."""
+def load_json(text: str, option: str) -> Any:
+    """Parse JSON text, or after `@` the file of that name."""
     try:
         return json.loads(Path(text[1:]).read_bytes() if text.startswith("@") else text)
     except (OSError, ValueError) as error:
         raise typer.BadParameter(f"{option}: {error}") from None
 
 
-def _value(text: str, option: str, *, is_list: bool, may_be_single: bool) -> Any:
+def _parse_value(text: str, option: str, *, is_list: bool, may_be_single: bool) -> Any:
     if text.startswith(("{", "[", "@")):
-        return json_of(text, option)
+        return load_json(text, option)
     return text.split(",") if is_list and ("," in text or not may_be_single) else text
 
 
-def _put(request: dict[str, Any], parents: Sequence[str], name: str, value: Any, option: str) -> None:
+def _set_option(request: dict[str, Any], parents: Sequence[str], name: str, value: Any, option: str) -> None:
     for parent in parents:
         request = request.setdefault(parent, {})
         if not isinstance(request, dict):

@@ -22,6 +22,8 @@ commands.add_typer(key_commands, name="keys", rich_help_panel=_PANEL)
 
 
 class Role(StrEnum):
+    """The choices of `--role`."""
+
     reader = "reader"
     analyst = "analyst"
     admin = "admin"
@@ -29,17 +31,17 @@ class Role(StrEnum):
 
 @commands.command(rich_help_panel=_PANEL)
 def serve(
-    host: Annotated[str, typer.Option(help="Any address but loopback needs a key first.")] = "127.0.0.1",
-    port: Annotated[int, typer.Option(min=0, max=65535, help="0 takes a free one.")] = 8000,
+    host: Annotated[str, typer.Option(help="Any address but loopback needs an API key.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=0, max=65535, help="0 picks a free port.")] = 8000,
     sample: Annotated[bool, typer.Option("--sample", help="Store the sample portfolio, unless it is there.")] = False,
 ) -> None:
     """Start the API and its workers."""
     _exit_on_signal()
-    with opened() as (settings, _):
+    with open_database() as (settings, _):
         from tailcap.api import server
         from tailcap.runs.service import Service
         from tailcap.runs.supervisor import Supervisor
-        from tailcap.runs.uploading import store_sample
+        from tailcap.runs.uploads import store_sample
 
         service = Service(settings)
         with server.listen(service, host, port) as listener, Supervisor(settings):
@@ -52,7 +54,7 @@ def serve(
 def worker() -> None:
     """Start workers alone, on the database of TAILCAP_DATABASE_URL."""
     _exit_on_signal()
-    with opened() as (settings, _):
+    with open_database() as (settings, _):
         from tailcap.runs.supervisor import Supervisor
 
         with Supervisor(settings.model_copy(update={"workers": max(settings.workers, 1)})):
@@ -62,8 +64,8 @@ def worker() -> None:
 @commands.command(rich_help_panel=_PANEL)
 def backup(file: Annotated[Path, typer.Argument(help="The copy to write. It must not exist.")]) -> None:
     """Copy a SQLite database, also while it is in use. For PostgreSQL use pg_dump."""
-    with opened(create=False, upgrade=False) as (_, database):
-        from tailcap.store.backup import copy_database
+    with open_database(create=False, upgrade=False) as (_, database):
+        from tailcap.store.database import copy_database
 
         copy_database(database, file)
 
@@ -71,7 +73,7 @@ def backup(file: Annotated[Path, typer.Argument(help="The copy to write. It must
 @commands.command(rich_help_panel=_PANEL)
 def warm() -> None:
     """Compile the kernels into their cache, so that the next start is quick."""
-    from tailcap.runs.warming import warm_kernels
+    from tailcap.runs.service import warm_kernels
 
     warm_kernels()
 
@@ -84,36 +86,38 @@ def create_key(
     ],
 ) -> None:
     """Print a new key, alone on standard output. It cannot be shown again."""
-    with opened() as (_, database):
+    with open_database() as (_, database):
         from tailcap.store import audit, keys
 
         with database.write() as connection:
-            key = keys.create(connection, audit.Caller(), name, role.value)
+            key = keys.create_key(connection, audit.Caller(), name, role.value)
         print(key)
 
 
 @key_commands.command("list")
 def list_keys() -> None:
     """Print each key's name, role and state."""
-    with opened(create=False) as (_, database), database.read() as connection:
+    with open_database(create=False) as (_, database), database.read() as connection:
         from tailcap.store import keys
 
-        for key in keys.every(connection):
-            print(key["name"], key["role"], "active" if key["revoked_at"] is None else "revoked", sep="\t")
+        for key in keys.list_keys(connection):
+            print(key.name, key.role, "active" if key.revoked_at is None else "revoked", sep="\t")
 
 
 @key_commands.command("revoke")
 def revoke_key(name: str) -> None:
-    """Refuse a key from now on."""
-    with opened(create=False) as (_, database), database.write() as connection:
+    """Revoke a key."""
+    with open_database(create=False) as (_, database), database.write() as connection:
         from tailcap.store import audit, keys
 
-        keys.revoke(connection, audit.Caller(), name)
+        keys.revoke_key(connection, audit.Caller(), name)
 
 
 @contextmanager
-def opened(*, create: bool = True, upgrade: bool = True, **overrides: Any) -> Iterator[tuple["Settings", "Database"]]:
-    """The settings and the migrated database. What an operator can mend ends the command with one line."""
+def open_database(
+    *, create: bool = True, upgrade: bool = True, **overrides: Any
+) -> Iterator[tuple["Settings", "Database"]]:
+    """Yield the settings and the migrated database. An error that an operator can fix exits with one line."""
     from pydantic import ValidationError
 
     from tailcap.core.errors import InputError
@@ -121,12 +125,12 @@ def opened(*, create: bool = True, upgrade: bool = True, **overrides: Any) -> It
     from tailcap.settings import Settings
     from tailcap.store.database import Database, SetupError, UnavailableError
     from tailcap.store.migrate import migrate
-    from tailcap.store.rows import ConflictError
+    from tailcap.store.records import ConflictError
 
     try:
         settings = Settings(**overrides)
     except ValidationError as error:
-        sys.exit("\n".join(f"TAILCAP_{str(fault['loc'][0]).upper()}: {fault['msg']}." for fault in error.errors()))
+        sys.exit("\n".join(f"TAILCAP_{str(each['loc'][0]).upper()}: {each['msg']}." for each in error.errors()))
     start_logging(settings.log_level)
     try:
         database = Database(settings.database_url)
@@ -142,6 +146,6 @@ def opened(*, create: bool = True, upgrade: bool = True, **overrides: Any) -> It
 
 
 def _exit_on_signal() -> None:
-    """As an exception, a signal unwinds the stack, which stops the workers. Uvicorn first answers what it has begun."""
+    """Raise SystemExit on a signal, which unwinds the stack and stops the workers. Uvicorn first ends its requests."""
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, lambda *_: sys.exit(0))

@@ -4,12 +4,9 @@ import httpx
 from pydantic import ValidationError
 
 from tailcap.client.types import Problem, ProblemDocument, RunSummary
+from tailcap.exceptions import TailcapError
 
 _LINES = 20
-
-
-class TailcapError(Exception):
-    """The base of the client's errors."""
 
 
 class UnreachableError(TailcapError):

@@ -8,6 +8,7 @@ from pydantic import ValidationError
 
 from tailcap.core.schema import Schema
 from tailcap.core.union_errors import Fault, likeliest
+from tailcap.exceptions import TailcapError
 
 _SHOWN_CHARACTERS = 120
 _MOST_ERRORS = 10_000
@@ -68,7 +69,7 @@ class ProblemDocument(Schema):
         return cls(title=title, status=status, detail=str(error), errors=error.problems, error_count=error.count)
 
 
-class InputError(ValueError):
+class InputError(TailcapError, ValueError):
     """Input that cannot work. `problems` holds examples of each cause, and `count` the number of all."""
 
     status = 422

@@ -1,1 +1,1 @@
-"""Calculations as stored runs: resolving ids, accepting work, and the workers that do it."""
+"""Calculations as stored runs: loading what they refer to, accepting requests, and the workers."""

@@ -1,111 +1,107 @@
-"""One worker's try at one run."""
+"""One worker's attempt at one run."""
 
 import logging
 import threading
 import time
 from collections.abc import Callable
+from typing import Any, TypeVar
 
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.assumptions import Assumption
 from tailcap.core.errors import CancelledError, InputError, Notice, Problem, ProblemDocument
-from tailcap.core.execution import prepare
+from tailcap.core.execution import Prepared, prepare
 from tailcap.core.job import Job, Pool
-from tailcap.core.run import AnyRun
 from tailcap.logs import log
-from tailcap.runs.service import Service, dumped
-from tailcap.runs.submit import stage_results
+from tailcap.runs.service import Service
+from tailcap.runs.submit import stage_success
 from tailcap.store import queue, runs
 from tailcap.store.database import UnavailableError
+
+T = TypeVar("T")
 
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.25, 30
 
 
-class Attempt:
-    """`execute` runs on one thread, while another calls `renew` and may call `give_up`."""
+class RunAttempt:
+    """A claimed run. `execute` runs on one thread, while another calls `renew_lease` and may call `abandon`."""
 
-    def __init__(self, service: Service, claim: queue.Claim, pool: Pool) -> None:
+    def __init__(self, service: Service, claim: runs.Claim, pool: Pool) -> None:
         self.service = service
         self.claim = claim
-        self.given_up_at: float | None = None
-        self._given_up = threading.Event()
-        self._pool = pool
+        self.abandoned_at: float | None = None
+        self._abandoned = threading.Event()
+        self._job = Job(self._report_progress, pool=pool)
         self._progress = 0.0
 
     def execute(self) -> None:
+        """Prepare, compute and store the run, and log how the attempt ended."""
         started = time.monotonic()
         try:
-            outcome = self._patiently(self._finish)
+            outcome = self._run_to_end()
         except CancelledError:
             outcome = "dropped"
-        log(
-            "run",
-            run_id=self.claim.run_id,
-            attempt=self.claim.attempt,
-            outcome=outcome,
-            seconds=round(time.monotonic() - started, 3),
-        )
+        seconds = round(time.monotonic() - started, 3)
+        log("run", run_id=self.claim.run_id, attempt=self.claim.attempt, outcome=outcome, seconds=seconds)
 
-    def renew(self) -> None:
+    def renew_lease(self) -> None:
+        """Extend the lease and record the progress. Abandon the attempt if the lease is lost."""
         with self.service.database.write() as connection:
-            held = queue.renew(connection, self.claim, self._progress, self.service.settings.lease_seconds)
+            held = queue.renew_lease(connection, self.claim, self._progress, self.service.settings.lease_seconds)
         if not held:
-            self.give_up()
+            self.abandon()
 
-    def give_up(self) -> None:
-        self.given_up_at = self.given_up_at or time.monotonic()
-        self._given_up.set()
+    def abandon(self) -> None:
+        """Stop the attempt at its next progress report or retry."""
+        self.abandoned_at = self.abandoned_at or time.monotonic()
+        self._abandoned.set()
 
-    def _finish(self) -> str:
+    def _run_to_end(self) -> str:
+        """Return the run's final status. Each step is retried alone, so an outage never repeats an earlier one."""
+        retry, service = self._retry_with_backoff, self.service
         try:
-            finished = self._compute()
-            return self._patiently(lambda: self._publish(finished))
-        except (CancelledError, UnavailableError):
+            prepared = retry(self._prepare)
+            run, context = retry(lambda: prepared.run(self._job, self.claim.run_id)), prepared.context
+            retry(lambda: self._finish(stage_success(service, context, run.result_json, run.tables)))
+            return "succeeded"
+        except CancelledError:
             raise
         except InputError as error:
-            document = error.document()
+            failure = error.document()
         except Exception as error:
             log("run_fault", logging.ERROR, error=error, run_id=self.claim.run_id)
-            message = f"The calculation stopped on a fault of the service ({type(error).__name__})."
-            document = ProblemDocument.of(500, [Problem(code="internal_error", message=message)])
+            message = f"The calculation stopped on an internal error ({type(error).__name__})."
+            failure = ProblemDocument.of(500, [Problem(code="internal_error", message=message)])
+        retry(lambda: self._finish(failure))
+        return "failed"
+
+    def _prepare(self) -> Prepared[Any]:
+        if prepared := (self.service.prepared_runs or {}).pop(self.claim.run_id, None):
+            return prepared
+        record = self.service.get_run(self.claim.run_id)
+        context, _ = self.service.create_context(map(Assumption.model_validate, record.assumptions))
+        # Inline rows were parsed when the run was accepted, so the warnings and assumptions of that are carried over.
+        context.diagnostics.add_warnings(map(Notice.model_validate, record.warnings))
+        subject = self.service.cache.load_run_subject(record)
+        return prepare(CALCULATIONS[record.model], subject, record.parameters, context)
+
+    def _finish(self, outcome: runs.RunOutcome) -> None:
         with self.service.database.write() as connection:
-            return "failed" if queue.fail(connection, self.claim, document) else "dropped"
+            if not runs.finish_run(connection, self.claim, outcome):
+                raise CancelledError  # rolls back, so that nothing of a late result is stored
 
-    def _compute(self) -> AnyRun:
-        with self.service.database.read() as connection:
-            record = runs.get(connection, self.claim.run_id)
-        context, _ = self.service.create_context(map(Assumption.model_validate, record["assumptions"]))
-        # Inline rows were read when the run was accepted, so what reading them warned of and assumed is taken over.
-        context.diagnostics.add_warnings(map(Notice.model_validate, record["warnings"]))
-        subject = self.service.archive.subject_of(record)
-        prepared = prepare(CALCULATIONS[record["model"]], subject, record["parameters"], context)
-        return prepared.run(Job(self._report, pool=self._pool), record["id"])
-
-    def _publish(self, finished: AnyRun) -> str:
-        tables = stage_results(self.service, finished)
-        with self.service.database.write() as connection:
-            values = {
-                "result": finished.result_json,
-                "warnings": dumped(finished.warnings),
-                "assumptions": dumped(finished.assumptions),
-                "result_bundle_id": tables and tables.publish(connection),
-            }
-            if not queue.succeed(connection, self.claim, values):
-                raise CancelledError  # a late result: nothing of it is kept
-        return "succeeded"
-
-    def _patiently(self, step: Callable[[], str]) -> str:
-        """Waits out an outage of the database or the cluster, for as long as the run is still this worker's."""
+    def _retry_with_backoff(self, step: Callable[[], T]) -> T:
+        """Retry a step through an outage of the database or the cluster, for as long as the lease is held."""
         pause = _FIRST_PAUSE_SECONDS
-        while not self._given_up.is_set():
+        while not self._abandoned.is_set():
             try:
                 return step()
             except UnavailableError as error:
                 log("run_waits", logging.WARNING, run_id=self.claim.run_id, cause=str(error))
-                self._given_up.wait(pause)
+                self._abandoned.wait(pause)
                 pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
         raise CancelledError
 
-    def _report(self, share: float) -> None:
-        if self.given_up_at is not None:
+    def _report_progress(self, share: float) -> None:
+        if self.abandoned_at is not None:
             raise CancelledError
         self._progress = max(self._progress, min(share, 0.99))

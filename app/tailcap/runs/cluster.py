@@ -15,7 +15,7 @@ _CONNECT_SECONDS = 10
 
 
 class Cluster:
-    """Connects on first use, so that runs without blocks do not depend on it."""
+    """A pool on a Dask cluster. It connects on first use, so runs without blocks do not depend on it."""
 
     batch = 16  # about half a second of work
 
@@ -25,13 +25,15 @@ class Cluster:
 
     @property
     def width(self) -> int:
-        with _outages():
-            return max(1, sum(self._connected().nthreads().values()))
+        """The number of threads in the cluster."""
+        with _translate_outages():
+            return max(1, sum(self._connect().nthreads().values()))
 
     @contextmanager
     def open(self, shared: object) -> Iterator[tuple[Executor, Any]]:
-        with _outages():
-            client = self._connected()
+        """Send `shared` to the cluster, and yield an executor and the future that stands for it."""
+        with _translate_outages():
+            client = self._connect()
             # As a task, and not scattered, it can be made again if every worker that held it dies.
             handle = client.submit(pickle.loads, pickle.dumps(shared, pickle.HIGHEST_PROTOCOL), pure=False)
             executor = client.get_executor(pure=False)
@@ -42,25 +44,27 @@ class Cluster:
                 handle.release()
 
     def close(self) -> None:
+        """Disconnect from the scheduler."""
         if self._client is not None:
             self._client.close()
 
-    def _connected(self) -> "Client":
+    def _connect(self) -> "Client":
         if self._client is None or self._client.status != "running":
-            self._client = client_class()(self.address, set_as_default=False, timeout=_CONNECT_SECONDS)
+            self._client = import_dask_client()(self.address, set_as_default=False, timeout=_CONNECT_SECONDS)
         return self._client
 
 
 @contextmanager
-def _outages() -> Iterator[None]:
-    """A run waits for a scheduler that is down. Dask cancels the blocks of one that it loses."""
+def _translate_outages() -> Iterator[None]:
+    """Raise UnavailableError, so that the run waits, if the scheduler is down or has cancelled the blocks."""
     try:
         yield
     except (OSError, CancelledError) as error:
-        raise UnavailableError("the Dask scheduler does not answer") from error
+        raise UnavailableError("the Dask scheduler does not respond") from error
 
 
-def client_class() -> "type[Client]":
+def import_dask_client() -> "type[Client]":
+    """Return Dask's client class, or raise SetupError if the extra is not installed."""
     try:
         from distributed import Client
     except ImportError:

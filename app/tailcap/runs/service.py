@@ -1,54 +1,70 @@
-"""What the API and the workers both work with."""
+"""The state that the API and the workers share: settings, the database and its cache."""
 
 from collections.abc import Callable, Iterable
 from typing import Any
 
+from tailcap.catalogue import CALCULATIONS
 from tailcap.core.assumptions import Assumption
 from tailcap.core.context import Context
-from tailcap.core.schema import Schema
-from tailcap.runs.archive import Archive, StoredSources
+from tailcap.core.execution import Prepared
+from tailcap.numerics.jit import compiling
+from tailcap.runs.cache import StoreCache, StoredSources
 from tailcap.settings import Settings
-from tailcap.store import audit
+from tailcap.store import audit, runs
 from tailcap.store.database import Database
 
 
 class Service:
+    """One process's access to the settings, the database and the cache."""
+
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
         self.database = Database(settings.database_url)
-        self.archive = Archive(self.database, settings.cache_bytes)
+        self.cache = StoreCache(self.database, settings.cache_bytes)
         self.limits = settings.limits()
+        self.prepared_runs: dict[str, Prepared[Any]] | None = None
+        """Queued runs by id, if a worker runs in this process and so need not prepare them again."""
 
     def create_context(self, pinned: Iterable[Assumption] = ()) -> tuple[Context, StoredSources]:
-        sources = StoredSources(self.archive)
+        """Return a context for one request, and its sources, which record what the request used."""
+        sources = StoredSources(self.cache)
         return Context(sources, limits=self.limits, pinned=pinned), sources
 
-    def once(self, caller: audit.Caller, make: Callable[[], str]) -> str:
-        """The id of what `make` stores, or of what an earlier request with the caller's idempotency key stored."""
-        if (earlier := self._earlier(caller)) is not None:
+    def get_run(self, id: str) -> runs.RunRecord:
+        """Return a run's record, whatever its status, or raise NotFoundError."""
+        with self.database.read() as connection:
+            return runs.get_run(connection, id)
+
+    def run_once(self, caller: audit.Caller, create: Callable[[], str]) -> str:
+        """Call `create` and return its id, or return the id from an earlier request with the same idempotency key."""
+        if (earlier := self._find_earlier(caller)) is not None:
             return earlier
         try:
-            return make()
+            return create()
         except audit.RepeatedRequestError:
-            return self.once(caller, make)
+            return self.run_once(caller, create)
 
-    def note_key(self, caller: audit.Caller) -> None:
-        """For a request that stores nothing: its repeat is answered anew, and its key may serve no other request."""
+    def reserve_idempotency_key(self, caller: audit.Caller) -> None:
+        """Save the key of a request that stores nothing. A retry is computed again, and no other request may use it."""
 
-        def note() -> str:
+        def reserve() -> str:
             with self.database.write() as connection:
-                audit.remember(connection, caller, "")
+                audit.save_idempotency_key(connection, caller, "")
             return ""
 
         if caller.idempotency_key is not None:
-            self.once(caller, note)
+            self.run_once(caller, reserve)
 
-    def _earlier(self, caller: audit.Caller) -> str | None:
+    def _find_earlier(self, caller: audit.Caller) -> str | None:
         if caller.idempotency_key is None:
             return None
         with self.database.read() as connection:
-            return audit.remembered(connection, caller)
+            return audit.find_idempotent_target(connection, caller)
 
 
-def dumped(items: Iterable[Schema]) -> list[dict[str, Any]]:
-    return [item.model_dump(mode="json") for item in items]
+def warm_kernels() -> None:
+    """Compile or load every kernel, so that no request waits for the compiler."""
+    with compiling():
+        for warm in dict.fromkeys(each.warm for each in CALCULATIONS.values()):
+            if warm is not None:
+                warm()

@@ -1,78 +1,124 @@
-"""Accepts a calculation: refuses it, does it at once, or queues it."""
+"""Accepts requests. A calculation is rejected, computed at once or queued; a query is always computed at once."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
+import polars as pl
 from sqlalchemy import Connection
 
-from tailcap.core.calculation import AnyCalculation
-from tailcap.core.errors import InputError
-from tailcap.core.execution import Prepared
+from tailcap.core.calculation import AnyCalculation, Query
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError, parse
+from tailcap.core.execution import Prepared, execute_query, execute_run_query
 from tailcap.core.job import Job, Threads
-from tailcap.core.run import AnyRun
-from tailcap.runs.requests import prepare_request
-from tailcap.runs.service import Service, dumped
-from tailcap.runs.subjects import header_of
+from tailcap.core.schema import Schema
+from tailcap.portfolio.requests import prepare_request
+from tailcap.runs.cache import StoredSources, build_header
+from tailcap.runs.service import Service
 from tailcap.store import bundles, queue, runs, uploads
 from tailcap.store.audit import Caller
-from tailcap.store.rows import new_id
+from tailcap.store.records import JsonObject, new_id
 
-_ROWS_OF_AN_ALLOWANCE = 100_000
+_ROWS_PER_ALLOWANCE = 100_000
 
 
-class TooManyError(InputError):
-    """A request that may work once the service has less to do."""
+class QueueFullError(InputError):
+    """The queue is full. The same request may work later."""
 
     status = 429
 
 
-def submit(service: Service, caller: Caller, calculation: AnyCalculation, request: Mapping[str, Any]) -> str:
-    """The id of the run. Nothing is stored unless the whole of it is."""
+def submit_run(service: Service, caller: Caller, calculation: AnyCalculation, request: Mapping[str, Any]) -> str:
+    """Validate a request, compute it or queue it, and return the run's id. The run is stored whole or not at all."""
     context, sources = service.create_context()
     prepared, upload_id = prepare_request(calculation, request, context)
-    id, subject = new_id("run"), prepared.subject
-    finished = None
+    run, subject = _describe_run(calculation.name, caller, prepared.parameters, sources), prepared.subject
+    success = None
     if _is_light(prepared, service.settings.light_seconds):
-        finished = prepared.run(Job(pool=Threads(service.settings.threads)), id)
+        finished = prepared.run(Job(pool=Threads(service.settings.threads)), run.id)
+        success = stage_success(service, context, finished.result_json, finished.tables)
     else:
         with service.database.read() as connection:
-            _refuse_if_full(connection, service.settings.max_queue_length)
-    values = {
-        "id": id,
-        "model": calculation.name,
-        "cost": prepared.cost,
-        "upload_id": upload_id,
-        "header": None if subject is None else header_of(subject),
-        "parameters": prepared.parameters.model_dump(mode="json"),
-        "assumptions": dumped(context.assumptions),
-        "warnings": dumped(context.diagnostics.warnings),
-    }
-    inline = bundles.stage(service.database, {"rows": subject.table}) if subject is not None and not upload_id else None
-    results = None if finished is None else stage_results(service, finished)
+            _check_queue_length(connection, service.settings.max_queue_length)
+        if service.prepared_runs is not None:
+            service.prepared_runs[run.id] = prepared
+    run = replace(
+        run, cost=prepared.cost, upload_id=upload_id, header=None if subject is None else build_header(subject)
+    )
+    inline = None if subject is None or upload_id else bundles.stage_bundle(service.database, {"rows": subject.table})
     with service.database.write() as connection:
         if inline is not None:
-            values["subject_bundle_id"] = inline.publish(connection)
+            run = replace(run, subject_bundle_id=inline.publish(connection))
         elif upload_id is not None and calculation.subject is not None:
-            values["subject_bundle_id"] = uploads.get(connection, calculation.subject, upload_id)["bundle_id"]
-        if finished is None:
-            _refuse_if_full(connection, service.settings.max_queue_length)
+            upload = uploads.get_upload(connection, calculation.subject, upload_id)
+            run = replace(run, subject_bundle_id=upload.bundle_id)
+        if success is None:
+            _check_queue_length(connection, service.settings.max_queue_length)
+            runs.enqueue_run(connection, run, context.diagnostics.warnings, context.assumptions)
         else:
-            values |= {"result": finished.result_json, "result_bundle_id": results and results.publish(connection)}
-        runs.add(connection, caller, values, used_uploads=sources.used_uploads, used_runs=sources.used_runs)
-    return id
+            runs.finish_run(connection, run, success)
+    return run.id
 
 
-def stage_results(service: Service, finished: AnyRun) -> bundles.Staged | None:
-    return bundles.stage(service.database, finished.tables) if finished.tables else None
+def respond_to_query(
+    service: Service, caller: Caller, query: Query[Any, Any], body: Mapping[str, Any]
+) -> Schema | JsonObject:
+    """Return the response to a query. If the request has `keep`, store it as a run and return it as stored."""
+    request = parse(query.request, body)
+    context, sources = service.create_context()
+    if not getattr(request, "keep", False):
+        response: Schema = execute_query(query, request, context)
+        service.reserve_idempotency_key(caller)
+        return response
+
+    def store_as_run() -> str:
+        response = execute_query(query, request, context)
+        run = _describe_run(query.name, caller, request, sources)
+        result = response.model_copy(update={"run_id": run.id}).model_dump(mode="json")
+        success = stage_success(service, context, result, {})
+        with service.database.write() as connection:
+            runs.finish_run(connection, run, success)
+        return run.id
+
+    return service.get_run(service.run_once(caller, store_as_run)).result or {}
+
+
+def respond_to_run_query(service: Service, caller: Caller, run_id: str, name: str, body: Mapping[str, Any]) -> Schema:
+    """Return the response to the query `name` on a finished run."""
+    context, _ = service.create_context()
+    response = execute_run_query(context.load_run(run_id), name, body, context)
+    service.reserve_idempotency_key(caller)
+    return response
+
+
+def stage_success(
+    service: Service, context: Context, result: JsonObject, tables: Mapping[str, pl.DataFrame]
+) -> runs.RunSuccess:
+    """Stage a result's tables, and return all that `finish_run` stores. Call it outside any transaction."""
+    staged = bundles.stage_bundle(service.database, tables) if tables else None
+    return runs.RunSuccess(result, context.diagnostics.warnings, context.assumptions, staged)
+
+
+def _describe_run(model: str, caller: Caller, parameters: Schema, sources: StoredSources) -> runs.NewRun:
+    """Return a new run. It shares the sets of `sources`, so what is loaded later also counts as used."""
+    return runs.NewRun(
+        id=new_id("run"),
+        model=model,
+        caller=caller,
+        parameters=parameters.model_dump(mode="json"),
+        used_uploads=sources.used_uploads,
+        used_runs=sources.used_runs,
+    )
 
 
 def _is_light(prepared: Prepared[Any], seconds: float) -> bool:
-    """A worker would load and check the table again, so a larger table makes more work worth finishing here."""
+    """Return whether to compute at once. A worker would load and validate the table again, so size raises the limit."""
     rows = 0 if prepared.subject is None else prepared.subject.table.height
-    return prepared.cost < seconds * (1 + rows / _ROWS_OF_AN_ALLOWANCE)
+    return prepared.cost < seconds * (1 + rows / _ROWS_PER_ALLOWANCE)
 
 
-def _refuse_if_full(connection: Connection, most: int) -> None:
-    if queue.lengths(connection)["queued"] >= most:
-        message = f"The limit max_queue_length is {most:,}, and that many runs are waiting."
-        raise TooManyError.of("limit_exceeded", message, remedy="Try again later, or raise TAILCAP_MAX_QUEUE_LENGTH.")
+def _check_queue_length(connection: Connection, limit: int) -> None:
+    if queue.count_unfinished(connection)["queued"] >= limit:
+        message = f"The limit max_queue_length is {limit:,}, and that many runs are waiting."
+        raise QueueFullError.of("limit_exceeded", message, remedy="Retry later, or raise TAILCAP_MAX_QUEUE_LENGTH.")

@@ -1,4 +1,4 @@
-"""A worker process: it claims runs one at a time, while other threads keep the lease and watch for a reason to stop."""
+"""A worker process. It executes one run at a time, while other threads renew the lease and watch for shutdown."""
 
 import logging
 import multiprocessing
@@ -12,19 +12,20 @@ from pathlib import Path
 
 from tailcap.core.job import Threads
 from tailcap.logs import log
-from tailcap.runs.attempt import Attempt
+from tailcap.runs.attempt import RunAttempt
 from tailcap.runs.cluster import Cluster
-from tailcap.runs.service import Service
-from tailcap.runs.warming import warm_kernels
+from tailcap.runs.service import Service, warm_kernels
 from tailcap.store import queue
 from tailcap.store.database import UnavailableError
 
 _POLL_SECONDS = 0.05
-_BEAT_SECONDS = 0.25
+_HEARTBEAT_SECONDS = 0.25
 _STUCK_SECONDS = 3
 
 
 class Worker:
+    """Claims and executes queued runs that cost at most `max_cost` seconds."""
+
     def __init__(self, service: Service, id: str, max_cost: float | None = None) -> None:
         settings = service.settings
         self.service = service
@@ -32,52 +33,53 @@ class Worker:
         self.max_cost = max_cost
         self.pool = Cluster(settings.dask_scheduler) if settings.dask_scheduler else Threads(settings.threads)
         self.stop_at: float | None = None
-        self._attempt: Attempt | None = None
-        self._signed_on_at = -float("inf")
+        self._attempt: RunAttempt | None = None
+        self._registered_at = -float("inf")
         self._ready = False
 
     def work_once(self) -> bool:
-        """Do the next run, if there is one."""
+        """Execute the next queued run. Return False if there is none."""
         with self.service.database.read() as connection:
             if not queue.has_work(connection, self.max_cost):
                 return False
         with self.service.database.write() as connection:
-            claim = queue.claim(connection, self.id, self.max_cost, self.service.settings.lease_seconds)
+            claim = queue.claim_run(connection, self.id, self.max_cost, self.service.settings.lease_seconds)
         if claim is None:
             return False
-        self._attempt = Attempt(self.service, claim, self.pool)
+        self._attempt = RunAttempt(self.service, claim, self.pool)
         try:
             self._attempt.execute()
         finally:
             self._attempt = None
         return True
 
-    def serve(self, pulse: Callable[[], None]) -> None:
-        """Work until told to stop. This never returns: the process ends here."""
+    def serve(self, report_alive: Callable[[], None]) -> None:
+        """Execute runs until told to stop, then end the process. `report_alive` is called four times a second."""
         signal.signal(signal.SIGTERM, lambda *_: self._stop_within(self.service.settings.grace_seconds))
-        keepers = [_started(lambda: self._keep_watch(pulse)), _started(self._keep_beating)]
+        monitors = [_start_thread(lambda: self._watchdog_loop(report_alive)), _start_thread(self._heartbeat_loop)]
         warm_kernels()  # still at full priority, since the API may be waiting for this process's compiler
-        _lower_priority(self.service.settings.worker_niceness, spared=keepers)
+        _lower_priority(self.service.settings.worker_niceness, exempt=monitors)
         self._ready = True
-        self._keep_working()
-        self._leave()
+        self._work_loop()
+        self._exit()
 
     @contextmanager
     def in_threads(self) -> Iterator[None]:
-        """Work beside the caller, in its own process."""
-        threads = [_started(self._keep_working), _started(self._keep_beating)]
+        """Execute runs in background threads of the caller's process, until the block ends."""
+        self.service.prepared_runs = {}
+        threads = [_start_thread(self._work_loop), _start_thread(self._heartbeat_loop)]
         try:
             yield
         finally:
             self._stop_within(0)
             if (attempt := self._attempt) is not None:
-                attempt.give_up()
+                attempt.abandon()
                 with self.service.database.write() as connection:
-                    queue.release(connection, attempt.claim)
+                    queue.release_run(connection, attempt.claim)
             for thread in threads:
                 thread.join(_STUCK_SECONDS)
 
-    def _keep_working(self) -> None:
+    def _work_loop(self) -> None:
         while self.stop_at is None:
             try:
                 if not self.work_once():
@@ -89,56 +91,56 @@ class Worker:
     def _stop_within(self, seconds: float) -> None:
         self.stop_at = min(self.stop_at or float("inf"), time.monotonic() + seconds)
 
-    def _keep_watch(self, pulse: Callable[[], None]) -> None:
-        """Never waits for the database, so that an outage does not look like a frozen worker."""
+    def _watchdog_loop(self, report_alive: Callable[[], None]) -> None:
+        """Watch for a reason to exit. This never waits for the database, so an outage does not look like a freeze."""
         parent = multiprocessing.parent_process()
         while True:
-            pulse()
+            report_alive()
             if parent is not None and not parent.is_alive():
                 self._stop_within(0)
             attempt, now = self._attempt, time.monotonic()
             out_of_time = self.stop_at is not None and (now >= self.stop_at or not self._ready)
-            # Work that does not look at its progress callback can only be stopped by ending the process.
-            stuck = attempt is not None and now - (attempt.given_up_at or now) > _STUCK_SECONDS
+            # Work that does not call its progress callback can only be stopped by ending the process.
+            stuck = attempt is not None and now - (attempt.abandoned_at or now) > _STUCK_SECONDS
             if out_of_time or stuck:
-                self._leave()
-            time.sleep(_BEAT_SECONDS)
+                self._exit()
+            time.sleep(_HEARTBEAT_SECONDS)
 
-    def _keep_beating(self) -> None:
+    def _heartbeat_loop(self) -> None:
         while self.stop_at is None or time.monotonic() < self.stop_at:
             with suppress(UnavailableError):
-                self._beat(self._attempt, time.monotonic())
-            time.sleep(_BEAT_SECONDS)
+                self._send_heartbeat(self._attempt, time.monotonic())
+            time.sleep(_HEARTBEAT_SECONDS)
 
-    def _beat(self, attempt: Attempt | None, now: float) -> None:
+    def _send_heartbeat(self, attempt: RunAttempt | None, now: float) -> None:
         lease = self.service.settings.lease_seconds
         if attempt is not None:
-            attempt.renew()
-        if self._ready and now - self._signed_on_at > lease / 4:
+            attempt.renew_lease()
+        if self._ready and now - self._registered_at > lease / 4:
             with self.service.database.write() as connection:
-                queue.sign_on(connection, self.id, lease)
-            self._signed_on_at = now
+                queue.register_worker(connection, self.id, lease)
+            self._registered_at = now
 
-    def _leave(self) -> None:
+    def _exit(self) -> None:
         attempt, self._ready = self._attempt, False
         with suppress(UnavailableError), self.service.database.write() as connection:
             if attempt is not None:
-                queue.release(connection, attempt.claim)
-            queue.sign_off(connection, self.id)
+                queue.release_run(connection, attempt.claim)
+            queue.deregister_worker(connection, self.id)
         os._exit(0)  # the other thread may be inside a kernel, which nothing can interrupt
 
 
-def _started(task: Callable[[], None]) -> threading.Thread:
+def _start_thread(task: Callable[[], None]) -> threading.Thread:
     thread = threading.Thread(target=task, daemon=True)
     thread.start()
     return thread
 
 
-def _lower_priority(niceness: int, spared: Iterable[threading.Thread]) -> None:
-    """On Linux each thread has its own priority, which new threads inherit, so the keepers of the lease keep theirs."""
+def _lower_priority(niceness: int, exempt: Iterable[threading.Thread]) -> None:
+    """Lower the priority of all threads but `exempt`. On Linux each thread has its own, which new threads inherit."""
     if not hasattr(os, "setpriority"):
         return
     threads = {int(task.name) for task in Path("/proc/self/task").glob("*")} or {os.getpid()}
-    for thread in threads.difference(each.native_id for each in spared):
+    for thread in threads.difference(each.native_id for each in exempt):
         with suppress(ProcessLookupError, PermissionError):  # it has ended, or is lower already
             os.setpriority(os.PRIO_PROCESS, thread, niceness)

@@ -1,44 +1,66 @@
 """Saved assumptions. A version never changes and is never deleted."""
 
 import re
-from collections.abc import Sequence
+from dataclasses import dataclass
 
 from pydantic import JsonValue
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, insert
 
 from tailcap.core.sources import not_found
 from tailcap.store import audit
 from tailcap.store.database import Now
-from tailcap.store.rows import Record, matching, new_id, next_version, page
+from tailcap.store.records import Record, allocate_version, new_id
 from tailcap.store.tables import assumptions
 
 
-def save(
+@dataclass(frozen=True)
+class AssumptionSummaryRecord(Record):
+    """One version of a saved assumption, without its value."""
+
+    table = assumptions
+
+    id: str
+    kind: str
+    name: str
+    version: int
+    source: str | None
+    created_at: float
+    created_by: str | None
+
+
+@dataclass(frozen=True)
+class AssumptionRecord(AssumptionSummaryRecord):
+    """One version of a saved assumption."""
+
+    value: JsonValue
+
+
+def add_assumption(
     connection: Connection, caller: audit.Caller, *, kind: str, name: str, value: JsonValue, source: str | None
 ) -> str:
-    id, version = new_id("assumption"), next_version(connection, kind, name)
-    audit.record(connection, caller, "save", id, f"{kind} {name}@{version}")
+    """Store a value as the next version of its kind and name, and return its id."""
+    id, version = new_id("assumption"), allocate_version(connection, kind, name)
+    audit.add_entry(connection, caller, "save", id, f"{kind} {name}@{version}")
     saved = {"kind": kind, "name": name, "version": version, "value": value, "source": source}
     connection.execute(insert(assumptions).values(id=id, created_at=Now(), created_by=caller.actor, **saved))
     return id
 
 
-def get(connection: Connection, id: str) -> Record:
-    return connection.execute(select(assumptions).where(assumptions.c.id == id)).mappings().one()
+def get_assumption(connection: Connection, id: str) -> AssumptionRecord:
+    """Return the version with this id, or raise NotFoundError."""
+    return AssumptionRecord.find_one(connection, AssumptionRecord.select(id=id)) or not_found("assumption", id)
 
 
-def named(connection: Connection, kind: str, name: str) -> Record:
-    """The latest version, or with `name@3` the third."""
+def get_assumption_by_name(connection: Connection, kind: str, name: str) -> AssumptionRecord:
+    """Return the latest version, or with `name@3` the third. Raise NotFoundError if there is none."""
     parts = re.fullmatch(r"([^@\x00]+)(?:@([0-9]{1,9}))?", name) or not_found(kind, name)
-    version = None if parts[2] is None else int(parts[2])
-    wanted = matching((assumptions.c.kind, kind), (assumptions.c.name, parts[1]), (assumptions.c.version, version))
-    query = select(assumptions).where(*wanted).order_by(assumptions.c.version.desc()).limit(1)
-    return connection.execute(query).mappings().first() or not_found(kind, name)
+    query = AssumptionRecord.select(kind=kind, name=parts[1], version=None if parts[2] is None else int(parts[2]))
+    latest = query.order_by(assumptions.c.version.desc()).limit(1)
+    return AssumptionRecord.find_one(connection, latest) or not_found(kind, name)
 
 
-def listed(
+def list_assumptions(
     connection: Connection, *, kind: str | None, name: str | None, cursor: str | None, limit: int
-) -> tuple[Sequence[Record], str | None]:
-    columns = [column for column in assumptions.c if column.name != "value"]
-    query = select(*columns).where(*matching((assumptions.c.kind, kind), (assumptions.c.name, name)))
-    return page(connection, query, assumptions.c.id, cursor, limit)
+) -> tuple[list[AssumptionSummaryRecord], str | None]:
+    """Return a page of versions, newest first, and the cursor of the next page."""
+    return AssumptionSummaryRecord.find_page(connection, cursor, limit, kind=kind, name=name)

@@ -1,6 +1,5 @@
-"""Who did what. An entry and its request's idempotency key are written in the transaction of the deed itself."""
+"""The audit trail and idempotency keys. Both are written in the same transaction as the action that they record."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
@@ -8,42 +7,61 @@ from sqlalchemy import Connection, delete, insert, select
 
 from tailcap.core.errors import InputError
 from tailcap.store.database import Now
-from tailcap.store.rows import Record, matching, new_id, page, upsert
+from tailcap.store.records import Record, new_id, upsert
 from tailcap.store.tables import audit, idempotency
 
 Action = Literal["upload", "run", "cancel", "lock", "unlock", "delete", "expire", "save", "create_key", "revoke_key"]
 
-_KEYS_KEPT_SECONDS = 7 * 86_400
+_IDEMPOTENCY_SECONDS = 7 * 86_400
 
 
 class RepeatedRequestError(Exception):
-    """A request with the same idempotency key got there first."""
+    """Another request with the same idempotency key committed first."""
 
 
 @dataclass(frozen=True)
 class Caller:
+    """Who sent a request, and what identifies the request."""
+
     actor: str | None = None
     """The name of the API key, if the service has keys."""
     request_id: str | None = None
     idempotency_key: str | None = None
     fingerprint: str = ""
-    """A hash of the request, by which a repeat is told from another request with the same key."""
+    """A hash of the request, which distinguishes a retry from a different request with the same key."""
 
 
-def record(connection: Connection, caller: Caller, action: Action, target: str, detail: str | None = None) -> None:
-    remember(connection, caller, target)
+@dataclass(frozen=True)
+class AuditRecord(Record):
+    """One entry of the audit trail."""
+
+    table = audit
+
+    id: str
+    at: float
+    actor: str | None
+    action: Action
+    target: str
+    detail: str | None
+    request_id: str | None
+
+
+def add_entry(connection: Connection, caller: Caller, action: Action, target: str, detail: str | None = None) -> None:
+    """Add an audit entry, and save the caller's idempotency key with `target` as its outcome."""
+    save_idempotency_key(connection, caller, target)
     entry = {"actor": caller.actor, "action": action, "target": target, "detail": detail}
     connection.execute(insert(audit).values(id=new_id("event"), at=Now(), request_id=caller.request_id, **entry))
 
 
-def entries(
+def list_entries(
     connection: Connection, *, actor: str | None, target: str | None, cursor: str | None, limit: int
-) -> tuple[Sequence[Record], str | None]:
-    query = select(audit).where(*matching((audit.c.actor, actor), (audit.c.target, target)))
-    return page(connection, query, audit.c.id, cursor, limit)
+) -> tuple[list[AuditRecord], str | None]:
+    """Return a page of audit entries, newest first, and the cursor of the next page."""
+    return AuditRecord.find_page(connection, cursor, limit, actor=actor, target=target)
 
 
-def remember(connection: Connection, caller: Caller, target: str) -> None:
+def save_idempotency_key(connection: Connection, caller: Caller, target: str) -> None:
+    """Save the caller's key, if any, with the id of what it created. Raise RepeatedRequestError if it exists."""
     if caller.idempotency_key is None:
         return
     entry = {"actor": caller.actor or "", "key": caller.idempotency_key, "fingerprint": caller.fingerprint}
@@ -52,15 +70,16 @@ def remember(connection: Connection, caller: Caller, target: str) -> None:
         raise RepeatedRequestError
 
 
-def remembered(connection: Connection, caller: Caller) -> str | None:
-    """What an earlier request with this key made, if there was one."""
+def find_idempotent_target(connection: Connection, caller: Caller) -> str | None:
+    """Return the id that an earlier request with the caller's key created, or None if there was no such request."""
     own = (idempotency.c.actor == (caller.actor or ""), idempotency.c.key == caller.idempotency_key)
     found = connection.execute(select(idempotency.c.fingerprint, idempotency.c.target).where(*own)).first()
     if found is not None and found.fingerprint != caller.fingerprint:
-        message = "This key was used for another request."
+        message = "This idempotency key was already used for a different request."
         raise InputError.of("key_reused", message, parameter="Idempotency-Key", remedy="Give each request its own key.")
     return None if found is None else str(found.target)
 
 
-def forget_old_keys(connection: Connection) -> None:
-    connection.execute(delete(idempotency).where(idempotency.c.created_at < Now() - _KEYS_KEPT_SECONDS))
+def delete_old_idempotency_keys(connection: Connection) -> None:
+    """Delete the idempotency keys that are more than a week old."""
+    connection.execute(delete(idempotency).where(idempotency.c.created_at < Now() - _IDEMPOTENCY_SECONDS))

@@ -1,4 +1,7 @@
-"""Tables as Parquet chunks. A bundle's chunks are written in short transactions, and a last one publishes them."""
+"""Bundles of tables, stored as Parquet chunks.
+
+The chunks are written in short transactions, and a final transaction publishes the bundle.
+"""
 
 import io
 from collections.abc import Iterator, Mapping
@@ -11,7 +14,7 @@ from sqlalchemy import Connection, delete, insert, select, update
 from tailcap.core.job import Job
 from tailcap.core.sources import not_found
 from tailcap.store.database import Database, Now, UnavailableError
-from tailcap.store.rows import new_id
+from tailcap.store.records import new_id
 from tailcap.store.tables import bundles, chunks
 
 _CHUNK_BYTES = 16 * 2**20
@@ -23,8 +26,8 @@ Chunk = dict[str, object]
 
 
 @dataclass(frozen=True)
-class Staged:
-    """A bundle that nobody can see yet."""
+class StagedBundle:
+    """A bundle that is not visible to readers yet."""
 
     id: str
     row_counts: dict[str, int]
@@ -32,6 +35,7 @@ class Staged:
     """A small bundle is written whole by the transaction that publishes it."""
 
     def publish(self, connection: Connection) -> str:
+        """Make the bundle visible when the caller's transaction commits, and return its id."""
         if self.unwritten is not None:
             _create(connection, self.id, self.row_counts)
             connection.execute(insert(chunks), self.unwritten)
@@ -39,39 +43,45 @@ class Staged:
         return self.id
 
 
-def stage(database: Database, tables: Mapping[str, pl.DataFrame]) -> Staged:
+def stage_bundle(database: Database, tables: Mapping[str, pl.DataFrame]) -> StagedBundle:
+    """Encode tables as an unpublished bundle. A large bundle's chunks are written now, one per transaction."""
     id, row_counts = new_id("tables"), {name: table.height for name, table in tables.items()}
     if sum(table.estimated_size() for table in tables.values()) < _SMALL_BYTES:
-        return Staged(id, row_counts, [_encoded(id, piece) for piece in _pieces(tables)])
+        return StagedBundle(id, row_counts, [_encode_chunk(id, piece) for piece in _split_into_chunks(tables)])
     with database.write() as connection:
         _create(connection, id, row_counts)
     try:
-        for chunk in Job().map(_encoded, id, _pieces(tables)):  # the next is encoded while the disk takes this one
+        for chunk in Job().map(
+            _encode_chunk, id, _split_into_chunks(tables)
+        ):  # the next is encoded while the disk takes this one
             with database.write() as connection:
                 _touch(connection, id, published=False)
                 connection.execute(insert(chunks), chunk)
     except UnavailableError:
-        with suppress(UnavailableError):  # what did not fit must not keep the database full
+        with suppress(UnavailableError):  # the partial bundle must not keep the database full
             with database.write() as connection:
-                discard(connection, id)
-            sweep(database)
+                discard_bundles(connection, id)
+            sweep_bundles(database)
         raise
-    return Staged(id, row_counts, None)
+    return StagedBundle(id, row_counts, None)
 
 
-def row_counts(connection: Connection, id: str | None) -> dict[str, int]:
+def get_row_counts(connection: Connection, id: str | None) -> dict[str, int]:
+    """Return the number of rows of each table of a published bundle."""
     return connection.scalar(select(bundles.c.row_counts).where(bundles.c.id == id, bundles.c.published)) or {}
 
 
 @dataclass(frozen=True)
 class StoredTable:
+    """One table of a bundle, which is read on demand."""
+
     database: Database
     bundle_id: str
     name: str
     height: int
 
     def parts(self, start: int = 0, stop: int | None = None) -> Iterator[pl.DataFrame]:
-        """The rows from `start` up to `stop`, a chunk at a time, with no connection held in between."""
+        """Yield the rows from `start` up to `stop`, one chunk at a time, without holding a connection in between."""
         stop = self.height if stop is None else min(stop, self.height)
         while True:
             first_row, chunk = self._chunk(start)
@@ -83,38 +93,42 @@ class StoredTable:
                 return
 
     def read(self, start: int = 0, stop: int | None = None) -> pl.DataFrame:
+        """Return the rows from `start` up to `stop` as one frame."""
         return pl.concat(self.parts(start, stop), rechunk=True)
 
     def _chunk(self, row: int) -> tuple[int, pl.DataFrame]:
-        holding = (chunks.c.bundle_id == self.bundle_id, chunks.c.name == self.name, chunks.c.first_row <= row)
-        query = select(chunks.c.first_row, chunks.c.parquet).where(*holding).order_by(chunks.c.first_row.desc())
+        containing = (chunks.c.bundle_id == self.bundle_id, chunks.c.name == self.name, chunks.c.first_row <= row)
+        query = select(chunks.c.first_row, chunks.c.parquet).where(*containing).order_by(chunks.c.first_row.desc())
         with self.database.read() as connection:
             first_row, parquet = connection.execute(query.limit(1)).first() or not_found("table", self.name)
         return first_row, pl.read_parquet(parquet)
 
 
-def stored_tables(database: Database, id: str | None) -> dict[str, StoredTable]:
+def open_tables(database: Database, id: str | None) -> dict[str, StoredTable]:
+    """Return a bundle's tables by name, without reading their rows. A missing bundle has none."""
     if id is None:
         return {}
     with database.read() as connection:
-        return {name: StoredTable(database, id, name, height) for name, height in row_counts(connection, id).items()}
+        return {
+            name: StoredTable(database, id, name, height) for name, height in get_row_counts(connection, id).items()
+        }
 
 
-def discard(connection: Connection, *ids: str | None) -> None:
-    """Hide bundles at once. `sweep` frees their space."""
+def discard_bundles(connection: Connection, *ids: str | None) -> None:
+    """Hide bundles at once. `sweep_bundles` frees their space later."""
     connection.execute(update(bundles).where(bundles.c.id.in_(filter(None, ids))).values(published=False, touched_at=0))
 
 
-def sweep(database: Database) -> None:
-    """Delete what was discarded, and what a process that died left half written."""
+def sweep_bundles(database: Database) -> None:
+    """Delete discarded bundles, and those that a dead process left half written."""
     stale = update(bundles).where(~bundles.c.published, bundles.c.touched_at < Now() - _ABANDONED_SECONDS)
     with database.write() as connection:
         ids = connection.scalars(stale.values(touched_at=0).returning(bundles.c.id)).all()
     for id in ids:
         own = chunks.c.bundle_id == id
         with database.read() as connection:
-            places = connection.execute(select(chunks.c.name, chunks.c.first_row).where(own)).all()
-        for name, first_row in places:
+            chunk_keys = connection.execute(select(chunks.c.name, chunks.c.first_row).where(own)).all()
+        for name, first_row in chunk_keys:
             with database.write() as connection:
                 connection.execute(delete(chunks).where(own, chunks.c.name == name, chunks.c.first_row == first_row))
         with database.write() as connection:
@@ -126,19 +140,19 @@ def _create(connection: Connection, id: str, counts: dict[str, int]) -> None:
 
 
 def _touch(connection: Connection, id: str, *, published: bool) -> None:
-    kept = update(bundles).where(bundles.c.id == id, bundles.c.touched_at > 0)
-    if not connection.execute(kept.values(touched_at=Now(), published=published)).rowcount:
-        raise UnavailableError("a write stood still for so long that it was given up")
+    live = update(bundles).where(bundles.c.id == id, bundles.c.touched_at > 0)
+    if not connection.execute(live.values(touched_at=Now(), published=published)).rowcount:
+        raise UnavailableError("a write stalled for so long that it was abandoned")
 
 
-def _pieces(tables: Mapping[str, pl.DataFrame]) -> Iterator[tuple[str, int, pl.DataFrame]]:
+def _split_into_chunks(tables: Mapping[str, pl.DataFrame]) -> Iterator[tuple[str, int, pl.DataFrame]]:
     for name, table in tables.items():
         step = max(1, min(_CHUNK_ROWS, int(table.height * _CHUNK_BYTES / max(table.estimated_size(), 1))))
         for first_row in range(0, max(table.height, 1), step):
             yield name, first_row, table.slice(first_row, step)
 
 
-def _encoded(id: str, piece: tuple[str, int, pl.DataFrame]) -> Chunk:
+def _encode_chunk(id: str, piece: tuple[str, int, pl.DataFrame]) -> Chunk:
     name, first_row, rows = piece
     rows.write_parquet(file := io.BytesIO(), compression="lz4", statistics=False)
     return {"bundle_id": id, "name": name, "first_row": first_row, "parquet": file.getbuffer()}

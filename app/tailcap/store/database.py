@@ -1,9 +1,10 @@
-"""Connections and transactions, on SQLite and on PostgreSQL."""
+"""Connections, transactions and backups, on SQLite and on PostgreSQL."""
 
 import sqlite3
 import threading
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
+from pathlib import Path
 from typing import Any
 
 from filelock import FileLock, Timeout
@@ -19,7 +20,7 @@ class UnavailableError(Exception):
 
 
 class SetupError(Exception):
-    """The service cannot start as it is set up."""
+    """The service cannot start with its present configuration."""
 
 
 class Now(FunctionElement[float]):
@@ -40,30 +41,33 @@ def _postgresql_now(*_: Any, **__: Any) -> str:
 
 
 class Database:
+    """A connection pool whose outages are raised as UnavailableError."""
+
     def __init__(self, url: str) -> None:
-        self.url = _checked(url)
+        self.url = _parse_url(url)
         self.is_sqlite = self.url.get_backend_name() == "sqlite"
-        self.engine = _sqlite(self.url) if self.is_sqlite else _postgresql(self.url)
+        self.engine = _create_sqlite_engine(self.url) if self.is_sqlite else _create_postgresql_engine(self.url)
         self._reader = self.engine if self.is_sqlite else self.engine.execution_options(isolation_level="AUTOCOMMIT")
         self._own_writers = threading.Lock()
         self._all_writers = FileLock(f"{self.url.database}.lock", _WAIT_SECONDS) if self.is_sqlite else None
 
     @contextmanager
     def read(self) -> Iterator[Connection]:
-        """A connection outside any transaction, so that it holds nothing up."""
-        with _outages(), self._reader.connect() as connection:
+        """Open a connection outside any transaction, so that it blocks no writer."""
+        with _translate_outages(), self._reader.connect() as connection:
             yield connection
 
     def write(self) -> AbstractContextManager[Connection]:
-        """One transaction. Keep it short, and open no other inside it: SQLite has one writer at a time."""
+        """Open a transaction. Keep it short, and open no other inside it: SQLite has one writer at a time."""
         return self._write_sqlite() if self.is_sqlite else self._write_postgresql()
 
     def close(self) -> None:
+        """Close the pooled connections."""
         self.engine.dispose()
 
     @contextmanager
     def _write_postgresql(self) -> Iterator[Connection]:
-        with _outages(), self.engine.begin() as connection:
+        with _translate_outages(), self.engine.begin() as connection:
             yield connection
 
     @contextmanager
@@ -74,7 +78,11 @@ class Database:
         if not self._own_writers.acquire(timeout=_WAIT_SECONDS):
             raise UnavailableError("the database is busy")
         try:
-            with _outages(), self._all_writers.acquire(poll_interval=0.002), self.engine.begin() as connection:
+            with (
+                _translate_outages(),
+                self._all_writers.acquire(poll_interval=0.002),
+                self.engine.begin() as connection,
+            ):
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
                 yield connection
         finally:
@@ -82,7 +90,7 @@ class Database:
 
 
 @contextmanager
-def _outages() -> Iterator[None]:
+def _translate_outages() -> Iterator[None]:
     try:
         yield
     except (exc.OperationalError, exc.InterfaceError, exc.InternalError) as error:
@@ -91,7 +99,7 @@ def _outages() -> Iterator[None]:
         raise UnavailableError("the database is busy") from error
 
 
-def _checked(text: str) -> URL:
+def _parse_url(text: str) -> URL:
     try:
         url = make_url(text)
     except (exc.ArgumentError, ValueError):
@@ -103,7 +111,7 @@ def _checked(text: str) -> URL:
     return url
 
 
-def _engine(url: URL, connect_args: dict[str, Any], *, ping: bool) -> Engine:
+def _create_engine(url: URL, connect_args: dict[str, Any], *, ping: bool) -> Engine:
     return create_engine(
         url,
         connect_args=connect_args,
@@ -115,11 +123,11 @@ def _engine(url: URL, connect_args: dict[str, Any], *, ping: bool) -> Engine:
     )
 
 
-def _sqlite(url: URL) -> Engine:
+def _create_sqlite_engine(url: URL) -> Engine:
     if sqlite3.sqlite_version_info < (3, 35):
         raise SetupError(f"Tailcap needs SQLite 3.35 or later, and this Python has {sqlite3.sqlite_version}.")
     # The driver's own transactions leave CREATE TABLE out, so `write` begins them instead.
-    engine = _engine(url, {"isolation_level": None, "timeout": _WAIT_SECONDS}, ping=False)
+    engine = _create_engine(url, {"isolation_level": None, "timeout": _WAIT_SECONDS}, ping=False)
 
     @event.listens_for(engine, "connect")
     def set_up(connection: sqlite3.Connection, _: object) -> None:
@@ -130,7 +138,7 @@ def _sqlite(url: URL) -> Engine:
     return engine
 
 
-def _postgresql(url: URL) -> Engine:
+def _create_postgresql_engine(url: URL) -> Engine:
     options = {
         "connect_timeout": 5,
         "tcp_user_timeout": 2000 * _WAIT_SECONDS,  # a server that vanished gives an error, not a hang
@@ -138,6 +146,19 @@ def _postgresql(url: URL) -> Engine:
         "options": f"-c idle_in_transaction_session_timeout={_WAIT_SECONDS}s -c lock_timeout={2 * _WAIT_SECONDS}s",
     }
     try:
-        return _engine(url, {name: value for name, value in options.items() if name not in url.query}, ping=True)
+        return _create_engine(url, {name: value for name, value in options.items() if name not in url.query}, ping=True)
     except ImportError:
         raise SetupError("PostgreSQL needs Tailcap's `postgres` extra: pip install '.[postgres]'.") from None
+
+
+def copy_database(database: Database, file: Path) -> None:
+    """Write a consistent copy of a SQLite database, which may be in use."""
+    if not database.is_sqlite:
+        raise SetupError("Back PostgreSQL up with its own tool: pg_dump --format=custom --file=FILE DATABASE")
+    if file.exists():
+        raise SetupError(f"{file} exists. Choose another name.")
+    partial = file.with_name(f"{file.name}.partial")  # a copy that was cut short must not pass for a backup
+    partial.unlink(missing_ok=True)
+    with database.read() as connection:
+        connection.exec_driver_sql("VACUUM INTO ?", (str(partial),))
+    partial.rename(file)

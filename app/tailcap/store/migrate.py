@@ -16,6 +16,7 @@ _LOCK_ID = 0x7A11CA9
 
 
 def alembic_config() -> Config:
+    """Return Alembic's configuration, for an installed wheel or a checkout."""
     in_wheel, in_checkout = _PACKAGE / "_migrations", _PACKAGE.parent.parent / "migrations"
     config = Config()
     config.set_main_option("script_location", str(in_wheel if in_wheel.is_dir() else in_checkout).replace("%", "%%"))
@@ -23,11 +24,11 @@ def alembic_config() -> Config:
 
 
 def migrate(database: Database) -> None:
-    """All in one transaction, under a lock, so that of several processes one migrates and the others wait."""
+    """Apply pending migrations in one transaction. A lock lets one process migrate while the others wait."""
     config = alembic_config()
     known = {script.revision for script in ScriptDirectory.from_config(config).walk_revisions()}
     if database.is_sqlite:
-        _start_sqlite(database)
+        _configure_sqlite(database)
     with database.write() as connection:
         if not database.is_sqlite:
             connection.execute(select(func.set_config("lock_timeout", "0", True)))
@@ -39,8 +40,8 @@ def migrate(database: Database) -> None:
         command.upgrade(config, "head")
 
 
-def _start_sqlite(database: Database) -> None:
-    """Both settings stay with the file, and neither can change inside a transaction."""
+def _configure_sqlite(database: Database) -> None:
+    """Set the page size and journal mode. Both persist in the file, and neither can change in a transaction."""
     with database.read() as connection, FileLock(f"{database.url.database}.lock"):
         connection.exec_driver_sql("PRAGMA page_size = 16384")  # most bytes are Parquet chunks
         connection.exec_driver_sql("PRAGMA journal_mode = WAL")  # readers never wait for the writer

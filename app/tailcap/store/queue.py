@@ -1,118 +1,111 @@
-"""The runs table as a queue. A claim takes a lease and raises `attempt`; every later write is conditional on that."""
+"""The runs table as a queue.
 
-from dataclasses import dataclass
+A claim takes a lease and increments `attempt`. Every later write of the worker is conditional on that attempt.
+"""
+
 from typing import Any
 
 from sqlalchemy import ColumnElement, Connection, Select, delete, func, select, update
 
 from tailcap.core.errors import Problem, ProblemDocument
 from tailcap.store.database import Now
-from tailcap.store.rows import upsert
-from tailcap.store.runs import UNFINISHED, VERSIONS
+from tailcap.store.records import upsert
+from tailcap.store.runs import UNFINISHED, Claim, finish_run
 from tailcap.store.tables import runs, workers
 
 MAX_LOST_ATTEMPTS = 3
 
 
-@dataclass(frozen=True)
-class Claim:
-    run_id: str
-    attempt: int
-
-
 def has_work(connection: Connection, max_cost: float | None) -> bool:
-    """A read, so that idle workers do not take turns at the write lock."""
-    return connection.scalar(_next(max_cost)) is not None
+    """Return whether a run is waiting. This only reads, so that idle workers do not compete for the write lock."""
+    return connection.scalar(_select_next(max_cost)) is not None
 
 
-def claim(connection: Connection, worker_id: str, max_cost: float | None, lease_seconds: float) -> Claim | None:
-    first = _next(max_cost).with_for_update(skip_locked=True).correlate(None).scalar_subquery()
+def claim_run(connection: Connection, worker_id: str, max_cost: float | None, lease_seconds: float) -> Claim | None:
+    """Lease the next queued run that costs at most `max_cost` seconds. Return None if there is none."""
+    first = _select_next(max_cost).with_for_update(skip_locked=True).correlate(None).scalar_subquery()
     lease = {"worker_id": worker_id, "lease_until": Now() + lease_seconds, "attempt": runs.c.attempt + 1}
-    taken = update(runs).where(runs.c.id == first).values(status="running", started_at=Now(), progress=0, **lease)
-    found = connection.execute(taken.returning(runs.c.id, runs.c.attempt)).first()
+    claiming = update(runs).where(runs.c.id == first).values(status="running", started_at=Now(), progress=0, **lease)
+    found = connection.execute(claiming.returning(runs.c.id, runs.c.attempt)).first()
     return None if found is None else Claim(*found)
 
 
-def renew(connection: Connection, claim: Claim, progress: float, lease_seconds: float) -> bool:
-    """False if the run was cancelled, or was given to another worker."""
-    return _while_held(connection, claim, progress=progress, lease_until=Now() + lease_seconds)
+def renew_lease(connection: Connection, claim: Claim, progress: float, lease_seconds: float) -> bool:
+    """Extend a lease and record progress. Return False if the run was cancelled or given to another worker."""
+    return _update_if_held(connection, claim, progress=progress, lease_until=Now() + lease_seconds)
 
 
-def succeed(connection: Connection, claim: Claim, values: dict[str, Any]) -> bool:
-    ended = {"status": "succeeded", "progress": 1, "finished_at": Now(), "lease_until": None}
-    return _while_held(connection, claim, **ended, **VERSIONS, **values)
+def release_run(connection: Connection, claim: Claim) -> bool:
+    """Return a run to the queue without counting a lost attempt."""
+    return _update_if_held(connection, claim, status="queued", progress=0, lease_until=None, worker_id=None)
 
 
-def fail(connection: Connection, claim: Claim, error: ProblemDocument) -> bool:
-    ended = {"status": "failed", "finished_at": Now(), "lease_until": None}
-    return _while_held(connection, claim, error=error.model_dump(mode="json"), **ended)
+def has_expired_leases(connection: Connection) -> bool:
+    """Return whether the lease of any running run has expired."""
+    return connection.scalar(_select_running(runs.c.lease_until < Now()).limit(1)) is not None
 
 
-def release(connection: Connection, claim: Claim) -> bool:
-    """Hand a run back through no fault of its own."""
-    return _while_held(connection, claim, status="queued", progress=0, lease_until=None, worker_id=None)
+def recover_expired_leases(connection: Connection) -> list[str]:
+    """Requeue or fail the runs whose leases have expired, and return their ids."""
+    return _recover(connection, runs.c.lease_until < Now(), "stopped responding")
 
 
-def any_lapsed(connection: Connection) -> bool:
-    return connection.scalar(_running(runs.c.lease_until < Now()).limit(1)) is not None
+def recover_from_worker(connection: Connection, worker_id: str, cause: str) -> list[str]:
+    """Requeue or fail the run of a worker that is known to be dead, without waiting for its lease to expire."""
+    deregister_worker(connection, worker_id)
+    return _recover(connection, runs.c.worker_id == worker_id, cause)
 
 
-def recover_lapsed(connection: Connection) -> list[str]:
-    return _lose(connection, runs.c.lease_until < Now(), "stopped answering")
-
-
-def recover_from(connection: Connection, worker_id: str, fate: str) -> list[str]:
-    """Take back the run of a worker that is known to be dead, without waiting for its lease to lapse."""
-    sign_off(connection, worker_id)
-    return _lose(connection, runs.c.worker_id == worker_id, fate)
-
-
-def sign_on(connection: Connection, worker_id: str, lease_seconds: float) -> None:
+def register_worker(connection: Connection, worker_id: str, lease_seconds: float) -> None:
+    """Record that a worker is alive for the next `lease_seconds`."""
     until = {"alive_until": Now() + lease_seconds}
-    seen = upsert(connection, workers).values(id=worker_id, **until)
-    connection.execute(seen.on_conflict_do_update(index_elements=["id"], set_=until))
+    registration = upsert(connection, workers).values(id=worker_id, **until)
+    connection.execute(registration.on_conflict_do_update(index_elements=["id"], set_=until))
 
 
-def sign_off(connection: Connection, worker_id: str) -> None:
+def deregister_worker(connection: Connection, worker_id: str) -> None:
+    """Remove a worker from the live workers, and with it any that have expired."""
     connection.execute(delete(workers).where((workers.c.id == worker_id) | (workers.c.alive_until < Now())))
 
 
-def live_workers(connection: Connection) -> int:
+def count_live_workers(connection: Connection) -> int:
+    """Return the number of live workers on all machines."""
     return connection.scalar(select(func.count()).where(workers.c.alive_until > Now())) or 0
 
 
-def lengths(connection: Connection) -> dict[str, int]:
+def count_unfinished(connection: Connection) -> dict[str, int]:
+    """Return the numbers of queued and of running runs, by status."""
     counts = select(runs.c.status, func.count()).where(runs.c.status.in_(UNFINISHED)).group_by(runs.c.status)
     return dict.fromkeys(UNFINISHED, 0) | {row[0]: row[1] for row in connection.execute(counts)}
 
 
-def _next(max_cost: float | None) -> Select[Any]:
-    """The run that would end first had each begun at once: small ones overtake, and a big one's turn still comes."""
+def _select_next(max_cost: float | None) -> Select[Any]:
+    """Select the run that would end first had each started on arrival, so small runs overtake but none starves."""
     query = select(runs.c.id).where(runs.c.status == "queued").order_by(runs.c.created_at + runs.c.cost).limit(1)
     return query if max_cost is None else query.where(runs.c.cost <= max_cost)
 
 
-def _running(condition: ColumnElement[bool]) -> Select[str, int, int]:
+def _select_running(condition: ColumnElement[bool]) -> Select[str, int, int]:
     return select(runs.c.id, runs.c.attempt, runs.c.lost_attempts).where(runs.c.status == "running", condition)
 
 
-def _while_held(connection: Connection, claim: Claim, **values: Any) -> bool:
-    held = (runs.c.id == claim.run_id, runs.c.attempt == claim.attempt, runs.c.status == "running")
-    return bool(connection.execute(update(runs).where(*held).values(**values)).rowcount)
+def _update_if_held(connection: Connection, claim: Claim, **values: Any) -> bool:
+    return bool(connection.execute(update(runs).where(claim.is_held()).values(**values)).rowcount)
 
 
-def _lose(connection: Connection, condition: ColumnElement[bool], fate: str) -> list[str]:
-    lost = connection.execute(_running(condition).with_for_update(skip_locked=True)).all()
+def _recover(connection: Connection, condition: ColumnElement[bool], cause: str) -> list[str]:
+    """Count a lost attempt for each matching run, and requeue it unless that was its last."""
+    lost = connection.execute(_select_running(condition).with_for_update(skip_locked=True)).all()
     for id, attempt, lost_before in lost:
         held = Claim(id, attempt)
-        _while_held(connection, held, lost_attempts=lost_before + 1)
+        _update_if_held(connection, held, lost_attempts=lost_before + 1)
         if lost_before + 1 < MAX_LOST_ATTEMPTS:
-            release(connection, held)
+            release_run(connection, held)
             continue
         problem = Problem(
             code="workers_lost",
-            message=f"The run lost its worker {MAX_LOST_ATTEMPTS} times. The last one {fate}.",
+            message=f"The run lost its worker {MAX_LOST_ATTEMPTS} times. The last one {cause}.",
             remedy="The usual cause is too little memory: give the workers more, or ask for less.",
         )
-        fail(connection, held, ProblemDocument.of(500, [problem]))
+        finish_run(connection, held, ProblemDocument.of(500, [problem]))
     return [row.id for row in lost]

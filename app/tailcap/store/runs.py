@@ -1,90 +1,208 @@
-"""Stored runs: adding, reading, cancelling and locking. What workers do to them is in `queue`."""
+"""Stored runs. Every run reaches its final status through `finish_run`. Claims and leases are in `queue`."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
+from dataclasses import dataclass
 from importlib.metadata import version
-from typing import Any, Literal
+from typing import Any, Literal, cast
 
-from sqlalchemy import Connection, insert, select, update
+from sqlalchemy import ColumnElement, Connection, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
+from tailcap.core.assumptions import Assumption
+from tailcap.core.errors import Notice, ProblemDocument
+from tailcap.core.schema import Schema
 from tailcap.core.sources import not_found
 from tailcap.store import audit
+from tailcap.store.bundles import StagedBundle
 from tailcap.store.database import Now
-from tailcap.store.rows import ConflictError, Record, matching, page
+from tailcap.store.records import ConflictError, JsonObject, Record
 from tailcap.store.tables import FORMAT_VERSION, links, runs
+from tailcap.store.uploads import SubjectHeader
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
 
-VERSIONS = {"format_version": FORMAT_VERSION, "tailcap_version": version("tailcap")}
-_LARGE = ("warnings", "assumptions", "parameters", "result")
+_VERSIONS = {"format_version": FORMAT_VERSION, "tailcap_version": version("tailcap")}
+_ALLOWED_FROM = {"succeeded": ("new", "running"), "failed": ("running",), "cancelled": UNFINISHED}
+"""The statuses from which a run may reach each final one. `new` is a run that is not stored yet."""
 
 
-def add(
-    connection: Connection,
-    caller: audit.Caller,
-    values: dict[str, Any],
-    *,
-    used_uploads: Collection[str],
-    used_runs: Collection[str],
+@dataclass(frozen=True)
+class RunSummaryRecord(Record):
+    """A stored run, without its large JSON columns."""
+
+    table = runs
+
+    id: str
+    model: str
+    status: Status
+    progress: float
+    attempt: int
+    format_version: int
+    tailcap_version: str
+    created_at: float
+    created_by: str | None
+    started_at: float | None
+    finished_at: float | None
+    locked_at: float | None
+    locked_by: str | None
+    lock_note: str | None
+    upload_id: str | None
+    subject_bundle_id: str | None
+    result_bundle_id: str | None
+    header: SubjectHeader | None
+    error: JsonObject | None
+
+
+@dataclass(frozen=True)
+class RunRecord(RunSummaryRecord):
+    """A stored run, without its tables."""
+
+    warnings: list[JsonObject]
+    assumptions: list[JsonObject]
+    parameters: JsonObject
+    result: JsonObject | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class NewRun:
+    """A run that has been accepted and is not stored yet."""
+
+    id: str
+    model: str
+    caller: audit.Caller
+    parameters: JsonObject
+    used_uploads: Collection[str]
+    used_runs: Collection[str]
+    """Once the run is stored, the uploads and runs that it used can no longer be deleted."""
+    cost: float = 0
+    upload_id: str | None = None
+    header: SubjectHeader | None = None
+    subject_bundle_id: str | None = None
+
+
+@dataclass(frozen=True)
+class Claim:
+    """A worker's lease on one attempt at a run."""
+
+    run_id: str
+    attempt: int
+
+    def is_held(self) -> ColumnElement[bool]:
+        """Return the condition that fences the worker's writes: the run is still running, in this attempt."""
+        return (runs.c.id == self.run_id) & (runs.c.attempt == self.attempt) & (runs.c.status == "running")
+
+
+@dataclass(frozen=True)
+class RunSuccess:
+    """What is stored with a run that succeeded."""
+
+    result: JsonObject
+    warnings: Sequence[Notice]
+    assumptions: Sequence[Assumption]
+    tables: StagedBundle | None
+
+
+RunOutcome = RunSuccess | ProblemDocument | Literal["cancelled"]
+
+
+def enqueue_run(
+    connection: Connection, run: NewRun, warnings: Sequence[Notice], assumptions: Sequence[Assumption]
 ) -> None:
-    """A queued run, or one that has succeeded if `values` has its result. What it used can no longer be deleted."""
-    id = values["id"]
-    audit.record(connection, caller, "run", id, values["model"])
-    queued = {"status": "queued", "progress": 0, "attempt": 0}
-    done = {"status": "succeeded", "progress": 1, "attempt": 1, "started_at": Now(), "finished_at": Now()}
-    made = {"lost_attempts": 0, "created_at": Now(), "created_by": caller.actor, **VERSIONS}
-    used = [(upload, None) for upload in used_uploads] + [(None, run) for run in used_runs]
-    try:
-        connection.execute(insert(runs).values(**values, **made, **(done if "result" in values else queued)))
-        for position, (upload, run) in enumerate(used):
-            connection.execute(insert(links).values(run_id=id, position=position, to_upload_id=upload, to_run_id=run))
-    except IntegrityError:
-        raise ConflictError("Something that this run uses has just been deleted.") from None
+    """Store a run as queued, with the warnings and assumptions of its preparation."""
+    notes = {"warnings": dump_all(warnings), "assumptions": dump_all(assumptions)}
+    _insert(connection, run, status="queued", progress=0, attempt=0, **notes)
 
 
-def get(connection: Connection, id: str) -> Record:
-    return connection.execute(select(runs).where(runs.c.id == id)).mappings().first() or not_found("run", id)
+def finish_run(connection: Connection, run: NewRun | Claim | str, outcome: RunOutcome) -> bool:
+    """Give a run its final status and store its outcome. No other function ends a run.
+
+    `run` is a new run that was computed within its request, a worker's claim, or the id of a run to cancel.
+    Return False if the run's status does not allow the transition or the claim is no longer held. A caller with a
+    RunSuccess must then roll back, because the result's tables have already been published.
+    """
+    values: dict[str, Any] = {"finished_at": Now(), "lease_until": None}
+    if isinstance(outcome, RunSuccess):
+        values |= {"status": "succeeded", "progress": 1, "result": outcome.result, **_VERSIONS}
+        values |= {"warnings": dump_all(outcome.warnings), "assumptions": dump_all(outcome.assumptions)}
+        values["result_bundle_id"] = outcome.tables and outcome.tables.publish(connection)
+    elif isinstance(outcome, ProblemDocument):
+        values |= {"status": "failed", "error": outcome.model_dump(mode="json")}
+    else:
+        values["status"] = outcome
+    allowed_from = _ALLOWED_FROM[values["status"]]
+    if isinstance(run, NewRun):
+        if finished := "new" in allowed_from:
+            _insert(connection, run, attempt=1, started_at=Now(), **values)
+    else:
+        target = run.is_held() if isinstance(run, Claim) else runs.c.id == run
+        transition = update(runs).where(target, runs.c.status.in_(allowed_from))
+        finished = bool(connection.execute(transition.values(**values)).rowcount)
+    return finished
 
 
-def status(connection: Connection, id: str) -> str:
-    return str(connection.scalar(select(runs.c.status).where(runs.c.id == id)) or not_found("run", id))
+def get_run(connection: Connection, id: str) -> RunRecord:
+    """Return a run, or raise NotFoundError."""
+    return RunRecord.find_one(connection, RunRecord.select(id=id)) or not_found("run", id)
 
 
-def listed(
+def get_status(connection: Connection, id: str) -> Status:
+    """Return a run's status, or raise NotFoundError."""
+    return cast(Status, connection.scalar(select(runs.c.status).where(runs.c.id == id)) or not_found("run", id))
+
+
+def list_runs(
     connection: Connection,
+    cursor: str | None,
+    limit: int,
     *,
     model: str | None,
     status: Status | None,
     upload_id: str | None,
-    cursor: str | None,
-    limit: int,
-) -> tuple[Sequence[Record], str | None]:
-    wanted = matching((runs.c.model, model), (runs.c.status, status), (runs.c.upload_id, upload_id))
-    query = select(*(column for column in runs.c if column.name not in _LARGE)).where(*wanted)
-    return page(connection, query, runs.c.id, cursor, limit)
+) -> tuple[list[RunSummaryRecord], str | None]:
+    """Return a page of runs, newest first, and the cursor of the next page."""
+    return RunSummaryRecord.find_page(connection, cursor, limit, model=model, status=status, upload_id=upload_id)
 
 
-def cancel(connection: Connection, caller: audit.Caller, id: str) -> None:
-    """The run ends here and now; its worker learns of that at its next heartbeat."""
-    audit.record(connection, caller, "cancel", id)
-    unfinished = update(runs).where(runs.c.id == id, runs.c.status.in_(UNFINISHED))
-    connection.execute(unfinished.values(status="cancelled", finished_at=Now(), lease_until=None))
-    if (ended := status(connection, id)) != "cancelled":
-        raise ConflictError(f"The run has already {ended}.")
+def cancel_run(connection: Connection, caller: audit.Caller, id: str) -> None:
+    """End a run at once. Its worker finds out at its next heartbeat. Cancelling twice is not an error."""
+    audit.add_entry(connection, caller, "cancel", id)
+    if not finish_run(connection, id, "cancelled") and (status := get_status(connection, id)) != "cancelled":
+        raise ConflictError(f"The run has already {status}.")
 
 
-def lock(connection: Connection, caller: audit.Caller, id: str, note: str) -> None:
-    audit.record(connection, caller, "lock", id, note)
+def lock_run(connection: Connection, caller: audit.Caller, id: str, note: str) -> None:
+    """Protect a run that succeeded from deletion and retention."""
+    audit.add_entry(connection, caller, "lock", id, note)
     lockable = update(runs).where(runs.c.id == id, runs.c.status == "succeeded", runs.c.locked_at.is_(None))
     if not connection.execute(lockable.values(locked_at=Now(), locked_by=caller.actor, lock_note=note)).rowcount:
-        succeeded = status(connection, id) == "succeeded"
+        succeeded = get_status(connection, id) == "succeeded"
         raise ConflictError("The run is already locked." if succeeded else "Only a run that succeeded can be locked.")
 
 
-def unlock(connection: Connection, caller: audit.Caller, id: str) -> None:
+def unlock_run(connection: Connection, caller: audit.Caller, id: str) -> None:
+    """Remove a run's lock, or raise ConflictError if it has none."""
     locked = update(runs).where(runs.c.id == id, runs.c.locked_at.is_not(None))
     if not connection.execute(locked.values(locked_at=None, locked_by=None, lock_note=None)).rowcount:
-        status(connection, id)
+        get_status(connection, id)  # raises NotFoundError for an unknown id
         raise ConflictError("The run is not locked.")
-    audit.record(connection, caller, "unlock", id)
+    audit.add_entry(connection, caller, "unlock", id)
+
+
+def dump_all(items: Iterable[Schema]) -> list[JsonObject]:
+    """Return schemas as the JSON that is stored."""
+    return [item.model_dump(mode="json") for item in items]
+
+
+def _insert(connection: Connection, run: NewRun, **state: Any) -> None:
+    """Insert a run with its audit entry and its links to what it used."""
+    audit.add_entry(connection, run.caller, "run", run.id, run.model)
+    request = {name: value for name, value in vars(run).items() if name in runs.c}
+    created = {"lost_attempts": 0, "created_at": Now(), "created_by": run.caller.actor, **_VERSIONS}
+    used = [{"to_upload_id": id} for id in run.used_uploads] + [{"to_run_id": id} for id in run.used_runs]
+    try:
+        connection.execute(insert(runs).values(request | created | state))
+        for position, link in enumerate(used):
+            connection.execute(insert(links).values(run_id=run.id, position=position, **link))
+    except IntegrityError:
+        raise ConflictError("A portfolio, dataset or run that this run uses has just been deleted.") from None

@@ -16,7 +16,7 @@ from sqlalchemy import (
 )
 
 FORMAT_VERSION = 1
-"""Of the JSON and Parquet that uploads and runs hold."""
+"""The version of the JSON and Parquet that uploads and runs hold."""
 
 metadata = MetaData(
     naming_convention={

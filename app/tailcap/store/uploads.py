@@ -1,57 +1,72 @@
 """Stored portfolios and datasets."""
 
-from collections.abc import Sequence
-from typing import Any, Literal
+from dataclasses import dataclass
+from typing import Literal, NotRequired, TypedDict
 
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Connection, insert
 
 from tailcap.core.sources import not_found
 from tailcap.store import audit
-from tailcap.store.bundles import Staged
+from tailcap.store.bundles import StagedBundle
 from tailcap.store.database import Now
-from tailcap.store.rows import Record, matching, new_id, next_version, page
+from tailcap.store.records import JsonObject, Record, allocate_version, new_id
 from tailcap.store.tables import FORMAT_VERSION, uploads
 
-Kind = Literal["portfolio", "dataset"]
+UploadKind = Literal["portfolio", "dataset"]
 
 
-def add(
+class SubjectHeader(TypedDict):
+    """What the library needs beside a stored table to rebuild its Portfolio or Dataset. A dataset has only `kind`."""
+
+    kind: UploadKind
+    terms: NotRequired[JsonObject]
+    rating_scale: NotRequired[JsonObject | None]
+    numbered: NotRequired[bool]
+
+
+@dataclass(frozen=True)
+class UploadRecord(Record):
+    """A stored portfolio or dataset, without its tables."""
+
+    table = uploads
+
+    id: str
+    name: str | None
+    version: int | None
+    format_version: int
+    created_at: float
+    created_by: str | None
+    bundle_id: str
+    header: SubjectHeader
+    summary: JsonObject
+    """The counts, reconciliation, mapping and warnings that the API shows."""
+
+
+def add_upload(
     connection: Connection,
     caller: audit.Caller,
-    *,
-    kind: Kind,
     name: str | None,
-    tables: Staged,
-    header: dict[str, Any],
-    summary: dict[str, Any],
+    tables: StagedBundle,
+    header: SubjectHeader,
+    summary: JsonObject,
 ) -> str:
-    """`header` is what the library needs beside the table, and `summary` what the API shows."""
-    id = new_id(kind)
-    audit.record(connection, caller, "upload", id, name)
-    connection.execute(
-        insert(uploads).values(
-            id=id,
-            kind=kind,
-            name=name,
-            version=None if name is None else next_version(connection, kind, name),
-            format_version=FORMAT_VERSION,
-            created_at=Now(),
-            created_by=caller.actor,
-            bundle_id=tables.publish(connection),
-            header=header,
-            summary=summary,
-        )
-    )
+    """Publish an upload's tables, store it as the next version of its name, and return its id."""
+    id, kind = new_id(header["kind"]), header["kind"]
+    audit.add_entry(connection, caller, "upload", id, name)
+    version = None if name is None else allocate_version(connection, kind, name)
+    created = {"format_version": FORMAT_VERSION, "created_at": Now(), "created_by": caller.actor}
+    content = {"bundle_id": tables.publish(connection), "header": header, "summary": summary}
+    connection.execute(insert(uploads).values(id=id, kind=kind, name=name, version=version, **created, **content))
     return id
 
 
-def get(connection: Connection, kind: Kind, id: str) -> Record:
-    query = select(uploads).where(uploads.c.id == id, uploads.c.kind == kind)
-    return connection.execute(query).mappings().first() or not_found(kind, id)
+def get_upload(connection: Connection, kind: UploadKind, id: str) -> UploadRecord:
+    """Return an upload, or raise NotFoundError."""
+    return UploadRecord.find_one(connection, UploadRecord.select(id=id, kind=kind)) or not_found(kind, id)
 
 
-def listed(
-    connection: Connection, kind: Kind, *, name: str | None, cursor: str | None, limit: int
-) -> tuple[Sequence[Record], str | None]:
-    query = select(uploads).where(*matching((uploads.c.kind, kind), (uploads.c.name, name)))
-    return page(connection, query, uploads.c.id, cursor, limit)
+def list_uploads(
+    connection: Connection, kind: UploadKind, *, name: str | None, cursor: str | None, limit: int
+) -> tuple[list[UploadRecord], str | None]:
+    """Return a page of uploads, newest first, and the cursor of the next page."""
+    return UploadRecord.find_page(connection, cursor, limit, kind=kind, name=name)

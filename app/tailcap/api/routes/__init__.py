@@ -1,1 +1,1 @@
-"""The routes, one file for each kind of thing."""
+"""The routes, in one module for each kind of resource."""

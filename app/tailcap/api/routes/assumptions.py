@@ -1,4 +1,4 @@
-"""Named, versioned assumptions, and the built-in presets."""
+"""Routes for saved, versioned assumptions and the built-in presets."""
 
 from dataclasses import dataclass
 from datetime import datetime
@@ -7,42 +7,48 @@ from typing import Annotated, Any
 from fastapi import Depends, Query, Request, Response
 from pydantic import Field, JsonValue
 
-from tailcap.api.bodies import Received, json_object, received_file
-from tailcap.api.context import PageSize, at_length, json_reply, new_router, service_of
+from tailcap.api.bodies import ReceivedFile, parse_json_object, receive_file
+from tailcap.api.context import PageSize, create_router, get_service, json_response, run_in_heavy_pool
 from tailcap.api.openapi import file_body
-from tailcap.api.routes.uploads import with_mapping
-from tailcap.api.schemas import Page, Reply, paged, shaped
+from tailcap.api.routes.uploads import parse_mapping_field
+from tailcap.api.schemas import ApiResponse, Page, to_document, to_page
 from tailcap.catalogue import ASSUMPTION_KINDS
 from tailcap.core.assumptions import Assumption
 from tailcap.core.errors import parse
 from tailcap.core.schema import Name, Note, Schema
 from tailcap.ingest import FileMapping, UploadOptions
-from tailcap.runs.uploading import assumption_in, assumption_kind, store_assumption
+from tailcap.runs.uploads import get_assumption_kind, read_assumption, store_assumption
 from tailcap.store import assumptions
 
-router = new_router("Assumptions")
+router = create_router("Assumptions")
 
 
 class AssumptionLabel(Schema):
+    """The kind, name and source under which an assumption is saved."""
+
     kind: Annotated[Name, Field(json_schema_extra={"enum": [*ASSUMPTION_KINDS]})]
     name: str = Field(pattern=r"^\w[\w .-]{0,99}$")
-    """Saving under the same kind and name makes a new version. `name@2` then means the second."""
+    """Saving under the same kind and name creates a new version. `name@2` then refers to the second."""
     source: Note | None = None
     """Where the figures come from."""
 
 
 class AssumptionDocument(AssumptionLabel):
+    """An assumption to save, as a JSON document."""
+
     value: JsonValue
-    """As a request would give it in full."""
+    """The value, in the form that a request would give it inline."""
 
 
 class AssumptionFields(AssumptionLabel):
+    """The query parameters and form fields that come with an assumption's file."""
+
     mapping: FileMapping | Name | None = None
 
 
 @dataclass(frozen=True)
 class AssumptionQuery:
-    """For OpenAPI. The values are read together with a form's, as AssumptionFields."""
+    """Declares the query parameters for OpenAPI. They are parsed with a form's fields, as AssumptionFields."""
 
     kind: Annotated[str | None, Query(description="With a file: the kind of assumption.")] = None
     name: Annotated[str | None, Query(description="With a file: the name to save it under.")] = None
@@ -50,7 +56,9 @@ class AssumptionQuery:
     mapping: Annotated[str | None, Query(description="With a file: how to read it, as for a dataset.")] = None
 
 
-class AssumptionVersion(Reply):
+class AssumptionVersion(ApiResponse):
+    """One version of a saved assumption, without its value."""
+
     id: str
     kind: str
     name: str
@@ -61,14 +69,18 @@ class AssumptionVersion(Reply):
 
 
 class SavedAssumption(AssumptionVersion):
+    """One version of a saved assumption."""
+
     value: JsonValue
 
 
-class KindEntry(Reply):
+class KindEntry(ApiResponse):
+    """A kind of assumption, with its presets."""
+
     kind: str
     description: str
     default: str | None
-    """The preset that serves when a request is silent."""
+    """The preset that is used when a request gives no value."""
     presets: list[Assumption]
 
 
@@ -83,9 +95,9 @@ _EXAMPLE = {"kind": "rating_scale", "name": "retail-grades", "value": {"A": 0.00
     dependencies=[Depends(AssumptionQuery)],
 )
 async def save_assumption(request: Request) -> Response:
-    """The body is a JSON document; or a file, with `kind` and `name` in the query or a multipart form."""
-    async with received_file(request) as received:
-        return await at_length(request, lambda: _save(request, received))
+    """Save an assumption from a JSON document, or from a file with `kind` and `name` in the query or the form."""
+    async with receive_file(request) as received:
+        return await run_in_heavy_pool(request, lambda: _save(request, received))
 
 
 @router.get("/v1/assumptions", response_model=Page[AssumptionVersion])
@@ -96,22 +108,22 @@ def list_assumptions(
     cursor: Name | None = None,
     limit: PageSize = 100,
 ) -> Response:
-    """Every saved version, newest first, without its value."""
-    with service_of(request).database.read() as connection:
-        found = assumptions.listed(connection, kind=kind, name=name, cursor=cursor, limit=limit)
-    return json_reply(paged(found, lambda record: shaped(record, AssumptionVersion)))
+    """List every saved version, newest first, without its value."""
+    with get_service(request).database.read() as connection:
+        found = assumptions.list_assumptions(connection, kind=kind, name=name, cursor=cursor, limit=limit)
+    return json_response(to_page(found, lambda record: to_document(record, AssumptionVersion)))
 
 
 @router.get("/v1/assumptions/{kind}/{name}", response_model=SavedAssumption)
 def get_assumption(request: Request, kind: Name, name: Name) -> Response:
-    """The latest version, or with `name@2` the second."""
-    with service_of(request).database.read() as connection:
-        return json_reply(shaped(assumptions.named(connection, kind, name), SavedAssumption))
+    """Return the latest version of an assumption, or with `name@2` the second."""
+    with get_service(request).database.read() as connection:
+        return json_response(to_document(assumptions.get_assumption_by_name(connection, kind, name), SavedAssumption))
 
 
 @router.get("/v1/presets", response_model=Page[KindEntry])
 def list_presets() -> Response:
-    """Every kind of assumption, with its built-in values and their sources."""
+    """List every kind of assumption, with its built-in values and their sources."""
     entries = [
         KindEntry(
             kind=kind.name,
@@ -121,25 +133,25 @@ def list_presets() -> Response:
         )
         for kind in ASSUMPTION_KINDS.values()
     ]
-    return json_reply({"items": entries, "next": None})
+    return json_response({"items": entries, "next": None})
 
 
-def _save(request: Request, received: Received) -> Response:
-    service, caller = service_of(request), received.caller(request)
+def _save(request: Request, received: ReceivedFile) -> Response:
+    service, caller = get_service(request), received.caller(request)
 
-    def labelled_value() -> tuple[AssumptionLabel, Any]:
+    def read_label_and_value() -> tuple[AssumptionLabel, Any]:
         if not received.fields:
             service.limits.check("max_json_bytes", received.file.stat().st_size)
-            document = parse(AssumptionDocument, json_object(received.file.read_bytes(), service.limits))
+            document = parse(AssumptionDocument, parse_json_object(received.file.read_bytes(), service.limits))
             return document, document.value
-        fields = parse(AssumptionFields, with_mapping(received.fields, service.limits))
+        fields = parse(AssumptionFields, parse_mapping_field(received.fields, service.limits))
         options = UploadOptions(mapping=fields.mapping)
-        return fields, assumption_in(service, assumption_kind(fields.kind), received.file, options)
+        return fields, read_assumption(service, get_assumption_kind(fields.kind), received.file, options)
 
-    def make() -> str:
-        label, value = labelled_value()
-        return store_assumption(service, caller, assumption_kind(label.kind), label.name, value, label.source)
+    def create() -> str:
+        label, value = read_label_and_value()
+        return store_assumption(service, caller, get_assumption_kind(label.kind), label.name, value, label.source)
 
-    id = service.once(caller, make)
+    id = service.run_once(caller, create)
     with service.database.read() as connection:
-        return json_reply(shaped(assumptions.get(connection, id), SavedAssumption), 201)
+        return json_response(to_document(assumptions.get_assumption(connection, id), SavedAssumption), 201)

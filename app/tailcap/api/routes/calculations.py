@@ -5,16 +5,15 @@ from typing import Any
 from anyio import to_thread
 from fastapi import APIRouter, Request, Response
 
-from tailcap.api.bodies import json_bytes, json_object
-from tailcap.api.context import at_length, caller_of, json_reply, new_router, service_of
-from tailcap.api.openapi import WAITS, json_body
-from tailcap.api.run_documents import RunDocument, awaited_document
+from tailcap.api.bodies import parse_json_object, read_json_body
+from tailcap.api.context import create_router, get_caller, get_service, json_response, run_in_heavy_pool
+from tailcap.api.openapi import PREFER_WAIT, json_body
+from tailcap.api.run_documents import RunDocument, wait_for_run_document
 from tailcap.catalogue import PLUGINS, python_name
 from tailcap.core.calculation import AnyCalculation, Query, RunQuery
 from tailcap.core.schema import Name, create_schema
-from tailcap.runs.queries import answer, answer_about
-from tailcap.runs.requests import SOURCES
-from tailcap.runs.submit import submit
+from tailcap.portfolio.requests import SOURCE_SCHEMAS
+from tailcap.runs.submit import respond_to_query, respond_to_run_query, submit_run
 from tailcap.store.runs import UNFINISHED
 
 _SMALL_BODY_BYTES = 2**20
@@ -22,7 +21,9 @@ _SMALL_BODY_BYTES = 2**20
 
 def _add_calculation(router: APIRouter, heading: str, calculation: AnyCalculation) -> None:
     title = python_name(calculation.name).title().replace("_", "")
-    bases = (calculation.parameters, SOURCES[calculation.subject]) if calculation.subject else calculation.parameters
+    bases = (
+        (calculation.parameters, SOURCE_SCHEMAS[calculation.subject]) if calculation.subject else calculation.parameters
+    )
     body = create_schema(f"{title}RunRequest", bases)
     run = create_schema(f"{title}Run", RunDocument, result=(calculation.result | None, ...))
 
@@ -36,19 +37,21 @@ def _add_calculation(router: APIRouter, heading: str, calculation: AnyCalculatio
         response_model=run,
         response_description="The run has ended",
         responses={202: {"model": run, "description": "The run is queued or running: see `Location`"}},
-        openapi_extra=json_body(body, calculation.example) | WAITS,
+        openapi_extra=json_body(body, calculation.example) | PREFER_WAIT,
     )
-    async def start(request: Request) -> Response:
-        service, body = service_of(request), await json_bytes(request)
+    async def post_run(request: Request) -> Response:
+        service, body = get_service(request), await read_json_body(request)
 
-        def accepted() -> str:
-            caller = caller_of(request, body)
-            return service.once(caller, lambda: submit(service, caller, calculation, json_object(body, service.limits)))
+        def submit() -> str:
+            caller = get_caller(request, body)
+            return service.run_once(
+                caller, lambda: submit_run(service, caller, calculation, parse_json_object(body, service.limits))
+            )
 
-        id = await at_length(request, accepted)
-        body = b""  # a large one is not held while the caller waits
-        document = await awaited_document(request, id)
-        return json_reply(document, 202 if document["status"] in UNFINISHED else 201, f"/v1/runs/{id}")
+        id = await run_in_heavy_pool(request, submit)
+        body = b""  # a large body is not held while the caller waits
+        document = await wait_for_run_document(request, id)
+        return json_response(document, 202 if document["status"] in UNFINISHED else 201, f"/v1/runs/{id}")
 
 
 def _add_query(router: APIRouter, heading: str, query: Query[Any, Any]) -> None:
@@ -61,13 +64,17 @@ def _add_query(router: APIRouter, heading: str, query: Query[Any, Any]) -> None:
         response_model=query.response,
         openapi_extra=json_body(query.request, query.example),
     )
-    async def ask(request: Request) -> Response:
-        service, body = service_of(request), await json_bytes(request)
+    async def post_query(request: Request) -> Response:
+        service, body = get_service(request), await read_json_body(request)
 
-        def replied() -> Response:
-            return json_reply(answer(service, caller_of(request, body), query, json_object(body, service.limits)))
+        def respond() -> Response:
+            return json_response(
+                respond_to_query(service, get_caller(request, body), query, parse_json_object(body, service.limits))
+            )
 
-        return await (to_thread.run_sync(replied) if len(body) < _SMALL_BODY_BYTES else at_length(request, replied))
+        return await (
+            to_thread.run_sync(respond) if len(body) < _SMALL_BODY_BYTES else run_in_heavy_pool(request, respond)
+        )
 
 
 def _add_run_query(router: APIRouter, heading: str, query: RunQuery[Any, Any]) -> None:
@@ -79,27 +86,29 @@ def _add_run_query(router: APIRouter, heading: str, query: RunQuery[Any, Any]) -
         response_model=query.response,
         openapi_extra=json_body(query.request, query.example),
     )
-    async def ask(request: Request, id: Name) -> Response:
-        service, body = service_of(request), await json_bytes(request)
+    async def post_query(request: Request, id: Name) -> Response:
+        service, body = get_service(request), await read_json_body(request)
 
-        def replied() -> Response:
-            return json_reply(
-                answer_about(service, caller_of(request, body), id, query.name, json_object(body, service.limits))
+        def respond() -> Response:
+            return json_response(
+                respond_to_run_query(
+                    service, get_caller(request, body), id, query.name, parse_json_object(body, service.limits)
+                )
             )
 
-        return await at_length(request, replied)
+        return await run_in_heavy_pool(request, respond)
 
 
-def _router() -> APIRouter:
-    router = new_router()
-    for heading, offer in PLUGINS.items():
-        for query in offer.queries:
+def _build_router() -> APIRouter:
+    router = create_router()
+    for heading, plugin in PLUGINS.items():
+        for query in plugin.queries:
             _add_query(router, heading, query)
-        for calculation in offer.calculations:
+        for calculation in plugin.calculations:
             _add_calculation(router, heading, calculation)
             for run_query in calculation.queries:
                 _add_run_query(router, heading, run_query)
     return router
 
 
-router = _router()
+router = _build_router()

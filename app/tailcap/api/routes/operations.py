@@ -1,4 +1,4 @@
-"""For those who operate the service: probes, metrics, the audit trail and keys."""
+"""Routes for operators: probes, metrics, the audit trail and keys."""
 
 from datetime import datetime
 from typing import Literal
@@ -6,38 +6,46 @@ from typing import Literal
 from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse
 
-from tailcap.api.context import PageSize, caller_of, json_reply, new_router, service_of
-from tailcap.api.errors import refusal
-from tailcap.api.schemas import Page, Reply, paged, shaped
+from tailcap.api.context import PageSize, create_router, get_caller, get_service, json_response
+from tailcap.api.errors import error_response
+from tailcap.api.schemas import ApiResponse, Page, to_document, to_page
 from tailcap.core.schema import Name
 from tailcap.store import audit, keys, queue
 
-router = new_router("Operations")
+router = create_router("Operations")
 
 
-class Health(Reply):
+class Health(ApiResponse):
+    """The response of the liveness probe."""
+
     status: Literal["ok"]
 
 
-class Readiness(Reply):
+class Readiness(ApiResponse):
+    """The response of the readiness probe."""
+
     ready: bool
     workers: int
-    """Live workers, on any machine."""
+    """The number of live workers on all machines."""
 
 
-class AuditEntry(Reply):
+class AuditEntry(ApiResponse):
+    """One action in the audit trail."""
+
     id: str
     at: datetime
     actor: str | None
     """The name of the API key. Null without keys, and for the command line and retention."""
     action: audit.Action
     target: str
-    """The id of what was made or changed, or a key's name."""
+    """The id of what was created or changed, or a key's name."""
     detail: str | None
     request_id: str | None
 
 
-class KeyEntry(Reply):
+class KeyEntry(ApiResponse):
+    """An API key, without its secret."""
+
     name: str
     role: keys.Role
     created_at: datetime
@@ -46,26 +54,28 @@ class KeyEntry(Reply):
 
 @router.get("/health", response_model=Health)
 async def get_health() -> Response:
-    """Whether this process answers. It does not touch the database."""
-    return json_reply({"status": "ok"})
+    """Check that this process responds. The database is not used."""
+    return json_response({"status": "ok"})
 
 
 @router.get("/ready", response_model=Readiness)
 def get_readiness(request: Request) -> Response:
-    """503 unless the database answers and a worker is alive."""
-    with service_of(request).database.read() as connection:
-        workers = queue.live_workers(connection)
+    """Check readiness. The response is 503 unless the database responds, a worker is alive and kernels are loaded."""
+    with get_service(request).database.read() as connection:
+        workers = queue.count_live_workers(connection)
     if not workers:
-        return refusal(503, "no_worker", "No worker is alive.", "Wait for one to start, or run `tailcap worker`.")
+        return error_response(
+            503, "no_worker", "No worker is alive.", "Wait for one to start, or run `tailcap worker`."
+        )
     if not request.app.state.warm.is_set():
-        return refusal(503, "warming", "This process is still compiling its kernels.")
-    return json_reply({"ready": True, "workers": workers})
+        return error_response(503, "warming", "This process is still compiling its kernels.")
+    return json_response({"ready": True, "workers": workers})
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
 def get_metrics(request: Request) -> Response:
-    """In Prometheus's text format."""
-    return Response(request.app.state.metrics.text(), media_type="text/plain; version=0.0.4")
+    """Return the metrics in Prometheus's text format."""
+    return Response(request.app.state.metrics.render(), media_type="text/plain; version=0.0.4")
 
 
 @router.get("/v1/audit", response_model=Page[AuditEntry])
@@ -76,21 +86,21 @@ def list_audit_entries(
     cursor: Name | None = None,
     limit: PageSize = 100,
 ) -> Response:
-    """Who uploaded, ran, cancelled, locked and deleted what, newest first."""
-    with service_of(request).database.read() as connection:
-        found = audit.entries(connection, actor=actor, target=target, cursor=cursor, limit=limit)
-    return json_reply(paged(found, lambda record: shaped(record, AuditEntry)))
+    """List who uploaded, ran, cancelled, locked and deleted what, newest first."""
+    with get_service(request).database.read() as connection:
+        found = audit.list_entries(connection, actor=actor, target=target, cursor=cursor, limit=limit)
+    return json_response(to_page(found, lambda record: to_document(record, AuditEntry)))
 
 
 @router.get("/v1/keys", response_model=Page[KeyEntry])
 def list_keys(request: Request) -> Response:
-    """Keys are made with `tailcap keys create`, so that a secret is never in a reply."""
-    with service_of(request).database.read() as connection:
-        return json_reply(paged((keys.every(connection), None), lambda record: shaped(record, KeyEntry)))
+    """List the API keys. Only `tailcap keys create` creates one, so no response ever holds a secret."""
+    with get_service(request).database.read() as connection:
+        return json_response(to_page((keys.list_keys(connection), None), lambda record: to_document(record, KeyEntry)))
 
 
 @router.delete("/v1/keys/{name}", status_code=204)
 def revoke_key(request: Request, name: Name) -> None:
-    """Every process refuses the key within a second."""
-    with service_of(request).database.write() as connection:
-        keys.revoke(connection, caller_of(request), name)
+    """Revoke a key. Every process rejects it within a second."""
+    with get_service(request).database.write() as connection:
+        keys.revoke_key(connection, get_caller(request), name)

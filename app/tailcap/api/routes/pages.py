@@ -10,17 +10,17 @@ from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
-from tailcap.api.bodies import json_bytes, json_object
-from tailcap.api.context import at_length, caller_of, json_reply, service_of
-from tailcap.api.routes.results import succeeded
-from tailcap.api.run_documents import document_of
+from tailcap.api.bodies import parse_json_object, read_json_body
+from tailcap.api.context import get_caller, get_service, json_response, run_in_heavy_pool
+from tailcap.api.routes.results import get_succeeded_run
+from tailcap.api.run_documents import load_run_document
 from tailcap.api.run_layouts import layout_of
 from tailcap.catalogue import CALCULATIONS, QUERIES
 from tailcap.core.schema import Name
 from tailcap.core.sources import not_found
-from tailcap.runs.queries import answer, answer_about
 from tailcap.runs.service import Service
-from tailcap.store.bundles import stored_tables
+from tailcap.runs.submit import respond_to_query, respond_to_run_query
+from tailcap.store.bundles import open_tables
 from tailcap.web.assets import asset
 from tailcap.web.layout import answer_layout, column_units
 from tailcap.web.policy import DASHBOARD_POLICY
@@ -31,12 +31,13 @@ router = APIRouter(include_in_schema=False)
 
 @router.api_route("/", methods=["GET", "HEAD"])
 def get_dashboard(request: Request) -> Response:
+    """Return the dashboard's page."""
     return get_dashboard_file(request, "index.html")
 
 
 @router.get("/ui/{name:path}")
 def get_dashboard_file(request: Request, name: str) -> Response:
-    """A browser keeps each file, but asks every time whether it has changed, so an upgrade shows at once."""
+    """Return a static file. Browsers cache it but revalidate on every use, so an upgrade shows at once."""
     file = asset(name)
     headers = {
         "Content-Security-Policy": DASHBOARD_POLICY,
@@ -54,46 +55,51 @@ def get_dashboard_file(request: Request, name: str) -> Response:
 
 @router.get("/v1/dashboard/runs/{id}")
 async def get_run_page(request: Request, id: Name) -> Response:
-    return await at_length(request, lambda: json_reply(_run_page(service_of(request), id)))
+    """Return a run's result as HTML fragments for the dashboard."""
+    return await run_in_heavy_pool(request, lambda: json_response(_run_page(get_service(request), id)))
 
 
 @router.post("/v1/dashboard/answers/{name:path}")
 async def ask_for_page(request: Request, name: str) -> Response:
-    """As `POST /v1/{name}`, with the reply laid out too."""
-    service, body, query = service_of(request), await json_bytes(request), QUERIES.get(name) or not_found("query", name)
+    """Return the response of `POST /v1/{name}` together with its HTML."""
+    service, body, query = (
+        get_service(request),
+        await read_json_body(request),
+        QUERIES.get(name) or not_found("query", name),
+    )
 
     def replied() -> Response:
-        given = json_object(body, service.limits)
-        reply = answer(service, caller_of(request, body), query, given)
+        given = parse_json_object(body, service.limits)
+        reply = respond_to_query(service, get_caller(request, body), query, given)
         return _answer_page(name, reply, query.response, given.get("currency"))
 
-    return await at_length(request, replied)
+    return await run_in_heavy_pool(request, replied)
 
 
 @router.post("/v1/dashboard/runs/{id}/{name}")
 async def ask_run_for_page(request: Request, id: Name, name: Name) -> Response:
-    """As `POST /v1/runs/{id}/{name}`, with the reply laid out too."""
-    service, body = service_of(request), await json_bytes(request)
+    """Return the response of `POST /v1/runs/{id}/{name}` together with its HTML."""
+    service, body = get_service(request), await read_json_body(request)
 
     def replied() -> Response:
-        reply = answer_about(service, caller_of(request, body), id, name, json_object(body, service.limits))
+        reply = respond_to_run_query(
+            service, get_caller(request, body), id, name, parse_json_object(body, service.limits)
+        )
         return _answer_page(name, reply, type(reply), None)
 
-    return await at_length(request, replied)
+    return await run_in_heavy_pool(request, replied)
 
 
 def _run_page(service: Service, id: str) -> dict[str, Any]:
-    record = succeeded(service, id)
-    layout, calculation = layout_of(service, document_of(service, id)), CALCULATIONS.get(record["model"])
-    tables = stored_tables(service.database, record["result_bundle_id"])
+    record = get_succeeded_run(service, id)
+    layout, calculation = layout_of(service, load_run_document(service, id)), CALCULATIONS.get(record.model)
+    tables = open_tables(service.database, record.result_bundle_id)
     return {
         "summary": fragment(layout.summary or layout.details, layout),
         "details": fragment(layout.details) if layout.summary else None,
         "inputs": fragment(layout.inputs),
-        "has_inputs": record["subject_bundle_id"] is not None,
-        "units": {
-            name: column_units(record["model"], name, table.read(0, 1).columns) for name, table in tables.items()
-        },
+        "has_inputs": record.subject_bundle_id is not None,
+        "units": {name: column_units(record.model, name, table.read(0, 1).columns) for name, table in tables.items()},
         "queries": [query.name for query in calculation.queries] if calculation else [],
         "openable": [each.name for each in calculation.templates if each.cell_rows] if calculation else [],
     }
@@ -104,4 +110,4 @@ def _answer_page(
 ) -> Response:
     document = to_jsonable_python(reply)
     layout = answer_layout(name, document, schema, currency)
-    return json_reply({"reply": document, "html": fragment([*layout.summary, *layout.details], layout)})
+    return json_response({"reply": document, "html": fragment([*layout.summary, *layout.details], layout)})

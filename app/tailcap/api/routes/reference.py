@@ -1,35 +1,35 @@
-"""What the service knows by itself: the columns and the regulatory rules."""
+"""Routes for built-in reference data: the exposure columns and the regulatory rules."""
 
 from fastapi import Response
 from pydantic import JsonValue
 
-from tailcap.api.context import json_reply, new_router
-from tailcap.api.schemas import Page, Reply
+from tailcap.api.context import create_router, json_response
+from tailcap.api.schemas import ApiResponse, Page
 from tailcap.catalogue import RULES
 from tailcap.core.errors import NotFoundError
 from tailcap.core.schema import Name
 from tailcap.portfolio.dictionary import ColumnEntry, column_dictionary
 
-router = new_router("Reference")
+router = create_router("Reference")
 
 
-class RuleTable(Reply):
+class RuleTable(ApiResponse):
+    """The regulatory parameters of one regime."""
+
     regime: str
     rules: dict[str, JsonValue]
-    """Each number stands as `{value, source, trust}`."""
+    """The regime's parameters. Each number is given as `{value, source, trust}`."""
 
 
 @router.get("/v1/columns", response_model=Page[ColumnEntry])
 def list_columns() -> Response:
-    """Every column of the exposure table."""
-    return json_reply({"items": column_dictionary(), "next": None})
+    """List every column of the exposure table."""
+    return json_response({"items": column_dictionary(), "next": None})
 
 
 @router.get("/v1/rules/{regime}", response_model=RuleTable)
 def get_rules(regime: Name) -> Response:
-    """The table that the calculations read under a Basel or Solvency II regime."""
+    """Return the parameters that calculations use under a Basel or Solvency II regime."""
     if regime not in RULES:
-        raise NotFoundError.of(
-            "not_found", "There is no such regime.", value=regime, remedy=f"The regimes are: {', '.join(RULES)}."
-        )
-    return json_reply({"regime": regime, "rules": RULES[regime]})
+        raise NotFoundError.of("not_found", "Unknown regime.", value=regime, remedy=f"Use one of: {', '.join(RULES)}.")
+    return json_response({"regime": regime, "rules": RULES[regime]})

@@ -1,25 +1,33 @@
-"""Runs: reading, cancelling, locking and deleting them."""
+"""Routes that list, read, cancel, lock and delete runs."""
 
 from collections.abc import Callable
 
 from fastapi import Request, Response
 from sqlalchemy import Connection
 
-from tailcap.api.bodies import json_bytes, json_object
-from tailcap.api.context import PageSize, at_length, caller_of, json_reply, new_router, service_of
-from tailcap.api.openapi import WAITS, json_body
-from tailcap.api.run_documents import RunDocument, RunSummary, awaited_document, document_of, summary_of
-from tailcap.api.schemas import Page, paged
+from tailcap.api.bodies import parse_json_object, read_json_body
+from tailcap.api.context import PageSize, create_router, get_caller, get_service, json_response, run_in_heavy_pool
+from tailcap.api.openapi import PREFER_WAIT, json_body
+from tailcap.api.run_documents import (
+    RunDocument,
+    RunSummary,
+    build_run_summary,
+    load_run_document,
+    wait_for_run_document,
+)
+from tailcap.api.schemas import Page, to_page
 from tailcap.core.errors import parse
 from tailcap.core.schema import Name, Note, Schema
 from tailcap.runs.service import Service
 from tailcap.store import deletion, runs
 from tailcap.store.audit import Caller
 
-router = new_router("Runs")
+router = create_router("Runs")
 
 
 class LockRequest(Schema):
+    """A request to mark a run as official."""
+
     note: Note
     """Why this run is the official one."""
 
@@ -33,22 +41,23 @@ def list_runs(
     cursor: Name | None = None,
     limit: PageSize = 100,
 ) -> Response:
-    """Newest first, without parameters and results."""
-    with service_of(request).database.read() as connection:
-        found = runs.listed(connection, model=model, status=status, upload_id=portfolio_id, cursor=cursor, limit=limit)
-    return json_reply(paged(found, summary_of))
+    """List runs, newest first, without their parameters and results."""
+    with get_service(request).database.read() as connection:
+        found = runs.list_runs(connection, cursor, limit, model=model, status=status, upload_id=portfolio_id)
+    return json_response(to_page(found, build_run_summary))
 
 
-@router.get("/v1/runs/{id}", response_model=RunDocument, openapi_extra=WAITS)
+@router.get("/v1/runs/{id}", response_model=RunDocument, openapi_extra=PREFER_WAIT)
 async def get_run(request: Request, id: Name) -> Response:
-    return json_reply(await awaited_document(request, id))
+    """Return a run. With `Prefer: wait=N`, wait up to N seconds for it to end."""
+    return json_response(await wait_for_run_document(request, id))
 
 
 @router.post("/v1/runs/{id}/cancel", response_model=RunDocument)
 def cancel_run(request: Request, id: Name) -> Response:
-    """409 if it has already succeeded or failed."""
-    caller = caller_of(request)
-    return _changed(service_of(request), caller, id, lambda connection: runs.cancel(connection, caller, id))
+    """Cancel a run. The response is 409 if it has already succeeded or failed."""
+    caller = get_caller(request)
+    return _update_run(get_service(request), caller, id, lambda connection: runs.cancel_run(connection, caller, id))
 
 
 @router.post(
@@ -57,35 +66,36 @@ def cancel_run(request: Request, id: Name) -> Response:
     openapi_extra=json_body(LockRequest, {"note": "Filed for the fourth quarter."}),
 )
 async def lock_run(request: Request, id: Name) -> Response:
-    """A locked run, and all that it used, is safe from deletion and from retention."""
-    service, body = service_of(request), await json_bytes(request)
+    """Lock a run, which protects it and all that it used from deletion and retention."""
+    service, body = get_service(request), await read_json_body(request)
 
-    def locked() -> Response:
-        caller, note = caller_of(request, body), parse(LockRequest, json_object(body, service.limits)).note
-        return _changed(service, caller, id, lambda connection: runs.lock(connection, caller, id, note))
+    def lock() -> Response:
+        caller, note = get_caller(request, body), parse(LockRequest, parse_json_object(body, service.limits)).note
+        return _update_run(service, caller, id, lambda connection: runs.lock_run(connection, caller, id, note))
 
-    return await at_length(request, locked)
+    return await run_in_heavy_pool(request, lock)
 
 
 @router.delete("/v1/runs/{id}/lock", status_code=204)
 def unlock_run(request: Request, id: Name) -> None:
-    with service_of(request).database.write() as connection:
-        runs.unlock(connection, caller_of(request), id)
+    """Remove a run's lock."""
+    with get_service(request).database.write() as connection:
+        runs.unlock_run(connection, get_caller(request), id)
 
 
 @router.delete("/v1/runs/{id}", status_code=204)
 def delete_run(request: Request, id: Name) -> None:
-    """409 while it is unfinished, locked, or referred to by another run."""
-    service = service_of(request)
+    """Delete a run. The response is 409 while it is unfinished, locked, or referred to by another run."""
+    service = get_service(request)
     with service.database.write() as connection:
-        deletion.delete_run(connection, caller_of(request), id)
-    service.archive.forget_run(id)
+        deletion.delete_run(connection, get_caller(request), id)
+    service.cache.evict_run(id)
 
 
-def _changed(service: Service, caller: Caller, id: str, change: Callable[[Connection], None]) -> Response:
-    def make() -> str:
+def _update_run(service: Service, caller: Caller, id: str, change: Callable[[Connection], None]) -> Response:
+    def create() -> str:
         with service.database.write() as connection:
             change(connection)
         return id
 
-    return json_reply(document_of(service, service.once(caller, make)))
+    return json_response(load_run_document(service, service.run_once(caller, create)))

@@ -1,4 +1,4 @@
-"""Portfolios and datasets, which are uploaded, listed, read and deleted alike."""
+"""Routes that upload, list, read and delete portfolios and datasets."""
 
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -7,11 +7,11 @@ from typing import Annotated, Any
 from anyio import to_thread
 from fastapi import APIRouter, Depends, Query, Request, Response
 
-from tailcap.api.bodies import Received, json_object, received_file
-from tailcap.api.context import PageSize, at_length, caller_of, json_reply, new_router, service_of
+from tailcap.api.bodies import ReceivedFile, parse_json_object, receive_file
+from tailcap.api.context import PageSize, create_router, get_caller, get_service, json_response, run_in_heavy_pool
 from tailcap.api.openapi import file_body
-from tailcap.api.schemas import Page, Reply, Row, paged, shaped
-from tailcap.api.tables import TABLE_RESPONSES, View, table_reply
+from tailcap.api.schemas import ApiResponse, Page, Row, to_document, to_page
+from tailcap.api.tables import TABLE_RESPONSES, TableOptions, table_response
 from tailcap.core.assumptions import Assumption
 from tailcap.core.errors import Notice, parse
 from tailcap.core.limits import Limits
@@ -27,20 +27,21 @@ from tailcap.ingest import (
     preview_portfolio,
 )
 from tailcap.runs.service import Service
-from tailcap.runs.uploading import store_upload
+from tailcap.runs.uploads import store_upload
 from tailcap.store import deletion, uploads
-from tailcap.store.bundles import StoredTable, stored_tables
-from tailcap.store.rows import Record
+from tailcap.store.bundles import StoredTable, open_tables
 
 
-class StoredUpload(Reply):
+class StoredUpload(ApiResponse):
+    """What stored portfolios and datasets have in common."""
+
     id: str
     name: str | None
     version: int | None
-    """Counts the uploads under this name."""
+    """The number of this upload among those with its name, from 1."""
     created_at: datetime
     created_by: str | None
-    """The name of the API key."""
+    """The name of the API key that uploaded it."""
     format_version: int
     columns: list[str]
     excluded: list[Exclusion]
@@ -53,6 +54,8 @@ class StoredUpload(Reply):
 
 
 class StoredPortfolio(StoredUpload):
+    """A stored portfolio, with the reconciliation of its file."""
+
     exposure_count: int
     total_ead: float
     as_of: date | None
@@ -61,30 +64,38 @@ class StoredPortfolio(StoredUpload):
 
 
 class StoredDataset(StoredUpload):
+    """A stored dataset, with the reconciliation of its file."""
+
     row_count: int
 
 
 class PortfolioDocument(UploadOptions):
+    """A portfolio as a JSON document."""
+
     exposures: list[Row]
 
 
 class DatasetDocument(Schema):
+    """A dataset as a JSON document."""
+
     name: Name | None = None
     records: list[Row]
 
 
 class UploadFields(UploadOptions):
+    """An upload's query parameters and form fields."""
+
     dry_run: bool = False
     """Store nothing, and show the format found, a suggested mapping, the first rows and every problem."""
 
 
 @dataclass(frozen=True)
 class UploadQuery:
-    """For OpenAPI. The values are read together with a form's, as UploadFields."""
+    """Declares an upload's query parameters for OpenAPI. They are parsed with a form's fields, as UploadFields."""
 
     name: Annotated[str | None, Query(description="A new upload under the same name is a new version.")] = None
     as_of: Annotated[date | None, Query(description="The reporting date.")] = None
-    currency: Annotated[str | None, Query(description="Of every amount. EUR by default.")] = None
+    currency: Annotated[str | None, Query(description="The currency of all amounts. Default EUR.")] = None
     eur_rate: Annotated[float | None, Query(description="Euros for one unit of `currency`.")] = None
     mapping: Annotated[str | None, Query(description="A mapping as JSON, or the name of a saved one.")] = None
     dry_run: Annotated[bool, Query(description=UploadFields.model_fields["dry_run"].description)] = False
@@ -96,90 +107,93 @@ _EXAMPLES = {
 }
 
 
-def with_mapping(fields: dict[str, str], limits: Limits) -> dict[str, Any]:
-    """A mapping comes as text, which is JSON or else a saved name."""
+def parse_mapping_field(fields: dict[str, str], limits: Limits) -> dict[str, Any]:
+    """Return the fields with `mapping` parsed if it is JSON. Any other text is a saved mapping's name."""
     if not fields.get("mapping", "").lstrip().startswith("{"):
         return fields
-    return fields | {"mapping": parse(FileMapping, json_object(fields["mapping"].encode(), limits), under="mapping")}
+    return fields | {
+        "mapping": parse(FileMapping, parse_json_object(fields["mapping"].encode(), limits), under="mapping")
+    }
 
 
-def _shown(record: Record) -> dict[str, Any]:
-    return shaped(record, StoredUpload) | dict(record["summary"])
+def _to_document(record: uploads.UploadRecord) -> dict[str, Any]:
+    return to_document(record, StoredUpload) | record.summary
 
 
-def _record(service: Service, kind: uploads.Kind, id: str) -> Record:
+def _get_upload(service: Service, kind: uploads.UploadKind, id: str) -> uploads.UploadRecord:
     with service.database.read() as connection:
-        return uploads.get(connection, kind, id)
+        return uploads.get_upload(connection, kind, id)
 
 
-def _table(service: Service, kind: uploads.Kind, id: str, name: str) -> StoredTable:
-    return stored_tables(service.database, _record(service, kind, id)["bundle_id"]).get(name) or not_found(kind, id)
+def _open_table(service: Service, kind: uploads.UploadKind, id: str, name: str) -> StoredTable:
+    return open_tables(service.database, _get_upload(service, kind, id).bundle_id).get(name) or not_found(kind, id)
 
 
-def _accept(request: Request, kind: uploads.Kind, received: Received) -> Response:
-    service, caller = service_of(request), received.caller(request)
-    fields = parse(UploadFields, with_mapping(received.fields, service.limits))
+def _store_or_preview(request: Request, kind: uploads.UploadKind, received: ReceivedFile) -> Response:
+    service, caller = get_service(request), received.caller(request)
+    fields = parse(UploadFields, parse_mapping_field(received.fields, service.limits))
     options = UploadOptions(**{name: getattr(fields, name) for name in fields.model_fields_set - {"dry_run"}})
     if fields.dry_run:
-        preview = (preview_portfolio if kind == "portfolio" else preview_dataset)(
-            received.file, options, service.create_context()[0]
-        )
-        service.note_key(caller)
-        return json_reply(preview)
-    id = service.once(caller, lambda: store_upload(service, caller, kind, received.file, options))
-    return json_reply(_shown(_record(service, kind, id)), 201, f"/v1/{kind}s/{id}")
+        read = preview_portfolio if kind == "portfolio" else preview_dataset
+        preview = read(received.file, options, service.create_context()[0])
+        service.reserve_idempotency_key(caller)
+        return json_response(preview)
+    id = service.run_once(caller, lambda: store_upload(service, caller, kind, received.file, options))
+    return json_response(_to_document(_get_upload(service, kind, id)), 201, f"/v1/{kind}s/{id}")
 
 
-def _router(kind: uploads.Kind, reply: type[StoredUpload], document: type[Schema]) -> APIRouter:
-    router, path = new_router(f"{kind.title()}s"), f"/v1/{kind}s"
+def _build_router(kind: uploads.UploadKind, response: type[StoredUpload], document: type[Schema]) -> APIRouter:
+    router, path = create_router(f"{kind.title()}s"), f"/v1/{kind}s"
 
     @router.post(
         path,
         name=f"upload_{kind}",
         status_code=201,
-        response_model=reply,
-        responses={200: {"model": UploadPreview, "description": "The answer to a dry run"}},
+        response_model=response,
+        responses={200: {"model": UploadPreview, "description": "The preview of a dry run"}},
         openapi_extra=file_body(document, _EXAMPLES[kind]),
         dependencies=[Depends(UploadQuery)],
     )
     async def upload(request: Request) -> Response:
-        """The body is a JSON document, a file as it is, or a multipart form with the part `file`."""
-        async with received_file(request) as received:
-            return await at_length(request, lambda: _accept(request, kind, received))
+        """Store a table, sent as a JSON document, a raw file, or a multipart form with the part `file`."""
+        async with receive_file(request) as received:
+            return await run_in_heavy_pool(request, lambda: _store_or_preview(request, kind, received))
 
-    @router.get(path, name=f"list_{kind}s", response_model=Page[reply])  # type: ignore[valid-type]
-    def listed(
+    @router.get(path, name=f"list_{kind}s", response_model=Page[response])  # type: ignore[valid-type]
+    def index(
         request: Request, name: Name | None = None, cursor: Name | None = None, limit: PageSize = 100
     ) -> Response:
-        """Newest first."""
-        with service_of(request).database.read() as connection:
-            return json_reply(paged(uploads.listed(connection, kind, name=name, cursor=cursor, limit=limit), _shown))
+        """List the uploads, newest first."""
+        with get_service(request).database.read() as connection:
+            return json_response(
+                to_page(uploads.list_uploads(connection, kind, name=name, cursor=cursor, limit=limit), _to_document)
+            )
 
-    @router.get(path + "/{id}", name=f"get_{kind}", response_model=reply)
+    @router.get(path + "/{id}", name=f"get_{kind}", response_model=response)
     def get(request: Request, id: Name) -> Response:
-        return json_reply(_shown(_record(service_of(request), kind, id)))
+        """Return an upload's summary, reconciliation and warnings."""
+        return json_response(_to_document(_get_upload(get_service(request), kind, id)))
 
     @router.get(path + "/{id}/rows", name=f"get_{kind}_rows", responses=TABLE_RESPONSES)
-    async def rows(request: Request, id: Name, view: View) -> Response:
-        """The rows that were accepted, as they are stored."""
-        return await table_reply(
-            request, await to_thread.run_sync(_table, service_of(request), kind, id, "rows"), view, id
-        )
+    async def rows(request: Request, id: Name, view: TableOptions) -> Response:
+        """Return the rows that were accepted, as they are stored."""
+        table = await to_thread.run_sync(_open_table, get_service(request), kind, id, "rows")
+        return await table_response(request, table, view, id)
 
     @router.get(path + "/{id}/excluded", name=f"get_excluded_{kind}_rows", responses=TABLE_RESPONSES)
-    async def excluded(request: Request, id: Name, view: View) -> Response:
-        """The rows that were left out, each with its reason and its cells as they stood in the file."""
-        table = await to_thread.run_sync(_table, service_of(request), kind, id, "excluded")
-        return await table_reply(request, table, view, f"{id}-excluded")
+    async def excluded(request: Request, id: Name, view: TableOptions) -> Response:
+        """Return the rows that were excluded, each with its reason and its cells as the file had them."""
+        table = await to_thread.run_sync(_open_table, get_service(request), kind, id, "excluded")
+        return await table_response(request, table, view, f"{id}-excluded")
 
     @router.delete(path + "/{id}", name=f"delete_{kind}", status_code=204)
     def delete(request: Request, id: Name) -> None:
-        """409 while a run refers to it."""
-        with service_of(request).database.write() as connection:
-            deletion.delete_upload(connection, caller_of(request), kind, id)
+        """Delete an upload. The response is 409 while a run refers to it."""
+        with get_service(request).database.write() as connection:
+            deletion.delete_upload(connection, get_caller(request), kind, id)
 
     return router
 
 
-portfolios = _router("portfolio", StoredPortfolio, PortfolioDocument)
-datasets = _router("dataset", StoredDataset, DatasetDocument)
+portfolios = _build_router("portfolio", StoredPortfolio, PortfolioDocument)
+datasets = _build_router("dataset", StoredDataset, DatasetDocument)

@@ -1,4 +1,4 @@
-"""A calculation's request: its subject, stored or inline, beside its parameters."""
+"""Prepares a calculation from a whole request: its portfolio or dataset, stored or inline, and its parameters."""
 
 from collections.abc import Mapping
 from dataclasses import replace
@@ -19,6 +19,8 @@ from tailcap.portfolio.table import Portfolio, Terms
 
 
 class PortfolioSource(Terms):
+    """The portfolio of a request, stored or inline."""
+
     portfolio_id: Name | None = None
     """A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run."""
     exposures: list[dict[str, Any]] | None = None
@@ -31,24 +33,26 @@ class PortfolioSource(Terms):
         return self
 
 
-SOURCES: dict[str | None, type[Schema]] = {"portfolio": PortfolioSource, "dataset": TableSource, None: Schema}
+SOURCE_SCHEMAS: dict[str | None, type[Schema]] = {"portfolio": PortfolioSource, "dataset": TableSource, None: Schema}
 
 
 def prepare_request(
     calculation: AnyCalculation, request: Mapping[str, Any], context: Context
 ) -> tuple[Prepared[Any], str | None]:
-    """The accepted calculation, and the id of its subject if that is stored."""
-    source, parameters = _split(calculation, request)
+    """Validate a request. Return the prepared calculation, and the id of its portfolio or dataset if stored."""
+    source, parameters = _parse_request(calculation, request)
     if isinstance(source, PortfolioSource):
-        return prepare(calculation, _portfolio(source, parameters, context), parameters, context), source.portfolio_id
+        return prepare(
+            calculation, _load_portfolio(source, parameters, context), parameters, context
+        ), source.portfolio_id
     if isinstance(source, TableSource):
         return prepare(calculation, load_dataset(source, context), parameters, context), source.dataset_id
     return prepare(calculation, None, parameters, context), None
 
 
-def _split(calculation: AnyCalculation, request: Mapping[str, Any]) -> tuple[Schema, Schema]:
-    """Both halves are checked before either is refused, so that the caller hears of every fault at once."""
-    source = SOURCES[calculation.subject]
+def _parse_request(calculation: AnyCalculation, request: Mapping[str, Any]) -> tuple[Schema, Schema]:
+    """Parse a request's source and its parameters. Both are validated before raising, to report all errors at once."""
+    source = SOURCE_SCHEMAS[calculation.subject]
     own = {name: value for name, value in request.items() if name in source.model_fields}
     others = {name: value for name, value in request.items() if name not in own}
     parsed, errors = [], []
@@ -62,7 +66,8 @@ def _split(calculation: AnyCalculation, request: Mapping[str, Any]) -> tuple[Sch
     return parsed[0], parsed[1]
 
 
-def _portfolio(source: PortfolioSource, parameters: Schema, context: Context) -> Portfolio:
+def _load_portfolio(source: PortfolioSource, parameters: Schema, context: Context) -> Portfolio:
+    """Return the inline portfolio, or the stored one with the request's terms and rating scale applied."""
     terms = source.model_dump(include=set(Terms.model_fields), exclude_unset=True, exclude_none=True)
     named = parameters.rating_scale if isinstance(parameters, PortfolioParameters) else None
     scale = None if named is None else context.resolve(RATING_SCALE, named)

@@ -1,0 +1,173 @@
+"""Loads stored uploads and runs as the library's own objects, and caches the recently used ones."""
+
+import threading
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import cast
+
+import polars as pl
+from cachetools import LRUCache, TTLCache
+
+from tailcap.catalogue import CALCULATIONS
+from tailcap.core.assumptions import Assumption
+from tailcap.core.dataset import Dataset, Subject
+from tailcap.core.errors import InputError, Notice
+from tailcap.core.run import AnyRun, Run
+from tailcap.core.sources import not_found
+from tailcap.credit.ratings import RatingScale
+from tailcap.portfolio.table import Portfolio, Terms
+from tailcap.store import assumptions, runs, uploads
+from tailcap.store.bundles import StoredTable, open_tables
+from tailcap.store.database import Database
+from tailcap.store.uploads import SubjectHeader
+
+_CACHED_RUNS = 8
+_IDLE_SECONDS = 900  # what was derived from a large run can be large too
+_TRUSTED_SECONDS = 1
+
+
+class StoreCache:
+    """A cache of tables and runs. Nothing stored ever changes, so it can only be stale about deletions."""
+
+    def __init__(self, database: Database, cache_bytes: int) -> None:
+        self.database = database
+        self._lock = threading.Lock()
+        # The constant bounds the number of small tables too.
+        self._tables: LRUCache[tuple[str, str], pl.DataFrame] = LRUCache(
+            cache_bytes, lambda table: int(table.estimated_size()) + 2**20
+        )
+        self._runs: TTLCache[str, AnyRun] = TTLCache(_CACHED_RUNS if cache_bytes else 1, _IDLE_SECONDS)
+        self._recently_checked: TTLCache[str, bool] = TTLCache(_CACHED_RUNS, _TRUSTED_SECONDS)
+
+    def load_table(self, stored: StoredTable) -> pl.DataFrame:
+        """Return a whole stored table."""
+        with self._lock:
+            table = self._tables.get((stored.bundle_id, stored.name))
+        if table is None:
+            table = stored.read()
+            self.put_table(stored.bundle_id, stored.name, table)
+        return table.clone()  # shares the columns; Polars lets only one thread at a time work on one frame object
+
+    def put_table(self, bundle_id: str, name: str, table: pl.DataFrame) -> None:
+        """Cache a table, unless it is larger than the cache."""
+        with self._lock:
+            if self._tables.getsizeof(table) <= self._tables.maxsize:
+                self._tables[bundle_id, name] = table
+
+    def load_subject(self, bundle_id: str, header: SubjectHeader, owner_id: str) -> Subject:
+        """Return the portfolio or dataset in a bundle of the upload or run `owner_id`."""
+        table = self.load_table(open_tables(self.database, bundle_id).get("rows") or not_found("table", owner_id))
+        if header["kind"] == "dataset":
+            return Dataset(table)
+        scale = RatingScale.model_validate(header["rating_scale"]) if header["rating_scale"] else None
+        return Portfolio(table, Terms.model_validate(header["terms"]), scale, header["numbered"])
+
+    def load_run_subject(self, run: runs.RunRecord) -> Subject | None:
+        """Return the portfolio or dataset of a run, or None if its calculation takes neither."""
+        if run.subject_bundle_id is None or run.header is None:
+            return None
+        return self.load_subject(run.subject_bundle_id, run.header, run.id)
+
+    def load_run(self, id: str) -> AnyRun:
+        """Return a run that succeeded. A cached run is checked for deletion at most once a second."""
+        with self._lock:
+            run, trusted = self._runs.get(id), id in self._recently_checked
+        if run is not None and trusted:
+            return run
+        if run is None:
+            run = self._read_run(id)
+        else:
+            with self.database.read() as connection:
+                runs.get_status(connection, id)
+        with self._lock:
+            self._runs[id], self._recently_checked[id] = run, True
+        return run
+
+    def evict_run(self, id: str) -> None:
+        """Drop a deleted run from the cache."""
+        with self._lock:
+            self._runs.pop(id, None)
+
+    def _read_run(self, id: str) -> AnyRun:
+        with self.database.read() as connection:
+            record = runs.get_run(connection, id)
+        if record.status != "succeeded" or record.result is None:
+            raise InputError.of(
+                "run_not_ready", f"This run's status is {record.status}, so it has no result.", value=id
+            )
+        if record.model not in CALCULATIONS:
+            raise InputError.of("wrong_run", f"This is a stored {record.model} query, not a calculation.", value=id)
+        return Run(
+            id=id,
+            calculation=CALCULATIONS[record.model],
+            parameters_json=record.parameters,
+            assumptions=tuple(map(Assumption.model_validate, record.assumptions)),
+            warnings=tuple(map(Notice.model_validate, record.warnings)),
+            result_json=record.result,
+            tables=_LazyTables(self, open_tables(self.database, record.result_bundle_id)),
+            load_subject=lambda: self.load_run_subject(record),
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _LazyTables(Mapping[str, pl.DataFrame]):
+    cache: StoreCache
+    stored: dict[str, StoredTable]
+
+    def __getitem__(self, name: str) -> pl.DataFrame:
+        return self.cache.load_table(self.stored[name])
+
+    def __contains__(self, name: object) -> bool:
+        return name in self.stored
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self.stored)
+
+    def __len__(self) -> int:
+        return len(self.stored)
+
+
+@dataclass(frozen=True)
+class StoredSources:
+    """The sources of one request. They record the uploads and runs that it used, which then cannot be deleted."""
+
+    cache: StoreCache
+    used_uploads: set[str] = field(default_factory=set)
+    used_runs: set[str] = field(default_factory=set)
+
+    def portfolio(self, id: str) -> Subject:
+        """Return a stored portfolio."""
+        return self._load_upload("portfolio", id)
+
+    def dataset(self, id: str) -> Dataset:
+        """Return a stored dataset."""
+        return cast(Dataset, self._load_upload("dataset", id))
+
+    def run(self, id: str) -> AnyRun:
+        """Return a run that succeeded."""
+        self.used_runs.add(id)
+        return self.cache.load_run(id)
+
+    def assumption(self, kind: str, name: str) -> Assumption:
+        """Return the latest version of a saved assumption, or with `name@3` the third."""
+        with self.cache.database.read() as connection:
+            saved = assumptions.get_assumption_by_name(connection, kind, name)
+        return Assumption(kind=kind, name=saved.name, version=saved.version, source=saved.source, value=saved.value)
+
+    def _load_upload(self, kind: uploads.UploadKind, id: str) -> Subject:
+        self.used_uploads.add(id)
+        with self.cache.database.read() as connection:
+            upload = uploads.get_upload(connection, kind, id)
+        return self.cache.load_subject(upload.bundle_id, upload.header, id)
+
+
+def build_header(subject: Subject) -> SubjectHeader:
+    """Return the JSON that is stored beside the table of a portfolio or a dataset."""
+    if not isinstance(subject, Portfolio):
+        return {"kind": "dataset"}
+    return {
+        "kind": "portfolio",
+        "terms": subject.terms.model_dump(mode="json"),
+        "rating_scale": None if subject.rating_scale is None else subject.rating_scale.model_dump(mode="json"),
+        "numbered": subject.numbered,
+    }
