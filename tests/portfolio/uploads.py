@@ -7,7 +7,7 @@ from pathlib import Path
 import xlsxwriter
 
 from tailcap.core.context import Context
-from tailcap.ingest.upload import UploadOptions, preview_portfolio, read_dataset, read_portfolio
+from tailcap.ingest import UploadOptions, preview_portfolio, read_dataset, read_portfolio
 from tests.support import refusal
 
 

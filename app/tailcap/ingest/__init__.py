@@ -1,18 +1,10 @@
 """TODO."""
 
 from tailcap.ingest.filters import apply_filter, describe_filter
-from tailcap.ingest.mapping import MAPPING, FileMapping, RowFilter
+from tailcap.ingest.mapping import MAPPING, FileMapping, RowFilter, UploadOptions
+from tailcap.ingest.preview import UploadPreview, preview_dataset, preview_portfolio
 from tailcap.ingest.reconciliation import Exclusion, Reconciliation
-from tailcap.ingest.upload import (
-    DatasetUpload,
-    PortfolioUpload,
-    UploadOptions,
-    UploadPreview,
-    preview_dataset,
-    preview_portfolio,
-    read_dataset,
-    read_portfolio,
-)
+from tailcap.ingest.upload import DatasetUpload, PortfolioUpload, read_dataset, read_portfolio
 
 __all__ = [
     "MAPPING",

@@ -32,13 +32,13 @@ def apply_filter(
     cells = notation.blanked(column, text=True)
     values = test.value if isinstance(test.value, tuple) else (test.value,)
     if test.op in _ORDERINGS:
-        bound = _bound(values[0], cells)
+        bound = _parse_bound(values[0], cells)
         compared = stated(cells, "date" if isinstance(bound, date) else "number", diagnostics, notation)
         result = mask(_ORDERINGS[test.op](compared, bound))
     elif test.op in ("contains", "not_contains"):
         result = mask(as_text(cells).str.to_lowercase().str.contains(str(values[0]).lower(), literal=True))
     else:
-        result = _among(cells, (None,) if test.op in ("present", "missing") else values, diagnostics, notation)
+        result = _is_among(cells, (None,) if test.op in ("present", "missing") else values, diagnostics, notation)
     if diagnostics.error_count > earlier:
         diagnostics.raise_errors()
     return ~result if test.op in ("!=", "not_in", "not_contains", "present") else result
@@ -51,8 +51,8 @@ def describe_filter(test: RowFilter) -> str:
     return f"{test.column} {test.op} {value}".strip()[:300]
 
 
-def _bound(value: Cell, cells: pl.Series) -> float | date:
-    bound = _day(value) or _number(value)
+def _parse_bound(value: Cell, cells: pl.Series) -> float | date:
+    bound = _parse_date(value) or _parse_number(value)
     suited = cells.dtype == pl.String or (
         cells.dtype == pl.Date if isinstance(bound, date) else cells.dtype.is_numeric()
     )
@@ -64,7 +64,7 @@ def _bound(value: Cell, cells: pl.Series) -> float | date:
     return bound
 
 
-def _among(cells: pl.Series, values: tuple[Cell, ...], diagnostics: Diagnostics, notation: Notation) -> Bools:
+def _is_among(cells: pl.Series, values: tuple[Cell, ...], diagnostics: Diagnostics, notation: Notation) -> Bools:
     text = as_text(cells).str.to_lowercase()
     words = [str(value).strip().lower() for value in values if value is not None]
     words += [word for word, flag in FLAGS.items() if any(value is flag for value in values)]
@@ -72,12 +72,12 @@ def _among(cells: pl.Series, values: tuple[Cell, ...], diagnostics: Diagnostics,
     if None in values or "" in values:
         result = result | cells.is_null().to_numpy()
     numeric = [value for value in values if cells.dtype.is_numeric() or not isinstance(value, str)]
-    if wanted := [number for number in map(_number, numeric) if number is not None]:
-        trial = Diagnostics()
-        result = result | mask(stated(cells, "number", trial, notation).is_in(wanted))
-        if any(problem.code.startswith("ambiguous") for problem in trial.errors):
+    if wanted := [number for number in map(_parse_number, numeric) if number is not None]:
+        scratch = Diagnostics()
+        result = result | mask(stated(cells, "number", scratch, notation).is_in(wanted))
+        if any(problem.code.startswith("ambiguous") for problem in scratch.errors):
             stated(cells, "number", diagnostics, notation)
-    if cells.dtype == pl.String and (days := [day for day in map(_day, values) if day]):
+    if cells.dtype == pl.String and (days := [day for day in map(_parse_date, values) if day]):
         read = parse_dates(cells, notation)
         result = result | mask(read.values.is_in(days))
         if read.ambiguous is not None:
@@ -85,14 +85,14 @@ def _among(cells: pl.Series, values: tuple[Cell, ...], diagnostics: Diagnostics,
     return result
 
 
-def _number(value: Cell) -> float | None:
+def _parse_number(value: Cell) -> float | None:
     try:
         return None if value is None or isinstance(value, bool) or not abs(float(value)) <= MAX_AMOUNT else float(value)
     except (ValueError, OverflowError):
         return None
 
 
-def _day(value: Cell) -> date | None:
+def _parse_date(value: Cell) -> date | None:
     try:
         return date.fromisoformat(value) if isinstance(value, str) and re.fullmatch(r"\d{4}-\d\d-\d\d", value) else None
     except ValueError:

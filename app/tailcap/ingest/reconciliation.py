@@ -4,14 +4,18 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import Problem
 from tailcap.core.schema import Schema
+from tailcap.ingest.column_builder import ColumnBuilder
 from tailcap.ingest.files.table import FileTable
 from tailcap.ingest.mapping import FileMapping
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.sums import total
-from tailcap.tables.cells.notation import as_text
+from tailcap.portfolio.columns import COLUMNS
+from tailcap.tables.cells.declared import parse_column
+from tailcap.tables.cells.notation import as_text, mask
 
-_SKIPPED = {
+_SKIP_MESSAGES = {
     "above": "Lines above the data.",
     "below_last_row": "Lines below the mapping's last_row.",
     "total": "Lines of totals and subtotals.",
@@ -19,7 +23,7 @@ _SKIPPED = {
     "repeated_header": "The header again.",
     "note": "Headings and notes.",
 }
-_ASKED_FOR = ("above", "below_last_row")
+_SKIPPED_ON_REQUEST = ("above", "below_last_row")
 
 
 class Tally(Schema):
@@ -59,39 +63,43 @@ class Reconciliation(Schema):
     """The amount on the file's own closing total line."""
 
 
-class Ledger:
+class RowReconciliation:
     """Keeps account of a file's lines. Each is skipped, excluded for one reason, or still `kept`."""
 
     def __init__(self, table: FileTable, diagnostics: Diagnostics) -> None:
         self.table, self.diagnostics = table, diagnostics
-        self.kept = table.data
+        self.accepted = table.data
         self.amounts: Floats | None = None
         """Of every line; NaN where there is none."""
         self._excluded: list[tuple[str, str, Bools]] = []
         for reason, where in table.skipped.items():
-            if reason not in _ASKED_FOR:
+            if reason not in _SKIPPED_ON_REQUEST:
                 remedy = 'If they are data, give "skip_totals": false in the mapping.'
-                diagnostics.warn("lines_skipped", f"Skipped: {_SKIPPED[reason].lower()} {remedy}", where)
+                diagnostics.warn("lines_skipped", f"Skipped: {_SKIP_MESSAGES[reason].lower()} {remedy}", where)
         if table.ragged is not None:
             self.exclude("ragged_row", "the row has too many or too few cells.", table.ragged)
 
     def exclude(self, reason: str, message: str, where: Bools) -> None:
-        where = where & self.kept
+        where = where & self.accepted
         if where.any():
             self._excluded.append((reason, message, where))
-            self.kept = self.kept & ~where
+            self.accepted = self.accepted & ~where
             self.diagnostics.warn("rows_excluded", f"Excluded: {message}", where)
 
-    def reconciliation(self, mapping: FileMapping) -> Reconciliation:
+    def accepted_diagnostics(self) -> Diagnostics:
+        """Return diagnostics for a table of only the rows accepted so far. `diagnostics` are about every line."""
+        return self.diagnostics.for_rows(None, self.table.lines[self.accepted])
+
+    def summarise(self, mapping: FileMapping) -> Reconciliation:
         read = self._tally(self.table.data)
-        accepted = self._tally(self.kept) if self._excluded else read
+        accepted = self._tally(self.accepted) if self._excluded else read
         controlled = (read if mapping.control_basis == "read" else accepted).amount
         return Reconciliation(
             read=read,
             accepted=accepted,
             excluded=tuple(self._exclusion(*each) for each in self._excluded),
             skipped=tuple(
-                self._exclusion(reason, _SKIPPED[reason], where)
+                self._exclusion(reason, _SKIP_MESSAGES[reason], where)
                 for reason, where in self.table.skipped.items()
                 if where.any()
             ),
@@ -104,10 +112,10 @@ class Ledger:
 
     def excluded_rows(self) -> pl.DataFrame:
         """Each with its line, its reason, its amount and its cells as the file has them."""
-        at = np.flatnonzero(self.table.data & ~self.kept)
+        at = np.flatnonzero(self.table.data & ~self.accepted)
         which = np.zeros(at.size, dtype=np.int64)
-        for place, (_, _, where) in enumerate(self._excluded):
-            which[where[at]] = place
+        for index, (_, _, where) in enumerate(self._excluded):
+            which[where[at]] = index
         own = {
             "row": pl.Series(self.table.lines[at], dtype=pl.Int64),
             "reason": pl.Series([reason for reason, _, _ in self._excluded], dtype=pl.String).gather(which),
@@ -147,7 +155,7 @@ class Ledger:
         return stated
 
 
-def check_control_total(reconciliation: Reconciliation, mapping: FileMapping, diagnostics: Diagnostics) -> None:
+def _check_control_total(reconciliation: Reconciliation, mapping: FileMapping, diagnostics: Diagnostics) -> None:
     wanted, difference = reconciliation.control_total, reconciliation.difference
     if wanted is None or difference is None:
         return
@@ -161,3 +169,94 @@ def check_control_total(reconciliation: Reconciliation, mapping: FileMapping, di
         if abs((reconciliation.read.amount or 0) - wanted) <= tolerance:
             remedy = 'With the excluded rows they agree. If that is meant, give "control_basis": "read" in the mapping.'
         diagnostics.error("control_total_differs", message, parameter="mapping.control_total", remedy=remedy)
+
+
+AMOUNTS = ("ead", "drawn", "undrawn", "market_value", "nominal")
+_MAX_SUMMAND = 1e30  # past any bound, yet safe to add up
+
+
+def exposure_amounts(table: pl.DataFrame) -> Floats:
+    """`ead`, else drawn + ccf × undrawn, else the market value, else the nominal. With no `ccf`, only what is drawn."""
+    amount = _read_numbers(table, "ead")
+    if np.isnan(amount).any():
+        drawn, undrawn = _read_numbers(table, "drawn"), _read_numbers(table, "undrawn")
+        facility = np.nan_to_num(drawn) + np.nan_to_num(_read_numbers(table, "ccf") * undrawn)
+        facility[np.isnan(drawn) & np.isnan(undrawn)] = np.nan
+        for other in (facility, _read_numbers(table, "market_value"), _read_numbers(table, "nominal")):
+            amount = np.where(np.isnan(amount), other, amount)
+    return amount
+
+
+def apply_row_rules(
+    cells: pl.DataFrame, builder: ColumnBuilder, mapping: FileMapping, tracker: RowReconciliation
+) -> pl.DataFrame:
+    """On every line, before validation: a row that is excluded need not be sound.
+
+    Returns the columns of amounts, unless there was something to say of them, so that they need not be read again.
+    """
+    scratch = Diagnostics()
+    table = builder.build(cells, scratch, [*AMOUNTS, "ccf"])
+    if table.is_empty():  # no column holds an amount, which is refused already
+        return table
+    tracker.amounts = amount = exposure_amounts(table)
+    unused = ~(_read_numbers(table, "undrawn") > 0)
+    # A market value alone may be negative, as a swap's or an overdrawn account's is.
+    held = [_read_numbers(table, name) < 0 for name in ("ead", "drawn", "nominal")]
+    if (mapping.negative or ("exclude" if tracker.table.document is None else "refuse")) == "exclude":
+        tracker.exclude("negative", "the exposure is negative.", (amount < 0) & np.any(held, axis=0) & unused)
+    _apply_rule("zero", mapping.zero, "the exposure is zero", (amount == 0) & unused, tracker)
+    _apply_rule(
+        "matured", mapping.matured, "the maturity has passed", _find_matured(cells, builder, mapping, tracker), tracker
+    )
+    return pl.DataFrame() if scratch.errors or scratch.warnings else table
+
+
+def check_amounts(accepted: pl.DataFrame, mapping: FileMapping, tracker: RowReconciliation) -> None:
+    """Every accepted row needs an amount, and together they must meet the control total."""
+    diagnostics, amounts = tracker.accepted_diagnostics(), exposure_amounts(accepted)
+    if tracker.amounts is not None:
+        tracker.amounts[tracker.accepted] = amounts
+    if any(_affects_amounts(problem) for problem in diagnostics.errors):
+        return  # an amount that cannot be read is not missing as well
+    remedy = 'Give one, or leave such rows out with the mapping\'s keep and the test "present".'
+    column = next(name for name in AMOUNTS if name in accepted.columns)
+    diagnostics.error("missing_value", "This row has no amount.", np.isnan(amounts), column=column, remedy=remedy)
+    if mapping.control_total is not None and all(problem.code != "ragged_row" for problem in diagnostics.errors):
+        _check_control_total(tracker.summarise(mapping), mapping, diagnostics)
+
+
+def _affects_amounts(problem: Problem) -> bool:
+    return problem.column in (*AMOUNTS, "ccf", "currency") or (problem.parameter or "").startswith("mapping")
+
+
+def _apply_rule(reason: str, rule: str, fact: str, where: Bools, tracker: RowReconciliation) -> None:
+    if rule == "exclude":
+        tracker.exclude(reason, f"{fact}.", where)
+    elif rule == "refuse":
+        tracker.diagnostics.error(reason, f"In this row {fact}, which the mapping refuses.", where & tracker.accepted)
+    else:
+        message = f'These rows are kept, though {fact}. To leave them out, give "{reason}": "exclude" in the mapping.'
+        tracker.diagnostics.warn(f"{reason}_kept", message, where & tracker.accepted)
+
+
+def _find_matured(
+    cells: pl.DataFrame, builder: ColumnBuilder, mapping: FileMapping, tracker: RowReconciliation
+) -> Bools:
+    as_of, matured = builder.notation.as_of, np.zeros(cells.height, dtype=np.bool_)
+    if mapping.matured != "keep" and "maturity" in builder.plan.sources:
+        matured |= _read_numbers(builder.build(cells, Diagnostics(), ["maturity"]), "maturity") < 0
+    if "maturity_date" in builder.plan.sources:
+        if as_of is not None:
+            given = builder.build(cells, Diagnostics(), ["maturity_date"]).to_series()
+            matured |= mask(parse_column(given, COLUMNS["maturity_date"], Diagnostics(), builder.notation) < as_of)
+        elif mapping.matured != "keep":
+            tracker.diagnostics.error(
+                "missing_parameter", "The rule for matured rows needs the reporting date.", parameter="as_of"
+            )
+    return matured
+
+
+def _read_numbers(table: pl.DataFrame, name: str) -> Floats:
+    if name not in table.columns:
+        return np.broadcast_to(np.nan, table.height)
+    return table[name].to_numpy().clip(-_MAX_SUMMAND, _MAX_SUMMAND)

@@ -2,19 +2,25 @@
 
 import re
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any
 
+import numpy as np
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.credit.day_counts import ACT_365
+from tailcap.ingest.column_builder import ColumnBuilder
+from tailcap.ingest.column_plan import joined_header
+from tailcap.ingest.reconciliation import RowReconciliation
 from tailcap.numerics.arrays import Bools
-from tailcap.tables.spec import Kind
+from tailcap.tables.cells.declared import parse_column
+from tailcap.tables.cells.notation import as_text
+from tailcap.tables.spec import Column, Kind
 
-Typed = Callable[[str, Kind], pl.Series]
+ParseField = Callable[[str, Kind], pl.Series]
 """Parses the column under a header in the file's own notation, and refuses the cells that it cannot."""
 
 _NUMBER = re.compile(r"\s*0*(\d{1,4}[a-z]?)(?:[_ .-]|$)", re.IGNORECASE)
@@ -58,7 +64,7 @@ _UNSIGNED_LIABILITY = _DERIVATIVE & (field("17b").str.to_uppercase() == "L") & (
 
 
 @dataclass(frozen=True, kw_only=True)
-class Translation:
+class TripartiteTranslation:
     columns: pl.DataFrame
     """Under the exposure table's names, for the same rows in the same order."""
     left_out: dict[str, Bools]
@@ -70,47 +76,47 @@ class Translation:
 
 def is_tripartite(headers: Sequence[str]) -> bool:
     """Whether field 12 is the CIC and field 24 a valuation. Numbered headers alone could be any questionnaire's."""
-    found = _by_number(headers)
+    found = _headers_by_number(headers)
     return "cic" in found.get("12", "").lower() and "valu" in found.get("24", "").lower()
 
 
-def translate(table: pl.DataFrame, typed: Typed, diagnostics: Diagnostics) -> Translation:
+def _translate(table: pl.DataFrame, typed: ParseField, diagnostics: Diagnostics) -> TripartiteTranslation:
     """`table` has the file's headers, and text cells that are null where they are empty."""
-    fields = _fields(table, typed)
+    fields = _read_fields(table, typed)
     repeated = _other_share_classes(fields)
-    kept = fields.filter(~repeated)
-    if _sensitivities_are_amounts(kept):
+    accepted = fields.filter(~repeated)
+    if _sensitivities_are_amounts(accepted):
         message = "Field 92 is mostly longer than the remaining term, so it holds no durations and is left out."
         diagnostics.warn("credit_sensitivity_ignored", message, (fields["92"].is_not_null() & ~repeated).to_numpy())
         fields = fields.with_columns(pl.lit(None, pl.Float64).alias("92"))
     value = pl.coalesce("24", field("26") * field("5"))
-    owed = ~_DERIVATIVE & (_is("17b", "L") | _is("131", "L") | ((_CATEGORY == "0") & (value < 0)))
+    owed = ~_DERIVATIVE & (_field_in("17b", "L") | _field_in("131", "L") | ((_CATEGORY == "0") & (value < 0)))
     value = pl.when(owed | _UNSIGNED_LIABILITY).then(-value.abs()).otherwise(value)
     columns = fields.select(
-        *_identities(fields),
-        **_kinds(owed),
-        **_terms(value),
-        **_credit(value),
+        *_identity_columns(fields),
+        **_instrument_columns(owed),
+        **_term_columns(value),
+        **_credit_columns(value),
         **{f"sender_{name}": field(number) * field("5") for number, name in _SENDERS_CHARGES.items()},
     )
     _warn(fields, columns, ~repeated, diagnostics)
-    return Translation(
+    return TripartiteTranslation(
         columns=columns.select(each for each in columns if each.name == "market_value" or each.count()),
         left_out={"The position is repeated for another share class.": repeated.to_numpy()},
-        name=next(iter(kept["3"].drop_nulls().head(1)), None),
-        as_of=_only(kept["6"], "valuation date"),
-        currency=_only(kept["4"].str.to_uppercase(), "portfolio currency"),
+        name=next(iter(accepted["3"].drop_nulls().head(1)), None),
+        as_of=_single_value(accepted["6"], "valuation date"),
+        currency=_single_value(accepted["4"].str.to_uppercase(), "portfolio currency"),
     )
 
 
-def _by_number(headers: Sequence[str]) -> dict[str, str]:
+def _headers_by_number(headers: Sequence[str]) -> dict[str, str]:
     matches = ((_NUMBER.match(header), header) for header in reversed(headers))
     return {match[1].lower(): header for match, header in matches if match}
 
 
-def _fields(table: pl.DataFrame, typed: Typed) -> pl.DataFrame:
+def _read_fields(table: pl.DataFrame, typed: ParseField) -> pl.DataFrame:
     """Every field that is read, named by its number, and null throughout if the file lacks it."""
-    headers = _by_number(table.columns)
+    headers = _headers_by_number(table.columns)
 
     def read(number: str, kind: Kind, dtype: type[pl.DataType]) -> pl.Series:
         if number not in headers:
@@ -149,35 +155,35 @@ def _sensitivities_are_amounts(fields: pl.DataFrame) -> bool:
     return bool(fields.select(too_long.mean() > 0.5).item())
 
 
-def _is(number: str, *codes: str) -> pl.Expr:
+def _field_in(number: str, *codes: str) -> pl.Expr:
     return field(number).str.to_uppercase().is_in(list(codes)).fill_null(False)
 
 
-def _choice(*cases: tuple[pl.Expr, str | bool]) -> pl.Expr:
+def _first_match(*cases: tuple[pl.Expr, str | bool]) -> pl.Expr:
     """The value of the first case that holds, else null."""
     return pl.coalesce(pl.when(condition).then(pl.lit(value)) for condition, value in cases)
 
 
-def _shared(value: pl.Expr, by: pl.Expr) -> pl.Expr:
+def _fill_within(value: pl.Expr, by: pl.Expr) -> pl.Expr:
     """`value`, else that of another row with the same `by`, so that one name is never split in two."""
     return pl.coalesce(value, pl.when(by.is_not_null()).then(value.min().over(by)))
 
 
-def _identities(fields: pl.DataFrame) -> pl.DataFrame:
+def _identity_columns(fields: pl.DataFrame) -> pl.DataFrame:
     legs = pl.when(_DERIVATIVE).then(field("16"))
     code, lot = pl.col("code"), pl.col("lot")
     return (
         fields.with_row_index("row", 1)
         .with_columns(
             code=pl.coalesce("14", pl.format("row {}", "row")),
-            issuer=pl.coalesce(_shared(field("47"), field("46")), "46"),
-            group=pl.coalesce(_shared(field("50"), field("49")), "49"),
+            issuer=pl.coalesce(_fill_within(field("47"), field("46")), "46"),
+            group=pl.coalesce(_fill_within(field("50"), field("49")), "49"),
         )
         .with_columns(lot=pl.col("row").rank("ordinal").over(code))
         .select(
             id=pl.when(lot == 1).then(code).otherwise(pl.format("{}#{}", code, lot)),
             obligor_id=pl.coalesce("issuer", legs, pl.when(code.is_duplicated()).then(code)),
-            group_id=_shared(pl.col("group"), pl.col("issuer")),
+            group_id=_fill_within(pl.col("group"), pl.col("issuer")),
             group_name=pl.coalesce("49", "46"),
             instrument_name=field("17"),
             netting_agreement=legs,
@@ -185,35 +191,38 @@ def _identities(fields: pl.DataFrame) -> pl.DataFrame:
     )
 
 
-def _kinds(owed: pl.Expr) -> dict[str, pl.Expr]:
+def _instrument_columns(owed: pl.Expr) -> dict[str, pl.Expr]:
     """What the CIC alone does not say. The rest is left to it."""
     may_be_covered = (_CATEGORY == "2") | (_SUBCATEGORY == "16")
     activity = pl.coalesce("54", "148").str.replace_all(r"[^0-9]", "")
     debtor = _DERIVATIVE | _CATEGORY.is_in(["2", "7"]) | ((_CATEGORY == "8") & ~_MORTGAGE)
     return {
         "cic": field("12"),
-        "instrument": _choice(
+        "instrument": _first_match(
             (owed, "liability"),
             (_BANK_ACCOUNT, "cash"),
-            (may_be_covered & _is("55", "C"), "covered_bond"),
-            (may_be_covered & _is("55", "NC"), "bond"),
+            (may_be_covered & _field_in("55", "C"), "covered_bond"),
+            (may_be_covered & _field_in("55", "NC"), "bond"),
             (_STRUCTURED & (_SECURITISATION == "j"), "bond"),
             (_STRUCTURED & (_SECURITISATION == "d"), "resecuritisation"),
             (_STRUCTURED & _SECURITISATION.is_in(list("bcefghi")), "securitisation"),
         ),
-        "exposure_class": _choice(
+        "exposure_class": _first_match(
             (debtor & (activity == "6419"), "institution"),
             (debtor & activity.is_in(["6511", "6512", "6520"]), "insurer"),
         ),
-        "equity_type": _choice(
-            ((_CATEGORY == "3") & _is("13", "1", "2"), "type1"), ((_CATEGORY == "3") & _is("13", "0", "3"), "type2")
+        "equity_type": _first_match(
+            ((_CATEGORY == "3") & _field_in("13", "1", "2"), "type1"),
+            ((_CATEGORY == "3") & _field_in("13", "0", "3"), "type2"),
         ),
-        "qualifying_infrastructure": _choice((_is("132", "1", "2"), "project"), (_is("132", "3", "4"), "corporate")),
-        "qualifying_hedge": _choice((_is("65", "Y"), True)),
+        "qualifying_infrastructure": _first_match(
+            (_field_in("132", "1", "2"), "project"), (_field_in("132", "3", "4"), "corporate")
+        ),
+        "qualifying_hedge": _first_match((_field_in("65", "Y"), True)),
     }
 
 
-def _terms(value: pl.Expr) -> dict[str, pl.Expr]:
+def _term_columns(value: pl.Expr) -> dict[str, pl.Expr]:
     # Field 19 is in the currency of quotation, and the two valuations give its rate.
     rate = pl.when(field("21") == field("4")).then(1.0).when(field("22") != 0).then(field("24") / field("22"))
     duration = pl.coalesce("90", "91")
@@ -227,7 +236,7 @@ def _terms(value: pl.Expr) -> dict[str, pl.Expr]:
         "nominal": (field("19") * rate).abs(),
         "coupon": (field("33") / 100).clip(lower_bound=0),
         "coupon_frequency": pl.when(field("38") >= 1).then(field("38").clip(upper_bound=12)),
-        "floating_rate": _choice((_is("32", "FLOATING"), True)),
+        "floating_rate": _first_match((_field_in("32", "FLOATING"), True)),
         "maturity_date": pl.when(field("39") < _PERPETUAL_FROM).then("39"),
         "duration": duration.abs(),
         "spread_duration": field("92").abs(),
@@ -235,37 +244,37 @@ def _terms(value: pl.Expr) -> dict[str, pl.Expr]:
     }
 
 
-def _credit(value: pl.Expr) -> dict[str, pl.Expr]:
-    by_state = _is("57", "Y") & ~_REGIONAL
-    senior = _is("58", "N") | field("58b").str.to_lowercase().str.starts_with("senior")
+def _credit_columns(value: pl.Expr) -> dict[str, pl.Expr]:
+    by_state = _field_in("57", "Y") & ~_REGIONAL
+    senior = _field_in("58", "N") | field("58b").str.to_lowercase().str.starts_with("senior")
     return {
         "country": field("52"),
-        "defaulted": _choice((_is("40", "DEFAULTED"), True)),
+        "defaulted": _first_match((_field_in("40", "DEFAULTED"), True)),
         "credit_quality_step": pl.when(field("59") != _NO_RATING).then("59"),
         "underlying_step": pl.when(field("89") != _NO_RATING).then("89"),
         "sts": pl.when(_STRUCTURED).then(_SECURITISATION.is_in(["b", "c", "i"])),
-        "transitional_securitisation": _choice((_STRUCTURED & _SECURITISATION.is_in(["f", "g", "h"]), True)),
-        "public_guarantee": _choice((_STRUCTURED & (_SECURITISATION == "i"), True)),
-        "seniority": _choice(
+        "transitional_securitisation": _first_match((_STRUCTURED & _SECURITISATION.is_in(["f", "g", "h"]), True)),
+        "public_guarantee": _first_match((_STRUCTURED & (_SECURITISATION == "i"), True)),
+        "seniority": _first_match(
             (_STRUCTURED & (_SECURITISATION == "b"), "senior"),
             (_STRUCTURED & (_SECURITISATION == "c"), "subordinated"),
-            (_is("58", "Y") | (_SUBCATEGORY == "28"), "subordinated"),
+            (_field_in("58", "Y") | (_SUBCATEGORY == "28"), "subordinated"),
             (senior, "senior"),
         ),
-        "listed_body": pl.when(_REGIONAL & field("57").is_not_null()).then(_is("57", "Y")),
-        "guarantor_class": _choice((by_state, "sovereign")),
+        "listed_body": pl.when(_REGIONAL & field("57").is_not_null()).then(_field_in("57", "Y")),
+        "guarantor_class": _first_match((by_state, "sovereign")),
         "guarantor_country": pl.when(by_state).then("52"),
         "guarantee_amount": pl.when(by_state).then(value.clip(lower_bound=0)),
         "collateral_value": pl.when(_COLLATERAL_BASIS.is_not_null()).then("139"),
         "collateral_basis": _COLLATERAL_BASIS,
         "property_value": pl.when(_MORTGAGE).then("139"),
-        "property_qualifies": _choice((_MORTGAGE_FAILS, False)),
+        "property_qualifies": _first_match((_MORTGAGE_FAILS, False)),
     }
 
 
-def _warn(fields: pl.DataFrame, columns: pl.DataFrame, kept: pl.Series, diagnostics: Diagnostics) -> None:
+def _warn(fields: pl.DataFrame, columns: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnostics) -> None:
     def where(condition: pl.Expr) -> Bools:
-        return (fields.select(condition.fill_null(False)).to_series() & kept).to_numpy()
+        return (fields.select(condition.fill_null(False)).to_series() & accepted).to_numpy()
 
     diagnostics.warn("tripartite_template", "The file is a Tripartite Template, and was read by its field numbers.")
     for code, message, condition in (
@@ -282,15 +291,46 @@ def _warn(fields: pl.DataFrame, columns: pl.DataFrame, kept: pl.Series, diagnost
         ("sign_derived", "Field 17b marks this derivative as a liability, so it is negative.", _UNSIGNED_LIABILITY),
     ):
         diagnostics.warn(code, message, where(condition))
-    held, stated = columns["market_value"].filter(kept).sum(), fields["5"].filter(kept).drop_nulls().head(1).sum()
+    held, stated = (
+        columns["market_value"].filter(accepted).sum(),
+        fields["5"].filter(accepted).drop_nulls().head(1).sum(),
+    )
     if stated and abs(float(held) - float(stated)) > _NAV_TOLERANCE * abs(float(stated)):
         message = f"The positions add up to {held:,.2f}, and field 5 gives a net asset value of {stated:,.2f}."
         diagnostics.warn("net_asset_value_differs", message)
 
 
-def _only(values: pl.Series, what: str) -> Any:
+def _single_value(values: pl.Series, what: str) -> Any:
     distinct = values.drop_nulls().unique(maintain_order=True)
     if distinct.len() > 1:
         listed = ", ".join(distinct.head(5).cast(pl.String))
         raise InputError.of("invalid_value", f"The file has more than one {what}.", value=listed)
     return distinct.first()
+
+
+def add_tripartite_columns(
+    cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowReconciliation
+) -> tuple[pl.DataFrame, TripartiteTranslation]:
+    """`cells` with the translated columns, which join the plan where the mapping has none of their name.
+
+    Only the rows that `keep` has left are translated, since it may pick one fund of several.
+    """
+    plan, accepted = builder.plan, tracker.accepted
+    notation = replace(builder.notation, factors={}, currency=None)
+    text = pl.DataFrame(notation.blanked(as_text(cells[header].filter(accepted)), text=True) for header in plan.headers)
+
+    diagnostics = tracker.accepted_diagnostics()
+
+    def read(header: str, kind: Kind) -> pl.Series:
+        return parse_column(cells[header].filter(accepted), Column(header, kind, ""), diagnostics, notation)
+
+    translation = _translate(text, read, diagnostics)
+    diagnostics.raise_errors()
+    for message, where in translation.left_out.items():
+        left_out = np.zeros_like(accepted)
+        left_out[accepted] = where
+        tracker.exclude("template", message[:1].lower() + message[1:], left_out)
+    indices = pl.Series(np.where(accepted, np.cumsum(accepted) - 1.0, np.nan), nan_to_null=True).cast(pl.Int64)
+    added = [column for column in translation.columns.iter_columns() if column.name not in plan.sources]
+    plan.sources |= {column.name: {column.name: joined_header(column.name)} for column in added}
+    return cells.with_columns(column.gather(indices).alias(joined_header(column.name)) for column in added), translation

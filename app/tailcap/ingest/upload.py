@@ -1,65 +1,262 @@
 """Reads an uploaded file, in any format, into a portfolio or a dataset."""
 
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import polars as pl
 
 from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
-from tailcap.ingest.mapping import FileMapping, UploadOptions
-from tailcap.ingest.reading.preview import UploadPreview, preview_dataset, preview_portfolio
-from tailcap.ingest.reading.steps import Reading
-from tailcap.ingest.reconciliation import Reconciliation
-from tailcap.portfolio.table import Portfolio
-
-__all__ = [
-    "DatasetUpload",
-    "PortfolioUpload",
-    "UploadOptions",
-    "UploadPreview",
-    "preview_dataset",
-    "preview_portfolio",
-    "read_dataset",
-    "read_portfolio",
-]
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, Problem, parse, truncate_for_message
+from tailcap.credit.ratings import RATING_SCALE
+from tailcap.ingest.column_builder import ColumnBuilder, create_column_builder
+from tailcap.ingest.column_plan import ColumnPlan, header_parts, match_known_column, plan_columns
+from tailcap.ingest.files.content import read_content
+from tailcap.ingest.files.table import ExpectedContent, FileTable, read_table
+from tailcap.ingest.filters import apply_filter, describe_filter
+from tailcap.ingest.joins import apply_join, resolve_column
+from tailcap.ingest.mapping import MAPPING, FileMapping, UploadOptions
+from tailcap.ingest.plausibility import reject_ambiguous, warn_of_implausible, warn_of_unidentified, warn_of_unread
+from tailcap.ingest.reconciliation import AMOUNTS, Reconciliation, RowReconciliation, apply_row_rules, check_amounts
+from tailcap.ingest.tripartite import add_tripartite_columns, is_tripartite
+from tailcap.portfolio.columns import COLUMNS
+from tailcap.portfolio.names import with_keys_respelt
+from tailcap.portfolio.table import Portfolio, Terms
+from tailcap.portfolio.validation import validate_portfolio, warn_of_near_misses
+from tailcap.tables.cells.notation import normalise_header, without
+from tailcap.tables.cells.undeclared import for_dataset
 
 
 @dataclass(frozen=True, eq=False)
-class PortfolioUpload:
+class Upload:
+    """What reading a file gives beside its table."""
+
     name: str | None
+    reconciliation: Reconciliation
+    excluded_rows: pl.DataFrame
+    mapping: FileMapping
+
+
+@dataclass(frozen=True, eq=False)
+class PortfolioUpload(Upload):
+    """A file that was read as a portfolio."""
+
     portfolio: Portfolio
-    total_ead: float
-    reconciliation: Reconciliation
-    excluded_rows: pl.DataFrame
-    mapping: FileMapping
+
+    @property
+    def total_ead(self) -> float:
+        """The total exposure of the accepted rows."""
+        return self.reconciliation.accepted.amount or 0.0
 
 
 @dataclass(frozen=True, eq=False)
-class DatasetUpload:
-    name: str | None
+class DatasetUpload(Upload):
+    """A file that was read as a dataset."""
+
     dataset: Dataset
-    reconciliation: Reconciliation
-    excluded_rows: pl.DataFrame
-    mapping: FileMapping
 
 
 def read_portfolio(file: Path, options: UploadOptions, context: Context) -> PortfolioUpload:
-    """Warnings go to `scope`, whose limits apply."""
-    reading = Reading(file, options, context)
-    portfolio, ledger = reading.portfolio()
-    reconciliation = ledger.reconciliation(reading.mapping)
-    context.diagnostics.lines = None  # a calculation in the same scope counts the portfolio's own rows
-    total_ead = reconciliation.accepted.amount or 0.0
-    return PortfolioUpload(
-        reading.options.name, portfolio, total_ead, reconciliation, ledger.excluded_rows(), reading.mapping_as_used()
-    )
+    """Read a file as a portfolio, or raise InputError. Warnings go to `context`, whose limits apply."""
+    reader = UploadReader(file, options, context)
+    portfolio, tracker = reader.read_portfolio()
+    summary = tracker.summarise(reader.mapping)
+    return PortfolioUpload(reader.options.name, summary, tracker.excluded_rows(), reader.effective_mapping, portfolio)
 
 
 def read_dataset(file: Path, options: UploadOptions, context: Context) -> DatasetUpload:
-    """Warnings go to `scope`, whose limits apply."""
-    reading = Reading(file, options, context)
-    dataset, ledger = reading.dataset()
-    context.diagnostics.lines = None
-    reconciliation = ledger.reconciliation(reading.mapping)
-    return DatasetUpload(reading.options.name, dataset, reconciliation, ledger.excluded_rows(), reading.mapping)
+    """Read a file as a dataset, or raise InputError. Warnings go to `context`, whose limits apply."""
+    reader = UploadReader(file, options, context)
+    dataset, tracker = reader.read_dataset()
+    summary = tracker.summarise(reader.mapping)
+    return DatasetUpload(reader.options.name, summary, tracker.excluded_rows(), reader.mapping, dataset)
+
+
+class UploadReader:
+    """Reads one file step by step. After an error its attributes show how far it got, which a preview reports."""
+
+    def __init__(self, file: Path, options: UploadOptions, context: Context) -> None:
+        self.file, self.options = file, options
+        self.diagnostics = context.diagnostics.for_rows(None)
+        self.context = context.with_diagnostics(self.diagnostics)
+        self.mapping = FileMapping()
+        self.table: FileTable | None = None
+        self.plan: ColumnPlan | None = None
+        self.tracker: RowReconciliation | None = None
+
+    @property
+    def terms(self) -> Terms:
+        """The portfolio's terms, from the options and from what the file has stated so far."""
+        return Terms(as_of=self.options.as_of, currency=self.options.currency or "EUR", eur_rate=self.options.eur_rate)
+
+    @property
+    def effective_mapping(self) -> FileMapping:
+        """The mapping, with the headers that were matched by name added to its `columns`."""
+        matched = {} if self.plan is None else {name: self.plan.only_header(name) for name in self.plan.matched}
+        return self.mapping.model_copy(update={"columns": matched | self.mapping.columns})
+
+    def read_portfolio(self) -> tuple[Portfolio, RowReconciliation]:
+        """Return the portfolio, and the account of which rows were accepted."""
+        with self._collect_errors():
+            table = self._read_table("exposures")
+            self.mapping = mapping = _respell_columns(self.mapping)
+            self.plan = plan = plan_columns(table.sample, mapping, COLUMNS, self.diagnostics)
+            scale = None if mapping.rating_scale is None else self.context.resolve(RATING_SCALE, mapping.rating_scale)
+            _check_columns(plan, mapping, self.diagnostics)
+            cells, builder, tracker = self._join_and_filter(table, plan)
+            if is_tripartite(plan.headers) and tracker.accepted.any():
+                cells, builder = self._translate_tripartite(cells, builder, tracker)
+            ready = apply_row_rules(cells, builder, mapping, tracker)
+            diagnostics, remaining = (
+                tracker.accepted_diagnostics(),
+                [name for name in plan.sources if name not in ready],
+            )
+            rest = builder.build(_accepted_cells(cells, tracker), diagnostics, remaining)
+            built = pl.DataFrame(
+                rest[name] if name in rest else ready[name].filter(tracker.accepted) for name in plan.sources
+            )
+            if built.is_empty():
+                diagnostics.raise_errors()
+            check_amounts(built, mapping, tracker)
+            warn_of_unidentified(built, plan, diagnostics)
+            reject_ambiguous(built, mapping, builder.notation.factors, diagnostics)
+            # The units have been applied. Validation needs to know only that they were stated.
+            notation = replace(builder.notation, factors=dict.fromkeys(builder.notation.factors, 1.0))
+            portfolio = validate_portfolio(built, self.terms, scale, diagnostics, notation)
+            diagnostics = diagnostics.for_rows(portfolio.ids, diagnostics.lines)
+            warn_of_implausible(portfolio, mapping, notation.factors, diagnostics)
+            return portfolio, tracker
+
+    def read_dataset(self) -> tuple[Dataset, RowReconciliation]:
+        """Return the dataset, and the account of which rows were accepted."""
+        with self._collect_errors():
+            table = self._read_table("records")
+            self.plan = plan_columns(table.sample, self.mapping, {}, self.diagnostics)
+            if self.mapping.control_total is not None or self.mapping.fx_rates:
+                message = "A dataset has no exposure, so control_total and fx_rates do not apply."
+                self.diagnostics.error("invalid_parameter", message, parameter="mapping")
+            cells, builder, tracker = self._join_and_filter(table, self.plan)
+            built = builder.build(_accepted_cells(cells, tracker), tracker.accepted_diagnostics())
+            if not built.width:
+                self.diagnostics.error("empty", "The mapping leaves no column.")
+            self.diagnostics.raise_errors()
+            return Dataset(for_dataset(built)), tracker
+
+    @contextmanager
+    def _collect_errors(self) -> Iterator[None]:
+        """Raise the error that stops the reading together with all that were logged before it."""
+        try:
+            yield
+        except InputError as error:
+            problems, count, logged = error.problems, error.count, self.diagnostics.errors
+            if type(error) is InputError and problems[:1] != logged[:1]:
+                problems, count = logged + problems, self.diagnostics.error_count + count
+            if self.plan is not None:
+                problems = tuple(_mention_header(problem, self.plan) for problem in problems)
+            raise type(error)(problems, count) from None
+
+    def _read_table(self, rows_key: str) -> FileTable:
+        self._resolve_mapping()
+        named = [header for given in self.mapping.columns.values() for header in header_parts(given).values()]
+        wanted, has_known_columns = set(map(normalise_header, named)), rows_key == "exposures"
+
+        def is_known(cell: str) -> bool:
+            return len(cell) < 200 and (
+                normalise_header(cell) in wanted or (has_known_columns and bool(match_known_column(cell)))
+            )
+
+        content = read_content(self.file, self.context.limits)
+        self.table = table = read_table(content, self.mapping, ExpectedContent(rows_key, named, is_known), self.context)
+        if table.document is not None:
+            scale = table.document.pop("rating_scale", None)
+            self._fill_options(table.document)
+            self._resolve_mapping()
+            if scale is not None and self.mapping.rating_scale is None:
+                self.mapping = parse(FileMapping, dict(self.mapping) | {"rating_scale": scale})
+        if not table.data.any():
+            raise InputError.of("empty", f"There are no {rows_key}.")
+        return table
+
+    def _resolve_mapping(self) -> None:
+        if self.options.mapping is not None:
+            self.mapping = self.context.resolve(MAPPING, self.options.mapping)
+
+    def _fill_options(self, in_file: Mapping[str, object]) -> None:
+        """Take from the file the options that the request left out."""
+        stated = {name: value for name, value in self.options if value is not None}
+        self.options = parse(UploadOptions, {**in_file, **stated})
+
+    def _translate_tripartite(
+        self, cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowReconciliation
+    ) -> tuple[pl.DataFrame, ColumnBuilder]:
+        """Add a Tripartite Template's translated columns, and take its name, date and currency."""
+        cells, found = add_tripartite_columns(cells, builder, tracker)
+        if self.options.currency and found.currency and self.options.currency != found.currency:
+            message = f"The template's amounts are in {found.currency}."
+            raise InputError.of("wrong_currency", message, parameter="currency", value=self.options.currency)
+        name = truncate_for_message(found.name and " ".join(found.name.split()))
+        self._fill_options({"name": name, "as_of": found.as_of, "currency": found.currency})
+        notation = replace(builder.notation, as_of=self.terms.as_of, currency=self.terms.currency)
+        return cells, replace(builder, notation=notation)
+
+    def _join_and_filter(
+        self, table: FileTable, plan: ColumnPlan
+    ) -> tuple[pl.DataFrame, ColumnBuilder, RowReconciliation]:
+        """Return every line's cells with the joined columns, the builder, and the rows after the mapping's `keep`."""
+        diagnostics = self.diagnostics.for_rows(None, table.lines)
+        builder = create_column_builder(table, plan, self.mapping, self.terms, diagnostics)
+        self.tracker = tracker = RowReconciliation(table, diagnostics)
+        cells, unmatched_by_join = table.cells, []
+        for join in self.mapping.joins:
+            cells, unmatched = apply_join(join, cells, table, builder, self.context)
+            unmatched_by_join.append(unmatched)
+        for test in self.mapping.keep:
+            column = without(resolve_column(test.column, cells, builder, "keep", diagnostics), ~tracker.accepted)
+            passed = apply_filter(test, column, builder.notation_of_header(column.name), diagnostics)
+            tracker.exclude("filter", f"the test {describe_filter(test)} fails.", ~passed)
+        for join, unmatched in zip(self.mapping.joins, unmatched_by_join, strict=True):
+            message = f"The second table has no row with this key, and so no {', '.join(join.columns)}."
+            report = diagnostics.error if join.unmatched == "refuse" else diagnostics.warn
+            report("unmatched_key", message, unmatched & tracker.accepted)
+        return cells, builder, tracker
+
+
+def _accepted_cells(cells: pl.DataFrame, tracker: RowReconciliation) -> pl.DataFrame:
+    if not tracker.accepted.any():
+        tracker.diagnostics.raise_errors()
+        raise InputError.of("empty", "Every row is excluded.", remedy="See why with dry_run=true.")
+    return cells if tracker.accepted.all() else cells.filter(tracker.accepted)
+
+
+def _check_columns(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnostics) -> None:
+    """Warn of unread columns that may have been meant as known ones, and require a column of amounts."""
+    if is_tripartite(plan.headers):
+        return
+    mapped = {header for name in mapping.columns for header in plan.sources.get(name, {}).values()}
+    unread, known = [name for name in plan.sources if name not in {*COLUMNS, *mapped}], {*plan.sources, *plan.missing}
+    warn_of_near_misses(unread, known, diagnostics)
+    warn_of_unread(unread, known, diagnostics)
+    if known.isdisjoint(AMOUNTS):
+        message = f"No column holds the exposure. The headers are: {', '.join(plan.headers[:20])}."
+        remedy = 'Name it in the mapping: "columns": {"ead": header}. dry_run=true suggests a mapping.'
+        diagnostics.error("missing_column", message, column="ead", remedy=remedy)
+
+
+def _respell_columns(mapping: FileMapping) -> FileMapping:
+    """Return the mapping with American spellings of column names replaced by the exposure table's."""
+    joins = tuple(join.model_copy(update={"columns": with_keys_respelt(join.columns)}) for join in mapping.joins)
+    columns, constants = with_keys_respelt(mapping.columns), with_keys_respelt(mapping.constants)
+    return mapping.model_copy(update={"columns": columns, "constants": constants, "joins": joins})
+
+
+def _mention_header(problem: Problem, plan: ColumnPlan) -> Problem:
+    """Add the file's header to a row's problem, if it differs from the name of the column that it feeds."""
+    header = plan.only_header(problem.column or "")
+    if problem.row is None or header is None or header not in plan.headers:
+        return problem
+    if normalise_header(header) == normalise_header(problem.column or ""):
+        return problem
+    return problem.model_copy(update={"message": f"{problem.message} The file's column is {header}."})

@@ -1,4 +1,4 @@
-"""Turns a table of given values into a Portfolio, or names every cell that is wrong."""
+"""Validates a table of exposures into a Portfolio, and reports every invalid cell."""
 
 from collections.abc import Collection
 
@@ -22,7 +22,7 @@ from tailcap.tables.cells.declared import parse_column
 from tailcap.tables.cells.notation import Notation, distinct, mask, without
 from tailcap.tables.spec import Column
 
-_MOST_RATINGS = 10_000
+_MAX_RATINGS = 10_000
 
 
 def validate_portfolio(
@@ -32,10 +32,15 @@ def validate_portfolio(
     diagnostics: Diagnostics,
     notation: Notation | None = None,
 ) -> Portfolio:
-    """`notation` is that of the file which the table came from. Columns that no model knows are left as they are."""
+    """Return the table as a Portfolio, or raise InputError. Unknown columns are left unchanged.
+
+    `notation` is that of the file that the table came from. `diagnostics` do not learn the rows' ids: to report on the
+    rows afterwards, use `diagnostics.for_rows(portfolio.ids)`.
+    """
     if table.is_empty():
         raise InputError.of("empty", "There are no exposures.")
-    ids, numbered = _ids(table, diagnostics, notation)
+    ids, numbered = _validate_ids(table, diagnostics, notation)
+    diagnostics = diagnostics.for_rows(ids, diagnostics.lines)
     columns = [ids]
     for given in table.iter_columns():
         if given.name in COLUMNS and given.name != "id":
@@ -47,36 +52,33 @@ def validate_portfolio(
 
 
 def warn_of_near_misses(others: Collection[str], known: Collection[str], diagnostics: Diagnostics) -> None:
-    """A misspelt `lgd` would otherwise give the figures of a portfolio with none."""
+    """Warn of unknown columns that resemble a known one. A misspelt `lgd` would otherwise be silently ignored."""
     for name in others:
-        if (meant := near_miss(name)) is not None and meant not in known:
-            diagnostics.warn("unknown_column", f"No model reads the column {name}. If it means {meant}, name it so.")
+        if (intended := near_miss(name)) is not None and intended not in known:
+            diagnostics.warn("unknown_column", f"No model reads the column {name}. If it means {intended}, rename it.")
 
 
-def _ids(table: pl.DataFrame, diagnostics: Diagnostics, notation: Notation | None) -> tuple[pl.Series, bool]:
-    """The ids, and whether they are only row numbers. From here on they name the rows in `findings`."""
-    diagnostics.ids = None
+def _validate_ids(table: pl.DataFrame, diagnostics: Diagnostics, notation: Notation | None) -> tuple[pl.Series, bool]:
+    """Return each row's id, and whether the ids are only row numbers."""
+    diagnostics = diagnostics.for_rows(None, diagnostics.lines)
     given = parse_column(table["id"], COLUMNS["id"], diagnostics, notation) if "id" in table.columns else None
     if given is None or given.null_count() == len(given):
-        diagnostics.ids = _row_numbers(table.height)
-        return diagnostics.ids, True
-    diagnostics.ids = given
+        return _row_numbers(table.height), True
     if len(given) > 1 and not np.diff(np.sort(given.hash().to_numpy())).all():  # far quicker than comparing text
         repeated = mask(~given.is_first_distinct() & given.is_not_null())
-        remedy = (
-            None
-            if notation is None
-            else 'Make the id of several columns in the mapping: "columns": {"id": [header, header]}.'
-        )
-        diagnostics.error(
+        composite = 'Make the id of several columns in the mapping: "columns": {"id": [header, header]}.'
+        remedy, about_rows = None if notation is None else composite, diagnostics.for_rows(given, diagnostics.lines)
+        about_rows.error(
             "repeated_id", "An earlier row has this id.", repeated, column="id", values=given, remedy=remedy
         )
-    if given.has_nulls():
-        numbers = _row_numbers(table.height)
-        taken = numbers.is_in(given.drop_nulls().implode())
-        diagnostics.ids = given.fill_null(("row " + numbers).zip_with(taken, numbers))
-        diagnostics.warn("id_derived", "id is missing, and is the row's number.", mask(given.is_null()))
-    return diagnostics.ids, False
+    if not given.has_nulls():
+        return given, False
+    numbers = _row_numbers(table.height)
+    taken = numbers.is_in(given.drop_nulls().implode())
+    ids = given.fill_null(("row " + numbers).zip_with(taken, numbers))
+    message = "id is missing, so the row's number is used."
+    diagnostics.for_rows(ids, diagnostics.lines).warn("id_derived", message, mask(given.is_null()))
+    return ids, False
 
 
 def _row_numbers(count: int) -> pl.Series:
@@ -95,23 +97,24 @@ def validate_column(
     """Return the cells in their column's type, and log an error for each that does not fit."""
     values = parse_column(given, column, diagnostics, notation)
     if column.kind == "rating":
-        return _ratings(values, scale if column.name == "rating" else None, diagnostics)
-    return _codes(values, length, diagnostics) if (length := code_length(column)) else values
+        return _validate_ratings(values, scale if column.name == "rating" else None, diagnostics)
+    return _validate_iso_codes(values, length, diagnostics) if (length := code_length(column)) else values
 
 
-def _codes(given: pl.Series, length: int, diagnostics: Diagnostics) -> pl.Series:
-    """Countries and currencies in capitals, since rules compare them with ISO codes."""
+def _validate_iso_codes(given: pl.Series, length: int, diagnostics: Diagnostics) -> pl.Series:
+    """Return country or currency codes in capitals, since rules compare them with ISO codes."""
     spellings = distinct(given)
     if others := [code for code in spellings if len(code) != length or not code.isalpha()]:
         message = f"{given.name} is not an ISO code of {length} letters, so no rule for a {given.name} will match it."
         diagnostics.warn("not_a_code", message, mask(given.is_in(others)))
-    small = {code: code.upper() for code in spellings if len(code) == length and code != code.upper()}
-    return given.replace(small) if small else given
+    lower_case = {code: code.upper() for code in spellings if len(code) == length and code != code.upper()}
+    return given.replace(lower_case) if lower_case else given
 
 
-def _ratings(given: pl.Series, scale: RatingScale | None, diagnostics: Diagnostics) -> pl.Series:
+def _validate_ratings(given: pl.Series, scale: RatingScale | None, diagnostics: Diagnostics) -> pl.Series:
+    """Log an error for each unknown rating, and return the ratings with null for an unrated row."""
     spellings = distinct(given)
-    if len(spellings) > _MOST_RATINGS:
+    if len(spellings) > _MAX_RATINGS:
         message = f"This column has {len(spellings):,} different values, so it does not hold ratings."
         diagnostics.error("unknown_rating", message, column=given.name)
         return given
@@ -125,14 +128,14 @@ def _ratings(given: pl.Series, scale: RatingScale | None, diagnostics: Diagnosti
         return given
     unknown = {rating for rating in others if normalise_rating(rating) not in UNRATED}
     national = {rating for rating in unknown if on_national_scale(rating)}
-    _refuse_ratings(given, unknown - national, "This is no known rating.", remedy, diagnostics)
-    message = "This rating is on a national scale, whose grades are not those of the global one."
+    _reject_ratings(given, unknown - national, "Unknown rating.", remedy, diagnostics)
+    message = "This rating is on a national scale, whose grades differ from the global scale's."
     remedy = "Give its PD in rating_scale, or translate it with the mapping's values."
-    _refuse_ratings(given, national, message, remedy, diagnostics)
+    _reject_ratings(given, national, message, remedy, diagnostics)
     return without(given, given.is_in(others))
 
 
-def _refuse_ratings(given: pl.Series, ratings: set[str], message: str, remedy: str, diagnostics: Diagnostics) -> None:
+def _reject_ratings(given: pl.Series, ratings: set[str], message: str, remedy: str, diagnostics: Diagnostics) -> None:
     if ratings:
         where = mask(given.is_in(list(ratings)))
         diagnostics.error("unknown_rating", message, where, column=given.name, values=given, remedy=remedy)

@@ -2,23 +2,28 @@
 
 import gzip
 import io
+import json
 import re
 import zipfile
 import zlib
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import IO, Literal
+from typing import IO, Any, Literal
 
+import polars as pl
+
+from tailcap.core.documents import parse_json
 from tailcap.core.errors import InputError
 from tailcap.core.limits import Limits
+from tailcap.portfolio.records import EXACT_INTEGERS, check_shape
 
 Container = Literal["text", "xlsx", "xls", "parquet"]
-DAMAGE = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, RuntimeError, UnicodeError)
+DAMAGE_ERRORS = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, RuntimeError, UnicodeError)
 
 _CHUNK = 2**22
-_FORMATS = "Upload CSV, TSV, XLSX, XLS, Parquet or JSON, as it is or in gzip."
-_OTHERS = {
+_FORMAT_REMEDY = "Upload CSV, TSV, XLSX, XLS, Parquet or JSON, as it is or in gzip."
+_UNSUPPORTED_SIGNATURES = {
     rb"%PDF": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff": "a picture",
     rb"BZh[1-9]1AY|\xfd7zXZ|\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!": "packed with something other than gzip or zip",
@@ -27,43 +32,47 @@ _OTHERS = {
 
 
 @dataclass(frozen=True)
-class Content:
+class FileContent:
     container: Container
     data: bytes
     compressed: bool = False
 
 
-def content_of(file: Path, limits: Limits) -> Content:
+def read_content(file: Path, limits: Limits) -> FileContent:
     limits.check("max_body_bytes", file.stat().st_size, remedy="Compress or split the file")
     data = file.read_bytes()
     try:
-        unpacked = _unpacked(data, limits)
-        return _known(data, limits) if unpacked is None else replace(_known(unpacked, limits), compressed=True)
+        unpacked = _decompress(data, limits)
+        return (
+            _detect_format(data, limits)
+            if unpacked is None
+            else replace(_detect_format(unpacked, limits), compressed=True)
+        )
     except InputError:
         raise
-    except (*DAMAGE, ValueError) as error:
-        raise damaged("packed file", error) from None
+    except (*DAMAGE_ERRORS, ValueError) as error:
+        raise damaged_file_error("packed file", error) from None
 
 
-def damaged(what: str, error: BaseException) -> InputError:
+def damaged_file_error(what: str, error: BaseException) -> InputError:
     cause = str(error).partition("\n")[0]
     message = f"This {what} is damaged, cut short or protected by a password."
     return InputError.of("unreadable_file", message, value=cause, remedy="Save or send it again.")
 
 
-def _unpacked(data: bytes, limits: Limits) -> bytes | None:
+def _decompress(data: bytes, limits: Limits) -> bytes | None:
     """What a gzip file holds, or a zip archive of one file."""
     if data.startswith(b"\x1f\x8b"):
-        return _read_within(lambda: gzip.GzipFile(fileobj=io.BytesIO(data)), limits)
+        return _read_within_limit(lambda: gzip.GzipFile(fileobj=io.BytesIO(data)), limits)
     if data.startswith(b"PK\x03\x04"):
         archive = zipfile.ZipFile(io.BytesIO(data))
         files = [each for each in archive.infolist() if not (each.is_dir() or each.filename.startswith("__MACOSX"))]
         if len(files) == 1:
-            return _read_within(lambda: archive.open(files[0]), limits)
+            return _read_within_limit(lambda: archive.open(files[0]), limits)
     return None
 
 
-def _read_within(opened: Callable[[], IO[bytes] | gzip.GzipFile], limits: Limits) -> bytes:
+def _read_within_limit(opened: Callable[[], IO[bytes] | gzip.GzipFile], limits: Limits) -> bytes:
     """Measured first and kept second, so that a file past the limit takes no memory."""
     size = 0
     with opened() as stream:
@@ -74,19 +83,75 @@ def _read_within(opened: Callable[[], IO[bytes] | gzip.GzipFile], limits: Limits
         return stream.read(size)
 
 
-def _known(data: bytes, limits: Limits) -> Content:
+def _detect_format(data: bytes, limits: Limits) -> FileContent:
     if data.startswith(b"PK\x03\x04"):
         files = zipfile.ZipFile(io.BytesIO(data)).infolist()
         if not any(each.filename.lower() == "xl/workbook.xml" for each in files):
             message = "This is a zip archive of several files, or a workbook that is not XLSX."
-            raise InputError.of("unknown_format", message, remedy=_FORMATS)
+            raise InputError.of("unknown_format", message, remedy=_FORMAT_REMEDY)
         limits.check("max_unpacked_bytes", sum(each.file_size for each in files), remedy="Save the sheet as CSV")
-        return Content("xlsx", data)
+        return FileContent("xlsx", data)
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        return Content("xls", data)
+        return FileContent("xls", data)
     if data.startswith(b"PAR1"):
-        return Content("parquet", data)
-    for signature, name in _OTHERS.items():
+        return FileContent("parquet", data)
+    for signature, name in _UNSUPPORTED_SIGNATURES.items():
         if re.match(signature, data):
-            raise InputError.of("unknown_format", f"This file is {name}.", remedy=_FORMATS)
-    return Content("text", data)
+            raise InputError.of("unknown_format", f"This file is {name}.", remedy=_FORMAT_REMEDY)
+    return FileContent("text", data)
+
+
+_BATCH_ROWS = 100_000
+_STARTS_AS_JSON = re.compile(rb'\s*+(//[^\n]*+\s*+)*+(\{|\[\s*[\[\]{"0-9-])')
+_OBJECT_A_LINE = re.compile(rb"\s*\{[^\n]*\}[ \t]*\n\s*\{")
+
+
+def is_json(text: bytes) -> bool:
+    return _STARTS_AS_JSON.match(text) is not None
+
+
+def read_json(text: bytes, key: str, limits: Limits) -> tuple[list[Any], dict[str, Any] | None]:
+    """The rows, and the rest of the document if it has them under `key`. A list or an object a line will do too."""
+    if _OBJECT_A_LINE.match(text):
+        text = b"[" + re.sub(rb"\}\s*\n\s*\{", b"},\n{", text) + b"]"
+    document = parse_json(text, limits)
+    if isinstance(document, list):
+        return document, None
+    if not isinstance(document.get(key), list):
+        code = "invalid_parameter" if key in document else "missing_parameter"
+        raise InputError.of(code, "A JSON document must have its rows here, as a list of objects.", parameter=key)
+    return document.pop(key), document
+
+
+def read_parquet(data: bytes, limits: Limits) -> pl.DataFrame:
+    try:
+        scan = pl.scan_parquet(io.BytesIO(data))
+        schema = scan.collect_schema()
+        check_shape(scan.select(pl.len()).collect().item(), len(schema), limits)
+        batches, size = [pl.DataFrame(schema=schema)], 0.0
+        for batch in scan.collect_batches(chunk_size=_BATCH_ROWS):
+            size += batch.estimated_size()
+            limits.check("max_unpacked_bytes", size, remedy="Split the file")
+            batches.append(batch)
+        columns = pl.concat(batches, rechunk=True).get_columns()
+        return pl.DataFrame(_to_supported_type(column.alias("")).alias(column.name) for column in columns)
+    except (pl.exceptions.PolarsError, pl.exceptions.PanicException, OSError) as error:
+        raise damaged_file_error("Parquet file", error) from None
+
+
+def _to_supported_type(column: pl.Series) -> pl.Series:
+    """As Float64, Int64, Boolean, Date or String."""
+    dtype = column.dtype
+    if dtype in (pl.Float64, pl.Boolean):
+        return column
+    if dtype in (pl.Date, pl.Datetime):
+        days = column.dt.date()
+        return days if days.dt.year().is_between(1, 9999).all() else days.to_physical().cast(pl.String)
+    if dtype.is_integer() and (column.cast(pl.Float64).abs() < EXACT_INTEGERS).all():
+        return column.cast(pl.Int64)
+    if dtype.is_float() or (isinstance(dtype, pl.Decimal) and dtype.scale):
+        return column.cast(pl.String).cast(pl.Float64)  # by its digits, so that a single-precision 0.1 stays 0.1
+    if dtype.is_nested() or dtype in (pl.Binary, pl.Duration):
+        texts = [None if cell is None else json.dumps(cell, default=str) for cell in column.to_list()]
+        return pl.Series(texts, dtype=pl.String)
+    return column.cast(pl.String).str.replace_all("\0", "", literal=True)

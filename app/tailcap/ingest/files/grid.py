@@ -1,14 +1,19 @@
 """Cells as they lie in a text file or on a sheet, before it is known where the table starts."""
 
+import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
 import polars as pl
 
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.numerics.arrays import Ints
+from tailcap.tables.spec import usable_name
 
 
 @dataclass(frozen=True, eq=False)
-class Grid:
+class CellGrid:
     cells: pl.DataFrame
     """Text with no space around it, or null."""
     lines: Ints
@@ -17,7 +22,80 @@ class Grid:
     """How many cells each row of a text file has, unless all have the same."""
 
 
-def trimmed(cells: pl.DataFrame) -> pl.DataFrame:
+def trim_cells(cells: pl.DataFrame) -> pl.DataFrame:
     """Text without the space around it, and null if nothing is left."""
     text = pl.selectors.string().as_expr().str.strip_chars()
     return cells.with_columns(pl.when(text != "").then(text).name.keep())
+
+
+Row = Sequence[str | None]
+SEARCHED_ROWS = 200
+_NUMBER_OR_DATE = re.compile(r"[-+(]?[$€£]?[0-9][0-9.,'/: \u00a0T-]*([eE][+-]?[0-9]+)? ?[%)€Z]?|-?\.[0-9]+")
+
+
+def find_header_row(rows: Sequence[Row], known: Callable[[str], bool]) -> tuple[int, bool]:
+    """Where the table starts among the first `rows`, and whether that row is a header.
+
+    The data start at the first full row with a figure. The header is the row up to there with most `known` names,
+    else the first with many different cells.
+    """
+    sizes = [sum(cell is not None for cell in row) for row in rows]
+    typical = sorted(filter(None, sizes))
+    least = 0.8 * typical[len(typical) * 3 // 4]
+    full = [at for at, row in enumerate(rows) if sizes[at] + (row[0] is None and sizes[at] > 1) >= least]
+    data = next((at for at in full if any(map(looks_numeric, rows[at]))), None)
+    names = [
+        sum(cell is not None and known(cell) for cell in row) for row in rows[: (full[0] if data is None else data) + 1]
+    ]
+    best = names.index(max(names))
+    if names[best] > 1 or (names[best] and best in full):
+        return best, True
+    if data is None:
+        return full[0], True
+    if above := [at for at in full if at < data]:
+        different = {at: len(set(rows[at]) - {None}) for at in above}  # a row of group names has few
+        return next(at for at in above if different[at] >= 0.75 * max(different.values())), True
+    if _is_numeric_header(rows[data], rows[data + 1 :]):
+        return data, True
+    # With no header, the first rows may well have gaps.
+    return next(at for at, row in enumerate(rows) if at == data or sum(map(looks_numeric, row)) > 1), False
+
+
+def looks_numeric(cell: str | None) -> bool:
+    """Whether a cell looks like a number or a date."""
+    return cell is not None and len(cell) < 50 and _NUMBER_OR_DATE.fullmatch(cell) is not None
+
+
+def text_pattern(cell: str) -> str:
+    """`L-0017` and `M-9` have one shape."""
+    return re.sub("[0-9]+", "9", re.sub("[a-z]+", "a", re.sub("[A-Z]+", "A", cell)))
+
+
+def make_column_names(headers: Row, diagnostics: Diagnostics) -> list[str]:
+    """On one line, never empty and never twice."""
+    names: dict[str, None] = {}
+    for index, header in enumerate(headers, 1):
+        name = " ".join("".join(c for c in header or "" if c.isprintable() or c.isspace()).split())[:200]
+        first = name = name if usable_name(name) else f"column_{index}"
+        copy = 1
+        while name in names:
+            copy += 1
+            name = f"{first} #{copy}"
+        if copy == 2:
+            diagnostics.warn("repeated_header", f"The header {first} stands more than once. The next is named {name}.")
+        names[name] = None
+    return list(names)
+
+
+def _is_numeric_header(row: Row, below: Sequence[Row]) -> bool:
+    """Whether a row that holds figures is a header all the same, as one of years or tenors is."""
+    unlike = row[0] is None and all(other[0] is not None for other in below[:5])
+    for index, cell in enumerate(row):
+        under = [other for each in below if (other := each[index]) is not None]
+        if cell is not None and under and not looks_numeric(cell):
+            if len(cell) > 4 and all(map(looks_numeric, under)):
+                return True
+            unlike = unlike or text_pattern(cell) not in set(map(text_pattern, under))
+    figures = [cell for cell in row if cell is not None and looks_numeric(cell)]
+    steps = [float(cell) for cell in figures if re.fullmatch(r"[0-9]{1,4}(\.[0-9]+)?", cell)]
+    return unlike and len(steps) == len(figures) > 1 and all(a < b for a, b in pairwise(steps))

@@ -13,14 +13,20 @@ from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.core.schema import Schema
-from tailcap.ingest.files.content import Content
-from tailcap.ingest.files.delimited import read_delimited, separator_of
-from tailcap.ingest.files.grid import Grid, trimmed
-from tailcap.ingest.files.header import SEARCHED_ROWS, Row, column_names, header_place, is_figure
-from tailcap.ingest.files.structured import is_json, read_json, read_parquet
-from tailcap.ingest.files.text import as_utf8
-from tailcap.ingest.files.totals import DOUBTFUL, lines_of_no_data
-from tailcap.ingest.files.workbook import Workbook
+from tailcap.ingest.files.content import FileContent, is_json, read_json, read_parquet
+from tailcap.ingest.files.delimited import detect_separator, read_delimited
+from tailcap.ingest.files.encoding import convert_to_utf8
+from tailcap.ingest.files.grid import (
+    SEARCHED_ROWS,
+    CellGrid,
+    Row,
+    find_header_row,
+    looks_numeric,
+    make_column_names,
+    trim_cells,
+)
+from tailcap.ingest.files.totals import POSSIBLE_TOTAL, find_non_data_lines
+from tailcap.ingest.files.workbook import WorkbookReader
 from tailcap.ingest.mapping import FileMapping
 from tailcap.numerics.arrays import Bools, Ints
 from tailcap.portfolio.records import records_as_columns
@@ -68,7 +74,7 @@ class FileTable:
     """What a line of units says under each header."""
     document: dict[str, Any] | None = None
     """What a JSON document has beside its rows."""
-    workbook: Workbook | None = None
+    workbook: WorkbookReader | None = None
 
     @property
     def data(self) -> Bools:
@@ -82,7 +88,7 @@ class FileTable:
 
 
 @dataclass(frozen=True)
-class Expected:
+class ExpectedContent:
     """What the caller looks for."""
 
     rows_key: str
@@ -92,88 +98,92 @@ class Expected:
     known: Callable[[str], bool]
 
 
-def read_table(content: Content, mapping: FileMapping, expected: Expected, context: Context) -> FileTable:
+def read_table(content: FileContent, mapping: FileMapping, expected: ExpectedContent, context: Context) -> FileTable:
     if content.container == "xlsx" or content.container == "xls":
-        workbook = Workbook(content, context.limits)
-        sheet = _sheet(workbook, mapping, expected, context.diagnostics)
+        workbook = WorkbookReader(content, context.limits)
+        sheet = _choose_sheet(workbook, mapping, expected, context.diagnostics)
         found = FileFormat(
             format=content.container, compressed=content.compressed, sheet=sheet, sheets=tuple(workbook.sheets)
         )
         return replace(
-            laid_out(workbook.grid(sheet), found, mapping, expected.known, context.diagnostics), workbook=workbook
+            parse_grid(workbook.read_grid(sheet), found, mapping, expected.known, context.diagnostics),
+            workbook=workbook,
         )
     if content.container == "parquet":
         found = FileFormat(format="parquet", compressed=content.compressed)
-        return _named(read_parquet(content.data, context.limits), found, context.diagnostics)
-    text, encoding = as_utf8(content.data, mapping.encoding, expected.headers, context.diagnostics)
+        return _from_typed_frame(read_parquet(content.data, context.limits), found, context.diagnostics)
+    text, encoding = convert_to_utf8(content.data, mapping.encoding, expected.headers, context.diagnostics)
     found = FileFormat(format="json", compressed=content.compressed, encoding=encoding)
     if is_json(text):
         records, document = read_json(text, expected.rows_key, context.limits)
         return replace(
-            _named(pl.DataFrame(records_as_columns(records, context)), found, context.diagnostics), document=document
+            _from_typed_frame(pl.DataFrame(records_as_columns(records, context)), found, context.diagnostics),
+            document=document,
         )
     if not text or text.isspace():
         raise InputError.of("empty", "The file is empty.")
-    separator = mapping.separator or separator_of(text)
+    separator = mapping.separator or detect_separator(text)
     found = found.model_copy(update={"format": "csv", "separator": separator})
-    return laid_out(
+    return parse_grid(
         read_delimited(text, separator, context.limits), found, mapping, expected.known, context.diagnostics
     )
 
 
-def laid_out(
-    grid: Grid, found: FileFormat, mapping: FileMapping, known: Callable[[str], bool], diagnostics: Diagnostics
+def parse_grid(
+    grid: CellGrid, found: FileFormat, mapping: FileMapping, known: Callable[[str], bool], diagnostics: Diagnostics
 ) -> FileTable:
-    grid = _without_blanks(grid)
-    start, has_header = _start(grid, mapping, known, diagnostics)
+    grid = _drop_blank_rows(grid)
+    start, has_header = _find_start(grid, mapping, known, diagnostics)
     headers: Row = grid.cells.row(start) if has_header else [None] * grid.cells.width
     given = [*(mapping.headers or ()), *headers[len(mapping.headers or ()) :]]
     if len(given) > len(headers):
         message = f"There are {len(given)} names, and the file has {len(headers)} columns."
         raise InputError.of("invalid_parameter", message, parameter="mapping.headers")
-    cells = grid.cells.rename(dict(zip(grid.cells.columns, column_names(given, diagnostics), strict=True)))
+    cells = grid.cells.rename(dict(zip(grid.cells.columns, make_column_names(given, diagnostics), strict=True)))
     lines, widths = grid.lines, grid.widths
     first = max(int(lines[start]) + has_header, mapping.first_row or 0)
     found = found.model_copy(update={"header_row": int(lines[start]) if has_header else 0})
     if has_header:
         cells, lines = pl.concat([cells[:start], cells[start + 1 :]], rechunk=False), np.delete(lines, start)
     low, high = np.searchsorted(lines, [first, (mapping.last_row or lines.max(initial=0)) + 1]).tolist()
-    places: dict[str, Any] = {"above": slice(low), "below_last_row": slice(max(low, high), None)}
-    unit_row = _unit_row(cells[low:high]) if has_header else {}
+    indices: dict[str, Any] = {"above": slice(low), "below_last_row": slice(max(low, high), None)}
+    unit_row = _find_unit_row(cells[low:high]) if has_header else {}
     if unit_row:
         low += 1
-        places["above"] = slice(low)
-    notation = _notation(cells[low:high], found, mapping)
+        indices["above"] = slice(low)
+    notation = _detect_notation(cells[low:high], found, mapping)
     if mapping.skip_totals and low < high:
-        no_data = lines_of_no_data(cells[low:high], headers, notation)
-        places |= {reason: np.array(at) + low for reason, at in no_data.items()}
-    skipped = {reason: _mask(len(lines), at) for reason, at in places.items()}
+        no_data = find_non_data_lines(cells[low:high], headers, notation)
+        indices |= {reason: np.array(at) + low for reason, at in no_data.items()}
+    skipped = {reason: _mask(len(lines), at) for reason, at in indices.items()}
     found = found.model_copy(update={"decimal": mapping.decimal or notation.seen_decimal})
-    diagnostics.lines = lines
-    if DOUBTFUL in skipped:
+    diagnostics = diagnostics.for_rows(None, lines)
+    if POSSIBLE_TOTAL in skipped:
         message = (
             "These lines are read as data, though they look like totals. The mapping's last_row or keep drops them."
         )
-        diagnostics.warn("may_be_total", message, skipped.pop(DOUBTFUL))
+        diagnostics.warn("may_be_total", message, skipped.pop(POSSIBLE_TOTAL))
     table = FileTable(cells=cells, lines=lines, format=found, notation=notation, skipped=skipped, unit_row=unit_row)
     if widths is not None:
         header_width = max(int(widths[start]), len(mapping.headers or ())) if has_header else None
-        ragged = _ragged(table, np.delete(widths, start) if has_header else widths, header_width, diagnostics)
+        ragged = _find_ragged_rows(table, np.delete(widths, start) if has_header else widths, header_width, diagnostics)
         table = replace(table, ragged=ragged)
-    _doubt_first_row(table, diagnostics)
+    _check_first_row(table, diagnostics)
     data = table.data
     nameless = [name for name, header in zip(cells.columns, given, strict=True) if header is None]
     return replace(table, cells=cells.drop(name for name in nameless if cells[name].filter(data).count() == 0))
 
 
-def _named(cells: pl.DataFrame, found: FileFormat, diagnostics: Diagnostics) -> FileTable:
-    names = column_names(cells.columns, diagnostics)
-    cells = trimmed(pl.DataFrame(column.alias(name) for column, name in zip(cells.get_columns(), names, strict=True)))
-    notation = _notation(cells, found, FileMapping())
+def _from_typed_frame(cells: pl.DataFrame, found: FileFormat, diagnostics: Diagnostics) -> FileTable:
+    names = make_column_names(cells.columns, diagnostics)
+    cells = trim_cells(
+        pl.DataFrame(column.alias(name) for column, name in zip(cells.get_columns(), names, strict=True))
+    )
+    notation = _detect_notation(cells, found, FileMapping())
     return FileTable(cells=cells, lines=np.arange(1, cells.height + 1), format=found, notation=notation)
 
 
-def _notation(cells: pl.DataFrame, found: FileFormat, mapping: FileMapping) -> Notation:
+def _detect_notation(cells: pl.DataFrame, found: FileFormat, mapping: FileMapping) -> Notation:
     notation = Notation(
         decimal=mapping.decimal,
         missing=mapping.missing or (),
@@ -184,16 +194,18 @@ def _notation(cells: pl.DataFrame, found: FileFormat, mapping: FileMapping) -> N
     return replace(notation, seen_decimal=decimal_shown(sample, notation), seen_order=order_shown(sample))
 
 
-def _sheet(workbook: Workbook, mapping: FileMapping, expected: Expected, diagnostics: Diagnostics) -> str:
+def _choose_sheet(
+    workbook: WorkbookReader, mapping: FileMapping, expected: ExpectedContent, diagnostics: Diagnostics
+) -> str:
     """The mapping's, else the one with most known headers, else the first that is not empty."""
     if mapping.sheet is not None or len(workbook.sheets) <= 1:
-        return workbook.named(mapping.sheet or 1, "mapping.sheet")
-    joined = {workbook.named(join.sheet, "mapping.joins.sheet") for join in mapping.joins if join.sheet}
+        return workbook.find_sheet(mapping.sheet or 1, "mapping.sheet")
+    joined = {workbook.find_sheet(join.sheet, "mapping.joins.sheet") for join in mapping.joins if join.sheet}
     scores = {}
     for sheet in workbook.sheets:
-        rows = [] if sheet in joined else workbook.grid(sheet).cells.head(SEARCHED_ROWS).rows()
+        rows = [] if sheet in joined else workbook.read_grid(sheet).cells.head(SEARCHED_ROWS).rows()
         if rows := [row for row in rows if any(row)]:
-            header = rows[header_place(rows, expected.known)[0]]
+            header = rows[find_header_row(rows, expected.known)[0]]
             scores[sheet] = sum(cell is not None and expected.known(cell) for cell in header)
     most = max(scores.values(), default=0)
     best = [sheet for sheet, score in scores.items() if score == most] or workbook.sheets
@@ -208,7 +220,7 @@ def _sheet(workbook: Workbook, mapping: FileMapping, expected: Expected, diagnos
     return best[0]
 
 
-def _without_blanks(grid: Grid) -> Grid:
+def _drop_blank_rows(grid: CellGrid) -> CellGrid:
     if grid.cells.width and not all(column.has_nulls() for column in grid.cells.iter_columns()):
         filled = None
     elif grid.cells.width:
@@ -217,11 +229,11 @@ def _without_blanks(grid: Grid) -> Grid:
         raise InputError.of("empty", "The file is empty.")
     if filled is None:
         return grid
-    return Grid(grid.cells.filter(filled), grid.lines[filled], None if grid.widths is None else grid.widths[filled])
+    return CellGrid(grid.cells.filter(filled), grid.lines[filled], None if grid.widths is None else grid.widths[filled])
 
 
-def _start(
-    grid: Grid, mapping: FileMapping, known: Callable[[str], bool], diagnostics: Diagnostics
+def _find_start(
+    grid: CellGrid, mapping: FileMapping, known: Callable[[str], bool], diagnostics: Diagnostics
 ) -> tuple[int, bool]:
     if mapping.header_row == 0:
         return 0, False
@@ -230,22 +242,22 @@ def _start(
             message = "This line is empty, or past the end of the file."
             raise InputError.of("invalid_parameter", message, parameter="mapping.header_row", value=mapping.header_row)
         return int(np.searchsorted(grid.lines, mapping.header_row)), True
-    start, has_header = header_place(grid.cells.head(SEARCHED_ROWS).rows(), known)
+    start, has_header = find_header_row(grid.cells.head(SEARCHED_ROWS).rows(), known)
     if not has_header and mapping.headers is None:
         message = f"Line {grid.lines[start]} looks like data, so the columns are named column_1 and so on."
         diagnostics.warn("no_header", f"{message} The mapping's headers names them; its header_row points to a header.")
     return start, has_header
 
 
-def _unit_row(cells: pl.DataFrame) -> dict[str, str]:
+def _find_unit_row(cells: pl.DataFrame) -> dict[str, str]:
     """A first row with no figure, that names a unit above a column of figures."""
-    if cells.height < 2 or any(map(is_figure, cells.row(0))):
+    if cells.height < 2 or any(map(looks_numeric, cells.row(0))):
         return {}
     notes = {name: cell for name, cell in cells.row(0, named=True).items() if cell is not None}
-    return notes if any(unit_named(note) and is_figure(cells[name][1]) for name, note in notes.items()) else {}
+    return notes if any(unit_named(note) and looks_numeric(cells[name][1]) for name, note in notes.items()) else {}
 
 
-def _doubt_first_row(table: FileTable, diagnostics: Diagnostics) -> None:
+def _check_first_row(table: FileTable, diagnostics: Diagnostics) -> None:
     first = [
         column[0] is not None and column.count() == 1 for column in table.sample.get_columns()[-2:] if len(column) > 20
     ]
@@ -254,26 +266,26 @@ def _doubt_first_row(table: FileTable, diagnostics: Diagnostics) -> None:
         diagnostics.warn("first_row_differs", message)
 
 
-def _mask(size: int, places: Any) -> Bools:
+def _mask(size: int, indices: Any) -> Bools:
     where = np.zeros(size, dtype=np.bool_)
-    where[places] = True
+    where[indices] = True
     return where
 
 
-def _ragged(table: FileTable, widths: Ints, header_width: int | None, diagnostics: Diagnostics) -> Bools:
+def _find_ragged_rows(table: FileTable, widths: Ints, header_width: int | None, diagnostics: Diagnostics) -> Bools:
     """A row with a cell too many or too few has its values under the wrong headers."""
     data = table.data
     if not data.any():
         return data
-    usual = int(np.bincount(widths[data]).argmax())
-    width = header_width or usual
-    long = data & (widths > max(width, usual))
+    typical = int(np.bincount(widths[data]).argmax())
+    width = header_width or typical
+    long = data & (widths > max(width, typical))
     for column in table.cells.get_columns()[width:]:
         long |= data & column.is_not_null().to_numpy()
     remedy = "Put a value that holds the separator in quotation marks, or give the mapping's separator or header_row."
     diagnostics.error("ragged_row", f"This row has more cells than the table's {width} columns.", long, remedy=remedy)
-    short = data & (widths < min(width, usual))
-    if short.sum() == 1 and usual >= width and data.sum() > 2:
+    short = data & (widths < min(width, typical))
+    if short.sum() == 1 and typical >= width and data.sum() > 2:
         message = (
             f"This row alone has fewer cells than the table's {width} columns: it is cut short, or a value is lost."
         )

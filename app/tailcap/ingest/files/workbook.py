@@ -15,8 +15,8 @@ import polars as pl
 
 from tailcap.core.errors import InputError
 from tailcap.core.limits import Limits
-from tailcap.ingest.files.content import DAMAGE, Content, damaged
-from tailcap.ingest.files.grid import Grid, trimmed
+from tailcap.ingest.files.content import DAMAGE_ERRORS, FileContent, damaged_file_error
+from tailcap.ingest.files.grid import CellGrid, trim_cells
 from tailcap.portfolio.records import check_shape
 from tailcap.tables.cells.notation import as_text
 from tailcap.tables.cells.numbers import TWO_WAYS
@@ -26,52 +26,52 @@ _FILLED_CELL = r"""<(\w+:)?c\s[^>]*?\br=["'][A-Za-z]+[0-9]+["'][^>/]*>"""
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)([0-9]+)"[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)<')
 _BARE_FORMULA = re.compile(rb'<c r="([A-Z]+)([0-9]+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
 
-Faults = dict[int, dict[int, str]]
+ErrorCells = dict[int, dict[int, str]]
 """The text of cells that have no value, by column and row, both counted from 0."""
 
 
-class Workbook:
-    def __init__(self, content: Content, limits: Limits) -> None:
+class WorkbookReader:
+    def __init__(self, content: FileContent, limits: Limits) -> None:
         self._limits = limits
-        with _damage_refused():
+        with _translate_damage():
             self._archive = zipfile.ZipFile(io.BytesIO(content.data)) if content.container == "xlsx" else None
             self._reader = fastexcel.read_excel(content.data)
             self.sheets: list[str] = self._reader.sheet_names
-            self._parts = {} if self._archive is None else _parts(self._archive)
+            self._sheet_files = {} if self._archive is None else _find_sheet_files(self._archive)
 
-    def named(self, sheet: str | int, parameter: str) -> str:
-        for place, name in enumerate(self.sheets, 1):
-            if sheet == place or str(sheet).strip().casefold() == name.strip().casefold():
+    def find_sheet(self, sheet: str | int, parameter: str) -> str:
+        for index, name in enumerate(self.sheets, 1):
+            if sheet == index or str(sheet).strip().casefold() == name.strip().casefold():
                 return name
         remedy = f"Its sheets are: {', '.join(self.sheets[:200])}."
         raise InputError.of(
             "unknown_sheet", "The workbook has no such sheet.", parameter=parameter, value=sheet, remedy=remedy
         )
 
-    def grid(self, sheet: str) -> Grid:
-        with _damage_refused():
-            faults = self._surveyed(sheet)
-            loaded = self._loaded(sheet, "string")
+    def read_grid(self, sheet: str) -> CellGrid:
+        with _translate_damage():
+            error_cells = self._scan_xml(sheet)
+            loaded = self._load_sheet(sheet, "string")
             check_shape(loaded.height - 1, loaded.width, self._limits)
             cells = self._with_exact_numbers(sheet, loaded.to_polars())
             for given, info in zip(cells.get_columns(), loaded.selected_columns, strict=True):
                 if found := {
-                    row: text for row, text in faults.get(info.absolute_index, {}).items() if row < len(given)
+                    row: text for row, text in error_cells.get(info.absolute_index, {}).items() if row < len(given)
                 }:
                     cells = cells.with_columns(given.scatter(sorted(found), [found[row] for row in sorted(found)]))
         cells = cells.select(pl.all().str.normalize("NFC").str.replace_all("\0", "", literal=True))
-        return Grid(trimmed(cells), np.arange(1, cells.height + 1))
+        return CellGrid(trim_cells(cells), np.arange(1, cells.height + 1))
 
-    def _loaded(self, sheet: str, dtype: Literal["string", "float", "boolean"]) -> fastexcel.ExcelSheet:
+    def _load_sheet(self, sheet: str, dtype: Literal["string", "float", "boolean"]) -> fastexcel.ExcelSheet:
         return self._reader.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype)
 
     def _with_exact_numbers(self, sheet: str, cells: pl.DataFrame) -> pl.DataFrame:
         """As text, fastexcel rounds a number to nine decimals. And the number 1.234 must differ from that text."""
         if cells.is_empty():
             return cells
-        numbers = self._loaded(sheet, "float").to_polars()
-        doubtful = any(column.str.contains(TWO_WAYS).any() for column in cells.iter_columns())
-        native = self._loaded(sheet, "boolean").to_polars() if doubtful else None  # null where the cell is text
+        numbers = self._load_sheet(sheet, "float").to_polars()
+        ambiguous = any(column.str.contains(TWO_WAYS).any() for column in cells.iter_columns())
+        native = self._load_sheet(sheet, "boolean").to_polars() if ambiguous else None  # null where the cell is text
         columns = []
         for text in cells.iter_columns():
             exact = numbers[text.name]
@@ -83,27 +83,27 @@ class Workbook:
             columns.append(text)
         return pl.DataFrame(columns)
 
-    def _surveyed(self, sheet: str) -> Faults:
+    def _scan_xml(self, sheet: str) -> ErrorCells:
         """Refuse a sheet whose far corner would take all memory, and find errors, which fastexcel reads as empty."""
-        faults: Faults = {}
-        if self._archive is None or sheet not in self._parts:
-            return faults
+        error_cells: ErrorCells = {}
+        if self._archive is None or sheet not in self._sheet_files:
+            return error_cells
         height = width = 0
-        for xml in _pieces(self._archive, self._parts[sheet]):
+        for xml in _stream_xml(self._archive, self._sheet_files[sheet]):
             cells = pl.Series([xml.decode(errors="replace")]).str.extract_all(_FILLED_CELL).explode().drop_nulls()
             if cells.len():
                 letters = cells.str.extract(r"""\br=["']([A-Za-z]+)""").unique()
                 rows = cells.str.extract(r"""\br=["'][A-Za-z]+([0-9]{1,12})""").cast(pl.Int64).to_numpy()
-                height, width = max(height, int(rows.max())), max(width, *(_column(each) + 1 for each in letters))
+                height, width = max(height, int(rows.max())), max(width, *(_column_index(each) + 1 for each in letters))
                 check_shape(height - 1, width, self._limits)
             errors = _ERROR_CELL.findall(xml) if b't="e"' in xml else []
-            bare = [(*place, b"#NOT CALCULATED") for place in _BARE_FORMULA.findall(xml)] if b"</f>" in xml else []
+            bare = [(*index, b"#NOT CALCULATED") for index in _BARE_FORMULA.findall(xml)] if b"</f>" in xml else []
             for column, row, text in (*errors, *bare):
-                faults.setdefault(_column(column.decode()), {})[int(row) - 1] = text.decode()
-        return faults
+                error_cells.setdefault(_column_index(column.decode()), {})[int(row) - 1] = text.decode()
+        return error_cells
 
 
-def _parts(archive: zipfile.ZipFile) -> dict[str, str]:
+def _find_sheet_files(archive: zipfile.ZipFile) -> dict[str, str]:
     """The file in the archive of each sheet."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): link.get("Target", "").removeprefix("/").removeprefix("xl/") for link in links}
@@ -115,7 +115,7 @@ def _parts(archive: zipfile.ZipFile) -> dict[str, str]:
     }
 
 
-def _pieces(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
+def _stream_xml(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
     """A sheet's XML, cut between cells."""
     rest = b""
     with archive.open(name) as stream:
@@ -125,19 +125,19 @@ def _pieces(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
             rest = rest[-_CHUNK:]
 
 
-def _column(letters: str) -> int:
+def _column_index(letters: str) -> int:
     return reduce(lambda number, letter: 26 * number + ord(letter) - ord("A") + 1, letters[:8].upper(), 0) - 1
 
 
 @contextmanager
-def _damage_refused() -> Iterator[None]:
+def _translate_damage() -> Iterator[None]:
     try:
         yield
     except InputError:
         raise
-    except (fastexcel.FastExcelError, ElementTree.ParseError, LookupError, ValueError, *DAMAGE) as error:
-        raise damaged("workbook", error) from None
+    except (fastexcel.FastExcelError, ElementTree.ParseError, LookupError, ValueError, *DAMAGE_ERRORS) as error:
+        raise damaged_file_error("workbook", error) from None
     except BaseException as error:
         if type(error).__name__ != "PanicException":  # Rust's, which no module exports
             raise
-        raise damaged("workbook", error) from None
+        raise damaged_file_error("workbook", error) from None

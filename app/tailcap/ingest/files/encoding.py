@@ -11,7 +11,7 @@ import numpy as np
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -19,31 +19,33 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _LEGACY = ("cp1252", "cp1250", "cp1251", "cp932", "gb18030", "cp949", "cp950", "cp1253", "cp1254", "cp850", "mac_roman")
-_CODECS_OF_NO_FILE = ("punycode", "idna", "unicode-escape", "raw-unicode-escape", "utf-7", "undefined")
+_NON_FILE_CODECS = ("punycode", "idna", "unicode-escape", "raw-unicode-escape", "utf-7", "undefined")
 _SAMPLE = 2**16
 _REMEDY = 'Give it in the mapping, such as "encoding": "cp1250".'
 
 
-def as_utf8(data: bytes, stated: str | None, expected: Collection[str], diagnostics: Diagnostics) -> tuple[bytes, str]:
+def convert_to_utf8(
+    data: bytes, stated: str | None, expected: Collection[str], diagnostics: Diagnostics
+) -> tuple[bytes, str]:
     """The text, and the encoding that it had. `expected` are headers that a mapping names."""
-    encoding = stated or _marked(data)
+    encoding = stated or _detect_unicode(data)
     if encoding is None and data.isascii():
-        return _plain_lines(data), "utf-8"
-    if encoding is None and _decodes(data, "utf-8"):
+        return _normalise_lines(data), "utf-8"
+    if encoding is None and _can_decode(data, "utf-8"):
         encoding = "utf-8"
     if encoding is None:
-        _refuse_binary(data)
-        encoding = _guessed(data, expected)
+        _reject_binary(data)
+        encoding = _guess_encoding(data, expected)
         diagnostics.warn(
             "encoding_guessed", f"The file is not UTF-8, and is read as {encoding}. If that is wrong: {_REMEDY}"
         )
-    text = unicodedata.normalize("NFC", _decoded(data, encoding).lstrip("\ufeff"))
-    return _plain_lines(text.encode(errors="replace")), encoding
+    text = unicodedata.normalize("NFC", _decode(data, encoding).lstrip("\ufeff"))
+    return _normalise_lines(text.encode(errors="replace")), encoding
 
 
-def _marked(data: bytes) -> str | None:
+def _detect_unicode(data: bytes) -> str | None:
     """By a byte order mark, or by the zeros that UTF-16 puts beside each Latin letter."""
-    for mark, encoding in _MARKS:
+    for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
     head = data[:2000]
@@ -53,11 +55,11 @@ def _marked(data: bytes) -> str | None:
     return None
 
 
-def _guessed(data: bytes, expected: Collection[str]) -> str:
+def _guess_encoding(data: bytes, expected: Collection[str]) -> str:
     first = re.search(rb"[\x80-\xff]", data)
     start = data.rfind(b"\n", 0, first.start() if first else 0) + 1
     sample = b"\n".join(line for line in data[start : start + _SAMPLE].splitlines()[:200] if not line.isascii())
-    possible = [encoding for encoding in _LEGACY if _decodes(data, encoding)]
+    possible = [encoding for encoding in _LEGACY if _can_decode(data, encoding)]
     accented = [header for header in expected if not header.isascii()]
     for encoding in possible if accented else ():
         if all(header in sample.decode(encoding, errors="replace") for header in accented):
@@ -69,7 +71,7 @@ def _guessed(data: bytes, expected: Collection[str]) -> str:
     return possible[0] if best is None else best.encoding
 
 
-def _decodes(data: bytes, encoding: str) -> bool:
+def _can_decode(data: bytes, encoding: str) -> bool:
     try:
         data.decode(encoding)
     except UnicodeError:
@@ -77,9 +79,9 @@ def _decodes(data: bytes, encoding: str) -> bool:
     return True
 
 
-def _decoded(data: bytes, encoding: str) -> str:
+def _decode(data: bytes, encoding: str) -> str:
     try:
-        if codecs.lookup(encoding).name not in _CODECS_OF_NO_FILE:
+        if codecs.lookup(encoding).name not in _NON_FILE_CODECS:
             return data.decode(encoding)
     except UnicodeDecodeError as error:
         line = data.count(b"\n", 0, error.start) + 1
@@ -90,15 +92,15 @@ def _decoded(data: bytes, encoding: str) -> str:
     raise InputError.of("wrong_encoding", "There is no such encoding.", parameter="mapping.encoding", value=encoding)
 
 
-def _refuse_binary(data: bytes) -> None:
+def _reject_binary(data: bytes) -> None:
     head = data[:_SAMPLE]
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > len(head) / 20:
         remedy = "Upload CSV, TSV, XLSX, XLS, Parquet or JSON."
         raise InputError.of("unknown_format", "This file is neither text nor in a known format.", remedy=remedy)
 
 
-def _plain_lines(data: bytes) -> bytes:
-    _refuse_binary(data)
+def _normalise_lines(data: bytes) -> bytes:
+    _reject_binary(data)
     if b"\r" in data:
         text = np.frombuffer(data, dtype=np.uint8)
         paired = (text.take(np.flatnonzero(text == ord("\r")) + 1, mode="clip") == ord("\n")).all()

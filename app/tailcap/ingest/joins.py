@@ -9,10 +9,10 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import TableSource
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
-from tailcap.ingest.files.table import FileTable, laid_out
+from tailcap.ingest.column_builder import ColumnBuilder
+from tailcap.ingest.column_plan import ColumnPlan, joined_header, report_unknown_header
+from tailcap.ingest.files.table import FileTable, parse_grid
 from tailcap.ingest.mapping import FileMapping, TableJoin
-from tailcap.ingest.reading.assembly import Assembly
-from tailcap.ingest.reading.plan import Plan, joined_header, refuse_header
 from tailcap.numerics.arrays import Bools
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.records import load_dataset
@@ -22,83 +22,87 @@ from tailcap.tables.cells.undeclared import stated
 _KEY = "\tkey"
 
 
-def joined(
-    join: TableJoin, cells: pl.DataFrame, table: FileTable, assembly: Assembly, context: Context
+def apply_join(
+    join: TableJoin, cells: pl.DataFrame, table: FileTable, builder: ColumnBuilder, context: Context
 ) -> tuple[pl.DataFrame, Bools]:
     """`cells` with the join's columns, in the same order, and the rows whose key the second table lacks."""
     on = {join.on: join.on} if isinstance(join.on, str) else join.on
-    other = _other(join, table, context)
-    there = {given: _header(other, given, context.diagnostics) for given in (*on.values(), *join.columns.values())}
-    if not set(there.values()) <= set(other.columns):
+    other = _load_joined_table(join, table, context)
+    other_headers = {
+        given: _find_header(other, given, context.diagnostics) for given in (*on.values(), *join.columns.values())
+    }
+    if not set(other_headers.values()) <= set(other.columns):
         context.diagnostics.raise_errors()
-    keys = _key([column_or_header(name, cells, assembly, "joins.on", context.diagnostics) for name in on], assembly)
-    taken = pl.DataFrame(other[there[header]].alias(name) for name, header in join.columns.items())
-    taken = taken.with_columns(_key([other[there[header]] for header in on.values()], assembly)).drop_nulls(_KEY)
+    keys = _build_key([resolve_column(name, cells, builder, "joins.on", context.diagnostics) for name in on], builder)
+    taken = pl.DataFrame(other[other_headers[header]].alias(name) for name, header in join.columns.items())
+    taken = taken.with_columns(
+        _build_key([other[other_headers[header]] for header in on.values()], builder)
+    ).drop_nulls(_KEY)
     if join.repeated == "sum":
-        taken = _summed(taken, assembly)
+        taken = _sum_by_key(taken, builder)
     taken = taken.unique(maintain_order=True)
-    if (again := taken[_KEY].filter(taken[_KEY].is_duplicated())).len():
+    if (repeated := taken[_KEY].filter(taken[_KEY].is_duplicated())).len():
         message = "Rows of the second table have this key and differ in what is taken from them."
         remedy = 'Make them agree, join on more columns, or add amounts up with "repeated": "sum".'
-        raise InputError.of("repeated_key", message, parameter="mapping.joins", value=again[0], remedy=remedy)
-    places = keys.replace_strict(
+        raise InputError.of("repeated_key", message, parameter="mapping.joins", value=repeated[0], remedy=remedy)
+    indices = keys.replace_strict(
         taken[_KEY], pl.int_range(taken.height, eager=True), default=None, return_dtype=pl.Int64
     )
-    added = [taken[name].gather(places).alias(joined_header(name)) for name in join.columns]
-    return cells.with_columns(added), mask(places.is_null())
+    added = [taken[name].gather(indices).alias(joined_header(name)) for name in join.columns]
+    return cells.with_columns(added), mask(indices.is_null())
 
 
-def column_or_header(
-    name: str, cells: pl.DataFrame, assembly: Assembly, parameter: str, diagnostics: Diagnostics
+def resolve_column(
+    name: str, cells: pl.DataFrame, builder: ColumnBuilder, parameter: str, diagnostics: Diagnostics
 ) -> pl.Series:
     """The file's own cells under that header, else the column that the mapping makes."""
-    plan = assembly.plan
-    made = name in plan.sources and all(header in cells.columns for header in plan.sources[name].values())
-    if made and name not in plan.headers:
-        return assembly.table(cells, Diagnostics(), [name])[name]
-    header = plan.header(name)
+    plan = builder.plan
+    built = name in plan.sources and all(header in cells.columns for header in plan.sources[name].values())
+    if built and name not in plan.headers:
+        return builder.build(cells, Diagnostics(), [name])[name]
+    header = plan.find_header(name)
     if header is None:
-        refuse_header(name, plan.headers, parameter, diagnostics)
+        report_unknown_header(name, plan.headers, parameter, diagnostics)
         diagnostics.raise_errors()
     return cells[header or name]
 
 
-def _other(join: TableJoin, table: FileTable, context: Context) -> pl.DataFrame:
+def _load_joined_table(join: TableJoin, table: FileTable, context: Context) -> pl.DataFrame:
     if join.sheet is None:
         return load_dataset(TableSource(dataset_id=join.dataset_id, records=join.records), context).table
     if table.workbook is None:
         raise InputError.of("invalid_parameter", "This file has no sheets.", parameter="mapping.joins.sheet")
     wanted = {normalise_header(header) for header in join.columns.values()}
-    grid = table.workbook.grid(table.workbook.named(join.sheet, "mapping.joins.sheet"))
-    sheet = laid_out(
+    grid = table.workbook.read_grid(table.workbook.find_sheet(join.sheet, "mapping.joins.sheet"))
+    sheet = parse_grid(
         grid, table.format, FileMapping(), lambda cell: normalise_header(cell) in wanted, context.nested().diagnostics
     )
     return sheet.cells.filter(sheet.data)
 
 
-def _header(other: pl.DataFrame, given: str, diagnostics: Diagnostics) -> str:
-    header = Plan(other.columns, {}).header(given)
+def _find_header(other: pl.DataFrame, given: str, diagnostics: Diagnostics) -> str:
+    header = ColumnPlan(other.columns, {}).header(given)
     if header is None:
-        refuse_header(given, other.columns, "joins", diagnostics)
+        report_unknown_header(given, other.columns, "joins", diagnostics)
     return header or given
 
 
-def _key(parts: list[pl.Series], assembly: Assembly) -> pl.Series:
+def _build_key(parts: list[pl.Series], builder: ColumnBuilder) -> pl.Series:
     """Null if a part is missing, so that empty cells never match each other."""
     if any(part.dtype.is_nested() for part in parts):
         raise InputError.of("invalid_parameter", "Weights cannot be a key.", parameter="mapping.joins.on")
-    texts = [assembly.notation.blanked(as_text(part), text=True) for part in parts]
+    texts = [builder.notation.blanked(as_text(part), text=True) for part in parts]
     return pl.select(pl.concat_str(texts, separator=" | ").alias(_KEY)).to_series()
 
 
-def _summed(taken: pl.DataFrame, assembly: Assembly) -> pl.DataFrame:
+def _sum_by_key(taken: pl.DataFrame, builder: ColumnBuilder) -> pl.DataFrame:
     """Each amount replaced by its key's sum. A column that no model knows is an amount if it holds numbers."""
     index = taken[_KEY].rank("dense").cast(pl.Int64).to_numpy() - 1
     for given in taken.drop(_KEY).get_columns():
-        column = assembly.plan.declared.get(given.name)
+        column = builder.plan.declared.get(given.name)
         if column.kind == "amount" if column else given.dtype.is_numeric():
             diagnostics = Diagnostics(taken[_KEY])
-            values = stated(given, "number", diagnostics, replace(assembly.notation, factors={}))
+            values = stated(given, "number", diagnostics, replace(builder.notation, factors={}))
             diagnostics.raise_errors()
             sums = pl.Series(
                 given.name, totals_by(index, values.fill_null(0).clip(-1e30, 1e30).to_numpy(), taken.height)[index]

@@ -5,6 +5,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from itertools import product
 
 import polars as pl
 
@@ -17,11 +18,11 @@ from tailcap.tables.cells.undeclared import likely_type
 from tailcap.tables.cells.units import without_unit
 from tailcap.tables.spec import Column, usable_name
 
-_ALIAS = 3
+_ALIAS_RANK = 3
 
 
 @dataclass
-class Plan:
+class ColumnPlan:
     headers: Sequence[str]
     declared: Mapping[str, Column]
     """The known columns; none for a dataset."""
@@ -29,12 +30,12 @@ class Plan:
     """Each column's headers, under the names of its parts. A column that is only a constant has none."""
     matched: list[str] = field(default_factory=list)
     """The known columns that a header's own name gave."""
-    lost: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)
     """The columns whose header the mapping names and the file lacks. That is refused, and reading goes on without."""
     others: list[str] = field(default_factory=list)
     """The columns that are only kept."""
 
-    def header(self, given: str) -> str | None:
+    def find_header(self, given: str) -> str | None:
         """The header that a mapping means, whatever its case and spacing."""
         if given in self.headers:
             return given
@@ -47,16 +48,16 @@ class Plan:
         headers = list(self.sources.get(name, {}).values())
         return headers[0] if len(headers) == 1 else None
 
-    def columns_meant(self, key: str, parameter: str, diagnostics: Diagnostics) -> list[str]:
+    def resolve_key(self, key: str, parameter: str, diagnostics: Diagnostics) -> list[str]:
         """A mapping may say something of a column by its name, or by the header that feeds it."""
         name = respelt(key) if self.declared else key
         if name in self.sources and self.only_header(name) != key:
             return [name]
-        header = self.header(key)
-        meant = [name for name, parts in self.sources.items() if header in parts.values()]
-        if not meant and name not in self.lost:
-            refuse_header(key, [*self.sources, *self.headers], parameter, diagnostics)
-        return [name for name in meant if name not in self.others] or meant  # a mapped header's copy stays as it is
+        header = self.find_header(key)
+        targets = [name for name, parts in self.sources.items() if header in parts.values()]
+        if not targets and name not in self.missing:
+            report_unknown_header(key, [*self.sources, *self.headers], parameter, diagnostics)
+        return [name for name in targets if name not in self.others] or targets  # a mapped header's copy stays as it is
 
     def keep_as_other(self, header: str) -> None:
         name = header
@@ -66,20 +67,16 @@ class Plan:
         self.others.append(name)
 
 
-def planned(
+def plan_columns(
     sample: pl.DataFrame, mapping: FileMapping, declared: Mapping[str, Column], diagnostics: Diagnostics
-) -> Plan:
+) -> ColumnPlan:
     """`sample` is the first rows of the file."""
     headers = sample.columns
-    plan = Plan(headers, declared)
+    plan = ColumnPlan(headers, declared)
     for name, given in mapping.columns.items():
-        parts = (
-            given
-            if isinstance(given, dict)
-            else {each: each for each in ([given] if isinstance(given, str) else given)}
-        )
+        parts = header_parts(given).items()
         plan.sources[name] = {
-            part: _found(plan, header, f"columns.{name}", diagnostics) for part, header in parts.items()
+            part: _require_header(plan, header, f"columns.{name}", diagnostics) for part, header in parts
         }
     used = {header for parts in plan.sources.values() for header in parts.values()}
     for name in (name for join in mapping.joins for name in join.columns):
@@ -88,88 +85,82 @@ def planned(
         plan.sources[name] = {name: joined_header(name)}
     for name in mapping.constants:
         plan.sources.setdefault(name, {})
-    for name in (
-        *plan.sources,
-        *(part for given in mapping.columns.values() if isinstance(given, dict) for part in given),
-    ):
+    part_names = [part for given in mapping.columns.values() if isinstance(given, dict) for part in given]
+    for name in (*plan.sources, *part_names):
         if not usable_name(name):
             raise InputError.of("invalid_column", f"A column cannot be named {name!a}.", parameter="mapping")
-    ignored = {_found(plan, header, "ignore", diagnostics) for header in mapping.ignore}
-    _match(plan, [sample[header] for header in headers if header not in used | ignored], diagnostics)
-    plan.lost = [
-        name for name in mapping.columns if not {*plan.sources[name].values()} <= {*headers, joined_header(name)}
+    ignored = {_require_header(plan, header, "ignore", diagnostics) for header in mapping.ignore}
+    _match_headers(plan, [sample[header] for header in headers if header not in used | ignored], diagnostics)
+    plan.missing = [
+        name for name in mapping.columns if {*plan.sources[name].values()} - {*headers, joined_header(name)}
     ]
-    for name in plan.lost:
+    for name in plan.missing:
         del plan.sources[name]
     # A portfolio keeps a mapped header too, to group by or to score on. In a dataset it is only renamed.
-    renamed = {plan.only_header(name): name for name in plan.sources}
-    taken = {
-        header
-        for header, name in renamed.items()
-        if header and (not declared or header in plan.sources or known_column(header))
-    }
+    feeding = filter(None, map(plan.only_header, plan.sources))
+    taken = {header for header in feeding if not declared or header in plan.sources or match_known_column(header)}
     for header in headers:
         if header not in ignored and header not in taken:
             plan.keep_as_other(header)
     return plan
 
 
+def header_parts(given: str | tuple[str, ...] | dict[str, str]) -> dict[str, str]:
+    """Return an entry of the mapping's `columns` as headers by the name of their part."""
+    return given if isinstance(given, dict) else {each: each for each in ([given] if isinstance(given, str) else given)}
+
+
 def joined_header(name: str) -> str:
     return f"{name}\t(joined)"  # no header of a file has a tab
 
 
-def known_column(header: str) -> tuple[int, str] | None:
+def match_known_column(header: str) -> tuple[int, str] | None:
     """The known column that a header names, and how loosely: from 0 for its very name to 4 for an alias with a unit."""
     header = re.sub(r" #[0-9]+$", "", header)
     if header in BY_NAME.values():
         return 0, header
-    ways = [
-        (names, text)
-        for names in (BY_NAME, BY_ALIAS)
-        for text in (normalise_header(header), normalise_header(without_unit(header)))
-    ]
+    ways = product((BY_NAME, BY_ALIAS), (normalise_header(header), normalise_header(without_unit(header))))
     return next(((rank, names[text]) for rank, (names, text) in enumerate(ways, 1) if text in names), None)
 
 
-def refuse_header(given: str, headers: Collection[str], parameter: str, diagnostics: Diagnostics) -> None:
+def report_unknown_header(given: str, headers: Collection[str], parameter: str, diagnostics: Diagnostics) -> None:
     close = difflib.get_close_matches(given[:200], set(headers), n=3, cutoff=0.5)
     remedy = f"The nearest are: {', '.join(close)}." if close else f"It has: {', '.join(list(headers)[:30])}."
     message, parameter = "The table has no such column.", f"mapping.{parameter}"
     diagnostics.error("unknown_header", message, parameter=truncate_for_message(parameter), value=given, remedy=remedy)
 
 
-def _found(plan: Plan, given: str, parameter: str, diagnostics: Diagnostics) -> str:
-    header = plan.header(given)
+def _require_header(plan: ColumnPlan, given: str, parameter: str, diagnostics: Diagnostics) -> str:
+    header = plan.find_header(given)
     if header is None:
-        refuse_header(given, plan.headers, parameter, diagnostics)
+        report_unknown_header(given, plan.headers, parameter, diagnostics)
     return header or given
 
 
-def _by_content(cells: pl.Series) -> tuple[int, str] | None:
+def _match_by_content(cells: pl.Series) -> tuple[int, str] | None:
     """`known_column`, corrected where the cells or a more exact header know better."""
-    known = known_column(cells.name)
+    known = match_known_column(cells.name)
     if known is None or cells.count() == 0:
         return known
     if known[1] == "maturity" and likely_type(Notation().blanked(as_text(cells)), Notation()) == "date":
-        return _ALIAS, "maturity_date"
+        return _ALIAS_RANK, "maturity_date"
     if known[1] == "country" and (as_text(cells).str.len_chars() > 3).any():
-        return _ALIAS + 2, "country"
+        return _ALIAS_RANK + 2, "country"
     return (-1, "duration") if known[1] == "duration" and normalise_header(cells.name).startswith("mod") else known
 
 
-def _match(plan: Plan, columns: Sequence[pl.Series], diagnostics: Diagnostics) -> None:
-    rivals: dict[str, list[tuple[int, str]]] = defaultdict(list)
+def _match_headers(plan: ColumnPlan, columns: Sequence[pl.Series], diagnostics: Diagnostics) -> None:
+    candidates: dict[str, list[tuple[int, str]]] = defaultdict(list)
     for cells in columns if plan.declared else ():
-        if (known := _by_content(cells)) and known[1] not in plan.sources:
-            rivals[known[1]].append((known[0], cells.name))
+        if (known := _match_by_content(cells)) and known[1] not in plan.sources:
+            candidates[known[1]].append((known[0], cells.name))
     by_alias = []
-    for name, found in rivals.items():
+    for name, found in candidates.items():
         (rank, header), *others = sorted(found)
         remedy = f'Choose in the mapping: "columns": {{"{name}": "{header}"}}.'
         if others and others[0][0] == rank:
-            diagnostics.error(
-                "ambiguous_header", f"Both {header} and {others[0][1]} could be this.", column=name, remedy=remedy
-            )
+            message = f"Both {header} and {others[0][1]} could be this column."
+            diagnostics.error("ambiguous_header", message, column=name, remedy=remedy)
         elif others:
             diagnostics.warn("header_passed_over", f"{name} is read from {header}, and not from {others[0][1]}.")
         if normalise_header(without_unit(header)) != normalise_header(without_unit(name)):

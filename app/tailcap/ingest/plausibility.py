@@ -8,24 +8,29 @@ import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.credit.ratings import may_be_own_grades
+from tailcap.ingest.column_plan import ColumnPlan
 from tailcap.ingest.mapping import FileMapping
-from tailcap.ingest.reading.plan import Plan
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.names import SECURITY_CODES, near_miss
 from tailcap.portfolio.table import Portfolio
 from tailcap.tables.cells.notation import as_text, distinct, mask, normalise_header
 
-_UNLIKELY = {
+_IMPLAUSIBLE = {
     "pd": (0.2, 1, 0.3, "percent", "20%"),
     "coupon": (0.25, np.inf, 0.5, "percent", "25%"),
     "maturity": (35, np.inf, 0.5, "months", "35 years"),
 }
 """A range, and a share of the rows that would lie in it only if the column were in another unit."""
-_FALLS_BACK = {"pd": r"\bpd\b", "lgd": r"\blgd\b|^recovery( rate)?\W*$", "ccf": r"\bccf\b", "maturity": r"\bmaturity\b"}
+_DEFAULTED_COLUMNS = {
+    "pd": r"\bpd\b",
+    "lgd": r"\blgd\b|^recovery( rate)?\W*$",
+    "ccf": r"\bccf\b",
+    "maturity": r"\bmaturity\b",
+}
 """Columns whose absence a model makes up for, and the words of a header that may hold one."""
 
 
-def refuse_doubtful(
+def reject_ambiguous(
     table: pl.DataFrame, mapping: FileMapping, with_unit: Collection[str], diagnostics: Diagnostics
 ) -> None:
     """Before validation, on the columns as the mapping made them."""
@@ -50,7 +55,7 @@ def refuse_doubtful(
 
 def warn_of_unread(headers: Collection[str], known: Collection[str], diagnostics: Diagnostics) -> None:
     """`LGD downturn` is no alias, yet a book that has it should not take its LGD from a preset unawares."""
-    for name, words in _FALLS_BACK.items():
+    for name, words in _DEFAULTED_COLUMNS.items():
         if name not in known and f"{name}_date" not in known:
             for header in headers:
                 if re.search(words, header.lower().replace("_", " ")) and near_miss(header) is None:
@@ -60,11 +65,11 @@ def warn_of_unread(headers: Collection[str], known: Collection[str], diagnostics
                     )
 
 
-def warn_of_unidentified(table: pl.DataFrame, plan: Plan, diagnostics: Diagnostics) -> None:
+def warn_of_unidentified(table: pl.DataFrame, plan: ColumnPlan, diagnostics: Diagnostics) -> None:
     """A fund's statement lists cash, margin and net current assets among its securities."""
     for name in table.columns:
         header = plan.only_header(name) or ""
-        if normalise_header(header) in SECURITY_CODES and few_lack(table[name].null_count(), table.height):
+        if normalise_header(header) in SECURITY_CODES and is_small_minority(table[name].null_count(), table.height):
             test = f'"keep": [{{"column": "{header}", "op": "present"}}]'
             message = f"These rows have no {header}, so they may be cash or other assets, and no holdings."
             remedy = f"To leave them out, give {test} in the mapping."
@@ -72,29 +77,29 @@ def warn_of_unidentified(table: pl.DataFrame, plan: Plan, diagnostics: Diagnosti
             return
 
 
-def few_lack(lacking: int, rows: int) -> bool:
-    return 0 < lacking <= rows / 4
+def is_small_minority(count: int, rows: int) -> bool:
+    return 0 < count <= rows / 4
 
 
-def _few_letters(ratings: Collection[str]) -> bool:
+def _resemble_own_grades(ratings: Collection[str]) -> bool:
     """Too few to refuse, yet odd for an agency: A and D alone, or A1 and B2 with no Baa or Ba between them."""
     plain = all(re.fullmatch("[A-D][1-3]?", rating) for rating in ratings)
     letters, numbered = {rating[0] for rating in ratings}, any(len(rating) > 1 for rating in ratings)
     return plain and len(letters) > 1 and ("D" in letters or numbered)
 
 
-def warn_of_doubtful(
+def warn_of_implausible(
     portfolio: Portfolio, mapping: FileMapping, with_unit: Collection[str], diagnostics: Diagnostics
 ) -> None:
     """`with_unit` are the columns whose unit is known."""
     table = portfolio.table
-    for name, (low, high, share, unit, words) in _UNLIKELY.items():
+    for name, (low, high, share, unit, words) in _IMPLAUSIBLE.items():
         values = portfolio.numbers(name)
         unlikely = (values > low) & (values < high)
         if name not in with_unit and unlikely.sum() > max(share * (values < high).sum(), 1):
             remedy = f'If it is in {unit}, say so in the mapping: "units": {{"{name}": "{unit}"}}.'
             diagnostics.warn("unit_doubtful", f"{name} is often above {words}. {remedy}", unlikely)
-    if mapping.rating_scale is None and "rating" in table.columns and _few_letters(distinct(table["rating"])):
+    if mapping.rating_scale is None and "rating" in table.columns and _resemble_own_grades(distinct(table["rating"])):
         message = "rating is read as an agency's, whose D is a default. For a lender's own grades, give rating_scale."
         diagnostics.warn("agency_assumed", message)
     if not mapping.fx_rates and "currency" in table.columns:
@@ -107,9 +112,9 @@ def warn_of_doubtful(
             diagnostics.warn("id_rounded", f"{name} looks like a number that a spreadsheet has rounded.", rounded)
     if "sector" in table.columns:
         sectors = distinct(table["sector"])
-        _, place, count = np.unique(
+        _, index, count = np.unique(
             [" ".join(each.casefold().split()) for each in sectors], return_inverse=True, return_counts=True
         )
-        twins = [sector for sector, at in zip(sectors, place, strict=True) if count[at] > 1]
+        duplicates = [sector for sector, at in zip(sectors, index, strict=True) if count[at] > 1]
         message = "These sectors differ only in case or spacing, and count as different ones."
-        diagnostics.warn("similar_sectors", message, mask(table["sector"].is_in(twins)))
+        diagnostics.warn("similar_sectors", message, mask(table["sector"].is_in(duplicates)))

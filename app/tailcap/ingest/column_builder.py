@@ -1,0 +1,343 @@
+"""Makes each planned column from the file's cells: value maps, units, sums, composites, FX rates and constants."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import reduce
+from typing import TypeVar
+
+import numpy as np
+import polars as pl
+
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.schema import Cell
+from tailcap.ingest.column_plan import ColumnPlan
+from tailcap.ingest.files.grid import SEARCHED_ROWS, looks_numeric
+from tailcap.ingest.files.table import FileTable
+from tailcap.ingest.mapping import FileMapping
+from tailcap.portfolio.columns import general
+from tailcap.portfolio.records import cell_text
+from tailcap.portfolio.table import Terms
+from tailcap.tables.cells.dates import ORDERS
+from tailcap.tables.cells.declared import parse_column, parse_number_column
+from tailcap.tables.cells.notation import Notation, as_text, distinct, mask, without
+from tailcap.tables.cells.numbers import parse_numbers
+from tailcap.tables.cells.undeclared import inferred, stated
+from tailcap.tables.cells.units import AMOUNT_UNITS, FACTORS, UNITS_BY_KIND, currency_named, unit_named
+from tailcap.tables.spec import Column
+
+_ID_JOINER = "|"
+
+
+@dataclass(frozen=True, kw_only=True)
+class ColumnBuilder:
+    """What the mapping says of each column, by the column's name."""
+
+    plan: ColumnPlan
+    notation: Notation
+    constants: dict[str, Cell] = field(default_factory=dict)
+    values: dict[str, dict[str, Cell]] = field(default_factory=dict)
+    types: dict[str, str] = field(default_factory=dict)
+    fx_rates: dict[str, float] = field(default_factory=dict)
+    """With the portfolio's own currency at 1, or empty."""
+
+    def build(self, cells: pl.DataFrame, diagnostics: Diagnostics, names: Iterable[str] | None = None) -> pl.DataFrame:
+        """Known columns of numbers come as finite numbers, and the other known ones as text, for `validate`."""
+        wanted = self.plan.sources if names is None else [name for name in names if name in self.plan.sources]
+        columns = {name: self._build_column(name, cells, diagnostics) for name in wanted}
+        amounts = [name for name in columns if self._kind(name) == "amount"]
+        if self.fx_rates and amounts:
+            rates = self._fx_rates_by_row(cells, diagnostics)
+            columns |= {name: columns[name] * rates for name in amounts}
+        return pl.DataFrame(self._fill_constant(name, values).alias(name) for name, values in columns.items())
+
+    def notation_of_header(self, header: str) -> Notation:
+        """For cells as they stand in the file: with the date format of the column that they feed, and no unit."""
+        formats = self.notation.date_formats
+        own = [formats[name] for name in formats if self.plan.only_header(name) == header]
+        return replace(self.notation, factors={}, date_formats={"*": own[0]} if own else formats)
+
+    def _kind(self, name: str) -> str | None:
+        return self.plan.declared[name].kind if name in self.plan.declared else None
+
+    def _build_column(self, name: str, cells: pl.DataFrame, diagnostics: Diagnostics) -> pl.Series:
+        parts = {part: cells[header].alias(name) for part, header in self.plan.sources[name].items()}
+        column = self.plan.declared.get(name)
+        if not parts:
+            return pl.repeat(
+                None, cells.height, dtype=pl.Float64 if column and column.numeric else pl.String, eager=True
+            )
+        if column is not None and column.numeric:
+            return reduce(_add_nullable, [self._parse_numbers(given, column, diagnostics) for given in parts.values()])
+        if column is not None and column.kind == "weights" and not _holds_json_objects(list(parts.values())):
+            weight = Column(name, "number", "")
+            return pl.DataFrame(
+                self._parse_numbers(given, weight, diagnostics).alias(part) for part, given in parts.items()
+            ).to_struct()
+        given = self._map_values(self._concatenate(list(parts.values())))
+        if column is not None:
+            return given
+        notation = replace(self.notation, native=True) if name in self.values else self.notation
+        if cell_type := self.types.get(name, "number" if name in notation.factors else None):
+            return stated(given, cell_type, diagnostics, notation)
+        return inferred(given, diagnostics, notation, insist=not self.plan.declared)
+
+    def _parse_numbers(self, given: pl.Series, column: Column, diagnostics: Diagnostics) -> pl.Series:
+        """What a value map gives is already in the column's own unit."""
+        if column.name not in self.values:
+            return parse_number_column(given, column, diagnostics, self.notation)
+        mapped, targets = self._look_up(given)
+        read = parse_number_column(without(given, mapped), column, diagnostics, self.notation)
+        return parse_number_column(targets, column, diagnostics, None).zip_with(mapped, read)
+
+    def _map_values(self, given: pl.Series) -> pl.Series:
+        if given.name not in self.values:
+            return given
+        mapped, targets = self._look_up(given)
+        return targets.zip_with(mapped, as_text(given))
+
+    def _look_up(self, given: pl.Series) -> tuple[pl.Series, pl.Series]:
+        """Where the value map has a cell, and what it gives there."""
+        table = self.values[given.name]
+        loose = {key.strip().casefold(): key for key in table}
+        cells = as_text(given).fill_null("")
+        blank = {"", *distinct(cells.filter(self.notation.blanked(cells, text=True).is_null()))}
+        targets = {}
+        for text in distinct(cells):
+            spellings = (text.casefold(), text.removesuffix(".0"), "" if text in blank else "*")
+            key = text if text in table else next((loose[each] for each in spellings if each in loose), None)
+            if key is not None:
+                targets[text] = None if table[key] is None else cell_text(table[key])
+        old, new = pl.Series(list(targets), dtype=pl.String), pl.Series(list(targets.values()), dtype=pl.String)
+        return cells.is_in(list(targets)), cells.replace_strict(old, new, default=None, return_dtype=pl.String)
+
+    def _concatenate(self, parts: list[pl.Series]) -> pl.Series:
+        if len(parts) == 1:
+            return parts[0]
+        texts = [self.notation.blanked(as_text(part), text=True).fill_null("") for part in parts]
+        joined = reduce(lambda left, right: left + _ID_JOINER + right, texts)
+        return without(joined, joined == _ID_JOINER * (len(parts) - 1))
+
+    def _fill_constant(self, name: str, values: pl.Series) -> pl.Series:
+        constant = self.constants.get(name)
+        if constant is None:
+            return values
+        one = _parse_constant(name, constant, self.plan.declared.get(name), Diagnostics())
+        if values.null_count() == len(values):
+            return one.new_from_index(0, len(values))
+        if values.dtype.is_numeric() and one.dtype.is_numeric():
+            return values.cast(pl.Float64).fill_null(one.item())
+        if values.dtype in (one.dtype, pl.Struct) and values.dtype != pl.String:
+            return values if values.dtype == pl.Struct else values.fill_null(one.item())
+        text = self.notation.blanked(as_text(values), text=self._kind(name) in ("text", None))
+        return text.fill_null(cell_text(constant))
+
+    def _fx_rates_by_row(self, cells: pl.DataFrame, diagnostics: Diagnostics) -> pl.Series:
+        given = self.build(cells, Diagnostics(), ["currency"])["currency"]
+        codes = self.notation.blanked(as_text(given), text=True).str.to_uppercase()
+        rates = codes.replace_strict(self.fx_rates, default=None, return_dtype=pl.Float64)
+        unknown, remedy = mask(rates.is_null() & codes.is_not_null()), "Add it to the mapping's fx_rates."
+        diagnostics.error(
+            "missing_rate", "This currency has no rate.", unknown, column="currency", values=codes, remedy=remedy
+        )
+        message = "currency is missing, so the amounts are taken to be in the portfolio's."
+        diagnostics.warn("currency_assumed", message, mask(codes.is_null()))
+        return rates.fill_null(1).zip_with(pl.Series(~unknown), rates)
+
+
+def _parse_constant(name: str, value: Cell, column: Column | None, diagnostics: Diagnostics) -> pl.Series:
+    """One cell in the column's type."""
+    if column is not None:
+        return parse_column(pl.Series(name, [cell_text(value)]), column, diagnostics)
+    if isinstance(value, bool | float) or (isinstance(value, int) and abs(value) < 10**15):
+        return pl.Series(name, [value])
+    return pl.Series(name, [cell_text(value)])
+
+
+def _holds_json_objects(parts: list[pl.Series]) -> bool:
+    """Whether one column holds all the weights, as JSON objects."""
+    if len(parts) > 1 or parts[0].dtype != pl.String:
+        return False
+    return parts[0].count() == 0 or bool(parts[0].str.starts_with("{").any())
+
+
+def _add_nullable(left: pl.Series, right: pl.Series) -> pl.Series:
+    return (left + right).fill_null(left).fill_null(right)
+
+
+T = TypeVar("T")
+_GENERAL_COLUMNS = {"exposure_class", *(column.name for column in general.COLUMNS)}
+_FIRE_HEADERS = {"id", "date", "balance", "currency_code"}
+
+
+def create_column_builder(
+    table: FileTable, plan: ColumnPlan, mapping: FileMapping, terms: Terms, diagnostics: Diagnostics
+) -> ColumnBuilder:
+    notation = replace(
+        table.notation,
+        decimal=mapping.decimal,
+        missing=mapping.missing or (),
+        date_formats=_validate_date_formats(plan, mapping, diagnostics),
+        factors=_factors_from_mapping(plan, mapping, diagnostics),
+        as_of=terms.as_of,
+        currency=None if mapping.fx_rates else terms.currency,
+    )
+    values = _key_by_column(plan, mapping.values, "values", diagnostics)
+    notation = replace(
+        notation, factors={**_factors_from_headers(table, plan, notation, diagnostics), **notation.factors}
+    )
+    _check_titles_for_units(table, plan, notation, diagnostics)
+    if mapping.columns:
+        _unmatch_unfit_headers(table, plan, notation, values, diagnostics)
+    converts = _validate_fx_rates(plan, mapping, terms, diagnostics)
+    return ColumnBuilder(
+        plan=plan,
+        notation=notation,
+        constants=_validate_constants(plan, mapping, diagnostics),
+        values=values,
+        types=dict(_key_by_column(plan, mapping.types, "types", diagnostics)),
+        fx_rates={**mapping.fx_rates, terms.currency: 1.0} if converts else {},
+    )
+
+
+def _key_by_column(plan: ColumnPlan, given: Mapping[str, T], field: str, diagnostics: Diagnostics) -> dict[str, T]:
+    """What is said of a column by its name wins over what is said of its header."""
+    keys = sorted(given, key=lambda key: key in plan.sources and key not in plan.others)
+    return {name: given[key] for key in keys for name in plan.resolve_key(key, field, diagnostics)}
+
+
+def _validate_date_formats(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnostics) -> dict[str, str]:
+    given = mapping.date_format
+    formats = {"*": given} if isinstance(given, str) else _key_by_column(plan, given or {}, "date_format", diagnostics)
+    if any(each not in ORDERS and "%y" not in each.lower() for each in formats.values()):
+        message = "A date format is DMY, MDY, YMD, or a pattern with a year, such as %d/%m/%Y."
+        diagnostics.error("invalid_parameter", message, parameter="mapping.date_format")
+        return {}
+    return formats
+
+
+def _factors_from_mapping(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnostics) -> dict[str, float]:
+    kinds = {name: plan.declared[name].kind for name in plan.sources if name in plan.declared}
+    given = dict(mapping.units)
+    for_amounts = given.pop("amounts") if "amounts" in given and "amounts" not in plan.sources else None
+    units = _key_by_column(plan, given, "units", diagnostics)
+    for name, kind in kinds.items():  # one header that feeds two amounts has one unit
+        duplicates = [
+            other for other in units if kinds.get(other) == kind and plan.sources[other] == plan.sources[name]
+        ]
+        if name not in units and (
+            unit := units[duplicates[0]] if duplicates else for_amounts if kind == "amount" else None
+        ):
+            units[name] = unit
+    for name, unit in list(units.items()):
+        column = plan.declared.get(name)
+        numeric = column is None or column.numeric or column.kind == "weights"
+        if not numeric or (isinstance(unit, str) and unit not in UNITS_BY_KIND.get(kinds.get(name, ""), FACTORS)):
+            diagnostics.error("invalid_parameter", f"{name} cannot be in {unit}.", parameter="mapping.units")
+            del units[name]
+    return {name: FACTORS[unit] if isinstance(unit, str) else unit for name, unit in units.items()}
+
+
+def _factors_from_headers(
+    table: FileTable, plan: ColumnPlan, notation: Notation, diagnostics: Diagnostics
+) -> dict[str, float]:
+    """A header's unit is applied where it is certain, and asked about where it is not."""
+    factors = {}
+    for name in plan.sources:
+        header, column = plan.only_header(name), plan.declared.get(name)
+        if column is None or header not in plan.headers or header is None or name in notation.factors:
+            continue
+        label = f"{header} {table.unit_row.get(header, '')}".strip()
+        unit = unit_named(label, UNITS_BY_KIND.get(column.kind, {}))
+        remedy = f'Give its unit in the mapping: "units": {{"{name}": "{unit}"}}'
+        if column.kind == "amount":
+            _check_amount_header(plan, name, label, unit, notation, diagnostics)
+        elif unit == "percent" and _may_be_fractions(table.cells[header].filter(table.data), notation):
+            message = f"{label} speaks of percent, but no value is above 1, so they may be fractions."
+            diagnostics.error("ambiguous_unit", message, column=name, remedy=f'{remedy} or "fraction".')
+        elif unit is not None:
+            factors[name] = FACTORS[unit]
+            if FACTORS[unit] != 1:
+                diagnostics.warn("unit_from_header", f"{name} is read in {unit.replace('_', ' ')}, as {label} says.")
+    return factors
+
+
+def _check_amount_header(
+    plan: ColumnPlan, name: str, label: str, unit: str | None, notation: Notation, diagnostics: Diagnostics
+) -> None:
+    """Amounts are never scaled unasked, since control totals and reports are often in the file's own unit."""
+    remedy = f'Give its unit in the mapping: "units": {{"amounts": "{unit or "cents"}"}}, or "units" for none.'
+    if unit not in (None, "units") and name in plan.matched:
+        diagnostics.error("ambiguous_unit", f"{label} speaks of {unit}.", column=name, remedy=remedy)
+    elif unit not in (None, "units"):
+        diagnostics.warn("unit_not_applied", f"{label} speaks of {unit}, and {name} is taken as it stands. {remedy}")
+    elif label == "balance" and set(plan.headers) >= _FIRE_HEADERS:
+        message = "These are the headers of the FIRE standard, whose amounts are in cents."
+        diagnostics.error("ambiguous_unit", message, column=name, remedy=remedy)
+    if notation.currency is not None and currency_named(label) not in (None, notation.currency):
+        message = f"{label} names another currency than the portfolio's, {notation.currency}. Nothing is converted."
+        diagnostics.warn("other_currency", message)
+
+
+def _check_titles_for_units(table: FileTable, plan: ColumnPlan, notation: Notation, diagnostics: Diagnostics) -> None:
+    """A report often states its unit once, above the table."""
+    amounts = [name for name in plan.sources if name in plan.declared and plan.declared[name].kind == "amount"]
+    if "above" not in table.skipped or not amounts or any(name in notation.factors for name in amounts):
+        return
+    titles = table.cells[np.flatnonzero(table.skipped["above"])[:SEARCHED_ROWS]].rows()
+    for title in (cell[:200] for row in titles for cell in row if cell and cell not in table.unit_row.values()):
+        if not looks_numeric(title) and (unit := unit_named(title, AMOUNT_UNITS)) not in (None, "units"):
+            message = f"A line above the table speaks of {unit}, and the amounts are taken as they stand: {title}."
+            remedy = f'Give the unit in the mapping: "units": {{"amounts": "{unit}"}}, or "units" for none.'
+            diagnostics.warn("unit_not_applied", f"{message} {remedy}")
+            return
+
+
+def _may_be_fractions(cells: pl.Series, notation: Notation) -> bool:
+    read = parse_numbers(notation.blanked(as_text(cells)), notation)
+    bare = read.values if read.signs is None else read.values.filter(read.signs.is_null())
+    return bool((bare != 0).any() and (bare.abs() <= 1).all())
+
+
+def _unmatch_unfit_headers(
+    table: FileTable, plan: ColumnPlan, notation: Notation, mapped: Mapping[str, object], diagnostics: Diagnostics
+) -> None:
+    """A header that only resembles one model's column must not stop an upload whose mapping never asked for it."""
+    for name in list(plan.matched):
+        header = plan.only_header(name)
+        if header is None or header == name or name in _GENERAL_COLUMNS or name in mapped or name in notation.factors:
+            continue
+        cells, scratch = table.sample[header].alias(name), Diagnostics()
+        column = plan.declared[name]
+        parse_column(cells, replace(column, high=1) if column.kind == "rate" else column, scratch, notation)
+        if 5 * scratch.error_count > cells.count():
+            del plan.sources[name]
+            plan.matched.remove(name)
+            plan.keep_as_other(header)
+            message = f"{header} is not read as {name}, since its values do not fit: {scratch.errors[0].message}"
+            diagnostics.warn("header_passed_over", f"{message} To use it, name it in the mapping's columns.")
+
+
+def _validate_constants(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnostics) -> dict[str, Cell]:
+    valid = {}
+    for name, value in mapping.constants.items():
+        scratch = Diagnostics()
+        if value is not None:
+            _parse_constant(name, value, plan.declared.get(name), scratch)
+        for problem in scratch.errors:
+            diagnostics.error(
+                problem.code, problem.message, column=name, parameter="mapping.constants", remedy=problem.remedy
+            )
+        if not scratch.errors:
+            valid[name] = value
+    return valid
+
+
+def _validate_fx_rates(plan: ColumnPlan, mapping: FileMapping, terms: Terms, diagnostics: Diagnostics) -> bool:
+    """Whether there are FX rates, and currencies to apply them by."""
+    if mapping.fx_rates.get(terms.currency, 1) != 1:
+        message = f"The portfolio is in {terms.currency}, so that rate must be 1."
+        diagnostics.error("invalid_parameter", message, parameter="mapping.fx_rates")
+    if mapping.fx_rates and "currency" not in (*plan.sources, *plan.missing):
+        message = "fx_rates needs each row's currency."
+        diagnostics.error("missing_column", message, column="currency", remedy="Map it, or give it as a constant.")
+    return bool(mapping.fx_rates) and "currency" in plan.sources

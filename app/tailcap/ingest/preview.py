@@ -1,0 +1,284 @@
+"""What a column of a file holds, for a person or a form to decide what it means."""
+
+import re
+from collections.abc import Callable, Sequence
+from pathlib import Path
+from typing import Any, Literal
+
+import numpy as np
+import polars as pl
+from pydantic import Field, JsonValue
+from pydantic_core import to_jsonable_python
+
+from tailcap.core.context import Context
+from tailcap.core.errors import InputError, Notice, Problem, TooLargeError, truncate_for_message
+from tailcap.core.schema import Schema
+from tailcap.credit.ratings import UNRATED, agency_notch, may_be_own_grades, normalise_rating, short_term_grade
+from tailcap.ingest.files.table import FileFormat
+from tailcap.ingest.mapping import FileMapping, RowFilter, UploadOptions
+from tailcap.ingest.plausibility import is_small_minority
+from tailcap.ingest.reconciliation import AMOUNTS, Reconciliation
+from tailcap.ingest.upload import UploadReader
+from tailcap.portfolio.columns import COLUMNS
+from tailcap.portfolio.names import SECURITY_CODES
+from tailcap.tables.cells.notation import Notation, as_text, normalise_header
+from tailcap.tables.cells.numbers import parse_numbers
+from tailcap.tables.cells.undeclared import likely_type
+from tailcap.tables.cells.units import AMOUNT_UNITS, unit_named
+
+_SAMPLES = 5
+_FEW_VALUES = 50
+
+
+class ValueCount(Schema):
+    value: str
+    """As the file has it."""
+    rows: int
+    """How many have it."""
+
+
+class HeaderProfile(Schema):
+    """One column of a file."""
+
+    header: str
+    """As a mapping names it."""
+    type: Literal["text", "number", "date", "flag", "empty"]
+    """What its cells look like."""
+    read_as: tuple[str, ...] = ()
+    """The known columns that it feeds under the mapping that was given."""
+    missing: int
+    """How many rows have no value."""
+    distinct: int
+    """How many different values there are."""
+    samples: tuple[str, ...]
+    """The first few different values."""
+    values: tuple[ValueCount, ...] | None
+    """All of them, in order, if there are at most 50."""
+    minimum: float | None
+    """Of numbers, as the file has them."""
+    maximum: float | None
+    """Of numbers, as the file has them."""
+
+
+def _profile_column(given: pl.Series, read_as: tuple[str, ...], notation: Notation) -> HeaderProfile:
+    cells = notation.blanked(as_text(given), text=True).drop_nulls()
+    cell_type = likely_type(notation.blanked(cells), notation) if len(cells) else "empty"
+    different = cells.unique(maintain_order=True)
+    counts = sorted(cells.alias("value").value_counts().rows()) if len(different) <= _FEW_VALUES else None
+    low = high = None
+    if cell_type == "number":
+        numbers = parse_numbers(notation.blanked(different), notation).values.to_numpy()
+        numbers = numbers[np.isfinite(numbers)]
+        low, high = (float(numbers.min()), float(numbers.max())) if numbers.size else (None, None)
+    return HeaderProfile(
+        header=given.name,
+        type=cell_type,
+        read_as=read_as,
+        missing=len(given) - len(cells),
+        distinct=len(different),
+        samples=tuple(truncate_for_message(value) or "" for value in different.head(_SAMPLES)),
+        values=None if counts is None else tuple(ValueCount(value=value[:200], rows=rows) for value, rows in counts),
+        minimum=low,
+        maximum=high,
+    )
+
+
+_FIRST_ROWS = 10
+
+
+class UploadPreview(Schema):
+    """What an upload would do. Nothing is stored."""
+
+    valid: bool
+    """Whether the upload would be accepted as it is."""
+    problems: tuple[Problem, ...] = ()
+    """Examples of every cause for which it would not."""
+    problem_count: int = 0
+    """The number of all."""
+    warnings: tuple[Notice, ...] = ()
+    """What would be assumed."""
+    format: FileFormat | None = None
+    """Absent if the file cannot be read at all."""
+    row_count: int = 0
+    """The rows of data in the file."""
+    columns: tuple[HeaderProfile, ...] = ()
+    """The file's columns."""
+    first_rows: tuple[dict[str, str | None], ...] = ()
+    """As the file has them."""
+    mapped_rows: tuple[dict[str, JsonValue], ...] = ()
+    """The first rows as they would be stored, if the upload is valid."""
+    suggested_mapping: dict[str, JsonValue] = Field(default_factory=dict)
+    """The mapping that was given, with guesses for what it lacks. Check it, then send it as `mapping`."""
+    own_grades: tuple[str, ...] = ()
+    """The grades in the suggested `rating` column, if they are no agency's. Each needs a PD in `rating_scale`."""
+    reconciliation: Reconciliation | None = None
+    """Absent if reading stopped before the rows were counted."""
+
+
+def preview_portfolio(file: Path, options: UploadOptions, context: Context) -> UploadPreview:
+    return _preview(UploadReader(file, options, context), of_portfolio=True)
+
+
+def preview_dataset(file: Path, options: UploadOptions, context: Context) -> UploadPreview:
+    return _preview(UploadReader(file, options, context), of_portfolio=False)
+
+
+def _preview(reader: UploadReader, *, of_portfolio: bool) -> UploadPreview:
+    built, failure = pl.DataFrame(), InputError([])
+    try:
+        built = (reader.read_portfolio() if of_portfolio else reader.read_dataset())[0].table
+    except TooLargeError:
+        raise
+    except InputError as error:
+        failure = error
+    reconciliation = reader.tracker and reader.tracker.summarise(reader.mapping)
+    preview = UploadPreview(
+        valid=not failure.problems,
+        problems=failure.problems,
+        problem_count=failure.count,
+        warnings=reader.diagnostics.warnings,
+        mapped_rows=to_jsonable_python(built.head(_FIRST_ROWS).to_dicts()),
+        reconciliation=reconciliation,
+    )
+    return preview.model_copy(update=_describe_file(reader, of_portfolio))
+
+
+def _describe_file(reader: UploadReader, of_portfolio: bool) -> dict[str, object]:
+    table, plan = reader.table, reader.plan
+    if table is None:
+        return {}
+    cells = table.cells.filter(table.data)
+    sources = {} if plan is None else {name: parts for name, parts in plan.sources.items() if name in plan.declared}
+    read_as = {header: tuple(name for name in sources if header in sources[name].values()) for header in cells.columns}
+    columns = tuple(_profile_column(column, read_as[column.name], table.notation) for column in cells.iter_columns())
+    mapping: FileMapping = reader.effective_mapping
+    if of_portfolio:
+        mapping = _suggest_mapping(mapping, columns, cells.height, table.format)
+    first = pl.DataFrame(as_text(column) for column in cells.head(_FIRST_ROWS).iter_columns()).to_dicts()
+    return {
+        "format": table.format,
+        "row_count": cells.height,
+        "columns": columns,
+        "first_rows": tuple({header: truncate_for_message(cell) for header, cell in row.items()} for row in first),
+        "suggested_mapping": mapping.model_dump(mode="json", exclude_defaults=True),
+        "own_grades": _find_own_grades(mapping, columns) if of_portfolio else (),
+    }
+
+
+CellTest = Callable[[HeaderProfile], bool]
+
+
+def _is_positive(column: HeaderProfile) -> bool:
+    return (column.maximum or 0) > 0
+
+
+def _is_varied_text(column: HeaderProfile) -> bool:
+    return column.type == "text" and column.distinct > 1
+
+
+# Patterns for a folded header, the surest first, and what its cells must be like.
+_HINTS: dict[str, tuple[tuple[str, ...], CellTest]] = {
+    "market_value": (("market.*value", "fairvalue", "marktwert"), _is_positive),
+    "ead": (
+        (
+            "^ead",
+            "^expos|^expoz",
+            "outstanding",
+            "^(loan|credit)(amount|amnt|amt)",
+            "^due",
+            "balance|saldo",
+            "principal",
+            "amount|betrag",
+        ),
+        _is_positive,
+    ),
+    "pd": (
+        ("^pd", "^(oneyear|1y|12m|ttc|pit|irb|model|final|obligor)pd$", "defaultprob|probabilityofdefault"),
+        _is_positive,
+    ),
+    "lgd": (("^lgd|lgd$",), _is_positive),
+    "rating": (("^grade$", "rating", "grade"), lambda column: column.values is not None and column.type != "empty"),
+    "sector": (
+        ("se[ck]tor", "industry|branche", "purpose", "region"),
+        lambda column: _is_varied_text(column) and column.distinct <= 200,
+    ),
+    "obligor_id": (
+        ("^(obligor|counterparty|borrower|issuer|customer|client|cp)(id|no|number|name)?$", "^name$"),
+        lambda column: column.type != "empty" and not column.missing,
+    ),
+    "maturity_date": (("matur", "last(re)?paymentdate", "expir"), lambda column: column.type == "date"),
+    "duration": (("mod.*dur", "^dura"), _is_positive),
+    "nominal": (("^nomin", "^face"), _is_positive),
+}
+
+
+def _suggest_mapping(given: FileMapping, columns: Sequence[HeaderProfile], rows: int, found: FileFormat) -> FileMapping:
+    """`given`, which has the headers that were matched, with guesses for the main columns that it lacks."""
+    built = {*given.columns, *given.constants, *(name for join in given.joins for name in join.columns)}
+    free = {column.header: column for column in columns if not column.read_as and column.header not in given.ignore}
+    guesses: dict[str, str] = {}
+    for name, (patterns, fits) in _HINTS.items():
+        is_amount = name in ("ead", "market_value")
+        if (
+            name in built
+            or (is_amount and {*built, *guesses} & set(AMOUNTS))
+            or (name == "maturity_date" and "maturity" in built)
+        ):
+            continue
+        fitting = (
+            each
+            for pattern in patterns
+            for each in free
+            if re.search(pattern, normalise_header(each)) and fits(free[each])
+        )
+        if (header := next(fitting, None)) is not None:
+            guesses[name] = free.pop(header).header
+    if not {*built, *guesses} & {"ead", "drawn", "market_value"} and (
+        numeric := [each for each in free.values() if _may_be_amount(each)]
+    ):
+        guesses["ead"] = max(numeric, key=lambda column: column.maximum or 0).header
+    sources, by_header = given.columns | guesses, {column.header: column for column in columns}
+    units = {
+        name: unit
+        for name, header in sources.items()
+        if name in COLUMNS and isinstance(header, str) and header in by_header and header not in given.units
+        if (unit := _guess_unit(name, by_header[header]))
+    }
+    changes: dict[str, Any] = {"columns": sources, "units": units | given.units}
+    if not given.keep:
+        changes["keep"] = tuple(
+            RowFilter(column=each.header, op="present") for each in columns if _is_sparse_security_code(each, rows)
+        )[:1]
+    return given.model_copy(update=changes | ({"sheet": found.sheet} if len(found.sheets) > 1 else {}))
+
+
+def _find_own_grades(mapping: FileMapping, columns: Sequence[HeaderProfile]) -> tuple[str, ...]:
+    """The values of the mapping's `rating`, if they are not plainly an agency's."""
+    column = next((each for each in columns if each.header == mapping.columns.get("rating")), None)
+    if column is None or column.values is None or {"rating", column.header} & set(mapping.values):
+        return ()
+    grades = tuple(each.value for each in column.values if normalise_rating(each.value) not in {*UNRATED, "NA"})
+    agency = all(agency_notch(grade) or short_term_grade(grade) for grade in grades)
+    return () if agency and not may_be_own_grades(grades) else grades
+
+
+def _is_sparse_security_code(column: HeaderProfile, rows: int) -> bool:
+    """Whether it is a security's code that a few rows lack, as cash does."""
+    return normalise_header(column.header) in SECURITY_CODES and is_small_minority(column.missing, rows)
+
+
+def _may_be_amount(column: HeaderProfile) -> bool:
+    return _is_positive(column) and not re.search("(id|no|number|code|date|year)$", normalise_header(column.header))
+
+
+def _guess_unit(name: str, column: HeaderProfile) -> str | None:
+    known, largest = COLUMNS[name], column.maximum or 0
+    if known.kind == "amount":
+        unit = unit_named(column.header, AMOUNT_UNITS)
+        return None if unit == "units" else unit
+    if known.kind == "rate" and 1 < largest <= 100 and not any("%" in sample for sample in column.samples):
+        return "basis_points" if unit_named(column.header) == "basis_points" else "percent"
+    calendar_years = (column.minimum or 0) > 1990 and largest < 2200
+    if known.kind == "years" and largest > known.bounds[1] and not calendar_years:
+        return "months" if unit_named(column.header) == "months" else "days"
+    return None

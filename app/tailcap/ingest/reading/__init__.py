@@ -1,1 +1,0 @@
-"""Applies a mapping to a file's table, step by step."""
