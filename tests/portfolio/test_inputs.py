@@ -75,7 +75,7 @@ def test_sector_weights_win_over_the_sector():
 def test_an_obligors_rows_must_agree():
     portfolio = portfolio_from_records([{"obligor_id": o, "sector": s} for o, s in ["bX", "aX", "bY", "aX"]])
     names, context = group_by_obligor(portfolio, np.ones(4, dtype=bool)), Context()
-    assert names.sums(np.array([1, 2, 4, 8.0])).tolist() == [10, 5]
+    assert names.sum_by_obligor(np.array([1, 2, 4, 8.0])).tolist() == [10, 5]
     names.common(np.array([0.1, 0.2, 0.1, 0.3]), "pd", context.diagnostics)
     names.common_weights(inputs.sector_weights(portfolio)[1], context.diagnostics)
     assert [(problem.row, problem.column) for problem in refusal(context.diagnostics.raise_errors)] == [

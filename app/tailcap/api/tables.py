@@ -44,7 +44,11 @@ TableOptions = Annotated[TableQuery, Depends()]
 
 
 async def table_response(
-    request: Request, table: StoredTable | pl.DataFrame, view: TableQuery, name: str, units: ColumnUnits = EXPOSURE_UNITS
+    request: Request,
+    table: StoredTable | pl.DataFrame,
+    view: TableQuery,
+    name: str,
+    units: ColumnUnits = EXPOSURE_UNITS,
 ) -> Response:
     """Return a page of a table as JSON, or all of it as a file called `name`."""
     if view.format != "json" and view.cursor is not None:

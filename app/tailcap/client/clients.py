@@ -111,7 +111,7 @@ def _next(steps: Steps[T], answer: object) -> Call | Pause | StopIteration:
 
 @contextmanager
 def _request(call: Call) -> Iterator[dict[str, Any]]:
-    """httpx's arguments. A file is opened anew for each try, and is streamed."""
+    """Httpx's arguments. A file is opened anew for each try, and is streamed."""
     query = {name: value for name, value in call.query.items() if value is not None}
     request: dict[str, Any] = {
         "method": call.method,

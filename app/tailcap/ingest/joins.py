@@ -81,7 +81,7 @@ def _load_joined_table(join: TableJoin, table: FileTable, context: Context) -> p
 
 
 def _find_header(other: pl.DataFrame, given: str, diagnostics: Diagnostics) -> str:
-    header = ColumnPlan(other.columns, {}).header(given)
+    header = ColumnPlan(other.columns, {}).find_header(given)
     if header is None:
         report_unknown_header(given, other.columns, "joins", diagnostics)
     return header or given

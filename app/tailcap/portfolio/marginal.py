@@ -38,6 +38,7 @@ class KnownObligor:
 @dataclass(frozen=True)
 class MarginalCapital:
     """The capital that a new loan adds to a run's portfolio."""
+
     capital: Floats
     """For each state, the rise in ES less expected loss, in money."""
     standard_error: Floats | None

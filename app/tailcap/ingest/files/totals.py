@@ -119,7 +119,7 @@ def _find_candidates(table: pl.DataFrame, headers: Row, typical: _TypicalRow, no
     return candidate
 
 
-def _classify_line(at: int, row: Row, headers: Row, typical: _TypicalRow, sums: "_Sums") -> str | None:
+def _classify_line(at: int, row: Row, headers: Row, typical: _TypicalRow, sums: "_RunningSums") -> str | None:
     cells = {index: cell for index, cell in enumerate(row) if cell is not None}
     if not cells:
         return "note" if len(row) > 1 else None
@@ -147,7 +147,7 @@ def _classify_line(at: int, row: Row, headers: Row, typical: _TypicalRow, sums: 
     return None
 
 
-def _classify_unlabelled_total(at: int, row: Row, typical: _TypicalRow, sums: "_Sums") -> str | None:
+def _classify_unlabelled_total(at: int, row: Row, typical: _TypicalRow, sums: "_RunningSums") -> str | None:
     """A last line that is the sum of all above, under a label such as `Portfolio` or one in another language."""
     labels = sum(cell is not None and not looks_numeric(cell) for cell in row)
     gaps = any(row[index] is None for index in typical.filled)

@@ -14,6 +14,9 @@ from tailcap.numerics.sums import total
 from tailcap.portfolio.inputs import loss_on_default, priced_bonds
 from tailcap.portfolio.table import Portfolio
 
+Progress = Callable[[float], None]
+"""Is told the share of the work that is done."""
+
 _FIXED = 1e-4
 """A loss whose standard deviation is under this share of its range counts as fixed."""
 _MIN_SHAPE = 1e-9
@@ -160,6 +163,3 @@ def _band_random_losses(pd: Floats, losses: LossSeverity, which: Ints, unit: flo
         rates.append(probability * np.repeat(pd[chunk], counts[chunk]))
     entries = np.concatenate(rates), steps_within(counts), np.append(0, np.cumsum(counts))
     return csr_array(entries, shape=(pd.size, int(counts.max())))
-
-
-Progress = Callable[[float], None]
