@@ -73,7 +73,8 @@ def differences(old, new, path=""):
 
 def _without_messages(value):
     if isinstance(value, dict):
-        return {key: _without_messages(each) for key, each in value.items() if key not in ("message", "remedy")}
+        prose = ("message", "remedy", *["reason"] * ("problems" in value))  # such a reason repeats the problems
+        return {key: _without_messages(each) for key, each in value.items() if key not in prose}
     return [_without_messages(each) for each in value] if isinstance(value, list) else value
 
 

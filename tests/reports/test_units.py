@@ -10,7 +10,7 @@ from tailcap.reports.units import column_unit, model_schemas, table_units, value
         ("irb", "lgd", "fraction"),
         ("irb", "rwa", "amount"),
         ("bridge", "pd", "amount"),
-        ("solvency2", "lgd", "amount"),
+        ("solvency2", "type1_lgd", "amount"),
         ("stress", "default rate", "amount"),
         ("irb", "id", "text"),
     ],

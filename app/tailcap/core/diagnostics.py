@@ -31,10 +31,19 @@ class Diagnostics:
     """
 
     def __init__(self, ids: pl.Series | None = None, lines: Ints | None = None) -> None:
-        self.ids = ids
-        self.lines = lines
+        self._ids, self._lines = ids, lines
         self._parameter: str | None = None
         self._log = _Log()
+
+    @property
+    def ids(self) -> pl.Series | None:
+        """The id of each row."""
+        return self._ids
+
+    @property
+    def lines(self) -> Ints | None:
+        """The line of the file that each row came from."""
+        return self._lines
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
@@ -54,7 +63,7 @@ class Diagnostics:
     def for_rows(self, ids: pl.Series | None, lines: Ints | None = None) -> Self:
         """Return diagnostics that write to the same log, about rows with these ids and line numbers."""
         other = copy(self)
-        other.ids, other.lines = ids, lines
+        other._ids, other._lines = ids, lines
         return other
 
     def for_table(self, parameter: str) -> Self:

@@ -100,43 +100,18 @@ class InputError(TailcapError, ValueError):
         remedy: str | None = None,
     ) -> Self:
         """Return an error with a single problem that is not about a row."""
-        return cls(
-            [
-                Problem(
-                    code=code,
-                    message=message,
-                    parameter=parameter,
-                    column=column,
-                    value=truncate_for_message(value),
-                    remedy=remedy,
-                )
-            ]
-        )
+        text = truncate_for_message(value)
+        return cls([Problem(code=code, message=message, parameter=parameter, column=column, value=text, remedy=remedy)])
 
     @classmethod
     def from_validation(cls, error: ValidationError, given: object = None, *, under: str | None = None) -> Self:
         """Convert Pydantic's errors. `given` is the value that was validated, and `under` its field."""
         errors = error.errors(include_url=False, include_context=False)[:_MAX_ERRORS]
-        located = (
-            select_union_errors(errors, given)
-            if given is not None
-            else [LocatedError(each["loc"], (), each) for each in errors]
-        )
-        problems = [
-            Problem(
-                code=_CODES.get(item.details["type"], "invalid_parameter"),
-                message=_MESSAGES.get(item.details["type"])
-                or f"{item.details['msg'].removeprefix('Value error, ').rstrip('.')}.",
-                parameter=truncate_for_message(
-                    ".".join(str(part) for part in (under, *item.path) if part is not None) or None
-                ),
-                value=None
-                if isinstance(value := item.details["input"], dict | list | tuple | bytes)
-                else truncate_for_message(value),
-            )
-            for item in located[:_LISTED_ERRORS]
-        ]
-        return cls(problems, len(located))
+        if given is None:
+            located = [LocatedError(each["loc"], (), each) for each in errors]
+        else:
+            located = select_union_errors(errors, given)
+        return cls([_to_problem(each, under) for each in located[:_LISTED_ERRORS]], len(located))
 
 
 class NotFoundError(InputError):
@@ -161,6 +136,17 @@ _MESSAGES = {
     **dict.fromkeys(("tuple_type", "list_type"), "This must be a list, in square brackets."),
 }
 _CODES = {"extra_forbidden": "unknown_parameter", "missing": "missing_parameter", "json_invalid": "invalid_json"}
+
+
+def _to_problem(error: LocatedError, under: str | None) -> Problem:
+    kind, value = error.details["type"], error.details["input"]
+    path = ".".join(str(part) for part in (under, *error.path) if part is not None)
+    return Problem(
+        code=_CODES.get(kind, "invalid_parameter"),
+        message=_MESSAGES.get(kind) or f"{error.details['msg'].removeprefix('Value error, ').rstrip('.')}.",
+        parameter=truncate_for_message(path or None),
+        value=None if isinstance(value, dict | list | tuple | bytes) else truncate_for_message(value),
+    )
 
 
 def truncate_for_message(value: object) -> str | None:

@@ -63,8 +63,7 @@ def group_rows(table: pl.DataFrame, group_by: Sequence[str], context: Context) -
     distinct = keyed.unique()
     context.limits.check("max_groups", distinct.height, parameter="group_by", remedy="Group by fewer values")
     distinct = distinct.sort(keyed.columns, nulls_last=True)
-    places = keyed.join(distinct.with_row_index(), on=keyed.columns, nulls_equal=True, maintain_order="left")
+    positions = keyed.join(distinct.with_row_index(), on=keyed.columns, nulls_equal=True, maintain_order="left")
     keys = distinct.with_columns(pl.selectors.temporal().cast(pl.String))
-    return Grouping(
-        [dict(zip(columns, key, strict=True)) for key in keys.iter_rows()], places["index"].to_numpy().astype(np.int64)
-    )
+    index = positions["index"].to_numpy().astype(np.int64)
+    return Grouping([dict(zip(columns, key, strict=True)) for key in keys.iter_rows()], index)

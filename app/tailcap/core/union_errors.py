@@ -29,13 +29,13 @@ def _locate(details: ErrorDetails, given: Any) -> LocatedError:
     """Split `loc` into the path that leads into `given`, and the labels of union members."""
     path: list[str | int] = []
     members, last = [], len(details["loc"]) - 1
-    for place, part in enumerate(details["loc"]):
+    for index, part in enumerate(details["loc"]):
         inside = (
             part in given
             if isinstance(given, Mapping)
             else isinstance(part, int) and isinstance(given, list | tuple) and part < len(given)
         )
-        if inside or (place == last and details["type"] == "missing"):
+        if inside or (index == last and details["type"] == "missing"):
             path.append(part)
             given = given[part] if inside else None
         else:
@@ -44,7 +44,7 @@ def _locate(details: ErrorDetails, given: Any) -> LocatedError:
 
 
 def _select(located: Sequence[LocatedError]) -> list[LocatedError]:
-    kept = [error for error in located if not error.members]
+    selected = [error for error in located if not error.members]
     unions: dict[tuple[str | int, ...], dict[str, list[LocatedError]]] = {}
     for error in located:
         if error.members:
@@ -52,8 +52,8 @@ def _select(located: Sequence[LocatedError]) -> list[LocatedError]:
             inner = replace(error, members=error.members[1:])
             unions.setdefault(error.path[:depth], {}).setdefault(member, []).append(inner)
     for path, members in unions.items():
-        kept += min([_select(own) for own in members.values()], key=lambda own: _misfit(own, len(path)))
-    return kept
+        selected += min([_select(own) for own in members.values()], key=lambda own: _misfit(own, len(path)))
+    return selected
 
 
 def _misfit(located: Sequence[LocatedError], depth: int) -> tuple[bool, int]:

@@ -120,10 +120,10 @@ def _copy_columns(
     """Return `current` with the target's values in these columns, on all rows or on `rows`."""
     taken = {}
     for name in names:
-        own, other_values = (each.table.get_column(name, default=None) for each in (current, target))
-        if other_values is None and own is not None:
-            other_values = own.clear(len(own))
-        if other_values is not None:
-            own = other_values.clear(len(other_values)) if own is None else own
-            taken[name] = other_values if rows is None else other_values.zip_with(pl.Series(rows), own)
+        own, theirs = (each.table.get_column(name, default=None) for each in (current, target))
+        if theirs is None and own is not None:
+            theirs = own.clear(len(own))
+        if theirs is not None:
+            own = theirs.clear(len(theirs)) if own is None else own
+            taken[name] = theirs if rows is None else theirs.zip_with(pl.Series(rows), own)
     return current.with_columns(taken)

@@ -68,10 +68,8 @@ def match_positions(earlier: Portfolio, later: Portfolio, columns: Sequence[str]
     repeated = first[(old_counts > 1) | (new_counts > 1)]
     if shared := repeated.size:
         example = truncate_for_message(" | ".join(map(str, keys.row(repeated[0]))))
-        diagnostics.warn(
-            "shared_key",
-            f"Rows that share a key are summed into one position: {shared:,} in all, such as {example}.",
-        )
+        message = f"Rows that share a key are summed into one position: {shared:,} in all, such as {example}."
+        diagnostics.warn("shared_key", message)
     if not (old_counts * new_counts).any():
         diagnostics.warn("nothing_matched", "No key is in both portfolios, so all is new or gone. Check match_on.")
     sort_columns = _sort_columns(earlier, later) if shared else []
@@ -115,11 +113,9 @@ def _check_keys(earlier: Portfolio, later: Portfolio, columns: Sequence[str]) ->
 
 
 def _is_row_number(portfolio: Portfolio, name: str) -> bool:
-    """`obligor_id` and `group_id` default to the id."""
+    """Return whether a column only numbers the rows. `obligor_id` and `group_id` default to the id."""
     defaults = {"id": (), "obligor_id": ("obligor_id",), "group_id": ("group_id", "obligor_id")}
-    return (
-        portfolio.numbered and name in defaults and not any(each in portfolio.table.columns for each in defaults[name])
-    )
+    return portfolio.numbered and name in defaults and set(defaults[name]).isdisjoint(portfolio.table.columns)
 
 
 def _ranks(columns: Sequence[pl.Series]) -> Ints:
@@ -149,7 +145,5 @@ def _pair_rows(position: Ints, order: Ints, counts: Ints, their_order: Ints, the
     place = np.empty_like(order)
     place[order] = np.arange(order.size)
     rank = place - (np.cumsum(counts) - counts)[position]
-    other_values = (np.cumsum(their_counts) - their_counts)[position] + rank * their_counts[position] // counts[
-        position
-    ]
-    return np.where(their_counts[position] > 0, their_order[np.minimum(other_values, their_order.size - 1)], -1)
+    theirs = (np.cumsum(their_counts) - their_counts)[position] + rank * their_counts[position] // counts[position]
+    return np.where(their_counts[position] > 0, their_order[np.minimum(theirs, their_order.size - 1)], -1)

@@ -40,9 +40,8 @@ def compute_bridge(inputs: BridgeInputs, job: Job) -> Output[BridgeResult]:
     whole = _total_spans(inputs, steps, causes, job.diagnostics)
     positions = _spans(steps, causes, lambda valuation: valuation.positions)
     if positions is None:
-        job.diagnostics.warn(
-            "not_split", "The model's rows do not add up to this figure, so it has no movers or groups."
-        )
+        message = "The model's rows do not add up to this figure, so it has no movers or groups."
+        job.diagnostics.warn("not_split", message)
     old, new = (inputs.matching.present(side) for side in (inputs.matching.earlier, inputs.matching.later))
     result = BridgeResult(
         **_span_fields(whole, 0),
@@ -56,18 +55,14 @@ def compute_bridge(inputs: BridgeInputs, job: Job) -> Output[BridgeResult]:
         movers=() if positions is None else _movers(inputs, positions),
         groups=_groups(inputs, _spans(steps, causes, lambda valuation: valuation.groups)),
         unallocated=None if positions is None else _unallocated(whole, positions),
-        stage_movements=stage_movements(inputs.earlier, inputs.later, inputs.matching),
+        stage_movements=_stage_movements(inputs.earlier, inputs.later, inputs.matching),
     )
     if positions is None:
         return Output(result)
     key = pl.concat_str(pl.all().cast(pl.String).fill_null(""), separator=" | ")
-    status = np.where(old & new, 0, np.where(new, 1, 2))
     statuses = pl.Series(list(BridgePositions.model_fields), dtype=pl.Enum(list(BridgePositions.model_fields)))
-    labels = {
-        "id": inputs.matching.ids(),
-        "key": inputs.matching.keys.select(key).to_series(),
-        "status": statuses[status],
-    }
+    status = statuses[np.where(old & new, 0, np.where(new, 1, 2))]
+    labels = {"id": inputs.matching.ids(), "key": inputs.matching.keys.select(key).to_series(), "status": status}
     return Output(result, pl.DataFrame(labels | positions))
 
 
@@ -99,10 +94,8 @@ def _total_spans(
     drift = {end: (spans[end] - value).item() for end, value in stored.items()}
     for end, gap in drift.items():
         if abs(gap) > _ROUNDING * abs(stored[end].item()):
-            diagnostics.warn(
-                "run_not_repeated",
-                f"Repeated, the run at `{end}` differs by {gap:.6g} from its stored figure, which counts under method.",
-            )
+            message = f"Repeated, the run at `{end}` differs by {gap:.6g} from its stored figure."
+            diagnostics.warn("run_not_repeated", f"{message} The difference counts under method.")
     return spans | stored | {"method": spans["method"] + (drift["from"] - drift["to"])}
 
 
@@ -115,10 +108,8 @@ def _standard_errors(
     noise["method"] = max(noise.get("method", 0), noise.get(MODEL_UPDATES, 0))
     errors = {cause: noise.get(cause, 0.0) for cause in causes}
     if unclear := [cause for cause, error in errors.items() if 0 < abs(whole[cause].item()) < 2 * error]:
-        diagnostics.warn(
-            "step_within_noise",
-            f"These steps are within two standard errors of 0, and may be simulation noise: {', '.join(unclear)}.",
-        )
+        message = f"These steps are within two standard errors of 0, and may be simulation noise: {', '.join(unclear)}."
+        diagnostics.warn("step_within_noise", message)
     return errors
 
 
@@ -146,14 +137,11 @@ def _groups(inputs: BridgeInputs, groups: Spans | None) -> tuple[BridgeGroup, ..
 def _unallocated(whole: Spans, positions: Spans) -> BridgeSpan | None:
     rest = {name: values - total(positions[name]) for name, values in whole.items()}
     size = math.fsum(abs(values.item()) for values in whole.values())
-    return (
-        BridgeSpan(**_span_fields(rest, 0))
-        if any(abs(each.item()) > _ROUNDING * size for each in rest.values())
-        else None
-    )
+    largest = max(abs(each.item()) for each in rest.values())
+    return BridgeSpan(**_span_fields(rest, 0)) if largest > _ROUNDING * size else None
 
 
-def stage_movements(earlier: BridgeEnd, later: BridgeEnd, matching: Matching) -> tuple[StageMovement, ...] | None:
+def _stage_movements(earlier: BridgeEnd, later: BridgeEnd, matching: Matching) -> tuple[StageMovement, ...] | None:
     """Return the moves between stages, or None unless both runs sort their exposures into the same stages."""
     if (stages := later.stages) is None or stages != earlier.stages:
         return None
@@ -180,5 +168,5 @@ def stage_movements(earlier: BridgeEnd, later: BridgeEnd, matching: Matching) ->
     )
 
 
-def _stage_codes(valuations: pl.Series, names: tuple[str, ...]) -> Ints:
-    return valuations.cast(pl.String).cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64)
+def _stage_codes(stages: pl.Series, names: tuple[str, ...]) -> Ints:
+    return stages.cast(pl.String).cast(pl.Enum(names)).to_physical().to_numpy().astype(np.int64)

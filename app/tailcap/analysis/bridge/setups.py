@@ -20,21 +20,19 @@ RISK_PARAMETERS = ("rating_scale", "lgd_table", "scorecard")
 """A change in these counts as a model update."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class RunSetup:
     """All that determines a run's result, apart from its portfolio."""
 
     calculation: AnyPortfolioModel
     parameters: Mapping[str, Any]
-    assumptions: frozenset[str]
-    """As JSON, so that setups compare by value."""
+    assumptions: tuple[Assumption, ...]
 
     @classmethod
     def from_run(cls, run: AnyRun) -> Self:
         """Return the setup of a run, without its groups."""
         assert isinstance(run.calculation, PortfolioModel)
-        assumptions = frozenset(each.model_dump_json() for each in run.assumptions)
-        return cls(run.calculation, run.parameters_json | {"group_by": []}, assumptions)
+        return cls(run.calculation, run.parameters_json | {"group_by": []}, run.assumptions)
 
     @property
     def data_parameters(self) -> tuple[str, ...]:
@@ -47,37 +45,30 @@ class RunSetup:
 
     def with_parameters_of(self, other: "RunSetup", names: Collection[str]) -> Self:
         """Return this setup with the other's parameters and assumptions of these names, where both have them."""
-        other_values = {
-            name: other.parameters[name] for name in names if name in self.parameters and name in other.parameters
-        }
-        pinned = {(each.kind, each.name): each for each in self._pinned}
-        pinned |= {(each.kind, each.name): each for each in other._pinned if each.kind in names}
-        return replace(
-            self.with_parameters(**other_values),
-            assumptions=frozenset(each.model_dump_json() for each in pinned.values()),
-        )
+        theirs = {name: value for name, value in other.parameters.items() if name in names and name in self.parameters}
+        pinned = {(each.kind, each.name): each for each in self.assumptions}
+        pinned |= {(each.kind, each.name): each for each in other.assumptions if each.kind in names}
+        return replace(self.with_parameters(**theirs), assumptions=tuple(pinned.values()))
 
     def differences(self, other: "RunSetup") -> tuple[str, ...]:
         """Return the names of the parameters that differ, and of the assumptions with one name and two values."""
         names = {name for name in self.parameters if self.parameters[name] != other.parameters.get(name)}
         names |= {name for name in other.parameters if other.parameters[name] != self.parameters.get(name)}
-        values = {(each.kind, each.name): each.value for each in self._pinned}
-        names |= {each.kind for each in other._pinned if values.get((each.kind, each.name), each.value) != each.value}
+        values = {(each.kind, each.name): each.value for each in self.assumptions}
+        names |= {
+            each.kind for each in other.assumptions if values.get((each.kind, each.name), each.value) != each.value
+        }
         return (*(["model"] if self.calculation is not other.calculation else []), *sorted(names))
 
     def prepare(self, portfolio: Portfolio, context: Context, left_out: pl.Series | None = None) -> Prepared[Any]:
         """Prepare the model on a portfolio. What the parameters say of the exposure ids in `left_out` is dropped."""
-        inner, parameters = Context(context.sources, limits=context.limits, pinned=self._pinned), self.parameters
+        inner, parameters = Context(context.sources, limits=context.limits, pinned=self.assumptions), self.parameters
         if left_out is not None:
             change = partial(_drop_linked_rows, ids=left_out, obligors=portfolio.obligor_ids())
             parameters, inner = with_changed_tables(parameters, self.calculation.input_tables, change, inner)
             for name in filter(parameters.get, self.calculation.exposure_parameters):
                 parameters[name] = {id: value for id, value in parameters[name].items() if id not in left_out}
         return prepare(self.calculation, portfolio, parameters, inner)
-
-    @property
-    def _pinned(self) -> list[Assumption]:
-        return [Assumption.model_validate_json(each) for each in self.assumptions]
 
 
 def _drop_linked_rows(spec: TableSpec, table: pl.DataFrame, ids: pl.Series, obligors: pl.Series) -> pl.DataFrame:

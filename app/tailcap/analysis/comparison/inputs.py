@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from tailcap.analysis.comparison.calibration import calibrated
+from tailcap.analysis.comparison.engine.calibration import calibrate_sectors
 from tailcap.analysis.comparison.schemas import MIGRATION_FIELDS, SIMULATION_FIELDS, ComparisonParameters
 from tailcap.analysis.inner import inner_parameters
 from tailcap.core.context import Context
 from tailcap.core.errors import InputError, NotFoundError, parse
 from tailcap.core.execution import Prepared, prepare
 from tailcap.core.groups import Grouping, group_rows
-from tailcap.economic.creditmetrics import CreditMetricsParameters, model_of
+from tailcap.economic.creditmetrics import CreditMetricsParameters, build_model
 from tailcap.portfolio.table import Portfolio
 from tailcap.registry import PORTFOLIO_MODELS
 
@@ -40,7 +40,7 @@ class _ModelPreparer:
     def __init__(self, portfolio: Portfolio, parameters: ComparisonParameters, context: Context) -> None:
         self.portfolio, self.parameters, self.context = portfolio, parameters, context
         self.matched_deviation: float | None = None
-        self.levels = {"confidence": [parameters.confidence]}
+        self.levels: dict[str, Any] = {"confidence": [parameters.confidence]}
         self.split = {"contributions": parameters.confidence} if parameters.group_by else {}
 
     def regulatory(self, model: str, field: str) -> Prepared[Any]:
@@ -53,16 +53,15 @@ class _ModelPreparer:
 
     def calibrated(self) -> Prepared[Any]:
         inner = self.context.nested(self.context.diagnostics.ids)
-        model = model_of(self.portfolio, parse(CreditMetricsParameters, self._default_mode()), inner)
-        fit = calibrated(model, self.context.diagnostics)
+        model = build_model(self.portfolio, parse(CreditMetricsParameters, self._default_mode()), inner)
+        fit = calibrate_sectors(model, self.context.diagnostics)
         self.matched_deviation = fit.standard_deviation
         return self._prepare("creditriskplus", self._creditriskplus_parameters() | fit.parameters, fit.portfolio)
 
     def migration(self) -> Prepared[Any]:
         given = self._model_parameters("creditmetrics", *SIMULATION_FIELDS, *MIGRATION_FIELDS)
-        return self._prepare(
-            "creditmetrics", given | self.levels | self.split | {"mode": "migration", "scorecard": None}
-        )
+        migration = {"mode": "migration", "scorecard": None}
+        return self._prepare("creditmetrics", given | self.levels | self.split | migration)
 
     def default(self) -> Prepared[Any]:
         return self._prepare("creditmetrics", self._default_mode() | self.split)
@@ -81,12 +80,10 @@ class _ModelPreparer:
         return self._model_parameters("creditriskplus", "loss_unit") | self.levels | self.split
 
     def _default_mode(self) -> dict[str, Any]:
-        given: dict[str, Any] = (
-            self._model_parameters("creditmetrics", *SIMULATION_FIELDS) | self.levels | {"mode": "default"}
-        )
+        given = self._model_parameters("creditmetrics", *SIMULATION_FIELDS) | self.levels
         if drawdown := given.get("drawdown"):
             given["drawdown"] = {"D": drawdown["D"]} if "D" in drawdown else None
-        return given
+        return given | {"mode": "default"}
 
     def _model_parameters(self, model: str, *fields: str) -> dict[str, Any]:
         own = self.parameters.model_dump(mode="json", include=set(fields))

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import polars as pl
 
-from tailcap.analysis.comparison.engine import capital_split, irb_capital_at
+from tailcap.analysis.comparison.engine.split import capital_split, irb_capital_at
 from tailcap.analysis.comparison.inputs import CALIBRATED, DEFAULT_MODE, ComparisonInputs, PreparedOrError
 from tailcap.analysis.comparison.schemas import (
     Calibration,

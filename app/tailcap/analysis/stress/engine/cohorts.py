@@ -17,6 +17,7 @@ from tailcap.numerics.factorise import map_text
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.default_risk import matrix_grades
 from tailcap.portfolio.table import Portfolio
+from tailcap.tables.backends import require_scalars
 from tailcap.tables.cells.notation import as_text
 
 HIGHEST_PD = 0.999
@@ -115,21 +116,16 @@ def _row_sectors(
     if unknown := set(macro.sectors.values()) - set(names):
         message = "The macro model has no such sector."
         raise InputError.of("unknown_sector", message, parameter="macro.sectors", value=min(unknown), remedy=remedy)
-    column = portfolio.requested_column(macro.sector_column)
-    if column.dtype.is_nested():
-        raise InputError.of("invalid_value", "This column must hold single values.", column=macro.sector_column)
+    column = require_scalars(portfolio.requested_column(macro.sector_column))
     labels = as_text(column)
     by_rating = macro.sector_column == "rating"
     find = grade_finder(names, portfolio.own_grades) if by_rating else {n: at for at, n in enumerate(names)}.get
-    places = map_text(labels, lambda each: names.index(macro.sectors[each]) if each in macro.sectors else find(each))
-    unmatched, other = performing & np.isnan(places), macro.sectors.get("*", names[0] if len(names) == 1 else None)
+    positions = map_text(labels, lambda each: names.index(macro.sectors[each]) if each in macro.sectors else find(each))
+    unmatched, other = performing & np.isnan(positions), macro.sectors.get("*", names[0] if len(names) == 1 else None)
     if other is None:
         message = "The macro model has no sector for this row."
-        diagnostics.error(
-            "unknown_sector", message, unmatched, column=macro.sector_column, values=labels, remedy=remedy
-        )
+        diagnostics.error("unknown_sector", message, unmatched, column=column.name, values=labels, remedy=remedy)
     elif "*" not in macro.sectors:
-        diagnostics.warn(
-            "only_sector", f"The row follows {truncate_for_message(other)}, the macro model's only sector.", unmatched
-        )
-    return np.nan_to_num(places, nan=0 if other is None else names.index(other)).astype(np.int64)
+        message = f"The row follows {truncate_for_message(other)}, the macro model's only sector."
+        diagnostics.warn("only_sector", message, unmatched)
+    return np.nan_to_num(positions, nan=0 if other is None else names.index(other)).astype(np.int64)

@@ -7,7 +7,7 @@ import numpy as np
 import polars as pl
 
 from tailcap.analysis.stress.engine.cohorts import HIGHEST_PD
-from tailcap.analysis.stress.factor import conditional_pds
+from tailcap.analysis.stress.engine.factor import pds_given_factors
 from tailcap.analysis.stress.schemas import Shock
 from tailcap.core.context import Context
 from tailcap.core.errors import InputError
@@ -46,10 +46,10 @@ class NotchScale:
         by_notch = {agency_notch(grade): pd for grade, pd in performing.items() if pd > 0}
         known = [at for at, notch in enumerate(NOTCHES[:-1]) if notch in by_notch]
         logs = np.log([by_notch[NOTCHES[at]] for at in known] or [_TINY_PD])
-        places = np.arange(len(NOTCHES) - 1)
-        log_pd = np.interp(places, known or [0], logs)
+        positions = np.arange(len(NOTCHES) - 1)
+        log_pd = np.interp(positions, known or [0], logs)
         if len(known) > 1:  # the best grades often have a PD of 0, which no ratio could move
-            log_pd += np.minimum(places - known[0], 0) * (logs[1] - logs[0]) / (known[1] - known[0])
+            log_pd += np.minimum(positions - known[0], 0) * (logs[1] - logs[0]) / (known[1] - known[0])
         return cls(scale, NOTCHES[:-1], np.maximum.accumulate(log_pd))
 
     def positions(self, ratings: pl.Series) -> Floats:
@@ -63,22 +63,22 @@ class NotchScale:
         logs, first = np.unique(self.log_pd, return_index=True)
         return np.interp(np.log(np.maximum(pd, 1e-300)), logs, first)
 
-    def pd_at(self, places: Floats) -> Floats:
+    def pd_at(self, positions: Floats) -> Floats:
         """Return the PD at each fractional position."""
-        return np.exp(np.interp(places, np.arange(len(self.grades)), self.log_pd))
+        return np.exp(np.interp(positions, np.arange(len(self.grades)), self.log_pd))
 
     def downgrade(self, ratings: pl.Series, notches: Floats) -> pl.Series:
         """Return the ratings so many grades lower, within the scale. A rating that is not on the scale stays."""
-        places = self.positions(ratings)
-        target = np.clip(places + notches, 0, len(self.grades) - 1)
-        moves = ~np.isnan(target) & (target != places)
+        positions = self.positions(ratings)
+        target = np.clip(positions + notches, 0, len(self.grades) - 1)
+        moves = ~np.isnan(target) & (target != positions)
         names = pl.Series(ratings.name, self.grades).gather(np.where(moves, target, 0).astype(np.int64))
         return names.zip_with(pl.Series(moves), ratings)
 
 
 _AGENCY_RATINGS = ("rating_2", "rating_3", "issuer_rating")
 """These always hold an agency's rating, whatever the scale of `rating`."""
-_NOTCHES_A_STEP = 3
+_NOTCHES_PER_STEP = 3
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,11 +103,8 @@ class CreditShocks:
             portfolio = self._downgrade(portfolio, shock.downgrade, rows, context)
         if self.moves(shock):
             message = "short_term_rating and am_best_rating are not shocked, and a rule may read them first."
-            context.diagnostics.warn(
-                "rating_kept",
-                message,
-                rows & (portfolio.given("short_term_rating") | portfolio.given("am_best_rating")),
-            )
+            unshocked = portfolio.given("short_term_rating") | portfolio.given("am_best_rating")
+            context.diagnostics.warn("rating_kept", message, rows & unshocked)
         if _moves_pd(shock) and rows.any():
             portfolio = self._shock_pds(portfolio, shock, rows, context)
         return portfolio
@@ -118,37 +115,33 @@ class CreditShocks:
         A row with only a rating takes the new rating's PD, as it would in a run of its own.
         """
         notch_scale, pd = self._notch_scale(portfolio, context), portfolio.numbers("pd")
-        position = notch_scale.positions(portfolio.text("rating"))
-        place = np.where(np.isnan(position), notch_scale.position_of_pd(pd), position)
+        by_rating = notch_scale.positions(portfolio.text("rating"))
+        position = np.where(np.isnan(by_rating), notch_scale.position_of_pd(pd), by_rating)
         others = np.logical_or.reduce([portfolio.given(name) for name in (*_AGENCY_RATINGS, "credit_quality_step")])
-        unmoved = rows & np.isnan(place) & ~others
+        unmoved = rows & np.isnan(position) & ~others
         context.diagnostics.warn("not_downgraded", "The row has neither a long-term rating nor a PD to move.", unmoved)
         moved = self._move_ratings(portfolio, notch_scale, np.where(rows, notches, 0.0))
         old, new = (self._scale_pds(each, notch_scale) for each in (portfolio, moved))
         if self.treatment.reads_pd:
             message = "The rating scale gives the new rating the PD of the old one. Three notches make a letter grade."
             context.diagnostics.warn("same_pd", message, rows & np.isnan(pd) & (old == new))
-        lower = notch_scale.pd_at(place + notches)
-        return _with_pds(
-            moved, pd, np.where(pd > 0, pd * (lower / notch_scale.pd_at(place)), lower * (notches > 0)), rows
-        )
+        before, after = notch_scale.pd_at(position), notch_scale.pd_at(position + notches)
+        return _with_pds(moved, pd, np.where(pd > 0, pd * (after / before), after * (notches > 0)), rows)
 
     def _shock_pds(self, portfolio: Portfolio, shock: Shock, rows: Bools, context: Context) -> Portfolio:
         pd = self.treatment.pds(portfolio, self.parameters, rows, context.nested(context.diagnostics.ids))
-        context.diagnostics.warn(
-            "no_pd", "The row has neither a PD nor a rating, so the PD shock does not apply to it.", rows & np.isnan(pd)
-        )
+        message = "The row has neither a PD nor a rating, so the PD shock does not apply to it."
+        context.diagnostics.warn("no_pd", message, rows & np.isnan(pd))
         rows, shocked = rows & ~np.isnan(pd), pd
         if shock.factor is not None and rows.any():
-            shocked = conditional_pds(portfolio, pd, rows, shock.factor, self.dependence, context)
+            shocked = pds_given_factors(portfolio, pd, rows, shock.factor, self.dependence, context)
         shocked = np.maximum(shocked * shock.pd_multiplier + shock.pd_add, 0)
         rated = portfolio.given("rating") | portfolio.given("credit_quality_step")
         if self.ratings_follow and (rows & rated).any():
             notch_scale = self._notch_scale(portfolio, context)
             notches = np.where(rows, np.round(notch_scale.position_of_pd(shocked) - notch_scale.position_of_pd(pd)), 0)
-            context.diagnostics.warn(
-                "rating_follows_pd", "The rating moves by as many notches as the PD does.", rated & (notches != 0)
-            )
+            message = "The rating moves by as many notches as the PD does."
+            context.diagnostics.warn("rating_follows_pd", message, rated & (notches != 0))
             portfolio = self._move_ratings(portfolio, notch_scale, notches)
         return _with_pds(portfolio, pd, shocked, rows)
 
@@ -170,7 +163,7 @@ class CreditShocks:
             if name in portfolio.table.columns
         }
         if "credit_quality_step" in portfolio.table.columns:
-            step = portfolio.numbers("credit_quality_step") + np.round(notches / _NOTCHES_A_STEP)
+            step = portfolio.numbers("credit_quality_step") + np.round(notches / _NOTCHES_PER_STEP)
             columns["credit_quality_step"] = np.clip(step, 0, WORST_STEP)
         return portfolio.with_columns(columns)
 

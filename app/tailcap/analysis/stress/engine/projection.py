@@ -118,21 +118,19 @@ def project(
     by_row = cohorts.loss.copy()
     by_row[cohorts.performing] *= simulation.defaulted[cohorts.cohort]
     groups = grouping and grouping.groups(MacroGroup, cumulative_loss=by_row)
-    return MacroProjection(name=path.name, years=tuple(years), groups=groups), _matrix_table(
-        projection, path, simulation
-    )
+    figures = MacroProjection(name=path.name, years=tuple(years), groups=groups)
+    return figures, _matrix_table(projection, path, simulation)
 
 
 class _CohortSimulation:
-    """`loss` and `rwa` are years × simulations. `defaulted`, by cohort, and `matrices` are means over simulations."""
+    """Follows the cohorts through the years.
+
+    `loss` and `rwa` are years × simulations. `defaulted`, by cohort, and `matrices` are means over simulations.
+    """
 
     def __init__(self, cohorts: Cohorts, weights: CohortRwa | None, years: int, simulations: int, sectors: int) -> None:
-        self.cohorts, self.weights, self.pds, self.losses = (
-            cohorts,
-            weights,
-            cohorts.cohort_pds(),
-            cohorts.sums(cohorts.loss),
-        )
+        self.cohorts, self.weights = cohorts, weights
+        self.pds, self.losses = cohorts.cohort_pds(), cohorts.sums(cohorts.loss)
         self.loss, self.rwa = np.zeros((2, years, simulations))
         self.defaulted = np.zeros(cohorts.grades.size)
         self.matrices = np.zeros((years, sectors, *cohorts.transitions.matrix[:-1].shape))
@@ -153,9 +151,8 @@ class _CohortSimulation:
                 self.loss[year, at] += (failed * self.losses[members]).sum(axis=1)
                 if self.weights is not None:
                     rwa = self.weights.by_grade[members]
-                    self.rwa[year, at] += np.einsum("scg,cg->s", surviving, rwa[:, :-1]) + (
-                        in_default * rwa[:, -1]
-                    ).sum(axis=1)
+                    performing = np.einsum("scg,cg->s", surviving, rwa[:, :-1])
+                    self.rwa[year, at] += performing + (in_default * rwa[:, -1]).sum(axis=1)
             self.defaulted[members] += in_default.sum(axis=0) / simulations
             job.progress(start / simulations)
 
@@ -168,7 +165,7 @@ def _given_survival(matrices: Floats) -> Floats:
 
 
 def _mean(values: Floats) -> Floats:
-    """Along the first axis; exactly the value where all are the same."""
+    """Return the mean along the first axis, with no rounding error where all values are equal."""
     mean: Floats = values[0] + (values - values[0]).mean(axis=0)
     return mean
 
@@ -183,10 +180,8 @@ def _summarise(values: Floats, confidence: float) -> SimulatedFigure:
 
 def _matrix_table(projection: MacroInputs, path: MacroPath, simulation: _CohortSimulation) -> pl.DataFrame:
     year, sector, start, end = np.indices(simulation.matrices.shape).reshape(4, -1)
-    sectors, ratings = (
-        pl.Series(n, dtype=pl.Enum(n))
-        for n in (sorted(projection.model.sectors), projection.cohorts.transitions.ratings)
-    )
+    labels = sorted(projection.model.sectors), projection.cohorts.transitions.ratings
+    sectors, ratings = (pl.Series(names, dtype=pl.Enum(names)) for names in labels)
     return pl.DataFrame(
         {
             "path": path.name,

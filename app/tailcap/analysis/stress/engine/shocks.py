@@ -86,9 +86,8 @@ class ShockEngine:
         for shock in shocks:
             rows = self._select_rows(shock.where, context.diagnostics)
             left[rows] *= 1 - shock.collateral_fall
-            portfolio = self.credit.apply(
-                portfolio, shock, self._widen_to_obligors(rows, shock, context.diagnostics), context
-            )
+            widened = self._widen_to_obligors(rows, shock, context.diagnostics)
+            portfolio = self.credit.apply(portfolio, shock, widened, context)
             portfolio = self._shock_recoveries(portfolio, shock, rows, context)
             portfolio = _shock_amounts(portfolio, shock, rows, context.diagnostics)
             if shock.default_largest:
@@ -135,10 +134,8 @@ class ShockEngine:
                 raise InputError.of("unknown_column", message, parameter="where", value=test.column, remedy=remedy)
             rows &= apply_filter(test, table[test.column])
         if not rows.any():
-            diagnostics.warn(
-                "no_rows_selected",
-                f"No row passes the filter {truncate_for_message(' and '.join(map(describe_filter, tests)))}.",
-            )
+            described = truncate_for_message(" and ".join(map(describe_filter, tests)))
+            diagnostics.warn("no_rows_selected", f"No row passes the filter {described}.")
         return rows
 
     def _widen_to_obligors(self, rows: Bools, shock: Shock, diagnostics: Diagnostics) -> Bools:
@@ -147,9 +144,8 @@ class ShockEngine:
             return rows
         obligors = self.base.obligor_ids()
         reached: Bools = obligors.is_in(obligors.filter(rows).implode()).to_numpy()
-        diagnostics.warn(
-            "shock_widened", "Another row of the obligor passes the filter, so this PD moves too.", reached & ~rows
-        )
+        message = "Another row of the obligor passes the filter, so this PD moves too."
+        diagnostics.warn("shock_widened", message, reached & ~rows)
         return reached
 
     def _shock_recoveries(self, portfolio: Portfolio, shock: Shock, rows: Bools, context: Context) -> Portfolio:
@@ -170,7 +166,7 @@ def _with_collateral_fall(portfolio: Portfolio, fall: float, rows: Bools, diagno
     """
     held = np.fmax(*(portfolio.numbers(name) for name in _COLLATERAL))
     columns = {name: portfolio.numbers(name) * (1 - fall) for name in _COLLATERAL}
-    # A property worth nothing has no loan-to-value ratio, which the rules would refuse.
+    # A property worth nothing has no loan-to-value ratio, which the rules would reject.
     columns["property_value"] = portfolio.numbers("property_value") * max(1 - fall, 1e-9)
     own = rows & (held > 0) & (portfolio.given("lgd") | portfolio.given("elbe"))
     balance = inputs.exposure_at_default(portfolio.with_columns({"ccf": portfolio.numbers("ccf", 1)}), diagnostics, own)
@@ -194,9 +190,8 @@ def _shock_amounts(portfolio: Portfolio, shock: Shock, rows: Bools, diagnostics:
         portfolio = _replace_on_rows(portfolio, rows & (taken > 0) & ~fixed, columns)
     if shock.ead_multiplier != 1:
         sizes = {name: portfolio.numbers(name) * shock.ead_multiplier for name in SIZE_COLUMNS}
-        portfolio = _replace_on_rows(
-            portfolio, rows, {n: np.clip(size, -MAX_AMOUNT, MAX_AMOUNT) for n, size in sizes.items()}
-        )
+        bounded = {name: np.clip(size, -MAX_AMOUNT, MAX_AMOUNT) for name, size in sizes.items()}
+        portfolio = _replace_on_rows(portfolio, rows, bounded)
     return portfolio
 
 

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
-from tailcap.economic.creditmetrics import Book, Model
+from tailcap.economic.creditmetrics import CreditMetricsModel, PortfolioArrays
 from tailcap.economic.creditriskplus import NO_SECTOR
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted
@@ -18,33 +18,35 @@ from tailcap.numerics.hashing import find_distinct, hash_rows, hash_sparse_rows
 from tailcap.numerics.sums import total, totals_by
 from tailcap.portfolio.table import Portfolio
 
-_MOST_CELLS = 1000
-_MOST_TERMS = 2000
+_MAX_CELLS = 1000
+_MAX_TERMS = 2000
 _PRECISION = 1e-12
 
 
 @dataclass(frozen=True, eq=False)
-class Calibrated:
+class SectorCalibration:
+    """The input with which CreditRisk+ matches a CreditMetrics model."""
+
     portfolio: Portfolio
     parameters: dict[str, Any]
-    """Of CreditRisk+."""
+    """The CreditRisk+ parameters that give the sectors' variances and correlations."""
     standard_deviation: float
-    """Of the expected loss given the factors."""
+    """The standard deviation of the expected loss given the factors."""
 
 
-def calibrated(model: Model, diagnostics: Diagnostics) -> Calibrated:
-    """`model` is in default mode."""
-    book, portfolio = model.book, model.portfolio
-    if book.freedom is not None or book.lgd_correlation or not len(book.names):
+def calibrate_sectors(model: CreditMetricsModel, diagnostics: Diagnostics) -> SectorCalibration:
+    """Return the CreditRisk+ input that has the same first two moments as a model in default mode."""
+    arrays, portfolio = model.arrays, model.portfolio
+    if arrays.dof is not None or arrays.lgd_correlation or not len(arrays.obligors):
         message = "Calibration needs performing rows, the normal copula, and an LGD that does not follow the factors."
         raise InputError.of("not_calibrated", message, parameter="calibrate")
     if portfolio.given("sector_weights").any():
         diagnostics.warn("one_sector", "With sector_weights, the calibrated CreditRisk+ has one sector for all rows.")
         portfolio = replace(portfolio, table=portfolio.table.drop("sector", "sector_weights", strict=False))
-    labels = portfolio.text("sector", NO_SECTOR).gather(pl.Series(book.names.row))
+    labels = portfolio.text("sector", NO_SECTOR).gather(pl.Series(arrays.obligors.row))
     (sector, count), names = factorise_sorted(labels), labels.unique().sort().to_list()
-    covariance = _covariance(book, sector, count)
-    mean = totals_by(sector, book.loss[:, 0] * book.names.probability[:, 0], count)
+    covariance = _covariance(arrays, sector, count)
+    mean = totals_by(sector, arrays.loss[:, 0] * arrays.obligors.probability[:, 0], count)
     deviation = np.sqrt(np.maximum(covariance.diagonal(), 0))
     varies = (deviation > 1e-100) & (mean > 0)
     scale = np.where(varies, deviation, np.inf)
@@ -56,28 +58,28 @@ def calibrated(model: Model, diagnostics: Diagnostics) -> Calibrated:
         "sector_correlation": {"sectors": names, "matrix": correlation.tolist()},
         "sector_covariance": None,
     }
-    return Calibrated(portfolio, parameters, math.sqrt(max(total(covariance.ravel()), 0)))
+    return SectorCalibration(portfolio, parameters, math.sqrt(max(total(covariance.ravel()), 0)))
 
 
-def _covariance(book: Book, sector: Ints, sectors: int) -> Floats:
-    """Of the sectors' expected losses given the factors, by the tetrachoric series.
+def _covariance(arrays: PortfolioArrays, sector: Ints, sectors: int) -> Floats:
+    """Return the covariances of the sectors' expected losses given the factors, by the tetrachoric series.
 
     Two conditional PDs have the covariance Σₙ (r r′ ρ)ⁿ / n · ψₙ₋₁(c) ψₙ₋₁(c′), where c is the default threshold and
     ψₙ the normal density times the orthonormal Hermite polynomial. The sum separates, so no pairs are formed.
     """
-    names = book.names
-    first, cell = find_distinct(hash_rows(hash_sparse_rows(names.weights, names.weights.data), sector))
-    if first.size > _MOST_CELLS:
-        message = f"Calibration takes at most {_MOST_CELLS:,} distinct pairs of a sector and weights on the factors."
+    obligors = arrays.obligors
+    first, cell = find_distinct(hash_rows(hash_sparse_rows(obligors.weights, obligors.weights.data), sector))
+    if first.size > _MAX_CELLS:
+        message = f"Calibration takes at most {_MAX_CELLS:,} distinct pairs of a sector and weights on the factors."
         raise InputError.of("limit_exceeded", message, parameter="calibrate")
-    weights = names.weights[first]
-    between = np.clip(weights @ (weights @ book.factors.matrix).T, -1, 1)
-    threshold, highest = np.clip(names.threshold[:, 0], -38, 38), max(float((names.loading**2).max()), 1e-6)
-    before, psi = np.zeros(len(names)), np.exp(-(threshold**2) / 2) / math.sqrt(2 * math.pi)
-    stake, power, covariance = book.loss[:, 0], np.ones_like(between), np.zeros_like(between)
-    for n in range(1, min(math.ceil(math.log(_PRECISION) / math.log(highest)), _MOST_TERMS) + 1):
-        stake, power = stake * names.loading, power * between
-        term = np.bincount(cell, stake * psi, first.size)
+    weights = obligors.weights[first]
+    between = np.clip(weights @ (weights @ arrays.factors.matrix).T, -1, 1)
+    threshold, highest = np.clip(obligors.threshold[:, 0], -38, 38), max(float((obligors.loading**2).max()), 1e-6)
+    before, psi = np.zeros(len(obligors)), np.exp(-(threshold**2) / 2) / math.sqrt(2 * math.pi)
+    loaded_loss, power, covariance = arrays.loss[:, 0], np.ones_like(between), np.zeros_like(between)
+    for n in range(1, min(math.ceil(math.log(_PRECISION) / math.log(highest)), _MAX_TERMS) + 1):
+        loaded_loss, power = loaded_loss * obligors.loading, power * between
+        term = np.bincount(cell, loaded_loss * psi, first.size)
         covariance += power * np.outer(term, term) / n
         before, psi = psi, (threshold * psi - math.sqrt(n - 1) * before) / math.sqrt(n)
     members = csr_array((np.ones(first.size), (sector[first], np.arange(first.size))), shape=(sectors, first.size))
