@@ -36,14 +36,14 @@ def test_a_calculation_has_a_page_a_report_and_a_chart_if_it_has_a_view(api, nam
 
 
 @pytest.mark.parametrize("name", [name for name, each in QUERIES.items() if self_contained(each.example)])
-def test_the_dashboard_shows_the_apis_own_answer_to_a_query(api, name):
+def test_the_dashboard_shows_the_apis_own_response_to_a_query(api, name):
     page = api.made(f"/v1/dashboard/answers/{name}", 200, json=QUERIES[name].example)
     assert page["reply"] == api.made(f"/v1/{name}", 200, json=QUERIES[name].example)
     assert '<section class="card' in page["html"]
 
 
 @pytest.mark.parametrize(("model", "query"), RUN_QUERIES, ids=[query.name for _, query in RUN_QUERIES])
-def test_the_dashboard_shows_the_apis_own_answer_about_a_run(api, model, query):
+def test_the_dashboard_shows_the_apis_own_response_about_a_run(api, model, query):
     id = api.made(f"/v1/{model}", json=CALCULATIONS[model].example)["id"]
     page = api.made(f"/v1/dashboard/runs/{id}/{query.name}", 200, json=query.example)
     assert page["reply"] == api.made(f"/v1/runs/{id}/{query.name}", 200, json=query.example)

@@ -97,7 +97,7 @@ def test_a_refusal_unfolds_and_marks_its_field(user, sample):
     more.click()
     user.press("Run")
     expect(user.page.get_by_role("alert")).to_contain_text("loss_unit")
-    expect(user.page.locator(".field.refused:visible")).to_have_attribute("data-path", "loss_unit")
+    expect(user.page.locator(".field.invalid:visible")).to_have_attribute("data-path", "loss_unit")
 
 
 def test_a_run_is_made_and_read_with_the_keyboard_alone(user, sample):

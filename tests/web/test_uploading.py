@@ -75,7 +75,7 @@ def test_a_saved_mapping_reads_the_next_file(user, http):
     expect(user.page.get_by_label("PD of G")).to_have_value("0.05")
 
 
-def test_a_bad_file_is_refused_by_row_and_value(user):
+def test_a_bad_file_is_rejected_by_row_and_value(user):
     user.refusals.add(422)
     user.open()
     user.drop("bad.csv", b"id,ead,pd,lgd\na,100,0.01,0.4\nb,100,lots,0.4\n")

@@ -37,12 +37,12 @@ class Layout:
 def run_layout(document: Json, run: AnyRun | None) -> Layout:
     """Lay out a run. `document` is the run as the API gives it; a stored query has no `run`."""
     model, result, currency = document["model"], document["result"], document["currency"]
-    request, reply = model_schemas(model)
+    request, schema = model_schemas(model)
     data = ResultData(result, currency) if run is None else RunData(result, currency, run=run)
     return Layout(
         # Adding up a million rows takes a second, and a run never changes.
         summary=_summary(model, data) if run is None else run.memo(_summary, lambda: _summary(model, data)),
-        details=_details(result, reply),
+        details=_details(result, schema),
         warnings=document["warnings"],
         presets=[_used(each) for each in document["assumptions"]],
         inputs=[
@@ -53,12 +53,11 @@ def run_layout(document: Json, run: AnyRun | None) -> Layout:
     )
 
 
-def answer_layout(name: str, reply: Json, schema: type[BaseModel], currency: str | None) -> Layout:
+def answer_layout(name: str, response: Json, schema: type[BaseModel], currency: str | None) -> Layout:
     """Lay out the response to a query."""
-    presets = [Fact(label(kind), preset) for kind, preset in reply.get("presets", {}).items()]
-    return Layout(
-        _summary(name, ResultData(reply, currency)), _details(reply, schema), reply.get("warnings", ()), presets
-    )
+    presets = [Fact(label(kind), preset) for kind, preset in response.get("presets", {}).items()]
+    summary = _summary(name, ResultData(response, currency))
+    return Layout(summary, _details(response, schema), response.get("warnings", ()), presets)
 
 
 def column_units(model: str, table: str, columns: Sequence[str]) -> dict[str, Unit]:

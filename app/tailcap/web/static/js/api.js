@@ -24,12 +24,12 @@ export async function request(method, path, { query, json, body, headers, signal
   if (key) sent.Authorization = `Bearer ${key}`;
   if (json !== undefined) sent["Content-Type"] = "application/json";
   const options = { method, headers: sent, body: body ?? JSON.stringify(json), signal };
-  const reply = await fetch(withQuery(path, query), options).catch((error) => {
+  const response = await fetch(withQuery(path, query), options).catch((error) => {
     throw signal?.aborted ? error : failure(0, "The service cannot be reached. Check that it is running.");
   });
-  if (reply.ok) return reply;
-  const isProblem = reply.headers.get("Content-Type") === "application/problem+json";
-  throw isProblem ? new ApiError(await reply.json()) : failure(reply.status, `The reply was HTTP ${reply.status}.`);
+  if (response.ok) return response;
+  const isProblem = response.headers.get("Content-Type") === "application/problem+json";
+  throw isProblem ? new ApiError(await response.json()) : failure(response.status, `The response was HTTP ${response.status}.`);
 }
 
 export const get = async (path, query, options) => (await request("GET", path, { query, ...options })).json();

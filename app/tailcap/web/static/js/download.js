@@ -3,11 +3,11 @@
 import { request } from "./api.js";
 import { h } from "./dom.js";
 
-const KEPT_MS = 60_000;
+const URL_LIFETIME_MS = 60_000;
 
 export async function download(path, query, name) {
-  const reply = await request("GET", path, { query });
-  save(await reply.blob(), name ?? reply.headers.get("Content-Disposition").match(/filename="(.+)"/)[1]);
+  const response = await request("GET", path, { query });
+  save(await response.blob(), name ?? response.headers.get("Content-Disposition").match(/filename="(.+)"/)[1]);
 }
 
 export function saveJson(value, name) {
@@ -28,5 +28,5 @@ export async function openPage(path) {
 function save(blob, name) {
   const href = URL.createObjectURL(blob);
   h("a", { href, download: name }).click();
-  setTimeout(() => URL.revokeObjectURL(href), KEPT_MS);
+  setTimeout(() => URL.revokeObjectURL(href), URL_LIFETIME_MS);
 }

@@ -17,14 +17,14 @@ export function requestForm(operation, start, stored, { button, send, note }) {
   const editor = objectEditor(schema, start, spot, { special });
   const read = () => editor.read() ?? {};
   const submit = h("button.primary", { type: "submit" }, button);
-  const refusal = h("div");
+  const errors = h("div");
   const json = h("pre", { tabindex: 0 });
   const form = h(
     "form.stack",
     null,
     editor.element,
     stored.datalists,
-    refusal,
+    errors,
     h("div.toolbar", null, submit, note),
     fold("The request as JSON", json),
   );
@@ -40,11 +40,11 @@ export function requestForm(operation, start, stored, { button, send, note }) {
   form.addEventListener("invalid", (event) => unfold(event.target), true);
   form.addEventListener("submit", async (event) => {
     event.preventDefault();
-    fill(refusal);
+    fill(errors);
     markFields(form, []);
     await whileBusy(submit, () => send(read())).catch((error) => {
       markFields(form, error.problem?.errors ?? []);
-      fill(refusal, failure(error)).scrollIntoView({ block: "nearest" });
+      fill(errors, failure(error)).scrollIntoView({ block: "nearest" });
     });
   });
   changed();
@@ -82,7 +82,7 @@ function nestedModel(schema, start, spot) {
 function markFields(form, problems) {
   const paths = problems.flatMap(({ parameter }) => parameter?.replace(/\.\d+|\[\d+\]/g, "") ?? []);
   for (const field of form.querySelectorAll(".field")) {
-    if (field.classList.toggle("refused", paths.includes(field.dataset.path))) unfold(field);
+    if (field.classList.toggle("invalid", paths.includes(field.dataset.path))) unfold(field);
   }
 }
 

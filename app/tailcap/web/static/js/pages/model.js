@@ -7,7 +7,7 @@ import { storedChoices } from "../forms/stored.js";
 import { copyLink } from "../parts/actions.js";
 import { dropzone } from "../parts/dropzone.js";
 import { card, empty, heading } from "../parts/layout.js";
-import { question } from "../parts/question.js";
+import { queryPanel } from "../parts/query.js";
 import { go } from "../router.js";
 import { modelTitle } from "../words.js";
 
@@ -33,7 +33,7 @@ export async function modelPage({ query, signal }, name) {
   const earlier = query.like && (await get(at`/v1/runs/${query.like}`));
   if (!model.makesRun) {
     const start = earlier?.parameters ?? (query.request && JSON.parse(query.request));
-    return [head, question(model, `/v1/dashboard/answers/${name}`, { start, stored, signal })];
+    return [head, queryPanel(model, `/v1/dashboard/answers/${name}`, { start, stored, signal })];
   }
   const { subject } = model;
   if (subject && stored.uploads(subject).length === 0) {

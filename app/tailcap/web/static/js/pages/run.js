@@ -8,7 +8,7 @@ import { storedChoices } from "../forms/stored.js";
 import { fragment } from "../parts/fragment.js";
 import { dotted, empty, heading, statusBadge } from "../parts/layout.js";
 import { awaited, failure } from "../parts/notices.js";
-import { question } from "../parts/question.js";
+import { queryPanel } from "../parts/query.js";
 import { tabs } from "../parts/tabs.js";
 import { link } from "../router.js";
 import { runActions } from "../run/actions.js";
@@ -46,7 +46,7 @@ async function result(run, query, signal) {
   const context = { run, units: view.units, openable: view.openable, dictionary, signal };
   const asking = (operation) => async () => {
     const start = query.tab === operation.name && query.request && JSON.parse(query.request);
-    return question(operation, at`/v1/dashboard/runs/${run.id}/${operation.name}`, {
+    return queryPanel(operation, at`/v1/dashboard/runs/${run.id}/${operation.name}`, {
       start,
       stored: await storedChoices(),
       signal,

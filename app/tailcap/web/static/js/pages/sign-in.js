@@ -12,7 +12,7 @@ const HINT = "An administrator makes one with `tailcap keys create NAME --role a
 const rejected = (message) => problems([{ message }]);
 
 export function signInPage() {
-  const refusal = h("div", null, currentKey() && rejected("Your key is no longer valid."));
+  const errors = h("div", null, currentKey() && rejected("Your key is no longer valid."));
   forgetKey();
   const key = h("input", {
     type: "password",
@@ -33,7 +33,7 @@ export function signInPage() {
     event.preventDefault();
     whileBusy(submit, signIn).catch((error) =>
       fill(
-        refusal,
+        errors,
         error.status === 401 ? rejected("The service does not know this key, or it was revoked.") : failure(error),
       ),
     );
@@ -44,7 +44,7 @@ export function signInPage() {
     h("h1", null, "Sign in"),
     field("API key", { element: key }, HINT),
     h("label.check", null, remember, "Remember it on this computer"),
-    refusal,
+    errors,
     submit,
   );
 }

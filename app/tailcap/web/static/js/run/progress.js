@@ -28,7 +28,7 @@ export function progress(first, signal) {
       }));
       if (signal.aborted) return;
       if (run.lost && [0, 429, 502, 503, 504].includes(run.error.status)) {
-        state.textContent = "The service does not answer. The run is safe, and this page keeps trying.";
+        state.textContent = "The service is not responding. The run is safe, and this page keeps trying.";
         await new Promise((resolve) => setTimeout(resolve, RETRY_MS));
       } else if (isUnfinished(run)) show(run);
       else return refresh();
