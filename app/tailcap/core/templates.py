@@ -12,19 +12,25 @@ from tailcap.core.units import Unit
 
 
 class SheetColumn(Schema):
+    """The heading of a column of a return."""
+
     code: str
     label: str
     unit: Unit = "amount"
 
 
 class SheetRow(Schema):
+    """A row of a return, with its values."""
+
     code: str
     label: str
     cells: dict[str, float | str]
-    """By column code. A cell that does not apply is absent."""
+    """The values by column code. A cell that does not apply is absent."""
 
 
 class Sheet(Schema):
+    """A filled sheet of a return."""
+
     name: str
     columns: tuple[SheetColumn, ...]
     rows: tuple[SheetRow, ...]
@@ -32,12 +38,13 @@ class Sheet(Schema):
 
 @dataclass(frozen=True, kw_only=True)
 class Template:
-    """Served at `GET /v1/runs/{id}/templates/{name}`."""
+    """A regulatory return of a run, served at `GET /v1/runs/{id}/templates/{name}`."""
 
     name: str
     title: str
     layout: str
     """The version of the layout that the codes follow."""
     fill: Callable[[AnyRun, Sources], list[Sheet]]
+    """Returns the sheets of a run."""
     cell_rows: Callable[[AnyRun, Sources, str, str, str], pl.DataFrame] | None = None
-    """The rows behind the cell at (sheet name, row code, column code)."""
+    """Returns the rows behind a cell, given its sheet's name, its row code and its column code."""

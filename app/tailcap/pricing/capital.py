@@ -117,20 +117,22 @@ class ReferenceRun:
             message = "The run has no performing exposure to this obligor_id, so it counts as a new obligor."
             diagnostics.warn("new_obligor", message)
             return dict(values), 0
-        facts: dict[str, float | str] = {"pd": known.pd}
+        from_run: dict[str, float | str] = {"pd": known.pd}
         if known.rating is not None:
-            facts["rating"] = known.rating
-        for column, fact in facts.items():
+            from_run["rating"] = known.rating
+        for column, value in from_run.items():
             if column not in values:
                 message = f"{column} is missing, and comes from the obligor's rows in the run."
                 diagnostics.warn(f"{column}_derived", message)
-            elif not _values_agree(values[column], fact):
-                message = f"In the run this obligor's {column} is {fact}."
+            elif not _values_agree(values[column], value):
+                message = f"In the run this obligor's {column} is {value}."
                 remedy = f"An obligor's exposures default together, so leave {column} out."
                 raise InputError.of("obligor_disagrees", message, column=column, value=values[column], remedy=remedy)
-        return {**facts, **values}, known.ead
+        return {**from_run, **values}, known.ead
 
-    def marginal_charge(self, scheduled: ScheduledLoan, coupon: float, lent: float, context: Context) -> CapitalCharge:
+    def marginal_charge(
+        self, scheduled: ScheduledLoan, coupon: float, obligor_ead: float, context: Context
+    ) -> CapitalCharge:
         """Return each period's marginal capital, interpolated between a few that are calculated at today's PD."""
         exposure, loan, periods, balances = scheduled
         ead, uncovered = balances.ead[0], balances.uncovered[0]
@@ -158,7 +160,9 @@ class ReferenceRun:
         found = self.model.marginal_capital(self.run, states, self.confidence, context)
         capital = size * np.interp(axis, axis[sampled], safe_divide(found.capital, size[sampled]))
         error = None if found.standard_error is None else float(found.standard_error[sampled == headline].sum())
-        source = CapitalSource(model=self.run.model, confidence=self.confidence, standard_error=error, obligor_ead=lent)
+        source = CapitalSource(
+            model=self.run.model, confidence=self.confidence, standard_error=error, obligor_ead=obligor_ead
+        )
         return CapitalCharge(capital, ead, headline, source)
 
 
@@ -248,8 +252,8 @@ def _run_contributions(
         message = "This run has no contributions to expected shortfall at this confidence level."
         remedy = f"Run it again with contributions: {source.confidence or 0.999}."
         raise InputError.of("wrong_run", message, parameter="capital.run_id", value=run.id, remedy=remedy)
-    theirs = rows.select("id", "ead", capital=pl.col("es_contribution") - pl.col("expected_loss"))
-    matched = portfolio.ids.to_frame().join(theirs, on="id", how="left", maintain_order="left")
+    in_run = rows.select("id", "ead", capital=pl.col("es_contribution") - pl.col("expected_loss"))
+    matched = portfolio.ids.to_frame().join(in_run, on="id", how="left", maintain_order="left")
     found = np.isclose(matched["ead"].to_numpy(), loans.ead, rtol=1e-9) & matched["capital"].is_not_null().to_numpy()
     message = "The run in capital has no performing exposure with this id and this EAD."
     remedy = "Name a run of this portfolio, or price new loans with POST /v1/pricing/batch."

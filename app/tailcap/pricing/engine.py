@@ -1,4 +1,4 @@
-"""What loans are expected to earn and cost in each period, and the rate and the RAROC that follow.
+"""Projects the expected income and costs of loans by period, and derives the required rate and the RAROC.
 
 Arrays are loans × periods. Interest, funding, costs and capital all run until default or the period's end, whichever
 comes first, and the hazard is constant within a period. A period's figures are discounted from its end.

@@ -79,18 +79,20 @@ def _guarantee_relief(
     """Return the relief by substitution: the guaranteed amount loses what a claim on the guarantor would, if less."""
     if not np.count_nonzero(covered):
         return np.zeros(covered.size)
-    theirs = portfolio.numbers("guarantor_pd")
-    if (rated := covered & np.isnan(theirs) & portfolio.given("guarantor_rating")).any():
+    guarantor_pd = portfolio.numbers("guarantor_pd")
+    if (rated := covered & np.isnan(guarantor_pd) & portfolio.given("guarantor_rating")).any():
         scale = rating_scale(portfolio, tables, context)
         if not scale.own_grades:
             ratings = portfolio.text("guarantor_rating")
-            theirs = np.where(rated, map_text(ratings, lambda name: scale.pd.get(scale.grade_of(name) or "")), theirs)
+            guarantor_pd = np.where(
+                rated, map_text(ratings, lambda name: scale.pd.get(scale.grade_of(name) or "")), guarantor_pd
+            )
             message = "guarantor_pd is missing, and for the expected loss it comes from guarantor_rating."
-            context.diagnostics.warn("guarantor_pd_derived", message, rated & ~np.isnan(theirs))
+            context.diagnostics.warn("guarantor_pd_derived", message, rated & ~np.isnan(guarantor_pd))
     message = "The guarantor has no PD, so the guarantee does not lower the expected loss. Give guarantor_pd."
-    context.diagnostics.warn("guarantee_not_priced", message, covered & np.isnan(theirs))
-    their_lgd = portfolio.numbers("guarantor_lgd")
-    own, substitute = pd * lgd, theirs * np.where(np.isnan(their_lgd), lgd, their_lgd)
+    context.diagnostics.warn("guarantee_not_priced", message, covered & np.isnan(guarantor_pd))
+    guarantor_lgd = portfolio.numbers("guarantor_lgd")
+    own, substitute = pd * lgd, guarantor_pd * np.where(np.isnan(guarantor_lgd), lgd, guarantor_lgd)
     return np.divide(own - substitute, own, out=np.zeros(covered.size), where=covered & (substitute < own))
 
 

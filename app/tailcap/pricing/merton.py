@@ -89,7 +89,7 @@ def price_merton_loan(request: MertonLoanRequest, context: Context) -> MertonLoa
     required = float(required_repayment(request.loan * (1 + request.required_return) ** years, *firm))
     if math.isnan(required):
         message = "No repayment earns required_return: the firm's assets are not expected to be worth enough."
-        raise InputError.of("no_convergence", message, remedy="Lend less, or ask for a lower return.")
+        raise InputError.of("no_convergence", message, remedy="Lend less, or lower required_return.")
     due = request.repayment or required
     distance = distance_to_default(request.asset_value, due, volatility, request.drift, years)
     payment = float(expected_payment(due, *firm))

@@ -144,11 +144,11 @@ def _resolve_policy(policy: QuotePolicy, context: Context) -> PricingContext:
     scale = None if policy.rating_scale is None else context.resolve(RATING_SCALE, policy.rating_scale)
     terms = Terms(as_of=policy.as_of, currency=policy.currency or "EUR", eur_rate=policy.eur_rate)
     if isinstance(capital, ReferenceRun):
-        theirs, scale = capital.terms, scale or capital.scale
-        if policy.currency not in (None, theirs.currency):
-            message = f"The run's amounts are in {theirs.currency}, and the loan's must be too."
+        run_terms, scale = capital.terms, scale or capital.scale
+        if policy.currency not in (None, run_terms.currency):
+            message = f"The run's amounts are in {run_terms.currency}, and the loan's must be too."
             raise InputError.of("wrong_run", message, parameter="currency", value=policy.currency)
-        terms = Terms(as_of=policy.as_of, currency=theirs.currency, eur_rate=policy.eur_rate or theirs.eur_rate)
+        terms = Terms(as_of=policy.as_of, currency=run_terms.currency, eur_rate=policy.eur_rate or run_terms.eur_rate)
     tables = {name: getattr(policy, name) for name in DefaultRiskParameters.model_fields if name != "group_by"}
     funding, risk = cost_of_funds(policy, context), parse(DefaultRiskParameters, tables | {"rating_scale": scale})
     return PricingContext(policy, capital, funding, risk, terms, scale)
@@ -205,13 +205,13 @@ def _profitability(
 
 def _prepare_loan(pricing: PricingContext, application: LoanApplication, context: Context) -> PreparedLoan:
     diagnostics = context.diagnostics
-    policy, lent = pricing.policy, 0.0
+    policy, obligor_ead = pricing.policy, 0.0
     values = validate_record(application.exposure, pricing.scale, context)
     if policy.scorecard is None and (unknown := [name for name in values if name not in COLUMNS]):
         message = f"These columns are unknown, and do not affect the price: {truncate_for_message(', '.join(unknown))}."
         diagnostics.warn("columns_not_used", message)
     if isinstance(pricing.capital, ReferenceRun):
-        values, lent = pricing.capital.fill_from_run(values, diagnostics)
+        values, obligor_ead = pricing.capital.fill_from_run(values, diagnostics)
     exposure = SingleExposure.from_record(values, pricing.terms, pricing.scale, scored=policy.scorecard is not None)
     message, remedy = "A loan to an obligor in default has no price.", "Give a PD below 1 and a performing rating."
     diagnostics.error("defaulted", message, defaulted(exposure), remedy=remedy)
@@ -229,7 +229,7 @@ def _prepare_loan(pricing: PricingContext, application: LoanApplication, context
         raise InputError.of("out_of_range", "Nothing is lent or committed.", column="drawn", remedy=remedy)
     scheduled = ScheduledLoan(exposure, loan, periods, balances)
     if isinstance(pricing.capital, ReferenceRun):
-        charge = pricing.capital.marginal_charge(scheduled, min(max(cost, 0), 1), lent, context)
+        charge = pricing.capital.marginal_charge(scheduled, min(max(cost, 0), 1), obligor_ead, context)
     else:
         charge = regulatory_charge(pricing.capital, scheduled, context)
     diagnostics.raise_errors()

@@ -81,9 +81,7 @@ class PricingPolicy(Schema):
     capital_return: Rate | None = None
     """What capital earns before tax. By default the cost of the funds that it replaces."""
     net_collateral: bool = True
-    """Whether `lgd` applies only to what `collateral_value` leaves uncovered. Set it to false if `lgd` allows for
-    it.
-    """
+    """Whether `lgd` applies only to what `collateral_value` leaves uncovered. Use false if `lgd` allows for it."""
     collateral_discount: Fraction = 0
     """The share of `collateral_value` that is lost when it is sold."""
 
@@ -255,9 +253,7 @@ class Quote(Answer):
     economic_profit: Money | None
     """The present value of the profit above the hurdle, at `offered_rate`."""
     expected_loss: Money
-    """The undiscounted expected loss over the loan's life. This and `periods` are at `offered_rate`, or else at
-    `rate`.
-    """
+    """The undiscounted expected loss over the loan's life. This and `periods` are at `offered_rate`, else `rate`."""
     inputs: QuoteInputs
     """The risk parameters."""
     capital_source: CapitalSource

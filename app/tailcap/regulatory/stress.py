@@ -1,4 +1,4 @@
-"""What the regulatory models share in a stress test."""
+"""The stress treatment that the regulatory models share."""
 
 from tailcap.numerics.arrays import Bools
 from tailcap.portfolio.model import P, StressTreatment
@@ -6,7 +6,7 @@ from tailcap.portfolio.table import Portfolio
 
 
 class BalanceSheetStress(StressTreatment[P]):
-    """For a model whose portfolio also holds shares, buildings and cash, which nobody owes."""
+    """The stress treatment of a portfolio that also holds shares, buildings and cash, which cannot default."""
 
     def can_default(self, portfolio: Portfolio, parameters: P) -> Bools:
         """Return the rows that are performing claims."""

@@ -28,9 +28,7 @@ class HomeSovereign(Schema):
 
 
 class NationalOptions(Schema):
-    """The choices that a regime leaves to each supervisor. An option that it does not offer is ignored, with a
-    warning.
-    """
+    """The choices that a regime leaves to each supervisor. An option that it lacks is ignored, with a warning."""
 
     banks_by_sovereign: bool = False
     """`basel2`: weight banks by their sovereign's rating (option 1), and not by their own."""
@@ -167,9 +165,7 @@ class Buffers(Schema):
 
 
 class BaselParameters(ModelledParameters):
-    """RWA of the whole bank, each row by its own approach, with the output floor, the capital ratios and the
-    buffers.
-    """
+    """RWA of the whole bank, each row by its own approach, with the output floor, capital ratios and buffers."""
 
     regime: Regime | Annotated[tuple[Regime, ...], Field(min_length=1, max_length=5)]
     """The rules to apply. Several are set side by side, and the first gives the totals, the rows and the returns."""

@@ -17,13 +17,13 @@ from tailcap.regulatory.stress import BalanceSheetStress
 
 @dataclass
 class BaselStress(BalanceSheetStress[Any]):
-    """A default costs what the rules' own conversion factor, LGD and collateral give."""
+    """The Basel stress treatment, in which a default's cost follows from the rules' CCF, LGD and collateral."""
 
     reads_pd: bool = True
     cost_needs_rows = True
 
     def fix_inputs(self, portfolio: Portfolio, parameters: Any, context: Context) -> tuple[Portfolio, tuple[str, ...]]:
-        """Also write down an impairment run's provisions, which would overrule those that a default adds."""
+        """Copy an impairment run's provisions into the portfolio too, so that a default can add to them."""
         portfolio, fixed = super().fix_inputs(portfolio, parameters, context)
         if parameters.provisions is None:
             return portfolio, fixed

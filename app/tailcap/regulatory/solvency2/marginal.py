@@ -111,6 +111,6 @@ def _recalculate(
 ) -> SolvencyCapital:
     assessment = prepare(portfolio, parameters, context.nested(portfolio.ids, repeating=run)).assessment
     if assessment.estimate_seconds() > _MAX_SECONDS:
-        message = "This portfolio is too large for an answer at once."
+        message = "This portfolio is too large to recalculate within a request."
         raise InputError.of("limit_exceeded", message, remedy="Upload it with the trade, and start a run.")
     return compute_capital(assessment, Job())

@@ -105,9 +105,7 @@ class Solvency2Parameters(PortfolioParameters):
     risk_free_curves: dict[CurrencyCode, ZeroCurve | Name | RunReference] = Field(default_factory=dict, max_length=100)
     """By currency: a zero curve, or the name of a saved one. With none, interest-rate risk is left out."""
     extrapolation: dict[CurrencyCode, RateExtrapolation] = Field(default_factory=dict, max_length=100)
-    """The extrapolation of each currency's curve, for `2027`. Without it, the tables' shocks apply at every
-    maturity.
-    """
+    """The extrapolation of each currency's curve, for `2027`. Without it, the tables' shocks apply at every term."""
     liabilities: TableSource | None = None
     """Best-estimate cash flows: `time` in years, `amount` paid out in the portfolio's currency, and `currency`."""
     symmetric_adjustment: float | None = Field(None, ge=-0.2, le=0.2)
@@ -123,9 +121,7 @@ class Solvency2Parameters(PortfolioParameters):
     operational: OperationalVolumes | None = None
     """The volumes from which operational risk follows."""
     net_charges: NetCharges | None = None
-    """The modules' net charges. With `future_discretionary_benefits`, they give the adjustment for technical
-    provisions.
-    """
+    """The modules' net charges. With `future_discretionary_benefits`, they give the adjustment for provisions."""
     future_discretionary_benefits: Amount | None = None
     """The technical provisions for future discretionary benefits, which cap the adjustment from `net_charges`."""
     deferred_tax_adjustment: float | None = Field(None, ge=-MAX_AMOUNT, le=0)

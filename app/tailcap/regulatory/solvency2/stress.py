@@ -13,14 +13,14 @@ from tailcap.regulatory.stress import BalanceSheetStress
 
 
 class Solvency2Stress(BalanceSheetStress[Solvency2Parameters]):
-    """The standard formula has no provisions, and reads default from the credit quality step."""
+    """The Solvency II stress treatment, which has no provisions and marks a default by its credit quality step."""
 
     reads_pd = False
 
     def fix_inputs(
         self, portfolio: Portfolio, parameters: Solvency2Parameters, context: Context
     ) -> tuple[Portfolio, tuple[str, ...]]:
-        """Also warn that shocks do not reach the holdings of funds."""
+        """Fix the inputs as usual, and warn that shocks do not reach the holdings of funds."""
         fixed = super().fix_inputs(portfolio, parameters, context)
         if parameters.funds:
             message = "Shocks reach the portfolio's own rows, and not what its funds hold."
@@ -30,7 +30,7 @@ class Solvency2Stress(BalanceSheetStress[Solvency2Parameters]):
     def default_values(
         self, portfolio: Portfolio, rows: Bools, cost: DefaultCost, context: Context
     ) -> dict[str, Floats | float]:
-        """Also lower the market value by the loss, and give the worst step."""
+        """Return the usual values, with the market value lowered by the loss and the worst credit quality step."""
         left = np.maximum(market_value(portfolio, context.diagnostics, rows) - cost.loss, 0)
         values = super().default_values(portfolio, rows, cost, context)
         return values | {"market_value": left, "credit_quality_step": WORST_STEP}

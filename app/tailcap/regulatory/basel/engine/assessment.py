@@ -82,9 +82,7 @@ def assess(prepared: PreparedRegime) -> CreditAssessment:
 
 
 def assess_standardised(prepared: PreparedRegime) -> CreditAssessment | None:
-    """Calculate the standardised side of the output floor. Return None if it was not prepared, or no row is under
-    IRB.
-    """
+    """Calculate the standardised side of the output floor, or return None if no row needs it."""
     if prepared.floor_state is None:
         return None
     return _apply_mitigation(replace(prepared, view=prepared.view.muted()), prepared.floor_state.copy())
@@ -162,9 +160,7 @@ def is_floored(prepared: PreparedRegime, risks: OtherRisks) -> bool:
 
 
 def _put_supporting_factors(view: TableView, rulebook: Rulebook, eligible: Bools, state: IntermediateColumns) -> None:
-    """Set the EU's factors for SMEs and infrastructure on the `eligible` rows. They multiply RWA, but not expected
-    loss.
-    """
+    """Set the EU's SME and infrastructure factors on the `eligible` rows. They multiply RWA, not expected loss."""
     performing = eligible & ~view.flags("defaulted")
     if (sme := rulebook.rules.sme_factor) is not None and view.has("turnover"):
         rows = performing & classification.is_sme(view, rulebook) & ~(view.flags("adc") & sme.value.excludes_adc)

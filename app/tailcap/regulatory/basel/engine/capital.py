@@ -98,9 +98,7 @@ def _adjust_own_funds(
 
 
 def floor_factor(rulebook: Rulebook) -> float:
-    """Return the share of standardised RWA that the output floor requires at the reporting date, or 0 without a
-    floor.
-    """
+    """Return the share of standardised RWA that the output floor requires at the reporting date, or 0 if none."""
     rules = rulebook.rules.floor
     return 0.0 if rules is None else rulebook.phased(rules.factor, "The output floor")
 

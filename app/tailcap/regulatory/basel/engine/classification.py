@@ -205,8 +205,9 @@ def own_steps(view: TableView) -> Codes:
 
 
 def by_step(table: Rule[tuple[float, ...]], step: Codes) -> Floats:
-    """Return each step's weight. The unrated take the table's last, so a table without one for them is only for the
-    rated.
+    """Return the weight of each credit quality step.
+
+    Unrated rows take the table's last entry, so a table that has no unrated weight must be used only for rated rows.
     """
     found: Floats = np.array(table.value)[step]
     return found

@@ -61,9 +61,9 @@ def _foundation_ccf(view: TableView, rulebook: Rulebook, needed: Bools) -> Trace
     if rule is None:
         return standardised_ccf(view, rulebook, needed)
     factors = np.where(_find_commitments(view, needed), rule.value["commitment"], view.lookup("facility", rule.value))
-    stated = needed & ~np.isnan(factors)
-    ccf = standardised_ccf(view, rulebook, needed & ~stated)
-    ccf.put(stated, factors, rulebook.cite("foundation CCF", rule))
+    given = needed & ~np.isnan(factors)
+    ccf = standardised_ccf(view, rulebook, needed & ~given)
+    ccf.put(given, factors, rulebook.cite("foundation CCF", rule))
     return ccf
 
 

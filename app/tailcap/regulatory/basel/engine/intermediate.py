@@ -61,9 +61,7 @@ class IntermediateColumns:
         return IntermediateColumns(self.size, dict(self.columns))
 
     def fork(self) -> "IntermediateColumns":
-        """Return a copy with its own arrays. If both sides go on to fill the same columns, this copies each only
-        once.
-        """
+        """Return a deep copy. This is quicker than `copy` if both sides go on to fill the same columns."""
         other = IntermediateColumns(self.size, {name: values.copy() for name, values in self.columns.items()})
         other._own = set(other.columns)
         return other
@@ -106,9 +104,7 @@ def concat_batches(batches: Sequence[Mapping[str, Array]], keep: str | None = No
 
 
 def common_value(view: TableView, name: str, sets: Ints, message: str) -> Floats:
-    """Return for each row the one value that its set gives in a column of numbers. Log an error for rows that
-    differ.
-    """
+    """Return for each row the value that its set shares in a numeric column, and log an error where they differ."""
     values = view.numbers(name)
     highest = np.full(int(sets.max()) + 1, np.nan)
     np.fmax.at(highest, sets, values)

@@ -66,8 +66,8 @@ def _with_agency_ratings(view: TableView, own_grades: bool) -> TableView:
         if not own_grades and (at := np.flatnonzero(view.given("rating") & (notches() == MISSING))).size:
             steps[at] = encode_text(view.text("rating").gather(at), _short_term_step, np.int8)
         if view.has("short_term_rating"):
-            stated = encode_text(view.text("short_term_rating"), _stated_short_term_step, np.int8)
-            steps = np.where(stated == MISSING, steps, stated)
+            given = encode_text(view.text("short_term_rating"), _given_short_term_step, np.int8)
+            steps = np.where(given == MISSING, steps, given)
         return steps
 
     derived = {"rating": notches} if view.has("rating") else {}
@@ -80,7 +80,7 @@ def _short_term_step(rating: str, otherwise: int = MISSING) -> int:
     return _SHORT_TERM_STEPS.get(short_term_grade(rating), otherwise)
 
 
-def _stated_short_term_step(rating: str) -> int:
+def _given_short_term_step(rating: str) -> int:
     """Return the step of a cell of `short_term_rating`, where B, C and D are grades below prime."""
     return _short_term_step(rating, _BESIDE_SHORT_TERM.get(agency_notch(rating), _LONG_TERM))
 
@@ -152,12 +152,12 @@ def _with_shared_property(view: TableView) -> TableView:
     """Share a property among its loans in proportion to their size, so that all have the same loan-to-value ratio."""
     shared = view.given("property_id")
     sharing = view.where(shared)
-    names = sharing.codes("property_id")
+    properties = sharing.codes("property_id")
     loans = sharing.numbers("drawn", 0) + sharing.numbers("undrawn", 0)
-    share = share_of(loans, totals_by(names, loans, int(names.max()) + 1)[names], 1.0)
+    share = share_of(loans, totals_by(properties, loans, int(properties.max()) + 1)[properties], 1.0)
     columns = {}
     for name in filter(view.has, ("property_value", "prior_liens")):
-        agreed = common_value(sharing, name, names, "Loans with one property_id must agree on this.")
+        agreed = common_value(sharing, name, properties, "Loans with one property_id must agree on this.")
         columns[name] = view.numbers(name).copy()
         columns[name][shared] = agreed * share
     return view.overlay(**columns)

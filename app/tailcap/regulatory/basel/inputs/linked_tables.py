@@ -77,9 +77,9 @@ def _with_common_terms(records: TableView, item: Ints) -> TableView:
         return records
     columns = {column.name: records.series(column.name) for column in _LINKS if column.name in records}
     for name in sorted(filter(records.has, _TERMS)):
-        values, stated = records.series(name), np.flatnonzero(records.given(name))
+        values, given = records.series(name), np.flatnonzero(records.given(name))
         donor = np.full(item.size, item.size)
-        np.minimum.at(donor, item[stated], stated)
+        np.minimum.at(donor, item[given], given)
         columns[name] = values.clone().extend_constant(None, 1).gather(donor[item])
         differs = (values != columns[name]).fill_null(False).to_numpy()
         records.error("conflicting_values", "An earlier record of this protection gives another value.", differs, name)

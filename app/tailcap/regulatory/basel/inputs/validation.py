@@ -89,10 +89,10 @@ def _read_exposures(portfolio: Portfolio, parameters: CreditParameters, context:
         remedy = "Give exposure_class, as a constant if all rows share it."
         inputs.require(portfolio, context.diagnostics, "exposure_class", ~view.nowhere(), remedy)
     require_derivative_ead(view)
-    unstated = ~(view.given("ead") | view.given("drawn") | view.given("undrawn"))
-    if unstated.any():
-        ead = inputs.exposure_at_default(portfolio, context.diagnostics, unstated)
-        derived["ead"] = np.where(unstated, ead, view.numbers("ead"))
+    missing = ~(view.given("ead") | view.given("drawn") | view.given("undrawn"))
+    if missing.any():
+        ead = inputs.exposure_at_default(portfolio, context.diagnostics, missing)
+        derived["ead"] = np.where(missing, ead, view.numbers("ead"))
     context.diagnostics.raise_errors()
     if view.has("maturity_date"):
         term = inputs.remaining_term(portfolio, context.diagnostics, _may_need_term(view, portfolio, parameters))
@@ -127,9 +127,7 @@ def _may_need_term(view: TableView, portfolio: Portfolio, parameters: CreditPara
 def _with_estimates(
     view: TableView, portfolio: Portfolio, parameters: CreditParameters, context: Context, chosen: Sequence[Codes]
 ) -> TableView:
-    """Add the PDs and LGDs that any of the regimes needs, derived from ratings and seniorities where they are
-    missing.
-    """
+    """Add the missing PDs and LGDs that any of the regimes needs, derived from ratings and seniorities."""
     modelled = np.any([uses_irb_formula(approach) for approach in chosen], axis=0) & ~view.flags("defaulted")
     advanced = np.any([approach == ADVANCED for approach in chosen], axis=0)
     derived = {}
@@ -190,7 +188,7 @@ def prepare_basel(portfolio: Portfolio, parameters: BaselParameters, context: Co
     credit = prepare_credit(portfolio, parameters, context, parameters.regimes, assign_approaches, with_floor=True)
     for prepared in credit.regimes:
         if is_floored(prepared, parameters.other_risks):
-            floor_factor(prepared.rulebook)  # refuses a missing as_of now, and not in the worker
+            floor_factor(prepared.rulebook)  # raises for a missing as_of now, and not in the worker
     if parameters.own_funds is not None and isinstance(parameters.buffers.countercyclical, Mapping):
         view = credit.regimes[0].view
         view.require("country", is_private_sector(view), "The countercyclical rate depends on the country.")
@@ -234,9 +232,7 @@ def assign_approaches(view: TableView, rulebook: Rulebook) -> Codes:
 
 
 def assign_irb_approaches(view: TableView, rulebook: Rulebook) -> Codes:
-    """Return each row's approach in an IRB-only calculation, and log an error for rows that request the standardised
-    one.
-    """
+    """Return each row's IRB approach, and log an error for the rows that request the standardised approach."""
     if rulebook.rules.irb is None:
         raise InputError.of("barred_approach", "This regime has no IRB approach.", value=rulebook.regime)
     remedy = "Use /v1/basel, which takes each row by its own approach."

@@ -78,9 +78,7 @@ class _CreditTotals:
         return {name: _sum_cells(sums[at]) for at, name in enumerate(APPROACHES_TAKEN) if counts[at]}
 
     def compare_provisions(self, general: float) -> schemas.ProvisionCheck | None:
-        """Compare the IRB rows' expected loss with their own and the `general` provisions. Return None without IRB
-        rows.
-        """
+        """Compare the IRB rows' expected loss with their own and the `general` provisions, if there are such rows."""
         if self._counts[:, STANDARDISED].sum() == self._counts.sum():
             return None
         view, rules, compared = self._prepared.view, self._prepared.rulebook.irb, [FOUNDATION, ADVANCED, SLOTTING]
@@ -153,7 +151,7 @@ def compute_basel(inputs: BaselInputs, job: Job) -> Output[schemas.BaselResult]:
     """Calculate RWA, the output floor and the capital ratios under each regime."""
     credit, by_regime = inputs.credit, {}
     results: list[schemas.RegimeResult] = []
-    for prepared in reversed(credit.regimes):  # the first regime's workings are the ones to keep
+    for prepared in reversed(credit.regimes):  # the first regime comes last, since the tables show its rows
         assessment = assess(prepared)
         job.progress((len(results) + 0.4) / len(credit.regimes))
         standardised = assess_standardised(prepared)

@@ -83,7 +83,7 @@ def _build_part_table(ids: pl.Series, assessment: CreditAssessment) -> pl.DataFr
 
 
 def _build_protection_table(
-    ids: pl.Series, assessment: CreditAssessment, second: ProtectionTable | None
+    ids: pl.Series, assessment: CreditAssessment, protections: ProtectionTable | None
 ) -> pl.DataFrame:
     """Return one row for each pair of a protection and an exposure, with the amount that was used and the rule."""
     links, cover = assessment.prepared.links or IntermediateColumns(0, {"row": np.zeros(0, np.int64)}), assessment.cover
@@ -92,8 +92,8 @@ def _build_protection_table(
         columns = links.columns | {"type": links["kind"], "used": cover.used, "covered": cover.covered}
         columns |= {"haircut": cover.haircut, "currency_haircut": cover.currency_haircut, "rule": cover.parts["rule"]}
     names = pl.Series([None], dtype=pl.String)
-    if second is not None:
-        names = pl.concat([second.records.text("protection_id"), names])
+    if protections is not None:
+        names = pl.concat([protections.records.text("protection_id"), names])
     table = _build_table(ids.gather(links["row"]), columns, _PROTECTION_COLUMNS, assessment.prepared.rulebook)
     return table.insert_column(1, names.gather(links.get("record", absent=MISSING)).alias("protection_id"))
 
@@ -130,9 +130,7 @@ def _enum_labels(names: tuple[str, ...]) -> pl.Series:
 
 
 def _decode(codes: Array, labels: pl.Series) -> pl.Series:
-    """Return the label of each code. Codes count from 1, so without a 0 they convert directly to the Enum's own
-    numbers.
-    """
+    """Return the label of each code. Codes count from 1, so without a 0 they convert directly to the Enum."""
     return pl.Series(codes - np.uint8(1)).cat.to(labels.dtype) if codes.all() else labels.gather(codes)
 
 

@@ -79,9 +79,7 @@ class Rulebook:
         return self.terms.currency == "EUR" or self.terms.eur_rate is not None
 
     def eur_rate(self, rule: str) -> float:
-        """Return the euros for one unit of the portfolio's currency. `rule` is the subject of the error if that is
-        unknown.
-        """
+        """Return the euros for one unit of the portfolio's currency. `rule` is the subject of any error message."""
         return euros_per_unit(Portfolio(_NO_ROWS, self.terms), rule)
 
     def amount(self, threshold: Threshold, rule: str) -> float:

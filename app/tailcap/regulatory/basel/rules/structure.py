@@ -106,7 +106,7 @@ class IrbRules:
     retail_pd_floor: Scalar
     revolver_pd_floor: Scalar | None
     regional_pd_floor: Scalar | None
-    """Where it is stated, regional governments and public-sector entities are a class apart from institutions."""
+    """If the regime has it, regional governments and public-sector entities are a class apart from institutions."""
     senior_lgd: Scalar
     corporate_senior_lgd: Scalar
     subordinated_lgd: Scalar
@@ -121,9 +121,9 @@ class IrbRules:
     foundation_ccf: ByName | None
     """The foundation conversion factors, where they differ from the standardised ones."""
     own_ccf_floor: Scalar | None
-    """A share of the standardised CCF. Where it is stated, only revolving commitments have their own CCF."""
+    """A share of the standardised CCF. If the regime has it, only revolving commitments have their own CCF."""
     advanced_turnover_limit: Scalar | None
-    """Where it is stated, banks and financials are barred from the advanced approach too."""
+    """If the regime has it, banks and financials are barred from the advanced approach too."""
     foundation_maturity: ByName
     maturity_bounds: Rule[tuple[float, float]]
     short_maturity_days: Scalar
@@ -194,7 +194,7 @@ class RatedWeights:
 
 @dataclass(frozen=True, kw_only=True)
 class OecdWeights:
-    """The weights of obligors under Basel I, which asks whether a country is in the OECD."""
+    """The weights of obligors under Basel I, which depend on whether a country is in the OECD."""
 
     members: Rule[tuple[str, ...]]
     sovereign: Scalar
@@ -320,7 +320,7 @@ class MitigationRules:
     without_restructuring: Scalar | None
     bought_basket: Rule[str] | None
     basket_counts_loss: bool
-    """Whether a basket's names are ranked by RWA plus 12.5 times expected loss."""
+    """Whether a basket's reference exposures are ranked by RWA plus 12.5 times expected loss."""
     sold_basket_cap: Scalar | None
 
 

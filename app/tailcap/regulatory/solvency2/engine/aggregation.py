@@ -27,9 +27,7 @@ class ChargeNode:
     def traverse(
         self, parent: str | None = None, rate: float = 1.0
     ) -> Iterator[tuple["ChargeNode", str | None, float]]:
-        """Yield each covered node from here down, with its parent's name and the derivative of this charge in its
-        own.
-        """
+        """Yield each covered node from here down, with its parent's name and the root's derivative in its charge."""
         yield self, parent, rate
         for part, own_rate in self.parts:
             if part.covered:
@@ -70,8 +68,9 @@ def _dot(left: Sequence[float], right: Sequence[float]) -> float:
 def aggregate_scr(
     market: ChargeNode, default: ChargeNode, parameters: Solvency2Parameters, rules: ScrRules, trace: RuleTrace
 ) -> tuple[ChargeNode, float]:
-    """Return the root of the tree and the net basic SCR (Directive 2009/138/EC, Articles 103 and 104; Articles 203
-    to 207).
+    """Return the root of the tree and the net basic SCR.
+
+    The sources are Articles 103 and 104 of Directive 2009/138/EC, and Articles 203 to 207 of the Regulation.
     """
     modules = [
         market,

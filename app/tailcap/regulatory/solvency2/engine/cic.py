@@ -1,6 +1,6 @@
-"""What a Complementary Identification Code says about a holding (Implementing Regulation 2023/894, Annex VI).
+"""Classifies holdings by their Complementary Identification Code (Implementing Regulation 2023/894, Annex VI).
 
-A code is the country of listing, a category and a subcategory. In each table a subcategory wins over its category.
+A code is the country of listing, a category and a subcategory. In each table a subcategory overrides its category.
 """
 
 import re

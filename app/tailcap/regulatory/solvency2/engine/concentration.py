@@ -14,7 +14,7 @@ from tailcap.regulatory.solvency2.rules.structure import UNRATED, ConcentrationR
 from tailcap.regulatory.trace import RuleTrace, decode_labels
 
 KINDS = ("ordinary", "covered", "property")
-"""A name's holdings of each kind are a single name of their own."""
+"""An issuer's holdings of each kind form a separate single name."""
 _ORDINARY, _COVERED, _PROPERTY = range(len(KINDS))
 _ROUNDING = 4 * np.finfo(np.float64).eps
 

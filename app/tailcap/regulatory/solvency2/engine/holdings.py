@@ -1,4 +1,4 @@
-"""Derives what each holding is: its instrument, value, credit quality step, single name, currency and bond terms."""
+"""Derives each holding's instrument, value, credit quality step, single name, currency and bond terms."""
 
 import re
 from collections.abc import Mapping
@@ -32,7 +32,7 @@ Codes = NDArray[np.int16]
 
 @dataclass(frozen=True, kw_only=True)
 class HoldingArrays:
-    """What each holding is: its instrument, value, credit quality step, single name and currency."""
+    """Each holding's instrument, value, credit quality step, single name and currency."""
 
     portfolio: Portfolio
     cic: cic.CicCodes
@@ -60,16 +60,14 @@ class HoldingArrays:
 
     @cached_property
     def zeros(self) -> Floats:
-        """One read-only array for every figure that no row has. Allocating memory dominates a large portfolio's
-        time.
-        """
+        """A read-only array of zeros that all unused figures share, since allocation dominates the run time."""
         zeros = np.zeros(len(self))
         zeros.flags.writeable = False
         return zeros
 
     @cached_property
     def blanks(self) -> Floats:
-        """One read-only array of NaN, for the same reason."""
+        """A read-only array of NaN that all unused figures share."""
         return np.broadcast_to(np.nan, len(self))
 
     def warn(self, code: str, message: str, where: Bools | None = None) -> None:
@@ -126,9 +124,7 @@ def read_holdings(
 def derive_instruments(
     portfolio: Portfolio, codes: cic.CicCodes, routing: Mapping[str, str], trace: RuleTrace
 ) -> TableView:
-    """Return a view whose `instrument` is the given one, else that of the CIC, else that of the exposure class, else
-    bond.
-    """
+    """Return a view in which a missing `instrument` comes from the CIC, else the exposure class, or is a bond."""
     view = portfolio.with_diagnostics(trace.diagnostics)
     view = _fill_from_cic(view, "instrument", codes, {**cic.INSTRUMENT.value, **routing})
     if codes.given.any():
@@ -156,7 +152,7 @@ def derive_values(portfolio: Portfolio, view: TableView) -> tuple[TableView, Flo
     commitment = view.among("instrument", *COMMITMENTS)
     drawn = commitment & (portfolio.numbers("drawn") > 0)
     pure = commitment & ~drawn
-    # Where `ead` serves as the value, it has the undrawn part in it already.
+    # Where `ead` applies as the value, it has the undrawn part in it already.
     apart = portfolio.given("market_value") | ~portfolio.given("ead")
     unused = portfolio.given("undrawn") & apart
     undrawn_only = unused & ~portfolio.given("drawn") & ~portfolio.given("market_value")
@@ -196,9 +192,7 @@ def _commitment_lgd(view: TableView, commitment: Bools) -> Floats:
 
 
 def risk_adjusted_collateral(portfolio: Portfolio, rows: Bools, rules: DefaultRules, trace: RuleTrace) -> Floats:
-    """Return the risk-adjusted collateral of `rows` (Article 197). A market value takes Article 112's
-    simplification.
-    """
+    """Return the risk-adjusted collateral of `rows` (Article 197). A market value is adjusted by Article 112."""
     value = portfolio.numbers("collateral_value", 0)
     assumed = rows & (value > 0) & ~portfolio.given("collateral_basis")
     message = "collateral_value is taken to be risk-adjusted already (Article 197)."
@@ -322,10 +316,10 @@ def _holding_steps(portfolio: Portfolio, securitised: Bools, sts: Bools, rules: 
     if portfolio.has("issuer_rating"):
         issuer = _rating_steps(portfolio, "issuer_rating", trace)
         # Article 5(2): an issuer's rating may lower the charge only of a claim that is not junior.
-        serves = ~securitised & (is_senior(portfolio) | (issuer > _BETTER_THAN_UNRATED))
-        serves &= np.isnan(steps) & np.isnan(given) & ~np.isnan(issuer)
-        trace.diagnostics.warn("issuer_rating_used", "The issue has no rating, so the issuer's serves.", serves)
-        steps = np.where(serves, issuer, steps)
+        applies = ~securitised & (is_senior(portfolio) | (issuer > _BETTER_THAN_UNRATED))
+        applies &= np.isnan(steps) & np.isnan(given) & ~np.isnan(issuer)
+        trace.diagnostics.warn("issuer_rating_used", "The issue has no rating, so the issuer's is used.", applies)
+        steps = np.where(applies, issuer, steps)
     if portfolio.own_grades:
         message = "A lender's own grades count as unrated."
         trace.diagnostics.warn("own_grades_unrated", message, portfolio.given("rating"))

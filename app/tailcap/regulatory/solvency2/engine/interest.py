@@ -221,7 +221,7 @@ def _check_durations(holdings: HoldingArrays, rows: Bools, terms: HoldingTerms) 
     differs[rows] = np.abs(given - own) > np.maximum(_DURATION_TOLERANCE * own, 1)
     message = (
         "Interest-rate risk comes from a bullet bond's cash flows, whose duration is far from the given one. "
-        "Leave coupon out to have duration serve."
+        "Leave coupon out to use duration instead."
     )
     holdings.warn("duration_differs", message, differs)
 
@@ -239,9 +239,7 @@ def _use_shock_rules(rules: InterestRules, curves: Mapping[str, ShockedCurve], t
 
 
 def _time_of_duration(holdings: HoldingArrays, at: Ints, curves: Mapping[str, ShockedCurve]) -> Floats:
-    """Return the time of a single payment with each row's duration. A payment at t has modified duration t / (1 +
-    r).
-    """
+    """Return the time t of a single payment with each row's modified duration, which is t / (1 + r)."""
     duration = holdings.portfolio.numbers("duration", 0)[at]
     times = duration.copy()
     for code, currency in enumerate(holdings.currencies):
@@ -285,7 +283,7 @@ def _value_shares(log_values: Floats, times: Floats, bond: Ints, first: Ints, pr
         weights: Floats = np.exp(exponents - largest[bond])
         sums = np.add.reduceat(weights, first)
         miss, duration = largest + np.log(sums) - target, np.add.reduceat(weights * times, first) / sums
-        # A solved bond stays put, so that its answer does not depend on the others in its block.
+        # A solved bond is not updated, so that its result does not depend on the others in its block.
         unsolved: Bools = (np.abs(miss) > 1e-11) & (duration > 1e-9)
         if not unsolved.any():
             break

@@ -45,13 +45,15 @@ def read_issuers(holdings: HoldingArrays) -> Issuers:
     eea, own_currency, union = _classify_countries(holdings, "country", state | region)
     own_currency = own_currency & ~holdings.cic.in_category(FOREIGN_CURRENCY_GOVERNMENT)
     body = in_class("development_bank", "international_organisation")
-    unstated = ~portfolio.given("listed_body") & ~portfolio.given("treated_as_sovereign")
+    unflagged = ~portfolio.given("listed_body") & ~portfolio.given("treated_as_sovereign")
     listed = np.where(portfolio.given("listed_body"), *map(portfolio.flags, ("listed_body", "treated_as_sovereign")))
     listed_region = region & listed
-    holdings.warn("listed_body_assumed", "This body is taken to be on the list of Article 180(2).", body & unstated)
-    holdings.warn("unlisted_region_assumed", "This region is taken to be off the exempt list.", region & eea & unstated)
+    holdings.warn("listed_body_assumed", "This body is taken to be on the list of Article 180(2).", body & unflagged)
+    holdings.warn(
+        "unlisted_region_assumed", "This region is taken to be off the exempt list.", region & eea & unflagged
+    )
     exempt = ((state | listed_region) & eea & own_currency) | (state & union)
-    exempt |= body & (listed | unstated)
+    exempt |= body & (listed | unflagged)
     guarantee = _public_guarantee(holdings)
     # A securitisation's guarantee has a table of its own, and only a mortgage's may be partial.
     guaranteed = (guarantee > 0) & (guarantee >= holdings.value) & ~holdings.of_type(*SECURITISATIONS)

@@ -23,9 +23,7 @@ EQUITY_CLASSES = ("equity_type1", "equity_type2", "equity_infrastructure", "equi
 
 @dataclass(frozen=True, kw_only=True)
 class PriceRisk:
-    """Equity and property risk. Arrays cover all rows; `stress` is NaN and `equity_class` −1 where they do not
-    apply.
-    """
+    """Equity and property risk by row. `stress` is NaN and `equity_class` is −1 where they do not apply."""
 
     assets: Bools
     """The shares and property that are held outright, and not through a derivative."""
@@ -113,16 +111,16 @@ def _positions(holdings: HoldingArrays, derivative: Bools) -> Floats:
 
 def _equity_classes(holdings: HoldingArrays, rows: Bools, rules: MarketRules) -> Codes:
     portfolio = holdings.portfolio
-    fund, unstated = holdings.of_type("fund"), rows & ~portfolio.given("equity_type")
+    fund, missing = holdings.of_type("fund"), rows & ~portfolio.given("equity_type")
     on_shares = holdings.view.among("underlying", "equity")
     share = holdings.of_type("equity") | on_shares
     listed = holdings.cic.listed_in(EEA_OR_OECD) & ((share & holdings.cic.in_category(EQUITY)) | on_shares)
     message = "equity_type is missing, and the CIC shows a listing in the EEA or the OECD, so this is type 1."
-    holdings.warn("equity_type_derived", message, unstated & listed)
-    holdings.warn("equity_type_missing", "equity_type is missing, so this is type 2.", unstated & share & ~listed)
+    holdings.warn("equity_type_derived", message, missing & listed)
+    holdings.warn("equity_type_missing", "equity_type is missing, so this is type 2.", missing & share & ~listed)
     message = "A fund that is not looked through is charged as equity (Article 168(3)). Name its holdings in funds."
     holdings.warn("fund_not_looked_through", message, rows & fund)
-    classes = with_choice(portfolio, "equity_type", "type1", unstated & listed).codes("equity_type", "type2")
+    classes = with_choice(portfolio, "equity_type", "type1", missing & listed).codes("equity_type", "type2")
     infrastructure = portfolio.codes("qualifying_infrastructure")
     for at, rule in enumerate((rules.equity_infrastructure, rules.equity_infrastructure_corporate)):
         if rule is not None:

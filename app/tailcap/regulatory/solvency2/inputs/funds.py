@@ -75,14 +75,14 @@ def concat_portfolios(first: Portfolio, others: Sequence[Portfolio]) -> Portfoli
 
 
 class _FundExpander:
+    """Replaces funds by their holdings, recursively. Each fund is loaded once."""
+
     def __init__(self, funds: Mapping[str, FundHoldings], routing: Mapping[str, str], context: Context) -> None:
         self.funds, self.routing, self.context = funds, routing, context
         self.expanded: dict[str, tuple[Portfolio, float]] = {}
 
     def expand(self, portfolio: Portfolio, path: tuple[str, ...]) -> tuple[Portfolio, Ints | None]:
-        """Return the holdings of `portfolio`, which lies inside the funds of `path`, and the row that each comes
-        from.
-        """
+        """Return the holdings of `portfolio`, which lies inside the funds of `path`, and each one's original row."""
         named = portfolio.ids.is_in(list(self.funds)).to_numpy()
         if not named.any():
             return portfolio, None
@@ -136,9 +136,7 @@ class _FundExpander:
         return self.expand(fund, (*path, key))[0], net_value
 
     def _values(self, portfolio: Portfolio) -> tuple[Floats, Bools]:
-        """Return each row's value, and whether it is a fund. Any error here would recur when the row is read as a
-        holding.
-        """
+        """Return each row's value, and whether it is a fund. Raise InputError if a value cannot be derived."""
         trace = ExpandedPortfolio(portfolio).start_trace()
         view, value, _ = derive_values(
             portfolio, derive_instruments(portfolio, CicCodes(portfolio), self.routing, trace)

@@ -69,18 +69,14 @@ class _RunCells:
         return _HoldingsCell(self.charge(name), pl.sum_horizontal(_ZERO, *shares))
 
     def net(self, name: str) -> _HoldingsCell:
-        """Return the cell for the net charge of the request, with the rows' shares scaled to it, or else the gross
-        one.
-        """
+        """Return the cell for a module's net charge, with the rows' shares scaled to it. By default it is gross."""
         gross, given = self.module(name), getattr(self.run.parameters.net_charges, name, None)
         if given is None or given >= self.charge(name):
             return gross
         return _HoldingsCell(given, gross.rows * (given / self.charge(name)))
 
     def is_net_of_benefits(self, name: str) -> bool:
-        """Return whether the net charge is below the gross one, in which case the module's parts have no known net
-        figures.
-        """
+        """Return whether a module's net charge is below its gross one, so that its parts have no net figures."""
         return self.net(name).value != self.charge(name)
 
     def _rate(self, name: str) -> float:
@@ -223,8 +219,9 @@ def _shock_row(
     loss: pl.Expr = _LOSS,
     owed: tuple[float, float] = (0.0, 0.0),
 ) -> _Row:
-    """Return a row for the holdings in `where` and the cash flows `owed` before and after a shock. A gain has no
-    charge.
+    """Return a row with the values before and after a shock, of the holdings in `where` and the liabilities `owed`.
+
+    A gain has no charge.
     """
     asset, liability, (before, after) = where & (position >= 0), where & (position < 0), owed
     charge = source.sum_rows(_only(where, loss), after - before)

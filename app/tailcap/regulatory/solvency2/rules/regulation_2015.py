@@ -5,7 +5,7 @@ from dataclasses import replace
 from tailcap.core.rules import Rule
 from tailcap.regulatory.solvency2.rules import structure
 
-# Step 4 jumps by 0.1 at 20 years: the amendment that mended step 1 printed 46.6.
+# Step 4 jumps by 0.1 at 20 years: the amendment that corrected step 1 printed 46.6.
 _BOND = structure.by_step(
     structure.bands(0.9, (4.5, 0.5), (7, 0.5), (9.5, 0.5), (12, 0.5)),
     structure.bands(1.1, (5.5, 0.6), (8.5, 0.5), (11, 0.5), (13.5, 0.5)),

@@ -281,9 +281,7 @@ def any_step(row: tuple[DurationBand, ...]) -> SpreadTable:
 
 
 def per_year(*percents: float) -> SpreadTable:
-    """Return a securitisation table from its stress per year of duration, at steps 0 to 6. An unrated one is lost
-    whole.
-    """
+    """Return a securitisation table from its stress per year of duration at steps 0 to 6. Unrated is a total loss."""
     return {**by_step(*map(bands, percents)), "unrated": (DurationBand(0, 1, 0),)}
 
 

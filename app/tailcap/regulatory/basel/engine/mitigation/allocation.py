@@ -24,12 +24,12 @@ class ProtectionAllocator:
         self.left[item] = amount
         self.shared: Bools = np.bincount(item)[item] > 1
         self.used, self.covered = np.zeros(row.size), np.zeros(row.size)
-        """For each link: of the protection's amount, and of the exposure."""
+        """For each link, the amount of the protection that is used and the amount of the exposure that is covered."""
 
     def allocate(self, links: Bools, unit_cover: Floats, reach: Floats, limit: Floats, *order: Floats) -> None:
         """Allocate these links, lowest `order` first.
 
-        One unit of a link's amount covers `worth` of the exposure. A link is used until these links together cover
+        One unit of a link's amount covers `unit_cover` of the exposure. A link is used until these links together cover
         `reach` of its exposure, and it covers at most `limit` itself.
         """
         at = np.flatnonzero(links & (unit_cover > 0) & (reach > 0))
@@ -49,9 +49,7 @@ class ProtectionAllocator:
         return sum_by(self.row, np.where(links, self.covered if values is None else values, 0), self.rows)
 
     def _run_round(self, at: Ints, unit_cover: Floats, reach: Floats, limit: Floats, covered: Floats) -> Ints:
-        """Run one round, in which each exposure takes what it needs of what is offered. Return the links that can
-        give more.
-        """
+        """Let each exposure take what it needs from its links, and return the links that can still give more."""
         row, item = self.row[at], self.item[at]
         need = np.maximum(reach - covered[row], 0)
         wanted = np.maximum(np.minimum(need, limit - self.covered[at]), 0) / unit_cover

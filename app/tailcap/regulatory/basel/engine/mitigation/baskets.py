@@ -50,9 +50,7 @@ def put_sold_ranks(view: TableView, state: IntermediateColumns) -> None:
 
 
 def sold_scale(state: IntermediateColumns, rulebook: Rulebook) -> TracedValues | None:
-    """Return the factor on each weight in a sold basket: the n − 1 lowest drop out, and the sum of the rest is
-    capped.
-    """
+    """Return the factor on each weight in a sold basket: the n − 1 lowest drop out, and the rest are capped."""
     cap = rulebook.rules.mitigation.sold_basket_cap
     if cap is None or "sold_basket" not in state:
         return None

@@ -51,8 +51,10 @@ def allocate_cover(
 
 
 class _CoverBuilder:
-    """Applies each kind of protection in turn. Arrays have an entry for each link, except `rows`, `base` and sums by
-    row.
+    """Applies each kind of protection in turn.
+
+    Arrays have an entry for each link, except `rows`, `base` and the sums by row, which have one for each protected
+    exposure.
     """
 
     def __init__(
@@ -76,9 +78,7 @@ class _CoverBuilder:
         self.secures = np.zeros(links.size, dtype=np.bool_)
 
     def secure_own_lgds(self) -> None:
-        """Allocate the collateral of advanced rows. An own LGD already reflects it, so it can only lower the LGD's
-        floor.
-        """
+        """Allocate the collateral of advanced rows. An own LGD reflects it already, so it lowers only the floor."""
         links = ~self.guarantee & (self.approach == ADVANCED) & ~np.isnan(self.unit_cover)
         if not links.any():
             return
@@ -122,9 +122,7 @@ class _CoverBuilder:
         self.cut_out |= links & comprehensive
 
     def secure_and_substitute(self) -> None:
-        """Allocate other foundation collateral, the simple method and guarantees, each only where it lowers the
-        weight.
-        """
+        """Allocate other foundation collateral, the simple method and guarantees, where each lowers the weight."""
         links, state = self.links, self.state
         substituting = ~np.isnan(self.parts["weight"]) & (self.guarantee | links.get("simple", absent=False))
         securing = ~self.guarantee & ~self.financial & (self.approach == FOUNDATION)
@@ -184,9 +182,7 @@ class _CoverBuilder:
         return LinkCover(self.allocation.used, covered, share, self.parts, self.haircut, self.currency_haircut)
 
     def _unit_cover(self) -> Floats:
-        """Return what one unit of each protection covers under the comprehensive method, or NaN if it is not
-        eligible.
-        """
+        """Return what one unit of each protection covers under the comprehensive method, or NaN if ineligible."""
         links, rules = self.links, self.rulebook.rules
         self.haircut = np.where(self.guarantee, 0.0, links.get("haircut"))
         self.currency_haircut = or_zero(links.get("currency_haircut"))
@@ -228,7 +224,7 @@ class _CoverBuilder:
         rule = self.rulebook.rules.mitigation.bought_basket
         self.citation[passed] = self.rulebook.cite("n-th-to-default protection does not cover this name", rule)
         cover = np.bincount(self.links["item"], ~passed)[self.links["item"]] > 0
-        exposures.warn("basket_not_recognised", "This n-th-to-default protection covers none of its names.", ~cover)
+        exposures.warn("basket_not_recognised", "This n-th-to-default protection covers none of its exposures.", ~cover)
         return passed
 
     def _exposure_haircut(self) -> Floats:
@@ -242,10 +238,10 @@ class _CoverBuilder:
 def _substituted_parts(
     links: IntermediateColumns, state: IntermediateColumns, rulebook: Rulebook, guarantee: Bools
 ) -> IntermediateColumns:
-    """Return the part that each link would cover: `weight`, `loss`, `approach`, `reporting_class`, `rule` and IRB
-    inputs.
+    """Return the part of its exposure that each link would cover.
 
-    The weight is NaN where the link substitutes nothing.
+    Its columns are `weight`, `loss`, `approach`, `reporting_class`, `rule` and the IRB inputs. The weight is NaN where
+    the link substitutes nothing.
     """
     rules = rulebook.rules.mitigation
     standardised = state.get("approach", links["row"]) == STANDARDISED

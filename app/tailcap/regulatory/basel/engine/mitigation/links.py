@@ -1,13 +1,12 @@
-"""All protections, from the exposures' own rows and from the second table, as one list of links.
+"""Joins the protections in the exposures' own rows and in the `protections` table into one list of links.
 
-A link joins a protection (`item`) to an exposure (`row`). Its other columns are:
+A link joins a protection (`item`) to an exposure (`row`). `kind` is a position in PROTECTION_TYPES, `amount` is the
+whole protection's, and `record` is its position in the `protections` table.
 
-- `kind`, a place in PROTECTION_TYPES; `amount`, the whole protection's; `record`, its place in the second table;
-- `haircut`, `currency_haircut`, `exposure_haircut` and `maturity_factor`;
-- `simple`, and the provider's `weight` and `standardised_class`;
-- an IRB guarantor's `pd`, `lgd`, `maturity`, `correlation`, `irb_approach`, `irb_class`, `sovereign`
-  and `double_default_maturity`;
-- `basket_rank` and `lower_ranks_covered`.
+Its value comes from `haircut`, `currency_haircut`, `exposure_haircut` and `maturity_factor`. Substitution reads
+`simple`, and the provider's `weight` and `standardised_class`. An IRB guarantor also has `pd`, `lgd`, `maturity`,
+`correlation`, `irb_approach`, `irb_class`, `sovereign` and `double_default_maturity`. A basket has `basket_rank` and
+`lower_ranks_covered`.
 """
 
 from collections.abc import Iterator
@@ -40,7 +39,7 @@ from tailcap.tables.view import TableView
 
 @dataclass(frozen=True)
 class ProtectionTable:
-    """One entry for each pair of a protection and an exposure, sorted by both ids so that no order of rows counts."""
+    """The pairs of a protection and an exposure, sorted by both ids so that row order cannot change a result."""
 
     records: TableView
     """The table as given, with each protection's terms copied to all of its records."""
@@ -57,9 +56,7 @@ _PROPERTY = COLLATERAL_TYPES.index("property")
 def link_protections(
     view: TableView, rulebook: Rulebook, state: IntermediateColumns, standardised: Bools, table: ProtectionTable | None
 ) -> IntermediateColumns | None:
-    """Return the links, or None if nothing is protected. `standardised` marks the rows that need a standardised
-    figure.
-    """
+    """Return the links, or None if nothing is protected. `standardised` marks rows that need a standardised figure."""
     batches = list(_row_links(view, rulebook, state, standardised))
     count = 0
     if table is not None:
@@ -96,7 +93,7 @@ def _row_links(
 
 
 def _mortgage_links(
-    view: TableView, rulebook: Rulebook, state: IntermediateColumns, stated: list[Columns]
+    view: TableView, rulebook: Rulebook, state: IntermediateColumns, explicit: list[Columns]
 ) -> list[Columns]:
     """Return `property_value` as IRB collateral, unless the row has property as collateral, which may be the same.
 
@@ -106,7 +103,7 @@ def _mortgage_links(
     secured = (view.numbers("property_value") > 0) & view.flags("property_qualifies", absent=True)
     secured &= uses_irb_formula(state["approach"])
     secured &= (classes != CLASS["retail_mortgage"]) & (classes != CLASS["retail_mortgage_sme"])
-    for batch in stated:
+    for batch in explicit:
         secured[batch["row"][batch["kind"] == _PROPERTY]] = False
     if not secured.any():
         return []
@@ -160,9 +157,7 @@ def _in_other_currency(items: TableView, exposures: TableView, rulebook: Ruleboo
 def _maturity_factor(
     items: TableView, exposures: TableView, rulebook: Rulebook, term: Floats, original: str
 ) -> tuple[Floats, Bools]:
-    """Return the share of a protection that counts, given its remaining `term`, and whether it ends before its
-    exposure.
-    """
+    """Return the share of a protection that counts at its remaining `term`, and whether it ends before its exposure."""
     timed = ~np.isnan(term)
     if not timed.any():
         return np.ones(items.size), timed

@@ -216,7 +216,7 @@ def _basel1_weights(view: TableView, rulebook: Rulebook, rules: OecdWeights) -> 
     term = np.fmin(view.numbers("maturity"), view.numbers("original_maturity"))
     short_bank = bank & (term <= rules.short_bank_years.value)
     needed = (sovereign | public | bank) & ~short_bank & ~view.given("oecd")
-    view.require("country", needed, "Basel I asks whether the country is in the OECD.")
+    view.require("country", needed, "Under Basel I the weight depends on whether the country is in the OECD.")
     member = view.flags("oecd", np.isin(view.codes("country"), [text_code(each) for each in rules.members.value]))
     domestic = in_local_currency(view, rulebook, unknown=False)
     multilateral = view.among("exposure_class", "development_bank", "international_organisation")

@@ -31,8 +31,9 @@ class SecuredSlice:
 
 
 class MortgageWeights:
-    """Weights the rows of one kind of property. `weight` starts as the borrower's, and ends as that of the unsecured
-    part.
+    """Weights the exposures that are secured on one kind of property.
+
+    `weight` starts as the borrower's weight, and ends as that of the unsecured part.
     """
 
     def __init__(self, view: TableView, rulebook: Rulebook, use: str, weight: TracedValues, nominal: Floats) -> None:
@@ -47,9 +48,7 @@ class MortgageWeights:
         self.loan_to_value = share_of(loan, view.numbers("property_value"), np.inf)
 
     def weigh_performing(self, rows: Bools, *, floor_relief: bool) -> None:
-        """Weight the performing `rows`, whole or split. `floor_relief` applies the lower weights inside the output
-        floor.
-        """
+        """Weight the performing `rows`, whole or split. `floor_relief` applies the output floor's lower weights."""
         view, rules = self.view, self.rules
         self._put_borrowers(rows)
         if (adc := self.general.adc) is not None:

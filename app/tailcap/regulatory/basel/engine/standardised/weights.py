@@ -124,9 +124,7 @@ def _weigh_property(
     state: IntermediateColumns,
     relief: bool,
 ) -> tuple[list[SecuredSlice], Bools]:
-    """Weight the rows on property. Return the slices that it secures, and the defaulted rows that are weighted
-    whole.
-    """
+    """Weight the rows on property, and return the secured slices and the defaulted rows that are weighted whole."""
     whole = view.nowhere()
     if not rows.any():
         return [], whole
@@ -264,9 +262,7 @@ def equity_weights(view: TableView, rulebook: Rulebook) -> TracedValues:
 
 
 def defaulted_weights(view: TableView, rulebook: Rulebook, ccf: Floats, unsecured: Floats) -> TracedValues:
-    """Return the weight of the unsecured part of defaulted rows. `unsecured` is its exposure value, net of
-    provisions.
-    """
+    """Return the weight of the unsecured part of defaulted rows, whose value net of provisions is `unsecured`."""
     rules = rulebook.rules.standardised
     weight = TracedValues.blank(view.size)
     if rules.defaulted is None:

@@ -57,9 +57,7 @@ def is_one_of(column: str, percentages: Sequence[float]) -> pl.Expr:
 
 
 def irb_sheets(*, slotting: bool) -> list[GridLine]:
-    """Return a total and a sheet for each class, under each approach. With `slotting`, slotted lending is
-    foundation.
-    """
+    """Return a total and a sheet for each class, under each approach. `slotting` counts slotting as foundation."""
     sheets = []
     for name in ("foundation", "advanced"):
         under = (approach == name) | ((approach == "slotting") & (slotting and name == "foundation"))
@@ -69,9 +67,7 @@ def irb_sheets(*, slotting: bool) -> list[GridLine]:
 
 
 def pd_bands(codes: Iterator[str]) -> list[GridLine]:
-    """Return a row for each PD band and its inner splits, then default and the total. A band includes its lower
-    bound.
-    """
+    """Return a row for each PD band and its splits, then default and the total. A band includes its lower bound."""
     pd = (pl.col("pd") * 100).round(10)
     bands = []
     for edges in _PD_BANDS:
