@@ -13,6 +13,8 @@ from tailcap.portfolio.parameters import PortfolioParameters
 
 IrbRegime = Literal["basel2", "crr", "basel3", "crr3"]
 Regime = Literal["basel1", "basel2", "crr", "basel3", "crr3"]
+Basis = Literal["irb", "standardised", "floored"]
+"""Which RWA is calculated: IRB, standardised, or each exposure's own approach under the output floor."""
 Country = Annotated[str, Field(pattern=r"^[A-Z]{2}$")]
 
 

@@ -1,7 +1,7 @@
 """The RWA of one exposure in each period of its life, quickly enough for a price quote."""
 
 from collections.abc import Mapping
-from typing import Any, Literal
+from typing import Any
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
@@ -9,14 +9,10 @@ from tailcap.numerics.arrays import Floats
 from tailcap.portfolio.table import Terms
 from tailcap.regulatory.basel.engine.assessment import assess, assess_standardised, prepare_regime
 from tailcap.regulatory.basel.engine.capital import apply_floor
-from tailcap.regulatory.basel.engine.classification import all_standardised
 from tailcap.regulatory.basel.inputs.derived_columns import derive_columns, view_periods
-from tailcap.regulatory.basel.inputs.validation import assign_approaches, assign_irb_approaches
+from tailcap.regulatory.basel.inputs.validation import assign_approaches
 from tailcap.regulatory.basel.rules.rulebook import Rulebook, warn_of_ignored_options
-from tailcap.regulatory.basel.schemas import BaselOptions
-
-Basis = Literal["irb", "standardised", "floored"]
-"""Which RWA a quote uses: IRB, standardised, or the exposure's own approach under the output floor."""
+from tailcap.regulatory.basel.schemas import BaselOptions, Basis
 
 
 def rwa_by_period(
@@ -38,8 +34,7 @@ def rwa_by_period(
     warn_of_ignored_options(parameters.options, [parameters.regime], inner.diagnostics)
     view = derive_columns(view_periods(exposure, periods, inner.diagnostics))
     _forward_diagnostics(inner, context.diagnostics)
-    choose = assign_irb_approaches if basis == "irb" else assign_approaches
-    approach = all_standardised(view) if basis == "standardised" else choose(view, rulebook)
+    approach = assign_approaches(view, rulebook, basis)
     prepared = prepare_regime(view, rulebook, approach, None, with_floor=basis == "floored")
     _forward_diagnostics(inner, context.diagnostics)
     rwa: Floats = assess(prepared).state["rwa"]

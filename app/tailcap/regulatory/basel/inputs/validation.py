@@ -1,13 +1,13 @@
 """Validates a request, assigns each exposure its approach, and prepares the exposures under each regime."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from typing import Generic, TypeVar
 
 import numpy as np
 import polars as pl
 
 from tailcap.core.context import Context
-from tailcap.core.errors import InputError
 from tailcap.core.groups import Grouping, group_rows
 from tailcap.numerics.arrays import Array, Bools, Codes
 from tailcap.portfolio import inputs
@@ -33,6 +33,7 @@ from tailcap.regulatory.basel.inputs.linked_tables import read_effective_maturit
 from tailcap.regulatory.basel.rules.rulebook import Rulebook, warn_of_ignored_options
 from tailcap.regulatory.basel.schemas import (
     BaselParameters,
+    Basis,
     CreditParameters,
     IrbParameters,
     ModelledParameters,
@@ -41,30 +42,63 @@ from tailcap.regulatory.basel.schemas import (
 )
 from tailcap.tables.view import TableView
 
+P = TypeVar("P", bound=CreditParameters)
+
 _QUARTER = 0.25
+_SECONDS_A_ROW = 4e-7
+_SECONDS_A_LINK = 1e-6
 
 
 @dataclass(frozen=True)
-class CreditInputs:
+class BaselInputs(Generic[P]):
     """The validated input of a Basel calculation."""
 
     ids: pl.Series
+    parameters: P
     regimes: Sequence[PreparedRegime]
     """The exposures as prepared under each regime."""
     protections: ProtectionTable | None
     grouping: Grouping | None
 
+    def estimate_seconds(self) -> float:
+        """Estimate the time that the calculation takes on one core."""
+        return sum(
+            (prepared.view.size * _SECONDS_A_ROW + (prepared.links.size if prepared.links else 0) * _SECONDS_A_LINK)
+            * (1 if prepared.floor_state is None else 2)
+            for prepared in self.regimes
+        )
 
-def prepare_credit(
-    portfolio: Portfolio,
-    parameters: CreditParameters,
-    context: Context,
-    regimes: Sequence[Regime],
-    choose: Callable[[TableView, Rulebook], Codes],
-    *,
-    with_floor: bool = False,
-) -> CreditInputs:
-    """Validate the exposures and prepare them under each regime. `choose` assigns each row its approach."""
+
+def prepare_irb(portfolio: Portfolio, parameters: IrbParameters, context: Context) -> BaselInputs[IrbParameters]:
+    """Validate the exposures and assign each an IRB approach."""
+    return _prepare(portfolio, parameters, context, [parameters.regime], "irb")
+
+
+def prepare_standardised(
+    portfolio: Portfolio, parameters: StandardisedParameters, context: Context
+) -> BaselInputs[StandardisedParameters]:
+    """Validate the exposures for the standardised approach."""
+    return _prepare(portfolio, parameters, context, [parameters.regime], "standardised")
+
+
+def prepare_basel(portfolio: Portfolio, parameters: BaselParameters, context: Context) -> BaselInputs[BaselParameters]:
+    """Validate a whole bank's exposures under each requested regime."""
+    if parameters.previous is not None:
+        context.load_run(parameters.previous.run_id, ["basel"], parameter="previous")
+    validated = _prepare(portfolio, parameters, context, parameters.regimes, "floored")
+    for prepared in validated.regimes:
+        if is_floored(prepared, parameters.other_risks):
+            floor_factor(prepared.rulebook)  # raises for a missing as_of now, and not in the worker
+    if parameters.own_funds is not None and isinstance(parameters.buffers.countercyclical, Mapping):
+        view = validated.regimes[0].view
+        view.require("country", is_private_sector(view), "The countercyclical rate depends on the country.")
+    return validated
+
+
+def _prepare(
+    portfolio: Portfolio, parameters: P, context: Context, regimes: Sequence[Regime], basis: Basis
+) -> BaselInputs[P]:
+    """Validate the exposures and prepare them under each regime."""
     warn_of_ignored_options(parameters.options, regimes, context.diagnostics)
     view = _read_exposures(portfolio, parameters, context)
     context.diagnostics.raise_errors()
@@ -72,14 +106,14 @@ def prepare_credit(
     protections = None if source is None else read_protections(source, portfolio, context)
     rulebooks = [Rulebook(regime, parameters, portfolio.terms, context.diagnostics) for regime in regimes]
     prefixes = [f"Under {regime}: " if len(regimes) > 1 else "" for regime in regimes]
-    chosen = [choose(view.with_prefix(prefix), each) for each, prefix in zip(rulebooks, prefixes, strict=True)]
+    chosen = [assign_approaches(view.with_prefix(p), each, basis) for each, p in zip(rulebooks, prefixes, strict=True)]
     view = _with_estimates(view, portfolio, parameters, context, chosen)
     prepared = [
-        prepare_regime(view.with_prefix(prefix), rulebook, approach, protections, with_floor=with_floor)
+        prepare_regime(view.with_prefix(prefix), rulebook, approach, protections, with_floor=basis == "floored")
         for rulebook, approach, prefix in zip(rulebooks, chosen, prefixes, strict=True)
     ]
     groups = group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context)
-    return CreditInputs(portfolio.ids, prepared, protections, groups)
+    return BaselInputs(portfolio.ids, parameters, prepared, protections, groups)
 
 
 def _read_exposures(portfolio: Portfolio, parameters: CreditParameters, context: Context) -> TableView:
@@ -141,66 +175,21 @@ def _with_estimates(
     return view.overlay(**derived)
 
 
-_SECONDS_A_ROW = 4e-7
-_SECONDS_A_LINK = 1e-6
+def assign_approaches(view: TableView, rulebook: Rulebook, basis: Basis) -> Codes:
+    """Return each row's approach: the one that it requests or, with a warning, the one that the regime allows it.
 
-
-@dataclass(frozen=True)
-class IrbInputs:
-    """The validated input of the calculation `irb`."""
-
-    credit: CreditInputs
-    general_provisions: float
-
-
-def prepare_irb(portfolio: Portfolio, parameters: IrbParameters, context: Context) -> IrbInputs:
-    """Validate the exposures and assign each an IRB approach."""
-    credit = prepare_credit(portfolio, parameters, context, [parameters.regime], assign_irb_approaches)
-    return IrbInputs(credit, parameters.general_provisions)
-
-
-def prepare_standardised(portfolio: Portfolio, parameters: StandardisedParameters, context: Context) -> CreditInputs:
-    """Validate the exposures for the standardised approach."""
-    return prepare_credit(portfolio, parameters, context, [parameters.regime], lambda view, _: all_standardised(view))
-
-
-def estimate_seconds(credit: CreditInputs) -> float:
-    """Estimate the time that the calculation takes on one core."""
-    return sum(
-        (prepared.view.size * _SECONDS_A_ROW + (prepared.links.size if prepared.links else 0) * _SECONDS_A_LINK)
-        * (1 if prepared.floor_state is None else 2)
-        for prepared in credit.regimes
-    )
-
-
-@dataclass(frozen=True)
-class BaselInputs:
-    """The validated input of the calculation `basel`."""
-
-    credit: CreditInputs
-    parameters: BaselParameters
-
-
-def prepare_basel(portfolio: Portfolio, parameters: BaselParameters, context: Context) -> BaselInputs:
-    """Validate a whole bank's exposures under each requested regime."""
-    if parameters.previous is not None:
-        context.load_run(parameters.previous.run_id, ["basel"], parameter="previous")
-    credit = prepare_credit(portfolio, parameters, context, parameters.regimes, assign_approaches, with_floor=True)
-    for prepared in credit.regimes:
-        if is_floored(prepared, parameters.other_risks):
-            floor_factor(prepared.rulebook)  # raises for a missing as_of now, and not in the worker
-    if parameters.own_funds is not None and isinstance(parameters.buffers.countercyclical, Mapping):
-        view = credit.regimes[0].view
-        view.require("country", is_private_sector(view), "The countercyclical rate depends on the country.")
-    return BaselInputs(credit, parameters)
-
-
-def assign_approaches(view: TableView, rulebook: Rulebook) -> Codes:
-    """Return each row's approach: the one that it requests or, with a warning, the one that the regime allows it."""
-    if rulebook.rules.irb is None:
+    On the `irb` basis, a row that requests the standardised approach is an error.
+    """
+    if basis == "standardised":
+        return all_standardised(view)
+    if basis == "floored" and rulebook.rules.irb is None:
         requested = view.given("approach") & ~view.among("approach", "standardised")
         view.warn("approach_barred", "The regime has no IRB approach, so the row is standardised.", requested)
         return all_standardised(view)
+    rules = rulebook.irb
+    if basis == "irb":
+        message, remedy = "This row is not under IRB.", "Use /v1/basel, which takes each row by its own approach."
+        view.error("barred_approach", message, view.among("approach", "standardised"), "approach", remedy)
     approach = view.codes("approach").copy()
     approach[~view.given("approach")] = ADVANCED
     approach[is_slotted(view)] = SLOTTING
@@ -211,31 +200,17 @@ def assign_approaches(view: TableView, rulebook: Rulebook) -> Codes:
         view.warn("approach_barred", message, rows)
         approach[rows] = to
 
-    move(
-        (approach == FOUNDATION) & is_retail(view), ADVANCED, "Retail has no foundation approach: it uses its own LGD."
-    )
+    retail = (approach == FOUNDATION) & is_retail(view)
+    move(retail, ADVANCED, "Retail has no foundation approach: it uses its own LGD.")
     approach[view.among("exposure_class", "other")] = STANDARDISED
     equity = (approach != STANDARDISED) & view.among("exposure_class", "equity")
-    if rulebook.irb.equity is None:
+    if rules.equity is None:
         move(equity, STANDARDISED, "The regime has no IRB approach for equity, so the row is standardised.")
     else:
         approach[equity] = SIMPLE_EQUITY
-    if (limit := rulebook.irb.advanced_turnover_limit) is not None:
+    if (limit := rules.advanced_turnover_limit) is not None:
         advanced = approach == ADVANCED
-        move(
-            advanced & advanced_is_barred(view, rulebook, advanced),
-            FOUNDATION,
-            f"The advanced approach is barred for banks, financials and large corporates ({limit.source}), "
-            "so the row takes the foundation approach.",
-        )
+        barred = advanced & advanced_is_barred(view, rulebook, advanced)
+        reason = f"The advanced approach is barred for banks, financials and large corporates ({limit.source})"
+        move(barred, FOUNDATION, f"{reason}, so the row takes the foundation approach.")
     return approach
-
-
-def assign_irb_approaches(view: TableView, rulebook: Rulebook) -> Codes:
-    """Return each row's IRB approach, and log an error for the rows that request the standardised approach."""
-    if rulebook.rules.irb is None:
-        raise InputError.of("barred_approach", "This regime has no IRB approach.", value=rulebook.regime)
-    remedy = "Use /v1/basel, which takes each row by its own approach."
-    message = "This row is not under IRB."
-    view.error("barred_approach", message, view.among("approach", "standardised"), "approach", remedy)
-    return assign_approaches(view, rulebook)

@@ -7,6 +7,7 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.calculation import Output
+from tailcap.core.groups import G, Grouping
 from tailcap.core.job import Job
 from tailcap.credit.irb import CAPITAL_RATIO
 from tailcap.numerics.arrays import Floats
@@ -30,7 +31,7 @@ from tailcap.regulatory.basel.engine.classification import (
     STANDARDISED,
 )
 from tailcap.regulatory.basel.engine.intermediate import Columns
-from tailcap.regulatory.basel.inputs.validation import BaselInputs, CreditInputs, IrbInputs
+from tailcap.regulatory.basel.inputs.validation import BaselInputs
 from tailcap.regulatory.basel.outputs.tables import (
     BANK_ROW_COLUMNS,
     ROW_COLUMNS,
@@ -62,6 +63,11 @@ class _CreditTotals:
     def overall(self) -> schemas.CreditFigures:
         """Return the figures of the whole portfolio."""
         return _sum_cells(self._sums)
+
+    def to_fields(self, grouping: Grouping | None) -> dict[str, Any]:
+        """Return the fields of CreditResult."""
+        groups = _sum_groups(grouping, schemas.CreditGroup, self._assessment)
+        return dict(self.overall(), regime=self._prepared.rulebook.regime, classes=self.by_class(), groups=groups)
 
     def by_class(self) -> dict[str, schemas.CreditFigures]:
         """Return the figures of each exposure class that occurs."""
@@ -117,57 +123,48 @@ def _sum_cells(cells: Floats) -> schemas.CreditFigures:
     return schemas.CreditFigures(ead=ead, rwa=rwa, expected_loss=expected_loss, capital=CAPITAL_RATIO * rwa)
 
 
-def compute_irb(inputs: IrbInputs, job: Job) -> Output[schemas.IrbResult]:
+def compute_irb(inputs: BaselInputs[schemas.IrbParameters], job: Job) -> Output[schemas.IrbResult]:
     """Calculate RWA and expected loss under the IRB approaches, and compare the loss with provisions."""
-    assessment = assess(inputs.credit.regimes[0])
+    assessment = assess(inputs.regimes[0])
     job.progress(0.5)
     sums = _CreditTotals(assessment)
-    result = schemas.IrbResult(
-        **_credit_fields(inputs.credit, assessment, sums),
-        approaches=sums.by_approach(),
-        provisions=sums.compare_provisions(inputs.general_provisions),
-    )
-    return Output(result, *build_tables(inputs.credit, assessment, ROW_COLUMNS, {}))
+    provisions = sums.compare_provisions(inputs.parameters.general_provisions)
+    result = schemas.IrbResult(**sums.to_fields(inputs.grouping), approaches=sums.by_approach(), provisions=provisions)
+    return Output(result, *build_tables(inputs, assessment, ROW_COLUMNS, {}))
 
 
-def compute_standardised(credit: CreditInputs, job: Job) -> Output[schemas.StandardisedResult]:
+def compute_standardised(
+    inputs: BaselInputs[schemas.StandardisedParameters], job: Job
+) -> Output[schemas.StandardisedResult]:
     """Calculate RWA under the standardised approach."""
-    assessment = assess(credit.regimes[0])
+    assessment = assess(inputs.regimes[0])
     job.progress(0.5)
-    result = schemas.StandardisedResult(**_credit_fields(credit, assessment, _CreditTotals(assessment)))
-    return Output(result, *build_tables(credit, assessment, STANDARDISED_ROW_COLUMNS, {}))
+    result = schemas.StandardisedResult(**_CreditTotals(assessment).to_fields(inputs.grouping))
+    return Output(result, *build_tables(inputs, assessment, STANDARDISED_ROW_COLUMNS, {}))
 
 
-def _credit_fields(credit: CreditInputs, assessment: CreditAssessment, sums: _CreditTotals) -> dict[str, Any]:
-    """Return the fields of CreditResult."""
-    groups, regime = None, assessment.prepared.rulebook.regime
-    if credit.grouping is not None:
-        by_group = {name: credit.grouping.sums(assessment.state[name]) for name in _FIGURES}
-        groups = credit.grouping.labelled(schemas.CreditGroup, by_group | {"capital": CAPITAL_RATIO * by_group["rwa"]})
-    return dict(sums.overall(), regime=regime, classes=sums.by_class(), groups=groups)
-
-
-def compute_basel(inputs: BaselInputs, job: Job) -> Output[schemas.BaselResult]:
+def compute_basel(inputs: BaselInputs[schemas.BaselParameters], job: Job) -> Output[schemas.BaselResult]:
     """Calculate RWA, the output floor and the capital ratios under each regime."""
-    credit, by_regime = inputs.credit, {}
+    by_regime = {}
     results: list[schemas.RegimeResult] = []
-    for prepared in reversed(credit.regimes):  # the first regime comes last, since the tables show its rows
+    for prepared in reversed(inputs.regimes):  # the first regime comes last, since the tables show its rows
         assessment = assess(prepared)
-        job.progress((len(results) + 0.4) / len(credit.regimes))
+        job.progress((len(results) + 0.4) / len(inputs.regimes))
         standardised = assess_standardised(prepared)
-        job.progress((len(results) + 0.8) / len(credit.regimes))
+        job.progress((len(results) + 0.8) / len(inputs.regimes))
         results.append(_regime_result(assessment, standardised, inputs.parameters))
         by_regime[f"rwa_{prepared.rulebook.regime}"] = assessment.state["rwa"]
     results.reverse()
     floor_columns = _floor_columns(assessment, standardised, results[0].output_floor, inputs.parameters.other_risks)
-    row_table, tables = build_tables(credit, assessment, BANK_ROW_COLUMNS, floor_columns)
+    row_table, tables = build_tables(inputs, assessment, BANK_ROW_COLUMNS, floor_columns)
     several = len(results) > 1
     if several:
-        columns = {"id": credit.ids, "exposure_class": row_table["exposure_class"]}
+        columns = {"id": inputs.ids, "exposure_class": row_table["exposure_class"]}
         tables["regimes"] = pl.DataFrame(columns | dict(reversed(by_regime.items())))
+    both_rwa = {"credit_rwa": assessment.state["rwa"], "rwa": floor_columns["floored_rwa"]}
     result = schemas.BaselResult(
         **dict(results[0]),
-        groups=_bank_groups(credit, assessment, floor_columns["floored_rwa"]),
+        groups=_sum_groups(inputs.grouping, schemas.BaselGroup, assessment, **both_rwa),
         regimes=tuple(results) if several else None,
         comparison=_compare_classes(results) if several else None,
     )
@@ -238,15 +235,15 @@ def _floor_columns(
     return columns | {"floored_rwa": rwa + gaps * (floor.add_on / whole) if floor.binds and whole > 0 else rwa}
 
 
-def _bank_groups(
-    credit: CreditInputs, assessment: CreditAssessment, floored_rwa: Floats
-) -> tuple[schemas.BaselGroup, ...] | None:
-    if credit.grouping is None:
+def _sum_groups(
+    grouping: Grouping | None, schema: type[G], assessment: CreditAssessment, **more: Floats
+) -> tuple[G, ...] | None:
+    """Return the figures of each group, or None without a grouping. `more` adds or replaces columns."""
+    if grouping is None:
         return None
-    columns = {name: assessment.state[name] for name in _FIGURES}
-    columns |= {"credit_rwa": columns["rwa"], "rwa": floored_rwa}
-    sums = {name: credit.grouping.sums(values) for name, values in columns.items()}
-    return credit.grouping.labelled(schemas.BaselGroup, sums | {"capital": CAPITAL_RATIO * sums["rwa"]})
+    columns = {name: assessment.state[name] for name in _FIGURES} | more
+    sums = {name: grouping.sums(values) for name, values in columns.items()}
+    return grouping.labelled(schema, sums | {"capital": CAPITAL_RATIO * sums["rwa"]})
 
 
 def _compare_classes(results: list[schemas.RegimeResult]) -> tuple[schemas.ClassComparison, ...]:

@@ -14,7 +14,7 @@ from tailcap.regulatory.basel.engine.classification import APPROACHES_TAKEN, REP
 from tailcap.regulatory.basel.engine.intermediate import Columns, IntermediateColumns
 from tailcap.regulatory.basel.engine.mitigation.links import PROTECTION_TYPES, ProtectionTable
 from tailcap.regulatory.basel.engine.parts import PART_KINDS
-from tailcap.regulatory.basel.inputs.validation import CreditInputs
+from tailcap.regulatory.basel.inputs.validation import BaselInputs, P
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 
 _KINDS = ("exposure_class", "approach", "reporting_class", "defaulted", "sme")
@@ -30,11 +30,14 @@ _OUTCOME = (
     *("sme_factor", "sme_rule", "infrastructure_factor", "infrastructure_rule", "rwa", "expected_loss", "capital"),
 )
 ROW_COLUMNS = (*_KINDS, *_AMOUNTS, *_IRB_STEPS, *_STANDARDISED_STEPS, *_OUTCOME)
+BANK_ROW_COLUMNS = (*ROW_COLUMNS, "standardised_ead", "standardised_rwa", "standardised_rule", "floored_rwa")
 STANDARDISED_ROW_COLUMNS = (*_KINDS, *_AMOUNTS, *_STANDARDISED_STEPS, *_OUTCOME)
 _PART_COLUMNS = (
     *("part", "share", "approach", "reporting_class", "ead", "pd", "lgd", "maturity"),
     *("risk_weight", "rule", "rwa", "expected_loss"),
 )
+_PART_HEADERS = {"kind": "part", "weight": "risk_weight"}
+_NO_ENTRIES = IntermediateColumns(0, {"row": np.zeros(0, np.int64)})
 _PROTECTION_COLUMNS = ("type", "amount", "used", "haircut", "currency_haircut", "maturity_factor", "covered", "rule")
 _NAMES: Mapping[str, Sequence[str]] = {
     "exposure_class": EXPOSURE_CLASSES,
@@ -47,10 +50,10 @@ _STEPS = pl.Series([None, *range(1, 7)], dtype=pl.Int8)
 _NO_NUMBER, _NO_FLAG = pl.Series([None], dtype=pl.Float64), pl.Series([None], dtype=pl.Boolean)
 
 
-def _build_row_table(
-    ids: pl.Series, assessment: CreditAssessment, names: Sequence[str], more: Mapping[str, Array]
-) -> pl.DataFrame:
-    """Return one row for each exposure, with the columns `names`. `more` holds columns that the assessment lacks."""
+def build_tables(
+    inputs: BaselInputs[P], assessment: CreditAssessment, names: Sequence[str], more: Columns
+) -> tuple[pl.DataFrame, dict[str, pl.DataFrame]]:
+    """Return the rows with the columns `names`, and the other tables. `more` has columns that the assessment lacks."""
     view, rulebook, state = assessment.prepared.view, assessment.prepared.rulebook, assessment.state
     given = {"drawn": "drawn", "undrawn": "undrawn", "provisions": "provisions", "ccf_given": "ccf"}
     columns: Columns = {name: view.numbers(column) for name, column in given.items() if view.has(column)}
@@ -64,18 +67,16 @@ def _build_row_table(
         columns["sme"] = is_sme(view, rulebook)
     if view.has("maturity") and "maturity_given" in names:
         columns["maturity_given"] = view.numbers("maturity")
-    return _build_table(ids, state.columns | columns | dict(more), names, rulebook)
+    rows = _build_table(inputs.ids, state.columns | columns | more, names, rulebook)
+    protections = _build_protection_table(inputs.ids, assessment, inputs.protections)
+    return rows, {"parts": _build_part_table(inputs.ids, assessment), "protections": protections}
 
 
 def _build_part_table(ids: pl.Series, assessment: CreditAssessment) -> pl.DataFrame:
     """Return the parts of the exposures that are split by property or by protection, in the order of the rows."""
-    parts = assessment.parts
-    if parts is None:
-        return _build_table(ids.clear(), {}, _PART_COLUMNS, assessment.prepared.rulebook).with_columns(
-            row=pl.lit(0, pl.UInt32)
-        )
+    parts = assessment.parts or _NO_ENTRIES
     order = np.argsort(parts["row"], kind="stable")
-    columns = parts.columns | part_figures(assessment) | {"part": parts["kind"], "risk_weight": parts["weight"]}
+    columns = {_PART_HEADERS.get(name, name): each for name, each in (parts.columns | part_figures(assessment)).items()}
     ordered = {name: columns[name][order] for name in _PART_COLUMNS if name in columns}
     row = parts["row"][order]
     table = _build_table(ids.gather(row), ordered, _PART_COLUMNS, assessment.prepared.rulebook)
@@ -86,7 +87,7 @@ def _build_protection_table(
     ids: pl.Series, assessment: CreditAssessment, protections: ProtectionTable | None
 ) -> pl.DataFrame:
     """Return one row for each pair of a protection and an exposure, with the amount that was used and the rule."""
-    links, cover = assessment.prepared.links or IntermediateColumns(0, {"row": np.zeros(0, np.int64)}), assessment.cover
+    links, cover = assessment.prepared.links or _NO_ENTRIES, assessment.cover
     columns = {}
     if cover is not None:
         columns = links.columns | {"type": links["kind"], "used": cover.used, "covered": cover.covered}
@@ -98,15 +99,11 @@ def _build_protection_table(
     return table.insert_column(1, names.gather(links.get("record", absent=MISSING)).alias("protection_id"))
 
 
-def _build_table(
-    ids: pl.Series, columns: Mapping[str, Array], names: Sequence[str], rulebook: Rulebook
-) -> pl.DataFrame:
-    reasons = _enum_labels(
-        tuple(f"{subject} ({source})" if source else subject for subject, source in rulebook.trace.citations)
-    )
-    return pl.DataFrame(
-        {"id": ids} | {name: _build_series(name, columns.get(name), len(ids), reasons) for name in names}
-    )
+def _build_table(ids: pl.Series, columns: Columns, names: Sequence[str], rulebook: Rulebook) -> pl.DataFrame:
+    cited = tuple(f"{subject} ({source})" if source else subject for subject, source in rulebook.trace.citations)
+    reasons = _enum_labels(cited)
+    series = {name: _build_series(name, columns.get(name), len(ids), reasons) for name in names}
+    return pl.DataFrame({"id": ids} | series)
 
 
 def _build_series(name: str, values: Array | None, size: int, reasons: pl.Series) -> pl.Series:
@@ -136,17 +133,3 @@ def _decode(codes: Array, labels: pl.Series) -> pl.Series:
 
 def _nulls(starting_with_null: pl.Series, size: int) -> pl.Series:
     return starting_with_null.new_from_index(0, size)
-
-
-def build_tables(
-    credit: CreditInputs, assessment: CreditAssessment, names: Sequence[str], more: Mapping[str, Array]
-) -> tuple[pl.DataFrame, dict[str, pl.DataFrame]]:
-    """Return the rows and the other tables of the first regime."""
-    ids = credit.ids
-    return _build_row_table(ids, assessment, names, more), {
-        "parts": _build_part_table(ids, assessment),
-        "protections": _build_protection_table(ids, assessment, credit.protections),
-    }
-
-
-BANK_ROW_COLUMNS = (*ROW_COLUMNS, "standardised_ead", "standardised_rwa", "standardised_rule", "floored_rwa")

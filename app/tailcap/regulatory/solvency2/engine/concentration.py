@@ -31,16 +31,6 @@ class ConcentrationRisk:
     """The single names that are over their threshold."""
 
 
-@dataclass(frozen=True, kw_only=True)
-class _LargePositions:
-    """The rows of the single names that could be over a threshold."""
-
-    rows: Ints
-    single_name: Ints
-    keys: Ints
-    """For each single name, its position in the holdings' names × len(KINDS) + its kind."""
-
-
 def concentration_risk(
     holdings: HoldingArrays,
     issuers: Issuers,
@@ -62,16 +52,18 @@ def concentration_risk(
     step, gained = _concentration_steps(holdings, issuers, exposed, rules, trace)
     thresholds = _thresholds(rules, exposed, kind, trace)
 
-    positions = _large_positions(holdings, exposed, kind, assets * thresholds.min())
-    rows, name, count = positions.rows, positions.single_name, positions.keys.size
-    value = holdings.value[rows]
+    rows = _find_large_positions(holdings, exposed, assets * thresholds.min())
+    keys, name = np.unique(holdings.name[rows] * len(KINDS) + kind[rows], return_inverse=True)
+    issuer, name_kind = np.divmod(keys, len(KINDS))
+    value, count = holdings.value[rows], keys.size
     name_step = rounded_up_average(name, value, step[rows], count)
-    factor = _factors(name_step[name], rows, is_property, issuers.other_sovereign & ~gained, issuers, rules, trace)
+    factor = _factors(name_step[name], rows, issuers.other_sovereign & ~gained, issuers, rules, trace)
+    factor[is_property[rows]] = trace.use(rules.property_factor, is_property)
     value = value * (factor > 0)
     exposure = totals_by(name, value, count)
     divisor = np.where(exposure > 0, exposure, 1)
     name_factor = totals_by(name, value * factor, count) / divisor
-    threshold = thresholds[positions.keys % len(KINDS), name_step]
+    threshold = thresholds[name_kind, name_step]
     excess = np.maximum(exposure - threshold * assets, 0)
     charges = name_factor * excess
     charge = math.sqrt(total(charges**2))
@@ -83,10 +75,10 @@ def concentration_risk(
     contribution[rows] += weight[name] * (value / divisor[name]) * (factor * excess[name] + relief[name])
     names = pl.DataFrame(
         {
-            "name": holdings.names.gather(positions.keys // len(KINDS)),
-            "kind": decode_labels("kind", KINDS, positions.keys % len(KINDS)),
+            "name": holdings.names.gather(issuer),
+            "kind": decode_labels("kind", KINDS, name_kind),
             "exposure": exposure,
-            "step": pl.Series(name_step).set(pl.Series(positions.keys % len(KINDS) == _PROPERTY), None),
+            "step": pl.Series(name_step).set(pl.Series(name_kind == _PROPERTY), None),
             "threshold": threshold,
             "excess": excess,
             "factor": name_factor,
@@ -111,12 +103,10 @@ def rounded_up_average(name: Ints, value: Floats, step: Floats, count: int) -> I
     return (nearest + above).astype(np.int64)
 
 
-def _large_positions(holdings: HoldingArrays, exposed: Bools, kind: Codes, least: float) -> _LargePositions:
-    """Drop the single names that are well under the lowest threshold, which in a large portfolio is nearly all."""
+def _find_large_positions(holdings: HoldingArrays, exposed: Bools, least: float) -> Ints:
+    """Return the rows of the single names that could be over the lowest threshold, which are usually few."""
     rough = np.bincount(holdings.name, weights=holdings.value * exposed, minlength=holdings.names.len())
-    rows = np.flatnonzero(exposed & (rough > 0.99 * least)[holdings.name])
-    keys, single_name = np.unique(holdings.name[rows] * len(KINDS) + kind[rows], return_inverse=True)
-    return _LargePositions(rows=rows, single_name=single_name, keys=keys)
+    return np.flatnonzero(exposed & (rough > 0.99 * least)[holdings.name])
 
 
 def _concentration_steps(
@@ -155,19 +145,12 @@ def _thresholds(rules: ConcentrationRules, exposed: Bools, kind: Codes, trace: R
 
 
 def _factors(
-    step: Ints,
-    rows: Ints,
-    is_property: Bools,
-    sovereign: Bools,
-    issuers: Issuers,
-    rules: ConcentrationRules,
-    trace: RuleTrace,
+    step: Ints, rows: Ints, sovereign: Bools, issuers: Issuers, rules: ConcentrationRules, trace: RuleTrace
 ) -> Floats:
-    """Return the factor g of each of `rows`, whose single names have `step`."""
+    """Return the factor g that follows from the issuer of each of `rows`, whose single names have `step`."""
     factor = np.array(rules.factor.value)[step]
     factor = np.where(sovereign[rows], np.array(trace.use(rules.sovereign_factor, sovereign))[step], factor)
     if rules.regional_factor is not None:
         factor[issuers.regional[rows]] = trace.use(rules.regional_factor, issuers.regional)
     factor[issuers.exempt[rows]] = 0
-    factor[is_property[rows]] = trace.use(rules.property_factor, is_property)
     return factor
