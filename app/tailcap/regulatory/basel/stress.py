@@ -47,9 +47,8 @@ class BaselStress(BalanceSheetStress[Any]):
         def used(name: str) -> Floats:
             return weighted.get_column(name, default=pl.repeat(np.nan, weighted.height, eager=True)).to_numpy()
 
-        foundation, standardised = (
-            (weighted["approach"] == each).to_numpy() for each in ("foundation", "standardised")
-        )
+        foundation = (weighted["approach"] == "foundation").to_numpy()
+        standardised = (weighted["approach"] == "standardised").to_numpy()
         before_provisions = used("ead") + np.where(standardised, portfolio.numbers("provisions", 0), 0)
         by_rule = foundation | (standardised & ~portfolio.given("lgd"))
         columns = {

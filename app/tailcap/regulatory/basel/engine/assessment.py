@@ -167,9 +167,7 @@ def _put_supporting_factors(view: TableView, rulebook: Rulebook, eligible: Bools
         if rows.any():
             owed = classification.group_owed(view)
             if (rows & (owed == 0)).any():
-                owed = np.where(
-                    owed > 0, owed, view.across_table("owed_with_homes", classification.group_drawn_with_homes)
-                )
+                owed = np.where(owed > 0, owed, classification.group_owed_with_homes(view))
             message = "The group has drawn nothing, on which the law is silent. It takes the lower SME factor."
             view.warn("sme_factor_undrawn", message, rows & (owed == 0))
             above = share_of(np.maximum(owed - sme.value.threshold / rulebook.eur_rate("The SME factor"), 0), owed)
@@ -179,7 +177,7 @@ def _put_supporting_factors(view: TableView, rulebook: Rulebook, eligible: Bools
     if (rule := rulebook.rules.infrastructure_factor) is not None and view.has("infrastructure"):
         factor = TracedValues.blank(view.size)
         rows = performing & view.flags("infrastructure") & classification.is_corporate(view)
-        factor.put(rows, rule.value, rulebook.cite("infrastructure", rule))
+        rulebook.put(factor, rows, "infrastructure", rule)
         state.put(view.rows, infrastructure_factor=factor.values, infrastructure_rule=factor.citation)
 
 

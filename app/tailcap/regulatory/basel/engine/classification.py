@@ -16,24 +16,25 @@ from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.tables.spec import Column
 from tailcap.tables.view import TableView
 
-STANDARDISED_CLASSES = (
-    "sovereign",
-    "regional_government",
-    "public_sector",
-    "development_bank",
-    "international_organisation",
-    "institution",
-    "corporate",
-    "retail",
-    "mortgage",
-    "default",
-    "high_risk",
-    "covered_bond",
-    "short_term",
-    "funds",
-    "equity",
-    "other",
-)
+STANDARDISED_CLASSES = {
+    "sovereign": "Central governments or central banks",
+    "regional_government": "Regional governments or local authorities",
+    "public_sector": "Public sector entities",
+    "development_bank": "Multilateral development banks",
+    "international_organisation": "International organisations",
+    "institution": "Institutions",
+    "corporate": "Corporates",
+    "retail": "Retail",
+    "mortgage": "Secured by mortgages on immovable property",
+    "default": "Exposures in default",
+    "high_risk": "Exposures associated with particularly high risk",
+    "covered_bond": "Covered bonds",
+    "short_term": "Institutions and corporates with a short-term credit assessment",
+    "funds": "Collective investment undertakings",
+    "equity": "Equity",
+    "other": "Other items",
+}
+"""The standardised exposure classes in the order of the returns, each with its official label."""
 IRB_CLASSES = (
     "sovereign",
     "regional_government",
@@ -48,7 +49,7 @@ IRB_CLASSES = (
     "retail_other_sme",
     "retail_other",
 )
-REPORTING_CLASSES = tuple(dict.fromkeys(STANDARDISED_CLASSES + IRB_CLASSES))
+REPORTING_CLASSES = tuple(dict.fromkeys([*STANDARDISED_CLASSES, *IRB_CLASSES]))
 CLASS = {name: code for code, name in enumerate(REPORTING_CLASSES)}
 GROUP = "group_id"
 SHORT_TERM_STEP = "short_term_step"
@@ -71,11 +72,15 @@ def is_corporate(view: TableView) -> Bools:
     return view.among("exposure_class", "corporate", "insurer")
 
 
+def is_corporate_or_bank(view: TableView) -> Bools:
+    """Return where the obligor is a corporate, an insurer or an institution."""
+    return view.among("exposure_class", "corporate", "insurer", "institution")
+
+
 def is_financial(view: TableView) -> Bools:
     """Return where the obligor is a bank or an insurer, or is flagged as a financial entity."""
-    return view.among("exposure_class", "institution", "insurer") | view.flags(
-        "financial", view.flags("large_financial")
-    )
+    flagged = view.flags("financial", view.flags("large_financial"))
+    return view.among("exposure_class", "institution", "insurer") | flagged
 
 
 def is_subordinated(view: TableView) -> Bools:
@@ -127,9 +132,9 @@ def _drawn_without_homes(view: TableView) -> Floats:
     return group_totals(view, np.where(is_home_loan(view), 0, view.numbers("drawn")))
 
 
-def group_drawn_with_homes(view: TableView) -> Floats:
+def group_owed_with_homes(view: TableView) -> Floats:
     """Return what each row's group has drawn, including home loans."""
-    return group_totals(view, view.numbers("drawn"))
+    return view.across_table("owed_with_homes", lambda whole: group_totals(whole, whole.numbers("drawn")))
 
 
 APPROACHES_TAKEN = (*APPROACHES, "simple_equity")
@@ -169,9 +174,8 @@ def in_eea_currency(view: TableView, rulebook: Rulebook) -> Bools:
 def in_local_currency(view: TableView, rulebook: Rulebook, *, unknown: bool) -> Bools:
     """Return where a claim is in its obligor's currency, or `unknown` without `country` and `local_currency`."""
     by_country = np.where(view.given("country"), _in_own_currency(view, rulebook, bool), unknown)
-    return np.where(
-        view.given("local_currency"), view.codes("local_currency") == currencies(view, rulebook), by_country
-    )
+    matches = view.codes("local_currency") == currencies(view, rulebook)
+    return np.where(view.given("local_currency"), matches, by_country)
 
 
 def _in_own_currency(view: TableView, rulebook: Rulebook, counts: Callable[[str], bool]) -> Bools:

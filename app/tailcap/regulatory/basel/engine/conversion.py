@@ -28,7 +28,7 @@ def standardised_ccf(view: TableView, rulebook: Rulebook, needed: Bools) -> Trac
         unknown = commitment & ~view.given("original_maturity") & ~(view.numbers("maturity") > _SHORT_COMMITMENT_YEARS)
         view.warn("long_commitment", "original_maturity is missing, so a commitment counts as over a year.", unknown)
         short_term = commitment & (view.numbers("original_maturity") <= _SHORT_COMMITMENT_YEARS)
-        ccf.put(short_term, short.value, rulebook.cite("CCF of a commitment of up to a year", short))
+        rulebook.put(ccf, short_term, "CCF of a commitment of up to a year", short)
     return ccf
 
 

@@ -96,19 +96,14 @@ def sum_parts(parts: IntermediateColumns, state: IntermediateColumns, at: Ints) 
         return sum_by(row, values, state.size)[at]
 
     whole = by_row(ead)
-    own = parts["kind"] != DEDUCTED
-    nominal_weight = share_of(
-        by_row(parts["share"] * own * parts["weight"]), by_row(parts["share"] * own), state.get("weight", at)
-    )
+    own = parts["share"] * (parts["kind"] != DEDUCTED)
+    nominal_weight = share_of(by_row(own * parts["weight"]), by_row(own), state.get("weight", at))
     largest = np.zeros(state.size)
     np.maximum.at(largest, row, (parts["kind"] == PROPERTY) * parts["share"])
     named = (parts["kind"] == OWN) & (largest[row] == 0)
     state.put(row[named], weight_rule=parts["rule"][named])
     named = (parts["kind"] == PROPERTY) & (parts["share"] == largest[row])
     state.put(row[named], weight_rule=parts["rule"][named])
-    state.put(
-        at,
-        ead=whole,
-        weight=share_of(by_row(ead * parts["weight"]), whole, nominal_weight),
-        loss=share_of(by_row(ead * parts["loss"]), whole, state.get("loss", at)),
-    )
+    weight = share_of(by_row(ead * parts["weight"]), whole, nominal_weight)
+    loss = share_of(by_row(ead * parts["loss"]), whole, state.get("loss", at))
+    state.put(at, ead=whole, weight=weight, loss=loss)

@@ -40,10 +40,8 @@ def view_periods(exposure: Mapping[str, Any], periods: Mapping[str, Floats], dia
     size = max((values.size for values in periods.values()), default=1)
     values = {name: value for name, value in exposure.items() if value is not None and name not in _GROUPING_COLUMNS}
     baskets = {} if exposure.get("sold_basket_id") is None else {"sold_basket_id": np.arange(size)}
-    view = _with_agency_ratings(
-        TableView(classification.BASEL_COLUMNS, RecordBackend(values, size), diagnostics), False
-    )
-    view = view.overlay(**periods, **baskets)
+    view = TableView(classification.BASEL_COLUMNS, RecordBackend(values, size), diagnostics)
+    view = _with_agency_ratings(view, own_grades=False).overlay(**periods, **baskets)
     require_derivative_ead(view)
     return view
 

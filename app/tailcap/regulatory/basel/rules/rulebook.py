@@ -7,12 +7,13 @@ import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
+from tailcap.numerics.arrays import Bools
 from tailcap.portfolio.inputs import euros_per_unit
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.regulatory.basel.rules import REGIMES
-from tailcap.regulatory.basel.rules.structure import ByYear, IrbRules, RatedWeights, Threshold
+from tailcap.regulatory.basel.rules.structure import ByYear, IrbRules, RatedWeights, Scalar, Threshold
 from tailcap.regulatory.basel.schemas import BaselChoices, NationalOptions, Regime
-from tailcap.regulatory.trace import RuleTrace
+from tailcap.regulatory.trace import RuleTrace, TracedValues
 
 _NO_ROWS = pl.DataFrame()
 _FULLY_LOADED = 9999
@@ -22,19 +23,13 @@ class Rulebook:
     """A regime's rules as one run applies them: with its national options, its date, its currency and its trace."""
 
     def __init__(
-        self,
-        regime: Regime,
-        choices: BaselChoices,
-        terms: Terms,
-        diagnostics: Diagnostics,
-        *,
-        separate_rows: bool = False,
+        self, regime: Regime, choices: BaselChoices, terms: Terms, log: Diagnostics, *, separate_rows: bool = False
     ) -> None:
         self.regime = regime
         self.rules = REGIMES[regime]
         self.choices = choices
         self.terms = terms
-        self.trace = RuleTrace(diagnostics, warn_unverified=False)
+        self.trace = RuleTrace(log, warn_unverified=False)
         self.cite = self.trace.cite
         self.separate_rows = separate_rows
         """Whether each row is a portfolio of its own, as the periods of a price quote are."""
@@ -53,6 +48,11 @@ class Rulebook:
     def rated(self) -> RatedWeights:
         """The weights of obligors by rating, which every regime has except Basel I."""
         return cast(RatedWeights, self.rules.standardised.obligors)
+
+    def put(self, figure: TracedValues, where: Bools, subject: str, rule: Scalar | None) -> None:
+        """Set the rows in `where` to a rule's value and cite it. Do nothing if the regime has no such rule."""
+        if rule is not None:
+            figure.put(where, rule.value, self.cite(subject, rule))
 
     def year(self, rule: str) -> int:
         """Return the year whose transitional values apply. `rule` is the subject of the error if there is no date."""

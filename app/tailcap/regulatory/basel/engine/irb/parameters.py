@@ -48,11 +48,8 @@ def irb_classes(view: TableView, rulebook: Rulebook) -> IrbClasses:
     sovereign |= bank_like & view.flags("treated_as_sovereign")
     regional = public & ~sovereign & (rules.regional_pd_floor is not None)
     retail = classification.is_retail(view)
-    mortgage = retail & (
-        view.given("property_type")
-        if rules.commercial_mortgage_is_mortgage.value
-        else classification.is_home_loan(view)
-    )
+    any_property = rules.commercial_mortgage_is_mortgage.value
+    mortgage = retail & (view.given("property_type") if any_property else classification.is_home_loan(view))
     qrre = view.among("exposure_class", "retail_qrre") & ~mortgage
     return IrbClasses(
         sovereign=sovereign,
@@ -97,9 +94,7 @@ def advanced_is_barred(view: TableView, rulebook: Rulebook, requested: Bools) ->
     limit = rulebook.irb.advanced_turnover_limit
     if limit is None:
         return view.nowhere()
-    barred = classification.is_financial(view) & (
-        classification.is_corporate(view) | view.among("exposure_class", "institution")
-    )
+    barred = classification.is_financial(view) & classification.is_corporate_or_bank(view)
     if view.among("exposure_class", *_PUBLIC, "development_bank").any():
         barred |= irb_classes(view, rulebook).institution
     sized = requested & classification.is_corporate(view) & view.given("turnover") & ~view.given("specialised_lending")
@@ -111,13 +106,12 @@ def advanced_is_barred(view: TableView, rulebook: Rulebook, requested: Bools) ->
 def floored_pd(view: TableView, rulebook: Rulebook, classes: IrbClasses, pd: Floats) -> TracedValues:
     """Return each PD raised to the floor of its class. Sovereigns have no floor."""
     rules, traced = rulebook.irb, TracedValues(pd)
-    floors = (
+    for rows, floor in (
         (classes.corporate | classes.institution, rules.pd_floor),
         (classes.regional, rules.regional_pd_floor),
         (classes.retail, rules.retail_pd_floor),
         (classes.qrre & ~view.flags("transactor"), rules.revolver_pd_floor),
-    )
-    for rows, floor in floors:
+    ):
         if floor is not None:
             traced.raise_to(rows, floor.value, rulebook.cite("PD floor", floor))
     view.warn("pd_floored", "The PD was raised to the regime's floor.", traced.citation > 0)
@@ -145,9 +139,8 @@ def correlations(view: TableView, rulebook: Rulebook, classes: IrbClasses, pd: F
     correlation.put(classes.qrre, formulas.QRRE_CORRELATION, rulebook.cite("revolving retail", rules.retail_formula))
     if classes.other_retail.any():
         retail = formulas.other_retail_correlation(pd[classes.other_retail])
-        correlation.fill(
-            classes.other_retail, TracedValues(retail, rulebook.cite("other retail", rules.retail_formula))
-        )
+        citation = rulebook.cite("other retail", rules.retail_formula)
+        correlation.fill(classes.other_retail, TracedValues(retail, citation))
     return correlation
 
 
@@ -164,15 +157,13 @@ def foundation_lgd(view: TableView, rulebook: Rulebook, classes: IrbClasses, row
     """Return the supervisory LGD of `rows`, before any collateral."""
     rules = rulebook.irb
     lgd = TracedValues.blank(view.size)
-    values = (
+    for where, subject, rule in (
         (rows, "senior", rules.senior_lgd),
         (rows & classes.corporate & ~classification.is_financial(view), "senior", rules.corporate_senior_lgd),
         (rows & view.among("instrument", "covered_bond"), "covered bond", rules.covered_bond_lgd),
         (rows & classification.is_subordinated(view), "subordinated", rules.subordinated_lgd),
-    )
-    for where, subject, rule in values:
-        if rule is not None:
-            lgd.put(where, rule.value, rulebook.cite(f"foundation LGD, {subject}", rule))
+    ):
+        rulebook.put(lgd, where, f"foundation LGD, {subject}", rule)
     return lgd
 
 
@@ -182,19 +173,16 @@ def unsecured_floors(
     """Return the floor of each own LGD and, where collateral can lower it, the scale of the secured floors."""
     floors, floor = rulebook.irb.lgd_floors, TracedValues.blank(view.size)
     if floors is None:
-        if (rule := rulebook.irb.mortgage_lgd_floor) is not None:
-            floor.put(rows & classes.mortgage, rule.value, rulebook.cite("LGD floor", rule))
+        rulebook.put(floor, rows & classes.mortgage, "LGD floor", rulebook.irb.mortgage_lgd_floor)
         return floor, np.full(view.size, np.nan)
-    by_class = (
+    for members, rule in (
         (classes.corporate, floors.corporate),
         (classes.regional, floors.regional),
         (classes.mortgage, floors.mortgage),
         (classes.qrre, floors.qrre),
         (classes.other_retail, floors.other_retail),
-    )
-    for members, rule in by_class:
-        if rule is not None:
-            floor.put(rows & members, rule.value, rulebook.cite("LGD floor", rule))
+    ):
+        rulebook.put(floor, rows & members, "LGD floor", rule)
     scale = np.where(rows & (classes.corporate | classes.other_retail), 1.0, np.nan)
     specialised = rows & classes.corporate & view.given("specialised_lending")
     if floors.specialised_scale is not None and specialised.any():

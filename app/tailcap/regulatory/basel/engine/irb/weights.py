@@ -89,7 +89,7 @@ def _put_scaling(view: TableView, rulebook: Rulebook, approach: Codes, state: In
     rules, scaling = rulebook.irb, TracedValues(np.ones(view.size))
     if rules.scaling is not None:
         scaled = (uses_irb_formula(approach) & ~view.flags("defaulted")) | rules.scales_everything.value
-        scaling.put(scaled, rules.scaling.value, rulebook.cite("scaling factor", rules.scaling))
+        rulebook.put(scaling, scaled, "scaling factor", rules.scaling)
     state.put_traced(view.rows, scaling=scaling)
 
 
@@ -107,12 +107,10 @@ def _put_parameters(
     view.require("pd", ~in_default, "The IRB formula needs a PD.")
     pd = parameters.floored_pd(view, rulebook, classes, np.where(in_default, 1.0, view.numbers("pd")))
     wholesale = ~classes.retail & ~in_default
-    view.warn(
-        "maturity_slope_held",
-        f"The maturity adjustment breaks down below a PD of {formulas.LOWEST_MATURITY_PD:.3%}, so its slope is held "
-        "at that PD. No regulation says so.",
-        wholesale & (pd.values > 0) & (pd.values < formulas.LOWEST_MATURITY_PD),
-    )
+    low = formulas.LOWEST_MATURITY_PD
+    cause = f"The maturity adjustment breaks down below a PD of {low:.3%}"
+    message = f"{cause}, so its slope is held at that PD. No regulation says so."
+    view.warn("maturity_slope_held", message, wholesale & (pd.values > 0) & (pd.values < low))
     maturity = parameters.effective_maturity(view, rulebook, foundation & wholesale, advanced & wholesale)
     correlation = parameters.correlations(view, rulebook, classes, pd.values)
     citation = repeat_citation(view.size, rulebook.cite("IRB formula", rules.wholesale_formula))
@@ -152,12 +150,10 @@ def _put_lgd_inputs(
 
 def _warn_of_large_qrre(view: TableView, rulebook: Rulebook, classes: parameters.IrbClasses) -> None:
     if classes.qrre.any() and rulebook.has_eur_rate:
-        rule = rulebook.irb.qrre_limit
-        limit = view.numbers("drawn") + view.numbers("undrawn", 0)
+        rule, size = rulebook.irb.qrre_limit, view.numbers("drawn") + view.numbers("undrawn", 0)
+        limit = rule.value / rulebook.eur_rate("The QRRE limit")
         message = f"The limit is above what qualifies as revolving retail ({rule.source}). The class is taken as given."
-        view.warn(
-            "large_qrre", message, classes.qrre & exceeds(limit, rule.value / rulebook.eur_rate("The QRRE limit"))
-        )
+        view.warn("large_qrre", message, classes.qrre & exceeds(size, limit))
 
 
 _DEFAULT_SLOT = 4
@@ -175,14 +171,13 @@ def _slotting_weights(view: TableView, rulebook: Rulebook) -> tuple[TracedValues
         unknown = ~view.given("maturity") & view.among("slot", "strong", "good") & ~in_default
         view.warn("maturity_assumed", "maturity is missing, so the slot takes its long-term weight.", unknown)
     volatile = view.among("specialised_lending", "hvcre")
-    tables = (
+    weight, loss = TracedValues.blank(view.size), np.empty(view.size)
+    for rows, subject, table in (
         (~view.nowhere(), "slot", rules.slotting),
         (short, "slot, short-term", rules.short_slotting),
         (volatile, "slot, high-volatility real estate", rules.hvcre_slotting),
         (volatile & short, "slot, high-volatility real estate, short-term", rules.short_hvcre_slotting),
-    )
-    weight, loss = TracedValues.blank(view.size), np.empty(view.size)
-    for rows, subject, table in tables:
+    ):
         if table is not None:
             weight.put(rows, np.array(table.value.weights)[slot], rulebook.cite(subject, table))
             loss[rows] = np.array(table.value.losses)[slot[rows]]

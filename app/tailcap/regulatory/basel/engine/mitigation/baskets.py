@@ -42,10 +42,8 @@ def put_sold_ranks(view: TableView, state: IntermediateColumns) -> None:
         members.error("invalid_value", "This must be a whole number.", fractional, "sold_basket_rank")
         basket = members.codes("sold_basket_id")
         rank = np.nan_to_num(common_value(members, "sold_basket_rank", basket, "A basket has one rank."), nan=1)
-        too_few = rank > np.bincount(basket)[basket]
-        members.error(
-            "out_of_range", "The basket has fewer reference exposures than this rank.", too_few, "sold_basket_rank"
-        )
+        message = "The basket has fewer reference exposures than this rank."
+        members.error("out_of_range", message, rank > np.bincount(basket)[basket], "sold_basket_rank")
         state.put(members.rows, sold_basket=basket, sold_rank=rank)
 
 

@@ -73,6 +73,9 @@ class _CoverBuilder:
         self.parts = _substituted_parts(links, state, rulebook, self.guarantee)
         self.citation = repeat_citation(links.size, rulebook.cite(_INELIGIBLE))
         self.secured_lgd = np.where(self.financial, 0.0, np.nan)
+        self.recognised_share = np.ones(links.size)
+        if (partial := rulebook.rules.mitigation.without_restructuring) is not None:
+            self.recognised_share[self._is("credit_derivative_without_restructuring")] = partial.value
         self.unit_cover = self._unit_cover()
         self.cut_out = np.zeros(links.size, dtype=np.bool_)
         self.secures = np.zeros(links.size, dtype=np.bool_)
@@ -135,11 +138,9 @@ class _CoverBuilder:
         higher = sum(layer.share * (layer.weight > weight) for layer in layers)
         spent = self.allocation.by_row(self.secures | self.cut_out)[self.local]
         reach = np.where(securing, 1.0, higher) * self.size - spent
-        unit_cover, limit = np.where(self.guarantee | securing, self.unit_cover, 1.0), self.size.copy()
+        unit_cover, limit = np.where(self.guarantee | securing, self.unit_cover, 1.0), self.size * self.recognised_share
         if "exposure_haircut" in links and self.rulebook.irb.haircuts_on_all_collateral.value:
             unit_cover = unit_cover / (1 + self._exposure_haircut() * securing)
-        if (partial := self.rulebook.rules.mitigation.without_restructuring) is not None:
-            limit[self._is("credit_derivative_without_restructuring")] *= partial.value
         self.citation[substituting] = self.parts["rule"][substituting]
         if "basket_rank" in links:
             substituting &= ~self._find_uncovered()
@@ -186,9 +187,7 @@ class _CoverBuilder:
         links, rules = self.links, self.rulebook.rules
         self.haircut = np.where(self.guarantee, 0.0, links.get("haircut"))
         self.currency_haircut = or_zero(links.get("currency_haircut"))
-        scale = np.ones(links.size)
-        if (partial := rules.mitigation.without_restructuring) is not None:
-            scale[self._is("credit_derivative_without_restructuring")] = partial.value
+        scale = self.recognised_share.copy()
         if rules.irb is not None and not (self.guarantee | self.financial).all():
             junior = is_subordinated(self.exposures)
             for kind, part in rules.irb.secured.value.items():
@@ -268,19 +267,9 @@ def _put_irb_guarantors(
     scaling = 1.0 if rulebook.irb.scaling is None else rulebook.irb.scaling.value
     pd, lgd, maturity = (links.get(name, at) for name in ("pd", "lgd", "maturity"))
     weight = weight_of(formulas.capital_requirement(pd, lgd, links.get("correlation", at), maturity), scaling)
-    parts.put(
-        at,
-        weight=weight,
-        loss=pd * lgd,
-        approach=links.get("irb_approach", at),
-        reporting_class=links.get("irb_class", at),
-        rule=repeat_citation(
-            at.size, rulebook.cite("guarantor's PD and formula", rulebook.rules.mitigation.substitution)
-        ),
-        pd=pd,
-        lgd=lgd,
-        maturity=maturity,
-    )
+    code = rulebook.cite("guarantor's PD and formula", rulebook.rules.mitigation.substitution)
+    parts.put(at, weight=weight, loss=pd * lgd, pd=pd, lgd=lgd, maturity=maturity, rule=repeat_citation(at.size, code))
+    parts.put(at, approach=links.get("irb_approach", at), reporting_class=links.get("irb_class", at))
     rule = rulebook.irb.double_default
     if rule is None or "double_default_maturity" not in links:
         return
@@ -290,13 +279,7 @@ def _put_irb_guarantors(
     k = lgd * unexpected * formulas.maturity_adjustment(np.minimum(pd, own_pd), maturity)
     joint = weight_of(np.maximum(k, 0) * (rule.value[0] + rule.value[1] * pd), scaling)
     lower = joint < weight
-    parts.put(
-        at[lower],
-        weight=joint[lower],
-        loss=np.zeros(lower.sum()),
-        approach=state.get("approach", rows[lower]),
-        reporting_class=state.get("reporting_class", rows[lower]),
-        rule=repeat_citation(int(lower.sum()), rulebook.cite("double default", rule)),
-        pd=own_pd[lower],
-        maturity=maturity[lower],
-    )
+    at, rows, code = at[lower], rows[lower], rulebook.cite("double default", rule)
+    parts.put(at, weight=joint[lower], loss=np.zeros(at.size), pd=own_pd[lower], maturity=maturity[lower])
+    parts.put(at, approach=state.get("approach", rows), reporting_class=state.get("reporting_class", rows))
+    parts.put(at, rule=repeat_citation(at.size, code))

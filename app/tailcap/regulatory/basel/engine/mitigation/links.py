@@ -14,7 +14,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from tailcap.numerics.arrays import MISSING, Bools, Codes, Floats, Ints
+from tailcap.numerics.arrays import MISSING, Bools, Floats, Ints
 from tailcap.portfolio.columns.basel import COLLATERAL_TYPES, EXPOSURE_CLASSES, GUARANTEE_TYPES
 from tailcap.regulatory.basel.engine.classification import (
     ADVANCED,
@@ -29,7 +29,6 @@ from tailcap.regulatory.basel.engine.classification import (
 )
 from tailcap.regulatory.basel.engine.intermediate import Columns, IntermediateColumns, concat_batches, share_of
 from tailcap.regulatory.basel.engine.irb import parameters as irb
-from tailcap.regulatory.basel.engine.irb.parameters import effective_maturity, foundation_lgd, unsecured_floors
 from tailcap.regulatory.basel.engine.standardised.counterparties import counterparty_classes, counterparty_weights
 from tailcap.regulatory.basel.engine.standardised.weights import equity_weights
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
@@ -81,15 +80,14 @@ def _row_links(
             items = view.take(rows)
             yield _value_collateral(items, items, rulebook, standardised[rows]) | {"row": rows}
     if view.has("guarantor_rating", "guarantor_pd"):
-        unsized = ((view.codes("guarantor_rating") != MISSING) | view.given("guarantor_pd")) & ~view.given(
-            "guarantee_amount"
-        )
-        view.warn("guarantee_ignored", "guarantee_amount is missing, so the guarantor is left out.", unsized)
+        named = (view.codes("guarantor_rating") != MISSING) | view.given("guarantor_pd")
+        message = "guarantee_amount is missing, so the guarantor is left out."
+        view.warn("guarantee_ignored", message, named & ~view.given("guarantee_amount"))
     if view.has("guarantee_amount", "guarantor_class"):
         view.require("guarantee_amount", view.given("guarantor_class"), "A guarantee needs an amount.")
         if (rows := np.flatnonzero(view.numbers("guarantee_amount") > 0)).size:
             items = view.take(rows)
-            yield _value_guarantees(items, items, rulebook, standardised[rows], state, rows) | {"row": rows}
+            yield _value_guarantees(items, items, rulebook, standardised[rows], state) | {"row": rows}
 
 
 def _mortgage_links(
@@ -127,7 +125,7 @@ def _table_links(
             continue
         record, rows = table.record[at], table.row[at]
         valued = (records.take(record), view.take(rows), rulebook, standardised[rows])
-        batch = _value_collateral(*valued) if collateral else _value_guarantees(*valued, state, rows)
+        batch = _value_collateral(*valued) if collateral else _value_guarantees(*valued, state)
         batch |= {"row": rows, "item": table.item[at], "record": record}
         if records.has("basket_rank"):
             batch["basket_rank"] = records.numbers("basket_rank")[record]
@@ -203,18 +201,15 @@ def _value_collateral(items: TableView, exposures: TableView, rulebook: Rulebook
         scale = _haircut_scale(days, items.numbers("collateral_revaluation_days", 1))
         haircut = _ten_day_haircuts(items, rules.comprehensive.value)
         eligible = ~np.isnan(haircut)
-        message = (
-            f"A bond that is unrated, or rated this low, is not eligible collateral ({rules.comprehensive.source})."
-        )
+        source = rules.comprehensive.source
+        message = f"A bond that is unrated, or rated this low, is not eligible collateral ({source})."
         items.warn("collateral_ineligible", message, ~eligible & items.among("collateral_type", *_ISSUERS))
         links |= {"haircut": haircut * scale, "currency_haircut": foreign * rules.currency_haircut.value * scale}
         if exposures.has("exposure_haircut"):
             links["exposure_haircut"] = exposures.numbers("exposure_haircut", 0) * scale
     substituting = simple & standardised & eligible & ~early & items.among("collateral_type", *rules.simple_types.value)
     if substituting.any():
-        links["weight"], links["standardised_class"] = _simple_weights(
-            items, exposures, rulebook, substituting, foreign
-        )
+        links |= _simple_weights(items, exposures, rulebook, substituting, foreign)
     return links
 
 
@@ -232,9 +227,7 @@ def _ten_day_haircuts(items: TableView, table: Haircuts) -> Floats:
     return haircut
 
 
-def _simple_weights(
-    items: TableView, exposures: TableView, rulebook: Rulebook, rows: Bools, foreign: Bools
-) -> tuple[Floats, Codes]:
+def _simple_weights(items: TableView, exposures: TableView, rulebook: Rulebook, rows: Bools, foreign: Bools) -> Columns:
     """Return the weight of the covered part under the simple method, and the class that it moves to."""
     standardised = rulebook.rules.standardised
     weights, classes = np.full(items.size, np.nan), np.full(items.size, CLASS["other"], dtype=np.int8)
@@ -254,30 +247,24 @@ def _simple_weights(
         issuers = issuers.where(bonds)
         weights[bonds], classes[bonds] = counterparty_weights(issuers, rulebook).values, counterparty_classes(issuers)
     exempt = items.among("collateral_type", "cash") & ~foreign
-    return np.where(exempt, weights, np.maximum(weights, rulebook.rules.mitigation.simple_floor.value)), classes
+    floored = np.maximum(weights, rulebook.rules.mitigation.simple_floor.value)
+    return {"weight": np.where(exempt, weights, floored), "standardised_class": classes}
 
 
 _AS_OBLIGOR = ("rating", "country", "sovereign_rating", "scra_grade", "turnover", "large_financial", "pd", "lgd")
-_GUARANTOR = {name: f"guarantor_{name}" for name in (*_AS_OBLIGOR, "treated_as_sovereign")} | {
-    "exposure_class": "guarantor_class"
-}
+_GUARANTOR = {name: f"guarantor_{name}" for name in (*_AS_OBLIGOR, "treated_as_sovereign")}
+_GUARANTOR["exposure_class"] = "guarantor_class"
 _NO_CURRENCY = 0
 
 
 def _value_guarantees(
-    items: TableView,
-    exposures: TableView,
-    rulebook: Rulebook,
-    standardised: Bools,
-    state: IntermediateColumns,
-    rows: Ints,
+    items: TableView, exposures: TableView, rulebook: Rulebook, standardised: Bools, state: IntermediateColumns
 ) -> Columns:
     """Return the link columns of guarantees. `standardised` marks those that need a standardised figure."""
     rules = rulebook.rules.mitigation
     items.require("guarantor_class", ~items.nowhere(), "What a guarantee is worth depends on the guarantor.")
-    factor, _ = _maturity_factor(
-        items, exposures, rulebook, items.numbers("guarantee_maturity"), "guarantee_original_maturity"
-    )
+    term = items.numbers("guarantee_maturity")
+    factor, _ = _maturity_factor(items, exposures, rulebook, term, "guarantee_original_maturity")
     foreign = _in_other_currency(items, exposures, rulebook, "guarantee_currency")
     links = IntermediateColumns(items.size)
     kind = np.maximum(items.codes("guarantee_type"), 0) + np.int8(len(COLLATERAL_TYPES))
@@ -286,11 +273,9 @@ def _value_guarantees(
         scale = _haircut_scale(_HAIRCUT_DAYS, items.numbers("guarantee_revaluation_days", 1))
         links.put(None, currency_haircut=foreign * rules.currency_haircut.value * scale)
     # A sovereign's lower weight at home needs both the exposure and the guarantee to be in its currency.
-    guarantors = items.rename(_GUARANTOR, BASEL_COLUMNS).overlay(
-        currency=np.where(foreign, _NO_CURRENCY, currencies(exposures, rulebook))
-    )
-    guarantors = guarantors.with_prefix("For the guarantor: ")
-    modelled = state.get("approach", rows) != STANDARDISED
+    currency = np.where(foreign, _NO_CURRENCY, currencies(exposures, rulebook))
+    guarantors = items.rename(_GUARANTOR, BASEL_COLUMNS).overlay(currency=currency).with_prefix("For the guarantor: ")
+    modelled = state.get("approach", exposures.rows) != STANDARDISED
     message = "guarantor_pd is missing, so the guaranteed part takes the guarantor's standardised weight."
     items.warn("guarantor_standardised", message, modelled & ~items.given("guarantor_pd"))
     modelled &= items.given("guarantor_pd")
@@ -300,20 +285,17 @@ def _value_guarantees(
         weights = counterparty_weights(these, rulebook).values
         links.put(np.flatnonzero(weighed), weight=weights, standardised_class=counterparty_classes(these))
     if modelled.any():
-        at = np.flatnonzero(modelled)
-        links.put(
-            at,
-            **_guarantor_irb_inputs(guarantors.where(modelled), exposures.where(modelled), rulebook, state, rows[at]),
-        )
-        links.put(at, **_double_default_maturity(items.where(modelled), rulebook, state, rows[at]))
+        at, covered = np.flatnonzero(modelled), exposures.where(modelled)
+        links.put(at, **_guarantor_irb_inputs(guarantors.where(modelled), covered, rulebook, state))
+        links.put(at, **_double_default_term(items.where(modelled), rulebook, state, covered.rows))
     return links.columns
 
 
 def _guarantor_irb_inputs(
-    guarantors: TableView, exposures: TableView, rulebook: Rulebook, state: IntermediateColumns, rows: Ints
+    guarantors: TableView, exposures: TableView, rulebook: Rulebook, state: IntermediateColumns
 ) -> Columns:
     """Return the IRB inputs of a direct, senior claim on the guarantor."""
-    classes = irb.irb_classes(guarantors, rulebook)
+    classes, rows = irb.irb_classes(guarantors, rulebook), exposures.rows
     for column, in_default in (("pd", guarantors.numbers("pd") >= 1), ("rating", is_rated_default(guarantors))):
         remedy = "Leave the guarantee out."
         guarantors.error("out_of_range", "A guarantor in default covers nothing.", in_default, column, remedy)
@@ -321,18 +303,17 @@ def _guarantor_irb_inputs(
     advanced = state.get("approach", rows) == ADVANCED
     advanced &= ~irb.advanced_is_barred(guarantors, rulebook, advanced)
     own = np.where(guarantors.given("lgd"), guarantors.numbers("lgd"), state.get("lgd_given", rows))
-    floored = np.fmax(own, unsecured_floors(guarantors, rulebook, classes, advanced)[0].values)
+    floored = np.fmax(own, irb.unsecured_floors(guarantors, rulebook, classes, advanced)[0].values)
     approach = np.where(advanced, np.int8(ADVANCED), np.int8(FOUNDATION))
     maturity = state.get("maturity", rows)
     # A retail, slotted or defaulted row has no M of its own, and a barred guarantor's is the foundation one.
     recomputed = np.isnan(maturity) | (approach != state.get("approach", rows))
     if recomputed.any():
-        maturity[recomputed] = effective_maturity(
-            exposures, rulebook, recomputed & ~advanced, recomputed & advanced
-        ).values[recomputed]
+        direct = irb.effective_maturity(exposures, rulebook, recomputed & ~advanced, recomputed & advanced)
+        maturity[recomputed] = direct.values[recomputed]
     return {
         "pd": pd,
-        "lgd": np.where(advanced, floored, foundation_lgd(guarantors, rulebook, classes, ~advanced).values),
+        "lgd": np.where(advanced, floored, irb.foundation_lgd(guarantors, rulebook, classes, ~advanced).values),
         "maturity": maturity,
         "correlation": irb.correlations(guarantors, rulebook, classes, pd).values,
         "irb_approach": approach,
@@ -341,19 +322,18 @@ def _guarantor_irb_inputs(
     }
 
 
-def _double_default_maturity(items: TableView, rulebook: Rulebook, state: IntermediateColumns, rows: Ints) -> Columns:
+def _double_default_term(items: TableView, rulebook: Rulebook, state: IntermediateColumns, at: Ints | None) -> Columns:
     """Return M for the guarantees that use the double-default formula: the protection's own, where M is measured."""
     requested = items.flags("double_default")
     if rulebook.irb.double_default is None or not requested.any():
         message = "The regime has no double default, so the guarantor is substituted."
         items.warn("double_default_barred", message, requested)
         return {}
-    approach, exposure_maturity = state.get("approach", rows), state.get("maturity", rows)
+    approach, exposure_maturity = state.get("approach", at), state.get("maturity", at)
     measured = (approach == ADVANCED) | rulebook.options.measured_foundation_maturity
     timed = measured & items.given("guarantee_maturity") & ~np.isnan(exposure_maturity)
     shortest, longest = rulebook.irb.maturity_bounds.value
-    maturity = np.fmax(
-        np.minimum(np.where(timed, items.numbers("guarantee_maturity"), exposure_maturity), longest), shortest
-    )
-    possible = requested & uses_irb_formula(approach) & (state.get("pd", rows) < 1)
+    term = np.where(timed, items.numbers("guarantee_maturity"), exposure_maturity)
+    maturity = np.fmax(np.minimum(term, longest), shortest)
+    possible = requested & uses_irb_formula(approach) & (state.get("pd", at) < 1)
     return {"double_default_maturity": np.where(possible, maturity, np.nan)}

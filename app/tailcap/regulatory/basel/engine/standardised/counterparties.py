@@ -63,7 +63,7 @@ def counterparty_weights(view: TableView, rulebook: Rulebook) -> TracedValues:
         if rows.any():
             weight.fill(rows, weigh(view.where(rows), rulebook, rules))
     exempt = (development & listed) | view.among("exposure_class", "international_organisation")
-    weight.put(exempt, rules.listed_body.value, rulebook.cite("listed body", rules.listed_body))
+    rulebook.put(weight, exempt, "listed body", rules.listed_body)
     return weight
 
 
@@ -90,14 +90,12 @@ def _sovereign_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights)
     step = np.where((state != MISSING) & ((own == MISSING) | view.among("exposure_class", *_PUBLIC)), state, own)
     weight = TracedValues(by_step(rules.sovereign, step), rulebook.cite("sovereign", rules.sovereign))
     if rules.eea_sovereign is not None:
-        citation = rulebook.cite("member state in its own currency", rules.eea_sovereign)
-        weight.put(in_eea_currency(view, rulebook), rules.eea_sovereign.value, citation)
+        rulebook.put(weight, in_eea_currency(view, rulebook), "member state in its own currency", rules.eea_sovereign)
     if (home := rulebook.options.home_sovereign) is not None:
         at_home = view.codes("country").astype(np.int64) == text_code(home.country)
         at_home &= currencies(view, rulebook) == text_code(home.currency)
-        weight.lower_to(
-            at_home, home.risk_weight, rulebook.cite("home sovereign", rulebook.rules.options["home_sovereign"])
-        )
+        citation = rulebook.cite("home sovereign", rulebook.rules.options["home_sovereign"])
+        weight.lower_to(at_home, home.risk_weight, citation)
     return weight
 
 
@@ -107,11 +105,11 @@ def _public_sector_weights(view: TableView, rulebook: Rulebook, rules: RatedWeig
     settled = TracedValues.blank(view.size)
     if rules.eea_regional is not None:
         domestic = view.among("exposure_class", "regional_government") & in_eea_currency(view, rulebook)
-        settled.put(domestic, rules.eea_regional.value, rulebook.cite("region in its own currency", rules.eea_regional))
+        rulebook.put(settled, domestic, "region in its own currency", rules.eea_regional)
     if (rule := rules.short_public_sector) is not None:
         short = view.numbers("original_maturity") <= rules.short_term_years.value
         short &= view.among("exposure_class", "public_sector")
-        settled.put(short, rule.value, rulebook.cite("short-term", rule))
+        rulebook.put(settled, short, "short-term", rule)
     by_state = (step == MISSING) & rules.unrated_public_sector_by_sovereign
     by_state |= rulebook.options.public_sector_by_sovereign
     _put_by_sovereign(view, rulebook, weight, by_state & (settled.citation == 0))
@@ -134,10 +132,8 @@ def _bank_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> T
         _put_by_sovereign(view, rulebook, weight, ~view.nowhere())
         return weight
     original = view.numbers("original_maturity")
-    term = np.where(
-        ~unrated & rules.rated_short_term_is_residual, np.fmin(view.numbers("maturity"), original), original
-    )
-    short = term <= rules.short_term_years.value
+    residual = ~unrated & rules.rated_short_term_is_residual
+    short = np.where(residual, np.fmin(view.numbers("maturity"), original), original) <= rules.short_term_years.value
     if rules.short_trade_years is not None:
         short |= view.among("facility", "trade") & (original <= rules.short_trade_years.value)
     weight.put(short, by_step(rules.short_bank, step), rulebook.cite("bank, short-term", rules.short_bank))
@@ -173,8 +169,7 @@ def _corporate_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights)
     weight = TracedValues(by_step(rules.corporate, step), rulebook.cite("corporate", rules.corporate))
     _raise_to_sovereign(view, rulebook, weight, step == MISSING, rules.unrated_sovereign_floor)
     if rules.corporate_sme is not None:
-        sme = (step == MISSING) & is_sme(view, rulebook)
-        weight.put(sme, rules.corporate_sme.value, rulebook.cite("unrated SME", rules.corporate_sme))
+        rulebook.put(weight, (step == MISSING) & is_sme(view, rulebook), "unrated SME", rules.corporate_sme)
     return weight
 
 
@@ -182,11 +177,11 @@ def _retail_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) ->
     weight = TracedValues(np.full(view.size, rules.retail.value), rulebook.cite("retail", rules.retail))
     for flag, rule in (("transactor", rules.transactor), ("salary_backed", rules.salary_backed)):
         if rule is not None:
-            weight.put(view.flags(flag), rule.value, rulebook.cite(f"retail, {flag.replace('_', '-')}", rule))
+            rulebook.put(weight, view.flags(flag), f"retail, {flag.replace('_', '-')}", rule)
     large = exceeds_retail_limit(view, rulebook, rules)
     message = f"The obligor owes more than the retail limit ({rules.retail_limit.source})."
     view.warn("above_retail_limit", message, large)
-    weight.put(large, rules.large_retail.value, rulebook.cite("above the retail limit", rules.large_retail))
+    rulebook.put(weight, large, "above the retail limit", rules.large_retail)
     firms = large & view.given("turnover")
     if firms.any():
         weight.fill(firms, _corporate_weights(view.where(firms), rulebook, rules))
@@ -218,14 +213,11 @@ def _basel1_weights(view: TableView, rulebook: Rulebook, rules: OecdWeights) -> 
     needed = (sovereign | public | bank) & ~short_bank & ~view.given("oecd")
     view.require("country", needed, "Under Basel I the weight depends on whether the country is in the OECD.")
     member = view.flags("oecd", np.isin(view.codes("country"), [text_code(each) for each in rules.members.value]))
-    domestic = in_local_currency(view, rulebook, unknown=False)
+    exempt = sovereign & (member | in_local_currency(view, rulebook, unknown=False))
     multilateral = view.among("exposure_class", "development_bank", "international_organisation")
     weight = TracedValues(np.full(view.size, rules.other.value), rulebook.cite("any other claim", rules.other))
-    for rows, subject, rule in (
-        (sovereign & (member | domestic), "sovereign in the OECD, or in its own currency", rules.sovereign),
-        ((bank & member) | short_bank, "bank in the OECD, or for up to a year", rules.bank),
-        (public & member, "public sector in the OECD", rules.public_sector),
-        (multilateral, "development bank", rules.development_bank),
-    ):
-        weight.put(rows, rule.value, rulebook.cite(subject, rule))
+    rulebook.put(weight, exempt, "sovereign in the OECD, or in its own currency", rules.sovereign)
+    rulebook.put(weight, (bank & member) | short_bank, "bank in the OECD, or for up to a year", rules.bank)
+    rulebook.put(weight, public & member, "public sector in the OECD", rules.public_sector)
+    rulebook.put(weight, multilateral, "development bank", rules.development_bank)
     return weight

@@ -53,17 +53,15 @@ class MortgageWeights:
         self._put_borrowers(rows)
         if (adc := self.general.adc) is not None:
             building = rows & view.flags("adc")
-            presold = (
-                view.flags("presold") & (self.use == "residential") & view.flags("property_qualifies", absent=True)
-            )
+            presold = view.flags("presold") & (self.use == "residential")
+            presold &= view.flags("property_qualifies", absent=True)
             weights = np.where(presold, adc.value["presold"], adc.value["other"])
             self._put_whole(building, weights, self.rulebook.cite("land, development or construction", adc))
             rows = rows & ~building
         qualifying = rows & self._qualifies()
         unqualified = self.weight.values.copy()
-        self.weight.citation[rows & ~qualifying] = self.rulebook.cite(
-            "property not recognised", self.general.unqualified_property
-        )
+        citation = self.rulebook.cite("property not recognised", self.general.unqualified_property)
+        self.weight.citation[rows & ~qualifying] = citation
         if (rule := self.general.unqualified_rented) is not None:
             unqualified[self.rented] = rule.value
             self._put_whole(rows & ~qualifying & self.rented, rule.value, self.rulebook.cite("dependent on rent", rule))
@@ -101,10 +99,8 @@ class MortgageWeights:
         if self.rules.flat is not None or self.rulebook.options.low_property_losses:
             return view.nowhere()
         rented = view.flags("rent_dependent", view.among("specialised_lending", "real_estate", "hvcre"))
-        if self.general.few_rented_homes is not None and self.use == "residential" and view.has("rented_properties"):
-            rented &= ~(
-                is_individual(view) & (view.numbers("rented_properties") <= self.general.few_rented_homes.value)
-            )
+        if (few := self.general.few_rented_homes) and self.use == "residential" and view.has("rented_properties"):
+            rented &= ~(is_individual(view) & (view.numbers("rented_properties") <= few.value))
         return rented
 
     def _qualifies(self) -> Bools:
@@ -127,10 +123,8 @@ class MortgageWeights:
             return
         bands, borrower = rule.value, self.weight.values
         band = np.searchsorted(bands.limits, self.loan_to_value * (1 - ROUNDING))
-        weights = np.array(bands.weights, dtype=np.float64)[band]
-        weights = (
-            np.fmin(weights, borrower) if bands.at_most_borrower else np.where(np.isnan(weights), borrower, weights)
-        )
+        by_band = np.array(bands.weights, dtype=np.float64)[band]
+        weights = np.where(np.isnan(by_band) | bands.at_most_borrower, np.fmin(by_band, borrower), by_band)
         self._put_whole(rows, weights, self.rulebook.cite(f"{self.use} property, {subject}", rule))
         if (multiplier := self.general.junior_multiplier) is not None and self.view.has("prior_liens"):
             junior = rows & (self.view.numbers("prior_liens") > 0) & (band > 0)

@@ -9,6 +9,7 @@ from tailcap.regulatory.basel.engine.classification import (
     by_step,
     currencies,
     is_corporate,
+    is_corporate_or_bank,
     is_individual,
     is_slotted,
     is_subordinated,
@@ -36,7 +37,7 @@ def put_standardised_weights(
     A later step overrides an earlier one, so the classes come in rising order of precedence.
     """
     rules = rulebook.rules.standardised
-    nominal, ead = _put_amounts(view, rulebook, state, inside_floor)
+    ead = _put_amounts(view, rulebook, state, inside_floor)
     weight, classes = _ordinary_weights(view, rulebook)
     relief = inside_floor and _in_floor_relief(rulebook)
     if relief:
@@ -44,19 +45,15 @@ def put_standardised_weights(
     no_obligor = view.among("exposure_class", "equity", "other")
     in_default = view.flags("defaulted") & ~no_obligor & (rules.defaulted is not None)
     risky = view.flags("high_risk") & ~view.among("exposure_class", "other") & (rules.high_risk is not None)
-    issued = is_corporate(view) | view.among("exposure_class", "institution")
-    junior = issued & is_subordinated(view) & (rules.subordinated is not None)
+    junior = is_corporate_or_bank(view) & is_subordinated(view) & (rules.subordinated is not None)
     rest_classes = classes.copy()
     implied = (view.given("property_value") | view.flags("adc")) & ~no_obligor
     view.require("property_type", implied, "Residential and commercial property have different weights.")
     on_property = view.given("property_type") & ~(no_obligor | risky | junior) & (classes != CLASS["covered_bond"])
-    slices, mortgages_in_default = _weigh_property(
-        view, rulebook, on_property, in_default, weight, classes, nominal, state, relief
-    )
+    slices, weighted_whole = _weigh_property(view, rulebook, on_property, in_default, weight, classes, state, relief)
     _raise_for_currency(view, rulebook, ~in_default, (weight, *(each.weight for each in slices)))
-    if rules.subordinated is not None:
-        weight.put(junior, rules.subordinated.value, rulebook.cite("subordinated debt", rules.subordinated))
-    by_provisions = in_default & ~mortgages_in_default & ~risky
+    rulebook.put(weight, junior, "subordinated debt", rules.subordinated)
+    by_provisions = in_default & ~weighted_whole & ~risky
     if by_provisions.any():
         unsecured = ead * (1 - slices[0].share) if slices else ead
         rows = view.where(by_provisions)
@@ -66,7 +63,7 @@ def put_standardised_weights(
     classes[in_default] = rest_classes[in_default] = CLASS["default"]
     _put_assets(view, rulebook, weight)
     if rules.high_risk is not None:
-        weight.put(risky, rules.high_risk.value, rulebook.cite("high risk", rules.high_risk))
+        rulebook.put(weight, risky, "high risk", rules.high_risk)
         message = "This regime has no weight for adc. Set high_risk if the property is built or bought for resale."
         view.warn("adc_ignored", message, view.flags("adc") & ~view.given("high_risk"))
         risky = risky | (view.among("exposure_class", "equity") & view.among("equity_category", "speculative"))
@@ -80,10 +77,8 @@ def put_standardised_weights(
     return eligible
 
 
-def _put_amounts(
-    view: TableView, rulebook: Rulebook, state: IntermediateColumns, inside_floor: bool
-) -> tuple[Floats, Floats]:
-    """Set and return the nominal amount and the exposure value. Provisions are netted, from the drawn amount first."""
+def _put_amounts(view: TableView, rulebook: Rulebook, state: IntermediateColumns, inside_floor: bool) -> Floats:
+    """Set the nominal amount and the exposure value, and return the latter. Provisions come off `drawn` first."""
     drawn, undrawn = view.numbers("drawn"), view.numbers("undrawn", 0)
     needed = undrawn > 0
     if view.has("provisions"):
@@ -98,7 +93,7 @@ def _put_amounts(
         nominal, ead = drawn + undrawn, drawn + or_zero(ccf.values) * undrawn
         state.put_traced(view.rows, ccf=ccf)
     state.put(view.rows, nominal=nominal, ead=ead)
-    return nominal, ead
+    return ead
 
 
 def _ordinary_weights(view: TableView, rulebook: Rulebook) -> tuple[TracedValues, Codes]:
@@ -120,7 +115,6 @@ def _weigh_property(
     in_default: Bools,
     weight: TracedValues,
     classes: Codes,
-    nominal: Floats,
     state: IntermediateColumns,
     relief: bool,
 ) -> tuple[list[SecuredSlice], Bools]:
@@ -134,7 +128,8 @@ def _weigh_property(
         if not these.any():
             continue
         at = np.flatnonzero(these)
-        mortgages = MortgageWeights(view.where(these), rulebook, use, weight.take(at), nominal[at])
+        secured = view.where(these)
+        mortgages = MortgageWeights(secured, rulebook, use, weight.take(at), state.get("nominal", secured.rows))
         mortgages.weigh_performing(~in_default[at], floor_relief=relief and rulebook.options.floor_mortgage_relief)
         whole[at] = mortgages.weigh_defaulted(in_default[at])
         weight.fill(these, mortgages.weight)
@@ -143,7 +138,7 @@ def _weigh_property(
             all_rows.share[at] = own.share
             all_rows.weight.fill(these, own.weight)
         ratio = mortgages.loan_to_value
-        state.put(mortgages.view.rows, loan_to_value=np.where(np.isinf(ratio), np.nan, ratio))
+        state.put(secured.rows, loan_to_value=np.where(np.isinf(ratio), np.nan, ratio))
     while slices and not slices[-1].share.any():
         slices.pop()
     return slices, whole
@@ -167,9 +162,8 @@ def _put_assets(view: TableView, rulebook: Rulebook, weight: TracedValues) -> No
         weight.fill(equity, equity_weights(view.where(equity), rulebook))
     if other.any():
         rule = rulebook.rules.standardised.other_assets
-        weight.put(
-            other, view.lookup("other_asset", rule.value, rule.value["other"]), rulebook.cite("other asset", rule)
-        )
+        by_asset = view.lookup("other_asset", rule.value, rule.value["other"])
+        weight.put(other, by_asset, rulebook.cite("other asset", rule))
 
 
 def _in_floor_relief(rulebook: Rulebook) -> bool:
@@ -215,7 +209,7 @@ def _put_short_term_issues(view: TableView, rulebook: Rulebook, weight: TracedVa
     """Set the weights and the class of claims on banks and corporates that have a short-term rating."""
     if not view.has(SHORT_TERM_STEP):
         return
-    rows = view.given(SHORT_TERM_STEP) & (is_corporate(view) | view.among("exposure_class", "institution"))
+    rows = view.given(SHORT_TERM_STEP) & is_corporate_or_bank(view)
     weights = by_step(rulebook.rated.short_term_issue, view.codes(SHORT_TERM_STEP))
     weight.put(rows, weights, rulebook.cite("short-term rating", rulebook.rated.short_term_issue))
     classes[rows] = CLASS["short_term"]
@@ -245,18 +239,16 @@ def equity_weights(view: TableView, rulebook: Rulebook) -> TracedValues:
     rules = rulebook.rules.standardised
     speculative = view.among("equity_category", "speculative")
     weight = TracedValues.blank(view.size)
-    for rows, kind, rule in (
-        (~speculative, "other", rules.equity),
-        (speculative, "speculative", rules.speculative_equity),
+    for rows, kind, subject, rule in (
+        (~speculative, "other", "equity", rules.equity),
+        (speculative, "speculative", "speculative equity", rules.speculative_equity),
     ):
         if not rows.any():
             continue
-        subject = "speculative equity" if kind == "speculative" else "equity"
         weight.put(rows, rulebook.phased(rule, f"The weight of {subject}"), rulebook.cite(subject, rule))
         if rules.prior_equity is not None:
-            prior = np.minimum(
-                view.numbers("prior_risk_weight", rules.prior_equity.value[kind]), max(rule.value.values())
-            )
+            prior = view.numbers("prior_risk_weight", rules.prior_equity.value[kind])
+            prior = np.minimum(prior, max(rule.value.values()))
             weight.raise_to(rows, prior, rulebook.cite("equity, no less than in 2024", rules.prior_equity))
     return weight
 

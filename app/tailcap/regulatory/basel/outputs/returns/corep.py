@@ -6,16 +6,10 @@ from itertools import count
 import polars as pl
 
 from tailcap.credit.day_counts import ACT_365
+from tailcap.regulatory.basel.engine.classification import STANDARDISED_CLASSES
 from tailcap.regulatory.basel.outputs.returns import layouts
 from tailcap.regulatory.basel.outputs.returns.entries import load_entries
-from tailcap.regulatory.basel.outputs.returns.layouts import (
-    STANDARDISED,
-    approach,
-    ead,
-    is_one_of,
-    off,
-    reporting_class,
-)
+from tailcap.regulatory.basel.outputs.returns.layouts import approach, ead, is_one_of, off, reporting_class
 from tailcap.regulatory.returns import ALL, GridColumn, GridLine, ReturnGrid
 
 _LAYOUT = "Implementing Regulation (EU) 2021/451, Annex I: the main rows and columns"
@@ -52,10 +46,10 @@ _WEIGHTED = frozenset(each.code for each in _C07_COLUMNS if each.code >= "0150")
 C07 = ReturnGrid(
     entries=load_entries,
     sheets=[
-        GridLine("total", "Total", STANDARDISED),
+        GridLine("total", "Total", layouts.STANDARDISED),
         *(
-            GridLine(name, label, STANDARDISED & (reporting_class == name))
-            for name, label in layouts.STANDARDISED_LABELS.items()
+            GridLine(name, label, layouts.STANDARDISED & (reporting_class == name))
+            for name, label in STANDARDISED_CLASSES.items()
         ),
     ],
     rows=[

@@ -23,9 +23,8 @@ def _load_parts(run: AnyRun) -> pl.DataFrame:
     """Return the stored parts, and each undivided row as a single part."""
     rows, parts = run.tables["rows"], run.tables["parts"]
     modelled = [pl.lit(None, pl.Float64).alias(name) for name in ("pd", "lgd", "maturity") if name not in rows.columns]
-    rows = rows.with_columns(*modelled, obligor_id=Portfolio.from_run(run).obligor_ids()).with_row_index(
-        "row", offset=1
-    )
+    obligors = Portfolio.from_run(run).obligor_ids()
+    rows = rows.with_columns(*modelled, obligor_id=obligors).with_row_index("row", offset=1)
     figures = ["row", *_PART_COLUMNS, "expected_loss"]
     whole = rows.with_columns(part=pl.lit("own", parts["part"].dtype), share=1.0).select(figures)
     parts = pl.concat([whole.join(parts, "row", "anti"), parts.select(figures)]).sort("row", maintain_order=True)
@@ -44,9 +43,8 @@ def _split_by_balance_sheet(parts: pl.DataFrame) -> pl.DataFrame:
     drawn, undrawn, provisions, ccf = (pl.col(name) for name in (*_AMOUNTS, "ccf"))
     netted = pl.col("from_approach") == "standardised"
     on_drawn = pl.when(netted | (undrawn > 0)).then(pl.min_horizontal(provisions, drawn)).otherwise(provisions)
-    on_undrawn = (
-        pl.when(netted).then(pl.min_horizontal(provisions - on_drawn, undrawn)).otherwise(provisions - on_drawn)
-    )
+    rest = provisions - on_drawn
+    on_undrawn = pl.when(netted).then(pl.min_horizontal(rest, undrawn)).otherwise(rest)
     net_drawn, net_undrawn = drawn - on_drawn * netted, undrawn - on_undrawn * netted
     converted = net_undrawn * ccf.fill_null(0)
     off_share = pl.when(converted > 0).then(converted / (net_drawn + converted)).otherwise(0.0)

@@ -6,36 +6,12 @@ from itertools import pairwise
 import polars as pl
 
 from tailcap.core.units import Unit
-from tailcap.regulatory.basel.engine.classification import IRB_CLASSES, STANDARDISED_CLASSES
+from tailcap.regulatory.basel.engine.classification import IRB_CLASSES
 from tailcap.regulatory.returns import ALL, GridColumn, GridLine
 
 approach, reporting_class, ead, off = (pl.col(name) for name in ("approach", "reporting_class", "ead", "off"))
 STANDARDISED = approach == "standardised"
 
-STANDARDISED_LABELS = dict(
-    zip(
-        STANDARDISED_CLASSES,
-        (
-            "Central governments or central banks",
-            "Regional governments or local authorities",
-            "Public sector entities",
-            "Multilateral development banks",
-            "International organisations",
-            "Institutions",
-            "Corporates",
-            "Retail",
-            "Secured by mortgages on immovable property",
-            "Exposures in default",
-            "Exposures associated with particularly high risk",
-            "Covered bonds",
-            "Institutions and corporates with a short-term credit assessment",
-            "Collective investment undertakings",
-            "Equity",
-            "Other items",
-        ),
-        strict=True,
-    )
-)
 WEIGHTS = (0, 2, 4, 10, 20, 35, 50, 70, 75, 100, 150, 250, 370, 1250)
 NEWER_WEIGHTS = (30, 40, 45, 60, 80, 90, 105, 110, 130, 400)
 """The layouts of 2021 count these among the other weights."""
@@ -98,12 +74,11 @@ def density_column(code: str) -> GridColumn:
 def band_columns(codes: Iterator[str], *, with_density: bool) -> list[GridColumn]:
     """Return the columns of the returns by PD band."""
     original = pl.col("original")
+    undrawn = original * off
     return [
         GridColumn(next(codes), "On-balance-sheet exposures", original * ~off, before=True),
-        GridColumn(next(codes), "Off-balance-sheet exposures before CCF", original * off, before=True),
-        GridColumn(
-            next(codes), "Mean CCF", original * off * pl.col("ccf"), over=original * off, unit="fraction", before=True
-        ),
+        GridColumn(next(codes), "Off-balance-sheet exposures before CCF", undrawn, before=True),
+        GridColumn(next(codes), "Mean CCF", undrawn * pl.col("ccf"), over=undrawn, unit="fraction", before=True),
         GridColumn(next(codes), "Exposure value after CCF and mitigation", ead),
         mean_column(next(codes), "Mean PD", "pd"),
         obligor_count_column(next(codes)),

@@ -12,60 +12,57 @@ from tailcap.core.templates import SheetColumn
 from tailcap.credit.irb import CAPITAL_RATIO
 from tailcap.regulatory import returns
 from tailcap.regulatory.basel.engine.capital import other_rwa
+from tailcap.regulatory.basel.engine.classification import STANDARDISED_CLASSES
 from tailcap.regulatory.basel.outputs.returns import layouts
 from tailcap.regulatory.basel.outputs.returns.entries import load_entries
+from tailcap.regulatory.basel.outputs.returns.layouts import ead, is_one_of, off
 from tailcap.regulatory.basel.schemas import BaselParameters, BaselResult
+from tailcap.regulatory.returns import ALL, GridColumn, GridLine, ReturnGrid
 
 _LAYOUT = "Implementing Regulation (EU) 2021/637, Annex {}"
 _CLASS_ROWS = [
     *(
-        returns.GridLine(str(at), label, layouts.reporting_class == name)
-        for at, (name, label) in enumerate(layouts.STANDARDISED_LABELS.items(), 1)
+        GridLine(str(at), label, layouts.reporting_class == name)
+        for at, (name, label) in enumerate(STANDARDISED_CLASSES.items(), 1)
     ),
-    returns.GridLine("17", "Total", returns.ALL),
+    GridLine("17", "Total", ALL),
 ]
 _UNRATED = pl.col("credit_quality_step").is_null() & (pl.col("from_reporting_class") != "short_term")
 
-CR4 = returns.ReturnGrid(
+CR4 = ReturnGrid(
     entries=load_entries,
-    sheets=[returns.GridLine("CR4", "CR4", layouts.STANDARDISED)],
+    sheets=[GridLine("CR4", "CR4", layouts.STANDARDISED)],
     rows=_CLASS_ROWS,
     columns=[
-        returns.GridColumn(
-            "a", "On the balance sheet, before CCF and mitigation", pl.col("net") * ~layouts.off, before=True
-        ),
-        returns.GridColumn(
-            "b", "Off the balance sheet, before CCF and mitigation", pl.col("net") * layouts.off, before=True
-        ),
-        returns.GridColumn("c", "On the balance sheet, after CCF and mitigation", layouts.ead * ~layouts.off),
-        returns.GridColumn("d", "Off the balance sheet, after CCF and mitigation", layouts.ead * layouts.off),
-        returns.GridColumn("e", "RWA", pl.col("rwa")),
+        GridColumn("a", "On the balance sheet, before CCF and mitigation", pl.col("net") * ~off, before=True),
+        GridColumn("b", "Off the balance sheet, before CCF and mitigation", pl.col("net") * off, before=True),
+        GridColumn("c", "On the balance sheet, after CCF and mitigation", ead * ~off),
+        GridColumn("d", "Off the balance sheet, after CCF and mitigation", ead * off),
+        GridColumn("e", "RWA", pl.col("rwa")),
         layouts.density_column("f"),
     ],
 ).to_template("CR4", "Standardised approach: exposure and the effects of mitigation", _LAYOUT.format("XIX"))
 
-CR5 = returns.ReturnGrid(
+CR5 = ReturnGrid(
     entries=load_entries,
-    sheets=[returns.GridLine("CR5", "CR5", layouts.STANDARDISED)],
+    sheets=[GridLine("CR5", "CR5", layouts.STANDARDISED)],
     rows=_CLASS_ROWS,
     columns=[
         *(
-            returns.GridColumn(code, f"{weight}%", layouts.ead * layouts.is_one_of("risk_weight", [weight]))
+            GridColumn(code, f"{weight}%", ead * is_one_of("risk_weight", [weight]))
             for code, weight in zip(ascii_lowercase, layouts.WEIGHTS, strict=False)
         ),
-        returns.GridColumn("o", "Others", layouts.ead * ~layouts.is_one_of("risk_weight", layouts.WEIGHTS)),
-        returns.GridColumn("p", "Total", layouts.ead),
-        returns.GridColumn("q", "Of which: the obligor is unrated", layouts.ead * _UNRATED),
+        GridColumn("o", "Others", ead * ~is_one_of("risk_weight", layouts.WEIGHTS)),
+        GridColumn("p", "Total", ead),
+        GridColumn("q", "Of which: the obligor is unrated", ead * _UNRATED),
         *(
-            returns.GridColumn(
-                f"x_{weight}", f"Of the others: {weight}%", layouts.ead * layouts.is_one_of("risk_weight", [weight])
-            )
+            GridColumn(f"x_{weight}", f"Of the others: {weight}%", ead * is_one_of("risk_weight", [weight]))
             for weight in layouts.NEWER_WEIGHTS
         ),
     ],
 ).to_template("CR5", "Standardised approach: exposure by risk weight", _LAYOUT.format("XIX"))
 
-CR6 = returns.ReturnGrid(
+CR6 = ReturnGrid(
     entries=load_entries,
     sheets=layouts.irb_sheets(slotting=False),
     rows=layouts.pd_bands(map(str, count(1))),
@@ -115,10 +112,9 @@ class _OverviewCell:
         """Return the exposures behind the cell. What has none, such as another risk, is one row without an id."""
         rwa, floored = pl.col("rwa"), pl.col("floored_rwa")
         if self.code == "1" or self.code in _APPROACHES:
-            entries = load_entries(self.source).filter(
-                returns.ALL if self.code == "1" else layouts.approach == _APPROACHES[self.code]
-            )
-            return returns.GridColumn(self.code, "RWA", rwa * self.scale).list_contributions(entries)
+            members = ALL if self.code == "1" else layouts.approach == _APPROACHES[self.code]
+            entries = load_entries(self.source).filter(members)
+            return GridColumn(self.code, "RWA", rwa * self.scale).list_contributions(entries)
         value = {"28": floored - rwa, "29": floored}.get(self.code, rwa * 0) * self.scale
         rows = self.source.tables["rows"].select("id", value=value).filter(pl.col("value") != 0)
         return returns.append_remainder(rows, "value", self.value)
