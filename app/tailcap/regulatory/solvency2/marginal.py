@@ -64,9 +64,8 @@ def marginal_scr(run: Solvency2Run, trade: Solvency2Trade, context: Context) -> 
         after_trade = after_trade.model_copy(update={"total_assets": max(assets, 0.0)})
     after = _recalculate(run, traded, after_trade, context)
     known = {(notice.code, notice.message, notice.count) for notice in run.warnings}
-    context.diagnostics.add_warnings(
-        n for n in after.assessment.trace.diagnostics.warnings if (n.code, n.message, n.count) not in known
-    )
+    warnings = after.assessment.trace.diagnostics.warnings
+    context.diagnostics.add_warnings(each for each in warnings if (each.code, each.message, each.count) not in known)
     return MarginalScr(
         marginal_scr=after.scr.charge - run.result.scr,
         before=HoldingCharges(**{name: getattr(run.result, name) for name in FIGURES}),
@@ -91,19 +90,16 @@ def _apply_trade(portfolio: Portfolio, trade: Solvency2Trade, context: Context) 
     bought = portfolio_from_records(trade.buy, portfolio.terms, portfolio.rating_scale, context)
     if bought.numbered:
         bought = replace(bought, table=bought.table.with_columns(id="buy/" + pl.col("id")))
-    message = "The portfolio has a row with this id."
+    message, remedy = "The portfolio has a row with this id.", "Give a new id, and the single name in group_id."
     held = bought.ids.is_in(ids.implode()).to_numpy()
-    context.diagnostics.error(
-        "repeated_id", message, held, column="id", remedy="Give a new id, and the name in group_id."
-    )
+    context.diagnostics.error("repeated_id", message, held, column="id", remedy=remedy)
     context.diagnostics.raise_errors()
     return concat_portfolios(portfolio, [bought])
 
 
 def _own_assets(run: Solvency2Run, portfolio: Portfolio, parameters: Solvency2Parameters, context: Context) -> float:
-    return _recalculate(
-        run, portfolio, parameters.model_copy(update={"total_assets": None}), context
-    ).concentration.assets
+    without_total = parameters.model_copy(update={"total_assets": None})
+    return _recalculate(run, portfolio, without_total, context).concentration.assets
 
 
 def _recalculate(

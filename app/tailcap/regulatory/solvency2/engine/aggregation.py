@@ -35,9 +35,8 @@ class ChargeNode:
 
     def allocate(self, zeros: Floats) -> Floats:
         """Return each row's Euler share of the charge, or `zeros` if no row bears any of it."""
-        parts = [
-            node.rows if rate == 1 else rate * node.rows for node, _, rate in self.traverse() if node.rows is not None
-        ]
+        shares = ((node.rows, rate) for node, _, rate in self.traverse() if node.rows is not None)
+        parts = [rows if rate == 1 else rate * rows for rows, rate in shares]
         return reduce(np.add, parts) if parts else zeros
 
 
@@ -72,22 +71,15 @@ def aggregate_scr(
 
     The sources are Articles 103 and 104 of Directive 2009/138/EC, and Articles 203 to 207 of the Regulation.
     """
-    modules = [
-        market,
-        default,
-        *(_optional_node(name, getattr(parameters, name)) for name in ("life", "health", "non_life")),
-    ]
-    intangibles = ChargeNode("intangibles")
-    if parameters.intangible_assets is not None:
-        intangibles = _optional_node("intangibles", trace.use(rules.intangibles) * parameters.intangible_assets)
+    underwriting = [_optional_node(name, getattr(parameters, name)) for name in ("life", "health", "non_life")]
+    modules, assets = [market, default, *underwriting], parameters.intangible_assets
+    intangibles = _optional_node("intangibles", None if assets is None else trace.use(rules.intangibles) * assets)
     bscr = _basic_scr(modules, intangibles, rules, trace)
-    net = _basic_scr(
-        _net_modules(modules, parameters.net_charges or NetCharges(), trace), intangibles, rules, trace
-    ).charge
+    net_modules = _net_modules(modules, parameters.net_charges or NetCharges(), trace)
+    net = _basic_scr(net_modules, intangibles, rules, trace).charge
     volumes, benefits = parameters.operational, parameters.future_discretionary_benefits
-    operational = _optional_node(
-        "operational", None if volumes is None else operational_risk(volumes, bscr.charge, rules, trace)
-    )
+    charge = None if volumes is None else operational_risk(volumes, bscr.charge, rules, trace)
+    operational = _optional_node("operational", charge)
     provisions = _optional_node("provisions_adjustment", benefits and 0.0 - max(min(bscr.charge - net, benefits), 0))
     loss, taxes = bscr.charge + provisions.charge + operational.charge, parameters.deferred_tax_adjustment
     if taxes is not None and -taxes > loss:
@@ -95,9 +87,8 @@ def aggregate_scr(
         trace.diagnostics.warn("deferred_tax_capped", message)
         taxes = 0.0 - loss
     adjustment = add_charges("adjustment", [provisions, _optional_node("deferred_tax_adjustment", taxes)])
-    scr = add_charges(
-        "scr", [bscr, operational, adjustment, _optional_node("capital_add_on", parameters.capital_add_on)]
-    )
+    add_on = _optional_node("capital_add_on", parameters.capital_add_on)
+    scr = add_charges("scr", [bscr, operational, adjustment, add_on])
     return replace(scr, charge=max(scr.charge, 0.0)), net
 
 

@@ -7,26 +7,12 @@ import polars as pl
 
 from tailcap.core.job import Job
 from tailcap.numerics.arrays import Floats
-from tailcap.numerics.sums import total
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.solvency2.engine import aggregation
+from tailcap.regulatory.solvency2.engine import aggregation, default_risk, interest
+from tailcap.regulatory.solvency2.engine.aggregation import ChargeNode
 from tailcap.regulatory.solvency2.engine.concentration import ConcentrationRisk, concentration_risk
-from tailcap.regulatory.solvency2.engine.default_risk import (
-    CounterpartyExposures,
-    Type1Names,
-    counterparty_exposures,
-    default_risk,
-    type1_names,
-    type2_loans,
-)
 from tailcap.regulatory.solvency2.engine.holdings import DEBT, HoldingArrays, read_holdings
-from tailcap.regulatory.solvency2.engine.interest import (
-    InterestRisk,
-    RateInputs,
-    RatePositions,
-    interest_risk,
-    rate_positions,
-)
+from tailcap.regulatory.solvency2.engine.interest import InterestRisk, RateInputs, RatePositions
 from tailcap.regulatory.solvency2.engine.issuers import Issuers, read_issuers
 from tailcap.regulatory.solvency2.engine.market import PriceRisk, currency_risk, price_risk
 from tailcap.regulatory.solvency2.engine.spread import SpreadRisk, spread_risk
@@ -51,8 +37,8 @@ class Solvency2Assessment:
     issuers: Issuers
     spread: SpreadRisk
     prices: PriceRisk
-    counterparties: CounterpartyExposures
-    type1_names: Type1Names
+    counterparties: default_risk.CounterpartyExposures
+    type1_names: default_risk.Type1Names
     rate_positions: RatePositions | None
 
     def estimate_seconds(self) -> float:
@@ -67,8 +53,8 @@ class SolvencyCapital:
     """The SCR as a tree of modules, with the details that the run's tables show."""
 
     assessment: Solvency2Assessment
-    scr: aggregation.ChargeNode
-    nodes: dict[str, aggregation.ChargeNode]
+    scr: ChargeNode
+    nodes: dict[str, ChargeNode]
     """The covered nodes of the tree, by name."""
     net_bscr: float
     interest: InterestRisk
@@ -79,7 +65,7 @@ class SolvencyCapital:
 
     def charge(self, name: str) -> float:
         """Return the charge of a node, or 0 if it is not covered."""
-        return self.nodes.get(name, aggregation.ChargeNode(name)).charge
+        return self.nodes.get(name, ChargeNode(name)).charge
 
     def solvency_ratio(self) -> float | None:
         """Return own funds divided by the SCR, or None without own funds or without an SCR."""
@@ -93,12 +79,12 @@ def assess(
     """Place each holding in its modules under one regime. Raise InputError if any holding is invalid."""
     holdings = read_holdings(portfolio, parameters.cic_routing, rules.spread, trace)
     issuers = read_issuers(holdings)
-    loans = type2_loans(holdings, rules.counterparty_default, trace)
+    loans = default_risk.type2_loans(holdings, rules.counterparty_default, trace)
     # A row shows the first rule that takes it, so a derivative's market risk comes before its counterparty's.
     spread = spread_risk(holdings, issuers, holdings.assets(*DEBT) & ~(loans.defaulted | loans.mortgage), rules, trace)
     prices = price_risk(holdings, parameters.symmetric_adjustment, rules.market, trace)
-    counterparties = counterparty_exposures(holdings, issuers, loans, rules, trace)
-    positions = rate_positions(holdings, rates, rules.interest, trace)
+    counterparties = default_risk.counterparty_exposures(holdings, issuers, loans, rules, trace)
+    positions = interest.rate_positions(holdings, rates, rules.interest, trace)
     if rates.liabilities and (risk := rules.market.unsourced_liability_risk):
         message = f"This regime charges liabilities for {risk}, and no source was found for its figures."
         remedy = "Leave the liabilities out, or use another regime."
@@ -114,7 +100,7 @@ def assess(
         spread=spread,
         prices=prices,
         counterparties=counterparties,
-        type1_names=type1_names(holdings, counterparties),
+        type1_names=default_risk.type1_names(holdings, counterparties),
         rate_positions=positions,
     )
 
@@ -123,56 +109,28 @@ def compute_capital(assessment: Solvency2Assessment, job: Job) -> SolvencyCapita
     """Calculate each module, and aggregate them to the SCR."""
     holdings, rules, trace = assessment.holdings, assessment.rules, assessment.trace
     parameters, prices = assessment.parameters, assessment.prices
-    interest = interest_risk(holdings, assessment.rate_positions, assessment.rates.liabilities, job.part(0, 0.6))
-    owed = dict(interest.liabilities.select("currency", "value").iter_rows())
+    rates = interest.interest_risk(holdings, assessment.rate_positions, assessment.rates.liabilities, job.part(0, 0.6))
+    owed = dict(rates.liabilities.select("currency", "value").iter_rows())
     currency, currencies, currency_position = currency_risk(holdings, owed, rules.market, trace)
     exposed = assessment.spread.debt | prices.assets
-    concentration = concentration_risk(
-        holdings, assessment.issuers, exposed, parameters.total_assets, rules.concentration, trace
-    )
-    single_names = aggregation.ChargeNode(
-        "concentration", concentration.charge, bool(exposed.any()), rows=concentration.contribution
-    )
-    modules = [
-        interest.module,
-        prices.equity,
-        prices.property,
-        _spread_module(assessment.spread),
-        single_names,
-        currency,
-    ]
-    matrix = rules.market.correlation_rates_up if interest.binding == "up" else rules.market.correlation_rates_down
-    correlation = trace.use(
-        matrix, aggregation.needs_correlation([module for module in modules if module is not single_names])
-    )
-    default, counterparties = default_risk(
+    issuers, assets = assessment.issuers, parameters.total_assets
+    concentration = concentration_risk(holdings, issuers, exposed, assets, rules.concentration, trace)
+    shocked = [rates.module, prices.equity, prices.property, assessment.spread.to_module()]
+    matrix = rules.market.correlation_rates_up if rates.binding == "up" else rules.market.correlation_rates_down
+    correlation = trace.use(matrix, aggregation.needs_correlation([*shocked, currency]))  # concentration's are all 0
+    market = aggregation.correlate_charges("market", [*shocked, concentration.module, currency], correlation)
+    default, counterparties = default_risk.default_module(
         holdings, assessment.counterparties, assessment.type1_names, rules.counterparty_default, trace, job.part(0.6, 1)
     )
-    scr, net_bscr = aggregation.aggregate_scr(
-        aggregation.correlate_charges("market", modules, correlation), default, parameters, rules.scr, trace
-    )
+    scr, net_bscr = aggregation.aggregate_scr(market, default, parameters, rules.scr, trace)
     return SolvencyCapital(
         assessment=assessment,
         scr=scr,
         nodes={node.name: node for node, _, _ in scr.traverse()},
         net_bscr=net_bscr,
-        interest=interest,
+        interest=rates,
         concentration=concentration,
         counterparties=counterparties,
         currencies=currencies,
         currency_position=currency_position,
-    )
-
-
-def _spread_module(spread: SpreadRisk) -> aggregation.ChargeNode:
-    kinds = {
-        "bonds_and_loans": (spread.debt & ~spread.securitised, spread.loss),
-        "securitisations": (spread.securitised, spread.loss),
-        "credit_derivatives": (spread.derivative, spread.derivative_loss()),
-    }
-    losses = {
-        name: loss if rows.all() else np.where(rows, loss, 0) for name, (rows, loss) in kinds.items() if rows.any()
-    }
-    return aggregation.add_charges(
-        "spread", [aggregation.ChargeNode(name, total(loss), covered=True, rows=loss) for name, loss in losses.items()]
     )

@@ -8,6 +8,7 @@ import polars as pl
 
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import total, totals_by
+from tailcap.regulatory.solvency2.engine.aggregation import ChargeNode
 from tailcap.regulatory.solvency2.engine.holdings import Codes, HoldingArrays
 from tailcap.regulatory.solvency2.engine.issuers import Issuers
 from tailcap.regulatory.solvency2.rules.structure import UNRATED, ConcentrationRules
@@ -23,10 +24,9 @@ _ROUNDING = 4 * np.finfo(np.float64).eps
 class ConcentrationRisk:
     """The concentration charge, and the total assets against which it was measured."""
 
-    charge: float
+    module: ChargeNode
+    """The charge, with each row's Euler share. A holding that only dilutes the others has a negative share."""
     assets: float
-    contribution: Floats
-    """Each row's Euler share of the charge. A holding that only dilutes the others has a negative one."""
     names: pl.DataFrame
     """The single names that are over their threshold."""
 
@@ -40,7 +40,7 @@ def concentration_risk(
     trace: RuleTrace,
 ) -> ConcentrationRisk:
     """Calculate the concentration charge. `exposed` marks the holdings in spread, equity and property risk."""
-    outside = holdings.portfolio.flags("intra_group")
+    outside, covered = holdings.portfolio.flags("intra_group"), bool(exposed.any())
     exposed = exposed & ~outside
     in_assets = holdings.value * (exposed | (holdings.assets("cash_in_hand") & ~outside))
     own_assets = total(in_assets)
@@ -86,7 +86,8 @@ def concentration_risk(
         }
     )
     names = names.filter(charges > 0).sort("charge", "name", "kind", descending=[True, False, False])
-    return ConcentrationRisk(charge=charge, assets=assets, contribution=contribution, names=names)
+    module = ChargeNode("concentration", charge, covered, rows=contribution)
+    return ConcentrationRisk(module=module, assets=assets, names=names)
 
 
 def rounded_up_average(name: Ints, value: Floats, step: Floats, count: int) -> Ints:

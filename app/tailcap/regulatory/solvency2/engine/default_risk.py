@@ -85,9 +85,8 @@ def type2_loans(holdings: HoldingArrays, rules: DefaultRules, trace: RuleTrace) 
     defaulted = np.zeros_like(loan)
     if rules.defaulted_loans is not None and loan.any():
         defaulted = loan & (inputs.defaulted(portfolio) | portfolio.flags("forborne"))
-    mortgage = (
-        loan & holdings.view.among("exposure_class", "retail_mortgage") & portfolio.flags("property_qualifies", True)
-    )
+    mortgage = loan & holdings.view.among("exposure_class", "retail_mortgage")
+    mortgage &= portfolio.flags("property_qualifies", True)
     mortgage &= ~portfolio.flags("rent_dependent")  # Article 191(7)
     if mortgage.any():
         limit = trace.use(rules.mortgage_limit_eur, mortgage)
@@ -246,7 +245,7 @@ def type1_names(holdings: HoldingArrays, exposures: CounterpartyExposures) -> Ty
     return Type1Names(rows=rows, name_of_row=name, names=names, lgd=lgd, pd=pd)
 
 
-def default_risk(
+def default_module(
     holdings: HoldingArrays,
     exposures: CounterpartyExposures,
     names: Type1Names,
@@ -259,14 +258,10 @@ def default_risk(
     by_row = np.zeros(len(holdings))
     per_unit = by_name / np.where(names.lgd > 0, names.lgd, 1)
     by_row[names.rows] = exposures.type1_lgd[names.rows] * per_unit[names.name_of_row]
+    type2 = exposures.type2_charge
     parts = (
         ChargeNode("default_type1", total(by_name), bool(exposures.type1.any()), rows=by_row),
-        ChargeNode(
-            "default_type2",
-            total(exposures.type2_charge[exposures.type2]),
-            bool(exposures.type2.any()),
-            rows=exposures.type2_charge,
-        ),
+        ChargeNode("default_type2", total(type2[exposures.type2]), bool(exposures.type2.any()), rows=type2),
     )
     correlation = trace.use(rules.correlation, needs_correlation(parts))
     first_row = np.unique(names.name_of_row, return_index=True)[1]

@@ -159,9 +159,7 @@ def derive_values(portfolio: Portfolio, view: TableView) -> tuple[TableView, Flo
     # A derivative's nominal says nothing about its value.
     derivative = view.among("instrument", *DERIVATIVES)
     unvalued = derivative & ~portfolio.given("market_value") & ~portfolio.given("ead")
-    inputs.require(
-        portfolio, view.diagnostics, "market_value", unvalued, "Give the derivative's value, even if it is 0."
-    )
+    inputs.require(view, view.diagnostics, "market_value", unvalued, "Give the derivative's value, even if it is 0.")
     value = inputs.market_value(portfolio, view.diagnostics, ~(pure | undrawn_only | unvalued))
     commitments = np.broadcast_to(0.0, len(portfolio))
     if (commitment | unused).any():

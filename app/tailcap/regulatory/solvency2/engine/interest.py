@@ -72,9 +72,8 @@ def _extrapolate(growth: _Growth, times: Floats, terms: RateExtrapolation, shift
     point, speed = terms.first_smoothing_point, terms.convergence
     year_before, at_point = growth(np.array([point - 1, point]))
     ultimate, beyond = np.log1p(terms.ultimate_forward_rate + shift), np.maximum(times - point, 0)
-    grown: Floats = (
-        at_point + ultimate * beyond - (at_point - year_before - ultimate) * np.expm1(-speed * beyond) / speed
-    )
+    gap = at_point - year_before - ultimate
+    grown: Floats = at_point + ultimate * beyond - gap * np.expm1(-speed * beyond) / speed
     return grown
 
 
@@ -158,13 +157,9 @@ def rate_positions(
     holdings.require("duration", missing, "Interest-rate risk needs duration, or maturity and coupon.")
     curves = {code: ShockedCurve(curve, rates.extrapolation.get(code), rules) for code, curve in rates.curves.items()}
     message = "There is no risk-free curve for this holding's currency."
-    trace.diagnostics.error(
-        "missing_parameter",
-        message,
-        rows & ~np.isin(holdings.currencies, list(curves))[holdings.currency],
-        parameter="risk_free_curves",
-        values=np.array(holdings.currencies)[holdings.currency],
-    )
+    codes, known = np.array(holdings.currencies), np.isin(holdings.currencies, list(curves))
+    no_curve, values = rows & ~known[holdings.currency], codes[holdings.currency]
+    trace.diagnostics.error("missing_parameter", message, no_curve, parameter="risk_free_curves", values=values)
     trace.diagnostics.raise_errors()
 
     at, flows = np.flatnonzero(rows), by_flows[rows]
@@ -202,9 +197,8 @@ def interest_risk(
             job.progress(done / len(blocks))
             changes = _relative_changes(positions, block, positions.curves[holdings.currencies[currency]])
             up[positions.rows[block]], down[positions.rows[block]] = -positions.amount[block] * changes + 0.0
-        rise, fall = (
-            total(loss) + total((owed[side] - owed["value"]).to_numpy()) for side, loss in (("up", up), ("down", down))
-        )
+        rise = total(up) + total((owed["up"] - owed["value"]).to_numpy())
+        fall = total(down) + total((owed["down"] - owed["value"]).to_numpy())
         charge = max(rise, fall, 0.0)
         binding = None if charge == 0 else "up" if rise > fall else "down"
         module = ChargeNode("interest", charge, True, rows={"up": up, "down": down, None: None}[binding])

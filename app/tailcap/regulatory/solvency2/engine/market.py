@@ -38,29 +38,23 @@ def price_risk(holdings: HoldingArrays, adjustment: float | None, rules: MarketR
     """Calculate the equity and property modules. `adjustment` is the symmetric adjustment of the equity shock."""
     shares, buildings = holdings.assets("equity", "fund"), holdings.assets("property")
     derivative = holdings.derivatives_on("equity", "other", "property")
-    stress, equity_class = holdings.blanks, np.full(len(holdings), -1, dtype=np.int16)
+    stress, classes = holdings.blanks, np.full(len(holdings), -1, dtype=np.int16)
     loss, equity, real_estate = holdings.zeros, ChargeNode("equity"), ChargeNode("property")
     if (shares | buildings | derivative).any():
         on_property = buildings | holdings.derivatives_on("property")
         on_equity = (shares | derivative) & ~on_property
         stress = np.where(on_property, trace.apply("property", rules.property_shock, on_property), np.nan)
         if on_equity.any():
-            equity_class = _equity_classes(holdings, on_equity, rules)
-            stress[on_equity] = _equity_stress(holdings, equity_class, adjustment, rules, trace)[on_equity]
+            classes = _equity_classes(holdings, on_equity, rules)
+            stress[on_equity] = _equity_stress(holdings, classes, adjustment, rules, trace)[on_equity]
         loss = np.where(on_equity | on_property, _positions(holdings, derivative) * stress, 0)
         real_estate = _loss_node("property", loss, on_property)
-        parts = [_loss_node(name, loss, equity_class == at) for at, name in enumerate(EQUITY_CLASSES)]
+        parts = [_loss_node(name, loss, classes == at) for at, name in enumerate(EQUITY_CLASSES)]
         # Type 1 is correlated with the plain sum of the others.
         c = trace.use(rules.equity_correlation, needs_correlation(parts))
         equity = correlate_charges("equity", parts, ((1, c, c, c), *[(c, 1, 1, 1)] * 3))
-    return PriceRisk(
-        assets=shares | buildings,
-        equity_class=equity_class,
-        stress=stress,
-        equity=equity,
-        property=real_estate,
-        loss=loss,
-    )
+    assets = shares | buildings
+    return PriceRisk(assets=assets, equity_class=classes, stress=stress, equity=equity, property=real_estate, loss=loss)
 
 
 def currency_risk(

@@ -9,6 +9,7 @@ from tailcap.core.rules import Rule
 from tailcap.credit.cashflows import yield_and_duration
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import total
+from tailcap.regulatory.solvency2.engine.aggregation import ChargeNode, add_charges
 from tailcap.regulatory.solvency2.engine.cic import CONVERTIBLE
 from tailcap.regulatory.solvency2.engine.holdings import (
     SECURITISATIONS,
@@ -47,6 +48,19 @@ class SpreadRisk:
         if not self.derivative.any():
             return self.loss_up
         return max((np.zeros(self.loss.size), self.loss_up, self.loss_down), key=total)
+
+    def to_module(self) -> ChargeNode:
+        """Return the spread module, whose charge is the sum of those on bonds, securitisations and derivatives."""
+        parts = []
+        for name, rows, loss in (
+            ("bonds_and_loans", self.debt & ~self.securitised, self.loss),
+            ("securitisations", self.securitised, self.loss),
+            ("credit_derivatives", self.derivative, self.derivative_loss()),
+        ):
+            if rows.any():
+                own = loss if rows.all() else np.where(rows, loss, 0)
+                parts.append(ChargeNode(name, total(own), covered=True, rows=own))
+        return add_charges("spread", parts)
 
 
 class _StressCurves:
@@ -133,9 +147,8 @@ def _choose_curves(
         if rule is None or field.name not in fits or not fits[field.name].any():
             continue
         first = curves.add(rule.value)
-        taken[field.name] = (
-            fits[field.name] & (table == 0) & np.isin(structure.STEPS, list(rule.value)).take(holdings.step)
-        )
+        has_step = np.isin(structure.STEPS, list(rule.value)).take(holdings.step)
+        taken[field.name] = fits[field.name] & (table == 0) & has_step
         table += taken[field.name] * np.int16(first)
         if field.name != "unrated":
             trace.apply(field.name, rule, taken[field.name])
@@ -152,14 +165,9 @@ def _securitisation_kinds(holdings: HoldingArrays, securitised: Bools) -> dict[s
     if not securitised.any():
         return {}
     portfolio = holdings.portfolio
-    message = "The transitional treatment of Article 178a is not built in."
-    holdings.view.diagnostics.error(
-        "unsourced_rule",
-        message,
-        securitised & portfolio.flags("transitional_securitisation"),
-        column="transitional_securitisation",
-        remedy="Clear the flag to have the holding charged under Article 178.",
-    )
+    column, remedy = "transitional_securitisation", "Clear the flag to have the holding charged under Article 178."
+    message, flagged = "The transitional treatment of Article 178a is not built in.", portfolio.flags(column)
+    holdings.view.diagnostics.error("unsourced_rule", message, securitised & flagged, column=column, remedy=remedy)
     once = securitised & holdings.of_type("securitisation")
     sts, senior = once & portfolio.flags("sts"), is_senior(portfolio)
     holdings.warn("sts_missing", "sts is missing, so the securitisation is not STS.", once & ~portfolio.given("sts"))
@@ -255,11 +263,8 @@ def _warn_of_limits(holdings: HoldingArrays, debt: Bools) -> None:
     message = "A convertible bond is charged as a bond: its option on the shares is not in the charge."
     holdings.warn("convertible", message, debt & holdings.cic.in_category(CONVERTIBLE))
     message = "A defaulted holding with no rating is charged as any unrated one."
-    holdings.warn(
-        "defaulted_unrated",
-        message,
-        debt & holdings.portfolio.flags("defaulted") & (holdings.step == structure.UNRATED),
-    )
+    defaulted = debt & holdings.portfolio.flags("defaulted")
+    holdings.warn("defaulted_unrated", message, defaulted & (holdings.step == structure.UNRATED))
 
 
 def _band_name(bands: tuple[structure.DurationBand, ...], at: int) -> str | None:
@@ -284,10 +289,8 @@ def _spread_duration(holdings: HoldingArrays, needed: Bools) -> Floats:
         terms = bond_terms(holdings, derived)
         duration[derived] = yield_and_duration(terms.price, terms.coupon, terms.maturity, terms.frequency)[1]
     missing = needed & np.isnan(duration)
-    message = "No yield gives this price, so the cash flows give no duration."
-    holdings.view.diagnostics.error(
-        "invalid_value", message, missing & derived, column="market_value", remedy="Give spread_duration."
-    )
+    message, remedy = "No yield gives this price, so the cash flows give no duration.", "Give spread_duration."
+    holdings.view.diagnostics.error("invalid_value", message, missing & derived, column="market_value", remedy=remedy)
     remedy = "Give duration, or maturity and coupon. A floater needs spread_duration or its maturity."
     holdings.require("duration", missing & ~derived, remedy)
     return duration

@@ -38,9 +38,8 @@ class ExpandedPortfolio:
 
     def start_trace(self, log: Diagnostics | None = None) -> RuleTrace:
         """Return a trace of these holdings that reports to `log`, or else to a log of its own."""
-        diagnostics = (log or Diagnostics()).for_rows(
-            self.portfolio.ids, None if self.origin is None else self.origin + 1
-        )
+        lines = None if self.origin is None else self.origin + 1
+        diagnostics = (log or Diagnostics()).for_rows(self.portfolio.ids, lines)
         return RuleTrace(diagnostics, len(self.portfolio), warn_unverified=True)
 
 
@@ -55,7 +54,7 @@ def look_through(portfolio: Portfolio, parameters: Solvency2Parameters, context:
     return ExpandedPortfolio(expanded, origin)
 
 
-def scale_amounts(portfolio: Portfolio, factor: Floats) -> Portfolio:
+def scale_amounts(portfolio: Portfolio, factor: Floats | float) -> Portfolio:
     """Return the portfolio with each row's amounts multiplied by its factor."""
     amounts = {name: portfolio.numbers(name) * factor for name in _AMOUNTS if name in portfolio}
     return portfolio.with_columns(amounts)
@@ -64,12 +63,8 @@ def scale_amounts(portfolio: Portfolio, factor: Floats) -> Portfolio:
 def concat_portfolios(first: Portfolio, others: Sequence[Portfolio]) -> Portfolio:
     """Return one portfolio on the terms of the first. A lender's own grades count as unrated, so they are dropped."""
     parts = (first, *others)
-    tables = [
-        part.table.select(
-            name for name in _READ if name in part.table.columns and not (name == "rating" and part.own_grades)
-        )
-        for part in parts
-    ]
+    tables = [part.table.drop("rating", strict=False) if part.own_grades else part.table for part in parts]
+    tables = [table.select(name for name in _READ if name in table.columns) for table in tables]
     as_of = next((part.terms.as_of for part in parts if part.terms.as_of is not None), None)
     return Portfolio(pl.concat(tables, how="diagonal_relaxed"), first.terms.model_copy(update={"as_of": as_of}))
 
@@ -96,9 +91,8 @@ class _FundExpander:
             self.context.limits.check("max_rows", sum(map(len, origins)), parameter="funds")
         if not path:
             self.context.diagnostics.warn("looked_through", "The fund's own holdings are charged in its place.", named)
-        return concat_portfolios(replace(portfolio, table=portfolio.table.filter(~named)), parts), np.concatenate(
-            origins
-        )
+        direct = replace(portfolio, table=portfolio.table.filter(~named))
+        return concat_portfolios(direct, parts), np.concatenate(origins)
 
     def _share(self, holder: Portfolio, row: int, value: float, path: tuple[str, ...]) -> Portfolio:
         key: str = holder.ids[row]
@@ -113,9 +107,8 @@ class _FundExpander:
             raise InputError.of("out_of_range", message, parameter=f"funds.{key}", value=value)
         changes = {flag: np.ones(len(fund), dtype=np.bool_) for flag in _INHERITED if holder.flags(flag)[row]}
         codes = {name: f"{key}/" + fund.series(name) for name in _OWN_CODES if name in fund}
-        return scale_amounts(fund, np.full(len(fund), value / net_value)).with_columns(
-            {**changes, **codes, "currency": fund.text("currency", fund.terms.currency)}
-        )
+        share = scale_amounts(fund, value / net_value)
+        return share.with_columns({**changes, **codes, "currency": fund.text("currency", fund.terms.currency)})
 
     def _load_fund(self, key: str, holder: Portfolio, path: tuple[str, ...]) -> tuple[Portfolio, float]:
         source = self.funds[key]
@@ -138,8 +131,7 @@ class _FundExpander:
     def _values(self, portfolio: Portfolio) -> tuple[Floats, Bools]:
         """Return each row's value, and whether it is a fund. Raise InputError if a value cannot be derived."""
         trace = ExpandedPortfolio(portfolio).start_trace()
-        view, value, _ = derive_values(
-            portfolio, derive_instruments(portfolio, CicCodes(portfolio), self.routing, trace)
-        )
+        view = derive_instruments(portfolio, CicCodes(portfolio), self.routing, trace)
+        view, value, _ = derive_values(portfolio, view)
         trace.diagnostics.raise_errors()
         return value, view.among("instrument", "fund")

@@ -33,10 +33,8 @@ def _read_rates(parameters: Solvency2Parameters, portfolio: Portfolio, context: 
     low, high = _PLAUSIBLE_RATES
     for code, curve in curves.items():
         if not low <= min(curve.rates) <= max(curve.rates) <= high:
-            message = f"A risk-free rate must lie between {low:g} and {high:g}."
-            context.diagnostics.error(
-                "out_of_range", message, parameter=f"risk_free_curves.{code}", remedy="Give fractions."
-            )
+            message, remedy = f"A risk-free rate must lie between {low:g} and {high:g}.", "Give fractions."
+            context.diagnostics.error("out_of_range", message, parameter=f"risk_free_curves.{code}", remedy=remedy)
     for code in sorted(parameters.extrapolation.keys() - curves.keys()):
         message = "There is no curve to extrapolate."
         context.diagnostics.error("missing_parameter", message, parameter=f"risk_free_curves.{code}")

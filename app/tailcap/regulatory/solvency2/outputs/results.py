@@ -91,9 +91,10 @@ def total_charges(capital: SolvencyCapital) -> dict[str, float]:
 
 
 def _count_passes(inputs: Solvency2Inputs) -> int:
-    return (
-        1 if inputs.other is None else 2 + len(list(_find_changed_rules(inputs.assessment.rules, inputs.other.rules)))
-    )
+    """Return how often the SCR is calculated: once for each regime, and once for each rule that differs."""
+    if inputs.other is None:
+        return 1
+    return 2 + len(list(_find_changed_rules(inputs.assessment.rules, inputs.other.rules)))
 
 
 def _largest_names(names: pl.DataFrame) -> tuple[SingleNameCharges, ...]:
@@ -145,12 +146,10 @@ def _attribute_difference(
         step = job.part(done / len(changes), (done + 1) / len(changes))
         step.progress(0)
         rules = _with_rule(rules, path, rule)
-        after = compute_capital(
-            assess(holdings.portfolio, start.parameters, start.rates, rules, holdings.start_trace()), step
-        )
-        if after.scr.charge != scr:
-            differences.append(RuleDifference(rule=".".join(path), source=source, difference=after.scr.charge - scr))
-        scr = after.scr.charge
+        changed = assess(holdings.portfolio, start.parameters, start.rates, rules, holdings.start_trace())
+        before, scr = scr, compute_capital(changed, step).scr.charge
+        if scr != before:
+            differences.append(RuleDifference(rule=".".join(path), source=source, difference=scr - before))
     return tuple(differences)
 
 

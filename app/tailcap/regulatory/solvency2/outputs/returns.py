@@ -29,13 +29,8 @@ class _HoldingsCell:
 
     def list_rows(self, run: Solvency2Run) -> pl.DataFrame:
         """Return the holdings, whose `amount` adds up to a numeric cell. What is on no holding is a last row."""
-        rows = (
-            _holdings_of(run)
-            .with_columns(amount=self.rows)
-            .filter(pl.col("amount") != 0)
-            .select(*_LISTED_COLUMNS, "amount")
-        )
-        rows = rows.cast({pl.selectors.enum(): pl.String})
+        rows = _holdings_of(run).with_columns(amount=self.rows).filter(pl.col("amount") != 0)
+        rows = rows.select(*_LISTED_COLUMNS, "amount").cast({pl.selectors.enum(): pl.String})
         return rows if isinstance(self.value, str) else append_remainder(rows, "amount", self.value, table=_ELSEWHERE)
 
 
@@ -150,6 +145,7 @@ def _basic_scr_rows(source: _RunCells) -> list[_Row]:
 
 def _scr_rows(source: _RunCells) -> list[_Row]:
     scr, add_on = source.module("scr"), source.module("capital_add_on")
+    benefits = _HoldingsCell(source.run.parameters.future_discretionary_benefits or 0.0)
     cells = (
         ("R0130", "Operational risk", source.module("operational")),
         ("R0140", "Loss-absorbing capacity of technical provisions", source.module("provisions_adjustment")),
@@ -157,11 +153,7 @@ def _scr_rows(source: _RunCells) -> list[_Row]:
         ("R0200", "Solvency Capital Requirement excluding capital add-on", _subtract(scr, [add_on])),
         ("R0210", "Capital add-ons already set", add_on),
         ("R0220", "Solvency Capital Requirement", scr),
-        (
-            "R0460",
-            "Net future discretionary benefits",
-            _HoldingsCell(source.run.parameters.future_discretionary_benefits or 0.0),
-        ),
+        ("R0460", "Net future discretionary benefits", benefits),
     )
     return [_Row(code, label, {"C0100": cell}) for code, label, cell in cells]
 
@@ -238,21 +230,10 @@ def _shock_row(
 def _interest_rows(source: _RunCells) -> list[_Row]:
     """Return the rows for interest-rate risk. Without a curve the risk was not measured, so the cells are empty."""
     owed, position = source.run.tables["liabilities"], pl.col("interest_position")
-    rows = [
-        _Row("R0100", "Interest rate risk", {"C0080": source.module("interest")}),
-        *(
-            _shock_row(
-                code,
-                f"Interest rate {side} shock",
-                source,
-                position != 0,
-                position,
-                pl.col(f"interest_{side}"),
-                (float(owed["value"].sum()), float(owed[side].sum())),
-            )
-            for code, side in (("R0110", "down"), ("R0120", "up"))
-        ),
-    ]
+    rows = [_Row("R0100", "Interest rate risk", {"C0080": source.module("interest")})]
+    for code, side in (("R0110", "down"), ("R0120", "up")):
+        loss, values = pl.col(f"interest_{side}"), (float(owed["value"].sum()), float(owed[side].sum()))
+        rows.append(_shock_row(code, f"Interest rate {side} shock", source, position != 0, position, loss, values))
     return rows if "interest" in source.tree else [replace(row, cells={}) for row in rows]
 
 
@@ -304,16 +285,14 @@ def _spread_rows(source: _RunCells) -> list[_Row]:
 
 def _currency_rows(source: _RunCells) -> list[_Row]:
     rows = [_Row("R0600", "Currency risk", {"C0080": source.module("currency")})]
-    short = pl.col("assets") < pl.col("liabilities")
+    short, position = pl.col("assets") < pl.col("liabilities"), pl.col("currency_position")
     for code, label, sign, binds in (("R0610", "Increase", 1, short), ("R0620", "Decrease", -1, ~short)):
         currencies = source.run.tables["currencies"].filter(binds)
         before = currencies["liabilities"]
         owed = float(before.sum()), float((before * (1 + sign * currencies["shock"])).sum())
         where = pl.col("denomination").cast(pl.String).is_in(currencies["currency"].to_list())
         label_in_full = f"{label} in the value of the foreign currency"
-        rows.append(
-            _shock_row(code, label_in_full, source, where, pl.col("currency_position"), pl.col("currency"), owed)
-        )
+        rows.append(_shock_row(code, label_in_full, source, where, position, pl.col("currency"), owed))
     return rows
 
 
@@ -332,9 +311,8 @@ _LEI = re.compile(r"[A-Z0-9]{18}[0-9]{2}")
 def _build_s2602(source: _RunCells) -> list[ReturnSheet]:
     """Build S.26.02: counterparty default risk, with the ten largest type 1 single names."""
     whole = source.module("counterparty_default")
-    type1, type2 = (
-        _HoldingsCell(source.charge(f"default_{part}"), pl.col(f"{part}_charge")) for part in ("type1", "type2")
-    )
+    type1 = _HoldingsCell(source.charge("default_type1"), pl.col("type1_charge"))
+    type2 = _HoldingsCell(source.charge("default_type2"), pl.col("type2_charge"))
     columns = ("C0080",) if source.is_net_of_benefits("counterparty_default") else ("C0070", "C0080")
     rows = [
         _Row("R0100", "Type 1 exposures", dict.fromkeys(columns, type1)),
@@ -363,18 +341,12 @@ def _largest_name_rows(source: _RunCells) -> list[_Row]:
 
 def _type2_rows(source: _RunCells) -> list[_Row]:
     overdue, defaulted = _table_is("overdue_receivable"), _table_is("defaulted_loan")
-    kinds = [
-        ("R0310", "Receivables from intermediaries due for more than three months", overdue),
-        *(
-            [("R0315", "Defaulted and forborne loans", defaulted)]
-            if source.rules.counterparty_default.defaulted_loans
-            else []
-        ),
-        ("R0320", "All other type 2 exposures", ~overdue & ~defaulted),
-    ]
-    return [
-        _Row(code, label, {"C0050": source.sum_rows(_only(rows, pl.col("type2_lgd")))}) for code, label, rows in kinds
-    ]
+    kinds = [("R0310", "Receivables from intermediaries due for more than three months", overdue)]
+    if source.rules.counterparty_default.defaulted_loans:
+        kinds.append(("R0315", "Defaulted and forborne loans", defaulted))
+    kinds.append(("R0320", "All other type 2 exposures", ~overdue & ~defaulted))
+    lgd = pl.col("type2_lgd")
+    return [_Row(code, label, {"C0050": source.sum_rows(_only(rows, lgd))}) for code, label, rows in kinds]
 
 
 TEMPLATES = (
