@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from tailcap.core import execution as running
+from tailcap.core import execution
 from tailcap.core.calculation import AnyCalculation
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
@@ -130,10 +130,11 @@ class ReferenceRun:
                 raise InputError.of("obligor_disagrees", message, column=column, value=values[column], remedy=remedy)
         return {**from_run, **values}, known.ead
 
-    def marginal_charge(
-        self, scheduled: ScheduledLoan, coupon: float, obligor_ead: float, context: Context
-    ) -> CapitalCharge:
-        """Return each period's marginal capital, interpolated between a few that are calculated at today's PD."""
+    def marginal_charge(self, scheduled: ScheduledLoan, coupon: float, held: float, context: Context) -> CapitalCharge:
+        """Return each period's marginal capital, interpolated between a few that are calculated at today's PD.
+
+        `held` is the obligor's EAD in the run.
+        """
         exposure, loan, periods, balances = scheduled
         ead, uncovered = balances.ead[0], balances.uncovered[0]
         life = safe_divide(np.cumsum((ead * (periods.end - periods.start)[0])[::-1])[::-1], ead)
@@ -160,9 +161,7 @@ class ReferenceRun:
         found = self.model.marginal_capital(self.run, states, self.confidence, context)
         capital = size * np.interp(axis, axis[sampled], safe_divide(found.capital, size[sampled]))
         error = None if found.standard_error is None else float(found.standard_error[sampled == headline].sum())
-        source = CapitalSource(
-            model=self.run.model, confidence=self.confidence, standard_error=error, obligor_ead=obligor_ead
-        )
+        source = CapitalSource(model=self.run.model, confidence=self.confidence, standard_error=error, obligor_ead=held)
         return CapitalCharge(capital, ead, headline, source)
 
 
@@ -225,7 +224,7 @@ def prepare_allocation(
     calculation, column = (BASEL, "rwa") if mixed else _BY_BASIS[basis]
     options = source.model_dump(include=set(BaselOptions.model_fields))
     options |= {"rating_scale": parameters.rating_scale, "lgd_table": parameters.lgd_table}
-    prepared = running.prepare(calculation, _with_pricing_inputs(portfolio, loans, active), options, context)
+    prepared = execution.prepare(calculation, _with_pricing_inputs(portfolio, loans, active), options, context)
 
     def regulatory(job: Job) -> Floats:
         rows = prepared.compute(job).rows

@@ -47,11 +47,8 @@ def read_loans(
     undrawn = np.where(split, portfolio.numbers("undrawn", 0), 0)
     value = portfolio.numbers("collateral_value", 0) if policy.net_collateral else np.zeros(len(portfolio))
     collateral = value * (1 - policy.collateral_discount)
-    context.diagnostics.warn(
-        "collateral_netted",
-        "lgd is applied to what collateral_value leaves uncovered. If lgd allows for it, set net_collateral to false.",
-        active & (collateral > 0),
-    )
+    message = "lgd applies only to what collateral leaves uncovered. If lgd allows for it, set net_collateral to false."
+    context.diagnostics.warn("collateral_netted", message, active & (collateral > 0))
     lgd = loss_given_default(portfolio, tables, context, active)
     risk, pd = read_default_risk(portfolio, tables, context, active)
     guaranteed = portfolio.numbers("guarantee_amount", 0)
@@ -84,9 +81,8 @@ def _guarantee_relief(
         scale = rating_scale(portfolio, tables, context)
         if not scale.own_grades:
             ratings = portfolio.text("guarantor_rating")
-            guarantor_pd = np.where(
-                rated, map_text(ratings, lambda name: scale.pd.get(scale.grade_of(name) or "")), guarantor_pd
-            )
+            by_rating = map_text(ratings, lambda name: scale.pd.get(scale.grade_of(name) or ""))
+            guarantor_pd = np.where(rated, by_rating, guarantor_pd)
             message = "guarantor_pd is missing, and for the expected loss it comes from guarantor_rating."
             context.diagnostics.warn("guarantor_pd_derived", message, rated & ~np.isnan(guarantor_pd))
     message = "The guarantor has no PD, so the guarantee does not lower the expected loss. Give guarantor_pd."

@@ -2,26 +2,22 @@
 
 from tailcap.core.calculation import Calculation, Plugin, Query
 from tailcap.core.units import column_units
+from tailcap.pricing import schemas
 from tailcap.pricing.inputs import cost, prepare
 from tailcap.pricing.margins import RISK_MARGIN
 from tailcap.pricing.merton import MERTON_LOAN
-from tailcap.pricing.outputs import compute, quote_batch, quote_loan
-from tailcap.pricing.schemas import (
-    BatchQuoteReply,
-    BatchQuoteRequest,
-    QuoteReply,
-    QuoteRequest,
-    RarocParameters,
-    RarocResult,
-)
+from tailcap.pricing.outputs.quotes import quote_batch, quote_loan
+from tailcap.pricing.outputs.raroc import compute
+
+_POLICY = {"funding_rate": 0.03, "operating_cost": 0.004, "hurdle_rate": 0.12, "capital": {"regime": "crr3"}}
 
 RAROC = Calculation(
     name="raroc",
     title="RAROC of a portfolio",
     summary="RAROC and economic profit for every loan of a portfolio",
     subject="portfolio",
-    parameters=RarocParameters,
-    result=RarocResult,
+    parameters=schemas.RarocParameters,
+    result=schemas.RarocResult,
     prepare=prepare,
     compute=compute,
     cost=cost,
@@ -37,21 +33,17 @@ RAROC = Calculation(
             {"exposure_class": "corporate", "ead": 1e6, "pd": 0.01, "lgd": 0.45, "maturity": 5, "interest_rate": 0.05},
             {"exposure_class": "corporate", "ead": 4e5, "pd": 0.04, "lgd": 0.45, "maturity": 2, "interest_rate": 0.055},
         ],
-        "funding_rate": 0.03,
-        "operating_cost": 0.004,
-        "hurdle_rate": 0.12,
-        "capital": {"regime": "crr3"},
+        **_POLICY,
     },
 )
 
-_POLICY = {"funding_rate": 0.03, "operating_cost": 0.004, "hurdle_rate": 0.12, "capital": {"regime": "crr3"}}
 _LOAN = {"exposure_class": "corporate", "ead": 1_000_000, "pd": 0.01, "lgd": 0.45, "maturity": 5}
 QUOTE = Query(
     name="pricing",
     title="Loan quote",
     summary="The rate that a loan needs, and the RAROC of an offered rate",
-    request=QuoteRequest,
-    response=QuoteReply,
+    request=schemas.QuoteRequest,
+    response=schemas.QuoteReply,
     respond=quote_loan,
     example={"exposure": _LOAN, "offered_rate": 0.05, **_POLICY},
 )
@@ -59,8 +51,8 @@ BATCH = Query(
     name="pricing/batch",
     title="Several loan quotes",
     summary="Quotes for many loans",
-    request=BatchQuoteRequest,
-    response=BatchQuoteReply,
+    request=schemas.BatchQuoteRequest,
+    response=schemas.BatchQuoteReply,
     respond=quote_batch,
     example={"loans": [{"exposure": _LOAN}, {"exposure": {**_LOAN, "amortisation": "annuity"}}], **_POLICY},
 )

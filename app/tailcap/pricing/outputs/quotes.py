@@ -1,4 +1,4 @@
-"""Builds loan quotes, and the RAROC of every loan of a portfolio."""
+"""Builds loan quotes: the rate that a loan needs, and the RAROC of an offered rate."""
 
 import math
 from collections.abc import Callable
@@ -6,59 +6,33 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import polars as pl
 
-from tailcap.core.calculation import Output
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, Problem, parse, truncate_for_message
-from tailcap.core.job import Job
 from tailcap.credit.curves import ZeroCurve
 from tailcap.credit.ratings import RATING_SCALE, RatingScale
-from tailcap.numerics.arrays import Floats, Ints
-from tailcap.numerics.sums import total
+from tailcap.numerics.arrays import Floats
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.inputs import defaulted
 from tailcap.portfolio.parameters import DefaultRiskParameters
 from tailcap.portfolio.schedules import contract_rate
 from tailcap.portfolio.single import SingleExposure, validate_record
 from tailcap.portfolio.table import Terms
+from tailcap.pricing import schemas
 from tailcap.pricing.capital import CapitalCharge, ReferenceRun, ScheduledLoan, load_reference_run, regulatory_charge
 from tailcap.pricing.engine import (
     Balances,
     ExpectedCashFlows,
     Loans,
     Periods,
-    build_balances,
     build_periods,
     present_values,
     project_cash_flows,
     ratio_or_nan,
-    ratio_or_one,
 )
-from tailcap.pricing.inputs import (
-    RarocInputs,
-    RepaymentPlan,
-    cost_of_funds,
-    read_loans,
-    read_repayment_plan,
-    warn_of_short_curve,
-)
-from tailcap.pricing.schemas import (
-    HIGHEST_LOAN_RATE,
-    LOWEST_LOAN_RATE,
-    MAX_BATCH_PERIODS,
-    BatchQuoteReply,
-    BatchQuoteRequest,
-    LoanApplication,
-    PricingPolicy,
-    QuotePolicy,
-    QuoteReply,
-    QuoteRequest,
-    RarocFigures,
-    RarocResult,
-    RegulatoryCapital,
-)
+from tailcap.pricing.inputs import RepaymentPlan, cost_of_funds, read_loans, read_repayment_plan, warn_of_short_curve
+from tailcap.pricing.schemas import HIGHEST_LOAN_RATE, LOWEST_LOAN_RATE
 
 _ONE_ROW = np.ones(1, dtype=np.bool_)
 _RATE_COLUMNS = ("interest_rate", "coupon", "effective_rate")
@@ -67,15 +41,13 @@ _MIN_AMOUNT = 1e-6
 _SECANT_STEPS = 50
 _MAX_PROBLEMS = 100
 
-_BLOCK_CELLS = 2**15
-
 
 @dataclass(frozen=True)
 class PricingContext:
     """A pricing policy with its runs, curves and assumptions resolved."""
 
-    policy: QuotePolicy
-    capital: RegulatoryCapital | ReferenceRun
+    policy: schemas.QuotePolicy
+    capital: schemas.RegulatoryCapital | ReferenceRun
     funding: ZeroCurve | float
     tables: DefaultRiskParameters
     terms: Terms
@@ -101,7 +73,7 @@ class PreparedLoan:
     plan: RepaymentPlan
     periods: Periods
     charge: CapitalCharge
-    policy: QuotePolicy
+    policy: schemas.QuotePolicy
 
     def project(self, rate: float) -> LoanProjection:
         """Project the balances, capital and cash flows at this interest rate."""
@@ -112,13 +84,13 @@ class PreparedLoan:
         return LoanProjection(balances, capital, flows, present)
 
 
-def quote_loan(request: QuoteRequest, context: Context) -> QuoteReply:
+def quote_loan(request: schemas.QuoteRequest, context: Context) -> schemas.QuoteReply:
     """Return the rate that one loan needs, and the RAROC of its offered rate."""
     figures, _ = _build_quote(_resolve_policy(request, context), request, request.periods, context)
-    return QuoteReply.model_validate(figures)
+    return schemas.QuoteReply.model_validate(figures)
 
 
-def quote_batch(request: BatchQuoteRequest, context: Context) -> BatchQuoteReply:
+def quote_batch(request: schemas.BatchQuoteRequest, context: Context) -> schemas.BatchQuoteReply:
     """Quote each loan of a batch. Every loan is validated before raising, so that all errors are reported at once."""
     pricing, quotes, period_count = _resolve_policy(request, context), [], 0
     problems: list[Problem] = []
@@ -130,17 +102,17 @@ def quote_batch(request: BatchQuoteRequest, context: Context) -> BatchQuoteReply
             problems += [problem.model_copy(update={"row": row}) for problem in error.problems]
             continue
         quotes.append(figures | {"warnings": own.diagnostics.warnings})
-        if (period_count := period_count + count) > MAX_BATCH_PERIODS:
-            message = f"A batch takes at most {MAX_BATCH_PERIODS:,} payments in all."
+        if (period_count := period_count + count) > schemas.MAX_BATCH_PERIODS:
+            message = f"A batch takes at most {schemas.MAX_BATCH_PERIODS:,} payments in all."
             raise InputError.of("limit_exceeded", message, parameter="loans", remedy="Send smaller batches.")
     if problems:
         raise InputError(problems[:_MAX_PROBLEMS], len(problems))
-    return BatchQuoteReply.model_validate({"quotes": quotes})
+    return schemas.BatchQuoteReply.model_validate({"quotes": quotes})
 
 
-def _resolve_policy(policy: QuotePolicy, context: Context) -> PricingContext:
+def _resolve_policy(policy: schemas.QuotePolicy, context: Context) -> PricingContext:
     source = policy.capital
-    capital = source if isinstance(source, RegulatoryCapital) else load_reference_run(source, context)
+    capital = source if isinstance(source, schemas.RegulatoryCapital) else load_reference_run(source, context)
     scale = None if policy.rating_scale is None else context.resolve(RATING_SCALE, policy.rating_scale)
     terms = Terms(as_of=policy.as_of, currency=policy.currency or "EUR", eur_rate=policy.eur_rate)
     if isinstance(capital, ReferenceRun):
@@ -155,7 +127,7 @@ def _resolve_policy(policy: QuotePolicy, context: Context) -> PricingContext:
 
 
 def _build_quote(
-    pricing: PricingContext, application: LoanApplication, itemised: bool, context: Context
+    pricing: PricingContext, application: schemas.LoanApplication, itemised: bool, context: Context
 ) -> tuple[dict[str, Any], int]:
     """Return a quote's fields, and its number of periods."""
     prepared = _prepare_loan(pricing, application, context)
@@ -183,7 +155,7 @@ def _build_quote(
     return figures, prepared.periods.end.size
 
 
-def _rate_components(present: ExpectedCashFlows, policy: QuotePolicy) -> dict[str, float]:
+def _rate_components(present: ExpectedCashFlows, policy: schemas.QuotePolicy) -> dict[str, float]:
     base = present.balance_years.item()
     return {name: amount.item() / base for name, amount in present.charges(policy).items()}
 
@@ -203,7 +175,7 @@ def _profitability(
     return {name: None if math.isnan(figure) else figure for name, figure in figures.items()}
 
 
-def _prepare_loan(pricing: PricingContext, application: LoanApplication, context: Context) -> PreparedLoan:
+def _prepare_loan(pricing: PricingContext, application: schemas.LoanApplication, context: Context) -> PreparedLoan:
     diagnostics = context.diagnostics
     policy, obligor_ead = pricing.policy, 0.0
     values = validate_record(application.exposure, pricing.scale, context)
@@ -290,67 +262,3 @@ def _itemise_periods(prepared: PreparedLoan, projection: LoanProjection, rate: f
         "economic_profit": flows.economic_profit(rate, prepared.policy),
     }
     return [dict(zip(columns, row, strict=True)) for row in np.concatenate(list(columns.values())).T.tolist()]
-
-
-def compute(inputs: RarocInputs, job: Job) -> Output[RarocResult]:
-    """Compute each loan's RAROC and economic profit, with the totals."""
-    active, policy = inputs.active, inputs.parameters
-    capital = np.where(active, inputs.allocation.capital(job.part(0, 0.3)), 0)
-    flows = _project_portfolio(inputs, capital, job.part(0.3, 1))
-    rate = np.where(active, inputs.rate, 0)
-    sums = {
-        **vars(flows),
-        "ead": np.where(active, inputs.loans.ead, 0),
-        "capital": capital,
-        "interest": rate * flows.balance_years,
-        "profit": flows.profit(rate, policy),
-        "economic_profit": flows.economic_profit(rate, policy),
-    }
-    used = {"pd": inputs.loans.pd, "lgd": inputs.loans.lgd, "interest_rate": rate} | _raroc_figures(sums, policy)
-    columns = [pl.Series(name, np.where(active, values, np.nan), nan_to_null=True) for name, values in used.items()]
-    (overall,) = _raroc_records({name: np.array([total(values)]) for name, values in sums.items()}, policy)
-    groups = None
-    if inputs.groups is not None:
-        records = _raroc_records({name: inputs.groups.sums(values) for name, values in sums.items()}, policy)
-        groups = [{"key": key, **record} for key, record in zip(inputs.groups.keys, records, strict=True)]
-    below = int((sums["economic_profit"] < 0).sum())
-    result = RarocResult.model_validate({**overall, "below_hurdle": below, "groups": groups})
-    return Output(result, pl.DataFrame([inputs.ids, *columns]))
-
-
-def _project_portfolio(inputs: RarocInputs, capital: Floats, job: Job) -> ExpectedCashFlows:
-    """Project the loans in blocks with equal numbers of periods, so that no sum depends on padding or a neighbour."""
-    sums = {name: np.zeros(capital.size) for name in ExpectedCashFlows.__dataclass_fields__}
-    counts = inputs.schedules.periods(inputs.parameters.horizon)
-    order = np.flatnonzero(inputs.active)[np.argsort(counts[inputs.active], kind="stable")]
-    counts, start = counts[order], 0
-    while start < order.size:
-        same_count = int(counts.searchsorted(counts[start], side="right"))
-        end = min(same_count, start + max(_BLOCK_CELLS // int(counts[start]), 1))
-        rows = order[start:end]
-        for name, values in vars(_project_block(inputs, rows, capital[rows])).items():
-            sums[name][rows] = values
-        start = end
-        job.progress(start / order.size)
-    return ExpectedCashFlows(**sums)
-
-
-def _project_block(inputs: RarocInputs, rows: Ints, capital: Floats) -> ExpectedCashFlows:
-    """Project one block of loans. Capital keeps today's proportion to the EAD."""
-    loans, terms, policy = inputs.loans[rows], inputs.schedules[rows], inputs.parameters
-    periods = build_periods(loans, terms.dates(policy.horizon), inputs.funding, discount_rate=0)
-    balances = build_balances(loans, loans.drawn[:, None] * terms.outstanding(periods.start), periods.start)
-    held = capital[:, None] * ratio_or_one(balances.ead, loans.ead[:, None])
-    share = inputs.upfront_share[rows]
-    flows = project_cash_flows(loans, periods, balances, held, policy)
-    return present_values(flows, periods, share * loans.upfront_fee, share * policy.upfront_cost)
-
-
-def _raroc_figures(sums: dict[str, Floats], policy: PricingPolicy) -> dict[str, Floats]:
-    flows = ExpectedCashFlows(**{name: sums[name] for name in ExpectedCashFlows.__dataclass_fields__})
-    ratios = {"raroc": ratio_or_nan(sums["profit"], flows.capital_years), "required_rate": flows.required_rate(policy)}
-    return {name: (sums | ratios)[name] for name in RarocFigures.model_fields}
-
-
-def _raroc_records(sums: dict[str, Floats], policy: PricingPolicy) -> list[dict[str, float | None]]:
-    return pl.DataFrame(_raroc_figures(sums, policy), nan_to_null=True).to_dicts()

@@ -1,0 +1,1 @@
+"""Builds loan quotes, and the RAROC of a portfolio."""
