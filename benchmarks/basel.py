@@ -1,6 +1,6 @@
-"""Basel: a whole bank's book through `/v1/basel`, against a bare NumPy IRB formula on the same rows.
+"""Basel: a whole bank's portfolio through `/v1/basel`, against a bare NumPy IRB formula on the same rows.
 
-The book has seven classes and all four approaches, commitments, mortgages, SMEs, defaults and four exposures to an
+The portfolio has seven classes and all four approaches, commitments, mortgages, SMEs, defaults and four exposures to an
 obligor. A third of its rows have collateral or a guarantee. Under `crr3` every modelled row is weighed twice, for the
 output floor. The time runs from the request, on a stored portfolio, to the finished run with its rows stored. The
 memory is the sum of the peaks of the API, which also took the upload, and of any worker that took part.
@@ -32,7 +32,7 @@ RATINGS = ["AA", "A", "BBB", "BB", "B", None, None, None]
 COLLATERAL = ["cash", "sovereign_bond", "listed_equity", "receivables", "physical"]
 
 
-def mixed_book(rows):
+def mixed_portfolio(rows):
     rng = np.random.default_rng(7)
 
     def drawn_from(choices, shares=None):
@@ -88,11 +88,11 @@ def mixed_book(rows):
 
 
 def measure(quick):
-    book = mixed_book(20_000 if quick else 1_000_000)
-    columns = [book[name].to_numpy() for name in ("drawn", "pd", "lgd", "maturity")]
+    portfolio = mixed_portfolio(20_000 if quick else 1_000_000)
+    columns = [portfolio[name].to_numpy() for name in ("drawn", "pd", "lgd", "maturity")]
     bare = best_seconds(lambda: bare_rwa(*columns), 5)
     file = io.BytesIO()
-    book.write_parquet(file)
+    portfolio.write_parquet(file)
     with service(workers=1) as running:
         stored = running.http.post("/v1/portfolios", params={"as_of": AS_OF}, content=file.getvalue())
         request = {"portfolio_id": stored.raise_for_status().json()["id"], "regime": "crr3"}
@@ -112,7 +112,7 @@ def measure(quick):
 
         seconds = min(timed_run() for _ in range(3))
         peak = sum(map(peak_bytes, running.busy_processes()))
-    work = f"Basel, {book.height:,} mixed rows with the output floor"
+    work = f"Basel, {portfolio.height:,} mixed rows with the output floor"
     times = f"{seconds / bare:.0f} times ({seconds:.2f} s against {bare:.3f} s)"
     yield Row(f"{work}, against a bare IRB formula", "within 50 times", times, seconds <= 50 * bare)
     yield Row(f"{work}, memory", "under 2 GB", f"{peak / 1e9:.2f} GB", peak < 2e9)

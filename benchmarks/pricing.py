@@ -1,10 +1,10 @@
-"""The latency of a quote that is not kept, beside that of `GET /health`.
+"""The latency of a quote that is not stored, beside that of `GET /health`.
 
-One client sends the requests in turn over one connection to the real service, so that each kind meets the same
-moments of the machine. The loan is a five-year corporate bullet, with its periods in the reply; the annuity pays
-monthly. Economic capital comes from runs of the 10,000-obligor book. For the 99th percentiles, the workers simulate
-that book meanwhile. The first quotes, which load a run, are not counted. The client is the standard library's,
-whose own time adds least to both sides of the ratio.
+One client sends the requests in turn over one connection to the real service, so that each kind meets the same moments
+of the machine. The loan is a five-year corporate bullet, with its periods in the response; the annuity pays monthly.
+Economic capital comes from runs of the 10,000-obligor portfolio. For the 99th percentiles, the workers simulate that
+portfolio meanwhile. The first quotes, which load a run, are not counted. The client is the standard library's, whose
+own time adds least to both sides of the ratio.
 """
 
 import json
@@ -58,10 +58,10 @@ def latencies(http, bodies, rounds):
         for at in np.ndindex(times.shape):
             start = time.perf_counter()
             connection.request(*requests[at[1]])
-            reply = connection.getresponse()
-            text = reply.read()
+            response = connection.getresponse()
+            text = response.read()
             times[at] = time.perf_counter() - start
-            assert reply.status == 200, text
+            assert response.status == 200, text
     return 1000 * times[WARM_UP:]
 
 
@@ -93,7 +93,7 @@ def measure(quick):
     obligors, rounds = (1000, 10) if quick else (10_000, 1500)
     with service() as running:
         http = running.http
-        portfolio_id = posted(http, "/v1/portfolios", {"name": "book", "exposures": exposures(obligors)})["id"]
+        portfolio_id = posted(http, "/v1/portfolios", {"name": "portfolio", "exposures": exposures(obligors)})["id"]
         wanted = quotes(http, portfolio_id)
         bodies = [body for body, _ in wanted.values()]
         yield from rows("median latency", wanted, np.median(latencies(http, bodies, rounds // 3), axis=0))

@@ -1,4 +1,4 @@
-"""Solvency II: spread and concentration risk of a book of bonds, beside the spread risk alone of solvency2sf.
+"""Solvency II: spread and concentration risk of a portfolio of bonds, beside the spread risk alone of solvency2sf.
 
 Bonds have ratings from AAA to unrated, durations up to 25 years, and ten to a name. Tailcap's time runs from the
 validated table to the finished run, with its rows, names and Euler allocation. solvency2sf gets the same bonds as a

@@ -62,25 +62,25 @@ def test_a_survival_curve_94():
 
 
 def test_the_merton_loan_of_novotny():
-    reply = ask("pricing/merton", FIRM | {"repayment": 85})
-    assert (reply["pd"], reply["expected_recovery"]) == pytest.approx((0.30995, 0.79680), abs=5e-6)
-    assert reply["expected_profit"] == pytest.approx(-0.353, abs=5e-4)
-    assert 85 < reply["required_repayment"] < 86  # where the profit of his table 16 turns positive
+    response = ask("pricing/merton", FIRM | {"repayment": 85})
+    assert (response["pd"], response["expected_recovery"]) == pytest.approx((0.30995, 0.79680), abs=5e-6)
+    assert response["expected_profit"] == pytest.approx(-0.353, abs=5e-4)
+    assert 85 < response["required_repayment"] < 86  # where the profit of his table 16 turns positive
 
 
 @pytest.mark.parametrize(("due", "pd", "recovery", "profit"), [(80, 0.255, 0.807, -3.94), (96, 0.433, 0.7729, 6.56)])
 def test_his_table_16_of_10_000_simulations(due, pd, recovery, profit):
-    reply = ask("pricing/merton", FIRM | {"repayment": due})
-    assert (reply["pd"], reply["expected_recovery"]) == pytest.approx((pd, recovery), abs=0.01)
-    assert reply["expected_profit"] == pytest.approx(profit, abs=0.25)
+    response = ask("pricing/merton", FIRM | {"repayment": due})
+    assert (response["pd"], response["expected_recovery"]) == pytest.approx((pd, recovery), abs=0.01)
+    assert response["expected_profit"] == pytest.approx(profit, abs=0.25)
 
 
 def test_the_required_rate_earns_the_required_return():
-    reply = ask("pricing/merton", FIRM | {"required_return": 0.04, "maturity": 3})
-    assert reply["expected_return"] == pytest.approx(0.04)
-    assert 80 * (1 + reply["rate"]) ** 3 == pytest.approx(reply["required_repayment"])
+    response = ask("pricing/merton", FIRM | {"required_return": 0.04, "maturity": 3})
+    assert response["expected_return"] == pytest.approx(0.04)
+    assert 80 * (1 + response["rate"]) ** 3 == pytest.approx(response["required_repayment"])
     assert ask("pricing/merton", FIRM | {"loan": 1, "required_return": 0.04})["rate"] == pytest.approx(0.04)
 
 
-def test_a_loan_that_no_rate_can_pay_for_is_refused():
+def test_a_loan_that_no_rate_can_pay_for_is_rejected():
     assert refusal(ask, "pricing/merton", FIRM | {"loan": 111})[0].code == "no_convergence"

@@ -1,9 +1,11 @@
+"""The RAROC of a portfolio, against the quotes of its loans and the runs that give their capital."""
+
 import random
 
 import pytest
 
 from tailcap.core.sources import MemorySources
-from tests.pricing.quotes import BANK, LOAN, column, quote
+from tests.pricing.helpers import BANK, LOAN, column, quote
 from tests.support import refusal, run, warning_codes
 
 LOANS = [
@@ -25,9 +27,11 @@ def raroc(exposures, sources=None, **parameters):
 def test_a_one_year_loan_has_the_figures_of_its_quote(basis):
     loan = {"maturity": 1, "interest_rate": 0.05, "annual_fee": 500, "collateral_value": 2e5, "collateral_type": "cash"}
     policy = {"tax_rate": 0.3, "capital": {"regime": "crr3", "basis": basis, "target_ratio": 0.12}}
-    result, quoted = raroc([LOAN | loan], **policy).result_json, quote(loan, **policy)
-    assert (result["raroc"], result["required_rate"]) == pytest.approx((quoted["raroc"], quoted["rate"]))
-    assert (result["capital"], result["expected_loss"]) == pytest.approx((quoted["capital"], quoted["expected_loss"]))
+    result, one_row_path = raroc([LOAN | loan], **policy).result_json, quote(loan, **policy)
+    assert (result["raroc"], result["required_rate"]) == pytest.approx((one_row_path["raroc"], one_row_path["rate"]))
+    assert (result["capital"], result["expected_loss"]) == pytest.approx(
+        (one_row_path["capital"], one_row_path["expected_loss"])
+    )
 
 
 def test_to_maturity_each_loan_earns_and_loses_what_its_periods_do():
@@ -68,7 +72,7 @@ def test_defaulted_and_matured_rows_are_left_out_and_an_undrawn_line_has_no_rate
     assert {"defaulted_left_out", "matured_left_out"} <= warning_codes(finished)
 
 
-def test_a_loan_without_a_rate_is_refused():
+def test_a_loan_without_a_rate_is_rejected():
     (problem,) = refusal(raroc, [LOANS[0], LOAN | {"id": "bare"}])
     assert (problem.id, problem.column) == ("bare", "interest_rate")
 
@@ -93,10 +97,10 @@ def test_a_run_must_have_this_portfolios_contributions():
     assert [problem.id for problem in refusal(raroc, changed, sources, capital={"run_id": split})] == ["L0", "L1"]
 
 
-def test_a_mixed_book_takes_each_rows_own_approach():
-    book = [LOANS[0], LOANS[1] | {"approach": "standardised"}]
-    rows = raroc(book, as_of="2026-12-31").tables["rows"]
-    assert rows["capital"].to_list() == pytest.approx([quote(loan)["capital"] for loan in book])
+def test_a_mixed_portfolio_takes_each_rows_own_approach():
+    portfolio = [LOANS[0], LOANS[1] | {"approach": "standardised"}]
+    rows = raroc(portfolio, as_of="2026-12-31").tables["rows"]
+    assert rows["capital"].to_list() == pytest.approx([quote(loan)["capital"] for loan in portfolio])
 
 
 def test_the_floors_add_on_is_shared_among_the_rows():

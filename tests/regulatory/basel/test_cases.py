@@ -1,4 +1,4 @@
-"""The reference cases, and a real loan book."""
+"""The reference cases, and a real loan portfolio."""
 
 import json
 
@@ -7,7 +7,7 @@ import pytest
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.execution import calculate
 from tests.portfolio.uploads import upload
-from tests.regulatory.basel.books import modelled
+from tests.regulatory.basel.helpers import modelled
 from tests.support import PUBLIC_DATA, cases, check_case, needs_public_data, refusal, run
 
 
@@ -32,8 +32,8 @@ def test_the_example_works(name):
 def test_lending_club_under_basel2():
     """The figures were worked out apart from Tailcap, with the formula for other retail."""
     mapping = json.loads((PUBLIC_DATA.parent / "samples" / "lendingclub.mapping.json").read_text())
-    book = upload(PUBLIC_DATA / "lendingclub-2015-12.csv", mapping).portfolio
-    result = calculate(CALCULATIONS["irb"], book, {"regime": "basel2"}).result_json
+    portfolio = upload(PUBLIC_DATA / "lendingclub-2015-12.csv", mapping).portfolio
+    result = calculate(CALCULATIONS["irb"], portfolio, {"regime": "basel2"}).result_json
     assert round(result["rwa"], 2) == 20_638_631.28
     assert result["expected_loss"] == pytest.approx(713_170.125, abs=1e-6)  # a sum of decimals, which ends on a half
 

@@ -1,4 +1,4 @@
-"""The IRB rules. Expected weights come from `slow_k`, which follows the text with the standard library alone.
+"""The IRB rules. Expected weights come from `reference_k`, which follows the text with the standard library alone.
 
 Floors, LGDs and table cells are typed here from the regulations, and not read from the rule tables.
 """
@@ -7,7 +7,7 @@ from math import exp
 
 import pytest
 
-from tests.regulatory.basel.books import NEWER, OLDER, REGIMES, calculated, irb_row, modelled, rows_of, slow_k
+from tests.regulatory.basel.helpers import NEWER, OLDER, REGIMES, calculate_run, irb_row, modelled, reference_k, rows_of
 from tests.support import refusal, warning_codes
 
 approx = pytest.approx
@@ -16,7 +16,7 @@ approx = pytest.approx
 @pytest.mark.parametrize("regime", REGIMES)
 def test_the_formula_and_its_scaling(regime):
     row, scaling = irb_row(regime, maturity=4), 1.06 if regime in OLDER else 1
-    assert row["k"] == approx(slow_k(0.01, 0.45, 4), rel=1e-12)
+    assert row["k"] == approx(reference_k(0.01, 0.45, 4), rel=1e-12)
     assert row["rwa"] == approx(12500 * scaling * row["k"])
     assert (row["expected_loss"], row["capital"]) == approx((4.5, 0.08 * row["rwa"]))
 
@@ -31,7 +31,7 @@ def test_correlations_by_class_and_size():
     for kind, correlation in kinds.items():
         row = irb_row("basel3", exposure_class=kind, lgd=0.6, maturity=5)
         assert (row["correlation"], row["maturity"]) == (approx(correlation, abs=1e-7), None)
-        assert row["k"] == approx(slow_k(0.01, 0.6, 1, correlation), rel=1e-6)
+        assert row["k"] == approx(reference_k(0.01, 0.6, 1, correlation), rel=1e-6)
 
 
 @pytest.mark.parametrize(("regime", "highest"), [("basel2", 0.30), ("crr", 0.24), ("basel3", 0.30), ("crr3", 0.24)])
@@ -54,8 +54,8 @@ def test_the_financial_multiplier_comes_after_the_sme_term(regime, times):
 
 @pytest.mark.parametrize(("regime", "size"), [("crr", 70e9), ("crr3", 70e9), ("basel3", 80e9)])
 def test_a_financial_is_large_from_its_threshold(regime, size):
-    book = [modelled(exposure_class="institution", obligor_assets=assets) for assets in (size - 1e3, size)]
-    small, large = rows_of("irb", regime, book, usd_rate=1.25)
+    portfolio = [modelled(exposure_class="institution", obligor_assets=assets) for assets in (size - 1e3, size)]
+    small, large = rows_of("irb", regime, portfolio, usd_rate=1.25)
     assert large["correlation"] == approx(1.25 * small["correlation"])
 
 
@@ -104,7 +104,7 @@ def test_a_row_cites_the_floor_that_bound():
 
 def test_a_sovereigns_weight_falls_to_zero_with_its_pd_past_the_pole():
     pds = [0, 1e-7, 2.9e-6, 2.93e-6, 3e-6, 9e-6, 1e-5, 1e-4]
-    finished = calculated("irb", "crr", [modelled(exposure_class="sovereign", pd=pd, maturity=5) for pd in pds])
+    finished = calculate_run("irb", "crr", [modelled(exposure_class="sovereign", pd=pd, maturity=5) for pd in pds])
     weights = finished.tables["rows"]["risk_weight"].to_list()
     assert weights[0] == 0
     assert weights == sorted(set(weights))
@@ -112,7 +112,7 @@ def test_a_sovereigns_weight_falls_to_zero_with_its_pd_past_the_pole():
 
 
 def test_a_negative_k_becomes_zero():
-    assert slow_k(1e-5, 0.45, 0.1) < 0
+    assert reference_k(1e-5, 0.45, 0.1) < 0
     assert irb_row("crr", exposure_class="sovereign", pd=1e-5, facility="trade", maturity=0.1)["k"] == 0
 
 
@@ -222,15 +222,17 @@ def test_maturity(columns, days):
     for regime, expected in zip(REGIMES, days, strict=True):
         row = irb_row(regime, **columns)
         assert row["maturity"] * 365 == approx(expected)
-        assert row["k"] == approx(slow_k(0.01, row["lgd"], expected / 365))
+        assert row["k"] == approx(reference_k(0.01, row["lgd"], expected / 365))
 
 
 def test_maturity_from_cash_flows_and_from_a_date():
     flows = [{"id": "a", "time": 1, "amount": 30}, {"id": "a", "date": "2030-12-31", "amount": 60}]
     flows.append({"id": "a", "date": "2020-01-01", "amount": 1e6})
-    book = [modelled(id="a"), modelled(id="b", maturity=None, maturity_date="2030-12-31")]
-    assert [row["maturity"] for row in rows_of("irb", "crr", book, cash_flows={"records": flows})] == [3, 4]
-    (problem,) = refusal(rows_of, "irb", "crr", book, cash_flows={"records": [{"id": "z", "time": 1, "amount": 1}]})
+    portfolio = [modelled(id="a"), modelled(id="b", maturity=None, maturity_date="2030-12-31")]
+    assert [row["maturity"] for row in rows_of("irb", "crr", portfolio, cash_flows={"records": flows})] == [3, 4]
+    (problem,) = refusal(
+        rows_of, "irb", "crr", portfolio, cash_flows={"records": [{"id": "z", "time": 1, "amount": 1}]}
+    )
     assert (problem.parameter, problem.row, problem.value) == ("cash_flows", 1, "z")
 
 
@@ -273,8 +275,8 @@ SHORT_VOLATILE = [(70, 0.4), (95, 0.4), *VOLATILE[2:]]
 )
 def test_slotting(regime, kind, maturity, option, in_basel, in_eu):
     slots = ["strong", "good", "satisfactory", "weak", "default"]
-    book = [modelled(ead=100, pd=None, slot=slot, specialised_lending=kind, maturity=maturity) for slot in slots]
-    rows = rows_of("irb", regime, book, options={"short_slotting": option})
+    portfolio = [modelled(ead=100, pd=None, slot=slot, specialised_lending=kind, maturity=maturity) for slot in slots]
+    rows = rows_of("irb", regime, portfolio, options={"short_slotting": option})
     for row, (weight, loss) in zip(rows, in_basel if regime.startswith("basel") else in_eu, strict=True):
         assert (row["rwa"], row["expected_loss"]) == approx((weight * (1.06 if regime == "basel2" else 1), loss))
 
@@ -291,10 +293,10 @@ def test_slotting(regime, kind, maturity, option, in_basel, in_eu):
 def test_equity(category, basel2, crr, loss):
     holding = {"exposure_class": "equity", "ead": 100, "equity_category": category}
     assert irb_row("basel2", **holding)["rwa"] == approx(1.06 * basel2)
-    finished = calculated("irb", "crr", [holding])
+    finished = calculate_run("irb", "crr", [holding])
     assert (finished.result_json["rwa"], finished.result_json["provisions"]["cet1_deduction"]) == approx((crr, loss))
     for regime in NEWER:
-        finished = calculated("irb", regime, [holding], phase_in=False)
+        finished = calculate_run("irb", regime, [holding], phase_in=False)
         assert (finished.result_json["rwa"], list(finished.result_json["approaches"])) == (250, ["standardised"])
         assert "approach_barred" in warning_codes(finished)
 
@@ -313,7 +315,7 @@ def test_equity(category, basel2, crr, loss):
 )
 def test_a_barred_advanced_row_falls_back_with_a_warning(columns, barred):
     for regime in REGIMES:
-        finished = calculated("irb", regime, [modelled(approach="advanced", **columns)])
+        finished = calculate_run("irb", regime, [modelled(approach="advanced", **columns)])
         moved = barred and regime in NEWER
         assert finished.tables["rows"]["approach"][0] == ("foundation" if moved else "advanced")
         assert ("approach_barred" in warning_codes(finished)) == moved
@@ -341,8 +343,8 @@ def test_retail_keeps_its_own_lgd():
         ({"guarantee_amount": 5, "guarantor_class": "corporate", "guarantor_pd": 1}, "guarantor_pd"),
     ],
 )
-def test_a_row_that_cannot_be_treated_is_refused_by_name(columns, column):
-    (problem,) = refusal(calculated, "irb", "crr3", [modelled(id="good"), modelled(id="bad", **columns)])
+def test_a_row_that_cannot_be_treated_is_rejected_by_id(columns, column):
+    (problem,) = refusal(calculate_run, "irb", "crr3", [modelled(id="good"), modelled(id="bad", **columns)])
     assert (problem.row, problem.id, problem.column) == (2, "bad", column)
 
 
@@ -360,14 +362,14 @@ def test_a_row_that_cannot_be_treated_is_refused_by_name(columns, column):
 )
 def test_expected_loss_against_provisions(regime, on_performing, on_defaulted, expected):
     """The performing loan expects to lose 4.5, and the defaulted one 100."""
-    book = [modelled(provisions=on_performing), modelled(defaulted=True, elbe=0.1, provisions=on_defaulted)]
-    result = calculated("irb", regime, book).result_json
+    portfolio = [modelled(provisions=on_performing), modelled(defaulted=True, elbe=0.1, provisions=on_defaulted)]
+    result = calculate_run("irb", regime, portfolio).result_json
     check = result["provisions"]
     assert [check[name] for name in ("shortfall", "excess", "cet1_deduction", "tier2_deduction")] == approx(expected)
     assert check["tier2_addition"] == approx(min(expected[1], 0.006 * result["rwa"]))
 
 
 def test_general_provisions_count():
-    assert calculated("irb", "crr", [modelled()], general_provisions=4).result_json["provisions"][
+    assert calculate_run("irb", "crr", [modelled()], general_provisions=4).result_json["provisions"][
         "shortfall"
     ] == approx(0.5)

@@ -4,17 +4,17 @@ from math import sqrt
 
 import pytest
 
-from tests.regulatory.basel.books import (
+from tests.regulatory.basel.helpers import (
     NEWER,
     OLDER,
     RATINGS,
     REGIMES,
-    calculated,
+    calculate_run,
     corporate,
     irb_row,
     modelled,
+    reference_k,
     rows_of,
-    slow_k,
     standardised_row,
 )
 from tests.support import refusal, warning_codes
@@ -32,12 +32,12 @@ def collateral(kind, value, **columns):
 
 def ten_day_haircuts(regime, items):
     """With 100 of collateral on an exposure of 100, what is left is the haircut in per cent."""
-    book = [corporate(ead=100, maturity=1, transaction="capital_market", **item) for item in items]
-    return [round(row["ead"], 9) for row in rows_of("standardised", regime, book)]
+    portfolio = [corporate(ead=100, maturity=1, transaction="capital_market", **item) for item in items]
+    return [round(row["ead"], 9) for row in rows_of("standardised", regime, portfolio)]
 
 
-def rwas(name, regime, book, records, **request):
-    return [row["rwa"] for row in rows_of(name, regime, book, protections={"records": records}, **request)]
+def rwas(name, regime, portfolio, records, **request):
+    return [row["rwa"] for row in rows_of(name, regime, portfolio, protections={"records": records}, **request)]
 
 
 @pytest.mark.parametrize("regime", REGIMES)
@@ -125,8 +125,8 @@ def test_the_simple_method(regime, item, rwa):
 def test_maturity_mismatch(regime, remaining, term, original, factor):
     cash = collateral("cash", 500, maturity=term, original_maturity=original)
     guarantee = {"guarantee_amount": 500, "guarantee_maturity": term, "guarantee_original_maturity": original}
-    book = [corporate(maturity=remaining, original_maturity=30, **each) for each in (cash, guarantee | BY_STATE)]
-    assert [row["rwa"] for row in rows_of("standardised", regime, book)] == approx([1000 - 500 * factor] * 2)
+    portfolio = [corporate(maturity=remaining, original_maturity=30, **each) for each in (cash, guarantee | BY_STATE)]
+    assert [row["rwa"] for row in rows_of("standardised", regime, portfolio)] == approx([1000 - 500 * factor] * 2)
 
 
 def test_a_short_pledge_of_a_long_bond():
@@ -142,7 +142,7 @@ def test_a_short_pledge_of_a_long_bond():
         (collateral("bank_bond", 5, rating="A"), "collateral_maturity"),
     ],
 )
-def test_a_missing_term_is_refused(columns, column):
+def test_a_missing_term_is_rejected(columns, column):
     assert [each.column for each in refusal(standardised_row, "crr", **columns)] == [column]
 
 
@@ -206,7 +206,7 @@ def test_foundation_collateral_lowers_lgd_and_not_ead(kind, value, seniority, lg
     for regime, lgd in zip(REGIMES, lgds, strict=True):
         row = irb_row(regime, approach="foundation", seniority=seniority, **collateral(kind, value))
         assert (row["ead"], 100 * row["lgd"], row["expected_loss"]) == approx((1000, lgd, lgd / 10))
-        assert row["k"] == approx(slow_k(0.01, lgd / 100, 2.5))
+        assert row["k"] == approx(reference_k(0.01, lgd / 100, 2.5))
 
 
 def test_foundation_property_in_another_currency():
@@ -225,14 +225,14 @@ def test_financial_collateral_is_taken_first_and_lowers_the_least_cover():
 def test_an_irb_guarantee_takes_the_guarantors_pd_formula_and_lgd():
     loan = {"approach": "foundation", "turnover": 5e6, "guarantee_amount": 600, "guarantor_class": "institution"}
     row = irb_row("basel3", **loan, guarantor_pd=0.0001)
-    own = slow_k(0.01, 0.4, 2.5, row["correlation"])
-    assert row["rwa"] == approx(12.5 * (400 * own + 600 * slow_k(0.0005, 0.45, 2.5)))
+    own = reference_k(0.01, 0.4, 2.5, row["correlation"])
+    assert row["rwa"] == approx(12.5 * (400 * own + 600 * reference_k(0.0005, 0.45, 2.5)))
     assert (row["unmitigated_rwa"], row["expected_loss"]) == approx((12500 * own, 400 * 0.004 + 600 * 0.0005 * 0.45))
     assert irb_row("basel3", **loan, guarantor_pd=0.05)["rwa"] == approx(12500 * own)
 
 
 def test_a_guarantor_without_a_pd_is_standardised():
-    finished = calculated("irb", "crr", [modelled(guarantee_amount=1000, **BY_BANK)])
+    finished = calculate_run("irb", "crr", [modelled(guarantee_amount=1000, **BY_BANK)])
     assert finished.result_json["approaches"] == {
         "standardised": {"ead": 1000, "rwa": 200, "expected_loss": 0, "capital": 16}
     }
@@ -243,33 +243,33 @@ def test_no_input_floor_touches_what_a_sovereign_guarantees():
     line = {"ead": None, "undrawn": 1000, "ccf": 0.1, "lgd": 0.1, "guarantee_amount": 500, "guarantor_pd": 0.0001}
     row = irb_row("crr3", **line, **BY_STATE)
     assert row["ead"] == approx(100 + 50)
-    assert row["rwa"] == approx(12.5 * (100 * slow_k(0.01, 0.25, 2.5) + 50 * slow_k(0.0001, 0.1, 2.5)))
+    assert row["rwa"] == approx(12.5 * (100 * reference_k(0.01, 0.25, 2.5) + 50 * reference_k(0.0001, 0.1, 2.5)))
 
 
 @pytest.mark.parametrize("regime", REGIMES)
 def test_double_default(regime):
     hedge = {"guarantee_amount": 1000, "guarantor_class": "corporate", "guarantor_pd": 0.001, "guarantor_lgd": 0.3}
-    finished = calculated("irb", regime, [modelled(pd=0.002, maturity=3, double_default=True, **hedge)])
+    finished = calculate_run("irb", regime, [modelled(pd=0.002, maturity=3, double_default=True, **hedge)])
     figures = finished.result_json["rwa"], finished.result_json["expected_loss"]
     if regime in OLDER:
-        assert figures == approx((12500 * 1.06 * slow_k(0.002, 0.3, 3, slope_pd=0.001) * (0.15 + 0.16), 0))
+        assert figures == approx((12500 * 1.06 * reference_k(0.002, 0.3, 3, slope_pd=0.001) * (0.15 + 0.16), 0))
     else:
-        assert figures == approx((12500 * slow_k(0.001, 0.3, 3), 0.3))
+        assert figures == approx((12500 * reference_k(0.001, 0.3, 3), 0.3))
         assert "double_default_barred" in warning_codes(finished)
 
 
 def test_a_shared_protection_is_used_once_in_proportion():
-    book = [corporate(id="a", obligor_id="x"), corporate(id="b", obligor_id="x", ead=3000), corporate(id="c")]
+    portfolio = [corporate(id="a", obligor_id="x"), corporate(id="b", obligor_id="x", ead=3000), corporate(id="c")]
     cash = {"protection_id": "p", **collateral("cash", 2000)}
     by_exposure = [cash | {"exposure_id": "a"}, {"protection_id": "p", "exposure_id": "b"}, cash | {"exposure_id": "a"}]
     for records in (by_exposure, [cash | {"obligor_id": "x"}]):
-        assert rwas("standardised", "crr", book, records) == approx([500, 1500, 1000])
+        assert rwas("standardised", "crr", portfolio, records) == approx([500, 1500, 1000])
 
 
 def test_what_one_exposure_does_not_need_goes_to_the_others():
-    book = [corporate(id="a", **collateral("cash", 900)), corporate(id="b"), corporate(id="c", rating="AA")]
+    portfolio = [corporate(id="a", **collateral("cash", 900)), corporate(id="b"), corporate(id="c", rating="AA")]
     records = [{"protection_id": "g", "exposure_id": name, "guarantee_amount": 1100, **BY_BANK} for name in "abc"]
-    finished = calculated("standardised", "crr", book, protections={"records": records})
+    finished = calculate_run("standardised", "crr", portfolio, protections={"records": records})
     assert finished.tables["rows"]["rwa"].to_list() == approx([20, 200, 200])
     assert finished.tables["protections"].filter(protection_id="g")["used"].to_list() == approx([100, 1000, 0])
 
@@ -293,9 +293,9 @@ def test_the_best_guarantor_is_taken_first():
 
 
 def test_collateral_that_an_own_lgd_reflects_is_not_used_again():
-    book = [modelled(id="a"), corporate(id="b", approach="standardised")]
+    portfolio = [modelled(id="a"), corporate(id="b", approach="standardised")]
     records = [{"protection_id": "p", "exposure_id": name, **collateral("cash", 1200)} for name in "ab"]
-    assert rwas("basel", "crr", book, records)[1] == approx(800)
+    assert rwas("basel", "crr", portfolio, records)[1] == approx(800)
 
 
 @pytest.mark.parametrize(
@@ -313,7 +313,7 @@ def test_collateral_that_an_own_lgd_reflects_is_not_used_again():
         ({"basket_rank": 1}, "basket_rank"),
     ],
 )
-def test_a_bad_record_is_refused_by_its_own_row(second, column):
+def test_a_bad_record_is_rejected_by_its_own_row(second, column):
     record = {"protection_id": "p", "exposure_id": "a", **collateral("cash", 5)}
     records = [record, record | {"protection_id": "q"} | second]
     (problem,) = refusal(rwas, "standardised", "crr", [corporate(id="a")], records)
@@ -340,7 +340,7 @@ def test_bought_baskets(regime, terms, expected):
     assert rwas("standardised", regime, NAMES, [contract | {"exposure_id": name} for name in "abc"]) == expected
 
 
-def test_a_second_to_default_basket_counts_once_a_name_has_defaulted():
+def test_a_second_to_default_basket_counts_once_an_exposure_has_defaulted():
     records = [
         {"protection_id": "k", "exposure_id": name, "guarantee_amount": 1000, "basket_rank": 2} | BY_STATE
         for name in "abc"
@@ -348,11 +348,13 @@ def test_a_second_to_default_basket_counts_once_a_name_has_defaulted():
     assert rwas("standardised", "crr", [NAMES[0] | {"defaulted": True}, *NAMES[1:]], records) == [1500, 0, 1000]
 
 
-def test_sold_baskets_drop_the_lowest_names_and_are_capped():
+def test_sold_baskets_drop_the_lowest_exposures_and_are_capped():
     """Selementová (2009), equation 14, with expected loss kept apart from RWA as Article 153(8) keeps it."""
     sold = [name | {"sold_basket_id": "k", "sold_basket_rank": 2} for name in NAMES]
     assert [row["rwa"] for row in rows_of("standardised", "crr", sold)] == [1500, 0, 1000]
-    assert calculated("standardised", "crr", [corporate(sold_basket_id="k")] * 20).result_json["rwa"] == approx(12500)
-    result = calculated("irb", "crr", [modelled(pd=0.2, sold_basket_id="k")] * 5).result_json
+    assert calculate_run("standardised", "crr", [corporate(sold_basket_id="k")] * 20).result_json["rwa"] == approx(
+        12500
+    )
+    result = calculate_run("irb", "crr", [modelled(pd=0.2, sold_basket_id="k")] * 5).result_json
     assert result["rwa"] + 12.5 * result["expected_loss"] == approx(12500)
     assert refusal(rows_of, "standardised", "crr", sold[:1])[0].column == "sold_basket_rank"

@@ -1,4 +1,4 @@
-"""The returns: one small book worked by hand, and ties to the run's totals on random books."""
+"""The returns: one small portfolio worked by hand, and ties to the run's totals on random portfolios."""
 
 import random
 
@@ -8,13 +8,13 @@ from hypothesis import strategies as st
 
 from tailcap.core.errors import NotFoundError
 from tailcap.core.sources import MemorySources
-from tests.regulatory.basel.books import (
+from tests.regulatory.basel.helpers import (
     AS_OF,
     REGIMES,
-    calculated,
+    calculate_run,
     corporate,
     modelled,
-    random_book,
+    random_portfolio,
     random_protections,
 )
 from tests.support import run
@@ -24,13 +24,13 @@ def template(finished, name):
     return next(each for each in finished.calculation.templates if each.name == name)
 
 
-def filled(finished, name, sources=None):
+def fill_template(finished, name, sources=None):
     """{sheet: {row: {column: value}}}"""
     sheets = template(finished, name).fill(finished, sources or MemorySources())
     return {sheet.name: {row.code: row.cells for row in sheet.rows} for sheet in sheets}
 
 
-def some(cells, expected):
+def assert_cells(cells, expected):
     assert {code: cells[code] for code in expected} == pytest.approx(expected)
 
 
@@ -39,49 +39,51 @@ def test_c07_follows_an_exposure_from_its_amount_to_its_rwa():
     loan = corporate(ead=None, drawn=1000, undrawn=1000, provisions=100, original_maturity=3, turnover=1e7)
     loan |= {"collateral_type": "cash", "collateral_value": 190}
     loan |= {"guarantee_amount": 380, "guarantor_class": "institution", "guarantor_rating": "AA"}
-    finished = calculated("standardised", "crr", [loan])
-    sheets = filled(finished, "C07.00")
+    finished = calculate_run("standardised", "crr", [loan])
+    sheets = fill_template(finished, "C07.00")
     assert list(sheets) == ["total", "institution", "corporate"]
     own = sheets["corporate"]
-    some(own["0010"], {"0010": 2000, "0030": -100, "0040": 1900, "0090": -380, "0100": 0, "0110": 1520})
-    some(own["0010"], {"0130": -190, "0150": 1330, "0180": 700, "0200": 980, "0215": 980, "0220": 980 * 0.7619})
-    some(own["0070"], {"0040": 900, "0200": 630})
-    some(own["0080"], {"0040": 1000, "0200": 350})
+    assert_cells(own["0010"], {"0010": 2000, "0030": -100, "0040": 1900, "0090": -380, "0100": 0, "0110": 1520})
+    assert_cells(own["0010"], {"0130": -190, "0150": 1330, "0180": 700, "0200": 980, "0215": 980, "0220": 980 * 0.7619})
+    assert_cells(own["0070"], {"0040": 900, "0200": 630})
+    assert_cells(own["0080"], {"0040": 1000, "0200": 350})
     assert own["0230"]["0200"] == pytest.approx(980)
     assert own["0020"] == own["0030"] == own["0010"]
-    some(sheets["institution"]["0010"], {"0010": 0, "0100": 380, "0200": 280, "0215": 56, "0216": -56 * 0.2381})
+    assert_cells(sheets["institution"]["0010"], {"0010": 0, "0100": 380, "0200": 280, "0215": 56, "0216": -56 * 0.2381})
     assert sheets["institution"]["0180"]["0200"] == pytest.approx(280)
-    some(filled(finished, "CR4")["CR4"]["7"], {"a": 900, "b": 1000, "c": 630, "d": 350, "f": 0.7619})
-    some(filled(finished, "CR5")["CR5"]["17"], {"e": 280, "j": 980, "p": 1260, "o": 0})
+    assert_cells(fill_template(finished, "CR4")["CR4"]["7"], {"a": 900, "b": 1000, "c": 630, "d": 350, "f": 0.7619})
+    assert_cells(fill_template(finished, "CR5")["CR5"]["17"], {"e": 280, "j": 980, "p": 1260, "o": 0})
 
 
 def test_a_split_mortgage_stands_under_two_classes_and_two_weights():
     home = {"exposure_class": "retail_mortgage", "ead": 70_000, "property_value": 100_000}
-    sheets = filled(calculated("standardised", "crr3", [home]), "C07.00")
+    sheets = fill_template(calculate_run("standardised", "crr3", [home]), "C07.00")
     assert sheets["mortgage"]["0180"]["0200"] == pytest.approx(55_000)
     assert sheets["retail"]["0220"]["0200"] == pytest.approx(15_000)
 
 
 def test_irb_returns_weigh_by_exposure_and_count_obligors_once():
-    book = [
+    portfolio = [
         modelled(obligor_id="a", ead=100, pd=0.01, lgd=0.3, maturity=2, provisions=4),
         modelled(obligor_id="a", ead=300, pd=0.02, lgd=0.5, maturity=4),
         modelled(obligor_id="b", ead=None, drawn=0, undrawn=200, ccf=0.5, defaulted=True, elbe=0.4),
     ]
-    finished = calculated("irb", "crr", book)
-    whole = filled(finished, "C08.01")["advanced corporate"]["0010"]
-    some(whole, {"0010": 107 / 500, "0020": 600, "0110": 500, "0230": 0.45, "0250": 3.5 * 365, "0290": -4, "0300": 2})
-    bands = filled(finished, "C08.03")["advanced corporate"]
-    some(bands["0070"], {"0010": 400, "0040": 400, "0050": 0.0175, "0060": 1, "0080": 3.5, "0100": 3.3})
+    finished = calculate_run("irb", "crr", portfolio)
+    whole = fill_template(finished, "C08.01")["advanced corporate"]["0010"]
+    assert_cells(
+        whole, {"0010": 107 / 500, "0020": 600, "0110": 500, "0230": 0.45, "0250": 3.5 * 365, "0290": -4, "0300": 2}
+    )
+    bands = fill_template(finished, "C08.03")["advanced corporate"]
+    assert_cells(bands["0070"], {"0010": 400, "0040": 400, "0050": 0.0175, "0060": 1, "0080": 3.5, "0100": 3.3})
     assert (bands["0080"]["0040"], bands["0090"]["0040"]) == (100, 300)
-    some(bands["0170"], {"0020": 200, "0030": 0.5, "0040": 100, "0090": 62.5, "0100": 40})
-    assert filled(finished, "CR6")["advanced corporate"]["17"]["k"] == pytest.approx(0.625)
+    assert_cells(bands["0170"], {"0020": 200, "0030": 0.5, "0040": 100, "0090": 62.5, "0100": 40})
+    assert fill_template(finished, "CR6")["advanced corporate"]["17"]["k"] == pytest.approx(0.625)
 
 
 def test_a_pd_band_includes_its_lower_bound():
     edges = [0, 0.001, 0.0015, 0.0025, 0.005, 0.0075, 0.0175, 0.025, 0.05, 0.1, 0.2, 0.3, 1]
-    book = [modelled(exposure_class="sovereign", ead=2**at, pd=pd) for at, pd in enumerate(edges)]
-    bands = filled(calculated("irb", "crr", book), "C08.03")["advanced sovereign"]
+    portfolio = [modelled(exposure_class="sovereign", ead=2**at, pd=pd) for at, pd in enumerate(edges)]
+    bands = fill_template(calculate_run("irb", "crr", portfolio), "C08.03")["advanced sovereign"]
     expected = [3, 1, 2, 4, 8, 16, 96, 32, 64, 384, 128, 256, 3584, 512, 1024, 2048, 4096, 8191]
     assert [cells["0040"] for cells in bands.values()] == expected
 
@@ -92,8 +94,8 @@ def test_ov1_has_the_floor_the_other_risks_and_the_previous_period():
     before = run("basel", request, sources)
     risks = {"market": 100, "counterparty": 30, "cva": 20}
     now = run("basel", request | {"other_risks": risks, "previous": {"run_id": before.id}}, sources)
-    rows = filled(now, "OV1", sources)["OV1"]
-    some(rows["29"], {"a": 0.65 * 1150, "b": 650, "c": 0.08 * 0.65 * 1150})
+    rows = fill_template(now, "OV1", sources)["OV1"]
+    assert_cells(rows["29"], {"a": 0.65 * 1150, "b": 650, "c": 0.08 * 0.65 * 1150})
     assert (rows["6"]["a"], rows["EU 8b"]["a"], rows["20"]["a"], rows["26"]["a"]) == (50, 20, 100, 0.65)
     assert sum(rows[code]["a"] for code in ("1", "6", "15", "16", "20", "23", "28")) == pytest.approx(rows["29"]["a"])
     for code, cells in rows.items():
@@ -114,7 +116,7 @@ def test_ov1_has_the_floor_the_other_risks_and_the_previous_period():
     ],
 )
 def test_a_cell_that_does_not_exist_is_not_found(name, cell):
-    finished = calculated("basel", "crr", [modelled()])
+    finished = calculate_run("basel", "crr", [modelled()])
     with pytest.raises(NotFoundError):
         template(finished, name).cell_rows(finished, MemorySources(), *cell)
 
@@ -122,9 +124,9 @@ def test_a_cell_that_does_not_exist_is_not_found(name, cell):
 @settings(max_examples=4, phases=[Phase.generate])
 @given(st.integers(0, 10**6), st.sampled_from(REGIMES))
 def test_the_returns_tie_to_the_run_and_each_cell_to_its_rows(seed, regime):
-    book = random_book(seed)
-    finished = calculated("basel", regime, book, protections={"records": random_protections(seed, book)})
-    returns = {each.name: filled(finished, each.name) for each in finished.calculation.templates}
+    portfolio = random_portfolio(seed)
+    finished = calculate_run("basel", regime, portfolio, protections={"records": random_protections(seed, portfolio)})
+    returns = {each.name: fill_template(finished, each.name) for each in finished.calculation.templates}
 
     def of_run(figure, *approaches):
         return pytest.approx(
@@ -156,7 +158,9 @@ def test_the_returns_tie_to_the_run_and_each_cell_to_its_rows(seed, regime):
         assert sum(of_irb("C08.03", band, in_c08_03) for band in bands) == of_run(figure, "foundation", "advanced")
         assert of_irb("CR6", "total", in_cr6) == of_run(figure, "foundation", "advanced")
     unreported = finished.tables["rows"].filter(approach="simple_equity")
-    gross = sum(row["drawn"] + row["undrawn"] for row in book) - (unreported["drawn"] + unreported["undrawn"]).sum()
+    gross = (
+        sum(row["drawn"] + row["undrawn"] for row in portfolio) - (unreported["drawn"] + unreported["undrawn"]).sum()
+    )
     assert c07["0010"]["0010"] + of_irb("C08.01", "0010", "0020") == pytest.approx(gross)
     assert returns["OV1"]["OV1"]["29"]["a"] == finished.result_json["rwa"]
 

@@ -3,12 +3,12 @@
 import pytest
 
 from tailcap.credit.ratings import NOTCHES
-from tests.regulatory.basel.books import (
+from tests.regulatory.basel.helpers import (
     NEWER,
     OLDER,
     RATINGS,
     REGIMES,
-    calculated,
+    calculate_run,
     corporate,
     rows_of,
     standardised_row,
@@ -76,8 +76,8 @@ def test_weights_by_own_rating(columns, tables):
     ],
 )
 def test_weights_by_the_sovereigns_rating(regime, columns, option, table):
-    book = [columns | {"sovereign_rating": rating} for rating in RATINGS]
-    assert weights(regime, book, options={option: True} if option else {}) == table
+    portfolio = [columns | {"sovereign_rating": rating} for rating in RATINGS]
+    assert weights(regime, portfolio, options={option: True} if option else {}) == table
 
 
 def test_every_notch_has_its_step():
@@ -87,8 +87,8 @@ def test_every_notch_has_its_step():
 
 def test_several_ratings():
     sets = [("AA", "BBB", None), (None, "BBB", "A"), ("BB", "AA", "A"), ("AA", "AA", "B"), (None, None, "A")]
-    book = [dict(zip(("rating", "rating_2", "rating_3"), each, strict=True)) for each in [*sets, (None,) * 3]]
-    assert weights("crr3", book) == [75, 75, 50, 20, 50, 100]
+    portfolio = [dict(zip(("rating", "rating_2", "rating_3"), each, strict=True)) for each in [*sets, (None,) * 3]]
+    assert weights("crr3", portfolio) == [75, 75, 50, 20, 50, 100]
 
 
 def test_a_lenders_own_grades_are_unrated():
@@ -97,14 +97,14 @@ def test_a_lenders_own_grades_are_unrated():
 
 @pytest.mark.parametrize("regime", REGIMES)
 def test_short_term_issue_ratings(regime):
-    book = [{"short_term_rating": each, "rating": "BB"} for each in ("A-1+", "P-2", "F3", "NP", "B")]
-    assert weights(regime, [*book, BANK | {"rating": "P-3"}]) == [20, 50, 100, 150, 150, 100]
+    portfolio = [{"short_term_rating": each, "rating": "BB"} for each in ("A-1+", "P-2", "F3", "NP", "B")]
+    assert weights(regime, [*portfolio, BANK | {"rating": "P-3"}]) == [20, 50, 100, 150, 150, 100]
 
 
 @pytest.mark.parametrize("regime", NEWER)
 def test_unrated_banks_by_grade(regime):
-    book = [BANK | {"scra_grade": grade, "original_maturity": term} for term in (1, 0.25) for grade in "abc"]
-    assert weights(regime, book) == [40, 75, 150, 20, 50, 150]
+    portfolio = [BANK | {"scra_grade": grade, "original_maturity": term} for term in (1, 0.25) for grade in "abc"]
+    assert weights(regime, portfolio) == [40, 75, 150, 20, 50, 150]
     ratios = [("a", 0.14, 0.05), ("a", 0.139, 0.05), ("a", 0.14, 0.049), ("b", 0.2, 0.1)]
     names = ("scra_grade", "obligor_cet1_ratio", "obligor_leverage_ratio")
     assert weights(regime, [BANK | dict(zip(names, each, strict=True)) for each in ratios]) == [30, 40, 40, 75]
@@ -112,9 +112,9 @@ def test_unrated_banks_by_grade(regime):
 
 def test_unrated_covered_bonds_by_their_issuer():
     issuers = [{"issuer_rating": each} for each in ("AA", "A", "BBB", "BB", "CCC")]
-    book = [BANK | {"instrument": "covered_bond"} | each for each in [*issuers, {}, {"scra_grade": "b"}]]
-    assert weights("crr", book[:5]) == [10, 20, 20, 50, 100]
-    assert weights("basel3", book) == weights("crr3", book) == [10, 15, 25, 50, 100, 20, 35]
+    portfolio = [BANK | {"instrument": "covered_bond"} | each for each in [*issuers, {}, {"scra_grade": "b"}]]
+    assert weights("crr", portfolio[:5]) == [10, 20, 20, 50, 100]
+    assert weights("basel3", portfolio) == weights("crr3", portfolio) == [10, 15, 25, 50, 100, 20, 35]
 
 
 @pytest.mark.parametrize(
@@ -166,7 +166,7 @@ def test_the_home_sovereign_option():
     bond = {"exposure_class": "sovereign", "rating": "BBB", "country": "IN"}
     assert in_each_regime(bond | {"currency": "INR"}, options=options) == [0, 50, 0, 50]
     assert in_each_regime(bond, options=options) == [50] * 4
-    assert "option_ignored" in warning_codes(calculated("standardised", "crr", [corporate()], options=options))
+    assert "option_ignored" in warning_codes(calculate_run("standardised", "crr", [corporate()], options=options))
 
 
 @pytest.mark.parametrize("regime", REGIMES)
@@ -178,18 +178,18 @@ def test_the_retail_limit_sums_a_group_without_its_home_loans(regime):
 
 @pytest.mark.parametrize(("regime", "first"), [("basel3", 2023), ("crr3", 2025)])
 def test_the_equity_phase_in(regime, first):
-    book = [{"exposure_class": "equity", "equity_category": each} for each in ("listed", "speculative")]
+    portfolio = [{"exposure_class": "equity", "equity_category": each} for each in ("listed", "speculative")]
     speculative = [150 if regime == "crr3" else 100, 160, 220, 280, 340, 400, 400]
     for years, expected in enumerate(zip([100, 130, 160, 190, 220, 250, 250], speculative, strict=True)):
-        assert weights(regime, book, as_of=f"{first + years}-01-01") == list(expected)
-    assert weights(regime, book, as_of=None, phase_in=False) == [250, 400]
-    assert refusal(weights, regime, book, as_of=None)[0].parameter == "as_of"
+        assert weights(regime, portfolio, as_of=f"{first + years}-01-01") == list(expected)
+    assert weights(regime, portfolio, as_of=None, phase_in=False) == [250, 400]
+    assert refusal(weights, regime, portfolio, as_of=None)[0].parameter == "as_of"
 
 
 def test_equity_in_the_older_regimes_and_its_weight_of_2024():
-    book = [{"exposure_class": "equity", "equity_category": each} for each in ("listed", "speculative")]
-    assert [weights(regime, book, as_of=None) for regime in OLDER] == [[100, 150]] * 2
-    assert weights("crr3", [book[0] | {"prior_risk_weight": each} for each in (1.9, 3.7)]) == [190, 250]
+    portfolio = [{"exposure_class": "equity", "equity_category": each} for each in ("listed", "speculative")]
+    assert [weights(regime, portfolio, as_of=None) for regime in OLDER] == [[100, 150]] * 2
+    assert weights("crr3", [portfolio[0] | {"prior_risk_weight": each} for each in (1.9, 3.7)]) == [190, 250]
 
 
 @pytest.mark.parametrize(
@@ -309,7 +309,7 @@ def test_loan_to_value_counts_the_whole_limit_and_all_loans_on_the_property():
     assert weights("basel3", [HOME | {"ead": None, "drawn": 500, "undrawn": 400, "provisions": 300}]) == [40]
     loans = [HOME | {"ead": 400, "property_id": "p"}, HOME | {"ead": 500, "property_id": "p", "property_value": None}]
     assert weights("basel3", [*loans, HOME | {"ead": 400}]) == [40, 40, 20]
-    assert calculated("standardised", "crr3", loans).result_json["rwa"] == approx(550 * 0.2 + 350 * 0.75)
+    assert calculate_run("standardised", "crr3", loans).result_json["rwa"] == approx(550 * 0.2 + 350 * 0.75)
     (problem,) = refusal(weights, "crr3", [loans[0], loans[1] | {"property_value": 900}])
     assert (problem.code, problem.row) == ("conflicting_values", 2)
 
@@ -326,7 +326,7 @@ def test_loan_to_value_counts_the_whole_limit_and_all_loans_on_the_property():
         ("basel1", BANK, "country"),
     ],
 )
-def test_what_has_no_ordinary_case_is_refused(regime, columns, column):
+def test_what_has_no_ordinary_case_is_rejected(regime, columns, column):
     (problem,) = refusal(weights, regime, [{}, columns])
     assert (problem.row, problem.column) == (2, column)
 

@@ -1,4 +1,4 @@
-"""Short ways to run holdings, and a book with something in every module."""
+"""Short ways to run holdings, and a portfolio with something in every module."""
 
 import csv
 from pathlib import Path
@@ -29,7 +29,7 @@ def published(name):
         return list(csv.DictReader(file))
 
 
-BOOK = [
+PORTFOLIO = [
     {"id": "a1", "group_id": "a", "rating": "A", "market_value": 400, "nominal": 390, "coupon": 0.04, "maturity": 7.5},
     {"id": "a2", "group_id": "a", "rating": "BBB", "market_value": 150, "duration": 12, "currency": "USD"},
     {

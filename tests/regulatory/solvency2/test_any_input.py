@@ -1,4 +1,4 @@
-"""Whatever the columns hold, the answer is a refusal or a finite result whose rows add up."""
+"""Whatever the columns hold, the outcome is an InputError or a finite result whose rows add up."""
 
 from hypothesis import given
 from hypothesis import strategies as st

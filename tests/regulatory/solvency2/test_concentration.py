@@ -110,7 +110,7 @@ def test_cash_at_bank_leaves_assets_and_government_bonds_stay():
     assert (result["total_assets"], result["concentration"]) == approx((300, 0.21 * 91))
 
 
-def test_total_assets_below_the_portfolios_own_is_pointed_out():
+def test_total_assets_below_the_portfolios_own_gets_a_warning():
     assert "total_assets_too_small" in warning_codes(solve({"duration": 1}, total_assets=99))
 
 

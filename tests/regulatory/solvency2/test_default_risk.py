@@ -17,7 +17,7 @@ MORTGAGE = {"exposure_class": "retail_mortgage", "property_value": 120, "duratio
 PDS = [0.00002, 0.0001, 0.0005, 0.0024, 0.012, 0.042, 0.042, 0.042]
 
 
-def slow_deviation(names):
+def reference_deviation(names):
     between = sum(
         p * (1 - p) * q * (1 - q) / (1.25 * (p + q) - p * q) * one * other
         for p, one in names
@@ -100,7 +100,7 @@ def test_type1_agrees_with_a_plain_double_loop(deposits):
         own = [(PDS[step], value) for each, step, value in deposits if each == name]
         lgd = sum(value for _, value in own)
         names.append((sum(pd * value for pd, value in own) / lgd, lgd))
-    deviation, all_lgd = slow_deviation(names), sum(lgd for _, lgd in names)
+    deviation, all_lgd = reference_deviation(names), sum(lgd for _, lgd in names)
     expected = (
         3 * deviation if deviation <= 0.07 * all_lgd else 5 * deviation if deviation <= 0.2 * all_lgd else all_lgd
     )
@@ -108,7 +108,7 @@ def test_type1_agrees_with_a_plain_double_loop(deposits):
     assert charge(*holdings) == approx(expected, rel=1e-12)
 
 
-def test_one_name_is_a_coin_toss_so_the_diagonal_is_kept():
+def test_one_single_name_has_a_bernoulli_variance_so_the_diagonal_counts():
     assert charge(CASH | {"rating": "A"}) == approx(3 * 100 * math.sqrt(0.0005 * 0.9995))
     assert charge(CASH | {"rating": "BB"}) == approx(5 * 100 * math.sqrt(0.012 * 0.988))
     assert charge(CASH | {"rating": "B"}) == 100
@@ -205,7 +205,7 @@ def test_the_undrawn_part_is_charged_once(facility, promised):
 @pytest.mark.parametrize(
     ("row", "code"), [({"cic": "XT71"}, "cash_in_hand"), ({"instrument": "cash"}, "bank_not_assumed")]
 )
-def test_cash_that_is_not_taken_to_be_at_a_bank_is_named(row, code):
+def test_cash_that_is_not_taken_to_be_at_a_bank_gets_a_warning(row, code):
     assert code in warning_codes(solve(row))
     assert code not in warning_codes(solve({"cic": "XT72"}))
 

@@ -9,7 +9,7 @@ from tailcap.core.sources import MemorySources
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Terms
 from tailcap.regulatory.solvency2.outputs.tables import FIGURES
-from tests.regulatory.solvency2.helpers import BOOK, CURVES, column, solve
+from tests.regulatory.solvency2.helpers import CURVES, PORTFOLIO, column, solve
 from tests.support import refusal, warning_codes
 
 FUND = {"id": "fund", "instrument": "fund"}
@@ -72,12 +72,12 @@ def test_row_numbers_inside_a_fund_name_neither_a_fund_nor_an_issuer():
         ({"portfolio_id": "absent"}, "not_found"),
     ],
 )
-def test_a_fund_that_cannot_be_opened_is_refused(fund, code):
+def test_a_fund_that_cannot_be_opened_is_rejected(fund, code):
     (problem,) = refusal(solve, FUND, funds={"fund": fund})
     assert (problem.code, problem.parameter.split(".")[0]) == (code, "funds")
 
 
-def test_a_fault_inside_a_fund_names_the_funds_row_and_the_holding():
+def test_an_error_inside_a_fund_names_the_funds_row_and_the_holding():
     (problem,) = refusal(solve, BOND, FUND, funds={"fund": {"exposures": [{"id": "x", "market_value": 1}]}})
     assert (problem.row, problem.id, problem.column) == (2, "fund/x", "duration")
     assert "fund_not_held" in warning_codes(solve(BOND, funds={"fund": {"exposures": INSIDE}}))
@@ -87,17 +87,17 @@ def test_a_fault_inside_a_fund_names_the_funds_row_and_the_holding():
 def test_the_marginal_scr_is_the_difference_of_two_runs(assets, assets_after):
     """Cash is outside Assets, so a bond that is paid for in cash adds to them."""
     bought = BOND | {"market_value": 150}
-    before = solve(*BOOK, risk_free_curves=CURVES, total_assets=assets, own_funds=900)
-    book = [each | {"market_value": 150} if each["id"] == "cash" else each for each in BOOK]
-    after = solve(*book, bought, risk_free_curves=CURVES, total_assets=assets_after, own_funds=900).result_json
-    reply = trade(before, buy=[bought], sell={"cash": 0.5})
-    assert figures(reply["after"]) == approx(figures(after))
-    assert reply["marginal_scr"] == approx(after["scr"] - before.result_json["scr"])
-    assert reply["solvency_ratio_after"] == approx(after["solvency_ratio"])
+    before = solve(*PORTFOLIO, risk_free_curves=CURVES, total_assets=assets, own_funds=900)
+    portfolio = [each | {"market_value": 150} if each["id"] == "cash" else each for each in PORTFOLIO]
+    after = solve(*portfolio, bought, risk_free_curves=CURVES, total_assets=assets_after, own_funds=900).result_json
+    response = trade(before, buy=[bought], sell={"cash": 0.5})
+    assert figures(response["after"]) == approx(figures(after))
+    assert response["marginal_scr"] == approx(after["scr"] - before.result_json["scr"])
+    assert response["solvency_ratio_after"] == approx(after["solvency_ratio"])
 
 
 def test_a_small_sale_saves_its_share_of_the_rows_euler_allocation():
-    finished = solve(*BOOK, risk_free_curves=CURVES)
+    finished = solve(*PORTFOLIO, risk_free_curves=CURVES)
     assert trade(finished, sell={"a1": 1e-5})["marginal_scr"] == approx(-1e-5 * column(finished, "scr")[0], rel=1e-4)
 
 
@@ -112,5 +112,5 @@ def test_a_fund_can_be_bought_and_purchases_need_no_ids():
     ("request_", "code"),
     [({}, "empty"), ({"sell": {"absent": 1}}, "unknown_id"), ({"buy": [BOND | {"market_value": 1}]}, "repeated_id")],
 )
-def test_a_trade_that_cannot_be_is_refused(request_, code):
+def test_a_trade_that_is_invalid_is_rejected(request_, code):
     assert refusal(trade, solve(BOND), **request_)[0].code == code

@@ -141,14 +141,14 @@ def test_the_market_matrix_follows_the_binding_shock(regime, owed, binding, with
 
 
 @pytest.mark.parametrize("choice", ["regime", "compare_with"])
-def test_qis5_refuses_liabilities_for_want_of_the_illiquidity_premium(choice):
+def test_qis5_rejects_liabilities_without_the_illiquidity_premium(choice):
     request = {choice: "qis5", "risk_free_curves": {"EUR": flat(0.02)}}
     assert solve({"duration": 1}, **request).result_json["interest"] > 0
     problem = refusal(solve, {"duration": 1}, liabilities={"records": [{"time": 1, "amount": 1}]}, **request)[0]
     assert (problem.code, problem.parameter) == ("unsourced_rule", "liabilities")
 
 
-def test_what_has_no_interest_rate_risk_in_the_charge_is_named():
+def test_what_has_no_interest_rate_risk_in_the_charge_gets_a_warning():
     forward = {"instrument": "derivative", "underlying": "currency", "currency": "USD", "market_exposure": -50}
     rows = [{"id": "debt", "instrument": "liability"}, {"id": "forward", **forward}, {"id": "bond", "duration": 1}]
     warnings = solve(*rows, risk_free_curves={"EUR": flat(0.02)}).warnings
@@ -156,7 +156,7 @@ def test_what_has_no_interest_rate_risk_in_the_charge_is_named():
     assert {("interest_left_out", "debt"), ("interest_left_out", "forward"), ("hedge_assumed", "forward")} <= named
 
 
-def test_with_no_curve_the_module_is_left_out_and_says_so():
+def test_with_no_curve_the_module_is_left_out_with_a_warning():
     finished = solve({"duration": 3})
     assert finished.result_json["modules"] == ["spread", "concentration"]
     assert "interest_not_covered" in warning_codes(finished)
@@ -177,12 +177,12 @@ def test_with_no_curve_the_module_is_left_out_and_says_so():
         ({"duration": 1}, {"risk_free_curves": {"EUR": flat(1.9)}}, ("risk_free_curves.EUR", None)),
     ],
 )
-def test_refusals(holding, parameters, named):
+def test_invalid_input_is_rejected(holding, parameters, named):
     problems = refusal(solve, holding, **{"risk_free_curves": {"EUR": flat(0.02)}} | parameters)
     assert [(problem.parameter, problem.column) for problem in problems] == [named]
 
 
-def test_a_duration_far_short_of_the_maturity_serves_a_tranche_and_warns_on_a_bond():
+def test_a_duration_far_short_of_the_maturity_is_used_for_a_tranche_and_warns_on_a_bond():
     curves = {"risk_free_curves": {"EUR": flat(0.02)}}
     terms = {"duration": 3, "maturity": 35, "coupon": 0.03}
     tranche = solve(terms | {"instrument": "securitisation"}, **curves)

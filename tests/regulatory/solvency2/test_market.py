@@ -114,7 +114,7 @@ def test_a_cic_routes_a_holding():
     assert {"convertible", "fund_not_looked_through"} <= warning_codes(finished)
 
 
-def test_a_holding_that_fits_no_module_is_refused_by_name_until_it_is_routed():
+def test_a_holding_that_fits_no_module_is_rejected_by_id_until_it_is_routed():
     holdings = [{"id": cic, "cic": cic} for cic in ("XT09", "XT95", "DE51", "XT79")]
     assert [(problem.code, problem.id) for problem in refusal(solve, *holdings)] == [
         ("no_module", holding["id"]) for holding in holdings

@@ -22,7 +22,7 @@ def solved(file, mapping, terms, **parameters):
     return portfolio.table, run("solvency2", {"portfolio_id": "p", "regime": "2015", **parameters}, sources)
 
 
-def test_a_lenders_book_needs_only_the_regime():
+def test_a_lenders_portfolio_needs_only_the_regime():
     _, finished = solved("lendingclub-2015-12.csv", "lendingclub", {})
     assert finished.result_json["modules"] == ["spread", "concentration"]
     assert finished.result_json["scr"] == finished.result_json["spread"] == approx(15_552_200 * 0.03 * 2)

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from tailcap.regulatory.solvency2.outputs.tables import FIGURES
-from tests.regulatory.solvency2.helpers import BOOK, BUSINESS, CURVES, column, solve
+from tests.regulatory.solvency2.helpers import BUSINESS, CURVES, PORTFOLIO, column, solve
 from tests.support import refusal, warning_codes
 
 NOTHING = {"instrument": "cash_in_hand"}
@@ -73,7 +73,7 @@ def test_taxes_absorb_no_more_than_the_loss_and_never_add():
 
 @pytest.mark.parametrize("total_assets", [None, 4000])
 def test_rows_names_and_groups_add_up(total_assets):
-    finished = solve(*BOOK, risk_free_curves=CURVES, total_assets=total_assets, group_by=["instrument"])
+    finished = solve(*PORTFOLIO, risk_free_curves=CURVES, total_assets=total_assets, group_by=["instrument"])
     for name in FIGURES:
         expected = approx(finished.result_json[name])
         assert finished.result_json[name] > 0
@@ -85,17 +85,19 @@ def test_rows_names_and_groups_add_up(total_assets):
 
 def test_a_rows_share_is_the_scrs_derivative_in_its_size():
     def scr(at, factor):
-        book = [resized(holding, factor) if place == at else holding for place, holding in enumerate(BOOK)]
-        return solve(*book, risk_free_curves=CURVES, liabilities=BUSINESS["liabilities"], life=300).result_json["scr"]
+        portfolio = [resized(holding, factor) if place == at else holding for place, holding in enumerate(PORTFOLIO)]
+        return solve(*portfolio, risk_free_curves=CURVES, liabilities=BUSINESS["liabilities"], life=300).result_json[
+            "scr"
+        ]
 
-    finished = solve(*BOOK, risk_free_curves=CURVES, liabilities=BUSINESS["liabilities"], life=300)
-    slopes = [(scr(at, 1 + 1e-6) - scr(at, 1 - 1e-6)) / 2e-6 for at in range(len(BOOK))]
+    finished = solve(*PORTFOLIO, risk_free_curves=CURVES, liabilities=BUSINESS["liabilities"], life=300)
+    slopes = [(scr(at, 1 + 1e-6) - scr(at, 1 - 1e-6)) / 2e-6 for at in range(len(PORTFOLIO))]
     assert column(finished, "scr") == approx(slopes, abs=1e-5)
     assert finished.result_json["holdings_scr"] == approx(sum(slopes))
 
 
 def test_the_trees_children_add_up_to_their_parents():
-    result = solve(*BOOK, risk_free_curves=CURVES, **BUSINESS).result_json
+    result = solve(*PORTFOLIO, risk_free_curves=CURVES, **BUSINESS).result_json
     tree = result["tree"]
     assert tree[0] == {"name": "scr", "parent": None, "charge": result["scr"], "contribution": result["scr"]}
     for node in tree:
@@ -107,27 +109,29 @@ def test_the_trees_children_add_up_to_their_parents():
 
 
 @settings(max_examples=10)
-@given(st.permutations(BOOK))
-def test_row_order_changes_no_digit(book):
-    shuffled, plain = (solve(*each, risk_free_curves=CURVES, **BUSINESS).result_json for each in (book, BOOK))
+@given(st.permutations(PORTFOLIO))
+def test_row_order_changes_no_digit(portfolio):
+    shuffled, plain = (solve(*each, risk_free_curves=CURVES, **BUSINESS).result_json for each in (portfolio, PORTFOLIO))
     assert shuffled == plain
 
 
 def test_a_thousand_times_the_amounts_is_a_thousand_times_the_charges():
-    small, large = (solve(*(resized(each, k) for each in BOOK), risk_free_curves=CURVES).result_json for k in (1, 1000))
+    small, large = (
+        solve(*(resized(each, k) for each in PORTFOLIO), risk_free_curves=CURVES).result_json for k in (1, 1000)
+    )
     assert [large[name] for name in FIGURES] == approx([1000 * small[name] for name in FIGURES], rel=1e-12)
 
 
-def test_a_book_worth_nothing_has_no_charge():
-    result = solve(*(resized(holding, 0) for holding in BOOK), risk_free_curves=CURVES).result_json
+def test_a_portfolio_worth_nothing_has_no_charge():
+    result = solve(*(resized(holding, 0) for holding in PORTFOLIO), risk_free_curves=CURVES).result_json
     assert [result[name] for name in FIGURES] == [0] * len(FIGURES)
 
 
 @pytest.mark.parametrize(("regime", "other"), [("2015", "2027"), ("2027", "2015")])
 def test_the_differences_by_rule_add_up_to_the_other_regimes_scr(regime, other):
     parameters = {"risk_free_curves": CURVES, "symmetric_adjustment": 0.12, **BUSINESS}
-    result = solve(*BOOK, regime=regime, compare_with=other, **parameters).result_json
-    apart, comparison = solve(*BOOK, regime=other, **parameters).result_json, result["comparison"]
+    result = solve(*PORTFOLIO, regime=regime, compare_with=other, **parameters).result_json
+    apart, comparison = solve(*PORTFOLIO, regime=other, **parameters).result_json, result["comparison"]
     assert all(comparison[name] == apart[name] for name in (*FIGURES, "solvency_ratio"))
     assert sum(step["difference"] for step in comparison["by_rule"]) == approx(apart["scr"] - result["scr"])
     assert [step["rule"] for step in comparison["by_rule"]] == [
@@ -141,10 +145,10 @@ def test_the_differences_by_rule_add_up_to_the_other_regimes_scr(regime, other):
 
 @pytest.mark.parametrize(("regime", "other"), [("qis5", "2027"), ("2015", "qis5")])
 def test_the_study_compares_with_the_regulation_too(regime, other):
-    book = [holding for holding in BOOK if holding["id"] != "abs"]
-    comparison = solve(*book, regime=regime, compare_with=other).result_json["comparison"]
+    portfolio = [holding for holding in PORTFOLIO if holding["id"] != "abs"]
+    comparison = solve(*portfolio, regime=regime, compare_with=other).result_json["comparison"]
     assert sum(step["difference"] for step in comparison["by_rule"]) == approx(comparison["difference"])
-    assert comparison["scr"] == solve(*book, regime=other).result_json["scr"]
+    assert comparison["scr"] == solve(*portfolio, regime=other).result_json["scr"]
 
 
 def test_one_changed_rule_has_the_whole_difference():

@@ -181,7 +181,7 @@ def test_a_lenders_own_grades_are_unrated():
     assert "own_grades_unrated" in warning_codes(finished)
 
 
-def test_one_rating_serves_only_an_sts_securitisation_and_only_from_2027():
+def test_one_rating_is_enough_only_for_an_sts_securitisation_and_only_from_2027():
     tranches = [SECURITISATION | {"rating": "AAA", "duration": 2, "sts": sts} for sts in (True, False)]
     assert spreads(*tranches) == approx([9.2, 100])
     assert spreads(*tranches, regime="2027") == approx([1.4, 100])
@@ -203,7 +203,7 @@ def test_every_rise_in_a_credit_derivatives_spread():
     assert charges == approx([2 * rise for rise in (1.3, 1.5, 2.6, 4.5, 8.4, 16.2, 16.2, 5)])
 
 
-def test_credit_derivatives_take_the_worse_shock_of_the_whole_book():
+def test_credit_derivatives_take_the_worse_shock_of_the_whole_portfolio():
     # A rise: 2 × 2.6 lost and 2 × 4.5 gained. A fall: 2 × 0.75 × 1 gained and 2 × 0.75 × 4 lost.
     assert spreads(SOLD | {"underlying_rating": "A", "credit_spread": 0.01}, BOUGHT) == approx([-1.5, 6])
     assert spreads(BOUGHT | {"qualifying_hedge": True}, SOLD | {"qualifying_hedge": True}) == approx([0, 10])
@@ -227,7 +227,7 @@ def test_credit_derivatives_take_the_worse_shock_of_the_whole_book():
         ({"instrument": "credit_derivative", "duration": 1}, "2015", "missing_column", "market_exposure"),
     ],
 )
-def test_refusals(holding, regime, code, named):
+def test_invalid_input_is_rejected(holding, regime, code, named):
     assert [(problem.code, problem.column) for problem in refusal(solve, holding, regime=regime)] == [(code, named)]
 
 

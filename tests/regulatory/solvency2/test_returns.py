@@ -4,27 +4,27 @@ import pytest
 from pytest import approx
 
 from tailcap.regulatory.solvency2.outputs.returns import TEMPLATES
-from tests.regulatory.solvency2.helpers import BOOK, BUSINESS, CURVES, solve
+from tests.regulatory.solvency2.helpers import BUSINESS, CURVES, PORTFOLIO, solve
 from tests.support import refusal
 
 BY_NAME = {template.name: template for template in TEMPLATES}
-FUNDS = {"funds": {"office": {"exposures": BOOK[:8]}}}
+FUNDS = {"funds": {"office": {"exposures": PORTFOLIO[:8]}}}
 NET = {"net_charges": {"market": 100, "counterparty_default": 5}}
 
 
-def filled(name, finished):
+def fill_template(name, finished):
     return {row.code: row.cells for sheet in BY_NAME[name].fill(finished, None) for row in sheet.rows}
 
 
 @pytest.fixture(scope="module")
 def whole():
-    return solve(*BOOK, risk_free_curves=CURVES, **BUSINESS)
+    return solve(*PORTFOLIO, risk_free_curves=CURVES, **BUSINESS)
 
 
 @pytest.mark.parametrize("template", TEMPLATES, ids=BY_NAME)
 @pytest.mark.parametrize("parameters", [{}, {"regime": "2027"} | FUNDS])
 def test_with_holdings_alone_every_number_is_the_sum_of_its_rows(template, parameters):
-    finished = solve(*BOOK, risk_free_curves=CURVES, **parameters)
+    finished = solve(*PORTFOLIO, risk_free_curves=CURVES, **parameters)
     cells = [(s.name, r.code, c, v) for s in template.fill(finished, None) for r in s.rows for c, v in r.cells.items()]
     for *place, value in cells:
         rows = template.cell_rows(finished, None, *place)
@@ -41,7 +41,7 @@ def test_what_is_on_no_holding_is_a_row_of_its_own(whole):
 
 
 def test_s2501_adds_up_to_the_result(whole):
-    cells, result = filled("S.25.01", whole), whole.result_json
+    cells, result = fill_template("S.25.01", whole), whole.result_json
     for column, bscr in (("C0030", result["net_bscr"]), ("C0040", result["bscr"])):
         assert cells["R0100"][column] == bscr == approx(sum(cells[f"R00{at}0"][column] for at in range(1, 8)))
     assert [cells[f"R00{at}0"]["C0040"] for at in range(1, 6)] == [
@@ -58,7 +58,7 @@ def test_s2501_adds_up_to_the_result(whole):
 
 
 def test_s2601_has_the_values_before_and_after_each_shock(whole):
-    cells, result = filled("S.26.01", whole), whole.result_json
+    cells, result = fill_template("S.26.01", whole), whole.result_json
     gross = {code: row.get("C0080") for code, row in cells.items()}
     modules = {"R0100": "interest", "R0200": "equity", "R0300": "property", "R0400": "spread"}
     modules |= {"R0500": "concentration", "R0600": "currency"}
@@ -82,7 +82,7 @@ def test_s2602_lists_the_ten_largest_names():
     banks = [{"instrument": "cash", "rating": "A", "market_value": 10 * at, "id": f"bank {at}"} for at in range(1, 13)]
     banks[-1] |= {"group_id": lei, "group_name": "Largest"}
     finished = solve(*banks, {"instrument": "overdue_receivable"}, {"instrument": "receivable", "market_value": 200})
-    cells = filled("S.26.02", finished)
+    cells = fill_template("S.26.02", finished)
     assert cells["R0110"] == {"C0020": "Largest", "C0030": f"LEI/{lei}", "C0050": 120, "C0060": 0.0005}
     assert (cells["R0200"]["C0020"], cells["R0310"]["C0050"], cells["R0320"]["C0050"]) == ("bank 3", 100, 200)
     assert cells["R0300"]["C0080"] == approx(120)
@@ -91,8 +91,8 @@ def test_s2602_lists_the_ten_largest_names():
 
 
 def test_what_is_unknown_is_left_empty():
-    finished = solve(*BOOK, future_discretionary_benefits=1, **NET)
-    market, default = filled("S.26.01", finished), filled("S.26.02", finished)
+    finished = solve(*PORTFOLIO, future_discretionary_benefits=1, **NET)
+    market, default = fill_template("S.26.01", finished), fill_template("S.26.02", finished)
     assert market["R0100"] == market["R0120"] == {}
     assert [code for code, row in market.items() if "C0060" in row] == ["R0800"]
     assert (market["R0800"]["C0060"], default["R0400"]["C0070"]) == (100, 5)
@@ -101,6 +101,6 @@ def test_what_is_unknown_is_left_empty():
 
 def test_2027_has_its_own_rows():
     loan = {"instrument": "loan", "defaulted": True}
-    finished = solve(*BOOK, loan, regime="2027")
-    assert filled("S.26.01", finished)["R0463"]["C0080"] == approx(90 * 3 * 0.033)
-    assert filled("S.26.02", finished)["R0315"] == {"C0050": 100}
+    finished = solve(*PORTFOLIO, loan, regime="2027")
+    assert fill_template("S.26.01", finished)["R0463"]["C0080"] == approx(90 * 3 * 0.033)
+    assert fill_template("S.26.02", finished)["R0315"] == {"C0050": 100}

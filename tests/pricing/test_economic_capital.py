@@ -1,17 +1,19 @@
+"""Quotes whose capital comes from a run of a loss model, against what-if runs and second runs."""
+
 import pytest
 
 from benchmarks import baseline
 from benchmarks.books import SECTOR_FACTORS
 from benchmarks.pricing import exposures
 from tailcap.core.sources import MemorySources
-from tests.pricing.quotes import BANK, codes, column
+from tests.pricing.helpers import BANK, codes, column
 from tests.support import ask, refusal, run
 
-BOOK = [
+PORTFOLIO = [
     {"id": f"L{row}", "ead": 100, "pd": 0.02, "pd_volatility": 0.015, "lgd": 0.5, "sector": "S1" if row < 20 else "S0"}
     for row in range(200)
 ]
-BOOK[0] = BOOK[0] | {"ead": 2500, "rating": "BB"}
+PORTFOLIO[0] = PORTFOLIO[0] | {"ead": 2500, "rating": "BB"}
 LOAN = {"ead": 200, "pd": 0.02, "pd_volatility": 0.015, "lgd": 0.5, "maturity": 1, "sector": "S1"}
 SETTINGS = {"creditriskplus": {}, "creditmetrics": {"correlation": SECTOR_FACTORS, "scenarios": 30_000}}
 
@@ -28,10 +30,10 @@ def quoter(model, **request):
 
 @pytest.fixture(scope="module", params=list(SETTINGS))
 def quote(request):
-    return quoter(request.param, exposures=BOOK, confidence=[0.99, 0.999], **SETTINGS[request.param])[0]
+    return quoter(request.param, exposures=PORTFOLIO, confidence=[0.99, 0.999], **SETTINGS[request.param])[0]
 
 
-def test_a_crowded_sector_a_large_loan_and_a_large_name_cost_more(quote):
+def test_a_crowded_sector_a_large_loan_and_a_large_obligor_cost_more(quote):
     plain = quote(LOAN)
     assert plain["capital_source"]["confidence"] == 0.999
     assert quote(LOAN | {"sector": "S0"})["rate"] > plain["rate"]
@@ -39,11 +41,11 @@ def test_a_crowded_sector_a_large_loan_and_a_large_name_cost_more(quote):
     assert quote(LOAN | {"obligor_id": "L0"})["rate"] > plain["rate"]
 
 
-def test_an_obligor_in_the_book_brings_its_pd_and_sector(quote):
-    reply = quote({"obligor_id": "L0", "ead": 200, "lgd": 0.5, "maturity": 1})
-    assert reply["capital"] == pytest.approx(quote(LOAN | {"obligor_id": "L0", "rating": "Ba2"})["capital"])
-    assert (reply["inputs"]["pd"], reply["capital_source"]["obligor_ead"]) == pytest.approx((0.02, 2500))
-    assert "pd_derived" in codes(reply)
+def test_an_obligor_in_the_portfolio_brings_its_pd_and_sector(quote):
+    response = quote({"obligor_id": "L0", "ead": 200, "lgd": 0.5, "maturity": 1})
+    assert response["capital"] == pytest.approx(quote(LOAN | {"obligor_id": "L0", "rating": "Ba2"})["capital"])
+    assert (response["inputs"]["pd"], response["capital_source"]["obligor_ead"]) == pytest.approx((0.02, 2500))
+    assert "pd_derived" in codes(response)
     assert "new_obligor" in codes(quote(LOAN | {"obligor_id": "l0"}))
 
 
@@ -55,17 +57,17 @@ def test_an_unused_limit_and_a_later_drawing_need_the_capital_of_their_ead(quote
 
 
 def test_a_guarantee_lowers_the_loss_but_not_a_runs_capital(quote):
-    reply = quote(LOAN | {"guarantee_amount": 200, "guarantor_pd": 0})
-    assert (reply["expected_loss"], reply["capital"]) == pytest.approx((0, quote(LOAN)["capital"]))
-    assert "guarantee_not_in_capital" in codes(reply)
+    response = quote(LOAN | {"guarantee_amount": 200, "guarantor_pd": 0})
+    assert (response["expected_loss"], response["capital"]) == pytest.approx((0, quote(LOAN)["capital"]))
+    assert "guarantee_not_in_capital" in codes(response)
 
 
 def test_later_balances_get_about_their_own_capital(quote):
     secured = LOAN | {"ead": 3000, "collateral_value": 700}
-    reply = quote(secured | {"maturity": 10, "amortisation": "linear"})
-    alone = [quote(secured | {"ead": balance})["capital"] for balance in column(reply, "balance")]
-    assert reply["capital"] == pytest.approx(alone[0])
-    assert column(reply, "capital") == pytest.approx(alone, abs=0.02 * alone[0])
+    response = quote(secured | {"maturity": 10, "amortisation": "linear"})
+    alone = [quote(secured | {"ead": balance})["capital"] for balance in column(response, "balance")]
+    assert response["capital"] == pytest.approx(alone[0])
+    assert column(response, "capital") == pytest.approx(alone, abs=0.02 * alone[0])
     assert alone[-1] == 0
 
 
@@ -79,20 +81,20 @@ def test_later_balances_get_about_their_own_capital(quote):
         ({}, {"currency": "USD"}, "currency"),
     ],
 )
-def test_a_loan_that_does_not_fit_the_run_is_refused(quote, change, more, place):
+def test_a_loan_that_does_not_fit_the_run_is_rejected(quote, change, more, place):
     problem = refusal(quote, LOAN | change, **more)[0]
     assert place in (problem.column, problem.parameter)
 
 
-def test_only_an_existing_run_of_a_loss_model_serves():
+def test_only_an_existing_run_of_a_loss_model_is_accepted():
     quote, _, _ = quoter("irb", regime="crr3", exposures=[LOAN | {"exposure_class": "corporate"}])
     assert refusal(quote, LOAN)[0].code == "wrong_run"
     assert refusal(quote, LOAN, capital={"run_id": "none"})[0].code == "not_found"
 
 
-def test_the_runs_own_grades_serve_the_quote():
-    book = [row | {"pd": None, "rating": "D"} for row in BOOK]
-    quote, _, _ = quoter("creditriskplus", exposures=book, rating_scale={"A": 0.01, "D": 0.03})
+def test_the_runs_own_grades_apply_to_the_quote():
+    portfolio = [row | {"pd": None, "rating": "D"} for row in PORTFOLIO]
+    quote, _, _ = quoter("creditriskplus", exposures=portfolio, rating_scale={"A": 0.01, "D": 0.03})
     assert quote(LOAN | {"pd": None, "rating": "D"})["inputs"]["pd"] == pytest.approx(0.03)
 
 
@@ -108,25 +110,25 @@ def test_in_migration_mode_a_longer_loan_needs_more():
     assert long["capital"] == pytest.approx(change.result_json["change"]["measures"][0]["es_capital"], rel=0.1)
 
 
-def four_loans(book):
-    by_sector = {name: sum(row["ead"] for row in book if row["sector"] == name) for name in baseline.SECTORS}
-    largest = max(book, key=lambda row: row["ead"])
+def four_loans(portfolio):
+    by_sector = {name: sum(row["ead"] for row in portfolio if row["sector"] == name) for name in baseline.SECTORS}
+    largest = max(portfolio, key=lambda row: row["ead"])
     loan = {"id": "new", "ead": 1e6, "pd": 0.012, "pd_volatility": 0.006, "lgd": 0.45, "maturity": 1, "sector": "S3"}
     return {
         "small": loan | {"ead": 1e5},
-        "2% of the book": loan | {"ead": 0.02 * sum(by_sector.values())},
+        "2% of the portfolio": loan | {"ead": 0.02 * sum(by_sector.values())},
         "heaviest sector": loan | {"ead": 2e7, "sector": max(by_sector, key=by_sector.get)},
         "largest obligor": loan | largest | {"id": "new", "obligor_id": largest["id"], "ead": largest["ead"] / 2},
     }
 
 
-LARGE_BOOK = exposures(10_000)
-FOUR_LOANS = four_loans(LARGE_BOOK)
+LARGE_PORTFOLIO = exposures(10_000)
+FOUR_LOANS = four_loans(LARGE_PORTFOLIO)
 
 
 @pytest.fixture(scope="module")
 def simulated():
-    return quoter("creditmetrics", exposures=LARGE_BOOK, correlation=SECTOR_FACTORS)
+    return quoter("creditmetrics", exposures=LARGE_PORTFOLIO, correlation=SECTOR_FACTORS)
 
 
 @pytest.mark.system
@@ -143,9 +145,9 @@ def test_a_quotes_capital_is_within_5_percent_of_a_paired_what_if(simulated, nam
 @pytest.mark.parametrize("name", FOUR_LOANS)
 def test_a_quotes_capital_is_within_5_percent_of_a_second_creditriskplus_run(name):
     settings = {"loss_unit": 5000, "sector_variances": dict.fromkeys(baseline.SECTORS, 0.25)}
-    quote, _, _ = quoter("creditriskplus", exposures=LARGE_BOOK, sector_variances=settings["sector_variances"])
+    quote, _, _ = quoter("creditriskplus", exposures=LARGE_PORTFOLIO, sector_variances=settings["sector_variances"])
     before, after = (
-        run("creditriskplus", {"exposures": LARGE_BOOK + added} | settings).result_json
+        run("creditriskplus", {"exposures": LARGE_PORTFOLIO + added} | settings).result_json
         for added in ([], [FOUR_LOANS[name]])
     )
     rise = after["measures"][0]["es"] - before["measures"][0]["es"] - (after["expected_loss"] - before["expected_loss"])

@@ -3,7 +3,7 @@
 import pytest
 
 from tailcap.core.sources import MemorySources
-from tests.regulatory.basel.books import REGIMES, calculated, corporate, modelled, rows_of
+from tests.regulatory.basel.helpers import REGIMES, calculate_run, corporate, modelled, rows_of
 from tests.support import refusal, run, warning_codes
 
 approx = pytest.approx
@@ -13,8 +13,8 @@ SME = {"turnover": 50e6}
 HOME = {"exposure_class": "retail_mortgage", "property_value": 1e8}
 
 
-def result_of(regime, book, **request):
-    return calculated("basel", regime, book, **request).result_json
+def result_of(regime, portfolio, **request):
+    return calculate_run("basel", regime, portfolio, **request).result_json
 
 
 @pytest.mark.parametrize("approach", ["standardised", "advanced"])
@@ -35,7 +35,7 @@ def result_of(regime, book, **request):
     ],
 )
 def test_supporting_factors(approach, columns, in_crr, in_crr3):
-    finished = calculated("basel", REGIMES, [modelled(approach=approach, **columns)])
+    finished = calculate_run("basel", REGIMES, [modelled(approach=approach, **columns)])
     for regime, factor in zip(REGIMES, (1, in_crr, 1, in_crr3), strict=True):
         (row,) = rows_of("basel", regime, [modelled(approach=approach, **columns)])
         assert row["rwa"] == approx(factor * row["ead"] * row["risk_weight"])
@@ -58,7 +58,7 @@ def test_the_sme_factor_sums_a_groups_drawn_amounts_across_approaches():
 @pytest.mark.parametrize(("regime", "first"), [("basel3", 2023), ("crr3", 2025)])
 def test_the_floor_is_phased_in(regime, first):
     for years, factor in enumerate([50, 50, 55, 60, 65, 70, 72.5, 72.5], -1):
-        finished = calculated("basel", regime, [SAFE], as_of=f"{first + years}-12-31")
+        finished = calculate_run("basel", regime, [SAFE], as_of=f"{first + years}-12-31")
         assert (finished.result_json["rwa"], finished.result_json["capital"]) == approx((10 * factor, 0.8 * factor))
         assert ("before_phase_in" in warning_codes(finished)) == (years < 0)
     assert result_of(regime, [SAFE], as_of=None, phase_in=False)["rwa"] == 725
@@ -72,14 +72,14 @@ def test_the_older_regimes_have_no_floor(regime):
 
 
 def test_the_floor_is_on_the_total_with_the_other_risks():
-    book = [SAFE, corporate(approach="standardised")]
-    own = result_of("crr3", book)["credit_rwa"]
-    assert result_of("crr3", book)["rwa"] == approx(0.55 * 2000)
-    unbound = result_of("crr3", book, other_risks={"operational": 1000})
+    portfolio = [SAFE, corporate(approach="standardised")]
+    own = result_of("crr3", portfolio)["credit_rwa"]
+    assert result_of("crr3", portfolio)["rwa"] == approx(0.55 * 2000)
+    unbound = result_of("crr3", portfolio, other_risks={"operational": 1000})
     assert (unbound["rwa"], unbound["output_floor"]["binds"]) == (approx(own + 1000), False)
     market = {"market": {"rwa": 100, "standardised_rwa": 3000}}
-    assert result_of("crr3", book, other_risks=market)["rwa"] == approx(0.55 * 5000)
-    assert result_of("crr3", book[1:], other_risks=market)["rwa"] == approx(0.55 * 4000)
+    assert result_of("crr3", portfolio, other_risks=market)["rwa"] == approx(0.55 * 5000)
+    assert result_of("crr3", portfolio[1:], other_risks=market)["rwa"] == approx(0.55 * 4000)
 
 
 @pytest.mark.parametrize(("regime", "last"), [("basel3", 2027), ("crr3", 2029)])
@@ -96,16 +96,16 @@ def test_the_cap_holds_only_during_the_phase_in(regime, last):
 )
 def test_relief_inside_the_crr3_floor(year, corporate_weight, upper_weight):
     home = modelled(exposure_class="retail_mortgage", property_value=1000)
-    book = [modelled(pd=0.005), modelled(pd=0.0051), modelled(pd=0.001, approach="standardised"), home]
+    portfolio = [modelled(pd=0.005), modelled(pd=0.0051), modelled(pd=0.001, approach="standardised"), home]
     ordinary = 550 * 0.2 + 450 * 0.75
     relieved = ordinary if upper_weight is None else 550 * 0.1 + 250 * upper_weight + 200 * 0.75
     for option, on_home in ((False, ordinary), (True, relieved)):
-        rows = rows_of("basel", "crr3", book, as_of=f"{year}-12-31", options={"floor_mortgage_relief": option})
+        rows = rows_of("basel", "crr3", portfolio, as_of=f"{year}-12-31", options={"floor_mortgage_relief": option})
         assert [row["standardised_rwa"] for row in rows] == approx([1000 * corporate_weight, 1000, 1000, on_home])
-    assert rows_of("basel", "basel3", book)[0]["standardised_rwa"] == 1000
+    assert rows_of("basel", "basel3", portfolio)[0]["standardised_rwa"] == 1000
 
 
-def test_what_only_the_floor_needs_is_refused_in_its_name():
+def test_what_only_the_floor_needs_is_rejected_in_its_name():
     (problem,) = refusal(result_of, ["crr", "crr3"], [modelled(exposure_class="retail_mortgage")])
     assert (problem.row, problem.column) == (1, "property_value")
     assert problem.message.startswith("Under crr3: For the output floor:")
@@ -154,10 +154,10 @@ def test_a_shortfall_of_provisions_comes_off_own_funds():
 
 
 def test_countercyclical_rates_are_weighted_by_private_rwa():
-    book = [corporate(country="NO"), corporate(country="US", ead=3000), corporate(exposure_class="institution")]
+    portfolio = [corporate(country="NO"), corporate(country="US", ead=3000), corporate(exposure_class="institution")]
     request = {"own_funds": {"cet1": 500}, "buffers": {"countercyclical": {"NO": 0.025}}}
-    book = [row | {"approach": "standardised"} for row in book]
-    assert result_of("crr", book, **request)["ratios"]["buffers"]["countercyclical"] == approx(0.025 / 4)
+    portfolio = [row | {"approach": "standardised"} for row in portfolio]
+    assert result_of("crr", portfolio, **request)["ratios"]["buffers"]["countercyclical"] == approx(0.025 / 4)
     assert refusal(result_of, "crr", [modelled()], **request)[0].column == "country"
 
 
@@ -166,25 +166,25 @@ def test_no_rwa_has_no_ratio():
 
 
 def test_regimes_side_by_side_are_the_single_runs():
-    book = [SAFE, modelled(exposure_class="institution", country="DE"), modelled(**HOME)]
+    portfolio = [SAFE, modelled(exposure_class="institution", country="DE"), modelled(**HOME)]
     regimes = ["crr3", "basel1", "basel2", "crr", "basel3"]
-    together = result_of(regimes, book, own_funds={"cet1": 100})
+    together = result_of(regimes, portfolio, own_funds={"cet1": 100})
     for regime, side in zip(regimes, together["regimes"], strict=True):
-        alone = result_of(regime, book, own_funds={"cet1": 100})
+        alone = result_of(regime, portfolio, own_funds={"cet1": 100})
         assert side == {name: alone[name] for name in side}
         by_class = {each["exposure_class"]: each["rwa"][regime] for each in together["comparison"]}
         assert by_class == {name: figures["rwa"] for name, figures in alone["classes"].items()}
     assert (together["regime"], together["rwa"]) == ("crr3", together["regimes"][0]["rwa"])
-    assert refusal(result_of, ["crr", "crr"], book)
+    assert refusal(result_of, ["crr", "crr"], portfolio)
 
 
 def test_provisions_come_from_an_impairment_run():
-    sources, book = MemorySources(), [modelled(id="a"), modelled(id="b", ead=3000, pd=0.02)]
-    impairment = run("impairment", {"standard": "ifrs9", "exposures": book}, sources)
+    sources, portfolio = MemorySources(), [modelled(id="a"), modelled(id="b", ead=3000, pd=0.02)]
+    impairment = run("impairment", {"standard": "ifrs9", "exposures": portfolio}, sources)
     request = {"regime": "crr", "provisions": {"run_id": impairment.id}}
-    finished = run("irb", request | {"exposures": book[::-1]}, sources)
+    finished = run("irb", request | {"exposures": portfolio[::-1]}, sources)
     assert finished.tables["rows"]["provisions"].to_list() == impairment.tables["rows"]["provision"].to_list()[::-1]
     assert finished.result_json["provisions"]["provisions"] == approx(impairment.result_json["provision"])
     assert refusal(run, "irb", request | {"exposures": [modelled(id="z")]}, sources)[0].id == "z"
-    wrong = {"regime": "crr", "exposures": book, "provisions": {"run_id": finished.id}}
+    wrong = {"regime": "crr", "exposures": portfolio, "provisions": {"run_id": finished.id}}
     assert refusal(run, "irb", wrong, sources)[0].code == "wrong_run"

@@ -1,4 +1,4 @@
-"""Any mixture of valid cells gets figures or a refusal: never another error, a NaN or a warning from NumPy."""
+"""Any mixture of valid cells gives figures or an InputError: never another error, a NaN or a warning from NumPy."""
 
 import random
 from contextlib import suppress
@@ -7,7 +7,7 @@ from tailcap.core.errors import InputError
 from tailcap.core.sources import MemorySources
 from tailcap.portfolio.columns import COLUMNS, basel
 from tailcap.regulatory.basel.schemas import NationalOptions
-from tests.regulatory.basel.books import RATINGS, REGIMES, calculated
+from tests.regulatory.basel.helpers import RATINGS, REGIMES, calculate_run
 
 GENERAL = ("drawn", "undrawn", "ccf", "rating", "rating_2", "seniority", "original_maturity", "defaulted", "provisions")
 NAMES = [*(column.name for column in basel.COLUMNS), *GENERAL, "country", "currency", "obligor_id", "issuer_rating"]
@@ -38,9 +38,9 @@ def outcome(seed):
     rng = random.Random(seed)
     options = {name: rng.random() < 0.3 for name in NationalOptions.model_fields if name != "home_sovereign"}
     request = {"options": options, "usd_rate": 1, "own_funds": {"cet1": rng.choice([-1e18, 0, 1e18])}}
-    book = [row(rng) for _ in range(rng.choice([1, 3]))]
+    portfolio = [row(rng) for _ in range(rng.choice([1, 3]))]
     with suppress(InputError):
-        finished = calculated("basel", rng.choice(["basel1", *REGIMES]), book, **request)
+        finished = calculate_run("basel", rng.choice(["basel1", *REGIMES]), portfolio, **request)
         assert (
             finished.tables["rows"]
             .select("ead", "risk_weight", "rwa", "expected_loss")

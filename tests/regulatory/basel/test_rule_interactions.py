@@ -1,16 +1,16 @@
-"""Where two rules meet. Each figure is worked by hand, or by `slow_k`."""
+"""Where two rules meet. Each figure is worked by hand, or by `reference_k`."""
 
 import pytest
 
 from tailcap.core.errors import InputError
-from tests.regulatory.basel.books import (
+from tests.regulatory.basel.helpers import (
     NEWER,
     REGIMES,
-    calculated,
+    calculate_run,
     corporate,
     irb_row,
     modelled,
-    slow_k,
+    reference_k,
     standardised_row,
     weights,
 )
@@ -29,13 +29,13 @@ def test_no_own_ccf_lowers_an_item_that_converts_in_full(regime, facility):
 def test_a_guarantor_under_the_foundation_approach_has_its_maturity_too(regime):
     """CRE32.27: the weight is that of a direct claim on the guarantor."""
     row = irb_row(regime, pd=0.05, maturity=1, guarantor_class="institution", **GUARANTEED)
-    assert row["rwa"] == pytest.approx(12_500 * slow_k(0.001, 0.45, 2.5))
+    assert row["rwa"] == pytest.approx(12_500 * reference_k(0.001, 0.45, 2.5))
 
 
 @pytest.mark.parametrize("own", [{"exposure_class": "retail_other", "pd": 0.2}, {"defaulted": True, "elbe": 0.1}])
 def test_the_guaranteed_part_of_a_row_without_m_measures_it(own):
     row = irb_row("crr3", maturity=8, guarantor_class="sovereign", **GUARANTEED, **own)
-    assert row["rwa"] == pytest.approx(12_500 * slow_k(0.001, 0.45, 5))
+    assert row["rwa"] == pytest.approx(12_500 * reference_k(0.001, 0.45, 5))
 
 
 def test_a_row_that_revolves_for_its_ccf_revolves_for_its_maturity():
@@ -62,7 +62,7 @@ def test_three_calendar_months_are_short_term_even_if_they_have_92_days():
 
 
 def test_slotted_lending_is_no_general_corporate_inside_the_floor():
-    finished = calculated("basel", "crr3", [modelled(slot="good", pd=0.001)])
+    finished = calculate_run("basel", "crr3", [modelled(slot="good", pd=0.001)])
     assert finished.tables["rows"]["standardised_rwa"].to_list() == [1000]
     assert "specialised_unknown" in warning_codes(finished)
 
@@ -75,14 +75,14 @@ def test_slotted_lending_is_no_general_corporate_inside_the_floor():
         ({"turnover": 800}, "low_turnover"),
     ],
 )
-def test_what_is_left_out_or_may_be_misread_is_said(columns, code):
-    assert code in warning_codes(calculated("standardised", "crr", [corporate(**columns)]))
+def test_what_is_left_out_or_may_be_misread_gets_a_warning(columns, code):
+    assert code in warning_codes(calculate_run("standardised", "crr", [corporate(**columns)]))
 
 
-def test_a_guarantor_that_is_rated_in_default_is_refused_whatever_its_pd():
-    with pytest.raises(InputError) as refused:
+def test_a_guarantor_that_is_rated_in_default_is_rejected_whatever_its_pd():
+    with pytest.raises(InputError) as caught:
         irb_row("crr", guarantor_class="corporate", guarantor_rating="D", **GUARANTEED)
-    assert refused.value.problems[0].column == "guarantor_rating"
+    assert caught.value.problems[0].column == "guarantor_rating"
 
 
 @pytest.mark.parametrize(
@@ -92,10 +92,10 @@ def test_a_guarantor_that_is_rated_in_default_is_refused_whatever_its_pd():
         ({"collateral_type": "cash", "property_type": "commercial", "property_value": 5000.0}, "needs a value"),
     ],
 )
-def test_what_would_be_misread_is_refused(columns, message):
-    with pytest.raises(InputError) as refused:
+def test_what_would_be_misread_is_rejected(columns, message):
+    with pytest.raises(InputError) as caught:
         standardised_row("crr", **columns)
-    assert message in refused.value.problems[0].message
+    assert message in caught.value.problems[0].message
 
 
 def test_a_withdrawn_short_term_rating_is_none():

@@ -10,9 +10,9 @@ def quote(exposure=None, sources=None, **request):
     return ask("pricing", {"exposure": LOAN | (exposure or {})} | BANK | request, sources)
 
 
-def column(reply, name):
-    return [period[name] for period in reply["periods"]]
+def column(response, name):
+    return [period[name] for period in response["periods"]]
 
 
-def codes(reply):
-    return {notice["code"] for notice in reply["warnings"]}
+def codes(response):
+    return {notice["code"] for notice in response["warnings"]}

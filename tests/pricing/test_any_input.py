@@ -1,4 +1,4 @@
-"""The numbers of a working request are pushed to extremes: the answer is a reply or a refusal, never a crash."""
+"""Each number of a valid request is pushed to extremes. The outcome is a response or an InputError, never a crash."""
 
 import json
 
@@ -92,15 +92,15 @@ def number_places(holder):
 @pytest.mark.parametrize(("name", "working"), REQUESTS, ids=[name for name, _ in REQUESTS])
 @settings(max_examples=20)
 @given(changes=st.lists(st.tuples(st.integers(0, 1000), st.sampled_from(EXTREMES)), min_size=1, max_size=5))
-def test_extreme_numbers_are_answered_or_refused(name, working, changes):
+def test_extreme_numbers_give_a_response_or_an_input_error(name, working, changes):
     request = json.loads(json.dumps(working))
     places = list(number_places(request))
     for place, value in changes:
         holder, key = places[place % len(places)]
         holder[key] = value
     try:
-        reply = ask(name, request)
+        response = ask(name, request)
     except InputError as error:
         assert all(problem.message.endswith(".") for problem in error.problems)
     else:
-        assert json.dumps(reply, allow_nan=False)
+        assert json.dumps(response, allow_nan=False)

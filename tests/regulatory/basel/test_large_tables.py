@@ -10,7 +10,7 @@ from tailcap.numerics.factorise import factorise
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.regulatory.basel.plugin import STANDARDISED
-from tests.regulatory.basel.books import corporate
+from tests.regulatory.basel.helpers import corporate
 
 
 @given(st.lists(st.none() | st.text("abc", max_size=4), min_size=1, max_size=60))

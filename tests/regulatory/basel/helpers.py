@@ -1,4 +1,4 @@
-"""Short ways to ask about one row, and random books that use every feature."""
+"""Helpers that calculate one row, and random portfolios that use every feature."""
 
 import random
 from math import exp, log, sqrt
@@ -11,7 +11,7 @@ OLDER, NEWER = REGIMES[:2], REGIMES[2:]
 AS_OF = "2026-12-31"
 
 
-def slow_k(pd, lgd, maturity, correlation=None, slope_pd=None):
+def reference_k(pd, lgd, maturity, correlation=None, slope_pd=None):
     """Basel II, paragraph 272, as printed."""
     normal, weight = NormalDist(), (1 - exp(-50 * pd)) / (1 - exp(-50))
     r = correlation or 0.12 * weight + 0.24 * (1 - weight)
@@ -20,12 +20,12 @@ def slow_k(pd, lgd, maturity, correlation=None, slope_pd=None):
     return (lgd * stressed - pd * lgd) * (1 + (maturity - 2.5) * b) / (1 - 1.5 * b)
 
 
-def calculated(name, regime, exposures, **request):
+def calculate_run(name, regime, exposures, **request):
     return run(name, {"regime": regime, "as_of": AS_OF, "exposures": exposures, **request})
 
 
 def rows_of(name, regime, exposures, **request):
-    return calculated(name, regime, exposures, **request).tables["rows"].to_dicts()
+    return calculate_run(name, regime, exposures, **request).tables["rows"].to_dicts()
 
 
 def corporate(**columns):
@@ -82,7 +82,7 @@ def random_guarantee(rng, size):
     }
 
 
-def random_book(seed, size=40):
+def random_portfolio(seed, size=40):
     rng = random.Random(seed)
     return [_random_row(rng, at) for at in range(size)]
 
@@ -135,10 +135,10 @@ def _random_row(rng, at):
     return row
 
 
-def random_protections(seed, book):
+def random_protections(seed, portfolio):
     """A second table in which protections are shared, and exposures have several."""
     rng, records = random.Random(seed), []
     for at in range(15):
         terms = rng.choice([random_collateral, random_guarantee])(rng, rng.choice([1e4, 1e6]))
-        records += [{"protection_id": f"p{at}", "exposure_id": row["id"], **terms} for row in rng.sample(book, 4)]
+        records += [{"protection_id": f"p{at}", "exposure_id": row["id"], **terms} for row in rng.sample(portfolio, 4)]
     return records
