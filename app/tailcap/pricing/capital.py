@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import polars as pl
 
-from tailcap.core import execution as running
+from tailcap.core import execution
 from tailcap.core.calculation import AnyCalculation
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
@@ -117,21 +117,24 @@ class ReferenceRun:
             message = "The run has no performing exposure to this obligor_id, so it counts as a new obligor."
             diagnostics.warn("new_obligor", message)
             return dict(values), 0
-        facts: dict[str, float | str] = {"pd": known.pd}
+        from_run: dict[str, float | str] = {"pd": known.pd}
         if known.rating is not None:
-            facts["rating"] = known.rating
-        for column, fact in facts.items():
+            from_run["rating"] = known.rating
+        for column, value in from_run.items():
             if column not in values:
                 message = f"{column} is missing, and comes from the obligor's rows in the run."
                 diagnostics.warn(f"{column}_derived", message)
-            elif not _values_agree(values[column], fact):
-                message = f"In the run this obligor's {column} is {fact}."
+            elif not _values_agree(values[column], value):
+                message = f"In the run this obligor's {column} is {value}."
                 remedy = f"An obligor's exposures default together, so leave {column} out."
                 raise InputError.of("obligor_disagrees", message, column=column, value=values[column], remedy=remedy)
-        return {**facts, **values}, known.ead
+        return {**from_run, **values}, known.ead
 
-    def marginal_charge(self, scheduled: ScheduledLoan, coupon: float, lent: float, context: Context) -> CapitalCharge:
-        """Return each period's marginal capital, interpolated between a few that are calculated at today's PD."""
+    def marginal_charge(self, scheduled: ScheduledLoan, coupon: float, held: float, context: Context) -> CapitalCharge:
+        """Return each period's marginal capital, interpolated between a few that are calculated at today's PD.
+
+        `held` is the obligor's EAD in the run.
+        """
         exposure, loan, periods, balances = scheduled
         ead, uncovered = balances.ead[0], balances.uncovered[0]
         life = safe_divide(np.cumsum((ead * (periods.end - periods.start)[0])[::-1])[::-1], ead)
@@ -158,7 +161,7 @@ class ReferenceRun:
         found = self.model.marginal_capital(self.run, states, self.confidence, context)
         capital = size * np.interp(axis, axis[sampled], safe_divide(found.capital, size[sampled]))
         error = None if found.standard_error is None else float(found.standard_error[sampled == headline].sum())
-        source = CapitalSource(model=self.run.model, confidence=self.confidence, standard_error=error, obligor_ead=lent)
+        source = CapitalSource(model=self.run.model, confidence=self.confidence, standard_error=error, obligor_ead=held)
         return CapitalCharge(capital, ead, headline, source)
 
 
@@ -221,7 +224,7 @@ def prepare_allocation(
     calculation, column = (BASEL, "rwa") if mixed else _BY_BASIS[basis]
     options = source.model_dump(include=set(BaselOptions.model_fields))
     options |= {"rating_scale": parameters.rating_scale, "lgd_table": parameters.lgd_table}
-    prepared = running.prepare(calculation, _with_pricing_inputs(portfolio, loans, active), options, context)
+    prepared = execution.prepare(calculation, _with_pricing_inputs(portfolio, loans, active), options, context)
 
     def regulatory(job: Job) -> Floats:
         rows = prepared.compute(job).rows
@@ -248,8 +251,8 @@ def _run_contributions(
         message = "This run has no contributions to expected shortfall at this confidence level."
         remedy = f"Run it again with contributions: {source.confidence or 0.999}."
         raise InputError.of("wrong_run", message, parameter="capital.run_id", value=run.id, remedy=remedy)
-    theirs = rows.select("id", "ead", capital=pl.col("es_contribution") - pl.col("expected_loss"))
-    matched = portfolio.ids.to_frame().join(theirs, on="id", how="left", maintain_order="left")
+    in_run = rows.select("id", "ead", capital=pl.col("es_contribution") - pl.col("expected_loss"))
+    matched = portfolio.ids.to_frame().join(in_run, on="id", how="left", maintain_order="left")
     found = np.isclose(matched["ead"].to_numpy(), loans.ead, rtol=1e-9) & matched["capital"].is_not_null().to_numpy()
     message = "The run in capital has no performing exposure with this id and this EAD."
     remedy = "Name a run of this portfolio, or price new loans with POST /v1/pricing/batch."

@@ -82,9 +82,7 @@ def assess(prepared: PreparedRegime) -> CreditAssessment:
 
 
 def assess_standardised(prepared: PreparedRegime) -> CreditAssessment | None:
-    """Calculate the standardised side of the output floor. Return None if it was not prepared, or no row is under
-    IRB.
-    """
+    """Calculate the standardised side of the output floor, or return None if no row needs it."""
     if prepared.floor_state is None:
         return None
     return _apply_mitigation(replace(prepared, view=prepared.view.muted()), prepared.floor_state.copy())
@@ -162,18 +160,14 @@ def is_floored(prepared: PreparedRegime, risks: OtherRisks) -> bool:
 
 
 def _put_supporting_factors(view: TableView, rulebook: Rulebook, eligible: Bools, state: IntermediateColumns) -> None:
-    """Set the EU's factors for SMEs and infrastructure on the `eligible` rows. They multiply RWA, but not expected
-    loss.
-    """
+    """Set the EU's SME and infrastructure factors on the `eligible` rows. They multiply RWA, not expected loss."""
     performing = eligible & ~view.flags("defaulted")
     if (sme := rulebook.rules.sme_factor) is not None and view.has("turnover"):
         rows = performing & classification.is_sme(view, rulebook) & ~(view.flags("adc") & sme.value.excludes_adc)
         if rows.any():
             owed = classification.group_owed(view)
             if (rows & (owed == 0)).any():
-                owed = np.where(
-                    owed > 0, owed, view.across_table("owed_with_homes", classification.group_drawn_with_homes)
-                )
+                owed = np.where(owed > 0, owed, classification.group_owed_with_homes(view))
             message = "The group has drawn nothing, on which the law is silent. It takes the lower SME factor."
             view.warn("sme_factor_undrawn", message, rows & (owed == 0))
             above = share_of(np.maximum(owed - sme.value.threshold / rulebook.eur_rate("The SME factor"), 0), owed)
@@ -183,7 +177,7 @@ def _put_supporting_factors(view: TableView, rulebook: Rulebook, eligible: Bools
     if (rule := rulebook.rules.infrastructure_factor) is not None and view.has("infrastructure"):
         factor = TracedValues.blank(view.size)
         rows = performing & view.flags("infrastructure") & classification.is_corporate(view)
-        factor.put(rows, rule.value, rulebook.cite("infrastructure", rule))
+        rulebook.put(factor, rows, "infrastructure", rule)
         state.put(view.rows, infrastructure_factor=factor.values, infrastructure_rule=factor.citation)
 
 

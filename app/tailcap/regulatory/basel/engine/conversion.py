@@ -28,7 +28,7 @@ def standardised_ccf(view: TableView, rulebook: Rulebook, needed: Bools) -> Trac
         unknown = commitment & ~view.given("original_maturity") & ~(view.numbers("maturity") > _SHORT_COMMITMENT_YEARS)
         view.warn("long_commitment", "original_maturity is missing, so a commitment counts as over a year.", unknown)
         short_term = commitment & (view.numbers("original_maturity") <= _SHORT_COMMITMENT_YEARS)
-        ccf.put(short_term, short.value, rulebook.cite("CCF of a commitment of up to a year", short))
+        rulebook.put(ccf, short_term, "CCF of a commitment of up to a year", short)
     return ccf
 
 
@@ -61,9 +61,9 @@ def _foundation_ccf(view: TableView, rulebook: Rulebook, needed: Bools) -> Trace
     if rule is None:
         return standardised_ccf(view, rulebook, needed)
     factors = np.where(_find_commitments(view, needed), rule.value["commitment"], view.lookup("facility", rule.value))
-    stated = needed & ~np.isnan(factors)
-    ccf = standardised_ccf(view, rulebook, needed & ~stated)
-    ccf.put(stated, factors, rulebook.cite("foundation CCF", rule))
+    given = needed & ~np.isnan(factors)
+    ccf = standardised_ccf(view, rulebook, needed & ~given)
+    ccf.put(given, factors, rulebook.cite("foundation CCF", rule))
     return ccf
 
 

@@ -72,9 +72,8 @@ def _extrapolate(growth: _Growth, times: Floats, terms: RateExtrapolation, shift
     point, speed = terms.first_smoothing_point, terms.convergence
     year_before, at_point = growth(np.array([point - 1, point]))
     ultimate, beyond = np.log1p(terms.ultimate_forward_rate + shift), np.maximum(times - point, 0)
-    grown: Floats = (
-        at_point + ultimate * beyond - (at_point - year_before - ultimate) * np.expm1(-speed * beyond) / speed
-    )
+    gap = at_point - year_before - ultimate
+    grown: Floats = at_point + ultimate * beyond - gap * np.expm1(-speed * beyond) / speed
     return grown
 
 
@@ -158,13 +157,9 @@ def rate_positions(
     holdings.require("duration", missing, "Interest-rate risk needs duration, or maturity and coupon.")
     curves = {code: ShockedCurve(curve, rates.extrapolation.get(code), rules) for code, curve in rates.curves.items()}
     message = "There is no risk-free curve for this holding's currency."
-    trace.diagnostics.error(
-        "missing_parameter",
-        message,
-        rows & ~np.isin(holdings.currencies, list(curves))[holdings.currency],
-        parameter="risk_free_curves",
-        values=np.array(holdings.currencies)[holdings.currency],
-    )
+    codes, known = np.array(holdings.currencies), np.isin(holdings.currencies, list(curves))
+    no_curve, values = rows & ~known[holdings.currency], codes[holdings.currency]
+    trace.diagnostics.error("missing_parameter", message, no_curve, parameter="risk_free_curves", values=values)
     trace.diagnostics.raise_errors()
 
     at, flows = np.flatnonzero(rows), by_flows[rows]
@@ -202,9 +197,8 @@ def interest_risk(
             job.progress(done / len(blocks))
             changes = _relative_changes(positions, block, positions.curves[holdings.currencies[currency]])
             up[positions.rows[block]], down[positions.rows[block]] = -positions.amount[block] * changes + 0.0
-        rise, fall = (
-            total(loss) + total((owed[side] - owed["value"]).to_numpy()) for side, loss in (("up", up), ("down", down))
-        )
+        rise = total(up) + total((owed["up"] - owed["value"]).to_numpy())
+        fall = total(down) + total((owed["down"] - owed["value"]).to_numpy())
         charge = max(rise, fall, 0.0)
         binding = None if charge == 0 else "up" if rise > fall else "down"
         module = ChargeNode("interest", charge, True, rows={"up": up, "down": down, None: None}[binding])
@@ -221,7 +215,7 @@ def _check_durations(holdings: HoldingArrays, rows: Bools, terms: HoldingTerms) 
     differs[rows] = np.abs(given - own) > np.maximum(_DURATION_TOLERANCE * own, 1)
     message = (
         "Interest-rate risk comes from a bullet bond's cash flows, whose duration is far from the given one. "
-        "Leave coupon out to have duration serve."
+        "Leave coupon out to use duration instead."
     )
     holdings.warn("duration_differs", message, differs)
 
@@ -239,9 +233,7 @@ def _use_shock_rules(rules: InterestRules, curves: Mapping[str, ShockedCurve], t
 
 
 def _time_of_duration(holdings: HoldingArrays, at: Ints, curves: Mapping[str, ShockedCurve]) -> Floats:
-    """Return the time of a single payment with each row's duration. A payment at t has modified duration t / (1 +
-    r).
-    """
+    """Return the time t of a single payment with each row's modified duration, which is t / (1 + r)."""
     duration = holdings.portfolio.numbers("duration", 0)[at]
     times = duration.copy()
     for code, currency in enumerate(holdings.currencies):
@@ -285,7 +277,7 @@ def _value_shares(log_values: Floats, times: Floats, bond: Ints, first: Ints, pr
         weights: Floats = np.exp(exponents - largest[bond])
         sums = np.add.reduceat(weights, first)
         miss, duration = largest + np.log(sums) - target, np.add.reduceat(weights * times, first) / sums
-        # A solved bond stays put, so that its answer does not depend on the others in its block.
+        # A solved bond is not updated, so that its result does not depend on the others in its block.
         unsolved: Bools = (np.abs(miss) > 1e-11) & (duration > 1e-9)
         if not unsolved.any():
             break

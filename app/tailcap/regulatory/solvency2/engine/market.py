@@ -23,9 +23,7 @@ EQUITY_CLASSES = ("equity_type1", "equity_type2", "equity_infrastructure", "equi
 
 @dataclass(frozen=True, kw_only=True)
 class PriceRisk:
-    """Equity and property risk. Arrays cover all rows; `stress` is NaN and `equity_class` −1 where they do not
-    apply.
-    """
+    """Equity and property risk by row. `stress` is NaN and `equity_class` is −1 where they do not apply."""
 
     assets: Bools
     """The shares and property that are held outright, and not through a derivative."""
@@ -40,29 +38,23 @@ def price_risk(holdings: HoldingArrays, adjustment: float | None, rules: MarketR
     """Calculate the equity and property modules. `adjustment` is the symmetric adjustment of the equity shock."""
     shares, buildings = holdings.assets("equity", "fund"), holdings.assets("property")
     derivative = holdings.derivatives_on("equity", "other", "property")
-    stress, equity_class = holdings.blanks, np.full(len(holdings), -1, dtype=np.int16)
+    stress, classes = holdings.blanks, np.full(len(holdings), -1, dtype=np.int16)
     loss, equity, real_estate = holdings.zeros, ChargeNode("equity"), ChargeNode("property")
     if (shares | buildings | derivative).any():
         on_property = buildings | holdings.derivatives_on("property")
         on_equity = (shares | derivative) & ~on_property
         stress = np.where(on_property, trace.apply("property", rules.property_shock, on_property), np.nan)
         if on_equity.any():
-            equity_class = _equity_classes(holdings, on_equity, rules)
-            stress[on_equity] = _equity_stress(holdings, equity_class, adjustment, rules, trace)[on_equity]
+            classes = _equity_classes(holdings, on_equity, rules)
+            stress[on_equity] = _equity_stress(holdings, classes, adjustment, rules, trace)[on_equity]
         loss = np.where(on_equity | on_property, _positions(holdings, derivative) * stress, 0)
         real_estate = _loss_node("property", loss, on_property)
-        parts = [_loss_node(name, loss, equity_class == at) for at, name in enumerate(EQUITY_CLASSES)]
+        parts = [_loss_node(name, loss, classes == at) for at, name in enumerate(EQUITY_CLASSES)]
         # Type 1 is correlated with the plain sum of the others.
         c = trace.use(rules.equity_correlation, needs_correlation(parts))
         equity = correlate_charges("equity", parts, ((1, c, c, c), *[(c, 1, 1, 1)] * 3))
-    return PriceRisk(
-        assets=shares | buildings,
-        equity_class=equity_class,
-        stress=stress,
-        equity=equity,
-        property=real_estate,
-        loss=loss,
-    )
+    assets = shares | buildings
+    return PriceRisk(assets=assets, equity_class=classes, stress=stress, equity=equity, property=real_estate, loss=loss)
 
 
 def currency_risk(
@@ -113,16 +105,16 @@ def _positions(holdings: HoldingArrays, derivative: Bools) -> Floats:
 
 def _equity_classes(holdings: HoldingArrays, rows: Bools, rules: MarketRules) -> Codes:
     portfolio = holdings.portfolio
-    fund, unstated = holdings.of_type("fund"), rows & ~portfolio.given("equity_type")
+    fund, missing = holdings.of_type("fund"), rows & ~portfolio.given("equity_type")
     on_shares = holdings.view.among("underlying", "equity")
     share = holdings.of_type("equity") | on_shares
     listed = holdings.cic.listed_in(EEA_OR_OECD) & ((share & holdings.cic.in_category(EQUITY)) | on_shares)
     message = "equity_type is missing, and the CIC shows a listing in the EEA or the OECD, so this is type 1."
-    holdings.warn("equity_type_derived", message, unstated & listed)
-    holdings.warn("equity_type_missing", "equity_type is missing, so this is type 2.", unstated & share & ~listed)
+    holdings.warn("equity_type_derived", message, missing & listed)
+    holdings.warn("equity_type_missing", "equity_type is missing, so this is type 2.", missing & share & ~listed)
     message = "A fund that is not looked through is charged as equity (Article 168(3)). Name its holdings in funds."
     holdings.warn("fund_not_looked_through", message, rows & fund)
-    classes = with_choice(portfolio, "equity_type", "type1", unstated & listed).codes("equity_type", "type2")
+    classes = with_choice(portfolio, "equity_type", "type1", missing & listed).codes("equity_type", "type2")
     infrastructure = portfolio.codes("qualifying_infrastructure")
     for at, rule in enumerate((rules.equity_infrastructure, rules.equity_infrastructure_corporate)):
         if rule is not None:

@@ -42,17 +42,13 @@ def put_sold_ranks(view: TableView, state: IntermediateColumns) -> None:
         members.error("invalid_value", "This must be a whole number.", fractional, "sold_basket_rank")
         basket = members.codes("sold_basket_id")
         rank = np.nan_to_num(common_value(members, "sold_basket_rank", basket, "A basket has one rank."), nan=1)
-        too_few = rank > np.bincount(basket)[basket]
-        members.error(
-            "out_of_range", "The basket has fewer reference exposures than this rank.", too_few, "sold_basket_rank"
-        )
+        message = "The basket has fewer reference exposures than this rank."
+        members.error("out_of_range", message, rank > np.bincount(basket)[basket], "sold_basket_rank")
         state.put(members.rows, sold_basket=basket, sold_rank=rank)
 
 
 def sold_scale(state: IntermediateColumns, rulebook: Rulebook) -> TracedValues | None:
-    """Return the factor on each weight in a sold basket: the n − 1 lowest drop out, and the sum of the rest is
-    capped.
-    """
+    """Return the factor on each weight in a sold basket: the n − 1 lowest drop out, and the rest are capped."""
     cap = rulebook.rules.mitigation.sold_basket_cap
     if cap is None or "sold_basket" not in state:
         return None
