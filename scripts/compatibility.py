@@ -1,6 +1,9 @@
 """Finds what would break a program that was written against an earlier OpenAPI document.
 
-A request may only accept more than it did, and a reply may only promise more. A reply's enumerations may grow.
+A request may only accept more than it did, and a response may only promise more. A response's enumerations may grow.
+
+No library does this here: oasdiff is a Go program that is on neither PyPI nor conda-forge, swagger-spec-compatibility
+reads only Swagger 2, and the other checkers on PyPI are early 0.x releases or no longer maintained.
 """
 
 _LOWER = ("minimum", "exclusiveMinimum", "minLength", "minItems", "minProperties")
@@ -8,7 +11,8 @@ _UPPER = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties
 _ROLES = (None, "reader", "analyst", "admin")
 
 
-def breaks(old, new):
+def find_breaking_changes(old, new):
+    """Return a line for each change from `old` to `new` that would break a caller."""
     comparison = _Comparison(old, new)
     found = []
     for path, operations in old["paths"].items():
@@ -27,9 +31,9 @@ class _Comparison:
             yield f"{at} needs a higher role"
         yield from self.schema(_parameters(before), _parameters(after), f"{at} parameters", request=True)
         yield from self.content(before.get("requestBody", {}), after.get("requestBody", {}), f"{at} body", request=True)
-        for status, reply in before["responses"].items():
-            replies = _resolved(self.old, reply), _resolved(self.new, after["responses"].get(status, {}))
-            yield from self.content(*replies, f"{at} {status}", request=False)
+        for status, response in before["responses"].items():
+            pair = _resolve(self.old, response), _resolve(self.new, after["responses"].get(status, {}))
+            yield from self.content(*pair, f"{at} {status}", request=False)
 
     def content(self, before, after, at, request):
         for media, body in before.get("content", {}).items():
@@ -39,7 +43,7 @@ class _Comparison:
                 yield from self.schema(body.get("schema", {}), after["content"][media].get("schema", {}), at, request)
 
     def schema(self, before, after, at, request):
-        pair = (id(_resolved(self.old, before)), id(_resolved(self.new, after)), request)
+        pair = (id(_resolve(self.old, before)), id(_resolve(self.new, after)), request)
         if pair in self.open_pairs:  # a schema that holds itself
             return
         if request and "default" in before and before["default"] != after.get("default"):
@@ -93,7 +97,7 @@ def _parameters(operation):
     }
 
 
-def _resolved(document, node):
+def _resolve(document, node):
     if "$ref" not in node:
         return node
     _, _, section, name = node["$ref"].split("/")
@@ -101,7 +105,7 @@ def _resolved(document, node):
 
 
 def _choices(document, schema):
-    schema = _resolved(document, schema)
+    schema = _resolve(document, schema)
     if isinstance(schema.get("type"), list):
         return [schema | {"type": each} for each in schema["type"]]
     union = schema.get("anyOf") or schema.get("oneOf")

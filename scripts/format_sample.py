@@ -1,4 +1,4 @@
-"""Writes tests/formats/N: a small database in this release's format, and what the API answers from it."""
+"""Writes tests/formats/N: a small database in this release's format, and the API's responses from it."""
 
 import gzip
 import json
@@ -24,23 +24,23 @@ MAPPING = {
 
 
 def fill(api, queued):
-    """Stores one of everything, and gives what later requests refer to."""
+    """Store one of everything, and return the ids that later requests refer to."""
     api.made("/v1/assumptions", json={"kind": "rating_scale", "name": "grades", "value": {"A": 0.01, "D": 0.08}})
     api.made("/v1/assumptions", json={"kind": "mapping", "name": "ledger", "value": MAPPING})
-    book = api.made("/v1/portfolios?name=book&mapping=ledger&as_of=2026-12-31", content=FILE)["id"]
+    portfolio = api.made("/v1/portfolios?name=book&mapping=ledger&as_of=2026-12-31", content=FILE)["id"]
     api.made("/v1/datasets", content=b"id,date,rating\n1,2024-01-01,A\n")
     runs = {}
     for name, calculation in CALCULATIONS.items():
         if "run_id" not in json.dumps(calculation.example):
             runs[name] = api.made(f"/v1/{name}", json=calculation.example)["id"]
-    stored = api.made("/v1/irb", json={"portfolio_id": book, "regime": "crr"}, headers={"Idempotency-Key": "kept"})[
-        "id"
-    ]
+    stored = api.made(
+        "/v1/irb", json={"portfolio_id": portfolio, "regime": "crr"}, headers={"Idempotency-Key": "kept"}
+    )["id"]
     api.made(f"/v1/runs/{stored}/lock", 200, json={"note": "Official"})
     api.made("/v1/bridge", json={"from_run_id": stored, "to_run_id": stored})
     api.made("/v1/pricing", 200, json=QUERIES["pricing"].example | {"keep": True})
-    waiting = queued.made("/v1/irb", 202, json={"portfolio_id": book, "regime": "crr"})["id"]
-    return {"portfolio": book, "runs": runs, "locked": stored, "queued": waiting}
+    waiting = queued.made("/v1/irb", 202, json={"portfolio_id": portfolio, "regime": "crr"})["id"]
+    return {"portfolio": portfolio, "runs": runs, "locked": stored, "queued": waiting}
 
 
 def paths(api):

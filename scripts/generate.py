@@ -1,4 +1,4 @@
-"""`make docs` rewrites what is made from the code: some pages, the OpenAPI snapshot and the client's types."""
+"""`make docs` rewrites what is made from the code: some pages, the OpenAPI snapshot, types and signatures."""
 
 import json
 import sys
@@ -6,9 +6,10 @@ import tempfile
 from functools import cache
 from pathlib import Path
 
-from scripts.client_code import models_module, types_module
-from scripts.compatibility import breaks
+from scripts.client_types import types_module
+from scripts.compatibility import find_breaking_changes
 from scripts.markdown import table
+from scripts.signatures import client_module, models_module
 from scripts.validation_page import validation_page
 from tailcap.api.app import create_app
 from tailcap.portfolio.dictionary import column_dictionary
@@ -16,7 +17,7 @@ from tailcap.runs.service import Service
 from tailcap.settings import Settings
 
 DOCS = Path(__file__).parent.parent / "docs"
-CLIENT = DOCS.parent / "app" / "tailcap" / "client"
+PACKAGE = DOCS.parent / "app" / "tailcap"
 
 
 def codes(names):
@@ -36,7 +37,7 @@ def columns_page():
         "# The exposure table\n\n"
         "One table serves every model, and each model's page says which columns it needs. Other columns are kept, and\n"
         "can be grouped by. Rates are fractions (0.01 is 1%), times are years, amounts are in the portfolio's\n"
-        "currency, and ids are text. A missing value with no entry under *If absent* is refused by the models\n"
+        "currency, and ids are text. A missing value with no entry under *If absent* is rejected by the models\n"
         "that need it.\n"
         "`GET /v1/columns` gives the same as JSON.\n\n"
         + table(["Column", "Values", "Meaning", "If absent", "Also read from"], rows)
@@ -60,7 +61,7 @@ def settings_page():
     return (
         "# Settings\n\nEach is an environment variable, read at start.\n\n"
         + table(["Setting", "Default", "Meaning"], rows(False))
-        + "\n## Limits\n\nPast a limit the answer names it: "
+        + "\n## Limits\n\nPast a limit the response names it: "
         "413 for bytes, 429 for the queue and the rate, and else 422.\n\n"
         + table(["Setting", "Default", "Of"], rows(True))
     )
@@ -88,13 +89,14 @@ GENERATED = {
     DOCS / "columns.md": columns_page,
     DOCS / "settings.md": settings_page,
     DOCS / "openapi.json": snapshot,
-    CLIENT / "types.py": lambda: types_module(openapi()),
-    CLIENT / "models.py": models_module,
+    PACKAGE / "client" / "types.py": lambda: types_module(openapi()),
+    PACKAGE / "client" / "models.py": lambda: client_module(openapi()),
+    PACKAGE / "models" / "__init__.py": lambda: models_module(openapi()),
 }
 
 if __name__ == "__main__":
     released = DOCS / "openapi.json"
-    if released.exists() and (found := breaks(json.loads(released.read_text()), openapi())):
+    if released.exists() and (found := find_breaking_changes(json.loads(released.read_text()), openapi())):
         sys.exit("\n".join(["These changes would break callers:", *found]))
     for file, text in GENERATED.items():
         file.write_text(text())

@@ -1,3 +1,5 @@
+import inspect
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -5,7 +7,7 @@ import pytest
 
 import tailcap
 from tailcap import models
-from tailcap.catalogue import CALCULATIONS
+from tailcap.catalogue import CALCULATIONS, QUERIES, python_name
 from tests.api_support import LOAN, LOAN_RWA
 
 
@@ -40,8 +42,29 @@ def test_a_query_is_a_function_too():
     assert models.instruments_merton(**firm).pd == pytest.approx(0.102807, abs=1e-6)  # Truksová (2006)
 
 
-def test_bad_input_is_named():
+def test_an_error_names_the_bad_input():
     with pytest.raises(tailcap.InputError, match="column pd"):
         models.irb(pl.DataFrame([LOAN | {"pd": float("nan")}]), regime="basel2")
     with pytest.raises(AttributeError, match="creditmetrics"):
         models.credit_metrics()
+
+
+@pytest.mark.parametrize("name", CALCULATIONS | QUERIES)
+def test_a_function_shows_its_keywords(name):
+    schema = CALCULATIONS[name].parameters if name in CALCULATIONS else QUERIES[name].request
+    keywords = inspect.signature(getattr(models, python_name(name))).parameters
+    for field_name, field in schema.model_fields.items():
+        assert (keywords[field.alias or field_name].default is inspect.Parameter.empty) == field.is_required()
+
+
+def test_a_missing_or_unknown_keyword_is_an_input_error():
+    with pytest.raises(tailcap.InputError) as caught:
+        models.irb([LOAN], regmie="crr")
+    assert {each.parameter for each in caught.value.problems} == {"regime", "regmie"}
+    with pytest.raises(tailcap.InputError, match="parameter rate: This parameter is required"):
+        models.instruments_merton()
+
+
+def test_an_omitted_keyword_is_not_passed_as_its_default():
+    run = models.irb(pl.DataFrame([LOAN]), regime="basel2", currency=None, mapping=None, usd_rate=None)
+    assert run.parameters == models.irb([LOAN], regime="basel2").parameters

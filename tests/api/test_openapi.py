@@ -5,7 +5,7 @@ from collections import Counter
 import jsonschema_rs
 import pytest
 
-from scripts.compatibility import breaks
+from scripts.compatibility import find_breaking_changes
 from tailcap.core.schema import Schema
 from tests.api_support import api_on
 from tests.support import ROOT
@@ -20,7 +20,7 @@ def api(tmp_path_factory):
 
 
 def test_nothing_in_the_committed_snapshot_has_broken(api):
-    assert breaks(SNAPSHOT, api.read("/openapi.json")) == []
+    assert find_breaking_changes(SNAPSHOT, api.read("/openapi.json")) == []
 
 
 def schemas(document):
@@ -45,7 +45,7 @@ def schemas(document):
 def test_a_breaking_change_is_found(change, named):
     changed = copy.deepcopy(SNAPSHOT)
     change(changed)
-    assert named in " ".join(breaks(SNAPSHOT, changed))
+    assert named in " ".join(find_breaking_changes(SNAPSHOT, changed))
 
 
 def test_no_two_schemas_share_a_name():

@@ -1,4 +1,6 @@
 import asyncio
+import inspect
+import json
 import subprocess
 import sys
 
@@ -30,7 +32,7 @@ def test_importing_the_client_loads_no_numerical_library():
 
 @pytest.mark.parametrize("form", ["records", "polars", "pandas", "bytes", "path", "text path", "stored", "id"])
 def test_a_portfolio_comes_in_any_form(client, tmp_path, form):
-    pl.DataFrame([LOAN]).write_csv(file := tmp_path / "book.csv")
+    pl.DataFrame([LOAN]).write_csv(file := tmp_path / "loans.csv")
     data = {
         "records": lambda: [LOAN],
         "polars": lambda: pl.DataFrame([LOAN]),
@@ -41,7 +43,7 @@ def test_a_portfolio_comes_in_any_form(client, tmp_path, form):
         "path": lambda: file,
         "text path": lambda: str(file),
         "stored": lambda: client.upload([LOAN]),
-        "id": lambda: client.upload(file, name="book").id,
+        "id": lambda: client.upload(file, name="loans").id,
     }[form]()
     run = client.irb(data, regime="basel2")
     assert isinstance(run.result, types.RESULTS["irb"])
@@ -52,22 +54,22 @@ def test_a_portfolio_comes_in_any_form(client, tmp_path, form):
 @pytest.mark.parametrize(
     "name", [name for name, each in (CALCULATIONS | QUERIES).items() if "run_id" not in str(each.example)]
 )
-def test_every_model_has_a_method_whose_type_covers_its_reply(client, name):
-    reply = getattr(client, python_name(name))(**(CALCULATIONS | QUERIES)[name].example)
-    typed = reply.result if name in CALCULATIONS else reply
+def test_every_model_has_a_method_whose_type_covers_its_response(client, name):
+    response = getattr(client, python_name(name))(**(CALCULATIONS | QUERIES)[name].example)
+    typed = response.result if name in CALCULATIONS else response
     assert (type(typed), typed.model_extra) == (types.RESULTS[name], {})
 
 
 def test_a_queued_run_is_waited_for_with_progress_and_can_be_cancelled(client):
-    book, seen = client.upload(SAMPLE), []
-    long = client.creditmetrics(book, scenarios=40_000_000, wait=False)
+    portfolio, seen = client.upload(SAMPLE), []
+    long = client.creditmetrics(portfolio, scenarios=40_000_000, wait=False)
     with pytest.raises(TimeoutError, match=long.id):
         client.wait(long, timeout=0.1, progress=seen.append)
     assert seen[0].id == long.id
     assert client.cancel(long).status == "cancelled"
     with pytest.raises(tailcap.RunFailedError, match="cancelled"):
         client.wait(long)
-    assert client.creditmetrics(book, scenarios=300_000, progress=True).result.measures[0].var > 0
+    assert client.creditmetrics(portfolio, scenarios=300_000, progress=True).result.measures[0].var > 0
 
 
 def test_a_run_stands_for_its_id(client):
@@ -98,7 +100,7 @@ def test_files_are_saved_whole_or_not_at_all(client, tmp_path):
 
 
 class Unreliable(httpx.HTTPTransport):
-    """Loses the first reply after the service has done the work, and answers the second try with 503."""
+    """Loses the first response after the service has done the work, and responds to the second attempt with 503."""
 
     def __init__(self):
         super().__init__()
@@ -124,12 +126,12 @@ def test_a_retry_makes_nothing_twice(server, monkeypatch):
     assert pauses[1] == 3
 
 
-def test_a_service_that_never_answers_is_named():
-    def refuse(request):
+def test_a_service_that_never_responds_is_named_in_the_error():
+    def fail(request):
         raise httpx.ConnectError("refused", request=request)
 
     with pytest.raises(tailcap.UnreachableError, match="/v1/runs"):
-        tailcap.Client(transport=httpx.MockTransport(refuse), retries=0).runs()
+        tailcap.Client(transport=httpx.MockTransport(fail), retries=0).runs()
 
 
 def test_lists_follow_every_page(client):
@@ -146,11 +148,11 @@ def test_lists_follow_every_page(client):
 def test_the_async_client_does_the_same(server, tmp_path):
     async def work():
         async with tailcap.AsyncClient(server, trust_env=False) as client:
-            book = await client.upload(CSV)
-            runs = await asyncio.gather(*(client.irb(book, regime=regime) for regime in ("basel2", "basel3")))
+            portfolio = await client.upload(CSV)
+            runs = await asyncio.gather(*(client.irb(portfolio, regime=regime) for regime in ("basel2", "basel3")))
             await client.save_rows(runs[0], tmp_path / "rows.parquet")
             await client.delete(runs[1])
-            return runs, await client.runs(portfolio=book)
+            return runs, await client.runs(portfolio=portfolio)
 
     (old, new), listed = asyncio.run(work())
     assert (old.result.rwa, new.result.rwa) == pytest.approx((4 * LOAN_RWA, 4 * LOAN_RWA / 1.06))
@@ -160,3 +162,46 @@ def test_the_async_client_does_the_same(server, tmp_path):
 def test_what_the_upload_left_out_is_among_the_runs_warnings(client):
     run = client.irb(CSV.replace(b"3000000", b"-3000000"), regime="basel2")
     assert "rows_excluded" in [notice.code for notice in run.warnings]
+
+
+@pytest.mark.parametrize("kind", [tailcap.Client, tailcap.AsyncClient])
+def test_methods_show_their_keywords(kind):
+    for owner in (kind, kind()):
+        for name in (*map(python_name, CALCULATIONS | QUERIES), "marginal_scr", "predictions", "preview", "upload"):
+            kinds = {each.kind for each in inspect.signature(getattr(owner, name)).parameters.values()}
+            assert inspect.Parameter.KEYWORD_ONLY in kinds and inspect.Parameter.VAR_KEYWORD not in kinds
+        keywords = inspect.signature(owner.irb).parameters
+        assert (keywords["regime"].default, keywords["phase_in"].default) == (inspect.Parameter.empty, True)
+        assert {"mapping", "wait", "idempotency_key"} < keywords.keys()
+        assert "regime: " in owner.irb.__doc__
+
+
+def test_only_the_given_keywords_are_sent_whether_known_or_not():
+    bodies = []
+
+    def record(request):
+        bodies.append(json.loads(request.content))
+        return httpx.Response(422)
+
+    client = tailcap.Client(transport=httpx.MockTransport(record))
+    for call in (client.irb, client.pricing, lambda **keywords: client.predictions("run_1", **keywords)):
+        with pytest.raises(tailcap.ProblemError):
+            call(usd_rate=None, from_a_newer_service={"a": [1]})
+    assert bodies == [{"usd_rate": None, "from_a_newer_service": {"a": [1]}}] * 3
+
+
+def test_the_service_reports_a_missing_or_unknown_keyword(client):
+    with pytest.raises(tailcap.ProblemError) as caught:
+        client.irb([LOAN], regmie="crr")
+    assert {each.parameter for each in caught.value.problem.errors} == {"regime", "regmie"}
+    with pytest.raises(tailcap.ProblemError, match="parameter colour"):
+        client.preview(CSV, colour="red")
+
+
+def test_a_preview_stores_nothing(client):
+    assert isinstance(client.preview(table=CSV, name="previewed", currency=None), types.UploadPreview)
+    assert client.portfolios(name="previewed") == []
+
+
+def test_a_calculation_can_be_run_by_its_name(client):
+    assert client.calculate("irb", "portfolio", CSV, regime="basel2").result.rwa == pytest.approx(4 * LOAN_RWA)

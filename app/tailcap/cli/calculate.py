@@ -145,7 +145,7 @@ def _check_output(file: Path | None, *suffixes: str) -> Path | None:
 async def _calculate(
     client: "AsyncClient", model: str, file: Path | None, parameters: dict[str, Any], files: OutputFiles
 ) -> dict[str, Any]:
-    from tailcap.catalogue import CALCULATIONS, python_name
+    from tailcap.catalogue import CALCULATIONS
 
     calculation = CALCULATIONS.get(model)
     if file is not None and (calculation is None or calculation.subject is None):
@@ -155,7 +155,7 @@ async def _calculate(
     async with client:
         if calculation is None:
             return dict(await client.request("POST", f"/v1/{model}", parameters))
-        run = await getattr(client, python_name(model))(file, wait=False, **parameters)
+        run = await client.calculate(model, calculation.subject, file, wait=False, **parameters)
         try:
             await client.wait(run)
         except asyncio.CancelledError:

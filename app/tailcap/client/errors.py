@@ -1,4 +1,4 @@
-"""What the client raises."""
+"""The errors that the client raises."""
 
 import httpx
 from pydantic import ValidationError
@@ -6,15 +6,15 @@ from pydantic import ValidationError
 from tailcap.client.types import Problem, ProblemDocument, RunSummary
 from tailcap.exceptions import TailcapError
 
-_LINES = 20
+_MAX_PROBLEMS = 20
 
 
 class UnreachableError(TailcapError):
-    """The service did not answer, after every retry."""
+    """The service did not respond, after every retry."""
 
 
 class ProblemError(TailcapError):
-    """The service refused a request. `problem` is its problem document."""
+    """The service rejected a request. `problem` is its problem document."""
 
     def __init__(self, problem: ProblemDocument) -> None:
         super().__init__(problem)
@@ -22,20 +22,17 @@ class ProblemError(TailcapError):
         self.status = problem.status
 
     def __str__(self) -> str:
-        return _described(self.problem)
+        return _format_document(self.problem)
 
     @classmethod
     def from_response(cls, response: httpx.Response) -> "ProblemError":
+        """Return the error for a response that is not a success."""
         try:
             return cls(ProblemDocument.model_validate_json(response.content))
         except ValidationError:  # a proxy's own page
-            text = response.text[:300]
-            cause = [Problem(code="not_tailcap", message=text)]
-            return cls(
-                ProblemDocument(
-                    title=response.reason_phrase, status=response.status_code, detail=text, errors=cause, error_count=1
-                )
-            )
+            title, status, text = response.reason_phrase, response.status_code, response.text[:300]
+            errors = [Problem(code="not_tailcap", message=text)]
+            return cls(ProblemDocument(title=title, status=status, detail=text, errors=errors, error_count=1))
 
 
 class RunFailedError(TailcapError):
@@ -47,16 +44,16 @@ class RunFailedError(TailcapError):
 
     def __str__(self) -> str:
         state = f"The status of {self.run.id} is {self.run.status}."
-        return state if self.run.error is None else f"{state} {_described(self.run.error)}"
+        return state if self.run.error is None else f"{state} {_format_document(self.run.error)}"
 
 
-def _described(document: ProblemDocument) -> str:
-    lines = [f"{document.status} {document.title}", *map(_line, document.errors[:_LINES])]
+def _format_document(document: ProblemDocument) -> str:
+    lines = [f"{document.status} {document.title}", *map(_format_problem, document.errors[:_MAX_PROBLEMS])]
     more = document.error_count - len(lines) + 1
     return "\n".join([*lines, f"  and {more:,} more"] if more > 0 else lines)
 
 
-def _line(problem: Problem) -> str:
+def _format_problem(problem: Problem) -> str:
     places = problem.model_dump(include={"row", "id", "column", "parameter", "value"}, exclude_none=True)
     place = ", ".join(f"{name} {at}" for name, at in places.items())
     return " ".join(filter(None, [" ", place and f"{place}:", problem.message, problem.remedy]))

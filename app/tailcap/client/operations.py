@@ -1,4 +1,4 @@
-"""What a client can do, apart from the models that have a method each."""
+"""The client's hand-written methods. The method of each model is generated, and calls one of these."""
 
 import io
 import time
@@ -6,95 +6,80 @@ from collections.abc import Mapping, Sequence
 from datetime import date
 from os import PathLike
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal, Protocol, TypeVar
+from typing import TYPE_CHECKING, Any, Literal, TypeVar, cast
 from urllib.parse import quote
 
 import httpx
 
-from tailcap.client import types
-from tailcap.client.arguments import Table, as_file, encoded, upload_options, with_references
+from tailcap.client import arguments, types
+from tailcap.client.arguments import Fields, Stored, TableInput
 from tailcap.client.errors import RunFailedError
-from tailcap.client.progress import Watcher, watching
-from tailcap.client.reply import Reply
+from tailcap.client.flows import Flow, HttpRequest, client_method, send_with_retries
+from tailcap.client.progress import ProgressCallback, open_progress
+from tailcap.client.response import ResponseModel
 from tailcap.client.run import Run
-from tailcap.client.steps import Call, Operation, Steps, exchange
 
 if TYPE_CHECKING:
     import polars
 
-R = TypeVar("R", bound=Reply)
-Subject = Literal["portfolio", "dataset"]
+R = TypeVar("R", bound=ResponseModel)
 _POLL_SECONDS = 1
 
 
-class HasId(Protocol):
-    @property
-    def id(self) -> str: ...
-
-
-Stored = str | HasId
-"""An id, or the reply that has it."""
-
-
 class Operations:
+    """The methods that do not belong to one model."""
+
     retries: int
 
-    @Operation
+    @client_method
     def upload(
         self,
-        table: Table,
+        table: TableInput,
         *,
         name: str | None = None,
-        mapping: Mapping[str, Any] | str | None = None,
+        mapping: Fields | str | None = None,
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
         idempotency_key: str | None = None,
-    ) -> Steps[types.StoredPortfolio]:
+    ) -> Flow[types.StoredPortfolio]:
         """Store a portfolio from a file, a data frame or a list of dictionaries."""
         options = {"name": name, "mapping": mapping, "as_of": as_of, "currency": currency, "eur_rate": eur_rate}
-        return self._sent("/v1/portfolios", table, options, types.StoredPortfolio, idempotency_key)
+        return self._post_file("/v1/portfolios", table, options, types.StoredPortfolio, idempotency_key)
 
-    @Operation
+    @client_method
     def upload_dataset(
         self,
-        table: Table,
+        table: TableInput,
         *,
         name: str | None = None,
-        mapping: Mapping[str, Any] | str | None = None,
+        mapping: Fields | str | None = None,
         idempotency_key: str | None = None,
-    ) -> Steps[types.StoredDataset]:
+    ) -> Flow[types.StoredDataset]:
         """Store any table, for estimation."""
-        return self._sent(
-            "/v1/datasets", table, {"name": name, "mapping": mapping}, types.StoredDataset, idempotency_key
-        )
+        options = {"name": name, "mapping": mapping}
+        return self._post_file("/v1/datasets", table, options, types.StoredDataset, idempotency_key)
 
-    @Operation
-    def preview(self, /, table: Table, **options: Any) -> Steps[types.UploadPreview]:
-        """What `upload` would do with the same options. Nothing is stored."""
-        return self._sent("/v1/portfolios", table, options | {"dry_run": True}, types.UploadPreview)
-
-    @Operation
+    @client_method
     def save_assumption(
         self, kind: str, name: str, value: Any, *, source: str | None = None
-    ) -> Steps[types.SavedAssumption]:
-        """Save a new version, from a dictionary, a file or a data frame."""
-        table = encoded(plain(value)) if isinstance(value, Mapping | Reply) else value
-        return self._sent(
-            "/v1/assumptions", table, {"kind": kind, "name": name, "source": source}, types.SavedAssumption
-        )
+    ) -> Flow[types.SavedAssumption]:
+        """Save a new version of an assumption, from a dictionary, a file or a data frame."""
+        table = _encode(value) if isinstance(value, Mapping | ResponseModel) else value
+        options = {"kind": kind, "name": name, "source": source}
+        return self._post_file("/v1/assumptions", table, options, types.SavedAssumption)
 
-    @Operation
-    def portfolios(self, *, name: str | None = None, limit: int | None = None) -> Steps[list[types.StoredPortfolio]]:
-        """Newest first, from every page."""
-        return self._listed("/v1/portfolios", {"name": name}, types.StoredPortfolio, limit)
+    @client_method
+    def portfolios(self, *, name: str | None = None, limit: int | None = None) -> Flow[list[types.StoredPortfolio]]:
+        """List the portfolios of every page, newest first."""
+        return self._list("/v1/portfolios", {"name": name}, types.StoredPortfolio, limit)
 
-    @Operation
-    def datasets(self, *, name: str | None = None, limit: int | None = None) -> Steps[list[types.StoredDataset]]:
-        """Newest first, from every page."""
-        return self._listed("/v1/datasets", {"name": name}, types.StoredDataset, limit)
+    @client_method
+    def datasets(self, *, name: str | None = None, limit: int | None = None) -> Flow[list[types.StoredDataset]]:
+        """List the datasets of every page, newest first."""
+        return self._list("/v1/datasets", {"name": name}, types.StoredDataset, limit)
 
-    @Operation
+    @client_method
     def runs(
         self,
         *,
@@ -102,173 +87,207 @@ class Operations:
         status: str | None = None,
         portfolio: Stored | None = None,
         limit: int | None = None,
-    ) -> Steps[list[types.RunSummary]]:
-        """Newest first, from every page."""
-        filters = {"model": model, "status": status, "portfolio_id": portfolio and _id(portfolio)}
-        return self._listed("/v1/runs", filters, types.RunSummary, limit)
+    ) -> Flow[list[types.RunSummary]]:
+        """List the runs of every page, newest first."""
+        filters = {"model": model, "status": status, "portfolio_id": portfolio and _get_id(portfolio)}
+        return self._list("/v1/runs", filters, types.RunSummary, limit)
 
-    @Operation
-    def run(self, run: Stored) -> Steps[Run[Any]]:
-        """A run as it stands now."""
-        return _run((yield from self._call(Call("GET", run_path(run)))))
+    @client_method
+    def calculate(
+        self,
+        model: str,
+        subject: Literal["portfolio", "dataset"] | None,
+        data: "Stored | TableInput | None" = None,
+        /,
+        *,
+        wait: bool = True,
+        timeout: float | None = None,
+        progress: bool | ProgressCallback | None = None,
+        idempotency_key: str | None = None,
+        **parameters: object,
+    ) -> Flow[Run[Any]]:
+        """Run a calculation by its route's name, such as one that this client has no method for.
 
-    @Operation
+        `subject` is the kind of table that the calculation takes as `data`. A list of dictionaries is sent inline. A
+        file or a frame is uploaded first, and the upload's warnings are added to the run's.
+        """
+        upload_warnings = []
+        if data is not None and subject is None:
+            raise TypeError(f"{model} takes only parameters")
+        if isinstance(data, Sequence) and not isinstance(data, str | bytes):
+            parameters["exposures" if subject == "portfolio" else "records"] = data
+        elif isinstance(data, ResponseModel) or (isinstance(data, str) and _is_upload_id(data)):
+            parameters[f"{subject}_id"] = data
+        elif data is not None:
+            stored = types.StoredPortfolio if subject == "portfolio" else types.StoredDataset
+            options, key = arguments.pop_upload_options(parameters), idempotency_key and f"{idempotency_key}-upload"
+            upload: Any = yield from self._post_file(f"/v1/{subject}s", cast(TableInput, data), options, stored, key)
+            parameters[f"{subject}_id"], upload_warnings = upload.id, upload.warnings
+        run = yield from self._fetch_run(_json_post(f"/v1/{model}", parameters, idempotency_key))
+        run = (yield from self._poll(run, timeout, progress)) if wait else run
+        run.warnings[:0] = [notice for notice in upload_warnings if notice not in run.warnings]
+        return run
+
+    @client_method
+    def run(self, run: Stored) -> Flow[Run[Any]]:
+        """Return a run in its current state."""
+        return self._fetch_run(HttpRequest("GET", _run_path(run)))
+
+    @client_method
     def wait(
-        self, run: Stored, *, timeout: float | None = None, progress: bool | Watcher | None = None
-    ) -> Steps[Run[Any]]:
-        """The run once it has succeeded. Raises RunFailedError, or TimeoutError, which leaves the run going."""
-        return (yield from self._waited(_run((yield from self._call(Call("GET", run_path(run))))), timeout, progress))
+        self, run: Stored, *, timeout: float | None = None, progress: bool | ProgressCallback | None = None
+    ) -> Flow[Run[Any]]:
+        """Return a run once it has succeeded. Raise RunFailedError, or TimeoutError, which leaves the run going."""
+        current = yield from self._fetch_run(HttpRequest("GET", _run_path(run)))
+        return (yield from self._poll(current, timeout, progress))
 
-    @Operation
-    def cancel(self, run: Stored) -> Steps[Run[Any]]:
-        return _run((yield from self._call(Call("POST", run_path(run, "cancel")))))
+    @client_method
+    def cancel(self, run: Stored) -> Flow[Run[Any]]:
+        """Cancel a run that has not ended."""
+        return self._fetch_run(HttpRequest("POST", _run_path(run, "cancel")))
 
-    @Operation
-    def lock(self, run: Stored, note: str) -> Steps[Run[Any]]:
-        """Mark a run as official, which keeps it from deletion."""
-        return _run((yield from self._call(Call("POST", run_path(run, "lock"), json=encoded({"note": note})))))
+    @client_method
+    def lock(self, run: Stored, note: str) -> Flow[Run[Any]]:
+        """Mark a run as official, which protects it from deletion."""
+        return self._fetch_run(_json_post(_run_path(run, "lock"), {"note": note}))
 
-    @Operation
-    def delete(self, stored: Stored) -> Steps[None]:
+    @client_method
+    def delete(self, stored: Stored) -> Flow[None]:
         """Delete a run, a portfolio or a dataset."""
-        yield from self._call(Call("DELETE", _path(stored)))
+        yield from self._fetch(HttpRequest("DELETE", _stored_path(stored)))
 
-    @Operation
-    def rows(self, stored: Stored, table: str = "rows") -> Steps["polars.DataFrame"]:
-        """Every row of a run or an upload. `table` may be one of a run's `tables`, or an upload's `excluded`."""
+    @client_method
+    def rows(self, stored: Stored, table: str = "rows") -> Flow["polars.DataFrame"]:
+        """Return all rows of a run or an upload. `table` may be one of a run's `tables`, or an upload's `excluded`."""
         import polars
 
-        response = yield from self._call(Call("GET", _table_path(stored, table), {"format": "parquet"}))
+        response = yield from self._fetch(HttpRequest("GET", _table_path(stored, table), {"format": "parquet"}))
         return polars.read_parquet(io.BytesIO(response.content))
 
-    @Operation
-    def save_rows(self, stored: Stored, file: str | PathLike[str], table: str = "rows") -> Steps[Path]:
+    @client_method
+    def save_rows(self, stored: Stored, file: str | PathLike[str], table: str = "rows") -> Flow[Path]:
         """Write the rows to a `.csv`, `.parquet` or `.xlsx` file."""
-        return self._saved(_table_path(stored, table), Path(file))
+        return self._download(_table_path(stored, table), Path(file))
 
-    @Operation
-    def save_report(self, run: Stored, file: str | PathLike[str]) -> Steps[Path]:
+    @client_method
+    def save_report(self, run: Stored, file: str | PathLike[str]) -> Flow[Path]:
         """Write the report to an `.html` or `.xlsx` file, or its main chart to an `.svg` file."""
-        return self._saved(run_path(run, "report"), Path(file))
+        return self._download(_run_path(run, "report"), Path(file))
 
-    @Operation
-    def template(self, run: Stored, name: str) -> Steps[types.FilledTemplate]:
-        """One of the regulatory returns that the run lists in `templates`."""
-        return self._typed(Call("GET", run_path(run, "templates", name)), types.FilledTemplate)
+    @client_method
+    def template(self, run: Stored, name: str) -> Flow[types.FilledTemplate]:
+        """Return one of the regulatory returns that the run lists in `templates`."""
+        return self._fetch_as(types.FilledTemplate, HttpRequest("GET", _run_path(run, "templates", name)))
 
-    @Operation
-    def save_template(self, run: Stored, name: str, file: str | PathLike[str]) -> Steps[Path]:
+    @client_method
+    def save_template(self, run: Stored, name: str, file: str | PathLike[str]) -> Flow[Path]:
         """Write a regulatory return to an `.xlsx` or `.json` file."""
-        return self._saved(run_path(run, "templates", name), Path(file))
+        return self._download(_run_path(run, "templates", name), Path(file))
 
-    @Operation
-    def request(self, /, method: str, path: str, json: Any = None, **query: Any) -> Steps[Any]:
-        """Any route, with the same retries and errors. Gives its JSON."""
-        response = yield from self._call(
-            Call(method.upper(), path, query, json=None if json is None else encoded(plain(json)))
-        )
+    @client_method
+    def request(self, /, method: str, path: str, json: object = None, **query: object) -> Flow[Any]:
+        """Call any route with the same retries and errors, and return its JSON. Keywords are query parameters."""
+        body = None if json is None else _encode(json)
+        response = yield from self._fetch(HttpRequest(method.upper(), path, query, json=body))
         return response.json() if response.content else None
 
-    def _call(self, call: Call) -> Steps[httpx.Response]:
-        return exchange(call, self.retries)
+    @client_method
+    def _preview(self, /, table: TableInput, **options: object) -> Flow[types.UploadPreview]:
+        return self._post_file("/v1/portfolios", table, options | {"dry_run": True}, types.UploadPreview)
 
-    def _typed(self, call: Call, reply: type[R]) -> Steps[R]:
-        return reply.model_validate_json((yield from self._call(call)).content)
+    @client_method
+    def _query(self, name: str, schema: type[R], /, *, idempotency_key: str | None = None, **body: object) -> Flow[R]:
+        return self._fetch_as(schema, _json_post(f"/v1/{name}", body, idempotency_key))
 
-    def _sent(
-        self, path: str, table: Table, options: Mapping[str, Any], reply: type[R], key: str | None = None
-    ) -> Steps[R]:
-        given = {name: plain(value) for name, value in options.items() if value is not None}
-        form = {
-            name: encoded(value).decode() if isinstance(value, dict) else str(value) for name, value in given.items()
-        }
-        return self._typed(Call("POST", path, headers=keyed(key), file=as_file(table), form=form), reply)
+    @client_method
+    def _query_run(self, name: str, schema: type[R], run: Stored, /, **body: object) -> Flow[R]:
+        return self._fetch_as(schema, _json_post(_run_path(run, name), body))
 
-    def _listed(self, path: str, filters: Mapping[str, Any], item: type[R], limit: int | None) -> Steps[list[R]]:
+    def _fetch(self, request: HttpRequest) -> Flow[httpx.Response]:
+        return send_with_retries(request, self.retries)
+
+    def _fetch_as(self, schema: type[R], request: HttpRequest) -> Flow[R]:
+        return schema.model_validate_json((yield from self._fetch(request)).content)
+
+    def _fetch_run(self, request: HttpRequest) -> Flow[Run[Any]]:
+        document = (yield from self._fetch(request)).json()
+        result: Any = types.RESULTS.get(document["model"], ResponseModel)
+        return Run[result].model_validate(document)
+
+    def _post_file(
+        self, path: str, table: TableInput, options: Mapping[str, object], schema: type[R], key: str | None = None
+    ) -> Flow[R]:
+        given = {name: _to_plain(each) for name, each in options.items() if each is not None}
+        form = {name: _encode(each).decode() if isinstance(each, dict) else str(each) for name, each in given.items()}
+        request = HttpRequest("POST", path, headers=_idempotency_header(key), file=arguments.to_file(table), form=form)
+        return self._fetch_as(schema, request)
+
+    def _list(self, path: str, filters: Mapping[str, object], item: type[R], limit: int | None) -> Flow[list[R]]:
         items: list[R] = []
         query = {**filters, "limit": min(limit or 1000, 1000)}
         while True:
-            page = (yield from self._call(Call("GET", path, query))).json()
+            page = (yield from self._fetch(HttpRequest("GET", path, query))).json()
             items += map(item.model_validate, page["items"])
             if page["next"] is None or (limit is not None and len(items) >= limit):
                 return items[:limit]
             query = query | {"cursor": page["next"]}
 
-    def _saved(self, path: str, file: Path) -> Steps[Path]:
+    def _download(self, path: str, file: Path) -> Flow[Path]:
         partial = file.with_name(f"{file.name}.partial")  # half a download must not pass for a whole one
         try:
-            yield from self._call(Call("GET", path, {"format": file.suffix.lower().lstrip(".")}, save_to=partial))
+            yield from self._fetch(HttpRequest("GET", path, {"format": file.suffix.lower()[1:]}, save_to=partial))
             return partial.replace(file)
         finally:
             partial.unlink(missing_ok=True)
 
-    def _started(
-        self, model: str, subject: Subject | None, data: Any, parameters: dict[str, Any], key: str | None
-    ) -> Steps[tuple[Run[Any], list[types.Notice]]]:
-        """The run, and the warnings of its upload: dictionaries go inline, but a file or a frame is uploaded first."""
-        notices = []
-        if data is not None and subject is None:
-            raise TypeError(f"{model} takes only parameters")
-        if isinstance(data, Sequence) and not isinstance(data, str | bytes):
-            parameters = parameters | {"exposures" if subject == "portfolio" else "records": data}
-        elif data is not None:
-            if not isinstance(data, Reply) and not (isinstance(data, str) and _is_id(data)):
-                stored = types.StoredPortfolio if subject == "portfolio" else types.StoredDataset
-                data = yield from self._sent(
-                    f"/v1/{subject}s", data, upload_options(parameters), stored, key and f"{key}-upload"
-                )
-                notices = data.warnings
-            parameters = parameters | {f"{subject}_id": data}
-        call = Call("POST", f"/v1/{model}", headers=keyed(key), json=encoded(plain(parameters)))
-        return _run((yield from self._call(call))), notices
-
-    def _waited(self, run: Run[Any], timeout: float | None, progress: bool | Watcher | None) -> Steps[Run[Any]]:
+    def _poll(self, run: Run[Any], timeout: float | None, progress: bool | ProgressCallback | None) -> Flow[Run[Any]]:
         deadline = time.monotonic() + (float("inf") if timeout is None else timeout)
-        with watching(not run.finished and progress) as show:
+        request = HttpRequest("GET", _run_path(run), headers={"Prefer": f"wait={_POLL_SECONDS}"})
+        with open_progress(not run.finished and progress) as report:
             while not run.finished:
                 if time.monotonic() >= deadline:
                     raise TimeoutError(f"{run.id} is still {run.status}; wait for it again, or cancel it")
-                show(run)
-                run = _run(
-                    (yield from self._call(Call("GET", run_path(run), headers={"Prefer": f"wait={_POLL_SECONDS}"})))
-                )
+                report(run)
+                run = yield from self._fetch_run(request)
         if run.status != "succeeded":
             raise RunFailedError(run)
         return run
 
 
-def _run(response: httpx.Response) -> Run[Any]:
-    document = response.json()
-    result: Any = types.RESULTS.get(document["model"], Reply)
-    return Run[result].model_validate(document)
+def _to_plain(value: object) -> object:
+    return arguments.to_request_value(value, lambda each: isinstance(each, types.RunSummary))
 
 
-def plain(value: Any) -> Any:
-    return with_references(value, lambda each: isinstance(each, types.RunSummary))
+def _encode(value: object) -> bytes:
+    return arguments.encode_json(_to_plain(value))
 
 
-def keyed(idempotency_key: str | None) -> dict[str, str]:
-    return {} if idempotency_key is None else {"Idempotency-Key": idempotency_key}
+def _json_post(path: str, body: Mapping[str, object], key: str | None = None) -> HttpRequest:
+    return HttpRequest("POST", path, headers=_idempotency_header(key), json=_encode(body))
 
 
-def _id(stored: Stored) -> str:
+def _idempotency_header(key: str | None) -> dict[str, str]:
+    return {} if key is None else {"Idempotency-Key": key}
+
+
+def _get_id(stored: Stored) -> str:
     return stored if isinstance(stored, str) else stored.id
 
 
-def _is_id(text: str) -> bool:
+def _is_upload_id(text: str) -> bool:
     kind, _, digits = text.partition("_")
     return kind in ("portfolio", "dataset") and len(digits) >= 24 and digits.isalnum()
 
 
-def run_path(run: Stored, *parts: str) -> str:
-    return "/".join(["/v1/runs", *(quote(part, safe="") for part in (_id(run), *parts))])
+def _run_path(run: Stored, *parts: str) -> str:
+    return "/".join(["/v1/runs", *(quote(part, safe="") for part in (_get_id(run), *parts))])
 
 
-def _path(stored: Stored) -> str:
-    id = _id(stored)
-    return f"/v1/{id.partition('_')[0]}s/{id}" if _is_id(id) else run_path(id)
+def _stored_path(stored: Stored) -> str:
+    id = _get_id(stored)
+    return f"/v1/{id.partition('_')[0]}s/{id}" if _is_upload_id(id) else _run_path(id)
 
 
 def _table_path(stored: Stored, table: str) -> str:
-    named_alone = table in ("rows", "inputs", "excluded")
-    return f"{_path(stored)}/{table}" if named_alone else run_path(stored, "tables", table)
+    has_own_route = table in ("rows", "inputs", "excluded")
+    return f"{_stored_path(stored)}/{table}" if has_own_route else _run_path(stored, "tables", table)

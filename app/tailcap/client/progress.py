@@ -6,12 +6,12 @@ from contextlib import contextmanager
 
 from tailcap.client.types import RunSummary
 
-Watcher = Callable[[RunSummary], None]
+ProgressCallback = Callable[[RunSummary], None]
 
 
 @contextmanager
-def watching(progress: bool | Watcher | None) -> Iterator[Watcher]:
-    """By default there is a bar only where a person sees it: in a terminal or a notebook."""
+def open_progress(progress: bool | ProgressCallback | None) -> Iterator[ProgressCallback]:
+    """Yield the function that reports a run's progress. By default a bar shows only in a terminal or a notebook."""
     if callable(progress):
         yield progress
     elif progress or (progress is None and (sys.stderr.isatty() or "ipykernel" in sys.modules)):

@@ -1,16 +1,16 @@
-"""The types of replies. `make docs` writes this file from the OpenAPI document."""
+"""The types of responses. `make docs` writes this file."""
 
 from __future__ import annotations
 
-import datetime
+from datetime import date, datetime
 from typing import Any
 
 from pydantic import Field
 
-from tailcap.client.reply import Reply
+from tailcap.client.response import ResponseModel
 
 
-class Assumption(Reply):
+class Assumption(ResponseModel):
     kind: str
     name: str
     version: int | None = None
@@ -18,13 +18,13 @@ class Assumption(Reply):
     value: Any
 
 
-class AsymptoticParts(Reply):
+class AsymptoticParts(ResponseModel):
     one_factor: float
     multi_factor_adjustment: float
     granularity_adjustment: float
 
 
-class BaselGroup(Reply):
+class BaselGroup(ResponseModel):
     key: dict[str, str | bool | int | float | None]
     ead: float
     rwa: float
@@ -33,8 +33,901 @@ class BaselGroup(Reply):
     credit_rwa: float
 
 
-class BaselResult(Reply):
-    presets: dict[str, str] = Field(default={})
+class BetaFit(ResponseModel):
+    alpha: float
+    alpha_interval: list[float]
+    beta: float
+    beta_interval: list[float]
+    distance: float
+
+
+class BridgeGroup(ResponseModel):
+    key: dict[str, str | bool | int | float | None]
+    from_: float = Field(..., alias="from")
+    to: float
+    steps: dict[str, float]
+
+
+class BridgeMover(ResponseModel):
+    from_: float = Field(..., alias="from")
+    to: float
+    steps: dict[str, float]
+    key: dict[str, str | bool | int | float | None]
+    change: float
+
+
+class BridgePositions(ResponseModel):
+    matched: int
+    new: int
+    gone: int
+
+
+class BridgeSpan(ResponseModel):
+    from_: float = Field(..., alias="from")
+    to: float
+    steps: dict[str, float]
+
+
+class BufferResult(ResponseModel):
+    conservation: float
+    countercyclical: float
+    systemic: float
+    combined: float
+    available: float | None
+    retained_share: float | None
+
+
+class Calibration(ResponseModel):
+    sector_variances: dict[str, float]
+    sector_covariance: float
+    systematic_standard_deviation: float
+
+
+class CalibrationBucket(ResponseModel):
+    label: str
+    obligors: int
+    defaults: int
+    pd: float
+    default_rate: float
+    default_rate_interval: list[float]
+    binomial_p_value: float
+    jeffreys_p_value: float
+
+
+class CapitalRatio(ResponseModel):
+    own_funds: float
+    ratio: float | None
+    minimum: float | None
+    requirement: float | None
+    surplus: float | None
+
+
+class CapitalRatios(ResponseModel):
+    cet1: CapitalRatio
+    tier1: CapitalRatio
+    total: CapitalRatio
+    buffers: BufferResult
+    meets_minimum: bool
+    meets_buffers: bool
+
+
+class CapitalSource(ResponseModel):
+    rwa: float | None = None
+    model: str | None = None
+    confidence: float | None = None
+    standard_error: float | None = None
+    obligor_ead: float | None = None
+
+
+class CapitalSplit(ResponseModel):
+    irb_capital: float
+    steps: dict[str, float]
+    economic_capital: float
+    standard_error: float | None
+    granularity_adjustment: float
+
+
+class CcfEstimate(ResponseModel):
+    ccf: float
+    ccf_interval: list[float] | None
+
+
+class CcfGroup(ResponseModel):
+    key: dict[str, str | bool | int | float | None]
+    ccf: float
+    ccf_interval: list[float] | None
+    facilities: int
+    references: int
+    estimates: dict[str, CcfEstimate]
+
+
+class ChartCurve(ResponseModel):
+    x: list[float]
+    y: list[float]
+
+
+class ChiSquareTest(ResponseModel):
+    statistic: float
+    degrees_of_freedom: int
+    p_value: float
+
+
+class ClassComparison(ResponseModel):
+    exposure_class: str
+    ead: dict[str, float]
+    rwa: dict[str, float]
+
+
+class Coefficient(ResponseModel):
+    term: str
+    estimate: float
+    standard_error: float
+    interval: list[float]
+    p_value: float
+
+
+class ComparisonGroup(ResponseModel):
+    key: dict[str, str | bool | int | float | None]
+    capital: dict[str, float]
+
+
+class ConvergencePoint(ResponseModel):
+    scenarios: int
+    var: float
+    var_standard_error: float
+    es: float
+    es_standard_error: float
+
+
+class Correlation(ResponseModel):
+    sectors: list[str] | None = None
+    obligors: list[str] | None = None
+    matrix: list[list[float]] | None = None
+    loading: float | dict[str, float] | str = "irb"
+    volatilities: list[float] | None = None
+
+
+class CorrelationRepair(ResponseModel):
+    smallest_eigenvalue: float
+    largest_change: float
+    distance: float
+
+
+class CoxCoefficient(ResponseModel):
+    term: str
+    estimate: float
+    standard_error: float
+    interval: list[float]
+    p_value: float
+    hazard_ratio: float | None
+    hazard_ratio_interval: list[float] | None
+
+
+class CoxModel(ResponseModel):
+    count: int
+    coefficients: list[CoxCoefficient]
+    log_likelihood: float
+    likelihood_ratio: ChiSquareTest
+
+
+class CreditFigures(ResponseModel):
+    ead: float
+    rwa: float
+    expected_loss: float
+    capital: float
+
+
+class CreditGroup(ResponseModel):
+    key: dict[str, str | bool | int | float | None]
+    ead: float
+    rwa: float
+    expected_loss: float
+    capital: float
+
+
+class CreditMetricsGroup(ResponseModel):
+    key: dict[str, str | bool | int | float | None]
+    ead: float
+    expected_loss: float
+    defaulted_loss: float
+    var_contribution: float | None = None
+    es_contribution: float | None = None
+    sd_contribution: float | None = None
+    var_contribution_standard_error: float | None = None
+    es_contribution_standard_error: float | None = None
+    sd_contribution_standard_error: float | None = None
+    expected_value: float | None = None
+
+
+class CreditMetricsMeasure(ResponseModel):
+    confidence: float
+    var: float
+    es: float
+    economic_capital: float
+    var_standard_error: float | None = None
+    es_standard_error: float | None = None
+    var_interval: list[float] | None = None
+    effective_tail_size: float | None = None
+    var_parts: AsymptoticParts | None = None
+    es_parts: AsymptoticParts | None = None
+
+
+class DefaultCountQuantile(ResponseModel):
+    confidence: float
+    defaults: int
+
+
+class DownturnGroup(ResponseModel):
+    key: dict[str, str | bool | int | float | None]
+    ead: float
+    lgd: float | None
+    downturn_lgd: float | None
+    expected_loss: float
+    capital: float
+    capital_at_mean_lgd: float
+
+
+class DownturnLgdResult(ResponseModel):
+    presets: dict[str, str] = {}
+    ead: float
+    lgd: float | None
+    downturn_lgd: float | None
+    expected_loss: float
+    capital: float
+    capital_at_mean_lgd: float
+    groups: list[DownturnGroup] | None = None
+
+
+class Exclusion(ResponseModel):
+    rows: int
+    amount: float | None
+    reason: str
+    message: str
+    first_rows: list[int]
+
+
+class ExponentialFit(ResponseModel):
+    hazard: float
+    hazard_interval: list[float]
+
+
+class FileFormat(ResponseModel):
+    format: str
+    compressed: bool = False
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: str | None = None
+    sheet: str | None = None
+    sheets: list[str] = []
+    header_row: int | None = None
+
+
+class GradePd(ResponseModel):
+    rating: str
+    pd: float
+    years: int
+    long_run_rate: float
+    long_run_rate_interval: list[float] | None = None
+    obligors: int | None = None
+    defaults: int | None = None
+    pooled_rate: float | None = None
+    pooled_rate_interval: list[float] | None = None
+    most_prudent_pd: float | None = None
+    pd_volatility: float | None = None
+    pd_volatility_interval: list[float] | None = None
+    asset_correlation: float | None = None
+    asset_correlation_interval: list[float] | None = None
+
+
+class HoldingCharges(ResponseModel):
+    market_value: float
+    spread: float
+    concentration: float
+    counterparty_default: float
+    interest: float
+    equity: float
+    property: float
+    currency: float
+    scr: float
+
+
+class HorizonState(ResponseModel):
+    rating: str
+    probability: float
+    value: float
+
+
+class KsCurve(ResponseModel):
+    threshold: list[float]
+    good: list[float]
+    bad: list[float]
+
+
+class LargeName(ResponseModel):
+    id: str
+    ead: float
+    share: float
+
+
+class LeftOutVariable(ResponseModel):
+    name: str
+    reason: str
+    information_value: float
+
+
+class LgdGroup(ResponseModel):
+    key: dict[str, str | bool | int | float | None]
+    count: int
+    ead: float
+    lgd: float
+    lgd_interval: list[float] | None
+    weighted_lgd: float
+    weighted_lgd_interval: list[float] | None
+    recovery_rate: float
+    lgd_sd: float | None
+    cure_rate: float | None
+    cure_rate_interval: list[float] | None
+    beta: BetaFit | None
+
+
+class LgdTable(ResponseModel):
+    lgd: dict[str, float]
+    lgd_sd: dict[str, float] = {}
+
+
+class LossGrid(ResponseModel):
+    loss_unit: float
+    banding: str
+    points: int
+    mass_beyond: float
+    banding_error: float
+    unbanded_standard_deviation: float
+
+
+class LossGroup(ResponseModel):
+    key: dict[str, str | bool | int | float | None]
+    ead: float
+    expected_loss: float
+    defaulted_loss: float
+    var_contribution: float | None = None
+    es_contribution: float | None = None
+    sd_contribution: float | None = None
+
+
+class MacroEquation(ResponseModel):
+    coefficients: list[Coefficient]
+    r_squared: float
+    residual_sd: float
+    durbin_watson: float
+    first_year: int
+    last_year: int
+    years: int
+
+
+class MacroGroup(ResponseModel):
+    key: dict[str, str | bool | int | float | None]
+    cumulative_loss: float
+
+
+class MacroRegression(ResponseModel):
+    years: int
+    levels: dict[str, float]
+    coefficients: list[Coefficient]
+
+
+class Measure(ResponseModel):
+    confidence: float
+    var: float
+    es: float
+    economic_capital: float
+
+
+class MigrationHorizon(ResponseModel):
+    years: float
+    rows: list[list[float]]
+    cumulative_pd: list[float]
+    cumulative_pd_interval: list[list[float]] | None
+
+
+class ModuleCharge(ResponseModel):
+    name: str
+    parent: str | None
+    charge: float
+    contribution: float
+
+
+class NameConcentration(ResponseModel):
+    names: int
+    hhi: float
+    effective_names: float
+    largest: list[LargeName]
+
+
+class Notice(ResponseModel):
+    code: str
+    message: str
+    count: int | None = None
+    rows: list[int] = []
+    ids: list[str] = []
+
+
+class ObligorPair(ResponseModel):
+    obligors: list[str]
+    asset_correlation: float
+    joint_default_probability: float
+    default_correlation: float | None
+
+
+class OutputFloor(ResponseModel):
+    factor: float
+    modelled_rwa: float
+    standardised_rwa: float
+    uncapped_add_on: float
+    add_on: float
+    binds: bool
+
+
+class ParetoMeasure(ResponseModel):
+    confidence: float
+    var: float
+    var_standard_error: float
+    es: float
+    es_standard_error: float
+
+
+class ParetoTail(ResponseModel):
+    threshold: float
+    probability: float
+    shape: float
+    shape_standard_error: float
+    scale: float
+    scale_standard_error: float
+    measures: list[ParetoMeasure]
+
+
+class PdVolatilityCurve(ResponseModel):
+    pd: list[float]
+    relative_volatility: list[float]
+
+
+class Prediction(ResponseModel):
+    id: str
+    pd: float
+    score: float
+    reasons: list[str]
+
+
+class Predictions(ResponseModel):
+    rows: list[Prediction]
+    warnings: list[Notice] = Field(default=[], validate_default=True)
+
+
+class Problem(ResponseModel):
+    code: str
+    message: str
+    row: int | None = None
+    id: str | None = None
+    column: str | None = None
+    parameter: str | None = None
+    value: str | None = None
+    remedy: str | None = None
+
+
+class ProblemDocument(ResponseModel):
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    errors: list[Problem]
+    error_count: int
+    request_id: str | None = None
+
+
+class ProvisionCheck(ResponseModel):
+    expected_loss: float
+    provisions: float
+    shortfall: float
+    excess: float
+    cet1_deduction: float
+    tier2_deduction: float
+    tier2_addition: float
+
+
+class ProvisionGroup(ResponseModel):
+    key: dict[str, str | bool | int | float | None]
+    ead: float
+    provision: float
+
+
+class ProvisionTotals(ResponseModel):
+    count: int
+    ead: float
+    provision: float
+    coverage: float | None
+
+
+class QuoteInputs(ResponseModel):
+    ead: float
+    pd: float
+    lgd: float
+    maturity: float
+
+
+class QuotePeriod(ResponseModel):
+    start: float
+    end: float
+    survival: float
+    pd: float
+    balance: float
+    ead: float
+    capital: float
+    interest: float
+    fees: float
+    funding: float
+    expected_loss: float
+    operating_cost: float
+    capital_income: float
+    profit: float
+    economic_profit: float
+
+
+class RarocGroup(ResponseModel):
+    key: dict[str, str | bool | int | float | None]
+    ead: float
+    capital: float
+    interest: float
+    fees: float
+    funding: float
+    expected_loss: float
+    operating_cost: float
+    capital_income: float
+    profit: float
+    capital_years: float
+    economic_profit: float
+    raroc: float | None
+    required_rate: float | None
+
+
+class RarocResult(ResponseModel):
+    presets: dict[str, str] = {}
+    ead: float
+    capital: float
+    interest: float
+    fees: float
+    funding: float
+    expected_loss: float
+    operating_cost: float
+    capital_income: float
+    profit: float
+    capital_years: float
+    economic_profit: float
+    raroc: float | None
+    required_rate: float | None
+    below_hurdle: int
+    groups: list[RarocGroup] | None = None
+
+
+class RateComponents(ResponseModel):
+    funding: float
+    expected_loss: float
+    capital: float
+    operating_cost: float
+    tax: float
+    fees: float
+
+
+class RatingScale(ResponseModel):
+    pd: dict[str, float]
+    pd_volatility: dict[str, float] = {}
+    agency: bool | None = None
+
+
+class RegimeResult(ResponseModel):
+    ead: float
+    rwa: float
+    expected_loss: float
+    capital: float
+    regime: str
+    credit_rwa: float
+    other_rwa: float
+    output_floor: OutputFloor | None
+    approaches: dict[str, CreditFigures]
+    classes: dict[str, CreditFigures]
+    provisions: ProvisionCheck | None
+    ratios: CapitalRatios | None
+
+
+class Regression(ResponseModel):
+    count: int
+    coefficients: list[Coefficient]
+    r_squared: float
+
+
+class RiskMarginReply(ResponseModel):
+    warnings: list[Notice] = Field(default=[], validate_default=True)
+    margin: float | None = None
+    expected_loss: float | None = None
+    balance_years: float | None = None
+    term_pd: float | None = None
+    by_rating: dict[str, float] | None = None
+
+
+class RiskyPrice(ResponseModel):
+    price: float
+    spread: float | None
+
+
+class RowFilter(ResponseModel):
+    column: str
+    op: str
+    value: str | bool | int | float | list[str | bool | int | float | None] | None = None
+
+
+class RuleDifference(ResponseModel):
+    rule: str
+    source: str
+    difference: float
+
+
+class RunLock(ResponseModel):
+    note: str
+    locked_at: datetime
+    locked_by: str | None
+
+
+class RunSummary(ResponseModel):
+    id: str
+    model: str
+    status: str
+    progress: float
+    error: ProblemDocument | None
+    portfolio_id: str | None
+    dataset_id: str | None
+    as_of: date | None
+    currency: str | None
+    eur_rate: float | None
+    attempt: int
+    created_at: datetime
+    created_by: str | None
+    started_at: datetime | None
+    finished_at: datetime | None
+    lock: RunLock | None
+    format_version: int
+    tailcap_version: str
+
+
+class SavedAssumption(ResponseModel):
+    id: str
+    kind: str
+    name: str
+    version: int
+    source: str | None
+    created_at: datetime
+    created_by: str | None
+    value: Any
+
+
+class ScenarioProvision(ResponseModel):
+    name: str
+    weight: float
+    provision: float
+
+
+class ScorecardBin(ResponseModel):
+    label: str
+    low: float | None = None
+    high: float | None = None
+    categories: list[str] = []
+    missing: bool = False
+    count: int
+    bad: int
+    bad_rate: float
+    bad_rate_interval: list[float]
+    woe: float
+    information_value: float
+    points: float
+    points_interval: list[float]
+
+
+class ScorecardVariable(ResponseModel):
+    name: str
+    numeric: bool
+    information_value: float
+    weight: Coefficient | None = None
+    bins: list[ScorecardBin]
+
+
+class SectorEquation(ResponseModel):
+    intercept: float
+    coefficients: dict[str, float]
+    mean_rate: float
+
+
+class SheetColumn(ResponseModel):
+    code: str
+    label: str
+    unit: str = "amount"
+
+
+class SheetRow(ResponseModel):
+    code: str
+    label: str
+    cells: dict[str, float | str]
+
+
+class Shock(ResponseModel):
+    where: list[RowFilter] = Field(default=[], validate_default=True)
+    downgrade: int = 0
+    factor: float | dict[str, float] | None = None
+    pd_multiplier: float = 1
+    pd_add: float = 0
+    lgd_multiplier: float = 1
+    lgd_add: float = 0
+    collateral_fall: float = 0
+    drawdown: float = 0
+    ead_multiplier: float = 1
+    default_largest: int = 0
+
+
+class SimulatedFigure(ResponseModel):
+    mean: float
+    standard_error: float
+    quantile: float
+    quantile_interval: list[float]
+
+
+class SingleNameCharges(ResponseModel):
+    market_value: float
+    spread: float
+    concentration: float
+    counterparty_default: float
+    interest: float
+    equity: float
+    property: float
+    currency: float
+    scr: float
+    name: str
+
+
+class Solvency2Group(ResponseModel):
+    market_value: float
+    spread: float
+    concentration: float
+    counterparty_default: float
+    interest: float
+    equity: float
+    property: float
+    currency: float
+    scr: float
+    key: dict[str, str | bool | int | float | None]
+
+
+class Stability(ResponseModel):
+    column: str
+    psi: float
+    p_value: float
+    labels: list[str]
+    shares: list[float]
+    reference_shares: list[float]
+
+
+class StageMovement(ResponseModel):
+    from_stage: str
+    to_stage: str
+    count: int
+    from_ead: float
+    to_ead: float
+    from_provision: float
+    to_provision: float
+
+
+class StandardisedResult(ResponseModel):
+    presets: dict[str, str] = {}
+    ead: float
+    rwa: float
+    expected_loss: float
+    capital: float
+    regime: str
+    classes: dict[str, CreditFigures]
+    groups: list[CreditGroup] | None = None
+
+
+class StressGroup(ResponseModel):
+    key: dict[str, str | bool | int | float | None]
+    value: float
+    change: float
+
+
+class StressOutcome(ResponseModel):
+    name: str
+    value: float
+    change: float
+    standard_error: float | None
+    figures: dict[str, float]
+    requirement: float
+    loss: float
+    capital_needed: float
+    default_loss: float
+    defaulted_names: list[str]
+    exposures_changed: int
+    groups: list[StressGroup] | None
+
+
+class SurvivalCurve(ResponseModel):
+    times: list[float]
+    survival: list[float] | None = None
+    segments: dict[str, list[float]] = {}
+
+
+class SurvivalGroup(ResponseModel):
+    key: dict[str, str | bool | int | float | None]
+    count: int
+    defaults: int
+    prepayments: int
+    at_risk: list[int]
+    survival: list[float]
+    survival_standard_error: list[float]
+    survival_interval: list[list[float]]
+    cumulative_default: list[float]
+    cumulative_default_interval: list[list[float]]
+    cumulative_prepayment: list[float]
+    cumulative_prepayment_interval: list[list[float]]
+    restricted_mean: float
+    restricted_mean_interval: list[float]
+
+
+class Tally(ResponseModel):
+    rows: int
+    amount: float | None
+
+
+class TransitionMatrix(ResponseModel):
+    ratings: list[str]
+    rows: list[list[float]]
+    horizon: float = 1
+
+
+class UnverifiedRule(ResponseModel):
+    source: str
+    trust: str
+
+
+class ValueCount(ResponseModel):
+    value: str
+    rows: int
+
+
+class VariableProcess(ResponseModel):
+    intercept: float
+    lags: list[float] = []
+    recent: list[float] = []
+
+
+class WeibullFit(ResponseModel):
+    shape: float
+    shape_interval: list[float]
+    scale: float
+    scale_interval: list[float]
+
+
+class WhatIfMeasure(ResponseModel):
+    confidence: float
+    var: float
+    es: float
+    economic_capital: float
+    es_capital: float
+    var_standard_error: float | None = None
+    es_standard_error: float | None = None
+
+
+class ZeroCurve(ResponseModel):
+    tenors: list[float]
+    rates: list[float]
+    compounding: str = "annual"
+
+
+class BaselResult(ResponseModel):
+    presets: dict[str, str] = {}
     ead: float
     rwa: float
     expected_loss: float
@@ -52,29 +945,15 @@ class BaselResult(Reply):
     comparison: list[ClassComparison] | None = None
 
 
-class BasketReply(Reply):
-    warnings: list[Notice] = Field(default=[])
+class BasketReply(ResponseModel):
+    warnings: list[Notice] = Field(default=[], validate_default=True)
     nth_to_default: list[float]
     default_counts: list[float]
     spreads: list[float] | None
 
 
-class BatchQuoteReply(Reply):
-    quotes: list[Quote]
-    warnings: list[Notice] = Field(default=[])
-    run_id: str | None = None
-
-
-class BetaFit(Reply):
-    alpha: float
-    alpha_interval: list[float]
-    beta: float
-    beta_interval: list[float]
-    distance: float
-
-
-class BlackCoxReply(Reply):
-    warnings: list[Notice] = Field(default=[])
+class BlackCoxReply(ResponseModel):
+    warnings: list[Notice] = Field(default=[], validate_default=True)
     pd: float
     risk_neutral_pd: float
     equity_value: float
@@ -83,8 +962,8 @@ class BlackCoxReply(Reply):
     barrier_pd: float
 
 
-class BondReply(Reply):
-    warnings: list[Notice] = Field(default=[])
+class BondReply(ResponseModel):
+    warnings: list[Notice] = Field(default=[], validate_default=True)
     price: float | None = None
     clean_price: float | None = None
     yield_to_maturity: float | None = None
@@ -97,8 +976,8 @@ class BondReply(Reply):
     expected_loss: float | None = None
 
 
-class BootstrapReply(Reply):
-    warnings: list[Notice] = Field(default=[])
+class BootstrapReply(ResponseModel):
+    warnings: list[Notice] = Field(default=[], validate_default=True)
     tenors: list[float]
     zero_rates: list[float]
     discount_factors: list[float]
@@ -108,30 +987,9 @@ class BootstrapReply(Reply):
     zero_curve: ZeroCurve
 
 
-class BridgeGroup(Reply):
-    key: dict[str, str | bool | int | float | None]
-    from_: float = Field(alias="from")
-    to: float
-    steps: dict[str, float]
-
-
-class BridgeMover(Reply):
-    from_: float = Field(alias="from")
-    to: float
-    steps: dict[str, float]
-    key: dict[str, str | bool | int | float | None]
-    change: float
-
-
-class BridgePositions(Reply):
-    matched: int
-    new: int
-    gone: int
-
-
-class BridgeResult(Reply):
-    presets: dict[str, str] = Field(default={})
-    from_: float = Field(alias="from")
+class BridgeResult(ResponseModel):
+    presets: dict[str, str] = {}
+    from_: float = Field(..., alias="from")
     to: float
     steps: dict[str, float]
     model: str
@@ -147,87 +1005,8 @@ class BridgeResult(Reply):
     stage_movements: list[StageMovement] | None
 
 
-class BridgeSpan(Reply):
-    from_: float = Field(alias="from")
-    to: float
-    steps: dict[str, float]
-
-
-class BufferResult(Reply):
-    conservation: float
-    countercyclical: float
-    systemic: float
-    combined: float
-    available: float | None
-    retained_share: float | None
-
-
-class Calibration(Reply):
-    sector_variances: dict[str, float]
-    sector_covariance: float
-    systematic_standard_deviation: float
-
-
-class CalibrationBucket(Reply):
-    label: str
-    obligors: int
-    defaults: int
-    pd: float
-    default_rate: float
-    default_rate_interval: list[float]
-    binomial_p_value: float
-    jeffreys_p_value: float
-
-
-class CapitalRatio(Reply):
-    own_funds: float
-    ratio: float | None
-    minimum: float | None
-    requirement: float | None
-    surplus: float | None
-
-
-class CapitalRatios(Reply):
-    cet1: CapitalRatio
-    tier1: CapitalRatio
-    total: CapitalRatio
-    buffers: BufferResult
-    meets_minimum: bool
-    meets_buffers: bool
-
-
-class CapitalSource(Reply):
-    rwa: float | None = None
-    model: str | None = None
-    confidence: float | None = None
-    standard_error: float | None = None
-    obligor_ead: float | None = None
-
-
-class CapitalSplit(Reply):
-    irb_capital: float
-    steps: dict[str, float]
-    economic_capital: float
-    standard_error: float | None
-    granularity_adjustment: float
-
-
-class CcfEstimate(Reply):
-    ccf: float
-    ccf_interval: list[float] | None
-
-
-class CcfGroup(Reply):
-    key: dict[str, str | bool | int | float | None]
-    ccf: float
-    ccf_interval: list[float] | None
-    facilities: int
-    references: int
-    estimates: dict[str, CcfEstimate]
-
-
-class CcfResult(Reply):
-    presets: dict[str, str] = Field(default={})
+class CcfResult(ResponseModel):
+    presets: dict[str, str] = {}
     ccf: float
     ccf_interval: list[float] | None
     facilities: int
@@ -237,128 +1016,8 @@ class CcfResult(Reply):
     regression: Regression | None = None
 
 
-class ChartCurve(Reply):
-    x: list[float]
-    y: list[float]
-
-
-class ChiSquareTest(Reply):
-    statistic: float
-    degrees_of_freedom: int
-    p_value: float
-
-
-class ClassComparison(Reply):
-    exposure_class: str
-    ead: dict[str, float]
-    rwa: dict[str, float]
-
-
-class Coefficient(Reply):
-    term: str
-    estimate: float
-    standard_error: float
-    interval: list[float]
-    p_value: float
-
-
-class ComparisonGroup(Reply):
-    key: dict[str, str | bool | int | float | None]
-    capital: dict[str, float]
-
-
-class ComparisonResult(Reply):
-    presets: dict[str, str] = Field(default={})
-    confidence: float
-    models: dict[str, ModelCapital]
-    split: CapitalSplit | None
-    calibration: Calibration | None
-    groups: list[ComparisonGroup] | None
-
-
-class ConvergencePoint(Reply):
-    scenarios: int
-    var: float
-    var_standard_error: float
-    es: float
-    es_standard_error: float
-
-
-class Correlation(Reply):
-    sectors: list[str] | None = None
-    obligors: list[str] | None = None
-    matrix: list[list[float]] | None = None
-    loading: float | dict[str, float] | str = "irb"
-    volatilities: list[float] | None = None
-
-
-class CorrelationRepair(Reply):
-    smallest_eigenvalue: float
-    largest_change: float
-    distance: float
-
-
-class CoxCoefficient(Reply):
-    term: str
-    estimate: float
-    standard_error: float
-    interval: list[float]
-    p_value: float
-    hazard_ratio: float | None
-    hazard_ratio_interval: list[float] | None
-
-
-class CoxModel(Reply):
-    count: int
-    coefficients: list[CoxCoefficient]
-    log_likelihood: float
-    likelihood_ratio: ChiSquareTest
-
-
-class CreditFigures(Reply):
-    ead: float
-    rwa: float
-    expected_loss: float
-    capital: float
-
-
-class CreditGroup(Reply):
-    key: dict[str, str | bool | int | float | None]
-    ead: float
-    rwa: float
-    expected_loss: float
-    capital: float
-
-
-class CreditMetricsGroup(Reply):
-    key: dict[str, str | bool | int | float | None]
-    ead: float
-    expected_loss: float
-    defaulted_loss: float
-    var_contribution: float | None = None
-    es_contribution: float | None = None
-    sd_contribution: float | None = None
-    var_contribution_standard_error: float | None = None
-    es_contribution_standard_error: float | None = None
-    sd_contribution_standard_error: float | None = None
-    expected_value: float | None = None
-
-
-class CreditMetricsMeasure(Reply):
-    confidence: float
-    var: float
-    es: float
-    economic_capital: float
-    var_standard_error: float | None = None
-    es_standard_error: float | None = None
-    var_interval: list[float] | None = None
-    effective_tail_size: float | None = None
-    var_parts: AsymptoticParts | None = None
-    es_parts: AsymptoticParts | None = None
-
-
-class CreditMetricsResult(Reply):
-    presets: dict[str, str] = Field(default={})
+class CreditMetricsResult(ResponseModel):
+    presets: dict[str, str] = {}
     ead: float
     expected_loss: float
     standard_deviation: float
@@ -381,111 +1040,21 @@ class CreditMetricsResult(Reply):
     groups: list[CreditMetricsGroup] | None = None
 
 
-class CreditRiskPlusResult(Reply):
-    presets: dict[str, str] = Field(default={})
-    ead: float
-    expected_loss: float
-    standard_deviation: float
-    measures: list[Measure]
-    defaulted_loss: float
-    concentration: NameConcentration
-    grid: LossGrid
-    defaults: DefaultCount
-    sector_variances: dict[str, float]
-    sector_covariance: float
-    groups: list[LossGroup] | None = None
-
-
-class DefaultCount(Reply):
+class DefaultCount(ResponseModel):
     expected: float
     standard_deviation: float
     quantiles: list[DefaultCountQuantile]
 
 
-class DefaultCountQuantile(Reply):
-    confidence: float
-    defaults: int
-
-
-class DiscriminationCurves(Reply):
+class DiscriminationCurves(ResponseModel):
     roc: ChartCurve | None = None
     cap: ChartCurve | None = None
     ks: KsCurve | None = None
     calibration: ChartCurve | None = None
 
 
-class DownturnGroup(Reply):
-    key: dict[str, str | bool | int | float | None]
-    ead: float
-    lgd: float | None
-    downturn_lgd: float | None
-    expected_loss: float
-    capital: float
-    capital_at_mean_lgd: float
-
-
-class DownturnLgdResult(Reply):
-    presets: dict[str, str] = Field(default={})
-    ead: float
-    lgd: float | None
-    downturn_lgd: float | None
-    expected_loss: float
-    capital: float
-    capital_at_mean_lgd: float
-    groups: list[DownturnGroup] | None = None
-
-
-class Exclusion(Reply):
-    rows: int
-    amount: float | None
-    reason: str
-    message: str
-    first_rows: list[int]
-
-
-class ExponentialFit(Reply):
-    hazard: float
-    hazard_interval: list[float]
-
-
-class FileFormat(Reply):
-    format: str
-    compressed: bool = False
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    sheet: str | None = None
-    sheets: list[str] = Field(default=[])
-    header_row: int | None = None
-
-
-class FilledTemplate(Reply):
-    name: str
-    title: str
-    layout: str
-    run_id: str
-    sheets: list[Sheet]
-
-
-class GradePd(Reply):
-    rating: str
-    pd: float
-    years: int
-    long_run_rate: float
-    long_run_rate_interval: list[float] | None = None
-    obligors: int | None = None
-    defaults: int | None = None
-    pooled_rate: float | None = None
-    pooled_rate_interval: list[float] | None = None
-    most_prudent_pd: float | None = None
-    pd_volatility: float | None = None
-    pd_volatility_interval: list[float] | None = None
-    asset_correlation: float | None = None
-    asset_correlation_interval: list[float] | None = None
-
-
-class HazardReply(Reply):
-    warnings: list[Notice] = Field(default=[])
+class HazardReply(ResponseModel):
+    warnings: list[Notice] = Field(default=[], validate_default=True)
     spread: float | list[float]
     hazard: float | list[float]
     forward_hazard: float | list[float]
@@ -493,10 +1062,10 @@ class HazardReply(Reply):
     survival_curve: SurvivalCurve
 
 
-class HeaderProfile(Reply):
+class HeaderProfile(ResponseModel):
     header: str
     type: str
-    read_as: list[str] = Field(default=[])
+    read_as: list[str] = []
     missing: int
     distinct: int
     samples: list[str]
@@ -505,26 +1074,8 @@ class HeaderProfile(Reply):
     maximum: float | None
 
 
-class HoldingCharges(Reply):
-    market_value: float
-    spread: float
-    concentration: float
-    counterparty_default: float
-    interest: float
-    equity: float
-    property: float
-    currency: float
-    scr: float
-
-
-class HorizonState(Reply):
-    rating: str
-    probability: float
-    value: float
-
-
-class ImpairmentResult(Reply):
-    presets: dict[str, str] = Field(default={})
+class ImpairmentResult(ResponseModel):
+    presets: dict[str, str] = {}
     standard: str
     ead: float
     provision: float
@@ -537,8 +1088,8 @@ class ImpairmentResult(Reply):
     groups: list[ProvisionGroup] | None = None
 
 
-class IrbResult(Reply):
-    presets: dict[str, str] = Field(default={})
+class IrbResult(ResponseModel):
+    presets: dict[str, str] = {}
     ead: float
     rwa: float
     expected_loss: float
@@ -550,8 +1101,8 @@ class IrbResult(Reply):
     provisions: ProvisionCheck | None
 
 
-class JarrowTurnbullReply(Reply):
-    warnings: list[Notice] = Field(default=[])
+class JarrowTurnbullReply(ResponseModel):
+    warnings: list[Notice] = Field(default=[], validate_default=True)
     pd: float
     risk_free_price: float
     zero: RiskyPrice
@@ -560,8 +1111,8 @@ class JarrowTurnbullReply(Reply):
     market: RiskyPrice
 
 
-class KmvReply(Reply):
-    warnings: list[Notice] = Field(default=[])
+class KmvReply(ResponseModel):
+    warnings: list[Notice] = Field(default=[], validate_default=True)
     pd: float
     risk_neutral_pd: float
     equity_value: float
@@ -577,41 +1128,8 @@ class KmvReply(Reply):
     estimated_drift: float | None = None
 
 
-class KsCurve(Reply):
-    threshold: list[float]
-    good: list[float]
-    bad: list[float]
-
-
-class LargeName(Reply):
-    id: str
-    ead: float
-    share: float
-
-
-class LeftOutVariable(Reply):
-    name: str
-    reason: str
-    information_value: float
-
-
-class LgdGroup(Reply):
-    key: dict[str, str | bool | int | float | None]
-    count: int
-    ead: float
-    lgd: float
-    lgd_interval: list[float] | None
-    weighted_lgd: float
-    weighted_lgd_interval: list[float] | None
-    recovery_rate: float
-    lgd_sd: float | None
-    cure_rate: float | None
-    cure_rate_interval: list[float] | None
-    beta: BetaFit | None
-
-
-class LgdResult(Reply):
-    presets: dict[str, str] = Field(default={})
+class LgdResult(ResponseModel):
+    presets: dict[str, str] = {}
     count: int
     ead: float
     lgd: float
@@ -628,53 +1146,7 @@ class LgdResult(Reply):
     regression: Regression | None = None
 
 
-class LgdTable(Reply):
-    lgd: dict[str, float]
-    lgd_sd: dict[str, float] = Field(default={})
-
-
-class LossGrid(Reply):
-    loss_unit: float
-    banding: str
-    points: int
-    mass_beyond: float
-    banding_error: float
-    unbanded_standard_deviation: float
-
-
-class LossGroup(Reply):
-    key: dict[str, str | bool | int | float | None]
-    ead: float
-    expected_loss: float
-    defaulted_loss: float
-    var_contribution: float | None = None
-    es_contribution: float | None = None
-    sd_contribution: float | None = None
-
-
-class MacroEquation(Reply):
-    coefficients: list[Coefficient]
-    r_squared: float
-    residual_sd: float
-    durbin_watson: float
-    first_year: int
-    last_year: int
-    years: int
-
-
-class MacroFitResult(Reply):
-    presets: dict[str, str] = Field(default={})
-    macro_model: MacroModel
-    sectors: dict[str, MacroEquation]
-    variables: dict[str, MacroEquation]
-
-
-class MacroGroup(Reply):
-    key: dict[str, str | bool | int | float | None]
-    cumulative_loss: float
-
-
-class MacroModel(Reply):
+class MacroModel(ResponseModel):
     variables: dict[str, VariableProcess]
     variable_covariance: list[list[float]]
     sectors: dict[str, SectorEquation]
@@ -682,19 +1154,7 @@ class MacroModel(Reply):
     last_year: int = 0
 
 
-class MacroProjection(Reply):
-    name: str
-    years: list[MacroYear]
-    groups: list[MacroGroup] | None
-
-
-class MacroRegression(Reply):
-    years: int
-    levels: dict[str, float]
-    coefficients: list[Coefficient]
-
-
-class MacroYear(Reply):
+class MacroYear(ResponseModel):
     year: int
     variables: dict[str, float]
     default_rates: dict[str, float]
@@ -703,24 +1163,17 @@ class MacroYear(Reply):
     rwa: SimulatedFigure | None
 
 
-class MarginalScr(Reply):
+class MarginalScr(ResponseModel):
     marginal_scr: float
     before: HoldingCharges
     after: HoldingCharges
     solvency_ratio_before: float | None
     solvency_ratio_after: float | None
-    warnings: list[Notice] = Field(default=[])
+    warnings: list[Notice] = Field(default=[], validate_default=True)
 
 
-class Measure(Reply):
-    confidence: float
-    var: float
-    es: float
-    economic_capital: float
-
-
-class MertonLoanReply(Reply):
-    warnings: list[Notice] = Field(default=[])
+class MertonLoanReply(ResponseModel):
+    warnings: list[Notice] = Field(default=[], validate_default=True)
     rate: float
     required_repayment: float
     pd: float
@@ -729,8 +1182,8 @@ class MertonLoanReply(Reply):
     expected_return: float
 
 
-class MertonReply(Reply):
-    warnings: list[Notice] = Field(default=[])
+class MertonReply(ResponseModel):
+    warnings: list[Notice] = Field(default=[], validate_default=True)
     pd: float
     risk_neutral_pd: float
     equity_value: float
@@ -740,96 +1193,33 @@ class MertonReply(Reply):
     expected_recovery: float
 
 
-class MigrationHorizon(Reply):
-    years: float
-    rows: list[list[float]]
-    cumulative_pd: list[float]
-    cumulative_pd_interval: list[list[float]] | None
-
-
-class MigrationResult(Reply):
-    presets: dict[str, str] = Field(default={})
+class MigrationResult(ResponseModel):
+    presets: dict[str, str] = {}
     transition_matrix: TransitionMatrix
     transition_matrix_interval: list[list[list[float]]] | None
     generator: list[list[float]] | None
     generator_interval: list[list[list[float]]] | None = None
     rating_scale: RatingScale
     horizons: list[MigrationHorizon]
-    start: datetime.date | None = None
-    end: datetime.date | None = None
+    start: date | None = None
+    end: date | None = None
     counts: list[list[int]] | None = None
     withdrawn: list[int] | None = None
     years_at_risk: list[float] | None = None
 
 
-class ModelCapital(Reply):
+class ModelCapital(ResponseModel):
     capital: float | None = None
     confidence: float | None = None
     capital_at_confidence: float | None = None
     standard_error: float | None = None
     figures: dict[str, float] | None = None
     reason: str | None = None
-    problems: list[Problem] = Field(default=[])
+    problems: list[Problem] = Field(default=[], validate_default=True)
 
 
-class ModuleCharge(Reply):
-    name: str
-    parent: str | None
-    charge: float
-    contribution: float
-
-
-class NameConcentration(Reply):
-    names: int
-    hhi: float
-    effective_names: float
-    largest: list[LargeName]
-
-
-class Notice(Reply):
-    code: str
-    message: str
-    count: int | None = None
-    rows: list[int] = Field(default=[])
-    ids: list[str] = Field(default=[])
-
-
-class ObligorPair(Reply):
-    obligors: list[str]
-    asset_correlation: float
-    joint_default_probability: float
-    default_correlation: float | None
-
-
-class OutputFloor(Reply):
-    factor: float
-    modelled_rwa: float
-    standardised_rwa: float
-    uncapped_add_on: float
-    add_on: float
-    binds: bool
-
-
-class ParetoMeasure(Reply):
-    confidence: float
-    var: float
-    var_standard_error: float
-    es: float
-    es_standard_error: float
-
-
-class ParetoTail(Reply):
-    threshold: float
-    probability: float
-    shape: float
-    shape_standard_error: float
-    scale: float
-    scale_standard_error: float
-    measures: list[ParetoMeasure]
-
-
-class PdResult(Reply):
-    presets: dict[str, str] = Field(default={})
+class PdResult(ResponseModel):
+    presets: dict[str, str] = {}
     grades: list[GradePd]
     rating_scale: RatingScale
     pd_volatility_curve: PdVolatilityCurve | None = None
@@ -841,69 +1231,8 @@ class PdResult(Reply):
     macro: MacroRegression | None = None
 
 
-class PdVolatilityCurve(Reply):
-    pd: list[float]
-    relative_volatility: list[float]
-
-
-class Prediction(Reply):
-    id: str
-    pd: float
-    score: float
-    reasons: list[str]
-
-
-class Predictions(Reply):
-    rows: list[Prediction]
-    warnings: list[Notice] = Field(default=[])
-
-
-class Problem(Reply):
-    code: str
-    message: str
-    row: int | None = None
-    id: str | None = None
-    column: str | None = None
-    parameter: str | None = None
-    value: str | None = None
-    remedy: str | None = None
-
-
-class ProblemDocument(Reply):
-    type: str = "about:blank"
-    title: str
-    status: int
-    detail: str
-    errors: list[Problem]
-    error_count: int
-    request_id: str | None = None
-
-
-class ProvisionCheck(Reply):
-    expected_loss: float
-    provisions: float
-    shortfall: float
-    excess: float
-    cet1_deduction: float
-    tier2_deduction: float
-    tier2_addition: float
-
-
-class ProvisionGroup(Reply):
-    key: dict[str, str | bool | int | float | None]
-    ead: float
-    provision: float
-
-
-class ProvisionTotals(Reply):
-    count: int
-    ead: float
-    provision: float
-    coverage: float | None
-
-
-class Quote(Reply):
-    warnings: list[Notice] = Field(default=[])
+class Quote(ResponseModel):
+    warnings: list[Notice] = Field(default=[], validate_default=True)
     id: str | None
     rate: float | None
     components: RateComponents | None
@@ -918,33 +1247,8 @@ class Quote(Reply):
     periods: list[QuotePeriod] | None
 
 
-class QuoteInputs(Reply):
-    ead: float
-    pd: float
-    lgd: float
-    maturity: float
-
-
-class QuotePeriod(Reply):
-    start: float
-    end: float
-    survival: float
-    pd: float
-    balance: float
-    ead: float
-    capital: float
-    interest: float
-    fees: float
-    funding: float
-    expected_loss: float
-    operating_cost: float
-    capital_income: float
-    profit: float
-    economic_profit: float
-
-
-class QuoteReply(Reply):
-    warnings: list[Notice] = Field(default=[])
+class QuoteReply(ResponseModel):
+    warnings: list[Notice] = Field(default=[], validate_default=True)
     id: str | None
     rate: float | None
     components: RateComponents | None
@@ -960,68 +1264,17 @@ class QuoteReply(Reply):
     run_id: str | None = None
 
 
-class RarocGroup(Reply):
-    key: dict[str, str | bool | int | float | None]
-    ead: float
-    capital: float
-    interest: float
-    fees: float
-    funding: float
-    expected_loss: float
-    operating_cost: float
-    capital_income: float
-    profit: float
-    capital_years: float
-    economic_profit: float
-    raroc: float | None
-    required_rate: float | None
-
-
-class RarocResult(Reply):
-    presets: dict[str, str] = Field(default={})
-    ead: float
-    capital: float
-    interest: float
-    fees: float
-    funding: float
-    expected_loss: float
-    operating_cost: float
-    capital_income: float
-    profit: float
-    capital_years: float
-    economic_profit: float
-    raroc: float | None
-    required_rate: float | None
-    below_hurdle: int
-    groups: list[RarocGroup] | None = None
-
-
-class RateComponents(Reply):
-    funding: float
-    expected_loss: float
-    capital: float
-    operating_cost: float
-    tax: float
-    fees: float
-
-
-class RatingScale(Reply):
-    pd: dict[str, float]
-    pd_volatility: dict[str, float] = Field(default={})
-    agency: bool | None = None
-
-
-class Reconciliation(Reply):
+class Reconciliation(ResponseModel):
     read: Tally
     accepted: Tally
-    excluded: list[Exclusion] = Field(default=[])
-    skipped: list[Exclusion] = Field(default=[])
+    excluded: list[Exclusion] = Field(default=[], validate_default=True)
+    skipped: list[Exclusion] = Field(default=[], validate_default=True)
     control_total: float | None = None
     difference: float | None = None
     stated_total: float | None = None
 
 
-class RegimeComparison(Reply):
+class RegimeComparison(ResponseModel):
     market_value: float
     spread: float
     concentration: float
@@ -1037,122 +1290,15 @@ class RegimeComparison(Reply):
     by_rule: list[RuleDifference]
 
 
-class RegimeResult(Reply):
-    ead: float
-    rwa: float
-    expected_loss: float
-    capital: float
-    regime: str
-    credit_rwa: float
-    other_rwa: float
-    output_floor: OutputFloor | None
-    approaches: dict[str, CreditFigures]
-    classes: dict[str, CreditFigures]
-    provisions: ProvisionCheck | None
-    ratios: CapitalRatios | None
-
-
-class Regression(Reply):
-    count: int
-    coefficients: list[Coefficient]
-    r_squared: float
-
-
-class ReverseOutcome(Reply):
+class ReverseOutcome(ResponseModel):
     reached: bool
     severity: float
     shocks: list[Shock]
     outcome: StressOutcome
 
 
-class RiskMarginReply(Reply):
-    warnings: list[Notice] = Field(default=[])
-    margin: float | None = None
-    expected_loss: float | None = None
-    balance_years: float | None = None
-    term_pd: float | None = None
-    by_rating: dict[str, float] | None = None
-
-
-class RiskyPrice(Reply):
-    price: float
-    spread: float | None
-
-
-class RowFilter(Reply):
-    column: str
-    op: str
-    value: str | bool | int | float | list[str | bool | int | float | None] | None = None
-
-
-class RuleDifference(Reply):
-    rule: str
-    source: str
-    difference: float
-
-
-class RunLock(Reply):
-    note: str
-    locked_at: datetime.datetime
-    locked_by: str | None
-
-
-class RunSummary(Reply):
-    id: str
-    model: str
-    status: str
-    progress: float
-    error: ProblemDocument | None
-    portfolio_id: str | None
-    dataset_id: str | None
-    as_of: datetime.date | None
-    currency: str | None
-    eur_rate: float | None
-    attempt: int
-    created_at: datetime.datetime
-    created_by: str | None
-    started_at: datetime.datetime | None
-    finished_at: datetime.datetime | None
-    lock: RunLock | None
-    format_version: int
-    tailcap_version: str
-
-
-class SavedAssumption(Reply):
-    id: str
-    kind: str
-    name: str
-    version: int
-    source: str | None
-    created_at: datetime.datetime
-    created_by: str | None
-    value: Any
-
-
-class ScenarioProvision(Reply):
-    name: str
-    weight: float
-    provision: float
-
-
-class ScorecardBin(Reply):
-    label: str
-    low: float | None = None
-    high: float | None = None
-    categories: list[str] = Field(default=[])
-    missing: bool = False
-    count: int
-    bad: int
-    bad_rate: float
-    bad_rate_interval: list[float]
-    woe: float
-    information_value: float
-    points: float
-    points_interval: list[float]
-
-
-class ScorecardResult(Reply):
-    presets: dict[str, str] = Field(default={})
+class ScorecardResult(ResponseModel):
+    presets: dict[str, str] = {}
     auc: float | None = None
     auc_interval: list[float] | None = None
     gini: float | None = None
@@ -1170,66 +1316,19 @@ class ScorecardResult(Reply):
     left_out: list[LeftOutVariable]
     cross_validated_auc: float | None = None
     cross_validated_auc_interval: list[float] | None = None
-    fold_aucs: list[float] = Field(default=[])
+    fold_aucs: list[float] = []
     calibration_slope: float | None = None
     calibration_slope_interval: list[float] | None = None
     curves: DiscriminationCurves | None = None
 
 
-class ScorecardVariable(Reply):
-    name: str
-    numeric: bool
-    information_value: float
-    weight: Coefficient | None = None
-    bins: list[ScorecardBin]
-
-
-class SectorEquation(Reply):
-    intercept: float
-    coefficients: dict[str, float]
-    mean_rate: float
-
-
-class Sheet(Reply):
+class Sheet(ResponseModel):
     name: str
     columns: list[SheetColumn]
     rows: list[SheetRow]
 
 
-class SheetColumn(Reply):
-    code: str
-    label: str
-    unit: str = "amount"
-
-
-class SheetRow(Reply):
-    code: str
-    label: str
-    cells: dict[str, float | str]
-
-
-class Shock(Reply):
-    where: list[RowFilter] = Field(default=[])
-    downgrade: int = 0
-    factor: float | dict[str, float] | None = None
-    pd_multiplier: float = 1
-    pd_add: float = 0
-    lgd_multiplier: float = 1
-    lgd_add: float = 0
-    collateral_fall: float = 0
-    drawdown: float = 0
-    ead_multiplier: float = 1
-    default_largest: int = 0
-
-
-class SimulatedFigure(Reply):
-    mean: float
-    standard_error: float
-    quantile: float
-    quantile_interval: list[float]
-
-
-class SingleNameCharges(Reply):
+class Solvency2Result(ResponseModel):
     market_value: float
     spread: float
     concentration: float
@@ -1239,33 +1338,7 @@ class SingleNameCharges(Reply):
     property: float
     currency: float
     scr: float
-    name: str
-
-
-class Solvency2Group(Reply):
-    market_value: float
-    spread: float
-    concentration: float
-    counterparty_default: float
-    interest: float
-    equity: float
-    property: float
-    currency: float
-    scr: float
-    key: dict[str, str | bool | int | float | None]
-
-
-class Solvency2Result(Reply):
-    market_value: float
-    spread: float
-    concentration: float
-    counterparty_default: float
-    interest: float
-    equity: float
-    property: float
-    currency: float
-    scr: float
-    presets: dict[str, str] = Field(default={})
+    presets: dict[str, str] = {}
     regime: str
     modules: list[str]
     market: float
@@ -1290,41 +1363,11 @@ class Solvency2Result(Reply):
     groups: list[Solvency2Group] | None
 
 
-class Stability(Reply):
-    column: str
-    psi: float
-    p_value: float
-    labels: list[str]
-    shares: list[float]
-    reference_shares: list[float]
-
-
-class StageMovement(Reply):
-    from_stage: str
-    to_stage: str
-    count: int
-    from_ead: float
-    to_ead: float
-    from_provision: float
-    to_provision: float
-
-
-class StandardisedResult(Reply):
-    presets: dict[str, str] = Field(default={})
-    ead: float
-    rwa: float
-    expected_loss: float
-    capital: float
-    regime: str
-    classes: dict[str, CreditFigures]
-    groups: list[CreditGroup] | None = None
-
-
-class StoredDataset(Reply):
+class StoredDataset(ResponseModel):
     id: str
     name: str | None
     version: int | None
-    created_at: datetime.datetime
+    created_at: datetime
     created_by: str | None
     format_version: int
     columns: list[str]
@@ -1336,11 +1379,11 @@ class StoredDataset(Reply):
     row_count: int
 
 
-class StoredPortfolio(Reply):
+class StoredPortfolio(ResponseModel):
     id: str
     name: str | None
     version: int | None
-    created_at: datetime.datetime
+    created_at: datetime
     created_by: str | None
     format_version: int
     columns: list[str]
@@ -1351,68 +1394,13 @@ class StoredPortfolio(Reply):
     warnings: list[Notice]
     exposure_count: int
     total_ead: float
-    as_of: datetime.date | None
+    as_of: date | None
     currency: str
     eur_rate: float | None
 
 
-class StressGroup(Reply):
-    key: dict[str, str | bool | int | float | None]
-    value: float
-    change: float
-
-
-class StressOutcome(Reply):
-    name: str
-    value: float
-    change: float
-    standard_error: float | None
-    figures: dict[str, float]
-    requirement: float
-    loss: float
-    capital_needed: float
-    default_loss: float
-    defaulted_names: list[str]
-    exposures_changed: int
-    groups: list[StressGroup] | None
-
-
-class StressResult(Reply):
-    presets: dict[str, str] = Field(default={})
-    model: str
-    figure: str
-    confidence: float | None
-    base: StressOutcome
-    scenarios: list[StressOutcome]
-    reverse: ReverseOutcome | None
-    macro: list[MacroProjection] | None
-
-
-class SurvivalCurve(Reply):
-    times: list[float]
-    survival: list[float] | None = None
-    segments: dict[str, list[float]] = Field(default={})
-
-
-class SurvivalGroup(Reply):
-    key: dict[str, str | bool | int | float | None]
-    count: int
-    defaults: int
-    prepayments: int
-    at_risk: list[int]
-    survival: list[float]
-    survival_standard_error: list[float]
-    survival_interval: list[list[float]]
-    cumulative_default: list[float]
-    cumulative_default_interval: list[list[float]]
-    cumulative_prepayment: list[float]
-    cumulative_prepayment_interval: list[list[float]]
-    restricted_mean: float
-    restricted_mean_interval: list[float]
-
-
-class SurvivalResult(Reply):
-    presets: dict[str, str] = Field(default={})
+class SurvivalResult(ResponseModel):
+    presets: dict[str, str] = {}
     count: int
     defaults: int
     prepayments: int
@@ -1435,39 +1423,23 @@ class SurvivalResult(Reply):
     cox: CoxModel | None = None
 
 
-class Tally(Reply):
-    rows: int
-    amount: float | None
-
-
-class TransitionMatrix(Reply):
-    ratings: list[str]
-    rows: list[list[float]]
-    horizon: float = 1
-
-
-class UnverifiedRule(Reply):
-    source: str
-    trust: str
-
-
-class UploadPreview(Reply):
+class UploadPreview(ResponseModel):
     valid: bool
-    problems: list[Problem] = Field(default=[])
+    problems: list[Problem] = Field(default=[], validate_default=True)
     problem_count: int = 0
-    warnings: list[Notice] = Field(default=[])
+    warnings: list[Notice] = Field(default=[], validate_default=True)
     format: FileFormat | None = None
     row_count: int = 0
-    columns: list[HeaderProfile] = Field(default=[])
-    first_rows: list[dict[str, str | None]] = Field(default=[])
-    mapped_rows: list[dict[str, Any]] = Field(default=[])
-    suggested_mapping: dict[str, Any] = Field(default={})
-    own_grades: list[str] = Field(default=[])
+    columns: list[HeaderProfile] = Field(default=[], validate_default=True)
+    first_rows: list[dict[str, str | None]] = []
+    mapped_rows: list[dict[str, Any]] = []
+    suggested_mapping: dict[str, Any] = {}
+    own_grades: list[str] = []
     reconciliation: Reconciliation | None = None
 
 
-class ValidationResult(Reply):
-    presets: dict[str, str] = Field(default={})
+class ValidationResult(ResponseModel):
+    presets: dict[str, str] = {}
     auc: float | None = None
     auc_interval: list[float] | None = None
     gini: float | None = None
@@ -1483,32 +1455,14 @@ class ValidationResult(Reply):
     brier_interval: list[float] | None = None
     brier_p_value: float | None = None
     overall: CalibrationBucket | None = None
-    buckets: list[CalibrationBucket] = Field(default=[])
+    buckets: list[CalibrationBucket] = Field(default=[], validate_default=True)
     hosmer_lemeshow: ChiSquareTest | None = None
     psi: float | None = None
-    stability: list[Stability] = Field(default=[])
+    stability: list[Stability] = Field(default=[], validate_default=True)
     curves: DiscriminationCurves | None = None
 
 
-class ValueCount(Reply):
-    value: str
-    rows: int
-
-
-class VariableProcess(Reply):
-    intercept: float
-    lags: list[float] = Field(default=[])
-    recent: list[float] = Field(default=[])
-
-
-class WeibullFit(Reply):
-    shape: float
-    shape_interval: list[float]
-    scale: float
-    scale_interval: list[float]
-
-
-class WhatIfFigures(Reply):
+class WhatIfFigures(ResponseModel):
     ead: float
     expected_loss: float
     standard_deviation: float
@@ -1516,18 +1470,8 @@ class WhatIfFigures(Reply):
     measures: list[WhatIfMeasure]
 
 
-class WhatIfMeasure(Reply):
-    confidence: float
-    var: float
-    es: float
-    economic_capital: float
-    es_capital: float
-    var_standard_error: float | None = None
-    es_standard_error: float | None = None
-
-
-class WhatIfResult(Reply):
-    presets: dict[str, str] = Field(default={})
+class WhatIfResult(ResponseModel):
+    presets: dict[str, str] = {}
     before: WhatIfFigures
     after: WhatIfFigures
     change: WhatIfFigures
@@ -1535,13 +1479,69 @@ class WhatIfResult(Reply):
     sampler_version: int | None = None
 
 
-class ZeroCurve(Reply):
-    tenors: list[float]
-    rates: list[float]
-    compounding: str = "annual"
+class BatchQuoteReply(ResponseModel):
+    quotes: list[Quote]
+    warnings: list[Notice] = Field(default=[], validate_default=True)
+    run_id: str | None = None
 
 
-RESULTS: dict[str, type[Reply]] = {
+class ComparisonResult(ResponseModel):
+    presets: dict[str, str] = {}
+    confidence: float
+    models: dict[str, ModelCapital]
+    split: CapitalSplit | None
+    calibration: Calibration | None
+    groups: list[ComparisonGroup] | None
+
+
+class CreditRiskPlusResult(ResponseModel):
+    presets: dict[str, str] = {}
+    ead: float
+    expected_loss: float
+    standard_deviation: float
+    measures: list[Measure]
+    defaulted_loss: float
+    concentration: NameConcentration
+    grid: LossGrid
+    defaults: DefaultCount
+    sector_variances: dict[str, float]
+    sector_covariance: float
+    groups: list[LossGroup] | None = None
+
+
+class FilledTemplate(ResponseModel):
+    name: str
+    title: str
+    layout: str
+    run_id: str
+    sheets: list[Sheet]
+
+
+class MacroFitResult(ResponseModel):
+    presets: dict[str, str] = {}
+    macro_model: MacroModel
+    sectors: dict[str, MacroEquation]
+    variables: dict[str, MacroEquation]
+
+
+class MacroProjection(ResponseModel):
+    name: str
+    years: list[MacroYear]
+    groups: list[MacroGroup] | None
+
+
+class StressResult(ResponseModel):
+    presets: dict[str, str] = {}
+    model: str
+    figure: str
+    confidence: float | None
+    base: StressOutcome
+    scenarios: list[StressOutcome]
+    reverse: ReverseOutcome | None
+    macro: list[MacroProjection] | None
+
+
+RESULTS: dict[str, type[ResponseModel]] = {
     "irb": IrbResult,
     "standardised": StandardisedResult,
     "basel": BaselResult,
