@@ -17,14 +17,14 @@ from tests.support import SAMPLE
 def tailcap(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(logging.root, "handlers", [])
-    (tmp_path / "book.csv").write_bytes(CSV)
+    (tmp_path / "loans.csv").write_bytes(CSV)
 
-    def invoked(*words, code=0):
+    def invoke(*words, code=0):
         result = CliRunner().invoke(app, list(map(str, words)), catch_exceptions=False)
         assert result.exit_code == code, result.output
         return result
 
-    return invoked
+    return invoke
 
 
 def test_help_loads_nothing_heavy():
@@ -35,9 +35,9 @@ def test_help_loads_nothing_heavy():
 
 
 def test_a_local_run_prints_tables_and_leaves_nothing_behind(tailcap, tmp_path):
-    printed = tailcap("run", "irb", "--regime", "basel2", "book.csv", "--group-by", "desk").stdout
+    printed = tailcap("run", "irb", "--regime", "basel2", "loans.csv", "--group-by", "desk").stdout
     assert f"{LOAN_RWA:,.2f}" in printed and "3,914,232.3" in printed
-    assert [file.name for file in tmp_path.iterdir()] == ["book.csv"]
+    assert [file.name for file in tmp_path.iterdir()] == ["loans.csv"]
 
 
 def test_here_and_on_a_server_the_figures_are_the_same(tailcap, server):
@@ -48,10 +48,10 @@ def test_here_and_on_a_server_the_figures_are_the_same(tailcap, server):
     assert here["parameters"]["repair_correlation"] is True
 
 
-def test_a_mapping_is_a_file_and_what_it_left_out_is_told(tailcap, tmp_path):
+def test_a_mapping_is_a_file_and_its_exclusions_are_reported(tailcap, tmp_path):
     (tmp_path / "ours.json").write_text(json.dumps({"keep": [{"column": "desk", "op": "!=", "value": "b"}]}))
-    reply = json.loads(tailcap("run", "irb", "book.csv", "--regime=basel2", "--mapping", "ours.json", "--json").stdout)
-    assert (reply["result"]["rwa"], reply["upload"]["excluded"][0]["amount"]) == pytest.approx((LOAN_RWA, 3e6))
+    response = json.loads(tailcap("run", "irb", "loans.csv", "--regime=basel2", "--mapping", "ours.json", "--json").stdout)
+    assert (response["result"]["rwa"], response["upload"]["excluded"][0]["amount"]) == pytest.approx((LOAN_RWA, 3e6))
 
 
 def test_rows_reports_plots_and_returns_go_to_files(tailcap, tmp_path):
@@ -75,13 +75,13 @@ def test_rows_reports_plots_and_returns_go_to_files(tailcap, tmp_path):
     assert json.loads((tmp_path / "S.26.01.json").read_text())["sheets"]
 
 
-def test_kept_runs_can_be_bridged(tailcap):
-    kept = ["--store", "runs.db", "--json"]
+def test_stored_runs_can_be_bridged(tailcap):
+    stored = ["--store", "runs.db", "--json"]
     first, second = (
-        json.loads(tailcap("run", "irb", "book.csv", "--regime", each, *kept).stdout)["id"]
+        json.loads(tailcap("run", "irb", "loans.csv", "--regime", each, *stored).stdout)["id"]
         for each in ("basel2", "basel3")
     )
-    bridge = json.loads(tailcap("run", "bridge", "--from-run-id", first, "--to-run-id", second, *kept).stdout)
+    bridge = json.loads(tailcap("run", "bridge", "--from-run-id", first, "--to-run-id", second, *stored).stdout)
     assert bridge["result"]["steps"]["method"] == pytest.approx(4 * LOAN_RWA * (1 / 1.06 - 1))
 
 
@@ -92,30 +92,36 @@ def test_a_query_takes_its_request_from_a_file(tailcap, tmp_path):
     assert "0.102807" in tailcap("run", "instruments/merton", "--request", "firm.json", "--debt", 80).stdout
 
 
+def test_a_querys_amounts_are_printed_in_their_unit(tailcap):
+    firm = ["--asset-value=100", "--debt=80", "--asset-volatility=0.2", "--rate=0.03"]
+    equity = json.loads(tailcap("run", "instruments/merton", *firm, "--json").stdout)["equity_value"]
+    assert f"{equity:.2f}" in tailcap("run", "instruments/merton", *firm).stdout.split()
+
+
 @pytest.mark.parametrize(
-    ("words", "code", "said"),
+    ("words", "code", "message"),
     [
-        (["nothing", "book.csv"], 2, "no model"),
+        (["nothing", "loans.csv"], 2, "Unknown model nothing"),
         (["irb", "absent.csv", "--regime", "crr"], 2, "absent.csv"),
-        (["irb", "book.csv", "--regime"], 2, "needs a value"),
-        (["irb", "book.csv", "--regime", "crr", "--rows", "rows.pdf"], 2, "rows.pdf"),
-        (["irb", "book.csv"], 3, "parameter regime"),
-        (["irb", "book.csv", "--regime", "crr", "--colour", "red"], 3, "parameter colour"),
+        (["irb", "loans.csv", "--regime"], 2, "needs a value"),
+        (["irb", "loans.csv", "--regime", "crr", "--rows", "rows.pdf"], 2, "rows.pdf"),
+        (["irb", "loans.csv"], 3, "parameter regime"),
+        (["irb", "loans.csv", "--regime", "crr", "--colour", "red"], 3, "parameter colour"),
     ],
 )
-def test_the_exit_code_tells_the_kind_of_fault(tailcap, words, code, said):
+def test_the_exit_code_gives_the_kind_of_error(tailcap, words, code, message):
     result = tailcap("run", *words, code=code)
-    assert (said in result.stderr, result.stdout) == (True, "")
+    assert (message in result.stderr, result.stdout) == (True, "")
 
 
-def test_a_refusal_is_json_too_and_an_absent_server_has_its_own_code(tailcap):
-    assert json.loads(tailcap("run", "irb", "book.csv", "--json", code=3).stdout)["status"] == 422
-    tailcap("run", "irb", "book.csv", "--regime", "crr", "--server", f"http://127.0.0.1:{free_port()}", code=4)
+def test_an_error_is_json_too_and_an_absent_server_has_its_own_code(tailcap):
+    assert json.loads(tailcap("run", "irb", "loans.csv", "--json", code=3).stdout)["status"] == 422
+    tailcap("run", "irb", "loans.csv", "--regime", "crr", "--server", f"http://127.0.0.1:{free_port()}", code=4)
 
 
 def test_users_text_is_not_read_as_markup_or_control_codes(tailcap, tmp_path):
-    (tmp_path / "book.csv").write_bytes(CSV.replace(b",a\n", b",[red]x[/bold]\x1b[2J\n"))
-    printed = tailcap("run", "irb", "book.csv", "--regime", "crr", "--group-by", "desk").stdout
+    (tmp_path / "loans.csv").write_bytes(CSV.replace(b",a\n", b",[red]x[/bold]\x1b[2J\n"))
+    printed = tailcap("run", "irb", "loans.csv", "--regime", "crr", "--group-by", "desk").stdout
     assert "[red]x[/bold]" in printed and "\x1b" not in printed
 
 
@@ -136,7 +142,7 @@ def test_an_option_changes_one_nested_field_of_a_request(tailcap, tmp_path):
     words = [
         "run",
         "creditmetrics",
-        "book.csv",
+        "loans.csv",
         "--request",
         "request.json",
         "--copula.degrees-of-freedom",

@@ -71,7 +71,7 @@ def run(
 
     Exit codes: 0 done, 1 the run failed, 2 wrong command, 3 invalid input, 4 no server or no access, 130 interrupted.
     """
-    positional, options = parse_options(words or [], _request_schema(model))
+    positional, options = parse_options(words or [], _get_request_schema(model))
     parameters = merge_options({} if request is None else load_json(f"@{request}", "--request"), options)
     if len(positional) > 1 or not all(Path(file).is_file() for file in positional):
         raise typer.BadParameter(f"Expected one file that exists, not: {' '.join(positional)}")
@@ -95,7 +95,7 @@ def run(
 
             client = stack.enter_context(local_client(store, key))
         file = Path(positional[0]) if positional else None
-        _run_and_print(_calculate(client, model, file, parameters, files), as_json, bool(server or store))
+        _run_and_print(_calculate(client, model, file, parameters, files), model, as_json, bool(server or store))
 
 
 @commands.command(rich_help_panel=_PANEL)
@@ -109,11 +109,10 @@ def models(model: Annotated[str | None, typer.Argument(help="Show this model's p
 
     table = Table.grid(padding=(0, 3))
     if model is None:
-        summaries = [(each.name, each.summary) for each in CALCULATIONS.values()]
-        for name, summary in sorted(summaries + [(each.name, each.summary) for each in QUERIES.values()]):
-            table.add_row(Text(name, "bold"), Text(summary))
+        for name, operation in sorted((CALCULATIONS | QUERIES).items()):
+            table.add_row(Text(name, "bold"), Text(operation.summary))
     else:
-        schema = _request_schema(model)
+        schema = _get_request_schema(model)
         for name, field in schema["properties"].items():
             choices = [str(value) for each in field.get("anyOf", [field]) for value in each.get("enum", [])]
             notes = [
@@ -126,7 +125,7 @@ def models(model: Annotated[str | None, typer.Argument(help="Show this model's p
     Console().print(table)
 
 
-def _request_schema(model: str) -> dict[str, Any]:
+def _get_request_schema(model: str) -> dict[str, Any]:
     from tailcap.catalogue import CALCULATIONS, QUERIES
 
     if model not in CALCULATIONS and model not in QUERIES:
@@ -169,16 +168,16 @@ async def _calculate(
         for name, template in files.templates:
             await client.save_template(run, name, template)
         document = dict(await client.request("GET", f"/v1/runs/{run.id}"))
-        if file is not None:  # what reading the file warned of, and left out, belongs with the figures
+        if file is not None:  # the upload's warnings and excluded rows belong with the figures
             upload = f"/v1/{calculation.subject}s/{run.portfolio_id or run.dataset_id}"
             document["upload"] = await client.request("GET", upload)
         return document
 
 
-def _run_and_print(work: Coroutine[Any, Any, dict[str, Any]], as_json: bool, is_stored: bool) -> None:
+def _run_and_print(work: Coroutine[Any, Any, dict[str, Any]], model: str, as_json: bool, is_stored: bool) -> None:
     from rich.console import Console
 
-    from tailcap.cli.tables import show, show_warnings
+    from tailcap.cli.tables import print_result, print_warnings
     from tailcap.client.errors import ProblemError, RunFailedError
 
     try:
@@ -199,6 +198,6 @@ def _run_and_print(work: Coroutine[Any, Any, dict[str, Any]], as_json: bool, is_
         print(json.dumps(response, indent=1))
         return
     warnings = [*response.get("upload", {}).get("warnings", []), *response.pop("warnings", [])]
-    about = {"run": response.get("id") if is_stored else None, "currency": response.get("currency")}
-    show(about | response.get("result", response), Console(), response.get("model", ""))
-    show_warnings({notice["message"]: notice for notice in warnings}.values(), Console(stderr=True))
+    context = {"run": response.get("id") if is_stored else None, "currency": response.get("currency")}
+    print_result(context | response.get("result", response), Console(), model)
+    print_warnings({notice["message"]: notice for notice in warnings}.values(), Console(stderr=True))

@@ -1,4 +1,4 @@
-"""A model's parameters from the command line: `--regime crr3 --confidence 0.99,0.999 --correlation @file.json`."""
+"""Parses a model's parameters from the command line: `--regime crr3 --confidence 0.99,0.999 --correlation @file.json`."""
 
 import json
 from collections.abc import Sequence
@@ -27,13 +27,8 @@ def parse_options(words: Sequence[str], schema: dict[str, Any]) -> tuple[list[st
             if not stands_alone and (not rest or rest[0].startswith("--")):
                 raise typer.BadParameter(f"{word} needs a value.")
             text = "true" if stands_alone else rest.pop(0)
-        _set_option(
-            request,
-            parents,
-            name,
-            _parse_value(text, word, is_list="array" in types, may_be_single=len(types) > 1),
-            word,
-        )
+        value = _parse_value(text, word, is_list="array" in types, may_be_single=len(types) > 1)
+        _set_option(request, parents, name, value, word)
     return positional, request
 
 

@@ -1,4 +1,4 @@
-"""A result as tables in the terminal."""
+"""Prints a result as tables in the terminal."""
 
 import re
 from collections.abc import Iterable, Mapping, Sequence
@@ -17,13 +17,13 @@ _ROWS = 20
 _LIST_VALUES = 8
 
 
-def show(result: Mapping[str, Any], console: Console, model: str) -> None:
+def print_result(result: Mapping[str, Any], console: Console, model: str) -> None:
     """Print a result's single figures, and then a table for each list of records. `--json` has what is cut here."""
     singles: list[tuple[JsonPath, Any]] = []
     lists: list[tuple[JsonPath, list[Any]]] = []
     _split(result, (), singles, lists)
     cell = partial(_format_value, model_schemas(model)[1])
-    console.print(_table(None, ["", ""], ([_text(dotted(path)), cell(path, value)] for path, value in singles)))
+    console.print(_build_table(None, ["", ""], ([_plain_text(dotted(path)), cell(path, value)] for path, value in singles)))
     for path, records in lists:
         flat = [dict(flatten(record)) for record in records[:_ROWS]]
         columns = list(dict.fromkeys(name for record in flat for name in record))
@@ -31,17 +31,17 @@ def show(result: Mapping[str, Any], console: Console, model: str) -> None:
         cells = [[cell((*path, 0, *name), record.get(name)) for name in columns] for record in flat]
         headings = [dotted(name).removeprefix("key.") for name in columns]
         if len(records) <= 4 < len(columns):  # few wide records read better side by side
-            console.print(_table(title, [""] * (len(cells) + 1), zip(map(_text, headings), *cells, strict=True)))
+            console.print(_build_table(title, [""] * (len(cells) + 1), zip(map(_plain_text, headings), *cells, strict=True)))
         else:
-            console.print(_fitted(title, headings, cells, console.width))
+            console.print(_fit_table(title, headings, cells, console.width))
 
 
-def show_warnings(warnings: Iterable[Mapping[str, Any]], console: Console) -> None:
+def print_warnings(warnings: Iterable[Mapping[str, Any]], console: Console) -> None:
     """Print each warning, with examples of its rows."""
     for notice in warnings:
         examples = ", ".join(map(str, notice.get("ids") or notice.get("rows") or ()))
         rows = f" Rows: {notice['count']:,}, such as {examples}." if notice.get("count") else ""
-        console.print(Text.assemble(("Warning: ", "yellow"), _text(notice["message"] + rows)), soft_wrap=True)
+        console.print(Text.assemble(("Warning: ", "yellow"), _plain_text(notice["message"] + rows)), soft_wrap=True)
 
 
 def _split(
@@ -56,30 +56,30 @@ def _split(
         singles.append((path, value))
 
 
-def _fitted(title: str, headings: Sequence[str], cells: Sequence[Sequence[Text]], width: int) -> Table:
+def _fit_table(title: str, headings: Sequence[str], cells: Sequence[Sequence[Text]], width: int) -> Table:
     """Return a table that fits the width. Whole columns are left out, since a number cut short would mislead."""
-    shown = 0
-    for place, heading in enumerate(headings):
-        width -= max(len(heading), *(len(row[place]) for row in cells)) + 3
-        if width < 0 and shown > 1:
+    count = 0
+    for index, heading in enumerate(headings):
+        width -= max(len(heading), *(len(row[index]) for row in cells)) + 3
+        if width < 0 and count > 1:
             break
-        shown += 1
-    table = _table(title, headings[:shown], (row[:shown] for row in cells))
-    table.caption = f"{len(headings) - shown} more columns in --json" if shown < len(headings) else None
+        count += 1
+    table = _build_table(title, headings[:count], (row[:count] for row in cells))
+    table.caption = f"{len(headings) - count} more columns in --json" if count < len(headings) else None
     return table
 
 
-def _table(title: str | None, headings: Sequence[str], rows: Iterable[Sequence[Text]]) -> Table:
+def _build_table(title: str | None, headings: Sequence[str], rows: Iterable[Sequence[Text]]) -> Table:
     table = Table(
-        title=title and _text(title),
+        title=title and _plain_text(title),
         title_justify="left",
         title_style="bold",
         box=box.SIMPLE_HEAD,
         show_header=any(headings),
         min_width=len(title or ""),
     )
-    for place, heading in enumerate(headings):
-        table.add_column(_text(heading), justify="right" if place else "left", overflow="fold")
+    for index, heading in enumerate(headings):
+        table.add_column(_plain_text(heading), justify="right" if index else "left", overflow="fold")
     for row in rows:
         table.add_row(*row)
     return table
@@ -88,14 +88,14 @@ def _table(title: str | None, headings: Sequence[str], rows: Iterable[Sequence[T
 def _format_value(schema: Any, path: JsonPath, value: Any) -> Text:
     if isinstance(value, list):
         if len(value) > _LIST_VALUES or isinstance(value[0], list):
-            return _text(f"{len(value):,} values in --json")
+            return _plain_text(f"{len(value):,} values in --json")
         return Text("; ").join(_format_value(schema, path, each) for each in value)
     if isinstance(value, float):
         cents_from = 1 if value_unit(schema, path, value) == "amount" else 1000
-        return _text(f"{value:,.2f}" if abs(value) >= cents_from else f"{value:.6g}")
-    return _text("" if value is None else f"{value:,}" if type(value) is int else str(value))
+        return _plain_text(f"{value:,.2f}" if abs(value) >= cents_from else f"{value:.6g}")
+    return _plain_text("" if value is None else f"{value:,}" if type(value) is int else str(value))
 
 
-def _text(text: str) -> Text:
+def _plain_text(text: str) -> Text:
     """Return text in which neither Rich's markup nor the terminal's control codes are interpreted."""
     return Text(re.sub(r"[\x00-\x1f\x7f-\x9f]", " ", text))
