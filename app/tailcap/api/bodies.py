@@ -3,22 +3,23 @@
 import hashlib
 import shutil
 import tempfile
-from collections.abc import AsyncGenerator, AsyncIterator, Mapping
+from collections.abc import AsyncGenerator, AsyncIterator, Callable, Mapping
 from contextlib import asynccontextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from anyio import to_thread
-from fastapi import Request
+from fastapi import Request, Response
 from python_multipart.exceptions import FormParserError
 from starlette.datastructures import FormData, UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from tailcap.api.context import get_caller, get_service
+from tailcap.api.context import get_caller, get_service, json_response, run_in_heavy_pool
 from tailcap.core.documents import parse_json
 from tailcap.core.errors import InputError
 from tailcap.core.limits import Limits
+from tailcap.runs.service import Service
 from tailcap.store.audit import Caller
 
 _FIELD_BYTES = 4 * 2**20
@@ -37,6 +38,21 @@ def parse_json_object(body: bytes, limits: Limits) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise InputError.of("invalid_json", "The body must be a JSON object.")
     return document
+
+
+async def handle_json(
+    request: Request, respond: Callable[[Service, Caller, dict[str, Any]], object], *, light_bytes: int = 0
+) -> Response:
+    """Read a JSON object, and return what `respond` makes of it as JSON.
+
+    Parsing and responding run in the heavy pool, or on an ordinary thread if the body is smaller than `light_bytes`.
+    """
+    service, body = get_service(request), await read_json_body(request)
+
+    def work() -> Response:
+        return json_response(respond(service, get_caller(request, body), parse_json_object(body, service.limits)))
+
+    return await (to_thread.run_sync(work) if len(body) < light_bytes else run_in_heavy_pool(request, work))
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The JSON documents in which the API shows a run."""
+"""Turns a stored run into what the API serves: its JSON document, and its layout for the dashboard and report."""
 
 import asyncio
 import re
@@ -17,6 +17,8 @@ from tailcap.core.errors import Notice, ProblemDocument
 from tailcap.runs.service import Service
 from tailcap.store import runs
 from tailcap.store.bundles import open_tables
+from tailcap.store.records import ConflictError
+from tailcap.web.layout import Layout, run_layout
 
 INLINE_ROWS = 1000
 MAX_WAIT_SECONDS = 600
@@ -89,9 +91,8 @@ def build_run_summary(record: runs.RunSummaryRecord) -> dict[str, Any]:
     }
 
 
-def load_run_document(service: Service, id: str) -> dict[str, Any]:
-    """Return the JSON of a RunDocument, or raise NotFoundError."""
-    record = service.get_run(id)
+def build_run_document(service: Service, record: runs.RunRecord) -> dict[str, Any]:
+    """Return the JSON of a RunDocument."""
     tables, calculation = open_tables(service.database, record.result_bundle_id), CALCULATIONS.get(record.model)
     document = build_run_summary(record) | to_document(record, RunDocument)
     document["tables"] = {name: table.height for name, table in tables.items()}
@@ -99,6 +100,19 @@ def load_run_document(service: Service, id: str) -> dict[str, Any]:
     if "rows" in tables and tables["rows"].height <= INLINE_ROWS:
         document["rows"] = tables["rows"].read().to_dicts()
     return document
+
+
+def build_run_layout(service: Service, document: dict[str, Any]) -> Layout:
+    """Return the layout of a run that succeeded, from its document."""
+    return run_layout(document, service.cache.load_run(document["id"]) if document["model"] in CALCULATIONS else None)
+
+
+def get_succeeded_run(service: Service, id: str) -> runs.RunRecord:
+    """Return a run's record, or raise ConflictError unless it succeeded."""
+    record = service.get_run(id)
+    if record.status != "succeeded":
+        raise ConflictError(f"The run's status is {record.status}, so it has no result.")
+    return record
 
 
 async def wait_for_run_document(request: Request, id: str) -> dict[str, Any]:
@@ -110,7 +124,7 @@ async def wait_for_run_document(request: Request, id: str) -> dict[str, Any]:
         if request.app.state.stopping or await request.is_disconnected():
             break
         await asyncio.sleep(min(0.01 + waited / 50, 0.5, seconds - waited))
-    return await to_thread.run_sync(load_run_document, service, id)
+    return await to_thread.run_sync(lambda: build_run_document(service, service.get_run(id)))
 
 
 def _is_unfinished(service: Service, id: str) -> bool:

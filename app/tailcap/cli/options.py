@@ -1,4 +1,4 @@
-"""Parses a model's parameters from the command line: `--regime crr3 --confidence 0.99,0.999 --correlation @file.json`."""
+"""Parses a model's parameters from options: `--regime crr3 --confidence 0.99,0.999 --correlation @file.json`."""
 
 import json
 from collections.abc import Sequence

@@ -23,7 +23,9 @@ def print_result(result: Mapping[str, Any], console: Console, model: str) -> Non
     lists: list[tuple[JsonPath, list[Any]]] = []
     _split(result, (), singles, lists)
     cell = partial(_format_value, model_schemas(model)[1])
-    console.print(_build_table(None, ["", ""], ([_plain_text(dotted(path)), cell(path, value)] for path, value in singles)))
+    console.print(
+        _build_table(None, ["", ""], ([_plain_text(dotted(path)), cell(path, value)] for path, value in singles))
+    )
     for path, records in lists:
         flat = [dict(flatten(record)) for record in records[:_ROWS]]
         columns = list(dict.fromkeys(name for record in flat for name in record))
@@ -31,7 +33,9 @@ def print_result(result: Mapping[str, Any], console: Console, model: str) -> Non
         cells = [[cell((*path, 0, *name), record.get(name)) for name in columns] for record in flat]
         headings = [dotted(name).removeprefix("key.") for name in columns]
         if len(records) <= 4 < len(columns):  # few wide records read better side by side
-            console.print(_build_table(title, [""] * (len(cells) + 1), zip(map(_plain_text, headings), *cells, strict=True)))
+            console.print(
+                _build_table(title, [""] * (len(cells) + 1), zip(map(_plain_text, headings), *cells, strict=True))
+            )
         else:
             console.print(_fit_table(title, headings, cells, console.width))
 

@@ -4,7 +4,7 @@ import pickle
 from collections.abc import Iterator
 from concurrent.futures import CancelledError, Executor
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from tailcap.store.database import SetupError, UnavailableError
 
@@ -69,4 +69,4 @@ def import_dask_client() -> "type[Client]":
         from distributed import Client
     except ImportError:
         raise SetupError("TAILCAP_DASK_SCHEDULER needs Tailcap's `dask` extra: pip install '.[dask]'.") from None
-    return Client  # type: ignore[no-any-return]
+    return cast("type[Client]", Client)

@@ -10,7 +10,7 @@ from tailcap.core.execution import Prepared
 from tailcap.numerics.jit import compiling
 from tailcap.runs.cache import StoreCache, StoredSources
 from tailcap.settings import Settings
-from tailcap.store import audit, runs
+from tailcap.store import audit, runs, uploads
 from tailcap.store.database import Database
 
 
@@ -34,6 +34,11 @@ class Service:
         """Return a run's record, whatever its status, or raise NotFoundError."""
         with self.database.read() as connection:
             return runs.get_run(connection, id)
+
+    def get_upload(self, kind: uploads.UploadKind, id: str) -> uploads.UploadRecord:
+        """Return the record of a portfolio or a dataset, or raise NotFoundError."""
+        with self.database.read() as connection:
+            return uploads.get_upload(connection, kind, id)
 
     def run_once(self, caller: audit.Caller, create: Callable[[], str]) -> str:
         """Call `create` and return its id, or return the id from an earlier request with the same idempotency key."""

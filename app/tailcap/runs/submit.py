@@ -62,7 +62,7 @@ def submit_run(service: Service, caller: Caller, calculation: AnyCalculation, re
 
 
 def respond_to_query(
-    service: Service, caller: Caller, query: Query[Any, Any], body: Mapping[str, Any]
+    query: Query[Any, Any], service: Service, caller: Caller, body: Mapping[str, Any]
 ) -> Schema | JsonObject:
     """Return the response to a query. If the request has `keep`, store it as a run and return it as stored."""
     request = parse(query.request, body)
@@ -84,7 +84,7 @@ def respond_to_query(
     return service.get_run(service.run_once(caller, store_as_run)).result or {}
 
 
-def respond_to_run_query(service: Service, caller: Caller, run_id: str, name: str, body: Mapping[str, Any]) -> Schema:
+def respond_to_run_query(run_id: str, name: str, service: Service, caller: Caller, body: Mapping[str, Any]) -> Schema:
     """Return the response to the query `name` on a finished run."""
     context, _ = service.create_context()
     response = execute_run_query(context.load_run(run_id), name, body, context)

@@ -58,9 +58,9 @@ class Supervisor:
         if self.settings.dask_scheduler and self.settings.workers:
             import_dask_client()  # a missing extra stops the start, not each run
         cost_limits: list[float | None] = [None] * self.settings.workers
-        self._children = [
-            self._start(max_cost) for max_cost in cost_limits and [*cost_limits, self.settings.short_seconds]
-        ]
+        if cost_limits:
+            cost_limits.append(self.settings.short_seconds)
+        self._children = [self._start(max_cost) for max_cost in cost_limits]
         for thread in self._threads:
             thread.start()
         return self

@@ -51,9 +51,8 @@ def stage_bundle(database: Database, tables: Mapping[str, pl.DataFrame]) -> Stag
     with database.write() as connection:
         _create(connection, id, row_counts)
     try:
-        for chunk in Job().map(
-            _encode_chunk, id, _split_into_chunks(tables)
-        ):  # the next is encoded while the disk takes this one
+        # The next chunk is encoded while this one is written.
+        for chunk in Job().map(_encode_chunk, id, _split_into_chunks(tables)):
             with database.write() as connection:
                 _touch(connection, id, published=False)
                 connection.execute(insert(chunks), chunk)
@@ -64,11 +63,6 @@ def stage_bundle(database: Database, tables: Mapping[str, pl.DataFrame]) -> Stag
             sweep_bundles(database)
         raise
     return StagedBundle(id, row_counts, None)
-
-
-def get_row_counts(connection: Connection, id: str | None) -> dict[str, int]:
-    """Return the number of rows of each table of a published bundle."""
-    return connection.scalar(select(bundles.c.row_counts).where(bundles.c.id == id, bundles.c.published)) or {}
 
 
 @dataclass(frozen=True)
@@ -109,9 +103,8 @@ def open_tables(database: Database, id: str | None) -> dict[str, StoredTable]:
     if id is None:
         return {}
     with database.read() as connection:
-        return {
-            name: StoredTable(database, id, name, height) for name, height in get_row_counts(connection, id).items()
-        }
+        row_counts = connection.scalar(select(bundles.c.row_counts).where(bundles.c.id == id, bundles.c.published))
+    return {name: StoredTable(database, id, name, height) for name, height in (row_counts or {}).items()}
 
 
 def discard_bundles(connection: Connection, *ids: str | None) -> None:

@@ -1,11 +1,11 @@
 """The route of every calculation and query in the catalogue."""
 
+from functools import partial
 from typing import Any
 
-from anyio import to_thread
 from fastapi import APIRouter, Request, Response
 
-from tailcap.api.bodies import parse_json_object, read_json_body
+from tailcap.api.bodies import handle_json, parse_json_object, read_json_body
 from tailcap.api.context import create_router, get_caller, get_service, json_response, run_in_heavy_pool
 from tailcap.api.openapi import PREFER_WAIT, json_body
 from tailcap.api.run_documents import RunDocument, wait_for_run_document
@@ -65,16 +65,7 @@ def _add_query(router: APIRouter, heading: str, query: Query[Any, Any]) -> None:
         openapi_extra=json_body(query.request, query.example),
     )
     async def post_query(request: Request) -> Response:
-        service, body = get_service(request), await read_json_body(request)
-
-        def respond() -> Response:
-            return json_response(
-                respond_to_query(service, get_caller(request, body), query, parse_json_object(body, service.limits))
-            )
-
-        return await (
-            to_thread.run_sync(respond) if len(body) < _SMALL_BODY_BYTES else run_in_heavy_pool(request, respond)
-        )
+        return await handle_json(request, partial(respond_to_query, query), light_bytes=_SMALL_BODY_BYTES)
 
 
 def _add_run_query(router: APIRouter, heading: str, query: RunQuery[Any, Any]) -> None:
@@ -87,16 +78,7 @@ def _add_run_query(router: APIRouter, heading: str, query: RunQuery[Any, Any]) -
         openapi_extra=json_body(query.request, query.example),
     )
     async def post_query(request: Request, id: Name) -> Response:
-        service, body = get_service(request), await read_json_body(request)
-
-        def respond() -> Response:
-            return json_response(
-                respond_to_run_query(
-                    service, get_caller(request, body), id, query.name, parse_json_object(body, service.limits)
-                )
-            )
-
-        return await run_in_heavy_pool(request, respond)
+        return await handle_json(request, partial(respond_to_run_query, id, query.name))
 
 
 def _build_router() -> APIRouter:

@@ -3,24 +3,21 @@
 None of this is public interface, so OpenAPI leaves it out.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
-from tailcap.api.bodies import parse_json_object, read_json_body
-from tailcap.api.context import get_caller, get_service, json_response, run_in_heavy_pool
-from tailcap.api.routes.results import get_succeeded_run
-from tailcap.api.run_documents import load_run_document
-from tailcap.api.run_layouts import layout_of
+from tailcap.api.bodies import handle_json
+from tailcap.api.context import get_service, json_response, run_in_heavy_pool
+from tailcap.api.run_documents import build_run_document, build_run_layout, get_succeeded_run
 from tailcap.catalogue import CALCULATIONS, QUERIES
 from tailcap.core.schema import Name
 from tailcap.core.sources import not_found
 from tailcap.runs.service import Service
 from tailcap.runs.submit import respond_to_query, respond_to_run_query
+from tailcap.store.audit import Caller
 from tailcap.store.bundles import open_tables
+from tailcap.store.records import JsonObject
 from tailcap.web.assets import asset
 from tailcap.web.layout import answer_layout, column_units
 from tailcap.web.rendering import fragment
@@ -56,43 +53,35 @@ def get_dashboard_file(request: Request, name: str) -> Response:
 @router.get("/v1/dashboard/runs/{id}")
 async def get_run_page(request: Request, id: Name) -> Response:
     """Return a run's result as HTML fragments for the dashboard."""
-    return await run_in_heavy_pool(request, lambda: json_response(_run_page(get_service(request), id)))
+    return await run_in_heavy_pool(request, lambda: json_response(_build_run_page(get_service(request), id)))
 
 
 @router.post("/v1/dashboard/answers/{name:path}")
-async def ask_for_page(request: Request, name: str) -> Response:
+async def post_query_page(request: Request, name: str) -> Response:
     """Return the response of `POST /v1/{name}` together with its HTML."""
-    service, body, query = (
-        get_service(request),
-        await read_json_body(request),
-        QUERIES.get(name) or not_found("query", name),
-    )
+    query = QUERIES.get(name) or not_found("query", name)
 
-    def replied() -> Response:
-        given = parse_json_object(body, service.limits)
-        reply = respond_to_query(service, get_caller(request, body), query, given)
-        return _answer_page(name, reply, query.response, given.get("currency"))
+    def respond(service: Service, caller: Caller, body: JsonObject) -> JsonObject:
+        response = respond_to_query(query, service, caller, body)
+        return _build_query_page(name, response, query.response, body.get("currency"))
 
-    return await run_in_heavy_pool(request, replied)
+    return await handle_json(request, respond)
 
 
 @router.post("/v1/dashboard/runs/{id}/{name}")
-async def ask_run_for_page(request: Request, id: Name, name: Name) -> Response:
+async def post_run_query_page(request: Request, id: Name, name: Name) -> Response:
     """Return the response of `POST /v1/runs/{id}/{name}` together with its HTML."""
-    service, body = get_service(request), await read_json_body(request)
 
-    def replied() -> Response:
-        reply = respond_to_run_query(
-            service, get_caller(request, body), id, name, parse_json_object(body, service.limits)
-        )
-        return _answer_page(name, reply, type(reply), None)
+    def respond(service: Service, caller: Caller, body: JsonObject) -> JsonObject:
+        response = respond_to_run_query(id, name, service, caller, body)
+        return _build_query_page(name, response, type(response), None)
 
-    return await run_in_heavy_pool(request, replied)
+    return await handle_json(request, respond)
 
 
-def _run_page(service: Service, id: str) -> dict[str, Any]:
+def _build_run_page(service: Service, id: str) -> JsonObject:
     record = get_succeeded_run(service, id)
-    layout, calculation = layout_of(service, load_run_document(service, id)), CALCULATIONS.get(record.model)
+    layout, calculation = build_run_layout(service, build_run_document(service, record)), CALCULATIONS.get(record.model)
     tables = open_tables(service.database, record.result_bundle_id)
     return {
         "summary": fragment(layout.summary or layout.details, layout),
@@ -105,9 +94,7 @@ def _run_page(service: Service, id: str) -> dict[str, Any]:
     }
 
 
-def _answer_page(
-    name: str, reply: BaseModel | Mapping[str, Any], schema: type[BaseModel], currency: str | None
-) -> Response:
-    document = to_jsonable_python(reply)
+def _build_query_page(name: str, response: object, schema: type[BaseModel], currency: str | None) -> JsonObject:
+    document = to_jsonable_python(response)
     layout = answer_layout(name, document, schema, currency)
-    return json_response({"reply": document, "html": fragment([*layout.summary, *layout.details], layout)})
+    return {"reply": document, "html": fragment([*layout.summary, *layout.details], layout)}

@@ -9,8 +9,7 @@ from fastapi import Query, Request, Response
 from fastapi.responses import HTMLResponse
 
 from tailcap.api.context import create_router, get_service, json_response, run_in_heavy_pool
-from tailcap.api.run_documents import load_run_document
-from tailcap.api.run_layouts import layout_of, subject_name
+from tailcap.api.run_documents import build_run_document, build_run_layout, get_succeeded_run
 from tailcap.api.schemas import ApiResponse
 from tailcap.api.tables import FILE_CONTENT, TABLE_RESPONSES, TableOptions, file_response, table_response
 from tailcap.catalogue import CALCULATIONS
@@ -25,8 +24,6 @@ from tailcap.reports.run_workbook import write_run, write_template
 from tailcap.reports.units import table_units
 from tailcap.runs.service import Service
 from tailcap.store.bundles import StoredTable, open_tables
-from tailcap.store.records import ConflictError
-from tailcap.store.runs import RunRecord
 from tailcap.web.rendering import main_chart, report_page
 from tailcap.web.security_policy import STANDALONE_POLICY
 
@@ -101,8 +98,9 @@ async def get_run_report(request: Request, id: Name, format: Literal["html", "sv
     service = get_service(request)
 
     def write(file: Path) -> None:
-        rows = open_tables(service.database, get_succeeded_run(service, id).result_bundle_id).get("rows")
-        write_run(load_run_document(service, id), rows.parts() if rows else [], file)
+        record = get_succeeded_run(service, id)
+        rows = open_tables(service.database, record.result_bundle_id).get("rows")
+        write_run(build_run_document(service, record), rows.parts() if rows else [], file)
 
     if format == "xlsx":
         return await file_response(request, write, id, format)
@@ -142,21 +140,14 @@ async def get_run_template_rows(
     return await table_response(request, rows, view, f"{id}-{template.name}-rows", table_units(run.model, "rows"))
 
 
-def get_succeeded_run(service: Service, id: str) -> RunRecord:
-    """Return a run's record, or raise ConflictError unless it succeeded."""
-    record = service.get_run(id)
-    if record.status != "succeeded":
-        raise ConflictError(f"The run's status is {record.status}, so it has no result.")
-    return record
-
-
 def _render_report(service: Service, id: str, format: Literal["html", "svg"]) -> Response:
-    get_succeeded_run(service, id)
-    document = load_run_document(service, id)
-    layout, headers = layout_of(service, document), {"Content-Security-Policy": STANDALONE_POLICY}
+    record = get_succeeded_run(service, id)
+    document = build_run_document(service, record)
+    layout, headers = build_run_layout(service, document), {"Content-Security-Policy": STANDALONE_POLICY}
     if format == "svg":
         return Response(main_chart(layout), headers=headers, media_type=_SVG)
-    return HTMLResponse(report_page(document, subject_name(service, document), layout), headers=headers)
+    upload = record.header and record.upload_id and service.get_upload(record.header["kind"], record.upload_id)
+    return HTMLResponse(report_page(document, upload.name if upload else None, layout), headers=headers)
 
 
 def _open_table(service: Service, id: str, name: str) -> tuple[StoredTable, str]:

@@ -1,18 +1,19 @@
 """Routes that list, read, cancel, lock and delete runs."""
 
 from collections.abc import Callable
+from functools import partial
 
 from fastapi import Request, Response
 from sqlalchemy import Connection
 
-from tailcap.api.bodies import parse_json_object, read_json_body
-from tailcap.api.context import PageSize, create_router, get_caller, get_service, json_response, run_in_heavy_pool
+from tailcap.api.bodies import handle_json
+from tailcap.api.context import PageSize, create_router, get_caller, get_service, json_response
 from tailcap.api.openapi import PREFER_WAIT, json_body
 from tailcap.api.run_documents import (
     RunDocument,
     RunSummary,
+    build_run_document,
     build_run_summary,
-    load_run_document,
     wait_for_run_document,
 )
 from tailcap.api.schemas import Page, to_page
@@ -21,6 +22,7 @@ from tailcap.core.schema import Name, Note, Schema
 from tailcap.runs.service import Service
 from tailcap.store import deletion, runs
 from tailcap.store.audit import Caller
+from tailcap.store.records import JsonObject
 
 router = create_router("Runs")
 
@@ -56,8 +58,7 @@ async def get_run(request: Request, id: Name) -> Response:
 @router.post("/v1/runs/{id}/cancel", response_model=RunDocument)
 def cancel_run(request: Request, id: Name) -> Response:
     """Cancel a run. The response is 409 if it has already succeeded or failed."""
-    caller = get_caller(request)
-    return _update_run(get_service(request), caller, id, lambda connection: runs.cancel_run(connection, caller, id))
+    return json_response(_update_run(get_service(request), get_caller(request), id, runs.cancel_run))
 
 
 @router.post(
@@ -67,13 +68,11 @@ def cancel_run(request: Request, id: Name) -> Response:
 )
 async def lock_run(request: Request, id: Name) -> Response:
     """Lock a run, which protects it and all that it used from deletion and retention."""
-    service, body = get_service(request), await read_json_body(request)
 
-    def lock() -> Response:
-        caller, note = get_caller(request, body), parse(LockRequest, parse_json_object(body, service.limits)).note
-        return _update_run(service, caller, id, lambda connection: runs.lock_run(connection, caller, id, note))
+    def lock(service: Service, caller: Caller, body: JsonObject) -> JsonObject:
+        return _update_run(service, caller, id, partial(runs.lock_run, note=parse(LockRequest, body).note))
 
-    return await run_in_heavy_pool(request, lock)
+    return await handle_json(request, lock)
 
 
 @router.delete("/v1/runs/{id}/lock", status_code=204)
@@ -92,10 +91,12 @@ def delete_run(request: Request, id: Name) -> None:
     service.cache.evict_run(id)
 
 
-def _update_run(service: Service, caller: Caller, id: str, change: Callable[[Connection], None]) -> Response:
+def _update_run(
+    service: Service, caller: Caller, id: str, change: Callable[[Connection, Caller, str], None]
+) -> JsonObject:
     def create() -> str:
         with service.database.write() as connection:
-            change(connection)
+            change(connection, caller, id)
         return id
 
-    return json_response(load_run_document(service, service.run_once(caller, create)))
+    return build_run_document(service, service.get_run(service.run_once(caller, create)))

@@ -120,13 +120,8 @@ def _to_document(record: uploads.UploadRecord) -> dict[str, Any]:
     return to_document(record, StoredUpload) | record.summary
 
 
-def _get_upload(service: Service, kind: uploads.UploadKind, id: str) -> uploads.UploadRecord:
-    with service.database.read() as connection:
-        return uploads.get_upload(connection, kind, id)
-
-
 def _open_table(service: Service, kind: uploads.UploadKind, id: str, name: str) -> StoredTable:
-    return open_tables(service.database, _get_upload(service, kind, id).bundle_id).get(name) or not_found(kind, id)
+    return open_tables(service.database, service.get_upload(kind, id).bundle_id).get(name) or not_found(kind, id)
 
 
 def _store_or_preview(request: Request, kind: uploads.UploadKind, received: ReceivedFile) -> Response:
@@ -139,7 +134,7 @@ def _store_or_preview(request: Request, kind: uploads.UploadKind, received: Rece
         service.reserve_idempotency_key(caller)
         return json_response(preview)
     id = service.run_once(caller, lambda: store_upload(service, caller, kind, received.file, options))
-    return json_response(_to_document(_get_upload(service, kind, id)), 201, f"/v1/{kind}s/{id}")
+    return json_response(_to_document(service.get_upload(kind, id)), 201, f"/v1/{kind}s/{id}")
 
 
 def _build_router(kind: uploads.UploadKind, response: type[StoredUpload], document: type[Schema]) -> APIRouter:
@@ -165,14 +160,13 @@ def _build_router(kind: uploads.UploadKind, response: type[StoredUpload], docume
     ) -> Response:
         """List the uploads, newest first."""
         with get_service(request).database.read() as connection:
-            return json_response(
-                to_page(uploads.list_uploads(connection, kind, name=name, cursor=cursor, limit=limit), _to_document)
-            )
+            found = uploads.list_uploads(connection, kind, name=name, cursor=cursor, limit=limit)
+        return json_response(to_page(found, _to_document))
 
     @router.get(path + "/{id}", name=f"get_{kind}", response_model=response)
     def get(request: Request, id: Name) -> Response:
         """Return an upload's summary, reconciliation and warnings."""
-        return json_response(_to_document(_get_upload(get_service(request), kind, id)))
+        return json_response(_to_document(get_service(request).get_upload(kind, id)))
 
     @router.get(path + "/{id}/rows", name=f"get_{kind}_rows", responses=TABLE_RESPONSES)
     async def rows(request: Request, id: Name, view: TableOptions) -> Response:
