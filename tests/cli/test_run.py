@@ -8,6 +8,9 @@ import pytest
 from typer.testing import CliRunner
 
 from tailcap.cli import app
+from tailcap.core.execution import prepare
+from tailcap.portfolio import requests
+from tailcap.runs import attempt
 from tests.api_support import CSV, LOAN_RWA
 from tests.postgres import free_port
 from tests.support import SAMPLE
@@ -40,6 +43,17 @@ def test_a_local_run_prints_tables_and_leaves_nothing_behind(tailcap, tmp_path):
     assert [file.name for file in tmp_path.iterdir()] == ["loans.csv"]
 
 
+@pytest.mark.parametrize(("light_seconds", "queued"), [(60, 0), (0, 1)])
+def test_a_local_run_is_prepared_once_whether_light_or_queued(tailcap, monkeypatch, light_seconds, queued):
+    prepared, attempts, execute = [], [], attempt.RunAttempt.execute
+    monkeypatch.setenv("TAILCAP_LIGHT_SECONDS", str(light_seconds))
+    monkeypatch.setattr(attempt.RunAttempt, "execute", lambda self: attempts.append(self) or execute(self))
+    for module in (requests, attempt):
+        monkeypatch.setattr(module, "prepare", lambda *given: prepared.append(given) or prepare(*given))
+    tailcap("run", "irb", "loans.csv", "--regime", "basel2")
+    assert (len(prepared), len(attempts)) == (1, queued)
+
+
 def test_here_and_on_a_server_the_figures_are_the_same(tailcap, server):
     words = ["run", "creditmetrics", SAMPLE, "--confidence=0.99,0.999", "--scenarios", 300_000, "--json"]
     words += ["--copula.family", "t", "--copula.degrees-of-freedom", 8, "--repair-correlation"]
@@ -50,7 +64,9 @@ def test_here_and_on_a_server_the_figures_are_the_same(tailcap, server):
 
 def test_a_mapping_is_a_file_and_its_exclusions_are_reported(tailcap, tmp_path):
     (tmp_path / "ours.json").write_text(json.dumps({"keep": [{"column": "desk", "op": "!=", "value": "b"}]}))
-    response = json.loads(tailcap("run", "irb", "loans.csv", "--regime=basel2", "--mapping", "ours.json", "--json").stdout)
+    response = json.loads(
+        tailcap("run", "irb", "loans.csv", "--regime=basel2", "--mapping", "ours.json", "--json").stdout
+    )
     assert (response["result"]["rwa"], response["upload"]["excluded"][0]["amount"]) == pytest.approx((LOAN_RWA, 3e6))
 
 
