@@ -27,14 +27,14 @@ class Api(TestClient):
         self.service = service
 
     def made(self, path, status=201, **keywords):
-        reply = self.post(path, **keywords)
-        assert reply.status_code == status, reply.text
-        return reply.json()
+        response = self.post(path, **keywords)
+        assert response.status_code == status, response.text
+        return response.json()
 
     def read(self, path, **query):
-        reply = self.get(path, params=query)
-        assert reply.status_code == 200, reply.text
-        return reply.json()
+        response = self.get(path, params=query)
+        assert response.status_code == 200, response.text
+        return response.json()
 
     def work(self):
         """Do every queued run."""
@@ -56,8 +56,10 @@ def api_on(database_url, address="127.0.0.1", **settings):
     service.database.close()
 
 
-def refused(reply, status=422):
-    """The first cause in a problem document."""
-    assert (reply.status_code, reply.headers["content-type"]) == (status, "application/problem+json"), reply.text
-    assert reply.json()["status"] == status
-    return reply.json()["errors"][0]
+def refused(response, status=422):
+    """Return the first cause in a problem document."""
+    assert (response.status_code, response.headers["content-type"]) == (status, "application/problem+json"), (
+        response.text
+    )
+    assert response.json()["status"] == status
+    return response.json()["errors"][0]

@@ -18,7 +18,7 @@ def test_each_role_may_do_its_own_and_what_the_lesser_may(api):
         key = api.key(role, role)
         calls = [api.get("/v1/runs", headers=key), api.post("/v1/irb", json=IRB, headers=key)]
         calls += [api.get("/v1/audit", headers=key), api.delete(f"/v1/runs/{run}", headers=key)]
-        allowed[role] = [reply.status_code for reply in calls]
+        allowed[role] = [response.status_code for response in calls]
     assert allowed == {"reader": [200, 403, 403, 403], "analyst": [200, 201, 403, 403], "admin": [200, 201, 200, 204]}
 
 
@@ -101,6 +101,6 @@ def test_cors_is_a_setting(start_api):
         "Access-Control-Request-Headers": "prefer",
     }
     assert api.options("/v1/irb", headers=asked).status_code == 200
-    reply = api.post("/v1/irb", json=IRB, headers={"Origin": "https://risk.example"})
-    assert (reply.status_code, reply.headers["access-control-allow-origin"]) == (201, "https://risk.example")
+    response = api.post("/v1/irb", json=IRB, headers={"Origin": "https://risk.example"})
+    assert (response.status_code, response.headers["access-control-allow-origin"]) == (201, "https://risk.example")
     assert refused(api.post("/v1/irb", json=IRB, headers={"Origin": "https://pages.example"}), 403)

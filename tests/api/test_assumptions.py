@@ -60,6 +60,8 @@ def test_a_bad_assumption_is_not_saved(api, change, parameter):
 
 
 def test_a_requests_own_scale_makes_a_stored_portfolios_d_a_grade(api):
-    book = api.made("/v1/portfolios", json={"exposures": RATED["exposures"]})["id"]
-    run = api.made("/v1/irb", json={"regime": "basel2", "portfolio_id": book, "rating_scale": {"A": 0.01, "D": 0.05}})
+    portfolio = api.made("/v1/portfolios", json={"exposures": RATED["exposures"]})["id"]
+    run = api.made(
+        "/v1/irb", json={"regime": "basel2", "portfolio_id": portfolio, "rating_scale": {"A": 0.01, "D": 0.05}}
+    )
     assert run["result"]["expected_loss"] == pytest.approx(25)

@@ -1,4 +1,4 @@
-"""The reference cases and the public loan book, as a caller sends them."""
+"""The reference cases and the public loan portfolio, as a caller sends them."""
 
 import json
 
@@ -15,32 +15,32 @@ def api(tmp_path_factory):
 
 
 def finished(api, path, request):
-    reply = api.post(path, json=request)
-    assert reply.status_code in (200, 202), reply.text
+    response = api.post(path, json=request)
+    assert response.status_code in (200, 202), response.text
     api.work()
-    return api.read(reply.headers["location"]) if reply.status_code == 202 else reply.json()
+    return api.read(response.headers["location"]) if response.status_code == 202 else response.json()
 
 
 @cases("*/*")
 def test_a_case_holds_through_the_queue_and_the_store(api, case):
-    reply = finished(api, case["path"], case["request"])
+    response = finished(api, case["path"], case["request"])
     if any(expected["at"].startswith("distribution.") for expected in case["expect"]):
-        reply["distribution"] = api.read(f"/v1/runs/{reply['id']}/distribution")
-    check_reply(case, reply)
+        response["distribution"] = api.read(f"/v1/runs/{response['id']}/distribution")
+    check_reply(case, response)
 
 
 @needs_public_data
-def test_a_real_loan_book_goes_through_all_four_models_with_only_a_regime(api):
+def test_a_real_loan_portfolio_goes_through_all_four_models_with_only_a_regime(api):
     mapping = (PUBLIC_DATA.parent / "samples" / "lendingclub.mapping.json").read_text()
     file = (PUBLIC_DATA / "lendingclub-2015-12.csv").read_bytes()
-    book = {"portfolio_id": api.made("/v1/portfolios", content=file, params={"mapping": mapping})["id"]}
-    irb = finished(api, "/v1/irb", book | {"regime": "basel2"})["result"]
+    portfolio = {"portfolio_id": api.made("/v1/portfolios", content=file, params={"mapping": mapping})["id"]}
+    irb = finished(api, "/v1/irb", portfolio | {"regime": "basel2"})["result"]
     assert (irb["rwa"], irb["expected_loss"]) == pytest.approx((20_638_631.28, 713_170.13), abs=0.006)
     for model in ("creditriskplus", "creditmetrics"):
-        result = finished(api, f"/v1/{model}", book)["result"]
+        result = finished(api, f"/v1/{model}", portfolio)["result"]
         assert result["expected_loss"] == pytest.approx(irb["expected_loss"]) and result["presets"]
         assert result["measures"][0]["es"] > result["measures"][0]["var"] > result["expected_loss"]
     unrated = 0.03 * json.loads(mapping)["constants"]["duration"]  # Article 176(4)
-    assert finished(api, "/v1/solvency2", book | {"regime": "2015"})["result"]["spread"] == pytest.approx(
+    assert finished(api, "/v1/solvency2", portfolio | {"regime": "2015"})["result"]["spread"] == pytest.approx(
         unrated * 15_552_200
     )

@@ -11,9 +11,9 @@ from tests.api_support import IRB, LOAN, LOAN_RWA, refused
 TEXTS = ["=1+1", "+1", "-1+1", "@SUM(A1)", "007", "{=A1}", "<r><t>x</t></r>", "https://a.example", 'a,"b"\nc']
 
 
-def opened(reply):
-    assert reply.status_code == 200, reply.text
-    return openpyxl.load_workbook(io.BytesIO(reply.content))
+def opened(response):
+    assert response.status_code == 200, response.text
+    return openpyxl.load_workbook(io.BytesIO(response.content))
 
 
 def test_a_page_is_never_taken_for_the_whole(api):
@@ -51,10 +51,10 @@ def test_users_text_stays_text(api):
     assert [row["'=head"] for row in rows] == [f"'{text}" for text in TEXTS[:4]] + TEXTS[4:]
     assert rows[0]["loading"] == "-0.5"
     run = api.made("/v1/irb", json={"regime": "basel2", "portfolio_id": id, "group_by": ["=head"]})
-    book = opened(api.get(f"/v1/runs/{run['id']}/report?format=xlsx"))
-    assert [cell.value for cell in book["Rows"]["A"]][1:] == TEXTS
-    assert {cell.value for cell in book["Groups"]["A"]} == {"=head", *TEXTS}
-    assert not [cell for sheet in book for row in sheet for cell in row if cell.data_type == "f" or cell.hyperlink]
+    workbook = opened(api.get(f"/v1/runs/{run['id']}/report?format=xlsx"))
+    assert [cell.value for cell in workbook["Rows"]["A"]][1:] == TEXTS
+    assert {cell.value for cell in workbook["Groups"]["A"]} == {"=head", *TEXTS}
+    assert not [cell for sheet in workbook for row in sheet for cell in row if cell.data_type == "f" or cell.hyperlink]
 
 
 def test_sector_weights_leave_as_json_text(api):
@@ -68,14 +68,14 @@ def test_sector_weights_leave_as_json_text(api):
 def test_the_report_has_real_numbers_in_real_formats(api):
     exposures = [LOAN, {"exposure_class": "corporate", "ead": 0, "rating": "A", "maturity": 1}]
     run = api.made("/v1/irb", json=IRB | {"exposures": exposures, "group_by": ["exposure_class"]})
-    book = opened(api.get(f"/v1/runs/{run['id']}/report?format=xlsx"))
-    assert book.sheetnames == ["Summary", "Groups", "Rows", "Assumptions", "Warnings"]
-    summary, assumed = ({label.value: value for label, value in book[name]} for name in ("Summary", "Assumptions"))
+    workbook = opened(api.get(f"/v1/runs/{run['id']}/report?format=xlsx"))
+    assert workbook.sheetnames == ["Summary", "Groups", "Rows", "Assumptions", "Warnings"]
+    summary, assumed = ({label.value: value for label, value in workbook[name]} for name in ("Summary", "Assumptions"))
     assert (summary["rwa"].value, summary["rwa"].number_format) == (pytest.approx(LOAN_RWA), "#,##0.00")
     assert (assumed["parameters.regime"].value, assumed["rating_scale.name"].value) == ("basel2", "sp")
-    first = {heading.value: cell for heading, cell in zip(book["Rows"][1], book["Rows"][2], strict=True)}
+    first = {heading.value: cell for heading, cell in zip(workbook["Rows"][1], workbook["Rows"][2], strict=True)}
     assert (first["pd"].value, first["pd"].number_format[-1]) == (0.01, "%")
-    assert [row[0].value for row in book["Warnings"]][1:] == [notice["code"] for notice in run["warnings"]] != []
+    assert [row[0].value for row in workbook["Warnings"]][1:] == [notice["code"] for notice in run["warnings"]] != []
 
 
 @pytest.mark.parametrize("name", ["basel", "solvency2"])
@@ -84,8 +84,8 @@ def test_a_templates_workbook_holds_its_json(api, name):
     assert run["templates"]
     for template in run["templates"]:
         path = f"/v1/runs/{run['id']}/templates/{template}"
-        filled, book = api.read(path), opened(api.get(f"{path}?format=xlsx"))
-        for sheet, page in zip(filled["sheets"], book.worksheets[:-1], strict=True):
+        filled, workbook = api.read(path), opened(api.get(f"{path}?format=xlsx"))
+        for sheet, page in zip(filled["sheets"], workbook.worksheets[:-1], strict=True):
             codes, *rows = list(page.values)[1:]
             for row, cells in zip(sheet["rows"], rows, strict=True):
                 written = {code: cell for code, cell in zip(codes[2:], cells[2:], strict=True) if cell is not None}

@@ -20,16 +20,19 @@ QUOTE = dict(QUERIES["pricing"].example)
         ("/v1/pricing", "/v1/runs", {"json": QUOTE | {"keep": True}}, {"json": QUOTE}),
     ],
 )
-def test_a_repeat_makes_nothing_new_and_another_request_is_refused(api, path, listed, first, other):
+def test_a_repeat_makes_nothing_new_and_another_request_is_rejected(api, path, listed, first, other):
     with ThreadPoolExecutor(4) as threads:
-        replies = list(threads.map(lambda _: api.post(path, headers=KEY, **first), range(5)))
-    assert replies[0].is_success
-    assert all((reply.status_code, reply.json()) == (replies[0].status_code, replies[0].json()) for reply in replies)
+        responses = list(threads.map(lambda _: api.post(path, headers=KEY, **first), range(5)))
+    assert responses[0].is_success
+    assert all(
+        (response.status_code, response.json()) == (responses[0].status_code, responses[0].json())
+        for response in responses
+    )
     assert len(api.read(listed)["items"]) == 1
     assert refused(api.post(path, headers=KEY, **other))["code"] == "key_reused"
 
 
-def test_a_refused_request_does_not_use_its_key_up(api):
+def test_a_rejected_request_does_not_use_its_key_up(api):
     refused(api.post("/v1/irb", json=IRB | {"regime": "none"}, headers=KEY))
     assert api.made("/v1/irb", json=IRB, headers=KEY)["status"] == "succeeded"
 
@@ -47,8 +50,8 @@ def test_each_api_key_has_idempotency_keys_of_its_own(api):
     assert len(ids) == 2
 
 
-def test_a_kept_quote_is_looked_up_with_its_inputs(api):
+def test_a_stored_quote_is_looked_up_with_its_inputs(api):
     quote = api.made("/v1/pricing", 200, json=QUOTE | {"keep": True})
-    kept = api.read(f"/v1/runs/{quote['run_id']}")
-    assert (kept["model"], kept["result"]) == ("pricing", quote)
-    assert api.made("/v1/pricing", 200, json=kept["parameters"] | {"keep": False}) == quote | {"run_id": None}
+    stored = api.read(f"/v1/runs/{quote['run_id']}")
+    assert (stored["model"], stored["result"]) == ("pricing", quote)
+    assert api.made("/v1/pricing", 200, json=stored["parameters"] | {"keep": False}) == quote | {"run_id": None}

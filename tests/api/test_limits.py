@@ -10,7 +10,7 @@ from tailcap.core.limits import Limits
 from tests.api_support import CSV, IRB, LOAN, refused
 from tests.support import refusal
 
-BOOK = {"exposures": [LOAN] * 3}
+PORTFOLIO = {"exposures": [LOAN] * 3}
 
 
 @pytest.mark.parametrize(
@@ -20,21 +20,21 @@ BOOK = {"exposures": [LOAN] * 3}
         ("max_body_bytes", 50, 413, "/v1/portfolios", {"files": {"file": CSV}}),
         ("max_body_bytes", 50, 413, "/v1/irb", {"json": IRB}),
         ("max_json_bytes", 50, 413, "/v1/irb", {"json": IRB}),
-        ("max_json_bytes", 50, 413, "/v1/portfolios", {"json": BOOK}),
+        ("max_json_bytes", 50, 413, "/v1/portfolios", {"json": PORTFOLIO}),
         ("max_unpacked_bytes", 10_000, 413, "/v1/portfolios", {"content": gzip.compress(CSV + b"\n" * 100_000)}),
         ("max_rows", 1, 422, "/v1/portfolios", {"content": CSV}),
-        ("max_rows", 2, 422, "/v1/irb", {"json": IRB | BOOK}),
+        ("max_rows", 2, 422, "/v1/irb", {"json": IRB | PORTFOLIO}),
         ("max_columns", 3, 422, "/v1/portfolios", {"content": CSV}),
         ("max_columns", 3, 422, "/v1/irb", {"json": IRB}),
         ("max_nesting", 20, 422, "/v1/irb", {"content": b"[" * 100_000}),
-        ("max_groups", 2, 422, "/v1/irb", {"json": IRB | BOOK | {"group_by": ["id"]}}),
-        ("max_scenarios", 5000, 422, "/v1/creditmetrics", {"json": BOOK | {"scenarios": 10_000}}),
-        ("max_draws", 20_000, 422, "/v1/creditmetrics", {"json": BOOK | {"scenarios": 10_000}}),
-        ("max_grid_points", 1000, 422, "/v1/creditriskplus", {"json": BOOK | {"loss_unit": 1}}),
+        ("max_groups", 2, 422, "/v1/irb", {"json": IRB | PORTFOLIO | {"group_by": ["id"]}}),
+        ("max_scenarios", 5000, 422, "/v1/creditmetrics", {"json": PORTFOLIO | {"scenarios": 10_000}}),
+        ("max_draws", 20_000, 422, "/v1/creditmetrics", {"json": PORTFOLIO | {"scenarios": 10_000}}),
+        ("max_grid_points", 1000, 422, "/v1/creditriskplus", {"json": PORTFOLIO | {"loss_unit": 1}}),
         ("max_run_seconds", 1e-9, 422, "/v1/irb", {"json": IRB}),
     ],
 )
-def test_past_a_limit_the_answer_names_it(start_api, limit, most, status, path, keywords):
+def test_past_a_limit_the_error_names_it(start_api, limit, most, status, path, keywords):
     assert limit in refused(start_api(**{limit: most}).post(path, **keywords), status)["message"]
 
 
@@ -45,10 +45,10 @@ def test_a_body_of_unstated_length_is_held_to_the_limit_too(start_api):
 def test_the_request_rate_is_limited_for_each_key(start_api):
     api = start_api(max_requests_per_minute=2)
     first, second = api.key("a", "reader"), api.key("b", "reader")
-    replies = [api.get("/v1/runs", headers=key) for key in (first, first, first, second)]
-    assert [reply.status_code for reply in replies] == [200, 200, 429, 200]
-    assert "max_requests_per_minute" in refused(replies[2], 429)["message"]
-    assert "retry-after" in replies[2].headers
+    responses = [api.get("/v1/runs", headers=key) for key in (first, first, first, second)]
+    assert [response.status_code for response in responses] == [200, 200, 429, 200]
+    assert "max_requests_per_minute" in refused(responses[2], 429)["message"]
+    assert "retry-after" in responses[2].headers
 
 
 def depth(value):

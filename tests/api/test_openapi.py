@@ -65,11 +65,11 @@ def examples():
 
 
 @pytest.mark.parametrize(("path", "media", "example"), list(examples()))
-def test_every_example_that_stands_alone_works_and_its_reply_fits_the_schema(api, path, media, example):
+def test_every_example_that_stands_alone_works_and_its_response_fits_the_schema(api, path, media, example):
     query = "?kind=rating_scale&name=ours" if (path, media) == ("/v1/assumptions", "text/csv") else ""
-    reply = api.post(path + query, content=example if media == "text/csv" else json.dumps(example))
-    assert reply.status_code in (200, 201), reply.text
-    schema = SNAPSHOT["paths"][path]["post"]["responses"][str(reply.status_code)]["content"]["application/json"][
+    response = api.post(path + query, content=example if media == "text/csv" else json.dumps(example))
+    assert response.status_code in (200, 201), response.text
+    schema = SNAPSHOT["paths"][path]["post"]["responses"][str(response.status_code)]["content"]["application/json"][
         "schema"
     ]
-    jsonschema_rs.validate(schema | {"components": SNAPSHOT["components"]}, reply.json())
+    jsonschema_rs.validate(schema | {"components": SNAPSHOT["components"]}, response.json())

@@ -38,7 +38,7 @@ def log_lines(caplog):
     return caplog
 
 
-def test_logs_have_request_ids_and_no_portfolio_data_even_from_a_fault(api, log_lines, monkeypatch):
+def test_logs_have_request_ids_and_no_portfolio_data_even_from_an_internal_error(api, log_lines, monkeypatch):
     def faulty(calculation, request, context):
         raise ValueError(request)
 
@@ -79,10 +79,10 @@ def test_a_database_that_is_down_gives_503_and_the_service_recovers(api, postgre
     try:
         time.sleep(1.05)  # past the second for which keys are known
         assert "tailcap_database_up 0.0" in api.get("/metrics").text
-        replies = [api.get("/ready"), api.get("/v1/runs"), api.post("/v1/irb", json=IRB), api.get("/health")]
+        responses = [api.get("/ready"), api.get("/v1/runs"), api.post("/v1/irb", json=IRB), api.get("/health")]
     finally:
         postgres.start()
-    assert [reply.status_code for reply in replies] == [503, 503, 503, 200]
+    assert [response.status_code for response in responses] == [503, 503, 503, 200]
     assert api.read(f"/v1/runs/{run['id']}") == run
 
 

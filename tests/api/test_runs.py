@@ -46,30 +46,30 @@ def test_an_inline_run_keeps_its_exposures(api):
         ({"portfolio_id": "both"}, {"message": "Give either portfolio_id or exposures."}),
     ],
 )
-def test_input_that_cannot_work_is_refused_before_it_is_queued(start_api, change, cause):
+def test_input_that_cannot_work_is_rejected_before_it_is_queued(start_api, change, cause):
     api = start_api(light_seconds=0)
     assert cause.items() <= refused(api.post("/v1/irb", json=IRB | change)).items()
     assert api.read("/v1/runs")["items"] == []
 
 
 @pytest.mark.parametrize("body", [b"", b"{", b"[]", b"\xff\xfe", b'{"regime": "\\ud800"}'])
-def test_a_body_that_is_no_json_object_is_refused(api, body):
+def test_a_body_that_is_no_json_object_is_rejected(api, body):
     assert refused(api.post("/v1/irb", content=body))["code"] == "invalid_json"
 
 
 def test_another_currency_cannot_be_laid_over_a_stored_portfolio(api):
     portfolio, _ = on_stored(api)
-    reply = api.post("/v1/irb", json={"regime": "basel2", "portfolio_id": portfolio, "currency": "USD"})
-    assert refused(reply)["parameter"] == "currency"
+    response = api.post("/v1/irb", json={"regime": "basel2", "portfolio_id": portfolio, "currency": "USD"})
+    assert refused(response)["parameter"] == "currency"
 
 
 def test_prefer_waits_for_a_queued_run_and_no_longer_than_it_says(start_api):
     api = start_api(light_seconds=0)
-    reply = api.post("/v1/irb", json=IRB, headers={"Prefer": "respond-async, wait=1"})
-    assert (reply.status_code, reply.json()["status"], reply.json()["result"]) == (202, "queued", None)
+    response = api.post("/v1/irb", json=IRB, headers={"Prefer": "respond-async, wait=1"})
+    assert (response.status_code, response.json()["status"], response.json()["result"]) == (202, "queued", None)
     worker = threading.Timer(0.1, api.work)
     worker.start()
-    assert api.get(reply.headers["location"], headers={"Prefer": "wait=60"}).json()["status"] == "succeeded"
+    assert api.get(response.headers["location"], headers={"Prefer": "wait=60"}).json()["status"] == "succeeded"
     worker.join()
 
 

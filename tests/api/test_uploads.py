@@ -11,11 +11,11 @@ MAPPING = {"columns": {"id": "Loan", "ead": "Balance", "rating": "Grade"}, "rati
 
 
 def test_a_file_is_stored_listed_and_read_back(api):
-    reply = api.post("/v1/portfolios?name=book&as_of=2026-12-31&currency=USD&eur_rate=0.9", content=CSV)
-    made = reply.json()
-    assert (reply.status_code, made["exposure_count"], made["total_ead"], made["excluded"]) == (201, 2, 4e6, [])
+    response = api.post("/v1/portfolios?name=book&as_of=2026-12-31&currency=USD&eur_rate=0.9", content=CSV)
+    made = response.json()
+    assert (response.status_code, made["exposure_count"], made["total_ead"], made["excluded"]) == (201, 2, 4e6, [])
     assert (made["as_of"], made["currency"], made["eur_rate"]) == ("2026-12-31", "USD", 0.9)
-    assert api.read(reply.headers["location"]) == made
+    assert api.read(response.headers["location"]) == made
     assert api.read("/v1/portfolios") == {"items": [made], "next": None}
     assert [row["id"] for row in api.read(f"/v1/portfolios/{made['id']}/rows")["items"]] == ["007", "8"]
 
@@ -61,9 +61,9 @@ def test_every_bad_cell_is_named_and_nothing_is_stored(api):
     body = json.dumps(
         {"exposures": [LOAN | {"pd": 5, "id": "a"}, LOAN | {"ead": float("nan"), "id": "a", "rating": "Z9"}]}
     )
-    reply = api.post("/v1/portfolios", content=body)
-    refused(reply)
-    assert {(each["row"], each["column"]) for each in reply.json()["errors"]} == {
+    response = api.post("/v1/portfolios", content=body)
+    refused(response)
+    assert {(each["row"], each["column"]) for each in response.json()["errors"]} == {
         (1, "pd"),
         (2, "ead"),
         (2, "id"),

@@ -16,7 +16,7 @@ from tailcap.store.tables import FORMAT_VERSION
 
 @pytest.fixture(params=range(1, FORMAT_VERSION + 1))
 def stored(request, database_url, tmp_path):
-    """Puts that version's database in place before the API starts on it, and gives what it should answer."""
+    """Put that version's database in place before the API starts on it, and return its expected responses."""
     folder, file = Path(__file__).parent / str(request.param), tmp_path / "tailcap.db"
     file.write_bytes(gzip.decompress((folder / "tailcap.db.gz").read_bytes()))
     if database_url.startswith("postgresql"):

@@ -80,7 +80,7 @@ def test_a_live_lease_is_left_alone(api):
     assert recover_expired(api) == []
 
 
-def test_a_frozen_workers_late_result_is_refused(api):
+def test_a_frozen_workers_late_result_is_rejected(api):
     id = enqueue(api)
     frozen = RunAttempt(api.service, claim_next(api, lease=-1), Threads())
     assert recover_expired(api) == [id]
@@ -113,21 +113,21 @@ def test_handing_a_run_back_is_no_lost_attempt(api):
     assert api.read(f"/v1/runs/{id}")["status"] == "succeeded"
 
 
-def test_progress_is_shown_and_cancelling_stops_the_work_at_its_next_report(api, monkeypatch):
-    id, shown = enqueue(api), []
+def test_progress_is_reported_and_cancelling_stops_the_work_at_its_next_report(api, monkeypatch):
+    id, reported = enqueue(api), []
     attempt = RunAttempt(api.service, claim_next(api), Threads())
 
     def compute(inputs, job):
         job.progress(0.25)
         attempt.renew_lease()
-        shown.append(api.made(f"/v1/runs/{id}/cancel", 200)["progress"])
+        reported.append(api.made(f"/v1/runs/{id}/cancel", 200)["progress"])
         attempt.renew_lease()
         job.progress(0.5)
-        shown.append("went on")
+        reported.append("went on")
 
     patch_compute(monkeypatch, compute)
     attempt.execute()
-    assert shown == [0.25]
+    assert reported == [0.25]
     assert api.read(f"/v1/runs/{id}")["status"] == "cancelled"
 
 
@@ -153,7 +153,7 @@ def test_an_error_in_the_work_fails_the_run_at_once(api, monkeypatch, error, sta
     assert refused(api.get(f"/v1/runs/{id}/rows"), 409)
 
 
-def test_a_full_queue_is_refused_by_name_but_a_repeat_is_not(start_api):
+def test_a_full_queue_is_rejected_by_name_but_a_repeat_is_not(start_api):
     api, key = start_api(light_seconds=0, max_queue_length=1), {"Idempotency-Key": "a"}
     first = api.made("/v1/irb", 202, json=IRB, headers=key)
     assert "max_queue_length" in refused(api.post("/v1/irb", json=IRB), 429)["message"]

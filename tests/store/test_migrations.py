@@ -33,7 +33,7 @@ def test_a_migration_that_fails_leaves_nothing(database_url):
     assert inspect(database.engine).get_table_names() == ["runs"]
 
 
-def test_a_later_releases_database_is_refused(database_url):
+def test_a_later_releases_database_is_rejected(database_url):
     database = Database(database_url)
     migrate(database)
     with database.write() as connection:

@@ -1,4 +1,4 @@
-"""The commands of docs/operations.md give a database that answers as the original did."""
+"""The commands of docs/operations.md give a database that responds as the original did."""
 
 import subprocess
 import sys
@@ -14,9 +14,9 @@ pytestmark = pytest.mark.system
 
 def test_a_backup_taken_in_use_restores_everything(api, database_url, tmp_path, request):
     key = api.key("operator", "admin")
-    book = api.made("/v1/portfolios", content=CSV, headers=key)["id"]
-    run = api.made("/v1/irb", json={"regime": "crr", "portfolio_id": book}, headers=key)["id"]
-    paths = ["/v1/audit", f"/v1/portfolios/{book}/rows", f"/v1/runs/{run}"]
+    portfolio = api.made("/v1/portfolios", content=CSV, headers=key)["id"]
+    run = api.made("/v1/irb", json={"regime": "crr", "portfolio_id": portfolio}, headers=key)["id"]
+    paths = ["/v1/audit", f"/v1/portfolios/{portfolio}/rows", f"/v1/runs/{run}"]
     if database_url.startswith("sqlite"):
         restored = f"sqlite:///{tmp_path}/backup.db"
         command = [sys.executable, "-m", "tailcap", "backup", tmp_path / "backup.db"]
@@ -29,4 +29,7 @@ def test_a_backup_taken_in_use_restores_everything(api, database_url, tmp_path, 
         assert [copy.get(path, headers=key).json() for path in paths] == [
             api.get(path, headers=key).json() for path in paths
         ]
-        assert copy.made("/v1/irb", json={"regime": "crr", "portfolio_id": book}, headers=key)["status"] == "succeeded"
+        assert (
+            copy.made("/v1/irb", json={"regime": "crr", "portfolio_id": portfolio}, headers=key)["status"]
+            == "succeeded"
+        )

@@ -20,8 +20,8 @@ def received_keys(dask_worker):
 def test_a_cluster_that_loses_a_worker_gives_the_local_figures_to_the_last_digit(tmp_path):
     with local_cluster(3) as client, service(dask_scheduler=client.scheduler.address, worker_niceness=0) as running:
         http, pids = running.http, client.run(os.getpid)
-        book = http.post("/v1/portfolios", content=SAMPLE.read_bytes()).json()["id"]
-        path = http.post("/v1/creditmetrics", json={"portfolio_id": book, **REQUEST}).headers["location"]
+        portfolio = http.post("/v1/portfolios", content=SAMPLE.read_bytes()).json()["id"]
+        path = http.post("/v1/creditmetrics", json={"portfolio_id": portfolio, **REQUEST}).headers["location"]
         running.process.wait_for(lambda: http.get(path).json()["progress"] > 0.05)
         victim = running.process.wait_for(lambda: [worker for worker, tasks in client.processing().items() if tasks])[0]
         os.kill(pids.pop(victim), signal.SIGKILL)
@@ -30,8 +30,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_figures_to_the_last_digit
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count, workers=list(pids))
         received = client.run(received_keys, workers=list(pids))
     with api_on(f"sqlite:///{tmp_path}/local.db", light_seconds=1e6) as api:
-        book = api.made("/v1/portfolios", content=SAMPLE.read_bytes())["id"]
-        local = api.made("/v1/creditmetrics", json={"portfolio_id": book, **REQUEST})
+        portfolio = api.made("/v1/portfolios", content=SAMPLE.read_bytes())["id"]
+        local = api.made("/v1/creditmetrics", json={"portfolio_id": portfolio, **REQUEST})
     assert (remote["status"], remote["attempt"]) == ("succeeded", 1)
     assert (remote["result"], remote["rows"]) == (local["result"], local["rows"])
     assert min(executed.values()) > 1

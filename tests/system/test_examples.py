@@ -40,11 +40,11 @@ def test_dashboard_fetch(url):
 
 
 def test_quarter_end(url, tmp_path):
-    script, book = [sys.executable, "examples/quarter_end.py", url], pl.read_csv(SAMPLE)
+    script, portfolio = [sys.executable, "examples/quarter_end.py", url], pl.read_csv(SAMPLE)
     documented = re.search(r"2026-12-31 (\d+) out", (ROOT / script[1]).read_text())[1]
-    book[10:].write_csv(earlier := tmp_path / "earlier.csv")
+    portfolio[10:].write_csv(earlier := tmp_path / "earlier.csv")
     assert "control_total" in printed(*script, earlier, "2026-09-30", documented, tmp_path, code=1)
-    printed(*script, earlier, "2026-09-30", book[10:]["ead"].sum(), tmp_path)
+    printed(*script, earlier, "2026-09-30", portfolio[10:]["ead"].sum(), tmp_path)
     first, again = (printed(*script, SAMPLE, "2026-12-31", documented, tmp_path / "out") for _ in range(2))
     assert first == again and re.search(r"since 2026-09-30, new +[1-9]", first)
     assert len(list((tmp_path / "out").glob("*.xlsx"))) > 5

@@ -51,16 +51,16 @@ class Deployment:
         return self.started[-1]
 
     def call(self, method, path, **keywords):
-        """As a careful pipeline does: it tries again, on either process, until it gets an answer."""
+        """Retry on either process until there is a response, as a careful pipeline does."""
         for _ in range(1000):
             with suppress(httpx.TransportError):
                 url = f"http://127.0.0.1:{random.choice(self.ports)}{path}"
-                reply = httpx.request(method, url, timeout=30, trust_env=False, **keywords)
-                if reply.status_code != 503:
-                    assert reply.is_success, reply.text
-                    return reply
+                response = httpx.request(method, url, timeout=30, trust_env=False, **keywords)
+                if response.status_code != 503:
+                    assert response.is_success, response.text
+                    return response
             time.sleep(0.2)
-        raise AssertionError(f"{path} never answered")
+        raise AssertionError(f"{path} never responded")
 
     def harms(self):
         everywhere = [self.kill_worker, self.kill_api, self.freeze_worker, self.freeze_api, self.kill_pool]
@@ -130,19 +130,19 @@ def deployment(tmp_path, database_url, request):
 def test_every_accepted_run_ends_once_with_undisturbed_figures(deployment, tmp_path, pytestconfig):
     count, call, harms = pytestconfig.getoption("--fault-runs"), deployment.call, deployment.harms()
     call("GET", "/ready")
-    book = call("POST", "/v1/portfolios", content=SAMPLE.read_bytes()).json()["id"]
+    portfolio = call("POST", "/v1/portfolios", content=SAMPLE.read_bytes()).json()["id"]
     rounds = max(len(harms), count // 8)
     ids, uploads, whole = {}, [], set()
 
     def send(number):
         model, parameters = request(number)
-        reply = call(
+        response = call(
             "POST",
             f"/v1/{model}",
-            json={"portfolio_id": book, **parameters},
+            json={"portfolio_id": portfolio, **parameters},
             headers={"Idempotency-Key": f"run-{number}"},
         )
-        ids[number] = reply.json()["id"]
+        ids[number] = response.json()["id"]
 
     def upload(number):
         uploads.append(
@@ -150,7 +150,7 @@ def test_every_accepted_run_ends_once_with_undisturbed_figures(deployment, tmp_p
         )
 
     def check_visible_portfolios():
-        for id in {each["id"] for each in call("GET", "/v1/portfolios").json()["items"]} - whole - {book}:
+        for id in {each["id"] for each in call("GET", "/v1/portfolios").json()["items"]} - whole - {portfolio}:
             rows = pl.read_parquet(io.BytesIO(call("GET", f"/v1/portfolios/{id}/rows?format=parquet").content))
             assert rows["ead"].sum() == LARGE_ROWS * (LARGE_ROWS + 1) / 2
             whole.add(id)
@@ -173,10 +173,10 @@ def test_every_accepted_run_ends_once_with_undisturbed_figures(deployment, tmp_p
     ended = {number: call("GET", f"/v1/runs/{id}", headers={"Prefer": "wait=25"}).json() for number, id in ids.items()}
     check_visible_portfolios()
     with api_on(f"sqlite:///{tmp_path}/undisturbed.db", light_seconds=1e6) as calm:
-        book = calm.made("/v1/portfolios", content=SAMPLE.read_bytes())["id"]
+        portfolio = calm.made("/v1/portfolios", content=SAMPLE.read_bytes())["id"]
         for number in range(count):
             model, parameters = request(number)
-            expected = calm.made(f"/v1/{model}", json={"portfolio_id": book, **parameters})
+            expected = calm.made(f"/v1/{model}", json={"portfolio_id": portfolio, **parameters})
             assert {name: ended[number][name] for name in FIGURES} == {name: expected[name] for name in FIGURES}
 
     stored = call("GET", "/v1/runs?limit=1000").json()["items"]

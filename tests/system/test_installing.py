@@ -59,7 +59,7 @@ def test_the_readmes_commands_give_all_four_models(tmp_path):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_installed_outside_the_checkout_it_migrates_and_answers(source, tmp_path):
+def test_installed_outside_the_checkout_it_migrates_and_responds(source, tmp_path):
     """The dependencies are borrowed from this environment. The Dockerfile's test installs them anew."""
     sh(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
     python = tmp_path / "venv" / "bin" / "python"

@@ -13,11 +13,11 @@ pytestmark = pytest.mark.system
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 
 
-def test_no_request_gets_a_5xx_or_a_reply_outside_the_schema(tmp_path, pytestconfig):
-    # Low limits, and no queue, so that every accepted request is computed while its reply is looked at.
+def test_no_request_gets_a_5xx_or_a_response_outside_the_schema(tmp_path, pytestconfig):
+    # Low limits, and no queue, so that every accepted request is computed while its response is looked at.
     with service(light_seconds=5, max_run_seconds=2, max_scenarios=200_000, max_grid_points=2**18) as running:
-        book = running.http.post("/v1/portfolios", content=SAMPLE.read_bytes()).json()["id"]
-        assert running.http.post("/v1/basel", json={"portfolio_id": book, "regime": "crr"}).status_code == 201
+        portfolio = running.http.post("/v1/portfolios", content=SAMPLE.read_bytes()).json()["id"]
+        assert running.http.post("/v1/basel", json={"portfolio_id": portfolio, "regime": "crr"}).status_code == 201
         command = [
             *(Path(sys.executable).with_name("schemathesis"), "run", f"{running.url}/openapi.json"),
             *("--checks", CHECKS, "--seed", "1", "--generation-database", "none", "--no-shrink"),

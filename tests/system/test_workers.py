@@ -21,10 +21,12 @@ def running():
 
 
 def long_run(http):
-    book = http.post("/v1/portfolios", content=SAMPLE.read_bytes()).json()["id"]
-    reply = http.post("/v1/creditmetrics", json={"portfolio_id": book, "mode": "migration", "scenarios": 40_000_000})
-    assert reply.status_code == 202, reply.text
-    return reply.headers["location"]
+    portfolio = http.post("/v1/portfolios", content=SAMPLE.read_bytes()).json()["id"]
+    response = http.post(
+        "/v1/creditmetrics", json={"portfolio_id": portfolio, "mode": "migration", "scenarios": 40_000_000}
+    )
+    assert response.status_code == 202, response.text
+    return response.headers["location"]
 
 
 def once_it(running, path, condition):
