@@ -5,7 +5,7 @@ from collections import Counter
 import jsonschema_rs
 import pytest
 
-from scripts.compatibility import breaks
+from scripts.compatibility import find_breaking_changes
 from tailcap.core.schema import Schema
 from tests.api_support import api_on
 from tests.support import ROOT
@@ -20,7 +20,7 @@ def api(tmp_path_factory):
 
 
 def test_nothing_in_the_committed_snapshot_has_broken(api):
-    assert breaks(SNAPSHOT, api.read("/openapi.json")) == []
+    assert find_breaking_changes(SNAPSHOT, api.read("/openapi.json")) == []
 
 
 def schemas(document):
@@ -45,7 +45,7 @@ def schemas(document):
 def test_a_breaking_change_is_found(change, named):
     changed = copy.deepcopy(SNAPSHOT)
     change(changed)
-    assert named in " ".join(breaks(SNAPSHOT, changed))
+    assert named in " ".join(find_breaking_changes(SNAPSHOT, changed))
 
 
 def test_no_two_schemas_share_a_name():
@@ -65,11 +65,11 @@ def examples():
 
 
 @pytest.mark.parametrize(("path", "media", "example"), list(examples()))
-def test_every_example_that_stands_alone_works_and_its_reply_fits_the_schema(api, path, media, example):
+def test_every_example_that_stands_alone_works_and_its_response_fits_the_schema(api, path, media, example):
     query = "?kind=rating_scale&name=ours" if (path, media) == ("/v1/assumptions", "text/csv") else ""
-    reply = api.post(path + query, content=example if media == "text/csv" else json.dumps(example))
-    assert reply.status_code in (200, 201), reply.text
-    schema = SNAPSHOT["paths"][path]["post"]["responses"][str(reply.status_code)]["content"]["application/json"][
+    response = api.post(path + query, content=example if media == "text/csv" else json.dumps(example))
+    assert response.status_code in (200, 201), response.text
+    schema = SNAPSHOT["paths"][path]["post"]["responses"][str(response.status_code)]["content"]["application/json"][
         "schema"
     ]
-    jsonschema_rs.validate(schema | {"components": SNAPSHOT["components"]}, reply.json())
+    jsonschema_rs.validate(schema | {"components": SNAPSHOT["components"]}, response.json())
