@@ -6,7 +6,7 @@ from scipy.stats import norm
 
 from tailcap.core.context import Context
 from tailcap.core.sources import MemorySources
-from tailcap.estimation.macro.plugin import MACRO_FIT
+from tailcap.estimation.macro import MACRO_FIT
 from tailcap.ingest.upload import UploadOptions, read_dataset
 from tests.support import PUBLIC_DATA, needs_public_data, refusal, run, warning_codes
 

@@ -8,7 +8,7 @@ from scipy import stats
 from benchmarks.histories import workouts
 from tailcap.core.dataset import Dataset
 from tailcap.core.sources import MemorySources
-from tailcap.estimation.lgd.plugin import LGD
+from tailcap.estimation.lgd import LGD
 from tests.estimation.helpers import covers, estimate, notices, refused
 from tests.support import run
 

@@ -1,4 +1,7 @@
-"""Estimates risk parameters from a lender's history."""
+"""Estimates risk parameters from a lender's history.
+
+Each estimator is a package with `schemas`, `inputs`, `engine` and `outputs`, whose `__init__` declares its calculation.
+"""
 
 from tailcap.estimation.macro import MACRO_MODEL, MAX_VARIABLES, MacroModel, simulate_logits, simulate_variables
 from tailcap.estimation.plugin import PLUGIN

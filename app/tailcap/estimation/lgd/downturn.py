@@ -46,7 +46,7 @@ class DownturnInputs:
     confidence: float
 
 
-def prepare_downturn(portfolio: Portfolio, parameters: DownturnLgdParameters, context: Context) -> DownturnInputs:
+def prepare(portfolio: Portfolio, parameters: DownturnLgdParameters, context: Context) -> DownturnInputs:
     """Validate the exposures, and derive each one's PD, LGD distribution and asset correlation."""
     diagnostics = context.diagnostics
     ead, pd = exposure_at_default(portfolio, diagnostics), default_probability(portfolio, parameters, context)
@@ -80,7 +80,7 @@ def _read_lgd_deviation(
     return deviation
 
 
-def compute_downturn(inputs: DownturnInputs, job: Job) -> Output[DownturnLgdResult]:
+def compute(inputs: DownturnInputs, job: Job) -> Output[DownturnLgdResult]:
     """Compute each exposure's downturn LGD and capital, and their totals."""
     rows, distinct, parts = inputs.rows, inputs.distinct, [np.empty(0)]
     blocks = (block.to_numpy() for block in distinct.iter_slices(_BLOCK_ROWS))

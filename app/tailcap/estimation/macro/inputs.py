@@ -20,7 +20,7 @@ _MACRO_DATA = replace(datasets.RECORDS, name="macro_data")
 
 
 @dataclass(frozen=True, eq=False)
-class MacroInputs:
+class MacroFitInputs:
     """The annual series of a macro fit, sorted by name. Each has one entry for each of YEARS."""
 
     rates: dict[str, Floats]
@@ -30,7 +30,7 @@ class MacroInputs:
     parameters: MacroFitParameters
 
 
-def prepare(dataset: Dataset, parameters: MacroFitParameters, context: Context) -> MacroInputs:
+def prepare(dataset: Dataset, parameters: MacroFitParameters, context: Context) -> MacroFitInputs:
     """Validate the histories, and turn them into annual series."""
     diagnostics, scale = context.diagnostics, 100 if parameters.unit == "percent" else 1
     years = read_year_index(datasets.open_dataset(dataset, diagnostics, parameters.where), parameters.time)
@@ -48,7 +48,7 @@ def prepare(dataset: Dataset, parameters: MacroFitParameters, context: Context) 
     used = complete_cases([*rates.values(), *variables.values()])
     check_sample_years(used, len(variables) + 1, "Default rates and variables have", diagnostics)
     logits = {name: _to_logits(name, np.where(used, rates[name], np.nan), parameters, diagnostics) for name in rates}
-    return MacroInputs(rates, logits, variables, parameters)
+    return MacroFitInputs(rates, logits, variables, parameters)
 
 
 def _read_variables(years: YearIndex, parameters: MacroFitParameters) -> dict[str, Floats]:

@@ -9,7 +9,7 @@ from tailcap.core.errors import parse, truncate_for_message
 from tailcap.core.job import Job
 from tailcap.estimation.common.yearly import YEARS, complete_cases, lag_series
 from tailcap.estimation.macro.engine import EquationSystem, check_sample_years, fit_equations, mean_default_rates
-from tailcap.estimation.macro.inputs import MacroInputs
+from tailcap.estimation.macro.inputs import MacroFitInputs
 from tailcap.estimation.macro.model import MacroModel
 from tailcap.estimation.macro.schemas import MacroFitResult
 from tailcap.numerics.arrays import Floats
@@ -17,7 +17,7 @@ from tailcap.numerics.arrays import Floats
 _MAX_MEAN_ERROR = 0.15
 
 
-def compute(inputs: MacroInputs, job: Job) -> Output[MacroFitResult]:
+def compute(inputs: MacroFitInputs, job: Job) -> Output[MacroFitResult]:
     """Regress each sector on the variables and each variable on its own past, and assemble the model."""
     lags, level = range(1, inputs.parameters.lags + 1), inputs.parameters.confidence
     sectors = fit_equations({name: (values, inputs.variables) for name, values in inputs.logits.items()}, level)
@@ -63,7 +63,7 @@ def compute(inputs: MacroInputs, job: Job) -> Output[MacroFitResult]:
 
 
 def _warn_of_poor_fits(
-    inputs: MacroInputs, sectors: EquationSystem, means: dict[str, Floats], diagnostics: Diagnostics
+    inputs: MacroFitInputs, sectors: EquationSystem, means: dict[str, Floats], diagnostics: Diagnostics
 ) -> None:
     for name, fit in sectors.fits.items():
         modelled, observed = means[name].mean(), inputs.rates[name][sectors.used].mean()
