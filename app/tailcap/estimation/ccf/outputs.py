@@ -7,7 +7,7 @@ from tailcap.core.job import Job
 from tailcap.estimation.ccf.engine import long_run_weights
 from tailcap.estimation.ccf.inputs import CcfInputs
 from tailcap.estimation.ccf.schemas import CcfEstimate, CcfFigures, CcfGroup, CcfResult, Estimator
-from tailcap.estimation.common.datasets import rows_by_group
+from tailcap.estimation.common.datasets import report_groups
 from tailcap.estimation.statistics.intervals import estimate_ratio
 from tailcap.estimation.statistics.regression import fit_least_squares
 from tailcap.numerics.arrays import Floats, Ints
@@ -15,10 +15,7 @@ from tailcap.numerics.arrays import Floats, Ints
 
 def compute(inputs: CcfInputs, job: Job) -> Output[CcfResult]:
     """Average the realised factors by each estimator, overall and by pool, and fit any regression."""
-    groups, pools, regression = inputs.groups, None, None
-    if groups is not None:
-        keyed = zip(groups.keys, rows_by_group(groups), strict=True)
-        pools = tuple(CcfGroup(key=key, **dict(_report_figures(inputs, rows))) for key, rows in keyed)
+    pools, regression = report_groups(inputs.groups, CcfGroup, lambda rows: _report_figures(inputs, rows)), None
     if inputs.covariates is not None:
         factors = inputs.references["ccf"].to_numpy()
         regression = fit_least_squares(factors, inputs.covariates, inputs.parameters.confidence, inputs.facility)
@@ -37,7 +34,7 @@ def _report_figures(inputs: CcfInputs, rows: Ints) -> CcfFigures:
     }
     estimates = {}
     for name, weight in weights.items():
-        mean = estimate_ratio(weight * factors, weight, parameters.confidence, facility)
-        estimates[name] = CcfEstimate(ccf=mean.value, ccf_interval=mean.interval)
+        ccf, interval = estimate_ratio(weight * factors, weight, parameters.confidence, facility)
+        estimates[name] = CcfEstimate(ccf=ccf, ccf_interval=interval)
     counts = {"facilities": np.unique(facility).size, "references": rows.size}
     return CcfFigures(**dict(estimates[parameters.estimator]), **counts, estimates=estimates)

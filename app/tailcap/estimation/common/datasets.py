@@ -5,7 +5,7 @@ validated when they are first read, and errors are logged, so call `raise_errors
 """
 
 import math
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import date, timedelta
@@ -17,7 +17,7 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset, Subject, TableSource
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, truncate_for_message
-from tailcap.core.groups import Grouping, group_rows
+from tailcap.core.groups import G, Grouping, group_rows
 from tailcap.core.schema import Schema
 from tailcap.estimation.common.roles import TEXT_TYPE, number_type
 from tailcap.estimation.common.schemas import Label
@@ -253,6 +253,12 @@ def rows_by_group(groups: Grouping) -> list[Ints]:
     """Return the positions of each group's rows."""
     sizes = np.bincount(groups.index, minlength=len(groups.keys))
     return np.split(np.argsort(groups.index.astype(np.int16), kind="stable"), sizes.cumsum()[:-1])
+
+
+def report_groups(groups: Grouping | None, group: type[G], report: Callable[[Ints], Schema]) -> tuple[G, ...] | None:
+    """Return each group with the figures that `report` gives for its rows, or None if there are no groups."""
+    keyed = zip(groups.keys, rows_by_group(groups), strict=True) if groups else ()
+    return tuple(group(key=key, **dict(report(rows))) for key, rows in keyed) or None
 
 
 def normalise_flags(labels: pl.Series) -> pl.Series:

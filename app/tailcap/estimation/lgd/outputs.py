@@ -8,7 +8,7 @@ import polars as pl
 from tailcap.core.calculation import Output
 from tailcap.core.errors import InputError
 from tailcap.core.job import Job
-from tailcap.estimation.common.datasets import rows_by_group
+from tailcap.estimation.common.datasets import report_groups
 from tailcap.estimation.lgd.engine import fit_beta, to_normal_scores
 from tailcap.estimation.lgd.inputs import LgdInputs
 from tailcap.estimation.lgd.schemas import BetaFit, LgdFigures, LgdGroup, LgdResult
@@ -22,10 +22,7 @@ from tailcap.portfolio.lgd_table import LgdTable
 
 def compute(inputs: LgdInputs, job: Job) -> Output[LgdResult]:
     """Average the cases' LGDs, overall, by pool and by seniority, and fit any regression."""
-    groups, pools = inputs.groups, None
-    if groups is not None:
-        keyed = zip(groups.keys, rows_by_group(groups), strict=True)
-        pools = tuple(LgdGroup(key=key, **dict(_report_figures(inputs, rows))) for key, rows in keyed)
+    pools = report_groups(inputs.groups, LgdGroup, lambda rows: _report_figures(inputs, rows))
     figures = _report_figures(inputs, np.arange(inputs.cases.height))
     table, regression = _build_lgd_table(inputs), _fit_regression(inputs, figures.beta)
     return Output(LgdResult(**dict(figures), groups=pools, lgd_table=table, regression=regression), inputs.cases)
@@ -34,17 +31,18 @@ def compute(inputs: LgdInputs, job: Job) -> Output[LgdResult]:
 def _report_figures(inputs: LgdInputs, rows: Ints) -> LgdFigures:
     cases, weights, confidence = inputs.cases[rows], inputs.weights[rows], inputs.parameters.confidence
     lgd, status = cases["lgd"].to_numpy(), cases.get_column("status", default=pl.Series(dtype=pl.String))
-    average, weighted = estimate_mean(lgd, confidence), estimate_ratio(weights * lgd, weights, confidence)
+    mean, interval = estimate_mean(lgd, confidence)
+    weighted, weighted_interval = estimate_ratio(weights * lgd, weights, confidence)
     cured, ended = int((status == "cured").sum()), int((status != "open").sum())
     return LgdFigures(
         count=rows.size,
         ead=total(cases["ead"].to_numpy()),
-        lgd=average.value,
-        lgd_interval=average.interval,
-        weighted_lgd=weighted.value,
-        weighted_lgd_interval=weighted.interval,
-        recovery_rate=1 - weighted.value,
-        lgd_sd=math.sqrt(total((lgd - average.value) ** 2) / (rows.size - 1)) if rows.size > 1 else None,
+        lgd=mean,
+        lgd_interval=interval,
+        weighted_lgd=weighted,
+        weighted_lgd_interval=weighted_interval,
+        recovery_rate=1 - weighted,
+        lgd_sd=math.sqrt(total((lgd - mean) ** 2) / (rows.size - 1)) if rows.size > 1 else None,
         cure_rate=cured / ended if ended else None,
         cure_rate_interval=rate_interval(cured, ended, confidence) if ended else None,
         beta=fit_beta(lgd, confidence),

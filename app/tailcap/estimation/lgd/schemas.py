@@ -82,7 +82,7 @@ class WorkoutFlows(TableSource):
 
 
 class LgdParameters(EstimationParameters):
-    """LGD estimation parameters. The dataset has a row for each defaulted case, bond or pool, as `method` says."""
+    """LGD estimation parameters. The dataset has a row for each defaulted case, bond or pool, depending on `method`."""
 
     method: Literal["workout", "market", "implied_market", "implied_historical"] = "workout"
     """Whether LGD comes from recoveries, from prices after default, from spreads before it, or from a pool's losses

@@ -11,8 +11,8 @@ from tailcap.core.errors import InputError
 from tailcap.core.job import Job
 from tailcap.credit.vasicek import conditional_threshold
 from tailcap.estimation.pd.schemas import MacroRegression
-from tailcap.estimation.statistics.calibration import binomial_tail
 from tailcap.estimation.statistics.intervals import Interval, binomial_upper, normal_quantile
+from tailcap.estimation.statistics.performance import binomial_tail
 from tailcap.estimation.statistics.regression import DesignMatrix
 from tailcap.numerics.arrays import Bools, Floats, Ints
 
@@ -39,12 +39,6 @@ class DefaultCohorts:
     def rates(self) -> Floats:
         """The default rate of each year and grade, or 0 where nothing was observed."""
         return self.defaults / np.maximum(self.obligors, 1)
-
-    @property
-    def long_run_rates(self) -> Floats:
-        """The mean of each grade's yearly default rates."""
-        means: Floats = self.rates.sum(axis=0) / self.observed.sum(axis=0)
-        return means
 
 
 def most_prudent_bounds(obligors: Floats, defaults: Floats, confidence: float, correlation: float) -> Floats:

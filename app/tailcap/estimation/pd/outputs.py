@@ -18,7 +18,7 @@ from tailcap.estimation.pd import engine
 from tailcap.estimation.pd.engine import DefaultCohorts, MomentEstimates
 from tailcap.estimation.pd.inputs import PdInputs
 from tailcap.estimation.pd.schemas import GradePd, PdResult
-from tailcap.estimation.statistics.intervals import binomial_interval, clip_interval, estimate_mean, percentile_interval
+from tailcap.estimation.statistics.intervals import binomial_interval, estimate_mean, percentile_interval
 from tailcap.numerics.arrays import Floats
 
 
@@ -28,9 +28,8 @@ def compute(inputs: PdInputs, job: Job) -> Output[PdResult]:
     bounds = None
     if cohorts.counted:
         counts = cohorts.obligors.sum(axis=0), cohorts.defaults.sum(axis=0)
-        bounds = engine.most_prudent_bounds(
-            *counts, parameters.low_default_confidence, parameters.low_default_correlation
-        )
+        level, correlation = parameters.low_default_confidence, parameters.low_default_correlation
+        bounds = engine.most_prudent_bounds(*counts, level, correlation)
     pds, moments = _fit_master_scale(inputs, bounds, job.diagnostics), engine.estimate_by_moments(cohorts)
     grades = tuple(_report_grade(inputs, at, pd, bounds, moments) for at, pd in enumerate(pds))
     ratios = _relative_volatilities(grades, job.diagnostics)
@@ -53,9 +52,9 @@ def compute(inputs: PdInputs, job: Job) -> Output[PdResult]:
 
 
 def _fit_master_scale(inputs: PdInputs, bounds: Floats | None, diagnostics: Diagnostics) -> Floats:
-    """Return one-year PDs that never fall from one grade to the next, with the floor applied."""
+    """Smooth the long-run rates into one-year PDs that never fall from one grade to the next, and floor them."""
     cohorts, method, floor = inputs.cohorts, inputs.parameters.scale_method, inputs.parameters.pd_floor
-    rates, weights = cohorts.long_run_rates, cohorts.obligors.sum(axis=0)
+    rates, weights = cohorts.rates.sum(axis=0) / cohorts.observed.sum(axis=0), cohorts.obligors.sum(axis=0)
     if bounds is not None and (method == "most_prudent" or not rates.any()):
         if method != "most_prudent":
             diagnostics.warn("most_prudent_scale", "There are no defaults, so the scale uses the low-default bounds.")
@@ -76,8 +75,8 @@ def _fit_master_scale(inputs: PdInputs, bounds: Floats | None, diagnostics: Diag
 def _report_grade(inputs: PdInputs, at: int, pd: float, bounds: Floats | None, moments: MomentEstimates) -> GradePd:
     cohorts, confidence = inputs.cohorts, inputs.parameters.confidence
     rates = cohorts.rates[cohorts.observed[:, at], at]
-    average, figures = estimate_mean(rates, confidence), dict[str, Any]()
-    long_run, interval = float(inputs.annualise(np.array(average.value))), clip_interval(average.interval, 0, 1)
+    (mean, student), figures = estimate_mean(rates, confidence), dict[str, Any]()
+    long_run, interval = float(inputs.annualise(np.array(mean))), student and tuple(np.clip(student, 0, 1))
     if bounds is not None:
         obligors, defaults = cohorts.obligors[:, at].sum(), cohorts.defaults[:, at].sum()
         exact = binomial_interval(defaults, obligors, confidence)
@@ -91,7 +90,7 @@ def _report_grade(inputs: PdInputs, at: int, pd: float, bounds: Floats | None, m
             "most_prudent_pd": inputs.annualise(bounds[at]),
         }
     if moments.known[at]:
-        volatility = np.minimum(moments.volatility[:, at] * long_run / average.value, 1)
+        volatility = np.minimum(moments.volatility[:, at] * long_run / mean, 1)
         for name, values in (("pd_volatility", volatility), ("asset_correlation", moments.correlation[:, at])):
             figures |= {name: values[0], f"{name}_interval": tuple(percentile_interval(values[1:], confidence))}
     figures["long_run_rate_interval"] = interval and tuple(inputs.annualise(np.array(interval)))

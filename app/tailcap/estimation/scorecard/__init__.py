@@ -3,7 +3,7 @@
 from tailcap.core.calculation import Calculation, RunQuery
 from tailcap.core.units import column_units
 from tailcap.estimation.scorecard import inputs, outputs, schemas
-from tailcap.estimation.scorecard.scoring import Scorecard, predict, respond_with_predictions
+from tailcap.estimation.scorecard.scoring import Scorecard, predict, score_rows
 
 __all__ = ["PREDICTIONS", "SCORECARD", "Scorecard"]
 
@@ -12,7 +12,7 @@ PREDICTIONS = RunQuery(
     summary="The PDs, scores and reasons that a scorecard gives to new rows",
     request=schemas.PredictionsRequest,
     response=schemas.Predictions,
-    respond=respond_with_predictions,
+    respond=score_rows,
     example={"records": [{"id": "new", "region": "north", "arrears": 1}]},
 )
 

@@ -15,13 +15,12 @@ from tailcap.core.job import Job
 from tailcap.estimation.common.datasets import join_names, view_subject
 from tailcap.estimation.scorecard.engine import fitting
 from tailcap.estimation.scorecard.engine.binning import BinnedVariable, CandidateVariable, information_values
-from tailcap.estimation.scorecard.engine.fitting import ScorecardFit
+from tailcap.estimation.scorecard.engine.fitting import CrossValidation, ScorecardFit
 from tailcap.estimation.scorecard.inputs import ScorecardInputs
 from tailcap.estimation.scorecard.schemas import LeftOutVariable, ScorecardBin, ScorecardResult, ScorecardVariable
 from tailcap.estimation.scorecard.scoring import Scorecard, ScoreScaling
-from tailcap.estimation.statistics.calibration import PdBuckets, range_labels
-from tailcap.estimation.statistics.discrimination import DiscriminationCurves, RiskRanking
 from tailcap.estimation.statistics.intervals import binomial_interval, normal_interval, report_coefficient
+from tailcap.estimation.statistics.performance import DiscriminationCurves, PdBuckets, RiskRanking, range_labels
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import total
 
@@ -70,11 +69,7 @@ def compute(inputs: ScorecardInputs, job: Job) -> Output[ScorecardResult]:
 
 
 def _correct_overfit(
-    model: ScorecardFit,
-    validation: fitting.CrossValidation,
-    rows: Ints,
-    inputs: ScorecardInputs,
-    diagnostics: Diagnostics,
+    model: ScorecardFit, validation: CrossValidation, rows: Ints, inputs: ScorecardInputs, diagnostics: Diagnostics
 ) -> ScorecardFit:
     """Shrink the model by its calibration slope if the request asks for that, or else warn if it is overfitted."""
     slope, interval = validation.calibration_slope, validation.calibration_slope_interval
@@ -84,7 +79,7 @@ def _correct_overfit(
         diagnostics.warn("points_shrunk", f"All points are multiplied by the calibration slope, {max(slope, 0):.3f}.")
         return fitting.shrink_effects(model, max(slope, 0), rows, float(inputs.bad.mean()))
     if slope < OVERFIT_SLOPE and interval[1] < 1:
-        message = f"Out of sample the log-odds differ only {slope:.2f} times as much as the scorecard says."
+        message = f"Out of sample the log-odds differ only {slope:.2f} times as much as the scorecard predicts."
         diagnostics.warn("overfitted", f"{message} Its PDs are too extreme: give shrink, or fewer variables.")
     return model
 

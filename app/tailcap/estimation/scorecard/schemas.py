@@ -10,8 +10,8 @@ from tailcap.core.run import Result
 from tailcap.core.schema import Fraction, Name, Schema
 from tailcap.core.units import Count, Number, Proportion
 from tailcap.estimation.common.schemas import EstimationParameters, Labels, OutcomeYears
-from tailcap.estimation.statistics.discrimination import Discrimination, DiscriminationCurves
 from tailcap.estimation.statistics.intervals import Coefficient, Interval, RateInterval
+from tailcap.estimation.statistics.performance import Discrimination, DiscriminationCurves
 
 Model = Literal["independence", "woe", "full"]
 Trend = Literal["auto", "monotone", "increasing", "decreasing", "peak", "valley"]

@@ -108,9 +108,7 @@ def predict(run: ScorecardRun, subject: Subject, diagnostics: Diagnostics) -> Fl
     return scorecard.pds(scorecard.scores(datasets.view_subject(subject, diagnostics)))
 
 
-def respond_with_predictions(
-    run: ScorecardRun, request: schemas.PredictionsRequest, context: Context
-) -> schemas.Predictions:
+def score_rows(run: ScorecardRun, request: schemas.PredictionsRequest, context: Context) -> schemas.Predictions:
     """Return each new row's PD and score, and the variables on which it lost the most points."""
     dataset = replace(load_dataset(request, context), columns_read=context.track_columns(datasets.RECORDS.name))
     scorecard, view = Scorecard.from_run(run), datasets.open_dataset(dataset, context.diagnostics, {})

@@ -1,7 +1,6 @@
 """Two-sided confidence intervals, and the estimates and tests that several estimators share."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import betaincinv, chdtrc, ndtr, ndtri, stdtrit
@@ -14,6 +13,8 @@ from tailcap.numerics.sums import total, totals_by
 Interval = tuple[Number, Number]
 RateInterval = tuple[Proportion, Proportion]
 """An interval of a probability or a rate, which is displayed in percent."""
+MeanEstimate = tuple[float, Interval | None]
+"""A mean or a ratio of sums with its confidence interval, which is None if there is only one observation."""
 
 
 class Coefficient(Schema):
@@ -73,18 +74,9 @@ def percentile_interval(draws: Floats, confidence: float) -> Floats:
     return np.moveaxis(np.quantile(draws, [(1 - confidence) / 2, (1 + confidence) / 2], axis=0), 0, -1)
 
 
-@dataclass(frozen=True)
-class RatioEstimate:
-    """A mean or a ratio of sums, with its confidence interval."""
-
-    value: float
-    interval: Interval | None
-    """This is None if there is only one observation."""
-
-
 def estimate_ratio(
     numerators: Floats, denominators: Floats, confidence: float, clusters: Ints | None = None
-) -> RatioEstimate:
+) -> MeanEstimate:
     """Return Σ numerators / Σ denominators, with Student's interval by the delta method.
 
     Rows of the same cluster may be dependent.
@@ -97,19 +89,14 @@ def estimate_ratio(
         residuals = totals_by(index, residuals, distinct.size)
     count = residuals.size
     if count < 2:
-        return RatioEstimate(value, None)
+        return value, None
     half_width = float(stdtrit(count - 1, (1 + confidence) / 2)) * math.sqrt(total(residuals**2) * count / (count - 1))
-    return RatioEstimate(value, (value - half_width, value + half_width))
+    return value, (value - half_width, value + half_width)
 
 
-def estimate_mean(values: Floats, confidence: float, clusters: Ints | None = None) -> RatioEstimate:
-    """Return the mean with Student's interval. Rows of the same cluster may be dependent."""
-    return estimate_ratio(values, np.ones(values.size), confidence, clusters)
-
-
-def clip_interval(interval: Interval | None, low: float, high: float) -> Interval | None:
-    """Return the interval with both ends clipped to the range from `low` to `high`."""
-    return interval and (min(max(interval[0], low), high), min(max(interval[1], low), high))
+def estimate_mean(values: Floats, confidence: float) -> MeanEstimate:
+    """Return the mean with Student's interval."""
+    return estimate_ratio(values, np.ones(values.size), confidence)
 
 
 class ChiSquareTest(Schema):

@@ -121,9 +121,8 @@ def log_rank_test(groups: Sequence[Lifetimes], pooled: LifeTable) -> ChiSquareTe
     free = eigenvalues > 1e-9 * max(eigenvalues[-1], 1)
     if not free.any():
         return None
-    return intervals.chi_square_test(
-        float(((excess @ eigenvectors[:, free]) ** 2 / eigenvalues[free]).sum()), int(free.sum())
-    )
+    statistic = float(((excess @ eigenvectors[:, free]) ** 2 / eigenvalues[free]).sum())
+    return intervals.chi_square_test(statistic, int(free.sum()))
 
 
 def _count_events(loans: Lifetimes, ended: Bools, times: Floats) -> Floats:
@@ -194,9 +193,8 @@ _MIN_INFORMATION = 1e-3
 def fit_cox(loans: Lifetimes, covariates: DesignMatrix, confidence: float, job: Job) -> CoxModel:
     """Fit Cox's proportional hazards model. Raise InputError if a coefficient has no finite estimate."""
     likelihood, start = _PartialLikelihood(loans, covariates.standardised, job), np.zeros(len(covariates.terms))
-    fit = minimize(
-        likelihood.loss, start, jac=True, hess=likelihood.information, method="trust-exact", options={"gtol": 1e-7}
-    )
+    loss, information = likelihood.loss, likelihood.information
+    fit = minimize(loss, start, jac=True, hess=information, method="trust-exact", options={"gtol": 1e-7})
     eigenvalues, eigenvectors = np.linalg.eigh(fit.hess)
     if eigenvalues[0] < _MIN_INFORMATION or np.abs(np.linalg.solve(fit.hess, fit.jac)).max() > 1e-3:
         term = covariates.terms[np.abs(eigenvectors[:, 0]).argmax()]
@@ -204,7 +202,7 @@ def fit_cox(loans: Lifetimes, covariates: DesignMatrix, confidence: float, job: 
         raise InputError.of("perfect_separation", message, parameter="covariates", value=term, remedy="Leave it out.")
     terms = covariates.coefficients(fit.x, np.linalg.inv(fit.hess).astype(np.float64), confidence)
     coefficients = tuple(map(_add_hazard_ratio, terms))
-    test = intervals.chi_square_test(2 * (likelihood.loss(start)[0] - fit.fun), start.size)
+    test = intervals.chi_square_test(2 * (loss(start)[0] - fit.fun), start.size)
     return CoxModel(count=loans.time.size, coefficients=coefficients, log_likelihood=-fit.fun, likelihood_ratio=test)
 
 

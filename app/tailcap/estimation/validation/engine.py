@@ -7,8 +7,8 @@ import polars as pl
 from scipy.special import ndtr
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.estimation.statistics.calibration import quantile_cuts, range_labels
 from tailcap.estimation.statistics.intervals import Interval, chi_square_test, normal_interval
+from tailcap.estimation.statistics.performance import quantile_cuts, range_labels
 from tailcap.estimation.validation.schemas import Stability
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.factorise import factorise_sorted

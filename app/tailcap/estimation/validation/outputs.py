@@ -5,9 +5,8 @@ import numpy as np
 from tailcap.core.calculation import Output
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.job import Job
-from tailcap.estimation.statistics.calibration import PdBuckets
-from tailcap.estimation.statistics.discrimination import DiscriminationCurves, RiskRanking
 from tailcap.estimation.statistics.intervals import rate_interval
+from tailcap.estimation.statistics.performance import DiscriminationCurves, PdBuckets, RiskRanking
 from tailcap.estimation.validation.engine import brier_score
 from tailcap.estimation.validation.inputs import ValidationInputs
 from tailcap.estimation.validation.schemas import ValidationResult

@@ -11,9 +11,8 @@ from tailcap.core.units import Count, Number, Proportion
 from tailcap.credit.ratings import RatingScale
 from tailcap.estimation.common import roles
 from tailcap.estimation.common.schemas import EstimationParameters, Labels, OutcomeYears
-from tailcap.estimation.statistics.calibration import CalibrationBucket
-from tailcap.estimation.statistics.discrimination import Discrimination, DiscriminationCurves
 from tailcap.estimation.statistics.intervals import ChiSquareTest, Interval, RateInterval
+from tailcap.estimation.statistics.performance import CalibrationBucket, Discrimination, DiscriminationCurves
 
 
 class Stability(Schema):

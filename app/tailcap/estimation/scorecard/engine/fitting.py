@@ -13,8 +13,8 @@ from scipy.special import expit, ndtr
 from tailcap.core.job import Job
 from tailcap.estimation.scorecard.engine.binning import BinnedVariable, CandidateVariable, bin_variable
 from tailcap.estimation.scorecard.schemas import Reason, ScorecardParameters
-from tailcap.estimation.statistics.discrimination import RiskRanking, auc_interval
 from tailcap.estimation.statistics.intervals import Interval, normal_interval
+from tailcap.estimation.statistics.performance import RiskRanking, auc_interval
 from tailcap.numerics.arrays import Bools, Floats, Ints
 
 _BLOCK_ROWS = 2**14
