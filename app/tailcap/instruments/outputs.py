@@ -118,16 +118,15 @@ def price_jarrow_turnbull(request: schemas.JarrowTurnbullRequest, context: Conte
     else:
         curve = ZeroCurve(tenors=(0,), rates=(request.rate,), compounding="continuous")
     terms = request.coupon, request.maturity, request.coupon_frequency
-    risky = jarrow_turnbull_prices(issuer, curve, np.array([request.recovery]), *terms)
-    conventions = {"zero": risky.zero, "treasury": risky.treasury, "face": risky.face, "market": risky.market}
-    prices = np.concatenate([[risky.risk_free], *conventions.values()])
+    risk_free, conventions = jarrow_turnbull_prices(issuer, curve, np.array([request.recovery]), *terms)
+    prices = np.concatenate([[risk_free], *conventions.values()])
     yields, _ = continuous_yield(prices, *request.arrays(prices.size))
     by_convention = {
         name: schemas.RiskyPrice(price=request.nominal * price, spread=None if math.isnan(spread) else spread)
         for name, price, spread in zip(conventions, prices[1:], yields[1:] - yields[0], strict=True)
     }
     pd = -math.expm1(-issuer.cumulative_hazard(np.array([request.maturity])).item())
-    return schemas.JarrowTurnbullReply(pd=pd, risk_free_price=request.nominal * risky.risk_free, **by_convention)
+    return schemas.JarrowTurnbullReply(pd=pd, risk_free_price=request.nominal * risk_free, **by_convention)
 
 
 def convert_hazard(request: schemas.HazardRequest, context: Context) -> schemas.HazardReply:
@@ -224,7 +223,7 @@ def _report_today(bond: schemas.BondTerms, price: float) -> dict[str, object]:
     rate, duration = (float(each.item()) for each in yield_and_duration(np.array([price]), *bond.arrays(1)))
     growth = 1 + rate / bond.coupon_frequency
     if not growth > 1e-6:
-        remedy = "Give the price of the whole nominal, which is 100 unless said."
+        remedy = "Give the price of the whole nominal, which is 100 by default."
         raise InputError.of("no_convergence", "No yield gives this price.", parameter="price", remedy=remedy)
     times, amounts = _payments(bond)
     paid = amounts > 0
@@ -288,9 +287,8 @@ def price_basket(request: schemas.BasketRequest, context: Context) -> schemas.Ba
         terms = request.maturity, request.payment_frequency
         if basket.estimate_operations(loadings, *terms) > _MAX_OPERATIONS:
             message = "The spreads of this basket take too long to compute in a query."
-            raise InputError.of(
-                "limit_exceeded", message, remedy="Give fewer obligors or premiums, or less correlation."
-            )
+            remedy = "Give fewer obligors or premiums, or less correlation."
+            raise InputError.of("limit_exceeded", message, remedy=remedy)
         spreads = tuple(basket.fair_spreads(hazards, loadings, request.recovery, request.rate, *terms).tolist())
     counts = basket.default_counts(pds, loadings)
     nth_to_default = tuple(basket.nth_default_probabilities(counts).tolist())

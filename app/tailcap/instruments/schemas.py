@@ -174,7 +174,7 @@ class KmvReply(MertonReply):
     normal_pd: Proportion
     """N(−`distance_to_default`). It is `pd` too, unless there is a `pd_table`."""
     estimated_drift: Proportion | None = None
-    """The assets' mean return over `prices`. A short series says little about it, so it is not used."""
+    """The assets' mean return over `prices`. A short series estimates it poorly, so it is not used."""
 
 
 class JarrowTurnbullRequest(BondTerms):
