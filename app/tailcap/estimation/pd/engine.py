@@ -9,7 +9,6 @@ from scipy.special import expit, log_ndtr, logit, logsumexp, ndtr, ndtri, owens_
 
 from tailcap.core.errors import InputError
 from tailcap.core.job import Job
-from tailcap.credit.vasicek import conditional_threshold
 from tailcap.estimation.pd.schemas import MacroRegression
 from tailcap.estimation.statistics.intervals import Interval, binomial_upper, normal_quantile
 from tailcap.estimation.statistics.performance import binomial_tail
@@ -152,8 +151,7 @@ class _OneFactorLikelihood:
     def profile(self, correlation: float) -> float:
         """Return the negative log-likelihood at the best levels, found by Newton's method with step halving."""
         self.job.progress(0.5)
-        slope = np.sqrt(correlation / (1 - correlation))
-        levels = conditional_threshold(self.thresholds, np.sqrt(correlation), 0)
+        slope, levels = np.sqrt(correlation / (1 - correlation)), self.thresholds / np.sqrt(1 - correlation)
         loss, step, gain = self._newton(levels, slope)
         for _ in range(_MAX_STEPS):
             if gain < 1e-8:
