@@ -22,6 +22,7 @@ from tailcap.portfolio.table import Portfolio
 _TIE = 1e-9
 """A tail probability this close to 1 − confidence, relative to it, counts as equal: 0.004 + 0.006 is 1 − 0.99."""
 
+CONTRIBUTIONS = ("var_contribution", "es_contribution", "sd_contribution")
 LOSS_ROW_UNITS = column_units(
     amount="ead loss_on_default expected_loss defaulted_loss var_contribution es_contribution sd_contribution",
     fraction="pd lgd",

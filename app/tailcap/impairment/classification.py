@@ -35,16 +35,11 @@ class Classification:
     """The first of the tests that gave it that level."""
 
 
-def credit_impaired(portfolio: Portfolio, staging: Staging) -> Bools:
-    """Return the rows in stage 3, which can be identified without a PD."""
-    impaired: Bools = _take_worst(_stage_tests(portfolio, staging, np.False_)).level == 3
-    return impaired
-
-
 def counted_as_defaulted(portfolio: Portfolio, parameters: ImpairmentParameters) -> Bools:
-    """Return the rows whose provision takes default as certain."""
+    """Return the rows whose provision takes default as certain. No PD is needed to identify them."""
     if parameters.standard == "ifrs9":
-        return credit_impaired(portfolio, parameters.staging or Staging())
+        impaired: Bools = _take_worst(_stage_tests(portfolio, parameters.staging or Staging(), np.False_)).level == 3
+        return impaired
     return assign_categories(portfolio, Diagnostics()).level >= SUBSTANDARD
 
 
@@ -56,30 +51,23 @@ def assign_stages(
     staging, given = parameters.staging or Staging(), portfolio.numbers("stage")
     diagnostics.error("invalid_value", "A stage is 1, 2 or 3.", given % 1 > 0, column="stage", values=given)
     derived = np.isnan(given)
-    tested = derived & ~credit_impaired(portfolio, staging)
+    tested = derived & ~counted_as_defaulted(portfolio, parameters)
     tests = _stage_tests(portfolio, staging, _pd_has_risen(portfolio, parameters, pd, tested, context))
     if staging.by_obligor:
         tests["obligor"] = np.where(derived, _worst_of_obligor(portfolio, _take_worst(tests).level), 0)
     classes = _take_worst(tests)
-    diagnostics.warn(
-        "stage_derived",
-        f"stage is missing. It is 3 in default or beyond {staging.stage_3_days:g} days past due, and 2 beyond "
-        f"{staging.stage_2_days:g} days, if forborne or watched, or at {staging.pd_ratio:g} times the origination PD.",
-        derived,
-    )
-    message = "The row is in default, so it is in stage 3 whatever stage says."
+    message = f"stage is missing. It is 3 in default or beyond {staging.stage_3_days:g} days past due, and 2 beyond "
+    message += f"{staging.stage_2_days:g} days, if forborne or watched, or at {staging.pd_ratio:g} times the"
+    diagnostics.warn("stage_derived", f"{message} origination PD.", derived)
+    message = "The row is in default, so it is in stage 3 whatever its given stage."
     diagnostics.warn("stage_raised", message, classes.level > given)
     unstaged = portfolio.with_columns({"stage": np.full(len(portfolio), np.nan)})
-    diagnostics.warn(
-        "stage_kept",
-        "Days past due, or a flag such as bankrupt or forborne, suggest a later stage. The given one is kept.",
-        _take_worst(_stage_tests(unstaged, staging, np.False_)).level > classes.level,
-    )
-    diagnostics.warn(
-        "category_ignored",
-        "loan_category says that the row is in default, but IFRS 9 does not read it. Give stage or defaulted.",
-        (portfolio.codes("loan_category") >= SUBSTANDARD) & (classes.level < 3),
-    )
+    suggested = _take_worst(_stage_tests(unstaged, staging, np.False_)).level
+    message = "Days past due, or a flag such as bankrupt or forborne, suggest a later stage. The given one is used."
+    diagnostics.warn("stage_kept", message, suggested > classes.level)
+    message = "loan_category marks the row as in default, but IFRS 9 does not read it. Give stage or defaulted."
+    in_default = portfolio.codes("loan_category") >= SUBSTANDARD
+    diagnostics.warn("category_ignored", message, in_default & (classes.level < 3))
     return classes
 
 
@@ -101,9 +89,9 @@ def assign_categories(portfolio: Portfolio, diagnostics: Diagnostics) -> Classif
     classes = _take_worst(tests | {"obligor": _worst_of_obligor(portfolio, own) * wholesale})
     message = "The row takes the worse category of another exposure to the same obligor."
     diagnostics.warn("category_of_obligor", message, classes.level > own)
-    message = "The row is in a worse category than loan_category says; its `reason` tells why."
+    message = "The row is in a worse category than its loan_category. Its `reason` gives the cause."
     diagnostics.warn("category_raised", message, portfolio.given("loan_category") & (own > tests["given"]))
-    message = "stage says that the row is impaired, but IAS 39 does not read it. Give loan_category or defaulted."
+    message = "stage marks the row as impaired, but IAS 39 does not read it. Give loan_category or defaulted."
     diagnostics.warn("stage_ignored", message, (portfolio.numbers("stage") == 3) & (classes.level < SUBSTANDARD))
     return classes
 
@@ -149,8 +137,7 @@ def _pd_has_risen(
 
 def _take_worst(tests: Mapping[str, Ints]) -> Classification:
     levels = np.array(list(tests.values()), dtype=np.int8)
-    reasons = pl.Series("reason", list(tests), dtype=pl.Enum(list(tests)))
-    return Classification(levels.max(axis=0).astype(np.int64), reasons.gather(levels.argmax(axis=0)))
+    return Classification(levels.max(axis=0).astype(np.int64), enum_column(tuple(tests), levels.argmax(axis=0)))
 
 
 def _worst_of_obligor(portfolio: Portfolio, level: Ints) -> Ints:
@@ -160,3 +147,8 @@ def _worst_of_obligor(portfolio: Portfolio, level: Ints) -> Ints:
     worst = np.zeros(index.size, dtype=np.int64)
     np.maximum.at(worst, index, level)
     return worst[index]
+
+
+def enum_column(names: tuple[str, ...], positions: Ints) -> pl.Series:
+    """Return the names at these positions as an Enum column."""
+    return pl.Series(names, dtype=pl.Enum(names)).gather(positions)

@@ -11,15 +11,8 @@ from tailcap.core.dataset import TableSource
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.groups import Grouping, group_rows
 from tailcap.credit.schedules import Schedules
-from tailcap.impairment.classification import (
-    STANDARD,
-    SUBSTANDARD,
-    WATCH,
-    Classification,
-    assign_categories,
-    assign_stages,
-    counted_as_defaulted,
-)
+from tailcap.impairment import classification
+from tailcap.impairment.classification import STANDARD, SUBSTANDARD, WATCH, Classification
 from tailcap.impairment.engine import BASE_SCENARIO, LoanContracts, LossProjection, repayment_arrays
 from tailcap.impairment.kernels.periods import contract_values
 from tailcap.impairment.schemas import ImpairmentParameters
@@ -51,7 +44,7 @@ class ImpairmentInputs:
     lgd: Floats
     """In stage 3, the share of `ead` that is expected to be lost."""
     projection: LossProjection
-    stated_value: Floats | float = np.nan
+    direct_value: Floats | float = np.nan
     """IAS 39: the value from expected cash flows or a coefficient. It is NaN where PD and LGD give the value."""
     grouping: Grouping | None = None
 
@@ -60,7 +53,7 @@ class ImpairmentInputs:
         """Each row's stage or category, as a derived column that `group_by` can use."""
         if self.parameters.standard == "ifrs9":
             return {"stage": pl.Series(self.classes.level)}
-        return {"loan_category": enum_column(LOAN_CATEGORIES, self.classes.level)}
+        return {"loan_category": classification.enum_column(LOAN_CATEGORIES, self.classes.level)}
 
 
 def prepare(portfolio: Portfolio, parameters: ImpairmentParameters, context: Context) -> ImpairmentInputs:
@@ -79,8 +72,9 @@ def _prepare_ifrs9(portfolio: Portfolio, parameters: ImpairmentParameters, conte
     """Derive the inputs of IFRS 9: twelve months' expected loss in stage 1, and the lifetime's in stages 2 and 3."""
     diagnostics = context.diagnostics
     ead = amount_owed(portfolio, diagnostics)
-    risk, pd = read_default_risk(portfolio, parameters, context, ~counted_as_defaulted(portfolio, parameters))
-    classes = assign_stages(portfolio, parameters, pd, context)
+    performing = ~classification.counted_as_defaulted(portfolio, parameters)
+    risk, pd = read_default_risk(portfolio, parameters, context, performing)
+    classes = classification.assign_stages(portfolio, parameters, pd, context)
     impaired = classes.level == 3
     flows = RecoveryCashFlows(portfolio, parameters.expected_cash_flows, context, impaired)
     lgd = read_loss_rate(portfolio, parameters, context, in_default=impaired, needed=~flows.assessed)
@@ -123,7 +117,7 @@ def _prepare_ias39(portfolio: Portfolio, parameters: ImpairmentParameters, conte
     diagnostics = context.diagnostics
     drawn = _read_drawn(portfolio, diagnostics)
     carrying = np.where(portfolio.given("carrying_amount"), portfolio.numbers("carrying_amount"), drawn)
-    classes = assign_categories(portfolio, diagnostics)
+    classes = classification.assign_categories(portfolio, diagnostics)
     impaired, in_default = classes.level > STANDARD, classes.level >= SUBSTANDARD
     by_coefficient = impaired & (parameters.coefficients is not None)
     flows = RecoveryCashFlows(portfolio, parameters.expected_cash_flows, context, impaired & ~by_coefficient)
@@ -137,13 +131,13 @@ def _prepare_ias39(portfolio: Portfolio, parameters: ImpairmentParameters, conte
         portfolio, parameters, drawn, diagnostics, projected=modelled, lifetime=lifetime, discounted=flows.assessed
     )
     recoverable = flows.present_values(contracts.effective_rate)
-    stated = np.where(flows.assessed, recoverable, np.where(modelled, np.nan, carrying))
+    direct = np.where(flows.assessed, recoverable, np.where(modelled, np.nan, carrying))
     if parameters.coefficients is not None:
         shares = np.array([0, *(getattr(parameters.coefficients, name) for name in LOAN_CATEGORIES[1:])])
-        stated -= np.maximum(carrying - portfolio.numbers("collateral_value", 0), 0) * shares[classes.level]
+        direct -= np.maximum(carrying - portfolio.numbers("collateral_value", 0), 0) * shares[classes.level]
     rows, commitment = np.flatnonzero(modelled & ~in_default), np.zeros(len(portfolio))
     projection = LossProjection(rows, contracts, risk, commitment, horizon=period)
-    return ImpairmentInputs(portfolio, parameters, classes, carrying, pd, lgd, projection, stated)
+    return ImpairmentInputs(portfolio, parameters, classes, carrying, pd, lgd, projection, direct)
 
 
 def _read_drawn(portfolio: Portfolio, diagnostics: Diagnostics) -> Floats:
@@ -159,11 +153,6 @@ def _identification_period(parameters: ImpairmentParameters, diagnostics: Diagno
     message = "loss_identification_period is missing, so the collective provision covers a year's defaults."
     diagnostics.warn("identification_period_assumed", message, collective)
     return 1.0
-
-
-def enum_column(names: tuple[str, ...], positions: Ints) -> pl.Series:
-    """Return the names at these positions as an Enum column."""
-    return pl.Series(names, dtype=pl.Enum(names)).gather(positions)
 
 
 EXPECTED_CASH_FLOWS = cash_flow_spec(
@@ -266,7 +255,6 @@ class RecoveryCashFlows:
 
     def __init__(self, portfolio: Portfolio, source: TableSource | None, context: Context, impaired: Bools) -> None:
         self.rows, self.times, self.amounts = np.zeros(0, np.int64), np.zeros(0), np.zeros(0)
-
         if source and (flows := read_linked_table(EXPECTED_CASH_FLOWS, source, portfolio, context)) is not None:
             self.rows, self.times = locate_cash_flows(flows, portfolio)
             self.amounts = flows.numbers("amount") * flows.numbers("probability", 1)

@@ -7,9 +7,9 @@ import polars as pl
 
 from tailcap.core.calculation import Output
 from tailcap.core.job import Job
-from tailcap.impairment.classification import STANDARD, SUBSTANDARD, WATCH
+from tailcap.impairment.classification import STANDARD, SUBSTANDARD, WATCH, enum_column
 from tailcap.impairment.engine import project_losses
-from tailcap.impairment.inputs import ImpairmentInputs, enum_column
+from tailcap.impairment.inputs import ImpairmentInputs
 from tailcap.impairment.schemas import ImpairmentResult, ProvisionGroup, ProvisionTotals, ScenarioProvision
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.sums import total, totals_by
@@ -79,8 +79,8 @@ def _build_output(inputs: ImpairmentInputs, columns: dict[str, Any], **details: 
 
 
 def _ias39_output(inputs: ImpairmentInputs, job: Job) -> Output[ImpairmentResult]:
-    level, carrying, modelled = inputs.classes.level, inputs.ead, np.isnan(inputs.stated_value)
-    value = np.where(modelled, _modelled_value(inputs, job), inputs.stated_value)
+    level, carrying, modelled = inputs.classes.level, inputs.ead, np.isnan(inputs.direct_value)
+    value = np.where(modelled, _modelled_value(inputs, job), inputs.direct_value)
     provision = np.clip(carrying - value, 0, carrying)
     individual = (level > STANDARD) & (carrying >= (inputs.parameters.individual_threshold or 0))
     columns = {

@@ -24,7 +24,7 @@ from tailcap.economic.creditmetrics.engine.distributions import (
     mean_lgd_on_default,
 )
 from tailcap.economic.creditmetrics.engine.simulation import FACTOR_PREFIX, OBLIGOR_PREFIX, SCALE_COLUMN, SCENARIO_TABLE
-from tailcap.economic.creditmetrics.inputs.factors import stated_loading
+from tailcap.economic.creditmetrics.inputs.factors import correlation_loading
 from tailcap.economic.creditmetrics.inputs.model import CreditMetricsModel, horizon_pd, rebuild_model, yearly_pd
 from tailcap.economic.creditmetrics.kernels.conditional import (
     add_excess,
@@ -33,6 +33,7 @@ from tailcap.economic.creditmetrics.kernels.conditional import (
     sum_from_top,
 )
 from tailcap.economic.creditmetrics.schemas import CreditMetricsRun
+from tailcap.economic.inputs import reject_defaulted_obligor
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.factorise import factorise
 from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
@@ -90,7 +91,7 @@ def _new_obligor(model: CreditMetricsModel, loan: NewLoan, diagnostics: Diagnost
     if factors.obligor_loading is not None:
         loading = factors.obligor_loading
     elif loading is None and factors.given.loading != "irb":
-        loading = float(stated_loading(factors, weights[None])[0])
+        loading = float(correlation_loading(factors, weights[None])[0])
     elif loading is None:
         diagnostics.warn("loading_derived", "loading is missing, and is the root of the IRB correlation.")
         loading = float(np.sqrt(loan.irb_correlation or wholesale_correlation(pd)[0]))
@@ -108,9 +109,8 @@ def _existing_obligor(arrays: PortfolioArrays, loan: NewLoan, at: int) -> Obligo
         _reject("obligor_disagrees", "The run has this obligor in another sector.", "sector", loan.sector, remedy)
     if loan.loading is not None and not factors.given.obligors and abs(loan.loading - loading) > _TOLERANCE:
         _reject("obligor_disagrees", "The run has another loading for this obligor.", "loading", loan.loading, remedy)
-    return ObligorRisk(
-        int(obligors.initial_state[at]), obligors.probability[at], obligors.threshold[at], loading, weights
-    )
+    initial_state = int(obligors.initial_state[at])
+    return ObligorRisk(initial_state, obligors.probability[at], obligors.threshold[at], loading, weights)
 
 
 def _factor_weights(factors: FactorModel, loan: NewLoan) -> Floats:
@@ -191,8 +191,7 @@ def marginal_capital(run: CreditMetricsRun, loan: NewLoan, confidence: float, co
     stored = run.memo(_StoredScenarios, lambda: _StoredScenarios(run, context))
     row = run.memo(_ObligorIndex, lambda: _ObligorIndex(run)).row_of.get(loan.obligor_id or "")
     if row is not None and stored.owner[row] < 0:
-        message = "This obligor is in default, and so outside the run's loss distribution."
-        raise InputError.of("obligor_defaulted", message, column="obligor_id", value=loan.obligor_id)
+        reject_defaulted_obligor(loan.obligor_id)
     model, arrays = stored.model, stored.model.arrays
     # The loan is read with no table in between, so that a quote is quick.
     if row is None:
@@ -311,9 +310,8 @@ class _StoredScenarios:
         for sector in np.flatnonzero(obligor.weights):
             factor += np.copysign(1, obligor.loading) * obligor.weights[sector] * self.factors[sector, at]
         noise, probs = np.sqrt(1 - obligor.loading**2), np.empty((obligor.probability.size, factor.size))
-        fill_state_probabilities(
-            obligor.threshold / noise, factor * (abs(obligor.loading) / noise), self.scale[at], probs
-        )
+        drift = factor * (abs(obligor.loading) / noise)
+        fill_state_probabilities(obligor.threshold / noise, drift, self.scale[at], probs)
         rest, probability = self.loss[at], self.probability[at]
         if existing.max_abs_loss > 0:
             # Only the largest obligors' own losses are stored. For another, its mean given the factors will do.
@@ -324,6 +322,5 @@ class _StoredScenarios:
         for sums, weight in ((mass, probability), (moment, probability * rest)):
             for state, prob in enumerate(probs):
                 sum_from_top(weight, prob, sums[state])
-        return _ObligorScenarios(
-            rest, probability, factor, probs, mass, moment, size, self.model.arrays.lgd_correlation
-        )
+        lgd_correlation = self.model.arrays.lgd_correlation
+        return _ObligorScenarios(rest, probability, factor, probs, mass, moment, size, lgd_correlation)

@@ -6,10 +6,10 @@ import polars as pl
 from tailcap.core.calculation import Output
 from tailcap.core.groups import Grouping
 from tailcap.core.job import Job
-from tailcap.economic.creditmetrics.engine.method import CONTRIBUTIONS, Contributions, MethodOutput, OutputLabels
+from tailcap.economic.creditmetrics.engine.method import Contributions, MethodOutput, OutputLabels
 from tailcap.economic.creditmetrics.inputs.model import CreditMetricsInputs, CreditMetricsModel
 from tailcap.economic.creditmetrics.schemas import CreditMetricsGroup, CreditMetricsResult
-from tailcap.economic.measures import name_concentration
+from tailcap.economic.measures import CONTRIBUTIONS, name_concentration
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.sums import total
 

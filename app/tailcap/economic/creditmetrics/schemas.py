@@ -78,10 +78,10 @@ class CreditMetricsParameters(LossParameters):
             "default mode": (self.mode != "default", ("scorecard",)),
             "the simulation method": (self.method != "simulation", ("target_precision", "pareto_tail")),
         }
-        for position, (elsewhere, names) in unused.items():
+        for option, (elsewhere, names) in unused.items():
             for name in names:
                 if elsewhere and getattr(self, name) is not None:
-                    raise ValueError(f"{name} is only for {position}")
+                    raise ValueError(f"{name} is only for {option}")
         if self.lgd_correlation and self.method != "simulation":
             raise ValueError("lgd_correlation is only for the simulation method")
         if self.copula.family == "t" and self.method == "asymptotic":

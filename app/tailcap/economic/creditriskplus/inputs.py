@@ -13,13 +13,12 @@ from tailcap.core.limits import Limits
 from tailcap.credit.pd_volatility import MAX_RELATIVE_VOLATILITY
 from tailcap.credit.ratings import RatingScale
 from tailcap.economic.creditriskplus.engine.banding import read_severity
-from tailcap.economic.creditriskplus.engine.model import (
+from tailcap.economic.creditriskplus.engine.solver import (
     BandedModel,
     CreditRiskPlusRows,
     SectorArrays,
     UnbandedModel,
-    band_near_unit,
-    band_with_unit,
+    band_model,
     check_span,
     estimate_unit,
 )
@@ -155,26 +154,24 @@ def read_pd_volatility(
     It is NaN only on rows that are not `needed`. A grade gives its ratio of volatility to PD, so that it also serves a
     row with a PD of its own.
     """
-    given = portfolio.numbers("pd_volatility")
+    given, diagnostics = portfolio.numbers("pd_volatility"), context.diagnostics
     missing = needed & np.isnan(given)
     ratio = np.full(pd.size, np.nan)
     if parameters.pd_volatility_curve is None and (missing & portfolio.given("rating")).any():
         scale = rating_scale(portfolio, parameters, context)
         ratio = map_text(portfolio.text("rating"), lambda rating: _relative_volatility(scale, rating))
         message = "pd_volatility is missing, and comes from rating."
-        context.diagnostics.warn("pd_volatility_derived", message, missing & (ratio >= 0))
+        diagnostics.warn("pd_volatility_derived", message, missing & (ratio >= 0))
     ratio = np.where(np.isnan(ratio) & (pd == 0), 0, ratio)
     if (from_curve := missing & np.isnan(ratio)).any():
         ratio = np.where(from_curve, context.resolve(PD_VOLATILITY_CURVE, parameters.pd_volatility_curve).at(pd), ratio)
         message = "pd_volatility is missing, and comes from pd_volatility_curve."
-        context.diagnostics.warn("pd_volatility_derived", message, from_curve)
+        diagnostics.warn("pd_volatility_derived", message, from_curve)
     volatility = np.where(missing, ratio * pd, given)
     too_high = needed & ((given * given > pd) | (volatility > MAX_RELATIVE_VOLATILITY * pd))
     message = f"pd_volatility can be at most the square root of the PD, and {MAX_RELATIVE_VOLATILITY} times the PD."
     remedy = "Give it as a rate, not as a multiple of the PD: 0.01 for a PD of 2% ± 1%."
-    context.diagnostics.error(
-        "out_of_range", message, too_high, column="pd_volatility", values=volatility, remedy=remedy
-    )
+    diagnostics.error("out_of_range", message, too_high, column="pd_volatility", values=volatility, remedy=remedy)
     return volatility
 
 
@@ -207,30 +204,22 @@ def prepare(portfolio: Portfolio, parameters: CreditRiskPlusParameters, context:
     mass_beyond = _MASS_BEYOND * (1 - max(parameters.levels))
     unbanded = UnbandedModel(arrays, parameters.banding_used, parameters.sector_covariance, correlation, mass_beyond)
     fixed = unbanded.with_fixed_losses() if arrays.losses.random.any() else unbanded
-    if parameters.loss_unit is None:
-        draft = band_near_unit(fixed, estimate_unit(fixed, min(parameters.levels)), context.limits)
-    else:
+    if parameters.loss_unit is not None:
         check_span(unbanded, parameters.loss_unit, context.limits)
-        draft = band_with_unit(fixed, parameters.loss_unit, context.limits)
+    draft = band_model(fixed, parameters, context.limits)
     return CreditRiskPlusInputs(portfolio, parameters, unbanded, draft, groups, context.limits)
 
 
 def cost(inputs: CreditRiskPlusInputs) -> float:
     """Estimate the seconds that `compute` takes on one core."""
-    arrays, draft = inputs.unbanded.arrays, inputs.draft
+    arrays, draft, parameters = inputs.unbanded.arrays, inputs.draft, inputs.parameters
     parts = len(draft.compound.parts) + 1
-    passes = 1 if inputs.parameters.contributions is None else 2
-    beta_steps = float(arrays.losses.most[arrays.losses.random].sum()) / initial_unit(inputs)
-    per_pass = arrays.weights.nnz * _SECONDS_PER_WEIGHT + parts * (
-        draft.points * _SECONDS_PER_POINT + _SECONDS_PER_PART
-    )
+    passes = 1 if parameters.contributions is None else 2
+    unit = parameters.loss_unit or max(estimate_unit(inputs.unbanded, min(parameters.levels)), SMALLEST_UNIT)
+    beta_steps = float(arrays.losses.most[arrays.losses.random].sum()) / unit
+    per_part = draft.points * _SECONDS_PER_POINT + _SECONDS_PER_PART
+    per_pass = arrays.weights.nnz * _SECONDS_PER_WEIGHT + parts * per_part
     return float(passes * per_pass + min(beta_steps, inputs.limits.max_grid_points) * _SECONDS_PER_BETA_STEP)
-
-
-def initial_unit(inputs: CreditRiskPlusInputs) -> float:
-    """Return the first unit to try with random losses. The draft's unit may only divide their means."""
-    given = inputs.parameters.loss_unit
-    return given or max(estimate_unit(inputs.unbanded, min(inputs.parameters.levels)), SMALLEST_UNIT)
 
 
 def _align_correlation(given: float | SectorFactorCorrelation | None, arrays: SectorArrays) -> float | Floats:

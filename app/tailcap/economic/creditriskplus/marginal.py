@@ -25,6 +25,7 @@ from tailcap.economic.creditriskplus.inputs import (
     read_sector_weights,
 )
 from tailcap.economic.creditriskplus.schemas import CreditRiskPlusRun
+from tailcap.economic.inputs import reject_defaulted_obligor
 from tailcap.economic.measures import find_tails
 from tailcap.economic.schemas import HIGHEST_CONFIDENCE, LOWEST_CONFIDENCE
 from tailcap.numerics.arrays import Array, Floats
@@ -36,21 +37,6 @@ _INITIAL_REACH = 1.05
 """The first transform reaches this many times the run's ES."""
 _CACHED_TRANSFORMS = 32
 _MIN_BETA_STEPS, _MAX_BETA_STEPS = 32, 2**12
-
-
-def _load_sectors(run: CreditRiskPlusRun) -> dict[str, int]:
-    """Return the number of each sector's part."""
-    return {name: part for part, name in enumerate(run.tables["sectors"]["sector"].drop_nulls())}
-
-
-def _load_compound(run: CreditRiskPlusRun) -> CompoundPoisson:
-    sectors = _load_sectors(run)
-    parts = {
-        sectors.get(name, len(sectors)): PartBands(bands["band"].to_numpy(), bands["expected_defaults"].to_numpy())
-        for (name,), bands in run.tables["bands"].group_by("sector", maintain_order=True)
-    }
-    variance = run.tables["sectors"]["variance"].to_numpy()
-    return CompoundPoisson(parts, GammaFactors(variance, run.result.sector_covariance))
 
 
 @dataclass(frozen=True)
@@ -116,8 +102,7 @@ def marginal_capital(run: CreditRiskPlusRun, loan: NewLoan, confidence: float, c
     obligor = None if loan.obligor_id is None else _find_obligor(run, loan.obligor_id)
     pd = loan.pd if obligor is None else obligor.pd
     if pd >= 1:
-        message = "This obligor is in default, and so outside the run's loss distribution."
-        raise InputError.of("obligor_defaulted", message, column="obligor_id", value=loan.obligor_id)
+        reject_defaulted_obligor(loan.obligor_id)
     weights = model.part_weights(_loan_sector_weights(loan, obligor, model.sectors), context.diagnostics)
     losses = _loan_severity(loan, run.parameters.stochastic_lgd, context.diagnostics)
     states = (losses.take(np.array([state])) for state in range(loan.ead.size))
@@ -134,26 +119,29 @@ class _StoredModel:
 
     def __init__(self, run: CreditRiskPlusRun) -> None:
         self.unit, self.banding = run.result.grid.loss_unit, run.result.grid.banding
-        self.sectors, self.compound = _load_sectors(run), _load_compound(run)
+        sectors, parts = run.tables["sectors"], {}
+        self.sectors: dict[str, int] = {name: part for part, name in enumerate(sectors["sector"].drop_nulls())}
+        """The number of each sector's part. The idiosyncratic part has no name, and comes last."""
+        for (name,), bands in run.tables["bands"].group_by("sector", maintain_order=True):
+            part = self.sectors.get(name, len(self.sectors))
+            parts[part] = PartBands(bands["band"].to_numpy(), bands["expected_defaults"].to_numpy())
+        factors = GammaFactors(sectors["variance"].to_numpy(), run.result.sector_covariance)
+        self.compound = CompoundPoisson(parts, factors)
         self.probability = run.tables["distribution"]["probability"].to_numpy()
         self.transform = lru_cache(_CACHED_TRANSFORMS)(self._transform)
 
     def capital(
-        self,
-        pd: float,
-        loss: LossSeverity,
-        weights: Mapping[int, float],
-        obligor: StoredObligor | None,
-        confidence: float,
+        self, pd: float, loss: LossSeverity, weights: dict[int, float], obligor: StoredObligor | None, level: float
     ) -> float:
+        """Return the rise in ES less expected loss at a confidence level, from one loan with these part weights."""
         expected_loss, doublings = pd * loss.mean.item() / self.unit, 0
         while expected_loss > 0:
-            transform, var = self.transform(confidence, doublings)
+            transform, var = self.transform(level, doublings)
             added = pd * self._transform_loss(transform, loss)
             if obligor is not None:
                 # The obligor's default now costs the old loss and the new: z^old · (z^new − 1) more than before.
                 added *= 1 + self._transform_banded_loss(transform, obligor.losses)
-            rise = transform.es_rise(weights, added, expected_loss, confidence, var)
+            rise = transform.es_rise(weights, added, expected_loss, level, var)
             if rise is not None:
                 return float(max(rise - expected_loss, 0) * self.unit)
             doublings += max(1, int(math.log2(1 + loss.mean.item() / self.unit / transform.span)))
@@ -171,7 +159,7 @@ class _StoredModel:
         """Return a transform of the portfolio's loss, and the VaR on it."""
         levels = [max(2 * confidence - 1, confidence / 2), confidence, (1 + confidence) / 2]
         below, tail, above = find_tails(np.arange(self.probability.size, dtype=np.float64), self.probability, levels)
-        width = min(tail.var - below.var, above.var - tail.var) * 2**doublings  # one side may cross a large name's jump
+        width = min(tail.var - below.var, above.var - tail.var) * 2**doublings  # a large obligor may widen one side
         reach = (_INITIAL_REACH * tail.es + 1) * 2**doublings
         while True:
             transform = build_transform(self.compound, reach, width)

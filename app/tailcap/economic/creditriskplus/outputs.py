@@ -7,19 +7,18 @@ from tailcap.core.calculation import Output
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.job import Job
 from tailcap.economic.creditriskplus.engine.compound import cross_covariance
-from tailcap.economic.creditriskplus.engine.model import (
+from tailcap.economic.creditriskplus.engine.solver import (
     TARGET_ERROR,
     BandedModel,
     GridSolution,
     SectorArrays,
-    band_near_unit,
-    band_with_unit,
+    band_model,
     count_defaults,
     euler_contributions,
     solve,
     solve_to_target,
 )
-from tailcap.economic.creditriskplus.inputs import CreditRiskPlusInputs, initial_unit
+from tailcap.economic.creditriskplus.inputs import CreditRiskPlusInputs
 from tailcap.economic.creditriskplus.schemas import CreditRiskPlusResult, LossGrid
 from tailcap.economic.measures import LossTail, name_concentration
 from tailcap.economic.schemas import LossGroup, Measure
@@ -48,7 +47,14 @@ def compute(inputs: CreditRiskPlusInputs, job: Job) -> Output[CreditRiskPlusResu
         measures=tuple(_measure(tail, model.unit, expected_loss) for tail in solution.tails),
         defaulted_loss=total(figures["defaulted_loss"]),
         concentration=name_concentration(inputs.portfolio, rows.ead, performing, parameters.largest_names),
-        grid=_describe_grid(solution),
+        grid=LossGrid(
+            loss_unit=model.unit,
+            banding=model.unbanded.banding,
+            points=model.points,
+            mass_beyond=model.unbanded.mass_beyond,
+            banding_error=solution.banding_error,
+            unbanded_standard_deviation=model.unbanded.standard_deviation(factors),
+        ),
         defaults=defaults,
         sector_variances=dict(zip(arrays.sectors, factors.variance[:-1].tolist(), strict=True)),
         sector_covariance=factors.covariance,
@@ -70,12 +76,11 @@ def _measure(tail: LossTail, unit: float, expected_loss: float) -> Measure:
 
 
 def _solve_request(inputs: CreditRiskPlusInputs, job: Job) -> GridSolution:
-    model, levels, chosen = inputs.draft, inputs.parameters.levels, inputs.parameters.loss_unit is None
+    model, levels = inputs.draft, inputs.parameters.levels
     if model.unbanded is not inputs.unbanded:
-        build = band_near_unit if chosen else band_with_unit
-        model = build(inputs.unbanded, initial_unit(inputs), inputs.limits, job.part(0, 0.5).progress)
+        model = band_model(inputs.unbanded, inputs.parameters, inputs.limits, job.part(0, 0.5).progress)
         job = job.part(0.5, 1)
-    if chosen:
+    if inputs.parameters.loss_unit is None:
         return solve_to_target(model, levels, inputs.limits, job)
     return solve(model, levels, job.progress)
 
@@ -90,34 +95,17 @@ def _allocate_to_rows(arrays: SectorArrays, by_obligor: dict[str, Floats]) -> di
     return {name: share * values[owner] if values.size else share for name, values in by_obligor.items()}
 
 
-def _describe_grid(solution: GridSolution) -> LossGrid:
-    model = solution.model
-    return LossGrid(
-        loss_unit=model.unit,
-        banding=model.unbanded.banding,
-        points=model.points,
-        mass_beyond=model.unbanded.mass_beyond,
-        banding_error=solution.banding_error,
-        unbanded_standard_deviation=model.unbanded.standard_deviation(model.compound.factors),
-    )
-
-
 def _warn_of_approximations(
     result: CreditRiskPlusResult, inputs: CreditRiskPlusInputs, model: BandedModel, diagnostics: Diagnostics
 ) -> None:
     unbanded, used = inputs.unbanded, result.grid
     if inputs.parameters.loss_unit is None and used.banding_error > TARGET_ERROR:
-        diagnostics.warn(
-            "banding_error",
-            f"On the longest grid that is chosen automatically, banding may move VaR by {used.banding_error:.2%}. "
-            "A smaller loss_unit with the banding split lowers that.",
-        )
-    if inputs.parameters.loss_unit and result.standard_deviation > _COARSE_RATIO * used.unbanded_standard_deviation:
-        diagnostics.warn(
-            "coarse_loss_unit",
-            f"Banding raises the standard deviation from {used.unbanded_standard_deviation:,.6g} to "
-            f"{result.standard_deviation:,.6g}. Give a smaller loss_unit, or none.",
-        )
+        message = f"On the longest grid that is chosen automatically, banding may move VaR by {used.banding_error:.2%}."
+        diagnostics.warn("banding_error", f"{message} A smaller loss_unit with the banding split lowers that.")
+    true_sd, banded_sd = used.unbanded_standard_deviation, result.standard_deviation
+    if inputs.parameters.loss_unit and banded_sd > _COARSE_RATIO * true_sd:
+        message = f"Banding raises the standard deviation from {true_sd:,.6g} to {banded_sd:,.6g}."
+        diagnostics.warn("coarse_loss_unit", f"{message} Give a smaller loss_unit, or none.")
     if max(measure.var for measure in result.measures) > total(unbanded.arrays.losses.most) + model.unit:
         message = "VaR is more than all obligors together can lose, since CreditRisk+ lets each default more than once."
         diagnostics.warn("var_above_exposure", message)

@@ -83,8 +83,7 @@ def _quantile(factor: float, pd: Floats, alpha: Floats, beta: Floats, loading: F
 def _exceedance(factor: float, pd: Floats, alpha: Floats, beta: Floats, loading: Floats) -> Floats:
     """Return the probability that a downturn LGD exceeds each level. It is smooth unless the distribution is narrow."""
     deeper = conditional_threshold(ndtri(pd * betaincc(alpha, beta, _NODES)), loading, factor)
-    probabilities: Floats = np.exp(log_ndtr(deeper) - log_ndtr(conditional_threshold(ndtri(pd), loading, factor)))
-    return probabilities
+    return np.exp(log_ndtr(deeper) - log_ndtr(conditional_threshold(ndtri(pd), loading, factor)))
 
 
 DAYS_PER_MONTH = ACT_365_25 / 12

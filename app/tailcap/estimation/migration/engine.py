@@ -161,8 +161,7 @@ def _apply_daily_moves(product: Floats, moves: Floats, at_risk: Ints, rng: np.ra
     staying, obligors = np.eye(moves.shape[1])[rows], at_risk[rows]
     shares = (moves[rows] + staying * (obligors - moves[rows].sum(axis=1))[:, None]) / obligors[:, None]
     drawn = rng.multinomial(obligors, shares, (RESAMPLES, rows.size)) / obligors[:, None]
-    after: Floats = product + product[:, :, rows] @ (np.vstack([shares[None], drawn]) - staying)
-    return after
+    return product + product[:, :, rows] @ (np.vstack([shares[None], drawn]) - staying)
 
 
 def _count_spell_moves(histories: RatingHistories) -> tuple[Floats, Floats]:

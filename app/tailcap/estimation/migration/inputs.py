@@ -152,8 +152,7 @@ def _sort_events(view: TableView, obligor: Ints, day: Ints) -> Ints:
 
 def _count_earlier_defaults(obligor: Ints, defaulted: Bools) -> Ints:
     before: Ints = np.cumsum(defaulted) - defaulted
-    earlier: Ints = before - np.maximum.accumulate(np.where(np.diff(obligor, prepend=-1) != 0, before, 0))
-    return earlier
+    return before - np.maximum.accumulate(np.where(np.diff(obligor, prepend=-1) != 0, before, 0))
 
 
 def _to_mask(view: TableView, rows: Ints) -> Bools:

@@ -43,8 +43,7 @@ class ScoreScaling:
 
     def one_year_pd(self, log_odds: Floats) -> Floats:
         """Return 1 − (1 − p)^(1 / years), capped just below 1, which the other models would read as a default."""
-        pd: Floats = np.minimum(-np.expm1(-np.logaddexp(0, log_odds) / self.years), 1 - 1e-12)
-        return pd
+        return np.minimum(-np.expm1(-np.logaddexp(0, log_odds) / self.years), 1 - 1e-12)
 
 
 @dataclass(frozen=True, eq=False)

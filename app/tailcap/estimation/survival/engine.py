@@ -240,8 +240,7 @@ class _PartialLikelihood:
         log_risk, sums, expected = self._risks(beta)
         risk = np.exp(log_risk)
         means = np.array([self._at_risk(risk * column) / sums for column in self.covariates.T])
-        information: Floats = (self.covariates.T * expected) @ self.covariates - means @ means.T
-        return information
+        return (self.covariates.T * expected) @ self.covariates - means @ means.T
 
     def _risks(self, beta: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each loan's log risk, each default's sum of risks, and each loan's expected number of defaults."""

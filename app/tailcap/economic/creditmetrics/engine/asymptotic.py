@@ -165,7 +165,7 @@ class AsymptoticMethod:
         return np.asarray(np.einsum("ma,na->mn", self.mixes, self.mixes))
 
     def _distribution(self, quantiles: dict[float, float], job: Job) -> pl.DataFrame:
-        """Interpolate the run's VaRs and a few more quantiles, kept monotonic and within the possible losses."""
+        """Interpolate the run's VaRs and a few more quantiles, made monotonic and clipped to the possible losses."""
         for done, score in enumerate(_CURVE_SCORES, len(quantiles)):
             job.progress(done / (len(self.parameters.levels) + _CURVE_SCORES.size))
             if all(abs(score - other) > 0.1 for other in quantiles):

@@ -32,8 +32,7 @@ def bivariate_cdf(x: Floats, y: Floats, correlation: Floats) -> Floats:
     x, y = (np.where(np.abs(each) < 1e-100, 1e-100, np.clip(each, -_NORMAL_LIMIT, _NORMAL_LIMIT)) for each in (x, y))
     spread = np.sqrt(1 - correlation**2)
     wedges = owens_t(x, (y / x - correlation) / spread) + owens_t(y, (x / y - correlation) / spread)
-    both: Floats = np.clip((ndtr(x) + ndtr(y) - (x * y < 0)) / 2 - wedges, 0, ndtr(np.minimum(x, y)))
-    return both
+    return np.clip((ndtr(x) + ndtr(y) - (x * y < 0)) / 2 - wedges, 0, ndtr(np.minimum(x, y)))
 
 
 def asset_thresholds(probability: Floats, dof: float | None) -> Floats:
@@ -50,8 +49,7 @@ def asset_thresholds(probability: Floats, dof: float | None) -> Floats:
 
 def t_scale(score: Floats, dof: float) -> Floats:
     """Return √(χ² / dof) at the quantile of a standard normal `score`. The t copula multiplies thresholds by it."""
-    scale: Floats = np.exp(_log_scale(dof)(np.clip(score, -_SCORE_REACH, _SCORE_REACH)))
-    return scale
+    return np.exp(_log_scale(dof)(np.clip(score, -_SCORE_REACH, _SCORE_REACH)))
 
 
 @lru_cache(maxsize=16)
@@ -80,8 +78,7 @@ def beta_slices(mean: float, sd: float, count: int) -> Floats:
     edges = betaincinv(first, second, levels)
     # Where an edge rounds to 0 or 1, the last term adds the mass that lies on the edge itself.
     partial = mean * betainc(first + 1, second, edges) + edges * (levels - betainc(first, second, edges))
-    slices: Floats = np.diff(partial) * count
-    return slices
+    return np.diff(partial) * count
 
 
 def t_scale_nodes(dof: float | None, step: float, reach: float) -> tuple[Floats, Floats]:

@@ -1,5 +1,6 @@
 """Estimates risk measures, their standard errors and a generalised Pareto tail from weighted scenarios."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Self
@@ -7,8 +8,8 @@ from typing import Self
 import numpy as np
 from scipy.special import exprel, ndtri
 
-from tailcap.core.diagnostics import Diagnostics
-from tailcap.economic.creditmetrics.schemas import CreditMetricsParameters, ParetoMeasure, ParetoTail
+from tailcap.core.job import Job
+from tailcap.economic.creditmetrics.schemas import ParetoMeasure, ParetoTail
 from tailcap.economic.measures import LossTail, find_tails
 from tailcap.numerics.arrays import Floats, Ints
 
@@ -97,13 +98,9 @@ class LossSample:
         return self.weights.probability
 
     @cached_property
-    def _from_top(self) -> Floats:
+    def from_top(self) -> Floats:
+        """The cumulative probability, from the largest loss down."""
         return np.cumsum(self.probability[::-1])
-
-    @property
-    def reaching(self) -> Floats:
-        """The total probability of each scenario and those after it."""
-        return self._from_top[::-1]
 
     @property
     def tolerance(self) -> float:
@@ -115,13 +112,9 @@ class LossSample:
         keep = np.flatnonzero(self.number < scenarios)
         return type(self)(self.number[keep], self.loss[keep], ImportanceWeights(self.weights.ratio[keep]))
 
-    def position(self, beyond: float) -> int:
-        """Return the position of the lowest loss that is exceeded with at most this probability."""
-        return max(len(self) - 1 - int(np.searchsorted(self._from_top, beyond, "right")), 0)
-
     def quantile(self, beyond: float) -> float:
         """Return the lowest loss that is exceeded with at most this probability."""
-        return float(self.loss[self.position(beyond)])
+        return float(self.loss[max(len(self) - 1 - int(np.searchsorted(self.from_top, beyond, "right")), 0)])
 
     def tail(self, confidence: float) -> LossTail:
         """Return the tail at a confidence level."""
@@ -171,20 +164,17 @@ def fit_pareto(excess: Floats, probability: Floats) -> tuple[float, float]:
     return 2 - mean / (mean - 2 * weighted), 2 * mean * weighted / (mean - 2 * weighted)
 
 
-def fit_pareto_tail(
-    sample: LossSample, parameters: CreditMetricsParameters, diagnostics: Diagnostics
-) -> ParetoTail | None:
-    """Fit a generalised Pareto distribution to the simulated tail, or warn and return None if it has too few losses.
+def fit_pareto_tail(tail: LossTail, sample: LossSample, levels: Sequence[float], job: Job) -> ParetoTail | None:
+    """Fit a generalised Pareto distribution to the losses in `tail`, or warn and return None if there are too few.
 
     Standard errors come from a jackknife over twenty parts of the scenarios.
     """
-    tail = sample.tail(parameters.pareto_tail or 0)
     excess, probability = sample.loss[tail.stop :] - tail.var, sample.probability[tail.stop :]
     beyond, part = float(probability.sum()), sample.number[tail.stop :] % _PARTS
-    levels = [level for level in parameters.levels if level > tail.confidence and 1 - level < beyond]
+    levels = [level for level in levels if level > tail.confidence and 1 - level < beyond]
     if np.count_nonzero(np.diff(excess)) < _MIN_LOSSES or sample.weights.effective_size(tail.stop) < _PARTS:
         message = "Too few different losses lie above the level of pareto_tail for a fit. Lower it, or add scenarios."
-        diagnostics.warn("pareto_tail_unfitted", message)
+        job.diagnostics.warn("pareto_tail_unfitted", message)
         return None
 
     def figures(excess: Floats, probability: Floats) -> Floats:

@@ -93,16 +93,14 @@ def _find_peaks(grouped: GroupedPortfolio, radius: float) -> Floats:
     for point in directions:
         if all((point * other).sum() < _SAME_PEAK for other in distinct):
             distinct.append(point)
-    peaks: Floats = radius * np.array(distinct)
-    return peaks
+    return radius * np.array(distinct)
 
 
 def _start_directions(grouped: GroupedPortfolio) -> Floats:
     """Return the adverse direction for the whole portfolio, then that for each of the riskiest sectors."""
     arrays, obligors = grouped.arrays, grouped.arrays.obligors
-    risk = csr_array(
-        obligors.weights.multiply((obligors.stressed_pd * arrays.max_abs_loss * obligors.loading)[:, None])
-    )
+    by_obligor = obligors.stressed_pd * arrays.max_abs_loss * obligors.loading
+    risk = csr_array(obligors.weights.multiply(by_obligor[:, None]))
     risk_on_fall, risk_on_rise = risk.maximum(0).sum(axis=0), -risk.minimum(0).sum(axis=0)
     at_risk, root = np.concatenate([risk_on_fall, risk_on_rise]), arrays.factors.root
     riskiest = np.argsort(-at_risk, kind="stable")[: min(_SECTOR_STARTS, np.count_nonzero(at_risk))]
@@ -121,8 +119,7 @@ def _large_obligor_shifts(grouped: GroupedPortfolio, peak: Floats, radius: float
     depth = np.clip(ndtri(obligors.probability[:large, 0]), -radius - 1.5, 0)[:, None]
     ahead = np.einsum("na,a->n", returns, peak)[:, None]
     towards_peak = _normalise_rows(peak - ahead * returns)
-    shifts: Floats = depth * returns + towards_peak * np.sqrt(np.maximum(radius**2 - depth**2, 0)) / 2
-    return shifts
+    return depth * returns + towards_peak * np.sqrt(np.maximum(radius**2 - depth**2, 0)) / 2
 
 
 def _tail_target(sample: LossSample, levels: Sequence[float]) -> Floats:

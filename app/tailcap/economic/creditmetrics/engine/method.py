@@ -1,21 +1,19 @@
 """The interface that the three methods share, and what they return."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
 import numpy as np
 import polars as pl
 
-from tailcap.core.context import Context
 from tailcap.core.groups import Grouping
 from tailcap.core.job import Job
 from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays
-from tailcap.economic.creditmetrics.schemas import CreditMetricsMeasure, CreditMetricsParameters
+from tailcap.economic.creditmetrics.schemas import CreditMetricsMeasure
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.hashing import find_run_starts
 
-CONTRIBUTIONS = ("var_contribution", "es_contribution", "sd_contribution")
 VAR_WINDOW = 1.25
 """Where VaR is not an atom, its contributions average the losses whose tail probability is within this factor."""
 _MAX_POINTS = 2000
@@ -23,7 +21,7 @@ _MAX_POINTS = 2000
 
 @dataclass(frozen=True)
 class Contributions:
-    """Each exposure's risk contributions. The first axis of each array is in the order of CONTRIBUTIONS."""
+    """Each exposure's risk contributions. The first axis of each array is in the order of `measures.CONTRIBUTIONS`."""
 
     arrays: PortfolioArrays
     """The portfolio, whose exposures are in the order of the second axis."""
@@ -66,13 +64,9 @@ class LossMethod(Protocol):
     @property
     def cost(self) -> float:
         """The estimated run time in seconds."""
-        ...
 
     def compute(self, labels: OutputLabels, job: Job) -> MethodOutput:
         """Compute the figures and tables."""
-
-
-Planner = Callable[[PortfolioArrays, CreditMetricsParameters, Context], LossMethod]
 
 
 def scale_to_totals(values: Floats, totals: Floats) -> tuple[Floats, Floats]:

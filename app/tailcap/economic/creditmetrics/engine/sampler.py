@@ -6,16 +6,16 @@ A scenario depends only on the seed and its own number, so it can be drawn on an
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from tailcap.core.job import Job
+from tailcap.core.job import Block, Job, Part, Shared
 from tailcap.economic.creditmetrics.engine.arrays import ObligorArrays, PortfolioArrays
 from tailcap.economic.creditmetrics.engine.distributions import t_scale
-from tailcap.economic.creditmetrics.kernels.records import Draws, Layout, Moves, Severities
+from tailcap.economic.creditmetrics.kernels.records import Draws, Moves, ObligorLayout, Severities
 from tailcap.economic.creditmetrics.kernels.simulation import (
     LANES,
     ODDS,
@@ -40,9 +40,6 @@ SAMPLER_VERSION = 1
 """Raise it with any change that gives a seed other scenarios."""
 _BLOCK_SECONDS = 0.05
 _BLOCK_NUMBERS = 130_000
-Shared = TypeVar("Shared")
-Block = TypeVar("Block")
-Part = TypeVar("Part")
 
 
 @dataclass(frozen=True)
@@ -74,7 +71,7 @@ def factor_slopes(obligors: ObligorArrays) -> csr_array:
     return scaled
 
 
-def build_layout(grouped: GroupedPortfolio) -> Layout:
+def build_layout(grouped: GroupedPortfolio) -> ObligorLayout:
     """Build the kernels' arrays of thresholds, slopes and groups."""
     obligors, first = grouped.arrays.obligors, grouped.first
     cut, slope, leaders = obligors.threshold / obligors.noise[:, None], factor_slopes(obligors), first[:-1]
@@ -88,7 +85,7 @@ def build_layout(grouped: GroupedPortfolio) -> Layout:
     np.minimum.at(least, entry, slope.data[begin:])
     np.maximum.at(most, entry, slope.data[begin:])
     homogeneous = np.minimum.reduceat(obligors.cells, leaders) == np.maximum.reduceat(obligors.cells, leaders)
-    return Layout(
+    return ObligorLayout(
         cut=np.ascontiguousarray(cut),
         initial_state=obligors.initial_state.copy(),
         start=slope.indptr.astype(np.uint32),
@@ -182,22 +179,12 @@ class NormalMixture:
     """Components × axes."""
     shares: Floats
 
-    @classmethod
-    def plain(cls, axes: int) -> Self:
-        """Return the standard normal distribution, which has one unshifted component."""
-        return cls(np.zeros((1, axes)), np.ones(1))
-
     def exponents(self, normals: Floats) -> Floats:
         """Return log(share × density / standard normal density), as components × scenarios."""
         offsets = np.log(self.shares) - (self.shifts**2).sum(axis=1) / 2
         exponents: Floats = np.repeat(offsets[:, None], normals.shape[1], axis=1)
         add_product(self.shifts, normals, exponents)
         return exponents
-
-    def likelihood_ratios(self, normals: Floats) -> Floats:
-        """Return each scenario's likelihood ratio."""
-        ratios: Floats = 1 / reduce(np.add, np.exp(self.exponents(normals)))
-        return ratios
 
 
 class TrackedLosses(NamedTuple):
@@ -214,7 +201,7 @@ class TrackedLosses(NamedTuple):
 class Sampler:
     """Draws the scenarios of one portfolio and seed."""
 
-    layout: Layout
+    layout: ObligorLayout
     severities: Severities
     root: Floats
     dof: float | None
@@ -227,7 +214,8 @@ class Sampler:
     def plain(cls, grouped: GroupedPortfolio, seed: int) -> Self:
         """Return a sampler with no importance sampling."""
         arrays = grouped.arrays
-        mixture = NormalMixture.plain(len(arrays.factors.root) + (arrays.dof is not None) + grouped.large)
+        axes = len(arrays.factors.root) + (arrays.dof is not None) + grouped.large
+        mixture = NormalMixture(np.zeros((1, axes)), np.ones(1))
         layout, severities = build_layout(grouped), build_severities(arrays)
         return cls(layout, severities, arrays.factors.root, arrays.dof, seed, mixture, scenario_seconds(grouped))
 
@@ -248,14 +236,13 @@ class Sampler:
         return normals
 
     def draw(self, numbers: Ints) -> Draws:
-        """Draw what all obligors share in the scenarios with these numbers."""
+        """Draw what all obligors share in the scenarios with these numbers, and their likelihood ratios."""
         normals, factors = self.draw_normals(numbers), np.zeros((self.root.shape[1], numbers.size))
         add_product(self.root.T.copy(), normals, factors)
         scale = np.ones(numbers.size) if self.dof is None else t_scale(normals[len(self.root)], self.dof)
         noise = normals[len(normals) - self.layout.large :]
-        return Draws(
-            self.seed, numbers, factors.T.copy(), scale, noise.T.copy(), self.mixture.likelihood_ratios(normals)
-        )
+        ratios = 1 / reduce(np.add, np.exp(self.mixture.exponents(normals)))
+        return Draws(self.seed, numbers, factors.T.copy(), scale, noise.T.copy(), weight=ratios)
 
     def allocate_buffers(self) -> Moves:
         """Allocate the buffers that one thread's kernels need."""

@@ -60,7 +60,7 @@ class SimulationMethod:
         seconds, passes = scenario_seconds(self.grouped), 1 + 2 * (self.parameters.contributions is not None)
         scenarios = self.scenarios
         if (target := self.parameters.target_precision) is not None:
-            # About what a large book takes: VaR's relative error is then 0.4 or 7 over the root of the scenarios.
+            # On a large portfolio VaR's relative error is about 0.4 or 7 over the root of the scenarios.
             spread = 0.4 if self.parameters.sampling == "importance" else 7
             scenarios = min(scenarios, max(int((2 * spread / target) ** 2), _FIRST_ROUND))
         return seconds * (scenarios * passes + pilot_size(seconds))
@@ -90,15 +90,12 @@ class SimulationMethod:
             "effective_sample_size": sample.weights.effective_size(),
             "sampler_version": SAMPLER_VERSION,
             "convergence": _convergence(sample, max(parameters.levels)),
-            "pareto_tail": None
-            if parameters.pareto_tail is None
-            else fit_pareto_tail(sample, parameters, job.diagnostics),
         }
+        if parameters.pareto_tail is not None:
+            extra["pareto_tail"] = fit_pareto_tail(sample.tail(parameters.pareto_tail), sample, parameters.levels, job)
         contributions = None
-        if parameters.contributions is not None:
-            contributions = estimate_contributions(
-                arrays, sampler, sample, parameters.contributions, labels.groups, job.part(drawn, 1)
-            )
+        if (level := parameters.contributions) is not None:
+            contributions = estimate_contributions(arrays, sampler, sample, level, labels.groups, job.part(drawn, 1))
         tables = {
             "distribution": distribution_table(sample.loss, sample.probability),
             SCENARIO_TABLE: build_scenario_table(arrays, sampler, sample, parameters.levels, labels),
@@ -214,7 +211,7 @@ def _thin_sample(sample: LossSample, confidences: Sequence[float], wanted: int) 
     """Take a systematic sample in the order of loss, densest in the tails, and reweight it to stand for the rest."""
     if wanted >= len(sample):
         return np.arange(len(sample)), sample.probability
-    beyond, importance = sample.reaching, np.zeros(len(sample))
+    beyond, importance = sample.from_top[::-1], np.zeros(len(sample))
     for size in {1 - confidence for confidence in confidences}:
         importance += np.minimum(size / beyond, 1) ** _THINNING_POWER / size
     importance *= sample.probability

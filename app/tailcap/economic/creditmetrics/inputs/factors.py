@@ -128,7 +128,7 @@ def read_loadings(
     if not np.isnan(given).any():
         return given
     if factors.given.loading != "irb":
-        return np.where(np.isnan(given), stated_loading(factors, weights), given)
+        return np.where(np.isnan(given), correlation_loading(factors, weights), given)
     missing = obligors.performing & ~portfolio.given("loading")
     diagnostics.warn("loading_derived", "loading is missing, and is the root of the IRB correlation.", missing)
     by_row, highest = np.sqrt(asset_correlation(portfolio, pd))[obligors.performing], np.zeros(len(obligors))
@@ -139,13 +139,13 @@ def read_loadings(
     return np.where(np.isnan(given), highest, given)
 
 
-def stated_loading(factors: FactorModel, weights: csr_array | Floats) -> Floats:
+def correlation_loading(factors: FactorModel, weights: csr_array | Floats) -> Floats:
     """Return the correlation's loading for each row of `weights`. Loadings by sector are averaged by the weights."""
-    stated = factors.given.loading
-    if not isinstance(stated, dict):
-        return np.full(weights.shape[0], float(stated))
+    given = factors.given.loading
+    if not isinstance(given, dict):
+        return np.full(weights.shape[0], float(given))
     sizes: csr_array | Floats = abs(weights) if isinstance(weights, csr_array) else np.abs(weights)
-    mean: Floats = sizes @ np.array([stated[name] for name in factors.names]) / np.maximum(sizes.sum(axis=1), 1e-300)
+    mean: Floats = sizes @ np.array([given[name] for name in factors.names]) / np.maximum(sizes.sum(axis=1), 1e-300)
     return mean
 
 

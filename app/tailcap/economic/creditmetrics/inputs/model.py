@@ -1,5 +1,6 @@
 """Validates a portfolio, builds its CreditMetrics model and prepares the requested method."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,7 +22,7 @@ from tailcap.economic.creditmetrics.engine.arrays import (
 from tailcap.economic.creditmetrics.engine.asymptotic import plan_asymptotic
 from tailcap.economic.creditmetrics.engine.distributions import asset_thresholds, feasible_sd, mean_lgd_on_default
 from tailcap.economic.creditmetrics.engine.exact import plan_exact
-from tailcap.economic.creditmetrics.engine.method import LossMethod, Planner
+from tailcap.economic.creditmetrics.engine.method import LossMethod
 from tailcap.economic.creditmetrics.engine.simulation import plan_simulation
 from tailcap.economic.creditmetrics.inputs.factors import read_factor_weights, read_loadings, resolve_factors
 from tailcap.economic.creditmetrics.inputs.valuation import (
@@ -39,6 +40,7 @@ from tailcap.numerics.factorise import factorise_sorted
 from tailcap.portfolio.inputs import default_probability, defaulted, loss_given_default, matrix_states
 from tailcap.portfolio.table import Portfolio
 
+Planner = Callable[[PortfolioArrays, CreditMetricsParameters, Context], LossMethod]
 METHODS: dict[str, Planner] = {"simulation": plan_simulation, "exact": plan_exact, "asymptotic": plan_asymptotic}
 _SECONDS_PER_ROW = 3e-6
 
@@ -122,7 +124,11 @@ def rebuild_model(run: CreditMetricsRun, context: Context) -> CreditMetricsModel
 
 
 def horizon_pd(pd: Floats, horizon: float) -> Floats:
-    """Convert a one-year PD to the horizon, at a constant hazard."""
+    """Convert a one-year PD to the horizon, at a constant hazard.
+
+    It differs from `term_structures.cumulative_pd` in its last digits only. Those decide the obligors' hashes, and with
+    them the order of the random draws, so a change needs a new SAMPLER_VERSION.
+    """
     return pd if horizon == 1 else -np.expm1(horizon * np.log1p(-np.minimum(pd, 1 - 1e-16)))
 
 

@@ -10,6 +10,7 @@ from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.credit.cashflows import horizon_values
 from tailcap.credit.curves import MAX_YEARS, Curves, Discount
 from tailcap.credit.schedules import BULLET, Schedules
+from tailcap.credit.term_structures import from_transitions
 from tailcap.credit.transitions import Transitions
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.hashing import find_distinct, hash_rows
@@ -136,7 +137,9 @@ def value_migration_mode(
     if swap.any():
         at = np.flatnonzero(swap)
         average = np.where(portfolio.given("average_exposure"), portfolio.numbers("average_exposure"), ead)[at]
-        reserve = (average * lgd[at])[:, None] * _cumulative_pd(maturity[at] - migration.horizon, migration.transitions)
+        years = np.maximum(maturity[at] - migration.horizon, 0)
+        by_rating = from_transitions(migration.transitions, np.arange(len(ratings)), years.max())
+        reserve = (average * lgd[at])[:, None] * -np.expm1(-by_rating.cumulative_hazard(years).T)
         own = reserve[np.arange(at.size), position[at]]
         loss[at] = np.column_stack([reserve, ead[at] * lgd[at]]) - own[:, None]
         unchanged[at] = portfolio.numbers("market_value", 0)[at] - own
@@ -172,15 +175,6 @@ def _principals(
     further[:, -1] = np.where(line, ead - principal, 0)
     further[letter] = ead[letter, None]
     return principal, further
-
-
-def _cumulative_pd(years: Floats, transitions: Transitions) -> Floats:
-    """Return the PD within `years` as rows × ratings, at a constant hazard inside each period of the matrix."""
-    periods = np.maximum(years, 0) / transitions.horizon
-    hazards = -np.log(np.maximum(transitions.survival(int(periods.max()) + 1), 1e-300))
-    cumulative = np.column_stack([np.interp(periods, np.arange(each.size), each) for each in hazards])
-    probability: Floats = -np.expm1(-cumulative)
-    return probability
 
 
 def read_repayment_terms(

@@ -21,8 +21,8 @@ from tailcap.economic.creditmetrics.kernels.records import (
     ContributionArrays,
     Draws,
     Index,
-    Layout,
     Moves,
+    ObligorLayout,
     Severities,
     TailBounds,
     compiled,
@@ -40,7 +40,7 @@ from tailcap.numerics.arrays import Floats
 
 @compiled
 def add_smooth_terms(
-    layout: Layout,
+    layout: ObligorLayout,
     severities: Severities,
     exposures: ContributionArrays,
     bounds: TailBounds,
@@ -129,7 +129,7 @@ def _indicator_changes(bounds: TailBounds, actual: float, assumed: float) -> tup
 
 @compiled
 def add_corrections(
-    layout: Layout,
+    layout: ObligorLayout,
     severities: Severities,
     exposures: ContributionArrays,
     bounds: TailBounds,
@@ -155,7 +155,7 @@ def add_corrections(
 
 @compiled
 def _correct(
-    layout: Layout,
+    layout: ObligorLayout,
     severities: Severities,
     exposures: ContributionArrays,
     bounds: TailBounds,

@@ -22,7 +22,7 @@ vectorised = kernel(_nrt=False, fastmath={"reassoc"})
 """Adds in another order than written, but always in the same one for the same length."""
 
 
-class Layout(NamedTuple):
+class ObligorLayout(NamedTuple):
     """The obligors as the kernels read them.
 
     An obligor ends in state k or below if its own noise is under cut[k] × scale − Σ slope × factor. State 0 is default.

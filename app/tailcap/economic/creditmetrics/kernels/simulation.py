@@ -15,7 +15,15 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from tailcap.economic.creditmetrics.kernels.conditional import cdf, hazard
-from tailcap.economic.creditmetrics.kernels.records import Draws, Index, Layout, Moves, Severities, compiled, inlined
+from tailcap.economic.creditmetrics.kernels.records import (
+    Draws,
+    Index,
+    Moves,
+    ObligorLayout,
+    Severities,
+    compiled,
+    inlined,
+)
 from tailcap.economic.creditmetrics.kernels.streams import (
     FIRST_EXPOSURE,
     MOVES,
@@ -65,7 +73,7 @@ count_reached = intrinsic(_count_reached)
 
 
 @inlined
-def systematic_term(layout: Layout, obligor: Index, factors: Floats) -> float:
+def systematic_term(layout: ObligorLayout, obligor: Index, factors: Floats) -> float:
     """Return an obligor's Σ slope × factor."""
     drift = 0.0
     for entry in range(layout.start[np.uint64(obligor)], layout.start[np.uint64(obligor) + _ONE]):
@@ -74,7 +82,7 @@ def systematic_term(layout: Layout, obligor: Index, factors: Floats) -> float:
 
 
 @compiled
-def find_moves(layout: Layout, draws: Draws, at: int, moves: Moves) -> int:
+def find_moves(layout: ObligorLayout, draws: Draws, at: int, moves: Moves) -> int:
     """Fill `moves` for the scenario in row `at`, in the order of the layout, and return their number."""
     factors, scale = draws.factors[at], draws.scale[at]
     large = np.uint64(0)
@@ -95,7 +103,7 @@ def find_moves(layout: Layout, draws: Draws, at: int, moves: Moves) -> int:
 
 
 @compiled
-def _set_odds(layout: Layout, factors: Floats, scale: float, odds: Floats) -> float:
+def _set_odds(layout: ObligorLayout, factors: Floats, scale: float, odds: Floats) -> float:
     """Fill each group's row of `odds`, and return the expected number of candidates."""
     expected = 0.0
     for group in range(np.uint64(len(odds))):
@@ -149,7 +157,7 @@ def _draw_waits(stream: Stream, drawn: np.uint64, wanted: float, moves: Moves) -
 
 @compiled
 def _set_default_states(
-    layout: Layout, factors: Floats, scale: float, moves: Moves, begin: np.uint64, end: np.uint64
+    layout: ObligorLayout, factors: Floats, scale: float, moves: Moves, begin: np.uint64, end: np.uint64
 ) -> None:
     cuts, odds = layout.cut[:, 0], moves.odds
     for candidate in range(begin, end):
@@ -163,7 +171,7 @@ def _set_default_states(
 
 @compiled
 def _set_migration_states(
-    layout: Layout, factors: Floats, scale: float, moves: Moves, begin: np.uint64, end: np.uint64
+    layout: ObligorLayout, factors: Floats, scale: float, moves: Moves, begin: np.uint64, end: np.uint64
 ) -> None:
     odds, bounds, before = moves.odds, moves.bounds, begin
     width = np.uint64((layout.cut.shape[1] + LANES - 1) // LANES * LANES)
@@ -202,7 +210,7 @@ def _set_bounds(
 
 
 @inlined
-def _pick_state(layout: Layout, obligor: int, drift: float, scale: float, draw: float, bound: float) -> int:
+def _pick_state(layout: ObligorLayout, obligor: int, drift: float, scale: float, draw: float, bound: float) -> int:
     """Return the new state. Of `draw`'s range up to `bound`, downgrades take the bottom and upgrades the top."""
     cuts = layout.cut[obligor]
     state = initial_state = int(layout.initial_state[obligor])
@@ -241,7 +249,9 @@ def draw_lgd_residual(severities: Severities, entry: int, drift: float, seed: in
 
 
 @inlined
-def draw_obligor_residual(layout: Layout, severities: Severities, draws: Draws, at: int, obligor: Index) -> float:
+def draw_obligor_residual(
+    layout: ObligorLayout, severities: Severities, draws: Draws, at: int, obligor: Index
+) -> float:
     """Draw the sum of the LGD residuals of a defaulted obligor's exposures."""
     loss = 0.0
     for entry in range(severities.start[obligor], severities.start[obligor + 1]):
@@ -251,14 +261,18 @@ def draw_obligor_residual(layout: Layout, severities: Severities, draws: Draws, 
 
 
 @compiled
-def obligor_loss(layout: Layout, severities: Severities, draws: Draws, at: int, obligor: Index, state: Index) -> float:
+def obligor_loss(
+    layout: ObligorLayout, severities: Severities, draws: Draws, at: int, obligor: Index, state: Index
+) -> float:
     """Return one obligor's loss in this state, in the scenario in row `at`."""
     residual = draw_obligor_residual(layout, severities, draws, at, obligor) if state == 0 else 0.0
     return float(severities.loss[state, obligor] + residual)
 
 
 @compiled
-def portfolio_loss(layout: Layout, severities: Severities, draws: Draws, at: int, moves: Moves, count: int) -> float:
+def portfolio_loss(
+    layout: ObligorLayout, severities: Severities, draws: Draws, at: int, moves: Moves, count: int
+) -> float:
     """Return the sum of the losses of the first `count` obligors in `moves`."""
     losses, movers, states, one = severities.loss, moves.movers, moves.state, np.uint64(1)
     even = odd = 0.0  # two sums, so that each addition need not wait for the one before
@@ -276,7 +290,7 @@ def portfolio_loss(layout: Layout, severities: Severities, draws: Draws, at: int
 
 
 @compiled
-def simulate_losses(layout: Layout, severities: Severities, draws: Draws, moves: Moves, loss: Floats) -> None:
+def simulate_losses(layout: ObligorLayout, severities: Severities, draws: Draws, moves: Moves, loss: Floats) -> None:
     """Fill `loss` with the portfolio's loss in each scenario."""
     for at in range(loss.size):
         count = find_moves(layout, draws, at, moves)
@@ -285,7 +299,7 @@ def simulate_losses(layout: Layout, severities: Severities, draws: Draws, moves:
 
 @compiled
 def simulate_tracked_losses(
-    layout: Layout,
+    layout: ObligorLayout,
     severities: Severities,
     other: Severities,
     draws: Draws,

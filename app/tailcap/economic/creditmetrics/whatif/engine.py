@@ -113,17 +113,6 @@ def _mean_on_default(severities: Severities, obligor: int, drift: Floats) -> Flo
 
 
 @dataclass(frozen=True)
-class PairedEstimates:
-    """The samples before and after a change, and the change in each figure with its standard error."""
-
-    before: LossSample
-    after: LossSample
-    deviation: Estimate
-    var: list[Estimate]
-    es: list[Estimate]
-
-
-@dataclass(frozen=True)
 class _PairedLosses:
     """Both losses of each scenario, in the order of their numbers."""
 
@@ -150,8 +139,11 @@ class PortfolioChange:
 
 def simulate_paired(
     change: PortfolioChange, sampler: Sampler, scenarios: int, levels: tuple[float, ...], job: Job
-) -> PairedEstimates:
-    """Simulate both portfolios on the same scenarios, and estimate the changes in their figures."""
+) -> tuple[list[Estimate], list[Estimate], list[Estimate]]:
+    """Simulate both portfolios on the same scenarios, and return the figures before, those after and the changes.
+
+    Each list holds the standard deviation, then VaR and ES at each level.
+    """
     tracked = change.changed if change.changed.size <= MAX_AVERAGED else change.changed[:0]
     pair = _PairedSampler(sampler, build_severities(change.after), tracked)
     blocks = sampler.split_into_blocks(np.arange(scenarios))
@@ -164,13 +156,14 @@ def simulate_paired(
     quantiles = np.array([[[each.quantile(size) for size in near] for near in sizes] for each in (before, after)])
     thresholds = quantiles[1].ravel(), change.after.expected_loss
     gains = np.hstack(list(map_blocks(job.part(0.8, 1), _control_terms, (pair, *thresholds), moves)))
-    changes = [
-        _tail_changes(sides, *estimates[at], sizes[at], quantiles[:, at], gains[3 * at : 3 * at + 3])
-        for at in range(len(levels))
-    ]
     means = change.before.arrays.expected_loss, change.after.expected_loss
-    deviation = _deviation_change(sides, (before, after), means, gains[-1])
-    return PairedEstimates(before, after, deviation, [var for var, _ in changes], [es for _, es in changes])
+    was, now = [before.deviation(means[0])], [after.deviation(means[1])]
+    changes = [_deviation_change(sides, was[0][0], now[0][0], means, gains[-1])]
+    for at, (old, new) in enumerate(estimates):
+        was += [(old.tail.var, old.var_error), (old.tail.es, old.es_error)]
+        now += [(new.tail.var, new.var_error), (new.tail.es, new.es_error)]
+        changes += _tail_changes(sides, old, new, sizes[at], quantiles[:, at], gains[3 * at : 3 * at + 3])
+    return was, now, changes
 
 
 def _nearby_sizes(estimate: TailEstimate) -> list[float]:
@@ -196,7 +189,7 @@ def _tail_changes(
     if lumpy or abs(plain_var) >= min(_VAR_ERRORS * old.var_error, _SMALL * abs(old.tail.var)):
         return (plain_var, _var_error(sides, old, new)), (es, sides.weights.error(terms[0]) / sizes[0])
     # Too many scenarios in the tail raise both VaRs. What that does to the change depends on the true shift of VaR,
-    # of which the sample's own shift says little.
+    # which the sample's own shift estimates poorly.
     terms += (sides.before > quantiles[0][:, None]) * (quantiles[1] - quantiles[0] - var)[:, None]
     return (var, sides.weights.error(terms[2] - terms[1]) / width), (es, sides.weights.error(terms[0]) / sizes[0])
 
@@ -211,10 +204,10 @@ def _var_error(sides: _PairedLosses, old: TailEstimate, new: TailEstimate) -> fl
 
 
 def _deviation_change(
-    sides: _PairedLosses, samples: tuple[LossSample, LossSample], means: tuple[float, float], gain: Floats
+    sides: _PairedLosses, old: float, new: float, means: tuple[float, float], gain: Floats
 ) -> Estimate:
+    """Return the change from the standard deviation `old` to `new`. A small one is refined by the control `gain`."""
     old_terms, new_terms = (sides.before - means[0]) ** 2, (sides.after - means[1]) ** 2
-    old, new = (sample.deviation(mean)[0] for sample, mean in zip(samples, means, strict=True))
     if abs(new - old) < _SMALL * old:
         new_terms += gain
         new = np.sqrt(max(sides.weights.mean(new_terms), 0))

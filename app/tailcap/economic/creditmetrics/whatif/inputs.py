@@ -59,21 +59,16 @@ def _read_size_factors(model: CreditMetricsModel, parameters: WhatIfParameters, 
 
 
 def apply_changes(
-    model: CreditMetricsModel,
-    base: GroupedPortfolio,
-    parameters: WhatIfParameters,
-    diagnostics: Diagnostics,
-    context: Context,
+    model: CreditMetricsModel, base: GroupedPortfolio, factor: Floats, records: list[dict[str, Any]], context: Context
 ) -> PortfolioChange:
-    """Apply the request's changes. `context` has the run's assumptions, for the rows that are added."""
-    factor, arrays, first = _read_size_factors(model, parameters, diagnostics), base.arrays, base.first
+    """Multiply each row by its `factor`, and add the new `records`. `context` has the run's assumptions."""
+    arrays, first = base.arrays, base.first
     moved = np.flatnonzero(factor[arrays.exposures.row] != 1)
     table = _change_table(model, arrays, moved, np.ones(moved.size), factor[arrays.exposures.row[moved]])
     before, after = arrays.exposures, arrays.exposures.scale_by(factor[arrays.exposures.row])
     obligors, touched = arrays.obligors, arrays.exposures.owner[moved]
-    if parameters.add:
-        added, known = _build_added_model(model, arrays, factor, parameters.add, context)
-        diagnostics.add_warnings(context.diagnostics.warnings)
+    if records:
+        added, known = _build_added_model(model, arrays, factor, records, context)
         grouped = group_obligors(added.arrays, np.flatnonzero(known >= 0))
         # Known obligors come first in `grouped`, and take their old positions. The others follow the run's own.
         old = grouped.large
@@ -139,9 +134,8 @@ def _build_added_model(
     differs = np.zeros(len(portfolio), dtype=np.bool_)
     differs[rows[known >= 0]] = added.arrays.obligors.cells[known >= 0] != arrays.obligors.cells[known[known >= 0]]
     message = "The run has another PD, rating, sector or loading for this obligor."
-    context.diagnostics.error(
-        "obligor_disagrees", message, differs, remedy="Leave them out, and the row takes the obligor's."
-    )
+    remedy = "Leave them out, and the row takes the obligor's."
+    context.diagnostics.error("obligor_disagrees", message, differs, remedy=remedy)
     context.diagnostics.raise_errors()
     return added, known
 
@@ -178,8 +172,10 @@ def prepare_what_if(_: None, parameters: WhatIfParameters, context: Context) -> 
     """Rebuild the run's model, and validate and apply the changes."""
     run: CreditMetricsRun = context.load_run(parameters.run_id, ["creditmetrics"])
     model = rebuild_model(run, context)
-    base = group_obligors(model.arrays)
-    change = apply_changes(model, base, parameters, context.diagnostics, context.nested(repeating=run))
+    factor = _read_size_factors(model, parameters, context.diagnostics)
+    base, inner = group_obligors(model.arrays), context.nested(repeating=run)
+    change = apply_changes(model, base, factor, parameters.add, inner)
+    context.diagnostics.add_warnings(inner.diagnostics.warnings)
     if model.parameters.method == "simulation":
         scenarios = parameters.scenarios or run.result.scenarios or 0
         check_scenarios(scenarios, len(change.after.obligors), context)

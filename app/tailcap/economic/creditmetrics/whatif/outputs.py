@@ -39,13 +39,7 @@ def _compare_simulated(inputs: WhatIfInputs, simulation: SimulationMethod, job: 
     mixture = simulation.build_sampler(job.part(0, 0.05)).mixture
     sampler = replace(Sampler.plain(change.before, parameters.seed), mixture=mixture)
     found = simulate_paired(change, sampler, simulation.scenarios, parameters.levels, job.part(0.05, 1))
-    sides = []
-    for sample, arrays in ((found.before, change.before.arrays), (found.after, change.after)):
-        estimates = [sample.estimate(level) for level in parameters.levels]
-        tails = [each for at in estimates for each in ((at.tail.var, at.var_error), (at.tail.es, at.es_error))]
-        sides.append([sample.deviation(arrays.expected_loss), *tails])
-    sides.append([found.deviation, *(each for pair in zip(found.var, found.es, strict=True) for each in pair)])
-    values, errors = np.moveaxis(np.array(sides), 2, 0)
+    values, errors = np.moveaxis(np.array(found), 2, 0)
     result = _build_result(inputs, values[0], values[2], errors)
     return result.model_copy(update={"scenarios": simulation.scenarios, "sampler_version": SAMPLER_VERSION})
 

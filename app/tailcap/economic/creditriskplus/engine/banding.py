@@ -15,7 +15,7 @@ from tailcap.portfolio.inputs import loss_on_default, priced_bonds
 from tailcap.portfolio.table import Portfolio
 
 Progress = Callable[[float], None]
-"""Is told the share of the work that is done."""
+"""Takes the share of the work that is done."""
 
 _FIXED = 1e-4
 """A loss whose standard deviation is under this share of its range counts as fixed."""
@@ -54,7 +54,7 @@ class LossSeverity:
     def discretise(self, unit: float) -> tuple[Ints, Floats]:
         """Return how many steps from 0 each `random` loss reaches, and all their probabilities end to end.
 
-        The mass between two steps is shared between them so that its mean is kept.
+        The mass between two steps is shared between them so that its mean is unchanged.
         """
         width = self.most - self.least
         share = (self.mean - self.least) / width

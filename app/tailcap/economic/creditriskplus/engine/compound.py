@@ -70,8 +70,7 @@ class GammaFactors:
         )
         if self.covariance < _NO_VARIANCE:
             return own
-        total: Array = own + gamma_cumulant(common_rise / (1 - self.covariance * common), self.covariance)
-        return total
+        return own + gamma_cumulant(common_rise / (1 - self.covariance * common), self.covariance)
 
     def _own_and_common(self, arguments: Iterable[tuple[int, Array]]) -> tuple[Array, Array]:
         own: Array = np.zeros(1)

@@ -74,7 +74,7 @@ class LossTransform(ABC):
         before, after, tail = self._put_weights(var), self._put_weights(new_var), 1 - confidence
         at_most, at_least = ((expected_loss + float((change @ put).real)) / tail for put in (before, after))
         from_moving_var = (float((self.generating @ (after - before)).real) - confidence * (new_var - var)) / tail
-        # The last term is a difference of the whole book's figures. The bounds keep its rounding from a tiny loan.
+        # The last term is a difference of portfolio totals. The bounds stop its rounding from swamping a tiny loan.
         return min(at_least + max(from_moving_var, 0), at_most)
 
     def evaluate_on_lattice(self, loss: Floats, probability: Floats) -> Array:

@@ -16,6 +16,7 @@ from scipy.special import gammaincinv
 
 from tailcap.core.job import Job
 from tailcap.core.limits import Limits
+from tailcap.economic.creditriskplus import schemas
 from tailcap.economic.creditriskplus.engine.banding import (
     BandedRates,
     LossSeverity,
@@ -31,9 +32,9 @@ from tailcap.economic.creditriskplus.engine.compound import (
     PartBands,
     fit_covariance,
 )
-from tailcap.economic.creditriskplus.schemas import SMALLEST_UNIT, Banding, DefaultCount, DefaultCountQuantile
+from tailcap.economic.creditriskplus.schemas import SMALLEST_UNIT, Banding, CreditRiskPlusParameters
 from tailcap.economic.inputs import Obligors
-from tailcap.economic.measures import LossTail, find_tails
+from tailcap.economic.measures import CONTRIBUTIONS, LossTail, find_tails
 from tailcap.numerics.arrays import Array, Floats
 from tailcap.numerics.sums import total, totals_by
 
@@ -146,10 +147,8 @@ class UnbandedModel:
             factors = self.factors
         else:
             factors = self.build_factors(bands.pd_share, sum_by_part(arrays.weights, arrays.pd * bands.pd_share))
-        parts = {
-            part: _part_bands(bands, *part_members(arrays.weights, part)) for part in range(arrays.weights.shape[1])
-        }
-        compound = CompoundPoisson({part: each for part, each in parts.items() if each.band.size}, factors)
+        parts = (_part_bands(bands, *part_members(arrays.weights, part)) for part in range(arrays.weights.shape[1]))
+        compound = CompoundPoisson({part: each for part, each in enumerate(parts) if each.band.size}, factors)
         return BandedModel(self, unit, bands, compound, compound.points_needed(self.mass_beyond))
 
 
@@ -213,19 +212,19 @@ def check_span(unbanded: UnbandedModel, unit: float, limits: Limits) -> None:
     limits.check("max_grid_points", _span(unbanded) / unit, parameter="loss_unit", remedy=_LARGER_UNIT)
 
 
-def band_with_unit(
-    unbanded: UnbandedModel, unit: float, limits: Limits, progress: Progress = lambda share: None
+def band_model(
+    unbanded: UnbandedModel, request: CreditRiskPlusParameters, limits: Limits, progress: Progress = lambda share: None
 ) -> BandedModel:
-    """Band the model with exactly this unit. Raise InputError if its grid is too long."""
-    check_span(unbanded, unit, limits)
-    model = unbanded.band(unit, progress)
+    """Band the model with the request's `loss_unit`, or else near an estimate. Raise InputError if no grid fits."""
+    if request.loss_unit is None:
+        return _band_near_unit(unbanded, estimate_unit(unbanded, min(request.levels)), limits, progress)
+    check_span(unbanded, request.loss_unit, limits)
+    model = unbanded.band(request.loss_unit, progress)
     limits.check("max_grid_points", model.points, parameter="loss_unit", remedy=_LARGER_UNIT)
     return model
 
 
-def band_near_unit(
-    unbanded: UnbandedModel, unit: float, limits: Limits, progress: Progress = lambda share: None
-) -> BandedModel:
+def _band_near_unit(unbanded: UnbandedModel, unit: float, limits: Limits, progress: Progress) -> BandedModel:
     """Band the model with a round unit of at most `unit`, or else the finest one whose grid is short enough."""
     most = min(limits.max_grid_points, _MAX_AUTOMATIC_POINTS)
     least = max(_span(unbanded) / limits.max_grid_points, _largest_loss(unbanded) / most, SMALLEST_UNIT)
@@ -266,7 +265,7 @@ def solve_to_target(model: BandedModel, levels: Sequence[float], limits: Limits,
             break
         step = job.part(1 - 0.5**attempt, 1 - 0.5 ** (attempt + 1))
         wanted = solution.model.unit * 0.9 * TARGET_ERROR / solution.banding_error
-        finer = band_near_unit(model.unbanded, wanted, limits, step.part(0, 0.5).progress)
+        finer = _band_near_unit(model.unbanded, wanted, limits, step.part(0, 0.5).progress)
         if finer.unit >= solution.model.unit:
             break
         solution = solve(finer, levels, step.part(0.5, 1).progress)
@@ -332,12 +331,8 @@ def euler_contributions(solution: GridSolution, tail: LossTail, progress: Progre
         own = rates[obligors]
         of_var[obligors] += weights * (own @ (band * for_var))
         of_es[obligors] += weights * (own @ (band * for_es))
-    deviation = model.standard_deviation / model.unit
-    return {
-        "var_contribution": of_var * model.unit,
-        "es_contribution": of_es * model.unit,
-        "sd_contribution": model.covariances / (deviation or 1) * model.unit,
-    }
+    of_sd = model.covariances / (model.standard_deviation / model.unit or 1)
+    return {name: values * model.unit for name, values in zip(CONTRIBUTIONS, (of_var, of_es, of_sd), strict=True)}
 
 
 def _at_and_above(masses: Floats, var: int, bands: int) -> tuple[Floats, Floats]:
@@ -349,7 +344,7 @@ def _at_and_above(masses: Floats, var: int, bands: int) -> tuple[Floats, Floats]
 
 def count_defaults(
     model: BandedModel, levels: Sequence[float], progress: Progress
-) -> tuple[DefaultCount, pl.DataFrame]:
+) -> tuple[schemas.DefaultCount, pl.DataFrame]:
     """Return the distribution of the number of defaults, which is the loss if every default cost one unit.
 
     It uses the PDs as given, before banding. Where there may be millions of defaults, it counts in tens or more.
@@ -364,11 +359,11 @@ def count_defaults(
         step *= 10
     probability = np.trim_zeros(compound.invert(points, progress).probability, "b")
     defaults = np.arange(probability.size) * step
-    count = DefaultCount(
+    count = schemas.DefaultCount(
         expected=total(expected),
         standard_deviation=math.sqrt(total(expected * (1 + factors.covariance_with(expected)))),
         quantiles=tuple(
-            DefaultCountQuantile(confidence=tail.confidence, defaults=int(tail.var))
+            schemas.DefaultCountQuantile(confidence=tail.confidence, defaults=int(tail.var))
             for tail in find_tails(defaults.astype(np.float64), probability, levels)
         ),
     )
