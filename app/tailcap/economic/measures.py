@@ -83,13 +83,11 @@ def name_concentration(portfolio: Portfolio, ead: Floats, performing: Bools, lar
     if whole <= 0:
         return NameConcentration(names=amounts.size, hhi=0, effective_names=0, largest=())
     hhi = total((amounts / whole) ** 2)
-    listed = tuple(
-        LargeName(id=name, ead=size, share=size / whole) for name, size in _largest_names(names, amounts, largest)
-    )
+    listed = tuple(LargeName(id=id, ead=size, share=size / whole) for id, size in _largest(names, amounts, largest))
     return NameConcentration(names=amounts.size, hhi=hhi, effective_names=1 / hhi, largest=listed)
 
 
-def _largest_names(names: pl.Series, amounts: Floats, count: int) -> list[tuple[str, float]]:
+def _largest(names: pl.Series, amounts: Floats, count: int) -> list[tuple[str, float]]:
     count = min(count, amounts.size)
     if count == 0:
         return []

@@ -91,10 +91,8 @@ def _project_block(projection: LossProjection, start: int) -> Floats:
         years = _count_shocked_years((scenario,), hazards.shape[1])
         pd = _scenario_pd(-np.expm1(-hazards[:, :years]), scenario, projection.correlation, at)
         multipliers[:, position, :years] = _hazard(pd) / np.maximum(hazards[:, :years], 1e-200)
-    balances = BalanceArrays(
-        loans.drawn[at], projection.commitment[at], loans.effective_rate[at], loans.prepayment_rate[at]
-    )
-    curves = risk.curves
+    commitment, curves = projection.commitment[at], risk.curves
+    balances = BalanceArrays(loans.drawn[at], commitment, loans.effective_rate[at], loans.prepayment_rate[at])
     hazard = HazardArrays(curves.times, np.ascontiguousarray(curves.hazards), curves.curve, curves.scale, risk.age)
     return expected_losses(repayment_arrays(terms), balances, hazard, multipliers, float(projection.horizon))
 

@@ -12,7 +12,6 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.groups import Grouping, group_rows
 from tailcap.credit.schedules import Schedules
 from tailcap.impairment import classification
-from tailcap.impairment.classification import STANDARD, SUBSTANDARD, WATCH, Classification
 from tailcap.impairment.engine import BASE_SCENARIO, LoanContracts, LossProjection, repayment_arrays
 from tailcap.impairment.kernels.periods import contract_values
 from tailcap.impairment.schemas import ImpairmentParameters
@@ -37,7 +36,7 @@ class ImpairmentInputs:
 
     portfolio: Portfolio
     parameters: ImpairmentParameters
-    classes: Classification
+    classes: classification.Classification
     ead: Floats
     """Under IAS 39, the carrying amount."""
     pd: Floats
@@ -118,7 +117,7 @@ def _prepare_ias39(portfolio: Portfolio, parameters: ImpairmentParameters, conte
     drawn = _read_drawn(portfolio, diagnostics)
     carrying = np.where(portfolio.given("carrying_amount"), portfolio.numbers("carrying_amount"), drawn)
     classes = classification.assign_categories(portfolio, diagnostics)
-    impaired, in_default = classes.level > STANDARD, classes.level >= SUBSTANDARD
+    impaired, in_default = classes.level > classification.STANDARD, classes.level >= classification.SUBSTANDARD
     by_coefficient = impaired & (parameters.coefficients is not None)
     flows = RecoveryCashFlows(portfolio, parameters.expected_cash_flows, context, impaired & ~by_coefficient)
     period = _identification_period(parameters, diagnostics, ~impaired)
@@ -126,7 +125,7 @@ def _prepare_ias39(portfolio: Portfolio, parameters: ImpairmentParameters, conte
     risk, pd = read_default_risk(portfolio, parameters, context, modelled & ~in_default)
     lgd = read_loss_rate(portfolio, parameters, context, in_default=in_default, needed=modelled)
     diagnostics.raise_errors()
-    lifetime = modelled & (classes.level == WATCH)
+    lifetime = modelled & (classes.level == classification.WATCH)
     contracts = read_contracts(
         portfolio, parameters, drawn, diagnostics, projected=modelled, lifetime=lifetime, discounted=flows.assessed
     )
@@ -143,8 +142,7 @@ def _prepare_ias39(portfolio: Portfolio, parameters: ImpairmentParameters, conte
 def _read_drawn(portfolio: Portfolio, diagnostics: Diagnostics) -> Floats:
     undrawn = (portfolio.numbers("undrawn") > 0) & ~portfolio.given("ead")
     diagnostics.warn("undrawn_left_out", "Undrawn amounts fall under IAS 37, and are not provided for here.", undrawn)
-    on_balance = portfolio.with_columns({"ccf": np.zeros(len(portfolio))})
-    return amount_owed(on_balance, diagnostics)
+    return amount_owed(portfolio.with_columns({"ccf": np.zeros(len(portfolio))}), diagnostics)
 
 
 def _identification_period(parameters: ImpairmentParameters, diagnostics: Diagnostics, collective: Bools) -> float:

@@ -1,7 +1,6 @@
 """The KMV method, which infers a firm's assets from its equity and maps its distance to default to a PD."""
 
 import math
-from dataclasses import dataclass
 from itertools import pairwise
 from typing import Annotated, Self
 
@@ -20,20 +19,6 @@ from tailcap.tables.numeric import columns_after
 
 _MAX_STEPS = 200
 _TOLERANCE = 1e-7
-
-
-@dataclass(frozen=True)
-class AssetHistory:
-    """The asset values that a series of equity values implies, with their yearly volatility and drift."""
-
-    values: Floats
-    volatility: float
-    drift: float
-
-
-def default_point(short_term_debt: Numbers, long_term_debt: Numbers) -> Numbers:
-    """Return KMV's default point: the short-term debt plus half the long-term debt."""
-    return short_term_debt + long_term_debt / 2
 
 
 def implied_assets(
@@ -55,8 +40,11 @@ def implied_assets(
 
 def estimate_asset_history(
     equity: Floats, debt: float, rate: float, maturity: float, per_year: float
-) -> AssetHistory | None:
-    """Find the volatility at which the assets implied by each day's equity have that volatility, or return None."""
+) -> tuple[Floats, float, float] | None:
+    """Return the asset values that a series of equity values implies, with their yearly volatility and drift.
+
+    The volatility is the one at which the implied assets have that same volatility. Return None if there is none.
+    """
     volatility = annual_volatility(equity + debt * np.exp(-rate * maturity), per_year)
     for _ in range(_MAX_STEPS):
         values = _solve_assets(equity, debt, volatility, rate, maturity) if volatility > 1e-8 else None
@@ -65,7 +53,7 @@ def estimate_asset_history(
         volatility, before = annual_volatility(values, per_year), volatility
         if abs(volatility - before) < 1e-10 * before:
             drift = float(np.diff(np.log(values)).mean()) * per_year + volatility**2 / 2
-            return AssetHistory(values, volatility, drift)
+            return values, volatility, drift
     return None
 
 

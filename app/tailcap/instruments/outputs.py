@@ -98,11 +98,12 @@ def _assets_from_prices(request: schemas.KmvRequest) -> dict[str, float] | None:
     history = estimate_asset_history(equity, request.default_point, request.rate, request.maturity, per_year)
     if history is None:
         return None
+    values, volatility, drift = history
     return {
-        "asset_value": float(history.values[-1]),
-        "asset_volatility": history.volatility,
+        "asset_value": float(values[-1]),
+        "asset_volatility": volatility,
         "equity_volatility": annual_volatility(equity, per_year),
-        "estimated_drift": history.drift,
+        "estimated_drift": drift,
     }
 
 

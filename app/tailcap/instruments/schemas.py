@@ -14,7 +14,7 @@ from tailcap.credit.curves import MAX_TENORS, Compounding, Curves, Rate, Term, T
 from tailcap.credit.term_structures import SurvivalCurve
 from tailcap.credit.transitions import TransitionMatrix
 from tailcap.instruments.engine.reduced_form import SpreadConvention
-from tailcap.instruments.kmv import DefaultFrequencies, default_point
+from tailcap.instruments.kmv import DefaultFrequencies
 from tailcap.numerics.arrays import Floats
 
 PositiveAmount = Annotated[Money, Field(ge=1e-6, le=MAX_AMOUNT)]
@@ -156,8 +156,8 @@ class KmvRequest(StructuralRequest):
 
     @property
     def default_point(self) -> float:
-        """The given `debt`, or else KMV's default point from the short-term and long-term debt."""
-        return self.debt or float(default_point(self.short_term_debt or 0, self.long_term_debt or 0))
+        """The given `debt`, or else KMV's default point: the short-term debt plus half the long-term debt."""
+        return self.debt or (self.short_term_debt or 0) + (self.long_term_debt or 0) / 2
 
 
 class KmvReply(MertonReply):

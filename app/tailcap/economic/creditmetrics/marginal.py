@@ -15,23 +15,12 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.credit.cashflows import horizon_values
 from tailcap.credit.irb import wholesale_correlation
+from tailcap.economic.creditmetrics.engine import distributions
 from tailcap.economic.creditmetrics.engine.arrays import HIGHEST_LOADING, NEGLIGIBLE, FactorModel, PortfolioArrays
-from tailcap.economic.creditmetrics.engine.distributions import (
-    asset_thresholds,
-    beta_slices,
-    feasible_sd,
-    fit_lgd,
-    mean_lgd_on_default,
-)
 from tailcap.economic.creditmetrics.engine.simulation import FACTOR_PREFIX, OBLIGOR_PREFIX, SCALE_COLUMN, SCENARIO_TABLE
 from tailcap.economic.creditmetrics.inputs.factors import correlation_loading
 from tailcap.economic.creditmetrics.inputs.model import CreditMetricsModel, horizon_pd, rebuild_model, yearly_pd
-from tailcap.economic.creditmetrics.kernels.conditional import (
-    add_excess,
-    fill_state_probabilities,
-    mixed_tail,
-    sum_from_top,
-)
+from tailcap.economic.creditmetrics.kernels import conditional
 from tailcap.economic.creditmetrics.schemas import CreditMetricsRun
 from tailcap.economic.inputs import reject_defaulted_obligor
 from tailcap.numerics.arrays import Floats, Ints
@@ -95,7 +84,7 @@ def _new_obligor(model: CreditMetricsModel, loan: NewLoan, diagnostics: Diagnost
     elif loading is None:
         diagnostics.warn("loading_derived", "loading is missing, and is the root of the IRB correlation.")
         loading = float(np.sqrt(loan.irb_correlation or wholesale_correlation(pd)[0]))
-    threshold = asset_thresholds(probability[None], model.arrays.dof)[0]
+    threshold = distributions.asset_thresholds(probability[None], model.arrays.dof)[0]
     loading = min(max(loading, -HIGHEST_LOADING), HIGHEST_LOADING)
     return ObligorRisk(initial_state, probability, threshold, loading, weights)
 
@@ -145,7 +134,7 @@ def _existing_losses(arrays: PortfolioArrays, at: int) -> StateLosses:
         return StateLosses(arrays.loss[at])
     spans, loss_per_lgd = exposures.loss_per_lgd[rows], float(exposures.loss_per_lgd[rows].sum())
     lgd, on_default = ((spans * each[rows]).sum() / loss_per_lgd for each in (exposures.lgd, exposures.lgd_on_default))
-    sd = feasible_sd(lgd, np.sqrt(((spans * exposures.lgd_sd[rows]) ** 2).sum()) / loss_per_lgd)
+    sd = distributions.feasible_sd(lgd, np.sqrt(((spans * exposures.lgd_sd[rows]) ** 2).sum()) / loss_per_lgd)
     return StateLosses(arrays.loss[at], loss_per_lgd, lgd, float(sd), on_default)
 
 
@@ -155,10 +144,11 @@ def _new_loan_losses(model: CreditMetricsModel, loan: NewLoan, obligor: ObligorR
     if (sd**2 > loan.lgd * (1 - loan.lgd) + 1e-12)[loan.lgd > 0].any():
         message = "No LGD between 0 and 1 has this mean and so large a standard deviation."
         _reject("out_of_range", message, "lgd_sd", loan.lgd_sd, "The most is √(lgd × (1 − lgd)).")
-    sd, on_default = feasible_sd(loan.lgd, sd), loan.lgd.copy()
+    sd, on_default = distributions.feasible_sd(loan.lgd, sd), loan.lgd.copy()
     if arrays.lgd_correlation and (at := np.flatnonzero(sd)).size:
-        lgds, each = fit_lgd(loan.lgd[at], sd[at], arrays.lgd_correlation), np.ones(at.size)
-        on_default[at] = mean_lgd_on_default(lgds, obligor.threshold[0] * each, obligor.loading * each, arrays.dof)
+        lgds = distributions.fit_lgd(loan.lgd[at], sd[at], arrays.lgd_correlation)
+        threshold, loading = np.full(at.size, obligor.threshold[0]), np.full(at.size, obligor.loading)
+        on_default[at] = distributions.mean_lgd_on_default(lgds, threshold, loading, arrays.dof)
     values = np.ones((count, arrays.states))
     if migration is not None:
         terms = np.full(count, loan.coupon), loan.maturity, np.ones(count)
@@ -255,7 +245,7 @@ class _ObligorScenarios:
 
     def excess(self, loss: Floats, level: float) -> Floats:
         excess = np.zeros(self.rest.size)
-        add_excess(self.rest, self.probs, loss, level, excess)
+        conditional.add_excess(self.rest, self.probs, loss, level, excess)
         return excess
 
     def error(self, rises: Floats, var: float) -> float:
@@ -269,18 +259,18 @@ class _ObligorScenarios:
     def _tail_with(self, loss: Floats, residuals: Floats) -> tuple[float, float]:
         state = np.append(np.zeros(residuals.size, dtype=np.int64), np.arange(1, loss.size))
         share, outcomes = np.where(state == 0, 1 / residuals.size, 1), np.append(loss[0] + residuals, loss[1:])
-        return mixed_tail(self.rest, self.mass, self.moment, state, share, outcomes, self.size)
+        return conditional.mixed_tail(self.rest, self.mass, self.moment, state, share, outcomes, self.size)
 
     def _lgd_residuals(self, exposure: StateLosses, loss: Floats, slices: int) -> Floats:
         """Return equally likely losses beyond the mean on default. A downturn LGD takes its mean in the tail."""
         mean, sd = np.array([exposure.lgd]), np.array([exposure.lgd_sd])
         if self.lgd_correlation:
-            lgds, var = fit_lgd(mean, sd, self.lgd_correlation), self._tail_with(loss, np.zeros(1))[0]
+            lgds, var = distributions.fit_lgd(mean, sd, self.lgd_correlation), self._tail_with(loss, np.zeros(1))[0]
             defaults = self.probability * self.probs[0] * (self.rest + loss[0] >= var)
             if defaults.sum() > 0:
                 mean = np.array([np.average(lgds.conditional_mean(self.factor), weights=defaults)])
-                sd = feasible_sd(mean, np.sqrt(mean * (1 - mean) / (lgds.precision + 1)))
-        outcomes = beta_slices(mean[0], sd[0], slices) if sd[0] else mean
+                sd = distributions.feasible_sd(mean, np.sqrt(mean * (1 - mean) / (lgds.precision + 1)))
+        outcomes = distributions.beta_slices(mean[0], sd[0], slices) if sd[0] else mean
         return exposure.loss_per_lgd * (outcomes - exposure.lgd_on_default)
 
 
@@ -311,7 +301,7 @@ class _StoredScenarios:
             factor += np.copysign(1, obligor.loading) * obligor.weights[sector] * self.factors[sector, at]
         noise, probs = np.sqrt(1 - obligor.loading**2), np.empty((obligor.probability.size, factor.size))
         drift = factor * (abs(obligor.loading) / noise)
-        fill_state_probabilities(obligor.threshold / noise, drift, self.scale[at], probs)
+        conditional.fill_state_probabilities(obligor.threshold / noise, drift, self.scale[at], probs)
         rest, probability = self.loss[at], self.probability[at]
         if existing.max_abs_loss > 0:
             # Only the largest obligors' own losses are stored. For another, its mean given the factors will do.
@@ -321,6 +311,6 @@ class _StoredScenarios:
         mass, moment = np.empty((2, len(probs), rest.size + 1))
         for sums, weight in ((mass, probability), (moment, probability * rest)):
             for state, prob in enumerate(probs):
-                sum_from_top(weight, prob, sums[state])
+                conditional.sum_from_top(weight, prob, sums[state])
         lgd_correlation = self.model.arrays.lgd_correlation
         return _ObligorScenarios(rest, probability, factor, probs, mass, moment, size, lgd_correlation)

@@ -12,35 +12,15 @@ from tailcap.core.groups import Grouping, group_rows
 from tailcap.core.limits import Limits
 from tailcap.credit.pd_volatility import MAX_RELATIVE_VOLATILITY
 from tailcap.credit.ratings import RatingScale
+from tailcap.economic.creditriskplus import schemas
+from tailcap.economic.creditriskplus.engine import solver
 from tailcap.economic.creditriskplus.engine.banding import read_severity
-from tailcap.economic.creditriskplus.engine.solver import (
-    BandedModel,
-    CreditRiskPlusRows,
-    SectorArrays,
-    UnbandedModel,
-    band_model,
-    check_span,
-    estimate_unit,
-)
-from tailcap.economic.creditriskplus.schemas import (
-    PD_VOLATILITY_CURVE,
-    SECTOR_VARIANCES,
-    SMALLEST_UNIT,
-    CreditRiskPlusParameters,
-    SectorFactorCorrelation,
-)
+from tailcap.economic.creditriskplus.engine.solver import SectorArrays, UnbandedModel
+from tailcap.economic.creditriskplus.schemas import CreditRiskPlusParameters, SectorFactorCorrelation
 from tailcap.economic.inputs import group_by_obligor_unsorted, read_lgd_sd, warn_of_defaults
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.factorise import map_text
-from tailcap.portfolio.inputs import (
-    default_probability,
-    defaulted,
-    exposure_at_default,
-    loss_given_default,
-    notches,
-    rating_scale,
-    sector_weights,
-)
+from tailcap.portfolio import inputs as portfolio_inputs
 from tailcap.portfolio.table import Portfolio
 
 NO_SECTOR = "(none)"
@@ -60,10 +40,10 @@ _SECONDS_PER_BETA_STEP = 1e-6
 def read_portfolio(portfolio: Portfolio, parameters: CreditRiskPlusParameters, context: Context) -> SectorArrays:
     """Validate the rows, derive what is missing, and group them into obligors."""
     diagnostics = context.diagnostics
-    performing = ~defaulted(portfolio)
-    ead = exposure_at_default(portfolio, diagnostics)
-    pd = default_probability(portfolio, parameters, context)
-    lgd = loss_given_default(portfolio, parameters, context)
+    performing = ~portfolio_inputs.defaulted(portfolio)
+    ead = portfolio_inputs.exposure_at_default(portfolio, diagnostics)
+    pd = portfolio_inputs.default_probability(portfolio, parameters, context)
+    lgd = portfolio_inputs.loss_given_default(portfolio, parameters, context)
     sectors, weights = read_sector_weights(portfolio, performing, diagnostics)
     diagnostics.raise_errors()
     context.limits.check("max_groups", len(sectors), remedy="Use fewer sectors")
@@ -82,9 +62,9 @@ def read_portfolio(portfolio: Portfolio, parameters: CreditRiskPlusParameters, c
 
     obligors = group_by_obligor_unsorted(portfolio, performing)
     if len(obligors) < performing.sum():
-        obligors.common_value(notches(portfolio), "rating", diagnostics)
+        obligors.common_value(portfolio_inputs.notches(portfolio), "rating", diagnostics)
     arrays = SectorArrays(
-        rows=CreditRiskPlusRows(ead, pd, volatility, lgd, lgd_sd, losses.mean),
+        rows=solver.CreditRiskPlusRows(ead, pd, volatility, lgd, lgd_sd, losses.mean),
         obligors=obligors,
         sectors=sectors,
         given_variance=given_variance,
@@ -105,7 +85,7 @@ def read_sector_weights(
     if unplaced.any():
         diagnostics.warn("sector_missing", f"These rows have no sector, and share one named {NO_SECTOR}.", unplaced)
         portfolio = portfolio.with_columns({"sector": portfolio.text("sector", NO_SECTOR)})
-    sectors, weights = sector_weights(portfolio)
+    sectors, weights = portfolio_inputs.sector_weights(portfolio)
     if not portfolio.given("sector_weights").any():
         return sectors, weights
     sums = weights.sum(axis=1)
@@ -131,7 +111,7 @@ def _given_variance(sectors: list[str], parameters: CreditRiskPlusParameters, co
     given = parameters.sector_variances
     if given is None or isinstance(given, float):
         return np.full(len(sectors), np.nan if given is None else given)
-    variances = context.resolve(SECTOR_VARIANCES, given)
+    variances = context.resolve(schemas.SECTOR_VARIANCES, given)
     if unused := sorted(set(variances) - set(sectors)):
         message = f"sector_variances names sectors that no row has: {format_names(unused)}."
         context.diagnostics.warn("sector_variance_unused", message)
@@ -158,13 +138,14 @@ def read_pd_volatility(
     missing = needed & np.isnan(given)
     ratio = np.full(pd.size, np.nan)
     if parameters.pd_volatility_curve is None and (missing & portfolio.given("rating")).any():
-        scale = rating_scale(portfolio, parameters, context)
+        scale = portfolio_inputs.rating_scale(portfolio, parameters, context)
         ratio = map_text(portfolio.text("rating"), lambda rating: _relative_volatility(scale, rating))
         message = "pd_volatility is missing, and comes from rating."
         diagnostics.warn("pd_volatility_derived", message, missing & (ratio >= 0))
     ratio = np.where(np.isnan(ratio) & (pd == 0), 0, ratio)
     if (from_curve := missing & np.isnan(ratio)).any():
-        ratio = np.where(from_curve, context.resolve(PD_VOLATILITY_CURVE, parameters.pd_volatility_curve).at(pd), ratio)
+        curve = context.resolve(schemas.PD_VOLATILITY_CURVE, parameters.pd_volatility_curve)
+        ratio = np.where(from_curve, curve.at(pd), ratio)
         message = "pd_volatility is missing, and comes from pd_volatility_curve."
         diagnostics.warn("pd_volatility_derived", message, from_curve)
     volatility = np.where(missing, ratio * pd, given)
@@ -190,7 +171,7 @@ class CreditRiskPlusInputs:
     portfolio: Portfolio
     parameters: CreditRiskPlusParameters
     unbanded: UnbandedModel
-    draft: BandedModel
+    draft: solver.BandedModel
     """The model with every LGD fixed, which is quick to band."""
     groups: Grouping | None
     limits: Limits
@@ -205,8 +186,8 @@ def prepare(portfolio: Portfolio, parameters: CreditRiskPlusParameters, context:
     unbanded = UnbandedModel(arrays, parameters.banding_used, parameters.sector_covariance, correlation, mass_beyond)
     fixed = unbanded.with_fixed_losses() if arrays.losses.random.any() else unbanded
     if parameters.loss_unit is not None:
-        check_span(unbanded, parameters.loss_unit, context.limits)
-    draft = band_model(fixed, parameters, context.limits)
+        solver.check_span(unbanded, parameters.loss_unit, context.limits)
+    draft = solver.band_model(fixed, parameters, context.limits)
     return CreditRiskPlusInputs(portfolio, parameters, unbanded, draft, groups, context.limits)
 
 
@@ -215,8 +196,8 @@ def cost(inputs: CreditRiskPlusInputs) -> float:
     arrays, draft, parameters = inputs.unbanded.arrays, inputs.draft, inputs.parameters
     parts = len(draft.compound.parts) + 1
     passes = 1 if parameters.contributions is None else 2
-    unit = parameters.loss_unit or max(estimate_unit(inputs.unbanded, min(parameters.levels)), SMALLEST_UNIT)
-    beta_steps = float(arrays.losses.most[arrays.losses.random].sum()) / unit
+    unit = parameters.loss_unit or solver.estimate_unit(inputs.unbanded, min(parameters.levels))
+    beta_steps = float(arrays.losses.most[arrays.losses.random].sum()) / max(unit, schemas.SMALLEST_UNIT)
     per_part = draft.points * _SECONDS_PER_POINT + _SECONDS_PER_PART
     per_pass = arrays.weights.nnz * _SECONDS_PER_WEIGHT + parts * per_part
     return float(passes * per_pass + min(beta_steps, inputs.limits.max_grid_points) * _SECONDS_PER_BETA_STEP)

@@ -14,16 +14,11 @@ import numpy as np
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
+from tailcap.economic.creditriskplus import inputs
 from tailcap.economic.creditriskplus.engine.banding import LossSeverity, band_losses, read_severity
 from tailcap.economic.creditriskplus.engine.compound import CompoundPoisson, GammaFactors, PartBands
 from tailcap.economic.creditriskplus.engine.transform import LossTransform, build_transform
-from tailcap.economic.creditriskplus.inputs import (
-    NO_SECTOR,
-    WEIGHT_ROUNDING,
-    WEIGHT_SLACK,
-    format_names,
-    read_sector_weights,
-)
+from tailcap.economic.creditriskplus.inputs import NO_SECTOR, WEIGHT_ROUNDING, WEIGHT_SLACK, format_names
 from tailcap.economic.creditriskplus.schemas import CreditRiskPlusRun
 from tailcap.economic.inputs import reject_defaulted_obligor
 from tailcap.economic.measures import find_tails
@@ -63,7 +58,7 @@ class _ObligorLookup:
         self.order = ids.arg_sort().to_numpy().astype(np.int64)
         self.ids, self.ratings = ids.gather(self.order), portfolio.text("rating")
         self.losses = read_severity(portfolio, self.ead, lgd, lgd_sd)
-        self.sectors, self.weights = read_sector_weights(portfolio, self.pd < 1, Diagnostics())
+        self.sectors, self.weights = inputs.read_sector_weights(portfolio, self.pd < 1, Diagnostics())
 
     def find(self, obligor_id: str) -> StoredObligor | None:
         """Return the obligor with this id, from its performing rows if it has any, or None if there is none."""

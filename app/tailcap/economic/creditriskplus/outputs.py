@@ -6,18 +6,8 @@ import polars as pl
 from tailcap.core.calculation import Output
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.job import Job
+from tailcap.economic.creditriskplus.engine import solver
 from tailcap.economic.creditriskplus.engine.compound import cross_covariance
-from tailcap.economic.creditriskplus.engine.solver import (
-    TARGET_ERROR,
-    BandedModel,
-    GridSolution,
-    SectorArrays,
-    band_model,
-    count_defaults,
-    euler_contributions,
-    solve,
-    solve_to_target,
-)
 from tailcap.economic.creditriskplus.inputs import CreditRiskPlusInputs
 from tailcap.economic.creditriskplus.schemas import CreditRiskPlusResult, LossGrid
 from tailcap.economic.measures import LossTail, name_concentration
@@ -34,11 +24,12 @@ def compute(inputs: CreditRiskPlusInputs, job: Job) -> Output[CreditRiskPlusResu
     parameters, arrays = inputs.parameters, inputs.unbanded.arrays
     solution = _solve_request(inputs, job.part(0, 0.6))
     model, rows, performing = solution.model, arrays.rows, arrays.obligors.performing
-    figures = {"expected_loss": rows.pd * rows.loss * performing, "defaulted_loss": rows.loss * ~performing}
+    loss = rows.loss_on_default
+    figures = {"expected_loss": rows.pd * loss * performing, "defaulted_loss": loss * ~performing}
     if parameters.contributions is not None:
         tail = solution.tails[parameters.levels.index(parameters.contributions)]
-        figures |= _allocate_to_rows(arrays, euler_contributions(solution, tail, job.part(0.6, 0.9).progress))
-    defaults, default_table = count_defaults(model, parameters.levels, job.part(0.9, 1).progress)
+        figures |= _allocate_to_rows(arrays, solver.euler_contributions(solution, tail, job.part(0.6, 0.9).progress))
+    defaults, default_table = solver.count_defaults(model, parameters.levels, job.part(0.9, 1).progress)
     expected_loss, ead, factors = total(figures["expected_loss"]), rows.ead * performing, model.compound.factors
     result = CreditRiskPlusResult(
         ead=total(ead),
@@ -67,7 +58,7 @@ def compute(inputs: CreditRiskPlusInputs, job: Job) -> Output[CreditRiskPlusResu
         "defaults": default_table,
         **_model_tables(model),
     }
-    return Output(result, _build_rows(inputs, figures), tables)
+    return Output(result, pl.DataFrame({"id": inputs.portfolio.ids, **vars(rows), **figures}, nan_to_null=True), tables)
 
 
 def _measure(tail: LossTail, unit: float, expected_loss: float) -> Measure:
@@ -75,31 +66,31 @@ def _measure(tail: LossTail, unit: float, expected_loss: float) -> Measure:
     return Measure(confidence=tail.confidence, var=var, es=tail.es * unit, economic_capital=var - expected_loss)
 
 
-def _solve_request(inputs: CreditRiskPlusInputs, job: Job) -> GridSolution:
+def _solve_request(inputs: CreditRiskPlusInputs, job: Job) -> solver.GridSolution:
     model, levels = inputs.draft, inputs.parameters.levels
     if model.unbanded is not inputs.unbanded:
-        model = band_model(inputs.unbanded, inputs.parameters, inputs.limits, job.part(0, 0.5).progress)
+        model = solver.band_model(inputs.unbanded, inputs.parameters, inputs.limits, job.part(0, 0.5).progress)
         job = job.part(0.5, 1)
     if inputs.parameters.loss_unit is None:
-        return solve_to_target(model, levels, inputs.limits, job)
-    return solve(model, levels, job.progress)
+        return solver.solve_to_target(model, levels, inputs.limits, job)
+    return solver.solve(model, levels, job.progress)
 
 
-def _allocate_to_rows(arrays: SectorArrays, by_obligor: dict[str, Floats]) -> dict[str, Floats]:
+def _allocate_to_rows(arrays: solver.SectorArrays, by_obligor: dict[str, Floats]) -> dict[str, Floats]:
     """Allocate each obligor's figures to its rows, in proportion to their loss on default."""
-    obligors, share = arrays.obligors, np.zeros(arrays.rows.loss.size)
+    obligors, share = arrays.obligors, np.zeros(arrays.rows.loss_on_default.size)
     owner = np.zeros(share.size, dtype=np.int64)
     owner[obligors.performing] = obligors.index
     whole = arrays.losses.mean[obligors.index]
-    share[obligors.performing] = arrays.rows.loss[obligors.performing] / np.where(whole > 0, whole, 1)
+    share[obligors.performing] = arrays.rows.loss_on_default[obligors.performing] / np.where(whole > 0, whole, 1)
     return {name: share * values[owner] if values.size else share for name, values in by_obligor.items()}
 
 
 def _warn_of_approximations(
-    result: CreditRiskPlusResult, inputs: CreditRiskPlusInputs, model: BandedModel, diagnostics: Diagnostics
+    result: CreditRiskPlusResult, inputs: CreditRiskPlusInputs, model: solver.BandedModel, diagnostics: Diagnostics
 ) -> None:
     unbanded, used = inputs.unbanded, result.grid
-    if inputs.parameters.loss_unit is None and used.banding_error > TARGET_ERROR:
+    if inputs.parameters.loss_unit is None and used.banding_error > solver.TARGET_ERROR:
         message = f"On the longest grid that is chosen automatically, banding may move VaR by {used.banding_error:.2%}."
         diagnostics.warn("banding_error", f"{message} A smaller loss_unit with the banding split lowers that.")
     true_sd, banded_sd = used.unbanded_standard_deviation, result.standard_deviation
@@ -118,14 +109,7 @@ def _warn_of_approximations(
         diagnostics.warn("sector_covariance_capped", message)
 
 
-def _build_rows(inputs: CreditRiskPlusInputs, figures: dict[str, Floats]) -> pl.DataFrame:
-    rows = inputs.unbanded.arrays.rows
-    used = {"ead": rows.ead, "pd": rows.pd, "pd_volatility": rows.pd_volatility, "lgd": rows.lgd, "lgd_sd": rows.lgd_sd}
-    columns = {**used, "loss_on_default": rows.loss, **figures}
-    return pl.DataFrame({"id": inputs.portfolio.ids, **columns}, nan_to_null=True)
-
-
-def _model_tables(model: BandedModel) -> dict[str, pl.DataFrame]:
+def _model_tables(model: solver.BandedModel) -> dict[str, pl.DataFrame]:
     """Return `sectors` and `bands`, from which the distribution follows. The idiosyncratic part is last and unnamed."""
     unbanded, factors, parts = model.unbanded, model.compound.factors, model.compound.parts
     names = pl.Series([*unbanded.arrays.sectors, None], dtype=pl.String)

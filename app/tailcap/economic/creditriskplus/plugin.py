@@ -2,15 +2,9 @@
 
 from tailcap.core.calculation import Plugin
 from tailcap.core.units import column_units
-from tailcap.economic.creditriskplus import marginal
+from tailcap.economic.creditriskplus import marginal, schemas
 from tailcap.economic.creditriskplus.inputs import cost, prepare
 from tailcap.economic.creditriskplus.outputs import compute
-from tailcap.economic.creditriskplus.schemas import (
-    PD_VOLATILITY_CURVE,
-    SECTOR_VARIANCES,
-    CreditRiskPlusParameters,
-    CreditRiskPlusResult,
-)
 from tailcap.economic.measures import DISTRIBUTION_UNITS, LOSS_MEASURES, LOSS_ROW_UNITS, LossModelStress
 from tailcap.portfolio.model import PortfolioModel
 
@@ -18,8 +12,8 @@ CREDITRISKPLUS = PortfolioModel(
     name="creditriskplus",
     title="CreditRisk+",
     summary="The exact loss distribution of CreditRisk+, with VaR, ES and contributions.",
-    parameters=CreditRiskPlusParameters,
-    result=CreditRiskPlusResult,
+    parameters=schemas.CreditRiskPlusParameters,
+    result=schemas.CreditRiskPlusResult,
     prepare=prepare,
     compute=compute,
     cost=cost,
@@ -46,5 +40,7 @@ CREDITRISKPLUS = PortfolioModel(
 )
 
 PLUGIN = Plugin(
-    title="CreditRisk+", calculations=(CREDITRISKPLUS,), assumptions=(PD_VOLATILITY_CURVE, SECTOR_VARIANCES)
+    title="CreditRisk+",
+    calculations=(CREDITRISKPLUS,),
+    assumptions=(schemas.PD_VOLATILITY_CURVE, schemas.SECTOR_VARIANCES),
 )

@@ -14,9 +14,7 @@ CCF = Calculation(
     prepare=inputs.prepare,
     compute=outputs.compute,
     output_tables={"rows": column_units(amount="drawn limit ead", fraction="ccf")},
-    cost=lambda prepared: (
-        0.01 + 1e-6 * prepared.references.height + (STATSMODELS_SECONDS if prepared.covariates else 0)
-    ),
+    cost=lambda prepared: 0.01 + 1e-6 * prepared.day.size + (STATSMODELS_SECONDS if prepared.covariates else 0),
     example={
         "records": [
             {"id": "1", "date": "2023-06-30", "drawn": 400, "limit": 1000, "default_date": "2024-06-30"},

@@ -1,4 +1,4 @@
-"""Derives the realised conversion factor of each reference balance, which is a balance from before the default."""
+"""Selects the reference balances, which are from before the default, and derives their realised conversion factors."""
 
 from dataclasses import dataclass
 
@@ -9,10 +9,8 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.errors import InputError
 from tailcap.core.groups import Grouping
-from tailcap.estimation.ccf.engine import select_latest, select_references
 from tailcap.estimation.ccf.schemas import CcfColumns, CcfParameters
 from tailcap.estimation.common import datasets
-from tailcap.estimation.common.datasets import require_numbers
 from tailcap.estimation.statistics.regression import DesignMatrix
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted
@@ -37,7 +35,7 @@ class CcfInputs:
 def prepare(dataset: Dataset, parameters: CcfParameters, context: Context) -> CcfInputs:
     """Validate the balances, select the reference balances and derive their realised factors."""
     view = datasets.open_dataset(dataset, context.diagnostics, parameters.where, _BALANCES, parameters.columns)
-    drawn, limit = require_numbers(view, "drawn"), require_numbers(view, "limit")
+    drawn, limit = datasets.require_numbers(view, "drawn"), datasets.require_numbers(view, "limit")
     view.warn("credit_balance", "These balances are in credit, so nothing is drawn.", drawn < 0)
     drawn = np.maximum(drawn, 0)
     selected, facility, ead = _read_references(view, drawn, parameters)
@@ -63,9 +61,9 @@ def _read_references(view: TableView, drawn: Floats, parameters: CcfParameters) 
     if "date" not in view:
         if parameters.method != "fixed_horizon":
             datasets.require_headers(view, view.header("date"))
-        return ~view.nowhere(), factorise_sorted(datasets.read_ids(view))[0], require_numbers(view, "ead")
+        return ~view.nowhere(), factorise_sorted(datasets.read_ids(view))[0], datasets.require_numbers(view, "ead")
     datasets.require_headers(view, view.header("default_date"))
-    ids, day = datasets.require_text(view, "id"), require_numbers(view, "date")
+    ids, day = datasets.require_text(view, "id"), datasets.require_numbers(view, "date")
     default, ead = view.numbers("default_date"), view.numbers("ead")
     view.diagnostics.raise_errors()
     facility = factorise_sorted(ids)[0]
@@ -75,14 +73,14 @@ def _read_references(view: TableView, drawn: Floats, parameters: CcfParameters) 
     view.diagnostics.raise_errors()
     view.warn("not_defaulted", "These facilities have no default_date, and are excluded.", np.isnan(default))
     view.warn("after_default", "These balances are dated after the default, and are ignored.", day > default)
-    gives_ead = select_latest(facility, default - day, parameters.tolerance_days) & np.isnan(ead)
+    gives_ead = _select_latest(facility, default - day, parameters.tolerance_days) & np.isnan(ead)
     message = "There is no balance on the day of default. This last one is used as the EAD, and not as a reference."
     view.warn("ead_derived", message, gives_ead & (default > day))
     ead = _fill_facility(view, facility, np.where(gives_ead, drawn, ead), "ead")
     message = "These facilities have no ead and no balance at or shortly before their default, and are excluded."
     view.warn("no_ead", message, np.isnan(ead) & ~np.isnan(default))
     # The balance that gives the EAD would have a factor of 0 against itself, whatever was drawn.
-    selected = select_references(facility, day, default, parameters) & ~gives_ead
+    selected = _select_references(facility, day, default, parameters) & ~gives_ead
     if parameters.method == "cohort" and parameters.cohort_start is None:
         message = f"The cohorts are assumed to start from {datasets.to_date(day.min())}. See cohort_start."
         view.diagnostics.warn("window_derived", message)
@@ -107,3 +105,40 @@ def _clip_factors(view: TableView, factors: Floats, parameters: CcfParameters) -
     message = "These realised factors are outside 0 to 1, and are used as they are. See floor and cap."
     view.warn("ccf_out_of_range", message, (clipped == factors) & ((clipped < 0) | (clipped > 1)))
     return clipped
+
+
+def _select_references(facility: Ints, day: Floats, default: Floats, parameters: CcfParameters) -> Bools:
+    """Return which balances the method takes as references. `day` and `default` are in days from 1970."""
+    if parameters.method == "cohort":
+        return _select_latest(facility, _cohort_starts(day, default, parameters) - day, parameters.tolerance_days)
+    dates = datasets.to_dates(default)
+    horizon = dates.dt.offset_by(f"-{parameters.horizon_months}mo")
+    if parameters.method == "variable_horizon":
+        return (day >= _to_days(horizon)) & (day < default)
+    # A year before 28 February is 29 February where there is one: a month-end default needs a month-end reference.
+    at_month_end = (dates == dates.dt.month_end()).fill_null(False).to_numpy()
+    reference_day = np.where(at_month_end, _to_days(horizon.dt.month_end()), _to_days(horizon))
+    return _select_latest(facility, reference_day - day, parameters.tolerance_days)
+
+
+def _select_latest(facility: Ints, days_before: Floats, tolerance: int) -> Bools:
+    """Return a mask of each facility's last row on a target day, or up to `tolerance` days before it."""
+    gaps = np.where((days_before >= 0) & (days_before <= tolerance), days_before, np.nan)
+    least = np.full(facility.max() + 1, np.nan)
+    np.fmin.at(least, facility, gaps)
+    latest: Bools = gaps == least[facility]
+    return latest
+
+
+def _cohort_starts(day: Floats, default: Floats, parameters: CcfParameters) -> Floats:
+    """Return the last cohort start before each default. Starts stay on month ends if the first is one."""
+    anchor, months = parameters.cohort_start or datasets.to_date(day.min()), parameters.horizon_months
+    periods = 401 * 12 // months + 1  # enough to cover every allowed date
+    offsets = pl.format("{}mo", pl.int_range(-periods, periods + 1) * months)
+    starts = pl.select(pl.lit(anchor).dt.offset_by(offsets)).to_series()
+    days = _to_days(starts.dt.month_end() if starts[periods] == starts.dt.month_end()[periods] else starts)
+    return np.where(np.isnan(default), np.nan, days[np.searchsorted(days, default) - 1])
+
+
+def _to_days(dates: pl.Series) -> Floats:
+    return dates.to_physical().cast(pl.Float64).to_numpy()

@@ -4,13 +4,14 @@ import numpy as np
 
 from tailcap.core.calculation import Output
 from tailcap.core.job import Job
-from tailcap.estimation.ccf.engine import long_run_weights
+from tailcap.credit.day_counts import ACT_365_25
 from tailcap.estimation.ccf.inputs import CcfInputs
 from tailcap.estimation.ccf.schemas import CcfEstimate, CcfFigures, CcfGroup, CcfResult, Estimator
 from tailcap.estimation.common.datasets import report_groups
 from tailcap.estimation.statistics.intervals import estimate_ratio
 from tailcap.estimation.statistics.regression import fit_least_squares
 from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.sums import totals_by
 
 
 def compute(inputs: CcfInputs, job: Job) -> Output[CcfResult]:
@@ -30,7 +31,7 @@ def _report_figures(inputs: CcfInputs, rows: Ints) -> CcfFigures:
         "mean": np.ones(rows.size),
         "weighted": limit - drawn,
         "regression": ((limit - drawn) / limit) ** 2,
-        "long_run": long_run_weights(inputs.day[rows], limit - drawn, parameters.yearly_decay),
+        "long_run": _long_run_weights(inputs.day[rows], limit - drawn, parameters.yearly_decay),
     }
     estimates = {}
     for name, weight in weights.items():
@@ -38,3 +39,11 @@ def _report_figures(inputs: CcfInputs, rows: Ints) -> CcfFigures:
         estimates[name] = CcfEstimate(ccf=ccf, ccf_interval=interval)
     counts = {"facilities": np.unique(facility).size, "references": rows.size}
     return CcfFigures(**dict(estimates[parameters.estimator]), **counts, estimates=estimates)
+
+
+def _long_run_weights(day: Floats, undrawn: Floats, decay: float) -> Floats:
+    """Return each reference balance's weight in the long-run CCF (Selementová 2009, equations 86 and 87)."""
+    days, index, defaults = np.unique(day, return_inverse=True, return_counts=True)
+    by_date = defaults * decay ** ((days[-1] - days) / ACT_365_25) / totals_by(index, undrawn, days.size)
+    weights: Floats = undrawn * by_date[index]
+    return weights

@@ -8,8 +8,7 @@ from tailcap.core.groups import Group
 from tailcap.core.run import Result
 from tailcap.core.schema import Schema
 from tailcap.core.units import Count, Proportion
-from tailcap.estimation.common import roles
-from tailcap.estimation.common.schemas import Covariates, Day, EstimationParameters, GroupBy
+from tailcap.estimation.common import fields
 from tailcap.estimation.statistics.intervals import RateInterval
 from tailcap.estimation.statistics.regression import Regression
 
@@ -19,21 +18,21 @@ Estimator = Literal["mean", "weighted", "regression", "long_run"]
 class CcfColumns(Schema):
     """The columns of a table of facilities' balances, by role."""
 
-    id: roles.Text = "id"
+    id: fields.TextColumn = "id"
     """The facility's id."""
-    date: roles.Date = "date"
+    date: fields.DateColumn = "date"
     """The date of the balance. Without this column each row is a facility's only reference balance, and needs `ead`."""
-    drawn: roles.Number = "drawn"
+    drawn: fields.NumberColumn = "drawn"
     """The drawn balance."""
-    limit: roles.Amount = "limit"
+    limit: fields.AmountColumn = "limit"
     """The credit limit."""
-    default_date: roles.Date = "default_date"
+    default_date: fields.DateColumn = "default_date"
     """The date of default, on any of a facility's rows. A facility with none has not defaulted, and is excluded."""
-    ead: roles.Amount = "ead"
+    ead: fields.AmountColumn = "ead"
     """The balance at default, on any of a facility's rows. By default `drawn` on the day of default."""
 
 
-class CcfParameters(EstimationParameters):
+class CcfParameters(fields.EstimationParameters):
     """CCF estimation parameters. The dataset has the dated balances and limits of facilities that defaulted."""
 
     method: Literal["fixed_horizon", "variable_horizon", "cohort"] = "fixed_horizon"
@@ -45,7 +44,7 @@ class CcfParameters(EstimationParameters):
     """The dataset's column for each role."""
     horizon_months: int = Field(12, ge=1, le=120)
     """The months from the reference date to the default, or the length of a cohort."""
-    cohort_start: Day | None = None
+    cohort_start: fields.Day | None = None
     """A day on which a cohort starts. By default the first date."""
     tolerance_days: int = Field(31, ge=0, le=3660)
     """The most days by which a balance may precede the date that it stands for."""
@@ -57,9 +56,9 @@ class CcfParameters(EstimationParameters):
     """The cap of each realised factor."""
     yearly_decay: float = Field(1, ge=0.1, le=1)
     """For `long_run`: the weight of a reference date is multiplied by this for each year before the last."""
-    group_by: GroupBy = ()
+    group_by: fields.GroupBy = ()
     """Columns whose values on the reference date define the pools."""
-    covariates: Covariates = ()
+    covariates: fields.Covariates = ()
     """Columns for a regression of each realised factor. `utilisation` is drawn over limit, unless it is a column."""
 
 

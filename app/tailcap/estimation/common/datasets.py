@@ -19,8 +19,7 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.core.groups import G, Grouping, group_rows
 from tailcap.core.schema import Schema
-from tailcap.estimation.common.roles import TEXT_TYPE, number_type
-from tailcap.estimation.common.schemas import Label
+from tailcap.estimation.common.fields import TEXT_TYPE, Label, number_type
 from tailcap.estimation.statistics.regression import DesignMatrix, build_design_matrix
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.portfolio.linked import table_context

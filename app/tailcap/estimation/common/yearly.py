@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailcap.estimation.common.datasets import find_duplicates, require_numbers, to_dates, view_columns
-from tailcap.estimation.common.roles import DATE_TYPE, FIRST_DAY, LAST_DAY, number_type
+from tailcap.estimation.common.fields import DATE_TYPE, FIRST_DAY, LAST_DAY, number_type
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import totals_by
 from tailcap.tables.view import TableView

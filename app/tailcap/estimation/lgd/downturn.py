@@ -16,13 +16,7 @@ from tailcap.estimation.lgd.schemas import DownturnGroup, DownturnLgdParameters,
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.factorise import map_text
 from tailcap.numerics.sums import total
-from tailcap.portfolio.inputs import (
-    default_probability,
-    exposure_at_default,
-    loss_given_default,
-    require,
-    validate_lgd_deviation,
-)
+from tailcap.portfolio import inputs as portfolio_inputs
 from tailcap.portfolio.irb_correlation import asset_correlation
 from tailcap.portfolio.lgd_table import LGD_TABLE
 from tailcap.portfolio.table import Portfolio
@@ -49,8 +43,11 @@ class DownturnInputs:
 def prepare(portfolio: Portfolio, parameters: DownturnLgdParameters, context: Context) -> DownturnInputs:
     """Validate the exposures, and derive each one's PD, LGD distribution and asset correlation."""
     diagnostics = context.diagnostics
-    ead, pd = exposure_at_default(portfolio, diagnostics), default_probability(portfolio, parameters, context)
-    lgd = loss_given_default(portfolio, parameters, context)
+    ead, pd = (
+        portfolio_inputs.exposure_at_default(portfolio, diagnostics),
+        portfolio_inputs.default_probability(portfolio, parameters, context),
+    )
+    lgd = portfolio_inputs.loss_given_default(portfolio, parameters, context)
     deviation = _read_lgd_deviation(portfolio, lgd, pd < 1, parameters, context)
     diagnostics.raise_errors()
     fixed = parameters.asset_correlation
@@ -75,8 +72,8 @@ def _read_lgd_deviation(
         derived = by_table & ~np.isnan(deviation)
         context.diagnostics.warn("lgd_sd_derived", "lgd_sd is missing, and comes from seniority.", derived)
     remedy = "A downturn LGD depends on how much LGD varies."
-    require(portfolio, context.diagnostics, "lgd_sd", performing & np.isnan(deviation), remedy)
-    validate_lgd_deviation(lgd, np.where(performing, deviation, 0), context.diagnostics)
+    portfolio_inputs.require(portfolio, context.diagnostics, "lgd_sd", performing & np.isnan(deviation), remedy)
+    portfolio_inputs.validate_lgd_deviation(lgd, np.where(performing, deviation, 0), context.diagnostics)
     return deviation
 
 
@@ -93,11 +90,7 @@ def compute(inputs: DownturnInputs, job: Job) -> Output[DownturnLgdResult]:
     ead, pd, lgd, correlation, downturn = rows.select("ead", "pd", "lgd", "correlation", "downturn_lgd").to_numpy().T
     stressed, ead = conditional_pd(pd, correlation, inputs.confidence), np.where(pd < 1, ead, 0)
     k = stressed * downturn - pd * lgd
-    amounts = {
-        "expected_loss": ead * pd * lgd,
-        "capital": ead * k,
-        "capital_at_mean_lgd": ead * (stressed - pd) * lgd,
-    }
+    amounts = {"expected_loss": ead * pd * lgd, "capital": ead * k, "capital_at_mean_lgd": ead * (stressed - pd) * lgd}
     summed = {"ead": ead, "lgd": ead * lgd, "downturn_lgd": ead * downturn, **amounts}
     groups = None
     if inputs.groups is not None:

@@ -15,7 +15,6 @@ from tailcap.core.errors import InputError
 from tailcap.core.groups import Grouping
 from tailcap.credit.term_structures import cumulative_pd
 from tailcap.estimation.common import datasets
-from tailcap.estimation.common.datasets import require_numbers, to_date, to_day
 from tailcap.estimation.lgd.engine import DAYS_PER_MONTH, discount_factors, extrapolate_recovery
 from tailcap.estimation.lgd.schemas import MIN_DIVISOR, STATUSES, FlowColumns, LgdColumns, LgdParameters, WorkoutFlows
 from tailcap.estimation.statistics.regression import DesignMatrix
@@ -98,7 +97,7 @@ def prepare(dataset: Dataset, parameters: LgdParameters, context: Context) -> Lg
 def _read_exposure(view: TableView, parameters: LgdParameters) -> Floats:
     if parameters.method in ("market", "implied_market") and "ead" not in view:
         return np.ones(len(view))
-    ead = require_numbers(view, "ead") - view.numbers("repaid", 0)
+    ead = datasets.require_numbers(view, "ead") - view.numbers("repaid", 0)
     view.error("out_of_range", "An exposure, less what was repaid, must be above 0.", ead < MIN_DIVISOR, "ead")
     view.diagnostics.raise_errors()
     return ead
@@ -107,16 +106,16 @@ def _read_exposure(view: TableView, parameters: LgdParameters) -> Floats:
 def _derive_implied_lgd(view: TableView, ead: Floats, parameters: LgdParameters) -> pl.DataFrame:
     """Return the LGD that each row's price, spread or pool loss implies, with the columns that it comes from."""
     if parameters.method == "market":
-        price, par = require_numbers(view, "price"), parameters.par
+        price, par = datasets.require_numbers(view, "price"), parameters.par
         if (price < par / 50).all():
             view.diagnostics.warn("price_scale", f"Every price is below 2% of par, which is {par:g}. Check par.")
         return pl.DataFrame({"price": price, "lgd": 1 - price / par})
-    pd = require_numbers(view, "pd")
+    pd = datasets.require_numbers(view, "pd")
     if parameters.method == "implied_historical":
-        loss = require_numbers(view, "loss")
+        loss = datasets.require_numbers(view, "loss")
         return pl.DataFrame({"pd": pd, "loss": loss, "lgd": loss / (ead * pd)})
-    spread = require_numbers(view, "spread")
-    years = require_numbers(view, "maturity") if "maturity" in view else np.ones(len(view))
+    spread = datasets.require_numbers(view, "spread")
+    years = datasets.require_numbers(view, "maturity") if "maturity" in view else np.ones(len(view))
     lgd = -np.expm1(-spread * years) / cumulative_pd(pd, years)
     return pl.DataFrame({"pd": pd, "spread": spread, "maturity": years, "lgd": lgd})
 
@@ -152,7 +151,7 @@ def _read_undated_recoveries(view: TableView, ead: Floats, parameters: LgdParame
     if still_open.any() and parameters.open_cases == "extrapolate":
         message, remedy = "Open cases cannot be extrapolated without dated flows.", "Give flows, or open_cases."
         raise InputError.of("missing_parameter", message, parameter="flows", remedy=remedy)
-    recovered, costs = require_numbers(view, "recovery"), np.nan_to_num(view.numbers("cost"))
+    recovered, costs = datasets.require_numbers(view, "recovery"), np.nan_to_num(view.numbers("cost"))
     at_cure = _read_balance_at_cure(view, ead - recovered)
     view.diagnostics.warn("not_discounted", "There are no dated flows, so recoveries and costs are not discounted.")
     used = ~still_open | (parameters.open_cases == "as_is")
@@ -163,7 +162,7 @@ def _discount_recoveries(
     view: TableView, ead: Floats, source: WorkoutFlows, parameters: LgdParameters, context: Context
 ) -> _Recoveries:
     cured, still_open = view.among("status", "cured"), view.among("status", "open")
-    default, end = require_numbers(view, "default_date"), require_numbers(view, "end_date", cured)
+    default, end = datasets.require_numbers(view, "default_date"), datasets.require_numbers(view, "end_date", cured)
     view.error("dates_out_of_order", "The case ends before its default.", end < default, "end_date")
     datasets.warn_of_ignored_columns(view, "there are flows", "recovery", "cost")
     rates = view.numbers("discount_rate", np.nan if parameters.discount_rate is None else parameters.discount_rate)
@@ -202,7 +201,7 @@ def _read_flows(cases: TableView, default: Floats, source: WorkoutFlows, context
         empty = np.isnan(recovery) & np.isnan(cost)
         view.error("missing_value", "A flow needs a recovery or a cost.", empty, "recovery")
         view.warn("negative_flow", "These amounts are negative, and count as reversals.", (recovery < 0) | (cost < 0))
-        dates, case = require_numbers(view, "date"), find_positions(datasets.require_text(view, "id"), ids)
+        dates, case = datasets.require_numbers(view, "date"), find_positions(datasets.require_text(view, "id"), ids)
         known, days = case >= 0, dates - default[case]
         if not known.any():
             view.diagnostics.error("unknown_case", "No flow has the id of a case.", column=view.header("id"))
@@ -231,9 +230,9 @@ def _read_balance_at_cure(view: TableView, unpaid: Floats) -> Floats:
 def _observation_end(last: float, parameters: LgdParameters, diagnostics: Diagnostics) -> float:
     """Return the day up to which open cases are observed, given the `last` day in the data."""
     if parameters.observed_until is None:
-        diagnostics.warn("window_derived", f"Open cases are assumed to be observed up to {to_date(last)}.")
+        diagnostics.warn("window_derived", f"Open cases are assumed to be observed up to {datasets.to_date(last)}.")
         return last
-    if to_day(parameters.observed_until) < last:
-        message = f"The data run to {to_date(last)}, which is after observed_until."
+    if datasets.to_day(parameters.observed_until) < last:
+        message = f"The data run to {datasets.to_date(last)}, which is after observed_until."
         raise InputError.of("dates_out_of_order", message, parameter="observed_until", value=parameters.observed_until)
-    return to_day(parameters.observed_until)
+    return datasets.to_day(parameters.observed_until)

@@ -9,8 +9,7 @@ from tailcap.core.groups import Group
 from tailcap.core.run import Result
 from tailcap.core.schema import Name, Schema
 from tailcap.core.units import Count, Money, Number, Proportion
-from tailcap.estimation.common import roles
-from tailcap.estimation.common.schemas import Covariates, Day, EstimationParameters, GroupBy
+from tailcap.estimation.common import fields
 from tailcap.estimation.statistics.intervals import Interval, RateInterval
 from tailcap.estimation.statistics.regression import Regression
 from tailcap.portfolio.columns.general import SENIORITIES
@@ -25,52 +24,52 @@ MIN_DIVISOR = 1e-9
 class LgdColumns(Schema):
     """The columns of a table of defaulted cases, bonds or pools, by role."""
 
-    id: roles.Text = "id"
+    id: fields.TextColumn = "id"
     """The case's id, to which its flows refer."""
-    ead: roles.Amount = "ead"
+    ead: fields.AmountColumn = "ead"
     """The exposure at default. For bonds it is the nominal, and may be absent."""
-    repaid: roles.Amount = "repaid"
+    repaid: fields.AmountColumn = "repaid"
     """The principal repaid before the default. It is subtracted from `ead`, for a table where that is the amount
     lent.
     """
-    default_date: roles.Date = "default_date"
+    default_date: fields.DateColumn = "default_date"
     """The date of default, to which flows are discounted."""
-    status: Annotated[Name, roles.choice_type(STATUSES)] = "status"
+    status: Annotated[Name, fields.choice_type(STATUSES)] = "status"
     """`closed`, `cured` or `open`. Without it every case is closed."""
-    end_date: roles.Date = "end_date"
+    end_date: fields.DateColumn = "end_date"
     """The day when a case was closed or cured. Without it a closed case ends with its last flow."""
-    balance_at_cure: roles.Amount = "balance_at_cure"
+    balance_at_cure: fields.AmountColumn = "balance_at_cure"
     """What a cured obligor goes on owing, which counts as recovered on `end_date`. By default all that is unpaid."""
-    discount_rate: Annotated[Name, roles.number_type(0, 2)] = "discount_rate"
+    discount_rate: Annotated[Name, fields.number_type(0, 2)] = "discount_rate"
     """The case's own discount rate."""
-    recovery: roles.Amount = "recovery"
+    recovery: fields.AmountColumn = "recovery"
     """The total recovered, valued on the day of default. It is read if there are no `flows`."""
-    cost: roles.Amount = "cost"
+    cost: fields.AmountColumn = "cost"
     """The total cost of the workout, valued on the day of default. It is read if there are no `flows`."""
-    price: roles.Amount = "price"
+    price: fields.AmountColumn = "price"
     """For `market`: the bond's price soon after its default."""
-    spread: Annotated[Name, roles.number_type(0, 1)] = "spread"
+    spread: Annotated[Name, fields.number_type(0, 1)] = "spread"
     """For `implied_market`: a performing bond's yield over the risk-free one, continuously compounded."""
-    pd: Annotated[Name, roles.number_type(MIN_DIVISOR, 1)] = "pd"
+    pd: Annotated[Name, fields.number_type(MIN_DIVISOR, 1)] = "pd"
     """For the implied methods: the one-year PD, which for `implied_market` is risk-neutral."""
-    maturity: Annotated[Name, roles.number_type(0.001, 200)] = "maturity"
+    maturity: Annotated[Name, fields.number_type(0.001, 200)] = "maturity"
     """For `implied_market`: the bond's remaining term in years. Without this column it is 1."""
-    loss: roles.Amount = "loss"
+    loss: fields.AmountColumn = "loss"
     """For `implied_historical`: what a pool with this `ead` and `pd` lost in a year."""
-    seniority: Annotated[Name, roles.choice_type(SENIORITIES)] = "seniority"
+    seniority: Annotated[Name, fields.choice_type(SENIORITIES)] = "seniority"
     """The seniority of the claim. If this column is present, the result has an `lgd_table`."""
 
 
 class FlowColumns(Schema):
     """The columns of a table of workout cash flows, by role."""
 
-    id: roles.Text = "id"
+    id: fields.TextColumn = "id"
     """The id of the case."""
-    date: roles.Date = "date"
+    date: fields.DateColumn = "date"
     """The date of the flow."""
-    recovery: roles.Number = "recovery"
+    recovery: fields.NumberColumn = "recovery"
     """The amount recovered."""
-    cost: roles.Number = "cost"
+    cost: fields.NumberColumn = "cost"
     """The amount paid out, for costs and further drawings."""
 
 
@@ -81,7 +80,7 @@ class WorkoutFlows(TableSource):
     """The table's column for each role."""
 
 
-class LgdParameters(EstimationParameters):
+class LgdParameters(fields.EstimationParameters):
     """LGD estimation parameters. The dataset has a row for each defaulted case, bond or pool, depending on `method`."""
 
     method: Literal["workout", "market", "implied_market", "implied_historical"] = "workout"
@@ -98,7 +97,7 @@ class LgdParameters(EstimationParameters):
     """The compounding of the discount rate."""
     day_count: Literal["act/365", "act/360"] = "act/365"
     """The day count of the discount rate."""
-    observed_until: Day | None = None
+    observed_until: fields.Day | None = None
     """The date up to which open cases are observed. By default it is the last date in either table."""
     open_cases: Literal["extrapolate", "exclude", "as_is"] = "extrapolate"
     """Whether an open case is assumed to recover what other cases did at later ages, is excluded, or is assumed to
@@ -110,9 +109,9 @@ class LgdParameters(EstimationParameters):
     """For `market`: the price of a bond that is worth its nominal."""
     bounded: bool = False
     """Whether to clip each case's LGD to the range from 0 to 1 before averaging."""
-    group_by: GroupBy = ()
+    group_by: fields.GroupBy = ()
     """Columns whose values define the pools."""
-    covariates: Covariates = ()
+    covariates: fields.Covariates = ()
     """Columns for a regression of each case's LGD."""
     transform: Literal["none", "beta"] = "none"
     """The transform of LGD in the regression. `beta` makes it normal through its beta fit (Selementová 2009,

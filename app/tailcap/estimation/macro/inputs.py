@@ -10,13 +10,15 @@ from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.estimation.common import datasets
-from tailcap.estimation.common.roles import number_type
+from tailcap.estimation.common.fields import number_type
 from tailcap.estimation.common.yearly import YearIndex, complete_cases, lag_series, read_year_index
-from tailcap.estimation.macro.engine import check_sample_years
 from tailcap.estimation.macro.schemas import MacroFitParameters, MacroVariable
-from tailcap.numerics.arrays import Floats
+from tailcap.numerics.arrays import Bools, Floats
 
 _MACRO_DATA = replace(datasets.RECORDS, name="macro_data")
+_SPARE_YEARS = 3
+"""A regression needs this many years more than it has coefficients."""
+_YEARS_PER_COEFFICIENT = 8
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,3 +78,13 @@ def _to_logits(sector: str, rates: Floats, parameters: MacroFitParameters, diagn
         message = f"{truncate_for_message(sector)} has no defaults in {zeros} years, which count as {floor:.3g}."
         diagnostics.warn("zero_rate", message)
     return logit(np.maximum(np.where(rates == 0, floor, rates), 1e-12))
+
+
+def check_sample_years(used: Bools, coefficients: int, subject: str, diagnostics: Diagnostics) -> None:
+    """Raise InputError if there are too few usable years for the coefficients, and warn if there are few."""
+    years = int(used.sum())
+    message = f"{subject} {years} usable years in common, for {coefficients} coefficients."
+    if years < coefficients + _SPARE_YEARS:
+        raise InputError.of("too_few_years", message, remedy="Give a longer history, or fewer variables or lags.")
+    if years < coefficients * _YEARS_PER_COEFFICIENT:
+        diagnostics.warn("few_years", f"{message} Read their intervals.")

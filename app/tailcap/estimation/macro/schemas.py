@@ -8,7 +8,7 @@ from tailcap.core.dataset import TableSource
 from tailcap.core.run import Result
 from tailcap.core.schema import Name, Schema
 from tailcap.core.units import Count, Number, Ordinal
-from tailcap.estimation.common.schemas import EstimationParameters
+from tailcap.estimation.common.fields import EstimationParameters
 from tailcap.estimation.macro.model import MAX_LAGS, MAX_SECTORS, MAX_VARIABLES, MacroModel
 from tailcap.estimation.statistics.intervals import Coefficient
 

@@ -29,18 +29,13 @@ class RatingHistories:
     start: int
     end: int
 
-    @property
-    def default(self) -> int:
-        """The state that means default."""
-        return len(self.ratings) - 1
-
     def spells(self) -> tuple[Ints, Ints, Ints, Ints]:
         """Return each performing spell's rating, its first and last day under observation, and the next state."""
         has_next = np.r_[np.diff(self.obligor) == 0, False]
         until = np.where(has_next, np.roll(self.day, -1), self.end + 1)
         following = np.where(until <= self.end, np.roll(self.state, -1), self.state)
         first, last = np.maximum(self.day, self.start), np.minimum(until, self.end)
-        observed = (last > first) & (self.state < self.default)
+        observed = (last > first) & (self.state < len(self.ratings) - 1)
         return self.state[observed], first[observed], last[observed], following[observed]
 
     def states_on(self, day: int) -> Ints:

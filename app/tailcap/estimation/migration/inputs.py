@@ -14,7 +14,7 @@ from tailcap.credit.ratings import LETTER_GRADES, RatingScale, agency_notch, let
 from tailcap.credit.transitions import MAX_ROW_SUM_ERROR
 from tailcap.estimation.common import datasets
 from tailcap.estimation.common.datasets import join_names, require_numbers, require_text, to_date, to_day
-from tailcap.estimation.common.roles import number_type
+from tailcap.estimation.common.fields import number_type
 from tailcap.estimation.migration.engine import MatrixEstimate, RatingHistories
 from tailcap.estimation.migration.schemas import MigrationColumns, MigrationParameters
 from tailcap.numerics.arrays import Bools, Floats, Ints

@@ -10,23 +10,22 @@ from tailcap.core.schema import Name, Schema
 from tailcap.core.units import Count, Number, Proportion
 from tailcap.credit.ratings import RatingScale, normalise_rating
 from tailcap.credit.transitions import MAX_RATINGS, TransitionMatrix
-from tailcap.estimation.common import roles
-from tailcap.estimation.common.schemas import Day, EstimationParameters
+from tailcap.estimation.common import fields
 from tailcap.estimation.statistics.intervals import RateInterval
 
 
 class MigrationColumns(Schema):
     """The columns of a table of rating events, by role."""
 
-    id: roles.Text = "id"
+    id: fields.TextColumn = "id"
     """The obligor's id."""
-    date: roles.Date = "date"
+    date: fields.DateColumn = "date"
     """The date from which the rating holds."""
-    rating: roles.Text = "rating"
+    rating: fields.TextColumn = "rating"
     """The rating, or with the method `published` the name of the matrix's row."""
 
 
-class MigrationParameters(EstimationParameters):
+class MigrationParameters(fields.EstimationParameters):
     """Transition matrix estimation parameters.
 
     The dataset has rating events in any order. A rating holds from its date until the obligor's next event.
@@ -40,9 +39,9 @@ class MigrationParameters(EstimationParameters):
     """The ratings, best first and with default last. By default they are the agencies' letter grades that occur, or
     a published matrix's headers.
     """
-    start: Day | None = None
+    start: fields.Day | None = None
     """The start of the observation. By default it is the first date in the data."""
-    end: Day | None = None
+    end: fields.Day | None = None
     """The end of the observation. By default it is the last date in the data."""
     period_months: int = Field(12, ge=1, le=360)
     """The length of a cohort, of one Aalen-Johansen window, or of a published matrix."""

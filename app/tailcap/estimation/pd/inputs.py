@@ -15,7 +15,7 @@ from tailcap.credit.ratings import RatingScale, notch_code
 from tailcap.credit.term_structures import cumulative_pd
 from tailcap.estimation.common import datasets
 from tailcap.estimation.common.datasets import join_names, require_numbers, view_columns
-from tailcap.estimation.common.roles import DATE_TYPE, number_type
+from tailcap.estimation.common.fields import DATE_TYPE, number_type
 from tailcap.estimation.common.yearly import YEARS, complete_cases, read_year_index
 from tailcap.estimation.pd.engine import MIN_YEARS, DefaultCohorts, MacroCovariates
 from tailcap.estimation.pd.schemas import MAX_GRADES, MacroHistory, PdColumns, PdParameters

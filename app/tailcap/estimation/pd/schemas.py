@@ -11,8 +11,7 @@ from tailcap.core.units import Count, Number, Proportion
 from tailcap.credit.correlation import Correlation
 from tailcap.credit.pd_volatility import PdVolatilityCurve
 from tailcap.credit.ratings import RatingScale
-from tailcap.estimation.common import roles
-from tailcap.estimation.common.schemas import EstimationParameters, Labels, Level, OutcomeYears
+from tailcap.estimation.common import fields
 from tailcap.estimation.statistics.intervals import Coefficient, RateInterval
 
 MAX_GRADES = 100
@@ -21,17 +20,17 @@ MAX_GRADES = 100
 class PdColumns(Schema):
     """The columns of a default history, by role."""
 
-    year: roles.Text = "year"
+    year: fields.TextColumn = "year"
     """The year of the cohort, or a date in it. Without this column all rows are one cohort."""
-    rating: roles.Text = "rating"
+    rating: fields.TextColumn = "rating"
     """The grade at the cohort's start. Without this column all rows have the grade `all`."""
-    defaulted: roles.Text = "defaulted"
+    defaulted: fields.TextColumn = "defaulted"
     """The outcome of a row that is one obligor in one year: 1 if it defaulted."""
-    obligors: roles.Count = "obligors"
+    obligors: fields.CountColumn = "obligors"
     """The number of obligors, where a row stands for many."""
-    defaults: roles.Count = "defaults"
+    defaults: fields.CountColumn = "defaults"
     """The number of `obligors` that defaulted."""
-    default_rate: Annotated[Name, roles.number_type(0)] = "default_rate"
+    default_rate: Annotated[Name, fields.number_type(0)] = "default_rate"
     """The default rate, where a row has a rate and no counts."""
 
 
@@ -46,25 +45,25 @@ class MacroHistory(TableSource):
     """The number of years by which defaults lag the economy."""
 
 
-class PdParameters(EstimationParameters):
+class PdParameters(fields.EstimationParameters):
     """PD estimation parameters. The dataset has a row per obligor and year, counts by grade and year, or only rates."""
 
     columns: PdColumns = PdColumns()
     """The dataset's column for each role."""
-    bad_values: Labels | None = None
+    bad_values: fields.Labels | None = None
     """The values of `defaulted` that mean default, if it is not 1 and 0."""
     ratings: tuple[Name, ...] | None = Field(None, min_length=1, max_length=MAX_GRADES)
     """The grades, best first. By default they are in an agency's order, or else in numerical or alphabetical order."""
     rate_columns: tuple[Name, ...] | None = Field(None, min_length=1, max_length=MAX_GRADES)
     """The columns of default rates, best grade first, for a table with a row per year and a column per grade."""
-    outcome_years: OutcomeYears = 1
+    outcome_years: fields.OutcomeYears = 1
     """The years over which defaults were counted. Rates are converted to one year at a constant hazard."""
     scale_method: Literal["isotonic", "log_linear", "most_prudent"] = "isotonic"
     """`isotonic` pools grades that are out of order, `log_linear` fits log-odds that rise evenly by grade, and
     `most_prudent` takes the low-default bounds."""
     pd_floor: float = Field(0.0003, ge=0, le=0.5)
     """The lowest PD of the master scale."""
-    low_default_confidence: Level = 0.9
+    low_default_confidence: fields.Level = 0.9
     """The one-sided confidence level of the Pluto-Tasche bounds."""
     low_default_correlation: float = Field(0, ge=0, le=0.9)
     """The asset correlation within those bounds. All years then share one draw of the factor, which is prudent."""

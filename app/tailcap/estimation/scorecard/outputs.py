@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 from scipy.optimize import brentq
+from scipy.special import expit
 
 from tailcap.core.calculation import Output
 from tailcap.core.dataset import Dataset
@@ -46,7 +47,7 @@ def compute(inputs: ScorecardInputs, job: Job) -> Output[ScorecardResult]:
     ranking = RiskRanking.from_counts(-scores, *counts)
     _warn_about_model(model, ranking, job.diagnostics)
     roc, cap, ks = ranking.curves(by_score=True)
-    buckets = PdBuckets.from_pd_quantiles(_CALIBRATION_BUCKETS, scaling.outcome_pd(scores), *counts)
+    buckets = PdBuckets.from_pd_quantiles(_CALIBRATION_BUCKETS, expit(scaling.log_odds(scores)), *counts)
     base_error = scaling.factor * model.intercept_error
     result = ScorecardResult(
         **dict(ranking.discrimination(parameters.confidence)),

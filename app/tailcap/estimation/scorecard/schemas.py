@@ -9,11 +9,10 @@ from tailcap.core.errors import Notice
 from tailcap.core.run import Result
 from tailcap.core.schema import Fraction, Name, Schema
 from tailcap.core.units import Count, Number, Proportion
-from tailcap.estimation.common.schemas import EstimationParameters, Labels, OutcomeYears
+from tailcap.estimation.common.fields import EstimationParameters, Labels, OutcomeYears
 from tailcap.estimation.statistics.intervals import Coefficient, Interval, RateInterval
 from tailcap.estimation.statistics.performance import Discrimination, DiscriminationCurves
 
-Model = Literal["independence", "woe", "full"]
 Trend = Literal["auto", "monotone", "increasing", "decreasing", "peak", "valley"]
 Reason = Literal["low_information", "correlated", "max_variables", "wrong_sign", "not_significant"]
 
@@ -33,7 +32,7 @@ class ScorecardParameters(EstimationParameters):
     """Columns that must not be candidates."""
     categorical: tuple[Name, ...] = Field((), max_length=1000)
     """Columns of numbers that are codes with no order."""
-    model: Model = "woe"
+    model: Literal["independence", "woe", "full"] = "woe"
     """`independence` adds the weights of evidence up, `woe` fits a weight to each variable, `full` to each bin."""
     trend: Trend = "auto"
     """The allowed shape of the bad rate over a numeric variable's bins. `auto` is monotone, unless a single peak or

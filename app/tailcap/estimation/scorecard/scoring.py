@@ -6,7 +6,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
-from scipy.special import expit
 
 from tailcap.core.context import Context
 from tailcap.core.dataset import Subject
@@ -14,32 +13,27 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.core.run import Run
 from tailcap.estimation.common import datasets
-from tailcap.estimation.common.roles import number_type
+from tailcap.estimation.common.fields import number_type
 from tailcap.estimation.scorecard import schemas
-from tailcap.estimation.scorecard.schemas import ScorecardParameters, ScorecardResult, ScorecardVariable
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.portfolio.records import load_dataset
 from tailcap.tables.view import TableView
 
 MAX_PREDICTIONS = 250_000
 
-ScorecardRun = Run[ScorecardParameters, ScorecardResult]
+ScorecardRun = Run[schemas.ScorecardParameters, schemas.ScorecardResult]
 
 
 class ScoreScaling:
     """Converts between scores and the log-odds of bad over the outcome period: score = offset − factor × log-odds."""
 
-    def __init__(self, parameters: ScorecardParameters) -> None:
+    def __init__(self, parameters: schemas.ScorecardParameters) -> None:
         self.factor, self.years = parameters.points_to_double / math.log(2), parameters.outcome_years
         self.offset = parameters.base_score - self.factor * math.log(parameters.base_odds)
 
     def log_odds(self, score: Floats) -> Floats:
         """Return the log-odds of bad at each score."""
         return (self.offset - score) / self.factor
-
-    def outcome_pd(self, score: Floats) -> Floats:
-        """Return the PD over the outcome period at each score."""
-        return expit(self.log_odds(score))
 
     def one_year_pd(self, log_odds: Floats) -> Floats:
         """Return 1 − (1 − p)^(1 / years), capped just below 1, which the other models would read as a default."""
@@ -51,15 +45,15 @@ class Scorecard:
     """A fitted table of points."""
 
     base_points: float
-    variables: tuple[ScorecardVariable, ...]
-    parameters: ScorecardParameters
+    variables: tuple[schemas.ScorecardVariable, ...]
+    parameters: schemas.ScorecardParameters
 
     @staticmethod
     def from_run(run: ScorecardRun) -> "Scorecard":
         """Return the scorecard that a run fitted."""
         return Scorecard(run.result.base_points, run.result.variables, run.parameters)
 
-    def assign_bins(self, view: TableView) -> Iterator[tuple[ScorecardVariable, Ints]]:
+    def assign_bins(self, view: TableView) -> Iterator[tuple[schemas.ScorecardVariable, Ints]]:
         """Yield each variable with each row's bin. A value that the development sample lacked gets −1 and a warning."""
         columns = datasets.view_columns(view, [each.name for each in self.variables], number_type(-math.inf, math.inf))
         for variable in self.variables:
@@ -81,7 +75,7 @@ class Scorecard:
         return scaling.one_year_pd(scaling.log_odds(scores))
 
 
-def _assign_bins(variable: ScorecardVariable, view: TableView) -> Ints:
+def _assign_bins(variable: schemas.ScorecardVariable, view: TableView) -> Ints:
     name, missing = variable.name, ~view.given(variable.name)
     value_bins, label = [each for each in variable.bins if not each.missing], truncate_for_message(name)
     if variable.numeric:

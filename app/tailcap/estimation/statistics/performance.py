@@ -1,25 +1,20 @@
-"""Measures the performance of PDs and scores: discrimination (AUC, Gini, Kolmogorov-Smirnov) and calibration."""
+"""Measures the performance of PDs and scores: their discrimination, their calibration and their stability."""
 
 import math
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
-from scipy.special import betainc, expit, kolmogorov, logit
+import polars as pl
+from scipy.special import betainc, expit, kolmogorov, logit, ndtr
 
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.schema import Schema
 from tailcap.core.units import Count, Number, Proportion
 from tailcap.credit.vasicek import pd_given_factor
-from tailcap.estimation.statistics.intervals import (
-    ChiSquareTest,
-    Interval,
-    RateInterval,
-    binomial_interval,
-    chi_square_test,
-    normal_interval,
-    normal_quantile,
-)
+from tailcap.estimation.statistics import intervals
 from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.factorise import factorise_sorted
 from tailcap.numerics.sums import total, totals_by
 
 CURVE_POINTS = 100
@@ -51,15 +46,15 @@ class Discrimination(Schema):
 
     auc: Number | None = None
     """The probability that a bad ranks worse than a good, with ties counting half. Null unless both outcomes occur."""
-    auc_interval: Interval | None = None
+    auc_interval: intervals.Interval | None = None
     """DeLong's confidence interval, computed on the logit scale."""
     gini: Number | None = None
     """The Gini coefficient, 2 × `auc` − 1, also called the accuracy ratio."""
-    gini_interval: Interval | None = None
+    gini_interval: intervals.Interval | None = None
     """The confidence interval that follows from `auc_interval`."""
     ks: Number | None = None
     """The Kolmogorov-Smirnov distance between the distributions of goods and of bads."""
-    ks_interval: Interval | None = None
+    ks_interval: intervals.Interval | None = None
     """The normal interval of the gap at the threshold where it is widest."""
     ks_p_value: Number | None = None
     """The p-value of the asymptotic test that the two distributions are the same."""
@@ -108,7 +103,7 @@ class RiskRanking:
             gini=2 * area - 1,
             gini_interval=(2 * low - 1, 2 * high - 1),
             ks=ks,
-            ks_interval=normal_interval(ks, error, confidence, 0, 1),
+            ks_interval=intervals.normal_interval(ks, error, confidence, 0, 1),
             ks_p_value=kolmogorov(ks * math.sqrt(goods * bads / (goods + bads))),
         )
 
@@ -128,7 +123,7 @@ class RiskRanking:
         )
 
 
-def auc_interval(area: float, variance: float, pairs: float, confidence: float) -> Interval:
+def auc_interval(area: float, variance: float, pairs: float, confidence: float) -> intervals.Interval:
     """Return the confidence interval of an AUC, computed on the logit scale.
 
     `pairs` is the count of the rarer outcome. That many independent pairs give the bound for an AUC of exactly 0 or 1.
@@ -136,7 +131,7 @@ def auc_interval(area: float, variance: float, pairs: float, confidence: float) 
     if not 0 < area < 1:
         bound = ((1 - confidence) / 2) ** (1 / pairs)
         return (bound, 1) if area >= 1 else (0, 1 - bound)
-    half_width = normal_quantile(confidence) * math.sqrt(variance) / (area * (1 - area))
+    half_width = intervals.normal_quantile(confidence) * math.sqrt(variance) / (area * (1 - area))
     return float(expit(logit(area) - half_width)), float(expit(logit(area) + half_width))
 
 
@@ -166,7 +161,7 @@ class CalibrationBucket(Schema):
     """Their mean PD."""
     default_rate: Proportion
     """`defaults` divided by `obligors`."""
-    default_rate_interval: RateInterval
+    default_rate_interval: intervals.RateInterval
     """The exact Clopper-Pearson confidence interval."""
     binomial_p_value: Number
     """The probability of at least this many defaults, given `pd` and the request's `asset_correlation`."""
@@ -199,7 +194,8 @@ class PdBuckets:
 
     def run_tests(self, correlation: float, confidence: float) -> tuple[CalibrationBucket, ...]:
         """Return the binomial and Jeffreys tests of each bucket."""
-        intervals = binomial_interval(self.defaults, self.obligors, confidence)
+        ends = intervals.binomial_interval(self.defaults, self.obligors, confidence)
+        buckets = zip(self.labels, self.obligors, self.defaults, self.pd, ends, strict=True)
         return tuple(
             CalibrationBucket(
                 label=label,
@@ -211,9 +207,7 @@ class PdBuckets:
                 binomial_p_value=binomial_tail(bad, size, pd, correlation),
                 jeffreys_p_value=betainc(bad + 0.5, size - bad + 0.5, pd),
             )
-            for label, size, bad, pd, interval in zip(
-                self.labels, self.obligors, self.defaults, self.pd, intervals, strict=True
-            )
+            for label, size, bad, pd, interval in buckets
         )
 
     def curve(self) -> ChartCurve:
@@ -225,7 +219,7 @@ class PdBuckets:
         """The binomial variance of each bucket's defaults, or 0 where its PD is 0 or 1."""
         return np.where((self.pd > 1e-15) & (self.pd < 1 - 1e-15), self.obligors * self.pd * (1 - self.pd), 0)
 
-    def hosmer_lemeshow(self, fitted: int) -> ChiSquareTest | None:
+    def hosmer_lemeshow(self, fitted: int) -> intervals.ChiSquareTest | None:
         """Return the Hosmer-Lemeshow test, or None if no degree of freedom is left.
 
         `fitted` is the number of degrees of freedom that fitting the PDs used. Buckets with a PD of 0 or 1 are
@@ -235,7 +229,7 @@ class PdBuckets:
         if tested.sum() <= fitted:
             return None
         gaps = (self.defaults - self.obligors * self.pd)[tested]
-        return chi_square_test(total(gaps**2 / self.variances[tested]), int(tested.sum()) - fitted)
+        return intervals.chi_square_test(total(gaps**2 / self.variances[tested]), int(tested.sum()) - fitted)
 
 
 def quantile_cuts(values: Floats, weights: Floats, count: int) -> Floats:
@@ -263,3 +257,70 @@ def range_labels(cuts: list[float]) -> list[str]:
     """Return the label of each range between these cut points, such as `(−∞, 2)` and `[2, ∞)`."""
     ends = ["−∞", *(f"{cut:.10g}" for cut in cuts), "∞"]
     return [f"{'[' if at else '('}{ends[at]}, {ends[at + 1]})" for at in range(len(cuts) + 1)]
+
+
+class Stability(Schema):
+    """The population stability index of one column against the reference sample."""
+
+    column: str
+    """The column or scorecard variable that is compared."""
+    psi: Number
+    """Σ (share − reference share) × ln(share / reference share). Above 0.25 is commonly read as a large shift."""
+    p_value: Number
+    """The p-value of the chi-square test, on the index, that both samples come from the same distribution."""
+    labels: tuple[str, ...]
+    """The grades, bins or ranges that are compared."""
+    shares: tuple[Proportion, ...]
+    """The sample's share in each of `labels`."""
+    reference_shares: tuple[Proportion, ...]
+    """The reference's share in each of `labels`."""
+
+
+def stability_index(
+    column: str, labels: list[str], counts: Floats, reference: Floats, diagnostics: Diagnostics
+) -> Stability:
+    """Return the stability index of class counts. A class that only one sample has counts half a row in the other."""
+    if ((counts == 0) != (reference == 0)).any():
+        diagnostics.warn("empty_class", "In the stability index, a class that one sample lacks counts as half a row.")
+    used = counts + reference > 0
+    shares, before = (np.maximum(each[used], 0.5) / each.sum() for each in (counts, reference))
+    psi = total((shares - before) * np.log(shares / before))
+    test = intervals.chi_square_test(psi / (1 / counts.sum() + 1 / reference.sum()), max(int(used.sum()) - 1, 1))
+    return Stability(
+        column=column,
+        psi=psi,
+        p_value=test.p_value,
+        labels=tuple(labels),
+        shares=tuple(counts / counts.sum()),
+        reference_shares=tuple(reference / reference.sum()),
+    )
+
+
+def compare_distributions(
+    sample: tuple[pl.Series, Floats], reference: tuple[pl.Series, Floats], ranges: int, diagnostics: Diagnostics
+) -> Stability:
+    """Return the stability index of a column. Each side is the column and its rows' weights.
+
+    Numbers are grouped into ranges of equal weight in the reference.
+    """
+    both = pl.concat([sample[0], reference[0]])
+    if both.dtype.is_numeric():
+        cuts = quantile_cuts(reference[0].to_numpy(), reference[1], ranges)
+        labels, index = range_labels(cuts.tolist()), np.searchsorted(cuts, both.to_numpy(), side="right")
+    else:
+        labels, index = both.unique().sort().to_list(), factorise_sorted(both)[0]
+    now, before = np.split(index, [sample[0].len()])
+    counts = (np.bincount(at, side[1], len(labels)).astype(float) for at, side in ((now, sample), (before, reference)))
+    return stability_index(sample[0].name, labels, next(counts), next(counts), diagnostics)
+
+
+def brier_score(
+    pd: Floats, obligors: Floats, defaults: Floats, confidence: float
+) -> tuple[float, intervals.Interval, float | None]:
+    """Return the mean squared error of the PDs, its interval, and the two-sided p-value of Spiegelhalter's test."""
+    size = total(obligors)
+    score, fourth = (total(defaults * (1 - pd) ** n + (obligors - defaults) * pd**n) / size for n in (2, 4))
+    interval = intervals.normal_interval(score, math.sqrt(max(fourth - score**2, 0) / size), confidence, 0, 1)
+    spread = math.sqrt(total(obligors * pd * (1 - pd) * (1 - 2 * pd) ** 2))
+    excess = total((defaults - obligors * pd) * (1 - 2 * pd))
+    return score, interval, float(2 * ndtr(-abs(excess) / spread)) if spread > 0 else None

@@ -16,7 +16,6 @@ from scipy.special import gammaincinv
 from tailcap.core.errors import InputError
 from tailcap.core.job import Job
 from tailcap.estimation.statistics import intervals
-from tailcap.estimation.statistics.intervals import ChiSquareTest, Coefficient, Interval
 from tailcap.estimation.statistics.regression import DesignMatrix
 from tailcap.estimation.survival.schemas import CoxCoefficient, CoxModel, ExponentialFit, WeibullFit
 from tailcap.numerics.arrays import Bools, Floats, Ints
@@ -106,7 +105,7 @@ def confidence_bands(survival: Floats, variance: Floats, confidence: float) -> F
     return np.stack([low, np.where(fallen, high[~fallen][-1], high)], -1)
 
 
-def log_rank_test(groups: Sequence[Lifetimes], pooled: LifeTable) -> ChiSquareTest | None:
+def log_rank_test(groups: Sequence[Lifetimes], pooled: LifeTable) -> intervals.ChiSquareTest | None:
     """Test the hypothesis that all groups have the same default hazard. Return None if the data cannot tell."""
     ordered = [(np.sort(each.entry), np.sort(each.time)) for each in groups]
     excess, covariance = np.array([float(each.defaulted.sum()) for each in groups]), np.zeros((len(groups),) * 2)
@@ -181,7 +180,7 @@ def fit_weibull(loans: Lifetimes, confidence: float) -> WeibullFit | None:
     )
 
 
-def _log_scale_interval(logarithm: float, variance: float, confidence: float) -> Interval:
+def _log_scale_interval(logarithm: float, variance: float, confidence: float) -> intervals.Interval:
     half_width = intervals.normal_quantile(confidence) * math.sqrt(variance)
     return math.exp(logarithm - half_width), math.exp(min(logarithm + half_width, 700))
 
@@ -206,7 +205,7 @@ def fit_cox(loans: Lifetimes, covariates: DesignMatrix, confidence: float, job: 
     return CoxModel(count=loans.time.size, coefficients=coefficients, log_likelihood=-fit.fun, likelihood_ratio=test)
 
 
-def _add_hazard_ratio(term: Coefficient) -> CoxCoefficient:
+def _add_hazard_ratio(term: intervals.Coefficient) -> CoxCoefficient:
     if term.interval[1] > 700:
         return CoxCoefficient(**dict(term), hazard_ratio=None, hazard_ratio_interval=None)
     low, high = map(math.exp, term.interval)

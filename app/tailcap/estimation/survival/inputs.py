@@ -11,7 +11,6 @@ from tailcap.core.errors import InputError
 from tailcap.core.groups import Grouping
 from tailcap.credit.day_counts import ACT_365_25
 from tailcap.estimation.common import datasets
-from tailcap.estimation.common.datasets import choose_layout, read_outcomes, require_numbers, to_day
 from tailcap.estimation.statistics.regression import DesignMatrix
 from tailcap.estimation.survival.engine import Lifetimes
 from tailcap.estimation.survival.schemas import UNITS_PER_YEAR, SurvivalColumns, SurvivalParameters
@@ -64,7 +63,7 @@ def whole_year_ages(last: float, parameters: SurvivalParameters) -> Floats:
 def _read_lifetimes(view: TableView, parameters: SurvivalParameters) -> Lifetimes:
     defaulted, prepaid = _read_events(view, parameters)
     entry, entry_role = view.numbers("entry"), "entry"
-    if choose_layout(view, ("time", "start_date"), "time") == "time":
+    if datasets.choose_layout(view, ("time", "start_date"), "time") == "time":
         time = _read_ages(view, parameters)
     else:
         dated_entry, time, censored = _read_ages_from_dates(view, defaulted | prepaid, parameters)
@@ -78,19 +77,19 @@ def _read_lifetimes(view: TableView, parameters: SurvivalParameters) -> Lifetime
 
 def _read_events(view: TableView, parameters: SurvivalParameters) -> tuple[Bools, Bools]:
     """Return which loans defaulted and which prepaid."""
-    outcome = choose_layout(view, ("defaulted", "event"), "defaulted")
+    outcome = datasets.choose_layout(view, ("defaulted", "event"), "defaulted")
     if outcome == "event" and parameters.bad_values is None:
-        events = require_numbers(view, "event")
+        events = datasets.require_numbers(view, "event")
         message = "An event is 0 for censored, 1 for default or 2 for prepayment."
         remedy = "Name other codes in bad_values and prepaid_values."
         view.error("invalid_value", message, ~np.isin(events, (0, 1, 2)) & ~np.isnan(events), "event", remedy)
         defaulted, prepaid = events == 1, events == 2
     else:
-        defaulted, prepaid = read_outcomes(view, outcome, parameters.bad_values), view.nowhere()
+        defaulted, prepaid = datasets.read_outcomes(view, outcome, parameters.bad_values), view.nowhere()
     if parameters.prepaid_values is None:
         prepaid |= view.flags("prepaid")
     else:
-        prepaid |= read_outcomes(view, "prepaid" if "prepaid" in view else outcome, parameters.prepaid_values)
+        prepaid |= datasets.read_outcomes(view, "prepaid" if "prepaid" in view else outcome, parameters.prepaid_values)
     view.error("conflicting_values", "A loan cannot both default and prepay.", defaulted & prepaid, "prepaid")
     return defaulted, prepaid
 
@@ -102,7 +101,7 @@ def _read_ages(view: TableView, parameters: SurvivalParameters) -> Floats:
     if "entry_date" in view and "entry" not in view:
         remedy += " Or give entry, as an age."
         view.diagnostics.error("invalid_value", message, column=view.header("entry_date"), remedy=remedy)
-    time = require_numbers(view, "time")
+    time = datasets.require_numbers(view, "time")
     message = f"Read in {parameters.time_unit}, these loans are over {_IMPLAUSIBLE_YEARS} years old. Check time_unit."
     view.warn("long_lifetimes", message, time > _IMPLAUSIBLE_YEARS * UNITS_PER_YEAR[parameters.time_unit])
     return time
@@ -112,15 +111,15 @@ def _read_ages_from_dates(
     view: TableView, ended: Bools, parameters: SurvivalParameters
 ) -> tuple[Floats, Floats, Bools]:
     """Return the ages at entry and at exit, and which loans end after the observation does."""
-    start, end = require_numbers(view, "start_date"), require_numbers(view, "end_date", ended)
+    start, end = datasets.require_numbers(view, "start_date"), datasets.require_numbers(view, "end_date", ended)
     entry, censored = view.numbers("entry_date"), view.nowhere()
     if parameters.observed_until is None:
         message = "The loan is still running, and the end of observation is not known."
         view.error("missing_value", message, np.isnan(end) & ~ended, "end_date", "Give observed_until.")
     else:
-        censored = end > to_day(parameters.observed_until)
+        censored = end > datasets.to_day(parameters.observed_until)
         view.warn("after_end", "These loans end after observed_until, and count as running then.", censored)
-        end = np.fmin(end, to_day(parameters.observed_until))
+        end = np.fmin(end, datasets.to_day(parameters.observed_until))
     view.error("dates_out_of_order", "The loan starts after its end or observed_until.", start > end, "start_date")
     days_per_unit = ACT_365_25 / UNITS_PER_YEAR[parameters.time_unit]
     return (entry - start) / days_per_unit, (end - start) / days_per_unit, censored

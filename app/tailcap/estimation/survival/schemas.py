@@ -10,8 +10,7 @@ from tailcap.core.schema import Name, Schema
 from tailcap.core.units import Count, Number, Proportion
 from tailcap.credit.day_counts import ACT_365_25
 from tailcap.credit.term_structures import SurvivalCurve
-from tailcap.estimation.common import roles
-from tailcap.estimation.common.schemas import Covariates, Day, EstimationParameters, GroupBy, Labels
+from tailcap.estimation.common import fields
 from tailcap.estimation.statistics.intervals import ChiSquareTest, Coefficient, Interval, RateInterval
 
 MAX_TIME = 1e5
@@ -21,32 +20,32 @@ UNITS_PER_YEAR = {"years": 1, "months": 12, "days": ACT_365_25}
 class SurvivalColumns(Schema):
     """The columns of a table of loans, by role."""
 
-    time: Annotated[Name, roles.number_type(0, MAX_TIME)] = "time"
+    time: Annotated[Name, fields.number_type(0, MAX_TIME)] = "time"
     """The loan's age when it ended, or when its observation did."""
-    entry: Annotated[Name, roles.number_type(0, MAX_TIME)] = "entry"
+    entry: Annotated[Name, fields.number_type(0, MAX_TIME)] = "entry"
     """The loan's age when it came under observation, if that was after its start."""
-    start_date: roles.Date = "start_date"
+    start_date: fields.DateColumn = "start_date"
     """The date from which the loan's age counts, in place of `time`."""
-    end_date: roles.Date = "end_date"
+    end_date: fields.DateColumn = "end_date"
     """The date when the loan ended. A loan that is still running may have none."""
-    entry_date: roles.Date = "entry_date"
+    entry_date: fields.DateColumn = "entry_date"
     """The date when the loan came under observation, in place of `entry`."""
-    defaulted: roles.Text = "defaulted"
+    defaulted: fields.TextColumn = "defaulted"
     """1 if the loan ended in default."""
-    prepaid: roles.Flag = "prepaid"
+    prepaid: fields.FlagColumn = "prepaid"
     """1 if the loan ended in prepayment."""
-    event: roles.Number = "event"
+    event: fields.NumberColumn = "event"
     """0 for censored, 1 for default and 2 for prepayment, in place of `defaulted` and `prepaid`."""
 
 
-class SurvivalParameters(EstimationParameters):
+class SurvivalParameters(fields.EstimationParameters):
     """Survival analysis parameters. The dataset has a row for each loan, with its age or dates and how it ended."""
 
     columns: SurvivalColumns = SurvivalColumns()
     """The dataset's column for each role."""
-    bad_values: Labels | None = None
+    bad_values: fields.Labels | None = None
     """The values of `defaulted` or `event` that mean default, if it is not 1 and 0."""
-    prepaid_values: Labels | None = None
+    prepaid_values: fields.Labels | None = None
     """The values of `prepaid` that mean prepayment, if it is not 1 and 0. Without that column they are values of
     `defaulted` or `event`.
     """
@@ -54,11 +53,11 @@ class SurvivalParameters(EstimationParameters):
     """The ages to report, which change no estimate. By default each whole year that the data reach."""
     time_unit: Literal["years", "months", "days"] = "years"
     """The unit of `time`, `entry`, `times` and the fitted distributions."""
-    observed_until: Day | None = None
+    observed_until: fields.Day | None = None
     """The end of observation, for loans with no `end_date`. What happens after it is not counted."""
-    group_by: GroupBy = ()
+    group_by: fields.GroupBy = ()
     """Columns whose values each get curves of their own."""
-    covariates: Covariates = ()
+    covariates: fields.Covariates = ()
     """Columns for a Cox regression of the default hazard."""
 
 

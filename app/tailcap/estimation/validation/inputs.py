@@ -11,10 +11,9 @@ from tailcap.core.errors import InputError
 from tailcap.credit.ratings import RATING_SCALE, RatingScale
 from tailcap.credit.term_structures import cumulative_pd
 from tailcap.estimation.common import datasets
-from tailcap.estimation.common.datasets import read_outcomes, require_numbers
 from tailcap.estimation.scorecard import SCORECARD, Scorecard
-from tailcap.estimation.validation.engine import compare_distributions, stability_index
-from tailcap.estimation.validation.schemas import Stability, ValidationColumns, ValidationParameters
+from tailcap.estimation.statistics.performance import Stability, compare_distributions, stability_index
+from tailcap.estimation.validation.schemas import ValidationColumns, ValidationParameters
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.factorise import map_text
 from tailcap.tables.view import TableView
@@ -71,9 +70,9 @@ def prepare(dataset: Dataset, parameters: ValidationParameters, context: Context
         view, defaults = view.where(obligors > 0), defaults[obligors > 0]
     elif scorecard and view.header("defaulted") == "defaulted" and scorecard.parameters.target in view.headers:
         target, bad_values = scorecard.parameters.target, parameters.bad_values or scorecard.parameters.bad_values
-        defaults = read_outcomes(datasets.view_columns(view, [target]), target, bad_values).astype(np.float64)
+        defaults = datasets.read_outcomes(datasets.view_columns(view, [target]), target, bad_values).astype(np.float64)
     else:
-        defaults = read_outcomes(view, "defaulted", parameters.bad_values).astype(np.float64)
+        defaults = datasets.read_outcomes(view, "defaulted", parameters.bad_values).astype(np.float64)
     forecasts = _read_forecasts(view, parameters.outcome_years, scorecard, scale)
     view.diagnostics.raise_errors()
     datasets.warn_of_few_defaults(view.diagnostics, defaults.sum())
@@ -111,7 +110,7 @@ def _read_forecasts(
         unknown = np.isnan(pd) & view.given("rating")
         view.error("unknown_rating", "The rating scale has no PD for this rating.", unknown, "rating")
         return Forecasts(obligors, cumulative_pd(pd, years or 1), None, rating)
-    score = require_numbers(view, "score") if "score" in view else None
+    score = datasets.require_numbers(view, "score") if "score" in view else None
     if "pd" not in view:
         if score is not None:
             return Forecasts(obligors, None, score, rating)
@@ -119,7 +118,7 @@ def _read_forecasts(
         raise InputError.of("missing_column", "There is no forecast to test.", column=view.header("pd"), remedy=remedy)
     if score is not None:
         view.diagnostics.warn("ranked_by_score", "There are PDs and scores. AUC, Gini and KS use the scores.")
-    return Forecasts(obligors, cumulative_pd(require_numbers(view, "pd"), years or 1), score, rating)
+    return Forecasts(obligors, cumulative_pd(datasets.require_numbers(view, "pd"), years or 1), score, rating)
 
 
 def _compare_variables(view: TableView, scorecard: Scorecard, obligors: Floats) -> list[Stability]:

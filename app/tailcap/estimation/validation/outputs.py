@@ -6,8 +6,7 @@ from tailcap.core.calculation import Output
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.job import Job
 from tailcap.estimation.statistics.intervals import rate_interval
-from tailcap.estimation.statistics.performance import DiscriminationCurves, PdBuckets, RiskRanking
-from tailcap.estimation.validation.engine import brier_score
+from tailcap.estimation.statistics.performance import DiscriminationCurves, PdBuckets, RiskRanking, brier_score
 from tailcap.estimation.validation.inputs import ValidationInputs
 from tailcap.estimation.validation.schemas import ValidationResult
 from tailcap.numerics.arrays import Floats

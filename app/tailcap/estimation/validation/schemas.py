@@ -9,54 +9,36 @@ from tailcap.core.run import Result
 from tailcap.core.schema import Name, RunReference, Schema
 from tailcap.core.units import Count, Number, Proportion
 from tailcap.credit.ratings import RatingScale
-from tailcap.estimation.common import roles
-from tailcap.estimation.common.schemas import EstimationParameters, Labels, OutcomeYears
+from tailcap.estimation.common import fields
 from tailcap.estimation.statistics.intervals import ChiSquareTest, Interval, RateInterval
-from tailcap.estimation.statistics.performance import CalibrationBucket, Discrimination, DiscriminationCurves
-
-
-class Stability(Schema):
-    """The population stability index of one column against the reference sample."""
-
-    column: str
-    """The column or scorecard variable that is compared."""
-    psi: Number
-    """Σ (share − reference share) × ln(share / reference share). Above 0.25 is commonly read as a large shift."""
-    p_value: Number
-    """The p-value of the chi-square test, on the index, that both samples come from the same distribution."""
-    labels: tuple[str, ...]
-    """The grades, bins or ranges that are compared."""
-    shares: tuple[Proportion, ...]
-    """The sample's share in each of `labels`."""
-    reference_shares: tuple[Proportion, ...]
-    """The reference's share in each of `labels`."""
+from tailcap.estimation.statistics.performance import CalibrationBucket, Discrimination, DiscriminationCurves, Stability
 
 
 class ValidationColumns(Schema):
     """The columns of a table of forecasts and outcomes, by role."""
 
-    defaulted: roles.Text = "defaulted"
+    defaulted: fields.TextColumn = "defaulted"
     """The outcome: 1 for bad and 0 for good. With a `scorecard` it is by default the scorecard's target."""
-    pd: Annotated[Name, roles.number_type(0, 1)] = "pd"
+    pd: Annotated[Name, fields.number_type(0, 1)] = "pd"
     """The one-year PD that was forecast."""
-    score: roles.Number = "score"
+    score: fields.NumberColumn = "score"
     """The score, where higher is better. If it is present it ranks the rows. Calibration cannot be tested on it
     alone.
     """
-    rating: roles.Text = "rating"
+    rating: fields.TextColumn = "rating"
     """The grade. If it is present, calibration and stability are tested by grade."""
-    obligors: roles.Count = "obligors"
+    obligors: fields.CountColumn = "obligors"
     """The number of obligors, where a row stands for many. It needs `defaults`."""
-    defaults: roles.Count = "defaults"
+    defaults: fields.CountColumn = "defaults"
     """The number of `obligors` that defaulted."""
 
 
-class ValidationParameters(EstimationParameters):
+class ValidationParameters(fields.EstimationParameters):
     """Back-test parameters. The dataset has a row for each obligor, or counts by grade, with forecasts and outcomes."""
 
     columns: ValidationColumns = ValidationColumns()
     """The dataset's column for each role."""
-    bad_values: Labels | None = None
+    bad_values: fields.Labels | None = None
     """The values of the outcome that mean bad, if it is not 1 and 0."""
     scorecard: RunReference | None = None
     """A scorecard run that gives the rows their PDs and scores. Stability is then measured against its own sample."""
@@ -64,7 +46,7 @@ class ValidationParameters(EstimationParameters):
     """A master scale that gives the rows the PDs of their ratings."""
     reference: TableSource | None = None
     """An earlier sample with the same columns, for the stability index. It needs no outcomes."""
-    outcome_years: OutcomeYears | None = None
+    outcome_years: fields.OutcomeYears | None = None
     """The years over which outcomes were observed. PDs are converted to that period at a constant hazard. By default
     it is the scorecard's, or else 1.
     """

@@ -3,10 +3,10 @@
 from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
-from scipy.sparse import csr_array, vstack
+from scipy.sparse import csr_array, issparse, vstack
 from scipy.special import ndtr, ndtri
 from threadpoolctl import threadpool_limits
 
@@ -67,11 +67,30 @@ class FactorModel:
 
 
 @dataclass(frozen=True)
-class ObligorArrays:
-    """Arrays with one entry for each obligor. States run from default, which is 0, up to the best rating."""
+class _Entries:
+    """Arrays that all have one entry for each obligor, or one for each exposure."""
 
     row: Ints
-    """One of its rows in the portfolio."""
+    """An exposure's row in the portfolio, or one of an obligor's rows."""
+
+    def __len__(self) -> int:
+        return self.row.size
+
+    def take(self, positions: Ints) -> Self:
+        """Return the entries at these positions."""
+        return type(self)(*(getattr(self, each.name)[positions] for each in fields(self)))
+
+    def concat(self, other: Self) -> Self:
+        """Return these entries followed by those of `other`."""
+        pairs = ([getattr(self, each.name), getattr(other, each.name)] for each in fields(self))
+        joined: list[Any] = [vstack(pair, "csr") if issparse(pair[0]) else np.concatenate(pair) for pair in pairs]
+        return type(self)(*joined)
+
+
+@dataclass(frozen=True)
+class ObligorArrays(_Entries):
+    """Arrays with one entry for each obligor. States run from default, which is 0, up to the best rating."""
+
     initial_state: Ints
     """Its state today."""
     probability: Floats
@@ -81,9 +100,6 @@ class ObligorArrays:
     loading: Floats
     weights: csr_array
     """Obligors × factors, scaled to unit variance."""
-
-    def __len__(self) -> int:
-        return self.row.size
 
     @cached_property
     def noise(self) -> Floats:
@@ -108,11 +124,9 @@ class ObligorArrays:
 
 
 @dataclass(frozen=True)
-class ExposureArrays:
+class ExposureArrays(_Entries):
     """Arrays with one entry for each performing row, sorted by obligor."""
 
-    row: Ints
-    """Its row in the portfolio."""
     owner: Ints
     """The position of its obligor."""
     key: Ints
@@ -128,9 +142,6 @@ class ExposureArrays:
     lgd_on_default: Floats
     """The mean LGD given default, which `loss` includes."""
 
-    def __len__(self) -> int:
-        return self.row.size
-
     @property
     def lgd_variance(self) -> Floats:
         """The variance of the loss on default."""
@@ -140,27 +151,9 @@ class ExposureArrays:
         """Return the exposures with their amounts multiplied by `factor`."""
         return replace(self, loss=self.loss * factor[:, None], loss_per_lgd=self.loss_per_lgd * factor)
 
-
-Arrays = TypeVar("Arrays", ObligorArrays, ExposureArrays)
-
-
-def take_entries(record: Arrays, positions: Ints) -> Arrays:
-    """Return the entries at these positions."""
-    return type(record)(*(getattr(record, each.name)[positions] for each in fields(record)))
-
-
-def concat_entries(one: Arrays, other: Arrays) -> Arrays:
-    """Return the entries of `one` followed by those of `other`."""
-
-    def both(first: Any, second: Any) -> Any:
-        return vstack([first, second], "csr") if isinstance(first, csr_array) else np.concatenate([first, second])
-
-    return type(one)(*(both(getattr(one, each.name), getattr(other, each.name)) for each in fields(one)))
-
-
-def sort_by_obligor(exposures: ExposureArrays) -> ExposureArrays:
-    """Return the exposures in the order of their obligors. The sort is stable."""
-    return take_entries(exposures, np.argsort(exposures.owner, kind="stable"))
+    def sort_by_obligor(self) -> Self:
+        """Return the exposures in the order of their obligors. The sort is stable."""
+        return self.take(np.argsort(self.owner, kind="stable"))
 
 
 @dataclass(frozen=True)
@@ -233,5 +226,5 @@ class PortfolioArrays:
         """Return a copy with the obligors in this order."""
         position = np.empty_like(order)
         position[order] = np.arange(order.size)
-        exposures = sort_by_obligor(replace(self.exposures, owner=position[self.exposures.owner]))
-        return replace(self, obligors=take_entries(self.obligors, order), exposures=exposures)
+        exposures = replace(self.exposures, owner=position[self.exposures.owner]).sort_by_obligor()
+        return replace(self, obligors=self.obligors.take(order), exposures=exposures)

@@ -18,7 +18,7 @@ from tailcap.core.context import Context
 from tailcap.core.errors import InputError
 from tailcap.core.job import Job
 from tailcap.credit.vasicek import conditional_threshold
-from tailcap.economic.creditmetrics.engine.arrays import ObligorArrays, PortfolioArrays, take_entries
+from tailcap.economic.creditmetrics.engine.arrays import ObligorArrays, PortfolioArrays
 from tailcap.economic.creditmetrics.engine.distributions import bivariate_cdf, normal_pdf
 from tailcap.economic.creditmetrics.engine.method import Contributions, MethodOutput, OutputLabels, distribution_table
 from tailcap.economic.creditmetrics.schemas import AsymptoticParts, CreditMetricsMeasure, CreditMetricsParameters
@@ -185,7 +185,7 @@ class AsymptoticMethod:
 def plan_asymptotic(arrays: PortfolioArrays, parameters: CreditMetricsParameters, context: Context) -> AsymptoticMethod:
     """Prepare the asymptotic method. Raise InputError if the loadings are too high or the sector mixes too many."""
     first, cell_of = find_distinct(arrays.obligors.cells)
-    cells = take_entries(arrays.obligors, first)
+    cells = arrays.obligors.take(first)
     leaders, mix_of = find_distinct(hash_sparse_rows(cells.weights, cells.weights.data))
     if leaders.size > _MAX_MIXES or np.abs(cells.loading).max(initial=0) > _MAX_LOADING:
         message = f"This method allows loadings up to {_MAX_LOADING} and at most {_MAX_MIXES:,} sector mixes."

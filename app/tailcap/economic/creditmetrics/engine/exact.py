@@ -14,17 +14,11 @@ from threadpoolctl import threadpool_limits
 from tailcap.core.context import Context
 from tailcap.core.errors import InputError
 from tailcap.core.job import Job
+from tailcap.economic.creditmetrics.engine import method
 from tailcap.economic.creditmetrics.engine.arrays import HIGHEST_LOADING, PortfolioArrays, eigen, matrix_root
 from tailcap.economic.creditmetrics.engine.distributions import beta_slices, normal_nodes, t_scale
 from tailcap.economic.creditmetrics.engine.estimates import merge_close_losses
-from tailcap.economic.creditmetrics.engine.method import (
-    VAR_WINDOW,
-    Contributions,
-    MethodOutput,
-    OutputLabels,
-    distribution_table,
-    scale_to_totals,
-)
+from tailcap.economic.creditmetrics.engine.method import VAR_WINDOW, Contributions, MethodOutput, OutputLabels
 from tailcap.economic.creditmetrics.schemas import CreditMetricsMeasure, CreditMetricsParameters, ObligorPair
 from tailcap.economic.measures import find_tails
 from tailcap.numerics.arrays import Floats, Ints
@@ -149,14 +143,15 @@ class ExactMethod:
             near, in_tail = probability * ((low <= loss) & (loss <= high)), probability * tail.membership(loss)
             means = [_row_means(each, mass / mass.sum()) for mass in (near, in_tail)]
             values = np.array([*means, covariance / max(deviation, 1e-300)])
-            contributions = Contributions(arrays, scale_to_totals(values, np.array([tail.var, tail.es, deviation]))[0])
+            scaled, _ = method.scale_to_totals(values, np.array([tail.var, tail.es, deviation]))
+            contributions = Contributions(arrays, scaled)
         measures = tuple(
             CreditMetricsMeasure(confidence=at.confidence, var=at.var, es=at.es, economic_capital=at.var - mean)
             for at in found
         )
         ids = labels.obligor_ids(arrays.obligors.row)
         tables = {
-            "distribution": distribution_table(ascending, sorted_mass),
+            "distribution": method.distribution_table(ascending, sorted_mass),
             "joint_outcomes": _joint_table(arrays, joint, ids, labels.states),
         }
         return MethodOutput(deviation, measures, contributions, tables, {"pairs": _obligor_pairs(arrays, joint, ids)})

@@ -15,14 +15,8 @@ from scipy.sparse import csr_array
 from tailcap.core.job import Block, Job, Part, Shared
 from tailcap.economic.creditmetrics.engine.arrays import ObligorArrays, PortfolioArrays
 from tailcap.economic.creditmetrics.engine.distributions import t_scale
+from tailcap.economic.creditmetrics.kernels import simulation
 from tailcap.economic.creditmetrics.kernels.records import Draws, Moves, ObligorLayout, Severities
-from tailcap.economic.creditmetrics.kernels.simulation import (
-    LANES,
-    ODDS,
-    SPARE,
-    simulate_losses,
-    simulate_tracked_losses,
-)
 from tailcap.economic.creditmetrics.kernels.streams import TAGS, add_product, draw_normals
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.hashing import Hashes, find_run_starts, hash_rows, hash_sparse_rows
@@ -52,6 +46,17 @@ class GroupedPortfolio:
     """The number of large obligors, which come first. Importance sampling can target each of them."""
     first: Ints
     """Each group's first obligor, and the end of the last group."""
+
+    @property
+    def scenario_seconds(self) -> float:
+        """The estimated seconds that one scenario takes on one core, when most are drawn from the tail."""
+        arrays, groups = self.arrays, self.first.size + self.large
+        defaults = arrays.obligors.stressed_pd
+        moves = float((1 - arrays.obligors.stay_probability).sum()) + float(defaults.sum()) / 2
+        draws = float(defaults[arrays.exposures.owner] @ (arrays.exposures.lgd_sd > 0)) / 2
+        entries = arrays.obligors.weights.nnz / max(len(arrays.obligors), 1)
+        by_obligors = groups * _GROUP_COST * (arrays.states / 2 + entries - 1) + moves * _CANDIDATE_COST * entries
+        return float(500 + by_obligors + draws * 80 + arrays.factors.root.size / 4) * 1e-9
 
 
 def group_obligors(arrays: PortfolioArrays, large: Ints | None = None) -> GroupedPortfolio:
@@ -119,17 +124,6 @@ def build_severities(arrays: PortfolioArrays) -> Severities:
         lgd_factor_loading=lgds.lgd_factor_loading / steepness,
         precision=lgds.precision,
     )
-
-
-def scenario_seconds(grouped: GroupedPortfolio) -> float:
-    """Estimate the seconds that one scenario takes on one core, when most are drawn from the tail."""
-    arrays, groups = grouped.arrays, grouped.first.size + grouped.large
-    defaults = arrays.obligors.stressed_pd
-    moves = float((1 - arrays.obligors.stay_probability).sum()) + float(defaults.sum()) / 2
-    draws = float(defaults[arrays.exposures.owner] @ (arrays.exposures.lgd_sd > 0)) / 2
-    entries = arrays.obligors.weights.nnz / max(len(arrays.obligors), 1)
-    by_obligors = groups * _GROUP_COST * (arrays.states / 2 + entries - 1) + moves * _CANDIDATE_COST * entries
-    return float(500 + by_obligors + draws * 80 + arrays.factors.root.size / 4) * 1e-9
 
 
 def _find_large_obligors(arrays: PortfolioArrays) -> Ints:
@@ -217,7 +211,7 @@ class Sampler:
         axes = len(arrays.factors.root) + (arrays.dof is not None) + grouped.large
         mixture = NormalMixture(np.zeros((1, axes)), np.ones(1))
         layout, severities = build_layout(grouped), build_severities(arrays)
-        return cls(layout, severities, arrays.factors.root, arrays.dof, seed, mixture, scenario_seconds(grouped))
+        return cls(layout, severities, arrays.factors.root, arrays.dof, seed, mixture, grouped.scenario_seconds)
 
     @property
     def block_size(self) -> int:
@@ -246,24 +240,28 @@ class Sampler:
 
     def allocate_buffers(self) -> Moves:
         """Allocate the buffers that one thread's kernels need."""
-        size, cuts, groups = len(self.layout.cut) + SPARE, self.layout.cut.shape[1], self.layout.homogeneous.size
+        size, cuts, groups = (
+            len(self.layout.cut) + simulation.SPARE,
+            self.layout.cut.shape[1],
+            self.layout.homogeneous.size,
+        )
         return Moves(
             movers=np.empty(size, np.uint32),
             state=np.zeros(size, np.uint32),
             group=np.empty(size, np.uint32),
-            wait=np.empty(SPARE),
+            wait=np.empty(simulation.SPARE),
             tag=np.empty(size, np.int32),
-            odds=np.empty((groups, len(ODDS))),
+            odds=np.empty((groups, len(simulation.ODDS))),
             ends=np.empty(groups, np.uint32),
-            bounds=np.full(groups * -(-cuts // LANES) * LANES * (cuts > 1), TAGS, np.int32),
+            bounds=np.full(groups * -(-cuts // simulation.LANES) * simulation.LANES * (cuts > 1), TAGS, np.int32),
         )
 
     def simulate_tracked(self, draws: Draws, tracked: Ints, other: Severities) -> TrackedLosses:
         """Simulate under the sampler's own severities and under `other`. The `tracked` obligors ascend."""
-        count = draws.number.size
+        count, moves = draws.number.size, self.allocate_buffers()
         states = np.repeat(self.layout.initial_state[tracked, None].astype(np.uint8), count, axis=1)
         seen = TrackedLosses(np.empty((2, count)), states, np.zeros((2, tracked.size, count)))
-        simulate_tracked_losses(self.layout, self.severities, other, draws, self.allocate_buffers(), tracked, *seen)
+        simulation.simulate_tracked_losses(self.layout, self.severities, other, draws, moves, tracked, *seen)
         return seen
 
     def simulate(self, numbers: Ints, job: Job) -> tuple[Floats, Floats]:
@@ -275,7 +273,7 @@ class Sampler:
 def simulate_block(sampler: Sampler, numbers: Ints) -> tuple[Floats, Floats]:
     """Return the loss and likelihood ratio of each scenario in one block."""
     draws, loss = sampler.draw(numbers), np.empty(numbers.size)
-    simulate_losses(sampler.layout, sampler.severities, draws, sampler.allocate_buffers(), loss)
+    simulation.simulate_losses(sampler.layout, sampler.severities, draws, sampler.allocate_buffers(), loss)
     return loss, draws.weight
 
 

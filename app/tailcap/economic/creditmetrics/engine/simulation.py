@@ -8,24 +8,14 @@ import polars as pl
 
 from tailcap.core.context import Context
 from tailcap.core.job import Job
+from tailcap.economic.creditmetrics import schemas
 from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays
 from tailcap.economic.creditmetrics.engine.contributions import estimate_contributions
 from tailcap.economic.creditmetrics.engine.estimates import LossSample, fit_pareto_tail
 from tailcap.economic.creditmetrics.engine.importance import fit_importance_sampler, pilot_size
 from tailcap.economic.creditmetrics.engine.method import MethodOutput, OutputLabels, distribution_table
-from tailcap.economic.creditmetrics.engine.sampler import (
-    SAMPLER_VERSION,
-    GroupedPortfolio,
-    Sampler,
-    group_obligors,
-    scenario_seconds,
-)
-from tailcap.economic.creditmetrics.schemas import (
-    DEFAULT_SCENARIOS,
-    ConvergencePoint,
-    CreditMetricsMeasure,
-    CreditMetricsParameters,
-)
+from tailcap.economic.creditmetrics.engine.sampler import SAMPLER_VERSION, GroupedPortfolio, Sampler, group_obligors
+from tailcap.economic.creditmetrics.schemas import CreditMetricsMeasure, CreditMetricsParameters
 from tailcap.economic.measures import LossTail
 from tailcap.numerics.arrays import Floats, Ints
 
@@ -57,7 +47,7 @@ class SimulationMethod:
     @property
     def cost(self) -> float:
         """The estimated run time in seconds."""
-        seconds, passes = scenario_seconds(self.grouped), 1 + 2 * (self.parameters.contributions is not None)
+        seconds, passes = self.grouped.scenario_seconds, 1 + 2 * (self.parameters.contributions is not None)
         scenarios = self.scenarios
         if (target := self.parameters.target_precision) is not None:
             # On a large portfolio VaR's relative error is about 0.4 or 7 over the root of the scenarios.
@@ -108,9 +98,9 @@ def plan_simulation(arrays: PortfolioArrays, parameters: CreditMetricsParameters
     obligors, limits = max(len(arrays.obligors), 1), context.limits
     grouped, scenarios = group_obligors(arrays), parameters.scenarios
     if scenarios is None:
-        scenarios = min(DEFAULT_SCENARIOS, limits.max_scenarios)
+        scenarios = min(schemas.DEFAULT_SCENARIOS, limits.max_scenarios)
         if parameters.target_precision is not None:
-            in_time = int(limits.max_run_seconds / scenario_seconds(grouped) / 4)
+            in_time = int(limits.max_run_seconds / grouped.scenario_seconds / 4)
             allowed = min(_MAX_FOR_PRECISION, limits.max_scenarios, limits.max_draws // obligors, in_time)
             scenarios = max(allowed, min(_FIRST_ROUND, limits.max_scenarios))
     check_scenarios(scenarios, obligors, context)
@@ -174,9 +164,9 @@ def _tail_size(sample: LossSample, tail: LossTail, expected_loss: float) -> floa
     return sample.weights.effective_size(start) if start < len(sample) else 0.0
 
 
-def _convergence(sample: LossSample, confidence: float) -> tuple[ConvergencePoint, ...]:
+def _convergence(sample: LossSample, confidence: float) -> tuple[schemas.ConvergencePoint, ...]:
     estimate = sample.estimate(confidence)
-    point = ConvergencePoint(
+    point = schemas.ConvergencePoint(
         scenarios=len(sample),
         var=estimate.tail.var,
         var_standard_error=estimate.var_error,

@@ -12,27 +12,15 @@ from tailcap.core.errors import InputError
 from tailcap.core.groups import Grouping, group_rows
 from tailcap.credit.curves import CURVES
 from tailcap.credit.transitions import resolve_transitions
-from tailcap.economic.creditmetrics.engine.arrays import (
-    HIGHEST_LOADING,
-    ExposureArrays,
-    ObligorArrays,
-    PortfolioArrays,
-    take_entries,
-)
+from tailcap.economic.creditmetrics.engine.arrays import HIGHEST_LOADING, ExposureArrays, ObligorArrays, PortfolioArrays
 from tailcap.economic.creditmetrics.engine.asymptotic import plan_asymptotic
 from tailcap.economic.creditmetrics.engine.distributions import asset_thresholds, feasible_sd, mean_lgd_on_default
 from tailcap.economic.creditmetrics.engine.exact import plan_exact
 from tailcap.economic.creditmetrics.engine.method import LossMethod
 from tailcap.economic.creditmetrics.engine.simulation import plan_simulation
+from tailcap.economic.creditmetrics.inputs import valuation
 from tailcap.economic.creditmetrics.inputs.factors import read_factor_weights, read_loadings, resolve_factors
-from tailcap.economic.creditmetrics.inputs.valuation import (
-    Revaluation,
-    RowValues,
-    drawdown_by_rating,
-    read_ead,
-    value_default_mode,
-    value_migration_mode,
-)
+from tailcap.economic.creditmetrics.inputs.valuation import Revaluation, RowValues
 from tailcap.economic.creditmetrics.schemas import CreditMetricsParameters, CreditMetricsRun
 from tailcap.economic.inputs import Obligors, group_by_obligor, read_lgd_sd, warn_of_defaults
 from tailcap.numerics.arrays import Bools, Floats, Ints
@@ -136,10 +124,14 @@ def _read_default_mode(portfolio: Portfolio, parameters: CreditMetricsParameters
     if set(parameters.drawdown or {}) - {"D"}:
         message = "Default mode has no downgrades, so only the entry D counts."
         raise InputError.of("invalid_parameter", message, parameter="drawdown", remedy="Leave the others out.")
-    ead = read_ead(portfolio, (parameters.drawdown or {}).get("D", np.nan), context.diagnostics)
+    ead = valuation.read_ead(portfolio, (parameters.drawdown or {}).get("D", np.nan), context.diagnostics)
     pd, lgd = default_probability(portfolio, parameters, context), loss_given_default(portfolio, parameters, context)
     context.diagnostics.raise_errors()
-    values, performing, by_horizon = value_default_mode(portfolio, ead, lgd), pd < 1, horizon_pd(pd, parameters.horizon)
+    values, performing, by_horizon = (
+        valuation.value_default_mode(portfolio, ead, lgd),
+        pd < 1,
+        horizon_pd(pd, parameters.horizon),
+    )
     probability = np.column_stack([by_horizon, 1 - by_horizon])
     initial_state, lost = np.ones(len(portfolio), dtype=np.int64), np.where(performing, 0, values.loss[:, 0])
     return RowInputs(performing, ead, lgd, pd, initial_state, probability, values, lost, ("D", "performing"))
@@ -155,9 +147,9 @@ def _read_migration_mode(portfolio: Portfolio, parameters: CreditMetricsParamete
         message = "In migration mode the transition matrix gives the PD, not the rating scale."
         diagnostics.warn("rating_scale_unused", message)
     transitions = resolve_transitions(parameters.transition_matrix, context)
-    drawdown, last = drawdown_by_rating(parameters.drawdown, transitions), len(transitions.ratings) - 1
+    drawdown, last = valuation.drawdown_by_rating(parameters.drawdown, transitions), len(transitions.ratings) - 1
     migration = Revaluation(transitions, context.resolve(CURVES, parameters.curves), parameters.horizon, drawdown)
-    ead = read_ead(portfolio, drawdown[-1], diagnostics)
+    ead = valuation.read_ead(portfolio, drawdown[-1], diagnostics)
     lgd = loss_given_default(portfolio, parameters, context)
     not_defaulted = ~defaulted(portfolio)
     position = matrix_states(transitions, portfolio, diagnostics, not_defaulted)
@@ -165,10 +157,10 @@ def _read_migration_mode(portfolio: Portfolio, parameters: CreditMetricsParamete
     position = np.where(performing & (position >= 0), position, 0)
     message = "In migration mode the transition matrix gives the PD, so pd is not used."
     diagnostics.warn("pd_unused", message, performing & portfolio.given("pd"))
-    values = value_migration_mode(portfolio, ead, lgd, position, performing, migration, diagnostics)
+    values = valuation.value_migration_mode(portfolio, ead, lgd, position, performing, migration, diagnostics)
     pd = np.where(performing, yearly_pd(migration)[position], 1)
     probability = transitions.over(parameters.horizon, diagnostics)[:, ::-1][position]
-    lost = np.where(performing, 0, value_default_mode(portfolio, ead, lgd).loss[:, 0])
+    lost = np.where(performing, 0, valuation.value_default_mode(portfolio, ead, lgd).loss[:, 0])
     states = transitions.ratings[::-1]
     return RowInputs(performing, ead, lgd, pd, last - position, probability, values, lost, states, migration)
 
@@ -202,10 +194,10 @@ def _sort_canonically(arrays: PortfolioArrays, portfolio: Portfolio) -> Portfoli
         order = np.lexsort((factorise_sorted(portfolio.ids.gather(pl.Series(exposures.row)))[0], exposures.owner))
     else:
         order = np.argsort(exposures.owner)
-    exposures = replace(take_entries(exposures, order), key=np.arange(order.size))
+    exposures = replace(exposures.take(order), key=np.arange(order.size))
     if has_obligor_ids or not portfolio.numbered:
         return replace(arrays, exposures=exposures)
-    obligors = take_entries(arrays.obligors, exposures.owner)
+    obligors = arrays.obligors.take(exposures.owner)
     return replace(arrays, obligors=obligors, exposures=replace(exposures, owner=exposures.key))
 
 

@@ -7,7 +7,7 @@ The normal CDF and its hazard come from tables of cubics, which are far quicker 
 import numpy as np
 from scipy.special import log_ndtr, ndtr
 
-from tailcap.economic.creditmetrics.kernels.records import compiled, fused, inlined, vectorised
+from tailcap.economic.creditmetrics.kernels import compiled, fused, inlined, vectorised
 from tailcap.numerics.arrays import Floats, Ints
 
 _REACH = 10.0

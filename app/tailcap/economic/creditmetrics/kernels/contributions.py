@@ -10,41 +10,19 @@ The rows of `shares` are for VaR, ES and the variance. Scenarios ascend in loss,
 
 import numpy as np
 
-from tailcap.economic.creditmetrics.kernels.conditional import (
-    cdf,
-    fill_state_probabilities,
-    first_above,
-    sum_from_top,
-    weighted_product,
-)
-from tailcap.economic.creditmetrics.kernels.records import (
-    ContributionArrays,
-    Draws,
-    Index,
-    Moves,
-    ObligorLayout,
-    Severities,
-    TailBounds,
-    compiled,
-    inlined,
-)
-from tailcap.economic.creditmetrics.kernels.simulation import (
-    draw_lgd_residual,
-    find_moves,
-    mean_lgd,
-    obligor_loss,
-    systematic_term,
-)
+from tailcap.economic.creditmetrics.kernels import compiled, conditional, inlined, records, simulation
+from tailcap.economic.creditmetrics.kernels.conditional import first_above
+from tailcap.economic.creditmetrics.kernels.simulation import mean_lgd, systematic_term
 from tailcap.numerics.arrays import Floats
 
 
 @compiled
 def add_smooth_terms(
-    layout: ObligorLayout,
-    severities: Severities,
-    exposures: ContributionArrays,
-    bounds: TailBounds,
-    draws: Draws,
+    layout: records.ObligorLayout,
+    severities: records.Severities,
+    exposures: records.ContributionArrays,
+    bounds: records.TailBounds,
+    draws: records.Draws,
     loss: Floats,
     probs: Floats,
     sums: Floats,
@@ -69,18 +47,18 @@ def add_smooth_terms(
         downturn = entry >= 0 and severities.lgd_factor_loading[entry] != 0
         for at in range(loss.size):
             drift[at] = systematic_term(layout, obligor, draws.factors[at])
-        fill_state_probabilities(layout.cut[obligor], drift, draws.scale, probs)
+        conditional.fill_state_probabilities(layout.cut[obligor], drift, draws.scale, probs)
         if downturn:
             for at in range(loss.size):
                 probs[states, at] = probs[0, at] * (mean_lgd(severities, entry, drift[at]) - severities.mean[entry])
         for state in range(states + downturn):
             if state == initial:
                 continue
-            sum_from_top(weight, probs[state], sums[state])
+            conditional.sum_from_top(weight, probs[state], sums[state])
             mean = exposures.probability[obligor, state] if state < states else 0.0
-            moments[state, states] = weighted_product(residual, probs[state], ones) - mean * overall
+            moments[state, states] = conditional.weighted_product(residual, probs[state], ones) - mean * overall
             for other in range(state + 1 if state < states else 0):
-                pair = weighted_product(weight, probs[state], probs[other]) if other != initial else 0.0
+                pair = conditional.weighted_product(weight, probs[state], probs[other]) if other != initial else 0.0
                 moments[state, other] = moments[other, state] = pair
         for row in members:
             _add_row(severities, exposures, bounds, loss, sums, moments, row, initial, downturn, shares)
@@ -88,9 +66,9 @@ def add_smooth_terms(
 
 @inlined
 def _add_row(
-    severities: Severities,
-    exposures: ContributionArrays,
-    bounds: TailBounds,
+    severities: records.Severities,
+    exposures: records.ContributionArrays,
+    bounds: records.TailBounds,
     loss: Floats,
     sums: Floats,
     moments: Floats,
@@ -119,7 +97,7 @@ def _add_row(
 
 
 @inlined
-def _indicator_changes(bounds: TailBounds, actual: float, assumed: float) -> tuple[float, float]:
+def _indicator_changes(bounds: records.TailBounds, actual: float, assumed: float) -> tuple[float, float]:
     """Return how much more the `actual` portfolio loss counts for VaR and for ES than the `assumed` one."""
     near = int(bounds.low < actual <= bounds.high) - int(bounds.low < assumed <= bounds.high)
     beyond = int(actual > bounds.over_var) - int(assumed > bounds.over_var)
@@ -129,14 +107,14 @@ def _indicator_changes(bounds: TailBounds, actual: float, assumed: float) -> tup
 
 @compiled
 def add_corrections(
-    layout: ObligorLayout,
-    severities: Severities,
-    exposures: ContributionArrays,
-    bounds: TailBounds,
-    draws: Draws,
+    layout: records.ObligorLayout,
+    severities: records.Severities,
+    exposures: records.ContributionArrays,
+    bounds: records.TailBounds,
+    draws: records.Draws,
     loss: Floats,
     reach: float,
-    moves: Moves,
+    moves: records.Moves,
     shares: Floats,
 ) -> None:
     """Correct `shares` for the obligors that moved in the scenarios near VaR.
@@ -147,7 +125,7 @@ def add_corrections(
         gap = min(abs(loss[at] - bounds.low), abs(loss[at] - bounds.high), abs(loss[at] - bounds.over_var))
         if gap > reach:
             continue
-        for move in range(find_moves(layout, draws, at, moves)):
+        for move in range(simulation.find_moves(layout, draws, at, moves)):
             obligor = np.int64(moves.movers[move])
             if gap <= 2 * exposures.max_abs_loss[obligor]:
                 _correct(layout, severities, exposures, bounds, draws, loss[at], at, obligor, moves.state[move], shares)
@@ -155,22 +133,22 @@ def add_corrections(
 
 @compiled
 def _correct(
-    layout: ObligorLayout,
-    severities: Severities,
-    exposures: ContributionArrays,
-    bounds: TailBounds,
-    draws: Draws,
+    layout: records.ObligorLayout,
+    severities: records.Severities,
+    exposures: records.ContributionArrays,
+    bounds: records.TailBounds,
+    draws: records.Draws,
     loss: float,
     at: int,
-    obligor: Index,
-    reached: Index,
+    obligor: records.Index,
+    reached: records.Index,
     shares: Floats,
 ) -> None:
-    rest = loss - obligor_loss(layout, severities, draws, at, obligor, np.int64(reached))
+    rest = loss - simulation.obligor_loss(layout, severities, draws, at, obligor, np.int64(reached))
     drift, cuts, weight = systematic_term(layout, obligor, draws.factors[at]), layout.cut[obligor], draws.weight[at]
     rows, below = range(exposures.start[obligor], exposures.start[obligor + 1]), 0.0
     for state in range(cuts.size + 1):
-        upto = cdf(cuts[state] * draws.scale[at] - drift) if state < cuts.size else 1.0
+        upto = conditional.cdf(cuts[state] * draws.scale[at] - drift) if state < cuts.size else 1.0
         prob, below, own = weight * (upto - below), upto, severities.loss[state, obligor]
         near, tail = _indicator_changes(bounds, rest + own, loss + own)
         for row in rows if near or tail else range(0):
@@ -184,6 +162,6 @@ def _correct(
     for row in rows if near or tail else range(0):
         amount, entry = exposures.loss[row, reached], exposures.entry[row]
         if reached == 0 and entry >= 0:
-            amount += draw_lgd_residual(severities, entry, drift, draws.seed, draws.number[at])
+            amount += simulation.draw_lgd_residual(severities, entry, drift, draws.seed, draws.number[at])
         shares[0, row] += weight * amount * near
         shares[1, row] += weight * amount * tail

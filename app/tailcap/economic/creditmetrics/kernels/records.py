@@ -6,20 +6,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from tailcap.numerics.arrays import Bools, Floats, Ints
-from tailcap.numerics.jit import kernel
 
 Positions = NDArray[np.uint32]
 """Unsigned, so that an index needs no test for counting from the end."""
 
 Index = int | np.int64
-
-# Without reference counts, passing a record of arrays from kernel to kernel costs nothing.
-compiled = kernel(_nrt=False)
-inlined = kernel(_nrt=False, forceinline=True)
-fused = kernel(_nrt=False, forceinline=True, fastmath={"contract"})
-"""Multiplies and adds in one step where the processor can."""
-vectorised = kernel(_nrt=False, fastmath={"reassoc"})
-"""Adds in another order than written, but always in the same one for the same length."""
 
 
 class ObligorLayout(NamedTuple):

@@ -14,26 +14,10 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from tailcap.economic.creditmetrics.kernels import compiled, inlined, streams
 from tailcap.economic.creditmetrics.kernels.conditional import cdf, hazard
-from tailcap.economic.creditmetrics.kernels.records import (
-    Draws,
-    Index,
-    Moves,
-    ObligorLayout,
-    Severities,
-    compiled,
-    inlined,
-)
-from tailcap.economic.creditmetrics.kernels.streams import (
-    FIRST_EXPOSURE,
-    MOVES,
-    TAGS,
-    Stream,
-    draw_beta,
-    fill_waits,
-    logarithm,
-    open_stream,
-)
+from tailcap.economic.creditmetrics.kernels.records import Draws, Index, Moves, ObligorLayout, Severities
+from tailcap.economic.creditmetrics.kernels.streams import MOVES, TAGS, Stream, open_stream
 from tailcap.numerics.arrays import Floats, Ints
 
 LANES = 8
@@ -117,7 +101,7 @@ def _set_odds(layout: ObligorLayout, factors: Floats, scale: float, odds: Floats
             prob, rate = cdf(edge), hazard(edge)
         else:
             prob = min(cdf(edge) + cdf(most - layout.up[group] * scale), 1.0)
-            rate = -logarithm(max(1 - prob, _NEVER))
+            rate = -streams.logarithm(max(1 - prob, _NEVER))
         odds[group, LEAST], odds[group, MOST], odds[group, CHANCE] = least, most, prob
         odds[group, RATE], odds[group, STRIDE] = rate, min(1 / abs(rate), _LONGEST_STRIDE)
         expected += prob * (layout.first[group + _ONE] - layout.first[group])
@@ -151,7 +135,7 @@ def _draw_waits(stream: Stream, drawn: np.uint64, wanted: float, moves: Moves) -
     """Draw more waits. Tags stay with their candidates; waits are used at once, so they reuse a few cache lines."""
     more = min(max(int(wanted - drawn), 0), _MAX_WAITS) // _MIN_WAITS * _MIN_WAITS + _MIN_WAITS
     end = drawn + np.uint64(more)
-    fill_waits(stream, drawn, moves.wait[:more], moves.tag[drawn:end])
+    streams.fill_waits(stream, drawn, moves.wait[:more], moves.tag[drawn:end])
     return end
 
 
@@ -243,8 +227,8 @@ def mean_lgd(severities: Severities, entry: int, drift: float) -> float:
 def draw_lgd_residual(severities: Severities, entry: int, drift: float, seed: int, scenario: int) -> float:
     """Draw what a defaulted exposure loses beyond its mean loss on default."""
     mean, precision = mean_lgd(severities, entry, drift), severities.precision[entry]
-    stream = open_stream(seed, scenario, FIRST_EXPOSURE + severities.key[entry])
-    lgd = draw_beta(mean * precision, (1 - mean) * precision, stream)
+    stream = open_stream(seed, scenario, streams.FIRST_EXPOSURE + severities.key[entry])
+    lgd = streams.draw_beta(mean * precision, (1 - mean) * precision, stream)
     return float(severities.loss_per_lgd[entry] * (lgd - severities.mean[entry]))
 
 

@@ -8,7 +8,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from tailcap.economic.creditmetrics.kernels.records import compiled, fused, inlined
+from tailcap.economic.creditmetrics.kernels import compiled, fused, inlined
 from tailcap.numerics.arrays import Floats, Ints
 
 Stream = np.uint64

@@ -10,9 +10,9 @@ import polars as pl
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, Problem, truncate_for_message
-from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays, concat_entries, sort_by_obligor, take_entries
+from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays
 from tailcap.economic.creditmetrics.engine.method import LossMethod
-from tailcap.economic.creditmetrics.engine.sampler import GroupedPortfolio, group_obligors, scenario_seconds
+from tailcap.economic.creditmetrics.engine.sampler import GroupedPortfolio, group_obligors
 from tailcap.economic.creditmetrics.engine.simulation import SimulationMethod, check_scenarios
 from tailcap.economic.creditmetrics.inputs.model import METHODS, CreditMetricsModel, build_model, rebuild_model
 from tailcap.economic.creditmetrics.schemas import CreditMetricsRun
@@ -22,7 +22,6 @@ from tailcap.numerics.arrays import Floats, Ints
 from tailcap.portfolio.records import portfolio_from_records
 
 _MAX_REPORTED_IDS = 20
-_SECTORS = ("sector", "sector_weights")
 
 _NUMBERS_PER_SCENARIO = 4
 """Memory grows with the levels, so with more than this many the limit on scenarios falls."""
@@ -75,11 +74,11 @@ def apply_changes(
         position = np.append(known[known >= 0], len(obligors) + np.arange(len(grouped.arrays.obligors) - old))
         extra = grouped.arrays.exposures
         extra = replace(extra, owner=position[extra.owner], key=extra.key + len(before))
-        before = sort_by_obligor(concat_entries(before, extra.scale_by(np.zeros(len(extra)))))
-        after = sort_by_obligor(concat_entries(after, extra))
+        before = before.concat(extra.scale_by(np.zeros(len(extra)))).sort_by_obligor()
+        after = after.concat(extra).sort_by_obligor()
         first = np.append(first, len(obligors) + grouped.first[1:] - old)
         new = grouped.arrays.obligors
-        obligors = concat_entries(obligors, take_entries(new, np.arange(old, len(new))))
+        obligors = obligors.concat(new.take(np.arange(old, len(new))))
         every = np.arange(len(extra))
         table = table.vstack(_change_table(added, added.arrays, every, np.zeros(every.size), np.ones(every.size)))
         touched = np.append(touched, position)
@@ -146,7 +145,7 @@ def _inherit_from_obligor(
     row, own = int(arrays.exposures.row[exposure]), {name: value for name, value in record.items() if value is not None}
     column = model.portfolio.series
     inherited = {"rating": column("rating")[row]}
-    if not own.keys() & _SECTORS:
+    if not own.keys() & {"sector", "sector_weights"}:
         weights = {name: weight for name, weight in (column("sector_weights")[row] or {}).items() if weight is not None}
         inherited |= {"sector": column("sector")[row], "sector_weights": weights or None}
     # A row with another rating gets that rating's PD, which must then agree with the obligor's.
@@ -198,4 +197,4 @@ def what_if_cost(inputs: WhatIfInputs) -> float:
     change, levels = inputs.change, len(inputs.model.parameters.levels)
     tracked = change.changed.size * (change.changed.size <= MAX_AVERAGED)
     averaging = (1 + tracked * change.after.states) * levels * 1e-7
-    return inputs.simulation.scenarios * (1.3 * scenario_seconds(change.before) + averaging)
+    return inputs.simulation.scenarios * (1.3 * change.before.scenario_seconds + averaging)

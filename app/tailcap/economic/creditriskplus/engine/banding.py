@@ -35,6 +35,11 @@ class LossSeverity:
     least: Floats
     most: Floats
 
+    @staticmethod
+    def fixed(loss: Floats) -> "LossSeverity":
+        """Return losses that have no variance."""
+        return LossSeverity(loss, np.zeros(loss.size), loss, loss)
+
     @cached_property
     def random(self) -> Bools:
         """Which losses are not fixed."""
@@ -48,7 +53,7 @@ class LossSeverity:
         """Sum independent losses with `sums`. Each sum is the beta that has its mean, variance and range."""
         mean = sums(self.mean)
         if not self.variance.any():
-            return fixed_severity(mean)
+            return LossSeverity.fixed(mean)
         return LossSeverity(mean, sums(self.variance), sums(self.least), sums(self.most))
 
     def discretise(self, unit: float) -> tuple[Ints, Floats]:
@@ -71,11 +76,6 @@ class LossSeverity:
         return counts, mass - upper + np.roll(upper, 1)
 
 
-def fixed_severity(loss: Floats) -> LossSeverity:
-    """Return losses that have no variance."""
-    return LossSeverity(loss, np.zeros(loss.size), loss, loss)
-
-
 def steps_within(counts: Ints) -> Ints:
     """Return 0, 1, …, count − 1 for each count, end to end."""
     return np.arange(counts.sum()) - np.repeat(np.cumsum(counts) - counts, counts)
@@ -85,7 +85,7 @@ def read_severity(portfolio: Portfolio, ead: Floats, lgd: Floats, deviation: Flo
     """Return each row's loss on default, where its LGD has the standard deviation `deviation`."""
     mean = loss_on_default(portfolio, ead, lgd)
     if not deviation.any():
-        return fixed_severity(mean)
+        return LossSeverity.fixed(mean)
     most = np.where(deviation > 0, loss_on_default(portfolio, ead, np.ones(mean.size)), mean)
     claim = np.where(priced_bonds(portfolio), portfolio.numbers("nominal"), ead)
     variance = np.minimum((deviation * claim) ** 2, mean * (most - mean))

@@ -17,21 +17,9 @@ from scipy.special import gammaincinv
 from tailcap.core.job import Job
 from tailcap.core.limits import Limits
 from tailcap.economic.creditriskplus import schemas
-from tailcap.economic.creditriskplus.engine.banding import (
-    BandedRates,
-    LossSeverity,
-    Progress,
-    band_losses,
-    fixed_severity,
-    to_units,
-)
-from tailcap.economic.creditriskplus.engine.compound import (
-    CompoundPoisson,
-    GammaFactors,
-    GridDistribution,
-    PartBands,
-    fit_covariance,
-)
+from tailcap.economic.creditriskplus.engine import compound
+from tailcap.economic.creditriskplus.engine.banding import BandedRates, LossSeverity, Progress, band_losses, to_units
+from tailcap.economic.creditriskplus.engine.compound import CompoundPoisson, GammaFactors, GridDistribution, PartBands
 from tailcap.economic.creditriskplus.schemas import SMALLEST_UNIT, Banding, CreditRiskPlusParameters
 from tailcap.economic.inputs import Obligors
 from tailcap.economic.measures import CONTRIBUTIONS, LossTail, find_tails
@@ -50,7 +38,7 @@ _MAX_COUNT_POINTS = 2**22
 
 @dataclass(frozen=True)
 class CreditRiskPlusRows:
-    """The inputs as they were used, with one entry for each row of the portfolio."""
+    """The inputs as they were used, with one entry for each row of the portfolio. They are the first output columns."""
 
     ead: Floats
     pd: Floats
@@ -58,8 +46,7 @@ class CreditRiskPlusRows:
     """NaN where it is neither given nor needed."""
     lgd: Floats
     lgd_sd: Floats
-    loss: Floats
-    """The loss on default."""
+    loss_on_default: Floats
 
 
 @dataclass(frozen=True)
@@ -92,7 +79,7 @@ class UnbandedModel:
 
     def with_fixed_losses(self) -> Self:
         """Return the model with every loss fixed at its mean."""
-        return replace(self, arrays=replace(self.arrays, losses=fixed_severity(self.arrays.losses.mean)))
+        return replace(self, arrays=replace(self.arrays, losses=LossSeverity.fixed(self.arrays.losses.mean)))
 
     @cached_property
     def expected_defaults(self) -> Floats:
@@ -127,7 +114,7 @@ class UnbandedModel:
             variance = np.where(np.isnan(variance), derived, variance)
         if self.covariance is not None:
             return GammaFactors(variance, self.covariance)
-        return GammaFactors(variance, fit_covariance(variance[:-1], self.expected_loss[:-1], self.correlation))
+        return GammaFactors(variance, compound.fit_covariance(variance[:-1], self.expected_loss[:-1], self.correlation))
 
     def standard_deviation(self, factors: GammaFactors) -> float:
         """Return the standard deviation of the unbanded loss under these factors."""
@@ -148,8 +135,8 @@ class UnbandedModel:
         else:
             factors = self.build_factors(bands.pd_share, sum_by_part(arrays.weights, arrays.pd * bands.pd_share))
         parts = (_part_bands(bands, *part_members(arrays.weights, part)) for part in range(arrays.weights.shape[1]))
-        compound = CompoundPoisson({part: each for part, each in enumerate(parts) if each.band.size}, factors)
-        return BandedModel(self, unit, bands, compound, compound.points_needed(self.mass_beyond))
+        loss = CompoundPoisson({part: each for part, each in enumerate(parts) if each.band.size}, factors)
+        return BandedModel(self, unit, bands, loss, loss.points_needed(self.mass_beyond))
 
 
 @dataclass(frozen=True)
@@ -353,11 +340,11 @@ def count_defaults(
     one_unit = np.ones(1, np.int64)
     while True:
         parts = {part: PartBands(one_unit, np.array([each / step])) for part, each in enumerate(expected) if each}
-        compound = CompoundPoisson(parts, factors)
-        if (points := compound.points_needed(model.unbanded.mass_beyond)) <= _MAX_COUNT_POINTS:
+        count_model = CompoundPoisson(parts, factors)
+        if (points := count_model.points_needed(model.unbanded.mass_beyond)) <= _MAX_COUNT_POINTS:
             break
         step *= 10
-    probability = np.trim_zeros(compound.invert(points, progress).probability, "b")
+    probability = np.trim_zeros(count_model.invert(points, progress).probability, "b")
     defaults = np.arange(probability.size) * step
     count = schemas.DefaultCount(
         expected=total(expected),
