@@ -1,11 +1,11 @@
-"""CreditMetrics beside the NumPy simulation of baseline.py, on its books, with one thread each unless said.
+"""CreditMetrics beside the NumPy simulation of baseline.py, on its portfolios, with one thread each by default.
 
 Tailcap's time is that of a whole run in the library, from the portfolio's table to the result with all its tables,
 with the kernels already compiled. The migration baseline draws as baseline.py does, and then compares each rating's
 obligors with its seven thresholds. For the time to an accuracy, the baseline's standard error is that of its own plain
 sampling: √(0.001 × 0.999 / scenarios) over the loss density at VaR, which Tailcap's distribution gives. Tailcap's
 side is the scatter of VaR over runs with different seeds. Through HTTP, the time runs from the request on a stored
-portfolio to the reply with the stored result.
+portfolio to the response with the stored result.
 
 Migration mode is just short of its target. Its profile has 92% of the time in the kernel, where about 1,300 obligors
 change rating in a scenario at 9 ns each. Finding them takes nearly half of that, one after the other, since each gap
@@ -36,14 +36,16 @@ COUPON, MATURITY = 0.05, 5.0
 
 
 def rated(obligors):
-    """The graded book as bonds."""
+    """The graded portfolio as bonds."""
     rating = pl.col("pd").replace_strict(baseline.GRADE_PD, baseline.RATINGS)
     bonds = table(obligors).with_columns(rating=rating, coupon=COUPON, maturity=MATURITY)
     return Portfolio(bonds.drop("pd").rename({"ead": "nominal"}), Terms())
 
 
-def tailcap(book, threads=1, **parameters):
-    return calculate(CREDITMETRICS, book, {"correlation": SECTOR_FACTORS, **parameters}, job=Job(pool=Threads(threads)))
+def tailcap(exposures, threads=1, **parameters):
+    return calculate(
+        CREDITMETRICS, exposures, {"correlation": SECTOR_FACTORS, **parameters}, job=Job(pool=Threads(threads))
+    )
 
 
 def migration_losses(ead, pd, sector, scenarios):
@@ -74,33 +76,35 @@ def ratio_row(work, ratio, target, detail):
     return Row(work, f"{target:,} times", f"{ratio:,.{0 if ratio >= 100 else 1}f} times ({detail})", ratio >= target)
 
 
-def speed(work, target, book, theirs, scenarios, **parameters):
+def speed(work, target, exposures, theirs, scenarios, **parameters):
     """`theirs` is the baseline's seconds for one scenario."""
-    ours = best_seconds(lambda: tailcap(book, scenarios=scenarios, sampling="plain", **parameters)) / scenarios
+    ours = best_seconds(lambda: tailcap(exposures, scenarios=scenarios, sampling="plain", **parameters)) / scenarios
     return ratio_row(work, theirs / ours, target, f"{1 / ours:,.0f} against {1 / theirs:,.0f} scenarios a second")
 
 
-def accuracy(work, target, book, theirs, scenarios, runs):
-    results = [tailcap(book, scenarios=scenarios, seed=seed, confidence=[0.999]).result_json for seed in range(runs)]
+def accuracy(work, target, exposures, theirs, scenarios, runs):
+    results = [
+        tailcap(exposures, scenarios=scenarios, seed=seed, confidence=[0.999]).result_json for seed in range(runs)
+    ]
     error = np.std([result["measures"][0]["var"] for result in results], ddof=1)
-    stated = np.mean([result["measures"][0]["var_standard_error"] for result in results])
-    low, high = (each["var"] for each in tailcap(book, confidence=[0.9988, 0.9992]).result_json["measures"])
-    needed = 0.001 * 0.999 * ((high - low) / 0.0004 / max(error, stated)) ** 2
-    ours = best_seconds(lambda: tailcap(book, scenarios=scenarios))
-    detail = f"{max(error, stated) / (low + high) * 2:.2%} of VaR in {ours:.2f} s against {needed * theirs:,.0f} s"
+    reported = np.mean([result["measures"][0]["var_standard_error"] for result in results])
+    low, high = (each["var"] for each in tailcap(exposures, confidence=[0.9988, 0.9992]).result_json["measures"])
+    needed = 0.001 * 0.999 * ((high - low) / 0.0004 / max(error, reported)) ** 2
+    ours = best_seconds(lambda: tailcap(exposures, scenarios=scenarios))
+    detail = f"{max(error, reported) / (low + high) * 2:.2%} of VaR in {ours:.2f} s against {needed * theirs:,.0f} s"
     return ratio_row(work, needed * theirs / ours, target, detail)
 
 
 def with_contributions(obligors, scenarios):
     CREDITMETRICS.warm()
-    book = portfolio(obligors)
-    return best_seconds(lambda: tailcap(book, scenarios=scenarios, contributions=0.999, group_by=["sector"]), 1)
+    exposures = portfolio(obligors)
+    return best_seconds(lambda: tailcap(exposures, scenarios=scenarios, contributions=0.999, group_by=["sector"]), 1)
 
 
-def two_threads(book, scenarios):
+def two_threads(exposures, scenarios):
     def seconds(threads):
         start = time.perf_counter()
-        tailcap(book, threads, scenarios=scenarios)
+        tailcap(exposures, threads, scenarios=scenarios)
         return time.perf_counter() - start
 
     one, two = np.min([[seconds(1), seconds(2)] for _ in range(3)], axis=0)
@@ -108,9 +112,9 @@ def two_threads(book, scenarios):
     return Row("Two threads against one", "1.8 times", f"{one / two:.2f} times ({detail})", one / two >= 1.8)
 
 
-def through_http(work, book, theirs, scenarios, **parameters):
+def through_http(work, exposures, theirs, scenarios, **parameters):
     with service(threads=1) as running:
-        book.table.write_parquet(file := io.BytesIO())
+        exposures.table.write_parquet(file := io.BytesIO())
         stored = running.http.post("/v1/portfolios", content=file.getvalue()).json()["id"]
         request = {"portfolio_id": stored, "correlation": SECTOR_FACTORS, **parameters}
 
@@ -131,12 +135,12 @@ def measure(quick):
     scale = 50 if quick else 1
     drawn = 5000 // scale
     for own_pd, name, targets in ((False, "graded PDs", (40, 2000)), (True, "every obligor its own PD", (20, 1000))):
-        book, arrays = portfolio(OBLIGORS, own_pd), baseline.book(OBLIGORS, own_pd)
+        exposures, arrays = portfolio(OBLIGORS, own_pd), baseline.book(OBLIGORS, own_pd)
         theirs = best_seconds(lambda arrays=arrays: baseline.default_losses(*arrays, drawn)) / drawn
-        yield speed(f"Default mode, plain sampling, {name}", targets[0], book, theirs, 1_000_000 // scale)
-        yield through_http(f"Default mode, {name}", book, theirs, 1_000_000 // scale)
+        yield speed(f"Default mode, plain sampling, {name}", targets[0], exposures, theirs, 1_000_000 // scale)
+        yield through_http(f"Default mode, {name}", exposures, theirs, 1_000_000 // scale)
         work = f"Time to the same standard error of the 99.9% VaR, {name}"
-        yield accuracy(work, targets[1], book, theirs, 100_000 // scale, 3 if quick else 30)
+        yield accuracy(work, targets[1], exposures, theirs, 100_000 // scale, 3 if quick else 30)
     theirs = best_seconds(lambda: migration_losses(*baseline.book(OBLIGORS), drawn)) / drawn
     yield speed("Migration mode, plain sampling", 15, rated(OBLIGORS), theirs, 500_000 // scale, mode="migration")
     yield through_http("Migration mode", rated(OBLIGORS), theirs, 500_000 // scale, mode="migration")

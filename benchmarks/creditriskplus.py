@@ -1,8 +1,8 @@
-"""CreditRisk+ on the benchmark book, with a PD volatility of half the PD, one thread each.
+"""CreditRisk+ on the benchmark portfolio, with a PD volatility of half the PD, one thread each.
 
-Tailcap is timed from a validated portfolio to the finished run, with its rows and tables. The large book has the
-automatic loss unit and contributions. riskvalidation gets the book already banded, and is timed on its stable recursion
-alone, only as far as its 99.9% ES needs to be within 0.1%; the two distributions are compared point by point.
+Tailcap is timed from a validated portfolio to the finished run, with its rows and tables. The large portfolio has the
+automatic loss unit and contributions. riskvalidation gets the portfolio already banded, and is timed on its stable
+recursion alone, only as far as its 99.9% ES needs to be within 0.1%; the two distributions are compared point by point.
 A marginal capital is timed once its run's arrays have been built.
 """
 
@@ -30,9 +30,9 @@ def portfolio(obligors):
 
 
 def large_book(obligors):
-    book = baseline.book(obligors)
+    arrays = baseline.book(obligors)
     loans = portfolio(obligors)
-    theirs = best_seconds(lambda: baseline.default_losses(*book, 60))
+    theirs = best_seconds(lambda: baseline.default_losses(*arrays, 60))
     ours = best_seconds(lambda: calculate(CREDITRISKPLUS, loans, {"contributions": 0.999}))
     return Row(
         f"CreditRisk+, {obligors:,} obligors, 10 sectors, with contributions",
@@ -60,9 +60,9 @@ def against_peer(obligors):
     band, weights = np.ceil(position), np.eye(len(baseline.SECTORS))[sector]
     variances = np.full(len(baseline.SECTORS), RELATIVE_VOLATILITY**2)
     banded = CreditRiskPlusInput(band, pd * position / band, np.zeros(obligors), weights, variances, LOSS_UNIT, "EUR")
-    answers = []
-    theirs = best_seconds(lambda: answers.append(pmf_stable(banded, points)), 1)
-    difference = np.abs(answers[0] - probability[: points + 1]).max()
+    results = []
+    theirs = best_seconds(lambda: results.append(pmf_stable(banded, points)), 1)
+    difference = np.abs(results[0] - probability[: points + 1]).max()
     measured = f"{theirs / ours:.0f} times ({ours * 1000:.0f} ms against {theirs:.1f} s; equal to {difference:.0e})"
     return Row(work, target, measured, bool(theirs >= 100 * ours and difference < 1e-12))
 

@@ -1,10 +1,10 @@
 """Lifetime expected loss under IFRS 9.
 
-The book has annuity and linear loans with monthly payments and terms spread evenly up to 30 years, each with its own
-PD on a rating's curve from the transition matrix. Three weighted scenarios reshape the first five years. Every loan's
-twelve-month and lifetime loss are computed. Each size runs in a new process, from the validated table to the rows;
-its memory includes the interpreter and the table. The baseline is the same sum on arrays of loans × months in NumPy,
-in slices that fit the cache.
+The portfolio has annuity and linear loans with monthly payments and terms spread evenly up to 30 years, each with its
+own PD on a rating's curve from the transition matrix. Three weighted scenarios reshape the first five years. Every
+loan's twelve-month and lifetime loss are computed. Each size runs in a new process, from the validated table to the
+rows; its memory includes the interpreter and the table. The baseline is the same sum on arrays of loans × months in
+NumPy, in slices that fit the cache.
 """
 
 import numpy as np
@@ -28,7 +28,7 @@ PARAMETERS = {
 }
 
 
-def book(loans):
+def build_portfolio(loans):
     rng = np.random.default_rng(1)
     grade = rng.integers(0, 4, loans)
     pd = np.array([0.0008, 0.0027, 0.0105, 0.0532])[grade] * rng.lognormal(0, 0.3, loans)
@@ -49,7 +49,7 @@ def book(loans):
 
 def seconds(loans):
     IMPAIRMENT.warm()
-    portfolio = book(loans)
+    portfolio = build_portfolio(loans)
     return best_seconds(lambda: calculate(IMPAIRMENT, portfolio, PARAMETERS), 2)
 
 
@@ -72,7 +72,7 @@ def measure(quick):
     small = large // 10
     small_time, _ = in_fresh_process(seconds, small)
     large_time, memory = in_fresh_process(seconds, large)
-    portfolio = book(small)
+    portfolio = build_portfolio(small)
     baseline = best_seconds(lambda: plain_numpy(portfolio), 1)
     work = f"IFRS 9, {large:,} loans, monthly up to 30 years, 3 scenarios"
     yield Row(work, "under 2 GB", f"{memory / 1e9:.2f} GB, {large_time:.2f} s", memory < 2e9)

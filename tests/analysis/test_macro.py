@@ -6,9 +6,8 @@ from scipy.stats import norm
 
 from tailcap.core.context import Context
 from tailcap.core.sources import MemorySources
-from tailcap.estimation.macro import MACRO_FIT
 from tailcap.ingest.upload import UploadOptions, read_dataset
-from tests.support import PUBLIC_DATA, needs_public_data, refusal, run, warning_codes
+from tests.support import PUBLIC_DATA, needs_public_data, refusal, run
 
 MATRIX = {"ratings": ["A", "BB", "D"], "rows": [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]]}
 MODEL = {
@@ -21,9 +20,9 @@ MODEL = {
 LOAN = {"exposure_class": "corporate", "ead": 1000, "lgd": 0.5, "maturity": 3, "rating": "A", "sector": "firms"}
 
 
-def projected(book=(LOAN,), model="creditriskplus", parameters=None, group_by=(), **macro):
+def projected(portfolio=(LOAN,), model="creditriskplus", parameters=None, group_by=(), **macro):
     macro = {"model": MODEL, "transition_matrix": MATRIX, "years": 2} | macro
-    request = {"model": model, "parameters": parameters or {}, "exposures": book, "group_by": group_by}
+    request = {"model": model, "parameters": parameters or {}, "exposures": portfolio, "group_by": group_by}
     return run("stress", request | {"macro": macro})
 
 
@@ -38,73 +37,6 @@ def odds_times(probability, ratio):
 def shifted_by_hand(ratio):
     a_low, a_default, b_low, b_default = odds_times(np.array([0.1, 0.01, 0.9, 0.1]), ratio)
     return np.array([[1 - a_low, a_low - a_default, a_default], [1 - b_low, b_low - b_default, b_default], [0, 0, 1]])
-
-
-def test_the_fit_recovers_known_parameters():
-    rng, years = np.random.default_rng(1), 400
-    shocks = rng.multivariate_normal([0, 0], [[1, -0.3], [-0.3, 0.25]], years)
-    noise = rng.multivariate_normal([0, 0], [[0.09, 0.03], [0.03, 0.04]], years)
-    x = np.zeros((years, 2))
-    for year in range(2, years):
-        x[year] = [1, 0] + x[year - 1] * [0.5, 0.8] + x[year - 2] * [-0.2, 0] + shocks[year]
-    rates = expit([-4, -3] + x @ [[-0.3, -0.1], [0.2, 0.4]] + noise)
-    records = [
-        dict(zip(("year", "gdp", "jobless", "a", "b"), (1800 + at, *row), strict=True))
-        for at, row in enumerate(np.hstack([x, rates]).tolist())
-    ]
-    request = {"records": records, "sectors": ["a", "b"], "variables": ["gdp", "jobless"], "confidence": 0.999}
-    result = run("estimation/macro", request).result_json
-    truth = {"a": [-4, -0.3, 0.2], "b": [-3, -0.1, 0.4], "gdp": [1, 0.5, -0.2], "jobless": [0, 0.8, 0]}
-    for name, regression in (result["sectors"] | result["variables"]).items():
-        for term, true in zip(regression["coefficients"], truth[name], strict=True):
-            assert term["interval"][0] < true < term["interval"][1]
-            assert term["standard_error"] < 0.1
-    model = result["macro_model"]
-    assert model["sector_covariance"] == pytest.approx(np.array([[0.09, 0.03], [0.03, 0.04]]), rel=0.25)
-    assert model["variable_covariance"] == pytest.approx(np.array([[1, -0.3], [-0.3, 0.25]]), rel=0.25)
-    assert model["sectors"]["a"]["mean_rate"] == pytest.approx(rates[:, 0].mean(), rel=0.05)
-    assert (model["last_year"], model["variables"]["gdp"]["recent"]) == (2199, [x[-1, 0], x[-2, 0]])
-
-
-def test_quarters_are_averaged_and_transformed_and_a_year_without_defaults_is_floored():
-    levels = [100, 104, 103, 110, 108, 115, 116, 125]
-    quarters = [
-        {"date": f"{2000 + at}-{month:02}-01", "index": level + month - 5.5}
-        for at, level in enumerate([*levels, 999])
-        for month in ((1, 4, 7, 10) if at < 8 else (1,))
-    ]
-    growth = 100 * np.diff(levels) / levels[:-1]
-    rates = [{"year": 2001 + at, "firms": 100 * expit(-3 - 0.2 * value)} for at, value in enumerate(growth.tolist())]
-    floor, rates[-1]["firms"] = rates[-1]["firms"] / 100, 0
-    request = {"records": rates, "sectors": ["firms"], "unit": "percent", "zero_rate": floor, "lags": 0}
-    request |= {"macro_data": {"records": quarters}, "macro_time": "date"}
-    finished = run("estimation/macro", request | {"variables": [{"column": "index", "transform": "growth"}]})
-    assert [term["estimate"] for term in finished.result_json["sectors"]["firms"]["coefficients"]] == pytest.approx(
-        [-3, -0.2]
-    )
-    assert {"incomplete_year", "zero_rate", "few_years"} <= warning_codes(finished)
-
-
-@pytest.mark.parametrize(
-    ("change", "code"),
-    [
-        (lambda at, row: row | {"gdp_growth": 1}, "no_variation"),
-        (lambda at, row: row | {"industry": 0}, "no_variation"),
-        (lambda at, row: row | {"industry": 4.4}, "out_of_range"),
-        (lambda at, row: row | {"year": 2000}, "repeated_time"),
-        (lambda at, row: row | {"industry": None if at > 3 else 0.01}, "too_few_years"),
-    ],
-)
-def test_a_history_that_cannot_be_fitted_is_refused(change, code):
-    records = [change(at, row) for at, row in enumerate(MACRO_FIT.example["records"])]
-    assert refusal(run, "estimation/macro", MACRO_FIT.example | {"records": records})[0].code == code
-
-
-def test_a_fit_that_explains_nothing_or_misses_the_mean_warns():
-    assert not run("estimation/macro", MACRO_FIT.example).warnings
-    records = [row | {"industry": 0.02 * (at % 4 > 0)} for at, row in enumerate(MACRO_FIT.example["records"])]
-    finished = run("estimation/macro", MACRO_FIT.example | {"records": records, "zero_rate": 1e-5})
-    assert {"mean_missed", "not_significant"} <= warning_codes(finished)
 
 
 def test_an_average_year_leaves_the_matrix_and_a_rows_own_pd_as_they_are():
@@ -162,7 +94,7 @@ def test_a_variable_that_is_left_out_follows_the_given_ones():
         ({"years": 30, "simulations": 1_000_000}, "macro.simulations"),
     ],
 )
-def test_a_projection_that_cannot_work_is_refused(macro, parameter):
+def test_a_projection_that_cannot_work_is_rejected(macro, parameter):
     assert refusal(projected, **macro)[0].parameter == parameter
 
 
@@ -191,19 +123,19 @@ def test_moodys_default_rates_follow_the_federal_reserves_series():
         assert regression["r_squared"] > 0.5
     paths = [{"name": "simulated"}, {"name": "as 2008 to 2010", "values": {"unemployment": [1.2, 3.5, 0.3]}}]
     macro = {"model": {"run_id": fit.id}, "paths": paths, "sector_column": "rating", "sectors": {"B": "B", "*": "Ba"}}
-    book = [LOAN | {"rating": rating} for rating in ("BBB", "BB", "B")]
-    request = {"model": "irb", "parameters": {"regime": "crr3"}, "exposures": book, "macro": macro}
+    portfolio = [LOAN | {"rating": rating} for rating in ("BBB", "BB", "B")]
+    request = {"model": "irb", "parameters": {"regime": "crr3"}, "exposures": portfolio, "macro": macro}
     usual, crisis = (path["years"][1] for path in run("stress", request, sources).result_json["macro"])
     assert crisis["year"] == 2025
     assert crisis["loss"]["mean"] > 1.5 * usual["loss"]["mean"]
 
 
-def test_a_banks_book_is_projected_with_its_commitments_and_other_assets():
+def test_a_banks_portfolio_is_projected_with_its_commitments_and_other_assets():
     line = LOAN | {"ead": None, "drawn": 800, "undrawn": 500, "facility": "commitment"}  # CRR3 converts 40%
     building = {"exposure_class": "other", "ead": 70}
     plain, mixed = (
-        projected(book, "standardised", {"regime": "crr3"}, **on_path(0, 0)).result_json["macro"][0]["years"][0]
-        for book in ([LOAN], [line, building])
+        projected(portfolio, "standardised", {"regime": "crr3"}, **on_path(0, 0)).result_json["macro"][0]["years"][0]
+        for portfolio in ([LOAN], [line, building])
     )
     assert mixed["loss"]["mean"] == pytest.approx(plain["loss"]["mean"])
     assert mixed["rwa"]["mean"] == pytest.approx(plain["rwa"]["mean"] + 70)

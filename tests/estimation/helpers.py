@@ -15,8 +15,8 @@ def estimate(name, table, sources=None, /, **parameters):
     return run(f"estimation/{name}", {"dataset_id": "history", **parameters}, sources)
 
 
-def refused(name, table, /, **parameters):
-    """The first problem with which an estimation is refused."""
+def first_error(name, table, /, **parameters):
+    """Return the first error of an estimation that must be rejected."""
     return refusal(estimate, name, table, **parameters)[0]
 
 

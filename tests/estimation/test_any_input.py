@@ -1,6 +1,5 @@
 """Whatever the records, an estimation gives finite figures or an InputError."""
 
-import contextlib
 import json
 
 import pytest
@@ -9,7 +8,7 @@ from hypothesis import strategies as st
 
 from tailcap.core.errors import InputError
 from tailcap.estimation.plugin import PLUGIN
-from tests.estimation.helpers import estimate, notices, refused
+from tests.estimation.helpers import estimate, first_error, notices
 from tests.support import run
 
 flags = st.booleans()
@@ -124,14 +123,35 @@ REQUESTS = {
         outcome_years=one_of(0.1, 50),
     ),
 }
+# About two thirds of the share that is accepted today, so that rejecting everything cannot pass.
+MIN_ACCEPTED_SHARE = {
+    "pd": 0.3,
+    "migration": 0.4,
+    "survival": 0.5,
+    "scorecard": 0.3,
+    "lgd": 0.55,
+    "ccf": 0.15,
+    "validation": 0.4,
+}
 
 
 @pytest.mark.parametrize("method", REQUESTS)
-@settings(max_examples=25)
-@given(data=st.data())
-def test_extreme_records_give_finite_figures_or_a_refusal(method, data):
-    with contextlib.suppress(InputError):
-        json.dumps(run(f"estimation/{method}", data.draw(REQUESTS[method])).result_json, allow_nan=False)
+def test_extreme_records_give_finite_figures_or_an_input_error(method):
+    accepted = []
+
+    @settings(max_examples=60)
+    @given(REQUESTS[method])
+    def check(request):
+        try:
+            finished = run(f"estimation/{method}", request)
+        except InputError:
+            accepted.append(False)
+        else:
+            accepted.append(True)
+            json.dumps(finished.result_json, allow_nan=False)
+
+    check()
+    assert sum(accepted) / len(accepted) >= MIN_ACCEPTED_SHARE[method]
 
 
 @pytest.mark.parametrize("calculation", PLUGIN.calculations, ids=lambda calculation: calculation.name)
@@ -142,12 +162,12 @@ def test_a_run_repeats_from_its_stored_parameters(calculation):
 
 
 def test_rows_keep_their_numbers_under_a_filter():
-    records = [{"book": "a", "time": -5, "defaulted": 0}, {"book": "b", "time": 1, "defaulted": 1}]
-    assert notices(estimate("survival", records, where={"book": ["b"]}))["rows_filtered"].rows == (1,)
-    assert refused("survival", records[::-1], where={"book": ["a"]}).row == 2
-    assert refused("survival", records, where={"book": ["c"]}).code == "empty"
+    records = [{"product": "a", "time": -5, "defaulted": 0}, {"product": "b", "time": 1, "defaulted": 1}]
+    assert notices(estimate("survival", records, where={"product": ["b"]}))["rows_filtered"].rows == (1,)
+    assert first_error("survival", records[::-1], where={"product": ["a"]}).row == 2
+    assert first_error("survival", records, where={"product": ["c"]}).code == "empty"
 
 
-def test_a_role_that_names_an_absent_column_is_refused_even_if_it_is_optional():
-    problem = refused("survival", [{"time": 1, "defaulted": 1}], columns={"entry": "joined"})
+def test_a_role_that_names_an_absent_column_is_rejected_even_if_it_is_optional():
+    problem = first_error("survival", [{"time": 1, "defaulted": 1}], columns={"entry": "joined"})
     assert (problem.code, problem.column) == ("missing_column", "joined")

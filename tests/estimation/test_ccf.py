@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 from benchmarks.histories import balances
-from tests.estimation.helpers import covers, estimate, notices, refused
+from tests.estimation.helpers import covers, estimate, first_error, notices
 
 BALANCES = balances(2000)
 PAIRS = [
@@ -79,7 +79,7 @@ def test_a_facilitys_balances_count_as_one_observation():
     assert finished.result_json["ccf_interval"] == pytest.approx(stats.ttest_1samp(means, 0).confidence_interval())
 
 
-def test_what_is_left_out_is_named():
+def test_what_is_left_out_is_reported():
     records = [
         *ONE,
         *history("young", "2021-06-30", {"2021-06-30": 5}),
@@ -95,13 +95,13 @@ def test_what_is_left_out_is_named():
         "fully_drawn": ("full",),
         "no_ead": ("gap",),
     }
-    assert refused("ccf", ONE + ONE[:1]).code == "repeated_date"
-    assert refused("ccf", ONE + history("a", "2022-01-01", {"2021-01-01": 1})).code == "conflicting_values"
-    assert refused("ccf", ONE[2:]).code == "too_few_defaults"
+    assert first_error("ccf", ONE + ONE[:1]).code == "repeated_date"
+    assert first_error("ccf", ONE + history("a", "2022-01-01", {"2021-01-01": 1})).code == "conflicting_values"
+    assert first_error("ccf", ONE[2:]).code == "too_few_defaults"
 
 
 def test_the_balance_that_stands_for_the_exposure_is_no_reference():
     mid_month = history("a", "2021-01-15", {"2020-06-30": 200, "2020-12-31": 600})
     assert factors(mid_month, method="variable_horizon") == [0.5]
     assert factors([{**row, "ead": 800} for row in mid_month], method="variable_horizon") == [0.75, 0.5]
-    assert refused("ccf", mid_month, method="cohort", cohort_start="2019-12-31").code == "too_few_defaults"
+    assert first_error("ccf", mid_month, method="cohort", cohort_start="2019-12-31").code == "too_few_defaults"

@@ -70,7 +70,7 @@ def test_a_generated_history_gives_back_its_risk_and_a_price_that_covers_it(serv
     assert found["mean one-year PD"] == pytest.approx(MEAN_HAZARD, rel=0.15)
     assert found["LGD"] == pytest.approx(LGD, abs=0.015)
     assert found["exposure"] == pytest.approx(history["out_prncp"].sum(), abs=0.5)
-    # The IRB formula for other retail at the book's mean PD, which is near enough to each loan's.
+    # The IRB formula for other retail at the portfolio's mean PD, which is near enough to each loan's.
     pd = found["expected loss"] / found["exposure"] / found["LGD"]
     correlation = 0.03 + 0.13 * np.exp(-35 * pd)
     stressed = (
@@ -84,7 +84,7 @@ def test_a_generated_history_gives_back_its_risk_and_a_price_that_covers_it(serv
 
 
 @needs_public_data
-def test_the_lending_club_book(server):
+def test_the_lending_club_portfolio(server):
     found = figures(server, PUBLIC_DATA / "lendingclub-2015-12.csv")
     assert (found["loans in the history"], found["loans still running"], found["exposure"]) == (999, 127, 1_112_594)
     assert 0.55 < found["cross-validated AUC"] < 0.75  # a column that gave the outcome away would show as far more

@@ -9,7 +9,7 @@ from benchmarks.histories import workouts
 from tailcap.core.dataset import Dataset
 from tailcap.core.sources import MemorySources
 from tailcap.estimation.lgd import LGD
-from tests.estimation.helpers import covers, estimate, notices, refused
+from tests.estimation.helpers import covers, estimate, first_error, notices
 from tests.support import run
 
 # Novotný (2008), table 13
@@ -82,7 +82,7 @@ def test_the_final_lgd_is_recovered_from_unfinished_workouts():
     assert estimate("lgd", table, sources, open_cases="as_is", **request).result_json["lgd"] > 0.5
 
 
-def test_the_beta_fit_covers_the_truth_at_the_stated_rate():
+def test_the_beta_fit_covers_the_truth_at_the_nominal_rate():
     # Of 100 intervals at 95%, fewer than 88 cover once in 700 trials.
     samples = [np.random.default_rng(seed).beta(0.7, 1.6, 400) for seed in range(100)]
     fits = [estimate("lgd", priced(lgds), method="market").result_json["beta"] for lgds in samples]
@@ -124,14 +124,14 @@ def test_the_table_by_seniority_feeds_other_models():
     assert rows["lgd", "lgd_sd"].row(0) == pytest.approx((0.7, 0.1))
 
 
-def test_what_cannot_be_estimated_is_refused():
-    late = refused("lgd", [{**CASE, "default_date": "2023-01-01"}], flows=FLOWS, discount_rate=0)
+def test_what_cannot_be_estimated_is_rejected():
+    late = first_error("lgd", [{**CASE, "default_date": "2023-01-01"}], flows=FLOWS, discount_rate=0)
     assert (late.code, late.parameter, late.row) == ("dates_out_of_order", "flows", 1)
-    assert refused("lgd", [CASE], flows=FLOWS).parameter == "discount_rate"
-    assert refused("lgd", [CASE, CASE], flows=FLOWS, discount_rate=0).code == "repeated_id"
-    assert refused("lgd", [{**CASE, "id": "b"}], flows=FLOWS, discount_rate=0).code == "unknown_case"
-    assert refused("lgd", [{"ead": 0, "recovery": 1}]).column == "ead"
-    assert refused("lgd", [{"ead": 1, "recovery": 1, "status": "open"}]).parameter == "flows"
+    assert first_error("lgd", [CASE], flows=FLOWS).parameter == "discount_rate"
+    assert first_error("lgd", [CASE, CASE], flows=FLOWS, discount_rate=0).code == "repeated_id"
+    assert first_error("lgd", [{**CASE, "id": "b"}], flows=FLOWS, discount_rate=0).code == "unknown_case"
+    assert first_error("lgd", [{"ead": 0, "recovery": 1}]).column == "ead"
+    assert first_error("lgd", [{"ead": 1, "recovery": 1, "status": "open"}]).parameter == "flows"
     assert "price_scale" in notices(estimate("lgd", [{"price": 0.4}], method="market"))
 
 
@@ -153,7 +153,7 @@ def test_what_is_paid_after_a_cure_does_not_count_twice():
     assert "flow_after_cure" in notices(finished)
 
 
-def test_what_a_workout_assumes_or_passes_over_is_named():
+def test_what_a_workout_assumes_or_passes_over_is_reported():
     records = [{**CASE, "end_date": "2021-06-01", "cost": 50}, {**CASE, "id": "b"}]
     found = notices(estimate("lgd", records, flows=FLOWS, discount_rate=0))
     assert (found["flow_after_end"].ids, found["status_assumed"].ids) == (("a",), ("b",))

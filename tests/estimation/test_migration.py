@@ -7,7 +7,7 @@ from scipy.linalg import expm
 
 from benchmarks.histories import GENERATOR, RATINGS, rating_events
 from tailcap.core.sources import MemorySources
-from tests.estimation.helpers import covers, estimate, notices, refused
+from tests.estimation.helpers import covers, estimate, first_error, notices
 from tests.support import cases, check_case, run
 
 YEAR = {"start": "2020-01-01", "end": "2021-01-01"}
@@ -121,16 +121,16 @@ def test_a_published_matrix_loses_its_withdrawn_ratings():
     finished = estimate("migration", records, method="published", horizons=[2])
     assert row_of(finished, "Baa")["D"] == pytest.approx(0.177 / (100 - 4.481))
     assert finished.result_json["horizons"][0]["cumulative_pd"] == pytest.approx([1 - (95.342 / 95.519) ** 2])
-    assert refused("migration", [{"BB": 0.8, "D": 0.1}], method="published").code == "invalid_matrix"
+    assert first_error("migration", [{"BB": 0.8, "D": 0.1}], method="published").code == "invalid_matrix"
 
 
-def test_what_cannot_be_estimated_is_refused():
+def test_what_cannot_be_estimated_is_rejected():
     own = events("1 01-01 A", "1 05-01 D", "2 01-01 C")
-    assert refused("migration", own, **YEAR).parameter == "ratings"
-    assert refused("migration", own, ratings=["A", "D"], **YEAR).row == 3
-    assert refused("migration", UNTIDY).code == "short_history"
-    assert refused("migration", UNTIDY, start="2021-01-01", end="2020-01-01").code == "dates_out_of_order"
-    assert refused("migration", UNTIDY, start="2010-01-01", end="2012-01-01").code == "no_observations"
+    assert first_error("migration", own, **YEAR).parameter == "ratings"
+    assert first_error("migration", own, ratings=["A", "D"], **YEAR).row == 3
+    assert first_error("migration", UNTIDY).code == "short_history"
+    assert first_error("migration", UNTIDY, start="2021-01-01", end="2020-01-01").code == "dates_out_of_order"
+    assert first_error("migration", UNTIDY, start="2010-01-01", end="2012-01-01").code == "no_observations"
 
 
 def test_the_matrix_feeds_creditmetrics():

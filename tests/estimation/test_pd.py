@@ -10,7 +10,7 @@ from benchmarks.histories import GRADE_PDS, obligor_years
 from tailcap.core.job import Job
 from tailcap.core.sources import MemorySources
 from tailcap.estimation.pd.engine import estimate_by_likelihood, implied_correlation
-from tests.estimation.helpers import covers, estimate, notices, refused
+from tests.estimation.helpers import covers, estimate, first_error, notices
 from tests.support import run
 
 
@@ -49,7 +49,7 @@ def test_bounds_without_defaults_have_a_closed_form_and_make_the_scale():
 
 
 @pytest.mark.parametrize("correlation", [0, 0.12])
-def test_each_bound_leaves_the_stated_probability_to_so_few_defaults(correlation):
+def test_each_bound_leaves_the_requested_probability_to_so_few_defaults(correlation):
     finished = estimate("pd", counts((100, 400, 300), (0, 2, 1)), low_default_correlation=correlation)
 
     def at_most(z, pd, bads, size):
@@ -69,7 +69,7 @@ def test_the_log_linear_scale_recovers_even_steps():
     pds = expit(-7 + 0.9 * np.arange(6))
     finished = estimate("pd", counts([10**9] * 6, np.round(pds * 1e9).tolist()), scale_method="log_linear")
     assert column(finished, "pd") == pytest.approx(pds, rel=1e-5)
-    assert refused("pd", counts((9, 9), (0, 1)), scale_method="log_linear").code == "too_few_defaults"
+    assert first_error("pd", counts((9, 9), (0, 1)), scale_method="log_linear").code == "too_few_defaults"
 
 
 def test_grades_take_an_agencys_order_or_that_of_their_numbers():
@@ -134,8 +134,8 @@ def test_rates_come_by_row_or_by_column():
     expected = {"AA": 0.0003 * deviation / 0.015, "BB": deviation}
     assert finished.result_json["rating_scale"]["pd_volatility"] == pytest.approx(expected)
     assert "pd_volatility_borrowed" in notices(finished)
-    assert "percent" in refused("pd", [{"default_rate": 4.4}]).remedy
-    assert refused("pd", long + long[:1]).row == 9
+    assert "percent" in first_error("pd", [{"default_rate": 4.4}]).remedy
+    assert first_error("pd", long + long[:1]).row == 9
 
 
 def test_the_economys_coefficient_is_recovered_with_its_lag():

@@ -7,7 +7,7 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.sources import MemorySources
 from tailcap.ingest.upload import UploadOptions, read_dataset
-from tests.estimation.helpers import estimate, notices, refused
+from tests.estimation.helpers import estimate, first_error, notices
 from tests.support import PUBLIC_DATA, needs_public_data
 
 pytestmark = needs_public_data
@@ -35,7 +35,7 @@ def test_the_default_scorecard_is_as_good_as_optbinnings_on_the_same_folds(name,
 
 def test_mortgages_with_prepayment():
     table = read("mortgage-survival.xlsx", sheet="mortgage")
-    assert refused("survival", table, columns={"event": "event"}).remedy == "Give observed_until."
+    assert first_error("survival", table, columns={"event": "event"}).remedy == "Give observed_until."
     request = {"observed_until": table["end_date"].max(), "covariates": ["cred_score", "DBT_RATIO"]}
     result = estimate("survival", table, **request).result_json
     assert (result["count"], result["defaults"], result["prepayments"]) == (1023, 172, 605)
@@ -72,7 +72,7 @@ def test_sps_published_matrix():
 
 def test_moodys_default_rates_and_the_feds_series():
     request, sources = {"columns": {"year": "Year"}, "rate_columns": MOODYS}, MemorySources()
-    assert "percent" in refused("pd", read("moodys-default-rates.csv"), **request).remedy
+    assert "percent" in first_error("pd", read("moodys-default-rates.csv"), **request).remedy
     sources.datasets["fed"] = Dataset(read("fed-macro-history.csv"))
     macro = {"dataset_id": "fed", "year": "Date", "variables": ["Real GDP growth"]}
     table = read("moodys-default-rates.csv", units=dict.fromkeys(MOODYS, "percent"))

@@ -14,17 +14,17 @@ from tailcap.core.dataset import Dataset
 from tailcap.core.sources import MemorySources
 from tailcap.estimation.scorecard.engine.binning import BIN_PENALTY, TURN_PENALTY, optimal_starts
 from tailcap.estimation.scorecard.engine.fitting import fit_logit
-from tests.estimation.helpers import covers, estimate, notices, predictions, refused
+from tests.estimation.helpers import covers, estimate, first_error, notices, predictions
 from tests.support import refusal, run
 
-BOOK = applications(6000)
+PORTFOLIO = applications(6000)
 
 
 def rows_of(name, bads_by_value, size=100):
     return [{name: value, "bad": int(row < bads)} for value, bads in bads_by_value.items() for row in range(size)]
 
 
-def fitted(table=BOOK, sources=None, **parameters):
+def fitted(table=PORTFOLIO, sources=None, **parameters):
     return estimate("scorecard", table.drop("pd"), sources, target="bad", **parameters)
 
 
@@ -72,7 +72,10 @@ def test_binning_is_the_best_of_all_partitions(counts, trend, max_bins, share):
 def test_the_logit_without_a_prior_is_that_of_statsmodels():
     from statsmodels.discrete.discrete_model import Logit
 
-    design, bad = np.column_stack([np.ones(BOOK.height), BOOK["income", "arrears"]]), BOOK["bad"].to_numpy()
+    design, bad = (
+        np.column_stack([np.ones(PORTFOLIO.height), PORTFOLIO["income", "arrears"]]),
+        PORTFOLIO["bad"].to_numpy(),
+    )
     ours, theirs = fit_logit(design, bad, np.zeros(3), np.zeros(3)), Logit(bad, design).fit(disp=0)
     assert ours.coefficients == pytest.approx(theirs.params, abs=1e-6)
     assert ours.errors == pytest.approx(theirs.bse, rel=1e-6)
@@ -102,9 +105,12 @@ def test_a_bin_of_bads_alone_has_a_finite_weight_and_a_warning(model):
 
 def test_an_unseen_category_gets_the_samples_odds_and_a_warning():
     card = estimate("scorecard", rows_of("region", {"N": 30, "S": 10}), target="bad")
-    reply = predictions(card, records=[{"region": "N"}, {"region": "W"}, {"region": None}])
-    assert [row["pd"] for row in reply["rows"]] == pytest.approx([0.3, 0.2, 0.2])
-    assert {each["code"]: each["rows"] for each in reply["warnings"]} == {"unseen_category": [2], "unseen_missing": [3]}
+    response = predictions(card, records=[{"region": "N"}, {"region": "W"}, {"region": None}])
+    assert [row["pd"] for row in response["rows"]] == pytest.approx([0.3, 0.2, 0.2])
+    assert {each["code"]: each["rows"] for each in response["warnings"]} == {
+        "unseen_category": [2],
+        "unseen_missing": [3],
+    }
 
 
 def test_codes_are_the_same_categories_as_numbers_and_as_text():
@@ -137,7 +143,7 @@ def test_the_full_model_recovers_effects_that_correlated_variables_hide():
 
 
 def test_cross_validation_is_that_of_separate_fits(card):
-    folded = BOOK.with_columns(fold=pl.int_range(pl.len()).over("bad") % 5)
+    folded = PORTFOLIO.with_columns(fold=pl.int_range(pl.len()).over("bad") % 5)
     train, test = folded.filter(pl.col("fold") != 3).drop("fold"), folded.filter(pl.col("fold") == 3)
     rows = predictions(fitted(train, folds=2), records=test.to_dicts())["rows"]
     expected = auc(np.array([row["pd"] for row in rows]), test["bad"].to_numpy())
@@ -153,7 +159,7 @@ def test_noise_has_no_cross_validated_power_though_it_fits():
     assert covers(result["cross_validated_auc_interval"], 0.5)
 
 
-def test_an_overfit_is_named_and_shrinking_brings_the_pds_nearer_the_truth():
+def test_an_overfit_is_reported_and_shrinking_brings_the_pds_nearer_the_truth():
     noise = pl.DataFrame(np.random.default_rng(3).normal(size=(5700, 15)))
     small, new = (applications(5700, seed=4).hstack(noise)[rows] for rows in (slice(700), slice(700, None)))
     loose, tight = fitted(small), fitted(small, shrink=True)
@@ -166,7 +172,7 @@ def test_an_overfit_is_named_and_shrinking_brings_the_pds_nearer_the_truth():
 
 
 def test_the_model_does_not_depend_on_the_order_of_rows(card):
-    shuffled = fitted(BOOK.sample(fraction=1, shuffle=True, seed=1)).result_json
+    shuffled = fitted(PORTFOLIO.sample(fraction=1, shuffle=True, seed=1)).result_json
     for field in ("variables", "base_points", "auc", "curves"):
         assert shuffled[field] == card.result_json[field]
 
@@ -209,7 +215,7 @@ def test_a_longer_outcome_is_taken_to_one_year():
 
 
 def test_selection_names_its_reasons():
-    table = BOOK.with_columns(twin=pl.col("income") * 2, constant=1.0, name=pl.int_range(pl.len()).cast(pl.String))
+    table = PORTFOLIO.with_columns(twin=pl.col("income") * 2, constant=1.0, name=pl.int_range(pl.len()).cast(pl.String))
     card = fitted(table, max_variables=3, min_information_value=0.02, folds=2)
     reasons = {each["name"]: each["reason"] for each in card.result_json["left_out"]}
     assert (reasons["twin"], reasons["channel"]) == ("correlated", "low_information")
@@ -239,18 +245,18 @@ def test_a_variable_whose_weight_would_be_negative_is_left_out():
         ([{"x": 1}], "missing_column"),
     ],
 )
-def test_what_cannot_be_fitted_is_refused(records, code):
-    assert refused("scorecard", records, target="bad").code == code
+def test_what_cannot_be_fitted_is_rejected(records, code):
+    assert first_error("scorecard", records, target="bad").code == code
 
 
-def test_joint_separation_is_named():
+def test_joint_separation_is_reported():
     records = [{"a": a, "b": b, "bad": a and b} for a in (0, 1) for b in (0, 1) for _ in range(50)]
     assert "perfect_separation" in notices(estimate("scorecard", records, target="bad"))
 
 
-def test_predictions_refuse_an_absent_variable_and_text_for_a_number(card):
+def test_predictions_reject_an_absent_variable_and_text_for_a_number(card):
     assert {problem.column for problem in refusal(predictions, card, records=[{"income": 1}])} >= {"debt", "region"}
-    row = {**BOOK.row(0, named=True), "income": "high"}
+    row = {**PORTFOLIO.row(0, named=True), "income": "high"}
     assert [(each.row, each.column) for each in refusal(predictions, card, records=[row])] == [(1, "income")]
 
 
@@ -267,5 +273,5 @@ def test_a_flag_scores_the_same_however_it_is_spelt():
     records = [{"late": late, "bad": int(row < bads)} for late, bads in ((False, 2), (True, 12)) for row in range(20)]
     scorecard = estimate("scorecard", records, target="bad", model="independence")
     for late in (True, 1, "TRUE", "yes"):
-        reply = predictions(scorecard, records=[{"late": late}])
-        assert (reply["rows"][0]["pd"], reply["warnings"]) == (pytest.approx(12 / 20), [])
+        response = predictions(scorecard, records=[{"late": late}])
+        assert (response["rows"][0]["pd"], response["warnings"]) == (pytest.approx(12 / 20), [])

@@ -8,7 +8,7 @@ from scipy import stats
 
 from benchmarks.histories import lifetimes
 from tailcap.core.sources import MemorySources
-from tests.estimation.helpers import covers, estimate, notices, refused
+from tests.estimation.helpers import covers, estimate, first_error, notices
 from tests.support import cases, check_case, run
 
 SIX = [{"time": time, "event": event} for time, event in enumerate((0, 1, 1, 2, 2, 0), 1)]
@@ -115,29 +115,29 @@ def test_dates_give_the_ages_and_observation_ends_where_it_is_said_to():
     finished = estimate("survival", records, observed_until="2020-01-31", **request)
     assert finished.tables["steps"]["time", "at_risk", "defaults"].rows() == [(10, 4, 1), (20, 3, 0)]
     assert notices(finished)["after_end"].rows == (4,)
-    assert refused("survival", records, **request).remedy == "Give observed_until."
-    assert refused("survival", records, observed_until="2019-01-01", **request).code == "dates_out_of_order"
+    assert first_error("survival", records, **request).remedy == "Give observed_until."
+    assert first_error("survival", records, observed_until="2019-01-01", **request).code == "dates_out_of_order"
 
 
-def test_no_default_leaves_a_band_and_times_past_the_data_are_named():
+def test_no_default_leaves_a_band_and_times_past_the_data_are_reported():
     finished = estimate("survival", [{"time": 2, "defaulted": False}] * 10, times=[1, 3])
     assert finished.result_json["survival_interval"] == [pytest.approx([0.025**0.1, 1]), [0, 1]]
     assert {"too_few_defaults", "beyond_data"} <= set(notices(finished))
 
 
-def test_covariates_that_cannot_be_estimated_are_refused():
+def test_covariates_that_cannot_be_estimated_are_rejected():
     table = TIED.with_columns(one=1.0, twice=2 * pl.col("x"), leak=pl.col("event") == 1, order=-pl.col("time"))
-    assert refused("survival", table, covariates=["one"]).code == "constant_column"
-    assert refused("survival", table, covariates=["x", "twice"]).code == "collinear"
+    assert first_error("survival", table, covariates=["one"]).code == "constant_column"
+    assert first_error("survival", table, covariates=["x", "twice"]).code == "collinear"
     for name in ("leak", "order"):
-        assert refused("survival", table.unique("time"), covariates=["x", name]).code == "perfect_separation"
-    assert refused("survival", [{"time": 1, "entry": 2, "defaulted": 0}]).code == "dates_out_of_order"
+        assert first_error("survival", table.unique("time"), covariates=["x", name]).code == "perfect_separation"
+    assert first_error("survival", [{"time": 1, "entry": 2, "defaulted": 0}]).code == "dates_out_of_order"
 
 
 def test_the_curve_feeds_impairment_by_segment():
     sources = MemorySources()
-    table = TIED.with_columns(book=pl.when("secured").then(pl.lit("homes")).otherwise(pl.lit("cards")))
-    finished = estimate("survival", table, sources, times=[1], group_by=["book"])
+    table = TIED.with_columns(product=pl.when("secured").then(pl.lit("homes")).otherwise(pl.lit("cards")))
+    finished = estimate("survival", table, sources, times=[1], group_by=["product"])
     loan = {"ead": 1000, "lgd": 1, "maturity": 3, "stage": 1, "pd_curve": "homes", "eir": 0}
     provided = run(
         "impairment", {"standard": "ifrs9", "exposures": [loan], "survival_curve": {"run_id": finished.id}}, sources
@@ -167,5 +167,5 @@ def test_ages_and_dates_do_not_pass_each_other_over():
     assert finished.result_json["exponential"]["hazard"] == pytest.approx(1 / 2)
     assert "time" in notices(finished)["column_ignored"].message
     assert "long_lifetimes" in notices(estimate("survival", [dated]))
-    assert refused("survival", SIX, observed_until="2020-01-01").parameter == "observed_until"
-    assert refused("survival", [{**SIX[0], "entry_date": "2020-01-01"}]).column == "entry_date"
+    assert first_error("survival", SIX, observed_until="2020-01-01").parameter == "observed_until"
+    assert first_error("survival", [{**SIX[0], "entry_date": "2020-01-01"}]).column == "entry_date"

@@ -7,9 +7,9 @@ from scipy.special import expit, logit
 
 from benchmarks.histories import applications
 from tailcap.core.sources import MemorySources
-from tests.estimation.helpers import covers, estimate, notices, refused
+from tests.estimation.helpers import covers, estimate, first_error, notices
 
-BOOK = applications(1500).rename({"bad": "defaulted"})
+PORTFOLIO = applications(1500).rename({"bad": "defaulted"})
 GRADES = [
     {"rating": "good", "pd": 0.01, "obligors": 1000, "defaults": 15},
     {"rating": "fair", "pd": 0.05, "obligors": 400, "defaults": 18},
@@ -18,7 +18,7 @@ GRADES = [
 
 
 def test_auc_and_its_interval_are_delongs_by_all_pairs():
-    table = BOOK.with_columns(BOOK["pd"].round(2))
+    table = PORTFOLIO.with_columns(PORTFOLIO["pd"].round(2))
     pd, bad = table["pd"].to_numpy(), table["defaulted"].to_numpy()
     wins = (np.sign(pd[bad][:, None] - pd[~bad]) + 1) / 2
     area = wins.mean()
@@ -32,7 +32,7 @@ def test_auc_and_its_interval_are_delongs_by_all_pairs():
 
 
 def test_the_curves_are_small_and_agree_with_the_figures():
-    result = estimate("validation", BOOK).result_json
+    result = estimate("validation", PORTFOLIO).result_json
     roc, cap, ks = (result["curves"][name] for name in ("roc", "cap", "ks"))
     assert len(roc["x"]) <= 102
     assert (roc["x"][0], roc["y"][0], roc["x"][-1], roc["y"][-1]) == (0, 0, 1, 1)
@@ -76,8 +76,8 @@ def test_counts_give_what_their_rows_give():
         assert counted[field] == pytest.approx(listed[field])
 
 
-def test_true_pds_fail_at_the_stated_rate_and_halved_ones_always():
-    # 200 books: 10 false alarms are expected at 5%, and 2 to 21 lie within three and a half deviations.
+def test_true_pds_fail_at_the_nominal_rate_and_halved_ones_always():
+    # 200 portfolios: 10 false alarms are expected at 5%, and 2 to 21 lie within three and a half deviations.
     truth = estimate("validation", applications(300_000, seed=999).rename({"bad": "defaulted"})).result_json["auc"]
     results = [
         estimate("validation", applications(800, seed).rename({"bad": "defaulted"})).result_json for seed in range(200)
@@ -85,7 +85,7 @@ def test_true_pds_fail_at_the_stated_rate_and_halved_ones_always():
     assert 2 <= sum(each["hosmer_lemeshow"]["p_value"] < 0.05 for each in results) <= 21
     assert 2 <= sum(each["brier_p_value"] < 0.05 for each in results) <= 21
     assert 2 <= sum(not covers(each["auc_interval"], truth) for each in results) <= 21
-    halved = estimate("validation", BOOK.with_columns(BOOK["pd"] / 2)).result_json
+    halved = estimate("validation", PORTFOLIO.with_columns(PORTFOLIO["pd"] / 2)).result_json
     assert max(halved["overall"]["jeffreys_p_value"], halved["hosmer_lemeshow"]["p_value"]) < 1e-6
 
 
@@ -95,7 +95,7 @@ def test_psi_by_grade_by_hand():
     result = estimate("validation", GRADES, reference={"records": reference}).result_json
     assert result["psi"] == pytest.approx(((shares - before) * np.log(shares / before)).sum())
     assert "empty_class" in notices(estimate("validation", GRADES, reference={"records": reference[:2]}))
-    problem = refused("validation", GRADES, reference={"records": [{"rating": "good", "pd": 2}]})
+    problem = first_error("validation", GRADES, reference={"records": [{"rating": "good", "pd": 2}]})
     assert (problem.parameter, problem.row, problem.column) == ("reference", 1, "pd")
 
 
@@ -118,7 +118,7 @@ def test_a_scale_gives_the_pds_and_a_score_alone_only_ranks():
     assert (scored["auc"], scored["brier"]) == (estimate("validation", GRADES).result_json["auc"], None)
 
 
-def test_degenerate_samples_are_named():
+def test_degenerate_samples_are_reported():
     none = estimate("validation", [{"pd": 0.1, "defaulted": 0}, {"pd": 0.2, "defaulted": 0}])
     assert none.result_json["auc"] is None
     assert {"one_outcome", "too_few_defaults"} <= set(notices(none))
@@ -127,4 +127,4 @@ def test_degenerate_samples_are_named():
     assert perfect.result_json["auc_interval"] == pytest.approx([0.025**0.2, 1])
     assert "certain_bucket" in notices(perfect)
     assert "ranking_reversed" in notices(estimate("validation", [{"score": bad, "defaulted": bad} for bad in (0, 1)]))
-    assert refused("validation", [{"pd": 0.1, "obligors": 1, "defaults": 2}]).column == "defaults"
+    assert first_error("validation", [{"pd": 0.1, "obligors": 1, "defaults": 2}]).column == "defaults"

@@ -81,8 +81,8 @@ def test_expected_cash_flows_need_no_pd_or_lgd():
 
 def test_coefficients_apply_to_the_unsecured_part():
     shares = {"watch": 0.01, "substandard": 0.2, "doubtful": 0.5, "loss": 1}
-    book = [{"ead": 1000, "days_past_due": days, "collateral_value": 400} for days in (40, 100, 200, 400)]
-    assert column(ias39(*book, LOAN, coefficients=shares), "provision") == pytest.approx([6, 120, 300, 600, 20])
+    portfolio = [{"ead": 1000, "days_past_due": days, "collateral_value": 400} for days in (40, 100, 200, 400)]
+    assert column(ias39(*portfolio, LOAN, coefficients=shares), "provision") == pytest.approx([6, 120, 300, 600, 20])
 
 
 def test_undrawn_amounts_are_left_out():

@@ -27,7 +27,7 @@ def column(finished, name):
     return finished.tables["rows"][name].to_list()
 
 
-def test_a_book_longer_than_a_page_adds_up():
+def test_a_portfolio_longer_than_a_page_adds_up():
     finished = ifrs9(*[{"ead": 1000, "pd": 0.01, "lgd": 0.5, "stage": 1}] * 1001)
     assert finished.result_json["provision"] == pytest.approx(5005, rel=1e-13)
     assert finished.result_json["stages"]["1"] == pytest.approx(
@@ -76,9 +76,9 @@ def test_staging(change, staging, stage, reason):
 
 
 def test_an_obligor_can_share_its_worst_stage():
-    book = [LOAN | {"obligor_id": "a", "days_past_due": 100}, LOAN | {"obligor_id": "a"}, LOAN]
-    assert column(ifrs9(*book), "stage") == [3, 1, 1]
-    finished = ifrs9(*book, staging={"by_obligor": True}, group_by=["stage"])
+    loans = [LOAN | {"obligor_id": "a", "days_past_due": 100}, LOAN | {"obligor_id": "a"}, LOAN]
+    assert column(ifrs9(*loans), "stage") == [3, 1, 1]
+    finished = ifrs9(*loans, staging={"by_obligor": True}, group_by=["stage"])
     assert column(finished, "provision") == pytest.approx([500, 500, 10])
     assert [group["key"] for group in finished.result_json["groups"]] == [{"stage": 1}, {"stage": 3}]
 
@@ -147,8 +147,8 @@ def test_a_multiplier_stops_at_certain_default():
 
 def test_a_matrix_gives_its_powers():
     power = np.linalg.matrix_power(np.array([*MATRIX["rows"], [0, 0, 1]]), 3)
-    book = [{**LOAN, "stage": 2, "pd": None, "rating": "A"}, LOAN | {"pd": 0.08}, LOAN | {"rating": "A"}]
-    finished = ifrs9(*book, transition_matrix=MATRIX)
+    loans = [{**LOAN, "stage": 2, "pd": None, "rating": "A"}, LOAN | {"pd": 0.08}, LOAN | {"rating": "A"}]
+    finished = ifrs9(*loans, transition_matrix=MATRIX)
     # A row's own PD scales its grade's hazard; a row with no rating follows the nearest grade.
     scaled = [1 - (1 - power[1, 2]) ** math.log(0.92, 0.9), 1 - (1 - power[0, 2]) ** math.log(0.98, 0.99)]
     assert column(finished, "lifetime_pd") == pytest.approx([power[0, 2], *scaled], rel=1e-12)
@@ -158,8 +158,8 @@ def test_a_matrix_gives_its_powers():
 def test_a_survival_curve_is_entered_at_the_loans_age():
     curve = {"times": [1, 2, 4], "survival": [0.99, 0.95, 0.9], "segments": {"cards": [0.9, 0.8, 0.7]}}
     loan = LOAN | {"pd": None}
-    book = [loan, loan | {"pd_curve": "cards", "loan_age": 1}, LOAN | {"loan_age": 1}]
-    finished = ifrs9(*book, survival_curve=curve)
+    loans = [loan, loan | {"pd_curve": "cards", "loan_age": 1}, LOAN | {"loan_age": 1}]
+    finished = ifrs9(*loans, survival_curve=curve)
     assert column(finished, "pd") == pytest.approx([0.01, 1 - 0.8 / 0.9, 0.02])
     aged = 1 - (0.9 / 0.99) ** math.log(0.98, 0.95 / 0.99)
     assert column(finished, "lifetime_pd") == pytest.approx([1 - math.sqrt(0.95 * 0.9), 1 - 0.7 / 0.9, aged])
@@ -176,13 +176,13 @@ def test_a_survival_run_gives_the_term_structure():
 
 
 def test_the_provisions_feed_the_irb_comparison_with_expected_loss():
-    sources, book = MemorySources(), [LOAN | {"id": "a", "exposure_class": "corporate", "stage": 2}]
-    provided = run("impairment", {"standard": "ifrs9", "exposures": book}, sources)
-    by_run = run("irb", {"regime": "crr", "exposures": book, "provisions": {"run_id": provided.id}}, sources)
+    sources, loans = MemorySources(), [LOAN | {"id": "a", "exposure_class": "corporate", "stage": 2}]
+    provided = run("impairment", {"standard": "ifrs9", "exposures": loans}, sources)
+    by_run = run("irb", {"regime": "crr", "exposures": loans, "provisions": {"run_id": provided.id}}, sources)
     by_column = run(
-        "irb", {"regime": "crr", "exposures": [book[0] | {"provisions": provided.result_json["provision"]}]}
+        "irb", {"regime": "crr", "exposures": [loans[0] | {"provisions": provided.result_json["provision"]}]}
     )
-    assert by_run.result_json == by_column.result_json != run("irb", {"regime": "crr", "exposures": book}).result_json
+    assert by_run.result_json == by_column.result_json != run("irb", {"regime": "crr", "exposures": loans}).result_json
 
 
 def test_stage_3_takes_cash_flows_then_elbe_then_lgd():
@@ -192,8 +192,8 @@ def test_stage_3_takes_cash_flows_then_elbe_then_lgd():
         {"id": "4", "time": 1, "amount": 1},
     ]
     bad = LOAN | {"stage": 3, "effective_rate": 0.1}
-    book = [bad, bad | {"elbe": 0.7}, bad, LOAN]
-    finished = ifrs9(*book, expected_cash_flows={"records": flows}, as_of="2026-12-31")
+    loans = [bad, bad | {"elbe": 0.7}, bad, LOAN]
+    finished = ifrs9(*loans, expected_cash_flows={"records": flows}, as_of="2026-12-31")
     assert column(finished, "provision") == pytest.approx([550, 700, 500, 10])
     assert "cash_flows_unused" in warning_codes(finished)
 
@@ -206,13 +206,13 @@ def test_a_balance_past_its_term_is_still_at_risk():
 
 def test_the_figures_depend_on_neither_row_order_nor_threads():
     rng = np.random.default_rng(1)
-    book = [
+    loans = [
         {"id": str(at), "ead": ead, "pd": pd / 10, "lgd": 0.4, "maturity": 20 * term, "stage": 2}
         for at, (ead, pd, term) in enumerate(rng.random((9000, 3)).tolist())
     ]
     scenarios = IMPAIRMENT.example["scenarios"]
-    threaded = ifrs9(*book[::-1], scenarios=scenarios, job=Job(pool=Threads(2)))
-    assert threaded.result_json == ifrs9(*book, scenarios=scenarios).result_json
+    threaded = ifrs9(*loans[::-1], scenarios=scenarios, job=Job(pool=Threads(2)))
+    assert threaded.result_json == ifrs9(*loans, scenarios=scenarios).result_json
 
 
 @pytest.mark.parametrize(
@@ -229,7 +229,7 @@ def test_the_figures_depend_on_neither_row_order_nor_threads():
         ({"carrying_amount": 1e9, "interest_rate": 0.05}, {}, "carrying_amount"),
     ],
 )
-def test_rows_that_cannot_work_are_named(change, parameters, place):
+def test_rows_that_cannot_work_are_reported(change, parameters, place):
     assert refusal(ifrs9, LOAN | change, **parameters)[0].column == place
 
 
@@ -241,7 +241,7 @@ def test_rows_that_cannot_work_are_named(change, parameters, place):
         ({"transition_matrix": "sp", "survival_curve": "x"}, "not both"),
     ],
 )
-def test_parameters_that_cannot_work_are_refused(parameters, words):
+def test_parameters_that_cannot_work_are_rejected(parameters, words):
     assert words in refusal(ifrs9, LOAN, **parameters)[0].message
 
 

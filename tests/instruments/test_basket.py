@@ -18,29 +18,29 @@ SWAP = {"maturity": 5, "recovery": 0.4, "rate": 0.05}
 )
 def test_spreads_of_hull_and_white(correlation, printed):
     # As the tests of QuantLib's JavaScript port quote them.
-    reply = ask("instruments/basket", SWAP | {"hazards": [0.01] * 10, "correlation": correlation})
-    assert np.array(reply["spreads"][:4]) * 1e4 == pytest.approx(printed, abs=1.5)
+    response = ask("instruments/basket", SWAP | {"hazards": [0.01] * 10, "correlation": correlation})
+    assert np.array(response["spreads"][:4]) * 1e4 == pytest.approx(printed, abs=1.5)
 
 
 @pytest.mark.parametrize("hazard", [0.01, 2])
-def test_the_first_of_independent_names_is_a_default_swap_on_their_summed_hazard(hazard):
-    reply = ask("instruments/basket", SWAP | {"hazards": [hazard] * 10, "correlation": 0})
+def test_the_first_of_independent_obligors_is_a_default_swap_on_their_summed_hazard(hazard):
+    response = ask("instruments/basket", SWAP | {"hazards": [hazard] * 10, "correlation": 0})
     total = 10 * hazard
     # Every quarter is like the first, so the spread is that of one quarter.
     protection = 0.6 * quad(lambda t: total * math.exp(-(total + 0.05) * t), 0, 0.25)[0]
     accrued = quad(lambda t: t * total * math.exp(-(total + 0.05) * t), 0, 0.25)[0]
     expected = protection / (0.25 * math.exp(-(total + 0.05) / 4) + accrued)
-    assert reply["spreads"][0] == pytest.approx(expected, rel=1e-4)
+    assert response["spreads"][0] == pytest.approx(expected, rel=1e-4)
 
 
-def test_independent_names_are_binomial():
-    reply = ask("instruments/basket", {"pds": [0.1] * 20, "correlation": 0})
-    assert reply["default_counts"] == pytest.approx(binom.pmf(range(21), 20, 0.1), rel=1e-10, abs=0)
-    assert reply["spreads"] is None
+def test_independent_obligors_are_binomial():
+    response = ask("instruments/basket", {"pds": [0.1] * 20, "correlation": 0})
+    assert response["default_counts"] == pytest.approx(binom.pmf(range(21), 20, 0.1), rel=1e-10, abs=0)
+    assert response["spreads"] is None
 
 
 @pytest.mark.parametrize("loadings", [(0.5, 0.7), (0.9, -0.6), (0.9995, 0.9995)])
-def test_two_names_default_together_by_the_bivariate_normal(loadings):
+def test_two_obligors_default_together_by_the_bivariate_normal(loadings):
     rho = loadings[0] * loadings[1]
     both = multivariate_normal.cdf(norm.ppf([0.1, 0.12]), cov=[[1, rho], [rho, 1]])
     assert ask("instruments/basket", {"pds": [0.1, 0.12], "loadings": loadings})["nth_to_default"][1] == pytest.approx(
@@ -55,6 +55,6 @@ def test_the_mean_count_is_the_sum_of_the_pds(pds, correlation):
     assert (counts.sum(), counts @ np.arange(counts.size)) == pytest.approx((1, sum(pds)), abs=1e-9)
 
 
-def test_too_much_work_is_refused():
+def test_too_much_work_is_rejected():
     request = SWAP | {"hazards": [0.01] * 125, "correlation": 0.999, "maturity": 30}
     assert refusal(ask, "instruments/basket", request)[0].code == "limit_exceeded"

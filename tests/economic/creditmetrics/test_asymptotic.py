@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from scipy.special import ndtr, ndtri
 
-from tests.economic.creditmetrics.books import TWO_SECTORS, bonds, creditmetrics, loans
+from tests.economic.creditmetrics.helpers import TWO_SECTORS, bonds, creditmetrics, loans
 from tests.support import refusal, warning_codes
 
 
@@ -30,7 +30,7 @@ def test_the_standard_deviation_and_its_split_are_exact(exposures, mode):
 
 
 @pytest.mark.parametrize(("exposures", "mode"), [(loans(1200), "default"), (bonds(1200), "migration")])
-def test_it_is_near_the_simulation_on_a_large_book(exposures, mode):
+def test_it_is_near_the_simulation_on_a_large_portfolio(exposures, mode):
     asked = {"mode": mode, "correlation": TWO_SECTORS, "scenarios": 20_000}
     ours, simulated = (creditmetrics(exposures, method=method, **asked) for method in ("asymptotic", "simulation"))
     for name in ("var", "es"):
@@ -50,5 +50,5 @@ def test_a_contribution_is_the_slope_of_var():
         assert base.tables["rows"][f"{name}_contribution"][0] == pytest.approx(slope, rel=1e-3)
 
 
-def test_a_book_with_no_common_factor_is_refused():
+def test_a_portfolio_with_no_common_factor_is_rejected():
     assert refusal(creditmetrics, loans(50, loading=0), method="asymptotic")[0].code == "no_common_factor"

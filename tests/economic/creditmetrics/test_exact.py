@@ -8,7 +8,7 @@ from scipy import stats
 from scipy.special import ndtri
 
 from tailcap.economic.creditmetrics.engine.estimates import pareto_measures
-from tests.economic.creditmetrics.books import TWO_SECTORS, case_request, creditmetrics, loans
+from tests.economic.creditmetrics.helpers import TWO_SECTORS, case_request, creditmetrics, loans
 from tests.support import refusal, run, warning_codes
 
 TWO_BONDS = case_request("core/creditmetrics-migration-two-bonds") | {"method": "exact"}
@@ -125,5 +125,5 @@ def test_perfectly_correlated_obligors_default_together():
     assert result["pairs"][0]["default_correlation"] == pytest.approx(1, abs=2e-4)
 
 
-def test_many_obligors_are_refused():
+def test_many_obligors_are_rejected():
     assert refusal(creditmetrics, loans(22), method="exact")[0].code == "too_large_for_exact"

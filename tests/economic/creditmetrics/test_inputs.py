@@ -1,4 +1,4 @@
-"""What the model takes from rows and parameters, with figures worked by hand, and faults that other tools have."""
+"""What the model takes from rows and parameters, with figures worked by hand, and bugs that other tools have."""
 
 from contextlib import suppress
 
@@ -12,7 +12,7 @@ from tailcap.core.errors import InputError
 from tailcap.core.sources import MemorySources
 from tailcap.credit.correlation import CORRELATION
 from tailcap.economic.creditmetrics.inputs.factors import nearest_correlation
-from tests.economic.creditmetrics.books import TWO_SECTORS, creditmetrics, loans, what_if
+from tests.economic.creditmetrics.helpers import TWO_SECTORS, creditmetrics, loans, what_if
 from tests.support import refusal, warning_codes
 
 LOAN = {"ead": 100, "pd": 0.005, "lgd": 1}
@@ -130,7 +130,7 @@ def test_the_limit_of_a_credit_line_is_not_its_principal(owed):
         ([BOND | {"ead": 1, "defaulted": True}], "defaulted_excluded"),
     ],
 )
-def test_what_plays_no_part_is_named(exposures, code):
+def test_what_plays_no_part_is_reported(exposures, code):
     assert code in warning_codes(creditmetrics(exposures, **MARKET, drawdown={"B": 0.5}))
 
 
@@ -242,7 +242,7 @@ def test_a_loans_interest_is_its_coupon(column):
         ([BOND | {"nominal": 1}], MARKET | {"drawdown": {"CCC": 1}}, "unknown_rating"),
     ],
 )
-def test_refusals(exposures, parameters, code):
+def test_invalid_requests_are_rejected(exposures, parameters, code):
     assert code in {problem.code for problem in refusal(creditmetrics, exposures, **parameters)}
 
 
@@ -280,7 +280,7 @@ EXTREME_METHODS = st.sampled_from(
 
 
 @given(st.lists(EXTREME_ROW, min_size=1, max_size=3), EXTREME_PARAMETERS, EXTREME_METHODS, EXTREME_ROW)
-def test_extreme_input_is_refused_or_gives_coherent_figures(exposures, parameters, method, added):
+def test_extreme_input_is_rejected_or_gives_coherent_figures(exposures, parameters, method, added):
     sources = MemorySources()
     try:
         finished = creditmetrics(exposures, sources, scenarios=200, group_by=["sector"], **parameters | method)

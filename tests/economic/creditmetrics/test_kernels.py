@@ -3,9 +3,12 @@
 import numpy as np
 import pytest
 from scipy import stats
-from scipy.special import ndtr
+from scipy.special import ndtr, ndtri
 
+from tailcap.credit.term_structures import cumulative_pd
+from tailcap.credit.vasicek import pd_given_factor
 from tailcap.economic.creditmetrics.engine.distributions import beta_slices, bivariate_cdf, t_scale
+from tailcap.economic.creditmetrics.inputs.model import horizon_pd
 from tailcap.economic.creditmetrics.kernels.conditional import fill_state_probabilities
 from tailcap.economic.creditmetrics.kernels.streams import TAGS, draw_beta, draw_normals, fill_waits, mix_bits
 
@@ -45,9 +48,22 @@ def test_beta_draws(shapes):
 
 @pytest.mark.parametrize(("reach", "tolerance"), [(4, 5e-8), (9, 2e-6)])
 def test_the_table_of_the_normal_distribution(reach, tolerance):
-    x, chances = np.linspace(-reach, reach, 100_001), np.empty((2, 100_001))
-    fill_state_probabilities(np.zeros(1), -x, np.ones(x.size), chances)
-    assert np.abs(chances[0] / ndtr(x) - 1).max() < tolerance
+    x, probabilities = np.linspace(-reach, reach, 100_001), np.empty((2, 100_001))
+    fill_state_probabilities(np.zeros(1), -x, np.ones(x.size), probabilities)
+    assert np.abs(probabilities[0] / ndtr(x) - 1).max() < tolerance
+
+
+@pytest.mark.parametrize(("pd", "correlation"), [(0.0003, 0.24), (0.02, 0.15), (0.3, 0.03)])
+def test_the_kernels_conditional_pd_is_the_shared_vasicek_formula(pd, correlation):
+    factor, noise, probabilities = np.linspace(-4, 2, 61), np.sqrt(1 - correlation), np.empty((2, 61))
+    fill_state_probabilities(ndtri([pd]) / noise, np.sqrt(correlation) / noise * factor, np.ones(61), probabilities)
+    assert probabilities[0] == pytest.approx(pd_given_factor(pd, correlation, factor), rel=2e-6)
+
+
+@pytest.mark.parametrize("horizon", [0.25, 1, 7.5])
+def test_the_pd_at_the_horizon_is_that_of_the_shared_term_structure(horizon):
+    pd = np.array([0, 0.0003, 0.02, 0.9])
+    assert horizon_pd(pd, horizon) == pytest.approx(cumulative_pd(pd, horizon), rel=1e-11)
 
 
 @pytest.mark.parametrize(("x", "y", "correlation"), [(-2.3, -3.1, 0.45), (0, 1, -0.8), (1.5, -0.2, 0.99), (0, 0, 0.3)])

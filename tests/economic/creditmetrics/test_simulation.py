@@ -11,7 +11,14 @@ from tailcap.core.errors import CancelledError
 from tailcap.core.job import Job, Threads
 from tailcap.economic.creditmetrics.engine.sampler import Sampler, group_obligors
 from tailcap.economic.creditmetrics.inputs.model import rebuild_model
-from tests.economic.creditmetrics.books import TWO_SECTORS, assert_same_tail, assert_within, bonds, creditmetrics, loans
+from tests.economic.creditmetrics.helpers import (
+    TWO_SECTORS,
+    assert_same_tail,
+    assert_within,
+    bonds,
+    creditmetrics,
+    loans,
+)
 from tests.support import refusal, warning_codes
 
 T_COPULA = {"copula": {"family": "t", "degrees_of_freedom": 4}}
@@ -97,21 +104,23 @@ def test_every_obligor_moves_with_its_own_probability_given_the_factors(exposure
     """Skipping and thinning must give each obligor the law that a draw of its own asset return would."""
     finished = creditmetrics(exposures, correlation=TWO_SECTORS, scenarios=100, **parameters)
     arrangement = group_obligors(rebuild_model(finished, Context()).arrays)
-    names, sampler, count = arrangement.arrays.obligors, Sampler.plain(arrangement, 3), 4000
+    obligors, sampler, count = arrangement.arrays.obligors, Sampler.plain(arrangement, 3), 4000
     assert sampler.layout.banded == banded
     draws = sampler.draw(np.arange(count))
     draws.factors[:], draws.scale[:] = [-1.7, 0.6], 0.8
-    states = sampler.simulate_tracked(draws, np.arange(len(names)), sampler.severities).states
-    drift = names.loading * (names.weights @ [-1.7, 0.6])
-    chance = np.diff(ndtr((0.8 * names.threshold - drift[:, None]) / names.noise[:, None]), prepend=0, append=1)
-    seen = np.stack([(states == state).sum(axis=1) for state in range(chance.shape[1])], axis=1)
-    assert not seen[chance == 0].any()
-    variance = count * chance * (1 - chance)
-    scores = (seen - count * chance)[variance > 20] / np.sqrt(variance[variance > 20])
+    states = sampler.simulate_tracked(draws, np.arange(len(obligors)), sampler.severities).states
+    drift = obligors.loading * (obligors.weights @ [-1.7, 0.6])
+    conditional = np.diff(
+        ndtr((0.8 * obligors.threshold - drift[:, None]) / obligors.noise[:, None]), prepend=0, append=1
+    )
+    seen = np.stack([(states == state).sum(axis=1) for state in range(conditional.shape[1])], axis=1)
+    assert not seen[conditional == 0].any()
+    variance = count * conditional * (1 - conditional)
+    scores = (seen - count * conditional)[variance > 20] / np.sqrt(variance[variance > 20])
     assert np.abs(scores).max() < 5 and scores.std() == pytest.approx(1, abs=0.1)
-    assert_within(seen.sum(axis=0), count * chance.sum(axis=0), np.sqrt(count * chance.sum(axis=0)))
-    stay = chance[np.arange(len(names)), names.initial_state]
-    assert (states == names.initial_state[:, None]).sum(axis=0).var() == pytest.approx(
+    assert_within(seen.sum(axis=0), count * conditional.sum(axis=0), np.sqrt(count * conditional.sum(axis=0)))
+    stay = conditional[np.arange(len(obligors)), obligors.initial_state]
+    assert (states == obligors.initial_state[:, None]).sum(axis=0).var() == pytest.approx(
         (stay * (1 - stay)).sum(), rel=0.1
     )
 
@@ -157,7 +166,7 @@ def test_opposed_sectors_both_reach_the_tail():
     assert gain > 30
 
 
-def test_a_tail_made_by_a_few_large_names():
+def test_a_tail_made_by_a_few_large_obligors():
     """They are independent of the factor, so no shift of it alone would find them."""
     large = [{"ead": ead, "lgd": 1, "pd": 0.0003, "loading": 0} for ead in (400, 500, 700)]
     result, gain = _gain(equal_loans(400, 0.02, 0.3) + large)

@@ -8,7 +8,7 @@ from tailcap.core.job import Job, Threads
 from tailcap.core.sources import MemorySources
 from tailcap.economic.creditmetrics.marginal import known_obligor, marginal_capital
 from tailcap.portfolio.marginal import KnownObligor, NewLoan
-from tests.economic.creditmetrics.books import (
+from tests.economic.creditmetrics.helpers import (
     TWO_SECTORS,
     assert_within,
     benchmark_run,
@@ -76,7 +76,7 @@ def test_the_marginal_var_of_boksics_second_bond():
     assert change["measures"][0]["economic_capital"] == pytest.approx(106.304 - 106.201, abs=1e-3)
 
 
-def test_the_stated_error_of_a_small_change_matches_the_scatter():
+def test_the_reported_error_of_a_small_change_matches_the_scatter():
     changes = []
     for seed in range(25):
         base, sources = stored(loans(200), scenarios=4000, seed=seed)
@@ -125,7 +125,7 @@ def test_an_obligor_that_is_removed_may_come_back_with_another_pd():
         ({"add": [NEW], "scenarios": 10**9}, "limit_exceeded"),
     ],
 )
-def test_refusals(changes, code):
+def test_invalid_requests_are_rejected(changes, code):
     assert refusal(what_if, *stored(loans(5), scenarios=100), **changes)[0].code == code
 
 
@@ -134,13 +134,13 @@ def large_run():
     return benchmark_run()
 
 
-@pytest.mark.parametrize("kind", ["small", "2% of the book", "heaviest sector", "largest obligor"])
-def test_a_quote_on_the_large_book_is_within_5_percent_of_the_what_if(kind, large_run):
+@pytest.mark.parametrize("kind", ["small", "2% of the portfolio", "heaviest sector", "largest obligor"])
+def test_a_quote_on_the_large_portfolio_is_within_5_percent_of_the_what_if(kind, large_run):
     base, sources, table = large_run
     heaviest = table.drop("id").group_by("sector").sum().sort("ead")["sector"][-1]
     loan = {"lgd": 0.45} | {
         "small": {"ead": 1e5, "pd": 0.003, "sector": "S1"},
-        "2% of the book": {"ead": 0.02 * table["ead"].sum(), "pd": 0.012, "sector": "S2"},
+        "2% of the portfolio": {"ead": 0.02 * table["ead"].sum(), "pd": 0.012, "sector": "S2"},
         "heaviest sector": {"ead": 5e6, "pd": 0.012, "sector": heaviest},
         "largest obligor": {"ead": 2e7, "obligor_id": table.sort("ead")["id"][-1]},
     }[kind]
@@ -149,7 +149,7 @@ def test_a_quote_on_the_large_book_is_within_5_percent_of_the_what_if(kind, larg
     assert quote(base, 0.999, **loan).capital.item() == pytest.approx(paired["es_capital"], rel=0.05)
 
 
-def test_a_quote_sees_the_name_that_is_already_in_the_book(large_run):
+def test_a_quote_sees_the_name_that_is_already_in_the_portfolio(large_run):
     base, _, table = large_run
     largest = table.sort("ead").row(-1, named=True)
     assert known_obligor(base, largest["id"]) == KnownObligor(largest["pd"], None, largest["ead"])
@@ -190,6 +190,6 @@ def test_a_quote_follows_every_kind_of_run(exposures, parameters, loan):
         ({}, {"lgd": 0.01, "lgd_sd": 0.4}, "out_of_range"),
     ],
 )
-def test_quotes_that_are_refused(parameters, loan, code):
+def test_quotes_that_are_rejected(parameters, loan, code):
     base, _ = stored([*loans(3), NEW | {"id": "gone", "defaulted": True}], scenarios=100, **parameters)
     assert refusal(quote, base, **NEW | loan)[0].code == code

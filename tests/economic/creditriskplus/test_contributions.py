@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from tailcap.core.errors import InputError
-from tests.economic.creditriskplus.books import crplus, loan, probabilities, random_book
+from tests.economic.creditriskplus.helpers import crplus, loan, probabilities, random_portfolio
 
 COLUMNS = {"var_contribution": "var", "es_contribution": "es", "sd_contribution": "standard_deviation"}
 
@@ -17,11 +17,13 @@ def test_against_every_outcome_written_out():
     loss, pd, level = np.array([1, 2, 5]), np.array([0.2, 0.1, 0.05]), 0.995
     counts = np.array(list(itertools.product(range(16), repeat=3)))
     defaults, outcome = counts.sum(axis=1), counts @ loss
-    chance = stats.nbinom.pmf(defaults, 2, 2 / (2 + pd.sum())) * stats.multinomial.pmf(counts, defaults, pd / pd.sum())
-    var = np.argmax(np.cumsum(np.bincount(outcome, chance)) >= level)
-    at, above = chance * (outcome == var), chance * (outcome > var)
+    probability = stats.nbinom.pmf(defaults, 2, 2 / (2 + pd.sum())) * stats.multinomial.pmf(
+        counts, defaults, pd / pd.sum()
+    )
+    var = np.argmax(np.cumsum(np.bincount(outcome, probability)) >= level)
+    at, above = probability * (outcome == var), probability * (outcome > var)
     tail = above + at * (1 - level - above.sum()) / at.sum()
-    covariance = np.cov((counts * loss).T, aweights=chance, bias=True)
+    covariance = np.cov((counts * loss).T, aweights=probability, bias=True)
 
     exposures = [loan(int(each), float(p)) for each, p in zip(loss, pd, strict=True)]
     rows = crplus(exposures, sector_variances=0.5, contributions=level).tables["rows"]
@@ -32,7 +34,7 @@ def test_against_every_outcome_written_out():
 
 def test_with_correlated_sectors_a_contribution_is_the_slope_of_es():
     """By a central difference in the size of each sector's loans."""
-    rows, model = random_book(600), {"sector_variances": {"A": 0.1, "B": 0.6, "C": 1}, "sector_covariance": 0.3}
+    rows, model = random_portfolio(600), {"sector_variances": {"A": 0.1, "B": 0.6, "C": 1}, "sector_covariance": 0.3}
     model |= {"loss_unit": 2, "banding": "split"}
     found = crplus(rows, contributions=0.999, group_by=["sector"], **model).result_json["groups"]
     for group in found:
@@ -47,7 +49,7 @@ def test_with_correlated_sectors_a_contribution_is_the_slope_of_es():
 
 
 def test_an_obligors_rows_default_together_and_share_its_figures():
-    others = random_book(9, whole=True)
+    others = random_portfolio(9, whole=True)
     parts = [loan(ead, 0.03, id=f"x{ead}", obligor_id="x", sector="A") for ead in (10, 30)]
     split = crplus([*parts, *others], contributions=0.99)
     whole = crplus([loan(40, 0.03, id="x", sector="A"), *others], contributions=0.99)
@@ -59,9 +61,9 @@ def test_an_obligors_rows_default_together_and_share_its_figures():
 
 
 amounts = st.sampled_from([0, 1e-300, 0.01, 1, 7.3, 250, 1e18]) | st.floats(0, 1e4)
-chances = st.sampled_from([0, 5e-324, 1e-12, 0.004, 0.3, 0.999999, 1]) | st.floats(0, 1)
+fractions = st.sampled_from([0, 5e-324, 1e-12, 0.004, 0.3, 0.999999, 1]) | st.floats(0, 1)
 exposure = st.fixed_dictionaries(
-    {"ead": amounts, "lgd": chances, "pd": chances},
+    {"ead": amounts, "lgd": fractions, "pd": fractions},
     optional={
         "sector": st.sampled_from("AB"),
         "sector_weights": st.fixed_dictionaries({"A": st.floats(0, 0.5), "C": st.floats(0, 0.5)}),
@@ -72,7 +74,7 @@ model = st.fixed_dictionaries(
     {"contributions": st.sampled_from([0.01, 0.9, 0.999])},
     optional={
         "sector_variances": st.sampled_from([0, 1e-300, 0.5, 20]),
-        "sector_correlation": chances,
+        "sector_correlation": fractions,
         "stochastic_lgd": st.sampled_from(["seniority", "off"]),
         "loss_unit": st.sampled_from([0.5, 1000, 1e18]),
     },
@@ -80,7 +82,7 @@ model = st.fixed_dictionaries(
 
 
 @given(st.lists(exposure, min_size=1, max_size=5), model)
-def test_any_book_adds_up_or_is_refused(exposures, parameters):
+def test_any_portfolio_adds_up_or_is_rejected(exposures, parameters):
     try:
         finished = crplus(exposures, points=2**14, **parameters)
     except InputError as error:

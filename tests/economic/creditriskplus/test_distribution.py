@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 from scipy.special import roots_genlaguerre
 
-from tests.economic.creditriskplus.books import convolved, crplus, loan, panjer, probabilities, random_book
+from tests.economic.creditriskplus.helpers import convolved, crplus, loan, panjer, probabilities, random_portfolio
 from tests.support import warning_codes
 
 
@@ -27,7 +27,7 @@ def test_sector_weights_against_panjer():
     rng = np.random.default_rng(3)
     rows = [
         row | {"sector_weights": dict(zip("ABC", rng.dirichlet(np.ones(4)).tolist(), strict=False))}
-        for row in random_book(40, whole=True)
+        for row in random_portfolio(40, whole=True)
     ]
     variances = {"A": 0.3, "B": 2.5, "C": 0}
     found = probabilities(crplus(rows, loss_unit=1, sector_variances=variances))
@@ -47,7 +47,7 @@ def test_rounding_up_rescales_pd_and_volatility():
 
 
 @pytest.mark.parametrize("volatility", [0, 1e-9, 1e-4])
-def test_a_large_book_with_little_volatility_is_poisson(volatility):
+def test_a_large_portfolio_with_little_volatility_is_poisson(volatility):
     """1,000 expected defaults: the probability of none underflows."""
     finished = crplus([loan(1, 0.1, pd_volatility=0.1 * volatility)] * 10_000)
     found = probabilities(finished)
@@ -68,7 +68,7 @@ def test_no_probability_is_negative():
 
 
 def test_the_number_of_defaults_is_negative_binomial_whatever_the_banding():
-    finished = crplus(random_book(300, sectors="A"), loss_unit=5000, confidence=[0.9, 0.999])
+    finished = crplus(random_portfolio(300, sectors="A"), loss_unit=5000, confidence=[0.9, 0.999])
     mean, found = finished.tables["rows"]["pd"].sum(), finished.result_json["defaults"]
     law = stats.nbinom(4, 4 / (4 + mean))
     defaults, probability = finished.tables["defaults"].to_numpy().T
@@ -79,7 +79,7 @@ def test_the_number_of_defaults_is_negative_binomial_whatever_the_banding():
 
 def test_compound_gamma_against_quadrature_over_the_common_factor():
     """Given the common factor s, A and B are negative binomial, and C, with under γ of variance, is Poisson."""
-    rows, covariance = random_book(15, whole=True), 0.25
+    rows, covariance = random_portfolio(15, whole=True), 0.25
     finished = crplus(rows, loss_unit=1, sector_variances={"A": 0.75, "B": 0.4, "C": 0.09}, sector_covariance=0.25)
     a, b, c = (rates([row for row in rows if row["sector"] == sector]) for sector in "ABC")
     nodes, weights = roots_genlaguerre(20, 1 / covariance - 1)
@@ -98,7 +98,7 @@ def test_compound_gamma_against_quadrature_over_the_common_factor():
     [[[1, r, r], [r, 1, r], [r, r, 1]] for r in (0, 0.3, 1)] + [[[1, 0.8, -0.1], [0.8, 1, 0.2], [-0.1, 0.2, 1]]],
 )
 def test_sector_correlations_give_their_standard_deviation(matrix):
-    rows, variances = random_book(60, whole=True), {"C": 0.05, "A": 0.5, "B": 1.5}
+    rows, variances = random_portfolio(60, whole=True), {"C": 0.05, "A": 0.5, "B": 1.5}
     correlation = matrix[0][1] if matrix[0][1] == matrix[0][2] else {"sectors": list(variances), "matrix": matrix}
     finished = crplus(rows, sector_variances=variances, sector_correlation=correlation)
     risks = np.array([v**0.5 * sum(r["pd"] * r["ead"] for r in rows if r["sector"] == k) for k, v in variances.items()])
@@ -107,14 +107,14 @@ def test_sector_correlations_give_their_standard_deviation(matrix):
 
 
 def test_perfectly_correlated_sectors_are_one():
-    three = probabilities(crplus(random_book(30, whole=True), sector_correlation=1))
-    one = probabilities(crplus(random_book(30, sectors="A", whole=True)))
+    three = probabilities(crplus(random_portfolio(30, whole=True), sector_correlation=1))
+    one = probabilities(crplus(random_portfolio(30, sectors="A", whole=True)))
     assert three[:200] == pytest.approx(one[:200], abs=1e-13)
 
 
 def test_negative_correlation_is_floored():
     correlation = {"sectors": ["A", "B"], "matrix": [[1, -0.5], [-0.5, 1]]}
-    finished = crplus(random_book(4, sectors="AB"), sector_correlation=correlation)
+    finished = crplus(random_portfolio(4, sectors="AB"), sector_correlation=correlation)
     assert finished.result_json["sector_covariance"] == 0
     assert "sector_correlation_floored" in warning_codes(finished)
 
@@ -130,7 +130,7 @@ def test_a_beta_lgd_gives_the_beta_quantile(beside):
 
 
 def test_stochastic_lgd_keeps_the_mean_and_adds_its_variance():
-    rows = [row | {"lgd": 0.45, "lgd_sd": (0, 0.1, 0.497)[at % 3]} for at, row in enumerate(random_book(60))]
+    rows = [row | {"lgd": 0.45, "lgd_sd": (0, 0.1, 0.497)[at % 3]} for at, row in enumerate(random_portfolio(60))]
     random, fixed = crplus(rows), crplus(rows, stochastic_lgd="off")
     added = sum(row["pd"] * (row["ead"] * row["lgd_sd"]) ** 2 for row in rows)
     assert moments(random)[0] == pytest.approx(fixed.result_json["expected_loss"], rel=1e-9)
@@ -141,11 +141,11 @@ def test_stochastic_lgd_keeps_the_mean_and_adds_its_variance():
 @pytest.mark.parametrize(
     "rows",
     [
-        random_book(3),
-        random_book(40),
-        random_book(2000),
+        random_portfolio(3),
+        random_portfolio(40),
+        random_portfolio(2000),
         [loan(np.pi, 0.02, pd_volatility=0.002)] * 3000,
-        [*random_book(200), loan(2e5, 0.0005, id="large", sector="A")],
+        [*random_portfolio(200), loan(2e5, 0.0005, id="large", sector="A")],
     ],
     ids=["three", "forty", "many", "all equal", "one large"],
 )

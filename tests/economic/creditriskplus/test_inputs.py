@@ -1,4 +1,4 @@
-"""What is derived, warned of and refused."""
+"""What is derived, warned of and rejected."""
 
 import numpy as np
 import polars as pl
@@ -8,7 +8,7 @@ from tailcap.core.errors import CancelledError
 from tailcap.core.job import Job
 from tailcap.core.sources import MemorySources
 from tailcap.economic.creditriskplus.schemas import PD_VOLATILITY_CURVE, SECTOR_VARIANCES
-from tests.economic.creditriskplus.books import crplus, loan, random_book
+from tests.economic.creditriskplus.helpers import crplus, loan, random_portfolio
 from tests.support import PUBLIC_DATA, needs_public_data, refusal, run, warning_codes
 
 
@@ -77,7 +77,7 @@ def test_defaulted_rows_are_apart():
 
 
 def test_row_order_changes_no_digit():
-    rows = [row | {"lgd": 0.5, "lgd_sd": 0.2 * (at % 2)} for at, row in enumerate(random_book(200))]
+    rows = [row | {"lgd": 0.5, "lgd_sd": 0.2 * (at % 2)} for at, row in enumerate(random_portfolio(200))]
     parameters = {"contributions": 0.99, "group_by": ["sector"], "sector_correlation": 0.4}
     forward, backward = crplus(rows, **parameters), crplus(rows[::-1], **parameters)
     assert forward.result_json == backward.result_json
@@ -85,7 +85,7 @@ def test_row_order_changes_no_digit():
 
 
 def test_every_amount_times_a_thousand():
-    rows = random_book(50)
+    rows = random_portfolio(50)
     small, large = (
         crplus([row | {"ead": row["ead"] * times} for row in rows], contributions=0.999) for times in (1, 1e3)
     )
@@ -99,8 +99,8 @@ def test_every_amount_times_a_thousand():
 
 def test_parameters_survive_json():
     given = {"sector_variances": 0.5, "sector_correlation": {"sectors": ["A"], "matrix": [[1]]}}
-    first = crplus(random_book(3, sectors="A"), **given)
-    assert crplus(random_book(3, sectors="A"), **first.parameters_json).result_json == first.result_json
+    first = crplus(random_portfolio(3, sectors="A"), **given)
+    assert crplus(random_portfolio(3, sectors="A"), **first.parameters_json).result_json == first.result_json
 
 
 def test_weights_just_over_one_are_scaled():
@@ -109,11 +109,11 @@ def test_weights_just_over_one_are_scaled():
     assert "sector_weights_normalised" in warning_codes(finished)
 
 
-def test_a_limit_on_the_grid_coarsens_a_chosen_unit_and_refuses_a_given_one():
-    finished = crplus(random_book(50), points=1000)
+def test_a_limit_on_the_grid_coarsens_a_chosen_unit_and_rejects_a_given_one():
+    finished = crplus(random_portfolio(50), points=1000)
     assert finished.result_json["grid"]["points"] <= 1000
     assert "banding_error" in warning_codes(finished)
-    assert refusal(crplus, random_book(50), points=1000, loss_unit=30)[0].code == "limit_exceeded"
+    assert refusal(crplus, random_portfolio(50), points=1000, loss_unit=30)[0].code == "limit_exceeded"
 
 
 @pytest.mark.parametrize(
@@ -135,7 +135,7 @@ def test_a_limit_on_the_grid_coarsens_a_chosen_unit_and_refuses_a_given_one():
         ([loan(1, 0.01)], {"confidence": [1]}, "confidence.0"),
     ],
 )
-def test_refusals_name_their_place(rows, parameters, place):
+def test_errors_name_their_row_and_column(rows, parameters, place):
     first = refusal(crplus, rows, **parameters)[0]
     assert (first.column or first.parameter) == place
 
@@ -152,7 +152,7 @@ def test_refusals_name_their_place(rows, parameters, place):
     ],
 )
 def test_parameters_that_cannot_hold(parameters, words):
-    assert any(words in problem.message for problem in refusal(crplus, random_book(3), **parameters))
+    assert any(words in problem.message for problem in refusal(crplus, random_portfolio(3), **parameters))
 
 
 def test_assumptions_from_tables():
@@ -163,7 +163,7 @@ def test_assumptions_from_tables():
 
 
 def test_progress_rises_and_can_cancel():
-    shares, request = [], {"exposures": random_book(20), "contributions": 0.99}
+    shares, request = [], {"exposures": random_portfolio(20), "contributions": 0.99}
     run("creditriskplus", request, job=Job(shares.append))
     assert len(shares) > 5 and shares == sorted(shares)
 
@@ -175,14 +175,14 @@ def test_progress_rises_and_can_cancel():
 
 
 @needs_public_data
-def test_the_sample_book_of_crp_csfp():
+def test_the_sample_portfolio_of_crp_csfp():
     """Its expected loss is Σ exposure × LGD × PD. With LGD 1 and one sector it is CSFB's example 1A."""
-    book, scale = (pl.read_csv(PUBLIC_DATA / f"csfp-{name}.csv") for name in ("portfolio", "rating-pd"))
+    portfolio, scale = (pl.read_csv(PUBLIC_DATA / f"csfp-{name}.csv") for name in ("portfolio", "rating-pd"))
     grades = {
         "pd": {str(g): pd for g, pd, _ in scale.rows()},
         "pd_volatility": {str(g): sd for g, _, sd in scale.rows()},
     }
-    rows = book.select(
+    rows = portfolio.select(
         "lgd", ead="exposure", rating=pl.col("rating").cast(str), sector_weights=pl.struct("S1", "S2", "S3")
     )
     assert crplus(rows.to_dicts(), rating_scale=grades).result_json["expected_loss"] == pytest.approx(

@@ -11,15 +11,15 @@ import pytest
 from tailcap.core.context import Context
 from tailcap.economic.creditriskplus.marginal import known_obligor, marginal_capital
 from tailcap.portfolio.marginal import KnownObligor, NewLoan
-from tests.economic.creditriskplus.books import crplus, loan, random_book
+from tests.economic.creditriskplus.helpers import crplus, loan, random_portfolio
 from tests.support import refusal
 
 VARIANCES = {"A": 0.1, "B": 0.25, "C": 0.2}
-BOOKS = {
-    "large": (random_book(6000), {"loss_unit": 20, "banding": "split"}),
-    "correlated": (random_book(1500), {"loss_unit": 10, "banding": "split", "sector_covariance": 0.15}),
-    "small": (random_book(30), {"loss_unit": 1, "banding": "split"}),
-    "whole": (random_book(12, whole=True), {"loss_unit": 0.25}),
+PORTFOLIOS = {
+    "large": (random_portfolio(6000), {"loss_unit": 20, "banding": "split"}),
+    "correlated": (random_portfolio(1500), {"loss_unit": 10, "banding": "split", "sector_covariance": 0.15}),
+    "small": (random_portfolio(30), {"loss_unit": 1, "banding": "split"}),
+    "whole": (random_portfolio(12, whole=True), {"loss_unit": 0.25}),
 }
 
 
@@ -44,11 +44,11 @@ def base(name):
 
 
 def with_loans(name, loans, **more):
-    exposures, parameters = BOOKS[name]
+    exposures, parameters = PORTFOLIOS[name]
     return crplus([*exposures, *loans], sector_variances=VARIANCES, **parameters | more)
 
 
-@pytest.mark.parametrize("name", BOOKS)
+@pytest.mark.parametrize("name", PORTFOLIOS)
 @pytest.mark.parametrize(
     ("share", "pd", "placed"),
     [
@@ -63,15 +63,15 @@ def with_loans(name, loans, **more):
 def test_a_new_obligor(name, share, pd, placed):
     ead = float(np.ceil(share * base(name).result_json["ead"]))
     expected = capital(with_loans(name, [loan(ead, pd, id="new", **placed)])) - capital(base(name))
-    # A book too lumpy to have a density is put on a coarser grid, of about ES / 2,700 a step.
+    # A portfolio too lumpy to have a density is put on a coarser grid, of about ES / 2,700 a step.
     accuracy = 1e-3 if name in ("large", "whole") else 1e-2
     assert marginal(base(name), ead, pd, **placed) == pytest.approx([expected], rel=accuracy)
 
 
-@pytest.mark.parametrize("name", BOOKS)
+@pytest.mark.parametrize("name", PORTFOLIOS)
 @pytest.mark.parametrize("share", [0.02, 1])
 def test_more_to_the_largest_obligor_costs_more_than_to_a_new_one(name, share):
-    largest = max(BOOKS[name][0], key=lambda row: row["ead"])
+    largest = max(PORTFOLIOS[name][0], key=lambda row: row["ead"])
     ead = float(np.ceil(share * largest["ead"]))
     more = largest | {"id": "new", "obligor_id": largest["id"], "ead": ead}
     expected = capital(with_loans(name, [more])) - capital(base(name))
@@ -89,14 +89,14 @@ def test_more_to_an_obligor_with_a_random_lgd():
 
 
 def test_a_tiny_loan_costs_its_euler_contribution_at_any_size():
-    """The contribution per unit of loss of a loan that is tiny but in the book."""
+    """The contribution per unit of loss of a loan that is tiny but in the portfolio."""
     finished = with_loans("large", [loan(1, 0.01, id="tiny", sector="B")], contributions=0.999, loss_unit=1)
     slope = finished.tables["rows"]["es_contribution"][-1] - 0.01
     sizes = np.array([1e-6, 1e-3, 1])
     assert marginal(base("large"), sizes, 0.01, sector="B") == pytest.approx(slope * sizes, rel=1e-3)
 
 
-def test_a_run_read_back_from_parquet_answers_the_same():
+def test_a_run_read_back_from_parquet_gives_the_same():
     def read_back(table):
         table.write_parquet(file := io.BytesIO())
         return pl.read_parquet(file.getvalue())
@@ -112,7 +112,7 @@ def test_any_level_is_served():
     assert marginal(base("large"), 5000, 0.03, sector="B", confidence=0.9) == pytest.approx([expected], rel=1e-3)
 
 
-def test_a_loan_that_dwarfs_the_book_and_a_book_that_cannot_lose():
+def test_a_loan_that_dwarfs_the_portfolio_and_a_portfolio_that_cannot_lose():
     """With a PD of 0.05%, all of the loan's expected loss lies in the worst 0.1%."""
     alone = 1e15 * 0.0005 * (1000 - 1)
     assert marginal(base("small"), [1e15, 0], 0.0005, sector="A") == pytest.approx([alone, 0], rel=1e-6)
@@ -139,5 +139,5 @@ def test_what_the_run_knows_of_an_obligor():
         ({"sector": "A", "lgd": 0.05, "lgd_sd": 0.4}, "out_of_range"),
     ],
 )
-def test_refusals(given, code):
+def test_invalid_requests_are_rejected(given, code):
     assert refusal(marginal, base("small"), 100, 0.01, **given)[0].code == code

@@ -59,14 +59,14 @@ def bonds(count, seed=0, **columns):
 
 
 def benchmark_run():
-    """A run on the benchmark's book of 10,000 obligors, with its sources and the book's table."""
-    sources = MemorySources(portfolios={"book": portfolio(10_000)})
-    finished = run("creditmetrics", {"portfolio_id": "book", "correlation": SECTOR_FACTORS}, sources)
-    return finished, sources, sources.portfolio("book").table
+    """A run on the benchmark's portfolio of 10,000 obligors, with its sources and the portfolio's table."""
+    sources = MemorySources(portfolios={"large": portfolio(10_000)})
+    finished = run("creditmetrics", {"portfolio_id": "large", "correlation": SECTOR_FACTORS}, sources)
+    return finished, sources, sources.portfolio("large").table
 
 
 def assert_within(simulated, truth, error, errors=4):
-    """To a few of the stated standard errors, and to rounding where the error is 0."""
+    """To a few of the reported standard errors, and to rounding where the error is 0."""
     gap = np.abs(np.asarray(simulated) - truth)
     assert np.all(gap <= errors * np.asarray(error) + 1e-7 * np.abs(truth).max()), (simulated, truth, error)
 

@@ -9,6 +9,7 @@ from tailcap.credit.ratings import RATING_SCALE, RatingScale
 from tailcap.credit.transitions import TRANSITION_MATRIX, TransitionMatrix, Transitions, resolve_transitions
 from tailcap.portfolio.inputs import matrix_states
 from tailcap.portfolio.records import portfolio_from_records
+from tests.portfolio.uploads import dataset
 from tests.support import refusal
 
 
@@ -21,21 +22,21 @@ def test_the_default_preset_agrees_with_the_default_rating_scale():
     assert dict(zip(chain.ratings[:-1], chain.matrix[:-1, -1], strict=True)) == RATING_SCALE.presets["sp"].value.pd
 
 
-def test_a_row_within_a_tenth_of_a_percent_is_mended_on_its_diagonal_with_a_warning():
+def test_a_row_within_a_tenth_of_a_percent_is_normalised_on_its_diagonal_with_a_warning():
     context = Context()
     chain = resolve_transitions(matrix([0.9, 0.09, 0.009], [0.1, 0.8, 0.1]), context)
     assert chain.matrix == pytest.approx(np.array([[0.901, 0.09, 0.009], [0.1, 0.8, 0.1], [0, 0, 1]]), abs=1e-15)
     assert "rows A miss" in context.diagnostics.warnings[0].message
 
 
-def test_every_row_that_cannot_be_mended_is_named():
+def test_every_row_that_cannot_be_normalised_is_reported():
     problems = refusal(resolve_transitions, matrix([0.9, 0.09, 0.008], [0.5005, 0, 0.5], [0.1, 0, 0.9]), Context())
     assert [problem.parameter for problem in problems] == [f"transition_matrix.rows.{at}" for at in range(3)]
     assert "A sums to 0.998" in problems[0].message
 
 
 @pytest.mark.parametrize("rows", [[[1, 0, 0]], [[1, 0], [0, 1]], [[90, 9, 1], [10, 80, 10]]])
-def test_a_matrix_of_the_wrong_shape_or_unit_is_refused(rows):
+def test_a_matrix_of_the_wrong_shape_or_unit_is_rejected(rows):
     assert refusal(matrix, *rows)
 
 
@@ -66,21 +67,37 @@ def test_a_matrix_without_a_logarithm_has_only_whole_periods():
 
 def test_any_agencys_notch_finds_its_grade():
     chain = Transitions(("Aaa", "A", "BBB+", "Baa", "CCC/C", "Default"), np.eye(6))
-    book = portfolio_from_records([{"rating": rating} for rating in ("AAA", "A-", "Baa1", "BBB-", "Ca", "SD", "BB")])
+    portfolio = portfolio_from_records(
+        [{"rating": rating} for rating in ("AAA", "A-", "Baa1", "BBB-", "Ca", "SD", "BB")]
+    )
     context = Context()
-    assert matrix_states(chain, book, context.diagnostics).tolist() == [0, 1, 2, 3, 4, 5, -1]
+    assert matrix_states(chain, portfolio, context.diagnostics).tolist() == [0, 1, 2, 3, 4, 5, -1]
     assert [(problem.row, problem.value) for problem in context.diagnostics.errors] == [(7, "BB")]
 
 
 def test_a_lenders_grade_d_is_never_default():
-    book = portfolio_from_records([{"rating": "D"}], scale=RatingScale(pd={"A": 0.01, "D": 0.1}))
-    assert matrix_states(Transitions(("A", "D", "Default"), np.eye(3)), book, Context().diagnostics).tolist() == [1]
+    portfolio = portfolio_from_records([{"rating": "D"}], scale=RatingScale(pd={"A": 0.01, "D": 0.1}))
+    assert matrix_states(Transitions(("A", "D", "Default"), np.eye(3)), portfolio, Context().diagnostics).tolist() == [
+        1
+    ]
     context = Context()
-    assert matrix_states(resolve_transitions("sp", context), book, context.diagnostics).tolist() == [-1]
+    assert matrix_states(resolve_transitions("sp", context), portfolio, context.diagnostics).tolist() == [-1]
     assert context.diagnostics.errors[0].code == "unknown_rating"
 
 
-def test_a_table_in_percent_is_read_and_one_with_withdrawn_ratings_is_refused():
+def test_a_table_in_percent_is_read_and_one_with_withdrawn_ratings_is_rejected():
     table = pl.DataFrame({"from": ["A", "B"], "A": [90.0, 10], "B": [9.0, 80], "D": [1.0, 10]})
     assert TRANSITION_MATRIX.from_table(table) == matrix([0.9, 0.09, 0.01], [0.1, 0.8, 0.1])
     assert "withdrawn" in refusal(TRANSITION_MATRIX.from_table, table.with_columns(NR=0.0))[0].remedy
+
+
+def test_a_matrix_is_read_as_it_is_printed():
+    matrix = TRANSITION_MATRIX.from_table(
+        dataset("from,A,B,Default,Total\nA,90,10,-,100\nB,10,80,10,100\nD,,,100,100\n")
+    )
+    assert matrix.rows == ((0.9, 0.1, 0), (0.1, 0.8, 0.1), (0, 0, 1))
+
+
+def test_withdrawn_ratings_are_never_taken_for_default():
+    table = dataset("from,A,D,NR\nA,90,1,9\nD,0,100,0\n")
+    assert "withdrawn" in refusal(TRANSITION_MATRIX.from_table, table)[0].remedy

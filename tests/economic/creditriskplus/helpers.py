@@ -26,7 +26,7 @@ def loan(ead, pd, **columns):
     return {"ead": ead, "lgd": 1.0, "pd": pd, **columns}
 
 
-def random_book(count, seed=0, sectors="ABC", whole=False):
+def random_portfolio(count, seed=0, sectors="ABC", whole=False):
     rng = np.random.default_rng(seed)
     ead = 1000 * rng.lognormal(0, 1, count)
     ead = np.ceil(ead / 100) if whole else ead

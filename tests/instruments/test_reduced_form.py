@@ -13,9 +13,9 @@ ZERO_BOND = {"nominal": 1, "maturity": 5, "recovery": 0.4}
 
 
 def test_each_convention_has_its_closed_form_for_a_zero_coupon_bond():
-    reply = ask("instruments/jarrow-turnbull", ZERO_BOND | {"hazard": 0.02, "rate": 0.03})
+    response = ask("instruments/jarrow-turnbull", ZERO_BOND | {"hazard": 0.02, "rate": 0.03})
     survived = math.exp(-0.05 * 5)
-    assert {name: reply[name]["price"] for name in ("zero", "treasury", "face", "market")} == pytest.approx(
+    assert {name: response[name]["price"] for name in ("zero", "treasury", "face", "market")} == pytest.approx(
         {
             "zero": survived,
             "treasury": 0.4 * math.exp(-0.15) + 0.6 * survived,
@@ -24,8 +24,8 @@ def test_each_convention_has_its_closed_form_for_a_zero_coupon_bond():
         },
         rel=1e-12,
     )
-    assert (reply["zero"]["spread"], reply["market"]["spread"]) == pytest.approx((0.02, 0.012))
-    assert reply["pd"] == pytest.approx(1 - math.exp(-0.1))
+    assert (response["zero"]["spread"], response["market"]["spread"]) == pytest.approx((0.02, 0.012))
+    assert response["pd"] == pytest.approx(1 - math.exp(-0.1))
 
 
 def test_recovery_of_face_on_curves_is_the_integral_over_the_time_of_default():
@@ -33,15 +33,15 @@ def test_recovery_of_face_on_curves_is_the_integral_over_the_time_of_default():
         "survival_curve": {"times": [1.3, 4], "survival": [0.97, 0.8]},
         "zero_curve": {"tenors": [1, 5], "rates": [0.01, 0.05]},
     }
-    reply = ask("instruments/jarrow-turnbull", ZERO_BOND | curves | {"coupon": 0.06})
+    response = ask("instruments/jarrow-turnbull", ZERO_BOND | curves | {"coupon": 0.06})
     early, late = -math.log(0.97) / 1.3, math.log(0.97 / 0.8) / 2.7
 
     def risky(t):
         return math.exp(-early * min(t, 1.3) - late * max(t - 1.3, 0)) * (1 + np.interp(t, [1, 5], [0.01, 0.05])) ** -t
 
     at_default = early * quad(risky, 0, 1.3, points=[1])[0] + late * quad(risky, 1.3, 5)[0]
-    assert reply["face"]["price"] == pytest.approx(0.06 * sum(map(risky, range(1, 6))) + risky(5) + 0.4 * at_default)
-    assert reply["warnings"][0]["code"] == "survival_curve_extended"
+    assert response["face"]["price"] == pytest.approx(0.06 * sum(map(risky, range(1, 6))) + risky(5) + 0.4 * at_default)
+    assert response["warnings"][0]["code"] == "survival_curve_extended"
 
 
 def test_hazard_example_of_boksic():
@@ -53,7 +53,7 @@ def test_spreads_of_boksic_table_4_6():
     pds = [0.0315, 0.0397, 0.0452, 0.0625, 0.1032, 0.1585, 0.4238]
     replies = [ask("instruments/hazard", {"pd": pd, "recovery": 0.5113, "convention": "treasury"}) for pd in pds]
     printed = [0.0155, 0.0196, 0.0223, 0.0310, 0.0518, 0.0806, 0.2321]
-    assert [reply["spread"] for reply in replies] == pytest.approx(printed, abs=5e-5)
+    assert [response["spread"] for response in replies] == pytest.approx(printed, abs=5e-5)
 
 
 @given(st.floats(0, 0.5), st.floats(0, 0.95), st.floats(0.1, 20), st.sampled_from(["market", "treasury"]))
@@ -63,9 +63,9 @@ def test_hazard_to_spread_and_back(hazard, recovery, years, convention):
 
 
 def test_a_spread_curve_gives_a_survival_curve_that_prices_back():
-    reply = ask("instruments/hazard", {"maturity": [3, 5], "spread": [0.005, 0.006], "recovery": 0.4})
-    assert reply["forward_hazard"] == pytest.approx([0.005 / 0.6, (0.03 - 0.015) / 2 / 0.6])
-    bond = ask("instruments/jarrow-turnbull", ZERO_BOND | {"survival_curve": reply["survival_curve"], "rate": 0.03})
+    response = ask("instruments/hazard", {"maturity": [3, 5], "spread": [0.005, 0.006], "recovery": 0.4})
+    assert response["forward_hazard"] == pytest.approx([0.005 / 0.6, (0.03 - 0.015) / 2 / 0.6])
+    bond = ask("instruments/jarrow-turnbull", ZERO_BOND | {"survival_curve": response["survival_curve"], "rate": 0.03})
     assert bond["market"]["spread"] == pytest.approx(0.006)
 
 
@@ -78,5 +78,5 @@ def test_a_spread_curve_gives_a_survival_curve_that_prices_back():
         {"spread": 0.01, "hazard": 0.01},
     ],
 )
-def test_spreads_that_no_hazard_explains_are_refused(wrong):
+def test_spreads_that_no_hazard_explains_are_rejected(wrong):
     assert refusal(ask, "instruments/hazard", wrong | {"recovery": 0.4})

@@ -1,8 +1,10 @@
+import numpy as np
+import polars as pl
 import pytest
 
-from tailcap.credit.curves import CURVES, ZERO_CURVE
+from tailcap.core.errors import parse
+from tailcap.credit.curves import CURVES, ZERO_CURVE, Curves
 from tailcap.credit.term_structures import SURVIVAL_CURVE
-from tailcap.credit.transitions import TRANSITION_MATRIX
 from tests.portfolio.uploads import dataset
 from tests.support import refusal
 
@@ -26,7 +28,7 @@ def test_a_curve_is_read_as_a_desk_prints_it(header):
         ("tenor,rate\n1,0.01\n,0.02\n", "invalid_value"),
     ],
 )
-def test_a_curve_in_another_unit_is_refused(kind, text, code):
+def test_a_curve_in_another_unit_is_rejected(kind, text, code):
     assert refusal(kind.from_table, dataset(text))[0].code == code
 
 
@@ -36,13 +38,27 @@ def test_the_risk_free_column_is_never_taken_for_a_rating(header):
     assert (curves.risk_free, curves.spreads) == ((0.02,), {"AAA": (0.005,)})
 
 
-def test_a_matrix_is_read_as_it_is_printed():
-    matrix = TRANSITION_MATRIX.from_table(
-        dataset("from,A,B,Default,Total\nA,90,10,-,100\nB,10,80,10,100\nD,,,100,100\n")
-    )
-    assert matrix.rows == ((0.9, 0.1, 0), (0.1, 0.8, 0.1), (0, 0, 1))
+@pytest.mark.parametrize(
+    "wrong",
+    [
+        {"risk_free": [0.01, 0.02]},
+        {"forward": {"A": [0.01]}},
+        {"tenors": [2, 1], "forward": {"A": [0.01, 0.01]}},
+        {"risk_free": [0.01, 0.02], "spreads": {"A": 0.01}, "forward": {"A": [0.01, 0.01]}},
+    ],
+)
+def test_curves_of_no_known_form_are_rejected(wrong):
+    assert refusal(parse, Curves, {"tenors": [1, 2]} | wrong)
 
 
-def test_withdrawn_ratings_are_never_taken_for_default():
-    table = dataset("from,A,D,NR\nA,90,1,9\nD,0,100,0\n")
-    assert "withdrawn" in refusal(TRANSITION_MATRIX.from_table, table)[0].remedy
+def test_curves_name_the_ratings_that_they_lack():
+    assert refusal(Curves(tenors=(1,), forward={"A": (0.01,)}).at_horizon, ["A+", "BB", "B"])[0].value == "BB, B"
+
+
+def test_curves_come_from_tables():
+    table = pl.DataFrame({"Tenor": [1.0, 2], "Risk free": [0.01, 0.01], "A": [0.02, 0.04]})
+    assert CURVES.from_table(table).at_horizon(["A"])(np.array([2.5])) == pytest.approx(1.04**-1.5)
+    assert CURVES.from_table(table.drop("Risk free")).forward == {"A": (0.02, 0.04)}
+    assert ZERO_CURVE.from_table(table.drop("A")).rates == (0.01, 0.01)
+    problem = refusal(CURVES.from_table, table.with_columns(A=pl.Series(["0.02", "n/a"])))[0]
+    assert (problem.row, problem.column, problem.value) == (2, "A", "n/a")
