@@ -14,7 +14,7 @@ from tailcap.credit.curves import MAX_TENORS, Compounding, Curves, Rate, Term, T
 from tailcap.credit.term_structures import SurvivalCurve
 from tailcap.credit.transitions import TransitionMatrix
 from tailcap.instruments.engine.reduced_form import SpreadConvention
-from tailcap.instruments.kmv import DefaultFrequencies, default_point
+from tailcap.instruments.kmv import DefaultFrequencies
 from tailcap.numerics.arrays import Floats
 
 PositiveAmount = Annotated[Money, Field(ge=1e-6, le=MAX_AMOUNT)]
@@ -156,8 +156,8 @@ class KmvRequest(StructuralRequest):
 
     @property
     def default_point(self) -> float:
-        """The given `debt`, or else KMV's default point from the short-term and long-term debt."""
-        return self.debt or float(default_point(self.short_term_debt or 0, self.long_term_debt or 0))
+        """The given `debt`, or else KMV's default point: the short-term debt plus half the long-term debt."""
+        return self.debt or (self.short_term_debt or 0) + (self.long_term_debt or 0) / 2
 
 
 class KmvReply(MertonReply):
@@ -174,7 +174,7 @@ class KmvReply(MertonReply):
     normal_pd: Proportion
     """N(−`distance_to_default`). It is `pd` too, unless there is a `pd_table`."""
     estimated_drift: Proportion | None = None
-    """The assets' mean return over `prices`. A short series says little about it, so it is not used."""
+    """The assets' mean return over `prices`. A short series estimates it poorly, so it is not used."""
 
 
 class JarrowTurnbullRequest(BondTerms):

@@ -15,24 +15,14 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.credit.cashflows import horizon_values
 from tailcap.credit.irb import wholesale_correlation
+from tailcap.economic.creditmetrics.engine import distributions
 from tailcap.economic.creditmetrics.engine.arrays import HIGHEST_LOADING, NEGLIGIBLE, FactorModel, PortfolioArrays
-from tailcap.economic.creditmetrics.engine.distributions import (
-    asset_thresholds,
-    beta_slices,
-    feasible_sd,
-    fit_lgd,
-    mean_lgd_on_default,
-)
 from tailcap.economic.creditmetrics.engine.simulation import FACTOR_PREFIX, OBLIGOR_PREFIX, SCALE_COLUMN, SCENARIO_TABLE
-from tailcap.economic.creditmetrics.inputs.factors import stated_loading
+from tailcap.economic.creditmetrics.inputs.factors import correlation_loading
 from tailcap.economic.creditmetrics.inputs.model import CreditMetricsModel, horizon_pd, rebuild_model, yearly_pd
-from tailcap.economic.creditmetrics.kernels.conditional import (
-    add_excess,
-    fill_state_probabilities,
-    mixed_tail,
-    sum_from_top,
-)
+from tailcap.economic.creditmetrics.kernels import conditional
 from tailcap.economic.creditmetrics.schemas import CreditMetricsRun
+from tailcap.economic.inputs import reject_defaulted_obligor
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.factorise import factorise
 from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
@@ -90,11 +80,11 @@ def _new_obligor(model: CreditMetricsModel, loan: NewLoan, diagnostics: Diagnost
     if factors.obligor_loading is not None:
         loading = factors.obligor_loading
     elif loading is None and factors.given.loading != "irb":
-        loading = float(stated_loading(factors, weights[None])[0])
+        loading = float(correlation_loading(factors, weights[None])[0])
     elif loading is None:
         diagnostics.warn("loading_derived", "loading is missing, and is the root of the IRB correlation.")
         loading = float(np.sqrt(loan.irb_correlation or wholesale_correlation(pd)[0]))
-    threshold = asset_thresholds(probability[None], model.arrays.dof)[0]
+    threshold = distributions.asset_thresholds(probability[None], model.arrays.dof)[0]
     loading = min(max(loading, -HIGHEST_LOADING), HIGHEST_LOADING)
     return ObligorRisk(initial_state, probability, threshold, loading, weights)
 
@@ -108,9 +98,8 @@ def _existing_obligor(arrays: PortfolioArrays, loan: NewLoan, at: int) -> Obligo
         _reject("obligor_disagrees", "The run has this obligor in another sector.", "sector", loan.sector, remedy)
     if loan.loading is not None and not factors.given.obligors and abs(loan.loading - loading) > _TOLERANCE:
         _reject("obligor_disagrees", "The run has another loading for this obligor.", "loading", loan.loading, remedy)
-    return ObligorRisk(
-        int(obligors.initial_state[at]), obligors.probability[at], obligors.threshold[at], loading, weights
-    )
+    initial_state = int(obligors.initial_state[at])
+    return ObligorRisk(initial_state, obligors.probability[at], obligors.threshold[at], loading, weights)
 
 
 def _factor_weights(factors: FactorModel, loan: NewLoan) -> Floats:
@@ -145,7 +134,7 @@ def _existing_losses(arrays: PortfolioArrays, at: int) -> StateLosses:
         return StateLosses(arrays.loss[at])
     spans, loss_per_lgd = exposures.loss_per_lgd[rows], float(exposures.loss_per_lgd[rows].sum())
     lgd, on_default = ((spans * each[rows]).sum() / loss_per_lgd for each in (exposures.lgd, exposures.lgd_on_default))
-    sd = feasible_sd(lgd, np.sqrt(((spans * exposures.lgd_sd[rows]) ** 2).sum()) / loss_per_lgd)
+    sd = distributions.feasible_sd(lgd, np.sqrt(((spans * exposures.lgd_sd[rows]) ** 2).sum()) / loss_per_lgd)
     return StateLosses(arrays.loss[at], loss_per_lgd, lgd, float(sd), on_default)
 
 
@@ -155,10 +144,11 @@ def _new_loan_losses(model: CreditMetricsModel, loan: NewLoan, obligor: ObligorR
     if (sd**2 > loan.lgd * (1 - loan.lgd) + 1e-12)[loan.lgd > 0].any():
         message = "No LGD between 0 and 1 has this mean and so large a standard deviation."
         _reject("out_of_range", message, "lgd_sd", loan.lgd_sd, "The most is √(lgd × (1 − lgd)).")
-    sd, on_default = feasible_sd(loan.lgd, sd), loan.lgd.copy()
+    sd, on_default = distributions.feasible_sd(loan.lgd, sd), loan.lgd.copy()
     if arrays.lgd_correlation and (at := np.flatnonzero(sd)).size:
-        lgds, each = fit_lgd(loan.lgd[at], sd[at], arrays.lgd_correlation), np.ones(at.size)
-        on_default[at] = mean_lgd_on_default(lgds, obligor.threshold[0] * each, obligor.loading * each, arrays.dof)
+        lgds = distributions.fit_lgd(loan.lgd[at], sd[at], arrays.lgd_correlation)
+        threshold, loading = np.full(at.size, obligor.threshold[0]), np.full(at.size, obligor.loading)
+        on_default[at] = distributions.mean_lgd_on_default(lgds, threshold, loading, arrays.dof)
     values = np.ones((count, arrays.states))
     if migration is not None:
         terms = np.full(count, loan.coupon), loan.maturity, np.ones(count)
@@ -191,8 +181,7 @@ def marginal_capital(run: CreditMetricsRun, loan: NewLoan, confidence: float, co
     stored = run.memo(_StoredScenarios, lambda: _StoredScenarios(run, context))
     row = run.memo(_ObligorIndex, lambda: _ObligorIndex(run)).row_of.get(loan.obligor_id or "")
     if row is not None and stored.owner[row] < 0:
-        message = "This obligor is in default, and so outside the run's loss distribution."
-        raise InputError.of("obligor_defaulted", message, column="obligor_id", value=loan.obligor_id)
+        reject_defaulted_obligor(loan.obligor_id)
     model, arrays = stored.model, stored.model.arrays
     # The loan is read with no table in between, so that a quote is quick.
     if row is None:
@@ -256,7 +245,7 @@ class _ObligorScenarios:
 
     def excess(self, loss: Floats, level: float) -> Floats:
         excess = np.zeros(self.rest.size)
-        add_excess(self.rest, self.probs, loss, level, excess)
+        conditional.add_excess(self.rest, self.probs, loss, level, excess)
         return excess
 
     def error(self, rises: Floats, var: float) -> float:
@@ -270,18 +259,18 @@ class _ObligorScenarios:
     def _tail_with(self, loss: Floats, residuals: Floats) -> tuple[float, float]:
         state = np.append(np.zeros(residuals.size, dtype=np.int64), np.arange(1, loss.size))
         share, outcomes = np.where(state == 0, 1 / residuals.size, 1), np.append(loss[0] + residuals, loss[1:])
-        return mixed_tail(self.rest, self.mass, self.moment, state, share, outcomes, self.size)
+        return conditional.mixed_tail(self.rest, self.mass, self.moment, state, share, outcomes, self.size)
 
     def _lgd_residuals(self, exposure: StateLosses, loss: Floats, slices: int) -> Floats:
         """Return equally likely losses beyond the mean on default. A downturn LGD takes its mean in the tail."""
         mean, sd = np.array([exposure.lgd]), np.array([exposure.lgd_sd])
         if self.lgd_correlation:
-            lgds, var = fit_lgd(mean, sd, self.lgd_correlation), self._tail_with(loss, np.zeros(1))[0]
+            lgds, var = distributions.fit_lgd(mean, sd, self.lgd_correlation), self._tail_with(loss, np.zeros(1))[0]
             defaults = self.probability * self.probs[0] * (self.rest + loss[0] >= var)
             if defaults.sum() > 0:
                 mean = np.array([np.average(lgds.conditional_mean(self.factor), weights=defaults)])
-                sd = feasible_sd(mean, np.sqrt(mean * (1 - mean) / (lgds.precision + 1)))
-        outcomes = beta_slices(mean[0], sd[0], slices) if sd[0] else mean
+                sd = distributions.feasible_sd(mean, np.sqrt(mean * (1 - mean) / (lgds.precision + 1)))
+        outcomes = distributions.beta_slices(mean[0], sd[0], slices) if sd[0] else mean
         return exposure.loss_per_lgd * (outcomes - exposure.lgd_on_default)
 
 
@@ -311,9 +300,8 @@ class _StoredScenarios:
         for sector in np.flatnonzero(obligor.weights):
             factor += np.copysign(1, obligor.loading) * obligor.weights[sector] * self.factors[sector, at]
         noise, probs = np.sqrt(1 - obligor.loading**2), np.empty((obligor.probability.size, factor.size))
-        fill_state_probabilities(
-            obligor.threshold / noise, factor * (abs(obligor.loading) / noise), self.scale[at], probs
-        )
+        drift = factor * (abs(obligor.loading) / noise)
+        conditional.fill_state_probabilities(obligor.threshold / noise, drift, self.scale[at], probs)
         rest, probability = self.loss[at], self.probability[at]
         if existing.max_abs_loss > 0:
             # Only the largest obligors' own losses are stored. For another, its mean given the factors will do.
@@ -323,7 +311,6 @@ class _StoredScenarios:
         mass, moment = np.empty((2, len(probs), rest.size + 1))
         for sums, weight in ((mass, probability), (moment, probability * rest)):
             for state, prob in enumerate(probs):
-                sum_from_top(weight, prob, sums[state])
-        return _ObligorScenarios(
-            rest, probability, factor, probs, mass, moment, size, self.model.arrays.lgd_correlation
-        )
+                conditional.sum_from_top(weight, prob, sums[state])
+        lgd_correlation = self.model.arrays.lgd_correlation
+        return _ObligorScenarios(rest, probability, factor, probs, mass, moment, size, lgd_correlation)

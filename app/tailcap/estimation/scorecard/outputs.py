@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import polars as pl
 from scipy.optimize import brentq
+from scipy.special import expit
 
 from tailcap.core.calculation import Output
 from tailcap.core.dataset import Dataset
@@ -15,13 +16,12 @@ from tailcap.core.job import Job
 from tailcap.estimation.common.datasets import join_names, view_subject
 from tailcap.estimation.scorecard.engine import fitting
 from tailcap.estimation.scorecard.engine.binning import BinnedVariable, CandidateVariable, information_values
-from tailcap.estimation.scorecard.engine.fitting import ScorecardFit
+from tailcap.estimation.scorecard.engine.fitting import CrossValidation, ScorecardFit
 from tailcap.estimation.scorecard.inputs import ScorecardInputs
 from tailcap.estimation.scorecard.schemas import LeftOutVariable, ScorecardBin, ScorecardResult, ScorecardVariable
 from tailcap.estimation.scorecard.scoring import Scorecard, ScoreScaling
-from tailcap.estimation.statistics.calibration import PdBuckets, range_labels
-from tailcap.estimation.statistics.discrimination import DiscriminationCurves, RiskRanking
 from tailcap.estimation.statistics.intervals import binomial_interval, normal_interval, report_coefficient
+from tailcap.estimation.statistics.performance import DiscriminationCurves, PdBuckets, RiskRanking, range_labels
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import total
 
@@ -47,7 +47,7 @@ def compute(inputs: ScorecardInputs, job: Job) -> Output[ScorecardResult]:
     ranking = RiskRanking.from_counts(-scores, *counts)
     _warn_about_model(model, ranking, job.diagnostics)
     roc, cap, ks = ranking.curves(by_score=True)
-    buckets = PdBuckets.from_pd_quantiles(_CALIBRATION_BUCKETS, scaling.outcome_pd(scores), *counts)
+    buckets = PdBuckets.from_pd_quantiles(_CALIBRATION_BUCKETS, expit(scaling.log_odds(scores)), *counts)
     base_error = scaling.factor * model.intercept_error
     result = ScorecardResult(
         **dict(ranking.discrimination(parameters.confidence)),
@@ -70,11 +70,7 @@ def compute(inputs: ScorecardInputs, job: Job) -> Output[ScorecardResult]:
 
 
 def _correct_overfit(
-    model: ScorecardFit,
-    validation: fitting.CrossValidation,
-    rows: Ints,
-    inputs: ScorecardInputs,
-    diagnostics: Diagnostics,
+    model: ScorecardFit, validation: CrossValidation, rows: Ints, inputs: ScorecardInputs, diagnostics: Diagnostics
 ) -> ScorecardFit:
     """Shrink the model by its calibration slope if the request asks for that, or else warn if it is overfitted."""
     slope, interval = validation.calibration_slope, validation.calibration_slope_interval
@@ -84,7 +80,7 @@ def _correct_overfit(
         diagnostics.warn("points_shrunk", f"All points are multiplied by the calibration slope, {max(slope, 0):.3f}.")
         return fitting.shrink_effects(model, max(slope, 0), rows, float(inputs.bad.mean()))
     if slope < OVERFIT_SLOPE and interval[1] < 1:
-        message = f"Out of sample the log-odds differ only {slope:.2f} times as much as the scorecard says."
+        message = f"Out of sample the log-odds differ only {slope:.2f} times as much as the scorecard predicts."
         diagnostics.warn("overfitted", f"{message} Its PDs are too extreme: give shrink, or fewer variables.")
     return model
 

@@ -16,7 +16,6 @@ from scipy.special import gammaincinv
 from tailcap.core.errors import InputError
 from tailcap.core.job import Job
 from tailcap.estimation.statistics import intervals
-from tailcap.estimation.statistics.intervals import ChiSquareTest, Coefficient, Interval
 from tailcap.estimation.statistics.regression import DesignMatrix
 from tailcap.estimation.survival.schemas import CoxCoefficient, CoxModel, ExponentialFit, WeibullFit
 from tailcap.numerics.arrays import Bools, Floats, Ints
@@ -106,7 +105,7 @@ def confidence_bands(survival: Floats, variance: Floats, confidence: float) -> F
     return np.stack([low, np.where(fallen, high[~fallen][-1], high)], -1)
 
 
-def log_rank_test(groups: Sequence[Lifetimes], pooled: LifeTable) -> ChiSquareTest | None:
+def log_rank_test(groups: Sequence[Lifetimes], pooled: LifeTable) -> intervals.ChiSquareTest | None:
     """Test the hypothesis that all groups have the same default hazard. Return None if the data cannot tell."""
     ordered = [(np.sort(each.entry), np.sort(each.time)) for each in groups]
     excess, covariance = np.array([float(each.defaulted.sum()) for each in groups]), np.zeros((len(groups),) * 2)
@@ -121,9 +120,8 @@ def log_rank_test(groups: Sequence[Lifetimes], pooled: LifeTable) -> ChiSquareTe
     free = eigenvalues > 1e-9 * max(eigenvalues[-1], 1)
     if not free.any():
         return None
-    return intervals.chi_square_test(
-        float(((excess @ eigenvectors[:, free]) ** 2 / eigenvalues[free]).sum()), int(free.sum())
-    )
+    statistic = float(((excess @ eigenvectors[:, free]) ** 2 / eigenvalues[free]).sum())
+    return intervals.chi_square_test(statistic, int(free.sum()))
 
 
 def _count_events(loans: Lifetimes, ended: Bools, times: Floats) -> Floats:
@@ -182,7 +180,7 @@ def fit_weibull(loans: Lifetimes, confidence: float) -> WeibullFit | None:
     )
 
 
-def _log_scale_interval(logarithm: float, variance: float, confidence: float) -> Interval:
+def _log_scale_interval(logarithm: float, variance: float, confidence: float) -> intervals.Interval:
     half_width = intervals.normal_quantile(confidence) * math.sqrt(variance)
     return math.exp(logarithm - half_width), math.exp(min(logarithm + half_width, 700))
 
@@ -194,9 +192,8 @@ _MIN_INFORMATION = 1e-3
 def fit_cox(loans: Lifetimes, covariates: DesignMatrix, confidence: float, job: Job) -> CoxModel:
     """Fit Cox's proportional hazards model. Raise InputError if a coefficient has no finite estimate."""
     likelihood, start = _PartialLikelihood(loans, covariates.standardised, job), np.zeros(len(covariates.terms))
-    fit = minimize(
-        likelihood.loss, start, jac=True, hess=likelihood.information, method="trust-exact", options={"gtol": 1e-7}
-    )
+    loss, information = likelihood.loss, likelihood.information
+    fit = minimize(loss, start, jac=True, hess=information, method="trust-exact", options={"gtol": 1e-7})
     eigenvalues, eigenvectors = np.linalg.eigh(fit.hess)
     if eigenvalues[0] < _MIN_INFORMATION or np.abs(np.linalg.solve(fit.hess, fit.jac)).max() > 1e-3:
         term = covariates.terms[np.abs(eigenvectors[:, 0]).argmax()]
@@ -204,11 +201,11 @@ def fit_cox(loans: Lifetimes, covariates: DesignMatrix, confidence: float, job: 
         raise InputError.of("perfect_separation", message, parameter="covariates", value=term, remedy="Leave it out.")
     terms = covariates.coefficients(fit.x, np.linalg.inv(fit.hess).astype(np.float64), confidence)
     coefficients = tuple(map(_add_hazard_ratio, terms))
-    test = intervals.chi_square_test(2 * (likelihood.loss(start)[0] - fit.fun), start.size)
+    test = intervals.chi_square_test(2 * (loss(start)[0] - fit.fun), start.size)
     return CoxModel(count=loans.time.size, coefficients=coefficients, log_likelihood=-fit.fun, likelihood_ratio=test)
 
 
-def _add_hazard_ratio(term: Coefficient) -> CoxCoefficient:
+def _add_hazard_ratio(term: intervals.Coefficient) -> CoxCoefficient:
     if term.interval[1] > 700:
         return CoxCoefficient(**dict(term), hazard_ratio=None, hazard_ratio_interval=None)
     low, high = map(math.exp, term.interval)
@@ -242,8 +239,7 @@ class _PartialLikelihood:
         log_risk, sums, expected = self._risks(beta)
         risk = np.exp(log_risk)
         means = np.array([self._at_risk(risk * column) / sums for column in self.covariates.T])
-        information: Floats = (self.covariates.T * expected) @ self.covariates - means @ means.T
-        return information
+        return (self.covariates.T * expected) @ self.covariates - means @ means.T
 
     def _risks(self, beta: Floats) -> tuple[Floats, Floats, Floats]:
         """Return each loan's log risk, each default's sum of risks, and each loan's expected number of defaults."""

@@ -6,23 +6,17 @@ A scenario depends only on the seed and its own number, so it can be drawn on an
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import reduce
-from typing import NamedTuple, Self, TypeVar
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from tailcap.core.job import Job
+from tailcap.core.job import Block, Job, Part, Shared
 from tailcap.economic.creditmetrics.engine.arrays import ObligorArrays, PortfolioArrays
 from tailcap.economic.creditmetrics.engine.distributions import t_scale
-from tailcap.economic.creditmetrics.kernels.records import Draws, Layout, Moves, Severities
-from tailcap.economic.creditmetrics.kernels.simulation import (
-    LANES,
-    ODDS,
-    SPARE,
-    simulate_losses,
-    simulate_tracked_losses,
-)
+from tailcap.economic.creditmetrics.kernels import simulation
+from tailcap.economic.creditmetrics.kernels.records import Draws, Moves, ObligorLayout, Severities
 from tailcap.economic.creditmetrics.kernels.streams import TAGS, add_product, draw_normals
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.hashing import Hashes, find_run_starts, hash_rows, hash_sparse_rows
@@ -40,9 +34,6 @@ SAMPLER_VERSION = 1
 """Raise it with any change that gives a seed other scenarios."""
 _BLOCK_SECONDS = 0.05
 _BLOCK_NUMBERS = 130_000
-Shared = TypeVar("Shared")
-Block = TypeVar("Block")
-Part = TypeVar("Part")
 
 
 @dataclass(frozen=True)
@@ -55,6 +46,17 @@ class GroupedPortfolio:
     """The number of large obligors, which come first. Importance sampling can target each of them."""
     first: Ints
     """Each group's first obligor, and the end of the last group."""
+
+    @property
+    def scenario_seconds(self) -> float:
+        """The estimated seconds that one scenario takes on one core, when most are drawn from the tail."""
+        arrays, groups = self.arrays, self.first.size + self.large
+        defaults = arrays.obligors.stressed_pd
+        moves = float((1 - arrays.obligors.stay_probability).sum()) + float(defaults.sum()) / 2
+        draws = float(defaults[arrays.exposures.owner] @ (arrays.exposures.lgd_sd > 0)) / 2
+        entries = arrays.obligors.weights.nnz / max(len(arrays.obligors), 1)
+        by_obligors = groups * _GROUP_COST * (arrays.states / 2 + entries - 1) + moves * _CANDIDATE_COST * entries
+        return float(500 + by_obligors + draws * 80 + arrays.factors.root.size / 4) * 1e-9
 
 
 def group_obligors(arrays: PortfolioArrays, large: Ints | None = None) -> GroupedPortfolio:
@@ -74,7 +76,7 @@ def factor_slopes(obligors: ObligorArrays) -> csr_array:
     return scaled
 
 
-def build_layout(grouped: GroupedPortfolio) -> Layout:
+def build_layout(grouped: GroupedPortfolio) -> ObligorLayout:
     """Build the kernels' arrays of thresholds, slopes and groups."""
     obligors, first = grouped.arrays.obligors, grouped.first
     cut, slope, leaders = obligors.threshold / obligors.noise[:, None], factor_slopes(obligors), first[:-1]
@@ -88,7 +90,7 @@ def build_layout(grouped: GroupedPortfolio) -> Layout:
     np.minimum.at(least, entry, slope.data[begin:])
     np.maximum.at(most, entry, slope.data[begin:])
     homogeneous = np.minimum.reduceat(obligors.cells, leaders) == np.maximum.reduceat(obligors.cells, leaders)
-    return Layout(
+    return ObligorLayout(
         cut=np.ascontiguousarray(cut),
         initial_state=obligors.initial_state.copy(),
         start=slope.indptr.astype(np.uint32),
@@ -122,17 +124,6 @@ def build_severities(arrays: PortfolioArrays) -> Severities:
         lgd_factor_loading=lgds.lgd_factor_loading / steepness,
         precision=lgds.precision,
     )
-
-
-def scenario_seconds(grouped: GroupedPortfolio) -> float:
-    """Estimate the seconds that one scenario takes on one core, when most are drawn from the tail."""
-    arrays, groups = grouped.arrays, grouped.first.size + grouped.large
-    defaults = arrays.obligors.stressed_pd
-    moves = float((1 - arrays.obligors.stay_probability).sum()) + float(defaults.sum()) / 2
-    draws = float(defaults[arrays.exposures.owner] @ (arrays.exposures.lgd_sd > 0)) / 2
-    entries = arrays.obligors.weights.nnz / max(len(arrays.obligors), 1)
-    by_obligors = groups * _GROUP_COST * (arrays.states / 2 + entries - 1) + moves * _CANDIDATE_COST * entries
-    return float(500 + by_obligors + draws * 80 + arrays.factors.root.size / 4) * 1e-9
 
 
 def _find_large_obligors(arrays: PortfolioArrays) -> Ints:
@@ -182,22 +173,12 @@ class NormalMixture:
     """Components × axes."""
     shares: Floats
 
-    @classmethod
-    def plain(cls, axes: int) -> Self:
-        """Return the standard normal distribution, which has one unshifted component."""
-        return cls(np.zeros((1, axes)), np.ones(1))
-
     def exponents(self, normals: Floats) -> Floats:
         """Return log(share × density / standard normal density), as components × scenarios."""
         offsets = np.log(self.shares) - (self.shifts**2).sum(axis=1) / 2
         exponents: Floats = np.repeat(offsets[:, None], normals.shape[1], axis=1)
         add_product(self.shifts, normals, exponents)
         return exponents
-
-    def likelihood_ratios(self, normals: Floats) -> Floats:
-        """Return each scenario's likelihood ratio."""
-        ratios: Floats = 1 / reduce(np.add, np.exp(self.exponents(normals)))
-        return ratios
 
 
 class TrackedLosses(NamedTuple):
@@ -214,7 +195,7 @@ class TrackedLosses(NamedTuple):
 class Sampler:
     """Draws the scenarios of one portfolio and seed."""
 
-    layout: Layout
+    layout: ObligorLayout
     severities: Severities
     root: Floats
     dof: float | None
@@ -227,9 +208,10 @@ class Sampler:
     def plain(cls, grouped: GroupedPortfolio, seed: int) -> Self:
         """Return a sampler with no importance sampling."""
         arrays = grouped.arrays
-        mixture = NormalMixture.plain(len(arrays.factors.root) + (arrays.dof is not None) + grouped.large)
+        axes = len(arrays.factors.root) + (arrays.dof is not None) + grouped.large
+        mixture = NormalMixture(np.zeros((1, axes)), np.ones(1))
         layout, severities = build_layout(grouped), build_severities(arrays)
-        return cls(layout, severities, arrays.factors.root, arrays.dof, seed, mixture, scenario_seconds(grouped))
+        return cls(layout, severities, arrays.factors.root, arrays.dof, seed, mixture, grouped.scenario_seconds)
 
     @property
     def block_size(self) -> int:
@@ -248,35 +230,38 @@ class Sampler:
         return normals
 
     def draw(self, numbers: Ints) -> Draws:
-        """Draw what all obligors share in the scenarios with these numbers."""
+        """Draw what all obligors share in the scenarios with these numbers, and their likelihood ratios."""
         normals, factors = self.draw_normals(numbers), np.zeros((self.root.shape[1], numbers.size))
         add_product(self.root.T.copy(), normals, factors)
         scale = np.ones(numbers.size) if self.dof is None else t_scale(normals[len(self.root)], self.dof)
         noise = normals[len(normals) - self.layout.large :]
-        return Draws(
-            self.seed, numbers, factors.T.copy(), scale, noise.T.copy(), self.mixture.likelihood_ratios(normals)
-        )
+        ratios = 1 / reduce(np.add, np.exp(self.mixture.exponents(normals)))
+        return Draws(self.seed, numbers, factors.T.copy(), scale, noise.T.copy(), weight=ratios)
 
     def allocate_buffers(self) -> Moves:
         """Allocate the buffers that one thread's kernels need."""
-        size, cuts, groups = len(self.layout.cut) + SPARE, self.layout.cut.shape[1], self.layout.homogeneous.size
+        size, cuts, groups = (
+            len(self.layout.cut) + simulation.SPARE,
+            self.layout.cut.shape[1],
+            self.layout.homogeneous.size,
+        )
         return Moves(
             movers=np.empty(size, np.uint32),
             state=np.zeros(size, np.uint32),
             group=np.empty(size, np.uint32),
-            wait=np.empty(SPARE),
+            wait=np.empty(simulation.SPARE),
             tag=np.empty(size, np.int32),
-            odds=np.empty((groups, len(ODDS))),
+            odds=np.empty((groups, len(simulation.ODDS))),
             ends=np.empty(groups, np.uint32),
-            bounds=np.full(groups * -(-cuts // LANES) * LANES * (cuts > 1), TAGS, np.int32),
+            bounds=np.full(groups * -(-cuts // simulation.LANES) * simulation.LANES * (cuts > 1), TAGS, np.int32),
         )
 
     def simulate_tracked(self, draws: Draws, tracked: Ints, other: Severities) -> TrackedLosses:
         """Simulate under the sampler's own severities and under `other`. The `tracked` obligors ascend."""
-        count = draws.number.size
+        count, moves = draws.number.size, self.allocate_buffers()
         states = np.repeat(self.layout.initial_state[tracked, None].astype(np.uint8), count, axis=1)
         seen = TrackedLosses(np.empty((2, count)), states, np.zeros((2, tracked.size, count)))
-        simulate_tracked_losses(self.layout, self.severities, other, draws, self.allocate_buffers(), tracked, *seen)
+        simulation.simulate_tracked_losses(self.layout, self.severities, other, draws, moves, tracked, *seen)
         return seen
 
     def simulate(self, numbers: Ints, job: Job) -> tuple[Floats, Floats]:
@@ -288,7 +273,7 @@ class Sampler:
 def simulate_block(sampler: Sampler, numbers: Ints) -> tuple[Floats, Floats]:
     """Return the loss and likelihood ratio of each scenario in one block."""
     draws, loss = sampler.draw(numbers), np.empty(numbers.size)
-    simulate_losses(sampler.layout, sampler.severities, draws, sampler.allocate_buffers(), loss)
+    simulation.simulate_losses(sampler.layout, sampler.severities, draws, sampler.allocate_buffers(), loss)
     return loss, draws.weight
 
 

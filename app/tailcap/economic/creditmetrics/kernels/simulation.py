@@ -14,18 +14,10 @@ from numba import types
 from numba.extending import intrinsic
 from numpy.typing import NDArray
 
+from tailcap.economic.creditmetrics.kernels import compiled, inlined, streams
 from tailcap.economic.creditmetrics.kernels.conditional import cdf, hazard
-from tailcap.economic.creditmetrics.kernels.records import Draws, Index, Layout, Moves, Severities, compiled, inlined
-from tailcap.economic.creditmetrics.kernels.streams import (
-    FIRST_EXPOSURE,
-    MOVES,
-    TAGS,
-    Stream,
-    draw_beta,
-    fill_waits,
-    logarithm,
-    open_stream,
-)
+from tailcap.economic.creditmetrics.kernels.records import Draws, Index, Moves, ObligorLayout, Severities
+from tailcap.economic.creditmetrics.kernels.streams import MOVES, TAGS, Stream, open_stream
 from tailcap.numerics.arrays import Floats, Ints
 
 LANES = 8
@@ -65,7 +57,7 @@ count_reached = intrinsic(_count_reached)
 
 
 @inlined
-def systematic_term(layout: Layout, obligor: Index, factors: Floats) -> float:
+def systematic_term(layout: ObligorLayout, obligor: Index, factors: Floats) -> float:
     """Return an obligor's Σ slope × factor."""
     drift = 0.0
     for entry in range(layout.start[np.uint64(obligor)], layout.start[np.uint64(obligor) + _ONE]):
@@ -74,7 +66,7 @@ def systematic_term(layout: Layout, obligor: Index, factors: Floats) -> float:
 
 
 @compiled
-def find_moves(layout: Layout, draws: Draws, at: int, moves: Moves) -> int:
+def find_moves(layout: ObligorLayout, draws: Draws, at: int, moves: Moves) -> int:
     """Fill `moves` for the scenario in row `at`, in the order of the layout, and return their number."""
     factors, scale = draws.factors[at], draws.scale[at]
     large = np.uint64(0)
@@ -95,7 +87,7 @@ def find_moves(layout: Layout, draws: Draws, at: int, moves: Moves) -> int:
 
 
 @compiled
-def _set_odds(layout: Layout, factors: Floats, scale: float, odds: Floats) -> float:
+def _set_odds(layout: ObligorLayout, factors: Floats, scale: float, odds: Floats) -> float:
     """Fill each group's row of `odds`, and return the expected number of candidates."""
     expected = 0.0
     for group in range(np.uint64(len(odds))):
@@ -109,7 +101,7 @@ def _set_odds(layout: Layout, factors: Floats, scale: float, odds: Floats) -> fl
             prob, rate = cdf(edge), hazard(edge)
         else:
             prob = min(cdf(edge) + cdf(most - layout.up[group] * scale), 1.0)
-            rate = -logarithm(max(1 - prob, _NEVER))
+            rate = -streams.logarithm(max(1 - prob, _NEVER))
         odds[group, LEAST], odds[group, MOST], odds[group, CHANCE] = least, most, prob
         odds[group, RATE], odds[group, STRIDE] = rate, min(1 / abs(rate), _LONGEST_STRIDE)
         expected += prob * (layout.first[group + _ONE] - layout.first[group])
@@ -143,13 +135,13 @@ def _draw_waits(stream: Stream, drawn: np.uint64, wanted: float, moves: Moves) -
     """Draw more waits. Tags stay with their candidates; waits are used at once, so they reuse a few cache lines."""
     more = min(max(int(wanted - drawn), 0), _MAX_WAITS) // _MIN_WAITS * _MIN_WAITS + _MIN_WAITS
     end = drawn + np.uint64(more)
-    fill_waits(stream, drawn, moves.wait[:more], moves.tag[drawn:end])
+    streams.fill_waits(stream, drawn, moves.wait[:more], moves.tag[drawn:end])
     return end
 
 
 @compiled
 def _set_default_states(
-    layout: Layout, factors: Floats, scale: float, moves: Moves, begin: np.uint64, end: np.uint64
+    layout: ObligorLayout, factors: Floats, scale: float, moves: Moves, begin: np.uint64, end: np.uint64
 ) -> None:
     cuts, odds = layout.cut[:, 0], moves.odds
     for candidate in range(begin, end):
@@ -163,7 +155,7 @@ def _set_default_states(
 
 @compiled
 def _set_migration_states(
-    layout: Layout, factors: Floats, scale: float, moves: Moves, begin: np.uint64, end: np.uint64
+    layout: ObligorLayout, factors: Floats, scale: float, moves: Moves, begin: np.uint64, end: np.uint64
 ) -> None:
     odds, bounds, before = moves.odds, moves.bounds, begin
     width = np.uint64((layout.cut.shape[1] + LANES - 1) // LANES * LANES)
@@ -202,7 +194,7 @@ def _set_bounds(
 
 
 @inlined
-def _pick_state(layout: Layout, obligor: int, drift: float, scale: float, draw: float, bound: float) -> int:
+def _pick_state(layout: ObligorLayout, obligor: int, drift: float, scale: float, draw: float, bound: float) -> int:
     """Return the new state. Of `draw`'s range up to `bound`, downgrades take the bottom and upgrades the top."""
     cuts = layout.cut[obligor]
     state = initial_state = int(layout.initial_state[obligor])
@@ -235,13 +227,15 @@ def mean_lgd(severities: Severities, entry: int, drift: float) -> float:
 def draw_lgd_residual(severities: Severities, entry: int, drift: float, seed: int, scenario: int) -> float:
     """Draw what a defaulted exposure loses beyond its mean loss on default."""
     mean, precision = mean_lgd(severities, entry, drift), severities.precision[entry]
-    stream = open_stream(seed, scenario, FIRST_EXPOSURE + severities.key[entry])
-    lgd = draw_beta(mean * precision, (1 - mean) * precision, stream)
+    stream = open_stream(seed, scenario, streams.FIRST_EXPOSURE + severities.key[entry])
+    lgd = streams.draw_beta(mean * precision, (1 - mean) * precision, stream)
     return float(severities.loss_per_lgd[entry] * (lgd - severities.mean[entry]))
 
 
 @inlined
-def draw_obligor_residual(layout: Layout, severities: Severities, draws: Draws, at: int, obligor: Index) -> float:
+def draw_obligor_residual(
+    layout: ObligorLayout, severities: Severities, draws: Draws, at: int, obligor: Index
+) -> float:
     """Draw the sum of the LGD residuals of a defaulted obligor's exposures."""
     loss = 0.0
     for entry in range(severities.start[obligor], severities.start[obligor + 1]):
@@ -251,14 +245,18 @@ def draw_obligor_residual(layout: Layout, severities: Severities, draws: Draws, 
 
 
 @compiled
-def obligor_loss(layout: Layout, severities: Severities, draws: Draws, at: int, obligor: Index, state: Index) -> float:
+def obligor_loss(
+    layout: ObligorLayout, severities: Severities, draws: Draws, at: int, obligor: Index, state: Index
+) -> float:
     """Return one obligor's loss in this state, in the scenario in row `at`."""
     residual = draw_obligor_residual(layout, severities, draws, at, obligor) if state == 0 else 0.0
     return float(severities.loss[state, obligor] + residual)
 
 
 @compiled
-def portfolio_loss(layout: Layout, severities: Severities, draws: Draws, at: int, moves: Moves, count: int) -> float:
+def portfolio_loss(
+    layout: ObligorLayout, severities: Severities, draws: Draws, at: int, moves: Moves, count: int
+) -> float:
     """Return the sum of the losses of the first `count` obligors in `moves`."""
     losses, movers, states, one = severities.loss, moves.movers, moves.state, np.uint64(1)
     even = odd = 0.0  # two sums, so that each addition need not wait for the one before
@@ -276,7 +274,7 @@ def portfolio_loss(layout: Layout, severities: Severities, draws: Draws, at: int
 
 
 @compiled
-def simulate_losses(layout: Layout, severities: Severities, draws: Draws, moves: Moves, loss: Floats) -> None:
+def simulate_losses(layout: ObligorLayout, severities: Severities, draws: Draws, moves: Moves, loss: Floats) -> None:
     """Fill `loss` with the portfolio's loss in each scenario."""
     for at in range(loss.size):
         count = find_moves(layout, draws, at, moves)
@@ -285,7 +283,7 @@ def simulate_losses(layout: Layout, severities: Severities, draws: Draws, moves:
 
 @compiled
 def simulate_tracked_losses(
-    layout: Layout,
+    layout: ObligorLayout,
     severities: Severities,
     other: Severities,
     draws: Draws,
