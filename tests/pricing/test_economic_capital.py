@@ -49,6 +49,22 @@ def test_an_obligor_in_the_portfolio_brings_its_pd_and_sector(quote):
     assert "new_obligor" in codes(quote(LOAN | {"obligor_id": "l0"}))
 
 
+@pytest.mark.parametrize("model", SETTINGS)
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_obligors_exposure_counts_its_defaulted_rows_and_its_rating_does_not_depend_on_row_order(model, order):
+    own = [
+        LOAN | {"id": "rated", "ead": 300, "rating": "BB"},
+        LOAN | {"id": "second", "ead": 40, "rating": None if model == "creditmetrics" else "BB"},  # it may differ there
+        LOAN | {"id": "defaulted", "ead": 5, "pd": 1, "pd_volatility": 0, "rating": "D"},
+    ]
+    portfolio = PORTFOLIO + [row | {"obligor_id": "mill"} for row in own[::order]]
+    quote, _, _ = quoter(model, exposures=portfolio, **SETTINGS[model])
+    response = quote(LOAN | {"obligor_id": "mill"})
+    assert response["capital_source"]["obligor_ead"] == 345
+    assert "rating_derived" in codes(response)
+    assert refusal(quote, LOAN | {"obligor_id": "mill", "rating": "A"})[0].code == "obligor_disagrees"
+
+
 def test_an_unused_limit_and_a_later_drawing_need_the_capital_of_their_ead(quote):
     line = LOAN | {"ead": None, "undrawn": 400, "ccf": 0.5}
     assert quote(line)["capital"] == pytest.approx(quote(LOAN)["capital"])

@@ -7,7 +7,6 @@ from scipy.sparse import csr_array
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError
 from tailcap.economic.schemas import LossParameters
 from tailcap.numerics.arrays import Array, Bools, Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted, map_text
@@ -85,12 +84,6 @@ def warn_of_defaults(portfolio: Portfolio, performing: Bools, diagnostics: Diagn
         message = "Another row of this obligor is in default, and this one still counts as performing."
         has_default = ids.is_in(ids.filter(~performing).implode()).to_numpy()
         diagnostics.warn("obligor_partly_defaulted", message, performing & has_default)
-
-
-def reject_defaulted_obligor(obligor_id: str | None) -> None:
-    """Raise InputError for a new loan to an obligor that the run has in default."""
-    message = "This obligor is in default, and so outside the run's loss distribution."
-    raise InputError.of("obligor_defaulted", message, column="obligor_id", value=obligor_id)
 
 
 def read_lgd_sd(

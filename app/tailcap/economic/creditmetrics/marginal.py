@@ -22,11 +22,10 @@ from tailcap.economic.creditmetrics.inputs.factors import correlation_loading
 from tailcap.economic.creditmetrics.inputs.model import CreditMetricsModel, horizon_pd, rebuild_model, yearly_pd
 from tailcap.economic.creditmetrics.kernels import conditional
 from tailcap.economic.creditmetrics.schemas import CreditMetricsRun
-from tailcap.economic.inputs import reject_defaulted_obligor
+from tailcap.economic.marginal import ObligorIndex
+from tailcap.economic.marginal import known_obligor as known_obligor
 from tailcap.numerics.arrays import Floats, Ints
-from tailcap.numerics.factorise import factorise
-from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
-from tailcap.portfolio.table import Portfolio
+from tailcap.portfolio.marginal import MarginalCapital, NewLoan
 
 _TOLERANCE = 1e-6
 
@@ -163,13 +162,6 @@ def _reject(code: str, message: str, column: str, value: object, remedy: str | N
     raise InputError.of(code, message, column=column, value=value, remedy=remedy)
 
 
-def known_obligor(run: CreditMetricsRun, obligor_id: str) -> KnownObligor | None:
-    """Return an obligor's PD, rating and EAD in the run, or None if the run has no exposure to it."""
-    index = run.memo(_ObligorIndex, lambda: _ObligorIndex(run))
-    row = index.row_of.get(obligor_id)
-    return None if row is None else KnownObligor(float(index.pd[row]), index.ratings[row], float(index.ead[row]))
-
-
 def marginal_capital(run: CreditMetricsRun, loan: NewLoan, confidence: float, context: Context) -> MarginalCapital:
     """Return the capital that the loan adds to the run's portfolio, with its standard error."""
     if run.parameters.method != "simulation":
@@ -179,15 +171,13 @@ def marginal_capital(run: CreditMetricsRun, loan: NewLoan, confidence: float, co
         message, remedy = "The run has no such confidence level.", f"Its levels are: {', '.join(map(str, levels))}."
         raise InputError.of("out_of_range", message, parameter="confidence", value=confidence, remedy=remedy)
     stored = run.memo(_StoredScenarios, lambda: _StoredScenarios(run, context))
-    row = run.memo(_ObligorIndex, lambda: _ObligorIndex(run)).row_of.get(loan.obligor_id or "")
-    if row is not None and stored.owner[row] < 0:
-        reject_defaulted_obligor(loan.obligor_id)
+    rows = None if loan.obligor_id is None else ObligorIndex.of(run).find_performing_rows(loan.obligor_id)
     model, arrays = stored.model, stored.model.arrays
     # The loan is read with no table in between, so that a quote is quick.
-    if row is None:
+    if rows is None:
         obligor, existing = _new_obligor(model, loan, context.diagnostics), StateLosses(np.zeros(arrays.states))
     else:
-        at = int(stored.owner[row])
+        at = int(stored.owner[rows[0]])
         obligor, existing = _existing_obligor(arrays, loan, at), _existing_losses(arrays, at)
     new_loan = _new_loan_losses(model, loan, obligor)
     reach = existing.max_abs_loss + max(exposure.max_abs_loss for exposure in new_loan)
@@ -205,19 +195,6 @@ def marginal_capital(run: CreditMetricsRun, loan: NewLoan, confidence: float, co
 def revalues_on_migration(run: CreditMetricsRun) -> bool:
     """Return whether a change of rating causes a loss in this run, as it does in migration mode."""
     return run.parameters.mode == "migration"
-
-
-class _ObligorIndex:
-    """The run's rows by obligor."""
-
-    def __init__(self, run: CreditMetricsRun) -> None:
-        portfolio, rows = Portfolio.from_run(run), run.tables["rows"]
-        ids, self.pd, self.ratings = portfolio.obligor_ids(), rows["pd"].to_numpy(), portfolio.text("rating").to_list()
-        # Of an obligor's rows the last one wins, so those in default go first.
-        order = np.argsort(self.pd < 1, kind="stable")
-        self.row_of: dict[str, int] = dict(zip(ids.gather(order).to_list(), order.tolist(), strict=True))
-        index = factorise(ids)
-        self.ead = np.bincount(index, rows["ead"].to_numpy())[index]
 
 
 @dataclass(frozen=True)

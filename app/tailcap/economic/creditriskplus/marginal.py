@@ -4,7 +4,6 @@ The sectors keep the run's variances and covariance.
 """
 
 import math
-from bisect import bisect_left
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import lru_cache
@@ -20,12 +19,13 @@ from tailcap.economic.creditriskplus.engine.compound import CompoundPoisson, Gam
 from tailcap.economic.creditriskplus.engine.transform import LossTransform, build_transform
 from tailcap.economic.creditriskplus.inputs import NO_SECTOR, WEIGHT_ROUNDING, WEIGHT_SLACK, format_names
 from tailcap.economic.creditriskplus.schemas import CreditRiskPlusRun
-from tailcap.economic.inputs import reject_defaulted_obligor
+from tailcap.economic.marginal import ObligorIndex, reject_defaulted_obligor
+from tailcap.economic.marginal import known_obligor as known_obligor
 from tailcap.economic.measures import find_tails
 from tailcap.economic.schemas import HIGHEST_CONFIDENCE, LOWEST_CONFIDENCE
-from tailcap.numerics.arrays import Array, Floats
+from tailcap.numerics.arrays import Array, Floats, Ints
 from tailcap.portfolio.inputs import validate_lgd_deviation
-from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
+from tailcap.portfolio.marginal import MarginalCapital, NewLoan
 from tailcap.portfolio.table import Portfolio
 
 _INITIAL_REACH = 1.05
@@ -36,56 +36,32 @@ _MIN_BETA_STEPS, _MAX_BETA_STEPS = 32, 2**12
 
 @dataclass(frozen=True)
 class StoredObligor:
-    """One obligor of a run."""
+    """One performing obligor of a run."""
 
     pd: float
-    """Its PD, which is 1 if all its rows are in default."""
-    rating: str | None
-    ead: float
     losses: LossSeverity
     """Its total loss on default, as one entry."""
     weights: dict[str, float]
     """Its weights in the sectors."""
 
 
-class _ObligorLookup:
-    """A run's rows, indexed by obligor."""
+class _StoredRows:
+    """The loss and the sector weights of each row of a run."""
 
     def __init__(self, run: CreditRiskPlusRun) -> None:
         portfolio, rows = Portfolio.from_run(run), run.tables["rows"]
-        self.pd, self.ead, lgd, lgd_sd = (rows[name].to_numpy() for name in ("pd", "ead", "lgd", "lgd_sd"))
-        ids = portfolio.obligor_ids()
-        self.order = ids.arg_sort().to_numpy().astype(np.int64)
-        self.ids, self.ratings = ids.gather(self.order), portfolio.text("rating")
-        self.losses = read_severity(portfolio, self.ead, lgd, lgd_sd)
+        self.pd, ead, lgd, lgd_sd = (rows[name].to_numpy() for name in ("pd", "ead", "lgd", "lgd_sd"))
+        self.losses = read_severity(portfolio, ead, lgd, lgd_sd)
         self.sectors, self.weights = inputs.read_sector_weights(portfolio, self.pd < 1, Diagnostics())
 
-    def find(self, obligor_id: str) -> StoredObligor | None:
-        """Return the obligor with this id, from its performing rows if it has any, or None if there is none."""
-        start = stop = bisect_left(range(len(self.ids)), obligor_id, key=self.ids.item)
-        while stop < len(self.ids) and self.ids.item(stop) == obligor_id:
-            stop += 1
-        if start == stop:
-            return None
-        rows = self.order[start:stop]
-        if (self.pd[rows] < 1).any():
-            rows = rows[self.pd[rows] < 1]
+    def to_obligor(self, rows: Ints) -> StoredObligor:
+        """Return the obligor whose performing rows these are."""
         first = int(rows[0])
         entries = slice(self.weights.indptr[first], self.weights.indptr[first + 1])
         parts, weights = self.weights.indices[entries].tolist(), self.weights.data[entries].tolist()
-        return StoredObligor(
-            float(self.pd[first]),
-            self.ratings.item(first),
-            float(self.ead[rows].sum()),
-            self.losses.take(rows).aggregate(lambda values: values.sum(keepdims=True)),
-            {self.sectors[part]: weight for part, weight in zip(parts, weights, strict=True)},
-        )
-
-
-def known_obligor(run: CreditRiskPlusRun, obligor_id: str) -> KnownObligor | None:
-    """Return an obligor's PD, rating and EAD in the run, or None if the run has no exposure to it."""
-    found = _find_obligor(run, obligor_id)
-    return None if found is None else KnownObligor(found.pd, found.rating, found.ead)
+        losses = self.losses.take(rows).aggregate(lambda values: values.sum(keepdims=True))
+        by_sector = {self.sectors[part]: weight for part, weight in zip(parts, weights, strict=True)}
+        return StoredObligor(float(self.pd[first]), losses, by_sector)
 
 
 def marginal_capital(run: CreditRiskPlusRun, loan: NewLoan, confidence: float, context: Context) -> MarginalCapital:
@@ -94,7 +70,8 @@ def marginal_capital(run: CreditRiskPlusRun, loan: NewLoan, confidence: float, c
         message = f"The confidence level must be from {LOWEST_CONFIDENCE} to {HIGHEST_CONFIDENCE}."
         raise InputError.of("out_of_range", message, parameter="confidence", value=confidence)
     model = run.memo(_StoredModel, lambda: _StoredModel(run))
-    obligor = None if loan.obligor_id is None else _find_obligor(run, loan.obligor_id)
+    rows = None if loan.obligor_id is None else ObligorIndex.of(run).find_performing_rows(loan.obligor_id)
+    obligor = None if rows is None else run.memo(_StoredRows, lambda: _StoredRows(run)).to_obligor(rows)
     pd = loan.pd if obligor is None else obligor.pd
     if pd >= 1:
         reject_defaulted_obligor(loan.obligor_id)
@@ -176,10 +153,6 @@ class _StoredModel:
             return self._transform_loss(transform, loss)
         rates = band_losses(np.ones(1), loss, self.unit, self.banding).rates
         return transform.evaluate(rates.indices.astype(np.float64), rates.data)
-
-
-def _find_obligor(run: CreditRiskPlusRun, obligor_id: str) -> StoredObligor | None:
-    return run.memo(_ObligorLookup, lambda: _ObligorLookup(run)).find(obligor_id)
 
 
 def _loan_severity(loan: NewLoan, stochastic_lgd: str, diagnostics: Diagnostics) -> LossSeverity:
