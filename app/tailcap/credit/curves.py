@@ -37,6 +37,8 @@ Years = Annotated[Number, Field(ge=0, le=MAX_YEARS)]
 Term = Annotated[Number, Field(ge=1e-4, le=MAX_YEARS)]
 Times = Annotated[tuple[Years, ...], Field(min_length=1, max_length=MAX_TENORS), AfterValidator(_check_rising)]
 Rates = Annotated[tuple[Rate, ...], Field(min_length=1, max_length=MAX_TENORS)]
+_RatingRates = float | tuple[float, ...]
+"""One rate for all tenors, or one for each."""
 Discount = Callable[[Floats], Floats]
 """A function from payment times to the value of 1 paid at each. It may add a first axis, such as one for ratings."""
 
@@ -112,7 +114,7 @@ class Curves(Schema):
         return self
 
     @property
-    def _by_rating(self) -> dict[str, float | tuple[float, ...]]:
+    def _by_rating(self) -> dict[str, _RatingRates]:
         return {**(self.forward or self.spreads or {})}
 
     @property
@@ -143,9 +145,7 @@ class Curves(Schema):
         curve = ZeroCurve.model_construct(tenors=self.tenors, rates=self.risk_free, compounding=self.compounding)
         return curve.forward(np.array(horizon), horizon + remaining)
 
-    def _discount_factors(
-        self, rating_rates: list[float | tuple[float, ...]], base: Floats, remaining: Floats
-    ) -> Floats:
+    def _discount_factors(self, rating_rates: list[_RatingRates], base: Floats, remaining: Floats) -> Floats:
         rates = np.empty((len(rating_rates), remaining.size))
         for row, added in zip(rates, rating_rates, strict=True):
             row[:] = base + (np.interp(remaining, self.tenors, added) if isinstance(added, tuple) else added)

@@ -114,7 +114,7 @@ class Transitions:
         return f"Its ratings are: {truncate_for_message(', '.join(self.ratings[:-1]))}."
 
 
-def matrix_errors(given: TransitionMatrix) -> list[Problem]:
+def _validate_rows(given: TransitionMatrix) -> None:
     """Return an error for each row that normalisation cannot correct."""
     problems = []
     for at, (rating, row) in enumerate(zip(given.ratings, given.rows, strict=False)):
@@ -129,28 +129,23 @@ def matrix_errors(given: TransitionMatrix) -> list[Problem]:
             continue
         parameter = f"{_PARAMETER}.rows.{at}"
         problems.append(Problem(code="invalid_matrix", message=message, parameter=parameter, remedy=remedy))
-    return problems
-
-
-def normalise_matrix(given: TransitionMatrix, diagnostics: Diagnostics) -> Transitions:
-    """Return a matrix that has no `matrix_errors`, with each diagonal entry adjusted so that its row sums to 1."""
-    matrix = np.eye(len(given.ratings))
-    matrix[: len(given.rows)] = given.rows
-    gaps = 1 - matrix.sum(axis=1)
-    np.fill_diagonal(matrix, np.maximum(matrix.diagonal() + gaps, 0))
-    if moved := [rating for rating, gap in zip(given.ratings, gaps, strict=True) if abs(gap) > _ROUNDING]:
-        rows, gap = truncate_for_message(", ".join(moved)), np.abs(gaps).max()
-        message = f"The transition matrix's rows {rows} miss 1 by at most {gap:.2g}, which was added to the diagonal."
-        diagnostics.warn("transition_matrix_mended", message)
-    return Transitions(given.ratings, matrix, given.horizon)
+    if problems:
+        raise InputError(problems)
 
 
 def resolve_transitions(given: TransitionMatrix | str | RunReference | None, context: Context) -> Transitions:
-    """Resolve, validate and normalise a request's `transition_matrix`."""
-    matrix = context.resolve(TRANSITION_MATRIX, given)
-    if problems := matrix_errors(matrix):
-        raise InputError(problems)
-    return normalise_matrix(matrix, context.diagnostics)
+    """Resolve and validate a request's `transition_matrix`, and adjust each diagonal entry so its row sums to 1."""
+    source = context.resolve(TRANSITION_MATRIX, given)
+    _validate_rows(source)
+    matrix = np.eye(len(source.ratings))
+    matrix[: len(source.rows)] = source.rows
+    gaps = 1 - matrix.sum(axis=1)
+    np.fill_diagonal(matrix, np.maximum(matrix.diagonal() + gaps, 0))
+    if moved := [rating for rating, gap in zip(source.ratings, gaps, strict=True) if abs(gap) > _ROUNDING]:
+        rows, gap = truncate_for_message(", ".join(moved)), np.abs(gaps).max()
+        message = f"The transition matrix's rows {rows} miss 1 by at most {gap:.2g}, which was added to the diagonal."
+        context.diagnostics.warn("transition_matrix_mended", message)
+    return Transitions(source.ratings, matrix, source.horizon)
 
 
 def _from_table(table: pl.DataFrame) -> TransitionMatrix:
@@ -162,7 +157,7 @@ def _from_table(table: pl.DataFrame) -> TransitionMatrix:
         raise InputError.of("invalid_matrix", "A matrix has a column of ratings, and then a column for each rating.")
     ratings = table.columns[1:]
     labels = table.to_series().cast(pl.String).str.strip_suffix(".0").fill_null("")
-    # Default's own row may have another name, such as D under the header Default. `matrix_errors` checks it.
+    # Default's own row may have another name, such as D under the header Default. `_validate_rows` checks it.
     if list(map(normalise_rating, labels[: len(ratings) - 1])) != list(map(normalise_rating, ratings[:-1])) or any(
         normalise_header(rating) in _WITHDRAWN for rating in ratings
     ):
@@ -173,8 +168,7 @@ def _from_table(table: pl.DataFrame) -> TransitionMatrix:
     if (np.abs(rows.sum(axis=1) - 100) < 1).all():  # no row of fractions sums to 100
         rows = rows / 100
     matrix = parse(TransitionMatrix, {"ratings": ratings, "rows": rows.tolist()}, under=_PARAMETER)
-    if problems := matrix_errors(matrix):
-        raise InputError(problems)
+    _validate_rows(matrix)
     return matrix
 
 

@@ -1,7 +1,7 @@
 """Makes each planned column from the file's cells: value maps, units, sums, composites, FX rates and constants."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import TypeVar
 
@@ -19,13 +19,17 @@ from tailcap.portfolio.records import cell_text
 from tailcap.portfolio.table import Terms
 from tailcap.tables.cells.dates import ORDERS
 from tailcap.tables.cells.declared import parse_column, parse_number_column
-from tailcap.tables.cells.notation import Notation, as_text, distinct, mask, without
+from tailcap.tables.cells.notation import Notation, as_text, distinct, map_cells, mask, without
 from tailcap.tables.cells.numbers import parse_numbers
-from tailcap.tables.cells.undeclared import inferred, stated
+from tailcap.tables.cells.undeclared import CellType, inferred, stated
 from tailcap.tables.cells.units import AMOUNT_UNITS, FACTORS, UNITS_BY_KIND, currency_named, unit_named
 from tailcap.tables.spec import Column
 
+T = TypeVar("T")
+
 _ID_JOINER = "|"
+_GENERAL_COLUMNS = {"exposure_class", *(column.name for column in general.COLUMNS)}
+_FIRE_HEADERS = {"id", "date", "balance", "currency_code"}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,10 +38,10 @@ class ColumnBuilder:
 
     plan: ColumnPlan
     notation: Notation
-    constants: dict[str, Cell] = field(default_factory=dict)
-    values: dict[str, dict[str, Cell]] = field(default_factory=dict)
-    types: dict[str, str] = field(default_factory=dict)
-    fx_rates: dict[str, float] = field(default_factory=dict)
+    constants: dict[str, Cell]
+    values: dict[str, dict[str, Cell]]
+    types: dict[str, CellType]
+    fx_rates: dict[str, float]
     """With the portfolio's own currency at 1, or empty."""
 
     def build(self, cells: pl.DataFrame, diagnostics: Diagnostics, names: Iterable[str] | None = None) -> pl.DataFrame:
@@ -63,16 +67,13 @@ class ColumnBuilder:
         parts = {part: cells[header].alias(name) for part, header in self.plan.sources[name].items()}
         column = self.plan.declared.get(name)
         if not parts:
-            return pl.repeat(
-                None, cells.height, dtype=pl.Float64 if column and column.numeric else pl.String, eager=True
-            )
+            return pl.Series(dtype=pl.Float64 if column and column.numeric else pl.String).clear(cells.height)
         if column is not None and column.numeric:
             return reduce(_add_nullable, [self._parse_numbers(given, column, diagnostics) for given in parts.values()])
         if column is not None and column.kind == "weights" and not _holds_json_objects(list(parts.values())):
             weight = Column(name, "number", "")
-            return pl.DataFrame(
-                self._parse_numbers(given, weight, diagnostics).alias(part) for part, given in parts.items()
-            ).to_struct()
+            weights = {part: self._parse_numbers(given, weight, diagnostics) for part, given in parts.items()}
+            return pl.DataFrame(weights).to_struct()
         given = self._map_values(self._concatenate(list(parts.values())))
         if column is not None:
             return given
@@ -107,8 +108,7 @@ class ColumnBuilder:
             key = text if text in table else next((loose[each] for each in spellings if each in loose), None)
             if key is not None:
                 targets[text] = None if table[key] is None else cell_text(table[key])
-        old, new = pl.Series(list(targets), dtype=pl.String), pl.Series(list(targets.values()), dtype=pl.String)
-        return cells.is_in(list(targets)), cells.replace_strict(old, new, default=None, return_dtype=pl.String)
+        return cells.is_in(list(targets)), map_cells(cells, targets, pl.String())
 
     def _concatenate(self, parts: list[pl.Series]) -> pl.Series:
         if len(parts) == 1:
@@ -135,10 +135,9 @@ class ColumnBuilder:
         given = self.build(cells, Diagnostics(), ["currency"])["currency"]
         codes = self.notation.blanked(as_text(given), text=True).str.to_uppercase()
         rates = codes.replace_strict(self.fx_rates, default=None, return_dtype=pl.Float64)
-        unknown, remedy = mask(rates.is_null() & codes.is_not_null()), "Add it to the mapping's fx_rates."
-        diagnostics.error(
-            "missing_rate", "This currency has no rate.", unknown, column="currency", values=codes, remedy=remedy
-        )
+        unknown = mask(rates.is_null() & codes.is_not_null())
+        message, remedy = "This currency has no rate.", "Add it to the mapping's fx_rates."
+        diagnostics.error("missing_rate", message, unknown, column="currency", values=codes, remedy=remedy)
         message = "currency is missing, so the amounts are taken to be in the portfolio's."
         diagnostics.warn("currency_assumed", message, mask(codes.is_null()))
         return rates.fill_null(1).zip_with(pl.Series(~unknown), rates)
@@ -164,11 +163,6 @@ def _add_nullable(left: pl.Series, right: pl.Series) -> pl.Series:
     return (left + right).fill_null(left).fill_null(right)
 
 
-T = TypeVar("T")
-_GENERAL_COLUMNS = {"exposure_class", *(column.name for column in general.COLUMNS)}
-_FIRE_HEADERS = {"id", "date", "balance", "currency_code"}
-
-
 def create_column_builder(
     table: FileTable, plan: ColumnPlan, mapping: FileMapping, terms: Terms, diagnostics: Diagnostics
 ) -> ColumnBuilder:
@@ -182,9 +176,8 @@ def create_column_builder(
         currency=None if mapping.fx_rates else terms.currency,
     )
     values = _key_by_column(plan, mapping.values, "values", diagnostics)
-    notation = replace(
-        notation, factors={**_factors_from_headers(table, plan, notation, diagnostics), **notation.factors}
-    )
+    header_factors = _factors_from_headers(table, plan, notation, diagnostics)
+    notation = replace(notation, factors={**header_factors, **notation.factors})
     _check_titles_for_units(table, plan, notation, diagnostics)
     if mapping.columns:
         _unmatch_unfit_headers(table, plan, notation, values, diagnostics)
@@ -194,7 +187,7 @@ def create_column_builder(
         notation=notation,
         constants=_validate_constants(plan, mapping, diagnostics),
         values=values,
-        types=dict(_key_by_column(plan, mapping.types, "types", diagnostics)),
+        types=_key_by_column(plan, mapping.types, "types", diagnostics),
         fx_rates={**mapping.fx_rates, terms.currency: 1.0} if converts else {},
     )
 
@@ -221,12 +214,8 @@ def _factors_from_mapping(plan: ColumnPlan, mapping: FileMapping, diagnostics: D
     for_amounts = given.pop("amounts") if "amounts" in given and "amounts" not in plan.sources else None
     units = _key_by_column(plan, given, "units", diagnostics)
     for name, kind in kinds.items():  # one header that feeds two amounts has one unit
-        duplicates = [
-            other for other in units if kinds.get(other) == kind and plan.sources[other] == plan.sources[name]
-        ]
-        if name not in units and (
-            unit := units[duplicates[0]] if duplicates else for_amounts if kind == "amount" else None
-        ):
+        shared = (units[each] for each in units if kinds.get(each) == kind and plan.sources[each] == plan.sources[name])
+        if name not in units and (unit := next(shared, for_amounts if kind == "amount" else None)):
             units[name] = unit
     for name, unit in list(units.items()):
         column = plan.declared.get(name)

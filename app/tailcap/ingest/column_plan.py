@@ -1,18 +1,16 @@
 """Decides which header feeds which column: by the mapping first, then by name and alias."""
 
 import difflib
-import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import product
 
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.ingest.mapping import FileMapping
-from tailcap.portfolio.names import BY_ALIAS, BY_NAME, respelt
+from tailcap.portfolio.headers import match_known_column, respelt
 from tailcap.tables.cells.notation import Notation, as_text, normalise_header
 from tailcap.tables.cells.undeclared import likely_type
 from tailcap.tables.cells.units import without_unit
@@ -35,15 +33,6 @@ class ColumnPlan:
     others: list[str] = field(default_factory=list)
     """The columns that are only kept."""
 
-    def find_header(self, given: str) -> str | None:
-        """The header that a mapping means, whatever its case and spacing."""
-        if given in self.headers:
-            return given
-        for same in (lambda text: "".join(text.split()).casefold(), normalise_header):
-            if len(found := [header for header in self.headers if same(header) == same(given)]) == 1:
-                return found[0]
-        return None
-
     def only_header(self, name: str) -> str | None:
         headers = list(self.sources.get(name, {}).values())
         return headers[0] if len(headers) == 1 else None
@@ -53,10 +42,10 @@ class ColumnPlan:
         name = respelt(key) if self.declared else key
         if name in self.sources and self.only_header(name) != key:
             return [name]
-        header = self.find_header(key)
+        header = find_header(key, self.headers)
         targets = [name for name, parts in self.sources.items() if header in parts.values()]
         if not targets and name not in self.missing:
-            report_unknown_header(key, [*self.sources, *self.headers], parameter, diagnostics)
+            _report_unknown_header(key, [*self.sources, *self.headers], parameter, diagnostics)
         return [name for name in targets if name not in self.others] or targets  # a mapped header's copy stays as it is
 
     def keep_as_other(self, header: str) -> None:
@@ -74,10 +63,8 @@ def plan_columns(
     headers = sample.columns
     plan = ColumnPlan(headers, declared)
     for name, given in mapping.columns.items():
-        parts = header_parts(given).items()
-        plan.sources[name] = {
-            part: _require_header(plan, header, f"columns.{name}", diagnostics) for part, header in parts
-        }
+        parts, parameter = header_parts(given).items(), f"columns.{name}"
+        plan.sources[name] = {part: require_header(header, headers, parameter, diagnostics) for part, header in parts}
     used = {header for parts in plan.sources.values() for header in parts.values()}
     for name in (name for join in mapping.joins for name in join.columns):
         if name in plan.sources:
@@ -89,13 +76,12 @@ def plan_columns(
     for name in (*plan.sources, *part_names):
         if not usable_name(name):
             raise InputError.of("invalid_column", f"A column cannot be named {name!a}.", parameter="mapping")
-    ignored = {_require_header(plan, header, "ignore", diagnostics) for header in mapping.ignore}
+    ignored = {require_header(header, headers, "ignore", diagnostics) for header in mapping.ignore}
     _match_headers(plan, [sample[header] for header in headers if header not in used | ignored], diagnostics)
-    plan.missing = [
-        name for name in mapping.columns if {*plan.sources[name].values()} - {*headers, joined_header(name)}
-    ]
-    for name in plan.missing:
-        del plan.sources[name]
+    for name in mapping.columns:
+        if {*plan.sources[name].values()} - {*headers, joined_header(name)}:
+            plan.missing.append(name)
+            del plan.sources[name]
     # A portfolio keeps a mapped header too, to group by or to score on. In a dataset it is only renamed.
     feeding = filter(None, map(plan.only_header, plan.sources))
     taken = {header for header in feeding if not declared or header in plan.sources or match_known_column(header)}
@@ -114,27 +100,27 @@ def joined_header(name: str) -> str:
     return f"{name}\t(joined)"  # no header of a file has a tab
 
 
-def match_known_column(header: str) -> tuple[int, str] | None:
-    """The known column that a header names, and how loosely: from 0 for its very name to 4 for an alias with a unit."""
-    header = re.sub(r" #[0-9]+$", "", header)
-    if header in BY_NAME.values():
-        return 0, header
-    ways = product((BY_NAME, BY_ALIAS), (normalise_header(header), normalise_header(without_unit(header))))
-    return next(((rank, names[text]) for rank, (names, text) in enumerate(ways, 1) if text in names), None)
+def find_header(given: str, headers: Collection[str]) -> str | None:
+    if given in headers:
+        return given
+    for same in (lambda text: "".join(text.split()).casefold(), normalise_header):
+        if len(found := [header for header in headers if same(header) == same(given)]) == 1:
+            return found[0]
+    return None
 
 
-def report_unknown_header(given: str, headers: Collection[str], parameter: str, diagnostics: Diagnostics) -> None:
+def require_header(given: str, headers: Collection[str], parameter: str, diagnostics: Diagnostics) -> str:
+    header = find_header(given, headers)
+    if header is None:
+        _report_unknown_header(given, headers, parameter, diagnostics)
+    return header or given
+
+
+def _report_unknown_header(given: str, headers: Collection[str], parameter: str, diagnostics: Diagnostics) -> None:
     close = difflib.get_close_matches(given[:200], set(headers), n=3, cutoff=0.5)
     remedy = f"The nearest are: {', '.join(close)}." if close else f"It has: {', '.join(list(headers)[:30])}."
     message, parameter = "The table has no such column.", f"mapping.{parameter}"
     diagnostics.error("unknown_header", message, parameter=truncate_for_message(parameter), value=given, remedy=remedy)
-
-
-def _require_header(plan: ColumnPlan, given: str, parameter: str, diagnostics: Diagnostics) -> str:
-    header = plan.find_header(given)
-    if header is None:
-        report_unknown_header(given, plan.headers, parameter, diagnostics)
-    return header or given
 
 
 def _match_by_content(cells: pl.Series) -> tuple[int, str] | None:

@@ -26,9 +26,8 @@ def apply_filter(
     diagnostics, notation = diagnostics or Diagnostics(), notation or Notation()
     earlier = diagnostics.error_count
     if column.dtype.is_nested():
-        raise InputError.of(
-            "invalid_filter", "This column holds several values, so it cannot be tested.", column=column.name
-        )
+        message = "This column holds several values, so it cannot be tested."
+        raise InputError.of("invalid_filter", message, column=column.name)
     cells = notation.blanked(column, text=True)
     values = test.value if isinstance(test.value, tuple) else (test.value,)
     if test.op in _ORDERINGS:
@@ -45,21 +44,15 @@ def apply_filter(
 
 
 def describe_filter(test: RowFilter) -> str:
-    value = (
-        "" if test.op in ("present", "missing") else list(test.value) if isinstance(test.value, tuple) else test.value
-    )
-    return f"{test.column} {test.op} {value}".strip()[:300]
+    value = list(test.value) if isinstance(test.value, tuple) else test.value
+    return f"{test.column} {test.op} {'' if test.op in ('present', 'missing') else value}".strip()[:300]
 
 
 def _parse_bound(value: Cell, cells: pl.Series) -> float | date:
     bound = _parse_date(value) or _parse_number(value)
-    suited = cells.dtype == pl.String or (
-        cells.dtype == pl.Date if isinstance(bound, date) else cells.dtype.is_numeric()
-    )
-    if bound is None or not suited:
-        message = (
-            "Only numbers, and dates such as 2026-12-31, can be put in order, each against a column of their kind."
-        )
+    same_kind = cells.dtype == pl.Date if isinstance(bound, date) else cells.dtype.is_numeric()
+    if bound is None or not (same_kind or cells.dtype == pl.String):
+        message = "Only numbers, and dates such as 2026-12-31, can be compared, each with a column of its kind."
         raise InputError.of("invalid_filter", message, column=cells.name, value=value)
     return bound
 

@@ -10,10 +10,11 @@ from tailcap.core.dataset import TableSource
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.ingest.column_builder import ColumnBuilder
-from tailcap.ingest.column_plan import ColumnPlan, joined_header, report_unknown_header
+from tailcap.ingest.column_plan import joined_header, require_header
 from tailcap.ingest.files.table import FileTable, parse_grid
 from tailcap.ingest.mapping import FileMapping, TableJoin
 from tailcap.numerics.arrays import Bools
+from tailcap.numerics.factorise import factorise_sorted
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.records import load_dataset
 from tailcap.tables.cells.notation import as_text, mask, normalise_header, without
@@ -27,17 +28,15 @@ def apply_join(
 ) -> tuple[pl.DataFrame, Bools]:
     """`cells` with the join's columns, in the same order, and the rows whose key the second table lacks."""
     on = {join.on: join.on} if isinstance(join.on, str) else join.on
-    other = _load_joined_table(join, table, context)
-    other_headers = {
-        given: _find_header(other, given, context.diagnostics) for given in (*on.values(), *join.columns.values())
-    }
-    if not set(other_headers.values()) <= set(other.columns):
-        context.diagnostics.raise_errors()
-    keys = _build_key([resolve_column(name, cells, builder, "joins.on", context.diagnostics) for name in on], builder)
-    taken = pl.DataFrame(other[other_headers[header]].alias(name) for name, header in join.columns.items())
-    taken = taken.with_columns(
-        _build_key([other[other_headers[header]] for header in on.values()], builder)
-    ).drop_nulls(_KEY)
+    other, diagnostics = _load_joined_table(join, table, context), context.diagnostics
+    wanted = (*on.values(), *join.columns.values())
+    headers = {given: require_header(given, other.columns, "joins", diagnostics) for given in wanted}
+    if not set(headers.values()) <= set(other.columns):
+        diagnostics.raise_errors()
+    keys = _build_key([resolve_column(name, cells, builder, "joins.on", diagnostics) for name in on], builder)
+    other_keys = _build_key([other[headers[given]] for given in on.values()], builder)
+    taken = pl.DataFrame(other[headers[given]].alias(name) for name, given in join.columns.items())
+    taken = taken.with_columns(other_keys).drop_nulls(_KEY)
     if join.repeated == "sum":
         taken = _sum_by_key(taken, builder)
     taken = taken.unique(maintain_order=True)
@@ -45,9 +44,8 @@ def apply_join(
         message = "Rows of the second table have this key and differ in what is taken from them."
         remedy = 'Make them agree, join on more columns, or add amounts up with "repeated": "sum".'
         raise InputError.of("repeated_key", message, parameter="mapping.joins", value=repeated[0], remedy=remedy)
-    indices = keys.replace_strict(
-        taken[_KEY], pl.int_range(taken.height, eager=True), default=None, return_dtype=pl.Int64
-    )
+    positions = pl.int_range(taken.height, eager=True)
+    indices = keys.replace_strict(taken[_KEY], positions, default=None, return_dtype=pl.Int64)
     added = [taken[name].gather(indices).alias(joined_header(name)) for name in join.columns]
     return cells.with_columns(added), mask(indices.is_null())
 
@@ -60,11 +58,10 @@ def resolve_column(
     built = name in plan.sources and all(header in cells.columns for header in plan.sources[name].values())
     if built and name not in plan.headers:
         return builder.build(cells, Diagnostics(), [name])[name]
-    header = plan.find_header(name)
-    if header is None:
-        report_unknown_header(name, plan.headers, parameter, diagnostics)
+    header = require_header(name, plan.headers, parameter, diagnostics)
+    if header not in plan.headers:
         diagnostics.raise_errors()
-    return cells[header or name]
+    return cells[header]
 
 
 def _load_joined_table(join: TableJoin, table: FileTable, context: Context) -> pl.DataFrame:
@@ -74,17 +71,8 @@ def _load_joined_table(join: TableJoin, table: FileTable, context: Context) -> p
         raise InputError.of("invalid_parameter", "This file has no sheets.", parameter="mapping.joins.sheet")
     wanted = {normalise_header(header) for header in join.columns.values()}
     grid = table.workbook.read_grid(table.workbook.find_sheet(join.sheet, "mapping.joins.sheet"))
-    sheet = parse_grid(
-        grid, table.format, FileMapping(), lambda cell: normalise_header(cell) in wanted, context.nested().diagnostics
-    )
+    sheet = parse_grid(grid, table.format, FileMapping(), lambda cell: normalise_header(cell) in wanted, Diagnostics())
     return sheet.cells.filter(sheet.data)
-
-
-def _find_header(other: pl.DataFrame, given: str, diagnostics: Diagnostics) -> str:
-    header = ColumnPlan(other.columns, {}).find_header(given)
-    if header is None:
-        report_unknown_header(given, other.columns, "joins", diagnostics)
-    return header or given
 
 
 def _build_key(parts: list[pl.Series], builder: ColumnBuilder) -> pl.Series:
@@ -97,16 +85,14 @@ def _build_key(parts: list[pl.Series], builder: ColumnBuilder) -> pl.Series:
 
 def _sum_by_key(taken: pl.DataFrame, builder: ColumnBuilder) -> pl.DataFrame:
     """Each amount replaced by its key's sum. A column that no model knows is an amount if it holds numbers."""
-    index = taken[_KEY].rank("dense").cast(pl.Int64).to_numpy() - 1
+    index, key_count = factorise_sorted(taken[_KEY])
     for given in taken.drop(_KEY).get_columns():
         column = builder.plan.declared.get(given.name)
         if column.kind == "amount" if column else given.dtype.is_numeric():
             diagnostics = Diagnostics(taken[_KEY])
             values = stated(given, "number", diagnostics, replace(builder.notation, factors={}))
             diagnostics.raise_errors()
-            sums = pl.Series(
-                given.name, totals_by(index, values.fill_null(0).clip(-1e30, 1e30).to_numpy(), taken.height)[index]
-            )
+            sums = totals_by(index, values.fill_null(0).clip(-1e30, 1e30).to_numpy(), key_count)[index]
             counts = np.bincount(index, weights=values.is_not_null().to_numpy())[index]
-            taken = taken.with_columns(without(sums, counts == 0))
+            taken = taken.with_columns(without(pl.Series(given.name, sums), counts == 0))
     return taken

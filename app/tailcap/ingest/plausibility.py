@@ -1,6 +1,7 @@
 """What is valid cell by cell, yet looks as if the file meant something else."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 
 import numpy as np
@@ -11,7 +12,7 @@ from tailcap.credit.ratings import may_be_own_grades
 from tailcap.ingest.column_plan import ColumnPlan
 from tailcap.ingest.mapping import FileMapping
 from tailcap.portfolio.columns import COLUMNS
-from tailcap.portfolio.names import SECURITY_CODES, near_miss
+from tailcap.portfolio.headers import near_miss
 from tailcap.portfolio.table import Portfolio
 from tailcap.tables.cells.notation import as_text, distinct, mask, normalise_header
 
@@ -56,20 +57,17 @@ def reject_ambiguous(
 def warn_of_unread(headers: Collection[str], known: Collection[str], diagnostics: Diagnostics) -> None:
     """`LGD downturn` is no alias, yet a book that has it should not take its LGD from a preset unawares."""
     for name, words in _DEFAULTED_COLUMNS.items():
-        if name not in known and f"{name}_date" not in known:
-            for header in headers:
-                if re.search(words, header.lower().replace("_", " ")) and near_miss(header) is None:
-                    message = f"No model reads the column {header}, and there is no {name}."
-                    diagnostics.warn(
-                        "unknown_column", f"{message} The mapping's columns can name the one that holds it."
-                    )
+        for header in headers if name not in known and f"{name}_date" not in known else ():
+            if re.search(words, header.lower().replace("_", " ")) and near_miss(header) is None:
+                message = f"No model reads the column {header}, and there is no {name}."
+                diagnostics.warn("unknown_column", f"{message} The mapping's columns can name the one that holds it.")
 
 
 def warn_of_unidentified(table: pl.DataFrame, plan: ColumnPlan, diagnostics: Diagnostics) -> None:
     """A fund's statement lists cash, margin and net current assets among its securities."""
     for name in table.columns:
         header = plan.only_header(name) or ""
-        if normalise_header(header) in SECURITY_CODES and is_small_minority(table[name].null_count(), table.height):
+        if is_sparse_security_code(header, table[name].null_count(), table.height):
             test = f'"keep": [{{"column": "{header}", "op": "present"}}]'
             message = f"These rows have no {header}, so they may be cash or other assets, and no holdings."
             remedy = f"To leave them out, give {test} in the mapping."
@@ -77,8 +75,8 @@ def warn_of_unidentified(table: pl.DataFrame, plan: ColumnPlan, diagnostics: Dia
             return
 
 
-def is_small_minority(count: int, rows: int) -> bool:
-    return 0 < count <= rows / 4
+def is_sparse_security_code(header: str, missing: int, rows: int) -> bool:
+    return normalise_header(header) in ("isin", "cusip", "sedol") and 0 < missing <= rows / 4
 
 
 def _resemble_own_grades(ratings: Collection[str]) -> bool:
@@ -111,10 +109,8 @@ def warn_of_implausible(
             rounded = mask(table[name].str.contains(r"^[0-9](\.[0-9]+)?[eE]\+[0-9]+$"))
             diagnostics.warn("id_rounded", f"{name} looks like a number that a spreadsheet has rounded.", rounded)
     if "sector" in table.columns:
-        sectors = distinct(table["sector"])
-        _, index, count = np.unique(
-            [" ".join(each.casefold().split()) for each in sectors], return_inverse=True, return_counts=True
-        )
-        duplicates = [sector for sector, at in zip(sectors, index, strict=True) if count[at] > 1]
+        normalised = {sector: " ".join(sector.casefold().split()) for sector in distinct(table["sector"])}
+        counts = Counter(normalised.values())
+        duplicates = [sector for sector, text in normalised.items() if counts[text] > 1]
         message = "These sectors differ only in case or spacing, and count as different ones."
         diagnostics.warn("similar_sectors", message, mask(table["sector"].is_in(duplicates)))

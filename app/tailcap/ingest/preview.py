@@ -16,17 +16,17 @@ from tailcap.core.schema import Schema
 from tailcap.credit.ratings import UNRATED, agency_notch, may_be_own_grades, normalise_rating, short_term_grade
 from tailcap.ingest.files.table import FileFormat
 from tailcap.ingest.mapping import FileMapping, RowFilter, UploadOptions
-from tailcap.ingest.plausibility import is_small_minority
+from tailcap.ingest.plausibility import is_sparse_security_code
 from tailcap.ingest.reconciliation import AMOUNTS, Reconciliation
 from tailcap.ingest.upload import UploadReader
 from tailcap.portfolio.columns import COLUMNS
-from tailcap.portfolio.names import SECURITY_CODES
 from tailcap.tables.cells.notation import Notation, as_text, normalise_header
 from tailcap.tables.cells.numbers import parse_numbers
 from tailcap.tables.cells.undeclared import likely_type
 from tailcap.tables.cells.units import AMOUNT_UNITS, unit_named
 
 _SAMPLES = 5
+_FIRST_ROWS = 10
 _FEW_VALUES = 50
 
 
@@ -83,9 +83,6 @@ def _profile_column(given: pl.Series, read_as: tuple[str, ...], notation: Notati
     )
 
 
-_FIRST_ROWS = 10
-
-
 class UploadPreview(Schema):
     """What an upload would do. Nothing is stored."""
 
@@ -131,7 +128,7 @@ def _preview(reader: UploadReader, *, of_portfolio: bool) -> UploadPreview:
         raise
     except InputError as error:
         failure = error
-    reconciliation = reader.tracker and reader.tracker.summarise(reader.mapping)
+    reconciliation = reader.tracker and reader.tracker.summarise()  # first, since it may add a warning
     preview = UploadPreview(
         valid=not failure.problems,
         problems=failure.problems,
@@ -210,34 +207,28 @@ _HINTS: dict[str, tuple[tuple[str, ...], CellTest]] = {
     "duration": (("mod.*dur", "^dura"), _is_positive),
     "nominal": (("^nomin", "^face"), _is_positive),
 }
+_ALTERNATIVES = {"ead": AMOUNTS, "market_value": AMOUNTS, "maturity_date": ("maturity",)}
+"""The columns that make a guess for each of these unnecessary."""
 
 
-def _suggest_mapping(given: FileMapping, columns: Sequence[HeaderProfile], rows: int, found: FileFormat) -> FileMapping:
-    """`given`, which has the headers that were matched, with guesses for the main columns that it lacks."""
+def _guess_columns(given: FileMapping, columns: Sequence[HeaderProfile]) -> dict[str, str]:
     built = {*given.columns, *given.constants, *(name for join in given.joins for name in join.columns)}
     free = {column.header: column for column in columns if not column.read_as and column.header not in given.ignore}
     guesses: dict[str, str] = {}
     for name, (patterns, fits) in _HINTS.items():
-        is_amount = name in ("ead", "market_value")
-        if (
-            name in built
-            or (is_amount and {*built, *guesses} & set(AMOUNTS))
-            or (name == "maturity_date" and "maturity" in built)
-        ):
-            continue
-        fitting = (
-            each
-            for pattern in patterns
-            for each in free
-            if re.search(pattern, normalise_header(each)) and fits(free[each])
-        )
-        if (header := next(fitting, None)) is not None:
-            guesses[name] = free.pop(header).header
-    if not {*built, *guesses} & {"ead", "drawn", "market_value"} and (
-        numeric := [each for each in free.values() if _may_be_amount(each)]
-    ):
-        guesses["ead"] = max(numeric, key=lambda column: column.maximum or 0).header
-    sources, by_header = given.columns | guesses, {column.header: column for column in columns}
+        if {*built, *guesses}.isdisjoint([name, *_ALTERNATIVES.get(name, ())]):
+            matches = (each for pattern in patterns for each in free if re.search(pattern, normalise_header(each)))
+            if header := next((each for each in matches if fits(free[each])), None):
+                guesses[name] = free.pop(header).header
+    amounts = [each for each in free.values() if _may_be_amount(each)]
+    if amounts and {*built, *guesses}.isdisjoint(["ead", "drawn", "market_value"]):
+        guesses["ead"] = max(amounts, key=lambda column: column.maximum or 0).header
+    return guesses
+
+
+def _suggest_mapping(given: FileMapping, columns: Sequence[HeaderProfile], rows: int, found: FileFormat) -> FileMapping:
+    """`given`, which has the headers that were matched, with guesses for the main columns that it lacks."""
+    sources, by_header = given.columns | _guess_columns(given, columns), {column.header: column for column in columns}
     units = {
         name: unit
         for name, header in sources.items()
@@ -246,9 +237,8 @@ def _suggest_mapping(given: FileMapping, columns: Sequence[HeaderProfile], rows:
     }
     changes: dict[str, Any] = {"columns": sources, "units": units | given.units}
     if not given.keep:
-        changes["keep"] = tuple(
-            RowFilter(column=each.header, op="present") for each in columns if _is_sparse_security_code(each, rows)
-        )[:1]
+        codes = [each.header for each in columns if is_sparse_security_code(each.header, each.missing, rows)]
+        changes["keep"] = tuple(RowFilter(column=header, op="present") for header in codes[:1])
     return given.model_copy(update=changes | ({"sheet": found.sheet} if len(found.sheets) > 1 else {}))
 
 
@@ -260,11 +250,6 @@ def _find_own_grades(mapping: FileMapping, columns: Sequence[HeaderProfile]) -> 
     grades = tuple(each.value for each in column.values if normalise_rating(each.value) not in {*UNRATED, "NA"})
     agency = all(agency_notch(grade) or short_term_grade(grade) for grade in grades)
     return () if agency and not may_be_own_grades(grades) else grades
-
-
-def _is_sparse_security_code(column: HeaderProfile, rows: int) -> bool:
-    """Whether it is a security's code that a few rows lack, as cash does."""
-    return normalise_header(column.header) in SECURITY_CODES and is_small_minority(column.missing, rows)
 
 
 def _may_be_amount(column: HeaderProfile) -> bool:

@@ -15,6 +15,8 @@ from tailcap.portfolio.columns import COLUMNS
 from tailcap.tables.cells.declared import parse_column
 from tailcap.tables.cells.notation import as_text, mask
 
+AMOUNTS = ("ead", "drawn", "undrawn", "market_value", "nominal")
+_MAX_SUMMAND = 1e30  # past any bound, yet safe to add up
 _SKIP_MESSAGES = {
     "above": "Lines above the data.",
     "below_last_row": "Lines below the mapping's last_row.",
@@ -66,8 +68,8 @@ class Reconciliation(Schema):
 class RowReconciliation:
     """Keeps account of a file's lines. Each is skipped, excluded for one reason, or still `kept`."""
 
-    def __init__(self, table: FileTable, diagnostics: Diagnostics) -> None:
-        self.table, self.diagnostics = table, diagnostics
+    def __init__(self, table: FileTable, mapping: FileMapping, diagnostics: Diagnostics) -> None:
+        self.table, self.mapping, self.diagnostics = table, mapping, diagnostics
         self.accepted = table.data
         self.amounts: Floats | None = None
         """Of every line; NaN where there is none."""
@@ -90,23 +92,18 @@ class RowReconciliation:
         """Return diagnostics for a table of only the rows accepted so far. `diagnostics` are about every line."""
         return self.diagnostics.for_rows(None, self.table.lines[self.accepted])
 
-    def summarise(self, mapping: FileMapping) -> Reconciliation:
+    def summarise(self) -> Reconciliation:
         read = self._tally(self.table.data)
         accepted = self._tally(self.accepted) if self._excluded else read
-        controlled = (read if mapping.control_basis == "read" else accepted).amount
+        control_total, skipped = self.mapping.control_total, self.table.skipped.items()
+        controlled = (read if self.mapping.control_basis == "read" else accepted).amount
         return Reconciliation(
             read=read,
             accepted=accepted,
             excluded=tuple(self._exclusion(*each) for each in self._excluded),
-            skipped=tuple(
-                self._exclusion(reason, _SKIP_MESSAGES[reason], where)
-                for reason, where in self.table.skipped.items()
-                if where.any()
-            ),
-            control_total=mapping.control_total,
-            difference=None
-            if mapping.control_total is None or controlled is None
-            else controlled - mapping.control_total,
+            skipped=tuple(self._exclusion(reason, _SKIP_MESSAGES[reason], at) for reason, at in skipped if at.any()),
+            control_total=control_total,
+            difference=None if control_total is None or controlled is None else controlled - control_total,
             stated_total=self._stated_total(read),
         )
 
@@ -116,12 +113,11 @@ class RowReconciliation:
         which = np.zeros(at.size, dtype=np.int64)
         for index, (_, _, where) in enumerate(self._excluded):
             which[where[at]] = index
+        amounts = np.full(at.size, np.nan) if self.amounts is None else self.amounts[at]
         own = {
             "row": pl.Series(self.table.lines[at], dtype=pl.Int64),
             "reason": pl.Series([reason for reason, _, _ in self._excluded], dtype=pl.String).gather(which),
-            "amount": pl.Series(
-                np.full(at.size, np.nan) if self.amounts is None else self.amounts[at], nan_to_null=True
-            ),
+            "amount": pl.Series(amounts, nan_to_null=True),
         }
         for cells in self.table.cells[at].iter_columns():
             name = cells.name
@@ -171,10 +167,6 @@ def _check_control_total(reconciliation: Reconciliation, mapping: FileMapping, d
         diagnostics.error("control_total_differs", message, parameter="mapping.control_total", remedy=remedy)
 
 
-AMOUNTS = ("ead", "drawn", "undrawn", "market_value", "nominal")
-_MAX_SUMMAND = 1e30  # past any bound, yet safe to add up
-
-
 def exposure_amounts(table: pl.DataFrame) -> Floats:
     """`ead`, else drawn + ccf × undrawn, else the market value, else the nominal. With no `ccf`, only what is drawn."""
     amount = _read_numbers(table, "ead")
@@ -187,14 +179,12 @@ def exposure_amounts(table: pl.DataFrame) -> Floats:
     return amount
 
 
-def apply_row_rules(
-    cells: pl.DataFrame, builder: ColumnBuilder, mapping: FileMapping, tracker: RowReconciliation
-) -> pl.DataFrame:
+def apply_row_rules(cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowReconciliation) -> pl.DataFrame:
     """On every line, before validation: a row that is excluded need not be sound.
 
     Returns the columns of amounts, unless there was something to say of them, so that they need not be read again.
     """
-    scratch = Diagnostics()
+    mapping, scratch = tracker.mapping, Diagnostics()
     table = builder.build(cells, scratch, [*AMOUNTS, "ccf"])
     if table.is_empty():  # no column holds an amount, which is refused already
         return table
@@ -205,13 +195,11 @@ def apply_row_rules(
     if (mapping.negative or ("exclude" if tracker.table.document is None else "refuse")) == "exclude":
         tracker.exclude("negative", "the exposure is negative.", (amount < 0) & np.any(held, axis=0) & unused)
     _apply_rule("zero", mapping.zero, "the exposure is zero", (amount == 0) & unused, tracker)
-    _apply_rule(
-        "matured", mapping.matured, "the maturity has passed", _find_matured(cells, builder, mapping, tracker), tracker
-    )
+    _apply_rule("matured", mapping.matured, "the maturity has passed", _find_matured(cells, builder, tracker), tracker)
     return pl.DataFrame() if scratch.errors or scratch.warnings else table
 
 
-def check_amounts(accepted: pl.DataFrame, mapping: FileMapping, tracker: RowReconciliation) -> None:
+def check_amounts(accepted: pl.DataFrame, tracker: RowReconciliation) -> None:
     """Every accepted row needs an amount, and together they must meet the control total."""
     diagnostics, amounts = tracker.accepted_diagnostics(), exposure_amounts(accepted)
     if tracker.amounts is not None:
@@ -221,8 +209,8 @@ def check_amounts(accepted: pl.DataFrame, mapping: FileMapping, tracker: RowReco
     remedy = 'Give one, or leave such rows out with the mapping\'s keep and the test "present".'
     column = next(name for name in AMOUNTS if name in accepted.columns)
     diagnostics.error("missing_value", "This row has no amount.", np.isnan(amounts), column=column, remedy=remedy)
-    if mapping.control_total is not None and all(problem.code != "ragged_row" for problem in diagnostics.errors):
-        _check_control_total(tracker.summarise(mapping), mapping, diagnostics)
+    if tracker.mapping.control_total is not None and all(each.code != "ragged_row" for each in diagnostics.errors):
+        _check_control_total(tracker.summarise(), tracker.mapping, diagnostics)
 
 
 def _affects_amounts(problem: Problem) -> bool:
@@ -239,20 +227,17 @@ def _apply_rule(reason: str, rule: str, fact: str, where: Bools, tracker: RowRec
         tracker.diagnostics.warn(f"{reason}_kept", message, where & tracker.accepted)
 
 
-def _find_matured(
-    cells: pl.DataFrame, builder: ColumnBuilder, mapping: FileMapping, tracker: RowReconciliation
-) -> Bools:
+def _find_matured(cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowReconciliation) -> Bools:
     as_of, matured = builder.notation.as_of, np.zeros(cells.height, dtype=np.bool_)
-    if mapping.matured != "keep" and "maturity" in builder.plan.sources:
+    if tracker.mapping.matured != "keep" and "maturity" in builder.plan.sources:
         matured |= _read_numbers(builder.build(cells, Diagnostics(), ["maturity"]), "maturity") < 0
     if "maturity_date" in builder.plan.sources:
         if as_of is not None:
             given = builder.build(cells, Diagnostics(), ["maturity_date"]).to_series()
             matured |= mask(parse_column(given, COLUMNS["maturity_date"], Diagnostics(), builder.notation) < as_of)
-        elif mapping.matured != "keep":
-            tracker.diagnostics.error(
-                "missing_parameter", "The rule for matured rows needs the reporting date.", parameter="as_of"
-            )
+        elif tracker.mapping.matured != "keep":
+            message = "The rule for matured rows needs the reporting date."
+            tracker.diagnostics.error("missing_parameter", message, parameter="as_of")
     return matured
 
 

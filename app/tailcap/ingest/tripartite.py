@@ -1,27 +1,22 @@
 """FinDatEx's Tripartite Template (TPT) as an exposure table. Fields are matched by their numbers, as in version 7."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError
+from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.credit.day_counts import ACT_365
 from tailcap.ingest.column_builder import ColumnBuilder
 from tailcap.ingest.column_plan import joined_header
 from tailcap.ingest.reconciliation import RowReconciliation
-from tailcap.numerics.arrays import Bools
 from tailcap.tables.cells.declared import parse_column
-from tailcap.tables.cells.notation import as_text
+from tailcap.tables.cells.notation import Notation, as_text, mask, without
 from tailcap.tables.spec import Column, Kind
-
-ParseField = Callable[[str, Kind], pl.Series]
-"""Parses the column under a header in the file's own notation, and refuses the cells that it cannot."""
 
 _NUMBER = re.compile(r"\s*0*(\d{1,4}[a-z]?)(?:[_ .-]|$)", re.IGNORECASE)
 _TEXTS = ("1", "3", "4", "12", "13", "14", "16", "17", "17b", "21", "32", "46", "47", "49", "50", "52", "54")
@@ -63,31 +58,33 @@ _BANK_ACCOUNT = (_SUBCATEGORY == "71") & pl.coalesce("46", "47").is_not_null()
 _UNSIGNED_LIABILITY = _DERIVATIVE & (field("17b").str.to_uppercase() == "L") & (field("24") > 0)
 
 
-@dataclass(frozen=True, kw_only=True)
-class TripartiteTranslation:
-    columns: pl.DataFrame
-    """Under the exposure table's names, for the same rows in the same order."""
-    left_out: dict[str, Bools]
-    """By reason."""
-    name: str | None
-    as_of: date | None
-    currency: str | None
-
-
 def is_tripartite(headers: Sequence[str]) -> bool:
     """Whether field 12 is the CIC and field 24 a valuation. Numbered headers alone could be any questionnaire's."""
     found = _headers_by_number(headers)
     return "cic" in found.get("12", "").lower() and "valu" in found.get("24", "").lower()
 
 
-def _translate(table: pl.DataFrame, typed: ParseField, diagnostics: Diagnostics) -> TripartiteTranslation:
-    """`table` has the file's headers, and text cells that are null where they are empty."""
-    fields = _read_fields(table, typed)
+def add_tripartite_columns(
+    cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowReconciliation
+) -> tuple[pl.DataFrame, dict[str, object]]:
+    plan, accepted, diagnostics = builder.plan, tracker.accepted, tracker.accepted_diagnostics()
+    notation = replace(builder.notation, factors={}, currency=None)
+    fields = _read_fields(cells.select(plan.headers).filter(accepted), notation, diagnostics)
     repeated = _other_share_classes(fields)
-    accepted = fields.filter(~repeated)
-    if _sensitivities_are_amounts(accepted):
+    columns = _translate(fields, ~repeated, diagnostics)
+    options = _read_options(fields.filter(~repeated))
+    diagnostics.raise_errors()
+    indices = without(pl.Series(np.cumsum(accepted) - 1), ~accepted)  # each line's row in `fields`
+    tracker.exclude("template", "the position is repeated for another share class.", mask(repeated.gather(indices)))
+    added = [column for column in columns if column.name not in plan.sources]
+    plan.sources |= {column.name: {column.name: joined_header(column.name)} for column in added}
+    return cells.with_columns(column.gather(indices).alias(joined_header(column.name)) for column in added), options
+
+
+def _translate(fields: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnostics) -> list[pl.Series]:
+    if _sensitivities_are_amounts(fields.filter(accepted)):
         message = "Field 92 is mostly longer than the remaining term, so it holds no durations and is left out."
-        diagnostics.warn("credit_sensitivity_ignored", message, (fields["92"].is_not_null() & ~repeated).to_numpy())
+        diagnostics.warn("credit_sensitivity_ignored", message, mask(fields["92"].is_not_null() & accepted))
         fields = fields.with_columns(pl.lit(None, pl.Float64).alias("92"))
     value = pl.coalesce("24", field("26") * field("5"))
     owed = ~_DERIVATIVE & (_field_in("17b", "L") | _field_in("131", "L") | ((_CATEGORY == "0") & (value < 0)))
@@ -99,14 +96,17 @@ def _translate(table: pl.DataFrame, typed: ParseField, diagnostics: Diagnostics)
         **_credit_columns(value),
         **{f"sender_{name}": field(number) * field("5") for number, name in _SENDERS_CHARGES.items()},
     )
-    _warn(fields, columns, ~repeated, diagnostics)
-    return TripartiteTranslation(
-        columns=columns.select(each for each in columns if each.name == "market_value" or each.count()),
-        left_out={"The position is repeated for another share class.": repeated.to_numpy()},
-        name=next(iter(accepted["3"].drop_nulls().head(1)), None),
-        as_of=_single_value(accepted["6"], "valuation date"),
-        currency=_single_value(accepted["4"].str.to_uppercase(), "portfolio currency"),
-    )
+    _warn(fields, columns, accepted, diagnostics)
+    return [each for each in columns if each.name == "market_value" or each.count()]
+
+
+def _read_options(fields: pl.DataFrame) -> dict[str, object]:
+    name = " ".join(names[0].split()) if len(names := fields["3"].drop_nulls()) else None
+    return {
+        "name": truncate_for_message(name),
+        "as_of": _single_value(fields["6"], "valuation date"),
+        "currency": _single_value(fields["4"].str.to_uppercase(), "portfolio currency"),
+    }
 
 
 def _headers_by_number(headers: Sequence[str]) -> dict[str, str]:
@@ -114,14 +114,17 @@ def _headers_by_number(headers: Sequence[str]) -> dict[str, str]:
     return {match[1].lower(): header for match, header in matches if match}
 
 
-def _read_fields(table: pl.DataFrame, typed: ParseField) -> pl.DataFrame:
+def _read_fields(table: pl.DataFrame, notation: Notation, diagnostics: Diagnostics) -> pl.DataFrame:
     """Every field that is read, named by its number, and null throughout if the file lacks it."""
     headers = _headers_by_number(table.columns)
 
     def read(number: str, kind: Kind, dtype: type[pl.DataType]) -> pl.Series:
         if number not in headers:
             return pl.repeat(None, table.height, dtype=dtype, eager=True).alias(number)
-        return (table[headers[number]] if kind == "text" else typed(headers[number], kind)).cast(dtype).alias(number)
+        cells = table[headers[number]]
+        if kind == "text":
+            return notation.blanked(as_text(cells), text=True).alias(number)
+        return parse_column(cells, Column(cells.name, kind, ""), diagnostics, notation).cast(dtype).alias(number)
 
     return pl.DataFrame(
         [read(number, "text", pl.String) for number in (*_TEXTS, *_CREDIT_TEXTS)]
@@ -148,9 +151,8 @@ def _other_share_classes(fields: pl.DataFrame) -> pl.Series:
 
 def _sensitivities_are_amounts(fields: pl.DataFrame) -> bool:
     """Some senders fill field 92 with the change in value for one basis point. A small one would pass for years."""
-    term = (
-        ((field("39") - field("6")).dt.total_days() / ACT_365).clip(0, _LONGEST_DURATION).fill_null(_LONGEST_DURATION)
-    )
+    years = (field("39") - field("6")).dt.total_days() / ACT_365
+    term = years.clip(0, _LONGEST_DURATION).fill_null(_LONGEST_DURATION)
     too_long = (field("92").abs() > term + 1).filter(field("92") != 0)
     return bool(fields.select(too_long.mean() > 0.5).item())
 
@@ -273,9 +275,6 @@ def _credit_columns(value: pl.Expr) -> dict[str, pl.Expr]:
 
 
 def _warn(fields: pl.DataFrame, columns: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnostics) -> None:
-    def where(condition: pl.Expr) -> Bools:
-        return (fields.select(condition.fill_null(False)).to_series() & accepted).to_numpy()
-
     diagnostics.warn("tripartite_template", "The file is a Tripartite Template, and was read by its field numbers.")
     for code, message, condition in (
         ("market_value_derived", "Field 24 is empty, so the value is field 26 × field 5.", field("24").is_null()),
@@ -290,47 +289,17 @@ def _warn(fields: pl.DataFrame, columns: pl.DataFrame, accepted: pl.Series, diag
         ("bank_account", "CIC 71 is notes and coins, but this names an issuer, so it is cash at bank.", _BANK_ACCOUNT),
         ("sign_derived", "Field 17b marks this derivative as a liability, so it is negative.", _UNSIGNED_LIABILITY),
     ):
-        diagnostics.warn(code, message, where(condition))
-    held, stated = (
-        columns["market_value"].filter(accepted).sum(),
-        fields["5"].filter(accepted).drop_nulls().head(1).sum(),
-    )
-    if stated and abs(float(held) - float(stated)) > _NAV_TOLERANCE * abs(float(stated)):
-        message = f"The positions add up to {held:,.2f}, and field 5 gives a net asset value of {stated:,.2f}."
+        diagnostics.warn(code, message, mask(fields.select(condition).to_series() & accepted))
+    held = float(columns["market_value"].filter(accepted).sum())
+    net_assets = float(fields["5"].filter(accepted).drop_nulls().head(1).sum())
+    if net_assets and abs(held - net_assets) > _NAV_TOLERANCE * abs(net_assets):
+        message = f"The positions add up to {held:,.2f}, and field 5 gives a net asset value of {net_assets:,.2f}."
         diagnostics.warn("net_asset_value_differs", message)
 
 
-def _single_value(values: pl.Series, what: str) -> Any:
+def _single_value(values: pl.Series, what: str) -> object:
     distinct = values.drop_nulls().unique(maintain_order=True)
     if distinct.len() > 1:
         listed = ", ".join(distinct.head(5).cast(pl.String))
         raise InputError.of("invalid_value", f"The file has more than one {what}.", value=listed)
     return distinct.first()
-
-
-def add_tripartite_columns(
-    cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowReconciliation
-) -> tuple[pl.DataFrame, TripartiteTranslation]:
-    """`cells` with the translated columns, which join the plan where the mapping has none of their name.
-
-    Only the rows that `keep` has left are translated, since it may pick one fund of several.
-    """
-    plan, accepted = builder.plan, tracker.accepted
-    notation = replace(builder.notation, factors={}, currency=None)
-    text = pl.DataFrame(notation.blanked(as_text(cells[header].filter(accepted)), text=True) for header in plan.headers)
-
-    diagnostics = tracker.accepted_diagnostics()
-
-    def read(header: str, kind: Kind) -> pl.Series:
-        return parse_column(cells[header].filter(accepted), Column(header, kind, ""), diagnostics, notation)
-
-    translation = _translate(text, read, diagnostics)
-    diagnostics.raise_errors()
-    for message, where in translation.left_out.items():
-        left_out = np.zeros_like(accepted)
-        left_out[accepted] = where
-        tracker.exclude("template", message[:1].lower() + message[1:], left_out)
-    indices = pl.Series(np.where(accepted, np.cumsum(accepted) - 1.0, np.nan), nan_to_null=True).cast(pl.Int64)
-    added = [column for column in translation.columns.iter_columns() if column.name not in plan.sources]
-    plan.sources |= {column.name: {column.name: joined_header(column.name)} for column in added}
-    return cells.with_columns(column.gather(indices).alias(joined_header(column.name)) for column in added), translation

@@ -10,10 +10,10 @@ import polars as pl
 from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, Problem, parse, truncate_for_message
+from tailcap.core.errors import InputError, Problem, parse
 from tailcap.credit.ratings import RATING_SCALE
 from tailcap.ingest.column_builder import ColumnBuilder, create_column_builder
-from tailcap.ingest.column_plan import ColumnPlan, header_parts, match_known_column, plan_columns
+from tailcap.ingest.column_plan import ColumnPlan, header_parts, plan_columns
 from tailcap.ingest.files.content import read_content
 from tailcap.ingest.files.table import ExpectedContent, FileTable, read_table
 from tailcap.ingest.filters import apply_filter, describe_filter
@@ -23,9 +23,9 @@ from tailcap.ingest.plausibility import reject_ambiguous, warn_of_implausible, w
 from tailcap.ingest.reconciliation import AMOUNTS, Reconciliation, RowReconciliation, apply_row_rules, check_amounts
 from tailcap.ingest.tripartite import add_tripartite_columns, is_tripartite
 from tailcap.portfolio.columns import COLUMNS
-from tailcap.portfolio.names import with_keys_respelt
+from tailcap.portfolio.headers import match_known_column, warn_of_near_misses, with_keys_respelt
 from tailcap.portfolio.table import Portfolio, Terms
-from tailcap.portfolio.validation import validate_portfolio, warn_of_near_misses
+from tailcap.portfolio.validation import validate_portfolio
 from tailcap.tables.cells.notation import normalise_header, without
 from tailcap.tables.cells.undeclared import for_dataset
 
@@ -63,7 +63,7 @@ def read_portfolio(file: Path, options: UploadOptions, context: Context) -> Port
     """Read a file as a portfolio, or raise InputError. Warnings go to `context`, whose limits apply."""
     reader = UploadReader(file, options, context)
     portfolio, tracker = reader.read_portfolio()
-    summary = tracker.summarise(reader.mapping)
+    summary = tracker.summarise()
     return PortfolioUpload(reader.options.name, summary, tracker.excluded_rows(), reader.effective_mapping, portfolio)
 
 
@@ -71,8 +71,7 @@ def read_dataset(file: Path, options: UploadOptions, context: Context) -> Datase
     """Read a file as a dataset, or raise InputError. Warnings go to `context`, whose limits apply."""
     reader = UploadReader(file, options, context)
     dataset, tracker = reader.read_dataset()
-    summary = tracker.summarise(reader.mapping)
-    return DatasetUpload(reader.options.name, summary, tracker.excluded_rows(), reader.mapping, dataset)
+    return DatasetUpload(reader.options.name, tracker.summarise(), tracker.excluded_rows(), reader.mapping, dataset)
 
 
 class UploadReader:
@@ -109,18 +108,16 @@ class UploadReader:
             cells, builder, tracker = self._join_and_filter(table, plan)
             if is_tripartite(plan.headers) and tracker.accepted.any():
                 cells, builder = self._translate_tripartite(cells, builder, tracker)
-            ready = apply_row_rules(cells, builder, mapping, tracker)
-            diagnostics, remaining = (
-                tracker.accepted_diagnostics(),
-                [name for name in plan.sources if name not in ready],
-            )
+            amounts = apply_row_rules(cells, builder, tracker)
+            diagnostics = tracker.accepted_diagnostics()
+            remaining = [name for name in plan.sources if name not in amounts]
             rest = builder.build(_accepted_cells(cells, tracker), diagnostics, remaining)
             built = pl.DataFrame(
-                rest[name] if name in rest else ready[name].filter(tracker.accepted) for name in plan.sources
+                rest[name] if name in rest else amounts[name].filter(tracker.accepted) for name in plan.sources
             )
             if built.is_empty():
                 diagnostics.raise_errors()
-            check_amounts(built, mapping, tracker)
+            check_amounts(built, tracker)
             warn_of_unidentified(built, plan, diagnostics)
             reject_ambiguous(built, mapping, builder.notation.factors, diagnostics)
             # The units have been applied. Validation needs to know only that they were stated.
@@ -186,19 +183,18 @@ class UploadReader:
 
     def _fill_options(self, in_file: Mapping[str, object]) -> None:
         """Take from the file the options that the request left out."""
-        stated = {name: value for name, value in self.options if value is not None}
-        self.options = parse(UploadOptions, {**in_file, **stated})
+        given = {name: value for name, value in self.options if value is not None}
+        self.options = parse(UploadOptions, {**in_file, **given})
 
     def _translate_tripartite(
         self, cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowReconciliation
     ) -> tuple[pl.DataFrame, ColumnBuilder]:
         """Add a Tripartite Template's translated columns, and take its name, date and currency."""
-        cells, found = add_tripartite_columns(cells, builder, tracker)
-        if self.options.currency and found.currency and self.options.currency != found.currency:
-            message = f"The template's amounts are in {found.currency}."
+        cells, in_file = add_tripartite_columns(cells, builder, tracker)
+        if self.options.currency and in_file["currency"] not in (None, self.options.currency):
+            message = f"The template's amounts are in {in_file['currency']}."
             raise InputError.of("wrong_currency", message, parameter="currency", value=self.options.currency)
-        name = truncate_for_message(found.name and " ".join(found.name.split()))
-        self._fill_options({"name": name, "as_of": found.as_of, "currency": found.currency})
+        self._fill_options(in_file)
         notation = replace(builder.notation, as_of=self.terms.as_of, currency=self.terms.currency)
         return cells, replace(builder, notation=notation)
 
@@ -208,7 +204,7 @@ class UploadReader:
         """Return every line's cells with the joined columns, the builder, and the rows after the mapping's `keep`."""
         diagnostics = self.diagnostics.for_rows(None, table.lines)
         builder = create_column_builder(table, plan, self.mapping, self.terms, diagnostics)
-        self.tracker = tracker = RowReconciliation(table, diagnostics)
+        self.tracker = tracker = RowReconciliation(table, self.mapping, diagnostics)
         cells, unmatched_by_join = table.cells, []
         for join in self.mapping.joins:
             cells, unmatched = apply_join(join, cells, table, builder, self.context)

@@ -66,7 +66,7 @@ def read_default_risk(
     pd = np.where(own, default_probability(portfolio, parameters, context, own), np.nan)
     if parameters.survival_curve is not None:
         curve = context.resolve(SURVIVAL_CURVE, parameters.survival_curve)
-        curves = from_survival(curve, _segments(portfolio, curve, context.diagnostics, needed))
+        curves = from_survival(curve, _find_segments(portfolio, curve, context.diagnostics, needed))
         risk = DefaultRisk(curves, portfolio.numbers("loan_age", 0))
         _warn_of_short_curve(portfolio, risk, context.diagnostics, needed)
     else:
@@ -75,9 +75,8 @@ def read_default_risk(
         risk = DefaultRisk(from_transitions(transitions, places, _LONGEST_TERM), new)
     context.diagnostics.raise_errors()
     first_year = risk.yearly_hazards(1)[:, 0]
-    context.diagnostics.warn(
-        "pd_from_curve", "pd is missing, and comes from the first year of the row's curve.", needed & ~own
-    )
+    message = "pd is missing, and comes from the first year of the row's curve."
+    context.diagnostics.warn("pd_from_curve", message, needed & ~own)
     return _scale_to_own_pds(risk, first_year, pd, context.diagnostics), np.where(own, pd, -np.expm1(-first_year))
 
 
@@ -92,45 +91,41 @@ def matrix_grades(
     diagnostics.error("invalid_value", message, in_default, column="rating", values=portfolio.text("rating"))
     diagnostics.raise_errors()
     if by_pd.any():
-        places[by_pd] = nearest_grades(transitions.over(1, diagnostics)[:-1, -1], pd[by_pd])
-        diagnostics.warn(
-            "grade_from_pd", "The row has no rating, and migrates as the grade with the nearest PD.", by_pd
-        )
+        places[by_pd] = _find_nearest_grades(transitions.over(1, diagnostics)[:-1, -1], pd[by_pd])
+        message = "The row has no rating, and migrates as the grade with the nearest PD."
+        diagnostics.warn("grade_from_pd", message, by_pd)
     return np.where(needed, places, 0)
 
 
-def nearest_grades(grade_pds: Floats, pd: Floats) -> Ints:
+def _find_nearest_grades(grade_pds: Floats, pd: Floats) -> Ints:
     """Return the position in `grade_pds` that is nearest to each PD, by their ratio."""
     order = np.argsort(grade_pds, kind="stable")
     logs = np.log(np.maximum(grade_pds[order], _TINY_PD))
     return order[np.searchsorted((logs[1:] + logs[:-1]) / 2, np.log(np.maximum(pd, _TINY_PD)))]
 
 
-def _segments(portfolio: Portfolio, curve: SurvivalCurve, diagnostics: Diagnostics, needed: Bools) -> Ints:
+def _find_segments(portfolio: Portfolio, curve: SurvivalCurve, diagnostics: Diagnostics, needed: Bools) -> Ints:
     names = portfolio.text("pd_curve").fill_null(portfolio.text("rating"))
     by_name = {name: at for at, name in enumerate(curve.segments)}
     by_grade = grade_finder(list(curve.segments), portfolio.own_grades)
     places = map_text(names, lambda name: by_name[name] if name in by_name else by_grade(name))
-    lost, overall = needed & np.isnan(places), curve.place_of(None)
+    unmatched, overall = needed & np.isnan(places), curve.place_of(None)
     if overall is None:
         remedy = f"Its segments are: {truncate_for_message(', '.join(curve.segments))}."
         message = "survival_curve has no segment for this row."
-        diagnostics.error("unknown_segment", message, lost, column="pd_curve", values=names, remedy=remedy)
+        diagnostics.error("unknown_segment", message, unmatched, column="pd_curve", values=names, remedy=remedy)
     elif curve.segments:
-        diagnostics.warn(
-            "overall_curve", "survival_curve has no segment for the row, which takes the overall curve.", lost
-        )
+        message = "survival_curve has no segment for the row, which takes the overall curve."
+        diagnostics.warn("overall_curve", message, unmatched)
     return np.nan_to_num(places, nan=overall or 0).astype(np.int64)
 
 
 def _warn_of_short_curve(portfolio: Portfolio, risk: DefaultRisk, diagnostics: Diagnostics, needed: Bools) -> None:
     times, hazards = risk.curves.times, risk.curves.hazards
     flat = (hazards[:, -1] == hazards[:, -2])[risk.curves.curve]
-    diagnostics.warn(
-        "curve_ends_flat",
-        f"The row's curve has no defaults in its last step, so it has none after {times[-2]:g} years either.",
-        needed & flat & ~(risk.age + portfolio.numbers("maturity") <= times[-1]),
-    )
+    outlives = ~(risk.age + portfolio.numbers("maturity") <= times[-1])
+    message = f"The row's curve has no defaults in its last step, so it has none after {times[-2]:g} years either."
+    diagnostics.warn("curve_ends_flat", message, needed & flat & outlives)
 
 
 def _scale_to_own_pds(risk: DefaultRisk, first_year: Floats, pd: Floats, diagnostics: Diagnostics) -> DefaultRisk:
@@ -138,11 +133,8 @@ def _scale_to_own_pds(risk: DefaultRisk, first_year: Floats, pd: Floats, diagnos
     aged = ~np.isnan(pd) & (risk.age > 0)
     curves = risk.curves.anchored(np.where(aged, np.nan, pd), diagnostics)
     flat = aged & (first_year < _TINY_PD)
-    message = (
-        "The curve has no defaults in the loan's next year, so it cannot be scaled to pd. pd holds for every year."
-    )
-    diagnostics.warn("constant_hazard", message, flat)
+    message = "The curve has no defaults in the loan's next year, so it cannot be scaled to pd."
+    diagnostics.warn("constant_hazard", f"{message} pd holds for every year.", flat)
     scale = np.where(aged, hazard_of(1 - pd) / np.where(flat | ~aged, 1, first_year), curves.scale)
-    return DefaultRisk(
-        replace(curves, curve=np.where(flat, len(curves.hazards) - 1, curves.curve), scale=scale), risk.age
-    )
+    curve = np.where(flat, len(curves.hazards) - 1, curves.curve)
+    return DefaultRisk(replace(curves, curve=curve, scale=scale), risk.age)

@@ -28,7 +28,7 @@ from tailcap.tables.view import TableView
 
 def exposure_at_default(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | None = None) -> Floats:
     """Return `ead`, else drawn + ccf × undrawn, else the market value, else the nominal."""
-    needed = _rows(portfolio, needed)
+    needed = rows_or_all(portfolio, needed)
     ead = portfolio.numbers("ead")
     if not (needed & np.isnan(ead)).any():
         return ead
@@ -37,28 +37,21 @@ def exposure_at_default(portfolio: Portfolio, diagnostics: Diagnostics, needed: 
     no_factor = needed & facility & (undrawn > 0) & ~portfolio.given("ccf")
     diagnostics.error("missing_value", "An undrawn amount needs its conversion factor.", no_factor, column="ccf")
     converted = portfolio.numbers("drawn", 0) + portfolio.numbers("ccf", 0) * undrawn
-    ead = _fill_missing(ead, np.where(facility, converted, np.nan), needed, diagnostics, "ead", "drawn + ccf × undrawn")
+    ead = fill_missing(ead, np.where(facility, converted, np.nan), needed, diagnostics, "ead", "drawn + ccf × undrawn")
     for other in ("market_value", "nominal"):
-        ead = _fill_missing(ead, portfolio.numbers(other), needed, diagnostics, "ead", other)
-    remedy = "Give ead, or leave the row out."
-    diagnostics.error(
-        "out_of_range",
-        "An exposure cannot be negative.",
-        needed & (ead < 0),
-        column="market_value",
-        values=ead,
-        remedy=remedy,
-    )
+        ead = fill_missing(ead, portfolio.numbers(other), needed, diagnostics, "ead", other)
+    message, remedy = "An exposure cannot be negative.", "Give ead, or leave the row out."
+    diagnostics.error("out_of_range", message, needed & (ead < 0), column="market_value", values=ead, remedy=remedy)
     require(portfolio, diagnostics, "ead", needed & np.isnan(ead), "Give ead, drawn, market_value or nominal.")
     return ead
 
 
 def market_value(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | None = None) -> Floats:
     """Return `market_value`, else `ead`, else what is drawn, else the nominal."""
-    needed = _rows(portfolio, needed)
+    needed = rows_or_all(portfolio, needed)
     value = portfolio.numbers("market_value")
     for other in ("ead", "drawn", "nominal"):
-        value = _fill_missing(value, portfolio.numbers(other), needed, diagnostics, "market_value", other)
+        value = fill_missing(value, portfolio.numbers(other), needed, diagnostics, "market_value", other)
     require(portfolio, diagnostics, "market_value", needed & np.isnan(value), "Give market_value, ead or nominal.")
     return value
 
@@ -72,7 +65,7 @@ def matrix_states(
     matrix: Transitions, portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | None = None
 ) -> Ints:
     """Return each row's position in the matrix's ratings, or MISSING."""
-    needed, ratings, rated = _rows(portfolio, needed), portfolio.text("rating"), portfolio.given("rating")
+    needed, ratings, rated = rows_or_all(portfolio, needed), portfolio.text("rating"), portfolio.given("rating")
     found = map_text(ratings, grade_finder(matrix.ratings, portfolio.own_grades, last_is_default=True))
     require(portfolio, diagnostics, "rating", needed & ~rated, "A transition matrix starts from a rating.")
     message, unknown = "The transition matrix has no row for this rating.", needed & rated & np.isnan(found)
@@ -104,23 +97,20 @@ def default_probability(
 ) -> Floats:
     """Return the scorecard's PD if one is named, else `pd`, else that of the rating. A defaulted row's is 1."""
     in_default = defaulted(portfolio)
-    needed = _rows(portfolio, needed) & ~in_default
-    denied = in_default & ~portfolio.flags("defaulted", True)
-    context.diagnostics.warn(
-        "default_overrides_flag", "defaulted is false, but a PD of 1 or an agency's D is a default.", denied
-    )
+    needed = rows_or_all(portfolio, needed) & ~in_default
+    message = "defaulted is false, but a PD of 1 or an agency's D is a default."
+    context.diagnostics.warn("default_overrides_flag", message, in_default & ~portfolio.flags("defaulted", True))
     pd = portfolio.numbers("pd")
     if parameters.scorecard is not None:
-        pd = _scored(portfolio, parameters.scorecard.run_id, context)
+        pd = _predict_pds(portfolio, parameters.scorecard.run_id, context)
         context.diagnostics.warn("pd_from_scorecard", "pd is the scorecard's.", needed)
     if (needed & np.isnan(pd) & portfolio.given("rating")).any():
         scale, ratings = rating_scale(portfolio, parameters, context), portfolio.text("rating")
         by_rating = map_text(ratings, lambda rating: scale.pd.get(scale.grade_of(rating) or ""))
-        pd = _fill_missing(pd, by_rating, needed, context.diagnostics, "pd", "rating")
+        pd = fill_missing(pd, by_rating, needed, context.diagnostics, "pd", "rating")
         off_scale = needed & np.isnan(pd) & portfolio.given("rating")
-        context.diagnostics.error(
-            "unknown_rating", "The rating scale has no PD for this.", off_scale, column="rating", values=ratings
-        )
+        message = "The rating scale has no PD for this rating."
+        context.diagnostics.error("unknown_rating", message, off_scale, column="rating", values=ratings)
         needed = needed & ~off_scale
     require(portfolio, context.diagnostics, "pd", needed & np.isnan(pd), "Give pd or rating.")
     return np.where(in_default, 1.0, pd)
@@ -130,20 +120,23 @@ def loss_given_default(
     portfolio: Portfolio, parameters: PortfolioParameters, context: Context, needed: Bools | None = None
 ) -> Floats:
     """Return `lgd`, else that of the seniority."""
-    needed = _rows(portfolio, needed)
+    needed = rows_or_all(portfolio, needed)
     lgd = portfolio.numbers("lgd")
     if (needed & np.isnan(lgd)).any():
         table = context.resolve(LGD_TABLE, parameters.lgd_table)
         by_seniority = map_text(portfolio.text("seniority", "senior"), table.lgd.get)
-        lgd = _fill_missing(lgd, by_seniority, needed, context.diagnostics, "lgd", "seniority")
-        require(
-            portfolio,
-            context.diagnostics,
-            "lgd",
-            needed & np.isnan(lgd),
-            "Give lgd, or add the seniority to lgd_table.",
-        )
+        lgd = fill_missing(lgd, by_seniority, needed, context.diagnostics, "lgd", "seniority")
+        remedy = "Give lgd, or add the seniority to lgd_table."
+        require(portfolio, context.diagnostics, "lgd", needed & np.isnan(lgd), remedy)
     return lgd
+
+
+def validate_lgd_deviation(lgd: Floats, deviation: Floats, diagnostics: Diagnostics) -> None:
+    """Log an error for each standard deviation that no LGD between 0 and 1 with this mean can have."""
+    message = "No LGD between 0 and 1 with this mean has so large a standard deviation."
+    remedy = "Give at most √(lgd × (1 − lgd))."
+    too_large = deviation * deviation > lgd * (1 - lgd) * (1 + 1e-9)
+    diagnostics.error("out_of_range", message, too_large, column="lgd_sd", values=deviation, remedy=remedy)
 
 
 def priced_bonds(portfolio: Portfolio) -> Bools:
@@ -171,12 +164,12 @@ def years_until(view: TableView, column: str, as_of: date | None, needed: Bools)
 def remaining_term(portfolio: Portfolio, diagnostics: Diagnostics, wanted: Bools | None = None) -> Floats:
     """Return `maturity`, else the years to `maturity_date`, which are 0 once it has passed, else NaN."""
     maturity = portfolio.numbers("maturity")
-    wanted = _rows(portfolio, wanted) & np.isnan(maturity)
+    wanted = rows_or_all(portfolio, wanted) & np.isnan(maturity)
     if not wanted.any():
         return maturity
     by_date = years_until(portfolio, "maturity_date", portfolio.terms.as_of, wanted)
     diagnostics.warn("matured", "maturity_date has passed, so the remaining term is 0.", wanted & (by_date < 0))
-    return _fill_missing(maturity, np.maximum(by_date, 0), wanted, diagnostics, "maturity", "maturity_date")
+    return fill_missing(maturity, np.maximum(by_date, 0), wanted, diagnostics, "maturity", "maturity_date")
 
 
 def euros_per_unit(portfolio: Portfolio, rule: str) -> float:
@@ -215,11 +208,11 @@ def require(view: TableView, diagnostics: Diagnostics, column: str, missing: Boo
         diagnostics.error("missing_value", "This row needs a value here.", missing, column=column, remedy=remedy)
 
 
-def _rows(portfolio: Portfolio, needed: Bools | None) -> Bools:
+def rows_or_all(portfolio: Portfolio, needed: Bools | None) -> Bools:
     return np.ones(len(portfolio), dtype=np.bool_) if needed is None else needed
 
 
-def _fill_missing(
+def fill_missing(
     values: Floats, others: Floats, needed: Bools, diagnostics: Diagnostics, column: str, origin: str
 ) -> Floats:
     taken = np.isnan(values) & ~np.isnan(others)
@@ -227,20 +220,8 @@ def _fill_missing(
     return np.where(taken, others, values) if taken.any() else values
 
 
-def _scored(portfolio: Portfolio, run_id: str, context: Context) -> Floats:
+def _predict_pds(portfolio: Portfolio, run_id: str, context: Context) -> Floats:
     run = context.load_run(run_id)
     if run.calculation.predict is None:
         raise InputError.of("wrong_run", f"A {run.model} run gives no PDs.", parameter="scorecard", value=run_id)
     return run.calculation.predict(run, portfolio, context.diagnostics)
-
-
-def validate_lgd_deviation(lgd: Floats, deviation: Floats, diagnostics: Diagnostics) -> None:
-    """Log an error for each standard deviation that no LGD between 0 and 1 with this mean can have."""
-    diagnostics.error(
-        "out_of_range",
-        "No LGD between 0 and 1 with this mean has so large a standard deviation.",
-        deviation * deviation > lgd * (1 - lgd) * (1 + 1e-9),
-        column="lgd_sd",
-        values=deviation,
-        remedy="Give at most √(lgd × (1 − lgd)).",
-    )

@@ -8,7 +8,7 @@ from tailcap.core.errors import InputError, parse
 from tailcap.core.schema import Fraction, Schema
 from tailcap.portfolio.columns.general import SENIORITIES
 from tailcap.tables.cells.declared import match_choice
-from tailcap.tables.keyed import DEVIATION, by_key, headers_like
+from tailcap.tables.numeric import DEVIATION, by_key, headers_like
 
 _LOSS, _RECOVERY = "(mean|average)?(lgd|lossgivendefault)", "(mean|average)?recovery(rate)?"
 

@@ -91,9 +91,8 @@ class StressTreatment(Generic[P]):
         """Write into the portfolio what a parameter would overrule after a shock, and name those parameters."""
         if parameters.scorecard is None:
             return portfolio, ()
-        return portfolio.with_columns({"pd": inputs.default_probability(portfolio, parameters, context)}), (
-            "scorecard",
-        )
+        pd = inputs.default_probability(portfolio, parameters, context)
+        return portfolio.with_columns({"pd": pd}), ("scorecard",)
 
     def derived_columns(self, prepared_inputs: Any) -> Mapping[str, Floats | pl.Series]:
         """Return the columns that the model derives and that a stress test can group by."""

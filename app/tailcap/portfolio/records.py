@@ -15,9 +15,9 @@ from tailcap.core.errors import InputError
 from tailcap.core.limits import Limits
 from tailcap.credit.ratings import RatingScale
 from tailcap.portfolio.columns import COLUMNS
-from tailcap.portfolio.names import AMERICAN, with_keys_respelt
+from tailcap.portfolio.headers import AMERICAN, warn_of_near_misses, with_keys_respelt
 from tailcap.portfolio.table import Portfolio, Terms
-from tailcap.portfolio.validation import validate_portfolio, warn_of_near_misses
+from tailcap.portfolio.validation import validate_portfolio
 from tailcap.tables.cells.notation import storable
 from tailcap.tables.cells.undeclared import as_given, for_dataset
 from tailcap.tables.spec import usable_name
@@ -37,12 +37,9 @@ def portfolio_from_records(
     columns = records_as_columns(records, context)
     if any(given.name in AMERICAN for given in columns):
         columns = records_as_columns([with_keys_respelt(record) for record in records], context)
-    warn_of_near_misses(
-        [given.name for given in columns if given.name not in COLUMNS], [c.name for c in columns], context.diagnostics
-    )
-    table = pl.DataFrame(
-        [given if given.name in COLUMNS else as_given(given, context.diagnostics) for given in columns]
-    )
+    names = [given.name for given in columns]
+    warn_of_near_misses([name for name in names if name not in COLUMNS], names, context.diagnostics)
+    table = pl.DataFrame([each if each.name in COLUMNS else as_given(each, context.diagnostics) for each in columns])
     return validate_portfolio(table, terms or Terms(), scale, context.diagnostics)
 
 

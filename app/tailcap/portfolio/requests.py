@@ -42,9 +42,8 @@ def prepare_request(
     """Validate a request. Return the prepared calculation, and the id of its portfolio or dataset if stored."""
     source, parameters = _parse_request(calculation, request)
     if isinstance(source, PortfolioSource):
-        return prepare(
-            calculation, _load_portfolio(source, parameters, context), parameters, context
-        ), source.portfolio_id
+        portfolio = _load_portfolio(source, parameters, context)
+        return prepare(calculation, portfolio, parameters, context), source.portfolio_id
     if isinstance(source, TableSource):
         return prepare(calculation, load_dataset(source, context), parameters, context), source.dataset_id
     return prepare(calculation, None, parameters, context), None

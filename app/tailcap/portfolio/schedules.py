@@ -5,7 +5,7 @@ import numpy as np
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.credit.schedules import ANNUITY, Schedules
 from tailcap.numerics.arrays import Bools, Floats
-from tailcap.portfolio.inputs import remaining_term, require
+from tailcap.portfolio.inputs import fill_missing, remaining_term, require, rows_or_all
 from tailcap.portfolio.table import Portfolio
 
 
@@ -20,9 +20,7 @@ def contract_rate(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools)
     rate, frequency = portfolio.numbers("interest_rate"), payment_frequency(portfolio)
     nominal = frequency * np.expm1(np.log1p(portfolio.numbers("effective_rate")) / frequency)
     for origin, other in (("coupon", portfolio.numbers("coupon")), ("effective_rate", nominal)):
-        taken = np.isnan(rate) & ~np.isnan(other)
-        diagnostics.warn("interest_rate_derived", f"interest_rate is missing, and comes from {origin}.", taken & needed)
-        rate = np.where(taken, other, rate)
+        rate = fill_missing(rate, other, needed, diagnostics, "interest_rate", origin)
     require(portfolio, diagnostics, "interest_rate", needed & np.isnan(rate), "Give interest_rate or effective_rate.")
     return rate
 
@@ -33,7 +31,7 @@ def read_schedules(
     """Return each row's terms. A `needed` row (all by default) must have a term and, if an annuity, a rate or
     `rate`.
     """
-    needed = np.ones(len(portfolio), dtype=np.bool_) if needed is None else needed
+    needed = rows_or_all(portfolio, needed)
     kind = portfolio.codes("amortisation", "bullet").astype(np.int64)
     maturity = remaining_term(portfolio, diagnostics, needed)
     require(portfolio, diagnostics, "maturity", needed & np.isnan(maturity), "Give maturity or maturity_date.")

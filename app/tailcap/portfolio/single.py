@@ -10,7 +10,7 @@ from tailcap.core.context import Context
 from tailcap.core.schema import MAX_AMOUNT
 from tailcap.credit.ratings import RatingScale, agency_notch
 from tailcap.portfolio.columns import COLUMNS, code_length
-from tailcap.portfolio.names import near_miss
+from tailcap.portfolio.headers import near_miss
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.tables.backends import Backend, RecordBackend

@@ -1,7 +1,5 @@
 """Validates a table of exposures into a Portfolio, and reports every invalid cell."""
 
-from collections.abc import Collection
-
 import numpy as np
 import polars as pl
 
@@ -16,7 +14,6 @@ from tailcap.credit.ratings import (
     short_term_grade,
 )
 from tailcap.portfolio.columns import COLUMNS, code_length
-from tailcap.portfolio.names import near_miss
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.tables.cells.declared import parse_column
 from tailcap.tables.cells.notation import Notation, distinct, mask, without
@@ -41,21 +38,13 @@ def validate_portfolio(
         raise InputError.of("empty", "There are no exposures.")
     ids, numbered = _validate_ids(table, diagnostics, notation)
     diagnostics = diagnostics.for_rows(ids, diagnostics.lines)
-    columns = [ids]
-    for given in table.iter_columns():
-        if given.name in COLUMNS and given.name != "id":
-            columns.append(validate_column(given, COLUMNS[given.name], diagnostics, scale, notation))
-        elif given.name != "id":
-            columns.append(given)
+    columns = [
+        validate_column(given, COLUMNS[given.name], diagnostics, scale, notation) if given.name in COLUMNS else given
+        for given in table.iter_columns()
+        if given.name != "id"
+    ]
     diagnostics.raise_errors()
-    return Portfolio(pl.DataFrame(columns), terms, scale, numbered)
-
-
-def warn_of_near_misses(others: Collection[str], known: Collection[str], diagnostics: Diagnostics) -> None:
-    """Warn of unknown columns that resemble a known one. A misspelt `lgd` would otherwise be silently ignored."""
-    for name in others:
-        if (intended := near_miss(name)) is not None and intended not in known:
-            diagnostics.warn("unknown_column", f"No model reads the column {name}. If it means {intended}, rename it.")
+    return Portfolio(pl.DataFrame([ids, *columns]), terms, scale, numbered)
 
 
 def _validate_ids(table: pl.DataFrame, diagnostics: Diagnostics, notation: Notation | None) -> tuple[pl.Series, bool]:
@@ -67,10 +56,9 @@ def _validate_ids(table: pl.DataFrame, diagnostics: Diagnostics, notation: Notat
     if len(given) > 1 and not np.diff(np.sort(given.hash().to_numpy())).all():  # far quicker than comparing text
         repeated = mask(~given.is_first_distinct() & given.is_not_null())
         composite = 'Make the id of several columns in the mapping: "columns": {"id": [header, header]}.'
-        remedy, about_rows = None if notation is None else composite, diagnostics.for_rows(given, diagnostics.lines)
-        about_rows.error(
-            "repeated_id", "An earlier row has this id.", repeated, column="id", values=given, remedy=remedy
-        )
+        message, remedy = "An earlier row has this id.", None if notation is None else composite
+        by_id = diagnostics.for_rows(given, diagnostics.lines)
+        by_id.error("repeated_id", message, repeated, column="id", values=given, remedy=remedy)
     if not given.has_nulls():
         return given, False
     numbers = _row_numbers(table.height)

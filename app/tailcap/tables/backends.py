@@ -13,7 +13,7 @@ from tailcap.core.errors import InputError
 from tailcap.numerics.arrays import MISSING, Array, Bools, Ints
 from tailcap.numerics.factorise import choice_codes, encode_text, factorise
 from tailcap.tables.cells.declared import parse_column
-from tailcap.tables.cells.notation import as_labels
+from tailcap.tables.cells.notation import as_text
 from tailcap.tables.spec import Column
 
 EPOCH = date(1970, 1, 1)
@@ -101,7 +101,7 @@ class RawBackend(FrameBackend):
         """Validate and convert the given rows of a column, or all."""
         cells = require_scalars(self.table[column.name])
         if column.kind == "text":
-            return FrameBackend(as_labels(cells).to_frame()).array(column, rows)
+            return FrameBackend(as_text(cells).to_frame()).array(column, rows)
         cells, diagnostics = cells if rows is None else cells.gather(rows), select_rows(self.diagnostics, rows)
         parsed = parse_column(cells if cells.count() else cells.cast(pl.String), column, diagnostics)
         values = FrameBackend(parsed.to_frame()).array(column, None)

@@ -10,7 +10,7 @@ import polars as pl
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.numerics.arrays import MISSING, Array, Bools, Floats, Ints, or_zero
 from tailcap.tables.backends import Backend, require_scalars
-from tailcap.tables.cells.notation import as_labels
+from tailcap.tables.cells.notation import as_text
 from tailcap.tables.spec import TableSpec
 
 _Read = Callable[[str, Ints | None], Array]
@@ -157,7 +157,7 @@ class TableView:
             return pl.repeat(absent, self.size, dtype=pl.String, eager=True).alias(name)
         cells = self.series(name)
         if self._bound:
-            cells = as_labels(require_scalars(cells))
+            cells = as_text(require_scalars(cells))
         return cells.fill_null(absent) if absent is not None and cells.has_nulls() else cells
 
     def nowhere(self) -> Bools:

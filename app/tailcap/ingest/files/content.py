@@ -7,7 +7,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Literal
 
@@ -22,6 +22,9 @@ Container = Literal["text", "xlsx", "xls", "parquet"]
 DAMAGE_ERRORS = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, RuntimeError, UnicodeError)
 
 _CHUNK = 2**22
+_BATCH_ROWS = 100_000
+_STARTS_AS_JSON = re.compile(rb'\s*+(//[^\n]*+\s*+)*+(\{|\[\s*[\[\]{"0-9-])')
+_OBJECT_A_LINE = re.compile(rb"\s*\{[^\n]*\}[ \t]*\n\s*\{")
 _FORMAT_REMEDY = "Upload CSV, TSV, XLSX, XLS, Parquet or JSON, as it is or in gzip."
 _UNSUPPORTED_SIGNATURES = {
     rb"%PDF": "a PDF document",
@@ -35,7 +38,7 @@ _UNSUPPORTED_SIGNATURES = {
 class FileContent:
     container: Container
     data: bytes
-    compressed: bool = False
+    compressed: bool
 
 
 def read_content(file: Path, limits: Limits) -> FileContent:
@@ -43,11 +46,8 @@ def read_content(file: Path, limits: Limits) -> FileContent:
     data = file.read_bytes()
     try:
         unpacked = _decompress(data, limits)
-        return (
-            _detect_format(data, limits)
-            if unpacked is None
-            else replace(_detect_format(unpacked, limits), compressed=True)
-        )
+        content = data if unpacked is None else unpacked
+        return FileContent(_detect_format(content, limits), content, compressed=unpacked is not None)
     except InputError:
         raise
     except (*DAMAGE_ERRORS, ValueError) as error:
@@ -83,27 +83,22 @@ def _read_within_limit(opened: Callable[[], IO[bytes] | gzip.GzipFile], limits: 
         return stream.read(size)
 
 
-def _detect_format(data: bytes, limits: Limits) -> FileContent:
+def _detect_format(data: bytes, limits: Limits) -> Container:
     if data.startswith(b"PK\x03\x04"):
         files = zipfile.ZipFile(io.BytesIO(data)).infolist()
         if not any(each.filename.lower() == "xl/workbook.xml" for each in files):
             message = "This is a zip archive of several files, or a workbook that is not XLSX."
             raise InputError.of("unknown_format", message, remedy=_FORMAT_REMEDY)
         limits.check("max_unpacked_bytes", sum(each.file_size for each in files), remedy="Save the sheet as CSV")
-        return FileContent("xlsx", data)
+        return "xlsx"
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        return FileContent("xls", data)
+        return "xls"
     if data.startswith(b"PAR1"):
-        return FileContent("parquet", data)
+        return "parquet"
     for signature, name in _UNSUPPORTED_SIGNATURES.items():
         if re.match(signature, data):
             raise InputError.of("unknown_format", f"This file is {name}.", remedy=_FORMAT_REMEDY)
-    return FileContent("text", data)
-
-
-_BATCH_ROWS = 100_000
-_STARTS_AS_JSON = re.compile(rb'\s*+(//[^\n]*+\s*+)*+(\{|\[\s*[\[\]{"0-9-])')
-_OBJECT_A_LINE = re.compile(rb"\s*\{[^\n]*\}[ \t]*\n\s*\{")
+    return "text"
 
 
 def is_json(text: bytes) -> bool:

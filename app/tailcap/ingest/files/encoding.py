@@ -25,10 +25,10 @@ _REMEDY = 'Give it in the mapping, such as "encoding": "cp1250".'
 
 
 def convert_to_utf8(
-    data: bytes, stated: str | None, expected: Collection[str], diagnostics: Diagnostics
+    data: bytes, given: str | None, expected: Collection[str], diagnostics: Diagnostics
 ) -> tuple[bytes, str]:
     """The text, and the encoding that it had. `expected` are headers that a mapping names."""
-    encoding = stated or _detect_unicode(data)
+    encoding = given or _detect_unicode(data)
     if encoding is None and data.isascii():
         return _normalise_lines(data), "utf-8"
     if encoding is None and _can_decode(data, "utf-8"):
@@ -36,9 +36,8 @@ def convert_to_utf8(
     if encoding is None:
         _reject_binary(data)
         encoding = _guess_encoding(data, expected)
-        diagnostics.warn(
-            "encoding_guessed", f"The file is not UTF-8, and is read as {encoding}. If that is wrong: {_REMEDY}"
-        )
+        message = f"The file is not UTF-8, and is read as {encoding}. If that is wrong: {_REMEDY}"
+        diagnostics.warn("encoding_guessed", message)
     text = unicodedata.normalize("NFC", _decode(data, encoding).lstrip("\ufeff"))
     return _normalise_lines(text.encode(errors="replace")), encoding
 

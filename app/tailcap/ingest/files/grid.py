@@ -11,6 +11,10 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.numerics.arrays import Ints
 from tailcap.tables.spec import usable_name
 
+Row = Sequence[str | None]
+SEARCHED_ROWS = 200
+_NUMBER_OR_DATE = re.compile(r"[-+(]?[$€£]?[0-9][0-9.,'/: \u00a0T-]*([eE][+-]?[0-9]+)? ?[%)€Z]?|-?\.[0-9]+")
+
 
 @dataclass(frozen=True, eq=False)
 class CellGrid:
@@ -28,11 +32,6 @@ def trim_cells(cells: pl.DataFrame) -> pl.DataFrame:
     return cells.with_columns(pl.when(text != "").then(text).name.keep())
 
 
-Row = Sequence[str | None]
-SEARCHED_ROWS = 200
-_NUMBER_OR_DATE = re.compile(r"[-+(]?[$€£]?[0-9][0-9.,'/: \u00a0T-]*([eE][+-]?[0-9]+)? ?[%)€Z]?|-?\.[0-9]+")
-
-
 def find_header_row(rows: Sequence[Row], known: Callable[[str], bool]) -> tuple[int, bool]:
     """Where the table starts among the first `rows`, and whether that row is a header.
 
@@ -44,9 +43,8 @@ def find_header_row(rows: Sequence[Row], known: Callable[[str], bool]) -> tuple[
     least = 0.8 * typical[len(typical) * 3 // 4]
     full = [at for at, row in enumerate(rows) if sizes[at] + (row[0] is None and sizes[at] > 1) >= least]
     data = next((at for at in full if any(map(looks_numeric, rows[at]))), None)
-    names = [
-        sum(cell is not None and known(cell) for cell in row) for row in rows[: (full[0] if data is None else data) + 1]
-    ]
+    candidates = rows[: (full[0] if data is None else data) + 1]
+    names = [sum(cell is not None and known(cell) for cell in row) for row in candidates]
     best = names.index(max(names))
     if names[best] > 1 or (names[best] and best in full):
         return best, True

@@ -99,34 +99,27 @@ class ExpectedContent:
 
 
 def read_table(content: FileContent, mapping: FileMapping, expected: ExpectedContent, context: Context) -> FileTable:
+    diagnostics, limits = context.diagnostics, context.limits
     if content.container == "xlsx" or content.container == "xls":
-        workbook = WorkbookReader(content, context.limits)
-        sheet = _choose_sheet(workbook, mapping, expected, context.diagnostics)
-        found = FileFormat(
-            format=content.container, compressed=content.compressed, sheet=sheet, sheets=tuple(workbook.sheets)
-        )
-        return replace(
-            parse_grid(workbook.read_grid(sheet), found, mapping, expected.known, context.diagnostics),
-            workbook=workbook,
-        )
+        workbook = WorkbookReader(content, limits)
+        sheet, sheets = _choose_sheet(workbook, mapping, expected, diagnostics), tuple(workbook.sheets)
+        found = FileFormat(format=content.container, compressed=content.compressed, sheet=sheet, sheets=sheets)
+        table = parse_grid(workbook.read_grid(sheet), found, mapping, expected.known, diagnostics)
+        return replace(table, workbook=workbook)
     if content.container == "parquet":
         found = FileFormat(format="parquet", compressed=content.compressed)
-        return _from_typed_frame(read_parquet(content.data, context.limits), found, context.diagnostics)
-    text, encoding = convert_to_utf8(content.data, mapping.encoding, expected.headers, context.diagnostics)
+        return _from_typed_frame(read_parquet(content.data, limits), found, diagnostics)
+    text, encoding = convert_to_utf8(content.data, mapping.encoding, expected.headers, diagnostics)
     found = FileFormat(format="json", compressed=content.compressed, encoding=encoding)
     if is_json(text):
-        records, document = read_json(text, expected.rows_key, context.limits)
-        return replace(
-            _from_typed_frame(pl.DataFrame(records_as_columns(records, context)), found, context.diagnostics),
-            document=document,
-        )
+        records, document = read_json(text, expected.rows_key, limits)
+        table = _from_typed_frame(pl.DataFrame(records_as_columns(records, context)), found, diagnostics)
+        return replace(table, document=document)
     if not text or text.isspace():
         raise InputError.of("empty", "The file is empty.")
     separator = mapping.separator or detect_separator(text)
     found = found.model_copy(update={"format": "csv", "separator": separator})
-    return parse_grid(
-        read_delimited(text, separator, context.limits), found, mapping, expected.known, context.diagnostics
-    )
+    return parse_grid(read_delimited(text, separator, limits), found, mapping, expected.known, diagnostics)
 
 
 def parse_grid(
@@ -142,11 +135,11 @@ def parse_grid(
     cells = grid.cells.rename(dict(zip(grid.cells.columns, make_column_names(given, diagnostics), strict=True)))
     lines, widths = grid.lines, grid.widths
     first = max(int(lines[start]) + has_header, mapping.first_row or 0)
-    found = found.model_copy(update={"header_row": int(lines[start]) if has_header else 0})
+    header_row = int(lines[start]) if has_header else 0
     if has_header:
         cells, lines = pl.concat([cells[:start], cells[start + 1 :]], rechunk=False), np.delete(lines, start)
     low, high = np.searchsorted(lines, [first, (mapping.last_row or lines.max(initial=0)) + 1]).tolist()
-    indices: dict[str, Any] = {"above": slice(low), "below_last_row": slice(max(low, high), None)}
+    indices: dict[str, slice | Ints] = {"above": slice(low), "below_last_row": slice(max(low, high), None)}
     unit_row = _find_unit_row(cells[low:high]) if has_header else {}
     if unit_row:
         low += 1
@@ -156,13 +149,12 @@ def parse_grid(
         no_data = find_non_data_lines(cells[low:high], headers, notation)
         indices |= {reason: np.array(at) + low for reason, at in no_data.items()}
     skipped = {reason: _mask(len(lines), at) for reason, at in indices.items()}
-    found = found.model_copy(update={"decimal": mapping.decimal or notation.seen_decimal})
+    found = found.model_copy(update={"header_row": header_row, "decimal": mapping.decimal or notation.seen_decimal})
     diagnostics = diagnostics.for_rows(None, lines)
     if POSSIBLE_TOTAL in skipped:
-        message = (
-            "These lines are read as data, though they look like totals. The mapping's last_row or keep drops them."
-        )
-        diagnostics.warn("may_be_total", message, skipped.pop(POSSIBLE_TOTAL))
+        message = "These lines are read as data, though they look like totals."
+        remedy = "The mapping's last_row or keep drops them."
+        diagnostics.warn("may_be_total", f"{message} {remedy}", skipped.pop(POSSIBLE_TOTAL))
     table = FileTable(cells=cells, lines=lines, format=found, notation=notation, skipped=skipped, unit_row=unit_row)
     if widths is not None:
         header_width = max(int(widths[start]), len(mapping.headers or ())) if has_header else None
@@ -176,9 +168,7 @@ def parse_grid(
 
 def _from_typed_frame(cells: pl.DataFrame, found: FileFormat, diagnostics: Diagnostics) -> FileTable:
     names = make_column_names(cells.columns, diagnostics)
-    cells = trim_cells(
-        pl.DataFrame(column.alias(name) for column, name in zip(cells.get_columns(), names, strict=True))
-    )
+    cells = trim_cells(pl.DataFrame(column.alias(name) for column, name in zip(cells, names, strict=True)))
     notation = _detect_notation(cells, found, FileMapping())
     return FileTable(cells=cells, lines=np.arange(1, cells.height + 1), format=found, notation=notation)
 
@@ -214,21 +204,17 @@ def _choose_sheet(
         message = f"Several sheets could hold the table: {', '.join(best[:200])}."
         diagnostics.error("ambiguous_sheet", message, parameter="mapping.sheet", remedy=remedy)  # a dry run goes on
     elif len(scores) > 1:
-        diagnostics.warn(
-            "sheet_chosen", f"Of {len(scores)} sheets, only {best[0]} is read. The mapping's sheet names another."
-        )
+        message = f"Of {len(scores)} sheets, only {best[0]} is read. The mapping's sheet names another."
+        diagnostics.warn("sheet_chosen", message)
     return best[0]
 
 
 def _drop_blank_rows(grid: CellGrid) -> CellGrid:
-    if grid.cells.width and not all(column.has_nulls() for column in grid.cells.iter_columns()):
-        filled = None
-    elif grid.cells.width:
-        filled = grid.cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy()
-    if grid.cells.is_empty() or (filled is not None and not filled.any()):
+    if all(column.null_count() == len(column) for column in grid.cells):
         raise InputError.of("empty", "The file is empty.")
-    if filled is None:
+    if not all(column.has_nulls() for column in grid.cells):
         return grid
+    filled = grid.cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy()
     return CellGrid(grid.cells.filter(filled), grid.lines[filled], None if grid.widths is None else grid.widths[filled])
 
 
@@ -258,15 +244,13 @@ def _find_unit_row(cells: pl.DataFrame) -> dict[str, str]:
 
 
 def _check_first_row(table: FileTable, diagnostics: Diagnostics) -> None:
-    first = [
-        column[0] is not None and column.count() == 1 for column in table.sample.get_columns()[-2:] if len(column) > 20
-    ]
-    if first == [True, True]:
+    last_two = table.sample.get_columns()[-2:]
+    if len(last_two) == 2 and all(len(each) > 20 and each[0] is not None and each.count() == 1 for each in last_two):
         message = "The first row alone fills the last columns. If it is no data, give the mapping's first_row."
         diagnostics.warn("first_row_differs", message)
 
 
-def _mask(size: int, indices: Any) -> Bools:
+def _mask(size: int, indices: slice | Ints) -> Bools:
     where = np.zeros(size, dtype=np.bool_)
     where[indices] = True
     return where
@@ -286,12 +270,9 @@ def _find_ragged_rows(table: FileTable, widths: Ints, header_width: int | None, 
     diagnostics.error("ragged_row", f"This row has more cells than the table's {width} columns.", long, remedy=remedy)
     short = data & (widths < min(width, typical))
     if short.sum() == 1 and typical >= width and data.sum() > 2:
-        message = (
-            f"This row alone has fewer cells than the table's {width} columns: it is cut short, or a value is lost."
-        )
-        diagnostics.error(
-            "ragged_row", message, short, remedy="Complete it, or end the table with the mapping's last_row."
-        )
+        message = f"This row alone has fewer cells than the table's {width} columns: it is cut short, or lacks a value."
+        remedy = "Complete it, or end the table with the mapping's last_row."
+        diagnostics.error("ragged_row", message, short, remedy=remedy)
         return long | short
     diagnostics.warn("short_row", "These rows have fewer cells than the header, so their last are empty.", short)
     return long

@@ -101,14 +101,10 @@ def _find_candidates(table: pl.DataFrame, headers: Row, typical: _TypicalRow, no
         candidate |= _says_total(columns[index])
     if headers[0] is not None:
         candidate |= mask(columns[0] == headers[0])
-    gaps = sum(
-        (
-            columns[index].is_null().to_numpy().astype(np.int16)
-            for index in typical.filled
-            if columns[index].has_nulls()
-        ),
-        np.zeros(table.height, dtype=np.int16),
-    )
+    gaps = np.zeros(table.height, dtype=np.bool_)
+    for index in typical.filled:
+        if columns[index].has_nulls():
+            gaps |= columns[index].is_null().to_numpy()
     if (at := np.flatnonzero(gaps)).size:
         sparse = _blank_missing(table[at], notation)
         candidate[at] |= sparse.select(pl.sum_horizontal(pl.all().is_not_null())).to_series().to_numpy() <= 1
@@ -182,7 +178,7 @@ class _RunningSums:
     """Tells whether a line's amount is the sum of the rows above it, back to the top or to an earlier line."""
 
     def __init__(self, table: pl.DataFrame, typical: _TypicalRow, notation: Notation) -> None:
-        self._table, self._usual, self._notation = table, typical, notation
+        self._table, self._typical, self._notation = table, typical, notation
         self._skipped: list[int] = []
         self._running: list[tuple[Floats, Floats]] | None = None
 
@@ -195,7 +191,7 @@ class _RunningSums:
     def may_be_sum(self, row: Row) -> bool:
         """A quick test that spares a large table: a sum is at least half the median for each row, and is no rate."""
         rows = self._table.height - 1
-        for index in self._usual.numeric:
+        for index in self._typical.numeric:
             some = self._numbers(self._table.to_series(index)[:rows].gather_every(rows // _SAMPLE + 1))
             last = self._numbers(pl.Series([row[index]], dtype=pl.String))[0]
             if last > 1 and some.any() and last > max(some.max(), 0.25 * rows * np.median(some)):
@@ -219,7 +215,9 @@ class _RunningSums:
         """The three columns of largest numbers, and their running sums. Small whole numbers add up by chance."""
         if self._running is None:
             columns = self._table.get_columns()
-            sizes = {index: np.abs(self._numbers(columns[index].head(_SAMPLE))).mean() for index in self._usual.numeric}
+            sizes = {
+                index: np.abs(self._numbers(columns[index].head(_SAMPLE))).mean() for index in self._typical.numeric
+            }
             largest = sorted(sizes, key=sizes.__getitem__, reverse=True)[:3]
             amounts = [self._numbers(columns[index]) for index in largest if index == largest[0] or sizes[index] > 100]
             self._running = [(values, np.append(0, np.cumsum(values))) for values in amounts]

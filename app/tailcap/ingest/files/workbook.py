@@ -43,10 +43,8 @@ class WorkbookReader:
         for index, name in enumerate(self.sheets, 1):
             if sheet == index or str(sheet).strip().casefold() == name.strip().casefold():
                 return name
-        remedy = f"Its sheets are: {', '.join(self.sheets[:200])}."
-        raise InputError.of(
-            "unknown_sheet", "The workbook has no such sheet.", parameter=parameter, value=sheet, remedy=remedy
-        )
+        message, remedy = "The workbook has no such sheet.", f"Its sheets are: {', '.join(self.sheets[:200])}."
+        raise InputError.of("unknown_sheet", message, parameter=parameter, value=sheet, remedy=remedy)
 
     def read_grid(self, sheet: str) -> CellGrid:
         with _translate_damage():
@@ -55,10 +53,9 @@ class WorkbookReader:
             check_shape(loaded.height - 1, loaded.width, self._limits)
             cells = self._with_exact_numbers(sheet, loaded.to_polars())
             for given, info in zip(cells.get_columns(), loaded.selected_columns, strict=True):
-                if found := {
-                    row: text for row, text in error_cells.get(info.absolute_index, {}).items() if row < len(given)
-                }:
-                    cells = cells.with_columns(given.scatter(sorted(found), [found[row] for row in sorted(found)]))
+                texts = error_cells.get(info.absolute_index, {})
+                if rows := sorted(row for row in texts if row < len(given)):
+                    cells = cells.with_columns(given.scatter(rows, [texts[row] for row in rows]))
         cells = cells.select(pl.all().str.normalize("NFC").str.replace_all("\0", "", literal=True))
         return CellGrid(trim_cells(cells), np.arange(1, cells.height + 1))
 

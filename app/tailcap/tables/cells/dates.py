@@ -1,13 +1,12 @@
 """Dates as people write them. Each distinct spelling is read once."""
 
 import re
-from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 import polars as pl
 
-from tailcap.tables.cells.notation import Notation, distinct
+from tailcap.tables.cells.notation import Notation, distinct, map_cells
 
 ORDERS = ("DMY", "MDY", "YMD")
 _TIME = r"(?i)[T, ]+[0-9]{1,2}:[0-9]{2}(:[0-9]{2}([.,][0-9]+)?)? ?([AP]M)? ?(Z|UTC|GMT|[+-][0-9]{2}(:?[0-9]{2})?)?$"
@@ -84,9 +83,9 @@ def parse_dates(cells: pl.Series, notation: Notation, *, declared: bool = True) 
     ambiguous_texts = {text for other in others for text in spellings if other[text] != first[text]}
     days = {text: day for text, day in first.items() if day is not None and text not in ambiguous_texts}
     return ParsedDates(
-        _map_cells(cells, days, lambda day: day.value, pl.Date()),
+        map_cells(cells, {text: day.value for text, day in days.items()}, pl.Date()),
         cells.is_in(list(ambiguous_texts)) if ambiguous_texts else None,
-        _map_cells(cells, days, lambda day: day.assumed, pl.String()),
+        map_cells(cells, {text: day.assumed for text, day in days.items()}, pl.String()),
     )
 
 
@@ -126,13 +125,6 @@ def _best_orders(readings: dict[str, dict[str, ParsedDate | None]]) -> dict[str,
     """Keep the orders under which most cells are dates."""
     counts = {order: sum(day is not None for day in days.values()) for order, days in readings.items()}
     return {order: days for order, days in readings.items() if counts[order] == max(counts.values())}
-
-
-def _map_cells(
-    cells: pl.Series, days: dict[str, ParsedDate], part: Callable[[ParsedDate], object], dtype: pl.DataType
-) -> pl.Series:
-    old, new = pl.Series(list(days), dtype=pl.String), pl.Series([part(day) for day in days.values()], dtype=dtype)
-    return cells.replace_strict(old, new, default=None, return_dtype=dtype)
 
 
 @dataclass(frozen=True)
@@ -185,8 +177,6 @@ class _DateParser:
         if len(year) == 2:
             full = self.first_year + (int(year) - self.first_year) % 100
             return ParsedDate(date(full, int(month), int(day or 1)), "century")
-        return (
-            ParsedDate(date(int(year), int(month), int(day or 1)), None if day else "day")
-            if int(year) >= 1000
-            else None
-        )
+        if int(year) < 1000:
+            return None
+        return ParsedDate(date(int(year), int(month), int(day or 1)), None if day else "day")

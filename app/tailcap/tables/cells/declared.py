@@ -6,14 +6,14 @@ With no notation, as for inline records, only plain numbers and ISO dates are re
 import json
 import re
 import unicodedata
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.tables.cells.dates import first_year, iso_dates, parse_dates
-from tailcap.tables.cells.notation import Notation, as_text, distinct, mask, without
+from tailcap.tables.cells.notation import Notation, as_text, distinct, map_cells, mask, without
 from tailcap.tables.cells.numbers import (
     CURRENCY_CODES,
     CURRENCY_SIGNS,
@@ -42,6 +42,7 @@ _UNIT_REMEDIES = {
 }
 _DECIMAL_REMEDY = 'Give the decimal mark in the mapping: "decimal": "." or ",".'
 _ORDER_REMEDY = 'Give the order in the mapping: "date_format": "DMY", "MDY" or "YMD".'
+_PATTERN_REMEDY = 'Correct it, or give its pattern in the mapping, such as "date_format": "%d%m%Y".'
 _MAX_WEIGHTS, _MAX_WEIGHT_CELLS = 1000, 10**8
 
 
@@ -50,9 +51,8 @@ def parse_column(
 ) -> pl.Series:
     """Return the cells in their column's type. A cell that does not fit is logged as an error, and becomes null."""
     if column.numeric:
-        return _validate_bounds(
-            parse_number_column(given, column, diagnostics, notation), given, column, diagnostics, notation
-        )
+        values = parse_number_column(given, column, diagnostics, notation)
+        return _validate_bounds(values, given, column, diagnostics, notation)
     if notation is not None:
         given = notation.blanked(given, text=column.kind == "text" or "none" in column.choices)
     match column.kind:
@@ -68,6 +68,14 @@ def parse_column(
         invalid = ~given.is_finite() if given.dtype.is_float() else given.is_not_null()
         _log_error(diagnostics, given, invalid, "This must be text.")
     return as_text(given)
+
+
+def parse_columns(table: pl.DataFrame, columns: Mapping[str, Column], diagnostics: Diagnostics) -> pl.DataFrame:
+    """Return the table with each of `columns` that it has in its kind's type, as `parse_column` gives it."""
+    return pl.DataFrame(
+        parse_column(given, columns[given.name], diagnostics) if given.name in columns else given
+        for given in table.iter_columns()
+    )
 
 
 def parse_number_column(
@@ -120,8 +128,8 @@ def _in_own_unit(
     notation: Notation,
 ) -> pl.Series:
     """Apply units. A sign in the cell overrides the column's unit, and one that does not suit it empties the cell."""
-    stated = notation.factors.get(values.name)
-    result = scaled(values, stated or 1)
+    factor = notation.factors.get(values.name)
+    result = scaled(values, factor or 1)
     if signs is None:
         return result
     allowed = {"rate": RATE_SIGNS, "number": RATE_SIGNS, "years": TERM_SIGNS}.get(column.kind, {})
@@ -134,7 +142,7 @@ def _in_own_unit(
             currencies.append(sign)
         else:
             result = without(result, here)
-    if stated is None and not notation.native and signs.is_in(list(RATE_SIGNS)).any():
+    if factor is None and not notation.native and signs.is_in(list(RATE_SIGNS)).any():
         message = "Other cells of this column have a percent sign, and this has none."
         remedy = f'Give its unit in the mapping: "units": {{"{values.name}": "percent"}} or "fraction".'
         _log_error(diagnostics, given, signs.is_null() & (values != 0), message, remedy, "ambiguous_unit")
@@ -168,7 +176,7 @@ def _flags(given: pl.Series, diagnostics: Diagnostics) -> pl.Series:
     if given.dtype == pl.Boolean:
         return given
     cells = as_text(given)
-    values = _map_distinct(cells, lambda text: FLAGS.get(text.strip().lower()), pl.Boolean())
+    values = map_cells(cells, {text: FLAGS.get(text.strip().lower()) for text in distinct(cells)}, pl.Boolean())
     _log_error(diagnostics, cells, values.is_null() & cells.is_not_null(), "This must be true or false.")
     return values
 
@@ -183,9 +191,10 @@ def match_choice(text: str, choices: Sequence[str]) -> str | None:
 
 
 def _choices(cells: pl.Series, column: Column, diagnostics: Diagnostics, notation: Notation | None) -> pl.Series:
-    if set(distinct(cells)) <= set(column.choices):
+    spellings = distinct(cells)
+    if set(spellings) <= set(column.choices):
         return cells
-    values = _map_distinct(cells, lambda text: match_choice(text, column.choices), pl.String())
+    values = map_cells(cells, {text: match_choice(text, column.choices) for text in spellings}, pl.String())
     message = f"This must be one of: {', '.join(column.choices)}."
     remedy = None if notation is None else "Translate it with the mapping's values, or list the header in its ignore."
     _log_error(diagnostics, cells, values.is_null() & cells.is_not_null(), message, remedy)
@@ -207,12 +216,8 @@ def _dates(given: pl.Series, diagnostics: Diagnostics, notation: Notation | None
             cells = without(cells, read.ambiguous)
         if read.assumed is not None:
             _warn_of_assumed_dates(read.assumed, diagnostics, notation)
-    remedy = (
-        None if notation is None else 'Correct it, or give its pattern in the mapping, such as "date_format": "%d%m%Y".'
-    )
-    _log_error(
-        diagnostics, cells, values.is_null() & cells.is_not_null(), "This must be a date, such as 2026-12-31.", remedy
-    )
+    message, remedy = "This must be a date, such as 2026-12-31.", None if notation is None else _PATTERN_REMEDY
+    _log_error(diagnostics, cells, values.is_null() & cells.is_not_null(), message, remedy)
     return values
 
 
@@ -252,9 +257,9 @@ def _from_objects(cells: pl.Series, diagnostics: Diagnostics) -> pl.DataFrame:
         return pl.DataFrame()
     if not names:
         return pl.DataFrame()
-    places = _map_distinct(cells, dict(zip(objects, range(len(objects)), strict=True)).get, pl.UInt32())
+    indices = map_cells(cells, {text: index for index, text in enumerate(objects)}, pl.UInt32())
     return pl.DataFrame(
-        pl.Series(name, [weights.get(name) for weights in objects.values()], dtype=pl.Float64).gather(places)
+        pl.Series(name, [weights.get(name) for weights in objects.values()], dtype=pl.Float64).gather(indices)
         for name in names
     )
 
@@ -270,12 +275,6 @@ def _weights_in(text: str) -> dict[str, float] | None:
     return weights if all(type(weight) is float and usable_name(name) for name, weight in weights.items()) else None
 
 
-def _map_distinct(cells: pl.Series, value_of: Callable[[str], object], dtype: pl.DataType) -> pl.Series:
-    old = pl.Series(distinct(cells), dtype=pl.String)
-    new = pl.Series([value_of(text) for text in old], dtype=dtype)
-    return cells.replace_strict(old, new, default=None, return_dtype=dtype)
-
-
 def _log_error(
     diagnostics: Diagnostics,
     cells: pl.Series,
@@ -286,11 +285,3 @@ def _log_error(
 ) -> None:
     if where.any():
         diagnostics.error(code, message, mask(where), column=cells.name, values=cells, remedy=remedy)
-
-
-def parse_columns(table: pl.DataFrame, columns: Mapping[str, Column], diagnostics: Diagnostics) -> pl.DataFrame:
-    """Return the table with each of `columns` that it has in its kind's type, as `parse_column` gives it."""
-    return pl.DataFrame(
-        parse_column(given, columns[given.name], diagnostics) if given.name in columns else given
-        for given in table.iter_columns()
-    )

@@ -58,10 +58,16 @@ def without(cells: pl.Series, where: pl.Series | Bools) -> pl.Series:
 
 
 def distinct(cells: pl.Series) -> list[str]:
-    # Python is quicker on the single row of a quote.
     """Return the sorted distinct values, without null."""
+    # Python is quicker on the single row of a quote.
     values = set(cells.to_list()) if len(cells) < 100 else cells.unique().to_list()
     return sorted(value for value in values if value is not None)
+
+
+def map_cells(cells: pl.Series, values: Mapping[str, object], dtype: pl.DataType) -> pl.Series:
+    """Return the entry of `values` for each cell of text, or null if it has none."""
+    old, new = pl.Series(list(values), dtype=pl.String), pl.Series(list(values.values()), dtype=dtype)
+    return cells.replace_strict(old, new, default=None, return_dtype=dtype)
 
 
 def as_text(cells: pl.Series) -> pl.Series:
@@ -82,7 +88,4 @@ def normalise_header(header: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold())
 
 
-def as_labels(values: pl.Series) -> pl.Series:
-    """Values as text, with a whole number spelt the same whether it was read as a number or as text."""
-    text = values.cast(pl.String)
-    return text.str.strip_suffix(".0") if values.dtype.is_float() else text
+as_labels = as_text

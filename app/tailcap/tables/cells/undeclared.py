@@ -9,10 +9,9 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.tables.cells.dates import iso_dates, parse_dates
 from tailcap.tables.cells.declared import parse_column, parse_number_column
 from tailcap.tables.cells.notation import Notation, as_text, mask, without
-from tailcap.tables.spec import Column, Kind
+from tailcap.tables.spec import Column
 
 CellType = Literal["text", "number", "date", "flag"]
-_KINDS: dict[str, Kind] = {"text": "text", "date": "date", "flag": "flag"}
 _NAMES_A_CODE = re.compile(r"(?i:(^|[\W_])(id|cusip|sedol|isin|iban))$|[a-z]I[dD]$")
 _CODE = r"^[+-]?(0[0-9]+|[0-9]{16,})$"  # as a number it would lose its zeros or its last digits
 _NOT_A_NUMBER = ["NaN", "nan", "NAN"]
@@ -45,17 +44,16 @@ def inferred(given: pl.Series, diagnostics: Diagnostics, notation: Notation, *, 
     if insist and all(problem.code.startswith("ambiguous") for problem in trial.errors):
         return stated(cells, cell_type, diagnostics, notation)
     message = f"{given.name} is kept as text, though most of it is {cell_type}s. {first.value}: {first.message}"
-    diagnostics.warn(
-        "kept_as_text", f"{message} {first.remedy or ''}".strip(), mask(values.is_null() & cells.is_not_null())
-    )
+    unparsed = mask(values.is_null() & cells.is_not_null())
+    diagnostics.warn("kept_as_text", f"{message} {first.remedy or ''}".strip(), unparsed)
     return notation.blanked(given, text=True)
 
 
-def stated(given: pl.Series, cell_type: str, diagnostics: Diagnostics, notation: Notation | None) -> pl.Series:
+def stated(given: pl.Series, cell_type: CellType, diagnostics: Diagnostics, notation: Notation | None) -> pl.Series:
     """Return the column in the type that the mapping gives it."""
     if cell_type == "number":
         return parse_number_column(given, Column(given.name, "number", ""), diagnostics, notation)
-    return parse_column(as_text(given), Column(given.name, _KINDS[cell_type], ""), diagnostics, notation)
+    return parse_column(as_text(given), Column(given.name, cell_type, ""), diagnostics, notation)
 
 
 def likely_type(cells: pl.Series, notation: Notation) -> CellType:
