@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from tailcap.tables.cells.dates import parse_dates
 from tailcap.tables.cells.notation import Notation
-from tailcap.tables.cells.numbers import parse_numbers, scaled
+from tailcap.tables.cells.numbers import apply_factor, parse_numbers
 
 STYLES = [(".", ""), (".", ","), (".", " "), (".", "'"), (",", ""), (",", "."), (",", "\u00a0"), (",", "\u202f")]
 NEGATIVES = ["-{}", "({})", "{}-", "−{}", "-€ {}", "€-{}"]
@@ -53,7 +53,7 @@ def test_a_column_has_one_decimal_mark():
 
 @given(st.decimals(0, 100, places=5))
 def test_a_percentage_is_the_number_that_its_fraction_is(value):
-    assert scaled(pl.Series([float(value)]), 0.01).item() == float(value / Decimal(100))
+    assert apply_factor(pl.Series([float(value)]), 0.01).item() == float(value / Decimal(100))
 
 
 @given(st.lists(st.text("0123456789.,-+() e%/:€JanT", max_size=12), min_size=1, max_size=5))

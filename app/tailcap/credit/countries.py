@@ -34,8 +34,8 @@ _NO_CODE = 2**30
 
 def text_code(text: str) -> int:
     """Return a country or a currency as a number, so that arrays of them compare quickly."""
-    spelt = text.strip().upper().encode(errors="replace")
-    return int.from_bytes(spelt, "big") if len(spelt) <= _CODE_BYTES else _NO_CODE | crc32(spelt) % _NO_CODE
+    encoded = text.strip().upper().encode(errors="replace")
+    return int.from_bytes(encoded, "big") if len(encoded) <= _CODE_BYTES else _NO_CODE | crc32(encoded) % _NO_CODE
 
 
 def code_text(code: int) -> str:

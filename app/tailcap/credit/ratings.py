@@ -13,7 +13,7 @@ from tailcap.core.assumptions import AssumptionKind, Preset
 from tailcap.core.errors import parse
 from tailcap.core.schema import Fraction, Name, Schema
 from tailcap.numerics.arrays import MISSING, Floats
-from tailcap.tables.numeric import DEVIATION, by_key
+from tailcap.tables.numeric import DEVIATION, read_rates_by_key
 
 LETTER_GRADES = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC", "D")
 NOTCHES = (
@@ -175,7 +175,7 @@ def _scale_from_table(table: pl.DataFrame) -> RatingScale:
         "pd": "(1y?|one|12m?|annual|mid|mean|ttc)?(pd|probabilityofdefault|default(probability|rate))(1y?|12m?|mid)?",
         "pd_volatility": f"(pd)?({DEVIATION})",
     }
-    return parse(RatingScale, by_key(table, headers), under="rating_scale")
+    return parse(RatingScale, read_rates_by_key(table, headers), under="rating_scale")
 
 
 RATING_SCALE: AssumptionKind[RatingScale] = AssumptionKind(

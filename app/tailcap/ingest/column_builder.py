@@ -15,14 +15,14 @@ from tailcap.ingest.files.grid import SEARCHED_ROWS, looks_numeric
 from tailcap.ingest.files.table import FileTable
 from tailcap.ingest.mapping import FileMapping
 from tailcap.portfolio.columns import general
-from tailcap.portfolio.records import cell_text
+from tailcap.portfolio.records import format_cell
 from tailcap.portfolio.table import Terms
 from tailcap.tables.cells.dates import ORDERS
 from tailcap.tables.cells.declared import parse_column, parse_number_column
-from tailcap.tables.cells.notation import Notation, as_text, distinct, map_cells, mask, without
+from tailcap.tables.cells.notation import Notation, as_text, distinct, map_cells, mask, nullify
 from tailcap.tables.cells.numbers import parse_numbers
-from tailcap.tables.cells.undeclared import CellType, inferred, stated
-from tailcap.tables.cells.units import AMOUNT_UNITS, FACTORS, UNITS_BY_KIND, currency_named, unit_named
+from tailcap.tables.cells.undeclared import CellType, parse_as, parse_inferred
+from tailcap.tables.cells.units import AMOUNT_UNITS, FACTORS, UNITS_BY_KIND, find_currency, find_unit
 from tailcap.tables.spec import Column
 
 T = TypeVar("T")
@@ -79,15 +79,15 @@ class ColumnBuilder:
             return given
         notation = replace(self.notation, native=True) if name in self.values else self.notation
         if cell_type := self.types.get(name, "number" if name in notation.factors else None):
-            return stated(given, cell_type, diagnostics, notation)
-        return inferred(given, diagnostics, notation, insist=not self.plan.declared)
+            return parse_as(given, cell_type, diagnostics, notation)
+        return parse_inferred(given, diagnostics, notation, strict=not self.plan.declared)
 
     def _parse_numbers(self, given: pl.Series, column: Column, diagnostics: Diagnostics) -> pl.Series:
         """What a value map gives is already in the column's own unit."""
         if column.name not in self.values:
             return parse_number_column(given, column, diagnostics, self.notation)
         mapped, targets = self._look_up(given)
-        read = parse_number_column(without(given, mapped), column, diagnostics, self.notation)
+        read = parse_number_column(nullify(given, mapped), column, diagnostics, self.notation)
         return parse_number_column(targets, column, diagnostics, None).zip_with(mapped, read)
 
     def _map_values(self, given: pl.Series) -> pl.Series:
@@ -101,21 +101,21 @@ class ColumnBuilder:
         table = self.values[given.name]
         loose = {key.strip().casefold(): key for key in table}
         cells = as_text(given).fill_null("")
-        blank = {"", *distinct(cells.filter(self.notation.blanked(cells, text=True).is_null()))}
+        blank = {"", *distinct(cells.filter(self.notation.clear_missing(cells, text=True).is_null()))}
         targets = {}
         for text in distinct(cells):
             spellings = (text.casefold(), text.removesuffix(".0"), "" if text in blank else "*")
             key = text if text in table else next((loose[each] for each in spellings if each in loose), None)
             if key is not None:
-                targets[text] = None if table[key] is None else cell_text(table[key])
+                targets[text] = None if table[key] is None else format_cell(table[key])
         return cells.is_in(list(targets)), map_cells(cells, targets, pl.String())
 
     def _concatenate(self, parts: list[pl.Series]) -> pl.Series:
         if len(parts) == 1:
             return parts[0]
-        texts = [self.notation.blanked(as_text(part), text=True).fill_null("") for part in parts]
+        texts = [self.notation.clear_missing(as_text(part), text=True).fill_null("") for part in parts]
         joined = reduce(lambda left, right: left + _ID_JOINER + right, texts)
-        return without(joined, joined == _ID_JOINER * (len(parts) - 1))
+        return nullify(joined, joined == _ID_JOINER * (len(parts) - 1))
 
     def _fill_constant(self, name: str, values: pl.Series) -> pl.Series:
         constant = self.constants.get(name)
@@ -128,12 +128,12 @@ class ColumnBuilder:
             return values.cast(pl.Float64).fill_null(one.item())
         if values.dtype in (one.dtype, pl.Struct) and values.dtype != pl.String:
             return values if values.dtype == pl.Struct else values.fill_null(one.item())
-        text = self.notation.blanked(as_text(values), text=self._kind(name) in ("text", None))
-        return text.fill_null(cell_text(constant))
+        text = self.notation.clear_missing(as_text(values), text=self._kind(name) in ("text", None))
+        return text.fill_null(format_cell(constant))
 
     def _fx_rates_by_row(self, cells: pl.DataFrame, diagnostics: Diagnostics) -> pl.Series:
         given = self.build(cells, Diagnostics(), ["currency"])["currency"]
-        codes = self.notation.blanked(as_text(given), text=True).str.to_uppercase()
+        codes = self.notation.clear_missing(as_text(given), text=True).str.to_uppercase()
         rates = codes.replace_strict(self.fx_rates, default=None, return_dtype=pl.Float64)
         unknown = mask(rates.is_null() & codes.is_not_null())
         message, remedy = "This currency has no rate.", "Add it to the mapping's fx_rates."
@@ -146,10 +146,10 @@ class ColumnBuilder:
 def _parse_constant(name: str, value: Cell, column: Column | None, diagnostics: Diagnostics) -> pl.Series:
     """One cell in the column's type."""
     if column is not None:
-        return parse_column(pl.Series(name, [cell_text(value)]), column, diagnostics)
+        return parse_column(pl.Series(name, [format_cell(value)]), column, diagnostics)
     if isinstance(value, bool | float) or (isinstance(value, int) and abs(value) < 10**15):
         return pl.Series(name, [value])
-    return pl.Series(name, [cell_text(value)])
+    return pl.Series(name, [format_cell(value)])
 
 
 def _holds_json_objects(parts: list[pl.Series]) -> bool:
@@ -236,12 +236,12 @@ def _factors_from_headers(
         if column is None or header not in plan.headers or header is None or name in notation.factors:
             continue
         label = f"{header} {table.unit_row.get(header, '')}".strip()
-        unit = unit_named(label, UNITS_BY_KIND.get(column.kind, {}))
+        unit = find_unit(label, UNITS_BY_KIND.get(column.kind, {}))
         remedy = f'Give its unit in the mapping: "units": {{"{name}": "{unit}"}}'
         if column.kind == "amount":
             _check_amount_header(plan, name, label, unit, notation, diagnostics)
         elif unit == "percent" and _may_be_fractions(table.cells[header].filter(table.data), notation):
-            message = f"{label} speaks of percent, but no value is above 1, so they may be fractions."
+            message = f"{label} mentions percent, but no value is above 1, so they may be fractions."
             diagnostics.error("ambiguous_unit", message, column=name, remedy=f'{remedy} or "fraction".')
         elif unit is not None:
             factors[name] = FACTORS[unit]
@@ -256,13 +256,13 @@ def _check_amount_header(
     """Amounts are never scaled unasked, since control totals and reports are often in the file's own unit."""
     remedy = f'Give its unit in the mapping: "units": {{"amounts": "{unit or "cents"}"}}, or "units" for none.'
     if unit not in (None, "units") and name in plan.matched:
-        diagnostics.error("ambiguous_unit", f"{label} speaks of {unit}.", column=name, remedy=remedy)
+        diagnostics.error("ambiguous_unit", f"{label} mentions {unit}.", column=name, remedy=remedy)
     elif unit not in (None, "units"):
-        diagnostics.warn("unit_not_applied", f"{label} speaks of {unit}, and {name} is taken as it stands. {remedy}")
+        diagnostics.warn("unit_not_applied", f"{label} mentions {unit}, and {name} is not scaled. {remedy}")
     elif label == "balance" and set(plan.headers) >= _FIRE_HEADERS:
         message = "These are the headers of the FIRE standard, whose amounts are in cents."
         diagnostics.error("ambiguous_unit", message, column=name, remedy=remedy)
-    if notation.currency is not None and currency_named(label) not in (None, notation.currency):
+    if notation.currency is not None and find_currency(label) not in (None, notation.currency):
         message = f"{label} names another currency than the portfolio's, {notation.currency}. Nothing is converted."
         diagnostics.warn("other_currency", message)
 
@@ -274,15 +274,15 @@ def _check_titles_for_units(table: FileTable, plan: ColumnPlan, notation: Notati
         return
     titles = table.cells[np.flatnonzero(table.skipped["above"])[:SEARCHED_ROWS]].rows()
     for title in (cell[:200] for row in titles for cell in row if cell and cell not in table.unit_row.values()):
-        if not looks_numeric(title) and (unit := unit_named(title, AMOUNT_UNITS)) not in (None, "units"):
-            message = f"A line above the table speaks of {unit}, and the amounts are taken as they stand: {title}."
+        if not looks_numeric(title) and (unit := find_unit(title, AMOUNT_UNITS)) not in (None, "units"):
+            message = f"A line above the table mentions {unit}, and the amounts are not scaled: {title}."
             remedy = f'Give the unit in the mapping: "units": {{"amounts": "{unit}"}}, or "units" for none.'
             diagnostics.warn("unit_not_applied", f"{message} {remedy}")
             return
 
 
 def _may_be_fractions(cells: pl.Series, notation: Notation) -> bool:
-    read = parse_numbers(notation.blanked(as_text(cells)), notation)
+    read = parse_numbers(notation.clear_missing(as_text(cells)), notation)
     bare = read.values if read.signs is None else read.values.filter(read.signs.is_null())
     return bool((bare != 0).any() and (bare.abs() <= 1).all())
 
@@ -312,10 +312,8 @@ def _validate_constants(plan: ColumnPlan, mapping: FileMapping, diagnostics: Dia
         scratch = Diagnostics()
         if value is not None:
             _parse_constant(name, value, plan.declared.get(name), scratch)
-        for problem in scratch.errors:
-            diagnostics.error(
-                problem.code, problem.message, column=name, parameter="mapping.constants", remedy=problem.remedy
-            )
+        for each in scratch.errors:
+            diagnostics.error(each.code, each.message, column=name, parameter="mapping.constants", remedy=each.remedy)
         if not scratch.errors:
             valid[name] = value
     return valid

@@ -10,11 +10,11 @@ import polars as pl
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.ingest.mapping import FileMapping
-from tailcap.portfolio.headers import match_known_column, respelt
+from tailcap.portfolio.headers import match_known_column, to_british
 from tailcap.tables.cells.notation import Notation, as_text, normalise_header
-from tailcap.tables.cells.undeclared import likely_type
-from tailcap.tables.cells.units import without_unit
-from tailcap.tables.spec import Column, usable_name
+from tailcap.tables.cells.undeclared import infer_type
+from tailcap.tables.cells.units import strip_unit
+from tailcap.tables.spec import Column, is_usable_name
 
 _ALIAS_RANK = 3
 
@@ -39,7 +39,7 @@ class ColumnPlan:
 
     def resolve_key(self, key: str, parameter: str, diagnostics: Diagnostics) -> list[str]:
         """A mapping may say something of a column by its name, or by the header that feeds it."""
-        name = respelt(key) if self.declared else key
+        name = to_british(key) if self.declared else key
         if name in self.sources and self.only_header(name) != key:
             return [name]
         header = find_header(key, self.headers)
@@ -74,7 +74,7 @@ def plan_columns(
         plan.sources.setdefault(name, {})
     part_names = [part for given in mapping.columns.values() if isinstance(given, dict) for part in given]
     for name in (*plan.sources, *part_names):
-        if not usable_name(name):
+        if not is_usable_name(name):
             raise InputError.of("invalid_column", f"A column cannot be named {name!a}.", parameter="mapping")
     ignored = {require_header(header, headers, "ignore", diagnostics) for header in mapping.ignore}
     _match_headers(plan, [sample[header] for header in headers if header not in used | ignored], diagnostics)
@@ -128,7 +128,7 @@ def _match_by_content(cells: pl.Series) -> tuple[int, str] | None:
     known = match_known_column(cells.name)
     if known is None or cells.count() == 0:
         return known
-    if known[1] == "maturity" and likely_type(Notation().blanked(as_text(cells)), Notation()) == "date":
+    if known[1] == "maturity" and infer_type(Notation().clear_missing(as_text(cells)), Notation()) == "date":
         return _ALIAS_RANK, "maturity_date"
     if known[1] == "country" and (as_text(cells).str.len_chars() > 3).any():
         return _ALIAS_RANK + 2, "country"
@@ -149,7 +149,7 @@ def _match_headers(plan: ColumnPlan, columns: Sequence[pl.Series], diagnostics: 
             diagnostics.error("ambiguous_header", message, column=name, remedy=remedy)
         elif others:
             diagnostics.warn("header_passed_over", f"{name} is read from {header}, and not from {others[0][1]}.")
-        if normalise_header(without_unit(header)) != normalise_header(without_unit(name)):
+        if normalise_header(strip_unit(header)) != normalise_header(strip_unit(name)):
             by_alias.append(f"{header} as {name}")
         plan.sources[name] = {header: header}
         plan.matched.append(name)

@@ -14,7 +14,7 @@ from tailcap.numerics.arrays import Bools
 from tailcap.tables.cells.dates import parse_dates
 from tailcap.tables.cells.declared import FLAGS
 from tailcap.tables.cells.notation import Notation, as_text, mask
-from tailcap.tables.cells.undeclared import stated
+from tailcap.tables.cells.undeclared import parse_as
 
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 
@@ -28,11 +28,11 @@ def apply_filter(
     if column.dtype.is_nested():
         message = "This column holds several values, so it cannot be tested."
         raise InputError.of("invalid_filter", message, column=column.name)
-    cells = notation.blanked(column, text=True)
+    cells = notation.clear_missing(column, text=True)
     values = test.value if isinstance(test.value, tuple) else (test.value,)
     if test.op in _ORDERINGS:
         bound = _parse_bound(values[0], cells)
-        compared = stated(cells, "date" if isinstance(bound, date) else "number", diagnostics, notation)
+        compared = parse_as(cells, "date" if isinstance(bound, date) else "number", diagnostics, notation)
         result = mask(_ORDERINGS[test.op](compared, bound))
     elif test.op in ("contains", "not_contains"):
         result = mask(as_text(cells).str.to_lowercase().str.contains(str(values[0]).lower(), literal=True))
@@ -67,14 +67,14 @@ def _is_among(cells: pl.Series, values: tuple[Cell, ...], diagnostics: Diagnosti
     numeric = [value for value in values if cells.dtype.is_numeric() or not isinstance(value, str)]
     if wanted := [number for number in map(_parse_number, numeric) if number is not None]:
         scratch = Diagnostics()
-        result = result | mask(stated(cells, "number", scratch, notation).is_in(wanted))
+        result = result | mask(parse_as(cells, "number", scratch, notation).is_in(wanted))
         if any(problem.code.startswith("ambiguous") for problem in scratch.errors):
-            stated(cells, "number", diagnostics, notation)
+            parse_as(cells, "number", diagnostics, notation)
     if cells.dtype == pl.String and (days := [day for day in map(_parse_date, values) if day]):
         read = parse_dates(cells, notation)
         result = result | mask(read.values.is_in(days))
         if read.ambiguous is not None:
-            stated(cells, "date", diagnostics, notation)
+            parse_as(cells, "date", diagnostics, notation)
     return result
 
 

@@ -17,8 +17,8 @@ from tailcap.numerics.arrays import Bools
 from tailcap.numerics.factorise import factorise_sorted
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.records import load_dataset
-from tailcap.tables.cells.notation import as_text, mask, normalise_header, without
-from tailcap.tables.cells.undeclared import stated
+from tailcap.tables.cells.notation import as_text, mask, normalise_header, nullify
+from tailcap.tables.cells.undeclared import parse_as
 
 _KEY = "\tkey"
 
@@ -79,7 +79,7 @@ def _build_key(parts: list[pl.Series], builder: ColumnBuilder) -> pl.Series:
     """Null if a part is missing, so that empty cells never match each other."""
     if any(part.dtype.is_nested() for part in parts):
         raise InputError.of("invalid_parameter", "Weights cannot be a key.", parameter="mapping.joins.on")
-    texts = [builder.notation.blanked(as_text(part), text=True) for part in parts]
+    texts = [builder.notation.clear_missing(as_text(part), text=True) for part in parts]
     return pl.select(pl.concat_str(texts, separator=" | ").alias(_KEY)).to_series()
 
 
@@ -90,9 +90,9 @@ def _sum_by_key(taken: pl.DataFrame, builder: ColumnBuilder) -> pl.DataFrame:
         column = builder.plan.declared.get(given.name)
         if column.kind == "amount" if column else given.dtype.is_numeric():
             diagnostics = Diagnostics(taken[_KEY])
-            values = stated(given, "number", diagnostics, replace(builder.notation, factors={}))
+            values = parse_as(given, "number", diagnostics, replace(builder.notation, factors={}))
             diagnostics.raise_errors()
             sums = totals_by(index, values.fill_null(0).clip(-1e30, 1e30).to_numpy(), key_count)[index]
             counts = np.bincount(index, weights=values.is_not_null().to_numpy())[index]
-            taken = taken.with_columns(without(pl.Series(given.name, sums), counts == 0))
+            taken = taken.with_columns(nullify(pl.Series(given.name, sums), counts == 0))
     return taken

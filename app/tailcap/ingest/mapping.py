@@ -9,7 +9,7 @@ from pydantic import Field, JsonValue, model_validator
 from tailcap.core.assumptions import AssumptionKind
 from tailcap.core.schema import Amount, Cell, Name, RunReference, Schema, SignedAmount
 from tailcap.credit.ratings import RatingScale
-from tailcap.tables.cells.notation import storable
+from tailcap.tables.cells.notation import is_storable
 from tailcap.tables.cells.undeclared import CellType
 
 Header = Annotated[str, Field(min_length=1, max_length=1000)]
@@ -33,7 +33,7 @@ class RowFilter(Schema):
     """A number, a date as `2026-12-31`, or text; a list for `in` and `not_in`."""
 
     @model_validator(mode="after")
-    def _value_suits_op(self) -> Self:
+    def _check_value(self) -> Self:
         if isinstance(self.value, tuple) != (self.op in ("in", "not_in")):
             raise ValueError("in and not_in take a list as value, and the other tests do not")
         if self.value is None and self.op not in ("present", "missing", "==", "!="):
@@ -60,7 +60,7 @@ class TableJoin(Schema):
     """For a row whose key is not there. `keep` leaves the new columns empty, with a warning."""
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
+    def _check_one_source(self) -> Self:
         if sum(source is not None for source in (self.dataset_id, self.records, self.sheet)) != 1:
             raise ValueError("Give one of dataset_id, records and sheet")
         return self
@@ -125,8 +125,10 @@ class FileMapping(Schema):
     """Marks for a missing value, beside the usual ones."""
 
     @model_validator(mode="after")
-    def _storable(self) -> Self:
-        if not storable(json.dumps(self.model_dump(), ensure_ascii=False).replace("\\\\", "").replace("\\u0000", "\0")):
+    def _check_storable(self) -> Self:
+        if not is_storable(
+            json.dumps(self.model_dump(), ensure_ascii=False).replace("\\\\", "").replace("\\u0000", "\0")
+        ):
             raise ValueError("Some text in the mapping holds a NUL or half a character")
         return self
 

@@ -12,7 +12,7 @@ from tailcap.credit.ratings import may_be_own_grades
 from tailcap.ingest.column_plan import ColumnPlan
 from tailcap.ingest.mapping import FileMapping
 from tailcap.portfolio.columns import COLUMNS
-from tailcap.portfolio.headers import near_miss
+from tailcap.portfolio.headers import suggest_column
 from tailcap.portfolio.table import Portfolio
 from tailcap.tables.cells.notation import as_text, distinct, mask, normalise_header
 
@@ -49,8 +49,8 @@ def reject_ambiguous(
         if mapping.missing is None and name in table.columns and table[name].dtype == pl.String:
             marked = mask(table[name].is_in(["NA", "None", "NaN", "nan"]))
             if marked.sum() > 1:
-                message = "This may mark a missing value. As a name, it would make these rows one obligor or group."
-                remedy = 'Say which in the mapping: "missing": ["NA"], or "missing": [] if it is a name.'
+                message = "This may mark a missing value. As an id, it would make these rows one obligor or group."
+                remedy = 'Say which in the mapping: "missing": ["NA"], or "missing": [] if it is an id.'
                 diagnostics.error("ambiguous_missing", message, marked, column=name, values=table[name], remedy=remedy)
 
 
@@ -58,7 +58,7 @@ def warn_of_unread(headers: Collection[str], known: Collection[str], diagnostics
     """`LGD downturn` is no alias, yet a book that has it should not take its LGD from a preset unawares."""
     for name, words in _DEFAULTED_COLUMNS.items():
         for header in headers if name not in known and f"{name}_date" not in known else ():
-            if re.search(words, header.lower().replace("_", " ")) and near_miss(header) is None:
+            if re.search(words, header.lower().replace("_", " ")) and suggest_column(header) is None:
                 message = f"No model reads the column {header}, and there is no {name}."
                 diagnostics.warn("unknown_column", f"{message} The mapping's columns can name the one that holds it.")
 

@@ -22,8 +22,8 @@ from tailcap.ingest.upload import UploadReader
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.tables.cells.notation import Notation, as_text, normalise_header
 from tailcap.tables.cells.numbers import parse_numbers
-from tailcap.tables.cells.undeclared import likely_type
-from tailcap.tables.cells.units import AMOUNT_UNITS, unit_named
+from tailcap.tables.cells.undeclared import infer_type
+from tailcap.tables.cells.units import AMOUNT_UNITS, find_unit
 
 _SAMPLES = 5
 _FIRST_ROWS = 10
@@ -61,13 +61,13 @@ class HeaderProfile(Schema):
 
 
 def _profile_column(given: pl.Series, read_as: tuple[str, ...], notation: Notation) -> HeaderProfile:
-    cells = notation.blanked(as_text(given), text=True).drop_nulls()
-    cell_type = likely_type(notation.blanked(cells), notation) if len(cells) else "empty"
+    cells = notation.clear_missing(as_text(given), text=True).drop_nulls()
+    cell_type = infer_type(notation.clear_missing(cells), notation) if len(cells) else "empty"
     different = cells.unique(maintain_order=True)
     counts = sorted(cells.alias("value").value_counts().rows()) if len(different) <= _FEW_VALUES else None
     low = high = None
     if cell_type == "number":
-        numbers = parse_numbers(notation.blanked(different), notation).values.to_numpy()
+        numbers = parse_numbers(notation.clear_missing(different), notation).values.to_numpy()
         numbers = numbers[np.isfinite(numbers)]
         low, high = (float(numbers.min()), float(numbers.max())) if numbers.size else (None, None)
     return HeaderProfile(
@@ -259,11 +259,11 @@ def _may_be_amount(column: HeaderProfile) -> bool:
 def _guess_unit(name: str, column: HeaderProfile) -> str | None:
     known, largest = COLUMNS[name], column.maximum or 0
     if known.kind == "amount":
-        unit = unit_named(column.header, AMOUNT_UNITS)
+        unit = find_unit(column.header, AMOUNT_UNITS)
         return None if unit == "units" else unit
     if known.kind == "rate" and 1 < largest <= 100 and not any("%" in sample for sample in column.samples):
-        return "basis_points" if unit_named(column.header) == "basis_points" else "percent"
+        return "basis_points" if find_unit(column.header) == "basis_points" else "percent"
     calendar_years = (column.minimum or 0) > 1990 and largest < 2200
     if known.kind == "years" and largest > known.bounds[1] and not calendar_years:
-        return "months" if unit_named(column.header) == "months" else "days"
+        return "months" if find_unit(column.header) == "months" else "days"
     return None

@@ -95,16 +95,17 @@ class RowReconciliation:
     def summarise(self) -> Reconciliation:
         read = self._tally(self.table.data)
         accepted = self._tally(self.accepted) if self._excluded else read
-        control_total, skipped = self.mapping.control_total, self.table.skipped.items()
+        skipped = [(reason, _SKIP_MESSAGES[reason], at) for reason, at in self.table.skipped.items() if at.any()]
+        control_total = self.mapping.control_total
         controlled = (read if self.mapping.control_basis == "read" else accepted).amount
         return Reconciliation(
             read=read,
             accepted=accepted,
-            excluded=tuple(self._exclusion(*each) for each in self._excluded),
-            skipped=tuple(self._exclusion(reason, _SKIP_MESSAGES[reason], at) for reason, at in skipped if at.any()),
+            excluded=tuple(self._describe_exclusion(*each) for each in self._excluded),
+            skipped=tuple(self._describe_exclusion(*each) for each in skipped),
             control_total=control_total,
             difference=None if control_total is None or controlled is None else controlled - control_total,
-            stated_total=self._stated_total(read),
+            stated_total=self._check_file_total(read),
         )
 
     def excluded_rows(self) -> pl.DataFrame:
@@ -130,11 +131,11 @@ class RowReconciliation:
         amount = None if self.amounts is None else total(self.amounts[where & np.isfinite(self.amounts)])
         return Tally(rows=int(where.sum()), amount=amount)
 
-    def _exclusion(self, reason: str, message: str, where: Bools) -> Exclusion:
+    def _describe_exclusion(self, reason: str, message: str, where: Bools) -> Exclusion:
         first = tuple(self.table.lines[np.flatnonzero(where)[:5]].tolist())
         return Exclusion(**dict(self._tally(where)), reason=reason, message=message, first_rows=first)
 
-    def _stated_total(self, read: Tally) -> float | None:
+    def _check_file_total(self, read: Tally) -> float | None:
         """Of the last total line, unless it may be the subtotal of a last section."""
         if self.amounts is None or read.amount is None or "total" not in self.table.skipped:
             return None
@@ -142,13 +143,13 @@ class RowReconciliation:
         closing = totals[totals > np.flatnonzero(self.table.data).max(initial=0)]
         if not closing.size:
             return None
-        stated = float(self.amounts[closing[-1]])
-        if abs(stated - read.amount) > max(0.005 * read.rows, 1e-6 * abs(stated)):
+        in_file = float(self.amounts[closing[-1]])
+        if abs(in_file - read.amount) > max(0.005 * read.rows, 1e-6 * abs(in_file)):
             if closing.size == 1 and totals.size > 1 and "below_total" not in self.table.skipped:
                 return None
-            message = f"The file's own total is {stated:,.2f}, and its rows add up to {read.amount:,.2f}."
+            message = f"The file's own total is {in_file:,.2f}, and its rows add up to {read.amount:,.2f}."
             self.diagnostics.warn("stated_total_differs", message)
-        return stated
+        return in_file
 
 
 def _check_control_total(reconciliation: Reconciliation, mapping: FileMapping, diagnostics: Diagnostics) -> None:
@@ -221,7 +222,9 @@ def _apply_rule(reason: str, rule: str, fact: str, where: Bools, tracker: RowRec
     if rule == "exclude":
         tracker.exclude(reason, f"{fact}.", where)
     elif rule == "refuse":
-        tracker.diagnostics.error(reason, f"In this row {fact}, which the mapping refuses.", where & tracker.accepted)
+        tracker.diagnostics.error(
+            reason, f"In this row {fact}, which the mapping does not allow.", where & tracker.accepted
+        )
     else:
         message = f'These rows are kept, though {fact}. To leave them out, give "{reason}": "exclude" in the mapping.'
         tracker.diagnostics.warn(f"{reason}_kept", message, where & tracker.accepted)

@@ -15,7 +15,7 @@ from tailcap.ingest.column_builder import ColumnBuilder
 from tailcap.ingest.column_plan import joined_header
 from tailcap.ingest.reconciliation import RowReconciliation
 from tailcap.tables.cells.declared import parse_column
-from tailcap.tables.cells.notation import Notation, as_text, mask, without
+from tailcap.tables.cells.notation import Notation, as_text, mask, nullify
 from tailcap.tables.spec import Column, Kind
 
 _NUMBER = re.compile(r"\s*0*(\d{1,4}[a-z]?)(?:[_ .-]|$)", re.IGNORECASE)
@@ -23,7 +23,7 @@ _TEXTS = ("1", "3", "4", "12", "13", "14", "16", "17", "17b", "21", "32", "46", 
 _CREDIT_TEXTS = ("40", "55", "56", "57", "58", "58b", "65", "131", "132", "138", "148")
 _NUMBERS = ("5", "19", "22", "24", "26", "28", "33", "38", "59", "89", "90", "91", "92", "139")
 _DATES = ("6", "39")
-_SENDERS_CHARGES = {
+_SENDER_CHARGES = {
     "97": "interest_up",
     "98": "interest_down",
     "99": "equity_type1",
@@ -70,11 +70,11 @@ def add_tripartite_columns(
     plan, accepted, diagnostics = builder.plan, tracker.accepted, tracker.accepted_diagnostics()
     notation = replace(builder.notation, factors={}, currency=None)
     fields = _read_fields(cells.select(plan.headers).filter(accepted), notation, diagnostics)
-    repeated = _other_share_classes(fields)
+    repeated = _find_other_share_classes(fields)
     columns = _translate(fields, ~repeated, diagnostics)
     options = _read_options(fields.filter(~repeated))
     diagnostics.raise_errors()
-    indices = without(pl.Series(np.cumsum(accepted) - 1), ~accepted)  # each line's row in `fields`
+    indices = nullify(pl.Series(np.cumsum(accepted) - 1), ~accepted)  # each line's row in `fields`
     tracker.exclude("template", "the position is repeated for another share class.", mask(repeated.gather(indices)))
     added = [column for column in columns if column.name not in plan.sources]
     plan.sources |= {column.name: {column.name: joined_header(column.name)} for column in added}
@@ -94,9 +94,9 @@ def _translate(fields: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnosti
         **_instrument_columns(owed),
         **_term_columns(value),
         **_credit_columns(value),
-        **{f"sender_{name}": field(number) * field("5") for number, name in _SENDERS_CHARGES.items()},
+        **{f"sender_{name}": field(number) * field("5") for number, name in _SENDER_CHARGES.items()},
     )
-    _warn(fields, columns, accepted, diagnostics)
+    _warn_of_assumptions(fields, columns, accepted, diagnostics)
     return [each for each in columns if each.name == "market_value" or each.count()]
 
 
@@ -104,8 +104,8 @@ def _read_options(fields: pl.DataFrame) -> dict[str, object]:
     name = " ".join(names[0].split()) if len(names := fields["3"].drop_nulls()) else None
     return {
         "name": truncate_for_message(name),
-        "as_of": _single_value(fields["6"], "valuation date"),
-        "currency": _single_value(fields["4"].str.to_uppercase(), "portfolio currency"),
+        "as_of": _require_single_value(fields["6"], "valuation date"),
+        "currency": _require_single_value(fields["4"].str.to_uppercase(), "portfolio currency"),
     }
 
 
@@ -123,17 +123,17 @@ def _read_fields(table: pl.DataFrame, notation: Notation, diagnostics: Diagnosti
             return pl.repeat(None, table.height, dtype=dtype, eager=True).alias(number)
         cells = table[headers[number]]
         if kind == "text":
-            return notation.blanked(as_text(cells), text=True).alias(number)
+            return notation.clear_missing(as_text(cells), text=True).alias(number)
         return parse_column(cells, Column(cells.name, kind, ""), diagnostics, notation).cast(dtype).alias(number)
 
     return pl.DataFrame(
         [read(number, "text", pl.String) for number in (*_TEXTS, *_CREDIT_TEXTS)]
-        + [read(number, "number", pl.Float64) for number in (*_NUMBERS, *_SENDERS_CHARGES)]
+        + [read(number, "number", pl.Float64) for number in (*_NUMBERS, *_SENDER_CHARGES)]
         + [read(number, "date", pl.Date) for number in _DATES]
     )
 
 
-def _other_share_classes(fields: pl.DataFrame) -> pl.Series:
+def _find_other_share_classes(fields: pl.DataFrame) -> pl.Series:
     """The rows of every portfolio but the first. They must hold the same securities, or assets would be lost."""
     portfolio = fields["1"].fill_null(strategy="forward").fill_null("")
     # Currency hedges and cash belong to one share class, so only securities are compared.
@@ -274,7 +274,9 @@ def _credit_columns(value: pl.Expr) -> dict[str, pl.Expr]:
     }
 
 
-def _warn(fields: pl.DataFrame, columns: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnostics) -> None:
+def _warn_of_assumptions(
+    fields: pl.DataFrame, columns: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnostics
+) -> None:
     diagnostics.warn("tripartite_template", "The file is a Tripartite Template, and was read by its field numbers.")
     for code, message, condition in (
         ("market_value_derived", "Field 24 is empty, so the value is field 26 × field 5.", field("24").is_null()),
@@ -297,9 +299,9 @@ def _warn(fields: pl.DataFrame, columns: pl.DataFrame, accepted: pl.Series, diag
         diagnostics.warn("net_asset_value_differs", message)
 
 
-def _single_value(values: pl.Series, what: str) -> object:
-    distinct = values.drop_nulls().unique(maintain_order=True)
-    if distinct.len() > 1:
-        listed = ", ".join(distinct.head(5).cast(pl.String))
+def _require_single_value(values: pl.Series, what: str) -> object:
+    unique = values.drop_nulls().unique(maintain_order=True)
+    if unique.len() > 1:
+        listed = ", ".join(unique.head(5).cast(pl.String))
         raise InputError.of("invalid_value", f"The file has more than one {what}.", value=listed)
-    return distinct.first()
+    return unique.first()

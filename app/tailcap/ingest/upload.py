@@ -23,11 +23,11 @@ from tailcap.ingest.plausibility import reject_ambiguous, warn_of_implausible, w
 from tailcap.ingest.reconciliation import AMOUNTS, Reconciliation, RowReconciliation, apply_row_rules, check_amounts
 from tailcap.ingest.tripartite import add_tripartite_columns, is_tripartite
 from tailcap.portfolio.columns import COLUMNS
-from tailcap.portfolio.headers import match_known_column, warn_of_near_misses, with_keys_respelt
+from tailcap.portfolio.headers import match_known_column, to_british_keys, warn_of_similar_names
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.portfolio.validation import validate_portfolio
-from tailcap.tables.cells.notation import normalise_header, without
-from tailcap.tables.cells.undeclared import for_dataset
+from tailcap.tables.cells.notation import normalise_header, nullify
+from tailcap.tables.cells.undeclared import cast_integers
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ class UploadReader:
         """Return the portfolio, and the account of which rows were accepted."""
         with self._collect_errors():
             table = self._read_table("exposures")
-            self.mapping = mapping = _respell_columns(self.mapping)
+            self.mapping = mapping = _normalise_spelling(self.mapping)
             self.plan = plan = plan_columns(table.sample, mapping, COLUMNS, self.diagnostics)
             scale = None if mapping.rating_scale is None else self.context.resolve(RATING_SCALE, mapping.rating_scale)
             _check_columns(plan, mapping, self.diagnostics)
@@ -111,7 +111,7 @@ class UploadReader:
             amounts = apply_row_rules(cells, builder, tracker)
             diagnostics = tracker.accepted_diagnostics()
             remaining = [name for name in plan.sources if name not in amounts]
-            rest = builder.build(_accepted_cells(cells, tracker), diagnostics, remaining)
+            rest = builder.build(_select_accepted(cells, tracker), diagnostics, remaining)
             built = pl.DataFrame(
                 rest[name] if name in rest else amounts[name].filter(tracker.accepted) for name in plan.sources
             )
@@ -136,11 +136,11 @@ class UploadReader:
                 message = "A dataset has no exposure, so control_total and fx_rates do not apply."
                 self.diagnostics.error("invalid_parameter", message, parameter="mapping")
             cells, builder, tracker = self._join_and_filter(table, self.plan)
-            built = builder.build(_accepted_cells(cells, tracker), tracker.accepted_diagnostics())
+            built = builder.build(_select_accepted(cells, tracker), tracker.accepted_diagnostics())
             if not built.width:
                 self.diagnostics.error("empty", "The mapping leaves no column.")
             self.diagnostics.raise_errors()
-            return Dataset(for_dataset(built)), tracker
+            return Dataset(cast_integers(built)), tracker
 
     @contextmanager
     def _collect_errors(self) -> Iterator[None]:
@@ -210,7 +210,7 @@ class UploadReader:
             cells, unmatched = apply_join(join, cells, table, builder, self.context)
             unmatched_by_join.append(unmatched)
         for test in self.mapping.keep:
-            column = without(resolve_column(test.column, cells, builder, "keep", diagnostics), ~tracker.accepted)
+            column = nullify(resolve_column(test.column, cells, builder, "keep", diagnostics), ~tracker.accepted)
             passed = apply_filter(test, column, builder.notation_of_header(column.name), diagnostics)
             tracker.exclude("filter", f"the test {describe_filter(test)} fails.", ~passed)
         for join, unmatched in zip(self.mapping.joins, unmatched_by_join, strict=True):
@@ -220,7 +220,7 @@ class UploadReader:
         return cells, builder, tracker
 
 
-def _accepted_cells(cells: pl.DataFrame, tracker: RowReconciliation) -> pl.DataFrame:
+def _select_accepted(cells: pl.DataFrame, tracker: RowReconciliation) -> pl.DataFrame:
     if not tracker.accepted.any():
         tracker.diagnostics.raise_errors()
         raise InputError.of("empty", "Every row is excluded.", remedy="See why with dry_run=true.")
@@ -233,7 +233,7 @@ def _check_columns(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnost
         return
     mapped = {header for name in mapping.columns for header in plan.sources.get(name, {}).values()}
     unread, known = [name for name in plan.sources if name not in {*COLUMNS, *mapped}], {*plan.sources, *plan.missing}
-    warn_of_near_misses(unread, known, diagnostics)
+    warn_of_similar_names(unread, known, diagnostics)
     warn_of_unread(unread, known, diagnostics)
     if known.isdisjoint(AMOUNTS):
         message = f"No column holds the exposure. The headers are: {', '.join(plan.headers[:20])}."
@@ -241,10 +241,10 @@ def _check_columns(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnost
         diagnostics.error("missing_column", message, column="ead", remedy=remedy)
 
 
-def _respell_columns(mapping: FileMapping) -> FileMapping:
+def _normalise_spelling(mapping: FileMapping) -> FileMapping:
     """Return the mapping with American spellings of column names replaced by the exposure table's."""
-    joins = tuple(join.model_copy(update={"columns": with_keys_respelt(join.columns)}) for join in mapping.joins)
-    columns, constants = with_keys_respelt(mapping.columns), with_keys_respelt(mapping.constants)
+    joins = tuple(join.model_copy(update={"columns": to_british_keys(join.columns)}) for join in mapping.joins)
+    columns, constants = to_british_keys(mapping.columns), to_british_keys(mapping.constants)
     return mapping.model_copy(update={"columns": columns, "constants": constants, "joins": joins})
 
 

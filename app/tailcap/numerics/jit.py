@@ -23,30 +23,30 @@ def kernel(**options: Any) -> Callable[[F], F]:
     kernel's folder, so a kernel may call those of its own folder, and no others.
     """
 
-    def compiled(function: F) -> F:
+    def compile_function(function: F) -> F:
         folder = _cache_folder(Path(inspect.getfile(function)).parent)
-        theirs, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
+        previous, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(folder or "")
         try:
             return cast(F, numba.njit(nogil=True, cache=folder is not None, error_model="numpy", **options)(function))
         finally:
-            numba.config.CACHE_DIR = theirs
+            numba.config.CACHE_DIR = previous
 
-    return compiled
+    return compile_function
 
 
 def compiling() -> AbstractContextManager[object]:
     """Return a lock under which one process compiles the kernels, so that the others load what it cached."""
-    root = _writable(Path(hashlib.sha256(__file__.encode()).hexdigest()[:16]))  # each installation has its own cache
+    root = _create_cache_folder(Path(hashlib.sha256(__file__.encode()).hexdigest()[:16]))  # one for each installation
     return nullcontext() if root is None else FileLock(root / "compiling.lock")
 
 
 @cache
 def _cache_folder(sources: Path) -> Path | None:
     digest = hashlib.sha256(b"".join(file.read_bytes() for file in sorted(sources.glob("*.py")))).hexdigest()
-    return _writable(Path(digest[:16]))
+    return _create_cache_folder(Path(digest[:16]))
 
 
-def _writable(name: Path) -> Path | None:
+def _create_cache_folder(name: Path) -> Path | None:
     """Return a folder of the cache, or None if nothing can be written: kernels are then compiled at each start."""
     try:
         chosen = os.environ.get("NUMBA_CACHE_DIR")

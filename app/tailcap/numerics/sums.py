@@ -12,18 +12,18 @@ _FOLDS = 3  # each keeps about 53 − log2(terms) bits of every term
 
 def total(values: Floats) -> float:
     """Return the sum of `values`, the same to the last digit in any order."""
-    return math.fsum(float(fold.sum()) for fold in _folds(values))
+    return math.fsum(float(fold.sum()) for fold in _split_terms(values))
 
 
 def totals_by(index: Ints, values: Floats, groups: int) -> Floats:
     """Return the sum of `values` for each group number in `index`, the same to the last digit in any order."""
     sums = np.zeros(groups)
-    for fold in _folds(values):
+    for fold in _split_terms(values):
         sums += np.bincount(index, weights=fold, minlength=groups)
     return sums
 
 
-def _folds(values: Floats) -> Iterator[Floats]:
+def _split_terms(values: Floats) -> Iterator[Floats]:
     """Split the terms into parts on grids so coarse that each adds up without rounding."""
     rest = np.array(values, dtype=np.float64)
     for _ in range(_FOLDS):

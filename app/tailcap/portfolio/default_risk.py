@@ -74,10 +74,10 @@ def read_default_risk(
         places = matrix_grades(portfolio, transitions, pd, context.diagnostics, needed)
         risk = DefaultRisk(from_transitions(transitions, places, _LONGEST_TERM), new)
     context.diagnostics.raise_errors()
-    first_year = risk.yearly_hazards(1)[:, 0]
+    century_start = risk.yearly_hazards(1)[:, 0]
     message = "pd is missing, and comes from the first year of the row's curve."
     context.diagnostics.warn("pd_from_curve", message, needed & ~own)
-    return _scale_to_own_pds(risk, first_year, pd, context.diagnostics), np.where(own, pd, -np.expm1(-first_year))
+    return _scale_to_own_pds(risk, century_start, pd, context.diagnostics), np.where(own, pd, -np.expm1(-century_start))
 
 
 def matrix_grades(
@@ -128,13 +128,13 @@ def _warn_of_short_curve(portfolio: Portfolio, risk: DefaultRisk, diagnostics: D
     diagnostics.warn("curve_ends_flat", message, needed & flat & outlives)
 
 
-def _scale_to_own_pds(risk: DefaultRisk, first_year: Floats, pd: Floats, diagnostics: Diagnostics) -> DefaultRisk:
+def _scale_to_own_pds(risk: DefaultRisk, century_start: Floats, pd: Floats, diagnostics: Diagnostics) -> DefaultRisk:
     """`TermStructures.anchored` looks at a curve's first year, so an older loan's PD is restated for that year."""
     aged = ~np.isnan(pd) & (risk.age > 0)
     curves = risk.curves.anchored(np.where(aged, np.nan, pd), diagnostics)
-    flat = aged & (first_year < _TINY_PD)
+    flat = aged & (century_start < _TINY_PD)
     message = "The curve has no defaults in the loan's next year, so it cannot be scaled to pd."
     diagnostics.warn("constant_hazard", f"{message} pd holds for every year.", flat)
-    scale = np.where(aged, hazard_of(1 - pd) / np.where(flat | ~aged, 1, first_year), curves.scale)
+    scale = np.where(aged, hazard_of(1 - pd) / np.where(flat | ~aged, 1, century_start), curves.scale)
     curve = np.where(flat, len(curves.hazards) - 1, curves.curve)
     return DefaultRisk(replace(curves, curve=curve, scale=scale), risk.age)

@@ -51,12 +51,12 @@ def exposure_schema() -> dict[str, Any]:
         "title": "Exposure",
         "description": "One row of the exposure table. Other columns are kept, and can be grouped by.",
         "type": "object",
-        "properties": {name: _property(column) for name, column in COLUMNS.items()},
+        "properties": {name: _describe_column(column) for name, column in COLUMNS.items()},
         "additionalProperties": {"type": ["string", "number", "boolean", "null"]},
     }
 
 
-def _property(column: Column) -> dict[str, Any]:
+def _describe_column(column: Column) -> dict[str, Any]:
     description = column.meaning if column.absent is None else f"{column.meaning} If absent: {column.absent}."
     return {"description": description, **_json_type(column)}
 

@@ -10,7 +10,7 @@ from typing import TypeVar
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.tables.cells.notation import normalise_header
-from tailcap.tables.cells.units import without_unit
+from tailcap.tables.cells.units import strip_unit
 
 T = TypeVar("T")
 
@@ -20,14 +20,14 @@ _BY_NAME = {normalise_header(header): AMERICAN.get(header, header) for header in
 _BY_ALIAS = {normalise_header(alias): name for name, column in COLUMNS.items() for alias in column.aliases}
 
 
-def respelt(name: str) -> str:
+def to_british(name: str) -> str:
     """Return the British spelling of a column's name."""
     return AMERICAN.get(name, name)
 
 
-def with_keys_respelt(given: Mapping[str, T]) -> dict[str, T]:
+def to_british_keys(given: Mapping[str, T]) -> dict[str, T]:
     """Return a record with American spellings of columns replaced, unless it has the British one too."""
-    return {key if respelt(key) in given else respelt(key): value for key, value in given.items()}
+    return {key if to_british(key) in given else to_british(key): value for key, value in given.items()}
 
 
 def match_known_column(header: str) -> tuple[int, str] | None:
@@ -35,12 +35,12 @@ def match_known_column(header: str) -> tuple[int, str] | None:
     header = re.sub(r" #[0-9]+$", "", header)
     if header in _BY_NAME.values():
         return 0, header
-    ways = product((_BY_NAME, _BY_ALIAS), (normalise_header(header), normalise_header(without_unit(header))))
+    ways = product((_BY_NAME, _BY_ALIAS), (normalise_header(header), normalise_header(strip_unit(header))))
     return next(((rank, names[text]) for rank, (names, text) in enumerate(ways, 1) if text in names), None)
 
 
 @lru_cache(maxsize=4096)
-def near_miss(header: str) -> str | None:
+def suggest_column(header: str) -> str | None:
     """Return the known column that an unknown header may have been meant for."""
     word = normalise_header(header)
     if known := _BY_NAME.get(word) or _BY_ALIAS.get(word):
@@ -52,8 +52,8 @@ def near_miss(header: str) -> str | None:
     return next((name for known, name in _BY_NAME.items() if len(word) > 2 and sorted(known) == sorted(word)), None)
 
 
-def warn_of_near_misses(others: Collection[str], known: Collection[str], diagnostics: Diagnostics) -> None:
+def warn_of_similar_names(others: Collection[str], known: Collection[str], diagnostics: Diagnostics) -> None:
     """Warn of unknown columns that resemble a known one. A misspelt `lgd` would otherwise be silently ignored."""
     for name in others:
-        if (intended := near_miss(name)) is not None and intended not in known:
+        if (intended := suggest_column(name)) is not None and intended not in known:
             diagnostics.warn("unknown_column", f"No model reads the column {name}. If it means {intended}, rename it.")

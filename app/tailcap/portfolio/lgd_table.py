@@ -8,7 +8,7 @@ from tailcap.core.errors import InputError, parse
 from tailcap.core.schema import Fraction, Schema
 from tailcap.portfolio.columns.general import SENIORITIES
 from tailcap.tables.cells.declared import match_choice
-from tailcap.tables.numeric import DEVIATION, by_key, headers_like
+from tailcap.tables.numeric import DEVIATION, find_headers, read_rates_by_key
 
 _LOSS, _RECOVERY = "(mean|average)?(lgd|lossgivendefault)", "(mean|average)?recovery(rate)?"
 
@@ -23,7 +23,7 @@ class LgdTable(Schema):
 
     @field_validator("lgd", "lgd_sd")
     @classmethod
-    def _known_seniorities(cls, table: dict[str, float]) -> dict[str, float]:
+    def _check_seniorities(cls, table: dict[str, float]) -> dict[str, float]:
         if not set(table) <= set(SENIORITIES):
             raise ValueError(f"The keys are seniorities: {', '.join(SENIORITIES)}")
         return table
@@ -32,11 +32,11 @@ class LgdTable(Schema):
 def _from_table(table: pl.DataFrame) -> LgdTable:
     """Read a table of losses or, as studies more often print, of recoveries."""
     key, deviation = {"seniority": "seniority(class)?|rank(ing)?"}, {"lgd_sd": f"(lgd|recovery)?({DEVIATION})"}
-    if headers_like(table, _RECOVERY) and not headers_like(table, _LOSS):
-        figures = by_key(table, key | {"recovery": _RECOVERY} | deviation)
+    if find_headers(table, _RECOVERY) and not find_headers(table, _LOSS):
+        figures = read_rates_by_key(table, key | {"recovery": _RECOVERY} | deviation)
         figures["lgd"] = {seniority: round(1 - rate, 15) for seniority, rate in figures.pop("recovery").items()}
     else:
-        figures = by_key(table, key | {"lgd": _LOSS} | deviation)
+        figures = read_rates_by_key(table, key | {"lgd": _LOSS} | deviation)
     named = {
         field: {match_choice(key, SENIORITIES) or key: value for key, value in by.items()}
         for field, by in figures.items()

@@ -33,7 +33,7 @@ class DefaultRiskParameters(PortfolioParameters):
     """Gives each `pd_curve` its PD term structure: inline, saved, or a survival run's."""
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
+    def _check_one_source(self) -> Self:
         if self.transition_matrix is not None and self.survival_curve is not None:
             raise ValueError("Give transition_matrix or survival_curve, not both")
         return self

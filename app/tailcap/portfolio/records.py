@@ -15,12 +15,12 @@ from tailcap.core.errors import InputError
 from tailcap.core.limits import Limits
 from tailcap.credit.ratings import RatingScale
 from tailcap.portfolio.columns import COLUMNS
-from tailcap.portfolio.headers import AMERICAN, warn_of_near_misses, with_keys_respelt
+from tailcap.portfolio.headers import AMERICAN, to_british_keys, warn_of_similar_names
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.portfolio.validation import validate_portfolio
-from tailcap.tables.cells.notation import storable
-from tailcap.tables.cells.undeclared import as_given, for_dataset
-from tailcap.tables.spec import usable_name
+from tailcap.tables.cells.notation import is_storable
+from tailcap.tables.cells.undeclared import cast_integers, parse_inline
+from tailcap.tables.spec import is_usable_name
 
 Records = Sequence[Mapping[str, Any]]
 
@@ -34,21 +34,23 @@ def portfolio_from_records(
 ) -> Portfolio:
     """Validate inline `exposures`. Warnings go to the context, whose limits apply."""
     context = context or Context()
-    columns = records_as_columns(records, context)
+    columns = convert_records(records, context)
     if any(given.name in AMERICAN for given in columns):
-        columns = records_as_columns([with_keys_respelt(record) for record in records], context)
+        columns = convert_records([to_british_keys(record) for record in records], context)
     names = [given.name for given in columns]
-    warn_of_near_misses([name for name in names if name not in COLUMNS], names, context.diagnostics)
-    table = pl.DataFrame([each if each.name in COLUMNS else as_given(each, context.diagnostics) for each in columns])
+    warn_of_similar_names([name for name in names if name not in COLUMNS], names, context.diagnostics)
+    table = pl.DataFrame(
+        [each if each.name in COLUMNS else parse_inline(each, context.diagnostics) for each in columns]
+    )
     return validate_portfolio(table, terms or Terms(), scale, context.diagnostics)
 
 
 def dataset_from_records(records: Records, context: Context | None = None) -> Dataset:
     """Type inline `records`. Warnings go to the context, whose limits apply."""
     context = context or Context()
-    table = pl.DataFrame([as_given(given, context.diagnostics) for given in records_as_columns(records, context)])
+    table = pl.DataFrame([parse_inline(given, context.diagnostics) for given in convert_records(records, context)])
     context.diagnostics.raise_errors()
-    return Dataset(for_dataset(table))
+    return Dataset(cast_integers(table))
 
 
 def load_dataset(source: TableSource, context: Context) -> Dataset:
@@ -65,7 +67,7 @@ def check_shape(rows: int, columns: int, limits: Limits) -> None:
     limits.check("max_unpacked_bytes", rows * columns * _CELL_BYTES, remedy="Split the table, or leave columns out")
 
 
-def records_as_columns(records: Records, context: Context) -> list[pl.Series]:
+def convert_records(records: Records, context: Context) -> list[pl.Series]:
     """Return records as columns. One whose cells differ in type becomes text, so that no cell is changed."""
     context.limits.check("max_rows", len(records), remedy="Split the table")
     if set(map(type, records)) - {dict}:
@@ -75,15 +77,15 @@ def records_as_columns(records: Records, context: Context) -> list[pl.Series]:
     names = list(dict.fromkeys(chain.from_iterable(records)))
     check_shape(len(records), len(names), context.limits)
     for name in names:
-        if not usable_name(name):
+        if not is_usable_name(name):
             raise InputError.of("invalid_column", "A column cannot have this name.", value=ascii(name))
-    return [_column(name, [record.get(name) for record in records], context) for name in names]
+    return [_build_column(name, [record.get(name) for record in records], context) for name in names]
 
 
-def _column(name: str, cells: list[Any], context: Context) -> pl.Series:
+def _build_column(name: str, cells: list[Any], context: Context) -> pl.Series:
     types = set(map(type, cells)) - {type(None)}
     if any(issubclass(each, np.generic) for each in types):
-        return _column(name, [cell.item() if isinstance(cell, np.generic) else cell for cell in cells], context)
+        return _build_column(name, [cell.item() if isinstance(cell, np.generic) else cell for cell in cells], context)
     if types == {bool}:
         return pl.Series(name, cells, dtype=pl.Boolean)
     exact = int not in types or all(abs(cell) <= EXACT_INTEGERS for cell in cells if type(cell) is int)
@@ -91,11 +93,11 @@ def _column(name: str, cells: list[Any], context: Context) -> pl.Series:
         return pl.Series(name, cells, dtype=pl.Float64 if float in types else pl.Int64)
     if types - {str}:
         _check_mixed_types(name, cells, types, context.diagnostics)
-        cells = [None if cell is None else cell_text(cell) for cell in cells]
+        cells = [None if cell is None else format_cell(cell) for cell in cells]
     if "" in cells:
         cells = [cell or None for cell in cells]
-    if not storable("".join(filter(None, cells))):
-        broken = np.array([not storable(cell or "") for cell in cells])
+    if not is_storable("".join(filter(None, cells))):
+        broken = np.array([not is_storable(cell or "") for cell in cells])
         context.diagnostics.error("invalid_value", "This text holds a NUL or half a character.", broken, column=name)
         cells = [None if bad else cell for cell, bad in zip(cells, broken, strict=True)]
     return pl.Series(name, cells, dtype=pl.String)
@@ -117,7 +119,7 @@ def _check_mixed_types(name: str, cells: list[Any], types: set[type], diagnostic
         diagnostics.warn("kept_as_text", f"{name} holds {cause}, and is kept as text.")
 
 
-def cell_text(cell: object) -> str:
+def format_cell(cell: object) -> str:
     """Return a JSON value as text that parses back to the same value."""
     if isinstance(cell, float):
         # 1.234 as text could be read as a thousand and more; 1.2340 cannot.

@@ -27,7 +27,7 @@ class PortfolioSource(Terms):
     """The rows themselves. `GET /v1/columns` lists their columns."""
 
     @model_validator(mode="after")
-    def _one_source(self) -> Self:
+    def _check_one_source(self) -> Self:
         if (self.portfolio_id is None) == (self.exposures is None):
             raise ValueError("Give either portfolio_id or exposures")
         return self

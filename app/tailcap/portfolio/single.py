@@ -10,13 +10,13 @@ from tailcap.core.context import Context
 from tailcap.core.schema import MAX_AMOUNT
 from tailcap.credit.ratings import RatingScale, agency_notch
 from tailcap.portfolio.columns import COLUMNS, code_length
-from tailcap.portfolio.headers import near_miss
+from tailcap.portfolio.headers import suggest_column
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.tables.backends import Backend, RecordBackend
-from tailcap.tables.spec import Column, usable_name
+from tailcap.tables.spec import Column, is_usable_name
 
-_MOST_PLAIN_COLUMNS = 100
+_MAX_PLAIN_COLUMNS = 100
 _ONE_ID = pl.DataFrame({"id": ["1"]})
 
 
@@ -44,7 +44,7 @@ def validate_record(record: Mapping[str, Any], scale: RatingScale | None, contex
     rules.
     """
     given = {name: value for name, value in record.items() if value is not None}
-    if 0 < len(record) <= _MOST_PLAIN_COLUMNS and all(_plain(name, value, scale) for name, value in record.items()):
+    if 0 < len(record) <= _MAX_PLAIN_COLUMNS and all(_is_plainly_valid(*cell, scale) for cell in record.items()):
         return {name: float(v) if type(v) is int and name in COLUMNS else v for name, v in given.items()}
     inner = context.nested()
     portfolio = portfolio_from_records([record], None, scale, inner)
@@ -53,10 +53,10 @@ def validate_record(record: Mapping[str, Any], scale: RatingScale | None, contex
     return {name: value for cells in row for name, value in cells.items() if value is not None}
 
 
-def _plain(name: str, value: object, scale: RatingScale | None) -> bool:
+def _is_plainly_valid(name: str, value: object, scale: RatingScale | None) -> bool:
     if name in COLUMNS:
         return value is None or _fits(COLUMNS[name], value, scale if name == "rating" else None)
-    if not usable_name(name) or near_miss(name):
+    if not is_usable_name(name) or suggest_column(name):
         return False
     if isinstance(value, str):
         return value.isprintable() and value[:1].isalpha()

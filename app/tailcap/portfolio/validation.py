@@ -16,7 +16,7 @@ from tailcap.credit.ratings import (
 from tailcap.portfolio.columns import COLUMNS, code_length
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.tables.cells.declared import parse_column
-from tailcap.tables.cells.notation import Notation, distinct, mask, without
+from tailcap.tables.cells.notation import Notation, distinct, mask, nullify
 from tailcap.tables.spec import Column
 
 _MAX_RATINGS = 10_000
@@ -120,7 +120,7 @@ def _validate_ratings(given: pl.Series, scale: RatingScale | None, diagnostics: 
     message = "This rating is on a national scale, whose grades differ from the global scale's."
     remedy = "Give its PD in rating_scale, or translate it with the mapping's values."
     _reject_ratings(given, national, message, remedy, diagnostics)
-    return without(given, given.is_in(others))
+    return nullify(given, given.is_in(others))
 
 
 def _reject_ratings(given: pl.Series, ratings: set[str], message: str, remedy: str, diagnostics: Diagnostics) -> None:

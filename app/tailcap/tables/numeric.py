@@ -11,8 +11,8 @@ from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.numerics.arrays import Floats
 from tailcap.tables.cells.declared import parse_column, parse_number_column
 from tailcap.tables.cells.notation import Notation, as_text, mask, normalise_header
-from tailcap.tables.cells.numbers import scaled
-from tailcap.tables.cells.units import RATE_UNITS, unit_named, without_unit
+from tailcap.tables.cells.numbers import apply_factor
+from tailcap.tables.cells.units import RATE_UNITS, find_unit, strip_unit
 from tailcap.tables.spec import Column
 
 DEVIATION = "sd|std|stdd?ev|standarddeviation|volatility|vol|sigma"
@@ -36,17 +36,17 @@ def number_column(table: pl.DataFrame, name: str, empty: float | None = None) ->
 def columns_after(table: pl.DataFrame, first: str) -> tuple[list[float], dict[str, list[float]]]:
     """Return the first column, whose header is `first` or its plural, and the others by header."""
     _check_leading(table, first, table.columns[0], (first,))
-    return number_column(table, table.columns[0]).tolist(), _others(table)
+    return number_column(table, table.columns[0]).tolist(), _read_other_columns(table)
 
 
 def columns_by_term(table: pl.DataFrame, first: str) -> tuple[list[float], dict[str, list[float]]]:
     """Return a first column of years, which may be written as 6M and 1Y, and the others by header."""
     header, diagnostics = table.columns[0], Diagnostics()
-    in_years = unit_named(header) in (None, "years")
-    _check_leading(table, first, (without_unit(header) or first) if in_years else "", _TERM_HEADERS)
+    in_years = find_unit(header) in (None, "years")
+    _check_leading(table, first, (strip_unit(header) or first) if in_years else "", _TERM_HEADERS)
     years = parse_number_column(table[header], Column(header, "years", ""), diagnostics, Notation())
     diagnostics.raise_errors()
-    return number_column(years.alias(header).to_frame(), header).tolist(), _others(table)
+    return number_column(years.alias(header).to_frame(), header).tolist(), _read_other_columns(table)
 
 
 def rates_by_tenor(table: pl.DataFrame) -> tuple[list[float], dict[str, list[float]]]:
@@ -56,7 +56,7 @@ def rates_by_tenor(table: pl.DataFrame) -> tuple[list[float], dict[str, list[flo
     """
     tenors, rates = columns_by_term(table, "tenor")
     for header in rates:
-        if unit_named(header, RATE_UNITS) in ("percent", "basis_points"):
+        if find_unit(header, RATE_UNITS) in ("percent", "basis_points"):
             message = "This header names a unit, and a curve's rates are read as fractions."
             remedy = "Take the unit out of the header. Then give fractions, or put the sign in each cell, as in 3.6%."
             raise InputError.of("ambiguous_unit", message, column=truncate_for_message(header), remedy=remedy)
@@ -73,11 +73,11 @@ def _check_leading(table: pl.DataFrame, first: str, header: str, names: tuple[st
         raise InputError.of("missing_column", message, column=first, value=", ".join(table.columns))
 
 
-def _others(table: pl.DataFrame) -> dict[str, list[float]]:
+def _read_other_columns(table: pl.DataFrame) -> dict[str, list[float]]:
     return {name: number_column(table, name).tolist() for name in table.columns[1:]}
 
 
-def by_key(table: pl.DataFrame, headers: Mapping[str, str]) -> dict[str, dict[str, float]]:
+def read_rates_by_key(table: pl.DataFrame, headers: Mapping[str, str]) -> dict[str, dict[str, float]]:
     """Return each field's rates by key.
 
     `headers` has a pattern for the normalised header of the key, and then of each field. The first field is required.
@@ -87,7 +87,7 @@ def by_key(table: pl.DataFrame, headers: Mapping[str, str]) -> dict[str, dict[st
         table = table.rename({"column_1": key, "column_2": first})
     columns = {}
     for name, pattern in headers.items():
-        found = [name] if name in table.columns else headers_like(table, pattern)
+        found = [name] if name in table.columns else find_headers(table, pattern)
         remedy = f"The headers are: {', '.join(table.columns[:20])}. A mapping's columns can name one {name}."
         if len(found) > 1:
             message = f"Both {found[0]} and {found[1]} could be this column."
@@ -102,7 +102,7 @@ def by_key(table: pl.DataFrame, headers: Mapping[str, str]) -> dict[str, dict[st
     diagnostics.error("missing_value", "This row needs a value here.", mask(columns[first].is_null()), column=first)
     repeated = mask(~keys.is_first_distinct())
     diagnostics.error("repeated_key", "An earlier row has this key.", repeated, column=keys.name, values=keys)
-    rates = {name: _rates(name, given, diagnostics) for name, given in columns.items()}
+    rates = {name: _parse_rates(name, given, diagnostics) for name, given in columns.items()}
     diagnostics.raise_errors()
     return {
         name: {each: rate for each, rate in zip(keys, values, strict=True) if rate is not None}
@@ -110,20 +110,20 @@ def by_key(table: pl.DataFrame, headers: Mapping[str, str]) -> dict[str, dict[st
     }
 
 
-def headers_like(table: pl.DataFrame, pattern: str) -> list[str]:
+def find_headers(table: pl.DataFrame, pattern: str) -> list[str]:
     """Return the headers that match a pattern, whatever their case, spacing and unit."""
-    return [header for header in table.columns if re.fullmatch(pattern, normalise_header(without_unit(header)))]
+    return [header for header in table.columns if re.fullmatch(pattern, normalise_header(strip_unit(header)))]
 
 
-def _rates(name: str, given: pl.Series, diagnostics: Diagnostics) -> pl.Series:
+def _parse_rates(name: str, given: pl.Series, diagnostics: Diagnostics) -> pl.Series:
     """Parse rates. A header's unit is applied only if a value above 1 proves that the cells are not fractions."""
-    column, unit = Column(given.name, "rate", ""), unit_named(given.name, RATE_UNITS)
+    column, unit = Column(given.name, "rate", ""), find_unit(given.name, RATE_UNITS)
     values = parse_number_column(given, column, diagnostics, None)
     remedy = f'Give its unit in a mapping: "columns": {{"{name}": "{given.name}"}}, "units": {{"{name}": "percent"}}'
     above_one = mask(values > 1)
     if unit is not None and unit != "fraction":
         if above_one.any():
-            return parse_column(scaled(values, RATE_UNITS[unit]), column, diagnostics)
+            return parse_column(apply_factor(values, RATE_UNITS[unit]), column, diagnostics)
         message = f"This header mentions {unit}, but no value is above 1, so they may be fractions."
         diagnostics.error("ambiguous_unit", message, column=given.name, remedy=f'{remedy} or "fraction".')
     message = "A rate is a fraction from 0 to 1."

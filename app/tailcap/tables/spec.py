@@ -93,7 +93,7 @@ def by_name(*groups: Iterable[Column]) -> dict[str, Column]:
     return columns
 
 
-def usable_name(name: object) -> bool:
+def is_usable_name(name: object) -> bool:
     """Return whether a column can have this name. Polars would read `*` and `^…$` as patterns."""
     if not isinstance(name, str) or not 0 < len(name) <= 1000 or not name.isprintable():
         return False

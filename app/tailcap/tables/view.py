@@ -128,7 +128,7 @@ class TableView:
 
     def among(self, name: str, *choices: str) -> Bools:
         """Return where a column has one of these choices."""
-        members = _members(self.spec[name].choices, choices)
+        members = _find_members(self.spec[name].choices, choices)
         if not self._has(name):
             return self.nowhere()
         codes = self._column(name)
@@ -309,7 +309,7 @@ def _constant(value: float, size: int) -> Floats:
 
 
 @cache
-def _members(known: tuple[str, ...], choices: tuple[str, ...]) -> Bools:
+def _find_members(known: tuple[str, ...], choices: tuple[str, ...]) -> Bools:
     """Whether each of a column's choices, and last MISSING, is among `choices`. An unknown choice raises ValueError."""
     members = np.zeros(len(known) + 1, dtype=np.bool_)
     members[[known.index(choice) for choice in choices]] = True

@@ -9,7 +9,7 @@ import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.numerics.arrays import Ints
-from tailcap.tables.spec import usable_name
+from tailcap.tables.spec import is_usable_name
 
 Row = Sequence[str | None]
 SEARCHED_ROWS = 200
@@ -74,13 +74,13 @@ def make_column_names(headers: Row, diagnostics: Diagnostics) -> list[str]:
     names: dict[str, None] = {}
     for index, header in enumerate(headers, 1):
         name = " ".join("".join(c for c in header or "" if c.isprintable() or c.isspace()).split())[:200]
-        first = name = name if usable_name(name) else f"column_{index}"
+        first = name = name if is_usable_name(name) else f"column_{index}"
         copy = 1
         while name in names:
             copy += 1
             name = f"{first} #{copy}"
         if copy == 2:
-            diagnostics.warn("repeated_header", f"The header {first} stands more than once. The next is named {name}.")
+            diagnostics.warn("repeated_header", f"The header {first} appears more than once. The next is named {name}.")
         names[name] = None
     return list(names)
 

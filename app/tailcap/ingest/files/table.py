@@ -29,11 +29,11 @@ from tailcap.ingest.files.totals import POSSIBLE_TOTAL, find_non_data_lines
 from tailcap.ingest.files.workbook import WorkbookReader
 from tailcap.ingest.mapping import FileMapping
 from tailcap.numerics.arrays import Bools, Ints
-from tailcap.portfolio.records import records_as_columns
-from tailcap.tables.cells.dates import order_shown
+from tailcap.portfolio.records import convert_records
+from tailcap.tables.cells.dates import detect_date_order
 from tailcap.tables.cells.notation import Notation
-from tailcap.tables.cells.numbers import decimal_shown
-from tailcap.tables.cells.units import unit_named
+from tailcap.tables.cells.numbers import detect_decimal
+from tailcap.tables.cells.units import find_unit
 
 _SAMPLE = 2000
 
@@ -113,7 +113,7 @@ def read_table(content: FileContent, mapping: FileMapping, expected: ExpectedCon
     found = FileFormat(format="json", compressed=content.compressed, encoding=encoding)
     if is_json(text):
         records, document = read_json(text, expected.rows_key, limits)
-        table = _from_typed_frame(pl.DataFrame(records_as_columns(records, context)), found, diagnostics)
+        table = _from_typed_frame(pl.DataFrame(convert_records(records, context)), found, diagnostics)
         return replace(table, document=document)
     if not text or text.isspace():
         raise InputError.of("empty", "The file is empty.")
@@ -148,8 +148,8 @@ def parse_grid(
     if mapping.skip_totals and low < high:
         no_data = find_non_data_lines(cells[low:high], headers, notation)
         indices |= {reason: np.array(at) + low for reason, at in no_data.items()}
-    skipped = {reason: _mask(len(lines), at) for reason, at in indices.items()}
-    found = found.model_copy(update={"header_row": header_row, "decimal": mapping.decimal or notation.seen_decimal})
+    skipped = {reason: _build_mask(len(lines), at) for reason, at in indices.items()}
+    found = found.model_copy(update={"header_row": header_row, "decimal": mapping.decimal or notation.file_decimal})
     diagnostics = diagnostics.for_rows(None, lines)
     if POSSIBLE_TOTAL in skipped:
         message = "These lines are read as data, though they look like totals."
@@ -181,7 +181,7 @@ def _detect_notation(cells: pl.DataFrame, found: FileFormat, mapping: FileMappin
         point_by_default=found.separator not in (";", "\t", "|"),
     )
     sample = cells.head(_SAMPLE)
-    return replace(notation, seen_decimal=decimal_shown(sample, notation), seen_order=order_shown(sample))
+    return replace(notation, file_decimal=detect_decimal(sample, notation), file_date_order=detect_date_order(sample))
 
 
 def _choose_sheet(
@@ -240,7 +240,7 @@ def _find_unit_row(cells: pl.DataFrame) -> dict[str, str]:
     if cells.height < 2 or any(map(looks_numeric, cells.row(0))):
         return {}
     notes = {name: cell for name, cell in cells.row(0, named=True).items() if cell is not None}
-    return notes if any(unit_named(note) and looks_numeric(cells[name][1]) for name, note in notes.items()) else {}
+    return notes if any(find_unit(note) and looks_numeric(cells[name][1]) for name, note in notes.items()) else {}
 
 
 def _check_first_row(table: FileTable, diagnostics: Diagnostics) -> None:
@@ -250,7 +250,7 @@ def _check_first_row(table: FileTable, diagnostics: Diagnostics) -> None:
         diagnostics.warn("first_row_differs", message)
 
 
-def _mask(size: int, indices: slice | Ints) -> Bools:
+def _build_mask(size: int, indices: slice | Ints) -> Bools:
     where = np.zeros(size, dtype=np.bool_)
     where[indices] = True
     return where

@@ -21,15 +21,13 @@ _WORDS = (
     "|totaal|subtotaal|suma|razem|celkem|součet|summa|итого|всего|合計|合计"
 )
 _IS_TOTAL = re.compile(rf"(?i)\W*({_WORDS})\W*")
-_SAYS_TOTAL = rf"(?i)^({_WORDS})($|[ :(])|[ -]({_WORDS}):?$"
+_MENTIONS_TOTAL = rf"(?i)^({_WORDS})($|[ :(])|[ -]({_WORDS}):?$"
 _GRAND_TOTAL = re.compile(r"(?i)\W*(grand[ -]?total|gesamtsumme|total général)\W*")
 _ALWAYS_TOTAL = re.compile(r"(?i)\W*((grand|sub)[ -]?total|(gesamt|zwischen)summe|sous-total|total général)\W*")
 _STATISTIC = re.compile(r"(?i)\W*((weighted )?(average|avg|mean)|median|count|min(imum)?|max(imum)?)\W*")
-POSSIBLE_TOTAL = "doubtful"
+POSSIBLE_TOTAL = "possible_total"
 """Not a reason to skip: the line has one mark of a total, and lacks the others."""
-_ABOUT_THE_FILE = re.compile(
-    r"(?i):$|\b(rows|records|lines|count|page|date|as of|generated|exported|printed|created)\b"
-)
+_FOOTER_LABEL = re.compile(r"(?i):$|\b(rows|records|lines|count|page|date|as of|generated|exported|printed|created)\b")
 _SAMPLE = 500
 _MAX_CANDIDATES = 50_000
 _MAX_STARTS = 200
@@ -50,7 +48,7 @@ def find_non_data_lines(table: pl.DataFrame, headers: Row, notation: Notation) -
     """Their places, by reason."""
     typical = _describe_typical_row(table, notation)
     candidates = np.flatnonzero(_find_candidates(table, headers, typical, notation))[-_MAX_CANDIDATES:].tolist()
-    rows = dict(zip(candidates, _blank_missing(table[candidates], notation).rows(), strict=True))
+    rows = dict(zip(candidates, _clear_missing(table[candidates], notation).rows(), strict=True))
     sums = _RunningSums(table, typical, notation)
     found: dict[str, list[int]] = defaultdict(list)
     for at, row in rows.items():
@@ -70,16 +68,16 @@ def find_non_data_lines(table: pl.DataFrame, headers: Row, notation: Notation) -
     return found
 
 
-def _says_total(cells: pl.Series) -> Bools:
-    return mask(cells.str.contains(_SAYS_TOTAL))
+def _mentions_total(cells: pl.Series) -> Bools:
+    return mask(cells.str.contains(_MENTIONS_TOTAL))
 
 
-def _blank_missing(table: pl.DataFrame, notation: Notation) -> pl.DataFrame:
-    return pl.DataFrame(notation.blanked(column) for column in table.iter_columns())
+def _clear_missing(table: pl.DataFrame, notation: Notation) -> pl.DataFrame:
+    return pl.DataFrame(notation.clear_missing(column) for column in table.iter_columns())
 
 
 def _describe_typical_row(table: pl.DataFrame, notation: Notation) -> _TypicalRow:
-    rows = _blank_missing(table.head(_SAMPLE), notation).rows()
+    rows = _clear_missing(table.head(_SAMPLE), notation).rows()
     sizes = [sum(cell is not None for cell in row) for row in rows]
     least = 0.75 * sorted(sizes)[len(sizes) * 3 // 4]
     data = [row for row, size in zip(rows, sizes, strict=True) if size >= least][:100]
@@ -98,7 +96,7 @@ def _find_candidates(table: pl.DataFrame, headers: Row, typical: _TypicalRow, no
     columns = table.get_columns()
     words = [index for index in typical.filled if index not in typical.numeric]
     for index in {0, *words[:1]}:
-        candidate |= _says_total(columns[index])
+        candidate |= _mentions_total(columns[index])
     if headers[0] is not None:
         candidate |= mask(columns[0] == headers[0])
     gaps = np.zeros(table.height, dtype=np.bool_)
@@ -106,10 +104,10 @@ def _find_candidates(table: pl.DataFrame, headers: Row, typical: _TypicalRow, no
         if columns[index].has_nulls():
             gaps |= columns[index].is_null().to_numpy()
     if (at := np.flatnonzero(gaps)).size:
-        sparse = _blank_missing(table[at], notation)
+        sparse = _clear_missing(table[at], notation)
         candidate[at] |= sparse.select(pl.sum_horizontal(pl.all().is_not_null())).to_series().to_numpy() <= 1
         for column in sparse.iter_columns():
-            candidate[at] |= _says_total(column)
+            candidate[at] |= _mentions_total(column)
         if words:
             candidate[at] |= sparse.select(pl.all_horizontal(pl.nth(words).is_null())).to_series().to_numpy()
     return candidate
@@ -128,7 +126,7 @@ def _classify_line(at: int, row: Row, headers: Row, typical: _TypicalRow, sums: 
     if any(_IS_TOTAL.fullmatch(cell) for cell in words.values()):
         sparse = len(words) <= 2 and 3 * len(gaps) >= len(typical.filled)
         return "total" if sparse or sums.adds_up(at, least_rows=1 if len(gaps) > 1 else 2) else POSSIBLE_TOTAL
-    if any(re.search(_SAYS_TOTAL, cell) for cell in words.values()):
+    if any(re.search(_MENTIONS_TOTAL, cell) for cell in words.values()):
         bare = len(words) == 1 and 2 * len(gaps) > len(typical.filled)
         if bare or (len(words) <= 2 and sums.adds_up(at, least_rows=1 if len(gaps) > 1 else 2)):
             return "total"
@@ -171,7 +169,7 @@ def _is_closing_note(row: Sequence[str | None], typical: _TypicalRow) -> bool:
         return False
     # A number under a column of figures makes it a row of data with gaps, unless its label says otherwise.
     figures = [cell for index, cell in cells.items() if index in typical.numeric and looks_numeric(cell)]
-    return not figures or _ABOUT_THE_FILE.search(cells[first]) is not None
+    return not figures or _FOOTER_LABEL.search(cells[first]) is not None
 
 
 class _RunningSums:
@@ -192,8 +190,8 @@ class _RunningSums:
         """A quick test that spares a large table: a sum is at least half the median for each row, and is no rate."""
         rows = self._table.height - 1
         for index in self._typical.numeric:
-            some = self._numbers(self._table.to_series(index)[:rows].gather_every(rows // _SAMPLE + 1))
-            last = self._numbers(pl.Series([row[index]], dtype=pl.String))[0]
+            some = self._parse_numbers(self._table.to_series(index)[:rows].gather_every(rows // _SAMPLE + 1))
+            last = self._parse_numbers(pl.Series([row[index]], dtype=pl.String))[0]
             if last > 1 and some.any() and last > max(some.max(), 0.25 * rows * np.median(some)):
                 return True
         return False
@@ -203,7 +201,7 @@ class _RunningSums:
         recent = np.arange(lines.size)[-_MAX_STARTS:]
         starts, passed = np.append(lines[recent] + 1, 0), np.append(recent + 1, 0)
         enough = at - starts - (lines.size - passed) >= least_rows
-        for values, running in self._columns():
+        for values, running in self._sum_columns():
             left_out = np.append(0, np.cumsum(values[lines]))
             sums = running[at] - running[starts] - (left_out[-1] - left_out[passed])
             rounding = min(0.005 * (at + 1), 1e-3 * abs(values[at])) + 1e-9 * abs(values[at])
@@ -211,18 +209,21 @@ class _RunningSums:
                 return True
         return False
 
-    def _columns(self) -> list[tuple[Floats, Floats]]:
+    def _sum_columns(self) -> list[tuple[Floats, Floats]]:
         """The three columns of largest numbers, and their running sums. Small whole numbers add up by chance."""
         if self._running is None:
             columns = self._table.get_columns()
             sizes = {
-                index: np.abs(self._numbers(columns[index].head(_SAMPLE))).mean() for index in self._typical.numeric
+                index: np.abs(self._parse_numbers(columns[index].head(_SAMPLE))).mean()
+                for index in self._typical.numeric
             }
             largest = sorted(sizes, key=sizes.__getitem__, reverse=True)[:3]
-            amounts = [self._numbers(columns[index]) for index in largest if index == largest[0] or sizes[index] > 100]
+            amounts = [
+                self._parse_numbers(columns[index]) for index in largest if index == largest[0] or sizes[index] > 100
+            ]
             self._running = [(values, np.append(0, np.cumsum(values))) for values in amounts]
         return self._running
 
-    def _numbers(self, cells: pl.Series) -> Floats:
+    def _parse_numbers(self, cells: pl.Series) -> Floats:
         values = parse_numbers(cells, self._notation).values.to_numpy()
         return np.where(np.abs(values) < 1e30, values, 0)

@@ -19,7 +19,7 @@ from tailcap.ingest.files.content import DAMAGE_ERRORS, FileContent, damaged_fil
 from tailcap.ingest.files.grid import CellGrid, trim_cells
 from tailcap.portfolio.records import check_shape
 from tailcap.tables.cells.notation import as_text
-from tailcap.tables.cells.numbers import TWO_WAYS
+from tailcap.tables.cells.numbers import AMBIGUOUS_NUMBER
 
 _CHUNK = 2**23
 _FILLED_CELL = r"""<(\w+:)?c\s[^>]*?\br=["'][A-Za-z]+[0-9]+["'][^>/]*>"""
@@ -51,7 +51,7 @@ class WorkbookReader:
             error_cells = self._scan_xml(sheet)
             loaded = self._load_sheet(sheet, "string")
             check_shape(loaded.height - 1, loaded.width, self._limits)
-            cells = self._with_exact_numbers(sheet, loaded.to_polars())
+            cells = self._restore_exact_numbers(sheet, loaded.to_polars())
             for given, info in zip(cells.get_columns(), loaded.selected_columns, strict=True):
                 texts = error_cells.get(info.absolute_index, {})
                 if rows := sorted(row for row in texts if row < len(given)):
@@ -62,12 +62,12 @@ class WorkbookReader:
     def _load_sheet(self, sheet: str, dtype: Literal["string", "float", "boolean"]) -> fastexcel.ExcelSheet:
         return self._reader.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype)
 
-    def _with_exact_numbers(self, sheet: str, cells: pl.DataFrame) -> pl.DataFrame:
+    def _restore_exact_numbers(self, sheet: str, cells: pl.DataFrame) -> pl.DataFrame:
         """As text, fastexcel rounds a number to nine decimals. And the number 1.234 must differ from that text."""
         if cells.is_empty():
             return cells
         numbers = self._load_sheet(sheet, "float").to_polars()
-        ambiguous = any(column.str.contains(TWO_WAYS).any() for column in cells.iter_columns())
+        ambiguous = any(column.str.contains(AMBIGUOUS_NUMBER).any() for column in cells.iter_columns())
         native = self._load_sheet(sheet, "boolean").to_polars() if ambiguous else None  # null where the cell is text
         columns = []
         for text in cells.iter_columns():
@@ -75,7 +75,7 @@ class WorkbookReader:
             rounded = (text.cast(pl.Float64, strict=False) != exact).fill_null(False)
             text = as_text(exact).zip_with(rounded, text)
             if native is not None:
-                padded = text.str.contains(TWO_WAYS).fill_null(False) & native[text.name].is_not_null()
+                padded = text.str.contains(AMBIGUOUS_NUMBER).fill_null(False) & native[text.name].is_not_null()
                 text = (text + "0").zip_with(padded, text)
             columns.append(text)
         return pl.DataFrame(columns)

@@ -40,7 +40,7 @@ _NAME_DAY = re.compile(rf"{_NAME}{_GAP}(?:{_D}(?:st|nd|rd|th)?[-/., ]{{1,2}}{_Y}
 _SERIAL = re.compile(r"([2-8][0-9]{4})(?:\.[0-9]+)?")
 _SERIAL_ZERO = date(1899, 12, 30)
 _YEAR_WITHOUT_AS_OF = 2026  # not the clock's, so that a file reads the same on any day
-_LOOKS_AHEAD = re.compile("matur|expir|redemp", re.IGNORECASE)
+_FUTURE_DATE_HEADER = re.compile("matur|expir|redemp", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -67,18 +67,18 @@ def parse_dates(cells: pl.Series, notation: Notation, *, declared: bool = True) 
 
     Bare numbers, such as 20261231 and a spreadsheet's 46387, are dates only in a column `declared` to hold them.
     """
-    stated = notation.date_formats.get(cells.name) or notation.date_formats.get("*")
-    pattern = stated if stated not in ORDERS else None
-    if pattern is None and (iso := iso_dates(cells)).null_count() == cells.null_count():
+    date_format = notation.date_formats.get(cells.name) or notation.date_formats.get("*")
+    pattern = date_format if date_format not in ORDERS else None
+    if pattern is None and (iso := parse_iso_dates(cells)).null_count() == cells.null_count():
         return ParsedDates(iso)
-    reader = _DateParser(first_year(cells.name, notation.as_of), declared, pattern)
+    parser = _DateParser(century_start(cells.name, notation.as_of), declared, pattern)
     if pattern is None or "%H" not in pattern:
         cells = cells.str.replace(_TIME, "")
     spellings = distinct(cells)
-    orders = (stated,) if stated in ORDERS else _possible_orders(cells)
-    readings = _best_orders({order: {text: reader.day(text, order) for text in spellings} for order in orders})
-    if notation.seen_order in readings:
-        readings = {notation.seen_order: readings[notation.seen_order]}
+    orders = (date_format,) if date_format in ORDERS else _list_possible_orders(cells)
+    readings = _keep_best_orders({order: {text: parser.parse(text, order) for text in spellings} for order in orders})
+    if notation.file_date_order in readings:
+        readings = {notation.file_date_order: readings[notation.file_date_order]}
     first, *others = readings.values()
     ambiguous_texts = {text for other in others for text in spellings if other[text] != first[text]}
     days = {text: day for text, day in first.items() if day is not None and text not in ambiguous_texts}
@@ -89,14 +89,14 @@ def parse_dates(cells: pl.Series, notation: Notation, *, declared: bool = True) 
     )
 
 
-def iso_dates(cells: pl.Series) -> pl.Series:
+def parse_iso_dates(cells: pl.Series) -> pl.Series:
     """Parse dates such as 2026-12-31, with or without a time. Any other cell becomes null."""
     days = cells.str.replace(_TIME, "") if cells.str.contains(":", literal=True).any() else cells
     exact = days.str.contains("^[1-9][0-9]{3}-[0-9]{2}-[0-9]{2}$")
     return days.zip_with(exact.fill_null(False), days.clear(len(days))).str.to_date("%Y-%m-%d", strict=False)
 
 
-def order_shown(sample: pl.DataFrame) -> str | None:
+def detect_date_order(sample: pl.DataFrame) -> str | None:
     """Return the order of day and month that a file's dates prove, if they all agree."""
     columns = sample.select(pl.selectors.string()).get_columns()
     if not columns:
@@ -108,20 +108,20 @@ def order_shown(sample: pl.DataFrame) -> str | None:
     return None if day_first == month_first else "DMY" if day_first else "MDY"
 
 
-def first_year(column: str, as_of: date | None) -> int:
+def century_start(column: str, as_of: date | None) -> int:
     """Return the first of the hundred years in which a two-digit year falls. Maturities lie in the future."""
     year = _YEAR_WITHOUT_AS_OF if as_of is None else as_of.year
-    return year - 1 if _LOOKS_AHEAD.search(column) else year - 69
+    return year - 1 if _FUTURE_DATE_HEADER.search(column) else year - 69
 
 
-def _possible_orders(cells: pl.Series) -> tuple[str, ...]:
+def _list_possible_orders(cells: pl.Series) -> tuple[str, ...]:
     """Return the orders in use: nobody writes the month first with points, or a short year first without dashes."""
     if cells.str.contains("^[0-9]{2}-[0-9]{2}-[0-9]{2}$").any():
         return ORDERS
     return ORDERS[:2] if cells.str.contains("^[0-9]{1,2}[-/] ?[0-9]").any() else ORDERS[:1]
 
 
-def _best_orders(readings: dict[str, dict[str, ParsedDate | None]]) -> dict[str, dict[str, ParsedDate | None]]:
+def _keep_best_orders(readings: dict[str, dict[str, ParsedDate | None]]) -> dict[str, dict[str, ParsedDate | None]]:
     """Keep the orders under which most cells are dates."""
     counts = {order: sum(day is not None for day in days.values()) for order, days in readings.items()}
     return {order: days for order, days in readings.items() if counts[order] == max(counts.values())}
@@ -129,17 +129,17 @@ def _best_orders(readings: dict[str, dict[str, ParsedDate | None]]) -> dict[str,
 
 @dataclass(frozen=True)
 class _DateParser:
-    first_year: int
+    century_start: int
     bare_numbers: bool
     pattern: str | None
 
-    def day(self, text: str, order: str) -> ParsedDate | None:
+    def parse(self, text: str, order: str) -> ParsedDate | None:
         try:
-            return self._by_pattern(text) or self._by_shape(text, order)
+            return self._parse_by_pattern(text) or self._parse_by_shape(text, order)
         except (ValueError, KeyError):  # no such day, or no such month
             return None
 
-    def _by_pattern(self, text: str) -> ParsedDate | None:
+    def _parse_by_pattern(self, text: str) -> ParsedDate | None:
         if self.pattern is None:
             return None
         try:
@@ -149,13 +149,13 @@ class _DateParser:
         year = f"{read.year % 100:02}" if "%y" in self.pattern else f"{read.year:04}"
         return self._build(year, read.month, read.day)
 
-    def _by_shape(self, text: str, order: str) -> ParsedDate | None:
+    def _parse_by_shape(self, text: str, order: str) -> ParsedDate | None:
         if found := _YEAR_FIRST.fullmatch(text):
             return self._build(*found.groups()) if found[3] or "." not in text else None
         if self.pattern is not None:  # beside the stated pattern, only a workbook's own dates can be trusted
             return None
         if found := _YEAR_LAST.fullmatch(text):
-            return self._ordered(found[1], found[3], found[4], order)
+            return self._build_in_order(found[1], found[3], found[4], order)
         if found := _DAY_NAME.fullmatch(text):
             return self._build(found[3], _MONTHS[found[2].lower()], found[1])
         if found := _NAME_DAY.fullmatch(text):
@@ -168,14 +168,14 @@ class _DateParser:
             return ParsedDate(_SERIAL_ZERO + timedelta(int(found[1])), "serial")
         return None
 
-    def _ordered(self, first: str, second: str, last: str, order: str) -> ParsedDate | None:
+    def _build_in_order(self, first: str, second: str, last: str, order: str) -> ParsedDate | None:
         if order == "YMD":
             return self._build(first, second, last) if len(first) == len(last) == 2 else None
         return self._build(last, second, first) if order == "DMY" else self._build(last, first, second)
 
     def _build(self, year: str, month: int | str, day: int | str | None) -> ParsedDate | None:
         if len(year) == 2:
-            full = self.first_year + (int(year) - self.first_year) % 100
+            full = self.century_start + (int(year) - self.century_start) % 100
             return ParsedDate(date(full, int(month), int(day or 1)), "century")
         if int(year) < 1000:
             return None

@@ -12,18 +12,18 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.tables.cells.dates import first_year, iso_dates, parse_dates
-from tailcap.tables.cells.notation import Notation, as_text, distinct, map_cells, mask, without
+from tailcap.tables.cells.dates import century_start, parse_dates, parse_iso_dates
+from tailcap.tables.cells.notation import Notation, as_text, distinct, map_cells, mask, nullify
 from tailcap.tables.cells.numbers import (
+    AMBIGUOUS_NUMBER,
     CURRENCY_CODES,
     CURRENCY_SIGNS,
     RATE_SIGNS,
     TERM_SIGNS,
-    TWO_WAYS,
+    apply_factor,
     parse_numbers,
-    scaled,
 )
-from tailcap.tables.spec import Column, usable_name
+from tailcap.tables.spec import Column, is_usable_name
 
 FLAGS = {
     **dict.fromkeys(("true", "t", "yes", "y", "1", "1.0", "wahr", "ja", "vrai", "oui"), True),
@@ -54,16 +54,16 @@ def parse_column(
         values = parse_number_column(given, column, diagnostics, notation)
         return _validate_bounds(values, given, column, diagnostics, notation)
     if notation is not None:
-        given = notation.blanked(given, text=column.kind == "text" or "none" in column.choices)
+        given = notation.clear_missing(given, text=column.kind == "text" or "none" in column.choices)
     match column.kind:
         case "flag":
-            return _flags(given, diagnostics)
+            return _parse_flags(given, diagnostics)
         case "date":
-            return _dates(given, diagnostics, notation)
+            return _parse_date_column(given, diagnostics, notation)
         case "choice":
-            return _choices(as_text(given), column, diagnostics, notation)
+            return _parse_choices(as_text(given), column, diagnostics, notation)
         case "weights":
-            return _weights(given, diagnostics, notation)
+            return _parse_weights(given, diagnostics, notation)
     if given.dtype == pl.Boolean or given.dtype.is_float():
         invalid = ~given.is_finite() if given.dtype.is_float() else given.is_not_null()
         _log_error(diagnostics, given, invalid, "This must be text.")
@@ -90,21 +90,21 @@ def parse_number_column(
         if notation is None:
             values = given.cast(pl.Float64, strict=False)
         else:
-            given = notation.blanked(given) if notation.missing else given  # such a mark may be a number: −999
+            given = notation.clear_missing(given) if notation.missing else given  # such a mark may be a number: −999
             read = parse_numbers(given, notation)
             values, signs = read.values, read.signs
-            given = notation.blanked(given) if values.null_count() > given.null_count() else given
-            if column.kind == "amount" and not (notation.decimal or notation.seen_decimal or notation.native):
+            given = notation.clear_missing(given) if values.null_count() > given.null_count() else given
+            if column.kind == "amount" and not (notation.decimal or notation.file_decimal or notation.native):
                 _warn_of_thousands_points(given, values, diagnostics)
             if read.ambiguous is not None:
                 message = "This may have a decimal mark or a thousands mark, and nothing in the file decides it."
                 _log_error(diagnostics, given, read.ambiguous, message, _DECIMAL_REMEDY, "ambiguous_number")
-                given = without(given, read.ambiguous)
+                given = nullify(given, read.ambiguous)
     if notation is not None:
-        values = _in_own_unit(values, signs, given, column, diagnostics, notation)
+        values = _apply_units(values, signs, given, column, diagnostics, notation)
     finite = np.isfinite(values.to_numpy())
     if finite.sum() < len(values) - values.null_count():
-        values = without(values, ~finite)
+        values = nullify(values, ~finite)
     if values.null_count() > given.null_count():
         remedy = None if notation is None else "Correct it, or see the mapping's decimal, missing and values."
         _log_error(diagnostics, given, values.is_null() & given.is_not_null(), "This must be a finite number.", remedy)
@@ -114,12 +114,12 @@ def parse_number_column(
 def _warn_of_thousands_points(given: pl.Series, values: pl.Series, diagnostics: Diagnostics) -> None:
     """Warn that 25.000 may be thousands, since money seldom has three decimals."""
     pointed = given.str.contains(".", literal=True)
-    if pointed.any() and given.filter(pointed).str.contains(TWO_WAYS).all():
+    if pointed.any() and given.filter(pointed).str.contains(AMBIGUOUS_NUMBER).all():
         message = f'In {given.name}, the point is read as a decimal mark. If it marks thousands, give "decimal": ",".'
         diagnostics.warn("decimal_assumed", message, mask(pointed & (values.abs() < 1000)))
 
 
-def _in_own_unit(
+def _apply_units(
     values: pl.Series,
     signs: pl.Series | None,
     given: pl.Series,
@@ -129,7 +129,7 @@ def _in_own_unit(
 ) -> pl.Series:
     """Apply units. A sign in the cell overrides the column's unit, and one that does not suit it empties the cell."""
     factor = notation.factors.get(values.name)
-    result = scaled(values, factor or 1)
+    result = apply_factor(values, factor or 1)
     if signs is None:
         return result
     allowed = {"rate": RATE_SIGNS, "number": RATE_SIGNS, "years": TERM_SIGNS}.get(column.kind, {})
@@ -137,11 +137,11 @@ def _in_own_unit(
     for sign in distinct(signs):
         here = signs.eq_missing(sign)
         if sign.lower() in allowed:
-            result = scaled(values, allowed[sign.lower()]).zip_with(here, result)
+            result = apply_factor(values, allowed[sign.lower()]).zip_with(here, result)
         elif column.kind in ("amount", "number") and (sign in CURRENCY_SIGNS or sign in CURRENCY_CODES):
             currencies.append(sign)
         else:
-            result = without(result, here)
+            result = nullify(result, here)
     if factor is None and not notation.native and signs.is_in(list(RATE_SIGNS)).any():
         message = "Other cells of this column have a percent sign, and this has none."
         remedy = f'Give its unit in the mapping: "units": {{"{values.name}": "percent"}} or "fraction".'
@@ -169,10 +169,10 @@ def _validate_bounds(
         remedy = "A rate is a fraction: 0.05 is 5%."
     message = f"This must be a number from {low:g} to {high:g}."
     diagnostics.error("out_of_range", message, outside, column=given.name, values=as_text(given), remedy=remedy)
-    return without(values, outside)
+    return nullify(values, outside)
 
 
-def _flags(given: pl.Series, diagnostics: Diagnostics) -> pl.Series:
+def _parse_flags(given: pl.Series, diagnostics: Diagnostics) -> pl.Series:
     if given.dtype == pl.Boolean:
         return given
     cells = as_text(given)
@@ -190,7 +190,7 @@ def match_choice(text: str, choices: Sequence[str]) -> str | None:
     return next((known[each] for each in spellings if each in known), None)
 
 
-def _choices(cells: pl.Series, column: Column, diagnostics: Diagnostics, notation: Notation | None) -> pl.Series:
+def _parse_choices(cells: pl.Series, column: Column, diagnostics: Diagnostics, notation: Notation | None) -> pl.Series:
     spellings = distinct(cells)
     if set(spellings) <= set(column.choices):
         return cells
@@ -201,19 +201,19 @@ def _choices(cells: pl.Series, column: Column, diagnostics: Diagnostics, notatio
     return values
 
 
-def _dates(given: pl.Series, diagnostics: Diagnostics, notation: Notation | None) -> pl.Series:
+def _parse_date_column(given: pl.Series, diagnostics: Diagnostics, notation: Notation | None) -> pl.Series:
     if given.dtype == pl.Date:
         return given
     cells = as_text(given)
     if notation is None:
-        values = iso_dates(cells)
+        values = parse_iso_dates(cells)
     else:
         read = parse_dates(cells, notation)
         values = read.values
         if read.ambiguous is not None:
             message = "This date can be read in more than one order, and nothing in the file decides it."
             _log_error(diagnostics, cells, read.ambiguous, message, _ORDER_REMEDY, "ambiguous_date")
-            cells = without(cells, read.ambiguous)
+            cells = nullify(cells, read.ambiguous)
         if read.assumed is not None:
             _warn_of_assumed_dates(read.assumed, diagnostics, notation)
     message, remedy = "This must be a date, such as 2026-12-31.", None if notation is None else _PATTERN_REMEDY
@@ -222,7 +222,7 @@ def _dates(given: pl.Series, diagnostics: Diagnostics, notation: Notation | None
 
 
 def _warn_of_assumed_dates(assumed: pl.Series, diagnostics: Diagnostics, notation: Notation) -> None:
-    start = first_year(assumed.name, notation.as_of)
+    start = century_start(assumed.name, notation.as_of)
     messages = {
         "century": f"{assumed.name} has two-digit years, which are read as {start} to {start + 99}.",
         "day": f"{assumed.name} has months with no day, which are read as their first.",
@@ -232,9 +232,9 @@ def _warn_of_assumed_dates(assumed: pl.Series, diagnostics: Diagnostics, notatio
         diagnostics.warn(f"date_{part}_assumed", message, mask(assumed == part))
 
 
-def _weights(given: pl.Series, diagnostics: Diagnostics, notation: Notation | None) -> pl.Series:
+def _parse_weights(given: pl.Series, diagnostics: Diagnostics, notation: Notation | None) -> pl.Series:
     """Parse a struct, or JSON objects as text. A row with no weight at all is null."""
-    parts = given.struct.unnest() if given.dtype == pl.Struct else _from_objects(as_text(given), diagnostics)
+    parts = given.struct.unnest() if given.dtype == pl.Struct else _parse_weight_objects(as_text(given), diagnostics)
     if not parts.width:
         return pl.Series(given.name, [None] * len(given), dtype=pl.Struct({"none": pl.Float64}))
     weight = Column(given.name, "number", "")
@@ -246,8 +246,8 @@ def _weights(given: pl.Series, diagnostics: Diagnostics, notation: Notation | No
     return parts.select(pl.when(some).then(pl.struct(pl.all())).alias(given.name)).to_series()
 
 
-def _from_objects(cells: pl.Series, diagnostics: Diagnostics) -> pl.DataFrame:
-    objects = {text: weights for text in distinct(cells) if (weights := _weights_in(text)) is not None}
+def _parse_weight_objects(cells: pl.Series, diagnostics: Diagnostics) -> pl.DataFrame:
+    objects = {text: weights for text in distinct(cells) if (weights := _parse_weight_object(text)) is not None}
     valid = cells.is_in(list(objects))
     _log_error(diagnostics, cells, ~valid, 'This must give each name a number, such as {"energy": 0.6, "retail": 0.4}.')
     names = sorted({name for weights in objects.values() for name in weights})
@@ -264,7 +264,7 @@ def _from_objects(cells: pl.Series, diagnostics: Diagnostics) -> pl.DataFrame:
     )
 
 
-def _weights_in(text: str) -> dict[str, float] | None:
+def _parse_weight_object(text: str) -> dict[str, float] | None:
     try:
         given = json.loads(text, parse_int=float)
     except (ValueError, RecursionError):
@@ -272,7 +272,7 @@ def _weights_in(text: str) -> dict[str, float] | None:
     if not isinstance(given, dict):
         return None
     weights = {name: weight for name, weight in given.items() if weight is not None}
-    return weights if all(type(weight) is float and usable_name(name) for name, weight in weights.items()) else None
+    return weights if all(type(weight) is float and is_usable_name(name) for name, weight in weights.items()) else None
 
 
 def _log_error(

@@ -23,7 +23,7 @@ class Notation:
     """
 
     decimal: str | None = None
-    seen_decimal: str | None = None
+    file_decimal: str | None = None
     """The decimal mark that the file's other numbers prove."""
     point_by_default: bool = True
     """Whether 1.234 is a little over one when nothing says otherwise, as in a file whose separator is the comma."""
@@ -31,7 +31,7 @@ class Notation:
     """Whether plain numbers were numbers in the file, as a workbook's are, and so follow no convention."""
     date_formats: Mapping[str, str] = field(default_factory=dict)
     """The date format of each column; the key `*` is for all."""
-    seen_order: str | None = None
+    file_date_order: str | None = None
     """The order of day and month that the file's other dates prove."""
     factors: Mapping[str, float] = field(default_factory=dict)
     missing: tuple[str, ...] = ()
@@ -39,12 +39,12 @@ class Notation:
     currency: str | None = None
     """The currency that a sign beside an amount should name."""
 
-    def blanked(self, cells: pl.Series, *, text: bool = False) -> pl.Series:
+    def clear_missing(self, cells: pl.Series, *, text: bool = False) -> pl.Series:
         """Return the cells with null in place of the marks of a missing value."""
         if cells.dtype != pl.String:
             return cells
         marks = [*_NO_VALUE, *self.missing, *(() if text else _NO_NUMBER)]
-        return without(cells, cells.is_in(marks))
+        return nullify(cells, cells.is_in(marks))
 
 
 def mask(test: pl.Series) -> Bools:
@@ -52,7 +52,7 @@ def mask(test: pl.Series) -> Bools:
     return test.fill_null(False).to_numpy()
 
 
-def without(cells: pl.Series, where: pl.Series | Bools) -> pl.Series:
+def nullify(cells: pl.Series, where: pl.Series | Bools) -> pl.Series:
     """Return the cells with null at `where`."""
     return cells.set(pl.Series(where).fill_null(False), None) if where.any() else cells
 
@@ -78,7 +78,7 @@ def as_text(cells: pl.Series) -> pl.Series:
     return text.str.strip_suffix(".0") if cells.dtype.is_float() else text
 
 
-def storable(text: str) -> bool:
+def is_storable(text: str) -> bool:
     """Return whether any database and any encoding can hold this text."""
     return "\0" not in text and (text.isascii() or text.encode(errors="replace").decode() == text)
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.tables.cells.notation import Notation, without
+from tailcap.tables.cells.notation import Notation, nullify
 
-TWO_WAYS = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
+AMBIGUOUS_NUMBER = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
 """A little over one, or a little over a thousand."""
 
 _EXPONENT = "([eE][+-]?[0-9]+)?"
@@ -33,13 +33,13 @@ TERM_SIGNS = {
 }
 
 _CURRENCY = "|".join([*(sign.replace("$", r"\$") for sign in CURRENCY_SIGNS), *sorted(CURRENCY_CODES)])
-_DECORATED = (
+_NUMBER_WITH_SIGNS = (
     rf"^(?<open>\()?(?<sign>[+-])? ?(?<before>{_CURRENCY})? ?(?<inner>[-(])?"
     r"(?<digits>[0-9.,' ]*[0-9](?:[eE][+-]?[0-9]+)?)(?<shut>\))? ?"
     rf"(?<after>{_CURRENCY}|(?i:{'|'.join([*RATE_SIGNS, *TERM_SIGNS])}))?(?<close>[-)])?$"
 )
-_LOOK_ALIKES = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "−": "-", "–": "-", "’": "'"}
-_LOOK_ALIKES |= {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,+-%()"}  # full-width forms
+_PLAIN_CHARACTERS = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "−": "-", "–": "-", "’": "'"}
+_PLAIN_CHARACTERS |= {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,+-%()"}  # full-width forms
 
 
 @dataclass(frozen=True)
@@ -55,7 +55,7 @@ class ParsedNumbers:
 
 def parse_numbers(cells: pl.Series, notation: Notation) -> ParsedNumbers:
     """Parse a column of numbers. The decimal mark is the mapping's, else the one that the column or the file proves."""
-    presumed = notation.decimal or notation.seen_decimal
+    presumed = notation.decimal or notation.file_decimal
     point = presumed == "." or (presumed is None and notation.point_by_default)
     if presumed == "," and not cells.str.contains(".", literal=True).any():
         plain = cells.str.replace(",", ".", literal=True).cast(pl.Float64, strict=False)
@@ -64,34 +64,34 @@ def parse_numbers(cells: pl.Series, notation: Notation) -> ParsedNumbers:
     plain = cells.cast(pl.Float64, strict=False)
     if point and plain.null_count() == cells.null_count():
         return ParsedNumbers(plain)
-    cells = notation.blanked(cells)
+    cells = notation.clear_missing(cells)
     digits, signs = _split_signs(cells)
-    native = _native(cells, notation)
-    written = without(digits, native)
+    native = _find_native(cells, notation)
+    written = nullify(digits, native)
     decimal = notation.decimal or _infer_decimal(written) or presumed
-    two_ways = written.str.contains(TWO_WAYS) if decimal is None else None
-    if two_ways is not None and point:
-        two_ways &= written.str.contains(",", literal=True)
-    values = plain.zip_with(native, _with_decimal(written, decimal or "."))
-    if two_ways is None or not two_ways.any():
+    ambiguous = written.str.contains(AMBIGUOUS_NUMBER) if decimal is None else None
+    if ambiguous is not None and point:
+        ambiguous &= written.str.contains(",", literal=True)
+    values = plain.zip_with(native, _parse_digits(written, decimal or "."))
+    if ambiguous is None or not ambiguous.any():
         return ParsedNumbers(values, None, signs)
-    return ParsedNumbers(without(values, two_ways), two_ways, signs)
+    return ParsedNumbers(nullify(values, ambiguous), ambiguous, signs)
 
 
-def decimal_shown(sample: pl.DataFrame, notation: Notation) -> str | None:
+def detect_decimal(sample: pl.DataFrame, notation: Notation) -> str | None:
     """Return the decimal mark that a file's columns of numbers prove, if they all agree."""
     marks = set()
     for cells in sample.select(pl.selectors.string()).iter_columns():
         if cells.str.contains("[0-9][.,][0-9]").any():
-            given = notation.blanked(cells).drop_nulls()
+            given = notation.clear_missing(cells).drop_nulls()
             digits = _split_signs(given)[0]
             if 2 * digits.null_count() < len(digits):
-                marks.add(_infer_decimal(without(digits, _native(given, notation))))
+                marks.add(_infer_decimal(nullify(digits, _find_native(given, notation))))
     marks.discard(None)
     return marks.pop() if len(marks) == 1 else None
 
 
-def scaled(values: pl.Series, factor: float) -> pl.Series:
+def apply_factor(values: pl.Series, factor: float) -> pl.Series:
     """Return `values` × `factor`. A power of ten moves the point, so that 1.1% is exactly the number 0.011."""
     if factor == 1:
         return values
@@ -106,10 +106,10 @@ def scaled(values: pl.Series, factor: float) -> pl.Series:
     return (values.cast(pl.String) + f"e{power}").cast(pl.Float64, strict=False).fill_null(result)
 
 
-def _native(cells: pl.Series, notation: Notation) -> pl.Series:
+def _find_native(cells: pl.Series, notation: Notation) -> pl.Series:
     if not notation.native:
         return pl.repeat(False, len(cells), eager=True)
-    return cells.cast(pl.Float64, strict=False).is_not_null() & ~cells.str.contains(TWO_WAYS).fill_null(False)
+    return cells.cast(pl.Float64, strict=False).is_not_null() & ~cells.str.contains(AMBIGUOUS_NUMBER).fill_null(False)
 
 
 def _split_signs(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
@@ -117,7 +117,7 @@ def _split_signs(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
     at = (~cells.str.contains(r"^-?[0-9.,' ]+$")).arg_true()
     if at.is_empty():
         return cells, None
-    parts = cells.gather(at).str.replace_many(_LOOK_ALIKES).str.extract_groups(_DECORATED).struct.unnest()
+    parts = cells.gather(at).str.replace_many(_PLAIN_CHARACTERS).str.extract_groups(_NUMBER_WITH_SIGNS).struct.unnest()
     marks = pl.concat_str("open", "sign", "inner", "shut", "close", ignore_nulls=True)
     digits = pl.when(marks.is_in(["", "+"])).then("digits").when(marks.is_in(["-", "()"])).then("-" + pl.col("digits"))
     one_sign = pl.col("before").is_null() | pl.col("after").is_null()
@@ -132,7 +132,7 @@ def _infer_decimal(digits: pl.Series) -> str | None:
     return None if not points and not commas else "." if points >= commas else ","
 
 
-def _with_decimal(digits: pl.Series, decimal: str) -> pl.Series:
-    valid = without(digits, ~digits.str.contains(_WITH_POINT if decimal == "." else _WITH_COMMA))
+def _parse_digits(digits: pl.Series, decimal: str) -> pl.Series:
+    valid = nullify(digits, ~digits.str.contains(_WITH_POINT if decimal == "." else _WITH_COMMA))
     marks = {" ": "", "'": "", ",": ""} if decimal == "." else {" ": "", "'": "", ".": "", ",": "."}
     return valid.str.replace_many(marks).cast(pl.Float64, strict=False)

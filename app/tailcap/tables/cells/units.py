@@ -38,17 +38,17 @@ _PATTERNS = {unit: re.compile(pattern, re.IGNORECASE) for unit, pattern in _SPEL
 _ANY = re.compile("|".join(_SPELLINGS.values()) + r"|\bin\b", re.IGNORECASE)
 
 
-def unit_named(text: str, among: dict[str, float] = FACTORS) -> str | None:
+def find_unit(text: str, among: dict[str, float] = FACTORS) -> str | None:
     """Return the unit that a header such as `EAD (EUR m)` or `pd_pct` names."""
     words = text.replace("_", " ")
     return next((unit for unit, pattern in _PATTERNS.items() if unit in among and pattern.search(words)), None)
 
 
-def without_unit(header: str) -> str:
+def strip_unit(header: str) -> str:
     """Return a header without the words for its unit."""
     return _ANY.sub("", header.replace("_", " "))
 
 
-def currency_named(header: str) -> str | None:
+def find_currency(header: str) -> str | None:
     """Return the currency code in a header, if it has one."""
     return next((word for word in re.findall("[A-Z]+", header.upper()) if word in CURRENCY_CODES), None)
