@@ -20,8 +20,9 @@ _IN_EURO_SINCE = {"HR": date(2023, 1, 1), "BG": date(2026, 1, 1)}
 
 
 def is_own_currency(country: str, currency: str, as_of: date | None) -> bool:
-    """Return whether a currency is a state's own on a date. A national currency's ISO code starts with its
-    country's.
+    """Return whether a currency is a state's own on a date.
+
+    A national currency's ISO code starts with its country's.
     """
     if currency == "EUR" and as_of is not None and as_of < _IN_EURO_SINCE.get(country, date.min):
         return False

@@ -157,9 +157,7 @@ class RatingScale(Schema):
         return not (has_multi_letter_grade and all(map(agency_notch, self.pd)))
 
     def grade_of(self, rating: str) -> str | None:
-        """Return the key of `pd` for a rating, or None. An agency's notch that the scale lacks takes its letter
-        grade.
-        """
+        """Return the key of `pd` for a rating, or None. A notch that the scale lacks takes its letter grade."""
         if rating in self.pd:
             return rating
         if self.own_grades:

@@ -115,7 +115,7 @@ class Transitions:
 
 
 def _validate_rows(given: TransitionMatrix) -> None:
-    """Return an error for each row that normalisation cannot correct."""
+    """Raise InputError for the rows that normalisation cannot correct."""
     problems = []
     for at, (rating, row) in enumerate(zip(given.ratings, given.rows, strict=False)):
         gap = 1 - math.fsum(row)
@@ -149,9 +149,7 @@ def resolve_transitions(given: TransitionMatrix | str | RunReference | None, con
 
 
 def _from_table(table: pl.DataFrame) -> TransitionMatrix:
-    """Read a table whose first column names each row's rating, and whose other headers are the ratings, default
-    last.
-    """
+    """Read a table whose first column names each row's rating. The other headers are the ratings, default last."""
     table = table.drop(name for name in table.columns[1:] if normalise_header(name) in ("total", "sum"))
     if table.width < 3:
         raise InputError.of("invalid_matrix", "A matrix has a column of ratings, and then a column for each rating.")

@@ -1,4 +1,4 @@
-"""TODO."""
+"""Reads users' files into portfolios and datasets: formats, mappings, previews and reconciliation."""
 
 from tailcap.ingest.filters import apply_filter, describe_filter
 from tailcap.ingest.mapping import MAPPING, FileMapping, RowFilter, UploadOptions

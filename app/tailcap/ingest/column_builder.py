@@ -1,4 +1,4 @@
-"""Makes each planned column from the file's cells: value maps, units, sums, composites, FX rates and constants."""
+"""Builds each planned column from the file's cells: value maps, units, sums, composites, FX rates and constants."""
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
@@ -34,7 +34,7 @@ _FIRE_HEADERS = {"id", "date", "balance", "currency_code"}
 
 @dataclass(frozen=True, kw_only=True)
 class ColumnBuilder:
-    """What the mapping says of each column, by the column's name."""
+    """Builds columns from a file's cells. Its dictionaries hold the mapping's settings by column name."""
 
     plan: ColumnPlan
     notation: Notation
@@ -42,10 +42,13 @@ class ColumnBuilder:
     values: dict[str, dict[str, Cell]]
     types: dict[str, CellType]
     fx_rates: dict[str, float]
-    """With the portfolio's own currency at 1, or empty."""
+    """The rates by currency, with the portfolio's own at 1. Empty if nothing is converted."""
 
     def build(self, cells: pl.DataFrame, diagnostics: Diagnostics, names: Iterable[str] | None = None) -> pl.DataFrame:
-        """Known columns of numbers come as finite numbers, and the other known ones as text, for `validate`."""
+        """Return the planned columns, or only those among `names`.
+
+        Known numeric columns hold finite numbers. Other known columns are left for `validate_portfolio` to parse.
+        """
         wanted = self.plan.sources if names is None else [name for name in names if name in self.plan.sources]
         columns = {name: self._build_column(name, cells, diagnostics) for name in wanted}
         amounts = [name for name in columns if self._kind(name) == "amount"]
@@ -55,7 +58,7 @@ class ColumnBuilder:
         return pl.DataFrame(self._fill_constant(name, values).alias(name) for name, values in columns.items())
 
     def notation_of_header(self, header: str) -> Notation:
-        """For cells as they stand in the file: with the date format of the column that they feed, and no unit."""
+        """Return the notation of a header's raw cells: the date format of the column that it feeds, and no unit."""
         formats = self.notation.date_formats
         own = [formats[name] for name in formats if self.plan.only_header(name) == header]
         return replace(self.notation, factors={}, date_formats={"*": own[0]} if own else formats)
@@ -64,6 +67,7 @@ class ColumnBuilder:
         return self.plan.declared[name].kind if name in self.plan.declared else None
 
     def _build_column(self, name: str, cells: pl.DataFrame, diagnostics: Diagnostics) -> pl.Series:
+        """Return one column, before FX rates and constants are applied."""
         parts = {part: cells[header].alias(name) for part, header in self.plan.sources[name].items()}
         column = self.plan.declared.get(name)
         if not parts:
@@ -83,7 +87,7 @@ class ColumnBuilder:
         return parse_inferred(given, diagnostics, notation, strict=not self.plan.declared)
 
     def _parse_numbers(self, given: pl.Series, column: Column, diagnostics: Diagnostics) -> pl.Series:
-        """What a value map gives is already in the column's own unit."""
+        """Parse numbers and apply their unit. A value map's results are already in the column's own unit."""
         if column.name not in self.values:
             return parse_number_column(given, column, diagnostics, self.notation)
         mapped, targets = self._look_up(given)
@@ -97,7 +101,7 @@ class ColumnBuilder:
         return targets.zip_with(mapped, as_text(given))
 
     def _look_up(self, given: pl.Series) -> tuple[pl.Series, pl.Series]:
-        """Where the value map has a cell, and what it gives there."""
+        """Return where the column's value map matches a cell, and its replacement there."""
         table = self.values[given.name]
         loose = {key.strip().casefold(): key for key in table}
         cells = as_text(given).fill_null("")
@@ -111,6 +115,7 @@ class ColumnBuilder:
         return cells.is_in(list(targets)), map_cells(cells, targets, pl.String())
 
     def _concatenate(self, parts: list[pl.Series]) -> pl.Series:
+        """Join several headers into one text, such as a composite id. It is null if all parts are missing."""
         if len(parts) == 1:
             return parts[0]
         texts = [self.notation.clear_missing(as_text(part), text=True).fill_null("") for part in parts]
@@ -118,6 +123,7 @@ class ColumnBuilder:
         return nullify(joined, joined == _ID_JOINER * (len(parts) - 1))
 
     def _fill_constant(self, name: str, values: pl.Series) -> pl.Series:
+        """Return the values with the column's constant, if it has one, in the empty cells."""
         constant = self.constants.get(name)
         if constant is None:
             return values
@@ -132,6 +138,7 @@ class ColumnBuilder:
         return text.fill_null(format_cell(constant))
 
     def _fx_rates_by_row(self, cells: pl.DataFrame, diagnostics: Diagnostics) -> pl.Series:
+        """Return the rate of each row's currency: 1 if the row has no currency, and null if it has no rate."""
         given = self.build(cells, Diagnostics(), ["currency"])["currency"]
         codes = self.notation.clear_missing(as_text(given), text=True).str.to_uppercase()
         rates = codes.replace_strict(self.fx_rates, default=None, return_dtype=pl.Float64)
@@ -144,7 +151,7 @@ class ColumnBuilder:
 
 
 def _parse_constant(name: str, value: Cell, column: Column | None, diagnostics: Diagnostics) -> pl.Series:
-    """One cell in the column's type."""
+    """Return a constant as one cell of the column's type."""
     if column is not None:
         return parse_column(pl.Series(name, [format_cell(value)]), column, diagnostics)
     if isinstance(value, bool | float) or (isinstance(value, int) and abs(value) < 10**15):
@@ -153,19 +160,21 @@ def _parse_constant(name: str, value: Cell, column: Column | None, diagnostics: 
 
 
 def _holds_json_objects(parts: list[pl.Series]) -> bool:
-    """Whether one column holds all the weights, as JSON objects."""
+    """Return whether one column holds all the weights, as JSON objects."""
     if len(parts) > 1 or parts[0].dtype != pl.String:
         return False
     return parts[0].count() == 0 or bool(parts[0].str.starts_with("{").any())
 
 
 def _add_nullable(left: pl.Series, right: pl.Series) -> pl.Series:
+    """Return the sum, which is null only where both terms are."""
     return (left + right).fill_null(left).fill_null(right)
 
 
 def create_column_builder(
     table: FileTable, plan: ColumnPlan, mapping: FileMapping, terms: Terms, diagnostics: Diagnostics
 ) -> ColumnBuilder:
+    """Validate the mapping's settings for columns, and return the builder. It may change `plan`."""
     notation = replace(
         table.notation,
         decimal=mapping.decimal,
@@ -193,12 +202,13 @@ def create_column_builder(
 
 
 def _key_by_column(plan: ColumnPlan, given: Mapping[str, T], field: str, diagnostics: Diagnostics) -> dict[str, T]:
-    """What is said of a column by its name wins over what is said of its header."""
+    """Return a field of the mapping keyed by column. An entry under a column's name overrides one under its header."""
     keys = sorted(given, key=lambda key: key in plan.sources and key not in plan.others)
     return {name: given[key] for key in keys for name in plan.resolve_key(key, field, diagnostics)}
 
 
 def _validate_date_formats(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnostics) -> dict[str, str]:
+    """Return the date format of each column. If one is invalid, log an error and return none."""
     given = mapping.date_format
     formats = {"*": given} if isinstance(given, str) else _key_by_column(plan, given or {}, "date_format", diagnostics)
     if any(each not in ORDERS and "%y" not in each.lower() for each in formats.values()):
@@ -209,6 +219,7 @@ def _validate_date_formats(plan: ColumnPlan, mapping: FileMapping, diagnostics: 
 
 
 def _factors_from_mapping(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnostics) -> dict[str, float]:
+    """Return the factor of each column to which the mapping's `units` apply."""
     kinds = {name: plan.declared[name].kind for name in plan.sources if name in plan.declared}
     given = dict(mapping.units)
     for_amounts = given.pop("amounts") if "amounts" in given and "amounts" not in plan.sources else None
@@ -229,7 +240,7 @@ def _factors_from_mapping(plan: ColumnPlan, mapping: FileMapping, diagnostics: D
 def _factors_from_headers(
     table: FileTable, plan: ColumnPlan, notation: Notation, diagnostics: Diagnostics
 ) -> dict[str, float]:
-    """A header's unit is applied where it is certain, and asked about where it is not."""
+    """Return the factors of the units in headers, such as `Coupon (%)`. Log an error for an ambiguous one."""
     factors = {}
     for name in plan.sources:
         header, column = plan.only_header(name), plan.declared.get(name)
@@ -253,7 +264,10 @@ def _factors_from_headers(
 def _check_amount_header(
     plan: ColumnPlan, name: str, label: str, unit: str | None, notation: Notation, diagnostics: Diagnostics
 ) -> None:
-    """Amounts are never scaled unasked, since control totals and reports are often in the file's own unit."""
+    """Report a unit or a foreign currency in the header of an amount.
+
+    Only the mapping scales amounts, since control totals and reports are often in the file's own unit.
+    """
     remedy = f'Give its unit in the mapping: "units": {{"amounts": "{unit or "cents"}"}}, or "units" for none.'
     if unit not in (None, "units") and name in plan.matched:
         diagnostics.error("ambiguous_unit", f"{label} mentions {unit}.", column=name, remedy=remedy)
@@ -268,7 +282,7 @@ def _check_amount_header(
 
 
 def _check_titles_for_units(table: FileTable, plan: ColumnPlan, notation: Notation, diagnostics: Diagnostics) -> None:
-    """A report often states its unit once, above the table."""
+    """Warn of a unit in a title above the table, such as `In EUR thousands`, since it is not applied."""
     amounts = [name for name in plan.sources if name in plan.declared and plan.declared[name].kind == "amount"]
     if "above" not in table.skipped or not amounts or any(name in notation.factors for name in amounts):
         return
@@ -282,6 +296,7 @@ def _check_titles_for_units(table: FileTable, plan: ColumnPlan, notation: Notati
 
 
 def _may_be_fractions(cells: pl.Series, notation: Notation) -> bool:
+    """Return whether all numbers without a sign such as % lie from −1 to 1, and some are not 0."""
     read = parse_numbers(notation.clear_missing(as_text(cells)), notation)
     bare = read.values if read.signs is None else read.values.filter(read.signs.is_null())
     return bool((bare != 0).any() and (bare.abs() <= 1).all())
@@ -290,7 +305,10 @@ def _may_be_fractions(cells: pl.Series, notation: Notation) -> bool:
 def _unmatch_unfit_headers(
     table: FileTable, plan: ColumnPlan, notation: Notation, mapped: Mapping[str, object], diagnostics: Diagnostics
 ) -> None:
-    """A header that only resembles one model's column must not stop an upload whose mapping never asked for it."""
+    """Undo the match of a header to a model's column if over a fifth of its cells do not fit.
+
+    A header that only resembles such a column must not stop an upload whose mapping does not name it.
+    """
     for name in list(plan.matched):
         header = plan.only_header(name)
         if header is None or header == name or name in _GENERAL_COLUMNS or name in mapped or name in notation.factors:
@@ -307,6 +325,7 @@ def _unmatch_unfit_headers(
 
 
 def _validate_constants(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnostics) -> dict[str, Cell]:
+    """Return the mapping's valid constants, and log an error for each of the others."""
     valid = {}
     for name, value in mapping.constants.items():
         scratch = Diagnostics()
@@ -320,7 +339,7 @@ def _validate_constants(plan: ColumnPlan, mapping: FileMapping, diagnostics: Dia
 
 
 def _validate_fx_rates(plan: ColumnPlan, mapping: FileMapping, terms: Terms, diagnostics: Diagnostics) -> bool:
-    """Whether there are FX rates, and currencies to apply them by."""
+    """Log the errors in `fx_rates`, and return whether there are rates and a column of currencies."""
     if mapping.fx_rates.get(terms.currency, 1) != 1:
         message = f"The portfolio is in {terms.currency}, so that rate must be 1."
         diagnostics.error("invalid_parameter", message, parameter="mapping.fx_rates")

@@ -21,24 +21,27 @@ _ALIAS_RANK = 3
 
 @dataclass
 class ColumnPlan:
+    """The headers of a file from which each column of the result is built."""
+
     headers: Sequence[str]
     declared: Mapping[str, Column]
     """The known columns; none for a dataset."""
     sources: dict[str, dict[str, str]] = field(default_factory=dict)
     """Each column's headers, under the names of its parts. A column that is only a constant has none."""
     matched: list[str] = field(default_factory=list)
-    """The known columns that a header's own name gave."""
+    """The known columns that were matched to a header by its name, and not by the mapping."""
     missing: list[str] = field(default_factory=list)
-    """The columns whose header the mapping names and the file lacks. That is refused, and reading goes on without."""
+    """The columns whose mapped header the file lacks. That is an error, but reading continues to find others."""
     others: list[str] = field(default_factory=list)
-    """The columns that are only kept."""
+    """The columns that are copied from the file although no model or mapping uses them."""
 
     def only_header(self, name: str) -> str | None:
+        """Return the header that feeds a column, or None unless there is exactly one."""
         headers = list(self.sources.get(name, {}).values())
         return headers[0] if len(headers) == 1 else None
 
     def resolve_key(self, key: str, parameter: str, diagnostics: Diagnostics) -> list[str]:
-        """A mapping may say something of a column by its name, or by the header that feeds it."""
+        """Return the columns that a key of the mapping means: it names a column, or the header that feeds some."""
         name = to_british(key) if self.declared else key
         if name in self.sources and self.only_header(name) != key:
             return [name]
@@ -49,6 +52,7 @@ class ColumnPlan:
         return [name for name in targets if name not in self.others] or targets  # a mapped header's copy stays as it is
 
     def keep_as_other(self, header: str) -> None:
+        """Add a header to `others`, with the suffix `_in_file` if its name is taken."""
         name = header
         while name in self.declared or name in self.sources:
             name += "_in_file"
@@ -59,7 +63,7 @@ class ColumnPlan:
 def plan_columns(
     sample: pl.DataFrame, mapping: FileMapping, declared: Mapping[str, Column], diagnostics: Diagnostics
 ) -> ColumnPlan:
-    """`sample` is the first rows of the file."""
+    """Decide which headers feed each column, and log the mapping's errors. `sample` is the file's first rows."""
     headers = sample.columns
     plan = ColumnPlan(headers, declared)
     for name, given in mapping.columns.items():
@@ -97,10 +101,12 @@ def header_parts(given: str | tuple[str, ...] | dict[str, str]) -> dict[str, str
 
 
 def joined_header(name: str) -> str:
+    """Return the internal header of a column that a join or a template adds to the file's cells."""
     return f"{name}\t(joined)"  # no header of a file has a tab
 
 
 def find_header(given: str, headers: Collection[str]) -> str | None:
+    """Return the one header that matches `given`, ignoring case, spacing and punctuation, or None."""
     if given in headers:
         return given
     for same in (lambda text: "".join(text.split()).casefold(), normalise_header):
@@ -110,6 +116,7 @@ def find_header(given: str, headers: Collection[str]) -> str | None:
 
 
 def require_header(given: str, headers: Collection[str], parameter: str, diagnostics: Diagnostics) -> str:
+    """Return the header that matches `given`. If there is none, log an error and return `given`."""
     header = find_header(given, headers)
     if header is None:
         _report_unknown_header(given, headers, parameter, diagnostics)
@@ -117,6 +124,7 @@ def require_header(given: str, headers: Collection[str], parameter: str, diagnos
 
 
 def _report_unknown_header(given: str, headers: Collection[str], parameter: str, diagnostics: Diagnostics) -> None:
+    """Log an error about a field of the mapping, with the nearest headers as its remedy."""
     close = difflib.get_close_matches(given[:200], set(headers), n=3, cutoff=0.5)
     remedy = f"The nearest are: {', '.join(close)}." if close else f"It has: {', '.join(list(headers)[:30])}."
     message, parameter = "The table has no such column.", f"mapping.{parameter}"
@@ -124,7 +132,11 @@ def _report_unknown_header(given: str, headers: Collection[str], parameter: str,
 
 
 def _match_by_content(cells: pl.Series) -> tuple[int, str] | None:
-    """`known_column`, corrected where the cells or a more exact header know better."""
+    """Return `match_known_column` of the header, corrected for ambiguous headers.
+
+    A Maturity that holds dates is `maturity_date`. Country codes outrank country names, and a modified duration
+    outranks any other.
+    """
     known = match_known_column(cells.name)
     if known is None or cells.count() == 0:
         return known
@@ -136,6 +148,7 @@ def _match_by_content(cells: pl.Series) -> tuple[int, str] | None:
 
 
 def _match_headers(plan: ColumnPlan, columns: Sequence[pl.Series], diagnostics: Diagnostics) -> None:
+    """Add to the plan the best-matching header of each known column that the mapping does not give."""
     candidates: dict[str, list[tuple[int, str]]] = defaultdict(list)
     for cells in columns if plan.declared else ():
         if (known := _match_by_content(cells)) and known[1] not in plan.sources:

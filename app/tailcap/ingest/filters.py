@@ -1,4 +1,4 @@
-"""Tests of a column's cells, which choose rows."""
+"""Row filters, which select rows by testing the cells of one column."""
 
 import operator
 import re
@@ -22,7 +22,10 @@ _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": opera
 def apply_filter(
     test: RowFilter, column: pl.Series, notation: Notation | None = None, diagnostics: Diagnostics | None = None
 ) -> Bools:
-    """`column` is typed, or is a file's text in `notation`. Cells that cannot be compared are refused."""
+    """Return the rows that pass a filter. Raise InputError for cells that cannot be compared.
+
+    `column` is typed, or is a file's text in `notation`.
+    """
     diagnostics, notation = diagnostics or Diagnostics(), notation or Notation()
     earlier = diagnostics.error_count
     if column.dtype.is_nested():
@@ -44,11 +47,13 @@ def apply_filter(
 
 
 def describe_filter(test: RowFilter) -> str:
+    """Return a filter as short text for a message, such as `Status != Repaid`."""
     value = list(test.value) if isinstance(test.value, tuple) else test.value
     return f"{test.column} {test.op} {'' if test.op in ('present', 'missing') else value}".strip()[:300]
 
 
 def _parse_bound(value: Cell, cells: pl.Series) -> float | date:
+    """Return the number or date to compare the cells with. Raise InputError if it does not suit them."""
     bound = _parse_date(value) or _parse_number(value)
     same_kind = cells.dtype == pl.Date if isinstance(bound, date) else cells.dtype.is_numeric()
     if bound is None or not (same_kind or cells.dtype == pl.String):
@@ -58,6 +63,7 @@ def _parse_bound(value: Cell, cells: pl.Series) -> float | date:
 
 
 def _is_among(cells: pl.Series, values: tuple[Cell, ...], diagnostics: Diagnostics, notation: Notation) -> Bools:
+    """Return where a cell equals one of `values`, as text, as a flag, as a number or as a date."""
     text = as_text(cells).str.to_lowercase()
     words = [str(value).strip().lower() for value in values if value is not None]
     words += [word for word, flag in FLAGS.items() if any(value is flag for value in values)]

@@ -26,7 +26,7 @@ _KEY = "\tkey"
 def apply_join(
     join: TableJoin, cells: pl.DataFrame, table: FileTable, builder: ColumnBuilder, context: Context
 ) -> tuple[pl.DataFrame, Bools]:
-    """`cells` with the join's columns, in the same order, and the rows whose key the second table lacks."""
+    """Return `cells` with the join's columns added, and a mask of the rows whose key the second table lacks."""
     on = {join.on: join.on} if isinstance(join.on, str) else join.on
     other, diagnostics = _load_joined_table(join, table, context), context.diagnostics
     wanted = (*on.values(), *join.columns.values())
@@ -53,7 +53,7 @@ def apply_join(
 def resolve_column(
     name: str, cells: pl.DataFrame, builder: ColumnBuilder, parameter: str, diagnostics: Diagnostics
 ) -> pl.Series:
-    """The file's own cells under that header, else the column that the mapping makes."""
+    """Return the file's cells under the header `name`, else the column of that name that the mapping builds."""
     plan = builder.plan
     built = name in plan.sources and all(header in cells.columns for header in plan.sources[name].values())
     if built and name not in plan.headers:
@@ -65,6 +65,7 @@ def resolve_column(
 
 
 def _load_joined_table(join: TableJoin, table: FileTable, context: Context) -> pl.DataFrame:
+    """Return the second table, from a dataset, inline records or another sheet."""
     if join.sheet is None:
         return load_dataset(TableSource(dataset_id=join.dataset_id, records=join.records), context).table
     if table.workbook is None:
@@ -76,7 +77,7 @@ def _load_joined_table(join: TableJoin, table: FileTable, context: Context) -> p
 
 
 def _build_key(parts: list[pl.Series], builder: ColumnBuilder) -> pl.Series:
-    """Null if a part is missing, so that empty cells never match each other."""
+    """Return each row's key as text. It is null if a part is missing, so that empty cells never match."""
     if any(part.dtype.is_nested() for part in parts):
         raise InputError.of("invalid_parameter", "Weights cannot be a key.", parameter="mapping.joins.on")
     texts = [builder.notation.clear_missing(as_text(part), text=True) for part in parts]
@@ -84,7 +85,7 @@ def _build_key(parts: list[pl.Series], builder: ColumnBuilder) -> pl.Series:
 
 
 def _sum_by_key(taken: pl.DataFrame, builder: ColumnBuilder) -> pl.DataFrame:
-    """Each amount replaced by its key's sum. A column that no model knows is an amount if it holds numbers."""
+    """Replace each amount by the sum for its key. An undeclared column is an amount if it holds numbers."""
     index, key_count = factorise_sorted(taken[_KEY])
     for given in taken.drop(_KEY).get_columns():
         column = builder.plan.declared.get(given.name)

@@ -28,7 +28,7 @@ class RowFilter(Schema):
     column: Header
     """A header of the file, or a column that the mapping makes."""
     op: Literal["==", "!=", "<", "<=", ">", ">=", "in", "not_in", "contains", "not_contains", "present", "missing"]
-    """Text compares whatever its case. An empty cell passes only `!=`, `not_in`, `not_contains` and `missing`."""
+    """The comparison. Text ignores case. An empty cell passes only `!=`, `not_in`, `not_contains` and `missing`."""
     value: Cell | Annotated[tuple[Cell, ...], Field(max_length=10_000)] = None
     """A number, a date as `2026-12-31`, or text; a list for `in` and `not_in`."""
 
@@ -45,19 +45,19 @@ class TableJoin(Schema):
     """Columns taken from a second table: a stored dataset, inline records, or another sheet of the workbook."""
 
     dataset_id: Name | None = None
-    """A stored dataset."""
+    """The id of a stored dataset."""
     records: list[dict[str, JsonValue]] | None = None
     """The table itself."""
     sheet: Name | None = None
     """Another sheet of the same workbook."""
     on: Header | Annotated[dict[Header, Header], Field(min_length=1, max_length=10)]
-    """The key: a header that both tables have, or `{column here: header there}`."""
+    """The key: a header that both tables have, or `{column in the file: header in the second table}`."""
     columns: dict[Name, Header] = Field(min_length=1, max_length=100)
-    """`{new column: header there}`."""
+    """The columns to take, as `{new column: header in the second table}`."""
     repeated: Literal["refuse", "sum"] = "refuse"
-    """For a key on several rows there. `sum` adds amounts up, as for items of collateral; the rest must agree."""
+    """The rule for a key on several rows. `sum` adds amounts up, as for collateral; other columns must agree."""
     unmatched: Literal["keep", "refuse"] = "keep"
-    """For a row whose key is not there. `keep` leaves the new columns empty, with a warning."""
+    """The rule for a row whose key the second table lacks. `keep` leaves the new columns empty, with a warning."""
 
     @model_validator(mode="after")
     def _check_one_source(self) -> Self:
@@ -67,22 +67,22 @@ class TableJoin(Schema):
 
 
 class FileMapping(Schema):
-    """How to read a file. Every field is optional: what is left out is found from the content."""
+    """How to read a file. Every field is optional, and what is omitted is detected from the content."""
 
     columns: dict[Name, Header | Headers | dict[Name, Header]] = Field(default_factory=dict, max_length=1000)
     """`{column: header}`. Several headers make a composite id, a sum of amounts, or the `sector_weights`."""
     constants: dict[Name, Cell] = Field(default_factory=dict, max_length=1000)
     """`{column: value}` for every row. If `columns` names the column too, the value fills its empty cells."""
     values: dict[Header, dict[str, Cell]] = Field(default_factory=dict, max_length=1000)
-    """`{column: {as in the file: as meant}}`. The key `*` stands for any other value, and `""` for an empty cell."""
+    """`{column: {value in the file: replacement}}`. The key `*` matches any other value, and `""` an empty cell."""
     units: dict[Header, Unit | Factor] = Field(default_factory=dict, max_length=1000)
-    """`{column: unit}`, or a factor to multiply by. The key `amounts` stands for every amount."""
+    """`{column: unit}`, or a factor to multiply by. The key `amounts` applies to every amount."""
     types: dict[Header, CellType] = Field(default_factory=dict, max_length=1000)
     """The type of a column that no model knows, where its cells would suggest another."""
     ignore: tuple[Header, ...] = Field((), max_length=1000)
     """Headers that are neither matched nor kept."""
     keep: tuple[RowFilter, ...] = Field((), max_length=100)
-    """A row that fails one of these is excluded."""
+    """The row filters. A row that fails one of them is excluded."""
     joins: tuple[TableJoin, ...] = Field((), max_length=10)
     """Second tables, for ratings, groups or collateral."""
     rating_scale: RunReference | RatingScale | Name | None = Field(None, union_mode="left_to_right")
@@ -92,15 +92,15 @@ class FileMapping(Schema):
     control_total: SignedAmount | None = None
     """The sum that `ead` must have, in the portfolio's currency."""
     control_basis: Literal["accepted", "read"] = "accepted"
-    """Whether `control_total` is of the rows accepted, or of the excluded ones too."""
+    """Whether `control_total` covers only the accepted rows, or all rows read."""
     control_tolerance: Amount = 0.005
     """The difference from `control_total` that rounding may explain."""
     zero: Literal["keep", "exclude", "refuse"] = "keep"
-    """For a row with no exposure and nothing undrawn."""
+    """The rule for a row with no exposure and nothing undrawn."""
     negative: Literal["exclude", "refuse"] | None = None
-    """For a negative exposure. By default a file's is excluded, and one in a JSON document's `exposures` is refused."""
+    """The rule for a negative exposure. By default it is excluded, but is an error in a JSON document."""
     matured: Literal["keep", "exclude", "refuse"] = "keep"
-    """For a row whose `maturity_date` is before `as_of`, or whose `maturity` is negative."""
+    """The rule for a row whose `maturity_date` is before `as_of`, or whose `maturity` is negative."""
     sheet: Name | Annotated[int, Field(ge=1, le=100_000)] | None = None
     """A workbook's sheet, by name or counted from 1."""
     header_row: RowNumber | None = None
@@ -114,15 +114,15 @@ class FileMapping(Schema):
     skip_totals: bool = True
     """Whether totals, section headings and notes among and below the rows are recognised and skipped."""
     encoding: Name | None = None
-    """Of a text file, such as `utf-8` or `cp1250`."""
+    """The encoding of a text file, such as `utf-8` or `cp1250`."""
     separator: Annotated[str, Field(pattern=r"^[\t !#-/:-@\[-`{-~]$")] | None = None
-    """Of a text file. A space stands for any run of spaces."""
+    """The separator of a text file. A space means any run of spaces."""
     decimal: Literal[".", ","] | None = None
     """The decimal mark. The other one then marks thousands."""
     date_format: DateFormat | dict[Header, DateFormat] | None = None
     """`DMY`, `MDY`, `YMD`, or a pattern such as `%d/%m/%Y`; for all columns or by column."""
     missing: Annotated[tuple[Annotated[str, Field(max_length=200)], ...], Field(max_length=100)] | None = None
-    """Marks for a missing value, beside the usual ones."""
+    """Marks for a missing value, in addition to the usual ones."""
 
     @model_validator(mode="after")
     def _check_storable(self) -> Self:
@@ -134,14 +134,14 @@ class FileMapping(Schema):
 
 
 class UploadOptions(Schema):
-    """What comes beside a file. Each field wins over the same one in a JSON document."""
+    """The options of an upload. Each overrides the same field in a JSON document."""
 
     name: Name | None = None
-    """A new upload under the same name is a new version."""
+    """The name to store it under. A new upload under the same name is a new version."""
     as_of: date | None = None
     """The reporting date."""
     currency: str | None = Field(None, pattern=r"^[A-Z]{3}$")
-    """Of every amount. EUR by default."""
+    """The currency of every amount. EUR by default."""
     eur_rate: float | None = Field(None, ge=1e-12, le=1e12)
     """Euros for one unit of `currency`."""
     mapping: FileMapping | Name | None = None

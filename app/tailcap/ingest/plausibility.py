@@ -1,4 +1,4 @@
-"""What is valid cell by cell, yet looks as if the file meant something else."""
+"""Checks for values that are valid one by one, but suggest that the file was misread."""
 
 import re
 from collections import Counter
@@ -21,20 +21,22 @@ _IMPLAUSIBLE = {
     "coupon": (0.25, np.inf, 0.5, "percent", "25%"),
     "maturity": (35, np.inf, 0.5, "months", "35 years"),
 }
-"""A range, and a share of the rows that would lie in it only if the column were in another unit."""
+"""For each column: an unlikely range, the share of rows in it that triggers a warning, the unit that would explain it,
+and the range's lower bound in words.
+"""
 _DEFAULTED_COLUMNS = {
     "pd": r"\bpd\b",
     "lgd": r"\blgd\b|^recovery( rate)?\W*$",
     "ccf": r"\bccf\b",
     "maturity": r"\bmaturity\b",
 }
-"""Columns whose absence a model makes up for, and the words of a header that may hold one."""
+"""The columns that a model derives if they are absent, each with a pattern for a header that may hold it."""
 
 
 def reject_ambiguous(
     table: pl.DataFrame, mapping: FileMapping, with_unit: Collection[str], diagnostics: Diagnostics
 ) -> None:
-    """Before validation, on the columns as the mapping made them."""
+    """Log errors for ratings, rates and ids with two plausible readings. `table` is built but not yet validated."""
     ratings = distinct(as_text(table["rating"])) if "rating" in table.columns else []
     if mapping.rating_scale is None and may_be_own_grades(ratings):
         message = "Single letters from A to D may be a lender's own grades, whose D is no default."
@@ -55,7 +57,7 @@ def reject_ambiguous(
 
 
 def warn_of_unread(headers: Collection[str], known: Collection[str], diagnostics: Diagnostics) -> None:
-    """`LGD downturn` is no alias, yet a book that has it should not take its LGD from a preset unawares."""
+    """Warn of a header such as `LGD downturn` if there is no `lgd`, which would otherwise come from a preset."""
     for name, words in _DEFAULTED_COLUMNS.items():
         for header in headers if name not in known and f"{name}_date" not in known else ():
             if re.search(words, header.lower().replace("_", " ")) and suggest_column(header) is None:
@@ -64,7 +66,7 @@ def warn_of_unread(headers: Collection[str], known: Collection[str], diagnostics
 
 
 def warn_of_unidentified(table: pl.DataFrame, plan: ColumnPlan, diagnostics: Diagnostics) -> None:
-    """A fund's statement lists cash, margin and net current assets among its securities."""
+    """Warn of rows with no security code, since a fund's statement lists cash and margin among its securities."""
     for name in table.columns:
         header = plan.only_header(name) or ""
         if is_sparse_security_code(header, table[name].null_count(), table.height):
@@ -76,11 +78,12 @@ def warn_of_unidentified(table: pl.DataFrame, plan: ColumnPlan, diagnostics: Dia
 
 
 def is_sparse_security_code(header: str, missing: int, rows: int) -> bool:
+    """Return whether a header names a security code that is `missing` in a few of the `rows`, as for cash."""
     return normalise_header(header) in ("isin", "cusip", "sedol") and 0 < missing <= rows / 4
 
 
 def _resemble_own_grades(ratings: Collection[str]) -> bool:
-    """Too few to refuse, yet odd for an agency: A and D alone, or A1 and B2 with no Baa or Ba between them."""
+    """Return whether ratings are unusual for an agency: A and D alone, or A1 and B2 with no Baa or Ba between."""
     plain = all(re.fullmatch("[A-D][1-3]?", rating) for rating in ratings)
     letters, numbered = {rating[0] for rating in ratings}, any(len(rating) > 1 for rating in ratings)
     return plain and len(letters) > 1 and ("D" in letters or numbered)
@@ -89,7 +92,7 @@ def _resemble_own_grades(ratings: Collection[str]) -> bool:
 def warn_of_implausible(
     portfolio: Portfolio, mapping: FileMapping, with_unit: Collection[str], diagnostics: Diagnostics
 ) -> None:
-    """`with_unit` are the columns whose unit is known."""
+    """Warn of unlikely units, ratings, currencies, ids and sectors. `with_unit` are the columns of known unit."""
     table = portfolio.table
     for name, (low, high, share, unit, words) in _IMPLAUSIBLE.items():
         values = portfolio.numbers(name)

@@ -1,4 +1,4 @@
-"""What a column of a file holds, for a person or a form to decide what it means."""
+"""The dry run of an upload: its errors, a profile of each column, and a suggested mapping."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -31,36 +31,39 @@ _FEW_VALUES = 50
 
 
 class ValueCount(Schema):
+    """One value of a column, with its frequency."""
+
     value: str
-    """As the file has it."""
+    """The value, as the file has it."""
     rows: int
-    """How many have it."""
+    """The number of rows that have it."""
 
 
 class HeaderProfile(Schema):
     """One column of a file."""
 
     header: str
-    """As a mapping names it."""
+    """The header, as a mapping names it."""
     type: Literal["text", "number", "date", "flag", "empty"]
-    """What its cells look like."""
+    """The type inferred from its cells."""
     read_as: tuple[str, ...] = ()
     """The known columns that it feeds under the mapping that was given."""
     missing: int
-    """How many rows have no value."""
+    """The number of rows with no value."""
     distinct: int
-    """How many different values there are."""
+    """The number of distinct values."""
     samples: tuple[str, ...]
-    """The first few different values."""
+    """The first few distinct values."""
     values: tuple[ValueCount, ...] | None
-    """All of them, in order, if there are at most 50."""
+    """All distinct values, sorted, if there are at most 50."""
     minimum: float | None
-    """Of numbers, as the file has them."""
+    """The lowest number, in the file's unit."""
     maximum: float | None
-    """Of numbers, as the file has them."""
+    """The highest number, in the file's unit."""
 
 
 def _profile_column(given: pl.Series, read_as: tuple[str, ...], notation: Notation) -> HeaderProfile:
+    """Return the type, counts, samples and range of one of the file's columns."""
     cells = notation.clear_missing(as_text(given), text=True).drop_nulls()
     cell_type = infer_type(notation.clear_missing(cells), notation) if len(cells) else "empty"
     different = cells.unique(maintain_order=True)
@@ -89,19 +92,19 @@ class UploadPreview(Schema):
     valid: bool
     """Whether the upload would be accepted as it is."""
     problems: tuple[Problem, ...] = ()
-    """Examples of every cause for which it would not."""
+    """Examples of each error that would reject it."""
     problem_count: int = 0
-    """The number of all."""
+    """The number of errors, which may be more than are listed."""
     warnings: tuple[Notice, ...] = ()
     """What would be assumed."""
     format: FileFormat | None = None
-    """Absent if the file cannot be read at all."""
+    """The file's format. Absent if the file cannot be read at all."""
     row_count: int = 0
     """The rows of data in the file."""
     columns: tuple[HeaderProfile, ...] = ()
     """The file's columns."""
     first_rows: tuple[dict[str, str | None], ...] = ()
-    """As the file has them."""
+    """The first rows, as the file has them."""
     mapped_rows: tuple[dict[str, JsonValue], ...] = ()
     """The first rows as they would be stored, if the upload is valid."""
     suggested_mapping: dict[str, JsonValue] = Field(default_factory=dict)
@@ -109,14 +112,16 @@ class UploadPreview(Schema):
     own_grades: tuple[str, ...] = ()
     """The grades in the suggested `rating` column, if they are no agency's. Each needs a PD in `rating_scale`."""
     reconciliation: Reconciliation | None = None
-    """Absent if reading stopped before the rows were counted."""
+    """The rows read, accepted and excluded. Absent if reading stopped before they were counted."""
 
 
 def preview_portfolio(file: Path, options: UploadOptions, context: Context) -> UploadPreview:
+    """Return what `read_portfolio` would do, with its errors listed. Only TooLargeError is raised."""
     return _preview(UploadReader(file, options, context), of_portfolio=True)
 
 
 def preview_dataset(file: Path, options: UploadOptions, context: Context) -> UploadPreview:
+    """Return what `read_dataset` would do, with its errors listed. Only TooLargeError is raised."""
     return _preview(UploadReader(file, options, context), of_portfolio=False)
 
 
@@ -141,6 +146,7 @@ def _preview(reader: UploadReader, *, of_portfolio: bool) -> UploadPreview:
 
 
 def _describe_file(reader: UploadReader, of_portfolio: bool) -> dict[str, object]:
+    """Return the fields of the preview that describe the file itself, if it could be read."""
     table, plan = reader.table, reader.plan
     if table is None:
         return {}
@@ -173,7 +179,6 @@ def _is_varied_text(column: HeaderProfile) -> bool:
     return column.type == "text" and column.distinct > 1
 
 
-# Patterns for a folded header, the surest first, and what its cells must be like.
 _HINTS: dict[str, tuple[tuple[str, ...], CellTest]] = {
     "market_value": (("market.*value", "fairvalue", "marktwert"), _is_positive),
     "ead": (
@@ -207,11 +212,13 @@ _HINTS: dict[str, tuple[tuple[str, ...], CellTest]] = {
     "duration": (("mod.*dur", "^dura"), _is_positive),
     "nominal": (("^nomin", "^face"), _is_positive),
 }
+"""For each column, patterns for a normalised header, the most reliable first, and a test of its cells."""
 _ALTERNATIVES = {"ead": AMOUNTS, "market_value": AMOUNTS, "maturity_date": ("maturity",)}
 """The columns that make a guess for each of these unnecessary."""
 
 
 def _guess_columns(given: FileMapping, columns: Sequence[HeaderProfile]) -> dict[str, str]:
+    """Return a likely header for each main column that the mapping lacks."""
     built = {*given.columns, *given.constants, *(name for join in given.joins for name in join.columns)}
     free = {column.header: column for column in columns if not column.read_as and column.header not in given.ignore}
     guesses: dict[str, str] = {}
@@ -227,7 +234,7 @@ def _guess_columns(given: FileMapping, columns: Sequence[HeaderProfile]) -> dict
 
 
 def _suggest_mapping(given: FileMapping, columns: Sequence[HeaderProfile], rows: int, found: FileFormat) -> FileMapping:
-    """`given`, which has the headers that were matched, with guesses for the main columns that it lacks."""
+    """Return the mapping with guesses added for its main columns, their units, a row filter and the sheet."""
     sources, by_header = given.columns | _guess_columns(given, columns), {column.header: column for column in columns}
     units = {
         name: unit
@@ -243,7 +250,7 @@ def _suggest_mapping(given: FileMapping, columns: Sequence[HeaderProfile], rows:
 
 
 def _find_own_grades(mapping: FileMapping, columns: Sequence[HeaderProfile]) -> tuple[str, ...]:
-    """The values of the mapping's `rating`, if they are not plainly an agency's."""
+    """Return the values of the mapping's `rating` column, unless they are clearly an agency's."""
     column = next((each for each in columns if each.header == mapping.columns.get("rating")), None)
     if column is None or column.values is None or {"rating", column.header} & set(mapping.values):
         return ()
@@ -257,6 +264,7 @@ def _may_be_amount(column: HeaderProfile) -> bool:
 
 
 def _guess_unit(name: str, column: HeaderProfile) -> str | None:
+    """Return the unit that a header or the range of its values suggests for a known column, or None."""
     known, largest = COLUMNS[name], column.maximum or 0
     if known.kind == "amount":
         unit = find_unit(column.header, AMOUNT_UNITS)

@@ -1,4 +1,4 @@
-"""Ties what was read to what was accepted, and to the ledger."""
+"""Decides which rows are accepted, and reconciles them with the rows read and with the control total."""
 
 import numpy as np
 import polars as pl
@@ -29,8 +29,10 @@ _SKIPPED_ON_REQUEST = ("above", "below_last_row")
 
 
 class Tally(Schema):
+    """A number of rows, and their total exposure."""
+
     rows: int
-    """How many rows."""
+    """The number of rows."""
     amount: float | None
     """Their exposure, in the portfolio's currency. A dataset has none."""
 
@@ -52,13 +54,13 @@ class Reconciliation(Schema):
     read: Tally
     """The rows of data in the file."""
     accepted: Tally
-    """Those that were stored."""
+    """The rows that were stored."""
     excluded: tuple[Exclusion, ...] = ()
-    """Those that were not, each under its first reason."""
+    """The rows that were not stored, each under its first reason."""
     skipped: tuple[Exclusion, ...] = ()
-    """Lines that are no data, and so not in `read`: totals, headings and notes."""
+    """The lines that are not data, and so not in `read`: totals, headings and notes."""
     control_total: float | None = None
-    """The mapping's."""
+    """The mapping's control total."""
     difference: float | None = None
     """The amount less `control_total`."""
     stated_total: float | None = None
@@ -66,13 +68,13 @@ class Reconciliation(Schema):
 
 
 class RowReconciliation:
-    """Keeps account of a file's lines. Each is skipped, excluded for one reason, or still `kept`."""
+    """Tracks the state of each line of a file: skipped, excluded for one reason, or still `accepted`."""
 
     def __init__(self, table: FileTable, mapping: FileMapping, diagnostics: Diagnostics) -> None:
         self.table, self.mapping, self.diagnostics = table, mapping, diagnostics
         self.accepted = table.data
         self.amounts: Floats | None = None
-        """Of every line; NaN where there is none."""
+        """The exposure on every line, with NaN where there is none."""
         self._excluded: list[tuple[str, str, Bools]] = []
         for reason, where in table.skipped.items():
             if reason not in _SKIPPED_ON_REQUEST:
@@ -82,6 +84,7 @@ class RowReconciliation:
             self.exclude("ragged_row", "the row has too many or too few cells.", table.ragged)
 
     def exclude(self, reason: str, message: str, where: Bools) -> None:
+        """Exclude the rows in `where` that are still accepted, and warn of them."""
         where = where & self.accepted
         if where.any():
             self._excluded.append((reason, message, where))
@@ -93,6 +96,7 @@ class RowReconciliation:
         return self.diagnostics.for_rows(None, self.table.lines[self.accepted])
 
     def summarise(self) -> Reconciliation:
+        """Return the reconciliation so far. Warn if the file's own total differs from its rows."""
         read = self._tally(self.table.data)
         accepted = self._tally(self.accepted) if self._excluded else read
         skipped = [(reason, _SKIP_MESSAGES[reason], at) for reason, at in self.table.skipped.items() if at.any()]
@@ -109,7 +113,7 @@ class RowReconciliation:
         )
 
     def excluded_rows(self) -> pl.DataFrame:
-        """Each with its line, its reason, its amount and its cells as the file has them."""
+        """Return each excluded row with its line, its reason, its amount and its cells as the file has them."""
         at = np.flatnonzero(self.table.data & ~self.accepted)
         which = np.zeros(at.size, dtype=np.int64)
         for index, (_, _, where) in enumerate(self._excluded):
@@ -136,7 +140,10 @@ class RowReconciliation:
         return Exclusion(**dict(self._tally(where)), reason=reason, message=message, first_rows=first)
 
     def _check_file_total(self, read: Tally) -> float | None:
-        """Of the last total line, unless it may be the subtotal of a last section."""
+        """Return the amount on the closing total line, and warn if the rows read differ from it.
+
+        Return None if there is no such line, or if it may be the subtotal of the last section.
+        """
         if self.amounts is None or read.amount is None or "total" not in self.table.skipped:
             return None
         totals = np.flatnonzero(self.table.skipped["total"] & np.isfinite(self.amounts))
@@ -153,6 +160,7 @@ class RowReconciliation:
 
 
 def _check_control_total(reconciliation: Reconciliation, mapping: FileMapping, diagnostics: Diagnostics) -> None:
+    """Log an error if the amount differs from the control total by more than the tolerance."""
     wanted, difference = reconciliation.control_total, reconciliation.difference
     if wanted is None or difference is None:
         return
@@ -169,7 +177,7 @@ def _check_control_total(reconciliation: Reconciliation, mapping: FileMapping, d
 
 
 def exposure_amounts(table: pl.DataFrame) -> Floats:
-    """`ead`, else drawn + ccf × undrawn, else the market value, else the nominal. With no `ccf`, only what is drawn."""
+    """Return `ead`, else drawn + ccf × undrawn, else the market value, else the nominal. A missing `ccf` is 0."""
     amount = _read_numbers(table, "ead")
     if np.isnan(amount).any():
         drawn, undrawn = _read_numbers(table, "drawn"), _read_numbers(table, "undrawn")
@@ -181,13 +189,14 @@ def exposure_amounts(table: pl.DataFrame) -> Floats:
 
 
 def apply_row_rules(cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowReconciliation) -> pl.DataFrame:
-    """On every line, before validation: a row that is excluded need not be sound.
+    """Apply the rules for negative, zero and matured rows. This precedes validation, which excluded rows skip.
 
-    Returns the columns of amounts, unless there was something to say of them, so that they need not be read again.
+    Return every line's columns of amounts, to save building them again. If building them gave a warning or an error,
+    return no columns, so that they are built again for the accepted rows and report it then.
     """
     mapping, scratch = tracker.mapping, Diagnostics()
     table = builder.build(cells, scratch, [*AMOUNTS, "ccf"])
-    if table.is_empty():  # no column holds an amount, which is refused already
+    if table.is_empty():  # no column holds an amount, and that error is already logged
         return table
     tracker.amounts = amount = exposure_amounts(table)
     unused = ~(_read_numbers(table, "undrawn") > 0)
@@ -201,7 +210,7 @@ def apply_row_rules(cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowRec
 
 
 def check_amounts(accepted: pl.DataFrame, tracker: RowReconciliation) -> None:
-    """Every accepted row needs an amount, and together they must meet the control total."""
+    """Log errors for accepted rows with no amount, and for a total that misses the control total."""
     diagnostics, amounts = tracker.accepted_diagnostics(), exposure_amounts(accepted)
     if tracker.amounts is not None:
         tracker.amounts[tracker.accepted] = amounts
@@ -219,6 +228,7 @@ def _affects_amounts(problem: Problem) -> bool:
 
 
 def _apply_rule(reason: str, rule: str, fact: str, where: Bools, tracker: RowReconciliation) -> None:
+    """Exclude the rows in `where`, log an error about them or warn of them, as `rule` says."""
     if rule == "exclude":
         tracker.exclude(reason, f"{fact}.", where)
     elif rule == "refuse":
@@ -231,6 +241,7 @@ def _apply_rule(reason: str, rule: str, fact: str, where: Bools, tracker: RowRec
 
 
 def _find_matured(cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowReconciliation) -> Bools:
+    """Return the lines whose maturity has passed."""
     as_of, matured = builder.notation.as_of, np.zeros(cells.height, dtype=np.bool_)
     if tracker.mapping.matured != "keep" and "maturity" in builder.plan.sources:
         matured |= _read_numbers(builder.build(cells, Diagnostics(), ["maturity"]), "maturity") < 0
@@ -245,6 +256,7 @@ def _find_matured(cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowRecon
 
 
 def _read_numbers(table: pl.DataFrame, name: str) -> Floats:
+    """Return a column, clipped so that its sum cannot overflow. An absent one is all NaN."""
     if name not in table.columns:
         return np.broadcast_to(np.nan, table.height)
     return table[name].to_numpy().clip(-_MAX_SUMMAND, _MAX_SUMMAND)

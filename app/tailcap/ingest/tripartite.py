@@ -59,7 +59,7 @@ _UNSIGNED_LIABILITY = _DERIVATIVE & (field("17b").str.to_uppercase() == "L") & (
 
 
 def is_tripartite(headers: Sequence[str]) -> bool:
-    """Whether field 12 is the CIC and field 24 a valuation. Numbered headers alone could be any questionnaire's."""
+    """Return whether field 12 is the CIC and field 24 a valuation. Numbered headers alone prove nothing."""
     found = _headers_by_number(headers)
     return "cic" in found.get("12", "").lower() and "valu" in found.get("24", "").lower()
 
@@ -67,6 +67,11 @@ def is_tripartite(headers: Sequence[str]) -> bool:
 def add_tripartite_columns(
     cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowReconciliation
 ) -> tuple[pl.DataFrame, dict[str, object]]:
+    """Return `cells` with the translated columns, and the upload options that the template gives.
+
+    A column is added to the plan unless the mapping has one of its name. Only rows that are still accepted are
+    translated, since the mapping's `keep` may pick one fund of several.
+    """
     plan, accepted, diagnostics = builder.plan, tracker.accepted, tracker.accepted_diagnostics()
     notation = replace(builder.notation, factors={}, currency=None)
     fields = _read_fields(cells.select(plan.headers).filter(accepted), notation, diagnostics)
@@ -82,6 +87,7 @@ def add_tripartite_columns(
 
 
 def _translate(fields: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnostics) -> list[pl.Series]:
+    """Return the exposure table's columns that the fields fill, for the same rows. Warn only of `accepted` rows."""
     if _sensitivities_are_amounts(fields.filter(accepted)):
         message = "Field 92 is mostly longer than the remaining term, so it holds no durations and is left out."
         diagnostics.warn("credit_sensitivity_ignored", message, mask(fields["92"].is_not_null() & accepted))
@@ -101,6 +107,7 @@ def _translate(fields: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnosti
 
 
 def _read_options(fields: pl.DataFrame) -> dict[str, object]:
+    """Return the portfolio's name, valuation date and currency, under the names of UploadOptions."""
     name = " ".join(names[0].split()) if len(names := fields["3"].drop_nulls()) else None
     return {
         "name": truncate_for_message(name),
@@ -110,12 +117,13 @@ def _read_options(fields: pl.DataFrame) -> dict[str, object]:
 
 
 def _headers_by_number(headers: Sequence[str]) -> dict[str, str]:
+    """Return the first header of each field number."""
     matches = ((_NUMBER.match(header), header) for header in reversed(headers))
     return {match[1].lower(): header for match, header in matches if match}
 
 
 def _read_fields(table: pl.DataFrame, notation: Notation, diagnostics: Diagnostics) -> pl.DataFrame:
-    """Every field that is read, named by its number, and null throughout if the file lacks it."""
+    """Parse the fields that are used, named by their numbers. One that the file lacks is all null."""
     headers = _headers_by_number(table.columns)
 
     def read(number: str, kind: Kind, dtype: type[pl.DataType]) -> pl.Series:
@@ -134,7 +142,7 @@ def _read_fields(table: pl.DataFrame, notation: Notation, diagnostics: Diagnosti
 
 
 def _find_other_share_classes(fields: pl.DataFrame) -> pl.Series:
-    """The rows of every portfolio but the first. They must hold the same securities, or assets would be lost."""
+    """Return the rows of every portfolio but the first. Raise InputError if they hold different securities."""
     portfolio = fields["1"].fill_null(strategy="forward").fill_null("")
     # Currency hedges and cash belong to one share class, so only securities are compared.
     securities = fields.with_columns(portfolio).filter(_CATEGORY.is_in(list("123456")))
@@ -150,7 +158,10 @@ def _find_other_share_classes(fields: pl.DataFrame) -> pl.Series:
 
 
 def _sensitivities_are_amounts(fields: pl.DataFrame) -> bool:
-    """Some senders fill field 92 with the change in value for one basis point. A small one would pass for years."""
+    """Return whether field 92 mostly exceeds the remaining term, and so does not hold durations.
+
+    Some senders fill it with the change in value for one basis point. A small one would be mistaken for years.
+    """
     years = (field("39") - field("6")).dt.total_days() / ACT_365
     term = years.clip(0, _LONGEST_DURATION).fill_null(_LONGEST_DURATION)
     too_long = (field("92").abs() > term + 1).filter(field("92") != 0)
@@ -162,16 +173,17 @@ def _field_in(number: str, *codes: str) -> pl.Expr:
 
 
 def _first_match(*cases: tuple[pl.Expr, str | bool]) -> pl.Expr:
-    """The value of the first case that holds, else null."""
+    """Return the value of the first case that holds, else null."""
     return pl.coalesce(pl.when(condition).then(pl.lit(value)) for condition, value in cases)
 
 
 def _fill_within(value: pl.Expr, by: pl.Expr) -> pl.Expr:
-    """`value`, else that of another row with the same `by`, so that one name is never split in two."""
+    """Return `value`, else that of another row with the same `by`, so that one issuer is never split in two."""
     return pl.coalesce(value, pl.when(by.is_not_null()).then(value.min().over(by)))
 
 
 def _identity_columns(fields: pl.DataFrame) -> pl.DataFrame:
+    """Return the ids of the position, its obligor and its group. A repeated security code gets a lot number."""
     legs = pl.when(_DERIVATIVE).then(field("16"))
     code, lot = pl.col("code"), pl.col("lot")
     return (
@@ -194,7 +206,7 @@ def _identity_columns(fields: pl.DataFrame) -> pl.DataFrame:
 
 
 def _instrument_columns(owed: pl.Expr) -> dict[str, pl.Expr]:
-    """What the CIC alone does not say. The rest is left to it."""
+    """Return the instrument and its class where the CIC alone does not give them, and null elsewhere."""
     may_be_covered = (_CATEGORY == "2") | (_SUBCATEGORY == "16")
     activity = pl.coalesce("54", "148").str.replace_all(r"[^0-9]", "")
     debtor = _DERIVATIVE | _CATEGORY.is_in(["2", "7"]) | ((_CATEGORY == "8") & ~_MORTGAGE)
@@ -225,6 +237,7 @@ def _instrument_columns(owed: pl.Expr) -> dict[str, pl.Expr]:
 
 
 def _term_columns(value: pl.Expr) -> dict[str, pl.Expr]:
+    """Return the amounts, coupon, maturity and durations, in the exposure table's units."""
     # Field 19 is in the currency of quotation, and the two valuations give its rate.
     rate = pl.when(field("21") == field("4")).then(1.0).when(field("22") != 0).then(field("24") / field("22"))
     duration = pl.coalesce("90", "91")
@@ -247,6 +260,7 @@ def _term_columns(value: pl.Expr) -> dict[str, pl.Expr]:
 
 
 def _credit_columns(value: pl.Expr) -> dict[str, pl.Expr]:
+    """Return the credit quality, seniority, guarantee and collateral."""
     by_state = _field_in("57", "Y") & ~_REGIONAL
     senior = _field_in("58", "N") | field("58b").str.to_lowercase().str.starts_with("senior")
     return {
@@ -277,6 +291,7 @@ def _credit_columns(value: pl.Expr) -> dict[str, pl.Expr]:
 def _warn_of_assumptions(
     fields: pl.DataFrame, columns: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnostics
 ) -> None:
+    """Warn of what the translation derived or dropped, and of positions that miss the net asset value."""
     diagnostics.warn("tripartite_template", "The file is a Tripartite Template, and was read by its field numbers.")
     for code, message, condition in (
         ("market_value_derived", "Field 24 is empty, so the value is field 26 × field 5.", field("24").is_null()),
@@ -300,6 +315,7 @@ def _warn_of_assumptions(
 
 
 def _require_single_value(values: pl.Series, what: str) -> object:
+    """Return the one value that all rows share, or None. Raise InputError if there are several."""
     unique = values.drop_nulls().unique(maintain_order=True)
     if unique.len() > 1:
         listed = ", ".join(unique.head(5).cast(pl.String))

@@ -32,7 +32,7 @@ from tailcap.tables.cells.undeclared import cast_integers
 
 @dataclass(frozen=True, eq=False)
 class Upload:
-    """What reading a file gives beside its table."""
+    """The results of reading a file, other than its table."""
 
     name: str | None
     reconciliation: Reconciliation
@@ -88,7 +88,7 @@ class UploadReader:
 
     @property
     def terms(self) -> Terms:
-        """The portfolio's terms, from the options and from what the file has stated so far."""
+        """The portfolio's terms, from the options and from what has been read of the file so far."""
         return Terms(as_of=self.options.as_of, currency=self.options.currency or "EUR", eur_rate=self.options.eur_rate)
 
     @property
@@ -98,7 +98,7 @@ class UploadReader:
         return self.mapping.model_copy(update={"columns": matched | self.mapping.columns})
 
     def read_portfolio(self) -> tuple[Portfolio, RowReconciliation]:
-        """Return the portfolio, and the account of which rows were accepted."""
+        """Return the portfolio and the reconciliation of its rows."""
         with self._collect_errors():
             table = self._read_table("exposures")
             self.mapping = mapping = _normalise_spelling(self.mapping)
@@ -120,7 +120,7 @@ class UploadReader:
             check_amounts(built, tracker)
             warn_of_unidentified(built, plan, diagnostics)
             reject_ambiguous(built, mapping, builder.notation.factors, diagnostics)
-            # The units have been applied. Validation needs to know only that they were stated.
+            # The units have been applied. Validation needs to know only which columns had one.
             notation = replace(builder.notation, factors=dict.fromkeys(builder.notation.factors, 1.0))
             portfolio = validate_portfolio(built, self.terms, scale, diagnostics, notation)
             diagnostics = diagnostics.for_rows(portfolio.ids, diagnostics.lines)
@@ -128,7 +128,7 @@ class UploadReader:
             return portfolio, tracker
 
     def read_dataset(self) -> tuple[Dataset, RowReconciliation]:
-        """Return the dataset, and the account of which rows were accepted."""
+        """Return the dataset and the reconciliation of its rows."""
         with self._collect_errors():
             table = self._read_table("records")
             self.plan = plan_columns(table.sample, self.mapping, {}, self.diagnostics)
@@ -156,6 +156,7 @@ class UploadReader:
             raise type(error)(problems, count) from None
 
     def _read_table(self, rows_key: str) -> FileTable:
+        """Read the file's cells, and a JSON document's options. `rows_key` is the field of its rows."""
         self._resolve_mapping()
         named = [header for given in self.mapping.columns.values() for header in header_parts(given).values()]
         wanted, has_known_columns = set(map(normalise_header, named)), rows_key == "exposures"
@@ -178,6 +179,7 @@ class UploadReader:
         return table
 
     def _resolve_mapping(self) -> None:
+        """Set the mapping from the options, which may name a saved one."""
         if self.options.mapping is not None:
             self.mapping = self.context.resolve(MAPPING, self.options.mapping)
 
@@ -221,6 +223,7 @@ class UploadReader:
 
 
 def _select_accepted(cells: pl.DataFrame, tracker: RowReconciliation) -> pl.DataFrame:
+    """Return the cells of the accepted rows. Raise InputError if there are none."""
     if not tracker.accepted.any():
         tracker.diagnostics.raise_errors()
         raise InputError.of("empty", "Every row is excluded.", remedy="See why with dry_run=true.")

@@ -105,6 +105,7 @@ def _find_nearest_grades(grade_pds: Floats, pd: Floats) -> Ints:
 
 
 def _find_segments(portfolio: Portfolio, curve: SurvivalCurve, diagnostics: Diagnostics, needed: Bools) -> Ints:
+    """Return each row's position among the survival curves, by its `pd_curve` or else its rating."""
     names = portfolio.text("pd_curve").fill_null(portfolio.text("rating"))
     by_name = {name: at for at, name in enumerate(curve.segments)}
     by_grade = grade_finder(list(curve.segments), portfolio.own_grades)
@@ -129,7 +130,10 @@ def _warn_of_short_curve(portfolio: Portfolio, risk: DefaultRisk, diagnostics: D
 
 
 def _scale_to_own_pds(risk: DefaultRisk, century_start: Floats, pd: Floats, diagnostics: Diagnostics) -> DefaultRisk:
-    """`TermStructures.anchored` looks at a curve's first year, so an older loan's PD is restated for that year."""
+    """Scale each curve so that the PD of the loan's next year is `pd`, where that is not NaN.
+
+    `TermStructures.anchored` scales by a curve's first year, so a loan with an age is scaled here.
+    """
     aged = ~np.isnan(pd) & (risk.age > 0)
     curves = risk.curves.anchored(np.where(aged, np.nan, pd), diagnostics)
     flat = aged & (century_start < _TINY_PD)

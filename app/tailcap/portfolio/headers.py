@@ -1,4 +1,4 @@
-"""Finds the known column that a header means, or nearly means."""
+"""Matches a header to the known column that it names, or that it may be a misspelling of."""
 
 import difflib
 import re
@@ -15,7 +15,7 @@ from tailcap.tables.cells.units import strip_unit
 T = TypeVar("T")
 
 AMERICAN = {other: name for name in COLUMNS if (other := re.sub("is(?=ation|ed)", "iz", name)) != name}
-"""`amortization` is `amortisation`, wherever a column is named."""
+"""The column for each American spelling, such as `amortization`."""
 _BY_NAME = {normalise_header(header): AMERICAN.get(header, header) for header in (*COLUMNS, *AMERICAN)}
 _BY_ALIAS = {normalise_header(alias): name for name, column in COLUMNS.items() for alias in column.aliases}
 
@@ -31,7 +31,10 @@ def to_british_keys(given: Mapping[str, T]) -> dict[str, T]:
 
 
 def match_known_column(header: str) -> tuple[int, str] | None:
-    """The known column that a header names, and how loosely: from 0 for its very name to 4 for an alias with a unit."""
+    """Return the rank of a match and the column that a header names, or None.
+
+    The rank runs from 0 for the exact name to 4 for an alias with a unit.
+    """
     header = re.sub(r" #[0-9]+$", "", header)
     if header in _BY_NAME.values():
         return 0, header

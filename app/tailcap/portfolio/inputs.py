@@ -209,18 +209,21 @@ def require(view: TableView, diagnostics: Diagnostics, column: str, missing: Boo
 
 
 def rows_or_all(portfolio: Portfolio, needed: Bools | None) -> Bools:
+    """Return `needed`, or a mask of all rows if it is None."""
     return np.ones(len(portfolio), dtype=np.bool_) if needed is None else needed
 
 
 def fill_missing(
     values: Floats, others: Floats, needed: Bools, diagnostics: Diagnostics, column: str, origin: str
 ) -> Floats:
+    """Return `values` with `others` in place of NaN, and warn that the `needed` rows among them come from `origin`."""
     taken = np.isnan(values) & ~np.isnan(others)
     diagnostics.warn(f"{column}_derived", f"{column} is missing, and comes from {origin}.", taken & needed)
     return np.where(taken, others, values) if taken.any() else values
 
 
 def _predict_pds(portfolio: Portfolio, run_id: str, context: Context) -> Floats:
+    """Return each row's PD from a scorecard run."""
     run = context.load_run(run_id)
     if run.calculation.predict is None:
         raise InputError.of("wrong_run", f"A {run.model} run gives no PDs.", parameter="scorecard", value=run_id)

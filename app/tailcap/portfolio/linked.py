@@ -33,7 +33,7 @@ def cash_flow_spec(name: str, *columns: Column) -> TableSpec:
 
 @contextmanager
 def table_context(parameter: str, context: Context) -> Iterator[Context]:
-    """Give a context for reading a secondary table. Its warnings and errors name the request's `parameter`."""
+    """Yield a context for reading a secondary table. Its warnings and errors name the request's `parameter`."""
     context.diagnostics.raise_errors()
     try:
         yield context.with_diagnostics(context.diagnostics.for_table(parameter))
@@ -72,7 +72,7 @@ def read_linked_table(spec: TableSpec, source: TableSource, portfolio: Portfolio
 
 
 def with_key_names(spec: TableSpec, table: pl.DataFrame) -> pl.DataFrame:
-    """Return the table with each foreign key under its declared name, where it stands under an alias."""
+    """Return the table with each foreign key that has an alias as its header renamed to its declared name."""
     absent = [name for name in spec.foreign_keys if name not in table.columns]
     return table.rename({alias: name for name in absent for alias in spec[name].aliases}, strict=False)
 

@@ -8,7 +8,7 @@ from tailcap.numerics.arrays import Floats
 
 @dataclass(frozen=True, kw_only=True)
 class NewLoan:
-    """One loan to one obligor, in a few states (its later balances). The arrays have one value for each state."""
+    """A new loan to one obligor. Each array has one value for each state: one of the loan's later balances."""
 
     ead: Floats
     lgd: Floats
@@ -23,7 +23,7 @@ class NewLoan:
     pd_volatility: float | None
     lgd_sd: float | None
     irb_correlation: float | None = None
-    """That of the loan's exposure class, for a CreditMetrics run whose loadings are the IRB ones. None: a corporate."""
+    """The IRB correlation of the loan's class, for a run with IRB loadings. None means a corporate's."""
 
 
 @dataclass(frozen=True)
@@ -40,6 +40,6 @@ class MarginalCapital:
     """The capital that a new loan adds to a run's portfolio."""
 
     capital: Floats
-    """For each state, the rise in ES less expected loss, in money."""
+    """The rise in ES less expected loss in each state, in the portfolio's currency."""
     standard_error: Floats | None
-    """None if nothing was simulated."""
+    """The standard error of `capital`, or None if nothing was simulated."""

@@ -1,4 +1,4 @@
-"""Tables that come as a list of JSON objects."""
+"""Converts inline records, which are lists of JSON objects, to portfolios and datasets."""
 
 import json
 from collections.abc import Mapping, Sequence
@@ -83,6 +83,7 @@ def convert_records(records: Records, context: Context) -> list[pl.Series]:
 
 
 def _build_column(name: str, cells: list[Any], context: Context) -> pl.Series:
+    """Return cells as Boolean, Int64 or Float64 if all fit one of those exactly, and else as text."""
     types = set(map(type, cells)) - {type(None)}
     if any(issubclass(each, np.generic) for each in types):
         return _build_column(name, [cell.item() if isinstance(cell, np.generic) else cell for cell in cells], context)

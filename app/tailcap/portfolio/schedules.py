@@ -28,8 +28,9 @@ def contract_rate(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools)
 def read_schedules(
     portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | None = None, *, rate: Floats | None = None
 ) -> Schedules:
-    """Return each row's terms. A `needed` row (all by default) must have a term and, if an annuity, a rate or
-    `rate`.
+    """Return each row's repayment terms.
+
+    A `needed` row (all by default) must have a term. An annuity also needs an interest rate, unless `rate` gives it.
     """
     needed = rows_or_all(portfolio, needed)
     kind = portfolio.codes("amortisation", "bullet").astype(np.int64)

@@ -25,7 +25,7 @@ class SingleExposure(Portfolio):
     """A portfolio of one row, whose view reads plain values."""
 
     values: Mapping[str, Any]
-    """Validated, and without what is missing."""
+    """The validated values, without the missing ones."""
 
     @classmethod
     def from_record(cls, values: Mapping[str, Any], terms: Terms, scale: RatingScale | None, *, scored: bool) -> Self:
@@ -54,6 +54,7 @@ def validate_record(record: Mapping[str, Any], scale: RatingScale | None, contex
 
 
 def _is_plainly_valid(name: str, value: object, scale: RatingScale | None) -> bool:
+    """Return whether the validation of a table would accept this cell unchanged, with no warning."""
     if name in COLUMNS:
         return value is None or _fits(COLUMNS[name], value, scale if name == "rating" else None)
     if not is_usable_name(name) or suggest_column(name):

@@ -36,7 +36,7 @@ class Portfolio(Subject, TableView):
     """A view of all exposures. `table` holds what was given and nothing derived, but always an `id`.
 
     A known column has its kind's type: Float64, Boolean, Date, String, or a Struct of Float64 for weights.
-    What is missing is null, never NaN. Ratings stand as they were spelt, and an unrated row's is null.
+    What is missing is null, never NaN. Ratings keep their spelling, and an unrated row's is null.
     Read columns through the view and not from `table`, so that the run records them.
     """
 

@@ -95,7 +95,7 @@ class RawBackend(FrameBackend):
     """
 
     diagnostics: Diagnostics
-    """About the rows of `table`."""
+    """The diagnostics about the rows of `table`."""
 
     def array(self, column: Column, rows: Ints | None) -> Array:
         """Validate and convert the given rows of a column, or all."""
@@ -132,7 +132,7 @@ class RecordBackend:
     """One record, repeated `size` times. For a price quote, Polars would take longer than all the arithmetic."""
 
     values: Mapping[str, Any]
-    """Validated, and without what is missing."""
+    """The validated values, without the missing ones."""
     size: int = 1
 
     @property

@@ -1,4 +1,4 @@
-"""Reads the numbers of an assumption that comes as a file."""
+"""Reads the small tables from which assumptions are saved: matrices, curves by term, and rates by key."""
 
 import re
 from collections.abc import Mapping
@@ -68,6 +68,7 @@ def rates_by_tenor(table: pl.DataFrame) -> tuple[list[float], dict[str, list[flo
 
 
 def _check_leading(table: pl.DataFrame, first: str, header: str, names: tuple[str, ...]) -> None:
+    """Raise InputError unless `header` is one of `names`, and more columns follow it."""
     if table.width < 2 or normalise_header(header).removesuffix("s") not in names:
         message = f"The first column is {first}, and at least one more follows it."
         raise InputError.of("missing_column", message, column=first, value=", ".join(table.columns))

@@ -16,9 +16,9 @@ from tailcap.tables.spec import TableSpec
 _Read = Callable[[str, Ints | None], Array]
 
 _FEW_ROWS = 1 / 3
-"""For up to this share of the rows it is quicker to convert their cells alone."""
+"""The share of the rows up to which it is quicker to convert only their cells."""
 _SMALL_TABLE = 1_000
-"""Up to this size one look-up is quicker than a comparison for each choice."""
+"""The size up to which one look-up is quicker than a comparison for each choice."""
 _GIVEN_AS_TEXT = frozenset({"text", "rating", "weights"})
 
 
@@ -150,7 +150,7 @@ class TableView:
         return cells if self.rows is None else cells.gather(self.rows)
 
     def text(self, name: str, absent: str | None = None) -> pl.Series:
-        """Return a column of text, choices or ratings as it is spelt, with `absent` where it has no value."""
+        """Return a column of text, choices or ratings as strings, with `absent` where it has no value."""
         if not self._has(name):
             if self.size == 1:  # a tenth of the time of `repeat`
                 return pl.Series(name, [absent], dtype=pl.String)
@@ -243,7 +243,7 @@ class TableView:
 
     @property
     def diagnostics(self) -> Diagnostics:
-        """Where the view reports. Its masks are over the whole table, so prefer the view's `warn` and `error`."""
+        """The view's diagnostics. Their masks cover the whole table, so prefer the view's `warn` and `error`."""
         if self._diagnostics is None:
             raise RuntimeError("this view has no diagnostics: call with_diagnostics first")
         return self._diagnostics
@@ -271,9 +271,11 @@ class TableView:
         return name in self._filled
 
     def _source(self, name: str) -> str | None:
+        """Return the table's own name for a column, or None if a renamed view lacks it."""
         return name if self._sources is None else self._sources.get(name)
 
     def _record(self, name: str) -> str:
+        """Add a column to `columns_read`, and return the table's own name for it."""
         source = self._source(name) or name
         self.columns_read.add(source)
         return source
@@ -284,17 +286,20 @@ class TableView:
         return self._cache[name]
 
     def _cells(self, name: str, at: Ints | None) -> Array:
+        """Return some rows of a column, or all. If they are few, only they are converted."""
         if at is None:
             return self._column(name)
         few = name not in self._cache and (self._bound or at.size < _FEW_ROWS * self.size)
         return self._read(name, at) if few else self._column(name).take(at)
 
     def _derive(self, read: _Read, **changes: object) -> "TableView":
+        """Return a copy that reads through `read`, with an empty cache and these attributes changed."""
         view = object.__new__(TableView)
         vars(view).update(vars(self), _read=read, _cache={}, **changes)
         return view
 
     def _in_whole_table(self, mask: Bools) -> Bools:
+        """Convert a mask over this view's rows to one over the whole table."""
         if self.rows is None:
             return mask
         spread = np.zeros(self._backend.size, dtype=np.bool_)
@@ -304,13 +309,13 @@ class TableView:
 
 @lru_cache(maxsize=256, typed=True)
 def _constant(value: float, size: int) -> Floats:
-    """A read-only array that takes no memory."""
+    """Return a read-only array of one value, which takes no memory."""
     return np.broadcast_to(np.float64(value), size)
 
 
 @cache
 def _find_members(known: tuple[str, ...], choices: tuple[str, ...]) -> Bools:
-    """Whether each of a column's choices, and last MISSING, is among `choices`. An unknown choice raises ValueError."""
+    """Return whether each of `known`, and then MISSING, is among `choices`. An unknown choice raises ValueError."""
     members = np.zeros(len(known) + 1, dtype=np.bool_)
     members[[known.index(choice) for choice in choices]] = True
     return members

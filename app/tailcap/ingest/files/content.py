@@ -1,4 +1,4 @@
-"""Unpacks a file, and knows its format by its content."""
+"""Unpacks a file, detects its format from its content, and reads JSON and Parquet."""
 
 import gzip
 import io
@@ -36,12 +36,15 @@ _UNSUPPORTED_SIGNATURES = {
 
 @dataclass(frozen=True)
 class FileContent:
+    """The unpacked bytes of a file, and their format."""
+
     container: Container
     data: bytes
     compressed: bool
 
 
 def read_content(file: Path, limits: Limits) -> FileContent:
+    """Read and unpack a file. Raise InputError if it is too large, damaged or in an unsupported format."""
     limits.check("max_body_bytes", file.stat().st_size, remedy="Compress or split the file")
     data = file.read_bytes()
     try:
@@ -55,13 +58,14 @@ def read_content(file: Path, limits: Limits) -> FileContent:
 
 
 def damaged_file_error(what: str, error: BaseException) -> InputError:
+    """Return the error for a file that a library failed to open. `what` is the kind of file."""
     cause = str(error).partition("\n")[0]
     message = f"This {what} is damaged, cut short or protected by a password."
     return InputError.of("unreadable_file", message, value=cause, remedy="Save or send it again.")
 
 
 def _decompress(data: bytes, limits: Limits) -> bytes | None:
-    """What a gzip file holds, or a zip archive of one file."""
+    """Return the content of a gzip file or of a zip archive of one file, and None for any other file."""
     if data.startswith(b"\x1f\x8b"):
         return _read_within_limit(lambda: gzip.GzipFile(fileobj=io.BytesIO(data)), limits)
     if data.startswith(b"PK\x03\x04"):
@@ -73,7 +77,7 @@ def _decompress(data: bytes, limits: Limits) -> bytes | None:
 
 
 def _read_within_limit(opened: Callable[[], IO[bytes] | gzip.GzipFile], limits: Limits) -> bytes:
-    """Measured first and kept second, so that a file past the limit takes no memory."""
+    """Return a stream's content. It is measured first, so that a file past the limit takes no memory."""
     size = 0
     with opened() as stream:
         while chunk := stream.read(_CHUNK):
@@ -84,6 +88,7 @@ def _read_within_limit(opened: Callable[[], IO[bytes] | gzip.GzipFile], limits: 
 
 
 def _detect_format(data: bytes, limits: Limits) -> Container:
+    """Return the format that the first bytes show. Raise InputError if it is not supported."""
     if data.startswith(b"PK\x03\x04"):
         files = zipfile.ZipFile(io.BytesIO(data)).infolist()
         if not any(each.filename.lower() == "xl/workbook.xml" for each in files):
@@ -102,11 +107,12 @@ def _detect_format(data: bytes, limits: Limits) -> Container:
 
 
 def is_json(text: bytes) -> bool:
+    """Return whether the text starts as a JSON object or list does."""
     return _STARTS_AS_JSON.match(text) is not None
 
 
 def read_json(text: bytes, key: str, limits: Limits) -> tuple[list[Any], dict[str, Any] | None]:
-    """The rows, and the rest of the document if it has them under `key`. A list or an object a line will do too."""
+    """Return the rows of a JSON list, of JSON Lines or of a document's field `key`, and a document's other fields."""
     if _OBJECT_A_LINE.match(text):
         text = b"[" + re.sub(rb"\}\s*\n\s*\{", b"},\n{", text) + b"]"
     document = parse_json(text, limits)
@@ -119,6 +125,7 @@ def read_json(text: bytes, key: str, limits: Limits) -> tuple[list[Any], dict[st
 
 
 def read_parquet(data: bytes, limits: Limits) -> pl.DataFrame:
+    """Read a Parquet file in batches, so that one past the limits stops early."""
     try:
         scan = pl.scan_parquet(io.BytesIO(data))
         schema = scan.collect_schema()
@@ -135,7 +142,7 @@ def read_parquet(data: bytes, limits: Limits) -> pl.DataFrame:
 
 
 def _to_supported_type(column: pl.Series) -> pl.Series:
-    """As Float64, Int64, Boolean, Date or String."""
+    """Return the column as Float64, Int64, Boolean, Date or String."""
     dtype = column.dtype
     if dtype in (pl.Float64, pl.Boolean):
         return column

@@ -1,4 +1,4 @@
-"""CSV and its kin: finds the separator, and splits the text into cells."""
+"""Reads CSV and other delimited text: finds the separator, and splits the text into cells."""
 
 import csv
 import io
@@ -25,7 +25,7 @@ _GUARDED_CODE = re.compile(r'^="([\w./-]+)"$')  # how an export keeps a spreadsh
 
 
 def detect_separator(data: bytes) -> str:
-    """The one that gives most lines the same number of cells."""
+    """Return the separator that a `sep=` line names, else the one that gives most lines equal widths."""
     if declared := re.match(rb'"?sep=([!#-~\t])"?\n', data):
         return declared[1].decode()
     sample = data[:_SAMPLE_BYTES].decode(errors="ignore")
@@ -39,6 +39,7 @@ def detect_separator(data: bytes) -> str:
 
 
 def read_delimited(data: bytes, separator: str, limits: Limits) -> CellGrid:
+    """Split UTF-8 text into cells. A space as `separator` means any run of spaces."""
     if separator == " ":
         data, separator = _normalise_quoting(re.sub(rb"(?m)^ +| +$", b"", data.replace(b"\t", b" ")), " "), ","
     elif not _is_well_quoted(data, separator):
@@ -49,7 +50,10 @@ def read_delimited(data: bytes, separator: str, limits: Limits) -> CellGrid:
 
 
 def _read_rectangular(data: bytes, separator: str, limits: Limits) -> CellGrid | None:
-    """The quick way for a clean file. If the separators add up and no row is short, none is long either."""
+    """Read an unquoted file whose rows are all of one width, or return None for any other.
+
+    This is the fast path. If the separators add up and no row is short, none is long either.
+    """
     if b'"' in data or b"\n" not in data:
         return None
     rows = _count_bytes(data, _LINE_FEED) + (not data.endswith(b"\n"))
@@ -64,6 +68,7 @@ def _read_rectangular(data: bytes, separator: str, limits: Limits) -> CellGrid |
 
 
 def _read_ragged(data: bytes, separator: str, limits: Limits) -> CellGrid:
+    """Read any well-quoted file, with the line and width of each row."""
     lines, widths = _measure_rows(data, ord(separator), limits)
     return CellGrid(_parse_cells(data, separator, len(lines), int(widths.max()), limits), lines, widths)
 
@@ -80,6 +85,7 @@ def _count_bytes(data: bytes, byte: int) -> int:
 
 
 def _count_consistent_rows(sample: str, separator: str) -> int:
+    """Return the largest number of rows that this separator splits into the same number of cells."""
     try:
         rows = list(islice(_csv_reader(io.StringIO(sample), separator), _SAMPLE_ROWS))
     except csv.Error:
@@ -92,7 +98,7 @@ def _csv_reader(lines: Iterator[str], separator: str, *, strict: bool = False) -
 
 
 def _is_well_quoted(data: bytes, separator: str) -> bool:
-    """Whether every quotation mark opens or closes a whole cell, or doubles another. Polars takes that for granted."""
+    """Return whether every quotation mark opens or closes a whole cell, or doubles another, as Polars assumes."""
     if b'"' not in data:
         return True
     text = np.frombuffer(data, dtype=np.uint8)
@@ -109,7 +115,7 @@ def _is_well_quoted(data: bytes, separator: str) -> bool:
 
 
 def _normalise_quoting(data: bytes, separator: str) -> bytes:
-    """As sound CSV with the same lines. A quotation mark inside a cell is text; one left open is refused."""
+    """Return valid CSV with the same lines. A quotation mark inside a cell is text; an open one is an error."""
     lines, out = io.StringIO(data.decode().removesuffix("\n") + "\n"), io.StringIO()
     writer, line, start = csv.writer(out, lineterminator="\n"), 1, 0
     try:
@@ -128,7 +134,7 @@ def _normalise_quoting(data: bytes, separator: str) -> bytes:
 
 
 def _measure_rows(data: bytes, separator: int, limits: Limits) -> tuple[Ints, Ints]:
-    """Each row's first line and its number of cells. Polars tells neither, and pads a short row in silence."""
+    """Return each row's first line and its number of cells. Polars gives neither, and silently pads a short row."""
     text = np.frombuffer(data, dtype=np.uint8)
     next_lines, separators_before = [np.array([1])], [np.array([0])]
     line, rows, separators, quoted, has_quotes = 1, 0, 0, False, b'"' in data

@@ -1,4 +1,4 @@
-"""Brings text in any usual encoding and with any line ends to UTF-8 with line feeds."""
+"""Converts text in any usual encoding and with any line ends to UTF-8 with line feeds."""
 
 import codecs
 import re
@@ -27,7 +27,7 @@ _REMEDY = 'Give it in the mapping, such as "encoding": "cp1250".'
 def convert_to_utf8(
     data: bytes, given: str | None, expected: Collection[str], diagnostics: Diagnostics
 ) -> tuple[bytes, str]:
-    """The text, and the encoding that it had. `expected` are headers that a mapping names."""
+    """Return the text as UTF-8, and its original encoding. `expected` are the headers that a mapping names."""
     encoding = given or _detect_unicode(data)
     if encoding is None and data.isascii():
         return _normalise_lines(data), "utf-8"
@@ -43,7 +43,7 @@ def convert_to_utf8(
 
 
 def _detect_unicode(data: bytes) -> str | None:
-    """By a byte order mark, or by the zeros that UTF-16 puts beside each Latin letter."""
+    """Return the encoding that a byte order mark shows, or UTF-16's zeros beside Latin letters, or else None."""
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding
@@ -55,6 +55,7 @@ def _detect_unicode(data: bytes) -> str | None:
 
 
 def _guess_encoding(data: bytes, expected: Collection[str]) -> str:
+    """Return the most likely code page, preferring one in which the `expected` headers appear."""
     first = re.search(rb"[\x80-\xff]", data)
     start = data.rfind(b"\n", 0, first.start() if first else 0) + 1
     sample = b"\n".join(line for line in data[start : start + _SAMPLE].splitlines()[:200] if not line.isascii())
@@ -79,6 +80,7 @@ def _can_decode(data: bytes, encoding: str) -> bool:
 
 
 def _decode(data: bytes, encoding: str) -> str:
+    """Return the decoded text. Raise InputError if the encoding is unknown or does not fit."""
     try:
         if codecs.lookup(encoding).name not in _NON_FILE_CODECS:
             return data.decode(encoding)
@@ -92,6 +94,7 @@ def _decode(data: bytes, encoding: str) -> str:
 
 
 def _reject_binary(data: bytes) -> None:
+    """Raise InputError if the data have too many control characters to be text."""
     head = data[:_SAMPLE]
     if len(re.findall(rb"[\x00-\x08\x0e-\x19]", head)) > len(head) / 20:
         remedy = "Upload CSV, TSV, XLSX, XLS, Parquet or JSON."
@@ -99,6 +102,7 @@ def _reject_binary(data: bytes) -> None:
 
 
 def _normalise_lines(data: bytes) -> bytes:
+    """Return the text with line feeds, and without padding, an end mark or a code fence."""
     _reject_binary(data)
     if b"\r" in data:
         text = np.frombuffer(data, dtype=np.uint8)

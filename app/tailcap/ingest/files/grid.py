@@ -1,4 +1,4 @@
-"""Cells as they lie in a text file or on a sheet, before it is known where the table starts."""
+"""The raw cells of a text file or a sheet, and the search for the header among them."""
 
 import re
 from collections.abc import Callable, Sequence
@@ -18,6 +18,8 @@ _NUMBER_OR_DATE = re.compile(r"[-+(]?[$€£]?[0-9][0-9.,'/: \u00a0T-]*([eE][+-]
 
 @dataclass(frozen=True, eq=False)
 class CellGrid:
+    """The cells of a text file or a sheet, before it is known where the table starts."""
+
     cells: pl.DataFrame
     """Text with no space around it, or null."""
     lines: Ints
@@ -27,16 +29,16 @@ class CellGrid:
 
 
 def trim_cells(cells: pl.DataFrame) -> pl.DataFrame:
-    """Text without the space around it, and null if nothing is left."""
+    """Return the cells with the space around text removed, and null where nothing is left."""
     text = pl.selectors.string().as_expr().str.strip_chars()
     return cells.with_columns(pl.when(text != "").then(text).name.keep())
 
 
 def find_header_row(rows: Sequence[Row], known: Callable[[str], bool]) -> tuple[int, bool]:
-    """Where the table starts among the first `rows`, and whether that row is a header.
+    """Return where the table starts among the first `rows`, and whether that row is a header.
 
-    The data start at the first full row with a figure. The header is the row up to there with most `known` names,
-    else the first with many different cells.
+    The data start at the first full row with a number. The header is the row up to there with most `known` names, else
+    the first with many different cells.
     """
     sizes = [sum(cell is not None for cell in row) for row in rows]
     typical = sorted(filter(None, sizes))
@@ -60,17 +62,17 @@ def find_header_row(rows: Sequence[Row], known: Callable[[str], bool]) -> tuple[
 
 
 def looks_numeric(cell: str | None) -> bool:
-    """Whether a cell looks like a number or a date."""
+    """Return whether a cell looks like a number or a date."""
     return cell is not None and len(cell) < 50 and _NUMBER_OR_DATE.fullmatch(cell) is not None
 
 
 def text_pattern(cell: str) -> str:
-    """`L-0017` and `M-9` have one shape."""
+    """Return a cell's pattern of letters and digits: both `L-0017` and `M-9` give `A-9`."""
     return re.sub("[0-9]+", "9", re.sub("[a-z]+", "a", re.sub("[A-Z]+", "A", cell)))
 
 
 def make_column_names(headers: Row, diagnostics: Diagnostics) -> list[str]:
-    """On one line, never empty and never twice."""
+    """Return a distinct one-line name for each header. An empty one becomes `column_3`, and a repeat `ead #2`."""
     names: dict[str, None] = {}
     for index, header in enumerate(headers, 1):
         name = " ".join("".join(c for c in header or "" if c.isprintable() or c.isspace()).split())[:200]
@@ -86,7 +88,7 @@ def make_column_names(headers: Row, diagnostics: Diagnostics) -> list[str]:
 
 
 def _is_numeric_header(row: Row, below: Sequence[Row]) -> bool:
-    """Whether a row that holds figures is a header all the same, as one of years or tenors is."""
+    """Return whether a row is a header although it holds numbers, as a row of years or tenors does."""
     unlike = row[0] is None and all(other[0] is not None for other in below[:5])
     for index, cell in enumerate(row):
         under = [other for each in below if (other := each[index]) is not None]

@@ -1,4 +1,4 @@
-"""Reads any file into cells under headers, and says what it found."""
+"""Reads a file of any format into cells under headers, and detects its layout and notation."""
 
 import operator
 from collections.abc import Callable, Collection
@@ -39,41 +39,43 @@ _SAMPLE = 2000
 
 
 class FileFormat(Schema):
-    """What was found, or stated by the mapping."""
+    """The format of a file, as it was detected or as the mapping gave it."""
 
     format: Literal["csv", "xlsx", "xls", "parquet", "json"]
-    """`csv` is text with any separator."""
+    """The file type. `csv` is text with any separator."""
     compressed: bool = False
     """Whether it came in gzip or zip."""
     encoding: str | None = None
-    """Of a text file."""
+    """The encoding of a text file."""
     separator: str | None = None
-    """Of a text file."""
+    """The separator of a text file."""
     decimal: str | None = None
     """The decimal mark, where the file's numbers prove one."""
     sheet: str | None = None
-    """The one that was read."""
+    """The sheet that was read."""
     sheets: tuple[str, ...] = ()
-    """All that the workbook has."""
+    """All sheets of the workbook."""
     header_row: int | None = None
     """The line of the headers; 0 if there is none."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FileTable:
+    """A file's cells under their headers, with the line number of each row."""
+
     cells: pl.DataFrame
     """Every line but the header and the blank ones. Cells are text, unless the format has types."""
     lines: Ints
     format: FileFormat
     notation: Notation
     skipped: dict[str, Bools] = field(default_factory=dict)
-    """The lines that are no data, by reason."""
+    """Masks of the lines that are not data, by reason."""
     ragged: Bools | None = None
-    """The rows that were refused for their number of cells, and whose cells therefore say nothing."""
+    """The rows with too many or too few cells, whose values may be under the wrong headers."""
     unit_row: dict[str, str] = field(default_factory=dict)
-    """What a line of units says under each header."""
+    """The text under each header, if the first line below them gives units."""
     document: dict[str, Any] | None = None
-    """What a JSON document has beside its rows."""
+    """The fields of a JSON document, other than its rows."""
     workbook: WorkbookReader | None = None
 
     @property
@@ -89,16 +91,18 @@ class FileTable:
 
 @dataclass(frozen=True)
 class ExpectedContent:
-    """What the caller looks for."""
+    """What the caller expects in a file, which helps to find its sheet, header row and encoding."""
 
     rows_key: str
     """The field of a JSON document that holds the rows."""
     headers: Collection[str]
-    """Those that the mapping names."""
+    """The headers that the mapping names."""
     known: Callable[[str], bool]
+    """Returns whether a cell is an expected header."""
 
 
 def read_table(content: FileContent, mapping: FileMapping, expected: ExpectedContent, context: Context) -> FileTable:
+    """Read a workbook, Parquet, JSON or delimited text as a table."""
     diagnostics, limits = context.diagnostics, context.limits
     if content.container == "xlsx" or content.container == "xls":
         workbook = WorkbookReader(content, limits)
@@ -125,6 +129,7 @@ def read_table(content: FileContent, mapping: FileMapping, expected: ExpectedCon
 def parse_grid(
     grid: CellGrid, found: FileFormat, mapping: FileMapping, known: Callable[[str], bool], diagnostics: Diagnostics
 ) -> FileTable:
+    """Find the header and the rows of data in a grid. `known` tests whether a cell is an expected header."""
     grid = _drop_blank_rows(grid)
     start, has_header = _find_start(grid, mapping, known, diagnostics)
     headers: Row = grid.cells.row(start) if has_header else [None] * grid.cells.width
@@ -167,6 +172,7 @@ def parse_grid(
 
 
 def _from_typed_frame(cells: pl.DataFrame, found: FileFormat, diagnostics: Diagnostics) -> FileTable:
+    """Return the table of a Parquet or JSON file, all of whose rows are data."""
     names = make_column_names(cells.columns, diagnostics)
     cells = trim_cells(pl.DataFrame(column.alias(name) for column, name in zip(cells, names, strict=True)))
     notation = _detect_notation(cells, found, FileMapping())
@@ -174,6 +180,7 @@ def _from_typed_frame(cells: pl.DataFrame, found: FileFormat, diagnostics: Diagn
 
 
 def _detect_notation(cells: pl.DataFrame, found: FileFormat, mapping: FileMapping) -> Notation:
+    """Return the notation, with the decimal mark and date order that the first rows prove."""
     notation = Notation(
         decimal=mapping.decimal,
         missing=mapping.missing or (),
@@ -187,7 +194,7 @@ def _detect_notation(cells: pl.DataFrame, found: FileFormat, mapping: FileMappin
 def _choose_sheet(
     workbook: WorkbookReader, mapping: FileMapping, expected: ExpectedContent, diagnostics: Diagnostics
 ) -> str:
-    """The mapping's, else the one with most known headers, else the first that is not empty."""
+    """Return the mapping's sheet, else the one with most known headers, else the first that is not empty."""
     if mapping.sheet is not None or len(workbook.sheets) <= 1:
         return workbook.find_sheet(mapping.sheet or 1, "mapping.sheet")
     joined = {workbook.find_sheet(join.sheet, "mapping.joins.sheet") for join in mapping.joins if join.sheet}
@@ -210,6 +217,7 @@ def _choose_sheet(
 
 
 def _drop_blank_rows(grid: CellGrid) -> CellGrid:
+    """Return the grid without its blank rows. Raise InputError if it has no others."""
     if all(column.null_count() == len(column) for column in grid.cells):
         raise InputError.of("empty", "The file is empty.")
     if not all(column.has_nulls() for column in grid.cells):
@@ -221,6 +229,7 @@ def _drop_blank_rows(grid: CellGrid) -> CellGrid:
 def _find_start(
     grid: CellGrid, mapping: FileMapping, known: Callable[[str], bool], diagnostics: Diagnostics
 ) -> tuple[int, bool]:
+    """Return the position of the table's first row in the grid, and whether that row is a header."""
     if mapping.header_row == 0:
         return 0, False
     if mapping.header_row is not None:
@@ -236,7 +245,7 @@ def _find_start(
 
 
 def _find_unit_row(cells: pl.DataFrame) -> dict[str, str]:
-    """A first row with no figure, that names a unit above a column of figures."""
+    """Return the first row by header if it has no number and names a unit above numbers, else nothing."""
     if cells.height < 2 or any(map(looks_numeric, cells.row(0))):
         return {}
     notes = {name: cell for name, cell in cells.row(0, named=True).items() if cell is not None}
@@ -244,6 +253,7 @@ def _find_unit_row(cells: pl.DataFrame) -> dict[str, str]:
 
 
 def _check_first_row(table: FileTable, diagnostics: Diagnostics) -> None:
+    """Warn if only the first row fills the last two columns, as a second line of headers would."""
     last_two = table.sample.get_columns()[-2:]
     if len(last_two) == 2 and all(len(each) > 20 and each[0] is not None and each.count() == 1 for each in last_two):
         message = "The first row alone fills the last columns. If it is no data, give the mapping's first_row."
@@ -257,7 +267,7 @@ def _build_mask(size: int, indices: slice | Ints) -> Bools:
 
 
 def _find_ragged_rows(table: FileTable, widths: Ints, header_width: int | None, diagnostics: Diagnostics) -> Bools:
-    """A row with a cell too many or too few has its values under the wrong headers."""
+    """Log an error for rows with too many cells, or a single one with too few, and return those rows."""
     data = table.data
     if not data.any():
         return data

@@ -1,6 +1,6 @@
-"""Finds the lines among and below a table's rows that are no data: totals, section headings and notes.
+"""Finds the lines among and below a table's rows that are not data: totals, section headings and notes.
 
-The word total alone never decides, since a company can be called so. The line must also lack what rows have, or add up.
+The word Total alone never decides, since it can be a company's name. The line must also have gaps, or add up.
 """
 
 import re
@@ -26,7 +26,7 @@ _GRAND_TOTAL = re.compile(r"(?i)\W*(grand[ -]?total|gesamtsumme|total général)
 _ALWAYS_TOTAL = re.compile(r"(?i)\W*((grand|sub)[ -]?total|(gesamt|zwischen)summe|sous-total|total général)\W*")
 _STATISTIC = re.compile(r"(?i)\W*((weighted )?(average|avg|mean)|median|count|min(imum)?|max(imum)?)\W*")
 POSSIBLE_TOTAL = "possible_total"
-"""Not a reason to skip: the line has one mark of a total, and lacks the others."""
+"""The class of a line that has only some signs of a total. It is read as data, with a warning."""
 _FOOTER_LABEL = re.compile(r"(?i):$|\b(rows|records|lines|count|page|date|as of|generated|exported|printed|created)\b")
 _SAMPLE = 500
 _MAX_CANDIDATES = 50_000
@@ -38,14 +38,15 @@ class _TypicalRow:
     """What the rows of data look like."""
 
     filled: list[int]
-    """The columns that nearly all fill."""
+    """The columns that most rows fill."""
     numeric: list[int]
-    """Those that hold numbers or dates."""
+    """The columns that hold numbers or dates."""
     patterns: list[set[str]]
+    """The `text_pattern` values seen in each column."""
 
 
 def find_non_data_lines(table: pl.DataFrame, headers: Row, notation: Notation) -> dict[str, list[int]]:
-    """Their places, by reason."""
+    """Return the positions of the lines that are not data, by reason."""
     typical = _describe_typical_row(table, notation)
     candidates = np.flatnonzero(_find_candidates(table, headers, typical, notation))[-_MAX_CANDIDATES:].tolist()
     rows = dict(zip(candidates, _clear_missing(table[candidates], notation).rows(), strict=True))
@@ -77,6 +78,7 @@ def _clear_missing(table: pl.DataFrame, notation: Notation) -> pl.DataFrame:
 
 
 def _describe_typical_row(table: pl.DataFrame, notation: Notation) -> _TypicalRow:
+    """Describe the rows of data from the fullest of the first rows."""
     rows = _clear_missing(table.head(_SAMPLE), notation).rows()
     sizes = [sum(cell is not None for cell in row) for row in rows]
     least = 0.75 * sorted(sizes)[len(sizes) * 3 // 4]
@@ -90,7 +92,7 @@ def _describe_typical_row(table: pl.DataFrame, notation: Notation) -> _TypicalRo
 
 
 def _find_candidates(table: pl.DataFrame, headers: Row, typical: _TypicalRow, notation: Notation) -> Bools:
-    """Few rows of a large table, found without a loop: the last ones, and those with a label or with little else."""
+    """Return the few rows that need a closer look: the first, the last, and those with a label or few cells."""
     candidate = np.zeros(table.height, dtype=np.bool_)
     candidate[0] = candidate[-20:] = True
     columns = table.get_columns()
@@ -114,6 +116,7 @@ def _find_candidates(table: pl.DataFrame, headers: Row, typical: _TypicalRow, no
 
 
 def _classify_line(at: int, row: Row, headers: Row, typical: _TypicalRow, sums: "_RunningSums") -> str | None:
+    """Return why a line is not data, or POSSIBLE_TOTAL, or None for a row of data."""
     cells = {index: cell for index, cell in enumerate(row) if cell is not None}
     if not cells:
         return "note" if len(row) > 1 else None
@@ -142,7 +145,7 @@ def _classify_line(at: int, row: Row, headers: Row, typical: _TypicalRow, sums: 
 
 
 def _classify_unlabelled_total(at: int, row: Row, typical: _TypicalRow, sums: "_RunningSums") -> str | None:
-    """A last line that is the sum of all above, under a label such as `Portfolio` or one in another language."""
+    """Classify a last line that is the sum of all above, under an unknown label such as `Portfolio`."""
     labels = sum(cell is not None and not looks_numeric(cell) for cell in row)
     gaps = any(row[index] is None for index in typical.filled)
     if labels != 1 or not sums.may_be_sum(row) or not sums.adds_up(at, least_rows=3):
@@ -151,7 +154,7 @@ def _classify_unlabelled_total(at: int, row: Row, typical: _TypicalRow, sums: "_
 
 
 def _add_closing_notes(found: dict[str, list[int]], rows: dict[int, Row], typical: _TypicalRow, height: int) -> None:
-    """At the end, a note may have several cells: a sentence with commas, or a label and a date."""
+    """Add the notes at the end to `found`. They may have several cells, such as a label and a date."""
     taken = {at for indices in found.values() for at in indices}
     for at in range(height - 1, 0, -1):
         if at not in taken:
@@ -161,6 +164,7 @@ def _add_closing_notes(found: dict[str, list[int]], rows: dict[int, Row], typica
 
 
 def _is_closing_note(row: Sequence[str | None], typical: _TypicalRow) -> bool:
+    """Return whether a line at the end is mostly empty and starts with words."""
     cells = {index: cell for index, cell in enumerate(row) if cell is not None}
     first = next(iter(cells), None)
     if first is None or not re.search("[ :`]", cells[first]) or looks_numeric(cells[first]):
@@ -173,7 +177,7 @@ def _is_closing_note(row: Sequence[str | None], typical: _TypicalRow) -> bool:
 
 
 class _RunningSums:
-    """Tells whether a line's amount is the sum of the rows above it, back to the top or to an earlier line."""
+    """Tests whether a line's amount is the sum of the rows above it, back to the top or to a skipped line."""
 
     def __init__(self, table: pl.DataFrame, typical: _TypicalRow, notation: Notation) -> None:
         self._table, self._typical, self._notation = table, typical, notation
@@ -181,13 +185,15 @@ class _RunningSums:
         self._running: list[tuple[Floats, Floats]] | None = None
 
     def skip(self, at: int) -> None:
+        """Leave a line out of later sums."""
         self._skipped.append(at)
 
     def follows_skipped_line(self, at: int) -> bool:
+        """Return whether the line before this one was skipped."""
         return self._skipped[-1:] == [at - 1]
 
     def may_be_sum(self, row: Row) -> bool:
-        """A quick test that spares a large table: a sum is at least half the median for each row, and is no rate."""
+        """Return whether the last line is large enough to be a sum. This spares a large table a full pass."""
         rows = self._table.height - 1
         for index in self._typical.numeric:
             some = self._parse_numbers(self._table.to_series(index)[:rows].gather_every(rows // _SAMPLE + 1))
@@ -197,6 +203,7 @@ class _RunningSums:
         return False
 
     def adds_up(self, at: int, least_rows: int = 2) -> bool:
+        """Return whether a number on this line is the sum of at least `least_rows` rows directly above it."""
         lines = np.array(self._skipped, dtype=np.int64)
         recent = np.arange(lines.size)[-_MAX_STARTS:]
         starts, passed = np.append(lines[recent] + 1, 0), np.append(recent + 1, 0)
@@ -210,7 +217,7 @@ class _RunningSums:
         return False
 
     def _sum_columns(self) -> list[tuple[Floats, Floats]]:
-        """The three columns of largest numbers, and their running sums. Small whole numbers add up by chance."""
+        """Return up to three columns of large numbers, with their running sums. Small numbers add up by chance."""
         if self._running is None:
             columns = self._table.get_columns()
             sizes = {

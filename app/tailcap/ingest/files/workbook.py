@@ -1,4 +1,4 @@
-"""XLSX and XLS sheets as grids of text that lose no digit of a number."""
+"""Reads XLSX and XLS sheets as grids of text, with every digit of each number."""
 
 import io
 import re
@@ -31,6 +31,8 @@ ErrorCells = dict[int, dict[int, str]]
 
 
 class WorkbookReader:
+    """An open XLSX or XLS file. Its methods raise InputError if the file is damaged."""
+
     def __init__(self, content: FileContent, limits: Limits) -> None:
         self._limits = limits
         with _translate_damage():
@@ -40,6 +42,7 @@ class WorkbookReader:
             self._sheet_files = {} if self._archive is None else _find_sheet_files(self._archive)
 
     def find_sheet(self, sheet: str | int, parameter: str) -> str:
+        """Return the name of a sheet that is given by name, in any case, or by its number from 1."""
         for index, name in enumerate(self.sheets, 1):
             if sheet == index or str(sheet).strip().casefold() == name.strip().casefold():
                 return name
@@ -47,6 +50,7 @@ class WorkbookReader:
         raise InputError.of("unknown_sheet", message, parameter=parameter, value=sheet, remedy=remedy)
 
     def read_grid(self, sheet: str) -> CellGrid:
+        """Return a sheet's cells as text. An XLSX error cell holds its own text, such as `#DIV/0!`."""
         with _translate_damage():
             error_cells = self._scan_xml(sheet)
             loaded = self._load_sheet(sheet, "string")
@@ -63,7 +67,10 @@ class WorkbookReader:
         return self._reader.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype)
 
     def _restore_exact_numbers(self, sheet: str, cells: pl.DataFrame) -> pl.DataFrame:
-        """As text, fastexcel rounds a number to nine decimals. And the number 1.234 must differ from that text."""
+        """Return the cells with all digits of each number, which fastexcel rounds to nine decimals.
+
+        The number 1.234 becomes `1.2340`, to tell it from the text `1.234`, whose point may mark thousands.
+        """
         if cells.is_empty():
             return cells
         numbers = self._load_sheet(sheet, "float").to_polars()
@@ -81,7 +88,7 @@ class WorkbookReader:
         return pl.DataFrame(columns)
 
     def _scan_xml(self, sheet: str) -> ErrorCells:
-        """Refuse a sheet whose far corner would take all memory, and find errors, which fastexcel reads as empty."""
+        """Return the error cells, which fastexcel reads as empty. Raise InputError if the sheet is too large."""
         error_cells: ErrorCells = {}
         if self._archive is None or sheet not in self._sheet_files:
             return error_cells
@@ -101,7 +108,7 @@ class WorkbookReader:
 
 
 def _find_sheet_files(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The file in the archive of each sheet."""
+    """Return the name of each sheet's file in the archive."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): link.get("Target", "").removeprefix("/").removeprefix("xl/") for link in links}
     return {
@@ -113,7 +120,7 @@ def _find_sheet_files(archive: zipfile.ZipFile) -> dict[str, str]:
 
 
 def _stream_xml(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
-    """A sheet's XML, cut between cells."""
+    """Yield a sheet's XML in pieces that end between cells."""
     rest = b""
     with archive.open(name) as stream:
         while chunk := stream.read(_CHUNK):
@@ -123,11 +130,13 @@ def _stream_xml(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
 
 
 def _column_index(letters: str) -> int:
+    """Return the position of a column such as `AB`, counted from 0."""
     return reduce(lambda number, letter: 26 * number + ord(letter) - ord("A") + 1, letters[:8].upper(), 0) - 1
 
 
 @contextmanager
 def _translate_damage() -> Iterator[None]:
+    """Turn the libraries' errors about a damaged workbook into InputError."""
     try:
         yield
     except InputError:

@@ -1,4 +1,4 @@
-"""Dates as people write them. Each distinct spelling is read once."""
+"""Parses dates in their usual spellings. Each distinct spelling is parsed once."""
 
 import re
 from dataclasses import dataclass
@@ -63,7 +63,7 @@ class ParsedDates:
 
 
 def parse_dates(cells: pl.Series, notation: Notation, *, declared: bool = True) -> ParsedDates:
-    """Parse a column of dates, in the stated format or in the order that the file proves.
+    """Parse a column of dates, in the mapping's format or in the order that the file proves.
 
     Bare numbers, such as 20261231 and a spreadsheet's 46387, are dates only in a column `declared` to hold them.
     """
@@ -129,6 +129,8 @@ def _keep_best_orders(readings: dict[str, dict[str, ParsedDate | None]]) -> dict
 
 @dataclass(frozen=True)
 class _DateParser:
+    """Parses one cell at a time, by the mapping's `pattern` or by the usual shapes of dates."""
+
     century_start: int
     bare_numbers: bool
     pattern: str | None
@@ -152,7 +154,7 @@ class _DateParser:
     def _parse_by_shape(self, text: str, order: str) -> ParsedDate | None:
         if found := _YEAR_FIRST.fullmatch(text):
             return self._build(*found.groups()) if found[3] or "." not in text else None
-        if self.pattern is not None:  # beside the stated pattern, only a workbook's own dates can be trusted
+        if self.pattern is not None:  # apart from the mapping's pattern, only a workbook's own dates can be trusted
             return None
         if found := _YEAR_LAST.fullmatch(text):
             return self._build_in_order(found[1], found[3], found[4], order)

@@ -157,6 +157,7 @@ def _apply_units(
 def _validate_bounds(
     values: pl.Series, given: pl.Series, column: Column, diagnostics: Diagnostics, notation: Notation | None
 ) -> pl.Series:
+    """Log an error for each value outside the column's bounds, and return the values with null there."""
     low, high = column.bounds
     array = values.to_numpy()
     outside = (array < low) | (array > high)
@@ -247,6 +248,7 @@ def _parse_weights(given: pl.Series, diagnostics: Diagnostics, notation: Notatio
 
 
 def _parse_weight_objects(cells: pl.Series, diagnostics: Diagnostics) -> pl.DataFrame:
+    """Return a column for each name in cells that hold JSON objects."""
     objects = {text: weights for text in distinct(cells) if (weights := _parse_weight_object(text)) is not None}
     valid = cells.is_in(list(objects))
     _log_error(diagnostics, cells, ~valid, 'This must give each name a number, such as {"energy": 0.6, "retail": 0.4}.')
@@ -265,6 +267,7 @@ def _parse_weight_objects(cells: pl.Series, diagnostics: Diagnostics) -> pl.Data
 
 
 def _parse_weight_object(text: str) -> dict[str, float] | None:
+    """Return a JSON object of numbers as a dictionary, or None for any other text."""
     try:
         given = json.loads(text, parse_int=float)
     except (ValueError, RecursionError):

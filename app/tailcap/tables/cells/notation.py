@@ -1,4 +1,4 @@
-"""What is known about the way that a file writes its values."""
+"""How a file writes its values, and small helpers for columns of cells."""
 
 import re
 import unicodedata
@@ -19,7 +19,7 @@ _NO_NUMBER = ("NA", "na", "NIL", "Nil", "nil", "None", "none", "NONE", "NaT", ".
 class Notation:
     """How a file writes numbers, dates and missing values.
 
-    `decimal`, `date_formats`, `factors` and `missing` are stated by the mapping; the rest is found in the file.
+    `decimal`, `date_formats`, `factors` and `missing` come from the mapping, and the rest from the file.
     """
 
     decimal: str | None = None
@@ -89,3 +89,4 @@ def normalise_header(header: str) -> str:
 
 
 as_labels = as_text
+"""The name under which estimation imports `as_text`."""

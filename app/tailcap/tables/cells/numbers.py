@@ -1,4 +1,4 @@
-"""Numbers as people write them: either decimal mark, thousands marks, brackets, percent and currency signs."""
+"""Parses numbers with either decimal mark, thousands marks, brackets, percent signs and currency signs."""
 
 import math
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ import polars as pl
 from tailcap.tables.cells.notation import Notation, nullify
 
 AMBIGUOUS_NUMBER = r"^[+-]?[1-9][0-9]{0,2}[.,][0-9]{3}$"
-"""A little over one, or a little over a thousand."""
+"""A number such as 1.234, which is either a little over one or a little over a thousand."""
 
 _EXPONENT = "([eE][+-]?[0-9]+)?"
 _WHOLE = "[0-9]+|[1-9][0-9]{0,2}(( [0-9]{3})+|('[0-9]{3})+)"
@@ -25,7 +25,7 @@ CURRENCY_CODES = frozenset(
 )
 RATE_SIGNS = {"%": 0.01, "bp": 1e-4, "bps": 1e-4}
 DAYS_PER_YEAR = 365
-"""For a term that is stated in days."""
+"""The length of a year for a term that is given in days."""
 TERM_SIGNS = {
     **dict.fromkeys(("y", "yr", "yrs", "year", "years"), 1.0),
     **dict.fromkeys(("m", "mo", "month", "months"), 1 / 12),
@@ -47,10 +47,10 @@ class ParsedNumbers:
     """A column of numbers, with the signs beside them and the cells that are ambiguous."""
 
     values: pl.Series
-    """Null where the cell is empty, unreadable or ambiguous. What stands beside a number is not applied."""
+    """The numbers, before `signs` are applied. Null where the cell is empty, unreadable or ambiguous."""
     ambiguous: pl.Series | None = None
     signs: pl.Series | None = None
-    """What stands beside each number: a key of one of the tables of signs, or a currency's code."""
+    """The text beside each number: a percent sign, a unit of time, or a currency's sign or code."""
 
 
 def parse_numbers(cells: pl.Series, notation: Notation) -> ParsedNumbers:
@@ -97,7 +97,7 @@ def apply_factor(values: pl.Series, factor: float) -> pl.Series:
         return values
     # NumPy divides; Polars would multiply by the rounded inverse, and 36 months would not be 3 years.
     whole_inverse = factor < 1 and (1 / factor).is_integer()
-    with np.errstate(over="ignore"):  # infinity is refused afterwards
+    with np.errstate(over="ignore"):  # the caller rejects infinity
         product = values.to_numpy() / (1 / factor) if whole_inverse else values.to_numpy() * factor
     result = pl.Series(values.name, product, nan_to_null=True)
     power = round(math.log10(factor))
@@ -107,6 +107,7 @@ def apply_factor(values: pl.Series, factor: float) -> pl.Series:
 
 
 def _find_native(cells: pl.Series, notation: Notation) -> pl.Series:
+    """Return the cells that were numbers in a workbook or in JSON, and so always have a decimal point."""
     if not notation.native:
         return pl.repeat(False, len(cells), eager=True)
     return cells.cast(pl.Float64, strict=False).is_not_null() & ~cells.str.contains(AMBIGUOUS_NUMBER).fill_null(False)
@@ -127,12 +128,14 @@ def _split_signs(cells: pl.Series) -> tuple[pl.Series, pl.Series | None]:
 
 
 def _infer_decimal(digits: pl.Series) -> str | None:
+    """Return the decimal mark that most unambiguous cells have, or None if no cell proves one."""
     as_point, as_comma = digits.str.contains(_WITH_POINT), digits.str.contains(_WITH_COMMA)
     points, commas = (as_point & ~as_comma).sum(), (as_comma & ~as_point).sum()
     return None if not points and not commas else "." if points >= commas else ","
 
 
 def _parse_digits(digits: pl.Series, decimal: str) -> pl.Series:
+    """Parse digits with this decimal mark. A cell with misplaced thousands marks becomes null."""
     valid = nullify(digits, ~digits.str.contains(_WITH_POINT if decimal == "." else _WITH_COMMA))
     marks = {" ": "", "'": "", ",": ""} if decimal == "." else {" ": "", "'": "", ".": "", ",": "."}
     return valid.str.replace_many(marks).cast(pl.Float64, strict=False)

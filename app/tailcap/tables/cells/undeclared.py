@@ -20,9 +20,9 @@ _MIN_SHARE = 0.9
 
 
 def parse_inferred(given: pl.Series, diagnostics: Diagnostics, notation: Notation, *, strict: bool) -> pl.Series:
-    """Return Float64, Boolean or Date if every cell is one, and else text.
+    """Return the column as Float64, Boolean or Date if every cell is one, and else as text.
 
-    An ambiguous column stays text, unless `insist` makes that an error.
+    A column with ambiguous numbers or dates stays text, unless `strict` makes that an error.
     """
     if _CODE_HEADER.search(given.name) and given.name not in notation.factors:
         return notation.clear_missing(as_text(given), text=True)
@@ -50,7 +50,7 @@ def parse_inferred(given: pl.Series, diagnostics: Diagnostics, notation: Notatio
 
 
 def parse_as(given: pl.Series, cell_type: CellType, diagnostics: Diagnostics, notation: Notation | None) -> pl.Series:
-    """Return the column in the type that the mapping gives it."""
+    """Return an undeclared column in this type, and log an error for each cell that does not fit."""
     if cell_type == "number":
         return parse_number_column(given, Column(given.name, "number", ""), diagnostics, notation)
     return parse_column(as_text(given), Column(given.name, cell_type, ""), diagnostics, notation)

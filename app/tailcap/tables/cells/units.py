@@ -1,4 +1,4 @@
-"""Units, as a mapping states them and as a header hints at them."""
+"""The units of rates, amounts and terms, and their spellings in headers."""
 
 import re
 
