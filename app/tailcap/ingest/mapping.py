@@ -126,9 +126,8 @@ class FileMapping(Schema):
 
     @model_validator(mode="after")
     def _check_storable(self) -> Self:
-        if not is_storable(
-            json.dumps(self.model_dump(), ensure_ascii=False).replace("\\\\", "").replace("\\u0000", "\0")
-        ):
+        text = json.dumps(self.model_dump(), ensure_ascii=False)
+        if not is_storable(text.replace("\\\\", "").replace("\\u0000", "\0")):  # JSON escapes a NUL
             raise ValueError("Some text in the mapping holds a NUL or half a character")
         return self
 

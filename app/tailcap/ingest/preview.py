@@ -68,11 +68,10 @@ def _profile_column(given: pl.Series, read_as: tuple[str, ...], notation: Notati
     cell_type = infer_type(notation.clear_missing(cells), notation) if len(cells) else "empty"
     different = cells.unique(maintain_order=True)
     counts = sorted(cells.alias("value").value_counts().rows()) if len(different) <= _FEW_VALUES else None
-    low = high = None
+    numbers = np.empty(0)
     if cell_type == "number":
         numbers = parse_numbers(notation.clear_missing(different), notation).values.to_numpy()
-        numbers = numbers[np.isfinite(numbers)]
-        low, high = (float(numbers.min()), float(numbers.max())) if numbers.size else (None, None)
+    finite = numbers[np.isfinite(numbers)]
     return HeaderProfile(
         header=given.name,
         type=cell_type,
@@ -81,8 +80,8 @@ def _profile_column(given: pl.Series, read_as: tuple[str, ...], notation: Notati
         distinct=len(different),
         samples=tuple(truncate_for_message(value) or "" for value in different.head(_SAMPLES)),
         values=None if counts is None else tuple(ValueCount(value=value[:200], rows=rows) for value, rows in counts),
-        minimum=low,
-        maximum=high,
+        minimum=float(finite.min()) if finite.size else None,
+        maximum=float(finite.max()) if finite.size else None,
     )
 
 
@@ -154,7 +153,7 @@ def _describe_file(reader: UploadReader, of_portfolio: bool) -> dict[str, object
     sources = {} if plan is None else {name: parts for name, parts in plan.sources.items() if name in plan.declared}
     read_as = {header: tuple(name for name in sources if header in sources[name].values()) for header in cells.columns}
     columns = tuple(_profile_column(column, read_as[column.name], table.notation) for column in cells.iter_columns())
-    mapping: FileMapping = reader.effective_mapping
+    mapping = reader.effective_mapping
     if of_portfolio:
         mapping = _suggest_mapping(mapping, columns, cells.height, table.format)
     first = pl.DataFrame(as_text(column) for column in cells.head(_FIRST_ROWS).iter_columns()).to_dicts()
@@ -168,18 +167,11 @@ def _describe_file(reader: UploadReader, of_portfolio: bool) -> dict[str, object
     }
 
 
-CellTest = Callable[[HeaderProfile], bool]
-
-
 def _is_positive(column: HeaderProfile) -> bool:
     return (column.maximum or 0) > 0
 
 
-def _is_varied_text(column: HeaderProfile) -> bool:
-    return column.type == "text" and column.distinct > 1
-
-
-_HINTS: dict[str, tuple[tuple[str, ...], CellTest]] = {
+_HINTS: dict[str, tuple[tuple[str, ...], Callable[[HeaderProfile], bool]]] = {
     "market_value": (("market.*value", "fairvalue", "marktwert"), _is_positive),
     "ead": (
         (
@@ -202,7 +194,7 @@ _HINTS: dict[str, tuple[tuple[str, ...], CellTest]] = {
     "rating": (("^grade$", "rating", "grade"), lambda column: column.values is not None and column.type != "empty"),
     "sector": (
         ("se[ck]tor", "industry|branche", "purpose", "region"),
-        lambda column: _is_varied_text(column) and column.distinct <= 200,
+        lambda column: column.type == "text" and 1 < column.distinct <= 200,
     ),
     "obligor_id": (
         ("^(obligor|counterparty|borrower|issuer|customer|client|cp)(id|no|number|name)?$", "^name$"),

@@ -232,9 +232,7 @@ def _apply_rule(reason: str, rule: str, fact: str, where: Bools, tracker: RowRec
     if rule == "exclude":
         tracker.exclude(reason, f"{fact}.", where)
     elif rule == "refuse":
-        tracker.diagnostics.error(
-            reason, f"In this row {fact}, which the mapping does not allow.", where & tracker.accepted
-        )
+        tracker.diagnostics.error(reason, f"In this row {fact}, which the mapping forbids.", where & tracker.accepted)
     else:
         message = f'These rows are kept, though {fact}. To leave them out, give "{reason}": "exclude" in the mapping.'
         tracker.diagnostics.warn(f"{reason}_kept", message, where & tracker.accepted)

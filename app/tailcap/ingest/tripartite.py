@@ -102,7 +102,7 @@ def _translate(fields: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnosti
         **_credit_columns(value),
         **{f"sender_{name}": field(number) * field("5") for number, name in _SENDER_CHARGES.items()},
     )
-    _warn_of_assumptions(fields, columns, accepted, diagnostics)
+    _log_warnings(fields, columns, accepted, diagnostics)
     return [each for each in columns if each.name == "market_value" or each.count()]
 
 
@@ -288,9 +288,7 @@ def _credit_columns(value: pl.Expr) -> dict[str, pl.Expr]:
     }
 
 
-def _warn_of_assumptions(
-    fields: pl.DataFrame, columns: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnostics
-) -> None:
+def _log_warnings(fields: pl.DataFrame, columns: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnostics) -> None:
     """Warn of what the translation derived or dropped, and of positions that miss the net asset value."""
     diagnostics.warn("tripartite_template", "The file is a Tripartite Template, and was read by its field numbers.")
     for code, message, condition in (

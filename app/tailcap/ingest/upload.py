@@ -254,8 +254,7 @@ def _normalise_spelling(mapping: FileMapping) -> FileMapping:
 def _mention_header(problem: Problem, plan: ColumnPlan) -> Problem:
     """Add the file's header to a row's problem, if it differs from the name of the column that it feeds."""
     header = plan.only_header(problem.column or "")
-    if problem.row is None or header is None or header not in plan.headers:
-        return problem
-    if normalise_header(header) == normalise_header(problem.column or ""):
+    renamed = header in plan.headers and normalise_header(header or "") != normalise_header(problem.column or "")
+    if problem.row is None or not renamed:
         return problem
     return problem.model_copy(update={"message": f"{problem.message} The file's column is {header}."})

@@ -8,11 +8,12 @@ import polars as pl
 from tailcap.numerics.arrays import MISSING, Array, Floats, Ints
 
 _FEW_ROWS = 16
+_FIRST_ROWS = 5_000
 
 
-def factorise_sorted(names: pl.Series) -> tuple[Ints, int]:
+def factorise_sorted(ids: pl.Series) -> tuple[Ints, int]:
     """Return each row's index among the sorted distinct values, and their number. Row order plays no part."""
-    index = names.rank("dense").cast(pl.Int64).to_numpy() - 1
+    index = ids.rank("dense").cast(pl.Int64).to_numpy() - 1
     return index, int(index.max(initial=-1)) + 1
 
 
@@ -22,11 +23,8 @@ def map_text(texts: pl.Series, value_of: Callable[[str], float | None]) -> Float
         return np.array([None if text is None else value_of(text) for text in texts.to_list()], dtype=np.float64)
     distinct = texts.drop_nulls().unique()
     values = np.array([*map(value_of, distinct), None], dtype=np.float64)
-    places = texts.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64).fill_null(-1)
+    places = texts.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64).fill_null(MISSING)
     return values.take(places.to_numpy())
-
-
-_FIRST_ROWS = 5_000
 
 
 def encode_text(cells: pl.Series, code_of: Callable[[str], int], dtype: type[np.integer]) -> Array:
@@ -76,4 +74,4 @@ def factorise(ids: pl.Series) -> Ints:
 def find_positions(ids: pl.Series, among: pl.Series) -> Ints:
     """Return each id's position in `among`, whose ids are distinct, or MISSING."""
     found = ids.to_frame("id").join(among.to_frame("id").with_row_index(), "id", "left", maintain_order="left")
-    return found["index"].cast(pl.Int64).fill_null(-1).to_numpy()
+    return found["index"].cast(pl.Int64).fill_null(MISSING).to_numpy()

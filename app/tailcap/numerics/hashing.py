@@ -26,9 +26,8 @@ def hash_rows(*columns: Floats | Ints | Hashes) -> Hashes:
 
 def hash_sparse_rows(matrix: csr_array, values: Floats) -> Hashes:
     """Return a hash of each row of a sparse matrix, with `values` in place of its entries."""
-    running = np.append(
-        np.uint64(0), np.cumsum(hash_rows(matrix.indices.astype(np.int64) + 1, values), dtype=np.uint64)
-    )
+    entries = hash_rows(matrix.indices.astype(np.int64) + 1, values)
+    running = np.append(np.uint64(0), np.cumsum(entries, dtype=np.uint64))
     hashes: Hashes = np.diff(running[matrix.indptr])
     return hashes
 

@@ -39,10 +39,8 @@ def portfolio_from_records(
         columns = convert_records([to_british_keys(record) for record in records], context)
     names = [given.name for given in columns]
     warn_of_similar_names([name for name in names if name not in COLUMNS], names, context.diagnostics)
-    table = pl.DataFrame(
-        [each if each.name in COLUMNS else parse_inline(each, context.diagnostics) for each in columns]
-    )
-    return validate_portfolio(table, terms or Terms(), scale, context.diagnostics)
+    typed = [given if given.name in COLUMNS else parse_inline(given, context.diagnostics) for given in columns]
+    return validate_portfolio(pl.DataFrame(typed), terms or Terms(), scale, context.diagnostics)
 
 
 def dataset_from_records(records: Records, context: Context | None = None) -> Dataset:

@@ -225,9 +225,8 @@ class _RunningSums:
                 for index in self._typical.numeric
             }
             largest = sorted(sizes, key=sizes.__getitem__, reverse=True)[:3]
-            amounts = [
-                self._parse_numbers(columns[index]) for index in largest if index == largest[0] or sizes[index] > 100
-            ]
+            chosen = [index for index in largest if index == largest[0] or sizes[index] > 100]
+            amounts = (self._parse_numbers(columns[index]) for index in chosen)
             self._running = [(values, np.append(0, np.cumsum(values))) for values in amounts]
         return self._running
 

@@ -22,6 +22,7 @@ from tailcap.tables.cells.notation import as_text
 from tailcap.tables.cells.numbers import AMBIGUOUS_NUMBER
 
 _CHUNK = 2**23
+_WORKBOOK_ERRORS = (fastexcel.FastExcelError, ElementTree.ParseError, LookupError, ValueError, *DAMAGE_ERRORS)
 _FILLED_CELL = r"""<(\w+:)?c\s[^>]*?\br=["'][A-Za-z]+[0-9]+["'][^>/]*>"""
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)([0-9]+)"[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)<')
 _BARE_FORMULA = re.compile(rb'<c r="([A-Z]+)([0-9]+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
@@ -141,9 +142,7 @@ def _translate_damage() -> Iterator[None]:
         yield
     except InputError:
         raise
-    except (fastexcel.FastExcelError, ElementTree.ParseError, LookupError, ValueError, *DAMAGE_ERRORS) as error:
-        raise damaged_file_error("workbook", error) from None
     except BaseException as error:
-        if type(error).__name__ != "PanicException":  # Rust's, which no module exports
-            raise
-        raise damaged_file_error("workbook", error) from None
+        if isinstance(error, _WORKBOOK_ERRORS) or type(error).__name__ == "PanicException":  # no module exports Rust's
+            raise damaged_file_error("workbook", error) from None
+        raise
