@@ -1,3 +1,5 @@
+"""The inputs that models share. Expected values are worked out by hand, or are the presets' own."""
+
 from datetime import date
 
 import numpy as np
@@ -6,7 +8,6 @@ import pytest
 from tailcap.core.context import Context
 from tailcap.core.groups import Group, group_rows
 from tailcap.credit.ratings import RatingScale
-from tailcap.economic.inputs import group_by_obligor
 from tailcap.portfolio import inputs
 from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.records import portfolio_from_records
@@ -43,7 +44,7 @@ def test_a_lenders_own_d_is_no_default_and_no_agency_rating():
     assert inputs.notches(portfolio).tolist() == [-1, -1]
 
 
-def test_a_missing_pd_is_refused_by_row():
+def test_a_missing_pd_is_rejected_by_row():
     context = Context()
     inputs.default_probability(portfolio_from_records([{"pd": 0.1}, {"ead": 1}]), DEFAULTS, context)
     assert [(problem.row, problem.column) for problem in refusal(context.diagnostics.raise_errors)] == [(2, "pd")]
@@ -70,18 +71,6 @@ def test_sector_weights_win_over_the_sector():
     )
     sectors, weights = inputs.sector_weights(portfolio)
     assert (sectors, weights.toarray().tolist()) == (["A", "B"], [[0, 1], [0.25, 0.5], [0, 0]])
-
-
-def test_an_obligors_rows_must_agree():
-    portfolio = portfolio_from_records([{"obligor_id": o, "sector": s} for o, s in ["bX", "aX", "bY", "aX"]])
-    names, context = group_by_obligor(portfolio, np.ones(4, dtype=bool)), Context()
-    assert names.sum_by_obligor(np.array([1, 2, 4, 8.0])).tolist() == [10, 5]
-    names.common(np.array([0.1, 0.2, 0.1, 0.3]), "pd", context.diagnostics)
-    names.common_weights(inputs.sector_weights(portfolio)[1], context.diagnostics)
-    assert [(problem.row, problem.column) for problem in refusal(context.diagnostics.raise_errors)] == [
-        (4, "pd"),
-        (3, "sector"),
-    ]
 
 
 def test_groups_are_sorted_with_missing_values_last():

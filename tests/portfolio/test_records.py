@@ -1,4 +1,4 @@
-"""Inline records are taken as they are or refused by row and column. Expected values are the inputs themselves."""
+"""Inline records are taken as they are or rejected by row and column. Expected values are the inputs themselves."""
 
 import json
 from datetime import date
@@ -45,7 +45,7 @@ def test_a_bad_cell_is_named_alone_or_among_good_ones(column, value):
     assert places([{column: good[column]}, {column: value}]) == {(2, column)}
 
 
-def test_many_faults_come_at_once():
+def test_many_errors_come_at_once():
     records = [{"id": "a", "ead": -1, "pd": 5}, {"id": "a", "ead": "x", "rating": "Z"}]
     assert places(records) == {(1, "ead"), (1, "pd"), (2, "id"), (2, "ead"), (2, "rating")}
 
@@ -84,7 +84,7 @@ def test_weights_keep_every_sector_of_every_row():
 
 
 @pytest.mark.parametrize("name, meant", [("EAD", "ead"), ("ldg", "lgd"), ("maturty", "maturity"), ("ccy", "currency")])
-def test_a_near_miss_is_warned_of(name, meant):
+def test_a_misspelt_column_is_warned_of(name, meant):
     context = Context()
     portfolio_from_records([{name: 1, "region": "north", "desk": "a"}], context=context)
     assert [(notice.code, f"means {meant}," in notice.message) for notice in context.diagnostics.warnings] == [
@@ -128,7 +128,7 @@ _NAMES = st.sampled_from(
 
 @pytest.mark.parametrize("read", [portfolio_from_records, dataset_from_records])
 @given(records=st.lists(st.dictionaries(_NAMES, _VALUES, max_size=3), max_size=3))
-def test_any_json_gives_a_finite_table_or_a_refusal(read, records):
+def test_any_json_gives_a_finite_table_or_an_error(read, records):
     try:
         table = read(records).table
     except InputError as error:
@@ -143,7 +143,7 @@ def test_any_json_gives_a_finite_table_or_a_refusal(read, records):
         _NAMES, _VALUES | st.sampled_from([0.5, 1, "AA", "senior", "DE", "de"]), min_size=1, max_size=3
     )
 )
-def test_one_record_gets_the_verdict_of_a_table(record):
+def test_one_record_is_validated_as_a_table_is(record):
     contexts = Context(), Context()
     try:
         portfolio = portfolio_from_records([record], context=contexts[0])

@@ -10,7 +10,7 @@ from tailcap.core.sources import MemorySources
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.dictionary import column_dictionary, exposure_schema
 from tailcap.tables.cells.notation import normalise_header
-from tests.portfolio.uploads import upload, warned
+from tests.ingest.uploads import upload, warnings_of
 from tests.support import run
 
 SAMPLE = Path(str(files("tailcap.portfolio") / "sample.csv"))
@@ -18,7 +18,7 @@ ROWS = list(csv.DictReader(SAMPLE.read_text().splitlines()))
 
 
 def test_it_is_read_with_no_warning():
-    assert not warned(SAMPLE)
+    assert not warnings_of(SAMPLE)
     assert upload(SAMPLE).total_ead == sum(int(row["ead"]) for row in ROWS)
 
 
@@ -31,8 +31,8 @@ def test_models_take_all_of_it(model, parameters):
 
 def test_no_row_is_priced_so_low_that_its_default_would_be_a_gain():
     sources = MemorySources(portfolios={"sample": upload(SAMPLE).portfolio})
-    reply = run("creditmetrics", {"portfolio_id": "sample", "mode": "migration", "scenarios": 1000}, sources)
-    assert "gain_on_default" not in {notice.code for notice in reply.warnings}
+    finished = run("creditmetrics", {"portfolio_id": "sample", "mode": "migration", "scenarios": 1000}, sources)
+    assert "gain_on_default" not in {notice.code for notice in finished.warnings}
 
 
 def test_the_dictionary_and_the_schema_agree():

@@ -8,7 +8,7 @@ from pytest import approx
 
 from tailcap.core.sources import MemorySources
 from tailcap.ingest.tripartite import is_tripartite
-from tests.portfolio.uploads import refused, upload, warned, workbook
+from tests.ingest.uploads import first_error, upload, warnings_of, workbook
 from tests.support import run
 
 HEADERS = {
@@ -82,7 +82,7 @@ def text(positions, separator=",", decimal=".", header="{}_{}"):
     return "\n".join(separator.join(map(cell, row)) for row in rows(positions, header))
 
 
-def solved(content, **parameters):
+def run_solvency2(content, **parameters):
     sources = MemorySources(portfolios={"p": upload(content).portfolio})
     return run("solvency2", {"portfolio_id": "p", "regime": "2015", **parameters}, sources)
 
@@ -100,7 +100,7 @@ def test_only_a_template_is_recognised():
 def test_a_file_uploads_with_no_mapping_and_each_holding_finds_its_module(content):
     read = upload(content)
     assert (read.name, read.portfolio.terms.as_of) == ("Made-up Fund", date(2026, 9, 30))
-    finished = solved(content)
+    finished = run_solvency2(content)
     charged = {id: (table, loss) for id, table, loss in finished.tables["rows"].select("id", "table", "loss").rows()}
     assert charged == {
         "bund": ("exempt", 0),
@@ -130,7 +130,7 @@ def test_amounts_and_rates_come_in_the_tables_units():
     assert table["sender_bonds"].sum() == approx(5.6)
 
 
-def test_a_group_is_one_name_though_only_one_row_has_its_code():
+def test_a_group_is_one_group_though_only_one_row_has_its_code():
     table = upload(text(POSITIONS)).portfolio.table
     assert table.filter(group_id="WORKS-LEI")["id"].to_list() == ["floater", "covered", "share"]
 
@@ -160,46 +160,46 @@ def test_a_group_is_one_name_though_only_one_row_has_its_code():
     ids=str,
 )
 def test_the_credit_fields(position, table):
-    assert solved(text([DEBT | position])).tables["rows"]["table"].item() == table
+    assert run_solvency2(text([DEBT | position])).tables["rows"]["table"].item() == table
 
 
-def test_further_share_classes_are_excluded_and_other_funds_refused():
+def test_further_share_classes_are_excluded_and_other_funds_rejected():
     second = [position | {"1": "class-b", "24": 5} for position in POSITIONS[:10]]
     read = upload(text(POSITIONS + second))
     assert (len(read.portfolio), read.excluded_rows.height) == (13, 10)
     two_funds = text(POSITIONS + second[:3])
-    assert refused(two_funds).code == "several_portfolios"
+    assert first_error(two_funds).code == "several_portfolios"
     one = {"keep": [{"column": "1_Portfolio_identifying_data", "op": "==", "value": "class-b"}]}
     assert len(upload(two_funds, one).portfolio) == 3
 
 
-def test_what_is_derived_or_dropped_is_said():
+def test_what_is_derived_or_dropped_is_warned_of():
     positions = [DEBT | {"12": "DE21", "24": None, "26": 0.25, "33": -0.1, "139": 5}]
     assert upload(text(positions)).portfolio.table["market_value"].item() == 250
     expected = {"market_value_derived", "coupon_floored", "collateral_not_recognised", "net_asset_value_differs"}
-    assert expected <= set(warned(text(positions)))
-    assert "net_asset_value_differs" not in warned(text(POSITIONS))
+    assert expected <= set(warnings_of(text(positions)))
+    assert "net_asset_value_differs" not in warnings_of(text(POSITIONS))
 
 
 def test_a_bad_cell_is_named_by_its_line_and_header():
-    problem = refused(text([POSITIONS[0], POSITIONS[1] | {"92": "long"}]))
+    problem = first_error(text([POSITIONS[0], POSITIONS[1] | {"92": "long"}]))
     assert (problem.row, problem.column, problem.value) == (3, "92_Credit_sensitivity", "long")
-    assert refused(text([POSITIONS[0], POSITIONS[1] | {"6": "2026-06-30"}])).code == "invalid_value"
+    assert first_error(text([POSITIONS[0], POSITIONS[1] | {"6": "2026-06-30"}])).code == "invalid_value"
 
 
 def test_eligible_collateral_lowers_an_unrated_loan_s_charge():
     """Articles 112 and 176(5): the mean of 23.5% and the share that 85% or 75% of the collateral leaves uncovered."""
     loans = [{"12": "XT82", "14": code, "92": 10, "138": code, "139": 110} for code in range(5)]
-    assert solved(text(loans)).tables["rows"]["loss"].to_list() == approx([23.5, 15, 20.5, 23.5, 23.5])
+    assert run_solvency2(text(loans)).tables["rows"]["loss"].to_list() == approx([23.5, 15, 20.5, 23.5, 23.5])
 
 
 def test_credit_sensitivities_that_are_amounts_are_not_read_as_years():
     """Each is value × duration × one basis point. The last alone would pass for a duration."""
     bond = {"12": "SE21", "39": "2031-03-15", "59": 2, "90": 4}
     bonds = [bond | {"14": value, "24": value, "92": value * 4e-4} for value in (64_000_000, 200_000, 5_000)]
-    assert solved(text(bonds)).tables["rows"]["spread_duration"].to_list() == [4, 4, 4]
-    assert "credit_sensitivity_ignored" in warned(text(bonds))
-    assert "credit_sensitivity_ignored" not in warned(text(POSITIONS))
+    assert run_solvency2(text(bonds)).tables["rows"]["spread_duration"].to_list() == [4, 4, 4]
+    assert "credit_sensitivity_ignored" in warnings_of(text(bonds))
+    assert "credit_sensitivity_ignored" not in warnings_of(text(POSITIONS))
 
 
 def test_a_leg_that_is_marked_as_a_liability_is_negative():

@@ -4,9 +4,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from tests.portfolio.uploads import column, preview, refused, upload, warned, workbook
+from tests.ingest.uploads import column, first_error, preview, upload, warnings_of, workbook
 
-BOOK = """id,ead,pd,maturity_date,kind
+PORTFOLIO = """id,ead,pd,maturity_date,kind
 a,100,0.01,2030-01-01,loan
 b,-5,0.01,2030-01-01,loan
 c,0,0.01,2030-01-01,loan
@@ -21,38 +21,38 @@ def tallies(entries):
 
 
 def test_by_default_only_negative_rows_are_excluded():
-    read = upload(BOOK, NO_CASH, as_of="2026-12-31")
+    read = upload(PORTFOLIO, NO_CASH, as_of="2026-12-31")
     assert tallies(read.reconciliation.excluded) == {"filter": (1, 7), "negative": (1, -5)}
     assert (read.reconciliation.read.rows, read.reconciliation.read.amount, read.total_ead) == (5, 122, 120)
     assert read.excluded_rows.select("row", "reason", "amount", "pd").rows() == [
         (3, "negative", -5, "0.01"),
         (6, "filter", 7, "not a number"),
     ]
-    warnings = warned(BOOK, NO_CASH, as_of="2026-12-31")
+    warnings = warnings_of(PORTFOLIO, NO_CASH, as_of="2026-12-31")
     assert (warnings["zero_kept"].rows, warnings["matured_kept"].rows) == ((4,), (5,))
 
 
 @pytest.mark.parametrize("rule, name, row", [("negative", "b", 3), ("zero", "c", 4), ("matured", "d", 5)])
-def test_each_rule_can_exclude_or_refuse(rule, name, row):
-    assert name not in column("id", BOOK, NO_CASH | {rule: "exclude"}, as_of="2026-12-31")
-    assert refused(BOOK, NO_CASH | {rule: "refuse"}, as_of="2026-12-31").row == row
+def test_each_rule_can_exclude_or_reject(rule, name, row):
+    assert name not in column("id", PORTFOLIO, NO_CASH | {rule: "exclude"}, as_of="2026-12-31")
+    assert first_error(PORTFOLIO, NO_CASH | {rule: "refuse"}, as_of="2026-12-31").row == row
 
 
 def test_the_limits_of_the_rules():
-    assert refused('{"exposures": [{"ead": 1}, {"ead": -1}]}').code == "out_of_range"
-    assert refused(BOOK, NO_CASH | {"matured": "exclude"}).parameter == "as_of"
+    assert first_error('{"exposures": [{"ead": 1}, {"ead": -1}]}').code == "out_of_range"
+    assert first_error(PORTFOLIO, NO_CASH | {"matured": "exclude"}).parameter == "as_of"
     assert upload("market_value\n5\n-2\n").total_ead == 3
     assert column("drawn", "drawn,undrawn\n0,50\n0,0\n", {"zero": "exclude"}) == [0]
     assert upload("drawn,undrawn,ccf\n10,50,0.5\n").total_ead == 35
 
 
 def test_the_control_total_must_be_met():
-    assert upload(BOOK, NO_CASH | {"control_total": 120}).reconciliation.difference == 0
-    assert "difference of -0.01" in refused(BOOK, NO_CASH | {"control_total": 120.01}).message
-    assert upload(BOOK, NO_CASH | {"control_total": 121, "control_tolerance": 1}).reconciliation.difference == -1
-    assert "control_basis" in refused(BOOK, NO_CASH | {"control_total": 122}).remedy
-    assert upload(BOOK, NO_CASH | {"control_total": 122, "control_basis": "read"}).total_ead == 120
-    assert preview(BOOK, NO_CASH | {"control_total": 100}).reconciliation.difference == 20
+    assert upload(PORTFOLIO, NO_CASH | {"control_total": 120}).reconciliation.difference == 0
+    assert "difference of -0.01" in first_error(PORTFOLIO, NO_CASH | {"control_total": 120.01}).message
+    assert upload(PORTFOLIO, NO_CASH | {"control_total": 121, "control_tolerance": 1}).reconciliation.difference == -1
+    assert "control_basis" in first_error(PORTFOLIO, NO_CASH | {"control_total": 122}).remedy
+    assert upload(PORTFOLIO, NO_CASH | {"control_total": 122, "control_basis": "read"}).total_ead == 120
+    assert preview(PORTFOLIO, NO_CASH | {"control_total": 100}).reconciliation.difference == 20
 
 
 def test_subtotals_are_not_holdings():
@@ -100,9 +100,9 @@ def test_a_total_must_add_up_or_lack_what_rows_have(content, amounts):
 
 def test_a_total_that_is_off_is_warned_of_and_skipping_can_be_turned_off():
     content = "id,ead,pd\na,1,0.1\nb,2,0.1\nTotal,4,\n"
-    assert "stated_total_differs" in warned(content)
+    assert "stated_total_differs" in warnings_of(content)
     assert column("ead", content, {"skip_totals": False}) == [1, 2, 4]
-    assert "may_be_total" in warned("id,ead\na,1\nb,2\nTotal,4\n")
+    assert "may_be_total" in warnings_of("id,ead\na,1\nb,2\nTotal,4\n")
 
 
 @given(st.lists(st.tuples(st.integers(-50, 50), st.sampled_from(["loan", "cash"])), max_size=8))

@@ -1,4 +1,4 @@
-"""Every form of the sample portfolio gives the table that its clean form does, or a refusal that names the cause."""
+"""Every form of the sample portfolio gives the table that its clean form does, or an error that names the cause."""
 
 import gzip
 import io
@@ -17,41 +17,41 @@ from polars.testing import assert_frame_equal
 
 from tailcap.core.context import Context
 from tailcap.core.limits import Limits
-from tests.portfolio.uploads import column, dataset, preview, refused, upload, warned, workbook
+from tests.ingest.uploads import column, dataset, first_error, preview, upload, warnings_of, workbook
 
 SAMPLE = pl.read_csv((files("tailcap.portfolio") / "sample.csv").read_bytes(), infer_schema_length=None)
-BOOK = SAMPLE.gather_every(12).with_columns(
+PORTFOLIO = SAMPLE.gather_every(12).with_columns(
     pl.col("sector").replace("trade", "Großhandel, Küste"),
     maturity_date=pl.date(2028, 1, 1) + pl.duration(days=pl.int_range(pl.len()) * 41),
 )
-CSV = BOOK.write_csv()
-ROWS = [BOOK.columns, *BOOK.rows()]
-TOTAL = ["Total" if name == "id" else BOOK["ead"].sum() if name == "ead" else None for name in BOOK.columns]
+CSV = PORTFOLIO.write_csv()
+ROWS = [PORTFOLIO.columns, *PORTFOLIO.rows()]
+TOTAL = ["Total" if name == "id" else PORTFOLIO["ead"].sum() if name == "ead" else None for name in PORTFOLIO.columns]
 
 
 def german():
-    amounts = pl.Series("ead", [f"{ead:,.2f} €".translate({44: ".", 46: ","}) for ead in BOOK["ead"]])
-    return BOOK.with_columns(amounts).write_csv(separator=";", decimal_comma=True, date_format="%d.%m.%Y")
+    amounts = pl.Series("ead", [f"{ead:,.2f} €".translate({44: ".", 46: ","}) for ead in PORTFOLIO["ead"]])
+    return PORTFOLIO.with_columns(amounts).write_csv(separator=";", decimal_comma=True, date_format="%d.%m.%Y")
 
 
 def american():
-    amounts = pl.Series("ead", [f"{ead:,}" for ead in BOOK["ead"]])
-    rates = pl.Series("pd", [f"{Decimal(str(pd)) * 100}%" for pd in BOOK["pd"]])
-    return BOOK.with_columns(amounts, rates).write_csv(date_format="%m/%d/%Y", null_value="#N/A")
+    amounts = pl.Series("ead", [f"{ead:,}" for ead in PORTFOLIO["ead"]])
+    rates = pl.Series("pd", [f"{Decimal(str(pd)) * 100}%" for pd in PORTFOLIO["pd"]])
+    return PORTFOLIO.with_columns(amounts, rates).write_csv(date_format="%m/%d/%Y", null_value="#N/A")
 
 
-def parquet(table=BOOK):
+def parquet(table=PORTFOLIO):
     table.write_parquet(file := io.BytesIO())
     return file.getvalue()
 
 
 def xls():
-    book = xlwt.Workbook()
-    sheet, dates = book.add_sheet("Book"), xlwt.easyxf(num_format_str="dd/mm/yyyy")
+    excel = xlwt.Workbook()
+    sheet, dates = excel.add_sheet("Book"), xlwt.easyxf(num_format_str="dd/mm/yyyy")
     for line, row in enumerate(ROWS):
         for place, cell in enumerate(row):
             sheet.write(line, place, cell, *[dates] * isinstance(cell, date))
-    book.save(file := io.BytesIO())
+    excel.save(file := io.BytesIO())
     return file.getvalue()
 
 
@@ -65,22 +65,24 @@ def zipped(**members):
 FORMS = {
     "windows": lambda: CSV.replace("\n", "\r\n").encode("cp1252"),
     "byte order mark": lambda: CSV.encode("utf-8-sig"),
-    "unicode text": lambda: BOOK.write_csv(separator="\t").encode("utf-16"),
+    "unicode text": lambda: PORTFOLIO.write_csv(separator="\t").encode("utf-16"),
     "utf-16 with no mark": lambda: CSV.encode("utf-16-be"),
     "old mac": lambda: CSV.replace("\n", "\r"),
     "decomposed accents": lambda: CSV.replace("ü", "u\u0308"),
-    "pipes": lambda: BOOK.write_csv(separator="|"),
-    "all quoted": lambda: BOOK.write_csv(quote_style="always"),
-    "padded": lambda: BOOK.write_csv(separator=";", quote_style="non_numeric").replace(";", "; "),
+    "pipes": lambda: PORTFOLIO.write_csv(separator="|"),
+    "all quoted": lambda: PORTFOLIO.write_csv(quote_style="always"),
+    "padded": lambda: PORTFOLIO.write_csv(separator=";", quote_style="non_numeric").replace(";", "; "),
     "german": lambda: f"sep=;\n{german()}",
     "american": american,
     "titles and notes": lambda: (
         f'Loan book\nAs of,2026-12-31\n\n{CSV}\n,,,\n"A notice\nof two lines"\nMade by,the desk\n'
     ),
     "total": lambda: CSV + ",".join(str(cell or "") for cell in TOTAL),
-    "header again": lambda: CSV.replace("\nE121", f"\n\n{','.join(BOOK.columns)}\nE121"),
-    "headers as words": lambda: BOOK.rename(lambda name: f" {name.replace('_', ' ').title()} ").write_csv(),
-    "aliases": lambda: BOOK.rename({"pd": "pd_irb", "obligor_id": "customer_id", "ead": "Exposure (EUR)"}).write_csv(),
+    "header again": lambda: CSV.replace("\nE121", f"\n\n{','.join(PORTFOLIO.columns)}\nE121"),
+    "headers as words": lambda: PORTFOLIO.rename(lambda name: f" {name.replace('_', ' ').title()} ").write_csv(),
+    "aliases": lambda: PORTFOLIO.rename(
+        {"pd": "pd_irb", "obligor_id": "customer_id", "ead": "Exposure (EUR)"}
+    ).write_csv(),
     "trailing separator": lambda: CSV.replace("\n", ",\n"),
     "code fence": lambda: f"```csv\n{CSV}```\n",
     "gzip": lambda: gzip.compress(CSV.encode()),
@@ -90,17 +92,19 @@ FORMS = {
     "xls": xls,
     "parquet": parquet,
     "narrow parquet": lambda: parquet(
-        BOOK.cast({"pd": pl.Float32, "ead": pl.Decimal(18, 2), "rating": pl.Categorical, "maturity_date": pl.Datetime})
+        PORTFOLIO.cast(
+            {"pd": pl.Float32, "ead": pl.Decimal(18, 2), "rating": pl.Categorical, "maturity_date": pl.Datetime}
+        )
     ),
-    "json list": BOOK.write_json,
-    "json lines": BOOK.write_ndjson,
-    "json document": lambda: gzip.compress(f'{{"exposures": {BOOK.write_json()}}}'.encode("utf-16")),
+    "json list": PORTFOLIO.write_json,
+    "json lines": PORTFOLIO.write_ndjson,
+    "json document": lambda: gzip.compress(f'{{"exposures": {PORTFOLIO.write_json()}}}'.encode("utf-16")),
 }
 
 
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_gives_the_clean_table(form):
-    assert_frame_equal(upload(FORMS[form]()).portfolio.table, BOOK.cast({pl.Int64: pl.Float64}), check_exact=True)
+    assert_frame_equal(upload(FORMS[form]()).portfolio.table, PORTFOLIO.cast({pl.Int64: pl.Float64}), check_exact=True)
 
 
 @pytest.mark.parametrize(
@@ -132,8 +136,8 @@ def test_every_form_gives_the_clean_table(form):
     ],
     ids=lambda value: ascii(value)[:24],
 )
-def test_a_broken_file_is_refused_by_cause_and_line(content, code, row):
-    problem = refused(content)
+def test_a_broken_file_is_rejected_by_cause_and_line(content, code, row):
+    problem = first_error(content)
     assert (problem.code, problem.row) == (code, row)
 
 
@@ -145,13 +149,13 @@ def test_a_quotation_mark_inside_a_cell_is_text():
 def test_an_old_code_page_is_guessed_with_a_warning(encoding, name):
     content = f"ead,sector\n1,{name}\n".encode(encoding)
     assert column("sector", content) == [name]
-    assert "encoding_guessed" in warned(content)
+    assert "encoding_guessed" in warnings_of(content)
 
 
 def test_the_mapping_decides_the_code_page():
     assert column("ead", "id;Částka úvěru\na;5\n".encode("cp1250"), {"columns": {"ead": "Částka úvěru"}}) == [5]
     assert column("sector", "ead;sector\n5;těžba\n".encode("cp1250"), {"encoding": "cp1250"}) == ["těžba"]
-    assert refused("ead\n1\n", {"encoding": "hex"}).code == "wrong_encoding"
+    assert first_error("ead\n1\n", {"encoding": "hex"}).code == "wrong_encoding"
 
 
 def test_a_workbook_loses_no_digit_and_tells_numbers_from_text():
@@ -161,11 +165,11 @@ def test_a_workbook_loses_no_digit_and_tells_numbers_from_text():
 
 
 def test_a_sheet_is_chosen_only_if_one_fits():
-    book = workbook(North=[["id", "ead"], ["a", 1]], South=[["id", "ead"], ["a", 2]])
-    assert refused(book).parameter == "mapping.sheet"
-    assert preview(book).format.sheets == ("North", "South")
-    assert column("ead", book, {"sheet": "south"}) == column("ead", book, {"sheet": 2}) == [2]
-    assert "North, South" in refused(book, {"sheet": "West"}).remedy
+    excel = workbook(North=[["id", "ead"], ["a", 1]], South=[["id", "ead"], ["a", 2]])
+    assert first_error(excel).parameter == "mapping.sheet"
+    assert preview(excel).format.sheets == ("North", "South")
+    assert column("ead", excel, {"sheet": "south"}) == column("ead", excel, {"sheet": 2}) == [2]
+    assert "North, South" in first_error(excel, {"sheet": "West"}).remedy
 
 
 def test_codes_are_kept_as_text():
@@ -207,9 +211,9 @@ def far_corner():
     [
         *(
             (make, "max_rows", 10)
-            for make in (lambda: CSV, FORMS["all quoted"], parquet, xls, FORMS["xlsx"], BOOK.write_json)
+            for make in (lambda: CSV, FORMS["all quoted"], parquet, xls, FORMS["xlsx"], PORTFOLIO.write_json)
         ),
-        *((make, "max_columns", 10) for make in (lambda: CSV, parquet, FORMS["xlsx"], BOOK.write_json)),
+        *((make, "max_columns", 10) for make in (lambda: CSV, parquet, FORMS["xlsx"], PORTFOLIO.write_json)),
         (lambda: gzip.compress(b"ead\n" + b" " * 10**7), "max_unpacked_bytes", 10**6),
         (lambda: workbook(Book=[["ead", "x" * 30_000]]), "max_unpacked_bytes", 30_000),
         (lambda: parquet(pl.DataFrame({"x": ["x" * 10**6] * 9})), "max_unpacked_bytes", 10**6),
@@ -219,14 +223,14 @@ def far_corner():
     ],
 )
 def test_limits_apply_to_every_format(make, limit, most):
-    assert limit in refused(make(), context=Context(limits=Limits(**{limit: most}))).message
+    assert limit in first_error(make(), context=Context(limits=Limits(**{limit: most}))).message
 
 
 _PIECES = st.sampled_from([*',;\t" \n\n\n-\0', "ead", "id", "Total", "1", "1,234", "0.5", "3/4/26", "NA", "é", "^.*$"])
 
 
 @given(st.lists(_PIECES, max_size=25).map("".join), st.sampled_from(["", "ead,id\n1,", "ead;pd;x\n"]))
-def test_any_text_gets_a_verdict(text, start):
-    verdict = preview(start + text)
-    assert verdict.valid != bool(verdict.problems)
-    assert not verdict.valid or verdict.reconciliation.read.rows == verdict.row_count
+def test_any_text_is_accepted_or_rejected(text, start):
+    found = preview(start + text)
+    assert found.valid != bool(found.problems)
+    assert not found.valid or found.reconciliation.read.rows == found.row_count

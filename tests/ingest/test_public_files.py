@@ -7,7 +7,7 @@ import polars as pl
 import pytest
 
 from tailcap.credit.ratings import RATING_SCALE
-from tests.portfolio.uploads import dataset, preview, refused, upload
+from tests.ingest.uploads import dataset, first_error, preview, upload
 from tests.support import PUBLIC_DATA, needs_public_data
 
 pytestmark = needs_public_data
@@ -44,7 +44,7 @@ def test_a_portfolio_gives_its_published_rows_and_total(file, mapping, read, acc
         assert result.portfolio.table["maturity_date"].min() > date(2026, 1, 1)
 
 
-def test_the_creditriskplus_book_with_its_master_scale():
+def test_the_creditriskplus_portfolio_with_its_master_scale():
     scale = RATING_SCALE.from_table(dataset(PUBLIC_DATA / "csfp-rating-pd.csv"))
     mapping = {"columns": {"sector_weights": ["S1", "S2", "S3"]}, "units": {"maturity": "days"}, "rating_scale": scale}
     table = upload(PUBLIC_DATA / "csfp-portfolio.csv", mapping).portfolio.table
@@ -52,9 +52,9 @@ def test_the_creditriskplus_book_with_its_master_scale():
     assert round((table["ead"] * table["lgd"] * table["rating"].replace_strict(scale.pd)).sum(), 2) == 3_799_788.73
 
 
-@pytest.mark.parametrize("book", "abc")
-def test_bonds_as_printed_in_a_thesis(book):
-    file = SAMPLES / f"bonds-{book}-as-printed.tsv"
+@pytest.mark.parametrize("letter", "abc")
+def test_bonds_as_printed_in_a_thesis(letter):
+    file = SAMPLES / f"bonds-{letter}-as-printed.tsv"
     table = upload(file, preview(file).suggested_mapping).portfolio.table
     printed = [line.replace(" ", "").replace(",", ".").split("\t") for line in file.read_text().splitlines()[1:]]
     assert table.select("ead", "duration", "nominal").rows() == [
@@ -68,7 +68,7 @@ def test_a_lenders_grades_need_their_scale_and_the_dry_run_lists_them():
         "columns": {"id": "id", "ead": "loan_amnt", "rating": "grade", "sector": "purpose"}
     }
     assert first.own_grades == tuple("ABCDEFG")
-    assert "rating_scale" in refused(LOANS, first.suggested_mapping).remedy
+    assert "rating_scale" in first_error(LOANS, first.suggested_mapping).remedy
 
 
 @pytest.mark.parametrize(

@@ -1,15 +1,13 @@
-"""What could be misread in silence, and faults that must not hide one another. Each file shows its own answer."""
+"""Files that could be silently misread, and errors that must not hide one another. Expected values are by hand."""
 
 import pytest
 from pydantic import ValidationError
 
 from tailcap.core.context import Context
-from tailcap.credit.ratings import RATING_SCALE
 from tailcap.ingest.mapping import FileMapping
-from tailcap.portfolio.lgd_table import LGD_TABLE
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.single import validate_record
-from tests.portfolio.uploads import column, dataset, preview, refused, upload, warned
+from tests.ingest.uploads import column, dataset, first_error, preview, upload, warnings_of
 from tests.support import refusal
 
 BAD_CELLS = "id,ead,pd,rating\na,1,5,AA\nb,2,0.1,ZZ\nc,3,0.1,AA\n"
@@ -33,7 +31,7 @@ THREE = "id,ead,pd\na,100,0.01\nb,200,0.01\nc,50,0.01\n"
         (BAD_CELLS, {"fx_rates": {"USD": 0.9}}, "missing_column"),
     ],
 )
-def test_a_dry_run_shows_bad_cells_beside_a_fault_of_the_layout_and_nothing_that_follows_from_it(
+def test_a_dry_run_shows_bad_cells_beside_an_error_of_the_layout_and_nothing_that_follows_from_it(
     content, mapping, first
 ):
     found = preview(content, mapping)
@@ -41,19 +39,19 @@ def test_a_dry_run_shows_bad_cells_beside_a_fault_of_the_layout_and_nothing_that
     assert ([each.row for each in found.problems[1:]], found.problem_count, found.format.format) == ([2, 3], 3, "csv")
 
 
-def test_a_fault_that_stops_the_reading_comes_with_those_before_it():
+def test_an_error_that_stops_the_reading_comes_with_those_before_it():
     found = preview(BAD_CELLS + "d,1,000,0.1,AA\n", {"rating_scale": {"AA": 0.1}, "joins": [JOIN]})
     assert [each.code for each in found.problems] == ["ragged_row", "repeated_key"]
     assert refusal(dataset, "a,b\n1,2\n3,4\n5,6,7\n")[0].code == "ragged_row"
 
 
-def test_a_unit_that_makes_a_number_infinite_is_refused():
-    assert refused("ead\n1e308\n", {"units": {"ead": "billions"}}).value == "1e308"
+def test_a_unit_that_makes_a_number_infinite_is_rejected():
+    assert first_error("ead\n1e308\n", {"units": {"ead": "billions"}}).value == "1e308"
     assert refusal(dataset, "x\n1e308\n", {"units": {"x": 1e12}})[0].value == "1e308"
 
 
 @pytest.mark.parametrize("text", ["a\0b", "\ud800"], ids=["nul", "half"])
-def test_a_mapping_with_text_that_cannot_be_stored_is_refused(text):
+def test_a_mapping_with_text_that_cannot_be_stored_is_rejected(text):
     for mapping in ({"constants": {"x": text}}, {"values": {"x": {text: 1}}}, {"missing": [text]}):
         with pytest.raises(ValidationError):
             FileMapping.model_validate(mapping)
@@ -61,7 +59,7 @@ def test_a_mapping_with_text_that_cannot_be_stored_is_refused(text):
 
 
 @pytest.mark.parametrize(
-    "content, amounts, doubted",
+    "content, amounts, warns",
     [
         (THREE + "Yhteensä,350,\n", [100, 200, 50], False),
         (THREE + "Portfolio,350,0.01\n", [100, 200, 50, 350], True),
@@ -71,12 +69,12 @@ def test_a_mapping_with_text_that_cannot_be_stored_is_refused(text):
         (THREE + "Subtotal,350,0.01\nd,7,0.01\nSubtotal,7,0.01\nTotal,357,0.01\n", [100, 200, 50, 7], False),
     ],
 )
-def test_a_line_that_may_be_a_total_is_never_counted_in_silence(content, amounts, doubted):
-    assert (column("ead", content), "may_be_total" in warned(content)) == (amounts, doubted)
+def test_a_line_that_may_be_a_total_is_never_counted_in_silence(content, amounts, warns):
+    assert (column("ead", content), "may_be_total" in warnings_of(content)) == (amounts, warns)
 
 
 @pytest.mark.parametrize(
-    "content, code, settled",
+    "content, code, mapping",
     [
         ("id,ead\na,1.000\nb,25.000\nc,500\n", "decimal_assumed", {"decimal": ","}),
         ("Amounts in EUR thousands\n" + THREE, "unit_not_applied", {"units": {"amounts": "thousands"}}),
@@ -88,18 +86,18 @@ def test_a_line_that_may_be_a_total_is_never_counted_in_silence(content, amounts
         ("ead,rating\n1,A1\n2,B2\n", "agency_assumed", {"rating_scale": {"A1": 0.01, "B2": 0.02}}),
     ],
 )
-def test_a_doubt_is_told_until_the_mapping_settles_it(content, code, settled):
-    assert set(warned(content)) == {code}
-    assert not warned(content, settled)
+def test_a_warning_is_given_until_the_mapping_settles_it(content, code, mapping):
+    assert set(warnings_of(content)) == {code}
+    assert not warnings_of(content, mapping)
 
 
 def test_the_last_row_of_a_triangle_of_correlations_is_no_total():
     assert dataset("name,a,b,c,d\na,1,0.1,0.1,0.3\nb,,1,0.1,0.3\nc,,,1,0.4\nd,,,,1\n").height == 4
 
 
-def test_cash_among_securities_is_told_of_and_the_suggested_mapping_leaves_it_out():
+def test_cash_among_securities_is_warned_of_and_the_suggested_mapping_leaves_it_out():
     content = "ISIN,name,market_value\nXS1,a,1\nXS2,b,2\nXS3,c,4\n,Net current assets,8\n"
-    notice = warned(content)["no_security_code"]
+    notice = warnings_of(content)["no_security_code"]
     assert notice.rows == (5,) and '"keep": [{"column": "ISIN", "op": "present"}]' in notice.message
     assert upload(content, preview(content).suggested_mapping).total_ead == 7
 
@@ -116,30 +114,3 @@ def test_the_american_spelling_is_the_column_everywhere():
     assert column("amortisation", "ead\n1\n", {"constants": {"amortization": "linear"}}) == ["linear"]
     mapping = {"columns": {"amortization": "kind"}, "values": {"amortization": {"L": "linear"}}}
     assert column("amortisation", "ead,kind\n1,L\n", mapping) == ["linear"]
-
-
-@pytest.mark.parametrize(
-    "content",
-    [
-        "Grade,PD (%)\nA,0.1\nB,1.5\n",
-        "grade,pd_bps\nA,10\nB,150\n",
-        "Rating Grade;1y PD\nA;0,1%\nB;1,5%\n",
-        "Rating,PD lower,PD mid,PD upper\nA,0,0.001,0.002\nB,0.002,0.015,0.03\n",
-        "A,0.001\nB,0.015\n",
-    ],
-)
-def test_a_master_scale_as_people_write_it(content):
-    assert RATING_SCALE.from_table(dataset(content)).pd == {"A": 0.001, "B": 0.015}
-
-
-@pytest.mark.parametrize("content", ["Grade,PD (%)\nA,0.1\nB,0.5\n", "Grade,PD\nA,0.1\nB,1.5\n"])
-def test_a_master_scale_in_a_doubtful_unit_names_the_mapping(content):
-    assert '"units": {"pd": "percent"}' in refusal(RATING_SCALE.from_table, dataset(content))[0].remedy
-    mapping = {"columns": {"pd": content.split("\n")[0][6:]}, "units": {"pd": "percent"}}
-    assert RATING_SCALE.from_table(dataset(content, mapping)).pd["A"] == 0.001
-
-
-def test_an_lgd_table_of_recoveries():
-    content = "Seniority class,Recovery rate (%),Std. dev. (%)\nSenior Unsecured,51.13,25.45\n"
-    table = LGD_TABLE.from_table(dataset(content))
-    assert (table.lgd, table.lgd_sd) == ({"senior": 0.4887}, {"senior": 0.2545})

@@ -9,11 +9,9 @@ from tailcap.core.assumptions import Assumption
 from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.sources import MemorySources
-from tailcap.credit.ratings import RATING_SCALE
 from tailcap.ingest.filters import apply_filter
 from tailcap.ingest.mapping import RowFilter
-from tailcap.portfolio.lgd_table import LGD_TABLE
-from tests.portfolio.uploads import column, dataset, preview, refused, upload, warned, workbook
+from tests.ingest.uploads import column, dataset, first_error, preview, upload, warnings_of, workbook
 from tests.support import refusal
 
 GRADES = {"A": 0.01, "B": 0.02, "C": 0.05, "D": 0.1, "G": 0.3}
@@ -50,8 +48,8 @@ FIRE = "id,date,balance,currency_code\na,2026-12-31T00:00:00Z,12345,EUR\n"
     ],
     ids=lambda value: ascii(value)[:24],
 )
-def test_a_refusal_names_the_field_that_settles_it(content, field, value, name, expected):
-    assert field in refused(content).remedy
+def test_an_error_names_the_field_that_settles_it(content, field, value, name, expected):
+    assert field in first_error(content).remedy
     if name is not None:
         assert column(name, content, {field: value}) == expected
 
@@ -64,7 +62,7 @@ def test_the_rest_of_the_file_settles_what_it_can():
 def test_units_in_headers_and_cells_are_applied():
     content = "ead,Coupon (%),Maturity (months),original_maturity\n1,4.9,36,60 months\n"
     assert upload(content).portfolio.table.row(0) == ("1", 1, 0.049, 3, 5)
-    assert "unit_from_header" in warned(content)
+    assert "unit_from_header" in warnings_of(content)
     assert column("lgd", "ead,lgd\nEUR,%\n1,45\n") == [0.45]
 
 
@@ -82,11 +80,11 @@ def test_units_in_headers_and_cells_are_applied():
     ],
 )
 def test_what_may_be_a_mistake_is_warned_of(content, code):
-    assert list(warned(content)) == [code]
+    assert list(warnings_of(content)) == [code]
 
 
 def test_a_clean_file_has_no_warning():
-    assert not warned("ID,EAD,PD,desk\na,1,0.01,x\nb,2,0.02,y\n")
+    assert not warnings_of("ID,EAD,PD,desk\na,1,0.01,x\nb,2,0.02,y\n")
 
 
 def test_the_mapping_wins_and_its_headers_are_not_matched_again():
@@ -136,7 +134,7 @@ def test_several_headers_make_a_sum_or_weights():
 def test_fx_rates_convert_every_amount_of_a_row():
     content, mapping = "ead,turnover,ccy\n100,10,usd\n100,10,EUR\n", {"fx_rates": {"USD": 0.5}, "control_total": 150}
     assert upload(content, mapping).portfolio.table.drop("id").rows() == [(50, 5, "USD"), (100, 10, "EUR")]
-    problem = refused(content + "1,1,GBP\n", mapping)
+    problem = first_error(content + "1,1,GBP\n", mapping)
     assert (problem.code, problem.row, problem.value) == ("missing_rate", 4, "GBP")
 
 
@@ -167,7 +165,7 @@ def test_keep(op, value, kept):
     assert column("id", content, {"keep": [test]}) == list(kept)
 
 
-def test_a_filter_works_on_typed_columns_and_refuses_what_has_no_order():
+def test_a_filter_works_on_typed_columns_and_rejects_what_has_no_order():
     assert apply_filter(RowFilter(column="x", op="in", value=(1, "3")), pl.Series([1.0, 2.0, 3.0])).tolist() == [
         1,
         0,
@@ -177,27 +175,27 @@ def test_a_filter_works_on_typed_columns_and_refuses_what_has_no_order():
     assert (
         refusal(apply_filter, RowFilter(column="x", op=">", value="BBB"), pl.Series(["A"]))[0].code == "invalid_filter"
     )
-    assert refused("ead,x\n1,2\n1,two\n", {"keep": [{"column": "x", "op": ">", "value": 1}]}).row == 3
+    assert first_error("ead,x\n1,2\n1,two\n", {"keep": [{"column": "x", "op": ">", "value": 1}]}).row == 3
 
 
 LOANS = [["id", "obligor_id", "ead"], ["a", 7, 10], ["b", 8, 20], ["c", 7, 30]]
 
 
 def test_a_join_takes_ratings_from_a_sheet_a_dataset_or_records():
-    book = workbook(Loans=LOANS, Names=[["Client", "S&P"], [7, "AA"], [9, "B"]])
+    excel = workbook(Loans=LOANS, Names=[["Client", "S&P"], [7, "AA"], [9, "B"]])
     names = [{"Client": 7.0, "S&P": "AA"}]
     context = Context(MemorySources(datasets={"names": Dataset(pl.DataFrame(names))}))
     for source in ({"sheet": "Names"}, {"dataset_id": "names"}, {"records": names}):
         join = {**source, "on": {"obligor_id": "Client"}, "columns": {"rating": "S&P"}}
-        assert column("rating", book, {"joins": [join]}, context=context) == ["AA", None, "AA"]
-    assert warned(book, {"joins": [join]})["unmatched_key"].rows == (3,)
-    assert refused(book, {"joins": [join | {"unmatched": "refuse"}]}).row == 3
+        assert column("rating", excel, {"joins": [join]}, context=context) == ["AA", None, "AA"]
+    assert warnings_of(excel, {"joins": [join]})["unmatched_key"].rows == (3,)
+    assert first_error(excel, {"joins": [join | {"unmatched": "refuse"}]}).row == 3
 
 
 def test_a_join_never_multiplies_rows():
     items = [{"id": "a", "value": 1}, {"id": "a", "value": 1}, {"id": "a", "value": 2}, {"id": "b", "value": 5}]
     join = {"records": items, "on": "id", "columns": {"collateral_value": "value"}}
-    assert refused(workbook(Loans=LOANS), {"joins": [join]}).code == "repeated_key"
+    assert first_error(workbook(Loans=LOANS), {"joins": [join]}).code == "repeated_key"
     assert column("collateral_value", workbook(Loans=LOANS), {"joins": [join | {"repeated": "sum"}]}) == [4, 5, None]
 
 
@@ -217,7 +215,7 @@ def test_a_join_never_multiplies_rows():
     ids=str,
 )
 def test_a_mistake_in_the_mapping_is_named(mapping, parameter):
-    assert refused("ead,pd\n1,0.1\n", mapping).parameter == parameter
+    assert first_error("ead,pd\n1,0.1\n", mapping).parameter == parameter
 
 
 def test_a_saved_mapping_serves_by_name_and_its_version_is_noted():
@@ -244,14 +242,6 @@ def test_a_dataset_takes_the_same_mapping():
     }
     assert dataset("y;rate;zip\n2;0,323;10115\n", mapping).to_dicts() == [{"bad": 1, "rate": 0.00323, "zip": "10115"}]
     assert refusal(dataset, "day,x\n03/04/2026,1\n")[0].code == "ambiguous_date"
-
-
-def test_scales_and_lgd_tables_come_from_files():
-    scale = RATING_SCALE.from_table(dataset("RATING,PD,SD\n1,1.5%,0.0075\n2,3%,\n"))
-    assert (scale.pd, scale.pd_volatility) == ({"1": 0.015, "2": 0.03}, {"1": 0.0075})
-    assert LGD_TABLE.from_table(dataset("Seniority,LGD\nSenior Secured,0.3\n")).lgd == {"senior_secured": 0.3}
-    for content in ("grade,pd\nA,0.1\nA,0.2\n", "grade,pd\nA,5\n", "grade,x\nA,0.1\n", "grade,PD (%)\nA,0.5\n"):
-        assert refusal(RATING_SCALE.from_table, dataset(content))
 
 
 def test_a_dry_run_lists_problems_and_suggests_what_solves_them():

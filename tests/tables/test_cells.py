@@ -76,8 +76,8 @@ def test_a_clear_date_is_read(days, pattern, time):
 @given(DAYS, st.sampled_from([("%d/%m/%Y", "DMY"), ("%m/%d/%Y", "MDY"), ("%m/%d/%y", "MDY"), ("%y-%m-%d", "YMD")]))
 def test_a_date_is_never_read_in_the_wrong_order(days, style):
     cells = pl.Series("maturity_date", [day.strftime(style[0]) for day in days])
-    for stated in style:
-        assert parse_dates(cells, Notation(date_formats={"*": stated})).values.to_list() == days
+    for date_format in style:
+        assert parse_dates(cells, Notation(date_formats={"*": date_format})).values.to_list() == days
     read = parse_dates(cells, Notation())
     for at, day in enumerate(days):
         assert read.values[at] == day or (read.values[at] is None and read.ambiguous[at])
