@@ -20,8 +20,9 @@ _IN_EURO_SINCE = {"HR": date(2023, 1, 1), "BG": date(2026, 1, 1)}
 
 
 def is_own_currency(country: str, currency: str, as_of: date | None) -> bool:
-    """Return whether a currency is a state's own on a date. A national currency's ISO code starts with its
-    country's.
+    """Return whether a currency is a state's own on a date.
+
+    A national currency's ISO code starts with its country's.
     """
     if currency == "EUR" and as_of is not None and as_of < _IN_EURO_SINCE.get(country, date.min):
         return False
@@ -34,8 +35,8 @@ _NO_CODE = 2**30
 
 def text_code(text: str) -> int:
     """Return a country or a currency as a number, so that arrays of them compare quickly."""
-    spelt = text.strip().upper().encode(errors="replace")
-    return int.from_bytes(spelt, "big") if len(spelt) <= _CODE_BYTES else _NO_CODE | crc32(spelt) % _NO_CODE
+    encoded = text.strip().upper().encode(errors="replace")
+    return int.from_bytes(encoded, "big") if len(encoded) <= _CODE_BYTES else _NO_CODE | crc32(encoded) % _NO_CODE
 
 
 def code_text(code: int) -> str:

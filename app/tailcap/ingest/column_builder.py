@@ -1,7 +1,7 @@
-"""Makes each planned column from the file's cells: value maps, units, sums, composites, FX rates and constants."""
+"""Builds each planned column from the file's cells: value maps, units, sums, composites, FX rates and constants."""
 
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import TypeVar
 
@@ -15,33 +15,40 @@ from tailcap.ingest.files.grid import SEARCHED_ROWS, looks_numeric
 from tailcap.ingest.files.table import FileTable
 from tailcap.ingest.mapping import FileMapping
 from tailcap.portfolio.columns import general
-from tailcap.portfolio.records import cell_text
+from tailcap.portfolio.records import format_cell
 from tailcap.portfolio.table import Terms
 from tailcap.tables.cells.dates import ORDERS
 from tailcap.tables.cells.declared import parse_column, parse_number_column
-from tailcap.tables.cells.notation import Notation, as_text, distinct, mask, without
+from tailcap.tables.cells.notation import Notation, as_text, distinct, map_cells, mask, nullify
 from tailcap.tables.cells.numbers import parse_numbers
-from tailcap.tables.cells.undeclared import inferred, stated
-from tailcap.tables.cells.units import AMOUNT_UNITS, FACTORS, UNITS_BY_KIND, currency_named, unit_named
+from tailcap.tables.cells.undeclared import CellType, parse_as, parse_inferred
+from tailcap.tables.cells.units import AMOUNT_UNITS, FACTORS, UNITS_BY_KIND, find_currency, find_unit
 from tailcap.tables.spec import Column
 
+T = TypeVar("T")
+
 _ID_JOINER = "|"
+_GENERAL_COLUMNS = {"exposure_class", *(column.name for column in general.COLUMNS)}
+_FIRE_HEADERS = {"id", "date", "balance", "currency_code"}
 
 
 @dataclass(frozen=True, kw_only=True)
 class ColumnBuilder:
-    """What the mapping says of each column, by the column's name."""
+    """Builds columns from a file's cells. Its dictionaries hold the mapping's settings by column name."""
 
     plan: ColumnPlan
     notation: Notation
-    constants: dict[str, Cell] = field(default_factory=dict)
-    values: dict[str, dict[str, Cell]] = field(default_factory=dict)
-    types: dict[str, str] = field(default_factory=dict)
-    fx_rates: dict[str, float] = field(default_factory=dict)
-    """With the portfolio's own currency at 1, or empty."""
+    constants: dict[str, Cell]
+    values: dict[str, dict[str, Cell]]
+    types: dict[str, CellType]
+    fx_rates: dict[str, float]
+    """The rates by currency, with the portfolio's own at 1. Empty if nothing is converted."""
 
     def build(self, cells: pl.DataFrame, diagnostics: Diagnostics, names: Iterable[str] | None = None) -> pl.DataFrame:
-        """Known columns of numbers come as finite numbers, and the other known ones as text, for `validate`."""
+        """Return the planned columns, or only those among `names`.
+
+        Known numeric columns hold finite numbers. Other known columns are left for `validate_portfolio` to parse.
+        """
         wanted = self.plan.sources if names is None else [name for name in names if name in self.plan.sources]
         columns = {name: self._build_column(name, cells, diagnostics) for name in wanted}
         amounts = [name for name in columns if self._kind(name) == "amount"]
@@ -51,7 +58,7 @@ class ColumnBuilder:
         return pl.DataFrame(self._fill_constant(name, values).alias(name) for name, values in columns.items())
 
     def notation_of_header(self, header: str) -> Notation:
-        """For cells as they stand in the file: with the date format of the column that they feed, and no unit."""
+        """Return the notation of a header's raw cells: the date format of the column that it feeds, and no unit."""
         formats = self.notation.date_formats
         own = [formats[name] for name in formats if self.plan.only_header(name) == header]
         return replace(self.notation, factors={}, date_formats={"*": own[0]} if own else formats)
@@ -60,33 +67,31 @@ class ColumnBuilder:
         return self.plan.declared[name].kind if name in self.plan.declared else None
 
     def _build_column(self, name: str, cells: pl.DataFrame, diagnostics: Diagnostics) -> pl.Series:
+        """Return one column, before FX rates and constants are applied."""
         parts = {part: cells[header].alias(name) for part, header in self.plan.sources[name].items()}
         column = self.plan.declared.get(name)
         if not parts:
-            return pl.repeat(
-                None, cells.height, dtype=pl.Float64 if column and column.numeric else pl.String, eager=True
-            )
+            return pl.Series(dtype=pl.Float64 if column and column.numeric else pl.String).clear(cells.height)
         if column is not None and column.numeric:
             return reduce(_add_nullable, [self._parse_numbers(given, column, diagnostics) for given in parts.values()])
         if column is not None and column.kind == "weights" and not _holds_json_objects(list(parts.values())):
             weight = Column(name, "number", "")
-            return pl.DataFrame(
-                self._parse_numbers(given, weight, diagnostics).alias(part) for part, given in parts.items()
-            ).to_struct()
+            weights = {part: self._parse_numbers(given, weight, diagnostics) for part, given in parts.items()}
+            return pl.DataFrame(weights).to_struct()
         given = self._map_values(self._concatenate(list(parts.values())))
         if column is not None:
             return given
         notation = replace(self.notation, native=True) if name in self.values else self.notation
         if cell_type := self.types.get(name, "number" if name in notation.factors else None):
-            return stated(given, cell_type, diagnostics, notation)
-        return inferred(given, diagnostics, notation, insist=not self.plan.declared)
+            return parse_as(given, cell_type, diagnostics, notation)
+        return parse_inferred(given, diagnostics, notation, strict=not self.plan.declared)
 
     def _parse_numbers(self, given: pl.Series, column: Column, diagnostics: Diagnostics) -> pl.Series:
-        """What a value map gives is already in the column's own unit."""
+        """Parse numbers and apply their unit. A value map's results are already in the column's own unit."""
         if column.name not in self.values:
             return parse_number_column(given, column, diagnostics, self.notation)
         mapped, targets = self._look_up(given)
-        read = parse_number_column(without(given, mapped), column, diagnostics, self.notation)
+        read = parse_number_column(nullify(given, mapped), column, diagnostics, self.notation)
         return parse_number_column(targets, column, diagnostics, None).zip_with(mapped, read)
 
     def _map_values(self, given: pl.Series) -> pl.Series:
@@ -96,28 +101,29 @@ class ColumnBuilder:
         return targets.zip_with(mapped, as_text(given))
 
     def _look_up(self, given: pl.Series) -> tuple[pl.Series, pl.Series]:
-        """Where the value map has a cell, and what it gives there."""
+        """Return where the column's value map matches a cell, and its replacement there."""
         table = self.values[given.name]
         loose = {key.strip().casefold(): key for key in table}
         cells = as_text(given).fill_null("")
-        blank = {"", *distinct(cells.filter(self.notation.blanked(cells, text=True).is_null()))}
+        blank = {"", *distinct(cells.filter(self.notation.clear_missing(cells, text=True).is_null()))}
         targets = {}
         for text in distinct(cells):
             spellings = (text.casefold(), text.removesuffix(".0"), "" if text in blank else "*")
             key = text if text in table else next((loose[each] for each in spellings if each in loose), None)
             if key is not None:
-                targets[text] = None if table[key] is None else cell_text(table[key])
-        old, new = pl.Series(list(targets), dtype=pl.String), pl.Series(list(targets.values()), dtype=pl.String)
-        return cells.is_in(list(targets)), cells.replace_strict(old, new, default=None, return_dtype=pl.String)
+                targets[text] = None if table[key] is None else format_cell(table[key])
+        return cells.is_in(list(targets)), map_cells(cells, targets, pl.String())
 
     def _concatenate(self, parts: list[pl.Series]) -> pl.Series:
+        """Join several headers into one text, such as a composite id. It is null if all parts are missing."""
         if len(parts) == 1:
             return parts[0]
-        texts = [self.notation.blanked(as_text(part), text=True).fill_null("") for part in parts]
+        texts = [self.notation.clear_missing(as_text(part), text=True).fill_null("") for part in parts]
         joined = reduce(lambda left, right: left + _ID_JOINER + right, texts)
-        return without(joined, joined == _ID_JOINER * (len(parts) - 1))
+        return nullify(joined, joined == _ID_JOINER * (len(parts) - 1))
 
     def _fill_constant(self, name: str, values: pl.Series) -> pl.Series:
+        """Return the values with the column's constant, if it has one, in the empty cells."""
         constant = self.constants.get(name)
         if constant is None:
             return values
@@ -128,50 +134,47 @@ class ColumnBuilder:
             return values.cast(pl.Float64).fill_null(one.item())
         if values.dtype in (one.dtype, pl.Struct) and values.dtype != pl.String:
             return values if values.dtype == pl.Struct else values.fill_null(one.item())
-        text = self.notation.blanked(as_text(values), text=self._kind(name) in ("text", None))
-        return text.fill_null(cell_text(constant))
+        text = self.notation.clear_missing(as_text(values), text=self._kind(name) in ("text", None))
+        return text.fill_null(format_cell(constant))
 
     def _fx_rates_by_row(self, cells: pl.DataFrame, diagnostics: Diagnostics) -> pl.Series:
+        """Return the rate of each row's currency: 1 if the row has no currency, and null if it has no rate."""
         given = self.build(cells, Diagnostics(), ["currency"])["currency"]
-        codes = self.notation.blanked(as_text(given), text=True).str.to_uppercase()
+        codes = self.notation.clear_missing(as_text(given), text=True).str.to_uppercase()
         rates = codes.replace_strict(self.fx_rates, default=None, return_dtype=pl.Float64)
-        unknown, remedy = mask(rates.is_null() & codes.is_not_null()), "Add it to the mapping's fx_rates."
-        diagnostics.error(
-            "missing_rate", "This currency has no rate.", unknown, column="currency", values=codes, remedy=remedy
-        )
+        unknown = mask(rates.is_null() & codes.is_not_null())
+        message, remedy = "This currency has no rate.", "Add it to the mapping's fx_rates."
+        diagnostics.error("missing_rate", message, unknown, column="currency", values=codes, remedy=remedy)
         message = "currency is missing, so the amounts are taken to be in the portfolio's."
         diagnostics.warn("currency_assumed", message, mask(codes.is_null()))
         return rates.fill_null(1).zip_with(pl.Series(~unknown), rates)
 
 
 def _parse_constant(name: str, value: Cell, column: Column | None, diagnostics: Diagnostics) -> pl.Series:
-    """One cell in the column's type."""
+    """Return a constant as one cell of the column's type."""
     if column is not None:
-        return parse_column(pl.Series(name, [cell_text(value)]), column, diagnostics)
+        return parse_column(pl.Series(name, [format_cell(value)]), column, diagnostics)
     if isinstance(value, bool | float) or (isinstance(value, int) and abs(value) < 10**15):
         return pl.Series(name, [value])
-    return pl.Series(name, [cell_text(value)])
+    return pl.Series(name, [format_cell(value)])
 
 
 def _holds_json_objects(parts: list[pl.Series]) -> bool:
-    """Whether one column holds all the weights, as JSON objects."""
+    """Return whether one column holds all the weights, as JSON objects."""
     if len(parts) > 1 or parts[0].dtype != pl.String:
         return False
     return parts[0].count() == 0 or bool(parts[0].str.starts_with("{").any())
 
 
 def _add_nullable(left: pl.Series, right: pl.Series) -> pl.Series:
+    """Return the sum, which is null only where both terms are."""
     return (left + right).fill_null(left).fill_null(right)
-
-
-T = TypeVar("T")
-_GENERAL_COLUMNS = {"exposure_class", *(column.name for column in general.COLUMNS)}
-_FIRE_HEADERS = {"id", "date", "balance", "currency_code"}
 
 
 def create_column_builder(
     table: FileTable, plan: ColumnPlan, mapping: FileMapping, terms: Terms, diagnostics: Diagnostics
 ) -> ColumnBuilder:
+    """Validate the mapping's settings for columns, and return the builder. It may change `plan`."""
     notation = replace(
         table.notation,
         decimal=mapping.decimal,
@@ -182,9 +185,8 @@ def create_column_builder(
         currency=None if mapping.fx_rates else terms.currency,
     )
     values = _key_by_column(plan, mapping.values, "values", diagnostics)
-    notation = replace(
-        notation, factors={**_factors_from_headers(table, plan, notation, diagnostics), **notation.factors}
-    )
+    header_factors = _factors_from_headers(table, plan, notation, diagnostics)
+    notation = replace(notation, factors={**header_factors, **notation.factors})
     _check_titles_for_units(table, plan, notation, diagnostics)
     if mapping.columns:
         _unmatch_unfit_headers(table, plan, notation, values, diagnostics)
@@ -194,18 +196,19 @@ def create_column_builder(
         notation=notation,
         constants=_validate_constants(plan, mapping, diagnostics),
         values=values,
-        types=dict(_key_by_column(plan, mapping.types, "types", diagnostics)),
+        types=_key_by_column(plan, mapping.types, "types", diagnostics),
         fx_rates={**mapping.fx_rates, terms.currency: 1.0} if converts else {},
     )
 
 
 def _key_by_column(plan: ColumnPlan, given: Mapping[str, T], field: str, diagnostics: Diagnostics) -> dict[str, T]:
-    """What is said of a column by its name wins over what is said of its header."""
+    """Return a field of the mapping keyed by column. An entry under a column's name overrides one under its header."""
     keys = sorted(given, key=lambda key: key in plan.sources and key not in plan.others)
     return {name: given[key] for key in keys for name in plan.resolve_key(key, field, diagnostics)}
 
 
 def _validate_date_formats(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnostics) -> dict[str, str]:
+    """Return the date format of each column. If one is invalid, log an error and return none."""
     given = mapping.date_format
     formats = {"*": given} if isinstance(given, str) else _key_by_column(plan, given or {}, "date_format", diagnostics)
     if any(each not in ORDERS and "%y" not in each.lower() for each in formats.values()):
@@ -216,17 +219,14 @@ def _validate_date_formats(plan: ColumnPlan, mapping: FileMapping, diagnostics: 
 
 
 def _factors_from_mapping(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnostics) -> dict[str, float]:
+    """Return the factor of each column to which the mapping's `units` apply."""
     kinds = {name: plan.declared[name].kind for name in plan.sources if name in plan.declared}
     given = dict(mapping.units)
     for_amounts = given.pop("amounts") if "amounts" in given and "amounts" not in plan.sources else None
     units = _key_by_column(plan, given, "units", diagnostics)
     for name, kind in kinds.items():  # one header that feeds two amounts has one unit
-        duplicates = [
-            other for other in units if kinds.get(other) == kind and plan.sources[other] == plan.sources[name]
-        ]
-        if name not in units and (
-            unit := units[duplicates[0]] if duplicates else for_amounts if kind == "amount" else None
-        ):
+        shared = (units[each] for each in units if kinds.get(each) == kind and plan.sources[each] == plan.sources[name])
+        if name not in units and (unit := next(shared, for_amounts if kind == "amount" else None)):
             units[name] = unit
     for name, unit in list(units.items()):
         column = plan.declared.get(name)
@@ -240,19 +240,19 @@ def _factors_from_mapping(plan: ColumnPlan, mapping: FileMapping, diagnostics: D
 def _factors_from_headers(
     table: FileTable, plan: ColumnPlan, notation: Notation, diagnostics: Diagnostics
 ) -> dict[str, float]:
-    """A header's unit is applied where it is certain, and asked about where it is not."""
+    """Return the factors of the units in headers, such as `Coupon (%)`. Log an error for an ambiguous one."""
     factors = {}
     for name in plan.sources:
         header, column = plan.only_header(name), plan.declared.get(name)
         if column is None or header not in plan.headers or header is None or name in notation.factors:
             continue
         label = f"{header} {table.unit_row.get(header, '')}".strip()
-        unit = unit_named(label, UNITS_BY_KIND.get(column.kind, {}))
+        unit = find_unit(label, UNITS_BY_KIND.get(column.kind, {}))
         remedy = f'Give its unit in the mapping: "units": {{"{name}": "{unit}"}}'
         if column.kind == "amount":
             _check_amount_header(plan, name, label, unit, notation, diagnostics)
         elif unit == "percent" and _may_be_fractions(table.cells[header].filter(table.data), notation):
-            message = f"{label} speaks of percent, but no value is above 1, so they may be fractions."
+            message = f"{label} mentions percent, but no value is above 1, so they may be fractions."
             diagnostics.error("ambiguous_unit", message, column=name, remedy=f'{remedy} or "fraction".')
         elif unit is not None:
             factors[name] = FACTORS[unit]
@@ -264,36 +264,40 @@ def _factors_from_headers(
 def _check_amount_header(
     plan: ColumnPlan, name: str, label: str, unit: str | None, notation: Notation, diagnostics: Diagnostics
 ) -> None:
-    """Amounts are never scaled unasked, since control totals and reports are often in the file's own unit."""
+    """Report a unit or a foreign currency in the header of an amount.
+
+    Only the mapping scales amounts, since control totals and reports are often in the file's own unit.
+    """
     remedy = f'Give its unit in the mapping: "units": {{"amounts": "{unit or "cents"}"}}, or "units" for none.'
     if unit not in (None, "units") and name in plan.matched:
-        diagnostics.error("ambiguous_unit", f"{label} speaks of {unit}.", column=name, remedy=remedy)
+        diagnostics.error("ambiguous_unit", f"{label} mentions {unit}.", column=name, remedy=remedy)
     elif unit not in (None, "units"):
-        diagnostics.warn("unit_not_applied", f"{label} speaks of {unit}, and {name} is taken as it stands. {remedy}")
+        diagnostics.warn("unit_not_applied", f"{label} mentions {unit}, and {name} is not scaled. {remedy}")
     elif label == "balance" and set(plan.headers) >= _FIRE_HEADERS:
         message = "These are the headers of the FIRE standard, whose amounts are in cents."
         diagnostics.error("ambiguous_unit", message, column=name, remedy=remedy)
-    if notation.currency is not None and currency_named(label) not in (None, notation.currency):
+    if notation.currency is not None and find_currency(label) not in (None, notation.currency):
         message = f"{label} names another currency than the portfolio's, {notation.currency}. Nothing is converted."
         diagnostics.warn("other_currency", message)
 
 
 def _check_titles_for_units(table: FileTable, plan: ColumnPlan, notation: Notation, diagnostics: Diagnostics) -> None:
-    """A report often states its unit once, above the table."""
+    """Warn of a unit in a title above the table, such as `In EUR thousands`, since it is not applied."""
     amounts = [name for name in plan.sources if name in plan.declared and plan.declared[name].kind == "amount"]
     if "above" not in table.skipped or not amounts or any(name in notation.factors for name in amounts):
         return
     titles = table.cells[np.flatnonzero(table.skipped["above"])[:SEARCHED_ROWS]].rows()
     for title in (cell[:200] for row in titles for cell in row if cell and cell not in table.unit_row.values()):
-        if not looks_numeric(title) and (unit := unit_named(title, AMOUNT_UNITS)) not in (None, "units"):
-            message = f"A line above the table speaks of {unit}, and the amounts are taken as they stand: {title}."
+        if not looks_numeric(title) and (unit := find_unit(title, AMOUNT_UNITS)) not in (None, "units"):
+            message = f"A line above the table mentions {unit}, and the amounts are not scaled: {title}."
             remedy = f'Give the unit in the mapping: "units": {{"amounts": "{unit}"}}, or "units" for none.'
             diagnostics.warn("unit_not_applied", f"{message} {remedy}")
             return
 
 
 def _may_be_fractions(cells: pl.Series, notation: Notation) -> bool:
-    read = parse_numbers(notation.blanked(as_text(cells)), notation)
+    """Return whether all numbers without a sign such as % lie from −1 to 1, and some are not 0."""
+    read = parse_numbers(notation.clear_missing(as_text(cells)), notation)
     bare = read.values if read.signs is None else read.values.filter(read.signs.is_null())
     return bool((bare != 0).any() and (bare.abs() <= 1).all())
 
@@ -301,7 +305,10 @@ def _may_be_fractions(cells: pl.Series, notation: Notation) -> bool:
 def _unmatch_unfit_headers(
     table: FileTable, plan: ColumnPlan, notation: Notation, mapped: Mapping[str, object], diagnostics: Diagnostics
 ) -> None:
-    """A header that only resembles one model's column must not stop an upload whose mapping never asked for it."""
+    """Undo the match of a header to a model's column if over a fifth of its cells do not fit.
+
+    A header that only resembles such a column must not stop an upload whose mapping does not name it.
+    """
     for name in list(plan.matched):
         header = plan.only_header(name)
         if header is None or header == name or name in _GENERAL_COLUMNS or name in mapped or name in notation.factors:
@@ -318,22 +325,21 @@ def _unmatch_unfit_headers(
 
 
 def _validate_constants(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnostics) -> dict[str, Cell]:
+    """Return the mapping's valid constants, and log an error for each of the others."""
     valid = {}
     for name, value in mapping.constants.items():
         scratch = Diagnostics()
         if value is not None:
             _parse_constant(name, value, plan.declared.get(name), scratch)
-        for problem in scratch.errors:
-            diagnostics.error(
-                problem.code, problem.message, column=name, parameter="mapping.constants", remedy=problem.remedy
-            )
+        for each in scratch.errors:
+            diagnostics.error(each.code, each.message, column=name, parameter="mapping.constants", remedy=each.remedy)
         if not scratch.errors:
             valid[name] = value
     return valid
 
 
 def _validate_fx_rates(plan: ColumnPlan, mapping: FileMapping, terms: Terms, diagnostics: Diagnostics) -> bool:
-    """Whether there are FX rates, and currencies to apply them by."""
+    """Log the errors in `fx_rates`, and return whether there are rates and a column of currencies."""
     if mapping.fx_rates.get(terms.currency, 1) != 1:
         message = f"The portfolio is in {terms.currency}, so that rate must be 1."
         diagnostics.error("invalid_parameter", message, parameter="mapping.fx_rates")

@@ -1,65 +1,58 @@
 """Decides which header feeds which column: by the mapping first, then by name and alias."""
 
 import difflib
-import re
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from itertools import product
 
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.ingest.mapping import FileMapping
-from tailcap.portfolio.names import BY_ALIAS, BY_NAME, respelt
+from tailcap.portfolio.headers import match_known_column, to_british
 from tailcap.tables.cells.notation import Notation, as_text, normalise_header
-from tailcap.tables.cells.undeclared import likely_type
-from tailcap.tables.cells.units import without_unit
-from tailcap.tables.spec import Column, usable_name
+from tailcap.tables.cells.undeclared import infer_type
+from tailcap.tables.cells.units import strip_unit
+from tailcap.tables.spec import Column, is_usable_name
 
 _ALIAS_RANK = 3
 
 
 @dataclass
 class ColumnPlan:
+    """The headers of a file from which each column of the result is built."""
+
     headers: Sequence[str]
     declared: Mapping[str, Column]
     """The known columns; none for a dataset."""
     sources: dict[str, dict[str, str]] = field(default_factory=dict)
     """Each column's headers, under the names of its parts. A column that is only a constant has none."""
     matched: list[str] = field(default_factory=list)
-    """The known columns that a header's own name gave."""
+    """The known columns that were matched to a header by its name, and not by the mapping."""
     missing: list[str] = field(default_factory=list)
-    """The columns whose header the mapping names and the file lacks. That is refused, and reading goes on without."""
+    """The columns whose mapped header the file lacks. That is an error, but reading continues to find others."""
     others: list[str] = field(default_factory=list)
-    """The columns that are only kept."""
-
-    def find_header(self, given: str) -> str | None:
-        """The header that a mapping means, whatever its case and spacing."""
-        if given in self.headers:
-            return given
-        for same in (lambda text: "".join(text.split()).casefold(), normalise_header):
-            if len(found := [header for header in self.headers if same(header) == same(given)]) == 1:
-                return found[0]
-        return None
+    """The columns that are copied from the file although no model or mapping uses them."""
 
     def only_header(self, name: str) -> str | None:
+        """Return the header that feeds a column, or None unless there is exactly one."""
         headers = list(self.sources.get(name, {}).values())
         return headers[0] if len(headers) == 1 else None
 
     def resolve_key(self, key: str, parameter: str, diagnostics: Diagnostics) -> list[str]:
-        """A mapping may say something of a column by its name, or by the header that feeds it."""
-        name = respelt(key) if self.declared else key
+        """Return the columns that a key of the mapping means: it names a column, or the header that feeds some."""
+        name = to_british(key) if self.declared else key
         if name in self.sources and self.only_header(name) != key:
             return [name]
-        header = self.find_header(key)
+        header = find_header(key, self.headers)
         targets = [name for name, parts in self.sources.items() if header in parts.values()]
         if not targets and name not in self.missing:
-            report_unknown_header(key, [*self.sources, *self.headers], parameter, diagnostics)
+            _report_unknown_header(key, [*self.sources, *self.headers], parameter, diagnostics)
         return [name for name in targets if name not in self.others] or targets  # a mapped header's copy stays as it is
 
     def keep_as_other(self, header: str) -> None:
+        """Add a header to `others`, with the suffix `_in_file` if its name is taken."""
         name = header
         while name in self.declared or name in self.sources:
             name += "_in_file"
@@ -70,14 +63,12 @@ class ColumnPlan:
 def plan_columns(
     sample: pl.DataFrame, mapping: FileMapping, declared: Mapping[str, Column], diagnostics: Diagnostics
 ) -> ColumnPlan:
-    """`sample` is the first rows of the file."""
+    """Decide which headers feed each column, and log the mapping's errors. `sample` is the file's first rows."""
     headers = sample.columns
     plan = ColumnPlan(headers, declared)
     for name, given in mapping.columns.items():
-        parts = header_parts(given).items()
-        plan.sources[name] = {
-            part: _require_header(plan, header, f"columns.{name}", diagnostics) for part, header in parts
-        }
+        parts, parameter = header_parts(given).items(), f"columns.{name}"
+        plan.sources[name] = {part: require_header(header, headers, parameter, diagnostics) for part, header in parts}
     used = {header for parts in plan.sources.values() for header in parts.values()}
     for name in (name for join in mapping.joins for name in join.columns):
         if name in plan.sources:
@@ -87,15 +78,14 @@ def plan_columns(
         plan.sources.setdefault(name, {})
     part_names = [part for given in mapping.columns.values() if isinstance(given, dict) for part in given]
     for name in (*plan.sources, *part_names):
-        if not usable_name(name):
+        if not is_usable_name(name):
             raise InputError.of("invalid_column", f"A column cannot be named {name!a}.", parameter="mapping")
-    ignored = {_require_header(plan, header, "ignore", diagnostics) for header in mapping.ignore}
+    ignored = {require_header(header, headers, "ignore", diagnostics) for header in mapping.ignore}
     _match_headers(plan, [sample[header] for header in headers if header not in used | ignored], diagnostics)
-    plan.missing = [
-        name for name in mapping.columns if {*plan.sources[name].values()} - {*headers, joined_header(name)}
-    ]
-    for name in plan.missing:
-        del plan.sources[name]
+    for name in mapping.columns:
+        if {*plan.sources[name].values()} - {*headers, joined_header(name)}:
+            plan.missing.append(name)
+            del plan.sources[name]
     # A portfolio keeps a mapped header too, to group by or to score on. In a dataset it is only renamed.
     feeding = filter(None, map(plan.only_header, plan.sources))
     taken = {header for header in feeding if not declared or header in plan.sources or match_known_column(header)}
@@ -111,38 +101,46 @@ def header_parts(given: str | tuple[str, ...] | dict[str, str]) -> dict[str, str
 
 
 def joined_header(name: str) -> str:
+    """Return the internal header of a column that a join or a template adds to the file's cells."""
     return f"{name}\t(joined)"  # no header of a file has a tab
 
 
-def match_known_column(header: str) -> tuple[int, str] | None:
-    """The known column that a header names, and how loosely: from 0 for its very name to 4 for an alias with a unit."""
-    header = re.sub(r" #[0-9]+$", "", header)
-    if header in BY_NAME.values():
-        return 0, header
-    ways = product((BY_NAME, BY_ALIAS), (normalise_header(header), normalise_header(without_unit(header))))
-    return next(((rank, names[text]) for rank, (names, text) in enumerate(ways, 1) if text in names), None)
+def find_header(given: str, headers: Collection[str]) -> str | None:
+    """Return the one header that matches `given`, ignoring case, spacing and punctuation, or None."""
+    if given in headers:
+        return given
+    for same in (lambda text: "".join(text.split()).casefold(), normalise_header):
+        if len(found := [header for header in headers if same(header) == same(given)]) == 1:
+            return found[0]
+    return None
 
 
-def report_unknown_header(given: str, headers: Collection[str], parameter: str, diagnostics: Diagnostics) -> None:
+def require_header(given: str, headers: Collection[str], parameter: str, diagnostics: Diagnostics) -> str:
+    """Return the header that matches `given`. If there is none, log an error and return `given`."""
+    header = find_header(given, headers)
+    if header is None:
+        _report_unknown_header(given, headers, parameter, diagnostics)
+    return header or given
+
+
+def _report_unknown_header(given: str, headers: Collection[str], parameter: str, diagnostics: Diagnostics) -> None:
+    """Log an error about a field of the mapping, with the nearest headers as its remedy."""
     close = difflib.get_close_matches(given[:200], set(headers), n=3, cutoff=0.5)
     remedy = f"The nearest are: {', '.join(close)}." if close else f"It has: {', '.join(list(headers)[:30])}."
     message, parameter = "The table has no such column.", f"mapping.{parameter}"
     diagnostics.error("unknown_header", message, parameter=truncate_for_message(parameter), value=given, remedy=remedy)
 
 
-def _require_header(plan: ColumnPlan, given: str, parameter: str, diagnostics: Diagnostics) -> str:
-    header = plan.find_header(given)
-    if header is None:
-        report_unknown_header(given, plan.headers, parameter, diagnostics)
-    return header or given
-
-
 def _match_by_content(cells: pl.Series) -> tuple[int, str] | None:
-    """`known_column`, corrected where the cells or a more exact header know better."""
+    """Return `match_known_column` of the header, corrected for ambiguous headers.
+
+    A Maturity that holds dates is `maturity_date`. Country codes outrank country names, and a modified duration
+    outranks any other.
+    """
     known = match_known_column(cells.name)
     if known is None or cells.count() == 0:
         return known
-    if known[1] == "maturity" and likely_type(Notation().blanked(as_text(cells)), Notation()) == "date":
+    if known[1] == "maturity" and infer_type(Notation().clear_missing(as_text(cells)), Notation()) == "date":
         return _ALIAS_RANK, "maturity_date"
     if known[1] == "country" and (as_text(cells).str.len_chars() > 3).any():
         return _ALIAS_RANK + 2, "country"
@@ -150,6 +148,7 @@ def _match_by_content(cells: pl.Series) -> tuple[int, str] | None:
 
 
 def _match_headers(plan: ColumnPlan, columns: Sequence[pl.Series], diagnostics: Diagnostics) -> None:
+    """Add to the plan the best-matching header of each known column that the mapping does not give."""
     candidates: dict[str, list[tuple[int, str]]] = defaultdict(list)
     for cells in columns if plan.declared else ():
         if (known := _match_by_content(cells)) and known[1] not in plan.sources:
@@ -163,7 +162,7 @@ def _match_headers(plan: ColumnPlan, columns: Sequence[pl.Series], diagnostics: 
             diagnostics.error("ambiguous_header", message, column=name, remedy=remedy)
         elif others:
             diagnostics.warn("header_passed_over", f"{name} is read from {header}, and not from {others[0][1]}.")
-        if normalise_header(without_unit(header)) != normalise_header(without_unit(name)):
+        if normalise_header(strip_unit(header)) != normalise_header(strip_unit(name)):
             by_alias.append(f"{header} as {name}")
         plan.sources[name] = {header: header}
         plan.matched.append(name)

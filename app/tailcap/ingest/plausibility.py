@@ -1,6 +1,7 @@
-"""What is valid cell by cell, yet looks as if the file meant something else."""
+"""Checks for values that are valid one by one, but suggest that the file was misread."""
 
 import re
+from collections import Counter
 from collections.abc import Collection
 
 import numpy as np
@@ -11,7 +12,7 @@ from tailcap.credit.ratings import may_be_own_grades
 from tailcap.ingest.column_plan import ColumnPlan
 from tailcap.ingest.mapping import FileMapping
 from tailcap.portfolio.columns import COLUMNS
-from tailcap.portfolio.names import SECURITY_CODES, near_miss
+from tailcap.portfolio.headers import suggest_column
 from tailcap.portfolio.table import Portfolio
 from tailcap.tables.cells.notation import as_text, distinct, mask, normalise_header
 
@@ -20,20 +21,22 @@ _IMPLAUSIBLE = {
     "coupon": (0.25, np.inf, 0.5, "percent", "25%"),
     "maturity": (35, np.inf, 0.5, "months", "35 years"),
 }
-"""A range, and a share of the rows that would lie in it only if the column were in another unit."""
+"""For each column: an unlikely range, the share of rows in it that triggers a warning, the unit that would explain it,
+and the range's lower bound in words.
+"""
 _DEFAULTED_COLUMNS = {
     "pd": r"\bpd\b",
     "lgd": r"\blgd\b|^recovery( rate)?\W*$",
     "ccf": r"\bccf\b",
     "maturity": r"\bmaturity\b",
 }
-"""Columns whose absence a model makes up for, and the words of a header that may hold one."""
+"""The columns that a model derives if they are absent, each with a pattern for a header that may hold it."""
 
 
 def reject_ambiguous(
     table: pl.DataFrame, mapping: FileMapping, with_unit: Collection[str], diagnostics: Diagnostics
 ) -> None:
-    """Before validation, on the columns as the mapping made them."""
+    """Log errors for ratings, rates and ids with two plausible readings. `table` is built but not yet validated."""
     ratings = distinct(as_text(table["rating"])) if "rating" in table.columns else []
     if mapping.rating_scale is None and may_be_own_grades(ratings):
         message = "Single letters from A to D may be a lender's own grades, whose D is no default."
@@ -48,28 +51,25 @@ def reject_ambiguous(
         if mapping.missing is None and name in table.columns and table[name].dtype == pl.String:
             marked = mask(table[name].is_in(["NA", "None", "NaN", "nan"]))
             if marked.sum() > 1:
-                message = "This may mark a missing value. As a name, it would make these rows one obligor or group."
-                remedy = 'Say which in the mapping: "missing": ["NA"], or "missing": [] if it is a name.'
+                message = "This may mark a missing value. As an id, it would make these rows one obligor or group."
+                remedy = 'Say which in the mapping: "missing": ["NA"], or "missing": [] if it is an id.'
                 diagnostics.error("ambiguous_missing", message, marked, column=name, values=table[name], remedy=remedy)
 
 
 def warn_of_unread(headers: Collection[str], known: Collection[str], diagnostics: Diagnostics) -> None:
-    """`LGD downturn` is no alias, yet a book that has it should not take its LGD from a preset unawares."""
+    """Warn of a header such as `LGD downturn` if there is no `lgd`, which would otherwise come from a preset."""
     for name, words in _DEFAULTED_COLUMNS.items():
-        if name not in known and f"{name}_date" not in known:
-            for header in headers:
-                if re.search(words, header.lower().replace("_", " ")) and near_miss(header) is None:
-                    message = f"No model reads the column {header}, and there is no {name}."
-                    diagnostics.warn(
-                        "unknown_column", f"{message} The mapping's columns can name the one that holds it."
-                    )
+        for header in headers if name not in known and f"{name}_date" not in known else ():
+            if re.search(words, header.lower().replace("_", " ")) and suggest_column(header) is None:
+                message = f"No model reads the column {header}, and there is no {name}."
+                diagnostics.warn("unknown_column", f"{message} The mapping's columns can name the one that holds it.")
 
 
 def warn_of_unidentified(table: pl.DataFrame, plan: ColumnPlan, diagnostics: Diagnostics) -> None:
-    """A fund's statement lists cash, margin and net current assets among its securities."""
+    """Warn of rows with no security code, since a fund's statement lists cash and margin among its securities."""
     for name in table.columns:
         header = plan.only_header(name) or ""
-        if normalise_header(header) in SECURITY_CODES and is_small_minority(table[name].null_count(), table.height):
+        if is_sparse_security_code(header, table[name].null_count(), table.height):
             test = f'"keep": [{{"column": "{header}", "op": "present"}}]'
             message = f"These rows have no {header}, so they may be cash or other assets, and no holdings."
             remedy = f"To leave them out, give {test} in the mapping."
@@ -77,12 +77,13 @@ def warn_of_unidentified(table: pl.DataFrame, plan: ColumnPlan, diagnostics: Dia
             return
 
 
-def is_small_minority(count: int, rows: int) -> bool:
-    return 0 < count <= rows / 4
+def is_sparse_security_code(header: str, missing: int, rows: int) -> bool:
+    """Return whether a header names a security code that is `missing` in a few of the `rows`, as for cash."""
+    return normalise_header(header) in ("isin", "cusip", "sedol") and 0 < missing <= rows / 4
 
 
 def _resemble_own_grades(ratings: Collection[str]) -> bool:
-    """Too few to refuse, yet odd for an agency: A and D alone, or A1 and B2 with no Baa or Ba between them."""
+    """Return whether ratings are unusual for an agency: A and D alone, or A1 and B2 with no Baa or Ba between."""
     plain = all(re.fullmatch("[A-D][1-3]?", rating) for rating in ratings)
     letters, numbered = {rating[0] for rating in ratings}, any(len(rating) > 1 for rating in ratings)
     return plain and len(letters) > 1 and ("D" in letters or numbered)
@@ -91,7 +92,7 @@ def _resemble_own_grades(ratings: Collection[str]) -> bool:
 def warn_of_implausible(
     portfolio: Portfolio, mapping: FileMapping, with_unit: Collection[str], diagnostics: Diagnostics
 ) -> None:
-    """`with_unit` are the columns whose unit is known."""
+    """Warn of unlikely units, ratings, currencies, ids and sectors. `with_unit` are the columns of known unit."""
     table = portfolio.table
     for name, (low, high, share, unit, words) in _IMPLAUSIBLE.items():
         values = portfolio.numbers(name)
@@ -111,10 +112,8 @@ def warn_of_implausible(
             rounded = mask(table[name].str.contains(r"^[0-9](\.[0-9]+)?[eE]\+[0-9]+$"))
             diagnostics.warn("id_rounded", f"{name} looks like a number that a spreadsheet has rounded.", rounded)
     if "sector" in table.columns:
-        sectors = distinct(table["sector"])
-        _, index, count = np.unique(
-            [" ".join(each.casefold().split()) for each in sectors], return_inverse=True, return_counts=True
-        )
-        duplicates = [sector for sector, at in zip(sectors, index, strict=True) if count[at] > 1]
+        normalised = {sector: " ".join(sector.casefold().split()) for sector in distinct(table["sector"])}
+        counts = Counter(normalised.values())
+        duplicates = [sector for sector, text in normalised.items() if counts[text] > 1]
         message = "These sectors differ only in case or spacing, and count as different ones."
         diagnostics.warn("similar_sectors", message, mask(table["sector"].is_in(duplicates)))

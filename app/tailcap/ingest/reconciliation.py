@@ -1,4 +1,4 @@
-"""Ties what was read to what was accepted, and to the ledger."""
+"""Decides which rows are accepted, and reconciles them with the rows read and with the control total."""
 
 import numpy as np
 import polars as pl
@@ -15,6 +15,8 @@ from tailcap.portfolio.columns import COLUMNS
 from tailcap.tables.cells.declared import parse_column
 from tailcap.tables.cells.notation import as_text, mask
 
+AMOUNTS = ("ead", "drawn", "undrawn", "market_value", "nominal")
+_MAX_SUMMAND = 1e30  # past any bound, yet safe to add up
 _SKIP_MESSAGES = {
     "above": "Lines above the data.",
     "below_last_row": "Lines below the mapping's last_row.",
@@ -27,8 +29,10 @@ _SKIPPED_ON_REQUEST = ("above", "below_last_row")
 
 
 class Tally(Schema):
+    """A number of rows, and their total exposure."""
+
     rows: int
-    """How many rows."""
+    """The number of rows."""
     amount: float | None
     """Their exposure, in the portfolio's currency. A dataset has none."""
 
@@ -50,13 +54,13 @@ class Reconciliation(Schema):
     read: Tally
     """The rows of data in the file."""
     accepted: Tally
-    """Those that were stored."""
+    """The rows that were stored."""
     excluded: tuple[Exclusion, ...] = ()
-    """Those that were not, each under its first reason."""
+    """The rows that were not stored, each under its first reason."""
     skipped: tuple[Exclusion, ...] = ()
-    """Lines that are no data, and so not in `read`: totals, headings and notes."""
+    """The lines that are not data, and so not in `read`: totals, headings and notes."""
     control_total: float | None = None
-    """The mapping's."""
+    """The mapping's control total."""
     difference: float | None = None
     """The amount less `control_total`."""
     stated_total: float | None = None
@@ -64,13 +68,13 @@ class Reconciliation(Schema):
 
 
 class RowReconciliation:
-    """Keeps account of a file's lines. Each is skipped, excluded for one reason, or still `kept`."""
+    """Tracks the state of each line of a file: skipped, excluded for one reason, or still `accepted`."""
 
-    def __init__(self, table: FileTable, diagnostics: Diagnostics) -> None:
-        self.table, self.diagnostics = table, diagnostics
+    def __init__(self, table: FileTable, mapping: FileMapping, diagnostics: Diagnostics) -> None:
+        self.table, self.mapping, self.diagnostics = table, mapping, diagnostics
         self.accepted = table.data
         self.amounts: Floats | None = None
-        """Of every line; NaN where there is none."""
+        """The exposure on every line, with NaN where there is none."""
         self._excluded: list[tuple[str, str, Bools]] = []
         for reason, where in table.skipped.items():
             if reason not in _SKIPPED_ON_REQUEST:
@@ -80,6 +84,7 @@ class RowReconciliation:
             self.exclude("ragged_row", "the row has too many or too few cells.", table.ragged)
 
     def exclude(self, reason: str, message: str, where: Bools) -> None:
+        """Exclude the rows in `where` that are still accepted, and warn of them."""
         where = where & self.accepted
         if where.any():
             self._excluded.append((reason, message, where))
@@ -90,38 +95,34 @@ class RowReconciliation:
         """Return diagnostics for a table of only the rows accepted so far. `diagnostics` are about every line."""
         return self.diagnostics.for_rows(None, self.table.lines[self.accepted])
 
-    def summarise(self, mapping: FileMapping) -> Reconciliation:
+    def summarise(self) -> Reconciliation:
+        """Return the reconciliation so far. Warn if the file's own total differs from its rows."""
         read = self._tally(self.table.data)
         accepted = self._tally(self.accepted) if self._excluded else read
-        controlled = (read if mapping.control_basis == "read" else accepted).amount
+        skipped = [(reason, _SKIP_MESSAGES[reason], at) for reason, at in self.table.skipped.items() if at.any()]
+        control_total = self.mapping.control_total
+        controlled = (read if self.mapping.control_basis == "read" else accepted).amount
         return Reconciliation(
             read=read,
             accepted=accepted,
-            excluded=tuple(self._exclusion(*each) for each in self._excluded),
-            skipped=tuple(
-                self._exclusion(reason, _SKIP_MESSAGES[reason], where)
-                for reason, where in self.table.skipped.items()
-                if where.any()
-            ),
-            control_total=mapping.control_total,
-            difference=None
-            if mapping.control_total is None or controlled is None
-            else controlled - mapping.control_total,
-            stated_total=self._stated_total(read),
+            excluded=tuple(self._describe_exclusion(*each) for each in self._excluded),
+            skipped=tuple(self._describe_exclusion(*each) for each in skipped),
+            control_total=control_total,
+            difference=None if control_total is None or controlled is None else controlled - control_total,
+            stated_total=self._check_file_total(read),
         )
 
     def excluded_rows(self) -> pl.DataFrame:
-        """Each with its line, its reason, its amount and its cells as the file has them."""
+        """Return each excluded row with its line, its reason, its amount and its cells as the file has them."""
         at = np.flatnonzero(self.table.data & ~self.accepted)
         which = np.zeros(at.size, dtype=np.int64)
         for index, (_, _, where) in enumerate(self._excluded):
             which[where[at]] = index
+        amounts = np.full(at.size, np.nan) if self.amounts is None else self.amounts[at]
         own = {
             "row": pl.Series(self.table.lines[at], dtype=pl.Int64),
             "reason": pl.Series([reason for reason, _, _ in self._excluded], dtype=pl.String).gather(which),
-            "amount": pl.Series(
-                np.full(at.size, np.nan) if self.amounts is None else self.amounts[at], nan_to_null=True
-            ),
+            "amount": pl.Series(amounts, nan_to_null=True),
         }
         for cells in self.table.cells[at].iter_columns():
             name = cells.name
@@ -134,28 +135,32 @@ class RowReconciliation:
         amount = None if self.amounts is None else total(self.amounts[where & np.isfinite(self.amounts)])
         return Tally(rows=int(where.sum()), amount=amount)
 
-    def _exclusion(self, reason: str, message: str, where: Bools) -> Exclusion:
+    def _describe_exclusion(self, reason: str, message: str, where: Bools) -> Exclusion:
         first = tuple(self.table.lines[np.flatnonzero(where)[:5]].tolist())
         return Exclusion(**dict(self._tally(where)), reason=reason, message=message, first_rows=first)
 
-    def _stated_total(self, read: Tally) -> float | None:
-        """Of the last total line, unless it may be the subtotal of a last section."""
+    def _check_file_total(self, read: Tally) -> float | None:
+        """Return the amount on the closing total line, and warn if the rows read differ from it.
+
+        Return None if there is no such line, or if it may be the subtotal of the last section.
+        """
         if self.amounts is None or read.amount is None or "total" not in self.table.skipped:
             return None
         totals = np.flatnonzero(self.table.skipped["total"] & np.isfinite(self.amounts))
         closing = totals[totals > np.flatnonzero(self.table.data).max(initial=0)]
         if not closing.size:
             return None
-        stated = float(self.amounts[closing[-1]])
-        if abs(stated - read.amount) > max(0.005 * read.rows, 1e-6 * abs(stated)):
+        in_file = float(self.amounts[closing[-1]])
+        if abs(in_file - read.amount) > max(0.005 * read.rows, 1e-6 * abs(in_file)):
             if closing.size == 1 and totals.size > 1 and "below_total" not in self.table.skipped:
                 return None
-            message = f"The file's own total is {stated:,.2f}, and its rows add up to {read.amount:,.2f}."
+            message = f"The file's own total is {in_file:,.2f}, and its rows add up to {read.amount:,.2f}."
             self.diagnostics.warn("stated_total_differs", message)
-        return stated
+        return in_file
 
 
 def _check_control_total(reconciliation: Reconciliation, mapping: FileMapping, diagnostics: Diagnostics) -> None:
+    """Log an error if the amount differs from the control total by more than the tolerance."""
     wanted, difference = reconciliation.control_total, reconciliation.difference
     if wanted is None or difference is None:
         return
@@ -171,12 +176,8 @@ def _check_control_total(reconciliation: Reconciliation, mapping: FileMapping, d
         diagnostics.error("control_total_differs", message, parameter="mapping.control_total", remedy=remedy)
 
 
-AMOUNTS = ("ead", "drawn", "undrawn", "market_value", "nominal")
-_MAX_SUMMAND = 1e30  # past any bound, yet safe to add up
-
-
 def exposure_amounts(table: pl.DataFrame) -> Floats:
-    """`ead`, else drawn + ccf × undrawn, else the market value, else the nominal. With no `ccf`, only what is drawn."""
+    """Return `ead`, else drawn + ccf × undrawn, else the market value, else the nominal. A missing `ccf` is 0."""
     amount = _read_numbers(table, "ead")
     if np.isnan(amount).any():
         drawn, undrawn = _read_numbers(table, "drawn"), _read_numbers(table, "undrawn")
@@ -187,16 +188,15 @@ def exposure_amounts(table: pl.DataFrame) -> Floats:
     return amount
 
 
-def apply_row_rules(
-    cells: pl.DataFrame, builder: ColumnBuilder, mapping: FileMapping, tracker: RowReconciliation
-) -> pl.DataFrame:
-    """On every line, before validation: a row that is excluded need not be sound.
+def apply_row_rules(cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowReconciliation) -> pl.DataFrame:
+    """Apply the rules for negative, zero and matured rows. This precedes validation, which excluded rows skip.
 
-    Returns the columns of amounts, unless there was something to say of them, so that they need not be read again.
+    Return every line's columns of amounts, to save building them again. If building them gave a warning or an error,
+    return no columns, so that they are built again for the accepted rows and report it then.
     """
-    scratch = Diagnostics()
+    mapping, scratch = tracker.mapping, Diagnostics()
     table = builder.build(cells, scratch, [*AMOUNTS, "ccf"])
-    if table.is_empty():  # no column holds an amount, which is refused already
+    if table.is_empty():  # no column holds an amount, and that error is already logged
         return table
     tracker.amounts = amount = exposure_amounts(table)
     unused = ~(_read_numbers(table, "undrawn") > 0)
@@ -205,14 +205,12 @@ def apply_row_rules(
     if (mapping.negative or ("exclude" if tracker.table.document is None else "refuse")) == "exclude":
         tracker.exclude("negative", "the exposure is negative.", (amount < 0) & np.any(held, axis=0) & unused)
     _apply_rule("zero", mapping.zero, "the exposure is zero", (amount == 0) & unused, tracker)
-    _apply_rule(
-        "matured", mapping.matured, "the maturity has passed", _find_matured(cells, builder, mapping, tracker), tracker
-    )
+    _apply_rule("matured", mapping.matured, "the maturity has passed", _find_matured(cells, builder, tracker), tracker)
     return pl.DataFrame() if scratch.errors or scratch.warnings else table
 
 
-def check_amounts(accepted: pl.DataFrame, mapping: FileMapping, tracker: RowReconciliation) -> None:
-    """Every accepted row needs an amount, and together they must meet the control total."""
+def check_amounts(accepted: pl.DataFrame, tracker: RowReconciliation) -> None:
+    """Log errors for accepted rows with no amount, and for a total that misses the control total."""
     diagnostics, amounts = tracker.accepted_diagnostics(), exposure_amounts(accepted)
     if tracker.amounts is not None:
         tracker.amounts[tracker.accepted] = amounts
@@ -221,8 +219,8 @@ def check_amounts(accepted: pl.DataFrame, mapping: FileMapping, tracker: RowReco
     remedy = 'Give one, or leave such rows out with the mapping\'s keep and the test "present".'
     column = next(name for name in AMOUNTS if name in accepted.columns)
     diagnostics.error("missing_value", "This row has no amount.", np.isnan(amounts), column=column, remedy=remedy)
-    if mapping.control_total is not None and all(problem.code != "ragged_row" for problem in diagnostics.errors):
-        _check_control_total(tracker.summarise(mapping), mapping, diagnostics)
+    if tracker.mapping.control_total is not None and all(each.code != "ragged_row" for each in diagnostics.errors):
+        _check_control_total(tracker.summarise(), tracker.mapping, diagnostics)
 
 
 def _affects_amounts(problem: Problem) -> bool:
@@ -230,33 +228,33 @@ def _affects_amounts(problem: Problem) -> bool:
 
 
 def _apply_rule(reason: str, rule: str, fact: str, where: Bools, tracker: RowReconciliation) -> None:
+    """Exclude the rows in `where`, log an error about them or warn of them, as `rule` says."""
     if rule == "exclude":
         tracker.exclude(reason, f"{fact}.", where)
     elif rule == "refuse":
-        tracker.diagnostics.error(reason, f"In this row {fact}, which the mapping refuses.", where & tracker.accepted)
+        tracker.diagnostics.error(reason, f"In this row {fact}, which the mapping forbids.", where & tracker.accepted)
     else:
         message = f'These rows are kept, though {fact}. To leave them out, give "{reason}": "exclude" in the mapping.'
         tracker.diagnostics.warn(f"{reason}_kept", message, where & tracker.accepted)
 
 
-def _find_matured(
-    cells: pl.DataFrame, builder: ColumnBuilder, mapping: FileMapping, tracker: RowReconciliation
-) -> Bools:
+def _find_matured(cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowReconciliation) -> Bools:
+    """Return the lines whose maturity has passed."""
     as_of, matured = builder.notation.as_of, np.zeros(cells.height, dtype=np.bool_)
-    if mapping.matured != "keep" and "maturity" in builder.plan.sources:
+    if tracker.mapping.matured != "keep" and "maturity" in builder.plan.sources:
         matured |= _read_numbers(builder.build(cells, Diagnostics(), ["maturity"]), "maturity") < 0
     if "maturity_date" in builder.plan.sources:
         if as_of is not None:
             given = builder.build(cells, Diagnostics(), ["maturity_date"]).to_series()
             matured |= mask(parse_column(given, COLUMNS["maturity_date"], Diagnostics(), builder.notation) < as_of)
-        elif mapping.matured != "keep":
-            tracker.diagnostics.error(
-                "missing_parameter", "The rule for matured rows needs the reporting date.", parameter="as_of"
-            )
+        elif tracker.mapping.matured != "keep":
+            message = "The rule for matured rows needs the reporting date."
+            tracker.diagnostics.error("missing_parameter", message, parameter="as_of")
     return matured
 
 
 def _read_numbers(table: pl.DataFrame, name: str) -> Floats:
+    """Return a column, clipped so that its sum cannot overflow. An absent one is all NaN."""
     if name not in table.columns:
         return np.broadcast_to(np.nan, table.height)
     return table[name].to_numpy().clip(-_MAX_SUMMAND, _MAX_SUMMAND)

@@ -1,34 +1,29 @@
 """FinDatEx's Tripartite Template (TPT) as an exposure table. Fields are matched by their numbers, as in version 7."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
-from typing import Any
 
 import numpy as np
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError
+from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.credit.day_counts import ACT_365
 from tailcap.ingest.column_builder import ColumnBuilder
 from tailcap.ingest.column_plan import joined_header
 from tailcap.ingest.reconciliation import RowReconciliation
-from tailcap.numerics.arrays import Bools
 from tailcap.tables.cells.declared import parse_column
-from tailcap.tables.cells.notation import as_text
+from tailcap.tables.cells.notation import Notation, as_text, mask, nullify
 from tailcap.tables.spec import Column, Kind
-
-ParseField = Callable[[str, Kind], pl.Series]
-"""Parses the column under a header in the file's own notation, and refuses the cells that it cannot."""
 
 _NUMBER = re.compile(r"\s*0*(\d{1,4}[a-z]?)(?:[_ .-]|$)", re.IGNORECASE)
 _TEXTS = ("1", "3", "4", "12", "13", "14", "16", "17", "17b", "21", "32", "46", "47", "49", "50", "52", "54")
 _CREDIT_TEXTS = ("40", "55", "56", "57", "58", "58b", "65", "131", "132", "138", "148")
 _NUMBERS = ("5", "19", "22", "24", "26", "28", "33", "38", "59", "89", "90", "91", "92", "139")
 _DATES = ("6", "39")
-_SENDERS_CHARGES = {
+_SENDER_CHARGES = {
     "97": "interest_up",
     "98": "interest_down",
     "99": "equity_type1",
@@ -63,31 +58,39 @@ _BANK_ACCOUNT = (_SUBCATEGORY == "71") & pl.coalesce("46", "47").is_not_null()
 _UNSIGNED_LIABILITY = _DERIVATIVE & (field("17b").str.to_uppercase() == "L") & (field("24") > 0)
 
 
-@dataclass(frozen=True, kw_only=True)
-class TripartiteTranslation:
-    columns: pl.DataFrame
-    """Under the exposure table's names, for the same rows in the same order."""
-    left_out: dict[str, Bools]
-    """By reason."""
-    name: str | None
-    as_of: date | None
-    currency: str | None
-
-
 def is_tripartite(headers: Sequence[str]) -> bool:
-    """Whether field 12 is the CIC and field 24 a valuation. Numbered headers alone could be any questionnaire's."""
+    """Return whether field 12 is the CIC and field 24 a valuation. Numbered headers alone prove nothing."""
     found = _headers_by_number(headers)
     return "cic" in found.get("12", "").lower() and "valu" in found.get("24", "").lower()
 
 
-def _translate(table: pl.DataFrame, typed: ParseField, diagnostics: Diagnostics) -> TripartiteTranslation:
-    """`table` has the file's headers, and text cells that are null where they are empty."""
-    fields = _read_fields(table, typed)
-    repeated = _other_share_classes(fields)
-    accepted = fields.filter(~repeated)
-    if _sensitivities_are_amounts(accepted):
+def add_tripartite_columns(
+    cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowReconciliation
+) -> tuple[pl.DataFrame, dict[str, object]]:
+    """Return `cells` with the translated columns, and the upload options that the template gives.
+
+    A column is added to the plan unless the mapping has one of its name. Only rows that are still accepted are
+    translated, since the mapping's `keep` may pick one fund of several.
+    """
+    plan, accepted, diagnostics = builder.plan, tracker.accepted, tracker.accepted_diagnostics()
+    notation = replace(builder.notation, factors={}, currency=None)
+    fields = _read_fields(cells.select(plan.headers).filter(accepted), notation, diagnostics)
+    repeated = _find_other_share_classes(fields)
+    columns = _translate(fields, ~repeated, diagnostics)
+    options = _read_options(fields.filter(~repeated))
+    diagnostics.raise_errors()
+    indices = nullify(pl.Series(np.cumsum(accepted) - 1), ~accepted)  # each line's row in `fields`
+    tracker.exclude("template", "the position is repeated for another share class.", mask(repeated.gather(indices)))
+    added = [column for column in columns if column.name not in plan.sources]
+    plan.sources |= {column.name: {column.name: joined_header(column.name)} for column in added}
+    return cells.with_columns(column.gather(indices).alias(joined_header(column.name)) for column in added), options
+
+
+def _translate(fields: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnostics) -> list[pl.Series]:
+    """Return the exposure table's columns that the fields fill, for the same rows. Warn only of `accepted` rows."""
+    if _sensitivities_are_amounts(fields.filter(accepted)):
         message = "Field 92 is mostly longer than the remaining term, so it holds no durations and is left out."
-        diagnostics.warn("credit_sensitivity_ignored", message, (fields["92"].is_not_null() & ~repeated).to_numpy())
+        diagnostics.warn("credit_sensitivity_ignored", message, mask(fields["92"].is_not_null() & accepted))
         fields = fields.with_columns(pl.lit(None, pl.Float64).alias("92"))
     value = pl.coalesce("24", field("26") * field("5"))
     owed = ~_DERIVATIVE & (_field_in("17b", "L") | _field_in("131", "L") | ((_CATEGORY == "0") & (value < 0)))
@@ -97,41 +100,49 @@ def _translate(table: pl.DataFrame, typed: ParseField, diagnostics: Diagnostics)
         **_instrument_columns(owed),
         **_term_columns(value),
         **_credit_columns(value),
-        **{f"sender_{name}": field(number) * field("5") for number, name in _SENDERS_CHARGES.items()},
+        **{f"sender_{name}": field(number) * field("5") for number, name in _SENDER_CHARGES.items()},
     )
-    _warn(fields, columns, ~repeated, diagnostics)
-    return TripartiteTranslation(
-        columns=columns.select(each for each in columns if each.name == "market_value" or each.count()),
-        left_out={"The position is repeated for another share class.": repeated.to_numpy()},
-        name=next(iter(accepted["3"].drop_nulls().head(1)), None),
-        as_of=_single_value(accepted["6"], "valuation date"),
-        currency=_single_value(accepted["4"].str.to_uppercase(), "portfolio currency"),
-    )
+    _log_warnings(fields, columns, accepted, diagnostics)
+    return [each for each in columns if each.name == "market_value" or each.count()]
+
+
+def _read_options(fields: pl.DataFrame) -> dict[str, object]:
+    """Return the portfolio's name, valuation date and currency, under the names of UploadOptions."""
+    name = " ".join(names[0].split()) if len(names := fields["3"].drop_nulls()) else None
+    return {
+        "name": truncate_for_message(name),
+        "as_of": _require_single_value(fields["6"], "valuation date"),
+        "currency": _require_single_value(fields["4"].str.to_uppercase(), "portfolio currency"),
+    }
 
 
 def _headers_by_number(headers: Sequence[str]) -> dict[str, str]:
+    """Return the first header of each field number."""
     matches = ((_NUMBER.match(header), header) for header in reversed(headers))
     return {match[1].lower(): header for match, header in matches if match}
 
 
-def _read_fields(table: pl.DataFrame, typed: ParseField) -> pl.DataFrame:
-    """Every field that is read, named by its number, and null throughout if the file lacks it."""
+def _read_fields(table: pl.DataFrame, notation: Notation, diagnostics: Diagnostics) -> pl.DataFrame:
+    """Parse the fields that are used, named by their numbers. One that the file lacks is all null."""
     headers = _headers_by_number(table.columns)
 
     def read(number: str, kind: Kind, dtype: type[pl.DataType]) -> pl.Series:
         if number not in headers:
             return pl.repeat(None, table.height, dtype=dtype, eager=True).alias(number)
-        return (table[headers[number]] if kind == "text" else typed(headers[number], kind)).cast(dtype).alias(number)
+        cells = table[headers[number]]
+        if kind == "text":
+            return notation.clear_missing(as_text(cells), text=True).alias(number)
+        return parse_column(cells, Column(cells.name, kind, ""), diagnostics, notation).cast(dtype).alias(number)
 
     return pl.DataFrame(
         [read(number, "text", pl.String) for number in (*_TEXTS, *_CREDIT_TEXTS)]
-        + [read(number, "number", pl.Float64) for number in (*_NUMBERS, *_SENDERS_CHARGES)]
+        + [read(number, "number", pl.Float64) for number in (*_NUMBERS, *_SENDER_CHARGES)]
         + [read(number, "date", pl.Date) for number in _DATES]
     )
 
 
-def _other_share_classes(fields: pl.DataFrame) -> pl.Series:
-    """The rows of every portfolio but the first. They must hold the same securities, or assets would be lost."""
+def _find_other_share_classes(fields: pl.DataFrame) -> pl.Series:
+    """Return the rows of every portfolio but the first. Raise InputError if they hold different securities."""
     portfolio = fields["1"].fill_null(strategy="forward").fill_null("")
     # Currency hedges and cash belong to one share class, so only securities are compared.
     securities = fields.with_columns(portfolio).filter(_CATEGORY.is_in(list("123456")))
@@ -147,10 +158,12 @@ def _other_share_classes(fields: pl.DataFrame) -> pl.Series:
 
 
 def _sensitivities_are_amounts(fields: pl.DataFrame) -> bool:
-    """Some senders fill field 92 with the change in value for one basis point. A small one would pass for years."""
-    term = (
-        ((field("39") - field("6")).dt.total_days() / ACT_365).clip(0, _LONGEST_DURATION).fill_null(_LONGEST_DURATION)
-    )
+    """Return whether field 92 mostly exceeds the remaining term, and so does not hold durations.
+
+    Some senders fill it with the change in value for one basis point. A small one would be mistaken for years.
+    """
+    years = (field("39") - field("6")).dt.total_days() / ACT_365
+    term = years.clip(0, _LONGEST_DURATION).fill_null(_LONGEST_DURATION)
     too_long = (field("92").abs() > term + 1).filter(field("92") != 0)
     return bool(fields.select(too_long.mean() > 0.5).item())
 
@@ -160,16 +173,17 @@ def _field_in(number: str, *codes: str) -> pl.Expr:
 
 
 def _first_match(*cases: tuple[pl.Expr, str | bool]) -> pl.Expr:
-    """The value of the first case that holds, else null."""
+    """Return the value of the first case that holds, else null."""
     return pl.coalesce(pl.when(condition).then(pl.lit(value)) for condition, value in cases)
 
 
 def _fill_within(value: pl.Expr, by: pl.Expr) -> pl.Expr:
-    """`value`, else that of another row with the same `by`, so that one name is never split in two."""
+    """Return `value`, else that of another row with the same `by`, so that one issuer is never split in two."""
     return pl.coalesce(value, pl.when(by.is_not_null()).then(value.min().over(by)))
 
 
 def _identity_columns(fields: pl.DataFrame) -> pl.DataFrame:
+    """Return the ids of the position, its obligor and its group. A repeated security code gets a lot number."""
     legs = pl.when(_DERIVATIVE).then(field("16"))
     code, lot = pl.col("code"), pl.col("lot")
     return (
@@ -192,7 +206,7 @@ def _identity_columns(fields: pl.DataFrame) -> pl.DataFrame:
 
 
 def _instrument_columns(owed: pl.Expr) -> dict[str, pl.Expr]:
-    """What the CIC alone does not say. The rest is left to it."""
+    """Return the instrument and its class where the CIC alone does not give them, and null elsewhere."""
     may_be_covered = (_CATEGORY == "2") | (_SUBCATEGORY == "16")
     activity = pl.coalesce("54", "148").str.replace_all(r"[^0-9]", "")
     debtor = _DERIVATIVE | _CATEGORY.is_in(["2", "7"]) | ((_CATEGORY == "8") & ~_MORTGAGE)
@@ -223,6 +237,7 @@ def _instrument_columns(owed: pl.Expr) -> dict[str, pl.Expr]:
 
 
 def _term_columns(value: pl.Expr) -> dict[str, pl.Expr]:
+    """Return the amounts, coupon, maturity and durations, in the exposure table's units."""
     # Field 19 is in the currency of quotation, and the two valuations give its rate.
     rate = pl.when(field("21") == field("4")).then(1.0).when(field("22") != 0).then(field("24") / field("22"))
     duration = pl.coalesce("90", "91")
@@ -245,6 +260,7 @@ def _term_columns(value: pl.Expr) -> dict[str, pl.Expr]:
 
 
 def _credit_columns(value: pl.Expr) -> dict[str, pl.Expr]:
+    """Return the credit quality, seniority, guarantee and collateral."""
     by_state = _field_in("57", "Y") & ~_REGIONAL
     senior = _field_in("58", "N") | field("58b").str.to_lowercase().str.starts_with("senior")
     return {
@@ -272,10 +288,8 @@ def _credit_columns(value: pl.Expr) -> dict[str, pl.Expr]:
     }
 
 
-def _warn(fields: pl.DataFrame, columns: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnostics) -> None:
-    def where(condition: pl.Expr) -> Bools:
-        return (fields.select(condition.fill_null(False)).to_series() & accepted).to_numpy()
-
+def _log_warnings(fields: pl.DataFrame, columns: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnostics) -> None:
+    """Warn of what the translation derived or dropped, and of positions that miss the net asset value."""
     diagnostics.warn("tripartite_template", "The file is a Tripartite Template, and was read by its field numbers.")
     for code, message, condition in (
         ("market_value_derived", "Field 24 is empty, so the value is field 26 × field 5.", field("24").is_null()),
@@ -290,47 +304,18 @@ def _warn(fields: pl.DataFrame, columns: pl.DataFrame, accepted: pl.Series, diag
         ("bank_account", "CIC 71 is notes and coins, but this names an issuer, so it is cash at bank.", _BANK_ACCOUNT),
         ("sign_derived", "Field 17b marks this derivative as a liability, so it is negative.", _UNSIGNED_LIABILITY),
     ):
-        diagnostics.warn(code, message, where(condition))
-    held, stated = (
-        columns["market_value"].filter(accepted).sum(),
-        fields["5"].filter(accepted).drop_nulls().head(1).sum(),
-    )
-    if stated and abs(float(held) - float(stated)) > _NAV_TOLERANCE * abs(float(stated)):
-        message = f"The positions add up to {held:,.2f}, and field 5 gives a net asset value of {stated:,.2f}."
+        diagnostics.warn(code, message, mask(fields.select(condition).to_series() & accepted))
+    held = float(columns["market_value"].filter(accepted).sum())
+    net_assets = float(fields["5"].filter(accepted).drop_nulls().head(1).sum())
+    if net_assets and abs(held - net_assets) > _NAV_TOLERANCE * abs(net_assets):
+        message = f"The positions add up to {held:,.2f}, and field 5 gives a net asset value of {net_assets:,.2f}."
         diagnostics.warn("net_asset_value_differs", message)
 
 
-def _single_value(values: pl.Series, what: str) -> Any:
-    distinct = values.drop_nulls().unique(maintain_order=True)
-    if distinct.len() > 1:
-        listed = ", ".join(distinct.head(5).cast(pl.String))
+def _require_single_value(values: pl.Series, what: str) -> object:
+    """Return the one value that all rows share, or None. Raise InputError if there are several."""
+    unique = values.drop_nulls().unique(maintain_order=True)
+    if unique.len() > 1:
+        listed = ", ".join(unique.head(5).cast(pl.String))
         raise InputError.of("invalid_value", f"The file has more than one {what}.", value=listed)
-    return distinct.first()
-
-
-def add_tripartite_columns(
-    cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowReconciliation
-) -> tuple[pl.DataFrame, TripartiteTranslation]:
-    """`cells` with the translated columns, which join the plan where the mapping has none of their name.
-
-    Only the rows that `keep` has left are translated, since it may pick one fund of several.
-    """
-    plan, accepted = builder.plan, tracker.accepted
-    notation = replace(builder.notation, factors={}, currency=None)
-    text = pl.DataFrame(notation.blanked(as_text(cells[header].filter(accepted)), text=True) for header in plan.headers)
-
-    diagnostics = tracker.accepted_diagnostics()
-
-    def read(header: str, kind: Kind) -> pl.Series:
-        return parse_column(cells[header].filter(accepted), Column(header, kind, ""), diagnostics, notation)
-
-    translation = _translate(text, read, diagnostics)
-    diagnostics.raise_errors()
-    for message, where in translation.left_out.items():
-        left_out = np.zeros_like(accepted)
-        left_out[accepted] = where
-        tracker.exclude("template", message[:1].lower() + message[1:], left_out)
-    indices = pl.Series(np.where(accepted, np.cumsum(accepted) - 1.0, np.nan), nan_to_null=True).cast(pl.Int64)
-    added = [column for column in translation.columns.iter_columns() if column.name not in plan.sources]
-    plan.sources |= {column.name: {column.name: joined_header(column.name)} for column in added}
-    return cells.with_columns(column.gather(indices).alias(joined_header(column.name)) for column in added), translation
+    return unique.first()

@@ -10,10 +10,10 @@ import polars as pl
 from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, Problem, parse, truncate_for_message
+from tailcap.core.errors import InputError, Problem, parse
 from tailcap.credit.ratings import RATING_SCALE
 from tailcap.ingest.column_builder import ColumnBuilder, create_column_builder
-from tailcap.ingest.column_plan import ColumnPlan, header_parts, match_known_column, plan_columns
+from tailcap.ingest.column_plan import ColumnPlan, header_parts, plan_columns
 from tailcap.ingest.files.content import read_content
 from tailcap.ingest.files.table import ExpectedContent, FileTable, read_table
 from tailcap.ingest.filters import apply_filter, describe_filter
@@ -23,16 +23,16 @@ from tailcap.ingest.plausibility import reject_ambiguous, warn_of_implausible, w
 from tailcap.ingest.reconciliation import AMOUNTS, Reconciliation, RowReconciliation, apply_row_rules, check_amounts
 from tailcap.ingest.tripartite import add_tripartite_columns, is_tripartite
 from tailcap.portfolio.columns import COLUMNS
-from tailcap.portfolio.names import with_keys_respelt
+from tailcap.portfolio.headers import match_known_column, to_british_keys, warn_of_similar_names
 from tailcap.portfolio.table import Portfolio, Terms
-from tailcap.portfolio.validation import validate_portfolio, warn_of_near_misses
-from tailcap.tables.cells.notation import normalise_header, without
-from tailcap.tables.cells.undeclared import for_dataset
+from tailcap.portfolio.validation import validate_portfolio
+from tailcap.tables.cells.notation import normalise_header, nullify
+from tailcap.tables.cells.undeclared import cast_integers
 
 
 @dataclass(frozen=True, eq=False)
 class Upload:
-    """What reading a file gives beside its table."""
+    """The results of reading a file, other than its table."""
 
     name: str | None
     reconciliation: Reconciliation
@@ -63,7 +63,7 @@ def read_portfolio(file: Path, options: UploadOptions, context: Context) -> Port
     """Read a file as a portfolio, or raise InputError. Warnings go to `context`, whose limits apply."""
     reader = UploadReader(file, options, context)
     portfolio, tracker = reader.read_portfolio()
-    summary = tracker.summarise(reader.mapping)
+    summary = tracker.summarise()
     return PortfolioUpload(reader.options.name, summary, tracker.excluded_rows(), reader.effective_mapping, portfolio)
 
 
@@ -71,8 +71,7 @@ def read_dataset(file: Path, options: UploadOptions, context: Context) -> Datase
     """Read a file as a dataset, or raise InputError. Warnings go to `context`, whose limits apply."""
     reader = UploadReader(file, options, context)
     dataset, tracker = reader.read_dataset()
-    summary = tracker.summarise(reader.mapping)
-    return DatasetUpload(reader.options.name, summary, tracker.excluded_rows(), reader.mapping, dataset)
+    return DatasetUpload(reader.options.name, tracker.summarise(), tracker.excluded_rows(), reader.mapping, dataset)
 
 
 class UploadReader:
@@ -89,7 +88,7 @@ class UploadReader:
 
     @property
     def terms(self) -> Terms:
-        """The portfolio's terms, from the options and from what the file has stated so far."""
+        """The portfolio's terms, from the options and from what has been read of the file so far."""
         return Terms(as_of=self.options.as_of, currency=self.options.currency or "EUR", eur_rate=self.options.eur_rate)
 
     @property
@@ -99,31 +98,29 @@ class UploadReader:
         return self.mapping.model_copy(update={"columns": matched | self.mapping.columns})
 
     def read_portfolio(self) -> tuple[Portfolio, RowReconciliation]:
-        """Return the portfolio, and the account of which rows were accepted."""
+        """Return the portfolio and the reconciliation of its rows."""
         with self._collect_errors():
             table = self._read_table("exposures")
-            self.mapping = mapping = _respell_columns(self.mapping)
+            self.mapping = mapping = _normalise_spelling(self.mapping)
             self.plan = plan = plan_columns(table.sample, mapping, COLUMNS, self.diagnostics)
             scale = None if mapping.rating_scale is None else self.context.resolve(RATING_SCALE, mapping.rating_scale)
             _check_columns(plan, mapping, self.diagnostics)
             cells, builder, tracker = self._join_and_filter(table, plan)
             if is_tripartite(plan.headers) and tracker.accepted.any():
                 cells, builder = self._translate_tripartite(cells, builder, tracker)
-            ready = apply_row_rules(cells, builder, mapping, tracker)
-            diagnostics, remaining = (
-                tracker.accepted_diagnostics(),
-                [name for name in plan.sources if name not in ready],
-            )
-            rest = builder.build(_accepted_cells(cells, tracker), diagnostics, remaining)
+            amounts = apply_row_rules(cells, builder, tracker)
+            diagnostics = tracker.accepted_diagnostics()
+            remaining = [name for name in plan.sources if name not in amounts]
+            rest = builder.build(_select_accepted(cells, tracker), diagnostics, remaining)
             built = pl.DataFrame(
-                rest[name] if name in rest else ready[name].filter(tracker.accepted) for name in plan.sources
+                rest[name] if name in rest else amounts[name].filter(tracker.accepted) for name in plan.sources
             )
             if built.is_empty():
                 diagnostics.raise_errors()
-            check_amounts(built, mapping, tracker)
+            check_amounts(built, tracker)
             warn_of_unidentified(built, plan, diagnostics)
             reject_ambiguous(built, mapping, builder.notation.factors, diagnostics)
-            # The units have been applied. Validation needs to know only that they were stated.
+            # The units have been applied. Validation needs to know only which columns had one.
             notation = replace(builder.notation, factors=dict.fromkeys(builder.notation.factors, 1.0))
             portfolio = validate_portfolio(built, self.terms, scale, diagnostics, notation)
             diagnostics = diagnostics.for_rows(portfolio.ids, diagnostics.lines)
@@ -131,7 +128,7 @@ class UploadReader:
             return portfolio, tracker
 
     def read_dataset(self) -> tuple[Dataset, RowReconciliation]:
-        """Return the dataset, and the account of which rows were accepted."""
+        """Return the dataset and the reconciliation of its rows."""
         with self._collect_errors():
             table = self._read_table("records")
             self.plan = plan_columns(table.sample, self.mapping, {}, self.diagnostics)
@@ -139,11 +136,11 @@ class UploadReader:
                 message = "A dataset has no exposure, so control_total and fx_rates do not apply."
                 self.diagnostics.error("invalid_parameter", message, parameter="mapping")
             cells, builder, tracker = self._join_and_filter(table, self.plan)
-            built = builder.build(_accepted_cells(cells, tracker), tracker.accepted_diagnostics())
+            built = builder.build(_select_accepted(cells, tracker), tracker.accepted_diagnostics())
             if not built.width:
                 self.diagnostics.error("empty", "The mapping leaves no column.")
             self.diagnostics.raise_errors()
-            return Dataset(for_dataset(built)), tracker
+            return Dataset(cast_integers(built)), tracker
 
     @contextmanager
     def _collect_errors(self) -> Iterator[None]:
@@ -159,6 +156,7 @@ class UploadReader:
             raise type(error)(problems, count) from None
 
     def _read_table(self, rows_key: str) -> FileTable:
+        """Read the file's cells, and a JSON document's options. `rows_key` is the field of its rows."""
         self._resolve_mapping()
         named = [header for given in self.mapping.columns.values() for header in header_parts(given).values()]
         wanted, has_known_columns = set(map(normalise_header, named)), rows_key == "exposures"
@@ -181,24 +179,24 @@ class UploadReader:
         return table
 
     def _resolve_mapping(self) -> None:
+        """Set the mapping from the options, which may name a saved one."""
         if self.options.mapping is not None:
             self.mapping = self.context.resolve(MAPPING, self.options.mapping)
 
     def _fill_options(self, in_file: Mapping[str, object]) -> None:
         """Take from the file the options that the request left out."""
-        stated = {name: value for name, value in self.options if value is not None}
-        self.options = parse(UploadOptions, {**in_file, **stated})
+        given = {name: value for name, value in self.options if value is not None}
+        self.options = parse(UploadOptions, {**in_file, **given})
 
     def _translate_tripartite(
         self, cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowReconciliation
     ) -> tuple[pl.DataFrame, ColumnBuilder]:
         """Add a Tripartite Template's translated columns, and take its name, date and currency."""
-        cells, found = add_tripartite_columns(cells, builder, tracker)
-        if self.options.currency and found.currency and self.options.currency != found.currency:
-            message = f"The template's amounts are in {found.currency}."
+        cells, in_file = add_tripartite_columns(cells, builder, tracker)
+        if self.options.currency and in_file["currency"] not in (None, self.options.currency):
+            message = f"The template's amounts are in {in_file['currency']}."
             raise InputError.of("wrong_currency", message, parameter="currency", value=self.options.currency)
-        name = truncate_for_message(found.name and " ".join(found.name.split()))
-        self._fill_options({"name": name, "as_of": found.as_of, "currency": found.currency})
+        self._fill_options(in_file)
         notation = replace(builder.notation, as_of=self.terms.as_of, currency=self.terms.currency)
         return cells, replace(builder, notation=notation)
 
@@ -208,13 +206,13 @@ class UploadReader:
         """Return every line's cells with the joined columns, the builder, and the rows after the mapping's `keep`."""
         diagnostics = self.diagnostics.for_rows(None, table.lines)
         builder = create_column_builder(table, plan, self.mapping, self.terms, diagnostics)
-        self.tracker = tracker = RowReconciliation(table, diagnostics)
+        self.tracker = tracker = RowReconciliation(table, self.mapping, diagnostics)
         cells, unmatched_by_join = table.cells, []
         for join in self.mapping.joins:
             cells, unmatched = apply_join(join, cells, table, builder, self.context)
             unmatched_by_join.append(unmatched)
         for test in self.mapping.keep:
-            column = without(resolve_column(test.column, cells, builder, "keep", diagnostics), ~tracker.accepted)
+            column = nullify(resolve_column(test.column, cells, builder, "keep", diagnostics), ~tracker.accepted)
             passed = apply_filter(test, column, builder.notation_of_header(column.name), diagnostics)
             tracker.exclude("filter", f"the test {describe_filter(test)} fails.", ~passed)
         for join, unmatched in zip(self.mapping.joins, unmatched_by_join, strict=True):
@@ -224,7 +222,8 @@ class UploadReader:
         return cells, builder, tracker
 
 
-def _accepted_cells(cells: pl.DataFrame, tracker: RowReconciliation) -> pl.DataFrame:
+def _select_accepted(cells: pl.DataFrame, tracker: RowReconciliation) -> pl.DataFrame:
+    """Return the cells of the accepted rows. Raise InputError if there are none."""
     if not tracker.accepted.any():
         tracker.diagnostics.raise_errors()
         raise InputError.of("empty", "Every row is excluded.", remedy="See why with dry_run=true.")
@@ -237,7 +236,7 @@ def _check_columns(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnost
         return
     mapped = {header for name in mapping.columns for header in plan.sources.get(name, {}).values()}
     unread, known = [name for name in plan.sources if name not in {*COLUMNS, *mapped}], {*plan.sources, *plan.missing}
-    warn_of_near_misses(unread, known, diagnostics)
+    warn_of_similar_names(unread, known, diagnostics)
     warn_of_unread(unread, known, diagnostics)
     if known.isdisjoint(AMOUNTS):
         message = f"No column holds the exposure. The headers are: {', '.join(plan.headers[:20])}."
@@ -245,18 +244,17 @@ def _check_columns(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnost
         diagnostics.error("missing_column", message, column="ead", remedy=remedy)
 
 
-def _respell_columns(mapping: FileMapping) -> FileMapping:
+def _normalise_spelling(mapping: FileMapping) -> FileMapping:
     """Return the mapping with American spellings of column names replaced by the exposure table's."""
-    joins = tuple(join.model_copy(update={"columns": with_keys_respelt(join.columns)}) for join in mapping.joins)
-    columns, constants = with_keys_respelt(mapping.columns), with_keys_respelt(mapping.constants)
+    joins = tuple(join.model_copy(update={"columns": to_british_keys(join.columns)}) for join in mapping.joins)
+    columns, constants = to_british_keys(mapping.columns), to_british_keys(mapping.constants)
     return mapping.model_copy(update={"columns": columns, "constants": constants, "joins": joins})
 
 
 def _mention_header(problem: Problem, plan: ColumnPlan) -> Problem:
     """Add the file's header to a row's problem, if it differs from the name of the column that it feeds."""
     header = plan.only_header(problem.column or "")
-    if problem.row is None or header is None or header not in plan.headers:
-        return problem
-    if normalise_header(header) == normalise_header(problem.column or ""):
+    renamed = header in plan.headers and normalise_header(header or "") != normalise_header(problem.column or "")
+    if problem.row is None or not renamed:
         return problem
     return problem.model_copy(update={"message": f"{problem.message} The file's column is {header}."})

@@ -1,4 +1,4 @@
-"""Unpacks a file, and knows its format by its content."""
+"""Unpacks a file, detects its format from its content, and reads JSON and Parquet."""
 
 import gzip
 import io
@@ -7,7 +7,7 @@ import re
 import zipfile
 import zlib
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import IO, Any, Literal
 
@@ -22,6 +22,9 @@ Container = Literal["text", "xlsx", "xls", "parquet"]
 DAMAGE_ERRORS = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, RuntimeError, UnicodeError)
 
 _CHUNK = 2**22
+_BATCH_ROWS = 100_000
+_STARTS_AS_JSON = re.compile(rb'\s*+(//[^\n]*+\s*+)*+(\{|\[\s*[\[\]{"0-9-])')
+_OBJECT_A_LINE = re.compile(rb"\s*\{[^\n]*\}[ \t]*\n\s*\{")
 _FORMAT_REMEDY = "Upload CSV, TSV, XLSX, XLS, Parquet or JSON, as it is or in gzip."
 _UNSUPPORTED_SIGNATURES = {
     rb"%PDF": "a PDF document",
@@ -33,21 +36,21 @@ _UNSUPPORTED_SIGNATURES = {
 
 @dataclass(frozen=True)
 class FileContent:
+    """The unpacked bytes of a file, and their format."""
+
     container: Container
     data: bytes
-    compressed: bool = False
+    compressed: bool
 
 
 def read_content(file: Path, limits: Limits) -> FileContent:
+    """Read and unpack a file. Raise InputError if it is too large, damaged or in an unsupported format."""
     limits.check("max_body_bytes", file.stat().st_size, remedy="Compress or split the file")
     data = file.read_bytes()
     try:
         unpacked = _decompress(data, limits)
-        return (
-            _detect_format(data, limits)
-            if unpacked is None
-            else replace(_detect_format(unpacked, limits), compressed=True)
-        )
+        content = data if unpacked is None else unpacked
+        return FileContent(_detect_format(content, limits), content, compressed=unpacked is not None)
     except InputError:
         raise
     except (*DAMAGE_ERRORS, ValueError) as error:
@@ -55,13 +58,14 @@ def read_content(file: Path, limits: Limits) -> FileContent:
 
 
 def damaged_file_error(what: str, error: BaseException) -> InputError:
+    """Return the error for a file that a library failed to open. `what` is the kind of file."""
     cause = str(error).partition("\n")[0]
     message = f"This {what} is damaged, cut short or protected by a password."
     return InputError.of("unreadable_file", message, value=cause, remedy="Save or send it again.")
 
 
 def _decompress(data: bytes, limits: Limits) -> bytes | None:
-    """What a gzip file holds, or a zip archive of one file."""
+    """Return the content of a gzip file or of a zip archive of one file, and None for any other file."""
     if data.startswith(b"\x1f\x8b"):
         return _read_within_limit(lambda: gzip.GzipFile(fileobj=io.BytesIO(data)), limits)
     if data.startswith(b"PK\x03\x04"):
@@ -73,7 +77,7 @@ def _decompress(data: bytes, limits: Limits) -> bytes | None:
 
 
 def _read_within_limit(opened: Callable[[], IO[bytes] | gzip.GzipFile], limits: Limits) -> bytes:
-    """Measured first and kept second, so that a file past the limit takes no memory."""
+    """Return a stream's content. It is measured first, so that a file past the limit takes no memory."""
     size = 0
     with opened() as stream:
         while chunk := stream.read(_CHUNK):
@@ -83,35 +87,32 @@ def _read_within_limit(opened: Callable[[], IO[bytes] | gzip.GzipFile], limits: 
         return stream.read(size)
 
 
-def _detect_format(data: bytes, limits: Limits) -> FileContent:
+def _detect_format(data: bytes, limits: Limits) -> Container:
+    """Return the format that the first bytes show. Raise InputError if it is not supported."""
     if data.startswith(b"PK\x03\x04"):
         files = zipfile.ZipFile(io.BytesIO(data)).infolist()
         if not any(each.filename.lower() == "xl/workbook.xml" for each in files):
             message = "This is a zip archive of several files, or a workbook that is not XLSX."
             raise InputError.of("unknown_format", message, remedy=_FORMAT_REMEDY)
         limits.check("max_unpacked_bytes", sum(each.file_size for each in files), remedy="Save the sheet as CSV")
-        return FileContent("xlsx", data)
+        return "xlsx"
     if data.startswith(b"\xd0\xcf\x11\xe0"):
-        return FileContent("xls", data)
+        return "xls"
     if data.startswith(b"PAR1"):
-        return FileContent("parquet", data)
+        return "parquet"
     for signature, name in _UNSUPPORTED_SIGNATURES.items():
         if re.match(signature, data):
             raise InputError.of("unknown_format", f"This file is {name}.", remedy=_FORMAT_REMEDY)
-    return FileContent("text", data)
-
-
-_BATCH_ROWS = 100_000
-_STARTS_AS_JSON = re.compile(rb'\s*+(//[^\n]*+\s*+)*+(\{|\[\s*[\[\]{"0-9-])')
-_OBJECT_A_LINE = re.compile(rb"\s*\{[^\n]*\}[ \t]*\n\s*\{")
+    return "text"
 
 
 def is_json(text: bytes) -> bool:
+    """Return whether the text starts as a JSON object or list does."""
     return _STARTS_AS_JSON.match(text) is not None
 
 
 def read_json(text: bytes, key: str, limits: Limits) -> tuple[list[Any], dict[str, Any] | None]:
-    """The rows, and the rest of the document if it has them under `key`. A list or an object a line will do too."""
+    """Return the rows of a JSON list, of JSON Lines or of a document's field `key`, and a document's other fields."""
     if _OBJECT_A_LINE.match(text):
         text = b"[" + re.sub(rb"\}\s*\n\s*\{", b"},\n{", text) + b"]"
     document = parse_json(text, limits)
@@ -124,6 +125,7 @@ def read_json(text: bytes, key: str, limits: Limits) -> tuple[list[Any], dict[st
 
 
 def read_parquet(data: bytes, limits: Limits) -> pl.DataFrame:
+    """Read a Parquet file in batches, so that one past the limits stops early."""
     try:
         scan = pl.scan_parquet(io.BytesIO(data))
         schema = scan.collect_schema()
@@ -140,7 +142,7 @@ def read_parquet(data: bytes, limits: Limits) -> pl.DataFrame:
 
 
 def _to_supported_type(column: pl.Series) -> pl.Series:
-    """As Float64, Int64, Boolean, Date or String."""
+    """Return the column as Float64, Int64, Boolean, Date or String."""
     dtype = column.dtype
     if dtype in (pl.Float64, pl.Boolean):
         return column

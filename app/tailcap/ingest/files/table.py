@@ -1,4 +1,4 @@
-"""Reads any file into cells under headers, and says what it found."""
+"""Reads a file of any format into cells under headers, and detects its layout and notation."""
 
 import operator
 from collections.abc import Callable, Collection
@@ -29,51 +29,53 @@ from tailcap.ingest.files.totals import POSSIBLE_TOTAL, find_non_data_lines
 from tailcap.ingest.files.workbook import WorkbookReader
 from tailcap.ingest.mapping import FileMapping
 from tailcap.numerics.arrays import Bools, Ints
-from tailcap.portfolio.records import records_as_columns
-from tailcap.tables.cells.dates import order_shown
+from tailcap.portfolio.records import convert_records
+from tailcap.tables.cells.dates import detect_date_order
 from tailcap.tables.cells.notation import Notation
-from tailcap.tables.cells.numbers import decimal_shown
-from tailcap.tables.cells.units import unit_named
+from tailcap.tables.cells.numbers import detect_decimal
+from tailcap.tables.cells.units import find_unit
 
 _SAMPLE = 2000
 
 
 class FileFormat(Schema):
-    """What was found, or stated by the mapping."""
+    """The format of a file, as it was detected or as the mapping gave it."""
 
     format: Literal["csv", "xlsx", "xls", "parquet", "json"]
-    """`csv` is text with any separator."""
+    """The file type. `csv` is text with any separator."""
     compressed: bool = False
     """Whether it came in gzip or zip."""
     encoding: str | None = None
-    """Of a text file."""
+    """The encoding of a text file."""
     separator: str | None = None
-    """Of a text file."""
+    """The separator of a text file."""
     decimal: str | None = None
     """The decimal mark, where the file's numbers prove one."""
     sheet: str | None = None
-    """The one that was read."""
+    """The sheet that was read."""
     sheets: tuple[str, ...] = ()
-    """All that the workbook has."""
+    """All sheets of the workbook."""
     header_row: int | None = None
     """The line of the headers; 0 if there is none."""
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class FileTable:
+    """A file's cells under their headers, with the line number of each row."""
+
     cells: pl.DataFrame
     """Every line but the header and the blank ones. Cells are text, unless the format has types."""
     lines: Ints
     format: FileFormat
     notation: Notation
     skipped: dict[str, Bools] = field(default_factory=dict)
-    """The lines that are no data, by reason."""
+    """Masks of the lines that are not data, by reason."""
     ragged: Bools | None = None
-    """The rows that were refused for their number of cells, and whose cells therefore say nothing."""
+    """The rows with too many or too few cells, whose values may be under the wrong headers."""
     unit_row: dict[str, str] = field(default_factory=dict)
-    """What a line of units says under each header."""
+    """The text under each header, if the first line below them gives units."""
     document: dict[str, Any] | None = None
-    """What a JSON document has beside its rows."""
+    """The fields of a JSON document, other than its rows."""
     workbook: WorkbookReader | None = None
 
     @property
@@ -89,49 +91,45 @@ class FileTable:
 
 @dataclass(frozen=True)
 class ExpectedContent:
-    """What the caller looks for."""
+    """What the caller expects in a file, which helps to find its sheet, header row and encoding."""
 
     rows_key: str
     """The field of a JSON document that holds the rows."""
     headers: Collection[str]
-    """Those that the mapping names."""
+    """The headers that the mapping names."""
     known: Callable[[str], bool]
+    """Returns whether a cell is an expected header."""
 
 
 def read_table(content: FileContent, mapping: FileMapping, expected: ExpectedContent, context: Context) -> FileTable:
+    """Read a workbook, Parquet, JSON or delimited text as a table."""
+    diagnostics, limits = context.diagnostics, context.limits
     if content.container == "xlsx" or content.container == "xls":
-        workbook = WorkbookReader(content, context.limits)
-        sheet = _choose_sheet(workbook, mapping, expected, context.diagnostics)
-        found = FileFormat(
-            format=content.container, compressed=content.compressed, sheet=sheet, sheets=tuple(workbook.sheets)
-        )
-        return replace(
-            parse_grid(workbook.read_grid(sheet), found, mapping, expected.known, context.diagnostics),
-            workbook=workbook,
-        )
+        workbook = WorkbookReader(content, limits)
+        sheet, sheets = _choose_sheet(workbook, mapping, expected, diagnostics), tuple(workbook.sheets)
+        found = FileFormat(format=content.container, compressed=content.compressed, sheet=sheet, sheets=sheets)
+        table = parse_grid(workbook.read_grid(sheet), found, mapping, expected.known, diagnostics)
+        return replace(table, workbook=workbook)
     if content.container == "parquet":
         found = FileFormat(format="parquet", compressed=content.compressed)
-        return _from_typed_frame(read_parquet(content.data, context.limits), found, context.diagnostics)
-    text, encoding = convert_to_utf8(content.data, mapping.encoding, expected.headers, context.diagnostics)
+        return _from_typed_frame(read_parquet(content.data, limits), found, diagnostics)
+    text, encoding = convert_to_utf8(content.data, mapping.encoding, expected.headers, diagnostics)
     found = FileFormat(format="json", compressed=content.compressed, encoding=encoding)
     if is_json(text):
-        records, document = read_json(text, expected.rows_key, context.limits)
-        return replace(
-            _from_typed_frame(pl.DataFrame(records_as_columns(records, context)), found, context.diagnostics),
-            document=document,
-        )
+        records, document = read_json(text, expected.rows_key, limits)
+        table = _from_typed_frame(pl.DataFrame(convert_records(records, context)), found, diagnostics)
+        return replace(table, document=document)
     if not text or text.isspace():
         raise InputError.of("empty", "The file is empty.")
     separator = mapping.separator or detect_separator(text)
     found = found.model_copy(update={"format": "csv", "separator": separator})
-    return parse_grid(
-        read_delimited(text, separator, context.limits), found, mapping, expected.known, context.diagnostics
-    )
+    return parse_grid(read_delimited(text, separator, limits), found, mapping, expected.known, diagnostics)
 
 
 def parse_grid(
     grid: CellGrid, found: FileFormat, mapping: FileMapping, known: Callable[[str], bool], diagnostics: Diagnostics
 ) -> FileTable:
+    """Find the header and the rows of data in a grid. `known` tests whether a cell is an expected header."""
     grid = _drop_blank_rows(grid)
     start, has_header = _find_start(grid, mapping, known, diagnostics)
     headers: Row = grid.cells.row(start) if has_header else [None] * grid.cells.width
@@ -142,11 +140,11 @@ def parse_grid(
     cells = grid.cells.rename(dict(zip(grid.cells.columns, make_column_names(given, diagnostics), strict=True)))
     lines, widths = grid.lines, grid.widths
     first = max(int(lines[start]) + has_header, mapping.first_row or 0)
-    found = found.model_copy(update={"header_row": int(lines[start]) if has_header else 0})
+    header_row = int(lines[start]) if has_header else 0
     if has_header:
         cells, lines = pl.concat([cells[:start], cells[start + 1 :]], rechunk=False), np.delete(lines, start)
     low, high = np.searchsorted(lines, [first, (mapping.last_row or lines.max(initial=0)) + 1]).tolist()
-    indices: dict[str, Any] = {"above": slice(low), "below_last_row": slice(max(low, high), None)}
+    indices: dict[str, slice | Ints] = {"above": slice(low), "below_last_row": slice(max(low, high), None)}
     unit_row = _find_unit_row(cells[low:high]) if has_header else {}
     if unit_row:
         low += 1
@@ -155,14 +153,13 @@ def parse_grid(
     if mapping.skip_totals and low < high:
         no_data = find_non_data_lines(cells[low:high], headers, notation)
         indices |= {reason: np.array(at) + low for reason, at in no_data.items()}
-    skipped = {reason: _mask(len(lines), at) for reason, at in indices.items()}
-    found = found.model_copy(update={"decimal": mapping.decimal or notation.seen_decimal})
+    skipped = {reason: _build_mask(len(lines), at) for reason, at in indices.items()}
+    found = found.model_copy(update={"header_row": header_row, "decimal": mapping.decimal or notation.file_decimal})
     diagnostics = diagnostics.for_rows(None, lines)
     if POSSIBLE_TOTAL in skipped:
-        message = (
-            "These lines are read as data, though they look like totals. The mapping's last_row or keep drops them."
-        )
-        diagnostics.warn("may_be_total", message, skipped.pop(POSSIBLE_TOTAL))
+        message = "These lines are read as data, though they look like totals."
+        remedy = "The mapping's last_row or keep drops them."
+        diagnostics.warn("may_be_total", f"{message} {remedy}", skipped.pop(POSSIBLE_TOTAL))
     table = FileTable(cells=cells, lines=lines, format=found, notation=notation, skipped=skipped, unit_row=unit_row)
     if widths is not None:
         header_width = max(int(widths[start]), len(mapping.headers or ())) if has_header else None
@@ -175,15 +172,15 @@ def parse_grid(
 
 
 def _from_typed_frame(cells: pl.DataFrame, found: FileFormat, diagnostics: Diagnostics) -> FileTable:
+    """Return the table of a Parquet or JSON file, all of whose rows are data."""
     names = make_column_names(cells.columns, diagnostics)
-    cells = trim_cells(
-        pl.DataFrame(column.alias(name) for column, name in zip(cells.get_columns(), names, strict=True))
-    )
+    cells = trim_cells(pl.DataFrame(column.alias(name) for column, name in zip(cells, names, strict=True)))
     notation = _detect_notation(cells, found, FileMapping())
     return FileTable(cells=cells, lines=np.arange(1, cells.height + 1), format=found, notation=notation)
 
 
 def _detect_notation(cells: pl.DataFrame, found: FileFormat, mapping: FileMapping) -> Notation:
+    """Return the notation, with the decimal mark and date order that the first rows prove."""
     notation = Notation(
         decimal=mapping.decimal,
         missing=mapping.missing or (),
@@ -191,13 +188,13 @@ def _detect_notation(cells: pl.DataFrame, found: FileFormat, mapping: FileMappin
         point_by_default=found.separator not in (";", "\t", "|"),
     )
     sample = cells.head(_SAMPLE)
-    return replace(notation, seen_decimal=decimal_shown(sample, notation), seen_order=order_shown(sample))
+    return replace(notation, file_decimal=detect_decimal(sample, notation), file_date_order=detect_date_order(sample))
 
 
 def _choose_sheet(
     workbook: WorkbookReader, mapping: FileMapping, expected: ExpectedContent, diagnostics: Diagnostics
 ) -> str:
-    """The mapping's, else the one with most known headers, else the first that is not empty."""
+    """Return the mapping's sheet, else the one with most known headers, else the first that is not empty."""
     if mapping.sheet is not None or len(workbook.sheets) <= 1:
         return workbook.find_sheet(mapping.sheet or 1, "mapping.sheet")
     joined = {workbook.find_sheet(join.sheet, "mapping.joins.sheet") for join in mapping.joins if join.sheet}
@@ -214,27 +211,25 @@ def _choose_sheet(
         message = f"Several sheets could hold the table: {', '.join(best[:200])}."
         diagnostics.error("ambiguous_sheet", message, parameter="mapping.sheet", remedy=remedy)  # a dry run goes on
     elif len(scores) > 1:
-        diagnostics.warn(
-            "sheet_chosen", f"Of {len(scores)} sheets, only {best[0]} is read. The mapping's sheet names another."
-        )
+        message = f"Of {len(scores)} sheets, only {best[0]} is read. The mapping's sheet names another."
+        diagnostics.warn("sheet_chosen", message)
     return best[0]
 
 
 def _drop_blank_rows(grid: CellGrid) -> CellGrid:
-    if grid.cells.width and not all(column.has_nulls() for column in grid.cells.iter_columns()):
-        filled = None
-    elif grid.cells.width:
-        filled = grid.cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy()
-    if grid.cells.is_empty() or (filled is not None and not filled.any()):
+    """Return the grid without its blank rows. Raise InputError if it has no others."""
+    if all(column.null_count() == len(column) for column in grid.cells):
         raise InputError.of("empty", "The file is empty.")
-    if filled is None:
+    if not all(column.has_nulls() for column in grid.cells):
         return grid
+    filled = grid.cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy()
     return CellGrid(grid.cells.filter(filled), grid.lines[filled], None if grid.widths is None else grid.widths[filled])
 
 
 def _find_start(
     grid: CellGrid, mapping: FileMapping, known: Callable[[str], bool], diagnostics: Diagnostics
 ) -> tuple[int, bool]:
+    """Return the position of the table's first row in the grid, and whether that row is a header."""
     if mapping.header_row == 0:
         return 0, False
     if mapping.header_row is not None:
@@ -250,30 +245,29 @@ def _find_start(
 
 
 def _find_unit_row(cells: pl.DataFrame) -> dict[str, str]:
-    """A first row with no figure, that names a unit above a column of figures."""
+    """Return the first row by header if it has no number and names a unit above numbers, else nothing."""
     if cells.height < 2 or any(map(looks_numeric, cells.row(0))):
         return {}
     notes = {name: cell for name, cell in cells.row(0, named=True).items() if cell is not None}
-    return notes if any(unit_named(note) and looks_numeric(cells[name][1]) for name, note in notes.items()) else {}
+    return notes if any(find_unit(note) and looks_numeric(cells[name][1]) for name, note in notes.items()) else {}
 
 
 def _check_first_row(table: FileTable, diagnostics: Diagnostics) -> None:
-    first = [
-        column[0] is not None and column.count() == 1 for column in table.sample.get_columns()[-2:] if len(column) > 20
-    ]
-    if first == [True, True]:
+    """Warn if only the first row fills the last two columns, as a second line of headers would."""
+    last_two = table.sample.get_columns()[-2:]
+    if len(last_two) == 2 and all(len(each) > 20 and each[0] is not None and each.count() == 1 for each in last_two):
         message = "The first row alone fills the last columns. If it is no data, give the mapping's first_row."
         diagnostics.warn("first_row_differs", message)
 
 
-def _mask(size: int, indices: Any) -> Bools:
+def _build_mask(size: int, indices: slice | Ints) -> Bools:
     where = np.zeros(size, dtype=np.bool_)
     where[indices] = True
     return where
 
 
 def _find_ragged_rows(table: FileTable, widths: Ints, header_width: int | None, diagnostics: Diagnostics) -> Bools:
-    """A row with a cell too many or too few has its values under the wrong headers."""
+    """Log an error for rows with too many cells, or a single one with too few, and return those rows."""
     data = table.data
     if not data.any():
         return data
@@ -286,12 +280,9 @@ def _find_ragged_rows(table: FileTable, widths: Ints, header_width: int | None, 
     diagnostics.error("ragged_row", f"This row has more cells than the table's {width} columns.", long, remedy=remedy)
     short = data & (widths < min(width, typical))
     if short.sum() == 1 and typical >= width and data.sum() > 2:
-        message = (
-            f"This row alone has fewer cells than the table's {width} columns: it is cut short, or a value is lost."
-        )
-        diagnostics.error(
-            "ragged_row", message, short, remedy="Complete it, or end the table with the mapping's last_row."
-        )
+        message = f"This row alone has fewer cells than the table's {width} columns: it is cut short, or lacks a value."
+        remedy = "Complete it, or end the table with the mapping's last_row."
+        diagnostics.error("ragged_row", message, short, remedy=remedy)
         return long | short
     diagnostics.warn("short_row", "These rows have fewer cells than the header, so their last are empty.", short)
     return long

@@ -1,4 +1,4 @@
-"""XLSX and XLS sheets as grids of text that lose no digit of a number."""
+"""Reads XLSX and XLS sheets as grids of text, with every digit of each number."""
 
 import io
 import re
@@ -19,9 +19,10 @@ from tailcap.ingest.files.content import DAMAGE_ERRORS, FileContent, damaged_fil
 from tailcap.ingest.files.grid import CellGrid, trim_cells
 from tailcap.portfolio.records import check_shape
 from tailcap.tables.cells.notation import as_text
-from tailcap.tables.cells.numbers import TWO_WAYS
+from tailcap.tables.cells.numbers import AMBIGUOUS_NUMBER
 
 _CHUNK = 2**23
+_WORKBOOK_ERRORS = (fastexcel.FastExcelError, ElementTree.ParseError, LookupError, ValueError, *DAMAGE_ERRORS)
 _FILLED_CELL = r"""<(\w+:)?c\s[^>]*?\br=["'][A-Za-z]+[0-9]+["'][^>/]*>"""
 _ERROR_CELL = re.compile(rb'<c r="([A-Z]+)([0-9]+)"[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)<')
 _BARE_FORMULA = re.compile(rb'<c r="([A-Z]+)([0-9]+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
@@ -31,6 +32,8 @@ ErrorCells = dict[int, dict[int, str]]
 
 
 class WorkbookReader:
+    """An open XLSX or XLS file. Its methods raise InputError if the file is damaged."""
+
     def __init__(self, content: FileContent, limits: Limits) -> None:
         self._limits = limits
         with _translate_damage():
@@ -40,37 +43,39 @@ class WorkbookReader:
             self._sheet_files = {} if self._archive is None else _find_sheet_files(self._archive)
 
     def find_sheet(self, sheet: str | int, parameter: str) -> str:
+        """Return the name of a sheet that is given by name, in any case, or by its number from 1."""
         for index, name in enumerate(self.sheets, 1):
             if sheet == index or str(sheet).strip().casefold() == name.strip().casefold():
                 return name
-        remedy = f"Its sheets are: {', '.join(self.sheets[:200])}."
-        raise InputError.of(
-            "unknown_sheet", "The workbook has no such sheet.", parameter=parameter, value=sheet, remedy=remedy
-        )
+        message, remedy = "The workbook has no such sheet.", f"Its sheets are: {', '.join(self.sheets[:200])}."
+        raise InputError.of("unknown_sheet", message, parameter=parameter, value=sheet, remedy=remedy)
 
     def read_grid(self, sheet: str) -> CellGrid:
+        """Return a sheet's cells as text. An XLSX error cell holds its own text, such as `#DIV/0!`."""
         with _translate_damage():
             error_cells = self._scan_xml(sheet)
             loaded = self._load_sheet(sheet, "string")
             check_shape(loaded.height - 1, loaded.width, self._limits)
-            cells = self._with_exact_numbers(sheet, loaded.to_polars())
+            cells = self._restore_exact_numbers(sheet, loaded.to_polars())
             for given, info in zip(cells.get_columns(), loaded.selected_columns, strict=True):
-                if found := {
-                    row: text for row, text in error_cells.get(info.absolute_index, {}).items() if row < len(given)
-                }:
-                    cells = cells.with_columns(given.scatter(sorted(found), [found[row] for row in sorted(found)]))
+                texts = error_cells.get(info.absolute_index, {})
+                if rows := sorted(row for row in texts if row < len(given)):
+                    cells = cells.with_columns(given.scatter(rows, [texts[row] for row in rows]))
         cells = cells.select(pl.all().str.normalize("NFC").str.replace_all("\0", "", literal=True))
         return CellGrid(trim_cells(cells), np.arange(1, cells.height + 1))
 
     def _load_sheet(self, sheet: str, dtype: Literal["string", "float", "boolean"]) -> fastexcel.ExcelSheet:
         return self._reader.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype)
 
-    def _with_exact_numbers(self, sheet: str, cells: pl.DataFrame) -> pl.DataFrame:
-        """As text, fastexcel rounds a number to nine decimals. And the number 1.234 must differ from that text."""
+    def _restore_exact_numbers(self, sheet: str, cells: pl.DataFrame) -> pl.DataFrame:
+        """Return the cells with all digits of each number, which fastexcel rounds to nine decimals.
+
+        The number 1.234 becomes `1.2340`, to tell it from the text `1.234`, whose point may mark thousands.
+        """
         if cells.is_empty():
             return cells
         numbers = self._load_sheet(sheet, "float").to_polars()
-        ambiguous = any(column.str.contains(TWO_WAYS).any() for column in cells.iter_columns())
+        ambiguous = any(column.str.contains(AMBIGUOUS_NUMBER).any() for column in cells.iter_columns())
         native = self._load_sheet(sheet, "boolean").to_polars() if ambiguous else None  # null where the cell is text
         columns = []
         for text in cells.iter_columns():
@@ -78,13 +83,13 @@ class WorkbookReader:
             rounded = (text.cast(pl.Float64, strict=False) != exact).fill_null(False)
             text = as_text(exact).zip_with(rounded, text)
             if native is not None:
-                padded = text.str.contains(TWO_WAYS).fill_null(False) & native[text.name].is_not_null()
+                padded = text.str.contains(AMBIGUOUS_NUMBER).fill_null(False) & native[text.name].is_not_null()
                 text = (text + "0").zip_with(padded, text)
             columns.append(text)
         return pl.DataFrame(columns)
 
     def _scan_xml(self, sheet: str) -> ErrorCells:
-        """Refuse a sheet whose far corner would take all memory, and find errors, which fastexcel reads as empty."""
+        """Return the error cells, which fastexcel reads as empty. Raise InputError if the sheet is too large."""
         error_cells: ErrorCells = {}
         if self._archive is None or sheet not in self._sheet_files:
             return error_cells
@@ -104,7 +109,7 @@ class WorkbookReader:
 
 
 def _find_sheet_files(archive: zipfile.ZipFile) -> dict[str, str]:
-    """The file in the archive of each sheet."""
+    """Return the name of each sheet's file in the archive."""
     links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
     targets = {link.get("Id"): link.get("Target", "").removeprefix("/").removeprefix("xl/") for link in links}
     return {
@@ -116,7 +121,7 @@ def _find_sheet_files(archive: zipfile.ZipFile) -> dict[str, str]:
 
 
 def _stream_xml(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
-    """A sheet's XML, cut between cells."""
+    """Yield a sheet's XML in pieces that end between cells."""
     rest = b""
     with archive.open(name) as stream:
         while chunk := stream.read(_CHUNK):
@@ -126,18 +131,18 @@ def _stream_xml(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
 
 
 def _column_index(letters: str) -> int:
+    """Return the position of a column such as `AB`, counted from 0."""
     return reduce(lambda number, letter: 26 * number + ord(letter) - ord("A") + 1, letters[:8].upper(), 0) - 1
 
 
 @contextmanager
 def _translate_damage() -> Iterator[None]:
+    """Turn the libraries' errors about a damaged workbook into InputError."""
     try:
         yield
     except InputError:
         raise
-    except (fastexcel.FastExcelError, ElementTree.ParseError, LookupError, ValueError, *DAMAGE_ERRORS) as error:
-        raise damaged_file_error("workbook", error) from None
     except BaseException as error:
-        if type(error).__name__ != "PanicException":  # Rust's, which no module exports
-            raise
-        raise damaged_file_error("workbook", error) from None
+        if isinstance(error, _WORKBOOK_ERRORS) or type(error).__name__ == "PanicException":  # no module exports Rust's
+            raise damaged_file_error("workbook", error) from None
+        raise

@@ -1,4 +1,4 @@
-"""What is known about the way that a file writes its values."""
+"""How a file writes its values, and small helpers for columns of cells."""
 
 import re
 import unicodedata
@@ -19,11 +19,11 @@ _NO_NUMBER = ("NA", "na", "NIL", "Nil", "nil", "None", "none", "NONE", "NaT", ".
 class Notation:
     """How a file writes numbers, dates and missing values.
 
-    `decimal`, `date_formats`, `factors` and `missing` are stated by the mapping; the rest is found in the file.
+    `decimal`, `date_formats`, `factors` and `missing` come from the mapping, and the rest from the file.
     """
 
     decimal: str | None = None
-    seen_decimal: str | None = None
+    file_decimal: str | None = None
     """The decimal mark that the file's other numbers prove."""
     point_by_default: bool = True
     """Whether 1.234 is a little over one when nothing says otherwise, as in a file whose separator is the comma."""
@@ -31,7 +31,7 @@ class Notation:
     """Whether plain numbers were numbers in the file, as a workbook's are, and so follow no convention."""
     date_formats: Mapping[str, str] = field(default_factory=dict)
     """The date format of each column; the key `*` is for all."""
-    seen_order: str | None = None
+    file_date_order: str | None = None
     """The order of day and month that the file's other dates prove."""
     factors: Mapping[str, float] = field(default_factory=dict)
     missing: tuple[str, ...] = ()
@@ -39,12 +39,12 @@ class Notation:
     currency: str | None = None
     """The currency that a sign beside an amount should name."""
 
-    def blanked(self, cells: pl.Series, *, text: bool = False) -> pl.Series:
+    def clear_missing(self, cells: pl.Series, *, text: bool = False) -> pl.Series:
         """Return the cells with null in place of the marks of a missing value."""
         if cells.dtype != pl.String:
             return cells
         marks = [*_NO_VALUE, *self.missing, *(() if text else _NO_NUMBER)]
-        return without(cells, cells.is_in(marks))
+        return nullify(cells, cells.is_in(marks))
 
 
 def mask(test: pl.Series) -> Bools:
@@ -52,16 +52,22 @@ def mask(test: pl.Series) -> Bools:
     return test.fill_null(False).to_numpy()
 
 
-def without(cells: pl.Series, where: pl.Series | Bools) -> pl.Series:
+def nullify(cells: pl.Series, where: pl.Series | Bools) -> pl.Series:
     """Return the cells with null at `where`."""
     return cells.set(pl.Series(where).fill_null(False), None) if where.any() else cells
 
 
 def distinct(cells: pl.Series) -> list[str]:
-    # Python is quicker on the single row of a quote.
     """Return the sorted distinct values, without null."""
+    # Python is quicker on the single row of a quote.
     values = set(cells.to_list()) if len(cells) < 100 else cells.unique().to_list()
     return sorted(value for value in values if value is not None)
+
+
+def map_cells(cells: pl.Series, values: Mapping[str, object], dtype: pl.DataType) -> pl.Series:
+    """Return the entry of `values` for each cell of text, or null if it has none."""
+    old, new = pl.Series(list(values), dtype=pl.String), pl.Series(list(values.values()), dtype=dtype)
+    return cells.replace_strict(old, new, default=None, return_dtype=dtype)
 
 
 def as_text(cells: pl.Series) -> pl.Series:
@@ -72,7 +78,7 @@ def as_text(cells: pl.Series) -> pl.Series:
     return text.str.strip_suffix(".0") if cells.dtype.is_float() else text
 
 
-def storable(text: str) -> bool:
+def is_storable(text: str) -> bool:
     """Return whether any database and any encoding can hold this text."""
     return "\0" not in text and (text.isascii() or text.encode(errors="replace").decode() == text)
 
@@ -82,7 +88,5 @@ def normalise_header(header: str) -> str:
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold())
 
 
-def as_labels(values: pl.Series) -> pl.Series:
-    """Values as text, with a whole number spelt the same whether it was read as a number or as text."""
-    text = values.cast(pl.String)
-    return text.str.strip_suffix(".0") if values.dtype.is_float() else text
+as_labels = as_text
+"""The name under which estimation imports `as_text`."""

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from tailcap.tables.cells.dates import parse_dates
 from tailcap.tables.cells.notation import Notation
-from tailcap.tables.cells.numbers import parse_numbers, scaled
+from tailcap.tables.cells.numbers import apply_factor, parse_numbers
 
 STYLES = [(".", ""), (".", ","), (".", " "), (".", "'"), (",", ""), (",", "."), (",", "\u00a0"), (",", "\u202f")]
 NEGATIVES = ["-{}", "({})", "{}-", "−{}", "-€ {}", "€-{}"]
@@ -53,7 +53,7 @@ def test_a_column_has_one_decimal_mark():
 
 @given(st.decimals(0, 100, places=5))
 def test_a_percentage_is_the_number_that_its_fraction_is(value):
-    assert scaled(pl.Series([float(value)]), 0.01).item() == float(value / Decimal(100))
+    assert apply_factor(pl.Series([float(value)]), 0.01).item() == float(value / Decimal(100))
 
 
 @given(st.lists(st.text("0123456789.,-+() e%/:€JanT", max_size=12), min_size=1, max_size=5))
@@ -76,8 +76,8 @@ def test_a_clear_date_is_read(days, pattern, time):
 @given(DAYS, st.sampled_from([("%d/%m/%Y", "DMY"), ("%m/%d/%Y", "MDY"), ("%m/%d/%y", "MDY"), ("%y-%m-%d", "YMD")]))
 def test_a_date_is_never_read_in_the_wrong_order(days, style):
     cells = pl.Series("maturity_date", [day.strftime(style[0]) for day in days])
-    for stated in style:
-        assert parse_dates(cells, Notation(date_formats={"*": stated})).values.to_list() == days
+    for date_format in style:
+        assert parse_dates(cells, Notation(date_formats={"*": date_format})).values.to_list() == days
     read = parse_dates(cells, Notation())
     for at, day in enumerate(days):
         assert read.values[at] == day or (read.values[at] is None and read.ambiguous[at])
