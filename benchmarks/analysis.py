@@ -8,8 +8,8 @@ validated tables to rows. Its memory includes the interpreter, the tables and th
 import numpy as np
 import polars as pl
 
-from benchmarks.books import table
 from benchmarks.harness import Row, best_seconds, in_fresh_process, main
+from benchmarks.portfolios import table
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.context import Context
 from tailcap.core.execution import calculate

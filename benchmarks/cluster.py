@@ -10,8 +10,8 @@ from contextlib import closing, contextmanager
 import dask
 from distributed import Client, LocalCluster
 
-from benchmarks.books import SECTOR_FACTORS, portfolio
 from benchmarks.harness import Row, best_seconds, main
+from benchmarks.portfolios import SECTOR_FACTORS, portfolio
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.execution import calculate
 from tailcap.core.job import Job, Threads

@@ -20,8 +20,8 @@ import polars as pl
 from scipy.special import ndtri
 
 from benchmarks import baseline
-from benchmarks.books import SECTOR_FACTORS, portfolio, table
 from benchmarks.harness import Row, best_seconds, in_fresh_process, main
+from benchmarks.portfolios import SECTOR_FACTORS, portfolio, table
 from benchmarks.service import service
 from tailcap.core.execution import calculate
 from tailcap.core.job import Job, Threads

@@ -11,7 +11,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks import baseline, books
+from benchmarks import baseline, portfolios
 from benchmarks.harness import Row, best_seconds, main
 from benchmarks.service import service
 from tailcap.core.context import Context
@@ -25,7 +25,7 @@ LOSS_UNIT = 10_000.0
 
 
 def portfolio(obligors):
-    loans = books.portfolio(obligors)
+    loans = portfolios.portfolio(obligors)
     return loans.with_columns({"pd_volatility": RELATIVE_VOLATILITY * loans.table["pd"]})
 
 

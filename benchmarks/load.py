@@ -12,7 +12,7 @@ import httpx
 import numpy as np
 import psutil
 
-from benchmarks import books
+from benchmarks import portfolios
 from benchmarks.harness import Row, main
 from benchmarks.service import service
 from tailcap.catalogue import CALCULATIONS, QUERIES
@@ -52,8 +52,8 @@ async def watch(running, request, until, memory):
 
 
 async def hold(running, seconds):
-    book = running.http.post("/v1/portfolios", content=books.table(10_000).write_csv()).json()["id"]
-    request = {"portfolio_id": book, "correlation": books.SECTOR_FACTORS, "scenarios": 3_000_000}
+    book = running.http.post("/v1/portfolios", content=portfolios.table(10_000).write_csv()).json()["id"]
+    request = {"portfolio_id": book, "correlation": portfolios.SECTOR_FACTORS, "scenarios": 3_000_000}
     until, timings, errors, memory = time.monotonic() + seconds, [], [], []
     clients = (client(running.url, number, until, timings, errors) for number in range(CLIENTS))
     await asyncio.gather(watch(running, request, until, memory), *clients)

@@ -15,8 +15,8 @@ from http.client import HTTPConnection
 import numpy as np
 import polars as pl
 
-from benchmarks.books import SECTOR_FACTORS, table
 from benchmarks.harness import Row, main
+from benchmarks.portfolios import SECTOR_FACTORS, table
 from benchmarks.service import service
 
 LOAN = {"exposure_class": "corporate", "ead": 2e6, "pd": 0.012, "lgd": 0.45, "maturity": 5, "sector": "S0"}

@@ -10,7 +10,7 @@ import numpy as np
 import polars as pl
 from scipy.special import ndtr, ndtri
 
-from benchmarks import books
+from benchmarks import portfolios
 from benchmarks.harness import Row, best_seconds, main, peak_bytes
 from benchmarks.service import service
 
@@ -26,7 +26,7 @@ def bare_rwa(ead, pd, lgd, maturity):
 
 def loans(rows):
     rng = np.random.default_rng(2)
-    return books.table(rows, own_pd=True).with_columns(
+    return portfolios.table(rows, own_pd=True).with_columns(
         pl.col("ead").round(2),
         pl.col("pd").round(6),
         exposure_class=pl.lit("corporate"),

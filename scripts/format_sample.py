@@ -25,21 +25,21 @@ MAPPING = {
 
 def fill(api, queued):
     """Store one of everything, and return the ids that later requests refer to."""
-    api.made("/v1/assumptions", json={"kind": "rating_scale", "name": "grades", "value": {"A": 0.01, "D": 0.08}})
-    api.made("/v1/assumptions", json={"kind": "mapping", "name": "ledger", "value": MAPPING})
-    portfolio = api.made("/v1/portfolios?name=book&mapping=ledger&as_of=2026-12-31", content=FILE)["id"]
-    api.made("/v1/datasets", content=b"id,date,rating\n1,2024-01-01,A\n")
+    api.post_ok("/v1/assumptions", json={"kind": "rating_scale", "name": "grades", "value": {"A": 0.01, "D": 0.08}})
+    api.post_ok("/v1/assumptions", json={"kind": "mapping", "name": "ledger", "value": MAPPING})
+    portfolio = api.post_ok("/v1/portfolios?name=book&mapping=ledger&as_of=2026-12-31", content=FILE)["id"]
+    api.post_ok("/v1/datasets", content=b"id,date,rating\n1,2024-01-01,A\n")
     runs = {}
     for name, calculation in CALCULATIONS.items():
         if "run_id" not in json.dumps(calculation.example):
-            runs[name] = api.made(f"/v1/{name}", json=calculation.example)["id"]
-    stored = api.made(
+            runs[name] = api.post_ok(f"/v1/{name}", json=calculation.example)["id"]
+    stored = api.post_ok(
         "/v1/irb", json={"portfolio_id": portfolio, "regime": "crr"}, headers={"Idempotency-Key": "kept"}
     )["id"]
-    api.made(f"/v1/runs/{stored}/lock", 200, json={"note": "Official"})
-    api.made("/v1/bridge", json={"from_run_id": stored, "to_run_id": stored})
-    api.made("/v1/pricing", 200, json=QUERIES["pricing"].example | {"keep": True})
-    waiting = queued.made("/v1/irb", 202, json={"portfolio_id": portfolio, "regime": "crr"})["id"]
+    api.post_ok(f"/v1/runs/{stored}/lock", 200, json={"note": "Official"})
+    api.post_ok("/v1/bridge", json={"from_run_id": stored, "to_run_id": stored})
+    api.post_ok("/v1/pricing", 200, json=QUERIES["pricing"].example | {"keep": True})
+    waiting = queued.post_ok("/v1/irb", 202, json={"portfolio_id": portfolio, "regime": "crr"})["id"]
     return {"portfolio": portfolio, "runs": runs, "locked": stored, "queued": waiting}
 
 

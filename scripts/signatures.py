@@ -4,6 +4,7 @@ A generator of types cannot do this, because a keyword accepts more than its JSO
 Nested objects are plain mappings for the same reason, and because some have short forms that their schemas omit.
 """
 
+import sys
 import textwrap
 from typing import NamedTuple
 
@@ -12,6 +13,8 @@ from tailcap.catalogue import CALCULATIONS, QUERIES, python_name
 
 _SCALARS = {"string": "str", "integer": "int", "number": "float", "boolean": "bool", "null": "None"}
 _IMPORTS = """
+# mypy: disable-error-code="empty-body"
+
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
@@ -92,7 +95,7 @@ def models_module(document):
     functions, imports = [], []
 
     def add(operation, positional, keywords, schema, returns="{}"):
-        imports.append(f"    from {schema.__module__} import {schema.__name__}\n")
+        imports.append(f"    from {_public_module(schema)} import {schema.__name__}\n")
         declaration = _declare(*_describe(operation), positional, keywords, returns.format(schema.__name__))
         functions.append(f"@model_function\n{declaration}")
 
@@ -104,6 +107,13 @@ def models_module(document):
     for each in RUN_QUERIES:
         add(each, "run: LocalRun[object], /", _read_keywords(document, f"runs/{{id}}/{each.name}"), each.response)
     return format_source("".join([_MODELS_HEADER, "\nif TYPE_CHECKING:\n", *imports, *functions, _MODELS_FOOTER]))
+
+
+def _public_module(schema):
+    """Return the outermost package that exports a class, or else the module that defines it."""
+    parts = schema.__module__.split(".")
+    modules = (".".join(parts[:depth]) for depth in range(2, len(parts) + 1))
+    return next(name for name in modules if getattr(sys.modules[name], schema.__name__, None) is schema)
 
 
 def _describe(operation):
@@ -121,7 +131,7 @@ def _declare(name, summary, positional, keywords, returns):
         if description:
             lines += textwrap.wrap(f"{key}: {description}", 110, initial_indent="    ", subsequent_indent="        ")
     text = "\n".join(lines).replace("\\", "\\\\").removesuffix("\n\nKeywords:")
-    body = textwrap.indent(f'"""{text}\n"""\nraise NotImplementedError\n', "    ")
+    body = textwrap.indent(f'"""{text}\n"""\n', "    ")
     return f"def {name}({', '.join(parameters)}) -> {returns}:\n{body}"
 
 

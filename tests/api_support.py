@@ -26,7 +26,7 @@ class Api(TestClient):
         super().__init__(create_app(service), "http://127.0.0.1:8000", client=(address, 50000))
         self.service = service
 
-    def made(self, path, status=201, **keywords):
+    def post_ok(self, path, status=201, **keywords):
         response = self.post(path, **keywords)
         assert response.status_code == status, response.text
         return response.json()
@@ -56,7 +56,7 @@ def api_on(database_url, address="127.0.0.1", **settings):
     service.database.close()
 
 
-def refused(response, status=422):
+def first_error(response, status=422):
     """Return the first cause in a problem document."""
     assert (response.status_code, response.headers["content-type"]) == (status, "application/problem+json"), (
         response.text

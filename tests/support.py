@@ -30,13 +30,13 @@ def run(name, request, sources=None, job=None):
     return finished
 
 
-def ask(name, request, sources=None):
+def run_query(name, request, sources=None):
     """The JSON reply of a query."""
     query, context = QUERIES[name], Context(sources)
     return execute_query(query, request, context).model_dump(mode="json")
 
 
-def refusal(function, *arguments, **keywords):
+def problems_of(function, *arguments, **keywords):
     """The problems with which a call is refused."""
     with pytest.raises(InputError) as caught:
         function(*arguments, **keywords)
@@ -79,7 +79,7 @@ def check_reply(case, reply):
 def reply_to(case):
     name = case["path"].removeprefix("/v1/")
     if name in QUERIES:
-        return ask(name, case["request"])
+        return run_query(name, case["request"])
     finished = run(name, case["request"])
     reply = {"result": finished.result_json}
     if "rows" in finished.tables:

@@ -10,7 +10,7 @@ from tailcap.analysis.bridge.cr8 import CR8
 from tailcap.core.context import Context
 from tailcap.core.sources import MemorySources
 from tailcap.ingest.upload import UploadOptions, read_portfolio
-from tests.support import PUBLIC_DATA, needs_public_data, refusal, run, warning_codes
+from tests.support import PUBLIC_DATA, needs_public_data, problems_of, run, warning_codes
 
 LOAN = {"exposure_class": "corporate", "ead": 1e6, "pd": 0.01, "rating": "BB", "lgd": 0.4, "maturity": 3, "sector": "a"}
 CHANGES = {
@@ -123,7 +123,7 @@ def test_cr8_follows_the_steps_and_opens_to_its_rows():
     quality = CR8.cell_rows(finished, sources, "CR8", "3", "a")
     assert (set(quality["id"]), quality["amount"].sum()) == ({"pd", "lgd"}, pytest.approx(cells["3"]))
     other, *_ = bridged("standardised", EARLIER, LATER, sources=sources)
-    assert refusal(CR8.fill, other, sources)[0].code == "wrong_run"
+    assert problems_of(CR8.fill, other, sources)[0].code == "wrong_run"
 
 
 def test_cr8_of_a_whole_book_keeps_the_irb_rows():
@@ -135,8 +135,8 @@ def test_cr8_of_a_whole_book_keeps_the_irb_rows():
 
 
 def test_row_numbers_match_only_within_one_portfolio():
-    assert refusal(bridged, "impairment", [LOAN], [LOAN, LOAN])[0].code == "match_on_needed"
-    assert refusal(bridged, "impairment", [LOAN], [LOAN, LOAN], match_on="obligor_id")[0].code == "match_on_needed"
+    assert problems_of(bridged, "impairment", [LOAN], [LOAN, LOAN])[0].code == "match_on_needed"
+    assert problems_of(bridged, "impairment", [LOAN], [LOAN, LOAN], match_on="obligor_id")[0].code == "match_on_needed"
     worse = {"scenarios": [{"name": "bad", "weight": 1, "pd_multiplier": 2}]}
     assert causes(bridged("impairment", [LOAN], [LOAN], changed=worse)[0]) == {"method"}
 
@@ -256,7 +256,7 @@ def test_a_stored_figure_that_does_not_repeat_is_a_change_of_method():
     ],
 )
 def test_what_cannot_be_bridged_is_refused(changed, request_, parameter):
-    assert refusal(bridged, "creditriskplus", EARLIER, LATER, changed=changed, **request_)[0].parameter == parameter
+    assert problems_of(bridged, "creditriskplus", EARLIER, LATER, changed=changed, **request_)[0].parameter == parameter
 
 
 @needs_public_data
@@ -268,7 +268,7 @@ def test_two_files_of_one_fund_give_a_bridge_of_the_spread_charge():
         sources.portfolios[name] = read_portfolio(PUBLIC_DATA / f"ishares-lqd-{name}.csv", options, Context()).portfolio
         runs.append(run("solvency2", {"portfolio_id": name, "regime": "2015"}, sources))
     request = {"from_run_id": runs[0].id, "to_run_id": runs[1].id, "figure": "spread", "group_by": ["sector"]}
-    assert refusal(run, "bridge", request, sources)[0].parameter == "match_on"
+    assert problems_of(run, "bridge", request, sources)[0].parameter == "match_on"
     finished = run("bridge", request | {"match_on": ["obligor_id", "maturity_date", "coupon"]}, sources)
     assert [finished.result_json["from"], finished.result_json["to"]] == [each.result_json["spread"] for each in runs]
     assert finished.result_json["positions"]["matched"] == 2762  # counted with a plain CSV reader, without cash

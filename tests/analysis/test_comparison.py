@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from scipy.stats import multivariate_normal, norm
 
-from tests.support import CASES, refusal, run, warning_codes
+from tests.support import CASES, problems_of, run, warning_codes
 
 LOAN = {"exposure_class": "corporate", "ead": 1e6, "rating": "BB", "lgd": 0.5, "maturity": 3}
 BOOK = [LOAN | {"id": str(at), "ead": 1e6 * (1 + at % 4), "sector": "xy"[at % 2]} for at in range(40)]
@@ -174,4 +174,4 @@ def test_further_parameters_reach_their_model():
     ],
 )
 def test_what_cannot_work_at_all_is_refused(request_, code):
-    assert code in {problem.code for problem in refusal(compared, **request_)}
+    assert code in {problem.code for problem in problems_of(compared, **request_)}

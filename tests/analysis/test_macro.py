@@ -7,7 +7,7 @@ from scipy.stats import norm
 from tailcap.core.context import Context
 from tailcap.core.sources import MemorySources
 from tailcap.ingest.upload import UploadOptions, read_dataset
-from tests.support import PUBLIC_DATA, needs_public_data, refusal, run
+from tests.support import PUBLIC_DATA, needs_public_data, problems_of, run
 
 MATRIX = {"ratings": ["A", "BB", "D"], "rows": [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]]}
 MODEL = {
@@ -95,7 +95,7 @@ def test_a_variable_that_is_left_out_follows_the_given_ones():
     ],
 )
 def test_a_projection_that_cannot_work_is_rejected(macro, parameter):
-    assert refusal(projected, **macro)[0].parameter == parameter
+    assert problems_of(projected, **macro)[0].parameter == parameter
 
 
 @needs_public_data

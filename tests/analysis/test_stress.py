@@ -3,7 +3,7 @@ from scipy.stats import norm
 
 from tailcap.core.job import Job
 from tailcap.core.sources import MemorySources
-from tests.support import refusal, run, warning_codes
+from tests.support import problems_of, run, warning_codes
 
 LOAN = {"exposure_class": "corporate", "lgd": 0.4, "maturity": 3}
 BOOK = [
@@ -204,7 +204,7 @@ def test_the_reverse_test_counts_whole_names_and_tells_when_it_fails():
 )
 def test_what_cannot_work_is_refused(request_, parameter):
     request = {"model": "impairment", "parameters": {"standard": "ifrs9"}, "exposures": BOOK}
-    assert refusal(run, "stress", request | {"scenarios": [{"name": "x"}]} | request_)[0].parameter == parameter
+    assert problems_of(run, "stress", request | {"scenarios": [{"name": "x"}]} | request_)[0].parameter == parameter
 
 
 CLAIM = {"exposure_class": "corporate", "maturity": 3}

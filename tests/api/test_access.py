@@ -6,13 +6,13 @@ from sqlalchemy import select
 from tailcap.api.server import listen
 from tailcap.store.database import SetupError
 from tailcap.store.tables import keys
-from tests.api_support import CSV, IRB, refused
+from tests.api_support import CSV, IRB, first_error
 
 ELSEWHERE = "192.0.2.7"  # a documentation address, which the in-process client only claims to have
 
 
 def test_each_role_may_do_its_own_and_what_the_lesser_may(api):
-    run = api.made("/v1/irb", json=IRB)["id"]
+    run = api.post_ok("/v1/irb", json=IRB)["id"]
     allowed = {}
     for role in ("reader", "analyst", "admin"):
         key = api.key(role, role)
@@ -44,16 +44,16 @@ def test_revoking_the_last_key_does_not_open_the_service(api):
     key = api.key("only", "admin")
     assert api.delete("/v1/keys/only", headers=key).status_code == 204
     time.sleep(1.05)  # the stated second in which a process may still know the key
-    assert refused(api.get("/v1/runs", headers=key), 401)
-    assert refused(api.get("/v1/runs"), 401)
+    assert first_error(api.get("/v1/runs", headers=key), 401)
+    assert first_error(api.get("/v1/runs"), 401)
 
 
 def test_the_audit_trail_names_who_did_what(api):
     analyst, admin = api.key("pipeline", "analyst"), api.key("operator", "admin")
-    portfolio = api.made("/v1/portfolios", content=CSV, headers=analyst | {"X-Request-Id": "job-17"})["id"]
-    run = api.made("/v1/irb", json=IRB, headers=analyst)["id"]
-    api.made(f"/v1/runs/{run}/lock", 200, json={"note": "Q4"}, headers=analyst)
-    refused(api.delete(f"/v1/runs/{run}", headers=admin), 409)
+    portfolio = api.post_ok("/v1/portfolios", content=CSV, headers=analyst | {"X-Request-Id": "job-17"})["id"]
+    run = api.post_ok("/v1/irb", json=IRB, headers=analyst)["id"]
+    api.post_ok(f"/v1/runs/{run}/lock", 200, json={"note": "Q4"}, headers=analyst)
+    first_error(api.delete(f"/v1/runs/{run}", headers=admin), 409)
     api.delete(f"/v1/portfolios/{portfolio}", headers=admin)
     trail = api.get("/v1/audit", headers=admin).json()["items"][::-1][2:]
     assert [(entry["actor"], entry["action"], entry["target"]) for entry in trail] == [
@@ -76,7 +76,7 @@ def test_the_audit_trail_names_who_did_what(api):
     ],
 )
 def test_without_keys_a_web_page_cannot_drive_the_service(api, headers, code):
-    assert refused(api.post("/v1/irb", json=IRB, headers=headers), 403)["code"] == code
+    assert first_error(api.post("/v1/irb", json=IRB, headers=headers), 403)["code"] == code
     assert api.read("/v1/runs")["items"] == []
 
 
@@ -87,7 +87,7 @@ def test_without_keys_the_services_own_pages_can(api, host):
 
 def test_another_machine_is_served_only_with_a_key(start_api):
     api = start_api(address=ELSEWHERE)
-    assert refused(api.get("/v1/runs"), 403)["code"] == "not_loopback"
+    assert first_error(api.get("/v1/runs"), 403)["code"] == "not_loopback"
     with pytest.raises(SetupError, match="only loopback"):
         listen(api.service, "0.0.0.0", 0)
     assert api.get("/v1/runs", headers=api.key("a", "reader") | {"Host": "tailcap.example"}).status_code == 200
@@ -103,4 +103,4 @@ def test_cors_is_a_setting(start_api):
     assert api.options("/v1/irb", headers=asked).status_code == 200
     response = api.post("/v1/irb", json=IRB, headers={"Origin": "https://risk.example"})
     assert (response.status_code, response.headers["access-control-allow-origin"]) == (201, "https://risk.example")
-    assert refused(api.post("/v1/irb", json=IRB, headers={"Origin": "https://pages.example"}), 403)
+    assert first_error(api.post("/v1/irb", json=IRB, headers={"Origin": "https://pages.example"}), 403)

@@ -1,19 +1,19 @@
 import pytest
 
 from tailcap.catalogue import ASSUMPTION_KINDS
-from tests.api_support import refused
+from tests.api_support import first_error
 
 RATED = {"regime": "basel2", "exposures": [{"exposure_class": "retail_other", "ead": 1000, "lgd": 0.5, "rating": "D"}]}
 
 
 def save(api, pd):
-    return api.made("/v1/assumptions", json={"kind": "rating_scale", "name": "ours", "value": {"A": 0.01, "D": pd}})
+    return api.post_ok("/v1/assumptions", json={"kind": "rating_scale", "name": "ours", "value": {"A": 0.01, "D": pd}})
 
 
 def test_a_name_means_the_latest_version_and_the_run_records_which(api):
     assert [save(api, pd)["version"] for pd in (0.1, 0.2)] == [1, 2]
     for name, version, loss in (("ours", 2, 100), ("ours@1", 1, 50)):
-        run = api.made("/v1/irb", json=RATED | {"rating_scale": name})
+        run = api.post_ok("/v1/irb", json=RATED | {"rating_scale": name})
         assert run["result"]["expected_loss"] == pytest.approx(loss)
         assert [(used["kind"], used["version"]) for used in run["assumptions"]] == [("rating_scale", version)]
         assert api.read(f"/v1/assumptions/rating_scale/{name}")["version"] == version
@@ -23,7 +23,7 @@ def test_a_name_means_the_latest_version_and_the_run_records_which(api):
 def test_a_queued_run_keeps_the_version_that_it_was_accepted_with(start_api):
     api = start_api(light_seconds=0)
     save(api, 0.1)
-    id = api.made("/v1/irb", 202, json=RATED | {"rating_scale": "ours"})["id"]
+    id = api.post_ok("/v1/irb", 202, json=RATED | {"rating_scale": "ours"})["id"]
     save(api, 0.2)
     api.work()
     assert api.read(f"/v1/runs/{id}")["result"]["expected_loss"] == pytest.approx(50)
@@ -31,8 +31,10 @@ def test_a_queued_run_keeps_the_version_that_it_was_accepted_with(start_api):
 
 @pytest.mark.parametrize("file", [b"Rating;PD\nA;0,01\nD;0,3\n", b'{"A": 0.01, "D": 0.3}'])
 def test_an_assumption_comes_from_a_file(api, file):
-    api.made("/v1/assumptions?kind=rating_scale&name=ours", content=file)
-    assert api.made("/v1/irb", json=RATED | {"rating_scale": "ours"})["result"]["expected_loss"] == pytest.approx(150)
+    api.post_ok("/v1/assumptions?kind=rating_scale&name=ours", content=file)
+    assert api.post_ok("/v1/irb", json=RATED | {"rating_scale": "ours"})["result"]["expected_loss"] == pytest.approx(
+        150
+    )
 
 
 def test_every_preset_has_a_source_and_can_be_saved_under_another_name(api):
@@ -41,7 +43,7 @@ def test_every_preset_has_a_source_and_can_be_saved_under_another_name(api):
     for preset in (preset for kind in kinds for preset in kind["presets"]):
         assert preset["source"]
         document = {"kind": preset["kind"], "name": "copy", "value": preset["value"]}
-        assert api.made("/v1/assumptions", json=document)["value"] == preset["value"]
+        assert api.post_ok("/v1/assumptions", json=document)["value"] == preset["value"]
 
 
 @pytest.mark.parametrize(
@@ -55,13 +57,13 @@ def test_every_preset_has_a_source_and_can_be_saved_under_another_name(api):
 )
 def test_a_bad_assumption_is_not_saved(api, change, parameter):
     document = {"kind": "rating_scale", "name": "ours", "value": {"A": 0.01}} | change
-    assert refused(api.post("/v1/assumptions", json=document))["parameter"] == parameter
+    assert first_error(api.post("/v1/assumptions", json=document))["parameter"] == parameter
     assert api.read("/v1/assumptions")["items"] == []
 
 
 def test_a_requests_own_scale_makes_a_stored_portfolios_d_a_grade(api):
-    portfolio = api.made("/v1/portfolios", json={"exposures": RATED["exposures"]})["id"]
-    run = api.made(
+    portfolio = api.post_ok("/v1/portfolios", json={"exposures": RATED["exposures"]})["id"]
+    run = api.post_ok(
         "/v1/irb", json={"regime": "basel2", "portfolio_id": portfolio, "rating_scale": {"A": 0.01, "D": 0.05}}
     )
     assert run["result"]["expected_loss"] == pytest.approx(25)

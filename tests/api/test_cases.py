@@ -33,7 +33,7 @@ def test_a_case_holds_through_the_queue_and_the_store(api, case):
 def test_a_real_loan_portfolio_goes_through_all_four_models_with_only_a_regime(api):
     mapping = (PUBLIC_DATA.parent / "samples" / "lendingclub.mapping.json").read_text()
     file = (PUBLIC_DATA / "lendingclub-2015-12.csv").read_bytes()
-    portfolio = {"portfolio_id": api.made("/v1/portfolios", content=file, params={"mapping": mapping})["id"]}
+    portfolio = {"portfolio_id": api.post_ok("/v1/portfolios", content=file, params={"mapping": mapping})["id"]}
     irb = finished(api, "/v1/irb", portfolio | {"regime": "basel2"})["result"]
     assert (irb["rwa"], irb["expected_loss"]) == pytest.approx((20_638_631.28, 713_170.13), abs=0.006)
     for model in ("creditriskplus", "creditmetrics"):

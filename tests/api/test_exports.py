@@ -6,7 +6,7 @@ import polars as pl
 import pytest
 
 from tailcap.catalogue import CALCULATIONS
-from tests.api_support import IRB, LOAN, LOAN_RWA, refused
+from tests.api_support import IRB, LOAN, LOAN_RWA, first_error
 
 TEXTS = ["=1+1", "+1", "-1+1", "@SUM(A1)", "007", "{=A1}", "<r><t>x</t></r>", "https://a.example", 'a,"b"\nc']
 
@@ -19,7 +19,7 @@ def opened(response):
 def test_a_page_is_never_taken_for_the_whole(api):
     """1,001 loans of 1,000 with PD 1% and LGD 50% lose 5,005."""
     loan = {"ead": 1000, "pd": 0.01, "lgd": 0.5, "stage": 1, "maturity": 1}
-    run = api.made("/v1/impairment", json={"standard": "ifrs9", "exposures": [loan] * 1001})
+    run = api.post_ok("/v1/impairment", json={"standard": "ifrs9", "exposures": [loan] * 1001})
     path = f"/v1/runs/{run['id']}/rows"
     first = api.read(path)
     last = api.read(path, cursor=first["next"])
@@ -36,21 +36,21 @@ def test_a_page_is_never_taken_for_the_whole(api):
 
 
 def test_rows_are_sorted_and_looked_up(api):
-    run = api.made("/v1/irb", json=IRB | {"exposures": [LOAN | {"ead": ead} for ead in (2, 3, 1)]})
+    run = api.post_ok("/v1/irb", json=IRB | {"exposures": [LOAN | {"ead": ead} for ead in (2, 3, 1)]})
     path = f"/v1/runs/{run['id']}/rows"
     assert [row["ead"] for row in api.read(path, sort="-rwa", limit=2)["items"]] == [3, 2]
     assert [row["ead"] for row in api.read(path, row_id="3")["items"]] == [1]
-    assert refused(api.get(path, params={"sort": "nothing"}))["parameter"] == "sort"
+    assert first_error(api.get(path, params={"sort": "nothing"}))["parameter"] == "sort"
 
 
 def test_users_text_stays_text(api):
-    id = api.made(
+    id = api.post_ok(
         "/v1/portfolios", json={"exposures": [LOAN | {"id": text, "=head": text, "loading": -0.5} for text in TEXTS]}
     )["id"]
     rows = list(csv.DictReader(io.StringIO(api.get(f"/v1/portfolios/{id}/rows?format=csv").text)))
     assert [row["'=head"] for row in rows] == [f"'{text}" for text in TEXTS[:4]] + TEXTS[4:]
     assert rows[0]["loading"] == "-0.5"
-    run = api.made("/v1/irb", json={"regime": "basel2", "portfolio_id": id, "group_by": ["=head"]})
+    run = api.post_ok("/v1/irb", json={"regime": "basel2", "portfolio_id": id, "group_by": ["=head"]})
     workbook = opened(api.get(f"/v1/runs/{run['id']}/report?format=xlsx"))
     assert [cell.value for cell in workbook["Rows"]["A"]][1:] == TEXTS
     assert {cell.value for cell in workbook["Groups"]["A"]} == {"=head", *TEXTS}
@@ -58,7 +58,7 @@ def test_users_text_stays_text(api):
 
 
 def test_sector_weights_leave_as_json_text(api):
-    id = api.made("/v1/portfolios", json={"exposures": [LOAN | {"sector_weights": {"A": 0.5}}, LOAN]})["id"]
+    id = api.post_ok("/v1/portfolios", json={"exposures": [LOAN | {"sector_weights": {"A": 0.5}}, LOAN]})["id"]
     assert pl.read_csv(api.get(f"/v1/portfolios/{id}/rows?format=csv").content)["sector_weights"].to_list() == [
         '{"A":0.5}',
         None,
@@ -67,7 +67,7 @@ def test_sector_weights_leave_as_json_text(api):
 
 def test_the_report_has_real_numbers_in_real_formats(api):
     exposures = [LOAN, {"exposure_class": "corporate", "ead": 0, "rating": "A", "maturity": 1}]
-    run = api.made("/v1/irb", json=IRB | {"exposures": exposures, "group_by": ["exposure_class"]})
+    run = api.post_ok("/v1/irb", json=IRB | {"exposures": exposures, "group_by": ["exposure_class"]})
     workbook = opened(api.get(f"/v1/runs/{run['id']}/report?format=xlsx"))
     assert workbook.sheetnames == ["Summary", "Groups", "Rows", "Assumptions", "Warnings"]
     summary, assumed = ({label.value: value for label, value in workbook[name]} for name in ("Summary", "Assumptions"))
@@ -80,7 +80,7 @@ def test_the_report_has_real_numbers_in_real_formats(api):
 
 @pytest.mark.parametrize("name", ["basel", "solvency2"])
 def test_a_templates_workbook_holds_its_json(api, name):
-    run = api.made(f"/v1/{name}", json=CALCULATIONS[name].example)
+    run = api.post_ok(f"/v1/{name}", json=CALCULATIONS[name].example)
     assert run["templates"]
     for template in run["templates"]:
         path = f"/v1/runs/{run['id']}/templates/{template}"

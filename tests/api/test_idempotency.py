@@ -3,7 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tailcap.catalogue import QUERIES
-from tests.api_support import CSV, IRB, refused
+from tests.api_support import CSV, IRB, first_error
 
 KEY = {"Idempotency-Key": "quarter-end-1"}
 SCALE = {"kind": "rating_scale", "name": "ours", "value": {"A": 0.01}}
@@ -29,29 +29,29 @@ def test_a_repeat_makes_nothing_new_and_another_request_is_rejected(api, path, l
         for response in responses
     )
     assert len(api.read(listed)["items"]) == 1
-    assert refused(api.post(path, headers=KEY, **other))["code"] == "key_reused"
+    assert first_error(api.post(path, headers=KEY, **other))["code"] == "key_reused"
 
 
 def test_a_rejected_request_does_not_use_its_key_up(api):
-    refused(api.post("/v1/irb", json=IRB | {"regime": "none"}, headers=KEY))
-    assert api.made("/v1/irb", json=IRB, headers=KEY)["status"] == "succeeded"
+    first_error(api.post("/v1/irb", json=IRB | {"regime": "none"}, headers=KEY))
+    assert api.post_ok("/v1/irb", json=IRB, headers=KEY)["status"] == "succeeded"
 
 
 def test_a_repeated_lock_is_no_conflict(api):
-    path = f"/v1/runs/{api.made('/v1/irb', json=IRB)['id']}/lock"
-    assert api.made(path, 200, json={"note": "Q4"}, headers=KEY) == api.made(
+    path = f"/v1/runs/{api.post_ok('/v1/irb', json=IRB)['id']}/lock"
+    assert api.post_ok(path, 200, json={"note": "Q4"}, headers=KEY) == api.post_ok(
         path, 200, json={"note": "Q4"}, headers=KEY
     )
-    assert refused(api.post(path, json={"note": "Q4"}), 409)
+    assert first_error(api.post(path, json={"note": "Q4"}), 409)
 
 
 def test_each_api_key_has_idempotency_keys_of_its_own(api):
-    ids = {api.made("/v1/irb", json=IRB, headers=KEY | api.key(name, "analyst"))["id"] for name in ("a", "b")}
+    ids = {api.post_ok("/v1/irb", json=IRB, headers=KEY | api.key(name, "analyst"))["id"] for name in ("a", "b")}
     assert len(ids) == 2
 
 
 def test_a_stored_quote_is_looked_up_with_its_inputs(api):
-    quote = api.made("/v1/pricing", 200, json=QUOTE | {"keep": True})
+    quote = api.post_ok("/v1/pricing", 200, json=QUOTE | {"keep": True})
     stored = api.read(f"/v1/runs/{quote['run_id']}")
     assert (stored["model"], stored["result"]) == ("pricing", quote)
-    assert api.made("/v1/pricing", 200, json=stored["parameters"] | {"keep": False}) == quote | {"run_id": None}
+    assert api.post_ok("/v1/pricing", 200, json=stored["parameters"] | {"keep": False}) == quote | {"run_id": None}

@@ -7,8 +7,8 @@ from hypothesis import strategies as st
 
 from tailcap.core.documents import parse_json
 from tailcap.core.limits import Limits
-from tests.api_support import CSV, IRB, LOAN, refused
-from tests.support import refusal
+from tests.api_support import CSV, IRB, LOAN, first_error
+from tests.support import problems_of
 
 PORTFOLIO = {"exposures": [LOAN] * 3}
 
@@ -35,11 +35,11 @@ PORTFOLIO = {"exposures": [LOAN] * 3}
     ],
 )
 def test_past_a_limit_the_error_names_it(start_api, limit, most, status, path, keywords):
-    assert limit in refused(start_api(**{limit: most}).post(path, **keywords), status)["message"]
+    assert limit in first_error(start_api(**{limit: most}).post(path, **keywords), status)["message"]
 
 
 def test_a_body_of_unstated_length_is_held_to_the_limit_too(start_api):
-    assert refused(start_api(max_body_bytes=50).post("/v1/portfolios", content=iter([CSV[:40], CSV[40:]])), 413)
+    assert first_error(start_api(max_body_bytes=50).post("/v1/portfolios", content=iter([CSV[:40], CSV[40:]])), 413)
 
 
 def test_the_request_rate_is_limited_for_each_key(start_api):
@@ -47,7 +47,7 @@ def test_the_request_rate_is_limited_for_each_key(start_api):
     first, second = api.key("a", "reader"), api.key("b", "reader")
     responses = [api.get("/v1/runs", headers=key) for key in (first, first, first, second)]
     assert [response.status_code for response in responses] == [200, 200, 429, 200]
-    assert "max_requests_per_minute" in refused(responses[2], 429)["message"]
+    assert "max_requests_per_minute" in first_error(responses[2], 429)["message"]
     assert "retry-after" in responses[2].headers
 
 
@@ -63,4 +63,4 @@ AWKWARD = st.text('[]{}"\\a', max_size=6)
 def test_brackets_inside_strings_are_no_nesting(value):
     document, levels = json.dumps([[value]]).encode(), depth(value) + 2
     assert parse_json(document, Limits(max_nesting=levels)) == [[value]]
-    assert refusal(parse_json, document, Limits(max_nesting=levels - 1))[0].code == "limit_exceeded"
+    assert problems_of(parse_json, document, Limits(max_nesting=levels - 1))[0].code == "limit_exceeded"

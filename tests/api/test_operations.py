@@ -9,7 +9,7 @@ from sqlalchemy import event
 from tailcap.logs import JsonLines
 from tailcap.runs import submit
 from tailcap.store import queue
-from tests.api_support import CSV, IRB, LOAN, refused
+from tests.api_support import CSV, IRB, LOAN, first_error
 
 
 def test_ready_needs_a_live_worker(api):
@@ -22,7 +22,7 @@ def test_ready_needs_a_live_worker(api):
 
 def test_metrics_count_requests_by_route_and_the_queue(start_api):
     api = start_api(light_seconds=0)
-    api.get(f"/v1/runs/{api.made('/v1/irb', 202, json=IRB)['id']}")
+    api.get(f"/v1/runs/{api.post_ok('/v1/irb', 202, json=IRB)['id']}")
     samples = [
         sample for family in text_string_to_metric_families(api.get("/metrics").text) for sample in family.samples
     ]
@@ -46,7 +46,7 @@ def test_logs_have_request_ids_and_no_portfolio_data_even_from_an_internal_error
     made = api.post("/v1/portfolios?name=Confidential", json=secret)
     monkeypatch.setattr(submit, "prepare_request", faulty)
     failed = api.post("/v1/irb", json=IRB | secret)
-    assert refused(failed, 500)["code"] == "internal_error"
+    assert first_error(failed, 500)["code"] == "internal_error"
     assert all(
         f'"request_id": "{id}"' in log_lines.text for id in (made.headers["x-request-id"], failed.json()["request_id"])
     )
@@ -62,19 +62,19 @@ def test_a_full_database_gives_503_and_stores_nothing_and_recovers(api):
     engine = api.service.database.engine
     large = CSV + b"".join(b"x%d,corporate,%d,0.01,0.45,2.5,a\n" % (n, n + 1) for n in range(50_000))
     event.listen(engine, "checkout", fill)
-    assert refused(api.post("/v1/portfolios", content=large), 503)
+    assert first_error(api.post("/v1/portfolios", content=large), 503)
     assert api.read("/v1/portfolios")["items"] == []
     with api.service.database.read() as connection:
         assert connection.exec_driver_sql("SELECT count(*) FROM bundles").scalar() == 0
     event.remove(engine, "checkout", fill)
     engine.dispose()
-    assert api.made("/v1/portfolios", content=large)["exposure_count"] == 50_002
+    assert api.post_ok("/v1/portfolios", content=large)["exposure_count"] == 50_002
 
 
 @pytest.mark.system
 @pytest.mark.parametrize("database_url", ["postgresql"], indirect=True)
 def test_a_database_that_is_down_gives_503_and_the_service_recovers(api, postgres):
-    run = api.made("/v1/irb", json=IRB)
+    run = api.post_ok("/v1/irb", json=IRB)
     postgres.crash()
     try:
         time.sleep(1.05)  # past the second for which keys are known

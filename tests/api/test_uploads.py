@@ -4,7 +4,7 @@ import json
 import polars as pl
 import pytest
 
-from tests.api_support import CSV, LOAN, refused
+from tests.api_support import CSV, LOAN, first_error
 
 FOREIGN = b"Loan;Balance;Grade\n1;100;A\n2;50;D\n"
 MAPPING = {"columns": {"id": "Loan", "ead": "Balance", "rating": "Grade"}, "rating_scale": {"A": 0.01, "D": 0.1}}
@@ -21,13 +21,13 @@ def test_a_file_is_stored_listed_and_read_back(api):
 
 
 def test_a_json_document_is_an_upload_too(api):
-    made = api.made("/v1/portfolios", json={"name": "book", "currency": "CHF", "exposures": [LOAN, LOAN]})
+    made = api.post_ok("/v1/portfolios", json={"name": "book", "currency": "CHF", "exposures": [LOAN, LOAN]})
     assert (made["name"], made["currency"], made["total_ead"]) == ("book", "CHF", 2e6)
 
 
 @pytest.mark.parametrize("way", ["query", "field", "file", "saved"])
 def test_a_mapping_comes_in_any_way(api, way):
-    api.made("/v1/assumptions", json={"kind": "mapping", "name": "ours", "value": MAPPING})
+    api.post_ok("/v1/assumptions", json={"kind": "mapping", "name": "ours", "value": MAPPING})
     text = json.dumps(MAPPING)
     keywords = {
         "query": {"content": FOREIGN, "params": {"mapping": text}},
@@ -35,15 +35,15 @@ def test_a_mapping_comes_in_any_way(api, way):
         "file": {"files": {"file": FOREIGN, "mapping": text.encode()}},
         "saved": {"content": FOREIGN, "params": {"mapping": "ours"}},
     }[way]
-    made = api.made("/v1/portfolios", **keywords)
+    made = api.post_ok("/v1/portfolios", **keywords)
     assert made["total_ead"] == 150
     assert [(used["name"], used["version"]) for used in made["assumptions"]] == [("ours", 1)] * (way == "saved")
 
 
 def test_version_numbers_are_never_used_twice(api):
-    first, second = (api.made("/v1/portfolios?name=book", content=CSV) for _ in range(2))
+    first, second = (api.post_ok("/v1/portfolios?name=book", content=CSV) for _ in range(2))
     assert api.delete(f"/v1/portfolios/{second['id']}").status_code == 204
-    assert (first["version"], second["version"], api.made("/v1/portfolios?name=book", content=CSV)["version"]) == (
+    assert (first["version"], second["version"], api.post_ok("/v1/portfolios?name=book", content=CSV)["version"]) == (
         1,
         2,
         3,
@@ -51,7 +51,7 @@ def test_version_numbers_are_never_used_twice(api):
 
 
 def test_lists_page_newest_first(api):
-    ids = [api.made("/v1/portfolios", content=CSV)["id"] for _ in range(4)]
+    ids = [api.post_ok("/v1/portfolios", content=CSV)["id"] for _ in range(4)]
     first = api.read("/v1/portfolios", limit=2)
     last = api.read("/v1/portfolios", limit=2, cursor=first["next"])
     assert ([item["id"] for item in first["items"] + last["items"]], last["next"]) == (ids[::-1], None)
@@ -62,7 +62,7 @@ def test_every_bad_cell_is_named_and_nothing_is_stored(api):
         {"exposures": [LOAN | {"pd": 5, "id": "a"}, LOAN | {"ead": float("nan"), "id": "a", "rating": "Z9"}]}
     )
     response = api.post("/v1/portfolios", content=body)
-    refused(response)
+    first_error(response)
     assert {(each["row"], each["column"]) for each in response.json()["errors"]} == {
         (1, "pd"),
         (2, "ead"),
@@ -73,14 +73,14 @@ def test_every_bad_cell_is_named_and_nothing_is_stored(api):
 
 
 def test_a_dry_run_stores_nothing(api):
-    assert api.made("/v1/portfolios?dry_run=true", 200, content=CSV)["valid"]
-    assert api.made("/v1/portfolios", 200, files={"file": b"ead,pd\n1,x\n"}, data={"dry_run": "true"})["problems"]
+    assert api.post_ok("/v1/portfolios?dry_run=true", 200, content=CSV)["valid"]
+    assert api.post_ok("/v1/portfolios", 200, files={"file": b"ead,pd\n1,x\n"}, data={"dry_run": "true"})["problems"]
     assert api.read("/v1/portfolios")["items"] == []
 
 
 def test_excluded_rows_can_be_downloaded(api):
     mapping = json.dumps({"keep": [{"column": "desk", "op": "!=", "value": "a"}]})
-    made = api.made("/v1/portfolios", content=CSV, params={"mapping": mapping})
+    made = api.post_ok("/v1/portfolios", content=CSV, params={"mapping": mapping})
     assert [(each["rows"], each["amount"]) for each in made["excluded"]] == [(1, 1e6)]
     excluded = pl.read_csv(io.BytesIO(api.get(f"/v1/portfolios/{made['id']}/excluded?format=csv").content))
     assert excluded["desk"].to_list() == ["a"]
@@ -98,11 +98,11 @@ def test_excluded_rows_can_be_downloaded(api):
     ],
 )
 def test_a_wrong_option_is_named(api, keywords, parameter):
-    assert refused(api.post("/v1/portfolios", **keywords))["parameter"] == parameter
+    assert first_error(api.post("/v1/portfolios", **keywords))["parameter"] == parameter
 
 
 def test_a_dataset_is_no_portfolio(api):
-    made = api.made("/v1/datasets", content=b"age,bad\n30,1\n45,0\n")
+    made = api.post_ok("/v1/datasets", content=b"age,bad\n30,1\n45,0\n")
     assert (made["row_count"], made["columns"]) == (2, ["age", "bad"])
-    assert refused(api.get(f"/v1/portfolios/{made['id']}"), 404)
-    assert refused(api.delete(f"/v1/portfolios/{made['id']}"), 404)
+    assert first_error(api.get(f"/v1/portfolios/{made['id']}"), 404)
+    assert first_error(api.delete(f"/v1/portfolios/{made['id']}"), 404)

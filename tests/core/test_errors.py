@@ -2,7 +2,7 @@ import pytest
 
 from tailcap.core.errors import parse
 from tailcap.portfolio.parameters import PortfolioParameters
-from tests.support import refusal
+from tests.support import problems_of
 
 
 @pytest.mark.parametrize(
@@ -18,5 +18,5 @@ from tests.support import refusal
     ],
 )
 def test_a_value_that_may_come_in_several_forms_is_judged_as_the_form_it_is_nearest(given, parameter, words):
-    (problem,) = refusal(parse, PortfolioParameters, given)
+    (problem,) = problems_of(parse, PortfolioParameters, given)
     assert (problem.parameter, words in problem.message) == (parameter, True)

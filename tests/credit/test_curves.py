@@ -5,8 +5,8 @@ import pytest
 from tailcap.core.errors import parse
 from tailcap.credit.curves import CURVES, ZERO_CURVE, Curves
 from tailcap.credit.term_structures import SURVIVAL_CURVE
-from tests.portfolio.uploads import dataset
-from tests.support import refusal
+from tests.ingest.uploads import dataset
+from tests.support import problems_of
 
 
 @pytest.mark.parametrize("header", ["tenor", "Maturity", "Term", "Tenor (years)", "Years"])
@@ -29,7 +29,7 @@ def test_a_curve_is_read_as_a_desk_prints_it(header):
     ],
 )
 def test_a_curve_in_another_unit_is_rejected(kind, text, code):
-    assert refusal(kind.from_table, dataset(text))[0].code == code
+    assert problems_of(kind.from_table, dataset(text))[0].code == code
 
 
 @pytest.mark.parametrize("header", ["riskfree", "rf", "Risk-free rate"])
@@ -48,11 +48,11 @@ def test_the_risk_free_column_is_never_taken_for_a_rating(header):
     ],
 )
 def test_curves_of_no_known_form_are_rejected(wrong):
-    assert refusal(parse, Curves, {"tenors": [1, 2]} | wrong)
+    assert problems_of(parse, Curves, {"tenors": [1, 2]} | wrong)
 
 
 def test_curves_name_the_ratings_that_they_lack():
-    assert refusal(Curves(tenors=(1,), forward={"A": (0.01,)}).at_horizon, ["A+", "BB", "B"])[0].value == "BB, B"
+    assert problems_of(Curves(tenors=(1,), forward={"A": (0.01,)}).at_horizon, ["A+", "BB", "B"])[0].value == "BB, B"
 
 
 def test_curves_come_from_tables():
@@ -60,5 +60,5 @@ def test_curves_come_from_tables():
     assert CURVES.from_table(table).at_horizon(["A"])(np.array([2.5])) == pytest.approx(1.04**-1.5)
     assert CURVES.from_table(table.drop("Risk free")).forward == {"A": (0.02, 0.04)}
     assert ZERO_CURVE.from_table(table.drop("A")).rates == (0.01, 0.01)
-    problem = refusal(CURVES.from_table, table.with_columns(A=pl.Series(["0.02", "n/a"])))[0]
+    problem = problems_of(CURVES.from_table, table.with_columns(A=pl.Series(["0.02", "n/a"])))[0]
     assert (problem.row, problem.column, problem.value) == (2, "A", "n/a")

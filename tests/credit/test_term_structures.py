@@ -6,7 +6,7 @@ from tailcap.core.context import Context
 from tailcap.core.errors import parse
 from tailcap.credit.term_structures import SURVIVAL_CURVE, SurvivalCurve, from_pd, from_segment, from_transitions
 from tailcap.credit.transitions import resolve_transitions
-from tests.support import refusal
+from tests.support import problems_of
 
 
 def test_one_pd_holds_in_every_year():
@@ -29,11 +29,11 @@ def test_a_survival_curve_has_constant_hazards_and_its_last_goes_on():
     curve = SURVIVAL_CURVE.from_table(pl.DataFrame({"time": [0.0, 1, 3], "BBB": [1.0, 0.9, 0.9 * 0.64]}))
     survival = from_segment(curve, "Baa1").survival(np.array([0.5, 2, 4]))[0]
     assert survival == pytest.approx([0.9**0.5, 0.9 * 0.8, 0.9 * 0.8**3])
-    assert refusal(from_segment, curve, "A")[0].code == "unknown_segment"
+    assert problems_of(from_segment, curve, "A")[0].code == "unknown_segment"
 
 
 @pytest.mark.parametrize(
     "wrong", [{"survival": [0.8, 0.9]}, {"survival": [0.9]}, {}, {"times": [0, 1], "survival": [0.9, 0.8]}]
 )
 def test_what_is_no_survival_curve_is_rejected(wrong):
-    assert refusal(parse, SurvivalCurve, {"times": [1, 2]} | wrong)
+    assert problems_of(parse, SurvivalCurve, {"times": [1, 2]} | wrong)

@@ -9,8 +9,8 @@ from tailcap.credit.ratings import RATING_SCALE, RatingScale
 from tailcap.credit.transitions import TRANSITION_MATRIX, TransitionMatrix, Transitions, resolve_transitions
 from tailcap.portfolio.inputs import matrix_states
 from tailcap.portfolio.records import portfolio_from_records
-from tests.portfolio.uploads import dataset
-from tests.support import refusal
+from tests.ingest.uploads import dataset
+from tests.support import problems_of
 
 
 def matrix(*rows, ratings=("A", "B", "D")):
@@ -30,14 +30,14 @@ def test_a_row_within_a_tenth_of_a_percent_is_normalised_on_its_diagonal_with_a_
 
 
 def test_every_row_that_cannot_be_normalised_is_reported():
-    problems = refusal(resolve_transitions, matrix([0.9, 0.09, 0.008], [0.5005, 0, 0.5], [0.1, 0, 0.9]), Context())
+    problems = problems_of(resolve_transitions, matrix([0.9, 0.09, 0.008], [0.5005, 0, 0.5], [0.1, 0, 0.9]), Context())
     assert [problem.parameter for problem in problems] == [f"transition_matrix.rows.{at}" for at in range(3)]
     assert "A sums to 0.998" in problems[0].message
 
 
 @pytest.mark.parametrize("rows", [[[1, 0, 0]], [[1, 0], [0, 1]], [[90, 9, 1], [10, 80, 10]]])
 def test_a_matrix_of_the_wrong_shape_or_unit_is_rejected(rows):
-    assert refusal(matrix, *rows)
+    assert problems_of(matrix, *rows)
 
 
 @pytest.mark.parametrize("years", [0.25, 1, 2.5, 7])
@@ -62,7 +62,7 @@ def test_a_matrix_without_an_exact_generator_says_so():
 def test_a_matrix_without_a_logarithm_has_only_whole_periods():
     chain = resolve_transitions(matrix([0, 1, 0], [1, 0, 0]), Context())
     assert chain.over(2, Context().diagnostics) == pytest.approx(np.eye(3))
-    assert refusal(chain.over, 0.5, Context())[0].code == "no_generator"
+    assert problems_of(chain.over, 0.5, Context())[0].code == "no_generator"
 
 
 def test_any_agencys_notch_finds_its_grade():
@@ -88,7 +88,7 @@ def test_a_lenders_grade_d_is_never_default():
 def test_a_table_in_percent_is_read_and_one_with_withdrawn_ratings_is_rejected():
     table = pl.DataFrame({"from": ["A", "B"], "A": [90.0, 10], "B": [9.0, 80], "D": [1.0, 10]})
     assert TRANSITION_MATRIX.from_table(table) == matrix([0.9, 0.09, 0.01], [0.1, 0.8, 0.1])
-    assert "withdrawn" in refusal(TRANSITION_MATRIX.from_table, table.with_columns(NR=0.0))[0].remedy
+    assert "withdrawn" in problems_of(TRANSITION_MATRIX.from_table, table.with_columns(NR=0.0))[0].remedy
 
 
 def test_a_matrix_is_read_as_it_is_printed():
@@ -100,4 +100,4 @@ def test_a_matrix_is_read_as_it_is_printed():
 
 def test_withdrawn_ratings_are_never_taken_for_default():
     table = dataset("from,A,D,NR\nA,90,1,9\nD,0,100,0\n")
-    assert "withdrawn" in refusal(TRANSITION_MATRIX.from_table, table)[0].remedy
+    assert "withdrawn" in problems_of(TRANSITION_MATRIX.from_table, table)[0].remedy

@@ -6,7 +6,7 @@ from tailcap.core.context import Context
 from tailcap.economic.inputs import group_by_obligor
 from tailcap.portfolio import inputs
 from tailcap.portfolio.records import portfolio_from_records
-from tests.support import refusal
+from tests.support import problems_of
 
 
 def test_an_obligors_rows_must_agree():
@@ -15,7 +15,7 @@ def test_an_obligors_rows_must_agree():
     assert obligors.sum_by_obligor(np.array([1, 2, 4, 8.0])).tolist() == [10, 5]
     obligors.common_value(np.array([0.1, 0.2, 0.1, 0.3]), "pd", context.diagnostics)
     obligors.common_weights(inputs.sector_weights(portfolio)[1], context.diagnostics)
-    assert [(problem.row, problem.column) for problem in refusal(context.diagnostics.raise_errors)] == [
+    assert [(problem.row, problem.column) for problem in problems_of(context.diagnostics.raise_errors)] == [
         (4, "pd"),
         (3, "sector"),
     ]

@@ -3,7 +3,7 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.execution import execute_run_query
 from tailcap.core.sources import MemorySources
-from tests.support import refusal, run
+from tests.support import problems_of, run
 
 
 def estimate(name, table, sources=None, /, **parameters):
@@ -17,7 +17,7 @@ def estimate(name, table, sources=None, /, **parameters):
 
 def first_error(name, table, /, **parameters):
     """Return the first error of an estimation that must be rejected."""
-    return refusal(estimate, name, table, **parameters)[0]
+    return problems_of(estimate, name, table, **parameters)[0]
 
 
 def predictions(scorecard, sources=None, **request):

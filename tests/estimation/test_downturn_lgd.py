@@ -8,7 +8,7 @@ from scipy import integrate
 from scipy.special import betaincc, betaincinv, ndtr, ndtri
 
 from tests.estimation.helpers import notices
-from tests.support import cases, check_case, refusal, run
+from tests.support import cases, check_case, problems_of, run
 
 
 def downturn(*exposures, **parameters):
@@ -78,8 +78,8 @@ def test_totals_and_groups_leave_defaulted_rows_out():
 
 
 def test_a_deviation_is_needed_and_must_be_possible():
-    assert refusal(downturn, {"pd": 0.01, "lgd": 0.45})[0].column == "lgd_sd"
-    assert refusal(downturn, {"pd": 0.01, "lgd": 0.05, "lgd_sd": 0.3})[0].code == "out_of_range"
+    assert problems_of(downturn, {"pd": 0.01, "lgd": 0.45})[0].column == "lgd_sd"
+    assert problems_of(downturn, {"pd": 0.01, "lgd": 0.05, "lgd_sd": 0.3})[0].code == "out_of_range"
     assert one(0.01, 0.5, 0.5, asset_correlation=0) == pytest.approx(0.5)
 
 

@@ -3,7 +3,7 @@ import pytest
 from scipy.special import expit
 
 from tailcap.estimation.macro import MACRO_FIT
-from tests.support import refusal, run, warning_codes
+from tests.support import problems_of, run, warning_codes
 
 
 def test_the_fit_recovers_known_parameters():
@@ -63,7 +63,7 @@ def test_quarters_are_averaged_and_transformed_and_a_year_without_defaults_is_fl
 )
 def test_a_history_that_cannot_be_fitted_is_rejected(change, code):
     records = [change(at, row) for at, row in enumerate(MACRO_FIT.example["records"])]
-    assert refusal(run, "estimation/macro", MACRO_FIT.example | {"records": records})[0].code == code
+    assert problems_of(run, "estimation/macro", MACRO_FIT.example | {"records": records})[0].code == code
 
 
 def test_a_fit_that_explains_nothing_or_misses_the_mean_warns():

@@ -15,7 +15,7 @@ from tailcap.core.sources import MemorySources
 from tailcap.estimation.scorecard.engine.binning import BIN_PENALTY, TURN_PENALTY, optimal_starts
 from tailcap.estimation.scorecard.engine.fitting import fit_logit
 from tests.estimation.helpers import covers, estimate, first_error, notices, predictions
-from tests.support import refusal, run
+from tests.support import problems_of, run
 
 PORTFOLIO = applications(6000)
 
@@ -255,9 +255,9 @@ def test_joint_separation_is_reported():
 
 
 def test_predictions_reject_an_absent_variable_and_text_for_a_number(card):
-    assert {problem.column for problem in refusal(predictions, card, records=[{"income": 1}])} >= {"debt", "region"}
+    assert {problem.column for problem in problems_of(predictions, card, records=[{"income": 1}])} >= {"debt", "region"}
     row = {**PORTFOLIO.row(0, named=True), "income": "high"}
-    assert [(each.row, each.column) for each in refusal(predictions, card, records=[row])] == [(1, "income")]
+    assert [(each.row, each.column) for each in problems_of(predictions, card, records=[row])] == [(1, "income")]
 
 
 def test_another_model_takes_its_pds_from_the_run():

@@ -56,7 +56,7 @@ def test_what_was_stored_serves_new_work(stored, api):
         api.read(f"/v1/runs/{ids['locked']}")["result"]["rwa"]
     )
     assert (
-        api.made(
+        api.post_ok(
             "/v1/irb", json={"portfolio_id": ids["portfolio"], "regime": "crr"}, headers={"Idempotency-Key": "kept"}
         )["id"]
         == ids["locked"]
@@ -74,4 +74,4 @@ def test_what_was_stored_serves_new_work(stored, api):
             "capital": {"run_id": run["id"], "confidence": max(run["parameters"]["confidence"])},
             "exposure": quote["exposure"] | {"sector": sector},
         }
-        assert api.made("/v1/pricing", 200, json=quote)["capital"] > 0
+        assert api.post_ok("/v1/pricing", 200, json=quote)["capital"] > 0

@@ -13,7 +13,7 @@ from tailcap.core.sources import MemorySources
 from tailcap.impairment.plugin import IMPAIRMENT
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.schedules import read_schedules
-from tests.support import refusal, run, warning_codes
+from tests.support import problems_of, run, warning_codes
 
 LOAN = {"ead": 1000, "pd": 0.02, "lgd": 0.5, "maturity": 3}
 MATRIX = {"ratings": ["A", "B", "D"], "rows": [[0.9, 0.09, 0.01], [0.1, 0.8, 0.1]]}
@@ -230,7 +230,7 @@ def test_the_figures_depend_on_neither_row_order_nor_threads():
     ],
 )
 def test_rows_that_cannot_work_are_reported(change, parameters, place):
-    assert refusal(ifrs9, LOAN | change, **parameters)[0].column == place
+    assert problems_of(ifrs9, LOAN | change, **parameters)[0].column == place
 
 
 @pytest.mark.parametrize(
@@ -242,7 +242,7 @@ def test_rows_that_cannot_work_are_reported(change, parameters, place):
     ],
 )
 def test_parameters_that_cannot_work_are_rejected(parameters, words):
-    assert words in refusal(ifrs9, LOAN, **parameters)[0].message
+    assert words in problems_of(ifrs9, LOAN, **parameters)[0].message
 
 
 def test_what_is_owed_is_provided_for_whatever_it_trades_at():

@@ -12,7 +12,7 @@ from tailcap.core.sources import MemorySources
 from tailcap.ingest.filters import apply_filter
 from tailcap.ingest.mapping import RowFilter
 from tests.ingest.uploads import column, dataset, first_error, preview, upload, warnings_of, workbook
-from tests.support import refusal
+from tests.support import problems_of
 
 GRADES = {"A": 0.01, "B": 0.02, "C": 0.05, "D": 0.1, "G": 0.3}
 FIRE = "id,date,balance,currency_code\na,2026-12-31T00:00:00Z,12345,EUR\n"
@@ -173,7 +173,8 @@ def test_a_filter_works_on_typed_columns_and_rejects_what_has_no_order():
     ]
     assert apply_filter(RowFilter(column="x", op="==", value=True), pl.Series([True, False])).tolist() == [1, 0]
     assert (
-        refusal(apply_filter, RowFilter(column="x", op=">", value="BBB"), pl.Series(["A"]))[0].code == "invalid_filter"
+        problems_of(apply_filter, RowFilter(column="x", op=">", value="BBB"), pl.Series(["A"]))[0].code
+        == "invalid_filter"
     )
     assert first_error("ead,x\n1,2\n1,two\n", {"keep": [{"column": "x", "op": ">", "value": 1}]}).row == 3
 
@@ -241,7 +242,7 @@ def test_a_dataset_takes_the_same_mapping():
         "types": {"zip": "text"},
     }
     assert dataset("y;rate;zip\n2;0,323;10115\n", mapping).to_dicts() == [{"bad": 1, "rate": 0.00323, "zip": "10115"}]
-    assert refusal(dataset, "day,x\n03/04/2026,1\n")[0].code == "ambiguous_date"
+    assert problems_of(dataset, "day,x\n03/04/2026,1\n")[0].code == "ambiguous_date"
 
 
 def test_a_dry_run_lists_problems_and_suggests_what_solves_them():

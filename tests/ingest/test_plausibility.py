@@ -8,7 +8,7 @@ from tailcap.ingest.mapping import FileMapping
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.single import validate_record
 from tests.ingest.uploads import column, dataset, first_error, preview, upload, warnings_of
-from tests.support import refusal
+from tests.support import problems_of
 
 BAD_CELLS = "id,ead,pd,rating\na,1,5,AA\nb,2,0.1,ZZ\nc,3,0.1,AA\n"
 JOIN = {"records": [{"id": "a", "x": 1}, {"id": "a", "x": 2}], "on": "id", "columns": {"x": "x"}}
@@ -42,12 +42,12 @@ def test_a_dry_run_shows_bad_cells_beside_an_error_of_the_layout_and_nothing_tha
 def test_an_error_that_stops_the_reading_comes_with_those_before_it():
     found = preview(BAD_CELLS + "d,1,000,0.1,AA\n", {"rating_scale": {"AA": 0.1}, "joins": [JOIN]})
     assert [each.code for each in found.problems] == ["ragged_row", "repeated_key"]
-    assert refusal(dataset, "a,b\n1,2\n3,4\n5,6,7\n")[0].code == "ragged_row"
+    assert problems_of(dataset, "a,b\n1,2\n3,4\n5,6,7\n")[0].code == "ragged_row"
 
 
 def test_a_unit_that_makes_a_number_infinite_is_rejected():
     assert first_error("ead\n1e308\n", {"units": {"ead": "billions"}}).value == "1e308"
-    assert refusal(dataset, "x\n1e308\n", {"units": {"x": 1e12}})[0].value == "1e308"
+    assert problems_of(dataset, "x\n1e308\n", {"units": {"x": 1e12}})[0].value == "1e308"
 
 
 @pytest.mark.parametrize("text", ["a\0b", "\ud800"], ids=["nul", "half"])

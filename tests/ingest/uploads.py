@@ -8,7 +8,7 @@ import xlsxwriter
 
 from tailcap.core.context import Context
 from tailcap.ingest import UploadOptions, preview_portfolio, read_dataset, read_portfolio
-from tests.support import refusal
+from tests.support import problems_of
 
 
 def read_with(read, content, mapping=None, context=None, **options):
@@ -39,7 +39,7 @@ def column(name, content, mapping=None, **options):
 
 def first_error(content, mapping=None, **options):
     """Return the first error of an upload that is rejected."""
-    return refusal(upload, content, mapping, **options)[0]
+    return problems_of(upload, content, mapping, **options)[0]
 
 
 def warnings_of(content, mapping=None, **options):

@@ -8,7 +8,7 @@ from scipy.integrate import quad
 from scipy.stats import binom, multivariate_normal, norm
 
 from tailcap.instruments.engine.basket import default_counts
-from tests.support import ask, refusal
+from tests.support import problems_of, run_query
 
 SWAP = {"maturity": 5, "recovery": 0.4, "rate": 0.05}
 
@@ -18,13 +18,13 @@ SWAP = {"maturity": 5, "recovery": 0.4, "rate": 0.05}
 )
 def test_spreads_of_hull_and_white(correlation, printed):
     # As the tests of QuantLib's JavaScript port quote them.
-    response = ask("instruments/basket", SWAP | {"hazards": [0.01] * 10, "correlation": correlation})
+    response = run_query("instruments/basket", SWAP | {"hazards": [0.01] * 10, "correlation": correlation})
     assert np.array(response["spreads"][:4]) * 1e4 == pytest.approx(printed, abs=1.5)
 
 
 @pytest.mark.parametrize("hazard", [0.01, 2])
 def test_the_first_of_independent_obligors_is_a_default_swap_on_their_summed_hazard(hazard):
-    response = ask("instruments/basket", SWAP | {"hazards": [hazard] * 10, "correlation": 0})
+    response = run_query("instruments/basket", SWAP | {"hazards": [hazard] * 10, "correlation": 0})
     total = 10 * hazard
     # Every quarter is like the first, so the spread is that of one quarter.
     protection = 0.6 * quad(lambda t: total * math.exp(-(total + 0.05) * t), 0, 0.25)[0]
@@ -34,7 +34,7 @@ def test_the_first_of_independent_obligors_is_a_default_swap_on_their_summed_haz
 
 
 def test_independent_obligors_are_binomial():
-    response = ask("instruments/basket", {"pds": [0.1] * 20, "correlation": 0})
+    response = run_query("instruments/basket", {"pds": [0.1] * 20, "correlation": 0})
     assert response["default_counts"] == pytest.approx(binom.pmf(range(21), 20, 0.1), rel=1e-10, abs=0)
     assert response["spreads"] is None
 
@@ -43,9 +43,9 @@ def test_independent_obligors_are_binomial():
 def test_two_obligors_default_together_by_the_bivariate_normal(loadings):
     rho = loadings[0] * loadings[1]
     both = multivariate_normal.cdf(norm.ppf([0.1, 0.12]), cov=[[1, rho], [rho, 1]])
-    assert ask("instruments/basket", {"pds": [0.1, 0.12], "loadings": loadings})["nth_to_default"][1] == pytest.approx(
-        both
-    )
+    assert run_query("instruments/basket", {"pds": [0.1, 0.12], "loadings": loadings})["nth_to_default"][
+        1
+    ] == pytest.approx(both)
 
 
 @given(st.lists(st.floats(0, 1), min_size=1, max_size=40), st.floats(0, 0.99))
@@ -57,4 +57,4 @@ def test_the_mean_count_is_the_sum_of_the_pds(pds, correlation):
 
 def test_too_much_work_is_rejected():
     request = SWAP | {"hazards": [0.01] * 125, "correlation": 0.999, "maturity": 30}
-    assert refusal(ask, "instruments/basket", request)[0].code == "limit_exceeded"
+    assert problems_of(run_query, "instruments/basket", request)[0].code == "limit_exceeded"

@@ -7,13 +7,13 @@ from hypothesis import strategies as st
 from scipy.integrate import quad
 
 from tailcap.instruments.engine.reduced_form import hazard_from_spread, spread_from_hazard
-from tests.support import ask, refusal
+from tests.support import problems_of, run_query
 
 ZERO_BOND = {"nominal": 1, "maturity": 5, "recovery": 0.4}
 
 
 def test_each_convention_has_its_closed_form_for_a_zero_coupon_bond():
-    response = ask("instruments/jarrow-turnbull", ZERO_BOND | {"hazard": 0.02, "rate": 0.03})
+    response = run_query("instruments/jarrow-turnbull", ZERO_BOND | {"hazard": 0.02, "rate": 0.03})
     survived = math.exp(-0.05 * 5)
     assert {name: response[name]["price"] for name in ("zero", "treasury", "face", "market")} == pytest.approx(
         {
@@ -33,7 +33,7 @@ def test_recovery_of_face_on_curves_is_the_integral_over_the_time_of_default():
         "survival_curve": {"times": [1.3, 4], "survival": [0.97, 0.8]},
         "zero_curve": {"tenors": [1, 5], "rates": [0.01, 0.05]},
     }
-    response = ask("instruments/jarrow-turnbull", ZERO_BOND | curves | {"coupon": 0.06})
+    response = run_query("instruments/jarrow-turnbull", ZERO_BOND | curves | {"coupon": 0.06})
     early, late = -math.log(0.97) / 1.3, math.log(0.97 / 0.8) / 2.7
 
     def risky(t):
@@ -45,13 +45,15 @@ def test_recovery_of_face_on_curves_is_the_integral_over_the_time_of_default():
 
 
 def test_hazard_example_of_boksic():
-    assert ask("instruments/hazard", {"spread": 0.02, "recovery": 0.4})["hazard"] == pytest.approx(0.0333, abs=5e-5)
+    assert run_query("instruments/hazard", {"spread": 0.02, "recovery": 0.4})["hazard"] == pytest.approx(
+        0.0333, abs=5e-5
+    )
 
 
 def test_spreads_of_boksic_table_4_6():
     # The table follows from recovery of a risk-free bond, not from the formula that is printed above it.
     pds = [0.0315, 0.0397, 0.0452, 0.0625, 0.1032, 0.1585, 0.4238]
-    replies = [ask("instruments/hazard", {"pd": pd, "recovery": 0.5113, "convention": "treasury"}) for pd in pds]
+    replies = [run_query("instruments/hazard", {"pd": pd, "recovery": 0.5113, "convention": "treasury"}) for pd in pds]
     printed = [0.0155, 0.0196, 0.0223, 0.0310, 0.0518, 0.0806, 0.2321]
     assert [response["spread"] for response in replies] == pytest.approx(printed, abs=5e-5)
 
@@ -63,9 +65,11 @@ def test_hazard_to_spread_and_back(hazard, recovery, years, convention):
 
 
 def test_a_spread_curve_gives_a_survival_curve_that_prices_back():
-    response = ask("instruments/hazard", {"maturity": [3, 5], "spread": [0.005, 0.006], "recovery": 0.4})
+    response = run_query("instruments/hazard", {"maturity": [3, 5], "spread": [0.005, 0.006], "recovery": 0.4})
     assert response["forward_hazard"] == pytest.approx([0.005 / 0.6, (0.03 - 0.015) / 2 / 0.6])
-    bond = ask("instruments/jarrow-turnbull", ZERO_BOND | {"survival_curve": response["survival_curve"], "rate": 0.03})
+    bond = run_query(
+        "instruments/jarrow-turnbull", ZERO_BOND | {"survival_curve": response["survival_curve"], "rate": 0.03}
+    )
     assert bond["market"]["spread"] == pytest.approx(0.006)
 
 
@@ -79,4 +83,4 @@ def test_a_spread_curve_gives_a_survival_curve_that_prices_back():
     ],
 )
 def test_spreads_that_no_hazard_explains_are_rejected(wrong):
-    assert refusal(ask, "instruments/hazard", wrong | {"recovery": 0.4})
+    assert problems_of(run_query, "instruments/hazard", wrong | {"recovery": 0.4})

@@ -12,7 +12,7 @@ from tailcap.portfolio import inputs
 from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Terms
-from tests.support import refusal
+from tests.support import problems_of
 
 DEFAULTS = PortfolioParameters()
 
@@ -47,7 +47,7 @@ def test_a_lenders_own_d_is_no_default_and_no_agency_rating():
 def test_a_missing_pd_is_rejected_by_row():
     context = Context()
     inputs.default_probability(portfolio_from_records([{"pd": 0.1}, {"ead": 1}]), DEFAULTS, context)
-    assert [(problem.row, problem.column) for problem in refusal(context.diagnostics.raise_errors)] == [(2, "pd")]
+    assert [(problem.row, problem.column) for problem in problems_of(context.diagnostics.raise_errors)] == [(2, "pd")]
 
 
 def test_a_bond_loses_its_market_value_less_the_recovery_on_its_nominal():
@@ -62,7 +62,7 @@ def test_dates_count_from_as_of():
     rows = [{"maturity_date": "2030-12-31"}, {"maturity_date": "2020-01-01"}, {"maturity": 2}]
     term = inputs.remaining_term(portfolio_from_records(rows, Terms(as_of=date(2026, 12, 31))), Context().diagnostics)
     assert term.tolist() == [4, 0, 2]
-    assert refusal(inputs.remaining_term, portfolio_from_records(rows), Context())[0].parameter == "as_of"
+    assert problems_of(inputs.remaining_term, portfolio_from_records(rows), Context())[0].parameter == "as_of"
 
 
 def test_sector_weights_win_over_the_sector():

@@ -8,7 +8,7 @@ from tailcap.core.execution import prepare
 from tailcap.core.job import Job
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.registry import PORTFOLIO_MODELS
-from tests.support import refusal, run
+from tests.support import problems_of, run
 
 LOAN = {"id": "a", "exposure_class": "corporate", "ead": 1000, "pd": 0.02, "lgd": 0.5, "maturity": 2}
 IMPAIRED = LOAN | {"defaulted": True, "effective_rate": 0.05}
@@ -46,7 +46,7 @@ def test_every_declared_table_is_tried_here():
 @pytest.mark.parametrize("table", [name for name in TABLES if SPECS[name].foreign_keys])
 def test_an_id_that_no_exposure_has(table):
     column = next(iter(TABLES[table][2]))
-    (error,) = refusal(with_record, table, **{column: "z"})
+    (error,) = problems_of(with_record, table, **{column: "z"})
     assert (error.code, error.parameter, error.row, error.column, error.value) == ("unknown_id", table, 2, column, "z")
 
 
@@ -54,7 +54,7 @@ def test_an_id_that_no_exposure_has(table):
 def test_a_required_cell_that_is_empty_and_a_cell_that_is_no_number(table):
     required, amount = SPECS[table].required[-1], list(TABLES[table][2])[-1]
     for code, column, value in (("missing_value", required, None), ("invalid_value", amount, "ten")):
-        (error,) = refusal(with_record, table, **{column: value})
+        (error,) = problems_of(with_record, table, **{column: value})
         assert (error.code, error.parameter, error.row, error.column) == (code, table, 2, column)
 
 

@@ -15,11 +15,11 @@ from tailcap.core.limits import Limits
 from tailcap.credit.ratings import RatingScale
 from tailcap.portfolio.records import dataset_from_records, portfolio_from_records
 from tailcap.portfolio.single import validate_record
-from tests.support import refusal
+from tests.support import problems_of
 
 
 def places(records, **keywords):
-    return {(problem.row, problem.column) for problem in refusal(portfolio_from_records, records, **keywords)}
+    return {(problem.row, problem.column) for problem in problems_of(portfolio_from_records, records, **keywords)}
 
 
 @pytest.mark.parametrize(
@@ -99,14 +99,14 @@ def test_an_agency_spelling_is_accepted_as_written(rating):
 
 @pytest.mark.parametrize("rating", ["CRISIL AA-", "AA(CE)", "brAAA", "AA+(ind)", "Aa2.za"])
 def test_a_national_rating_needs_a_scale(rating):
-    (problem,) = refusal(portfolio_from_records, [{"rating": rating}])
+    (problem,) = problems_of(portfolio_from_records, [{"rating": rating}])
     assert "national scale" in problem.message
     assert portfolio_from_records([{"rating": rating}], scale=RatingScale(pd={rating: 0.01})).own_grades
 
 
 @pytest.mark.parametrize("limits", [Limits(max_rows=2), Limits(max_columns=2), Limits(max_unpacked_bytes=100)])
 def test_limits_apply(limits):
-    (problem,) = refusal(portfolio_from_records, [{"a": 1}, {"b": 1}, {"c": 1}], context=Context(limits=limits))
+    (problem,) = problems_of(portfolio_from_records, [{"a": 1}, {"b": 1}, {"c": 1}], context=Context(limits=limits))
     assert problem.code == "limit_exceeded"
 
 
@@ -148,7 +148,7 @@ def test_one_record_is_validated_as_a_table_is(record):
     try:
         portfolio = portfolio_from_records([record], context=contexts[0])
     except InputError as error:
-        assert refusal(validate_record, record, None, contexts[1]) == error.problems
+        assert problems_of(validate_record, record, None, contexts[1]) == error.problems
     else:
         row = {name: value for name, value in portfolio.table.row(0, named=True).items() if value is not None}
         assert {"id": "1"} | validate_record(record, None, contexts[1]) == row

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from tailcap.catalogue import QUERIES
 from tailcap.core.errors import InputError
-from tests.support import ask
+from tests.support import run_query
 
 EXTREMES = (
     -0.5,
@@ -99,7 +99,7 @@ def test_extreme_numbers_give_a_response_or_an_input_error(name, working, change
         holder, key = places[place % len(places)]
         holder[key] = value
     try:
-        response = ask(name, request)
+        response = run_query(name, request)
     except InputError as error:
         assert all(problem.message.endswith(".") for problem in error.problems)
     else:

@@ -3,11 +3,11 @@
 import pytest
 
 from benchmarks import baseline
-from benchmarks.books import SECTOR_FACTORS
+from benchmarks.portfolios import SECTOR_FACTORS
 from benchmarks.pricing import exposures
 from tailcap.core.sources import MemorySources
 from tests.pricing.helpers import BANK, codes, column
-from tests.support import ask, refusal, run
+from tests.support import problems_of, run, run_query
 
 PORTFOLIO = [
     {"id": f"L{row}", "ead": 100, "pd": 0.02, "pd_volatility": 0.015, "lgd": 0.5, "sector": "S1" if row < 20 else "S0"}
@@ -23,7 +23,7 @@ def quoter(model, **request):
     finished = run(model, request, sources)
 
     def quote(exposure, **more):
-        return ask("pricing", BANK | {"exposure": exposure, "capital": {"run_id": finished.id}} | more, sources)
+        return run_query("pricing", BANK | {"exposure": exposure, "capital": {"run_id": finished.id}} | more, sources)
 
     return quote, finished, sources
 
@@ -62,7 +62,7 @@ def test_an_obligors_exposure_counts_its_defaulted_rows_and_its_rating_does_not_
     response = quote(LOAN | {"obligor_id": "mill"})
     assert response["capital_source"]["obligor_ead"] == 345
     assert "rating_derived" in codes(response)
-    assert refusal(quote, LOAN | {"obligor_id": "mill", "rating": "A"})[0].code == "obligor_disagrees"
+    assert problems_of(quote, LOAN | {"obligor_id": "mill", "rating": "A"})[0].code == "obligor_disagrees"
 
 
 def test_an_unused_limit_and_a_later_drawing_need_the_capital_of_their_ead(quote):
@@ -98,14 +98,14 @@ def test_later_balances_get_about_their_own_capital(quote):
     ],
 )
 def test_a_loan_that_does_not_fit_the_run_is_rejected(quote, change, more, place):
-    problem = refusal(quote, LOAN | change, **more)[0]
+    problem = problems_of(quote, LOAN | change, **more)[0]
     assert place in (problem.column, problem.parameter)
 
 
 def test_only_an_existing_run_of_a_loss_model_is_accepted():
     quote, _, _ = quoter("irb", regime="crr3", exposures=[LOAN | {"exposure_class": "corporate"}])
-    assert refusal(quote, LOAN)[0].code == "wrong_run"
-    assert refusal(quote, LOAN, capital={"run_id": "none"})[0].code == "not_found"
+    assert problems_of(quote, LOAN)[0].code == "wrong_run"
+    assert problems_of(quote, LOAN, capital={"run_id": "none"})[0].code == "not_found"
 
 
 def test_the_runs_own_grades_apply_to_the_quote():

@@ -8,13 +8,13 @@ from scipy.integrate import quad
 
 from tailcap.core.context import Context
 from tailcap.credit.transitions import resolve_transitions
-from tests.support import ask, refusal
+from tests.support import problems_of, run_query
 
 FIRM = {"loan": 80, "asset_value": 100, "asset_volatility": 0.02 * math.sqrt(365), "drift": 0.1}
 
 
 def margin(**request):
-    return ask("pricing/risk-margin", {"maturity": 1, "lgd": 1} | request)["margin"]
+    return run_query("pricing/risk-margin", {"maturity": 1, "lgd": 1} | request)["margin"]
 
 
 @pytest.mark.parametrize("p", [0, 0.02, 0.5, 1])
@@ -43,7 +43,7 @@ def test_a_markov_chain_109_and_110():
     powers = [np.linalg.matrix_power(matrix[:-1, :-1], year) for year in range(6)]
     alive, default = np.array([p.sum(axis=1) for p in powers[1:]]), np.array([p @ matrix[:-1, -1] for p in powers[:-1]])
     loan = {"maturity": 5, "lgd": 1, "transition_matrix": "sp"}
-    bullet = ask("pricing/risk-margin", loan)
+    bullet = run_query("pricing/risk-margin", loan)
     assert list(bullet["by_rating"].values()) == pytest.approx(default.sum(axis=0) / (alive + default / 2).sum(axis=0))
     assert bullet["margin"] is None
     whole = np.array([1 - (k - 0.5) / 5 for k in range(1, 6)])
@@ -62,7 +62,7 @@ def test_a_survival_curve_94():
 
 
 def test_the_merton_loan_of_novotny():
-    response = ask("pricing/merton", FIRM | {"repayment": 85})
+    response = run_query("pricing/merton", FIRM | {"repayment": 85})
     assert (response["pd"], response["expected_recovery"]) == pytest.approx((0.30995, 0.79680), abs=5e-6)
     assert response["expected_profit"] == pytest.approx(-0.353, abs=5e-4)
     assert 85 < response["required_repayment"] < 86  # where the profit of his table 16 turns positive
@@ -70,17 +70,17 @@ def test_the_merton_loan_of_novotny():
 
 @pytest.mark.parametrize(("due", "pd", "recovery", "profit"), [(80, 0.255, 0.807, -3.94), (96, 0.433, 0.7729, 6.56)])
 def test_his_table_16_of_10_000_simulations(due, pd, recovery, profit):
-    response = ask("pricing/merton", FIRM | {"repayment": due})
+    response = run_query("pricing/merton", FIRM | {"repayment": due})
     assert (response["pd"], response["expected_recovery"]) == pytest.approx((pd, recovery), abs=0.01)
     assert response["expected_profit"] == pytest.approx(profit, abs=0.25)
 
 
 def test_the_required_rate_earns_the_required_return():
-    response = ask("pricing/merton", FIRM | {"required_return": 0.04, "maturity": 3})
+    response = run_query("pricing/merton", FIRM | {"required_return": 0.04, "maturity": 3})
     assert response["expected_return"] == pytest.approx(0.04)
     assert 80 * (1 + response["rate"]) ** 3 == pytest.approx(response["required_repayment"])
-    assert ask("pricing/merton", FIRM | {"loan": 1, "required_return": 0.04})["rate"] == pytest.approx(0.04)
+    assert run_query("pricing/merton", FIRM | {"loan": 1, "required_return": 0.04})["rate"] == pytest.approx(0.04)
 
 
 def test_a_loan_that_no_rate_can_pay_for_is_rejected():
-    assert refusal(ask, "pricing/merton", FIRM | {"loan": 111})[0].code == "no_convergence"
+    assert problems_of(run_query, "pricing/merton", FIRM | {"loan": 111})[0].code == "no_convergence"

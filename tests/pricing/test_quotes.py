@@ -12,7 +12,7 @@ from tailcap.core.context import Context
 from tailcap.core.sources import MemorySources
 from tailcap.credit.transitions import resolve_transitions
 from tests.pricing.helpers import BANK, LOAN, codes, column, quote
-from tests.support import ask, refusal, run
+from tests.support import problems_of, run, run_query
 
 HAZARD = -math.log(0.99)
 TERMS = st.fixed_dictionaries(
@@ -175,7 +175,7 @@ def test_a_further_drawing_uses_up_the_limit():
     ],
 )
 def test_a_schedule_that_does_not_repay_is_rejected(repayments, words):
-    (problem,) = refusal(quote, repayments=[{"time": time, "amount": amount} for time, amount in repayments])
+    (problem,) = problems_of(quote, repayments=[{"time": time, "amount": amount} for time, amount in repayments])
     assert problem.code == "invalid_schedule"
     assert words in problem.message
 
@@ -196,17 +196,17 @@ def test_a_schedule_that_does_not_repay_is_rejected(repayments, words):
     ],
 )
 def test_an_exposure_that_cannot_be_priced_is_rejected_by_column(exposure, column_name):
-    assert refusal(quote, exposure)[0].column == column_name
+    assert problems_of(quote, exposure)[0].column == column_name
 
 
 @pytest.mark.parametrize("exposure", [{"pd": 1}, {"defaulted": True}, {"rating": "D"}])
 def test_a_defaulted_obligor_gets_no_price(exposure):
-    assert refusal(quote, exposure)[0].code == "defaulted"
+    assert problems_of(quote, exposure)[0].code == "defaulted"
 
 
 @pytest.mark.parametrize("amortisation", ["bullet", "annuity"])
 def test_a_cost_that_no_rate_recovers_is_rejected(amortisation):
-    assert refusal(quote, {"ead": 10, "amortisation": amortisation}, upfront_cost=1e6)[0].code == "no_convergence"
+    assert problems_of(quote, {"ead": 10, "amortisation": amortisation}, upfront_cost=1e6)[0].code == "no_convergence"
 
 
 def test_a_loan_without_capital_has_no_raroc():
@@ -232,7 +232,7 @@ def test_a_lenders_grade_d_is_priced_on_its_own_scale():
 
 def test_a_batch_gives_each_loan_its_own_quote():
     changes = [{"id": "007"}, {"pd": None, "rating": "B", "amortisation": "annuity", "interest_rate": 0.1}]
-    batch = ask("pricing/batch", BANK | {"loans": [{"exposure": LOAN | change} for change in changes]})
+    batch = run_query("pricing/batch", BANK | {"loans": [{"exposure": LOAN | change} for change in changes]})
     for row, (found, change) in enumerate(zip(batch["quotes"], changes, strict=True), start=1):
         alone = quote(change, periods=False)
         assert found | {"warnings": None, "run_id": None} == alone | {"warnings": None}
@@ -242,7 +242,7 @@ def test_a_batch_gives_each_loan_its_own_quote():
 
 def test_a_batch_is_rejected_with_every_invalid_row():
     loans = [{"exposure": LOAN | change} for change in ({"lgd": 45}, {}, {"maturity": None})]
-    problems = refusal(ask, "pricing/batch", BANK | {"loans": loans})
+    problems = problems_of(run_query, "pricing/batch", BANK | {"loans": loans})
     assert [(problem.row, problem.column) for problem in problems] == [(1, "lgd"), (3, "maturity")]
 
 

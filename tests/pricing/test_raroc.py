@@ -6,7 +6,7 @@ import pytest
 
 from tailcap.core.sources import MemorySources
 from tests.pricing.helpers import BANK, LOAN, column, quote
-from tests.support import refusal, run, warning_codes
+from tests.support import problems_of, run, warning_codes
 
 LOANS = [
     LOAN | {"id": f"L{row}", "ead": 1e5 * (1 + row), "pd": 0.002 * (1 + row), "sector": "AB"[row % 2]} | terms
@@ -73,7 +73,7 @@ def test_defaulted_and_matured_rows_are_left_out_and_an_undrawn_line_has_no_rate
 
 
 def test_a_loan_without_a_rate_is_rejected():
-    (problem,) = refusal(raroc, [LOANS[0], LOAN | {"id": "bare"}])
+    (problem,) = problems_of(raroc, [LOANS[0], LOAN | {"id": "bare"}])
     assert (problem.id, problem.column) == ("bare", "interest_rate")
 
 
@@ -91,10 +91,13 @@ def test_a_run_must_have_this_portfolios_contributions():
     sources = MemorySources()
     without = run("creditriskplus", {"exposures": LOANS}, sources).id
     split = run("creditriskplus", {"exposures": LOANS[1:], "contributions": 0.99}, sources).id
-    assert "contributions" in refusal(raroc, LOANS, sources, capital={"run_id": without})[0].remedy
-    assert "contributions" in refusal(raroc, LOANS[1:], sources, capital={"run_id": split, "confidence": 0.9})[0].remedy
+    assert "contributions" in problems_of(raroc, LOANS, sources, capital={"run_id": without})[0].remedy
+    assert (
+        "contributions"
+        in problems_of(raroc, LOANS[1:], sources, capital={"run_id": split, "confidence": 0.9})[0].remedy
+    )
     changed = [LOANS[0], LOANS[1] | {"ead": 5}, *LOANS[2:]]
-    assert [problem.id for problem in refusal(raroc, changed, sources, capital={"run_id": split})] == ["L0", "L1"]
+    assert [problem.id for problem in problems_of(raroc, changed, sources, capital={"run_id": split})] == ["L0", "L1"]
 
 
 def test_a_mixed_portfolio_takes_each_rows_own_approach():

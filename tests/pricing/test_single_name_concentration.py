@@ -3,7 +3,7 @@
 import pytest
 
 from tailcap.core.sources import MemorySources
-from tests.support import ask, run
+from tests.support import run, run_query
 
 SMALL = {"ead": 10_000, "lgd": 1, "pd": 0.01, "sector": "S"}
 BANK = {"funding_rate": 0.03, "hurdle_rate": 0.12}
@@ -18,5 +18,5 @@ def test_a_small_loans_capital_beside_one_very_large_obligor_is_that_of_a_second
 
     sources, portfolio = MemorySources(), [SMALL] * 10_000 + [SMALL | {"ead": 1e9, "pd": 0.005}]
     (id, before), (_, after) = es_capital(portfolio), es_capital([*portfolio, SMALL])
-    quote = ask("pricing", BANK | {"exposure": SMALL | {"maturity": 1}, "capital": {"run_id": id}}, sources)
+    quote = run_query("pricing", BANK | {"exposure": SMALL | {"maturity": 1}, "capital": {"run_id": id}}, sources)
     assert quote["capital"] == pytest.approx(after - before, rel=0.05)

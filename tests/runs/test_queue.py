@@ -16,7 +16,7 @@ from tailcap.store import queue
 from tailcap.store import runs as stored_runs
 from tailcap.store.database import UnavailableError
 from tailcap.store.tables import runs
-from tests.api_support import IRB, LOAN_RWA, refused
+from tests.api_support import IRB, LOAN_RWA, first_error
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def api(start_api):
 
 
 def enqueue(api, **columns):
-    id = api.made("/v1/irb", 202, json=IRB)["id"]
+    id = api.post_ok("/v1/irb", 202, json=IRB)["id"]
     if columns:
         with api.service.database.write() as connection:
             connection.execute(update(runs).where(runs.c.id == id).values(**columns))
@@ -48,9 +48,9 @@ def patch_compute(monkeypatch, compute):
 
 def test_a_queued_run_ends_as_one_that_was_done_at_once(api, start_api):
     request = IRB | {"exposures": [{"exposure_class": "corporate", "nominal": 5, "rating": "BB", "maturity": 9}]}
-    id = api.made("/v1/irb", 202, json=request)["id"]
+    id = api.post_ok("/v1/irb", 202, json=request)["id"]
     api.work()
-    later, at_once = api.read(f"/v1/runs/{id}"), start_api().made("/v1/irb", json=request)
+    later, at_once = api.read(f"/v1/runs/{id}"), start_api().post_ok("/v1/irb", json=request)
     assert at_once["warnings"] and at_once["result"]["presets"]
     for field in ("status", "progress", "parameters", "result", "rows", "warnings", "assumptions"):
         assert later[field] == at_once[field]
@@ -120,7 +120,7 @@ def test_progress_is_reported_and_cancelling_stops_the_work_at_its_next_report(a
     def compute(inputs, job):
         job.progress(0.25)
         attempt.renew_lease()
-        reported.append(api.made(f"/v1/runs/{id}/cancel", 200)["progress"])
+        reported.append(api.post_ok(f"/v1/runs/{id}/cancel", 200)["progress"])
         attempt.renew_lease()
         job.progress(0.5)
         reported.append("went on")
@@ -150,21 +150,21 @@ def test_an_error_in_the_work_fails_the_run_at_once(api, monkeypatch, error, sta
         code,
     )
     assert "secret" not in str(run)
-    assert refused(api.get(f"/v1/runs/{id}/rows"), 409)
+    assert first_error(api.get(f"/v1/runs/{id}/rows"), 409)
 
 
 def test_a_full_queue_is_rejected_by_name_but_a_repeat_is_not(start_api):
     api, key = start_api(light_seconds=0, max_queue_length=1), {"Idempotency-Key": "a"}
-    first = api.made("/v1/irb", 202, json=IRB, headers=key)
-    assert "max_queue_length" in refused(api.post("/v1/irb", json=IRB), 429)["message"]
-    assert api.made("/v1/irb", 202, json=IRB, headers=key)["id"] == first["id"]
+    first = api.post_ok("/v1/irb", 202, json=IRB, headers=key)
+    assert "max_queue_length" in first_error(api.post("/v1/irb", json=IRB), 429)["message"]
+    assert api.post_ok("/v1/irb", 202, json=IRB, headers=key)["id"] == first["id"]
 
 
 def test_a_run_waits_for_a_cluster_that_is_down(api, monkeypatch):
     def unreachable(address, **_):
         tries.append(address)
         if len(tries) == 2:
-            api.made(f"/v1/runs/{id}/cancel", 200)
+            api.post_ok(f"/v1/runs/{id}/cancel", 200)
             attempt.renew_lease()
         raise OSError("timed out")
 
@@ -230,7 +230,7 @@ def test_computing_leaves_the_prepared_inputs_fit_for_a_retry(name):
 def test_a_worker_in_the_same_process_does_not_prepare_again(api, monkeypatch):
     prepared = count_calls(monkeypatch, "prepare")  # the route holds the original, so only a worker's call counts
     with Worker(api.service, "worker").in_threads():
-        run = api.made("/v1/irb", json=IRB, headers={"Prefer": "wait=60"})
+        run = api.post_ok("/v1/irb", json=IRB, headers={"Prefer": "wait=60"})
     assert (run["status"], run["attempt"], prepared, api.service.prepared_runs) == ("succeeded", 1, [], {})
 
 
@@ -243,16 +243,16 @@ def test_every_way_to_end_a_run_goes_through_finish_run(api, start_api, monkeypa
 
     for module in (stored_runs, queue):
         monkeypatch.setattr(module, "finish_run", finish_run)
-    start_api().made("/v1/irb", json=IRB)
-    api.made("/v1/pricing", 200, json=QUERIES["pricing"].example | {"keep": True})
+    start_api().post_ok("/v1/irb", json=IRB)
+    api.post_ok("/v1/pricing", 200, json=QUERIES["pricing"].example | {"keep": True})
     enqueue(api)
     api.work()
     cancel = f"/v1/runs/{enqueue(api)}/cancel"
-    api.made(cancel, 200)
+    api.post_ok(cancel, 200)
     enqueue(api, lost_attempts=2)
     claim_next(api, lease=-1)
     recover_expired(api)
-    api.made(cancel, 200)  # a second cancel is no transition
+    api.post_ok(cancel, 200)  # a second cancel is no transition
     assert finished == [True] * 5 + [False]
     statuses = [run["status"] for run in api.read("/v1/runs")["items"]]
     assert statuses == ["failed", "cancelled", "succeeded", "succeeded", "succeeded"]

@@ -14,8 +14,8 @@ pytestmark = pytest.mark.system
 
 def test_a_backup_taken_in_use_restores_everything(api, database_url, tmp_path, request):
     key = api.key("operator", "admin")
-    portfolio = api.made("/v1/portfolios", content=CSV, headers=key)["id"]
-    run = api.made("/v1/irb", json={"regime": "crr", "portfolio_id": portfolio}, headers=key)["id"]
+    portfolio = api.post_ok("/v1/portfolios", content=CSV, headers=key)["id"]
+    run = api.post_ok("/v1/irb", json={"regime": "crr", "portfolio_id": portfolio}, headers=key)["id"]
     paths = ["/v1/audit", f"/v1/portfolios/{portfolio}/rows", f"/v1/runs/{run}"]
     if database_url.startswith("sqlite"):
         restored = f"sqlite:///{tmp_path}/backup.db"
@@ -30,6 +30,6 @@ def test_a_backup_taken_in_use_restores_everything(api, database_url, tmp_path, 
             api.get(path, headers=key).json() for path in paths
         ]
         assert (
-            copy.made("/v1/irb", json={"regime": "crr", "portfolio_id": portfolio}, headers=key)["status"]
+            copy.post_ok("/v1/irb", json={"regime": "crr", "portfolio_id": portfolio}, headers=key)["status"]
             == "succeeded"
         )

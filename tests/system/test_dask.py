@@ -30,8 +30,8 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_figures_to_the_last_digit
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count, workers=list(pids))
         received = client.run(received_keys, workers=list(pids))
     with api_on(f"sqlite:///{tmp_path}/local.db", light_seconds=1e6) as api:
-        portfolio = api.made("/v1/portfolios", content=SAMPLE.read_bytes())["id"]
-        local = api.made("/v1/creditmetrics", json={"portfolio_id": portfolio, **REQUEST})
+        portfolio = api.post_ok("/v1/portfolios", content=SAMPLE.read_bytes())["id"]
+        local = api.post_ok("/v1/creditmetrics", json={"portfolio_id": portfolio, **REQUEST})
     assert (remote["status"], remote["attempt"]) == ("succeeded", 1)
     assert (remote["result"], remote["rows"]) == (local["result"], local["rows"])
     assert min(executed.values()) > 1

@@ -173,10 +173,10 @@ def test_every_accepted_run_ends_once_with_undisturbed_figures(deployment, tmp_p
     ended = {number: call("GET", f"/v1/runs/{id}", headers={"Prefer": "wait=25"}).json() for number, id in ids.items()}
     check_visible_portfolios()
     with api_on(f"sqlite:///{tmp_path}/undisturbed.db", light_seconds=1e6) as calm:
-        portfolio = calm.made("/v1/portfolios", content=SAMPLE.read_bytes())["id"]
+        portfolio = calm.post_ok("/v1/portfolios", content=SAMPLE.read_bytes())["id"]
         for number in range(count):
             model, parameters = request(number)
-            expected = calm.made(f"/v1/{model}", json={"portfolio_id": portfolio, **parameters})
+            expected = calm.post_ok(f"/v1/{model}", json={"portfolio_id": portfolio, **parameters})
             assert {name: ended[number][name] for name in FIGURES} == {name: expected[name] for name in FIGURES}
 
     stored = call("GET", "/v1/runs?limit=1000").json()["items"]

@@ -5,7 +5,7 @@ import pytest
 from tailcap.credit.ratings import RATING_SCALE
 from tailcap.portfolio.lgd_table import LGD_TABLE
 from tests.ingest.uploads import dataset
-from tests.support import refusal
+from tests.support import problems_of
 
 
 def test_scales_and_lgd_tables_come_from_files():
@@ -13,7 +13,7 @@ def test_scales_and_lgd_tables_come_from_files():
     assert (scale.pd, scale.pd_volatility) == ({"1": 0.015, "2": 0.03}, {"1": 0.0075})
     assert LGD_TABLE.from_table(dataset("Seniority,LGD\nSenior Secured,0.3\n")).lgd == {"senior_secured": 0.3}
     for content in ("grade,pd\nA,0.1\nA,0.2\n", "grade,pd\nA,5\n", "grade,x\nA,0.1\n", "grade,PD (%)\nA,0.5\n"):
-        assert refusal(RATING_SCALE.from_table, dataset(content))
+        assert problems_of(RATING_SCALE.from_table, dataset(content))
 
 
 @pytest.mark.parametrize(
@@ -32,7 +32,7 @@ def test_a_master_scale_as_people_write_it(content):
 
 @pytest.mark.parametrize("content", ["Grade,PD (%)\nA,0.1\nB,0.5\n", "Grade,PD\nA,0.1\nB,1.5\n"])
 def test_a_master_scale_in_an_ambiguous_unit_names_the_mapping(content):
-    assert '"units": {"pd": "percent"}' in refusal(RATING_SCALE.from_table, dataset(content))[0].remedy
+    assert '"units": {"pd": "percent"}' in problems_of(RATING_SCALE.from_table, dataset(content))[0].remedy
     mapping = {"columns": {"pd": content.split("\n")[0][6:]}, "units": {"pd": "percent"}}
     assert RATING_SCALE.from_table(dataset(content, mapping)).pd["A"] == 0.001
 

@@ -15,7 +15,7 @@ from tailcap.core.schema import Schema
 from tailcap.core.units import Money, Proportion
 from tailcap.web import formats
 from tailcap.web.outline import outline
-from tests.api_support import IRB, LOAN, refused
+from tests.api_support import IRB, LOAN, first_error
 
 HOSTILE = '"><script>alert(1)</script>'
 
@@ -31,7 +31,7 @@ def api(start_api):
 
 
 def charts(api, model, **request):
-    run = api.made(f"/v1/{model}", json=request)
+    run = api.post_ok(f"/v1/{model}", json=request)
     assert api.get(f"/v1/runs/{run['id']}/report").status_code == 200
     page = api.read(f"/v1/dashboard/runs/{run['id']}")["summary"]
     found = [json.loads(html.unescape(each)) for each in re.findall(r'data-chart="([^"]*)"', page)]
@@ -80,10 +80,10 @@ def test_names_are_groups_of_obligors_and_pd_bands_include_their_lower_bound(api
 
 
 def test_the_report_needs_nothing_else_and_users_text_stays_text(api):
-    portfolio = api.made(
+    portfolio = api.post_ok(
         "/v1/portfolios", json={"name": HOSTILE, "exposures": [LOAN | {"id": HOSTILE, HOSTILE: HOSTILE}]}
     )
-    run = api.made("/v1/irb", json={"regime": "basel2", "portfolio_id": portfolio["id"], "group_by": [HOSTILE]})
+    run = api.post_ok("/v1/irb", json={"regime": "basel2", "portfolio_id": portfolio["id"], "group_by": [HOSTILE]})
     report = api.get(f"/v1/runs/{run['id']}/report")
     assert report.headers["content-type"].startswith("text/html")
     assert "978,558" in report.text and HOSTILE in html.unescape(report.text)
@@ -98,19 +98,19 @@ def test_the_report_needs_nothing_else_and_users_text_stays_text(api):
 
 
 def test_a_kept_quote_has_a_report(api):
-    quote = api.made("/v1/pricing", 200, json={**QUERIES["pricing"].example, "keep": True})
+    quote = api.post_ok("/v1/pricing", 200, json={**QUERIES["pricing"].example, "keep": True})
     assert "What the rate pays for" in api.get(f"/v1/runs/{quote['run_id']}/report").text
 
 
 def test_an_unfinished_run_has_no_page(start_api):
     api = start_api(light_seconds=0)
-    run = api.made("/v1/irb", 202, json=IRB)
+    run = api.post_ok("/v1/irb", 202, json=IRB)
     for path in (f"/v1/runs/{run['id']}/report", f"/v1/dashboard/runs/{run['id']}"):
-        assert refused(api.get(path), 409)["code"] == "conflict"
+        assert first_error(api.get(path), 409)["code"] == "conflict"
 
 
 def test_only_the_dashboards_own_files_are_served_and_they_alone_need_no_key(api):
-    run = api.made("/v1/irb", json=IRB)
+    run = api.post_ok("/v1/irb", json=IRB)
     reader = api.key("rea", "reader")
     api.get("/v1/runs", headers=reader)
     page = api.get("/")
@@ -118,9 +118,9 @@ def test_only_the_dashboards_own_files_are_served_and_they_alone_need_no_key(api
     assert "unsafe" not in page.headers["content-security-policy"]
     assert api.get("/", headers={"If-None-Match": page.headers["etag"]}).status_code == 304
     for name in ("%2e%2e/assets.py", "js", "%00"):
-        refused(api.get(f"/ui/{name}"), 404)
-    refused(api.get(f"/v1/dashboard/runs/{run['id']}"), 401)
-    refused(api.post("/v1/dashboard/answers/pricing", json={}, headers=reader), 403)
+        first_error(api.get(f"/ui/{name}"), 404)
+    first_error(api.get(f"/v1/dashboard/runs/{run['id']}"), 401)
+    first_error(api.post("/v1/dashboard/answers/pricing", json={}, headers=reader), 403)
 
 
 def test_a_users_key_gets_neither_a_label_nor_a_unit():

@@ -1,5 +1,8 @@
 """Analyses that span the portfolio models: stress tests, the comparison and the bridge."""
 
+from tailcap.analysis.bridge.schemas import BridgeResult
+from tailcap.analysis.comparison.schemas import ComparisonResult
 from tailcap.analysis.plugin import PLUGIN
+from tailcap.analysis.stress.schemas import StressResult
 
-__all__ = ["PLUGIN"]
+__all__ = ["PLUGIN", "BridgeResult", "ComparisonResult", "StressResult"]

@@ -17,7 +17,7 @@ from tailcap.core.job import Job
 from tailcap.core.schema import Schema
 from tailcap.core.sources import MemorySources
 from tailcap.numerics.arrays import Floats
-from tailcap.portfolio.linked import with_key_names
+from tailcap.portfolio.linked import rename_key_aliases
 from tailcap.portfolio.model import AnyPortfolioModel, PortfolioModel
 from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.records import load_dataset
@@ -95,7 +95,7 @@ def with_changed_tables(
     for spec in specs:
         if changed.get(spec.name) is not None:
             table = load_dataset(TableSource.model_validate(changed[spec.name]), context).table
-            copies[spec.name] = Dataset(change(spec, with_key_names(spec, table)))
+            copies[spec.name] = Dataset(change(spec, rename_key_aliases(spec, table)))
             changed[spec.name] = None if copies[spec.name].table.is_empty() else {"dataset_id": spec.name}
     return changed, context.with_sources(MemorySources(datasets=copies, fallback=context.sources))
 

@@ -3,6 +3,8 @@
 Each decorator supplies its method's body. The defaults shown are the service's, and are not sent.
 """
 
+# mypy: disable-error-code="empty-body"
+
 from __future__ import annotations
 
 from collections.abc import Sequence
@@ -58,7 +60,7 @@ class ModelMethods(Operations):
         Keywords:
             regime: The rules to apply.
             as_of: The reporting date. Only a calculation that uses a date needs it.
-            currency: Of every amount. EUR by default.
+            currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -81,14 +83,13 @@ class ModelMethods(Operations):
                 `date`, and `amount`.
             general_provisions: Provisions held against the IRB exposures as a whole. They count in the comparison
                 with expected loss.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "standardised", "portfolio")
     def standardised(
@@ -126,7 +127,7 @@ class ModelMethods(Operations):
         Keywords:
             regime: The rules to apply.
             as_of: The reporting date. Only a calculation that uses a date needs it.
-            currency: Of every amount. EUR by default.
+            currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -145,14 +146,13 @@ class ModelMethods(Operations):
                 Each record has `protection_id`, `exposure_id` or `obligor_id`, and the collateral or the guarantee
                 columns.
             provisions: An impairment run, whose provisions take the place of the `provisions` column.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "basel", "portfolio")
     def basel(
@@ -199,7 +199,7 @@ class ModelMethods(Operations):
             regime: The rules to apply. Several are set side by side, and the first gives the totals, the rows and the
                 returns.
             as_of: The reporting date. Only a calculation that uses a date needs it.
-            currency: Of every amount. EUR by default.
+            currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -226,14 +226,13 @@ class ModelMethods(Operations):
             other_risks: The RWA of other risks. It counts in the total RWA, and on both sides of the output floor.
             buffers: The capital buffers, which are used only with `own_funds`.
             previous: The `basel` run of the period before, for the second column of OV1.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "solvency2", "portfolio")
     def solvency2(
@@ -284,7 +283,7 @@ class ModelMethods(Operations):
             regime: `2015`: Delegated Regulation 2015/35 as amended. `2027`: with Regulation 2026/269. `qis5`: the
                 study of 2010.
             as_of: The reporting date. Only a calculation that uses a date needs it.
-            currency: Of every amount. EUR by default.
+            currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -303,7 +302,7 @@ class ModelMethods(Operations):
             risk_free_curves: By currency: a zero curve, or the name of a saved one. With none, interest-rate risk is
                 left out.
             extrapolation: The extrapolation of each currency's curve, for `2027`. Without it, the tables' shocks
-                apply at every maturity.
+                apply at every term.
             liabilities: Best-estimate cash flows: `time` in years, `amount` paid out in the portfolio's currency, and
                 `currency`.
             symmetric_adjustment: The adjustment of the equity shock that EIOPA publishes each month. It is limited to
@@ -314,20 +313,19 @@ class ModelMethods(Operations):
             intangible_assets: The value of intangible assets in the Solvency II balance sheet.
             operational: The volumes from which operational risk follows.
             net_charges: The modules' net charges. With `future_discretionary_benefits`, they give the adjustment for
-                technical provisions.
+                provisions.
             future_discretionary_benefits: The technical provisions for future discretionary benefits, which cap the
                 adjustment from `net_charges`.
             deferred_tax_adjustment: The loss-absorbing capacity of deferred taxes, as a negative amount.
             capital_add_on: The capital add-on that the supervisor has set.
             own_funds: The own funds that are eligible to cover the SCR, for `solvency_ratio`.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "creditmetrics", "portfolio")
     def creditmetrics(
@@ -376,7 +374,7 @@ class ModelMethods(Operations):
 
         Keywords:
             as_of: The reporting date. Only a calculation that uses a date needs it.
-            currency: Of every amount. EUR by default.
+            currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -414,14 +412,13 @@ class ModelMethods(Operations):
             sampling: `importance` draws most scenarios from the tail and weights them back.
             seed: The random seed. The same seed gives the same figures, on any number of threads or machines.
             pareto_tail: Fit a generalised Pareto distribution to the simulated losses above the VaR at this level.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "creditmetrics/what-if", None)
     def creditmetrics_what_if(
@@ -453,7 +450,6 @@ class ModelMethods(Operations):
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "creditriskplus", "portfolio")
     def creditriskplus(
@@ -493,7 +489,7 @@ class ModelMethods(Operations):
 
         Keywords:
             as_of: The reporting date. Only a calculation that uses a date needs it.
-            currency: Of every amount. EUR by default.
+            currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -522,14 +518,13 @@ class ModelMethods(Operations):
                 directly.
             pd_volatility_curve: Gives the volatility of a row that has no `pd_volatility`. By default its grade's,
                 else the preset `sp`.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "impairment", "portfolio")
     def impairment(
@@ -571,7 +566,7 @@ class ModelMethods(Operations):
         Keywords:
             standard: The accounting standard: `ifrs9` for expected losses, or `ias39` for incurred losses.
             as_of: The reporting date. Only a calculation that uses a date needs it.
-            currency: Of every amount. EUR by default.
+            currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -596,14 +591,13 @@ class ModelMethods(Operations):
             individual_threshold: IAS 39: an impaired exposure with a smaller carrying amount counts as collectively
                 assessed.
             coefficients: IAS 39: provide for impaired exposures by these shares, in place of discounted cash flows.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "estimation/pd", "dataset")
     def estimation_pd(
@@ -654,14 +648,13 @@ class ModelMethods(Operations):
             low_default_correlation: The asset correlation within those bounds. All years then share one draw of the
                 factor, which is prudent.
             macro: Macroeconomic series for a probit regression of the default rates.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "estimation/migration", "dataset")
     def estimation_migration(
@@ -709,14 +702,13 @@ class ModelMethods(Operations):
             withdrawn_ratings: The values that mean that a rating was withdrawn.
             withdrawn: A withdrawal ends the observation, leaves the last rating in force, or counts as a default.
             after_default: Ratings after an obligor's default are left out, or begin the history of a new obligor.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "estimation/survival", "dataset")
     def estimation_survival(
@@ -760,14 +752,13 @@ class ModelMethods(Operations):
                 counted.
             group_by: Columns whose values each get curves of their own.
             covariates: Columns for a Cox regression of the default hazard.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "estimation/scorecard", "dataset")
     def estimation_scorecard(
@@ -844,14 +835,13 @@ class ModelMethods(Operations):
             base_score: The score at `base_odds`.
             base_odds: The number of goods for each bad at `base_score`, over `outcome_years`.
             points_to_double: The points that double the odds.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "estimation/lgd", "dataset")
     def estimation_lgd(
@@ -910,14 +900,13 @@ class ModelMethods(Operations):
             covariates: Columns for a regression of each case's LGD.
             transform: The transform of LGD in the regression. `beta` makes it normal through its beta fit
                 (Selementová 2009, equation 83).
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "estimation/downturn-lgd", "portfolio")
     def estimation_downturn_lgd(
@@ -949,7 +938,7 @@ class ModelMethods(Operations):
 
         Keywords:
             as_of: The reporting date. Only a calculation that uses a date needs it.
-            currency: Of every amount. EUR by default.
+            currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -961,14 +950,13 @@ class ModelMethods(Operations):
             confidence: The severity of the downturn, as a quantile of the systematic factor.
             asset_correlation: The asset correlation of every exposure. By default it is the IRB formula's for the
                 class, PD and turnover.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "estimation/ccf", "dataset")
     def estimation_ccf(
@@ -1021,14 +1009,13 @@ class ModelMethods(Operations):
             group_by: Columns whose values on the reference date define the pools.
             covariates: Columns for a regression of each realised factor. `utilisation` is drawn over limit, unless it
                 is a column.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "estimation/validation", "dataset")
     def estimation_validation(
@@ -1077,14 +1064,13 @@ class ModelMethods(Operations):
                 year fails a sound PD.
             in_sample: Whether the PDs were fitted to these rows, which takes 2 degrees of freedom from Hosmer and
                 Lemeshow's test.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "estimation/macro", "dataset")
     def estimation_macro(
@@ -1127,14 +1113,13 @@ class ModelMethods(Operations):
             lags: The order of each variable's autoregression.
             zero_rate: The rate, as a fraction, that replaces a year with no defaults, which has no logit. By default
                 it is half the sector's lowest rate above 0.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "raroc", "portfolio")
     def raroc(
@@ -1179,7 +1164,7 @@ class ModelMethods(Operations):
             capital: `{regime}` for regulatory capital, or `{run_id, confidence}` for economic capital.
             hurdle_rate: The yearly return on capital, after tax, that the bank requires.
             as_of: The reporting date. Only a calculation that uses a date needs it.
-            currency: Of every amount. EUR by default.
+            currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -1197,18 +1182,17 @@ class ModelMethods(Operations):
             upfront_cost: The cost of granting one loan, as an amount.
             tax_rate: The tax rate on profit. A loss saves tax at the same rate.
             capital_return: What capital earns before tax. By default the cost of the funds that it replaces.
-            net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Set it to false if
-                `lgd` allows for it.
+            net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Use false if `lgd`
+                allows for it.
             collateral_discount: The share of `collateral_value` that is lost when it is sold.
             horizon: The years ahead that count. A loan that matures sooner counts until then.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "bridge", None)
     def bridge(
@@ -1243,7 +1227,6 @@ class ModelMethods(Operations):
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "comparison", "portfolio")
     def comparison(
@@ -1288,7 +1271,7 @@ class ModelMethods(Operations):
 
         Keywords:
             as_of: The reporting date. Only a calculation that uses a date needs it.
-            currency: Of every amount. EUR by default.
+            currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -1313,14 +1296,13 @@ class ModelMethods(Operations):
             creditriskplus: Further parameters of CreditRisk+.
             creditmetrics: Further parameters of CreditMetrics.
             solvency2: Further parameters of Solvency II.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations.calculate, "stress", "portfolio")
     def stress(
@@ -1359,7 +1341,7 @@ class ModelMethods(Operations):
         Keywords:
             model: The calculation to stress.
             as_of: The reporting date. Only a calculation that uses a date needs it.
-            currency: Of every amount. EUR by default.
+            currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -1377,14 +1359,13 @@ class ModelMethods(Operations):
                 the preset `irb`.
             ratings_follow_pd: Whether a shock to the PD moves the rating too, so that it reaches the models that read
                 only ratings.
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations._query, "instruments/merton", types.MertonReply)
     def instruments_merton(
@@ -1412,7 +1393,6 @@ class ModelMethods(Operations):
             maturity: The years until the debt is due.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations._query, "instruments/kmv", types.KmvReply)
     def instruments_kmv(
@@ -1454,7 +1434,6 @@ class ModelMethods(Operations):
             pd_table: A table that maps the distance to default to `pd`. Without it, the normal distribution is used.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations._query, "instruments/black-cox", types.BlackCoxReply)
     def instruments_black_cox(
@@ -1486,7 +1465,6 @@ class ModelMethods(Operations):
             barrier_growth: With t years left, the barrier is `barrier` × exp(−`barrier_growth` × t).
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations._query, "instruments/jarrow-turnbull", types.JarrowTurnbullReply)
     def instruments_jarrow_turnbull(
@@ -1521,7 +1499,6 @@ class ModelMethods(Operations):
             zero_curve: The risk-free zero curve, in place of `rate`.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations._query, "instruments/hazard", types.HazardReply)
     def instruments_hazard(
@@ -1549,7 +1526,6 @@ class ModelMethods(Operations):
                 of a risk-free bond (`treasury`).
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations._query, "instruments/bootstrap", types.BootstrapReply)
     def instruments_bootstrap(
@@ -1578,7 +1554,6 @@ class ModelMethods(Operations):
             horizon: The time in years at which `horizon_rates` start.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations._query, "instruments/bond", types.BondReply)
     def instruments_bond(
@@ -1622,7 +1597,6 @@ class ModelMethods(Operations):
                 then reinvested.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations._query, "instruments/basket", types.BasketReply)
     def instruments_basket(
@@ -1654,7 +1628,6 @@ class ModelMethods(Operations):
             payment_frequency: The number of premiums a year. They are paid in arrears and accrued to default.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations._query, "pricing", types.QuoteReply)
     def pricing(
@@ -1701,8 +1674,8 @@ class ModelMethods(Operations):
             upfront_cost: The cost of granting one loan, as an amount.
             tax_rate: The tax rate on profit. A loss saves tax at the same rate.
             capital_return: What capital earns before tax. By default the cost of the funds that it replaces.
-            net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Set it to false if
-                `lgd` allows for it.
+            net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Use false if `lgd`
+                allows for it.
             collateral_discount: The share of `collateral_value` that is lost when it is sold.
             as_of: Today's date. A `maturity_date`, and a rule that is being phased in, need it.
             currency: The currency of every amount. By default that of the run in `capital`, else EUR.
@@ -1720,7 +1693,6 @@ class ModelMethods(Operations):
             periods: Whether the response lists each period.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations._query, "pricing/batch", types.BatchQuoteReply)
     def pricing_batch(
@@ -1763,8 +1735,8 @@ class ModelMethods(Operations):
             upfront_cost: The cost of granting one loan, as an amount.
             tax_rate: The tax rate on profit. A loss saves tax at the same rate.
             capital_return: What capital earns before tax. By default the cost of the funds that it replaces.
-            net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Set it to false if
-                `lgd` allows for it.
+            net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Use false if `lgd`
+                allows for it.
             collateral_discount: The share of `collateral_value` that is lost when it is sold.
             as_of: Today's date. A `maturity_date`, and a rule that is being phased in, need it.
             currency: The currency of every amount. By default that of the run in `capital`, else EUR.
@@ -1782,7 +1754,6 @@ class ModelMethods(Operations):
             periods: Whether each quote lists its periods.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations._query, "pricing/risk-margin", types.RiskMarginReply)
     def pricing_risk_margin(
@@ -1820,7 +1791,6 @@ class ModelMethods(Operations):
             rating: The borrower's row of the matrix, or segment of the survival curve.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations._query, "pricing/merton", types.MertonLoanReply)
     def pricing_merton(
@@ -1849,7 +1819,6 @@ class ModelMethods(Operations):
             repayment: An offered repayment: the sum that is due at maturity.
             idempotency_key: A repeat with this key creates nothing new.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations._query_run, "marginal-scr", types.MarginalScr)
     def marginal_scr(
@@ -1865,7 +1834,6 @@ class ModelMethods(Operations):
             sell: The share of each holding that is sold, by `id`.
             funds: The holdings of funds that are bought.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations._query_run, "predictions", types.Predictions)
     def predictions(
@@ -1884,7 +1852,6 @@ class ModelMethods(Operations):
         Keywords:
             reasons: The largest number of reason codes to give for each row.
         """
-        raise NotImplementedError
 
     @implemented_by(Operations._preview)
     def preview(
@@ -1900,10 +1867,9 @@ class ModelMethods(Operations):
         """Return what `upload` would do with the same options, and store nothing.
 
         Keywords:
-            name: A new upload under the same name is a new version.
+            name: The name to store it under. A new upload under the same name is a new version.
             as_of: The reporting date.
-            currency: Of every amount. EUR by default.
+            currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`.
             mapping: How to read the file, or the name of a saved mapping.
         """
-        raise NotImplementedError

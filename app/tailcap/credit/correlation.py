@@ -10,8 +10,8 @@ from tailcap.core.assumptions import AssumptionKind, Preset
 from tailcap.core.errors import InputError, parse, truncate_for_message
 from tailcap.core.schema import Name, Schema
 from tailcap.core.units import Number
+from tailcap.tables.assumptions import read_number_column
 from tailcap.tables.cells.notation import normalise_header
-from tailcap.tables.numeric import number_column
 
 MAX_FACTORS = 2000
 _ROUNDING = 1e-8
@@ -94,7 +94,7 @@ def _from_table(table: pl.DataFrame) -> Correlation:
     if (empty & empty.T).any():
         one, other = (truncate_for_message(names[at]) for at in np.argwhere(empty & empty.T)[0])
         raise InputError.of("invalid_matrix", f"The entry for {one} and {other} is missing.", parameter="correlation")
-    matrix = np.column_stack([number_column(table, name, empty=0) for name in names])
+    matrix = np.column_stack([read_number_column(table, name, empty=0) for name in names])
     matrix = np.where(empty, matrix.T, matrix) / (100 if (matrix.diagonal() == 100).all() else 1)
     return parse(Correlation, {kind: names, "matrix": matrix.tolist()}, under="correlation")
 

@@ -33,12 +33,12 @@ _CODE_BYTES = 3
 _NO_CODE = 2**30
 
 
-def text_code(text: str) -> int:
+def encode_iso(text: str) -> int:
     """Return a country or a currency as a number, so that arrays of them compare quickly."""
     encoded = text.strip().upper().encode(errors="replace")
     return int.from_bytes(encoded, "big") if len(encoded) <= _CODE_BYTES else _NO_CODE | crc32(encoded) % _NO_CODE
 
 
-def code_text(code: int) -> str:
-    """Return the ISO code that `text_code` encoded, or empty text if it was missing or too long to be one."""
+def decode_iso(code: int) -> str:
+    """Return the ISO code that `encode_iso` encoded, or empty text if it was missing or too long to be one."""
     return code.to_bytes(_CODE_BYTES, "big").lstrip(b"\0").decode(errors="replace") if 0 < code < _NO_CODE else ""

@@ -14,8 +14,8 @@ from tailcap.core.schema import Name, Schema
 from tailcap.core.units import Number, Proportion
 from tailcap.credit.grades import values_for_ratings
 from tailcap.numerics.arrays import Floats
+from tailcap.tables.assumptions import rates_by_tenor
 from tailcap.tables.cells.notation import normalise_header
-from tailcap.tables.numeric import rates_by_tenor
 
 MAX_YEARS = 200
 MAX_TENORS = 1000

@@ -13,7 +13,7 @@ from tailcap.core.assumptions import AssumptionKind, Preset
 from tailcap.core.errors import parse
 from tailcap.core.schema import Fraction, Name, Schema
 from tailcap.numerics.arrays import MISSING, Floats
-from tailcap.tables.numeric import DEVIATION, read_rates_by_key
+from tailcap.tables.assumptions import DEVIATION, read_rates_by_key
 
 LETTER_GRADES = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC", "D")
 NOTCHES = (

@@ -17,7 +17,7 @@ from tailcap.credit.curves import MAX_TENORS, Times
 from tailcap.credit.grades import grade_finder
 from tailcap.credit.transitions import Transitions
 from tailcap.numerics.arrays import Bools, Floats, Ints
-from tailcap.tables.numeric import columns_by_term
+from tailcap.tables.assumptions import columns_by_term
 
 _MIN_SURVIVAL = 1e-300
 
@@ -58,7 +58,7 @@ class SurvivalCurve(Schema):
         """The curves of `segments` in their order, and then `survival`."""
         return [*self.segments.values(), *([self.survival] if self.survival else [])]
 
-    def place_of(self, segment: str | None) -> int | None:
+    def find_position(self, segment: str | None) -> int | None:
         """Return the position in `curves` of the curve that applies to a segment, or None."""
         if segment in self.segments:
             return list(self.segments).index(segment)
@@ -151,7 +151,7 @@ def from_transitions(chain: Transitions, places: Ints, years: float) -> TermStru
 
 
 def from_survival(curve: SurvivalCurve, places: Ints) -> TermStructures:
-    """Return the term structures of a survival curve. `places` holds each loan's `curve.place_of`."""
+    """Return the term structures of a survival curve. `places` holds each loan's `curve.find_position`."""
     later = np.array(curve.times) >= 1e-9
     survival = np.minimum.accumulate(np.array(curve.curves)[:, later], axis=1)
     times = np.concatenate([[0], np.array(curve.times)[later]])
@@ -161,7 +161,7 @@ def from_survival(curve: SurvivalCurve, places: Ints) -> TermStructures:
 
 def from_segment(curve: SurvivalCurve, segment: str | None) -> TermStructures:
     """Return the term structure of a single obligor's segment. Raise InputError if no curve applies to it."""
-    place = curve.place_of(segment)
+    place = curve.find_position(segment)
     if place is None:
         message = "The survival curve has no such segment, and no curve for all."
         remedy = f"Its segments are: {truncate_for_message(', '.join(curve.segments))}."

@@ -19,8 +19,8 @@ from tailcap.core.units import Number
 from tailcap.credit.grades import grade_finder
 from tailcap.credit.ratings import LETTER_GRADES, normalise_rating
 from tailcap.numerics.arrays import Floats
+from tailcap.tables.assumptions import read_number_column
 from tailcap.tables.cells.notation import normalise_header
-from tailcap.tables.numeric import number_column
 
 MAX_RATINGS = 100
 MAX_ROW_SUM_ERROR = 0.001
@@ -96,13 +96,13 @@ class Transitions:
             alive, step = np.hstack([alive, step @ alive]), step @ step
         return np.minimum.accumulate(alive[:, : periods + 1], axis=1)
 
-    def place_of(self, rating: str, own_grades: bool = False) -> int | None:
+    def find_position(self, rating: str, own_grades: bool = False) -> int | None:
         """Return the row of a rating, or None. An agency's notch that the matrix lacks takes its letter grade."""
         return grade_finder(self.ratings, own_grades, last_is_default=True)(rating)
 
     def performing_place(self, rating: str, own_grades: bool = False) -> int:
         """Return the row of a single obligor's rating. Raise InputError if it has none or is default."""
-        place = self.place_of(rating, own_grades)
+        place = self.find_position(rating, own_grades)
         if place is None or place == len(self.ratings) - 1:
             message = "The transition matrix has no performing row for this rating."
             raise InputError.of("unknown_rating", message, parameter="rating", value=rating, remedy=self.remedy)
@@ -162,7 +162,7 @@ def _from_table(table: pl.DataFrame) -> TransitionMatrix:
         message = "The first column must list the ratings of the other headers, in their order, with no NR."
         remedy = "Put default last, and share a column of withdrawn ratings out over the others."
         raise InputError.of("invalid_matrix", message, column=truncate_for_message(table.columns[0]), remedy=remedy)
-    rows = np.column_stack([number_column(table, rating, empty=0) for rating in ratings])
+    rows = np.column_stack([read_number_column(table, rating, empty=0) for rating in ratings])
     if (np.abs(rows.sum(axis=1) - 100) < 1).all():  # no row of fractions sums to 100
         rows = rows / 100
     matrix = parse(TransitionMatrix, {"ratings": ratings, "rows": rows.tolist()}, under=_PARAMETER)

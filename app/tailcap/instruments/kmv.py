@@ -15,7 +15,7 @@ from tailcap.core.errors import InputError, parse
 from tailcap.core.schema import Schema
 from tailcap.instruments.engine.structural import Numbers, distance_to_default, merton_claims
 from tailcap.numerics.arrays import Floats
-from tailcap.tables.numeric import columns_after
+from tailcap.tables.assumptions import read_columns_after
 
 _MAX_STEPS = 200
 _TOLERANCE = 1e-7
@@ -109,7 +109,7 @@ class DefaultFrequencies(Schema):
 
 
 def _from_table(table: pl.DataFrame) -> DefaultFrequencies:
-    distances, others = columns_after(table, "distance")
+    distances, others = read_columns_after(table, "distance")
     if len(others) > 1:
         raise InputError.of("invalid_value", "This table has two columns: distance and pd.")
     return parse(DefaultFrequencies, {"distances": distances, "pds": others.popitem()[1]}, under="pd_table")

@@ -23,7 +23,7 @@ Hazard = Annotated[Proportion, Field(ge=0, le=10)]
 Frequency = Annotated[float, Field(ge=1, le=12)]
 
 
-class Answer(Schema):
+class QueryResponse(Schema):
     """The base of a query's response."""
 
     warnings: tuple[Notice, ...] = ()
@@ -82,7 +82,7 @@ class MertonRequest(StructuralRequest):
     """The amount that is due at maturity."""
 
 
-class StructuralReply(Answer):
+class StructuralReply(QueryResponse):
     """A firm's PD and the values of its equity and debt under a structural model."""
 
     pd: Proportion
@@ -209,7 +209,7 @@ class RiskyPrice(Schema):
     """The continuous yield above that of the risk-free bond. Null if the bond is worth next to nothing."""
 
 
-class JarrowTurnbullReply(Answer):
+class JarrowTurnbullReply(QueryResponse):
     """A risky bond's price under four recovery conventions."""
 
     pd: Proportion
@@ -260,7 +260,7 @@ class HazardRequest(Schema):
         return self
 
 
-class HazardReply(Answer):
+class HazardReply(QueryResponse):
     """The equivalent spread, hazard and PD. Each figure is a list if `maturity` is."""
 
     spread: Proportion | tuple[Proportion, ...]
@@ -318,7 +318,7 @@ class BootstrapRequest(Schema):
         return self
 
 
-class BootstrapReply(Answer):
+class BootstrapReply(QueryResponse):
     """A bootstrapped zero curve, with its discount factors and forward rates."""
 
     tenors: tuple[Number, ...]
@@ -391,7 +391,7 @@ class HorizonState(Schema):
     """The bond's value at the horizon, including what was paid until then."""
 
 
-class BondReply(Answer):
+class BondReply(QueryResponse):
     """A bond's figures today and at the horizon.
 
     Today's are null if nothing gives a price, and those at the horizon are null without `rating`.
@@ -457,7 +457,7 @@ class BasketRequest(Schema):
         return self
 
 
-class BasketReply(Answer):
+class BasketReply(QueryResponse):
     """The distribution of the number of defaults in a basket, and the fair n-th-to-default spreads."""
 
     nth_to_default: tuple[Proportion, ...]

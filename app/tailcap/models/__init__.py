@@ -4,6 +4,8 @@ For example, `models.irb(frame, regime="crr3")`. A function's name is its route'
 keywords are that route's parameters. The decorator supplies each function's body.
 """
 
+# mypy: disable-error-code="empty-body"
+
 from __future__ import annotations
 
 from collections.abc import Sequence
@@ -15,22 +17,23 @@ from tailcap.models.local import LocalRun as LocalRun
 from tailcap.models.local import find_function, list_names, model_function
 
 if TYPE_CHECKING:
-    from tailcap.analysis.bridge.schemas import BridgeResult
-    from tailcap.analysis.comparison.schemas import ComparisonResult
-    from tailcap.analysis.stress.schemas import StressResult
-    from tailcap.economic.creditmetrics.schemas import CreditMetricsResult
-    from tailcap.economic.creditmetrics.whatif.schemas import WhatIfResult
-    from tailcap.economic.creditriskplus.schemas import CreditRiskPlusResult
-    from tailcap.estimation.ccf.schemas import CcfResult
-    from tailcap.estimation.lgd.schemas import DownturnLgdResult, LgdResult
-    from tailcap.estimation.macro.schemas import MacroFitResult
-    from tailcap.estimation.migration.schemas import MigrationResult
-    from tailcap.estimation.pd.schemas import PdResult
-    from tailcap.estimation.scorecard.schemas import Predictions, ScorecardResult
-    from tailcap.estimation.survival.schemas import SurvivalResult
-    from tailcap.estimation.validation.schemas import ValidationResult
-    from tailcap.impairment.schemas import ImpairmentResult
-    from tailcap.instruments.schemas import (
+    from tailcap.analysis import BridgeResult, ComparisonResult, StressResult
+    from tailcap.economic.creditmetrics import CreditMetricsResult, WhatIfResult
+    from tailcap.economic.creditriskplus import CreditRiskPlusResult
+    from tailcap.estimation import (
+        CcfResult,
+        DownturnLgdResult,
+        LgdResult,
+        MacroFitResult,
+        MigrationResult,
+        PdResult,
+        Predictions,
+        ScorecardResult,
+        SurvivalResult,
+        ValidationResult,
+    )
+    from tailcap.impairment import ImpairmentResult
+    from tailcap.instruments import (
         BasketReply,
         BlackCoxReply,
         BondReply,
@@ -40,12 +43,9 @@ if TYPE_CHECKING:
         KmvReply,
         MertonReply,
     )
-    from tailcap.pricing.margins import RiskMarginReply
-    from tailcap.pricing.merton import MertonLoanReply
-    from tailcap.pricing.schemas import BatchQuoteReply, QuoteReply, RarocResult
-    from tailcap.regulatory.basel.schemas import BaselResult, IrbResult, StandardisedResult
-    from tailcap.regulatory.solvency2.marginal import MarginalScr
-    from tailcap.regulatory.solvency2.schemas import Solvency2Result
+    from tailcap.pricing import BatchQuoteReply, MertonLoanReply, QuoteReply, RarocResult, RiskMarginReply
+    from tailcap.regulatory.basel import BaselResult, IrbResult, StandardisedResult
+    from tailcap.regulatory.solvency2 import MarginalScr, Solvency2Result
 
 
 @model_function
@@ -81,7 +81,7 @@ def irb(
     Keywords:
         regime: The rules to apply.
         as_of: The reporting date. Only a calculation that uses a date needs it.
-        currency: Of every amount. EUR by default.
+        currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -104,10 +104,9 @@ def irb(
             `date`, and `amount`.
         general_provisions: Provisions held against the IRB exposures as a whole. They count in the comparison
             with expected loss.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -141,7 +140,7 @@ def standardised(
     Keywords:
         regime: The rules to apply.
         as_of: The reporting date. Only a calculation that uses a date needs it.
-        currency: Of every amount. EUR by default.
+        currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -160,10 +159,9 @@ def standardised(
             Each record has `protection_id`, `exposure_id` or `obligor_id`, and the collateral or the guarantee
             columns.
         provisions: An impairment run, whose provisions take the place of the `provisions` column.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -206,7 +204,7 @@ def basel(
         regime: The rules to apply. Several are set side by side, and the first gives the totals, the rows and the
             returns.
         as_of: The reporting date. Only a calculation that uses a date needs it.
-        currency: Of every amount. EUR by default.
+        currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -233,10 +231,9 @@ def basel(
         other_risks: The RWA of other risks. It counts in the total RWA, and on both sides of the output floor.
         buffers: The capital buffers, which are used only with `own_funds`.
         previous: The `basel` run of the period before, for the second column of OV1.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -283,7 +280,7 @@ def solvency2(
         regime: `2015`: Delegated Regulation 2015/35 as amended. `2027`: with Regulation 2026/269. `qis5`: the
             study of 2010.
         as_of: The reporting date. Only a calculation that uses a date needs it.
-        currency: Of every amount. EUR by default.
+        currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -302,7 +299,7 @@ def solvency2(
         risk_free_curves: By currency: a zero curve, or the name of a saved one. With none, interest-rate risk is
             left out.
         extrapolation: The extrapolation of each currency's curve, for `2027`. Without it, the tables' shocks
-            apply at every maturity.
+            apply at every term.
         liabilities: Best-estimate cash flows: `time` in years, `amount` paid out in the portfolio's currency, and
             `currency`.
         symmetric_adjustment: The adjustment of the equity shock that EIOPA publishes each month. It is limited to
@@ -313,16 +310,15 @@ def solvency2(
         intangible_assets: The value of intangible assets in the Solvency II balance sheet.
         operational: The volumes from which operational risk follows.
         net_charges: The modules' net charges. With `future_discretionary_benefits`, they give the adjustment for
-            technical provisions.
+            provisions.
         future_discretionary_benefits: The technical provisions for future discretionary benefits, which cap the
             adjustment from `net_charges`.
         deferred_tax_adjustment: The loss-absorbing capacity of deferred taxes, as a negative amount.
         capital_add_on: The capital add-on that the supervisor has set.
         own_funds: The own funds that are eligible to cover the SCR, for `solvency_ratio`.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -367,7 +363,7 @@ def creditmetrics(
 
     Keywords:
         as_of: The reporting date. Only a calculation that uses a date needs it.
-        currency: Of every amount. EUR by default.
+        currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -405,10 +401,9 @@ def creditmetrics(
         sampling: `importance` draws most scenarios from the tail and weights them back.
         seed: The random seed. The same seed gives the same figures, on any number of threads or machines.
         pareto_tail: Fit a generalised Pareto distribution to the simulated losses above the VaR at this level.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -432,7 +427,6 @@ def creditmetrics_what_if(
         resize: Exposures to make larger or smaller.
         scenarios: The number of scenarios, by default the run's. Further scenarios continue the same sequence.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -468,7 +462,7 @@ def creditriskplus(
 
     Keywords:
         as_of: The reporting date. Only a calculation that uses a date needs it.
-        currency: Of every amount. EUR by default.
+        currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -497,10 +491,9 @@ def creditriskplus(
             directly.
         pd_volatility_curve: Gives the volatility of a row that has no `pd_volatility`. By default its grade's,
             else the preset `sp`.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -538,7 +531,7 @@ def impairment(
     Keywords:
         standard: The accounting standard: `ifrs9` for expected losses, or `ias39` for incurred losses.
         as_of: The reporting date. Only a calculation that uses a date needs it.
-        currency: Of every amount. EUR by default.
+        currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -563,10 +556,9 @@ def impairment(
         individual_threshold: IAS 39: an impaired exposure with a smaller carrying amount counts as collectively
             assessed.
         coefficients: IAS 39: provide for impaired exposures by these shares, in place of discounted cash flows.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -613,10 +605,9 @@ def estimation_pd(
         low_default_correlation: The asset correlation within those bounds. All years then share one draw of the
             factor, which is prudent.
         macro: Macroeconomic series for a probit regression of the default rates.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -660,10 +651,9 @@ def estimation_migration(
         withdrawn_ratings: The values that mean that a rating was withdrawn.
         withdrawn: A withdrawal ends the observation, leaves the last rating in force, or counts as a default.
         after_default: Ratings after an obligor's default are left out, or begin the history of a new obligor.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -703,10 +693,9 @@ def estimation_survival(
             counted.
         group_by: Columns whose values each get curves of their own.
         covariates: Columns for a Cox regression of the default hazard.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -779,10 +768,9 @@ def estimation_scorecard(
         base_score: The score at `base_odds`.
         base_odds: The number of goods for each bad at `base_score`, over `outcome_years`.
         points_to_double: The points that double the odds.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -837,10 +825,9 @@ def estimation_lgd(
         covariates: Columns for a regression of each case's LGD.
         transform: The transform of LGD in the regression. `beta` makes it normal through its beta fit
             (Selementová 2009, equation 83).
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -868,7 +855,7 @@ def estimation_downturn_lgd(
 
     Keywords:
         as_of: The reporting date. Only a calculation that uses a date needs it.
-        currency: Of every amount. EUR by default.
+        currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -880,10 +867,9 @@ def estimation_downturn_lgd(
         confidence: The severity of the downturn, as a quantile of the systematic factor.
         asset_correlation: The asset correlation of every exposure. By default it is the IRB formula's for the
             class, PD and turnover.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -932,10 +918,9 @@ def estimation_ccf(
         group_by: Columns whose values on the reference date define the pools.
         covariates: Columns for a regression of each realised factor. `utilisation` is drawn over limit, unless it
             is a column.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -980,10 +965,9 @@ def estimation_validation(
             year fails a sound PD.
         in_sample: Whether the PDs were fitted to these rows, which takes 2 degrees of freedom from Hosmer and
             Lemeshow's test.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1022,10 +1006,9 @@ def estimation_macro(
         lags: The order of each variable's autoregression.
         zero_rate: The rate, as a fraction, that replaces a year with no defaults, which has no logit. By default
             it is half the sector's lowest rate above 0.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1066,7 +1049,7 @@ def raroc(
         capital: `{regime}` for regulatory capital, or `{run_id, confidence}` for economic capital.
         hurdle_rate: The yearly return on capital, after tax, that the bank requires.
         as_of: The reporting date. Only a calculation that uses a date needs it.
-        currency: Of every amount. EUR by default.
+        currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -1084,14 +1067,13 @@ def raroc(
         upfront_cost: The cost of granting one loan, as an amount.
         tax_rate: The tax rate on profit. A loss saves tax at the same rate.
         capital_return: What capital earns before tax. By default the cost of the funds that it replaces.
-        net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Set it to false if
-            `lgd` allows for it.
+        net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Use false if `lgd`
+            allows for it.
         collateral_discount: The share of `collateral_value` that is lost when it is sold.
         horizon: The years ahead that count. A loan that matures sooner counts until then.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1118,7 +1100,6 @@ def bridge(
         group_by: Columns by whose values `result.groups` adds the steps up.
         top_movers: How many positions `result.movers` lists.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1159,7 +1140,7 @@ def comparison(
 
     Keywords:
         as_of: The reporting date. Only a calculation that uses a date needs it.
-        currency: Of every amount. EUR by default.
+        currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -1184,10 +1165,9 @@ def comparison(
         creditriskplus: Further parameters of CreditRisk+.
         creditmetrics: Further parameters of CreditMetrics.
         solvency2: Further parameters of Solvency II.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1222,7 +1202,7 @@ def stress(
     Keywords:
         model: The calculation to stress.
         as_of: The reporting date. Only a calculation that uses a date needs it.
-        currency: Of every amount. EUR by default.
+        currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -1240,10 +1220,9 @@ def stress(
             the preset `irb`.
         ratings_follow_pd: Whether a shock to the PD moves the rating too, so that it reaches the models that read
             only ratings.
-        name: A new upload under the same name is a new version.
+        name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1269,7 +1248,6 @@ def instruments_merton(
             warning.
         maturity: The years until the debt is due.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1309,7 +1287,6 @@ def instruments_kmv(
         long_term_debt: The debt due after more than a year.
         pd_table: A table that maps the distance to default to `pd`. Without it, the normal distribution is used.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1339,7 +1316,6 @@ def instruments_black_cox(
         maturity: The years until the debt is due.
         barrier_growth: With t years left, the barrier is `barrier` × exp(−`barrier_growth` × t).
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1372,7 +1348,6 @@ def instruments_jarrow_turnbull(
         rate: The risk-free rate, continuous.
         zero_curve: The risk-free zero curve, in place of `rate`.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1398,7 +1373,6 @@ def instruments_hazard(
         convention: What is recovered: a share of the market value, so that spread = hazard × (1 − recovery), or
             of a risk-free bond (`treasury`).
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1425,7 +1399,6 @@ def instruments_bootstrap(
         compounding: The compounding of the rates in the response.
         horizon: The time in years at which `horizon_rates` start.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1467,7 +1440,6 @@ def instruments_bond(
         zero_curves: Today's zero curve of each rating, in place of `curves`. Coupons paid before the horizon are
             then reinvested.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1497,7 +1469,6 @@ def instruments_basket(
         rate: The risk-free rate, continuous.
         payment_frequency: The number of premiums a year. They are paid in arrears and accrued to default.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1543,8 +1514,8 @@ def pricing(
         upfront_cost: The cost of granting one loan, as an amount.
         tax_rate: The tax rate on profit. A loss saves tax at the same rate.
         capital_return: What capital earns before tax. By default the cost of the funds that it replaces.
-        net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Set it to false if
-            `lgd` allows for it.
+        net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Use false if `lgd`
+            allows for it.
         collateral_discount: The share of `collateral_value` that is lost when it is sold.
         as_of: Today's date. A `maturity_date`, and a rule that is being phased in, need it.
         currency: The currency of every amount. By default that of the run in `capital`, else EUR.
@@ -1561,7 +1532,6 @@ def pricing(
         keep: Whether to store the request and the response as a run.
         periods: Whether the response lists each period.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1603,8 +1573,8 @@ def pricing_batch(
         upfront_cost: The cost of granting one loan, as an amount.
         tax_rate: The tax rate on profit. A loss saves tax at the same rate.
         capital_return: What capital earns before tax. By default the cost of the funds that it replaces.
-        net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Set it to false if
-            `lgd` allows for it.
+        net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Use false if `lgd`
+            allows for it.
         collateral_discount: The share of `collateral_value` that is lost when it is sold.
         as_of: Today's date. A `maturity_date`, and a rule that is being phased in, need it.
         currency: The currency of every amount. By default that of the run in `capital`, else EUR.
@@ -1621,7 +1591,6 @@ def pricing_batch(
         keep: Whether to store the request and the response as a run.
         periods: Whether each quote lists its periods.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1657,7 +1626,6 @@ def pricing_risk_margin(
             another.
         rating: The borrower's row of the matrix, or segment of the survival curve.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1684,7 +1652,6 @@ def pricing_merton(
         required_return: What the lender must expect to earn, compounded yearly.
         repayment: An offered repayment: the sum that is due at maturity.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1701,7 +1668,6 @@ def marginal_scr(
         sell: The share of each holding that is sold, by `id`.
         funds: The holdings of funds that are bought.
     """
-    raise NotImplementedError
 
 
 @model_function
@@ -1720,7 +1686,6 @@ def predictions(
     Keywords:
         reasons: The largest number of reason codes to give for each row.
     """
-    raise NotImplementedError
 
 
 if not TYPE_CHECKING:  # a type checker would otherwise accept any name

@@ -23,8 +23,8 @@ def map_text(texts: pl.Series, value_of: Callable[[str], float | None]) -> Float
         return np.array([None if text is None else value_of(text) for text in texts.to_list()], dtype=np.float64)
     distinct = texts.drop_nulls().unique()
     values = np.array([*map(value_of, distinct), None], dtype=np.float64)
-    places = texts.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64).fill_null(MISSING)
-    return values.take(places.to_numpy())
+    positions = texts.cast(pl.Enum(distinct)).to_physical().cast(pl.Int64).fill_null(MISSING)
+    return values.take(positions.to_numpy())
 
 
 def encode_text(cells: pl.Series, code_of: Callable[[str], int], dtype: type[np.integer]) -> Array:
@@ -33,37 +33,44 @@ def encode_text(cells: pl.Series, code_of: Callable[[str], int], dtype: type[np.
     The first rows nearly always show every value, which saves a pass over all of them.
     """
     distinct = cells.head(_FIRST_ROWS).drop_nulls().unique().to_list()
-    places = choice_codes(cells, distinct)
-    if np.count_nonzero(places == MISSING) > cells.null_count():
+    positions = choice_codes(cells, distinct)
+    if np.count_nonzero(positions == MISSING) > cells.null_count():
         distinct = cells.drop_nulls().unique().to_list()
-        places = choice_codes(cells, distinct)
-    return np.array([*map(code_of, distinct), MISSING], dtype).take(places)
+        positions = choice_codes(cells, distinct)
+    return np.array([*map(code_of, distinct), MISSING], dtype).take(positions)
 
 
 def choice_codes(cells: pl.Series, choices: Sequence[str]) -> Array:
     """Return each cell's position in `choices`, or MISSING."""
     if cells.null_count() > len(cells) // 2:
         found = choice_codes(cells.drop_nulls(), choices)
-        places = np.full(len(cells), MISSING, found.dtype)
-        places[cells.is_not_null().arg_true().to_numpy()] = found
-        return places
+        positions = np.full(len(cells), MISSING, found.dtype)
+        positions[cells.is_not_null().arg_true().to_numpy()] = found
+        return positions
     dtype = pl.Int8 if len(choices) <= np.iinfo(np.int8).max else pl.Int32
     return cells.cast(pl.Enum(choices), strict=False).to_physical().cast(dtype).fill_null(MISSING).to_numpy()
 
 
-def factorise(ids: pl.Series) -> Ints:
-    """Return equal codes for equal ids, and MISSING for null, in a tenth of the time of `factorise_sorted`.
+def representative_rows(texts: pl.Series, seed: int = 0) -> Ints:
+    """Return for each row one row that stands for all those with its text. There must be no nulls.
 
-    Each row takes the number of a row in the same hash slot. The few whose id differs from that row's are hashed again.
+    Rows write their numbers to the slots of their hashes. Those whose slot another text took retry with a new hash.
+    That takes linear time, which Polars' ranks, joins and casts of many distinct texts do not.
     """
-    numbers, rows, seed = np.full(len(ids), MISSING), ids.is_not_null().arg_true().to_numpy().astype(np.int64), 0
-    while rows.size:
-        open_ids = ids if rows.size == len(ids) else ids.gather(rows)
-        slots = (open_ids.hash(seed).to_numpy() % np.uint64(2 * rows.size)).astype(np.int64)
-        holders = np.empty(2 * rows.size, dtype=np.int64)
-        holders[slots] = rows
-        numbers[rows] = holders[slots]
-        rows, seed = rows[(open_ids != ids.gather(numbers[rows])).to_numpy()], seed + 1
+    slots = np.empty(1 << texts.len().bit_length(), dtype=np.int32)
+    slot = texts.hash(seed).to_numpy().view(np.int64) & (slots.size - 1)
+    slots[slot] = np.arange(texts.len(), dtype=np.int32)
+    chosen: Array = slots[slot]
+    displaced = np.flatnonzero((texts.gather(chosen) != texts).to_numpy())
+    if displaced.size:
+        chosen[displaced] = displaced[representative_rows(texts.gather(displaced), seed + 1)]
+    return chosen.astype(np.int64)
+
+
+def factorise(ids: pl.Series) -> Ints:
+    """Return equal codes for equal ids, and MISSING for null, in a tenth of the time of `factorise_sorted`."""
+    numbers = np.full(len(ids), MISSING)
+    numbers[ids.is_not_null().to_numpy()] = representative_rows(ids.drop_nulls())
     taken = np.zeros(len(ids) + 1, dtype=np.bool_)
     taken[numbers] = True
     dense = np.cumsum(taken) - 1  # small numbers keep later sums by id in the processor's cache

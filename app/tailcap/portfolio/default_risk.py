@@ -71,7 +71,7 @@ def read_default_risk(
         _warn_of_short_curve(portfolio, risk, context.diagnostics, needed)
     else:
         transitions = resolve_transitions(parameters.transition_matrix, context)
-        places = matrix_grades(portfolio, transitions, pd, context.diagnostics, needed)
+        places = find_matrix_grades(portfolio, transitions, pd, context.diagnostics, needed)
         risk = DefaultRisk(from_transitions(transitions, places, _LONGEST_TERM), new)
     context.diagnostics.raise_errors()
     century_start = risk.yearly_hazards(1)[:, 0]
@@ -80,7 +80,7 @@ def read_default_risk(
     return _scale_to_own_pds(risk, century_start, pd, context.diagnostics), np.where(own, pd, -np.expm1(-century_start))
 
 
-def matrix_grades(
+def find_matrix_grades(
     portfolio: Portfolio, transitions: Transitions, pd: Floats, diagnostics: Diagnostics, needed: Bools
 ) -> Ints:
     """Return each row's performing grade in the matrix: that of its rating, or else the one nearest to its PD."""
@@ -110,7 +110,7 @@ def _find_segments(portfolio: Portfolio, curve: SurvivalCurve, diagnostics: Diag
     by_name = {name: at for at, name in enumerate(curve.segments)}
     by_grade = grade_finder(list(curve.segments), portfolio.own_grades)
     places = map_text(names, lambda name: by_name[name] if name in by_name else by_grade(name))
-    unmatched, overall = needed & np.isnan(places), curve.place_of(None)
+    unmatched, overall = needed & np.isnan(places), curve.find_position(None)
     if overall is None:
         remedy = f"Its segments are: {truncate_for_message(', '.join(curve.segments))}."
         message = "survival_curve has no segment for this row."

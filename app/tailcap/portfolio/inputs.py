@@ -21,7 +21,7 @@ from tailcap.numerics.arrays import MISSING, Bools, Codes, Floats, Ints
 from tailcap.numerics.factorise import choice_codes, map_text
 from tailcap.portfolio.lgd_table import LGD_TABLE
 from tailcap.portfolio.parameters import PortfolioParameters
-from tailcap.portfolio.table import Portfolio
+from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.tables.backends import EPOCH
 from tailcap.tables.view import TableView
 
@@ -172,15 +172,15 @@ def remaining_term(portfolio: Portfolio, diagnostics: Diagnostics, wanted: Bools
     return fill_missing(maturity, np.maximum(by_date, 0), wanted, diagnostics, "maturity", "maturity_date")
 
 
-def euros_per_unit(portfolio: Portfolio, rule: str) -> float:
+def euros_per_unit(terms: Terms, rule: str) -> float:
     """Return the euros for one unit of the portfolio's currency. `rule` is the subject of the error's sentence."""
-    if portfolio.terms.currency == "EUR":
+    if terms.currency == "EUR":
         return 1.0
-    if portfolio.terms.eur_rate is None:
-        message = f"{rule} is in euros, and the portfolio is in {portfolio.terms.currency}."
-        remedy = f"Give eur_rate: the euros for one {portfolio.terms.currency}."
+    if terms.eur_rate is None:
+        message = f"{rule} is in euros, and the portfolio is in {terms.currency}."
+        remedy = f"Give eur_rate: the euros for one {terms.currency}."
         raise InputError.of("missing_parameter", message, parameter="eur_rate", remedy=remedy)
-    return portfolio.terms.eur_rate
+    return terms.eur_rate
 
 
 def sector_weights(portfolio: Portfolio) -> tuple[list[str], csr_array]:

@@ -11,7 +11,8 @@ def asset_correlation(portfolio: Portfolio, pd: Floats) -> Floats:
     correlation = irb.wholesale_correlation(pd)
     corporate = portfolio.among("exposure_class", "corporate", "insurer") | ~portfolio.given("exposure_class")
     if (portfolio.given("turnover") & corporate).any():
-        turnover = portfolio.numbers("turnover") * euros_per_unit(portfolio, "The SME threshold of the IRB correlation")
+        eur_rate = euros_per_unit(portfolio.terms, "The SME threshold of the IRB correlation")
+        turnover = portfolio.numbers("turnover") * eur_rate
         correlation -= irb.size_adjustment(turnover) * corporate
     correlation[portfolio.among("exposure_class", "retail_mortgage")] = irb.MORTGAGE_CORRELATION
     correlation[portfolio.among("exposure_class", "retail_qrre")] = irb.QRRE_CORRELATION

@@ -7,8 +7,8 @@ from tailcap.core.assumptions import AssumptionKind, Preset
 from tailcap.core.errors import InputError, parse
 from tailcap.core.schema import Fraction, Schema
 from tailcap.portfolio.columns.general import SENIORITIES
+from tailcap.tables.assumptions import DEVIATION, find_headers, read_rates_by_key
 from tailcap.tables.cells.declared import match_choice
-from tailcap.tables.numeric import DEVIATION, find_headers, read_rates_by_key
 
 _LOSS, _RECOVERY = "(mean|average)?(lgd|lossgivendefault)", "(mean|average)?recovery(rate)?"
 

@@ -50,7 +50,7 @@ def read_linked_table(spec: TableSpec, source: TableSource, portfolio: Portfolio
     A column that `spec` does not declare gets a warning.
     """
     with table_context(spec.name, context) as inner:
-        table, diagnostics = with_key_names(spec, load_dataset(source, inner).table), inner.diagnostics
+        table, diagnostics = rename_key_aliases(spec, load_dataset(source, inner).table), inner.diagnostics
         if table.is_empty():
             return None
         for name in table.columns:
@@ -71,7 +71,7 @@ def read_linked_table(spec: TableSpec, source: TableSource, portfolio: Portfolio
     return view
 
 
-def with_key_names(spec: TableSpec, table: pl.DataFrame) -> pl.DataFrame:
+def rename_key_aliases(spec: TableSpec, table: pl.DataFrame) -> pl.DataFrame:
     """Return the table with each foreign key that has an alias as its header renamed to its declared name."""
     absent = [name for name in spec.foreign_keys if name not in table.columns]
     return table.rename({alias: name for name in absent for alias in spec[name].aliases}, strict=False)

@@ -23,7 +23,7 @@ from tailcap.credit.term_structures import (
     from_transitions,
 )
 from tailcap.credit.transitions import TransitionMatrix, resolve_transitions
-from tailcap.instruments import Answer, Hazard, check_one_of
+from tailcap.instruments import Hazard, QueryResponse, check_one_of
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.quadrature import time_nodes
 
@@ -67,7 +67,7 @@ class RiskMarginRequest(Schema):
         return self
 
 
-class RiskMarginReply(Answer):
+class RiskMarginReply(QueryResponse):
     """A loan's risk margin. For a transition matrix with no `rating`, only `by_rating` has a value."""
 
     margin: Proportion | None = None

@@ -14,9 +14,9 @@ from tailcap.core.schema import Schema
 from tailcap.core.units import Money, Proportion
 from tailcap.credit.curves import Rate
 from tailcap.instruments import (
-    Answer,
     Numbers,
     PositiveAmount,
+    QueryResponse,
     Volatility,
     distance_to_default,
     expected_recovery,
@@ -58,7 +58,7 @@ def required_repayment(target: Numbers, assets: Numbers, volatility: Numbers, dr
     return np.where(root.success, target * np.exp(np.maximum(root.x, 0)), np.nan)
 
 
-class MertonLoanReply(Answer):
+class MertonLoanReply(QueryResponse):
     """The rate that the loan needs, and its risk and return, by Merton's model."""
 
     rate: Proportion

@@ -15,7 +15,7 @@ from tailcap.credit.irb import CAPITAL_RATIO
 from tailcap.credit.ratings import RatingScale
 from tailcap.credit.term_structures import SurvivalCurve
 from tailcap.credit.transitions import TransitionMatrix
-from tailcap.instruments import Answer, check_one_of
+from tailcap.instruments import QueryResponse, check_one_of
 from tailcap.portfolio.lgd_table import LgdTable
 from tailcap.portfolio.parameters import DefaultRiskParameters
 from tailcap.regulatory.basel import REGIMES, BaselOptions, Basis
@@ -230,7 +230,7 @@ class CapitalSource(Schema):
     """Economic: what the run's portfolio has already lent to this obligor."""
 
 
-class Quote(Answer):
+class Quote(QueryResponse):
     """The rate that a loan needs, and the profitability of its offered rate."""
 
     id: str | None

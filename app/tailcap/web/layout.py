@@ -2,21 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from pydantic import BaseModel
 
 from tailcap.catalogue import ASSUMPTION_KINDS
 from tailcap.core.run import AnyRun
 from tailcap.core.units import Unit
-from tailcap.registry import PORTFOLIO_MODELS
 from tailcap.reports.units import column_unit, model_schemas, table_units
 from tailcap.web.blocks import Block, Fact, Facts, Json
 from tailcap.web.formats import cell
 from tailcap.web.labels import label
 from tailcap.web.outline import outline
+from tailcap.web.views import find_view
 from tailcap.web.views.common import ResultData, RunData
-from tailcap.web.views.measures import measures_view
-from tailcap.web.views.registry import VIEWS
 
 _RECORD = ("id", "portfolio_id", "dataset_id", "as_of", "currency", "eur_rate", "finished_at", "created_by")
 
@@ -39,9 +38,10 @@ def run_layout(document: Json, run: AnyRun | None) -> Layout:
     model, result, currency = document["model"], document["result"], document["currency"]
     request, schema = model_schemas(model)
     data = ResultData(result, currency) if run is None else RunData(result, currency, run=run)
+    summarise = partial(_summary, model, schema, data)
     return Layout(
         # Adding up a million rows takes a second, and a run never changes.
-        summary=_summary(model, data) if run is None else run.memo(_summary, lambda: _summary(model, data)),
+        summary=summarise() if run is None else run.memo(_summary, summarise),
         details=_details(result, schema),
         warnings=document["warnings"],
         presets=[_used(each) for each in document["assumptions"]],
@@ -53,10 +53,10 @@ def run_layout(document: Json, run: AnyRun | None) -> Layout:
     )
 
 
-def answer_layout(name: str, response: Json, schema: type[BaseModel], currency: str | None) -> Layout:
+def query_layout(name: str, response: Json, schema: type[BaseModel], currency: str | None) -> Layout:
     """Lay out the response to a query."""
     presets = [Fact(label(kind), preset) for kind, preset in response.get("presets", {}).items()]
-    summary = _summary(name, ResultData(response, currency))
+    summary = _summary(name, schema, ResultData(response, currency))
     return Layout(summary, _details(response, schema), response.get("warnings", ()), presets)
 
 
@@ -66,8 +66,8 @@ def column_units(model: str, table: str, columns: Sequence[str]) -> dict[str, Un
     return {name: column_unit(units, name) for name in columns if name in units or "*" not in units}
 
 
-def _summary(model: str, data: ResultData) -> list[Block]:
-    view = VIEWS.get(model, measures_view if model in PORTFOLIO_MODELS else None)
+def _summary(model: str, schema: type | None, data: ResultData) -> list[Block]:
+    view = find_view(model, schema)
     return [] if view is None else [block for block in view(data) if block]
 
 

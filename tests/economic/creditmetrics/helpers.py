@@ -4,7 +4,7 @@ import json
 
 import numpy as np
 
-from benchmarks.books import SECTOR_FACTORS, portfolio
+from benchmarks.portfolios import SECTOR_FACTORS, portfolio
 from tailcap.core.sources import MemorySources
 from tests.support import CASES, run
 

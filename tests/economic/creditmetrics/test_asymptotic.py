@@ -6,7 +6,7 @@ from scipy import stats
 from scipy.special import ndtr, ndtri
 
 from tests.economic.creditmetrics.helpers import TWO_SECTORS, bonds, creditmetrics, loans
-from tests.support import refusal, warning_codes
+from tests.support import problems_of, warning_codes
 
 
 def test_one_factor_gives_vasicek_and_the_granularity_adjustment():
@@ -51,4 +51,4 @@ def test_a_contribution_is_the_slope_of_var():
 
 
 def test_a_portfolio_with_no_common_factor_is_rejected():
-    assert refusal(creditmetrics, loans(50, loading=0), method="asymptotic")[0].code == "no_common_factor"
+    assert problems_of(creditmetrics, loans(50, loading=0), method="asymptotic")[0].code == "no_common_factor"

@@ -9,7 +9,7 @@ from scipy.special import ndtri
 
 from tailcap.economic.creditmetrics.engine.estimates import pareto_measures
 from tests.economic.creditmetrics.helpers import TWO_SECTORS, case_request, creditmetrics, loans
-from tests.support import refusal, run, warning_codes
+from tests.support import problems_of, run, warning_codes
 
 TWO_BONDS = case_request("core/creditmetrics-migration-two-bonds") | {"method": "exact"}
 BBB, A = TWO_BONDS["exposures"]
@@ -126,4 +126,4 @@ def test_perfectly_correlated_obligors_default_together():
 
 
 def test_many_obligors_are_rejected():
-    assert refusal(creditmetrics, loans(22), method="exact")[0].code == "too_large_for_exact"
+    assert problems_of(creditmetrics, loans(22), method="exact")[0].code == "too_large_for_exact"

@@ -13,7 +13,7 @@ from tailcap.core.sources import MemorySources
 from tailcap.credit.correlation import CORRELATION
 from tailcap.economic.creditmetrics.inputs.factors import nearest_correlation
 from tests.economic.creditmetrics.helpers import TWO_SECTORS, creditmetrics, loans, what_if
-from tests.support import refusal, warning_codes
+from tests.support import problems_of, warning_codes
 
 LOAN = {"ead": 100, "pd": 0.005, "lgd": 1}
 INDEFINITE = {"sectors": ["A", "B", "C"], "matrix": [[1, 1, 0], [1, 1, 1], [0, 1, 1]]}
@@ -113,7 +113,7 @@ def test_a_rating_with_no_drawdown_draws_as_much_as_a_better_one():
     gaps, full = ({"BB": 0.3, "B": 0.5} | more for more in ({}, {"BBB": 0, "CCC": 0.5}))
     rows, expected = (creditmetrics([line], **asked, drawdown=each).tables["rows"] for each in (gaps, full))
     assert rows.equals(expected) and rows["value_CCC"].item() < rows["value_B"].item() < rows["value_BBB"].item() == 0
-    assert refusal(creditmetrics, [line], **asked, drawdown={"BB+": 0.2, "BB-": 0.4})[0].parameter == "drawdown"
+    assert problems_of(creditmetrics, [line], **asked, drawdown={"BB+": 0.2, "BB-": 0.4})[0].parameter == "drawdown"
 
 
 @pytest.mark.parametrize("owed", [{"drawn": 20, "undrawn": 0}, {"instrument": "commitment", "ead": 20}])
@@ -143,7 +143,7 @@ def test_a_what_if_does_not_ignore_another_rating_for_a_known_obligor():
     sources, loan = MemorySources(), {"obligor_id": "O", "ead": 100, "lgd": 0.5, "rating": "A"}
     base = creditmetrics([loan | {"pd": 0.01}], sources, method="exact")
     assert what_if(base, sources, add=[loan]).result_json["change"]["expected_loss"] == pytest.approx(0.5)
-    assert refusal(what_if, base, sources, add=[loan | {"rating": "CCC"}])[0].code == "obligor_disagrees"
+    assert problems_of(what_if, base, sources, add=[loan | {"rating": "CCC"}])[0].code == "obligor_disagrees"
 
 
 def test_a_letter_of_credit_counts_in_full():
@@ -164,7 +164,7 @@ def test_a_swap_loses_its_expected_later_default_loss():
     for value, loss in ((80, 32), (-80, 0)):
         rows = creditmetrics([swap | {"market_value": value}], method="exact").tables["rows"]
         assert rows["loss_on_default"].item() == pytest.approx(loss)
-    assert refusal(creditmetrics, [swap])[0].column == "ead"
+    assert problems_of(creditmetrics, [swap])[0].column == "ead"
 
 
 def test_a_matrix_is_repaired_on_request():
@@ -194,7 +194,7 @@ def test_a_correlation_from_a_file(columns):
     "columns", [{"sector": ["A", "C"], "A": [1, 0], "B": [0, 1]}, {"A": [1, None], "B": [None, 1]}]
 )
 def test_a_file_that_is_no_correlation(columns):
-    assert refusal(CORRELATION.from_table, pl.DataFrame(columns))[0].code == "invalid_matrix"
+    assert problems_of(CORRELATION.from_table, pl.DataFrame(columns))[0].code == "invalid_matrix"
 
 
 def test_amortising_loans_are_valued_by_their_instalments():
@@ -243,7 +243,7 @@ def test_a_loans_interest_is_its_coupon(column):
     ],
 )
 def test_invalid_requests_are_rejected(exposures, parameters, code):
-    assert code in {problem.code for problem in refusal(creditmetrics, exposures, **parameters)}
+    assert code in {problem.code for problem in problems_of(creditmetrics, exposures, **parameters)}
 
 
 EXTREME_ROW = st.fixed_dictionaries(

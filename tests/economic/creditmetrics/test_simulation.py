@@ -19,7 +19,7 @@ from tests.economic.creditmetrics.helpers import (
     creditmetrics,
     loans,
 )
-from tests.support import refusal, warning_codes
+from tests.support import problems_of, warning_codes
 
 T_COPULA = {"copula": {"family": "t", "degrees_of_freedom": 4}}
 NODES = np.linspace(-8, 8, 401)
@@ -260,7 +260,7 @@ def test_a_pareto_tail_recovers_a_known_one():
 
 
 def test_too_few_scenarios_for_the_tail():
-    assert refusal(creditmetrics, loans(50), sampling="plain", scenarios=500)[0].code == "too_few_scenarios"
+    assert problems_of(creditmetrics, loans(50), sampling="plain", scenarios=500)[0].code == "too_few_scenarios"
     assert "few_tail_scenarios" in warning_codes(creditmetrics(loans(50), sampling="plain", scenarios=5000))
 
 

@@ -18,7 +18,7 @@ from tests.economic.creditmetrics.helpers import (
     loans,
     what_if,
 )
-from tests.support import refusal, run
+from tests.support import problems_of, run
 
 ASKED = {"correlation": TWO_SECTORS, "confidence": [0.99]}
 NEW = {"id": "new", "ead": 40, "pd": 0.02, "lgd": 0.5, "loading": 0.5, "sector": "B"}
@@ -126,7 +126,7 @@ def test_an_obligor_that_is_removed_may_come_back_with_another_pd():
     ],
 )
 def test_invalid_requests_are_rejected(changes, code):
-    assert refusal(what_if, *stored(loans(5), scenarios=100), **changes)[0].code == code
+    assert problems_of(what_if, *stored(loans(5), scenarios=100), **changes)[0].code == code
 
 
 @pytest.fixture(scope="module")
@@ -192,4 +192,4 @@ def test_a_quote_follows_every_kind_of_run(exposures, parameters, loan):
 )
 def test_quotes_that_are_rejected(parameters, loan, code):
     base, _ = stored([*loans(3), NEW | {"id": "gone", "defaulted": True}], scenarios=100, **parameters)
-    assert refusal(quote, base, **NEW | loan)[0].code == code
+    assert problems_of(quote, base, **NEW | loan)[0].code == code

@@ -9,7 +9,7 @@ from tailcap.core.job import Job
 from tailcap.core.sources import MemorySources
 from tailcap.economic.creditriskplus.schemas import PD_VOLATILITY_CURVE, SECTOR_VARIANCES
 from tests.economic.creditriskplus.helpers import crplus, loan, random_portfolio
-from tests.support import PUBLIC_DATA, needs_public_data, refusal, run, warning_codes
+from tests.support import PUBLIC_DATA, needs_public_data, problems_of, run, warning_codes
 
 
 def volatilities(finished):
@@ -113,7 +113,7 @@ def test_a_limit_on_the_grid_coarsens_a_chosen_unit_and_rejects_a_given_one():
     finished = crplus(random_portfolio(50), points=1000)
     assert finished.result_json["grid"]["points"] <= 1000
     assert "banding_error" in warning_codes(finished)
-    assert refusal(crplus, random_portfolio(50), points=1000, loss_unit=30)[0].code == "limit_exceeded"
+    assert problems_of(crplus, random_portfolio(50), points=1000, loss_unit=30)[0].code == "limit_exceeded"
 
 
 @pytest.mark.parametrize(
@@ -136,7 +136,7 @@ def test_a_limit_on_the_grid_coarsens_a_chosen_unit_and_rejects_a_given_one():
     ],
 )
 def test_errors_name_their_row_and_column(rows, parameters, place):
-    first = refusal(crplus, rows, **parameters)[0]
+    first = problems_of(crplus, rows, **parameters)[0]
     assert (first.column or first.parameter) == place
 
 
@@ -152,14 +152,14 @@ def test_errors_name_their_row_and_column(rows, parameters, place):
     ],
 )
 def test_parameters_that_cannot_hold(parameters, words):
-    assert any(words in problem.message for problem in refusal(crplus, random_portfolio(3), **parameters))
+    assert any(words in problem.message for problem in problems_of(crplus, random_portfolio(3), **parameters))
 
 
 def test_assumptions_from_tables():
     assert SECTOR_VARIANCES.from_table(pl.DataFrame({"sector": ["A"], "variance": [0.5]})) == {"A": 0.5}
     curve = PD_VOLATILITY_CURVE.from_table(pl.DataFrame({"pd": [0.001, 0.1], "relative_volatility": [2, 1]}))
     assert curve.at(np.array([0, 0.01, 0.5])) == pytest.approx([2, 1.5, 1])
-    assert refusal(SECTOR_VARIANCES.from_table, pl.DataFrame({"sector": ["A"]}))[0].column == "variance"
+    assert problems_of(SECTOR_VARIANCES.from_table, pl.DataFrame({"sector": ["A"]}))[0].column == "variance"
 
 
 def test_progress_rises_and_can_cancel():

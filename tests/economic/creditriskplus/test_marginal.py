@@ -12,7 +12,7 @@ from tailcap.core.context import Context
 from tailcap.economic.creditriskplus.marginal import known_obligor, marginal_capital
 from tailcap.portfolio.marginal import KnownObligor, NewLoan
 from tests.economic.creditriskplus.helpers import crplus, loan, random_portfolio
-from tests.support import refusal
+from tests.support import problems_of
 
 VARIANCES = {"A": 0.1, "B": 0.25, "C": 0.2}
 PORTFOLIOS = {
@@ -125,7 +125,7 @@ def test_what_the_run_knows_of_an_obligor():
     finished = crplus([{"id": str(at)} | row for at, row in enumerate(rows)])
     assert known_obligor(finished, "é") == KnownObligor(0.02, "BB", 15)
     assert known_obligor(finished, "z") is None
-    assert refusal(marginal, finished, 1, 0.01, obligor_id="d")[0].code == "obligor_defaulted"
+    assert problems_of(marginal, finished, 1, 0.01, obligor_id="d")[0].code == "obligor_defaulted"
 
 
 @pytest.mark.parametrize(
@@ -140,4 +140,4 @@ def test_what_the_run_knows_of_an_obligor():
     ],
 )
 def test_invalid_requests_are_rejected(given, code):
-    assert refusal(marginal, base("small"), 100, 0.01, **given)[0].code == code
+    assert problems_of(marginal, base("small"), 100, 0.01, **given)[0].code == code

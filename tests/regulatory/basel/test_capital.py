@@ -4,7 +4,7 @@ import pytest
 
 from tailcap.core.sources import MemorySources
 from tests.regulatory.basel.helpers import REGIMES, calculate_run, corporate, modelled, rows_of
-from tests.support import refusal, run, warning_codes
+from tests.support import problems_of, run, warning_codes
 
 approx = pytest.approx
 SAFE = modelled(pd=0.0005, lgd=0.25, maturity=1, rating="BB")
@@ -62,7 +62,7 @@ def test_the_floor_is_phased_in(regime, first):
         assert (finished.result_json["rwa"], finished.result_json["capital"]) == approx((10 * factor, 0.8 * factor))
         assert ("before_phase_in" in warning_codes(finished)) == (years < 0)
     assert result_of(regime, [SAFE], as_of=None, phase_in=False)["rwa"] == 725
-    assert refusal(result_of, regime, [SAFE], as_of=None)[0].parameter == "as_of"
+    assert problems_of(result_of, regime, [SAFE], as_of=None)[0].parameter == "as_of"
 
 
 @pytest.mark.parametrize("regime", ["basel1", "basel2", "crr"])
@@ -106,7 +106,7 @@ def test_relief_inside_the_crr3_floor(year, corporate_weight, upper_weight):
 
 
 def test_what_only_the_floor_needs_is_rejected_in_its_name():
-    (problem,) = refusal(result_of, ["crr", "crr3"], [modelled(exposure_class="retail_mortgage")])
+    (problem,) = problems_of(result_of, ["crr", "crr3"], [modelled(exposure_class="retail_mortgage")])
     assert (problem.row, problem.column) == (1, "property_value")
     assert problem.message.startswith("Under crr3: For the output floor:")
 
@@ -158,7 +158,7 @@ def test_countercyclical_rates_are_weighted_by_private_rwa():
     request = {"own_funds": {"cet1": 500}, "buffers": {"countercyclical": {"NO": 0.025}}}
     portfolio = [row | {"approach": "standardised"} for row in portfolio]
     assert result_of("crr", portfolio, **request)["ratios"]["buffers"]["countercyclical"] == approx(0.025 / 4)
-    assert refusal(result_of, "crr", [modelled()], **request)[0].column == "country"
+    assert problems_of(result_of, "crr", [modelled()], **request)[0].column == "country"
 
 
 def test_no_rwa_has_no_ratio():
@@ -175,7 +175,7 @@ def test_regimes_side_by_side_are_the_single_runs():
         by_class = {each["exposure_class"]: each["rwa"][regime] for each in together["comparison"]}
         assert by_class == {name: figures["rwa"] for name, figures in alone["classes"].items()}
     assert (together["regime"], together["rwa"]) == ("crr3", together["regimes"][0]["rwa"])
-    assert refusal(result_of, ["crr", "crr"], portfolio)
+    assert problems_of(result_of, ["crr", "crr"], portfolio)
 
 
 def test_provisions_come_from_an_impairment_run():
@@ -185,6 +185,6 @@ def test_provisions_come_from_an_impairment_run():
     finished = run("irb", request | {"exposures": portfolio[::-1]}, sources)
     assert finished.tables["rows"]["provisions"].to_list() == impairment.tables["rows"]["provision"].to_list()[::-1]
     assert finished.result_json["provisions"]["provisions"] == approx(impairment.result_json["provision"])
-    assert refusal(run, "irb", request | {"exposures": [modelled(id="z")]}, sources)[0].id == "z"
+    assert problems_of(run, "irb", request | {"exposures": [modelled(id="z")]}, sources)[0].id == "z"
     wrong = {"regime": "crr", "exposures": portfolio, "provisions": {"run_id": finished.id}}
-    assert refusal(run, "irb", wrong, sources)[0].code == "wrong_run"
+    assert problems_of(run, "irb", wrong, sources)[0].code == "wrong_run"

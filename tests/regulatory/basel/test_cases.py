@@ -6,9 +6,9 @@ import pytest
 
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.execution import calculate
-from tests.portfolio.uploads import upload
+from tests.ingest.uploads import upload
 from tests.regulatory.basel.helpers import modelled
-from tests.support import PUBLIC_DATA, cases, check_case, needs_public_data, refusal, run
+from tests.support import PUBLIC_DATA, cases, check_case, needs_public_data, problems_of, run
 
 
 @cases("core/irb-*")
@@ -41,4 +41,4 @@ def test_lending_club_under_basel2():
 def test_a_date_needs_as_of_only_where_it_counts():
     request = {"regime": "crr", "exposures": [modelled(maturity=None, maturity_date="2030-01-01")]}
     assert run("standardised", request).result_json["rwa"] == 1000
-    assert refusal(run, "irb", request)[0].parameter == "as_of"
+    assert problems_of(run, "irb", request)[0].parameter == "as_of"

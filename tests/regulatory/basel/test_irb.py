@@ -8,7 +8,7 @@ from math import exp
 import pytest
 
 from tests.regulatory.basel.helpers import NEWER, OLDER, REGIMES, calculate_run, irb_row, modelled, reference_k, rows_of
-from tests.support import refusal, warning_codes
+from tests.support import problems_of, warning_codes
 
 approx = pytest.approx
 
@@ -60,8 +60,8 @@ def test_a_financial_is_large_from_its_threshold(regime, size):
 
 
 def test_thresholds_need_an_exchange_rate():
-    assert refusal(irb_row, "crr", {"currency": "CZK"}, turnover=1e8)[0].parameter == "eur_rate"
-    assert refusal(irb_row, "basel3", exposure_class="institution", obligor_assets=1e11)[0].parameter == "usd_rate"
+    assert problems_of(irb_row, "crr", {"currency": "CZK"}, turnover=1e8)[0].parameter == "eur_rate"
+    assert problems_of(irb_row, "basel3", exposure_class="institution", obligor_assets=1e11)[0].parameter == "usd_rate"
     row = irb_row("basel3", {"currency": "CZK", "eur_rate": 0.04}, turnover=125e6)
     assert row["correlation"] == approx(0.1927837 - 0.04, abs=1e-7)
 
@@ -230,7 +230,7 @@ def test_maturity_from_cash_flows_and_from_a_date():
     flows.append({"id": "a", "date": "2020-01-01", "amount": 1e6})
     portfolio = [modelled(id="a"), modelled(id="b", maturity=None, maturity_date="2030-12-31")]
     assert [row["maturity"] for row in rows_of("irb", "crr", portfolio, cash_flows={"records": flows})] == [3, 4]
-    (problem,) = refusal(
+    (problem,) = problems_of(
         rows_of, "irb", "crr", portfolio, cash_flows={"records": [{"id": "z", "time": 1, "amount": 1}]}
     )
     assert (problem.parameter, problem.row, problem.value) == ("cash_flows", 1, "z")
@@ -344,7 +344,7 @@ def test_retail_keeps_its_own_lgd():
     ],
 )
 def test_a_row_that_cannot_be_treated_is_rejected_by_id(columns, column):
-    (problem,) = refusal(calculate_run, "irb", "crr3", [modelled(id="good"), modelled(id="bad", **columns)])
+    (problem,) = problems_of(calculate_run, "irb", "crr3", [modelled(id="good"), modelled(id="bad", **columns)])
     assert (problem.row, problem.id, problem.column) == (2, "bad", column)
 
 

@@ -17,7 +17,7 @@ from tests.regulatory.basel.helpers import (
     rows_of,
     standardised_row,
 )
-from tests.support import refusal, warning_codes
+from tests.support import problems_of, warning_codes
 
 approx = pytest.approx
 TERMS = [1, 1.01, 3, 3.01, 5, 5.01, 10, 10.01]
@@ -143,7 +143,7 @@ def test_a_short_pledge_of_a_long_bond():
     ],
 )
 def test_a_missing_term_is_rejected(columns, column):
-    assert [each.column for each in refusal(standardised_row, "crr", **columns)] == [column]
+    assert [each.column for each in problems_of(standardised_row, "crr", **columns)] == [column]
 
 
 @pytest.mark.parametrize("regime", REGIMES)
@@ -316,7 +316,7 @@ def test_collateral_that_an_own_lgd_reflects_is_not_used_again():
 def test_a_bad_record_is_rejected_by_its_own_row(second, column):
     record = {"protection_id": "p", "exposure_id": "a", **collateral("cash", 5)}
     records = [record, record | {"protection_id": "q"} | second]
-    (problem,) = refusal(rwas, "standardised", "crr", [corporate(id="a")], records)
+    (problem,) = problems_of(rwas, "standardised", "crr", [corporate(id="a")], records)
     assert (problem.parameter, problem.row, problem.column) == ("protections", 2, column)
 
 
@@ -357,4 +357,4 @@ def test_sold_baskets_drop_the_lowest_exposures_and_are_capped():
     )
     result = calculate_run("irb", "crr", [modelled(pd=0.2, sold_basket_id="k")] * 5).result_json
     assert result["rwa"] + 12.5 * result["expected_loss"] == approx(12500)
-    assert refusal(rows_of, "standardised", "crr", sold[:1])[0].column == "sold_basket_rank"
+    assert problems_of(rows_of, "standardised", "crr", sold[:1])[0].column == "sold_basket_rank"

@@ -13,7 +13,7 @@ from tailcap.portfolio.table import Terms
 from tailcap.regulatory.basel.schemas import BaselOptions, NationalOptions
 from tailcap.regulatory.basel.single_exposure import rwa_by_period
 from tests.regulatory.basel.helpers import AS_OF, REGIMES, calculate_run, modelled, random_portfolio
-from tests.support import refusal
+from tests.support import problems_of
 
 TERMS = Terms(as_of=date.fromisoformat(AS_OF))
 CALCULATIONS = {"irb": "irb", "standardised": "standardised", "floored": "basel"}
@@ -107,7 +107,7 @@ def test_a_derivative_needs_its_exposure_value():
 
 def test_an_error_is_reported_once_for_all_periods():
     periods = {"ead": np.arange(5.0)}
-    (problem,) = refusal(
+    (problem,) = problems_of(
         rwa_by_period, modelled(lgd=None), TERMS, BaselOptions(regime="crr"), "irb", periods, Context()
     )
     assert (problem.column, problem.row) == ("lgd", None)

@@ -14,7 +14,7 @@ from tests.regulatory.basel.helpers import (
     standardised_row,
     weights,
 )
-from tests.support import refusal, warning_codes
+from tests.support import problems_of, warning_codes
 
 approx = pytest.approx
 SOVEREIGN = [0, 20, 50, 100, 100, 150, 100]
@@ -183,7 +183,7 @@ def test_the_equity_phase_in(regime, first):
     for years, expected in enumerate(zip([100, 130, 160, 190, 220, 250, 250], speculative, strict=True)):
         assert weights(regime, portfolio, as_of=f"{first + years}-01-01") == list(expected)
     assert weights(regime, portfolio, as_of=None, phase_in=False) == [250, 400]
-    assert refusal(weights, regime, portfolio, as_of=None)[0].parameter == "as_of"
+    assert problems_of(weights, regime, portfolio, as_of=None)[0].parameter == "as_of"
 
 
 def test_equity_in_the_older_regimes_and_its_weight_of_2024():
@@ -310,7 +310,7 @@ def test_loan_to_value_counts_the_whole_limit_and_all_loans_on_the_property():
     loans = [HOME | {"ead": 400, "property_id": "p"}, HOME | {"ead": 500, "property_id": "p", "property_value": None}]
     assert weights("basel3", [*loans, HOME | {"ead": 400}]) == [40, 40, 20]
     assert calculate_run("standardised", "crr3", loans).result_json["rwa"] == approx(550 * 0.2 + 350 * 0.75)
-    (problem,) = refusal(weights, "crr3", [loans[0], loans[1] | {"property_value": 900}])
+    (problem,) = problems_of(weights, "crr3", [loans[0], loans[1] | {"property_value": 900}])
     assert (problem.code, problem.row) == ("conflicting_values", 2)
 
 
@@ -327,7 +327,7 @@ def test_loan_to_value_counts_the_whole_limit_and_all_loans_on_the_property():
     ],
 )
 def test_what_has_no_ordinary_case_is_rejected(regime, columns, column):
-    (problem,) = refusal(weights, regime, [{}, columns])
+    (problem,) = problems_of(weights, regime, [{}, columns])
     assert (problem.row, problem.column) == (2, column)
 
 

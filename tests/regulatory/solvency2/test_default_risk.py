@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 from tests.regulatory.solvency2.helpers import RATINGS, column, solve
-from tests.support import refusal, warning_codes
+from tests.support import problems_of, warning_codes
 
 CASH = {"instrument": "cash"}
 CONTRACT = {"risk_mitigation": 40, "collateral_value": 10}
@@ -159,7 +159,7 @@ def test_the_mortgage_limit_is_in_euros_for_each_borrower(regime, limit):
         return column(solve(*loans, regime=regime, currency="NZD", eur_rate=0.5), "table")
 
     assert (tables(0), tables(1)) == (["mortgage"] * 2, ["unrated"] * 2)
-    assert refusal(solve, MORTGAGE, currency="NZD")[0].parameter == "eur_rate"
+    assert problems_of(solve, MORTGAGE, currency="NZD")[0].parameter == "eur_rate"
 
 
 def test_loans_on_one_property_share_it():
@@ -168,7 +168,7 @@ def test_loans_on_one_property_share_it():
 
 
 def test_a_mortgage_needs_its_property():
-    assert refusal(solve, {"exposure_class": "retail_mortgage"})[0].column == "property_value"
+    assert problems_of(solve, {"exposure_class": "retail_mortgage"})[0].column == "property_value"
 
 
 def test_defaulted_and_forborne_loans_move_to_type2_in_2027():

@@ -10,7 +10,7 @@ from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Terms
 from tailcap.regulatory.solvency2.outputs.tables import FIGURES
 from tests.regulatory.solvency2.helpers import CURVES, PORTFOLIO, column, solve
-from tests.support import refusal, warning_codes
+from tests.support import problems_of, warning_codes
 
 FUND = {"id": "fund", "instrument": "fund"}
 BOND = {"id": "bond", "group_id": "a", "rating": "A", "duration": 4}
@@ -73,12 +73,12 @@ def test_row_numbers_inside_a_fund_name_neither_a_fund_nor_an_issuer():
     ],
 )
 def test_a_fund_that_cannot_be_opened_is_rejected(fund, code):
-    (problem,) = refusal(solve, FUND, funds={"fund": fund})
+    (problem,) = problems_of(solve, FUND, funds={"fund": fund})
     assert (problem.code, problem.parameter.split(".")[0]) == (code, "funds")
 
 
 def test_an_error_inside_a_fund_names_the_funds_row_and_the_holding():
-    (problem,) = refusal(solve, BOND, FUND, funds={"fund": {"exposures": [{"id": "x", "market_value": 1}]}})
+    (problem,) = problems_of(solve, BOND, FUND, funds={"fund": {"exposures": [{"id": "x", "market_value": 1}]}})
     assert (problem.row, problem.id, problem.column) == (2, "fund/x", "duration")
     assert "fund_not_held" in warning_codes(solve(BOND, funds={"fund": {"exposures": INSIDE}}))
 
@@ -113,4 +113,4 @@ def test_a_fund_can_be_bought_and_purchases_need_no_ids():
     [({}, "empty"), ({"sell": {"absent": 1}}, "unknown_id"), ({"buy": [BOND | {"market_value": 1}]}, "repeated_id")],
 )
 def test_a_trade_that_is_invalid_is_rejected(request_, code):
-    assert refusal(trade, solve(BOND), **request_)[0].code == code
+    assert problems_of(trade, solve(BOND), **request_)[0].code == code

@@ -9,7 +9,7 @@ from pytest import approx
 from scipy.optimize import brentq
 
 from tests.regulatory.solvency2.helpers import column, flat, published, solve
-from tests.support import refusal, warning_codes
+from tests.support import problems_of, warning_codes
 
 SHOCKS = published("rate_shocks.csv")
 BUND = {"exposure_class": "sovereign", "country": "DE"}
@@ -144,7 +144,7 @@ def test_the_market_matrix_follows_the_binding_shock(regime, owed, binding, with
 def test_qis5_rejects_liabilities_without_the_illiquidity_premium(choice):
     request = {choice: "qis5", "risk_free_curves": {"EUR": flat(0.02)}}
     assert solve({"duration": 1}, **request).result_json["interest"] > 0
-    problem = refusal(solve, {"duration": 1}, liabilities={"records": [{"time": 1, "amount": 1}]}, **request)[0]
+    problem = problems_of(solve, {"duration": 1}, liabilities={"records": [{"time": 1, "amount": 1}]}, **request)[0]
     assert (problem.code, problem.parameter) == ("unsourced_rule", "liabilities")
 
 
@@ -178,7 +178,7 @@ def test_with_no_curve_the_module_is_left_out_with_a_warning():
     ],
 )
 def test_invalid_input_is_rejected(holding, parameters, named):
-    problems = refusal(solve, holding, **{"risk_free_curves": {"EUR": flat(0.02)}} | parameters)
+    problems = problems_of(solve, holding, **{"risk_free_curves": {"EUR": flat(0.02)}} | parameters)
     assert [(problem.parameter, problem.column) for problem in problems] == [named]
 
 

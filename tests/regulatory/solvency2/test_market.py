@@ -7,7 +7,7 @@ from pytest import approx
 
 from tailcap.portfolio.columns.solvency2 import INSTRUMENTS
 from tests.regulatory.solvency2.helpers import column, solve
-from tests.support import refusal, warning_codes
+from tests.support import problems_of, warning_codes
 
 EQUITY = {"instrument": "equity"}
 LISTED = EQUITY | {"equity_type": "type1"}
@@ -116,14 +116,14 @@ def test_a_cic_routes_a_holding():
 
 def test_a_holding_that_fits_no_module_is_rejected_by_id_until_it_is_routed():
     holdings = [{"id": cic, "cic": cic} for cic in ("XT09", "XT95", "DE51", "XT79")]
-    assert [(problem.code, problem.id) for problem in refusal(solve, *holdings)] == [
+    assert [(problem.code, problem.id) for problem in problems_of(solve, *holdings)] == [
         ("no_module", holding["id"]) for holding in holdings
     ]
     routed = solve(*holdings, cic_routing={"0": "receivable", "95": "equity", "51": "equity", "79": "cash"})
     assert column(routed, "table") == ["type2", "equity_type2", "equity_type2", "type1"]
-    assert refusal(solve, {"cic": "bond"})[0].code == "invalid_value"
-    assert refusal(solve, {"cic": "XLD9", "market_exposure": 5})[0].code == "no_module"
-    assert refusal(solve, *holdings, cic_routing={"0": "gold"})[0].parameter == "cic_routing"
+    assert problems_of(solve, {"cic": "bond"})[0].code == "invalid_value"
+    assert problems_of(solve, {"cic": "XLD9", "market_exposure": 5})[0].code == "no_module"
+    assert problems_of(solve, *holdings, cic_routing={"0": "gold"})[0].parameter == "cic_routing"
 
 
 @pytest.mark.parametrize("regime", ["2015", "2027"])

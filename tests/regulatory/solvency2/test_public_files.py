@@ -8,7 +8,7 @@ from pytest import approx
 
 from tailcap.core.sources import MemorySources
 from tailcap.regulatory.solvency2.outputs.returns import TEMPLATES
-from tests.portfolio.uploads import upload
+from tests.ingest.uploads import upload
 from tests.regulatory.solvency2.helpers import flat
 from tests.support import PUBLIC_DATA, needs_public_data, run
 

@@ -5,7 +5,7 @@ from pytest import approx
 
 from tailcap.regulatory.solvency2.outputs.returns import TEMPLATES
 from tests.regulatory.solvency2.helpers import BUSINESS, CURVES, PORTFOLIO, solve
-from tests.support import refusal
+from tests.support import problems_of
 
 BY_NAME = {template.name: template for template in TEMPLATES}
 FUNDS = {"funds": {"office": {"exposures": PORTFOLIO[:8]}}}
@@ -37,7 +37,9 @@ def test_what_is_on_no_holding_is_a_row_of_its_own(whole):
     rows = BY_NAME["S.25.01"].cell_rows(whole, None, "S.25.01.01.02", "R0220", "C0100")
     assert rows.drop_nulls("id")["amount"].sum() == approx(whole.result_json["holdings_scr"])
     assert rows["amount"].sum() == approx(whole.result_json["scr"])
-    assert refusal(BY_NAME["S.25.01"].cell_rows, whole, None, "S.25.01.01.02", "R9999", "C0100")[0].code == "not_found"
+    assert (
+        problems_of(BY_NAME["S.25.01"].cell_rows, whole, None, "S.25.01.01.02", "R9999", "C0100")[0].code == "not_found"
+    )
 
 
 def test_s2501_adds_up_to_the_result(whole):

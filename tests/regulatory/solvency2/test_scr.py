@@ -9,7 +9,7 @@ from pytest import approx
 
 from tailcap.regulatory.solvency2.outputs.tables import FIGURES
 from tests.regulatory.solvency2.helpers import BUSINESS, CURVES, PORTFOLIO, column, solve
-from tests.support import refusal, warning_codes
+from tests.support import problems_of, warning_codes
 
 NOTHING = {"instrument": "cash_in_hand"}
 AMOUNTS = ("market_value", "nominal", "property_value", "market_exposure")
@@ -67,8 +67,8 @@ def test_taxes_absorb_no_more_than_the_loss_and_never_add():
     finished = solve(NOTHING, life=10, deferred_tax_adjustment=-50, own_funds=5)
     assert (finished.result_json["scr"], finished.result_json["solvency_ratio"]) == (0, None)
     assert "deferred_tax_capped" in warning_codes(finished)
-    assert refusal(solve, NOTHING, deferred_tax_adjustment=50)[0].parameter == "deferred_tax_adjustment"
-    assert "together" in refusal(solve, NOTHING, net_charges={"life": 1})[0].message
+    assert problems_of(solve, NOTHING, deferred_tax_adjustment=50)[0].parameter == "deferred_tax_adjustment"
+    assert "together" in problems_of(solve, NOTHING, net_charges={"life": 1})[0].message
 
 
 @pytest.mark.parametrize("total_assets", [None, 4000])

@@ -6,7 +6,7 @@ import pytest
 from pytest import approx
 
 from tests.regulatory.solvency2.helpers import RATINGS, column, published, solve
-from tests.support import refusal, warning_codes
+from tests.support import problems_of, warning_codes
 
 SECURITISATION = {"instrument": "securitisation"}
 JUNIOR = {"seniority": "subordinated"}
@@ -228,7 +228,7 @@ def test_credit_derivatives_take_the_worse_shock_of_the_whole_portfolio():
     ],
 )
 def test_invalid_input_is_rejected(holding, regime, code, named):
-    assert [(problem.code, problem.column) for problem in refusal(solve, holding, regime=regime)] == [(code, named)]
+    assert [(problem.code, problem.column) for problem in problems_of(solve, holding, regime=regime)] == [(code, named)]
 
 
 def test_a_result_names_the_unverified_figures_that_it_rests_on_and_no_others():
@@ -255,4 +255,4 @@ def test_collateral_at_market_value_takes_the_haircut_of_article_112(basis, unco
 def test_a_public_body_s_securitisation_is_charged_at_its_own_duration():
     tranche = SECURITISATION | {"exposure_class": "development_bank", "credit_quality_step": 0}
     assert solve(tranche | {"maturity": 4}).result_json["spread"] == approx(4 * 12.5)
-    assert refusal(solve, tranche)[0].column == "duration"
+    assert problems_of(solve, tranche)[0].column == "duration"

@@ -19,7 +19,7 @@ from tailcap.store.audit import Caller
 from tailcap.store.bundles import open_tables
 from tailcap.store.records import JsonObject
 from tailcap.web.assets import asset
-from tailcap.web.layout import answer_layout, column_units
+from tailcap.web.layout import column_units, query_layout
 from tailcap.web.rendering import fragment
 from tailcap.web.security_policy import DASHBOARD_POLICY
 
@@ -96,5 +96,5 @@ def _build_run_page(service: Service, id: str) -> JsonObject:
 
 def _build_query_page(name: str, response: object, schema: type[BaseModel], currency: str | None) -> JsonObject:
     document = to_jsonable_python(response)
-    layout = answer_layout(name, document, schema, currency)
+    layout = query_layout(name, document, schema, currency)
     return {"reply": document, "html": fragment([*layout.summary, *layout.details], layout)}

@@ -4,7 +4,13 @@ from tailcap.economic.creditmetrics.engine.arrays import HIGHEST_LOADING, Factor
 from tailcap.economic.creditmetrics.inputs.factors import read_factor_weights, read_loadings, resolve_factors
 from tailcap.economic.creditmetrics.inputs.model import CreditMetricsModel, build_model
 from tailcap.economic.creditmetrics.plugin import PLUGIN
-from tailcap.economic.creditmetrics.schemas import FEWEST_SCENARIOS, MOST_SCENARIOS, CreditMetricsParameters
+from tailcap.economic.creditmetrics.schemas import (
+    FEWEST_SCENARIOS,
+    MOST_SCENARIOS,
+    CreditMetricsParameters,
+    CreditMetricsResult,
+)
+from tailcap.economic.creditmetrics.whatif.schemas import WhatIfResult
 
 __all__ = [
     "FEWEST_SCENARIOS",
@@ -13,18 +19,12 @@ __all__ = [
     "PLUGIN",
     "CreditMetricsModel",
     "CreditMetricsParameters",
+    "CreditMetricsResult",
     "FactorModel",
     "PortfolioArrays",
+    "WhatIfResult",
     "build_model",
     "read_factor_weights",
     "read_loadings",
     "resolve_factors",
 ]
-
-# Former names.
-Book = PortfolioArrays
-Model = CreditMetricsModel
-Factors = FactorModel
-model_of = build_model
-factors, row_weights, obligor_loadings = resolve_factors, read_factor_weights, read_loadings
-__all__ += ["Book", "Factors", "Model", "factors", "model_of", "obligor_loadings", "row_weights"]

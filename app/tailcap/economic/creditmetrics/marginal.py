@@ -69,7 +69,7 @@ def _new_obligor(model: CreditMetricsModel, loan: NewLoan, diagnostics: Diagnost
         initial_state, probability = 1, np.append(horizon_pd(pd, horizon), 1 - horizon_pd(pd, horizon))
     else:
         transitions = migration.transitions
-        position = transitions.place_of(loan.rating or "", model.portfolio.own_grades)
+        position = transitions.find_position(loan.rating or "", model.portfolio.own_grades)
         if position is None or position == len(transitions.ratings) - 1:
             remedy = f"Give one of: {truncate_for_message(', '.join(transitions.ratings[:-1]))}."
             _reject("unknown_rating", "A migration run needs a performing rating.", "rating", loan.rating, remedy)

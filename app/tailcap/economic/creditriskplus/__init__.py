@@ -2,6 +2,6 @@
 
 from tailcap.economic.creditriskplus.inputs import NO_SECTOR
 from tailcap.economic.creditriskplus.plugin import PLUGIN
-from tailcap.economic.creditriskplus.schemas import SMALLEST_UNIT, CreditRiskPlusParameters
+from tailcap.economic.creditriskplus.schemas import SMALLEST_UNIT, CreditRiskPlusParameters, CreditRiskPlusResult
 
-__all__ = ["NO_SECTOR", "PLUGIN", "SMALLEST_UNIT", "CreditRiskPlusParameters"]
+__all__ = ["NO_SECTOR", "PLUGIN", "SMALLEST_UNIT", "CreditRiskPlusParameters", "CreditRiskPlusResult"]

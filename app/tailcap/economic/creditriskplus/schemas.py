@@ -14,7 +14,7 @@ from tailcap.core.units import Count, Money, Number, Proportion
 from tailcap.credit.pd_volatility import MAX_RELATIVE_VOLATILITY, PdVolatilityCurve
 from tailcap.credit.ratings import RATING_SCALE
 from tailcap.economic.schemas import LossGroup, LossParameters, LossResult
-from tailcap.tables.numeric import number_column
+from tailcap.tables.assumptions import read_number_column
 
 Variance = Annotated[float, Field(ge=0, le=MAX_RELATIVE_VOLATILITY**2)]
 SectorVariances = Annotated[dict[Name, Variance], Field(max_length=100_000)]
@@ -33,7 +33,7 @@ def _curve_of_preset_scale(name: str) -> Preset[PdVolatilityCurve]:
 def _curve_from_table(table: pl.DataFrame) -> PdVolatilityCurve:
     columns = tuple(PdVolatilityCurve.model_fields)
     _require_columns(table, columns)
-    return parse(PdVolatilityCurve, {name: number_column(table, name).tolist() for name in columns})
+    return parse(PdVolatilityCurve, {name: read_number_column(table, name).tolist() for name in columns})
 
 
 def _variances_from_table(table: pl.DataFrame) -> dict[str, float]:
@@ -41,7 +41,7 @@ def _variances_from_table(table: pl.DataFrame) -> dict[str, float]:
     sectors = table["sector"]
     if sectors.dtype != pl.String or sectors.has_nulls() or sectors.is_duplicated().any():
         raise InputError.of("invalid_value", "Each row needs a sector name of its own, as text.", column="sector")
-    return dict(zip(sectors, number_column(table, "variance").tolist(), strict=True))
+    return dict(zip(sectors, read_number_column(table, "variance").tolist(), strict=True))
 
 
 def _require_columns(table: pl.DataFrame, columns: tuple[str, ...]) -> None:

@@ -25,7 +25,7 @@ from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.portfolio.linked import table_context
 from tailcap.portfolio.records import load_dataset
 from tailcap.tables.backends import EPOCH, RawBackend
-from tailcap.tables.cells.notation import as_labels
+from tailcap.tables.cells.notation import as_text
 from tailcap.tables.spec import Column, TableSpec, by_name
 from tailcap.tables.view import TableView
 
@@ -267,7 +267,7 @@ def normalise_flags(labels: pl.Series) -> pl.Series:
 
 def to_label(value: Label) -> str:
     """Return a request's value as the text that a view gives for an equal cell."""
-    return str(as_labels(pl.Series([value])).item())
+    return str(as_text(pl.Series([value])).item())
 
 
 def to_day(when: date) -> int:

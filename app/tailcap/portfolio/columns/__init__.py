@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from tailcap.credit.countries import text_code
+from tailcap.credit.countries import encode_iso
 from tailcap.credit.ratings import notch_code
 from tailcap.portfolio.columns import basel, economic, general, impairment, lending, solvency2
 from tailcap.tables.spec import Column, TableSpec, by_name
@@ -16,7 +16,9 @@ def code_length(column: Column) -> int | None:
 
 
 def _with_encoding(column: Column) -> Column:
-    return replace(column, encode=notch_code if column.kind == "rating" else text_code if code_length(column) else None)
+    return replace(
+        column, encode=notch_code if column.kind == "rating" else encode_iso if code_length(column) else None
+    )
 
 
 COLUMNS: dict[str, Column] = by_name(

@@ -3,7 +3,15 @@
 from tailcap.regulatory.basel.inputs.linked_tables import run_provisions
 from tailcap.regulatory.basel.plugin import BASEL, IRB, PLUGIN, STANDARDISED
 from tailcap.regulatory.basel.rules import REGIMES
-from tailcap.regulatory.basel.schemas import BaselOptions, Basis, IrbParameters, IrbRegime
+from tailcap.regulatory.basel.schemas import (
+    BaselOptions,
+    BaselResult,
+    Basis,
+    IrbParameters,
+    IrbRegime,
+    IrbResult,
+    StandardisedResult,
+)
 from tailcap.regulatory.basel.single_exposure import rwa_by_period
 
 __all__ = [
@@ -13,9 +21,12 @@ __all__ = [
     "REGIMES",
     "STANDARDISED",
     "BaselOptions",
+    "BaselResult",
     "Basis",
     "IrbParameters",
     "IrbRegime",
+    "IrbResult",
+    "StandardisedResult",
     "run_provisions",
     "rwa_by_period",
 ]

@@ -86,7 +86,3 @@ def is_storable(text: str) -> bool:
 def normalise_header(header: str) -> str:
     """Return a header without its case, spaces and punctuation."""
     return re.sub(r"[\W_]+", "", unicodedata.normalize("NFKC", header).casefold())
-
-
-as_labels = as_text
-"""The name under which estimation imports `as_text`."""

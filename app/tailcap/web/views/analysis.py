@@ -2,12 +2,13 @@
 
 from collections.abc import Iterator
 
+from tailcap.analysis import BridgeResult, ComparisonResult, StressResult
 from tailcap.core.units import Unit
 from tailcap.registry import PORTFOLIO_MODELS
 from tailcap.web.blocks import Axis, Block, Json, Lines, Series, Tile
 from tailcap.web.formats import brief, compact, percent
 from tailcap.web.labels import label, model_title
-from tailcap.web.views.common import ResultData, bars, key_text, largest_bars, table, tiles, waterfall
+from tailcap.web.views.common import ResultData, bars, key_text, largest_bars, table, tiles, view_of, waterfall
 
 _MODELS = {
     "creditmetrics_migration": "CreditMetrics, migration",
@@ -18,6 +19,7 @@ _MODELS = {
 _CAUSES = {"new": "New business", "gone": "Repaid or sold", "amount": "Amounts", "other": "Other data"}
 
 
+@view_of(ComparisonResult)
 def comparison_view(data: ResultData) -> Iterator[Block | None]:
     """Show each model's capital, and the steps from IRB to economic capital."""
     result = data.result
@@ -44,6 +46,7 @@ def comparison_view(data: ResultData) -> Iterator[Block | None]:
     yield table(data.with_currency("Side by side"), columns, rows)
 
 
+@view_of(BridgeResult)
 def bridge_view(data: ResultData) -> Iterator[Block | None]:
     """Show the change by cause, by position and by group."""
     result, positions = data.result, data.result["positions"]
@@ -68,6 +71,7 @@ def bridge_view(data: ResultData) -> Iterator[Block | None]:
         yield largest_bars(title, [key_text(each["key"]) for each in spans or ()], changes)
 
 
+@view_of(StressResult)
 def stress_view(data: ResultData) -> Iterator[Block | None]:
     """Show each scenario against the base case, and the loss along each macroeconomic path."""
     result, reverse = data.result, data.result["reverse"]

@@ -7,6 +7,7 @@ import numpy as np
 
 from tailcap.core.units import Unit
 from tailcap.numerics.sums import totals_by
+from tailcap.regulatory.basel import BaselResult, IrbResult, StandardisedResult
 from tailcap.web.blocks import Bars, Block, Json, Table
 from tailcap.web.formats import percent
 from tailcap.web.labels import label
@@ -22,6 +23,7 @@ from tailcap.web.views.common import (
     share_text,
     table,
     tiles,
+    view_of,
     waterfall,
 )
 
@@ -31,6 +33,7 @@ _FIGURES = {"RWA": "rwa", "Exposure": "ead"}
 _TIERS = {"cet1": "CET1", "tier1": "Tier 1", "total": "Total capital"}
 
 
+@view_of(IrbResult, StandardisedResult, BaselResult)
 def basel_view(data: RunData) -> Iterator[Block | None]:
     """Show RWA by class, PD band, sector and obligor group, and the capital ratios."""
     result = data.result

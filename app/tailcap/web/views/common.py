@@ -45,6 +45,18 @@ class RunData(ResultData):
 
 
 View = Callable[[Any], Iterator[Block | None]]
+VIEWS: dict[type, View] = {}
+"""The view of each class of result that has one."""
+
+
+def view_of(*results: type) -> Callable[[View], View]:
+    """Register a function as the view of these classes of result, and of their subclasses."""
+
+    def register(view: View) -> View:
+        VIEWS.update(dict.fromkeys(results, view))
+        return view
+
+    return register
 
 
 def tiles(*items: Tile | None) -> Tiles:

@@ -3,14 +3,16 @@
 from collections.abc import Iterator
 
 from tailcap.core.units import Unit
+from tailcap.estimation import MigrationResult, PdResult, ScorecardResult, SurvivalResult, ValidationResult
 from tailcap.web.blocks import Axis, Block, Json, Lines, Series, Tile
 from tailcap.web.formats import cell, number
-from tailcap.web.views.common import ResultData, RunData, bars, key_text, largest_bars, rate_tile, table, tiles
+from tailcap.web.views.common import ResultData, RunData, bars, key_text, largest_bars, rate_tile, table, tiles, view_of
 
 _VARIABLES_SHOWN = 5
 _GROUPS_SHOWN = 7
 
 
+@view_of(ScorecardResult)
 def scorecard_view(data: ResultData) -> Iterator[Block | None]:
     """Show a scorecard's discrimination, and the points of its strongest variables."""
     result, variables = data.result, data.result["variables"]
@@ -31,6 +33,7 @@ def scorecard_view(data: ResultData) -> Iterator[Block | None]:
         yield bars(f"Points for {variable['name']}", [each["label"] for each in bins], points, "number")
 
 
+@view_of(ValidationResult)
 def validation_view(data: ResultData) -> Iterator[Block | None]:
     """Show the discrimination and calibration statistics, with their curves."""
     result = data.result
@@ -42,6 +45,7 @@ def validation_view(data: ResultData) -> Iterator[Block | None]:
     yield from _curves(result["curves"])
 
 
+@view_of(PdResult)
 def pd_view(data: ResultData) -> Iterator[Block | None]:
     """Show each grade's PD beside its long-run default rate."""
     grades = data.result["grades"]
@@ -51,6 +55,7 @@ def pd_view(data: ResultData) -> Iterator[Block | None]:
     yield bars("PD by grade", [grade["rating"] for grade in grades], figures, "fraction")
 
 
+@view_of(MigrationResult)
 def migration_view(data: ResultData) -> Iterator[Block | None]:
     """Show the transition matrix and the cumulative PDs."""
     matrix = data.result["transition_matrix"]
@@ -66,6 +71,7 @@ def migration_view(data: ResultData) -> Iterator[Block | None]:
         yield Lines(title="Cumulative PD", x=Axis("Years"), y=Axis("PD", "fraction"), series=series)
 
 
+@view_of(SurvivalResult)
 def survival_view(data: RunData) -> Iterator[Block | None]:
     """Show the survival curves, and cumulative default and prepayment."""
     result = data.result

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 
+from tailcap.impairment import ImpairmentResult
+from tailcap.pricing import QuoteReply, RarocResult
 from tailcap.web.blocks import Axis, Block, Lines, Series
 from tailcap.web.formats import percent
 from tailcap.web.labels import label
@@ -15,10 +17,12 @@ from tailcap.web.views.common import (
     rate_tile,
     share_text,
     tiles,
+    view_of,
     waterfall,
 )
 
 
+@view_of(QuoteReply)
 def quote_view(data: ResultData) -> Iterator[Block | None]:
     """Show the required rate, its components, and the balance and capital over the loan's life."""
     quote = data.result
@@ -42,6 +46,7 @@ def quote_view(data: ResultData) -> Iterator[Block | None]:
         yield Lines(title="Over the loan's life", x=Axis("Years"), y=Axis("Amount", "amount"), series=series)
 
 
+@view_of(RarocResult)
 def raroc_view(data: RunData) -> Iterator[Block | None]:
     """Show the steps from interest to profit, and where economic profit is made."""
     result = data.result
@@ -59,6 +64,7 @@ def raroc_view(data: RunData) -> Iterator[Block | None]:
         yield breakdown(data, "Economic profit", {"Economic profit": "economic_profit"})
 
 
+@view_of(ImpairmentResult)
 def impairment_view(data: RunData) -> Iterator[Block | None]:
     """Show provisions by stage or category, scenario, sector and obligor group."""
     result = data.result

@@ -3,9 +3,10 @@
 from collections.abc import Iterator, Sequence
 
 from tailcap.core.units import Unit
+from tailcap.economic import LossResult
 from tailcap.web.blocks import Axis, Block, Json, Lines, Series, Table
 from tailcap.web.formats import compact, percent
-from tailcap.web.views.common import RunData, by_obligor_group, by_sector, group_bars, share_text, table, tiles
+from tailcap.web.views.common import RunData, by_obligor_group, by_sector, group_bars, share_text, table, tiles, view_of
 from tailcap.web.views.distribution import distribution_charts
 
 _NORMAL_95 = 1.96
@@ -18,6 +19,7 @@ _MEASURES = {
 }
 
 
+@view_of(LossResult)
 def loss_view(data: RunData) -> Iterator[Block | None]:
     """Show the risk measures, the loss distribution, the contributions and the convergence."""
     result = data.result

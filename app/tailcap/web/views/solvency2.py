@@ -2,12 +2,24 @@
 
 from collections.abc import Iterator, Sequence
 
+from tailcap.regulatory.solvency2 import MarginalScr, Solvency2Result
 from tailcap.web.blocks import Block, Json, Tile, Tree, TreeNode
 from tailcap.web.formats import brief, compact
 from tailcap.web.labels import label
-from tailcap.web.views.common import ResultData, RunData, bars, group_bars, rate_tile, share_text, tiles, waterfall
+from tailcap.web.views.common import (
+    ResultData,
+    RunData,
+    bars,
+    group_bars,
+    rate_tile,
+    share_text,
+    tiles,
+    view_of,
+    waterfall,
+)
 
 
+@view_of(Solvency2Result)
 def solvency2_view(data: RunData) -> Iterator[Block | None]:
     """Show the SCR by module, as a tree and as a waterfall, and the largest issuers."""
     result, nodes = data.result, data.result["tree"]
@@ -35,6 +47,7 @@ def solvency2_view(data: RunData) -> Iterator[Block | None]:
         yield waterfall("The SCR under the other regime, rule by rule", first, steps, last)
 
 
+@view_of(MarginalScr)
 def marginal_scr_view(data: ResultData) -> Iterator[Block | None]:
     """Show the SCR before and after a trade, and the change in each charge."""
     before, after = data.result["before"], data.result["after"]

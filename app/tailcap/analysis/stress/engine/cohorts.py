@@ -15,7 +15,7 @@ from tailcap.estimation import MacroModel
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import map_text
 from tailcap.numerics.sums import totals_by
-from tailcap.portfolio.default_risk import matrix_grades
+from tailcap.portfolio.default_risk import find_matrix_grades
 from tailcap.portfolio.table import Portfolio
 from tailcap.tables.backends import require_scalars
 from tailcap.tables.cells.notation import as_text
@@ -92,7 +92,7 @@ def build_cohorts(
         raise InputError.of("empty", "No row is a performing claim, so there is nothing to project.", parameter="macro")
     pd = np.where(performing, portfolio.numbers("pd"), np.nan)
     sector = _row_sectors(portfolio, macro, sorted(model.sectors), context.diagnostics, performing)
-    grade = matrix_grades(portfolio, transitions, pd, context.diagnostics, performing)
+    grade = find_matrix_grades(portfolio, transitions, pd, context.diagnostics, performing)
     band = np.nan_to_num(np.floor(np.log(np.maximum(pd, _TINY_PD)) / np.log(1 / 1.5)) + 1).astype(np.int64)
     key = (sector * len(transitions.ratings) + grade) * (band.max() + 1) + band
     _, first, cohort = np.unique(key[performing], return_index=True, return_inverse=True)

@@ -171,16 +171,6 @@ class PortfolioArrays:
     lgd_correlation: float
 
     @property
-    def names(self) -> ObligorArrays:
-        """The former name of `obligors`."""
-        return self.obligors
-
-    @property
-    def freedom(self) -> float | None:
-        """The former name of `dof`."""
-        return self.dof
-
-    @property
     def states(self) -> int:
         """The number of states, including default."""
         return int(self.obligors.probability.shape[1])

@@ -61,11 +61,6 @@ class CreditMetricsModel:
     rows: RowInputs
     arrays: PortfolioArrays
 
-    @property
-    def book(self) -> PortfolioArrays:
-        """The former name of `arrays`."""
-        return self.arrays
-
     def to_rows(self, values: Floats, exposures: ExposureArrays, otherwise: float = 0) -> Floats:
         """Return a figure of each exposure in the order of the portfolio's rows, with `otherwise` on defaulted rows."""
         by_row = np.full(len(self.portfolio), otherwise, dtype=np.float64)

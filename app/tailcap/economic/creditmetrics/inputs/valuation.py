@@ -55,7 +55,7 @@ def drawdown_by_rating(given: Mapping[str, float] | None, transitions: Transitio
     """Return each rating's drawdown. A rating with no entry takes the nearest better one's, except for default."""
     shares = np.full(len(transitions.ratings), np.nan)
     for rating, share in (given or {}).items():
-        position = transitions.place_of(rating)
+        position = transitions.find_position(rating)
         if position is None:
             remedy = f"The ratings are: {truncate_for_message(', '.join(transitions.ratings))}."
             message = "This rating is not in the transition matrix."

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from tailcap.credit.countries import text_code
+from tailcap.credit.countries import encode_iso
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.sums import total
 from tailcap.regulatory.basel import schemas
@@ -30,7 +30,7 @@ def countercyclical_rate(rates: float | Mapping[str, float], view: TableView, rw
         return rates
     private = is_private_sector(view)
     countries, amounts = view.codes("country")[private].astype(np.int64), rwa[private]
-    weighted = math.fsum(rate * total(amounts[countries == text_code(country)]) for country, rate in rates.items())
+    weighted = math.fsum(rate * total(amounts[countries == encode_iso(country)]) for country, rate in rates.items())
     whole = total(amounts)
     return weighted / whole if whole > 0 else 0.0
 

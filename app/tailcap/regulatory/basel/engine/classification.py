@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tailcap.core.rules import Rule
-from tailcap.credit.countries import EEA, UNION, code_text, is_own_currency, text_code
+from tailcap.credit.countries import EEA, UNION, decode_iso, encode_iso, is_own_currency
 from tailcap.credit.ratings import LETTER_GRADES, NOTCHES, letter_grade, second_best
 from tailcap.numerics.arrays import MISSING, Array, Bools, Codes, Floats
 from tailcap.numerics.sums import totals_by
@@ -163,7 +163,7 @@ _CODE_BITS = 31
 
 def currencies(view: TableView, rulebook: Rulebook) -> Array:
     """Return the code of each row's denomination, which by default is the portfolio's currency."""
-    return np.where(view.given("currency"), view.codes("currency"), np.int64(text_code(rulebook.terms.currency)))
+    return np.where(view.given("currency"), view.codes("currency"), np.int64(encode_iso(rulebook.terms.currency)))
 
 
 def in_eea_currency(view: TableView, rulebook: Rulebook) -> Bools:
@@ -184,7 +184,7 @@ def _in_own_currency(view: TableView, rulebook: Rulebook, counts: Callable[[str]
         return view.nowhere()
     pairs = np.maximum(view.codes("country"), 0) << _CODE_BITS | currencies(view, rulebook)
     distinct, places = np.unique(pairs, return_inverse=True)
-    texts = [map(code_text, divmod(pair, 2**_CODE_BITS)) for pair in distinct.tolist()]
+    texts = [map(decode_iso, divmod(pair, 2**_CODE_BITS)) for pair in distinct.tolist()]
     own = [counts(country) and is_own_currency(country, currency, rulebook.terms.as_of) for country, currency in texts]
     found: Bools = np.array(own, dtype=np.bool_)[places]
     return found

@@ -3,19 +3,16 @@
 from collections.abc import Iterable
 from typing import cast
 
-import polars as pl
-
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.numerics.arrays import Bools
 from tailcap.portfolio.inputs import euros_per_unit
-from tailcap.portfolio.table import Portfolio, Terms
+from tailcap.portfolio.table import Terms
 from tailcap.regulatory.basel.rules import REGIMES
 from tailcap.regulatory.basel.rules.structure import ByYear, IrbRules, RatedWeights, Scalar, Threshold
 from tailcap.regulatory.basel.schemas import BaselChoices, NationalOptions, Regime
 from tailcap.regulatory.trace import RuleTrace, TracedValues
 
-_NO_ROWS = pl.DataFrame()
 _FULLY_LOADED = 9999
 
 
@@ -80,7 +77,7 @@ class Rulebook:
 
     def eur_rate(self, rule: str) -> float:
         """Return the euros for one unit of the portfolio's currency. `rule` is the subject of any error message."""
-        return euros_per_unit(Portfolio(_NO_ROWS, self.terms), rule)
+        return euros_per_unit(self.terms, rule)
 
     def amount(self, threshold: Threshold, rule: str) -> float:
         """Return a threshold in the portfolio's currency."""

@@ -91,7 +91,7 @@ def type2_loans(holdings: HoldingArrays, rules: DefaultRules, trace: RuleTrace) 
     if mortgage.any():
         limit = trace.use(rules.mortgage_limit_eur, mortgage)
         owed = totals_by(holdings.name, holdings.value * holdings.assets(*DEBT), holdings.names.len())[holdings.name]
-        large = mortgage & (owed * inputs.euros_per_unit(portfolio, "The limit on mortgages") > limit)
+        large = mortgage & (owed * inputs.euros_per_unit(portfolio.terms, "The limit on mortgages") > limit)
         holdings.warn("large_mortgage", f"The borrower owes over €{limit:,.0f}, so this is in spread risk.", large)
         mortgage &= ~large
     return Type2Loans(defaulted, mortgage & ~defaulted)

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from tailcap.core.rules import Rule
 from tailcap.credit.ratings import LETTER_GRADES, agency_notch, letter_grade, second_best, short_term_spelling
 from tailcap.numerics.arrays import MISSING, Bools, Floats, Ints
-from tailcap.numerics.factorise import map_text
+from tailcap.numerics.factorise import map_text, representative_rows
 from tailcap.portfolio import inputs
 from tailcap.portfolio.columns.solvency2 import AM_BEST_RATINGS, UNDERLYINGS
 from tailcap.portfolio.table import Portfolio
@@ -263,25 +263,9 @@ def _single_names(portfolio: Portfolio) -> tuple[Ints, pl.Series]:
     ids, rows = portfolio.group_ids().alias("name"), np.arange(len(portfolio))
     if not portfolio.has("group_id", "obligor_id"):
         return rows, ids
-    chosen = _one_row_per_text(ids)
+    chosen = representative_rows(ids)
     stands_for_name = chosen == rows
     return (np.cumsum(stands_for_name) - 1)[chosen], ids.filter(stands_for_name)
-
-
-def _one_row_per_text(texts: pl.Series, seed: int = 0) -> Ints:
-    """Return for each row the row that represents all those with its text.
-
-    Rows write their numbers to the slots of their hashes. Those whose slot another text took retry with a new hash.
-    That takes linear time, which Polars' ranks, joins and casts of many distinct texts do not.
-    """
-    slots = np.empty(1 << texts.len().bit_length(), dtype=np.int32)
-    slot = texts.hash(seed).to_numpy().view(np.int64) & (slots.size - 1)
-    slots[slot] = np.arange(texts.len(), dtype=np.int32)
-    chosen: NDArray[np.int32] = slots[slot]
-    displaced = np.flatnonzero((texts.gather(chosen) != texts).to_numpy())
-    if displaced.size:
-        chosen[displaced] = displaced[_one_row_per_text(texts.gather(displaced), seed + 1)]
-    return chosen.astype(np.int64)
 
 
 _WORST = 6

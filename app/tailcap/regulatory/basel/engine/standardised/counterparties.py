@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from tailcap.core.rules import Rule
-from tailcap.credit.countries import text_code
+from tailcap.credit.countries import encode_iso
 from tailcap.numerics.arrays import MISSING, Bools, Codes, Floats, or_zero
 from tailcap.portfolio.columns.basel import EXPOSURE_CLASSES
 from tailcap.regulatory.basel.engine.classification import (
@@ -92,8 +92,8 @@ def _sovereign_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights)
     if rules.eea_sovereign is not None:
         rulebook.put(weight, in_eea_currency(view, rulebook), "member state in its own currency", rules.eea_sovereign)
     if (home := rulebook.options.home_sovereign) is not None:
-        at_home = view.codes("country").astype(np.int64) == text_code(home.country)
-        at_home &= currencies(view, rulebook) == text_code(home.currency)
+        at_home = view.codes("country").astype(np.int64) == encode_iso(home.country)
+        at_home &= currencies(view, rulebook) == encode_iso(home.currency)
         citation = rulebook.cite("home sovereign", rulebook.rules.options["home_sovereign"])
         weight.lower_to(at_home, home.risk_weight, citation)
     return weight
@@ -212,7 +212,7 @@ def _basel1_weights(view: TableView, rulebook: Rulebook, rules: OecdWeights) -> 
     short_bank = bank & (term <= rules.short_bank_years.value)
     needed = (sovereign | public | bank) & ~short_bank & ~view.given("oecd")
     view.require("country", needed, "Under Basel I the weight depends on whether the country is in the OECD.")
-    member = view.flags("oecd", np.isin(view.codes("country"), [text_code(each) for each in rules.members.value]))
+    member = view.flags("oecd", np.isin(view.codes("country"), [encode_iso(each) for each in rules.members.value]))
     exempt = sovereign & (member | in_local_currency(view, rulebook, unknown=False))
     multilateral = view.among("exposure_class", "development_bank", "international_organisation")
     weight = TracedValues(np.full(view.size, rules.other.value), rulebook.cite("any other claim", rules.other))

@@ -20,7 +20,7 @@ _TERM_HEADERS = ("tenor", "time", "term", "maturity")
 _HIGH_RATE = 0.25
 
 
-def number_column(table: pl.DataFrame, name: str, empty: float | None = None) -> Floats:
+def read_number_column(table: pl.DataFrame, name: str, empty: float | None = None) -> Floats:
     """Return a column in which every cell must be a number. With `empty`, a blank or a dash stands for that value."""
     given, diagnostics = table[name], Diagnostics()
     if empty is not None and (given.dtype.is_numeric() or given.dtype in (pl.String, pl.Null)):
@@ -33,10 +33,10 @@ def number_column(table: pl.DataFrame, name: str, empty: float | None = None) ->
     return values.to_numpy()
 
 
-def columns_after(table: pl.DataFrame, first: str) -> tuple[list[float], dict[str, list[float]]]:
+def read_columns_after(table: pl.DataFrame, first: str) -> tuple[list[float], dict[str, list[float]]]:
     """Return the first column, whose header is `first` or its plural, and the others by header."""
     _check_leading(table, first, table.columns[0], (first,))
-    return number_column(table, table.columns[0]).tolist(), _read_other_columns(table)
+    return read_number_column(table, table.columns[0]).tolist(), _read_other_columns(table)
 
 
 def columns_by_term(table: pl.DataFrame, first: str) -> tuple[list[float], dict[str, list[float]]]:
@@ -46,7 +46,7 @@ def columns_by_term(table: pl.DataFrame, first: str) -> tuple[list[float], dict[
     _check_leading(table, first, (strip_unit(header) or first) if in_years else "", _TERM_HEADERS)
     years = parse_number_column(table[header], Column(header, "years", ""), diagnostics, Notation())
     diagnostics.raise_errors()
-    return number_column(years.alias(header).to_frame(), header).tolist(), _read_other_columns(table)
+    return read_number_column(years.alias(header).to_frame(), header).tolist(), _read_other_columns(table)
 
 
 def rates_by_tenor(table: pl.DataFrame) -> tuple[list[float], dict[str, list[float]]]:
@@ -75,7 +75,7 @@ def _check_leading(table: pl.DataFrame, first: str, header: str, names: tuple[st
 
 
 def _read_other_columns(table: pl.DataFrame) -> dict[str, list[float]]:
-    return {name: number_column(table, name).tolist() for name in table.columns[1:]}
+    return {name: read_number_column(table, name).tolist() for name in table.columns[1:]}
 
 
 def read_rates_by_key(table: pl.DataFrame, headers: Mapping[str, str]) -> dict[str, dict[str, float]]:
