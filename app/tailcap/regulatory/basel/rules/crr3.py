@@ -1,22 +1,20 @@
-"""The Capital Requirements Regulation as amended by (EU) 2024/1623, from 1 January 2025.
+"""The Capital Requirements Regulation as amended by (EU) 2024/1623, from 1 January 2025."""
 
-This lists the rules whose value, article or trust differs from that in `crr`. The others carry over.
-"""
-
-from dataclasses import replace
-from typing import cast
-
-from tailcap.core.rules import map_rules
-from tailcap.regulatory.basel.rules import crr, figures, structure
+from tailcap.regulatory.basel.rules import figures, structure
 from tailcap.regulatory.basel.rules.structure import LegalText, LoanSplit, percent
 
 text = LegalText("CRR3, Article ")
-_BEFORE = map_rules(crr.CRR, lambda rule: replace(rule, source=rule.source.replace(crr.text.prefix, text.prefix)))
+directive = LegalText("CRD, Article ")
 
-_IRB = replace(
-    cast(structure.IrbRules, _BEFORE.irb),
+_IRB = structure.IrbRules(
+    wholesale_formula=text.checked("corporate, sovereign and bank formula", "153(1)"),
+    retail_formula=text.checked("retail formula", "154"),
+    defaulted=text.checked("K is LGD less the best estimate of loss", "153(1)(ii), 154(1)(i)"),
     scaling=None,
     scales_everything=text.checked(False, "153(1)"),
+    sme_correlation=text.checked("lowered for sales below EUR 50 million", "153(4)"),
+    hvcre_correlation=None,
+    financial_multiplier=text.checked(1.25, "153(2)"),
     large_financial=text.memory(structure.Threshold(amount=70e9, currency="EUR"), "142(1)(4)"),
     commercial_mortgage_is_mortgage=text.second_hand(False, "154(3)"),
     qrre_limit=text.second_hand(100_000.0, "147(5a)"),
@@ -41,6 +39,7 @@ _IRB = replace(
         specialised_scale=text.checked({2025: 0.5, 2028: 0.8, 2029: 1.0}, "495b"),
     ),
     average_lgd_floors=None,
+    mortgage_lgd_floor=None,
     foundation_ccf=None,
     own_ccf_floor=text.second_hand(0.5, "166(8b)–(8c)"),
     advanced_turnover_limit=text.memory(500e6, "151(8)"),
@@ -49,16 +48,28 @@ _IRB = replace(
     short_maturity_days=text.checked(1.0, "162(3)"),
     netted_maturity_days=text.checked({"repo": 5.0, "capital_market": 10.0, "loan": 20.0}, "162(2)(c)–(da)"),
     revolving_to_termination=text.checked(True, "162(2)"),
+    slotting=text.checked(figures.SLOTTING, "153(5), 158(6)"),
+    short_slotting=text.checked(figures.SHORT_SLOTTING, "153(5), 158(6)"),
+    short_slotting_years=text.checked(2.5, "153(5)"),
+    hvcre_slotting=None,
+    short_hvcre_slotting=None,
     equity=None,
     double_default=None,
+    shortfall_from_cet1=text.second_hand(1.0, "36(1)(d)"),
+    excess_cap=text.second_hand(0.006, "62(d)"),
     defaulted_excess_apart=text.checked(True, "159"),
 )
 
-_OBLIGORS = replace(
-    cast(structure.RatedWeights, _BEFORE.standardised.obligors),
+_OBLIGORS = structure.RatedWeights(
+    several_ratings=text.second_hand("the higher weight of the best two", "138"),
     sovereign=text.checked(percent(0, 20, 50, 100, 100, 150, 100), "114"),
+    eea_sovereign=text.second_hand(0.0, "114(4)"),
+    eea_regional=text.second_hand(0.2, "115(5)"),
+    listed_body=text.second_hand(0.0, "117(2), 118"),
     by_sovereign=text.checked(percent(20, 50, 100, 100, 100, 150, 100), "115(1), 116(1)"),
     public_sector=text.checked(percent(20, 50, 50, 100, 100, 150, 100), "115(-1), 116(2)"),
+    unrated_public_sector_by_sovereign=True,
+    short_public_sector=text.second_hand(0.2, "116(3)"),
     development_bank=text.checked(percent(20, 30, 50, 100, 100, 150, 50), "117(1)"),
     bank=text.checked(percent(20, 30, 50, 100, 100, 150), "120(1)"),
     short_bank=text.checked(percent(20, 20, 20, 50, 50, 150), "120(2)"),
@@ -69,18 +80,20 @@ _OBLIGORS = replace(
     unrated_sovereign_floor=None,
     scra=text.checked(figures.SCRA, "121"),
     corporate=text.checked(percent(20, 50, 75, 100, 150, 150, 100), "122"),
+    corporate_sme=None,
     specialised=text.checked(figures.SPECIALISED, "122a"),
+    short_term_issue=text.second_hand(percent(20, 50, 100, 150), "131"),
     covered_bond=text.checked(percent(10, 20, 20, 50, 50, 100), "129(4)"),
     unrated_covered_bond=text.checked(figures.NEWER_UNRATED_COVERED_BOND, "129(5)"),
     retail=text.checked(0.75, "123(3)"),
     transactor=text.checked(0.45, "123(3)"),
     salary_backed=text.second_hand(0.35, "123"),
     retail_limit=text.checked(1e6, "123(1)"),
+    retail_limit_counts_undrawn=False,
     large_retail=text.checked(1.0, "123"),
 )
 
-_STANDARDISED = replace(
-    _BEFORE.standardised,
+_STANDARDISED = structure.StandardisedRules(
     obligors=_OBLIGORS,
     sme_turnover=text.checked(50e6, "501(2)"),
     residential=structure.PropertyRules(
@@ -97,11 +110,15 @@ _STANDARDISED = replace(
         rented=text.checked(figures.RENTED_COMMERCIAL, "126(2)"),
         defaulted=text.checked(1.0, "127(3)"),
     ),
+    unqualified_property=text.checked("the borrower's weight", "124(1)"),
     unqualified_rented=text.checked(1.5, "124(1)"),
+    individual_rest=None,
     junior_multiplier=text.checked(1.25, "124(6)"),
     few_rented_homes=text.checked(4.0, "124(2)"),
     adc=text.checked({"other": 1.5, "presold": 1.0}, "126a"),
+    defaulted=text.checked(figures.EU_DEFAULTED, "127(1)"),
     defaulted_mortgage_is_split=False,
+    well_provided=None,
     subordinated=text.checked(1.5, "128"),
     high_risk=None,
     equity=text.second_hand({2025: 1.0, 2026: 1.3, 2027: 1.6, 2028: 1.9, 2029: 2.2, 2030: 2.5}, "133(3), 495a"),
@@ -116,21 +133,27 @@ _STANDARDISED = replace(
     cancellable_ccf=text.second_hand({2025: 0.0, 2030: 0.025, 2031: 0.05, 2032: 0.075, 2033: 0.1}, "111(2), 495d"),
 )
 
-_MITIGATION = replace(
-    _BEFORE.mitigation,
+_MITIGATION = structure.MitigationRules(
     comprehensive=text.checked(figures.NEWER_HAIRCUTS, "223, 224"),
+    holding_days=text.checked({"loan": 20.0, "repo": 5.0, "capital_market": 10.0}, "224(2), 226"),
+    currency_haircut=text.checked(0.08, "224, 233(3)"),
+    simple_types=text.second_hand(figures.SIMPLE_TYPES, "197, 222"),
+    simple_floor=text.second_hand(0.2, "222"),
+    maturity_mismatch=text.second_hand(figures.MATURITY_MISMATCH, "237–239"),
     substitution=text.second_hand("the covered part takes the guarantor's weight", "235–236a"),
+    without_restructuring=text.second_hand(0.6, "233(2)"),
     bought_basket=None,
+    basket_counts_loss=True,
     sold_basket_cap=text.second_hand(12.5, "134(6), 153(8)"),
 )
 
-CRR3 = replace(
-    _BEFORE,
+CRR3 = structure.RegimeRules(
     title="The Capital Requirements Regulation as amended by (EU) 2024/1623, from 1 January 2025",
     irb=_IRB,
     standardised=_STANDARDISED,
     mitigation=_MITIGATION,
     sme_factor=text.checked(structure.SmeFactor(lower=0.7619, upper=0.85, threshold=2.5e6, excludes_adc=True), "501"),
+    infrastructure_factor=text.second_hand(0.75, "501a"),
     floor=structure.FloorRules(
         factor=text.checked({2025: 0.5, 2026: 0.55, 2027: 0.6, 2028: 0.65, 2029: 0.7, 2030: 0.725}, "92(3), 465(1)"),
         cap=text.checked(1.25, "465(2)"),
@@ -140,6 +163,12 @@ CRR3 = replace(
         mortgage_upper_share=text.second_hand(0.8, "465(5)"),
         mortgage_upper_weight=text.second_hand({2025: 0.45, 2030: 0.525, 2031: 0.6, 2032: 0.675}, "465(5), (9)"),
         relief_ends=text.second_hand(2032, "465(3), (5)"),
+    ),
+    capital=structure.CapitalRules(
+        minima=text.second_hand({"cet1": 0.045, "tier1": 0.06, "total": 0.08}, "92(1)"),
+        conservation_buffer=directive.second_hand(0.025, "129"),
+        retained_by_quartile=directive.second_hand(percent(100, 80, 60, 40), "141(6)"),
+        tier2_cap=None,
     ),
     options={
         "measured_foundation_maturity": "CRR3, Article 162(1)",

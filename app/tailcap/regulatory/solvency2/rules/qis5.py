@@ -4,10 +4,10 @@ Its specification was not read. What Vojtová (2012) prints is checked; the rest
 Regulation later had it.
 """
 
-from dataclasses import replace
-from typing import TypeVar
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeVar, cast
 
-from tailcap.core.rules import Rule, map_rules
+from tailcap.core.rules import Rule
 from tailcap.regulatory.solvency2.rules import structure
 from tailcap.regulatory.solvency2.rules.regulation_2015 import REGULATION_2015
 
@@ -21,18 +21,29 @@ def _from_memory(value: T, subject: str) -> Rule[T]:
     return Rule(value, f"QIS5, on {subject}", "memory")
 
 
+def _mark_presumed(rules: T) -> T:
+    """Return `rules`, each marked as never compared with the study's own text."""
+    if isinstance(rules, Rule):
+        return cast(T, Rule(rules.value, f"QIS5, taken to be as {rules.source}", "memory"))
+    if not is_dataclass(rules):
+        return rules
+    group: Any = rules
+    return cast(
+        T, replace(group, **{field.name: _mark_presumed(getattr(group, field.name)) for field in fields(group)})
+    )
+
+
 def _capped(percent: float, years: float) -> tuple[structure.DurationBand, ...]:
-    """Return the bands of a stress of `percent` for each year of duration, up to `years`."""
-    rising = structure.DurationBand(0, 0, structure.fraction(percent))
-    return rising, structure.DurationBand(years, structure.fraction(percent * years), 0)
+    return structure.DurationBand(0, 0, structure.fraction(percent)), structure.DurationBand(
+        years, structure.fraction(percent * years), 0
+    )
 
 
 def _net_of_collateral(share: float) -> structure.LgdTerms:
     return structure.LgdTerms(share=share, mitigation=1, collateral=1, f=share, risk_adjusted=True)
 
 
-_LATER = map_rules(REGULATION_2015, lambda rule: Rule(rule.value, f"QIS5, taken to be as {rule.source}", "memory"))
-"""The Regulation's rules, each marked as never compared with the study's own text."""
+_LATER = _mark_presumed(REGULATION_2015)
 _BOND = structure.by_step(
     _capped(0.9, 36), _capped(1.1, 29), _capped(1.4, 23), _capped(2.5, 13), _capped(4.5, 10), _capped(7.5, 8)
 )
