@@ -20,7 +20,7 @@ def introduction():
         "# Benchmarks\n\n"
         "Each figure is a ratio to a baseline that was measured in the same run. `make benchmarks` measures all and\n"
         "rewrites this page; `python -m benchmarks TOPIC` does one section. The *baseline* is the plain NumPy\n"
-        "simulation in `benchmarks/baseline.py`, on its book of ten sectors and seven grades.\n\n"
+        "simulation in `benchmarks/baseline.py`, on its portfolio of ten sectors and seven grades.\n\n"
         f"Measured on {machine}, with Python {platform.python_version()} on {platform.system()}.\n"
     )
 

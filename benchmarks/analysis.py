@@ -1,4 +1,4 @@
-"""The bridge and stress tests on a large book, against one IRB run on it.
+"""The bridge and stress tests on a large portfolio, against one IRB run on it.
 
 In the later portfolio a twentieth of the loans are gone and as many are new, the rows are shuffled, and every amount,
 PD, LGD and maturity has changed; its run also takes another regime. Each piece of work runs in a new process, from

@@ -1,6 +1,6 @@
 """Dask: a simulation on a cluster of two one-thread processes on this machine, beside the same on two threads.
 
-The book is the baseline's, with 10,000 obligors. Dask's cost for a task is the time for tasks that do nothing.
+The portfolio is the baseline's, with 10,000 obligors. Dask's cost for a task is the time for tasks that do nothing.
 """
 
 import logging
@@ -42,11 +42,11 @@ class Counting(Job):
 
 
 def measure(quick):
-    book, scenarios = portfolio(10_000), 50_000 if quick else 3_000_000
+    loans, scenarios = portfolio(10_000), 50_000 if quick else 3_000_000
     request = {"correlation": SECTOR_FACTORS, "scenarios": scenarios}
 
     def simulate(job):
-        return calculate(CALCULATIONS["creditmetrics"], book, request, job=job).result_json
+        return calculate(CALCULATIONS["creditmetrics"], loans, request, job=job).result_json
 
     with local_cluster(2) as client, closing(Cluster(client.scheduler.address)) as pool:
         assert simulate(Job(pool=pool)) == simulate(Counting(pool=Threads(2)))

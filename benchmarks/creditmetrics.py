@@ -135,13 +135,13 @@ def measure(quick):
     scale = 50 if quick else 1
     drawn = 5000 // scale
     for own_pd, name, targets in ((False, "graded PDs", (40, 2000)), (True, "every obligor its own PD", (20, 1000))):
-        exposures, arrays = portfolio(OBLIGORS, own_pd), baseline.book(OBLIGORS, own_pd)
+        exposures, arrays = portfolio(OBLIGORS, own_pd), baseline.portfolio_arrays(OBLIGORS, own_pd)
         theirs = best_seconds(lambda arrays=arrays: baseline.default_losses(*arrays, drawn)) / drawn
         yield speed(f"Default mode, plain sampling, {name}", targets[0], exposures, theirs, 1_000_000 // scale)
         yield through_http(f"Default mode, {name}", exposures, theirs, 1_000_000 // scale)
         work = f"Time to the same standard error of the 99.9% VaR, {name}"
         yield accuracy(work, targets[1], exposures, theirs, 100_000 // scale, 3 if quick else 30)
-    theirs = best_seconds(lambda: migration_losses(*baseline.book(OBLIGORS), drawn)) / drawn
+    theirs = best_seconds(lambda: migration_losses(*baseline.portfolio_arrays(OBLIGORS), drawn)) / drawn
     yield speed("Migration mode, plain sampling", 15, rated(OBLIGORS), theirs, 500_000 // scale, mode="migration")
     yield through_http("Migration mode", rated(OBLIGORS), theirs, 500_000 // scale, mode="migration")
     yield two_threads(portfolio(OBLIGORS), 1_000_000 // scale)

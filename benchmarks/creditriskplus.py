@@ -30,7 +30,7 @@ def portfolio(obligors):
 
 
 def large_book(obligors):
-    arrays = baseline.book(obligors)
+    arrays = baseline.portfolio_arrays(obligors)
     loans = portfolio(obligors)
     theirs = best_seconds(lambda: baseline.default_losses(*arrays, 60))
     ours = best_seconds(lambda: calculate(CREDITRISKPLUS, loans, {"contributions": 0.999}))
@@ -48,7 +48,7 @@ def against_peer(obligors):
         from riskvalidation.portfolio.creditrisk_plus import CreditRiskPlusInput, pmf_stable
     except ImportError:
         return Row(work, target, "not installed", None)
-    ead, pd, sector = baseline.book(obligors)
+    ead, pd, sector = baseline.portfolio_arrays(obligors)
     loans, request = portfolio(obligors), {"loss_unit": LOSS_UNIT}
     ours = best_seconds(lambda: calculate(CREDITRISKPLUS, loans, request), 10)
     run = calculate(CREDITRISKPLUS, loans, request)
@@ -75,10 +75,10 @@ def through_http(obligors):
         timings = []
         for _ in range(3):
             start = time.perf_counter()
-            reply = served.http.post("/v1/creditriskplus", json=request, headers={"Prefer": "wait=60"})
+            response = served.http.post("/v1/creditriskplus", json=request, headers={"Prefer": "wait=60"})
             timings.append(time.perf_counter() - start)
-            if reply.raise_for_status().json()["status"] != "succeeded":
-                raise RuntimeError(reply.text)
+            if response.raise_for_status().json()["status"] != "succeeded":
+                raise RuntimeError(response.text)
     work = f"CreditRisk+ through HTTP, {obligors:,} stored obligors, with contributions"
     return Row(work, "", f"{min(timings):.2f} s, with its rows and tables stored", None)
 
@@ -97,7 +97,7 @@ def marginal(obligors):
     return Row(
         f"CreditRisk+ marginal capital of a loan, {obligors:,} obligors",
         "2 ms",
-        f"{small_ms:.2f} ms; {large_ms:.2f} ms for a loan of 2% of the book",
+        f"{small_ms:.2f} ms; {large_ms:.2f} ms for a loan of 2% of the portfolio",
         max(small_ms, large_ms) <= 2,
     )
 

@@ -57,7 +57,7 @@ def peak_bytes(pid="self"):
 
 
 def in_fresh_process(function, *arguments):
-    """A module-level function's answer, and the peak memory of a new process that does nothing else."""
+    """A module-level function's result, and the peak memory of a new process that does nothing else."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process:
         return process.submit(function, *arguments).result(), process.submit(peak_bytes).result()
 

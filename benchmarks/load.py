@@ -27,13 +27,13 @@ async def client(url, number, until, timings, errors):
             draw, started = chance.random(), time.perf_counter()
             try:
                 if run is None or draw < 0.1:
-                    reply = await http.post("/v1/irb", json=CALCULATIONS["irb"].example)
-                    run = reply.headers.get("location")
+                    response = await http.post("/v1/irb", json=CALCULATIONS["irb"].example)
+                    run = response.headers.get("location")
                 elif draw < 0.6:
-                    reply = await http.post("/v1/pricing", json=QUERIES["pricing"].example)
+                    response = await http.post("/v1/pricing", json=QUERIES["pricing"].example)
                 else:
-                    reply = await http.get(chance.choice([run, f"{run}/rows", "/v1/runs?limit=20"]))
-                reply.raise_for_status()
+                    response = await http.get(chance.choice([run, f"{run}/rows", "/v1/runs?limit=20"]))
+                response.raise_for_status()
             except httpx.HTTPError as error:
                 errors.append(error)
             timings.append(time.perf_counter() - started)
@@ -52,8 +52,8 @@ async def watch(running, request, until, memory):
 
 
 async def hold(running, seconds):
-    book = running.http.post("/v1/portfolios", content=portfolios.table(10_000).write_csv()).json()["id"]
-    request = {"portfolio_id": book, "correlation": portfolios.SECTOR_FACTORS, "scenarios": 3_000_000}
+    portfolio_id = running.http.post("/v1/portfolios", content=portfolios.table(10_000).write_csv()).json()["id"]
+    request = {"portfolio_id": portfolio_id, "correlation": portfolios.SECTOR_FACTORS, "scenarios": 3_000_000}
     until, timings, errors, memory = time.monotonic() + seconds, [], [], []
     clients = (client(running.url, number, until, timings, errors) for number in range(CLIENTS))
     await asyncio.gather(watch(running, request, until, memory), *clients)

@@ -1,4 +1,4 @@
-"""The baseline's book, in the forms that Tailcap takes."""
+"""The baseline's portfolio, in the forms that Tailcap takes."""
 
 import polars as pl
 
@@ -13,7 +13,7 @@ SECTOR_FACTORS = {
 
 
 def table(obligors, own_pd=False):
-    ead, pd, sector = baseline.book(obligors, own_pd)
+    ead, pd, sector = baseline.portfolio_arrays(obligors, own_pd)
     columns = pl.DataFrame({"ead": ead, "pd": pd, "sector": pl.Series(baseline.SECTORS).gather(sector)})
     return columns.select(pl.int_range(pl.len()).cast(pl.String).alias("id"), pl.all(), lgd=pl.lit(baseline.LGD))
 

@@ -81,13 +81,13 @@ def service(**settings):
         try:
             with httpx.Client(base_url=process.url(), timeout=600, trust_env=False) as http:
                 probe = "/health" if settings.get("workers") == 0 else "/ready"
-                process.wait_for(lambda: answers(http, probe))
+                process.wait_for(lambda: responds(http, probe))
                 yield Service(process.url(), http, process, Path(folder))
         finally:
             process.stop()
 
 
-def answers(http, path):
+def responds(http, path):
     with suppress(httpx.TransportError):
         return http.get(path).is_success
     return False

@@ -39,11 +39,11 @@ def trip(csv, rwa):
     with service() as running:
         running.process.wait_for(lambda: running.http.get("/ready").json()["workers"] == 2)
         started = time.perf_counter()
-        book = running.http.post(
+        portfolio_id = running.http.post(
             "/v1/portfolios", content=(csv[at : at + 2**20] for at in range(0, len(csv), 2**20))
         ).json()["id"]
         run = running.http.post(
-            "/v1/irb", json={"portfolio_id": book, "regime": "basel2"}, headers={"Prefer": "wait=600"}
+            "/v1/irb", json={"portfolio_id": portfolio_id, "regime": "basel2"}, headers={"Prefer": "wait=600"}
         )
         seconds = time.perf_counter() - started
         assert abs(run.json()["result"]["rwa"] / rwa - 1) < 1e-12

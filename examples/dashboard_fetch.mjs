@@ -9,18 +9,18 @@ const [url] = process.argv.slice(2);
 const key = process.env.TAILCAP_KEY;
 
 async function call(path, body) {
-  const reply = await fetch(url + path, {
+  const response = await fetch(url + path, {
     method: body ? "POST" : "GET",
     body: body && JSON.stringify(body),
     headers: { "Content-Type": "application/json", Prefer: "wait=10", ...(key && { Authorization: `Bearer ${key}` }) },
   });
-  const json = await reply.json();
-  if (!reply.ok) throw new Error(json.detail);
+  const json = await response.json();
+  if (!response.ok) throw new Error(json.detail);
   return json;
 }
 
-const [book] = (await call("/v1/portfolios?name=sample&limit=1")).items;
-let run = await call("/v1/creditriskplus", { portfolio_id: book.id, contributions: 0.999, group_by: ["sector"] });
+const [portfolio] = (await call("/v1/portfolios?name=sample&limit=1")).items;
+let run = await call("/v1/creditriskplus", { portfolio_id: portfolio.id, contributions: 0.999, group_by: ["sector"] });
 while (["queued", "running"].includes(run.status)) run = await call(`/v1/runs/${run.id}`);
 if (run.status !== "succeeded") throw new Error(run.error?.detail ?? run.status);
 

@@ -13,8 +13,8 @@ LOAN = {"exposure_class": "corporate", "ead": 5_000_000, "pd": 0.01, "lgd": 0.45
 
 def main(url, portfolio_file):
     with tailcap.Client(url) as client:
-        # Once a night: simulate the book. The run keeps what a quote needs.
-        nightly = client.creditmetrics(portfolio_file, name="live book", confidence=[0.999])
+        # Once a night: simulate the portfolio. The run keeps what a quote needs.
+        nightly = client.creditmetrics(portfolio_file, name="live portfolio", confidence=[0.999])
 
         # While the customer waits: each quote takes milliseconds.
         for basis, capital in {"CRR3": {"regime": "crr3"}, "our portfolio": {"run_id": nightly}}.items():

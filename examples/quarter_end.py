@@ -10,7 +10,7 @@ from pathlib import Path
 
 import tailcap
 
-NAME = "quarter-end book"
+NAME = "quarter-end portfolio"
 
 
 def main(url, file, as_of, ledger_total, folder):
@@ -18,13 +18,17 @@ def main(url, file, as_of, ledger_total, folder):
     out.mkdir(parents=True, exist_ok=True)
     with tailcap.Client(url) as client:
         mapping = {"control_total": float(ledger_total)}
-        book = client.upload(file, name=NAME, as_of=as_of, mapping=mapping, idempotency_key=f"book-{as_of}")
-        print(f"{book.exposure_count} exposures, {book.total_ead:,.0f} {book.currency}, tied to the ledger")
+        portfolio = client.upload(file, name=NAME, as_of=as_of, mapping=mapping, idempotency_key=f"portfolio-{as_of}")
+        print(
+            f"{portfolio.exposure_count} exposures, {portfolio.total_ead:,.0f} {portfolio.currency}, tied to the ledger"
+        )
 
-        run = client.basel(book, regime="crr3", idempotency_key=f"basel-{as_of}")
+        run = client.basel(portfolio, regime="crr3", idempotency_key=f"basel-{as_of}")
         print(f"RWA {run.result.rwa:,.0f}, with {len(run.warnings)} warnings")
 
-        official = [each for each in client.runs(model="basel") if each.lock and each.as_of and each.as_of < book.as_of]
+        official = [
+            each for each in client.runs(model="basel") if each.lock and each.as_of and each.as_of < portfolio.as_of
+        ]
         if official:
             last = max(official, key=lambda each: each.as_of)
             bridge = client.bridge(from_run_id=last, to_run_id=run, idempotency_key=f"bridge-{as_of}")

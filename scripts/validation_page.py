@@ -3,7 +3,7 @@
 import json
 
 from scripts.markdown import table
-from tests.support import CASES, differences, reply_to
+from tests.support import CASES, differences, respond_to_case
 
 TITLES = {
     "core": "The four capital models",
@@ -17,7 +17,7 @@ TITLES = {
 
 def row(file):
     case = json.loads(file.read_text())
-    found = list(differences(case, reply_to(case)))
+    found = list(differences(case, respond_to_case(case)))
     worst = max(found, key=lambda each: each.share_of_tolerance)
     figures = (f"{value:,.2f}" if abs(value) >= 1000 else f"{value:.6g}" for value in (worst.expected, worst.actual))
     share = "under 1%" if worst.share_of_tolerance < 0.01 else f"{worst.share_of_tolerance:.0%}"

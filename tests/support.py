@@ -31,13 +31,13 @@ def run(name, request, sources=None, job=None):
 
 
 def run_query(name, request, sources=None):
-    """The JSON reply of a query."""
+    """The JSON response of a query."""
     query, context = QUERIES[name], Context(sources)
     return execute_query(query, request, context).model_dump(mode="json")
 
 
 def problems_of(function, *arguments, **keywords):
-    """The problems with which a call is refused."""
+    """The problems with which a call is rejected."""
     with pytest.raises(InputError) as caught:
         function(*arguments, **keywords)
     return caught.value.problems
@@ -61,9 +61,9 @@ class Difference(NamedTuple):
     share_of_tolerance: float
 
 
-def differences(case, reply):
+def differences(case, response):
     for expected in case["expect"]:
-        actual = reply
+        actual = response
         for key in expected["at"].split("."):
             actual = actual[int(key) if isinstance(actual, list) else key]
         tolerance = expected.get("abs", 0) + expected.get("rel", 0) * abs(expected["value"])
@@ -71,23 +71,23 @@ def differences(case, reply):
         yield Difference(expected["at"], expected["value"], actual, off and off / tolerance)
 
 
-def check_reply(case, reply):
-    missed = [each for each in differences(case, reply) if not each.share_of_tolerance <= 1]
+def check_response(case, response):
+    missed = [each for each in differences(case, response) if not each.share_of_tolerance <= 1]
     assert not missed, missed[:5]
 
 
-def reply_to(case):
+def respond_to_case(case):
     name = case["path"].removeprefix("/v1/")
     if name in QUERIES:
         return run_query(name, case["request"])
     finished = run(name, case["request"])
-    reply = {"result": finished.result_json}
+    response = {"result": finished.result_json}
     if "rows" in finished.tables:
-        reply["rows"] = finished.tables["rows"].to_dicts()
+        response["rows"] = finished.tables["rows"].to_dicts()
     if "distribution" in finished.tables:
-        reply["distribution"] = finished.tables["distribution"].to_dict(as_series=False)
-    return reply
+        response["distribution"] = finished.tables["distribution"].to_dict(as_series=False)
+    return response
 
 
 def check_case(case):
-    check_reply(case, reply_to(case))
+    check_response(case, respond_to_case(case))

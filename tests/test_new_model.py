@@ -84,4 +84,4 @@ def test_it_has_a_form(served):
         visitor.page.get_by_role("link", name="Flat capital charge").click()
         visitor.page.get_by_label("Multiple").wait_for()
         assert "Capital as a multiple of expected loss" in visitor.page.inner_text("main")
-        assert visitor.faults == []
+        assert visitor.errors == []

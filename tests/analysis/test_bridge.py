@@ -72,7 +72,7 @@ def test_every_model_bridges_its_headline_and_adds_up(model):
 
 
 @pytest.mark.parametrize("model", MODELS)
-def test_the_same_book_in_another_order_has_no_steps(model):
+def test_the_same_portfolio_in_another_order_has_no_steps(model):
     assert set(bridged(model, EARLIER, EARLIER[::-1])[0].result_json["steps"].values()) == {0}
 
 
@@ -99,8 +99,8 @@ def test_groups_tie_to_both_runs_when_a_row_changes_group():
 
 
 def test_time_that_passes_is_maturity():
-    book = [LOAN | {"id": "a", "maturity": None, "maturity_date": "2029-06-30"}]
-    assert causes(bridged("irb", book, book, {"as_of": "2025-12-31"}, {"as_of": "2026-06-30"})[0]) == {"maturity"}
+    loans = [LOAN | {"id": "a", "maturity": None, "maturity_date": "2029-06-30"}]
+    assert causes(bridged("irb", loans, loans, {"as_of": "2025-12-31"}, {"as_of": "2026-06-30"})[0]) == {"maturity"}
 
 
 def test_a_default_moves_with_its_loss_estimate():
@@ -110,7 +110,7 @@ def test_a_default_moves_with_its_loss_estimate():
 
 def test_cr8_follows_the_steps_and_opens_to_its_rows():
     sources, scale = MemorySources(), {"rating_scale": {"BB": 0.02, "B": 0.08}}
-    earlier, later = ([row | {"pd": None} for row in book] for book in (EARLIER, LATER))
+    earlier, later = ([row | {"pd": None} for row in loans] for loans in (EARLIER, LATER))
     finished, old, new = bridged("irb", earlier, later, changed=scale | {"regime": "crr3"}, sources=sources)
     assert finished.result_json["changed_parameters"] == ["rating_scale", "regime"]
     common = {"regime": "crr", "exposures": later[1:]}
@@ -126,7 +126,7 @@ def test_cr8_follows_the_steps_and_opens_to_its_rows():
     assert problems_of(CR8.fill, other, sources)[0].code == "wrong_run"
 
 
-def test_cr8_of_a_whole_book_keeps_the_irb_rows():
+def test_cr8_of_a_whole_portfolio_keeps_the_irb_rows():
     sources, extra = MemorySources(), [LOAN | {"id": "sa", "approach": "standardised"}]
     finished, *_ = bridged("basel", EARLIER + extra, LATER + extra, sources=sources, figure="irb_rwa")
     alone = run("irb", {"regime": "crr3", "exposures": LATER}).result_json["rwa"]
@@ -165,7 +165,7 @@ ROWS = st.fixed_dictionaries(
 
 @settings(max_examples=25)
 @given(st.lists(ROWS, min_size=1, max_size=6), st.lists(ROWS, min_size=1, max_size=6))
-def test_any_two_books_add_up(earlier, later):
+def test_any_two_portfolios_add_up(earlier, later):
     finished, old, new = bridged("impairment", earlier, later, match_on="name", group_by=["sector"])
     check_adds_up(finished)
     for end, each in (("from", old), ("to", new)):
@@ -199,12 +199,12 @@ def test_a_second_table_follows_its_exposures():
 def test_protections_and_provisions_follow_their_exposures():
     sources = MemorySources()
 
-    def tables(book, value):
+    def tables(loans, value):
         items = [
             {"protection_id": row["id"], "exposure_id": row["id"], "collateral_type": "cash", "collateral_value": value}
-            for row in book
+            for row in loans
         ]
-        provided = run("impairment", {"standard": "ifrs9", "exposures": book}, sources)
+        provided = run("impairment", {"standard": "ifrs9", "exposures": loans}, sources)
         return {"protections": {"records": items}, "provisions": {"run_id": provided.id}}
 
     finished, *_ = bridged("standardised", EARLIER, LATER, tables(EARLIER, 1e5), tables(LATER, 2e5), sources)
@@ -213,7 +213,7 @@ def test_protections_and_provisions_follow_their_exposures():
     assert finished.result_json["steps"]["other"] < -6e5
 
 
-def test_a_step_that_the_model_refuses_joins_the_next():
+def test_a_step_that_the_model_rejects_joins_the_next():
     earlier = [LOAN | {"id": name, "obligor_id": "one"} for name in "ab"]
     later = [earlier[0], earlier[1] | {"obligor_id": "two", "pd": 0.05}]
     finished, *_ = bridged("creditriskplus", earlier, later)
@@ -221,8 +221,8 @@ def test_a_step_that_the_model_refuses_joins_the_next():
 
 
 def test_a_simulated_step_comes_with_its_noise():
-    book = [LOAN | {"id": str(at), "ead": 1e6 + 1e5 * at} for at in range(30)]
-    finished, old, new = bridged("creditmetrics", book, book, changed={"seed": 2})
+    loans = [LOAN | {"id": str(at), "ead": 1e6 + 1e5 * at} for at in range(30)]
+    finished, old, new = bridged("creditmetrics", loans, loans, changed={"seed": 2})
     errors = [each.result_json["measures"][0]["es_standard_error"] for each in (old, new)]
     assert finished.result_json["standard_errors"]["method"] == pytest.approx(math.hypot(*errors))
     assert finished.result_json["standard_errors"]["pd"] == 0
@@ -255,7 +255,7 @@ def test_a_stored_figure_that_does_not_repeat_is_a_change_of_method():
         ({"currency": "USD"}, {}, "to_run_id"),
     ],
 )
-def test_what_cannot_be_bridged_is_refused(changed, request_, parameter):
+def test_what_cannot_be_bridged_is_rejected(changed, request_, parameter):
     assert problems_of(bridged, "creditriskplus", EARLIER, LATER, changed=changed, **request_)[0].parameter == parameter
 
 

@@ -8,7 +8,7 @@ from scipy.stats import multivariate_normal, norm
 from tests.support import CASES, problems_of, run, warning_codes
 
 LOAN = {"exposure_class": "corporate", "ead": 1e6, "rating": "BB", "lgd": 0.5, "maturity": 3}
-BOOK = [LOAN | {"id": str(at), "ead": 1e6 * (1 + at % 4), "sector": "xy"[at % 2]} for at in range(40)]
+LOANS = [LOAN | {"id": str(at), "ead": 1e6 * (1 + at % 4), "sector": "xy"[at % 2]} for at in range(40)]
 CORRELATION = {"sectors": ["x", "y"], "matrix": [[1, 0.4], [0.4, 1]], "loading": 0.55}
 REQUEST = {"basel_regime": "crr3", "solvency_regime": "2015", "scenarios": 2000}
 CASES_BY_MODEL = {
@@ -19,8 +19,8 @@ CASES_BY_MODEL = {
 }
 
 
-def compared(book=BOOK, **request):
-    return run("comparison", REQUEST | {"exposures": book} | request)
+def compared(loans=LOANS, **request):
+    return run("comparison", REQUEST | {"exposures": loans} | request)
 
 
 def vojtova(letter):
@@ -32,11 +32,11 @@ def vojtova(letter):
     migration, holdings = (cases[model]["request"] for model in ("creditmetrics_migration", "solvency2"))
     request = {name: migration[name] for name in ("correlation", "transition_matrix", "curves")}
     request |= {"basel_regime": "basel2", "solvency_regime": "qis5", "confidence": 0.995, "loss_unit": 1e6}
-    book = [
+    loans = [
         bond | holding | {"exposure_class": "corporate"}
         for bond, holding in zip(migration["exposures"], holdings["exposures"], strict=True)
     ]
-    return request | {"exposures": book, "scenarios": 60_000}, cases
+    return request | {"exposures": loans, "scenarios": 60_000}, cases
 
 
 @pytest.mark.parametrize("letter", "abc")
@@ -53,13 +53,13 @@ def test_with_no_correlation_the_variances_add_up():
     figures = compared(correlation=CORRELATION, scenarios=20_000).result_json["models"]["creditmetrics_independent"][
         "figures"
     ]
-    variance = sum((row["ead"] * 0.5) ** 2 * 0.0105 * (1 - 0.0105) for row in BOOK)
+    variance = sum((row["ead"] * 0.5) ** 2 * 0.0105 * (1 - 0.0105) for row in LOANS)
     assert figures["standard_deviation"] == pytest.approx(math.sqrt(variance), rel=0.03)
 
 
-def test_a_large_one_factor_book_meets_its_irb_capital_at_maturity_1():
-    book = [{"exposure_class": "corporate", "ead": 100, "pd": 0.01, "lgd": 0.45, "maturity": 1}] * 20_000
-    split = compared(book, scenarios=20_000, solvency_regime=None).result_json["split"]
+def test_a_large_one_factor_portfolio_meets_its_irb_capital_at_maturity_1():
+    loans = [{"exposure_class": "corporate", "ead": 100, "pd": 0.01, "lgd": 0.45, "maturity": 1}] * 20_000
+    split = compared(loans, scenarios=20_000, solvency_regime=None).result_json["split"]
     gap = split["economic_capital"] - split["irb_capital"]
     assert abs(gap) < 3 * split["standard_error"] < 0.015 * split["irb_capital"]
     assert split["steps"] == pytest.approx(dict.fromkeys(split["steps"], 0) | {"name_concentration": gap}, abs=1e-5)
@@ -67,7 +67,7 @@ def test_a_large_one_factor_book_meets_its_irb_capital_at_maturity_1():
 
 def test_each_step_of_the_split_is_its_closed_form():
     result = compared(correlation=CORRELATION, basel_regime="basel2", confidence=0.995, scenarios=20_000).result_json
-    pd, loss, split = 0.0105, 0.5 * sum(row["ead"] for row in BOOK), result["split"]
+    pd, loss, split = 0.0105, 0.5 * sum(row["ead"] for row in LOANS), result["split"]
     weight = (1 - math.exp(-50 * pd)) / (1 - math.exp(-50))
     ruled, slope = 0.12 * weight + 0.24 * (1 - weight), (0.11852 - 0.05478 * math.log(pd)) ** 2
     maturity = (1 + 0.5 * slope) / (1 - 1.5 * slope)
@@ -98,7 +98,7 @@ def test_the_split_ends_at_the_exact_economic_capital():
     factors = {"x": first, "y": 0.4 * first + math.sqrt(1 - 0.4**2) * other}
     given_factors = np.zeros((first.size, 101))  # in units of 500,000
     given_factors[:, 0] = 1
-    for row in BOOK:
+    for row in LOANS:
         pd = norm.cdf((norm.ppf(0.0105) - 0.55 * factors[row["sector"]]) / math.sqrt(1 - 0.55**2))[:, None]
         given_factors = (1 - pd) * given_factors + pd * np.roll(given_factors, int(row["ead"] / 1e6), axis=1)
     cumulative = np.cumsum(np.outer(weights, weights).ravel() @ given_factors) / (2 * math.pi)
@@ -125,8 +125,8 @@ def test_the_granularity_adjustment_is_its_closed_form():
 
 @pytest.mark.parametrize("weights", [False, True])
 def test_calibration_matches_the_joint_default_probabilities(weights):
-    book = [row | {"sector_weights": {row["sector"]: 1}} for row in BOOK] if weights else BOOK
-    result = compared(book, correlation=CORRELATION, calibrate=True).result_json
+    loans = [row | {"sector_weights": {row["sector"]: 1}} for row in LOANS] if weights else LOANS
+    result = compared(loans, correlation=CORRELATION, calibrate=True).result_json
     pd, threshold = 0.0105, norm.ppf(0.0105)
     within, across = (
         multivariate_normal(cov=[[1, r], [r, 1]]).cdf([threshold] * 2) - pd**2 for r in (0.55**2, 0.4 * 0.55**2)
@@ -135,7 +135,7 @@ def test_calibration_matches_the_joint_default_probabilities(weights):
     variances = {"(none)": systematic / (5e7 * pd) ** 2} if weights else dict.fromkeys("xy", within / pd**2)
     assert result["calibration"]["sector_variances"] == pytest.approx(variances, rel=1e-6)
     assert result["calibration"]["systematic_standard_deviation"] == pytest.approx(systematic**0.5, rel=1e-6)
-    poisson = sum(pd * (0.5 * row["ead"]) ** 2 for row in BOOK)
+    poisson = sum(pd * (0.5 * row["ead"]) ** 2 for row in LOANS)
     deviation = result["models"]["creditriskplus_calibrated"]["figures"]["standard_deviation"]
     assert deviation == pytest.approx((systematic + poisson) ** 0.5, rel=1e-4)
 
@@ -168,10 +168,10 @@ def test_further_parameters_reach_their_model():
 @pytest.mark.parametrize(
     ("request_", "code"),
     [
-        ({"book": [{"ead": 1}]}, "missing_column"),
+        ({"loans": [{"ead": 1}]}, "missing_column"),
         ({"correlation": "none such"}, "unknown_assumption"),
         ({"creditmetrics": {"mode": "default"}}, "unknown_parameter"),
     ],
 )
-def test_what_cannot_work_at_all_is_refused(request_, code):
+def test_what_cannot_work_at_all_is_rejected(request_, code):
     assert code in {problem.code for problem in problems_of(compared, **request_)}

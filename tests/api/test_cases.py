@@ -5,7 +5,7 @@ import json
 import pytest
 
 from tests.api_support import api_on
-from tests.support import PUBLIC_DATA, cases, check_reply, needs_public_data
+from tests.support import PUBLIC_DATA, cases, check_response, needs_public_data
 
 
 @pytest.fixture(scope="module")
@@ -26,7 +26,7 @@ def test_a_case_holds_through_the_queue_and_the_store(api, case):
     response = finished(api, case["path"], case["request"])
     if any(expected["at"].startswith("distribution.") for expected in case["expect"]):
         response["distribution"] = api.read(f"/v1/runs/{response['id']}/distribution")
-    check_reply(case, response)
+    check_response(case, response)
 
 
 @needs_public_data

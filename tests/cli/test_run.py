@@ -121,6 +121,7 @@ def test_a_querys_amounts_are_printed_in_their_unit(tailcap):
         (["irb", "absent.csv", "--regime", "crr"], 2, "absent.csv"),
         (["irb", "loans.csv", "--regime"], 2, "needs a value"),
         (["irb", "loans.csv", "--regime", "crr", "--rows", "rows.pdf"], 2, "rows.pdf"),
+        (["irb", "loans.csv", "--regime", "crr", "--timeout", "5"], 2, "no parameter timeout"),
         (["irb", "loans.csv"], 3, "parameter regime"),
         (["irb", "loans.csv", "--regime", "crr", "--colour", "red"], 3, "parameter colour"),
     ],

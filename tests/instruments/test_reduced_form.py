@@ -53,9 +53,11 @@ def test_hazard_example_of_boksic():
 def test_spreads_of_boksic_table_4_6():
     # The table follows from recovery of a risk-free bond, not from the formula that is printed above it.
     pds = [0.0315, 0.0397, 0.0452, 0.0625, 0.1032, 0.1585, 0.4238]
-    replies = [run_query("instruments/hazard", {"pd": pd, "recovery": 0.5113, "convention": "treasury"}) for pd in pds]
+    responses = [
+        run_query("instruments/hazard", {"pd": pd, "recovery": 0.5113, "convention": "treasury"}) for pd in pds
+    ]
     printed = [0.0155, 0.0196, 0.0223, 0.0310, 0.0518, 0.0806, 0.2321]
-    assert [response["spread"] for response in replies] == pytest.approx(printed, abs=5e-5)
+    assert [response["spread"] for response in responses] == pytest.approx(printed, abs=5e-5)
 
 
 @given(st.floats(0, 0.5), st.floats(0, 0.95), st.floats(0.1, 20), st.sampled_from(["market", "treasury"]))

@@ -16,7 +16,7 @@ from pathlib import Path
 import httpx
 import pytest
 
-from benchmarks.service import Process, answers, environment
+from benchmarks.service import Process, environment, responds
 from tests.api_support import IRB, LOAN_RWA
 from tests.postgres import free_port
 from tests.support import ROOT
@@ -37,7 +37,7 @@ def serving(command, log_file, probe, **keywords):
         process = Process(subprocess.Popen(command, stdout=log, stderr=log, process_group=0, **keywords), log_file)
     try:
         with httpx.Client(base_url=process.url(), trust_env=False, timeout=120) as http:
-            process.wait_for(lambda: answers(http, probe))
+            process.wait_for(lambda: responds(http, probe))
             yield http
     finally:
         if process.handle.poll() is None:

@@ -34,5 +34,5 @@ def test_no_request_gets_a_5xx_or_a_response_outside_the_schema(tmp_path, pytest
             ),
         ]
         finished = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-        faults = running.process.events("request_fault") + running.process.events("run_fault")
-    assert (finished.returncode, faults) == (0, []), finished.stdout[-20_000:] + finished.stderr
+        errors = running.process.events("request_fault") + running.process.events("run_fault")
+    assert (finished.returncode, errors) == (0, []), finished.stdout[-20_000:] + finished.stderr

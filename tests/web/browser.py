@@ -28,26 +28,26 @@ def chromium():
 
 
 class Visitor:
-    """`faults` collects console errors, script errors, breaches of the policy and requests to any other host."""
+    """`errors` collects console errors, script errors, breaches of the policy and requests to any other host."""
 
     def __init__(self, browser, url, viewport=WIDE, **options):
-        self.url, self.faults, self.refusals = url, [], set()
+        self.url, self.errors, self.expected_statuses = url, [], set()
         self.context = browser.new_context(viewport=viewport, **options)
         self.context.set_default_timeout(_PATIENCE_MS)
         self.context.on("console", self._logged)
-        self.context.on("weberror", lambda error: self.faults.append(str(error.error)))
+        self.context.on("weberror", lambda error: self.errors.append(str(error.error)))
         self.context.on("request", self._requested)
         self.page = self.context.new_page()
 
     def _logged(self, message):
-        # Chromium logs every reply of 400 or more, so a test that provokes one names its status in `refusals`.
-        expected = any(f"responded with a status of {status}" in message.text for status in self.refusals)
+        # Chromium logs every response of 400 or more, so a test that provokes one lists it in `expected_statuses`.
+        expected = any(f"responded with a status of {status}" in message.text for status in self.expected_statuses)
         if message.type in ("error", "warning") and not expected:
-            self.faults.append(message.text)
+            self.errors.append(message.text)
 
     def _requested(self, request):
         if not request.url.removeprefix("blob:").startswith((f"{self.url}/", "file:", "data:")):
-            self.faults.append(f"outside request: {request.url}")
+            self.errors.append(f"outside request: {request.url}")
 
     def open(self, path="/"):
         self.page.goto(f"{self.url}/#{path}")

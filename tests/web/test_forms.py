@@ -88,8 +88,8 @@ def test_a_run_that_is_edited_and_not_changed_gives_the_same_result(user, http, 
     ]
 
 
-def test_a_refusal_unfolds_and_marks_its_field(user, sample):
-    user.refusals.add(422)
+def test_an_error_unfolds_and_marks_its_field(user, sample):
+    user.expected_statuses.add(422)
     user.open(f"/models/creditriskplus?portfolio={sample}")
     more = user.page.get_by_text("More options")
     more.click()

@@ -50,8 +50,8 @@ def test_few_losses_are_drawn_one_by_one(api):
 
 
 def test_a_fine_grid_is_drawn_as_smooth_bands_that_keep_its_mass_and_mean(api):
-    book = [{"ead": 1 + at % 3, "pd": 0.2, "lgd": 1, "pd_volatility": 0.05} for at in range(500)]
-    run, drawn = charts(api, "creditriskplus", exposures=book, loss_unit=1)
+    loans = [{"ead": 1 + at % 3, "pd": 0.2, "lgd": 1, "pd_volatility": 0.05} for at in range(500)]
+    run, drawn = charts(api, "creditriskplus", exposures=loans, loss_unit=1)
     body = drawn["Loss distribution"]["series"][0]
     peak = body["y"].index(max(body["y"]))
     assert body["y"] == [*sorted(body["y"][:peak]), *sorted(body["y"][peak:], reverse=True)]
@@ -62,14 +62,14 @@ def test_a_fine_grid_is_drawn_as_smooth_bands_that_keep_its_mass_and_mean(api):
 
 @pytest.mark.parametrize("model", ["creditriskplus", "creditmetrics"])
 @pytest.mark.parametrize("loan", [{"pd": 0}, {"pd": 1e-9}, {"pd": 0.9999999}, {"ead": 0}, {"defaulted": True, "pd": 1}])
-def test_a_book_with_hardly_any_risk_still_has_its_page(api, model, loan):
+def test_a_portfolio_with_hardly_any_risk_still_has_its_page(api, model, loan):
     _, drawn = charts(api, model, exposures=[{"ead": 100, "pd": 0.01, "lgd": 0.5} | loan])
     assert drawn["Expected loss by name"]["labels"] == ["1"]
 
 
 def test_names_are_groups_of_obligors_and_pd_bands_include_their_lower_bound(api):
-    book = [LOAN | {"group_id": "G", "pd": 0.0075}, LOAN | {"group_id": "G", "pd": 0.0074}, LOAN | {"pd": 0.1}]
-    run, drawn = charts(api, "irb", regime="basel2", exposures=book)
+    loans = [LOAN | {"group_id": "G", "pd": 0.0075}, LOAN | {"group_id": "G", "pd": 0.0074}, LOAN | {"pd": 0.1}]
+    run, drawn = charts(api, "irb", regime="basel2", exposures=loans)
     first, second, third = (row["rwa"] for row in run["rows"])
     bands, names = drawn["RWA by PD band"], drawn["RWA by name"]
     assert bands["labels"] == ["0.5% to under 0.75%", "0.75% to under 2.5%", "10% to under 100%"]

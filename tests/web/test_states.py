@@ -18,7 +18,7 @@ pytestmark = pytest.mark.system
 def test_a_new_service_is_empty_and_once_it_has_a_key_everything_needs_it(visit):
     with service(workers=0) as own:
         user = visit(own.url, viewport=NARROW)
-        user.refusals.add(401)
+        user.expected_statuses.add(401)
         user.open()
         user.sees("No portfolio yet")
         user.open("/models/irb")
@@ -47,15 +47,15 @@ def test_a_new_service_is_empty_and_once_it_has_a_key_everything_needs_it(visit)
 
 
 def test_a_wrong_link_and_a_lost_service_are_explained(user):
-    user.refusals.add(404)
+    user.expected_statuses.add(404)
     user.open("/runs/run_0")
     user.sees("There is no such run.")
     user.open("/nowhere")
     user.sees("No such page")
-    user.refusals.add(502)
+    user.expected_statuses.add(502)
     user.page.route("**/v1/runs?*", lambda route: route.fulfill(status=502, body="<h1>Bad gateway</h1>"))
     user.open("/runs")
-    user.sees("The reply was HTTP 502.")
+    user.sees("The response was HTTP 502.")
     user.page.unroute("**/v1/runs?*")
     user.press("Try again")
     expect(user.page.get_by_role("heading", name="Runs", exact=True)).to_be_visible()
@@ -83,8 +83,8 @@ def test_a_million_rows_reach_the_browser_only_as_sums_and_pages(user, http, cal
     ).write_parquet(file)
     portfolio = http.post("/v1/portfolios", content=file.getvalue()).raise_for_status().json()
     run = calculate("irb", portfolio_id=portfolio["id"], regime="basel3")
-    replies = []
-    user.page.on("response", lambda reply: "/v1/" in reply.url and replies.append(reply))
+    responses = []
+    user.page.on("response", lambda response: "/v1/" in response.url and responses.append(response))
     user.open(f"/runs/{run['id']}")
     assert sum(user.plotted("RWA by PD band")[0]["x"]) == pytest.approx(run["result"]["rwa"], rel=1e-12)
     user.sees("The largest 12 of 1,000,000.")
@@ -94,7 +94,7 @@ def test_a_million_rows_reach_the_browser_only_as_sums_and_pages(user, http, cal
     user.press("EAD")
     user.press("999999")
     expect(user.page.get_by_role("dialog")).to_contain_text("1,000,999")
-    assert sum(len(reply.body()) for reply in replies) < 300_000
+    assert sum(len(response.body()) for response in responses) < 300_000
     assert user.page.locator("*").count() < 5000
     assert len(http.get(f"/v1/runs/{run['id']}/report").content) < 100_000
     for path in (f"/v1/runs/{run['id']}", f"/v1/portfolios/{portfolio['id']}"):

@@ -76,7 +76,7 @@ def test_a_saved_mapping_reads_the_next_file(user, http):
 
 
 def test_a_bad_file_is_rejected_by_row_and_value(user):
-    user.refusals.add(422)
+    user.expected_statuses.add(422)
     user.open()
     user.drop("bad.csv", b"id,ead,pd,lgd\na,100,0.01,0.4\nb,100,lots,0.4\n")
     expect(user.page.get_by_role("alert")).to_contain_text("row 3: “lots”")

@@ -19,6 +19,8 @@ if TYPE_CHECKING:
     from tailcap.client.clients import AsyncClient
 
 _PANEL = "Calculate"
+_CLIENT_KEYWORDS = {"wait", "timeout", "progress", "idempotency_key"}
+"""The client would take these for its own, so the service could not reject them."""
 commands = typer.Typer()
 
 
@@ -75,6 +77,8 @@ def run(
     parameters = merge_options({} if request is None else load_json(f"@{request}", "--request"), options)
     if len(positional) > 1 or not all(Path(file).is_file() for file in positional):
         raise typer.BadParameter(f"Expected one file that exists, not: {' '.join(positional)}")
+    if reserved := sorted(_CLIENT_KEYWORDS & parameters.keys()):
+        raise typer.BadParameter(f"{model} has no parameter {reserved[0]}.")
     if server and store:
         raise typer.BadParameter("--store is for local runs, and a server is given.")
     if mapping is not None:
