@@ -108,7 +108,7 @@ def test_a_query_takes_its_request_from_a_file(tailcap, tmp_path):
     assert "0.102807" in tailcap("run", "instruments/merton", "--request", "firm.json", "--debt", 80).stdout
 
 
-def test_a_querys_amounts_are_printed_in_their_unit(tailcap):
+def test_the_amounts_of_a_query_are_printed_in_their_unit(tailcap):
     firm = ["--asset-value=100", "--debt=80", "--asset-volatility=0.2", "--rate=0.03"]
     equity = json.loads(tailcap("run", "instruments/merton", *firm, "--json").stdout)["equity_value"]
     assert f"{equity:.2f}" in tailcap("run", "instruments/merton", *firm).stdout.split()
