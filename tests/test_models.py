@@ -68,3 +68,8 @@ def test_a_missing_or_unknown_keyword_is_an_input_error():
 def test_an_omitted_keyword_is_not_passed_as_its_default():
     run = models.irb(pl.DataFrame([LOAN]), regime="basel2", currency=None, mapping=None, usd_rate=None)
     assert run.parameters == models.irb([LOAN], regime="basel2").parameters
+
+
+def test_a_table_of_another_type_is_named():
+    with pytest.raises(TypeError, match="not a LazyFrame"):
+        models.irb(pl.LazyFrame([LOAN]), regime="basel2")

@@ -35,8 +35,9 @@ def python(*arguments):
 
 
 def test_it_has_a_route_and_a_page(served):
-    finished = run(served, "flat-charge", exposures=LOANS)
-    assert finished["result"] == {"presets": {}, "buffer": pytest.approx(BUFFER), "thickness": pytest.approx(0.012)}
+    finished = run(served, "flat-charge", exposures=LOANS, group_by=["id"])
+    assert (finished["result"]["buffer"], finished["result"]["thickness"]) == pytest.approx((BUFFER, 0.012))
+    assert [each["buffer"] for each in finished["result"]["groups"]] == pytest.approx([30, 30])
     page = served.http.get(f"/v1/dashboard/runs/{finished['id']}").json()
     assert "1.2%" in page["details"]
     assert "Buffer by name" in page["summary"]
@@ -78,10 +79,14 @@ def test_its_workbook_has_its_units(served):
 def test_it_has_a_form(served):
     from tests.web.browser import Visitor, chromium
 
+    stored = run(served, "portfolios", exposures=LOANS)["id"]
     with chromium() as browser:
         visitor = Visitor(browser, served.url)
-        visitor.page.goto(f"{served.url}/#/models")
-        visitor.page.get_by_role("link", name="Flat capital charge").click()
-        visitor.page.get_by_label("Multiple").wait_for()
-        assert "Capital as a multiple of expected loss" in visitor.page.inner_text("main")
+        visitor.open("/models")
+        visitor.follow("Flat capital charge")
+        visitor.field("portfolio_id").select_option(stored)
+        visitor.page.get_by_text("More options").first.click()
+        visitor.field("multiple").fill("6")
+        visitor.press("Run")
+        assert visitor.tile("Buffer").inner_text().split() == ["EUR", str(2 * BUFFER)]
         assert visitor.errors == []

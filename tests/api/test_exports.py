@@ -65,6 +65,16 @@ def test_sector_weights_leave_as_json_text(api):
     ]
 
 
+@pytest.mark.parametrize(
+    ("kind", "coupon", "style"), [("portfolios", 0.0525, "0.00##%"), ("datasets", 5.25, "General")]
+)
+def test_only_a_portfolios_headers_have_units(api, kind, coupon, style):
+    id = api.post_ok(f"/v1/{kind}", content=f"ead,coupon\n100,{coupon}\n")["id"]
+    sheet = opened(api.get(f"/v1/{kind}/{id}/rows?format=xlsx")).active
+    cell = next(cell for heading, cell in zip(sheet[1], sheet[2], strict=True) if heading.value == "coupon")
+    assert (cell.value, cell.number_format) == (coupon, style)
+
+
 def test_the_report_has_real_numbers_in_real_formats(api):
     exposures = [LOAN, {"exposure_class": "corporate", "ead": 0, "rating": "A", "maturity": 1}]
     run = api.post_ok("/v1/irb", json=IRB | {"exposures": exposures, "group_by": ["exposure_class"]})

@@ -167,3 +167,8 @@ def test_an_option_changes_one_nested_field_of_a_request(tailcap, tmp_path):
         "--json",
     ]
     assert json.loads(tailcap(*words).stdout)["parameters"]["copula"] == {"family": "t", "degrees_of_freedom": 9}
+
+
+def test_a_table_that_is_cut_keeps_its_names(tailcap):
+    printed = tailcap("run", "solvency2", str(SAMPLE), "--regime", "2015").stdout
+    assert printed.partition("largest_names")[2].partition("\n")[2].split()[0] == "name"

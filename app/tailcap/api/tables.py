@@ -18,7 +18,6 @@ from tailcap.core.errors import InputError
 from tailcap.core.schema import Name
 from tailcap.core.units import ColumnUnits
 from tailcap.reports.exports import MEDIA_TYPES, FileFormat, csv_parts, write_table
-from tailcap.reports.units import EXPOSURE_UNITS
 from tailcap.runs.service import Service
 from tailcap.store.bundles import StoredTable
 
@@ -48,7 +47,7 @@ async def table_response(
     table: StoredTable | pl.DataFrame,
     view: TableQuery,
     name: str,
-    units: ColumnUnits = EXPOSURE_UNITS,
+    units: ColumnUnits,
 ) -> Response:
     """Return a page of a table as JSON, or all of it as a file called `name`."""
     if view.format != "json" and view.cursor is not None:

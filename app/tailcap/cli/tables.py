@@ -29,6 +29,7 @@ def print_result(result: Mapping[str, Any], console: Console, model: str) -> Non
     for path, records in lists:
         flat = [dict(flatten(record)) for record in records[:_ROWS]]
         columns = list(dict.fromkeys(name for record in flat for name in record))
+        columns.sort(key=lambda name: name[0] not in ("key", "name", "id"))  # a narrow terminal cuts the last ones
         title = dotted(path) + (f": the first {_ROWS} of {len(records):,}" if len(records) > _ROWS else "")
         cells = [[cell((*path, 0, *name), record.get(name)) for name in columns] for record in flat]
         headings = [dotted(name).removeprefix("key.") for name in columns]

@@ -46,6 +46,8 @@ def _to_polars(frame: Frame) -> "polars.DataFrame":
 
     if isinstance(frame, polars.DataFrame):
         return frame
+    if not hasattr(frame, "reset_index"):
+        raise TypeError(f"A table must be a path, bytes, a list or a data frame, and not a {type(frame).__name__}.")
     flat = frame.reset_index() if any(frame.index.names) else frame
     columns = []
     for name, column in flat.items():

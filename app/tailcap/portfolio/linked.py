@@ -52,6 +52,9 @@ def read_linked_table(spec: TableSpec, source: TableSource, portfolio: Portfolio
     with table_context(spec.name, context) as inner:
         table, diagnostics = rename_key_aliases(spec, load_dataset(source, inner).table), inner.diagnostics
         if table.is_empty():
+            for name in () if spec.may_be_empty else spec.required:
+                remedy = f"Give its rows, or leave {spec.name} out."
+                diagnostics.error("missing_column", "The table is empty.", column=name, remedy=remedy)
             return None
         for name in table.columns:
             if name not in spec.columns:

@@ -7,12 +7,17 @@ from tailcap.catalogue import CALCULATIONS, QUERIES
 from tailcap.core.units import ColumnUnits, Unit, declared_unit
 from tailcap.portfolio.columns import COLUMNS
 
-EXPOSURE_UNITS: ColumnUnits = {
+_EXPOSURE_UNITS: ColumnUnits = {
     name: "amount" if column.kind == "amount" else "fraction"
     for name, column in COLUMNS.items()
     if column.kind in ("amount", "rate")
 }
 """The units of the exposure table's amounts and rates."""
+
+
+def input_units(subject: str | None) -> ColumnUnits:
+    """Return the units of a portfolio's columns. A dataset has none, since its headers are the user's own."""
+    return _EXPOSURE_UNITS if subject == "portfolio" else {}
 
 
 def table_units(model: str, table: str) -> ColumnUnits:

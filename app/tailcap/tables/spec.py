@@ -64,6 +64,8 @@ class TableSpec:
     _: KW_ONLY
     required: tuple[str, ...] = ()
     """The columns in which every row needs a value."""
+    may_be_empty: bool = True
+    """Whether a table with no rows counts as not given. If false, it lacks its required columns."""
     key: str | None = None
     """The column whose values identify rows in warnings and errors."""
     foreign_keys: Mapping[str, str] = field(default_factory=dict)

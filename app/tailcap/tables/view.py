@@ -256,8 +256,10 @@ class TableView:
     def error(self, code: str, message: str, where: Bools, column: str, remedy: str | None = None) -> None:
         """Log an error about the rows in a mask, with their values in `column`."""
         if np.count_nonzero(where):
+            is_label = self._bound and column in self.spec.columns and self.spec[column].kind == "text"
             column = self._source(column) or column
             values = self._backend.series(column) if column in self._backend.headers else None
+            values = as_text(values) if is_label and values is not None and values.dtype.is_float() else values
             mask = self._in_whole_table(where)
             self.diagnostics.error(code, self._prefix + message, mask, column=column, values=values, remedy=remedy)
 

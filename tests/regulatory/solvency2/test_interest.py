@@ -148,6 +148,12 @@ def test_qis5_rejects_liabilities_without_the_illiquidity_premium(choice):
     assert (problem.code, problem.parameter) == ("unsourced_rule", "liabilities")
 
 
+def test_an_empty_table_of_liabilities_is_rejected():
+    """It is more likely a failed extract than an insurer that owes nothing, and would change the SCR."""
+    problems = problems_of(solve, {"duration": 1}, liabilities={"records": []}, risk_free_curves={"EUR": flat(0.02)})
+    assert {(each.code, each.parameter) for each in problems} == {("missing_column", "liabilities")}
+
+
 def test_what_has_no_interest_rate_risk_in_the_charge_gets_a_warning():
     forward = {"instrument": "derivative", "underlying": "currency", "currency": "USD", "market_exposure": -50}
     rows = [{"id": "debt", "instrument": "liability"}, {"id": "forward", **forward}, {"id": "bond", "duration": 1}]

@@ -21,7 +21,7 @@ from tailcap.core.templates import Sheet, Template
 from tailcap.reports.distribution import binned
 from tailcap.reports.exports import MEDIA_TYPES
 from tailcap.reports.run_workbook import write_run, write_template
-from tailcap.reports.units import table_units
+from tailcap.reports.units import input_units, table_units
 from tailcap.runs.service import Service
 from tailcap.store.bundles import StoredTable, open_tables
 from tailcap.web.rendering import main_chart, report_page
@@ -70,8 +70,10 @@ async def get_run_table(request: Request, id: Name, name: Name, view: TableOptio
 async def get_run_inputs(request: Request, id: Name, view: TableOptions) -> Response:
     """Return the exposures or records that the run was given, whether stored or inline."""
     service = get_service(request)
-    tables = await to_thread.run_sync(lambda: open_tables(service.database, service.get_run(id).subject_bundle_id))
-    return await table_response(request, tables.get("rows") or not_found("table", "inputs"), view, f"{id}-inputs")
+    record = await to_thread.run_sync(service.get_run, id)
+    tables = await to_thread.run_sync(open_tables, service.database, record.subject_bundle_id)
+    table, calculation = tables.get("rows") or not_found("table", "inputs"), CALCULATIONS[record.model]
+    return await table_response(request, table, view, f"{id}-inputs", input_units(calculation.subject))
 
 
 @router.get("/v1/runs/{id}/distribution", response_model=Distribution)

@@ -26,6 +26,7 @@ from tailcap.ingest import (
     preview_dataset,
     preview_portfolio,
 )
+from tailcap.reports.units import input_units
 from tailcap.runs.service import Service
 from tailcap.runs.uploads import store_upload
 from tailcap.store import deletion, uploads
@@ -172,13 +173,13 @@ def _build_router(kind: uploads.UploadKind, response: type[StoredUpload], docume
     async def rows(request: Request, id: Name, view: TableOptions) -> Response:
         """Return the rows that were accepted, as they are stored."""
         table = await to_thread.run_sync(_open_table, get_service(request), kind, id, "rows")
-        return await table_response(request, table, view, id)
+        return await table_response(request, table, view, id, input_units(kind))
 
     @router.get(path + "/{id}/excluded", name=f"get_excluded_{kind}_rows", responses=TABLE_RESPONSES)
     async def excluded(request: Request, id: Name, view: TableOptions) -> Response:
         """Return the rows that were excluded, each with its reason and its cells as the file had them."""
         table = await to_thread.run_sync(_open_table, get_service(request), kind, id, "excluded")
-        return await table_response(request, table, view, f"{id}-excluded")
+        return await table_response(request, table, view, f"{id}-excluded", {})
 
     @router.delete(path + "/{id}", name=f"delete_{kind}", status_code=204)
     def delete(request: Request, id: Name) -> None:

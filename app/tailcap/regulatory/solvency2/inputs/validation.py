@@ -23,7 +23,7 @@ _COLUMNS = (
     Column("amount", "amount", "What is paid out, in the portfolio's currency.", low=-MAX_AMOUNT),
     Column("currency", "text", "The denomination."),
 )
-LIABILITIES = TableSpec("liabilities", by_name(_COLUMNS), required=("time", "amount"))
+LIABILITIES = TableSpec("liabilities", by_name(_COLUMNS), required=("time", "amount"), may_be_empty=False)
 _PLAUSIBLE_RATES = (-0.1, 1)
 
 
