@@ -5,10 +5,13 @@ from tailcap.core.calculation import Plugin
 from tailcap.credit.ratings import RATING_SCALE
 from tailcap.ingest import MAPPING
 from tailcap.portfolio.lgd_table import LGD_TABLE
-from tailcap.registry import MODEL_PLUGINS
+from tailcap.registry import CAPITAL_PLUGINS, OTHER_PLUGINS
 
 _PORTFOLIOS = Plugin(title="Portfolios", assumptions=(MAPPING, RATING_SCALE, LGD_TABLE))
-PLUGINS = {plugin.title: plugin for plugin in (_PORTFOLIOS, *MODEL_PLUGINS, pricing.PLUGIN, analysis.PLUGIN)}
+PLUGINS = {
+    each.title: each for each in (_PORTFOLIOS, *CAPITAL_PLUGINS, pricing.PLUGIN, *OTHER_PLUGINS, analysis.PLUGIN)
+}
+"""In the order of their routes. Those are matched one by one, so pricing, which must be quick, is not last."""
 
 CALCULATIONS = {each.name: each for plugin in PLUGINS.values() for each in plugin.calculations}
 QUERIES = {each.name: each for plugin in PLUGINS.values() for each in plugin.queries}

@@ -526,13 +526,14 @@ class ModelMethods(Operations):
             idempotency_key: A repeat with this key creates nothing new.
         """
 
-    @implemented_by(Operations.calculate, "impairment", "portfolio")
-    def impairment(
+    @implemented_by(Operations.calculate, "raroc", "portfolio")
+    def raroc(
         self,
         data: Stored | TableInput | None = None,
         /,
         *,
-        standard: Literal["ifrs9", "ias39"],
+        capital: Fields | HasId,
+        hurdle_rate: float,
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
@@ -544,27 +545,29 @@ class ModelMethods(Operations):
         scorecard: Fields | HasId | None = None,
         transition_matrix: Fields | str | HasId | None = None,
         survival_curve: Fields | str | HasId | None = None,
-        default_maturity: float | None = None,
-        expected_cash_flows: Fields | None = None,
-        staging: Fields | None = None,
-        scenarios: Sequence[Fields] | Frame | None = None,
-        asset_correlation: float | None = None,
-        loss_identification_period: float | None = None,
-        individual_threshold: float | None = None,
-        coefficients: Fields | None = None,
+        funding_rate: float | None = None,
+        funding_curve: Fields | str | None = None,
+        operating_cost: float = 0,
+        upfront_cost: float = 0,
+        tax_rate: float = 0,
+        capital_return: float | None = None,
+        net_collateral: bool = True,
+        collateral_discount: float = 0,
+        horizon: float = 1,
         name: str | None = None,
         mapping: Fields | str | None = None,
         wait: bool = True,
         timeout: float | None = None,
         progress: bool | ProgressCallback | None = None,
         idempotency_key: str | None = None,
-    ) -> Run[types.ImpairmentResult]:
-        """Run the model `impairment`.
+    ) -> Run[types.RarocResult]:
+        """Run the model `raroc`.
 
-        Provisions under IFRS 9 or IAS 39.
+        RAROC and economic profit for every loan of a portfolio.
 
         Keywords:
-            standard: The accounting standard: `ifrs9` for expected losses, or `ias39` for incurred losses.
+            capital: `{regime}` for regulatory capital, or `{run_id, confidence}` for economic capital.
+            hurdle_rate: The yearly return on capital, after tax, that the bank requires.
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
@@ -578,19 +581,16 @@ class ModelMethods(Operations):
             transition_matrix: Gives each rating its PD term structure. Without this or `survival_curve`, a row's PD
                 holds for every year.
             survival_curve: Gives each `pd_curve` its PD term structure: inline, saved, or a survival run's.
-            default_maturity: The expected life in years of a row that has no maturity, such as a card or an
-                overdraft.
-            expected_cash_flows: What impaired exposures are expected to pay: `id`, `time` or `date`, `amount`, and
-                optionally `probability`.
-            staging: IFRS 9: the thresholds of stages 2 and 3.
-            scenarios: IFRS 9: the provision is the weighted mean over these.
-            asset_correlation: IFRS 9: turns a scenario's `factor` into PDs, for a row with no `loading`. By default
-                the IRB formula's.
-            loss_identification_period: IAS 39: the years from a loss event to its discovery, which the collective
-                provision covers. By default 1.
-            individual_threshold: IAS 39: an impaired exposure with a smaller carrying amount counts as collectively
-                assessed.
-            coefficients: IAS 39: provide for impaired exposures by these shares, in place of discounted cash flows.
+            funding_rate: The annual cost of funds, on the same basis as the loan's rate.
+            funding_curve: Instead of `funding_rate`: each period is funded at this curve's forward rate.
+            operating_cost: The annual operating cost, as a share of the balance.
+            upfront_cost: The cost of granting one loan, as an amount.
+            tax_rate: The tax rate on profit. A loss saves tax at the same rate.
+            capital_return: What capital earns before tax. By default the cost of the funds that it replaces.
+            net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Use false if `lgd`
+                allows for it.
+            collateral_discount: The share of `collateral_value` that is lost when it is sold.
+            horizon: The years ahead that count. A loan that matures sooner counts until then.
             name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
@@ -1121,14 +1121,13 @@ class ModelMethods(Operations):
             idempotency_key: A repeat with this key creates nothing new.
         """
 
-    @implemented_by(Operations.calculate, "raroc", "portfolio")
-    def raroc(
+    @implemented_by(Operations.calculate, "impairment", "portfolio")
+    def impairment(
         self,
         data: Stored | TableInput | None = None,
         /,
         *,
-        capital: Fields | HasId,
-        hurdle_rate: float,
+        standard: Literal["ifrs9", "ias39"],
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
@@ -1140,29 +1139,27 @@ class ModelMethods(Operations):
         scorecard: Fields | HasId | None = None,
         transition_matrix: Fields | str | HasId | None = None,
         survival_curve: Fields | str | HasId | None = None,
-        funding_rate: float | None = None,
-        funding_curve: Fields | str | None = None,
-        operating_cost: float = 0,
-        upfront_cost: float = 0,
-        tax_rate: float = 0,
-        capital_return: float | None = None,
-        net_collateral: bool = True,
-        collateral_discount: float = 0,
-        horizon: float = 1,
+        default_maturity: float | None = None,
+        expected_cash_flows: Fields | None = None,
+        staging: Fields | None = None,
+        scenarios: Sequence[Fields] | Frame | None = None,
+        asset_correlation: float | None = None,
+        loss_identification_period: float | None = None,
+        individual_threshold: float | None = None,
+        coefficients: Fields | None = None,
         name: str | None = None,
         mapping: Fields | str | None = None,
         wait: bool = True,
         timeout: float | None = None,
         progress: bool | ProgressCallback | None = None,
         idempotency_key: str | None = None,
-    ) -> Run[types.RarocResult]:
-        """Run the model `raroc`.
+    ) -> Run[types.ImpairmentResult]:
+        """Run the model `impairment`.
 
-        RAROC and economic profit for every loan of a portfolio.
+        Provisions under IFRS 9 or IAS 39.
 
         Keywords:
-            capital: `{regime}` for regulatory capital, or `{run_id, confidence}` for economic capital.
-            hurdle_rate: The yearly return on capital, after tax, that the bank requires.
+            standard: The accounting standard: `ifrs9` for expected losses, or `ias39` for incurred losses.
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
@@ -1176,16 +1173,19 @@ class ModelMethods(Operations):
             transition_matrix: Gives each rating its PD term structure. Without this or `survival_curve`, a row's PD
                 holds for every year.
             survival_curve: Gives each `pd_curve` its PD term structure: inline, saved, or a survival run's.
-            funding_rate: The annual cost of funds, on the same basis as the loan's rate.
-            funding_curve: Instead of `funding_rate`: each period is funded at this curve's forward rate.
-            operating_cost: The annual operating cost, as a share of the balance.
-            upfront_cost: The cost of granting one loan, as an amount.
-            tax_rate: The tax rate on profit. A loss saves tax at the same rate.
-            capital_return: What capital earns before tax. By default the cost of the funds that it replaces.
-            net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Use false if `lgd`
-                allows for it.
-            collateral_discount: The share of `collateral_value` that is lost when it is sold.
-            horizon: The years ahead that count. A loan that matures sooner counts until then.
+            default_maturity: The expected life in years of a row that has no maturity, such as a card or an
+                overdraft.
+            expected_cash_flows: What impaired exposures are expected to pay: `id`, `time` or `date`, `amount`, and
+                optionally `probability`.
+            staging: IFRS 9: the thresholds of stages 2 and 3.
+            scenarios: IFRS 9: the provision is the weighted mean over these.
+            asset_correlation: IFRS 9: turns a scenario's `factor` into PDs, for a row with no `loading`. By default
+                the IRB formula's.
+            loss_identification_period: IAS 39: the years from a loss event to its discovery, which the collective
+                provision covers. By default 1.
+            individual_threshold: IAS 39: an impaired exposure with a smaller carrying amount counts as collectively
+                assessed.
+            coefficients: IAS 39: provide for impaired exposures by these shares, in place of discounted cash flows.
             name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
             wait: Whether to wait for the run to end.
@@ -1364,6 +1364,197 @@ class ModelMethods(Operations):
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
+            idempotency_key: A repeat with this key creates nothing new.
+        """
+
+    @implemented_by(Operations._query, "pricing", types.QuoteReply)
+    def pricing(
+        self,
+        *,
+        exposure: Fields,
+        capital: Fields | HasId,
+        hurdle_rate: float,
+        offered_rate: float | None = None,
+        repayments: Sequence[Fields] | Frame | None = None,
+        funding_rate: float | None = None,
+        funding_curve: Fields | str | None = None,
+        operating_cost: float = 0,
+        upfront_cost: float = 0,
+        tax_rate: float = 0,
+        capital_return: float | None = None,
+        net_collateral: bool = True,
+        collateral_discount: float = 0,
+        as_of: date | str | None = None,
+        currency: str | None = None,
+        eur_rate: float | None = None,
+        rating_scale: Fields | HasId | str | None = None,
+        lgd_table: Fields | str | HasId | None = None,
+        scorecard: Fields | HasId | None = None,
+        transition_matrix: Fields | str | HasId | None = None,
+        survival_curve: Fields | str | HasId | None = None,
+        keep: bool = False,
+        periods: bool = True,
+        idempotency_key: str | None = None,
+    ) -> types.QuoteReply:
+        """Run the model `pricing`.
+
+        The rate that a loan needs, and the RAROC of an offered rate.
+
+        Keywords:
+            exposure: One row of the exposure table.
+            capital: `{regime}` for regulatory capital, or `{run_id, confidence}` for economic capital.
+            hurdle_rate: The yearly return on capital, after tax, that the bank requires.
+            offered_rate: The nominal yearly rate to evaluate. By default the exposure's own, if it has one.
+            repayments: A given schedule, in order of time, in place of `amortisation`. It must repay the balance.
+            funding_rate: The annual cost of funds, on the same basis as the loan's rate.
+            funding_curve: Instead of `funding_rate`: each period is funded at this curve's forward rate.
+            operating_cost: The annual operating cost, as a share of the balance.
+            upfront_cost: The cost of granting one loan, as an amount.
+            tax_rate: The tax rate on profit. A loss saves tax at the same rate.
+            capital_return: What capital earns before tax. By default the cost of the funds that it replaces.
+            net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Use false if `lgd`
+                allows for it.
+            collateral_discount: The share of `collateral_value` that is lost when it is sold.
+            as_of: Today's date. A `maturity_date`, and a rule that is being phased in, need it.
+            currency: The currency of every amount. By default that of the run in `capital`, else EUR.
+            eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+            rating_scale: Gives the PD of an exposure that has only a rating. By default that of the run in `capital`,
+                else `sp`.
+            lgd_table: Gives the LGD of an exposure that has none, by seniority. By default the preset `carty-
+                lieberman`.
+            scorecard: A scorecard run that gives the exposure its PD, from its other columns.
+            transition_matrix: Gives each rating its PDs over time. Without it or a curve, the same PD holds in every
+                year.
+            survival_curve: Instead of `transition_matrix`. An exposure's segment is its `pd_curve`, else its
+                `rating`.
+            keep: Whether to store the request and the response as a run.
+            periods: Whether the response lists each period.
+            idempotency_key: A repeat with this key creates nothing new.
+        """
+
+    @implemented_by(Operations._query, "pricing/batch", types.BatchQuoteReply)
+    def pricing_batch(
+        self,
+        *,
+        capital: Fields | HasId,
+        hurdle_rate: float,
+        loans: Sequence[Fields] | Frame,
+        funding_rate: float | None = None,
+        funding_curve: Fields | str | None = None,
+        operating_cost: float = 0,
+        upfront_cost: float = 0,
+        tax_rate: float = 0,
+        capital_return: float | None = None,
+        net_collateral: bool = True,
+        collateral_discount: float = 0,
+        as_of: date | str | None = None,
+        currency: str | None = None,
+        eur_rate: float | None = None,
+        rating_scale: Fields | HasId | str | None = None,
+        lgd_table: Fields | str | HasId | None = None,
+        scorecard: Fields | HasId | None = None,
+        transition_matrix: Fields | str | HasId | None = None,
+        survival_curve: Fields | str | HasId | None = None,
+        keep: bool = False,
+        periods: bool = False,
+        idempotency_key: str | None = None,
+    ) -> types.BatchQuoteReply:
+        """Run the model `pricing/batch`.
+
+        Quotes for many loans.
+
+        Keywords:
+            capital: `{regime}` for regulatory capital, or `{run_id, confidence}` for economic capital.
+            hurdle_rate: The yearly return on capital, after tax, that the bank requires.
+            loans: The loans. Each is priced as if it were the only new loan.
+            funding_rate: The annual cost of funds, on the same basis as the loan's rate.
+            funding_curve: Instead of `funding_rate`: each period is funded at this curve's forward rate.
+            operating_cost: The annual operating cost, as a share of the balance.
+            upfront_cost: The cost of granting one loan, as an amount.
+            tax_rate: The tax rate on profit. A loss saves tax at the same rate.
+            capital_return: What capital earns before tax. By default the cost of the funds that it replaces.
+            net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Use false if `lgd`
+                allows for it.
+            collateral_discount: The share of `collateral_value` that is lost when it is sold.
+            as_of: Today's date. A `maturity_date`, and a rule that is being phased in, need it.
+            currency: The currency of every amount. By default that of the run in `capital`, else EUR.
+            eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+            rating_scale: Gives the PD of an exposure that has only a rating. By default that of the run in `capital`,
+                else `sp`.
+            lgd_table: Gives the LGD of an exposure that has none, by seniority. By default the preset `carty-
+                lieberman`.
+            scorecard: A scorecard run that gives the exposure its PD, from its other columns.
+            transition_matrix: Gives each rating its PDs over time. Without it or a curve, the same PD holds in every
+                year.
+            survival_curve: Instead of `transition_matrix`. An exposure's segment is its `pd_curve`, else its
+                `rating`.
+            keep: Whether to store the request and the response as a run.
+            periods: Whether each quote lists its periods.
+            idempotency_key: A repeat with this key creates nothing new.
+        """
+
+    @implemented_by(Operations._query, "pricing/risk-margin", types.RiskMarginReply)
+    def pricing_risk_margin(
+        self,
+        *,
+        maturity: float,
+        lgd: float,
+        amortisation: Literal["bullet", "linear"] = "bullet",
+        collateral_share: float = 0,
+        discount_rate: float = 0,
+        pd: float | None = None,
+        hazard: float | None = None,
+        term_pd: float | None = None,
+        survival_curve: Fields | str | HasId | None = None,
+        transition_matrix: Fields | str | HasId | None = None,
+        rating: str | None = None,
+        idempotency_key: str | None = None,
+    ) -> types.RiskMarginReply:
+        """Run the model `pricing/risk-margin`.
+
+        The margin that covers a loan's expected loss.
+
+        Keywords:
+            maturity: The loan's term in years.
+            lgd: The LGD of the part that collateral does not cover.
+            amortisation: How the loan is repaid. A linear loan is repaid continuously.
+            collateral_share: The collateral's value over the amount lent.
+            discount_rate: The continuously compounded discount rate.
+            pd: The one-year PD, at a constant hazard.
+            hazard: A constant annual default intensity.
+            term_pd: The probability of default before maturity, with any moment as likely as another.
+            survival_curve: A survival curve, such as a Kaplan-Meier estimate.
+            transition_matrix: A Markov chain. Within one of its periods, any moment of default is as likely as
+                another.
+            rating: The borrower's row of the matrix, or segment of the survival curve.
+            idempotency_key: A repeat with this key creates nothing new.
+        """
+
+    @implemented_by(Operations._query, "pricing/merton", types.MertonLoanReply)
+    def pricing_merton(
+        self,
+        *,
+        loan: float,
+        asset_value: float,
+        asset_volatility: float,
+        drift: float,
+        maturity: float = 1,
+        required_return: float = 0,
+        repayment: float | None = None,
+        idempotency_key: str | None = None,
+    ) -> types.MertonLoanReply:
+        """Run the model `pricing/merton`.
+
+        The rate that a loan to a firm needs, by Merton's model.
+
+        Keywords:
+            loan: The amount lent.
+            asset_value: The value of the firm's assets, including the loan's proceeds.
+            asset_volatility: The annual volatility of the assets.
+            drift: The assets' expected return, continuously compounded.
+            maturity: The years until the loan is repaid, with its interest, in one sum.
+            required_return: What the lender must expect to earn, compounded yearly.
+            repayment: An offered repayment: the sum that is due at maturity.
             idempotency_key: A repeat with this key creates nothing new.
         """
 
@@ -1626,197 +1817,6 @@ class ModelMethods(Operations):
             recovery: The share that is recovered from any obligor. Give it with `rate` to get the spreads.
             rate: The risk-free rate, continuous.
             payment_frequency: The number of premiums a year. They are paid in arrears and accrued to default.
-            idempotency_key: A repeat with this key creates nothing new.
-        """
-
-    @implemented_by(Operations._query, "pricing", types.QuoteReply)
-    def pricing(
-        self,
-        *,
-        exposure: Fields,
-        capital: Fields | HasId,
-        hurdle_rate: float,
-        offered_rate: float | None = None,
-        repayments: Sequence[Fields] | Frame | None = None,
-        funding_rate: float | None = None,
-        funding_curve: Fields | str | None = None,
-        operating_cost: float = 0,
-        upfront_cost: float = 0,
-        tax_rate: float = 0,
-        capital_return: float | None = None,
-        net_collateral: bool = True,
-        collateral_discount: float = 0,
-        as_of: date | str | None = None,
-        currency: str | None = None,
-        eur_rate: float | None = None,
-        rating_scale: Fields | HasId | str | None = None,
-        lgd_table: Fields | str | HasId | None = None,
-        scorecard: Fields | HasId | None = None,
-        transition_matrix: Fields | str | HasId | None = None,
-        survival_curve: Fields | str | HasId | None = None,
-        keep: bool = False,
-        periods: bool = True,
-        idempotency_key: str | None = None,
-    ) -> types.QuoteReply:
-        """Run the model `pricing`.
-
-        The rate that a loan needs, and the RAROC of an offered rate.
-
-        Keywords:
-            exposure: One row of the exposure table.
-            capital: `{regime}` for regulatory capital, or `{run_id, confidence}` for economic capital.
-            hurdle_rate: The yearly return on capital, after tax, that the bank requires.
-            offered_rate: The nominal yearly rate to evaluate. By default the exposure's own, if it has one.
-            repayments: A given schedule, in order of time, in place of `amortisation`. It must repay the balance.
-            funding_rate: The annual cost of funds, on the same basis as the loan's rate.
-            funding_curve: Instead of `funding_rate`: each period is funded at this curve's forward rate.
-            operating_cost: The annual operating cost, as a share of the balance.
-            upfront_cost: The cost of granting one loan, as an amount.
-            tax_rate: The tax rate on profit. A loss saves tax at the same rate.
-            capital_return: What capital earns before tax. By default the cost of the funds that it replaces.
-            net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Use false if `lgd`
-                allows for it.
-            collateral_discount: The share of `collateral_value` that is lost when it is sold.
-            as_of: Today's date. A `maturity_date`, and a rule that is being phased in, need it.
-            currency: The currency of every amount. By default that of the run in `capital`, else EUR.
-            eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-            rating_scale: Gives the PD of an exposure that has only a rating. By default that of the run in `capital`,
-                else `sp`.
-            lgd_table: Gives the LGD of an exposure that has none, by seniority. By default the preset `carty-
-                lieberman`.
-            scorecard: A scorecard run that gives the exposure its PD, from its other columns.
-            transition_matrix: Gives each rating its PDs over time. Without it or a curve, the same PD holds in every
-                year.
-            survival_curve: Instead of `transition_matrix`. An exposure's segment is its `pd_curve`, else its
-                `rating`.
-            keep: Whether to store the request and the response as a run.
-            periods: Whether the response lists each period.
-            idempotency_key: A repeat with this key creates nothing new.
-        """
-
-    @implemented_by(Operations._query, "pricing/batch", types.BatchQuoteReply)
-    def pricing_batch(
-        self,
-        *,
-        capital: Fields | HasId,
-        hurdle_rate: float,
-        loans: Sequence[Fields] | Frame,
-        funding_rate: float | None = None,
-        funding_curve: Fields | str | None = None,
-        operating_cost: float = 0,
-        upfront_cost: float = 0,
-        tax_rate: float = 0,
-        capital_return: float | None = None,
-        net_collateral: bool = True,
-        collateral_discount: float = 0,
-        as_of: date | str | None = None,
-        currency: str | None = None,
-        eur_rate: float | None = None,
-        rating_scale: Fields | HasId | str | None = None,
-        lgd_table: Fields | str | HasId | None = None,
-        scorecard: Fields | HasId | None = None,
-        transition_matrix: Fields | str | HasId | None = None,
-        survival_curve: Fields | str | HasId | None = None,
-        keep: bool = False,
-        periods: bool = False,
-        idempotency_key: str | None = None,
-    ) -> types.BatchQuoteReply:
-        """Run the model `pricing/batch`.
-
-        Quotes for many loans.
-
-        Keywords:
-            capital: `{regime}` for regulatory capital, or `{run_id, confidence}` for economic capital.
-            hurdle_rate: The yearly return on capital, after tax, that the bank requires.
-            loans: The loans. Each is priced as if it were the only new loan.
-            funding_rate: The annual cost of funds, on the same basis as the loan's rate.
-            funding_curve: Instead of `funding_rate`: each period is funded at this curve's forward rate.
-            operating_cost: The annual operating cost, as a share of the balance.
-            upfront_cost: The cost of granting one loan, as an amount.
-            tax_rate: The tax rate on profit. A loss saves tax at the same rate.
-            capital_return: What capital earns before tax. By default the cost of the funds that it replaces.
-            net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Use false if `lgd`
-                allows for it.
-            collateral_discount: The share of `collateral_value` that is lost when it is sold.
-            as_of: Today's date. A `maturity_date`, and a rule that is being phased in, need it.
-            currency: The currency of every amount. By default that of the run in `capital`, else EUR.
-            eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-            rating_scale: Gives the PD of an exposure that has only a rating. By default that of the run in `capital`,
-                else `sp`.
-            lgd_table: Gives the LGD of an exposure that has none, by seniority. By default the preset `carty-
-                lieberman`.
-            scorecard: A scorecard run that gives the exposure its PD, from its other columns.
-            transition_matrix: Gives each rating its PDs over time. Without it or a curve, the same PD holds in every
-                year.
-            survival_curve: Instead of `transition_matrix`. An exposure's segment is its `pd_curve`, else its
-                `rating`.
-            keep: Whether to store the request and the response as a run.
-            periods: Whether each quote lists its periods.
-            idempotency_key: A repeat with this key creates nothing new.
-        """
-
-    @implemented_by(Operations._query, "pricing/risk-margin", types.RiskMarginReply)
-    def pricing_risk_margin(
-        self,
-        *,
-        maturity: float,
-        lgd: float,
-        amortisation: Literal["bullet", "linear"] = "bullet",
-        collateral_share: float = 0,
-        discount_rate: float = 0,
-        pd: float | None = None,
-        hazard: float | None = None,
-        term_pd: float | None = None,
-        survival_curve: Fields | str | HasId | None = None,
-        transition_matrix: Fields | str | HasId | None = None,
-        rating: str | None = None,
-        idempotency_key: str | None = None,
-    ) -> types.RiskMarginReply:
-        """Run the model `pricing/risk-margin`.
-
-        The margin that covers a loan's expected loss.
-
-        Keywords:
-            maturity: The loan's term in years.
-            lgd: The LGD of the part that collateral does not cover.
-            amortisation: How the loan is repaid. A linear loan is repaid continuously.
-            collateral_share: The collateral's value over the amount lent.
-            discount_rate: The continuously compounded discount rate.
-            pd: The one-year PD, at a constant hazard.
-            hazard: A constant annual default intensity.
-            term_pd: The probability of default before maturity, with any moment as likely as another.
-            survival_curve: A survival curve, such as a Kaplan-Meier estimate.
-            transition_matrix: A Markov chain. Within one of its periods, any moment of default is as likely as
-                another.
-            rating: The borrower's row of the matrix, or segment of the survival curve.
-            idempotency_key: A repeat with this key creates nothing new.
-        """
-
-    @implemented_by(Operations._query, "pricing/merton", types.MertonLoanReply)
-    def pricing_merton(
-        self,
-        *,
-        loan: float,
-        asset_value: float,
-        asset_volatility: float,
-        drift: float,
-        maturity: float = 1,
-        required_return: float = 0,
-        repayment: float | None = None,
-        idempotency_key: str | None = None,
-    ) -> types.MertonLoanReply:
-        """Run the model `pricing/merton`.
-
-        The rate that a loan to a firm needs, by Merton's model.
-
-        Keywords:
-            loan: The amount lent.
-            asset_value: The value of the firm's assets, including the loan's proceeds.
-            asset_volatility: The annual volatility of the assets.
-            drift: The assets' expected return, continuously compounded.
-            maturity: The years until the loan is repaid, with its interest, in one sum.
-            required_return: What the lender must expect to earn, compounded yearly.
-            repayment: An offered repayment: the sum that is due at maturity.
             idempotency_key: A repeat with this key creates nothing new.
         """
 

@@ -146,7 +146,7 @@ class RecordBackend:
 
     def array(self, column: Column, rows: Ints | None) -> Array:
         """Return the converted value once for each row."""
-        return np.full(self.size if rows is None else rows.size, _convert(column, self.values[column.name]))
+        return _convert(column, self.values[column.name]).repeat(self.size if rows is None else rows.size)
 
     def given(self, name: str) -> Bools:
         """Return true for each row."""
@@ -157,11 +157,13 @@ class RecordBackend:
         return pl.Series(name, [self.values[name]] * self.size)
 
 
-def _convert(column: Column, value: Any) -> np.generic:
-    if column.numeric or column.kind == "date":
-        return np.float64(value if column.numeric else (value - EPOCH).days)
+def _convert(column: Column, value: Any) -> Array:
+    if column.numeric:
+        return np.array(value, np.float64)
+    if column.kind == "date":
+        return np.array((value - EPOCH).days, np.float64)
     if column.kind == "text":
-        return np.int64(0 if column.encode is None else column.encode(value))
+        return np.array(0 if column.encode is None else column.encode(value), np.int64)
     if column.encode is not None:
-        return np.int8(column.encode(value))
-    return np.int8(value if column.kind == "flag" else column.choices.index(value))
+        return np.array(column.encode(value), np.int8)
+    return np.array(value if column.kind == "flag" else column.choices.index(value), np.int8)

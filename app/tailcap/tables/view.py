@@ -84,7 +84,9 @@ class TableView:
 
     def has(self, *names: str) -> bool:
         """Return whether any of these columns has a value in some row of the whole table."""
-        return any(map(self._has, names))
+        if not self.spec.columns.keys() >= {*names}:
+            raise self.spec.undeclared(next(name for name in names if name not in self.spec.columns))
+        return not self._filled.isdisjoint(names)
 
     def given(self, name: str) -> Bools:
         """Return where a column has a value."""
@@ -129,7 +131,7 @@ class TableView:
     def among(self, name: str, *choices: str) -> Bools:
         """Return where a column has one of these choices."""
         members = _find_members(self.spec[name].choices, choices)
-        if not self._has(name):
+        if name not in self._filled:
             return self.nowhere()
         codes = self._column(name)
         if self.size <= _SMALL_TABLE:
@@ -265,12 +267,15 @@ class TableView:
 
     def require(self, column: str, needed: Bools, message: str, remedy: str | None = None) -> None:
         """Log an error about each `needed` row that has no value in `column`."""
-        self.error("missing_value", message, needed & ~self.given(column), column, remedy)
+        if np.count_nonzero(missing := needed & ~self.given(column)):
+            self.error("missing_value", message, missing, column, remedy)
 
     def _has(self, name: str) -> bool:
-        if name not in self._filled and name not in self.spec.columns:
+        if name in self._filled:
+            return True
+        if name not in self.spec.columns:
             raise self.spec.undeclared(name)
-        return name in self._filled
+        return False
 
     def _source(self, name: str) -> str | None:
         """Return the table's own name for a column, or None if a renamed view lacks it."""
@@ -283,9 +288,9 @@ class TableView:
         return source
 
     def _column(self, name: str) -> Array:
-        if name not in self._cache:
-            self._cache[name] = self._read(name, None)
-        return self._cache[name]
+        if (values := self._cache.get(name)) is None:
+            values = self._cache[name] = self._read(name, None)
+        return values
 
     def _cells(self, name: str, at: Ints | None) -> Array:
         """Return some rows of a column, or all. If they are few, only they are converted."""
