@@ -55,6 +55,22 @@ class Visitor:
     def drop(self, name, content):
         self.page.locator("input[type=file]").set_input_files({"name": name, "mimeType": "text/csv", "buffer": content})
 
+    def hold(self, pattern):
+        """Hold back the next request that matches. Return a function that waits for it, and then lets it through."""
+        held = []
+        self.page.route(pattern, lambda route: route.continue_() if held else held.append(route))
+
+        def release():
+            for _ in range(_PATIENCE_MS // 10):
+                if held:
+                    break
+                self.page.wait_for_timeout(10)
+            with self.page.expect_request_finished(lambda request: request == held[0].request):
+                held[0].continue_()
+            self.page.evaluate("() => new Promise((done) => setTimeout(done, 100))")  # the page takes the response
+
+        return release
+
     def press(self, name):
         self.page.get_by_role("button", name=name, exact=True).click()
 

@@ -1,6 +1,7 @@
 """From a file to a first figure, by the page's own controls."""
 
 import json
+import re
 
 import pytest
 from playwright.sync_api import expect
@@ -16,6 +17,7 @@ OWN_FILE = b"""Loan;Owed;Grade;Loss %;Status
 3;300;G;60;open
 4;999;G;60;closed
 """
+DRY_RUN, SAVED_MAPPING = re.compile("dry_run"), re.compile("/v1/assumptions/mapping/")
 HOSTILE = '<img src=x onerror="document.title=1"><a href="http://127.0.0.1/">x</a><b>%{x}</b>'
 
 
@@ -64,15 +66,56 @@ def test_columns_units_constants_grades_and_a_filter_are_mapped_by_hand(user, ht
     user.sees("closed")
 
 
-def test_a_saved_mapping_reads_the_next_file(user, http):
+def stored_ead(user, http):
+    user.page.wait_for_url(re.compile(r"#/portfolios/(?!new)"))
+    return http.get(f"/v1/portfolios/{user.page.url.split('/')[-1]}").json()["total_ead"]
+
+
+@pytest.fixture(scope="module")
+def saved_mapping(http):
+    """The option of a mapping that leaves out the closed loan of OWN_FILE, and so an EAD of 600."""
     mapping = {"columns": {"ead": "Owed", "rating": "Grade"}, "rating_scale": {"A": 0.01, "B": 0.02, "G": 0.05}}
     mapping["keep"] = [{"column": "Status", "op": "in", "value": ["open", "late"]}]
     http.post("/v1/assumptions", json={"kind": "mapping", "name": "web-monthly", "value": mapping}).raise_for_status()
+    return "Saved: web-monthly"
+
+
+@pytest.mark.parametrize("order", [("check", "mapping"), ("mapping", "check")], ids=" then ".join)
+def test_a_saved_mapping_reads_the_next_file_in_any_order_of_responses(user, http, saved_mapping, order):
     user.open()
+    release = {"check": user.hold(DRY_RUN), "mapping": user.hold(SAVED_MAPPING)}
     user.drop("next.csv", OWN_FILE)
-    choose(user, "Saved mapping", "Saved: web-monthly")
+    choose(user, "Saved mapping", saved_mapping)
+    for response in order:
+        release[response]()
     user.sees("3 rows · EUR 600")
     expect(user.page.get_by_label("PD of G")).to_have_value("0.05")
+    user.press("Store portfolio")
+    assert stored_ead(user, http) == 600
+
+
+def test_a_saved_mapping_that_is_still_loading_is_the_one_stored(user, http, saved_mapping):
+    user.open()
+    user.drop("next.csv", OWN_FILE)
+    choose(user, "EAD from", "Owed")
+    user.sees("4 rows · EUR 1,599")
+    release = user.hold(SAVED_MAPPING)
+    choose(user, "Saved mapping", saved_mapping)
+    user.press("Store portfolio")
+    release()
+    assert stored_ead(user, http) == 600
+
+
+def test_a_saved_mapping_is_kept_whole_while_the_file_cannot_be_read_with_it(user, http):
+    mapping = {"columns": {"ead": "Owed"}, "units": {"ead": "thousands"}, "header_row": 99}
+    http.post("/v1/assumptions", json={"kind": "mapping", "name": "web-titled", "value": mapping}).raise_for_status()
+    user.open()
+    user.drop("next.csv", OWN_FILE)
+    choose(user, "Saved mapping", "Saved: web-titled")
+    expect(user.page.get_by_role("alert")).to_contain_text("99")
+    user.page.get_by_text("More: value maps").click()
+    write(user, "Header row", "1")
+    user.sees("4 rows · EUR 1,599,000")
 
 
 def test_a_bad_file_is_rejected_by_row_and_value(user):

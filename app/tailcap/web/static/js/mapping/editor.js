@@ -10,10 +10,8 @@ import { card } from "../parts/layout.js";
 import { columnsEditor } from "./columns.js";
 import { gradesEditor } from "./grades.js";
 
-const OWN_EDITORS = {
-  portfolio: ["columns", "constants", "units", "rating_scale", "keep", "sheet"],
-  dataset: ["keep", "sheet"],
-};
+const COLUMN_PARTS = ["columns", "constants", "units", "rating_scale"];
+const OWN_EDITORS = { portfolio: [...COLUMN_PARTS, "keep", "sheet"], dataset: ["keep", "sheet"] };
 const ABOUT_COLUMNS =
   "Those that are filled in were matched or guessed from the headers, so check them. A model needs only some; the file's other columns are kept for grouping.";
 
@@ -22,6 +20,8 @@ export function mappingEditor(kind, preview, mapping, stored) {
   const columns =
     kind === "portfolio" && preview.columns.length > 0 && columnsEditor(preview, mapping, stored.dictionary);
   const grades = gradesEditor(mapping.rating_scale, stored);
+  // Until the file's headers are known these parts have no editor, and they are sent as they were given.
+  const unedited = kind === "portfolio" ? Object.fromEntries(COLUMN_PARTS.map((name) => [name, mapping[name]])) : {};
   const filters = repeater(mapping.keep, (each) => filterEditor(each, stored.datalists[0].id), "a filter");
   const sheets = preview.format?.sheets ?? [];
   const sheet = choiceEditor(
@@ -42,11 +42,10 @@ export function mappingEditor(kind, preview, mapping, stored) {
   stored.suggestColumns(preview.columns.map(({ header }) => header));
 
   function read() {
-    const { declined = [], ...mapped } = columns ? columns.read() : {};
+    const { declined = [], ...mapped } = columns ? { ...columns.read(), rating_scale: grades.read() } : unedited;
     const others = rest.read() ?? {};
     const ignore = [...new Set([...(others.ignore ?? []), ...declined])];
     const own = {
-      rating_scale: grades.read(),
       keep: filters.read(),
       sheet: sheet.read(),
       ignore: ignore.length ? ignore : undefined,

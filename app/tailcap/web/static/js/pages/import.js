@@ -19,6 +19,7 @@ import { label } from "../words.js";
 // Each dry run sends the file, so a large one is checked only when asked.
 const LIVE_BYTES = 10 * 2 ** 20;
 const PAUSE_MS = 250;
+const UNCHECKED = "Changed. The file is large, so it is checked when you ask, or when you store it.";
 
 export async function importPage({ signal }, kind) {
   const file = takeFile();
@@ -28,7 +29,9 @@ export async function importPage({ signal }, kind) {
   const terms = termsEditor(kind, file);
   const saved = choiceEditor(stored.names("mapping"), undefined, { blank: "None" });
   const [about, editing, status, rows] = [h("span"), h("div.stack"), h("div.stack", null, loading()), h("div.stack")];
-  let editor, headers, latest, timer;
+  // `chosen` is the saved mapping, or a promise of it. It is in force until a dry run has made an editor from it.
+  let [chosen, editor, headers, latest, timer] = [{}];
+  const currentMapping = async () => (editor ? editor.read() : chosen);
 
   function send(mapping, query) {
     const body = new FormData();
@@ -37,61 +40,73 @@ export async function importPage({ signal }, kind) {
     return post(`/v1/${kind}s`, { query: { ...terms.read(), ...query }, body, signal });
   }
 
+  async function dryRun() {
+    const mapping = await currentMapping();
+    return { mapping, preview: await send(mapping, { dry_run: true }) };
+  }
+
   /** The editor starts anew, from the service's suggestion, whenever the headers are others than it was made for. */
-  async function check(mapping = editor?.read() ?? {}) {
+  async function check() {
     const asked = (latest = {});
     status.ariaBusy = "true";
-    const preview = await send(mapping, { dry_run: true }).catch((error) => ({ error }));
+    const { mapping, preview, error } = await dryRun().catch((error) => ({ error }));
     if (asked !== latest || signal.aborted) return;
-    const found = JSON.stringify(preview.columns?.map(({ header }) => header));
-    if (!preview.error && found !== headers && !(editor && found === "[]")) {
+    const found = JSON.stringify(preview?.columns.map(({ header }) => header));
+    if (preview && (!editor || (found !== headers && found !== "[]"))) {
       const start = { ...mapping, ...preview.suggested_mapping };
       [headers, editor] = [found, mappingEditor(kind, preview, start, stored)];
       fill(editing, editor.element);
       if (JSON.stringify(editor.read()) !== JSON.stringify(mapping)) return check();
     }
     status.ariaBusy = null;
-    if (preview.error) return fill(status, failure(preview.error));
+    if (error) return fill(status, failure(error));
     editor.follow(preview);
     fill(about, dotted(...formatOf(preview)));
     fill(status, verdict(preview, terms.read().currency ?? "EUR"));
     fill(rows, firstRows(preview, asUploaded(kind === "portfolio" ? stored.dictionary : new Map())));
   }
 
-  async function changed({ target }) {
-    if (target === saved.element) {
-      headers = undefined;
-      return check(saved.read() ? (await get(at`/v1/assumptions/mapping/${saved.read()}`)).value : {});
-    }
+  /** A dry run that is due or under way describes an earlier state of the form, so it must not be shown. */
+  function dropCheck() {
     clearTimeout(timer);
-    if (file.size <= LIVE_BYTES) timer = setTimeout(check, PAUSE_MS);
-    else
-      fill(
-        status,
-        h("p.note", null, "Changed. The file is large, so it is checked when you ask, or when you store it."),
-      );
+    latest = status.ariaBusy = null;
+  }
+
+  function changed({ target }) {
+    dropCheck();
+    if (target === saved.element) {
+      chosen = saved.read() ? get(at`/v1/assumptions/mapping/${saved.read()}`).then(({ value }) => value) : {};
+      editor = undefined;
+      fill(editing);
+    }
+    if (!editor) return check();
+    if (file.size > LIVE_BYTES) return fill(status, h("p.note", null, UNCHECKED));
+    status.ariaBusy = "true";
+    timer = setTimeout(check, PAUSE_MS);
   }
 
   async function store() {
-    clearTimeout(timer);
-    latest = status.ariaBusy = null;
-    await send(editor?.read() ?? {}).then(
-      ({ id }) => go(`/${kind}s/${id}`),
-      (error) => fill(status, failure(error)),
-    );
+    dropCheck();
+    try {
+      go(`/${kind}s/${(await send(await currentMapping())).id}`);
+    } catch (error) {
+      if (!editor) await check(); // the user needs the editor to correct the error
+      fill(status, failure(error));
+    }
   }
 
   async function saveMapping() {
     const name = prompt("Save this mapping under the name", saved.read() ?? "");
     if (!name) return;
-    const { version } = await post("/v1/assumptions", { json: { kind: "mapping", name, value: editor?.read() ?? {} } });
+    const value = await currentMapping();
+    const { version } = await post("/v1/assumptions", { json: { kind: "mapping", name, value } });
     toast(`Saved as ${name}, version ${version}.`);
   }
 
   check();
   const buttons = [
     action(`Store ${kind}`, store, "button.primary"),
-    file.size > LIVE_BYTES && action("Check", () => check()),
+    file.size > LIVE_BYTES && action("Check", check),
     action("Save mapping", saveMapping),
   ];
   const savedField = saved.element.length > 1 && field("Saved mapping", saved);
@@ -102,7 +117,7 @@ export async function importPage({ signal }, kind) {
       null,
       h(
         "div.stack",
-        { onchange: (event) => changed(event).catch((error) => toast(error.message)) },
+        { onchange: changed },
         card(null, h("div.fields.narrow", null, terms.fields, savedField)),
         editing,
         stored.datalists,
