@@ -1,6 +1,6 @@
 import pytest
 
-from tailcap.core.errors import parse
+from tailcap.core.errors import join_names, parse
 from tailcap.portfolio.parameters import PortfolioParameters
 from tests.support import problems_of
 
@@ -20,3 +20,11 @@ from tests.support import problems_of
 def test_a_value_that_may_come_in_several_forms_is_judged_as_the_form_it_is_nearest(given, parameter, words):
     (problem,) = problems_of(parse, PortfolioParameters, given)
     assert (problem.parameter, words in problem.message) == (parameter, True)
+
+
+def test_a_list_of_names_is_cut_between_names_and_holds_only_storable_text():
+    names = [f"sector {number}" for number in range(31)]
+    assert join_names(names[:30]) == ", ".join(names[:30])
+    assert join_names(iter(names)) == ", ".join([*names[:30], "…"])
+    assert join_names(["a\0", "b" * 500]) == f"a?, {'b' * 120}…"
+    assert join_names([]) == ""

@@ -116,6 +116,13 @@ def test_derived_views_report_the_tables_own_rows_and_columns():
     assert (error.message, diagnostics.warnings) == ("Here: Negative.", ())
 
 
+def test_an_error_quotes_a_label_as_the_view_reads_it():
+    diagnostics = Diagnostics()
+    view = TableView(SPEC, FrameBackend(pl.DataFrame({"owner": [-1.0]})), diagnostics).bind(SPEC)
+    view.error("unknown_owner", "Unknown.", np.array([True]), "owner")
+    assert [error.value for error in diagnostics.errors] == view.text("owner").to_list() == ["-1"]
+
+
 def test_a_view_with_no_diagnostics_cannot_lose_a_warning():
     with pytest.raises(RuntimeError, match="no diagnostics"):
         view_of([{}]).warn("lost", "Nobody would see this.", np.array([True]))

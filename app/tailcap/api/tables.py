@@ -17,7 +17,7 @@ from tailcap.api.schemas import RowPage
 from tailcap.core.errors import InputError
 from tailcap.core.schema import Name
 from tailcap.core.units import ColumnUnits
-from tailcap.reports.exports import MEDIA_TYPES, FileFormat, csv_parts, write_table
+from tailcap.reports.exports import MEDIA_TYPES, ExportFormat, csv_parts, write_table
 from tailcap.runs.service import Service
 from tailcap.store.bundles import StoredTable
 
@@ -62,7 +62,7 @@ async def table_response(
     return await file_response(request, lambda file: write_table(parts, format, file, units), name, format)
 
 
-async def file_response(request: Request, write: Callable[[Path], None], name: str, format: FileFormat) -> Response:
+async def file_response(request: Request, write: Callable[[Path], None], name: str, format: ExportFormat) -> Response:
     """Let `write` create a temporary file, and stream it as a download."""
 
     def write_file() -> tuple[BinaryIO, int]:
@@ -80,7 +80,7 @@ async def file_response(request: Request, write: Callable[[Path], None], name: s
     return StreamingResponse(parts(file), media_type=MEDIA_TYPES[format], headers=headers)
 
 
-def _attachment(name: str, format: FileFormat) -> dict[str, str]:
+def _attachment(name: str, format: ExportFormat) -> dict[str, str]:
     """Return the download header. `name` holds only the service's own ids and names, never users' text."""
     return {"Content-Disposition": f'attachment; filename="{name}.{format}"'}
 

@@ -54,6 +54,6 @@ def _format_document(document: ProblemDocument) -> str:
 
 
 def _format_problem(problem: Problem) -> str:
-    places = problem.model_dump(include={"row", "id", "column", "parameter", "value"}, exclude_none=True)
-    place = ", ".join(f"{name} {at}" for name, at in places.items())
-    return " ".join(filter(None, [" ", place and f"{place}:", problem.message, problem.remedy]))
+    fields = problem.model_dump(include={"row", "id", "column", "parameter", "value"}, exclude_none=True)
+    location = ", ".join(f"{name} {at}" for name, at in fields.items())
+    return " ".join(filter(None, [" ", location and f"{location}:", problem.message, problem.remedy]))

@@ -111,8 +111,8 @@ class Diagnostics:
         """
         if where is not None and not np.count_nonzero(where):
             return
-        places = {"column": column, "parameter": parameter or self._parameter}
-        problem = Problem(code=code, message=message, value=truncate_for_message(value), remedy=remedy, **places)
+        fields = {"column": column, "parameter": parameter or self._parameter}
+        problem = Problem(code=code, message=message, value=truncate_for_message(value), remedy=remedy, **fields)
         if where is None:
             self._log.errors.append(problem)
             self._log.error_count += 1

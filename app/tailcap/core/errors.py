@@ -1,7 +1,8 @@
 """Errors in an input, and warnings of what was assumed about it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from http import HTTPStatus
+from itertools import islice
 from typing import Any, Self, TypeVar
 
 from pydantic import ValidationError
@@ -13,6 +14,7 @@ from tailcap.exceptions import TailcapError
 _MAX_CHARACTERS = 120
 _MAX_ERRORS = 10_000
 _LISTED_ERRORS = 100
+_LISTED_NAMES = 30
 
 
 class Problem(Schema):
@@ -31,9 +33,9 @@ class Problem(Schema):
     remedy: str | None = None
 
     def __str__(self) -> str:
-        places = {"row": self.row, "column": self.column, "parameter": self.parameter, "value": self.value}
-        place = ", ".join(f"{name} {at}" for name, at in places.items() if at is not None)
-        return " ".join(filter(None, [place and f"{place}:", self.message, self.remedy]))
+        fields = {"row": self.row, "column": self.column, "parameter": self.parameter, "value": self.value}
+        location = ", ".join(f"{name} {at}" for name, at in fields.items() if at is not None)
+        return " ".join(filter(None, [location and f"{location}:", self.message, self.remedy]))
 
 
 class Notice(Schema):
@@ -155,6 +157,12 @@ def truncate_for_message(value: object) -> str | None:
         return None
     text = str(value)[: _MAX_CHARACTERS + 1].encode(errors="replace").decode().replace("\0", "?")
     return text if len(text) <= _MAX_CHARACTERS else f"{text[:_MAX_CHARACTERS]}…"
+
+
+def join_names(names: Iterable[str]) -> str:
+    """Return the first few names with commas between them, for a message."""
+    first = [truncate_for_message(name) or "" for name in islice(names, _LISTED_NAMES + 1)]
+    return ", ".join(first if len(first) <= _LISTED_NAMES else [*first[:-1], "…"])
 
 
 P = TypeVar("P", bound=Schema)

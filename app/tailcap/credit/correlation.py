@@ -16,11 +16,11 @@ from tailcap.tables.cells.notation import normalise_header
 MAX_FACTORS = 2000
 _ROUNDING = 1e-8
 
-Coefficient = Annotated[Number, Field(ge=-1 - _ROUNDING, le=1 + _ROUNDING)]
+_Correlation = Annotated[Number, Field(ge=-1 - _ROUNDING, le=1 + _ROUNDING)]
 Loading = Annotated[Number, Field(ge=-1, le=1)]
 Names = Annotated[tuple[Name, ...], Field(min_length=1, max_length=MAX_FACTORS)]
-Matrix = Annotated[
-    tuple[Annotated[tuple[Coefficient, ...], Field(max_length=MAX_FACTORS)], ...], Field(max_length=MAX_FACTORS)
+_CorrelationMatrix = Annotated[
+    tuple[Annotated[tuple[_Correlation, ...], Field(max_length=MAX_FACTORS)], ...], Field(max_length=MAX_FACTORS)
 ]
 
 
@@ -31,7 +31,7 @@ class Correlation(Schema):
     """The factors, such as industries and countries, that `sector` and `sector_weights` name."""
     obligors: Names | None = None
     """The ids of the obligors, for a matrix of their asset returns."""
-    matrix: Matrix | None = None
+    matrix: _CorrelationMatrix | None = None
     """The correlations, in the order of `sectors` or `obligors`."""
     loading: Loading | dict[Name, Loading] | Literal["irb"] = "irb"
     """The factor loading of a row that has no `loading`: one number, one for each sector, or `irb` for the root of

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from typing import TypeVar
 
-from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.core.errors import InputError, join_names
 from tailcap.credit.ratings import agency_notch, letter_grade, normalise_rating
 
 T = TypeVar("T")
@@ -38,6 +38,6 @@ def values_for_ratings(by_rating: Mapping[str, T], ratings: Sequence[str], param
     find, values = grade_finder(list(by_rating)), list(by_rating.values())
     positions = [find(rating) for rating in ratings]
     if missing := [rating for rating, position in zip(ratings, positions, strict=True) if position is None]:
-        message, remedy = "The curves lack these ratings.", f"They have: {truncate_for_message(', '.join(by_rating))}."
+        message, remedy = "The curves lack these ratings.", f"They have: {join_names(by_rating)}."
         raise InputError.of("unknown_rating", message, parameter=parameter, value=", ".join(missing), remedy=remedy)
     return [values[position] for position in positions if position is not None]

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from tailcap.core.assumptions import AssumptionKind
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, parse, truncate_for_message
+from tailcap.core.errors import InputError, join_names, parse
 from tailcap.core.schema import Fraction, Name, Schema
 from tailcap.credit.curves import MAX_TENORS, Times
 from tailcap.credit.grades import grade_finder
@@ -139,34 +139,34 @@ def from_pd(pd: Floats) -> TermStructures:
     return from_hazard(hazard_of(1 - pd))
 
 
-def from_transitions(chain: Transitions, places: Ints, years: float) -> TermStructures:
+def from_transitions(chain: Transitions, positions: Ints, years: float) -> TermStructures:
     """Return the term structures of a Markov chain, for at least `years`.
 
-    `places` holds each loan's performing rating, and curve k is that of rating k.
+    `positions` holds each loan's performing rating, and curve k is that of rating k.
     """
     periods = math.ceil(max(years, 1) / chain.horizon)
     times = np.arange(periods + 1, dtype=np.float64) * chain.horizon
     hazards = hazard_of(chain.survival(periods))
-    return TermStructures(times=times, hazards=hazards, curve=places, scale=np.ones(places.size))
+    return TermStructures(times=times, hazards=hazards, curve=positions, scale=np.ones(positions.size))
 
 
-def from_survival(curve: SurvivalCurve, places: Ints) -> TermStructures:
-    """Return the term structures of a survival curve. `places` holds each loan's `curve.find_position`."""
+def from_survival(curve: SurvivalCurve, positions: Ints) -> TermStructures:
+    """Return the term structures of a survival curve. `positions` holds each loan's `curve.find_position`."""
     later = np.array(curve.times) >= 1e-9
     survival = np.minimum.accumulate(np.array(curve.curves)[:, later], axis=1)
     times = np.concatenate([[0], np.array(curve.times)[later]])
     hazards = np.hstack([np.zeros((len(survival), 1)), hazard_of(survival)])
-    return TermStructures(times=times, hazards=hazards, curve=places, scale=np.ones(places.size))
+    return TermStructures(times=times, hazards=hazards, curve=positions, scale=np.ones(positions.size))
 
 
 def from_segment(curve: SurvivalCurve, segment: str | None) -> TermStructures:
     """Return the term structure of a single obligor's segment. Raise InputError if no curve applies to it."""
-    place = curve.find_position(segment)
-    if place is None:
+    position = curve.find_position(segment)
+    if position is None:
         message = "The survival curve has no such segment, and no curve for all."
-        remedy = f"Its segments are: {truncate_for_message(', '.join(curve.segments))}."
+        remedy = f"Its segments are: {join_names(curve.segments)}."
         raise InputError.of("unknown_segment", message, parameter="survival_curve", value=segment, remedy=remedy)
-    return from_survival(curve, np.array([place]))
+    return from_survival(curve, np.array([position]))
 
 
 def _from_table(table: pl.DataFrame) -> SurvivalCurve:

@@ -13,7 +13,7 @@ from scipy.linalg import expm, logm
 from tailcap.core.assumptions import AssumptionKind, Preset
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, Problem, parse, truncate_for_message
+from tailcap.core.errors import InputError, Problem, join_names, parse, truncate_for_message
 from tailcap.core.schema import Fraction, Name, RunReference, Schema
 from tailcap.core.units import Number
 from tailcap.credit.grades import grade_finder
@@ -100,18 +100,18 @@ class Transitions:
         """Return the row of a rating, or None. An agency's notch that the matrix lacks takes its letter grade."""
         return grade_finder(self.ratings, own_grades, last_is_default=True)(rating)
 
-    def performing_place(self, rating: str, own_grades: bool = False) -> int:
+    def performing_position(self, rating: str, own_grades: bool = False) -> int:
         """Return the row of a single obligor's rating. Raise InputError if it has none or is default."""
-        place = self.find_position(rating, own_grades)
-        if place is None or place == len(self.ratings) - 1:
+        position = self.find_position(rating, own_grades)
+        if position is None or position == len(self.ratings) - 1:
             message = "The transition matrix has no performing row for this rating."
             raise InputError.of("unknown_rating", message, parameter="rating", value=rating, remedy=self.remedy)
-        return place
+        return position
 
     @property
     def remedy(self) -> str:
         """The remedy for an error about an unknown rating."""
-        return f"Its ratings are: {truncate_for_message(', '.join(self.ratings[:-1]))}."
+        return f"Its ratings are: {join_names(self.ratings[:-1])}."
 
 
 def _validate_rows(given: TransitionMatrix) -> None:
@@ -142,7 +142,7 @@ def resolve_transitions(given: TransitionMatrix | str | RunReference | None, con
     gaps = 1 - matrix.sum(axis=1)
     np.fill_diagonal(matrix, np.maximum(matrix.diagonal() + gaps, 0))
     if moved := [rating for rating, gap in zip(source.ratings, gaps, strict=True) if abs(gap) > _ROUNDING]:
-        rows, gap = truncate_for_message(", ".join(moved)), np.abs(gaps).max()
+        rows, gap = join_names(moved), np.abs(gaps).max()
         message = f"The transition matrix's rows {rows} miss 1 by at most {gap:.2g}, which was added to the diagonal."
         context.diagnostics.warn("transition_matrix_mended", message)
     return Transitions(source.ratings, matrix, source.horizon)

@@ -19,7 +19,7 @@ RowNumber = Annotated[int, Field(ge=0, le=10**10)]
 DateFormat = Annotated[str, Field(min_length=3, max_length=60)]
 RateUnit = Literal["fraction", "percent", "basis_points"]
 AmountUnit = Literal["units", "cents", "thousands", "lakhs", "millions", "crores", "billions"]
-Unit = Literal[RateUnit, AmountUnit, "years", "months", "days"]
+SourceUnit = Literal[RateUnit, AmountUnit, "years", "months", "days"]
 
 
 class RowFilter(Schema):
@@ -75,7 +75,7 @@ class FileMapping(Schema):
     """`{column: value}` for every row. If `columns` names the column too, the value fills its empty cells."""
     values: dict[Header, dict[str, Cell]] = Field(default_factory=dict, max_length=1000)
     """`{column: {value in the file: replacement}}`. The key `*` matches any other value, and `""` an empty cell."""
-    units: dict[Header, Unit | Factor] = Field(default_factory=dict, max_length=1000)
+    units: dict[Header, SourceUnit | Factor] = Field(default_factory=dict, max_length=1000)
     """`{column: unit}`, or a factor to multiply by. The key `amounts` applies to every amount."""
     types: dict[Header, CellType] = Field(default_factory=dict, max_length=1000)
     """The type of a column that no model knows, where its cells would suggest another."""

@@ -243,7 +243,7 @@ def _report_today(bond: schemas.BondTerms, price: float) -> dict[str, object]:
 def _report_horizon(request: schemas.BondRequest, rating: str, context: Context) -> dict[str, object]:
     assert request.lgd is not None
     chain = resolve_transitions(request.transition_matrix, context)
-    row = chain.performing_place(rating)
+    row = chain.performing_position(rating)
     probabilities = chain.over(request.horizon, context.diagnostics)[row]
     values = request.nominal * np.append(_performing_values(request, chain.ratings[:-1], context), 1 - request.lgd)
     mean = float(probabilities @ values)

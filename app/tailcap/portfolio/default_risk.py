@@ -6,7 +6,7 @@ import numpy as np
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import truncate_for_message
+from tailcap.core.errors import join_names
 from tailcap.credit.grades import grade_finder
 from tailcap.credit.term_structures import (
     SURVIVAL_CURVE,
@@ -71,13 +71,13 @@ def read_default_risk(
         _warn_of_short_curve(portfolio, risk, context.diagnostics, needed)
     else:
         transitions = resolve_transitions(parameters.transition_matrix, context)
-        places = find_matrix_grades(portfolio, transitions, pd, context.diagnostics, needed)
-        risk = DefaultRisk(from_transitions(transitions, places, _LONGEST_TERM), new)
+        positions = find_matrix_grades(portfolio, transitions, pd, context.diagnostics, needed)
+        risk = DefaultRisk(from_transitions(transitions, positions, _LONGEST_TERM), new)
     context.diagnostics.raise_errors()
-    century_start = risk.yearly_hazards(1)[:, 0]
+    first_year = risk.yearly_hazards(1)[:, 0]
     message = "pd is missing, and comes from the first year of the row's curve."
     context.diagnostics.warn("pd_from_curve", message, needed & ~own)
-    return _scale_to_own_pds(risk, century_start, pd, context.diagnostics), np.where(own, pd, -np.expm1(-century_start))
+    return _scale_to_own_pds(risk, first_year, pd, context.diagnostics), np.where(own, pd, -np.expm1(-first_year))
 
 
 def find_matrix_grades(
@@ -85,16 +85,16 @@ def find_matrix_grades(
 ) -> Ints:
     """Return each row's performing grade in the matrix: that of its rating, or else the one nearest to its PD."""
     by_pd = needed & ~portfolio.given("rating") & ~np.isnan(pd)
-    places = matrix_states(transitions, portfolio, diagnostics, needed & ~by_pd)
-    in_default = needed & (places == len(transitions.ratings) - 1)
+    positions = matrix_states(transitions, portfolio, diagnostics, needed & ~by_pd)
+    in_default = needed & (positions == len(transitions.ratings) - 1)
     message = "This is the transition matrix's default grade, and the row is not marked as defaulted."
     diagnostics.error("invalid_value", message, in_default, column="rating", values=portfolio.text("rating"))
     diagnostics.raise_errors()
     if by_pd.any():
-        places[by_pd] = _find_nearest_grades(transitions.over(1, diagnostics)[:-1, -1], pd[by_pd])
+        positions[by_pd] = _find_nearest_grades(transitions.over(1, diagnostics)[:-1, -1], pd[by_pd])
         message = "The row has no rating, and migrates as the grade with the nearest PD."
         diagnostics.warn("grade_from_pd", message, by_pd)
-    return np.where(needed, places, 0)
+    return np.where(needed, positions, 0)
 
 
 def _find_nearest_grades(grade_pds: Floats, pd: Floats) -> Ints:
@@ -109,16 +109,16 @@ def _find_segments(portfolio: Portfolio, curve: SurvivalCurve, diagnostics: Diag
     names = portfolio.text("pd_curve").fill_null(portfolio.text("rating"))
     by_name = {name: at for at, name in enumerate(curve.segments)}
     by_grade = grade_finder(list(curve.segments), portfolio.own_grades)
-    places = map_text(names, lambda name: by_name[name] if name in by_name else by_grade(name))
-    unmatched, overall = needed & np.isnan(places), curve.find_position(None)
+    positions = map_text(names, lambda name: by_name[name] if name in by_name else by_grade(name))
+    unmatched, overall = needed & np.isnan(positions), curve.find_position(None)
     if overall is None:
-        remedy = f"Its segments are: {truncate_for_message(', '.join(curve.segments))}."
+        remedy = f"Its segments are: {join_names(curve.segments)}."
         message = "survival_curve has no segment for this row."
         diagnostics.error("unknown_segment", message, unmatched, column="pd_curve", values=names, remedy=remedy)
     elif curve.segments:
         message = "survival_curve has no segment for the row, which takes the overall curve."
         diagnostics.warn("overall_curve", message, unmatched)
-    return np.nan_to_num(places, nan=overall or 0).astype(np.int64)
+    return np.nan_to_num(positions, nan=overall or 0).astype(np.int64)
 
 
 def _warn_of_short_curve(portfolio: Portfolio, risk: DefaultRisk, diagnostics: Diagnostics, needed: Bools) -> None:
@@ -129,16 +129,16 @@ def _warn_of_short_curve(portfolio: Portfolio, risk: DefaultRisk, diagnostics: D
     diagnostics.warn("curve_ends_flat", message, needed & flat & outlives)
 
 
-def _scale_to_own_pds(risk: DefaultRisk, century_start: Floats, pd: Floats, diagnostics: Diagnostics) -> DefaultRisk:
+def _scale_to_own_pds(risk: DefaultRisk, first_year: Floats, pd: Floats, diagnostics: Diagnostics) -> DefaultRisk:
     """Scale each curve so that the PD of the loan's next year is `pd`, where that is not NaN.
 
     `TermStructures.anchored` scales by a curve's first year, so a loan with an age is scaled here.
     """
     aged = ~np.isnan(pd) & (risk.age > 0)
     curves = risk.curves.anchored(np.where(aged, np.nan, pd), diagnostics)
-    flat = aged & (century_start < _TINY_PD)
+    flat = aged & (first_year < _TINY_PD)
     message = "The curve has no defaults in the loan's next year, so it cannot be scaled to pd."
     diagnostics.warn("constant_hazard", f"{message} pd holds for every year.", flat)
-    scale = np.where(aged, hazard_of(1 - pd) / np.where(flat | ~aged, 1, century_start), curves.scale)
+    scale = np.where(aged, hazard_of(1 - pd) / np.where(flat | ~aged, 1, first_year), curves.scale)
     curve = np.where(flat, len(curves.hazards) - 1, curves.curve)
     return DefaultRisk(replace(curves, curve=curve, scale=scale), risk.age)

@@ -190,13 +190,13 @@ def sector_weights(portfolio: Portfolio) -> tuple[list[str], csr_array]:
     sectors = sorted({*columns.columns, *portfolio.text("sector").filter(~weighted).drop_nulls().unique()})
     own = choice_codes(portfolio.text("sector"), sectors)
     single = np.flatnonzero((own >= 0) & ~weighted)
-    rows, places, weights = [single], [own[single].astype(np.int64)], [np.ones(single.size)]
+    rows, positions, weights = [single], [own[single].astype(np.int64)], [np.ones(single.size)]
     for column in columns.iter_columns():
         values = column.to_numpy()
         rows.append(np.flatnonzero(values))
-        places.append(np.full(rows[-1].size, sectors.index(column.name)))
+        positions.append(np.full(rows[-1].size, sectors.index(column.name)))
         weights.append(values[rows[-1]])
-    entries = np.concatenate(weights), (np.concatenate(rows), np.concatenate(places))
+    entries = np.concatenate(weights), (np.concatenate(rows), np.concatenate(positions))
     return sectors, csr_array(entries, shape=(len(portfolio), len(sectors)))
 
 

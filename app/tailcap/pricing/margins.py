@@ -126,7 +126,7 @@ def risk_margin(request: RiskMarginRequest, context: Context) -> RiskMarginReply
     chain = resolve_transitions(request.transition_matrix, context)
     grades = from_transitions(chain, np.arange(len(chain.ratings) - 1), request.maturity)
     figures = _margin_figures(uniform_between(grades.times, -np.expm1(-grades.hazards)), request)
-    position = None if request.rating is None else chain.performing_place(request.rating)
+    position = None if request.rating is None else chain.performing_position(request.rating)
     own = {} if position is None else {name: values[position] for name, values in figures.items()}
     return RiskMarginReply(by_rating=dict(zip(chain.ratings[:-1], figures["margin"].tolist(), strict=True)), **own)
 

@@ -10,8 +10,8 @@ import polars as pl
 from tailcap.core.units import ColumnUnits
 from tailcap.reports.workbook import nested_as_json, open_workbook
 
-FileFormat = Literal["csv", "parquet", "xlsx"]
-MEDIA_TYPES: dict[FileFormat, str] = {
+ExportFormat = Literal["csv", "parquet", "xlsx"]
+MEDIA_TYPES: dict[ExportFormat, str] = {
     "csv": "text/csv",
     "parquet": "application/vnd.apache.parquet",
     "xlsx": "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet",
@@ -20,7 +20,7 @@ MEDIA_TYPES: dict[FileFormat, str] = {
 _FORMULA = r"^(\s*[=+\-@]|[\t\r])"
 
 
-def write_table(parts: Iterable[pl.DataFrame], format: FileFormat, file: Path, units: ColumnUnits) -> None:
+def write_table(parts: Iterable[pl.DataFrame], format: ExportFormat, file: Path, units: ColumnUnits) -> None:
     """Write a table's parts to a file. `units` give a workbook's columns their number formats."""
     if format == "csv":
         with file.open("wb") as out:
@@ -37,7 +37,7 @@ def csv_parts(parts: Iterable[pl.DataFrame]) -> Iterator[bytes]:
     for number, part in enumerate(map(nested_as_json, parts)):
         if number == 0:
             yield _csv(pl.DataFrame([part.columns], orient="row"))
-        yield _csv(part.rename({name: str(place) for place, name in enumerate(part.columns)}))
+        yield _csv(part.rename({name: str(position) for position, name in enumerate(part.columns)}))
 
 
 def _csv(table: pl.DataFrame) -> bytes:

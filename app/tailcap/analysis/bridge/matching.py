@@ -120,11 +120,11 @@ def _is_row_number(portfolio: Portfolio, name: str) -> bool:
 
 def _ranks(columns: Sequence[pl.Series]) -> Ints:
     """Return each row's index among the sorted distinct rows."""
-    place = np.zeros(len(columns[0]), dtype=np.int64)
+    index = np.zeros(len(columns[0]), dtype=np.int64)
     for column in columns:
         rank = column.rank("dense").fill_null(0).to_numpy().astype(np.int64)
-        place = np.unique(place * (rank.max() + 1) + rank, return_inverse=True)[1]
-    return place
+        index = np.unique(index * (rank.max() + 1) + rank, return_inverse=True)[1]
+    return index
 
 
 def _sort_columns(earlier: Portfolio, later: Portfolio) -> list[str]:
@@ -142,8 +142,8 @@ def _sort_order(portfolio: Portfolio, position: Ints, sort_columns: Sequence[str
 
 
 def _pair_rows(position: Ints, order: Ints, counts: Ints, their_order: Ints, their_counts: Ints) -> Ints:
-    place = np.empty_like(order)
-    place[order] = np.arange(order.size)
-    rank = place - (np.cumsum(counts) - counts)[position]
+    sorted_index = np.empty_like(order)
+    sorted_index[order] = np.arange(order.size)
+    rank = sorted_index - (np.cumsum(counts) - counts)[position]
     theirs = (np.cumsum(their_counts) - their_counts)[position] + rank * their_counts[position] // counts[position]
     return np.where(their_counts[position] > 0, their_order[np.minimum(theirs, their_order.size - 1)], -1)

@@ -12,7 +12,7 @@ import polars as pl
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.core.errors import InputError, join_names
 from tailcap.credit.cashflows import horizon_values
 from tailcap.credit.irb import wholesale_correlation
 from tailcap.economic.creditmetrics.engine import distributions
@@ -71,7 +71,7 @@ def _new_obligor(model: CreditMetricsModel, loan: NewLoan, diagnostics: Diagnost
         transitions = migration.transitions
         position = transitions.find_position(loan.rating or "", model.portfolio.own_grades)
         if position is None or position == len(transitions.ratings) - 1:
-            remedy = f"Give one of: {truncate_for_message(', '.join(transitions.ratings[:-1]))}."
+            remedy = f"Give one of: {join_names(transitions.ratings[:-1])}."
             _reject("unknown_rating", "A migration run needs a performing rating.", "rating", loan.rating, remedy)
         pd, initial_state = yearly_pd(migration)[[position]], len(transitions.ratings) - 1 - position
         probability = transitions.over(horizon, diagnostics)[position, ::-1]
@@ -113,7 +113,7 @@ def _factor_weights(factors: FactorModel, loan: NewLoan) -> Floats:
         code, message = "unknown_sector", "This sector is not in the run's correlation matrix."
         if not given:
             code, message, unknown = "missing_value", "The run's correlation is by sector, so the loan needs one.", None
-        _reject(code, message, "sector", unknown, f"Its sectors are: {truncate_for_message(', '.join(names))}.")
+        _reject(code, message, "sector", unknown, f"Its sectors are: {join_names(names)}.")
     positions, weights = [names.index(name) for name in given], np.zeros(len(names))
     weights[positions] = list(given.values())
     weights *= factors.given.volatilities or 1

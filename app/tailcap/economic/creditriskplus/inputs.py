@@ -7,7 +7,7 @@ from scipy.sparse import csc_array, csr_array, hstack
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError
+from tailcap.core.errors import InputError, join_names
 from tailcap.core.groups import Grouping, group_rows
 from tailcap.core.limits import Limits
 from tailcap.credit.pd_volatility import MAX_RELATIVE_VOLATILITY
@@ -113,17 +113,12 @@ def _given_variance(sectors: list[str], parameters: CreditRiskPlusParameters, co
         return np.full(len(sectors), np.nan if given is None else given)
     variances = context.resolve(schemas.SECTOR_VARIANCES, given)
     if unused := sorted(set(variances) - set(sectors)):
-        message = f"sector_variances names sectors that no row has: {format_names(unused)}."
+        message = f"sector_variances names sectors that no row has: {join_names(unused)}."
         context.diagnostics.warn("sector_variance_unused", message)
     if absent := [sector for sector in sectors if sector not in variances]:
-        message = f"These sectors are not in sector_variances, so pd_volatility is used: {format_names(absent)}."
+        message = f"These sectors are not in sector_variances, so pd_volatility is used: {join_names(absent)}."
         context.diagnostics.warn("sector_variance_derived", message)
     return np.array([variances.get(sector, np.nan) for sector in sectors], dtype=np.float64)
-
-
-def format_names(names: list[str], most: int = 20) -> str:
-    """Join names for a message, and cut a long list short."""
-    return ", ".join(name[:60] for name in names[:most]) + (", …" if len(names) > most else "")
 
 
 def read_pd_volatility(
@@ -209,7 +204,7 @@ def _align_correlation(given: float | SectorFactorCorrelation | None, arrays: Se
     positions = {sector: position for position, sector in enumerate(given.sectors)}
     used = np.diff(arrays.weights.indptr)[:-1] > 0
     if absent := [sector for sector, has in zip(arrays.sectors, used, strict=True) if has and sector not in positions]:
-        message = f"The matrix lacks these sectors: {format_names(absent)}."
+        message = f"The matrix lacks these sectors: {join_names(absent)}."
         remedy = "Add them, or give one number for all."
         raise InputError.of("unknown_sector", message, parameter="sector_correlation", remedy=remedy)
     # A sector of defaulted rows alone has no expected loss, so any row of the matrix serves for it.

@@ -12,12 +12,12 @@ import numpy as np
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError
+from tailcap.core.errors import InputError, join_names
 from tailcap.economic.creditriskplus import inputs
 from tailcap.economic.creditriskplus.engine.banding import LossSeverity, band_losses, read_severity
 from tailcap.economic.creditriskplus.engine.compound import CompoundPoisson, GammaFactors, PartBands
 from tailcap.economic.creditriskplus.engine.transform import LossTransform, build_transform
-from tailcap.economic.creditriskplus.inputs import NO_SECTOR, WEIGHT_ROUNDING, WEIGHT_SLACK, format_names
+from tailcap.economic.creditriskplus.inputs import NO_SECTOR, WEIGHT_ROUNDING, WEIGHT_SLACK
 from tailcap.economic.creditriskplus.schemas import CreditRiskPlusRun
 from tailcap.economic.marginal import ObligorIndex, reject_defaulted_obligor
 from tailcap.economic.marginal import known_obligor as known_obligor
@@ -190,10 +190,10 @@ def _loan_sector_weights(loan: NewLoan, obligor: StoredObligor | None, known: Ma
         abs(given.get(sector, 0) - obligor.weights.get(sector, 0)) > WEIGHT_ROUNDING
         for sector in {*given, *obligor.weights}
     ):
-        message = f"The run gives this obligor other weights, in {format_names(list(obligor.weights)) or 'no sector'}."
+        message = f"The run gives this obligor other weights, in {join_names(obligor.weights) or 'no sector'}."
         raise InputError.of("obligor_disagrees", message, column=column, remedy="Leave the loan's sector out.")
     return given
 
 
 def _sector_remedy(sectors: Mapping[str, int]) -> str:
-    return f"The run's sectors are: {format_names(list(sectors))}."
+    return f"The run's sectors are: {join_names(sectors)}."

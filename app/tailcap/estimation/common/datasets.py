@@ -16,7 +16,7 @@ import polars as pl
 from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset, Subject, TableSource
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.core.errors import InputError, join_names, truncate_for_message
 from tailcap.core.groups import G, Grouping, group_rows
 from tailcap.core.schema import Schema
 from tailcap.estimation.common.fields import TEXT_TYPE, Label, number_type
@@ -129,14 +129,14 @@ def require_text(view: TableView, name: str) -> pl.Series:
 
 def _require_values(view: TableView, name: str, needed: Bools | bool) -> None:
     if name in view:
-        view.require(name, view.nowhere() | needed, "This row needs a value in this column.")
+        view.require(name, view.nowhere() | needed, "This row needs a value here.")
     elif np.any(needed):
         _log_missing_column(view, view.header(name))
 
 
 def _log_missing_column(view: TableView, header: str, advice: str = "") -> None:
     remedy = advice + _list_headers(view)
-    view.diagnostics.error("missing_column", "This column is required.", column=header, remedy=remedy)
+    view.diagnostics.error("missing_column", "This column is needed.", column=header, remedy=remedy)
 
 
 def _list_headers(view: TableView) -> str:
@@ -283,11 +283,6 @@ def to_date(day: float) -> date:
 def to_dates(days: Floats) -> pl.Series:
     """Return days from 1970 as a column of dates, with null for NaN."""
     return pl.Series(days, nan_to_null=True).cast(pl.Int32).cast(pl.Date)
-
-
-def join_names(names: Iterable[str]) -> str | None:
-    """Return names as a list with commas, cut short to fit in a message."""
-    return truncate_for_message(", ".join(names))
 
 
 def warn_of_few_defaults(diagnostics: Diagnostics, defaults: float) -> None:

@@ -8,12 +8,12 @@ import polars as pl
 from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, parse
+from tailcap.core.errors import InputError, join_names, parse
 from tailcap.credit.grades import grade_finder
 from tailcap.credit.ratings import LETTER_GRADES, RatingScale, agency_notch, letter_grade, normalise_rating
 from tailcap.credit.transitions import MAX_ROW_SUM_ERROR
 from tailcap.estimation.common import datasets
-from tailcap.estimation.common.datasets import join_names, require_numbers, require_text, to_date, to_day
+from tailcap.estimation.common.datasets import require_numbers, require_text, to_date, to_day
 from tailcap.estimation.common.fields import number_type
 from tailcap.estimation.migration.engine import MatrixEstimate, RatingHistories
 from tailcap.estimation.migration.schemas import MigrationColumns, MigrationParameters

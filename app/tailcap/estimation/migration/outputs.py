@@ -8,11 +8,11 @@ import polars as pl
 
 from tailcap.core.calculation import Output
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError
+from tailcap.core.errors import InputError, join_names
 from tailcap.core.job import Job
 from tailcap.credit.ratings import RatingScale
 from tailcap.credit.transitions import TransitionMatrix, Transitions
-from tailcap.estimation.common.datasets import join_names, to_date, warn_of_few_defaults
+from tailcap.estimation.common.datasets import to_date, warn_of_few_defaults
 from tailcap.estimation.migration import engine
 from tailcap.estimation.migration.engine import MatrixEstimate
 from tailcap.estimation.migration.inputs import MigrationInputs

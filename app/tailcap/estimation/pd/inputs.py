@@ -9,12 +9,12 @@ import polars as pl
 from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError
+from tailcap.core.errors import InputError, join_names
 from tailcap.credit.grades import grade_finder
 from tailcap.credit.ratings import RatingScale, notch_code
 from tailcap.credit.term_structures import cumulative_pd
 from tailcap.estimation.common import datasets
-from tailcap.estimation.common.datasets import join_names, require_numbers, view_columns
+from tailcap.estimation.common.datasets import require_numbers, view_columns
 from tailcap.estimation.common.fields import DATE_TYPE, number_type
 from tailcap.estimation.common.yearly import YEARS, complete_cases, read_year_index
 from tailcap.estimation.pd.engine import MIN_YEARS, DefaultCohorts, MacroCovariates

@@ -9,11 +9,11 @@ import polars as pl
 
 from tailcap.core.calculation import Output
 from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import join_names
 from tailcap.core.job import Job
 from tailcap.credit.correlation import Correlation
 from tailcap.credit.pd_volatility import MAX_RELATIVE_VOLATILITY, PdVolatilityCurve
 from tailcap.credit.ratings import RatingScale
-from tailcap.estimation.common.datasets import join_names
 from tailcap.estimation.pd import engine
 from tailcap.estimation.pd.engine import DefaultCohorts, MomentEstimates
 from tailcap.estimation.pd.inputs import PdInputs

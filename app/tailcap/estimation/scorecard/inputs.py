@@ -9,7 +9,7 @@ import polars as pl
 from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError
+from tailcap.core.errors import InputError, join_names
 from tailcap.estimation.common import datasets
 from tailcap.estimation.scorecard.engine.binning import RARE_ROWS
 from tailcap.estimation.scorecard.schemas import ScorecardParameters
@@ -89,7 +89,7 @@ def _drop(
 ) -> list[pl.Series]:
     """Return the columns without the unfit ones, and warn that those hold `content`."""
     if unfit := [column.name for column in columns if is_unfit(column)]:
-        message = f"Columns that hold {content} are not candidates ({len(unfit)}): {datasets.join_names(unfit)}."
+        message = f"Columns that hold {content} are not candidates ({len(unfit)}): {join_names(unfit)}."
         diagnostics.warn(code, message)
     return [column for column in columns if column.name not in unfit]
 

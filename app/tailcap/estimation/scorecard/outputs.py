@@ -13,7 +13,7 @@ from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import truncate_for_message
 from tailcap.core.job import Job
-from tailcap.estimation.common.datasets import join_names, view_subject
+from tailcap.estimation.common.datasets import view_subject
 from tailcap.estimation.scorecard.engine import fitting
 from tailcap.estimation.scorecard.engine.binning import BinnedVariable, CandidateVariable, information_values
 from tailcap.estimation.scorecard.engine.fitting import CrossValidation, ScorecardFit
@@ -137,7 +137,7 @@ def _describe_bins(variable: BinnedVariable) -> list[dict[str, Any]]:
         contents = [{"label": label, "low": low, "high": high} for label, low, high in ranges]
     else:
         sets = [values.filter(bin_of == at).to_list() for at in range(bin_of.max() + 1)]
-        contents = [{"label": join_names(each), "categories": each} for each in sets]
+        contents = [{"label": truncate_for_message(", ".join(each)), "categories": each} for each in sets]
     return [*contents, {"label": "missing", "missing": True}] if variable.bin_of[-1] >= 0 else contents
 
 

@@ -10,7 +10,7 @@ import polars as pl
 from tailcap.core.context import Context
 from tailcap.core.dataset import Subject
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.core.errors import InputError, join_names, truncate_for_message
 from tailcap.core.run import Run
 from tailcap.estimation.common import datasets
 from tailcap.estimation.common.fields import number_type
@@ -86,7 +86,7 @@ def _assign_bins(variable: schemas.ScorecardVariable, view: TableView) -> Ints:
         values = datasets.normalise_flags(view.text(name)) if set(positions) <= {"false", "true"} else view.text(name)
         bins = values.replace_strict(positions, default=-1, return_dtype=pl.Int64).to_numpy()
         unseen = (bins < 0) & ~missing
-        examples = datasets.join_names(values.filter(unseen).unique().sort().head(5))
+        examples = join_names(values.filter(unseen).unique().sort().head(5))
         message = f"The scorecard has not seen these values of {label}, and gives them 0 points: {examples}."
         view.warn("unseen_category", message, unseen)
     if variable.bins[-1].missing:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import polars as pl
 
-from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.core.errors import InputError, join_names
 from tailcap.core.schema import Schema
 from tailcap.core.units import Count, Number
 from tailcap.estimation.statistics.intervals import Coefficient, report_coefficient
@@ -76,7 +76,7 @@ def build_design_matrix(table: pl.DataFrame) -> DesignMatrix:
     eigenvalues, eigenvectors = np.linalg.eigh(standardised.T @ standardised / len(matrix))
     if eigenvalues[0] < 1e-10:
         collinear = [term for term, part in zip(columns, eigenvectors[:, 0], strict=True) if abs(part) > 1e-3]
-        message = f"These terms are collinear: {truncate_for_message(', '.join(collinear))}."
+        message = f"These terms are collinear: {join_names(collinear)}."
         raise InputError.of("collinear", message, parameter="covariates", remedy="Leave one out.")
     return DesignMatrix(list(columns), rows, standardised, means, scales)
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, Problem, parse, truncate_for_message
+from tailcap.core.errors import InputError, Problem, join_names, parse
 from tailcap.credit.curves import ZeroCurve
 from tailcap.credit.ratings import RATING_SCALE, RatingScale
 from tailcap.numerics.arrays import Floats
@@ -180,7 +180,7 @@ def _prepare_loan(pricing: PricingContext, application: schemas.LoanApplication,
     policy, obligor_ead = pricing.policy, 0.0
     values = validate_record(application.exposure, pricing.scale, context)
     if policy.scorecard is None and (unknown := [name for name in values if name not in COLUMNS]):
-        message = f"These columns are unknown, and do not affect the price: {truncate_for_message(', '.join(unknown))}."
+        message = f"These columns are unknown, and do not affect the price: {join_names(unknown)}."
         diagnostics.warn("columns_not_used", message)
     if isinstance(pricing.capital, ReferenceRun):
         values, obligor_ead = pricing.capital.fill_from_run(values, diagnostics)

@@ -15,8 +15,8 @@ def draw_bars(chart: Bars) -> Canvas:
     top, row = _LEGEND * (len(chart.series) > 1), _BAR * len(chart.series) + _GAP
     canvas, x = _frame(chart.labels, [value for series in chart.series for value in series.values], top, row)
     for at, series in enumerate(chart.series):
-        for place, (value, text) in enumerate(zip(series.values, series.texts, strict=True)):
-            _bar(canvas, series_colour(at), x(0), x(value), top + place * row + _GAP / 2 + at * _BAR, text)
+        for position, (value, text) in enumerate(zip(series.values, series.texts, strict=True)):
+            _bar(canvas, series_colour(at), x(0), x(value), top + position * row + _GAP / 2 + at * _BAR, text)
     if top:
         canvas.legend(x.start, [series.name for series in chart.series])
     return canvas
@@ -26,9 +26,9 @@ def draw_waterfall(chart: Waterfall) -> Canvas:
     """Draw a waterfall chart."""
     row, ends = _BAR + _GAP, [step.start + step.value for step in chart.steps]
     canvas, x = _frame([step.label for step in chart.steps], ends, 0, row)
-    for place, (step, end) in enumerate(zip(chart.steps, ends, strict=True)):
-        y = place * row + _GAP / 2
-        if place + 1 < len(ends):
+    for position, (step, end) in enumerate(zip(chart.steps, ends, strict=True)):
+        y = position * row + _GAP / 2
+        if position + 1 < len(ends):
             canvas.line("axis", x(end), y, x(end), y + row + _BAR)
         _bar(canvas, _tone(step), x(min(step.start, end)), x(max(step.start, end)), y, step.text)
     return canvas
@@ -41,8 +41,8 @@ def _tone(step: WaterfallStep) -> str:
 def _frame(labels: Sequence[str], values: Sequence[float], top: float, row: float) -> tuple[Canvas, Scale]:
     canvas, shown = Canvas(top + row * len(labels)), [truncate(each, _LABEL_CHARACTERS) for each in labels]
     left = 14 + CHARACTER_WIDTH * max(map(len, shown))
-    for place, text in enumerate(shown):
-        canvas.text(left, top + (place + 0.5) * row, text, "end")
+    for position, text in enumerate(shown):
+        canvas.text(left, top + (position + 0.5) * row, text, "end")
     x = Scale.over([0, *values], left + 10 + _TEXT_ROOM * (min(values) < 0), canvas.width - _TEXT_ROOM)
     canvas.line("axis", x(0), top, x(0), canvas.height)
     return canvas, x

@@ -8,7 +8,7 @@ import polars as pl
 from tailcap.analysis.stress.schemas import MacroStress
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.core.errors import InputError, join_names, truncate_for_message
 from tailcap.credit.grades import grade_finder
 from tailcap.credit.transitions import Transitions, resolve_transitions
 from tailcap.estimation import MacroModel
@@ -112,7 +112,7 @@ def build_cohorts(
 def _row_sectors(
     portfolio: Portfolio, macro: MacroStress, names: list[str], diagnostics: Diagnostics, performing: Bools
 ) -> Ints:
-    remedy = f"Name one of the model's in macro.sectors: {truncate_for_message(', '.join(names))}."
+    remedy = f"Name one of the model's in macro.sectors: {join_names(names)}."
     if unknown := set(macro.sectors.values()) - set(names):
         message = "The macro model has no such sector."
         raise InputError.of("unknown_sector", message, parameter="macro.sectors", value=min(unknown), remedy=remedy)

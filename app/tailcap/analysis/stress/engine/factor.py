@@ -6,7 +6,7 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from tailcap.core.context import Context
-from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.core.errors import InputError, join_names
 from tailcap.credit.vasicek import conditional_threshold
 from tailcap.economic import Obligors
 from tailcap.economic.creditmetrics import (
@@ -52,7 +52,7 @@ def pds_given_factors(
 
 def _find_factors(factors: FactorModel, level: Mapping[str, float]) -> list[int]:
     if (unknown := set(level) - set(factors.names)) or not level:
-        known = truncate_for_message(", ".join(factors.names))
+        known = join_names(factors.names)
         remedy = f"Its sectors are: {known}." if factors.names else "Give correlation a matrix."
         message, value = "A factor shock must name sectors that the correlation has.", min(unknown, default=None)
         raise InputError.of("unknown_sector", message, parameter="factor", value=value, remedy=remedy)

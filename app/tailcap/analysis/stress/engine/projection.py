@@ -21,7 +21,7 @@ from tailcap.analysis.stress.schemas import (
     SimulatedFigure,
 )
 from tailcap.core.context import Context
-from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.core.errors import InputError, join_names
 from tailcap.core.groups import Grouping
 from tailcap.core.job import Job
 from tailcap.estimation import MACRO_MODEL, MacroModel, simulate_logits, simulate_variables
@@ -67,7 +67,7 @@ def prepare_macro(
     model = context.resolve(MACRO_MODEL, macro.model)
     for path in macro.paths:
         if unknown := set(path.values) - set(model.variables):
-            remedy = f"Its variables are: {truncate_for_message(', '.join(model.variables))}."
+            remedy = f"Its variables are: {join_names(model.variables)}."
             message = "The macro model has no such variable."
             raise InputError.of("unknown_variable", message, parameter="macro.paths", value=min(unknown), remedy=remedy)
     most = _MAX_VALUES // (macro.years * (len(model.variables) + len(model.sectors)))

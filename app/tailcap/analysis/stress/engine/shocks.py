@@ -12,7 +12,7 @@ from tailcap.analysis.stress.engine.credit import CreditShocks
 from tailcap.analysis.stress.schemas import Shock
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.core.errors import InputError, join_names, truncate_for_message
 from tailcap.core.schema import MAX_AMOUNT
 from tailcap.ingest import RowFilter, apply_filter, describe_filter
 from tailcap.numerics.arrays import Bools, Floats
@@ -129,7 +129,7 @@ class ShockEngine:
         table = self.base.for_grouping([test.column for test in tests])
         for test in tests:
             if test.column not in table.columns:
-                remedy = f"The columns are: {truncate_for_message(', '.join(table.columns))}."
+                remedy = f"The columns are: {join_names(table.columns)}."
                 message = "There is no such column to filter on."
                 raise InputError.of("unknown_column", message, parameter="where", value=test.column, remedy=remedy)
             rows &= apply_filter(test, table[test.column])

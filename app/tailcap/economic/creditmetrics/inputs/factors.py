@@ -9,7 +9,7 @@ from threadpoolctl import threadpool_limits
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.core.errors import InputError, join_names
 from tailcap.credit.correlation import CORRELATION
 from tailcap.economic.creditmetrics.engine.arrays import NEGLIGIBLE, FactorModel, eigen, matrix_root
 from tailcap.economic.creditmetrics.schemas import CorrelationRepair, CreditMetricsParameters
@@ -101,7 +101,7 @@ def _align_weights(
     unknown[rows[positions < 0]] = given.indices[positions < 0]
     if (invalid := needed & (unknown >= 0)).any():
         message, values = "This sector is not in the correlation matrix.", np.array(sectors, dtype=object)[unknown]
-        remedy = f"Its sectors are: {truncate_for_message(', '.join(factors.names))}."
+        remedy = f"Its sectors are: {join_names(factors.names)}."
         diagnostics.error("unknown_sector", message, invalid, column="sector", values=values, remedy=remedy)
     known = positions >= 0
     sizes = given.data[known] * np.array(factors.given.volatilities or [1.0] * len(position))[positions[known]]

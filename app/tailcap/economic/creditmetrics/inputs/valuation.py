@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.core.errors import InputError, join_names, truncate_for_message
 from tailcap.credit.cashflows import horizon_values
 from tailcap.credit.curves import MAX_YEARS, Curves, Discount
 from tailcap.credit.schedules import BULLET, Schedules
@@ -57,7 +57,7 @@ def drawdown_by_rating(given: Mapping[str, float] | None, transitions: Transitio
     for rating, share in (given or {}).items():
         position = transitions.find_position(rating)
         if position is None:
-            remedy = f"The ratings are: {truncate_for_message(', '.join(transitions.ratings))}."
+            remedy = f"The ratings are: {join_names(transitions.ratings)}."
             message = "This rating is not in the transition matrix."
             raise InputError.of("unknown_rating", message, parameter="drawdown", value=rating, remedy=remedy)
         if not np.isnan(shares[position]) and shares[position] != share:

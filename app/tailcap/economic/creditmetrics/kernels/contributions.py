@@ -157,7 +157,7 @@ def _correct(
                 amount += severities.loss_per_lgd[entry] * (mean_lgd(severities, entry, drift) - severities.mean[entry])
             shares[0, row] += prob * amount * near
             shares[1, row] += prob * amount * tail
-    # The terms above count a default at its mean loss. A random LGD may have carried the portfolio across a mark.
+    # The terms above count a default at its mean loss. A random LGD may move the total across a tail bound.
     near, tail = _indicator_changes(bounds, loss, rest + severities.loss[reached, obligor])
     for row in rows if near or tail else range(0):
         amount, entry = exposures.loss[row, reached], exposures.entry[row]

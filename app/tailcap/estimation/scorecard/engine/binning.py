@@ -11,7 +11,7 @@ from scipy.special import xlogy
 from tailcap.estimation.scorecard.schemas import Trend
 from tailcap.numerics.arrays import Bools, Floats, Ints
 
-Shape = Literal["increasing", "decreasing", "peak", "valley"]
+TrendShape = Literal["increasing", "decreasing", "peak", "valley"]
 
 FINE_CLASSES = 50
 BIN_PENALTY = 1.0
@@ -19,7 +19,7 @@ BIN_PENALTY = 1.0
 TURN_PENALTY = 5.0
 """A peak or a valley must beat the best monotone binning by this much."""
 
-_SHAPES: dict[Trend, tuple[Shape, ...]] = {
+_SHAPES: dict[Trend, tuple[TrendShape, ...]] = {
     "auto": ("increasing", "decreasing", "peak", "valley"),
     "monotone": ("increasing", "decreasing"),
     "increasing": ("increasing",),
@@ -77,7 +77,7 @@ class _CandidateBins:
         self.gain = np.where(allowed, xlogy(bads, rate) + xlogy(goods, 1 - rate) - BIN_PENALTY, -np.inf)
         self.steps = {1: _RisingStep(rate), -1: _RisingStep(-rate)}
 
-    def best(self, shape: Shape, max_bins: int) -> tuple[float, list[int]]:
+    def best(self, shape: TrendShape, max_bins: int) -> tuple[float, list[int]]:
         """Return the highest score of a binning of this shape, and the starts of its bins."""
         sign = 1 if shape in ("increasing", "peak") else -1
         before_turn, after_turn = self.steps[sign], self.steps[-sign]

@@ -183,10 +183,10 @@ def _in_own_currency(view: TableView, rulebook: Rulebook, counts: Callable[[str]
     if not view.has("country"):
         return view.nowhere()
     pairs = np.maximum(view.codes("country"), 0) << _CODE_BITS | currencies(view, rulebook)
-    distinct, places = np.unique(pairs, return_inverse=True)
+    distinct, positions = np.unique(pairs, return_inverse=True)
     texts = [map(decode_iso, divmod(pair, 2**_CODE_BITS)) for pair in distinct.tolist()]
     own = [counts(country) and is_own_currency(country, currency, rulebook.terms.as_of) for country, currency in texts]
-    found: Bools = np.array(own, dtype=np.bool_)[places]
+    found: Bools = np.array(own, dtype=np.bool_)[positions]
     return found
 
 

@@ -46,15 +46,17 @@ def own_parts(
     """Return what is left of each layer of the rows `at` once the share `cut_out` is covered, highest weight first."""
     layers, ead, approach = own_layers(state, at), state.get("ead", at), state.get("approach", at)
     parts = []
-    for place, layer in enumerate(layers):
+    for position, layer in enumerate(layers):
         ahead = sum(
-            other.share * (other.weight >= layer.weight if each < place else other.weight > layer.weight)
+            other.share * (other.weight >= layer.weight if each < position else other.weight > layer.weight)
             for each, other in enumerate(layers)
         )
         left = layer.share - np.clip(cut_out - ahead, 0, layer.share)
         share = np.where(left > ROUNDING, left, 0)
         part = {"row": at, "share": share, "ead": ead * share, "weight": layer.weight, "approach": approach}
-        kind = _unsecured_part(view, state, rulebook, at, part) if place == 0 else _secured_part(state, at, layer.name)
+        kind = (
+            _unsecured_part(view, state, rulebook, at, part) if position == 0 else _secured_part(state, at, layer.name)
+        )
         parts.append(part | kind)
     return parts
 

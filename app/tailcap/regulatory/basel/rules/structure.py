@@ -21,17 +21,17 @@ class LegalText:
 
     prefix: str
 
-    def checked(self, value: T, place: str) -> Rule[T]:
+    def checked(self, value: T, reference: str) -> Rule[T]:
         """Return a rule that was read in the official text, or on which two sources agree."""
-        return Rule(value, self.prefix + place)
+        return Rule(value, self.prefix + reference)
 
-    def second_hand(self, value: T, place: str) -> Rule[T]:
+    def second_hand(self, value: T, reference: str) -> Rule[T]:
         """Return a rule that was seen in only one transcription, national rulebook or summary."""
-        return Rule(value, self.prefix + place, "second_hand")
+        return Rule(value, self.prefix + reference, "second_hand")
 
-    def memory(self, value: T, place: str) -> Rule[T]:
+    def memory(self, value: T, reference: str) -> Rule[T]:
         """Return a rule that was found in no source."""
-        return Rule(value, self.prefix + place, "memory")
+        return Rule(value, self.prefix + reference, "memory")
 
 
 def percent(*figures: float) -> tuple[float, ...]:

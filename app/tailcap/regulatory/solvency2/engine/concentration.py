@@ -9,7 +9,7 @@ import polars as pl
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import total, totals_by
 from tailcap.regulatory.solvency2.engine.aggregation import ChargeNode
-from tailcap.regulatory.solvency2.engine.holdings import Codes, HoldingArrays
+from tailcap.regulatory.solvency2.engine.holdings import HoldingArrays, ShortCodes
 from tailcap.regulatory.solvency2.engine.issuers import Issuers
 from tailcap.regulatory.solvency2.rules.structure import UNRATED, ConcentrationRules
 from tailcap.regulatory.trace import RuleTrace, decode_labels
@@ -136,7 +136,7 @@ def _concentration_steps(
     return step, gained
 
 
-def _thresholds(rules: ConcentrationRules, exposed: Bools, kind: Codes, trace: RuleTrace) -> Floats:
+def _thresholds(rules: ConcentrationRules, exposed: Bools, kind: ShortCodes, trace: RuleTrace) -> Floats:
     """Return the thresholds by kind and step."""
     thresholds = np.tile(trace.use(rules.threshold, exposed), (len(KINDS), 1))
     covered = trace.use(rules.covered_threshold, exposed & (kind == _COVERED))

@@ -10,7 +10,14 @@ import polars as pl
 from numpy.typing import NDArray
 
 from tailcap.core.rules import Rule
-from tailcap.credit.ratings import LETTER_GRADES, agency_notch, letter_grade, second_best, short_term_spelling
+from tailcap.credit.ratings import (
+    LETTER_GRADES,
+    WORST_STEP,
+    agency_notch,
+    letter_grade,
+    second_best,
+    short_term_spelling,
+)
 from tailcap.numerics.arrays import MISSING, Bools, Floats, Ints
 from tailcap.numerics.factorise import map_text, representative_rows
 from tailcap.portfolio import inputs
@@ -27,7 +34,7 @@ DEBT = ("bond", "loan", "covered_bond", "term_deposit", *SECURITISATIONS)
 DERIVATIVES = ("swap", "derivative", "credit_derivative")
 COMMITMENTS = ("commitment", "letter_of_credit")
 
-Codes = NDArray[np.int16]
+ShortCodes = NDArray[np.int16]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -38,7 +45,7 @@ class HoldingArrays:
     cic: cic.CicCodes
     view: TableView
     """The portfolio with `instrument`, `exposure_class` and `underlying` derived where they are missing."""
-    currency: Codes
+    currency: ShortCodes
     """Each holding's position in `currencies`."""
     currencies: tuple[str, ...]
     """The denominations that occur, starting with the portfolio's own."""
@@ -239,19 +246,19 @@ def _with_underlyings(view: TableView, codes: cic.CicCodes, at_risk: Bools) -> T
     return view
 
 
-def _read_currencies(view: TableView, local: str) -> tuple[Codes, tuple[str, ...]]:
+def _read_currencies(view: TableView, local: str) -> tuple[ShortCodes, tuple[str, ...]]:
     """Return each row's position among the currencies, and the currencies with the `local` one first."""
     if not view.has("currency"):
         return np.zeros(view.size, dtype=np.int16), (local,)
     texts = view.text("currency", local)
     found = {text.strip().upper() for text in texts.unique()}
-    places = {code: at for at, code in enumerate([local, *sorted(filter(_is_currency, found - {local}))])}
-    codes = map_text(texts, lambda text: places.get(text.strip().upper()))
+    positions = {code: at for at, code in enumerate([local, *sorted(filter(_is_currency, found - {local}))])}
+    codes = map_text(texts, lambda text: positions.get(text.strip().upper()))
     message = "This is not a currency code. Give three letters, such as EUR."
     view.error("invalid_value", message, np.isnan(codes), "currency")
     message = "currency is missing, and is taken to be the portfolio's."
     view.warn("currency_derived", message, ~view.given("currency"))
-    return np.nan_to_num(codes).astype(np.int16), tuple(places)
+    return np.nan_to_num(codes).astype(np.int16), tuple(positions)
 
 
 def _is_currency(code: str) -> bool:
@@ -268,11 +275,10 @@ def _single_names(portfolio: Portfolio) -> tuple[Ints, pl.Series]:
     return (np.cumsum(stands_for_name) - 1)[chosen], ids.filter(stands_for_name)
 
 
-_WORST = 6
 _BETTER_THAN_UNRATED = 3
 _FITCH_SHORT_TERM = Rule({"F1+": 1, "F1": 2, "F2": 3, "F3": 3}, "The steps of Fitch's short-term ratings", "memory")
 _SHORT_TERM = {"A-1+": 1, "A-1": 2, "A-2": 3, "A-3": 3, "P-1": 1, "P-2": 2, "P-3": 3, "NP": 4}
-_AM_BEST = np.array([min(1 + place // 2, _WORST) for place in range(len(AM_BEST_RATINGS))], dtype=np.float64)
+_AM_BEST = np.array([min(1 + position // 2, WORST_STEP) for position in range(len(AM_BEST_RATINGS))], dtype=np.float64)
 
 
 def is_senior(portfolio: Portfolio) -> Bools:
@@ -334,8 +340,8 @@ def _issue_steps(portfolio: Portfolio, trace: RuleTrace) -> list[Floats]:
         # On that scale B and C are the grades below A-3, and not long-term ones.
         steps[-1] = np.minimum(steps[-1], _SHORT_TERM["NP"])
     if portfolio.has("am_best_rating"):
-        places = portfolio.codes("am_best_rating")
-        steps.append(np.where(places < 0, np.nan, _AM_BEST[places]))
+        positions = portfolio.codes("am_best_rating")
+        steps.append(np.where(positions < 0, np.nan, _AM_BEST[positions]))
     return steps
 
 
@@ -345,7 +351,7 @@ def _rating_steps(portfolio: Portfolio, column: str, trace: RuleTrace) -> Floats
 
     def step_of(rating: str) -> float | None:
         if notch := agency_notch(rating):
-            return min(LETTER_GRADES.index(letter_grade(notch)), _WORST)
+            return min(LETTER_GRADES.index(letter_grade(notch)), WORST_STEP)
         short_term = short_term_spelling(rating) or ""
         if short_term in _FITCH_SHORT_TERM.value:
             fitch.append(rating)

@@ -16,9 +16,9 @@ from tailcap.regulatory.solvency2.engine.aggregation import ChargeNode
 from tailcap.regulatory.solvency2.engine.holdings import (
     DEBT,
     SECURITISATIONS,
-    Codes,
     HoldingArrays,
     HoldingTerms,
+    ShortCodes,
     bond_terms,
     has_term,
 )
@@ -106,7 +106,7 @@ class RatePositions:
     """The rows that are sensitive to rates, each as a bond. One known only by its duration is a single payment."""
 
     rows: Ints
-    currency: Codes
+    currency: ShortCodes
     amount: Floats
     price: Floats
     coupon: Floats

@@ -14,7 +14,7 @@ from tailcap.portfolio.columns.solvency2 import EQUITY_TYPES
 from tailcap.regulatory.columns import with_choice
 from tailcap.regulatory.solvency2.engine.aggregation import ChargeNode, correlate_charges, needs_correlation
 from tailcap.regulatory.solvency2.engine.cic import EQUITY
-from tailcap.regulatory.solvency2.engine.holdings import Codes, HoldingArrays
+from tailcap.regulatory.solvency2.engine.holdings import HoldingArrays, ShortCodes
 from tailcap.regulatory.solvency2.rules.structure import EquityShock, MarketRules
 from tailcap.regulatory.trace import RuleTrace
 
@@ -27,7 +27,7 @@ class PriceRisk:
 
     assets: Bools
     """The shares and property that are held outright, and not through a derivative."""
-    equity_class: Codes
+    equity_class: ShortCodes
     stress: Floats
     equity: ChargeNode
     property: ChargeNode
@@ -103,7 +103,7 @@ def _positions(holdings: HoldingArrays, derivative: Bools) -> Floats:
     return np.where(derivative, np.where(ignored, 0, exposure), holdings.value)
 
 
-def _equity_classes(holdings: HoldingArrays, rows: Bools, rules: MarketRules) -> Codes:
+def _equity_classes(holdings: HoldingArrays, rows: Bools, rules: MarketRules) -> ShortCodes:
     portfolio = holdings.portfolio
     fund, missing = holdings.of_type("fund"), rows & ~portfolio.given("equity_type")
     on_shares = holdings.view.among("underlying", "equity")
@@ -123,7 +123,7 @@ def _equity_classes(holdings: HoldingArrays, rows: Bools, rules: MarketRules) ->
 
 
 def _equity_stress(
-    holdings: HoldingArrays, classes: Codes, given: float | None, rules: MarketRules, trace: RuleTrace
+    holdings: HoldingArrays, classes: ShortCodes, given: float | None, rules: MarketRules, trace: RuleTrace
 ) -> Floats:
     bound = trace.use(rules.symmetric_adjustment_bound)
     adjustment = min(max(given or 0.0, -bound), bound)

@@ -80,13 +80,13 @@ class _StressCurves:
         padding = [structure.DurationBand(np.inf, np.nan, np.nan)] * _MAX_BANDS
         cells = [band for bands in self._curves for band in (*bands, *padding)[:_MAX_BANDS]]
         lower, a, b = np.array([(band.lower, band.a, band.b) for band in cells]).T.copy()
-        place = curve * _MAX_BANDS
+        position = curve * _MAX_BANDS
         for later in range(1, _MAX_BANDS):
-            place += duration > lower[later::_MAX_BANDS][curve]
-        stress: Floats = duration - lower[place]
-        stress *= b[place]
-        stress += a[place]
-        return np.minimum(stress, 1, out=stress), place
+            position += duration > lower[later::_MAX_BANDS][curve]
+        stress: Floats = duration - lower[position]
+        stress *= b[position]
+        stress += a[position]
+        return np.minimum(stress, 1, out=stress), position
 
     def band_names(self) -> tuple[str | None, ...]:
         """Return the name of each band of each curve, with None as padding."""

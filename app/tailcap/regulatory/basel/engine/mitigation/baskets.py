@@ -73,6 +73,6 @@ def sold_scale(state: IntermediateColumns, rulebook: Rulebook) -> TracedValues |
 def _rank_in_sets(sets: Ints, *keys: Floats) -> Ints:
     """Return each member's rank in its set, from 0, by `keys`."""
     order = np.lexsort([*reversed(keys), sets])
-    places = np.empty(sets.size, dtype=np.int64)
-    places[order] = np.arange(sets.size) - np.searchsorted(sets[order], sets[order])
-    return places
+    ranks = np.empty(sets.size, dtype=np.int64)
+    ranks[order] = np.arange(sets.size) - np.searchsorted(sets[order], sets[order])
+    return ranks

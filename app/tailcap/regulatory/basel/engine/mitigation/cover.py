@@ -219,12 +219,14 @@ class _CoverBuilder:
         weight = own_weight(self.state, self.row)
         exposures, ead = self.exposures, self.state.get("ead", self.row)
         loss = ead * self.state.get("loss", self.row)
-        passed = find_uncovered_links(self.links, self.rulebook, exposures.flags("defaulted"), ead * weight, loss, ead)
+        uncovered = find_uncovered_links(
+            self.links, self.rulebook, exposures.flags("defaulted"), ead * weight, loss, ead
+        )
         rule = self.rulebook.rules.mitigation.bought_basket
-        self.citation[passed] = self.rulebook.cite("n-th-to-default protection does not cover this name", rule)
-        cover = np.bincount(self.links["item"], ~passed)[self.links["item"]] > 0
-        exposures.warn("basket_not_recognised", "This n-th-to-default protection covers none of its exposures.", ~cover)
-        return passed
+        self.citation[uncovered] = self.rulebook.cite("n-th-to-default protection does not cover this name", rule)
+        used = np.bincount(self.links["item"], ~uncovered)[self.links["item"]] > 0
+        exposures.warn("basket_not_recognised", "This n-th-to-default protection covers none of its exposures.", ~used)
+        return uncovered
 
     def _exposure_haircut(self) -> Floats:
         return or_zero(self.links.get("exposure_haircut"))
