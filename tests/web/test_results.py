@@ -124,6 +124,23 @@ def test_a_quote_shows_its_parts_and_its_link_restores_the_form(user, http):
     expect(user.field("hurdle_rate")).to_have_value("0.15")
 
 
+def test_a_quote_is_marked_while_the_form_differs_from_its_request(user):
+    mark = user.page.get_by_text("The form has changed since this result")
+    user.open("/models/pricing")
+    user.field("hurdle_rate").fill("15%")
+    release = user.hold("**/v1/dashboard/answers/pricing")
+    user.press("Calculate")
+    user.field("hurdle_rate").fill("20%")
+    release()
+    expect(mark).to_be_visible()
+    user.field("hurdle_rate").fill("0.15")
+    expect(mark).to_be_hidden()
+    user.field("hurdle_rate").fill("20%")
+    expect(mark).to_be_visible()
+    user.press("Calculate")
+    expect(mark).to_be_hidden()
+
+
 def test_every_download_holds_the_whole_run(user, irb):
     user.open(f"/runs/{irb['id']}")
     files = {

@@ -94,7 +94,7 @@ def test_a_saved_mapping_reads_the_next_file_in_any_order_of_responses(user, htt
     assert stored_ead(user, http) == 600
 
 
-def test_a_saved_mapping_that_is_still_loading_is_the_one_stored(user, http, saved_mapping):
+def test_nothing_is_stored_while_a_saved_mapping_is_loading(user, http, saved_mapping):
     user.open()
     user.drop("next.csv", OWN_FILE)
     choose(user, "EAD from", "Owed")
@@ -102,8 +102,45 @@ def test_a_saved_mapping_that_is_still_loading_is_the_one_stored(user, http, sav
     release = user.hold(SAVED_MAPPING)
     choose(user, "Saved mapping", saved_mapping)
     user.press("Store portfolio")
+    user.sees("Nothing is stored yet")
     release()
+    user.sees("3 rows · EUR 600")
+    user.press("Store portfolio")
     assert stored_ead(user, http) == 600
+
+
+def test_a_saved_filter_keeps_a_value_that_holds_a_semicolon(user, http):
+    mapping = {"columns": {"ead": "Owed"}, "keep": [{"column": "Status", "op": "not_in", "value": ["closed; paid"]}]}
+    http.post("/v1/assumptions", json={"kind": "mapping", "name": "web-paid", "value": mapping}).raise_for_status()
+    user.open()
+    user.drop("next.csv", b"Loan,Owed,Status\n1,100,open\n2,20,closed; paid\n3,3,paid\n")
+    choose(user, "Saved mapping", "Saved: web-paid")
+    user.sees("2 rows · EUR 103")
+
+
+@pytest.mark.parametrize("typed", ["123126", "02312026", "12"], ids=["two-digit year", "no such day", "incomplete"])
+def test_a_reporting_date_that_is_not_a_whole_date_is_not_stored(user, typed):
+    user.open()
+    user.drop("dated.csv", b"id,ead\na,100\n")
+    user.sees("Ready to store")
+    user.page.locator("input[type=date]").first.press_sequentially(typed)
+    user.press("Store portfolio")
+    expect(user.page.get_by_role("alert")).to_contain_text("year of four digits")
+    assert user.page.url.endswith("/portfolios/new")
+
+
+def test_the_form_cannot_be_edited_while_the_file_is_being_stored(user, http):
+    user.open()
+    user.drop("plain.csv", b"id,ead\na,100\n")
+    user.sees("Ready to store")
+    release = user.hold(re.compile(r"/v1/portfolios\?(?!.*dry_run)"))
+    user.press("Store portfolio")
+    currency = user.page.get_by_placeholder("EUR", exact=True)
+    currency.evaluate("field => field.focus()")
+    user.page.keyboard.type("USD")
+    expect(currency).to_have_value("")
+    release()
+    assert stored_ead(user, http) == 100
 
 
 def test_a_saved_mapping_is_kept_whole_while_the_file_cannot_be_read_with_it(user, http):

@@ -5,7 +5,7 @@
 import { filterEditor } from "./filter.js";
 import { mapEditor, matrixEditor, numbersEditor, repeater } from "./lists.js";
 import { objectEditor, optionalEditor } from "./objects.js";
-import { cellEditor, choiceEditor, columnEditor, enumEditor, numberEditor, textEditor } from "./scalars.js";
+import { cellEditor, dateEditor, choiceEditor, columnEditor, enumEditor, numberEditor, textEditor } from "./scalars.js";
 import { unionEditor, variantsOf } from "./unions.js";
 
 const NAMES_A_COLUMN = new Set([
@@ -48,7 +48,7 @@ export function plainEditor(schema, value, spot) {
   if (name.endsWith("run_id")) return choiceEditor(stored.runs(path.at(-2) ?? spot.model), value, { required });
   if (/^(portfolio|dataset)_id$/.test(name))
     return choiceEditor(stored.uploads(name.split("_")[0]), value, { required });
-  if (schema.format === "date") return textEditor(value, { type: "date" });
+  if (schema.format === "date") return dateEditor(value);
   return textEditor(value, { placeholder: schema.default, list: columnList(spot) });
 }
 

@@ -22,7 +22,8 @@ const TESTS = [
 export function filterEditor(filter, list) {
   const column = textEditor(filter?.column, { list, placeholder: "Column", "aria-label": "Column" });
   const test = select(TESTS, filter?.op, { "aria-label": "Test" });
-  const value = textEditor([filter?.value ?? ""].flat().join("; "), { "aria-label": "Value" });
+  const givenText = [filter?.value ?? ""].flat().join("; ");
+  const value = textEditor(givenText, { "aria-label": "Value" });
   const takesList = () => ["in", "not_in"].includes(test.value);
   function adapt() {
     value.element.hidden = ["present", "missing"].includes(test.value);
@@ -34,6 +35,8 @@ export function filterEditor(filter, list) {
     // A test without a column is sent too, and rejected. To leave it out would choose every row.
     const tested = { column: column.read() ?? "", op: test.value };
     if (value.element.hidden || text === undefined) return tested;
+    // A value that was given is kept until it is changed, since an item may itself hold a semicolon.
+    if (text === givenText && takesList() === Array.isArray(filter.value)) return { ...tested, value: filter.value };
     const given = takesList() ? text.split(";").map((each) => toCell(each.trim())) : toCell(text);
     return { ...tested, value: given };
   }

@@ -10,7 +10,7 @@ import { objectEditor } from "./objects.js";
 const INLINE = ["exposures", "records", "currency"]; // a stored portfolio or dataset stands for these
 const ON_THE_WHOLE = ["portfolio_id", "as_of", "eur_rate", "group_by", "rating_scale", "lgd_table", "scorecard"];
 
-export function requestForm(operation, start, stored, { button, send, note }) {
+export function requestForm(operation, start, stored, { button, send, note, edited }) {
   const schema = withStoredSubject(operation);
   const spot = { stored, model: operation.name, path: [] };
   const special = schema.properties.model && schema.properties.parameters ? nestedModel(schema, start, spot) : {};
@@ -37,6 +37,7 @@ export function requestForm(operation, start, stored, { button, send, note }) {
     );
   }
   form.addEventListener("change", changed);
+  for (const type of ["input", "change"]) form.addEventListener(type, () => edited?.(read()));
   form.addEventListener("invalid", (event) => unfold(event.target), true);
   form.addEventListener("submit", async (event) => {
     event.preventDefault();

@@ -22,6 +22,9 @@ export function textEditor(value, properties = {}, parse = (text) => text) {
 
 export const numberEditor = (value, fallback) => textEditor(value, { placeholder: fallback }, toNumber);
 
+/** A browser reads the year `26` as 0026, so the year needs four digits. */
+export const dateEditor = (value) => textEditor(value, { type: "date", min: "1000-01-01", max: "9999-12-31" });
+
 /** What was given keeps its type until it is changed: the text `1` is not the number 1. */
 export const cellEditor = (value) => textEditor(value, {}, (text) => (text === String(value) ? value : toCell(text)));
 
@@ -43,7 +46,7 @@ export function enumEditor(values, value, fallback, required) {
 export function columnEditor(column, value) {
   if (column?.choices.length) return enumEditor(column.choices, value);
   if (column?.kind === "flag") return enumEditor([true, false], value);
-  if (column?.kind === "date") return textEditor(value, { type: "date" });
+  if (column?.kind === "date") return dateEditor(value);
   if (column?.minimum != null || column?.maximum != null)
     return numberEditor(value, column.kind === "rate" ? "0.45 or 45%" : null);
   return column ? textEditor(value) : cellEditor(value);

@@ -3,7 +3,7 @@
 import { at, get, post } from "../api.js";
 import { fill, h } from "../dom.js";
 import { field } from "../forms/objects.js";
-import { choiceEditor, numberEditor, textEditor } from "../forms/scalars.js";
+import { choiceEditor, dateEditor, numberEditor, textEditor } from "../forms/scalars.js";
 import { storedChoices } from "../forms/stored.js";
 import { present } from "../forms/values.js";
 import { mappingEditor } from "../mapping/editor.js";
@@ -20,6 +20,8 @@ import { label } from "../words.js";
 const LIVE_BYTES = 10 * 2 ** 20;
 const PAUSE_MS = 250;
 const UNCHECKED = "Changed. The file is large, so it is checked when you ask, or when you store it.";
+const NOT_STORED = "Nothing is stored yet. Check the mapping once it is shown, and then store the file.";
+const BAD_DATE = "The reporting date must be a whole, valid date with a year of four digits.";
 
 export async function importPage({ signal }, kind) {
   const file = takeFile();
@@ -42,14 +44,14 @@ export async function importPage({ signal }, kind) {
 
   async function dryRun() {
     const mapping = await currentMapping();
-    return { mapping, preview: await send(mapping, { dry_run: true }) };
+    return { mapping, currency: terms.read().currency ?? "EUR", preview: await send(mapping, { dry_run: true }) };
   }
 
   /** The editor starts anew, from the service's suggestion, whenever the headers are others than it was made for. */
   async function check() {
     const asked = (latest = {});
     status.ariaBusy = "true";
-    const { mapping, preview, error } = await dryRun().catch((error) => ({ error }));
+    const { mapping, currency, preview, error } = await dryRun().catch((error) => ({ error }));
     if (asked !== latest || signal.aborted) return;
     const found = JSON.stringify(preview?.columns.map(({ header }) => header));
     if (preview && (!editor || (found !== headers && found !== "[]"))) {
@@ -62,7 +64,7 @@ export async function importPage({ signal }, kind) {
     if (error) return fill(status, failure(error));
     editor.follow(preview);
     fill(about, dotted(...formatOf(preview)));
-    fill(status, verdict(preview, terms.read().currency ?? "EUR"));
+    fill(status, verdict(preview, currency));
     fill(rows, firstRows(preview, asUploaded(kind === "portfolio" ? stored.dictionary : new Map())));
   }
 
@@ -87,10 +89,15 @@ export async function importPage({ signal }, kind) {
 
   async function store() {
     dropCheck();
+    if (!editor) {
+      toast(NOT_STORED);
+      return check();
+    }
+    fields.inert = true; // an edit made now could not reach the request
     try {
-      go(`/${kind}s/${(await send(await currentMapping())).id}`);
+      go(`/${kind}s/${(await send(editor.read())).id}`);
     } catch (error) {
-      if (!editor) await check(); // the user needs the editor to correct the error
+      fields.inert = false;
       fill(status, failure(error));
     }
   }
@@ -110,18 +117,14 @@ export async function importPage({ signal }, kind) {
     action("Save mapping", saveMapping),
   ];
   const savedField = saved.element.length > 1 && field("Saved mapping", saved);
+  const termsCard = card(null, h("div.fields.narrow", null, terms.fields, savedField));
+  const fields = h("div.stack", { onchange: changed }, termsCard, editing, stored.datalists);
   return [
     heading(file.name, { above, about }),
     h(
       "div.split",
       null,
-      h(
-        "div.stack",
-        { onchange: changed },
-        card(null, h("div.fields.narrow", null, terms.fields, savedField)),
-        editing,
-        stored.datalists,
-      ),
+      fields,
       h(
         "aside.card.sticky",
         { "aria-label": "Check" },
@@ -137,13 +140,14 @@ export async function importPage({ signal }, kind) {
 function termsEditor(kind, file) {
   const editors = { name: textEditor(file.name.replace(/\.[^.]*$/, "")) };
   if (kind === "portfolio") {
-    editors.as_of = textEditor(undefined, { type: "date" });
+    editors.as_of = dateEditor();
     editors.currency = textEditor(undefined, { placeholder: "EUR", maxlength: 3 }, (text) => text.toUpperCase());
     editors.eur_rate = numberEditor(undefined, "If not in EUR");
   }
   const entries = Object.entries(editors);
-  return {
-    fields: entries.map(([name, editor]) => field(label(name), editor)),
-    read: () => present(entries.map(([name, editor]) => [name, editor.read()])) ?? {},
-  };
+  function read() {
+    if (editors.as_of?.element.validity.valid === false) throw new Error(BAD_DATE);
+    return present(entries.map(([name, editor]) => [name, editor.read()])) ?? {};
+  }
+  return { fields: entries.map(([name, editor]) => field(label(name), editor)), read };
 }
