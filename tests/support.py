@@ -2,10 +2,12 @@
 
 import json
 import uuid
+from functools import wraps
 from pathlib import Path
 from typing import NamedTuple
 
 import pytest
+from hypothesis import given, settings
 
 from tailcap.catalogue import CALCULATIONS, QUERIES
 from tailcap.core.context import Context
@@ -28,6 +30,32 @@ def run(name, request, sources=None, job=None):
     if sources is not None:
         sources.runs[finished.id] = finished
     return finished
+
+
+def given_and_accepted(share, *, examples=40, **strategies):
+    """Hypothesis' `given`, for a test that returns whether its input was accepted. At least `share` of them must be.
+
+    Set `share` to at most half of what is accepted, since the examples change with the code.
+    """
+
+    def decorate(test):
+        accepted = []
+
+        @settings(max_examples=examples)
+        @given(**strategies)
+        @wraps(test)
+        def check(**arguments):
+            accepted.append(bool(test(**arguments)))
+
+        @wraps(check)
+        def check_and_count(**arguments):
+            accepted.clear()
+            check(**arguments)
+            assert sum(accepted) >= share * len(accepted), f"only {sum(accepted)} of {len(accepted)} were accepted"
+
+        return check_and_count
+
+    return decorate
 
 
 def run_query(name, request, sources=None):

@@ -3,13 +3,12 @@
 import json
 
 import pytest
-from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from tailcap.core.errors import InputError
 from tailcap.estimation.plugin import PLUGIN
 from tests.estimation.helpers import estimate, first_error, notices
-from tests.support import run
+from tests.support import given_and_accepted, run
 
 flags = st.booleans()
 sizes = st.sampled_from([0, 1e-300, 1e-9, 0.5, 1, 1, 2, 3, 30, 1e5])
@@ -58,7 +57,9 @@ REQUESTS = {
         macro=economy,
     ),
     "migration": request(
-        table(id=names, date=days.filter(lambda day: day > "2"), rating=one_of("AA", "BB", "BB+", "D", "NR")),
+        table(
+            min_size=4, id=names, date=days.filter(lambda day: day > "2"), rating=one_of("AA", "BB", "BB+", "D", "NR")
+        ),
         {"method": one_of("cohort", "duration", "aalen_johansen")},
         period_months=one_of(1, 24),
         horizons=st.just([0.01, 100]),
@@ -106,11 +107,17 @@ REQUESTS = {
         {"flows": flows, "discount_rate": one_of(0, 2)},
         compounding=st.just("continuous"),
     ),
-    "ccf": request(
-        table(drawn=amounts, limit=amounts, ead=amounts, **extras)
-        | table(date=days, drawn=sizes, limit=amounts, ead=amounts, default_date=days | st.none(), **extras).map(
-            numbered
-        ),
+    "ccf": request(table(min_size=4, drawn=amounts, limit=amounts, ead=amounts, **extras), **regressions)
+    | request(
+        table(
+            min_size=4,
+            date=one_of("2020-01-01", "2020-02-29", "1800-01-01", "2022-06-30"),
+            drawn=sizes,
+            limit=amounts,
+            ead=amounts,
+            default_date=one_of("2021-01-01", "2021-01-01", "2020-02-29", None),
+            **extras,
+        ).map(numbered),
         method=one_of("cohort", "variable_horizon"),
         tolerance_days=st.just(3660),
         yearly_decay=st.just(0.1),
@@ -123,7 +130,7 @@ REQUESTS = {
         outcome_years=one_of(0.1, 50),
     ),
 }
-# About two thirds of the share that is accepted today, so that rejecting everything cannot pass.
+# Well below the share that is accepted, and above none, so that rejecting everything cannot pass.
 MIN_ACCEPTED_SHARE = {
     "pd": 0.3,
     "migration": 0.4,
@@ -137,21 +144,16 @@ MIN_ACCEPTED_SHARE = {
 
 @pytest.mark.parametrize("method", REQUESTS)
 def test_extreme_records_give_finite_figures_or_an_input_error(method):
-    accepted = []
-
-    @settings(max_examples=60)
-    @given(REQUESTS[method])
+    @given_and_accepted(MIN_ACCEPTED_SHARE[method], examples=60, request=REQUESTS[method])
     def check(request):
         try:
             finished = run(f"estimation/{method}", request)
         except InputError:
-            accepted.append(False)
-        else:
-            accepted.append(True)
-            json.dumps(finished.result_json, allow_nan=False)
+            return False
+        json.dumps(finished.result_json, allow_nan=False)
+        return True
 
     check()
-    assert sum(accepted) / len(accepted) >= MIN_ACCEPTED_SHARE[method]
 
 
 @pytest.mark.parametrize("calculation", PLUGIN.calculations, ids=lambda calculation: calculation.name)

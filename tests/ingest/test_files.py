@@ -11,13 +11,13 @@ from importlib.resources import files
 import polars as pl
 import pytest
 import xlwt
-from hypothesis import given
 from hypothesis import strategies as st
 from polars.testing import assert_frame_equal
 
 from tailcap.core.context import Context
 from tailcap.core.limits import Limits
 from tests.ingest.uploads import column, dataset, first_error, preview, upload, warnings_of, workbook
+from tests.support import given_and_accepted
 
 SAMPLE = pl.read_csv((files("tailcap.portfolio") / "sample.csv").read_bytes(), infer_schema_length=None)
 PORTFOLIO = SAMPLE.gather_every(12).with_columns(
@@ -134,7 +134,7 @@ def test_every_form_gives_the_clean_table(form):
         ('Title\n\nid,ead,note\na,1,"two\nlines"\n\nb,NaN,x\n', "invalid_value", 7),
         (workbook(Book=[[], [None, "ead", "lgd"], [None, 1, 0.5], [None, 1, "#DIV/0!"]]), "invalid_value", 4),
     ],
-    ids=lambda value: ascii(value)[:24],
+    ids=lambda value: "binary" if isinstance(value, bytes) else ascii(value)[:24],  # an archive holds the time
 )
 def test_a_broken_file_is_rejected_by_cause_and_line(content, code, row):
     problem = first_error(content)
@@ -229,8 +229,14 @@ def test_limits_apply_to_every_format(make, limit, most):
 _PIECES = st.sampled_from([*',;\t" \n\n\n-\0', "ead", "id", "Total", "1", "1,234", "0.5", "3/4/26", "NA", "é", "^.*$"])
 
 
-@given(st.lists(_PIECES, max_size=25).map("".join), st.sampled_from(["", "ead,id\n1,", "ead;pd;x\n"]))
+@given_and_accepted(
+    0.02,
+    examples=300,
+    text=st.lists(_PIECES, max_size=25).map("".join),
+    start=st.sampled_from(["", "ead,id\n1,", "ead;pd;x\n"]),
+)
 def test_any_text_is_accepted_or_rejected(text, start):
     found = preview(start + text)
     assert found.valid != bool(found.problems)
     assert not found.valid or found.reconciliation.read.rows == found.row_count
+    return found.valid

@@ -130,7 +130,7 @@ def test_amounts_and_rates_come_in_the_tables_units():
     assert table["sender_bonds"].sum() == approx(5.6)
 
 
-def test_a_group_is_one_group_though_only_one_row_has_its_code():
+def test_a_group_is_one_single_name_though_only_one_row_has_its_code():
     table = upload(text(POSITIONS)).portfolio.table
     assert table.filter(group_id="WORKS-LEI")["id"].to_list() == ["floater", "covered", "share"]
 

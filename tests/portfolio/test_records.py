@@ -6,7 +6,6 @@ from datetime import date
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given
 from hypothesis import strategies as st
 
 from tailcap.core.context import Context
@@ -15,7 +14,7 @@ from tailcap.core.limits import Limits
 from tailcap.credit.ratings import RatingScale
 from tailcap.portfolio.records import dataset_from_records, portfolio_from_records
 from tailcap.portfolio.single import validate_record
-from tests.support import problems_of
+from tests.support import given_and_accepted, problems_of
 
 
 def places(records, **keywords):
@@ -127,21 +126,24 @@ _NAMES = st.sampled_from(
 
 
 @pytest.mark.parametrize("read", [portfolio_from_records, dataset_from_records])
-@given(records=st.lists(st.dictionaries(_NAMES, _VALUES, max_size=3), max_size=3))
+@given_and_accepted(0.03, examples=300, records=st.lists(st.dictionaries(_NAMES, _VALUES, max_size=3), max_size=3))
 def test_any_json_gives_a_finite_table_or_an_error(read, records):
     try:
         table = read(records).table
     except InputError as error:
         assert error.problems
-    else:
-        json.dumps(table.to_dicts(), allow_nan=False, default=str)
-        assert table.height == len(records) or not table.width
+        return False
+    json.dumps(table.to_dicts(), allow_nan=False, default=str)
+    assert table.height == len(records) or not table.width
+    return True
 
 
-@given(
+@given_and_accepted(
+    0.05,
+    examples=200,
     record=st.dictionaries(
         _NAMES, _VALUES | st.sampled_from([0.5, 1, "AA", "senior", "DE", "de"]), min_size=1, max_size=3
-    )
+    ),
 )
 def test_one_record_is_validated_as_a_table_is(record):
     contexts = Context(), Context()
@@ -149,7 +151,8 @@ def test_one_record_is_validated_as_a_table_is(record):
         portfolio = portfolio_from_records([record], context=contexts[0])
     except InputError as error:
         assert problems_of(validate_record, record, None, contexts[1]) == error.problems
-    else:
-        row = {name: value for name, value in portfolio.table.row(0, named=True).items() if value is not None}
-        assert {"id": "1"} | validate_record(record, None, contexts[1]) == row
-        assert contexts[0].diagnostics.warnings == contexts[1].diagnostics.warnings
+        return False
+    row = {name: value for name, value in portfolio.table.row(0, named=True).items() if value is not None}
+    assert {"id": "1"} | validate_record(record, None, contexts[1]) == row
+    assert contexts[0].diagnostics.warnings == contexts[1].diagnostics.warnings
+    return True

@@ -1,10 +1,9 @@
 """Each number of a valid request is pushed to extremes. The outcome is a response or an InputError, never a crash."""
 
 import json
+import random
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from tailcap.catalogue import QUERIES
 from tailcap.core.errors import InputError
@@ -89,18 +88,20 @@ def number_places(holder):
             yield holder, key
 
 
-@pytest.mark.parametrize(("name", "working"), REQUESTS, ids=[name for name, _ in REQUESTS])
-@settings(max_examples=20)
-@given(changes=st.lists(st.tuples(st.integers(0, 1000), st.sampled_from(EXTREMES)), min_size=1, max_size=5))
-def test_extreme_numbers_give_a_response_or_an_input_error(name, working, changes):
+def is_accepted(name, working, rng, changes):
     request = json.loads(json.dumps(working))
-    places = list(number_places(request))
-    for place, value in changes:
-        holder, key = places[place % len(places)]
-        holder[key] = value
+    for holder, key in rng.choices(list(number_places(request)), k=changes):
+        holder[key] = rng.choice(EXTREMES)
     try:
         response = run_query(name, request)
     except InputError as error:
-        assert all(problem.message.endswith(".") for problem in error.problems)
-    else:
-        assert json.dumps(response, allow_nan=False)
+        assert all(problem.message.endswith(".") for problem in error.problems), request
+        return False
+    assert json.dumps(response, allow_nan=False)
+    return True
+
+
+@pytest.mark.parametrize(("name", "working"), REQUESTS, ids=[name for name, _ in REQUESTS])
+def test_extreme_numbers_give_a_response_or_an_input_error(name, working):
+    rng = random.Random(name)
+    assert sum(is_accepted(name, working, rng, changes) for changes in [1] * 30 + [2, 3, 4, 5] * 5) >= 5

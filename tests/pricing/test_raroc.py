@@ -27,11 +27,9 @@ def raroc(exposures, sources=None, **parameters):
 def test_a_one_year_loan_has_the_figures_of_its_quote(basis):
     loan = {"maturity": 1, "interest_rate": 0.05, "annual_fee": 500, "collateral_value": 2e5, "collateral_type": "cash"}
     policy = {"tax_rate": 0.3, "capital": {"regime": "crr3", "basis": basis, "target_ratio": 0.12}}
-    result, one_row_path = raroc([LOAN | loan], **policy).result_json, quote(loan, **policy)
-    assert (result["raroc"], result["required_rate"]) == pytest.approx((one_row_path["raroc"], one_row_path["rate"]))
-    assert (result["capital"], result["expected_loss"]) == pytest.approx(
-        (one_row_path["capital"], one_row_path["expected_loss"])
-    )
+    result, quoted = raroc([LOAN | loan], **policy).result_json, quote(loan, **policy)
+    assert (result["raroc"], result["required_rate"]) == pytest.approx((quoted["raroc"], quoted["rate"]))
+    assert (result["capital"], result["expected_loss"]) == pytest.approx((quoted["capital"], quoted["expected_loss"]))
 
 
 def test_to_maturity_each_loan_earns_and_loses_what_its_periods_do():

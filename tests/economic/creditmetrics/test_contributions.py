@@ -9,7 +9,7 @@ from tailcap.economic.creditmetrics.engine.sampler import Sampler, group_obligor
 from tailcap.economic.creditmetrics.inputs.model import rebuild_model
 from tests.economic.creditmetrics.helpers import TWO_SECTORS, assert_within, bonds, creditmetrics, loans
 
-OBLIGORS = ("var_contribution", "es_contribution", "sd_contribution")
+MEASURES = ("var_contribution", "es_contribution", "sd_contribution")
 ASKED = {"correlation": TWO_SECTORS, "confidence": [0.99], "contributions": 0.99, "group_by": ["sector"]}
 
 
@@ -22,10 +22,10 @@ def with_second_rows(exposures, count, **columns):
 @pytest.mark.parametrize(
     ("exposures", "parameters", "names"),
     [
-        (with_second_rows(loans(9), 3, lgd=0.2), {}, OBLIGORS),
-        (loans(6), {"copula": {"family": "t", "degrees_of_freedom": 5}}, OBLIGORS),
-        (with_second_rows(bonds(5), 2, maturity=12), {"mode": "migration"}, OBLIGORS),
-        (with_second_rows(loans(2, lgd_sd=0.25), 1, lgd_sd=0), {}, OBLIGORS[1:]),
+        (with_second_rows(loans(9), 3, lgd=0.2), {}, MEASURES),
+        (loans(6), {"copula": {"family": "t", "degrees_of_freedom": 5}}, MEASURES),
+        (with_second_rows(bonds(5), 2, maturity=12), {"mode": "migration"}, MEASURES),
+        (with_second_rows(loans(2, lgd_sd=0.25), 1, lgd_sd=0), {}, MEASURES[1:]),
     ],
 )
 def test_against_the_exact_method(exposures, parameters, names):
@@ -46,7 +46,7 @@ def test_they_add_up_by_row_and_by_group(mode, method):
     finished = creditmetrics(exposures, mode=mode, method=method, scenarios=5000, **ASKED | {"confidence": [0.9]})
     result, measure = finished.result_json, finished.result_json["measures"][1]
     totals = measure["var"], measure["es"], result["standard_deviation"], result["expected_loss"]
-    for name, whole in zip((*OBLIGORS, "expected_loss"), totals, strict=True):
+    for name, whole in zip((*MEASURES, "expected_loss"), totals, strict=True):
         assert finished.tables["rows"][name].sum() == pytest.approx(whole, rel=1e-9)
         assert sum(group[name] for group in result["groups"]) == pytest.approx(whole, rel=1e-9)
         assert finished.tables["rows"][name][-1] == 0
@@ -60,7 +60,7 @@ def test_a_small_safe_loan_gets_a_smooth_figure():
     ]
     row = creditmetrics(exposures, scenarios=20_000, **ASKED).tables["rows"].row(-1, named=True)
     limit = creditmetrics(exposures, method="asymptotic", **ASKED).tables["rows"].row(-1, named=True)
-    for name in OBLIGORS:
+    for name in MEASURES:
         assert row[name] == pytest.approx(limit[name], rel=0.06)
         assert 0 < row[f"{name}_standard_error"] < 0.03 * row[name]
 
@@ -87,7 +87,7 @@ def test_reported_errors_match_the_scatter_between_seeds(thinned, monkeypatch):
     if thinned:
         monkeypatch.setattr(contributions, "_MAX_TERMS", 1)
     runs = [creditmetrics(loans(24), scenarios=20_000 if thinned else 5000, seed=seed, **ASKED) for seed in range(25)]
-    for name in OBLIGORS:
+    for name in MEASURES:
         rows = np.array([each.tables["rows"][name] for each in runs])
         groups = np.array([[group[name] for group in each.result_json["groups"]] for each in runs])
         errors = np.mean([each.tables["rows"][f"{name}_standard_error"] for each in runs], axis=0)

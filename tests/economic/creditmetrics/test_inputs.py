@@ -5,7 +5,6 @@ from contextlib import suppress
 import numpy as np
 import polars as pl
 import pytest
-from hypothesis import given
 from hypothesis import strategies as st
 
 from tailcap.core.errors import InputError
@@ -13,7 +12,7 @@ from tailcap.core.sources import MemorySources
 from tailcap.credit.correlation import CORRELATION
 from tailcap.economic.creditmetrics.inputs.factors import nearest_correlation
 from tests.economic.creditmetrics.helpers import TWO_SECTORS, creditmetrics, loans, what_if
-from tests.support import problems_of, warning_codes
+from tests.support import given_and_accepted, problems_of, warning_codes
 
 LOAN = {"ead": 100, "pd": 0.005, "lgd": 1}
 INDEFINITE = {"sectors": ["A", "B", "C"], "matrix": [[1, 1, 0], [1, 1, 1], [0, 1, 1]]}
@@ -279,16 +278,23 @@ EXTREME_METHODS = st.sampled_from(
 )
 
 
-@given(st.lists(EXTREME_ROW, min_size=1, max_size=3), EXTREME_PARAMETERS, EXTREME_METHODS, EXTREME_ROW)
+@given_and_accepted(
+    0.35,
+    exposures=st.lists(EXTREME_ROW, min_size=1, max_size=3),
+    parameters=EXTREME_PARAMETERS,
+    method=EXTREME_METHODS,
+    added=EXTREME_ROW,
+)
 def test_extreme_input_is_rejected_or_gives_coherent_figures(exposures, parameters, method, added):
     sources = MemorySources()
     try:
         finished = creditmetrics(exposures, sources, scenarios=200, group_by=["sector"], **parameters | method)
     except InputError:
-        return
+        return False
     assert finished.tables["distribution"]["probability"].sum() == pytest.approx(1)
     if method.get("method") != "asymptotic":
         assert all(measure["var"] <= measure["es"] for measure in finished.result_json["measures"])
     with suppress(InputError):
         again = what_if(finished, sources, add=[added], resize=[{"id": "1", "factor": 0.9}])
         assert again.result_json["before"]["expected_loss"] == finished.result_json["expected_loss"]
+    return True

@@ -2,12 +2,12 @@ import itertools
 
 import numpy as np
 import pytest
-from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
 from tailcap.core.errors import InputError
 from tests.economic.creditriskplus.helpers import crplus, loan, probabilities, random_portfolio
+from tests.support import given_and_accepted
 
 COLUMNS = {"var_contribution": "var", "es_contribution": "es", "sd_contribution": "standard_deviation"}
 
@@ -81,13 +81,13 @@ model = st.fixed_dictionaries(
 )
 
 
-@given(st.lists(exposure, min_size=1, max_size=5), model)
+@given_and_accepted(0.35, exposures=st.lists(exposure, min_size=1, max_size=5), parameters=model)
 def test_any_portfolio_adds_up_or_is_rejected(exposures, parameters):
     try:
         finished = crplus(exposures, points=2**14, **parameters)
     except InputError as error:
         assert {problem.code for problem in error.problems} <= {"limit_exceeded", "out_of_range"}
-        return
+        return False
     result, unit = finished.result_json, finished.result_json["grid"]["loss_unit"]
     totals = result | result["measures"][-1]
     assert probabilities(finished).min() >= 0
@@ -96,3 +96,4 @@ def test_any_portfolio_adds_up_or_is_rejected(exposures, parameters):
     for column, name in COLUMNS.items():
         assert finished.tables["rows"][column].min() >= 0
         assert finished.tables["rows"][column].sum() == pytest.approx(totals[name], rel=1e-6, abs=1e-6 * unit)
+    return True
