@@ -70,6 +70,11 @@ def test_an_omitted_keyword_is_not_passed_as_its_default():
     assert run.parameters == models.irb([LOAN], regime="basel2").parameters
 
 
+def test_a_run_without_rows_says_so():
+    with pytest.raises(KeyError, match="estimation/pd has no rows"):
+        _ = models.estimation_pd(**CALCULATIONS["estimation/pd"].example).rows
+
+
 def test_a_table_of_another_type_is_named():
     with pytest.raises(TypeError, match="not a LazyFrame"):
         models.irb(pl.LazyFrame([LOAN]), regime="basel2")

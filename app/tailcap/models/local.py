@@ -42,6 +42,8 @@ class LocalRun(Generic[R]):
     @property
     def rows(self) -> pl.DataFrame:
         """The figures of each row, in input order."""
+        if "rows" not in self.tables:
+            raise KeyError(f"A run of {self.model} has no rows. Its tables are: {', '.join(self.tables) or 'none'}.")
         return self.tables["rows"]
 
 
