@@ -101,6 +101,30 @@ def test_a_small_sale_saves_its_share_of_the_rows_euler_allocation():
     assert trade(finished, sell={"a1": 1e-5})["marginal_scr"] == approx(-1e-5 * column(finished, "scr")[0], rel=1e-4)
 
 
+def test_a_misspelt_column_inside_a_fund_gets_a_warning():
+    def warnings(header):
+        finished = solve(FUND, funds={"fund": {"exposures": [INSIDE[1] | {header: "USD"}]}})
+        return [each.message for each in finished.warnings if each.code == "unknown_column"]
+
+    (message,) = warnings("Currency")
+    assert message.startswith("In funds.fund: ") and "Currency" in message
+    assert warnings("currency") == []
+
+
+@pytest.mark.parametrize(
+    ("of_fund", "of_holding", "warns"),
+    [("USD", None, True), ("USD", "USD", False), ("USD", "EUR", False), ("EUR", None, False), (None, None, False)],
+)
+def test_a_foreign_fund_whose_holdings_have_no_currency_gets_a_warning(of_fund, of_holding, warns):
+    funds = {"fund": {"exposures": [INSIDE[1] | {"currency": of_holding}]}}
+    assert ("fund_currency_differs" in warning_codes(solve(FUND | {"currency": of_fund}, funds=funds))) == warns
+
+
+def test_a_purchase_with_a_held_id_is_named_in_the_error():
+    (problem,) = problems_of(trade, solve(BOND), buy=[INSIDE[1], BOND | {"market_value": 1}])
+    assert (problem.code, problem.row, problem.id) == ("repeated_id", 2, "bond")
+
+
 def test_a_fund_can_be_bought_and_purchases_need_no_ids():
     finished, funds = solve({"duration": 1}), {"fund": {"exposures": INSIDE}}
     bought = trade(finished, buy=[FUND | {"market_value": 100}], funds=funds)

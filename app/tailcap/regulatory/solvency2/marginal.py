@@ -92,7 +92,7 @@ def _apply_trade(portfolio: Portfolio, trade: Solvency2Trade, context: Context) 
         bought = replace(bought, table=bought.table.with_columns(id="buy/" + pl.col("id")))
     message, remedy = "The portfolio has a row with this id.", "Give a new id, and the single name in group_id."
     held = bought.ids.is_in(ids.implode()).to_numpy()
-    context.diagnostics.error("repeated_id", message, held, column="id", remedy=remedy)
+    context.diagnostics.for_rows(bought.ids).error("repeated_id", message, held, column="id", remedy=remedy)
     context.diagnostics.raise_errors()
     return concat_portfolios(portfolio, [bought])
 

@@ -105,6 +105,10 @@ class _FundExpander:
         if value < 0 or value > net_value * MAX_AMOUNT**0.5:
             message = "The holding in this fund is negative, or out of all proportion to the fund's net value."
             raise InputError.of("out_of_range", message, parameter=f"funds.{key}", value=value)
+        currency = holder.text("currency", fund.terms.currency)[row]
+        if currency != fund.terms.currency and self.funds[key].exposures and not fund.given("currency").all():
+            message = f"The fund {key} is in {currency}, but holdings with no currency count as {fund.terms.currency}."
+            self.context.diagnostics.warn("fund_currency_differs", message)
         changes = {flag: np.ones(len(fund), dtype=np.bool_) for flag in _INHERITED if holder.flags(flag)[row]}
         codes = {name: f"{key}/" + fund.series(name) for name in _OWN_CODES if name in fund}
         share = scale_amounts(fund, value / net_value)
@@ -112,15 +116,17 @@ class _FundExpander:
 
     def _load_fund(self, key: str, holder: Portfolio, path: tuple[str, ...]) -> tuple[Portfolio, float]:
         source = self.funds[key]
+        inner = self.context.nested()
         try:
             if source.portfolio_id is not None:
                 fund = Portfolio.load(self.context.sources, source.portfolio_id)
             else:
-                fund = portfolio_from_records(source.exposures or [], holder.terms, None, self.context.nested())
+                fund = portfolio_from_records(source.exposures or [], holder.terms, None, inner)
             net_value = total(self._values(fund)[0])
         except InputError as error:
             problems = [problem.model_copy(update={"parameter": f"funds.{key}"}) for problem in error.problems]
             raise type(error)(problems, error.count) from None
+        self.context.diagnostics.add_warnings(inner.diagnostics.warnings, f"In funds.{key}")
         if net_value <= 0:
             raise InputError.of("out_of_range", "A fund's net value must be positive.", parameter=f"funds.{key}")
         if None not in (dates := {fund.terms.as_of, holder.terms.as_of}) and len(dates) > 1:
