@@ -109,10 +109,10 @@ def _build_added_model(
     ]
     given = portfolio_from_records(records, old.terms, old.rating_scale, context.nested())
     ids, context = given.ids, context.with_diagnostics(context.diagnostics.for_rows(given.ids))
-    taken_ids = ids.is_in(old.ids.filter(factor > 0).implode()).to_numpy()
+    repeated = ids.is_in(old.ids.filter(factor > 0).implode()).to_numpy()
     remedy = "Give another id, with obligor_id for further lending, or remove the old exposure too."
     message = "The run has an exposure with this id."
-    context.diagnostics.error("repeated_id", message, taken_ids, column="id", values=ids, remedy=remedy)
+    context.diagnostics.error("repeated_id", message, repeated, column="id", values=ids, remedy=remedy)
     context.diagnostics.raise_errors()
     staying = np.flatnonzero(factor[arrays.exposures.row] > 0)
     obligor_ids = old.obligor_ids().gather(arrays.exposures.row[staying])

@@ -105,10 +105,11 @@ class _FundExpander:
         if value < 0 or value > net_value * MAX_AMOUNT**0.5:
             message = "The holding in this fund is negative, or out of all proportion to the fund's net value."
             raise InputError.of("out_of_range", message, parameter=f"funds.{key}", value=value)
-        currency = holder.text("currency", fund.terms.currency)[row]
-        if currency != fund.terms.currency and self.funds[key].exposures and not fund.given("currency").all():
-            message = f"The fund {key} is in {currency}, but holdings with no currency count as {fund.terms.currency}."
-            self.context.diagnostics.warn("fund_currency_differs", message)
+        if self.funds[key].exposures and holder.has("currency") and not fund.given("currency").all():
+            currency, assumed = holder.series("currency")[row], fund.terms.currency
+            if currency not in (None, assumed):
+                message = f"The fund {key} is in {currency}, but holdings with no currency count as {assumed}."
+                self.context.diagnostics.warn("fund_currency_differs", message)
         changes = {flag: np.ones(len(fund), dtype=np.bool_) for flag in _INHERITED if holder.flags(flag)[row]}
         codes = {name: f"{key}/" + fund.series(name) for name in _OWN_CODES if name in fund}
         share = scale_amounts(fund, value / net_value)

@@ -5,7 +5,7 @@
 import { filterEditor } from "./filter.js";
 import { mapEditor, matrixEditor, numbersEditor, repeater } from "./lists.js";
 import { objectEditor, optionalEditor } from "./objects.js";
-import { cellEditor, dateEditor, choiceEditor, columnEditor, enumEditor, numberEditor, textEditor } from "./scalars.js";
+import { cellEditor, choiceEditor, columnEditor, dateEditor, enumEditor, numberEditor, textEditor } from "./scalars.js";
 import { unionEditor, variantsOf } from "./unions.js";
 
 const NAMES_A_COLUMN = new Set([

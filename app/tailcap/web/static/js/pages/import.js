@@ -32,7 +32,8 @@ export async function importPage({ signal }, kind) {
   const saved = choiceEditor(stored.names("mapping"), undefined, { blank: "None" });
   const [about, editing, status, rows] = [h("span"), h("div.stack"), h("div.stack", null, loading()), h("div.stack")];
   // `chosen` is the saved mapping, or a promise of it. It is in force until a dry run has made an editor from it.
-  let [chosen, editor, headers, latest, timer] = [{}];
+  let chosen = {};
+  let editor, headers, latest, timer;
   const currentMapping = async () => (editor ? editor.read() : chosen);
 
   function send(mapping, query) {
