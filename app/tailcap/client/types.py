@@ -445,6 +445,7 @@ class NameConcentration(ResponseModel):
 
 class Notice(ResponseModel):
     code: str
+    severity: str = "medium"
     message: str
     count: int | None = None
     rows: list[int] = []

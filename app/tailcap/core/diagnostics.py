@@ -3,17 +3,18 @@
 from collections.abc import Iterable
 from copy import copy
 from dataclasses import dataclass, field
-from typing import Any, Self
+from typing import Any, Self, get_args
 
 import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from tailcap.core.errors import InputError, Notice, Problem, truncate_for_message
+from tailcap.core.errors import InputError, Notice, Problem, Severity, truncate_for_message
 from tailcap.numerics.arrays import Bools, Ints
 
 _WARNING_EXAMPLES = 5
 _ERROR_EXAMPLES = 50
+_SEVERITIES = get_args(Severity)
 
 
 @dataclass
@@ -47,8 +48,8 @@ class Diagnostics:
 
     @property
     def warnings(self) -> tuple[Notice, ...]:
-        """The warnings so far, each once."""
-        return tuple(self._log.warnings)
+        """The warnings so far, each once, with the most severe first."""
+        return tuple(sorted(self._log.warnings, key=lambda notice: _SEVERITIES.index(notice.severity)))
 
     @property
     def errors(self) -> tuple[Problem, ...]:
@@ -72,17 +73,18 @@ class Diagnostics:
         other._parameter = parameter
         return other
 
-    def warn(self, code: str, message: str, where: Bools | None = None) -> None:
+    def warn(self, code: str, message: str, where: Bools | None = None, *, severity: Severity = "medium") -> None:
         """Log a warning about the request, or about the rows in `where`."""
         if where is None:
-            notice = Notice(code=code, message=message)
+            notice = Notice(code=code, severity=severity, message=message)
         elif not np.count_nonzero(where):
             return
         else:
             rows = np.flatnonzero(where)
             first = rows[:_WARNING_EXAMPLES].tolist()
             ids = tuple(name for name in map(self._id, first) if name is not None)
-            notice = Notice(code=code, message=message, count=rows.size, rows=tuple(map(self._line, first)), ids=ids)
+            lines = tuple(map(self._line, first))
+            notice = Notice(code=code, severity=severity, message=message, count=rows.size, rows=lines, ids=ids)
         self.add_warnings([notice])
 
     def add_warnings(self, warnings: Iterable[Notice], origin: str | None = None) -> None:

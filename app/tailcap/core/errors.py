@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from http import HTTPStatus
 from itertools import islice
-from typing import Any, Self, TypeVar
+from typing import Any, Literal, Self, TypeVar
 
 from pydantic import ValidationError
 
@@ -38,10 +38,16 @@ class Problem(Schema):
         return " ".join(filter(None, [location and f"{location}:", self.message, self.remedy]))
 
 
+Severity = Literal["high", "medium", "low"]
+
+
 class Notice(Schema):
-    """A warning: something that was derived, floored, defaulted or normalised."""
+    """A warning: something that was left unused, doubted, derived, floored, defaulted or normalised."""
 
     code: str
+    severity: Severity = "medium"
+    """`high`: an input was not used or looks wrong, so a figure may be wrong. `medium`: a figure rests on something
+    that was assumed. `low`: a record of a routine step, which needs no action."""
     message: str
     count: int | None = None
     """The number of rows affected, if it is about rows."""

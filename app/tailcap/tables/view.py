@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import Severity
 from tailcap.numerics.arrays import MISSING, Array, Bools, Floats, Ints, or_zero
 from tailcap.tables.backends import Backend, require_scalars
 from tailcap.tables.cells.notation import as_text
@@ -250,10 +251,10 @@ class TableView:
             raise RuntimeError("this view has no diagnostics: call with_diagnostics first")
         return self._diagnostics
 
-    def warn(self, code: str, message: str, where: Bools) -> None:
+    def warn(self, code: str, message: str, where: Bools, *, severity: Severity = "medium") -> None:
         """Log a warning about the rows in a mask."""
         if np.count_nonzero(where):
-            self.diagnostics.warn(code, self._prefix + message, self._in_whole_table(where))
+            self.diagnostics.warn(code, self._prefix + message, self._in_whole_table(where), severity=severity)
 
     def error(self, code: str, message: str, where: Bools, column: str, remedy: str | None = None) -> None:
         """Log an error about the rows in a mask, with their values in `column`."""
