@@ -1,0 +1,59 @@
+"""Checks that a run which a request refers to belongs with the request's own portfolio.
+
+`parameter` is the field of the request that names the run.
+"""
+
+import numpy as np
+import polars as pl
+
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
+from tailcap.numerics.factorise import find_positions
+from tailcap.portfolio.columns import SIZE_COLUMNS
+from tailcap.portfolio.table import Portfolio, Terms
+
+_IDENTITY_COLUMNS = ("obligor_id",)
+
+
+def require_same_currency(theirs: Terms, ours: Terms, parameter: str) -> None:
+    """Raise InputError unless the run's amounts are in the currency of the request's."""
+    if theirs.currency != ours.currency:
+        message = f"That run's amounts are in {theirs.currency}, and these are in {ours.currency}."
+        raise InputError.of("wrong_run", message, parameter=parameter, remedy="Name a run in the same currency.")
+
+
+def check_same_portfolio(theirs: Portfolio, ours: Portfolio, parameter: str, diagnostics: Diagnostics) -> None:
+    """Warn if the run whose portfolio is `theirs` is of another date, or has other amounts or obligors for some ids.
+
+    `diagnostics` are about the rows of `ours`. An id that the run lacks is left to the caller.
+    """
+    require_same_currency(theirs.terms, ours.terms, parameter)
+    then, now = theirs.terms.as_of, ours.terms.as_of
+    if then and now and then != now:
+        message = f"The run in {parameter} is of {then}, and this portfolio is of {now}."
+        diagnostics.warn("run_of_other_date", message, severity="high")
+    if theirs.table is ours.table:
+        return
+    rows = find_positions(ours.ids, theirs.ids)
+    for name in (*SIZE_COLUMNS, *_IDENTITY_COLUMNS):
+        if ours.has(name) and theirs.has(name):
+            own, other = ours.table[name], theirs.table[name].gather(np.maximum(rows, 0))
+            differs = (own - other).abs() > 1e-9 * own.abs() if own.dtype == pl.Float64 else own != other
+            message = f"The run in {parameter} has another {name} for this id, so it may be of another portfolio."
+            where = differs.fill_null(False).to_numpy() & (rows >= 0)
+            diagnostics.warn("run_of_other_portfolio", message, where, severity="high")
+    if (theirs.numbered or ours.numbered) and len(theirs) != len(ours):
+        message = (
+            f"There is no id column, so rows are matched by their number, and the run in {parameter} has "
+            f"{len(theirs):,} rows where this portfolio has {len(ours):,}."
+        )
+        diagnostics.warn("run_of_other_portfolio", message, severity="high")
+
+
+def check_earlier_portfolio(earlier: Portfolio, later: Portfolio, parameter: str, diagnostics: Diagnostics) -> None:
+    """Warn if the run whose portfolio is `earlier` is in fact of a later date."""
+    require_same_currency(earlier.terms, later.terms, parameter)
+    start, end = earlier.terms.as_of, later.terms.as_of
+    if start and end and start > end:
+        message = f"The run in {parameter} is of {start}, which is after {end}, so every change has the wrong sign."
+        diagnostics.warn("run_is_later", message, severity="high")
