@@ -114,6 +114,7 @@ class CapitalRatios(ResponseModel):
 class CapitalSource(ResponseModel):
     rwa: float | None = None
     model: str | None = None
+    as_of: date | None = None
     confidence: float | None = None
     standard_error: float | None = None
     obligor_ead: float | None = None
@@ -450,6 +451,7 @@ class Notice(ResponseModel):
     count: int | None = None
     rows: list[int] = []
     ids: list[str] = []
+    columns: list[str] = []
 
 
 class ObligorPair(ResponseModel):

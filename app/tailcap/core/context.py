@@ -21,7 +21,7 @@ _DEFAULT_LIMITS = Limits()
 
 
 class Context:
-    """Resolves what a request refers to, and records the assumptions and columns that it used.
+    """Resolves what a request refers to, and records the assumptions, parameters and columns that it used.
 
     `pinned` assumptions take precedence over presets and saved names, so that a run repeats with the values that it
     had. They count as used.
@@ -36,6 +36,7 @@ class Context:
         self._pinned = {(each.kind, each.name): each for each in pinned}
         self._used = dict(self._pinned)
         self._columns_read: dict[str, set[str]] = {}
+        self._parameters_used: set[str] = set()
 
     @property
     def sources(self) -> Sources:
@@ -66,7 +67,21 @@ class Context:
         """Return the set in which a view of this table records the columns that it reads."""
         return self._columns_read.setdefault(table, set())
 
+    @property
+    def parameters_used(self) -> frozenset[str]:
+        """The names that `mark_used` was given so far."""
+        return frozenset(self._parameters_used)
+
+    def mark_used(self, *parameters: str) -> None:
+        """Record that these parameters, which are declared WHEN_NEEDED, have taken effect."""
+        self._parameters_used.update(parameters)
+
     def resolve(self, kind: AssumptionKind[T], given: T | str | RunReference | None) -> T:
+        """Return an assumption as `look_up` does, and record that the parameter of the kind's name took effect."""
+        self.mark_used(kind.name)
+        return self.look_up(kind, given)
+
+    def look_up(self, kind: AssumptionKind[T], given: T | str | RunReference | None) -> T:
         """Return the value itself, that of a preset, saved name or earlier run, or else the kind's default."""
         if isinstance(given, RunReference):
             return _validate(kind, self._estimated_value(kind, given.run_id))
@@ -82,6 +97,7 @@ class Context:
     def load_run(self, id: str, models: Collection[str] | None = None, *, parameter: str = "run_id") -> AnyRun:
         """Return a run that succeeded. Raise InputError unless it is of one of `models`."""
         run = self.sources.run(id)
+        self.mark_used(parameter)
         if models is not None and run.model not in models:
             message = f"This is a {run.model} run, and one of {', '.join(models)} is needed."
             raise InputError.of("wrong_run", message, parameter=parameter, value=id)

@@ -1,11 +1,13 @@
 """The tables that calculations run on, and how a request refers to one."""
 
+from collections.abc import Collection
 from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
 import polars as pl
 from pydantic import JsonValue, model_validator
 
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.schema import Name, Schema
 
 
@@ -19,6 +21,9 @@ class Subject:
     table: pl.DataFrame
     columns_read: set[str] = field(default_factory=set, kw_only=True, repr=False)
     """Views of the table record here the columns that they read."""
+
+    def warn_of_unused_columns(self, calculated: Collection[str], diagnostics: Diagnostics) -> None:
+        """Warn of the columns that were not read. `calculated` are the names of the calculation's own figures."""
 
 
 @dataclass(frozen=True, eq=False)

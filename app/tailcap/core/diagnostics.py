@@ -34,6 +34,7 @@ class Diagnostics:
     def __init__(self, ids: pl.Series | None = None, lines: Ints | None = None) -> None:
         self._ids, self._lines = ids, lines
         self._parameter: str | None = None
+        self._has_parts = False
         self._log = _Log()
 
     @property
@@ -64,7 +65,15 @@ class Diagnostics:
     def for_rows(self, ids: pl.Series | None, lines: Ints | None = None) -> Self:
         """Return diagnostics that write to the same log, about rows with these ids and line numbers."""
         other = copy(self)
-        other._ids, other._lines = ids, lines
+        other._ids, other._lines, other._has_parts = ids, lines, False
+        return other
+
+    def for_parts(self, rows: Ints) -> Self:
+        """Return diagnostics whose masks cover parts of these rows. A row with several parts is reported once."""
+        other = self.for_rows(
+            None if self.ids is None else self.ids.gather(rows), rows + 1 if self.lines is None else self.lines[rows]
+        )
+        other._has_parts = True
         return other
 
     def for_table(self, parameter: str) -> Self:
@@ -73,19 +82,25 @@ class Diagnostics:
         other._parameter = parameter
         return other
 
-    def warn(self, code: str, message: str, where: Bools | None = None, *, severity: Severity = "medium") -> None:
-        """Log a warning about the request, or about the rows in `where`."""
-        if where is None:
-            notice = Notice(code=code, severity=severity, message=message)
-        elif not np.count_nonzero(where):
+    def warn(
+        self,
+        code: str,
+        message: str,
+        where: Bools | None = None,
+        *,
+        severity: Severity = "medium",
+        columns: Iterable[str] = (),
+    ) -> None:
+        """Log a warning about the request, or about the rows in `where`. `columns` are those that were not used."""
+        if where is not None and not np.count_nonzero(where):
             return
-        else:
-            rows = np.flatnonzero(where)
+        about: dict[str, Any] = {}
+        if where is not None:
+            rows = self._select(where)
             first = rows[:_WARNING_EXAMPLES].tolist()
             ids = tuple(name for name in map(self._id, first) if name is not None)
-            lines = tuple(map(self._line, first))
-            notice = Notice(code=code, severity=severity, message=message, count=rows.size, rows=lines, ids=ids)
-        self.add_warnings([notice])
+            about = {"count": rows.size, "rows": tuple(map(self._line, first)), "ids": ids}
+        self.add_warnings([Notice(code=code, severity=severity, message=message, columns=tuple(columns), **about)])
 
     def add_warnings(self, warnings: Iterable[Notice], origin: str | None = None) -> None:
         """Log warnings that were made elsewhere, with `origin` and a colon before each message."""
@@ -119,7 +134,7 @@ class Diagnostics:
             self._log.errors.append(problem)
             self._log.error_count += 1
             return
-        rows = np.flatnonzero(where)
+        rows = self._select(where)
         self._log.error_count += rows.size
         for row in rows[:_ERROR_EXAMPLES].tolist():
             cell = None if values is None else truncate_for_message(values[row])
@@ -130,6 +145,12 @@ class Diagnostics:
         """Raise InputError if any error was logged. Call it before arithmetic that needs valid input."""
         if self._log.errors:
             raise InputError(self._log.errors, self._log.error_count)
+
+    def _select(self, where: Bools) -> Ints:
+        rows = np.flatnonzero(where)
+        if self._has_parts and self.lines is not None:
+            return rows[np.unique(self.lines[rows], return_index=True)[1]]
+        return rows
 
     def _line(self, row: int) -> int:
         return row + 1 if self.lines is None else int(self.lines[row])

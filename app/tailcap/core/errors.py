@@ -54,6 +54,8 @@ class Notice(Schema):
     rows: tuple[int, ...] = ()
     """The first few of them, counted from 1."""
     ids: tuple[str, ...] = ()
+    columns: tuple[str, ...] = ()
+    """The columns that were not used, if it is about those."""
 
 
 class ProblemDocument(Schema):

@@ -11,11 +11,11 @@ import polars as pl
 from tailcap.core.calculation import AnyCalculation, Calculation, Output, Query, Response
 from tailcap.core.context import Context
 from tailcap.core.dataset import Subject
-from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, parse
 from tailcap.core.job import Job
 from tailcap.core.run import AnyRun, P, R, Run
 from tailcap.core.schema import Schema
+from tailcap.core.unused import warn_of_unused_parameters
 
 
 @dataclass(frozen=True)
@@ -37,12 +37,15 @@ class Prepared(Generic[R]):
         return replace(output, result=output.result.model_copy(update={"presets": presets}))
 
     def run(self, job: Job, id: str) -> Run[Any, R]:
-        """Compute the output, and return it as a run with this id."""
+        """Compute the output, warn of the input that it did not use, and return it as a run with this id."""
         output = self.compute(job)
         tables = {**output.tables} if output.rows is None else {"rows": output.rows, **output.tables}
         for name, table in tables.items():
             _check_finite(name, table)
         subject = self.subject
+        if subject is not None:
+            subject.warn_of_unused_columns(self.calculation.output_tables.get("rows", ()), self.context.diagnostics)
+        warn_of_unused_parameters(self.parameters, self.context)
         return Run(
             id=id,
             calculation=self.calculation,
@@ -86,7 +89,8 @@ def calculate(
 
 def execute_query(query: Query[P, Response], request: P | Mapping[str, Any], context: Context) -> Response:
     """Return the response to a query, or raise InputError."""
-    return _add_warnings(query.respond(parse(query.request, request), context), context.diagnostics)
+    parsed = parse(query.request, request)
+    return _add_warnings(query.respond(parsed, context), parsed, context)
 
 
 def execute_run_query(run: AnyRun, name: str, request: Mapping[str, Any], context: Context) -> Schema:
@@ -95,15 +99,17 @@ def execute_run_query(run: AnyRun, name: str, request: Mapping[str, Any], contex
     query = next((each for each in queries if each.name == name), None)
     if query is None:
         raise InputError.of("wrong_run", f"A {run.model} run has no query {name}.", value=run.id)
-    response: Schema = query.respond(run, parse(query.request, request), context)
-    return _add_warnings(response, context.diagnostics)
+    parsed = parse(query.request, request)
+    response: Schema = query.respond(run, parsed, context)
+    return _add_warnings(response, parsed, context)
 
 
-def _add_warnings(response: Response, diagnostics: Diagnostics) -> Response:
-    diagnostics.raise_errors()
+def _add_warnings(response: Response, request: Schema, context: Context) -> Response:
+    context.diagnostics.raise_errors()
+    warn_of_unused_parameters(request, context)
     if "warnings" not in type(response).model_fields:
         return response
-    return response.model_copy(update={"warnings": diagnostics.warnings})
+    return response.model_copy(update={"warnings": context.diagnostics.warnings})
 
 
 def _check_finite(name: str, table: pl.DataFrame) -> None:

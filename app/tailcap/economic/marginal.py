@@ -7,6 +7,7 @@ import numpy as np
 
 from tailcap.core.errors import InputError
 from tailcap.core.run import AnyRun
+from tailcap.economic.parts import PARTS_TABLE
 from tailcap.numerics.arrays import Ints
 from tailcap.numerics.sums import total
 from tailcap.portfolio.marginal import KnownObligor
@@ -14,13 +15,16 @@ from tailcap.portfolio.table import Portfolio
 
 
 class ObligorIndex:
-    """A run's rows, sorted by obligor."""
+    """A run's rows, or their parts if it split them, sorted by obligor."""
 
     def __init__(self, run: AnyRun) -> None:
-        portfolio, rows = Portfolio.from_run(run), run.tables["rows"]
-        ids = portfolio.obligor_ids()
+        if (rows := run.tables.get(PARTS_TABLE)) is None:
+            portfolio, rows = Portfolio.from_run(run), run.tables["rows"]
+            ids, self.ratings = portfolio.obligor_ids(), portfolio.text("rating")
+        else:
+            ids, self.ratings = rows["obligor_id"], rows["rating"]
         self.order = ids.arg_sort().to_numpy().astype(np.int64)
-        self.ids, self.ratings = ids.gather(self.order), portfolio.text("rating")
+        self.ids = ids.gather(self.order)
         self.pd, self.ead = rows["pd"].to_numpy(), rows["ead"].to_numpy()
 
     @staticmethod

@@ -8,7 +8,7 @@ from tailcap.core.groups import Group
 from tailcap.core.run import Result
 from tailcap.core.schema import Schema
 from tailcap.core.units import Count, Money, Number, Proportion
-from tailcap.portfolio.parameters import PortfolioParameters
+from tailcap.portfolio.parameters import ProtectionParameters
 
 LOWEST_CONFIDENCE = 0.01
 HIGHEST_CONFIDENCE = 0.9999999
@@ -16,7 +16,7 @@ HIGHEST_CONFIDENCE = 0.9999999
 TailConfidence = Annotated[float, Field(ge=LOWEST_CONFIDENCE, le=HIGHEST_CONFIDENCE)]
 
 
-class LossParameters(PortfolioParameters):
+class LossParameters(ProtectionParameters):
     """The request parameters that both loss models share."""
 
     confidence: tuple[TailConfidence, ...] = Field((0.999,), min_length=1, max_length=20)

@@ -64,10 +64,10 @@ def assign_stages(
     unstaged = portfolio.with_columns({"stage": np.full(len(portfolio), np.nan)})
     suggested = _take_worst(_stage_tests(unstaged, staging, np.False_)).level
     message = "Days past due, or a flag such as bankrupt or forborne, suggest a later stage. The given one is used."
-    diagnostics.warn("stage_kept", message, suggested > classes.level)
+    diagnostics.warn("stage_kept", message, suggested > classes.level, severity="high")
     message = "loan_category marks the row as in default, but IFRS 9 does not read it. Give stage or defaulted."
     in_default = portfolio.codes("loan_category") >= SUBSTANDARD
-    diagnostics.warn("category_ignored", message, in_default & (classes.level < 3))
+    diagnostics.warn("category_ignored", message, in_default & (classes.level < 3), severity="high")
     return classes
 
 
@@ -88,11 +88,13 @@ def assign_categories(portfolio: Portfolio, diagnostics: Diagnostics) -> Classif
     wholesale = ~portfolio.among("exposure_class", *_RETAIL)
     classes = _take_worst(tests | {"obligor": _worst_of_obligor(portfolio, own) * wholesale})
     message = "The row takes the worse category of another exposure to the same obligor."
-    diagnostics.warn("category_of_obligor", message, classes.level > own)
+    diagnostics.warn("category_of_obligor", message, classes.level > own, severity="low")
     message = "The row is in a worse category than its loan_category. Its `reason` gives the cause."
     diagnostics.warn("category_raised", message, portfolio.given("loan_category") & (own > tests["given"]))
     message = "stage marks the row as impaired, but IAS 39 does not read it. Give loan_category or defaulted."
-    diagnostics.warn("stage_ignored", message, (portfolio.numbers("stage") == 3) & (classes.level < SUBSTANDARD))
+    diagnostics.warn(
+        "stage_ignored", message, (portfolio.numbers("stage") == 3) & (classes.level < SUBSTANDARD), severity="high"
+    )
     return classes
 
 

@@ -13,10 +13,17 @@ from tailcap.core.job import Job
 from tailcap.credit.schedules import ANNUITY, Schedules
 from tailcap.credit.term_structures import hazard_of
 from tailcap.credit.vasicek import pd_given_factor
-from tailcap.impairment.kernels.periods import BalanceArrays, HazardArrays, RepaymentArrays, expected_losses
+from tailcap.impairment.kernels.periods import (
+    BalanceArrays,
+    HazardArrays,
+    ProtectionArrays,
+    RepaymentArrays,
+    expected_losses,
+)
 from tailcap.impairment.schemas import ProvisionScenario
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.portfolio.default_risk import DefaultRisk
+from tailcap.portfolio.protection import Protection
 
 BASE_SCENARIO = ProvisionScenario(name="base", weight=1)
 
@@ -53,6 +60,7 @@ class LossProjection:
     scenarios: tuple[ProvisionScenario, ...] = (BASE_SCENARIO,)
     correlation: Floats | None = None
     """The asset correlations, which are needed if a scenario has a `factor`."""
+    protection: Protection | None = None
 
     @property
     def cost(self) -> float:
@@ -94,7 +102,11 @@ def _project_block(projection: LossProjection, start: int) -> Floats:
     commitment, curves = projection.commitment[at], risk.curves
     balances = BalanceArrays(loans.drawn[at], commitment, loans.effective_rate[at], loans.prepayment_rate[at])
     hazard = HazardArrays(curves.times, np.ascontiguousarray(curves.hazards), curves.curve, curves.scale, risk.age)
-    return expected_losses(repayment_arrays(terms), balances, hazard, multipliers, float(projection.horizon))
+    found, none = projection.protection, np.zeros(at.size)
+    cover = ProtectionArrays(
+        *(none if found is None else getattr(found, name)[at] for name in ProtectionArrays._fields)
+    )
+    return expected_losses(repayment_arrays(terms), balances, cover, hazard, multipliers, float(projection.horizon))
 
 
 def _count_shocked_years(scenarios: tuple[ProvisionScenario, ...], longest_term: float) -> int:

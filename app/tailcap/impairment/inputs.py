@@ -11,18 +11,21 @@ from tailcap.core.dataset import TableSource
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.groups import Grouping, group_rows
 from tailcap.credit.schedules import Schedules
+from tailcap.credit.term_structures import from_pd
 from tailcap.impairment import classification
 from tailcap.impairment.engine import BASE_SCENARIO, LoanContracts, LossProjection, repayment_arrays
 from tailcap.impairment.kernels.periods import contract_values
+from tailcap.impairment.provision_matrix import assign_lifetime_stages, read_matrix_rates
 from tailcap.impairment.schemas import ImpairmentParameters
 from tailcap.numerics.arrays import Array, Bools, Floats, Ints
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.columns.impairment import LOAN_CATEGORIES
-from tailcap.portfolio.default_risk import read_default_risk
+from tailcap.portfolio.default_risk import DefaultRisk, read_default_risk
 from tailcap.portfolio.inputs import exposure_at_default, loss_given_default, remaining_term, require
 from tailcap.portfolio.irb_correlation import asset_correlation
 from tailcap.portfolio.linked import cash_flow_spec, locate_cash_flows, read_linked_table
+from tailcap.portfolio.protection import Protection, has_protection, read_recognised_protection
 from tailcap.portfolio.schedules import contract_rate, read_schedules
 from tailcap.portfolio.table import Portfolio
 from tailcap.tables.spec import Column
@@ -45,6 +48,8 @@ class ImpairmentInputs:
     projection: LossProjection
     direct_value: Floats | float = np.nan
     """IAS 39: the value from expected cash flows or a coefficient. It is NaN where PD and LGD give the value."""
+    unprotected_share: Floats | float = 1.0
+    """The share of a loss that is taken as certain, and not projected, which recognised protection leaves."""
     grouping: Grouping | None = None
 
     @property
@@ -71,42 +76,72 @@ def _prepare_ifrs9(portfolio: Portfolio, parameters: ImpairmentParameters, conte
     """Derive the inputs of IFRS 9: twelve months' expected loss in stage 1, and the lifetime's in stages 2 and 3."""
     diagnostics = context.diagnostics
     ead = amount_owed(portfolio, diagnostics)
-    performing = ~classification.counted_as_defaulted(portfolio, parameters)
-    risk, pd = read_default_risk(portfolio, parameters, context, performing)
-    classes = classification.assign_stages(portfolio, parameters, pd, context)
+    if (matrix := parameters.provision_matrix) is None:
+        performing = ~classification.counted_as_defaulted(portfolio, parameters)
+        risk, pd = read_default_risk(portfolio, parameters, context, performing)
+        classes = classification.assign_stages(portfolio, parameters, pd, context)
+    else:
+        risk, pd = DefaultRisk(from_pd(np.zeros(ead.size)), np.zeros(ead.size)), np.full(ead.size, np.nan)
+        classes = assign_lifetime_stages(portfolio, parameters)
     impaired = classes.level == 3
     flows = RecoveryCashFlows(portfolio, parameters.expected_cash_flows, context, impaired)
-    lgd = read_loss_rate(portfolio, parameters, context, in_default=impaired, needed=~flows.assessed)
+    if matrix is None:
+        lgd = read_loss_rate(portfolio, parameters, context, in_default=impaired, needed=~flows.assessed)
+    else:
+        lgd = read_matrix_rates(portfolio, matrix, diagnostics, impaired=impaired, needed=~flows.assessed)
     diagnostics.raise_errors()
+    projected = ~impaired & (matrix is None)
+    as_pd, as_lgd = (np.where(impaired, 1, pd), lgd) if matrix is None else (lgd, np.ones(lgd.size))
+    net = flows.assessed | (impaired & portfolio.given("elbe"))
+    protection = _read_protection(portfolio, parameters, context, already_net=net, pd=as_pd, lgd=as_lgd)
     undrawn = portfolio.numbers("ccf", 0) * portfolio.numbers("undrawn", 0)
     commitment = np.where(portfolio.given("ead"), 0, undrawn)
-    drawn, lifetime = ead - commitment, classes.level == 2
+    drawn, lifetime = ead - commitment, projected & (classes.level == 2)
     contracts = read_contracts(
-        portfolio, parameters, drawn, diagnostics, projected=~impaired, lifetime=lifetime, discounted=flows.assessed
+        portfolio, parameters, drawn, context, projected=projected, lifetime=lifetime, discounted=flows.assessed
     )
     if flows.assessed.any():
         owed = np.where(portfolio.given("carrying_amount"), portfolio.numbers("carrying_amount") + commitment, ead)
         shortfall = np.clip(owed - flows.present_values(contracts.effective_rate), 0, owed)
         ead = np.where(flows.assessed, owed, ead)
         lgd = np.divide(shortfall, owed, out=lgd, where=flows.assessed & (owed > 0))
-    correlation = _read_correlation(portfolio, parameters, pd, diagnostics, ~impaired)
+    correlation = _read_correlation(portfolio, parameters, pd, context, projected)
     scenarios = parameters.scenarios or (BASE_SCENARIO,)
-    projection = LossProjection(np.flatnonzero(~impaired), contracts, risk, commitment, 1, scenarios, correlation)
-    return ImpairmentInputs(portfolio, parameters, classes, ead, pd, lgd, projection)
+    rows = np.flatnonzero(projected)
+    projection = LossProjection(rows, contracts, risk, commitment, 1, scenarios, correlation, protection)
+    left = 1.0 if protection is None else protection.unprotected_share(ead)
+    return ImpairmentInputs(portfolio, parameters, classes, ead, pd, lgd, projection, unprotected_share=left)
+
+
+def _read_protection(
+    portfolio: Portfolio,
+    parameters: ImpairmentParameters,
+    context: Context,
+    *,
+    already_net: Bools,
+    pd: Floats,
+    lgd: Floats,
+) -> Protection | None:
+    """Return the recognised protection of the rows whose loss comes from an LGD, and is not `already_net` of it."""
+    if parameters.recognise_protection:
+        message = "The row's loss comes from elbe, cash flows or a coefficient, so recognise_protection leaves it."
+        context.diagnostics.warn("protection_not_netted", message, already_net & has_protection(portfolio))
+    return read_recognised_protection(portfolio, parameters, context, rows=~already_net, pd=pd, lgd=lgd)
 
 
 def _read_correlation(
-    portfolio: Portfolio, parameters: ImpairmentParameters, pd: Floats, diagnostics: Diagnostics, needed: Bools
+    portfolio: Portfolio, parameters: ImpairmentParameters, pd: Floats, context: Context, needed: Bools
 ) -> Floats | None:
     if not any(scenario.factor for scenario in parameters.scenarios or ()):
         return None
-    loading = portfolio.numbers("loading")
+    loading, diagnostics = portfolio.numbers("loading"), context.diagnostics
     message = "A scenario's factor needs a loading from 0 to below 1."
     invalid = needed & ((loading < 0) | (loading == 1))
     diagnostics.error("out_of_range", message, invalid, column="loading", values=loading)
+    if (needed & (absent := np.isnan(loading))).any():
+        context.mark_used("asset_correlation")
     if parameters.asset_correlation is not None:
         return np.nan_to_num(loading**2, nan=parameters.asset_correlation)
-    absent = np.isnan(loading)
     diagnostics.warn("correlation_derived", "loading is missing, and comes from the IRB correlation.", needed & absent)
     return np.where(absent, asset_correlation(portfolio, pd), loading**2)
 
@@ -127,7 +162,7 @@ def _prepare_ias39(portfolio: Portfolio, parameters: ImpairmentParameters, conte
     diagnostics.raise_errors()
     lifetime = modelled & (classes.level == classification.WATCH)
     contracts = read_contracts(
-        portfolio, parameters, drawn, diagnostics, projected=modelled, lifetime=lifetime, discounted=flows.assessed
+        portfolio, parameters, drawn, context, projected=modelled, lifetime=lifetime, discounted=flows.assessed
     )
     recoverable = flows.present_values(contracts.effective_rate)
     direct = np.where(flows.assessed, recoverable, np.where(modelled, np.nan, carrying))
@@ -135,8 +170,12 @@ def _prepare_ias39(portfolio: Portfolio, parameters: ImpairmentParameters, conte
         shares = np.array([0, *(getattr(parameters.coefficients, name) for name in LOAN_CATEGORIES[1:])])
         direct -= np.maximum(carrying - portfolio.numbers("collateral_value", 0), 0) * shares[classes.level]
     rows, commitment = np.flatnonzero(modelled & ~in_default), np.zeros(len(portfolio))
-    projection = LossProjection(rows, contracts, risk, commitment, horizon=period)
-    return ImpairmentInputs(portfolio, parameters, classes, carrying, pd, lgd, projection, direct)
+    net = ~modelled | (in_default & portfolio.given("elbe"))
+    as_pd = np.where(in_default, 1, np.where(modelled, pd, np.nan))
+    protection = _read_protection(portfolio, parameters, context, already_net=net, pd=as_pd, lgd=lgd)
+    projection = LossProjection(rows, contracts, risk, commitment, horizon=period, protection=protection)
+    left = 1.0 if protection is None else protection.unprotected_share(drawn)
+    return ImpairmentInputs(portfolio, parameters, classes, carrying, pd, lgd, projection, direct, left)
 
 
 def _read_drawn(portfolio: Portfolio, diagnostics: Diagnostics) -> Floats:
@@ -176,7 +215,7 @@ def read_contracts(
     portfolio: Portfolio,
     parameters: ImpairmentParameters,
     drawn: Floats,
-    diagnostics: Diagnostics,
+    context: Context,
     *,
     projected: Bools,
     lifetime: Bools,
@@ -186,8 +225,10 @@ def read_contracts(
 
     The `lifetime` rows must have a maturity.
     """
+    diagnostics = context.diagnostics
     maturity = remaining_term(portfolio, diagnostics, projected)
-    if parameters.default_maturity is not None:
+    if parameters.default_maturity is not None and (projected & np.isnan(maturity)).any():
+        context.mark_used("default_maturity")
         message = "maturity is missing, and is default_maturity."
         diagnostics.warn("maturity_assumed", message, projected & np.isnan(maturity))
         maturity = np.nan_to_num(maturity, nan=parameters.default_maturity)
@@ -234,7 +275,7 @@ def _read_rates(
         diagnostics.error("no_solution", message, unknown & np.isnan(rate), column="carrying_amount", values=carrying)
         diagnostics.raise_errors()
         message = "effective_rate is missing, and is the rate that discounts the payments to carrying_amount."
-        diagnostics.warn("effective_rate_derived", message, unknown)
+        diagnostics.warn("effective_rate_derived", message, unknown, severity="low")
     value[known] = present_value(rate[known], np.flatnonzero(known))
     return rate, value
 
@@ -261,7 +302,7 @@ class RecoveryCashFlows:
             flows.diagnostics.raise_errors()
         listed = np.bincount(self.rows, minlength=len(portfolio)) > 0
         message = "The row is not assessed by its cash flows, so its expected_cash_flows are not used."
-        context.diagnostics.warn("cash_flows_unused", message, listed & ~impaired)
+        context.diagnostics.warn("cash_flows_unused", message, listed & ~impaired, severity="high")
         self.assessed: Bools = listed & impaired
 
     def present_values(self, effective_rate: Floats) -> Floats:

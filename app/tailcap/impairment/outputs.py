@@ -36,8 +36,10 @@ def _ifrs9_output(inputs: ImpairmentInputs, job: Job) -> Output[ImpairmentResult
     impaired, weights = stage == 3, np.array([scenario.weight for scenario in scenarios])
     lgd = np.minimum(inputs.lgd[:, None] * [scenario.lgd_multiplier for scenario in scenarios], 1)
     projected = project_losses(inputs.projection, job)
+    by_matrix = inputs.parameters.provision_matrix is not None
+    certain = impaired | by_matrix
     for figure in (projected.within_horizon, projected.lifetime):
-        figure[impaired] = inputs.ead[impaired, None]
+        figure[certain] = (inputs.ead * inputs.unprotected_share)[certain, None]
         figure *= lgd
     projected.lifetime_pd[impaired] = 1
     by_scenario = np.where((stage == 1)[:, None], projected.within_horizon, projected.lifetime)
@@ -56,6 +58,9 @@ def _ifrs9_output(inputs: ImpairmentInputs, job: Job) -> Output[ImpairmentResult
         "lifetime_loss": np.where(unknown, np.nan, _weighted_mean(projected.lifetime, weights)),
         "provision": provision,
     }
+    if by_matrix:
+        columns = {name: columns[name] for name in ("stage", "reason", "ead")}
+        columns |= {"loss_rate": inputs.lgd, "lifetime_loss": provision, "provision": provision}
     each_alone = tuple(
         ScenarioProvision(name=scenario.name, weight=scenario.weight, provision=total(column))
         for scenario, column in zip(inputs.parameters.scenarios or (), by_scenario.T, strict=False)
@@ -107,7 +112,7 @@ def _modelled_value(inputs: ImpairmentInputs, job: Job) -> Floats:
     contracts, level, losses = inputs.projection.contracts, inputs.classes.level, project_losses(inputs.projection, job)
     terms = contracts.schedules
     next_payment = terms.maturity - (terms.payments - 1) / terms.frequency
-    in_default = contracts.drawn * (1 + contracts.effective_rate) ** -next_payment
+    in_default = contracts.drawn * inputs.unprotected_share * (1 + contracts.effective_rate) ** -next_payment
     by_category = [losses.within_horizon[:, 0], losses.lifetime[:, 0]]
     loss = np.select([level == STANDARD, level == WATCH], by_category, in_default)
     by_contract = (level > STANDARD) & ~np.isnan(contracts.contract_value)

@@ -50,7 +50,7 @@ _STAGES = {
 }
 _ROW_UNITS = column_units(
     amount="ead twelve_month_loss lifetime_loss present_value provision",
-    fraction="pd lgd effective_rate lifetime_pd",
+    fraction="pd lgd effective_rate lifetime_pd loss_rate",
     number="stage maturity",
 )
 _LOAN = {"ead": 250_000, "lgd": 0.25, "amortisation": "annuity", "payment_frequency": 12, "effective_rate": 0.045}

@@ -1,6 +1,7 @@
 """Impairment request parameters and results."""
 
 import math
+from itertools import pairwise
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
@@ -10,13 +11,14 @@ from tailcap.core.groups import Group
 from tailcap.core.run import Result
 from tailcap.core.schema import Amount, Fraction, Name, Schema
 from tailcap.core.units import Count, Money, Proportion
-from tailcap.portfolio.parameters import DefaultRiskParameters
+from tailcap.core.unused import WHEN_NEEDED
+from tailcap.portfolio.parameters import DefaultRiskParameters, ProtectionParameters
 
 Multiplier = Annotated[float, Field(ge=0, le=1000)]
 FactorLevel = Annotated[float, Field(ge=-10, le=10)]
 Days = Annotated[float, Field(ge=0, le=100_000)]
 _ONLY_UNDER = {
-    "ifrs9": ("staging", "scenarios", "asset_correlation"),
+    "ifrs9": ("staging", "scenarios", "asset_correlation", "provision_matrix"),
     "ias39": ("loss_identification_period", "individual_threshold", "coefficients"),
 }
 
@@ -66,12 +68,29 @@ class CategoryCoefficients(Schema):
     """The share for exposures more than 360 days past due, or bankrupt."""
 
 
-class ImpairmentParameters(DefaultRiskParameters):
+class ProvisionMatrix(Schema):
+    """Lifetime loss rates by days past due, for trade receivables, contract assets and lease receivables."""
+
+    days_past_due: tuple[Days, ...] = Field(max_length=100)
+    """The most days past due of each band but the last, rising: `[0, 30, 60, 90]` makes five bands."""
+    loss_rates: tuple[Fraction, ...] = Field(min_length=1, max_length=101)
+    """The share of the amount that is expected to be lost, for each band."""
+
+    @model_validator(mode="after")
+    def _check_bands(self) -> Self:
+        if len(self.loss_rates) != len(self.days_past_due) + 1:
+            raise ValueError("Give one more loss rate than days_past_due: the last band has no upper limit")
+        if any(later <= earlier for earlier, later in pairwise(self.days_past_due)):
+            raise ValueError("days_past_due must rise")
+        return self
+
+
+class ImpairmentParameters(DefaultRiskParameters, ProtectionParameters):
     """Provisions for each exposure: expected losses by stage under IFRS 9, or incurred losses under IAS 39."""
 
     standard: Literal["ifrs9", "ias39"]
     """The accounting standard: `ifrs9` for expected losses, or `ias39` for incurred losses."""
-    default_maturity: float | None = Field(None, gt=0, le=200)
+    default_maturity: Annotated[float | None, WHEN_NEEDED] = Field(None, gt=0, le=200)
     """The expected life in years of a row that has no maturity, such as a card or an overdraft."""
     expected_cash_flows: TableSource | None = None
     """What impaired exposures are expected to pay: `id`, `time` or `date`, `amount`, and optionally `probability`."""
@@ -79,8 +98,10 @@ class ImpairmentParameters(DefaultRiskParameters):
     """IFRS 9: the thresholds of stages 2 and 3."""
     scenarios: tuple[ProvisionScenario, ...] | None = Field(None, min_length=1, max_length=20)
     """IFRS 9: the provision is the weighted mean over these."""
-    asset_correlation: float | None = Field(None, ge=0, le=0.999)
+    asset_correlation: Annotated[float | None, WHEN_NEEDED] = Field(None, ge=0, le=0.999)
     """IFRS 9: turns a scenario's `factor` into PDs, for a row with no `loading`. By default the IRB formula's."""
+    provision_matrix: ProvisionMatrix | None = None
+    """IFRS 9: the simplified approach. Every row takes the loss rate of its days past due, in place of PD and LGD."""
     loss_identification_period: float | None = Field(None, ge=0, le=10)
     """IAS 39: the years from a loss event to its discovery, which the collective provision covers. By default 1."""
     individual_threshold: Amount | None = None
@@ -100,6 +121,8 @@ class ImpairmentParameters(DefaultRiskParameters):
                 raise ValueError(f"The weights of the scenarios add up to {weights:.10g}, not 1")
             if len({scenario.name for scenario in self.scenarios}) < len(self.scenarios):
                 raise ValueError("Two scenarios have the same name")
+            if self.provision_matrix and any(each.factor or each.pd_multiplier != 1 for each in self.scenarios):
+                raise ValueError("provision_matrix has no PDs, so a scenario scales its rates by lgd_multiplier alone")
         return self
 
 

@@ -83,7 +83,8 @@ def irb(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
+        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
+            warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
         options: The national options. None is taken by default.
         phase_in: Whether transitional values follow `as_of`. If false, the rules are fully loaded.
@@ -142,7 +143,8 @@ def standardised(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
+        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
+            warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
         options: The national options. None is taken by default.
         phase_in: Whether transitional values follow `as_of`. If false, the rules are fully loaded.
@@ -206,7 +208,8 @@ def basel(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
+        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
+            warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
         options: The national options. None is taken by default.
         phase_in: Whether transitional values follow `as_of`. If false, the rules are fully loaded.
@@ -282,7 +285,8 @@ def solvency2(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
+        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
+            warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
         group_by: Columns by whose values `result.groups` adds the figures up.
         rating_scale: Gives the PD of a row that has only a rating. By default the portfolio's own scale, else the
@@ -335,6 +339,8 @@ def creditmetrics(
     rating_scale: Fields | HasId | str | None = None,
     lgd_table: Fields | str | HasId | None = None,
     scorecard: Fields | HasId | None = None,
+    recognise_protection: bool = False,
+    collateral_discount: float = 0,
     confidence: Sequence[float] | SupportsToList = ...,
     contributions: float | None = None,
     stochastic_lgd: Literal["column", "seniority", "off"] = "column",
@@ -365,13 +371,18 @@ def creditmetrics(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
+        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
+            warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
         group_by: Columns by whose values `result.groups` adds the figures up.
         rating_scale: Gives the PD of a row that has only a rating. By default the portfolio's own scale, else the
             preset `sp`.
         lgd_table: Gives the LGD of a row that has none, by seniority. By default the preset `carty-lieberman`.
         scorecard: A scorecard run that gives every performing row its PD, from the row's other columns.
+        recognise_protection: Whether collateral comes off the exposure before `lgd` applies, and a guaranteed
+            part is a claim on the guarantor. Leave it false if `lgd` already allows for them.
+        collateral_discount: With `recognise_protection`, the share of `collateral_value` that is lost when it is
+            sold.
         confidence: The confidence levels of VaR and ES.
         contributions: The confidence level at which VaR, ES and the standard deviation are allocated to rows and
             groups.  It is appended to `result.measures` if it is not in `confidence`.
@@ -443,6 +454,8 @@ def creditriskplus(
     rating_scale: Fields | HasId | str | None = None,
     lgd_table: Fields | str | HasId | None = None,
     scorecard: Fields | HasId | None = None,
+    recognise_protection: bool = False,
+    collateral_discount: float = 0,
     confidence: Sequence[float] | SupportsToList = ...,
     contributions: float | None = None,
     stochastic_lgd: Literal["column", "seniority", "off"] = "column",
@@ -464,13 +477,18 @@ def creditriskplus(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
+        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
+            warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
         group_by: Columns by whose values `result.groups` adds the figures up.
         rating_scale: Gives the PD of a row that has only a rating. By default the portfolio's own scale, else the
             preset `sp`.
         lgd_table: Gives the LGD of a row that has none, by seniority. By default the preset `carty-lieberman`.
         scorecard: A scorecard run that gives every performing row its PD, from the row's other columns.
+        recognise_protection: Whether collateral comes off the exposure before `lgd` applies, and a guaranteed
+            part is a claim on the guarantor. Leave it false if `lgd` already allows for them.
+        collateral_discount: With `recognise_protection`, the share of `collateral_value` that is lost when it is
+            sold.
         confidence: The confidence levels of VaR and ES.
         contributions: The confidence level at which VaR, ES and the standard deviation are allocated to rows and
             groups.  It is appended to `result.measures` if it is not in `confidence`.
@@ -536,7 +554,8 @@ def raroc(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
+        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
+            warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
         group_by: Columns by whose values `result.groups` adds the figures up.
         rating_scale: Gives the PD of a row that has only a rating. By default the portfolio's own scale, else the
@@ -857,7 +876,8 @@ def estimation_downturn_lgd(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
+        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
+            warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
         group_by: Columns by whose values `result.groups` adds the figures up.
         rating_scale: Gives the PD of a row that has only a rating. By default the portfolio's own scale, else the
@@ -1026,6 +1046,8 @@ def impairment(
     rating_scale: Fields | HasId | str | None = None,
     lgd_table: Fields | str | HasId | None = None,
     scorecard: Fields | HasId | None = None,
+    recognise_protection: bool = False,
+    collateral_discount: float = 0,
     transition_matrix: Fields | str | HasId | None = None,
     survival_curve: Fields | str | HasId | None = None,
     default_maturity: float | None = None,
@@ -1033,6 +1055,7 @@ def impairment(
     staging: Fields | None = None,
     scenarios: Sequence[Fields] | Frame | None = None,
     asset_correlation: float | None = None,
+    provision_matrix: Fields | None = None,
     loss_identification_period: float | None = None,
     individual_threshold: float | None = None,
     coefficients: Fields | None = None,
@@ -1048,13 +1071,18 @@ def impairment(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
+        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
+            warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
         group_by: Columns by whose values `result.groups` adds the figures up.
         rating_scale: Gives the PD of a row that has only a rating. By default the portfolio's own scale, else the
             preset `sp`.
         lgd_table: Gives the LGD of a row that has none, by seniority. By default the preset `carty-lieberman`.
         scorecard: A scorecard run that gives every performing row its PD, from the row's other columns.
+        recognise_protection: Whether collateral comes off the exposure before `lgd` applies, and a guaranteed
+            part is a claim on the guarantor. Leave it false if `lgd` already allows for them.
+        collateral_discount: With `recognise_protection`, the share of `collateral_value` that is lost when it is
+            sold.
         transition_matrix: Gives each rating its PD term structure. Without this or `survival_curve`, a row's PD
             holds for every year.
         survival_curve: Gives each `pd_curve` its PD term structure: inline, saved, or a survival run's.
@@ -1066,6 +1094,8 @@ def impairment(
         scenarios: IFRS 9: the provision is the weighted mean over these.
         asset_correlation: IFRS 9: turns a scenario's `factor` into PDs, for a row with no `loading`. By default
             the IRB formula's.
+        provision_matrix: IFRS 9: the simplified approach. Every row takes the loss rate of its days past due, in
+            place of PD and LGD.
         loss_identification_period: IAS 39: the years from a loss event to its discovery, which the collective
             provision covers. By default 1.
         individual_threshold: IAS 39: an impaired exposure with a smaller carrying amount counts as collectively
@@ -1142,7 +1172,8 @@ def comparison(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
+        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
+            warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
         group_by: Columns by whose values `result.groups` adds the figures up.
         rating_scale: Gives the PD of a row that has only a rating. By default the portfolio's own scale, else the
@@ -1204,7 +1235,8 @@ def stress(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run.
+        portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
+            warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
         group_by: Columns by whose values `result.groups` adds the figures up.
         rating_scale: Gives the PD of a row that has only a rating. By default the portfolio's own scale, else the
@@ -1279,8 +1311,8 @@ def pricing(
         lgd_table: Gives the LGD of an exposure that has none, by seniority. By default the preset `carty-
             lieberman`.
         scorecard: A scorecard run that gives the exposure its PD, from its other columns.
-        transition_matrix: Gives each rating its PDs over time. Without it or a curve, the same PD holds in every
-            year.
+        transition_matrix: Gives each rating its PDs over time. By default that of a migration run in `capital`;
+            else, without a curve, the same PD holds in every year.
         survival_curve: Instead of `transition_matrix`. An exposure's segment is its `pd_curve`, else its
             `rating`.
         keep: Whether to store the request and the response as a run.
@@ -1338,8 +1370,8 @@ def pricing_batch(
         lgd_table: Gives the LGD of an exposure that has none, by seniority. By default the preset `carty-
             lieberman`.
         scorecard: A scorecard run that gives the exposure its PD, from its other columns.
-        transition_matrix: Gives each rating its PDs over time. Without it or a curve, the same PD holds in every
-            year.
+        transition_matrix: Gives each rating its PDs over time. By default that of a migration run in `capital`;
+            else, without a curve, the same PD holds in every year.
         survival_curve: Instead of `transition_matrix`. An exposure's segment is its `pd_curve`, else its
             `rating`.
         keep: Whether to store the request and the response as a run.

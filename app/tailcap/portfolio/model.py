@@ -1,6 +1,6 @@
 """What a model of a portfolio declares, so that stress tests, the bridge and pricing need no knowledge of it."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import KW_ONLY, dataclass, field
 from typing import Any, Generic, Literal, Protocol, TypeVar
 
@@ -12,11 +12,13 @@ from tailcap.core.context import Context
 from tailcap.core.errors import InputError
 from tailcap.core.run import AnyRun, R
 from tailcap.core.units import Unit
+from tailcap.credit.transitions import TransitionMatrix
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.sums import total
 from tailcap.portfolio import inputs
 from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
-from tailcap.portfolio.parameters import PortfolioParameters
+from tailcap.portfolio.parameters import PortfolioParameters, ProtectionParameters
+from tailcap.portfolio.protection import read_recognised_protection
 from tailcap.portfolio.table import Portfolio
 from tailcap.tables.spec import TableSpec
 
@@ -115,7 +117,25 @@ class StressTreatment(Generic[P]):
         lgd = inputs.loss_given_default(portfolio, parameters, context, rows)
         loss = self.default_loss(portfolio, owed, lgd, context)
         context.diagnostics.raise_errors()
-        return DefaultCost(lgd, np.where(owed, loss, 0))
+        left = self._unprotected_share(portfolio, parameters, owed, lgd, context)
+        return DefaultCost(lgd * left, np.where(owed, loss * left, 0))
+
+    def nets_collateral(self, parameters: P) -> bool:
+        """Return whether `collateral_value` comes off the exposure, so that `lgd` does not allow for it."""
+        return isinstance(parameters, ProtectionParameters) and parameters.recognise_protection
+
+    def _unprotected_share(
+        self, portfolio: Portfolio, parameters: P, rows: Bools, lgd: Floats, context: Context
+    ) -> Floats | float:
+        """Return the share of the loss on each of `rows` that the protection which the model recognises leaves."""
+        if not (isinstance(parameters, ProtectionParameters) and parameters.recognise_protection):
+            return 1.0
+        inner = context.nested(context.diagnostics.ids)
+        others = self.pds(portfolio, parameters, ~rows & self.can_default(portfolio, parameters), inner)
+        pd = np.where(rows | portfolio.in_default(), 1, others)
+        protection = read_recognised_protection(portfolio, parameters, inner, rows=rows, pd=pd, lgd=lgd)
+        ead = np.nan_to_num(self.default_loss(portfolio, rows, np.ones(rows.size), inner))
+        return 1.0 if protection is None else protection.unprotected_share(ead)
 
     def default_loss(self, portfolio: Portfolio, rows: Bools, lgd: Floats, context: Context) -> Floats:
         """Return the amount that is lost on each of `rows` at these LGDs."""
@@ -137,8 +157,11 @@ class MarginalModel(Protocol):
     def marginal_capital(self, run: AnyRun, loan: NewLoan, confidence: float, context: Context) -> MarginalCapital:
         """Return the capital that the loan adds to the run's portfolio."""
 
-    def revalues_on_migration(self, run: AnyRun) -> bool:
-        """Return whether a change of rating causes a loss in the run, so that collateralised EAD is at risk too."""
+    def loan_columns(self, run: AnyRun) -> Collection[str]:
+        """Return the columns, among the fields of NewLoan, on which `marginal_capital` depends for this run."""
+
+    def migration_matrix(self, run: AnyRun, context: Context) -> TransitionMatrix | None:
+        """Return the run's transition matrix, if a change of rating causes a loss in it, even on collateralised EAD."""
 
 
 @dataclass(frozen=True)

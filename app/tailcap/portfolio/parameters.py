@@ -1,10 +1,11 @@
 """The parameters that calculations on a portfolio share."""
 
-from typing import Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from tailcap.core.schema import Name, RunReference, Schema
+from tailcap.core.schema import Fraction, Name, RunReference, Schema
+from tailcap.core.unused import WHEN_NEEDED
 from tailcap.credit.ratings import RatingScale
 from tailcap.credit.term_structures import SurvivalCurve
 from tailcap.credit.transitions import TransitionMatrix
@@ -16,20 +17,32 @@ class PortfolioParameters(Schema):
 
     group_by: tuple[Name, ...] = Field((), max_length=10)
     """Columns by whose values `result.groups` adds the figures up."""
-    rating_scale: RunReference | RatingScale | Name | None = Field(None, union_mode="left_to_right")
+    rating_scale: Annotated[RunReference | RatingScale | Name | None, WHEN_NEEDED] = Field(
+        None, union_mode="left_to_right"
+    )
     """Gives the PD of a row that has only a rating. By default the portfolio's own scale, else the preset `sp`."""
-    lgd_table: LgdTable | Name | RunReference | None = None
+    lgd_table: Annotated[LgdTable | Name | RunReference | None, WHEN_NEEDED] = None
     """Gives the LGD of a row that has none, by seniority. By default the preset `carty-lieberman`."""
-    scorecard: RunReference | None = None
+    scorecard: Annotated[RunReference | None, WHEN_NEEDED] = None
     """A scorecard run that gives every performing row its PD, from the row's other columns."""
+
+
+class ProtectionParameters(PortfolioParameters):
+    """The parameters of a calculation whose LGDs may already allow for collateral and guarantees."""
+
+    recognise_protection: Annotated[bool, WHEN_NEEDED] = False
+    """Whether collateral comes off the exposure before `lgd` applies, and a guaranteed part is a claim on the
+    guarantor. Leave it false if `lgd` already allows for them."""
+    collateral_discount: Annotated[Fraction, WHEN_NEEDED] = 0
+    """With `recognise_protection`, the share of `collateral_value` that is lost when it is sold."""
 
 
 class DefaultRiskParameters(PortfolioParameters):
     """The parameters of a calculation that needs each exposure's PD term structure."""
 
-    transition_matrix: TransitionMatrix | Name | RunReference | None = None
+    transition_matrix: Annotated[TransitionMatrix | Name | RunReference | None, WHEN_NEEDED] = None
     """Gives each rating its PD term structure. Without this or `survival_curve`, a row's PD holds for every year."""
-    survival_curve: SurvivalCurve | Name | RunReference | None = None
+    survival_curve: Annotated[SurvivalCurve | Name | RunReference | None, WHEN_NEEDED] = None
     """Gives each `pd_curve` its PD term structure: inline, saved, or a survival run's."""
 
     @model_validator(mode="after")

@@ -22,7 +22,7 @@ class PortfolioSource(Terms):
     """The portfolio of a request, stored or inline."""
 
     portfolio_id: Name | None = None
-    """A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run."""
+    """A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a warning."""
     exposures: list[dict[str, Any]] | None = None
     """The rows themselves. `GET /v1/columns` lists their columns."""
 
@@ -69,13 +69,19 @@ def _load_portfolio(source: PortfolioSource, parameters: Schema, context: Contex
     """Return the inline portfolio, or the stored one with the request's terms and rating scale applied."""
     terms = source.model_dump(include=set(Terms.model_fields), exclude_unset=True, exclude_none=True)
     named = parameters.rating_scale if isinstance(parameters, PortfolioParameters) else None
-    scale = None if named is None else context.resolve(RATING_SCALE, named)
+    scale = None if named is None else context.look_up(RATING_SCALE, named)
+    if scale is not None and scale.own_grades:  # it says how the ratings are read, even if it gives no PD
+        context.mark_used(RATING_SCALE.name)
     if source.portfolio_id is None:
         return portfolio_from_records(source.exposures or [], Terms(**terms), scale, context)
     stored = Portfolio.load(context.sources, source.portfolio_id)
     if terms.get("currency", stored.terms.currency) != stored.terms.currency:
         message = f"The portfolio's amounts are in {stored.terms.currency}."
         raise InputError.of("wrong_currency", message, parameter="currency", value=source.currency)
+    for name in ("as_of", "eur_rate"):
+        if (own := getattr(stored.terms, name)) is not None and terms.get(name, own) != own:
+            message = f"The portfolio was stored with {name} {own}, and this run takes {terms[name]} in its place."
+            context.diagnostics.warn(f"{name}_replaced", message, severity="high")
     if scale is not None and scale.own_grades:  # the ratings are then these grades, whose D is no default
         stored = replace(stored, rating_scale=scale)
     return replace(stored, terms=stored.terms.model_copy(update=terms))

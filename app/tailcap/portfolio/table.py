@@ -1,6 +1,6 @@
 """A validated exposure table, with what holds for all its rows."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from typing import Self
@@ -9,13 +9,15 @@ import polars as pl
 from pydantic import Field
 
 from tailcap.core.dataset import Subject
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.core.run import AnyRun
 from tailcap.core.schema import Schema
 from tailcap.core.sources import Sources
-from tailcap.credit.ratings import RatingScale
+from tailcap.credit.ratings import NOTCHES, RatingScale
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.portfolio.columns import EXPOSURES
+from tailcap.portfolio.unused_columns import warn_of_unused_columns
 from tailcap.tables.backends import Backend, FrameBackend
 from tailcap.tables.view import TableView
 
@@ -81,6 +83,15 @@ class Portfolio(Subject, TableView):
     def group_ids(self) -> pl.Series:
         """Return each row's `group_id`, or else its obligor's id."""
         return self._text_or("group_id", self.obligor_ids())
+
+    def in_default(self) -> Bools:
+        """Return the rows that are flagged as defaulted, have a PD of 1, or have an agency's D."""
+        in_default: Bools = self.flags("defaulted") | (self.numbers("pd") >= 1)
+        return in_default if self.own_grades else in_default | (self.codes("rating") == NOTCHES.index("D"))
+
+    def warn_of_unused_columns(self, calculated: Collection[str], diagnostics: Diagnostics) -> None:
+        """Warn of the columns that were not read. `calculated` are the names of the calculation's own figures."""
+        warn_of_unused_columns(self, self.in_default, calculated, diagnostics)
 
     def requested_column(self, name: str) -> pl.Series:
         """Return a column that a request names, which may be the user's own. An absent one is all null."""

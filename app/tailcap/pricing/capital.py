@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,12 +17,16 @@ from tailcap.core.job import Job
 from tailcap.core.run import Run
 from tailcap.credit.cashflows import SAME_DAY
 from tailcap.credit.ratings import RatingScale, agency_notch, normalise_rating
+from tailcap.credit.transitions import TransitionMatrix, Transitions, resolve_transitions
 from tailcap.economic import LossParameters, LossResult
 from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.portfolio.default_risk import _find_nearest_grades as find_nearest_grades
 from tailcap.portfolio.inputs import rating_scale
 from tailcap.portfolio.irb_correlation import asset_correlation
 from tailcap.portfolio.marginal import NewLoan
 from tailcap.portfolio.model import MarginalModel, load_model_run
+from tailcap.portfolio.parameters import DefaultRiskParameters
+from tailcap.portfolio.related_runs import check_same_portfolio
 from tailcap.portfolio.single import SingleExposure
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.pricing.engine import Balances, Loans, Periods, build_balances, netted_lgd, ratio_or_one, safe_divide
@@ -30,6 +35,8 @@ from tailcap.regulatory.basel import BASEL, IRB, STANDARDISED, BaselOptions, rwa
 
 LossRun = Run[LossParameters, LossResult]
 _STATES = 4
+_FRESH_DAYS = 100
+"""The age up to which a run needs no warning: a quarter, and a few days to make the next one."""
 _OBLIGOR_COLUMNS = ("rating", "obligor_id", "sector", "sector_weights", "loading", "pd_volatility", "lgd_sd")
 _RUNNING_DOWN = ("collateral_maturity", "collateral_pledge_maturity", "guarantee_maturity")
 
@@ -108,6 +115,35 @@ class ReferenceRun:
     terms: Terms
     scale: RatingScale
     """The rating scale that gave the run's own ratings their PDs."""
+    migration: TransitionMatrix | None
+    """The matrix of a run in which a change of rating causes a loss."""
+
+    def default_risk(self, given: DefaultRiskParameters) -> DefaultRiskParameters:
+        """Return the request's source of PDs. If it names none, that is a migration run's own matrix."""
+        if self.migration is None or given.transition_matrix or given.survival_curve or given.rating_scale:
+            return given
+        return given.model_copy(update={"transition_matrix": self.migration})
+
+    def warn_if_stale(self, as_of: date | None, diagnostics: Diagnostics) -> None:
+        """Warn if the run's portfolio is of a later date than the quote, or more than a quarter older."""
+        if as_of and self.terms.as_of and not 0 <= (as_of - self.terms.as_of).days <= _FRESH_DAYS:
+            message = f"The run in capital is of {self.terms.as_of}, and this quote is of {as_of}."
+            diagnostics.warn("run_of_other_date", message, severity="high")
+
+    def warn_if_pd_contradicts(self, exposure: SingleExposure, pd: Floats, context: Context) -> None:
+        """Warn if a loan's PD is that of another grade than its rating, which gives its capital in a migration run."""
+        if self.migration is None or "rating" not in exposure.values:
+            return
+        inner = context.nested()
+        transitions = self.run.memo(Transitions, lambda: resolve_transitions(self.migration, inner))
+        pds = transitions.over(max(transitions.horizon, 1), inner.diagnostics)[:-1, -1]
+        own = transitions.find_position(exposure.values["rating"], exposure.own_grades)
+        if own is not None and own < pds.size and pds[find_nearest_grades(pds, pd)[0]] != pds[own]:
+            message = (
+                f"The expected loss is at a PD of {pd[0]:.3%}, but the capital follows the rating, "
+                f"whose PD in the run's transition matrix is {pds[own]:.3%}."
+            )
+            context.diagnostics.warn("pd_contradicts_rating", message, severity="high")
 
     def fill_from_run(self, values: Mapping[str, Any], diagnostics: Diagnostics) -> tuple[dict[str, Any], float]:
         """Return the exposure with its obligor's PD and rating from the run, and the obligor's EAD there."""
@@ -138,16 +174,16 @@ class ReferenceRun:
         exposure, loan, periods, balances = scheduled
         ead, uncovered = balances.ead[0], balances.uncovered[0]
         life = safe_divide(np.cumsum((ead * (periods.end - periods.start)[0])[::-1])[::-1], ead)
-        if self.model.revalues_on_migration(self.run):  # a change of rating touches the covered part too
+        if self.migration is not None:  # a change of rating touches the covered part too
             size, axis, lgd = ead, periods.start[0], netted_lgd(loan, balances)[0]
         else:  # only the loss on default matters
             size, axis, lgd = uncovered, uncovered, np.broadcast_to(loan.lgd, ead.shape)
         headline = _headline_period(periods, ead)
         sampled = _sample_periods(axis, np.flatnonzero(size > 0), headline) if size.any() else np.array([headline])
         values = exposure.values
-        if loan.guaranteed[0]:
-            message = "The loss models ignore guarantees, so capital is not lowered."
-            context.diagnostics.warn("guarantee_not_in_capital", message)
+        if loan.protection.guaranteed[0]:
+            message = "The guarantee lowers the expected loss, and not the capital from a run."
+            context.diagnostics.warn("guarantee_not_in_capital", message, severity="high")
         classed = "turnover" in values or values.get("exposure_class", "corporate") != "corporate"
         states = NewLoan(
             ead=size[sampled],
@@ -161,7 +197,14 @@ class ReferenceRun:
         found = self.model.marginal_capital(self.run, states, self.confidence, context)
         capital = size * np.interp(axis, axis[sampled], safe_divide(found.capital, size[sampled]))
         error = None if found.standard_error is None else float(found.standard_error[sampled == headline].sum())
-        source = CapitalSource(model=self.run.model, confidence=self.confidence, standard_error=error, obligor_ead=held)
+        exposure.columns_read.update(self.model.loan_columns(self.run))
+        source = CapitalSource(
+            model=self.run.model,
+            as_of=self.terms.as_of,
+            confidence=self.confidence,
+            standard_error=error,
+            obligor_ead=held,
+        )
         return CapitalCharge(capital, ead, headline, source)
 
 
@@ -169,12 +212,12 @@ def load_reference_run(given: RunCapital, context: Context) -> ReferenceRun:
     """Load the run that a request names as its source of capital."""
     run, model = _load_loss_run(given, context)
 
-    def terms_and_scale() -> tuple[Terms, RatingScale]:
-        portfolio = Portfolio.from_run(run)
-        return portfolio.terms, rating_scale(portfolio, run.parameters, context.nested(repeating=run))
+    def describe() -> tuple[Terms, RatingScale, TransitionMatrix | None]:
+        portfolio, inner = Portfolio.from_run(run), context.nested(repeating=run)
+        return portfolio.terms, rating_scale(portfolio, run.parameters, inner), model.migration_matrix(run, inner)
 
     confidence = given.confidence or max(measure.confidence for measure in run.result.measures)
-    return ReferenceRun(run, model, confidence, *run.memo("pricing", terms_and_scale))
+    return ReferenceRun(run, model, confidence, *run.memo("pricing", describe))
 
 
 def _load_loss_run(given: RunCapital, context: Context) -> tuple[LossRun, MarginalModel]:
@@ -238,7 +281,7 @@ def _with_pricing_inputs(portfolio: Portfolio, loans: Loans, active: Bools) -> P
     """Return the portfolio with the PDs from a curve or a scorecard, and the LGDs net of collateral."""
     today = build_balances(loans, loans.drawn[:, None], np.zeros(1))
     netted = netted_lgd(loans, today)[:, 0]
-    lgd = np.where(active & (loans.collateral > 0), netted, portfolio.numbers("lgd"))
+    lgd = np.where(active & (loans.protection.collateral > 0), netted, portfolio.numbers("lgd"))
     return portfolio.with_columns({"pd": np.where(active, loans.pd, portfolio.numbers("pd")), "lgd": lgd})
 
 
@@ -246,6 +289,7 @@ def _run_contributions(
     portfolio: Portfolio, source: RunCapital, loans: Loans, active: Bools, context: Context
 ) -> Floats:
     run, _ = _load_loss_run(source, context)
+    check_same_portfolio(Portfolio.from_run(run), portfolio, "capital.run_id", context.diagnostics)
     level, rows = run.parameters.contributions, run.tables["rows"]
     if level is None or "es_contribution" not in rows.columns or source.confidence not in (None, level):
         message = "This run has no contributions to expected shortfall at this confidence level."

@@ -13,6 +13,7 @@ from tailcap.credit.cashflows import SAME_DAY
 from tailcap.credit.curves import ZeroCurve
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.portfolio.default_risk import DefaultRisk
+from tailcap.portfolio.protection import Protection
 from tailcap.pricing.schemas import PricingPolicy
 
 
@@ -114,14 +115,7 @@ class Loans:
     undrawn: Floats
     ccf: Floats
     lgd: Floats
-    collateral: Floats
-    """The proceeds of selling the collateral, or 0 if the policy does not net it."""
-    pledged_for: Floats
-    """The years for which the collateral is pledged."""
-    guaranteed: Floats
-    guaranteed_for: Floats
-    relief: Floats
-    """The share of the expected loss on the guaranteed amount that the guarantee removes."""
+    protection: Protection
     upfront_fee: Floats
     """The upfront fee as an amount."""
     annual_fee: Floats
@@ -159,7 +153,7 @@ def build_balances(loans: Loans, drawn: Floats, start: Floats, undrawn: Floats |
     """Return the balances in the periods that begin at `start`. By default the unused limit stays as it is today."""
     undrawn = loans.undrawn[:, None] if undrawn is None else undrawn
     ead = drawn + loans.ccf[:, None] * undrawn
-    collateral = loans.collateral[:, None] * (start < loans.pledged_for[:, None] - SAME_DAY)
+    collateral = loans.protection.collateral[:, None] * (start < loans.protection.pledged_for[:, None] - SAME_DAY)
     return Balances(drawn=drawn, undrawn=undrawn, ead=ead, uncovered=np.maximum(ead - collateral, 0))
 
 
@@ -174,29 +168,16 @@ def project_cash_flows(
     """Return the expected amounts of each period. `capital` is what is held in it, if the loan performs."""
     balance_years, capital_years = balances.drawn * periods.years, capital * periods.years
     capital_return = periods.funding_rate if policy.capital_return is None else policy.capital_return
+    unprotected = loans.protection.unprotected(balances.ead, periods.start, periods.end)
     return ExpectedCashFlows(
         balance_years=balance_years,
         capital_years=capital_years,
         fees=(loans.annual_fee[:, None] + loans.commitment_fee[:, None] * balances.undrawn) * periods.years,
         funding=periods.funding_rate * balance_years,
-        expected_loss=loans.lgd[:, None] * _unprotected_ead(loans, periods, balances) * periods.pd,
+        expected_loss=loans.lgd[:, None] * unprotected * periods.pd,
         operating_cost=policy.operating_cost * balance_years,
         capital_income=capital_return * capital_years,
     )
-
-
-def _unprotected_ead(loans: Loans, periods: Periods, balances: Balances) -> Floats:
-    """Return the EAD less what protection saves. Collateral applies first, and each counts pro rata in a period."""
-    if not np.count_nonzero(loans.collateral + loans.relief):
-        return balances.ead
-    pledged, promised = (
-        np.clip(safe_divide(years[:, None] - periods.start, periods.end - periods.start), 0, 1)
-        for years in (loans.pledged_for, loans.guaranteed_for)
-    )
-    both, amount = np.minimum(pledged, promised), loans.guaranteed[:, None]
-    guaranteed = both * np.minimum(amount, balances.uncovered) + (promised - both) * np.minimum(amount, balances.ead)
-    saved: Floats = pledged * (balances.ead - balances.uncovered) + loans.relief[:, None] * guaranteed
-    return np.maximum(balances.ead - saved, 0)
 
 
 def present_values(

@@ -15,16 +15,23 @@ from tailcap.credit.curves import ZERO_CURVE, ZeroCurve
 from tailcap.credit.day_counts import ACT_365
 from tailcap.credit.schedules import ANNUITY, Schedules
 from tailcap.numerics.arrays import Bools, Floats
-from tailcap.numerics.factorise import map_text
 from tailcap.portfolio.default_risk import read_default_risk
-from tailcap.portfolio.inputs import defaulted, exposure_at_default, loss_given_default, rating_scale, remaining_term
+from tailcap.portfolio.inputs import defaulted, exposure_at_default, loss_given_default, remaining_term
 from tailcap.portfolio.parameters import DefaultRiskParameters
+from tailcap.portfolio.protection import read_protection
 from tailcap.portfolio.schedules import contract_rate, read_schedules
 from tailcap.portfolio.single import SingleExposure
 from tailcap.portfolio.table import Portfolio
-from tailcap.pricing.capital import CapitalAllocation, prepare_allocation
+from tailcap.pricing.capital import CapitalAllocation, load_reference_run, prepare_allocation
 from tailcap.pricing.engine import Balances, Loans, build_balances
-from tailcap.pricing.schemas import MAX_PERIODS, SHORTEST_TERM, LoanRepayment, PricingPolicy, RarocParameters
+from tailcap.pricing.schemas import (
+    MAX_PERIODS,
+    SHORTEST_TERM,
+    LoanRepayment,
+    PricingPolicy,
+    RarocParameters,
+    RunCapital,
+)
 
 _ONE_WEEK = 7 / ACT_365
 _SCHEDULE_COLUMNS = ("amortisation", "payment_frequency", "balloon", "grace_period")
@@ -41,55 +48,35 @@ def read_loans(
     split = portfolio.given("drawn") | portfolio.given("undrawn")
     overruled = active & split & portfolio.given("ead")
     message = "ead is given, so it is the balance, and drawn and undrawn are not used."
-    context.diagnostics.warn("ead_counts_as_drawn", message, overruled)
+    context.diagnostics.warn("ead_counts_as_drawn", message, overruled, severity="high")
     split &= ~overruled
     drawn = np.where(split, portfolio.numbers("drawn", 0), ead)
     undrawn = np.where(split, portfolio.numbers("undrawn", 0), 0)
-    value = portfolio.numbers("collateral_value", 0) if policy.net_collateral else np.zeros(len(portfolio))
-    collateral = value * (1 - policy.collateral_discount)
-    message = "lgd applies only to what collateral leaves uncovered. If lgd allows for it, set net_collateral to false."
-    context.diagnostics.warn("collateral_netted", message, active & (collateral > 0))
     lgd = loss_given_default(portfolio, tables, context, active)
     risk, pd = read_default_risk(portfolio, tables, context, active)
-    guaranteed = portfolio.numbers("guarantee_amount", 0)
+    protection = read_protection(
+        portfolio,
+        tables,
+        context,
+        rows=active,
+        pd=np.where(active, pd, np.where(portfolio.in_default(), 1, np.nan)) if portfolio.has("guarantor_id") else pd,
+        lgd=lgd,
+        collateral_discount=policy.collateral_discount if policy.net_collateral else None,
+    )
+    message = "lgd applies only to what collateral leaves uncovered. If lgd allows for it, set net_collateral to false."
+    context.diagnostics.warn("collateral_netted", message, protection.collateral > 0)
     return Loans(
         drawn=drawn,
         undrawn=undrawn,
         ccf=portfolio.numbers("ccf", 0),
         lgd=lgd,
-        collateral=collateral,
-        pledged_for=portfolio.numbers("collateral_pledge_maturity", np.inf),
-        guaranteed=guaranteed,
-        guaranteed_for=portfolio.numbers("guarantee_maturity", np.inf),
-        relief=_guarantee_relief(portfolio, pd, lgd, tables, active & (guaranteed > 0), context),
+        protection=protection,
         upfront_fee=portfolio.numbers("upfront_fee", 0) * (drawn + undrawn),
         annual_fee=portfolio.numbers("annual_fee", 0),
         commitment_fee=portfolio.numbers("commitment_fee", 0),
         pd=pd,
         risk=risk,
     )
-
-
-def _guarantee_relief(
-    portfolio: Portfolio, pd: Floats, lgd: Floats, tables: DefaultRiskParameters, covered: Bools, context: Context
-) -> Floats:
-    """Return the relief by substitution: the guaranteed amount loses what a claim on the guarantor would, if less."""
-    if not np.count_nonzero(covered):
-        return np.zeros(covered.size)
-    guarantor_pd = portfolio.numbers("guarantor_pd")
-    if (rated := covered & np.isnan(guarantor_pd) & portfolio.given("guarantor_rating")).any():
-        scale = rating_scale(portfolio, tables, context)
-        if not scale.own_grades:
-            ratings = portfolio.text("guarantor_rating")
-            by_rating = map_text(ratings, lambda name: scale.pd.get(scale.grade_of(name) or ""))
-            guarantor_pd = np.where(rated, by_rating, guarantor_pd)
-            message = "guarantor_pd is missing, and for the expected loss it comes from guarantor_rating."
-            context.diagnostics.warn("guarantor_pd_derived", message, rated & ~np.isnan(guarantor_pd))
-    message = "The guarantor has no PD, so the guarantee does not lower the expected loss. Give guarantor_pd."
-    context.diagnostics.warn("guarantee_not_priced", message, covered & np.isnan(guarantor_pd))
-    guarantor_lgd = portfolio.numbers("guarantor_lgd")
-    own, substitute = pd * lgd, guarantor_pd * np.where(np.isnan(guarantor_lgd), lgd, guarantor_lgd)
-    return np.divide(own - substitute, own, out=np.zeros(covered.size), where=covered & (substitute < own))
 
 
 def warn_of_short_curve(loans: Loans, terms: Floats, tables: DefaultRiskParameters, diagnostics: Diagnostics) -> None:
@@ -161,7 +148,9 @@ def _plan_from_repayments(
         message = f"The last repayment is at {dates[0, -1]:g} years, and the exposure's maturity is {term:g}."
         raise InputError.of("invalid_schedule", message, parameter="repayments", remedy="Leave the maturity out.")
     if unused := [name for name in _SCHEDULE_COLUMNS if name in exposure.values]:
-        diagnostics.warn("schedule_given", f"repayments is given, so these are not used: {', '.join(unused)}.")
+        diagnostics.warn(
+            "schedule_given", f"repayments is given, so these are not used: {', '.join(unused)}.", severity="high"
+        )
     undrawn = np.maximum(loan.undrawn - drawings[None, :-1], 0)
     balances = build_balances(loan, np.maximum(balance[None, :-1], 0), dates[:, :-1], undrawn)
     return RepaymentPlan(dates, lambda rate: balances)
@@ -187,13 +176,16 @@ def prepare(portfolio: Portfolio, parameters: RarocParameters, context: Context)
     """Validate the loans of a RAROC request, and prepare the calculation of their capital."""
     diagnostics = context.diagnostics
     in_default = defaulted(portfolio)
-    diagnostics.warn("defaulted_left_out", "A defaulted row has no RAROC, and is in no total.", in_default)
+    diagnostics.warn(
+        "defaulted_left_out", "A defaulted row has no RAROC, and is in no total.", in_default, severity="low"
+    )
     rate = contract_rate(portfolio, diagnostics, ~in_default)
     terms = read_schedules(portfolio, diagnostics, ~in_default, rate=rate)
     active = ~in_default & (terms.maturity >= SHORTEST_TERM)
     message = "A row with no term left has no RAROC, and is in no total."
-    diagnostics.warn("matured_left_out", message, ~in_default & ~active)
-    loans = read_loans(portfolio, parameters, parameters, active, context)
+    diagnostics.warn("matured_left_out", message, ~in_default & ~active, severity="low")
+    run = load_reference_run(parameters.capital, context) if isinstance(parameters.capital, RunCapital) else None
+    loans = read_loans(portfolio, parameters, run.default_risk(parameters) if run else parameters, active, context)
     diagnostics.raise_errors()
     ahead = np.minimum(terms.maturity, parameters.horizon)
     warn_of_short_curve(loans, np.where(active, ahead, np.nan), parameters, diagnostics)

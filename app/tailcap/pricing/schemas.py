@@ -10,6 +10,7 @@ from tailcap.core.groups import Group
 from tailcap.core.run import Result
 from tailcap.core.schema import Amount, Confidence, Fraction, Name, RunReference, Schema, SignedAmount
 from tailcap.core.units import Count, Money, Number, Proportion
+from tailcap.core.unused import WHEN_NEEDED
 from tailcap.credit.curves import MAX_YEARS, Rate, Term, ZeroCurve
 from tailcap.credit.irb import CAPITAL_RATIO
 from tailcap.credit.ratings import RatingScale
@@ -82,7 +83,7 @@ class PricingPolicy(Schema):
     """What capital earns before tax. By default the cost of the funds that it replaces."""
     net_collateral: bool = True
     """Whether `lgd` applies only to what `collateral_value` leaves uncovered. Use false if `lgd` allows for it."""
-    collateral_discount: Fraction = 0
+    collateral_discount: Annotated[Fraction, WHEN_NEEDED] = 0
     """The share of `collateral_value` that is lost when it is sold."""
 
     @model_validator(mode="after")
@@ -120,14 +121,17 @@ class QuotePolicy(PricingPolicy):
     """The currency of every amount. By default that of the run in `capital`, else EUR."""
     eur_rate: float | None = Field(None, ge=1e-12, le=1e12)
     """Euros for one unit of `currency`. A rule with a threshold in euros needs it."""
-    rating_scale: RunReference | RatingScale | Name | None = Field(None, union_mode="left_to_right")
+    rating_scale: Annotated[RunReference | RatingScale | Name | None, WHEN_NEEDED] = Field(
+        None, union_mode="left_to_right"
+    )
     """Gives the PD of an exposure that has only a rating. By default that of the run in `capital`, else `sp`."""
-    lgd_table: LgdTable | Name | RunReference | None = None
+    lgd_table: Annotated[LgdTable | Name | RunReference | None, WHEN_NEEDED] = None
     """Gives the LGD of an exposure that has none, by seniority. By default the preset `carty-lieberman`."""
     scorecard: RunReference | None = None
     """A scorecard run that gives the exposure its PD, from its other columns."""
     transition_matrix: TransitionMatrix | Name | RunReference | None = None
-    """Gives each rating its PDs over time. Without it or a curve, the same PD holds in every year."""
+    """Gives each rating its PDs over time. By default that of a migration run in `capital`; else, without a curve, the
+    same PD holds in every year."""
     survival_curve: SurvivalCurve | Name | RunReference | None = None
     """Instead of `transition_matrix`. An exposure's segment is its `pd_curve`, else its `rating`."""
     keep: bool = False
@@ -222,6 +226,8 @@ class CapitalSource(Schema):
     """Regulatory: the risk-weighted assets."""
     model: str | None = None
     """Economic: the run's model."""
+    as_of: date | None = None
+    """Economic: the reporting date of the run's portfolio, if it has one."""
     confidence: Proportion | None = None
     """Economic: the confidence level of the expected shortfall."""
     standard_error: Money | None = None

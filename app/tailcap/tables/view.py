@@ -79,6 +79,10 @@ class TableView:
         """The table's own names for all its columns, declared or not."""
         return self._backend.headers
 
+    def unread_columns(self) -> list[str]:
+        """Return the table's own names of the columns that have a value and that no view of it has read so far."""
+        return [name for name in self._backend.filled() if name not in self.columns_read]
+
     def header(self, name: str) -> str:
         """Return the table's own name for a declared column."""
         return self._source(self.spec[name].name) or name

@@ -43,7 +43,7 @@ def compute_comparison(models: ComparisonInputs, job: Job) -> Output[ComparisonR
         if isinstance(output, ModelOutput):
             forward_warnings(job.diagnostics, output.warnings, name)
         else:
-            job.diagnostics.warn("model_not_run", f"{name}: {output}")
+            job.diagnostics.warn("model_not_run", f"{name}: {output}", severity="high")
     parts = {name: _capital(output).row_values(output.rows) for name, output in succeeded.items()}
     by_row = {name: values for name, values in parts.items() if values is not None}
     result = ComparisonResult(
@@ -91,11 +91,17 @@ def _split(
     models: ComparisonInputs, succeeded: Mapping[str, ModelOutput], diagnostics: Diagnostics, job: Job
 ) -> CapitalSplit | None:
     if not {"irb", DEFAULT_MODE} <= set(succeeded):
-        diagnostics.warn("no_split", "The split needs both IRB and CreditMetrics in default mode.")
+        diagnostics.warn("no_split", "The split needs both IRB and CreditMetrics in default mode.", severity="low")
+        return None
+    entry = models.entries[DEFAULT_MODE]
+    if not isinstance(entry, InputError) and entry.inputs.model.parts.guaranteed.size:
+        diagnostics.warn(
+            "no_split", "The split needs one obligor for each row, and guarantors are recognised.", severity="low"
+        )
         return None
     asymptotic = _try_run(models.asymptotic, job)
     if isinstance(asymptotic, InputError):
-        diagnostics.warn("no_split", f"The split needs CreditMetrics' asymptotic method. {asymptotic}")
+        diagnostics.warn("no_split", f"The split needs CreditMetrics' asymptotic method. {asymptotic}", severity="low")
         return None
     return capital_split(succeeded["irb"], succeeded[DEFAULT_MODE], asymptotic, models.confidence)
 

@@ -30,9 +30,13 @@ def compute_stress(inputs: StressInputs, job: Job) -> Output[StressResult]:
         outcomes.append(runner.outcome(scenario.name, trial, base))
         columns[scenario.name] = runner.measure.row_values(trial.output.rows)
         if trial.shocked.portfolio is not portfolio and outcomes[-1].figures == unshocked.figures:
-            job.diagnostics.warn("no_effect", f"{scenario.name}: The shocks change none of this model's figures.")
+            job.diagnostics.warn(
+                "no_effect", f"{scenario.name}: The shocks change none of this model's figures.", severity="high"
+            )
     if runner.grouping is not None and columns["base"] is None:
-        job.diagnostics.warn("not_split", "The model's rows do not add up to this figure, so it has no groups.")
+        job.diagnostics.warn(
+            "not_split", "The model's rows do not add up to this figure, so it has no groups.", severity="low"
+        )
     found = None if parameters.reverse is None else run_reverse_test(runner, parameters.reverse, base, reverse_job)
     projections, tables = _projections(runner, inputs.projection, base, macro_job) if inputs.projection else (None, {})
     result = StressResult(

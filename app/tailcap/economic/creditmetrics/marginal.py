@@ -15,6 +15,7 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, join_names
 from tailcap.credit.cashflows import horizon_values
 from tailcap.credit.irb import wholesale_correlation
+from tailcap.credit.transitions import TRANSITION_MATRIX, TransitionMatrix
 from tailcap.economic.creditmetrics.engine import distributions
 from tailcap.economic.creditmetrics.engine.arrays import HIGHEST_LOADING, NEGLIGIBLE, FactorModel, PortfolioArrays
 from tailcap.economic.creditmetrics.engine.simulation import FACTOR_PREFIX, OBLIGOR_PREFIX, SCALE_COLUMN, SCENARIO_TABLE
@@ -192,9 +193,20 @@ def marginal_capital(run: CreditMetricsRun, loan: NewLoan, confidence: float, co
     return MarginalCapital(np.array(capital), np.array(errors))
 
 
-def revalues_on_migration(run: CreditMetricsRun) -> bool:
-    """Return whether a change of rating causes a loss in this run, as it does in migration mode."""
-    return run.parameters.mode == "migration"
+def loan_columns(run: CreditMetricsRun) -> list[str]:
+    """Return the columns of a new loan on which its capital depends, beside its amount, PD and LGD."""
+    return [
+        *("obligor_id", "sector", "sector_weights", "loading"),
+        *(["lgd_sd"] if run.parameters.stochastic_lgd != "off" else []),
+        *(["rating", "coupon"] if run.parameters.mode == "migration" else []),
+    ]
+
+
+def migration_matrix(run: CreditMetricsRun, context: Context) -> TransitionMatrix | None:
+    """Return the transition matrix of a run in migration mode. `context` has the run's assumptions."""
+    if run.parameters.mode != "migration":
+        return None
+    return context.resolve(TRANSITION_MATRIX, run.parameters.transition_matrix)
 
 
 @dataclass(frozen=True)

@@ -32,7 +32,8 @@ def compute(inputs: CreditMetricsInputs, job: Job) -> Output[CreditMetricsResult
         groups=None if inputs.groups is None else _build_groups(inputs.groups, sums, figures.contributions),
         **figures.extra,
     )
-    return Output(result, _build_rows(model, sums, figures), figures.tables)
+    by_row, parts = model.parts.tables(_build_rows(model, sums, figures))
+    return Output(result, by_row, {**figures.tables, **parts})
 
 
 def _additive_columns(model: CreditMetricsModel, contributions: Contributions | None) -> dict[str, Floats]:

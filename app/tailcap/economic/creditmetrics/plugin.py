@@ -17,6 +17,7 @@ from tailcap.economic.creditmetrics.whatif.inputs import prepare_what_if, what_i
 from tailcap.economic.creditmetrics.whatif.outputs import compute_what_if
 from tailcap.economic.creditmetrics.whatif.schemas import WhatIfParameters, WhatIfResult
 from tailcap.economic.measures import DISTRIBUTION_UNITS, LOSS_MEASURES, LOSS_ROW_UNITS, LossModelStress
+from tailcap.economic.parts import PARTS_TABLE
 from tailcap.portfolio.marginal import NewLoan
 from tailcap.portfolio.model import PortfolioModel
 from tailcap.portfolio.records import portfolio_from_records
@@ -64,7 +65,7 @@ CREDITMETRICS = PortfolioModel(
     stress=LossModelStress(),
     marginal=marginal,
     output_tables={
-        "rows": LOSS_ROW_UNITS | _ROW_UNITS,
+        **dict.fromkeys(("rows", PARTS_TABLE), LOSS_ROW_UNITS | _ROW_UNITS),
         "distribution": DISTRIBUTION_UNITS,
         "joint_outcomes": DISTRIBUTION_UNITS,
         "scenarios": DISTRIBUTION_UNITS | column_units(number="threshold_scale *"),

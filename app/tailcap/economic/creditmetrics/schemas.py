@@ -1,12 +1,13 @@
 """CreditMetrics request parameters and results."""
 
-from typing import Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from tailcap.core.run import Run
 from tailcap.core.schema import Fraction, Name, RunReference, Schema
 from tailcap.core.units import Count, Money, Number, Ordinal, Proportion
+from tailcap.core.unused import WHEN_NEEDED
 from tailcap.credit.correlation import Correlation
 from tailcap.credit.curves import Curves
 from tailcap.credit.transitions import MAX_RATINGS, TransitionMatrix
@@ -55,18 +56,18 @@ class CreditMetricsParameters(LossParameters):
     """The rating transition matrix of migration mode. By default the preset `sp`."""
     curves: Curves | Name | RunReference | None = None
     """The discount curves by rating of migration mode. By default the preset `vojtova-2012`."""
-    drawdown: dict[Name, Fraction] | None = Field(None, max_length=MAX_RATINGS)
+    drawdown: Annotated[dict[Name, Fraction] | None, WHEN_NEEDED] = Field(None, max_length=MAX_RATINGS)
     """The share of `undrawn` that is drawn on a downgrade to each rating. A rating with no entry takes that of the
     nearest better one. The entry of default serves a row with no `ccf`."""
     lgd_correlation: float = Field(0, ge=0, le=0.999)
     """The share of a random LGD's standard deviation that moves with the obligor's factor, as in Frye's model."""
-    scenarios: int | None = Field(None, ge=FEWEST_SCENARIOS, le=MOST_SCENARIOS)
+    scenarios: Annotated[int | None, WHEN_NEEDED] = Field(None, ge=FEWEST_SCENARIOS, le=MOST_SCENARIOS)
     """The number of scenarios, by default 100,000. With `target_precision` it is the maximum, by default 10,000,000."""
     target_precision: float | None = Field(None, ge=1e-5, le=0.5)
     """Draw scenarios until the standard error of the highest VaR is at most this share of it."""
-    sampling: Literal["importance", "plain"] = "importance"
+    sampling: Annotated[Literal["importance", "plain"], WHEN_NEEDED] = "importance"
     """`importance` draws most scenarios from the tail and weights them back."""
-    seed: int = Field(1, ge=0, lt=2**63)
+    seed: Annotated[int, WHEN_NEEDED] = Field(1, ge=0, lt=2**63)
     """The random seed. The same seed gives the same figures, on any number of threads or machines."""
     pareto_tail: float | None = Field(None, ge=0.5, le=0.99999)
     """Fit a generalised Pareto distribution to the simulated losses above the VaR at this level."""

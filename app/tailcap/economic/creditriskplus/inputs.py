@@ -18,9 +18,11 @@ from tailcap.economic.creditriskplus.engine.banding import read_severity
 from tailcap.economic.creditriskplus.engine.solver import SectorArrays, UnbandedModel
 from tailcap.economic.creditriskplus.schemas import CreditRiskPlusParameters, SectorFactorCorrelation
 from tailcap.economic.inputs import group_by_obligor_unsorted, read_lgd_sd, warn_of_defaults
+from tailcap.economic.parts import ExposureParts, split_into_parts
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.factorise import map_text
 from tailcap.portfolio import inputs as portfolio_inputs
+from tailcap.portfolio.protection import read_recognised_protection
 from tailcap.portfolio.table import Portfolio
 
 NO_SECTOR = "(none)"
@@ -37,13 +39,31 @@ _SECONDS_PER_PART = 1e-3
 _SECONDS_PER_BETA_STEP = 1e-6
 
 
-def read_portfolio(portfolio: Portfolio, parameters: CreditRiskPlusParameters, context: Context) -> SectorArrays:
-    """Validate the rows, derive what is missing, and group them into obligors."""
-    diagnostics = context.diagnostics
-    performing = ~portfolio_inputs.defaulted(portfolio)
+def read_parts(
+    portfolio: Portfolio, parameters: CreditRiskPlusParameters, context: Context
+) -> tuple[ExposureParts, Floats, Floats, Floats]:
+    """Validate the rows and split the protected ones. Return the parts, and the EAD, PD and LGD of each."""
+    diagnostics, every = context.diagnostics, ~portfolio.nowhere()
     ead = portfolio_inputs.exposure_at_default(portfolio, diagnostics)
     pd = portfolio_inputs.default_probability(portfolio, parameters, context)
     lgd = portfolio_inputs.loss_given_default(portfolio, parameters, context)
+    protection = read_recognised_protection(portfolio, parameters, context, rows=every, pd=pd, lgd=lgd)
+    if protection is not None:
+        diagnostics.raise_errors()
+    parts = split_into_parts(portfolio, protection, diagnostics, ead=ead, pd=pd, lgd=lgd)
+    if parts.is_split:
+        ead = portfolio_inputs.exposure_at_default(parts.portfolio, Diagnostics())
+        pd, lgd = parts.portfolio.numbers("pd"), parts.portfolio.numbers("lgd")
+    return parts, ead, pd, lgd
+
+
+def read_portfolio(
+    whole: Portfolio, parameters: CreditRiskPlusParameters, context: Context
+) -> tuple[ExposureParts, SectorArrays]:
+    """Validate the rows, derive what is missing, and group their parts into obligors."""
+    parts, ead, pd, lgd = read_parts(whole, parameters, context)
+    portfolio, context = parts.portfolio, parts.context(context)
+    diagnostics, performing = context.diagnostics, ~portfolio_inputs.defaulted(portfolio)
     sectors, weights = read_sector_weights(portfolio, performing, diagnostics)
     diagnostics.raise_errors()
     context.limits.check("max_groups", len(sectors), remedy="Use fewer sectors")
@@ -74,7 +94,7 @@ def read_portfolio(portfolio: Portfolio, parameters: CreditRiskPlusParameters, c
         losses=losses.aggregate(obligors.sum_by_obligor),
     )
     diagnostics.raise_errors()
-    return arrays
+    return parts, arrays
 
 
 def read_sector_weights(
@@ -97,7 +117,7 @@ def read_sector_weights(
     remedy = "Scale them down. Any remainder below 1 is idiosyncratic."
     diagnostics.error("out_of_range", message, excessive, column="sector_weights", values=sums, remedy=remedy)
     message = "The sector weights add up to a little over 1, and are scaled to 1."
-    diagnostics.warn("sector_weights_normalised", message, performing & (sums > 1 + WEIGHT_ROUNDING))
+    diagnostics.warn("sector_weights_normalised", message, performing & (sums > 1 + WEIGHT_ROUNDING), severity="low")
     weights.data /= np.repeat(np.maximum(sums, 1), np.diff(weights.indptr))
     return sectors, weights
 
@@ -114,7 +134,7 @@ def _given_variance(sectors: list[str], parameters: CreditRiskPlusParameters, co
     variances = context.resolve(schemas.SECTOR_VARIANCES, given)
     if unused := sorted(set(variances) - set(sectors)):
         message = f"sector_variances names sectors that no row has: {join_names(unused)}."
-        context.diagnostics.warn("sector_variance_unused", message)
+        context.diagnostics.warn("sector_variance_unused", message, severity="high")
     if absent := [sector for sector in sectors if sector not in variances]:
         message = f"These sectors are not in sector_variances, so pd_volatility is used: {join_names(absent)}."
         context.diagnostics.warn("sector_variance_derived", message)
@@ -163,7 +183,7 @@ def _relative_volatility(scale: RatingScale, rating: str) -> float | None:
 class CreditRiskPlusInputs:
     """A validated request, with a first banding of its model."""
 
-    portfolio: Portfolio
+    parts: ExposureParts
     parameters: CreditRiskPlusParameters
     unbanded: UnbandedModel
     draft: solver.BandedModel
@@ -174,7 +194,7 @@ class CreditRiskPlusInputs:
 
 def prepare(portfolio: Portfolio, parameters: CreditRiskPlusParameters, context: Context) -> CreditRiskPlusInputs:
     """Validate the portfolio, and check that its grid fits within the limits."""
-    arrays = read_portfolio(portfolio, parameters, context)
+    parts, arrays = read_portfolio(portfolio, parameters, context)
     groups = group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context)
     correlation = _align_correlation(parameters.sector_correlation, arrays)
     mass_beyond = _MASS_BEYOND * (1 - max(parameters.levels))
@@ -183,7 +203,7 @@ def prepare(portfolio: Portfolio, parameters: CreditRiskPlusParameters, context:
     if parameters.loss_unit is not None:
         solver.check_span(unbanded, parameters.loss_unit, context.limits)
     draft = solver.band_model(fixed, parameters, context.limits)
-    return CreditRiskPlusInputs(portfolio, parameters, unbanded, draft, groups, context.limits)
+    return CreditRiskPlusInputs(parts, parameters, unbanded, draft, parts.grouping(groups), context.limits)
 
 
 def cost(inputs: CreditRiskPlusInputs) -> float:

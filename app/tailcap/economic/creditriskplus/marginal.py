@@ -22,6 +22,7 @@ from tailcap.economic.creditriskplus.schemas import CreditRiskPlusRun
 from tailcap.economic.marginal import ObligorIndex, reject_defaulted_obligor
 from tailcap.economic.marginal import known_obligor as known_obligor
 from tailcap.economic.measures import find_tails
+from tailcap.economic.parts import PARTS_TABLE
 from tailcap.economic.schemas import HIGHEST_CONFIDENCE, LOWEST_CONFIDENCE
 from tailcap.numerics.arrays import Array, Floats, Ints
 from tailcap.portfolio.inputs import validate_lgd_deviation
@@ -46,10 +47,13 @@ class StoredObligor:
 
 
 class _StoredRows:
-    """The loss and the sector weights of each row of a run."""
+    """The loss and the sector weights of each row of a run, or of each part if it split them."""
 
-    def __init__(self, run: CreditRiskPlusRun) -> None:
+    def __init__(self, run: CreditRiskPlusRun, context: Context) -> None:
         portfolio, rows = Portfolio.from_run(run), run.tables["rows"]
+        if PARTS_TABLE in run.tables:
+            parts, *_ = inputs.read_parts(portfolio, run.parameters, context.nested(repeating=run))
+            portfolio, rows = parts.portfolio, run.tables[PARTS_TABLE]
         self.pd, ead, lgd, lgd_sd = (rows[name].to_numpy() for name in ("pd", "ead", "lgd", "lgd_sd"))
         self.losses = read_severity(portfolio, ead, lgd, lgd_sd)
         self.sectors, self.weights = inputs.read_sector_weights(portfolio, self.pd < 1, Diagnostics())
@@ -71,7 +75,7 @@ def marginal_capital(run: CreditRiskPlusRun, loan: NewLoan, confidence: float, c
         raise InputError.of("out_of_range", message, parameter="confidence", value=confidence)
     model = run.memo(_StoredModel, lambda: _StoredModel(run))
     rows = None if loan.obligor_id is None else ObligorIndex.of(run).find_performing_rows(loan.obligor_id)
-    obligor = None if rows is None else run.memo(_StoredRows, lambda: _StoredRows(run)).to_obligor(rows)
+    obligor = None if rows is None else run.memo(_StoredRows, lambda: _StoredRows(run, context)).to_obligor(rows)
     pd = loan.pd if obligor is None else obligor.pd
     if pd >= 1:
         reject_defaulted_obligor(loan.obligor_id)
@@ -81,9 +85,13 @@ def marginal_capital(run: CreditRiskPlusRun, loan: NewLoan, confidence: float, c
     return MarginalCapital(np.array([model.capital(pd, loss, weights, obligor, confidence) for loss in states]), None)
 
 
-def revalues_on_migration(run: CreditRiskPlusRun) -> bool:
-    """Return False, since CreditRisk+ counts only defaults."""
-    return False
+def loan_columns(run: CreditRiskPlusRun) -> list[str]:
+    """Return the columns of a new loan on which its capital depends, beside its amount, PD and LGD."""
+    return ["obligor_id", "sector", "sector_weights", *(["lgd_sd"] if run.parameters.stochastic_lgd != "off" else [])]
+
+
+def migration_matrix(run: CreditRiskPlusRun, context: Context) -> None:
+    """Return None, since CreditRisk+ counts only defaults."""
 
 
 class _StoredModel:

@@ -37,7 +37,7 @@ def compute(inputs: CreditRiskPlusInputs, job: Job) -> Output[CreditRiskPlusResu
         standard_deviation=model.standard_deviation,
         measures=tuple(_measure(tail, model.unit, expected_loss) for tail in solution.tails),
         defaulted_loss=total(figures["defaulted_loss"]),
-        concentration=name_concentration(inputs.portfolio, rows.ead, performing, parameters.largest_names),
+        concentration=name_concentration(inputs.parts.portfolio, rows.ead, performing, parameters.largest_names),
         grid=LossGrid(
             loss_unit=model.unit,
             banding=model.unbanded.banding,
@@ -58,7 +58,9 @@ def compute(inputs: CreditRiskPlusInputs, job: Job) -> Output[CreditRiskPlusResu
         "defaults": default_table,
         **_model_tables(model),
     }
-    return Output(result, pl.DataFrame({"id": inputs.portfolio.ids, **vars(rows), **figures}, nan_to_null=True), tables)
+    by_part = pl.DataFrame({"id": inputs.parts.portfolio.ids, **vars(rows), **figures}, nan_to_null=True)
+    by_row, parts = inputs.parts.tables(by_part)
+    return Output(result, by_row, tables | parts)
 
 
 def _measure(tail: LossTail, unit: float, expected_loss: float) -> Measure:
@@ -92,14 +94,16 @@ def _warn_of_approximations(
     unbanded, used = inputs.unbanded, result.grid
     if inputs.parameters.loss_unit is None and used.banding_error > solver.TARGET_ERROR:
         message = f"On the longest grid that is chosen automatically, banding may move VaR by {used.banding_error:.2%}."
-        diagnostics.warn("banding_error", f"{message} A smaller loss_unit with the banding split lowers that.")
+        diagnostics.warn(
+            "banding_error", f"{message} A smaller loss_unit with the banding split lowers that.", severity="high"
+        )
     true_sd, banded_sd = used.unbanded_standard_deviation, result.standard_deviation
     if inputs.parameters.loss_unit and banded_sd > _COARSE_RATIO * true_sd:
         message = f"Banding raises the standard deviation from {true_sd:,.6g} to {banded_sd:,.6g}."
-        diagnostics.warn("coarse_loss_unit", f"{message} Give a smaller loss_unit, or none.")
+        diagnostics.warn("coarse_loss_unit", f"{message} Give a smaller loss_unit, or none.", severity="high")
     if max(measure.var for measure in result.measures) > total(unbanded.arrays.losses.most) + model.unit:
         message = "VaR is more than all obligors together can lose, since CreditRisk+ lets each default more than once."
-        diagnostics.warn("var_above_exposure", message)
+        diagnostics.warn("var_above_exposure", message, severity="high")
     risks = (np.sqrt(model.compound.factors.variance) * unbanded.expected_loss)[:-1]
     if cross_covariance(risks, unbanded.correlation) < 0:
         message = "The sector correlations are negative on balance, which the model cannot express, so 0 is used."

@@ -6,6 +6,7 @@ from tailcap.economic.creditriskplus import marginal, schemas
 from tailcap.economic.creditriskplus.inputs import cost, prepare
 from tailcap.economic.creditriskplus.outputs import compute
 from tailcap.economic.measures import DISTRIBUTION_UNITS, LOSS_MEASURES, LOSS_ROW_UNITS, LossModelStress
+from tailcap.economic.parts import PARTS_TABLE
 from tailcap.portfolio.model import PortfolioModel
 
 CREDITRISKPLUS = PortfolioModel(
@@ -21,7 +22,7 @@ CREDITRISKPLUS = PortfolioModel(
     stress=LossModelStress(),
     marginal=marginal,
     output_tables={
-        "rows": LOSS_ROW_UNITS | column_units(fraction="pd_volatility lgd_sd"),
+        **dict.fromkeys(("rows", PARTS_TABLE), LOSS_ROW_UNITS | column_units(fraction="pd_volatility lgd_sd")),
         "distribution": DISTRIBUTION_UNITS,
         "defaults": column_units(count="defaults", fraction="probability"),
         "sectors": column_units(amount="expected_loss", number="expected_defaults variance common_weight"),

@@ -11,6 +11,7 @@ from tailcap.core.errors import InputError, parse
 from tailcap.core.run import Run
 from tailcap.core.schema import MAX_AMOUNT, Fraction, Name, RunReference, Schema
 from tailcap.core.units import Count, Money, Number, Proportion
+from tailcap.core.unused import WHEN_NEEDED
 from tailcap.credit.pd_volatility import MAX_RELATIVE_VOLATILITY, PdVolatilityCurve
 from tailcap.credit.ratings import RATING_SCALE
 from tailcap.economic.schemas import LossGroup, LossParameters, LossResult
@@ -116,7 +117,7 @@ class CreditRiskPlusParameters(LossParameters):
     """
     sector_covariance: Variance | None = None
     """The variance of a gamma factor that all sectors share (the compound gamma model), given directly."""
-    pd_volatility_curve: PdVolatilityCurve | Name | RunReference | None = None
+    pd_volatility_curve: Annotated[PdVolatilityCurve | Name | RunReference | None, WHEN_NEEDED] = None
     """Gives the volatility of a row that has no `pd_volatility`. By default its grade's, else the preset `sp`."""
 
     @model_validator(mode="after")

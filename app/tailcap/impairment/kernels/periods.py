@@ -35,6 +35,16 @@ class BalanceArrays(NamedTuple):
     prepayment_rate: Floats
 
 
+class ProtectionArrays(NamedTuple):
+    """The fields of `portfolio.protection.Protection` that lower a loss."""
+
+    collateral: Floats
+    pledged_for: Floats
+    guaranteed: Floats
+    guaranteed_for: Floats
+    relief: Floats
+
+
 class HazardArrays(NamedTuple):
     """The fields of `credit.term_structures.TermStructures`, and each loan's age on its curve."""
 
@@ -47,7 +57,12 @@ class HazardArrays(NamedTuple):
 
 @kernel()
 def expected_losses(
-    terms: RepaymentArrays, balances: BalanceArrays, risk: HazardArrays, multipliers: Floats, horizon: float
+    terms: RepaymentArrays,
+    balances: BalanceArrays,
+    cover: ProtectionArrays,
+    risk: HazardArrays,
+    multipliers: Floats,
+    horizon: float,
 ) -> Floats:
     """Return the loss up to `horizon`, the lifetime loss and the lifetime PD, as 3 × loans × scenarios.
 
@@ -60,6 +75,10 @@ def expected_losses(
     balance, exposure, hazard, year = np.empty(room), np.empty(room), np.empty(room), np.empty(room, np.int64)
     for loan in range(loans):
         _fill_opening_balances(terms, loan, balance)
+        for period in range(terms.payments[loan]):
+            balance[period] = balances.drawn[loan] * balance[period] + balances.commitment[loan]
+        if cover.collateral[loan] + cover.relief[loan] > 0:
+            _deduct_protection(terms, cover, loan, balance)
         _discount(terms, balances, loan, balance)
         early, count = _split_periods(terms, risk, loan, horizon, years - 1, balance, exposure, hazard, year)
         for scenario in range(scenarios):
@@ -113,16 +132,29 @@ def _fill_opening_balances(terms: RepaymentArrays, loan: int, balance: Floats) -
 
 
 @kernel()
+def _deduct_protection(terms: RepaymentArrays, cover: ProtectionArrays, loan: int, exposure: Floats) -> None:
+    """Lower each period's exposure as `Protection.unprotected` does."""
+    start, end, amount = 0.0, _first_period(terms, loan), cover.guaranteed[loan]
+    for period in range(terms.payments[loan]):
+        length, ead = max(end - start, _SAME_TIME), exposure[period]
+        pledged = min(max((cover.pledged_for[loan] - start) / length, 0.0), 1.0)
+        promised = min(max((cover.guaranteed_for[loan] - start) / length, 0.0), 1.0)
+        both, uncovered = min(pledged, promised), max(ead - cover.collateral[loan], 0.0)
+        guaranteed = both * min(amount, uncovered) + (promised - both) * min(amount, ead)
+        exposure[period] = max(ead - pledged * (ead - uncovered) - cover.relief[loan] * guaranteed, 0.0)
+        start, end = end, end + 1 / terms.frequency[loan]
+
+
+@kernel()
 def _discount(terms: RepaymentArrays, balances: BalanceArrays, loan: int, balance: Floats) -> None:
-    """Turn each period's share into its exposure at default, discounted to today and net of expected prepayment."""
+    """Discount each period's exposure at default to today, and take expected prepayment off it."""
     first, length = _first_period(terms, loan), 1 / terms.frequency[loan]
     growth, staying = 1 + balances.effective_rate[loan], 1 - balances.prepayment_rate[loan]
-    drawn, commitment = balances.drawn[loan], balances.commitment[loan]
     factor, step = growth**-first, (staying / growth) ** length
-    balance[0] = (drawn * balance[0] + commitment) * factor
+    balance[0] *= factor
     factor *= staying**first * growth**-length
     for period in range(1, terms.payments[loan]):
-        balance[period] = (drawn * balance[period] + commitment) * factor
+        balance[period] *= factor
         factor *= step
 
 

@@ -113,16 +113,20 @@ def quote_batch(request: schemas.BatchQuoteRequest, context: Context) -> schemas
 def _resolve_policy(policy: schemas.QuotePolicy, context: Context) -> PricingContext:
     source = policy.capital
     capital = source if isinstance(source, schemas.RegulatoryCapital) else load_reference_run(source, context)
-    scale = None if policy.rating_scale is None else context.resolve(RATING_SCALE, policy.rating_scale)
+    scale = None if policy.rating_scale is None else context.look_up(RATING_SCALE, policy.rating_scale)
+    if scale is not None and scale.own_grades:  # it says how the rating is read, even if it gives no PD
+        context.mark_used(RATING_SCALE.name)
+    tables = {name: getattr(policy, name) for name in DefaultRiskParameters.model_fields if name != "group_by"}
+    risk = parse(DefaultRiskParameters, tables)
     terms = Terms(as_of=policy.as_of, currency=policy.currency or "EUR", eur_rate=policy.eur_rate)
     if isinstance(capital, ReferenceRun):
-        run_terms, scale = capital.terms, scale or capital.scale
+        run_terms, scale, risk = capital.terms, scale or capital.scale, capital.default_risk(risk)
+        capital.warn_if_stale(policy.as_of, context.diagnostics)
         if policy.currency not in (None, run_terms.currency):
             message = f"The run's amounts are in {run_terms.currency}, and the loan's must be too."
             raise InputError.of("wrong_run", message, parameter="currency", value=policy.currency)
         terms = Terms(as_of=policy.as_of, currency=run_terms.currency, eur_rate=policy.eur_rate or run_terms.eur_rate)
-    tables = {name: getattr(policy, name) for name in DefaultRiskParameters.model_fields if name != "group_by"}
-    funding, risk = cost_of_funds(policy, context), parse(DefaultRiskParameters, tables | {"rating_scale": scale})
+    funding, risk = cost_of_funds(policy, context), risk.model_copy(update={"rating_scale": scale})
     return PricingContext(policy, capital, funding, risk, terms, scale)
 
 
@@ -165,7 +169,9 @@ def _profitability(
 ) -> dict[str, float | None]:
     raroc = projection.present.raroc(rate, prepared.policy).item()
     if math.isnan(raroc):
-        diagnostics.warn("no_capital", "This loan needs no capital, so it has no RAROC. Judge it by economic_profit.")
+        diagnostics.warn(
+            "no_capital", "This loan needs no capital, so it has no RAROC. Judge it by economic_profit.", severity="low"
+        )
     profit, fee = projection.present.economic_profit(rate, prepared.policy), math.nan
     if prepared.loan.undrawn[0]:
         undrawn_years = prepared.periods.present_value(projection.balances.undrawn * prepared.periods.years)
@@ -181,7 +187,7 @@ def _prepare_loan(pricing: PricingContext, application: schemas.LoanApplication,
     values = validate_record(application.exposure, pricing.scale, context)
     if policy.scorecard is None and (unknown := [name for name in values if name not in COLUMNS]):
         message = f"These columns are unknown, and do not affect the price: {join_names(unknown)}."
-        diagnostics.warn("columns_not_used", message)
+        diagnostics.warn("columns_not_used", message, severity="high", columns=unknown)
     if isinstance(pricing.capital, ReferenceRun):
         values, obligor_ead = pricing.capital.fill_from_run(values, diagnostics)
     exposure = SingleExposure.from_record(values, pricing.terms, pricing.scale, scored=policy.scorecard is not None)
@@ -201,6 +207,7 @@ def _prepare_loan(pricing: PricingContext, application: schemas.LoanApplication,
         raise InputError.of("out_of_range", "Nothing is lent or committed.", column="drawn", remedy=remedy)
     scheduled = ScheduledLoan(exposure, loan, periods, balances)
     if isinstance(pricing.capital, ReferenceRun):
+        pricing.capital.warn_if_pd_contradicts(exposure, loan.pd, context)
         charge = pricing.capital.marginal_charge(scheduled, min(max(cost, 0), 1), obligor_ead, context)
     else:
         charge = regulatory_charge(pricing.capital, scheduled, context)
@@ -221,7 +228,7 @@ def _solve_rate(prepared: PreparedLoan, diagnostics: Diagnostics) -> tuple[float
             "Nothing is drawn, so no rate earns anything, and the price is required_commitment_fee. "
             "For a rate, give the balance that you expect as drawn, and the rest of the limit as undrawn."
         )
-        diagnostics.warn("nothing_drawn", message)
+        diagnostics.warn("nothing_drawn", message, severity="low")
         return None, projection
     if not LOWEST_LOAN_RATE <= rate <= HIGHEST_LOAN_RATE:
         message = f"No rate from {LOWEST_LOAN_RATE:.0%} to {HIGHEST_LOAN_RATE:.0%} a year gives the hurdle rate."

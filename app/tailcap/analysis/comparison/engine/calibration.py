@@ -36,14 +36,17 @@ class SectorCalibration:
 
 def calibrate_sectors(model: CreditMetricsModel, diagnostics: Diagnostics) -> SectorCalibration:
     """Return the CreditRisk+ input that has the same first two moments as a model in default mode."""
-    arrays, portfolio = model.arrays, model.portfolio
+    arrays, portfolio, parts = model.arrays, model.parts.whole, model.portfolio
     if arrays.dof is not None or arrays.lgd_correlation or not len(arrays.obligors):
         message = "Calibration needs performing rows, the normal copula, and an LGD that does not follow the factors."
         raise InputError.of("not_calibrated", message, parameter="calibrate")
     if portfolio.given("sector_weights").any():
         diagnostics.warn("one_sector", "With sector_weights, the calibrated CreditRisk+ has one sector for all rows.")
-        portfolio = replace(portfolio, table=portfolio.table.drop("sector", "sector_weights", strict=False))
-    labels = portfolio.text("sector", NO_SECTOR).gather(pl.Series(arrays.obligors.row))
+        portfolio, parts = (
+            replace(each, table=each.table.drop("sector", "sector_weights", "guarantor_sector", strict=False))
+            for each in (portfolio, parts)
+        )
+    labels = parts.text("sector", NO_SECTOR).gather(pl.Series(arrays.obligors.row))
     (sector, count), names = factorise_sorted(labels), labels.unique().sort().to_list()
     covariance = _covariance(arrays, sector, count)
     mean = totals_by(sector, arrays.loss[:, 0] * arrays.obligors.probability[:, 0], count)
@@ -57,6 +60,7 @@ def calibrate_sectors(model: CreditMetricsModel, diagnostics: Diagnostics) -> Se
         "sector_variances": dict(zip(names, variances.tolist(), strict=True)),
         "sector_correlation": {"sectors": names, "matrix": correlation.tolist()},
         "sector_covariance": None,
+        **model.parameters.model_dump(include={"recognise_protection", "collateral_discount"}),
     }
     return SectorCalibration(portfolio, parameters, math.sqrt(max(total(covariance.ravel()), 0)))
 

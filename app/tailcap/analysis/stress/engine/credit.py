@@ -105,6 +105,9 @@ class CreditShocks:
             message = "short_term_rating and am_best_rating are not shocked, and a rule may read them first."
             unshocked = portfolio.given("short_term_rating") | portfolio.given("am_best_rating")
             context.diagnostics.warn("rating_kept", message, rows & unshocked)
+            message = "guarantor_pd and guarantor_rating are not shocked, so a guarantee keeps its worth."
+            guaranteed = portfolio.has("guarantor_pd", "guarantor_rating") and portfolio.numbers("guarantee_amount") > 0
+            context.diagnostics.warn("guarantor_kept", message, rows & guaranteed)
         if _moves_pd(shock) and rows.any():
             portfolio = self._shock_pds(portfolio, shock, rows, context)
         return portfolio
@@ -119,7 +122,9 @@ class CreditShocks:
         position = np.where(np.isnan(by_rating), notch_scale.position_of_pd(pd), by_rating)
         others = np.logical_or.reduce([portfolio.given(name) for name in (*_AGENCY_RATINGS, "credit_quality_step")])
         unmoved = rows & np.isnan(position) & ~others
-        context.diagnostics.warn("not_downgraded", "The row has neither a long-term rating nor a PD to move.", unmoved)
+        context.diagnostics.warn(
+            "not_downgraded", "The row has neither a long-term rating nor a PD to move.", unmoved, severity="high"
+        )
         moved = self._move_ratings(portfolio, notch_scale, np.where(rows, notches, 0.0))
         old, new = (self._scale_pds(each, notch_scale) for each in (portfolio, moved))
         if self.treatment.reads_pd:
@@ -131,7 +136,7 @@ class CreditShocks:
     def _shock_pds(self, portfolio: Portfolio, shock: Shock, rows: Bools, context: Context) -> Portfolio:
         pd = self.treatment.pds(portfolio, self.parameters, rows, context.nested(context.diagnostics.ids))
         message = "The row has neither a PD nor a rating, so the PD shock does not apply to it."
-        context.diagnostics.warn("no_pd", message, rows & np.isnan(pd))
+        context.diagnostics.warn("no_pd", message, rows & np.isnan(pd), severity="high")
         rows, shocked = rows & ~np.isnan(pd), pd
         if shock.factor is not None and rows.any():
             shocked = pds_given_factors(portfolio, pd, rows, shock.factor, self.dependence, context)
@@ -141,7 +146,7 @@ class CreditShocks:
             notch_scale = self._notch_scale(portfolio, context)
             notches = np.where(rows, np.round(notch_scale.position_of_pd(shocked) - notch_scale.position_of_pd(pd)), 0)
             message = "The rating moves by as many notches as the PD does."
-            context.diagnostics.warn("rating_follows_pd", message, rated & (notches != 0))
+            context.diagnostics.warn("rating_follows_pd", message, rated & (notches != 0), severity="low")
             portfolio = self._move_ratings(portfolio, notch_scale, notches)
         return _with_pds(portfolio, pd, shocked, rows)
 

@@ -75,7 +75,9 @@ def prepare_macro(
         message = f"For these years, variables and sectors there can be at most {most:,} simulations."
         raise InputError.of("limit_exceeded", message, parameter="macro.simulations", value=macro.simulations)
     if macro.simulations * (1 - macro.confidence) < 10:
-        context.diagnostics.warn("few_tail_scenarios", "Fewer than ten simulations lie beyond macro.confidence.")
+        context.diagnostics.warn(
+            "few_tail_scenarios", "Fewer than ten simulations lie beyond macro.confidence.", severity="high"
+        )
     return MacroInputs(macro, model, build_cohorts(portfolio, performing, loss, macro, model, context))
 
 

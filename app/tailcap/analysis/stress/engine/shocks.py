@@ -135,7 +135,7 @@ class ShockEngine:
             rows &= apply_filter(test, table[test.column])
         if not rows.any():
             described = truncate_for_message(" and ".join(map(describe_filter, tests)))
-            diagnostics.warn("no_rows_selected", f"No row passes the filter {described}.")
+            diagnostics.warn("no_rows_selected", f"No row passes the filter {described}.", severity="high")
         return rows
 
     def _widen_to_obligors(self, rows: Bools, shock: Shock, diagnostics: Diagnostics) -> Bools:
@@ -145,7 +145,7 @@ class ShockEngine:
         obligors = self.base.obligor_ids()
         reached: Bools = obligors.is_in(obligors.filter(rows).implode()).to_numpy()
         message = "Another row of the obligor passes the filter, so this PD moves too."
-        diagnostics.warn("shock_widened", message, reached & ~rows)
+        diagnostics.warn("shock_widened", message, reached & ~rows, severity="low")
         return reached
 
     def _shock_recoveries(self, portfolio: Portfolio, shock: Shock, rows: Bools, context: Context) -> Portfolio:
@@ -155,14 +155,18 @@ class ShockEngine:
             worse = {name: np.clip(rate * shock.lgd_multiplier + shock.lgd_add, 0, 1) for name, rate in rates.items()}
             portfolio = _replace_on_rows(portfolio, rows, worse)
         if shock.collateral_fall:
-            portfolio = _with_collateral_fall(portfolio, shock.collateral_fall, rows, context.diagnostics)
+            netted = self.model.stress.nets_collateral(self.credit.parameters)
+            portfolio = _with_collateral_fall(portfolio, shock.collateral_fall, rows, netted, context.diagnostics)
         return portfolio
 
 
-def _with_collateral_fall(portfolio: Portfolio, fall: float, rows: Bools, diagnostics: Diagnostics) -> Portfolio:
+def _with_collateral_fall(
+    portfolio: Portfolio, fall: float, rows: Bools, netted: bool, diagnostics: Diagnostics
+) -> Portfolio:
     """Lower the value of collateral and property.
 
-    A given LGD already counts the collateral, so the secured share of its recovery falls as well.
+    A given LGD already counts the collateral, so the secured share of its recovery falls as well. Where the model has
+    `netted` the collateral, `lgd` is that of an unsecured claim, and stays.
     """
     held = np.fmax(*(portfolio.numbers(name) for name in _COLLATERAL))
     columns = {name: portfolio.numbers(name) * (1 - fall) for name in _COLLATERAL}
@@ -173,7 +177,13 @@ def _with_collateral_fall(portfolio: Portfolio, fall: float, rows: Bools, diagno
     secured = np.divide(held, np.maximum(balance, held), out=np.zeros(held.size), where=own)
     for name in ("lgd", "elbe"):
         columns[name] = portfolio.numbers(name) + (1 - portfolio.numbers(name)) * fall * secured
-    diagnostics.warn("lgd_follows_collateral", "lgd rises, since the secured share of the recovery falls too.", own)
+    if netted:
+        unsecured = portfolio.numbers("collateral_value", 0) > 0
+        columns["lgd"] = np.where(unsecured, portfolio.numbers("lgd"), columns["lgd"])
+        own &= ~unsecured | portfolio.given("elbe")
+    diagnostics.warn(
+        "lgd_follows_collateral", "lgd rises, since the secured share of the recovery falls too.", own, severity="low"
+    )
     return _replace_on_rows(portfolio, rows, columns)
 
 
@@ -181,7 +191,9 @@ def _shock_amounts(portfolio: Portfolio, shock: Shock, rows: Bools, diagnostics:
     if shock.drawdown:
         taken = shock.drawdown * portfolio.numbers("undrawn", 0)
         fixed = rows & (taken > 0) & portfolio.given("ead")
-        diagnostics.warn("ead_given", "ead is taken as given, so the drawdown does not change it.", fixed)
+        diagnostics.warn(
+            "ead_given", "ead is taken as given, so the drawdown does not change it.", fixed, severity="high"
+        )
         columns = {
             "drawn": portfolio.numbers("drawn", 0) + taken,
             "undrawn": portfolio.numbers("undrawn") - taken,

@@ -91,7 +91,7 @@ class AsymptoticMethod:
         most = float(self.arrays.max_abs_loss.sum())
         if any(_is_rough(measure) or measure.es > most for measure in measures):
             message = "The approximation is rough: its adjustments are large, or ES exceeds the largest possible loss."
-            job.diagnostics.warn("asymptotic_rough", f"{message} Use the simulation method.")
+            job.diagnostics.warn("asymptotic_rough", f"{message} Use the simulation method.", severity="high")
         tables = {"distribution": self._distribution(quantiles, job)}
         return MethodOutput(deviation, tuple(measures), contributions, tables)
 

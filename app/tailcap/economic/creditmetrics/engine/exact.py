@@ -168,7 +168,7 @@ def plan_exact(arrays: PortfolioArrays, parameters: CreditMetricsParameters, con
         _raise_too_large("There are too many factors, or the loadings are too high, for the exact method.")
     if arrays.exposures.lgd_sd.any():
         message = f"For VaR and ES, each random LGD takes one of {slices} equally likely values."
-        context.diagnostics.warn("lgd_sliced", message)
+        context.diagnostics.warn("lgd_sliced", message, severity="low")
     return exact
 
 

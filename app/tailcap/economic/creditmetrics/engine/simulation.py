@@ -73,7 +73,7 @@ class SimulationMethod:
         measures = tuple(_estimate_measure(sample, level, arrays.expected_loss) for level in parameters.levels)
         if min(each.effective_tail_size or 0 for each in measures) < _FEW_IN_TAIL:
             message = f"Fewer than {_FEW_IN_TAIL} effective scenarios are in the tail, so its errors are unreliable."
-            job.diagnostics.warn("few_tail_scenarios", f"{message} Ask for more scenarios.")
+            job.diagnostics.warn("few_tail_scenarios", f"{message} Ask for more scenarios.", severity="high")
         extra = {
             "standard_deviation_standard_error": deviation_error,
             "scenarios": len(sample),
@@ -96,6 +96,7 @@ class SimulationMethod:
 def plan_simulation(arrays: PortfolioArrays, parameters: CreditMetricsParameters, context: Context) -> SimulationMethod:
     """Prepare the simulation, and validate its number of scenarios."""
     obligors, limits = max(len(arrays.obligors), 1), context.limits
+    context.mark_used("scenarios", "sampling", "seed")
     grouped, scenarios = group_obligors(arrays), parameters.scenarios
     if scenarios is None:
         scenarios = min(schemas.DEFAULT_SCENARIOS, limits.max_scenarios)
@@ -136,7 +137,7 @@ def _draw_sample(simulation: SimulationMethod, sampler: Sampler, job: Job) -> Lo
             return sample
         if wanted == most:
             message = f"After {most:,} scenarios the relative standard error of VaR is {precision:.2g}."
-            job.diagnostics.warn("precision_not_reached", f"{message} Raise scenarios to allow more.")
+            job.diagnostics.warn("precision_not_reached", f"{message} Raise scenarios to allow more.", severity="high")
             return sample
         wanted = min(int(wanted * min(1.2 * lacking, 10)), most)
 

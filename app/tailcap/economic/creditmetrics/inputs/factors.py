@@ -122,7 +122,7 @@ def read_loadings(
     """
     if factors.obligor_loading is not None:
         message = "The matrix of obligors gives their correlations, so loading is not used."
-        diagnostics.warn("loading_unused", message, obligors.performing & portfolio.given("loading"))
+        diagnostics.warn("loading_unused", message, obligors.performing & portfolio.given("loading"), severity="high")
         return np.full(len(obligors), factors.obligor_loading)
     given = obligors.common_value(portfolio.numbers("loading"), "loading", diagnostics)
     if not np.isnan(given).any():

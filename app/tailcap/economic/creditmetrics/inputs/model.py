@@ -23,9 +23,12 @@ from tailcap.economic.creditmetrics.inputs.factors import read_factor_weights, r
 from tailcap.economic.creditmetrics.inputs.valuation import Revaluation, RowValues
 from tailcap.economic.creditmetrics.schemas import CreditMetricsParameters, CreditMetricsRun
 from tailcap.economic.inputs import Obligors, group_by_obligor, read_lgd_sd, warn_of_defaults
+from tailcap.economic.parts import ExposureParts, split_into_parts
 from tailcap.numerics.arrays import Bools, Floats, Ints
-from tailcap.numerics.factorise import factorise_sorted
+from tailcap.numerics.factorise import factorise_sorted, map_text
+from tailcap.portfolio.default_risk import _find_nearest_grades as find_nearest_grades
 from tailcap.portfolio.inputs import default_probability, defaulted, loss_given_default, matrix_states
+from tailcap.portfolio.protection import read_recognised_protection
 from tailcap.portfolio.table import Portfolio
 
 Planner = Callable[[PortfolioArrays, CreditMetricsParameters, Context], LossMethod]
@@ -54,12 +57,20 @@ class RowInputs:
 
 @dataclass(frozen=True)
 class CreditMetricsModel:
-    """A portfolio with its parameters, as inputs by row and as the arrays that the methods read."""
+    """A portfolio with its parameters, as inputs by row and as the arrays that the methods read.
 
-    portfolio: Portfolio
+    Its rows are the parts of the portfolio's exposures, which are the exposures themselves unless they are protected.
+    """
+
+    parts: ExposureParts
     parameters: CreditMetricsParameters
     rows: RowInputs
     arrays: PortfolioArrays
+
+    @property
+    def portfolio(self) -> Portfolio:
+        """The portfolio of parts."""
+        return self.parts.portfolio
 
     def to_rows(self, values: Floats, exposures: ExposureArrays, otherwise: float = 0) -> Floats:
         """Return a figure of each exposure in the order of the portfolio's rows, with `otherwise` on defaulted rows."""
@@ -68,12 +79,12 @@ class CreditMetricsModel:
         return by_row
 
 
-def build_model(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> CreditMetricsModel:
+def build_model(whole: Portfolio, parameters: CreditMetricsParameters, context: Context) -> CreditMetricsModel:
     """Validate a portfolio, derive what is missing, and build the obligors, exposures and factors of its model."""
-    diagnostics = context.diagnostics
     factors = resolve_factors(parameters, context)
-    read_rows = _read_migration_mode if parameters.mode == "migration" else _read_default_mode
-    rows = read_rows(portfolio, parameters, context)
+    parts, rows = _read_parts(whole, parameters, context)
+    portfolio, context = parts.portfolio, parts.context(context)
+    diagnostics = context.diagnostics
     lgd_sd = read_lgd_sd(portfolio, parameters, context, rows.lgd, rows.performing)
     warn_of_defaults(portfolio, rows.performing, diagnostics)
     by_row = read_factor_weights(portfolio, factors, rows.performing, diagnostics)
@@ -97,7 +108,7 @@ def build_model(portfolio: Portfolio, parameters: CreditMetricsParameters, conte
     )
     exposures = _build_exposures(rows, lgd_sd, owners, diagnostics)
     arrays = PortfolioArrays(obligors, exposures, factors, dof, parameters.lgd_correlation)
-    return CreditMetricsModel(portfolio, parameters, rows, _apply_downturn_lgd(_sort_canonically(arrays, portfolio)))
+    return CreditMetricsModel(parts, parameters, rows, _apply_downturn_lgd(_sort_canonically(arrays, portfolio)))
 
 
 def rebuild_model(run: CreditMetricsRun, context: Context) -> CreditMetricsModel:
@@ -113,6 +124,48 @@ def horizon_pd(pd: Floats, horizon: float) -> Floats:
     them the order of the random draws, so a change needs a new SAMPLER_VERSION.
     """
     return pd if horizon == 1 else -np.expm1(horizon * np.log1p(-np.minimum(pd, 1 - 1e-16)))
+
+
+def _read_parts(
+    portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context
+) -> tuple[ExposureParts, RowInputs]:
+    """Validate and value the rows. If some are split by their protection, value the parts in their place."""
+    read_rows = _read_migration_mode if parameters.mode == "migration" else _read_default_mode
+    rows, ratings, every = read_rows(portfolio, parameters, context), None, ~portfolio.nowhere()
+    if parameters.drawdown and valuation.has_drawdown(portfolio, on_downgrade=rows.migration is not None):
+        context.mark_used("drawdown")
+    graded = portfolio
+    if rows.migration is not None and parameters.recognise_protection and portfolio.has("guarantee_amount"):
+        ratings, pd = _grade_guarantors(portfolio, rows.migration, context.diagnostics)
+        graded = portfolio.with_columns({"guarantor_pd": pd, "guarantor_rating": ratings.clear(len(portfolio))})
+    protection = read_recognised_protection(graded, parameters, context, rows=every, pd=rows.pd, lgd=rows.lgd)
+    figures = {"ead": rows.ead, "pd": rows.pd, "lgd": rows.lgd}
+    parts = split_into_parts(
+        portfolio, protection, context.diagnostics, horizon=parameters.horizon, guarantor_ratings=ratings, **figures
+    )
+    if parts.is_split:
+        context.diagnostics.raise_errors()
+        with_given_pds = parameters.model_copy(update={"scorecard": None})
+        rows = read_rows(parts.portfolio, with_given_pds, parts.context(context.nested(portfolio.ids)))
+    return parts, rows
+
+
+def _grade_guarantors(
+    portfolio: Portfolio, migration: Revaluation, diagnostics: Diagnostics
+) -> tuple[pl.Series, Floats]:
+    """Return each guarantor's grade in the matrix, from its rating or else its PD, and the PD of that grade."""
+    transitions, given = migration.transitions, portfolio.numbers("guarantor_pd")
+    grades, pds = np.full(len(portfolio), np.nan), yearly_pd(migration)
+    if not portfolio.own_grades:
+        grades = map_text(portfolio.text("guarantor_rating"), transitions.find_position)
+    by_pd = np.isnan(grades) & ~np.isnan(given)
+    grades = np.where(by_pd, find_nearest_grades(pds, np.nan_to_num(given)), grades)
+    message = "The guarantor has no rating in the transition matrix, and migrates as the grade with the nearest PD."
+    diagnostics.warn("grade_from_pd", message, by_pd)
+    message = "In migration mode the transition matrix gives the PD, so guarantor_pd is not used."
+    diagnostics.warn("pd_unused", message, ~by_pd & ~np.isnan(given), severity="high")
+    at = np.nan_to_num(grades, nan=pds.size).astype(np.int64)
+    return pl.Series([*transitions.ratings, None]).gather(at), np.append(pds, np.nan)[at]
 
 
 def _read_default_mode(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> RowInputs:
@@ -140,7 +193,7 @@ def _read_migration_mode(portfolio: Portfolio, parameters: CreditMetricsParamete
         raise InputError.of("wrong_scale", message, parameter="transition_matrix", remedy=remedy)
     if parameters.rating_scale or portfolio.rating_scale:
         message = "In migration mode the transition matrix gives the PD, not the rating scale."
-        diagnostics.warn("rating_scale_unused", message)
+        diagnostics.warn("rating_scale_unused", message, severity="high")
     transitions = resolve_transitions(parameters.transition_matrix, context)
     drawdown, last = valuation.drawdown_by_rating(parameters.drawdown, transitions), len(transitions.ratings) - 1
     migration = Revaluation(transitions, context.resolve(CURVES, parameters.curves), parameters.horizon, drawdown)
@@ -151,7 +204,7 @@ def _read_migration_mode(portfolio: Portfolio, parameters: CreditMetricsParamete
     performing = not_defaulted & (position < last)
     position = np.where(performing & (position >= 0), position, 0)
     message = "In migration mode the transition matrix gives the PD, so pd is not used."
-    diagnostics.warn("pd_unused", message, performing & portfolio.given("pd"))
+    diagnostics.warn("pd_unused", message, performing & portfolio.given("pd"), severity="high")
     values = valuation.value_migration_mode(portfolio, ead, lgd, position, performing, migration, diagnostics)
     pd = np.where(performing, yearly_pd(migration)[position], 1)
     probability = transitions.over(parameters.horizon, diagnostics)[:, ::-1][position]
@@ -225,7 +278,9 @@ def prepare(portfolio: Portfolio, parameters: CreditMetricsParameters, context: 
         remedy = 'Give lgd_sd, or set stochastic_lgd to "seniority".'
         message = "No row's LGD is random."
         context.diagnostics.error("invalid_parameter", message, parameter="lgd_correlation", remedy=remedy)
-    return CreditMetricsInputs(model, groups, METHODS[parameters.method](model.arrays, parameters, context))
+    return CreditMetricsInputs(
+        model, model.parts.grouping(groups), METHODS[parameters.method](model.arrays, parameters, context)
+    )
 
 
 def cost(inputs: CreditMetricsInputs) -> float:

@@ -71,6 +71,12 @@ def drawdown_by_rating(given: Mapping[str, float] | None, transitions: Transitio
     return shares
 
 
+def has_drawdown(portfolio: Portfolio, *, on_downgrade: bool) -> bool:
+    """Return whether the request's `drawdown` applies to some row: on default, or else also on a downgrade."""
+    lines = ~portfolio.given("ead") & (portfolio.numbers("undrawn", 0) > 0)
+    return bool((lines if on_downgrade else lines & ~portfolio.given("ccf")).any())
+
+
 def read_ead(portfolio: Portfolio, drawn_on_default: float, diagnostics: Diagnostics) -> Floats:
     """Return the EAD, with the rules for credit lines and swaps. `drawn_on_default` is NaN if the request has none."""
     no_ead = ~portfolio.given("ead")
@@ -144,7 +150,7 @@ def value_migration_mode(
         loss[at] = np.column_stack([reserve, ead[at] * lgd[at]]) - own[:, None]
         unchanged[at] = portfolio.numbers("market_value", 0)[at] - own
     message = "The recovery on the principal is more than this row is worth, so its default is a gain."
-    diagnostics.warn("gain_on_default", message, performing & (loss[:, -1] < 0))
+    diagnostics.warn("gain_on_default", message, performing & (loss[:, -1] < 0), severity="high")
     return RowValues(np.ascontiguousarray(loss[:, ::-1]), loss_per_lgd, lgd, loss_per_lgd, unchanged)
 
 
@@ -161,7 +167,7 @@ def _principals(
     diagnostics.warn("nominal_derived", message, needed & by_nominal & np.isnan(nominal))
     message = "ead differs from nominal. Migration mode takes nominal as the principal that is owed."
     differs = portfolio.given("ead") & ~portfolio.given("market_value") & (np.abs(nominal - ead) > 0)
-    diagnostics.warn("ead_unused", message, needed & by_nominal & differs)
+    diagnostics.warn("ead_unused", message, needed & by_nominal & differs, severity="high")
     principal = np.where(by_nominal & ~np.isnan(nominal), nominal, ead)
     principal = np.where(letter, 0, np.where(line, portfolio.numbers("drawn", 0), principal))
     downgrade = np.arange(drawdown.size) > position[:, None]
@@ -170,7 +176,7 @@ def _principals(
         diagnostics.warn("no_drawdown", message, needed & line & ~letter)
     else:
         message = "ead is given and counts as drawn, so drawdown is not used. Give drawn and undrawn instead."
-        diagnostics.warn("drawdown_unused", message, needed & ~line & ~letter & (undrawn > 0))
+        diagnostics.warn("drawdown_unused", message, needed & ~line & ~letter & (undrawn > 0), severity="high")
     further = np.where(line, undrawn, 0)[:, None] * np.nan_to_num(drawdown) * downgrade
     further[:, -1] = np.where(line, ead - principal, 0)
     further[letter] = ead[letter, None]
@@ -189,7 +195,7 @@ def read_repayment_terms(
     message = "coupon is missing, so this is valued with no interest, and is worth less than its principal."
     diagnostics.warn("coupon_derived", message, needed & ~short & np.isnan(rate))
     message = "Migration mode values payments that come more often than monthly as monthly ones."
-    diagnostics.warn("payment_frequency_capped", message, needed & (frequency > _MAX_FREQUENCY))
+    diagnostics.warn("payment_frequency_capped", message, needed & (frequency > _MAX_FREQUENCY), severity="low")
     return Schedules(
         kind=np.where(needed, portfolio.codes("amortisation", "bullet"), np.int64(BULLET)),
         maturity=maturity,

@@ -19,6 +19,8 @@ from tailcap.economic.creditmetrics.schemas import CreditMetricsRun
 from tailcap.economic.creditmetrics.whatif.engine import MAX_AVERAGED, PortfolioChange
 from tailcap.economic.creditmetrics.whatif.schemas import WhatIfParameters
 from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.factorise import factorise_sorted
+from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.records import portfolio_from_records
 
 _MAX_REPORTED_IDS = 20
@@ -28,8 +30,9 @@ _NUMBERS_PER_SCENARIO = 4
 
 
 def _read_size_factors(model: CreditMetricsModel, parameters: WhatIfParameters, diagnostics: Diagnostics) -> Floats:
-    """Return the factor by which each row of the run's portfolio is multiplied."""
-    ids, ead, factor = model.portfolio.ids, model.rows.ead, np.ones(len(model.portfolio))
+    """Return the factor by which each row of the run's model is multiplied."""
+    ids, ead = model.parts.whole.ids, model.parts.sum_by_row(model.rows.ead)
+    factor = np.ones(ead.size)
     requested = [*parameters.remove, *(each.id for each in parameters.resize)]
     rows = ids.is_in(requested).arg_true()
     row_of = dict(zip(ids.gather(rows).to_list(), rows.to_list(), strict=True))
@@ -51,9 +54,10 @@ def _read_size_factors(model: CreditMetricsModel, parameters: WhatIfParameters, 
             message = "This exposure's EAD is 0, or too small to scale so far."
             raise InputError.of("out_of_range", message, parameter="resize", value=each.id, remedy="Use add.")
         factor[row] = (each.factor or 0) if each.ead is None else each.ead / ead[row]
+    factor = factor[model.parts.row]
     if ((factor != 1) & ~model.rows.performing).any():
         message = "A defaulted row is outside the loss distribution, so changing it has no effect."
-        diagnostics.warn("defaulted_excluded", message)
+        diagnostics.warn("defaulted_excluded", message, severity="low")
     return factor
 
 
@@ -83,7 +87,7 @@ def apply_changes(
         table = table.vstack(_change_table(added, added.arrays, every, np.zeros(every.size), np.ones(every.size)))
         touched = np.append(touched, position)
     was, now = (replace(arrays, obligors=obligors, exposures=side) for side in (before, after))
-    return PortfolioChange(GroupedPortfolio(was, base.large, first), now, np.unique(touched), table.sort("id"))
+    return PortfolioChange(GroupedPortfolio(was, base.large, first), now, np.unique(touched), _sum_by_id(table))
 
 
 def _change_table(
@@ -94,6 +98,13 @@ def _change_table(
     sides = {"before": before, "after": after}
     columns = {f"{name}_{side}": values * size for name, values in figures.items() for side, size in sides.items()}
     return pl.DataFrame({"id": model.portfolio.ids.gather(rows), **columns})
+
+
+def _sum_by_id(changes: pl.DataFrame) -> pl.DataFrame:
+    """Add up the changes of each exposure's parts, and of an exposure that is removed and added again."""
+    index, count = factorise_sorted(changes["id"])
+    sums = {each.name: totals_by(index, each.to_numpy(), count) for each in changes.drop("id")}
+    return pl.DataFrame({"id": changes["id"].unique().sort(), **sums})
 
 
 def _build_added_model(
@@ -116,12 +127,17 @@ def _build_added_model(
     context.diagnostics.raise_errors()
     staying = np.flatnonzero(factor[arrays.exposures.row] > 0)
     obligor_ids = old.obligor_ids().gather(arrays.exposures.row[staying])
-    matching = obligor_ids.is_in(given.obligor_ids().implode())
+    matching = obligor_ids.is_in(given.obligor_ids().clone().append(given.text("guarantor_id")).implode())
     exposure_of = dict(zip(obligor_ids.filter(matching), staying[matching.to_numpy()], strict=True))
     found = [exposure_of.get(name) for name in given.obligor_ids()]
+    guarantors = [exposure_of.get(name) for name in given.text("guarantor_id")]
     records = [
         each if at is None else _inherit_from_obligor(each, model, arrays, at)
         for each, at in zip(records, found, strict=True)
+    ]
+    records = [
+        each if at is None else _inherit_guarantor(each, model, arrays, at)
+        for each, at in zip(records, guarantors, strict=True)
     ]
     portfolio = portfolio_from_records(records, old.terms, old.rating_scale, context)
     parameters = model.parameters
@@ -129,14 +145,25 @@ def _build_added_model(
         parameters = parameters.model_copy(update={"scorecard": None})
     added = build_model(portfolio, parameters, context)
     rows = added.arrays.obligors.row
-    known = np.array([-1 if at is None else arrays.exposures.owner[at] for at in found])[rows]
+    found = [exposure_of.get(name) for name in added.portfolio.obligor_ids().gather(rows)]
+    known = np.array([-1 if at is None else arrays.exposures.owner[at] for at in found], dtype=np.int64)
+    checked = (known >= 0) & (rows < len(portfolio))  # a guarantor keeps the run's sector and loading
     differs = np.zeros(len(portfolio), dtype=np.bool_)
-    differs[rows[known >= 0]] = added.arrays.obligors.cells[known >= 0] != arrays.obligors.cells[known[known >= 0]]
+    differs[rows[checked]] = added.arrays.obligors.cells[checked] != arrays.obligors.cells[known[checked]]
     message = "The run has another PD, rating, sector or loading for this obligor."
     remedy = "Leave them out, and the row takes the obligor's."
     context.diagnostics.error("obligor_disagrees", message, differs, remedy=remedy)
     context.diagnostics.raise_errors()
+    portfolio.columns_read.update(given.columns_read, set(portfolio.headers) - set(given.headers))
+    portfolio.warn_of_unused_columns((), context.diagnostics)
     return added, known
+
+
+def _inherit_guarantor(
+    record: Mapping[str, Any], model: CreditMetricsModel, arrays: PortfolioArrays, exposure: int
+) -> dict[str, Any]:
+    """Give a new row's guarantor the PD that it has in the run. In migration mode that PD then gives its grade."""
+    return {**record, "guarantor_pd": float(model.rows.pd[arrays.exposures.row[exposure]]), "guarantor_rating": None}
 
 
 def _inherit_from_obligor(

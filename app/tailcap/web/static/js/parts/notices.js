@@ -27,9 +27,10 @@ export function problems(all, count = all.length) {
 }
 
 export function warnings(all) {
-  const item = ({ message, count, ids, rows }) => {
+  const item = ({ severity, message, count, ids, rows }) => {
     const examples = ids?.length ? ids.join(", ") : `line ${rows?.join(", ")}`;
-    return h("li", null, message, count > 0 && h("span.note", null, `${counted(count, "row")}, such as ${examples}`));
+    const mark = severity === "high" && h("strong", null, "Check: ");
+    return h("li", null, mark, message, count > 0 && h("span.note", null, `${counted(count, "row")}, such as ${examples}`));
   };
   const title = h("strong", null, counted(all.length, "warning"));
   return all.length > 0 && h("div.notice.warn", null, title, h("ul", null, all.map(item)));
