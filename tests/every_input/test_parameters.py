@@ -1,0 +1,109 @@
+"""Every parameter of every route's example, changed in turn, changes its figures or is named in a warning or an error.
+
+An example is small, so most of its optional parameters have nothing to act on. Each must then say so.
+"""
+
+from datetime import date
+from types import UnionType
+from typing import Annotated, Literal, Union, get_args, get_origin
+
+import pytest
+from pydantic import BaseModel
+
+from tailcap.catalogue import CALCULATIONS, QUERIES
+from tailcap.core.errors import InputError
+from tailcap.core.schema import RunReference
+from tailcap.core.sources import MemorySources
+from tests.every_input.support import reports, respond
+from tests.support import run
+
+ROUTES = CALCULATIONS | QUERIES
+EXAMPLES = {name: dict(each.example) for name, each in ROUTES.items()}
+MATRIX = {
+    "ratings": ["A", "BBB", "BB", "D"],
+    "rows": [[0.9, 0.05, 0.04, 0.01], [0.05, 0.85, 0.07, 0.03], [0, 0.1, 0.8, 0.1]],
+}
+VALUES = {
+    "rating_scale": [{"A": 0.001, "BBB": 0.01, "BB": 0.05, "agency": True}, "sp"],
+    "lgd_table": [{"lgd": {"senior": 0.1}}],
+    "transition_matrix": [MATRIX],
+}
+EXEMPT = {}
+
+
+def trial_values(annotation):
+    """Return a few values of a type. A schema gives none: its own fields are changed in turn."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if origin is Annotated:
+        return trial_values(arguments[0])
+    if origin in (Union, UnionType):
+        return [value for each in arguments for value in trial_values(each)]
+    if origin is Literal:
+        return list(arguments)
+    if origin is tuple:
+        return [[value] for value in trial_values(arguments[0])]
+    if origin is dict:
+        return [{"other": value} for value in trial_values(arguments[1])]
+    by_type = {
+        bool: [True, False],
+        int: [2, 7, 300],
+        float: [0.03, 0.6, 0.95, 4.0, 1e5, -1e5],
+        str: ["id", "other"],
+        date: ["2021-06-30", "2031-06-30"],
+    }
+    return by_type.get(annotation, [])
+
+
+def nested_schema(annotation):
+    if isinstance(annotation, type) and issubclass(annotation, BaseModel):
+        return None if annotation is RunReference else annotation
+    members = get_args(annotation) if get_origin(annotation) in (Annotated, Union, UnionType) else ()
+    return next(filter(None, map(nested_schema, members)), None)
+
+
+def variations(schema, request, path=()):
+    """Yield the path of each parameter, with the requests in which it has other values."""
+    for name, field in schema.model_fields.items():
+        now, inner = request.get(name, field.default), nested_schema(field.annotation)
+        values = VALUES.get(name) or trial_values(field.annotation)
+        if values or inner is None:
+            yield (*path, name), [request | {name: value} for value in values if value != now]
+        if inner is not None and name not in VALUES and isinstance(part := request.get(name, {}), dict):
+            for at, changed in variations(inner, part, (*path, name)):
+                yield at, [request | {name: each} for each in changed]
+
+
+def example_with_runs(name, sources):
+    request = EXAMPLES[name]
+    if name == "creditmetrics/what-if":
+        return request | {"run_id": run("creditmetrics", EXAMPLES["creditmetrics"], sources).id}
+    if name == "bridge":
+        earlier = EXAMPLES["irb"]
+        later = earlier | {"exposures": [row | {"pd": 2 * row["pd"]} for row in earlier["exposures"]]}
+        return {"from_run_id": run("irb", earlier, sources).id, "to_run_id": run("irb", later, sources).id}
+    return request | {"scenarios": 1000} if name in ("creditmetrics", "comparison") else request
+
+
+def silent_parameters(name):
+    sources = MemorySources()
+    request, route = example_with_runs(name, sources), ROUTES[name]
+    figures, warnings = respond(name, request, sources)
+    silent = set()
+    for path, requests in variations(route.parameters if name in CALCULATIONS else route.request, request):
+        accepted = False
+        for changed in requests:
+            try:
+                found, notices = respond(name, changed, sources)
+            except InputError:
+                continue
+            if accepted := found == figures and not any(reports(notices, each, warnings) for each in path):
+                continue
+            break
+        if accepted:
+            silent.add(".".join(path))
+    return silent
+
+
+@pytest.mark.parametrize("name", ROUTES)
+def test_each_parameter_changes_a_figure_or_is_reported(name):
+    assert silent_parameters(name) == set(EXEMPT.get(name, ()))
