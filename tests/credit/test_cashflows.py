@@ -16,7 +16,7 @@ BONDS = st.lists(
 
 
 def flows(coupon, maturity, frequency):
-    dates = [maturity - back / frequency for back in range(1000) if (maturity * frequency - back) > 1e-9]
+    dates = [maturity - back / frequency for back in range(1000) if maturity - back / frequency > 0.9 / 365]
     return [(maturity, 1), *((date, coupon / frequency) for date in dates)]
 
 

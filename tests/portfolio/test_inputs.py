@@ -26,7 +26,7 @@ def test_ead_comes_from_the_first_amount_that_is_given():
     ]
     context = Context()
     assert inputs.exposure_at_default(portfolio_from_records(rows), context.diagnostics).tolist() == [5, 12, 7, 9]
-    assert [notice.rows for notice in context.diagnostics.warnings] == [(2,), (3,), (4,)]
+    assert [notice.rows for notice in context.diagnostics.warnings] == [(3,), (4,), (2,)]
 
 
 def test_pd_comes_from_any_agencys_spelling_and_names_its_preset():

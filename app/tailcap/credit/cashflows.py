@@ -9,17 +9,23 @@ from collections.abc import Sequence
 import numpy as np
 
 from tailcap.credit.curves import Curves, Discount
+from tailcap.credit.day_counts import ACT_365
 from tailcap.numerics.arrays import Floats, Ints
 
 SAME_DAY = 1e-9
+_TODAY = 0.9 / ACT_365
+"""A payment that is nearer than this is today's, and has been made. A date is always a whole day away."""
 _BLOCK = 8192
 _NEWTON_STEPS = 60
 _MAX_ABS_YIELD = 50
 
 
 def payment_count(maturity: Floats, frequency: Floats) -> Ints:
-    """Return the number of payments that are still to come. The last one counts even if it is due today."""
-    return np.maximum(np.ceil(maturity * frequency - SAME_DAY), 1).astype(np.int64)
+    """Return the number of payments after today. The last one counts even if it is due today.
+
+    A term that was rounded up, such as 0.1667 for two months, or 3.0007 for three years, so adds no payment.
+    """
+    return np.maximum(np.ceil((maturity - _TODAY) * frequency), 1).astype(np.int64)
 
 
 def payment_times(maturity: float, frequency: float) -> Floats:

@@ -12,8 +12,8 @@ from scipy.sparse import csr_array
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError
-from tailcap.credit.day_counts import ACT_365_25
+from tailcap.core.errors import InputError, Severity
+from tailcap.credit.day_counts import drop_odd_days, years_between
 from tailcap.credit.grades import grade_finder
 from tailcap.credit.ratings import NOTCHES, RATING_SCALE, RatingScale
 from tailcap.credit.transitions import Transitions
@@ -37,7 +37,8 @@ def exposure_at_default(portfolio: Portfolio, diagnostics: Diagnostics, needed: 
     no_factor = needed & facility & (undrawn > 0) & ~portfolio.given("ccf")
     diagnostics.error("missing_value", "An undrawn amount needs its conversion factor.", no_factor, column="ccf")
     converted = portfolio.numbers("drawn", 0) + portfolio.numbers("ccf", 0) * undrawn
-    ead = fill_missing(ead, np.where(facility, converted, np.nan), needed, diagnostics, "ead", "drawn + ccf × undrawn")
+    converted = np.where(facility, converted, np.nan)
+    ead = fill_missing(ead, converted, needed, diagnostics, "ead", "drawn + ccf × undrawn", "low")
     for other in ("market_value", "nominal"):
         ead = fill_missing(ead, portfolio.numbers(other), needed, diagnostics, "ead", other)
     message, remedy = "An exposure cannot be negative.", "Give ead, or leave the row out."
@@ -99,11 +100,12 @@ def default_probability(
     in_default = defaulted(portfolio)
     needed = rows_or_all(portfolio, needed) & ~in_default
     message = "defaulted is false, but a PD of 1 or an agency's D is a default."
-    context.diagnostics.warn("default_overrides_flag", message, in_default & ~portfolio.flags("defaulted", True))
+    overridden = in_default & ~portfolio.flags("defaulted", True)
+    context.diagnostics.warn("default_overrides_flag", message, overridden, severity="high")
     pd = portfolio.numbers("pd")
     if parameters.scorecard is not None:
         pd = _predict_pds(portfolio, parameters.scorecard.run_id, context)
-        context.diagnostics.warn("pd_from_scorecard", "pd is the scorecard's.", needed)
+        context.diagnostics.warn("pd_from_scorecard", "pd is the scorecard's.", needed, severity="low")
     if (needed & np.isnan(pd) & portfolio.given("rating")).any():
         scale, ratings = rating_scale(portfolio, parameters, context), portfolio.text("rating")
         by_rating = map_text(ratings, lambda rating: scale.pd.get(scale.grade_of(rating) or ""))
@@ -152,24 +154,31 @@ def loss_on_default(portfolio: Portfolio, ead: Floats, lgd: Floats) -> Floats:
 
 
 def years_until(view: TableView, column: str, as_of: date | None, needed: Bools) -> Floats:
-    """Return the years from `as_of` to a column of dates, which are negative for a date in the past."""
+    """Return the calendar years from `as_of` to a column of dates, which are negative for a date in the past."""
     if not (needed & view.given(column)).any():
         return np.full(len(view), np.nan)
     if as_of is None:
         message = f"{column} counts from the reporting date, and there is none."
         raise InputError.of("missing_parameter", message, parameter="as_of", remedy="Give as_of, such as 2026-12-31.")
-    return (view.numbers(column) - (as_of - EPOCH).days) / ACT_365_25
+    return years_between((as_of - EPOCH).days, view.numbers(column))
 
 
 def remaining_term(portfolio: Portfolio, diagnostics: Diagnostics, wanted: Bools | None = None) -> Floats:
     """Return `maturity`, else the years to `maturity_date`, which are 0 once it has passed, else NaN."""
-    maturity = portfolio.numbers("maturity")
-    wanted = rows_or_all(portfolio, wanted) & np.isnan(maturity)
+    typed, as_of, wanted = portfolio.numbers("maturity"), portfolio.terms.as_of, rows_or_all(portfolio, wanted)
+    maturity = drop_odd_days(typed, None if as_of is None else (as_of - EPOCH).days)
+    if maturity is not typed:
+        maturity = np.where(portfolio.given("maturity_date"), typed, maturity)  # the term may have come from the date
+        message = "maturity is a whole number of years or months that was counted in days, and is read as that number."
+        diagnostics.warn(
+            "maturity_rounded", message, wanted & (maturity < typed), severity="low" if as_of else "medium"
+        )
+    wanted = wanted & np.isnan(maturity)
     if not wanted.any():
         return maturity
-    by_date = years_until(portfolio, "maturity_date", portfolio.terms.as_of, wanted)
+    by_date = years_until(portfolio, "maturity_date", as_of, wanted)
     diagnostics.warn("matured", "maturity_date has passed, so the remaining term is 0.", wanted & (by_date < 0))
-    return fill_missing(maturity, np.maximum(by_date, 0), wanted, diagnostics, "maturity", "maturity_date")
+    return fill_missing(maturity, np.maximum(by_date, 0), wanted, diagnostics, "maturity", "maturity_date", "low")
 
 
 def euros_per_unit(terms: Terms, rule: str) -> float:
@@ -214,11 +223,19 @@ def rows_or_all(portfolio: Portfolio, needed: Bools | None) -> Bools:
 
 
 def fill_missing(
-    values: Floats, others: Floats, needed: Bools, diagnostics: Diagnostics, column: str, origin: str
+    values: Floats,
+    others: Floats,
+    needed: Bools,
+    diagnostics: Diagnostics,
+    column: str,
+    origin: str,
+    severity: Severity = "medium",
 ) -> Floats:
     """Return `values` with `others` in place of NaN, and warn that the `needed` rows among them come from `origin`."""
     taken = np.isnan(values) & ~np.isnan(others)
-    diagnostics.warn(f"{column}_derived", f"{column} is missing, and comes from {origin}.", taken & needed)
+    diagnostics.warn(
+        f"{column}_derived", f"{column} is missing, and comes from {origin}.", taken & needed, severity=severity
+    )
     return np.where(taken, others, values) if taken.any() else values
 
 

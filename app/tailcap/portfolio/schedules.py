@@ -36,11 +36,26 @@ def read_schedules(
     kind = portfolio.codes("amortisation", "bullet").astype(np.int64)
     maturity = remaining_term(portfolio, diagnostics, needed)
     require(portfolio, diagnostics, "maturity", needed & np.isnan(maturity), "Give maturity or maturity_date.")
+    frequency, grace = payment_frequency(portfolio), portfolio.numbers("grace_period", 0)
+    if np.count_nonzero(monthly := needed & (frequency == 12)):
+        maturity = _to_whole_months("maturity", maturity, monthly & portfolio.given("maturity"), diagnostics, np.floor)
+        grace = _to_whole_months("grace_period", grace, monthly, diagnostics, np.ceil)
     return Schedules(
         kind=kind,
         maturity=np.fmax(maturity, 0),
-        frequency=payment_frequency(portfolio),
+        frequency=frequency,
         rate=np.nan_to_num(contract_rate(portfolio, diagnostics, needed & (kind == ANNUITY))) if rate is None else rate,
         balloon=portfolio.numbers("balloon", 0),
-        grace=portfolio.numbers("grace_period", 0),
+        grace=grace,
     )
+
+
+def _to_whole_months(column: str, years: Floats, rows: Bools, diagnostics: Diagnostics, towards: np.ufunc) -> Floats:
+    """Restore whole months that were written with two decimals, where that adds a payment, as 0.17 for 2 would."""
+    exact = towards(years * 12) / 12
+    rounded = rows & (exact != years) & (exact.round(2) == years)
+    if not np.count_nonzero(rounded):
+        return years
+    message = f"{column} is a whole number of months written with two decimals, and is read as those months."
+    diagnostics.warn(f"{column}_rounded", message, rounded, severity="low")
+    return np.where(rounded, exact, years)

@@ -4,7 +4,7 @@ import numpy as np
 
 from tailcap.core.calculation import Output
 from tailcap.core.job import Job
-from tailcap.credit.day_counts import ACT_365_25
+from tailcap.credit.day_counts import years_between
 from tailcap.estimation.ccf.inputs import CcfInputs
 from tailcap.estimation.ccf.schemas import CcfEstimate, CcfFigures, CcfGroup, CcfResult, Estimator
 from tailcap.estimation.common.datasets import report_groups
@@ -44,6 +44,6 @@ def _report_figures(inputs: CcfInputs, rows: Ints) -> CcfFigures:
 def _long_run_weights(day: Floats, undrawn: Floats, decay: float) -> Floats:
     """Return each reference balance's weight in the long-run CCF (Selementová 2009, equations 86 and 87)."""
     days, index, defaults = np.unique(day, return_inverse=True, return_counts=True)
-    by_date = defaults * decay ** ((days[-1] - days) / ACT_365_25) / totals_by(index, undrawn, days.size)
+    by_date = defaults * decay ** -years_between(days[-1], days) / totals_by(index, undrawn, days.size)
     weights: Floats = undrawn * by_date[index]
     return weights

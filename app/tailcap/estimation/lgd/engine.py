@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import betainc, betaincc, betainccinv, expit, log_ndtr, ndtr, ndtri, ndtri_exp
 
-from tailcap.credit.day_counts import ACT_360, ACT_365, ACT_365_25
+from tailcap.credit.day_counts import ACT_360, ACT_365, whole_months_between
 from tailcap.credit.vasicek import conditional_threshold
 from tailcap.estimation.lgd.schemas import BetaFit, LgdParameters
 from tailcap.estimation.statistics.intervals import Interval, normal_quantile
@@ -86,9 +86,6 @@ def _exceedance(factor: float, pd: Floats, alpha: Floats, beta: Floats, loading:
     return np.exp(log_ndtr(deeper) - log_ndtr(conditional_threshold(ndtri(pd), loading, factor)))
 
 
-DAYS_PER_MONTH = ACT_365_25 / 12
-
-
 def discount_factors(rates: Floats, days: Floats, parameters: LgdParameters) -> Floats:
     """Return the value at default of 1 paid `days` later, by the request's day count and compounding."""
     years = days / (ACT_360 if parameters.day_count == "act/360" else ACT_365)
@@ -97,19 +94,22 @@ def discount_factors(rates: Floats, days: Floats, parameters: LgdParameters) -> 
     return np.exp(-years * (np.log1p(rates) if parameters.compounding == "annual" else rates))
 
 
-def extrapolate_recovery(case: Ints, days: Floats, shares: Floats, age: Floats, length: Floats) -> Floats:
+def extrapolate_recovery(
+    case: Ints, days: Floats, shares: Floats, default: Floats, age: Floats, length: Floats
+) -> Floats:
     """Return for each case the share of its exposure that a case still open at its `age` goes on to recover.
 
-    Each month of age has a mean recovery and a rate of closing, both over the cases that were open at its start and are
+    Each calendar month of age has a mean recovery and a rate of closing, both over the cases that were open at its start and are
     observed to its end. Closed cases alone would be the quick ones, and so would bias the estimate.
 
-    `case`, `days` and `shares` describe the flows. `age` is infinite for a closed case, which ran for its `length` or
-    until its last flow: one that paid nothing for years was open all that time.
+    `case`, `days` and `shares` describe the flows. `days`, `age` and `length` count from the day of `default`. `age` is
+    infinite for a closed case, which ran for its `length` or until its last flow: one that paid nothing for years was
+    open all that time.
     """
-    month, closed = (days // DAYS_PER_MONTH).astype(np.int64), np.isinf(age)
-    last = (length // DAYS_PER_MONTH).astype(np.int64)
+    month, closed = whole_months_between(default[case], default[case] + days), np.isinf(age)
+    last = whole_months_between(default, default + length)
     np.maximum.at(last, case, month)
-    months = np.where(closed, last + 1, np.where(closed, 0, age) // DAYS_PER_MONTH).astype(np.int64)
+    months = np.where(closed, last + 1, whole_months_between(default, default + np.where(closed, 0, age)))
     size = int(months.max()) + 1
     running = np.maximum(age.size - np.bincount(months, minlength=size).cumsum(), 1)
     whole = month < months[case]

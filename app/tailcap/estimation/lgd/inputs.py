@@ -13,9 +13,10 @@ from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.core.groups import Grouping
+from tailcap.credit.day_counts import years_between
 from tailcap.credit.term_structures import cumulative_pd
 from tailcap.estimation.common import datasets
-from tailcap.estimation.lgd.engine import DAYS_PER_MONTH, discount_factors, extrapolate_recovery
+from tailcap.estimation.lgd.engine import discount_factors, extrapolate_recovery
 from tailcap.estimation.lgd.schemas import MIN_DIVISOR, STATUSES, FlowColumns, LgdColumns, LgdParameters, WorkoutFlows
 from tailcap.estimation.statistics.regression import DesignMatrix
 from tailcap.numerics.arrays import MISSING, Array, Bools, Floats, Ints
@@ -179,14 +180,14 @@ def _discount_recoveries(
     if still_open.any() and parameters.open_cases != "exclude":
         last = float(np.nanmax(np.r_[default, end, default[flows.case] + flows.days]))
         age = _observation_end(last, parameters, view.diagnostics) - default
-        used |= age >= parameters.min_open_months * DAYS_PER_MONTH
+        used |= years_between(default, default + age) >= parameters.min_open_months / 12
         if parameters.open_cases == "extrapolate":
             net = np.r_[(flows.recovery - flows.cost) * factors, at_cure[cured]]
             case, days = np.r_[flows.case, np.flatnonzero(cured)], np.r_[flows.days, (end - default)[cured]]
             message = "These cases have no end_date, and end with their last flow. That flatters the open cases."
             view.warn("end_date_derived", message, ~still_open & np.isnan(end))
             ages = np.where(still_open, age, np.inf), np.nan_to_num(end - default)
-            further = ead * extrapolate_recovery(case, days, net / ead[case], *ages)
+            further = ead * extrapolate_recovery(case, days, net / ead[case], default, *ages)
             expected = np.where(still_open, np.minimum(further, np.maximum(ead - recovered, 0)), 0)
     return _Recoveries(recovered + at_cure, costs, expected, used)
 

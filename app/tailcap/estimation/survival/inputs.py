@@ -9,7 +9,7 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.errors import InputError
 from tailcap.core.groups import Grouping
-from tailcap.credit.day_counts import ACT_365_25
+from tailcap.credit.day_counts import years_between
 from tailcap.estimation.common import datasets
 from tailcap.estimation.statistics.regression import DesignMatrix
 from tailcap.estimation.survival.engine import Lifetimes
@@ -121,5 +121,9 @@ def _read_ages_from_dates(
         view.warn("after_end", "These loans end after observed_until, and count as running then.", censored)
         end = np.fmin(end, datasets.to_day(parameters.observed_until))
     view.error("dates_out_of_order", "The loan starts after its end or observed_until.", start > end, "start_date")
-    days_per_unit = ACT_365_25 / UNITS_PER_YEAR[parameters.time_unit]
-    return (entry - start) / days_per_unit, (end - start) / days_per_unit, censored
+    if parameters.time_unit == "days":
+        return entry - start, end - start, censored
+    # Rounding makes 7 / 12 years exactly 7 months, so that a loan that ends then counts at the age of 7.
+    ages = (years_between(start, day) for day in (entry, end))
+    entry, end = (age if parameters.time_unit == "years" else (12 * age).round(9) for age in ages)
+    return entry, end, censored
