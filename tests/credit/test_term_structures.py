@@ -22,7 +22,7 @@ def test_a_matrix_gives_its_powers_and_can_be_scaled_to_a_pd():
     )
     scaled = grades.anchored(np.array([0.001, 0.004, np.nan]), context.diagnostics)
     assert 1 - scaled.survival(np.ones(1))[:, 0] == pytest.approx([1e-3, 4e-3, 0.0105])
-    assert context.diagnostics.warnings[-1].code == "constant_hazard"  # AAA has no defaults in its first year
+    assert context.diagnostics.warnings[0].code == "constant_hazard"  # AAA has no defaults in its first year
 
 
 def test_a_survival_curve_has_constant_hazards_and_its_last_goes_on():

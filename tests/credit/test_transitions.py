@@ -4,13 +4,14 @@ import pytest
 from scipy.linalg import expm
 
 from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import parse
 from tailcap.credit.ratings import RATING_SCALE, RatingScale
 from tailcap.credit.transitions import TRANSITION_MATRIX, TransitionMatrix, Transitions, resolve_transitions
 from tailcap.portfolio.inputs import matrix_states
 from tailcap.portfolio.records import portfolio_from_records
 from tests.ingest.uploads import dataset
-from tests.support import problems_of
+from tests.support import problems_of, run
 
 
 def matrix(*rows, ratings=("A", "B", "D")):
@@ -56,7 +57,7 @@ def test_a_matrix_without_an_exact_generator_says_so():
     assert half.min() >= 0
     assert half.sum(axis=1) == pytest.approx(1)
     assert half @ half == pytest.approx(resolve_transitions("sp", context).matrix, abs=2e-4)
-    assert context.diagnostics.warnings[-1].code == "generator_adjusted"
+    assert context.diagnostics.warnings[0].code == "generator_adjusted"
 
 
 def test_a_matrix_without_a_logarithm_has_only_whole_periods():
@@ -101,3 +102,85 @@ def test_a_matrix_is_read_as_it_is_printed():
 def test_withdrawn_ratings_are_never_taken_for_default():
     table = dataset("from,A,D,NR\nA,90,1,9\nD,0,100,0\n")
     assert "withdrawn" in problems_of(TRANSITION_MATRIX.from_table, table)[0].remedy
+
+
+@pytest.mark.parametrize(
+    ("text", "left_out"),
+    [
+        ("from,A,BBB,D\nA,90,9,1\nBBB,10,80,10\n", ""),
+        ("from,D,BBB,A\nbbb,10,80,10\nd,100,0,0\na,1,9,90\n", ""),
+        ("A,BBB,D,Rating\n90,9,1,A2\n10,80,10,Baa\n", ""),
+        ("from,Issuers,A,BBB,D,Note\nA,120,90,9,1,x\nBBB,80,10,80,10,\n", "Issuers, Note"),
+        ("from,A,BBB,D,Count\nA,.9,.09,.01,120\nBBB,.1,.8,.1,80\nDefault,0,0,1,3\n", "Count"),
+    ],
+)
+def test_a_matrix_may_have_its_rows_and_columns_in_any_order(text, left_out):
+    diagnostics = Diagnostics()
+    read = TRANSITION_MATRIX.from_table(dataset(text), diagnostics)
+    assert (read.ratings, read.rows[:2]) == (("A", "BBB", "D"), ((0.9, 0.09, 0.01), (0.1, 0.8, 0.1)))
+    assert "".join(each.message.partition(": ")[2][:-1] for each in diagnostics.warnings) == left_out
+
+
+@pytest.mark.parametrize("last", ["Closed", "Paid off", "N.R.", "Transferred"])
+def test_a_last_column_that_is_not_default_is_named(last):
+    text = f"rating,A,B,Default,{last}\nA,0.80,0.09,0.01,0.10\nB,0.05,0.75,0.05,0.15\nDefault,0,0,1,0\n"
+    assert last in str(problems_of(TRANSITION_MATRIX.from_table, dataset(text))[0])
+
+
+@pytest.mark.parametrize(
+    "ratings",
+    [["A", "Default", "Other"], ["1", "2", "Closed"], ["BBB", "D", "Other"], ["A", "BBB", "CCC"], ["A", "D", "WR"]],
+)
+def test_a_saved_matrix_whose_last_rating_is_not_default_opens_and_cannot_be_used(ratings):
+    saved, diagnostics = TransitionMatrix(ratings=ratings, rows=[[0.8, 0.1, 0.1], [0, 1, 0]]), Diagnostics()
+    TRANSITION_MATRIX.check(saved, diagnostics)
+    assert [each.code for each in diagnostics.warnings] == ["last_not_default"]
+    assert ratings[-1] in problems_of(resolve_transitions, saved, Context())[0].message
+
+
+@pytest.mark.parametrize(
+    ("row", "label"),
+    [("B,10,70,10", "B"), ("B,10,x,10", "B"), ("B,-10,100,10", "B"), ("A,10,80,10", "A"), ("Z,1,1,98", "Z")],
+)
+def test_an_error_names_the_tables_own_row_and_label(row, label):
+    problem = problems_of(TRANSITION_MATRIX.from_table, dataset(f"from,A,B,D\nD,0,0,100\nA,90,9,1\n{row}\n"))[0]
+    assert (problem.row, problem.id) == (3, label)
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_an_agencys_ratings_in_any_order_are_the_same_matrix(seed):
+    chain, order = resolve_transitions("sp", Context()), np.random.default_rng(seed).permutation(8)
+    shuffled = TransitionMatrix(
+        ratings=[chain.ratings[at] for at in order], rows=chain.matrix[np.ix_(order, order)].tolist()
+    )
+    read = resolve_transitions(shuffled, Context())
+    assert read.ratings == chain.ratings
+    assert read.matrix == pytest.approx(chain.matrix, abs=1e-15)
+
+
+def test_a_matrix_sorted_by_alphabet_gives_the_figure_of_credit_order():
+    rows = [
+        [0.92, 0.006, 0.012, 0.06, 0.002],
+        [0, 0.85, 0.09, 0.01, 0.05],
+        [0.005, 0.09, 0.82, 0.07, 0.015],
+        [0.05, 0.015, 0.06, 0.87, 0.005],
+    ]
+    bond = {"nominal": 1e6, "lgd": 0.5, "maturity": 7, "coupon": 0.05, "loading": 0.7}
+    request = {
+        "mode": "migration",
+        "method": "exact",
+        "transition_matrix": {"ratings": ["A", "B", "BB", "BBB", "D"], "rows": rows},
+        "curves": {"tenors": [1], "forward": {"A": [0.04], "BBB": [0.05], "BB": [0.075], "B": [0.11]}},
+        "exposures": [bond | {"rating": rating} for rating in ("BBB", "BBB", "BB", "BB")],
+    }
+    assert run("creditmetrics", request).result.standard_deviation == pytest.approx(
+        178230.22, abs=0.01
+    )  # by quadrature
+
+
+@pytest.mark.parametrize(("pds", "warned"), [((0.01, 0.2, 0.03), True), ((0.002, 0.0005, 0.03), False)])
+def test_a_lenders_grades_out_of_order_get_a_warning(pds, warned):
+    rows = np.column_stack([np.diag(1 - np.array(pds)), pds]).tolist()
+    diagnostics = Diagnostics()
+    TRANSITION_MATRIX.check(TransitionMatrix(ratings=["1", "10", "2", "99"], rows=rows), diagnostics)
+    assert [each.code for each in diagnostics.warnings] == ["ratings_out_of_order"] * warned

@@ -3,14 +3,16 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from functools import cache
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import polars as pl
 from pydantic import JsonValue, TypeAdapter
 
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.schema import Schema
 
 T = TypeVar("T")
+T_co = TypeVar("T_co", covariant=True)
 adapter = cache(TypeAdapter)
 
 
@@ -33,6 +35,13 @@ class Preset(Generic[T]):
     source: str
 
 
+class TableReader(Protocol[T_co]):
+    """Makes an assumption's value from an uploaded file's table, whose cells are typed as a dataset's are."""
+
+    def __call__(self, table: pl.DataFrame, diagnostics: Diagnostics | None = None, /) -> T_co:
+        """Return the value, and warn of what is left out. An error's `row` is a position in `table`, from 1."""
+
+
 @dataclass(frozen=True, kw_only=True)
 class AssumptionKind(Generic[T]):
     """A kind of assumption, such as a transition matrix.
@@ -47,8 +56,9 @@ class AssumptionKind(Generic[T]):
     presets: Mapping[str, Preset[T]] = field(default_factory=dict)
     default: str | None = None
     """The preset that is used when a request gives none."""
-    from_table: Callable[[pl.DataFrame], T] | None = None
-    """Makes a value from an uploaded file's table, whose cells are typed as a dataset's are."""
+    from_table: TableReader[T] | None = None
+    check: Callable[[T, Diagnostics], None] | None = None
+    """Warns of what is implausible in a valid value, such as rates that may be in percent. It never raises."""
 
     def preset(self, name: str) -> Assumption:
         """Return a preset as a run records it."""

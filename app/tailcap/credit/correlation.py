@@ -7,10 +7,11 @@ import polars as pl
 from pydantic import Field, model_validator
 
 from tailcap.core.assumptions import AssumptionKind, Preset
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, parse, truncate_for_message
 from tailcap.core.schema import Name, Schema
 from tailcap.core.units import Number
-from tailcap.tables.assumptions import read_number_column
+from tailcap.tables.assumptions import read_number_column, warn_of_unread_columns
 from tailcap.tables.cells.notation import normalise_header
 
 MAX_FACTORS = 2000
@@ -76,25 +77,31 @@ def _check_matrix(rows: tuple[tuple[float, ...], ...], names: tuple[str, ...]) -
         raise ValueError(f"The matrix must be symmetric, and its two entries for {one} and {other} differ")
 
 
-def _from_table(table: pl.DataFrame) -> Correlation:
+def _from_table(table: pl.DataFrame, diagnostics: Diagnostics | None = None) -> Correlation:
     """Read a square matrix or one of its triangles, in fractions or percent, with the names as headers.
 
     A first column may name the rows, in any order. Its header is `obligor_id` for a matrix of obligors.
     """
-    names, kind = table.columns, "sectors"
+    names, kind, row_names, order = table.columns, "sectors", None, list(range(table.height))
     if table.width != table.height:
         row_names = table.to_series().cast(pl.String).str.strip_suffix(".0").fill_null("")
         labels = list(map(normalise_header, row_names))
         names, kind = names[1:], "obligors" if normalise_header(names[0]).startswith("obligor") else "sectors"
-        if sorted(labels) != sorted(map(normalise_header, names)) or len(set(labels)) < len(labels):
-            message = "The first column must list the names of the other headers, each once."
-            raise InputError.of("invalid_matrix", message, parameter="correlation")
-        table = table[[labels.index(normalise_header(name)) for name in names]]
-    empty = table.select(names).select(pl.all().is_null()).to_numpy()
+        others = [name for name in names if normalise_header(name) not in labels]
+        names, errors = [name for name in names if name not in others], Diagnostics(row_names)
+        headers, message = list(map(normalise_header, names)), "Each row must name one of the other headers, once."
+        unmatched = np.array([headers.count(label) != 1 or label in labels[:at] for at, label in enumerate(labels)])
+        errors.error("invalid_matrix", message, unmatched, values=row_names)
+        errors.raise_errors()
+        warn_of_unread_columns(others, diagnostics)
+        order = list(map(labels.index, headers))
+    if not names:
+        raise InputError.of("invalid_matrix", "The matrix has no rows.", parameter="correlation")
+    empty = table.select(names).select(pl.all().is_null()).to_numpy()[order]
     if (empty & empty.T).any():
         one, other = (truncate_for_message(names[at]) for at in np.argwhere(empty & empty.T)[0])
         raise InputError.of("invalid_matrix", f"The entry for {one} and {other} is missing.", parameter="correlation")
-    matrix = np.column_stack([read_number_column(table, name, empty=0) for name in names])
+    matrix = np.column_stack([read_number_column(table, name, empty=0, ids=row_names)[order] for name in names])
     matrix = np.where(empty, matrix.T, matrix) / (100 if (matrix.diagonal() == 100).all() else 1)
     return parse(Correlation, {kind: names, "matrix": matrix.tolist()}, under="correlation")
 

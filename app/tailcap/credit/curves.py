@@ -1,5 +1,6 @@
 """Zero curves, and the curves by rating on which a bond is valued at the horizon."""
 
+import re
 from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Annotated, Literal, Self
@@ -9,13 +10,16 @@ import polars as pl
 from pydantic import AfterValidator, Field, model_validator
 
 from tailcap.core.assumptions import AssumptionKind, Preset
-from tailcap.core.errors import InputError, parse, truncate_for_message
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, join_names, parse, truncate_for_message
 from tailcap.core.schema import Name, Schema
 from tailcap.core.units import Number, Proportion
+from tailcap.credit.curve_tables import TermTable, read_term_table
 from tailcap.credit.grades import values_for_ratings
 from tailcap.numerics.arrays import Floats
-from tailcap.tables.assumptions import rates_by_tenor
+from tailcap.tables.assumptions import warn_of_unread_columns
 from tailcap.tables.cells.notation import normalise_header
+from tailcap.tables.cells.units import RATE_UNITS, find_unit, strip_unit
 
 MAX_YEARS = 200
 MAX_TENORS = 1000
@@ -23,6 +27,13 @@ LOWEST_RATE, HIGHEST_RATE = -0.5, 2.0
 
 Compounding = Literal["annual", "semiannual", "quarterly", "monthly", "continuous"]
 _RISK_FREE_HEADERS = ("riskfree", "riskless", "rf")
+_RATE_HEADER = re.compile(r"(zero|spot|riskfree|interest)?(coupon)?(rate|yield)s?|zero|spot")
+HIGH_RATE = 0.25
+"""A typical rate above this is more likely in percent."""
+_LOW_RATE = -0.03
+"""No market's rates have been near this, and a low currency's in percent often are."""
+_WIDE_RANGE = 0.1
+_PERCENT_REMEDY = "Give fractions, or put the sign in each cell, as in 3.6%."
 _PERIODS_PER_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 
 
@@ -122,9 +133,11 @@ class Curves(Schema):
         """The ratings that have a curve."""
         return tuple(self._by_rating)
 
-    def at_horizon(self, ratings: Sequence[str], horizon: float = 1.0) -> Discount:
+    def at_horizon(
+        self, ratings: Sequence[str], horizon: float = 1.0, diagnostics: Diagnostics | None = None
+    ) -> Discount:
         """Return the discount function to the horizon, with a row for each rating. Earlier payments count in full."""
-        rating_rates = values_for_ratings(self._by_rating, ratings, "curves")
+        rating_rates = values_for_ratings(self._by_rating, ratings, "curves", diagnostics)
 
         def discount(times: Floats) -> Floats:
             remaining = np.maximum(times - horizon, 0)
@@ -160,20 +173,71 @@ def _check_length(name: str, rates: Sequence[float], tenors: Sequence[float]) ->
         raise ValueError(f"{truncate_for_message(name)} has {len(rates)} entries, and there are {len(tenors)} tenors")
 
 
-def _curves_from_table(table: pl.DataFrame) -> Curves:
-    """Read `tenor` and a column for each rating: spreads if there is a column `risk_free`, or else forward rates."""
-    tenors, rates = rates_by_tenor(table)
+def warn_of_percent_rates(rates: Sequence[float], subject: str, diagnostics: Diagnostics) -> None:
+    """Warn if one curve's rates, or a single rate, are too high, too negative or too far apart to be fractions."""
+    low, high = min(rates), max(rates)
+    if low < _LOW_RATE or np.median(rates) > HIGH_RATE or high - low > max(_WIDE_RANGE, high * 2 / 3):
+        span = f"{low:.0%}" if low == high else f"{low:.0%} to {high:.0%}"
+        message = f"{subject} may be in percent. Rates are read as fractions, which gives {span}."
+        diagnostics.warn("may_be_percent", message, severity="high")
+
+
+def _check_zero_curve(curve: ZeroCurve, diagnostics: Diagnostics) -> None:
+    warn_of_percent_rates(curve.rates, "The zero curve", diagnostics)
+
+
+def _check_curves(curves: Curves, diagnostics: Diagnostics) -> None:
+    """Check the risk-free rates and the best rating's. A weak rating's may well be high."""
+    if curves.risk_free is not None:
+        warn_of_percent_rates(curves.risk_free, "curves.risk_free", diagnostics)
+    by_rating = [np.atleast_1d(rates).tolist() for rates in (curves.forward or curves.spreads or {}).values()]
+    checked = max(by_rating, key=min) if max(map(min, by_rating)) > 1 else min(by_rating, key=sum)
+    warn_of_percent_rates(checked, "curves.spreads" if curves.forward is None else "curves.forward", diagnostics)
+
+
+def _read_rates(table: TermTable, names: Sequence[str]) -> dict[str, list[float]]:
+    """Return these series of rates, which must be fractions.
+
+    A header's unit cannot be applied here, since the mapping or the cells' own signs may have applied it already.
+    """
+    for header in (*names, *table.headers):
+        if find_unit(header, RATE_UNITS) in ("percent", "basis_points"):
+            message = "This header names a unit, and a curve's rates are read as fractions."
+            remedy = f"Take the unit out of the header. {_PERCENT_REMEDY}"
+            raise InputError.of("ambiguous_unit", message, column=truncate_for_message(header), remedy=remedy)
+    rates = {name: table.numbers(name) for name in names}
+    if np.median(list(rates.values())) > HIGH_RATE:
+        message = f"Most of these rates are above {HIGH_RATE:.0%}, as percentages or discount factors would be."
+        remedy = f"{_PERCENT_REMEDY} If the rates are right, send them as JSON."
+        raise InputError.of("ambiguous_unit", message, remedy=remedy)
+    message = f"A rate is a fraction from {LOWEST_RATE:g} to {HIGHEST_RATE:g}, and not in percent."
+    for name, values in rates.items():
+        table.reject(name, (values < LOWEST_RATE) | (values > HIGHEST_RATE), "out_of_range", message, _PERCENT_REMEDY)
+    return {name: values.tolist() for name, values in rates.items()}
+
+
+def _curves_from_table(table: pl.DataFrame, diagnostics: Diagnostics | None = None) -> Curves:
+    """Read a series for each rating: spreads if there is a series `risk_free`, or else forward rates."""
+    series = read_term_table(table, "tenor", diagnostics)
+    rates = _read_rates(series, series.names)
     name = next((name for name in rates if normalise_header(name).startswith(_RISK_FREE_HEADERS)), "")
     form = {"risk_free": rates.pop(name), "spreads": rates} if name else {"forward": rates}
-    return parse(Curves, {"tenors": tenors, **form}, under="curves")
+    return parse(Curves, {"tenors": series.years.tolist(), **form}, under="curves")
 
 
-def _zero_curve_from_table(table: pl.DataFrame) -> ZeroCurve:
-    """Read `tenor` and one column of annually compounded rates."""
-    tenors, rates = rates_by_tenor(table)
-    if len(rates) > 1:
-        raise InputError.of("invalid_value", "A zero curve has two columns: tenor and rate.")
-    return parse(ZeroCurve, {"tenors": tenors, "rates": rates.popitem()[1]}, under="zero_curve")
+def _zero_curve_from_table(table: pl.DataFrame, diagnostics: Diagnostics | None = None) -> ZeroCurve:
+    """Read the only series of annually compounded rates, or the one that is named `rate`."""
+    series = read_term_table(table, "tenor", diagnostics)
+    names = [
+        name for name in series.names if _RATE_HEADER.fullmatch(normalise_header(strip_unit(name)))
+    ] or series.names
+    if len(names) > 1:
+        message = f"A zero curve has one column of rates, and this table has: {join_names(names)}."
+        remedy = 'Name the one to read in a mapping: "columns": {"rate": header}.'
+        raise InputError.of("invalid_value", message, remedy=remedy)
+    warn_of_unread_columns([name for name in series.names if name not in names], diagnostics)
+    fields = {"tenors": series.years.tolist(), "rates": _read_rates(series, names)[names[0]]}
+    return parse(ZeroCurve, fields, under="zero_curve")
 
 
 CURVES: AssumptionKind[Curves] = AssumptionKind(
@@ -207,6 +271,7 @@ CURVES: AssumptionKind[Curves] = AssumptionKind(
     },
     default="vojtova-2012",
     from_table=_curves_from_table,
+    check=_check_curves,
 )
 
 ZERO_CURVE: AssumptionKind[ZeroCurve] = AssumptionKind(
@@ -214,4 +279,5 @@ ZERO_CURVE: AssumptionKind[ZeroCurve] = AssumptionKind(
     description="One curve of zero rates, such as a bank's cost of funds.",
     schema=ZeroCurve,
     from_table=_zero_curve_from_table,
+    check=_check_zero_curve,
 )

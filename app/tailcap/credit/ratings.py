@@ -1,19 +1,21 @@
 """The agencies' spellings of ratings, and scales that give a grade its PD."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import lru_cache
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
 
 from tailcap.core.assumptions import AssumptionKind, Preset
-from tailcap.core.errors import parse
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import join_names, parse
 from tailcap.core.schema import Fraction, Name, Schema
 from tailcap.numerics.arrays import MISSING, Floats
 from tailcap.tables.assumptions import DEVIATION, read_rates_by_key
+from tailcap.tables.cells.notation import normalise_header
 
 LETTER_GRADES = ("AAA", "AA", "A", "BBB", "BB", "B", "CCC", "D")
 NOTCHES = (
@@ -44,6 +46,7 @@ _SHORT_TERM = {
     "NP": "NP",
 }
 UNRATED = frozenset({"NR", "WR", "WD", "UNRATED", "NOTRATED", "NOT_RATED", "WITHDRAWN"})
+_UNRATED = re.compile(r"(nr|wr|wd|(not?|non|un)rat(ed|ing)|(ratings?)?withdraw(n|als?)(ratings?)?){1,2}")
 
 _SIGNS = {
     "−": "-",
@@ -63,6 +66,16 @@ _NATIONAL = re.compile(
     r"|\((?!LOW|EXP)[A-Z]{3}\)$|\((CE|SO)\)$|^[A-D][A-Z]*[1-3]?\.[A-Z]{2}$"
 )
 _LONGEST_RATING = 40
+_BETWEEN = re.compile(r"[-/—&,]|TO|AND|\.\.+")
+_OPEN_RANGES = (  # each with whether it runs down the scale, and whether it includes the rating that it names
+    (re.compile(r"(.+?)(?:AND|OR|&)(?:BELOW|LOWER|WORSE|UNDER)|(?:<=|≤)(.+)"), True, True),
+    (re.compile(r"(?:BELOW|UNDER|(?:LOWER|WORSE)THAN|<)(.+)"), True, False),
+    (re.compile(r"(.+?)(?:AND|OR|&)(?:ABOVE|HIGHER|BETTER)|(?:>=|≥)(.+)"), False, True),
+    (re.compile(r"(?:ABOVE|(?:HIGHER|BETTER)THAN|>)(.+)"), False, False),
+)
+_DEFAULT_NOTCH = len(NOTCHES) - 1
+_HIGH_INVESTMENT_GRADE_PD = 0.05
+_HIGH_MEDIAN_PD = 0.25
 
 
 def normalise_rating(rating: str) -> str:
@@ -77,6 +90,93 @@ def normalise_rating(rating: str) -> str:
 def agency_notch(rating: str) -> str | None:
     """Return an agency's long-term global rating as one of NOTCHES, or None if it is no such rating."""
     return _SPELLINGS.get(_without_remarks(rating))
+
+
+def is_unrated(rating: str) -> bool:
+    """Return whether a rating says that there is none, or that it was withdrawn, such as `NR`, `N.R.` or `W/D`."""
+    return _UNRATED.fullmatch(normalise_header(rating[:_LONGEST_RATING])) is not None
+
+
+class NotchRange(NamedTuple):
+    """The positions in NOTCHES that a grade's label stands for."""
+
+    named: range
+    """From the best to the worst notch that the label spells out."""
+    covered: range
+    """The same, where a letter grade such as BBB or Baa takes in its plus and its minus."""
+
+
+@lru_cache(maxsize=4096)
+def notch_range(label: str) -> NotchRange | None:
+    """Return the notches of an agency's rating or range, such as `CCC/C`, `Ca-C`, `AAA to AA-` or `B and below`."""
+    if (single := _single_notch(label)) or len(label) > _LONGEST_RATING:
+        return single
+    text = normalise_rating(label)
+    for pattern, downwards, inclusive in _OPEN_RANGES:
+        if (match := pattern.fullmatch(text)) and (end := _single_notch(match[match.lastindex or 0])):
+            if inclusive:
+                spans = [range(each.start, _DEFAULT_NOTCH) if downwards else range(each.stop) for each in end]
+            else:
+                spans = [range(end.covered.stop, _DEFAULT_NOTCH) if downwards else range(end.covered.start)] * 2
+            return NotchRange(*spans) if spans[0] else None
+    for mark in _BETWEEN.finditer(text):
+        if (one := _single_notch(text[: mark.start()])) and (other := notch_range(text[mark.end() :])):
+            ends = zip(one, other, strict=True)
+            return NotchRange(*(range(min(a.start, b.start), max(a.stop, b.stop)) for a, b in ends))
+    return None
+
+
+def _single_notch(label: str) -> NotchRange | None:
+    if (notch := agency_notch(label)) is None:
+        return None
+    at = NOTCHES.index(notch)
+    margin = f"{notch}+" in NOTCHES and not _without_remarks(label).endswith("2")
+    return NotchRange(range(at, at + 1), range(at - margin, at + margin + 1))
+
+
+class NotchAssignment(NamedTuple):
+    """The grade that each notch takes, by its position in NOTCHES."""
+
+    positions: Mapping[int, int]
+    uncovered: frozenset[int]
+    """The notches that take a grade whose label does not cover them. Their use needs a warning."""
+
+
+@lru_cache(maxsize=256)
+def assign_notches(grades: tuple[str, ...]) -> NotchAssignment:
+    """Give each notch its own grade, else its letter grade, else the narrowest range that covers it.
+
+    Failing those it takes the middle notch of its letter, and CC and C take the worst grade from CCC down. No notch
+    takes a grade of another letter.
+    """
+    spans = {at: span for at, grade in enumerate(grades) if (span := notch_range(grade))}
+    named = {notch for span in spans.values() if len(span.named) == 1 for notch in span.named}
+    positions, uncovered = {}, set()
+    for notch, name in enumerate(NOTCHES):
+        ranks = [
+            (len(span.named) > 1, notch not in span.named, len(span.named), at)
+            for at, span in spans.items()
+            if notch in span.covered and (name != "D" or len(span.named) == 1)
+        ]
+        if ranks:
+            positions[notch] = min(ranks)[-1]
+            # Beside BBB+, the label BBB is a notch and not a letter grade.
+            span = spans[positions[notch]]
+            if len(span.named) == 1 and notch not in span.named and len(named.intersection(span.covered)) > 1:
+                uncovered.add(notch)
+        elif name in ("CC", "C") and notch - 1 in positions:
+            positions[notch] = positions[notch - 1]
+            uncovered.add(notch)
+        elif (middle := NOTCHES.index(letter_grade(name))) in named:
+            positions[notch] = next(at for at, span in spans.items() if tuple(span.named) == (middle,))
+            uncovered.add(notch)
+    return NotchAssignment(positions, frozenset(uncovered))
+
+
+def are_agency_grades(grades: Iterable[str]) -> bool:
+    """Return whether all grades are an agency's ratings or ranges of them, and not all are one letter."""
+    labels = list(grades)
+    return any(len(grade) > 1 and grade[1].isalpha() for grade in labels) and all(map(notch_range, labels))
 
 
 def notch_code(rating: str) -> int:
@@ -153,27 +253,56 @@ class RatingScale(Schema):
         """Whether these are a lender's own grades, which are not external ratings, and whose D is not a default."""
         if self.agency is not None:
             return not self.agency
-        has_multi_letter_grade = any(len(grade) > 1 and grade[1].isalpha() for grade in self.pd)
-        return not (has_multi_letter_grade and all(map(agency_notch, self.pd)))
+        return not are_agency_grades(self.pd)
+
+    @property
+    def pd_by_notch(self) -> dict[str, float]:
+        """The PD of each of NOTCHES that a grade spells out, alone or within a range."""
+        grades = list(self.pd)
+        return {
+            NOTCHES[notch]: self.pd[grades[at]]
+            for notch, at in assign_notches(tuple(grades)).positions.items()
+            if (span := notch_range(grades[at])) and notch in span.named
+        }
 
     def grade_of(self, rating: str) -> str | None:
-        """Return the key of `pd` for a rating, or None. A notch that the scale lacks takes its letter grade."""
+        """Return the key of `pd` for a rating, or None. `assign_notches` says which grade a notch takes."""
         if rating in self.pd:
             return rating
         if self.own_grades:
             return {normalise_rating(grade): grade for grade in self.pd}.get(normalise_rating(rating))
-        notch = agency_notch(rating)
-        grades = {agency_notch(grade): grade for grade in self.pd}
-        return None if notch is None else grades.get(notch) or grades.get(letter_grade(notch))
+        grades = tuple(self.pd)
+        position = assign_notches(grades).positions.get(notch_code(rating))
+        return None if position is None else grades[position]
 
 
-def _scale_from_table(table: pl.DataFrame) -> RatingScale:
+def warn_of_percent_pds(pds: Mapping[str, float], subject: str, diagnostics: Diagnostics) -> None:
+    """Warn if the one-year default rates of some grades are too high to be fractions. `subject` starts the message."""
+    performing = {grade: pd for grade, pd in pds.items() if pd < 1}
+    high = []
+    if are_agency_grades(performing):
+        spans = {grade: span for grade in performing if (span := notch_range(grade))}
+        investment = (grade for grade, span in spans.items() if span.named[-1] <= NOTCHES.index("BBB-"))
+        high = [grade for grade in investment if performing[grade] > _HIGH_INVESTMENT_GRADE_PD]
+    elif performing and np.median(list(performing.values())) > _HIGH_MEDIAN_PD:
+        high = [grade for grade, pd in performing.items() if pd > _HIGH_MEDIAN_PD]
+    if high:
+        examples = join_names(f"{pds[grade]:.0%} for {grade}" for grade in high[:3])
+        message = f"{subject} may be in percent. They are read as fractions, which gives {examples}."
+        diagnostics.warn("may_be_percent", message, severity="high")
+
+
+def _check_scale(scale: RatingScale, diagnostics: Diagnostics) -> None:
+    warn_of_percent_pds(scale.pd, "The PDs of rating_scale", diagnostics)
+
+
+def _scale_from_table(table: pl.DataFrame, diagnostics: Diagnostics | None = None) -> RatingScale:
     headers = {
         "rating": "(credit|internal|risk|masterscale)?(rating|grade|ratinggrade|ratingclass|class)",
         "pd": "(1y?|one|12m?|annual|mid|mean|ttc)?(pd|probabilityofdefault|default(probability|rate))(1y?|12m?|mid)?",
         "pd_volatility": f"(pd)?({DEVIATION})",
     }
-    return parse(RatingScale, read_rates_by_key(table, headers), under="rating_scale")
+    return parse(RatingScale, read_rates_by_key(table, headers, diagnostics), under="rating_scale")
 
 
 RATING_SCALE: AssumptionKind[RatingScale] = AssumptionKind(
@@ -200,4 +329,5 @@ RATING_SCALE: AssumptionKind[RatingScale] = AssumptionKind(
     },
     default="sp",
     from_table=_scale_from_table,
+    check=_check_scale,
 )

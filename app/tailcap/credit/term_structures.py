@@ -13,13 +13,15 @@ from tailcap.core.assumptions import AssumptionKind
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, join_names, parse
 from tailcap.core.schema import Fraction, Name, Schema
+from tailcap.credit.curve_tables import read_term_table
 from tailcap.credit.curves import MAX_TENORS, Times
 from tailcap.credit.grades import grade_finder
 from tailcap.credit.transitions import Transitions
 from tailcap.numerics.arrays import Bools, Floats, Ints
-from tailcap.tables.assumptions import columns_by_term
+from tailcap.tables.cells.notation import normalise_header
 
 _MIN_SURVIVAL = 1e-300
+_OVERALL_HEADERS = ("survival", "survivalprobability", "survivalrate")
 
 
 def _check_never_rising(survival: tuple[float, ...]) -> tuple[float, ...]:
@@ -169,10 +171,16 @@ def from_segment(curve: SurvivalCurve, segment: str | None) -> TermStructures:
     return from_survival(curve, np.array([position]))
 
 
-def _from_table(table: pl.DataFrame) -> SurvivalCurve:
-    """Read `time`, and then `survival` or a column for each segment, or both."""
-    times, segments = columns_by_term(table, "time")
-    fields = {"times": times, "survival": segments.pop("survival", None), "segments": segments}
+def _from_table(table: pl.DataFrame, diagnostics: Diagnostics | None = None) -> SurvivalCurve:
+    """Read the series `survival`, or a series for each segment, or both."""
+    series, segments = read_term_table(table, "time", diagnostics), {}
+    for name in series.names:
+        values = series.numbers(name)
+        series.reject(name, (values < 0) | (values > 1), "out_of_range", "Survival is a fraction from 0 to 1.")
+        series.reject(name, np.diff(values, prepend=1) > 1e-12, "invalid_value", "Survival cannot rise with time.")
+        segments[name] = values.tolist()
+    overall = next((name for name in segments if normalise_header(name) in _OVERALL_HEADERS), "")
+    fields = {"times": series.years.tolist(), "survival": segments.pop(overall, None), "segments": segments}
     return parse(SurvivalCurve, fields, under="survival_curve")
 
 

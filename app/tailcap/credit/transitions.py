@@ -2,8 +2,9 @@
 
 import math
 import warnings
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 import numpy as np
 import polars as pl
@@ -17,17 +18,28 @@ from tailcap.core.errors import InputError, Problem, join_names, parse, truncate
 from tailcap.core.schema import Fraction, Name, RunReference, Schema
 from tailcap.core.units import Number
 from tailcap.credit.grades import grade_finder
-from tailcap.credit.ratings import LETTER_GRADES, normalise_rating
+from tailcap.credit.matrix_states import (
+    EXIT_REMEDY,
+    MatrixLayout,
+    credit_order,
+    describe_wrong_default,
+    find_label,
+    is_exit,
+    is_total,
+    validate_default,
+)
+from tailcap.credit.ratings import LETTER_GRADES, are_agency_grades, normalise_rating
 from tailcap.numerics.arrays import Floats
-from tailcap.tables.assumptions import read_number_column
-from tailcap.tables.cells.notation import normalise_header
+from tailcap.tables.assumptions import read_number_column, warn_of_unread_columns
+from tailcap.tables.cells.notation import as_text
 
 MAX_RATINGS = 100
 MAX_ROW_SUM_ERROR = 0.001
 """The most by which a row may miss 1: more than a printed table's rounding, less than its withdrawn ratings."""
 _ROUNDING = 1e-9
 _PARAMETER = "transition_matrix"
-_WITHDRAWN = ("nr", "wr", "wd", "notrated", "withdrawn")
+_PD_INVERSION = 0.005
+"""A PD that is under half of a better grade's, and lower by this much, is taken for a wrong order and not noise."""
 
 
 class TransitionMatrix(Schema):
@@ -97,7 +109,7 @@ class Transitions:
         return np.minimum.accumulate(alive[:, : periods + 1], axis=1)
 
     def find_position(self, rating: str, own_grades: bool = False) -> int | None:
-        """Return the row of a rating, or None. An agency's notch that the matrix lacks takes its letter grade."""
+        """Return the row of a rating, or None. An agency's notch takes its letter grade or its range."""
         return grade_finder(self.ratings, own_grades, last_is_default=True)(rating)
 
     def performing_position(self, rating: str, own_grades: bool = False) -> int:
@@ -114,60 +126,108 @@ class Transitions:
         return f"Its ratings are: {join_names(self.ratings[:-1])}."
 
 
-def _validate_rows(given: TransitionMatrix) -> None:
-    """Raise InputError for the rows that normalisation cannot correct."""
+def _validate_rows(
+    ratings: Sequence[str], rows: Sequence[Sequence[float]], locations: Sequence[Mapping[str, Any]]
+) -> None:
+    """Raise InputError for the rows that normalisation cannot correct. `locations` has fields of each Problem."""
     problems = []
-    for at, (rating, row) in enumerate(zip(given.ratings, given.rows, strict=False)):
+    for at, (rating, row, location) in enumerate(zip(ratings, rows, locations, strict=False)):
         gap = 1 - math.fsum(row)
-        if abs(gap) > MAX_ROW_SUM_ERROR + _ROUNDING or row[at] + gap < -_ROUNDING:
+        if min(row) < 0:
+            message, remedy = f"The row of {truncate_for_message(rating)} has a negative entry.", "Give probabilities."
+        elif abs(gap) > MAX_ROW_SUM_ERROR + _ROUNDING or row[at] + gap < -_ROUNDING:
             message = f"The row of {truncate_for_message(rating)} sums to {1 - gap:.6g}, not 1."
             remedy = "Give fractions, and share any withdrawn ratings out over the row."
-        elif at == len(given.ratings) - 1 and any(row[:-1]):
+        elif at == len(ratings) - 1 and any(row[:-1]):
             message = f"The last rating, {truncate_for_message(rating)}, is default, and its row leads out of it."
             remedy = "List default last, and leave its row out."
         else:
             continue
-        parameter = f"{_PARAMETER}.rows.{at}"
-        problems.append(Problem(code="invalid_matrix", message=message, parameter=parameter, remedy=remedy))
+        problems.append(Problem(code="invalid_matrix", message=message, remedy=remedy, **location))
     if problems:
         raise InputError(problems)
 
 
 def resolve_transitions(given: TransitionMatrix | str | RunReference | None, context: Context) -> Transitions:
-    """Resolve and validate a request's `transition_matrix`, and adjust each diagonal entry so its row sums to 1."""
+    """Resolve and validate a request's `transition_matrix`.
+
+    An agency's ratings are put in credit order, and each diagonal entry is adjusted so that its row sums to 1.
+    """
     source = context.resolve(TRANSITION_MATRIX, given)
-    _validate_rows(source)
-    matrix = np.eye(len(source.ratings))
+    order = _usable_order(source)
+    ratings, matrix = tuple(source.ratings[at] for at in order), np.eye(len(order))
+    validate_default(ratings, f"{_PARAMETER}.ratings")
     matrix[: len(source.rows)] = source.rows
+    if ratings != source.ratings:
+        matrix = matrix[np.ix_(order, order)]
+        message = f"The transition matrix's ratings are put in credit order: {join_names(ratings)}."
+        context.diagnostics.warn("ratings_reordered", message, severity="low")
+    _validate_rows(ratings, matrix.tolist(), [{"parameter": f"{_PARAMETER}.rows.{at}"} for at in order])
     gaps = 1 - matrix.sum(axis=1)
     np.fill_diagonal(matrix, np.maximum(matrix.diagonal() + gaps, 0))
-    if moved := [rating for rating, gap in zip(source.ratings, gaps, strict=True) if abs(gap) > _ROUNDING]:
+    if moved := [rating for rating, gap in zip(ratings, gaps, strict=True) if abs(gap) > _ROUNDING]:
         rows, gap = join_names(moved), np.abs(gaps).max()
         message = f"The transition matrix's rows {rows} miss 1 by at most {gap:.2g}, which was added to the diagonal."
-        context.diagnostics.warn("transition_matrix_mended", message)
-    return Transitions(source.ratings, matrix, source.horizon)
+        context.diagnostics.warn("transition_matrix_mended", message, severity="low")
+    return Transitions(ratings, matrix, source.horizon)
 
 
-def _from_table(table: pl.DataFrame) -> TransitionMatrix:
-    """Read a table whose first column names each row's rating. The other headers are the ratings, default last."""
-    table = table.drop(name for name in table.columns[1:] if normalise_header(name) in ("total", "sum"))
-    if table.width < 3:
-        raise InputError.of("invalid_matrix", "A matrix has a column of ratings, and then a column for each rating.")
-    ratings = table.columns[1:]
-    labels = table.to_series().cast(pl.String).str.strip_suffix(".0").fill_null("")
-    # Default's own row may have another name, such as D under the header Default. `_validate_rows` checks it.
-    if list(map(normalise_rating, labels[: len(ratings) - 1])) != list(map(normalise_rating, ratings[:-1])) or any(
-        normalise_header(rating) in _WITHDRAWN for rating in ratings
-    ):
-        message = "The first column must list the ratings of the other headers, in their order, with no NR."
-        remedy = "Put default last, and share a column of withdrawn ratings out over the others."
-        raise InputError.of("invalid_matrix", message, column=truncate_for_message(table.columns[0]), remedy=remedy)
-    rows = np.column_stack([read_number_column(table, rating, empty=0) for rating in ratings])
-    if (np.abs(rows.sum(axis=1) - 100) < 1).all():  # no row of fractions sums to 100
+def _usable_order(given: TransitionMatrix) -> list[int]:
+    """Return the credit order of the ratings, or the given order if the one that has no row would not stay last."""
+    order, size = credit_order(given.ratings), len(given.ratings)
+    return order if len(given.rows) == size or order[-1] == size - 1 else list(range(size))
+
+
+def _check(given: TransitionMatrix, diagnostics: Diagnostics) -> None:
+    """Warn if the last rating is not default, or if a lender's own grades do not seem to run from best to worst."""
+    ratings = [given.ratings[at] for at in _usable_order(given)]
+    if message := describe_wrong_default(ratings):
+        diagnostics.warn("last_not_default", f"{message} {EXIT_REMEDY}", severity="high")
+    elif not are_agency_grades(ratings[:-1]):
+        # A grade that no one leaves was not observed, and its PD says nothing.
+        observed = [at for at, row in enumerate(given.rows[: len(ratings) - 1]) if row[at] < 1]
+        pds = np.array([given.rows[at][-1] for at in observed])
+        highest = np.maximum.accumulate(pds)
+        if early := [ratings[observed[at]] for at in np.flatnonzero(highest - pds > np.maximum(pds, _PD_INVERSION))]:
+            message = "The transition matrix's ratings may not be in credit order, best first. These have a far lower"
+            diagnostics.warn(
+                "ratings_out_of_order", f"{message} PD than one before: {join_names(early)}.", severity="high"
+            )
+
+
+def _from_table(table: pl.DataFrame, diagnostics: Diagnostics | None = None) -> TransitionMatrix:
+    """Read a table with a column that names each row's rating, and a column for each rating, in any order."""
+    if table.width < 3 or not 0 < table.height <= 2 * MAX_RATINGS or table.width > 2 * MAX_RATINGS:
+        message = f"A matrix has a column of ratings, and then a column for each of at most {MAX_RATINGS} ratings."
+        raise InputError.of("invalid_matrix", message)
+    labels = max((as_text(each).fill_null("") for each in table), key=lambda each: _count_headers(each, table))
+    headers, errors = [name for name in table.columns if name != labels.name], Diagnostics(labels)
+    for name in filter(is_exit, headers):
+        message = f"{truncate_for_message(name)} is neither a rating nor default."
+        errors.error("invalid_matrix", message, column=truncate_for_message(name), remedy=EXIT_REMEDY)
+    errors.raise_errors()
+    layout = MatrixLayout.detect(headers, list(labels), lambda name, row: as_text(table[name])[row] in ("1", "100"))
+    validate_default(layout.states, _PARAMETER)
+    layout.log_mismatches(list(labels), errors)
+    errors.raise_errors()
+    used = [row for row in layout.rows if row is not None]
+    rows = np.column_stack([read_number_column(table, name, empty=0, ids=labels)[used] for name in layout.states])
+    if np.median(rows.sum(axis=1)) > 50:  # no row of fractions sums to so much
         rows = rows / 100
-    matrix = parse(TransitionMatrix, {"ratings": ratings, "rows": rows.tolist()}, under=_PARAMETER)
-    _validate_rows(matrix)
-    return matrix
+    others = [name for name in headers if name not in layout.states and not is_total(name)]
+    note = {"value": truncate_for_message(f"without {', '.join(others)}")} if others else {}
+    _validate_rows(
+        layout.states, rows.tolist(), [{"row": at + 1, "id": truncate_for_message(labels[at]), **note} for at in used]
+    )
+    warn_of_unread_columns(others, diagnostics)
+    return parse(TransitionMatrix, {"ratings": layout.states, "rows": rows.tolist()}, under=_PARAMETER)
+
+
+def _count_headers(cells: pl.Series, table: pl.DataFrame) -> int:
+    """Return how many of a column's cells name another column. Only the first column may do so with numbers."""
+    if cells.name != table.columns[0] and table[cells.name].dtype != pl.String:
+        return 0
+    return sum(find_label(cell, table.columns) is not None for cell in cells.unique())
 
 
 TRANSITION_MATRIX: AssumptionKind[TransitionMatrix] = AssumptionKind(
@@ -208,4 +268,5 @@ TRANSITION_MATRIX: AssumptionKind[TransitionMatrix] = AssumptionKind(
     },
     default="sp",
     from_table=_from_table,
+    check=_check,
 )

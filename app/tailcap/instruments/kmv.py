@@ -11,11 +11,12 @@ from scipy.optimize import elementwise
 from scipy.special import log_ndtr, ndtr
 
 from tailcap.core.assumptions import AssumptionKind
-from tailcap.core.errors import InputError, parse
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import parse
 from tailcap.core.schema import Schema
 from tailcap.instruments.engine.structural import Numbers, distance_to_default, merton_claims
 from tailcap.numerics.arrays import Floats
-from tailcap.tables.assumptions import read_columns_after
+from tailcap.tables.assumptions import read_number_column, select_columns
 
 _MAX_STEPS = 200
 _TOLERANCE = 1e-7
@@ -108,11 +109,20 @@ class DefaultFrequencies(Schema):
         return np.asarray(np.exp(np.interp(distance, self.distances, np.log(self.pds))))
 
 
-def _from_table(table: pl.DataFrame) -> DefaultFrequencies:
-    distances, others = read_columns_after(table, "distance")
-    if len(others) > 1:
-        raise InputError.of("invalid_value", "This table has two columns: distance and pd.")
-    return parse(DefaultFrequencies, {"distances": distances, "pds": others.popitem()[1]}, under="pd_table")
+def _from_table(table: pl.DataFrame, diagnostics: Diagnostics | None = None) -> DefaultFrequencies:
+    """Read the columns `distance` and `pd`, with the rows in any order. Of two columns, the PDs may have any header."""
+    distance = "distances?(todefault)?|dd"
+    headers = {
+        "distance": distance,
+        "pd": f"(?!({distance})$).*" if table.width == 2 else "pds?|edf|default(rate|frequency)",
+    }
+    distances, pds = (
+        read_number_column(table, each.name) for each in select_columns(table, headers, diagnostics).values()
+    )
+    order = np.argsort(distances)
+    return parse(
+        DefaultFrequencies, {"distances": distances[order].tolist(), "pds": pds[order].tolist()}, under="pd_table"
+    )
 
 
 PD_TABLE: AssumptionKind[DefaultFrequencies] = AssumptionKind(

@@ -20,7 +20,7 @@ from tailcap.credit.term_structures import (
 from tailcap.credit.transitions import Transitions, resolve_transitions
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import map_text
-from tailcap.portfolio.inputs import default_probability, matrix_states
+from tailcap.portfolio.inputs import default_probability, matrix_states, remaining_term, warn_of_uncovered_ratings
 from tailcap.portfolio.parameters import DefaultRiskParameters
 from tailcap.portfolio.table import Portfolio
 
@@ -110,6 +110,8 @@ def _find_segments(portfolio: Portfolio, curve: SurvivalCurve, diagnostics: Diag
     by_name = {name: at for at, name in enumerate(curve.segments)}
     by_grade = grade_finder(list(curve.segments), portfolio.own_grades)
     positions = map_text(names, lambda name: by_name[name] if name in by_name else by_grade(name))
+    by_rating = needed & ~portfolio.given("pd_curve")
+    warn_of_uncovered_ratings(portfolio, curve.segments, "survival_curve", diagnostics, by_rating)
     unmatched, overall = needed & np.isnan(positions), curve.find_position(None)
     if overall is None:
         remedy = f"Its segments are: {join_names(curve.segments)}."
@@ -124,7 +126,11 @@ def _find_segments(portfolio: Portfolio, curve: SurvivalCurve, diagnostics: Diag
 def _warn_of_short_curve(portfolio: Portfolio, risk: DefaultRisk, diagnostics: Diagnostics, needed: Bools) -> None:
     times, hazards = risk.curves.times, risk.curves.hazards
     flat = (hazards[:, -1] == hazards[:, -2])[risk.curves.curve]
-    outlives = ~(risk.age + portfolio.numbers("maturity") <= times[-1])
+    if not (needed & flat).any():
+        return
+    dated = portfolio.terms.as_of is not None
+    term = remaining_term(portfolio, Diagnostics(), needed) if dated else portfolio.numbers("maturity")
+    outlives = ~(risk.age + term <= times[-1])
     message = f"The row's curve has no defaults in its last step, so it has none after {times[-2]:g} years either."
     diagnostics.warn("curve_ends_flat", message, needed & flat & outlives)
 

@@ -4,6 +4,7 @@ Each function takes `needed`, a mask of the rows that must have a value (all by 
 logged as an error, and any row with none holds NaN, so call `raise_errors()` before using the arrays.
 """
 
+from collections.abc import Iterable
 from datetime import date
 
 import numpy as np
@@ -15,7 +16,7 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, Severity
 from tailcap.credit.day_counts import drop_odd_days, years_between
 from tailcap.credit.grades import grade_finder
-from tailcap.credit.ratings import NOTCHES, RATING_SCALE, RatingScale
+from tailcap.credit.ratings import NOTCHES, RATING_SCALE, RatingScale, assign_notches
 from tailcap.credit.transitions import Transitions
 from tailcap.numerics.arrays import MISSING, Bools, Codes, Floats, Ints
 from tailcap.numerics.factorise import choice_codes, map_text
@@ -71,7 +72,18 @@ def matrix_states(
     require(portfolio, diagnostics, "rating", needed & ~rated, "A transition matrix starts from a rating.")
     message, unknown = "The transition matrix has no row for this rating.", needed & rated & np.isnan(found)
     diagnostics.error("unknown_rating", message, unknown, column="rating", values=ratings, remedy=matrix.remedy)
+    warn_of_uncovered_ratings(portfolio, matrix.ratings, "transition_matrix", diagnostics, needed)
     return np.nan_to_num(found, nan=MISSING).astype(np.int64)
+
+
+def warn_of_uncovered_ratings(
+    portfolio: Portfolio, grades: Iterable[str], source: str, diagnostics: Diagnostics, rows: Bools
+) -> None:
+    """Warn of the `rows` whose rating takes one of `grades` that does not cover it, as CC may take CCC."""
+    uncovered = np.zeros(len(NOTCHES) + 1, dtype=np.bool_)  # the last is for MISSING
+    uncovered[list(assign_notches(tuple(grades)).uncovered)] = True
+    message = f"No grade of {source} covers this rating, so it takes the nearest."
+    diagnostics.warn("nearest_grade", message, rows & uncovered[notches(portfolio)])
 
 
 def defaulted(portfolio: Portfolio) -> Bools:
@@ -109,6 +121,7 @@ def default_probability(
     if (needed & np.isnan(pd) & portfolio.given("rating")).any():
         scale, ratings = rating_scale(portfolio, parameters, context), portfolio.text("rating")
         by_rating = map_text(ratings, lambda rating: scale.pd.get(scale.grade_of(rating) or ""))
+        warn_of_uncovered_ratings(portfolio, scale.pd, "rating_scale", context.diagnostics, needed & np.isnan(pd))
         pd = fill_missing(pd, by_rating, needed, context.diagnostics, "pd", "rating")
         off_scale = needed & np.isnan(pd) & portfolio.given("rating")
         message = "The rating scale has no PD for this rating."

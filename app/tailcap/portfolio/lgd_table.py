@@ -4,6 +4,7 @@ import polars as pl
 from pydantic import Field, field_validator
 
 from tailcap.core.assumptions import AssumptionKind, Preset
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, parse
 from tailcap.core.schema import Fraction, Schema
 from tailcap.portfolio.columns.general import SENIORITIES
@@ -29,14 +30,14 @@ class LgdTable(Schema):
         return table
 
 
-def _from_table(table: pl.DataFrame) -> LgdTable:
+def _from_table(table: pl.DataFrame, diagnostics: Diagnostics | None = None) -> LgdTable:
     """Read a table of losses or, as studies more often print, of recoveries."""
     key, deviation = {"seniority": "seniority(class)?|rank(ing)?"}, {"lgd_sd": f"(lgd|recovery)?({DEVIATION})"}
     if find_headers(table, _RECOVERY) and not find_headers(table, _LOSS):
-        figures = read_rates_by_key(table, key | {"recovery": _RECOVERY} | deviation)
+        figures = read_rates_by_key(table, key | {"recovery": _RECOVERY} | deviation, diagnostics)
         figures["lgd"] = {seniority: round(1 - rate, 15) for seniority, rate in figures.pop("recovery").items()}
     else:
-        figures = read_rates_by_key(table, key | {"lgd": _LOSS} | deviation)
+        figures = read_rates_by_key(table, key | {"lgd": _LOSS} | deviation, diagnostics)
     named = {
         field: {match_choice(key, SENIORITIES) or key: value for key, value in by.items()}
         for field, by in figures.items()

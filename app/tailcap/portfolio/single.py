@@ -8,6 +8,7 @@ import polars as pl
 
 from tailcap.core.context import Context
 from tailcap.core.schema import MAX_AMOUNT
+from tailcap.credit.countries import KNOWN_CODES
 from tailcap.credit.ratings import RatingScale, agency_notch
 from tailcap.portfolio.columns import COLUMNS, code_length
 from tailcap.portfolio.headers import suggest_column
@@ -73,5 +74,5 @@ def _fits(column: Column, value: Any, scale: RatingScale | None) -> bool:
     if column.kind == "rating":
         return value in scale.pd if scale is not None and scale.own_grades else agency_notch(value) is not None
     if length := code_length(column):
-        return len(value) == length and value.isalpha() and value.isupper()
+        return value in KNOWN_CODES[length]
     return value in column.choices or (column.kind == "text" and value != "" and value.isprintable())

@@ -4,12 +4,12 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError
+from tailcap.core.errors import InputError, join_names
+from tailcap.credit.countries import COUNTRY_ALIASES, KNOWN_CODES
 from tailcap.credit.ratings import (
-    UNRATED,
     RatingScale,
     agency_notch,
-    normalise_rating,
+    is_unrated,
     on_national_scale,
     short_term_grade,
 )
@@ -65,7 +65,7 @@ def _validate_ids(table: pl.DataFrame, diagnostics: Diagnostics, notation: Notat
     taken = numbers.is_in(given.drop_nulls().implode())
     ids = given.fill_null(("row " + numbers).zip_with(taken, numbers))
     message = "id is missing, so the row's number is used."
-    diagnostics.for_rows(ids, diagnostics.lines).warn("id_derived", message, mask(given.is_null()))
+    diagnostics.for_rows(ids, diagnostics.lines).warn("id_derived", message, mask(given.is_null()), severity="low")
     return ids, False
 
 
@@ -90,13 +90,16 @@ def validate_column(
 
 
 def _validate_iso_codes(given: pl.Series, length: int, diagnostics: Diagnostics) -> pl.Series:
-    """Return country or currency codes in capitals, since rules compare them with ISO codes."""
-    spellings = distinct(given)
-    if others := [code for code in spellings if len(code) != length or not code.isalpha()]:
-        message = f"{given.name} is not an ISO code of {length} letters, so no rule for a {given.name} will match it."
-        diagnostics.warn("not_a_code", message, mask(given.is_in(others)))
-    lower_case = {code: code.upper() for code in spellings if len(code) == length and code != code.upper()}
-    return given.replace(lower_case) if lower_case else given
+    """Return country or currency codes as ISO spells them, since rules compare them with ISO codes."""
+    codes = {text: text.upper() if len(text) == length else text for text in distinct(given)}
+    codes |= {text: iso for text, code in codes.items() if len(iso := COUNTRY_ALIASES.get(code, "")) == length}
+    if others := [text for text, code in codes.items() if code not in KNOWN_CODES[length]]:
+        message = f"{given.name} is not an ISO code of {length} letters, so no rule for a {given.name} will match it"
+        diagnostics.warn(
+            "not_a_code", f"{message}: {join_names(others[:5])}.", mask(given.is_in(others)), severity="high"
+        )
+    respelt = {text: code for text, code in codes.items() if code != text}
+    return given.replace(respelt) if respelt else given
 
 
 def _validate_ratings(given: pl.Series, scale: RatingScale | None, diagnostics: Diagnostics) -> pl.Series:
@@ -112,9 +115,13 @@ def _validate_ratings(given: pl.Series, scale: RatingScale | None, diagnostics: 
     else:
         others = [rating for rating in spellings if not (agency_notch(rating) or short_term_grade(rating))]
         remedy = "For a lender's own grades, give rating_scale: the PD of each."
+        if ranges := [rating for rating in others if scale is not None and rating in scale.pd]:
+            message = "This rating is a range. It has the scale's PD, and is unrated where a rule needs an agency's."
+            diagnostics.warn("rating_range", message, mask(given.is_in(ranges)))
+            others = [rating for rating in others if rating not in ranges]
     if not others:
         return given
-    unknown = {rating for rating in others if normalise_rating(rating) not in UNRATED}
+    unknown = {rating for rating in others if not is_unrated(rating)}
     national = {rating for rating in unknown if on_national_scale(rating)}
     _reject_ratings(given, unknown - national, "Unknown rating.", remedy, diagnostics)
     message = "This rating is on a national scale, whose grades differ from the global scale's."

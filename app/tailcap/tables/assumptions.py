@@ -1,104 +1,89 @@
-"""Reads the small tables from which assumptions are saved: matrices, curves by term, and rates by key."""
+"""Reads the small tables from which assumptions are saved: their columns, and rates by key."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.core.errors import join_names, truncate_for_message
 from tailcap.numerics.arrays import Floats
 from tailcap.tables.cells.declared import parse_column, parse_number_column
-from tailcap.tables.cells.notation import Notation, as_text, mask, normalise_header
+from tailcap.tables.cells.notation import as_text, mask, normalise_header
 from tailcap.tables.cells.numbers import apply_factor
 from tailcap.tables.cells.units import RATE_UNITS, find_unit, strip_unit
 from tailcap.tables.spec import Column
 
 DEVIATION = "sd|std|stdd?ev|standarddeviation|volatility|vol|sigma"
-_TERM_HEADERS = ("tenor", "time", "term", "maturity")
-_HIGH_RATE = 0.25
 
 
-def read_number_column(table: pl.DataFrame, name: str, empty: float | None = None) -> Floats:
-    """Return a column in which every cell must be a number. With `empty`, a blank or a dash stands for that value."""
-    given, diagnostics = table[name], Diagnostics()
+def read_number_column(
+    table: pl.DataFrame, name: str, empty: float | None = None, ids: pl.Series | None = None
+) -> Floats:
+    """Return a column in which every cell must be a number. With `empty`, a blank or a dash stands for that value.
+
+    An error names its row by `ids`.
+    """
+    given, diagnostics = table[name], Diagnostics(ids)
     if empty is not None and (given.dtype.is_numeric() or given.dtype in (pl.String, pl.Null)):
-        given = given.cast(pl.String).fill_null("-").replace("-", str(empty))
-    readable = given.dtype.is_numeric() or given.dtype == pl.String
-    values = given.cast(pl.Float64, strict=False) if readable else pl.repeat(None, table.height, eager=True)
-    wrong = ~values.cast(pl.Float64).is_finite().fill_null(False).to_numpy()
+        given = given.cast(pl.String).fill_null("-").replace(["-", "–", "—"], str(empty))
+    values = to_numbers(given)
+    wrong = ~np.isfinite(values)
     diagnostics.error("invalid_value", "This must be a number.", wrong, column=truncate_for_message(name), values=given)
     diagnostics.raise_errors()
-    return values.to_numpy()
+    return values
 
 
-def read_columns_after(table: pl.DataFrame, first: str) -> tuple[list[float], dict[str, list[float]]]:
-    """Return the first column, whose header is `first` or its plural, and the others by header."""
-    _check_leading(table, first, table.columns[0], (first,))
-    return read_number_column(table, table.columns[0]).tolist(), _read_other_columns(table)
+def to_numbers(cells: pl.Series) -> Floats:
+    """Return the cells as numbers, with NaN for any that is none. Text may have a percent sign."""
+    if cells.dtype == pl.String:
+        cells = cells.str.replace(r"\s*%$", "e-2")
+    elif not cells.dtype.is_numeric():
+        return np.full(len(cells), np.nan)
+    return cells.cast(pl.Float64, strict=False).to_numpy()
 
 
-def columns_by_term(table: pl.DataFrame, first: str) -> tuple[list[float], dict[str, list[float]]]:
-    """Return a first column of years, which may be written as 6M and 1Y, and the others by header."""
-    header, diagnostics = table.columns[0], Diagnostics()
-    in_years = find_unit(header) in (None, "years")
-    _check_leading(table, first, (strip_unit(header) or first) if in_years else "", _TERM_HEADERS)
-    years = parse_number_column(table[header], Column(header, "years", ""), diagnostics, Notation())
-    diagnostics.raise_errors()
-    return read_number_column(years.alias(header).to_frame(), header).tolist(), _read_other_columns(table)
+def warn_of_unread_columns(headers: Sequence[str], diagnostics: Diagnostics | None) -> None:
+    """Warn that these columns of an assumption's table are left out."""
+    if headers and diagnostics is not None:
+        diagnostics.warn("column_ignored", f"These columns are not read: {join_names(headers)}.")
 
 
-def rates_by_tenor(table: pl.DataFrame) -> tuple[list[float], dict[str, list[float]]]:
-    """Return the tenors and each column of rates, which must be fractions.
-
-    A header's unit cannot be applied here, since the mapping or the cells' own signs may have applied it already.
-    """
-    tenors, rates = columns_by_term(table, "tenor")
-    for header in rates:
-        if find_unit(header, RATE_UNITS) in ("percent", "basis_points"):
-            message = "This header names a unit, and a curve's rates are read as fractions."
-            remedy = "Take the unit out of the header. Then give fractions, or put the sign in each cell, as in 3.6%."
-            raise InputError.of("ambiguous_unit", message, column=truncate_for_message(header), remedy=remedy)
-    if tenors and np.median(list(rates.values())) > _HIGH_RATE:
-        message = f"Most of these rates are above {_HIGH_RATE:.0%}, as percentages or discount factors would be."
-        remedy = "Give fractions, or put the sign in each cell, as in 3.6%. If the rates are right, send them as JSON."
-        raise InputError.of("ambiguous_unit", message, remedy=remedy)
-    return tenors, rates
-
-
-def _check_leading(table: pl.DataFrame, first: str, header: str, names: tuple[str, ...]) -> None:
-    """Raise InputError unless `header` is one of `names`, and more columns follow it."""
-    if table.width < 2 or normalise_header(header).removesuffix("s") not in names:
-        message = f"The first column is {first}, and at least one more follows it."
-        raise InputError.of("missing_column", message, column=first, value=", ".join(table.columns))
-
-
-def _read_other_columns(table: pl.DataFrame) -> dict[str, list[float]]:
-    return {name: read_number_column(table, name).tolist() for name in table.columns[1:]}
-
-
-def read_rates_by_key(table: pl.DataFrame, headers: Mapping[str, str]) -> dict[str, dict[str, float]]:
-    """Return each field's rates by key.
-
-    `headers` has a pattern for the normalised header of the key, and then of each field. The first field is required.
-    """
-    diagnostics, (key, first, *_) = Diagnostics(), headers
-    if table.columns == ["column_1", "column_2"]:
-        table = table.rename({"column_1": key, "column_2": first})
-    columns = {}
+def select_columns(
+    table: pl.DataFrame, headers: Mapping[str, str], diagnostics: Diagnostics | None, optional: Sequence[str] = ()
+) -> dict[str, pl.Series]:
+    """Return each field's column, and warn of the others. `headers` has a pattern for each one's normalised header."""
+    errors, columns = Diagnostics(), {}
     for name, pattern in headers.items():
         found = [name] if name in table.columns else find_headers(table, pattern)
         remedy = f"The headers are: {', '.join(table.columns[:20])}. A mapping's columns can name one {name}."
         if len(found) > 1:
             message = f"Both {found[0]} and {found[1]} could be this column."
-            diagnostics.error("ambiguous_header", message, column=name, remedy=remedy)
+            errors.error("ambiguous_header", message, column=name, remedy=remedy)
         elif found:
             columns[name] = table[found[0]]
-        elif name in (key, first):
-            diagnostics.error("missing_column", "This column is needed.", column=name, remedy=remedy)
-    diagnostics.raise_errors()
+        elif name not in optional:
+            errors.error("missing_column", "This column is needed.", column=name, remedy=remedy)
+    errors.raise_errors()
+    read = {each.name for each in columns.values()}
+    warn_of_unread_columns([name for name in table.columns if name not in read], diagnostics)
+    return columns
+
+
+def read_rates_by_key(
+    table: pl.DataFrame, headers: Mapping[str, str], warnings: Diagnostics | None = None
+) -> dict[str, dict[str, float]]:
+    """Return each field's rates by key.
+
+    `headers` has a pattern for the normalised header of the key, and then of each field. The first field is required.
+    """
+    key, first, *optional = headers
+    if table.columns == ["column_1", "column_2"]:
+        table = table.rename({"column_1": key, "column_2": first})
+    columns = select_columns(table, headers, warnings, optional)
     keys = as_text(columns.pop(key))
+    diagnostics = Diagnostics(keys)
     diagnostics.error("missing_value", "This row needs a value here.", mask(keys.is_null()), column=keys.name)
     diagnostics.error("missing_value", "This row needs a value here.", mask(columns[first].is_null()), column=first)
     repeated = mask(~keys.is_first_distinct())

@@ -99,8 +99,8 @@ def extrapolate_recovery(
 ) -> Floats:
     """Return for each case the share of its exposure that a case still open at its `age` goes on to recover.
 
-    Each calendar month of age has a mean recovery and a rate of closing, both over the cases that were open at its start and are
-    observed to its end. Closed cases alone would be the quick ones, and so would bias the estimate.
+    Each calendar month of age has a mean recovery and a rate of closing, both over the cases that were open at its
+    start and are observed to its end. Closed cases alone would be the quick ones, and so would bias the estimate.
 
     `case`, `days` and `shares` describe the flows. `days`, `age` and `length` count from the day of `default`. `age` is
     infinite for a closed case, which ran for its `length` or until its last flow: one that paid nothing for years was
