@@ -83,6 +83,15 @@ def test_curves_may_have_a_rating_in_each_row_or_column(text, left_out):
     assert [each.code for each in diagnostics.warnings] == ["column_ignored"] * left_out
 
 
+def test_a_column_beside_an_agencys_ratings_is_left_out_or_named():
+    diagnostics = Diagnostics()
+    table = dataset("tenor,Days,AAA,A,BBB,Treasury\n1,365,0.002,0.005,0.01,0.03\n")
+    CURVES.check(CURVES.from_table(table, diagnostics), diagnostics)
+    assert [each.code for each in diagnostics.warnings] == ["column_ignored", "unknown_curve"]
+    assert "Days" in diagnostics.warnings[0].message
+    assert "Treasury" in diagnostics.warnings[1].message
+
+
 def test_eiopas_parameters_are_not_taken_for_rates():
     labels = [None, "Coupon_freq", "LLP", "Convergence", "UFR", "alpha", "CRA", "VA", "1", "2"]
     cells = ["EUR_31_12_2026_SWP_LLP_20", "1", "20", "40", "3.3", "0.11", "10", "n/a", "0.022", "0.023"]

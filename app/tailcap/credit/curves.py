@@ -16,6 +16,7 @@ from tailcap.core.schema import Name, Schema
 from tailcap.core.units import Number, Proportion
 from tailcap.credit.curve_tables import TermTable, read_term_table
 from tailcap.credit.grades import values_for_ratings
+from tailcap.credit.ratings import are_agency_grades, notch_range
 from tailcap.numerics.arrays import Floats
 from tailcap.tables.assumptions import warn_of_unread_columns
 from tailcap.tables.cells.notation import normalise_header
@@ -186,10 +187,20 @@ def _check_zero_curve(curve: ZeroCurve, diagnostics: Diagnostics) -> None:
     warn_of_percent_rates(curve.rates, "The zero curve", diagnostics)
 
 
+def _find_non_ratings(names: Sequence[str]) -> list[str]:
+    """Return the names that are no agency's rating, if at least two names are and the others are fewer."""
+    rated = [name for name in names if notch_range(name)]
+    mostly_rated = are_agency_grades(rated) and len(rated) > max(1, len(names) - len(rated))
+    return [name for name in names if name not in rated] if mostly_rated else []
+
+
 def _check_curves(curves: Curves, diagnostics: Diagnostics) -> None:
     """Check the risk-free rates and the best rating's. A weak rating's may well be high."""
     if curves.risk_free is not None:
         warn_of_percent_rates(curves.risk_free, "curves.risk_free", diagnostics)
+    elif others := _find_non_ratings(curves.ratings):
+        message = f"These curves are no agency's rating: {join_names(others)}."
+        diagnostics.warn("unknown_curve", f"{message} If one is risk-free and the rest are spreads, name it risk_free.")
     by_rating = [np.atleast_1d(rates).tolist() for rates in (curves.forward or curves.spreads or {}).values()]
     checked = max(by_rating, key=min) if max(map(min, by_rating)) > 1 else min(by_rating, key=sum)
     warn_of_percent_rates(checked, "curves.spreads" if curves.forward is None else "curves.forward", diagnostics)
@@ -219,8 +230,11 @@ def _read_rates(table: TermTable, names: Sequence[str]) -> dict[str, list[float]
 def _curves_from_table(table: pl.DataFrame, diagnostics: Diagnostics | None = None) -> Curves:
     """Read a series for each rating: spreads if there is a series `risk_free`, or else forward rates."""
     series = read_term_table(table, "tenor", diagnostics)
-    rates = _read_rates(series, series.names)
-    name = next((name for name in rates if normalise_header(name).startswith(_RISK_FREE_HEADERS)), "")
+    name = next((name for name in series.names if normalise_header(name).startswith(_RISK_FREE_HEADERS)), "")
+    others = [each for each in _find_non_ratings(series.names) if each != name]
+    no_rates = [each for each in others if series.numbers(each).max() > HIGH_RATE]
+    warn_of_unread_columns(no_rates, diagnostics)
+    rates = _read_rates(series, [each for each in series.names if each not in no_rates])
     form = {"risk_free": rates.pop(name), "spreads": rates} if name else {"forward": rates}
     return parse(Curves, {"tenors": series.years.tolist(), **form}, under="curves")
 

@@ -27,7 +27,7 @@ def years_between(start: Floats | float, end: Floats) -> Floats:
         first, last = np.fmin.reduce(end), np.fmax.reduce(end)
         if last - first + 2 < end.size:  # each day is counted once
             by_day = _count_years(start, np.append(np.arange(first, last + 1), np.nan))
-            return by_day[np.fmin(end - first, by_day.size - 1).astype(np.int64)]
+            return np.asarray(by_day[np.fmin(end - first, by_day.size - 1).astype(np.int64)])
     return _count_years(start, end)
 
 

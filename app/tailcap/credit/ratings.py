@@ -76,6 +76,7 @@ _OPEN_RANGES = (  # each with whether it runs down the scale, and whether it inc
 _DEFAULT_NOTCH = len(NOTCHES) - 1
 _HIGH_INVESTMENT_GRADE_PD = 0.05
 _HIGH_MEDIAN_PD = 0.25
+_HIGH_LOWEST_RATE = 0.1
 
 
 def normalise_rating(rating: str) -> str:
@@ -276,8 +277,13 @@ class RatingScale(Schema):
         return None if position is None else grades[position]
 
 
-def warn_of_percent_pds(pds: Mapping[str, float], subject: str, diagnostics: Diagnostics) -> None:
-    """Warn if the one-year default rates of some grades are too high to be fractions. `subject` starts the message."""
+def warn_of_percent_pds(
+    pds: Mapping[str, float], subject: str, diagnostics: Diagnostics, *, observed: bool = False
+) -> None:
+    """Warn if the one-year default rates of some grades are too high to be fractions. `subject` starts the message.
+
+    `observed` rates are a whole history's, and so should include a grade or a sector with a modest rate.
+    """
     performing = {grade: pd for grade, pd in pds.items() if pd < 1}
     high = []
     if are_agency_grades(performing):
@@ -286,6 +292,8 @@ def warn_of_percent_pds(pds: Mapping[str, float], subject: str, diagnostics: Dia
         high = [grade for grade in investment if performing[grade] > _HIGH_INVESTMENT_GRADE_PD]
     elif performing and np.median(list(performing.values())) > _HIGH_MEDIAN_PD:
         high = [grade for grade, pd in performing.items() if pd > _HIGH_MEDIAN_PD]
+    if observed and not high and min(performing.values(), default=0) > _HIGH_LOWEST_RATE:
+        high = list(performing)
     if high:
         examples = join_names(f"{pds[grade]:.0%} for {grade}" for grade in high[:3])
         message = f"{subject} may be in percent. They are read as fractions, which gives {examples}."

@@ -10,7 +10,7 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.credit.cashflows import accrued_interest, continuous_yield, payments, price_at_yield, yield_and_duration
 from tailcap.credit.curves import CURVES, ZERO_CURVE, ZeroCurve
-from tailcap.credit.grades import values_for_ratings
+from tailcap.credit.grades import values_for_ratings, warn_of_nearest_grades
 from tailcap.credit.term_structures import SURVIVAL_CURVE, from_hazard, from_segment, hazard_of
 from tailcap.credit.transitions import resolve_transitions
 from tailcap.instruments import schemas
@@ -110,7 +110,14 @@ def _assets_from_prices(request: schemas.KmvRequest) -> dict[str, float] | None:
 def price_jarrow_turnbull(request: schemas.JarrowTurnbullRequest, context: Context) -> schemas.JarrowTurnbullReply:
     """Return a risky bond's price and spread under each recovery convention."""
     if request.hazard is None:
-        issuer = from_segment(context.resolve(SURVIVAL_CURVE, request.survival_curve), request.segment)
+        survival = context.resolve(SURVIVAL_CURVE, request.survival_curve)
+        issuer = from_segment(survival, request.segment)
+        if request.segment is not None and issuer.curve[0] == len(survival.segments):
+            context.diagnostics.warn(
+                "overall_curve", "survival_curve has no such segment, so its overall curve is used."
+            )
+        elif request.segment is not None:
+            warn_of_nearest_grades([request.segment], list(survival.segments), "survival_curve", context.diagnostics)
         issuer.warn_if_short(np.array([request.maturity]), context.diagnostics)
     else:
         issuer = from_hazard(np.array([request.hazard]))
@@ -244,6 +251,7 @@ def _report_horizon(request: schemas.BondRequest, rating: str, context: Context)
     assert request.lgd is not None
     chain = resolve_transitions(request.transition_matrix, context)
     row = chain.performing_position(rating)
+    warn_of_nearest_grades([rating], chain.ratings, "transition_matrix", context.diagnostics)
     probabilities = chain.over(request.horizon, context.diagnostics)[row]
     values = request.nominal * np.append(_performing_values(request, chain.ratings[:-1], context), 1 - request.lgd)
     mean = float(probabilities @ values)
@@ -262,12 +270,16 @@ def _report_horizon(request: schemas.BondRequest, rating: str, context: Context)
 def _performing_values(request: schemas.BondRequest, ratings: tuple[str, ...], context: Context) -> Floats:
     times, amounts = _payments(request)
     if request.zero_curves is not None:
-        curves, horizon = values_for_ratings(request.zero_curves, ratings, "zero_curves"), np.array(request.horizon)
+        curves = values_for_ratings(request.zero_curves, ratings, "zero_curves", context.diagnostics)
+        horizon = np.array(request.horizon)
         return np.array([curve.discount(times) @ amounts / curve.discount(horizon) for curve in curves])
     if request.curves is None:
         message = f"curves is missing, so the preset {CURVES.default} is used. It is not market data."
-        context.diagnostics.warn("curves_defaulted", message)
-    return context.resolve(CURVES, request.curves).at_horizon(ratings, request.horizon)(times) @ amounts
+        context.diagnostics.warn("curves_defaulted", message, severity="high")
+    return (
+        context.resolve(CURVES, request.curves).at_horizon(ratings, request.horizon, context.diagnostics)(times)
+        @ amounts
+    )
 
 
 _MAX_OPERATIONS = 1e9

@@ -6,6 +6,7 @@ from tailcap.credit.term_structures import SURVIVAL_CURVE
 from tailcap.credit.transitions import TRANSITION_MATRIX
 from tailcap.instruments import outputs, schemas
 from tailcap.instruments.kmv import PD_TABLE
+from tailcap.instruments.plausibility import with_checks
 
 _MARKET = {"debt": 80, "drift": 0.05, "rate": 0.03, "maturity": 1}
 MERTON = Query(
@@ -13,7 +14,7 @@ MERTON = Query(
     summary="A firm's PD, recovery and spread by Merton's model",
     request=schemas.MertonRequest,
     response=schemas.MertonReply,
-    respond=outputs.value_merton,
+    respond=with_checks(outputs.value_merton),
     example={"asset_value": 100, "asset_volatility": 0.2, **_MARKET},
 )
 BLACK_COX = Query(
@@ -22,7 +23,7 @@ BLACK_COX = Query(
     summary="A firm's PD and spread when it defaults on first touching a barrier",
     request=schemas.BlackCoxRequest,
     response=schemas.BlackCoxReply,
-    respond=outputs.value_black_cox,
+    respond=with_checks(outputs.value_black_cox),
     example={"asset_value": 100, "asset_volatility": 0.2, "barrier": 72, **_MARKET},
 )
 KMV = Query(
@@ -30,7 +31,7 @@ KMV = Query(
     summary="A firm's assets, distance to default and PD from its equity",
     request=schemas.KmvRequest,
     response=schemas.KmvReply,
-    respond=outputs.solve_kmv,
+    respond=with_checks(outputs.solve_kmv),
     example={"equity_value": 23.22, "equity_volatility": 0.787, **_MARKET},
 )
 
@@ -40,7 +41,7 @@ JARROW_TURNBULL = Query(
     summary="A risky bond's price under four recovery conventions",
     request=schemas.JarrowTurnbullRequest,
     response=schemas.JarrowTurnbullReply,
-    respond=outputs.price_jarrow_turnbull,
+    respond=with_checks(outputs.price_jarrow_turnbull),
     example={"coupon": 0.05, "maturity": 5, "hazard": 0.02, "recovery": 0.4, "rate": 0.03},
 )
 HAZARD = Query(
@@ -48,7 +49,7 @@ HAZARD = Query(
     summary="Hazard, spread and PD, each from any one of them",
     request=schemas.HazardRequest,
     response=schemas.HazardReply,
-    respond=outputs.convert_hazard,
+    respond=with_checks(outputs.convert_hazard),
     example={"spread": 0.02, "recovery": 0.4},
 )
 
@@ -58,7 +59,7 @@ BOOTSTRAP = Query(
     summary="Zero and forward curves from par yields or bond prices",
     request=schemas.BootstrapRequest,
     response=schemas.BootstrapReply,
-    respond=outputs.bootstrap_curve,
+    respond=with_checks(outputs.bootstrap_curve),
     example={"tenors": [0.5, 1, 1.5, 2], "par_yields": [0.0344, 0.0305, 0.031, 0.0316], "coupon_frequency": 2},
 )
 
@@ -67,7 +68,7 @@ BOND = Query(
     summary="A bond's price, duration, and value at the horizon by rating",
     request=schemas.BondRequest,
     response=schemas.BondReply,
-    respond=outputs.value_bond,
+    respond=with_checks(outputs.value_bond),
     example={
         "coupon": 0.06,
         "maturity": 5,
@@ -84,7 +85,7 @@ BASKET = Query(
     summary="The n-th default among correlated obligors, and its fair spread",
     request=schemas.BasketRequest,
     response=schemas.BasketReply,
-    respond=outputs.price_basket,
+    respond=with_checks(outputs.price_basket),
     example={"hazards": [0.01] * 10, "correlation": 0.3, "maturity": 5, "recovery": 0.4, "rate": 0.05},
 )
 

@@ -76,7 +76,7 @@ def read_default_risk(
     context.diagnostics.raise_errors()
     first_year = risk.yearly_hazards(1)[:, 0]
     message = "pd is missing, and comes from the first year of the row's curve."
-    context.diagnostics.warn("pd_from_curve", message, needed & ~own)
+    context.diagnostics.warn("pd_from_curve", message, needed & ~own, severity="low")
     return _scale_to_own_pds(risk, first_year, pd, context.diagnostics), np.where(own, pd, -np.expm1(-first_year))
 
 

@@ -9,8 +9,9 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.errors import InputError
 from tailcap.core.groups import Grouping
+from tailcap.core.ignored_parameters import warn_of_ignored_parameters
 from tailcap.estimation.ccf.schemas import CcfColumns, CcfParameters
-from tailcap.estimation.common import datasets
+from tailcap.estimation.common import datasets, roles
 from tailcap.estimation.statistics.regression import DesignMatrix
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted
@@ -36,7 +37,7 @@ def prepare(dataset: Dataset, parameters: CcfParameters, context: Context) -> Cc
     """Validate the balances, select the reference balances and derive their realised factors."""
     view = datasets.open_dataset(dataset, context.diagnostics, parameters.where, _BALANCES, parameters.columns)
     drawn, limit = datasets.require_numbers(view, "drawn"), datasets.require_numbers(view, "limit")
-    view.warn("credit_balance", "These balances are in credit, so nothing is drawn.", drawn < 0)
+    view.warn("credit_balance", "These balances are in credit, so nothing is drawn.", drawn < 0, severity="low")
     drawn = np.maximum(drawn, 0)
     selected, facility, ead = _read_references(view, drawn, parameters)
     view.diagnostics.raise_errors()
@@ -53,12 +54,18 @@ def prepare(dataset: Dataset, parameters: CcfParameters, context: Context) -> Cc
     derived = {} if "utilisation" in view.headers else {"utilisation": pl.Series(drawn / limit)}
     covariates = datasets.read_covariates(view, parameters.covariates, **derived)
     groups = datasets.read_groups(view, parameters.group_by, context, **derived)
+    roles.warn_of_unread_columns(view, dataset.table)
     return CcfInputs(references, facility, np.nan_to_num(day), groups, covariates, parameters)
 
 
 def _read_references(view: TableView, drawn: Floats, parameters: CcfParameters) -> tuple[Bools, Ints, Floats]:
     """Return for each row whether it is a reference balance, its facility's number, and that facility's EAD."""
+    if parameters.method != "cohort":
+        warn_of_ignored_parameters(parameters, view.diagnostics, f"the method is {parameters.method}", "cohort_start")
     if "date" not in view:
+        dated = ("horizon_months", "tolerance_days", "yearly_decay")
+        warn_of_ignored_parameters(parameters, view.diagnostics, "the balances have no dates", *dated)
+        roles.warn_of_repeated_ids(view)
         if parameters.method != "fixed_horizon":
             datasets.require_headers(view, view.header("date"))
         return ~view.nowhere(), factorise_sorted(datasets.read_ids(view))[0], datasets.require_numbers(view, "ead")
@@ -71,14 +78,18 @@ def _read_references(view: TableView, drawn: Floats, parameters: CcfParameters) 
     view.error("repeated_date", "An earlier row has this facility's balance on this day.", repeated, "date")
     default, ead = _fill_facility(view, facility, default, "default_date"), _fill_facility(view, facility, ead, "ead")
     view.diagnostics.raise_errors()
-    view.warn("not_defaulted", "These facilities have no default_date, and are excluded.", np.isnan(default))
-    view.warn("after_default", "These balances are dated after the default, and are ignored.", day > default)
+    view.warn(
+        "not_defaulted", "These facilities have no default_date, and are excluded.", np.isnan(default), severity="low"
+    )
+    view.warn(
+        "after_default", "These balances are dated after the default, and are ignored.", day > default, severity="low"
+    )
     gives_ead = _select_latest(facility, default - day, parameters.tolerance_days) & np.isnan(ead)
     message = "There is no balance on the day of default. This last one is used as the EAD, and not as a reference."
     view.warn("ead_derived", message, gives_ead & (default > day))
     ead = _fill_facility(view, facility, np.where(gives_ead, drawn, ead), "ead")
     message = "These facilities have no ead and no balance at or shortly before their default, and are excluded."
-    view.warn("no_ead", message, np.isnan(ead) & ~np.isnan(default))
+    view.warn("no_ead", message, np.isnan(ead) & ~np.isnan(default), severity="high")
     # The balance that gives the EAD would have a factor of 0 against itself, whatever was drawn.
     selected = _select_references(facility, day, default, parameters) & ~gives_ead
     if parameters.method == "cohort" and parameters.cohort_start is None:
@@ -101,7 +112,9 @@ def _fill_facility(view: TableView, facility: Ints, values: Floats, role: str) -
 
 def _clip_factors(view: TableView, factors: Floats, parameters: CcfParameters) -> Floats:
     clipped = np.clip(factors, parameters.floor, parameters.cap)
-    view.warn("ccf_bounded", "These realised factors are clipped to the floor or the cap.", clipped != factors)
+    view.warn(
+        "ccf_bounded", "These realised factors are clipped to the floor or the cap.", clipped != factors, severity="low"
+    )
     message = "These realised factors are outside 0 to 1, and are used as they are. See floor and cap."
     view.warn("ccf_out_of_range", message, (clipped == factors) & ((clipped < 0) | (clipped > 1)))
     return clipped

@@ -20,11 +20,18 @@ from tailcap.core.errors import InputError, join_names, truncate_for_message
 from tailcap.core.groups import G, Grouping, group_rows
 from tailcap.core.schema import Schema
 from tailcap.estimation.common.fields import TEXT_TYPE, Label, number_type
+from tailcap.estimation.common.roles import (
+    match_roles,
+    warn_of_ignored_columns,
+    warn_of_repeated_rows,
+    warn_of_unread_columns,
+)
 from tailcap.estimation.statistics.regression import DesignMatrix, build_design_matrix
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.portfolio.linked import table_context
 from tailcap.portfolio.records import load_dataset
 from tailcap.tables.backends import EPOCH, RawBackend
+from tailcap.tables.cells.declared import FLAGS
 from tailcap.tables.cells.notation import as_text
 from tailcap.tables.spec import Column, TableSpec, by_name
 from tailcap.tables.view import TableView
@@ -34,18 +41,21 @@ FEW_DEFAULTS = 20
 MAX_GROUPS = 200
 RECORDS = TableSpec(Dataset.rows_field, {"id": replace(TEXT_TYPE, name="id")})
 """A dataset with no roles but an optional `id`. The request names all its other columns."""
-_FLAG_SPELLINGS = dict.fromkeys(("1", "1.0", "yes"), "true") | dict.fromkeys(("0", "0.0", "no"), "false")
+_FLAG_SPELLINGS = {text: str(flag).lower() for text, flag in FLAGS.items()}
 
 
 def declare_table(roles: type[Schema], name: str = RECORDS.name, *, key: str | None = None) -> TableSpec:
-    """Return the spec of a table from the schema of its `columns` parameter, whose fields carry their column types."""
+    """Return the spec of a table from the schema of its `columns` parameter, whose fields carry their column types.
+
+    Every table has the role `id`.
+    """
     columns = (
         replace(column, name=role, meaning=field.description or "")
         for role, field in roles.model_fields.items()
         for column in field.metadata
         if isinstance(column, Column)
     )
-    return TableSpec(name, by_name(columns), key=key)
+    return TableSpec(name, {**RECORDS.columns, **by_name(columns)}, key=key)
 
 
 def view_subject(subject: Subject, diagnostics: Diagnostics, spec: TableSpec = RECORDS) -> TableView:
@@ -62,38 +72,48 @@ def open_dataset(
 ) -> TableView:
     """Return a view of the rows that the filter `where` selects, with the roles of `spec` bound through `columns`.
 
-    A role that the request renames must be present, even if it is optional. Warnings and errors identify rows by the
-    spec's key, or else by the column `id`.
+    A role matches its header in any case, spacing and punctuation. One that the request renames must be present, even
+    if it is optional. Warnings and errors identify rows by the spec's key, or else by the column `id`.
     """
     if dataset.table.is_empty():
         raise InputError.of("empty", "There are no records.")
-    headers = dict(columns or ())
+    requested = {"id": "id"} | dict(columns or ())
+    headers = match_roles(requested, dataset.table.columns)
 
     def identify_rows(header: str) -> TableView:
         ids = view_subject(dataset, diagnostics).bind(RECORDS, {"id": header})
         return view_subject(dataset, diagnostics.for_rows(ids.text("id") if "id" in ids else None))
 
-    view = identify_rows("id")
-    require_headers(view, *where, *(header for role, header in headers.items() if header != role))
+    view = identify_rows(headers["id"] if requested["id"] == "id" else "id")
+    require_headers(view, *where, *(headers[role] for role, name in requested.items() if name != role))
     filters, selected = view_columns(view, where), ~view.nowhere()
     for name, values in where.items():
         selected &= match_labels(filters, name, values)
     if not selected.any():
         raise InputError.of("empty", "No record has these values.", parameter="where")
-    view.warn("rows_filtered", "These rows do not match the filter `where`, and are excluded.", ~selected)
-    if spec.key is not None and headers[spec.key] != "id":
+    view.warn(
+        "rows_filtered", "These rows do not match the filter `where`, and are excluded.", ~selected, severity="low"
+    )
+    if spec.key is not None and requested[spec.key] != "id":
         view = identify_rows(headers[spec.key])
     return view.bind(spec, headers).where(selected)
 
 
 @contextmanager
 def open_secondary_table(
-    source: TableSource, spec: TableSpec, context: Context, columns: Schema | None = None
+    source: TableSource, spec: TableSpec, context: Context, columns: Schema | None = None, *, summed: bool = False
 ) -> Iterator[TableView]:
-    """Give a view of the table in the request parameter `spec.name`. Its warnings and errors name that parameter."""
+    """Give a view of the table in the request parameter `spec.name`. Its warnings and errors name that parameter.
+
+    Unread columns are reported afterwards, and so are repeated rows if the rows are `summed`.
+    """
     with table_context(spec.name, context) as inner:
         dataset = replace(load_dataset(source, inner), columns_read=context.track_columns(spec.name))
-        yield open_dataset(dataset, inner.diagnostics, {}, spec, columns)
+        view = open_dataset(dataset, inner.diagnostics, {}, spec, columns)
+        yield view
+        warn_of_unread_columns(view, dataset.table)
+        if summed:
+            warn_of_repeated_rows(view, dataset.table)
 
 
 def view_columns(view: TableView, headers: Iterable[str], column_type: Column = TEXT_TYPE) -> TableView:
@@ -143,7 +163,7 @@ def _list_headers(view: TableView) -> str:
     return f"The columns are: {join_names(view.headers)}."
 
 
-def choose_layout(view: TableView, roles: Sequence[str], usual: str) -> str:
+def choose_layout(view: TableView, columns: Schema, roles: Sequence[str], usual: str) -> str:
     """Return which of some alternative roles to read: one that the request renamed, or else the first that is present.
 
     If none is present, raise InputError about the `usual` one.
@@ -153,16 +173,10 @@ def choose_layout(view: TableView, roles: Sequence[str], usual: str) -> str:
         others = " or ".join(role for role in roles if role != usual)
         _log_missing_column(view, view.header(usual), f"Give it or {others}, or name its column in columns. ")
         view.diagnostics.raise_errors()
-    chosen = min(present, key=lambda role: view.header(role) == role)
+    chosen = min(present, key=lambda role: (getattr(columns, role) == role, view.header(role) != role))
     unused = [role for role in present if view.header(role) != view.header(chosen)]
     warn_of_ignored_columns(view, f"{truncate_for_message(view.header(chosen))} is used", *unused)
     return chosen
-
-
-def warn_of_ignored_columns(view: TableView, reason: str, *roles: str) -> None:
-    """Warn that those of these roles that the table has are not read."""
-    if present := [view.header(role) for role in roles if role in view]:
-        view.diagnostics.warn("column_ignored", f"These columns are ignored, since {reason}: {join_names(present)}.")
 
 
 def read_ids(view: TableView) -> pl.Series:
@@ -197,7 +211,7 @@ def read_outcomes(view: TableView, name: str, bad_values: Sequence[Label] | None
     flags = normalise_flags(labels)
     invalid = ~flags.is_in(["false", "true"]).fill_null(True).to_numpy()
     remedy = "Name the values that mean bad in bad_values."
-    view.error("invalid_value", "An outcome must be 1 for bad or 0 for good.", invalid, name, remedy)
+    view.error("invalid_value", "An outcome must be 1 or yes for bad, and 0 or no for good.", invalid, name, remedy)
     return (flags == "true").fill_null(False).to_numpy()
 
 
@@ -207,7 +221,7 @@ def match_labels(view: TableView, name: str, values: Sequence[Label]) -> Bools:
     matches = labels.is_in(wanted.implode()).fill_null(False)
     if absent := wanted.filter(~wanted.is_in(labels.filter(matches).unique().implode())).to_list():
         message = f"No row has these values of {truncate_for_message(view.header(name))}: {join_names(absent)}."
-        view.diagnostics.warn("value_not_found", f"{message} Check their spelling.")
+        view.diagnostics.warn("value_not_found", f"{message} Check their spelling.", severity="high")
     return matches.to_numpy()
 
 
@@ -262,7 +276,7 @@ def report_groups(groups: Grouping | None, group: type[G], report: Callable[[Int
 
 def normalise_flags(labels: pl.Series) -> pl.Series:
     """Return each spelling of a flag as `true` or `false`, and any other text in lower case."""
-    return labels.str.to_lowercase().replace(_FLAG_SPELLINGS)
+    return labels.str.strip_chars().str.to_lowercase().replace(_FLAG_SPELLINGS)
 
 
 def to_label(value: Label) -> str:

@@ -7,6 +7,7 @@ import numpy as np
 
 from tailcap.estimation.common.datasets import find_duplicates, require_numbers, to_dates, view_columns
 from tailcap.estimation.common.fields import DATE_TYPE, FIRST_DAY, LAST_DAY, number_type
+from tailcap.estimation.common.roles import find_header
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import totals_by
 from tailcap.tables.view import TableView
@@ -36,6 +37,7 @@ class YearIndex:
 
 def read_year_index(view: TableView, header: str) -> YearIndex:
     """Read a column of years or dates, in which no value may repeat."""
+    header = find_header(header, view.headers)
     cells = view_columns(view, [header]).series(header)
     numeric = cells.dtype.is_numeric()
     times = view_columns(view, [header], number_type(FIRST_DAY.year, LAST_DAY.year) if numeric else DATE_TYPE)

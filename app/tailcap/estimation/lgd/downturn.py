@@ -52,8 +52,15 @@ def prepare(portfolio: Portfolio, parameters: DownturnLgdParameters, context: Co
     diagnostics.raise_errors()
     fixed = parameters.asset_correlation
     correlation = asset_correlation(portfolio, pd) if fixed is None else np.full(pd.size, fixed)
-    diagnostics.warn("defaulted", "These rows are in default. They keep their LGD, and are not in the totals.", pd >= 1)
-    diagnostics.warn("no_lgd_variance", "These rows have an lgd_sd of 0, so their LGD is unchanged.", deviation == 0)
+    diagnostics.warn(
+        "defaulted",
+        "These rows are in default. They keep their LGD, and are not in the totals.",
+        pd >= 1,
+        severity="low",
+    )
+    diagnostics.warn(
+        "no_lgd_variance", "These rows have an lgd_sd of 0, so their LGD is unchanged.", deviation == 0, severity="low"
+    )
     figures = pl.DataFrame({"pd": pd, "lgd": lgd, "lgd_sd": deviation, "correlation": correlation}, nan_to_null=True)
     varies = (pd < 1) & (deviation >= _MIN_DEVIATION)
     groups = group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context)

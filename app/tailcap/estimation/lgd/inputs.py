@@ -4,6 +4,7 @@ A workout's LGD comes from its recoveries, net of costs and discounted to the de
 """
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -13,9 +14,11 @@ from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.core.groups import Grouping
+from tailcap.core.ignored_parameters import warn_of_ignored_parameters
+from tailcap.credit.curves import HIGH_RATE
 from tailcap.credit.day_counts import years_between
 from tailcap.credit.term_structures import cumulative_pd
-from tailcap.estimation.common import datasets
+from tailcap.estimation.common import datasets, roles
 from tailcap.estimation.lgd.engine import discount_factors, extrapolate_recovery
 from tailcap.estimation.lgd.schemas import MIN_DIVISOR, STATUSES, FlowColumns, LgdColumns, LgdParameters, WorkoutFlows
 from tailcap.estimation.statistics.regression import DesignMatrix
@@ -74,6 +77,9 @@ def prepare(dataset: Dataset, parameters: LgdParameters, context: Context) -> Lg
     view = datasets.open_dataset(dataset, context.diagnostics, parameters.where, _CASES, parameters.columns)
     if parameters.flows is not None and parameters.method != "workout":
         raise InputError.of("invalid_parameter", "Only the method workout takes flows.", parameter="flows")
+    _warn_of_ignored_parameters(parameters, view.diagnostics)
+    if parameters.flows is None:
+        roles.warn_of_repeated_ids(view)
     ead = _read_exposure(view, parameters)
     if parameters.method == "workout":
         columns, used = _derive_workout_lgd(view, ead, parameters, context)
@@ -92,7 +98,29 @@ def prepare(dataset: Dataset, parameters: LgdParameters, context: Context) -> Lg
         datasets.warn_of_few_defaults(view.diagnostics, cases.height)
     seniority, covariates = view.codes("seniority"), datasets.read_covariates(view, parameters.covariates)
     groups = datasets.read_groups(view, parameters.group_by, context)
+    roles.warn_of_unread_columns(view, dataset.table)
     return LgdInputs(cases, weights[used], seniority, groups, covariates, parameters)
+
+
+def _warn_of_ignored_parameters(parameters: LgdParameters, diagnostics: Diagnostics) -> None:
+    ignore, method = partial(warn_of_ignored_parameters, parameters, diagnostics), f"the method is {parameters.method}"
+    dated = ("compounding", "day_count", "observed_until")
+    if parameters.method != "market":
+        ignore(method, "par")
+    if parameters.method != "workout":
+        ignore(method, "discount_rate", *dated, "open_cases", "min_open_months")
+    elif parameters.flows is None:
+        ignore("there are no flows", *dated)
+    elif parameters.open_cases == "exclude":
+        ignore("open cases are excluded", "observed_until", "min_open_months")
+    if not parameters.covariates:
+        ignore("there are no covariates", "transform")
+
+
+def _warn_of_percent(view: TableView, name: str, rates: Floats, highest: float) -> None:
+    if (typical := np.median(rates)) > highest:
+        message = f"{name} may be in percent. It is read as a fraction, which gives a median of {typical:.0%}."
+        view.diagnostics.warn("may_be_percent", message, severity="high")
 
 
 def _read_exposure(view: TableView, parameters: LgdParameters) -> Floats:
@@ -109,13 +137,17 @@ def _derive_implied_lgd(view: TableView, ead: Floats, parameters: LgdParameters)
     if parameters.method == "market":
         price, par = datasets.require_numbers(view, "price"), parameters.par
         if (price < par / 50).all():
-            view.diagnostics.warn("price_scale", f"Every price is below 2% of par, which is {par:g}. Check par.")
+            view.diagnostics.warn(
+                "price_scale", f"Every price is below 2% of par, which is {par:g}. Check par.", severity="high"
+            )
         return pl.DataFrame({"price": price, "lgd": 1 - price / par})
     pd = datasets.require_numbers(view, "pd")
+    _warn_of_percent(view, "pd", pd, HIGH_RATE)
     if parameters.method == "implied_historical":
         loss = datasets.require_numbers(view, "loss")
         return pl.DataFrame({"pd": pd, "loss": loss, "lgd": loss / (ead * pd)})
     spread = datasets.require_numbers(view, "spread")
+    _warn_of_percent(view, "spread", spread, HIGH_RATE)
     years = datasets.require_numbers(view, "maturity") if "maturity" in view else np.ones(len(view))
     lgd = -np.expm1(-spread * years) / cumulative_pd(pd, years)
     return pl.DataFrame({"pd": pd, "spread": spread, "maturity": years, "lgd": lgd})
@@ -165,11 +197,12 @@ def _discount_recoveries(
     cured, still_open = view.among("status", "cured"), view.among("status", "open")
     default, end = datasets.require_numbers(view, "default_date"), datasets.require_numbers(view, "end_date", cured)
     view.error("dates_out_of_order", "The case ends before its default.", end < default, "end_date")
-    datasets.warn_of_ignored_columns(view, "there are flows", "recovery", "cost")
+    roles.warn_of_ignored_columns(view, "there are flows", "recovery", "cost")
     rates = view.numbers("discount_rate", np.nan if parameters.discount_rate is None else parameters.discount_rate)
     if np.isnan(rates).any():
         message, remedy = "Dated flows need a discount rate for every case.", "Give discount_rate, which may be 0."
         view.diagnostics.error("missing_parameter", message, parameter="discount_rate", remedy=remedy)
+    _warn_of_percent(view, "discount_rate", rates, 2 * HIGH_RATE)
     flows = _read_flows(view, default, source, context)
     flows = _drop_flows_after_cure(view, flows, np.where(still_open, np.nan, end - default))
     factors = discount_factors(rates[flows.case], flows.days, parameters)
@@ -195,7 +228,7 @@ def _discount_recoveries(
 def _read_flows(cases: TableView, default: Floats, source: WorkoutFlows, context: Context) -> _DatedFlows:
     ids = datasets.require_text(cases, "id")
     cases.error("repeated_id", "An earlier case has this id.", datasets.find_duplicates(ids) & cases.given("id"), "id")
-    with datasets.open_secondary_table(source, _FLOWS, context, source.columns) as view:
+    with datasets.open_secondary_table(source, _FLOWS, context, source.columns, summed=True) as view:
         if "cost" not in view:
             datasets.require_headers(view, view.header("recovery"))
         recovery, cost = view.numbers("recovery"), view.numbers("cost")
@@ -206,7 +239,9 @@ def _read_flows(cases: TableView, default: Floats, source: WorkoutFlows, context
         known, days = case >= 0, dates - default[case]
         if not known.any():
             view.diagnostics.error("unknown_case", "No flow has the id of a case.", column=view.header("id"))
-        view.warn("unknown_case", "These flows belong to no case that is used, and are excluded.", ~known)
+        view.warn(
+            "unknown_case", "These flows belong to no case that is used, and are excluded.", ~known, severity="high"
+        )
         view.error("dates_out_of_order", "The flow is dated before its case's default.", known & (days < 0), "date")
     cases.warn("no_flows", "These cases have no flows.", np.bincount(case[known], minlength=len(cases)) == 0)
     return _DatedFlows(case, days, np.nan_to_num(recovery), np.nan_to_num(cost))[known]

@@ -9,6 +9,8 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.core.ignored_parameters import warn_of_ignored_parameters
+from tailcap.credit.ratings import warn_of_percent_pds
 from tailcap.estimation.common import datasets
 from tailcap.estimation.common.fields import number_type
 from tailcap.estimation.common.yearly import YearIndex, complete_cases, lag_series, read_year_index
@@ -41,7 +43,11 @@ def prepare(dataset: Dataset, parameters: MacroFitParameters, context: Context) 
     if diagnostics.errors:
         diagnostics.error("invalid_value", "Default rates in percent need unit: percent.", parameter="unit")
     diagnostics.raise_errors()
+    if parameters.unit == "fraction":
+        means = {name: float(np.nanmean(rates)) for name, rates in given.items() if not np.isnan(rates).all()}
+        warn_of_percent_pds(means, "The default rates", diagnostics, observed=True)
     if parameters.macro_data is None:
+        warn_of_ignored_parameters(parameters, diagnostics, "there is no macro_data", "macro_time")
         variables = _read_variables(years, parameters)
     else:
         with datasets.open_secondary_table(parameters.macro_data, _MACRO_DATA, context) as view:

@@ -82,7 +82,7 @@ def compute(inputs: MacroFitInputs, job: Job) -> Output[MacroFitResult]:
     for name, fit in variables.fits.items():
         if (np.abs(np.roots([1, *-fit.params[1:]])) >= 1).any():
             message = f"{truncate_for_message(name)} is not stationary. Use its change or growth."
-            job.diagnostics.warn("not_stationary", message)
+            job.diagnostics.warn("not_stationary", message, severity="high")
     means = {name: _mean_default_rates(fit.fittedvalues, fit.scale) for name, fit in sectors.fits.items()}
     _warn_of_poor_fits(inputs, sectors, means, job.diagnostics)
     model = {
@@ -125,6 +125,6 @@ def _warn_of_poor_fits(
         if abs(modelled / observed - 1) > _MAX_MEAN_ERROR:
             message = f"The model's mean default rate for {sector} is {modelled:.3g}, and the history's {observed:.3g}."
             cause = "A few years with almost no defaults can do that, and overstate the tail too: check zero_rate."
-            diagnostics.warn("mean_missed", f"{message} {cause}")
+            diagnostics.warn("mean_missed", f"{message} {cause}", severity="high")
         if fit.ssr > 0 and fit.f_pvalue > 1 - inputs.parameters.confidence:
             diagnostics.warn("not_significant", f"The variables explain no more of {sector} than chance could.")

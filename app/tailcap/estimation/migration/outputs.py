@@ -94,7 +94,7 @@ def _find_generator(estimate: MatrixEstimate, chain: Transitions, diagnostics: D
     try:
         return chain.generator(diagnostics)
     except InputError:
-        diagnostics.warn("no_generator", "The matrix has no real logarithm, and so no generator.")
+        diagnostics.warn("no_generator", "The matrix has no real logarithm, and so no generator.", severity="low")
         return None
 
 

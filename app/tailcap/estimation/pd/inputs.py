@@ -10,10 +10,11 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, join_names
-from tailcap.credit.grades import grade_finder
-from tailcap.credit.ratings import RatingScale, notch_code
+from tailcap.core.ignored_parameters import warn_of_ignored_parameters
+from tailcap.credit.grades import grade_finder, warn_of_nearest_grades
+from tailcap.credit.ratings import are_agency_grades, notch_range, warn_of_percent_pds
 from tailcap.credit.term_structures import cumulative_pd
-from tailcap.estimation.common import datasets
+from tailcap.estimation.common import datasets, roles
 from tailcap.estimation.common.datasets import require_numbers, view_columns
 from tailcap.estimation.common.fields import DATE_TYPE, number_type
 from tailcap.estimation.common.yearly import YEARS, complete_cases, read_year_index
@@ -49,9 +50,15 @@ def prepare(dataset: Dataset, parameters: PdParameters, context: Context) -> PdI
     """Validate the default history, and the macroeconomic history if there is one."""
     diagnostics = context.diagnostics
     view = datasets.open_dataset(dataset, diagnostics, parameters.where, _HISTORY, parameters.columns)
-    cohorts = _drop_unobserved(_read_cohorts(view, parameters), diagnostics)
+    cohorts = _drop_unobserved(_read_cohorts(view, dataset.table, parameters), diagnostics)
     if parameters.scale_method == "most_prudent" and not cohorts.counted:
         raise InputError.of("missing_column", "Low-default bounds need counts, not rates.", parameter="scale_method")
+    if not cohorts.counted:
+        unused = ("bad_values", "low_default_confidence", "low_default_correlation")
+        warn_of_ignored_parameters(parameters, diagnostics, "the history has rates and no counts", *unused)
+        means = cumulative_pd(cohorts.rates.sum(axis=0) / cohorts.observed.sum(axis=0), 1 / parameters.outcome_years)
+        by_grade = dict(zip(cohorts.grades, means.tolist(), strict=True))
+        warn_of_percent_pds(by_grade, "The default rates", diagnostics, observed=True)
     if len(cohorts.years) < _LONG_RUN_YEARS:
         message = f"The history has {len(cohorts.years)} of the {_LONG_RUN_YEARS} years that a long-run average needs."
         diagnostics.warn("short_history", f"{message} Volatility and correlation need {MIN_YEARS}.")
@@ -59,10 +66,11 @@ def prepare(dataset: Dataset, parameters: PdParameters, context: Context) -> PdI
         message = f"These grades have no defaults, so their rates are unreliable: {join_names(clean)}."
         diagnostics.warn("no_defaults", message)
     macro = None if parameters.macro is None else _read_macro(parameters.macro, cohorts, context)
+    roles.warn_of_unread_columns(view, dataset.table)
     return PdInputs(cohorts, macro, parameters)
 
 
-def _read_cohorts(view: TableView, parameters: PdParameters) -> DefaultCohorts:
+def _read_cohorts(view: TableView, table: pl.DataFrame, parameters: PdParameters) -> DefaultCohorts:
     years, year_index = _read_years(view)
     if parameters.rate_columns is not None:
         if parameters.ratings not in (None, parameters.rate_columns):
@@ -71,14 +79,17 @@ def _read_cohorts(view: TableView, parameters: PdParameters) -> DefaultCohorts:
         return _read_rate_columns(view, list(dict.fromkeys(parameters.rate_columns)), years, year_index)
     grades, grade_index = _read_grades(view, parameters)
     cells, obligors = year_index * len(grades) + grade_index, np.ones(len(view))
-    layout = datasets.choose_layout(view, ("obligors", "default_rate", "defaulted"), "defaulted")
+    layout = datasets.choose_layout(view, parameters.columns, ("obligors", "default_rate", "defaulted"), "defaulted")
     if layout == "obligors":
         obligors, defaults = datasets.read_default_counts(view)
+        roles.warn_of_repeated_rows(view, table, "obligors", "defaults")
+        warn_of_ignored_parameters(parameters, view.diagnostics, "the history has counts", "bad_values")
     elif layout == "default_rate":
         defaults = _read_rates(view, "default_rate", needed=True)
         view.error("repeated_year", _REPEATED_YEAR, datasets.find_duplicates(cells), "year")
     else:
         defaults = datasets.read_outcomes(view, "defaulted", parameters.bad_values).astype(np.float64)
+        roles.warn_of_repeated_ids(view, "year")
     view.diagnostics.raise_errors()
     if counted := layout != "default_rate":
         datasets.warn_of_few_defaults(view.diagnostics, defaults.sum())
@@ -105,16 +116,19 @@ def _read_years(view: TableView) -> tuple[list[int | None], Ints]:
 def _read_grades(view: TableView, parameters: PdParameters) -> tuple[list[str], Ints]:
     """Return the grades, best first, and each row's position among them."""
     if "rating" not in view and parameters.ratings is None:
-        view.diagnostics.warn("no_grades", "There is no rating column, so all rows have one grade. See columns.")
+        view.diagnostics.warn(
+            "no_grades", "There is no rating column, so all rows have one grade. See columns.", severity="high"
+        )
         return ["all"], np.zeros(len(view), dtype=np.int64)
     labels = datasets.require_text(view, "rating")
     view.diagnostics.raise_errors()
     grades = list(dict.fromkeys(parameters.ratings)) if parameters.ratings else _sort_grades(labels, view.diagnostics)
-    exact, similar = {grade: at for at, grade in enumerate(grades)}, grade_finder(grades, _are_internal(grades))
+    exact, similar = {grade: at for at, grade in enumerate(grades)}, grade_finder(grades, not are_agency_grades(grades))
     positions = map_text(labels, lambda label: exact.get(label, similar(label)))
     remedy = "Add it to ratings, or exclude its rows with where."
     view.error("unknown_rating", "This rating is not one of the grades.", np.isnan(positions), "rating", remedy)
     view.diagnostics.raise_errors()
+    warn_of_nearest_grades(labels.unique().sort(), grades, "ratings", view.diagnostics)
     return grades, positions.astype(np.int64)
 
 
@@ -124,18 +138,14 @@ def _sort_grades(labels: pl.Series, diagnostics: Diagnostics) -> list[str]:
     if distinct.len() > MAX_GRADES or not distinct.str.contains(r"^[^\x00-\x1f]{1,200}$").all():
         message = f"There may be at most {MAX_GRADES} grades, each a short name."
         raise InputError.of("limit_exceeded", message, column=labels.name)
-    if not _are_internal(distinct.to_list()):
-        return sorted(distinct, key=notch_code)
+    if are_agency_grades(distinct):
+        return sorted(distinct, key=lambda grade: span.named[0] if (span := notch_range(grade)) else 0)
     number, word = pl.first().str.extract(r"(\d+(?:\.\d+)?)").cast(pl.Float64), pl.first().str.extract(r"^(\D*)")
     grades: list[str] = distinct.to_frame().sort(word, number, pl.first()).to_series().to_list()
     if len(grades) > 1:
         message = f"The grades are assumed to run from best to worst as {join_names(grades)}."
         diagnostics.warn("grade_order_assumed", f"{message} Give ratings if they do not.")
     return grades
-
-
-def _are_internal(grades: list[str]) -> bool:
-    return RatingScale(pd=dict.fromkeys(grades, 0)).own_grades
 
 
 def _read_rates(view: TableView, name: str, *, needed: bool) -> Floats:

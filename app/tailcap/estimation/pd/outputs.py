@@ -66,7 +66,9 @@ def _fit_master_scale(inputs: PdInputs, bounds: Floats | None, diagnostics: Diag
         diagnostics.warn("not_monotone", f"The scale smooths default rates that fall {join_names(pairs)}.")
     scale = inputs.annualise(scale)
     if floored := [grade for grade, pd in zip(cohorts.grades, scale, strict=True) if pd < floor]:
-        diagnostics.warn("pd_floored", f"The scale raises these grades to {floor:g}: {join_names(floored)}.")
+        diagnostics.warn(
+            "pd_floored", f"The scale raises these grades to {floor:g}: {join_names(floored)}.", severity="low"
+        )
     if (scale >= 1).any():
         diagnostics.warn("certain_default", "A grade's PD is 1, and the other models take that to mean in default.")
     return np.clip(scale, floor, 1)

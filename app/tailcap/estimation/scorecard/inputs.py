@@ -10,9 +10,11 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, join_names
-from tailcap.estimation.common import datasets
+from tailcap.core.ignored_parameters import warn_of_ignored_parameters
+from tailcap.estimation.common import datasets, roles
 from tailcap.estimation.scorecard.engine.binning import RARE_ROWS
 from tailcap.estimation.scorecard.schemas import ScorecardParameters
+from tailcap.estimation.scorecard.special_codes import warn_of_codes_in_sample
 from tailcap.numerics.arrays import Bools
 from tailcap.tables.view import TableView
 
@@ -37,11 +39,15 @@ def prepare(dataset: Dataset, parameters: ScorecardParameters, context: Context)
     """Validate the target, and select the columns that can be candidate variables."""
     diagnostics, target = context.diagnostics, parameters.target
     view = datasets.open_dataset(dataset, diagnostics, parameters.where)
-    named = (*(parameters.variables or ()), *parameters.exclude, *parameters.categorical, *parameters.trends)
+    for_numbers = [
+        *parameters.trends,
+        *(parameters.special_values if isinstance(parameters.special_values, dict) else ()),
+    ]
+    named = (*(parameters.variables or ()), *parameters.exclude, *parameters.categorical, *for_numbers)
     bad = datasets.read_outcomes(datasets.view_columns(view, [target, *named]), target, parameters.bad_values)
     diagnostics.raise_errors()
     _check_outcomes(bad, parameters, diagnostics)
-    candidates = datasets.view_columns(view, _list_candidates(dataset, parameters, diagnostics))
+    candidates = datasets.view_columns(view, _list_candidates(dataset, view.header("id"), parameters, diagnostics))
     columns = [_read_candidate(candidates, name, parameters) for name in candidates.spec.columns]
     columns = _drop(columns, lambda each: each.n_unique() < 2, "constant_column", "one value", diagnostics)
     columns = _drop(columns, _is_free_text, "too_many_categories", "names or free text", diagnostics)
@@ -51,6 +57,15 @@ def prepare(dataset: Dataset, parameters: ScorecardParameters, context: Context)
         if _separates_perfectly(column, bad):
             message = "This column separates bad from good perfectly, so it probably leaks the outcome."
             diagnostics.error("perfect_separation", message, column=column.name, remedy="Name it in exclude.")
+    numeric = {column.name: column for column in columns if column.dtype.is_numeric()}
+    for name, column in numeric.items():
+        warn_of_codes_in_sample(view, column, parameters.special_values_of(name))
+    if others := [name for name in dict.fromkeys(for_numbers) if name not in numeric]:
+        message = f"trends and special_values apply only to numeric candidates, and so not to: {join_names(others)}."
+        diagnostics.warn("parameters_not_used", message, severity="high")
+    if parameters.model == "independence":
+        warn_of_ignored_parameters(parameters, diagnostics, "the model is independence", "max_p_value")
+    roles.warn_of_repeated_ids(view)
     return ScorecardInputs(datasets.read_ids(view), pl.DataFrame(columns), bad, parameters)
 
 
@@ -64,16 +79,22 @@ def _check_outcomes(bad: Bools, parameters: ScorecardParameters, diagnostics: Di
         message = f"The {parameters.model} model is advised from {advised:,} bads, and as many goods."
         diagnostics.warn("small_sample", f"{message} There are {bads:,} and {goods:,}.")
     if min(bads, goods) < parameters.folds:
-        diagnostics.warn("not_cross_validated", "There is no cross-validation, since some fold would lack an outcome.")
+        diagnostics.warn(
+            "not_cross_validated",
+            "There is no cross-validation, since some fold would lack an outcome.",
+            severity="low",
+        )
 
 
-def _list_candidates(dataset: Dataset, parameters: ScorecardParameters, diagnostics: Diagnostics) -> list[str]:
+def _list_candidates(
+    dataset: Dataset, id_header: str, parameters: ScorecardParameters, diagnostics: Diagnostics
+) -> list[str]:
     excluded = {parameters.target, *parameters.exclude}
     if parameters.variables is not None:
         if parameters.target in parameters.variables:
             raise InputError.of("invalid_parameter", "The target cannot be a candidate.", parameter="variables")
         return [name for name in parameters.variables if name not in excluded]
-    columns = [each for each in dataset.table.clear() if each.name not in {*excluded, "id"}]
+    columns = [each for each in dataset.table.clear() if each.name not in {*excluded, id_header}]
     columns = _drop(columns, lambda each: each.dtype.is_temporal(), "date_column", "dates", diagnostics)
     return [each.name for each in columns]
 

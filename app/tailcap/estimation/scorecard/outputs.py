@@ -13,7 +13,7 @@ from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import truncate_for_message
 from tailcap.core.job import Job
-from tailcap.estimation.common.datasets import view_subject
+from tailcap.estimation.common.datasets import to_label, view_subject
 from tailcap.estimation.scorecard.engine import fitting
 from tailcap.estimation.scorecard.engine.binning import BinnedVariable, CandidateVariable, information_values
 from tailcap.estimation.scorecard.engine.fitting import CrossValidation, ScorecardFit
@@ -33,7 +33,10 @@ _CALIBRATION_BUCKETS = 10
 def compute(inputs: ScorecardInputs, job: Job) -> Output[ScorecardResult]:
     """Fit and cross-validate the scorecard, scale it to points, and score the development sample."""
     parameters, bad = inputs.parameters, inputs.bad
-    candidates = [CandidateVariable.from_column(column) for column in inputs.table.iter_columns()]
+    candidates = [
+        CandidateVariable.from_column(column, parameters.special_values_of(column.name))
+        for column in inputs.table.iter_columns()
+    ]
     first = 1 / (parameters.folds + 1)
     rows = _canonical_order(candidates, bad)
     model = fitting.fit_scorecard(candidates, rows, bad[rows], parameters, job.part(0, first).progress)
@@ -77,11 +80,15 @@ def _correct_overfit(
     if slope is None or interval is None or slope >= 1:
         return model
     if inputs.parameters.shrink:
-        diagnostics.warn("points_shrunk", f"All points are multiplied by the calibration slope, {max(slope, 0):.3f}.")
+        diagnostics.warn(
+            "points_shrunk", f"All points are multiplied by the calibration slope, {max(slope, 0):.3f}.", severity="low"
+        )
         return fitting.shrink_effects(model, max(slope, 0), rows, float(inputs.bad.mean()))
     if slope < OVERFIT_SLOPE and interval[1] < 1:
         message = f"Out of sample the log-odds differ only {slope:.2f} times as much as the scorecard predicts."
-        diagnostics.warn("overfitted", f"{message} Its PDs are too extreme: give shrink, or fewer variables.")
+        diagnostics.warn(
+            "overfitted", f"{message} Its PDs are too extreme: give shrink, or fewer variables.", severity="high"
+        )
     return model
 
 
@@ -129,12 +136,13 @@ def _report_variable(term: fitting.ScorecardTerm, factor: float, confidence: flo
 
 def _describe_bins(variable: BinnedVariable) -> list[dict[str, Any]]:
     """Return the fields that say which values each bin holds."""
-    values, bin_of = variable.candidate.values, variable.bin_of[:-1]
+    values, bin_of = variable.candidate.values, variable.bin_of[: variable.candidate.ordinary]
     contents: list[dict[str, Any]]
     if variable.candidate.numeric:
         cuts = values.gather(np.flatnonzero(np.diff(bin_of)) + 1).to_list()
         ranges = zip(range_labels(cuts), [None, *cuts], [*cuts, None], strict=True)
-        contents = [{"label": label, "low": low, "high": high} for label, low, high in ranges]
+        contents = [{"label": label, "low": low, "high": high} for label, low, high in ranges if bin_of.size]
+        contents += [{"label": f"special {to_label(code)}", "special": code} for code in values[bin_of.size :]]
     else:
         sets = [values.filter(bin_of == at).to_list() for at in range(bin_of.max() + 1)]
         contents = [{"label": truncate_for_message(", ".join(each)), "categories": each} for each in sets]
@@ -143,10 +151,14 @@ def _describe_bins(variable: BinnedVariable) -> list[dict[str, Any]]:
 
 def _warn_about_model(model: ScorecardFit, ranking: RiskRanking, diagnostics: Diagnostics) -> None:
     if not model.terms:
-        diagnostics.warn("no_variables", "No candidate tells bad from good, so every row gets the sample's bad rate.")
+        diagnostics.warn(
+            "no_variables",
+            "No candidate tells bad from good, so every row gets the sample's bad rate.",
+            severity="high",
+        )
     elif ranking.auc()[0] > 1 - 1e-12:
         message = "Together the variables separate bad from good perfectly. Only the prior keeps the points finite."
-        diagnostics.warn("perfect_separation", message)
+        diagnostics.warn("perfect_separation", message, severity="high")
     for variable in (term.variable for term in model.terms):
         name = truncate_for_message(variable.candidate.name)
         if ((variable.good == 0) | (variable.bad == 0)).any():
@@ -154,7 +166,9 @@ def _warn_about_model(model: ScorecardFit, ranking: RiskRanking, diagnostics: Di
             diagnostics.warn("pure_bin", f"{message} the rarer outcome is added, and rows of the other in proportion.")
         if variable.information_value > SUSPICIOUS_INFORMATION:
             message = f"{name} has an information value of {variable.information_value:.2f}."
-            diagnostics.warn("suspicious_variable", f"{message} Check that it was known before the outcome.")
+            diagnostics.warn(
+                "suspicious_variable", f"{message} Check that it was known before the outcome.", severity="high"
+            )
 
 
 def _points_table(variables: tuple[ScorecardVariable, ...]) -> pl.DataFrame:

@@ -1,6 +1,6 @@
 """The parameters and the result of a scorecard, and its predictions. Predictions use only the stored result."""
 
-from typing import Literal
+from typing import Annotated, Literal
 
 from pydantic import Field
 
@@ -15,6 +15,7 @@ from tailcap.estimation.statistics.performance import Discrimination, Discrimina
 
 Trend = Literal["auto", "monotone", "increasing", "decreasing", "peak", "valley"]
 Reason = Literal["low_information", "correlated", "max_variables", "wrong_sign", "not_significant"]
+SpecialValues = Annotated[tuple[float, ...], Field(max_length=20)]
 
 
 class ScorecardParameters(EstimationParameters):
@@ -32,6 +33,10 @@ class ScorecardParameters(EstimationParameters):
     """Columns that must not be candidates."""
     categorical: tuple[Name, ...] = Field((), max_length=1000)
     """Columns of numbers that are codes with no order."""
+    special_values: SpecialValues | Annotated[dict[Name, SpecialValues], Field(max_length=1000)] = ()
+    """Numbers that are codes, such as 9999 for unknown: a list for every numeric variable, or a list for each that is
+    named. Each gets a bin of its own.
+    """
     model: Literal["independence", "woe", "full"] = "woe"
     """`independence` adds the weights of evidence up, `woe` fits a weight to each variable, `full` to each bin."""
     trend: Trend = "auto"
@@ -41,9 +46,9 @@ class ScorecardParameters(EstimationParameters):
     trends: dict[Name, Trend] = Field(default_factory=dict, max_length=1000)
     """The trend of individual variables, in place of `trend`."""
     max_bins: int = Field(10, ge=2, le=20)
-    """The most bins that a variable may have, besides the bin of missing values."""
+    """The most bins that a variable may have, besides those of missing and special values."""
     min_bin_share: float = Field(0.02, ge=0, le=0.5)
-    """The smallest bin, as a share of all rows. The bin of missing values may be smaller."""
+    """The smallest bin, as a share of all rows. The bins of missing and special values may be smaller."""
     min_information_value: float = Field(0.005, ge=0, le=100)
     """A variable with a lower information value is left out."""
     max_correlation: Fraction = 0.9
@@ -67,6 +72,10 @@ class ScorecardParameters(EstimationParameters):
     points_to_double: float = Field(20, ge=1e-3, le=1e6)
     """The points that double the odds."""
 
+    def special_values_of(self, variable: str) -> tuple[float, ...]:
+        """Return a numeric variable's special values."""
+        return self.special_values.get(variable, ()) if isinstance(self.special_values, dict) else self.special_values
+
 
 class ScorecardBin(Schema):
     """One bin of a variable, with its statistics and points."""
@@ -79,6 +88,8 @@ class ScorecardBin(Schema):
     """The value just before which a numeric bin ends. The last bin has none."""
     categories: tuple[str, ...] = ()
     """The values in a categorical bin."""
+    special: Number | None = None
+    """The one value in the bin, if it is that of a special value."""
     missing: bool = False
     """Whether this is the bin of missing values."""
     count: Count

@@ -1,7 +1,7 @@
 """Applies a fitted scorecard to rows, for their scores, PDs and reason codes."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -15,6 +15,7 @@ from tailcap.core.run import Run
 from tailcap.estimation.common import datasets
 from tailcap.estimation.common.fields import number_type
 from tailcap.estimation.scorecard import schemas
+from tailcap.estimation.scorecard.special_codes import warn_of_codes_in_scoring
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.portfolio.records import load_dataset
 from tailcap.tables.view import TableView
@@ -57,7 +58,7 @@ class Scorecard:
         """Yield each variable with each row's bin. A value that the development sample lacked gets −1 and a warning."""
         columns = datasets.view_columns(view, [each.name for each in self.variables], number_type(-math.inf, math.inf))
         for variable in self.variables:
-            yield variable, _assign_bins(variable, columns)
+            yield variable, _assign_bins(variable, columns, self.parameters.special_values_of(variable.name))
         view.diagnostics.raise_errors()
 
     def points(self, view: TableView) -> Iterator[Floats]:
@@ -75,12 +76,11 @@ class Scorecard:
         return scaling.one_year_pd(scaling.log_odds(scores))
 
 
-def _assign_bins(variable: schemas.ScorecardVariable, view: TableView) -> Ints:
+def _assign_bins(variable: schemas.ScorecardVariable, view: TableView, special_values: Sequence[float]) -> Ints:
     name, missing = variable.name, ~view.given(variable.name)
     value_bins, label = [each for each in variable.bins if not each.missing], truncate_for_message(name)
     if variable.numeric:
-        cuts = [each.low for each in value_bins if each.low is not None]
-        bins = np.searchsorted(cuts, view.numbers(name), side="right")
+        bins = _assign_numbers(view, name, value_bins, special_values)
     else:
         positions = {category: at for at, each in enumerate(value_bins) for category in each.categories}
         values = datasets.normalise_flags(view.text(name)) if set(positions) <= {"false", "true"} else view.text(name)
@@ -88,11 +88,32 @@ def _assign_bins(variable: schemas.ScorecardVariable, view: TableView) -> Ints:
         unseen = (bins < 0) & ~missing
         examples = join_names(values.filter(unseen).unique().sort().head(5))
         message = f"The scorecard has not seen these values of {label}, and gives them 0 points: {examples}."
-        view.warn("unseen_category", message, unseen)
+        view.warn("unseen_category", message, unseen, severity="high")
     if variable.bins[-1].missing:
         return np.where(missing, len(value_bins), bins)
-    view.warn("unseen_missing", f"The scorecard has not seen {label} missing, and gives that 0 points.", missing)
+    view.warn(
+        "unseen_missing",
+        f"The scorecard has not seen {label} missing, and gives that 0 points.",
+        missing,
+        severity="high",
+    )
     return np.where(missing, -1, bins)
+
+
+def _assign_numbers(
+    view: TableView, name: str, bins: Sequence[schemas.ScorecardBin], special_values: Sequence[float]
+) -> Ints:
+    values, cuts = view.numbers(name), [each.low for each in bins if each.low is not None]
+    special = np.isin(values, special_values)
+    has_ranges = bins[0].special is None
+    positions = np.where(special | (not has_ranges), -1, np.searchsorted(cuts, values, side="right"))
+    for at, each in enumerate(bins):
+        if each.special is not None:
+            positions[values == each.special] = at
+    message = f"The scorecard has no bin for these values of {truncate_for_message(name)}, and gives them 0 points."
+    view.warn("unseen_category", message, (positions < 0) & ~np.isnan(values), severity="high")
+    warn_of_codes_in_scoring(view, name, values, cuts, ~special)
+    return positions
 
 
 def predict(run: ScorecardRun, subject: Subject, diagnostics: Diagnostics) -> Floats:

@@ -10,7 +10,7 @@ from tailcap.core.dataset import Dataset
 from tailcap.core.errors import InputError
 from tailcap.core.groups import Grouping
 from tailcap.credit.day_counts import years_between
-from tailcap.estimation.common import datasets
+from tailcap.estimation.common import datasets, roles
 from tailcap.estimation.statistics.regression import DesignMatrix
 from tailcap.estimation.survival.engine import Lifetimes
 from tailcap.estimation.survival.schemas import UNITS_PER_YEAR, SurvivalColumns, SurvivalParameters
@@ -40,6 +40,8 @@ def prepare(dataset: Dataset, parameters: SurvivalParameters, context: Context) 
     """Validate the loans, and exclude those that were never at risk."""
     view = datasets.open_dataset(dataset, context.diagnostics, parameters.where, _LOANS, parameters.columns)
     lifetimes = _read_lifetimes(view, parameters)
+    # A loan may be split into spans that follow each other.
+    roles.warn_of_repeated_ids(view, "entry" if "entry" in view else "entry_date")
     observed = lifetimes.time > lifetimes.entry
     if not observed.any():
         raise InputError.of("empty", "Every loan ends as it comes under observation.")
@@ -51,6 +53,7 @@ def prepare(dataset: Dataset, parameters: SurvivalParameters, context: Context) 
         raise InputError.of("too_few_defaults", "A Cox regression needs at least 2 defaults.", parameter="covariates")
     times = np.array(parameters.times or whole_year_ages(lifetimes.time.max(), parameters))
     groups = datasets.read_groups(view, parameters.group_by, context)
+    roles.warn_of_unread_columns(view, dataset.table)
     return SurvivalInputs(lifetimes, times, groups, covariates, parameters)
 
 
@@ -63,7 +66,7 @@ def whole_year_ages(last: float, parameters: SurvivalParameters) -> Floats:
 def _read_lifetimes(view: TableView, parameters: SurvivalParameters) -> Lifetimes:
     defaulted, prepaid = _read_events(view, parameters)
     entry, entry_role = view.numbers("entry"), "entry"
-    if datasets.choose_layout(view, ("time", "start_date"), "time") == "time":
+    if datasets.choose_layout(view, parameters.columns, ("time", "start_date"), "time") == "time":
         time = _read_ages(view, parameters)
     else:
         dated_entry, time, censored = _read_ages_from_dates(view, defaulted | prepaid, parameters)
@@ -77,7 +80,7 @@ def _read_lifetimes(view: TableView, parameters: SurvivalParameters) -> Lifetime
 
 def _read_events(view: TableView, parameters: SurvivalParameters) -> tuple[Bools, Bools]:
     """Return which loans defaulted and which prepaid."""
-    outcome = datasets.choose_layout(view, ("defaulted", "event"), "defaulted")
+    outcome = datasets.choose_layout(view, parameters.columns, ("defaulted", "event"), "defaulted")
     if outcome == "event" and parameters.bad_values is None:
         events = datasets.require_numbers(view, "event")
         message = "An event is 0 for censored, 1 for default or 2 for prepayment."
@@ -103,7 +106,9 @@ def _read_ages(view: TableView, parameters: SurvivalParameters) -> Floats:
         view.diagnostics.error("invalid_value", message, column=view.header("entry_date"), remedy=remedy)
     time = datasets.require_numbers(view, "time")
     message = f"Read in {parameters.time_unit}, these loans are over {_IMPLAUSIBLE_YEARS} years old. Check time_unit."
-    view.warn("long_lifetimes", message, time > _IMPLAUSIBLE_YEARS * UNITS_PER_YEAR[parameters.time_unit])
+    view.warn(
+        "long_lifetimes", message, time > _IMPLAUSIBLE_YEARS * UNITS_PER_YEAR[parameters.time_unit], severity="high"
+    )
     return time
 
 
@@ -118,7 +123,9 @@ def _read_ages_from_dates(
         view.error("missing_value", message, np.isnan(end) & ~ended, "end_date", "Give observed_until.")
     else:
         censored = end > datasets.to_day(parameters.observed_until)
-        view.warn("after_end", "These loans end after observed_until, and count as running then.", censored)
+        view.warn(
+            "after_end", "These loans end after observed_until, and count as running then.", censored, severity="low"
+        )
         end = np.fmin(end, datasets.to_day(parameters.observed_until))
     view.error("dates_out_of_order", "The loan starts after its end or observed_until.", start > end, "start_date")
     if parameters.time_unit == "days":

@@ -32,7 +32,9 @@ def compute(inputs: ValidationInputs, job: Job) -> Output[ValidationResult]:
         if ranking.risk.size == 1:
             job.diagnostics.warn("constant_column", "Every row ranks the same, so the AUC is 0.5.")
         elif ranking.auc()[0] < 0.5:
-            job.diagnostics.warn("ranking_reversed", "The AUC is below 0.5. A higher score should mean lower risk.")
+            job.diagnostics.warn(
+                "ranking_reversed", "The AUC is below 0.5. A higher score should mean lower risk.", severity="high"
+            )
         roc, cap, ks = ranking.curves(by_score=forecasts.score is not None)
         result = result.model_copy(update={**dict(measures), "curves": DiscriminationCurves(roc=roc, cap=cap, ks=ks)})
     else:
@@ -50,7 +52,9 @@ def _add_calibration(
     else:
         buckets = PdBuckets.from_index(rating.unique().sort().to_list(), factorise_sorted(rating)[0], pd, *counts)
     if (buckets.variances == 0).any():
-        diagnostics.warn("certain_bucket", "Hosmer and Lemeshow's test leaves out the buckets whose PD is 0 or 1.")
+        diagnostics.warn(
+            "certain_bucket", "Hosmer and Lemeshow's test leaves out the buckets whose PD is 0 or 1.", severity="low"
+        )
     overall = PdBuckets.from_index(["all"], np.zeros(pd.size, dtype=np.int64), pd, *counts)
     score, interval, p_value = brier_score(pd, *counts, parameters.confidence)
     figures = {

@@ -1,5 +1,6 @@
 """Optimal binning: the partition of a variable's values with the highest penalised binomial likelihood."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal, Self
 
@@ -134,16 +135,23 @@ class CandidateVariable:
 
     name: str
     values: pl.Series
-    """The distinct values, sorted."""
+    """The distinct values, sorted, with the special ones last."""
     codes: NDArray[np.int32]
     """Each row's position in `values`, or one past the end where it is missing."""
+    ordinary: int
+    """The number of `values` that are not special."""
 
     @classmethod
-    def from_column(cls, column: pl.Series) -> Self:
-        """Encode a column of numbers or text."""
-        ranks = column.rank("dense").cast(pl.Int32) - 1
+    def from_column(cls, column: pl.Series, special_values: Sequence[float] = ()) -> Self:
+        """Encode a column of numbers or text. Only numbers have special values."""
         values = column.drop_nulls().unique().sort()
-        return cls(column.name, values, ranks.fill_null(values.len()).to_numpy())
+        codes = (column.rank("dense").cast(pl.Int32) - 1).fill_null(values.len()).to_numpy()
+        if not (special_values and values.dtype.is_numeric()):
+            return cls(column.name, values, codes, values.len())
+        special = np.isin(values.to_numpy(), special_values)
+        order = np.argsort(special, kind="stable")
+        moved = np.append(np.argsort(order), values.len()).astype(np.int32)
+        return cls(column.name, values.gather(order), moved[codes], int((~special).sum()))
 
     @property
     def numeric(self) -> bool:
@@ -162,7 +170,7 @@ class BinnedVariable:
 
     candidate: CandidateVariable
     bin_of: NDArray[np.int8]
-    """The bin of each of the candidate's codes. It is −1 for a category, or for missing, that no binned row had."""
+    """The bin of each of the candidate's codes. It is −1 for a category or special code that no binned row had."""
     good: Floats
     bad: Floats
 
@@ -188,20 +196,20 @@ class BinnedVariable:
 def bin_variable(
     candidate: CandidateVariable, rows: Ints, bad: Bools, trend: Trend, min_share: float, max_bins: int
 ) -> BinnedVariable:
-    """Return the optimal bins on `rows`. Missing values form a last bin of their own, whatever its size."""
+    """Return the optimal bins on `rows`. Each special value, and last of all missing, has a bin of any size."""
     goods, bads = candidate.counts(rows, bad)
-    seen = np.flatnonzero((goods + bads)[:-1])
+    seen = np.flatnonzero((goods + bads)[: candidate.ordinary])
     bin_of = np.full(goods.size, -1, dtype=np.int8)
     if seen.size and candidate.numeric:
         starts = optimal_starts(goods[seen], bads[seen], trend, min_share * rows.size, max_bins)
-        bin_of[:-1] = np.searchsorted(seen[starts[1:]], np.arange(goods.size - 1), side="right")
+        bin_of[: candidate.ordinary] = np.searchsorted(seen[starts[1:]], np.arange(candidate.ordinary), side="right")
     elif seen.size:
         ranks = _rank_by_bad_rate(goods[seen], bads[seen], max(RARE_ROWS, RARE_SHARE * rows.size))
         ordered = [np.bincount(ranks, counts[seen]).astype(np.float64) for counts in (goods, bads)]
         starts = optimal_starts(ordered[0], ordered[1], "increasing", min_share * rows.size, max_bins)
         bin_of[seen] = np.searchsorted(starts[1:], ranks, side="right")
-    if goods[-1] + bads[-1]:
-        bin_of[-1] = bin_of.max() + 1
+    apart = candidate.ordinary + np.flatnonzero((goods + bads)[candidate.ordinary :])
+    bin_of[apart] = bin_of.max() + 1 + np.arange(apart.size)
     has_bin = bin_of >= 0
     good, bad_rows = (np.bincount(bin_of[has_bin], counts[has_bin]).astype(np.float64) for counts in (goods, bads))
     return BinnedVariable(candidate, bin_of, good, bad_rows)
