@@ -121,6 +121,11 @@ def test_a_matrix_may_have_its_rows_and_columns_in_any_order(text, left_out):
     assert "".join(each.message.partition(": ")[2][:-1] for each in diagnostics.warnings) == left_out
 
 
+def test_of_a_lenders_columns_with_no_row_the_last_is_default():
+    read = TRANSITION_MATRIX.from_table(dataset("from,Count,1,2,8\n1,100,90,9,1\n2,50,10,80,10\n"))
+    assert (read.ratings, read.rows) == (("1", "2", "8"), ((0.9, 0.09, 0.01), (0.1, 0.8, 0.1)))
+
+
 @pytest.mark.parametrize("last", ["Closed", "Paid off", "N.R.", "Transferred"])
 def test_a_last_column_that_is_not_default_is_named(last):
     text = f"rating,A,B,Default,{last}\nA,0.80,0.09,0.01,0.10\nB,0.05,0.75,0.05,0.15\nDefault,0,0,1,0\n"

@@ -42,12 +42,13 @@ def drop_odd_days(years: Floats, start: float | None) -> Floats:
     1,096 days from 31 December 2026 are 3 years, and not 3.0027. Without `start`, only whole years and their leap days
     are recognised. A term with two decimals or fewer is never taken for a number of days.
     """
-    days = years * ACT_365
-    rows = np.flatnonzero(np.abs(days - np.rint(days)) < _FOUR_DECIMALS)
+    off = years * ACT_365
+    off -= np.rint(off)
+    rows = np.flatnonzero((np.abs(off, out=off) < _FOUR_DECIMALS) & (years != np.rint(years)))
     rows = rows[years[rows] != years[rows].round(2)]
     if not rows.size:
         return years
-    days = np.rint(days[rows])
+    days = np.rint(years[rows] * ACT_365)
     if start is None:
         calendar = np.floor(years[rows])
         whole = np.abs(days - calendar * ACT_365_25) < 1

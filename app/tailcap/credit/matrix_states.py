@@ -93,7 +93,7 @@ def find_label(label: str, labels: Sequence[str]) -> int | None:
 
 def _spell_state(label: str) -> object:
     span = notch_range(label)
-    return normalise_rating(strip_unit(label)) if span is None else span.named
+    return normalise_rating(label) if span is None else span.named
 
 
 @dataclass(frozen=True)
@@ -129,7 +129,7 @@ class MatrixLayout:
             *filter(_says_default, row_of),
             *filter(_may_be_default, [*without_row, *reversed(absorbing)]),
             *(name for _, name in with_row[-1:] if name in absorbing),
-            *without_row,
+            *reversed(without_row),
             *(name for _, name in with_row[-1:]),
         ]
         if not candidates or not (performing := [name for _, name in with_row if name != candidates[0]]):

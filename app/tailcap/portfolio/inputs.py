@@ -179,13 +179,13 @@ def years_until(view: TableView, column: str, as_of: date | None, needed: Bools)
 def remaining_term(portfolio: Portfolio, diagnostics: Diagnostics, wanted: Bools | None = None) -> Floats:
     """Return `maturity`, else the years to `maturity_date`, which are 0 once it has passed, else NaN."""
     typed, as_of, wanted = portfolio.numbers("maturity"), portfolio.terms.as_of, rows_or_all(portfolio, wanted)
-    maturity = drop_odd_days(typed, None if as_of is None else (as_of - EPOCH).days)
+    start = None if as_of is None else (as_of - EPOCH).days
+    maturity = drop_odd_days(typed, start) if portfolio.has("maturity") else typed
     if maturity is not typed:
         maturity = np.where(portfolio.given("maturity_date"), typed, maturity)  # the term may have come from the date
         message = "maturity is a whole number of years or months that was counted in days, and is read as that number."
-        diagnostics.warn(
-            "maturity_rounded", message, wanted & (maturity < typed), severity="low" if as_of else "medium"
-        )
+        rounded = wanted & (maturity < typed)
+        diagnostics.warn("maturity_rounded", message, rounded, severity="low" if as_of else "medium")
     wanted = wanted & np.isnan(maturity)
     if not wanted.any():
         return maturity
