@@ -1,6 +1,6 @@
 """Awkward inputs, each of which must give its right figure, or else an error or a warning that names the cause.
 
-`tests/inputs/checks.json` lists them, with the working. In a later step, `$0` stands for the id that the first returned.
+`tests/inputs/checks.json` lists them, with the working. In a later step, `$0` is the id that the first returned.
 """
 
 import json

@@ -124,9 +124,9 @@ def test_any_spelling_of_no_rating_is_unrated(rating):
 @pytest.mark.parametrize(
     ("column", "given", "read", "warned"),
     [
-        ("country", "UK", "GB", False),
-        ("guarantor_country", "uk", "GB", False),
-        ("collateral_country", "EL", "GR", False),
+        ("country", "UK", "UK", False),
+        ("guarantor_country", "uk", "UK", False),
+        ("collateral_country", "EL", "EL", False),
         ("country", "EU", "EU", False),
         ("country", "NA", "NA", False),
         ("country", "GER", "GER", True),

@@ -721,6 +721,7 @@ class ScorecardBin(ResponseModel):
     low: float | None = None
     high: float | None = None
     categories: list[str] = []
+    special: float | None = None
     missing: bool = False
     count: int
     bad: int

@@ -77,9 +77,12 @@ class Context:
         self._parameters_used.update(parameters)
 
     def resolve(self, kind: AssumptionKind[T], given: T | str | RunReference | None) -> T:
-        """Return an assumption as `look_up` does, and record that the parameter of the kind's name took effect."""
+        """Return an assumption as `look_up` does, warn if it is implausible, and mark its parameter as used."""
+        value = self.look_up(kind, given)
         self.mark_used(kind.name)
-        return self.look_up(kind, given)
+        if kind.check is not None and not (given is None or (isinstance(given, str) and given in kind.presets)):
+            kind.check(value, self.diagnostics)
+        return value
 
     def look_up(self, kind: AssumptionKind[T], given: T | str | RunReference | None) -> T:
         """Return the value itself, that of a preset, saved name or earlier run, or else the kind's default."""

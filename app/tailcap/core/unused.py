@@ -1,10 +1,11 @@
-"""Finds the parameters that a request gave and that its calculation did not need."""
+"""Reports the parameters that a request gave and that its calculation did not need."""
 
 from collections.abc import Iterator
 from functools import cache
 from typing import Final
 
 from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import join_names
 from tailcap.core.schema import Schema
 
@@ -27,6 +28,14 @@ def warn_of_unused_parameters(parameters: Schema, context: Context) -> None:
         context.diagnostics.warn("parameters_not_used", message)
 
 
+def warn_of_ignored_parameters(parameters: Schema, diagnostics: Diagnostics, reason: str, *names: str) -> None:
+    """Warn that those of `names` that differ from their defaults change no figure, since `reason` rules them out."""
+    defaults = _defaults(type(parameters))
+    if given := [name for name in names if getattr(parameters, name) != defaults[name]]:
+        message = f"These parameters change no figure, since {reason}: {join_names(given)}."
+        diagnostics.warn("parameters_not_used", message, severity="high")
+
+
 def _find_unused(parameters: Schema, used: frozenset[str]) -> Iterator[str]:
     conditional = _conditional_defaults(type(parameters))
     for name, value in vars(parameters).items():
@@ -38,5 +47,12 @@ def _find_unused(parameters: Schema, used: frozenset[str]) -> Iterator[str]:
 
 
 @cache
+def _defaults(schema: type[Schema]) -> dict[str, object]:
+    return {name: field.get_default(call_default_factory=True) for name, field in schema.model_fields.items()}
+
+
+@cache
 def _conditional_defaults(schema: type[Schema]) -> dict[str, object]:
-    return {name: field.default for name, field in schema.model_fields.items() if WHEN_NEEDED in field.metadata}
+    return {
+        name: value for name, value in _defaults(schema).items() if WHEN_NEEDED in schema.model_fields[name].metadata
+    }

@@ -31,10 +31,10 @@ COUNTRIES = frozenset([*_ISO_3166.split(), UNION, "XK"])
 """The codes of ISO 3166, with the Union and Kosovo."""
 CURRENCIES = frozenset([*_ISO_4217.split(), "CNH"])
 """The codes of ISO 4217, with the offshore renminbi."""
-KNOWN_CODES = {2: COUNTRIES, 3: CURRENCIES}
-"""The codes of each length."""
 COUNTRY_ALIASES = {"UK": "GB", "EL": "GR"}
 """The Union's own codes, where they differ from ISO's."""
+KNOWN_CODES = {2: COUNTRIES | COUNTRY_ALIASES.keys(), 3: CURRENCIES}
+"""The codes of each length."""
 
 _SHARED_CURRENCIES = {
     "EUR": "AD AT BE BG CY DE EE ES FI FR GR HR IE IT LT LU LV MC MT NL PT SI SK SM VA",

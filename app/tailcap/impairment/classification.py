@@ -8,7 +8,8 @@ import polars as pl
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.credit.ratings import UNRATED, normalise_rating
+from tailcap.credit.grades import warn_of_nearest_grades
+from tailcap.credit.ratings import is_unrated
 from tailcap.impairment.schemas import ImpairmentParameters, Staging
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import factorise, map_text
@@ -127,7 +128,10 @@ def _pd_has_risen(
     if by_rating.any():
         scale, ratings = rating_scale(portfolio, parameters, context), portfolio.text("origination_rating")
         before = np.where(by_rating, map_text(ratings, lambda each: scale.pd.get(scale.grade_of(each) or "")), before)
-        rated = map_text(ratings, lambda each: normalise_rating(each) in UNRATED) == 0
+        rated = map_text(ratings, is_unrated) == 0
+        if not scale.own_grades:
+            used = ratings.filter(by_rating).unique().sort()
+            warn_of_nearest_grades(used, list(scale.pd), "rating_scale", context.diagnostics)
         unknown = by_rating & np.isnan(before) & rated
         message = "The rating scale has no PD for this rating."
         context.diagnostics.error("unknown_rating", message, unknown, column="origination_rating", values=ratings)

@@ -8,9 +8,9 @@ import numpy as np
 from tailcap.core.calculation import Response
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.ignored_parameters import warn_of_ignored_parameters
 from tailcap.core.run import P
 from tailcap.core.schema import Schema
+from tailcap.core.unused import warn_of_ignored_parameters
 from tailcap.credit.cashflows import payment_count
 from tailcap.credit.curves import HIGH_RATE, warn_of_percent_rates
 from tailcap.credit.day_counts import drop_odd_days

@@ -731,6 +731,7 @@ def estimation_scorecard(
     variables: Sequence[str] | SupportsToList | None = None,
     exclude: Sequence[str] | SupportsToList = ...,
     categorical: Sequence[str] | SupportsToList = ...,
+    special_values: Sequence[float] | SupportsToList | Fields = ...,
     model: Literal["independence", "woe", "full"] = "woe",
     trend: Literal["auto", "monotone", "increasing", "decreasing", "peak", "valley"] = "auto",
     trends: Fields = ...,
@@ -763,13 +764,16 @@ def estimation_scorecard(
             only what was known before the outcome.
         exclude: Columns that must not be candidates.
         categorical: Columns of numbers that are codes with no order.
+        special_values: Numbers that are codes, such as 9999 for unknown: a list for every numeric variable, or a
+            list for each that is named. Each gets a bin of its own.
         model: `independence` adds the weights of evidence up, `woe` fits a weight to each variable, `full` to
             each bin.
         trend: The allowed shape of the bad rate over a numeric variable's bins. `auto` is monotone, unless a
             single peak or valley fits clearly better.
         trends: The trend of individual variables, in place of `trend`.
-        max_bins: The most bins that a variable may have, besides the bin of missing values.
-        min_bin_share: The smallest bin, as a share of all rows. The bin of missing values may be smaller.
+        max_bins: The most bins that a variable may have, besides those of missing and special values.
+        min_bin_share: The smallest bin, as a share of all rows. The bins of missing and special values may be
+            smaller.
         min_information_value: A variable with a lower information value is left out.
         max_correlation: A variable is left out if its weights of evidence correlate more than this with a
             stronger one's.

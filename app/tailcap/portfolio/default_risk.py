@@ -91,13 +91,13 @@ def find_matrix_grades(
     diagnostics.error("invalid_value", message, in_default, column="rating", values=portfolio.text("rating"))
     diagnostics.raise_errors()
     if by_pd.any():
-        positions[by_pd] = _find_nearest_grades(transitions.over(1, diagnostics)[:-1, -1], pd[by_pd])
+        positions[by_pd] = find_nearest_grades(transitions.over(1, diagnostics)[:-1, -1], pd[by_pd])
         message = "The row has no rating, and migrates as the grade with the nearest PD."
         diagnostics.warn("grade_from_pd", message, by_pd)
     return np.where(needed, positions, 0)
 
 
-def _find_nearest_grades(grade_pds: Floats, pd: Floats) -> Ints:
+def find_nearest_grades(grade_pds: Floats, pd: Floats) -> Ints:
     """Return the position in `grade_pds` that is nearest to each PD, by their ratio."""
     order = np.argsort(grade_pds, kind="stable")
     logs = np.log(np.maximum(grade_pds[order], _TINY_PD))

@@ -41,7 +41,8 @@ def exposure_at_default(portfolio: Portfolio, diagnostics: Diagnostics, needed: 
     converted = np.where(facility, converted, np.nan)
     ead = fill_missing(ead, converted, needed, diagnostics, "ead", "drawn + ccf × undrawn", "low")
     for other in ("market_value", "nominal"):
-        ead = fill_missing(ead, portfolio.numbers(other), needed, diagnostics, "ead", other)
+        if (needed & np.isnan(ead)).any():
+            ead = fill_missing(ead, portfolio.numbers(other), needed, diagnostics, "ead", other)
     message, remedy = "An exposure cannot be negative.", "Give ead, or leave the row out."
     diagnostics.error("out_of_range", message, needed & (ead < 0), column="market_value", values=ead, remedy=remedy)
     require(portfolio, diagnostics, "ead", needed & np.isnan(ead), "Give ead, drawn, market_value or nominal.")
@@ -53,7 +54,8 @@ def market_value(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools |
     needed = rows_or_all(portfolio, needed)
     value = portfolio.numbers("market_value")
     for other in ("ead", "drawn", "nominal"):
-        value = fill_missing(value, portfolio.numbers(other), needed, diagnostics, "market_value", other)
+        if (needed & np.isnan(value)).any():
+            value = fill_missing(value, portfolio.numbers(other), needed, diagnostics, "market_value", other)
     require(portfolio, diagnostics, "market_value", needed & np.isnan(value), "Give market_value, ead or nominal.")
     return value
 
@@ -88,8 +90,7 @@ def warn_of_uncovered_ratings(
 
 def defaulted(portfolio: Portfolio) -> Bools:
     """Return the rows that are flagged as defaulted, have a PD of 1, or have an agency's D."""
-    rated_default: Bools = notches(portfolio) == NOTCHES.index("D")
-    return portfolio.flags("defaulted") | (portfolio.numbers("pd") >= 1) | rated_default
+    return portfolio.in_default()
 
 
 def rating_scale(portfolio: Portfolio, parameters: PortfolioParameters, context: Context) -> RatingScale:
@@ -254,7 +255,7 @@ def fill_missing(
 
 def _predict_pds(portfolio: Portfolio, run_id: str, context: Context) -> Floats:
     """Return each row's PD from a scorecard run."""
-    run = context.load_run(run_id)
+    run = context.load_run(run_id, parameter="scorecard")
     if run.calculation.predict is None:
         raise InputError.of("wrong_run", f"A {run.model} run gives no PDs.", parameter="scorecard", value=run_id)
     return run.calculation.predict(run, portfolio, context.diagnostics)

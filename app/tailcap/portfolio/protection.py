@@ -11,6 +11,7 @@ import polars as pl
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
+from tailcap.credit.grades import warn_of_nearest_grades
 from tailcap.numerics.arrays import MISSING, Bools, Floats, Ints
 from tailcap.numerics.factorise import find_positions, map_text
 from tailcap.portfolio.inputs import rating_scale
@@ -171,6 +172,7 @@ def _read_guarantor_pd(
         if not scale.own_grades:
             by_rating = map_text(ratings, lambda rating: scale.pd.get(scale.grade_of(rating) or ""))
             guarantor_pd = np.where(rated, by_rating, guarantor_pd)
+            warn_of_nearest_grades(ratings.filter(rated).unique().sort(), list(scale.pd), "rating_scale", diagnostics)
         message = "guarantor_pd is missing, and for the expected loss it comes from guarantor_rating."
         diagnostics.warn("guarantor_pd_derived", message, rated & ~np.isnan(guarantor_pd))
     message = "The guarantor has no PD, so the guarantee does not lower the expected loss. Give guarantor_pd."

@@ -5,7 +5,7 @@ import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, join_names
-from tailcap.credit.countries import COUNTRY_ALIASES, KNOWN_CODES
+from tailcap.credit.countries import KNOWN_CODES
 from tailcap.credit.ratings import (
     RatingScale,
     agency_notch,
@@ -91,9 +91,8 @@ def validate_column(
 
 
 def _validate_iso_codes(given: pl.Series, length: int, diagnostics: Diagnostics) -> pl.Series:
-    """Return country or currency codes as ISO spells them, since rules compare them with ISO codes."""
+    """Return country or currency codes in capitals, since rules compare them with ISO codes."""
     codes = {text: text.upper() if len(text) == length else text for text in distinct(given)}
-    codes |= {text: iso for text, code in codes.items() if len(iso := COUNTRY_ALIASES.get(code, "")) == length}
     if others := [text for text, code in codes.items() if code not in KNOWN_CODES[length]]:
         message = f"{given.name} is not an ISO code of {length} letters, so no rule for a {given.name} will match it"
         diagnostics.warn(

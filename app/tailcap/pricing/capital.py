@@ -20,7 +20,7 @@ from tailcap.credit.ratings import RatingScale, agency_notch, normalise_rating
 from tailcap.credit.transitions import TransitionMatrix, Transitions, resolve_transitions
 from tailcap.economic import LossParameters, LossResult
 from tailcap.numerics.arrays import Bools, Floats, Ints
-from tailcap.portfolio.default_risk import _find_nearest_grades as find_nearest_grades
+from tailcap.portfolio.default_risk import find_nearest_grades
 from tailcap.portfolio.inputs import rating_scale
 from tailcap.portfolio.irb_correlation import asset_correlation
 from tailcap.portfolio.marginal import NewLoan

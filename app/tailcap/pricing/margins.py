@@ -13,6 +13,7 @@ from tailcap.core.errors import InputError
 from tailcap.core.schema import Fraction, Name, RunReference, Schema
 from tailcap.core.units import Number, Proportion
 from tailcap.credit.curves import Rate, Term
+from tailcap.credit.grades import warn_of_nearest_grades
 from tailcap.credit.term_structures import (
     SURVIVAL_CURVE,
     SurvivalCurve,
@@ -127,6 +128,7 @@ def risk_margin(request: RiskMarginRequest, context: Context) -> RiskMarginReply
     grades = from_transitions(chain, np.arange(len(chain.ratings) - 1), request.maturity)
     figures = _margin_figures(uniform_between(grades.times, -np.expm1(-grades.hazards)), request)
     position = None if request.rating is None else chain.performing_position(request.rating)
+    warn_of_nearest_grades(filter(None, [request.rating]), chain.ratings, "transition_matrix", context.diagnostics)
     own = {} if position is None else {name: values[position] for name, values in figures.items()}
     return RiskMarginReply(by_rating=dict(zip(chain.ratings[:-1], figures["margin"].tolist(), strict=True)), **own)
 

@@ -7,6 +7,7 @@ import polars as pl
 from pydantic import Field, model_validator
 
 from tailcap.core.assumptions import AssumptionKind, Preset
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, parse
 from tailcap.core.run import Run
 from tailcap.core.schema import MAX_AMOUNT, Fraction, Name, RunReference, Schema
@@ -15,7 +16,7 @@ from tailcap.core.unused import WHEN_NEEDED
 from tailcap.credit.pd_volatility import MAX_RELATIVE_VOLATILITY, PdVolatilityCurve
 from tailcap.credit.ratings import RATING_SCALE
 from tailcap.economic.schemas import LossGroup, LossParameters, LossResult
-from tailcap.tables.assumptions import read_number_column
+from tailcap.tables.assumptions import read_number_column, select_columns
 
 Variance = Annotated[float, Field(ge=0, le=MAX_RELATIVE_VOLATILITY**2)]
 SectorVariances = Annotated[dict[Name, Variance], Field(max_length=100_000)]
@@ -31,25 +32,17 @@ def _curve_of_preset_scale(name: str) -> Preset[PdVolatilityCurve]:
     return Preset(PdVolatilityCurve(pd=tuple(ratios), relative_volatility=tuple(ratios.values())), preset.source)
 
 
-def _curve_from_table(table: pl.DataFrame) -> PdVolatilityCurve:
-    columns = tuple(PdVolatilityCurve.model_fields)
-    _require_columns(table, columns)
-    return parse(PdVolatilityCurve, {name: read_number_column(table, name).tolist() for name in columns})
+def _curve_from_table(table: pl.DataFrame, diagnostics: Diagnostics | None = None) -> PdVolatilityCurve:
+    columns = select_columns(table, {"pd": "pd", "relative_volatility": "relativevolatility"}, diagnostics)
+    values = {name: read_number_column(table, cells.name).tolist() for name, cells in columns.items()}
+    return parse(PdVolatilityCurve, values)
 
 
-def _variances_from_table(table: pl.DataFrame) -> dict[str, float]:
-    _require_columns(table, ("sector", "variance"))
-    sectors = table["sector"]
+def _variances_from_table(table: pl.DataFrame, diagnostics: Diagnostics | None = None) -> dict[str, float]:
+    sectors, variances = select_columns(table, {"sector": "sector", "variance": "variance"}, diagnostics).values()
     if sectors.dtype != pl.String or sectors.has_nulls() or sectors.is_duplicated().any():
-        raise InputError.of("invalid_value", "Each row needs a sector name of its own, as text.", column="sector")
-    return dict(zip(sectors, read_number_column(table, "variance").tolist(), strict=True))
-
-
-def _require_columns(table: pl.DataFrame, columns: tuple[str, ...]) -> None:
-    for name in columns:
-        if name not in table.columns:
-            remedy = f"The table needs the columns {' and '.join(columns)}."
-            raise InputError.of("missing_column", "This column is needed.", column=name, remedy=remedy)
+        raise InputError.of("invalid_value", "Each row needs a sector name of its own, as text.", column=sectors.name)
+    return dict(zip(sectors, read_number_column(table, variances.name, ids=sectors).tolist(), strict=True))
 
 
 PD_VOLATILITY_CURVE: AssumptionKind[PdVolatilityCurve] = AssumptionKind(

@@ -9,7 +9,7 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.errors import InputError
 from tailcap.core.groups import Grouping
-from tailcap.core.ignored_parameters import warn_of_ignored_parameters
+from tailcap.core.unused import warn_of_ignored_parameters
 from tailcap.estimation.ccf.schemas import CcfColumns, CcfParameters
 from tailcap.estimation.common import datasets, roles
 from tailcap.estimation.statistics.regression import DesignMatrix

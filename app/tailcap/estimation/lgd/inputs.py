@@ -14,7 +14,7 @@ from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.core.groups import Grouping
-from tailcap.core.ignored_parameters import warn_of_ignored_parameters
+from tailcap.core.unused import warn_of_ignored_parameters
 from tailcap.credit.curves import HIGH_RATE
 from tailcap.credit.day_counts import years_between
 from tailcap.credit.term_structures import cumulative_pd

@@ -9,7 +9,7 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, truncate_for_message
-from tailcap.core.ignored_parameters import warn_of_ignored_parameters
+from tailcap.core.unused import warn_of_ignored_parameters
 from tailcap.credit.ratings import warn_of_percent_pds
 from tailcap.estimation.common import datasets
 from tailcap.estimation.common.fields import number_type

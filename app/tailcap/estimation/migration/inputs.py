@@ -10,7 +10,7 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, join_names
-from tailcap.core.ignored_parameters import warn_of_ignored_parameters
+from tailcap.core.unused import warn_of_ignored_parameters
 from tailcap.credit.grades import grade_finder, warn_of_nearest_grades
 from tailcap.credit.ratings import (
     LETTER_GRADES,

@@ -10,7 +10,7 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, join_names
-from tailcap.core.ignored_parameters import warn_of_ignored_parameters
+from tailcap.core.unused import warn_of_ignored_parameters
 from tailcap.estimation.common import datasets, roles
 from tailcap.estimation.scorecard.engine.binning import RARE_ROWS
 from tailcap.estimation.scorecard.schemas import ScorecardParameters

@@ -9,7 +9,7 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
-from tailcap.core.ignored_parameters import warn_of_ignored_parameters
+from tailcap.core.unused import warn_of_ignored_parameters
 from tailcap.credit.grades import warn_of_nearest_grades
 from tailcap.credit.ratings import RATING_SCALE, RatingScale
 from tailcap.credit.term_structures import cumulative_pd

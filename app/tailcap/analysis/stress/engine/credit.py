@@ -43,7 +43,7 @@ class NotchScale:
         if scale.own_grades:
             grades = tuple(sorted(performing, key=lambda grade: (performing[grade], grade)))
             return cls(scale, grades, np.log([max(performing[grade], _TINY_PD) for grade in grades]))
-        by_notch = {agency_notch(grade): pd for grade, pd in performing.items() if pd > 0}
+        by_notch = {notch: pd for notch, pd in scale.pd_by_notch.items() if 0 < pd < 1}
         known = [at for at, notch in enumerate(NOTCHES[:-1]) if notch in by_notch]
         logs = np.log([by_notch[NOTCHES[at]] for at in known] or [_TINY_PD])
         positions = np.arange(len(NOTCHES) - 1)

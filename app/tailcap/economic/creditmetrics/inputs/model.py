@@ -26,7 +26,7 @@ from tailcap.economic.inputs import Obligors, group_by_obligor, read_lgd_sd, war
 from tailcap.economic.parts import ExposureParts, split_into_parts
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted, map_text
-from tailcap.portfolio.default_risk import _find_nearest_grades as find_nearest_grades
+from tailcap.portfolio.default_risk import find_nearest_grades
 from tailcap.portfolio.inputs import default_probability, defaulted, loss_given_default, matrix_states
 from tailcap.portfolio.protection import read_recognised_protection
 from tailcap.portfolio.table import Portfolio

@@ -9,6 +9,7 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, join_names, truncate_for_message
 from tailcap.credit.cashflows import horizon_values
 from tailcap.credit.curves import MAX_YEARS, Curves, Discount
+from tailcap.credit.grades import warn_of_nearest_grades
 from tailcap.credit.schedules import BULLET, Schedules
 from tailcap.credit.term_structures import from_transitions
 from tailcap.credit.transitions import Transitions
@@ -133,6 +134,7 @@ def value_migration_mode(
     terms = read_repayment_terms(portfolio, maturity, performing & ~swap, short, diagnostics)
 
     rows, ratings = np.arange(len(portfolio)), migration.transitions.ratings[:-1]
+    warn_of_nearest_grades(ratings, migration.curves.ratings, "curves", diagnostics)
     unit = unit_values(terms, migration.curves, ratings, migration.horizon)
     principal, further = _principals(portfolio, ead, position, performing & ~swap, migration.drawdown, diagnostics)
     unchanged = principal * unit[rows, position]
