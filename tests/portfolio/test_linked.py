@@ -60,8 +60,8 @@ def test_a_required_cell_that_is_empty_and_a_cell_that_is_no_number(table):
 
 @pytest.mark.parametrize("table", TABLES)
 def test_a_column_that_is_not_read_gets_a_warning(table):
-    messages = [each.message for each in with_record(table, Probability=0.5).warnings if each.code == "unknown_column"]
-    assert messages == [f"In {table}: The column Probability is not read."]
+    messages = [each.message for each in with_record(table, Remark=0.5).warnings if each.code == "unknown_column"]
+    assert messages == [f"In {table}: The column Remark is not read."]
 
 
 def test_a_run_records_the_columns_that_it_read():
@@ -72,3 +72,65 @@ def test_a_run_records_the_columns_that_it_read():
     assert context.columns_read["exposures"].isdisjoint({"loading", "region"})
     assert context.columns_read["cash_flows"] == {"id", "time", "amount"}
     assert portfolio.columns_read == set()
+
+
+def figures(finished):
+    return finished.result_json, finished.tables["rows"].to_dicts()
+
+
+def with_records(table, records):
+    model, request, _ = TABLES[table]
+    return run(model, request | {table: {"records": records}})
+
+
+@pytest.mark.parametrize("spell", [str.upper, lambda name: name.replace("_", " ").title()], ids=["upper", "title"])
+@pytest.mark.parametrize("table", TABLES)
+def test_headers_are_read_whatever_their_case(table, spell):
+    record = TABLES[table][2]
+    plain, spelt = with_records(table, [record]), with_records(table, [{spell(k): v for k, v in record.items()}])
+    assert (figures(spelt), spelt.warnings) == (figures(plain), plain.warnings)
+
+
+def test_two_headers_for_one_column_are_rejected_and_one_with_a_unit_is_not_read():
+    (error,) = problems_of(with_records, "cash_flows", [{"id": "a", "time": 1, "Amount": 1, "AMOUNT": 2}])
+    assert (error.code, error.column) == ("ambiguous_header", "amount")
+    (error,) = problems_of(with_records, "cash_flows", [{"id": "a", "time": 1, "Amount (EUR m)": 1}])
+    assert (error.code, error.column) == ("missing_column", "amount")
+
+
+@pytest.mark.parametrize("table", [name for name in TABLES if SPECS[name].may_be_empty])
+def test_an_empty_table_gets_a_warning(table):
+    (notice,) = [each for each in with_records(table, []).warnings if each.code == "empty_table"]
+    assert table in notice.message
+
+
+@pytest.mark.parametrize("table", TABLES)
+def test_a_warning_about_inline_records_is_passed_on(table):
+    (notice,) = [each for each in with_record(table, note=[1]).warnings if each.code == "kept_as_text"]
+    assert notice.message.startswith(f"In {table}: note") and notice.rows == (2,)
+
+
+@pytest.mark.parametrize("table", TABLES)
+@pytest.mark.parametrize("code, rows", [("czk", [(2,)]), ("EUR", [])])
+def test_a_row_that_names_another_currency_gets_a_warning(table, code, rows):
+    model, request, record = TABLES[table]
+    column = "collateral_currency" if table == "protections" else "currency"
+    other = record | {column: code} | ({"protection_id": "q"} if table == "protections" else {})
+    curves = {"risk_free_curves": dict.fromkeys(("EUR", "CZK"), CURVES["risk_free_curves"]["EUR"])}
+    finished = run(model, request | {table: {"records": [record, other]}} | (curves if model == "solvency2" else {}))
+    assert [each.rows for each in finished.warnings if each.code == "other_currency"] == rows
+
+
+def test_a_blank_date_is_reported_under_date():
+    model, request, _ = TABLES["cash_flows"]
+    records = [{"id": "a", "date": "2027-12-31", "amount": 1}, {"id": "a", "date": None, "amount": 1}]
+    (error,) = problems_of(run, model, request | {"as_of": "2026-12-31", "cash_flows": {"records": records}})
+    assert (error.code, error.row, error.column) == ("missing_value", 2, "date")
+
+
+@pytest.mark.parametrize("id, key", [("1", "1.0"), ("1.0", "1"), ("1.0", "1.0")])
+def test_a_whole_number_matches_with_or_without_its_zero_decimal(id, key):
+    model, request, record = TABLES["protections"]
+    protections = {"records": [record | {"exposure_id": key}]}
+    finished = run(model, request | {"exposures": [LOAN | {"id": id}], "protections": protections})
+    assert finished.result_json["rwa"] == pytest.approx(900)  # 1,000 less cash of 100, unrated at 100%

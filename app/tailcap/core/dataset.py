@@ -1,5 +1,6 @@
 """The tables that calculations run on, and how a request refers to one."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import ClassVar, Self
 
@@ -29,6 +30,11 @@ class Dataset(Subject):
     """
 
     rows_field = "records"
+
+    currencies: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    """The currency of each column to which the upload's mapping gave one."""
+    named_currencies: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    """The currency that the upload, a header or the cells named for any other column, such as `USD` or `$`."""
 
 
 class TableSource(Schema):

@@ -2,27 +2,28 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import cache, reduce
 from typing import TypeVar
 
-import numpy as np
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.schema import Cell
-from tailcap.ingest.column_plan import ColumnPlan
-from tailcap.ingest.files.grid import SEARCHED_ROWS, looks_numeric
+from tailcap.ingest.column_plan import ColumnPlan, find_header, require_header
+from tailcap.ingest.currencies import CurrencyPlan, ReadColumn, list_titles, plan_currencies
 from tailcap.ingest.files.table import FileTable
 from tailcap.ingest.mapping import FileMapping
 from tailcap.portfolio.columns import general
 from tailcap.portfolio.records import format_cell
 from tailcap.portfolio.table import Terms
+from tailcap.tables.cells.bulk import find_odd_cells, usual_limit
+from tailcap.tables.cells.currencies import read_codes
 from tailcap.tables.cells.dates import ORDERS
 from tailcap.tables.cells.declared import parse_column, parse_number_column
 from tailcap.tables.cells.notation import Notation, as_text, distinct, map_cells, mask, nullify
 from tailcap.tables.cells.numbers import parse_numbers
 from tailcap.tables.cells.undeclared import CellType, parse_as, parse_inferred
-from tailcap.tables.cells.units import AMOUNT_UNITS, FACTORS, UNITS_BY_KIND, find_currency, find_unit
+from tailcap.tables.cells.units import AMOUNT_UNITS, FACTORS, UNITS_BY_KIND, find_unit
 from tailcap.tables.spec import Column
 
 T = TypeVar("T")
@@ -41,8 +42,7 @@ class ColumnBuilder:
     constants: dict[str, Cell]
     values: dict[str, dict[str, Cell]]
     types: dict[str, CellType]
-    fx_rates: dict[str, float]
-    """The rates by currency, with the portfolio's own at 1. Empty if nothing is converted."""
+    currencies: CurrencyPlan
 
     def build(self, cells: pl.DataFrame, diagnostics: Diagnostics, names: Iterable[str] | None = None) -> pl.DataFrame:
         """Return the planned columns, or only those among `names`.
@@ -50,12 +50,38 @@ class ColumnBuilder:
         Known numeric columns hold finite numbers. Other known columns are left for `validate_portfolio` to parse.
         """
         wanted = self.plan.sources if names is None else [name for name in names if name in self.plan.sources]
-        columns = {name: self._build_column(name, cells, diagnostics) for name in wanted}
-        amounts = [name for name in columns if self._kind(name) == "amount"]
-        if self.fx_rates and amounts:
-            rates = self._fx_rates_by_row(cells, diagnostics)
-            columns |= {name: columns[name] * rates for name in amounts}
+        amounts = self._build_amounts([name for name in wanted if self._has_currency(name)], cells, diagnostics)
+        columns = {
+            name: amounts[name] if name in amounts else self._build_column(name, cells, diagnostics) for name in wanted
+        }
         return pl.DataFrame(self._fill_constant(name, values).alias(name) for name, values in columns.items())
+
+    def resolve_column(self, name: str, cells: pl.DataFrame, parameter: str, diagnostics: Diagnostics) -> pl.Series:
+        """Return the file's cells under the header `name`, else the column of that name that the mapping builds."""
+        plan = self.plan
+        built = name in plan.sources and all(header in cells.columns for header in plan.sources[name].values())
+        if built and name not in plan.headers:
+            return self.build(cells, Diagnostics(), [name])[name]
+        header = require_header(name, plan.headers, parameter, diagnostics)
+        if header not in plan.headers:
+            diagnostics.raise_errors()
+        return cells[header]
+
+    def currency_reader(self, cells: pl.DataFrame) -> ReadColumn:
+        """Return a function that reads a column or a header as currency codes, after the mapping's `values`."""
+
+        @cache
+        def read(given: str) -> pl.Series:
+            header = find_header(given, self.plan.headers)
+            fed = (name for name in self.plan.sources if header and self.plan.only_header(name) == header)
+            name = given if given in self.plan.sources else next(fed, None)
+            if name is None:
+                return read_codes(cells[header or given], self.notation)
+            if not {*self.plan.sources[name].values()} <= {*cells.columns}:  # a later join adds it
+                return pl.Series(dtype=pl.String).clear(cells.height)
+            return read_codes(self._fill_constant(name, self._build_column(name, cells, Diagnostics())), self.notation)
+
+        return read
 
     def notation_of_header(self, header: str) -> Notation:
         """Return the notation of a header's raw cells: the date format of the column that it feeds, and no unit."""
@@ -66,8 +92,35 @@ class ColumnBuilder:
     def _kind(self, name: str) -> str | None:
         return self.plan.declared[name].kind if name in self.plan.declared else None
 
+    def _has_currency(self, name: str) -> bool:
+        """Return whether the file's cells feed a known amount, or a column whose currency the mapping gives."""
+        headers = self.plan.sources[name].values()
+        return any(self.plan.is_amount(name) or (name, header) in self.currencies.stated for header in headers)
+
+    def _build_amounts(self, names: list[str], cells: pl.DataFrame, diagnostics: Diagnostics) -> dict[str, pl.Series]:
+        """Return these columns in the portfolio's currency. Each header is converted before several are added up."""
+        read, amounts = self.currency_reader(cells), {}
+        lacking: dict[str, pl.Series] = {}
+        for name in names:
+            column, parts = self.plan.declared.get(name, Column(name, "amount", "")), []
+            for header in self.plan.sources[name].values():
+                codes = self.currencies.find_codes(name, header, cells, read, diagnostics)
+                builder = replace(self, notation=replace(self.notation, currency=codes))
+                values = builder._parse_numbers(cells[header].alias(name), column, diagnostics)
+                converted, unknown = self.currencies.convert(values, codes)
+                parts.append(converted)
+                if unknown is not None:  # all the amounts in the row's own currency share one error
+                    label = name if self.currencies.is_stated(name, header, cells) else "currency"
+                    lacking[label] = unknown.fill_null(lacking[label]) if label in lacking else unknown
+            amounts[name] = reduce(_add_nullable, parts)
+        message, remedy = "This currency has no rate.", "Add it to the mapping's fx_rates."
+        for label, unknown in lacking.items():
+            where = mask(unknown.is_not_null())
+            diagnostics.error("missing_rate", message, where, column=label, values=unknown, remedy=remedy)
+        return amounts
+
     def _build_column(self, name: str, cells: pl.DataFrame, diagnostics: Diagnostics) -> pl.Series:
-        """Return one column, before FX rates and constants are applied."""
+        """Return one column, with no FX rate or constant applied."""
         parts = {part: cells[header].alias(name) for part, header in self.plan.sources[name].items()}
         column = self.plan.declared.get(name)
         if not parts:
@@ -78,7 +131,7 @@ class ColumnBuilder:
             weight = Column(name, "number", "")
             weights = {part: self._parse_numbers(given, weight, diagnostics) for part, given in parts.items()}
             return pl.DataFrame(weights).to_struct()
-        given = self._map_values(self._concatenate(list(parts.values())))
+        given = self.map_values(self._concatenate(list(parts.values())))
         if column is not None:
             return given
         notation = replace(self.notation, native=True) if name in self.values else self.notation
@@ -94,7 +147,8 @@ class ColumnBuilder:
         read = parse_number_column(nullify(given, mapped), column, diagnostics, self.notation)
         return parse_number_column(targets, column, diagnostics, None).zip_with(mapped, read)
 
-    def _map_values(self, given: pl.Series) -> pl.Series:
+    def map_values(self, given: pl.Series) -> pl.Series:
+        """Return the cells of the column `given.name` after its value map, if it has one."""
         if given.name not in self.values:
             return given
         mapped, targets = self._look_up(given)
@@ -137,18 +191,6 @@ class ColumnBuilder:
         text = self.notation.clear_missing(as_text(values), text=self._kind(name) in ("text", None))
         return text.fill_null(format_cell(constant))
 
-    def _fx_rates_by_row(self, cells: pl.DataFrame, diagnostics: Diagnostics) -> pl.Series:
-        """Return the rate of each row's currency: 1 if the row has no currency, and null if it has no rate."""
-        given = self.build(cells, Diagnostics(), ["currency"])["currency"]
-        codes = self.notation.clear_missing(as_text(given), text=True).str.to_uppercase()
-        rates = codes.replace_strict(self.fx_rates, default=None, return_dtype=pl.Float64)
-        unknown = mask(rates.is_null() & codes.is_not_null())
-        message, remedy = "This currency has no rate.", "Add it to the mapping's fx_rates."
-        diagnostics.error("missing_rate", message, unknown, column="currency", values=codes, remedy=remedy)
-        message = "currency is missing, so the amounts are taken to be in the portfolio's."
-        diagnostics.warn("currency_assumed", message, mask(codes.is_null()))
-        return rates.fill_null(1).zip_with(pl.Series(~unknown), rates)
-
 
 def _parse_constant(name: str, value: Cell, column: Column | None, diagnostics: Diagnostics) -> pl.Series:
     """Return a constant as one cell of the column's type."""
@@ -182,7 +224,6 @@ def create_column_builder(
         date_formats=_validate_date_formats(plan, mapping, diagnostics),
         factors=_factors_from_mapping(plan, mapping, diagnostics),
         as_of=terms.as_of,
-        currency=None if mapping.fx_rates else terms.currency,
     )
     values = _key_by_column(plan, mapping.values, "values", diagnostics)
     header_factors = _factors_from_headers(table, plan, notation, diagnostics)
@@ -190,14 +231,13 @@ def create_column_builder(
     _check_titles_for_units(table, plan, notation, diagnostics)
     if mapping.columns:
         _unmatch_unfit_headers(table, plan, notation, values, diagnostics)
-    converts = _validate_fx_rates(plan, mapping, terms, diagnostics)
     return ColumnBuilder(
         plan=plan,
         notation=notation,
         constants=_validate_constants(plan, mapping, diagnostics),
         values=values,
         types=_key_by_column(plan, mapping.types, "types", diagnostics),
-        fx_rates={**mapping.fx_rates, terms.currency: 1.0} if converts else {},
+        currencies=plan_currencies(plan, mapping, terms.currency, diagnostics),
     )
 
 
@@ -250,21 +290,20 @@ def _factors_from_headers(
         unit = find_unit(label, UNITS_BY_KIND.get(column.kind, {}))
         remedy = f'Give its unit in the mapping: "units": {{"{name}": "{unit}"}}'
         if column.kind == "amount":
-            _check_amount_header(plan, name, label, unit, notation, diagnostics)
-        elif unit == "percent" and _may_be_fractions(table.cells[header].filter(table.data), notation):
-            message = f"{label} mentions percent, but no value is above 1, so they may be fractions."
+            _check_amount_header(plan, name, label, unit, diagnostics)
+        elif unit == "percent" and _may_be_fractions(table.cells[header].filter(table.data), column, notation):
+            message = f"{label} mentions percent, but its values are mostly from 0 to 1, so they may be fractions."
             diagnostics.error("ambiguous_unit", message, column=name, remedy=f'{remedy} or "fraction".')
         elif unit is not None:
             factors[name] = FACTORS[unit]
             if FACTORS[unit] != 1:
-                diagnostics.warn("unit_from_header", f"{name} is read in {unit.replace('_', ' ')}, as {label} says.")
+                message = f"{name} is read in {unit.replace('_', ' ')}, as {label} says."
+                diagnostics.warn("unit_from_header", message, severity="low")
     return factors
 
 
-def _check_amount_header(
-    plan: ColumnPlan, name: str, label: str, unit: str | None, notation: Notation, diagnostics: Diagnostics
-) -> None:
-    """Report a unit or a foreign currency in the header of an amount.
+def _check_amount_header(plan: ColumnPlan, name: str, label: str, unit: str | None, diagnostics: Diagnostics) -> None:
+    """Report a unit in the header of an amount.
 
     Only the mapping scales amounts, since control totals and reports are often in the file's own unit.
     """
@@ -272,33 +311,35 @@ def _check_amount_header(
     if unit not in (None, "units") and name in plan.matched:
         diagnostics.error("ambiguous_unit", f"{label} mentions {unit}.", column=name, remedy=remedy)
     elif unit not in (None, "units"):
-        diagnostics.warn("unit_not_applied", f"{label} mentions {unit}, and {name} is not scaled. {remedy}")
+        message = f"{label} mentions {unit}, and {name} is not scaled. {remedy}"
+        diagnostics.warn("unit_not_applied", message, severity="high")
     elif label == "balance" and set(plan.headers) >= _FIRE_HEADERS:
         message = "These are the headers of the FIRE standard, whose amounts are in cents."
         diagnostics.error("ambiguous_unit", message, column=name, remedy=remedy)
-    if notation.currency is not None and find_currency(label) not in (None, notation.currency):
-        message = f"{label} names another currency than the portfolio's, {notation.currency}. Nothing is converted."
-        diagnostics.warn("other_currency", message)
 
 
 def _check_titles_for_units(table: FileTable, plan: ColumnPlan, notation: Notation, diagnostics: Diagnostics) -> None:
     """Warn of a unit in a title above the table, such as `In EUR thousands`, since it is not applied."""
-    amounts = [name for name in plan.sources if name in plan.declared and plan.declared[name].kind == "amount"]
-    if "above" not in table.skipped or not amounts or any(name in notation.factors for name in amounts):
+    amounts = list(filter(plan.is_amount, plan.sources))
+    if not amounts or any(name in notation.factors for name in amounts):
         return
-    titles = table.cells[np.flatnonzero(table.skipped["above"])[:SEARCHED_ROWS]].rows()
-    for title in (cell[:200] for row in titles for cell in row if cell and cell not in table.unit_row.values()):
-        if not looks_numeric(title) and (unit := find_unit(title, AMOUNT_UNITS)) not in (None, "units"):
+    for title in list_titles(table):
+        if (unit := find_unit(title, AMOUNT_UNITS)) not in (None, "units"):
             message = f"A line above the table mentions {unit}, and the amounts are not scaled: {title}."
             remedy = f'Give the unit in the mapping: "units": {{"amounts": "{unit}"}}, or "units" for none.'
-            diagnostics.warn("unit_not_applied", f"{message} {remedy}")
+            diagnostics.warn("unit_not_applied", f"{message} {remedy}", severity="high")
             return
 
 
-def _may_be_fractions(cells: pl.Series, notation: Notation) -> bool:
-    """Return whether all numbers without a sign such as % lie from −1 to 1, and some are not 0."""
+def _may_be_fractions(cells: pl.Series, column: Column, notation: Notation) -> bool:
+    """Return whether the numbers without a sign such as % lie from −1 to 1, and some are not 0.
+
+    An odd cell above 1 proves nothing, except in a column such as `pd`, whose percentages are often below 1.
+    """
     read = parse_numbers(notation.clear_missing(as_text(cells)), notation)
     bare = read.values if read.signs is None else read.values.filter(read.signs.is_null())
+    if usual_limit(column) == 1:
+        bare = bare.filter(~find_odd_cells(column, bare.to_numpy(), FACTORS["percent"]))
     return bool((bare != 0).any() and (bare.abs() <= 1).all())
 
 
@@ -321,7 +362,8 @@ def _unmatch_unfit_headers(
             plan.matched.remove(name)
             plan.keep_as_other(header)
             message = f"{header} is not read as {name}, since its values do not fit: {scratch.errors[0].message}"
-            diagnostics.warn("header_passed_over", f"{message} To use it, name it in the mapping's columns.")
+            remedy = "To use it, name it in the mapping's columns."
+            diagnostics.warn("header_passed_over", f"{message} {remedy}", severity="high")
 
 
 def _validate_constants(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnostics) -> dict[str, Cell]:
@@ -336,14 +378,3 @@ def _validate_constants(plan: ColumnPlan, mapping: FileMapping, diagnostics: Dia
         if not scratch.errors:
             valid[name] = value
     return valid
-
-
-def _validate_fx_rates(plan: ColumnPlan, mapping: FileMapping, terms: Terms, diagnostics: Diagnostics) -> bool:
-    """Log the errors in `fx_rates`, and return whether there are rates and a column of currencies."""
-    if mapping.fx_rates.get(terms.currency, 1) != 1:
-        message = f"The portfolio is in {terms.currency}, so that rate must be 1."
-        diagnostics.error("invalid_parameter", message, parameter="mapping.fx_rates")
-    if mapping.fx_rates and "currency" not in (*plan.sources, *plan.missing):
-        message = "fx_rates needs each row's currency."
-        diagnostics.error("missing_column", message, column="currency", remedy="Map it, or give it as a constant.")
-    return bool(mapping.fx_rates) and "currency" in plan.sources

@@ -40,6 +40,10 @@ class ColumnPlan:
         headers = list(self.sources.get(name, {}).values())
         return headers[0] if len(headers) == 1 else None
 
+    def is_amount(self, name: str) -> bool:
+        """Return whether a column is a known amount."""
+        return name in self.declared and self.declared[name].kind == "amount"
+
     def resolve_key(self, key: str, parameter: str, diagnostics: Diagnostics) -> list[str]:
         """Return the columns that a key of the mapping means: it names a column, or the header that feeds some."""
         name = to_british(key) if self.declared else key
@@ -167,4 +171,5 @@ def _match_headers(plan: ColumnPlan, columns: Sequence[pl.Series], diagnostics: 
         plan.sources[name] = {header: header}
         plan.matched.append(name)
     if by_alias:
-        diagnostics.warn("header_matched", f"These headers are read by their usual meaning: {', '.join(by_alias)}.")
+        message = f"These headers are read by their usual meaning: {', '.join(by_alias)}."
+        diagnostics.warn("header_matched", message, severity="low")

@@ -89,6 +89,8 @@ class FileMapping(Schema):
     """The PD of each grade. A lender's own grades need it."""
     fx_rates: dict[Annotated[str, Field(pattern=r"^[A-Z]{3}$")], Factor] = Field(default_factory=dict)
     """The portfolio's currency for one unit of each other. With it, a row's amounts are in its own `currency`."""
+    currencies: dict[Header, Header] = Field(default_factory=dict, max_length=1000)
+    """`{amount: currency}`: an ISO code, or the column that names it by row. The key `amounts` means all others."""
     control_total: SignedAmount | None = None
     """The sum that `ead` must have, in the portfolio's currency."""
     control_basis: Literal["accepted", "read"] = "accepted"

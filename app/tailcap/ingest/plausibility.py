@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import polars as pl
@@ -14,6 +14,7 @@ from tailcap.ingest.mapping import FileMapping
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.headers import suggest_column
 from tailcap.portfolio.table import Portfolio
+from tailcap.tables.cells.bulk import find_odd_cells
 from tailcap.tables.cells.notation import as_text, distinct, mask, normalise_header
 
 _IMPLAUSIBLE = {
@@ -62,7 +63,8 @@ def warn_of_unread(headers: Collection[str], known: Collection[str], diagnostics
         for header in headers if name not in known and f"{name}_date" not in known else ():
             if re.search(words, header.lower().replace("_", " ")) and suggest_column(header) is None:
                 message = f"No model reads the column {header}, and there is no {name}."
-                diagnostics.warn("unknown_column", f"{message} The mapping's columns can name the one that holds it.")
+                remedy = "The mapping's columns can name the one that holds it."
+                diagnostics.warn("unknown_column", f"{message} {remedy}", severity="high")
 
 
 def warn_of_unidentified(table: pl.DataFrame, plan: ColumnPlan, diagnostics: Diagnostics) -> None:
@@ -90,27 +92,32 @@ def _resemble_own_grades(ratings: Collection[str]) -> bool:
 
 
 def warn_of_implausible(
-    portfolio: Portfolio, mapping: FileMapping, with_unit: Collection[str], diagnostics: Diagnostics
+    portfolio: Portfolio, mapping: FileMapping, factors: Mapping[str, float], diagnostics: Diagnostics
 ) -> None:
-    """Warn of unlikely units, ratings, currencies, ids and sectors. `with_unit` are the columns of known unit."""
+    """Warn of unlikely units, cells, ratings, ids and sectors. `factors` are those of the columns of known unit."""
     table = portfolio.table
+    for name in table.columns:
+        if name in COLUMNS and COLUMNS[name].kind in ("rate", "years"):
+            factor = factors.get(name, 1)
+            odd = find_odd_cells(COLUMNS[name], table[name].to_numpy() / factor, factor)
+            message = (
+                f"In these rows {name} is far from the rest of its column, as if in another unit. Check the cells."
+            )
+            diagnostics.warn("odd_value", message, odd, severity="high")
     for name, (low, high, share, unit, words) in _IMPLAUSIBLE.items():
         values = portfolio.numbers(name)
         unlikely = (values > low) & (values < high)
-        if name not in with_unit and unlikely.sum() > max(share * (values < high).sum(), 1):
+        if name not in factors and unlikely.sum() > max(share * (values < high).sum(), 1):
             remedy = f'If it is in {unit}, say so in the mapping: "units": {{"{name}": "{unit}"}}.'
-            diagnostics.warn("unit_doubtful", f"{name} is often above {words}. {remedy}", unlikely)
+            diagnostics.warn("unit_doubtful", f"{name} is often above {words}. {remedy}", unlikely, severity="high")
     if mapping.rating_scale is None and "rating" in table.columns and _resemble_own_grades(distinct(table["rating"])):
         message = "rating is read as an agency's, whose D is a default. For a lender's own grades, give rating_scale."
         diagnostics.warn("agency_assumed", message)
-    if not mapping.fx_rates and "currency" in table.columns:
-        message = f"The amounts of rows in other currencies are taken to be in {portfolio.terms.currency} already."
-        foreign = mask(table["currency"] != portfolio.terms.currency)
-        diagnostics.warn("other_currency", f"{message} If not, give currency, or fx_rates in the mapping.", foreign)
     for name in ("id", "obligor_id", "group_id"):
         if name in table.columns and table[name].str.contains("+", literal=True).any():
             rounded = mask(table[name].str.contains(r"^[0-9](\.[0-9]+)?[eE]\+[0-9]+$"))
-            diagnostics.warn("id_rounded", f"{name} looks like a number that a spreadsheet has rounded.", rounded)
+            message = f"{name} looks like a number that a spreadsheet has rounded."
+            diagnostics.warn("id_rounded", message, rounded, severity="high")
     if "sector" in table.columns:
         normalised = {sector: " ".join(sector.casefold().split()) for sector in distinct(table["sector"])}
         counts = Counter(normalised.values())

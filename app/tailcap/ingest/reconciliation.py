@@ -4,7 +4,7 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import Problem
+from tailcap.core.errors import Problem, Severity
 from tailcap.core.schema import Schema
 from tailcap.ingest.column_builder import ColumnBuilder
 from tailcap.ingest.files.table import FileTable
@@ -26,6 +26,7 @@ _SKIP_MESSAGES = {
     "note": "Headings and notes.",
 }
 _SKIPPED_ON_REQUEST = ("above", "below_last_row")
+_EXCLUDED_ROUTINELY = ("filter", "zero", "matured", "template")
 
 
 class Tally(Schema):
@@ -89,7 +90,8 @@ class RowReconciliation:
         if where.any():
             self._excluded.append((reason, message, where))
             self.accepted = self.accepted & ~where
-            self.diagnostics.warn("rows_excluded", f"Excluded: {message}", where)
+            severity: Severity = "low" if reason in _EXCLUDED_ROUTINELY else "medium"
+            self.diagnostics.warn("rows_excluded", f"Excluded: {message}", where, severity=severity)
 
     def accepted_diagnostics(self) -> Diagnostics:
         """Return diagnostics for a table of only the rows accepted so far. `diagnostics` are about every line."""
@@ -155,7 +157,7 @@ class RowReconciliation:
             if closing.size == 1 and totals.size > 1 and "below_total" not in self.table.skipped:
                 return None
             message = f"The file's own total is {in_file:,.2f}, and its rows add up to {read.amount:,.2f}."
-            self.diagnostics.warn("stated_total_differs", message)
+            self.diagnostics.warn("stated_total_differs", message, severity="high")
         return in_file
 
 
@@ -235,7 +237,8 @@ def _apply_rule(reason: str, rule: str, fact: str, where: Bools, tracker: RowRec
         tracker.diagnostics.error(reason, f"In this row {fact}, which the mapping forbids.", where & tracker.accepted)
     else:
         message = f'These rows are kept, though {fact}. To leave them out, give "{reason}": "exclude" in the mapping.'
-        tracker.diagnostics.warn(f"{reason}_kept", message, where & tracker.accepted)
+        severity: Severity = "low" if reason == "zero" else "medium"
+        tracker.diagnostics.warn(f"{reason}_kept", message, where & tracker.accepted, severity=severity)
 
 
 def _find_matured(cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowReconciliation) -> Bools:

@@ -14,10 +14,16 @@ from tailcap.core.errors import InputError, Problem, parse
 from tailcap.credit.ratings import RATING_SCALE
 from tailcap.ingest.column_builder import ColumnBuilder, create_column_builder
 from tailcap.ingest.column_plan import ColumnPlan, header_parts, plan_columns
+from tailcap.ingest.currencies import (
+    choose_target,
+    find_dataset_currencies,
+    find_row_currency,
+    warn_of_other_currencies,
+)
 from tailcap.ingest.files.content import read_content
 from tailcap.ingest.files.table import ExpectedContent, FileTable, read_table
 from tailcap.ingest.filters import apply_filter, describe_filter
-from tailcap.ingest.joins import apply_join, resolve_column
+from tailcap.ingest.joins import apply_join
 from tailcap.ingest.mapping import MAPPING, FileMapping, UploadOptions
 from tailcap.ingest.plausibility import reject_ambiguous, warn_of_implausible, warn_of_unidentified, warn_of_unread
 from tailcap.ingest.reconciliation import AMOUNTS, Reconciliation, RowReconciliation, apply_row_rules, check_amounts
@@ -82,20 +88,31 @@ class UploadReader:
         self.diagnostics = context.diagnostics.for_rows(None)
         self.context = context.with_diagnostics(self.diagnostics)
         self.mapping = FileMapping()
+        self.of_portfolio = True
         self.table: FileTable | None = None
         self.plan: ColumnPlan | None = None
         self.tracker: RowReconciliation | None = None
+        self._joined: tuple[pl.DataFrame, ColumnBuilder] | None = None
 
     @property
     def terms(self) -> Terms:
         """The portfolio's terms, from the options and from what has been read of the file so far."""
-        return Terms(as_of=self.options.as_of, currency=self.options.currency or "EUR", eur_rate=self.options.eur_rate)
+        currency = choose_target(self.mapping, self.options.currency, of_portfolio=self.of_portfolio)
+        return Terms(as_of=self.options.as_of, currency=currency, eur_rate=self.options.eur_rate)
 
     @property
     def effective_mapping(self) -> FileMapping:
         """The mapping, with the headers that were matched by name added to its `columns`."""
         matched = {} if self.plan is None else {name: self.plan.only_header(name) for name in self.plan.matched}
         return self.mapping.model_copy(update={"columns": matched | self.mapping.columns})
+
+    def read_currencies(self) -> pl.Series | None:
+        """Return the currency of each accepted row, or None if the file names none or reading stopped before it."""
+        if self._joined is None or self.tracker is None:
+            return None
+        cells, builder = self._joined
+        name = find_row_currency(builder.plan, self.tracker.table)
+        return None if name is None else builder.currency_reader(cells)(name).filter(self.tracker.accepted)
 
     def read_portfolio(self) -> tuple[Portfolio, RowReconciliation]:
         """Return the portfolio and the reconciliation of its rows."""
@@ -111,7 +128,11 @@ class UploadReader:
             amounts = apply_row_rules(cells, builder, tracker)
             diagnostics = tracker.accepted_diagnostics()
             remaining = [name for name in plan.sources if name not in amounts]
-            rest = builder.build(_select_accepted(cells, tracker), diagnostics, remaining)
+            accepted = _select_accepted(cells, tracker)
+            rest = builder.build(accepted, diagnostics, remaining)
+            if not is_tripartite(plan.headers):  # the template says which currency each field is in
+                read = builder.currency_reader(accepted)
+                warn_of_other_currencies(builder.currencies, plan, table, accepted, read, diagnostics)
             built = pl.DataFrame(
                 rest[name] if name in rest else amounts[name].filter(tracker.accepted) for name in plan.sources
             )
@@ -124,23 +145,29 @@ class UploadReader:
             notation = replace(builder.notation, factors=dict.fromkeys(builder.notation.factors, 1.0))
             portfolio = validate_portfolio(built, self.terms, scale, diagnostics, notation)
             diagnostics = diagnostics.for_rows(portfolio.ids, diagnostics.lines)
-            warn_of_implausible(portfolio, mapping, notation.factors, diagnostics)
+            warn_of_implausible(portfolio, mapping, builder.notation.factors, diagnostics)
             return portfolio, tracker
 
     def read_dataset(self) -> tuple[Dataset, RowReconciliation]:
         """Return the dataset and the reconciliation of its rows."""
         with self._collect_errors():
+            self.of_portfolio = False
             table = self._read_table("records")
             self.plan = plan_columns(table.sample, self.mapping, {}, self.diagnostics)
-            if self.mapping.control_total is not None or self.mapping.fx_rates:
-                message = "A dataset has no exposure, so control_total and fx_rates do not apply."
+            if self.mapping.control_total is not None:
+                message = "A dataset has no exposure, so control_total does not apply."
                 self.diagnostics.error("invalid_parameter", message, parameter="mapping")
             cells, builder, tracker = self._join_and_filter(table, self.plan)
-            built = builder.build(_select_accepted(cells, tracker), tracker.accepted_diagnostics())
+            accepted = _select_accepted(cells, tracker)
+            built = cast_integers(builder.build(accepted, tracker.accepted_diagnostics()))
             if not built.width:
                 self.diagnostics.error("empty", "The mapping leaves no column.")
             self.diagnostics.raise_errors()
-            return Dataset(cast_integers(built)), tracker
+            stated = {name: builder.currencies.target for name, _ in builder.currencies.stated}
+            numeric = [each.name for each in built if each.dtype.is_numeric() and each.name not in stated]
+            named = dict.fromkeys(numeric, self.options.currency) if self.options.currency else {}
+            named |= find_dataset_currencies(self.plan, table, accepted, numeric, self.diagnostics)
+            return Dataset(built, currencies=stated, named_currencies=named), tracker
 
     @contextmanager
     def _collect_errors(self) -> Iterator[None]:
@@ -152,7 +179,7 @@ class UploadReader:
             if type(error) is InputError and problems[:1] != logged[:1]:
                 problems, count = logged + problems, self.diagnostics.error_count + count
             if self.plan is not None:
-                problems = tuple(_mention_header(problem, self.plan) for problem in problems)
+                problems = tuple(mention_header(problem, self.plan) for problem in problems)
             raise type(error)(problems, count) from None
 
     def _read_table(self, rows_key: str) -> FileTable:
@@ -197,8 +224,9 @@ class UploadReader:
             message = f"The template's amounts are in {in_file['currency']}."
             raise InputError.of("wrong_currency", message, parameter="currency", value=self.options.currency)
         self._fill_options(in_file)
-        notation = replace(builder.notation, as_of=self.terms.as_of, currency=self.terms.currency)
-        return cells, replace(builder, notation=notation)
+        notation = replace(builder.notation, as_of=self.terms.as_of)
+        currencies = replace(builder.currencies, target=self.terms.currency)
+        return cells, replace(builder, notation=notation, currencies=currencies)
 
     def _join_and_filter(
         self, table: FileTable, plan: ColumnPlan
@@ -211,8 +239,9 @@ class UploadReader:
         for join in self.mapping.joins:
             cells, unmatched = apply_join(join, cells, table, builder, self.context)
             unmatched_by_join.append(unmatched)
+        self._joined = cells, builder
         for test in self.mapping.keep:
-            column = nullify(resolve_column(test.column, cells, builder, "keep", diagnostics), ~tracker.accepted)
+            column = nullify(builder.resolve_column(test.column, cells, "keep", diagnostics), ~tracker.accepted)
             passed = apply_filter(test, column, builder.notation_of_header(column.name), diagnostics)
             tracker.exclude("filter", f"the test {describe_filter(test)} fails.", ~passed)
         for join, unmatched in zip(self.mapping.joins, unmatched_by_join, strict=True):
@@ -251,7 +280,7 @@ def _normalise_spelling(mapping: FileMapping) -> FileMapping:
     return mapping.model_copy(update={"columns": columns, "constants": constants, "joins": joins})
 
 
-def _mention_header(problem: Problem, plan: ColumnPlan) -> Problem:
+def mention_header(problem: Problem, plan: ColumnPlan) -> Problem:
     """Add the file's header to a row's problem, if it differs from the name of the column that it feeds."""
     header = plan.only_header(problem.column or "")
     renamed = header in plan.headers and normalise_header(header or "") != normalise_header(problem.column or "")

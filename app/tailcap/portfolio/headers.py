@@ -59,4 +59,5 @@ def warn_of_similar_names(others: Collection[str], known: Collection[str], diagn
     """Warn of unknown columns that resemble a known one. A misspelt `lgd` would otherwise be silently ignored."""
     for name in others:
         if (intended := suggest_column(name)) is not None and intended not in known:
-            diagnostics.warn("unknown_column", f"No model reads the column {name}. If it means {intended}, rename it.")
+            message = f"No model reads the column {name}. If it means {intended}, rename it."
+            diagnostics.warn("unknown_column", message, severity="high")

@@ -1,14 +1,15 @@
 """Secondary tables that a request gives beside its portfolio, such as cash flows and protections."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 
 import numpy as np
 import polars as pl
 
 from tailcap.core.context import Context
-from tailcap.core.dataset import TableSource
-from tailcap.core.errors import InputError
+from tailcap.core.dataset import Dataset, TableSource
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, Severity
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.factorise import find_positions
 from tailcap.portfolio.inputs import require, years_until
@@ -16,7 +17,9 @@ from tailcap.portfolio.records import load_dataset
 from tailcap.portfolio.table import Portfolio
 from tailcap.portfolio.validation import validate_column
 from tailcap.tables.backends import FrameBackend
-from tailcap.tables.cells.notation import as_text
+from tailcap.tables.cells.currencies import contradicts, find_currency, find_currency_header, read_codes
+from tailcap.tables.cells.notation import as_text, mask, normalise_header, strip_zero_decimals
+from tailcap.tables.cells.units import FACTORS, find_unit, strip_unit
 from tailcap.tables.spec import Column, TableSpec, by_name
 from tailcap.tables.view import TableView
 
@@ -47,43 +50,110 @@ def read_linked_table(spec: TableSpec, source: TableSource, portfolio: Portfolio
     """Validate a secondary table and return a view of it, or None if it is empty.
 
     Each cell must fit its column, each required column must be filled, and each foreign key must match an exposure.
-    A column that `spec` does not declare gets a warning.
+    A column that `spec` does not declare gets a warning, and so does an amount that may be in another currency.
     """
     with table_context(spec.name, context) as inner:
-        table, diagnostics = rename_key_aliases(spec, load_dataset(source, inner).table), inner.diagnostics
-        if table.is_empty():
+        dataset, diagnostics = load_dataset(source, inner), inner.diagnostics
+        if dataset.table.is_empty():
+            remedy = f"Give its rows, or leave {spec.name} out."
             for name in () if spec.may_be_empty else spec.required:
-                remedy = f"Give its rows, or leave {spec.name} out."
                 diagnostics.error("missing_column", "The table is empty.", column=name, remedy=remedy)
+            diagnostics.warn("empty_table", f"The table is empty, so it changes no figure. {remedy}")
             return None
+        headers = match_headers(spec, dataset.table.columns)
+        table = rename_key_aliases(spec, dataset.table)
         for name in table.columns:
             if name not in spec.columns:
-                diagnostics.warn("unknown_column", f"The column {name} is not read.")
+                diagnostics.warn("unknown_column", f"The column {name} is not read.", severity="high")
         diagnostics = diagnostics.for_rows(as_text(table[spec.key]) if spec.key and spec.key in table.columns else None)
         table = table.with_columns(
             validate_column(cells, spec[cells.name], diagnostics) for cells in table if cells.name in spec.columns
         )
+        for name in headers:
+            if spec[name].kind == "amount" or name == "amount":
+                severity: Severity = "medium" if source.dataset_id is None else "high"
+                _check_currency(table[name], headers[name], dataset, portfolio.terms.currency, severity, diagnostics)
         diagnostics.raise_errors()
+        foreign_keys = {name: target for name, target in spec.foreign_keys.items() if name in headers}
+        known = {name: portfolio.for_grouping([target])[target] for name, target in foreign_keys.items()}
+        table = table.with_columns(align_keys(table[name], ids) for name, ids in known.items())
         view = TableView(spec, FrameBackend(table), diagnostics, context.track_columns(spec.name))
         for name in spec.required:
             require(view, diagnostics, name, ~view.given(name))
-        for name, target in spec.foreign_keys.items():
+        for name, target in foreign_keys.items():
             if view.has(name):
-                known = view.text(name).is_in(portfolio.for_grouping([target])[target].implode()).fill_null(True)
-                view.error("unknown_id", f"No exposure has this {target}.", ~known.to_numpy(), name)
+                found = view.text(name).is_in(known[name].implode()).fill_null(True)
+                view.error("unknown_id", f"No exposure has this {target}.", ~found.to_numpy(), name)
     return view
 
 
+def match_headers(spec: TableSpec, headers: Sequence[str]) -> dict[str, str]:
+    """Return the header of each declared column that a table has, whatever its case, spacing and currency.
+
+    The column's own name outranks an alias. Raise InputError if two headers match a column equally well. A header with
+    a unit that would scale its numbers matches nothing, since only a dataset's mapping applies units.
+    """
+    others = [header for header in headers if header not in spec.columns and FACTORS[find_unit(header) or "units"] == 1]
+    spellings = {header: {normalise_header(header), normalise_header(strip_unit(header))} for header in others}
+    matched = {header: header for header in headers if header in spec.columns}
+    for name, column in spec.columns.items() if others else ():
+        for known in () if name in matched else ([name], column.aliases):
+            wanted = set(map(normalise_header, known))
+            found = [header for header in others if spellings[header] & wanted and header not in matched.values()]
+            if len(found) > 1:
+                message, remedy = f"Both {found[0]} and {found[1]} could be this column.", f"Name one of them {name}."
+                raise InputError.of("ambiguous_header", message, column=name, parameter=spec.name, remedy=remedy)
+            if found:
+                matched[name] = found[0]
+                break
+    return matched
+
+
 def rename_key_aliases(spec: TableSpec, table: pl.DataFrame) -> pl.DataFrame:
-    """Return the table with each foreign key that has an alias as its header renamed to its declared name."""
-    absent = [name for name in spec.foreign_keys if name not in table.columns]
-    return table.rename({alias: name for name in absent for alias in spec[name].aliases}, strict=False)
+    """Return the table with each header that `match_headers` finds renamed to its declared name."""
+    return table.rename({header: name for name, header in match_headers(spec, table.columns).items()})
+
+
+def align_keys(keys: pl.Series, ids: pl.Series) -> pl.Series:
+    """Return a table's keys as the portfolio's `ids` spell them, where one has `7.0` and the other `7`."""
+    exact = keys.is_in(ids.implode()).fill_null(True)
+    if exact.all():
+        return keys
+    ids = ids.unique().drop_nulls()
+    short = strip_zero_decimals(ids)
+    single = short.is_unique()
+    found = strip_zero_decimals(keys).replace_strict(short.filter(single), ids.filter(single), default=None)
+    return keys.zip_with(exact, found.fill_null(keys))
+
+
+def _check_currency(
+    amounts: pl.Series, header: str, dataset: Dataset, currency: str, severity: Severity, diagnostics: Diagnostics
+) -> None:
+    """Reject amounts that a dataset's mapping put in another currency, and warn where only its file names one.
+
+    `severity` is that of the warning about rows that name another currency.
+    """
+    name = amounts.name
+    conversion = f"the dataset with currency={currency}, and with currencies and fx_rates in its mapping"
+    if header in dataset.currencies:
+        if dataset.currencies[header] != currency:
+            message = f"This column is in {dataset.currencies[header]}, and the portfolio is in {currency}."
+            diagnostics.error("wrong_currency", message, column=name, remedy=f"Upload {conversion}.")
+        return
+    message, remedy = f"{name} is taken to be in {currency}, but", f"To convert or confirm it, upload {conversion}."
+    named = dataset.named_currencies.get(header) or find_currency(header)
+    if named is not None and contradicts(named, currency).any():
+        diagnostics.warn("other_currency", f"{message} the table names {named} for it. {remedy}", severity="high")
+    elif column := find_currency_header([name, header], dataset.table.columns, general=True):
+        foreign = mask(contradicts(read_codes(dataset.table[column]), currency) & amounts.is_not_null())
+        diagnostics.warn("other_currency", f"{message} {column} names another. {remedy}", foreign, severity=severity)
 
 
 def locate_cash_flows(flows: TableView, portfolio: Portfolio) -> tuple[Ints, Floats]:
     """Return the portfolio row of each cash flow, and its years from the reporting date."""
     timed = flows.given("time")
-    require(flows, flows.diagnostics, "time", ~(timed | flows.given("date")), "Give time or date.")
+    column = "date" if "date" in flows and not flows.has("time") else "time"
+    require(flows, flows.diagnostics, column, ~(timed | flows.given("date")), "Give time or date.")
     flows.diagnostics.raise_errors()
     times = np.where(timed, flows.numbers("time"), years_until(flows, "date", portfolio.terms.as_of, ~timed))
     return find_positions(flows.text("id"), portfolio.ids), times

@@ -18,7 +18,8 @@ from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.headers import AMERICAN, to_british_keys, warn_of_similar_names
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.portfolio.validation import validate_portfolio
-from tailcap.tables.cells.notation import is_storable
+from tailcap.tables.cells.currencies import contradicts, find_currency_header, read_codes
+from tailcap.tables.cells.notation import is_storable, mask
 from tailcap.tables.cells.undeclared import cast_integers, parse_inline
 from tailcap.tables.spec import is_usable_name
 
@@ -40,7 +41,22 @@ def portfolio_from_records(
     names = [given.name for given in columns]
     warn_of_similar_names([name for name in names if name not in COLUMNS], names, context.diagnostics)
     typed = [given if given.name in COLUMNS else parse_inline(given, context.diagnostics) for given in columns]
-    return validate_portfolio(pl.DataFrame(typed), terms or Terms(), scale, context.diagnostics)
+    portfolio = validate_portfolio(pl.DataFrame(typed), terms or Terms(), scale, context.diagnostics)
+    _warn_of_other_currencies(portfolio, context.diagnostics.for_rows(portfolio.ids))
+    return portfolio
+
+
+def _warn_of_other_currencies(portfolio: Portfolio, diagnostics: Diagnostics) -> None:
+    """Warn of an amount whose own column of currencies names neither the portfolio's nor the row's `currency`."""
+    table, currency = portfolio.table, portfolio.terms.currency
+    for name in table.columns:
+        if name in COLUMNS and COLUMNS[name].kind == "amount" and (own := find_currency_header([name], table.columns)):
+            codes = read_codes(table[own])
+            foreign = contradicts(codes, currency) & table[name].is_not_null()
+            if "currency" in table.columns:
+                foreign &= codes.ne_missing(table["currency"])
+            message = f"{name} is taken to be in {currency}, though {own} names another currency. Nothing is converted."
+            diagnostics.warn("other_currency", message, mask(foreign))
 
 
 def dataset_from_records(records: Records, context: Context | None = None) -> Dataset:
@@ -52,10 +68,13 @@ def dataset_from_records(records: Records, context: Context | None = None) -> Da
 
 
 def load_dataset(source: TableSource, context: Context) -> Dataset:
-    """Return the stored or inline table that a request refers to."""
+    """Return the stored or inline table that a request refers to. Warnings about an inline one go to the context."""
     if source.dataset_id is not None:
         return context.sources.dataset(source.dataset_id)
-    return dataset_from_records(source.records or [], context.nested())
+    inner = context.nested()
+    dataset = dataset_from_records(source.records or [], inner)
+    context.diagnostics.add_warnings(inner.diagnostics.warnings)
+    return dataset
 
 
 def check_shape(rows: int, columns: int, limits: Limits) -> None:
@@ -115,7 +134,7 @@ def _check_mixed_types(name: str, cells: list[Any], types: set[type], diagnostic
         diagnostics.warn("kept_as_text", f"{name} holds lists or objects, which are kept as JSON text.", nested)
     elif kind is None and (len(types) > 1 or int in types):
         cause = "values of several types" if len(types) > 1 else "whole numbers too long to be exact"
-        diagnostics.warn("kept_as_text", f"{name} holds {cause}, and is kept as text.")
+        diagnostics.warn("kept_as_text", f"{name} holds {cause}, and is kept as text.", severity="low")
 
 
 def format_cell(cell: object) -> str:

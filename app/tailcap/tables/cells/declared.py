@@ -12,6 +12,8 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
+from tailcap.tables.cells.bulk import suggest_unit
+from tailcap.tables.cells.currencies import contradicts
 from tailcap.tables.cells.dates import century_start, parse_dates, parse_iso_dates
 from tailcap.tables.cells.notation import Notation, as_text, distinct, map_cells, mask, nullify
 from tailcap.tables.cells.numbers import (
@@ -35,10 +37,6 @@ _SYNONYMS = {
     "qrre": "retail_qrre",
     "other_retail": "retail_other",
     "securitization": "securitisation",
-}
-_UNIT_REMEDIES = {
-    "rate": 'If the column is in percent, say so in the mapping: "units": {{"{name}": "percent"}}.',
-    "years": 'If the column is in days or months, say so in the mapping: "units": {{"{name}": "days"}}.',
 }
 _DECIMAL_REMEDY = 'Give the decimal mark in the mapping: "decimal": "." or ",".'
 _ORDER_REMEDY = 'Give the order in the mapping: "date_format": "DMY", "MDY" or "YMD".'
@@ -116,7 +114,7 @@ def _warn_of_thousands_points(given: pl.Series, values: pl.Series, diagnostics: 
     pointed = given.str.contains(".", literal=True)
     if pointed.any() and given.filter(pointed).str.contains(AMBIGUOUS_NUMBER).all():
         message = f'In {given.name}, the point is read as a decimal mark. If it marks thousands, give "decimal": ",".'
-        diagnostics.warn("decimal_assumed", message, mask(pointed & (values.abs() < 1000)))
+        diagnostics.warn("decimal_assumed", message, mask(pointed & (values.abs() < 1000)), severity="high")
 
 
 def _apply_units(
@@ -147,10 +145,11 @@ def _apply_units(
         remedy = f'Give its unit in the mapping: "units": {{"{values.name}": "percent"}} or "fraction".'
         _log_error(diagnostics, given, signs.is_null() & (values != 0), message, remedy, "ambiguous_unit")
     if notation.currency is not None and column.kind == "amount":
-        foreign = [sign for sign in currencies if notation.currency not in CURRENCY_SIGNS.get(sign, sign)]
-        message = f"This amount is not in the portfolio's currency, {notation.currency}."
-        remedy = "Give the portfolio's currency, or fx_rates in the mapping and a column of currencies."
-        _log_error(diagnostics, given, signs.is_in(foreign), message, remedy, "wrong_currency")
+        foreign = signs.is_in(currencies) & contradicts(signs, notation.currency)
+        expected = notation.currency if isinstance(notation.currency, str) else "its row's currency"
+        message = f"This amount is taken to be in {expected}, and its cell names another currency."
+        remedy = "Give the portfolio's currency, or the amount's in the mapping's currencies with fx_rates."
+        _log_error(diagnostics, given, foreign, message, remedy, "wrong_currency")
     return result
 
 
@@ -163,9 +162,12 @@ def _validate_bounds(
     outside = (array < low) | (array > high)
     if not outside.any():
         return values
-    remedy = None
-    if (array > high).any() and notation is not None and values.name not in notation.factors:
-        remedy = _UNIT_REMEDIES.get(column.kind, "").format(name=values.name) or None
+    remedy, unit = None, suggest_unit(column, array)
+    if unit is not None and notation is not None and values.name not in notation.factors:
+        words = unit.replace("_", " ")
+        remedy = f'If the column is in {words}, say so in the mapping: "units": {{"{values.name}": "{unit}"}}.'
+    elif notation is not None and 2 * outside.sum() <= values.count():
+        remedy = "Correct this cell. Most of its column is in range."
     elif column.kind == "rate":
         remedy = "A rate is a fraction: 0.05 is 5%."
     message = f"This must be a number from {low:g} to {high:g}."

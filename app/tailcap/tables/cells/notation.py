@@ -36,8 +36,8 @@ class Notation:
     factors: Mapping[str, float] = field(default_factory=dict)
     missing: tuple[str, ...] = ()
     as_of: date | None = None
-    currency: str | None = None
-    """The currency that a sign beside an amount should name."""
+    currency: pl.Series | str | None = None
+    """The currency that a sign beside an amount should name: one for each row, or one for all."""
 
     def clear_missing(self, cells: pl.Series, *, text: bool = False) -> pl.Series:
         """Return the cells with null in place of the marks of a missing value."""
@@ -76,6 +76,13 @@ def as_text(cells: pl.Series) -> pl.Series:
         return cells
     text = cells.cast(pl.String)
     return text.str.strip_suffix(".0") if cells.dtype.is_float() else text
+
+
+def strip_zero_decimals(ids: pl.Series) -> pl.Series:
+    """Return ids with `7` for `7.0`, as pandas writes it, unless some id is a number with a fraction, such as `7.1`."""
+    if not ids.str.ends_with(".0").any() or ids.str.contains(r"^[0-9]+\.[0-9]*[1-9]").any():
+        return ids
+    return ids.str.replace(r"^([0-9]+)\.0$", "${1}")
 
 
 def is_storable(text: str) -> bool:

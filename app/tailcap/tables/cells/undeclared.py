@@ -8,7 +8,7 @@ import polars as pl
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.tables.cells.dates import parse_dates, parse_iso_dates
 from tailcap.tables.cells.declared import parse_column, parse_number_column
-from tailcap.tables.cells.notation import Notation, as_text, mask, nullify
+from tailcap.tables.cells.notation import Notation, as_text, mask, nullify, strip_zero_decimals
 from tailcap.tables.spec import Column
 
 CellType = Literal["text", "number", "date", "flag"]
@@ -25,7 +25,7 @@ def parse_inferred(given: pl.Series, diagnostics: Diagnostics, notation: Notatio
     A column with ambiguous numbers or dates stays text, unless `strict` makes that an error.
     """
     if _CODE_HEADER.search(given.name) and given.name not in notation.factors:
-        return notation.clear_missing(as_text(given), text=True)
+        return strip_zero_decimals(notation.clear_missing(as_text(given), text=True))
     if given.dtype != pl.String:
         return parse_as(given.fill_nan(None), "number", diagnostics, notation) if given.dtype.is_float() else given
     cells = notation.clear_missing(given)

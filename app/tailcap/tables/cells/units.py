@@ -47,8 +47,3 @@ def find_unit(text: str, among: dict[str, float] = FACTORS) -> str | None:
 def strip_unit(header: str) -> str:
     """Return a header without the words for its unit."""
     return _ANY.sub("", header.replace("_", " "))
-
-
-def find_currency(header: str) -> str | None:
-    """Return the currency code in a header, if it has one."""
-    return next((word for word in re.findall("[A-Z]+", header.upper()) if word in CURRENCY_CODES), None)
