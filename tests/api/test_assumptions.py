@@ -1,3 +1,5 @@
+import json
+
 import pytest
 
 from tailcap.catalogue import ASSUMPTION_KINDS
@@ -67,3 +69,38 @@ def test_a_requests_own_scale_makes_a_stored_portfolios_d_a_grade(api):
         "/v1/irb", json={"regime": "basel2", "portfolio_id": portfolio, "rating_scale": {"A": 0.01, "D": 0.05}}
     )
     assert run["result"]["expected_loss"] == pytest.approx(25)
+
+
+MANY_CURVES = (
+    b"Risk-free rates\n\nYears,Euro,Norway,Poland\n1,0.022,0.041,0.045\n\n2,0.023,0.04,0.046\n3,0.024,0.039,0.047\n"
+)
+
+
+def save_curve(api, content, header, **keywords):
+    mapping = json.dumps({"columns": {"tenor": "Years", "rate": header}})
+    query = {"kind": "zero_curve", "name": "one", "mapping": mapping}
+    return api.post("/v1/assumptions", params=query, content=content, **keywords)
+
+
+@pytest.mark.parametrize("content", [MANY_CURVES, MANY_CURVES.replace(b"0.046", b"none yet")])
+def test_one_curve_of_many_is_read_and_the_others_are_named(api, content):
+    for _ in range(2):  # a retry gives the same response
+        saved = save_curve(api, content, "Norway", headers={"Idempotency-Key": "k"}).json()
+        assert (saved["value"]["rates"], saved["version"]) == ([0.041, 0.04, 0.039], 1)
+        assert any("Euro" in each["message"] and "Poland" in each["message"] for each in saved["warnings"])
+
+
+def test_an_error_names_the_files_line_and_header(api):
+    error = first_error(save_curve(api, MANY_CURVES.replace(b"0.023", b"tbd"), "Euro"))
+    assert (error["row"], error["value"]) == (6, "tbd") and "Euro" in error["message"]
+    scale = b"Our grades\n\nRating,PD\nA,0.01\n\nB,0.02\nB,0.03\n"
+    assert first_error(api.post("/v1/assumptions?kind=rating_scale&name=ours", content=scale))["row"] == 7
+
+
+def test_warnings_about_the_file_come_with_the_response(api):
+    content = b"Rating,PD,obligors\nA,0.01,5\nB,0.02,7\nC,0.03,0\n"
+    mapping = json.dumps({"keep": [{"column": "obligors", "op": ">", "value": 0}]})
+    query = {"kind": "rating_scale", "name": "ours", "mapping": mapping}
+    saved = api.post_ok("/v1/assumptions", params=query, content=content)
+    assert [each["rows"] for each in saved["warnings"] if each["code"] == "rows_excluded"] == [[4]]
+    assert save(api, 0.1)["warnings"] == []

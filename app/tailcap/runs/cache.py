@@ -58,7 +58,8 @@ class StoreCache:
         """Return the portfolio or dataset in a bundle of the upload or run `owner_id`."""
         table = self.load_table(open_tables(self.database, bundle_id).get("rows") or not_found("table", owner_id))
         if header["kind"] == "dataset":
-            return Dataset(table)
+            stated, named = header.get("currencies", {}), header.get("named_currencies", {})
+            return Dataset(table, currencies=stated, named_currencies=named)
         scale = RatingScale.model_validate(header["rating_scale"]) if header["rating_scale"] else None
         return Portfolio(table, Terms.model_validate(header["terms"]), scale, header["numbered"])
 
@@ -163,8 +164,10 @@ class StoredSources:
 
 def build_header(subject: Subject) -> SubjectHeader:
     """Return the JSON that is stored beside the table of a portfolio or a dataset."""
-    if not isinstance(subject, Portfolio):
-        return {"kind": "dataset"}
+    if isinstance(subject, Dataset):
+        stated, named = dict(subject.currencies), dict(subject.named_currencies)
+        return {"kind": "dataset", "currencies": stated, "named_currencies": named}
+    assert isinstance(subject, Portfolio)
     return {
         "kind": "portfolio",
         "terms": subject.terms.model_dump(mode="json"),

@@ -7,11 +7,19 @@ from typing import Any
 from pydantic import JsonValue, ValidationError
 
 from tailcap.catalogue import ASSUMPTION_KINDS
-from tailcap.core.assumptions import AssumptionKind, adapter
+from tailcap.core.assumptions import Assumption, AssumptionKind, adapter
+from tailcap.core.context import Context
 from tailcap.core.dataset import Subject
 from tailcap.core.documents import parse_json
 from tailcap.core.errors import InputError
-from tailcap.ingest import DatasetUpload, PortfolioUpload, UploadOptions, read_dataset, read_portfolio
+from tailcap.ingest import (
+    DatasetUpload,
+    PortfolioUpload,
+    UploadOptions,
+    read_assumption_table,
+    read_dataset,
+    read_portfolio,
+)
 from tailcap.runs.cache import build_header
 from tailcap.runs.service import Service
 from tailcap.store import assumptions, bundles, uploads
@@ -21,7 +29,7 @@ from tailcap.store.runs import dump_all
 
 def store_upload(service: Service, caller: Caller, kind: uploads.UploadKind, file: Path, options: UploadOptions) -> str:
     """Read a file into a portfolio or a dataset, store it with its reconciliation, and return its id."""
-    context, _ = service.create_context()
+    context, sources = service.create_context()
     upload = read_portfolio(file, options, context) if kind == "portfolio" else read_dataset(file, options, context)
     subject, summary = _summarise(upload)
     summary |= {
@@ -29,12 +37,13 @@ def store_upload(service: Service, caller: Caller, kind: uploads.UploadKind, fil
         "excluded": dump_all(upload.reconciliation.excluded),
         "reconciliation": upload.reconciliation.model_dump(mode="json"),
         "mapping": upload.mapping.model_dump(mode="json", exclude_defaults=True),
-        "assumptions": dump_all(context.assumptions),
+        "assumptions": dump_all(map(_without_version_suffix, context.assumptions)),
         "warnings": dump_all(context.diagnostics.warnings),
     }
     tables = bundles.stage_bundle(service.database, {"rows": subject.table, "excluded": upload.excluded_rows})
     with service.database.write() as connection:
         id = uploads.add_upload(connection, caller, upload.name, tables, build_header(subject), summary)
+        uploads.link_upload(connection, id, sources.used_uploads, sources.used_runs)
     service.cache.put_table(tables.id, "rows", subject.table)
     return id
 
@@ -50,10 +59,16 @@ def store_sample(service: Service) -> None:
 
 def _summarise(upload: PortfolioUpload | DatasetUpload) -> tuple[Subject, dict[str, Any]]:
     if isinstance(upload, DatasetUpload):
-        return upload.dataset, {"row_count": upload.dataset.table.height}
+        dataset = upload.dataset
+        return dataset, {"row_count": dataset.table.height, "currencies": dict(dataset.currencies)}
     portfolio = upload.portfolio
     figures = {"exposure_count": len(portfolio), "total_ead": upload.total_ead}
     return portfolio, figures | portfolio.terms.model_dump(mode="json")
+
+
+def _without_version_suffix(assumption: Assumption) -> Assumption:
+    """Return an assumption that was asked for as `name@2` under its own name. Its version has a field of its own."""
+    return assumption.model_copy(update={"name": assumption.name.partition("@")[0]})
 
 
 def get_assumption_kind(name: str) -> AssumptionKind[Any]:
@@ -64,32 +79,38 @@ def get_assumption_kind(name: str) -> AssumptionKind[Any]:
     return ASSUMPTION_KINDS[name]
 
 
-def read_assumption(service: Service, kind: AssumptionKind[Any], file: Path, options: UploadOptions) -> Any:
+def read_assumption(kind: AssumptionKind[Any], file: Path, options: UploadOptions, context: Context) -> Any:
     """Return the value in a file, which is a JSON object or a table in any format that datasets accept."""
     with file.open("rb") as opened:
         is_object = opened.read(4096).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"{")
     if is_object:
-        service.limits.check("max_json_bytes", file.stat().st_size)
-        return parse_json(file.read_bytes(), service.limits)
-    if kind.from_table is None:
+        context.limits.check("max_json_bytes", file.stat().st_size)
+        if options.mapping is not None:
+            message = "The file is a JSON object, so the mapping is not used."
+            context.diagnostics.warn("unused_parameter", message, severity="high")
+        return parse_json(file.read_bytes(), context.limits)
+    if (from_table := kind.from_table) is None:
         raise InputError.of("invalid_json", f"A {kind.name} must be a JSON object, not a table.")
-    table = read_dataset(file, options, service.create_context()[0]).dataset.table
-    try:
-        return kind.from_table(table)
-    except ValidationError as error:
-        raise InputError.from_validation(error, under="value") from None
+    return read_assumption_table(file, options, lambda table, _: from_table(table), context)
 
 
-def store_assumption(
-    service: Service, caller: Caller, kind: AssumptionKind[Any], name: str, given: Any, source: str | None
-) -> str:
-    """Validate a value, store it as the next version of its name, and return its id."""
+def validate_assumption(kind: AssumptionKind[Any], name: str, given: Any, context: Context) -> JsonValue:
+    """Return a value as the JSON that is saved under this name, or raise InputError. Warnings go to the context."""
     if name in kind.presets:
         raise InputError.of("reserved_name", "A preset has this name.", parameter="name", value=name)
     schema = adapter(kind.schema)
     try:
-        value: JsonValue = schema.dump_python(schema.validate_python(given), mode="json", exclude_unset=True)
+        value = schema.validate_python(given)
     except ValidationError as error:
         raise InputError.from_validation(error, given, under="value") from None
+    context.diagnostics.raise_errors()
+    stored: JsonValue = schema.dump_python(value, mode="json", exclude_unset=True)
+    return stored
+
+
+def store_assumption(
+    service: Service, caller: Caller, kind: AssumptionKind[Any], name: str, value: JsonValue, source: str | None
+) -> str:
+    """Store a value from `validate_assumption` as the next version of its name, and return its id."""
     with service.database.write() as connection:
         return assumptions.add_assumption(connection, caller, kind=kind.name, name=name, value=value, source=source)

@@ -17,7 +17,7 @@ from tailcap.store.bundles import StagedBundle
 from tailcap.store.database import Now
 from tailcap.store.records import ConflictError, JsonObject, Record
 from tailcap.store.tables import FORMAT_VERSION, links, runs
-from tailcap.store.uploads import SubjectHeader
+from tailcap.store.uploads import SubjectHeader, find_origins
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
@@ -195,11 +195,12 @@ def dump_all(items: Iterable[Schema]) -> list[JsonObject]:
 
 
 def _insert(connection: Connection, run: NewRun, **state: Any) -> None:
-    """Insert a run with its audit entry and its links to what it used."""
+    """Insert a run with its audit entry and its links to what it used, and to what those uploads were read with."""
     audit.add_entry(connection, run.caller, "run", run.id, run.model)
     request = {name: value for name, value in vars(run).items() if name in runs.c}
     created = {"lost_attempts": 0, "created_at": Now(), "created_by": run.caller.actor, **_VERSIONS}
-    used = [{"to_upload_id": id} for id in run.used_uploads] + [{"to_run_id": id} for id in run.used_runs]
+    used_uploads, used_runs = find_origins(connection, run.used_uploads)
+    used = [{"to_upload_id": id} for id in used_uploads] + [{"to_run_id": id} for id in {*used_runs, *run.used_runs}]
     try:
         connection.execute(insert(runs).values(request | created | state))
         for position, link in enumerate(used):

@@ -15,7 +15,7 @@ from sqlalchemy import (
     Text,
 )
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 """The version of the JSON and Parquet that uploads and runs hold."""
 
 metadata = MetaData(
@@ -101,6 +101,17 @@ links = Table(
     Column("position", Integer, primary_key=True),
     Column("to_upload_id", Text, ForeignKey("uploads.id"), index=True),
     Column("to_run_id", Text, ForeignKey("runs.id"), index=True),
+)
+
+# What an upload was read with: joined datasets, and the run of its rating scale. These rows keep nothing from being
+# deleted. A run that uses the upload copies them to `links`, which does.
+upload_links = Table(
+    "upload_links",
+    metadata,
+    Column("upload_id", Text, ForeignKey("uploads.id", ondelete="CASCADE"), primary_key=True),
+    Column("position", Integer, primary_key=True),
+    Column("to_upload_id", Text, ForeignKey("uploads.id", ondelete="CASCADE"), index=True),
+    Column("to_run_id", Text, ForeignKey("runs.id", ondelete="CASCADE"), index=True),
 )
 
 assumptions = Table(

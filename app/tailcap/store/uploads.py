@@ -1,27 +1,31 @@
 """Stored portfolios and datasets."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal, NotRequired, TypedDict
 
-from sqlalchemy import Connection, insert
+from sqlalchemy import Connection, insert, select
+from sqlalchemy.exc import IntegrityError
 
 from tailcap.core.sources import not_found
 from tailcap.store import audit
 from tailcap.store.bundles import StagedBundle
 from tailcap.store.database import Now
-from tailcap.store.records import JsonObject, Record, allocate_version, new_id
-from tailcap.store.tables import FORMAT_VERSION, uploads
+from tailcap.store.records import ConflictError, JsonObject, Record, allocate_version, new_id
+from tailcap.store.tables import FORMAT_VERSION, upload_links, uploads
 
 UploadKind = Literal["portfolio", "dataset"]
 
 
 class SubjectHeader(TypedDict):
-    """What the library needs beside a stored table to rebuild its Portfolio or Dataset. A dataset has only `kind`."""
+    """What the library needs beside a stored table to rebuild its Portfolio or Dataset."""
 
     kind: UploadKind
     terms: NotRequired[JsonObject]
     rating_scale: NotRequired[JsonObject | None]
     numbered: NotRequired[bool]
+    currencies: NotRequired[dict[str, str]]
+    named_currencies: NotRequired[dict[str, str]]
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,27 @@ def add_upload(
     content = {"bundle_id": tables.publish(connection), "header": header, "summary": summary}
     connection.execute(insert(uploads).values(id=id, kind=kind, name=name, version=version, **created, **content))
     return id
+
+
+def link_upload(connection: Connection, id: str, used_uploads: Collection[str], used_runs: Collection[str]) -> None:
+    """Record the datasets and runs that an upload was read with, so that its runs can keep them."""
+    used = [{"to_upload_id": each} for each in used_uploads] + [{"to_run_id": each} for each in used_runs]
+    try:
+        for position, link in enumerate(used):
+            connection.execute(insert(upload_links).values(upload_id=id, position=position, **link))
+    except IntegrityError:
+        raise ConflictError("A dataset or run that this upload uses has just been deleted.") from None
+
+
+def find_origins(connection: Connection, ids: Collection[str]) -> tuple[set[str], set[str]]:
+    """Return these uploads with all that they were read with, directly or through others, and the runs among that."""
+    found_uploads, found_runs, pending = set(ids), set(), set(ids)
+    while pending:
+        rows = connection.execute(select(upload_links).where(upload_links.c.upload_id.in_(pending))).all()
+        found_runs |= {row.to_run_id for row in rows if row.to_run_id}
+        pending = {row.to_upload_id for row in rows if row.to_upload_id} - found_uploads
+        found_uploads |= pending
+    return found_uploads, found_runs
 
 
 def get_upload(connection: Connection, kind: UploadKind, id: str) -> UploadRecord:

@@ -14,11 +14,13 @@ from tailcap.api.routes.uploads import parse_mapping_field
 from tailcap.api.schemas import ApiResponse, Page, to_document, to_page
 from tailcap.catalogue import ASSUMPTION_KINDS
 from tailcap.core.assumptions import Assumption
-from tailcap.core.errors import parse
+from tailcap.core.context import Context
+from tailcap.core.errors import Notice, parse
 from tailcap.core.schema import Name, Note, Schema
 from tailcap.ingest import FileMapping, UploadOptions
-from tailcap.runs.uploads import get_assumption_kind, read_assumption, store_assumption
+from tailcap.runs.uploads import get_assumption_kind, read_assumption, store_assumption, validate_assumption
 from tailcap.store import assumptions
+from tailcap.store.runs import dump_all
 
 router = create_router("Assumptions")
 
@@ -72,6 +74,8 @@ class SavedAssumption(AssumptionVersion):
     """One version of a saved assumption."""
 
     value: JsonValue
+    warnings: list[Notice] = Field(default_factory=list)
+    """What was assumed, doubted or left unread. Only the response to saving it has them."""
 
 
 class KindEntry(ApiResponse):
@@ -136,22 +140,25 @@ def list_presets() -> Response:
     return json_response({"items": entries, "next": None})
 
 
+def _read_label_and_value(received: ReceivedFile, context: Context) -> tuple[AssumptionLabel, Any]:
+    limits = context.limits
+    if not received.fields:
+        limits.check("max_json_bytes", received.file.stat().st_size)
+        document = parse(AssumptionDocument, parse_json_object(received.file.read_bytes(), limits))
+        return document, document.value
+    fields = parse(AssumptionFields, parse_mapping_field(received.fields, limits))
+    options = UploadOptions(mapping=fields.mapping)
+    return fields, read_assumption(get_assumption_kind(fields.kind), received.file, options, context)
+
+
 def _save(request: Request, received: ReceivedFile) -> Response:
+    """Save an assumption. Warnings are not stored, so the retry of a request reads its value again to repeat them."""
     service, caller = get_service(request), received.caller(request)
-
-    def read_label_and_value() -> tuple[AssumptionLabel, Any]:
-        if not received.fields:
-            service.limits.check("max_json_bytes", received.file.stat().st_size)
-            document = parse(AssumptionDocument, parse_json_object(received.file.read_bytes(), service.limits))
-            return document, document.value
-        fields = parse(AssumptionFields, parse_mapping_field(received.fields, service.limits))
-        options = UploadOptions(mapping=fields.mapping)
-        return fields, read_assumption(service, get_assumption_kind(fields.kind), received.file, options)
-
-    def create() -> str:
-        label, value = read_label_and_value()
-        return store_assumption(service, caller, get_assumption_kind(label.kind), label.name, value, label.source)
-
-    id = service.run_once(caller, create)
+    context, _ = service.create_context()
+    label, given = _read_label_and_value(received, context)
+    kind = get_assumption_kind(label.kind)
+    value = validate_assumption(kind, label.name, given, context)
+    id = service.run_once(caller, lambda: store_assumption(service, caller, kind, label.name, value, label.source))
     with service.database.read() as connection:
-        return json_response(to_document(assumptions.get_assumption(connection, id), SavedAssumption), 201)
+        saved = to_document(assumptions.get_assumption(connection, id), SavedAssumption)
+    return json_response(saved | {"warnings": dump_all(context.diagnostics.warnings)}, 201)

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from anyio import to_thread
 from fastapi import APIRouter, Depends, Query, Request, Response
+from pydantic import Field
 
 from tailcap.api.bodies import ReceivedFile, parse_json_object, receive_file
 from tailcap.api.context import PageSize, create_router, get_caller, get_service, json_response, run_in_heavy_pool
@@ -68,6 +69,8 @@ class StoredDataset(StoredUpload):
     """A stored dataset, with the reconciliation of its file."""
 
     row_count: int
+    currencies: dict[str, str] = Field(default_factory=dict)
+    """The currency of each column that the mapping's `currencies` names."""
 
 
 class PortfolioDocument(UploadOptions):
