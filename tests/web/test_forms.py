@@ -114,3 +114,19 @@ def test_a_run_is_made_and_read_with_the_keyboard_alone(user, sample):
     keys.press("ArrowRight")
     expect(user.page.get_by_role("tab", name="Rows")).to_be_focused()
     user.sees("1–25 of")
+
+
+def test_a_column_that_is_given_twice_stops_a_quote(user):
+    sent = []
+    user.page.on("request", lambda request: request.method == "POST" and sent.append(request.url))
+    user.open("/models/pricing")
+    exposure = user.page.locator('.field[data-path="exposure"]')
+    exposure.get_by_role("button", name="Add a column").click()
+    user.page.keyboard.type("pd")
+    exposure.get_by_label("pd", exact=True).last.fill("0.5")
+    user.press("Calculate")
+    expect(exposure.get_by_role("alert")).to_contain_text("“pd” is given more than once")
+    assert not sent
+    exposure.get_by_role("button", name="Remove").last.click()
+    user.press("Calculate")
+    user.sees("Download as JSON")

@@ -7,6 +7,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tailcap.web.formats import compact
+from tests.ingest.uploads import workbook
 from tests.support import PUBLIC_DATA, needs_public_data
 
 pytestmark = pytest.mark.system
@@ -45,6 +46,7 @@ def test_columns_units_constants_grades_and_a_filter_are_mapped_by_hand(user, ht
     for label, option in {
         "EAD from": "Owed",
         "EAD unit": "In thousands",
+        "Rating from": "Grade",
         "LGD from": "Loss %",
         "LGD unit": "In percent",
         "Exposure class from": "One value for all rows",
@@ -66,9 +68,72 @@ def test_columns_units_constants_grades_and_a_filter_are_mapped_by_hand(user, ht
     user.sees("closed")
 
 
-def stored_ead(user, http):
+def stored_portfolio(user, http):
     user.page.wait_for_url(re.compile(r"#/portfolios/(?!new)"))
-    return http.get(f"/v1/portfolios/{user.page.url.split('/')[-1]}").json()["total_ead"]
+    return http.get(f"/v1/portfolios/{user.page.url.split('/')[-1]}").json()
+
+
+def stored_ead(user, http):
+    return stored_portfolio(user, http)["total_ead"]
+
+
+def test_a_guess_is_stored_only_once_it_is_confirmed(user, http):
+    user.open()
+    user.drop("guessed.csv", b"id,Principal (thousands),Borrower\na,100,Alder\nb,250,Birch\n")
+    expect(user.page.get_by_role("alert")).to_contain_text("No column holds the exposure")
+    user.sees("Read obligor_id from Borrower.")
+    user.press("Confirm: Read ead from Principal (thousands), in thousands.")
+    user.sees("2 rows · EUR 350,000")
+    user.press("Store portfolio")
+    assert stored_portfolio(user, http)["mapping"] == {
+        "columns": {"id": "id", "ead": "Principal (thousands)"},
+        "units": {"ead": "thousands"},
+    }
+
+
+def test_another_sheet_drops_the_guesses_about_the_last(user, http):
+    excel = workbook(
+        Small=[["Principal", "lgd", "ccy", "id"], [100, 45, "CZK", "a"], [250, 40, "CZK", "b"]],
+        Large=[["Principal", "lgd", "ead"], [1, 0.45, 7000], [2, 0.4, 2000]],
+    )
+    user.open()
+    user.drop("two.xlsx", excel)
+    user.press("Confirm all")
+    user.sees("2 rows · CZK 350")
+    choose(user, "Sheet", "Large")
+    user.sees("2 rows · EUR 9,000")
+    user.press("Store portfolio")
+    assert stored_portfolio(user, http)["mapping"] == {"columns": {"lgd": "lgd", "ead": "ead"}, "sheet": "Large"}
+
+
+def test_a_file_in_one_currency_is_not_stored_in_euros(user, http):
+    user.open()
+    user.drop("crowns.csv", b"id,ead,currency\na,100,CZK\nb,200,CZK\n")
+    user.sees("Confirm the currency, or type another")
+    user.press("Store portfolio")
+    user.sees("Nothing is stored yet")
+    user.press("Confirm: The amounts are in CZK.")
+    user.sees("2 rows · CZK 300")
+    user.press("Store portfolio")
+    assert stored_portfolio(user, http)["currency"] == "CZK"
+
+
+@pytest.mark.parametrize("edited", [False, True])
+def test_a_saved_mapping_is_applied_as_saved_and_recorded_until_it_is_edited(user, http, edited):
+    name, mapping = f"web-exact-{edited}", {"columns": {"ead": "Owed"}}
+    for value in ({}, mapping):
+        http.post("/v1/assumptions", json={"kind": "mapping", "name": name, "value": value}).raise_for_status()
+    user.open()
+    user.drop("next.csv", b"Owed,Borrower,Purpose\n100,Alder,car\n200,Birch,house\n")
+    choose(user, "Saved mapping", f"Saved: {name}")
+    user.sees("2 rows · EUR 300")
+    if edited:
+        choose(user, "EAD unit", "In thousands")
+        user.sees("will not name the saved one")
+    user.press("Store portfolio")
+    stored = stored_portfolio(user, http)
+    assert stored["mapping"] == mapping | ({"units": {"ead": "thousands"}} if edited else {})
+    assert [(each["name"], each["version"]) for each in stored["assumptions"]] == ([] if edited else [(name, 2)])
 
 
 @pytest.fixture(scope="module")
@@ -189,6 +254,7 @@ def test_the_lending_club_file_reaches_a_var_chart_with_no_json(user, http):
     reference = json.loads((PUBLIC_DATA.parent / "samples" / "lendingclub.mapping.json").read_text())
     user.open()
     user.drop("lendingclub.csv", (PUBLIC_DATA / "lendingclub-2015-12.csv").read_bytes())
+    user.press("Confirm all")
     expect(user.page.get_by_role("alert")).to_contain_text("own grades")
     choose(user, "LGD from", "One value for all rows")
     write(user, "LGD value", "90%")

@@ -24,6 +24,7 @@ const NAMES_A_COLUMN = new Set([
   "values",
   "units",
   "types",
+  "currencies",
 ]);
 const HOLDS_EXPOSURES = new Set(["exposure", "exposures", "buy", "add"]);
 const isNumeric = (schema) => ["number", "integer"].includes(schema.type);

@@ -61,6 +61,7 @@ export function repeater(items, make, noun = "") {
 
 /** `make(key, value)` gives the editor of a value. With `keyed`, it is made anew when its key changes. */
 export function mapEditor(value, make, { list, keyed, noun } = {}) {
+  const warning = h("p.notice.bad", { role: "alert", hidden: true });
   function entry([key, given] = []) {
     const name = textEditor(key, { list, placeholder: "Name", "aria-label": "Name" });
     const made = (start) => {
@@ -78,10 +79,23 @@ export function mapEditor(value, make, { list, keyed, noun } = {}) {
     function read() {
       const current = editor.read() ?? blank;
       // A value without a name is sent too, so that it is rejected and not lost unseen.
-      return current === undefined ? undefined : [name.read() ?? "", current];
+      return current === undefined ? undefined : [name.read() ?? "", current, name.element];
     }
     return { element: h("div.pair", null, name.element, editor.element), read };
   }
   const rows = repeater(Object.entries(value ?? {}), entry, noun);
-  return { element: rows.element, read: () => present(rows.read() ?? []) };
+  rows.element.prepend(warning);
+
+  /** An object holds a name once, so a repeated name makes its field invalid, which stops the form. */
+  function read() {
+    const entries = rows.read() ?? [];
+    const repeated = entries.filter(([key], at) => entries.findIndex(([other]) => other === key) < at);
+    const message = repeated.length ? `“${repeated[0][0]}” is given more than once. Keep one of its lines.` : "";
+    rows.element.querySelectorAll(":scope > div > .item > .pair > :first-child").forEach((field) => {
+      field.setCustomValidity(repeated.some((each) => each[2] === field) ? message : "");
+    });
+    Object.assign(warning, { textContent: message, hidden: !message });
+    return present(entries.map(([key, given]) => [key, given]));
+  }
+  return { element: rows.element, read };
 }

@@ -13,9 +13,9 @@ import { gradesEditor } from "./grades.js";
 const COLUMN_PARTS = ["columns", "constants", "units", "rating_scale"];
 const OWN_EDITORS = { portfolio: [...COLUMN_PARTS, "keep", "sheet"], dataset: ["keep", "sheet"] };
 const ABOUT_COLUMNS =
-  "Those that are filled in were matched or guessed from the headers, so check them. A model needs only some; the file's other columns are kept for grouping.";
+  "Those that are filled in come from the headers' names or from the mapping. A model needs only some; the file's other columns are kept for grouping.";
 
-/** `follow(preview)` keeps the grades in step with the rating column. */
+/** `follow(preview)` keeps the grades in step with the rating column. `sheet` is the control that chooses one. */
 export function mappingEditor(kind, preview, mapping, stored) {
   const columns =
     kind === "portfolio" && preview.columns.length > 0 && columnsEditor(preview, mapping, stored.dictionary);
@@ -37,7 +37,7 @@ export function mappingEditor(kind, preview, mapping, stored) {
     { properties },
     mapping,
     { stored, path: ["mapping"] },
-    { foldAll: "More: value maps, control total, dates, separators, exchange rates" },
+    { foldAll: "More: value maps, control total, dates, separators, currencies and exchange rates" },
   );
   stored.suggestColumns(preview.columns.map(({ header }) => header));
 
@@ -64,7 +64,7 @@ export function mappingEditor(kind, preview, mapping, stored) {
       : stated
         ? [stated]
         : undefined;
-    grades.show(found, latest.own_grades.length > 0);
+    grades.show(found, Boolean(header) && latest.own_grades.length > 0);
   }
 
   follow(preview);
@@ -78,5 +78,5 @@ export function mappingEditor(kind, preview, mapping, stored) {
       rest.element,
     ),
   ];
-  return { element, read, follow };
+  return { element, read, follow, sheet: sheet.element };
 }

@@ -10,7 +10,9 @@ const SEPARATORS = { ",": "commas", ";": "semicolons", "\t": "tabs", " ": "space
 const FIRST_COLUMNS = 40;
 
 export function verdict(preview, currency) {
-  const ready = h("div.notice.good", { role: "status" }, h("strong", null, "Ready to store"));
+  const ready = preview.guesses.some((each) => each.currency)
+    ? h("div.notice.warn", { role: "status" }, h("strong", null, "Confirm the currency, or type another"))
+    : h("div.notice.good", { role: "status" }, h("strong", null, "Ready to store"));
   return [
     preview.valid ? ready : problems(preview.problems, preview.problem_count),
     preview.reconciliation && reconciliation(preview.reconciliation, currency),

@@ -7,6 +7,7 @@ import { choiceEditor, dateEditor, numberEditor, textEditor } from "../forms/sca
 import { storedChoices } from "../forms/stored.js";
 import { present } from "../forms/values.js";
 import { mappingEditor } from "../mapping/editor.js";
+import { guessList, withGuesses, withoutGuesses } from "../mapping/guesses.js";
 import { firstRows, formatOf, verdict } from "../mapping/preview.js";
 import { action, toast } from "../parts/actions.js";
 import { dropzone, takeFile } from "../parts/dropzone.js";
@@ -21,6 +22,8 @@ const LIVE_BYTES = 10 * 2 ** 20;
 const PAUSE_MS = 250;
 const UNCHECKED = "Changed. The file is large, so it is checked when you ask, or when you store it.";
 const NOT_STORED = "Nothing is stored yet. Check the mapping once it is shown, and then store the file.";
+const UNCONFIRMED = "Nothing is stored yet. Confirm the currency that the file names, or type another.";
+const EDITED = "The mapping is changed, so the upload will not name the saved one. Save it again to record it.";
 const BAD_DATE = "The reporting date must be a whole, valid date with a year of four digits.";
 
 export async function importPage({ signal }, kind) {
@@ -31,42 +34,89 @@ export async function importPage({ signal }, kind) {
   const terms = termsEditor(kind, file);
   const saved = choiceEditor(stored.names("mapping"), undefined, { blank: "None" });
   const [about, editing, status, rows] = [h("span"), h("div.stack"), h("div.stack", null, loading()), h("div.stack")];
-  // `chosen` is the saved mapping, or a promise of it. It is in force until a dry run has made an editor from it.
-  let chosen = {};
-  let editor, headers, latest, timer;
-  const currentMapping = async () => (editor ? editor.read() : chosen);
+  const [guessing, savedNote] = [h("div.stack"), h("p.note", { hidden: true }, EDITED)];
+  // `start` is the mapping that the next editor is made from, or a promise of it. It is in force until there is one.
+  let start = {};
+  // `pinned` is a saved mapping's `name@version`. Until it is edited the service applies it, and not the editor's copy.
+  let pinned, editor, headers, latest, timer;
+  let confirmed = [];
 
-  function send(mapping, query) {
-    const body = new FormData();
-    body.append("mapping", JSON.stringify(mapping));
-    body.append("file", file);
-    return post(`/v1/${kind}s`, { query: { ...terms.read(), ...query }, body, signal });
+  async function currentMapping() {
+    const mapping = editor ? editor.read() : await start;
+    const invalid = [...editing.querySelectorAll("input")].find((each) => each.validity.customError);
+    if (invalid) throw new Error(invalid.validationMessage);
+    return mapping;
   }
 
-  async function dryRun() {
+  async function send(query) {
     const mapping = await currentMapping();
-    return { mapping, currency: terms.read().currency ?? "EUR", preview: await send(mapping, { dry_run: true }) };
+    const body = new FormData();
+    body.append("mapping", pinned ?? JSON.stringify(mapping));
+    body.append("file", file);
+    return { mapping, response: await post(`/v1/${kind}s`, { query: { ...terms.read(), ...query }, body, signal }) };
   }
 
-  /** The editor starts anew, from the service's suggestion, whenever the headers are others than it was made for. */
+  /** Returns the dry run if it still describes the form. The editor starts anew whenever the headers are others. */
   async function check() {
     const asked = (latest = {});
     status.ariaBusy = "true";
-    const { mapping, currency, preview, error } = await dryRun().catch((error) => ({ error }));
+    const { mapping, response: preview, error } = await send({ dry_run: true }).catch((error) => ({ error }));
     if (asked !== latest || signal.aborted) return;
     const found = JSON.stringify(preview?.columns.map(({ header }) => header));
     if (preview && (!editor || (found !== headers && found !== "[]"))) {
-      const start = { ...mapping, ...preview.suggested_mapping };
-      [headers, editor] = [found, mappingEditor(kind, preview, start, stored)];
+      [headers, editor] = [found, mappingEditor(kind, preview, mapping, stored)];
       fill(editing, editor.element);
-      if (JSON.stringify(editor.read()) !== JSON.stringify(mapping)) return check();
+      if (!pinned && JSON.stringify(editor.read()) !== JSON.stringify(mapping)) return check();
     }
     status.ariaBusy = null;
-    if (error) return fill(status, failure(error));
+    if (error) return void fill(status, failure(error));
     editor.follow(preview);
+    const guesses = preview.guesses.filter((each) => each.currency || !pinned);
+    fill(guessing, guessList(guesses, confirm));
     fill(about, dotted(...formatOf(preview)));
-    fill(status, verdict(preview, currency));
+    fill(status, verdict(preview, preview.currency));
     fill(rows, firstRows(preview, asUploaded(kind === "portfolio" ? stored.dictionary : new Map())));
+    return preview;
+  }
+
+  /** Replaces the editor by one for this mapping, or for a promise of it. */
+  function restart(mapping) {
+    dropCheck();
+    [start, editor] = [mapping, undefined];
+    fill(editing);
+    fill(guessing);
+    return check();
+  }
+
+  function unpin() {
+    savedNote.hidden &&= !pinned;
+    pinned = undefined;
+  }
+
+  async function confirm(guesses) {
+    const mapping = await currentMapping();
+    confirmed = [...confirmed, ...guesses];
+    for (const { currency } of guesses) if (currency) terms.currency.value = currency;
+    restart(withGuesses(mapping, guesses)); // the button is not kept busy, since its list is gone
+  }
+
+  /** What was guessed from one sheet, or for one mapping, says nothing about another. */
+  function dropGuesses() {
+    const dropped = confirmed;
+    if (dropped.some(({ currency }) => currency && currency === terms.currency.value)) terms.currency.value = "";
+    confirmed = [];
+    return dropped;
+  }
+
+  function loadSaved() {
+    const name = saved.read();
+    [pinned, savedNote.hidden] = [undefined, true];
+    if (!name) return {};
+    const request = get(at`/v1/assumptions/mapping/${name}`).then(({ value, version }) => {
+      if (start === request) pinned = `${name}@${version}`;
+      return value;
+    });
+    return request;
   }
 
   /** A dry run that is due or under way describes an earlier state of the form, so it must not be shown. */
@@ -78,11 +128,12 @@ export async function importPage({ signal }, kind) {
   function changed({ target }) {
     dropCheck();
     if (target === saved.element) {
-      chosen = saved.read() ? get(at`/v1/assumptions/mapping/${saved.read()}`).then(({ value }) => value) : {};
-      editor = undefined;
-      fill(editing);
+      dropGuesses();
+      return restart(loadSaved());
     }
     if (!editor) return check();
+    if (editing.contains(target)) unpin();
+    if (target === editor.sheet) return restart(withoutGuesses(editor.read(), dropGuesses()));
     if (file.size > LIVE_BYTES) return fill(status, h("p.note", null, UNCHECKED));
     status.ariaBusy = "true";
     timer = setTimeout(check, PAUSE_MS);
@@ -96,10 +147,19 @@ export async function importPage({ signal }, kind) {
     }
     fields.inert = true; // an edit made now could not reach the request
     try {
-      go(`/${kind}s/${(await send(editor.read())).id}`);
+      // With no currency the service would store EUR, so the file must first be seen to name no other.
+      if (terms.currency && !terms.read().currency) {
+        const { response: preview } = await send({ dry_run: true });
+        if (preview.guesses.some((each) => each.currency)) {
+          toast(UNCONFIRMED);
+          return void check();
+        }
+      }
+      go(`/${kind}s/${(await send()).response.id}`);
     } catch (error) {
-      fields.inert = false;
       fill(status, failure(error));
+    } finally {
+      fields.inert = false;
     }
   }
 
@@ -108,6 +168,8 @@ export async function importPage({ signal }, kind) {
     if (!name) return;
     const value = await currentMapping();
     const { version } = await post("/v1/assumptions", { json: { kind: "mapping", name, value } });
+    if (JSON.stringify(await currentMapping()) === JSON.stringify(value))
+      [pinned, savedNote.hidden] = [`${name}@${version}`, true];
     toast(`Saved as ${name}, version ${version}.`);
   }
 
@@ -118,8 +180,8 @@ export async function importPage({ signal }, kind) {
     action("Save mapping", saveMapping),
   ];
   const savedField = saved.element.length > 1 && field("Saved mapping", saved);
-  const termsCard = card(null, h("div.fields.narrow", null, terms.fields, savedField));
-  const fields = h("div.stack", { onchange: changed }, termsCard, editing, stored.datalists);
+  const termsCard = card(null, h("div.fields.narrow", null, terms.fields, savedField), savedNote);
+  const fields = h("div.stack", { onchange: changed }, termsCard, guessing, editing, stored.datalists);
   return [
     heading(file.name, { above, about }),
     h(
@@ -150,5 +212,6 @@ function termsEditor(kind, file) {
     if (editors.as_of?.element.validity.valid === false) throw new Error(BAD_DATE);
     return present(entries.map(([name, editor]) => [name, editor.read()])) ?? {};
   }
-  return { fields: entries.map(([name, editor]) => field(label(name), editor)), read };
+  const fields = entries.map(([name, editor]) => field(label(name), editor));
+  return { fields, read, currency: editors.currency?.element };
 }

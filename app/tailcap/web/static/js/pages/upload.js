@@ -7,7 +7,7 @@ import { saveJson } from "../download.js";
 import { moment, money, number } from "../format.js";
 import { reconciliation } from "../mapping/preview.js";
 import { action, copyLink, menu } from "../parts/actions.js";
-import { card, dotted, heading, tiles } from "../parts/layout.js";
+import { card, dotted, facts, heading, tiles } from "../parts/layout.js";
 import { runList } from "../parts/listings.js";
 import { awaited, warnings } from "../parts/notices.js";
 import { asUploaded, pagedTable } from "../parts/paged-table.js";
@@ -15,6 +15,8 @@ import { tabs } from "../parts/tabs.js";
 import { go, link } from "../router.js";
 import { label, uploadTitle } from "../words.js";
 import { modelCards } from "./models.js";
+
+const describeAssumption = ({ kind, name, version }) => [label(kind), version ? `${name}, version ${version}` : name];
 
 export async function uploadPage(_, kind, id) {
   const path = at`/v1/${kind}s/${id}`;
@@ -63,6 +65,7 @@ export async function uploadPage(_, kind, id) {
         `How it was read${upload.warnings.length ? ` (${upload.warnings.length})` : ""}`,
         () => [
           warnings(upload.warnings),
+          upload.assumptions.length > 0 && card("Read with", facts(upload.assumptions.map(describeAssumption))),
           card("Reconciliation", reconciliation(upload.reconciliation, upload.currency)),
         ],
       ],
