@@ -17,7 +17,7 @@ from tailcap.core.job import Job
 from tailcap.core.schema import Schema
 from tailcap.core.sources import MemorySources
 from tailcap.numerics.arrays import Floats
-from tailcap.portfolio.linked import rename_key_aliases
+from tailcap.portfolio.linked import align_keys, match_headers
 from tailcap.portfolio.model import AnyPortfolioModel, PortfolioModel
 from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.records import load_dataset
@@ -94,14 +94,20 @@ def with_changed_tables(
     changed, copies = dict(parameters), {}
     for spec in specs:
         if changed.get(spec.name) is not None:
-            table = load_dataset(TableSource.model_validate(changed[spec.name]), context).table
-            copies[spec.name] = Dataset(change(spec, rename_key_aliases(spec, table)))
+            dataset = load_dataset(TableSource.model_validate(changed[spec.name]), context)
+            names = {header: name for name, header in match_headers(spec, dataset.table.columns).items()}
+            stated, named = (
+                {names.get(header, header): code for header, code in each.items()}
+                for each in (dataset.currencies, dataset.named_currencies)
+            )
+            table = change(spec, dataset.table.rename(names))
+            copies[spec.name] = Dataset(table, currencies=stated, named_currencies=named)
             changed[spec.name] = None if copies[spec.name].table.is_empty() else {"dataset_id": spec.name}
     return changed, context.with_sources(MemorySources(datasets=copies, fallback=context.sources))
 
 
-def key_values(table: pl.DataFrame, column: str) -> pl.Series:
-    """Return a secondary table's column of ids as text, all null if it is absent."""
+def key_values(table: pl.DataFrame, column: str, ids: pl.Series) -> pl.Series:
+    """Return a secondary table's column of keys as the portfolio's `ids` spell them, all null if it is absent."""
     if column not in table.columns:
         return pl.repeat(None, table.height, dtype=pl.String, eager=True)
-    return as_text(table[column])
+    return align_keys(as_text(table[column]), ids)

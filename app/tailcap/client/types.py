@@ -320,6 +320,12 @@ class GradePd(ResponseModel):
     asset_correlation_interval: list[float] | None = None
 
 
+class Guess(ResponseModel):
+    message: str
+    mapping: dict[str, Any] = {}
+    currency: str | None = None
+
+
 class HoldingCharges(ResponseModel):
     market_value: float
     spread: float
@@ -708,6 +714,7 @@ class SavedAssumption(ResponseModel):
     created_at: datetime
     created_by: str | None
     value: Any
+    warnings: list[Notice] = Field(default=[], validate_default=True)
 
 
 class ScenarioProvision(ResponseModel):
@@ -1381,6 +1388,7 @@ class StoredDataset(ResponseModel):
     assumptions: list[Assumption]
     warnings: list[Notice]
     row_count: int
+    currencies: dict[str, str] = {}
 
 
 class StoredPortfolio(ResponseModel):
@@ -1438,6 +1446,8 @@ class UploadPreview(ResponseModel):
     first_rows: list[dict[str, str | None]] = []
     mapped_rows: list[dict[str, Any]] = []
     suggested_mapping: dict[str, Any] = {}
+    guesses: list[Guess] = Field(default=[], validate_default=True)
+    currency: str | None = None
     own_grades: list[str] = []
     reconciliation: Reconciliation | None = None
 

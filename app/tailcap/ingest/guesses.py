@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field, JsonValue
 
 from tailcap.core.schema import Schema
-from tailcap.credit.ratings import UNRATED, agency_notch, may_be_own_grades, normalise_rating, short_term_grade
+from tailcap.credit.ratings import agency_notch, is_unrated, may_be_own_grades, normalise_rating, short_term_grade
 from tailcap.ingest.currencies import suggest_currency
 from tailcap.ingest.files.table import FileTable
 from tailcap.ingest.mapping import FileMapping
@@ -226,6 +226,8 @@ def find_own_grades(mapping: FileMapping, columns: Sequence[HeaderProfile]) -> t
     column = next((each for each in columns if each.header == mapping.columns.get("rating")), None)
     if column is None or column.values is None or {"rating", column.header} & set(mapping.values):
         return ()
-    grades = tuple(each.value for each in column.values if normalise_rating(each.value) not in {*UNRATED, "NA"})
+    grades = tuple(
+        each.value for each in column.values if not is_unrated(each.value) and normalise_rating(each.value) != "NA"
+    )
     agency = all(agency_notch(grade) or short_term_grade(grade) for grade in grades)
     return () if agency and not may_be_own_grades(grades) else grades

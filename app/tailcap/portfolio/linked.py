@@ -61,7 +61,7 @@ def read_linked_table(spec: TableSpec, source: TableSource, portfolio: Portfolio
             diagnostics.warn("empty_table", f"The table is empty, so it changes no figure. {remedy}")
             return None
         headers = match_headers(spec, dataset.table.columns)
-        table = rename_key_aliases(spec, dataset.table)
+        table = dataset.table.rename({header: name for name, header in headers.items()})
         for name in table.columns:
             if name not in spec.columns:
                 diagnostics.warn("unknown_column", f"The column {name} is not read.", severity="high")
@@ -107,11 +107,6 @@ def match_headers(spec: TableSpec, headers: Sequence[str]) -> dict[str, str]:
                 matched[name] = found[0]
                 break
     return matched
-
-
-def rename_key_aliases(spec: TableSpec, table: pl.DataFrame) -> pl.DataFrame:
-    """Return the table with each header that `match_headers` finds renamed to its declared name."""
-    return table.rename({header: name for name, header in match_headers(spec, table.columns).items()})
 
 
 def align_keys(keys: pl.Series, ids: pl.Series) -> pl.Series:

@@ -7,7 +7,7 @@ from typing import Any
 from pydantic import JsonValue, ValidationError
 
 from tailcap.catalogue import ASSUMPTION_KINDS
-from tailcap.core.assumptions import Assumption, AssumptionKind, adapter
+from tailcap.core.assumptions import AssumptionKind, adapter
 from tailcap.core.context import Context
 from tailcap.core.dataset import Subject
 from tailcap.core.documents import parse_json
@@ -37,7 +37,7 @@ def store_upload(service: Service, caller: Caller, kind: uploads.UploadKind, fil
         "excluded": dump_all(upload.reconciliation.excluded),
         "reconciliation": upload.reconciliation.model_dump(mode="json"),
         "mapping": upload.mapping.model_dump(mode="json", exclude_defaults=True),
-        "assumptions": dump_all(map(_without_version_suffix, context.assumptions)),
+        "assumptions": dump_all(context.assumptions),
         "warnings": dump_all(context.diagnostics.warnings),
     }
     tables = bundles.stage_bundle(service.database, {"rows": subject.table, "excluded": upload.excluded_rows})
@@ -66,11 +66,6 @@ def _summarise(upload: PortfolioUpload | DatasetUpload) -> tuple[Subject, dict[s
     return portfolio, figures | portfolio.terms.model_dump(mode="json")
 
 
-def _without_version_suffix(assumption: Assumption) -> Assumption:
-    """Return an assumption that was asked for as `name@2` under its own name. Its version has a field of its own."""
-    return assumption.model_copy(update={"name": assumption.name.partition("@")[0]})
-
-
 def get_assumption_kind(name: str) -> AssumptionKind[Any]:
     """Return the kind of assumption with this name, or raise InputError."""
     if name not in ASSUMPTION_KINDS:
@@ -87,11 +82,11 @@ def read_assumption(kind: AssumptionKind[Any], file: Path, options: UploadOption
         context.limits.check("max_json_bytes", file.stat().st_size)
         if options.mapping is not None:
             message = "The file is a JSON object, so the mapping is not used."
-            context.diagnostics.warn("unused_parameter", message, severity="high")
+            context.diagnostics.warn("parameters_not_used", message, severity="high")
         return parse_json(file.read_bytes(), context.limits)
-    if (from_table := kind.from_table) is None:
+    if kind.from_table is None:
         raise InputError.of("invalid_json", f"A {kind.name} must be a JSON object, not a table.")
-    return read_assumption_table(file, options, lambda table, _: from_table(table), context)
+    return read_assumption_table(file, options, kind.from_table, context)
 
 
 def validate_assumption(kind: AssumptionKind[Any], name: str, given: Any, context: Context) -> JsonValue:
@@ -103,7 +98,8 @@ def validate_assumption(kind: AssumptionKind[Any], name: str, given: Any, contex
         value = schema.validate_python(given)
     except ValidationError as error:
         raise InputError.from_validation(error, given, under="value") from None
-    context.diagnostics.raise_errors()
+    if kind.check is not None:
+        kind.check(value, context.diagnostics)
     stored: JsonValue = schema.dump_python(value, mode="json", exclude_unset=True)
     return stored
 

@@ -102,15 +102,18 @@ def find_headers(table: pl.DataFrame, pattern: str) -> list[str]:
 
 
 def _parse_rates(name: str, given: pl.Series, diagnostics: Diagnostics) -> pl.Series:
-    """Parse rates. A header's unit is applied only if a value above 1 proves that the cells are not fractions."""
+    """Parse rates. A header's unit is applied only if values above 1 prove that the cells are not fractions.
+
+    One such value proves it of PDs and deviations, which are often below 1%. Of other rates, most must be above 1.
+    """
     column, unit = Column(given.name, "rate", ""), find_unit(given.name, RATE_UNITS)
     values = parse_number_column(given, column, diagnostics, None)
     remedy = f'Give its unit in a mapping: "columns": {{"{name}": "{given.name}"}}, "units": {{"{name}": "percent"}}'
     above_one = mask(values > 1)
     if unit is not None and unit != "fraction":
-        if above_one.any():
+        if above_one.sum() > (0 if name.startswith("pd") else (values > 0).sum() / 2):
             return parse_column(apply_factor(values, RATE_UNITS[unit]), column, diagnostics)
-        message = f"This header mentions {unit}, but no value is above 1, so they may be fractions."
+        message = f"This header mentions {unit}, but few or no values are above 1, so they may be fractions."
         diagnostics.error("ambiguous_unit", message, column=given.name, remedy=f'{remedy} or "fraction".')
     message = "A rate is a fraction from 0 to 1."
     diagnostics.error("out_of_range", message, above_one, column=given.name, values=given, remedy=f"{remedy}.")

@@ -48,7 +48,7 @@ class ShockedPortfolio:
         shares = []
         for column, ids in (("exposure_id", self.portfolio.ids), ("obligor_id", self.portfolio.obligor_ids())):
             least = pl.DataFrame({"id": ids, "left": left}).group_by("id").min()
-            shares.append(key_values(table, column).replace_strict(*least, default=None, return_dtype=pl.Float64))
+            shares.append(key_values(table, column, ids).replace_strict(*least, default=None, return_dtype=pl.Float64))
         share = pl.coalesce(*shares, 1).min().over("protection_id")
         values = parse_columns(table.select("collateral_value"), COLUMNS, Diagnostics()).to_series()
         return table.with_columns(collateral_value=values * share)

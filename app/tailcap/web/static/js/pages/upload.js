@@ -16,7 +16,10 @@ import { go, link } from "../router.js";
 import { label, uploadTitle } from "../words.js";
 import { modelCards } from "./models.js";
 
-const describeAssumption = ({ kind, name, version }) => [label(kind), version ? `${name}, version ${version}` : name];
+const describeAssumption = ({ kind, name, version }) => [
+  label(kind),
+  version ? `${name.split("@")[0]}, version ${version}` : name,
+];
 
 export async function uploadPage(_, kind, id) {
   const path = at`/v1/${kind}s/${id}`;
