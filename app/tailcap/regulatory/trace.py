@@ -1,6 +1,7 @@
 """Records which rules a run applied to which rows, and which of those rules are unverified."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -16,6 +17,7 @@ Citations = NDArray[np.uint8]
 """The code of a citation for each row, as `RuleTrace.cite` gives it. 0 means that the row cites nothing."""
 
 _ORIGINS = {"second_hand": "one second-hand transcription", "memory": "memory alone"}
+_TEXT_AND_REFERENCE = re.compile(r"(.*?(?:Article|paragraph) |)(.*)")
 
 
 class RuleTrace:
@@ -25,7 +27,8 @@ class RuleTrace:
     each figure (see TracedValues) and passes the final columns to `record`. Where a row comes under one rule only,
     `apply` keeps that column here instead, for a table of `size` rows.
 
-    With `warn_unverified`, the use of a rule that was not read in the official text also logs a warning.
+    With `warn_unverified`, the use of a rule that was not read in the official text also logs a warning, with its
+    rows. Without it, `warn_of_unverified_rules` names them all in one warning.
     """
 
     def __init__(self, diagnostics: Diagnostics, size: int = 0, *, warn_unverified: bool) -> None:
@@ -57,9 +60,12 @@ class RuleTrace:
         return code
 
     def record(self, columns: Sequence[Citations]) -> None:
-        """Count as used each rule that a row cites in one of these columns, which cover the whole table."""
+        """Count as used each rule that a row cites in one of these columns.
+
+        With `warn_unverified`, the columns must cover the whole table.
+        """
         self._recorded.append(columns)
-        if self._warn_unverified:  # otherwise the search is put off until it is needed, which keeps quotes fast
+        if self._warn_unverified:
             self._search_recorded()
 
     def use(self, rule: Rule[T], where: Bools | bool = True) -> T:
@@ -84,8 +90,34 @@ class RuleTrace:
     def _search_recorded(self) -> None:
         while self._recorded:
             columns = self._recorded.pop()
+            if not self._cited_unverified:
+                continue
+            cited = b"".join(column.tobytes() for column in columns)  # far quicker to search than the arrays
             for code, rule in self._cited_unverified.items():
-                self.use(rule, np.logical_or.reduce([column == code for column in columns]))
+                if code in cited:
+                    rows = np.logical_or.reduce([each == code for each in columns]) if self._warn_unverified else True
+                    self.use(rule, rows)
+
+
+def warn_of_unverified_rules(traces: Iterable[RuleTrace], diagnostics: Diagnostics) -> None:
+    """Log one warning that names every unverified rule that these traces used, if there is any."""
+    used = {source: trust for trace in traces for source, trust in trace.unverified.items()}
+    if not used:
+        return
+    sentences = ["The result rests on rules that were not verified against the official text."]
+    for trust, origin in _ORIGINS.items():
+        if sources := [source for source in used if used[source] == trust]:
+            sentences.append(f"From {origin}: {_join_sources(sources)}.")
+    diagnostics.warn("unverified_rule", " ".join(sentences))
+
+
+def _join_sources(sources: Iterable[str]) -> str:
+    """Join citations, and name each legal text once: `Basel II, paragraph 66; 69`."""
+    by_text: dict[str, list[str]] = {}
+    for source in sorted(sources, key=lambda each: re.sub(r"\d+", lambda number: number[0].zfill(4), each)):
+        [(text, reference)] = _TEXT_AND_REFERENCE.findall(source)[:1]
+        by_text.setdefault(text, []).append(reference)
+    return "; ".join(text + "; ".join(references) for text, references in by_text.items())
 
 
 class TracedValues:

@@ -1,12 +1,19 @@
-"""Pillar 3 template CR8: the flow of RWA under the IRB approach."""
+"""Pillar 3 template CR8: the flow of RWA under the IRB approach, without counterparty credit risk."""
 
+import numpy as np
 import polars as pl
 
+from tailcap.analysis.bridge.matching import match_positions
 from tailcap.analysis.bridge.schemas import BridgeParameters, BridgeResult
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.core.run import Run
 from tailcap.core.sources import Sources, not_found
 from tailcap.core.templates import Sheet, SheetColumn, SheetRow, Template
+from tailcap.numerics.arrays import Bools
+from tailcap.numerics.sums import total
+from tailcap.portfolio.table import Portfolio
+from tailcap.regulatory.basel import counterparty_risks
 
 BridgeRun = Run[BridgeParameters, BridgeResult]
 
@@ -28,9 +35,9 @@ _LINES = {
 def _fill(run: BridgeRun, sources: Sources) -> list[Sheet]:
     _validate_run(run, sources)
     result = run.result
-    whole = pl.DataFrame(
-        [result.steps | {"from": result.from_, "to": result.to, "model_updates": result.model_updates}]
-    )
+    figures = result.steps | {"from": result.from_, "to": result.to, "model_updates": result.model_updates}
+    left_out = run.tables["rows"].filter(_find_counterparty_risk(run, sources))
+    whole = pl.DataFrame([{name: value - total(left_out[name].to_numpy()) for name, value in figures.items()}])
     rows = (
         SheetRow(code=code, label=label, cells={} if amount is None else {_COLUMN: whole.select(amount).item()})
         for code, (label, amount) in _LINES.items()
@@ -43,11 +50,28 @@ def _cell_rows(run: BridgeRun, sources: Sources, sheet: str, row: str, column: s
     amount = _LINES[row][1] if (sheet, column) == (_SHEET, _COLUMN) and row in _LINES else None
     if amount is None:
         not_found("cell", f"{sheet} {row} {column}")
-    return run.tables["rows"].select("id", "key", "status", amount=amount).filter(pl.col("amount") != 0)
+    positions = run.tables["rows"].filter(~_find_counterparty_risk(run, sources))
+    return positions.select("id", "key", "status", amount=amount).filter(pl.col("amount") != 0)
+
+
+def _find_counterparty_risk(run: BridgeRun, sources: Sources) -> Bools:
+    """Return the bridge's rows that are derivatives or securities financing."""
+    ends = (run.parameters.from_run_id, run.parameters.to_run_id)
+    earlier, later = (Portfolio.from_run(sources.run(id)) for id in ends)
+    marked = np.concatenate([np.logical_or(*counterparty_risks(each)) for each in (earlier, later)])
+    found = np.zeros(run.tables["rows"].height, dtype=np.bool_)
+    if marked.any():
+        matching = match_positions(earlier, later, run.parameters.key_columns, Diagnostics())
+        position = np.concatenate([matching.earlier.position, matching.later.position])
+        found[position[marked]] = True
+        if found[position[~marked]].any():
+            message = "CR8 leaves out derivatives and securities financing, and a position mixes them with other rows."
+            raise InputError.of("wrong_run", message, value=run.id, remedy="Add instrument to the bridge's match_on.")
+    return found
 
 
 def _validate_run(run: BridgeRun, sources: Sources) -> None:
-    models = {sources.run(run.parameters.from_run_id).model, run.result.model}
+    models = {run.result.from_model or sources.run(run.parameters.from_run_id).model, run.result.model}
     if run.result.figure != "irb_rwa" and (models, run.result.figure) != ({"irb"}, "rwa"):
         remedy = "Bridge the rwa of two irb runs, or the irb_rwa of two basel runs."
         raise InputError.of("wrong_run", "CR8 covers only RWA under the IRB approach.", value=run.id, remedy=remedy)

@@ -9,16 +9,18 @@ import polars as pl
 from tailcap.analysis.bridge.inputs import MAX_MODEL_RUNS, BridgeInputs, RowSet
 from tailcap.analysis.bridge.intermediate import intermediate_portfolios, matched_rows, on_earlier_scale
 from tailcap.analysis.bridge.matching import MatchedPortfolio
-from tailcap.analysis.bridge.setups import RISK_PARAMETERS, RunSetup
+from tailcap.analysis.bridge.setups import OTHER_RISKS, RISK_PARAMETERS, RunSetup
 from tailcap.analysis.inner import forward_warnings, run_model, with_origin
 from tailcap.core.errors import InputError
 from tailcap.core.job import Job
 from tailcap.numerics.arrays import Floats, Ints
-from tailcap.numerics.sums import totals_by
+from tailcap.numerics.sums import total, totals_by
 from tailcap.portfolio.table import Portfolio
 
 MODEL_UPDATES = "model_updates"
 """A part of `method` that is measured apart."""
+_MISMATCH_CODES = {"run_of_other_date", "run_of_other_portfolio", "run_is_later", "run_of_same_date"}
+"""A portfolio between the two runs is not that of any run that they name, so these warnings say nothing about it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,13 +62,14 @@ class BridgeRunner:
         self.inputs, self.job = inputs, job
         self.cache: list[tuple[Portfolio, RunSetup, Valuation]] = []
         self.known_codes = {notice.code for end in (inputs.earlier, inputs.later) for notice in end.run.warnings}
+        self.known_codes |= _MISMATCH_CODES
 
     def run(self) -> list[BridgeLeg]:
         """Return the legs from the earlier run to the later one. A point that the model rejects is skipped."""
         inputs = self.inputs
         first, last = self._value_whole(inputs.earlier.setup, "earlier"), self._value_whole(inputs.later.setup, "later")
         any_matched = inputs.matching.earlier.matched.any()
-        points = self._intermediate_valuations(first) if any_matched else [("gone", self._zero(first))]
+        points = self._intermediate_valuations(first) if any_matched else self._empty_valuations(first, last)
         steps, valuation = [], first
         for cause, point in [*points, ("new", last)]:
             if isinstance(point, InputError):
@@ -84,7 +87,7 @@ class BridgeRunner:
         matching, earlier, later = self.inputs.matching, self.inputs.earlier.setup, self.inputs.later.setup
         start, updated = matched_rows(matching.earlier), matched_rows(matching.later)
         end = on_earlier_scale(start, updated)
-        with_later_data = earlier.with_parameters_of(later, later.data_parameters)
+        with_later_data = earlier.with_parameters_of(later, set(later.data_parameters) - {OTHER_RISKS})
         points = [("gone", self._try_value(earlier, start, "earlier"))]
         all_data = self._try_value(with_later_data, end, "later")
         if first.stages is not None and isinstance(all_data, Valuation) and all_data.stages is not None:
@@ -102,9 +105,23 @@ class BridgeRunner:
             if mixed is not None:
                 row_set = "restaged" if cause == "stage" else row_set
                 points.append((cause, self._try_value(earlier, mixed, row_set)))
-        setups = {MODEL_UPDATES: with_later_data.with_parameters_of(later, RISK_PARAMETERS), "method": later}
+        updated_model = with_later_data.with_parameters_of(later, RISK_PARAMETERS)
+        if not self.inputs.other_risks_differ:
+            setups = {MODEL_UPDATES: updated_model, "method": later}
+        elif OTHER_RISKS in later.parameters:
+            setups = {MODEL_UPDATES: updated_model, "method": later.with_other_risks_of(earlier), OTHER_RISKS: later}
+        else:  # they must leave while the model still takes them
+            without = updated_model.with_other_risks_of(later)
+            setups = {MODEL_UPDATES: updated_model, OTHER_RISKS: without, "method": later}
         methods = [(cause, self._try_value(setup, updated, "later")) for cause, setup in setups.items()]
         return [*points, ("other", all_data), *methods]
+
+    def _empty_valuations(self, first: Valuation, last: Valuation) -> list[tuple[str, Valuation | InputError]]:
+        """Return the points between two portfolios that share no position, where only other risks are left."""
+        points: list[tuple[str, Valuation | InputError]] = [("gone", self._without_positions(first))]
+        if self.inputs.other_risks_differ:
+            points.append((OTHER_RISKS, self._without_positions(last)))
+        return points
 
     def _value_whole(self, setup: RunSetup, row_set: RowSet) -> Valuation:
         side = self._side(row_set)
@@ -146,9 +163,11 @@ class BridgeRunner:
         self.cache.append((portfolio, setup, Valuation(value, error, positions, groups, stages)))
         return self.cache[-1][2]
 
-    @staticmethod
-    def _zero(template: Valuation) -> Valuation:
+    def _without_positions(self, template: Valuation) -> Valuation:
+        owned = template.value
+        if self.inputs.has_other_risks and template.positions is not None:
+            owned = total(template.positions)
         positions, groups = (
             None if parts is None else np.zeros_like(parts) for parts in (template.positions, template.groups)
         )
-        return replace(template, value=0.0, standard_error=None, positions=positions, groups=groups)
+        return replace(template, value=template.value - owned, standard_error=None, positions=positions, groups=groups)

@@ -9,13 +9,14 @@ import polars as pl
 
 from tailcap.analysis.bridge.matching import Matching, match_positions, stack_columns
 from tailcap.analysis.bridge.schemas import BridgeParameters
-from tailcap.analysis.bridge.setups import RunSetup
+from tailcap.analysis.bridge.setups import OTHER_RISKS, RunSetup
 from tailcap.core.context import Context
 from tailcap.core.errors import InputError
 from tailcap.core.groups import group_rows
 from tailcap.core.run import AnyRun
 from tailcap.numerics.arrays import Ints
 from tailcap.portfolio.model import AnyPortfolioModel, MeasureSpec, Stages, load_model_run
+from tailcap.portfolio.related_runs import check_earlier_portfolio, require_same_currency
 from tailcap.portfolio.table import Portfolio
 
 MAX_MODEL_RUNS = 11
@@ -63,15 +64,24 @@ class BridgeInputs:
     top_movers: int
     context: Context
 
+    @property
+    def has_other_risks(self) -> bool:
+        """Whether the model of either run takes the figures of other risks."""
+        return any(OTHER_RISKS in end.setup.parameters for end in (self.earlier, self.later))
+
+    @property
+    def other_risks_differ(self) -> bool:
+        """Whether the runs differ in their figures for other risks, which then have a step of their own."""
+        return OTHER_RISKS in self.earlier.setup.differences(self.later.setup)
+
 
 def prepare_bridge(_: None, parameters: BridgeParameters, context: Context) -> BridgeInputs:
     """Load the two runs, choose the measure, and match their positions."""
     earlier, _model = load_model_run(parameters.from_run_id, context, "from_run_id")
     later, model = load_model_run(parameters.to_run_id, context, "to_run_id")
     old, new = Portfolio.from_run(earlier), Portfolio.from_run(later)
-    if old.terms.currency != new.terms.currency:
-        message = f"One portfolio is in {old.terms.currency} and the other in {new.terms.currency}."
-        raise InputError.of("wrong_run", message, parameter="to_run_id", remedy="Upload both in one currency.")
+    require_same_currency(new.terms, old.terms, "to_run_id")
+    check_earlier_portfolio(old, new, "from_run_id", context.diagnostics)
     confidence = _choose_confidence(earlier, later, model, parameters.confidence)
     measure = model.measure(parameters.figure)
     start = _prepare_end(earlier, old, measure, confidence, "from_run_id", context)
@@ -112,7 +122,9 @@ def _prepare_end(
             return BridgeEnd(run, value, split, split.prepare(portfolio, context).cost)
         except InputError as error:
             context.diagnostics.warn(
-                "no_contributions", f"The figure is not split among positions. {error.problems[0].message}"
+                "no_contributions",
+                f"The figure is not split among positions. {error.problems[0].message}",
+                severity="low",
             )
     return BridgeEnd(run, value, setup, setup.prepare(portfolio, context).cost)
 

@@ -60,7 +60,9 @@ def match_positions(earlier: Portfolio, later: Portfolio, columns: Sequence[str]
     keys = stack_columns(earlier, later, columns)
     blank = np.logical_and.reduce([column.is_null().to_numpy() for column in keys])
     if blank.any():
-        diagnostics.warn("no_key", f"{blank.sum():,} rows have no value in match_on, and count as new or gone.")
+        diagnostics.warn(
+            "no_key", f"{blank.sum():,} rows have no value in match_on, and count as new or gone.", severity="high"
+        )
     position = _ranks([*keys, pl.Series(np.cumsum(blank) * blank)] if blank.any() else keys.get_columns())
     _, first = np.unique(position, return_index=True)
     old, new = np.split(position, [len(earlier)])
@@ -69,9 +71,11 @@ def match_positions(earlier: Portfolio, later: Portfolio, columns: Sequence[str]
     if shared := repeated.size:
         example = truncate_for_message(" | ".join(map(str, keys.row(repeated[0]))))
         message = f"Rows that share a key are summed into one position: {shared:,} in all, such as {example}."
-        diagnostics.warn("shared_key", message)
+        diagnostics.warn("shared_key", message, severity="low")
     if not (old_counts * new_counts).any():
-        diagnostics.warn("nothing_matched", "No key is in both portfolios, so all is new or gone. Check match_on.")
+        diagnostics.warn(
+            "nothing_matched", "No key is in both portfolios, so all is new or gone. Check match_on.", severity="high"
+        )
     sort_columns = _sort_columns(earlier, later) if shared else []
     old_order, new_order = _sort_order(earlier, old, sort_columns), _sort_order(later, new, sort_columns)
     return Matching(

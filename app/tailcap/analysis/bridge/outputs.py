@@ -18,14 +18,14 @@ from tailcap.analysis.bridge.schemas import (
     BridgeSpan,
     StageMovement,
 )
-from tailcap.analysis.bridge.setups import RunSetup
+from tailcap.analysis.bridge.setups import OTHER_RISKS, RunSetup
 from tailcap.core.calculation import Output
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.job import Job
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.sums import total, totals_by
 
-CAUSES = ("new", "gone", "amount", "stage", "pd", "lgd", "maturity", "other", "method")
+CAUSES = ("new", "gone", "amount", "stage", "pd", "lgd", "maturity", "other", "method", OTHER_RISKS)
 
 Spans = dict[str, Floats]
 """`from`, each cause, `model_updates` and `to`, each with one value for each position, group or whole."""
@@ -36,16 +36,24 @@ _ROUNDING = 1e-9
 def compute_bridge(inputs: BridgeInputs, job: Job) -> Output[BridgeResult]:
     """Run the bridge, and add up its steps by position, by group and in total."""
     steps = BridgeRunner(inputs, job).run()
-    causes = [cause for cause in CAUSES if cause != "stage" or inputs.later.stages is not None]
+    applies = {"stage": inputs.later.stages is not None, OTHER_RISKS: inputs.other_risks_differ}
+    causes = [cause for cause in CAUSES if applies.get(cause, True)]
     whole = _total_spans(inputs, steps, causes, job.diagnostics)
     positions = _spans(steps, causes, lambda valuation: valuation.positions)
     if positions is None:
         message = "The model's rows do not add up to this figure, so it has no movers or groups."
-        job.diagnostics.warn("not_split", message)
+        job.diagnostics.warn("not_split", message, severity="low")
     old, new = (inputs.matching.present(side) for side in (inputs.matching.earlier, inputs.matching.later))
+    groups = _groups(inputs, _spans(steps, causes, lambda valuation: valuation.groups))
+    rest = None if positions is None else _unallocated(whole, positions)
+    other_risks = None
+    if groups and rest and inputs.has_other_risks:
+        other_risks, rest = rest, None
+        groups += (BridgeGroup(key=dict.fromkeys(groups[0].key, OTHER_RISKS), **_span_fields(other_risks, 0)),)
     result = BridgeResult(
         **_span_fields(whole, 0),
         model=inputs.later.run.model,
+        from_model=inputs.earlier.run.model,
         figure=inputs.measure.name,
         confidence=inputs.confidence if inputs.measure.by_confidence else None,
         standard_errors=_standard_errors(steps, whole, causes, job.diagnostics),
@@ -53,8 +61,8 @@ def compute_bridge(inputs: BridgeInputs, job: Job) -> Output[BridgeResult]:
         model_updates=whole[MODEL_UPDATES].item(),
         positions=BridgePositions(matched=(old & new).sum(), new=(~old).sum(), gone=(~new).sum()),
         movers=() if positions is None else _movers(inputs, positions),
-        groups=_groups(inputs, _spans(steps, causes, lambda valuation: valuation.groups)),
-        unallocated=None if positions is None else _unallocated(whole, positions),
+        groups=groups,
+        unallocated=None if rest is None else BridgeSpan(**_span_fields(rest, 0)),
         stage_movements=_stage_movements(inputs.earlier, inputs.later, inputs.matching),
     )
     if positions is None:
@@ -63,7 +71,10 @@ def compute_bridge(inputs: BridgeInputs, job: Job) -> Output[BridgeResult]:
     statuses = pl.Series(list(BridgePositions.model_fields), dtype=pl.Enum(list(BridgePositions.model_fields)))
     status = statuses[np.where(old & new, 0, np.where(new, 1, 2))]
     labels = {"id": inputs.matching.ids(), "key": inputs.matching.keys.select(key).to_series(), "status": status}
-    return Output(result, pl.DataFrame(labels | positions))
+    rows = pl.DataFrame(labels | positions)
+    if other_risks is not None:
+        rows = pl.concat([rows, pl.DataFrame(other_risks).with_columns(key=pl.lit(OTHER_RISKS))], how="diagonal")
+    return Output(result, rows)
 
 
 def _changed_parameters(inputs: BridgeInputs) -> tuple[str, ...]:
@@ -95,7 +106,7 @@ def _total_spans(
     for end, gap in drift.items():
         if abs(gap) > _ROUNDING * abs(stored[end].item()):
             message = f"Repeated, the run at `{end}` differs by {gap:.6g} from its stored figure."
-            diagnostics.warn("run_not_repeated", f"{message} The difference counts under method.")
+            diagnostics.warn("run_not_repeated", f"{message} The difference counts under method.", severity="high")
     return spans | stored | {"method": spans["method"] + (drift["from"] - drift["to"])}
 
 
@@ -134,11 +145,11 @@ def _groups(inputs: BridgeInputs, groups: Spans | None) -> tuple[BridgeGroup, ..
     return tuple(BridgeGroup(key=key, **_span_fields(groups, at)) for at, key in enumerate(inputs.grouping.keys))
 
 
-def _unallocated(whole: Spans, positions: Spans) -> BridgeSpan | None:
+def _unallocated(whole: Spans, positions: Spans) -> Spans | None:
     rest = {name: values - total(positions[name]) for name, values in whole.items()}
     size = math.fsum(abs(values.item()) for values in whole.values())
     largest = max(abs(each.item()) for each in rest.values())
-    return BridgeSpan(**_span_fields(rest, 0)) if largest > _ROUNDING * size else None
+    return rest if largest > _ROUNDING * size else None
 
 
 def _stage_movements(earlier: BridgeEnd, later: BridgeEnd, matching: Matching) -> tuple[StageMovement, ...] | None:

@@ -42,7 +42,10 @@ class BridgeSpan(Schema, validate_by_name=True, serialize_by_alias=True):
     to: Money
     """The figure in the later run."""
     steps: dict[str, Money]
-    """The change by cause: `new`, `gone`, `amount`, `pd`, `lgd`, `maturity`, `other`, `method`; and `stage`."""
+    """The change by cause: `new`, `gone`, `amount`, `pd`, `lgd`, `maturity`, `other`, `method`.
+
+    Provisions have `stage` too, and runs whose `other_risks` differ have a step of that name.
+    """
 
 
 class BridgeGroup(BridgeSpan, Group):
@@ -93,6 +96,8 @@ class BridgeResult(BridgeSpan, Result):
 
     model: str
     """The model of the later run."""
+    from_model: str | None = None
+    """The model of the earlier run."""
     figure: str
     """The figure that is explained."""
     confidence: Proportion | None
@@ -108,8 +113,8 @@ class BridgeResult(BridgeSpan, Result):
     movers: tuple[BridgeMover, ...]
     """The positions with the largest rises and falls."""
     groups: tuple[BridgeGroup, ...] | None
-    """The steps for each value of `group_by`."""
+    """The steps for each value of `group_by`. A bank's `other_risks` are a last group, with that name as its key."""
     unallocated: BridgeSpan | None
-    """What belongs to no row, such as an insurer's life risk. With it, the rows and the groups add up to the whole."""
+    """What is in no row and no group, such as an insurer's life risk. With it, each of those adds up to the whole."""
     stage_movements: tuple[StageMovement, ...] | None
     """The moves between stages, if both runs are impairment runs under one standard."""

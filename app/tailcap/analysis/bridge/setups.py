@@ -18,6 +18,8 @@ from tailcap.tables.spec import TableSpec
 
 RISK_PARAMETERS = ("rating_scale", "lgd_table", "scorecard")
 """A change in these counts as a model update."""
+OTHER_RISKS = "other_risks"
+"""The parameter that holds the figures of risks that are calculated elsewhere, and the step that its change makes."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,15 @@ class RunSetup:
     def data_parameters(self) -> tuple[str, ...]:
         """The parameters that hold facts about the portfolio."""
         return *(spec.name for spec in self.calculation.input_tables), *self.calculation.data_parameters
+
+    def with_other_risks_of(self, other: "RunSetup") -> Self:
+        """Return this setup with the other's figures for other risks, or with none if its model takes none."""
+        if OTHER_RISKS not in self.parameters:
+            return self
+        own = {name: value for name, value in self.parameters.items() if name != OTHER_RISKS}
+        return replace(self, parameters=own).with_parameters(
+            **{name: value for name, value in other.parameters.items() if name == OTHER_RISKS}
+        )
 
     def with_parameters(self, **parameters: Any) -> Self:
         """Return this setup with some parameters replaced."""

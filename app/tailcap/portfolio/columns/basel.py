@@ -75,6 +75,12 @@ _OBLIGOR = (
     Column("scra_grade", "choice", "An unrated bank's grade.", choices=SCRA_GRADES, absent="`a`: a compliant bank"),
     Column("obligor_cet1_ratio", "rate", "An unrated bank's CET1 ratio."),
     Column("obligor_leverage_ratio", "rate", "An unrated bank's leverage ratio."),
+    Column(
+        "core_market_participant",
+        "flag",
+        "Whether the counterparty of a repo is a core market participant.",
+        absent="true for an institution",
+    ),
     Column("transactor", "flag", "Whether the balance was repaid in full for twelve months.", absent="false"),
     Column("income_currency", "text", "The currency of an individual's income.", absent="the exposure's"),
     Column(
@@ -126,7 +132,12 @@ _EXPOSURE = (
         choices=SPECIALISED_LENDING,
         absent="general lending",
     ),
-    Column("project_phase", "choice", "The state of an unrated project.", choices=PROJECT_PHASES),
+    Column(
+        "project_phase",
+        "choice",
+        "The state of an unrated project. Object finance can be `high_quality` too.",
+        choices=PROJECT_PHASES,
+    ),
     Column("infrastructure", "flag", "Whether it qualifies for the EU's infrastructure factor.", absent="false"),
     Column("salary_backed", "flag", "Whether a loan is repaid from an assigned salary or pension.", absent="false"),
     Column("high_risk", "flag", "Whether the supervisor counts it as of particularly high risk.", absent="false"),

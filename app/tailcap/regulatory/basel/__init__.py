@@ -1,5 +1,6 @@
 """Basel credit-risk capital."""
 
+from tailcap.regulatory.basel.engine.classification import counterparty_risks
 from tailcap.regulatory.basel.inputs.linked_tables import run_provisions
 from tailcap.regulatory.basel.plugin import BASEL, IRB, PLUGIN, STANDARDISED
 from tailcap.regulatory.basel.rules import REGIMES
@@ -27,6 +28,7 @@ __all__ = [
     "IrbRegime",
     "IrbResult",
     "StandardisedResult",
+    "counterparty_risks",
     "run_provisions",
     "rwa_by_period",
 ]

@@ -19,7 +19,7 @@ Country = Annotated[str, Field(pattern=r"^[A-Z]{2}$")]
 
 
 class HomeSovereign(Schema):
-    """The bank's own state, whose debt in its own currency takes a lower weight."""
+    """A state whose supervisor gives its debt in its own currency a lower weight."""
 
     country: Country
     """The state, as a two-letter ISO code."""
@@ -36,9 +36,13 @@ class NationalOptions(Schema):
     """`basel2`: weight banks by their sovereign's rating (option 1), and not by their own."""
     public_sector_by_sovereign: bool = False
     """`basel2`, `basel3`: the same for regional governments and public-sector entities."""
-    home_sovereign: HomeSovereign | None = None
-    """`basel2`, `basel3`: a lower weight for the bank's own state. The EU regimes always give 0% to a member state
-    in its own currency.
+    home_sovereign: HomeSovereign | Annotated[tuple[HomeSovereign, ...], Field(max_length=300)] | None = None
+    """A lower weight for one or several states in their own currencies: the bank's own, or under `crr` and `crr3` a
+    third country with equivalent supervision. Those two always give 0% to a member state in its own currency.
+    """
+    equivalent_countries: Annotated[tuple[Country, ...], Field(max_length=300)] | None = None
+    """`crr`, `crr3`: the third countries whose supervision is equivalent. Public-sector entities of any other take
+    100%. Without this list, every country counts as equivalent.
     """
     loan_splitting: bool = False
     """`basel3`: split a mortgage at 55% of the property's value, and do not weight it whole."""
@@ -56,6 +60,17 @@ class NationalOptions(Schema):
     """`basel3`, `crr3`: while the output floor is phased in, it raises RWA by at most a quarter."""
     floor_mortgage_relief: bool = False
     """`crr3`: the lower weights for home loans inside the output floor, until 2032."""
+    simple_repo_weights: bool = False
+    """The simple method: 0% or 10% for a daily-margined or overnight repo on cash or 0% sovereign bonds."""
+    discounted_sovereign_collateral: bool = False
+    """The simple method: 0% on 80% of the value of a 0% sovereign bond in the exposure's currency."""
+    high_quality_object_finance: bool = False
+    """`crr3`: 80% until 2032 for unrated object finance whose `project_phase` is `high_quality`."""
+
+    @property
+    def home_sovereigns(self) -> tuple[HomeSovereign, ...]:
+        """The states of `home_sovereign`, whether none, one or several were given."""
+        return (self.home_sovereign,) if isinstance(self.home_sovereign, HomeSovereign) else self.home_sovereign or ()
 
 
 class BaselChoices(Schema):

@@ -10,9 +10,11 @@ from tailcap.portfolio.table import Terms
 from tailcap.regulatory.basel.engine.assessment import assess, assess_standardised, prepare_regime
 from tailcap.regulatory.basel.engine.capital import apply_floor
 from tailcap.regulatory.basel.inputs.derived_columns import derive_columns, view_periods
+from tailcap.regulatory.basel.inputs.plausibility import warn_of_implausible_choices
 from tailcap.regulatory.basel.inputs.validation import assign_approaches
 from tailcap.regulatory.basel.rules.rulebook import Rulebook, warn_of_ignored_options
 from tailcap.regulatory.basel.schemas import BaselOptions, Basis
+from tailcap.regulatory.trace import warn_of_unverified_rules
 
 
 def rwa_by_period(
@@ -32,6 +34,7 @@ def rwa_by_period(
     inner = context.nested()
     rulebook = Rulebook(parameters.regime, parameters, terms, inner.diagnostics, separate_rows=True)
     warn_of_ignored_options(parameters.options, [parameters.regime], inner.diagnostics)
+    warn_of_implausible_choices(parameters, terms, inner.diagnostics)
     view = derive_columns(view_periods(exposure, periods, inner.diagnostics))
     _forward_diagnostics(inner, context.diagnostics)
     approach = assign_approaches(view, rulebook, basis)
@@ -41,13 +44,14 @@ def rwa_by_period(
     if (standardised := assess_standardised(prepared)) is not None:
         rwa = apply_floor(rwa, standardised.state["rwa"], rulebook)
     _forward_diagnostics(inner, context.diagnostics)
+    warn_of_unverified_rules([rulebook.trace], context.diagnostics)
     return rwa
 
 
 def _forward_diagnostics(inner: Context, diagnostics: Diagnostics) -> None:
     """Log each warning and error once, since the rows are periods of the same exposure, and raise the errors."""
     for notice in inner.diagnostics.warnings:
-        diagnostics.warn(notice.code, notice.message)
+        diagnostics.warn(notice.code, notice.message, severity=notice.severity)
     for each in {(problem.column, problem.message): problem for problem in inner.diagnostics.errors}.values():
         diagnostics.error(each.code, each.message, column=each.column, remedy=each.remedy)
     diagnostics.raise_errors()

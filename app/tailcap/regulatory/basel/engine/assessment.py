@@ -11,7 +11,7 @@ from tailcap.regulatory.basel.engine.intermediate import Columns, IntermediateCo
 from tailcap.regulatory.basel.engine.irb.weights import put_irb_inputs, put_irb_weights
 from tailcap.regulatory.basel.engine.mitigation import baskets
 from tailcap.regulatory.basel.engine.mitigation.cover import LinkCover, allocate_cover
-from tailcap.regulatory.basel.engine.mitigation.links import ProtectionTable, link_protections
+from tailcap.regulatory.basel.engine.mitigation.links import ProtectionTable, find_state_guarantees, link_protections
 from tailcap.regulatory.basel.engine.parts import DEDUCTED, SUBSTITUTED, own_parts, own_weight, sum_parts
 from tailcap.regulatory.basel.engine.standardised.weights import put_standardised_weights
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
@@ -63,6 +63,8 @@ def prepare_regime(
             floor_state = state.fork()
             floor_state.put(None, approach=classification.all_standardised(view))
             _put_standardised(modelled.with_prefix("For the output floor: "), rulebook, floor_state, inside_floor=True)
+        if rulebook.irb.lgd_floors is None and (protections is not None or view.has("guarantee_amount")):
+            state.put(None, state_guaranteed=find_state_guarantees(view, protections))
         put_irb_inputs(modelled, rulebook, approach[~unmodelled], state)
         _put_supporting_factors(modelled, rulebook, ~modelled.nowhere(), state)
     state.put(None, approach=approach)
@@ -77,7 +79,7 @@ def assess(prepared: PreparedRegime) -> CreditAssessment:
     assessment = _apply_mitigation(prepared, state)
     if "lgd_floor" in state:
         raised = (state["approach"] == classification.ADVANCED) & (state["lgd_given"] < state["lgd_floor"])
-        prepared.view.warn("lgd_floored", "The LGD was raised to the regime's floor.", raised)
+        prepared.view.warn("lgd_floored", "The LGD was raised to the regime's floor.", raised, severity="low")
     return assessment
 
 
@@ -122,7 +124,9 @@ def _apply_mitigation(prepared: PreparedRegime, state: IntermediateColumns) -> C
         rwa *= factor
         state.put(None, factor=factor)
     state.put(None, rwa=rwa, expected_loss=state["ead"] * state["loss"])
-    rulebook.trace.record([values for name, values in state.columns.items() if name.endswith("_rule")])
+    for table in (state, parts, cover and cover.parts):
+        if table is not None:
+            rulebook.trace.record([values for name, values in table.columns.items() if name.endswith("rule")])
     return CreditAssessment(prepared, state, parts, cover)
 
 
@@ -164,6 +168,8 @@ def _put_supporting_factors(view: TableView, rulebook: Rulebook, eligible: Bools
     performing = eligible & ~view.flags("defaulted")
     if (sme := rulebook.rules.sme_factor) is not None and view.has("turnover"):
         rows = performing & classification.is_sme(view, rulebook) & ~(view.flags("adc") & sme.value.excludes_adc)
+        if "upper_share" in state:  # the floor's weight for a home loan's upper part excludes this factor
+            rows &= ~(state.get("upper_share", view.rows) > 0)
         if rows.any():
             owed = classification.group_owed(view)
             if (rows & (owed == 0)).any():

@@ -1,13 +1,12 @@
 """Classifies exposures for both approaches: by obligor, claim, approach, currency and credit quality step."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from tailcap.core.rules import Rule
-from tailcap.credit.countries import EEA, UNION, decode_iso, encode_iso, is_own_currency
-from tailcap.credit.ratings import LETTER_GRADES, NOTCHES, letter_grade, second_best
-from tailcap.numerics.arrays import MISSING, Array, Bools, Codes, Floats
+from tailcap.credit.countries import EEA, decode_iso, encode_iso, is_own_currency
+from tailcap.credit.ratings import NOTCHES
+from tailcap.numerics.arrays import Array, Bools, Codes, Floats
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.columns import EXPOSURES
 from tailcap.portfolio.columns.basel import APPROACHES
@@ -53,8 +52,13 @@ REPORTING_CLASSES = tuple(dict.fromkeys([*STANDARDISED_CLASSES, *IRB_CLASSES]))
 CLASS = {name: code for code, name in enumerate(REPORTING_CLASSES)}
 GROUP = "group_id"
 SHORT_TERM_STEP = "short_term_step"
-BASEL_COLUMNS = EXPOSURES.with_columns(Column(SHORT_TERM_STEP, "choice", "The step of a short-term rating, from 0."))
-"""The exposure table's columns, and the one that is derived for the rules."""
+LONG_TERM_STEP = "long_term_step"
+BASEL_COLUMNS = EXPOSURES.with_columns(
+    Column(SHORT_TERM_STEP, "choice", "The step of a short-term rating, from 0."),
+    Column(LONG_TERM_STEP, "choice", "The step that applies to the claim, from 0, if not that of its own ratings."),
+)
+"""The exposure table's columns, and those that are derived for the rules."""
+_DERIVATIVES = ("swap", "derivative", "credit_derivative")
 
 
 def is_retail(view: TableView) -> Bools:
@@ -96,6 +100,23 @@ def is_slotted(view: TableView) -> Bools:
 def is_revolving(view: TableView) -> Bools:
     """Return where a facility revolves. Without the flag, one with its own CCF and an undrawn amount is taken to."""
     return view.flags("revolving", view.given("ccf") & (view.numbers("undrawn") > 0))
+
+
+def is_derivative(view: TableView) -> Bools:
+    """Return where the instrument is a swap or another derivative."""
+    return view.among("instrument", *_DERIVATIVES)
+
+
+def counterparty_risks(view: TableView) -> tuple[Bools, Bools]:
+    """Return the derivatives and the securities financing, which returns report as counterparty credit risk.
+
+    A `capital_market` transaction is a derivative if it names no instrument, and else margin lending. The names of a
+    sold basket are credit risk.
+    """
+    dealt, sold = view.among("transaction", "capital_market"), view.given("sold_basket_id")
+    derivative = is_derivative(view) | (dealt & ~view.given("instrument"))
+    financing = view.among("instrument", "repo") | view.among("transaction", "repo") | dealt
+    return derivative & ~sold, financing & ~derivative & ~sold
 
 
 def is_home_loan(view: TableView) -> Bools:
@@ -159,6 +180,7 @@ def is_rated_default(view: TableView) -> Bools:
 
 
 _CODE_BITS = 31
+_EU = EEA - {"IS", "LI", "NO"}
 
 
 def currencies(view: TableView, rulebook: Rulebook) -> Array:
@@ -168,50 +190,42 @@ def currencies(view: TableView, rulebook: Rulebook) -> Array:
 
 def in_eea_currency(view: TableView, rulebook: Rulebook) -> Bools:
     """Return where the obligor is in the EEA and the claim is in its state's currency."""
-    return _in_own_currency(view, rulebook, lambda country: country in EEA or country == UNION)
+    as_of = rulebook.terms.as_of
+    return _test_pairs(view, rulebook, lambda state, currency: state in EEA and is_own_currency(state, currency, as_of))
+
+
+def in_other_member_currency(view: TableView, rulebook: Rulebook) -> Bools:
+    """Return where the obligor is in the EEA and the claim is in the currency of another state of the EU."""
+
+    def test(country: str, currency: str) -> bool:
+        of_member = currency == "EUR" or currency[:2] in _EU
+        return country in EEA and of_member and not is_own_currency(country, currency, rulebook.terms.as_of)
+
+    return _test_pairs(view, rulebook, test)
+
+
+def in_countries(view: TableView, countries: Iterable[str]) -> Bools:
+    """Return where the obligor's country is one of these."""
+    if not view.has("country"):
+        return view.nowhere()
+    return np.isin(view.codes("country"), [encode_iso(each) for each in countries])
 
 
 def in_local_currency(view: TableView, rulebook: Rulebook, *, unknown: bool) -> Bools:
     """Return where a claim is in its obligor's currency, or `unknown` without `country` and `local_currency`."""
-    by_country = np.where(view.given("country"), _in_own_currency(view, rulebook, bool), unknown)
+    as_of = rulebook.terms.as_of
+    own = _test_pairs(view, rulebook, lambda state, currency: bool(state) and is_own_currency(state, currency, as_of))
+    by_country = np.where(view.given("country"), own, unknown)
     matches = view.codes("local_currency") == currencies(view, rulebook)
     return np.where(view.given("local_currency"), matches, by_country)
 
 
-def _in_own_currency(view: TableView, rulebook: Rulebook, counts: Callable[[str], bool]) -> Bools:
-    """Return where `counts` accepts the country and the claim is in that country's currency."""
+def _test_pairs(view: TableView, rulebook: Rulebook, test: Callable[[str, str], bool]) -> Bools:
+    """Return where `test` accepts the row's country and currency. It is called once for each distinct pair."""
     if not view.has("country"):
         return view.nowhere()
     pairs = np.maximum(view.codes("country"), 0) << _CODE_BITS | currencies(view, rulebook)
     distinct, positions = np.unique(pairs, return_inverse=True)
     texts = [map(decode_iso, divmod(pair, 2**_CODE_BITS)) for pair in distinct.tolist()]
-    own = [counts(country) and is_own_currency(country, currency, rulebook.terms.as_of) for country, currency in texts]
-    found: Bools = np.array(own, dtype=np.bool_)[positions]
-    return found
-
-
-_STEP_OF_GRADE = dict(zip(LETTER_GRADES, (0, 0, 1, 2, 3, 4, 5, 5), strict=True))
-_STEP_OF_NOTCH = np.array([*(_STEP_OF_GRADE[letter_grade(notch)] for notch in NOTCHES), MISSING], dtype=np.int8)
-
-
-def quality_steps(view: TableView, column: str) -> Codes:
-    """Return the credit quality step of a column of ratings, counted from 0, or MISSING if unrated."""
-    return _STEP_OF_NOTCH.take(view.codes(column))
-
-
-def own_steps(view: TableView) -> Codes:
-    """Return the step of each row's own ratings: of two the worse, and of three the worse of the best two."""
-    if not view.has("rating_2", "rating_3"):
-        return quality_steps(view, "rating")
-    assessed = (quality_steps(view, column) for column in ("rating", "rating_2", "rating_3"))
-    chosen = second_best([np.where(each == MISSING, np.float32(np.nan), each) for each in assessed])
-    return np.fmax(chosen, MISSING).astype(np.int8)
-
-
-def by_step(table: Rule[tuple[float, ...]], step: Codes) -> Floats:
-    """Return the weight of each credit quality step.
-
-    Unrated rows take the table's last entry, so a table that has no unrated weight must be used only for rated rows.
-    """
-    found: Floats = np.array(table.value)[step]
+    found: Bools = np.array([test(*pair) for pair in texts], dtype=np.bool_)[positions]
     return found

@@ -51,8 +51,8 @@ def irb_ccf(view: TableView, rulebook: Rulebook, advanced: Bools, sovereign: Boo
         floor = rules.own_ccf_floor.value * ccf.values
         ccf.put(own, view.numbers("ccf"), rulebook.cite("own estimate"))
         bound = ccf.raise_to(own & ~sovereign, floor, rulebook.cite("CCF floor", rules.own_ccf_floor))
-        view.warn("ccf_floored", f"ccf was raised to its floor ({rules.own_ccf_floor.source}).", bound)
-    view.warn("ccf_ignored", "ccf is ignored: this row must take the supervisory factor.", given & ~own)
+        view.warn("ccf_floored", f"ccf was raised to its floor ({rules.own_ccf_floor.source}).", bound, severity="low")
+    view.warn("ccf_ignored", "ccf is ignored: this row must take the supervisory factor.", given & ~own, severity="low")
     return ccf
 
 

@@ -6,32 +6,34 @@ from typing import Any
 import numpy as np
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.credit.ratings import agency_notch, short_term_grade
-from tailcap.numerics.arrays import MISSING, Array, Bools, Floats
+from tailcap.credit.ratings import agency_notch
+from tailcap.numerics.arrays import MISSING, Array, Floats
 from tailcap.numerics.factorise import encode_text, factorise
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.basel.engine import classification
 from tailcap.regulatory.basel.engine.intermediate import common_value, share_of
+from tailcap.regulatory.basel.engine.steps import NOT_PRIME, short_term_step, short_term_steps
+from tailcap.regulatory.basel.inputs.plausibility import warn_of_implausible_exposures
 from tailcap.regulatory.columns import with_choice
 from tailcap.tables.backends import FrameBackend, RecordBackend
 from tailcap.tables.view import TableView
 
-_GROUPING_COLUMNS = (classification.GROUP, classification.SHORT_TERM_STEP, "property_id", "sold_basket_id")
-_LEAST_LIKELY_TURNOVER = 1_000
-_NOT_PRIME, _LONG_TERM = 3, 4
-_SHORT_TERM_STEPS: dict[str | None, int] = {"A-1": 0, "A-2": 1, "A-3": 2, "NP": _NOT_PRIME}
-_BESIDE_SHORT_TERM: dict[str | None, int] = {None: MISSING, "B": _NOT_PRIME, "C": _NOT_PRIME, "D": _NOT_PRIME}
+_DERIVED_COLUMNS = (classification.SHORT_TERM_STEP, classification.LONG_TERM_STEP)
+_GROUPING_COLUMNS = (classification.GROUP, *_DERIVED_COLUMNS, "obligor_id", "property_id", "sold_basket_id")
+_LONG_TERM = NOT_PRIME + 1
+_BESIDE_SHORT_TERM: dict[str | None, int] = {None: MISSING, "B": NOT_PRIME, "C": NOT_PRIME, "D": NOT_PRIME}
 _UNSUPPORTED = ("securitisation", "resecuritisation", "fund", "default_fund", "liability")
-_DERIVATIVES = ("swap", "derivative", "credit_derivative")
 
 
 def view_portfolio(portfolio: Portfolio, diagnostics: Diagnostics) -> TableView:
     """Return the view of a portfolio that the rules read, with each row's group and its agency ratings."""
-    backend = FrameBackend(portfolio.table.drop(classification.SHORT_TERM_STEP, strict=False))
+    backend = FrameBackend(portfolio.table.drop(_DERIVED_COLUMNS, strict=False))
     view = TableView(classification.BASEL_COLUMNS, backend, diagnostics, portfolio.columns_read)
     if view.has("obligor_id", classification.GROUP):
         view = view.overlay(**{classification.GROUP: lambda: factorise(portfolio.group_ids())})
+    if view.has("obligor_id"):
+        view = view.overlay(obligor_id=lambda: factorise(portfolio.obligor_ids()))
     return _with_agency_ratings(view, portfolio.own_grades)
 
 
@@ -50,7 +52,7 @@ def require_derivative_ead(view: TableView) -> None:
     """Log an error for each derivative that has no `ead`."""
     if view.has("instrument"):
         message = "A derivative needs its exposure value in ead. It is not calculated, and it is not the market value."
-        view.require("ead", is_derivative(view), message)
+        view.require("ead", classification.is_derivative(view), message)
 
 
 def _with_agency_ratings(view: TableView, own_grades: bool) -> TableView:
@@ -59,10 +61,8 @@ def _with_agency_ratings(view: TableView, own_grades: bool) -> TableView:
     def notches() -> Array:
         return np.full(view.size, MISSING, dtype=np.int8) if own_grades else view.codes("rating")
 
-    def short_term_steps() -> Array:
-        steps = np.full(view.size, MISSING, dtype=np.int8)
-        if not own_grades and (at := np.flatnonzero(view.given("rating") & (notches() == MISSING))).size:
-            steps[at] = encode_text(view.text("rating").gather(at), _short_term_step, np.int8)
+    def issue_steps() -> Array:
+        steps = np.full(view.size, MISSING, dtype=np.int8) if own_grades else short_term_steps(view, "rating")
         if view.has("short_term_rating"):
             given = encode_text(view.text("short_term_rating"), _given_short_term_step, np.int8)
             steps = np.where(given == MISSING, steps, given)
@@ -70,17 +70,13 @@ def _with_agency_ratings(view: TableView, own_grades: bool) -> TableView:
 
     derived = {"rating": notches} if view.has("rating") else {}
     if view.has("rating", "short_term_rating"):
-        derived[classification.SHORT_TERM_STEP] = short_term_steps
+        derived[classification.SHORT_TERM_STEP] = issue_steps
     return view.overlay(**derived) if derived else view
-
-
-def _short_term_step(rating: str, otherwise: int = MISSING) -> int:
-    return _SHORT_TERM_STEPS.get(short_term_grade(rating), otherwise)
 
 
 def _given_short_term_step(rating: str) -> int:
     """Return the step of a cell of `short_term_rating`, where B, C and D are grades below prime."""
-    return _short_term_step(rating, _BESIDE_SHORT_TERM.get(agency_notch(rating), _LONG_TERM))
+    return short_term_step(rating, _BESIDE_SHORT_TERM.get(agency_notch(rating), _LONG_TERM))
 
 
 def derive_columns(view: TableView) -> TableView:
@@ -91,13 +87,12 @@ def derive_columns(view: TableView) -> TableView:
         long_term = view.codes(classification.SHORT_TERM_STEP) == _LONG_TERM
         remedy = "Give a short-term rating, such as A-1, P-2 or F3, or put this one in rating."
         view.error("unknown_rating", "This is a long-term rating.", long_term, "short_term_rating", remedy)
-    if view.has("turnover"):
-        message = "turnover is so low that it may be in millions, or stand for unknown. It is read in currency units."
-        view.warn("low_turnover", message, view.numbers("turnover") < _LEAST_LIKELY_TURNOVER)
     in_default = view.flags("defaulted") | view.among("slot", "default") | classification.is_rated_default(view)
     if view.has("pd"):
         in_default |= view.numbers("pd") >= 1
-    return _with_property(_with_amounts(view)).overlay(defaulted=in_default.view(np.int8))
+    view = _with_property(_with_amounts(view))
+    warn_of_implausible_exposures(view)
+    return view.overlay(defaulted=in_default.view(np.int8))
 
 
 def _with_instrument(view: TableView) -> TableView:
@@ -111,12 +106,7 @@ def _with_instrument(view: TableView) -> TableView:
     view = with_choice(view, "other_asset", "cash", view.among("instrument", "cash_in_hand"))
     missing = ~view.given("transaction")
     view = with_choice(view, "transaction", "repo", missing & view.among("instrument", "repo"))
-    return with_choice(view, "transaction", "capital_market", missing & is_derivative(view))
-
-
-def is_derivative(view: TableView) -> Bools:
-    """Return where the instrument is a swap or another derivative."""
-    return view.among("instrument", *_DERIVATIVES)
+    return with_choice(view, "transaction", "capital_market", missing & classification.is_derivative(view))
 
 
 def _with_amounts(view: TableView) -> TableView:
@@ -127,7 +117,9 @@ def _with_amounts(view: TableView) -> TableView:
     view.require("ead", ~(view.given("drawn") | view.given("undrawn")), "This row needs an amount.")
     drawn, undrawn = view.numbers("drawn", 0), view.numbers("undrawn", 0)
     if whole.any():
-        view.warn("ead_taken", "ead is taken as given, so undrawn is not converted.", whole & (undrawn > 0))
+        view.warn(
+            "ead_taken", "ead is taken as given, so undrawn is not converted.", whole & (undrawn > 0), severity="high"
+        )
         drawn, undrawn = np.where(whole, view.numbers("ead"), drawn), np.where(whole, 0, undrawn)
     return view.overlay(drawn=drawn, undrawn=undrawn)
 
@@ -140,7 +132,12 @@ def _with_property(view: TableView) -> TableView:
     pledged = view.among("collateral_type", "property") & view.given("collateral_value")
     valued_there = pledged & view.given("property_type") & ~view.given("property_value")
     if valued_there.any():
-        view.warn("property_value_derived", "property_value is missing, and is collateral_value.", valued_there)
+        view.warn(
+            "property_value_derived",
+            "property_value is missing, and is collateral_value.",
+            valued_there,
+            severity="low",
+        )
         value = np.where(valued_there, view.numbers("collateral_value"), view.numbers("property_value"))
         view = view.overlay(property_value=value)
     return _with_shared_property(view) if view.has("property_id") else view

@@ -1,4 +1,4 @@
-"""Reads a request's protections and cash flows, and an earlier run's provisions, and matches them to the exposures."""
+"""Reads a request's protections and cash flows, and the runs that it names, and matches them to the exposures."""
 
 import numpy as np
 import polars as pl
@@ -13,8 +13,9 @@ from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.columns.basel import COLLATERAL, GUARANTEE
 from tailcap.portfolio.linked import cash_flow_spec, locate_cash_flows, read_linked_table, table_context
+from tailcap.portfolio.related_runs import check_earlier_portfolio, check_same_portfolio
 from tailcap.portfolio.table import Portfolio
-from tailcap.regulatory.basel.engine.intermediate import share_of
+from tailcap.regulatory.basel.engine.intermediate import exceeds, share_of
 from tailcap.regulatory.basel.engine.mitigation.links import ProtectionTable
 from tailcap.tables.backends import FrameBackend
 from tailcap.tables.spec import Column, TableSpec, by_name
@@ -53,7 +54,7 @@ def read_effective_maturities(source: TableSource, portfolio: Portfolio, context
     if (flows := read_linked_table(CASH_FLOWS, source, portfolio, context)) is None:
         return portfolio.numbers("effective_maturity")
     rows, times = locate_cash_flows(flows, portfolio)
-    flows.warn("past_cash_flow", "A payment before as_of is left out.", times < 0)
+    flows.warn("past_cash_flow", "A payment before as_of is left out.", times < 0, severity="low")
     amounts = np.where(times < 0, 0, flows.numbers("amount"))
     weighted, whole = (totals_by(rows, each, len(portfolio)) for each in (amounts * times, amounts))
     return share_of(weighted, whole, portfolio.numbers("effective_maturity"))
@@ -61,14 +62,46 @@ def read_effective_maturities(source: TableSource, portfolio: Portfolio, context
 
 def run_provisions(reference: RunReference, portfolio: Portfolio, context: Context) -> Floats:
     """Return each exposure's provision from an impairment run, and log an error for exposures that the run lacks."""
-    provided = context.load_run(reference.run_id, ["impairment"], parameter="provisions").tables["rows"]
+    run = context.load_run(reference.run_id, ["impairment"], parameter="provisions")
+    theirs, provided = Portfolio.from_run(run), run.tables["rows"]
+    check_same_portfolio(theirs, portfolio, "provisions", context.diagnostics)
     rows = find_positions(portfolio.ids, provided["id"])
     message = "The impairment run has no exposure with this id."
     context.diagnostics.error("unknown_id", message, rows < 0, column="id", parameter="provisions")
     message = "provisions is ignored: the impairment run's are taken."
     context.diagnostics.warn("provisions_replaced", message, portfolio.numbers("provisions") > 0)
     provisions: Floats = provided["provision"].fill_null(0).to_numpy()[rows]
+    _warn_of_other_balances(theirs, portfolio, context)
     return provisions
+
+
+def check_previous_run(reference: RunReference, portfolio: Portfolio, regime: str, context: Context) -> None:
+    """Warn unless the `previous` run is of an earlier date, of the same exposures and under the same regime."""
+    run, diagnostics = context.load_run(reference.run_id, ["basel"], parameter="previous"), context.diagnostics
+    earlier = Portfolio.from_run(run)
+    check_earlier_portfolio(earlier, portfolio, "previous", diagnostics)
+    if (as_of := portfolio.terms.as_of) is not None and as_of == earlier.terms.as_of:
+        message = f"The run in previous is of {as_of} too, and not of the period before."
+        diagnostics.warn("run_of_same_date", message, severity="high")
+    if not (earlier.numbered or portfolio.numbered or (find_positions(portfolio.ids, earlier.ids) >= 0).any()):
+        message = "The run in previous has none of this portfolio's ids, so it may be of another portfolio."
+        diagnostics.warn("run_of_other_portfolio", message, severity="high")
+    if run.result.regime != regime:
+        message = f"The run in previous is under {run.result.regime}, so OV1 sets two regimes side by side."
+        diagnostics.warn("run_of_other_regime", message)
+
+
+def _warn_of_other_balances(theirs: Portfolio, ours: Portfolio, context: Context) -> None:
+    """Where one portfolio gives `ead` and the other `drawn`, warn if the first cannot follow from the second."""
+    rows = find_positions(ours.ids, theirs.ids)
+    matched = theirs.take(np.maximum(rows, 0))
+    for whole, split in ((ours, matched), (matched, ours)):
+        if whole.has("ead") and split.has("drawn"):
+            ead, drawn = whole.numbers("ead"), split.numbers("drawn")
+            outside = exceeds(drawn, ead) | exceeds(ead, drawn + split.numbers("undrawn", 0))
+            outside &= (rows >= 0) & ~whole.given("drawn") & ~split.given("ead")
+            message = "The run in provisions has another balance for this id, so it may be of another portfolio."
+            context.diagnostics.warn("run_of_other_portfolio", message, outside, severity="high")
 
 
 def _with_common_terms(records: TableView, item: Ints) -> TableView:

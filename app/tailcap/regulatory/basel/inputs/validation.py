@@ -28,8 +28,15 @@ from tailcap.regulatory.basel.engine.classification import (
 )
 from tailcap.regulatory.basel.engine.irb.parameters import advanced_is_barred
 from tailcap.regulatory.basel.engine.mitigation.links import ProtectionTable
+from tailcap.regulatory.basel.engine.retail_limit import is_large_retail_firm
 from tailcap.regulatory.basel.inputs.derived_columns import derive_columns, require_derivative_ead, view_portfolio
-from tailcap.regulatory.basel.inputs.linked_tables import read_effective_maturities, read_protections, run_provisions
+from tailcap.regulatory.basel.inputs.linked_tables import (
+    check_previous_run,
+    read_effective_maturities,
+    read_protections,
+    run_provisions,
+)
+from tailcap.regulatory.basel.inputs.plausibility import warn_of_implausible_buffers, warn_of_implausible_choices
 from tailcap.regulatory.basel.rules.rulebook import Rulebook, warn_of_ignored_options
 from tailcap.regulatory.basel.schemas import (
     BaselParameters,
@@ -84,7 +91,8 @@ def prepare_standardised(
 def prepare_basel(portfolio: Portfolio, parameters: BaselParameters, context: Context) -> BaselInputs[BaselParameters]:
     """Validate a whole bank's exposures under each requested regime."""
     if parameters.previous is not None:
-        context.load_run(parameters.previous.run_id, ["basel"], parameter="previous")
+        check_previous_run(parameters.previous, portfolio, parameters.regimes[0], context)
+    warn_of_implausible_buffers(parameters, context.diagnostics)
     validated = _prepare(portfolio, parameters, context, parameters.regimes, "floored")
     for prepared in validated.regimes:
         if is_floored(prepared, parameters.other_risks):
@@ -100,6 +108,7 @@ def _prepare(
 ) -> BaselInputs[P]:
     """Validate the exposures and prepare them under each regime."""
     warn_of_ignored_options(parameters.options, regimes, context.diagnostics)
+    warn_of_implausible_choices(parameters, portfolio.terms, context.diagnostics)
     view = _read_exposures(portfolio, parameters, context)
     context.diagnostics.raise_errors()
     source = parameters.protections
@@ -201,6 +210,8 @@ def assign_approaches(view: TableView, rulebook: Rulebook, basis: Basis) -> Code
         approach[rows] = to
 
     retail = (approach == FOUNDATION) & is_retail(view)
+    if retail.any():
+        retail &= ~is_large_retail_firm(view, rulebook)
     move(retail, ADVANCED, "Retail has no foundation approach: it uses its own LGD.")
     approach[view.among("exposure_class", "other")] = STANDARDISED
     equity = (approach != STANDARDISED) & view.among("exposure_class", "equity")

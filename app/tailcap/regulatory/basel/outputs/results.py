@@ -31,13 +31,15 @@ from tailcap.regulatory.basel.engine.classification import (
     STANDARDISED,
 )
 from tailcap.regulatory.basel.engine.intermediate import Columns
-from tailcap.regulatory.basel.inputs.validation import BaselInputs
+from tailcap.regulatory.basel.inputs.plausibility import warn_of_implausible_amounts, warn_of_implausible_provisions
+from tailcap.regulatory.basel.inputs.validation import BaselInputs, P
 from tailcap.regulatory.basel.outputs.tables import (
     BANK_ROW_COLUMNS,
     ROW_COLUMNS,
     STANDARDISED_ROW_COLUMNS,
     build_tables,
 )
+from tailcap.regulatory.trace import warn_of_unverified_rules
 
 _FIGURES = ("ead", "rwa", "expected_loss")
 _CELLS = (len(EXPOSURE_CLASSES), len(APPROACHES_TAKEN), 2, 2)
@@ -96,6 +98,10 @@ class _CreditTotals:
         balance = on_performing + (on_defaulted - apart)
         shortfall, excess = max(0, -balance), max(balance, 0) + apart
         modelled = sum(figures.rwa for name, figures in self.by_approach().items() if name != "standardised")
+        trace = self._prepared.rulebook.trace
+        trace.use(rules.shortfall_from_cet1, shortfall > 0)
+        trace.use(rules.excess_cap, excess > 0)
+        trace.use(rules.defaulted_excess_apart, on_defaulted > 0 > on_performing)
         return schemas.ProvisionCheck(
             expected_loss=sum(losses),
             provisions=sum(provisions) + general,
@@ -130,6 +136,8 @@ def compute_irb(inputs: BaselInputs[schemas.IrbParameters], job: Job) -> Output[
     sums = _CreditTotals(assessment)
     provisions = sums.compare_provisions(inputs.parameters.general_provisions)
     result = schemas.IrbResult(**sums.to_fields(inputs.grouping), approaches=sums.by_approach(), provisions=provisions)
+    warn_of_implausible_provisions(inputs.parameters.general_provisions, result, job.diagnostics)
+    _warn_of_unverified_rules(inputs, job)
     return Output(result, *build_tables(inputs, assessment, ROW_COLUMNS, {}))
 
 
@@ -140,6 +148,7 @@ def compute_standardised(
     assessment = assess(inputs.regimes[0])
     job.progress(0.5)
     result = schemas.StandardisedResult(**_CreditTotals(assessment).to_fields(inputs.grouping))
+    _warn_of_unverified_rules(inputs, job)
     return Output(result, *build_tables(inputs, assessment, STANDARDISED_ROW_COLUMNS, {}))
 
 
@@ -168,7 +177,14 @@ def compute_basel(inputs: BaselInputs[schemas.BaselParameters], job: Job) -> Out
         regimes=tuple(results) if several else None,
         comparison=_compare_classes(results) if several else None,
     )
+    warn_of_implausible_provisions(inputs.parameters.general_provisions, result, job.diagnostics)
+    warn_of_implausible_amounts(inputs.parameters, result, job.diagnostics)
+    _warn_of_unverified_rules(inputs, job)
     return Output(result, row_table, tables)
+
+
+def _warn_of_unverified_rules(inputs: BaselInputs[P], job: Job) -> None:
+    warn_of_unverified_rules((prepared.rulebook.trace for prepared in inputs.regimes), job.diagnostics)
 
 
 def _regime_result(
@@ -196,6 +212,10 @@ def _regime_result(
         buffers, rules = parameters.buffers, prepared.rulebook.rules.capital
         rate = capital.countercyclical_rate(buffers.countercyclical, prepared.view, assessment.state["rwa"])
         ratios = capital.capital_ratios(parameters.own_funds, provisions, rwa, buffers, rate, rules)
+        retained = rules.retained_by_quartile if ratios.buffers.retained_share else None
+        tier2_cap = rules.tier2_cap if parameters.own_funds.tier2 else None
+        for rule in filter(None, (rules.minima, rules.conservation_buffer, retained, tier2_cap)):
+            prepared.rulebook.trace.use(rule)
     return schemas.RegimeResult(
         regime=prepared.rulebook.regime,
         ead=totals.ead,

@@ -92,6 +92,7 @@ def _build_protection_table(
     if cover is not None:
         columns = links.columns | {"type": links["kind"], "used": cover.used, "covered": cover.covered}
         columns |= {"haircut": cover.haircut, "currency_haircut": cover.currency_haircut, "rule": cover.parts["rule"]}
+        columns["maturity_factor"] = cover.maturity_factor
     names = pl.Series([None], dtype=pl.String)
     if protections is not None:
         names = pl.concat([protections.records.text("protection_id"), names])

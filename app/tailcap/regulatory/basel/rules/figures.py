@@ -33,6 +33,14 @@ RENTED_COMMERCIAL = LtvBands(limits=percent(60, 80), weights=percent(70, 90, 110
 DEFAULTED = structure.DefaultedWeights(weight=1.5, provided_weight=1.0, provided_share=0.2, of_unsecured_part=False)
 EU_DEFAULTED = replace(DEFAULTED, of_unsecured_part=True)
 CURRENCY_MISMATCH = structure.CurrencyMismatch(multiplier=1.5, cap=1.5, hedged_share=0.9)
+ISSUER_RATING = "serves a senior claim with no rating, and a subordinated one only if it raises the weight"
+SPILLOVER = structure.Spillover(short_term=percent(0, 100, 100, 150), any_term=percent(0, 0, 0, 150))
+OTHER_MEMBER_CURRENCY = {2020: 0.0, 2025: 0.2, 2026: 0.5, 2027: 1.0}
+RETAIL_LIMIT = structure.RetailLimit(amount=1e6, counts_undrawn=True, home_loans="excluded", counts_wholesale=False)
+SME_RETAIL_LIMIT = structure.RetailLimit(amount=1e6, counts_undrawn=True, home_loans="counted")
+EU_RETAIL_LIMIT = structure.RetailLimit(amount=1e6, counts_undrawn=False, home_loans="excluded")
+CRR_RETAIL_LIMIT = replace(EU_RETAIL_LIMIT, home_loans="above_secured_part")
+CRR3_RETAIL_LIMIT = replace(EU_RETAIL_LIMIT, home_loans="above_value")
 CCF = {
     "credit_substitute": 1.0,
     "forward_purchase": 1.0,
@@ -57,3 +65,7 @@ NEWER_HAIRCUTS = structure.Haircuts(
 )
 SIMPLE_TYPES = ("cash", "gold", "sovereign_bond", "bank_bond", "corporate_bond", "main_index_equity")
 MATURITY_MISMATCH = structure.MaturityMismatch(least_residual=0.25, least_original=1, longest=5)
+REPO_WEIGHTS = structure.RepoWeights(core_market_participant=0.0, other=0.1, binds_cash=False)
+EU_REPO_WEIGHTS = replace(REPO_WEIGHTS, binds_cash=True)
+RATED_GUARANTORS = structure.CorporateGuarantors(worst_step=6, any_insurer=False)
+NEWER_GUARANTORS = replace(RATED_GUARANTORS, any_insurer=True)

@@ -94,8 +94,10 @@ class Rulebook:
 def warn_of_ignored_options(options: NationalOptions, regimes: Iterable[Regime], diagnostics: Diagnostics) -> None:
     """Warn of each national option that is set and that none of the regimes offers."""
     for name in sorted(_enabled_options(options).difference(*(REGIMES[regime].options for regime in regimes))):
-        diagnostics.warn("option_ignored", f"The option {name} is ignored: the regime leaves no such choice.")
+        diagnostics.warn(
+            "option_ignored", f"The option {name} is ignored: the regime leaves no such choice.", severity="high"
+        )
 
 
 def _enabled_options(options: NationalOptions) -> set[str]:
-    return {name for name in options.model_fields_set if getattr(options, name)}
+    return {name for name in options.model_fields_set if getattr(options, name) not in (None, False)}

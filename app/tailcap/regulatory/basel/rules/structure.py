@@ -87,6 +87,19 @@ class SecuredPart:
 
 
 @dataclass(frozen=True, kw_only=True)
+class RetailLimit:
+    """The most that a group may owe in the retail class, in euros, and what counts towards it."""
+
+    amount: float
+    counts_undrawn: bool
+    """Whether undrawn amounts count, at their standardised CCF."""
+    home_loans: Literal["counted", "excluded", "above_value", "above_secured_part"]
+    """How much of a home loan counts: all, none, or what exceeds the property's value or its recognised share."""
+    counts_wholesale: bool = True
+    """Whether the group's exposures outside the retail classes count too."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class IrbRules:
     """The rules of the IRB approaches."""
 
@@ -102,6 +115,8 @@ class IrbRules:
     large_financial: Rule[Threshold] | None
     commercial_mortgage_is_mortgage: Rule[bool]
     qrre_limit: Scalar
+    sme_retail_limit: Rule[RetailLimit]
+    """Above this limit a firm is a corporate. An individual stays retail."""
     pd_floor: Scalar
     retail_pd_floor: Scalar
     revolver_pd_floor: Scalar | None
@@ -118,6 +133,7 @@ class IrbRules:
     lgd_floors: LgdFloors | None
     average_lgd_floors: ByName | None
     mortgage_lgd_floor: Scalar | None
+    """Neither this floor nor those on the mean cover a mortgage that a central government guarantees."""
     foundation_ccf: ByName | None
     """The foundation conversion factors, where they differ from the standardised ones."""
     own_ccf_floor: Scalar | None
@@ -154,22 +170,41 @@ class ScraRules:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Spillover:
+    """The least weights of an obligor's unrated claims, by the step of its worst short-term rating."""
+
+    short_term: tuple[float, ...]
+    any_term: tuple[float, ...]
+
+
+@dataclass(frozen=True, kw_only=True)
 class RatedWeights:
     """The weights of obligors in the regimes that use external ratings."""
 
     several_ratings: Rule[str]
+    issuer_rating: Rule[str]
+    given_step: Rule[str] | None
+    """If the regime has it, ratings are mapped to numbered steps, and a row may give its step."""
     sovereign: ByStep
     eea_sovereign: Scalar | None
+    eea_sovereign_in_other_currency: ByYear | None
+    """The share of its weight that a member state takes in the currency of another member state."""
+    european_central_bank: Scalar
     eea_regional: Scalar | None
     listed_body: Scalar
     by_sovereign: ByStep
     public_sector: ByStep
     unrated_public_sector_by_sovereign: bool
     short_public_sector: Scalar | None
+    short_unrated_regional: Scalar | None
+    third_country_public_sector: Scalar | None
+    """The weight of a public-sector entity in a third country whose supervision is not equivalent."""
     development_bank: ByStep | None
     """None where it is weighted as a bank, though never as short-term."""
     bank: ByStep
     short_bank: ByStep
+    short_domestic_bank: Rule[tuple[float, ...]] | None
+    """Rising weights. A short claim on a bank in its own currency takes the first above its state's lowered weight."""
     short_term_years: Scalar
     short_trade_years: Scalar | None
     rated_short_term_is_residual: bool
@@ -180,15 +215,16 @@ class RatedWeights:
     corporate: ByStep
     corporate_sme: Scalar | None
     specialised: ByName | None
+    high_quality_object: ByYear | None
     short_term_issue: Rule[tuple[float, ...]]
+    short_term_spillover: Rule[Spillover]
     covered_bond: Rule[tuple[float, ...]] | None
     unrated_covered_bond: Rule[Mapping[float, float]] | None
     """The weight of an unrated covered bond, by its issuer's weight."""
     retail: Scalar
     transactor: Scalar | None
     salary_backed: Scalar | None
-    retail_limit: Scalar
-    retail_limit_counts_undrawn: bool
+    retail_limit: Rule[RetailLimit]
     large_retail: Scalar
 
 
@@ -280,6 +316,8 @@ class StandardisedRules:
     prior_equity: ByName | None
     other_assets: ByName
     currency_mismatch: Rule[CurrencyMismatch] | None
+    pegged_to_euro: Rule[tuple[str, ...]] | None
+    """The currencies that are no mismatch against the euro."""
     ccf: ByName
     short_commitment_ccf: Scalar | None
     """The conversion factor of a commitment with an original term of up to a year."""
@@ -307,6 +345,26 @@ class MaturityMismatch:
 
 
 @dataclass(frozen=True, kw_only=True)
+class RepoWeights:
+    """The simple method's weights for a repo on cash or 0% sovereign bonds, by the kind of counterparty."""
+
+    core_market_participant: float
+    other: float
+    binds_cash: bool
+    """Whether they replace the 0% of cash collateral too."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class CorporateGuarantors:
+    """Which companies may give protection under the standardised approach."""
+
+    worst_step: int
+    """The worst credit quality step that is eligible, from 1. An unrated company is not."""
+    any_insurer: bool
+    """Whether an insurer is eligible without a rating, as a regulated financial."""
+
+
+@dataclass(frozen=True, kw_only=True)
 class MitigationRules:
     """The rules for collateral, guarantees and credit derivatives."""
 
@@ -315,7 +373,13 @@ class MitigationRules:
     currency_haircut: Scalar | None
     simple_types: Rule[tuple[str, ...]]
     simple_floor: Scalar
+    simple_repo: Rule[RepoWeights] | None
+    simple_sovereign_discount: Scalar | None
+    """The discount on a 0% sovereign bond's value that frees it from the simple method's floor."""
     maturity_mismatch: Rule[MaturityMismatch] | None
+    no_mismatch_on_one_day_floor: Rule[bool] | None
+    """If the regime has it, protection that ends early is void on an exposure whose M has the one-day floor."""
+    corporate_guarantors: Rule[CorporateGuarantors] | None
     substitution: Rule[str]
     without_restructuring: Scalar | None
     bought_basket: Rule[str] | None

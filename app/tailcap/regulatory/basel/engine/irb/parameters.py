@@ -10,6 +10,7 @@ from tailcap.numerics.arrays import Bools, Codes, Floats
 from tailcap.numerics.sums import total
 from tailcap.regulatory.basel.engine import classification
 from tailcap.regulatory.basel.engine.intermediate import ROUNDING, exceeds
+from tailcap.regulatory.basel.engine.retail_limit import is_large_retail_firm
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
@@ -47,15 +48,16 @@ def irb_classes(view: TableView, rulebook: Rulebook) -> IrbClasses:
     sovereign = view.among("exposure_class", "sovereign", "central_bank", "international_organisation")
     sovereign |= bank_like & view.flags("treated_as_sovereign")
     regional = public & ~sovereign & (rules.regional_pd_floor is not None)
-    retail = classification.is_retail(view)
+    firms = is_large_retail_firm(view, rulebook)
+    retail = classification.is_retail(view) & ~firms
     any_property = rules.commercial_mortgage_is_mortgage.value
     mortgage = retail & (view.given("property_type") if any_property else classification.is_home_loan(view))
-    qrre = view.among("exposure_class", "retail_qrre") & ~mortgage
+    qrre = view.among("exposure_class", "retail_qrre") & retail & ~mortgage
     return IrbClasses(
         sovereign=sovereign,
         regional=regional,
         institution=view.among("exposure_class", "institution") | (bank_like & ~sovereign & ~regional),
-        corporate=classification.is_corporate(view),
+        corporate=classification.is_corporate(view) | firms,
         mortgage=mortgage,
         qrre=qrre,
         other_retail=retail & ~mortgage & ~qrre,
@@ -114,7 +116,7 @@ def floored_pd(view: TableView, rulebook: Rulebook, classes: IrbClasses, pd: Flo
     ):
         if floor is not None:
             traced.raise_to(rows, floor.value, rulebook.cite("PD floor", floor))
-    view.warn("pd_floored", "The PD was raised to the regime's floor.", traced.citation > 0)
+    view.warn("pd_floored", "The PD was raised to the regime's floor.", traced.citation > 0, severity="low")
     return traced
 
 
@@ -168,12 +170,13 @@ def foundation_lgd(view: TableView, rulebook: Rulebook, classes: IrbClasses, row
 
 
 def unsecured_floors(
-    view: TableView, rulebook: Rulebook, classes: IrbClasses, rows: Bools
+    view: TableView, rulebook: Rulebook, classes: IrbClasses, rows: Bools, state_guaranteed: Bools | bool = False
 ) -> tuple[TracedValues, Floats]:
     """Return the floor of each own LGD and, where collateral can lower it, the scale of the secured floors."""
     floors, floor = rulebook.irb.lgd_floors, TracedValues.blank(view.size)
     if floors is None:
-        rulebook.put(floor, rows & classes.mortgage, "LGD floor", rulebook.irb.mortgage_lgd_floor)
+        mortgages = rows & classes.mortgage & np.logical_not(state_guaranteed)
+        rulebook.put(floor, mortgages, "LGD floor", rulebook.irb.mortgage_lgd_floor)
         return floor, np.full(view.size, np.nan)
     for members, rule in (
         (classes.corporate, floors.corporate),
@@ -211,7 +214,7 @@ def apply_mean_lgd_floor(view: TableView, rulebook: Rulebook, lgd: TracedValues,
             raised, low = lgd.values + (1 - lgd.values) * (floor - mean) / (1 - mean), np.min(mean)
             lgd.put(rows, raised, rulebook.cite("floor on the portfolio's mean LGD", rule))
             message = f"The mean LGD of {use} retail mortgages was raised from {low:.2%} to its floor ({rule.source})."
-            view.warn("lgd_floored", message, rows)
+            view.warn("lgd_floored", message, rows, severity="low")
 
 
 _SHORT_YEARS = 1
@@ -233,6 +236,11 @@ def effective_maturity(view: TableView, rulebook: Rulebook, foundation: Bools, a
     maturity.put(fixed & view.among("transaction", "repo"), rule.value["repo"], rulebook.cite("fixed maturity", rule))
     _bound_maturity(view, rulebook, maturity, measured & ~unknown)
     return maturity
+
+
+def cite_one_day_floor(rulebook: Rulebook) -> int:
+    """Return the citation of the rows whose M has a floor of one day, and not one year."""
+    return rulebook.cite("exempt from the one-year floor", rulebook.irb.short_maturity_days)
 
 
 def _measured_maturity(view: TableView, rulebook: Rulebook, rows: Bools) -> TracedValues:
@@ -260,9 +268,11 @@ def _bound_maturity(view: TableView, rulebook: Rulebook, maturity: TracedValues,
         bound |= maturity.raise_to(netted, netted_days / ACT_365, citation)
         short = np.fmax(view.numbers("original_maturity"), maturity.values) <= _SHORT_YEARS
         exempt = rows & ~netted & short & (view.among("facility", "trade") | view.flags("daily_margined"))
-        citation = rulebook.cite("exempt from the one-year floor", rules.short_maturity_days)
+        citation = cite_one_day_floor(rulebook)
         maturity.citation[exempt] = citation
         bound |= maturity.raise_to(exempt, rules.short_maturity_days.value / ACT_365, citation)
         rows = rows & ~netted & ~exempt
     bound |= maturity.raise_to(rows, shortest, rulebook.cite("maturity floor", rules.maturity_bounds))
-    view.warn("maturity_bounded", f"M was held within its bounds ({rules.maturity_bounds.source}).", bound)
+    view.warn(
+        "maturity_bounded", f"M was held within its bounds ({rules.maturity_bounds.source}).", bound, severity="low"
+    )

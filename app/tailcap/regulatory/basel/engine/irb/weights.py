@@ -11,6 +11,7 @@ from tailcap.regulatory.basel.engine.classification import (
     FOUNDATION,
     SIMPLE_EQUITY,
     SLOTTING,
+    is_retail,
     uses_irb_formula,
 )
 from tailcap.regulatory.basel.engine.conversion import irb_ccf
@@ -29,6 +30,11 @@ def put_irb_inputs(view: TableView, rulebook: Rulebook, approach: Codes, state: 
     _put_amounts(view, rulebook, classes, approach == ADVANCED, state)
     _put_scaling(view, rulebook, approach, state)
     _warn_of_large_qrre(view, rulebook, classes)
+    if view.has("turnover"):
+        message = (
+            f"The firm owes more than the retail limit, so it is a corporate ({rulebook.irb.sme_retail_limit.source})."
+        )
+        view.warn("above_retail_limit", message, classes.corporate & is_retail(view))
     modelled = uses_irb_formula(approach)
     if modelled.any():
         _put_parameters(view.where(modelled), rulebook, classes.where(modelled), approach[modelled], state)
@@ -131,9 +137,10 @@ def _put_lgd_inputs(
         supervisory_lgd = parameters.foundation_lgd(view, rulebook, classes, ~advanced)
         used.put(~advanced, supervisory_lgd.values, supervisory_lgd.citation)
         message = "lgd is ignored: the foundation approach takes the regime's."
-        view.warn("lgd_ignored", message, ~advanced & view.given("lgd") & (own != used.values))
-    parameters.apply_mean_lgd_floor(view, rulebook, used, classes.mortgage, state.get("ead", view.rows))
-    floor, scale = parameters.unsecured_floors(view, rulebook, classes, advanced)
+        view.warn("lgd_ignored", message, ~advanced & view.given("lgd") & (own != used.values), severity="low")
+    guaranteed = state.get("state_guaranteed", view.rows, False)
+    parameters.apply_mean_lgd_floor(view, rulebook, used, classes.mortgage & ~guaranteed, state.get("ead", view.rows))
+    floor, scale = parameters.unsecured_floors(view, rulebook, classes, advanced, guaranteed)
     used.put(used.values < floor.values, floor.values, floor.citation)
     state.put(view.rows, lgd_given=own, lgd_floor=floor.values, floor_scale=scale)
     state.put_traced(view.rows, lgd=used)
@@ -153,7 +160,7 @@ def _warn_of_large_qrre(view: TableView, rulebook: Rulebook, classes: parameters
         rule, size = rulebook.irb.qrre_limit, view.numbers("drawn") + view.numbers("undrawn", 0)
         limit = rule.value / rulebook.eur_rate("The QRRE limit")
         message = f"The limit is above what qualifies as revolving retail ({rule.source}). The class is taken as given."
-        view.warn("large_qrre", message, classes.qrre & exceeds(size, limit))
+        view.warn("large_qrre", message, classes.qrre & exceeds(size, limit), severity="high")
 
 
 _DEFAULT_SLOT = 4

@@ -10,6 +10,7 @@ from tailcap.numerics.arrays import Bools, Floats, Ints, or_zero
 from tailcap.portfolio.columns.basel import COLLATERAL_TYPES
 from tailcap.regulatory.basel.engine.classification import ADVANCED, FOUNDATION, STANDARDISED, is_subordinated
 from tailcap.regulatory.basel.engine.intermediate import IntermediateColumns, exceeds, share_of
+from tailcap.regulatory.basel.engine.irb.parameters import cite_one_day_floor
 from tailcap.regulatory.basel.engine.irb.weights import put_lgd, weight_of
 from tailcap.regulatory.basel.engine.mitigation.allocation import ProtectionAllocator
 from tailcap.regulatory.basel.engine.mitigation.baskets import find_uncovered_links
@@ -36,6 +37,7 @@ class LinkCover:
     """The columns of that part. `rule` cites the treatment of every link, used or not."""
     haircut: Floats
     currency_haircut: Floats
+    maturity_factor: Floats
 
 
 def allocate_cover(
@@ -76,6 +78,8 @@ class _CoverBuilder:
         self.recognised_share = np.ones(links.size)
         if (partial := rulebook.rules.mitigation.without_restructuring) is not None:
             self.recognised_share[self._is("credit_derivative_without_restructuring")] = partial.value
+        self.void = self._find_void()
+        self.maturity_factor: Floats = links["maturity_factor"] * ~self.void
         self.unit_cover = self._unit_cover()
         self.cut_out = np.zeros(links.size, dtype=np.bool_)
         self.secures = np.zeros(links.size, dtype=np.bool_)
@@ -138,7 +142,8 @@ class _CoverBuilder:
         higher = sum(layer.share * (layer.weight > weight) for layer in layers)
         spent = self.allocation.by_row(self.secures | self.cut_out)[self.local]
         reach = np.where(securing, 1.0, higher) * self.size - spent
-        unit_cover, limit = np.where(self.guarantee | securing, self.unit_cover, 1.0), self.size * self.recognised_share
+        unit_cover = np.where(self.guarantee | securing, self.unit_cover, 1 - or_zero(links.get("simple_discount")))
+        limit = self.size * self.recognised_share
         if "exposure_haircut" in links and self.rulebook.irb.haircuts_on_all_collateral.value:
             unit_cover = unit_cover / (1 + self._exposure_haircut() * securing)
         self.citation[substituting] = self.parts["rule"][substituting]
@@ -170,8 +175,10 @@ class _CoverBuilder:
         covered = self.allocation.covered
         unused = (self.cut_out | self.secures) & (covered == 0)
         self.citation[unused] = self.rulebook.cite("not used: it is spent, or would not lower the weight")
-        rule = self.rulebook.rules.mitigation.maturity_mismatch
-        self.citation[self.links["maturity_factor"] == 0] = self.rulebook.cite("ends too soon", rule)
+        rules = self.rulebook.rules.mitigation
+        self.citation[self.maturity_factor == 0] = self.rulebook.cite("ends too soon", rules.maturity_mismatch)
+        if self.void.any():
+            self.citation[self.void] = self.rulebook.cite("ends too soon", rules.no_mismatch_on_one_day_floor)
         unrecognised = self.citation == self.rulebook.cite(_INELIGIBLE)
         unrecognised &= ~(self._is("property") & self.exposures.given("property_type"))
         message = "A protection is not eligible under the row's approach or method, and is left out."
@@ -180,7 +187,18 @@ class _CoverBuilder:
         self.parts.put(None, rule=self.citation)
         self.parts.put(deducted, weight=np.zeros(deducted.size), deducted=np.ones(deducted.size, dtype=np.bool_))
         share = share_of(covered * self.cut_out, self.size)
-        return LinkCover(self.allocation.used, covered, share, self.parts, self.haircut, self.currency_haircut)
+        adjustments = (self.haircut, self.currency_haircut, self.maturity_factor)
+        return LinkCover(self.allocation.used, covered, share, self.parts, *adjustments)
+
+    def _find_void(self) -> Bools:
+        """Return the links that end before an exposure whose M has the one-day floor, where the regime bars them."""
+        rule, factor = self.rulebook.rules.mitigation.no_mismatch_on_one_day_floor, self.links["maturity_factor"]
+        void: Bools = (factor > 0) & (factor < 1) & (rule is not None and "maturity_rule" in self.state)
+        if rule is not None and void.any():
+            void &= self.state.get("maturity_rule", self.row) == cite_one_day_floor(self.rulebook)
+            message = f"The protection ends before an exposure with the one-day floor, and is void ({rule.source})."
+            self.exposures.warn("protection_too_short", message, void)
+        return void
 
     def _unit_cover(self) -> Floats:
         """Return what one unit of each protection covers under the comprehensive method, or NaN if ineligible."""
@@ -196,9 +214,12 @@ class _CoverBuilder:
                 self.currency_haircut[rows] *= rules.irb.haircuts_on_all_collateral.value
                 self.secured_lgd[rows] = part.senior_lgd
                 self.secured_lgd[rows & junior] = np.nan if part.subordinated_lgd is None else part.subordinated_lgd
-        unit_cover: Floats = np.maximum(1 - self.haircut - self.currency_haircut, 0) * scale * links["maturity_factor"]
+        unit_cover: Floats = np.maximum(1 - self.haircut - self.currency_haircut, 0) * scale * self.maturity_factor
         simple = (self.approach == STANDARDISED) & links.get("simple", absent=False)
         self.haircut[simple] = self.currency_haircut[simple] = np.nan
+        if "simple_discount" in links:
+            discounted = simple & (links["simple_discount"] > 0)
+            self.haircut[discounted] = links["simple_discount"][discounted]
         return unit_cover
 
     def _drop_thin_cover(self, physical: Bools) -> None:
@@ -207,7 +228,7 @@ class _CoverBuilder:
         if rule is None:
             return
         open_amount = self.base - allocation.by_row((self.secures | self.cut_out) & ~physical)
-        value = allocation.by_row(physical, allocation.used * self.links["maturity_factor"])
+        value = allocation.by_row(physical, allocation.used * self.maturity_factor)
         thin = physical & exceeds(rule.value * open_amount, value)[self.local] & (allocation.covered > 0)
         allocation.covered[thin] = allocation.used[thin] = 0
         self.secures &= ~thin
@@ -247,7 +268,7 @@ def _substituted_parts(
     rules = rulebook.rules.mitigation
     standardised = state.get("approach", links["row"]) == STANDARDISED
     modelled = ~standardised & ~np.isnan(links.get("pd"))
-    citation = repeat_citation(links.size, rulebook.cite("simple method", rules.simple_floor))
+    citation = links.get("simple_rule", absent=np.uint8(0)).copy()
     citation[guarantee] = rulebook.cite("guarantor's weight", rules.substitution)
     parts = IntermediateColumns(links.size)
     parts.put(

@@ -4,9 +4,9 @@ A link joins a protection (`item`) to an exposure (`row`). `kind` is a position 
 whole protection's, and `record` is its position in the `protections` table.
 
 Its value comes from `haircut`, `currency_haircut`, `exposure_haircut` and `maturity_factor`. Substitution reads
-`simple`, and the provider's `weight` and `standardised_class`. An IRB guarantor also has `pd`, `lgd`, `maturity`,
-`correlation`, `irb_approach`, `irb_class`, `sovereign` and `double_default_maturity`. A basket has `basket_rank` and
-`lower_ranks_covered`.
+`simple`, and the provider's `weight` and `standardised_class`; the simple method adds `simple_discount` and
+`simple_rule`. An IRB guarantor also has `pd`, `lgd`, `maturity`, `correlation`, `irb_approach`, `irb_class`,
+`sovereign` and `double_default_maturity`. A basket has `basket_rank` and `lower_ranks_covered`.
 """
 
 from collections.abc import Iterator
@@ -15,7 +15,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailcap.numerics.arrays import MISSING, Bools, Floats, Ints
-from tailcap.portfolio.columns.basel import COLLATERAL_TYPES, EXPOSURE_CLASSES, GUARANTEE_TYPES
+from tailcap.portfolio.columns.basel import COLLATERAL_TYPES, GUARANTEE_TYPES
 from tailcap.regulatory.basel.engine.classification import (
     ADVANCED,
     BASEL_COLUMNS,
@@ -23,14 +23,15 @@ from tailcap.regulatory.basel.engine.classification import (
     FOUNDATION,
     STANDARDISED,
     currencies,
+    is_corporate,
     is_rated_default,
-    quality_steps,
     uses_irb_formula,
 )
 from tailcap.regulatory.basel.engine.intermediate import Columns, IntermediateColumns, concat_batches, share_of
 from tailcap.regulatory.basel.engine.irb import parameters as irb
+from tailcap.regulatory.basel.engine.mitigation.simple_method import ISSUERS, simple_weights
 from tailcap.regulatory.basel.engine.standardised.counterparties import counterparty_classes, counterparty_weights
-from tailcap.regulatory.basel.engine.standardised.weights import equity_weights
+from tailcap.regulatory.basel.engine.steps import NOT_PRIME, quality_steps, short_term_steps
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.structure import Haircuts
 from tailcap.tables.view import TableView
@@ -70,6 +71,18 @@ def link_protections(
     return concat_batches(batches) if batches else None
 
 
+def find_state_guarantees(view: TableView, table: ProtectionTable | None) -> Bools:
+    """Return the exposures that a central government guarantees, in whole or in part."""
+
+    def by_state(items: TableView) -> Bools:
+        return items.among("guarantor_class", "sovereign") & (items.numbers("guarantee_amount") > 0)
+
+    guaranteed = by_state(view)
+    if table is not None:
+        guaranteed[table.row[by_state(table.records)[table.record]]] = True
+    return guaranteed
+
+
 def _row_links(
     view: TableView, rulebook: Rulebook, state: IntermediateColumns, standardised: Bools
 ) -> Iterator[Columns]:
@@ -82,7 +95,7 @@ def _row_links(
     if view.has("guarantor_rating", "guarantor_pd"):
         named = (view.codes("guarantor_rating") != MISSING) | view.given("guarantor_pd")
         message = "guarantee_amount is missing, so the guarantor is left out."
-        view.warn("guarantee_ignored", message, named & ~view.given("guarantee_amount"))
+        view.warn("guarantee_ignored", message, named & ~view.given("guarantee_amount"), severity="high")
     if view.has("guarantee_amount", "guarantor_class"):
         view.require("guarantee_amount", view.given("guarantor_class"), "A guarantee needs an amount.")
         if (rows := np.flatnonzero(view.numbers("guarantee_amount") > 0)).size:
@@ -165,6 +178,7 @@ def _maturity_factor(
     rule = rulebook.rules.mitigation.maturity_mismatch
     factor = np.zeros(items.size)
     if rule is not None:
+        rulebook.trace.use(rule, early)
         least, needed_at_start = rule.value.least_residual, rule.value.least_original
         unknown = early & (term > least) & (term < needed_at_start)
         items.require(original, unknown, "Protection that ends early counts only if it began with a year or more.")
@@ -176,7 +190,6 @@ def _maturity_factor(
 
 
 NON_FINANCIAL = ("receivables", "property", "physical")
-_ISSUERS = {"sovereign_bond": "sovereign", "bank_bond": "institution", "corporate_bond": "corporate"}
 
 
 def _value_collateral(items: TableView, exposures: TableView, rulebook: Rulebook, standardised: Bools) -> Columns:
@@ -203,52 +216,31 @@ def _value_collateral(items: TableView, exposures: TableView, rulebook: Rulebook
         eligible = ~np.isnan(haircut)
         source = rules.comprehensive.source
         message = f"A bond that is unrated, or rated this low, is not eligible collateral ({source})."
-        items.warn("collateral_ineligible", message, ~eligible & items.among("collateral_type", *_ISSUERS))
+        items.warn("collateral_ineligible", message, ~eligible & items.among("collateral_type", *ISSUERS))
         links |= {"haircut": haircut * scale, "currency_haircut": foreign * rules.currency_haircut.value * scale}
         if exposures.has("exposure_haircut"):
             links["exposure_haircut"] = exposures.numbers("exposure_haircut", 0) * scale
     substituting = simple & standardised & eligible & ~early & items.among("collateral_type", *rules.simple_types.value)
     if substituting.any():
-        links |= _simple_weights(items, exposures, rulebook, substituting, foreign)
+        links |= simple_weights(items, exposures, rulebook, substituting, foreign)
     return links
 
 
 def _ten_day_haircuts(items: TableView, table: Haircuts) -> Floats:
     """Return the haircuts for ten days, with NaN for what is not eligible financial collateral."""
     haircut = items.lookup("collateral_type", table.others)
-    if items.among("collateral_type", *_ISSUERS).any():
-        step = quality_steps(items, "collateral_rating")
+    if items.among("collateral_type", *ISSUERS).any():
+        long_term = quality_steps(items, "collateral_rating")
+        short_term = short_term_steps(items, "collateral_rating")
+        step = np.where(short_term < NOT_PRIME, np.maximum(long_term, short_term), MISSING)
         band = np.searchsorted(table.terms, items.numbers("collateral_maturity", 0))
         issuers = (("sovereign_bond",), table.sovereign), (("bank_bond", "corporate_bond"), table.other_issuer)
         for kinds, by_step in issuers:
             rows = items.among("collateral_type", *kinds) & (step != MISSING) & (step < len(by_step))
-            items.require("collateral_maturity", rows, "A bond's haircut depends on its remaining term.")
+            message = "A bond's haircut depends on its remaining term."
+            items.require("collateral_maturity", rows & (long_term != MISSING), message)
             haircut[rows] = np.array(by_step)[step[rows], band[rows]]
     return haircut
-
-
-def _simple_weights(items: TableView, exposures: TableView, rulebook: Rulebook, rows: Bools, foreign: Bools) -> Columns:
-    """Return the weight of the covered part under the simple method, and the class that it moves to."""
-    standardised = rulebook.rules.standardised
-    weights, classes = np.full(items.size, np.nan), np.full(items.size, CLASS["other"], dtype=np.int8)
-    for asset in ("cash", "gold"):
-        weights[rows & items.among("collateral_type", asset)] = standardised.other_assets.value[asset]
-    shares = rows & items.among("collateral_type", "main_index_equity")
-    if shares.any():
-        weights[shares] = equity_weights(items.where(shares).rename({}, BASEL_COLUMNS), rulebook).values
-        classes[shares] = CLASS["equity"]
-    bonds = rows & items.among("collateral_type", *_ISSUERS)
-    if bonds.any():
-        codes = {kind: EXPOSURE_CLASSES.index(issuer) for kind, issuer in _ISSUERS.items()}
-        issuers = items.rename({"rating": "collateral_rating", "country": "collateral_country"}, BASEL_COLUMNS).overlay(
-            exposure_class=items.lookup("collateral_type", codes, MISSING).astype(np.int8),
-            currency=np.where(foreign, items.codes("collateral_currency"), currencies(exposures, rulebook)),
-        )
-        issuers = issuers.where(bonds)
-        weights[bonds], classes[bonds] = counterparty_weights(issuers, rulebook).values, counterparty_classes(issuers)
-    exempt = items.among("collateral_type", "cash") & ~foreign
-    floored = np.maximum(weights, rulebook.rules.mitigation.simple_floor.value)
-    return {"weight": np.where(exempt, weights, floored), "standardised_class": classes}
 
 
 _AS_OBLIGOR = ("rating", "country", "sovereign_rating", "scra_grade", "turnover", "large_financial", "pd", "lgd")
@@ -270,6 +262,7 @@ def _value_guarantees(
     kind = np.maximum(items.codes("guarantee_type"), 0) + np.int8(len(COLLATERAL_TYPES))
     links.put(None, kind=kind, amount=items.numbers("guarantee_amount"), maturity_factor=factor)
     if rules.currency_haircut is not None:
+        rulebook.trace.use(rules.currency_haircut, foreign)
         scale = _haircut_scale(_HAIRCUT_DAYS, items.numbers("guarantee_revaluation_days", 1))
         links.put(None, currency_haircut=foreign * rules.currency_haircut.value * scale)
     # A sovereign's lower weight at home needs both the exposure and the guarantee to be in its currency.
@@ -283,12 +276,28 @@ def _value_guarantees(
     if weighed.any():
         these = guarantors.where(weighed)
         weights = counterparty_weights(these, rulebook).values
+        weights[_find_ineligible_guarantors(these, rulebook, counted=~modelled[weighed])] = np.nan
         links.put(np.flatnonzero(weighed), weight=weights, standardised_class=counterparty_classes(these))
     if modelled.any():
         at, covered = np.flatnonzero(modelled), exposures.where(modelled)
         links.put(at, **_guarantor_irb_inputs(guarantors.where(modelled), covered, rulebook, state))
         links.put(at, **_double_default_term(items.where(modelled), rulebook, state, covered.rows))
     return links.columns
+
+
+def _find_ineligible_guarantors(guarantors: TableView, rulebook: Rulebook, counted: Bools) -> Bools:
+    """Return the companies that the standardised approach does not recognise, and warn of those in `counted`."""
+    rule = rulebook.rules.mitigation.corporate_guarantors
+    if rule is None or not (companies := is_corporate(guarantors)).any():
+        return guarantors.nowhere()
+    if rule.value.any_insurer:
+        companies &= ~guarantors.among("exposure_class", "insurer")
+    step = quality_steps(guarantors, "rating")
+    ineligible: Bools = companies & ((step == MISSING) | (step >= rule.value.worst_step))
+    rulebook.trace.use(rule, ineligible)
+    message = f"A company is eligible only with an agency's rating that the regime accepts ({rule.source})."
+    guarantors.warn("guarantor_ineligible", message, ineligible & counted)
+    return ineligible
 
 
 def _guarantor_irb_inputs(
@@ -327,7 +336,7 @@ def _double_default_term(items: TableView, rulebook: Rulebook, state: Intermedia
     requested = items.flags("double_default")
     if rulebook.irb.double_default is None or not requested.any():
         message = "The regime has no double default, so the guarantor is substituted."
-        items.warn("double_default_barred", message, requested)
+        items.warn("double_default_barred", message, requested, severity="low")
         return {}
     approach, exposure_maturity = state.get("approach", at), state.get("maturity", at)
     measured = (approach == ADVANCED) | rulebook.options.measured_foundation_maturity

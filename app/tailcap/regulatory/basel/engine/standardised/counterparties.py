@@ -5,28 +5,24 @@ from collections.abc import Callable
 import numpy as np
 
 from tailcap.core.rules import Rule
-from tailcap.credit.countries import encode_iso
-from tailcap.numerics.arrays import MISSING, Bools, Codes, Floats, or_zero
+from tailcap.credit.countries import EEA, UNION, encode_iso
+from tailcap.numerics.arrays import MISSING, Bools, Codes
 from tailcap.portfolio.columns.basel import EXPOSURE_CLASSES
 from tailcap.regulatory.basel.engine.classification import (
     CLASS,
-    by_step,
     currencies,
-    group_owed,
-    group_totals,
+    in_countries,
     in_eea_currency,
     in_local_currency,
+    in_other_member_currency,
     is_corporate,
-    is_home_loan,
     is_retail,
     is_sme,
-    own_steps,
-    quality_steps,
 )
-from tailcap.regulatory.basel.engine.conversion import standardised_ccf
-from tailcap.regulatory.basel.engine.intermediate import exceeds
+from tailcap.regulatory.basel.engine.retail_limit import exceeds_retail_limit
+from tailcap.regulatory.basel.engine.steps import by_step, own_steps, quality_steps
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
-from tailcap.regulatory.basel.rules.structure import OecdWeights, RatedWeights
+from tailcap.regulatory.basel.rules.structure import ByYear, OecdWeights, RatedWeights, Scalar
 from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
@@ -64,39 +60,65 @@ def counterparty_weights(view: TableView, rulebook: Rulebook) -> TracedValues:
             weight.fill(rows, weigh(view.where(rows), rulebook, rules))
     exempt = (development & listed) | view.among("exposure_class", "international_organisation")
     rulebook.put(weight, exempt, "listed body", rules.listed_body)
+    if rules.third_country_public_sector is not None and public.any():
+        _put_third_country_entities(view, rulebook, weight, rules.third_country_public_sector)
     return weight
 
 
-def exceeds_retail_limit(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> Bools:
-    """Return the retail rows whose group owes more than the retail class allows."""
-
-    def converted(whole: TableView) -> Floats:
-        counted, undrawn = is_retail(whole) & ~is_home_loan(whole), whole.numbers("undrawn", 0)
-        ccf = standardised_ccf(whole.muted(), rulebook, counted & (undrawn > 0)).values
-        return group_totals(whole, np.where(counted, whole.numbers("drawn", 0) + or_zero(ccf) * undrawn, 0))
-
-    retail = is_retail(view)
-    if not retail.any():
-        return retail
-    counts_undrawn = rules.retail_limit_counts_undrawn
-    owed = view.across_table(f"retail under {rulebook.regime}", converted) if counts_undrawn else group_owed(view)
-    if not (retail & (owed > 0)).any():
-        return view.nowhere()
-    return retail & exceeds(owed, rules.retail_limit.value / rulebook.eur_rate("The retail limit"))
+def cite_short_bank(rulebook: Rulebook) -> int:
+    """Return the citation of the rows that take the lower weights of short-term claims on banks."""
+    return rulebook.cite("bank, short-term", rulebook.rated.short_bank)
 
 
 def _sovereign_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
     own, state = own_steps(view), quality_steps(view, "sovereign_rating")
     step = np.where((state != MISSING) & ((own == MISSING) | view.among("exposure_class", *_PUBLIC)), state, own)
     weight = TracedValues(by_step(rules.sovereign, step), rulebook.cite("sovereign", rules.sovereign))
+    if rules.eea_sovereign_in_other_currency is not None:
+        _lower_in_other_member_currency(view, rulebook, weight, rules.eea_sovereign_in_other_currency)
+    domestic = _domestic_sovereign_weights(view, rulebook, rules)
+    weight.put(domestic.values <= weight.values, domestic.values, domestic.citation)
+    rulebook.put(weight, in_countries(view, [UNION]), "the ECB or the Union", rules.european_central_bank)
+    return weight
+
+
+def _domestic_sovereign_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
+    """Return the lower weight of each row's state, where the claim is in that state's currency, and else NaN."""
+    weight = TracedValues.blank(view.size)
+    for home in rulebook.options.home_sovereigns:
+        at_home = in_countries(view, [home.country]) & (currencies(view, rulebook) == encode_iso(home.currency))
+        weight.put(at_home, home.risk_weight, rulebook.cite("home sovereign", rulebook.rules.options["home_sovereign"]))
     if rules.eea_sovereign is not None:
         rulebook.put(weight, in_eea_currency(view, rulebook), "member state in its own currency", rules.eea_sovereign)
-    if (home := rulebook.options.home_sovereign) is not None:
-        at_home = view.codes("country").astype(np.int64) == encode_iso(home.country)
-        at_home &= currencies(view, rulebook) == encode_iso(home.currency)
-        citation = rulebook.cite("home sovereign", rulebook.rules.options["home_sovereign"])
-        weight.lower_to(at_home, home.risk_weight, citation)
     return weight
+
+
+def _lower_in_other_member_currency(view: TableView, rulebook: Rulebook, weight: TracedValues, rule: ByYear) -> None:
+    rows = in_other_member_currency(view, rulebook) & (weight.values > 0)
+    if not rows.any():
+        return
+    if rulebook.choices.phase_in and rulebook.terms.as_of is None:
+        message = f"as_of is missing, so a member state in another's currency takes its full weight ({rule.source})."
+        view.warn("relief_needs_as_of", message, rows)
+        return
+    share = rulebook.phased(rule, "The relief for a member state in another's currency")
+    weight.lower_to(rows, weight.values * share, rulebook.cite("member state in another's currency", rule))
+
+
+def _put_third_country_entities(view: TableView, rulebook: Rulebook, weight: TracedValues, rule: Scalar) -> None:
+    """Weight the public-sector entities of third countries whose supervision is not equivalent."""
+    entities, equivalent = view.among("exposure_class", "public_sector"), rulebook.options.equivalent_countries
+    outside = entities & view.given("country") & ~in_countries(view, [*EEA, UNION, *(equivalent or ())])
+    if equivalent is None:
+        message = (
+            "A public-sector entity outside the EEA is weighted as if its country's supervision were equivalent "
+            f"({rule.source}). List the countries where it is in options.equivalent_countries."
+        )
+        view.warn("equivalence_assumed", message, outside & (weight.values < rule.value))
+        return
+    message = "country is missing, so the public-sector entity counts as one in the EEA."
+    view.warn("equivalence_assumed", message, entities & ~view.given("country"))
+    rulebook.put(weight, outside, "public sector in a third country", rule)
 
 
 def _public_sector_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
@@ -108,8 +130,9 @@ def _public_sector_weights(view: TableView, rulebook: Rulebook, rules: RatedWeig
         rulebook.put(settled, domestic, "region in its own currency", rules.eea_regional)
     if (rule := rules.short_public_sector) is not None:
         short = view.numbers("original_maturity") <= rules.short_term_years.value
-        short &= view.among("exposure_class", "public_sector")
-        rulebook.put(settled, short, "short-term", rule)
+        regional = view.among("exposure_class", "regional_government")
+        rulebook.put(settled, short & ~regional, "short-term", rule)
+        rulebook.put(settled, short & regional & (step == MISSING), "short-term", rules.short_unrated_regional)
     by_state = (step == MISSING) & rules.unrated_public_sector_by_sovereign
     by_state |= rulebook.options.public_sector_by_sovereign
     _put_by_sovereign(view, rulebook, weight, by_state & (settled.citation == 0))
@@ -136,13 +159,18 @@ def _bank_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> T
     short = np.where(residual, np.fmin(view.numbers("maturity"), original), original) <= rules.short_term_years.value
     if rules.short_trade_years is not None:
         short |= view.among("facility", "trade") & (original <= rules.short_trade_years.value)
-    weight.put(short, by_step(rules.short_bank, step), rulebook.cite("bank, short-term", rules.short_bank))
+    weight.put(short, by_step(rules.short_bank, step), cite_short_bank(rulebook))
     if rules.scra is not None:
         _put_scra_weights(view, rulebook, weight, unrated, short)
     elif rules.unrated_bank_by_sovereign:
         _put_by_sovereign(view, rulebook, weight, unrated & ~short)
     else:
         _raise_to_sovereign(view, rulebook, weight, unrated, rules.unrated_sovereign_floor)
+    if (rule := rules.short_domestic_bank) is not None and view.has("country"):
+        state = _domestic_sovereign_weights(view, rulebook, rules).values
+        due = ~np.isnan(state) & (np.fmin(view.numbers("maturity"), original) <= rules.short_term_years.value)
+        next_higher = np.take(rule.value, np.searchsorted(rule.value, state, side="right"), mode="clip")
+        weight.lower_to(due, next_higher, rulebook.cite("bank, short-term in its own currency", rule))
     return weight
 
 
@@ -178,7 +206,7 @@ def _retail_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) ->
     for flag, rule in (("transactor", rules.transactor), ("salary_backed", rules.salary_backed)):
         if rule is not None:
             rulebook.put(weight, view.flags(flag), f"retail, {flag.replace('_', '-')}", rule)
-    large = exceeds_retail_limit(view, rulebook, rules)
+    large = exceeds_retail_limit(view, rulebook, rules.retail_limit, ~view.nowhere())
     message = f"The obligor owes more than the retail limit ({rules.retail_limit.source})."
     view.warn("above_retail_limit", message, large)
     rulebook.put(weight, large, "above the retail limit", rules.large_retail)
@@ -212,7 +240,8 @@ def _basel1_weights(view: TableView, rulebook: Rulebook, rules: OecdWeights) -> 
     short_bank = bank & (term <= rules.short_bank_years.value)
     needed = (sovereign | public | bank) & ~short_bank & ~view.given("oecd")
     view.require("country", needed, "Under Basel I the weight depends on whether the country is in the OECD.")
-    member = view.flags("oecd", np.isin(view.codes("country"), [encode_iso(each) for each in rules.members.value]))
+    member = view.flags("oecd", in_countries(view, rules.members.value))
+    rulebook.trace.use(rules.members, needed)
     exempt = sovereign & (member | in_local_currency(view, rulebook, unknown=False))
     multilateral = view.among("exposure_class", "development_bank", "international_organisation")
     weight = TracedValues(np.full(view.size, rules.other.value), rulebook.cite("any other claim", rules.other))

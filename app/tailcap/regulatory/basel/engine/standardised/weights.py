@@ -2,27 +2,26 @@
 
 import numpy as np
 
+from tailcap.credit.countries import encode_iso
 from tailcap.numerics.arrays import MISSING, Bools, Codes, Floats, or_zero
 from tailcap.regulatory.basel.engine.classification import (
     CLASS,
     SHORT_TERM_STEP,
-    by_step,
     currencies,
     is_corporate,
     is_corporate_or_bank,
     is_individual,
+    is_retail,
     is_slotted,
     is_subordinated,
-    own_steps,
 )
 from tailcap.regulatory.basel.engine.conversion import standardised_ccf
 from tailcap.regulatory.basel.engine.intermediate import ROUNDING, Columns, IntermediateColumns
-from tailcap.regulatory.basel.engine.standardised.counterparties import (
-    counterparty_classes,
-    counterparty_weights,
-    exceeds_retail_limit,
-)
+from tailcap.regulatory.basel.engine.retail_limit import exceeds_retail_limit
+from tailcap.regulatory.basel.engine.standardised.counterparties import counterparty_classes, counterparty_weights
 from tailcap.regulatory.basel.engine.standardised.property import MortgageWeights, SecuredSlice
+from tailcap.regulatory.basel.engine.standardised.ratings import raise_for_short_term_ratings, with_applicable_steps
+from tailcap.regulatory.basel.engine.steps import by_step, own_steps
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.structure import RatedWeights
 from tailcap.regulatory.trace import TracedValues
@@ -36,12 +35,13 @@ def put_standardised_weights(
 
     A later step overrides an earlier one, so the classes come in rising order of precedence.
     """
-    rules = rulebook.rules.standardised
+    rules, view = rulebook.rules.standardised, with_applicable_steps(view, rulebook)
     ead = _put_amounts(view, rulebook, state, inside_floor)
     weight, classes = _ordinary_weights(view, rulebook)
     relief = inside_floor and _in_floor_relief(rulebook)
     if relief:
         _lower_unrated_corporates(view, rulebook, weight)
+    raise_for_short_term_ratings(view, rulebook, weight, classes != CLASS["covered_bond"])
     no_obligor = view.among("exposure_class", "equity", "other")
     in_default = view.flags("defaulted") & ~no_obligor & (rules.defaulted is not None)
     risky = view.flags("high_risk") & ~view.among("exposure_class", "other") & (rules.high_risk is not None)
@@ -65,7 +65,7 @@ def put_standardised_weights(
     if rules.high_risk is not None:
         rulebook.put(weight, risky, "high risk", rules.high_risk)
         message = "This regime has no weight for adc. Set high_risk if the property is built or bought for resale."
-        view.warn("adc_ignored", message, view.flags("adc") & ~view.given("high_risk"))
+        view.warn("adc_ignored", message, view.flags("adc") & ~view.given("high_risk"), severity="high")
         risky = risky | (view.among("exposure_class", "equity") & view.among("equity_category", "speculative"))
         classes[risky] = rest_classes[risky] = CLASS["high_risk"]
     state.put(view.rows, weight=weight.values, weight_rule=weight.citation, credit_quality_step=own_steps(view))
@@ -83,13 +83,16 @@ def _put_amounts(view: TableView, rulebook: Rulebook, state: IntermediateColumns
     needed = undrawn > 0
     if view.has("provisions"):
         left = drawn - view.numbers("provisions", 0)
-        view.warn("overprovided", "provisions exceed the exposure, which is held at 0.", left + undrawn < 0)
+        message = "provisions exceed the exposure, which is held at 0."
+        view.warn("overprovided", message, left + undrawn < 0, severity="high")
         drawn, undrawn = np.maximum(left, 0), np.maximum(undrawn + np.minimum(left, 0), 0)
     nominal = ead = drawn
     if needed.any():
         ccf = standardised_ccf(view, rulebook, needed)
         ignored = needed & view.given("ccf") & (not inside_floor)
-        view.warn("ccf_ignored", "ccf is ignored: the standardised approach takes the regime's.", ignored)
+        view.warn(
+            "ccf_ignored", "ccf is ignored: the standardised approach takes the regime's.", ignored, severity="low"
+        )
         nominal, ead = drawn + undrawn, drawn + or_zero(ccf.values) * undrawn
         state.put_traced(view.rows, ccf=ccf)
     state.put(view.rows, nominal=nominal, ead=ead)
@@ -101,7 +104,7 @@ def _ordinary_weights(view: TableView, rulebook: Rulebook) -> tuple[TracedValues
     rules = rulebook.rules.standardised.obligors
     weight, classes = counterparty_weights(view, rulebook), counterparty_classes(view)
     if isinstance(rules, RatedWeights):
-        classes[exceeds_retail_limit(view, rulebook, rules)] = CLASS["corporate"]
+        classes[exceeds_retail_limit(view, rulebook, rules.retail_limit, is_retail(view))] = CLASS["corporate"]
         _put_specialised(view, rulebook, weight)
         _put_short_term_issues(view, rulebook, weight, classes)
         _put_covered_bonds(view, rulebook, weight, classes)
@@ -151,6 +154,12 @@ def _raise_for_currency(view: TableView, rulebook: Rulebook, rows: Bools, weight
     rows = rows & is_individual(view) & ~view.among("property_type", "commercial")
     rows &= view.given("income_currency") & (view.codes("income_currency") != currencies(view, rulebook))
     rows &= view.numbers("hedged_share", 0) < rule.value.hedged_share
+    if (pegged := rulebook.rules.standardised.pegged_to_euro) is not None and rows.any():
+        loan, income, euro = currencies(view, rulebook), view.codes("income_currency"), np.int64(encode_iso("EUR"))
+        other = np.where(loan == euro, income, loan)
+        exempt = rows & ((loan == euro) | (income == euro)) & np.isin(other, [*map(encode_iso, pegged.value)])
+        rulebook.trace.use(pegged, exempt)
+        rows &= ~exempt
     for weight in weights:
         raised = np.minimum(weight.values * rule.value.multiplier, rule.value.cap)
         weight.raise_to(rows, raised, rulebook.cite("raised for a currency mismatch", rule))
@@ -203,6 +212,11 @@ def _put_specialised(view: TableView, rulebook: Rulebook, weight: TracedValues) 
         by_phase[view.flags("infrastructure") & view.among("project_phase", "high_quality")] = rule.value["operational"]
     weights = np.where(project, by_phase, view.lookup("specialised_lending", rule.value))
     weight.put(unrated & ~np.isnan(weights), weights, rulebook.cite("specialised lending", rule))
+    if (lower := rulebook.rated.high_quality_object) is not None and rulebook.options.high_quality_object_finance:
+        rows = unrated & view.among("specialised_lending", "object") & view.among("project_phase", "high_quality")
+        if (rows := rows & ~view.flags("infrastructure")).any():
+            phased = rulebook.phased(lower, "The weight of high-quality object finance")
+            weight.lower_to(rows, phased, rulebook.cite("object finance of high quality", lower))
 
 
 def _put_short_term_issues(view: TableView, rulebook: Rulebook, weight: TracedValues, classes: Codes) -> None:
@@ -221,7 +235,9 @@ def _put_covered_bonds(view: TableView, rulebook: Rulebook, weight: TracedValues
     if rules.covered_bond is None or rules.unrated_covered_bond is None or not rows.any():
         return
     by_bank = view.among("exposure_class", "institution")
-    view.warn("not_covered", "Only an institution's covered bond has the lower weights.", rows & ~by_bank)
+    view.warn(
+        "not_covered", "Only an institution's covered bond has the lower weights.", rows & ~by_bank, severity="high"
+    )
     rows &= by_bank
     step = own_steps(view)
     weight.put(rows, by_step(rules.covered_bond, step), rulebook.cite("covered bond", rules.covered_bond))
@@ -245,10 +261,12 @@ def equity_weights(view: TableView, rulebook: Rulebook) -> TracedValues:
     ):
         if not rows.any():
             continue
-        weight.put(rows, rulebook.phased(rule, f"The weight of {subject}"), rulebook.cite(subject, rule))
+        phased, final = rulebook.phased(rule, f"The weight of {subject}"), max(rule.value.values())
+        weight.put(rows, phased, rulebook.cite(subject, rule))
         if rules.prior_equity is not None:
             prior = view.numbers("prior_risk_weight", rules.prior_equity.value[kind])
-            prior = np.minimum(prior, max(rule.value.values()))
+            if kind == "other" or phased == final:  # the text caps no speculative holding during the phase-in
+                prior = np.minimum(prior, final)
             weight.raise_to(rows, prior, rulebook.cite("equity, no less than in 2024", rules.prior_equity))
     return weight
 

@@ -39,6 +39,7 @@ _C07_COLUMNS = [
     ),
     GridColumn("x_ccf", "E* off the balance sheet at any other CCF", _adjusted * (off & ~is_one_of("ccf", _CCFS))),
     GridColumn("0200", "Exposure value", ead),
+    GridColumn("0210", "Of which: arising from counterparty credit risk", ead * layouts.COUNTERPARTY_RISK),
     *layouts.factor_columns("0215", "0216", "0217", "0220"),
 ]
 _WEIGHTED = frozenset(each.code for each in _C07_COLUMNS if each.code >= "0150")
@@ -62,8 +63,7 @@ C07 = ReturnGrid(
         GridLine("0020", "Of which: SME", pl.col("sme")),
         GridLine("0030", "Of which: subject to the SME supporting factor", _SME_FACTOR),
         GridLine("0035", "Of which: subject to the infrastructure supporting factor", _INFRASTRUCTURE),
-        GridLine("0070", "On-balance-sheet exposures", ~off),
-        GridLine("0080", "Off-balance-sheet exposures", off),
+        *layouts.exposure_type_rows("0070", "0080", "0090", "0110"),
         *(
             GridLine(code, f"{weight}%", is_one_of("risk_weight", [weight]), only=_WEIGHTED)
             for code, weight in zip(_codes(140), layouts.WEIGHTS, strict=False)
@@ -79,13 +79,12 @@ C07 = ReturnGrid(
 
 C08_01 = ReturnGrid(
     entries=load_entries,
-    sheets=layouts.irb_sheets(slotting=True),
+    sheets=layouts.irb_sheets(complete=True),
     rows=[
         GridLine("0010", "Total exposures", ALL),
         GridLine("0015", "Of which: subject to the SME supporting factor", _SME_FACTOR),
         GridLine("0016", "Of which: subject to the infrastructure supporting factor", _INFRASTRUCTURE),
-        GridLine("0020", "On-balance-sheet exposures", ~off),
-        GridLine("0030", "Off-balance-sheet exposures", off),
+        *layouts.exposure_type_rows("0020", "0030", "0040", "0050"),
         GridLine("0070", "Exposures assigned to obligor grades or pools", approach != "slotting"),
         GridLine("0080", "Specialised lending under the slotting approach", approach == "slotting"),
     ],
@@ -107,7 +106,7 @@ C08_01 = ReturnGrid(
 
 C08_03 = ReturnGrid(
     entries=load_entries,
-    sheets=layouts.irb_sheets(slotting=False),
+    sheets=layouts.irb_sheets(complete=False),
     rows=layouts.pd_bands(_codes(10)),
     columns=layouts.band_columns(_codes(10), with_density=False),
 ).to_template("C08.03", "Credit risk: IRB approach, by PD range", _LAYOUT)

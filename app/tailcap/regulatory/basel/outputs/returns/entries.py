@@ -4,6 +4,7 @@ import polars as pl
 
 from tailcap.core.run import AnyRun
 from tailcap.portfolio.table import Portfolio
+from tailcap.regulatory.basel.engine.classification import counterparty_risks
 
 _PART_COLUMNS = ("part", "share", "approach", "reporting_class", "ead", "pd", "lgd", "maturity", "risk_weight", "rwa")
 _ROW_COLUMNS = ("id", "defaulted", "sme", "ccf", "sme_factor", "infrastructure_factor", "credit_quality_step")
@@ -14,7 +15,8 @@ _SUBSTITUTED_COLUMNS = ("approach", "reporting_class", "pd")
 def load_entries(run: AnyRun) -> pl.DataFrame:
     """Return one entry for each part of an exposure, on and off the balance sheet. They are cached with the run.
 
-    `approach`, `reporting_class` and `pd` are those after substitution, and `from_…` those before it.
+    `approach`, `reporting_class` and `pd` are those after substitution, and `from_…` those before it. `derivative` and
+    `financing` mark the two kinds of counterparty credit risk.
     """
     return run.memo("basel return entries", lambda: _split_by_balance_sheet(_load_parts(run)))
 
@@ -23,13 +25,15 @@ def _load_parts(run: AnyRun) -> pl.DataFrame:
     """Return the stored parts, and each undivided row as a single part."""
     rows, parts = run.tables["rows"], run.tables["parts"]
     modelled = [pl.lit(None, pl.Float64).alias(name) for name in ("pd", "lgd", "maturity") if name not in rows.columns]
-    obligors = Portfolio.from_run(run).obligor_ids()
-    rows = rows.with_columns(*modelled, obligor_id=obligors).with_row_index("row", offset=1)
+    portfolio = Portfolio.from_run(run)
+    derivative, financing = map(pl.Series, counterparty_risks(portfolio))
+    described = {"obligor_id": portfolio.obligor_ids(), "derivative": derivative, "financing": financing}
+    rows = rows.with_columns(*modelled, **described).with_row_index("row", offset=1)
     figures = ["row", *_PART_COLUMNS, "expected_loss"]
     whole = rows.with_columns(part=pl.lit("own", parts["part"].dtype), share=1.0).select(figures)
     parts = pl.concat([whole.join(parts, "row", "anti"), parts.select(figures)]).sort("row", maintain_order=True)
     owners = rows.select(
-        *_ROW_COLUMNS, "obligor_id", pl.col(_AMOUNTS).fill_null(0), pl.col(_SUBSTITUTED_COLUMNS).name.prefix("from_")
+        *_ROW_COLUMNS, *described, pl.col(_AMOUNTS).fill_null(0), pl.col(_SUBSTITUTED_COLUMNS).name.prefix("from_")
     )[parts["row"] - 1]
     moved = pl.col("part") == "substituted"
     return pl.concat([parts, owners], how="horizontal").with_columns(

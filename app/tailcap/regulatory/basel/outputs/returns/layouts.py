@@ -11,6 +11,7 @@ from tailcap.regulatory.returns import ALL, GridColumn, GridLine
 
 approach, reporting_class, ead, off = (pl.col(name) for name in ("approach", "reporting_class", "ead", "off"))
 STANDARDISED = approach == "standardised"
+COUNTERPARTY_RISK = pl.col("derivative") | pl.col("financing")
 
 WEIGHTS = (0, 2, 4, 10, 20, 35, 50, 70, 75, 100, 150, 250, 370, 1250)
 NEWER_WEIGHTS = (30, 40, 45, 60, 80, 90, 105, 110, 130, 400)
@@ -32,11 +33,26 @@ def is_one_of(column: str, percentages: Sequence[float]) -> pl.Expr:
     return (pl.col(column) * 100).round(8).is_in([float(each) for each in percentages])
 
 
-def irb_sheets(*, slotting: bool) -> list[GridLine]:
-    """Return a total and a sheet for each class, under each approach. `slotting` counts slotting as foundation."""
+def exposure_type_rows(*codes: str) -> list[GridLine]:
+    """Return the four rows that add up to a total: on and off the balance sheet, and the two of counterparty risk."""
+    rows = {
+        "On-balance-sheet exposures": ~off & ~COUNTERPARTY_RISK,
+        "Off-balance-sheet exposures": off & ~COUNTERPARTY_RISK,
+        "Securities financing transactions": pl.col("financing"),
+        "Derivatives and long settlement transactions": pl.col("derivative"),
+    }
+    return [GridLine(code, label, where) for code, (label, where) in zip(codes, rows.items(), strict=True)]
+
+
+def irb_sheets(*, complete: bool) -> list[GridLine]:
+    """Return a total and a sheet for each class, under each approach.
+
+    Only `complete` sheets have counterparty credit risk, and slotting, which they count as foundation.
+    """
     sheets = []
     for name in ("foundation", "advanced"):
-        under = (approach == name) | ((approach == "slotting") & (slotting and name == "foundation"))
+        under = (approach == name) | ((approach == "slotting") & (complete and name == "foundation"))
+        under &= ~COUNTERPARTY_RISK | complete
         sheets.append(GridLine(f"{name} total", "Total", under))
         sheets += [GridLine(f"{name} {each}", each, under & (reporting_class == each)) for each in IRB_CLASSES]
     return sheets

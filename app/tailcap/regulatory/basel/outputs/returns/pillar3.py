@@ -10,12 +10,14 @@ from tailcap.core.run import Run
 from tailcap.core.sources import Sources
 from tailcap.core.templates import SheetColumn
 from tailcap.credit.irb import CAPITAL_RATIO
+from tailcap.numerics.sums import total
+from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory import returns
 from tailcap.regulatory.basel.engine.capital import other_rwa
-from tailcap.regulatory.basel.engine.classification import STANDARDISED_CLASSES
+from tailcap.regulatory.basel.engine.classification import STANDARDISED_CLASSES, counterparty_risks
 from tailcap.regulatory.basel.outputs.returns import layouts
 from tailcap.regulatory.basel.outputs.returns.entries import load_entries
-from tailcap.regulatory.basel.outputs.returns.layouts import ead, is_one_of, off
+from tailcap.regulatory.basel.outputs.returns.layouts import COUNTERPARTY_RISK, ead, is_one_of, off
 from tailcap.regulatory.basel.schemas import BaselParameters, BaselResult
 from tailcap.regulatory.returns import ALL, GridColumn, GridLine, ReturnGrid
 
@@ -31,7 +33,7 @@ _UNRATED = pl.col("credit_quality_step").is_null() & (pl.col("from_reporting_cla
 
 CR4 = ReturnGrid(
     entries=load_entries,
-    sheets=[GridLine("CR4", "CR4", layouts.STANDARDISED)],
+    sheets=[GridLine("CR4", "CR4", layouts.STANDARDISED & ~COUNTERPARTY_RISK)],
     rows=_CLASS_ROWS,
     columns=[
         GridColumn("a", "On the balance sheet, before CCF and mitigation", pl.col("net") * ~off, before=True),
@@ -45,7 +47,7 @@ CR4 = ReturnGrid(
 
 CR5 = ReturnGrid(
     entries=load_entries,
-    sheets=[GridLine("CR5", "CR5", layouts.STANDARDISED)],
+    sheets=[GridLine("CR5", "CR5", layouts.STANDARDISED & ~COUNTERPARTY_RISK)],
     rows=_CLASS_ROWS,
     columns=[
         *(
@@ -64,7 +66,7 @@ CR5 = ReturnGrid(
 
 CR6 = ReturnGrid(
     entries=load_entries,
-    sheets=layouts.irb_sheets(slotting=False),
+    sheets=layouts.irb_sheets(complete=False),
     rows=layouts.pd_bands(map(str, count(1))),
     columns=layouts.band_columns(iter(ascii_lowercase[1:]), with_density=True),
 ).to_template("CR6", "IRB approach: exposure by class and PD range", _LAYOUT.format("XXI"))
@@ -94,6 +96,12 @@ _OV1_COLUMNS = (
     SheetColumn(code="c", label="Own funds requirement"),
 )
 _FLOOR_FACTOR_ROW = "26"
+_OV1_ENTRIES = {
+    "1": ~COUNTERPARTY_RISK,
+    **{code: (layouts.approach == name) & ~COUNTERPARTY_RISK for code, name in _APPROACHES.items()},
+    "6": COUNTERPARTY_RISK,
+}
+"""The entries behind each row that has any."""
 
 
 _BaselRun = Run[BaselParameters, BaselResult]
@@ -111,23 +119,32 @@ class _OverviewCell:
     def list_rows(self, run: _BaselRun) -> pl.DataFrame:
         """Return the exposures behind the cell. What has none, such as another risk, is one row without an id."""
         rwa, floored = pl.col("rwa"), pl.col("floored_rwa")
-        if self.code == "1" or self.code in _APPROACHES:
-            members = ALL if self.code == "1" else layouts.approach == _APPROACHES[self.code]
-            entries = load_entries(self.source).filter(members)
-            return GridColumn(self.code, "RWA", rwa * self.scale).list_contributions(entries)
-        value = {"28": floored - rwa, "29": floored}.get(self.code, rwa * 0) * self.scale
-        rows = self.source.tables["rows"].select("id", value=value).filter(pl.col("value") != 0)
+        if self.code in _OV1_ENTRIES:
+            entries = load_entries(self.source).filter(_OV1_ENTRIES[self.code])
+            rows = GridColumn(self.code, "RWA", rwa * self.scale).list_contributions(entries)
+        else:
+            value = {"28": floored - rwa, "29": floored}.get(self.code, rwa * 0) * self.scale
+            rows = self.source.tables["rows"].select("id", value=value).filter(pl.col("value") != 0)
         return returns.append_remainder(rows, "value", self.value)
+
+
+def _exposure_rwa(run: _BaselRun) -> dict[str, float]:
+    """Return the RWA of the run's exposures by row of OV1. Without counterparty credit risk, the result has them."""
+    if any(rows.any() for rows in counterparty_risks(Portfolio.from_run(run))):
+        entries = load_entries(run)
+        return {code: total(entries.filter(where)["rwa"].to_numpy()) for code, where in _OV1_ENTRIES.items()}
+    by_approach = {name: figures.rwa for name, figures in run.result.approaches.items()}
+    of_which = {code: by_approach.get(name, 0.0) for code, name in _APPROACHES.items()}
+    return {"1": run.result.credit_rwa, **of_which, "6": 0.0}
 
 
 def _overview_cells(run: _BaselRun, scale: float = 1.0) -> dict[str, _OverviewCell]:
     """Return one column of OV1, by row code."""
     result, others = run.result, other_rwa(run.parameters.other_risks)
-    by_approach = {name: figures.rwa for name, figures in result.approaches.items()}
+    of_exposures = _exposure_rwa(run)
     figures = {
-        "1": result.credit_rwa,
-        **{code: by_approach.get(name, 0.0) for code, name in _APPROACHES.items()},
-        "6": others["counterparty"] + others["cva"],
+        **of_exposures,
+        "6": of_exposures["6"] + others["counterparty"] + others["cva"],
         "EU 8b": others["cva"],
         "15": others["settlement"],
         "16": others["securitisation"],

@@ -1,0 +1,63 @@
+"""The limit on what a group of connected obligors may owe and still be retail."""
+
+from functools import partial
+
+import numpy as np
+
+from tailcap.core.rules import Rule
+from tailcap.numerics.arrays import Bools, Floats, or_zero
+from tailcap.regulatory.basel.engine.classification import group_owed, group_totals, is_home_loan, is_retail
+from tailcap.regulatory.basel.engine.conversion import standardised_ccf
+from tailcap.regulatory.basel.engine.intermediate import exceeds
+from tailcap.regulatory.basel.rules.rulebook import Rulebook
+from tailcap.regulatory.basel.rules.structure import RetailLimit
+from tailcap.tables.view import TableView
+
+
+def exceeds_retail_limit(view: TableView, rulebook: Rulebook, rule: Rule[RetailLimit], rows: Bools) -> Bools:
+    """Return those of `rows` whose group owes more than the limit."""
+    if not rows.any():
+        return rows
+    owed = view.across_table(f"owed under {rule.source}", partial(_count_owed, rulebook=rulebook, limit=rule.value))
+    rows = rows & (owed > 0)
+    if not rows.any():
+        return rows
+    if not rulebook.has_eur_rate and not rule.value.counts_undrawn and not group_owed(view)[rows].any():
+        message = "eur_rate is missing, so the unsecured part of a home loan is taken to be within the retail limit."
+        view.warn("retail_limit_assumed", message, rows)
+        return view.nowhere()
+    large = rows & exceeds(owed, rule.value.amount / rulebook.eur_rate("The retail limit"))
+    rulebook.trace.use(rule, large)
+    return large
+
+
+def is_large_retail_firm(view: TableView, rulebook: Rulebook) -> Bools:
+    """Return the retail rows that are corporates under IRB: firms, known by their turnover, above the limit."""
+    if not view.has("turnover"):
+        return view.nowhere()
+    return exceeds_retail_limit(view, rulebook, rulebook.irb.sme_retail_limit, is_retail(view) & view.given("turnover"))
+
+
+def _count_owed(view: TableView, rulebook: Rulebook, limit: RetailLimit) -> Floats:
+    """Return for each row of the whole table what its group owes, as the limit counts it."""
+    counted = is_retail(view) | limit.counts_wholesale
+    if limit.home_loans == "excluded":
+        counted &= ~is_home_loan(view)
+    owed = view.numbers("drawn", 0)
+    if limit.counts_undrawn:
+        undrawn = view.numbers("undrawn", 0)
+        owed = owed + or_zero(standardised_ccf(view.muted(), rulebook, counted & (undrawn > 0)).values) * undrawn
+    if limit.home_loans in ("above_value", "above_secured_part") and (homes := is_home_loan(view)).any():
+        owed = np.where(homes, np.maximum(owed - _secured_amounts(view, rulebook, limit), 0), owed)
+    return group_totals(view, np.where(counted, owed, 0))
+
+
+def _secured_amounts(view: TableView, rulebook: Rulebook, limit: RetailLimit) -> Floats:
+    """Return the most of each home loan that the limit leaves out. Without a property's value, that is all of it."""
+    value, split = view.numbers("property_value", np.inf), rulebook.rules.standardised.residential.split
+    if limit.home_loans == "above_value" or split is None:
+        return value
+    recognised = view.flags("property_qualifies", absent=True) & ~view.flags("defaulted")
+    if not rulebook.options.low_property_losses:
+        recognised &= ~view.flags("rent_dependent")
+    return np.where(recognised, np.maximum(split.value.share * value - view.numbers("prior_liens", 0), 0), 0)

@@ -1,0 +1,113 @@
+"""Warns of Basel inputs that are valid but probably in the wrong unit. The limits are Tailcap's, and no regime's."""
+
+from collections.abc import Mapping
+
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.credit.countries import is_own_currency
+from tailcap.portfolio.table import Terms
+from tailcap.regulatory.basel import schemas
+from tailcap.tables.view import TableView
+
+_LEAST_TURNOVER = 1_000
+_MOST_DEBT_TO_TURNOVER = 100
+_LEAST_ASSETS = 1e6
+_MOST_LOAN_TO_VALUE = 20
+_MOST_BUFFERS = {"countercyclical": 0.05, "systemic": 0.1, "pillar2": 0.15}
+_MOST_HOME_WEIGHT = 0.5
+_DOLLARS_PER_EURO = (0.7, 1.8)
+_CET1_RATIOS = (0.005, 1.0)
+_OTHER_TO_CREDIT_RWA = (0.001, 20)
+_MOST_TIMES_APART = 50
+"""How far apart two amounts of one kind may be, such as a risk's RWA with and without a model."""
+_MOST_PROVISIONS_TO_EAD = 0.25
+_CHECK_UNIT = "Check that it is in currency units, as the exposures are."
+
+
+def warn_of_implausible_exposures(view: TableView) -> None:
+    """Warn of sizes that look like thousands or millions. The view must have `drawn`."""
+    if not view.has("turnover", "guarantor_turnover", "obligor_assets", "property_value"):
+        return
+    drawn = view.numbers("drawn")
+    for name in filter(view.has, ("turnover", "guarantor_turnover")):
+        turnover = view.numbers(name)
+        low = turnover < _LEAST_TURNOVER
+        if name == "turnover":  # a project or a developer may have next to no sales yet
+            low |= (turnover * _MOST_DEBT_TO_TURNOVER < drawn) & ~view.given("specialised_lending") & ~view.flags("adc")
+        message = f"{name} is so low that it may be in millions, or stand for unknown. It is read in currency units."
+        view.warn("low_turnover", message, low, severity="high")
+    if view.has("obligor_assets"):
+        assets = view.numbers("obligor_assets")
+        message = f"obligor_assets is so low that it may be in millions or billions. {_CHECK_UNIT}"
+        view.warn("implausible_value", message, (assets < _LEAST_ASSETS) | (assets < drawn), severity="high")
+    if view.has("property_value"):
+        value = view.numbers("property_value")
+        message = f"The loan is over {_MOST_LOAN_TO_VALUE} times property_value. {_CHECK_UNIT}"
+        view.warn("implausible_value", message, (value > 0) & (value * _MOST_LOAN_TO_VALUE < drawn), severity="high")
+
+
+def warn_of_implausible_choices(choices: schemas.BaselChoices, terms: Terms, diagnostics: Diagnostics) -> None:
+    """Warn of a home sovereign's weight or currency, or a dollar rate, that looks wrong."""
+    for home in choices.options.home_sovereigns:
+        if home.risk_weight > _MOST_HOME_WEIGHT:
+            _warn_of_percent("options.home_sovereign.risk_weight", home.risk_weight, diagnostics)
+        if not is_own_currency(home.country, home.currency, terms.as_of):
+            _warn(f"options.home_sovereign names {home.currency}, which {home.country} does not issue.", diagnostics)
+    if (rate := choices.usd_rate) is None:
+        return
+    euros = 1.0 if terms.currency == "EUR" else terms.eur_rate
+    if terms.currency == "USD":
+        if rate != 1:
+            _warn(f"usd_rate is {rate:g}, but the portfolio is in USD, so it is taken as 1.", diagnostics)
+    elif euros is not None and not _DOLLARS_PER_EURO[0] <= rate / euros <= _DOLLARS_PER_EURO[1]:
+        message = f"usd_rate implies {rate / euros:.4g} dollars for a euro. Give the dollars for one {terms.currency}."
+        _warn(message, diagnostics)
+
+
+def warn_of_implausible_buffers(parameters: schemas.BaselParameters, diagnostics: Diagnostics) -> None:
+    """Warn of each buffer that is so high that it may be in percent."""
+    for name, given in parameters.buffers:
+        rates = given if isinstance(given, Mapping) else {None: given}
+        country = max(rates, key=rates.__getitem__, default=None)
+        if rates and rates[country] > _MOST_BUFFERS[name]:
+            _warn_of_percent(".".join(filter(None, ("buffers", name, country))), rates[country], diagnostics)
+
+
+def warn_of_implausible_provisions(
+    general: float, result: schemas.IrbResult | schemas.RegimeResult, diagnostics: Diagnostics
+) -> None:
+    """Warn of general provisions that are out of proportion to the exposures."""
+    if general > _MOST_PROVISIONS_TO_EAD * result.ead > 0:
+        _warn(f"general_provisions is {general / result.ead:,.0%} of the exposure value. {_CHECK_UNIT}", diagnostics)
+
+
+def warn_of_implausible_amounts(
+    parameters: schemas.BaselParameters, result: schemas.RegimeResult, diagnostics: Diagnostics
+) -> None:
+    """Warn of own funds and other risks' RWA that are out of proportion to the RWA that the run calculated."""
+    if (funds := parameters.own_funds) is not None and result.rwa > 0:
+        ratio = abs(funds.cet1) / result.rwa
+        if not _CET1_RATIOS[0] <= ratio <= _CET1_RATIOS[1]:
+            _warn(f"own_funds.cet1 is {100 * ratio:,.4g}% of RWA. {_CHECK_UNIT}", diagnostics)
+        for name in ("additional_tier1", "tier2"):
+            if getattr(funds, name) > _MOST_TIMES_APART * funds.cet1 > 0:
+                _warn(f"own_funds.{name} is over {_MOST_TIMES_APART} times cet1. {_CHECK_UNIT}", diagnostics)
+    if result.other_rwa > 0 and result.credit_rwa > 0:
+        times = result.other_rwa / result.credit_rwa
+        if not _OTHER_TO_CREDIT_RWA[0] <= times <= _OTHER_TO_CREDIT_RWA[1]:
+            _warn(f"other_risks is {times:,.3g} times the exposures' RWA. {_CHECK_UNIT}", diagnostics)
+    for name, risk in parameters.other_risks:
+        if isinstance(risk, schemas.ModelledRisk):
+            low, high = sorted((risk.rwa, risk.standardised_rwa))
+            if high > _MOST_TIMES_APART * low:
+                message = f"In other_risks.{name}, rwa and standardised_rwa are over {_MOST_TIMES_APART} times apart."
+                _warn(message, diagnostics)
+
+
+def _warn_of_percent(parameter: str, rate: float, diagnostics: Diagnostics) -> None:
+    _warn(
+        f"{parameter} is {rate:g}, which is read as {100 * rate:g}%. For {rate:g}%, give {rate / 100:g}.", diagnostics
+    )
+
+
+def _warn(message: str, diagnostics: Diagnostics) -> None:
+    diagnostics.warn("implausible_parameter", message, severity="high")
