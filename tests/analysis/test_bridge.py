@@ -303,3 +303,53 @@ def test_a_transfer_between_derived_stages_is_in_the_stage_step(standard, column
     # A year's loss is 50, and that of both years 95.
     assert moved == {names[0]: pytest.approx({"stage": -50}), names[1]: pytest.approx({"stage": 95, "lgd": 95})}
     check_adds_up(finished)
+
+
+def test_a_reversed_bridge_gets_a_warning():
+    assert "run_is_later" in warning_codes(bridged("basel", EARLIER, LATER, changed={"as_of": "2026-09-30"})[0])
+    assert "run_is_later" not in warning_codes(bridged("basel", EARLIER, LATER, changed={"as_of": "2027-03-31"})[0])
+
+
+@pytest.mark.parametrize("later", [LATER, [LOAN | {"id": "only"}]])
+@pytest.mark.parametrize("group_by", [[], ["sector"]])
+def test_other_risks_have_their_own_step_and_group(later, group_by):
+    risks = [{"other_risks": {"operational": 4e5}}, {"other_risks": {"operational": 5e5, "cva": 2e5}}]
+    finished, *_ = bridged("basel", EARLIER, later, *risks, group_by=group_by)
+    result, plain = finished.result_json, bridged("basel", EARLIER, later)[0].result_json
+    assert result["steps"] == pytest.approx(plain["steps"] | {"other_risks": 3e5}, abs=1e-6)
+    check_adds_up(finished)
+    apart = result["groups"][-1] if group_by else result["unallocated"]
+    assert [apart["from"], apart["to"]] == pytest.approx([4e5, 7e5])
+    if group_by:
+        assert (apart["key"], result["unallocated"]) == ({"sector": "other_risks"}, None)
+        assert sum(group["to"] for group in result["groups"]) == pytest.approx(result["to"])
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_other_risks_that_come_or_go_with_the_model_are_no_change_of_method(sign):
+    sources, request = MemorySources(), {"regime": "crr", "exposures": EARLIER}
+    runs = [run("irb", request, sources), run("basel", request | {"other_risks": {"market": 4e5}}, sources)][::sign]
+    finished = run("bridge", {"from_run_id": runs[0].id, "to_run_id": runs[1].id}, sources)
+    assert causes(finished) == {"other_risks"}
+    assert finished.result.steps["other_risks"] == pytest.approx(sign * 4e5)
+
+
+def test_provisions_that_belong_to_each_run_get_no_warning_between_them():
+    sources, ids = MemorySources(), []
+    for as_of, loans in (("2026-09-30", EARLIER), ("2026-12-31", LATER)):
+        request = {"as_of": as_of, "exposures": loans}
+        provisions = {"run_id": run("impairment", request | {"standard": "ifrs9"}, sources).id}
+        ids.append(run("standardised", request | {"regime": "crr", "provisions": provisions}, sources).id)
+    assert not run("bridge", {"from_run_id": ids[0], "to_run_id": ids[1]}, sources).warnings
+
+
+def test_cr8_leaves_out_counterparty_risk():
+    sources, swap = MemorySources(), LOAN | {"id": "swap", "instrument": "swap"}
+    with_swap = [[*EARLIER, swap], [*LATER, swap | {"ead": 3e6}]]
+    lines = [
+        [row.cells.get("a", 0) for row in CR8.fill(bridged("irb", *ends, sources=sources)[0], sources)[0].rows]
+        for ends in (with_swap, [EARLIER, LATER])
+    ]
+    assert lines[0] == pytest.approx(lines[1], abs=1e-6)
+    mixed, *_ = bridged("irb", *with_swap, sources=sources, match_on="sector")
+    assert "match_on" in problems_of(CR8.fill, mixed, sources)[0].remedy

@@ -174,3 +174,38 @@ def test_the_returns_tie_to_the_run_and_each_cell_to_its_rows(seed, regime):
                 assert behind["value"].dot(behind["weight"]) / behind["weight"].sum() == pytest.approx(value)
             else:
                 assert behind["value"].sum() == pytest.approx(value, abs=1e-6)
+
+
+def with_counterparty_risk(approach):
+    """A loan of 1,000, a repo of 200, margin lending of 100, and derivatives of 30 and 4."""
+    kinds = [
+        {"ead": 1000},
+        {"ead": 200, "instrument": "repo"},
+        {"ead": 100, "instrument": "loan", "transaction": "capital_market"},
+        {"ead": 30, "instrument": "swap"},
+        {"ead": 4, "transaction": "capital_market"},
+    ]
+    loans = [modelled(id=str(each["ead"]), approach=approach, **each) for each in kinds]
+    return calculate_run("basel", "crr", loans, other_risks={"counterparty": 50, "cva": 7})
+
+
+def test_standardised_counterparty_risk_has_rows_of_its_own():
+    finished = with_counterparty_risk("standardised")
+    total = fill_template(finished, "C07.00")["total"]
+    assert [total[row]["0220"] for row in ("0010", "0070", "0080", "0090", "0110")] == [1334, 1000, 0, 300, 34]
+    assert total["0010"]["0210"] == 334
+    assert fill_template(finished, "CR4")["CR4"]["17"]["e"] == fill_template(finished, "CR5")["CR5"]["17"]["p"] == 1000
+    overview = fill_template(finished, "OV1")["OV1"]
+    assert [overview[row]["a"] for row in ("1", "2", "6", "29")] == [1000, 1000, 334 + 57, finished.result.rwa]
+    behind = template(finished, "OV1").cell_rows(finished, MemorySources(), "OV1", "6", "a")
+    assert behind.rows() == [("200", 200), ("100", 100), ("30", 30), ("4", 4), (None, 57)]
+
+
+def test_irb_counterparty_risk_has_rows_of_its_own():
+    finished = with_counterparty_risk("advanced")
+    total = fill_template(finished, "C08.01")["advanced total"]
+    assert [total[row]["0110"] for row in ("0010", "0020", "0040", "0050")] == [1334, 1000, 300, 34]
+    assert fill_template(finished, "C08.03")["advanced total"]["total"]["0040"] == 1000
+    assert fill_template(finished, "CR6")["advanced total"]["total"]["e"] == 1000
+    overview, weight = fill_template(finished, "OV1")["OV1"], finished.result.credit_rwa / 1334
+    assert [overview[row]["a"] for row in "156"] == pytest.approx([1000 * weight, 1000 * weight, 334 * weight + 57])

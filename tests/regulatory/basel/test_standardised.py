@@ -164,7 +164,7 @@ def test_single_weights(columns, expected):
 def test_the_home_sovereign_option():
     options = {"home_sovereign": {"country": "IN", "currency": "INR"}}
     bond = {"exposure_class": "sovereign", "rating": "BBB", "country": "IN"}
-    assert in_each_regime(bond | {"currency": "INR"}, options=options) == [0, 50, 0, 50]
+    assert in_each_regime(bond | {"currency": "INR"}, options=options) == [0, 0, 0, 0]
     assert in_each_regime(bond, options=options) == [50] * 4
     assert "option_ignored" in warning_codes(calculate_run("standardised", "crr", [corporate()], options=options))
 

@@ -84,6 +84,21 @@ def capital_ratios(
     )
 
 
+def trace_ratio_rules(
+    rulebook: Rulebook, ratios: schemas.CapitalRatios, provisions: schemas.ProvisionCheck | None
+) -> None:
+    """Count as used the rules behind the capital ratios, which no row cites."""
+    rules, trace = rulebook.rules.capital, rulebook.trace
+    retained = rules.retained_by_quartile if ratios.buffers.retained_share else None
+    for rule in (rules.minima, rules.conservation_buffer, retained, rules.tier2_cap):
+        if rule is not None:
+            trace.use(rule)
+    if provisions is not None:
+        trace.use(rulebook.irb.shortfall_from_cet1, provisions.shortfall > 0)
+        trace.use(rulebook.irb.excess_cap, provisions.excess > 0)
+        trace.use(rulebook.irb.defaulted_excess_apart, provisions.provisions > 0)
+
+
 def _adjust_own_funds(
     given: schemas.OwnFunds, provisions: schemas.ProvisionCheck | None, rules: CapitalRules
 ) -> dict[str, float]:

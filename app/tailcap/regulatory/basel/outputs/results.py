@@ -98,10 +98,6 @@ class _CreditTotals:
         balance = on_performing + (on_defaulted - apart)
         shortfall, excess = max(0, -balance), max(balance, 0) + apart
         modelled = sum(figures.rwa for name, figures in self.by_approach().items() if name != "standardised")
-        trace = self._prepared.rulebook.trace
-        trace.use(rules.shortfall_from_cet1, shortfall > 0)
-        trace.use(rules.excess_cap, excess > 0)
-        trace.use(rules.defaulted_excess_apart, on_defaulted > 0 > on_performing)
         return schemas.ProvisionCheck(
             expected_loss=sum(losses),
             provisions=sum(provisions) + general,
@@ -212,10 +208,7 @@ def _regime_result(
         buffers, rules = parameters.buffers, prepared.rulebook.rules.capital
         rate = capital.countercyclical_rate(buffers.countercyclical, prepared.view, assessment.state["rwa"])
         ratios = capital.capital_ratios(parameters.own_funds, provisions, rwa, buffers, rate, rules)
-        retained = rules.retained_by_quartile if ratios.buffers.retained_share else None
-        tier2_cap = rules.tier2_cap if parameters.own_funds.tier2 else None
-        for rule in filter(None, (rules.minima, rules.conservation_buffer, retained, tier2_cap)):
-            prepared.rulebook.trace.use(rule)
+        capital.trace_ratio_rules(prepared.rulebook, ratios, provisions)
     return schemas.RegimeResult(
         regime=prepared.rulebook.regime,
         ead=totals.ead,

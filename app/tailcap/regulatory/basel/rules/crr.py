@@ -61,8 +61,8 @@ _IRB = structure.IrbRules(
         "155(2), 158(7)",
     ),
     double_default=text.checked((0.15, 160.0), "153(3)"),
-    shortfall_from_cet1=text.second_hand(1.0, "36(1)(d)"),
-    excess_cap=text.second_hand(0.006, "62(d)"),
+    shortfall_from_cet1=text.checked(1.0, "36(1)(d)"),
+    excess_cap=text.checked(0.006, "62(d)"),
     defaulted_excess_apart=text.checked(True, "159"),
 )
 
@@ -109,7 +109,7 @@ _OBLIGORS = structure.RatedWeights(
 
 _STANDARDISED = structure.StandardisedRules(
     obligors=_OBLIGORS,
-    sme_turnover=text.second_hand(50e6, "501(2)"),
+    sme_turnover=text.checked(50e6, "153(4), 501(2)"),
     residential=structure.PropertyRules(
         flat=None,
         whole_loan=None,

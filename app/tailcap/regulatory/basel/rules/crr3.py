@@ -56,8 +56,8 @@ _IRB = structure.IrbRules(
     short_hvcre_slotting=None,
     equity=None,
     double_default=None,
-    shortfall_from_cet1=text.second_hand(1.0, "36(1)(d)"),
-    excess_cap=text.second_hand(0.006, "62(d)"),
+    shortfall_from_cet1=text.checked(1.0, "36(1)(d)"),
+    excess_cap=text.checked(0.006, "62(d)"),
     defaulted_excess_apart=text.checked(True, "159"),
 )
 

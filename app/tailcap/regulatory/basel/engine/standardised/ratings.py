@@ -23,7 +23,10 @@ _SHORT_TERM_YEARS = 1
 def with_applicable_steps(view: TableView, rulebook: Rulebook) -> TableView:
     """Return a view whose `own_steps` are `credit_quality_step`, else the issue's ratings, else `issuer_rating`."""
     rules = rulebook.rules.standardised.obligors
-    if not isinstance(rules, RatedWeights) or not view.has("credit_quality_step", "issuer_rating"):
+    if not isinstance(rules, RatedWeights):
+        return view
+    rulebook.trace.use(rules.several_ratings, view.has("rating_2", "rating_3"))
+    if not view.has("credit_quality_step", "issuer_rating"):
         return view
     steps = own_steps(view)
     if rules.given_step is not None and view.has("credit_quality_step"):
