@@ -84,3 +84,11 @@ def test_the_spread_crosses_approaches_and_spares_what_is_secured():
     loan = corporate(obligor_id="f", approach="standardised", collateral_type="cash", collateral_value=400)
     rows = rows_of("basel", "crr3", [paper, loan | {"id": "a"}, modelled(id="b", obligor_id="f", pd=0.004)])
     assert [rows[1]["rwa"], rows[2]["standardised_rwa"]] == pytest.approx([900, 1500])
+
+
+def test_the_issuers_rating_gives_a_pd_where_nothing_else_does():
+    given = [{"issuer_rating": "BB"}, {"issuer_rating": "B", "rating": "A"}, {"issuer_rating": "B", "pd": 0.02}]
+    rows = rows_of(
+        "irb", "crr3", [modelled(**{"pd": None} | each) for each in given], rating_scale={"A": 0.001, "BB": 0.01}
+    )
+    assert [row["pd"] for row in rows] == [0.01, 0.001, 0.02]

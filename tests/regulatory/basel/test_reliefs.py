@@ -77,8 +77,9 @@ def test_public_sector_entities_of_third_countries(regime):
     """Article 116(5)."""
     rows = [state(country, "EUR", "AA", exposure_class="public_sector") for country in ("DE", "US", "BR")]
     assert weights(regime, rows) == [20, 20, 20]
-    assert weights(regime, rows, options={"equivalent_countries": ["US"]}) == [20, 20, 100]
-    assert weights(regime, rows, options={"equivalent_countries": []}) == [20, 100, 100]
+    options = {"public_sector_equivalence": True}
+    assert weights(regime, rows, options=options, equivalent_countries=["US"]) == [20, 20, 100]
+    assert weights(regime, rows, options=options) == [20, 100, 100]
     finished = calculate_run("standardised", regime, [corporate(**row) for row in rows])
     assert [(each.code, each.rows) for each in finished.warnings] == [("equivalence_assumed", (2, 3))]
 

@@ -36,7 +36,9 @@ def one_row_path(row, regime, basis, periods, settings=None):
 def table_path(row, regime, basis, periods, settings=None):
     rows = [row | dict(zip(periods, values, strict=True)) for values in zip(*periods.values(), strict=True)]
     runs = [calculate_run(CALCULATIONS[basis], regime, [each], **settings or {}) for each in rows]
-    return [run.result.rwa for run in runs], {notice.code for run in runs for notice in run.warnings}
+    return [run.result.rwa for run in runs], {notice.code for run in runs for notice in run.warnings} - {
+        "columns_not_used"
+    }
 
 
 @pytest.mark.parametrize("regime", REGIMES)

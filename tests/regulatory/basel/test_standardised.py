@@ -124,7 +124,7 @@ def test_unrated_covered_bonds_by_their_issuer():
         (BANK | {"maturity": 0.2, "original_maturity": 5}, [50, 100, 40, 40]),
         (BANK | {"rating": "BBB", "facility": "trade", "original_maturity": 0.5}, [50, 50, 20, 20]),
         ({"exposure_class": "sovereign", "rating": "BBB", "country": "IT"}, [50, 0, 50, 0]),
-        ({"exposure_class": "sovereign", "rating": "BBB", "country": "HU"}, [50] * 4),
+        ({"exposure_class": "sovereign", "rating": "BBB", "country": "HU"}, [50, 25, 50, 25]),  # Article 500a
         ({"exposure_class": "sovereign", "rating": "BBB", "country": "HU", "currency": "HUF"}, [50, 0, 50, 0]),
         ({"exposure_class": "sovereign", "rating": "BBB", "country": "IN", "currency": "INR"}, [50] * 4),
         (REGION | {"rating": "BBB", "country": "IT"}, [50, 20, 50, 20]),
@@ -166,7 +166,7 @@ def test_the_home_sovereign_option():
     bond = {"exposure_class": "sovereign", "rating": "BBB", "country": "IN"}
     assert in_each_regime(bond | {"currency": "INR"}, options=options) == [0, 0, 0, 0]
     assert in_each_regime(bond, options=options) == [50] * 4
-    assert "option_ignored" in warning_codes(calculate_run("standardised", "crr", [corporate()], options=options))
+    assert "option_ignored" in warning_codes(calculate_run("standardised", "basel1", [corporate()], options=options))
 
 
 @pytest.mark.parametrize("regime", REGIMES)

@@ -42,7 +42,7 @@ def test_a_quote_gets_that_warning_too(regime, codes):
 
 
 def test_an_ordinary_bank_has_no_implausible_value():
-    loan = LOAN | {"turnover": 4e7, "obligor_assets": 5e8, "property_value": 9e7, "property_type": "commercial"}
+    loan = LOAN | {"turnover": 4e7, "property_value": 9e7, "property_type": "commercial"}
     assert warning_codes(calculate_run("basel", "crr3", [loan], **BANK)) <= {"unverified_rule"}
 
 
@@ -77,12 +77,12 @@ def test_an_implausible_parameter_is_named(change, named):
     [
         ({"turnover": 2500}, "low_turnover"),
         ({"guarantor_turnover": 40}, "low_turnover"),
-        ({"obligor_assets": 80_000}, "implausible_value"),
+        ({"obligor_assets": 80_000, "financial": True, "approach": "foundation", "pd": 0.01}, "implausible_value"),
         ({"property_value": 150_000, "property_type": "commercial"}, "implausible_value"),
     ],
 )
 def test_a_size_in_thousands_or_millions_is_named(columns, code):
-    [message] = messages(calculate_run("standardised", "crr3", [LOAN | columns]), code)
+    [message] = messages(calculate_run("basel", "crr3", [LOAN | columns]), code)
     assert next(iter(columns)) in message
 
 
@@ -115,7 +115,7 @@ def with_run(parameter, changes, row_changes):
     ],
 )
 def test_a_run_that_does_not_belong_gets_a_warning(parameter, changes, row_changes, codes):
-    assert warning_codes(with_run(parameter, changes, row_changes)) == codes
+    assert warning_codes(with_run(parameter, changes, row_changes)) - {"columns_not_used"} == codes
 
 
 @pytest.mark.parametrize("parameter", ["provisions", "previous"])

@@ -40,10 +40,8 @@ class NationalOptions(Schema):
     """A lower weight for one or several states in their own currencies: the bank's own, or under `crr` and `crr3` a
     third country with equivalent supervision. Those two always give 0% to a member state in its own currency.
     """
-    equivalent_countries: Annotated[tuple[Country, ...], Field(max_length=300)] | None = None
-    """`crr`, `crr3`: the third countries whose supervision is equivalent. Public-sector entities of any other take
-    100%. Without this list, every country counts as equivalent.
-    """
+    public_sector_equivalence: bool = False
+    """`crr`, `crr3`: 100% for the public-sector entities of a third country that is not in `equivalent_countries`."""
     loan_splitting: bool = False
     """`basel3`: split a mortgage at 55% of the property's value, and do not weight it whole."""
     low_property_losses: bool = False
@@ -78,6 +76,8 @@ class BaselChoices(Schema):
 
     options: NationalOptions = NationalOptions()
     """The national options. None is taken by default."""
+    equivalent_countries: tuple[Country, ...] = Field((), max_length=300)
+    """The third countries whose supervision is equivalent to the EU's, for the option `public_sector_equivalence`."""
     phase_in: bool = True
     """Whether transitional values follow `as_of`. If false, the rules are fully loaded."""
     collateral_method: Literal["comprehensive", "simple"] = "comprehensive"

@@ -33,7 +33,7 @@ def rwa_by_period(
     """
     inner = context.nested()
     rulebook = Rulebook(parameters.regime, parameters, terms, inner.diagnostics, separate_rows=True)
-    warn_of_ignored_options(parameters.options, [parameters.regime], inner.diagnostics)
+    warn_of_ignored_options(parameters, [parameters.regime], inner.diagnostics)
     warn_of_implausible_choices(parameters, terms, inner.diagnostics)
     view = derive_columns(view_periods(exposure, periods, inner.diagnostics))
     _forward_diagnostics(inner, context.diagnostics)

@@ -124,7 +124,7 @@ def _apply_mitigation(prepared: PreparedRegime, state: IntermediateColumns) -> C
         rwa *= factor
         state.put(None, factor=factor)
     state.put(None, rwa=rwa, expected_loss=state["ead"] * state["loss"])
-    for table in (state, parts, cover and cover.parts):
+    for table in (state, parts, None if cover is None else cover.parts):
         if table is not None:
             rulebook.trace.record([values for name, values in table.columns.items() if name.endswith("rule")])
     return CreditAssessment(prepared, state, parts, cover)

@@ -10,7 +10,6 @@ from tailcap.tables.view import TableView
 
 _LEAST_TURNOVER = 1_000
 _MOST_DEBT_TO_TURNOVER = 100
-_LEAST_ASSETS = 1e6
 _MOST_LOAN_TO_VALUE = 20
 _MOST_BUFFERS = {"countercyclical": 0.05, "systemic": 0.1, "pillar2": 0.15}
 _MOST_HOME_WEIGHT = 0.5
@@ -25,7 +24,7 @@ _CHECK_UNIT = "Check that it is in currency units, as the exposures are."
 
 def warn_of_implausible_exposures(view: TableView) -> None:
     """Warn of sizes that look like thousands or millions. The view must have `drawn`."""
-    if not view.has("turnover", "guarantor_turnover", "obligor_assets", "property_value"):
+    if not view.has("turnover", "guarantor_turnover", "property_value"):
         return
     drawn = view.numbers("drawn")
     for name in filter(view.has, ("turnover", "guarantor_turnover")):
@@ -35,10 +34,6 @@ def warn_of_implausible_exposures(view: TableView) -> None:
             low |= (turnover * _MOST_DEBT_TO_TURNOVER < drawn) & ~view.given("specialised_lending") & ~view.flags("adc")
         message = f"{name} is so low that it may be in millions, or stand for unknown. It is read in currency units."
         view.warn("low_turnover", message, low, severity="high")
-    if view.has("obligor_assets"):
-        assets = view.numbers("obligor_assets")
-        message = f"obligor_assets is so low that it may be in millions or billions. {_CHECK_UNIT}"
-        view.warn("implausible_value", message, (assets < _LEAST_ASSETS) | (assets < drawn), severity="high")
     if view.has("property_value"):
         value = view.numbers("property_value")
         message = f"The loan is over {_MOST_LOAN_TO_VALUE} times property_value. {_CHECK_UNIT}"

@@ -107,7 +107,7 @@ def _prepare(
     portfolio: Portfolio, parameters: P, context: Context, regimes: Sequence[Regime], basis: Basis
 ) -> BaselInputs[P]:
     """Validate the exposures and prepare them under each regime."""
-    warn_of_ignored_options(parameters.options, regimes, context.diagnostics)
+    warn_of_ignored_options(parameters, regimes, context.diagnostics)
     warn_of_implausible_choices(parameters, portfolio.terms, context.diagnostics)
     view = _read_exposures(portfolio, parameters, context)
     context.diagnostics.raise_errors()
@@ -175,13 +175,24 @@ def _with_estimates(
     advanced = np.any([approach == ADVANCED for approach in chosen], axis=0)
     derived = {}
     if (modelled & ~view.given("pd")).any() or (parameters.scorecard is not None and modelled.any()):
-        derived["pd"] = pd = inputs.default_probability(portfolio, parameters, context, modelled)
+        rated = _with_issuer_ratings(portfolio, modelled & ~view.given("pd"))
+        derived["pd"] = pd = inputs.default_probability(rated, parameters, context, modelled)
         derived["defaulted"] = (view.flags("defaulted") | (pd >= 1)).view(np.int8)
     if (advanced & ~view.given("lgd")).any():
         lgd = inputs.loss_given_default(portfolio, parameters, context, advanced)
         derived["lgd"] = np.where(advanced, lgd, view.numbers("lgd"))
     context.diagnostics.raise_errors()
     return view.overlay(**derived)
+
+
+def _with_issuer_ratings(portfolio: Portfolio, rows: Bools) -> Portfolio:
+    """Give the unrated among `rows` their `issuer_rating`. A PD is the obligor's, whatever the claim's rank."""
+    if not portfolio.has("issuer_rating") or portfolio.own_grades:
+        return portfolio
+    if not (unrated := rows & ~portfolio.given("rating")).any():
+        return portfolio
+    ratings = portfolio.text("issuer_rating").zip_with(pl.Series(unrated), portfolio.text("rating"))
+    return portfolio.with_columns({"rating": ratings})
 
 
 def assign_approaches(view: TableView, rulebook: Rulebook, basis: Basis) -> Codes:

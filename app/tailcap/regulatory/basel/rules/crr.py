@@ -182,7 +182,7 @@ CRR = structure.RegimeRules(
         "measured_foundation_maturity": "CRR, Article 162(1)",
         "low_property_losses": "CRR, Articles 125(3) and 126(3)",
         "home_sovereign": "CRR, Article 114(7)",
-        "equivalent_countries": "CRR, Article 116(5)",
+        "public_sector_equivalence": "CRR, Article 116(5)",
         "simple_repo_weights": "CRR, Article 222(4)",
         "discounted_sovereign_collateral": "CRR, Article 222(6)(b)",
     },

@@ -188,7 +188,7 @@ CRR3 = structure.RegimeRules(
         "floor_cap": "CRR3, Article 465(2)",
         "floor_mortgage_relief": "CRR3, Article 465(5)",
         "home_sovereign": "CRR3, Article 114(7)",
-        "equivalent_countries": "CRR3, Article 116(5)",
+        "public_sector_equivalence": "CRR3, Article 116(5)",
         "simple_repo_weights": "CRR3, Article 222(4)",
         "discounted_sovereign_collateral": "CRR3, Article 222(6)(b)",
         "high_quality_object_finance": "CRR3, Article 495b(3)",

@@ -91,8 +91,12 @@ class Rulebook:
         return threshold.amount / rate
 
 
-def warn_of_ignored_options(options: NationalOptions, regimes: Iterable[Regime], diagnostics: Diagnostics) -> None:
+def warn_of_ignored_options(choices: BaselChoices, regimes: Iterable[Regime], diagnostics: Diagnostics) -> None:
     """Warn of each national option that is set and that none of the regimes offers."""
+    options = choices.options
+    if choices.equivalent_countries and not options.public_sector_equivalence:
+        message = "equivalent_countries is ignored without the option public_sector_equivalence."
+        diagnostics.warn("option_ignored", message, severity="high")
     for name in sorted(_enabled_options(options).difference(*(REGIMES[regime].options for regime in regimes))):
         diagnostics.warn(
             "option_ignored", f"The option {name} is ignored: the regime leaves no such choice.", severity="high"
@@ -100,4 +104,4 @@ def warn_of_ignored_options(options: NationalOptions, regimes: Iterable[Regime],
 
 
 def _enabled_options(options: NationalOptions) -> set[str]:
-    return {name for name in options.model_fields_set if getattr(options, name) not in (None, False)}
+    return {name for name in options.model_fields_set if getattr(options, name)}

@@ -16,6 +16,7 @@ from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
 
 _PUBLIC = ("regional_government", "public_sector")
+_LEAST_LIKELY_ASSETS = 1e6
 
 
 @dataclass(frozen=True)
@@ -151,8 +152,12 @@ def _is_large_financial(view: TableView, rulebook: Rulebook) -> Bools:
     sized = view.given("obligor_assets") & ~view.given("large_financial") & classification.is_financial(view)
     if threshold is None or not sized.any():
         return view.flags("large_financial")
+    assets = view.numbers("obligor_assets")
+    low = sized & ((assets < _LEAST_LIKELY_ASSETS) | (assets < view.numbers("drawn")))
+    message = "obligor_assets is so low that it may be in millions or billions. It is read in currency units."
+    view.warn("implausible_value", message, low, severity="high")
     least = rulebook.amount(threshold.value, "A large financial's size") * (1 - ROUNDING)
-    return view.flags("large_financial", sized & (view.numbers("obligor_assets") >= least))
+    return view.flags("large_financial", sized & (assets >= least))
 
 
 def foundation_lgd(view: TableView, rulebook: Rulebook, classes: IrbClasses, rows: Bools) -> TracedValues:

@@ -107,12 +107,12 @@ def _lower_in_other_member_currency(view: TableView, rulebook: Rulebook, weight:
 
 def _put_third_country_entities(view: TableView, rulebook: Rulebook, weight: TracedValues, rule: Scalar) -> None:
     """Weight the public-sector entities of third countries whose supervision is not equivalent."""
-    entities, equivalent = view.among("exposure_class", "public_sector"), rulebook.options.equivalent_countries
-    outside = entities & view.given("country") & ~in_countries(view, [*EEA, UNION, *(equivalent or ())])
-    if equivalent is None:
+    entities, equivalent = view.among("exposure_class", "public_sector"), rulebook.choices.equivalent_countries
+    outside = entities & view.given("country") & ~in_countries(view, [*EEA, UNION, *equivalent])
+    if not rulebook.options.public_sector_equivalence:
         message = (
             "A public-sector entity outside the EEA is weighted as if its country's supervision were equivalent "
-            f"({rule.source}). List the countries where it is in options.equivalent_countries."
+            f"({rule.source}). Set the option public_sector_equivalence, and give equivalent_countries."
         )
         view.warn("equivalence_assumed", message, outside & (weight.values < rule.value))
         return
