@@ -36,9 +36,8 @@ def one_row_path(row, regime, basis, periods, settings=None):
 def table_path(row, regime, basis, periods, settings=None):
     rows = [row | dict(zip(periods, values, strict=True)) for values in zip(*periods.values(), strict=True)]
     runs = [calculate_run(CALCULATIONS[basis], regime, [each], **settings or {}) for each in rows]
-    return [run.result.rwa for run in runs], {notice.code for run in runs for notice in run.warnings} - {
-        "columns_not_used"
-    }
+    codes = {notice.code for run in runs for notice in run.warnings}
+    return [run.result.rwa for run in runs], codes - {"columns_not_used"}
 
 
 @pytest.mark.parametrize("regime", REGIMES)
@@ -67,7 +66,7 @@ def test_each_period_is_a_run_of_one_row(regime, basis):
 def test_the_paths_agree_under_any_options_and_as_the_pd_changes(regime, basis):
     rng, accepted = random.Random(basis + regime), 0
     switches = [name for name, field in NationalOptions.model_fields.items() if field.default is False]
-    for row in random_portfolio(basis + regime, 60):
+    for row in random_portfolio(basis + regime, 80):
         row |= rng.choice([{}, {"group_id": "g"}, {"short_term_rating": "A-2"}, {"rating": "P-1"}, {"approach": None}])
         settings = {
             "options": {name: rng.random() < 0.5 for name in switches},
@@ -81,7 +80,7 @@ def test_the_paths_agree_under_any_options_and_as_the_pd_changes(regime, basis):
         assert rwa == pytest.approx(expected[0], rel=1e-12), (row, settings)
         assert codes == expected[1], (row, settings)
         accepted += bool(rwa)
-    assert accepted >= 30
+    assert accepted >= 40
 
 
 @pytest.mark.parametrize(("use", "floor"), [("residential", 0.10), ("commercial", 0.15)])

@@ -31,7 +31,7 @@ def test_one_warning_names_the_unverified_rules_that_were_used():
 def test_that_warning_covers_protections_ratios_and_every_regime():
     loan = LOAN | {"rating": "A", "collateral_type": "cash", "collateral_value": 1e6}
     [message] = messages(calculate_run("basel", ["crr3", "basel2"], [loan], **BANK), "unverified_rule")
-    assert "Basel II, paragraph 40; 66; 147, 151; CRD, Article 129." in message
+    assert "Basel II, paragraph 40; 66; 147, 151." in message
 
 
 @pytest.mark.parametrize(("regime", "codes"), [("basel2", ["unverified_rule"]), ("crr3", [])])

@@ -178,7 +178,7 @@ CRR3 = structure.RegimeRules(
     ),
     capital=structure.CapitalRules(
         minima=text.checked({"cet1": 0.045, "tier1": 0.06, "total": 0.08}, "92(1)"),
-        conservation_buffer=directive.second_hand(0.025, "129"),
+        conservation_buffer=directive.checked(0.025, "129"),
         retained_by_quartile=directive.second_hand(percent(100, 80, 60, 40), "141(6)"),
         tier2_cap=None,
     ),
