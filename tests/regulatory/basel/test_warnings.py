@@ -57,7 +57,7 @@ def test_an_ordinary_bank_has_no_implausible_value():
         ({"own_funds": {"cet1": 1.5e10}}, "own_funds.cet1"),
         ({"own_funds": {"cet1": 1.5e7, "tier2": 3e9}}, "own_funds.tier2"),
         ({"other_risks": {"operational": 10}}, "other_risks"),
-        ({"other_risks": {"market": 1e10}, "own_funds": None}, "other_risks"),
+        ({"other_risks": {"market": 1e10}, "own_funds": {"cet1": 1e9}}, "other_risks"),
         ({"other_risks": {"market": {"rwa": 1e7, "standardised_rwa": 12}}}, "other_risks.market"),
         ({"general_provisions": 1e9}, "general_provisions"),
         ({"usd_rate": 110}, "usd_rate"),
@@ -122,3 +122,11 @@ def test_a_run_that_does_not_belong_gets_a_warning(parameter, changes, row_chang
 def test_a_run_in_another_currency_is_rejected(parameter):
     [problem] = problems_of(with_run, parameter, {"currency": "USD"}, {})
     assert (problem.code, problem.parameter) == ("wrong_run", parameter)
+
+
+def test_buffers_need_own_funds_and_general_provisions_an_irb_row():
+    request = {"buffers": {"systemic": 0.01}, "general_provisions": 5}
+    [message] = messages(calculate_run("basel", "crr3", [LOAN], **request), "parameters_not_used")
+    assert "buffers" in message
+    assert "general_provisions" in message
+    assert not calculate_run("basel", "crr3", [modelled()], own_funds={"cet1": 150}, **request).warnings

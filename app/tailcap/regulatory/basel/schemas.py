@@ -9,6 +9,7 @@ from tailcap.core.groups import Group
 from tailcap.core.run import Result
 from tailcap.core.schema import Amount, Fraction, RunReference, Schema, SignedAmount
 from tailcap.core.units import Money, Proportion
+from tailcap.core.unused import WHEN_NEEDED
 from tailcap.portfolio.parameters import PortfolioParameters
 
 IrbRegime = Literal["basel2", "crr", "basel3", "crr3"]
@@ -112,7 +113,7 @@ class ModelledParameters(CreditParameters):
 
     cash_flows: TableSource | None = None
     """Contractual payments, from which M is measured: the exposure's `id`, `time` in years or `date`, and `amount`."""
-    general_provisions: Amount = 0.0
+    general_provisions: Annotated[Amount, WHEN_NEEDED] = 0.0
     """Provisions held against the IRB exposures as a whole. They count in the comparison with expected loss."""
 
 
@@ -190,7 +191,7 @@ class BaselParameters(ModelledParameters):
     """The bank's own funds. If they are given, the result has the capital ratios."""
     other_risks: OtherRisks = OtherRisks()
     """The RWA of other risks. It counts in the total RWA, and on both sides of the output floor."""
-    buffers: Buffers = Buffers()
+    buffers: Annotated[Buffers, WHEN_NEEDED] = Buffers()
     """The capital buffers, which are used only with `own_funds`."""
     previous: RunReference | None = None
     """The `basel` run of the period before, for the second column of OV1."""

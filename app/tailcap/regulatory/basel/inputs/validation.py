@@ -92,7 +92,9 @@ def prepare_basel(portfolio: Portfolio, parameters: BaselParameters, context: Co
     """Validate a whole bank's exposures under each requested regime."""
     if parameters.previous is not None:
         check_previous_run(parameters.previous, portfolio, parameters.regimes[0], context)
-    warn_of_implausible_buffers(parameters, context.diagnostics)
+    if parameters.own_funds is not None:
+        context.mark_used("buffers")
+        warn_of_implausible_buffers(parameters, context.diagnostics)
     validated = _prepare(portfolio, parameters, context, parameters.regimes, "floored")
     for prepared in validated.regimes:
         if is_floored(prepared, parameters.other_risks):
@@ -116,6 +118,8 @@ def _prepare(
     rulebooks = [Rulebook(regime, parameters, portfolio.terms, context.diagnostics) for regime in regimes]
     prefixes = [f"Under {regime}: " if len(regimes) > 1 else "" for regime in regimes]
     chosen = [assign_approaches(view.with_prefix(p), each, basis) for each, p in zip(rulebooks, prefixes, strict=True)]
+    if any((approach != STANDARDISED).any() for approach in chosen):
+        context.mark_used("general_provisions")
     view = _with_estimates(view, portfolio, parameters, context, chosen)
     prepared = [
         prepare_regime(view.with_prefix(prefix), rulebook, approach, protections, with_floor=basis == "floored")
