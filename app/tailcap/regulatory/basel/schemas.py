@@ -9,6 +9,7 @@ from tailcap.core.groups import Group
 from tailcap.core.run import Result
 from tailcap.core.schema import Amount, Fraction, RunReference, Schema, SignedAmount
 from tailcap.core.units import Money, Proportion
+from tailcap.core.unused import WHEN_NEEDED
 from tailcap.portfolio.parameters import PortfolioParameters
 
 IrbRegime = Literal["basel2", "crr", "basel3", "crr3"]
@@ -19,7 +20,7 @@ Country = Annotated[str, Field(pattern=r"^[A-Z]{2}$")]
 
 
 class HomeSovereign(Schema):
-    """The bank's own state, whose debt in its own currency takes a lower weight."""
+    """A state whose supervisor gives its debt in its own currency a lower weight."""
 
     country: Country
     """The state, as a two-letter ISO code."""
@@ -36,10 +37,12 @@ class NationalOptions(Schema):
     """`basel2`: weight banks by their sovereign's rating (option 1), and not by their own."""
     public_sector_by_sovereign: bool = False
     """`basel2`, `basel3`: the same for regional governments and public-sector entities."""
-    home_sovereign: HomeSovereign | None = None
-    """`basel2`, `basel3`: a lower weight for the bank's own state. The EU regimes always give 0% to a member state
-    in its own currency.
+    home_sovereign: HomeSovereign | Annotated[tuple[HomeSovereign, ...], Field(max_length=300)] | None = None
+    """A lower weight for one or several states in their own currencies: the bank's own, or under `crr` and `crr3` a
+    third country with equivalent supervision. Those two always give 0% to a member state in its own currency.
     """
+    public_sector_equivalence: bool = False
+    """`crr`, `crr3`: 100% for the public-sector entities of a third country that is not in `equivalent_countries`."""
     loan_splitting: bool = False
     """`basel3`: split a mortgage at 55% of the property's value, and do not weight it whole."""
     low_property_losses: bool = False
@@ -56,6 +59,17 @@ class NationalOptions(Schema):
     """`basel3`, `crr3`: while the output floor is phased in, it raises RWA by at most a quarter."""
     floor_mortgage_relief: bool = False
     """`crr3`: the lower weights for home loans inside the output floor, until 2032."""
+    simple_repo_weights: bool = False
+    """The simple method: 0% or 10% for a daily-margined or overnight repo on cash or 0% sovereign bonds."""
+    discounted_sovereign_collateral: bool = False
+    """The simple method: 0% on 80% of the value of a 0% sovereign bond in the exposure's currency."""
+    high_quality_object_finance: bool = False
+    """`crr3`: 80% until 2032 for unrated object finance whose `project_phase` is `high_quality`."""
+
+    @property
+    def home_sovereigns(self) -> tuple[HomeSovereign, ...]:
+        """The states of `home_sovereign`, whether none, one or several were given."""
+        return (self.home_sovereign,) if isinstance(self.home_sovereign, HomeSovereign) else self.home_sovereign or ()
 
 
 class BaselChoices(Schema):
@@ -63,6 +77,8 @@ class BaselChoices(Schema):
 
     options: NationalOptions = NationalOptions()
     """The national options. None is taken by default."""
+    equivalent_countries: tuple[Country, ...] = Field((), max_length=300)
+    """The third countries whose supervision is equivalent to the EU's, for the option `public_sector_equivalence`."""
     phase_in: bool = True
     """Whether transitional values follow `as_of`. If false, the rules are fully loaded."""
     collateral_method: Literal["comprehensive", "simple"] = "comprehensive"
@@ -97,7 +113,7 @@ class ModelledParameters(CreditParameters):
 
     cash_flows: TableSource | None = None
     """Contractual payments, from which M is measured: the exposure's `id`, `time` in years or `date`, and `amount`."""
-    general_provisions: Amount = 0.0
+    general_provisions: Annotated[Amount, WHEN_NEEDED] = 0.0
     """Provisions held against the IRB exposures as a whole. They count in the comparison with expected loss."""
 
 
@@ -175,7 +191,7 @@ class BaselParameters(ModelledParameters):
     """The bank's own funds. If they are given, the result has the capital ratios."""
     other_risks: OtherRisks = OtherRisks()
     """The RWA of other risks. It counts in the total RWA, and on both sides of the output floor."""
-    buffers: Buffers = Buffers()
+    buffers: Annotated[Buffers, WHEN_NEEDED] = Buffers()
     """The capital buffers, which are used only with `own_funds`."""
     previous: RunReference | None = None
     """The `basel` run of the period before, for the second column of OV1."""

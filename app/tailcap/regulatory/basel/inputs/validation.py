@@ -28,8 +28,15 @@ from tailcap.regulatory.basel.engine.classification import (
 )
 from tailcap.regulatory.basel.engine.irb.parameters import advanced_is_barred
 from tailcap.regulatory.basel.engine.mitigation.links import ProtectionTable
+from tailcap.regulatory.basel.engine.retail_limit import is_large_retail_firm
 from tailcap.regulatory.basel.inputs.derived_columns import derive_columns, require_derivative_ead, view_portfolio
-from tailcap.regulatory.basel.inputs.linked_tables import read_effective_maturities, read_protections, run_provisions
+from tailcap.regulatory.basel.inputs.linked_tables import (
+    check_previous_run,
+    read_effective_maturities,
+    read_protections,
+    run_provisions,
+)
+from tailcap.regulatory.basel.inputs.plausibility import warn_of_implausible_buffers, warn_of_implausible_choices
 from tailcap.regulatory.basel.rules.rulebook import Rulebook, warn_of_ignored_options
 from tailcap.regulatory.basel.schemas import (
     BaselParameters,
@@ -84,7 +91,10 @@ def prepare_standardised(
 def prepare_basel(portfolio: Portfolio, parameters: BaselParameters, context: Context) -> BaselInputs[BaselParameters]:
     """Validate a whole bank's exposures under each requested regime."""
     if parameters.previous is not None:
-        context.load_run(parameters.previous.run_id, ["basel"], parameter="previous")
+        check_previous_run(parameters.previous, portfolio, parameters.regimes[0], context)
+    if parameters.own_funds is not None:
+        context.mark_used("buffers")
+        warn_of_implausible_buffers(parameters, context.diagnostics)
     validated = _prepare(portfolio, parameters, context, parameters.regimes, "floored")
     for prepared in validated.regimes:
         if is_floored(prepared, parameters.other_risks):
@@ -99,7 +109,8 @@ def _prepare(
     portfolio: Portfolio, parameters: P, context: Context, regimes: Sequence[Regime], basis: Basis
 ) -> BaselInputs[P]:
     """Validate the exposures and prepare them under each regime."""
-    warn_of_ignored_options(parameters.options, regimes, context.diagnostics)
+    warn_of_ignored_options(parameters, regimes, context.diagnostics)
+    warn_of_implausible_choices(parameters, portfolio.terms, context.diagnostics)
     view = _read_exposures(portfolio, parameters, context)
     context.diagnostics.raise_errors()
     source = parameters.protections
@@ -107,6 +118,8 @@ def _prepare(
     rulebooks = [Rulebook(regime, parameters, portfolio.terms, context.diagnostics) for regime in regimes]
     prefixes = [f"Under {regime}: " if len(regimes) > 1 else "" for regime in regimes]
     chosen = [assign_approaches(view.with_prefix(p), each, basis) for each, p in zip(rulebooks, prefixes, strict=True)]
+    if any((approach != STANDARDISED).any() for approach in chosen):
+        context.mark_used("general_provisions")
     view = _with_estimates(view, portfolio, parameters, context, chosen)
     prepared = [
         prepare_regime(view.with_prefix(prefix), rulebook, approach, protections, with_floor=basis == "floored")
@@ -166,13 +179,24 @@ def _with_estimates(
     advanced = np.any([approach == ADVANCED for approach in chosen], axis=0)
     derived = {}
     if (modelled & ~view.given("pd")).any() or (parameters.scorecard is not None and modelled.any()):
-        derived["pd"] = pd = inputs.default_probability(portfolio, parameters, context, modelled)
+        rated = _with_issuer_ratings(portfolio, modelled & ~view.given("pd"))
+        derived["pd"] = pd = inputs.default_probability(rated, parameters, context, modelled)
         derived["defaulted"] = (view.flags("defaulted") | (pd >= 1)).view(np.int8)
     if (advanced & ~view.given("lgd")).any():
         lgd = inputs.loss_given_default(portfolio, parameters, context, advanced)
         derived["lgd"] = np.where(advanced, lgd, view.numbers("lgd"))
     context.diagnostics.raise_errors()
     return view.overlay(**derived)
+
+
+def _with_issuer_ratings(portfolio: Portfolio, rows: Bools) -> Portfolio:
+    """Give the unrated among `rows` their `issuer_rating`. A PD is the obligor's, whatever the claim's rank."""
+    if not portfolio.has("issuer_rating") or portfolio.own_grades:
+        return portfolio
+    if not (unrated := rows & ~portfolio.given("rating")).any():
+        return portfolio
+    ratings = portfolio.text("issuer_rating").zip_with(pl.Series(unrated), portfolio.text("rating"))
+    return portfolio.with_columns({"rating": ratings})
 
 
 def assign_approaches(view: TableView, rulebook: Rulebook, basis: Basis) -> Codes:
@@ -201,6 +225,8 @@ def assign_approaches(view: TableView, rulebook: Rulebook, basis: Basis) -> Code
         approach[rows] = to
 
     retail = (approach == FOUNDATION) & is_retail(view)
+    if retail.any():
+        retail &= ~is_large_retail_firm(view, rulebook)
     move(retail, ADVANCED, "Retail has no foundation approach: it uses its own LGD.")
     approach[view.among("exposure_class", "other")] = STANDARDISED
     equity = (approach != STANDARDISED) & view.among("exposure_class", "equity")
