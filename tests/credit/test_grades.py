@@ -8,6 +8,7 @@ from tailcap.credit.grades import grade_finder, values_for_ratings
 from tailcap.credit.ratings import NOTCHES, RATING_SCALE, RatingScale, notch_range
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.single import validate_record
+from tailcap.portfolio.table import Terms
 from tests.support import run, warning_codes
 
 
@@ -139,7 +140,7 @@ def test_any_spelling_of_no_rating_is_unrated(rating):
 def test_a_table_and_a_quote_read_a_code_alike(column, given, read, warned):
     in_table, in_quote = Context(), Context()
     assert portfolio_from_records([{column: given}], None, None, in_table).table[column].to_list() == [read]
-    assert validate_record({column: given}, None, in_quote)[column] == read
+    assert validate_record({column: given}, Terms(), None, in_quote)[column] == read
     for context in (in_table, in_quote):
         assert [each.severity for each in context.diagnostics.warnings if each.code == "not_a_code"] == [
             "high"

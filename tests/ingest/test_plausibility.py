@@ -7,6 +7,7 @@ from tailcap.core.context import Context
 from tailcap.ingest.mapping import FileMapping
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.single import validate_record
+from tailcap.portfolio.table import Terms
 from tests.ingest.uploads import column, dataset, first_error, preview, upload, warnings_of
 from tests.support import problems_of
 
@@ -109,7 +110,7 @@ def test_a_code_that_is_guarded_from_a_spreadsheet_is_the_code():
 def test_the_american_spelling_is_the_column_everywhere():
     records = [{"ead": 1, "amortization": "linear"}, {"ead": 1, "amortisation": "annuity"}]
     assert portfolio_from_records(records).table["amortisation"].to_list() == ["linear", "annuity"]
-    assert validate_record(records[0], None, Context()) == {"ead": 1, "amortisation": "linear"}
+    assert validate_record(records[0], Terms(), None, Context()) == {"ead": 1, "amortisation": "linear"}
     assert column("amortisation", "ead,Amortization\n1,linear\n") == ["linear"]
     assert column("amortisation", "ead\n1\n", {"constants": {"amortization": "linear"}}) == ["linear"]
     mapping = {"columns": {"amortization": "kind"}, "values": {"amortization": {"L": "linear"}}}

@@ -14,6 +14,7 @@ from tailcap.core.limits import Limits
 from tailcap.credit.ratings import RatingScale
 from tailcap.portfolio.records import dataset_from_records, portfolio_from_records
 from tailcap.portfolio.single import validate_record
+from tailcap.portfolio.table import Terms
 from tests.support import given_and_accepted, problems_of
 
 
@@ -153,6 +154,6 @@ def test_one_record_is_validated_as_a_table_is(record):
         assert problems_of(validate_record, record, None, contexts[1]) == error.problems
         return False
     row = {name: value for name, value in portfolio.table.row(0, named=True).items() if value is not None}
-    assert {"id": "1"} | validate_record(record, None, contexts[1]) == row
+    assert {"id": "1"} | validate_record(record, Terms(), None, contexts[1]) == row
     assert contexts[0].diagnostics.warnings == contexts[1].diagnostics.warnings
     return True

@@ -7,6 +7,7 @@ import pytest
 from tailcap.core.context import Context
 from tailcap.core.sources import MemorySources
 from tailcap.ingest import UploadOptions, read_portfolio
+from tests.pricing.helpers import codes, quote
 from tests.support import SAMPLE, run
 from tests.test_columns_read import ON_THE_SAMPLE
 
@@ -15,7 +16,7 @@ LOAN = {"exposure_class": "corporate", "ead": 1e6, "pd": 0.01, "lgd": 0.45, "mat
 
 def warnings_of(change=None, **parameters):
     finished = run("irb", {"regime": "crr3", "exposures": [LOAN, LOAN | (change or {})]} | parameters)
-    return {each.code: each for each in finished.warnings if each.code != "unverified_rules"}
+    return {each.code: each for each in finished.warnings if each.code != "unverified_rule"}
 
 
 @pytest.fixture(scope="module")
@@ -71,3 +72,21 @@ def test_the_sample_portfolio_gets_a_few_warnings_with_the_most_severe_first(sou
     severities = [each.severity for each in run(name, parameters | {"portfolio_id": "sample"}, sources).warnings]
     assert severities == sorted(severities, key=["high", "medium", "low"].index)
     assert severities.count("high") <= 1 and len(severities) - severities.count("low") <= 6
+
+
+def test_a_quote_reports_its_unused_columns_too():
+    assert not quote()["warnings"]
+    found = {each["code"]: each["columns"] for each in quote({"sector": "a", "days_past_due": 200})["warnings"]}
+    assert found == {"may_be_in_default": ["days_past_due"], "columns_not_used": ["sector"]}
+
+
+@pytest.mark.parametrize(("currency", "warned"), [("CZK", False), ("EUR", True)])
+def test_a_quote_warns_of_collateral_that_names_another_currency(currency, warned):
+    cash = {"collateral_type": "cash", "collateral_value": 1e5, "collateral_currency": "CZK"}
+    assert ("other_currency" in codes(quote(cash, currency=currency))) == warned
+
+
+def test_a_linked_tables_unread_columns_are_listed():
+    cash = {"protection_id": "p", "exposure_id": "1", "collateral_type": "cash", "collateral_value": 1e5}
+    notice = warnings_of(protections={"records": [cash | {"guarantor_turnover": 1e7}]})["columns_not_used"]
+    assert notice.message.startswith("In protections") and notice.columns == ("guarantor_turnover",)

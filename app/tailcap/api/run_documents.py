@@ -96,7 +96,8 @@ def build_run_document(service: Service, record: runs.RunRecord) -> dict[str, An
     tables, calculation = open_tables(service.database, record.result_bundle_id), CALCULATIONS.get(record.model)
     document = build_run_summary(record) | to_document(record, RunDocument)
     document["tables"] = {name: table.height for name, table in tables.items()}
-    document["templates"] = [template.name for template in calculation.templates] if calculation else []
+    templates = calculation.templates if calculation else ()
+    document["templates"] = [each.name for each in templates if record.result is None or each.applies(record.result)]
     if "rows" in tables and tables["rows"].height <= INLINE_ROWS:
         document["rows"] = tables["rows"].read().to_dicts()
     return document

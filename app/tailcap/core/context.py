@@ -36,6 +36,7 @@ class Context:
         self._pinned = {(each.kind, each.name): each for each in pinned}
         self._used = dict(self._pinned)
         self._columns_read: dict[str, set[str]] = {}
+        self._columns_given: dict[str, list[str]] = {}
         self._parameters_used: set[str] = set()
 
     @property
@@ -63,8 +64,20 @@ class Context:
         """The columns that were read so far, by table."""
         return {table: frozenset(names) for table, names in self._columns_read.items()}
 
-    def track_columns(self, table: str) -> set[str]:
-        """Return the set in which a view of this table records the columns that it reads."""
+    @property
+    def columns_unread(self) -> dict[str, list[str]]:
+        """The columns that `track_columns` was given and that were not read so far, by table."""
+        return {
+            table: [name for name in names if name not in self._columns_read[table]]
+            for table, names in self._columns_given.items()
+        }
+
+    def track_columns(self, table: str, given: Iterable[str] = ()) -> set[str]:
+        """Return the set in which a view of this table records the columns that it reads.
+
+        Those of `given` that are never read are reported when the run ends.
+        """
+        self._columns_given[table] = list(dict.fromkeys([*self._columns_given.get(table, ()), *given]))
         return self._columns_read.setdefault(table, set())
 
     @property

@@ -1,7 +1,8 @@
 """A regulatory return as data, from which JSON and workbooks are made."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import Any
 
 import polars as pl
 
@@ -48,3 +49,5 @@ class Template:
     """Returns the sheets of a run."""
     cell_rows: Callable[[AnyRun, Sources, str, str, str], pl.DataFrame] | None = None
     """Returns the rows behind a cell, given its sheet's name, its row code and its column code."""
+    applies: Callable[[Mapping[str, Any]], bool] = lambda result: True
+    """Returns whether a run with this result, as JSON, has the return."""

@@ -1,4 +1,4 @@
-"""Reports the parameters that a request gave and that its calculation did not need."""
+"""Reports the parameters, and the columns of secondary tables, that a request gave and that were not needed."""
 
 from collections.abc import Iterator
 from functools import cache
@@ -22,7 +22,11 @@ Where it takes effect, the code calls `Context.mark_used` with its name. `Contex
 
 
 def warn_of_unused_parameters(parameters: Schema, context: Context) -> None:
-    """Warn of the WHEN_NEEDED parameters that differ from their defaults, and that were never used."""
+    """Warn of the WHEN_NEEDED parameters that differ from their defaults and were never used, and of unread columns."""
+    for table, columns in context.columns_unread.items():
+        if columns:
+            message = f"In {table}: These columns are not used here: {join_names(columns)}."
+            context.diagnostics.warn("columns_not_used", message, severity="low", columns=columns)
     if unused := list(dict.fromkeys(_find_unused(parameters, context.parameters_used))):
         message = f"No row or method needs these parameters, so they change no figure: {join_names(unused)}."
         context.diagnostics.warn("parameters_not_used", message)

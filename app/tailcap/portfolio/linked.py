@@ -77,7 +77,8 @@ def read_linked_table(spec: TableSpec, source: TableSource, portfolio: Portfolio
         foreign_keys = {name: target for name, target in spec.foreign_keys.items() if name in headers}
         known = {name: portfolio.for_grouping([target])[target] for name, target in foreign_keys.items()}
         table = table.with_columns(align_keys(table[name], ids) for name, ids in known.items())
-        view = TableView(spec, FrameBackend(table), diagnostics, context.track_columns(spec.name))
+        filled = (name for name in headers if table[name].count() and name != spec.key)
+        view = TableView(spec, FrameBackend(table), diagnostics, context.track_columns(spec.name, filled))
         for name in spec.required:
             require(view, diagnostics, name, ~view.given(name))
         for name, target in foreign_keys.items():

@@ -18,6 +18,7 @@ from tailcap.tables.backends import Backend, RecordBackend
 from tailcap.tables.spec import Column, is_usable_name
 
 _MAX_PLAIN_COLUMNS = 100
+_CURRENCIES_OF_AMOUNTS = ("collateral_currency", "guarantee_currency")
 _ONE_ID = pl.DataFrame({"id": ["1"]})
 
 
@@ -38,17 +39,25 @@ class SingleExposure(Portfolio):
         return RecordBackend(self.values)
 
 
-def validate_record(record: Mapping[str, Any], scale: RatingScale | None, context: Context) -> dict[str, Any]:
+def validate_record(
+    record: Mapping[str, Any], terms: Terms, scale: RatingScale | None, context: Context
+) -> dict[str, Any]:
     """Return the row that `portfolio_from_records` would make, without missing values or a derived id.
 
     Only a record that is plainly valid is accepted here. Any other is validated as a table, so that there is one set of
     rules.
     """
     given = {name: value for name, value in record.items() if value is not None}
-    if 0 < len(record) <= _MAX_PLAIN_COLUMNS and all(_is_plainly_valid(*cell, scale) for cell in record.items()):
+    currencies = (None, terms.currency, record.get("currency"))
+    in_one_currency = all(record.get(name) in currencies for name in _CURRENCIES_OF_AMOUNTS)
+    if (
+        in_one_currency
+        and 0 < len(record) <= _MAX_PLAIN_COLUMNS
+        and all(_is_plainly_valid(*cell, scale) for cell in record.items())
+    ):
         return {name: float(v) if type(v) is int and name in COLUMNS else v for name, v in given.items()}
     inner = context.nested()
-    portfolio = portfolio_from_records([record], None, scale, inner)
+    portfolio = portfolio_from_records([record], terms, scale, inner)
     context.diagnostics.add_warnings(inner.diagnostics.warnings)
     row = portfolio.table.drop(["id"] if portfolio.numbered else []).to_dicts()
     return {name: value for cells in row for name, value in cells.items() if value is not None}

@@ -100,7 +100,8 @@ def regulatory_charge(rules: RegulatoryCapital, scheduled: ScheduledLoan, contex
     else:
         columns |= {"drawn": balances.drawn[0], "undrawn": np.broadcast_to(balances.undrawn[0], ead.shape)}
     basis = rules.basis_for(standardised=values.get("approach") == "standardised")
-    rwa = rwa_by_period(values, exposure.terms, rules, basis, columns, context)
+    rwa = rwa_by_period(values, exposure.terms, rules, basis, columns, context, exposure.columns_read)
+    exposure.columns_read.update(columns.keys() & {"effective_maturity", *_RUNNING_DOWN})
     headline = _headline_period(periods, ead)
     return CapitalCharge(rules.target_ratio * rwa, ead, headline, CapitalSource(rwa=rwa[headline]))
 

@@ -148,6 +148,7 @@ def _plan_from_repayments(
         message = f"The last repayment is at {dates[0, -1]:g} years, and the exposure's maturity is {term:g}."
         raise InputError.of("invalid_schedule", message, parameter="repayments", remedy="Leave the maturity out.")
     if unused := [name for name in _SCHEDULE_COLUMNS if name in exposure.values]:
+        exposure.columns_read.update(unused)  # so that they are named only here
         diagnostics.warn(
             "schedule_given", f"repayments is given, so these are not used: {', '.join(unused)}.", severity="high"
         )

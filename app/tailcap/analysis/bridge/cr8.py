@@ -1,5 +1,8 @@
 """Pillar 3 template CR8: the flow of RWA under the IRB approach, without counterparty credit risk."""
 
+from collections.abc import Mapping
+from typing import Any
+
 import numpy as np
 import polars as pl
 
@@ -70,9 +73,13 @@ def _find_counterparty_risk(run: BridgeRun, sources: Sources) -> Bools:
     return found
 
 
+def _is_of_irb_rwa(result: Mapping[str, Any]) -> bool:
+    models = {result["model"], result.get("from_model") or result["model"]}
+    return result["figure"] == "irb_rwa" or (models, result["figure"]) == ({"irb"}, "rwa")
+
+
 def _validate_run(run: BridgeRun, sources: Sources) -> None:
-    models = {run.result.from_model or sources.run(run.parameters.from_run_id).model, run.result.model}
-    if run.result.figure != "irb_rwa" and (models, run.result.figure) != ({"irb"}, "rwa"):
+    if not _is_of_irb_rwa(run.result_json | {"from_model": sources.run(run.parameters.from_run_id).model}):
         remedy = "Bridge the rwa of two irb runs, or the irb_rwa of two basel runs."
         raise InputError.of("wrong_run", "CR8 covers only RWA under the IRB approach.", value=run.id, remedy=remedy)
 
@@ -83,4 +90,5 @@ CR8 = Template(
     layout="Basel Committee, revised Pillar 3 disclosure requirements, January 2015",
     fill=_fill,
     cell_rows=_cell_rows,
+    applies=_is_of_irb_rwa,
 )

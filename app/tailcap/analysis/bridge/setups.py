@@ -85,7 +85,7 @@ class RunSetup:
 def _drop_linked_rows(spec: TableSpec, table: pl.DataFrame, ids: pl.Series, obligors: pl.Series) -> pl.DataFrame:
     """Drop a secondary table's rows about the exposures `ids`, and about any obligor not among `obligors`."""
     for column, target in spec.foreign_keys.items():
-        keys = key_values(table, column)
+        keys = key_values(table, column, ids if target == "id" else obligors)
         gone = keys.is_in(ids.implode()) if target == "id" else ~keys.is_in(obligors.implode())
         table = table.filter(~gone.fill_null(False))
     return table

@@ -153,6 +153,7 @@ def _build_quote(
     earned = (rate or 0) if offered is None else offered
     evaluated = offered is not None or rate is None
     figures |= _profitability(prepared, projection, earned, context.diagnostics) if evaluated else _NO_PROFITABILITY
+    exposure.warn_of_unused_columns((), context.diagnostics)
     figures["offered_rate"] = offered
     figures["expected_loss"] = projection.flows.expected_loss.sum()
     figures["periods"] = _itemise_periods(prepared, projection, earned) if itemised else None
@@ -184,13 +185,15 @@ def _profitability(
 def _prepare_loan(pricing: PricingContext, application: schemas.LoanApplication, context: Context) -> PreparedLoan:
     diagnostics = context.diagnostics
     policy, obligor_ead = pricing.policy, 0.0
-    values = validate_record(application.exposure, pricing.scale, context)
-    if policy.scorecard is None and (unknown := [name for name in values if name not in COLUMNS]):
+    values = validate_record(application.exposure, pricing.terms, pricing.scale, context)
+    given = set(values)
+    if unknown := [name for name in values if name not in COLUMNS and policy.scorecard is None]:
         message = f"These columns are unknown, and do not affect the price: {join_names(unknown)}."
         diagnostics.warn("columns_not_used", message, severity="high", columns=unknown)
     if isinstance(pricing.capital, ReferenceRun):
         values, obligor_ead = pricing.capital.fill_from_run(values, diagnostics)
     exposure = SingleExposure.from_record(values, pricing.terms, pricing.scale, scored=policy.scorecard is not None)
+    exposure.columns_read.update(unknown, values.keys() - given)
     message, remedy = "A loan to an obligor in default has no price.", "Give a PD below 1 and a performing rating."
     diagnostics.error("defaulted", message, defaulted(exposure), remedy=remedy)
     diagnostics.raise_errors()

@@ -24,18 +24,20 @@ def rwa_by_period(
     basis: Basis,
     periods: Mapping[str, Floats],
     context: Context,
+    columns_read: set[str] | None = None,
 ) -> Floats:
     """Return the RWA in each period, which is that of a portfolio that holds only this exposure.
 
     `exposure` has validated values by column, and `periods` has the columns of numbers that change. Nothing is derived
     from a rating, a seniority or a date, so give `pd`, `lgd` and `maturity`. `floored` treats the exposure as the whole
-    bank, at the floor of `as_of`. Warnings and errors name no rows.
+    bank, at the floor of `as_of`. Warnings and errors name no rows. The columns that the rules read are
+    added to `columns_read`.
     """
     inner = context.nested()
     rulebook = Rulebook(parameters.regime, parameters, terms, inner.diagnostics, separate_rows=True)
     warn_of_ignored_options(parameters, [parameters.regime], inner.diagnostics)
     warn_of_implausible_choices(parameters, terms, inner.diagnostics)
-    view = derive_columns(view_periods(exposure, periods, inner.diagnostics))
+    view = derive_columns(view_periods(exposure, periods, inner.diagnostics, columns_read))
     _forward_diagnostics(inner, context.diagnostics)
     approach = assign_approaches(view, rulebook, basis)
     prepared = prepare_regime(view, rulebook, approach, None, with_floor=basis == "floored")

@@ -37,12 +37,14 @@ def view_portfolio(portfolio: Portfolio, diagnostics: Diagnostics) -> TableView:
     return _with_agency_ratings(view, portfolio.own_grades)
 
 
-def view_periods(exposure: Mapping[str, Any], periods: Mapping[str, Floats], diagnostics: Diagnostics) -> TableView:
+def view_periods(
+    exposure: Mapping[str, Any], periods: Mapping[str, Floats], diagnostics: Diagnostics, columns_read: set[str] | None
+) -> TableView:
     """Return a view of one exposure, with a row for each period. No two rows share a group, property or basket."""
     size = max((values.size for values in periods.values()), default=1)
     values = {name: value for name, value in exposure.items() if value is not None and name not in _GROUPING_COLUMNS}
     baskets = {} if exposure.get("sold_basket_id") is None else {"sold_basket_id": np.arange(size)}
-    view = TableView(classification.BASEL_COLUMNS, RecordBackend(values, size), diagnostics)
+    view = TableView(classification.BASEL_COLUMNS, RecordBackend(values, size), diagnostics, columns_read)
     view = _with_agency_ratings(view, own_grades=False).overlay(**periods, **baskets)
     require_derivative_ead(view)
     return view

@@ -102,7 +102,10 @@ _OBLIGORS = structure.RatedWeights(
     retail=text.second_hand(0.75, "69"),
     transactor=None,
     salary_backed=None,
-    retail_limit=text.second_hand(figures.RETAIL_LIMIT, "70"),
+    retail_limit=text.second_hand(1e6, "70"),
+    retail_limit_counts_undrawn=True,
+    retail_limit_counts_wholesale=False,
+    retail_limit_home_loans="excluded",
     large_retail=text.second_hand(1.0, "81"),
 )
 

@@ -97,7 +97,10 @@ _OBLIGORS = structure.RatedWeights(
     retail=text.checked(0.75, "CRE20.68"),
     transactor=text.checked(0.45, "CRE20.68"),
     salary_backed=None,
-    retail_limit=text.checked(figures.RETAIL_LIMIT, "CRE20.65"),
+    retail_limit=text.checked(1e6, "CRE20.65"),
+    retail_limit_counts_undrawn=True,
+    retail_limit_counts_wholesale=False,
+    retail_limit_home_loans="excluded",
     large_retail=text.checked(1.0, "CRE20.68"),
 )
 

@@ -18,7 +18,7 @@ _IRB = structure.IrbRules(
     large_financial=text.checked(structure.Threshold(amount=70e9, currency="EUR"), "142(1)(4)"),
     commercial_mortgage_is_mortgage=text.checked(True, "154(3)"),
     qrre_limit=text.checked(100_000.0, "154(4)"),
-    sme_retail_limit=text.checked(figures.EU_RETAIL_LIMIT, "147(5)(a)(ii)"),
+    sme_retail_limit=text.checked(figures.CRR_SME_RETAIL_LIMIT, "147(5)(a)(ii)"),
     pd_floor=text.checked(0.0003, "160(1)"),
     retail_pd_floor=text.checked(0.0003, "163(1)"),
     revolver_pd_floor=None,
@@ -103,7 +103,10 @@ _OBLIGORS = structure.RatedWeights(
     retail=text.checked(0.75, "123"),
     transactor=None,
     salary_backed=text.checked(0.35, "123"),
-    retail_limit=text.checked(figures.CRR_RETAIL_LIMIT, "123(c)"),
+    retail_limit=text.checked(1e6, "123(c)"),
+    retail_limit_counts_undrawn=False,
+    retail_limit_counts_wholesale=True,
+    retail_limit_home_loans="above_secured_part",
     large_retail=text.checked(1.0, "122(2)"),
 )
 

@@ -18,7 +18,7 @@ _IRB = structure.IrbRules(
     large_financial=text.checked(structure.Threshold(amount=70e9, currency="EUR"), "142(1)(4)"),
     commercial_mortgage_is_mortgage=text.checked(False, "147(2)(d), 154(3)"),
     qrre_limit=text.checked(100_000.0, "147(5a)"),
-    sme_retail_limit=text.checked(figures.CRR3_RETAIL_LIMIT, "147(5)(a)(ii)"),
+    sme_retail_limit=text.checked(figures.CRR3_SME_RETAIL_LIMIT, "147(5)(a)(ii)"),
     pd_floor=text.checked(0.0005, "160(1)"),
     retail_pd_floor=text.checked(0.0005, "163(1)"),
     revolver_pd_floor=text.checked(0.001, "163(1)"),
@@ -98,7 +98,10 @@ _OBLIGORS = structure.RatedWeights(
     retail=text.checked(0.75, "123(3)"),
     transactor=text.checked(0.45, "123(3)"),
     salary_backed=text.checked(0.35, "123"),
-    retail_limit=text.checked(figures.CRR3_RETAIL_LIMIT, "123(1)"),
+    retail_limit=text.checked(1e6, "123(1)"),
+    retail_limit_counts_undrawn=False,
+    retail_limit_counts_wholesale=True,
+    retail_limit_home_loans="above_value",
     large_retail=text.checked(1.0, "123"),
 )
 

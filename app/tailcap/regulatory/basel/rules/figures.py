@@ -36,11 +36,9 @@ CURRENCY_MISMATCH = structure.CurrencyMismatch(multiplier=1.5, cap=1.5, hedged_s
 ISSUER_RATING = "serves a senior claim with no rating, and a subordinated one only if it raises the weight"
 SPILLOVER = structure.Spillover(short_term=percent(0, 100, 100, 150), any_term=percent(0, 0, 0, 150))
 OTHER_MEMBER_CURRENCY = {2020: 0.0, 2025: 0.2, 2026: 0.5, 2027: 1.0}
-RETAIL_LIMIT = structure.RetailLimit(amount=1e6, counts_undrawn=True, home_loans="excluded", counts_wholesale=False)
 SME_RETAIL_LIMIT = structure.RetailLimit(amount=1e6, counts_undrawn=True, home_loans="counted")
-EU_RETAIL_LIMIT = structure.RetailLimit(amount=1e6, counts_undrawn=False, home_loans="excluded")
-CRR_RETAIL_LIMIT = replace(EU_RETAIL_LIMIT, home_loans="above_secured_part")
-CRR3_RETAIL_LIMIT = replace(EU_RETAIL_LIMIT, home_loans="above_value")
+CRR_SME_RETAIL_LIMIT = structure.RetailLimit(amount=1e6, counts_undrawn=False, home_loans="excluded")
+CRR3_SME_RETAIL_LIMIT = replace(CRR_SME_RETAIL_LIMIT, home_loans="above_value")
 CCF = {
     "credit_substitute": 1.0,
     "forward_purchase": 1.0,

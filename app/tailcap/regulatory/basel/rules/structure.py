@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Literal, TypeVar
 
 from tailcap.core.rules import Rule
@@ -86,6 +87,9 @@ class SecuredPart:
     subordinated_lgd: float | None
 
 
+CountedHomeLoans = Literal["counted", "excluded", "above_value", "above_secured_part"]
+
+
 @dataclass(frozen=True, kw_only=True)
 class RetailLimit:
     """The most that a group may owe in the retail class, in euros, and what counts towards it."""
@@ -93,7 +97,7 @@ class RetailLimit:
     amount: float
     counts_undrawn: bool
     """Whether undrawn amounts count, at their standardised CCF."""
-    home_loans: Literal["counted", "excluded", "above_value", "above_secured_part"]
+    home_loans: CountedHomeLoans
     """How much of a home loan counts: all, none, or what exceeds the property's value or its recognised share."""
     counts_wholesale: bool = True
     """Whether the group's exposures outside the retail classes count too."""
@@ -224,8 +228,22 @@ class RatedWeights:
     retail: Scalar
     transactor: Scalar | None
     salary_backed: Scalar | None
-    retail_limit: Rule[RetailLimit]
+    retail_limit: Scalar
+    retail_limit_counts_undrawn: bool
+    retail_limit_counts_wholesale: bool
+    retail_limit_home_loans: CountedHomeLoans
     large_retail: Scalar
+
+    @cached_property
+    def group_limit(self) -> Rule[RetailLimit]:
+        """The retail limit, with what counts towards it."""
+        limit = RetailLimit(
+            amount=self.retail_limit.value,
+            counts_undrawn=self.retail_limit_counts_undrawn,
+            counts_wholesale=self.retail_limit_counts_wholesale,
+            home_loans=self.retail_limit_home_loans,
+        )
+        return Rule(limit, self.retail_limit.source, self.retail_limit.trust)
 
 
 @dataclass(frozen=True, kw_only=True)

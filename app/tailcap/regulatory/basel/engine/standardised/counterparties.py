@@ -206,7 +206,7 @@ def _retail_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) ->
     for flag, rule in (("transactor", rules.transactor), ("salary_backed", rules.salary_backed)):
         if rule is not None:
             rulebook.put(weight, view.flags(flag), f"retail, {flag.replace('_', '-')}", rule)
-    large = exceeds_retail_limit(view, rulebook, rules.retail_limit, ~view.nowhere())
+    large = exceeds_retail_limit(view, rulebook, rules.group_limit, ~view.nowhere())
     message = f"The obligor owes more than the retail limit ({rules.retail_limit.source})."
     view.warn("above_retail_limit", message, large)
     rulebook.put(weight, large, "above the retail limit", rules.large_retail)

@@ -104,7 +104,7 @@ def _ordinary_weights(view: TableView, rulebook: Rulebook) -> tuple[TracedValues
     rules = rulebook.rules.standardised.obligors
     weight, classes = counterparty_weights(view, rulebook), counterparty_classes(view)
     if isinstance(rules, RatedWeights):
-        classes[exceeds_retail_limit(view, rulebook, rules.retail_limit, is_retail(view))] = CLASS["corporate"]
+        classes[exceeds_retail_limit(view, rulebook, rules.group_limit, is_retail(view))] = CLASS["corporate"]
         _put_specialised(view, rulebook, weight)
         _put_short_term_issues(view, rulebook, weight, classes)
         _put_covered_bonds(view, rulebook, weight, classes)
