@@ -77,7 +77,8 @@ def _add_groups(workbook: Workbook, groups: Sequence[Any], result_schema: Any) -
 
 
 def _add_warnings(workbook: Workbook, warnings: Iterable[Mapping[str, Any]]) -> None:
-    sheet = workbook.add_sheet("Warnings", [["Code", "Message", "Rows", "Examples"]], [28, 100, 12, 40])
+    sheet = workbook.add_sheet("Warnings", [["Code", "Message", "Rows", "Examples", "Severity"]], [28, 100, 12, 40, 12])
     for notice in warnings:
         examples = ", ".join(map(str, notice["ids"] or notice["rows"]))
-        sheet.append([notice["code"], notice["message"], notice["count"], examples], ["text", "text", "count", "text"])
+        values = [notice["code"], notice["message"], notice["count"], examples, notice.get("severity")]
+        sheet.append(values, ["text", "text", "count", "text", "text"])

@@ -1,7 +1,7 @@
 """Writes XLSX a row at a time, with real number formats. Text is always written as text, never as a formula."""
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
@@ -14,6 +14,8 @@ from tailcap.core.units import ColumnUnits, Unit
 from tailcap.reports.units import column_unit
 
 _SHEET_ROWS = 1_048_576
+_CELL_LENGTH = 32_767  # in UTF-16 units, of which a character takes up to two
+_PIECE_LENGTH = 16_000
 _NUMBER_FORMATS: dict[Unit, str] = {
     "amount": "#,##0.00",
     "fraction": "0.00##%",
@@ -45,28 +47,30 @@ class Workbook:
         self._heading = workbook.add_format(
             {"bold": True, "bottom": 1, "text_wrap": True, "valign": "top", "num_format": "@"}
         )
+        self._long_texts: Worksheet | None = None
 
     def add_sheet(self, name: str, headings: Sequence[Sequence[str]], widths: Sequence[int]) -> "Worksheet":
-        """Add a sheet whose first rows, the `headings`, stay in view."""
+        """Add a sheet whose first rows, the `headings`, stay in view. What it cannot hold continues on another."""
+        return Worksheet(self, lambda: self._start_sheet(name, headings, widths), len(headings))
+
+    def _start_sheet(self, name: str, headings: Sequence[Sequence[str]], widths: Sequence[int]) -> Any:
         sheet = self._workbook.add_worksheet(self._free_name(name))
         for column, width in enumerate(widths):
             sheet.set_column(column, column, width)
         for row, texts in enumerate(headings):
             for column, text in enumerate(texts):
-                _write_text(sheet, row, column, text, self._heading)
+                _write_text(sheet, row, column, self._fit(text), self._heading)
         sheet.freeze_panes(len(headings), 0)
-        return Worksheet(self, sheet, len(headings))
+        return sheet
 
     def add_table(self, name: str, parts: Iterable[pl.DataFrame], units: ColumnUnits) -> None:
-        """Add a table. What one sheet cannot hold continues on the next."""
+        """Add a table as a sheet."""
         sheet = None
         for part in map(nested_as_json, parts):
             part_units = [column_unit(units, column) for column in part.columns]
             widths = [min(max(len(column) + 2, 17), 40) for column in part.columns]
             sheet = sheet or self.add_sheet(name, [part.columns], widths)
             for values in part.iter_rows():
-                if sheet.row == _SHEET_ROWS:
-                    sheet = self.add_sheet(name, [part.columns], widths)
                 sheet.append(values, part_units)
 
     def write(self, sheet: Any, row: int, column: int, value: object, unit: Unit) -> None:
@@ -78,7 +82,18 @@ class Workbook:
         elif isinstance(value, date):
             sheet.write_datetime(row, column, value, self._date)
         elif value is not None:
-            _write_text(sheet, row, column, str(value), self._text)
+            _write_text(sheet, row, column, self._fit(str(value)), self._text)
+
+    def _fit(self, text: str) -> str:
+        """Return a text that a cell can hold. The rest of a longer one goes to another sheet, which the cell names."""
+        if len(text) <= _PIECE_LENGTH or len(text.encode("utf-16-le", errors="replace")) <= 2 * _CELL_LENGTH:
+            return text
+        rest = self._long_texts = self._long_texts or self.add_sheet("Long texts", [["Continuation"]], [120])
+        starts = range(_PIECE_LENGTH, len(text), _PIECE_LENGTH)
+        note = f" [continued on the sheet {rest.name}, rows {rest.row + 1} to {rest.row + len(starts)}]"
+        for start in starts:
+            rest.append([text[start : start + _PIECE_LENGTH]], ["text"])
+        return text[:_PIECE_LENGTH] + note
 
     def _free_name(self, wanted: str) -> str:
         stem = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", wanted).strip() or "Sheet"
@@ -90,13 +105,19 @@ class Workbook:
 class Worksheet:
     """A sheet that is written one row at a time."""
 
-    def __init__(self, workbook: Workbook, sheet: Any, row: int) -> None:
-        self._workbook = workbook
-        self._sheet = sheet
-        self.row = row
+    def __init__(self, workbook: Workbook, start_sheet: Callable[[], Any], first_row: int) -> None:
+        self._workbook, self._start_sheet, self._first_row = workbook, start_sheet, first_row
+        self._sheet, self.row = start_sheet(), first_row
+
+    @property
+    def name(self) -> str:
+        """The name of the sheet that is being written."""
+        return str(self._sheet.name)
 
     def append(self, values: Sequence[object], units: Sequence[Unit]) -> None:
         """Write the next row, with a unit for each value."""
+        if self.row == _SHEET_ROWS:
+            self._sheet, self.row = self._start_sheet(), self._first_row
         for column, (value, unit) in enumerate(zip(values, units, strict=True)):
             self._workbook.write(self._sheet, self.row, column, value, unit)
         self.row += 1
