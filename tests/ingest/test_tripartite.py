@@ -50,6 +50,9 @@ HEADERS = {
     "132": "Infrastructure_investment",
     "138": "Collateral_eligibility",
     "139": "Collateral_Market_valuation_in_portfolio_currency",
+    "143": "Maturity_date_expected",
+    "144": "Modified_duration_to_maturity_date_expected",
+    "145": "Credit_sensitivity_expected",
 }
 FUND = {"1": "class-a", "3": "Made-up Fund", "4": "EUR", "5": 1000, "6": "2026-09-30", "21": "EUR", "24": 100}
 DEBT = {"90": 4, "92": 4, "52": "DE", "59": 2}
@@ -211,3 +214,72 @@ def test_a_leg_that_is_marked_as_a_liability_is_negative():
 def test_field_40_marks_a_default():
     loans = [{"12": "XT81", "40": kind} for kind in ("defaulted", "Bullet")]
     assert upload(text(loans)).portfolio.flags("defaulted").tolist() == [True, False]
+
+
+def test_a_first_row_that_holds_the_names_of_columns_is_no_header():
+    loans = [{"12": "XT81", "14": "a", "40": "defaulted", "46": "Country"}, {"12": "XT81", "14": "b"}]
+    for count in (1, 2):
+        assert upload(text(loans[:count])).portfolio.ids.to_list() == ["a", "b"][:count]
+
+
+@pytest.mark.parametrize("duration", [0.1, -0.01])
+def test_the_sign_of_field_28_says_who_sold_protection(duration):
+    """Article 179: 1,000,000 × 4.5 years × 4.5 points if sold, and × 75% of a spread of 1% if bought."""
+    swap = {"12": "XTF1", "33": 1, "39": "2031-06-20", "59": 2, "89": 3, "90": duration, "92": 4.5}
+    charges = [run_solvency2(text([swap | {"28": amount}])).result_json["spread"] for amount in (1e6, -1e6)]
+    assert charges == approx([202_500, 33_750])
+
+
+def test_a_rate_derivative_whose_signs_differ_gets_a_warning():
+    content = text([{"12": "XLD1", "28": 60, "90": -4}, {"12": "XLD1", "28": -60, "90": -4}])
+    assert upload(content).portfolio.table["market_exposure"].to_list() == [60, -60]
+    assert warnings_of(content)["signs_differ"].rows == (2,)
+
+
+def test_the_expected_maturity_and_durations_come_before_the_legal_ones():
+    legal = {"12": "XL64", "56": "b", "59": 0, "24": 1e6, "39": "2060-01-01", "90": 15, "92": 18}
+    expected = legal | {"143": "2028-10-01", "144": 1.9, "145": 2}
+    positions = [expected, legal, legal | {"144": 0, "145": 0}, legal | {"143": "2025-01-01"}]
+    table = upload(text(positions)).portfolio.table.select("maturity_date", "duration", "spread_duration")
+    assert table.rows() == [(date(2028, 10, 1), 1.9, 2), *[(date(2060, 1, 1), 15, 18)] * 3]
+    assert run_solvency2(text([expected])).result_json["spread"] == approx(1e6 * 0.01 * 2)
+
+
+@pytest.mark.parametrize("number", ["92", "145"])
+@pytest.mark.parametrize("amounts", [[1e6], [1e6, 2e6, 3e6, 4e6], [5000]], ids=["few", "most", "one small"])
+def test_each_credit_sensitivity_is_judged_on_its_own_row(number, amounts):
+    bond = {"12": "SE21", "39": "2031-03-15", "59": 2, "90": 4}
+    in_years = [bond | {"24": 1e6, number: 4.2}, bond | {"24": 2e5, "32": "Floating", "90": 0.2, number: 4.1}]
+    content = text(in_years + [bond | {"24": value, number: value * 4e-4} for value in amounts])
+    assert run_solvency2(content).tables["rows"]["spread_duration"].to_list() == [4.2, 4.1, *[4] * len(amounts)]
+    assert warnings_of(content)["credit_sensitivity_ignored"].count == len(amounts)
+
+
+def test_a_credit_derivative_with_no_spread_duration_takes_that_of_its_term():
+    swap = {"12": "XTF1", "28": 1e6, "33": 1, "39": "2031-09-30", "89": 3, "90": 0.1, "92": 480}
+    assert run_solvency2(text([swap])).tables["rows"]["spread_duration"].item() == approx(
+        (1 - 1.01**-5) / 0.01, abs=0.02
+    )
+
+
+@pytest.mark.parametrize(("separator", "decimal"), [(",", "."), (";", ",")])
+def test_codes_that_are_written_as_decimals(separator, decimal):
+    whole = [
+        DEBT | {"12": "DE21", "132": 1},
+        {"12": "GB31", "13": 2},
+        {"12": "XT82", "92": 10, "138": 1, "139": 110},
+        {"12": 21, "92": 1, "54": 6419},
+    ]
+    decimals = [{key: float(cell) if isinstance(cell, int) else cell for key, cell in row.items()} for row in whole]
+    tables = run_solvency2(text(decimals, separator, decimal)).tables["rows"]["table"].to_list()
+    assert tables == ["infrastructure", "equity_type1", "unrated_collateralised", "unrated_financial"]
+
+
+def test_an_unknown_code_gets_a_warning():
+    assert "Field 55" in warnings_of(text([DEBT | {"12": "DE26", "55": "covered"}]))["unknown_code"].message
+    assert "unknown_code" not in warnings_of(text(POSITIONS))
+
+
+def test_a_coupon_is_in_percent_with_or_without_the_sign():
+    table = upload(text([DEBT | {"12": "DE21", "33": coupon} for coupon in (4.5, "4.5%")])).portfolio.table
+    assert table["coupon"].to_list() == [0.045, 0.045]

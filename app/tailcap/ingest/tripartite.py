@@ -1,5 +1,6 @@
 """FinDatEx's Tripartite Template (TPT) as an exposure table. Fields are matched by their numbers, as in version 7."""
 
+import math
 import re
 from collections.abc import Sequence
 from dataclasses import replace
@@ -9,7 +10,7 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, truncate_for_message
+from tailcap.core.errors import InputError, Severity, truncate_for_message
 from tailcap.credit.day_counts import ACT_365
 from tailcap.ingest.column_builder import ColumnBuilder
 from tailcap.ingest.column_plan import joined_header
@@ -21,8 +22,20 @@ from tailcap.tables.spec import Column, Kind
 _NUMBER = re.compile(r"\s*0*(\d{1,4}[a-z]?)(?:[_ .-]|$)", re.IGNORECASE)
 _TEXTS = ("1", "3", "4", "12", "13", "14", "16", "17", "17b", "21", "32", "46", "47", "49", "50", "52", "54")
 _CREDIT_TEXTS = ("40", "55", "56", "57", "58", "58b", "65", "131", "132", "138", "148")
-_NUMBERS = ("5", "19", "22", "24", "26", "28", "33", "38", "59", "89", "90", "91", "92", "139")
-_DATES = ("6", "39")
+_NUMBERS = ("5", "19", "22", "24", "26", "28", "33", "38", "59", "89", "90", "91", "92", "139", "144", "145")
+_DATES = ("6", "39", "143")
+_CODES = {
+    "13": tuple("0123"),
+    "17b": ("A", "L"),
+    "55": ("C", "NC"),
+    "56": tuple("ABCDEFGHIJ"),
+    "57": ("Y", "N"),
+    "58": ("Y", "N"),
+    "132": tuple("012345"),
+    "138": tuple("01234"),
+}
+_ACTIVITIES = ("54", "148")
+_WHOLE_NUMBER = r"^([0-9]+)[.,]0+$"  # how a data frame writes the code 1 in a column with gaps
 _SENDER_CHARGES = {
     "97": "interest_up",
     "98": "interest_down",
@@ -40,6 +53,8 @@ _NO_RATING = 9
 _PERPETUAL_FROM = date(2200, 1, 1)
 _NAV_TOLERANCE = 0.01
 _LONGEST_DURATION = 100
+_BASIS_POINT = 1e-4
+_CLOSE_MATCH, _LOOSE_MATCH = math.log(1.1), math.log(1.5)
 
 field = pl.col
 _SUBCATEGORY = field("12").str.to_uppercase().str.tail(2)
@@ -56,6 +71,16 @@ _COLLATERAL_BASIS = pl.when(~_MORTGAGE & ~_DERIVATIVE).then(
 )
 _BANK_ACCOUNT = (_SUBCATEGORY == "71") & pl.coalesce("46", "47").is_not_null()
 _UNSIGNED_LIABILITY = _DERIVATIVE & (field("17b").str.to_uppercase() == "L") & (field("24") > 0)
+_HAS_SPREAD_RISK = _CATEGORY.is_in(list("125678F"))
+_VALUE = pl.coalesce("24", field("26") * field("5"))
+# Field 28 is signed. Only a sender that marks a leg as a liability and signs nothing is corrected.
+_SHORT_LEG = _UNSIGNED_LIABILITY & field("16").is_not_null()
+_MARKET_EXPOSURE = pl.when(_SHORT_LEG).then(-field("28").abs()).otherwise("28")
+# Fields 143 to 145 allow for prepayment and extension. Senders with no such figure may write 0.
+_EXPECTED_MATURITY = pl.when(~(field("143") < field("6")).fill_null(False), field("143") < _PERPETUAL_FROM).then("143")
+_MATURITY = pl.coalesce(_EXPECTED_MATURITY, "39")
+_DURATION = pl.coalesce(field("144").replace(0, None), "90", "91")
+_SPREAD_DURATION = pl.coalesce(field("145").replace(0, None), "92")
 
 
 def is_tripartite(headers: Sequence[str]) -> bool:
@@ -88,13 +113,9 @@ def add_tripartite_columns(
 
 def _translate(fields: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnostics) -> list[pl.Series]:
     """Return the exposure table's columns that the fields fill, for the same rows. Warn only of `accepted` rows."""
-    if _sensitivities_are_amounts(fields.filter(accepted)):
-        message = "Field 92 is mostly longer than the remaining term, so it holds no durations and is left out."
-        diagnostics.warn("credit_sensitivity_ignored", message, mask(fields["92"].is_not_null() & accepted))
-        fields = fields.with_columns(pl.lit(None, pl.Float64).alias("92"))
-    value = pl.coalesce("24", field("26") * field("5"))
-    owed = ~_DERIVATIVE & (_field_in("17b", "L") | _field_in("131", "L") | ((_CATEGORY == "0") & (value < 0)))
-    value = pl.when(owed | _UNSIGNED_LIABILITY).then(-value.abs()).otherwise(value)
+    fields = _drop_sensitivity_amounts(fields, accepted, diagnostics)
+    owed = ~_DERIVATIVE & (_field_in("17b", "L") | _field_in("131", "L") | ((_CATEGORY == "0") & (_VALUE < 0)))
+    value = pl.when(owed | _UNSIGNED_LIABILITY).then(-_VALUE.abs()).otherwise(_VALUE)
     columns = fields.select(
         *_identity_columns(fields),
         **_instrument_columns(owed),
@@ -125,13 +146,16 @@ def _headers_by_number(headers: Sequence[str]) -> dict[str, str]:
 def _read_fields(table: pl.DataFrame, notation: Notation, diagnostics: Diagnostics) -> pl.DataFrame:
     """Parse the fields that are used, named by their numbers. One that the file lacks is all null."""
     headers = _headers_by_number(table.columns)
+    if "33" in headers:  # the coupon is in percent, whether or not a cell has the sign
+        notation = replace(notation, factors={headers["33"]: 0.01})
 
     def read(number: str, kind: Kind, dtype: type[pl.DataType]) -> pl.Series:
         if number not in headers:
             return pl.repeat(None, table.height, dtype=dtype, eager=True).alias(number)
         cells = table[headers[number]]
         if kind == "text":
-            return notation.clear_missing(as_text(cells), text=True).alias(number)
+            text = notation.clear_missing(as_text(cells), text=True).alias(number)
+            return text if number in _ACTIVITIES else text.str.replace(_WHOLE_NUMBER, "${1}")
         return parse_column(cells, Column(cells.name, kind, ""), diagnostics, notation).cast(dtype).alias(number)
 
     return pl.DataFrame(
@@ -157,15 +181,38 @@ def _find_other_share_classes(fields: pl.DataFrame) -> pl.Series:
     return portfolio != portfolio.first()
 
 
-def _sensitivities_are_amounts(fields: pl.DataFrame) -> bool:
-    """Return whether field 92 mostly exceeds the remaining term, and so does not hold durations.
+def _drop_sensitivity_amounts(fields: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnostics) -> pl.DataFrame:
+    """Return the fields with 92 and 145 empty on each row where they hold an amount, and not a duration."""
+    for number, maturity, duration in (("92", field("39"), field("90")), ("145", _MATURITY, _DURATION)):
+        amounts = _find_sensitivity_amounts(fields, field(number), maturity, duration)
+        message = f"Field {number} is no duration here: it looks like the change in value for one basis point (CS01)."
+        outcome = "It is left out, so the spread duration comes from the other fields or from the cash flows."
+        diagnostics.warn(
+            "credit_sensitivity_ignored", f"{message} {outcome}", mask(amounts & accepted), severity="high"
+        )
+        fields = fields.with_columns(pl.when(~amounts).then(number).alias(number))
+    return fields
 
-    Some senders fill it with the change in value for one basis point. A small one would be mistaken for years.
+
+def _find_sensitivity_amounts(
+    fields: pl.DataFrame, sensitivity: pl.Expr, maturity: pl.Expr, duration: pl.Expr
+) -> pl.Series:
+    """Return the rows whose credit sensitivity is the change in value for one basis point.
+
+    A large one exceeds the remaining term. A small one would pass for years, but divided by a basis point of the value
+    it gives the row's duration. That test is looser, and also takes the term, in a file that has large ones.
     """
-    years = (field("39") - field("6")).dt.total_days() / ACT_365
-    term = years.clip(0, _LONGEST_DURATION).fill_null(_LONGEST_DURATION)
-    too_long = (field("92").abs() > term + 1).filter(field("92") != 0)
-    return bool(fields.select(too_long.mean() > 0.5).item())
+    given = pl.when(_HAS_SPREAD_RISK & (sensitivity != 0)).then(sensitivity.abs())
+    term = pl.when(maturity < _PERPETUAL_FROM).then((maturity - field("6")).dt.total_days() / ACT_365).clip(0)
+    too_long = given > term.fill_null(_LONGEST_DURATION).clip(0, _LONGEST_DURATION) + 1
+    fixed = pl.when(~_field_in("32", "FLOATING") & (duration.abs() >= 1)).then(duration.abs())
+    expected = pl.coalesce(fixed, pl.when(too_long.any()).then(term))
+    size = pl.when(_DERIVATIVE).then("28").otherwise(_VALUE).abs()
+    as_amount, as_years = ((each / expected).log().abs() for each in (given / (size * _BASIS_POINT), given))
+    tolerance = pl.when(too_long.any()).then(_LOOSE_MATCH).otherwise(_CLOSE_MATCH)
+    small = (as_amount < tolerance) & (as_amount < as_years) & (as_years > _CLOSE_MATCH)
+    undecided = given.is_not_null() & expected.is_null() & (too_long.mean() > 0.5)
+    return fields.select((too_long | small | undecided).fill_null(False)).to_series()
 
 
 def _field_in(number: str, *codes: str) -> pl.Expr:
@@ -208,7 +255,7 @@ def _identity_columns(fields: pl.DataFrame) -> pl.DataFrame:
 def _instrument_columns(owed: pl.Expr) -> dict[str, pl.Expr]:
     """Return the instrument and its class where the CIC alone does not give them, and null elsewhere."""
     may_be_covered = (_CATEGORY == "2") | (_SUBCATEGORY == "16")
-    activity = pl.coalesce("54", "148").str.replace_all(r"[^0-9]", "")
+    activity = pl.coalesce(_ACTIVITIES).str.replace_all(r"[^0-9]", "").str.head(4).str.pad_end(4, "0")
     debtor = _DERIVATIVE | _CATEGORY.is_in(["2", "7"]) | ((_CATEGORY == "8") & ~_MORTGAGE)
     return {
         "cic": field("12"),
@@ -240,22 +287,20 @@ def _term_columns(value: pl.Expr) -> dict[str, pl.Expr]:
     """Return the amounts, coupon, maturity and durations, in the exposure table's units."""
     # Field 19 is in the currency of quotation, and the two valuations give its rate.
     rate = pl.when(field("21") == field("4")).then(1.0).when(field("22") != 0).then(field("24") / field("22"))
-    duration = pl.coalesce("90", "91")
-    # Senders show a short leg by the sign of its exposure, of its duration, or of both.
-    short = (duration < 0) | (_UNSIGNED_LIABILITY & field("16").is_not_null())
-    exposure = pl.when(short).then(-field("28").abs()).otherwise("28")
+    # A credit derivative's duration to interest rates is near 0, and must not stand in for its spread duration.
+    by_cash_flows = (_CATEGORY == "F") & _SPREAD_DURATION.is_null() & (_MATURITY < _PERPETUAL_FROM)
     return {
         "market_value": value,
         "ead": value.clip(lower_bound=0),
         "currency": field("21"),
         "nominal": (field("19") * rate).abs(),
-        "coupon": (field("33") / 100).clip(lower_bound=0),
+        "coupon": field("33").clip(lower_bound=0),
         "coupon_frequency": pl.when(field("38") >= 1).then(field("38").clip(upper_bound=12)),
         "floating_rate": _first_match((_field_in("32", "FLOATING"), True)),
-        "maturity_date": pl.when(field("39") < _PERPETUAL_FROM).then("39"),
-        "duration": duration.abs(),
-        "spread_duration": field("92").abs(),
-        "market_exposure": pl.when(_DERIVATIVE).then(exposure),
+        "maturity_date": pl.when(_MATURITY < _PERPETUAL_FROM).then(_MATURITY),
+        "duration": pl.when(by_cash_flows & (_DURATION.abs() < 1)).then(None).otherwise(_DURATION.abs()),
+        "spread_duration": _SPREAD_DURATION.abs(),
+        "market_exposure": pl.when(_DERIVATIVE).then(_MARKET_EXPOSURE),
     }
 
 
@@ -290,26 +335,36 @@ def _credit_columns(value: pl.Expr) -> dict[str, pl.Expr]:
 
 def _log_warnings(fields: pl.DataFrame, columns: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnostics) -> None:
     """Warn of what the translation derived or dropped, and of positions that miss the net asset value."""
-    diagnostics.warn("tripartite_template", "The file is a Tripartite Template, and was read by its field numbers.")
-    for code, message, condition in (
-        ("market_value_derived", "Field 24 is empty, so the value is field 26 × field 5.", field("24").is_null()),
-        ("coupon_floored", "A negative coupon counts as 0.", field("33") < 0),
-        ("perpetual", "The maturity is a placeholder, and is dropped.", field("39") >= _PERPETUAL_FROM),
-        (
-            "collateral_not_recognised",
-            "Collateral counts only on debt whose field 138 is 1 or 2, so this is left out.",
-            (field("139") > 0) & ~_MORTGAGE & _COLLATERAL_BASIS.is_null(),
-        ),
-        ("mortgage_not_qualifying", "A mortgage with no eligible collateral is an ordinary loan.", _MORTGAGE_FAILS),
-        ("bank_account", "CIC 71 is notes and coins, but this names an issuer, so it is cash at bank.", _BANK_ACCOUNT),
-        ("sign_derived", "Field 17b marks this derivative as a liability, so it is negative.", _UNSIGNED_LIABILITY),
-    ):
-        diagnostics.warn(code, message, mask(fields.select(condition).to_series() & accepted))
+
+    def warn(code: str, message: str, condition: pl.Expr, severity: Severity = "medium") -> None:
+        diagnostics.warn(code, message, mask(fields.select(condition).to_series() & accepted), severity=severity)
+
+    message = "The file is a Tripartite Template, and was read by its field numbers."
+    diagnostics.warn("tripartite_template", message, severity="low")
+    warn("market_value_derived", "Field 24 is empty, so the value is field 26 × field 5.", field("24").is_null())
+    warn("coupon_floored", "A negative coupon counts as 0.", field("33") < 0)
+    warn("perpetual", "The maturity is a placeholder, and is dropped.", _MATURITY >= _PERPETUAL_FROM, "low")
+    message = "The expected maturity and durations of fields 143 to 145 are used in place of fields 39, 90 and 92."
+    differs = [field("39") != _EXPECTED_MATURITY, field("90") != _DURATION, field("92") != _SPREAD_DURATION]
+    warn("expected_maturity_used", message, pl.any_horizontal(differs), "low")
+    message = "The expected maturity of field 143 has passed, so field 39 is used."
+    warn("expected_maturity_passed", message, field("143") < field("6"))
+    message = "Collateral counts only on debt whose field 138 is 1 or 2, so this is left out."
+    warn("collateral_not_recognised", message, (field("139") > 0) & ~_MORTGAGE & _COLLATERAL_BASIS.is_null(), "high")
+    warn("mortgage_not_qualifying", "A mortgage with no eligible collateral is an ordinary loan.", _MORTGAGE_FAILS)
+    warn("bank_account", "CIC 71 is notes and coins, but this names an issuer, so it is cash at bank.", _BANK_ACCOUNT)
+    warn("sign_derived", "Field 17b marks this derivative as a liability, so it is negative.", _UNSIGNED_LIABILITY)
+    message = "The duration is negative and field 28 is positive. Field 28 decides, so this is a long position."
+    long = _DERIVATIVE & (_CATEGORY != "F") & (_MARKET_EXPOSURE > 0)
+    warn("signs_differ", message, long & (_DURATION < 0), "high")
+    for number, codes in _CODES.items():
+        message = f"Field {number} has none of its codes ({', '.join(codes)}), and is read as empty."
+        warn("unknown_code", message, field(number).is_not_null() & ~_field_in(number, *codes), "high")
     held = float(columns["market_value"].filter(accepted).sum())
     net_assets = float(fields["5"].filter(accepted).drop_nulls().head(1).sum())
     if net_assets and abs(held - net_assets) > _NAV_TOLERANCE * abs(net_assets):
         message = f"The positions add up to {held:,.2f}, and field 5 gives a net asset value of {net_assets:,.2f}."
-        diagnostics.warn("net_asset_value_differs", message)
+        diagnostics.warn("net_asset_value_differs", message, severity="high")
 
 
 def _require_single_value(values: pl.Series, what: str) -> object:
