@@ -36,7 +36,7 @@ def charge(*exposures, **parameters):
     [
         (CASH | {"collateral_value": 50}, "2015", 100, 0),
         (REINSURANCE, "2015", 0.5 * 120 - 5, 0),
-        (REINSURANCE | {"assets_pledged": True}, "2015", 0.9 * 120 - 5, 0),
+        (REINSURANCE | {"assets_pledged": True}, "2015", 0.9 * 120 - 0.18 * 10, 0),
         (REINSURANCE | {"collateral_shrinks_claim": False}, "2015", 0.5 * 120 - 10, 0),
         (REINSURANCE | {"collateral_basis": "market"}, "2015", 0.5 * 120 - 0.5 * 8.5, 0),
         (REINSURANCE | {"collateral_basis": "market_unprotected"}, "2015", 0.5 * 120 - 0.5 * 7.5, 0),

@@ -106,3 +106,27 @@ def test_2027_has_its_own_rows():
     finished = solve(*PORTFOLIO, loan, regime="2027")
     assert fill_template("S.26.01", finished)["R0463"]["C0080"] == approx(90 * 3 * 0.033)
     assert fill_template("S.26.02", finished)["R0315"] == {"C0050": 100}
+
+
+@pytest.mark.parametrize(
+    ("row", "column", "table", "article"),
+    [
+        ("R0500", "C0080", "concentration", "Article 186(1)"),
+        ("R0500", "C0060", "concentration", "Article 186(1)"),
+        ("R0500", "C0020", "concentration", "Article 186(1)"),
+        ("R0120", "C0080", "interest_up", "Article 166"),
+        ("R0110", "C0040", "interest_down", "Article 167"),
+        ("R0600", "C0080", "currency", "Article 188"),
+        ("R0412", "C0080", "bond", "Article 176(3)"),
+    ],
+)
+def test_a_cell_cites_the_article_of_its_own_risk(row, column, table, article):
+    finished = solve({"rating": "A", "duration": 5, "currency": "USD"}, risk_free_curves=CURVES)
+    rows = BY_NAME["S.26.01"].cell_rows(finished, None, "S.26.01.01", row, column)
+    assert rows.select("table", "article").rows() == [(table, article)]
+
+
+def test_derivatives_stay_out_of_the_rows_of_bonds_securitisations_and_concentration():
+    swap = {"instrument": "swap", "rating": "A", "market_exposure": 500, "duration": 3}
+    cells = fill_template("S.26.01", solve({"rating": "A", "duration": 5}, swap, PORTFOLIO[-1]))
+    assert [cells[row]["C0020"] for row in ("R0410", "R0412", "R0450", "R0500")] == [100, 100, 0, 100]

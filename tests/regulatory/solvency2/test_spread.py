@@ -232,12 +232,12 @@ def test_invalid_input_is_rejected(holding, regime, code, named):
 
 
 def test_a_result_names_the_unverified_figures_that_it_rests_on_and_no_others():
-    bond, project = {"rating": "A", "duration": 3}, COMES_UNDER["infrastructure"] | {"id": "road", "duration": 3}
+    bond, region = {"rating": "A", "duration": 3}, COMES_UNDER["regional"] | {"id": "region", "duration": 3}
     for regime in ("qis5", "2015", "2027"):
         assert solve(bond, regime=regime).result_json["unverified_rules"] == []
-    finished = solve(bond | {"id": "bond"}, project)
-    assert finished.result_json["unverified_rules"] == [{"source": "Article 180(11)-(13)", "trust": "second_hand"}]
-    assert [notice.ids for notice in finished.warnings if notice.code == "unverified_rule"] == [("road",)]
+    finished = solve(bond | {"id": "bond"}, region)
+    assert finished.result_json["unverified_rules"] == [{"source": "Article 180(3a)", "trust": "second_hand"}]
+    assert [notice.ids for notice in finished.warnings if notice.code == "unverified_rule"] == [("region",)]
     state = solve(COMES_UNDER["other_sovereign"] | bond, regime="qis5")
     assert {rule["trust"] for rule in state.result_json["unverified_rules"]} == {"memory"}
     assert "unverified_rule" in warning_codes(solve(bond | COMES_UNDER["covered"] | {"rating": "AA"}, regime="2027"))

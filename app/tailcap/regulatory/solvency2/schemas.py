@@ -110,6 +110,8 @@ class Solvency2Parameters(PortfolioParameters):
     """Best-estimate cash flows: `time` in years, `amount` paid out in the portfolio's currency, and `currency`."""
     symmetric_adjustment: float | None = Field(None, ge=-0.2, le=0.2)
     """The adjustment of the equity shock that EIOPA publishes each month. It is limited to the regime's bounds."""
+    substitute_guarantors: bool = False
+    """Whether a fully guaranteed type 1 exposure takes its guarantor's PD where that is lower (Article 199(10))."""
     life: Amount | None = None
     """The life underwriting module's charge."""
     health: Amount | None = None

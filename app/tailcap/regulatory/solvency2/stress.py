@@ -24,7 +24,7 @@ class Solvency2Stress(BalanceSheetStress[Solvency2Parameters]):
         fixed = super().fix_inputs(portfolio, parameters, context)
         if parameters.funds:
             message = "Shocks reach the portfolio's own rows, and not what its funds hold."
-            context.diagnostics.warn("funds_not_shocked", message)
+            context.diagnostics.warn("funds_not_shocked", message, severity="high")
         return fixed
 
     def default_values(

@@ -84,7 +84,7 @@ def aggregate_scr(
     loss, taxes = bscr.charge + provisions.charge + operational.charge, parameters.deferred_tax_adjustment
     if taxes is not None and -taxes > loss:
         message = "deferred_tax_adjustment is larger than the loss, and is cut to it."
-        trace.diagnostics.warn("deferred_tax_capped", message)
+        trace.diagnostics.warn("deferred_tax_capped", message, severity="high")
         taxes = 0.0 - loss
     adjustment = add_charges("adjustment", [provisions, _optional_node("deferred_tax_adjustment", taxes)])
     add_on = _optional_node("capital_add_on", parameters.capital_add_on)
@@ -123,6 +123,6 @@ def _net_modules(modules: Sequence[ChargeNode], given: NetCharges, trace: RuleTr
         charge: float | None = getattr(given, module.name)
         if charge is not None and charge > module.charge:
             message = f"net_charges.{module.name} is above the gross charge, and is cut to it."
-            trace.diagnostics.warn("net_charge_capped", message)
+            trace.diagnostics.warn("net_charge_capped", message, severity="high")
         net.append(ChargeNode(module.name, module.charge if charge is None else min(charge, module.charge)))
     return net

@@ -78,7 +78,7 @@ def assess(
 ) -> Solvency2Assessment:
     """Place each holding in its modules under one regime. Raise InputError if any holding is invalid."""
     holdings = read_holdings(portfolio, parameters.cic_routing, rules.spread, trace)
-    issuers = read_issuers(holdings)
+    issuers = read_issuers(holdings, parameters.substitute_guarantors)
     loans = default_risk.type2_loans(holdings, rules.counterparty_default, trace)
     # A row shows the first rule that takes it, so a derivative's market risk comes before its counterparty's.
     spread = spread_risk(holdings, issuers, holdings.assets(*DEBT) & ~(loans.defaulted | loans.mortgage), rules, trace)

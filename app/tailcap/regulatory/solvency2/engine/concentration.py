@@ -9,6 +9,7 @@ import polars as pl
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import total, totals_by
 from tailcap.regulatory.solvency2.engine.aggregation import ChargeNode
+from tailcap.regulatory.solvency2.engine.eligibility import intra_group
 from tailcap.regulatory.solvency2.engine.holdings import HoldingArrays, ShortCodes
 from tailcap.regulatory.solvency2.engine.issuers import Issuers
 from tailcap.regulatory.solvency2.rules.structure import UNRATED, ConcentrationRules
@@ -40,13 +41,17 @@ def concentration_risk(
     trace: RuleTrace,
 ) -> ConcentrationRisk:
     """Calculate the concentration charge. `exposed` marks the holdings in spread, equity and property risk."""
-    outside, covered = holdings.portfolio.flags("intra_group"), bool(exposed.any())
+    outside, covered = intra_group(holdings.view), bool(exposed.any())
     exposed = exposed & ~outside
     in_assets = holdings.value * (exposed | (holdings.assets("cash_in_hand") & ~outside))
     own_assets = total(in_assets)
     assets = own_assets if total_assets is None else total_assets
     if assets < own_assets * (1 - 1e-9):
-        holdings.warn("total_assets_too_small", f"total_assets is less than the portfolio's own {own_assets:,.2f}.")
+        holdings.warn(
+            "total_assets_too_small",
+            f"total_assets is less than the portfolio's own {own_assets:,.2f}.",
+            severity="high",
+        )
     is_property = exposed & holdings.of_type("property")
     kind = np.int16(_COVERED) * holdings.of_type("covered_bond") + np.int16(_PROPERTY) * is_property
     step, gained = _concentration_steps(holdings, issuers, exposed, rules, trace)

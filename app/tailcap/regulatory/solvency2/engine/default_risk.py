@@ -8,14 +8,22 @@ import polars as pl
 
 from tailcap.core.job import Job
 from tailcap.core.rules import Rule
+from tailcap.credit.countries import EEA
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted
 from tailcap.numerics.sums import total, totals_by
 from tailcap.portfolio import inputs
 from tailcap.regulatory.solvency2.engine.aggregation import ChargeNode, correlate_charges, needs_correlation
-from tailcap.regulatory.solvency2.engine.holdings import DEBT, DERIVATIVES, HoldingArrays, risk_adjusted_collateral
+from tailcap.regulatory.solvency2.engine.eligibility import is_outside, rule_out
+from tailcap.regulatory.solvency2.engine.holdings import (
+    DEBT,
+    DERIVATIVES,
+    HoldingArrays,
+    rating_steps,
+    risk_adjusted_collateral,
+)
 from tailcap.regulatory.solvency2.engine.issuers import Issuers
-from tailcap.regulatory.solvency2.rules.structure import DefaultRules, LgdTerms, Solvency2Rules
+from tailcap.regulatory.solvency2.rules.structure import UNRATED, DefaultRules, LgdTerms, Solvency2Rules
 from tailcap.regulatory.trace import RuleTrace
 
 _CLEARED_OR_MARGINED = ("cleared", "cleared_less_protected", "margined")
@@ -89,10 +97,14 @@ def type2_loans(holdings: HoldingArrays, rules: DefaultRules, trace: RuleTrace) 
     mortgage &= portfolio.flags("property_qualifies", True)
     mortgage &= ~portfolio.flags("rent_dependent")  # Article 191(7)
     if mortgage.any():
+        reason = "A mortgage of Article 191 is on residential property, and this property_type is commercial."
+        mortgage = rule_out(holdings.view, mortgage, portfolio.among("property_type", "commercial"), reason)
         limit = trace.use(rules.mortgage_limit_eur, mortgage)
         owed = totals_by(holdings.name, holdings.value * holdings.assets(*DEBT), holdings.names.len())[holdings.name]
         large = mortgage & (owed * inputs.euros_per_unit(portfolio.terms, "The limit on mortgages") > limit)
-        holdings.warn("large_mortgage", f"The borrower owes over €{limit:,.0f}, so this is in spread risk.", large)
+        holdings.warn(
+            "large_mortgage", f"The borrower owes over €{limit:,.0f}, so this is in spread risk.", large, severity="low"
+        )
         mortgage &= ~large
     return Type2Loans(defaulted, mortgage & ~defaulted)
 
@@ -184,7 +196,9 @@ def _exposures_at_value(
         if np.unique(holdings.name[rows]).size <= most:
             type1 |= rows
         else:
-            holdings.warn("many_names", f"With over {most} names, each {instrument} is a type 2 exposure.", rows)
+            holdings.warn(
+                "many_names", f"With over {most} names, each {instrument} is a type 2 exposure.", rows, severity="low"
+            )
             type2 |= rows
     trace.apply("type1", rules.value_share, type1)
     trace.apply("overdue_receivable", rules.overdue_charge, type2 & holdings.of_type("overdue_receivable"))
@@ -215,7 +229,24 @@ def _default_probability(
         if rule is not None:
             pd[where] = trace.use(rule, where)
     pd[issuers.exempt] = 0
+    if (guaranteed := type1 & issuers.guarantor_may_substitute).any():
+        guarantor = _guarantor_pd(holdings, guaranteed, rules, trace)
+        lower = guaranteed & (guarantor < pd)
+        holdings.warn("guarantor_substituted", "The PD is the guarantor's (Article 199(10)).", lower, severity="low")
+        message = "The guarantor's PD is no lower than the counterparty's, which is kept."
+        holdings.warn("guarantor_not_better", message, guaranteed & ~lower, severity="low")
+        pd = np.where(lower, guarantor, pd)
     return pd
+
+
+def _guarantor_pd(holdings: HoldingArrays, rows: Bools, rules: DefaultRules, trace: RuleTrace) -> Floats:
+    """Return the PD of each guarantor, by its rating or as an unrated bank or insurer in the EEA."""
+    portfolio = holdings.portfolio
+    step = np.fmin(rating_steps(portfolio, "guarantor_rating"), UNRATED).astype(np.int64)
+    supervised = rows & (step == UNRATED) & portfolio.among("guarantor_class", "institution", "insurer")
+    supervised &= ~is_outside(holdings.view, EEA, supervised, "guarantor_country")
+    holdings.warn("compliance_assumed", "An unrated guarantor is taken to meet its solvency rules.", supervised)
+    return np.where(supervised, trace.use(rules.assumed_pd, supervised), np.array(rules.pd.value)[step])
 
 
 _CELLS_AT_A_TIME = 2**20

@@ -9,7 +9,7 @@ import numpy as np
 import polars as pl
 from numpy.typing import NDArray
 
-from tailcap.core.rules import Rule
+from tailcap.core.errors import Severity
 from tailcap.credit.ratings import (
     LETTER_GRADES,
     WORST_STEP,
@@ -25,6 +25,7 @@ from tailcap.portfolio.columns.solvency2 import AM_BEST_RATINGS, UNDERLYINGS
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.columns import with_choice
 from tailcap.regulatory.solvency2.engine import cic
+from tailcap.regulatory.solvency2.engine.eligibility import check_covered_bonds, is_senior
 from tailcap.regulatory.solvency2.rules.structure import UNRATED, DefaultRules, SpreadRules
 from tailcap.regulatory.trace import RuleTrace
 from tailcap.tables.view import TableView
@@ -77,9 +78,9 @@ class HoldingArrays:
         """A read-only array of NaN that all unused figures share."""
         return np.broadcast_to(np.nan, len(self))
 
-    def warn(self, code: str, message: str, where: Bools | None = None) -> None:
+    def warn(self, code: str, message: str, where: Bools | None = None, *, severity: Severity = "medium") -> None:
         """Log a warning about the request, or about the holdings in `where`."""
-        self.view.diagnostics.warn(code, message, where)
+        self.view.diagnostics.warn(code, message, where, severity=severity)
 
     def require(self, column: str, missing: Bools, remedy: str) -> None:
         """Log an error about the holdings that need a value in `column` and have none."""
@@ -105,7 +106,7 @@ def read_holdings(
     """Validate the portfolio, and derive each holding's instrument, value, step, single name and currency."""
     codes = cic.CicCodes(portfolio)
     view, value, commitments = derive_values(portfolio, derive_instruments(portfolio, codes, routing, trace))
-    view = _fill_from_cic(view, "exposure_class", codes, cic.EXPOSURE_CLASS)
+    view = check_covered_bonds(_fill_from_cic(view, "exposure_class", codes, cic.EXPOSURE_CLASS))
     trace.diagnostics.raise_errors()
     at_risk = _find_risk_bearing(portfolio, trace)
     sts = portfolio.flags("sts") & view.among("instrument", "securitisation")
@@ -174,10 +175,12 @@ def derive_values(portfolio: Portfolio, view: TableView) -> tuple[TableView, Flo
         commitments = np.where(unused, portfolio.numbers("undrawn"), rest)
         commitments = np.where(pure, _commitment_lgd(view, pure), commitments)
         cancellable = (commitments > 0) & portfolio.among("facility", "cancellable")
-        view.warn("cancellable", "A commitment that can be cancelled at will has no charge.", cancellable)
+        view.warn(
+            "cancellable", "A commitment that can be cancelled at will has no charge.", cancellable, severity="low"
+        )
         commitments[cancellable] = 0
         message = "An undrawn amount is a commitment given, and so a type 1 exposure."
-        view.warn("undrawn_is_commitment", message, ~pure & (commitments > 0))
+        view.warn("undrawn_is_commitment", message, ~pure & (commitments > 0), severity="low")
         value = np.where(pure | undrawn_only, 0, value)
         view = with_choice(view, "instrument", "loan", drawn)
     liability = view.among("instrument", "liability")
@@ -192,7 +195,7 @@ def _commitment_lgd(view: TableView, commitment: Bools) -> Floats:
     inputs.require(view, view.diagnostics, "nominal", commitment & np.isnan(nominal), "Give nominal or undrawn.")
     lgd: Floats = np.maximum(nominal - np.abs(view.numbers("market_value", 0)), 0)
     message = "A commitment's market_value is as large as its nominal, which leaves nothing to lose."
-    view.warn("commitment_fully_valued", message, commitment & (lgd == 0) & (nominal > 0))
+    view.warn("commitment_fully_valued", message, commitment & (lgd == 0) & (nominal > 0), severity="high")
     return lgd
 
 
@@ -211,8 +214,12 @@ def _find_risk_bearing(portfolio: Portfolio, trace: RuleTrace) -> Bools:
     linked, deducted = portfolio.flags("unit_linked"), portfolio.flags("deducted_participation")
     trace.assign("unit_linked", "Article 184(2)", linked)
     trace.assign("deducted_participation", "Articles 68 and 184(2)", deducted)
-    trace.diagnostics.warn("unit_linked", "Policyholders bear this holding's risk, so it has no charge.", linked)
-    trace.diagnostics.warn("deducted", "This holding is deducted from own funds, so it has no charge.", deducted)
+    trace.diagnostics.warn(
+        "unit_linked", "Policyholders bear this holding's risk, so it has no charge.", linked, severity="low"
+    )
+    trace.diagnostics.warn(
+        "deducted", "This holding is deducted from own funds, so it has no charge.", deducted, severity="low"
+    )
     return ~(linked | deducted)
 
 
@@ -235,7 +242,7 @@ def _with_underlyings(view: TableView, codes: cic.CicCodes, at_risk: Bools) -> T
     view = with_choice(view, "underlying", "interest", view.among("instrument", "swap") & ~view.given("underlying"))
     exposed = derivative & at_risk & view.given("market_exposure")
     message = "A derivative with no market_exposure has counterparty risk only: its market risk is not in the charge."
-    view.warn("derivative_without_exposure", message, derivative & at_risk & ~exposed)
+    view.warn("derivative_without_exposure", message, derivative & at_risk & ~exposed, severity="high")
     view.warn("linear_derivative", "A derivative moves in line with its market_exposure, with no convexity.", exposed)
     offsets = exposed & view.among("underlying", "interest", "currency") & (view.numbers("market_exposure") < 0)
     message = "A short position in rates or a currency counts in full, though it is not marked as a qualifying_hedge."
@@ -276,14 +283,9 @@ def _single_names(portfolio: Portfolio) -> tuple[Ints, pl.Series]:
 
 
 _BETTER_THAN_UNRATED = 3
-_FITCH_SHORT_TERM = Rule({"F1+": 1, "F1": 2, "F2": 3, "F3": 3}, "The steps of Fitch's short-term ratings", "memory")
 _SHORT_TERM = {"A-1+": 1, "A-1": 2, "A-2": 3, "A-3": 3, "P-1": 1, "P-2": 2, "P-3": 3, "NP": 4}
+_SHORT_TERM |= {"F1+": 1, "F1": 2, "F2": 3, "F3": 3}
 _AM_BEST = np.array([min(1 + position // 2, WORST_STEP) for position in range(len(AM_BEST_RATINGS))], dtype=np.float64)
-
-
-def is_senior(portfolio: Portfolio) -> Bools:
-    """Return where a claim is senior, which is assumed if it has no seniority."""
-    return portfolio.among("seniority", "senior_secured", "senior") | ~portfolio.given("seniority")
 
 
 def _holding_steps(portfolio: Portfolio, securitised: Bools, sts: Bools, rules: SpreadRules, trace: RuleTrace) -> Ints:
@@ -292,7 +294,7 @@ def _holding_steps(portfolio: Portfolio, securitised: Bools, sts: Bools, rules: 
     The mapping is that of Implementing Regulation 2016/1800, and the choice that of Articles 4 to 6.
     """
     given = _whole_steps(portfolio, "credit_quality_step", trace)
-    ratings = _issue_steps(portfolio, trace)
+    ratings = _issue_steps(portfolio)
     steps = second_best(ratings) if ratings else np.full(len(portfolio), np.nan)
     if securitised.any():
         count = sum((~np.isnan(each) for each in ratings), np.zeros(len(portfolio)))
@@ -302,11 +304,13 @@ def _holding_steps(portfolio: Portfolio, securitised: Bools, sts: Bools, rules: 
         trace.diagnostics.warn("single_rating", message, too_few)
         steps = np.where(too_few, np.nan, steps)
     if portfolio.has("issuer_rating"):
-        issuer = _rating_steps(portfolio, "issuer_rating", trace)
+        issuer = rating_steps(portfolio, "issuer_rating")
         # Article 5(2): an issuer's rating may lower the charge only of a claim that is not junior.
         applies = ~securitised & (is_senior(portfolio) | (issuer > _BETTER_THAN_UNRATED))
         applies &= np.isnan(steps) & np.isnan(given) & ~np.isnan(issuer)
-        trace.diagnostics.warn("issuer_rating_used", "The issue has no rating, so the issuer's is used.", applies)
+        trace.diagnostics.warn(
+            "issuer_rating_used", "The issue has no rating, so the issuer's is used.", applies, severity="low"
+        )
         steps = np.where(applies, issuer, steps)
     if portfolio.own_grades:
         message = "A lender's own grades count as unrated."
@@ -317,7 +321,7 @@ def _holding_steps(portfolio: Portfolio, securitised: Bools, sts: Bools, rules: 
 def underlying_steps(portfolio: Portfolio, trace: RuleTrace) -> Ints:
     """Return the step of each credit derivative's reference entity."""
     given = _whole_steps(portfolio, "underlying_step", trace)
-    return _or_unrated(given, _rating_steps(portfolio, "underlying_rating", trace))
+    return _or_unrated(given, rating_steps(portfolio, "underlying_rating"))
 
 
 def _or_unrated(given: Floats, derived: Floats) -> Ints:
@@ -332,11 +336,11 @@ def _whole_steps(portfolio: Portfolio, column: str, trace: RuleTrace) -> Floats:
     return steps
 
 
-def _issue_steps(portfolio: Portfolio, trace: RuleTrace) -> list[Floats]:
+def _issue_steps(portfolio: Portfolio) -> list[Floats]:
     columns = ("rating_2", "rating_3") if portfolio.own_grades else ("rating", "rating_2", "rating_3")
-    steps = [_rating_steps(portfolio, column, trace) for column in columns if portfolio.has(column)]
+    steps = [rating_steps(portfolio, column) for column in columns if portfolio.has(column)]
     if portfolio.has("short_term_rating"):
-        steps.append(_rating_steps(portfolio, "short_term_rating", trace))
+        steps.append(rating_steps(portfolio, "short_term_rating"))
         # On that scale B and C are the grades below A-3, and not long-term ones.
         steps[-1] = np.minimum(steps[-1], _SHORT_TERM["NP"])
     if portfolio.has("am_best_rating"):
@@ -345,22 +349,15 @@ def _issue_steps(portfolio: Portfolio, trace: RuleTrace) -> list[Floats]:
     return steps
 
 
-def _rating_steps(portfolio: Portfolio, column: str, trace: RuleTrace) -> Floats:
-    ratings = portfolio.text(column)
-    fitch: list[str] = []
+def rating_steps(portfolio: Portfolio, column: str) -> Floats:
+    """Return the step of each rating in a column, or NaN."""
 
     def step_of(rating: str) -> float | None:
         if notch := agency_notch(rating):
             return min(LETTER_GRADES.index(letter_grade(notch)), WORST_STEP)
-        short_term = short_term_spelling(rating) or ""
-        if short_term in _FITCH_SHORT_TERM.value:
-            fitch.append(rating)
-        return (_SHORT_TERM | _FITCH_SHORT_TERM.value).get(short_term)
+        return _SHORT_TERM.get(short_term_spelling(rating) or "")
 
-    steps = map_text(ratings, step_of)
-    if fitch:
-        trace.use(_FITCH_SHORT_TERM, ratings.is_in(fitch).fill_null(False).to_numpy())
-    return steps
+    return map_text(portfolio.text(column), step_of)
 
 
 @dataclass(frozen=True)

@@ -217,7 +217,7 @@ def _check_durations(holdings: HoldingArrays, rows: Bools, terms: HoldingTerms) 
         "Interest-rate risk comes from a bullet bond's cash flows, whose duration is far from the given one. "
         "Leave coupon out to use duration instead."
     )
-    holdings.warn("duration_differs", message, differs)
+    holdings.warn("duration_differs", message, differs, severity="high")
 
 
 def _use_shock_rules(rules: InterestRules, curves: Mapping[str, ShockedCurve], trace: RuleTrace) -> None:

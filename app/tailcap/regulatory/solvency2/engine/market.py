@@ -14,6 +14,7 @@ from tailcap.portfolio.columns.solvency2 import EQUITY_TYPES
 from tailcap.regulatory.columns import with_choice
 from tailcap.regulatory.solvency2.engine.aggregation import ChargeNode, correlate_charges, needs_correlation
 from tailcap.regulatory.solvency2.engine.cic import EQUITY
+from tailcap.regulatory.solvency2.engine.eligibility import is_outside, qualifying_infrastructure, rule_out
 from tailcap.regulatory.solvency2.engine.holdings import HoldingArrays, ShortCodes
 from tailcap.regulatory.solvency2.rules.structure import EquityShock, MarketRules
 from tailcap.regulatory.trace import RuleTrace
@@ -69,7 +70,7 @@ def currency_risk(
     position, assets = holdings.zeros, np.zeros(len(foreign))
     legs = holdings.derivatives_on("currency")
     message = "A currency derivative counts in its row's currency only, and this row's is the portfolio's own."
-    holdings.warn("local_currency_leg", message, legs & (holdings.currency == 0))
+    holdings.warn("local_currency_leg", message, legs & (holdings.currency == 0), severity="high")
     if held:
         position = np.where(legs, holdings.portfolio.numbers("market_exposure"), holdings.value)
         position = np.where(holdings.at_risk & (holdings.currency > 0), position, 0)
@@ -99,7 +100,12 @@ def _loss_node(name: str, loss: Floats, rows: Bools) -> ChargeNode:
 def _positions(holdings: HoldingArrays, derivative: Bools) -> Floats:
     exposure = holdings.portfolio.numbers("market_exposure")
     ignored = derivative & (exposure < 0) & ~holdings.portfolio.flags("qualifying_hedge")
-    holdings.warn("hedge_not_recognised", "A short position lowers the charge only as a qualifying_hedge.", ignored)
+    holdings.warn(
+        "hedge_not_recognised",
+        "A short position lowers the charge only as a qualifying_hedge.",
+        ignored,
+        severity="high",
+    )
     return np.where(derivative, np.where(ignored, 0, exposure), holdings.value)
 
 
@@ -110,16 +116,30 @@ def _equity_classes(holdings: HoldingArrays, rows: Bools, rules: MarketRules) ->
     share = holdings.of_type("equity") | on_shares
     listed = holdings.cic.listed_in(EEA_OR_OECD) & ((share & holdings.cic.in_category(EQUITY)) | on_shares)
     message = "equity_type is missing, and the CIC shows a listing in the EEA or the OECD, so this is type 1."
-    holdings.warn("equity_type_derived", message, missing & listed)
+    holdings.warn("equity_type_derived", message, missing & listed, severity="low")
     holdings.warn("equity_type_missing", "equity_type is missing, so this is type 2.", missing & share & ~listed)
     message = "A fund that is not looked through is charged as equity (Article 168(3)). Name its holdings in funds."
     holdings.warn("fund_not_looked_through", message, rows & fund)
     classes = with_choice(portfolio, "equity_type", "type1", missing & listed).codes("equity_type", "type2")
-    infrastructure = portfolio.codes("qualifying_infrastructure")
+    infrastructure = qualifying_infrastructure(portfolio, holdings.view, rows, holdings.step)
     for at, rule in enumerate((rules.equity_infrastructure, rules.equity_infrastructure_corporate)):
         if rule is not None:
             classes = np.where(infrastructure == at, len(EQUITY_TYPES) + at, classes)
     return np.where(rows, classes, -1)
+
+
+def _find_long_term(holdings: HoldingArrays, rows: Bools, rules: MarketRules, trace: RuleTrace) -> Bools:
+    """Return the long-term equity, which is listed or has its head office in one of the regime's countries."""
+    claimed = rows & holdings.view.among("equity_holding", "long_term")
+    if rules.long_term_countries is None or not claimed.any():
+        return claimed
+    countries = frozenset(rules.long_term_countries.value)
+    abroad = is_outside(holdings.view, countries, claimed & ~holdings.cic.listed_in(countries))
+    trace.use(rules.long_term_countries, abroad)
+    reason = (
+        f"Neither country nor cic shows a country that long-term equity needs ({rules.long_term_countries.source})."
+    )
+    return rule_out(holdings.view, claimed, abroad, reason)
 
 
 def _equity_stress(
@@ -130,10 +150,12 @@ def _equity_stress(
     if given is None and bound:
         holdings.warn("symmetric_adjustment_missing", "symmetric_adjustment is missing, and is taken to be 0.")
     elif given and adjustment != given:
-        holdings.warn("symmetric_adjustment_capped", f"symmetric_adjustment is held within ±{bound:g}.")
+        holdings.warn(
+            "symmetric_adjustment_capped", f"symmetric_adjustment is held within ±{bound:g}.", severity="high"
+        )
     kinds = {
         "equity_strategic": (classes >= 0) & holdings.view.among("equity_holding", "strategic"),
-        "equity_long_term": (classes >= 0) & holdings.view.among("equity_holding", "long_term"),
+        "equity_long_term": _find_long_term(holdings, classes >= 0, rules, trace),
         **{name: classes == at for at, name in enumerate(EQUITY_CLASSES)},
     }
     stress = np.full(len(holdings), np.nan)

@@ -11,12 +11,12 @@ from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.sums import total
 from tailcap.regulatory.solvency2.engine.aggregation import ChargeNode, add_charges
 from tailcap.regulatory.solvency2.engine.cic import CONVERTIBLE
+from tailcap.regulatory.solvency2.engine.eligibility import is_senior, qualifying_infrastructure
 from tailcap.regulatory.solvency2.engine.holdings import (
     SECURITISATIONS,
     HoldingArrays,
     bond_terms,
     has_term,
-    is_senior,
     risk_adjusted_collateral,
     underlying_steps,
 )
@@ -104,7 +104,9 @@ def spread_risk(
     hedge &= holdings.portfolio.numbers("market_exposure") < 0
     given = _spread_duration(holdings, (debt & ~issuers.exempt) | securitised | (derivative & ~hedge))
     floor = trace.use(rules.duration_floor, debt)
-    holdings.warn("duration_floored", f"A duration below {floor:g} counts as {floor:g}.", debt & (given < floor))
+    holdings.warn(
+        "duration_floored", f"A duration below {floor:g} counts as {floor:g}.", debt & (given < floor), severity="low"
+    )
     duration = np.fmax(given, floor)
 
     curves = _StressCurves()
@@ -140,7 +142,7 @@ def _choose_curves(
     trace: RuleTrace,
 ) -> tuple[Ints, Bools]:
     """Return each row's curve, from the first table that fits it and has its step, and the plain unrated rows."""
-    fits = _securitisation_kinds(holdings, securitised) | _bond_kinds(holdings, issuers, debt & ~securitised)
+    fits = _securitisation_kinds(holdings, issuers, securitised) | _bond_kinds(holdings, issuers, debt & ~securitised)
     table, taken = np.zeros(len(holdings), dtype=np.int16), {}
     for field in fields(structure.SpreadTables):
         rule: Rule[structure.SpreadTable] | None = getattr(rules.tables, field.name)
@@ -152,7 +154,7 @@ def _choose_curves(
         table += taken[field.name] * np.int16(first)
         if field.name != "unrated":
             trace.apply(field.name, rule, taken[field.name])
-    message = "Article 178(6), as transcribed, charges an unrated junior STS tranche less than some rated ones."
+    message = "Article 178(6) charges an unrated junior STS tranche less than some rated ones."
     if "sts_non_senior_unrated" in taken:
         holdings.warn("doubtful_cross_reference", message, taken["sts_non_senior_unrated"])
     message = "No source was found for this regime's charge on structured credit."
@@ -161,7 +163,7 @@ def _choose_curves(
     return table + holdings.step, taken.get("unrated", np.zeros_like(debt))
 
 
-def _securitisation_kinds(holdings: HoldingArrays, securitised: Bools) -> dict[str, Bools]:
+def _securitisation_kinds(holdings: HoldingArrays, issuers: Issuers, securitised: Bools) -> dict[str, Bools]:
     if not securitised.any():
         return {}
     portfolio = holdings.portfolio
@@ -174,7 +176,7 @@ def _securitisation_kinds(holdings: HoldingArrays, securitised: Bools) -> dict[s
     message = "seniority is missing, so the tranche is senior."
     holdings.warn("senior_assumed", message, once & ~portfolio.given("seniority"))
     return {
-        "sts_guaranteed": sts & portfolio.flags("public_guarantee"),
+        "sts_guaranteed": sts & issuers.guaranteed_securitisation,
         "resecuritisation": securitised & ~once,
         "sts_senior": sts & senior,
         "sts_senior_unrated": sts & senior,
@@ -186,7 +188,7 @@ def _securitisation_kinds(holdings: HoldingArrays, securitised: Bools) -> dict[s
 
 
 def _bond_kinds(holdings: HoldingArrays, issuers: Issuers, bond: Bools) -> dict[str, Bools]:
-    infrastructure = holdings.portfolio.codes("qualifying_infrastructure")
+    infrastructure = qualifying_infrastructure(holdings.portfolio, holdings.view, bond, holdings.step)
     return {
         "exempt": bond & issuers.exempt,
         "other_sovereign": bond & issuers.other_sovereign,
@@ -285,7 +287,12 @@ def _spread_duration(holdings: HoldingArrays, needed: Bools) -> Floats:
     duration = np.where(np.isnan(duration) & ~portfolio.flags("floating_rate"), portfolio.numbers("duration"), duration)
     derived = needed & np.isnan(duration) & has_term(holdings)
     if derived.any():
-        holdings.warn("duration_derived", "The spread duration comes from the cash flows, at a fixed coupon.", derived)
+        holdings.warn(
+            "duration_derived",
+            "The spread duration comes from the cash flows, at a fixed coupon.",
+            derived,
+            severity="low",
+        )
         terms = bond_terms(holdings, derived)
         duration[derived] = yield_and_duration(terms.price, terms.coupon, terms.maturity, terms.frequency)[1]
     missing = needed & np.isnan(duration)

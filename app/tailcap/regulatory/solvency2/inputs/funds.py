@@ -50,7 +50,9 @@ def look_through(portfolio: Portfolio, parameters: Solvency2Parameters, context:
     expander = _FundExpander(parameters.funds, parameters.cic_routing, context)
     expanded, origin = expander.expand(portfolio, ())
     if unused := sorted(parameters.funds.keys() - expander.expanded.keys()):
-        context.diagnostics.warn("fund_not_held", f"funds names ids that no row has, such as {unused[0]}.")
+        context.diagnostics.warn(
+            "fund_not_held", f"funds names ids that no row has, such as {unused[0]}.", severity="high"
+        )
     return ExpandedPortfolio(expanded, origin)
 
 
@@ -90,7 +92,9 @@ class _FundExpander:
             origins.append(np.full(len(parts[-1]), row))
             self.context.limits.check("max_rows", sum(map(len, origins)), parameter="funds")
         if not path:
-            self.context.diagnostics.warn("looked_through", "The fund's own holdings are charged in its place.", named)
+            self.context.diagnostics.warn(
+                "looked_through", "The fund's own holdings are charged in its place.", named, severity="low"
+            )
         direct = replace(portfolio, table=portfolio.table.filter(~named))
         return concat_portfolios(direct, parts), np.concatenate(origins)
 
@@ -109,7 +113,7 @@ class _FundExpander:
             currency, assumed = holder.series("currency")[row], fund.terms.currency
             if currency not in (None, assumed):
                 message = f"The fund {key} is in {currency}, but holdings with no currency count as {assumed}."
-                self.context.diagnostics.warn("fund_currency_differs", message)
+                self.context.diagnostics.warn("fund_currency_differs", message, severity="high")
         changes = {flag: np.ones(len(fund), dtype=np.bool_) for flag in _INHERITED if holder.flags(flag)[row]}
         codes = {name: f"{key}/" + fund.series(name) for name in _OWN_CODES if name in fund}
         share = scale_amounts(fund, value / net_value)
@@ -132,7 +136,7 @@ class _FundExpander:
             raise InputError.of("out_of_range", "A fund's net value must be positive.", parameter=f"funds.{key}")
         if None not in (dates := {fund.terms.as_of, holder.terms.as_of}) and len(dates) > 1:
             message = f"The holdings of the fund {key} are as of {fund.terms.as_of}."
-            self.context.diagnostics.warn("fund_date_differs", message)
+            self.context.diagnostics.warn("fund_date_differs", message, severity="high")
         return self.expand(fund, (*path, key))[0], net_value
 
     def _values(self, portfolio: Portfolio) -> tuple[Floats, Bools]:

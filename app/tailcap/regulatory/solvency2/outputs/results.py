@@ -13,6 +13,7 @@ from tailcap.numerics.sums import total
 from tailcap.regulatory.solvency2.engine.assessment import Solvency2Assessment, SolvencyCapital, assess, compute_capital
 from tailcap.regulatory.solvency2.inputs.funds import ExpandedPortfolio
 from tailcap.regulatory.solvency2.inputs.validation import Solvency2Inputs
+from tailcap.regulatory.solvency2.outputs.plausibility import warn_of_implausible
 from tailcap.regulatory.solvency2.outputs.tables import (
     FIGURES,
     build_holdings_table,
@@ -47,6 +48,7 @@ def compute(inputs: Solvency2Inputs, job: Job) -> Output[Solvency2Result]:
     """Calculate the SCR, allocate it to the holdings, and compare it with another regime if requested."""
     first_pass = 1 / _count_passes(inputs)
     own = compute_capital(inputs.assessment, job.part(0, first_pass))
+    warn_of_implausible(own)
     figures = holding_figures(own)
     rows, names = build_holdings_table(own, figures), build_names_table(own, figures)
     tables = {

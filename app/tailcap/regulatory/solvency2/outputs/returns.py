@@ -26,11 +26,16 @@ class _HoldingsCell:
     value: float | str
     rows: pl.Expr = _ZERO
     """Each holding's part of the value."""
+    rule: tuple[str, str] | None = None
+    """The subject and the source of the cell's own rule, where it is not the one that the holdings' rows cite."""
 
     def list_rows(self, run: Solvency2Run) -> pl.DataFrame:
         """Return the holdings, whose `amount` adds up to a numeric cell. What is on no holding is a last row."""
         rows = _holdings_of(run).with_columns(amount=self.rows).filter(pl.col("amount") != 0)
         rows = rows.select(*_LISTED_COLUMNS, "amount").cast({pl.selectors.enum(): pl.String})
+        if self.rule is not None:
+            table, article = map(pl.lit, self.rule)
+            rows = rows.with_columns(table=table, band=pl.lit(None, pl.String), article=article)
         return rows if isinstance(self.value, str) else append_remainder(rows, "amount", self.value, table=_ELSEWHERE)
 
 
@@ -58,10 +63,22 @@ class _RunCells:
     def module(self, name: str) -> _HoldingsCell:
         """Return the cell for a node's charge, with the rows' Euler shares of it."""
         if name in self.holdings.columns:
-            return _HoldingsCell(self.charge(name), pl.col(name))
+            return _HoldingsCell(self.charge(name), pl.col(name), self.cite(name))
         parts = [part for part, node in self.tree.items() if node.parent == name]
         shares = [self.module(part).rows * (self._rate(part) / self._rate(name)) for part in parts if self._rate(part)]
         return _HoldingsCell(self.charge(name), pl.sum_horizontal(_ZERO, *shares))
+
+    def cite(self, name: str) -> tuple[str, str] | None:
+        """Return the rule of a module or shock that applies on top of a holding's own table, and None for others."""
+        rules = self.rules
+        sources = {
+            "concentration": rules.concentration.factor.source,
+            "currency": rules.market.currency_shock.source,
+            "interest": (rules.interest.up if self.run.result.interest_shock == "up" else rules.interest.down).source,
+            "interest_up": rules.interest.up.source,
+            "interest_down": rules.interest.down.source,
+        }
+        return (name, sources[name]) if name in sources else None
 
     def net(self, name: str) -> _HoldingsCell:
         """Return the cell for a module's net charge, with the rows' shares scaled to it. By default it is gross."""
@@ -188,13 +205,17 @@ def _build_s2601(source: _RunCells) -> list[ReturnSheet]:
         *_equity_rows(source),
         _shock_row("R0300", "Property risk", source, _table_is("property")),
         *_spread_rows(source),
-        _Row("R0500", "Market risk concentrations", concentration),
+        _citing(_Row("R0500", "Market risk concentrations", concentration), source.cite("concentration")),
         *_currency_rows(source),
         _Row("R0700", "Diversification within the market risk module", {"C0080": diversification}),
     ]
     rows = gross if source.is_net_of_benefits("market") else list(map(_with_net_as_gross, gross))
     total = _Row("R0800", "Total market risk", {"C0060": source.net("market"), "C0080": market})
     return [ReturnSheet("S.26.01.01", _S2601_COLUMNS, [*rows, total])]
+
+
+def _citing(row: _Row, rule: tuple[str, str] | None) -> _Row:
+    return replace(row, cells={column: replace(cell, rule=rule) for column, cell in row.cells.items()})
 
 
 def _with_net_as_gross(row: _Row) -> _Row:
@@ -233,7 +254,8 @@ def _interest_rows(source: _RunCells) -> list[_Row]:
     rows = [_Row("R0100", "Interest rate risk", {"C0080": source.module("interest")})]
     for code, side in (("R0110", "down"), ("R0120", "up")):
         loss, values = pl.col(f"interest_{side}"), (float(owed["value"].sum()), float(owed[side].sum()))
-        rows.append(_shock_row(code, f"Interest rate {side} shock", source, position != 0, position, loss, values))
+        row = _shock_row(code, f"Interest rate {side} shock", source, position != 0, position, loss, values)
+        rows.append(_citing(row, source.cite(f"interest_{side}")))
     return rows if "interest" in source.tree else [replace(row, cells={}) for row in rows]
 
 
@@ -292,7 +314,8 @@ def _currency_rows(source: _RunCells) -> list[_Row]:
         owed = float(before.sum()), float((before * (1 + sign * currencies["shock"])).sum())
         where = pl.col("denomination").cast(pl.String).is_in(currencies["currency"].to_list())
         label_in_full = f"{label} in the value of the foreign currency"
-        rows.append(_shock_row(code, label_in_full, source, where, position, pl.col("currency"), owed))
+        row = _shock_row(code, label_in_full, source, where, position, pl.col("currency"), owed)
+        rows.append(_citing(row, source.cite("currency")))
     return rows
 
 

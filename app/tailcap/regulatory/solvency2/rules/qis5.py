@@ -119,6 +119,7 @@ _MARKET = replace(
     equity_infrastructure=None,
     equity_infrastructure_corporate=None,
     equity_long_term=None,
+    long_term_countries=None,
     symmetric_adjustment_bound=_from_memory(0, "equity, whose shocks include the adjustment"),
     unsourced_liability_risk="illiquidity premium risk",
 )

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from tailcap.core.rules import Rule
+from tailcap.credit.countries import EEA
 from tailcap.regulatory.solvency2.rules import structure
 
 # Step 4 jumps by 0.1 at 20 years: the amendment that corrected step 1 printed 46.6.
@@ -60,12 +61,10 @@ TABLES = structure.SpreadTables(
     resecuritisation=Rule(structure.per_year(33, 40, 51, 91, 100, 100, 100), "Article 178(7), (9)"),
     sts_senior=Rule(_STS_SENIOR, "Article 178(3)"),
     sts_senior_unrated=Rule(
-        {"unrated": structure.bands(4.6, (23, 2.5), (35.5, 1.8), (44.5, 0.5), (47, 0.5))},
-        "Article 178(5)",
-        "second_hand",
+        {"unrated": structure.bands(4.6, (23, 2.5), (35.5, 1.8), (44.5, 0.5), (47, 0.5))}, "Article 178(5)"
     ),
-    sts_non_senior=Rule(_STS_NON_SENIOR, "Article 178(4)", "second_hand"),
-    sts_non_senior_unrated=Rule({"unrated": _STS_SENIOR["5"]}, "Article 178(6)", "second_hand"),
+    sts_non_senior=Rule(_STS_NON_SENIOR, "Article 178(4)"),
+    sts_non_senior_unrated=Rule({"unrated": _STS_SENIOR["5"]}, "Article 178(6)"),
     non_sts_senior=_NON_STS,
     non_sts_non_senior=_NON_STS,
     exempt=Rule(structure.any_step(structure.bands(0)), "Article 180(2)"),
@@ -75,9 +74,9 @@ TABLES = structure.SpreadTables(
         structure.by_step(structure.bands(0.7, (3.5, 0.5)), structure.bands(0.9, (4.5, 0.5))), "Article 180(1)"
     ),
     below_mcr=Rule(structure.any_step(_BOND["5"]), "Article 180(5)"),
-    infrastructure=Rule({**_INFRASTRUCTURE, "unrated": _INFRASTRUCTURE["3"]}, "Article 180(11)-(13)", "second_hand"),
+    infrastructure=Rule({**_INFRASTRUCTURE, "unrated": _INFRASTRUCTURE["3"]}, "Article 180(11)-(13)"),
     infrastructure_corporate=Rule(
-        {**_INFRASTRUCTURE_CORPORATE, "unrated": _INFRASTRUCTURE_CORPORATE["3"]}, "Article 180(14)-(16)", "second_hand"
+        {**_INFRASTRUCTURE_CORPORATE, "unrated": _INFRASTRUCTURE_CORPORATE["3"]}, "Article 180(14)-(16)"
     ),
     bond=Rule(_BOND, "Article 176(3)"),
     unrated=Rule({"unrated": _UNRATED}, "Article 176(4)"),
@@ -121,7 +120,8 @@ _PD_BY_RATIO = {75: 4.2, 95: 1.2, 100: 0.5, 122: 0.24, 125: 0.2, 150: 0.1, 175: 
 _DEFAULT = structure.DefaultRules(
     contracts=structure.ContractTerms(
         reinsurance=Rule(_REINSURANCE, "Article 192(2)"),
-        pledged_reinsurance=Rule(replace(_REINSURANCE, share=0.9), "Article 192(2)"),
+        # The formula names F′, which Article 197(7) has set at 18% since the amendment of 2019.
+        pledged_reinsurance=Rule(replace(_REINSURANCE, share=0.9, f=0.18), "Articles 192(2) and 197(7)", "second_hand"),
         cleared=Rule(_collateralised_derivative(0.18), "Article 192(3)", "second_hand"),
         cleared_less_protected=Rule(_collateralised_derivative(0.16), "Article 192(3a)", "second_hand"),
         margined=Rule(_collateralised_derivative(0.9), "Article 192(3b)", "second_hand"),
@@ -197,6 +197,7 @@ _MARKET = structure.MarketRules(
     equity_infrastructure_corporate=Rule(structure.EquityShock(0.36, 0.92), "Article 169(4)"),
     equity_strategic=Rule(structure.EquityShock(0.22, 0), "Articles 169 and 171"),
     equity_long_term=Rule(structure.EquityShock(0.22, 0), "Articles 169 and 171a"),
+    long_term_countries=Rule(tuple(sorted(EEA)), "Article 171a(1)"),
     equity_correlation=Rule(0.75, "Article 168(4)"),
     symmetric_adjustment_bound=Rule(0.1, "Article 172(4)"),
     property_shock=Rule(0.25, "Article 174"),

@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from tailcap.core.rules import Rule
+from tailcap.credit.countries import EEA_OR_OECD
 from tailcap.regulatory.solvency2.rules.regulation_2015 import REGULATION_2015 as BEFORE
 from tailcap.regulatory.solvency2.rules.structure import (
     DefaultedLoans,
@@ -66,6 +67,11 @@ _DEFAULT = replace(
     BEFORE.counterparty_default,
     contracts=replace(
         BEFORE.counterparty_default.contracts,
+        pledged_reinsurance=Rule(
+            replace(BEFORE.counterparty_default.contracts.pledged_reinsurance.value, f=0.9),
+            _amended("192(2)"),
+            "second_hand",
+        ),
         repo=Rule(
             LgdTerms(share=1, mitigation=0, collateral=1, f=1, risk_adjusted=True), _amended("192"), "second_hand"
         ),
@@ -132,6 +138,7 @@ _INTEREST = InterestRules(
 
 _MARKET = replace(
     BEFORE.market,
+    long_term_countries=Rule(tuple(sorted(EEA_OR_OECD)), "Directive 2009/138/EC, Article 105a", "memory"),
     symmetric_adjustment_bound=Rule(0.13, _amended("172(4)")),
     correlation_rates_down=Rule(market_correlation(equity_and_property=0.5, spread=0.25), _amended("164(3)")),
 )

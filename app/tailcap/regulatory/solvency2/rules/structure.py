@@ -203,6 +203,8 @@ class MarketRules:
     equity_infrastructure_corporate: Rule[EquityShock] | None
     equity_strategic: Rule[EquityShock]
     equity_long_term: Rule[EquityShock] | None
+    long_term_countries: Rule[tuple[str, ...]] | None
+    """Where long-term equity must be listed, or have its head office."""
     equity_correlation: Rule[float]
     symmetric_adjustment_bound: Rule[float]
     property_shock: Rule[float]
