@@ -2,12 +2,13 @@
 
 import operator
 import re
+from collections.abc import Sequence
 from datetime import date
 
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError
+from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.core.schema import MAX_AMOUNT, Cell
 from tailcap.ingest.mapping import RowFilter
 from tailcap.numerics.arrays import Bools
@@ -17,6 +18,7 @@ from tailcap.tables.cells.notation import Notation, as_text, mask
 from tailcap.tables.cells.undeclared import parse_as
 
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
+_EXAMPLES = 10
 
 
 def apply_filter(
@@ -24,7 +26,7 @@ def apply_filter(
 ) -> Bools:
     """Return the rows that pass a filter. Raise InputError for cells that cannot be compared.
 
-    `column` is typed, or is a file's text in `notation`.
+    `column` is typed, or is a file's text in `notation`. A value that matches no cell gets a warning.
     """
     diagnostics, notation = diagnostics or Diagnostics(), notation or Notation()
     earlier = diagnostics.error_count
@@ -33,16 +35,21 @@ def apply_filter(
         raise InputError.of("invalid_filter", message, column=column.name)
     cells = notation.clear_missing(column, text=True)
     values = test.value if isinstance(test.value, tuple) else (test.value,)
+    unmatched: Sequence[Cell] = ()
     if test.op in _ORDERINGS:
         bound = _parse_bound(values[0], cells)
         compared = parse_as(cells, "date" if isinstance(bound, date) else "number", diagnostics, notation)
         result = mask(_ORDERINGS[test.op](compared, bound))
     elif test.op in ("contains", "not_contains"):
         result = mask(as_text(cells).str.to_lowercase().str.contains(str(values[0]).lower(), literal=True))
+        unmatched = () if result.any() else values
     else:
-        result = _is_among(cells, (None,) if test.op in ("present", "missing") else values, diagnostics, notation)
+        wanted = (None,) if test.op in ("present", "missing") else values
+        result, unmatched = _match_values(cells, wanted, diagnostics, notation)
     if diagnostics.error_count > earlier:
         diagnostics.raise_errors()
+    if unmatched:
+        _warn_of_unmatched(test, unmatched, cells, diagnostics)
     return ~result if test.op in ("!=", "not_in", "not_contains", "present") else result
 
 
@@ -62,26 +69,48 @@ def _parse_bound(value: Cell, cells: pl.Series) -> float | date:
     return bound
 
 
-def _is_among(cells: pl.Series, values: tuple[Cell, ...], diagnostics: Diagnostics, notation: Notation) -> Bools:
-    """Return where a cell equals one of `values`, as text, as a flag, as a number or as a date."""
-    text = as_text(cells).str.to_lowercase()
-    words = [str(value).strip().lower() for value in values if value is not None]
-    words += [word for word, flag in FLAGS.items() if any(value is flag for value in values)]
-    result = mask(text.is_in([word.encode(errors="replace").decode() for word in words]))
-    if None in values or "" in values:
-        result = result | cells.is_null().to_numpy()
+def _match_values(
+    cells: pl.Series, values: tuple[Cell, ...], diagnostics: Diagnostics, notation: Notation
+) -> tuple[Bools, list[Cell]]:
+    """Return where a cell equals one of `values`, as text, flag, number or date, and the values that no cell equals."""
+    words = [(value, word) for value in values for word in _spell(value)]
+    readings: list[tuple[pl.Series, Sequence[tuple[Cell, object]]]] = [(as_text(cells).str.to_lowercase(), words)]
     numeric = [value for value in values if cells.dtype.is_numeric() or not isinstance(value, str)]
-    if wanted := [number for number in map(_parse_number, numeric) if number is not None]:
+    if numbers := [(value, number) for value in numeric if (number := _parse_number(value)) is not None]:
         scratch = Diagnostics()
-        result = result | mask(parse_as(cells, "number", scratch, notation).is_in(wanted))
+        readings.append((parse_as(cells, "number", scratch, notation), numbers))
         if any(problem.code.startswith("ambiguous") for problem in scratch.errors):
             parse_as(cells, "number", diagnostics, notation)
-    if cells.dtype == pl.String and (days := [day for day in map(_parse_date, values) if day]):
+    if cells.dtype == pl.String and (days := [(value, day) for value in values if (day := _parse_date(value))]):
         read = parse_dates(cells, notation)
-        result = result | mask(read.values.is_in(days))
+        readings.append((read.values, days))
         if read.ambiguous is not None:
             parse_as(cells, "date", diagnostics, notation)
-    return result
+    result = cells.is_null().to_numpy() & (None in values or "" in values)
+    matched: set[Cell] = {None, ""}
+    for reading, wanted in readings:
+        equal = mask(reading.is_in([each for _, each in wanted]))
+        present = set(reading.filter(equal).unique())
+        result, matched = result | equal, matched | {value for value, each in wanted if each in present}
+    return result, [value for value in values if value not in matched]
+
+
+def _spell(value: Cell) -> list[str]:
+    """Return the texts, in lower case, that equal a value."""
+    if isinstance(value, bool):
+        return [word for word, flag in FLAGS.items() if flag is value]
+    return [] if value is None else [str(value).strip().lower().encode(errors="replace").decode()]
+
+
+def _warn_of_unmatched(test: RowFilter, values: Sequence[Cell], cells: pl.Series, diagnostics: Diagnostics) -> None:
+    """Warn of values that select nothing, since a misspelt one keeps or drops the wrong rows."""
+    listed, held = (
+        ", ".join(str(truncate_for_message(value)) for value in each[:_EXAMPLES])
+        for each in (values, cells.drop_nulls().unique(maintain_order=True).head(_EXAMPLES).to_list())
+    )
+    message = f"In the test {describe_filter(test)}, no row that is tested matches {listed}."
+    examples = f"The column holds values such as {held}." if held else "The column is empty."
+    diagnostics.warn("filter_value_unmatched", f"{message} {examples}", severity="high")
 
 
 def _parse_number(value: Cell) -> float | None:

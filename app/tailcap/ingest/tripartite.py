@@ -306,7 +306,7 @@ def _term_columns(value: pl.Expr) -> dict[str, pl.Expr]:
 
 def _credit_columns(value: pl.Expr) -> dict[str, pl.Expr]:
     """Return the credit quality, seniority, guarantee and collateral."""
-    by_state = _field_in("57", "Y") & ~_REGIONAL
+    by_state = _field_in("57", "Y") & ~_REGIONAL & ~_field_in("56", "I")
     senior = _field_in("58", "N") | field("58b").str.to_lowercase().str.starts_with("senior")
     return {
         "country": field("52"),

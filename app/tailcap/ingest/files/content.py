@@ -18,14 +18,15 @@ from tailcap.core.errors import InputError
 from tailcap.core.limits import Limits
 from tailcap.portfolio.records import EXACT_INTEGERS, check_shape
 
-Container = Literal["text", "xlsx", "xls", "parquet"]
+Container = Literal["text", "xlsx", "xlsb", "xls", "ods", "parquet"]
 DAMAGE_ERRORS = (OSError, EOFError, zlib.error, zipfile.BadZipFile, NotImplementedError, RuntimeError, UnicodeError)
 
 _CHUNK = 2**22
 _BATCH_ROWS = 100_000
 _STARTS_AS_JSON = re.compile(rb'\s*+(//[^\n]*+\s*+)*+(\{|\[\s*[\[\]{"0-9-])')
 _OBJECT_A_LINE = re.compile(rb"\s*\{[^\n]*\}[ \t]*\n\s*\{")
-_FORMAT_REMEDY = "Upload CSV, TSV, XLSX, XLS, Parquet or JSON, as it is or in gzip."
+_FORMAT_REMEDY = "Upload CSV, TSV, XLSX, XLSB, XLS, ODS, Parquet or JSON, as it is or in gzip."
+_WORKBOOK_PARTS: dict[str, Container] = {"xl/workbook.xml": "xlsx", "xl/workbook.bin": "xlsb", "content.xml": "ods"}
 _UNSUPPORTED_SIGNATURES = {
     rb"%PDF": "a PDF document",
     rb"\x89PNG|\xff\xd8\xff": "a picture",
@@ -91,11 +92,13 @@ def _detect_format(data: bytes, limits: Limits) -> Container:
     """Return the format that the first bytes show. Raise InputError if it is not supported."""
     if data.startswith(b"PK\x03\x04"):
         files = zipfile.ZipFile(io.BytesIO(data)).infolist()
-        if not any(each.filename.lower() == "xl/workbook.xml" for each in files):
-            message = "This is a zip archive of several files, or a workbook that is not XLSX."
+        names = {each.filename.lower() for each in files}
+        container = next((container for part, container in _WORKBOOK_PARTS.items() if part in names), None)
+        if container is None:
+            message = "This is a zip archive of several files, or a document that is not a workbook."
             raise InputError.of("unknown_format", message, remedy=_FORMAT_REMEDY)
         limits.check("max_unpacked_bytes", sum(each.file_size for each in files), remedy="Save the sheet as CSV")
-        return "xlsx"
+        return container
     if data.startswith(b"\xd0\xcf\x11\xe0"):
         return "xls"
     if data.startswith(b"PAR1"):

@@ -1,19 +1,22 @@
 """The raw cells of a text file or a sheet, and the search for the header among them."""
 
 import re
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from itertools import pairwise
 
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
+from tailcap.ingest.files.marks import ERROR_TEXT, Mark
 from tailcap.numerics.arrays import Ints
 from tailcap.tables.spec import is_usable_name
 
 Row = Sequence[str | None]
 SEARCHED_ROWS = 200
-_NUMBER_OR_DATE = re.compile(r"[-+(]?[$€£]?[0-9][0-9.,'/: \u00a0T-]*([eE][+-]?[0-9]+)? ?[%)€Z]?|-?\.[0-9]+")
+_NUMBER_OR_DATE = re.compile(
+    rf"[-+(]?[$€£]?[0-9][0-9.,'/: \u00a0T-]*([eE][+-]?[0-9]+)? ?([%)€Z]|bp)?|-?\.[0-9]+|{ERROR_TEXT}"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,6 +29,11 @@ class CellGrid:
     """Where each row starts in the file, counted from 1."""
     widths: Ints | None = None
     """How many cells each row of a text file has, unless all have the same."""
+    marks: Mapping[tuple[Mark, int], Ints] = field(default_factory=dict)
+    """The lines of a sheet's marked cells, by mark and by the position of their column."""
+    marks_unread: bool = False
+    """Whether this is a sheet whose marks could not be read."""
+    hidden: bool = False
 
 
 def trim_cells(cells: pl.DataFrame) -> pl.DataFrame:
@@ -38,7 +46,7 @@ def find_header_row(rows: Sequence[Row], known: Callable[[str], bool]) -> tuple[
     """Return where the table starts among the first `rows`, and whether that row is a header.
 
     The data start at the first full row with a number. The header is the row up to there with most `known` names, else
-    the first with many different cells.
+    the first with many different cells. A row of data is no header just because some of its values are known names.
     """
     sizes = [sum(cell is not None for cell in row) for row in rows]
     typical = sorted(filter(None, sizes))
@@ -47,6 +55,8 @@ def find_header_row(rows: Sequence[Row], known: Callable[[str], bool]) -> tuple[
     data = next((at for at in full if any(map(looks_numeric, rows[at]))), None)
     candidates = rows[: (full[0] if data is None else data) + 1]
     names = [sum(cell is not None and known(cell) for cell in row) for row in candidates]
+    if data is not None and _is_data_under_header(rows, data, full, names[data]):
+        names[data] = 0
     best = names.index(max(names))
     if names[best] > 1 or (names[best] and best in full):
         return best, True
@@ -61,8 +71,19 @@ def find_header_row(rows: Sequence[Row], known: Callable[[str], bool]) -> tuple[
     return next(at for at, row in enumerate(rows) if at == data or sum(map(looks_numeric, row)) > 1), False
 
 
+def _is_data_under_header(rows: Sequence[Row], at: int, full: Sequence[int], known_names: int) -> bool:
+    """Return whether a row has words above its numbers, and is not mostly known names, as a header with years is."""
+    above = [row for row in full if row < at]
+    if not above or 2 * known_names > sum(cell is not None for cell in rows[at]):
+        return False
+    return any(
+        all(label is not None for label, cell in zip(rows[row], rows[at], strict=True) if cell is not None)
+        for row in above
+    ) and not _is_numeric_header(rows[at], rows[at + 1 :])
+
+
 def looks_numeric(cell: str | None) -> bool:
-    """Return whether a cell looks like a number or a date."""
+    """Return whether a cell looks like a number or a date, or is the error of a formula for one."""
     return cell is not None and len(cell) < 50 and _NUMBER_OR_DATE.fullmatch(cell) is not None
 
 
@@ -82,7 +103,8 @@ def make_column_names(headers: Row, diagnostics: Diagnostics) -> list[str]:
             copy += 1
             name = f"{first} #{copy}"
         if copy == 2:
-            diagnostics.warn("repeated_header", f"The header {first} appears more than once. The next is named {name}.")
+            message = f"The header {first} appears more than once. The next is named {name}."
+            diagnostics.warn("repeated_header", message, severity="high")
         names[name] = None
     return list(names)
 

@@ -25,6 +25,9 @@ from tailcap.ingest.files.grid import (
     make_column_names,
     trim_cells,
 )
+from tailcap.ingest.files.marks import RATE_MARKS
+from tailcap.ingest.files.repeats import check_repeated_table, find_repeated_titles
+from tailcap.ingest.files.sheets import choose_sheet, warn_of_marks
 from tailcap.ingest.files.totals import POSSIBLE_TOTAL, find_non_data_lines
 from tailcap.ingest.files.workbook import WorkbookReader
 from tailcap.ingest.mapping import FileMapping
@@ -41,7 +44,7 @@ _SAMPLE = 2000
 class FileFormat(Schema):
     """The format of a file, as it was detected or as the mapping gave it."""
 
-    format: Literal["csv", "xlsx", "xls", "parquet", "json"]
+    format: Literal["csv", "xlsx", "xlsb", "xls", "ods", "parquet", "json"]
     """The file type. `csv` is text with any separator."""
     compressed: bool = False
     """Whether it came in gzip or zip."""
@@ -104,9 +107,9 @@ class ExpectedContent:
 def read_table(content: FileContent, mapping: FileMapping, expected: ExpectedContent, context: Context) -> FileTable:
     """Read a workbook, Parquet, JSON or delimited text as a table."""
     diagnostics, limits = context.diagnostics, context.limits
-    if content.container == "xlsx" or content.container == "xls":
-        workbook = WorkbookReader(content, limits)
-        sheet, sheets = _choose_sheet(workbook, mapping, expected, diagnostics), tuple(workbook.sheets)
+    if content.container not in ("text", "parquet"):
+        workbook = WorkbookReader(content, limits, mapping.decimal)
+        sheet, sheets = choose_sheet(workbook, mapping, expected.known, diagnostics), tuple(workbook.sheets)
         found = FileFormat(format=content.container, compressed=content.compressed, sheet=sheet, sheets=sheets)
         table = parse_grid(workbook.read_grid(sheet), found, mapping, expected.known, diagnostics)
         return replace(table, workbook=workbook)
@@ -149,17 +152,22 @@ def parse_grid(
     if unit_row:
         low += 1
         indices["above"] = slice(low)
-    notation = _detect_notation(cells[low:high], found, mapping)
+    # The decimal mark of a formatted percentage is the reader's own, and proves nothing about the file's text.
+    formatted = {cells.columns[index] for mark, index in grid.marks if mark in RATE_MARKS}
+    notation = _detect_notation(cells[low:high].drop(formatted), found, mapping)
+    titles: list[int] = []
     if mapping.skip_totals and low < high:
         no_data = find_non_data_lines(cells[low:high], headers, notation)
-        indices |= {reason: np.array(at) + low for reason, at in no_data.items()}
+        above = cells[max(start - SEARCHED_ROWS, 0) : start].rows()
+        titles = find_repeated_titles(cells[low:high], above, no_data.get("repeated_header", []))
+        indices |= {reason: np.array(at) + low for reason, at in _add_notes(no_data, titles).items()}
     skipped = {reason: _build_mask(len(lines), at) for reason, at in indices.items()}
     found = found.model_copy(update={"header_row": header_row, "decimal": mapping.decimal or notation.file_decimal})
     diagnostics = diagnostics.for_rows(None, lines)
     if POSSIBLE_TOTAL in skipped:
         message = "These lines are read as data, though they look like totals."
         remedy = "The mapping's last_row or keep drops them."
-        diagnostics.warn("may_be_total", f"{message} {remedy}", skipped.pop(POSSIBLE_TOTAL))
+        diagnostics.warn("may_be_total", f"{message} {remedy}", skipped.pop(POSSIBLE_TOTAL), severity="high")
     table = FileTable(cells=cells, lines=lines, format=found, notation=notation, skipped=skipped, unit_row=unit_row)
     if widths is not None:
         header_width = max(int(widths[start]), len(mapping.headers or ())) if has_header else None
@@ -167,8 +175,19 @@ def parse_grid(
         table = replace(table, ragged=ragged)
     _check_first_row(table, diagnostics)
     data = table.data
+    if "repeated_header" in skipped:
+        check_repeated_table(cells, lines, data, skipped["repeated_header"], bool(titles), diagnostics)
+    warn_of_marks(grid, cells, lines, data, diagnostics)
     nameless = [name for name, header in zip(cells.columns, given, strict=True) if header is None]
     return replace(table, cells=cells.drop(name for name in nameless if cells[name].filter(data).count() == 0))
+
+
+def _add_notes(found: dict[str, list[int]], notes: list[int]) -> dict[str, list[int]]:
+    """Return the lines by reason, with these as notes whatever they were."""
+    taken = set(notes)
+    others = {reason: [at for at in lines if at not in taken] for reason, lines in found.items()}
+    others["note"] = sorted([*others.get("note", []), *notes])
+    return {reason: lines for reason, lines in others.items() if lines}
 
 
 def _from_typed_frame(cells: pl.DataFrame, found: FileFormat, diagnostics: Diagnostics) -> FileTable:
@@ -191,31 +210,6 @@ def _detect_notation(cells: pl.DataFrame, found: FileFormat, mapping: FileMappin
     return replace(notation, file_decimal=detect_decimal(sample, notation), file_date_order=detect_date_order(sample))
 
 
-def _choose_sheet(
-    workbook: WorkbookReader, mapping: FileMapping, expected: ExpectedContent, diagnostics: Diagnostics
-) -> str:
-    """Return the mapping's sheet, else the one with most known headers, else the first that is not empty."""
-    if mapping.sheet is not None or len(workbook.sheets) <= 1:
-        return workbook.find_sheet(mapping.sheet or 1, "mapping.sheet")
-    joined = {workbook.find_sheet(join.sheet, "mapping.joins.sheet") for join in mapping.joins if join.sheet}
-    scores = {}
-    for sheet in workbook.sheets:
-        rows = [] if sheet in joined else workbook.read_grid(sheet).cells.head(SEARCHED_ROWS).rows()
-        if rows := [row for row in rows if any(row)]:
-            header = rows[find_header_row(rows, expected.known)[0]]
-            scores[sheet] = sum(cell is not None and expected.known(cell) for cell in header)
-    most = max(scores.values(), default=0)
-    best = [sheet for sheet, score in scores.items() if score == most] or workbook.sheets
-    remedy = f'Name one in the mapping, such as "sheet": "{best[0]}".'
-    if len(best) > 1 and most:
-        message = f"Several sheets could hold the table: {', '.join(best[:200])}."
-        diagnostics.error("ambiguous_sheet", message, parameter="mapping.sheet", remedy=remedy)  # a dry run goes on
-    elif len(scores) > 1:
-        message = f"Of {len(scores)} sheets, only {best[0]} is read. The mapping's sheet names another."
-        diagnostics.warn("sheet_chosen", message)
-    return best[0]
-
-
 def _drop_blank_rows(grid: CellGrid) -> CellGrid:
     """Return the grid without its blank rows. Raise InputError if it has no others."""
     if all(column.null_count() == len(column) for column in grid.cells):
@@ -223,7 +217,8 @@ def _drop_blank_rows(grid: CellGrid) -> CellGrid:
     if not all(column.has_nulls() for column in grid.cells):
         return grid
     filled = grid.cells.select(pl.any_horizontal(pl.all().is_not_null())).to_series().to_numpy()
-    return CellGrid(grid.cells.filter(filled), grid.lines[filled], None if grid.widths is None else grid.widths[filled])
+    widths = None if grid.widths is None else grid.widths[filled]
+    return replace(grid, cells=grid.cells.filter(filled), lines=grid.lines[filled], widths=widths)
 
 
 def _find_start(
@@ -257,7 +252,7 @@ def _check_first_row(table: FileTable, diagnostics: Diagnostics) -> None:
     last_two = table.sample.get_columns()[-2:]
     if len(last_two) == 2 and all(len(each) > 20 and each[0] is not None and each.count() == 1 for each in last_two):
         message = "The first row alone fills the last columns. If it is no data, give the mapping's first_row."
-        diagnostics.warn("first_row_differs", message)
+        diagnostics.warn("first_row_differs", message, severity="high")
 
 
 def _build_mask(size: int, indices: slice | Ints) -> Bools:

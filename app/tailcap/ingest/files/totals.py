@@ -1,17 +1,20 @@
-"""Finds the lines among and below a table's rows that are not data: totals, section headings and notes.
+"""Finds the lines among a table's rows that are not data: totals, section headings and notes.
 
 The word Total alone never decides, since it can be a company's name. The line must also have gaps, or add up.
 """
 
 import re
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 import polars as pl
 
 from tailcap.ingest.files.grid import Row, looks_numeric, text_pattern
+from tailcap.ingest.files.marks import NOT_CALCULATED
+from tailcap.ingest.files.subtotals import match_headings, rounding_tolerance, split_into_sections
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.tables.cells.notation import Notation, mask
 from tailcap.tables.cells.numbers import parse_numbers
@@ -31,6 +34,7 @@ _FOOTER_LABEL = re.compile(r"(?i):$|\b(rows|records|lines|count|page|date|as of|
 _SAMPLE = 500
 _MAX_CANDIDATES = 50_000
 _MAX_STARTS = 200
+_MAX_LEVELS = 5
 
 
 @dataclass(frozen=True)
@@ -51,9 +55,27 @@ def find_non_data_lines(table: pl.DataFrame, headers: Row, notation: Notation) -
     candidates = np.flatnonzero(_find_candidates(table, headers, typical, notation))[-_MAX_CANDIDATES:].tolist()
     rows = dict(zip(candidates, _clear_missing(table[candidates], notation).rows(), strict=True))
     sums = _RunningSums(table, typical, notation)
+    found = _classify_lines(table, rows, headers, typical, sums, {})
+    skipped = {at for reason, lines in found.items() if reason != POSSIBLE_TOTAL for at in lines}
+    if leading := _find_leading_totals(table, typical, sums, skipped, notation):
+        positions = sorted({*rows, *leading})
+        rows = dict(zip(positions, _clear_missing(table[positions], notation).rows(), strict=True))
+        found = _classify_lines(table, rows, headers, typical, _RunningSums(table, typical, notation), leading)
+    return found
+
+
+def _classify_lines(
+    table: pl.DataFrame,
+    rows: dict[int, Row],
+    headers: Row,
+    typical: _TypicalRow,
+    sums: "_RunningSums",
+    known: dict[int, str],
+) -> dict[str, list[int]]:
+    """Classify the candidate `rows` from the top down. Some have a `known` reason already."""
     found: dict[str, list[int]] = defaultdict(list)
     for at, row in rows.items():
-        reason = _classify_line(at, row, headers, typical, sums)
+        reason = known.get(at) or _classify_line(at, row, headers, typical, sums)
         if reason is None and sums.follows_skipped_line(at) and row[0] and _STATISTIC.fullmatch(row[0]):
             reason = "note"
         if reason is None and at == table.height - 1:
@@ -62,11 +84,58 @@ def find_non_data_lines(table: pl.DataFrame, headers: Row, notation: Notation) -
             found[reason].append(at)
         if reason not in (None, POSSIBLE_TOTAL):
             sums.skip(at)
-        if reason == "total" and any(cell and _GRAND_TOTAL.fullmatch(cell) for cell in row) and at + 1 < table.height:
+        is_grand_total = reason == "total" and any(cell and _GRAND_TOTAL.fullmatch(cell) for cell in row)
+        if is_grand_total and sums.has_data_above(at) and at + 1 < table.height:
             found["below_total"] = list(range(at + 1, table.height))
             return found
     _add_closing_notes(found, rows, typical, table.height)
     return found
+
+
+def _find_leading_totals(
+    table: pl.DataFrame, typical: _TypicalRow, sums: "_RunningSums", skipped: Collection[int], notation: Notation
+) -> dict[int, str]:
+    """Return the lines that hold the sum of the rows below them, each as "total" or POSSIBLE_TOTAL.
+
+    A table that has such lines starts with one, so its first rows show what they look like.
+    """
+    first = [at for at in range(min(table.height, _SAMPLE)) if at not in skipped][:_MAX_LEVELS]
+    if not first or not typical.numeric or not sums.may_lead(first[0]):
+        return {}
+    filled = _clear_missing(table[:, typical.filled], notation)
+    gaps = np.column_stack([column.is_null().to_numpy() for column in filled])
+    named_total = any(cell and _IS_TOTAL.fullmatch(cell) for cell in table.row(first[0]))
+    sparse = list(takewhile(lambda at: gaps[at].any(), first))
+
+    def find_alike(examples: Iterable[int]) -> set[int]:
+        alike = (np.flatnonzero((gaps == gaps[at]).all(axis=1))[:_MAX_CANDIDATES].tolist() for at in examples)
+        return set(first[:1] if named_total else ()).union(*alike).difference(skipped)
+
+    for amounts in sums.amounts():
+        # The first rows of data may have gaps too, so only those that add up serve as examples.
+        examples = match_headings(amounts, find_alike(sparse), skipped).keys() & sparse
+        headings = find_alike(examples)
+        if first[0] in (sections := match_headings(amounts, headings, skipped)):
+            if _prove_headings(table, sections, len(headings), typical):
+                return dict.fromkeys(sections, "total")
+            certain = named_total and sections[first[0]] > 1
+            return {first[0]: "total"} if certain else dict.fromkeys(sections, POSSIBLE_TOTAL)
+        data = np.delete(np.arange(table.height), list(skipped))
+        sections = split_into_sections(amounts[data])
+        if sum(sections.values()) > max(1.5 * len(sections), 2):
+            return dict.fromkeys(data[list(sections)].tolist(), POSSIBLE_TOTAL)
+    return {}
+
+
+def _prove_headings(table: pl.DataFrame, sections: dict[int, int], alike: int, typical: _TypicalRow) -> bool:
+    """Return whether lines that add up are more than chance: most that look alike do, and none has an id."""
+    for at in list(sections)[:_SAMPLE]:
+        for index, cell in enumerate(table.row(at)):
+            below = table[at + 1, index]
+            is_code = index not in typical.numeric and cell and re.fullmatch(r"\S*[0-9]\S*", cell)
+            if is_code and below and text_pattern(cell) == text_pattern(below) and at + 1 not in sections:
+                return False
+    return 2 * len(sections) >= alike and sum(sections.values()) > max(len(sections), 2)
 
 
 def _mentions_total(cells: pl.Series) -> Bools:
@@ -99,8 +168,8 @@ def _find_candidates(table: pl.DataFrame, headers: Row, typical: _TypicalRow, no
     words = [index for index in typical.filled if index not in typical.numeric]
     for index in {0, *words[:1]}:
         candidate |= _mentions_total(columns[index])
-    if headers[0] is not None:
-        candidate |= mask(columns[0] == headers[0])
+    for index in [index for index, header in enumerate(headers) if header is not None][:1]:
+        candidate |= mask(columns[index] == headers[index])
     gaps = np.zeros(table.height, dtype=np.bool_)
     for index in typical.filled:
         if columns[index].has_nulls():
@@ -135,7 +204,8 @@ def _classify_line(at: int, row: Row, headers: Row, typical: _TypicalRow, sums: 
             return "total"
         if gaps and len(cells) > len(words) == 1:
             return POSSIBLE_TOTAL
-    if not words and set(gaps) - set(typical.numeric) and sums.adds_up(at):
+    uncalculated = set(cells.values()) == {NOT_CALCULATED}
+    if not words and set(gaps) - set(typical.numeric) and (uncalculated or sums.adds_up(at)):
         return "total"
     if len(cells) == len(words) == 1 and len(typical.filled) > 2:
         ((index, cell),) = words.items()
@@ -192,6 +262,26 @@ class _RunningSums:
         """Return whether the line before this one was skipped."""
         return self._skipped[-1:] == [at - 1]
 
+    def has_data_above(self, at: int) -> bool:
+        """Return whether a row of data lies above a line that was skipped."""
+        return at >= len(self._skipped)
+
+    def may_lead(self, at: int) -> bool:
+        """Return whether a line near the top may be the sum of rows below it. This spares a large table a full pass."""
+        has_gaps = any(self._table[at, index] is None for index in self._typical.filled)
+        for index in self._choose_columns():
+            values = self._parse_numbers(self._table.to_series(index)[at : at + _SAMPLE])
+            running = np.cumsum(values[1:])
+            fits = np.abs(running - values[0]) <= rounding_tolerance(values[0], _SAMPLE)
+            large = values[0] >= 0.1 * running.max(initial=0)
+            if values[0] and (fits.any() or large or has_gaps):
+                return True
+        return False
+
+    def amounts(self) -> list[Floats]:
+        """Return the columns in which totals are sought."""
+        return [values for values, _ in self._sum_columns()]
+
     def may_be_sum(self, row: Row) -> bool:
         """Return whether the last line is large enough to be a sum. This spares a large table a full pass."""
         rows = self._table.height - 1
@@ -211,24 +301,26 @@ class _RunningSums:
         for values, running in self._sum_columns():
             left_out = np.append(0, np.cumsum(values[lines]))
             sums = running[at] - running[starts] - (left_out[-1] - left_out[passed])
-            rounding = min(0.005 * (at + 1), 1e-3 * abs(values[at])) + 1e-9 * abs(values[at])
+            rounding = rounding_tolerance(values[at], at)
             if values[at] != 0 and (enough & (np.abs(sums - values[at]) <= rounding)).any():
                 return True
         return False
 
     def _sum_columns(self) -> list[tuple[Floats, Floats]]:
-        """Return up to three columns of large numbers, with their running sums. Small numbers add up by chance."""
+        """Return the columns in which totals are sought, with their running sums."""
         if self._running is None:
-            columns = self._table.get_columns()
-            sizes = {
-                index: np.abs(self._parse_numbers(columns[index].head(_SAMPLE))).mean()
-                for index in self._typical.numeric
-            }
-            largest = sorted(sizes, key=sizes.__getitem__, reverse=True)[:3]
-            chosen = [index for index in largest if index == largest[0] or sizes[index] > 100]
-            amounts = (self._parse_numbers(columns[index]) for index in chosen)
+            amounts = (self._parse_numbers(self._table.to_series(index)) for index in self._choose_columns())
             self._running = [(values, np.append(0, np.cumsum(values))) for values in amounts]
         return self._running
+
+    def _choose_columns(self) -> list[int]:
+        """Return the positions of up to three columns of large numbers. Small numbers add up by chance."""
+        sizes = {
+            index: np.abs(self._parse_numbers(self._table.to_series(index).head(_SAMPLE))).mean()
+            for index in self._typical.numeric
+        }
+        largest = sorted(sizes, key=sizes.__getitem__, reverse=True)[:3]
+        return [index for index in largest if index == largest[0] or sizes[index] > 100]
 
     def _parse_numbers(self, cells: pl.Series) -> Floats:
         values = parse_numbers(cells, self._notation).values.to_numpy()

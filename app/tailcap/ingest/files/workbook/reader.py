@@ -1,11 +1,10 @@
-"""Reads XLSX and XLS sheets as grids of text, with every digit of each number."""
+"""Reads the sheets of a workbook as grids of text, with every digit of each number."""
 
 import io
-import re
+import struct
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import reduce
 from typing import Literal
 from xml.etree import ElementTree
 
@@ -17,30 +16,35 @@ from tailcap.core.errors import InputError
 from tailcap.core.limits import Limits
 from tailcap.ingest.files.content import DAMAGE_ERRORS, FileContent, damaged_file_error
 from tailcap.ingest.files.grid import CellGrid, trim_cells
+from tailcap.ingest.files.marks import RATE_MARKS, Mark
+from tailcap.ingest.files.workbook.ods import OdsScanner
+from tailcap.ingest.files.workbook.scanner import MARKED_CELLS, SheetScanner
+from tailcap.ingest.files.workbook.xls import XlsScanner
+from tailcap.ingest.files.workbook.xlsb import XlsbScanner
+from tailcap.ingest.files.workbook.xlsx import XlsxScanner
+from tailcap.numerics.arrays import Ints
 from tailcap.portfolio.records import check_shape
 from tailcap.tables.cells.notation import as_text
-from tailcap.tables.cells.numbers import AMBIGUOUS_NUMBER
+from tailcap.tables.cells.numbers import AMBIGUOUS_NUMBER, apply_factor
 
-_CHUNK = 2**23
-_WORKBOOK_ERRORS = (fastexcel.FastExcelError, ElementTree.ParseError, LookupError, ValueError, *DAMAGE_ERRORS)
-_FILLED_CELL = r"""<(\w+:)?c\s[^>]*?\br=["'][A-Za-z]+[0-9]+["'][^>/]*>"""
-_ERROR_CELL = re.compile(rb'<c r="([A-Z]+)([0-9]+)"[^>]* t="e"[^>]*>(?:<f[^>]*/>|<f[^>]*>[^<]*</f>)?<v>([^<]*)<')
-_BARE_FORMULA = re.compile(rb'<c r="([A-Z]+)([0-9]+)"(?![^>]*t="str")[^>]*><f[^>]*>[^<]*</f>(?:<v ?/>|<v></v>)?</c>')
-
-ErrorCells = dict[int, dict[int, str]]
-"""The text of cells that have no value, by column and row, both counted from 0."""
+_WORKBOOK_ERRORS = (
+    *(fastexcel.FastExcelError, ElementTree.ParseError, struct.error, LookupError, ValueError),
+    *DAMAGE_ERRORS,
+)
 
 
 class WorkbookReader:
-    """An open XLSX or XLS file. Its methods raise InputError if the file is damaged."""
+    """An open XLSX, XLSB, XLS or ODS file. Its methods raise InputError if the file is damaged.
 
-    def __init__(self, content: FileContent, limits: Limits) -> None:
-        self._limits = limits
+    `decimal` is the mapping's decimal mark, in which a number with a percent sign must be written.
+    """
+
+    def __init__(self, content: FileContent, limits: Limits, decimal: str | None = None) -> None:
+        self._limits, self._decimal = limits, decimal or "."
         with _translate_damage():
-            self._archive = zipfile.ZipFile(io.BytesIO(content.data)) if content.container == "xlsx" else None
+            self._scanner = _open_scanner(content, limits)
             self._reader = fastexcel.read_excel(content.data)
             self.sheets: list[str] = self._reader.sheet_names
-            self._sheet_files = {} if self._archive is None else _find_sheet_files(self._archive)
 
     def find_sheet(self, sheet: str | int, parameter: str) -> str:
         """Return the name of a sheet that is given by name, in any case, or by its number from 1."""
@@ -51,18 +55,52 @@ class WorkbookReader:
         raise InputError.of("unknown_sheet", message, parameter=parameter, value=sheet, remedy=remedy)
 
     def read_grid(self, sheet: str) -> CellGrid:
-        """Return a sheet's cells as text. An XLSX error cell holds its own text, such as `#DIV/0!`."""
+        """Return a sheet's cells as text. A percentage is as it is shown, `1.2%`, and so is an error, `#DIV/0!`."""
+        if sheet in self._scanner.charts:
+            return CellGrid(pl.DataFrame(), np.arange(0))
         with _translate_damage():
-            error_cells = self._scan_xml(sheet)
+            marked = self._scanner.scan(sheet)
             loaded = self._load_sheet(sheet, "string")
             check_shape(loaded.height - 1, loaded.width, self._limits)
-            cells = self._restore_exact_numbers(sheet, loaded.to_polars())
-            for given, info in zip(cells.get_columns(), loaded.selected_columns, strict=True):
-                texts = error_cells.get(info.absolute_index, {})
-                if rows := sorted(row for row in texts if row < len(given)):
-                    cells = cells.with_columns(given.scatter(rows, [texts[row] for row in rows]))
+            values = self._restore_exact_numbers(sheet, loaded.to_polars())
+            columns = {info.absolute_index: each for info, each in zip(loaded.selected_columns, values, strict=True)}
+            cells, marks = self._apply_marks(columns, MARKED_CELLS.to_frame() if marked is None else marked)
         cells = cells.select(pl.all().str.normalize("NFC").str.replace_all("\0", "", literal=True))
-        return CellGrid(trim_cells(cells), np.arange(1, cells.height + 1))
+        return CellGrid(
+            trim_cells(cells),
+            np.arange(1, cells.height + 1),
+            marks=marks,
+            marks_unread=marked is None,
+            hidden=loaded.visible != "visible",
+        )
+
+    def _apply_marks(
+        self, columns: dict[int, pl.Series], marked: pl.DataFrame
+    ) -> tuple[pl.DataFrame, dict[tuple[Mark, int], Ints]]:
+        """Return the cells with their errors and percent signs, and the lines with each mark in each column."""
+        # fastexcel's range leaves out the formulas that have no result.
+        errors = marked.filter(mark=Mark.ERROR.value)
+        height = max([*map(len, columns.values()), int(errors["row"].to_numpy().max(initial=-1)) + 1])
+        indices, blank = sorted({*columns, *errors["column"].unique()}), pl.Series(dtype=pl.String)
+        columns = {index: columns.get(index, blank) for index in indices}
+        columns = {index: each.extend_constant(None, height - len(each)) for index, each in columns.items()}
+        marked = marked.filter(pl.col("row").is_between(0, height - 1), pl.col("column").is_in(indices))
+        marks = {}
+        for (name, index), cells in sorted(marked.partition_by("mark", "column", as_dict=True).items()):
+            mark, cells = Mark(name), cells.sort("row")
+            rows, column = cells["row"], columns[index]
+            if mark == Mark.ERROR:
+                column.scatter(rows, cells["text"])
+            elif mark in RATE_MARKS:
+                column.scatter(rows, self._show_rates(column.gather(rows), *RATE_MARKS[mark]))
+            marks[mark, indices.index(index)] = rows.to_numpy() + 1
+        return pl.DataFrame(column.alias(str(index)) for index, column in columns.items()), marks
+
+    def _show_rates(self, cells: pl.Series, factor: float, sign: str) -> pl.Series:
+        """Return numbers as a format shows them, but with all their digits."""
+        shown = as_text(apply_factor(cells.cast(pl.Float64, strict=False), factor))
+        shown = (shown + "0").zip_with(shown.str.contains(AMBIGUOUS_NUMBER).fill_null(False), shown)
+        return (shown.str.replace(".", self._decimal, literal=True) + sign).fill_null(cells)
 
     def _load_sheet(self, sheet: str, dtype: Literal["string", "float", "boolean"]) -> fastexcel.ExcelSheet:
         return self._reader.load_sheet(sheet, header_row=None, skip_rows=0, dtypes=dtype)
@@ -88,51 +126,14 @@ class WorkbookReader:
             columns.append(text)
         return pl.DataFrame(columns)
 
-    def _scan_xml(self, sheet: str) -> ErrorCells:
-        """Return the error cells, which fastexcel reads as empty. Raise InputError if the sheet is too large."""
-        error_cells: ErrorCells = {}
-        if self._archive is None or sheet not in self._sheet_files:
-            return error_cells
-        height = width = 0
-        for xml in _stream_xml(self._archive, self._sheet_files[sheet]):
-            cells = pl.Series([xml.decode(errors="replace")]).str.extract_all(_FILLED_CELL).explode().drop_nulls()
-            if cells.len():
-                letters = cells.str.extract(r"""\br=["']([A-Za-z]+)""").unique()
-                rows = cells.str.extract(r"""\br=["'][A-Za-z]+([0-9]{1,12})""").cast(pl.Int64).to_numpy()
-                height, width = max(height, int(rows.max())), max(width, *(_column_index(each) + 1 for each in letters))
-                check_shape(height - 1, width, self._limits)
-            errors = _ERROR_CELL.findall(xml) if b't="e"' in xml else []
-            bare = [(*index, b"#NOT CALCULATED") for index in _BARE_FORMULA.findall(xml)] if b"</f>" in xml else []
-            for column, row, text in (*errors, *bare):
-                error_cells.setdefault(_column_index(column.decode()), {})[int(row) - 1] = text.decode()
-        return error_cells
 
-
-def _find_sheet_files(archive: zipfile.ZipFile) -> dict[str, str]:
-    """Return the name of each sheet's file in the archive."""
-    links = ElementTree.fromstring(archive.read("xl/_rels/workbook.xml.rels"))
-    targets = {link.get("Id"): link.get("Target", "").removeprefix("/").removeprefix("xl/") for link in links}
-    return {
-        sheet.get("name", ""): f"xl/{targets[link]}"
-        for sheet in ElementTree.fromstring(archive.read("xl/workbook.xml")).iterfind(".//{*}sheet")
-        for key, link in sheet.items()
-        if key.endswith("}id")
-    }
-
-
-def _stream_xml(archive: zipfile.ZipFile, name: str) -> Iterator[bytes]:
-    """Yield a sheet's XML in pieces that end between cells."""
-    rest = b""
-    with archive.open(name) as stream:
-        while chunk := stream.read(_CHUNK):
-            piece, end, rest = (rest + chunk).rpartition(b"c>")
-            yield piece + end
-            rest = rest[-_CHUNK:]
-
-
-def _column_index(letters: str) -> int:
-    """Return the position of a column such as `AB`, counted from 0."""
-    return reduce(lambda number, letter: 26 * number + ord(letter) - ord("A") + 1, letters[:8].upper(), 0) - 1
+def _open_scanner(content: FileContent, limits: Limits) -> SheetScanner:
+    if content.container == "xls":
+        return XlsScanner(content.data)
+    archive = zipfile.ZipFile(io.BytesIO(content.data))
+    if content.container == "ods":
+        return OdsScanner(archive, limits)
+    return XlsbScanner(archive, limits) if content.container == "xlsb" else XlsxScanner(archive, limits)
 
 
 @contextmanager
