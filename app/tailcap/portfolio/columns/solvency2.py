@@ -94,7 +94,7 @@ COLUMNS = (
         "meets_solvency_rules",
         "flag",
         "Whether an unrated bank complies, or an insurer with no ratio is equivalently supervised or yet to publish.",
-        absent="true",
+        absent="true, except for a bank outside the EEA",
     ),
     Column("risk_mitigation", "amount", "The capital that a reinsurance contract or a derivative saves.", absent="0"),
     Column("assets_pledged", "flag", "Whether 60% or more of a reinsurer's assets are pledged.", absent="false"),

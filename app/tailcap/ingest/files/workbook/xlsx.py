@@ -24,6 +24,7 @@ _ROW_OR_CELL = (
     f"|<{_PREFIX}c{_ATTRIBUTES}>.*?</{_PREFIX}c{_SPACE}*>"
 )
 _UP_TO_LAST_ROW_END = re.compile(f"(?s).*</{_PREFIX}row{_SPACE}*>".encode())
+_REFERENCE = "[A-Za-z]*[0-9]+"
 _FORMULA = f"<{_PREFIX}f[ \t\r\n/>]"
 _VALUE = f"<{_PREFIX}v(?:/|{_ATTRIBUTES})>([^<]*)"
 
@@ -127,10 +128,11 @@ def _locate_cells(xml: str, rows_before: int) -> tuple[pl.DataFrame, int]:
     elements = elements.filter(~_XML.str.starts_with("<!--"))
     if elements.is_empty():
         return elements, rows_before
+    # Two whole matches take half the time of one with a capture group.
+    given = _XML.str.extract(_attribute("r", _REFERENCE), 0).str.head(-1).str.extract(f"{_REFERENCE}$", 0)
     reference = pl.col("reference")
-    elements = elements.with_columns(
-        is_row=_XML.str.contains(f"^<{_PREFIX}row"), reference=_XML.str.extract(_attribute("r", "([A-Za-z]*[0-9]+)"))
-    ).with_columns(letters=reference.str.strip_chars_end("0123456789"))
+    elements = elements.with_columns(is_row=_XML.str.contains(f"^<{_PREFIX}row"), reference=given)
+    elements = elements.with_columns(letters=reference.str.strip_chars_end("0123456789"))
     columns = {letters: _column_index(letters) for letters in elements["letters"].drop_nulls().unique()}
     row = reference.str.slice(pl.col("letters").str.len_bytes()).str.head(12).cast(pl.Int64)
     column = pl.col("letters").replace_strict(columns, default=None, return_dtype=pl.Int64)
