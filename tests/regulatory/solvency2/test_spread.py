@@ -232,7 +232,10 @@ def test_invalid_input_is_rejected(holding, regime, code, named):
 
 
 def test_a_result_names_the_unverified_figures_that_it_rests_on_and_no_others():
-    bond, region = {"rating": "A", "duration": 3}, COMES_UNDER["regional"] | {"id": "region", "duration": 3}
+    bond, region = (
+        {"rating": "A", "duration": 3},
+        {"id": "region", "exposure_class": "regional_government", "country": "IT", "duration": 3},
+    )
     for regime in ("qis5", "2015", "2027"):
         assert solve(bond, regime=regime).result_json["unverified_rules"] == []
     finished = solve(bond | {"id": "bond"}, region)
