@@ -37,6 +37,11 @@ def test_totals_above_their_rows_are_skipped(body):
 def test_a_holding_that_looks_like_a_heading_stays():
     assert upload(f"{HEADER}{SECTIONS}Cash,,,35\n").total_ead == 1035
     assert upload(f"{HEADER}Cash,,,35\n{STATES}").total_ead == 635
+    assert upload(f"{HEADER}Cedar,BB,6%,35\n{SECTIONS}").total_ead == 1035
+
+
+def test_a_lone_heading_that_adds_up_gets_a_warning():
+    assert warnings_of(HEADER + SECTIONS.replace(",600", ",n/a"))["may_be_total"].rows == (5,)
 
 
 @pytest.mark.parametrize(

@@ -97,15 +97,18 @@ def _find_leading_totals(
 ) -> dict[int, str]:
     """Return the lines that hold the sum of the rows below them, each as "total" or POSSIBLE_TOTAL.
 
-    A table that has such lines starts with one, so its first rows show what they look like.
+    The first rows show what such lines look like: those that open the table with gaps, and those that are half empty.
     """
     first = [at for at in range(min(table.height, _SAMPLE)) if at not in skipped][:_MAX_LEVELS]
-    if not first or not typical.numeric or not sums.may_lead(first[0]):
+    if not first or not typical.numeric or not typical.filled:
         return {}
-    filled = _clear_missing(table[:, typical.filled], notation)
-    gaps = np.column_stack([column.is_null().to_numpy() for column in filled])
+    empty_shares = _find_gaps(table.head(_SAMPLE), typical, notation).mean(axis=1)
+    half_empty = [at for at in np.flatnonzero(empty_shares >= 0.5).tolist() if at not in skipped][:_MAX_LEVELS]
+    if not half_empty and not sums.may_lead(first[0]):
+        return {}
+    gaps = _find_gaps(table, typical, notation)
     named_total = any(cell and _IS_TOTAL.fullmatch(cell) for cell in table.row(first[0]))
-    sparse = list(takewhile(lambda at: gaps[at].any(), first))
+    sparse = {*takewhile(lambda at: gaps[at].any(), first), *half_empty}
 
     def find_alike(examples: Iterable[int]) -> set[int]:
         alike = (np.flatnonzero((gaps == gaps[at]).all(axis=1))[:_MAX_CANDIDATES].tolist() for at in examples)
@@ -115,16 +118,23 @@ def _find_leading_totals(
         # The first rows of data may have gaps too, so only those that add up serve as examples.
         examples = match_headings(amounts, find_alike(sparse), skipped).keys() & sparse
         headings = find_alike(examples)
-        if first[0] in (sections := match_headings(amounts, headings, skipped)):
+        sections = match_headings(amounts, headings, skipped)
+        if first[0] in sections or max(sections.values(), default=0) > 1:
             if _prove_headings(table, sections, len(headings), typical):
                 return dict.fromkeys(sections, "total")
-            certain = named_total and sections[first[0]] > 1
+            certain = named_total and sections.get(first[0], 0) > 1
             return {first[0]: "total"} if certain else dict.fromkeys(sections, POSSIBLE_TOTAL)
         data = np.delete(np.arange(table.height), list(skipped))
         sections = split_into_sections(amounts[data])
         if sum(sections.values()) > max(1.5 * len(sections), 2):
             return dict.fromkeys(data[list(sections)].tolist(), POSSIBLE_TOTAL)
     return {}
+
+
+def _find_gaps(table: pl.DataFrame, typical: _TypicalRow, notation: Notation) -> Bools:
+    """Return, by row and column, which of the cells that most rows fill are empty."""
+    filled = _clear_missing(table[:, typical.filled], notation)
+    return np.column_stack([column.is_null().to_numpy() for column in filled])
 
 
 def _prove_headings(table: pl.DataFrame, sections: dict[int, int], alike: int, typical: _TypicalRow) -> bool:
