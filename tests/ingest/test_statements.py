@@ -94,6 +94,17 @@ def test_pages_are_one_table_unless_they_come_again():
     assert first_error(pages + pages).code == "repeated_table"
 
 
+def test_rows_with_no_names_are_a_copy_only_in_their_order():
+    page = "rating,ead\nA,10\nA,10\nB,20\n"
+    assert upload(f"{page}rating,ead\nB,20\nA,10\nB,20\n").total_ead == 90
+    assert first_error(page * 3).code == "repeated_table"
+
+
+def test_a_statement_of_another_date_is_a_second_table():
+    pages = (f'Positions on,"{day}, 2026"\n{HEADER}{STATES}' for day in ("Jun 30", "Mar 31"))
+    assert first_error(next(pages) + next(pages).replace("00\n", "50\n")).code == "repeated_table"
+
+
 def test_names_that_repeat_under_a_bare_header_get_a_warning():
     content = "Name,Year,ead\nAlder,2025,10\nBirch,2025,20\nName,Year,ead\nAlder,2026,11\nBirch,2026,21\n"
     assert dataset(content).height == 4

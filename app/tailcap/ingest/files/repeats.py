@@ -12,24 +12,26 @@ from tailcap.numerics.arrays import Bools, Ints
 
 _SAMPLE = 200
 _MAX_PAGES = 2000
+_MOST = 0.5
 
 
 def find_repeated_titles(cells: pl.DataFrame, titles: Sequence[Row], headers: Sequence[int]) -> list[int]:
     """Return the positions of the lines just above each repeated header that repeat one of the `titles`.
 
-    Their digits may differ, as a page number or a date does.
+    A title's digits and all but its first cell may differ, as a page number or a date does.
     """
-    known, found = set(map(_without_digits, titles)), []
+    known, found = set(map(_describe_title, titles)), []
     for header in headers[:_MAX_PAGES]:
         for at in range(header - 1, max(header - 1 - len(titles), 0), -1):
-            if _without_digits(cells.row(at)) not in known:
+            if _describe_title(cells.row(at)) not in known:
                 break
             found.append(at)
     return found
 
 
-def _without_digits(row: Row) -> tuple[str, ...]:
-    return tuple(re.sub("[0-9]+", "0", cell or "") for cell in row)
+def _describe_title(row: Row) -> tuple[str, tuple[bool, ...]]:
+    """Return a line's first text without its digits, and which of its cells are empty."""
+    return re.sub("[0-9]+", "0", next(filter(None, row), "")), tuple(cell is None for cell in row)
 
 
 def check_repeated_table(
@@ -44,8 +46,8 @@ def check_repeated_table(
     if not rows.height or page[0] == page[-1]:
         return
     key = _find_key(rows.filter(page == page[0]))
-    copied = _find_repeating_page(rows, page, 1 if key is None else 0.5)
-    restated = None if key is None else _find_repeating_page(rows.select(key), page, 0.5)
+    copied = _find_exact_copy(rows, page) if key is None else _find_repeating_page(rows, page)
+    restated = None if key is None else _find_repeating_page(rows.select(key), page)
     if (repeating := copied or restated) is None:
         return
     header = np.flatnonzero(headers)[repeating - 1]
@@ -71,12 +73,21 @@ def _find_key(first_page: pl.DataFrame) -> str | None:
     return None
 
 
-def _find_repeating_page(rows: pl.DataFrame, page: Ints, share: float) -> int | None:
-    """Return the first page from which at least `share` of the rows, on it and to the end, are on earlier pages."""
+def _find_exact_copy(rows: pl.DataFrame, page: Ints) -> int | None:
+    """Return the page on which all earlier rows start again in order. Rows with no name may be equal by chance."""
+    hashes = rows.hash_rows().to_numpy()
+    for start in (np.flatnonzero(np.diff(page)) + 1).tolist():
+        if hashes.size % start == 0 and np.array_equal(hashes[start:], hashes[:-start]):
+            return int(page[start])
+    return None
+
+
+def _find_repeating_page(rows: pl.DataFrame, page: Ints) -> int | None:
+    """Return the first page from which most of the rows, on it and to the end, are on earlier pages."""
     _, first, same = np.unique(rows.hash_rows().to_numpy(), return_index=True, return_inverse=True)
     repeats, sizes = np.bincount(page, weights=page[first][same] < page), np.bincount(page)
-    to_end = np.cumsum(repeats[::-1])[::-1] >= share * np.cumsum(sizes[::-1])[::-1]
+    to_end = np.cumsum(repeats[::-1])[::-1] >= _MOST * np.cumsum(sizes[::-1])[::-1]
     # A short last page may repeat a row or two by chance.
     long_enough = 2 * np.cumsum(sizes[::-1])[::-1] >= np.cumsum(sizes) - sizes
-    found = np.flatnonzero((repeats > 0) & (repeats >= share * sizes) & to_end & long_enough)
+    found = np.flatnonzero((repeats > 0) & (repeats >= _MOST * sizes) & to_end & long_enough)
     return int(found[0]) if found.size else None

@@ -38,7 +38,8 @@ def is_outside(view: TableView, countries: Collection[str], rows: Bools, column:
         code = country.strip().upper()
         return float(re.fullmatch("[A-Z]{2}", code) is not None and code not in countries and code != UNION)
 
-    return rows & (map_text(view.text(column), outside) == 1)
+    abroad: Bools = map_text(view.text(column), outside) == 1
+    return rows & abroad
 
 
 def is_senior(view: TableView) -> Bools:
