@@ -90,6 +90,8 @@ def intra_group(view: TableView) -> Bools:
 
 def guarantee_ends_early(portfolio: Portfolio, view: TableView, rows: Bools) -> Bools:
     """Return the `rows` whose guarantee ends before they do, and so does not cover all payments (Article 215(f))."""
+    if rows.any():
+        rows = rows & (portfolio.given("maturity") | portfolio.given("maturity_date"))
     if not rows.any() or not portfolio.has("guarantee_maturity"):
         return view.nowhere()
     timed = rows & portfolio.given("guarantee_maturity")

@@ -158,7 +158,9 @@ def _find_public_guarantees(holdings: HoldingArrays) -> Bools:
     if not flagged.any() and not portfolio.has("guarantee_amount"):
         return flagged
     by_state = by_class(*_STATES) & portfolio.given("guarantee_amount")
-    governmental = flagged & by_class(*_STATES, "regional_government") & portfolio.given("guarantor_country")
+    by_government = by_class(*_STATES, "regional_government")
+    if (governmental := flagged & by_government).any():
+        governmental &= portfolio.given("guarantor_country")
     eea, own_currency, union = _classify_countries(holdings, "guarantor_country", by_state | governmental)
     exempt = (eea & own_currency) | union
     public = flagged | (by_state & exempt)
@@ -172,13 +174,13 @@ def _find_public_guarantees(holdings: HoldingArrays) -> Bools:
         reason = "A guarantee in another currency than the holding's does not cover it in full (Article 215)."
         public = rule_out(view, public, differs, reason)
     private = by_class("corporate", "institution", "insurer", "public_sector")
-    unlisted = by_class("regional_government", *_BODIES) & ~portfolio.flags("guarantor_treated_as_sovereign", True)
+    if (unlisted := public & by_class("regional_government", *_BODIES)).any():
+        unlisted &= ~portfolio.flags("guarantor_treated_as_sovereign", True)
     reason = (
         "public_guarantee needs a guarantor on the lists of Article 180(2), and the guarantor's columns show another."
     )
     public = rule_out(view, public, private | unlisted, reason)
     reason = "Only the EIB's or the EIF's guarantee exempts a securitisation (Article 180(10)), and not a government's."
-    by_government = by_class(*_STATES, "regional_government")
     public = rule_out(view, public, by_government & holdings.of_type(*SECURITISATIONS), reason)
     is_derivative = portfolio.given("guarantee_type") & ~portfolio.among("guarantee_type", "guarantee")
     reason = "Article 180(2) needs a guarantee, and this guarantee_type is a credit derivative."
