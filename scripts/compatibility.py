@@ -46,7 +46,7 @@ class _Comparison:
         pair = (id(_resolve(self.old, before)), id(_resolve(self.new, after)), request)
         if pair in self.open_pairs:  # a schema that holds itself
             return
-        if request and "default" in before and before["default"] != after.get("default"):
+        if request and "default" in before and not _keeps(before["default"], after.get("default")):
             yield f"{at} has another default"
         self.open_pairs.add(pair)
         olds, news = _choices(self.old, before), _choices(self.new, after)
@@ -95,6 +95,13 @@ def _parameters(operation):
         "properties": {each["name"]: each["schema"] for each in listed},
         "required": [each["name"] for each in listed if each["required"]],
     }
+
+
+def _keeps(old, new):
+    """Return whether a default is the same, but for the fields that an object has gained."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        return all(name in new and _keeps(value, new[name]) for name, value in old.items())
+    return old == new
 
 
 def _resolve(document, node):

@@ -35,6 +35,7 @@ class ModelMethods(Operations):
         portfolio_id: Stored | None = None,
         exposures: Sequence[Fields] | Frame | None = None,
         options: Fields = ...,
+        equivalent_countries: Sequence[str] | SupportsToList = ...,
         phase_in: bool = True,
         collateral_method: Literal["comprehensive", "simple"] = "comprehensive",
         usd_rate: float | None = None,
@@ -66,6 +67,8 @@ class ModelMethods(Operations):
                 warning.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
             options: The national options. None is taken by default.
+            equivalent_countries: The third countries whose supervision is equivalent to the EU's, for the option
+                `public_sector_equivalence`.
             phase_in: Whether transitional values follow `as_of`. If false, the rules are fully loaded.
             collateral_method: The method for financial collateral on standardised rows that give no
                 `collateral_method`.
@@ -105,6 +108,7 @@ class ModelMethods(Operations):
         portfolio_id: Stored | None = None,
         exposures: Sequence[Fields] | Frame | None = None,
         options: Fields = ...,
+        equivalent_countries: Sequence[str] | SupportsToList = ...,
         phase_in: bool = True,
         collateral_method: Literal["comprehensive", "simple"] = "comprehensive",
         usd_rate: float | None = None,
@@ -134,6 +138,8 @@ class ModelMethods(Operations):
                 warning.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
             options: The national options. None is taken by default.
+            equivalent_countries: The third countries whose supervision is equivalent to the EU's, for the option
+                `public_sector_equivalence`.
             phase_in: Whether transitional values follow `as_of`. If false, the rules are fully loaded.
             collateral_method: The method for financial collateral on standardised rows that give no
                 `collateral_method`.
@@ -171,6 +177,7 @@ class ModelMethods(Operations):
         portfolio_id: Stored | None = None,
         exposures: Sequence[Fields] | Frame | None = None,
         options: Fields = ...,
+        equivalent_countries: Sequence[str] | SupportsToList = ...,
         phase_in: bool = True,
         collateral_method: Literal["comprehensive", "simple"] = "comprehensive",
         usd_rate: float | None = None,
@@ -207,6 +214,8 @@ class ModelMethods(Operations):
                 warning.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
             options: The national options. None is taken by default.
+            equivalent_countries: The third countries whose supervision is equivalent to the EU's, for the option
+                `public_sector_equivalence`.
             phase_in: Whether transitional values follow `as_of`. If false, the rules are fully loaded.
             collateral_method: The method for financial collateral on standardised rows that give no
                 `collateral_method`.
@@ -261,6 +270,7 @@ class ModelMethods(Operations):
         extrapolation: Fields = ...,
         liabilities: Fields | None = None,
         symmetric_adjustment: float | None = None,
+        substitute_guarantors: bool = False,
         life: float | None = None,
         health: float | None = None,
         non_life: float | None = None,
@@ -311,6 +321,8 @@ class ModelMethods(Operations):
                 `currency`.
             symmetric_adjustment: The adjustment of the equity shock that EIOPA publishes each month. It is limited to
                 the regime's bounds.
+            substitute_guarantors: Whether a fully guaranteed type 1 exposure takes its guarantor's PD where that is
+                lower (Article 199(10)).
             life: The life underwriting module's charge.
             health: The health underwriting module's charge.
             non_life: The non-life underwriting module's charge.

@@ -1004,6 +1004,7 @@ class BridgeResult(ResponseModel):
     to: float
     steps: dict[str, float]
     model: str
+    from_model: str | None = None
     figure: str
     confidence: float | None
     standard_errors: dict[str, float] | None

@@ -60,6 +60,7 @@ def irb(
     portfolio_id: Stored | None = None,
     exposures: Sequence[Fields] | Frame | None = None,
     options: Fields = ...,
+    equivalent_countries: Sequence[str] | SupportsToList = ...,
     phase_in: bool = True,
     collateral_method: Literal["comprehensive", "simple"] = "comprehensive",
     usd_rate: float | None = None,
@@ -87,6 +88,8 @@ def irb(
             warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
         options: The national options. None is taken by default.
+        equivalent_countries: The third countries whose supervision is equivalent to the EU's, for the option
+            `public_sector_equivalence`.
         phase_in: Whether transitional values follow `as_of`. If false, the rules are fully loaded.
         collateral_method: The method for financial collateral on standardised rows that give no
             `collateral_method`.
@@ -122,6 +125,7 @@ def standardised(
     portfolio_id: Stored | None = None,
     exposures: Sequence[Fields] | Frame | None = None,
     options: Fields = ...,
+    equivalent_countries: Sequence[str] | SupportsToList = ...,
     phase_in: bool = True,
     collateral_method: Literal["comprehensive", "simple"] = "comprehensive",
     usd_rate: float | None = None,
@@ -147,6 +151,8 @@ def standardised(
             warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
         options: The national options. None is taken by default.
+        equivalent_countries: The third countries whose supervision is equivalent to the EU's, for the option
+            `public_sector_equivalence`.
         phase_in: Whether transitional values follow `as_of`. If false, the rules are fully loaded.
         collateral_method: The method for financial collateral on standardised rows that give no
             `collateral_method`.
@@ -180,6 +186,7 @@ def basel(
     portfolio_id: Stored | None = None,
     exposures: Sequence[Fields] | Frame | None = None,
     options: Fields = ...,
+    equivalent_countries: Sequence[str] | SupportsToList = ...,
     phase_in: bool = True,
     collateral_method: Literal["comprehensive", "simple"] = "comprehensive",
     usd_rate: float | None = None,
@@ -212,6 +219,8 @@ def basel(
             warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
         options: The national options. None is taken by default.
+        equivalent_countries: The third countries whose supervision is equivalent to the EU's, for the option
+            `public_sector_equivalence`.
         phase_in: Whether transitional values follow `as_of`. If false, the rules are fully loaded.
         collateral_method: The method for financial collateral on standardised rows that give no
             `collateral_method`.
@@ -262,6 +271,7 @@ def solvency2(
     extrapolation: Fields = ...,
     liabilities: Fields | None = None,
     symmetric_adjustment: float | None = None,
+    substitute_guarantors: bool = False,
     life: float | None = None,
     health: float | None = None,
     non_life: float | None = None,
@@ -308,6 +318,8 @@ def solvency2(
             `currency`.
         symmetric_adjustment: The adjustment of the equity shock that EIOPA publishes each month. It is limited to
             the regime's bounds.
+        substitute_guarantors: Whether a fully guaranteed type 1 exposure takes its guarantor's PD where that is
+            lower (Article 199(10)).
         life: The life underwriting module's charge.
         health: The health underwriting module's charge.
         non_life: The non-life underwriting module's charge.

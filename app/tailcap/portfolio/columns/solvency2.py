@@ -51,7 +51,7 @@ COLUMNS = (
     Column(
         "credit_quality_step",
         "number",
-        "The Solvency II step, a whole number. It overrides the ratings.",
+        "The step of Solvency II, `crr` and `crr3`, a whole number. It overrides the ratings.",
         low=0,
         high=6,
         absent="from the ratings",
