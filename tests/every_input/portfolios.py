@@ -119,7 +119,7 @@ _INSURER_ROWS = [
     {"instrument": "equity"},
     {"instrument": "property"},
     {"instrument": "credit_derivative", "market_exposure": 2e6, "rating": "A", "credit_spread": 0.01},
-    {"instrument": "credit_derivative", "market_exposure": -2e6, "rating": "A", "coupon": 0.01},
+    {"instrument": "credit_derivative", "market_exposure": -1e6, "rating": "A", "coupon": 0.01},
     {"public_guarantee": True},
     _SECURED,
     _INSURER,

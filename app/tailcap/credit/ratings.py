@@ -302,6 +302,14 @@ def warn_of_percent_pds(
 
 def _check_scale(scale: RatingScale, diagnostics: Diagnostics) -> None:
     warn_of_percent_pds(scale.pd, "The PDs of rating_scale", diagnostics)
+    others = [grade for grade in scale.pd if not notch_range(grade)]
+    agency = [grade for grade in scale.pd if grade not in others]
+    if scale.agency is None and 0 < len(others) < len(agency) and are_agency_grades(agency):
+        message = (
+            f"rating_scale counts as a lender's own grades, since it has {join_names(others)}. A rating then needs its "
+            "exact grade, and is unrated where a rule needs an agency's. Take those lines out, or set agency."
+        )
+        diagnostics.warn("own_grades_assumed", message, severity="high")
 
 
 def _scale_from_table(table: pl.DataFrame, diagnostics: Diagnostics | None = None) -> RatingScale:

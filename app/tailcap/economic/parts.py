@@ -16,7 +16,7 @@ from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.factorise import factorise
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.columns import SIZE_COLUMNS
-from tailcap.portfolio.inputs import remaining_term
+from tailcap.portfolio.inputs import priced_bonds, remaining_term
 from tailcap.portfolio.protection import Protection
 from tailcap.portfolio.table import Portfolio
 
@@ -99,7 +99,7 @@ def split_into_parts(
     protection: Protection | None,
     diagnostics: Diagnostics,
     *,
-    ead: Floats,
+    claim: Floats,
     pd: Floats,
     lgd: Floats,
     horizon: float = 1,
@@ -107,13 +107,14 @@ def split_into_parts(
 ) -> ExposureParts:
     """Split each protected row. Each part has `pd` and `lgd`, and its share of the row's amounts.
 
+    `claim` is the amount of which `lgd` is a share: the EAD, or a bond's nominal.
     `guarantor_ratings` are on the portfolio's scale. By default they are `guarantor_rating`, if that scale allows.
     """
     if protection is None:
         return ExposureParts.unsplit(portfolio)
-    secured, guaranteed = _covered_shares(portfolio, protection, ead, horizon, diagnostics)
+    secured, guaranteed = _covered_shares(portfolio, protection, claim, horizon, diagnostics)
     shares = np.array([np.maximum(1 - secured - guaranteed, 0), secured, guaranteed])
-    kind, row = np.nonzero(np.vstack([np.ones(ead.size), shares[1:]]))
+    kind, row = np.nonzero(np.vstack([np.ones(claim.size), shares[1:]]))
     if row.size == len(portfolio):
         return ExposureParts.unsplit(portfolio)
     table = portfolio.with_columns({"obligor_id": portfolio.obligor_ids(), "pd": pd, "lgd": lgd}).table
@@ -123,7 +124,17 @@ def split_into_parts(
         parts.append(_guaranteed_parts(portfolio, table, at, protection, guarantor_ratings, diagnostics))
     table = pl.concat(parts, how="diagonal")
     table = table.with_columns(table[name] * shares[kind, row] for name in SIZE_COLUMNS if name in table.columns)
+    if (bond := priced_bonds(portfolio) & (claim == portfolio.numbers("nominal"))).any():
+        values = _share_market_value(portfolio.numbers("market_value"), claim, shares)[kind, row]
+        table = table.with_columns(market_value=pl.when(pl.Series(bond[row])).then(values).otherwise("market_value"))
     return ExposureParts(portfolio, replace(portfolio, table=table), row, kind)
+
+
+def _share_market_value(value: Floats, nominal: Floats, shares: Floats) -> Floats:
+    """Return the market value of each part of priced bonds. The secured part is worth its nominal, if the bond is."""
+    secured = np.minimum(shares[1] * nominal, value)
+    guaranteed = (value - secured) * np.divide(shares[2], 1 - shares[1], out=np.zeros(value.size), where=shares[1] < 1)
+    return np.array([value - secured - guaranteed, secured, guaranteed])
 
 
 def _covered_shares(
@@ -174,6 +185,8 @@ def _outside_guarantors(
     message = "There is no guarantor_id, so each of these guarantors counts as a separate obligor. If some are the"
     rows.warn("guarantor_unnamed", f"{message} same, the tail is understated.", ~rows.given("guarantor_id"))
     ids = rows.text("guarantor_id").fill_null("guarantor of " + portfolio.ids.gather(at))
+    if portfolio.numbered:  # a row's number is the id of its obligor, and not of a guarantor
+        ids = ids.zip_with(~ids.is_in(portfolio.obligor_ids().implode()), "guarantor " + ids)
     if ratings is None and not portfolio.own_grades:
         ratings = portfolio.text("guarantor_rating")
     first = _largest_guarantees(ids, protection.guaranteed[at], portfolio.ids.gather(at))

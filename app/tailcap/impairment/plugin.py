@@ -39,9 +39,13 @@ class ImpairmentStress(StressTreatment[ImpairmentParameters]):
         """Return the rows that the standard does not count as defaulted."""
         return ~counted_as_defaulted(portfolio, parameters)
 
-    def default_loss(self, portfolio: Portfolio, rows: Bools, lgd: Floats, context: Context) -> Floats:
-        """Return the LGD of the amount that is owed."""
-        return amount_owed(portfolio, context.diagnostics, rows) * lgd
+    def claim(self, portfolio: Portfolio, rows: Bools, context: Context) -> Floats:
+        """Return the amount that is owed."""
+        return amount_owed(portfolio, context.diagnostics, rows)
+
+    def default_loss(self, portfolio: Portfolio, claim: Floats, lgd: Floats) -> Floats:
+        """Return the LGD of the claim, whatever its market value."""
+        return claim * lgd
 
 
 _STAGES = {

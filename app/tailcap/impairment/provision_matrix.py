@@ -27,10 +27,8 @@ def read_matrix_rates(
     message = "days_past_due is missing, so the row counts as not past due."
     diagnostics.warn("days_past_due_assumed", message, banded & ~portfolio.given("days_past_due"))
     band, last = np.searchsorted(matrix.days_past_due, portfolio.numbers("days_past_due", 0)), len(matrix.days_past_due)
-    moved = (
-        banded & (band < last) & (portfolio.in_default() | portfolio.flags("bankrupt") | portfolio.flags("impaired"))
-    )
-    moved |= banded & (band < last) & (portfolio.numbers("stage") == 3)
+    flagged = portfolio.in_default() | portfolio.flags("bankrupt") | portfolio.flags("impaired")
+    moved = banded & (flagged | (portfolio.numbers("stage") == 3))
     message = "The row is in default, and takes the last band's rate. For a loss of its own, give elbe."
     diagnostics.warn("default_in_provision_matrix", message, moved, severity="high")
     rates = np.array(matrix.loss_rates)[np.where(moved, last, band)]

@@ -1,5 +1,6 @@
 """Reads the table of an assumption's file, and reports errors by the file's own lines and headers."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 from typing import TypeVar
@@ -10,12 +11,22 @@ from pydantic import ValidationError
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, Problem, TooLargeError
-from tailcap.ingest.mapping import UploadOptions
+from tailcap.ingest.currencies import list_titles
+from tailcap.ingest.files.table import FileTable
+from tailcap.ingest.mapping import FileMapping, UploadOptions
 from tailcap.ingest.upload import UploadReader, mention_header
+from tailcap.tables.cells.notation import as_text
+from tailcap.tables.cells.units import RATE_UNITS, find_unit
 
 T = TypeVar("T")
 
 _LISTED_HEADERS = 50
+_OTHER_PERIOD = re.compile(
+    r"\b(two|three|four|five|seven|ten|[2-9]|[12]\d)[- ]?(years?|yrs?|y)\b|\b(three|six|3|6)[- ]months?\b"
+    r"|\b(quarterly|monthly|cumulative)\b",
+    re.IGNORECASE,
+)
+_DEFAULT_RATES = re.compile(r"transition|migration|default|\bPDs?\b", re.IGNORECASE)
 
 
 def read_assumption_table(
@@ -72,4 +83,20 @@ def _read_value(reader: UploadReader, from_table: Callable[[pl.DataFrame, Diagno
         raise InputError.from_validation(error, under="value") from None
     located = [each.model_copy(update={"rows": tuple(map(find_line, each.rows))}) for each in log.warnings]
     context.diagnostics.add_warnings([*reader.diagnostics.warnings, *located])
+    _warn_of_titles(tracker.table, dataset.table, reader.mapping, context.diagnostics)
     return value
+
+
+def _warn_of_titles(table: FileTable, values: pl.DataFrame, mapping: FileMapping, diagnostics: Diagnostics) -> None:
+    """Warn of a unit or a period that a line above the table names, and that nothing else has applied."""
+    rates = [each for each in values if each.dtype == pl.Float64]
+    signed = any(as_text(each).str.contains("%|bp").any() for each in table.cells.filter(table.data))
+    as_fractions = not (mapping.units or signed or any((each.abs() > 1).any() for each in rates))
+    for title in list_titles(table):
+        if rates and as_fractions and (unit := find_unit(title, RATE_UNITS)) in ("percent", "basis_points"):
+            message = f"A line above the table mentions {unit}, and the rates are read as fractions: {title}."
+            diagnostics.warn("unit_not_applied", f"{message} Give their unit in a mapping's units.", severity="high")
+        if _OTHER_PERIOD.search(title) and _DEFAULT_RATES.search(title):
+            message = f"A line above the table mentions a period, and the rates are read as one year's: {title}."
+            remedy = "A matrix for another period needs horizon, in JSON."
+            diagnostics.warn("period_not_applied", f"{message} {remedy}", severity="high")

@@ -161,6 +161,11 @@ def priced_bonds(portfolio: Portfolio) -> Bools:
     return owed & portfolio.given("market_value") & portfolio.given("nominal")
 
 
+def claim_on_default(portfolio: Portfolio, ead: Floats) -> Floats:
+    """Return the amount of which the LGD is a share: the EAD, or a priced bond's nominal."""
+    return np.where(priced_bonds(portfolio), portfolio.numbers("nominal"), ead)
+
+
 def loss_on_default(portfolio: Portfolio, ead: Floats, lgd: Floats) -> Floats:
     """Return EAD × LGD; for a priced bond, the market value less the recovery on the nominal, and at least 0."""
     on_bond = portfolio.numbers("market_value") - (1 - lgd) * portfolio.numbers("nominal")

@@ -14,6 +14,7 @@ from tailcap.core.run import AnyRun, R
 from tailcap.core.units import Unit
 from tailcap.credit.transitions import TransitionMatrix
 from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.factorise import factorise
 from tailcap.numerics.sums import total
 from tailcap.portfolio import inputs
 from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
@@ -115,31 +116,41 @@ class StressTreatment(Generic[P]):
         """Return what the default of each of `rows` would cost. `run_model` returns the model's rows."""
         owed = rows & ~(portfolio.numbers("market_value") < 0)
         lgd = inputs.loss_given_default(portfolio, parameters, context, rows)
-        loss = self.default_loss(portfolio, owed, lgd, context)
+        claim = self.claim(portfolio, owed, context)
         context.diagnostics.raise_errors()
-        left = self._unprotected_share(portfolio, parameters, owed, lgd, context)
-        return DefaultCost(lgd * left, np.where(owed, loss * left, 0))
+        lgd = lgd * self._unprotected_share(portfolio, parameters, owed, np.nan_to_num(claim), lgd, context)
+        return DefaultCost(lgd, np.where(owed, self.default_loss(portfolio, claim, lgd), 0))
 
     def nets_collateral(self, parameters: P) -> bool:
         """Return whether `collateral_value` comes off the exposure, so that `lgd` does not allow for it."""
         return isinstance(parameters, ProtectionParameters) and parameters.recognise_protection
 
     def _unprotected_share(
-        self, portfolio: Portfolio, parameters: P, rows: Bools, lgd: Floats, context: Context
+        self, portfolio: Portfolio, parameters: P, rows: Bools, claim: Floats, lgd: Floats, context: Context
     ) -> Floats | float:
-        """Return the share of the loss on each of `rows` that the protection which the model recognises leaves."""
+        """Return the share of the LGD of each of `rows` that the protection which the model recognises leaves.
+
+        A guarantor of the row's own group defaults with it. Any other keeps its PD.
+        """
         if not (isinstance(parameters, ProtectionParameters) and parameters.recognise_protection):
             return 1.0
         inner = context.nested(context.diagnostics.ids)
-        others = self.pds(portfolio, parameters, ~rows & self.can_default(portfolio, parameters), inner)
-        pd = np.where(rows | portfolio.in_default(), 1, others)
+        performing = self.can_default(portfolio, parameters)
+        pd = np.where(performing, self.pds(portfolio, parameters, performing, inner), 1)
         protection = read_recognised_protection(portfolio, parameters, inner, rows=rows, pd=pd, lgd=lgd)
-        ead = np.nan_to_num(self.default_loss(portfolio, rows, np.ones(rows.size), inner))
-        return 1.0 if protection is None else protection.unprotected_share(ead)
+        if protection is None:
+            return 1.0
+        group, guarantor = factorise(portfolio.group_ids()), protection.guarantor_row
+        together = (guarantor >= 0) & (group[guarantor] == group)
+        return protection.on_default(lgd, with_guarantor=together).unprotected_share(claim)
 
-    def default_loss(self, portfolio: Portfolio, rows: Bools, lgd: Floats, context: Context) -> Floats:
-        """Return the amount that is lost on each of `rows` at these LGDs."""
-        return inputs.loss_on_default(portfolio, inputs.exposure_at_default(portfolio, context.diagnostics, rows), lgd)
+    def claim(self, portfolio: Portfolio, rows: Bools, context: Context) -> Floats:
+        """Return the amount of which the LGD of each of `rows` is a share."""
+        return inputs.claim_on_default(portfolio, inputs.exposure_at_default(portfolio, context.diagnostics, rows))
+
+    def default_loss(self, portfolio: Portfolio, claim: Floats, lgd: Floats) -> Floats:
+        """Return the amount that is lost on each claim at these LGDs."""
+        return inputs.loss_on_default(portfolio, claim, lgd)
 
     def default_values(
         self, portfolio: Portfolio, rows: Bools, cost: DefaultCost, context: Context

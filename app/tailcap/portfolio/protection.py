@@ -4,7 +4,7 @@ Collateral comes off the exposure first, and LGD applies to the rest. The guaran
 claim on the guarantor would, if that is less. Protection that ends during a period counts in proportion to its time.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import polars as pl
@@ -12,12 +12,14 @@ import polars as pl
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.credit.grades import warn_of_nearest_grades
+from tailcap.credit.ratings import NOTCHES
 from tailcap.numerics.arrays import MISSING, Bools, Floats, Ints
 from tailcap.numerics.factorise import find_positions, map_text
-from tailcap.portfolio.inputs import rating_scale
+from tailcap.portfolio.inputs import notches, rating_scale
 from tailcap.portfolio.parameters import PortfolioParameters, ProtectionParameters
 from tailcap.portfolio.table import Portfolio
 from tailcap.portfolio.unused_columns import PROTECTION_AMOUNTS
+from tailcap.tables.cells.notation import mask
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,6 +59,12 @@ class Protection:
             return ead
         secured, guaranteed = self.covered_amounts(ead, start, end)
         return np.maximum(ead - (secured + self.relief[:, None] * guaranteed), 0)
+
+    def on_default(self, lgd: Floats, *, with_guarantor: Bools) -> "Protection":
+        """Return the protection of loans that default, some of them together with their guarantor."""
+        substitute = self.guarantor_pd * self.guarantor_lgd
+        better = (self.guaranteed > 0) & ~with_guarantor & (substitute < lgd) & (self.guarantor_pd < 1)
+        return replace(self, relief=np.divide(lgd - substitute, lgd, out=np.zeros(lgd.size), where=better))
 
     def unprotected_share(self, ead: Floats) -> Floats:
         """Return the share of each loan's loss that protection would leave, if it defaulted today."""
@@ -143,11 +151,16 @@ def has_protection(portfolio: Portfolio) -> Bools:
     return protected
 
 
+def _named_obligors(portfolio: Portfolio) -> pl.Series:
+    """Return the obligors' ids that the user gave, and null where a row's number stands in for one."""
+    return portfolio.text("obligor_id") if portfolio.numbered else portfolio.obligor_ids()
+
+
 def _find_guarantors(portfolio: Portfolio, pd: Floats) -> Ints:
     """Return the row with the highest PD of the obligor that each `guarantor_id` names, or MISSING."""
     if not portfolio.has("guarantor_id"):
         return np.full(len(portfolio), MISSING)
-    rows = pl.DataFrame({"obligor": portfolio.obligor_ids(), "pd": pd, "id": portfolio.ids}, nan_to_null=True)
+    rows = pl.DataFrame({"obligor": _named_obligors(portfolio), "pd": pd, "id": portfolio.ids}, nan_to_null=True)
     rows = rows.with_row_index().filter(pl.col("obligor").is_in(portfolio.text("guarantor_id").implode())).drop_nulls()
     worst = rows.sort("pd", "id", descending=True).unique("obligor", keep="first", maintain_order=True)
     found = find_positions(portfolio.text("guarantor_id"), worst["obligor"])
@@ -164,9 +177,15 @@ def _read_guarantor_pd(
 ) -> Floats:
     """Return the guarantor's PD as an obligor of the portfolio, else `guarantor_pd`, else that of its rating."""
     diagnostics, given, known = context.diagnostics, portfolio.numbers("guarantor_pd"), guarantor_row >= 0
-    guarantor_pd = np.where(known, pd[guarantor_row], given)
-    message = "The guarantor is an obligor of this portfolio, whose PD is used in place of guarantor_pd."
-    diagnostics.warn("guarantor_pd_replaced", message, covered & (np.abs(guarantor_pd - given) > 1e-12))
+    notch = portfolio.codes("guarantor_rating")
+    guarantor_pd = np.where(known, pd[guarantor_row], np.where(notch == NOTCHES.index("D"), 1, given))
+    differs = np.abs(guarantor_pd - given) > 1e-12
+    if known.any() and portfolio.has("guarantor_rating"):
+        differs |= np.isnan(given) & (notch != MISSING) & (notch != notches(portfolio)[guarantor_row])
+    message = "The guarantor is an obligor of this portfolio, whose PD replaces guarantor_pd and guarantor_rating."
+    diagnostics.warn("guarantor_pd_replaced", message, covered & known & differs)
+    if portfolio.has("guarantor_id") and (covered & np.isnan(guarantor_pd)).any():
+        guarantor_pd = _share_within_guarantors(portfolio.text("guarantor_id"), guarantor_pd)
     if (rated := covered & np.isnan(guarantor_pd) & portfolio.given("guarantor_rating")).any():
         scale, ratings = rating_scale(portfolio, parameters, context), portfolio.text("guarantor_rating")
         if not scale.own_grades:
@@ -180,10 +199,17 @@ def _read_guarantor_pd(
     return np.where(_guarantees_itself(portfolio, covered, diagnostics), np.nan, guarantor_pd)
 
 
+def _share_within_guarantors(ids: pl.Series, pd: Floats) -> Floats:
+    """Fill each missing PD with the highest that another row gives the same guarantor."""
+    highest = pl.when(pl.col("id").is_not_null()).then(pl.col("pd").max().over("id"))
+    rows = pl.DataFrame({"id": ids, "pd": pd}, nan_to_null=True)
+    return rows.select(pl.col("pd").fill_null(highest)).to_series().to_numpy()
+
+
 def _guarantees_itself(portfolio: Portfolio, covered: Bools, diagnostics: Diagnostics) -> Bools:
     if not portfolio.has("guarantor_id"):
         return portfolio.nowhere()
-    same: Bools = covered & (portfolio.text("guarantor_id") == portfolio.obligor_ids()).fill_null(False).to_numpy()
+    same: Bools = covered & mask(portfolio.text("guarantor_id") == _named_obligors(portfolio))
     message = "guarantor_id is the row's own obligor, so the guarantee lowers no figure."
     diagnostics.warn("guarantor_is_obligor", message, same, severity="high")
     return same

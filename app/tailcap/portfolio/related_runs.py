@@ -3,6 +3,8 @@
 `parameter` is the field of the request that names the run.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 import polars as pl
 
@@ -11,6 +13,7 @@ from tailcap.core.errors import InputError
 from tailcap.numerics.factorise import find_positions
 from tailcap.portfolio.columns import SIZE_COLUMNS
 from tailcap.portfolio.table import Portfolio, Terms
+from tailcap.portfolio.unused_columns import PROTECTION_AMOUNTS
 
 _IDENTITY_COLUMNS = ("obligor_id",)
 
@@ -22,10 +25,13 @@ def require_same_currency(theirs: Terms, ours: Terms, parameter: str) -> None:
         raise InputError.of("wrong_run", message, parameter=parameter, remedy="Name a run in the same currency.")
 
 
-def check_same_portfolio(theirs: Portfolio, ours: Portfolio, parameter: str, diagnostics: Diagnostics) -> None:
+def check_same_portfolio(
+    theirs: Portfolio, ours: Portfolio, parameter: str, diagnostics: Diagnostics, shared: Sequence[str] = ()
+) -> None:
     """Warn if the run whose portfolio is `theirs` is of another date, or has other amounts or obligors for some ids.
 
-    `diagnostics` are about the rows of `ours`. An id that the run lacks is left to the caller.
+    `diagnostics` are about the rows of `ours`. An id that the run lacks is left to the caller. `shared` are further
+    columns that must agree. A collateral or a guarantee among them must be in both portfolios.
     """
     require_same_currency(theirs.terms, ours.terms, parameter)
     then, now = theirs.terms.as_of, ours.terms.as_of
@@ -35,9 +41,9 @@ def check_same_portfolio(theirs: Portfolio, ours: Portfolio, parameter: str, dia
     if theirs.table is ours.table:
         return
     rows = find_positions(ours.ids, theirs.ids)
-    for name in (*SIZE_COLUMNS, *_IDENTITY_COLUMNS):
-        if ours.has(name) and theirs.has(name):
-            own, other = ours.table[name], theirs.table[name].gather(np.maximum(rows, 0))
+    for name in (*SIZE_COLUMNS, *_IDENTITY_COLUMNS, *shared):
+        if (own := _compared(ours, name)) is not None and (other := _compared(theirs, name)) is not None:
+            other = other.gather(np.maximum(rows, 0))
             differs = (own - other).abs() > 1e-9 * own.abs() if own.dtype == pl.Float64 else own != other
             message = f"The run in {parameter} has another {name} for this id, so it may be of another portfolio."
             where = differs.fill_null(False).to_numpy() & (rows >= 0)
@@ -48,6 +54,13 @@ def check_same_portfolio(theirs: Portfolio, ours: Portfolio, parameter: str, dia
             f"{len(theirs):,} rows where this portfolio has {len(ours):,}."
         )
         diagnostics.warn("run_of_other_portfolio", message, severity="high")
+
+
+def _compared(portfolio: Portfolio, name: str) -> pl.Series | None:
+    """Return a column without recording it as read. Protection that is not given is 0."""
+    if name in PROTECTION_AMOUNTS:
+        return portfolio.table.get_column(name, default=pl.zeros(len(portfolio), eager=True)).fill_null(0)
+    return portfolio.table[name] if portfolio.has(name) else None
 
 
 def check_earlier_portfolio(earlier: Portfolio, later: Portfolio, parameter: str, diagnostics: Diagnostics) -> None:

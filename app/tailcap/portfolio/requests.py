@@ -71,7 +71,7 @@ def _load_portfolio(source: PortfolioSource, parameters: Schema, context: Contex
     named = parameters.rating_scale if isinstance(parameters, PortfolioParameters) else None
     scale = None if named is None else context.look_up(RATING_SCALE, named)
     if scale is not None and scale.own_grades:  # it says how the ratings are read, even if it gives no PD
-        context.mark_used(RATING_SCALE.name)
+        context.resolve(RATING_SCALE, scale)
     if source.portfolio_id is None:
         return portfolio_from_records(source.exposures or [], Terms(**terms), scale, context)
     stored = Portfolio.load(context.sources, source.portfolio_id)

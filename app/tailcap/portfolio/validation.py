@@ -115,6 +115,8 @@ def _validate_ratings(given: pl.Series, scale: RatingScale | None, diagnostics: 
     else:
         others = [rating for rating in spellings if not (agency_notch(rating) or short_term_grade(rating))]
         remedy = "For a lender's own grades, give rating_scale: the PD of each."
+        if given.name != "rating":
+            remedy = "This column takes only an agency's ratings. For a guarantor, give guarantor_pd instead."
         if ranges := [rating for rating in others if scale and rating in scale.pd and notch_range(rating)]:
             message = "This rating is a range. It has the scale's PD, and is unrated where a rule needs an agency's."
             diagnostics.warn("rating_range", message, mask(given.is_in(ranges)))

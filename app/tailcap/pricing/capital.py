@@ -29,6 +29,7 @@ from tailcap.portfolio.parameters import DefaultRiskParameters
 from tailcap.portfolio.related_runs import check_same_portfolio
 from tailcap.portfolio.single import SingleExposure
 from tailcap.portfolio.table import Portfolio, Terms
+from tailcap.portfolio.unused_columns import PROTECTION_AMOUNTS
 from tailcap.pricing.engine import Balances, Loans, Periods, build_balances, netted_lgd, ratio_or_one, safe_divide
 from tailcap.pricing.schemas import CapitalSource, RarocParameters, RegulatoryCapital, RunCapital
 from tailcap.regulatory.basel import BASEL, IRB, STANDARDISED, BaselOptions, rwa_by_period
@@ -147,7 +148,8 @@ class ReferenceRun:
             context.diagnostics.warn("pd_contradicts_rating", message, severity="high")
 
     def fill_from_run(self, values: Mapping[str, Any], diagnostics: Diagnostics) -> tuple[dict[str, Any], float]:
-        """Return the exposure with its obligor's PD and rating from the run, and the obligor's EAD there."""
+        """Return the exposure with its obligor's and guarantor's figures from the run, and the obligor's EAD there."""
+        values = self._with_guarantor_pd(values, diagnostics)
         if "obligor_id" not in values:
             return dict(values), 0
         if (known := self.model.known_obligor(self.run, values["obligor_id"])) is None:
@@ -167,6 +169,15 @@ class ReferenceRun:
                 raise InputError.of("obligor_disagrees", message, column=column, value=values[column], remedy=remedy)
         return {**from_run, **values}, known.ead
 
+    def _with_guarantor_pd(self, values: Mapping[str, Any], diagnostics: Diagnostics) -> Mapping[str, Any]:
+        guarantor = values.get("guarantor_id") if values.get("guarantee_amount") else None
+        if guarantor is None or (known := self.model.known_obligor(self.run, guarantor)) is None:
+            return values
+        if "guarantor_pd" not in values or not _values_agree(values["guarantor_pd"], known.pd):
+            message = f"The guarantor is an obligor of the run, whose PD of {known.pd:.3%} is used as guarantor_pd."
+            diagnostics.warn("guarantor_pd_replaced", message)
+        return {**values, "guarantor_pd": known.pd}
+
     def marginal_charge(self, scheduled: ScheduledLoan, coupon: float, held: float, context: Context) -> CapitalCharge:
         """Return each period's marginal capital, interpolated between a few that are calculated at today's PD.
 
@@ -182,7 +193,7 @@ class ReferenceRun:
         headline = _headline_period(periods, ead)
         sampled = _sample_periods(axis, np.flatnonzero(size > 0), headline) if size.any() else np.array([headline])
         values = exposure.values
-        if loan.protection.guaranteed[0]:
+        if loan.protection.relief[0]:
             message = "The guarantee lowers the expected loss, and not the capital from a run."
             context.diagnostics.warn("guarantee_not_in_capital", message, severity="high")
         classed = "turnover" in values or values.get("exposure_class", "corporate") != "corporate"
@@ -260,7 +271,7 @@ def prepare_allocation(
 ) -> CapitalAllocation:
     """Validate the source of capital, and prepare the calculation of each loan's capital."""
     if isinstance(source := parameters.capital, RunCapital):
-        capital = _run_contributions(portfolio, source, loans, active, context)
+        capital = _run_contributions(portfolio, source, parameters, loans, active, context)
         return CapitalAllocation(lambda job: capital)
     standardised = portfolio.among("approach", "standardised")
     basis = source.basis_for(standardised=bool(standardised.all()))
@@ -286,11 +297,28 @@ def _with_pricing_inputs(portfolio: Portfolio, loans: Loans, active: Bools) -> P
     return portfolio.with_columns({"pd": np.where(active, loans.pd, portfolio.numbers("pd")), "lgd": lgd})
 
 
+def _check_same_risk(
+    run: LossRun, portfolio: Portfolio, policy: RarocParameters, loans: Loans, diagnostics: Diagnostics
+) -> None:
+    """Warn if the capital in the run and the expected loss in the RAROC rest on different inputs."""
+    theirs, recognised = Portfolio.from_run(run), run.parameters.recognise_protection
+    shared = ("pd", "rating", "lgd", *((*PROTECTION_AMOUNTS, "guarantor_pd") if recognised else ()))
+    check_same_portfolio(theirs, portfolio, "capital.run_id", diagnostics, shared)
+    if not recognised:
+        message = "Protection lowers the expected loss, and not the capital, since the run lacks recognise_protection."
+        differs = loans.protection.collateral + loans.protection.relief > 0
+    else:
+        message = "The run in capital counts collateral otherwise. See net_collateral and collateral_discount."
+        discount = policy.collateral_discount if policy.net_collateral else 1
+        differs = (portfolio.numbers("collateral_value") > 0) & (discount != run.parameters.collateral_discount)
+    diagnostics.warn("protection_differs", message, differs, severity="high")
+
+
 def _run_contributions(
-    portfolio: Portfolio, source: RunCapital, loans: Loans, active: Bools, context: Context
+    portfolio: Portfolio, source: RunCapital, policy: RarocParameters, loans: Loans, active: Bools, context: Context
 ) -> Floats:
     run, _ = _load_loss_run(source, context)
-    check_same_portfolio(Portfolio.from_run(run), portfolio, "capital.run_id", context.diagnostics)
+    _check_same_risk(run, portfolio, policy, loans, context.diagnostics)
     level, rows = run.parameters.contributions, run.tables["rows"]
     if level is None or "es_contribution" not in rows.columns or source.confidence not in (None, level):
         message = "This run has no contributions to expected shortfall at this confidence level."

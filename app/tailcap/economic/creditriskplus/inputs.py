@@ -50,7 +50,8 @@ def read_parts(
     protection = read_recognised_protection(portfolio, parameters, context, rows=every, pd=pd, lgd=lgd)
     if protection is not None:
         diagnostics.raise_errors()
-    parts = split_into_parts(portfolio, protection, diagnostics, ead=ead, pd=pd, lgd=lgd)
+    claim = ead if protection is None else portfolio_inputs.claim_on_default(portfolio, ead)
+    parts = split_into_parts(portfolio, protection, diagnostics, claim=claim, pd=pd, lgd=lgd)
     if parts.is_split:
         ead = portfolio_inputs.exposure_at_default(parts.portfolio, Diagnostics())
         pd, lgd = parts.portfolio.numbers("pd"), parts.portfolio.numbers("lgd")

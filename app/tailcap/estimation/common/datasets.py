@@ -21,8 +21,10 @@ from tailcap.core.groups import G, Grouping, group_rows
 from tailcap.core.schema import Schema
 from tailcap.estimation.common.fields import TEXT_TYPE, Label, number_type
 from tailcap.estimation.common.roles import (
+    find_header,
     match_roles,
     warn_of_ignored_columns,
+    warn_of_percent_headers,
     warn_of_repeated_rows,
     warn_of_unread_columns,
 )
@@ -85,9 +87,10 @@ def open_dataset(
         return view_subject(dataset, diagnostics.for_rows(ids.text("id") if "id" in ids else None))
 
     view = identify_rows(headers["id"] if requested["id"] == "id" else "id")
-    require_headers(view, *where, *(headers[role] for role, name in requested.items() if name != role))
-    filters, selected = view_columns(view, where), ~view.nowhere()
-    for name, values in where.items():
+    wanted = [(find_header(name, dataset.table.columns), values) for name, values in where.items()]
+    require_headers(view, *dict(wanted), *(headers[role] for role, name in requested.items() if name != role))
+    filters, selected = view_columns(view, dict(wanted)), ~view.nowhere()
+    for name, values in wanted:
         selected &= match_labels(filters, name, values)
     if not selected.any():
         raise InputError.of("empty", "No record has these values.", parameter="where")
@@ -96,7 +99,9 @@ def open_dataset(
     )
     if spec.key is not None and requested[spec.key] != "id":
         view = identify_rows(headers[spec.key])
-    return view.bind(spec, headers).where(selected)
+    view = view.bind(spec, headers)
+    warn_of_percent_headers(view)
+    return view.where(selected)
 
 
 @contextmanager

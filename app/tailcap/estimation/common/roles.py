@@ -9,7 +9,7 @@ import polars as pl
 from tailcap.core.errors import InputError, join_names, truncate_for_message
 from tailcap.numerics.arrays import Bools
 from tailcap.tables.cells.notation import mask, normalise_header
-from tailcap.tables.cells.units import strip_unit
+from tailcap.tables.cells.units import RATE_UNITS, find_unit, strip_unit
 from tailcap.tables.spec import Column
 from tailcap.tables.view import TableView
 
@@ -37,6 +37,19 @@ def match_roles(requested: Mapping[str, str], headers: Collection[str]) -> dict[
     taken = {name for role, name in requested.items() if name != role}
     free = [header for header in headers if header not in taken]
     return {role: name if name in headers else find_header(name, free) for role, name in requested.items()}
+
+
+def warn_of_percent_headers(view: TableView) -> None:
+    """Warn of each number's role whose header names percent or basis points. A price is per 100 as it stands."""
+    for role, column in view.spec.columns.items():
+        if column.kind == "number" and role != "price" and role in view:
+            header = view.header(role)
+            if (unit := find_unit(header, RATE_UNITS)) in ("percent", "basis_points"):
+                message = (
+                    f"{truncate_for_message(header)} mentions {unit.replace('_', ' ')}, and its values are read as "
+                    f"{role} with no conversion. A rate must be stored as a fraction, and an amount as an amount."
+                )
+                view.diagnostics.warn("unit_not_applied", message, severity="high")
 
 
 def warn_of_ignored_columns(view: TableView, reason: str, *roles: str) -> None:

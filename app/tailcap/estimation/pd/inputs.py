@@ -12,7 +12,8 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, join_names
 from tailcap.core.unused import warn_of_ignored_parameters
 from tailcap.credit.grades import grade_finder, warn_of_nearest_grades
-from tailcap.credit.ratings import are_agency_grades, notch_range, warn_of_percent_pds
+from tailcap.credit.matrix_states import is_total
+from tailcap.credit.ratings import are_agency_grades, normalise_rating, notch_range, warn_of_percent_pds
 from tailcap.credit.term_structures import cumulative_pd
 from tailcap.estimation.common import datasets, roles
 from tailcap.estimation.common.datasets import require_numbers, view_columns
@@ -138,6 +139,13 @@ def _sort_grades(labels: pl.Series, diagnostics: Diagnostics) -> list[str]:
     if distinct.len() > MAX_GRADES or not distinct.str.contains(r"^[^\x00-\x1f]{1,200}$").all():
         message = f"There may be at most {MAX_GRADES} grades, each a short name."
         raise InputError.of("limit_exceeded", message, column=labels.name)
+    if sums := list(filter(is_total, distinct)):
+        message = f"These may be sums of the other rows, and count as grades: {join_names(sums)}. See where."
+        diagnostics.warn("total_as_grade", message, severity="high")
+    if len(spellings := {normalise_rating(grade): grade for grade in distinct.reverse()}) < distinct.len():
+        message = "Grades that differ only in case or spacing count as one. To keep them apart, give ratings."
+        diagnostics.warn("grades_merged", message)
+        distinct = pl.Series(list(spellings.values())).sort()
     if are_agency_grades(distinct):
         return sorted(distinct, key=lambda grade: span.named[0] if (span := notch_range(grade)) else 0)
     number, word = pl.first().str.extract(r"(\d+(?:\.\d+)?)").cast(pl.Float64), pl.first().str.extract(r"^(\D*)")

@@ -115,7 +115,7 @@ def _resolve_policy(policy: schemas.QuotePolicy, context: Context) -> PricingCon
     capital = source if isinstance(source, schemas.RegulatoryCapital) else load_reference_run(source, context)
     scale = None if policy.rating_scale is None else context.look_up(RATING_SCALE, policy.rating_scale)
     if scale is not None and scale.own_grades:  # it says how the rating is read, even if it gives no PD
-        context.mark_used(RATING_SCALE.name)
+        context.resolve(RATING_SCALE, scale)
     tables = {name: getattr(policy, name) for name in DefaultRiskParameters.model_fields if name != "group_by"}
     risk = parse(DefaultRiskParameters, tables)
     terms = Terms(as_of=policy.as_of, currency=policy.currency or "EUR", eur_rate=policy.eur_rate)

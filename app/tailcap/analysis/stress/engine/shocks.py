@@ -117,6 +117,9 @@ class ShockEngine:
                 )
             names += largest[:_MAX_LISTED_GROUPS].tolist()
             defaulting |= np.isin(index, largest) & possible
+        if portfolio.has("guarantor_id") and self.model.stress.nets_collateral(self.credit.parameters):
+            failed = portfolio.with_columns({"defaulted": portfolio.flags("defaulted") | defaulting})
+            cost = self.default_cost(failed, defaulting, model_rows, context)  # some guarantors may be among them
         return replace(
             shocked,
             portfolio=self.in_default(portfolio, defaulting, cost, context),

@@ -27,7 +27,7 @@ from tailcap.economic.parts import ExposureParts, split_into_parts
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted, map_text
 from tailcap.portfolio.default_risk import find_nearest_grades
-from tailcap.portfolio.inputs import default_probability, defaulted, loss_given_default, matrix_states
+from tailcap.portfolio.inputs import default_probability, defaulted, loss_given_default, matrix_states, remaining_term
 from tailcap.portfolio.protection import read_recognised_protection
 from tailcap.portfolio.table import Portfolio
 
@@ -139,10 +139,15 @@ def _read_parts(
         ratings, pd = _grade_guarantors(portfolio, rows.migration, context.diagnostics)
         graded = portfolio.with_columns({"guarantor_pd": pd, "guarantor_rating": ratings.clear(len(portfolio))})
     protection = read_recognised_protection(graded, parameters, context, rows=every, pd=rows.pd, lgd=rows.lgd)
-    figures = {"ead": rows.ead, "pd": rows.pd, "lgd": rows.lgd}
+    figures = {"claim": rows.values.lgd_base, "pd": rows.pd, "lgd": rows.lgd}
     parts = split_into_parts(
         portfolio, protection, context.diagnostics, horizon=parameters.horizon, guarantor_ratings=ratings, **figures
     )
+    if protection is not None and rows.migration is not None:
+        ends = np.where(protection.relief > 0, protection.guaranteed_for, np.inf)
+        term = remaining_term(portfolio, Diagnostics(), np.isfinite(ends))
+        message = "The guarantee ends before the exposure, but its part is valued as the guarantor's until maturity."
+        context.diagnostics.warn("guarantee_ends_early", message, (ends > 0) & (ends < term), severity="high")
     if parts.is_split:
         context.diagnostics.raise_errors()
         with_given_pds = parameters.model_copy(update={"scorecard": None})

@@ -55,6 +55,9 @@ def _read_size_factors(model: CreditMetricsModel, parameters: WhatIfParameters, 
             raise InputError.of("out_of_range", message, parameter="resize", value=each.id, remedy="Use add.")
         factor[row] = (each.factor or 0) if each.ead is None else each.ead / ead[row]
     factor = factor[model.parts.row]
+    if ((factor != 1) & (factor != 0) & (model.parts.kind > 0)).any():
+        message = "A resized exposure keeps its protected share. To keep the amounts, remove it and add it again."
+        diagnostics.warn("protection_resized", message, severity="high")
     if ((factor != 1) & ~model.rows.performing).any():
         message = "A defaulted row is outside the loss distribution, so changing it has no effect."
         diagnostics.warn("defaulted_excluded", message, severity="low")

@@ -125,6 +125,9 @@ def _prepare(
         prepare_regime(view.with_prefix(prefix), rulebook, approach, protections, with_floor=basis == "floored")
         for rulebook, approach, prefix in zip(rulebooks, chosen, prefixes, strict=True)
     ]
+    if portfolio.own_grades and basis != "irb":
+        message = "rating holds a lender's own grades, which count as unrated in the standardised approach."
+        view.warn("own_grades_unrated", message, portfolio.given("rating"))
     groups = group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context)
     return BaselInputs(portfolio.ids, parameters, prepared, protections, groups)
 
