@@ -186,3 +186,59 @@ def test_a_comparison_calibrates_to_the_protected_portfolio():
     models = run("comparison", request | {"creditmetrics": {"recognise_protection": True}}).result.models
     losses = [models[name].figures["expected_loss"] for name in ("creditmetrics_default", "creditriskplus_calibrated")]
     assert losses[0] == pytest.approx(losses[1]) and losses[0] < models["creditriskplus"].figures["expected_loss"]
+
+
+DEFAULT_ONLY = pytest.mark.parametrize(
+    ("model", "parameters"), [("creditriskplus", {"loss_unit": 1}), ("creditmetrics", {"method": "exact"})]
+)
+
+
+@DEFAULT_ONLY
+@pytest.mark.parametrize(("value", "collateral", "loss"), [(800, 400, 100), (1100, 1000, 100), (600, 600, 0)])
+def test_a_bonds_collateral_covers_its_nominal(model, parameters, value, collateral, loss):
+    """The holder recovers the collateral, and half of the nominal that it leaves."""
+    bond = {"nominal": 1000, "market_value": value, "pd": 0.04, "lgd": 0.5, "collateral_value": collateral}
+    result = recognised(model, parameters, [bond]).result
+    assert (result.ead, result.expected_loss) == pytest.approx((value, 0.04 * loss))
+
+
+def test_migration_mode_recovers_the_same_on_a_bond():
+    bond = LOAN | {"ead": None, "nominal": 1000, "market_value": 600, "collateral_value": 600}
+    found = recognised("creditmetrics", {"method": "exact", "mode": "migration"}, [bond])
+    assert found.tables["rows"]["value_D"][0] == pytest.approx(600 + 0.5 * 400)
+
+
+@DEFAULT_ONLY
+def test_a_guarantor_rated_d_is_in_default_whatever_its_pd(model, parameters):
+    found = recognised(model, parameters, [LOAN | GUARANTEE | {"guarantor_rating": "D"}])
+    assert (found.result.expected_loss, found.result.defaulted_loss) == pytest.approx((20, 0))
+    assert "guarantor_no_better" in warning_codes(found)
+
+
+@DEFAULT_ONLY
+def test_a_rows_number_is_no_guarantor_id(model, parameters):
+    found = recognised(model, parameters, [LOAN | GUARANTEE | {"guarantor_id": "2"}, LOAN])
+    assert found.result.expected_loss == pytest.approx(0.5 * (0.04 * 1600 + 0.002 * 400))
+    assert found.tables["parts"]["obligor_id"].n_unique() == 3
+
+
+@DEFAULT_ONLY
+def test_one_row_gives_a_guarantors_pd_for_all(model, parameters):
+    found = recognised(model, parameters, [LOAN | GUARANTEE, LOAN | {"guarantee_amount": 400, "guarantor_id": "G"}])
+    assert found.result.expected_loss == pytest.approx(2 * 0.5 * (0.04 * 600 + 0.002 * 400))
+
+
+@pytest.mark.parametrize(("years", "warned"), [(1, True), (4, False)])
+def test_migration_mode_warns_of_a_guarantee_that_ends_before_the_loan(years, warned):
+    loan = LOAN | GUARANTEE | {"guarantee_maturity": years}
+    found = recognised("creditmetrics", {"method": "exact", "mode": "migration"}, [loan])
+    assert ("guarantee_ends_early" in warning_codes(found)) == warned
+
+
+def test_resizing_a_protected_row_gets_a_warning():
+    sources = MemorySources()
+    loans = [LOAN | {"id": "secured", "collateral_value": 200}, LOAN | {"id": "bare"}]
+    base = recognised("creditmetrics", {"method": "exact"}, loans, sources)
+    for name, warned in (("secured", True), ("bare", False)):
+        found = run("creditmetrics/what-if", {"run_id": base.id, "resize": [{"id": name, "ead": 3000}]}, sources)
+        assert ("protection_resized" in warning_codes(found)) == warned

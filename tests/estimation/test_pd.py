@@ -186,3 +186,25 @@ def test_series_by_sector_give_creditriskplus_its_variances():
     for parameter in ("sector_variances", "pd_volatility_curve"):
         result = run("creditriskplus", {"exposures": [loan], parameter: {"run_id": finished.id}}, sources).result_json
         assert result["sector_variances"] == pytest.approx({"mills": 0.25})
+
+
+COUNTS = [
+    {"Year": year, "Rating": rating, "Obligors": 1000, "Defaults": defaults}
+    for year in (2021, 2022)
+    for rating, defaults in (("BBB", 2), ("B", 40))
+]
+
+
+def test_a_grade_in_another_case_is_the_same_grade():
+    found = estimate("pd", [*COUNTS, COUNTS[0] | {"Year": 2023, "Rating": "bbb"}], where={"year": [2022, 2023]})
+    assert found.result.rating_scale.pd == pytest.approx({"BBB": 0.002, "B": 0.04})
+
+
+def test_a_total_among_the_grades_gets_a_warning():
+    found = estimate("pd", [*COUNTS, COUNTS[0] | {"Rating": "Total"}])
+    assert notices(found)["total_as_grade"].severity == "high"
+
+
+def test_a_header_in_percent_gets_a_warning():
+    found = estimate("pd", [{"Year": 2020 + at, "Default rate (%)": 0.04 + at / 100} for at in range(5)])
+    assert notices(found)["unit_not_applied"].severity == "high"

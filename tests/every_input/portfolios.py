@@ -20,11 +20,13 @@ _BANK_ROWS = [
     {"rating": "A", "pd": None, "rating_2": "BB", "lgd_sd": 0.2},
     {"maturity": None, "maturity_date": "2029-06-30", "interest_rate": None, "effective_rate": 0.04},
     {"interest_rate": None, "coupon": 0.03, "ead": None, "nominal": 1e6, "market_value": 1.02e6},
+    {"interest_rate": None, "coupon": 0.03, "carrying_amount": 9.9e5},
     {"amortisation": "annuity", "stage": 2, "carrying_amount": 9.9e5},
     {"origination_pd": 0.015},
     {"pd": 1, "provisions": 1e5},
-    {"days_past_due": 45},
-    {"turnover": 2e7},
+    {"days_past_due": 45, "obligor_id": "late"},
+    {"turnover": 2e7, "obligor_id": "late"},
+    {"lgd": 0.01},
     {"financial": True, "obligor_assets": 1e9},
     {"financial": True},
     {"specialised_lending": "project", "project_phase": "operational"},
@@ -49,7 +51,7 @@ _BANK_ROWS = [
     _BANK | {"obligor_cet1_ratio": 0.15},
     {"exposure_class": "sovereign", "country": "PL", "currency": "EUR", "rating": "BBB"},
     {"exposure_class": "sovereign", "country": "BR", "currency": "USD", "rating": "BB"},
-    {"exposure_class": "regional_government", "country": "DE", "sovereign_rating": "AAA"},
+    {"exposure_class": "regional_government", "country": "DE", "sovereign_rating": "AAA", "pd": 0.0001},
     {"exposure_class": "equity"},
     {"exposure_class": "other"},
     _HOME,
@@ -58,18 +60,22 @@ _BANK_ROWS = [
     {"property_value": 2e6, "property_type": "residential", "adc": True},
     {"property_value": 2e6, "property_type": "commercial"},
     _CARD,
+    _CARD | {"pd": 0.0001},
     {"exposure_class": "retail_other", "ead": 2e4, "currency": "EUR"},
     {"exposure_class": "retail_other", "ead": 7e5},
     {"exposure_class": "retail_other", "ead": 7e5},
     _BOND | {"currency": "EUR"},
     _BOND | {"collateral_type": "sovereign_bond", "collateral_rating": None, "collateral_country": "DE"},
-    _BOND | {"collateral_pledge_maturity": 2, "collateral_original_maturity": 4},
+    _BOND | {"collateral_pledge_maturity": 0.55, "collateral_original_maturity": 4},
     _GUARANTEE,
+    _RATED_GUARANTEE | {"maturity": None, "maturity_date": "2029-06-30", "guarantee_maturity": 2},
+    _RATED_GUARANTEE | {"guarantor_class": "corporate", "guarantor_turnover": 1e7},
     _GUARANTEE | {"guarantor_class": "regional_government", "guarantor_sovereign_rating": "AAA"},
+    _GUARANTEE | {"guarantor_class": "sovereign", "guarantor_rating": "BBB", "currency": "EUR"},
     _RATED_GUARANTEE | {"currency": "EUR", "guarantor_id": "G"},
     _RATED_GUARANTEE | {"guarantor_class": "corporate", "guarantor_pd": None, "currency": "EUR"},
     _RATED_GUARANTEE | {"guarantor_class": "corporate", "guarantee_currency": "USD", "currency": "EUR"},
-    _RATED_GUARANTEE | {"guarantee_maturity": 2, "guarantee_original_maturity": 4},
+    _RATED_GUARANTEE | {"guarantee_maturity": 0.55, "guarantee_original_maturity": 4},
 ]
 
 
@@ -91,6 +97,8 @@ def bank(*approaches, **common):
 
 
 def _takes(approach, row):
+    if row["exposure_class"] in ("equity", "other"):  # they have standardised weights under any approach
+        return approach == "standardised"
     if "slot" in row:
         return approach == "slotting"
     return approach != "slotting" and not (approach == "foundation" and row["exposure_class"].startswith("retail"))
@@ -103,7 +111,7 @@ _SECURED = {"collateral_value": 5e5, "collateral_type": "cash", "risk_mitigation
 
 _INSURER_ROWS = [
     {},
-    {"rating": "A", "rating_2": "BB"},
+    {"rating": "A", "rating_2": "BB", "maturity": 9},
     {"duration": None, "maturity": 7, "coupon": 0.04, "nominal": 1e6},
     {"duration": None, "maturity_date": "2031-12-31", "coupon": 0.04},
     {"market_value": None, "ead": 1e6},
@@ -119,12 +127,13 @@ _INSURER_ROWS = [
     {"instrument": "equity"},
     {"instrument": "property"},
     {"instrument": "credit_derivative", "market_exposure": 2e6, "rating": "A", "credit_spread": 0.01},
-    {"instrument": "credit_derivative", "market_exposure": -1e6, "rating": "A", "coupon": 0.01},
+    {"instrument": "credit_derivative", "market_exposure": -4e6, "underlying_rating": "AAA", "coupon": 0.01},
     {"public_guarantee": True},
     _SECURED,
     _INSURER,
     _INSURER | {"solvency_ratio": 1.5},
     _INSURER | _SECURED | {"instrument": "reinsurance", "rating": "A"},
+    _DERIVATIVE | {"market_exposure": 5e5},
     _DERIVATIVE | _SECURED | {"obligor_id": "dealer"},
     _DERIVATIVE | {"market_value": -4e5, "obligor_id": "dealer"},
 ]

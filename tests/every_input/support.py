@@ -17,8 +17,8 @@ def respond(name, request, sources=None):
 
 
 def reports(warnings, name, before=()):
-    """Return whether a warning names this input: among its unused columns, or in a message that is not in `before`."""
-    known = {each["message"] for each in before}
+    """Return whether a warning names this input: as unused, or in a message that is not in `before`."""
+    known = {each["message"] for each in before if not re.search("not used|ignored", each["message"])}
     return any(
         name in each["columns"] or (each["message"] not in known and re.search(rf"\b{name}\b", each["message"]))
         for each in warnings

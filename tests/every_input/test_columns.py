@@ -31,9 +31,28 @@ MODELS = {
     ),
     "ifrs9": ("impairment", {"standard": "ifrs9", "recognise_protection": True, "exposures": bank()}),
     "ias39": ("impairment", {"standard": "ias39", "exposures": bank()}),
-    "raroc": ("raroc", BANK | {"exposures": bank()}),
+    "downturn": ("estimation/downturn-lgd", CALCULATIONS["estimation/downturn-lgd"].example | {"exposures": bank()}),
+    "raroc": ("raroc", BANK | {"horizon": 3, "exposures": bank("foundation", "advanced", amortisation="linear")}),
 }
-EXEMPT = {}
+_NOT_SIMPLE = "An IRB row always takes the comprehensive method."
+_VALIDATED = "It is validated on every row, and gives a weight only to standardised ones."
+_IN_DEFAULT = "It matters only in default, and defaulted_left_out says that such a row has no RAROC."
+EXEMPT = {
+    "irb": {"collateral_method": _NOT_SIMPLE, "short_term_rating": _VALIDATED},
+    "basel": {"guarantor_country": "Under basel3 it is only looked up in home_sovereign, which is empty here."},
+    "solvency2": {
+        "group_name": "It labels a single name in the table of concentrations.",
+        "transitional_securitisation": "On a securitisation, the only row that it concerns, it is an error.",
+    },
+    "ias39": {"ccf": "undrawn_left_out says that undrawn amounts are not provided for."},
+    "raroc": {
+        "collateral_method": _NOT_SIMPLE,
+        "short_term_rating": _VALIDATED,
+        "elbe": _IN_DEFAULT,
+        "provisions": _IN_DEFAULT,
+    },
+}
+"""By model, the columns that are read and yet change no figure of this portfolio, each with the reason."""
 
 
 def trial_values(column):
@@ -41,13 +60,13 @@ def trial_values(column):
     if length := code_length(column):
         return ["US", "DE"] if length == 2 else ["USD", "EUR", "BRL"]
     by_kind = {
-        "text": ["b", "CCC", "DE31"],
+        "text": ["b", "CCC", "AAA", "G", "DE31"],
         "choice": column.choices,
         "rating": ["CCC", "AAA", "A-1"],
         "flag": [True, False],
         "date": [date(2027, 3, 31).isoformat()],
         "amount": [2e5, 1e11],
-        "rate": [0.3, 0.001, 0.95],
+        "rate": [0.3, 0.001, 0.95, 1],
         "years": [0.1, 0.6, 9],
         "number": [
             each for each in (0.5, 2, 3, 5, 120) if column.numeric and column.bounds[0] <= each <= column.bounds[1]

@@ -24,11 +24,95 @@ MATRIX = {
     "rows": [[0.9, 0.05, 0.04, 0.01], [0.05, 0.85, 0.07, 0.03], [0, 0.1, 0.8, 0.1]],
 }
 VALUES = {
-    "rating_scale": [{"A": 0.001, "BBB": 0.01, "BB": 0.05, "agency": True}, "sp"],
+    "rating_scale": [{"A": 0.001, "BBB": 0.01, "BB": 0.05, "B": 0.1}],
     "lgd_table": [{"lgd": {"senior": 0.1}}],
     "transition_matrix": [MATRIX],
 }
-EXEMPT = {}
+
+
+def standing(needed, *names, under=""):
+    """Exempt rules that a bank sets once for all its runs. One that meets no row has been applied, and is no fault."""
+    return {f"{under}{name}": f"The example has no {needed}." for name in names}
+
+
+def basel_rules(under="", *, acting=()):
+    rules = {
+        "collateral_method": "collateral that the two methods treat differently",
+        "phase_in": "weight that is being phased in",
+        "options.discounted_sovereign_collateral": "sovereign bond as collateral",
+        "options.floor_cap": "output floor that adds over 25%",
+        "options.floor_mortgage_relief": "home loan under the output floor",
+        "options.high_quality_object_finance": "object finance",
+        "options.low_property_losses": "standardised loan that depends on rents",
+        "options.measured_foundation_maturity": "foundation row with a maturity",
+        "options.public_sector_equivalence": "public body outside the EEA",
+        "options.simple_repo_weights": "repo",
+    }
+    return {f"{under}{name}": f"The example has no {needed}." for name, needed in rules.items() if name not in acting}
+
+
+_OWN_FUNDS_ONLY = "It bears on own funds, which are not among this route's figures."
+_QUOTE = {
+    **basel_rules("capital."),
+    **standing("date", "as_of"),
+    **standing("amount near a threshold in euros", "eur_rate"),
+    **standing("collateral", "net_collateral"),
+    "keep": "It stores the quote.",
+}
+_LGD_ROLES = ("balance_at_cure", "cost", "loss", "maturity", "pd", "price", "recovery", "spread")
+EXEMPT = {
+    "irb": basel_rules(),
+    "standardised": basel_rules(acting=["collateral_method"]),
+    "basel": basel_rules(acting=["phase_in", "options.floor_mortgage_relief"]),
+    "creditmetrics": standing("matrix that needs repair", "repair_correlation"),
+    "creditriskplus": standing("loss between two multiples of the loss unit", "banding"),
+    "raroc": {
+        **basel_rules("capital."),
+        **standing("collateral", "net_collateral"),
+        **standing("row without pd, and no year but the first", "transition_matrix"),
+    },
+    "estimation/migration": {
+        **standing("rating after a default", "after_default"),
+        **standing("withdrawn rating", "withdrawn", "withdrawn_ratings"),
+    },
+    "estimation/survival": standing("prepaid loan", "prepaid_values"),
+    "estimation/scorecard": {
+        **standing("variable that reaches this limit", "max_bins", "max_correlation", "max_variables", "min_bin_share"),
+        **standing("special code", "special_values"),
+    },
+    "estimation/lgd": {
+        **standing("LGD outside 0 to 1", "bounded"),
+        **standing("open case", "min_open_months", "observed_until", "open_cases"),
+        **{f"columns.{role}": "The only header that can be tried is id, which is read anyway." for role in _LGD_ROLES},
+    },
+    "estimation/ccf": {
+        **standing("factor above the cap", "cap"),
+        **standing("balance on another day than the reference date", "tolerance_days"),
+    },
+    "estimation/macro": standing("default rate of 0", "zero_rate"),
+    "impairment": {
+        **standing("obligor with two rows", "staging.by_obligor"),
+        **standing("arrears between the default and a value that is accepted", "staging.stage_2_days"),
+        **standing("arrears between the default and a value that is accepted", "staging.stage_3_days"),
+    },
+    "bridge": standing("row that another key would match otherwise", "match_on"),
+    "comparison": {
+        **basel_rules("irb."),
+        **standing("matrix that needs repair", "creditmetrics.repair_correlation"),
+        **standing("equity", "solvency2.symmetric_adjustment"),
+        **standing("holding that the two regimes charge differently", "solvency_regime"),
+        **standing("premium", "prior_life_premium", "prior_non_life_premium", under="solvency2.operational."),
+        "irb.general_provisions": _OWN_FUNDS_ONLY,
+    },
+    "stress": {
+        **basel_rules("parameters."),
+        **standing("weight that rests on a rating", "ratings_follow_pd"),
+        "parameters.general_provisions": _OWN_FUNDS_ONLY,
+    },
+    "pricing": _QUOTE,
+    "pricing/batch": _QUOTE,
+}
+"""By route, the parameters that change no figure of its example and get no warning, each with the reason."""
 
 
 def trial_values(annotation):

@@ -151,7 +151,7 @@ def test_one_record_is_validated_as_a_table_is(record):
     try:
         portfolio = portfolio_from_records([record], context=contexts[0])
     except InputError as error:
-        assert problems_of(validate_record, record, None, contexts[1]) == error.problems
+        assert problems_of(validate_record, record, Terms(), None, contexts[1]) == error.problems
         return False
     row = {name: value for name, value in portfolio.table.row(0, named=True).items() if value is not None}
     assert {"id": "1"} | validate_record(record, Terms(), None, contexts[1]) == row

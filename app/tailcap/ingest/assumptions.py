@@ -89,7 +89,7 @@ def _read_value(reader: UploadReader, from_table: Callable[[pl.DataFrame, Diagno
 
 def _warn_of_titles(table: FileTable, values: pl.DataFrame, mapping: FileMapping, diagnostics: Diagnostics) -> None:
     """Warn of a unit or a period that a line above the table names, and that nothing else has applied."""
-    rates = [each for each in values if each.dtype == pl.Float64]
+    rates = [each for each in values if each.dtype == pl.Float64 and (each % 1 != 0).any()]
     signed = any(as_text(each).str.contains("%|bp").any() for each in table.cells.filter(table.data))
     as_fractions = not (mapping.units or signed or any((each.abs() > 1).any() for each in rates))
     for title in list_titles(table):

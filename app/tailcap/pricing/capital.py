@@ -103,6 +103,8 @@ def regulatory_charge(rules: RegulatoryCapital, scheduled: ScheduledLoan, contex
     basis = rules.basis_for(standardised=values.get("approach") == "standardised")
     rwa = rwa_by_period(values, exposure.terms, rules, basis, columns, context, exposure.columns_read)
     exposure.columns_read.update(columns.keys() & {"effective_maturity", *_RUNNING_DOWN})
+    if rules.basis is None:
+        exposure.columns_read.add("approach")
     headline = _headline_period(periods, ead)
     return CapitalCharge(rules.target_ratio * rwa, ead, headline, CapitalSource(rwa=rwa[headline]))
 

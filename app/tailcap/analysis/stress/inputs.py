@@ -15,6 +15,7 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import parse
 from tailcap.core.execution import prepare
 from tailcap.core.groups import group_rows
+from tailcap.core.unused import warn_of_ignored_parameters
 from tailcap.economic.creditmetrics import CreditMetricsParameters
 from tailcap.portfolio.table import Portfolio
 from tailcap.registry import PORTFOLIO_MODELS
@@ -63,6 +64,9 @@ def prepare_stress(portfolio: Portfolio, parameters: StressParameters, context: 
         correlation=parameters.correlation or getattr(own, "correlation", None),
         repair_correlation=getattr(own, "repair_correlation", False),
     )
+    shock_sets = filter(None, (*parameters.scenarios, parameters.reverse))
+    if parameters.macro is None and all(each.factor is None for shocks in shock_sets for each in shocks.sequence):
+        warn_of_ignored_parameters(parameters, context.diagnostics, "no shock has a factor", "correlation")
     base = prepare(model, portfolio, given, context.nested())
     forward_warnings(context.diagnostics, base.context.diagnostics.warnings)
     staged = portfolio.with_columns(model.stress.derived_columns(base.inputs))

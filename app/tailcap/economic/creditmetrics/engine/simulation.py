@@ -137,7 +137,8 @@ def _draw_sample(simulation: SimulationMethod, sampler: Sampler, job: Job) -> Lo
             return sample
         if wanted == most:
             message = f"After {most:,} scenarios the relative standard error of VaR is {precision:.2g}."
-            job.diagnostics.warn("precision_not_reached", f"{message} Raise scenarios to allow more.", severity="high")
+            remedy = "To reach target_precision, raise scenarios."
+            job.diagnostics.warn("precision_not_reached", f"{message} {remedy}", severity="high")
             return sample
         wanted = min(int(wanted * min(1.2 * lacking, 10)), most)
 
