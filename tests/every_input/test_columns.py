@@ -31,7 +31,7 @@ MODELS = {
     ),
     "ifrs9": ("impairment", {"standard": "ifrs9", "recognise_protection": True, "exposures": bank()}),
     "ias39": ("impairment", {"standard": "ias39", "exposures": bank()}),
-    "downturn": ("estimation/downturn-lgd", CALCULATIONS["estimation/downturn-lgd"].example | {"exposures": bank()}),
+    "downturn": ("estimation/downturn-lgd", {"exposures": bank(lgd_sd=0.05)}),
     "raroc": ("raroc", BANK | {"horizon": 3, "exposures": bank("foundation", "advanced", amortisation="linear")}),
 }
 _NOT_SIMPLE = "An IRB row always takes the comprehensive method."
