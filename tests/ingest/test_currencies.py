@@ -125,7 +125,6 @@ def test_a_joined_header_names_its_currency_and_its_unit():
         ({"value": 100, "ccy": None}, None, "mixed_currencies"),
         ({"value": "CZK 100", "ccy": "EUR"}, None, "wrong_currency"),
         ({"value": 100, "ccy": "GBP"}, "ccy", "missing_rate"),
-        ({"value": 100, "ccy": None}, "ccy", "missing_rate"),
     ],
 )
 def test_a_sum_never_adds_different_currencies(second, entry, code):
@@ -178,3 +177,138 @@ def test_an_id_that_pandas_wrote_with_a_decimal_is_the_whole_number():
     assert dataset("id,x\n1.0,5\n20.0,6\n,7\n")["id"].to_list() == ["1", "20", None]
     assert dataset("id,x\n1.0,5\n1.1,6\n")["id"].to_list() == ["1.0", "1.1"]
     assert column("collateral_value", "id,ead\n1.0,5\n2.0,6\n", joining([{"id": 2, "value": 3}])) == [None, 3]
+
+
+def titled(title):
+    return f"{title}\nid;ead;pd\nA;100;0.01\nB;200;0.02\n"
+
+
+@pytest.mark.parametrize(
+    "title, code, has_unit",
+    [
+        ("Částky v Kč", "CZK", False),
+        ("Currency;CZK", "CZK", False),
+        ("Loan book (CZK)", "CZK", False),
+        ("All figures in US dollars", "USD", False),
+        ("Amounts in Swiss francs", "CHF", False),
+        ("CZK million", "CZK", True),
+        ("(CZK '000)", "CZK", True),
+        ("in TCHF", "CHF", True),
+        ("v tis. Kč", "CZK", True),
+        ("w tys. zł", "PLN", True),
+        ("en milliers d'euros", "EUR", True),
+        ("en miles de euros", "EUR", True),
+        ("USD Bond Fund", None, False),
+        ("Global Bond Fund (USD)", None, False),
+        ("Prepared by;Ron", None, False),
+        ("Loans in Europe", None, False),
+    ],
+)
+def test_a_title_names_a_currency_and_a_unit(title, code, has_unit):
+    found = warnings_of(titled(title), currency="SEK")
+    assert ("other_currency" in found, "unit_not_applied" in found) == (code is not None, has_unit)
+    assert "other_currency" not in warnings_of(titled(title), currency=code)
+
+
+@pytest.mark.parametrize(
+    "header, code, has_unit",
+    [
+        ("BalanceCZK", "CZK", False),
+        ("Saldo TCHF", "CHF", True),
+        ("Balance kCZK", "CZK", True),
+        ("Zůstatek (tis. Kč)", "CZK", True),
+    ],
+)
+def test_a_header_names_a_currency_and_a_unit(header, code, has_unit):
+    content, mapping = f"id,{header}\nA,100\n", {"columns": {"ead": header}}
+    assert "other_currency" in warnings_of(content, mapping)
+    assert list(warnings_of(content, mapping, currency=code)) == ["unit_not_applied"] * has_unit
+
+
+def test_a_title_that_contradicts_the_rows_currency_is_reported_with_fx_rates_too():
+    content = "Amounts in EUR\nid,ead,currency\nA,40000,CZK\nB,900,EUR\n"
+    assert warnings_of(content, RATES)["other_currency"].rows == (3,)
+    for entry, values in (("EUR", [40000, 900]), ("currency", [1600, 900])):
+        mapping = RATES | {"currencies": {"amounts": entry}}
+        assert column("ead", content, mapping) == values and "other_currency" not in warnings_of(content, mapping)
+
+
+@pytest.mark.parametrize(
+    "columns, key",
+    [({"ead": "Loan CZK", "collateral_value": "Extra EUR"}, "amounts"), ({"ead": ["Loan CZK", "Extra EUR"]}, "ead")],
+)
+def test_one_entry_does_not_settle_headers_in_different_currencies(columns, key):
+    content, mapping = "Loan CZK,Extra EUR\n1000,100\n", RATES | {"columns": columns}
+    assert "Extra EUR" in warnings_of(content, mapping | {"currencies": {key: "CZK"}})["other_currency"].message
+    mapping["currencies"] = {"Extra EUR": "EUR", key: "CZK"}
+    assert "other_currency" not in warnings_of(content, mapping)
+    assert upload(content, mapping).portfolio.table.select(list(columns)).sum_horizontal().item() == 140
+
+
+@pytest.mark.parametrize("header", ["Balance EUR", "Balance in reporting currency"])
+def test_a_header_that_says_converted_offers_both_readings(header):
+    message = warnings_of(f"{header},currency\n100,CZK\n", RATES | {"columns": {"ead": header}})[
+        "other_currency"
+    ].message
+    assert '{"ead": "EUR"}' in message and '{"ead": "currency"}' in message
+    assert not warnings_of(f"{header},currency\n100,EUR\n", RATES | {"columns": {"ead": header}})
+
+
+@pytest.mark.parametrize(
+    "amount, denomination", [("collateral_value", "collateral_currency"), ("guarantee_amount", "guarantee_currency")]
+)
+def test_a_converted_protection_keeps_its_denomination(amount, denomination):
+    content = f"ead,{amount},Pledge cur\n100,100,USD\n100,,USD\n"
+    for entry in ("USD", "Pledge cur"):
+        mapping = RATES | {"currencies": {amount: entry}}
+        assert column(denomination, content, mapping) == ["USD", None]
+        assert dataset(content, mapping)[denomination].to_list() == ["USD", None]
+    assert not warnings_of(content, mapping)
+    given = f"ead,{amount},{denomination}\n100,100,CZK\n100,100,\n"
+    assert column(denomination, given, RATES | {"currencies": {amount: "USD"}}) == ["CZK", "USD"]
+    foreign_loan = f"currency,ead,{amount}\nCZK,100,100\nEUR,100,100\n"
+    assert warnings_of(foreign_loan, RATES | {"currencies": {amount: "EUR"}})["currency_assumed"].rows == (2,)
+
+
+def test_a_converted_exposure_keeps_its_denomination_and_its_collateral_shares_it():
+    table = upload(
+        "ead,Měna,collateral_value\n100,CZK,50\n", RATES | {"currencies": {"amounts": "Měna"}}
+    ).portfolio.table
+    assert table["currency"].to_list() == ["CZK"] and "collateral_currency" not in table
+    assert "currency" not in upload(LOANS, {"currencies": {"amounts": "CZK"}}).portfolio.table
+
+
+@pytest.mark.parametrize("entry", ["ccy", "EUR"])
+def test_a_joined_protection_keeps_its_denomination(entry):
+    records = [
+        {"id": "a", "value": 100, "ccy": "USD"},
+        *({"id": "b", "value": 1, "ccy": each} for each in ("CZK", "CZK")),
+    ]
+    assert column("collateral_currency", LOANS, joining(records, entry, repeated="sum")) == ["USD", "CZK"]
+
+
+def test_a_sum_of_protections_in_several_currencies_has_no_denomination_and_says_so():
+    mapping = joining([{"id": "b", "value": 1, "ccy": each} for each in ("CZK", "USD")], "ccy", repeated="sum")
+    assert warnings_of(LOANS, mapping)["mixed_currencies"].rows == (3,)
+
+
+@pytest.mark.parametrize("content, total", [(LOANS, 150), ("id,ead,currency\na,1,CZK\nb,1,EUR\n", 54)])
+def test_a_term_of_a_joined_sum_with_no_currency_takes_the_rows(content, total):
+    records = [{"id": "a", "value": 100, "ccy": each} for each in ("USD", None)]
+    mapping = joining(records, repeated="sum") | RATES | {"currencies": {"value": "ccy"}}
+    assert column("collateral_value", content, mapping) == [total, None]
+    assert "currency_assumed" in warnings_of(content, mapping)
+
+
+@pytest.mark.parametrize("pence", ["GBp", "GBX"])
+def test_pence_are_a_hundredth_of_a_pound(pence):
+    content = f"ead,currency\n1000,{pence}\n10,GBP\n"
+    table = upload(content, {"fx_rates": {"GBP": 1.2}}).portfolio.table
+    assert table.select("ead", "currency").rows() == [(12, "GBP"), (12, "GBP")]
+    assert warnings_of(content, currency="GBP")["other_currency"].rows == (2,)
+
+
+@pytest.mark.parametrize("eur_rate, codes", [(25, ["implausible_parameter"]), (0.0401, [])])
+def test_eur_rate_is_the_inverse_of_the_rate_for_euros(eur_rate, codes):
+    found = warnings_of("ead,currency\n10,EUR\n", {"fx_rates": {"EUR": 25}}, currency="CZK", eur_rate=eur_rate)
+    assert list(found) == codes

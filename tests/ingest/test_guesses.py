@@ -62,6 +62,9 @@ def test_the_bulk_of_a_column_suggests_its_unit_and_the_remedy_agrees(name, cell
         ("pd", [2, 0.02, 1.5, 3], {"units": {"pd": "percent"}}),
         ("PD (%)", [0.01, 2, 0.02, 0.01], None),
         ("interest_rate", [0.045, 4.5, 0.05, 0.04], None),
+        ("interest_rate", [0.04, 0.45, 0.04, 0.04], None),
+        ("lgd", [0.45, 0.0045, 0.45, 0.4], None),
+        ("lgd", ["45%", "0.45%", "45%", "40%"], None),
         ("coupon", [0.04, 0.875, 0.05, 0.02], None),
         ("maturity", [2.5, 150, 2.5, 3], None),
     ],
@@ -116,8 +119,21 @@ def test_an_identifier_a_price_or_a_fund_total_is_never_the_exposure(header, cel
         assert preview(f"{header},Term,{amount}\n{rows}").suggested_mapping["columns"] == {"ead": amount}
 
 
+@pytest.mark.parametrize(
+    "header",
+    [
+        *("Fondsvermögen", "Actif net du fonds", "RWA", "RWA amount", "Expected loss", "Principal paid", "Umsatz"),
+        *("Sicherheiten", "Zajištění", "Wertberichtigung", "Chiffre d'affaires", "Rezerwa"),
+    ],
+)
+def test_money_is_the_exposure_only_under_a_header_that_can_mean_one(header):
+    assert not preview(f"{header},desk\n50000,x\n125000,x\n30000,x\n").guesses
+    for size in ("Restschuld", "Encours", "Zůstatek", "V3"):
+        assert suggested(f"{header},{size}\n50000,7000\n125000,90000\n30000,1500\n", "columns", "ead") == size
+
+
 def test_nothing_is_guessed_between_two_columns_that_may_be_amounts():
-    assert not preview("Alpha,Beta\n50000,7000\n125000,90000\n30000,1500\n").guesses
+    assert not preview("V1,V2\n50000,7000\n125000,90000\n30000,1500\n").guesses
 
 
 @needs_public_data

@@ -38,7 +38,11 @@ class Dataset(Subject):
     currencies: Mapping[str, str] = field(default_factory=dict, kw_only=True)
     """The currency of each column to which the upload's mapping gave one."""
     named_currencies: Mapping[str, str] = field(default_factory=dict, kw_only=True)
-    """The currency that the upload, a header or the cells named for any other column, such as `USD` or `$`."""
+    """The currency that the upload, a title, a header or the cells named for any other column, such as `USD` or `$`."""
+    scaled: Collection[str] = field(default=(), kw_only=True)
+    """The columns whose unit has been applied: that of the upload's mapping, or that in their cells, as in `1.2%`."""
+    named_units: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    """The unit that a title or a header named for any other column, such as `thousands`. It has not been applied."""
 
 
 class TableSource(Schema):

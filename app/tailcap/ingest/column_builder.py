@@ -3,34 +3,29 @@
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from functools import cache, reduce
-from typing import TypeVar
 
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.schema import Cell
 from tailcap.ingest.column_plan import ColumnPlan, find_header, require_header
-from tailcap.ingest.currencies import CurrencyPlan, ReadColumn, list_titles, plan_currencies
+from tailcap.ingest.currencies import CurrencyPlan, ReadColumn, plan_currencies
 from tailcap.ingest.files.table import FileTable
 from tailcap.ingest.mapping import FileMapping
+from tailcap.ingest.units import UnitPlan, plan_units
 from tailcap.portfolio.columns import general
 from tailcap.portfolio.records import format_cell
 from tailcap.portfolio.table import Terms
-from tailcap.tables.cells.bulk import find_odd_cells, usual_limit
 from tailcap.tables.cells.currencies import read_codes
 from tailcap.tables.cells.dates import ORDERS
 from tailcap.tables.cells.declared import parse_column, parse_number_column
 from tailcap.tables.cells.notation import Notation, as_text, distinct, map_cells, mask, nullify
-from tailcap.tables.cells.numbers import parse_numbers
 from tailcap.tables.cells.undeclared import CellType, parse_as, parse_inferred
-from tailcap.tables.cells.units import AMOUNT_UNITS, FACTORS, UNITS_BY_KIND, find_unit
 from tailcap.tables.spec import Column
-
-T = TypeVar("T")
 
 _ID_JOINER = "|"
 _GENERAL_COLUMNS = {"exposure_class", *(column.name for column in general.COLUMNS)}
-_FIRE_HEADERS = {"id", "date", "balance", "currency_code"}
+_MARKS_OF_ZERO = ("-", "–", "—", "--", "nil", "none")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +37,7 @@ class ColumnBuilder:
     constants: dict[str, Cell]
     values: dict[str, dict[str, Cell]]
     types: dict[str, CellType]
+    units: UnitPlan
     currencies: CurrencyPlan
 
     def build(self, cells: pl.DataFrame, diagnostics: Diagnostics, names: Iterable[str] | None = None) -> pl.DataFrame:
@@ -89,6 +85,11 @@ class ColumnBuilder:
         own = [formats[name] for name in formats if self.plan.only_header(name) == header]
         return replace(self.notation, factors={}, date_formats={"*": own[0]} if own else formats)
 
+    def _for_header(self, name: str, header: str) -> "ColumnBuilder":
+        """Return a builder that reads the column `name` in the unit of this header of it."""
+        factor = self.units.by_header.get((name, header))
+        return self if factor is None else replace(self, notation=replace(self.notation, factors={name: factor}))
+
     def _kind(self, name: str) -> str | None:
         return self.plan.declared[name].kind if name in self.plan.declared else None
 
@@ -105,19 +106,37 @@ class ColumnBuilder:
             column, parts = self.plan.declared.get(name, Column(name, "amount", "")), []
             for header in self.plan.sources[name].values():
                 codes = self.currencies.find_codes(name, header, cells, read, diagnostics)
-                builder = replace(self, notation=replace(self.notation, currency=codes))
+                builder = replace(self, notation=replace(self.notation, currency=codes))._for_header(name, header)
                 values = builder._parse_numbers(cells[header].alias(name), column, diagnostics)
                 converted, unknown = self.currencies.convert(values, codes)
                 parts.append(converted)
                 if unknown is not None:  # all the amounts in the row's own currency share one error
                     label = name if self.currencies.is_stated(name, header, cells) else "currency"
                     lacking[label] = unknown.fill_null(lacking[label]) if label in lacking else unknown
-            amounts[name] = reduce(_add_nullable, parts)
+            amounts[name] = self._add_up(name, parts, cells, diagnostics)
         message, remedy = "This currency has no rate.", "Add it to the mapping's fx_rates."
         for label, unknown in lacking.items():
             where = mask(unknown.is_not_null())
             diagnostics.error("missing_rate", message, where, column=label, values=unknown, remedy=remedy)
         return amounts
+
+    def _add_up(self, name: str, parts: list[pl.Series], cells: pl.DataFrame, diagnostics: Diagnostics) -> pl.Series:
+        """Return the sum of the numbers under a column's headers. Warn where one of them is marked as unknown."""
+        total = reduce(_add_nullable, parts)
+        for header, part in zip(self.plan.sources[name].values(), parts, strict=True) if len(parts) > 1 else ():
+            unknown = self.find_unknown(cells[header].alias(name)) & part.is_null() & total.is_not_null()
+            message = f"{header} has a mark such as #N/A in these rows, and counts as 0 in the sum for {name}."
+            remedy = "Correct the cells, or list the mark in the mapping's missing."
+            diagnostics.warn("incomplete_sum", f"{message} {remedy}", mask(unknown), severity="high")
+        return total
+
+    def find_unknown(self, given: pl.Series) -> pl.Series:
+        """Return where a cell marks its number as unknown, as `#N/A` does. A dash and the mapping's marks do not."""
+        if given.dtype != pl.String:
+            return pl.repeat(False, len(given), eager=True)
+        marks = distinct(given.filter(self.notation.clear_missing(given).is_null()))
+        settled = {*self.notation.missing, *self.values.get(given.name, ())}
+        return given.is_in([mark for mark in marks if mark.lower() not in _MARKS_OF_ZERO and mark not in settled])
 
     def _build_column(self, name: str, cells: pl.DataFrame, diagnostics: Diagnostics) -> pl.Series:
         """Return one column, with no FX rate or constant applied."""
@@ -125,16 +144,18 @@ class ColumnBuilder:
         column = self.plan.declared.get(name)
         if not parts:
             return pl.Series(dtype=pl.Float64 if column and column.numeric else pl.String).clear(cells.height)
+        readers = {part: self._for_header(name, header) for part, header in self.plan.sources[name].items()}
         if column is not None and column.numeric:
-            return reduce(_add_nullable, [self._parse_numbers(given, column, diagnostics) for given in parts.values()])
+            numbers = [readers[part]._parse_numbers(given, column, diagnostics) for part, given in parts.items()]
+            return self._add_up(name, numbers, cells, diagnostics)
         if column is not None and column.kind == "weights" and not _holds_json_objects(list(parts.values())):
             weight = Column(name, "number", "")
-            weights = {part: self._parse_numbers(given, weight, diagnostics) for part, given in parts.items()}
+            weights = {part: readers[part]._parse_numbers(given, weight, diagnostics) for part, given in parts.items()}
             return pl.DataFrame(weights).to_struct()
         given = self.map_values(self._concatenate(list(parts.values())))
         if column is not None:
             return given
-        notation = replace(self.notation, native=True) if name in self.values else self.notation
+        notation = replace(next(iter(readers.values())).notation, native=self.notation.native or name in self.values)
         if cell_type := self.types.get(name, "number" if name in notation.factors else None):
             return parse_as(given, cell_type, diagnostics, notation)
         return parse_inferred(given, diagnostics, notation, strict=not self.plan.declared)
@@ -222,13 +243,11 @@ def create_column_builder(
         decimal=mapping.decimal,
         missing=mapping.missing or (),
         date_formats=_validate_date_formats(plan, mapping, diagnostics),
-        factors=_factors_from_mapping(plan, mapping, diagnostics),
         as_of=terms.as_of,
     )
-    values = _key_by_column(plan, mapping.values, "values", diagnostics)
-    header_factors = _factors_from_headers(table, plan, notation, diagnostics)
-    notation = replace(notation, factors={**header_factors, **notation.factors})
-    _check_titles_for_units(table, plan, notation, diagnostics)
+    values = plan.key_by_column(mapping.values, "values", diagnostics)
+    units = plan_units(table, plan, mapping, notation, diagnostics)
+    notation = replace(notation, factors=units.by_column)
     if mapping.columns:
         _unmatch_unfit_headers(table, plan, notation, values, diagnostics)
     return ColumnBuilder(
@@ -236,111 +255,21 @@ def create_column_builder(
         notation=notation,
         constants=_validate_constants(plan, mapping, diagnostics),
         values=values,
-        types=_key_by_column(plan, mapping.types, "types", diagnostics),
+        units=units,
+        types=plan.key_by_column(mapping.types, "types", diagnostics),
         currencies=plan_currencies(plan, mapping, terms.currency, diagnostics),
     )
-
-
-def _key_by_column(plan: ColumnPlan, given: Mapping[str, T], field: str, diagnostics: Diagnostics) -> dict[str, T]:
-    """Return a field of the mapping keyed by column. An entry under a column's name overrides one under its header."""
-    keys = sorted(given, key=lambda key: key in plan.sources and key not in plan.others)
-    return {name: given[key] for key in keys for name in plan.resolve_key(key, field, diagnostics)}
 
 
 def _validate_date_formats(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnostics) -> dict[str, str]:
     """Return the date format of each column. If one is invalid, log an error and return none."""
     given = mapping.date_format
-    formats = {"*": given} if isinstance(given, str) else _key_by_column(plan, given or {}, "date_format", diagnostics)
+    formats = {"*": given} if isinstance(given, str) else plan.key_by_column(given or {}, "date_format", diagnostics)
     if any(each not in ORDERS and "%y" not in each.lower() for each in formats.values()):
         message = "A date format is DMY, MDY, YMD, or a pattern with a year, such as %d/%m/%Y."
         diagnostics.error("invalid_parameter", message, parameter="mapping.date_format")
         return {}
     return formats
-
-
-def _factors_from_mapping(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnostics) -> dict[str, float]:
-    """Return the factor of each column to which the mapping's `units` apply."""
-    kinds = {name: plan.declared[name].kind for name in plan.sources if name in plan.declared}
-    given = dict(mapping.units)
-    for_amounts = given.pop("amounts") if "amounts" in given and "amounts" not in plan.sources else None
-    units = _key_by_column(plan, given, "units", diagnostics)
-    for name, kind in kinds.items():  # one header that feeds two amounts has one unit
-        shared = (units[each] for each in units if kinds.get(each) == kind and plan.sources[each] == plan.sources[name])
-        if name not in units and (unit := next(shared, for_amounts if kind == "amount" else None)):
-            units[name] = unit
-    for name, unit in list(units.items()):
-        column = plan.declared.get(name)
-        numeric = column is None or column.numeric or column.kind == "weights"
-        if not numeric or (isinstance(unit, str) and unit not in UNITS_BY_KIND.get(kinds.get(name, ""), FACTORS)):
-            diagnostics.error("invalid_parameter", f"{name} cannot be in {unit}.", parameter="mapping.units")
-            del units[name]
-    return {name: FACTORS[unit] if isinstance(unit, str) else unit for name, unit in units.items()}
-
-
-def _factors_from_headers(
-    table: FileTable, plan: ColumnPlan, notation: Notation, diagnostics: Diagnostics
-) -> dict[str, float]:
-    """Return the factors of the units in headers, such as `Coupon (%)`. Log an error for an ambiguous one."""
-    factors = {}
-    for name in plan.sources:
-        header, column = plan.only_header(name), plan.declared.get(name)
-        if column is None or header not in plan.headers or header is None or name in notation.factors:
-            continue
-        label = f"{header} {table.unit_row.get(header, '')}".strip()
-        unit = find_unit(label, UNITS_BY_KIND.get(column.kind, {}))
-        remedy = f'Give its unit in the mapping: "units": {{"{name}": "{unit}"}}'
-        if column.kind == "amount":
-            _check_amount_header(plan, name, label, unit, diagnostics)
-        elif unit == "percent" and _may_be_fractions(table.cells[header].filter(table.data), column, notation):
-            message = f"{label} mentions percent, but its values are mostly from 0 to 1, so they may be fractions."
-            diagnostics.error("ambiguous_unit", message, column=name, remedy=f'{remedy} or "fraction".')
-        elif unit is not None:
-            factors[name] = FACTORS[unit]
-            if FACTORS[unit] != 1:
-                message = f"{name} is read in {unit.replace('_', ' ')}, as {label} says."
-                diagnostics.warn("unit_from_header", message, severity="low")
-    return factors
-
-
-def _check_amount_header(plan: ColumnPlan, name: str, label: str, unit: str | None, diagnostics: Diagnostics) -> None:
-    """Report a unit in the header of an amount.
-
-    Only the mapping scales amounts, since control totals and reports are often in the file's own unit.
-    """
-    remedy = f'Give its unit in the mapping: "units": {{"amounts": "{unit or "cents"}"}}, or "units" for none.'
-    if unit not in (None, "units") and name in plan.matched:
-        diagnostics.error("ambiguous_unit", f"{label} mentions {unit}.", column=name, remedy=remedy)
-    elif unit not in (None, "units"):
-        message = f"{label} mentions {unit}, and {name} is not scaled. {remedy}"
-        diagnostics.warn("unit_not_applied", message, severity="high")
-    elif label == "balance" and set(plan.headers) >= _FIRE_HEADERS:
-        message = "These are the headers of the FIRE standard, whose amounts are in cents."
-        diagnostics.error("ambiguous_unit", message, column=name, remedy=remedy)
-
-
-def _check_titles_for_units(table: FileTable, plan: ColumnPlan, notation: Notation, diagnostics: Diagnostics) -> None:
-    """Warn of a unit in a title above the table, such as `In EUR thousands`, since it is not applied."""
-    amounts = list(filter(plan.is_amount, plan.sources))
-    if not amounts or any(name in notation.factors for name in amounts):
-        return
-    for title in list_titles(table):
-        if (unit := find_unit(title, AMOUNT_UNITS)) not in (None, "units"):
-            message = f"A line above the table mentions {unit}, and the amounts are not scaled: {title}."
-            remedy = f'Give the unit in the mapping: "units": {{"amounts": "{unit}"}}, or "units" for none.'
-            diagnostics.warn("unit_not_applied", f"{message} {remedy}", severity="high")
-            return
-
-
-def _may_be_fractions(cells: pl.Series, column: Column, notation: Notation) -> bool:
-    """Return whether the numbers without a sign such as % lie from −1 to 1, and some are not 0.
-
-    An odd cell above 1 proves nothing, except in a column such as `pd`, whose percentages are often below 1.
-    """
-    read = parse_numbers(notation.clear_missing(as_text(cells)), notation)
-    bare = read.values if read.signs is None else read.values.filter(read.signs.is_null())
-    if usual_limit(column) == 1:
-        bare = bare.filter(~find_odd_cells(column, bare.to_numpy(), FACTORS["percent"]))
-    return bool((bare != 0).any() and (bare.abs() <= 1).all())
 
 
 def _unmatch_unfit_headers(

@@ -4,19 +4,24 @@ import difflib
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TypeVar
 
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, truncate_for_message
 from tailcap.ingest.mapping import FileMapping
+from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.headers import match_known_column, to_british
 from tailcap.tables.cells.notation import Notation, as_text, normalise_header
 from tailcap.tables.cells.undeclared import infer_type
 from tailcap.tables.cells.units import strip_unit
-from tailcap.tables.spec import Column, is_usable_name
+from tailcap.tables.spec import Column, by_name, is_usable_name
+
+T = TypeVar("T")
 
 _ALIAS_RANK = 3
+_CASH_FLOW_COLUMNS = by_name([Column("amount", "amount", ""), Column("time", "years", "")])
 
 
 @dataclass
@@ -34,6 +39,8 @@ class ColumnPlan:
     """The columns whose mapped header the file lacks. That is an error, but reading continues to find others."""
     others: list[str] = field(default_factory=list)
     """The columns that are copied from the file although no model or mapping uses them."""
+    joined: dict[str, str] = field(default_factory=dict)
+    """The header in the second table of each column that a join adds."""
 
     def only_header(self, name: str) -> str | None:
         """Return the header that feeds a column, or None unless there is exactly one."""
@@ -44,6 +51,22 @@ class ColumnPlan:
         """Return whether a column is a known amount."""
         return name in self.declared and self.declared[name].kind == "amount"
 
+    def list_amounts(self) -> list[tuple[str, str]]:
+        """Return each known amount with each header that feeds it."""
+        return [(name, each) for name, parts in self.sources.items() if self.is_amount(name) for each in parts.values()]
+
+    def identify(self, name: str) -> Column | None:
+        """Return the known column that a column is. A dataset declares none, so its columns are judged by name."""
+        if self.declared:
+            return self.declared.get(name)
+        known = match_known_column(name)
+        return COLUMNS[known[1]] if known else _CASH_FLOW_COLUMNS.get(normalise_header(strip_unit(name)))
+
+    def holds_money(self, name: str) -> bool:
+        """Return whether a column is a known amount, or a dataset's column that is named as one."""
+        column = self.identify(name)
+        return column is not None and column.kind == "amount"
+
     def resolve_key(self, key: str, parameter: str, diagnostics: Diagnostics) -> list[str]:
         """Return the columns that a key of the mapping means: it names a column, or the header that feeds some."""
         name = to_british(key) if self.declared else key
@@ -51,9 +74,15 @@ class ColumnPlan:
             return [name]
         header = find_header(key, self.headers)
         targets = [name for name, parts in self.sources.items() if header in parts.values()]
+        targets = targets or [name for name, there in self.joined.items() if find_header(key, [there])]
         if not targets and name not in self.missing:
-            _report_unknown_header(key, [*self.sources, *self.headers], parameter, diagnostics)
+            _report_unknown_header(key, dict.fromkeys([*self.sources, *self.headers]), parameter, diagnostics)
         return [name for name in targets if name not in self.others] or targets  # a mapped header's copy stays as it is
+
+    def key_by_column(self, given: Mapping[str, T], parameter: str, diagnostics: Diagnostics) -> dict[str, T]:
+        """Return a field of the mapping keyed by column. An entry under a column's name overrides its header's."""
+        keys = sorted(given, key=lambda key: key in self.sources and key not in self.others)
+        return {name: given[key] for key in keys for name in self.resolve_key(key, parameter, diagnostics)}
 
     def keep_as_other(self, header: str) -> None:
         """Add a header to `others`, with the suffix `_in_file` if its name is taken."""
@@ -74,10 +103,10 @@ def plan_columns(
         parts, parameter = header_parts(given).items(), f"columns.{name}"
         plan.sources[name] = {part: require_header(header, headers, parameter, diagnostics) for part, header in parts}
     used = {header for parts in plan.sources.values() for header in parts.values()}
-    for name in (name for join in mapping.joins for name in join.columns):
+    for name, there in (each for join in mapping.joins for each in join.columns.items()):
         if name in plan.sources:
             diagnostics.error("invalid_parameter", f"The mapping makes {name} twice.", parameter="mapping.joins")
-        plan.sources[name] = {name: joined_header(name)}
+        plan.sources[name], plan.joined[name] = {name: joined_header(name)}, there
     for name in mapping.constants:
         plan.sources.setdefault(name, {})
     part_names = [part for given in mapping.columns.values() if isinstance(given, dict) for part in given]

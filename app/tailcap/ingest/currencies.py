@@ -14,10 +14,13 @@ from tailcap.ingest.files.table import FileTable
 from tailcap.ingest.mapping import FileMapping
 from tailcap.numerics.arrays import Bools
 from tailcap.portfolio.columns import SIZE_COLUMNS
+from tailcap.portfolio.table import Terms
 from tailcap.tables.cells.currencies import (
+    PENCE,
     contradicts,
     find_currency,
     find_currency_header,
+    find_title_currencies,
     possible_codes,
     read_codes,
     read_signs,
@@ -28,7 +31,8 @@ from tailcap.tables.cells.numbers import CURRENCY_CODES
 ALL_AMOUNTS = "amounts"
 """The key of the mapping's `currencies` that applies to every amount with no entry of its own."""
 _PARAMETER = "mapping.currencies"
-_STATED_IN_TITLE = re.compile(r"\b(in|currency|ccy|amounts?|values?|figures)\W+(?=(\S+))", re.IGNORECASE)
+_IN_TARGET = re.compile(r"(reporting|base|portfolio|fund|group|functional)[\W_]*(currency|ccy)", re.IGNORECASE)
+"""Words by which a header says that its amounts are converted already."""
 
 ReadColumn = Callable[[str], pl.Series]
 """Returns the cells under a header, or a column that the mapping builds."""
@@ -53,18 +57,22 @@ class CurrencyPlan:
     fx_rates: Mapping[str, float] = field(default_factory=dict)
     stated: Mapping[tuple[str, str], str] = field(default_factory=dict)
     """The mapping's entry for each pair of a column and a header that feeds it: a code, or a column of codes."""
-    by_default: frozenset[tuple[str, str]] = frozenset()
-    """The pairs among `stated` that have no entry of their own, and take the one for all amounts."""
+    shared: Mapping[tuple[str, str], str] = field(default_factory=dict)
+    """For each pair whose entry covers several, the key of that entry: `amounts`, or the name of a sum."""
     by_row: bool = False
     """Whether an amount with no entry is in its row's `currency`. If not, it is in `target`."""
 
     def is_code(self, entry: str) -> bool:
         """Return whether an entry of the mapping is a currency, and not the name of a column."""
-        return entry in CURRENCY_CODES or entry in self.fx_rates or entry == self.target
+        return entry in CURRENCY_CODES or entry in self.fx_rates or entry in (self.target, PENCE)
 
     def is_stated(self, name: str, header: str, cells: pl.DataFrame) -> bool:
         """Return whether the mapping, or the dataset that it was joined from, gives an amount's currency."""
         return (name, header) in self.stated or stated_header(name) in cells.columns
+
+    def is_default(self, name: str, header: str) -> bool:
+        """Return whether an amount has no entry of its own, and takes the one for all amounts."""
+        return self.shared.get((name, header)) == ALL_AMOUNTS
 
     def find_codes(
         self, name: str, header: str, cells: pl.DataFrame, read: ReadColumn, diagnostics: Diagnostics
@@ -94,7 +102,9 @@ class CurrencyPlan:
 
     def rates(self, codes: pl.Series) -> pl.Series:
         """Return the rate of each currency, and null where it has none."""
-        return codes.replace_strict({**self.fx_rates, self.target: 1.0}, default=None, return_dtype=pl.Float64)
+        rates = {**self.fx_rates, self.target: 1.0}
+        pence = {PENCE: rates["GBP"] / 100} if "GBP" in rates else {}
+        return codes.replace_strict(pence | rates, default=None, return_dtype=pl.Float64)
 
     def convert(self, values: pl.Series, codes: pl.Series | str) -> tuple[pl.Series, pl.Series | None]:
         """Return the amounts in the target currency, and each currency that an amount needs and that has no rate."""
@@ -127,18 +137,29 @@ def plan_currencies(plan: ColumnPlan, mapping: FileMapping, target: str, diagnos
         remedy = "Map it, give it as a constant, or give each amount's in the mapping's currencies."
         diagnostics.error("missing_column", "fx_rates needs each row's currency.", column="currency", remedy=remedy)
     codes = CurrencyPlan(target=target, fx_rates=mapping.fx_rates)
-    joined = {name for join in mapping.joins for name in join.columns}
     own, for_all = _key_by_part(plan, mapping, diagnostics), mapping.currencies.get(ALL_AMOUNTS)
-    others = {part: for_all for part in _list_amounts(plan) if for_all is not None and part not in own}
+    others = {part: for_all for part in plan.list_amounts() if for_all is not None and part not in own}
     stated = {}
     for (name, header), entry in (own | others).items():
+        entry = PENCE if entry == "GBp" else entry
         # A joined amount's entry may be a header of the second table, which the join resolves.
-        if codes.is_code(entry) or name in joined or entry in plan.sources or find_header(entry, plan.headers):
+        if codes.is_code(entry) or name in plan.joined or entry in plan.sources or find_header(entry, plan.headers):
             stated[name, header] = entry
         elif entry not in plan.missing:
             report_unknown_currency(name, entry, diagnostics)
     by_row = bool(mapping.fx_rates and plan.declared) and "currency" in plan.sources
-    return replace(codes, stated=stated, by_default=frozenset(others), by_row=by_row)
+    named = {find_header(key, plan.headers) for key in mapping.currencies}
+    sums = {(name, header): name for name, header in own if plan.only_header(name) is None and header not in named}
+    return replace(codes, stated=stated, shared=sums | dict.fromkeys(others, ALL_AMOUNTS), by_row=by_row)
+
+
+def warn_of_eur_rate(terms: Terms, mapping: FileMapping, diagnostics: Diagnostics) -> None:
+    """Warn if `eur_rate` is not the inverse of the mapping's rate for EUR, within 5%."""
+    rate = mapping.fx_rates.get("EUR")
+    if rate is not None and terms.eur_rate is not None and abs(rate * terms.eur_rate - 1) > 0.05:
+        message = f"eur_rate is {terms.eur_rate:g} euros for one {terms.currency}, but fx_rates implies {1 / rate:.4g}."
+        remedy = f"fx_rates gives the {terms.currency} for one euro, so each is the inverse of the other."
+        diagnostics.warn("implausible_parameter", f"{message} {remedy}", severity="high")
 
 
 def report_unknown_currency(name: str, entry: str, diagnostics: Diagnostics) -> None:
@@ -152,7 +173,7 @@ def _key_by_part(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnostic
     """Return the amounts' own entries by column and header. One header that feeds two amounts has one currency."""
     given = {key: entry for key, entry in mapping.currencies.items() if key != ALL_AMOUNTS or not plan.declared}
     own: dict[tuple[str, str], str] = {}
-    for key, entry in given.items():
+    for key, entry in sorted(given.items(), key=lambda each: each[0] in plan.headers):  # a header overrides its sum
         for name in plan.resolve_key(key, "currencies", diagnostics):
             headers = list(plan.sources[name].values())
             if not headers or (plan.declared and not plan.is_amount(name)):
@@ -164,21 +185,19 @@ def _key_by_part(plan: ColumnPlan, mapping: FileMapping, diagnostics: Diagnostic
             part = None if key == name else find_header(key, headers)
             own |= {(name, header): entry for header in ([part] if part else headers)}
     by_header = {header: entry for (_, header), entry in own.items()}
-    return {(name, header): by_header[header] for name, header in _list_amounts(plan) if header in by_header} | own
+    return {(name, header): by_header[header] for name, header in plan.list_amounts() if header in by_header} | own
 
 
-def _list_amounts(plan: ColumnPlan) -> list[tuple[str, str]]:
-    """Return each known amount with each header that feeds it."""
-    return [(name, header) for name, parts in plan.sources.items() if plan.is_amount(name) for header in parts.values()]
-
-
-def find_row_currency(plan: ColumnPlan, table: FileTable) -> str | None:
+def find_row_currency(currencies: CurrencyPlan, plan: ColumnPlan, table: FileTable) -> str | None:
     """Return the column that names each row's currency: `currency`, else an unread one that holds only ISO codes."""
     if "currency" in plan.sources:
         return "currency"
     of_amounts = {
-        find_currency_header(part, plan.sources) for part in _list_amounts(plan) if part[0] not in SIZE_COLUMNS
+        find_currency_header(part, plan.sources) for part in plan.list_amounts() if part[0] not in SIZE_COLUMNS
     }
+    entries = {entry for (name, _), entry in currencies.stated.items() if name not in SIZE_COLUMNS}
+    entries -= {entry for (name, _), entry in currencies.stated.items() if name in SIZE_COLUMNS}
+    of_amounts |= {find_header(entry, plan.others) for entry in entries}
     for name in plan.others:
         cells = table.sample[plan.only_header(name) or name]
         if name not in of_amounts and cells.dtype == pl.String and cells.count():
@@ -201,18 +220,20 @@ def warn_of_other_currencies(
     `cells` are those of the accepted rows. The entry for all amounts does not settle an amount's own column of
     currencies, such as `collateral_currency`.
     """
-    row_column = find_row_currency(plan, table)
+    row_column = find_row_currency(currencies, plan, table)
     in_row = None if row_column is None else read(row_column)
     unexplained = np.zeros(cells.height, dtype=np.bool_)
-    for name, header in _list_amounts(plan):
-        is_stated, label = currencies.is_stated(name, header, cells), _label(table, header)
-        if is_stated and ((name, header) not in currencies.by_default or stated_header(name) in cells.columns):
+    in_headers = _find_unsettled_headers(currencies, plan, table)
+    for name, header in plan.list_amounts():
+        is_stated, code = currencies.is_stated(name, header, cells), in_headers.get((name, header))
+        if is_stated and not code and (not currencies.is_default(name, header) or stated_header(name) in cells.columns):
             continue
         origin, named, entry = "", pl.Series(dtype=pl.String).clear(cells.height), ""
         if named_header(name) in cells.columns:
             origin, named, entry = "the second table", cells[named_header(name)], "its code or column there"
-        elif not is_stated and (code := find_currency(label)):
-            origin, named, entry = f"its header {label}", named.fill_null(code), possible_codes(code)[0]
+        elif code:
+            origin, named = f"its header {label_header(table, header)}", named.fill_null(code)
+            entry = possible_codes(code)[0]
         elif column := find_currency_header([name, header], plan.sources):
             origin, named, entry = column, read(column), column
             if in_row is not None:  # where it repeats the row's currency, it says nothing more
@@ -221,22 +242,51 @@ def warn_of_other_currencies(
         if not is_stated:
             unexplained |= has_amount & mask(named.is_null())
         if origin:
-            taken = currencies.find_codes(name, header, cells, read, Diagnostics())
+            taken, key = currencies.find_codes(name, header, cells, read, Diagnostics()), name
+            if plan.only_header(name) is None:
+                key = header
             assumed = taken if isinstance(taken, str) else "the row's currency"
+            other, meaning = currencies.target, "it is converted already"
+            if entry == other:
+                other, meaning = currencies.stated.get((name, header), "currency"), f"it is in {assumed}"
             message = (
-                f"{name} is taken to be in {assumed}, but {origin} names another currency. Say which in the mapping: "
-                f'"currencies": {{"{name}": "{entry}"}} with fx_rates, '
-                f'or {{"{name}": "{currencies.target}"}} if it is converted already.'
+                f"{key} is taken to be in {assumed}, but {origin} names another currency. Say which in the mapping: "
+                f'"currencies": {{"{key}": "{entry}"}} with fx_rates, or {{"{key}": "{other}"}} if {meaning}.'
             )
             diagnostics.warn("other_currency", message, has_amount & mask(contradicts(named, taken)), severity="high")
-    if currencies.by_row or not unexplained.any():
+    if not unexplained.any():
         return
-    if in_row is not None:
+    if in_row is not None and not currencies.by_row:
         _warn_of_denominations(in_row, unexplained, currencies.target, diagnostics)
-    for sign in _find_in_titles(table):
-        if contradicts(sign, currencies.target).any():
-            message = f"A line above the table names {sign}, and the amounts are taken to be in {currencies.target}."
-            diagnostics.warn("other_currency", f"{message} {_remedy_for_all(currencies.target)}", severity="high")
+    for sign in find_in_titles(table):
+        message = f"A line above the table names {sign}, and the amounts are taken to be in"
+        if in_row is not None and currencies.by_row:
+            remedy = (
+                f'Say which in the mapping: "currencies": {{"amounts": "{possible_codes(sign)[0]}"}} or "currency".'
+            )
+            where = unexplained & mask(contradicts(sign, in_row.fill_null(currencies.target)))
+            diagnostics.warn("other_currency", f"{message} each row's currency. {remedy}", where, severity="high")
+        elif contradicts(sign, currencies.target).any():
+            remedy = _remedy_for_all(currencies.target)
+            diagnostics.warn("other_currency", f"{message} {currencies.target}. {remedy}", severity="high")
+
+
+def _find_unsettled_headers(currencies: CurrencyPlan, plan: ColumnPlan, table: FileTable) -> dict[tuple[str, str], str]:
+    """Return the currency in each amount's header, unless the mapping overrides it.
+
+    An entry that covers several headers overrides them only if they all name the same currency.
+    """
+    named = {}
+    for name, header in plan.list_amounts():
+        label = label_header(table, header)
+        named[name, header] = find_currency(label) or (currencies.target if _IN_TARGET.search(label) else None)
+
+    def is_settled(part: tuple[str, str]) -> bool:
+        key = currencies.shared.get(part)
+        covered = (each for each in named if key is not None and currencies.shared.get(each) == key)
+        return part in currencies.stated and all(named[each] == named[part] for each in covered)
+
+    return {part: code for part, code in named.items() if code and not is_settled(part)}
 
 
 def _warn_of_denominations(codes: pl.Series, where: Bools, target: str, diagnostics: Diagnostics) -> None:
@@ -255,7 +305,7 @@ def _remedy_for_all(target: str) -> str:
     return f"{remedy} If they are, give {confirmation} in the mapping."
 
 
-def _label(table: FileTable, header: str) -> str:
+def label_header(table: FileTable, header: str) -> str:
     """Return a header with the unit that stands below it. A column that a join or a template adds has none."""
     return f"{header} {table.unit_row.get(header, '')}".strip() if header in table.cells.columns else ""
 
@@ -269,10 +319,9 @@ def list_titles(table: FileTable) -> list[str]:
     return [cell for cell in cells if not looks_numeric(cell)]
 
 
-def _find_in_titles(table: FileTable) -> list[str]:
-    """Return the currencies in titles such as `Amounts in CZK`. That in a fund's name says nothing of its amounts."""
-    words = (match[2] for title in list_titles(table) for match in _STATED_IN_TITLE.finditer(title))
-    return sorted(set(filter(None, map(find_currency, words))))
+def find_in_titles(table: FileTable) -> list[str]:
+    """Return the currencies that the titles above a table give for its amounts, such as `Amounts in CZK`."""
+    return sorted({sign for title in list_titles(table) for sign in find_title_currencies(title)})
 
 
 def suggest_currency(table: FileTable, amounts: Iterable[str], codes: pl.Series | None) -> str | None:
@@ -282,11 +331,11 @@ def suggest_currency(table: FileTable, amounts: Iterable[str], codes: pl.Series 
     """
     rows = table.cells.filter(table.data)
     beside = [sign for header in amounts for sign in read_signs(rows[header], table.notation)]
-    beside += filter(None, (find_currency(_label(table, header)) for header in amounts))
+    beside += filter(None, (find_currency(label_header(table, header)) for header in amounts))
     in_rows = [] if codes is None else distinct(codes)
-    signs = beside or _find_in_titles(table) or in_rows
+    signs = beside or find_in_titles(table) or in_rows
     fitting = [code for code in (*in_rows, *possible_codes(signs[0])) if _fits_all(code, signs)] if signs else []
-    return fitting[0] if fitting and re.fullmatch("[A-Z]{3}", fitting[0]) else None
+    return fitting[0] if fitting and re.fullmatch("[A-Z]{3}", fitting[0]) and fitting[0] != PENCE else None
 
 
 def _fits_all(code: str, signs: Iterable[str]) -> bool:
@@ -296,15 +345,15 @@ def _fits_all(code: str, signs: Iterable[str]) -> bool:
 def find_dataset_currencies(
     plan: ColumnPlan, table: FileTable, cells: pl.DataFrame, numeric: Iterable[str], diagnostics: Diagnostics
 ) -> dict[str, str]:
-    """Return the currency that the header or the cells name for each of a dataset's `numeric` columns.
+    """Return the currency that the header, the cells or else a title name for each of a dataset's `numeric` columns.
 
     Warn of a column whose cells name several, since its numbers are stored without them.
     """
-    named = {}
+    named, in_titles = {}, " and ".join(find_in_titles(table))
     for name in numeric:
         headers = plan.sources[name].values()
         signs = {sign for header in headers for sign in read_signs(cells[header], table.notation)}
-        signs.update(filter(None, (find_currency(_label(table, header)) for header in headers)))
+        signs.update(filter(None, (find_currency(label_header(table, header)) for header in headers)))
         fitting = [sign for sign in sorted(signs) if any(_fits_all(code, signs) for code in possible_codes(sign))]
         if fitting:
             named[name] = min(fitting, key=lambda sign: len(possible_codes(sign)))
@@ -313,4 +362,6 @@ def find_dataset_currencies(
             message = f"{name} holds amounts in {named[name]}, which are not converted."
             remedy = "Give a column of their currencies in the mapping's currencies, and fx_rates."
             diagnostics.warn("mixed_currencies", f"{message} {remedy}", severity="high")
+        elif in_titles:
+            named[name] = in_titles
     return named

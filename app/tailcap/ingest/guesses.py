@@ -22,7 +22,7 @@ from tailcap.portfolio.columns import COLUMNS
 from tailcap.tables.cells.bulk import suggest_unit
 from tailcap.tables.cells.notation import as_text, normalise_header, nullify
 from tailcap.tables.cells.numbers import parse_numbers
-from tailcap.tables.cells.units import AMOUNT_UNITS, UNITS_BY_KIND, find_unit
+from tailcap.tables.cells.units import AMOUNT_UNITS, UNITS_BY_KIND, find_unit, strip_unit
 
 _IDENTIFIER = re.compile(r"((?<!pa)id|no|nr|num|number|nummer|code|ref|reference|key|date|year)$")
 _OTHER_QUANTITY = re.compile(
@@ -30,8 +30,19 @@ _OTHER_QUANTITY = re.compile(
     r"|rate|ratio|pct|percent|weight|yield|index|score|growth|per|days|term|age|count|quantity|qty|shares"
     r"|income|inc|salary|sales|revenue|collateral|property|guarantee|interest|fees?|past due|overdue|arrears"
     r"|instal+ment|payment|repaid|cancel+ed|undisbursed|undrawn|provisions?)\b|price|preis|kurs|prix|cena"
+    r"|\b(paid|rwa|risk weighted|loss|ecl|impairment|allowance|written|turnover|actif net)\b"
+    r"|fonds|umsatz|sicherheit|berichtigung|zins|zajišt"
 )
 """Words in the header of an identifier, a price, a total of the whole fund, or another number that is no exposure."""
+_SIZE_WORDS = re.compile(
+    r"^(column|col|field|var|[vx])?[0-9]+$|^(total|sum|size|bal|os|upb|gross|net|value|wert|geld|money)$"
+    "|amt|loan|credit|debt|owed|owing|lent|drawn|utili[sz]|receivable|advance|position|holding|carrying|bookvalue"
+    "|currbal|curbal|notional|capital(restant|pendiente|e?residuo|vivo)|^[ck]apita[lł]e?$"
+    "|kredit|darlehen|schuld|forderung|obligo|engagement|inanspruchnahme|buchwert|volumen|summe"
+    "|encours|montant|solde|importe|importo|monto|deuda|riesgo|esposizione|bedrag|hoofdsom|belopp|beløb"
+    "|z[ůu]stat|zostat|jistin|istina|[čc][áa]stka|[úu]v[ěe]r|pohled[áa]v|dluh|kwota|zad[łl]u[żz]|ekspozyc|egyenleg"
+)
+"""Matches a normalised header that names a debt or its amount in some language, or that names nothing at all."""
 _TOTAL = re.compile("total|sum|gesamt|celkem")
 _TYPICAL_AMOUNT = 500
 """The least median at which a column with an unknown header is taken for amounts. Prices and terms are lower."""
@@ -159,6 +170,7 @@ class MappingGuesser:
         if {*built, *guesses}.isdisjoint(["ead", "drawn", "market_value"]):
             numeric = [header for header, column in free.items() if _is_positive(column) and self._may_be_size(header)]
             amounts = [header for header in numeric if _looks_like_money(self._read_numbers(header))]
+            amounts = [header for header in amounts if _SIZE_WORDS.search(normalise_header(strip_unit(header)))]
             if len(amounts) == 1:  # between several, only a header could decide
                 guesses["ead"] = amounts[0]
         return guesses

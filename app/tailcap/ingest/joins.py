@@ -11,18 +11,20 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.ingest.column_builder import ColumnBuilder
 from tailcap.ingest.column_plan import find_header, joined_header, require_header
-from tailcap.ingest.currencies import named_header, report_unknown_currency, stated_header
+from tailcap.ingest.currencies import find_in_titles, label_header, named_header, report_unknown_currency, stated_header
+from tailcap.ingest.denominations import SEVERAL, denomination_header
 from tailcap.ingest.files.table import FileTable, parse_grid
 from tailcap.ingest.mapping import FileMapping, TableJoin
 from tailcap.ingest.reconciliation import RowReconciliation
+from tailcap.ingest.units import find_title_unit
 from tailcap.numerics.arrays import Bools
 from tailcap.numerics.factorise import factorise_sorted
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.records import load_dataset
-from tailcap.tables.cells.currencies import find_currency, find_currency_header, read_codes
+from tailcap.tables.cells.currencies import PENCE, find_currency, find_currency_header, read_codes
 from tailcap.tables.cells.declared import parse_number_column
 from tailcap.tables.cells.notation import as_text, mask, normalise_header, nullify, strip_zero_decimals
-from tailcap.tables.cells.units import AMOUNT_UNITS, find_unit
+from tailcap.tables.cells.units import FACTORS, find_scale
 from tailcap.tables.spec import Column
 
 _KEY = "\tkey"
@@ -49,11 +51,15 @@ def apply_join(
     amounts = [name for name, header in sources.items() if _is_amount(name, other[header], join, builder)]
     for name in amounts:
         taken = taken.with_columns(_find_currencies(name, sources, dataset, builder, diagnostics))
-        _warn_of_unit(name, sources[name], builder, diagnostics)
+        taken = _add_denomination(taken, name, sources, dataset, builder)
+    for name, header in sources.items():
+        _settle_unit(name, header, dataset, builder, diagnostics)
     taken = taken.drop_nulls(_KEY)
     if join.repeated == "sum":
         taken = taken.filter(pl.col(_KEY).is_in(keys.implode()))
         for name in amounts if taken.height else ():
+            taken = _fill_currencies(taken, name, keys, cells, builder, diagnostics)
+            _warn_of_unknown_terms(taken, name, builder, diagnostics)
             taken = _sum_by_key(taken, name, builder)
     taken = taken.unique(maintain_order=True)
     if (repeated := taken[_KEY].filter(taken[_KEY].is_duplicated())).len():
@@ -82,7 +88,10 @@ def _load_joined_table(join: TableJoin, table: FileTable, context: Context) -> D
     if log.errors:
         problems = [each.model_copy(update={"message": f"In the sheet {name}: {each.message}"}) for each in log.errors]
         raise InputError(problems, log.error_count)
-    return Dataset(sheet.cells.filter(accepted))
+    headers, currency, unit = sheet.cells.columns, " and ".join(find_in_titles(sheet)), find_title_unit(sheet)
+    currencies = {each: code for each in headers if (code := find_currency(label_header(sheet, each)) or currency)}
+    units = {each: scale for each in headers if (scale := find_scale(label_header(sheet, each)) or unit)}
+    return Dataset(sheet.cells.filter(accepted), named_currencies=currencies, named_units=units)
 
 
 def _build_key(parts: list[pl.Series], builder: ColumnBuilder) -> pl.Series:
@@ -121,7 +130,7 @@ def _find_currencies(
         if entry not in builder.plan.sources and find_header(entry, builder.plan.headers) is None:
             report_unknown_currency(name, entry, diagnostics)
             diagnostics.raise_errors()
-    if entry is not None and (name, joined_header(name)) not in builder.currencies.by_default:
+    if entry is not None and not builder.currencies.is_default(name, joined_header(name)):
         return []
     if code := dataset.named_currencies.get(header) or find_currency(header):
         return [repeat(code).alias(named_header(name))]
@@ -130,13 +139,65 @@ def _find_currencies(
     return [read_codes(other[column], builder.notation).alias(named_header(name))] if column else []
 
 
-def _warn_of_unit(name: str, header: str, builder: ColumnBuilder, diagnostics: Diagnostics) -> None:
-    """Warn of a unit in the header of a joined amount, since only the mapping scales amounts."""
-    unit = find_unit(header, AMOUNT_UNITS)
-    if unit not in (None, "units") and name in builder.plan.declared and name not in builder.notation.factors:
+def _add_denomination(
+    taken: pl.DataFrame, name: str, sources: dict[str, str], dataset: Dataset, builder: ColumnBuilder
+) -> pl.DataFrame:
+    """Add the one currency in which a key's amounts are denominated, if the second table has a column for that."""
+    other, header = dataset.table, sources[name]
+    if stated_header(name) in taken.columns and header not in dataset.currencies:
+        codes = taken[stated_header(name)]
+    elif column := find_currency_header([name, header], other.columns, general=True):
+        codes = read_codes(other[column], builder.notation)
+    else:
+        return taken
+    held = pl.col(denomination_header(name)).filter(pl.col(joined_header(name)).is_not_null()).drop_nulls()
+    single = pl.when(held.n_unique() > 1).then(pl.lit(SEVERAL)).otherwise(held.first()).over(_KEY)
+    taken = taken.with_columns(codes.replace(PENCE, "GBP").alias(denomination_header(name)))
+    return taken.with_columns(single.alias(denomination_header(name)))
+
+
+def _settle_unit(name: str, header: str, dataset: Dataset, builder: ColumnBuilder, diagnostics: Diagnostics) -> None:
+    """Keep a column that its dataset has scaled from being scaled again, and warn of a unit that nothing applies."""
+    factor, unit = builder.units.by_column.get(name), dataset.named_units.get(header) or find_scale(header)
+    if header in dataset.scaled:
+        if factor is not None or not builder.plan.declared:
+            builder.units.by_header[name, joined_header(name)] = 1.0
+        if factor not in (None, 1):
+            message = f"The dataset has applied the unit of {header} already, so {name} is not scaled again."
+            diagnostics.warn("unit_not_applied", message, severity="low" if factor in FACTORS.values() else "high")
+    elif factor is None and builder.plan.holds_money(name) and unit:
         remedy = f'Give its unit in the mapping: "units": {{"{name}": "{unit}"}}, or "units" for none.'
-        message = f"{header} mentions {unit}, and {name} is not scaled. {remedy}"
+        message = f"The second table gives {header} in {unit}, and {name} is not scaled. {remedy}"
         diagnostics.warn("unit_not_applied", message, severity="high")
+
+
+def _fill_currencies(
+    taken: pl.DataFrame, name: str, keys: pl.Series, cells: pl.DataFrame, builder: ColumnBuilder, log: Diagnostics
+) -> pl.DataFrame:
+    """Give the terms of a sum that lack a currency that of the rows with their key, else the portfolio's."""
+    if stated_header(name) not in taken.columns:
+        return taken
+    codes, currencies = taken[stated_header(name)], builder.currencies
+    if not (missing := codes.is_null() & taken[joined_header(name)].is_not_null()).any():
+        return taken
+    assumed = pl.repeat(currencies.target, taken.height, eager=True)
+    if currencies.by_row:  # a key whose rows differ in currency gets none, and is rejected
+        rows = pl.DataFrame([keys, builder.currency_reader(cells)("currency").alias("code")]).drop_nulls().unique()
+        rows = rows.filter(pl.col(_KEY).is_unique())
+        assumed = taken[_KEY].replace_strict(rows[_KEY], rows["code"], default=None, return_dtype=pl.String)
+    whose = "row's" if currencies.by_row else "portfolio's"
+    message = f"The currency of {name} is missing in the second table, so it is taken to be the {whose}."
+    log.warn("currency_assumed", f"{message} The first such key is {taken[_KEY].filter(missing)[0]}.")
+    return taken.with_columns(codes.fill_null(assumed))
+
+
+def _warn_of_unknown_terms(taken: pl.DataFrame, name: str, builder: ColumnBuilder, diagnostics: Diagnostics) -> None:
+    """Warn of a mark such as `#N/A` among the amounts that are added up for a key."""
+    unknown = builder.find_unknown(taken[joined_header(name)].alias(name)) & taken[_KEY].is_duplicated()
+    if unknown.any():
+        message = f"The second table has a mark such as #N/A, which counts as 0 in the sum for {name}."
+        first = f"The first such key is {taken[_KEY].filter(unknown)[0]}."
+        diagnostics.warn("incomplete_sum", f"{message} {first}", severity="high")
 
 
 def _sum_by_key(taken: pl.DataFrame, name: str, builder: ColumnBuilder) -> pl.DataFrame:

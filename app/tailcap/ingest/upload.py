@@ -18,8 +18,10 @@ from tailcap.ingest.currencies import (
     choose_target,
     find_dataset_currencies,
     find_row_currency,
+    warn_of_eur_rate,
     warn_of_other_currencies,
 )
+from tailcap.ingest.denominations import fill_denominations
 from tailcap.ingest.files.content import read_content
 from tailcap.ingest.files.table import ExpectedContent, FileTable, read_table
 from tailcap.ingest.filters import apply_filter, describe_filter
@@ -28,6 +30,7 @@ from tailcap.ingest.mapping import MAPPING, FileMapping, UploadOptions
 from tailcap.ingest.plausibility import reject_ambiguous, warn_of_implausible, warn_of_unidentified, warn_of_unread
 from tailcap.ingest.reconciliation import AMOUNTS, Reconciliation, RowReconciliation, apply_row_rules, check_amounts
 from tailcap.ingest.tripartite import add_tripartite_columns, is_tripartite
+from tailcap.ingest.units import check_dataset_units, find_scaled_columns
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.headers import match_known_column, to_british_keys, warn_of_similar_names
 from tailcap.portfolio.table import Portfolio, Terms
@@ -111,7 +114,7 @@ class UploadReader:
         if self._joined is None or self.tracker is None:
             return None
         cells, builder = self._joined
-        name = find_row_currency(builder.plan, self.tracker.table)
+        name = find_row_currency(builder.currencies, builder.plan, self.tracker.table)
         return None if name is None else builder.currency_reader(cells)(name).filter(self.tracker.accepted)
 
     def read_portfolio(self) -> tuple[Portfolio, RowReconciliation]:
@@ -138,6 +141,9 @@ class UploadReader:
             )
             if built.is_empty():
                 diagnostics.raise_errors()
+            if not is_tripartite(plan.headers):
+                built = fill_denominations(built, accepted, builder, diagnostics)
+            warn_of_eur_rate(self.terms, mapping, diagnostics)
             check_amounts(built, tracker)
             warn_of_unidentified(built, plan, diagnostics)
             reject_ambiguous(built, mapping, builder.notation.factors, diagnostics)
@@ -164,10 +170,15 @@ class UploadReader:
                 self.diagnostics.error("empty", "The mapping leaves no column.")
             self.diagnostics.raise_errors()
             stated = {name: builder.currencies.target for name, _ in builder.currencies.stated}
-            numeric = [each.name for each in built if each.dtype.is_numeric() and each.name not in stated]
-            named = dict.fromkeys(numeric, self.options.currency) if self.options.currency else {}
-            named |= find_dataset_currencies(self.plan, table, accepted, numeric, self.diagnostics)
-            return Dataset(built, currencies=stated, named_currencies=named), tracker
+            numeric = [each.name for each in built if each.dtype.is_numeric()]
+            unstated = [name for name in numeric if name not in stated]
+            named = dict.fromkeys(unstated, self.options.currency) if self.options.currency else {}
+            named |= find_dataset_currencies(self.plan, table, accepted, unstated, self.diagnostics)
+            scaled = find_scaled_columns(self.plan, builder.units, accepted, numeric)
+            unscaled = [name for name in numeric if name not in scaled]
+            units = check_dataset_units(table, self.plan, self.mapping, unscaled, self.diagnostics)
+            built = fill_denominations(built, accepted, builder, tracker.accepted_diagnostics())
+            return Dataset(built, currencies=stated, named_currencies=named, scaled=scaled, named_units=units), tracker
 
     @contextmanager
     def _collect_errors(self) -> Iterator[None]:

@@ -1,6 +1,6 @@
 """Secondary tables that a request gives beside its portfolio, such as cash flows and protections."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 
 import numpy as np
@@ -18,10 +18,14 @@ from tailcap.portfolio.table import Portfolio
 from tailcap.portfolio.validation import validate_column
 from tailcap.tables.backends import FrameBackend
 from tailcap.tables.cells.currencies import contradicts, find_currency, find_currency_header, read_codes
-from tailcap.tables.cells.notation import as_text, mask, normalise_header, strip_zero_decimals
+from tailcap.tables.cells.notation import as_text, distinct, mask, normalise_header, strip_zero_decimals
+from tailcap.tables.cells.numbers import CURRENCY_CODES
 from tailcap.tables.cells.units import FACTORS, find_unit, strip_unit
 from tailcap.tables.spec import Column, TableSpec, by_name
 from tailcap.tables.view import TableView
+
+DENOMINATIONS = {"collateral_value": "collateral_currency", "guarantee_amount": "guarantee_currency"}
+"""The column that holds the denomination of each protection's amount."""
 
 
 def cash_flow_spec(name: str, *columns: Column) -> TableSpec:
@@ -63,7 +67,7 @@ def read_linked_table(spec: TableSpec, source: TableSource, portfolio: Portfolio
         headers = match_headers(spec, dataset.table.columns)
         table = dataset.table.rename({header: name for name, header in headers.items()})
         for name in table.columns:
-            if name not in spec.columns:
+            if name not in spec.columns and not _served_conversion(table[name], dataset, headers):
                 diagnostics.warn("unknown_column", f"The column {name} is not read.", severity="high")
         diagnostics = diagnostics.for_rows(as_text(table[spec.key]) if spec.key and spec.key in table.columns else None)
         table = table.with_columns(
@@ -73,6 +77,7 @@ def read_linked_table(spec: TableSpec, source: TableSource, portfolio: Portfolio
             if spec[name].kind == "amount" or name == "amount":
                 severity: Severity = "medium" if source.dataset_id is None else "high"
                 _check_currency(table[name], headers[name], dataset, portfolio.terms.currency, severity, diagnostics)
+                _warn_of_unit(headers[name], dataset, diagnostics)
         diagnostics.raise_errors()
         foreign_keys = {name: target for name, target in spec.foreign_keys.items() if name in headers}
         known = {name: portfolio.for_grouping([target])[target] for name, target in foreign_keys.items()}
@@ -120,6 +125,24 @@ def align_keys(keys: pl.Series, ids: pl.Series) -> pl.Series:
     single = short.is_unique()
     found = strip_zero_decimals(keys).replace_strict(short.filter(single), ids.filter(single), default=None)
     return keys.zip_with(exact, found.fill_null(keys))
+
+
+def _served_conversion(cells: pl.Series, dataset: Dataset, headers: Mapping[str, str]) -> bool:
+    """Return whether a column holds the currencies of amounts that the dataset converted, and has no further use."""
+    converted = [name for name, header in headers.items() if header in dataset.currencies]
+    if not converted or any(name in DENOMINATIONS and DENOMINATIONS[name] not in headers for name in converted):
+        return False
+    codes = distinct(read_codes(cells)) if cells.dtype == pl.String else []
+    is_named = find_currency_header(converted, [cells.name], general=True) is not None
+    return bool(codes) and (is_named or CURRENCY_CODES.issuperset(codes))
+
+
+def _warn_of_unit(header: str, dataset: Dataset, diagnostics: Diagnostics) -> None:
+    """Warn of a unit that a dataset's file names for an amount, since only its mapping scales amounts."""
+    if unit := dataset.named_units.get(header):
+        message = f"The dataset's file gives {header} in {unit}, and it is not scaled."
+        remedy = f'Upload it with "units": {{"{header}": "{unit}"}} in its mapping, or "units" for none.'
+        diagnostics.warn("unit_not_applied", f"{message} {remedy}", severity="high")
 
 
 def _check_currency(

@@ -26,6 +26,8 @@ class SubjectHeader(TypedDict):
     numbered: NotRequired[bool]
     currencies: NotRequired[dict[str, str]]
     named_currencies: NotRequired[dict[str, str]]
+    scaled: NotRequired[list[str]]
+    named_units: NotRequired[dict[str, str]]
 
 
 @dataclass(frozen=True)

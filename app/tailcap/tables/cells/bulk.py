@@ -42,7 +42,7 @@ def find_odd_cells(column: Column, values: Floats, factor: float = 1) -> Bools:
     """Return the few cells that seem to be in another unit than the rest of their column.
 
     `values` are as the file has them, and `factor` is that of the column's unit. Examples are 0.45 among 45s in
-    percent, an interest rate of 4.5 among 0.045s, and a term of 150 among 2.5s.
+    percent, an LGD of 0.0045 among 0.45s, an interest rate of 0.45 among 0.04s, and a term of 150 among 2.5s.
     """
     nowhere = np.zeros(values.size, dtype=np.bool_)
     if column.kind == "years":
@@ -53,7 +53,11 @@ def find_odd_cells(column: Column, values: Floats, factor: float = 1) -> Bools:
         # A PD of 100% marks a default, whatever the other rows have.
         others = np.where(values * factor == 1, np.nan, values) if column.name.endswith("pd") else values
         return _find_outliers(others, 1) | _find_outliers(others, 1, low=True)
-    return nowhere if column.name.endswith("pd") else _find_outliers(values * factor, usual_limit(column) * 2)
+    if column.name.endswith("pd"):
+        return nowhere
+    limit = usual_limit(column)
+    high = _find_outliers(values * factor, limit if limit < 1 else 2)
+    return high | _find_outliers(values * factor, 0.01, low=True) if column.name.endswith(("lgd", "ccf")) else high
 
 
 def _is_majority(where: Bools) -> bool:

@@ -19,12 +19,14 @@ UNITS_BY_KIND = {"rate": RATE_UNITS, "amount": AMOUNT_UNITS, "years": TERM_UNITS
 FACTORS = RATE_UNITS | AMOUNT_UNITS | TERM_UNITS
 
 _CODES = "|".join(sorted(CURRENCY_CODES))
+_THOUSANDS = r"thousands?|000s?|tsd|tausend|tis|tisíc\w*|tys|tysi[ąę]\w+|milliers|en miles|miles de|migliaia|tkr"
+_MILLIONS = r"mill?i[oó]n\w*|millones|mn|mio|mln|mm|mil(?=\.| kč)|mkr"
 _SPELLINGS = {
     "percent": r"%|\b(percent|per cent|pct)\b",
     "basis_points": r"\b(bps?|basis points)\b",
-    "thousands": rf"\b(thousands?|000s?|tsd|[kt]({_CODES})|({_CODES})k)\b|\bk\b",
-    "millions": rf"\b(millions?|mn|mio|mln|mm|m({_CODES})|({_CODES}) ?m)\b|[(€$£]m\b",
-    "billions": r"\b(billions?|bn|mrd)\b",
+    "billions": rf"\b(billions?|bn|mrd|mld|mill?iard\w*|mil(es de)? millones|({_CODES})bn)\b",
+    "thousands": rf"\b({_THOUSANDS}|[kt]({_CODES})|({_CODES})k)\b|\bk\b|\bt(?=€)",
+    "millions": rf"\b({_MILLIONS}|m({_CODES})|({_CODES}) ?m)\b|[(€$£]m\b|\bm(?=[€$£])",
     "lakhs": r"\b(lakhs?|lacs?)\b",
     "crores": r"\bcrores?\b",
     "cents": r"\bcents\b",
@@ -42,6 +44,12 @@ def find_unit(text: str, among: dict[str, float] = FACTORS) -> str | None:
     """Return the unit that a header such as `EAD (EUR m)` or `pd_pct` names."""
     words = text.replace("_", " ")
     return next((unit for unit, pattern in _PATTERNS.items() if unit in among and pattern.search(words)), None)
+
+
+def find_scale(text: str) -> str | None:
+    """Return the unit of amounts that a header or a title names, unless that is the plain currency unit."""
+    unit = find_unit(text, AMOUNT_UNITS)
+    return None if unit == "units" else unit
 
 
 def strip_unit(header: str) -> str:
