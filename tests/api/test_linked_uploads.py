@@ -100,3 +100,10 @@ def test_protections_that_name_another_currency_get_a_warning(api, content, mapp
 def test_protections_that_are_stated_to_be_in_another_currency_are_rejected(api):
     error = first_error(secure(api, store(api, "dataset", CROWNS, {"currencies": {"collateral_value": "CZK"}})))
     assert (error["code"], error["parameter"], error["column"]) == ("wrong_currency", "protections", "collateral_value")
+
+
+def test_a_stored_dataset_remembers_which_columns_it_has_scaled(api):
+    risks = store(api, "dataset", b"client,PD\nc1,1.2%\n")
+    mapping = joining(risks, "client", pd="PD") | {"units": {"pd": "percent"}}
+    portfolio = store(api, "portfolio", b"id,client,ead\n1,c1,100\n", mapping)
+    assert api.read(f"/v1/portfolios/{portfolio}/rows")["items"][0]["pd"] == pytest.approx(0.012)

@@ -96,12 +96,12 @@ def with_changed_tables(
         if changed.get(spec.name) is not None:
             dataset = load_dataset(TableSource.model_validate(changed[spec.name]), context)
             names = {header: name for name, header in match_headers(spec, dataset.table.columns).items()}
-            stated, named = (
+            stated, named, units = (
                 {names.get(header, header): code for header, code in each.items()}
-                for each in (dataset.currencies, dataset.named_currencies)
+                for each in (dataset.currencies, dataset.named_currencies, dataset.named_units)
             )
             table = change(spec, dataset.table.rename(names))
-            copies[spec.name] = Dataset(table, currencies=stated, named_currencies=named)
+            copies[spec.name] = Dataset(table, currencies=stated, named_currencies=named, named_units=units)
             changed[spec.name] = None if copies[spec.name].table.is_empty() else {"dataset_id": spec.name}
     return changed, context.with_sources(MemorySources(datasets=copies, fallback=context.sources))
 

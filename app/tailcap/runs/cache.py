@@ -59,7 +59,8 @@ class StoreCache:
         table = self.load_table(open_tables(self.database, bundle_id).get("rows") or not_found("table", owner_id))
         if header["kind"] == "dataset":
             stated, named = header.get("currencies", {}), header.get("named_currencies", {})
-            return Dataset(table, currencies=stated, named_currencies=named)
+            scaled, units = header.get("scaled", []), header.get("named_units", {})
+            return Dataset(table, currencies=stated, named_currencies=named, scaled=scaled, named_units=units)
         scale = RatingScale.model_validate(header["rating_scale"]) if header["rating_scale"] else None
         return Portfolio(table, Terms.model_validate(header["terms"]), scale, header["numbered"])
 
@@ -165,8 +166,13 @@ class StoredSources:
 def build_header(subject: Subject) -> SubjectHeader:
     """Return the JSON that is stored beside the table of a portfolio or a dataset."""
     if isinstance(subject, Dataset):
-        stated, named = dict(subject.currencies), dict(subject.named_currencies)
-        return {"kind": "dataset", "currencies": stated, "named_currencies": named}
+        return {
+            "kind": "dataset",
+            "currencies": dict(subject.currencies),
+            "named_currencies": dict(subject.named_currencies),
+            "scaled": list(subject.scaled),
+            "named_units": dict(subject.named_units),
+        }
     assert isinstance(subject, Portfolio)
     return {
         "kind": "portfolio",
