@@ -26,16 +26,14 @@ class RuleTrace:
     `cite` numbers a citation, so that a row carries a byte and not a text. A model keeps a column of these codes for
     each figure (see TracedValues) and passes the final columns to `record`. Where a row comes under one rule only,
     `apply` keeps that column here instead, for a table of `size` rows.
-
-    With `warn_unverified`, the use of a rule that was not read in the official text also logs a warning, with its
-    rows. Without it, `warn_of_unverified_rules` names them all in one warning.
     """
 
-    def __init__(self, diagnostics: Diagnostics, size: int = 0, *, warn_unverified: bool) -> None:
+    def __init__(self, diagnostics: Diagnostics, size: int = 0) -> None:
         self.diagnostics = diagnostics
         self.treatment: Citations = np.zeros(size, dtype=np.uint8)
         """The first citation that `apply` or `assign` gave each row."""
-        self._warn_unverified = warn_unverified
+        self.unverified_rows: Bools = np.zeros(size, dtype=np.bool_)
+        """The rows for which `use` or `apply` took a rule that was not read in the official text."""
         self._codes: dict[tuple[str, str | None], int] = {}
         self._cited_unverified: dict[int, Rule[Any]] = {}
         self._unverified: dict[str, str] = {}
@@ -60,21 +58,15 @@ class RuleTrace:
         return code
 
     def record(self, columns: Sequence[Citations]) -> None:
-        """Count as used each rule that a row cites in one of these columns.
-
-        With `warn_unverified`, the columns must cover the whole table.
-        """
+        """Count as used each rule that a row cites in one of these columns."""
         self._recorded.append(columns)
-        if self._warn_unverified:
-            self._search_recorded()
 
     def use(self, rule: Rule[T], where: Bools | bool = True) -> T:
         """Return a rule's value, and count the rule as used if it applies to any row."""
         if rule.trust != "checked" and np.any(where):
             self._unverified[rule.source] = rule.trust
-            if self._warn_unverified:
-                message = f"A figure comes from {_ORIGINS[rule.trust]}: {rule.source}."
-                self.diagnostics.warn("unverified_rule", message, where if isinstance(where, np.ndarray) else None)
+            if np.shape(where) == self.unverified_rows.shape:
+                self.unverified_rows |= where
         return rule.value
 
     def apply(self, subject: str, rule: Rule[T], where: Bools) -> T:
@@ -95,12 +87,15 @@ class RuleTrace:
             cited = b"".join(column.tobytes() for column in columns)  # far quicker to search than the arrays
             for code, rule in self._cited_unverified.items():
                 if code in cited:
-                    rows = np.logical_or.reduce([each == code for each in columns]) if self._warn_unverified else True
-                    self.use(rule, rows)
+                    self.use(rule)
 
 
 def warn_of_unverified_rules(traces: Iterable[RuleTrace], diagnostics: Diagnostics) -> None:
-    """Log one warning that names every unverified rule that these traces used, if there is any."""
+    """Log one warning that names every unverified rule that these traces used, if there is any.
+
+    The traces are of one table. If they know its size, the warning has the rows that come under those rules.
+    """
+    traces = list(traces)
     used = {source: trust for trace in traces for source, trust in trace.unverified.items()}
     if not used:
         return
@@ -108,7 +103,8 @@ def warn_of_unverified_rules(traces: Iterable[RuleTrace], diagnostics: Diagnosti
     for trust, origin in _ORIGINS.items():
         if sources := [source for source in used if used[source] == trust]:
             sentences.append(f"From {origin}: {_join_sources(sources)}.")
-    diagnostics.warn("unverified_rule", " ".join(sentences))
+    rows = np.logical_or.reduce([trace.unverified_rows for trace in traces])
+    diagnostics.warn("unverified_rule", " ".join(sentences), rows if rows.any() else None)
 
 
 def _join_sources(sources: Iterable[str]) -> str:

@@ -241,7 +241,7 @@ def test_a_result_names_the_unverified_figures_that_it_rests_on_and_no_others():
     finished = solve(bond | {"id": "bond"}, region)
     sources = ("Article 180(3a)", "Article 187(4a)")
     assert finished.result_json["unverified_rules"] == [{"source": each, "trust": "second_hand"} for each in sources]
-    assert [notice.ids for notice in finished.warnings if notice.code == "unverified_rule"] == [("region",)] * 2
+    assert [notice.ids for notice in finished.warnings if notice.code == "unverified_rule"] == [("region",)]
     state = solve(COMES_UNDER["other_sovereign"] | bond, regime="qis5")
     assert {rule["trust"] for rule in state.result_json["unverified_rules"]} == {"memory"}
     assert "unverified_rule" in warning_codes(solve(bond | COMES_UNDER["covered"] | {"rating": "AA"}, regime="2027"))

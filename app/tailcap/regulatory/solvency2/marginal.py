@@ -19,6 +19,7 @@ from tailcap.regulatory.solvency2.inputs.validation import prepare
 from tailcap.regulatory.solvency2.outputs.results import total_charges
 from tailcap.regulatory.solvency2.outputs.tables import FIGURES
 from tailcap.regulatory.solvency2.schemas import FundHoldings, HoldingCharges, Solvency2Parameters, Solvency2Run
+from tailcap.regulatory.trace import warn_of_unverified_rules
 
 _MAX_SECONDS = 30
 
@@ -64,7 +65,9 @@ def marginal_scr(run: Solvency2Run, trade: Solvency2Trade, context: Context) -> 
         after_trade = after_trade.model_copy(update={"total_assets": max(assets, 0.0)})
     after = _recalculate(run, traded, after_trade, context)
     known = {(notice.code, notice.message, notice.count) for notice in run.warnings}
-    warnings = after.assessment.trace.diagnostics.warnings
+    trace = after.assessment.trace
+    warn_of_unverified_rules([trace], trace.diagnostics)
+    warnings = trace.diagnostics.warnings
     context.diagnostics.add_warnings(each for each in warnings if (each.code, each.message, each.count) not in known)
     return MarginalScr(
         marginal_scr=after.scr.charge - run.result.scr,

@@ -26,7 +26,7 @@ class Rulebook:
         self.rules = REGIMES[regime]
         self.choices = choices
         self.terms = terms
-        self.trace = RuleTrace(log, warn_unverified=False)
+        self.trace = RuleTrace(log)
         self.cite = self.trace.cite
         self.separate_rows = separate_rows
         """Whether each row is a portfolio of its own, as the periods of a price quote are."""

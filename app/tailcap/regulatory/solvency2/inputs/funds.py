@@ -40,7 +40,7 @@ class ExpandedPortfolio:
         """Return a trace of these holdings that reports to `log`, or else to a log of its own."""
         lines = None if self.origin is None else self.origin + 1
         diagnostics = (log or Diagnostics()).for_rows(self.portfolio.ids, lines)
-        return RuleTrace(diagnostics, len(self.portfolio), warn_unverified=True)
+        return RuleTrace(diagnostics, len(self.portfolio))
 
 
 def look_through(portfolio: Portfolio, parameters: Solvency2Parameters, context: Context) -> ExpandedPortfolio:

@@ -31,6 +31,7 @@ from tailcap.regulatory.solvency2.schemas import (
     Solvency2Result,
     UnverifiedRule,
 )
+from tailcap.regulatory.trace import warn_of_unverified_rules
 
 MODULES = (
     *("interest", "equity", "property", "spread", "concentration", "currency", "counterparty_default"),
@@ -64,7 +65,9 @@ def compute(inputs: Solvency2Inputs, job: Job) -> Output[Solvency2Result]:
     comparison = inputs.other and _compare_regimes(inputs.holdings, own, inputs.other, job.part(first_pass, 1))
     groups = inputs.grouping and inputs.grouping.groups(Solvency2Group, **{f: rows[f].to_numpy() for f in FIGURES})
     parameters = inputs.assessment.parameters
-    unverified = inputs.assessment.trace.unverified | (inputs.other.trace.unverified if inputs.other else {})
+    traces = [each.trace for each in (inputs.assessment, inputs.other) if each is not None]
+    warn_of_unverified_rules(traces, inputs.assessment.trace.diagnostics)
+    unverified = {source: trust for trace in traces for source, trust in trace.unverified.items()}
     result = Solvency2Result(
         **total_charges(own) | {name: own.charge(name) for name in (*MODULES, "market", "bscr")},
         regime=parameters.regime,
