@@ -128,3 +128,65 @@ def test_a_keep_value_that_matches_no_cell_gets_a_warning(test, unmatched):
     content = "ead,Status,Opened\n100.0,Live,31/01/2026\n200,Repaid,28/02/2026\n"
     warning = warnings_of(content, {"keep": [test]}).get("filter_value_unmatched")
     assert f"matches {unmatched}." in warning.message if unmatched else warning is None
+
+
+COLUMNS = "Name,Rating,Market value,Duration\n"
+FIRST, SECOND = "a,A,110.25,4\nb,A,230.10,5\nc,A,370.33,6\n", "d,BBB,1300.70,3\ne,BBB,520.45,7\n"
+SUMMARY = "Government,,710.68,\nCorporate,,1821.15,\n"
+
+
+@pytest.mark.parametrize(
+    "body",
+    [
+        f"{FIRST}Government bonds,,710.68,\n{SECOND}Corporate bonds,,1821.15,\n",
+        f"{FIRST}Government bonds,,710.68,5.4\n{SECOND}Corporate bonds,,1821.15,4.1\nTotal,,2531.83,\n",
+        f"{FIRST}Government bonds,,710.68,\n{SECOND}Corporate bonds,,1821.15,\nBonds,,2531.83,\n",
+        f"{FIRST}Government bonds,,710.68,\n{SECOND}",
+        f"{FIRST}Carried forward,,710.68,\n{COLUMNS}Brought forward,,710.68,\n{SECOND}",
+        f"{FIRST}Übertrag,,710.68,\nÜbertrag,,710.68,\n{SECOND}",
+        f"{FIRST}A Ergebnis,,710.68,\n{SECOND}BBB Ergebnis,,1821.15,\nGesamtergebnis,,2531.83,\n",
+        f"{FIRST}{SECOND}{SUMMARY}",
+        f"{FIRST}{SECOND}Total,,2531.83,\nBy sector,,,\n{SUMMARY}Total,,2531.83,\n",
+        f"{FIRST}{SECOND}{SUMMARY}Short,,1410.95,\nLong,,1120.88,\n",
+    ],
+)
+def test_subtotals_below_their_rows_and_closing_summaries_are_skipped(body):
+    accepted = upload(COLUMNS + body).reconciliation.accepted
+    assert (accepted.rows, accepted.amount) == (5, pytest.approx(2531.83))
+    assert set(warnings_of(COLUMNS + body)) == {"lines_skipped"}
+
+
+def test_subtotals_with_no_gaps_below_their_rows_get_a_warning():
+    content = "Name,ead\nNorth,400\nSouth,200\nStates,600\nAlder,250\nBirch,150\nCompanies,400\n"
+    assert warnings_of(content)["may_be_total"].rows == (4, 7)
+
+
+@pytest.mark.parametrize("label", ["Grand Total", "Total"])
+def test_a_total_that_comes_first_is_compared_with_the_rows(label):
+    assert "stated_total_differs" in warnings_of(f"{COLUMNS}{label},,3000,\n{FIRST}{SECOND}")
+    assert upload(f"{COLUMNS}{label},,2531.83,\n{FIRST}{SECOND}").reconciliation.stated_total == pytest.approx(2531.83)
+
+
+@pytest.mark.parametrize(("stated", "converted"), [(3000, 120), (120, 120), (3100, 124)])
+def test_a_total_may_be_in_the_currency_of_its_rows(stated, converted):
+    content, mapping = f"id,ead,currency\nA,1000,CZK\nB,2000,CZK\nTotal,{stated},\n", {"fx_rates": {"CZK": 0.04}}
+    assert upload(content, mapping).reconciliation.stated_total == pytest.approx(converted)
+    assert ("stated_total_differs" in warnings_of(content, mapping)) == (converted != 120)
+
+
+@pytest.mark.parametrize("layout", ["{unrated}{rated}", "{rated}{unrated}"])
+def test_a_round_amount_that_equals_the_others_stays_with_a_warning(layout):
+    rows = layout.format(unrated="Alpha,,10000\n", rated="Beta,A,1000\nGamma,A,2000\nDelta,BBB,3000\nEps,A,4000\n")
+    assert upload(f"Name,Rating,Market value\n{rows}").total_ead == 20000
+    assert warnings_of(f"Name,Rating,Market value\n{rows}")["may_be_total"].severity == "high"
+
+
+@pytest.mark.parametrize(
+    ("label", "amount", "code"),
+    [("Total Return Bond Fund", 3031.83, "may_be_total"), ("Total Energy", 2531.83, "may_be_data")],
+)
+def test_a_line_called_total_that_adds_up_to_nothing_gets_a_warning(label, amount, code):
+    first, second = ("".join(f"XS{row[0].upper()}1,{row}" for row in part.splitlines(True)) for part in (FIRST, SECOND))
+    content = f"ISIN,{COLUMNS}{first},{label},,500,\n{second}"
+    assert upload(content).total_ead == pytest.approx(amount)
+    assert (warnings_of(content)[code].rows, warnings_of(content)[code].severity) == ((5,), "high")

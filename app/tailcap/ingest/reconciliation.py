@@ -1,5 +1,7 @@
 """Decides which rows are accepted, and reconciles them with the rows read and with the control total."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
@@ -7,6 +9,7 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import Problem, Severity
 from tailcap.core.schema import Schema
 from tailcap.ingest.column_builder import ColumnBuilder
+from tailcap.ingest.files.labels import GRAND_TOTAL, names_total
 from tailcap.ingest.files.table import FileTable
 from tailcap.ingest.mapping import FileMapping
 from tailcap.numerics.arrays import Bools, Floats
@@ -76,6 +79,8 @@ class RowReconciliation:
         self.accepted = table.data
         self.amounts: Floats | None = None
         """The exposure on every line, with NaN where there is none."""
+        self.unconverted: Floats | None = None
+        """The same before `fx_rates`, if the mapping has any and the file has totals."""
         self._excluded: list[tuple[str, str, Bools]] = []
         for reason, where in table.skipped.items():
             if reason not in _SKIPPED_ON_REQUEST:
@@ -142,23 +147,31 @@ class RowReconciliation:
         return Exclusion(**dict(self._tally(where)), reason=reason, message=message, first_rows=first)
 
     def _check_file_total(self, read: Tally) -> float | None:
-        """Return the amount on the closing total line, and warn if the rows read differ from it.
+        """Return the amount on the file's own total line, and warn if the rows read differ from it.
 
-        Return None if there is no such line, or if it may be the subtotal of the last section.
+        Return None if there is no such line, or if it may be the subtotal of one section.
         """
         if self.amounts is None or read.amount is None or "total" not in self.table.skipped:
             return None
-        totals = np.flatnonzero(self.table.skipped["total"] & np.isfinite(self.amounts))
-        closing = totals[totals > np.flatnonzero(self.table.data).max(initial=0)]
-        if not closing.size:
+        totals, data = np.flatnonzero(self.table.skipped["total"] & np.isfinite(self.amounts)), self.table.data
+        first, last = np.flatnonzero(data)[[0, -1]]
+        closing, opening = totals[totals > last], totals[totals < first]
+        outer = [*closing[-1:].tolist(), *opening[:1].tolist()]
+        grand = [at for at in outer if any(GRAND_TOTAL.fullmatch(cell or "") for cell in self.table.cells.row(at))]
+        if not outer:
             return None
-        in_file = float(self.amounts[closing[-1]])
-        if abs(in_file - read.amount) > max(0.005 * read.rows, 1e-6 * abs(in_file)):
-            if closing.size == 1 and totals.size > 1 and "below_total" not in self.table.skipped:
+        at = (grand or outer)[0]
+        pairs = [(float(self.amounts[at]), read.amount)]
+        if self.unconverted is not None:  # a total line seldom names its currency, which may be that of the rows
+            pairs.append((float(self.unconverted[at]), total(self.unconverted[data & np.isfinite(self.unconverted)])))
+        in_file, of_rows = min(pairs, key=lambda pair: abs(pair[0] - pair[1]) / (max(map(abs, pair)) or 1))
+        if abs(in_file - of_rows) > max(0.005 * read.rows, 1e-6 * abs(in_file)):
+            one_of_many = (closing if at > last else opening).size == 1 and totals.size > 1
+            if not grand and (one_of_many or not names_total(self.table.cells.row(at))):
                 return None
-            message = f"The file's own total is {in_file:,.2f}, and its rows add up to {read.amount:,.2f}."
+            message = f"The file's own total is {in_file:,.2f}, and its rows add up to {of_rows:,.2f}."
             self.diagnostics.warn("stated_total_differs", message, severity="high")
-        return in_file
+        return in_file * (read.amount / of_rows) if of_rows else in_file
 
 
 def _check_control_total(reconciliation: Reconciliation, mapping: FileMapping, diagnostics: Diagnostics) -> None:
@@ -201,6 +214,10 @@ def apply_row_rules(cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowRec
     if table.is_empty():  # no column holds an amount, and that error is already logged
         return table
     tracker.amounts = amount = exposure_amounts(table)
+    if mapping.fx_rates and "total" in tracker.table.skipped:
+        at_par = replace(builder.currencies, fx_rates=dict.fromkeys(builder.currencies.fx_rates, 1.0))
+        unconverted = replace(builder, currencies=at_par).build(cells, Diagnostics(), table.columns)
+        tracker.unconverted = exposure_amounts(unconverted)
     unused = ~(_read_numbers(table, "undrawn") > 0)
     # A market value alone may be negative, as a swap's or an overdrawn account's is.
     held = [_read_numbers(table, name) < 0 for name in ("ead", "drawn", "nominal")]

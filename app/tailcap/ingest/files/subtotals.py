@@ -1,16 +1,23 @@
-"""Finds subtotals that stand above their rows, from one column of amounts."""
+"""Finds subtotals that stand above their rows, from one column of amounts. Reversed, it gives those below."""
 
 from bisect import bisect_left
 from collections.abc import Collection
 
 import numpy as np
 
-from tailcap.numerics.arrays import Floats
+from tailcap.numerics.arrays import Bools, Floats
+
+_MAX_SUMMARIES, _MAX_SUMMARY_LINES = 5, 200
 
 
 def rounding_tolerance(amount: float, rows: int) -> float:
     """Return how far a total may be from the sum of its rows, each of which was rounded to cents."""
     return min(0.005 * (rows + 1), 1e-3 * abs(amount)) + 1e-9 * abs(amount)
+
+
+def is_round(amount: float) -> bool:
+    """Return whether an amount has at most three significant digits, so that it may equal a sum by chance."""
+    return bool(float(f"{amount:.3g}") == amount)
 
 
 def match_headings(amounts: Floats, headings: Collection[int], skipped: Collection[int]) -> dict[int, int]:
@@ -37,7 +44,26 @@ def _count_section(amount: float, amount_below: float, rows_below: int, ends: li
     """Return how many of the rows below add up to `amount`, or 0 if they do at none of the sorted `ends`."""
     rest, tolerance = amount_below - amount, rounding_tolerance(amount, rows_below)
     near = ends[bisect_left(ends, (rest - tolerance, 0)) : bisect_left(ends, (rest + tolerance, rows_below + 1))]
-    return max((rows_below - rows for _, rows in near), default=0) if amount else 0
+    counts = (
+        rows_below - rows for end, rows in near if abs(end - rest) <= rounding_tolerance(amount, rows_below - rows)
+    )
+    return max(counts, default=0) if amount else 0
+
+
+def find_closing_summary(amounts: Floats, sparse: Bools) -> slice:
+    """Return the `sparse` lines at the end that restate the sum of all rows above them, once or several times."""
+    running = np.append(0, np.cumsum(amounts))
+    after_full_rows = int(np.flatnonzero(~sparse).max(initial=1)) + 1
+    for start in range(max(after_full_rows, amounts.size - _MAX_SUMMARY_LINES), amounts.size - 1):
+        whole, end = running[start], start
+        for times in range(2, _MAX_SUMMARIES + 2) if whole else ():
+            fits = np.abs(running[end + 1 :] - times * whole) <= times * rounding_tolerance(whole, amounts.size)
+            if not fits.any():
+                break
+            end += int(fits.argmax()) + 1
+        if end > start + 1:
+            return slice(start, end)
+    return slice(0)
 
 
 def split_into_sections(amounts: Floats) -> dict[int, int]:

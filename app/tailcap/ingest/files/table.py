@@ -27,8 +27,9 @@ from tailcap.ingest.files.grid import (
 )
 from tailcap.ingest.files.marks import RATE_MARKS
 from tailcap.ingest.files.repeats import check_repeated_table, find_repeated_titles
+from tailcap.ingest.files.sections import POSSIBLE_TOTAL
 from tailcap.ingest.files.sheets import choose_sheet, warn_of_marks
-from tailcap.ingest.files.totals import POSSIBLE_TOTAL, find_non_data_lines
+from tailcap.ingest.files.totals import DOUBTFUL_TOTAL, find_non_data_lines
 from tailcap.ingest.files.workbook import WorkbookReader
 from tailcap.ingest.mapping import FileMapping
 from tailcap.numerics.arrays import Bools, Ints
@@ -168,6 +169,10 @@ def parse_grid(
         message = "These lines are read as data, though they look like totals."
         remedy = "The mapping's last_row or keep drops them."
         diagnostics.warn("may_be_total", f"{message} {remedy}", skipped.pop(POSSIBLE_TOTAL), severity="high")
+    if DOUBTFUL_TOTAL in skipped:
+        message = "These lines are skipped as totals for their labels, though they are the sum of no rows."
+        remedy = 'If they are data, give "skip_totals": false in the mapping, and drop the real totals with keep.'
+        diagnostics.warn("may_be_data", f"{message} {remedy}", skipped.pop(DOUBTFUL_TOTAL), severity="high")
     table = FileTable(cells=cells, lines=lines, format=found, notation=notation, skipped=skipped, unit_row=unit_row)
     if widths is not None:
         header_width = max(int(widths[start]), len(mapping.headers or ())) if has_header else None
