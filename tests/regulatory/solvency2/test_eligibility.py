@@ -122,6 +122,10 @@ def test_long_term_equity_may_be_in_the_oecd_from_2027():
         ({"guarantor_class": "institution"}, 0.005),
         ({"guarantor_class": "institution", "guarantor_country": "US"}, 0.012),
         ({"guarantor_rating": "B"}, 0.012),
+        ({"guarantor_class": "development_bank"}, 0),
+        ({"guarantor_class": "development_bank", "guarantor_treated_as_sovereign": False}, 0.012),
+        ({"guarantor_rating": "AA", "risk_mitigation": 5000}, 0.012),
+        ({"guarantor_rating": "AA", "risk_mitigation": 5000, "guarantee_amount": 1300}, 0.0001),
         ({"guarantor_rating": "AA", "guarantee_amount": 99}, 0.012),
         ({"guarantor_rating": "AA", "guarantee_maturity": 1, "maturity": 3}, 0.012),
     ],
@@ -143,3 +147,19 @@ def test_collateral_from_a_reinsurer_with_pledged_assets(regime, lgd):
     """Article 192(2): 90% × (5 + 1/2) million, less 18% of 2 million, or 90% of it from 2027."""
     treaty = {"instrument": "reinsurance", "market_value": 5e6, "risk_mitigation": 1e6, "collateral_value": 2e6}
     assert column(solve(treaty | {"assets_pledged": True}, regime=regime), "type1_lgd") == approx([lgd])
+
+
+@pytest.mark.parametrize(
+    ("guarantor", "loss"),
+    [
+        ({}, 0),
+        ({"guarantor_country": "US"}, 7),
+        ({"guarantor_country": "DE"}, 7),
+        ({"guarantor_country": "DE", "currency": "EUR"}, 0),
+        ({"guarantor_country": "US", "guarantor_class": "development_bank"}, 0),
+    ],
+)
+def test_a_public_guarantor_with_a_country_and_no_class_is_its_government(guarantor, loss):
+    """Article 176: 1.4% for each of five years at step 2."""
+    bond = {"rating": "A", "duration": 5, "currency": "USD", "public_guarantee": True}
+    assert column(solve(bond | guarantor), "loss") == approx([loss])

@@ -28,6 +28,8 @@ def test_an_ordinary_undertaking_gets_no_such_warning():
         ({"extrapolation": {"EUR": TAIL | {"convergence": 1}}}, "extrapolation.EUR.convergence"),
         ({"total_assets": 5000, "life": 300_000, "own_funds": None}, "life"),
         ({"operational": {"life_premium": 1000, "prior_life_premium": 1}}, "operational.life_premium"),
+        ({"total_assets": 5000, "liabilities": {"records": [{"time": 5, "amount": 1e5}]}}, "liabilities"),
+        ({"liabilities": {"records": [{"time": 5, "amount": -100}]}}, "liabilities"),
         ({"own_funds": 2}, "own_funds"),
         ({"own_funds": 2e6}, "own_funds"),
         ({"deferred_tax_adjustment": -1000, "own_funds": None}, "deferred_tax_adjustment"),

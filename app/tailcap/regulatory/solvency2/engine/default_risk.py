@@ -22,7 +22,7 @@ from tailcap.regulatory.solvency2.engine.holdings import (
     rating_steps,
     risk_adjusted_collateral,
 )
-from tailcap.regulatory.solvency2.engine.issuers import Issuers
+from tailcap.regulatory.solvency2.engine.issuers import BODIES, Issuers
 from tailcap.regulatory.solvency2.rules.structure import UNRATED, DefaultRules, LgdTerms, Solvency2Rules
 from tailcap.regulatory.trace import RuleTrace
 
@@ -76,7 +76,7 @@ def counterparty_exposures(
         type1_lgd += own.commitment_share.value * holdings.commitments
         type2_lgd = type2_lgd + own.value_share.value * holdings.value * plain_type2
         type1, type2 = type1 | plain_type1 | (holdings.commitments > 0), type2 | plain_type2
-        pd = np.where(type1, _default_probability(holdings, issuers, type1, own, trace), np.nan)
+        pd = np.where(type1, _default_probability(holdings, issuers, type1, type1_lgd, own, trace), np.nan)
     if type2.any():
         overdue = type2 & holdings.of_type("overdue_receivable")
         other = type2 & ~overdue & ~defaulted
@@ -212,7 +212,7 @@ def _exposures_at_value(
 
 
 def _default_probability(
-    holdings: HoldingArrays, issuers: Issuers, type1: Bools, rules: DefaultRules, trace: RuleTrace
+    holdings: HoldingArrays, issuers: Issuers, type1: Bools, lgd: Floats, rules: DefaultRules, trace: RuleTrace
 ) -> Floats:
     by_step = np.array(trace.use(rules.pd, type1))
     pd: Floats = by_step[holdings.step]
@@ -230,6 +230,10 @@ def _default_probability(
             pd[where] = trace.use(rule, where)
     pd[issuers.exempt] = 0
     if (guaranteed := type1 & issuers.guarantor_may_substitute).any():
+        partial = guaranteed & (holdings.portfolio.numbers("guarantee_amount") < lgd)
+        message = "Only a full guarantee counts, and guarantee_amount is below the LGD, which includes risk_mitigation."
+        holdings.warn("guarantee_not_recognised", message, partial, severity="high")
+        guaranteed &= ~partial
         guarantor = _guarantor_pd(holdings, guaranteed, rules, trace)
         lower = guaranteed & (guarantor < pd)
         holdings.warn("guarantor_substituted", "The PD is the guarantor's (Article 199(10)).", lower, severity="low")
@@ -240,13 +244,20 @@ def _default_probability(
 
 
 def _guarantor_pd(holdings: HoldingArrays, rows: Bools, rules: DefaultRules, trace: RuleTrace) -> Floats:
-    """Return the PD of each guarantor, by its rating or as an unrated bank or insurer in the EEA."""
+    """Return the PD of each guarantor, by its rating, as an unrated bank or insurer in the EEA, or 0 if exempt."""
     portfolio = holdings.portfolio
     step = np.fmin(rating_steps(portfolio, "guarantor_rating"), UNRATED).astype(np.int64)
     supervised = rows & (step == UNRATED) & portfolio.among("guarantor_class", "institution", "insurer")
     supervised &= ~is_outside(holdings.view, EEA, supervised, "guarantor_country")
     holdings.warn("compliance_assumed", "An unrated guarantor is taken to meet its solvency rules.", supervised)
-    return np.where(supervised, trace.use(rules.assumed_pd, supervised), np.array(rules.pd.value)[step])
+    exempt = (
+        rows & portfolio.among("guarantor_class", *BODIES)
+    exempt &= portfolio.flags("guarantor_treated_as_sovereign", True)
+    )
+    message = "This guarantor is taken to be on the list of Article 180(2)."
+    holdings.warn("listed_body_assumed", message, exempt & ~portfolio.given("guarantor_treated_as_sovereign"))
+    pd = np.where(supervised, trace.use(rules.assumed_pd, supervised), np.array(rules.pd.value)[step])
+    return np.where(exempt, 0, pd)
 
 
 _CELLS_AT_A_TIME = 2**20

@@ -25,7 +25,7 @@ _WORST_INVESTMENT_GRADE_STEP = 3
 
 def rule_out(view: TableView, claimed: Bools, contradicted: Bools, reason: str) -> Bools:
     """Return the rows that keep a relief, and warn of those that lose it for this reason."""
-    view.warn("relief_ruled_out", f"{reason} The relief is not given.", claimed & contradicted, severity="high")
+    view.warn("relief_ruled_out", f"{reason} That treatment is not applied.", claimed & contradicted, severity="high")
     return claimed & ~contradicted
 
 

@@ -17,7 +17,7 @@ from tailcap.regulatory.solvency2.engine.holdings import DERIVATIVES, SECURITISA
 from tailcap.regulatory.solvency2.rules.structure import UNRATED
 
 _STATES = ("sovereign", "central_bank")
-_BODIES = ("development_bank", "international_organisation")
+BODIES = ("development_bank", "international_organisation")
 _MAY_BE_TYPE1 = ("cash", "reinsurance", "cedant_deposit", "called_commitment", "repo", "default_fund", *DERIVATIVES)
 _HIGHEST_RATIO = 10
 
@@ -53,7 +53,7 @@ def read_issuers(holdings: HoldingArrays, substitute_guarantors: bool) -> Issuer
     state, region = in_class(*_STATES), in_class("regional_government")
     eea, own_currency, union = _classify_countries(holdings, "country", state | region)
     own_currency = own_currency & ~holdings.cic.in_category(FOREIGN_CURRENCY_GOVERNMENT)
-    body = in_class(*_BODIES)
+    body = in_class(*BODIES)
     unflagged = ~portfolio.given("listed_body") & ~portfolio.given("treated_as_sovereign")
     listed = np.where(portfolio.given("listed_body"), *map(portfolio.flags, ("listed_body", "treated_as_sovereign")))
     listed_region = region & listed
@@ -143,7 +143,7 @@ def _find_supervised(holdings: HoldingArrays, unrated: Bools) -> tuple[Bools, Bo
     assumed = ~portfolio.given("meets_solvency_rules")
     reason = (
         "An unrated bank counts as solvent under the Union's rules (Article 180(8)), and this country is outside the "
-        "EEA. If it meets them, set meets_solvency_rules."
+        "EEA, so it counts as any other unrated issuer. If it meets them, set meets_solvency_rules."
     )
     supervised = rule_out(view, supervised, abroad & assumed & view.among("exposure_class", "institution"), reason)
     message = "An unrated bank or insurer is taken to meet its solvency rules."
@@ -161,12 +161,17 @@ def _find_public_guarantees(holdings: HoldingArrays) -> Bools:
     by_government = by_class(*_STATES, "regional_government")
     if (governmental := flagged & by_government).any():
         governmental &= portfolio.given("guarantor_country")
+    if flagged.any():  # a guarantor with a country and no class is taken for that country's government
+        governmental |= is_outside(view, (), flagged & ~portfolio.given("guarantor_class"), "guarantor_country")
     eea, own_currency, union = _classify_countries(holdings, "guarantor_country", by_state | governmental)
     exempt = (eea & own_currency) | union
     public = flagged | (by_state & exempt)
     if not public.any():
         return public
-    reason = "A government's guarantee exempts only in the EEA and in the guarantor's own currency (Article 180(2))."
+    reason = (
+        "A government's guarantee exempts only in the EEA and in the guarantor's own currency (Article 180(2)). For a "
+        "development bank or an international organisation, give guarantor_class."
+    )
     public = rule_out(view, public, governmental & ~exempt, reason)
     if portfolio.has("guarantee_currency"):
         currency = portfolio.text("guarantee_currency").str.strip_chars().str.to_uppercase()
@@ -174,7 +179,7 @@ def _find_public_guarantees(holdings: HoldingArrays) -> Bools:
         reason = "A guarantee in another currency than the holding's does not cover it in full (Article 215)."
         public = rule_out(view, public, differs, reason)
     private = by_class("corporate", "institution", "insurer", "public_sector")
-    if (unlisted := public & by_class("regional_government", *_BODIES)).any():
+    if (unlisted := public & by_class("regional_government", *BODIES)).any():
         unlisted &= ~portfolio.flags("guarantor_treated_as_sovereign", True)
     reason = (
         "public_guarantee needs a guarantor on the lists of Article 180(2), and the guarantor's columns show another."

@@ -20,6 +20,7 @@ from tailcap.regulatory.solvency2.rules.structure import EquityShock, MarketRule
 from tailcap.regulatory.trace import RuleTrace
 
 EQUITY_CLASSES = ("equity_type1", "equity_type2", "equity_infrastructure", "equity_infrastructure_corporate")
+_LARGEST_LEG_RATIO = 1.25
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -58,6 +59,17 @@ def price_risk(holdings: HoldingArrays, adjustment: float | None, rules: MarketR
     return PriceRisk(assets=assets, equity_class=classes, stress=stress, equity=equity, property=real_estate, loss=loss)
 
 
+def _find_unpaired_legs(holdings: HoldingArrays, legs: Bools) -> Bools:
+    """Return the legs in the portfolio's currency whose counterparty has no foreign legs of about their size."""
+    local: Bools = legs & (holdings.currency == 0)
+    if not local.any():
+        return local
+    size = np.abs(holdings.portfolio.numbers("market_exposure", 0))
+    own, foreign = (totals_by(holdings.name, size * rows, holdings.names.len()) for rows in (local, legs & ~local))
+    unpaired: Bools = local & (own > _LARGEST_LEG_RATIO * foreign)[holdings.name]
+    return unpaired
+
+
 def currency_risk(
     holdings: HoldingArrays, liabilities: Mapping[str, float], rules: MarketRules, trace: RuleTrace
 ) -> tuple[ChargeNode, pl.DataFrame, Floats]:
@@ -70,7 +82,7 @@ def currency_risk(
     position, assets = holdings.zeros, np.zeros(len(foreign))
     legs = holdings.derivatives_on("currency")
     message = "A currency derivative counts in its row's currency only, and this row's is the portfolio's own."
-    holdings.warn("local_currency_leg", message, legs & (holdings.currency == 0), severity="high")
+    holdings.warn("local_currency_leg", message, _find_unpaired_legs(holdings, legs), severity="high")
     if held:
         position = np.where(legs, holdings.portfolio.numbers("market_exposure"), holdings.value)
         position = np.where(holdings.at_risk & (holdings.currency > 0), position, 0)

@@ -1,6 +1,7 @@
 """Warns of parameters that are valid but look like mistakes, such as an amount in the wrong unit."""
 
 from collections.abc import Iterator
+from itertools import chain
 
 from tailcap.regulatory.solvency2.engine.assessment import SolvencyCapital
 from tailcap.regulatory.solvency2.schemas import Solvency2Parameters
@@ -17,7 +18,13 @@ def warn_of_implausible(capital: SolvencyCapital) -> None:
     """Log a warning that names each implausible parameter."""
     assessment = capital.assessment
     parameters = assessment.parameters
-    for message in (*_check_rates(capital), *_check_amounts(parameters), *_check_against_scr(capital)):
+    checks = (
+        _check_rates(capital),
+        _check_amounts(parameters),
+        _check_liabilities(capital),
+        _check_against_scr(capital),
+    )
+    for message in chain(*checks):
         assessment.trace.diagnostics.warn("implausible_parameter", message, severity="high")
 
 
@@ -39,6 +46,15 @@ def _check_amounts(parameters: Solvency2Parameters) -> Iterator[str]:
         now, prior = getattr(parameters.operational, name), getattr(parameters.operational, f"prior_{name}")
         if now and prior and max(now / prior, prior / now) > _LARGEST_MULTIPLE:
             yield f"operational.{name} is {now / prior:.3g} times prior_{name}. Check that they are in one unit."
+
+
+def _check_liabilities(capital: SolvencyCapital) -> Iterator[str]:
+    flows = [amounts for _, amounts in capital.assessment.rates.liabilities.values()]
+    if any(each.min() < 0 for each in flows) and not any(each.max() > 0 for each in flows):
+        yield "liabilities has only negative amounts, which count as inflows. Give what is paid out as positive."
+    assets = capital.assessment.parameters.total_assets
+    if assets and flows and abs(float(capital.interest.liabilities["value"].sum())) > _LARGEST_MULTIPLE * assets:
+        yield f"liabilities are worth over {_LARGEST_MULTIPLE} times total_assets. Check that they are in one unit."
 
 
 def _check_against_scr(capital: SolvencyCapital) -> Iterator[str]:
