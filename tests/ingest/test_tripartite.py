@@ -283,3 +283,62 @@ def test_an_unknown_code_gets_a_warning():
 def test_a_coupon_is_in_percent_with_or_without_the_sign():
     table = upload(text([DEBT | {"12": "DE21", "33": coupon} for coupon in (4.5, "4.5%")])).portfolio.table
     assert table["coupon"].to_list() == [0.045, 0.045]
+
+
+BOND = {"12": "DE21", "24": 1e6, "32": "Fixed", "33": 3.5, "39": "2034-09-30", "59": 3, "90": 6.8, "92": 6.8}
+LEG = {"12": "XLE2", "16": "f1", "46": "Bank"}
+
+
+@pytest.mark.parametrize("sensitivity", [0, 0.068, -0.00068])
+def test_a_credit_sensitivity_near_zero_is_no_duration(sensitivity):
+    """Article 176 at step 3: 12.5% + 1.5% × 1.8 years."""
+    content = text([BOND | {"92": sensitivity}, {"12": "XT72", "90": 0, "92": 0}])
+    assert run_solvency2(content).result_json["spread"] == approx(152_000)
+    assert warnings_of(content)["credit_sensitivity_ignored"].rows == (2,)
+
+
+def test_the_legal_spread_duration_does_not_serve_an_expected_term():
+    expected = BOND | {"143": "2028-09-30", "144": 1.9, "145": 0}
+    floater = expected | {"32": "Floating", "90": 0.2, "144": 0.2}
+    rows = run_solvency2(text([expected, floater, BOND | {"143": "2034-09-30", "144": 6.8, "92": 6.5}])).tables["rows"]
+    assert rows["spread_duration"].to_list() == [1.9, approx(1.9, abs=0.02), 6.5]
+
+
+@pytest.mark.parametrize(
+    ("position", "warned"),
+    [(LEG | {"24": -100}, True), ({"12": "DEA2", "19": -100, "24": 0}, True), ({"12": "XLD1", "24": -2}, False)],
+)
+def test_a_short_position_with_an_unsigned_exposure_gets_a_warning(position, warned):
+    assert ("signs_differ" in warnings_of(text([position | {"28": 100}]))) == warned
+
+
+@pytest.mark.parametrize(
+    ("parties", "names"),
+    [
+        ([{"46": name, "47": 0, "50": 0} for name in "ABCD"], 4),
+        ([{"46": "VW Fin", "47": "L1", "49": "VW AG"}, {"46": "VW AG", "47": "L2"}], 1),
+        ([{"46": "VW Fin", "49": "VW AG"}, {"46": "VW Bank", "50": "L2"}, {"46": "VW AG", "47": "L2"}], 1),
+        ([{"46": "VW Fin", "49": "vw ag", "50": "G"}, {"46": "VW AG", "47": "L2"}, {"46": "BMW AG"}], 2),
+        ([{"46": "Siemens AG"}, {"46": "SIEMENS A.G."}], 1),
+    ],
+)
+def test_single_names(parties, names):
+    assert run_solvency2(text([BOND | each for each in parties])).tables["names"].height == names
+
+
+def test_coupons_that_may_be_fractions_get_a_warning_whose_remedy_works():
+    content, mapping = text([BOND | {"33": 0.035}]), {"columns": {"coupon": "33_Coupon_rate"}}
+    assert warnings_of(content)["may_be_fraction"].severity == "high"
+    assert upload(content, mapping).portfolio.table["coupon"].item() == 0.035
+    assert "may_be_fraction" not in warnings_of(content, mapping)
+    assert "may_be_fraction" not in warnings_of(text([BOND | {"33": 0.035}, BOND]))
+
+
+def test_short_positions_and_futures_are_reconciled_and_are_not_zero():
+    legs = [LEG | {"21": "USD", "24": -60, "28": -60}, LEG | {"24": 61, "28": 61}]
+    content = text([*legs, {"12": "DEA1", "24": 0, "28": 50}])
+    accepted = upload(content, {"zero": "exclude"}).reconciliation.accepted
+    assert (accepted.rows, accepted.amount) == (3, 1)
+    assert "zero_kept" not in warnings_of(content)
+    for positions, warned in ((legs, False), (legs[1:], True)):
+        assert any(each.code == "local_currency_leg" for each in run_solvency2(text(positions)).warnings) == warned

@@ -81,6 +81,8 @@ class RowReconciliation:
         """The exposure on every line, with NaN where there is none."""
         self.unconverted: Floats | None = None
         """The same before `fx_rates`, if the mapping has any and the file has totals."""
+        self.ead_is_derived = False
+        """Whether `ead` is only the positive part of the market value, which is then the amount to reconcile."""
         self._excluded: list[tuple[str, str, Bools]] = []
         for reason, where in table.skipped.items():
             if reason not in _SKIPPED_ON_REQUEST:
@@ -97,6 +99,10 @@ class RowReconciliation:
             self.accepted = self.accepted & ~where
             severity: Severity = "low" if reason in _EXCLUDED_ROUTINELY else "medium"
             self.diagnostics.warn("rows_excluded", f"Excluded: {message}", where, severity=severity)
+
+    def measure(self, table: pl.DataFrame) -> Floats:
+        """Return the amount that is reconciled for each row of a table of built columns."""
+        return exposure_amounts(table.drop("ead", strict=False) if self.ead_is_derived else table)
 
     def accepted_diagnostics(self) -> Diagnostics:
         """Return diagnostics for a table of only the rows accepted so far. `diagnostics` are about every line."""
@@ -213,24 +219,27 @@ def apply_row_rules(cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowRec
     table = builder.build(cells, scratch, [*AMOUNTS, "ccf"])
     if table.is_empty():  # no column holds an amount, and that error is already logged
         return table
-    tracker.amounts = amount = exposure_amounts(table)
+    tracker.amounts = amount = tracker.measure(table)
     if mapping.fx_rates and "total" in tracker.table.skipped:
         at_par = replace(builder.currencies, fx_rates=dict.fromkeys(builder.currencies.fx_rates, 1.0))
         unconverted = replace(builder, currencies=at_par).build(cells, Diagnostics(), table.columns)
-        tracker.unconverted = exposure_amounts(unconverted)
+        tracker.unconverted = tracker.measure(unconverted)
     unused = ~(_read_numbers(table, "undrawn") > 0)
     # A market value alone may be negative, as a swap's or an overdrawn account's is.
     held = [_read_numbers(table, name) < 0 for name in ("ead", "drawn", "nominal")]
     if (mapping.negative or ("exclude" if tracker.table.document is None else "refuse")) == "exclude":
         tracker.exclude("negative", "the exposure is negative.", (amount < 0) & np.any(held, axis=0) & unused)
-    _apply_rule("zero", mapping.zero, "the exposure is zero", (amount == 0) & unused, tracker)
+    if (zero := (amount == 0) & unused).any() and "market_exposure" in builder.plan.sources:
+        position = _read_numbers(builder.build(cells, Diagnostics(), ["market_exposure"]), "market_exposure")
+        zero &= ~(np.abs(position) > 0)  # a future is worth nothing, and still has market risk
+    _apply_rule("zero", mapping.zero, "the exposure is zero", zero, tracker)
     _apply_rule("matured", mapping.matured, "the maturity has passed", _find_matured(cells, builder, tracker), tracker)
     return pl.DataFrame() if scratch.errors or scratch.warnings else table
 
 
 def check_amounts(accepted: pl.DataFrame, tracker: RowReconciliation) -> None:
     """Log errors for accepted rows with no amount, and for a total that misses the control total."""
-    diagnostics, amounts = tracker.accepted_diagnostics(), exposure_amounts(accepted)
+    diagnostics, amounts = tracker.accepted_diagnostics(), tracker.measure(accepted)
     if tracker.amounts is not None:
         tracker.amounts[tracker.accepted] = amounts
     if any(_affects_amounts(problem) for problem in diagnostics.errors):

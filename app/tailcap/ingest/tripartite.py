@@ -36,6 +36,8 @@ _CODES = {
 }
 _ACTIVITIES = ("54", "148")
 _WHOLE_NUMBER = r"^([0-9]+)[.,]0+$"  # how a data frame writes the code 1 in a column with gaps
+_PARTY_FIELDS = ("16", "46", "47", "49", "50")
+_PLACEHOLDER = r"(?i)^(0+|9{4,}|x{3,}|\W+|na|none|nil|unknown|not (available|applicable))$"
 _SENDER_CHARGES = {
     "97": "interest_up",
     "98": "interest_down",
@@ -54,6 +56,8 @@ _PERPETUAL_FROM = date(2200, 1, 1)
 _NAV_TOLERANCE = 0.01
 _LONGEST_DURATION = 100
 _BASIS_POINT = 1e-4
+_LEAST_SHARE_OF_DURATION = 0.02
+_LOW_COUPON = 0.002
 _CLOSE_MATCH, _LOOSE_MATCH = math.log(1.1), math.log(1.5)
 
 field = pl.col
@@ -80,7 +84,17 @@ _MARKET_EXPOSURE = pl.when(_SHORT_LEG).then(-field("28").abs()).otherwise("28")
 _EXPECTED_MATURITY = pl.when(~(field("143") < field("6")).fill_null(False), field("143") < _PERPETUAL_FROM).then("143")
 _MATURITY = pl.coalesce(_EXPECTED_MATURITY, "39")
 _DURATION = pl.coalesce(field("144").replace(0, None), "90", "91")
-_SPREAD_DURATION = pl.coalesce(field("145").replace(0, None), "92")
+# Field 92 is to the legal maturity, so it does not suit a holding whose expected term is another.
+_FLOATING = field("32").str.to_uppercase().eq_missing("FLOATING")
+_FIXED = ~_FLOATING & ~_DERIVATIVE & ~(field("92").abs() > field("90").abs() + 1).fill_null(False)
+_SPREAD_DURATION = pl.coalesce(
+    field("145").replace(0, None),
+    pl.when(_FIXED & (field("144") != 0) & field("144").ne_missing(field("90")))
+    .then("144")
+    .when(_FLOATING & (field("39") != _EXPECTED_MATURITY))
+    .then(None)
+    .otherwise("92"),
+)
 
 
 def is_tripartite(headers: Sequence[str]) -> bool:
@@ -102,11 +116,14 @@ def add_tripartite_columns(
     fields = _read_fields(cells.select(plan.headers).filter(accepted), notation, diagnostics)
     repeated = _find_other_share_classes(fields)
     columns = _translate(fields, ~repeated, diagnostics)
+    if "coupon" not in plan.sources and (header := _headers_by_number(plan.headers).get("33")):
+        _warn_of_fractional_coupons(fields["33"], cells[header].filter(accepted), diagnostics)
     options = _read_options(fields.filter(~repeated))
     diagnostics.raise_errors()
     indices = nullify(pl.Series(np.cumsum(accepted) - 1), ~accepted)  # each line's row in `fields`
     tracker.exclude("template", "the position is repeated for another share class.", mask(repeated.gather(indices)))
     added = [column for column in columns if column.name not in plan.sources]
+    tracker.ead_is_derived = "ead" not in plan.sources
     plan.sources |= {column.name: {column.name: joined_header(column.name)} for column in added}
     return cells.with_columns(column.gather(indices).alias(joined_header(column.name)) for column in added), options
 
@@ -125,6 +142,14 @@ def _translate(fields: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnosti
     )
     _log_warnings(fields, columns, accepted, diagnostics)
     return [each for each in columns if each.name == "market_value" or each.count()]
+
+
+def _warn_of_fractional_coupons(coupons: pl.Series, cells: pl.Series, diagnostics: Diagnostics) -> None:
+    """Warn if all coupons are so low that the `cells` of field 33 may hold fractions, and not percent."""
+    if not (coupons >= _LOW_COUPON).any() and not as_text(cells).str.contains("%|bp").any():
+        message = f"Field 33 is read in percent, and every coupon is then below {_LOW_COUPON:.1%}."
+        remedy = f'If it holds fractions, give "columns": {{"coupon": "{cells.name}"}} in the mapping.'
+        diagnostics.warn("may_be_fraction", f"{message} {remedy}", mask(coupons > 0), severity="high")
 
 
 def _read_options(fields: pl.DataFrame) -> dict[str, object]:
@@ -155,7 +180,8 @@ def _read_fields(table: pl.DataFrame, notation: Notation, diagnostics: Diagnosti
         cells = table[headers[number]]
         if kind == "text":
             text = notation.clear_missing(as_text(cells), text=True).alias(number)
-            return text if number in _ACTIVITIES else text.str.replace(_WHOLE_NUMBER, "${1}")
+            text = text if number in _ACTIVITIES else text.str.replace(_WHOLE_NUMBER, "${1}")
+            return nullify(text, text.str.contains(_PLACEHOLDER)) if number in _PARTY_FIELDS else text
         return parse_column(cells, Column(cells.name, kind, ""), diagnostics, notation).cast(dtype).alias(number)
 
     return pl.DataFrame(
@@ -184,8 +210,9 @@ def _find_other_share_classes(fields: pl.DataFrame) -> pl.Series:
 def _drop_sensitivity_amounts(fields: pl.DataFrame, accepted: pl.Series, diagnostics: Diagnostics) -> pl.DataFrame:
     """Return the fields with 92 and 145 empty on each row where they hold an amount, and not a duration."""
     for number, maturity, duration in (("92", field("39"), field("90")), ("145", _MATURITY, _DURATION)):
-        amounts = _find_sensitivity_amounts(fields, field(number), maturity, duration)
-        message = f"Field {number} is no duration here: it looks like the change in value for one basis point (CS01)."
+        sensitivity = field(number).replace(0, None) if number == "145" else field(number)
+        amounts = _find_sensitivity_amounts(fields, sensitivity, maturity, duration)
+        message = f"Field {number} is no duration here: it is 0, or looks like the value of a basis point (CS01)."
         outcome = "It is left out, so the spread duration comes from the other fields or from the cash flows."
         diagnostics.warn(
             "credit_sensitivity_ignored", f"{message} {outcome}", mask(amounts & accepted), severity="high"
@@ -201,18 +228,22 @@ def _find_sensitivity_amounts(
 
     A large one exceeds the remaining term. A small one would pass for years, but divided by a basis point of the value
     it gives the row's duration. That test is looser, and also takes the term, in a file that has large ones.
+    A 0, or the change for 100 of nominal, is a tiny share of the duration, or else of the term.
     """
     given = pl.when(_HAS_SPREAD_RISK & (sensitivity != 0)).then(sensitivity.abs())
     term = pl.when(maturity < _PERPETUAL_FROM).then((maturity - field("6")).dt.total_days() / ACT_365).clip(0)
     too_long = given > term.fill_null(_LONGEST_DURATION).clip(0, _LONGEST_DURATION) + 1
-    fixed = pl.when(~_field_in("32", "FLOATING") & (duration.abs() >= 1)).then(duration.abs())
+    fixed = pl.when(~_FLOATING & (duration.abs() >= 1)).then(duration.abs())
     expected = pl.coalesce(fixed, pl.when(too_long.any()).then(term))
     size = pl.when(_DERIVATIVE).then("28").otherwise(_VALUE).abs()
     as_amount, as_years = ((each / expected).log().abs() for each in (given / (size * _BASIS_POINT), given))
     tolerance = pl.when(too_long.any()).then(_LOOSE_MATCH).otherwise(_CLOSE_MATCH)
     small = (as_amount < tolerance) & (as_amount < as_years) & (as_years > _CLOSE_MATCH)
     undecided = given.is_not_null() & expected.is_null() & (too_long.mean() > 0.5)
-    return fields.select((too_long | small | undecided).fill_null(False)).to_series()
+    called_soon = fixed.is_not_null() & (field("91").abs() < 1) & (field("91") != 0) & (sensitivity != 0)
+    reference = pl.coalesce(fixed, pl.when(term > 1).then(term))
+    tiny = _HAS_SPREAD_RISK & (sensitivity.abs() < _LEAST_SHARE_OF_DURATION * reference) & ~called_soon.fill_null(False)
+    return fields.select((too_long | small | undecided | tiny).fill_null(False)).to_series()
 
 
 def _field_in(number: str, *codes: str) -> pl.Expr:
@@ -229,17 +260,38 @@ def _fill_within(value: pl.Expr, by: pl.Expr) -> pl.Expr:
     return pl.coalesce(value, pl.when(by.is_not_null()).then(value.min().over(by)))
 
 
+def _name_parties(fields: pl.DataFrame) -> pl.DataFrame:
+    """Return each row's `issuer` and `group`: its code, else its name in one spelling.
+
+    A group that is named after an issuer takes that issuer's group code or own code, and the issuer joins it.
+    """
+    name, key, value = pl.col("name"), pl.col("key"), pl.col("value")
+    names = pl.concat([fields["46"], fields["49"]]).drop_nulls().unique().to_frame("name")
+    names = names.with_columns(key=name.str.to_lowercase().str.replace_all(r"\W", "")).with_columns(
+        value=name.min().over(key)
+    )
+    parties = fields.select("47", "50", field("46", "49").replace(names["name"], names["value"]))
+
+    def look_up(wanted: str, by: str, found: pl.Expr) -> pl.Expr:
+        pairs = parties.select(key=by, value=found).drop_nulls().group_by(key).agg(value.min())
+        return field(wanted).replace_strict(pairs["key"], pairs["value"], default=None, return_dtype=pl.String)
+
+    code_of_name = (look_up("49", "46", field(number)) for number in ("50", "47"))
+    parties = parties.with_columns(
+        issuer=pl.coalesce(_fill_within(field("47"), field("46")), "46"),
+        group=pl.coalesce(_fill_within(field("50"), field("49")), *code_of_name, "49"),
+    )
+    group = pl.coalesce("group", look_up("46", "49", pl.col("group")))
+    return parties.select("issuer", group=group)
+
+
 def _identity_columns(fields: pl.DataFrame) -> pl.DataFrame:
     """Return the ids of the position, its obligor and its group. A repeated security code gets a lot number."""
     legs = pl.when(_DERIVATIVE).then(field("16"))
     code, lot = pl.col("code"), pl.col("lot")
     return (
         fields.with_row_index("row", 1)
-        .with_columns(
-            code=pl.coalesce("14", pl.format("row {}", "row")),
-            issuer=pl.coalesce(_fill_within(field("47"), field("46")), "46"),
-            group=pl.coalesce(_fill_within(field("50"), field("49")), "49"),
-        )
+        .with_columns(*_name_parties(fields), code=pl.coalesce("14", pl.format("row {}", "row")))
         .with_columns(lot=pl.col("row").rank("ordinal").over(code))
         .select(
             id=pl.when(lot == 1).then(code).otherwise(pl.format("{}#{}", code, lot)),
@@ -296,7 +348,7 @@ def _term_columns(value: pl.Expr) -> dict[str, pl.Expr]:
         "nominal": (field("19") * rate).abs(),
         "coupon": field("33").clip(lower_bound=0),
         "coupon_frequency": pl.when(field("38") >= 1).then(field("38").clip(upper_bound=12)),
-        "floating_rate": _first_match((_field_in("32", "FLOATING"), True)),
+        "floating_rate": _first_match((_FLOATING, True)),
         "maturity_date": pl.when(_MATURITY < _PERPETUAL_FROM).then(_MATURITY),
         "duration": pl.when(by_cash_flows & (_DURATION.abs() < 1)).then(None).otherwise(_DURATION.abs()),
         "spread_duration": _SPREAD_DURATION.abs(),
@@ -357,6 +409,11 @@ def _log_warnings(fields: pl.DataFrame, columns: pl.DataFrame, accepted: pl.Seri
     message = "The duration is negative and field 28 is positive. Field 28 decides, so this is a long position."
     long = _DERIVATIVE & (_CATEGORY != "F") & (_MARKET_EXPOSURE > 0)
     warn("signs_differ", message, long & (_DURATION < 0), "high")
+    # A whole swap or future may be long and worth a little less than 0, so its value says nothing of its side.
+    telling = field("16").is_not_null() | _CATEGORY.is_in(["B", "C"]) | (-2 * field("24") > field("28"))
+    message = "Field 19 or 24 is negative and field 28 is positive. Field 28 decides, so this is a long position."
+    short = (field("19") < 0) | ((field("24") < 0) & telling)
+    warn("signs_differ", message, _DERIVATIVE & (_MARKET_EXPOSURE > 0) & short, "high")
     for number, codes in _CODES.items():
         message = f"Field {number} has none of its codes ({', '.join(codes)}), and is read as empty."
         warn("unknown_code", message, field(number).is_not_null() & ~_field_in(number, *codes), "high")
