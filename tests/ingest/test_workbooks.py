@@ -10,7 +10,7 @@ import xlsxwriter
 
 from tailcap.core.context import Context
 from tailcap.core.limits import Limits
-from tailcap.ingest.files.marks import Mark, classify_number_format
+from tailcap.ingest.files.marks import Mark, classify_number_format, read_format_marks
 from tailcap.ingest.files.workbook import xlsx as xlsx_scanner
 from tests.ingest.uploads import column, dataset, first_error, preview, upload, warnings_of
 from tests.ingest.workbooks import Shown, ods, rewrite_sheet, xls, xlsb, xlsx
@@ -82,7 +82,7 @@ def test_bare_numbers_among_percentages_get_a_warning():
         (['0.00"%"', r"0.0\%", '0.0" % p.a."', r"0\ \%"], Mark.PERCENT_SIGN),
         (['0"bp"', '0.0" bps"', r"0\ \b\p"], Mark.BASIS_POINTS),
         (["#,##0,", '0.0,,"m"', '#,##0,"k";(#,##0,)', "#,.0"], Mark.SCALED),
-        (['0" months"', '0 "days"'], Mark.MONTHS_OR_DAYS),
+        (['0" months"', '0 "days"', '0"M"', '0" mths"', r"0\d", 'General" mo"'], Mark.MONTHS_OR_DAYS),
         (["General", "#,##0.00", "0.00_%", '"GBP" #,##0', "[$€-407]#,##0", '0;0;0;"%"', "mmm d, yyyy"], None),
     ],
 )
@@ -189,3 +189,57 @@ def test_a_chart_sheet_is_passed_over():
         workbook.add_chartsheet().set_chart(chart)
         workbook.add_worksheet("Loans").write_column(0, 0, ["ead", 5])
     assert upload(file.getvalue()).total_ead == 5
+
+
+@pytest.mark.parametrize(
+    ("code", "currency"),
+    [
+        ("[$€-407]#,##0", "€"),
+        ('_("$"* #,##0_);_("$"* (#,##0)', "$"),
+        ('#,##0 "Kč"', "Kč"),
+        ("[$CHF-807] #,##0,", "CHF"),
+        ("£0", "£"),
+        ("[$-409]#,##0", None),
+        ("#,##0_€", None),
+    ],
+)
+def test_the_currency_of_a_number_format(code, currency):
+    assert dict(read_format_marks(code)).get(Mark.CURRENCY) == currency
+
+
+@every_format
+def test_a_currency_in_a_number_format_must_be_the_amounts_own(write):
+    rows = [["ead", "ccy"], [Shown(100, "[$$-409]#,##0"), "USD"], [Shown(2000, "#,##0 [$JPY]"), "JPY"]]
+    assert first_error(write(Loans=rows)).code == "wrong_currency"
+    converted = {"columns": {"currency": "ccy"}, "fx_rates": {"USD": 0.9, "JPY": 0.005}}
+    assert column("ead", write(Loans=rows), converted) == [90, 10]
+    dollars = write(Loans=[row[:1] for row in rows[:2]])
+    assert warnings_of(dollars)["other_currency"].severity == "high"
+    assert not warnings_of(dollars, currency="USD")
+    assert not warnings_of(dollars, {"currencies": {"amounts": "EUR"}})
+
+
+@every_format
+def test_a_term_shown_in_months_needs_its_unit(write):
+    content, mapping = write(Loans=[["ead", "maturity"], [1, Shown(18, '0"M"')]]), {"units": {"maturity": "months"}}
+    assert warnings_of(content)["number_format_not_applied"].severity == "high"
+    assert column("maturity", content, mapping) == [1.5]
+
+
+@pytest.mark.parametrize(
+    ("header", "op", "value", "kept", "warned"),
+    [
+        ("Risk (%)", "<", 100, [1], True),
+        ("Risk (%)", "<", 1, [1], True),
+        ("Risk", "<", 1, [1], False),
+        ("Risk", "<", 100, [1, 2], True),
+        ("Risk", "<", "100%", [1], False),
+        ("Risk", "==", "100.00%", [2], False),
+        ("Risk", "==", 1, [2], False),
+    ],
+)
+def test_keep_on_cells_that_are_shown_in_percent(header, op, value, kept, warned):
+    content = xlsx(Loans=[["ead", header], [1, Shown(1.2, '0.0"%"')], [2, Shown(100, '0.0"%"')]])
+    mapping = {"keep": [{"column": header, "op": op, "value": value}]}
+    assert column("ead", content, mapping) == kept
+    assert ("filter_unit_assumed" in warnings_of(content, mapping)) == warned

@@ -126,6 +126,9 @@ _ODS_FORMATS = {
     '0.00"%"': ("number", "<number:number/><number:text>%</number:text>"),
     '0" bp"': ("number", "<number:number/><number:text> bp</number:text>"),
     "#,##0,": ("number", '<number:number number:display-factor="1000"/>'),
+    "[$$-409]#,##0": ("currency", "<number:currency-symbol>$</number:currency-symbol><number:number/>"),
+    "#,##0 [$JPY]": ("currency", "<number:number/><number:currency-symbol>JPY</number:currency-symbol>"),
+    '0"M"': ("number", "<number:number/><number:text>M</number:text>"),
 }
 
 

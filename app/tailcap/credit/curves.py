@@ -34,7 +34,10 @@ HIGH_RATE = 0.25
 _LOW_RATE = -0.03
 """No market's rates have been near this, and a low currency's in percent often are."""
 _WIDE_RANGE = 0.1
-_PERCENT_REMEDY = "Give fractions, or put the sign in each cell, as in 3.6%."
+_PERCENT_REMEDY = (
+    "Give fractions, put the sign in each cell, as in 3.6%, or give the unit in a mapping: "
+    '"columns": {"rate": header}, "units": {"rate": "percent"}.'
+)
 _PERIODS_PER_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4, "monthly": 12}
 
 

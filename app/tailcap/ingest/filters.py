@@ -5,6 +5,7 @@ import re
 from collections.abc import Sequence
 from datetime import date
 
+import numpy as np
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
@@ -15,7 +16,9 @@ from tailcap.numerics.arrays import Bools
 from tailcap.tables.cells.dates import parse_dates
 from tailcap.tables.cells.declared import FLAGS
 from tailcap.tables.cells.notation import Notation, as_text, mask
+from tailcap.tables.cells.numbers import RATE_SIGNS, parse_numbers, parse_rate
 from tailcap.tables.cells.undeclared import parse_as
+from tailcap.tables.cells.units import RATE_UNITS, find_unit
 
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _EXAMPLES = 10
@@ -40,6 +43,8 @@ def apply_filter(
         bound = _parse_bound(values[0], cells)
         compared = parse_as(cells, "date" if isinstance(bound, date) else "number", diagnostics, notation)
         result = mask(_ORDERINGS[test.op](compared, bound))
+        if cells.dtype == pl.String and isinstance(bound, float) and not _is_rate(values[0]):
+            result = _compare_signed_rates(test, cells, bound, result, diagnostics, notation)
     elif test.op in ("contains", "not_contains"):
         result = mask(as_text(cells).str.to_lowercase().str.contains(str(values[0]).lower(), literal=True))
         unmatched = () if result.any() else values
@@ -69,13 +74,37 @@ def _parse_bound(value: Cell, cells: pl.Series) -> float | date:
     return bound
 
 
+def _compare_signed_rates(
+    test: RowFilter, cells: pl.Series, bound: float, as_fractions: Bools, diagnostics: Diagnostics, notation: Notation
+) -> Bools:
+    """Return the rows that pass a test of cells such as `1.2%` against a bare number, which is usually a fraction.
+
+    A bound above 1 that all fractions pass or fail is probably a figure as shown, and is read so under a header that
+    names the unit. Either sign of doubt gives a warning, if the two readings differ.
+    """
+    in_header = find_unit(cells.name, RATE_UNITS) in ("percent", "basis_points")
+    if not (in_header or abs(bound) > 1) or not cells.str.contains("(?i)%|bp").any():
+        return as_fractions
+    read = parse_numbers(cells, notation)
+    as_shown = mask(_ORDERINGS[test.op](read.values, bound))
+    if read.signs is None or (as_shown == as_fractions).all():
+        return as_fractions
+    signed = mask(read.signs.str.to_lowercase().is_in(list(RATE_SIGNS)))
+    too_large = abs(bound) > 1 and np.unique(as_fractions[signed]).size == 1
+    if in_header or too_large:
+        reading = "in the header's unit" if in_header and too_large else "as a fraction, so that 1 is 100%"
+        message = f"In the test {describe_filter(test)}, cells have a sign such as %, and the value is read {reading}."
+        diagnostics.warn("filter_unit_assumed", f'{message} To be sure, give it a sign: "5%".', severity="high")
+    return as_shown if in_header and too_large else as_fractions
+
+
 def _match_values(
     cells: pl.Series, values: tuple[Cell, ...], diagnostics: Diagnostics, notation: Notation
 ) -> tuple[Bools, list[Cell]]:
     """Return where a cell equals one of `values`, as text, flag, number or date, and the values that no cell equals."""
     words = [(value, word) for value in values for word in _spell(value)]
     readings: list[tuple[pl.Series, Sequence[tuple[Cell, object]]]] = [(as_text(cells).str.to_lowercase(), words)]
-    numeric = [value for value in values if cells.dtype.is_numeric() or not isinstance(value, str)]
+    numeric = [value for value in values if cells.dtype.is_numeric() or not isinstance(value, str) or _is_rate(value)]
     if numbers := [(value, number) for value in numeric if (number := _parse_number(value)) is not None]:
         scratch = Diagnostics()
         readings.append((parse_as(cells, "number", scratch, notation), numbers))
@@ -113,7 +142,13 @@ def _warn_of_unmatched(test: RowFilter, values: Sequence[Cell], cells: pl.Series
     diagnostics.warn("filter_value_unmatched", f"{message} {examples}", severity="high")
 
 
+def _is_rate(value: Cell) -> bool:
+    return isinstance(value, str) and parse_rate(value) is not None
+
+
 def _parse_number(value: Cell) -> float | None:
+    if _is_rate(value):
+        return parse_rate(str(value))
     try:
         return None if value is None or isinstance(value, bool) or not abs(float(value)) <= MAX_AMOUNT else float(value)
     except (ValueError, OverflowError):

@@ -12,6 +12,7 @@ from tailcap.ingest.column_builder import ColumnBuilder
 from tailcap.ingest.files.labels import GRAND_TOTAL, names_total
 from tailcap.ingest.files.table import FileTable
 from tailcap.ingest.mapping import FileMapping
+from tailcap.ingest.shown_currencies import check_shown_currencies
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.sums import total
 from tailcap.portfolio.columns import COLUMNS
@@ -234,6 +235,7 @@ def apply_row_rules(cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowRec
         zero &= ~(np.abs(position) > 0)  # a future is worth nothing, and still has market risk
     _apply_rule("zero", mapping.zero, "the exposure is zero", zero, tracker)
     _apply_rule("matured", mapping.matured, "the maturity has passed", _find_matured(cells, builder, tracker), tracker)
+    check_shown_currencies(tracker.table, cells, tracker.accepted, builder, tracker.diagnostics)
     return pl.DataFrame() if scratch.errors or scratch.warnings else table
 
 

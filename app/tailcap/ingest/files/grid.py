@@ -31,6 +31,8 @@ class CellGrid:
     """How many cells each row of a text file has, unless all have the same."""
     marks: Mapping[tuple[Mark, int], Ints] = field(default_factory=dict)
     """The lines of a sheet's marked cells, by mark and by the position of their column."""
+    currencies: Mapping[tuple[str, int], Ints] = field(default_factory=dict)
+    """The lines whose number format shows a currency, by its sign or code and by the position of their column."""
     marks_unread: bool = False
     """Whether this is a sheet whose marks could not be read."""
     hidden: bool = False

@@ -3,6 +3,8 @@
 import re
 from enum import StrEnum
 
+from tailcap.tables.cells.currencies import find_currency
+
 NOT_CALCULATED = "#formula not calculated"
 """The text that stands in for the result of a formula that has none."""
 ERROR_TEXT = rf"#(DIV/0!|VALUE!|REF!|NAME\?|NUM!|NULL!|SPILL!|CALC!|ERROR!)|{NOT_CALCULATED}"
@@ -29,7 +31,13 @@ class Mark(StrEnum):
     SCALED = "scaled"
     """2,000,000 shows as 2,000 or 2."""
     MONTHS_OR_DAYS = "months_or_days"
-    """36 shows as 36 months."""
+    """36 shows as 36 months, or as 36M."""
+    CURRENCY = "currency"
+    """100 shows as $100."""
+
+
+FormatMarks = tuple[tuple[Mark, str | None], ...]
+"""The marks of one number format, each with its text: the sign or code of a currency, and else None."""
 
 
 RATE_MARKS = {Mark.PERCENT: (100, "%"), Mark.PERCENT_SIGN: (1, "%"), Mark.BASIS_POINTS: (1, " bp")}
@@ -37,15 +45,31 @@ RATE_MARKS = {Mark.PERCENT: (100, "%"), Mark.PERCENT_SIGN: (1, "%"), Mark.BASIS_
 
 # Quoted text, an escaped character, padding, a colour or condition, and any other character.
 _FORMAT_TOKEN = re.compile(r'"([^"]*)"?|\\(.)|[_*].|\[[^\]]*\]|(.)', re.DOTALL)
+_CURRENCY_IN_BRACKETS = re.compile(r"\[\$([^\]-]*)[^\]]*\]")
+_TERM_UNIT = re.compile(r"(?i)(?<![a-z])(m|mos?|mths?|mons?|months?|monate?|mois|d|days?|tage?|w|wks?|weeks?)\b")
 
 
-def classify_number_format(code: str) -> Mark | None:
-    """Return what an Excel number format such as `0.00%` adds to a positive number, if it changes its meaning."""
+def read_format_marks(code: str) -> FormatMarks:
+    """Return the marks of an Excel number format: its unit or scale, and its currency."""
+    _, text = _split_format(_CURRENCY_IN_BRACKETS.sub(r'" \1 "', code))
+    mark, currency = classify_number_format(code), find_currency(re.sub("[0#?]", " ", text))
+    has_currency = currency and mark not in RATE_MARKS
+    return (*([(mark, None)] if mark else []), *([(Mark.CURRENCY, currency)] if has_currency else []))
+
+
+def _split_format(code: str) -> tuple[str, str]:
+    """Return the symbols of a format for positive numbers, without and with its literal text."""
     symbols = text = ""
     for quoted, escaped, symbol in _FORMAT_TOKEN.findall(code):
         if symbol == ";":
             break
         symbols, text = symbols + symbol, text + quoted + escaped + symbol
+    return symbols, text
+
+
+def classify_number_format(code: str) -> Mark | None:
+    """Return what an Excel number format such as `0.00%` adds to a positive number, if it changes its meaning."""
+    symbols, text = _split_format(code)
     if "%" in symbols:
         return Mark.PERCENT
     if re.search(r"[0#?],+(\.[0#?]*)?[^0#?]*$", symbols):
@@ -54,4 +78,5 @@ def classify_number_format(code: str) -> Mark | None:
         return Mark.PERCENT_SIGN
     if re.search(r"(?i)(?<![a-z])bps?\b", text):
         return Mark.BASIS_POINTS
-    return Mark.MONTHS_OR_DAYS if re.search(r"(?i)(?<![a-z])(month|day)s?\b", text) else None
+    is_date = re.search("(?i)[dmy]", symbols)
+    return Mark.MONTHS_OR_DAYS if not is_date and _TERM_UNIT.search(text.replace("General", "0")) else None

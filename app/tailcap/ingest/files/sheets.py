@@ -14,6 +14,7 @@ from tailcap.ingest.files.workbook import WorkbookReader
 from tailcap.ingest.mapping import FileMapping
 from tailcap.numerics.arrays import Bools, Ints
 from tailcap.tables.cells.notation import Notation, mask
+from tailcap.tables.cells.units import find_unit
 
 _RECALCULATE = "Open the workbook in a spreadsheet, calculate it and save it."
 _WARNINGS: dict[Mark, tuple[str, Severity, str]] = {
@@ -35,8 +36,8 @@ _WARNINGS: dict[Mark, tuple[str, Severity, str]] = {
     Mark.MONTHS_OR_DAYS: (
         "number_format_not_applied",
         "medium",
-        "{} is shown as months or days by its number format. The bare numbers are read, so a term needs its unit in "
-        "the mapping.",
+        "{} is shown with a unit such as months, days or M by its number format. The bare numbers are read, so give "
+        "their unit in the mapping.",
     ),
 }
 
@@ -97,10 +98,13 @@ def _list_names(sheets: Sequence[_SheetSummary]) -> str:
     return ", ".join(sheet.name for sheet in sheets[:200])
 
 
-def warn_of_marks(grid: CellGrid, cells: pl.DataFrame, lines: Ints, data: Bools, diagnostics: Diagnostics) -> None:
+def warn_of_marks(
+    grid: CellGrid, cells: pl.DataFrame, lines: Ints, data: Bools, has_units: bool, diagnostics: Diagnostics
+) -> None:
     """Warn of the rows of `data` whose cells may not be read as the sheet shows them.
 
-    `cells` are the grid's columns under their headers, and `lines` are their rows' numbers.
+    `cells` are the grid's columns under their headers, and `lines` are their rows' numbers. `has_units` says
+    whether the mapping gives units.
     """
     if grid.marks_unread:
         message = "This sheet's number formats cannot be read, so 1.2% is read as 0.012, and an error cell as empty."
@@ -116,4 +120,6 @@ def warn_of_marks(grid: CellGrid, cells: pl.DataFrame, lines: Ints, data: Bools,
             if mark == Mark.ERROR:  # #N/A is a missing value
                 where &= Notation().clear_missing(column).is_not_null().to_numpy()
             code, severity, message = _WARNINGS[mark]
+            if mark == Mark.MONTHS_OR_DAYS and not has_units and find_unit(column.name) in (None, "years", "units"):
+                severity = "high"
             diagnostics.warn(code, message.format(column.name), where, severity=severity)

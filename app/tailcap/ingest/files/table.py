@@ -78,6 +78,8 @@ class FileTable:
     """The rows with too many or too few cells, whose values may be under the wrong headers."""
     unit_row: dict[str, str] = field(default_factory=dict)
     """The text under each header, if the first line below them gives units."""
+    shown_currencies: dict[str, dict[str, Ints]] = field(default_factory=dict)
+    """The lines whose number format shows a currency, by header and by the currency's sign or code."""
     document: dict[str, Any] | None = None
     """The fields of a JSON document, other than its rows."""
     workbook: WorkbookReader | None = None
@@ -182,7 +184,9 @@ def parse_grid(
     data = table.data
     if "repeated_header" in skipped:
         check_repeated_table(cells, lines, data, skipped["repeated_header"], bool(titles), diagnostics)
-    warn_of_marks(grid, cells, lines, data, diagnostics)
+    warn_of_marks(grid, cells, lines, data, bool(mapping.units), diagnostics)
+    for (sign, index), shown in grid.currencies.items():
+        table.shown_currencies.setdefault(cells.columns[index], {})[sign] = shown
     nameless = [name for name, header in zip(cells.columns, given, strict=True) if header is None]
     return replace(table, cells=cells.drop(name for name in nameless if cells[name].filter(data).count() == 0))
 

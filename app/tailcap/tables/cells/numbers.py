@@ -1,6 +1,7 @@
 """Parses numbers with either decimal mark, thousands marks, brackets, percent signs and currency signs."""
 
 import math
+import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -38,6 +39,7 @@ _NUMBER_WITH_SIGNS = (
     r"(?<digits>[0-9.,' ]*[0-9](?:[eE][+-]?[0-9]+)?)(?<shut>\))? ?"
     rf"(?<after>{_CURRENCY}|(?i:{'|'.join([*RATE_SIGNS, *TERM_SIGNS])}))?(?<close>[-)])?$"
 )
+_RATE = re.compile(rf"([+-]?[0-9]{{1,20}}(?:[.,][0-9]+)?) ?({'|'.join(RATE_SIGNS)})")
 _PLAIN_CHARACTERS = {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "−": "-", "–": "-", "’": "'"}
 _PLAIN_CHARACTERS |= {chr(ord(plain) + 0xFEE0): plain for plain in "0123456789.,+-%()"}  # full-width forms
 
@@ -76,6 +78,13 @@ def parse_numbers(cells: pl.Series, notation: Notation) -> ParsedNumbers:
     if ambiguous is None or not ambiguous.any():
         return ParsedNumbers(values, None, signs)
     return ParsedNumbers(nullify(values, ambiguous), ambiguous, signs)
+
+
+def parse_rate(text: str) -> float | None:
+    """Return the fraction that a text with a rate's sign stands for, such as 1.5 for `150.00%`, or None."""
+    if (match := _RATE.fullmatch(text.strip().lower())) is None:
+        return None
+    return float(f"{match[1].replace(',', '.')}e{round(math.log10(RATE_SIGNS[match[2]]))}")
 
 
 def detect_decimal(sample: pl.DataFrame, notation: Notation) -> str | None:

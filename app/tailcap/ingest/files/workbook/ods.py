@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element, fromstring, iterparse
 import polars as pl
 
 from tailcap.core.limits import Limits
-from tailcap.ingest.files.marks import ERROR_TEXT, NOT_CALCULATED, UNKNOWN_ERROR, Mark, classify_number_format
+from tailcap.ingest.files.marks import ERROR_TEXT, NOT_CALCULATED, UNKNOWN_ERROR, FormatMarks, Mark, read_format_marks
 from tailcap.ingest.files.workbook.scanner import MarkedCell, SheetScanner, tabulate_marks
 from tailcap.portfolio.records import check_shape
 
@@ -55,7 +55,7 @@ class _Styles:
 
     def __init__(self) -> None:
         self._styles: dict[str | None, Element] = {}
-        self.find_mark = cache(self._find_mark)
+        self.find_marks = cache(self._find_marks)
 
     def add(self, styles: Element) -> None:
         """Add the cell styles and the number formats within an element."""
@@ -64,8 +64,8 @@ class _Styles:
             if is_style and (name := each.get(f"{_STYLE}name")):
                 self._styles[name] = each
 
-    def _find_mark(self, name: str | None) -> Mark | None:
-        """Return the mark of a cell style's number format, which it may inherit."""
+    def _find_marks(self, name: str | None) -> FormatMarks:
+        """Return the marks of a cell style's number format, which it may inherit."""
         for _ in range(_MAX_STYLE_DEPTH):
             if (style := self._styles.get(name)) is None:
                 break
@@ -74,8 +74,8 @@ class _Styles:
             elif (positive := style.find(f"{_STYLE}map")) is not None:
                 name = positive.get(f"{_STYLE}apply-style-name")
             else:
-                return classify_number_format(_to_excel_format(style))
-        return None
+                return read_format_marks(_to_excel_format(style))
+        return ()
 
 
 def _to_excel_format(style: Element) -> str:
@@ -116,14 +116,15 @@ class _Sheet:
         for cell, columns in found:
             error, style = _find_error(cell), cell.get(f"{_TABLE}style-name", row_style)
             for column in columns:
-                if mark := Mark.ERROR if error else self._find_mark(cell, style or self._column_styles.get(column)):
-                    self.marked += [(at, column, mark, error) for at in rows]
+                own = style or self._column_styles.get(column)
+                marks = ((Mark.ERROR, error),) if error else self._find_marks(cell, own)
+                self.marked += [(at, column, *each) for each in marks for at in rows]
 
-    def _find_mark(self, cell: Element, style: str | None) -> Mark | None:
+    def _find_marks(self, cell: Element, style: str | None) -> FormatMarks:
         kind = cell.get(f"{_OFFICE}value-type")
         if kind not in ("float", "percentage", "currency"):
-            return None
-        return self._styles.find_mark(style) or (Mark.PERCENT if kind == "percentage" else None)
+            return ()
+        return self._styles.find_marks(style) or (((Mark.PERCENT, None),) if kind == "percentage" else ())
 
 
 def _find_error(cell: Element) -> str | None:

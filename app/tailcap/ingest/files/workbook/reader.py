@@ -64,20 +64,21 @@ class WorkbookReader:
             check_shape(loaded.height - 1, loaded.width, self._limits)
             values = self._restore_exact_numbers(sheet, loaded.to_polars())
             columns = {info.absolute_index: each for info, each in zip(loaded.selected_columns, values, strict=True)}
-            cells, marks = self._apply_marks(columns, MARKED_CELLS.to_frame() if marked is None else marked)
+            cells, marks, currencies = self._apply_marks(columns, MARKED_CELLS.to_frame() if marked is None else marked)
         cells = cells.select(pl.all().str.normalize("NFC").str.replace_all("\0", "", literal=True))
         return CellGrid(
             trim_cells(cells),
             np.arange(1, cells.height + 1),
             marks=marks,
+            currencies=currencies,
             marks_unread=marked is None,
             hidden=loaded.visible != "visible",
         )
 
     def _apply_marks(
         self, columns: dict[int, pl.Series], marked: pl.DataFrame
-    ) -> tuple[pl.DataFrame, dict[tuple[Mark, int], Ints]]:
-        """Return the cells with their errors and percent signs, and the lines with each mark in each column."""
+    ) -> tuple[pl.DataFrame, dict[tuple[Mark, int], Ints], dict[tuple[str, int], Ints]]:
+        """Return the cells with their errors and percent signs, and each column's lines by mark and by currency."""
         # fastexcel's range leaves out the formulas that have no result.
         errors = marked.filter(mark=Mark.ERROR.value)
         height = max([*map(len, columns.values()), int(errors["row"].to_numpy().max(initial=-1)) + 1])
@@ -85,7 +86,7 @@ class WorkbookReader:
         columns = {index: columns.get(index, blank) for index in indices}
         columns = {index: each.extend_constant(None, height - len(each)) for index, each in columns.items()}
         marked = marked.filter(pl.col("row").is_between(0, height - 1), pl.col("column").is_in(indices))
-        marks = {}
+        marks, currencies = {}, {}
         for (name, index), cells in sorted(marked.partition_by("mark", "column", as_dict=True).items()):
             mark, cells = Mark(name), cells.sort("row")
             rows, column = cells["row"], columns[index]
@@ -93,8 +94,11 @@ class WorkbookReader:
                 column.scatter(rows, cells["text"])
             elif mark in RATE_MARKS:
                 column.scatter(rows, self._show_rates(column.gather(rows), *RATE_MARKS[mark]))
+            elif mark == Mark.CURRENCY:
+                for (sign,), part in cells.partition_by("text", as_dict=True).items():
+                    currencies[sign, indices.index(index)] = part["row"].to_numpy() + 1
             marks[mark, indices.index(index)] = rows.to_numpy() + 1
-        return pl.DataFrame(column.alias(str(index)) for index, column in columns.items()), marks
+        return pl.DataFrame(column.alias(str(index)) for index, column in columns.items()), marks, currencies
 
     def _show_rates(self, cells: pl.Series, factor: float, sign: str) -> pl.Series:
         """Return numbers as a format shows them, but with all their digits."""

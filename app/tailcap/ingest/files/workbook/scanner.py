@@ -8,10 +8,10 @@ from xml.etree import ElementTree
 
 import polars as pl
 
-from tailcap.ingest.files.marks import BUILT_IN_FORMATS, Mark, classify_number_format
+from tailcap.ingest.files.marks import BUILT_IN_FORMATS, FormatMarks, read_format_marks
 
 MARKED_CELLS = pl.Schema({"row": pl.Int64(), "column": pl.Int64(), "mark": pl.String(), "text": pl.String()})
-"""A sheet's marked cells. Positions count from 0, and `text` is that of an error."""
+"""A sheet's marked cells. Positions count from 0, and `text` is that of an error or a currency."""
 MarkedCell = tuple[int, int, str, str | None]
 
 
@@ -30,9 +30,9 @@ def tabulate_marks(cells: Iterable[MarkedCell]) -> pl.DataFrame:
     return pl.DataFrame(list(cells), schema=MARKED_CELLS, orient="row")
 
 
-def mark_styles(format_of_style: Iterable[int], codes: Mapping[int, str]) -> dict[int, Mark]:
-    """Return the mark of each cell style that has one, from the styles' format numbers and the formats' codes."""
-    marks = {number: classify_number_format(code) for number, code in {**BUILT_IN_FORMATS, **codes}.items()}
+def mark_styles(format_of_style: Iterable[int], codes: Mapping[int, str]) -> dict[int, FormatMarks]:
+    """Return the marks of each cell style that has any, from the styles' format numbers and the formats' codes."""
+    marks = {number: read_format_marks(code) for number, code in {**BUILT_IN_FORMATS, **codes}.items()}
     return {style: mark for style, number in enumerate(format_of_style) if (mark := marks.get(number))}
 
 

@@ -7,7 +7,7 @@ from typing import Any
 import polars as pl
 import xlrd
 
-from tailcap.ingest.files.marks import BINARY_ERRORS, UNKNOWN_ERROR, Mark
+from tailcap.ingest.files.marks import BINARY_ERRORS, UNKNOWN_ERROR, FormatMarks, Mark
 from tailcap.ingest.files.workbook.scanner import MarkedCell, SheetScanner, mark_styles, tabulate_marks
 
 
@@ -26,16 +26,18 @@ class XlsScanner(SheetScanner):
         except Exception:  # xlrd has no one class for the errors of an irregular file
             return None
         codes = {number: each.format_str or "" for number, each in workbook.format_map.items()}
+        # xlrd spells the built-in formats with $, where a spreadsheet shows its user's own currency.
+        codes = {key: code for key, code in codes.items() if code != xlrd.formatting.std_format_strings.get(key)}
         styles = mark_styles((style.format_key for style in workbook.xf_list), codes)
         return tabulate_marks(_find_marked(cells, styles))
 
 
-def _find_marked(sheet: Any, styles: dict[int, Mark]) -> Iterator[MarkedCell]:
+def _find_marked(sheet: Any, styles: dict[int, FormatMarks]) -> Iterator[MarkedCell]:
     for row in range(sheet.nrows):
         for column, (kind, value) in enumerate(zip(sheet.row_types(row), sheet.row_values(row), strict=True)):
             if kind == xlrd.XL_CELL_ERROR:
                 yield row, column, Mark.ERROR, BINARY_ERRORS.get(value, UNKNOWN_ERROR)
             elif kind == xlrd.XL_CELL_TEXT and not value:  # how a formula is stored before it is calculated
                 yield row, column, Mark.DOUBTFUL_RESULT, None
-            elif kind == xlrd.XL_CELL_NUMBER and (mark := styles.get(sheet.cell_xf_index(row, column))):
-                yield row, column, mark, None
+            elif kind == xlrd.XL_CELL_NUMBER and (marks := styles.get(sheet.cell_xf_index(row, column))):
+                yield from ((row, column, *each) for each in marks)

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import polars as pl
 
 from tailcap.core.limits import Limits
-from tailcap.ingest.files.marks import BINARY_ERRORS, UNKNOWN_ERROR, Mark
+from tailcap.ingest.files.marks import BINARY_ERRORS, UNKNOWN_ERROR, FormatMarks, Mark
 from tailcap.ingest.files.workbook.scanner import MarkedCell, OfficePackage, SheetScanner, mark_styles, tabulate_marks
 from tailcap.portfolio.records import check_shape
 
@@ -46,14 +46,14 @@ class XlsbScanner(SheetScanner):
                 height, width = max(height, row + 1), max(width, column + 1)
                 if kind in _ERRORS:
                     marked.append((row, column, Mark.ERROR, BINARY_ERRORS.get(record[8], UNKNOWN_ERROR)))
-                elif kind in _NUMBERS and (mark := self._styles.get(style & 0xFFFFFF)):
-                    marked.append((row, column, mark, None))
+                elif kind in _NUMBERS and (marks := self._styles.get(style & 0xFFFFFF)):
+                    marked += [(row, column, *each) for each in marks]
         check_shape(height - 1, width, self._limits)
         return tabulate_marks(marked)
 
 
-def _read_styles(data: bytes) -> dict[int, Mark]:
-    """Return the mark of each cell style that has one."""
+def _read_styles(data: bytes) -> dict[int, FormatMarks]:
+    """Return the marks of each cell style that has any."""
     codes, styles, of_cells = {}, [], False
     for kind, record in _read_records(data):
         if kind == _FORMAT:

@@ -10,7 +10,7 @@ from xml.etree import ElementTree
 import polars as pl
 
 from tailcap.core.limits import Limits
-from tailcap.ingest.files.marks import NOT_CALCULATED, UNKNOWN_ERROR, Mark
+from tailcap.ingest.files.marks import NOT_CALCULATED, UNKNOWN_ERROR, FormatMarks, Mark
 from tailcap.ingest.files.workbook.scanner import MARKED_CELLS, OfficePackage, SheetScanner, mark_styles
 from tailcap.portfolio.records import check_shape
 
@@ -76,13 +76,13 @@ class XlsxScanner(SheetScanner):
 
     def _find_formatted(self, cells: pl.DataFrame) -> Iterator[pl.DataFrame]:
         """Yield the numbers whose format has a mark."""
-        for mark in sorted(set(self._styles.values())):
-            styles = [style for style, each in self._styles.items() if each == mark]
+        for marks in dict.fromkeys(self._styles.values()):
+            styles = [style for style, each in self._styles.items() if each == marks]
             styled = _XML.str.contains(_attribute("s", f"0*(?:{'|'.join(map(str, styles))})"))
             if 0 in styles:
                 styled |= ~_XML.str.contains(_attribute("s", "[0-9]+"))
             numbers = cells.filter(styled).filter(~_XML.str.contains(_attribute("t", "[^n][A-Za-z]*")))
-            yield _with_mark(numbers, mark)
+            yield from (_with_mark(numbers, mark, text) for mark, text in marks)
 
     def _find_uncalculated(self, formulas: pl.DataFrame) -> pl.DataFrame:
         """Return the formulas with no result, or with the 0 that stands in for one.
@@ -99,8 +99,8 @@ class XlsxScanner(SheetScanner):
         )
 
 
-def _read_styles(xml: bytes) -> dict[int, Mark]:
-    """Return the mark of each cell style that has one."""
+def _read_styles(xml: bytes) -> dict[int, FormatMarks]:
+    """Return the marks of each cell style that has any."""
     styles = ElementTree.fromstring(xml)
     formats = styles.iterfind("{*}numFmts/{*}numFmt")
     codes = {int(each.get("numFmtId", 0)): each.get("formatCode", "") for each in formats}

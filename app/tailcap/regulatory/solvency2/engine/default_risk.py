@@ -250,10 +250,8 @@ def _guarantor_pd(holdings: HoldingArrays, rows: Bools, rules: DefaultRules, tra
     supervised = rows & (step == UNRATED) & portfolio.among("guarantor_class", "institution", "insurer")
     supervised &= ~is_outside(holdings.view, EEA, supervised, "guarantor_country")
     holdings.warn("compliance_assumed", "An unrated guarantor is taken to meet its solvency rules.", supervised)
-    exempt = (
-        rows & portfolio.among("guarantor_class", *BODIES)
+    exempt = rows & portfolio.among("guarantor_class", *BODIES)
     exempt &= portfolio.flags("guarantor_treated_as_sovereign", True)
-    )
     message = "This guarantor is taken to be on the list of Article 180(2)."
     holdings.warn("listed_body_assumed", message, exempt & ~portfolio.given("guarantor_treated_as_sovereign"))
     pd = np.where(supervised, trace.use(rules.assumed_pd, supervised), np.array(rules.pd.value)[step])
