@@ -1,9 +1,11 @@
 """Master scales and LGD tables that are saved from files. Expected values are the files' own, as fractions."""
 
+import polars as pl
 import pytest
 
 from tailcap.credit.ratings import RATING_SCALE
 from tailcap.portfolio.lgd_table import LGD_TABLE
+from tailcap.tables.assumptions import drop_applied_units
 from tests.ingest.uploads import dataset
 from tests.support import problems_of
 
@@ -41,3 +43,9 @@ def test_an_lgd_table_of_recoveries():
     content = "Seniority class,Recovery rate (%),Std. dev. (%)\nSenior Unsecured,51.13,25.45\n"
     table = LGD_TABLE.from_table(dataset(content))
     assert (table.lgd, table.lgd_sd) == ({"senior": 0.4887}, {"senior": 0.2545})
+
+
+@pytest.mark.parametrize(("cells", "header"), [(["0", "0,1%", "2%"], "PD"), (["0", "0.1%", "2"], "PD (%)")])
+def test_a_header_loses_its_unit_only_if_all_its_cells_had_one(cells, header):
+    table = pl.DataFrame({"PD (%)": [0, 0.001, 0.02]})
+    assert drop_applied_units(table, {"PD (%)": pl.Series(cells)}).columns == [header]

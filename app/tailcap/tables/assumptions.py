@@ -10,8 +10,8 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import join_names, truncate_for_message
 from tailcap.numerics.arrays import Floats
 from tailcap.tables.cells.declared import parse_column, parse_number_column
-from tailcap.tables.cells.notation import as_text, mask, normalise_header
-from tailcap.tables.cells.numbers import apply_factor
+from tailcap.tables.cells.notation import Notation, as_text, mask, normalise_header
+from tailcap.tables.cells.numbers import RATE_SIGNS, apply_factor, parse_numbers
 from tailcap.tables.cells.units import RATE_UNITS, find_unit, strip_unit
 from tailcap.tables.spec import Column
 
@@ -94,6 +94,21 @@ def read_rates_by_key(
         name: {each: rate for each, rate in zip(keys, values, strict=True) if rate is not None}
         for name, values in rates.items()
     }
+
+
+def drop_applied_units(table: pl.DataFrame, cells: Mapping[str, pl.Series]) -> pl.DataFrame:
+    """Return the table without the unit in a header such as `PD (%)` whose numbers all had a sign of their own.
+
+    Those are fractions already. `cells` are the file's own, by the table's column.
+    """
+    for name, given in cells.items():
+        if given.dtype != pl.String or find_unit(name, RATE_UNITS) not in ("percent", "basis_points"):
+            continue
+        read, plain = parse_numbers(given, Notation()), re.sub(r"[(\[]\s*[)\]]", "", strip_unit(name)).strip()
+        if read.signs is not None and plain and plain not in table.columns:
+            bare = ~mask(read.signs.str.to_lowercase().is_in(list(RATE_SIGNS))) & mask(given.str.contains("[1-9]"))
+            table = table if bare.any() else table.rename({name: plain})
+    return table
 
 
 def find_headers(table: pl.DataFrame, pattern: str) -> list[str]:
