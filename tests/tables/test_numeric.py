@@ -6,6 +6,7 @@ import pytest
 from tailcap.credit.ratings import RATING_SCALE
 from tailcap.portfolio.lgd_table import LGD_TABLE
 from tailcap.tables.assumptions import drop_applied_units
+from tailcap.tables.cells.numbers import match_rate
 from tests.ingest.uploads import dataset
 from tests.support import problems_of
 
@@ -49,3 +50,8 @@ def test_an_lgd_table_of_recoveries():
 def test_a_header_loses_its_unit_only_if_all_its_cells_had_one(cells, header):
     table = pl.DataFrame({"PD (%)": [0, 0.001, 0.02]})
     assert drop_applied_units(table, {"PD (%)": pl.Series(cells)}).columns == [header]
+
+
+@pytest.mark.parametrize(("keys", "found"), [(["1", "1.5"], "1.5"), (["150,00 %"], "150,00 %"), (["15", "*"], None)])
+def test_a_percentage_matches_a_key_of_equal_value(keys, found):
+    assert match_rate("150%", keys) == found

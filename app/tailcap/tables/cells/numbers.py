@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -85,6 +86,16 @@ def parse_rate(text: str) -> float | None:
     if (match := _RATE.fullmatch(text.strip().lower())) is None:
         return None
     return float(f"{match[1].replace(',', '.')}e{round(math.log10(RATE_SIGNS[match[2]]))}")
+
+
+def match_rate(text: str, keys: Iterable[str]) -> str | None:
+    """Return the key that has the value of a cell with a rate's sign: `150.00%` or `1.5` for `150%`."""
+    if (rate := parse_rate(text)) is None:
+        return None
+    for key in keys:
+        if rate == (float(key) if re.fullmatch(r"[+-]?[0-9]+(\.[0-9]+)?", key) else parse_rate(key)):
+            return key
+    return None
 
 
 def detect_decimal(sample: pl.DataFrame, notation: Notation) -> str | None:
