@@ -48,7 +48,7 @@ def test_an_lgd_table_of_recoveries():
 
 @pytest.mark.parametrize(("cells", "header"), [(["0", "0,1%", "2%"], "PD"), (["0", "0.1%", "2"], "PD (%)")])
 def test_a_header_loses_its_unit_only_if_all_its_cells_had_one(cells, header):
-    table = pl.DataFrame({"PD (%)": [0, 0.001, 0.02]})
+    table = pl.DataFrame({"PD (%)": [0.0, 0.001, 0.02]})
     assert drop_applied_units(table, {"PD (%)": pl.Series(cells)}).columns == [header]
 
 
