@@ -25,6 +25,7 @@ _MAX_CANDIDATES = 50_000
 _MAX_LEVELS = 5
 _MAX_ALIKE, _FEW_ALIKE = 5000, 100
 _MAX_PATTERNS = 10
+_CODE = re.compile(r"\S|\S*[0-9]\S*")
 
 
 def find_leading_totals(
@@ -133,12 +134,21 @@ def _prove_sections(
             if is_code and beside and text_pattern(cell) == text_pattern(beside) and at + side not in sections:
                 return False
     several = [at for at, rows in sections.items() if rows > 1]
-    if len(several) == 1 and may_add_up_by_chance(table.row(several[0]), amounts[several]):
+    if len(several) == 1 and may_add_up_by_chance(
+        table.row(several[0]), table.row(several[0] + side), amounts[several]
+    ):
         return False
     return 2 * len(sections) >= alike and sum(sections.values()) > max(len(sections), 2)
 
 
-def may_add_up_by_chance(row: Row, amounts: Iterable[float]) -> bool:
-    """Return whether a line that equals a sum may still be a holding: it has a name, and its amounts are round."""
-    names = [cell for cell in row if cell and not looks_numeric(cell) and not WHOLE_PORTFOLIO.fullmatch(cell)]
+def may_add_up_by_chance(row: Row, neighbour: Row, amounts: Iterable[float]) -> bool:
+    """Return whether a line that equals a sum may still be a holding: it has a name, and its amounts are round.
+
+    A text is no name where the `neighbour`, a row of data, has a code: one letter, or a word with digits.
+    """
+    names = [
+        cell
+        for cell, other in zip(row, neighbour, strict=True)
+        if cell and not (looks_numeric(cell) or WHOLE_PORTFOLIO.fullmatch(cell) or _CODE.fullmatch(other or ""))
+    ]
     return bool(names) and not names_total(row) and all(map(is_round, amounts))

@@ -81,7 +81,7 @@ def _classify_lines(
         if reason is None and sums.follows_skipped_line(at) and row[0] and _STATISTIC.fullmatch(row[0]):
             reason = "note"
         if reason is None and at == table.height - 1:
-            reason = _classify_unlabelled_total(at, row, typical, sums)
+            reason = _classify_unlabelled_total(at, row, table.row(at - 1), typical, sums)
         if reason is not None:
             found[reason].append(at)
         if reason not in (None, POSSIBLE_TOTAL):
@@ -154,13 +154,13 @@ def _classify_line(at: int, row: Row, headers: Row, typical: TypicalRow, sums: R
     return None
 
 
-def _classify_unlabelled_total(at: int, row: Row, typical: TypicalRow, sums: RunningSums) -> str | None:
+def _classify_unlabelled_total(at: int, row: Row, above: Row, typical: TypicalRow, sums: RunningSums) -> str | None:
     """Classify a last line that is the sum of all above, under an unknown label such as `Portfolio`."""
     labels = sum(cell is not None and not looks_numeric(cell) for cell in row)
     gaps = any(row[index] is None for index in typical.filled)
     if labels != 1 or not sums.may_be_sum(row) or not sums.adds_up(at, least_rows=3):
         return None
-    by_chance = may_add_up_by_chance(row, (amounts[at] for amounts in sums.amounts()))
+    by_chance = may_add_up_by_chance(row, above, (amounts[at] for amounts in sums.amounts()))
     return "total" if gaps and not by_chance else POSSIBLE_TOTAL
 
 
