@@ -77,7 +77,7 @@ def find_trailing_totals(
     if not groups and table.height > _MAX_ALIKE:
         return {}
     last = table.height - 1
-    for amounts in sums.amounts():
+    for amounts in (each for each in sums.amounts() if np.abs(each).max() > 1):  # fractions are no amounts
         found: dict[int, str] = {}
         for alike in groups:
             left_out = [*skipped, *(at for at in found if found[at] == "total")]
@@ -144,11 +144,13 @@ def _prove_sections(
 def may_add_up_by_chance(row: Row, neighbour: Row, amounts: Iterable[float]) -> bool:
     """Return whether a line that equals a sum may still be a holding: it has a name, and its amounts are round.
 
-    A text is no name where the `neighbour`, a row of data, has a code: one letter, or a word with digits.
+    `neighbour` is a row of data.
     """
-    names = [
-        cell
-        for cell, other in zip(row, neighbour, strict=True)
-        if cell and not (looks_numeric(cell) or WHOLE_PORTFOLIO.fullmatch(cell) or _CODE.fullmatch(other or ""))
-    ]
-    return bool(names) and not names_total(row) and all(map(is_round, amounts))
+    return any(map(_may_be_name, row, neighbour)) and not names_total(row) and all(map(is_round, amounts))
+
+
+def _may_be_name(cell: str | None, beside: str | None) -> bool:
+    """Return whether a cell may name a holding. Beside a code, such as `a` or `L-17`, it must look like that code."""
+    if cell is None or looks_numeric(cell) or WHOLE_PORTFOLIO.fullmatch(cell):
+        return False
+    return beside is None or not _CODE.fullmatch(beside) or text_pattern(cell) == text_pattern(beside)
