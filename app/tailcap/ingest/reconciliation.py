@@ -1,5 +1,7 @@
 """Decides which rows are accepted, and reconciles them with the rows read and with the control total."""
 
+from dataclasses import replace
+
 import numpy as np
 import polars as pl
 
@@ -7,8 +9,10 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import Problem, Severity
 from tailcap.core.schema import Schema
 from tailcap.ingest.column_builder import ColumnBuilder
+from tailcap.ingest.files.labels import GRAND_TOTAL, names_total
 from tailcap.ingest.files.table import FileTable
 from tailcap.ingest.mapping import FileMapping
+from tailcap.ingest.shown_currencies import check_shown_currencies
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.sums import total
 from tailcap.portfolio.columns import COLUMNS
@@ -76,6 +80,10 @@ class RowReconciliation:
         self.accepted = table.data
         self.amounts: Floats | None = None
         """The exposure on every line, with NaN where there is none."""
+        self.unconverted: Floats | None = None
+        """The same before `fx_rates`, if the mapping has any and the file has totals."""
+        self.ead_is_derived = False
+        """Whether `ead` is only the positive part of the market value, which is then the amount to reconcile."""
         self._excluded: list[tuple[str, str, Bools]] = []
         for reason, where in table.skipped.items():
             if reason not in _SKIPPED_ON_REQUEST:
@@ -92,6 +100,10 @@ class RowReconciliation:
             self.accepted = self.accepted & ~where
             severity: Severity = "low" if reason in _EXCLUDED_ROUTINELY else "medium"
             self.diagnostics.warn("rows_excluded", f"Excluded: {message}", where, severity=severity)
+
+    def measure(self, table: pl.DataFrame) -> Floats:
+        """Return the amount that is reconciled for each row of a table of built columns."""
+        return exposure_amounts(table.drop("ead", strict=False) if self.ead_is_derived else table)
 
     def accepted_diagnostics(self) -> Diagnostics:
         """Return diagnostics for a table of only the rows accepted so far. `diagnostics` are about every line."""
@@ -142,23 +154,31 @@ class RowReconciliation:
         return Exclusion(**dict(self._tally(where)), reason=reason, message=message, first_rows=first)
 
     def _check_file_total(self, read: Tally) -> float | None:
-        """Return the amount on the closing total line, and warn if the rows read differ from it.
+        """Return the amount on the file's own total line, and warn if the rows read differ from it.
 
-        Return None if there is no such line, or if it may be the subtotal of the last section.
+        Return None if there is no such line, or if it may be the subtotal of one section.
         """
         if self.amounts is None or read.amount is None or "total" not in self.table.skipped:
             return None
-        totals = np.flatnonzero(self.table.skipped["total"] & np.isfinite(self.amounts))
-        closing = totals[totals > np.flatnonzero(self.table.data).max(initial=0)]
-        if not closing.size:
+        totals, data = np.flatnonzero(self.table.skipped["total"] & np.isfinite(self.amounts)), self.table.data
+        first, last = np.flatnonzero(data)[[0, -1]]
+        closing, opening = totals[totals > last], totals[totals < first]
+        outer = [*closing[-1:].tolist(), *opening[:1].tolist()]
+        grand = [at for at in outer if any(GRAND_TOTAL.fullmatch(cell or "") for cell in self.table.cells.row(at))]
+        if not outer:
             return None
-        in_file = float(self.amounts[closing[-1]])
-        if abs(in_file - read.amount) > max(0.005 * read.rows, 1e-6 * abs(in_file)):
-            if closing.size == 1 and totals.size > 1 and "below_total" not in self.table.skipped:
+        at = (grand or outer)[0]
+        pairs = [(float(self.amounts[at]), read.amount)]
+        if self.unconverted is not None:  # a total line seldom names its currency, which may be that of the rows
+            pairs.append((float(self.unconverted[at]), total(self.unconverted[data & np.isfinite(self.unconverted)])))
+        in_file, of_rows = min(pairs, key=lambda pair: abs(pair[0] - pair[1]) / (max(map(abs, pair)) or 1))
+        if abs(in_file - of_rows) > max(0.005 * read.rows, 1e-6 * abs(in_file)):
+            one_of_many = (closing if at > last else opening).size == 1 and totals.size > 1
+            if not grand and (one_of_many or not names_total(self.table.cells.row(at))):
                 return None
-            message = f"The file's own total is {in_file:,.2f}, and its rows add up to {read.amount:,.2f}."
+            message = f"The file's own total is {in_file:,.2f}, and its rows add up to {of_rows:,.2f}."
             self.diagnostics.warn("stated_total_differs", message, severity="high")
-        return in_file
+        return in_file * (read.amount / of_rows) if of_rows else in_file
 
 
 def _check_control_total(reconciliation: Reconciliation, mapping: FileMapping, diagnostics: Diagnostics) -> None:
@@ -200,20 +220,28 @@ def apply_row_rules(cells: pl.DataFrame, builder: ColumnBuilder, tracker: RowRec
     table = builder.build(cells, scratch, [*AMOUNTS, "ccf"])
     if table.is_empty():  # no column holds an amount, and that error is already logged
         return table
-    tracker.amounts = amount = exposure_amounts(table)
+    tracker.amounts = amount = tracker.measure(table)
+    if mapping.fx_rates and "total" in tracker.table.skipped:
+        at_par = replace(builder.currencies, fx_rates=dict.fromkeys(builder.currencies.fx_rates, 1.0))
+        unconverted = replace(builder, currencies=at_par).build(cells, Diagnostics(), table.columns)
+        tracker.unconverted = tracker.measure(unconverted)
     unused = ~(_read_numbers(table, "undrawn") > 0)
     # A market value alone may be negative, as a swap's or an overdrawn account's is.
     held = [_read_numbers(table, name) < 0 for name in ("ead", "drawn", "nominal")]
     if (mapping.negative or ("exclude" if tracker.table.document is None else "refuse")) == "exclude":
         tracker.exclude("negative", "the exposure is negative.", (amount < 0) & np.any(held, axis=0) & unused)
-    _apply_rule("zero", mapping.zero, "the exposure is zero", (amount == 0) & unused, tracker)
+    if (zero := (amount == 0) & unused).any() and "market_exposure" in builder.plan.sources:
+        position = _read_numbers(builder.build(cells, Diagnostics(), ["market_exposure"]), "market_exposure")
+        zero &= ~(np.abs(position) > 0)  # a future is worth nothing, and still has market risk
+    _apply_rule("zero", mapping.zero, "the exposure is zero", zero, tracker)
     _apply_rule("matured", mapping.matured, "the maturity has passed", _find_matured(cells, builder, tracker), tracker)
+    check_shown_currencies(tracker.table, cells, tracker.accepted, builder, tracker.diagnostics)
     return pl.DataFrame() if scratch.errors or scratch.warnings else table
 
 
 def check_amounts(accepted: pl.DataFrame, tracker: RowReconciliation) -> None:
     """Log errors for accepted rows with no amount, and for a total that misses the control total."""
-    diagnostics, amounts = tracker.accepted_diagnostics(), exposure_amounts(accepted)
+    diagnostics, amounts = tracker.accepted_diagnostics(), tracker.measure(accepted)
     if tracker.amounts is not None:
         tracker.amounts[tracker.accepted] = amounts
     if any(_affects_amounts(problem) for problem in diagnostics.errors):
