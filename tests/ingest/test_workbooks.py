@@ -10,9 +10,13 @@ import xlsxwriter
 
 from tailcap.core.context import Context
 from tailcap.core.limits import Limits
+from tailcap.credit.curves import ZERO_CURVE
+from tailcap.credit.ratings import RATING_SCALE
+from tailcap.ingest import read_assumption_table
 from tailcap.ingest.files.marks import Mark, classify_number_format, read_format_marks
 from tailcap.ingest.files.workbook import xlsx as xlsx_scanner
-from tests.ingest.uploads import column, dataset, first_error, preview, upload, warnings_of
+from tailcap.portfolio.lgd_table import LGD_TABLE
+from tests.ingest.uploads import column, dataset, first_error, preview, read_with, upload, warnings_of
 from tests.ingest.workbooks import Shown, ods, rewrite_sheet, xls, xlsb, xlsx
 from tests.support import problems_of
 
@@ -243,3 +247,27 @@ def test_keep_on_cells_that_are_shown_in_percent(header, op, value, kept, warned
     mapping = {"keep": [{"column": header, "op": op, "value": value}]}
     assert column("ead", content, mapping) == kept
     assert ("filter_unit_assumed" in warnings_of(content, mapping)) == warned
+
+
+@pytest.mark.parametrize("key", ["1.5", "150.00%", "150%"])
+def test_values_match_a_percentage_by_its_value(key):
+    mapping = {"columns": {"defaulted": "RW"}, "values": {"defaulted": {key: True, "*": False}}}
+    assert column("defaulted", xlsx(Loans=[["ead", "RW"], [1, percent(1)], [2, percent(1.5)]]), mapping) == [
+        False,
+        True,
+    ]
+
+
+@pytest.mark.parametrize(
+    ("kind", "headers", "key", "field", "expected"),
+    [
+        (RATING_SCALE, ["Grade", "PD (%)"], "G1", "pd", {"G1": 0.02}),
+        (LGD_TABLE, ["Seniority", "Recovery (%)"], "senior", "lgd", {"senior": 0.98}),
+        (ZERO_CURVE, ["tenor", "rate (%)"], 1, "rates", (0.02,)),
+    ],
+)
+def test_an_assumption_takes_percent_cells_under_a_percent_header(kind, headers, key, field, expected):
+    def read(file, options, context):
+        return read_assumption_table(file, options, kind.from_table, context)
+
+    assert getattr(read_with(read, xlsx(Table=[headers, [key, percent(0.02)]])), field) == expected

@@ -15,6 +15,7 @@ from tailcap.ingest.currencies import list_titles
 from tailcap.ingest.files.table import FileTable
 from tailcap.ingest.mapping import FileMapping, UploadOptions
 from tailcap.ingest.upload import UploadReader, mention_header
+from tailcap.tables.assumptions import drop_applied_units
 from tailcap.tables.cells.notation import as_text
 from tailcap.tables.cells.units import RATE_UNITS, find_unit
 
@@ -74,8 +75,11 @@ def _read_value(reader: UploadReader, from_table: Callable[[pl.DataFrame, Diagno
     def locate(problem: Problem) -> Problem:
         return mention_header(problem.model_copy(update={"row": problem.row and find_line(problem.row)}), plan)
 
+    rows = tracker.table.cells.filter(tracker.accepted)
+    headers = {name: plan.only_header(name) for name in dataset.table.columns}
+    cells = {name: rows[header] for name, header in headers.items() if header is not None and header in rows.columns}
     try:
-        value = from_table(dataset.table, log)
+        value = from_table(drop_applied_units(dataset.table, cells), log)
         log.raise_errors()
     except InputError as error:
         raise type(error)(list(map(locate, error.problems)), error.count) from None

@@ -20,6 +20,7 @@ from tailcap.tables.cells.currencies import read_codes
 from tailcap.tables.cells.dates import ORDERS
 from tailcap.tables.cells.declared import parse_column, parse_number_column
 from tailcap.tables.cells.notation import Notation, as_text, distinct, map_cells, mask, nullify
+from tailcap.tables.cells.numbers import match_rate
 from tailcap.tables.cells.undeclared import CellType, parse_as, parse_inferred
 from tailcap.tables.spec import Column
 
@@ -185,6 +186,8 @@ class ColumnBuilder:
         for text in distinct(cells):
             spellings = (text.casefold(), text.removesuffix(".0"), "" if text in blank else "*")
             key = text if text in table else next((loose[each] for each in spellings if each in loose), None)
+            if key is None or key == "*":
+                key = match_rate(text, table) or key
             if key is not None:
                 targets[text] = None if table[key] is None else format_cell(table[key])
         return cells.is_in(list(targets)), map_cells(cells, targets, pl.String())

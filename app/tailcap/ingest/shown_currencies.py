@@ -22,10 +22,7 @@ def check_shown_currencies(
     warning, unless the mapping gives the amount's currency.
     """
     plan, currencies, read = builder.plan, builder.currencies, builder.currency_reader(cells)
-    amounts = [
-        (name, header) for name in filter(plan.is_amount, plan.sources) for header in plan.sources[name].values()
-    ]
-    for name, header in (part for part in amounts if part[1] in table.shown_currencies):
+    for name, header in (part for part in plan.list_amounts() if part[1] in table.shown_currencies):
         shown = {sign: accepted & np.isin(table.lines, at) for sign, at in table.shown_currencies[header].items()}
         codes = [set(possible_codes(sign)) for sign, where in shown.items() if where.any()]
         taken = currencies.find_codes(name, header, cells, read, Diagnostics())

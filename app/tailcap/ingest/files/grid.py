@@ -54,6 +54,8 @@ def find_header_row(rows: Sequence[Row], known: Callable[[str], bool]) -> tuple[
     typical = sorted(filter(None, sizes))
     least = 0.8 * typical[len(typical) * 3 // 4]
     full = [at for at, row in enumerate(rows) if sizes[at] + (row[0] is None and sizes[at] > 1) >= least]
+    if _starts_with_title([rows[at] for at in full[:3]]):
+        full = full[1:]
     data = next((at for at in full if any(map(looks_numeric, rows[at]))), None)
     candidates = rows[: (full[0] if data is None else data) + 1]
     names = [sum(cell is not None and known(cell) for cell in row) for row in candidates]
@@ -71,6 +73,14 @@ def find_header_row(rows: Sequence[Row], known: Callable[[str], bool]) -> tuple[
         return data, True
     # With no header, the first rows may well have gaps.
     return next(at for at, row in enumerate(rows) if at == data or sum(map(looks_numeric, row)) > 1), False
+
+
+def _starts_with_title(rows: Sequence[Row]) -> bool:
+    """Return whether the first of three full rows is a title and a year, such as `Master scale, 2026` in a CSV file."""
+    cells = [[cell for cell in row if cell is not None] for row in rows]
+    if len(cells) < 3 or len(cells[0]) != 2 or " " not in cells[0][0] or not re.search(r"(19|20)\d\d", cells[0][1]):
+        return False
+    return not any(map(looks_numeric, cells[1])) and any(map(looks_numeric, cells[2]))
 
 
 def _is_data_under_header(rows: Sequence[Row], at: int, full: Sequence[int], known_names: int) -> bool:
