@@ -37,7 +37,7 @@ def table_path(row, regime, basis, periods, settings=None):
     rows = [row | dict(zip(periods, values, strict=True)) for values in zip(*periods.values(), strict=True)]
     runs = [calculate_run(CALCULATIONS[basis], regime, [each], **settings or {}) for each in rows]
     codes = {notice.code for run in runs for notice in run.warnings}
-    return [run.result.rwa for run in runs], codes - {"columns_not_used"}
+    return [run.result.rwa for run in runs], codes - {"columns_not_used", "other_currency"}  # not from the rules
 
 
 @pytest.mark.parametrize("regime", REGIMES)
