@@ -126,6 +126,26 @@ def test_cr8_follows_the_steps_and_opens_to_its_rows():
     assert problems_of(CR8.fill, other, sources)[0].code == "wrong_run"
 
 
+@pytest.mark.parametrize("model", ["irb", "basel"])
+def test_cr8_leaves_out_what_a_standardised_guarantor_covers(model):
+    sources, hedged = MemorySources(), LOAN | {"id": "a", "guarantee_amount": 6e5, "guarantor_class": "institution"}
+    ends = [[hedged | {"guarantor_rating": "A", "pd": pd}] for pd in (0.01, 0.02)]
+    finished, *runs = bridged(model, *ends, sources=sources, figure="irb_rwa")
+    lines = CR8.fill(finished, sources)[0].rows
+    unhedged = [run(model, MODELS[model] | {"exposures": [LOAN | {"pd": pd}]}).result.rwa for pd in (0.01, 0.02)]
+    assert [lines[0].cells["a"], lines[-1].cells["a"]] == pytest.approx([0.4 * rwa for rwa in unhedged])
+    assert lines[-1].cells["a"] == pytest.approx(runs[1].result.approaches["advanced"].rwa)
+    assert "irb_rwa" in problems_of(CR8.fill, bridged(model, *ends, sources=sources)[0], sources)[0].remedy
+
+
+def test_a_stored_run_without_the_column_still_has_irb_rwa():
+    finished = run("basel", MODELS["basel"] | {"exposures": EARLIER})
+    value = finished.calculation.measure("irb_rwa").value(
+        finished.result, finished.tables["rows"].drop("irb_rwa"), None
+    )
+    assert value == pytest.approx(finished.result.credit_rwa)
+
+
 def test_cr8_of_a_whole_portfolio_keeps_the_irb_rows():
     sources, extra = MemorySources(), [LOAN | {"id": "sa", "approach": "standardised"}]
     finished, *_ = bridged("basel", EARLIER + extra, LATER + extra, sources=sources, figure="irb_rwa")

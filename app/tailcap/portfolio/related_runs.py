@@ -9,11 +9,13 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError
+from tailcap.core.errors import InputError, join_names
+from tailcap.numerics.arrays import Bools
 from tailcap.numerics.factorise import find_positions
 from tailcap.portfolio.columns import SIZE_COLUMNS
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.portfolio.unused_columns import PROTECTION_AMOUNTS
+from tailcap.tables.cells.notation import mask
 
 _IDENTITY_COLUMNS = ("obligor_id",)
 
@@ -41,19 +43,35 @@ def check_same_portfolio(
     if theirs.table is ours.table:
         return
     rows = find_positions(ours.ids, theirs.ids)
-    for name in (*SIZE_COLUMNS, *_IDENTITY_COLUMNS, *shared):
+    named = (*SIZE_COLUMNS, *_IDENTITY_COLUMNS, *shared)
+    for name in named:
         if (own := _compared(ours, name)) is not None and (other := _compared(theirs, name)) is not None:
-            other = other.gather(np.maximum(rows, 0))
-            differs = (own - other).abs() > 1e-9 * own.abs() if own.dtype == pl.Float64 else own != other
             message = f"The run in {parameter} has another {name} for this id, so it may be of another portfolio."
-            where = differs.fill_null(False).to_numpy() & (rows >= 0)
+            where = _differs(own, other.gather(np.maximum(rows, 0))) & (rows >= 0)
             diagnostics.warn("run_of_other_portfolio", message, where, severity="high")
-    if (theirs.numbered or ours.numbered) and len(theirs) != len(ours):
-        message = (
-            f"There is no id column, so rows are matched by their number, and the run in {parameter} has "
-            f"{len(theirs):,} rows where this portfolio has {len(ours):,}."
-        )
+    if theirs.numbered or ours.numbered:
+        _check_numbered_rows(theirs.table, ours.table, {"id", *named}, parameter, diagnostics)
+
+
+def _check_numbered_rows(
+    theirs: pl.DataFrame, ours: pl.DataFrame, skipped: set[str], parameter: str, diagnostics: Diagnostics
+) -> None:
+    """Warn unless two tables that are matched by row number have one length, and agree in every common column."""
+    start = f"There is no id column, so rows are matched by their number, and the run in {parameter} has"
+    if theirs.height != ours.height:
+        message = f"{start} {theirs.height:,} rows where this portfolio has {ours.height:,}."
         diagnostics.warn("run_of_other_portfolio", message, severity="high")
+        return
+    common = (name for name, dtype in ours.schema.items() if name not in skipped and theirs.schema.get(name) == dtype)
+    differing = {name: where for name in common if (where := _differs(ours[name], theirs[name])).any()}
+    if differing:
+        message = f"{start} another {join_names(list(differing))} in this row. Give both portfolios an id."
+        diagnostics.warn("run_of_other_portfolio", message, np.any([*differing.values()], axis=0), severity="high")
+
+
+def _differs(own: pl.Series, other: pl.Series) -> Bools:
+    """Return where both have a value, and the values differ by more than rounding error."""
+    return mask((own - other).abs() > 1e-9 * own.abs() if own.dtype == pl.Float64 else own != other)
 
 
 def _compared(portfolio: Portfolio, name: str) -> pl.Series | None:

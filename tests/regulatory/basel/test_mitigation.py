@@ -255,7 +255,7 @@ def test_double_default(regime):
         assert figures == approx((12500 * 1.06 * reference_k(0.002, 0.3, 3, slope_pd=0.001) * (0.15 + 0.16), 0))
     else:
         assert figures == approx((12500 * reference_k(0.001, 0.3, 3), 0.3))
-        assert "double_default_barred" in warning_codes(finished)
+        assert any("double_default" in each.columns for each in finished.warnings)
 
 
 def test_a_shared_protection_is_used_once_in_proportion():

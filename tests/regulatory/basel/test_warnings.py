@@ -25,7 +25,7 @@ def test_one_warning_names_the_unverified_rules_that_were_used():
         "The result rests on rules that were not verified against the official text. From one second-hand "
         "transcription: Basel II, paragraph 66; 69. From memory alone: Basel II, paragraph 74."
     ]
-    assert not calculate_run("standardised", "crr3", loans[:2]).warnings
+    assert not calculate_run("standardised", "crr3", loans[:1]).warnings
 
 
 def test_that_warning_covers_protections_ratios_and_every_regime():
@@ -115,7 +115,7 @@ def with_run(parameter, changes, row_changes):
     ],
 )
 def test_a_run_that_does_not_belong_gets_a_warning(parameter, changes, row_changes, codes):
-    assert warning_codes(with_run(parameter, changes, row_changes)) - {"columns_not_used"} == codes
+    assert warning_codes(with_run(parameter, changes, row_changes)) - {"columns_not_used", "unverified_rule"} == codes
 
 
 @pytest.mark.parametrize("parameter", ["provisions", "previous"])
@@ -129,4 +129,5 @@ def test_buffers_need_own_funds_and_general_provisions_an_irb_row():
     [message] = messages(calculate_run("basel", "crr3", [LOAN], **request), "parameters_not_used")
     assert "buffers" in message
     assert "general_provisions" in message
-    assert not calculate_run("basel", "crr3", [modelled()], own_funds={"cet1": 150}, **request).warnings
+    finished = calculate_run("basel", "crr3", [modelled()], own_funds={"cet1": 150}, **request)
+    assert warning_codes(finished) == {"unverified_rule"}

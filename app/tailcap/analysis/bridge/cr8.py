@@ -10,7 +10,7 @@ from tailcap.analysis.bridge.matching import match_positions
 from tailcap.analysis.bridge.schemas import BridgeParameters, BridgeResult
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
-from tailcap.core.run import Run
+from tailcap.core.run import AnyRun, Run
 from tailcap.core.sources import Sources, not_found
 from tailcap.core.templates import Sheet, SheetColumn, SheetRow, Template
 from tailcap.numerics.arrays import Bools
@@ -79,9 +79,18 @@ def _is_of_irb_rwa(result: Mapping[str, Any]) -> bool:
 
 
 def _validate_run(run: BridgeRun, sources: Sources) -> None:
-    if not _is_of_irb_rwa(run.result_json | {"from_model": sources.run(run.parameters.from_run_id).model}):
-        remedy = "Bridge the rwa of two irb runs, or the irb_rwa of two basel runs."
-        raise InputError.of("wrong_run", "CR8 covers only RWA under the IRB approach.", value=run.id, remedy=remedy)
+    earlier, later = (sources.run(id) for id in (run.parameters.from_run_id, run.parameters.to_run_id))
+    if not _is_of_irb_rwa(run.result_json | {"from_model": earlier.model}):
+        message = "CR8 covers only RWA under the IRB approach."
+    elif run.result.figure == "rwa" and any(map(_has_standardised_rwa, (earlier, later))):
+        message = "CR8 covers only RWA under the IRB approach, and here rwa includes standardised parts."
+    else:
+        return
+    raise InputError.of("wrong_run", message, value=run.id, remedy="Bridge the irb_rwa of two irb or basel runs.")
+
+
+def _has_standardised_rwa(run: AnyRun) -> bool:
+    return bool(run.result_json["approaches"].get("standardised", {}).get("rwa"))
 
 
 CR8 = Template(

@@ -20,16 +20,22 @@ _MEASURES = (
     MeasureSpec("ead"),
     MeasureSpec("expected_loss", role="loss"),
 )
+_IRB_RWA = MeasureSpec(
+    "irb_rwa",
+    # The pattern matches nothing in a stored run that lacks the column, whose rows then count whole.
+    rows=pl.coalesce(pl.col("^irb_rwa$"), pl.col("rwa") * (pl.col("approach") != "standardised")),
+    only_in_rows=True,
+)
 _BANK_MEASURES = (  # the rows' own `rwa` is before the output floor
     MeasureSpec("rwa", rows=pl.col("floored_rwa")),
     MeasureSpec("capital", rows=CAPITAL_RATIO * pl.col("floored_rwa"), role="capital"),
     *_MEASURES[2:],
-    MeasureSpec("irb_rwa", rows=pl.col("rwa") * (pl.col("approach") != "standardised"), only_in_rows=True),
+    _IRB_RWA,
 )
 _OUTPUT_TABLES = {
     "rows": column_units(
         amount="drawn undrawn provisions ead unmitigated_rwa rwa expected_loss capital standardised_ead "
-        "standardised_rwa floored_rwa",
+        "standardised_rwa floored_rwa irb_rwa",
         fraction="ccf_given ccf pd_given pd lgd_given lgd_floor lgd elbe correlation k loan_to_value risk_weight",
         number="maturity_given maturity maturity_adjustment scaling sme_factor infrastructure_factor",
         count="credit_quality_step",
@@ -73,7 +79,7 @@ IRB = PortfolioModel(
     prepare=validation.prepare_irb,
     compute=compute_irb,
     cost=validation.BaselInputs.estimate_seconds,
-    measures=_MEASURES,
+    measures=(*_MEASURES, _IRB_RWA),
     output_tables=_OUTPUT_TABLES,
     input_tables=(PROTECTIONS, CASH_FLOWS),
     data_parameters=_DATA_PARAMETERS,

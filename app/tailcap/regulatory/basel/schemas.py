@@ -58,7 +58,9 @@ class NationalOptions(Schema):
     floor_cap: bool = False
     """`basel3`, `crr3`: while the output floor is phased in, it raises RWA by at most a quarter."""
     floor_mortgage_relief: bool = False
-    """`crr3`: the lower weights for home loans inside the output floor, until 2032."""
+    """`crr3`: the lower weights for home loans inside the output floor, until 2032. A `country` outside the EEA gets
+    none.
+    """
     simple_repo_weights: bool = False
     """The simple method: 0% or 10% for a daily-margined or overnight repo on cash or 0% sovereign bonds."""
     discounted_sovereign_collateral: bool = False

@@ -30,7 +30,8 @@ def countercyclical_rate(rates: float | Mapping[str, float], view: TableView, rw
         return rates
     private = is_private_sector(view)
     countries, amounts = view.codes("country")[private].astype(np.int64), rwa[private]
-    weighted = math.fsum(rate * total(amounts[countries == encode_iso(country)]) for country, rate in rates.items())
+    by_code = {encode_iso(country): rate for country, rate in rates.items()}  # UK and GB are one country
+    weighted = math.fsum(rate * total(amounts[countries == code]) for code, rate in by_code.items())
     whole = total(amounts)
     return weighted / whole if whole > 0 else 0.0
 

@@ -135,11 +135,11 @@ def is_sme(view: TableView, rulebook: Rulebook) -> Bools:
     return sized & ~exceeds(view.numbers("turnover"), limit.value / rulebook.eur_rate("The SME threshold"))
 
 
-def group_totals(view: TableView, amounts: Floats) -> Floats:
-    """Return for each row the sum of `amounts` over its group of connected obligors."""
-    if not view.has(GROUP):
+def group_totals(view: TableView, amounts: Floats, by: str = GROUP) -> Floats:
+    """Return for each row the sum of `amounts` over its group of connected obligors, or over the id column `by`."""
+    if not view.has(by):
         return amounts
-    groups = view.codes(GROUP)
+    groups = view.codes(by)
     summed: Floats = totals_by(groups, amounts, int(groups.max()) + 1).take(groups)
     return summed
 
@@ -174,8 +174,10 @@ def uses_irb_formula(approach: Codes) -> Bools:
 
 
 def is_rated_default(view: TableView) -> Bools:
-    """Return where the agency rating is D."""
-    found: Bools = view.codes("rating") == NOTCHES.index("D")
+    """Return where any agency's long-term rating of the issue or of its issuer is D."""
+    found = view.nowhere()
+    for name in filter(view.has, ("rating", "rating_2", "rating_3", "issuer_rating")):
+        found |= view.codes(name) == NOTCHES.index("D")
     return found
 
 

@@ -103,10 +103,16 @@ def concat_batches(batches: Sequence[Mapping[str, Array]], keep: str | None = No
     return IntermediateColumns(sum(each.size for each in tables), columns)
 
 
+def highest_in_set(values: Floats, sets: Ints) -> Floats:
+    """Return for each row the highest value in its set, or NaN if the set has none."""
+    highest = np.full(int(sets.max()) + 1, np.nan)
+    np.fmax.at(highest, sets, values)
+    return highest[sets]
+
+
 def common_value(view: TableView, name: str, sets: Ints, message: str) -> Floats:
     """Return for each row the value that its set shares in a numeric column, and log an error where they differ."""
     values = view.numbers(name)
-    highest = np.full(int(sets.max()) + 1, np.nan)
-    np.fmax.at(highest, sets, values)
-    view.error("conflicting_values", message, values < highest[sets], name)
-    return highest[sets]
+    highest = highest_in_set(values, sets)
+    view.error("conflicting_values", message, values < highest, name)
+    return highest

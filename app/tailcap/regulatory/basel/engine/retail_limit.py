@@ -1,4 +1,4 @@
-"""The limit on what a group of connected obligors may owe and still be retail."""
+"""The limits on what a group of connected obligors may owe, and a firm may sell, and still be retail."""
 
 from functools import partial
 
@@ -6,7 +6,7 @@ import numpy as np
 
 from tailcap.core.rules import Rule
 from tailcap.numerics.arrays import Bools, Floats, or_zero
-from tailcap.regulatory.basel.engine.classification import group_owed, group_totals, is_home_loan, is_retail
+from tailcap.regulatory.basel.engine.classification import group_owed, group_totals, is_home_loan, is_retail, is_sme
 from tailcap.regulatory.basel.engine.conversion import standardised_ccf
 from tailcap.regulatory.basel.engine.intermediate import exceeds
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
@@ -31,11 +31,27 @@ def exceeds_retail_limit(view: TableView, rulebook: Rulebook, rule: Rule[RetailL
     return large
 
 
+def is_non_sme_firm(view: TableView, rulebook: Rulebook) -> Bools:
+    """Return the retail rows whose turnover is above an SME's, which makes them corporates whatever they owe."""
+    if not view.has("turnover") or rulebook.rules.standardised.sme_turnover is None or not rulebook.has_eur_rate:
+        return view.nowhere()
+    firms = is_retail(view) & view.given("turnover")
+    return firms & ~is_sme(view, rulebook) if firms.any() else firms
+
+
+def warn_of_non_sme_firms(view: TableView, rulebook: Rulebook) -> Bools:
+    """Warn of the retail rows that are corporates for their turnover, and return them."""
+    firms = is_non_sme_firm(view, rulebook)
+    view.warn("retail_firm_not_sme", "turnover is above an SME's, so the firm is a corporate, and not retail.", firms)
+    return firms
+
+
 def is_large_retail_firm(view: TableView, rulebook: Rulebook) -> Bools:
-    """Return the retail rows that are corporates under IRB: firms, known by their turnover, above the limit."""
+    """Return the retail rows that are corporates under IRB: firms, known by their turnover, above either limit."""
     if not view.has("turnover"):
         return view.nowhere()
-    return exceeds_retail_limit(view, rulebook, rulebook.irb.sme_retail_limit, is_retail(view) & view.given("turnover"))
+    firms, non_sme = is_retail(view) & view.given("turnover"), is_non_sme_firm(view, rulebook)
+    return non_sme | exceeds_retail_limit(view, rulebook, rulebook.irb.sme_retail_limit, firms & ~non_sme)
 
 
 def _count_owed(view: TableView, rulebook: Rulebook, limit: RetailLimit) -> Floats:

@@ -15,9 +15,18 @@ NOT_PRIME = 3
 _SHORT_TERM_STEPS: dict[str | None, int] = {"A-1": 0, "A-2": 1, "A-3": 2, "NP": NOT_PRIME}
 
 
-def quality_steps(view: TableView, column: str) -> Codes:
-    """Return the credit quality step of a column of ratings, counted from 0, or MISSING if unrated."""
+def long_term_steps(view: TableView, column: str) -> Codes:
+    """Return the credit quality step of each long-term rating in a column, counted from 0, and else MISSING."""
     return _STEP_OF_NOTCH.take(view.codes(column))
+
+
+def quality_steps(view: TableView, column: str) -> Codes:
+    """Return the steps of a column in which only long-term ratings count, and warn of any short-term one."""
+    steps = long_term_steps(view, column)
+    if view.has(column):
+        message = f"{view.header(column)} is a short-term rating, which counts as no rating here. Give a long-term one."
+        view.warn("short_term_rating_ignored", message, view.given(column) & (steps == MISSING), severity="high")
+    return steps
 
 
 def short_term_step(rating: str, otherwise: int = MISSING) -> int:

@@ -1,28 +1,32 @@
 """Builds the view of the exposures that the rules read, with the columns that every regime derives alike."""
 
 from collections.abc import Mapping
+from functools import cache
 from typing import Any
 
 import numpy as np
+import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.credit.ratings import agency_notch
-from tailcap.numerics.arrays import MISSING, Array, Floats
+from tailcap.numerics.arrays import MISSING, Array, Bools, Floats
 from tailcap.numerics.factorise import encode_text, factorise
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.basel.engine import classification
-from tailcap.regulatory.basel.engine.intermediate import common_value, share_of
+from tailcap.regulatory.basel.engine.intermediate import common_value, highest_in_set, share_of
 from tailcap.regulatory.basel.engine.steps import NOT_PRIME, short_term_step, short_term_steps
 from tailcap.regulatory.basel.inputs.plausibility import warn_of_implausible_exposures
 from tailcap.regulatory.columns import with_choice
 from tailcap.tables.backends import FrameBackend, RecordBackend
+from tailcap.tables.cells.notation import mask
 from tailcap.tables.view import TableView
 
 _DERIVED_COLUMNS = (classification.SHORT_TERM_STEP, classification.LONG_TERM_STEP)
 _GROUPING_COLUMNS = (classification.GROUP, *_DERIVED_COLUMNS, "obligor_id", "property_id", "sold_basket_id")
 _LONG_TERM = NOT_PRIME + 1
 _BESIDE_SHORT_TERM: dict[str | None, int] = {None: MISSING, "B": NOT_PRIME, "C": NOT_PRIME, "D": NOT_PRIME}
+_OWN_GUARANTEE = ("guarantor_is_obligor", "guarantor_id is the row's own obligor, so the guarantee lowers no figure.")
 _UNSUPPORTED = ("securitisation", "resecuritisation", "fund", "default_fund", "liability")
 
 
@@ -30,10 +34,14 @@ def view_portfolio(portfolio: Portfolio, diagnostics: Diagnostics) -> TableView:
     """Return the view of a portfolio that the rules read, with each row's group and its agency ratings."""
     backend = FrameBackend(portfolio.table.drop(_DERIVED_COLUMNS, strict=False))
     view = TableView(classification.BASEL_COLUMNS, backend, diagnostics, portfolio.columns_read)
+    obligors = cache(lambda: factorise(portfolio.obligor_ids()))
+    groups = (lambda: factorise(portfolio.group_ids())) if view.has(classification.GROUP) else obligors
     if view.has("obligor_id", classification.GROUP):
-        view = view.overlay(**{classification.GROUP: lambda: factorise(portfolio.group_ids())})
+        view = view.overlay(**{classification.GROUP: groups})
     if view.has("obligor_id"):
-        view = view.overlay(obligor_id=lambda: factorise(portfolio.obligor_ids()))
+        view = view.overlay(obligor_id=obligors)
+    if view.has("pd") and (portfolio.table["pd"] >= 1).any():  # any lower PD is read only if a rule needs it
+        view = _with_defaults_by_pd(view)
     return _with_agency_ratings(view, portfolio.own_grades)
 
 
@@ -47,7 +55,37 @@ def view_periods(
     view = TableView(classification.BASEL_COLUMNS, RecordBackend(values, size), diagnostics, columns_read)
     view = _with_agency_ratings(view, own_grades=False).overlay(**periods, **baskets)
     require_derivative_ead(view)
-    return view
+    if (guarantor := exposure.get("guarantor_id")) and guarantor == (exposure.get("obligor_id") or exposure.get("id")):
+        view = _without_guarantees(view, ~view.nowhere(), *_OWN_GUARANTEE)
+    return _with_defaults_by_pd(view)
+
+
+def _with_defaults_by_pd(view: TableView) -> TableView:
+    return view.overlay(defaulted=(view.flags("defaulted") | (view.numbers("pd") >= 1)).view(np.int8))
+
+
+def find_defaults(view: TableView) -> Bools:
+    """Return the rows that are in default by their flag, PD, slot or rating, in a view that this module built."""
+    return view.flags("defaulted") | view.among("slot", "default") | classification.is_rated_default(view)
+
+
+def drop_void_guarantees(view: TableView, portfolio: Portfolio) -> TableView:
+    """Leave out each guarantee whose `guarantor_id` is the row's own obligor, or one that is in default."""
+    if not (view.has("guarantor_id") and view.has("guarantee_amount")):
+        return view
+    guarantors = portfolio.text("guarantor_id")
+    obligors = portfolio.text("obligor_id") if portfolio.numbered else portfolio.obligor_ids()
+    view = _without_guarantees(view, mask(guarantors == obligors), *_OWN_GUARANTEE)
+    in_default = guarantors.is_in(obligors.filter(pl.Series(view.flags("defaulted"))).implode())
+    message = "guarantor_id is an obligor that is in default, so the guarantee lowers no figure."
+    return _without_guarantees(view, mask(in_default), "guarantor_in_default", message)
+
+
+def _without_guarantees(view: TableView, rows: Bools, code: str, message: str) -> TableView:
+    amounts = view.numbers("guarantee_amount")
+    rows = rows & (amounts > 0)
+    view.warn(code, message, rows, severity="high")
+    return view.overlay(guarantee_amount=np.where(rows, 0, amounts)) if rows.any() else view
 
 
 def require_derivative_ead(view: TableView) -> None:
@@ -89,12 +127,22 @@ def derive_columns(view: TableView) -> TableView:
         long_term = view.codes(classification.SHORT_TERM_STEP) == _LONG_TERM
         remedy = "Give a short-term rating, such as A-1, P-2 or F3, or put this one in rating."
         view.error("unknown_rating", "This is a long-term rating.", long_term, "short_term_rating", remedy)
-    in_default = view.flags("defaulted") | view.among("slot", "default") | classification.is_rated_default(view)
-    if view.has("pd"):
-        in_default |= view.numbers("pd") >= 1
     view = _with_property(_with_amounts(view))
     warn_of_implausible_exposures(view)
-    return view.overlay(defaulted=in_default.view(np.int8))
+    view = _with_obligor_turnover(view) if view.has("turnover") and view.has("obligor_id") else view
+    return view.overlay(defaulted=find_defaults(view).view(np.int8))
+
+
+def _with_obligor_turnover(view: TableView) -> TableView:
+    """Give a firm's rows without `turnover` the highest that its other rows have."""
+    obligors, turnover = view.codes("obligor_id"), view.numbers("turnover")
+    highest = highest_in_set(turnover, obligors)
+    firms = classification.is_corporate(view) | classification.is_retail(view)
+    message = "Another row of this obligor has a higher turnover. Each row keeps its own."
+    view.warn("turnover_differs", message, firms & (turnover < highest), severity="high")
+    missing = firms & np.isnan(turnover) & ~np.isnan(highest)
+    view.warn("turnover_derived", "turnover is missing, and is that of the obligor's other rows.", missing)
+    return view.overlay(turnover=np.where(missing, highest, turnover)) if missing.any() else view
 
 
 def _with_instrument(view: TableView) -> TableView:

@@ -7,20 +7,24 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import TableSource
 from tailcap.core.limits import Limits
 from tailcap.core.schema import RunReference
-from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted, find_positions
 from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.columns.basel import COLLATERAL, GUARANTEE
+from tailcap.portfolio.columns.impairment import LOAN_CATEGORIES
 from tailcap.portfolio.linked import cash_flow_spec, locate_cash_flows, read_linked_table, table_context
 from tailcap.portfolio.related_runs import check_earlier_portfolio, check_same_portfolio
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.basel.engine.intermediate import exceeds, share_of
 from tailcap.regulatory.basel.engine.mitigation.links import ProtectionTable
+from tailcap.regulatory.basel.inputs.derived_columns import find_defaults, view_portfolio
 from tailcap.tables.backends import FrameBackend
+from tailcap.tables.cells.notation import mask
 from tailcap.tables.spec import Column, TableSpec, by_name
 from tailcap.tables.view import TableView
 
+_IMPAIRED = {"stage": ("3",), "loan_category": LOAN_CATEGORIES[LOAN_CATEGORIES.index("watch") + 1 :]}
 _BASKET = (
     Column("basket_rank", "number", "The n of an n-th-to-default contract.", low=1, high=10_000),
     Column("lower_ranks_covered", "flag", "Whether protection is also held for defaults 1 to n − 1."),
@@ -72,7 +76,19 @@ def run_provisions(reference: RunReference, portfolio: Portfolio, context: Conte
     context.diagnostics.warn("provisions_replaced", message, portfolio.numbers("provisions") > 0)
     provisions: Floats = provided["provision"].fill_null(0).to_numpy()[rows]
     _warn_of_other_balances(theirs, portfolio, context)
+    if (impaired := _find_impaired(provided)[rows] & (rows >= 0)).any():
+        performing = ~find_defaults(view_portfolio(portfolio, context.diagnostics))
+        message = "The run in provisions has this row as credit-impaired, but here it is performing. Set defaulted."
+        context.diagnostics.warn("may_be_in_default", message, impaired & performing, severity="high")
     return provisions
+
+
+def _find_impaired(provided: pl.DataFrame) -> Bools:
+    """Return the rows of an impairment run that are in stage 3, or in a category below `watch`."""
+    found = np.zeros(provided.height, dtype=np.bool_)
+    for name in _IMPAIRED.keys() & provided.columns:
+        found |= mask(provided[name].cast(pl.String).is_in(_IMPAIRED[name]))
+    return found
 
 
 def check_previous_run(reference: RunReference, portfolio: Portfolio, regime: str, context: Context) -> None:

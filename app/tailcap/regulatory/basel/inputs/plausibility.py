@@ -1,9 +1,11 @@
 """Warns of Basel inputs that are valid but probably in the wrong unit. The limits are Tailcap's, and no regime's."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.credit.countries import is_own_currency
+from tailcap.core.errors import InputError
+from tailcap.credit.countries import COUNTRY_ALIASES, CURRENCIES, is_own_currency
 from tailcap.portfolio.table import Terms
 from tailcap.regulatory.basel import schemas
 from tailcap.tables.view import TableView
@@ -14,6 +16,12 @@ _MOST_LOAN_TO_VALUE = 20
 _MOST_BUFFERS = {"countercyclical": 0.05, "systemic": 0.1, "pillar2": 0.15}
 _MOST_HOME_WEIGHT = 0.5
 _DOLLARS_PER_EURO = (0.7, 1.8)
+_EUROS_PER_UNIT = {
+    **dict.fromkeys(("BHD", "FKP", "GBP", "GIP", "JOD", "KWD", "OMR", "SHP", "XDR"), (1.0, 5.0)),
+    **dict.fromkeys(("BMD", "BSD", "CHE", "CHF", "CHW", "CUC", "KYD", "PAB", "USD", "USN"), (0.5, 2.0)),
+    **dict.fromkeys(("CLF", "XAG", "XAU", "XBA", "XBB", "XBC", "XBD", "XPD", "XPT", "XSU", "XUA"), (0.0, math.inf)),
+}
+"""The likely range of `eur_rate`. A unit of any other currency is worth less than a euro."""
 _CET1_RATIOS = (0.005, 1.0)
 _OTHER_TO_CREDIT_RWA = (0.001, 20)
 _MOST_TIMES_APART = 50
@@ -41,8 +49,13 @@ def warn_of_implausible_exposures(view: TableView) -> None:
 
 
 def warn_of_implausible_choices(choices: schemas.BaselChoices, terms: Terms, diagnostics: Diagnostics) -> None:
-    """Warn of a home sovereign's weight or currency, or a dollar rate, that looks wrong."""
-    for home in choices.options.home_sovereigns:
+    """Warn of a home sovereign or an exchange rate that looks wrong. Raise InputError if a state has two weights."""
+    homes = choices.options.home_sovereigns
+    require_one_value_each(
+        ((home.country, home.currency, home.risk_weight) for home in homes), "options.home_sovereign"
+    )
+    _warn_of_implausible_eur_rate(terms, diagnostics)
+    for home in homes:
         if home.risk_weight > _MOST_HOME_WEIGHT:
             _warn_of_percent("options.home_sovereign.risk_weight", home.risk_weight, diagnostics)
         if not is_own_currency(home.country, home.currency, terms.as_of):
@@ -56,6 +69,26 @@ def warn_of_implausible_choices(choices: schemas.BaselChoices, terms: Terms, dia
     elif euros is not None and not _DOLLARS_PER_EURO[0] <= rate / euros <= _DOLLARS_PER_EURO[1]:
         message = f"usd_rate implies {rate / euros:.4g} dollars for a euro. Give the dollars for one {terms.currency}."
         _warn(message, diagnostics)
+
+
+def _warn_of_implausible_eur_rate(terms: Terms, diagnostics: Diagnostics) -> None:
+    rate, currency = terms.eur_rate, terms.currency
+    low, high = _EUROS_PER_UNIT.get(currency, (0.0, 1.0))
+    if rate is not None and currency != "EUR" and currency in CURRENCIES and not low <= rate <= high:
+        message = f"eur_rate is read as {rate:g} euros for one {currency}."
+        remedy = f"If a euro is {rate:g} {currency}, give {1 / rate:.4g}." if low <= 1 / rate <= high else "Check it."
+        _warn(f"{message} {remedy}", diagnostics)
+
+
+def require_one_value_each(entries: Iterable[tuple[str, str | None, float]], parameter: str) -> None:
+    """Raise InputError if two entries of country, currency and value differ only in the value."""
+    seen: dict[tuple[str, str | None], float] = {}
+    for country, currency, value in entries:
+        code = COUNTRY_ALIASES.get(country, country)
+        if (first := seen.setdefault((code, currency), value)) != value:
+            message = f"{code} is listed twice, with {first:g} and {value:g}."
+            remedy = "List each country once. UK is the same as GB, and EL as GR."
+            raise InputError.of("invalid_parameter", message, parameter=parameter, remedy=remedy)
 
 
 def warn_of_implausible_buffers(parameters: schemas.BaselParameters, diagnostics: Diagnostics) -> None:

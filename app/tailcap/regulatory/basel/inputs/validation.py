@@ -29,14 +29,23 @@ from tailcap.regulatory.basel.engine.classification import (
 from tailcap.regulatory.basel.engine.irb.parameters import advanced_is_barred
 from tailcap.regulatory.basel.engine.mitigation.links import ProtectionTable
 from tailcap.regulatory.basel.engine.retail_limit import is_large_retail_firm
-from tailcap.regulatory.basel.inputs.derived_columns import derive_columns, require_derivative_ead, view_portfolio
+from tailcap.regulatory.basel.inputs.derived_columns import (
+    derive_columns,
+    drop_void_guarantees,
+    require_derivative_ead,
+    view_portfolio,
+)
 from tailcap.regulatory.basel.inputs.linked_tables import (
     check_previous_run,
     read_effective_maturities,
     read_protections,
     run_provisions,
 )
-from tailcap.regulatory.basel.inputs.plausibility import warn_of_implausible_buffers, warn_of_implausible_choices
+from tailcap.regulatory.basel.inputs.plausibility import (
+    require_one_value_each,
+    warn_of_implausible_buffers,
+    warn_of_implausible_choices,
+)
 from tailcap.regulatory.basel.rules.rulebook import Rulebook, warn_of_ignored_options
 from tailcap.regulatory.basel.schemas import (
     BaselParameters,
@@ -51,7 +60,6 @@ from tailcap.tables.view import TableView
 
 P = TypeVar("P", bound=CreditParameters)
 
-_QUARTER = 0.25
 _SECONDS_A_ROW = 4e-7
 _SECONDS_A_LINK = 1e-6
 
@@ -94,6 +102,10 @@ def prepare_basel(portfolio: Portfolio, parameters: BaselParameters, context: Co
         check_previous_run(parameters.previous, portfolio, parameters.regimes[0], context)
     if parameters.own_funds is not None:
         context.mark_used("buffers")
+        if isinstance(rates := parameters.buffers.countercyclical, Mapping):
+            require_one_value_each(
+                ((country, None, rate) for country, rate in rates.items()), "buffers.countercyclical"
+            )
         warn_of_implausible_buffers(parameters, context.diagnostics)
     validated = _prepare(portfolio, parameters, context, parameters.regimes, "floored")
     for prepared in validated.regimes:
@@ -120,7 +132,7 @@ def _prepare(
     chosen = [assign_approaches(view.with_prefix(p), each, basis) for each, p in zip(rulebooks, prefixes, strict=True)]
     if any((approach != STANDARDISED).any() for approach in chosen):
         context.mark_used("general_provisions")
-    view = _with_estimates(view, portfolio, parameters, context, chosen)
+    view = drop_void_guarantees(_with_estimates(view, portfolio, parameters, context, chosen), portfolio)
     prepared = [
         prepare_regime(view.with_prefix(prefix), rulebook, approach, protections, with_floor=basis == "floored")
         for rulebook, approach, prefix in zip(rulebooks, chosen, prefixes, strict=True)
@@ -145,8 +157,8 @@ def _read_exposures(portfolio: Portfolio, parameters: CreditParameters, context:
         derived["ead"] = np.where(missing, ead, view.numbers("ead"))
     context.diagnostics.raise_errors()
     if view.has("maturity_date"):
-        term = inputs.remaining_term(portfolio, context.diagnostics, _may_need_term(view, portfolio, parameters))
-        derived["maturity"] = np.where(_banks_due_in_a_quarter(view, portfolio), np.minimum(term, _QUARTER), term)
+        wanted = _may_need_term(view, portfolio, parameters)
+        derived["maturity"] = inputs.remaining_term(portfolio, context.diagnostics, wanted)
     if parameters.provisions is not None:
         derived["provisions"] = run_provisions(parameters.provisions, portfolio, context)
     if isinstance(parameters, ModelledParameters) and parameters.cash_flows is not None:
@@ -154,21 +166,13 @@ def _read_exposures(portfolio: Portfolio, parameters: CreditParameters, context:
     return derive_columns(view.overlay(**derived))
 
 
-def _banks_due_in_a_quarter(view: TableView, portfolio: Portfolio) -> Bools:
-    """Return the claims on banks that are due within three calendar months, which can be 92 days and so over 0.25."""
-    dated = view.among("exposure_class", "institution") & ~view.given("maturity")
-    if portfolio.terms.as_of is None or not dated.any():
-        return view.nowhere()
-    due = pl.select(pl.lit(view.series("maturity_date")) <= pl.lit(portfolio.terms.as_of).dt.offset_by("1q"))
-    within: Bools = dated & due.to_series().fill_null(False).to_numpy()
-    return within
-
-
 def _may_need_term(view: TableView, portfolio: Portfolio, parameters: CreditParameters) -> Bools:
     """Return the rows that need a remaining term. Without a reporting date, only those on which it could count do."""
     if portfolio.terms.as_of is not None or parameters.protections is not None:
         return ~view.nowhere()
-    modelled = isinstance(parameters, ModelledParameters) & ~is_retail(view) & ~view.among("approach", "standardised")
+    modelled = view.nowhere()
+    if isinstance(parameters, ModelledParameters):
+        modelled = ~is_retail(view) & ~view.among("approach", "standardised")
     timed = [view.given(name) for name in ("collateral_maturity", "collateral_pledge_maturity", "guarantee_maturity")]
     needed: Bools = np.any([modelled, view.among("exposure_class", "institution"), *timed], axis=0)
     return needed
@@ -181,11 +185,11 @@ def _with_estimates(
     modelled = np.any([uses_irb_formula(approach) for approach in chosen], axis=0) & ~view.flags("defaulted")
     advanced = np.any([approach == ADVANCED for approach in chosen], axis=0)
     derived = {}
-    if (modelled & ~view.given("pd")).any() or (parameters.scorecard is not None and modelled.any()):
+    if modelled.any() and (parameters.scorecard is not None or (modelled & ~view.given("pd")).any()):
         rated = _with_issuer_ratings(portfolio, modelled & ~view.given("pd"))
         derived["pd"] = pd = inputs.default_probability(rated, parameters, context, modelled)
         derived["defaulted"] = (view.flags("defaulted") | (pd >= 1)).view(np.int8)
-    if (advanced & ~view.given("lgd")).any():
+    if advanced.any() and (advanced & ~view.given("lgd")).any():
         lgd = inputs.loss_given_default(portfolio, parameters, context, advanced)
         derived["lgd"] = np.where(advanced, lgd, view.numbers("lgd"))
     context.diagnostics.raise_errors()
@@ -234,7 +238,11 @@ def assign_approaches(view: TableView, rulebook: Rulebook, basis: Basis) -> Code
     approach[view.among("exposure_class", "other")] = STANDARDISED
     equity = (approach != STANDARDISED) & view.among("exposure_class", "equity")
     if rules.equity is None:
-        move(equity, STANDARDISED, "The regime has no IRB approach for equity, so the row is standardised.")
+        message = "The regime has no IRB approach for equity, so the row is standardised."
+        unknown = _lacks_prior_weight(view, rulebook, equity)
+        remedy = "If it was under IRB before, give that weight in prior_risk_weight: it is a floor (Article 495(1))."
+        move(unknown, STANDARDISED, f"{message} {remedy}")
+        move(equity & ~unknown, STANDARDISED, message)
     else:
         approach[equity] = SIMPLE_EQUITY
     if (limit := rules.advanced_turnover_limit) is not None:
@@ -243,3 +251,12 @@ def assign_approaches(view: TableView, rulebook: Rulebook, basis: Basis) -> Code
         reason = f"The advanced approach is barred for banks, financials and large corporates ({limit.source})"
         move(barred, FOUNDATION, f"{reason}, so the row takes the foundation approach.")
     return approach
+
+
+def _lacks_prior_weight(view: TableView, rulebook: Rulebook, equity: Bools) -> Bools:
+    """Return the `equity` rows without `prior_risk_weight`, while that could raise a weight that is phased in."""
+    rules = rulebook.rules.standardised
+    if rules.prior_equity is None or not equity.any():
+        return view.nowhere()
+    phasing_in = rulebook.phased(rules.equity, "The weight of equity") < max(rules.equity.value.values())
+    return equity & ~view.given("prior_risk_weight") & phasing_in

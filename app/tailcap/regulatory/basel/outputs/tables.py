@@ -7,11 +7,11 @@ import numpy as np
 import polars as pl
 
 from tailcap.credit.irb import CAPITAL_RATIO
-from tailcap.numerics.arrays import MISSING, Array
+from tailcap.numerics.arrays import MISSING, Array, Floats
 from tailcap.portfolio.columns.basel import EXPOSURE_CLASSES
 from tailcap.regulatory.basel.engine.assessment import CreditAssessment, part_figures
-from tailcap.regulatory.basel.engine.classification import APPROACHES_TAKEN, REPORTING_CLASSES, is_sme
-from tailcap.regulatory.basel.engine.intermediate import Columns, IntermediateColumns
+from tailcap.regulatory.basel.engine.classification import APPROACHES_TAKEN, REPORTING_CLASSES, STANDARDISED, is_sme
+from tailcap.regulatory.basel.engine.intermediate import Columns, IntermediateColumns, sum_by
 from tailcap.regulatory.basel.engine.mitigation.links import PROTECTION_TYPES, ProtectionTable
 from tailcap.regulatory.basel.engine.parts import PART_KINDS
 from tailcap.regulatory.basel.inputs.validation import BaselInputs, P
@@ -29,8 +29,9 @@ _OUTCOME = (
     *("risk_weight", "weight_rule", "unmitigated_rwa", "mitigation_rule"),
     *("sme_factor", "sme_rule", "infrastructure_factor", "infrastructure_rule", "rwa", "expected_loss", "capital"),
 )
-ROW_COLUMNS = (*_KINDS, *_AMOUNTS, *_IRB_STEPS, *_STANDARDISED_STEPS, *_OUTCOME)
-BANK_ROW_COLUMNS = (*ROW_COLUMNS, "standardised_ead", "standardised_rwa", "standardised_rule", "floored_rwa")
+_ALL_STEPS = (*_KINDS, *_AMOUNTS, *_IRB_STEPS, *_STANDARDISED_STEPS, *_OUTCOME)
+ROW_COLUMNS = (*_ALL_STEPS, "irb_rwa")
+BANK_ROW_COLUMNS = (*_ALL_STEPS, "standardised_ead", "standardised_rwa", "standardised_rule", "floored_rwa", "irb_rwa")
 STANDARDISED_ROW_COLUMNS = (*_KINDS, *_AMOUNTS, *_STANDARDISED_STEPS, *_OUTCOME)
 _PART_COLUMNS = (
     *("part", "share", "approach", "reporting_class", "ead", "pd", "lgd", "maturity"),
@@ -67,9 +68,23 @@ def build_tables(
         columns["sme"] = is_sme(view, rulebook)
     if view.has("maturity") and "maturity_given" in names:
         columns["maturity_given"] = view.numbers("maturity")
+    if "irb_rwa" in names:
+        columns["irb_rwa"] = _irb_rwa(assessment)
     rows = _build_table(inputs.ids, state.columns | columns | more, names, rulebook)
     protections = _build_protection_table(inputs.ids, assessment, inputs.protections)
     return rows, {"parts": _build_part_table(inputs.ids, assessment), "protections": protections}
+
+
+def _irb_rwa(assessment: CreditAssessment) -> Floats:
+    """Return each row's RWA under the IRB approaches, which leaves out what a standardised guarantor covers."""
+    state, parts = assessment.state, assessment.parts
+    rwa: Floats = state["rwa"] * (state["approach"] != STANDARDISED)
+    if parts is not None:
+        modelled = parts["approach"] != STANDARDISED
+        by_row = sum_by(parts["row"], part_figures(assessment)["rwa"] * modelled, state.size)
+        moved = parts["row"][~modelled]
+        rwa[moved] = by_row[moved]
+    return rwa
 
 
 def _build_part_table(ids: pl.Series, assessment: CreditAssessment) -> pl.DataFrame:

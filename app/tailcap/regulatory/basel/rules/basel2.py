@@ -92,6 +92,7 @@ _OBLIGORS = structure.RatedWeights(
     unrated_sovereign_floor=text.checked(True, "60, 66"),
     scra=None,
     corporate=text.second_hand(percent(20, 50, 100, 100, 150, 150, 100), "66"),
+    unrated_corporate=None,
     corporate_sme=None,
     specialised=None,
     high_quality_object=None,

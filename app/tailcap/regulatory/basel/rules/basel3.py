@@ -87,6 +87,7 @@ _OBLIGORS = structure.RatedWeights(
     unrated_sovereign_floor=None,
     scra=text.checked(figures.SCRA, "CRE20.21, 20.32"),
     corporate=text.checked(percent(20, 50, 75, 100, 150, 150, 100), "CRE20.43"),
+    unrated_corporate=None,
     corporate_sme=text.checked(0.85, "CRE20.47"),
     specialised=text.checked(figures.SPECIALISED, "CRE20.51"),
     high_quality_object=None,

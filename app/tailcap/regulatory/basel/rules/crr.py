@@ -93,6 +93,7 @@ _OBLIGORS = structure.RatedWeights(
     unrated_sovereign_floor=text.checked(True, "122(2)"),
     scra=None,
     corporate=text.checked(percent(20, 50, 100, 100, 150, 150, 100), "122"),
+    unrated_corporate=None,
     corporate_sme=None,
     specialised=None,
     high_quality_object=None,

@@ -217,6 +217,8 @@ class RatedWeights:
     """Whether no unrated corporate, nor a bank that takes the unrated weight, is below its sovereign."""
     scra: Rule[ScraRules] | None
     corporate: ByStep
+    unrated_corporate: Scalar | None
+    """The last weight of `corporate`, where it has a source of its own."""
     corporate_sme: Scalar | None
     specialised: ByName | None
     high_quality_object: ByYear | None

@@ -10,7 +10,7 @@ from tailcap.numerics.arrays import Bools, Codes, Floats
 from tailcap.numerics.sums import total
 from tailcap.regulatory.basel.engine import classification
 from tailcap.regulatory.basel.engine.intermediate import ROUNDING, exceeds
-from tailcap.regulatory.basel.engine.retail_limit import is_large_retail_firm
+from tailcap.regulatory.basel.engine.retail_limit import is_large_retail_firm, is_non_sme_firm
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.regulatory.trace import TracedValues
 from tailcap.tables.view import TableView
@@ -100,7 +100,8 @@ def advanced_is_barred(view: TableView, rulebook: Rulebook, requested: Bools) ->
     barred = classification.is_financial(view) & classification.is_corporate_or_bank(view)
     if view.among("exposure_class", *_PUBLIC, "development_bank").any():
         barred |= irb_classes(view, rulebook).institution
-    sized = requested & classification.is_corporate(view) & view.given("turnover") & ~view.given("specialised_lending")
+    firms = classification.is_corporate(view) | is_non_sme_firm(view, rulebook)
+    sized = requested & firms & view.given("turnover") & ~view.given("specialised_lending")
     if sized.any():
         barred |= sized & exceeds(view.numbers("turnover"), limit.value / rulebook.eur_rate("A large corporate's size"))
     return barred

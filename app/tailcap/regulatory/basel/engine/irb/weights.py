@@ -11,12 +11,14 @@ from tailcap.regulatory.basel.engine.classification import (
     FOUNDATION,
     SIMPLE_EQUITY,
     SLOTTING,
+    group_totals,
     is_retail,
     uses_irb_formula,
 )
 from tailcap.regulatory.basel.engine.conversion import irb_ccf
 from tailcap.regulatory.basel.engine.intermediate import IntermediateColumns, exceeds
 from tailcap.regulatory.basel.engine.irb import parameters
+from tailcap.regulatory.basel.engine.retail_limit import warn_of_non_sme_firms
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.structure import SimpleEquity
 from tailcap.regulatory.trace import TracedValues, repeat_citation
@@ -31,10 +33,11 @@ def put_irb_inputs(view: TableView, rulebook: Rulebook, approach: Codes, state: 
     _put_scaling(view, rulebook, approach, state)
     _warn_of_large_qrre(view, rulebook, classes)
     if view.has("turnover"):
+        non_sme = warn_of_non_sme_firms(view, rulebook)
         message = (
             f"The firm owes more than the retail limit, so it is a corporate ({rulebook.irb.sme_retail_limit.source})."
         )
-        view.warn("above_retail_limit", message, classes.corporate & is_retail(view))
+        view.warn("above_retail_limit", message, classes.corporate & is_retail(view) & ~non_sme)
     modelled = uses_irb_formula(approach)
     if modelled.any():
         _put_parameters(view.where(modelled), rulebook, classes.where(modelled), approach[modelled], state)
@@ -157,10 +160,18 @@ def _put_lgd_inputs(
 
 def _warn_of_large_qrre(view: TableView, rulebook: Rulebook, classes: parameters.IrbClasses) -> None:
     if classes.qrre.any() and rulebook.has_eur_rate:
-        rule, size = rulebook.irb.qrre_limit, view.numbers("drawn") + view.numbers("undrawn", 0)
+        rule, size = rulebook.irb.qrre_limit, view.across_table("revolving limits", _revolving_limits)
         limit = rule.value / rulebook.eur_rate("The QRRE limit")
-        message = f"The limit is above what qualifies as revolving retail ({rule.source}). The class is taken as given."
+        message = (
+            f"The obligor's revolving limits are too high to qualify ({rule.source}). The class is taken as given."
+        )
         view.warn("large_qrre", message, classes.qrre & exceeds(size, limit), severity="high")
+
+
+def _revolving_limits(view: TableView) -> Floats:
+    """Return for each row the sum of its obligor's revolving retail limits."""
+    limits = view.numbers("drawn") + view.numbers("undrawn", 0)
+    return group_totals(view, np.where(view.among("exposure_class", "retail_qrre"), limits, 0), by="obligor_id")
 
 
 _DEFAULT_SLOT = 4

@@ -31,7 +31,7 @@ from tailcap.regulatory.basel.engine.intermediate import Columns, IntermediateCo
 from tailcap.regulatory.basel.engine.irb import parameters as irb
 from tailcap.regulatory.basel.engine.mitigation.simple_method import ISSUERS, simple_weights
 from tailcap.regulatory.basel.engine.standardised.counterparties import counterparty_classes, counterparty_weights
-from tailcap.regulatory.basel.engine.steps import NOT_PRIME, quality_steps, short_term_steps
+from tailcap.regulatory.basel.engine.steps import NOT_PRIME, long_term_steps, quality_steps, short_term_steps
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.structure import Haircuts
 from tailcap.tables.view import TableView
@@ -230,7 +230,7 @@ def _ten_day_haircuts(items: TableView, table: Haircuts) -> Floats:
     """Return the haircuts for ten days, with NaN for what is not eligible financial collateral."""
     haircut = items.lookup("collateral_type", table.others)
     if items.among("collateral_type", *ISSUERS).any():
-        long_term = quality_steps(items, "collateral_rating")
+        long_term = long_term_steps(items, "collateral_rating")
         short_term = short_term_steps(items, "collateral_rating")
         step = np.where(short_term < NOT_PRIME, np.maximum(long_term, short_term), MISSING)
         band = np.searchsorted(table.terms, items.numbers("collateral_maturity", 0))
@@ -333,10 +333,7 @@ def _guarantor_irb_inputs(
 
 def _double_default_term(items: TableView, rulebook: Rulebook, state: IntermediateColumns, at: Ints | None) -> Columns:
     """Return M for the guarantees that use the double-default formula: the protection's own, where M is measured."""
-    requested = items.flags("double_default")
-    if rulebook.irb.double_default is None or not requested.any():
-        message = "The regime has no double default, so the guarantor is substituted."
-        items.warn("double_default_barred", message, requested, severity="low")
+    if rulebook.irb.double_default is None or not (requested := items.flags("double_default")).any():
         return {}
     approach, exposure_maturity = state.get("approach", at), state.get("maturity", at)
     measured = (approach == ADVANCED) | rulebook.options.measured_foundation_maturity

@@ -19,7 +19,7 @@ from tailcap.regulatory.basel.engine.classification import (
     is_retail,
     is_sme,
 )
-from tailcap.regulatory.basel.engine.retail_limit import exceeds_retail_limit
+from tailcap.regulatory.basel.engine.retail_limit import exceeds_retail_limit, warn_of_non_sme_firms
 from tailcap.regulatory.basel.engine.steps import by_step, own_steps, quality_steps
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.structure import ByYear, OecdWeights, RatedWeights, Scalar
@@ -195,6 +195,7 @@ def _put_scra_weights(view: TableView, rulebook: Rulebook, weight: TracedValues,
 def _corporate_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) -> TracedValues:
     step = own_steps(view)
     weight = TracedValues(by_step(rules.corporate, step), rulebook.cite("corporate", rules.corporate))
+    rulebook.put(weight, step == MISSING, "unrated corporate", rules.unrated_corporate)
     _raise_to_sovereign(view, rulebook, weight, step == MISSING, rules.unrated_sovereign_floor)
     if rules.corporate_sme is not None:
         rulebook.put(weight, (step == MISSING) & is_sme(view, rulebook), "unrated SME", rules.corporate_sme)
@@ -206,11 +207,12 @@ def _retail_weights(view: TableView, rulebook: Rulebook, rules: RatedWeights) ->
     for flag, rule in (("transactor", rules.transactor), ("salary_backed", rules.salary_backed)):
         if rule is not None:
             rulebook.put(weight, view.flags(flag), f"retail, {flag.replace('_', '-')}", rule)
-    large = exceeds_retail_limit(view, rulebook, rules.group_limit, ~view.nowhere())
+    non_sme = warn_of_non_sme_firms(view, rulebook)
+    large = exceeds_retail_limit(view, rulebook, rules.group_limit, ~non_sme)
     message = f"The obligor owes more than the retail limit ({rules.retail_limit.source})."
     view.warn("above_retail_limit", message, large)
     rulebook.put(weight, large, "above the retail limit", rules.large_retail)
-    firms = large & view.given("turnover")
+    firms = non_sme | (large & view.given("turnover"))
     if firms.any():
         weight.fill(firms, _corporate_weights(view.where(firms), rulebook, rules))
     return weight

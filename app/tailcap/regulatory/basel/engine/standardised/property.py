@@ -5,9 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from tailcap.core.rules import Rule
+from tailcap.credit.countries import EEA
 from tailcap.numerics.arrays import Bools, Floats
-from tailcap.regulatory.basel.engine.classification import is_individual, is_retail
+from tailcap.regulatory.basel.engine.classification import in_countries, is_individual, is_retail
 from tailcap.regulatory.basel.engine.intermediate import ROUNDING, share_of
+from tailcap.regulatory.basel.engine.retail_limit import is_non_sme_firm
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.structure import LoanSplit, LtvBands, PropertyRules, RatedWeights
 from tailcap.regulatory.trace import TracedValues
@@ -112,7 +114,8 @@ class MortgageWeights:
         rule, weights = self.general.individual_rest, self.general.obligors
         if rule is not None and isinstance(weights, RatedWeights) and weights.corporate_sme is not None:
             borrower = np.where(is_individual(self.view), rule.value, weights.corporate_sme.value)
-            self.weight.put(rows & is_retail(self.view), borrower, self.rulebook.cite("retail borrower", rule))
+            retail = is_retail(self.view) & ~is_non_sme_firm(self.view, self.rulebook)
+            self.weight.put(rows & retail, borrower, self.rulebook.cite("retail borrower", rule))
 
     def _put_whole(self, rows: Bools, weights: Floats | float, citation: int) -> None:
         self.weight.put(rows, weights, citation)
@@ -142,11 +145,25 @@ class MortgageWeights:
         floor = self.rulebook.rules.floor
         if floor is None or not (floor.mortgage and floor.mortgage_upper_share and floor.mortgage_upper_weight):
             return
+        rows = self._in_member_state(rows)
         self._put_split(rows, floor.mortgage)
         weight = self.rulebook.phased(floor.mortgage_upper_weight, "The relief for home loans")
         rows = rows & (self.weight.values > weight)
         self.upper.share[rows] = (self._share_within(floor.mortgage_upper_share.value) - self.secured.share)[rows]
         self.upper.weight.put(rows, weight, self.rulebook.cite("home loan, upper part", floor.mortgage_upper_weight))
+
+    def _in_member_state(self, rows: Bools) -> Bools:
+        """Return those of `rows` that can have the floor's relief. `country` stands for where the property is."""
+        view, known = self.view, self.view.given("country")
+        condition = "floor_mortgage_relief is only for property in a member state that grants it (Article 465(8)(c))"
+        inside = rows & in_countries(view, EEA)
+        view.warn(
+            "relief_barred", f"{condition}, and country is outside the EEA.", rows & known & ~inside, severity="low"
+        )
+        view.warn("relief_assumed", f"{condition}. country is missing, so that is assumed.", rows & ~known)
+        if inside.any() and np.ptp(view.codes("country")[inside]):
+            view.warn("relief_assumed", f"{condition}. These rows are in several, and all are assumed to.", inside)
+        return inside | (rows & ~known)
 
     def _share_within(self, share_of_value: float) -> Floats:
         """Return the share of each exposure that lies within this share of the property's value, after prior liens."""

@@ -33,16 +33,33 @@ def with_applicable_steps(view: TableView, rulebook: Rulebook) -> TableView:
         steps = _with_given_steps(view, steps)
     if view.has("issuer_rating"):
         steps = _with_issuer_steps(view, rulebook, rules, steps)
+    if rules.given_step is None and view.has("credit_quality_step"):
+        given = view.given("credit_quality_step")
+        agrees, message = _given_steps(view) == steps, "credit_quality_step is ignored: this regime reads only ratings."
+        view.warn("step_ignored", f"{message} Give the rating behind it.", given & ~agrees, severity="high")
+        view.warn("step_ignored", message, given & agrees, severity="low")
     return view.overlay(**{LONG_TERM_STEP: steps})
 
 
+def _given_steps(view: TableView) -> Codes:
+    """Return `credit_quality_step`, counted from 0. Solvency II's step 0, for AAA, is part of step 1 here."""
+    return np.maximum(view.numbers("credit_quality_step", 0) - 1, 0).astype(np.int8)
+
+
 def _with_given_steps(view: TableView, by_rating: Codes) -> Codes:
-    """Return the given steps in place of the ratings'. Solvency II's step 0, for AAA, is part of step 1 here."""
+    """Return the given steps in place of the ratings', and warn where they contradict the issue's or its issuer's."""
     given, numbers = view.given("credit_quality_step"), view.numbers("credit_quality_step", 0)
     view.error("invalid_value", "This must be a whole number.", numbers % 1 > 0, "credit_quality_step")
-    steps = np.where(given, np.maximum(numbers - 1, 0).astype(np.int8), by_rating)
+    steps = np.where(given, _given_steps(view), by_rating)
     message = "credit_quality_step contradicts the rating, and is used in its place."
     view.warn("step_overrides_rating", message, (by_rating != MISSING) & (steps != by_rating), severity="high")
+    if view.has("issuer_rating"):
+        issuer = quality_steps(view, "issuer_rating")
+        comparable = given & (by_rating == MISSING) & (issuer != MISSING)
+        comparable &= ~view.among("instrument", "covered_bond") & ~view.given("specialised_lending")
+        differs = np.where(is_subordinated(view), steps < issuer, steps != issuer)
+        message = "credit_quality_step contradicts issuer_rating, and is used in its place."
+        view.warn("step_overrides_rating", message, comparable & differs, severity="high")
     return steps
 
 

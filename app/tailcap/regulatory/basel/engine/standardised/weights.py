@@ -17,7 +17,7 @@ from tailcap.regulatory.basel.engine.classification import (
 )
 from tailcap.regulatory.basel.engine.conversion import standardised_ccf
 from tailcap.regulatory.basel.engine.intermediate import ROUNDING, Columns, IntermediateColumns
-from tailcap.regulatory.basel.engine.retail_limit import exceeds_retail_limit
+from tailcap.regulatory.basel.engine.retail_limit import exceeds_retail_limit, is_non_sme_firm
 from tailcap.regulatory.basel.engine.standardised.counterparties import counterparty_classes, counterparty_weights
 from tailcap.regulatory.basel.engine.standardised.property import MortgageWeights, SecuredSlice
 from tailcap.regulatory.basel.engine.standardised.ratings import raise_for_short_term_ratings, with_applicable_steps
@@ -37,15 +37,17 @@ def put_standardised_weights(
     """
     rules, view = rulebook.rules.standardised, with_applicable_steps(view, rulebook)
     ead = _put_amounts(view, rulebook, state, inside_floor)
-    weight, classes = _ordinary_weights(view, rulebook)
+    no_obligor = view.among("exposure_class", "equity", "other")
+    in_default = view.flags("defaulted") & ~no_obligor & (rules.defaulted is not None)
+    risky = (
+        view.nowhere() if rules.high_risk is None else view.flags("high_risk") & ~view.among("exposure_class", "other")
+    )
+    junior = is_corporate_or_bank(view) & is_subordinated(view) & (rules.subordinated is not None)
+    weight, classes = _ordinary_weights(view, rulebook, replaced=in_default | risky | junior)
     relief = inside_floor and _in_floor_relief(rulebook)
     if relief:
         _lower_unrated_corporates(view, rulebook, weight)
     raise_for_short_term_ratings(view, rulebook, weight, classes != CLASS["covered_bond"])
-    no_obligor = view.among("exposure_class", "equity", "other")
-    in_default = view.flags("defaulted") & ~no_obligor & (rules.defaulted is not None)
-    risky = view.flags("high_risk") & ~view.among("exposure_class", "other") & (rules.high_risk is not None)
-    junior = is_corporate_or_bank(view) & is_subordinated(view) & (rules.subordinated is not None)
     rest_classes = classes.copy()
     implied = (view.given("property_value") | view.flags("adc")) & ~no_obligor
     view.require("property_type", implied, "Residential and commercial property have different weights.")
@@ -99,16 +101,38 @@ def _put_amounts(view: TableView, rulebook: Rulebook, state: IntermediateColumns
     return ead
 
 
-def _ordinary_weights(view: TableView, rulebook: Rulebook) -> tuple[TracedValues, Codes]:
-    """Return the weights and classes of performing, senior claims without property."""
+def _ordinary_weights(view: TableView, rulebook: Rulebook, replaced: Bools) -> tuple[TracedValues, Codes]:
+    """Return the weights and classes of performing, senior claims without property.
+
+    A later step sets the weights of the rows in `replaced`.
+    """
     rules = rulebook.rules.standardised.obligors
-    weight, classes = counterparty_weights(view, rulebook), counterparty_classes(view)
+    weight, classes = _obligor_weights(view, rulebook, replaced), counterparty_classes(view)
     if isinstance(rules, RatedWeights):
-        classes[exceeds_retail_limit(view, rulebook, rules.group_limit, is_retail(view))] = CLASS["corporate"]
+        large = exceeds_retail_limit(view, rulebook, rules.group_limit, is_retail(view))
+        classes[large | is_non_sme_firm(view, rulebook)] = CLASS["corporate"]
         _put_specialised(view, rulebook, weight)
         _put_short_term_issues(view, rulebook, weight, classes)
         _put_covered_bonds(view, rulebook, weight, classes)
     return weight, classes
+
+
+def _obligor_weights(view: TableView, rulebook: Rulebook, replaced: Bools) -> TracedValues:
+    """Return the weights of plain claims, with no warning about a bank or a public body whose weight plays no part."""
+    rules, banks = rulebook.rules.standardised.obligors, view.among("exposure_class", "institution")
+    unused = view.nowhere()
+    if isinstance(rules, RatedWeights):
+        unused = replaced & ~(is_retail(view) | is_corporate(view))
+        if banks.any():
+            covered = view.among("instrument", "covered_bond") & (rules.covered_bond is not None)
+            unused |= banks & (covered | view.given(SHORT_TERM_STEP))
+    if not unused.any():
+        return counterparty_weights(view, rulebook)
+    weight = TracedValues.blank(view.size)
+    weight.fill(unused, counterparty_weights(view.where(unused).muted(), rulebook))
+    if not unused.all():
+        weight.fill(~unused, counterparty_weights(view.where(~unused), rulebook))
+    return weight
 
 
 def _weigh_property(
