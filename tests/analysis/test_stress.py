@@ -33,7 +33,7 @@ def shocked(model, shock, loans=LOANS, **request):
 
 def alone(model, loans):
     result = run(model, MODELS[model] | {"exposures": loans}).result_json
-    return result | result.get("measures", [{}])[0] | {"irb_rwa": result.get("credit_rwa")}
+    return result | result.get("measures", [{}])[0] | {"irb_rwa": result.get("credit_rwa", result.get("rwa"))}
 
 
 def provisions(shock, loans, **request):

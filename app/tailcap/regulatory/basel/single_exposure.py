@@ -9,8 +9,9 @@ from tailcap.numerics.arrays import Floats
 from tailcap.portfolio.table import Terms
 from tailcap.regulatory.basel.engine.assessment import assess, assess_standardised, prepare_regime
 from tailcap.regulatory.basel.engine.capital import apply_floor
+from tailcap.regulatory.basel.engine.classification import STANDARDISED
 from tailcap.regulatory.basel.inputs.derived_columns import derive_columns, view_periods
-from tailcap.regulatory.basel.inputs.plausibility import warn_of_implausible_choices
+from tailcap.regulatory.basel.inputs.plausibility import warn_of_implausible_choices, warn_of_implausible_guarantors
 from tailcap.regulatory.basel.inputs.validation import assign_approaches
 from tailcap.regulatory.basel.rules.rulebook import Rulebook, warn_of_ignored_options
 from tailcap.regulatory.basel.schemas import BaselOptions, Basis
@@ -40,6 +41,8 @@ def rwa_by_period(
     view = derive_columns(view_periods(exposure, periods, inner.diagnostics, columns_read))
     _forward_diagnostics(inner, context.diagnostics)
     approach = assign_approaches(view, rulebook, basis)
+    if (approach != STANDARDISED).any():
+        warn_of_implausible_guarantors(view)
     prepared = prepare_regime(view, rulebook, approach, None, with_floor=basis == "floored")
     _forward_diagnostics(inner, context.diagnostics)
     rwa: Floats = assess(prepared).state["rwa"]

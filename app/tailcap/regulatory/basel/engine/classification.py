@@ -173,11 +173,9 @@ def uses_irb_formula(approach: Codes) -> Bools:
     return found
 
 
-def is_rated_default(view: TableView) -> Bools:
-    """Return where any agency's long-term rating of the issue or of its issuer is D."""
-    found = view.nowhere()
-    for name in filter(view.has, ("rating", "rating_2", "rating_3", "issuer_rating")):
-        found |= view.codes(name) == NOTCHES.index("D")
+def is_rated_default(view: TableView, column: str = "rating") -> Bools:
+    """Return where the agency rating in `column` is D."""
+    found: Bools = view.codes(column) == NOTCHES.index("D")
     return found
 
 

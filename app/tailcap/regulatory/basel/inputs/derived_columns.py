@@ -1,6 +1,6 @@
 """Builds the view of the exposures that the rules read, with the columns that every regime derives alike."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from functools import cache
 from typing import Any
 
@@ -19,13 +19,14 @@ from tailcap.regulatory.basel.engine.steps import NOT_PRIME, short_term_step, sh
 from tailcap.regulatory.basel.inputs.plausibility import warn_of_implausible_exposures
 from tailcap.regulatory.columns import with_choice
 from tailcap.tables.backends import FrameBackend, RecordBackend
-from tailcap.tables.cells.notation import mask
+from tailcap.tables.cells.notation import distinct, mask
 from tailcap.tables.view import TableView
 
 _DERIVED_COLUMNS = (classification.SHORT_TERM_STEP, classification.LONG_TERM_STEP)
 _GROUPING_COLUMNS = (classification.GROUP, *_DERIVED_COLUMNS, "obligor_id", "property_id", "sold_basket_id")
 _LONG_TERM = NOT_PRIME + 1
 _BESIDE_SHORT_TERM: dict[str | None, int] = {None: MISSING, "B": NOT_PRIME, "C": NOT_PRIME, "D": NOT_PRIME}
+_OTHER_RATINGS = ("rating_2", "rating_3", "issuer_rating")
 _OWN_GUARANTEE = ("guarantor_is_obligor", "guarantor_id is the row's own obligor, so the guarantee lowers no figure.")
 _UNSUPPORTED = ("securitisation", "resecuritisation", "fund", "default_fund", "liability")
 
@@ -40,8 +41,9 @@ def view_portfolio(portfolio: Portfolio, diagnostics: Diagnostics) -> TableView:
         view = view.overlay(**{classification.GROUP: groups})
     if view.has("obligor_id"):
         view = view.overlay(obligor_id=obligors)
-    if view.has("pd") and (portfolio.table["pd"] >= 1).any():  # any lower PD is read only if a rule needs it
-        view = _with_defaults_by_pd(view)
+    # A column that shows no default is left unread, so that it is reported if no rule needs it.
+    signs = [name for name in filter(view.has, _OTHER_RATINGS) if _has_default_rating(distinct(portfolio.table[name]))]
+    view = _with_defaults(view, signs, by_pd=view.has("pd") and (portfolio.table["pd"] >= 1).any())
     return _with_agency_ratings(view, portfolio.own_grades)
 
 
@@ -57,11 +59,20 @@ def view_periods(
     require_derivative_ead(view)
     if (guarantor := exposure.get("guarantor_id")) and guarantor == (exposure.get("obligor_id") or exposure.get("id")):
         view = _without_guarantees(view, ~view.nowhere(), *_OWN_GUARANTEE)
-    return _with_defaults_by_pd(view)
+    signs = [name for name in filter(view.has, _OTHER_RATINGS) if _has_default_rating([values[name]])]
+    return _with_defaults(view, signs, by_pd=view.has("pd"))
 
 
-def _with_defaults_by_pd(view: TableView) -> TableView:
-    return view.overlay(defaulted=(view.flags("defaulted") | (view.numbers("pd") >= 1)).view(np.int8))
+def _has_default_rating(ratings: Iterable[str]) -> bool:
+    return "D" in map(agency_notch, ratings)
+
+
+def _with_defaults(view: TableView, rating_columns: Iterable[str], *, by_pd: bool) -> TableView:
+    """Flag as defaulted the rows that have a D in one of these columns and, with `by_pd`, those with a PD of 1."""
+    found = [classification.is_rated_default(view, name) for name in rating_columns]
+    if by_pd:
+        found.append(view.numbers("pd") >= 1)
+    return view.overlay(defaulted=np.any([view.flags("defaulted"), *found], axis=0).view(np.int8)) if found else view
 
 
 def find_defaults(view: TableView) -> Bools:
@@ -73,7 +84,7 @@ def drop_void_guarantees(view: TableView, portfolio: Portfolio) -> TableView:
     """Leave out each guarantee whose `guarantor_id` is the row's own obligor, or one that is in default."""
     if not (view.has("guarantor_id") and view.has("guarantee_amount")):
         return view
-    guarantors = portfolio.text("guarantor_id")
+    guarantors = portfolio.table["guarantor_id"]  # it counts as read only if it voids a guarantee
     obligors = portfolio.text("obligor_id") if portfolio.numbered else portfolio.obligor_ids()
     view = _without_guarantees(view, mask(guarantors == obligors), *_OWN_GUARANTEE)
     in_default = guarantors.is_in(obligors.filter(pl.Series(view.flags("defaulted"))).implode())
@@ -84,8 +95,11 @@ def drop_void_guarantees(view: TableView, portfolio: Portfolio) -> TableView:
 def _without_guarantees(view: TableView, rows: Bools, code: str, message: str) -> TableView:
     amounts = view.numbers("guarantee_amount")
     rows = rows & (amounts > 0)
+    if not rows.any():
+        return view
+    view.columns_read.add("guarantor_id")
     view.warn(code, message, rows, severity="high")
-    return view.overlay(guarantee_amount=np.where(rows, 0, amounts)) if rows.any() else view
+    return view.overlay(guarantee_amount=np.where(rows, 0, amounts))
 
 
 def require_derivative_ead(view: TableView) -> None:

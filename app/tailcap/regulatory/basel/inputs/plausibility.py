@@ -27,25 +27,31 @@ _OTHER_TO_CREDIT_RWA = (0.001, 20)
 _MOST_TIMES_APART = 50
 """How far apart two amounts of one kind may be, such as a risk's RWA with and without a model."""
 _MOST_PROVISIONS_TO_EAD = 0.25
+_LOW_TURNOVER = "is so low that it may be in millions, or stand for unknown. It is read in currency units."
 _CHECK_UNIT = "Check that it is in currency units, as the exposures are."
 
 
 def warn_of_implausible_exposures(view: TableView) -> None:
     """Warn of sizes that look like thousands or millions. The view must have `drawn`."""
-    if not view.has("turnover", "guarantor_turnover", "property_value"):
+    if not view.has("turnover", "property_value"):
         return
     drawn = view.numbers("drawn")
-    for name in filter(view.has, ("turnover", "guarantor_turnover")):
-        turnover = view.numbers(name)
-        low = turnover < _LEAST_TURNOVER
-        if name == "turnover":  # a project or a developer may have next to no sales yet
-            low |= (turnover * _MOST_DEBT_TO_TURNOVER < drawn) & ~view.given("specialised_lending") & ~view.flags("adc")
-        message = f"{name} is so low that it may be in millions, or stand for unknown. It is read in currency units."
-        view.warn("low_turnover", message, low, severity="high")
+    if view.has("turnover"):
+        turnover = view.numbers("turnover")
+        # A project or a developer may have next to no sales yet.
+        low = (turnover * _MOST_DEBT_TO_TURNOVER < drawn) & ~view.given("specialised_lending") & ~view.flags("adc")
+        view.warn("low_turnover", f"turnover {_LOW_TURNOVER}", low | (turnover < _LEAST_TURNOVER), severity="high")
     if view.has("property_value"):
         value = view.numbers("property_value")
         message = f"The loan is over {_MOST_LOAN_TO_VALUE} times property_value. {_CHECK_UNIT}"
         view.warn("implausible_value", message, (value > 0) & (value * _MOST_LOAN_TO_VALUE < drawn), severity="high")
+
+
+def warn_of_implausible_guarantors(view: TableView) -> None:
+    """Warn of a `guarantor_turnover`, which the IRB approaches read, that looks like thousands or millions."""
+    if view.has("guarantor_turnover"):
+        low = view.numbers("guarantor_turnover") < _LEAST_TURNOVER
+        view.warn("low_turnover", f"guarantor_turnover {_LOW_TURNOVER}", low, severity="high")
 
 
 def warn_of_implausible_choices(choices: schemas.BaselChoices, terms: Terms, diagnostics: Diagnostics) -> None:

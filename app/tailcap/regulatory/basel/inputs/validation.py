@@ -45,6 +45,7 @@ from tailcap.regulatory.basel.inputs.plausibility import (
     require_one_value_each,
     warn_of_implausible_buffers,
     warn_of_implausible_choices,
+    warn_of_implausible_guarantors,
 )
 from tailcap.regulatory.basel.rules.rulebook import Rulebook, warn_of_ignored_options
 from tailcap.regulatory.basel.schemas import (
@@ -132,6 +133,7 @@ def _prepare(
     chosen = [assign_approaches(view.with_prefix(p), each, basis) for each, p in zip(rulebooks, prefixes, strict=True)]
     if any((approach != STANDARDISED).any() for approach in chosen):
         context.mark_used("general_provisions")
+        warn_of_implausible_guarantors(view)
     view = drop_void_guarantees(_with_estimates(view, portfolio, parameters, context, chosen), portfolio)
     prepared = [
         prepare_regime(view.with_prefix(prefix), rulebook, approach, protections, with_floor=basis == "floored")

@@ -93,7 +93,9 @@ def _row_links(
             items = view.take(rows)
             yield _value_collateral(items, items, rulebook, standardised[rows]) | {"row": rows}
     if view.has("guarantor_rating", "guarantor_pd"):
-        named = (view.codes("guarantor_rating") != MISSING) | view.given("guarantor_pd")
+        named = view.codes("guarantor_rating") != MISSING
+        if (state["approach"] != STANDARDISED).any():
+            named |= view.given("guarantor_pd")
         message = "guarantee_amount is missing, so the guarantor is left out."
         view.warn("guarantee_ignored", message, named & ~view.given("guarantee_amount"), severity="high")
     if view.has("guarantee_amount", "guarantor_class"):
@@ -269,9 +271,10 @@ def _value_guarantees(
     currency = np.where(foreign, _NO_CURRENCY, currencies(exposures, rulebook))
     guarantors = items.rename(_GUARANTOR, BASEL_COLUMNS).overlay(currency=currency).with_prefix("For the guarantor: ")
     modelled = state.get("approach", exposures.rows) != STANDARDISED
-    message = "guarantor_pd is missing, so the guaranteed part takes the guarantor's standardised weight."
-    items.warn("guarantor_standardised", message, modelled & ~items.given("guarantor_pd"))
-    modelled &= items.given("guarantor_pd")
+    if modelled.any():
+        message = "guarantor_pd is missing, so the guaranteed part takes the guarantor's standardised weight."
+        items.warn("guarantor_standardised", message, modelled & ~items.given("guarantor_pd"))
+        modelled &= items.given("guarantor_pd")
     weighed = standardised | ~modelled
     if weighed.any():
         these = guarantors.where(weighed)
