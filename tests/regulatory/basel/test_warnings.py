@@ -76,7 +76,7 @@ def test_an_implausible_parameter_is_named(change, named):
     ("columns", "code"),
     [
         ({"turnover": 2500}, "low_turnover"),
-        ({"guarantor_turnover": 40}, "low_turnover"),
+        ({"guarantor_turnover": 40, "approach": "foundation", "pd": 0.01}, "low_turnover"),
         ({"obligor_assets": 80_000, "financial": True, "approach": "foundation", "pd": 0.01}, "implausible_value"),
         ({"property_value": 150_000, "property_type": "commercial"}, "implausible_value"),
     ],
