@@ -1,9 +1,11 @@
 """Warns of Basel inputs that are valid but probably in the wrong unit. The limits are Tailcap's, and no regime's."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Iterable, Mapping
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.credit.countries import is_own_currency
+from tailcap.core.errors import InputError
+from tailcap.credit.countries import COUNTRY_ALIASES, CURRENCIES, is_own_currency
 from tailcap.portfolio.table import Terms
 from tailcap.regulatory.basel import schemas
 from tailcap.tables.view import TableView
@@ -14,35 +16,52 @@ _MOST_LOAN_TO_VALUE = 20
 _MOST_BUFFERS = {"countercyclical": 0.05, "systemic": 0.1, "pillar2": 0.15}
 _MOST_HOME_WEIGHT = 0.5
 _DOLLARS_PER_EURO = (0.7, 1.8)
+_EUROS_PER_UNIT = {
+    **dict.fromkeys(("BHD", "FKP", "GBP", "GIP", "JOD", "KWD", "OMR", "SHP", "XDR"), (1.0, 5.0)),
+    **dict.fromkeys(("BMD", "BSD", "CHE", "CHF", "CHW", "CUC", "KYD", "PAB", "USD", "USN"), (0.5, 2.0)),
+    **dict.fromkeys(("CLF", "XAG", "XAU", "XBA", "XBB", "XBC", "XBD", "XPD", "XPT", "XSU", "XUA"), (0.0, math.inf)),
+}
+"""The likely range of `eur_rate`. A unit of any other currency is worth less than a euro."""
 _CET1_RATIOS = (0.005, 1.0)
 _OTHER_TO_CREDIT_RWA = (0.001, 20)
 _MOST_TIMES_APART = 50
 """How far apart two amounts of one kind may be, such as a risk's RWA with and without a model."""
 _MOST_PROVISIONS_TO_EAD = 0.25
+_LOW_TURNOVER = "is so low that it may be in millions, or stand for unknown. It is read in currency units."
 _CHECK_UNIT = "Check that it is in currency units, as the exposures are."
 
 
 def warn_of_implausible_exposures(view: TableView) -> None:
     """Warn of sizes that look like thousands or millions. The view must have `drawn`."""
-    if not view.has("turnover", "guarantor_turnover", "property_value"):
+    if not view.has("turnover", "property_value"):
         return
     drawn = view.numbers("drawn")
-    for name in filter(view.has, ("turnover", "guarantor_turnover")):
-        turnover = view.numbers(name)
-        low = turnover < _LEAST_TURNOVER
-        if name == "turnover":  # a project or a developer may have next to no sales yet
-            low |= (turnover * _MOST_DEBT_TO_TURNOVER < drawn) & ~view.given("specialised_lending") & ~view.flags("adc")
-        message = f"{name} is so low that it may be in millions, or stand for unknown. It is read in currency units."
-        view.warn("low_turnover", message, low, severity="high")
+    if view.has("turnover"):
+        turnover = view.numbers("turnover")
+        # A project or a developer may have next to no sales yet.
+        low = (turnover * _MOST_DEBT_TO_TURNOVER < drawn) & ~view.given("specialised_lending") & ~view.flags("adc")
+        view.warn("low_turnover", f"turnover {_LOW_TURNOVER}", low | (turnover < _LEAST_TURNOVER), severity="high")
     if view.has("property_value"):
         value = view.numbers("property_value")
         message = f"The loan is over {_MOST_LOAN_TO_VALUE} times property_value. {_CHECK_UNIT}"
         view.warn("implausible_value", message, (value > 0) & (value * _MOST_LOAN_TO_VALUE < drawn), severity="high")
 
 
+def warn_of_implausible_guarantors(view: TableView) -> None:
+    """Warn of a `guarantor_turnover`, which the IRB approaches read, that looks like thousands or millions."""
+    if view.has("guarantor_turnover"):
+        low = view.numbers("guarantor_turnover") < _LEAST_TURNOVER
+        view.warn("low_turnover", f"guarantor_turnover {_LOW_TURNOVER}", low, severity="high")
+
+
 def warn_of_implausible_choices(choices: schemas.BaselChoices, terms: Terms, diagnostics: Diagnostics) -> None:
-    """Warn of a home sovereign's weight or currency, or a dollar rate, that looks wrong."""
-    for home in choices.options.home_sovereigns:
+    """Warn of a home sovereign or an exchange rate that looks wrong. Raise InputError if a state has two weights."""
+    homes = choices.options.home_sovereigns
+    require_one_value_each(
+        ((home.country, home.currency, home.risk_weight) for home in homes), "options.home_sovereign"
+    )
+    _warn_of_implausible_eur_rate(terms, diagnostics)
+    for home in homes:
         if home.risk_weight > _MOST_HOME_WEIGHT:
             _warn_of_percent("options.home_sovereign.risk_weight", home.risk_weight, diagnostics)
         if not is_own_currency(home.country, home.currency, terms.as_of):
@@ -56,6 +75,26 @@ def warn_of_implausible_choices(choices: schemas.BaselChoices, terms: Terms, dia
     elif euros is not None and not _DOLLARS_PER_EURO[0] <= rate / euros <= _DOLLARS_PER_EURO[1]:
         message = f"usd_rate implies {rate / euros:.4g} dollars for a euro. Give the dollars for one {terms.currency}."
         _warn(message, diagnostics)
+
+
+def _warn_of_implausible_eur_rate(terms: Terms, diagnostics: Diagnostics) -> None:
+    rate, currency = terms.eur_rate, terms.currency
+    low, high = _EUROS_PER_UNIT.get(currency, (0.0, 1.0))
+    if rate is not None and currency != "EUR" and currency in CURRENCIES and not low <= rate <= high:
+        message = f"eur_rate is read as {rate:g} euros for one {currency}."
+        remedy = f"If a euro is {rate:g} {currency}, give {1 / rate:.4g}." if low <= 1 / rate <= high else "Check it."
+        _warn(f"{message} {remedy}", diagnostics)
+
+
+def require_one_value_each(entries: Iterable[tuple[str, str | None, float]], parameter: str) -> None:
+    """Raise InputError if two entries of country, currency and value differ only in the value."""
+    seen: dict[tuple[str, str | None], float] = {}
+    for country, currency, value in entries:
+        code = COUNTRY_ALIASES.get(country, country)
+        if (first := seen.setdefault((code, currency), value)) != value:
+            message = f"{code} is listed twice, with {first:g} and {value:g}."
+            remedy = "List each country once. UK is the same as GB, and EL as GR."
+            raise InputError.of("invalid_parameter", message, parameter=parameter, remedy=remedy)
 
 
 def warn_of_implausible_buffers(parameters: schemas.BaselParameters, diagnostics: Diagnostics) -> None:
