@@ -135,7 +135,11 @@ def test_cr8_leaves_out_what_a_standardised_guarantor_covers(model):
     unhedged = [run(model, MODELS[model] | {"exposures": [LOAN | {"pd": pd}]}).result.rwa for pd in (0.01, 0.02)]
     assert [lines[0].cells["a"], lines[-1].cells["a"]] == pytest.approx([0.4 * rwa for rwa in unhedged])
     assert lines[-1].cells["a"] == pytest.approx(runs[1].result.approaches["advanced"].rwa)
-    assert "irb_rwa" in problems_of(CR8.fill, bridged(model, *ends, sources=sources)[0], sources)[0].remedy
+    of_rwa = bridged(model, *ends, sources=sources)[0]
+    if model == "irb":
+        assert "including standardised parts" in CR8.fill(of_rwa, sources)[0].columns[0].label
+    else:
+        assert "irb_rwa" in problems_of(CR8.fill, of_rwa, sources)[0].remedy
 
 
 def test_a_stored_run_without_the_column_still_has_irb_rwa():

@@ -10,7 +10,7 @@ from tailcap.analysis.bridge.matching import match_positions
 from tailcap.analysis.bridge.schemas import BridgeParameters, BridgeResult
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
-from tailcap.core.run import AnyRun, Run
+from tailcap.core.run import Run
 from tailcap.core.sources import Sources, not_found
 from tailcap.core.templates import Sheet, SheetColumn, SheetRow, Template
 from tailcap.numerics.arrays import Bools
@@ -45,7 +45,7 @@ def _fill(run: BridgeRun, sources: Sources) -> list[Sheet]:
         SheetRow(code=code, label=label, cells={} if amount is None else {_COLUMN: whole.select(amount).item()})
         for code, (label, amount) in _LINES.items()
     )
-    return [Sheet(name=_SHEET, columns=(SheetColumn(code=_COLUMN, label="RWA"),), rows=tuple(rows))]
+    return [Sheet(name=_SHEET, columns=(SheetColumn(code=_COLUMN, label=_column_label(run, sources)),), rows=tuple(rows))]
 
 
 def _cell_rows(run: BridgeRun, sources: Sources, sheet: str, row: str, column: str) -> pl.DataFrame:
@@ -79,18 +79,17 @@ def _is_of_irb_rwa(result: Mapping[str, Any]) -> bool:
 
 
 def _validate_run(run: BridgeRun, sources: Sources) -> None:
-    earlier, later = (sources.run(id) for id in (run.parameters.from_run_id, run.parameters.to_run_id))
-    if not _is_of_irb_rwa(run.result_json | {"from_model": earlier.model}):
-        message = "CR8 covers only RWA under the IRB approach."
-    elif run.result.figure == "rwa" and any(map(_has_standardised_rwa, (earlier, later))):
-        message = "CR8 covers only RWA under the IRB approach, and here rwa includes standardised parts."
-    else:
-        return
-    raise InputError.of("wrong_run", message, value=run.id, remedy="Bridge the irb_rwa of two irb or basel runs.")
+    if not _is_of_irb_rwa(run.result_json | {"from_model": sources.run(run.parameters.from_run_id).model}):
+        remedy = "Bridge the irb_rwa of two irb or basel runs."
+        raise InputError.of("wrong_run", "CR8 covers only RWA under the IRB approach.", value=run.id, remedy=remedy)
 
 
-def _has_standardised_rwa(run: AnyRun) -> bool:
-    return bool(run.result_json["approaches"].get("standardised", {}).get("rwa"))
+def _column_label(run: BridgeRun, sources: Sources) -> str:
+    """Return the column's label, which says so if the bridged figure has RWA that CR8 should leave out."""
+    ends = (sources.run(id).result_json for id in (run.parameters.from_run_id, run.parameters.to_run_id))
+    if run.result.figure == "rwa" and any(each["approaches"].get("standardised", {}).get("rwa") for each in ends):
+        return "RWA, including standardised parts. To leave them out, bridge irb_rwa."
+    return "RWA"
 
 
 CR8 = Template(
