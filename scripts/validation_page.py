@@ -10,6 +10,7 @@ TITLES = {
     "engine": "The portfolio engine",
     "regulatory": "Basel",
     "solvency": "Solvency II",
+    "rules": "Special cases of Basel and Solvency II",
     "instruments": "Single names",
     "estimation": "Estimation",
 }

@@ -10,6 +10,7 @@ from tests.support import problems_of, warning_codes
 
 SECURITISATION = {"instrument": "securitisation"}
 JUNIOR = {"seniority": "subordinated"}
+BY_REGION = {"guarantor_class": "regional_government", "guarantor_country": "IT", "guarantee_amount": 100}
 COMES_UNDER = {
     "bond": {},
     "covered": {"instrument": "covered_bond"},
@@ -111,6 +112,12 @@ def test_a_row_shows_its_step_table_band_and_article():
         ({"public_guarantee": True, "guarantee_amount": 99}, 10),
         ({"guarantor_class": "sovereign", "guarantor_country": "FR", "guarantee_amount": 100}, 0),
         ({"guarantor_class": "sovereign", "guarantor_country": "US", "guarantee_amount": 100}, 10),
+        (BY_REGION, 4.4),
+        (BY_REGION | {"guarantee_amount": 99}, 10),
+        (BY_REGION | {"guarantor_country": "CA"}, 10),
+        (BY_REGION | {"guarantee_currency": "USD"}, 10),
+        (BY_REGION | {"guarantor_treated_as_sovereign": True}, 0),
+        (BY_REGION | {"guarantor_treated_as_sovereign": False, "public_guarantee": True}, 4.4),
         ({"instrument": "term_deposit"}, 10),
         ({"instrument": "covered_bond"}, 10),
         ({"below_mcr": True}, 30),

@@ -45,7 +45,9 @@ def _fill(run: BridgeRun, sources: Sources) -> list[Sheet]:
         SheetRow(code=code, label=label, cells={} if amount is None else {_COLUMN: whole.select(amount).item()})
         for code, (label, amount) in _LINES.items()
     )
-    return [Sheet(name=_SHEET, columns=(SheetColumn(code=_COLUMN, label=_column_label(run, sources)),), rows=tuple(rows))]
+    return [
+        Sheet(name=_SHEET, columns=(SheetColumn(code=_COLUMN, label=_column_label(run, sources)),), rows=tuple(rows))
+    ]
 
 
 def _cell_rows(run: BridgeRun, sources: Sources, sheet: str, row: str, column: str) -> pl.DataFrame:

@@ -19,6 +19,8 @@ from tailcap.regulatory.solvency2.rules.structure import UNRATED
 _STATES = ("sovereign", "central_bank")
 BODIES = ("development_bank", "international_organisation")
 _MAY_BE_TYPE1 = ("cash", "reinsurance", "cedant_deposit", "called_commitment", "repo", "default_fund", *DERIVATIVES)
+_DEBT = ("bond", "loan", "covered_bond", "term_deposit")
+_LISTED_GUARANTOR = "guarantor_treated_as_sovereign"
 _HIGHEST_RATIO = 10
 
 
@@ -37,7 +39,7 @@ class Issuers:
     other_sovereign: Bools
     """A rated state outside the EEA, in its own currency."""
     regional: Bools
-    """A region of the EEA that is not listed."""
+    """A region of the EEA that is not listed, or debt that one guarantees in full."""
     below_mcr: Bools
     has_ratio: Bools
     """An unrated insurer whose solvency `ratio` is known."""
@@ -63,19 +65,23 @@ def read_issuers(holdings: HoldingArrays, substitute_guarantors: bool) -> Issuer
     )
     exempt = ((state | listed_region) & eea & own_currency) | (state & union)
     exempt |= body & (listed | unflagged)
-    public, guarantee = _find_public_guarantees(holdings), holdings.zeros
+    (public, by_region), guarantee = _find_public_guarantees(holdings), holdings.zeros
     if public.any():
         guarantee = np.where(public, np.fmin(portfolio.numbers("guarantee_amount"), np.maximum(holdings.value, 0)), 0)
     # A securitisation's guarantee has a table of its own, and only a mortgage's may be partial.
     in_full, securitised = (guarantee > 0) & (guarantee >= holdings.value), holdings.of_type(*SECURITISATIONS)
     exempt |= in_full & ~securitised
+    if by_region.any():
+        by_region &= ~exempt & (portfolio.numbers("guarantee_amount") >= holdings.value)
+        message = "The guarantor is a region that is taken to be off the exempt list, so Article 180(3b) applies."
+        holdings.warn("unlisted_region_assumed", message, by_region & ~portfolio.given(_LISTED_GUARANTOR))
     guaranteed_sts = in_full & holdings.of_type("securitisation") & portfolio.flags("sts")
     substituted = _find_full_guarantees(holdings, ~exempt) if substitute_guarantors else holdings.view.nowhere()
-    ignored = (portfolio.numbers("guarantee_amount") > 0) & ~(exempt | guaranteed_sts | substituted)
+    ignored = (portfolio.numbers("guarantee_amount") > 0) & ~(exempt | guaranteed_sts | substituted | by_region)
     ignored &= ~((guarantee > 0) & in_class("retail_mortgage"))
     message = (
-        "Only a full guarantee counts: that of an exempt public body, with public_guarantee, or on a type 1 exposure "
-        "any other, with substitute_guarantors."
+        "Only a full guarantee counts: that of an EEA region; that of an exempt body, with public_guarantee; or on a "
+        "type 1 exposure any other, with substitute_guarantors."
     )
     holdings.warn("guarantee_not_recognised", message, ignored, severity="high")
 
@@ -90,7 +96,7 @@ def read_issuers(holdings: HoldingArrays, substitute_guarantors: bool) -> Issuer
         guaranteed_securitisation=guaranteed_sts,
         guarantor_may_substitute=substituted,
         other_sovereign=state & ~eea & own_currency & ~unrated & ~exempt,
-        regional=region & eea & ~listed_region & ~exempt,
+        regional=(region & eea & ~listed_region & ~exempt) | by_region,
         below_mcr=below_mcr,
         has_ratio=has_ratio,
         ratio=portfolio.numbers("solvency_ratio"),
@@ -151,45 +157,59 @@ def _find_supervised(holdings: HoldingArrays, unrated: Bools) -> tuple[Bools, Bo
     return has_ratio, supervised
 
 
-def _find_public_guarantees(holdings: HoldingArrays) -> Bools:
-    """Return where an exempt body gives a guarantee, and the guarantor's columns do not contradict that."""
+def _find_public_guarantees(holdings: HoldingArrays) -> tuple[Bools, Bools]:
+    """Return where an exempt body gives a guarantee, and where an unlisted region of the EEA guarantees debt.
+
+    The guarantor's columns must not contradict either.
+    """
     portfolio, view = holdings.portfolio, holdings.view
     flagged, by_class = portfolio.flags("public_guarantee"), partial(portfolio.among, "guarantor_class")
     if not flagged.any() and not portfolio.has("guarantee_amount"):
-        return flagged
+        return flagged, flagged
     by_state = by_class(*_STATES) & portfolio.given("guarantee_amount")
+    if (by_region := by_class("regional_government") & portfolio.given("guarantee_amount")).any():
+        listed = np.where(portfolio.given(_LISTED_GUARANTOR), portfolio.flags(_LISTED_GUARANTOR), flagged)
+        by_state, by_region = by_state | (by_region & listed & ~flagged), by_region & ~listed
+        by_region &= holdings.of_type(*_DEBT) & ~view.among("exposure_class", "retail_mortgage")
     by_government = by_class(*_STATES, "regional_government")
     if (governmental := flagged & by_government).any():
         governmental &= portfolio.given("guarantor_country")
     if flagged.any():  # a guarantor with a country and no class is taken for that country's government
         governmental |= is_outside(view, (), flagged & ~portfolio.given("guarantor_class"), "guarantor_country")
-    eea, own_currency, union = _classify_countries(holdings, "guarantor_country", by_state | governmental)
+    eea, own_currency, union = _classify_countries(holdings, "guarantor_country", by_state | governmental | by_region)
     exempt = (eea & own_currency) | union
-    public = flagged | (by_state & exempt)
-    if not public.any():
-        return public
+    public, by_region = flagged | (by_state & exempt), by_region & eea
+    if not (public | by_region).any():
+        return public, by_region
     reason = (
         "A government's guarantee exempts only in the EEA and in the guarantor's own currency (Article 180(2)). For a "
         "development bank or an international organisation, give guarantor_class."
     )
     public = rule_out(view, public, governmental & ~exempt, reason)
-    if portfolio.has("guarantee_currency"):
-        currency = portfolio.text("guarantee_currency").str.strip_chars().str.to_uppercase()
-        differs = (currency != pl.Series(holdings.currencies).gather(holdings.currency)).fill_null(False).to_numpy()
-        reason = "A guarantee in another currency than the holding's does not cover it in full (Article 215)."
-        public = rule_out(view, public, differs, reason)
     private = by_class("corporate", "institution", "insurer", "public_sector")
     if (unlisted := public & by_class("regional_government", *BODIES)).any():
-        unlisted &= ~portfolio.flags("guarantor_treated_as_sovereign", True)
+        unlisted &= ~portfolio.flags(_LISTED_GUARANTOR, True)
     reason = (
         "public_guarantee needs a guarantor on the lists of Article 180(2), and the guarantor's columns show another."
     )
     public = rule_out(view, public, private | unlisted, reason)
     reason = "Only the EIB's or the EIF's guarantee exempts a securitisation (Article 180(10)), and not a government's."
     public = rule_out(view, public, by_government & holdings.of_type(*SECURITISATIONS), reason)
+    valid = _meet_guarantee_terms(holdings, public | by_region)
+    return public & valid, by_region & valid
+
+
+def _meet_guarantee_terms(holdings: HoldingArrays, rows: Bools) -> Bools:
+    """Return those of `rows` whose protection is a guarantee, in the holding's currency and for its whole term."""
+    portfolio, view = holdings.portfolio, holdings.view
+    if portfolio.has("guarantee_currency"):
+        currency = portfolio.text("guarantee_currency").str.strip_chars().str.to_uppercase()
+        differs = (currency != pl.Series(holdings.currencies).gather(holdings.currency)).fill_null(False).to_numpy()
+        reason = "A guarantee in another currency than the holding's does not cover it in full (Article 215)."
+        rows = rule_out(view, rows, differs, reason)
     is_derivative = portfolio.given("guarantee_type") & ~portfolio.among("guarantee_type", "guarantee")
-    reason = "Article 180(2) needs a guarantee, and this guarantee_type is a credit derivative."
-    return _for_whole_term(holdings, rule_out(view, public, is_derivative, reason))
+    reason = "Article 180 needs a guarantee, and this guarantee_type is a credit derivative."
+    return _for_whole_term(holdings, rule_out(view, rows, is_derivative, reason))
 
 
 def _find_full_guarantees(holdings: HoldingArrays, rows: Bools) -> Bools:
