@@ -133,7 +133,8 @@ def test_a_saved_mapping_is_applied_as_saved_and_recorded_until_it_is_edited(use
     user.press("Store portfolio")
     stored = stored_portfolio(user, http)
     assert stored["mapping"] == mapping | ({"units": {"ead": "thousands"}} if edited else {})
-    assert [(each["name"], each["version"]) for each in stored["assumptions"]] == ([] if edited else [(name, 2)])
+    recorded = [(each["name"], each["version"]) for each in stored["assumptions"]]
+    assert recorded == ([] if edited else [(f"{name}@2", 2)])
 
 
 @pytest.fixture(scope="module")
