@@ -20,7 +20,7 @@ from tailcap.credit.ratings import are_agency_grades, notch_range
 from tailcap.numerics.arrays import Floats
 from tailcap.tables.assumptions import warn_of_unread_columns
 from tailcap.tables.cells.notation import normalise_header
-from tailcap.tables.cells.units import RATE_UNITS, find_unit, strip_unit
+from tailcap.tables.cells.units import find_rate_scale, strip_unit
 
 MAX_YEARS = 200
 MAX_TENORS = 1000
@@ -215,7 +215,7 @@ def _read_rates(table: TermTable, names: Sequence[str]) -> dict[str, list[float]
     A header's unit cannot be applied here, since the mapping or the cells' own signs may have applied it already.
     """
     for header in (*names, *table.headers):
-        if find_unit(header, RATE_UNITS) in ("percent", "basis_points"):
+        if find_rate_scale(header):
             message = "This header names a unit, and a curve's rates are read as fractions."
             remedy = f"Take the unit out of the header. {_PERCENT_REMEDY}"
             raise InputError.of("ambiguous_unit", message, column=truncate_for_message(header), remedy=remedy)

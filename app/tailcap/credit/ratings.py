@@ -45,7 +45,6 @@ _SHORT_TERM = {
     **dict.fromkeys(("A-3", "P-3", "F3"), "A-3"),
     "NP": "NP",
 }
-UNRATED = frozenset({"NR", "WR", "WD", "UNRATED", "NOTRATED", "NOT_RATED", "WITHDRAWN"})
 _UNRATED = re.compile(r"(nr|wr|wd|(not?|non|un)rat(ed|ing)|(ratings?)?withdraw(n|als?)(ratings?)?){1,2}")
 
 _SIGNS = {

@@ -17,7 +17,7 @@ from tailcap.ingest.mapping import FileMapping, UploadOptions
 from tailcap.ingest.upload import UploadReader, mention_header
 from tailcap.tables.assumptions import drop_applied_units
 from tailcap.tables.cells.notation import as_text
-from tailcap.tables.cells.units import RATE_UNITS, find_unit
+from tailcap.tables.cells.units import find_rate_scale
 
 T = TypeVar("T")
 
@@ -93,11 +93,13 @@ def _read_value(reader: UploadReader, from_table: Callable[[pl.DataFrame, Diagno
 
 def _warn_of_titles(table: FileTable, values: pl.DataFrame, mapping: FileMapping, diagnostics: Diagnostics) -> None:
     """Warn of a unit or a period that a line above the table names, and that nothing else has applied."""
+    if not (titles := list_titles(table)):
+        return
     rates = [each for each in values if each.dtype == pl.Float64 and (each % 1 != 0).any()]
     signed = any(as_text(each).str.contains("%|bp").any() for each in table.cells.filter(table.data))
     as_fractions = not (mapping.units or signed or any((each.abs() > 1).any() for each in rates))
-    for title in list_titles(table):
-        if rates and as_fractions and (unit := find_unit(title, RATE_UNITS)) in ("percent", "basis_points"):
+    for title in titles:
+        if rates and as_fractions and (unit := find_rate_scale(title)):
             message = f"A line above the table mentions {unit}, and the rates are read as fractions: {title}."
             diagnostics.warn("unit_not_applied", f"{message} Give their unit in a mapping's units.", severity="high")
         if _OTHER_PERIOD.search(title) and _DEFAULT_RATES.search(title):

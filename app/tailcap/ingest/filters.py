@@ -18,7 +18,7 @@ from tailcap.tables.cells.declared import FLAGS
 from tailcap.tables.cells.notation import Notation, as_text, mask
 from tailcap.tables.cells.numbers import RATE_SIGNS, parse_numbers, parse_rate
 from tailcap.tables.cells.undeclared import parse_as
-from tailcap.tables.cells.units import RATE_UNITS, find_unit
+from tailcap.tables.cells.units import find_rate_scale
 
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _EXAMPLES = 10
@@ -82,7 +82,7 @@ def _compare_signed_rates(
     A bound above 1 that all fractions pass or fail is probably a figure as shown, and is read so under a header that
     names the unit. Either sign of doubt gives a warning, if the two readings differ.
     """
-    in_header = find_unit(cells.name, RATE_UNITS) in ("percent", "basis_points")
+    in_header = find_rate_scale(cells.name) is not None
     if not (in_header or abs(bound) > 1) or not cells.str.contains("(?i)%|bp").any():
         return as_fractions
     read = parse_numbers(cells, notation)

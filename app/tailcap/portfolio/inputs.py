@@ -14,6 +14,7 @@ from scipy.sparse import csr_array
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, Severity
+from tailcap.core.schema import RunReference
 from tailcap.credit.day_counts import drop_odd_days, years_between
 from tailcap.credit.grades import grade_finder
 from tailcap.credit.ratings import NOTCHES, RATING_SCALE, RatingScale, assign_notches
@@ -91,6 +92,15 @@ def warn_of_uncovered_ratings(
 def defaulted(portfolio: Portfolio) -> Bools:
     """Return the rows that are flagged as defaulted, have a PD of 1, or have an agency's D."""
     return portfolio.in_default()
+
+
+def requested_scale(given: RatingScale | str | RunReference | None, context: Context) -> RatingScale | None:
+    """Return the rating scale that a request gives, if any.
+
+    One of a lender's own grades counts as used even if it gives no PD, since it says how the ratings are read.
+    """
+    scale = None if given is None else context.look_up(RATING_SCALE, given)
+    return context.resolve(RATING_SCALE, scale) if scale is not None and scale.own_grades else scale
 
 
 def rating_scale(portfolio: Portfolio, parameters: PortfolioParameters, context: Context) -> RatingScale:

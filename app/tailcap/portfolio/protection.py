@@ -21,6 +21,9 @@ from tailcap.portfolio.table import Portfolio
 from tailcap.portfolio.unused_columns import PROTECTION_AMOUNTS
 from tailcap.tables.cells.notation import mask
 
+OWN_GUARANTEE = ("guarantor_is_obligor", "guarantor_id is the row's own obligor, so the guarantee lowers no figure.")
+"""The code and the message of the warning about an obligor that guarantees itself."""
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Protection:
@@ -151,16 +154,11 @@ def has_protection(portfolio: Portfolio) -> Bools:
     return protected
 
 
-def _named_obligors(portfolio: Portfolio) -> pl.Series:
-    """Return the obligors' ids that the user gave, and null where a row's number stands in for one."""
-    return portfolio.text("obligor_id") if portfolio.numbered else portfolio.obligor_ids()
-
-
 def _find_guarantors(portfolio: Portfolio, pd: Floats) -> Ints:
     """Return the row with the highest PD of the obligor that each `guarantor_id` names, or MISSING."""
     if not portfolio.has("guarantor_id"):
         return np.full(len(portfolio), MISSING)
-    rows = pl.DataFrame({"obligor": _named_obligors(portfolio), "pd": pd, "id": portfolio.ids}, nan_to_null=True)
+    rows = pl.DataFrame({"obligor": portfolio.named_obligor_ids(), "pd": pd, "id": portfolio.ids}, nan_to_null=True)
     rows = rows.with_row_index().filter(pl.col("obligor").is_in(portfolio.text("guarantor_id").implode())).drop_nulls()
     worst = rows.sort("pd", "id", descending=True).unique("obligor", keep="first", maintain_order=True)
     found = find_positions(portfolio.text("guarantor_id"), worst["obligor"])
@@ -209,7 +207,6 @@ def _share_within_guarantors(ids: pl.Series, pd: Floats) -> Floats:
 def _guarantees_itself(portfolio: Portfolio, covered: Bools, diagnostics: Diagnostics) -> Bools:
     if not portfolio.has("guarantor_id"):
         return portfolio.nowhere()
-    same: Bools = covered & mask(portfolio.text("guarantor_id") == _named_obligors(portfolio))
-    message = "guarantor_id is the row's own obligor, so the guarantee lowers no figure."
-    diagnostics.warn("guarantor_is_obligor", message, same, severity="high")
+    same: Bools = covered & mask(portfolio.text("guarantor_id") == portfolio.named_obligor_ids())
+    diagnostics.warn(*OWN_GUARANTEE, same, severity="high")
     return same

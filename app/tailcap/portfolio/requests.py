@@ -12,7 +12,7 @@ from tailcap.core.dataset import TableSource
 from tailcap.core.errors import InputError, parse
 from tailcap.core.execution import Prepared, prepare
 from tailcap.core.schema import Name, Schema
-from tailcap.credit.ratings import RATING_SCALE
+from tailcap.portfolio.inputs import requested_scale
 from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.records import load_dataset, portfolio_from_records
 from tailcap.portfolio.table import Portfolio, Terms
@@ -69,9 +69,7 @@ def _load_portfolio(source: PortfolioSource, parameters: Schema, context: Contex
     """Return the inline portfolio, or the stored one with the request's terms and rating scale applied."""
     terms = source.model_dump(include=set(Terms.model_fields), exclude_unset=True, exclude_none=True)
     named = parameters.rating_scale if isinstance(parameters, PortfolioParameters) else None
-    scale = None if named is None else context.look_up(RATING_SCALE, named)
-    if scale is not None and scale.own_grades:  # it says how the ratings are read, even if it gives no PD
-        context.resolve(RATING_SCALE, scale)
+    scale = requested_scale(named, context)
     if source.portfolio_id is None:
         return portfolio_from_records(source.exposures or [], Terms(**terms), scale, context)
     stored = Portfolio.load(context.sources, source.portfolio_id)

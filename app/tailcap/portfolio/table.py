@@ -80,6 +80,10 @@ class Portfolio(Subject, TableView):
         """Return each row's `obligor_id`, or else its `id`."""
         return self._text_or("obligor_id", self.ids)
 
+    def named_obligor_ids(self) -> pl.Series:
+        """Return the obligors' ids that the user gave, and null where a row's number stands in for one."""
+        return self.text("obligor_id") if self.numbered else self.obligor_ids()
+
     def group_ids(self) -> pl.Series:
         """Return each row's `group_id`, or else its obligor's id."""
         return self._text_or("group_id", self.obligor_ids())

@@ -12,7 +12,7 @@ from tailcap.numerics.arrays import Floats
 from tailcap.tables.cells.declared import parse_column, parse_number_column
 from tailcap.tables.cells.notation import Notation, as_text, mask, normalise_header
 from tailcap.tables.cells.numbers import RATE_SIGNS, apply_factor, parse_numbers
-from tailcap.tables.cells.units import RATE_UNITS, find_unit, strip_unit
+from tailcap.tables.cells.units import RATE_UNITS, find_rate_scale, find_unit, strip_unit
 from tailcap.tables.spec import Column
 
 DEVIATION = "sd|std|stdd?ev|standarddeviation|volatility|vol|sigma"
@@ -102,7 +102,7 @@ def drop_applied_units(table: pl.DataFrame, cells: Mapping[str, pl.Series]) -> p
     Those are fractions already. `cells` are the file's own, by the table's column.
     """
     for name, given in cells.items():
-        if given.dtype != pl.String or find_unit(name, RATE_UNITS) not in ("percent", "basis_points"):
+        if given.dtype != pl.String or not find_rate_scale(name):
             continue
         read, plain = parse_numbers(given, Notation()), re.sub(r"[(\[]\s*[)\]]", "", strip_unit(name)).strip()
         if read.signs is not None and plain and plain not in table.columns:

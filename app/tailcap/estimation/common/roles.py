@@ -9,7 +9,7 @@ import polars as pl
 from tailcap.core.errors import InputError, join_names, truncate_for_message
 from tailcap.numerics.arrays import Bools
 from tailcap.tables.cells.notation import mask, normalise_header
-from tailcap.tables.cells.units import RATE_UNITS, find_unit, strip_unit
+from tailcap.tables.cells.units import find_rate_scale, strip_unit
 from tailcap.tables.spec import Column
 from tailcap.tables.view import TableView
 
@@ -44,7 +44,7 @@ def warn_of_percent_headers(view: TableView) -> None:
     for role, column in view.spec.columns.items():
         if column.kind == "number" and role != "price" and role in view:
             header = view.header(role)
-            if (unit := find_unit(header, RATE_UNITS)) in ("percent", "basis_points"):
+            if unit := find_rate_scale(header):
                 message = (
                     f"{truncate_for_message(header)} mentions {unit.replace('_', ' ')}, and its values are read as "
                     f"{role} with no conversion. A rate must be stored as a fraction, and an amount as an amount."

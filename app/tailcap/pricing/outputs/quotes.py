@@ -11,10 +11,10 @@ from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, Problem, join_names, parse
 from tailcap.credit.curves import ZeroCurve
-from tailcap.credit.ratings import RATING_SCALE, RatingScale
+from tailcap.credit.ratings import RatingScale
 from tailcap.numerics.arrays import Floats
 from tailcap.portfolio.columns import COLUMNS
-from tailcap.portfolio.inputs import defaulted
+from tailcap.portfolio.inputs import defaulted, requested_scale
 from tailcap.portfolio.parameters import DefaultRiskParameters
 from tailcap.portfolio.schedules import contract_rate
 from tailcap.portfolio.single import SingleExposure, validate_record
@@ -113,9 +113,7 @@ def quote_batch(request: schemas.BatchQuoteRequest, context: Context) -> schemas
 def _resolve_policy(policy: schemas.QuotePolicy, context: Context) -> PricingContext:
     source = policy.capital
     capital = source if isinstance(source, schemas.RegulatoryCapital) else load_reference_run(source, context)
-    scale = None if policy.rating_scale is None else context.look_up(RATING_SCALE, policy.rating_scale)
-    if scale is not None and scale.own_grades:  # it says how the rating is read, even if it gives no PD
-        context.resolve(RATING_SCALE, scale)
+    scale = requested_scale(policy.rating_scale, context)
     tables = {name: getattr(policy, name) for name in DefaultRiskParameters.model_fields if name != "group_by"}
     risk = parse(DefaultRiskParameters, tables)
     terms = Terms(as_of=policy.as_of, currency=policy.currency or "EUR", eur_rate=policy.eur_rate)

@@ -52,6 +52,12 @@ def find_scale(text: str) -> str | None:
     return None if unit == "units" else unit
 
 
+def find_rate_scale(text: str) -> str | None:
+    """Return `percent` or `basis_points` if a header or a title names it, and else None."""
+    unit = find_unit(text, RATE_UNITS)
+    return None if unit == "fraction" else unit
+
+
 def strip_unit(header: str) -> str:
     """Return a header without the words for its unit."""
     return _ANY.sub("", header.replace("_", " "))

@@ -12,6 +12,7 @@ from tailcap.credit.ratings import agency_notch
 from tailcap.numerics.arrays import MISSING, Array, Bools, Floats
 from tailcap.numerics.factorise import encode_text, factorise
 from tailcap.numerics.sums import totals_by
+from tailcap.portfolio.protection import OWN_GUARANTEE
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.basel.engine import classification
 from tailcap.regulatory.basel.engine.intermediate import common_value, highest_in_set, share_of
@@ -27,7 +28,6 @@ _GROUPING_COLUMNS = (classification.GROUP, *_DERIVED_COLUMNS, "obligor_id", "pro
 _LONG_TERM = NOT_PRIME + 1
 _BESIDE_SHORT_TERM: dict[str | None, int] = {None: MISSING, "B": NOT_PRIME, "C": NOT_PRIME, "D": NOT_PRIME}
 _OTHER_RATINGS = ("rating_2", "rating_3", "issuer_rating")
-_OWN_GUARANTEE = ("guarantor_is_obligor", "guarantor_id is the row's own obligor, so the guarantee lowers no figure.")
 _UNSUPPORTED = ("securitisation", "resecuritisation", "fund", "default_fund", "liability")
 
 
@@ -58,7 +58,7 @@ def view_periods(
     view = _with_agency_ratings(view, own_grades=False).overlay(**periods, **baskets)
     require_derivative_ead(view)
     if (guarantor := exposure.get("guarantor_id")) and guarantor == (exposure.get("obligor_id") or exposure.get("id")):
-        view = _without_guarantees(view, ~view.nowhere(), *_OWN_GUARANTEE)
+        view = _without_guarantees(view, ~view.nowhere(), *OWN_GUARANTEE)
     signs = [name for name in filter(view.has, _OTHER_RATINGS) if _has_default_rating([values[name]])]
     return _with_defaults(view, signs, by_pd=view.has("pd"))
 
@@ -85,8 +85,8 @@ def drop_void_guarantees(view: TableView, portfolio: Portfolio) -> TableView:
     if not (view.has("guarantor_id") and view.has("guarantee_amount")):
         return view
     guarantors = portfolio.table["guarantor_id"]  # it counts as read only if it voids a guarantee
-    obligors = portfolio.text("obligor_id") if portfolio.numbered else portfolio.obligor_ids()
-    view = _without_guarantees(view, mask(guarantors == obligors), *_OWN_GUARANTEE)
+    obligors = portfolio.named_obligor_ids()
+    view = _without_guarantees(view, mask(guarantors == obligors), *OWN_GUARANTEE)
     in_default = guarantors.is_in(obligors.filter(pl.Series(view.flags("defaulted"))).implode())
     message = "guarantor_id is an obligor that is in default, so the guarantee lowers no figure."
     return _without_guarantees(view, mask(in_default), "guarantor_in_default", message)

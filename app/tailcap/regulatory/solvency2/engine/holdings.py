@@ -31,7 +31,8 @@ from tailcap.regulatory.trace import RuleTrace
 from tailcap.tables.view import TableView
 
 SECURITISATIONS = ("securitisation", "resecuritisation")
-DEBT = ("bond", "loan", "covered_bond", "term_deposit", *SECURITISATIONS)
+UNSECURITISED_DEBT = ("bond", "loan", "covered_bond", "term_deposit")
+DEBT = (*UNSECURITISED_DEBT, *SECURITISATIONS)
 DERIVATIVES = ("swap", "derivative", "credit_derivative")
 COMMITMENTS = ("commitment", "letter_of_credit")
 

@@ -13,13 +13,12 @@ from tailcap.numerics.factorise import map_text
 from tailcap.portfolio import inputs
 from tailcap.regulatory.solvency2.engine.cic import FOREIGN_CURRENCY_GOVERNMENT
 from tailcap.regulatory.solvency2.engine.eligibility import guarantee_ends_early, is_outside, rule_out
-from tailcap.regulatory.solvency2.engine.holdings import DERIVATIVES, SECURITISATIONS, HoldingArrays
+from tailcap.regulatory.solvency2.engine.holdings import DERIVATIVES, SECURITISATIONS, UNSECURITISED_DEBT, HoldingArrays
 from tailcap.regulatory.solvency2.rules.structure import UNRATED
 
 _STATES = ("sovereign", "central_bank")
 BODIES = ("development_bank", "international_organisation")
 _MAY_BE_TYPE1 = ("cash", "reinsurance", "cedant_deposit", "called_commitment", "repo", "default_fund", *DERIVATIVES)
-_DEBT = ("bond", "loan", "covered_bond", "term_deposit")
 _LISTED_GUARANTOR = "guarantor_treated_as_sovereign"
 _HIGHEST_RATIO = 10
 
@@ -170,7 +169,7 @@ def _find_public_guarantees(holdings: HoldingArrays) -> tuple[Bools, Bools]:
     if (by_region := by_class("regional_government") & portfolio.given("guarantee_amount")).any():
         listed = np.where(portfolio.given(_LISTED_GUARANTOR), portfolio.flags(_LISTED_GUARANTOR), flagged)
         by_state, by_region = by_state | (by_region & listed & ~flagged), by_region & ~listed
-        by_region &= holdings.of_type(*_DEBT) & ~view.among("exposure_class", "retail_mortgage")
+        by_region &= holdings.of_type(*UNSECURITISED_DEBT) & ~view.among("exposure_class", "retail_mortgage")
     by_government = by_class(*_STATES, "regional_government")
     if (governmental := flagged & by_government).any():
         governmental &= portfolio.given("guarantor_country")
