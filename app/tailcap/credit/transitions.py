@@ -222,7 +222,9 @@ def _from_table(table: pl.DataFrame, diagnostics: Diagnostics | None = None) -> 
     warn_of_unread_columns(others, diagnostics)
     grades = list(layout.states[:-1])
     if diagnostics and not are_agency_grades(grades) and grades != [name for name in headers if name in grades]:
-        message = f"Rows and columns differ in order. The rows' counts as best to worst: {join_names(grades)}."
+        message = (
+            f"Rows and columns differ in order. The rows are taken to run from best to worst: {join_names(grades)}."
+        )
         diagnostics.warn("grade_order_assumed", message, severity="high")
     return parse(TransitionMatrix, {"ratings": layout.states, "rows": rows.tolist()}, under=_PARAMETER)
 

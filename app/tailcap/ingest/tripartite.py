@@ -84,9 +84,9 @@ _MARKET_EXPOSURE = pl.when(_SHORT_LEG).then(-field("28").abs()).otherwise("28")
 _EXPECTED_MATURITY = pl.when(~(field("143") < field("6")).fill_null(False), field("143") < _PERPETUAL_FROM).then("143")
 _MATURITY = pl.coalesce(_EXPECTED_MATURITY, "39")
 _DURATION = pl.coalesce(field("144").replace(0, None), "90", "91")
-# Field 92 is to the legal maturity, so it does not suit a holding whose expected term is another.
 _FLOATING = field("32").str.to_uppercase().eq_missing("FLOATING")
 _FIXED = ~_FLOATING & ~_DERIVATIVE & ~(field("92").abs() > field("90").abs() + 1).fill_null(False)
+# Field 92 is to the legal maturity, so it does not suit a holding whose expected term is another.
 _SPREAD_DURATION = pl.coalesce(
     field("145").replace(0, None),
     pl.when(_FIXED & (field("144") != 0) & field("144").ne_missing(field("90")))

@@ -310,7 +310,7 @@ def _check_same_risk(
         message = "Protection lowers the expected loss, and not the capital, since the run lacks recognise_protection."
         differs = loans.protection.collateral + loans.protection.relief > 0
     else:
-        message = "The run in capital counts collateral otherwise. See net_collateral and collateral_discount."
+        message = "The run in capital values collateral differently. See net_collateral and collateral_discount."
         discount = policy.collateral_discount if policy.net_collateral else 1
         differs = (portfolio.numbers("collateral_value") > 0) & (discount != run.parameters.collateral_discount)
     diagnostics.warn("protection_differs", message, differs, severity="high")

@@ -140,8 +140,8 @@ def _sort_grades(labels: pl.Series, diagnostics: Diagnostics) -> list[str]:
         message = f"There may be at most {MAX_GRADES} grades, each a short name."
         raise InputError.of("limit_exceeded", message, column=labels.name)
     if sums := list(filter(is_total, distinct)):
-        message = f"These may be sums of the other rows, and count as grades: {join_names(sums)}. See where."
-        diagnostics.warn("total_as_grade", message, severity="high")
+        message = f"These may be sums of the other rows, and count as grades: {join_names(sums)}."
+        diagnostics.warn("total_as_grade", f"{message} The parameter where can leave them out.", severity="high")
     if len(spellings := {normalise_rating(grade): grade for grade in distinct.reverse()}) < distinct.len():
         message = "Grades that differ only in case or spacing count as one. To keep them apart, give ratings."
         diagnostics.warn("grades_merged", message)

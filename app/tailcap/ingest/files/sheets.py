@@ -113,7 +113,7 @@ def warn_of_marks(
         column = cells.to_series(index)
         where = data & np.isin(lines, marked_lines)
         if mark in RATE_MARKS and where.any():
-            message = f"{column.name} has numbers that are shown with a sign such as %. These have none, and get none."
+            message = f"Some numbers of {column.name} are shown with a sign such as %. These rows are read without one."
             bare = data & mask(column.cast(pl.Float64, strict=False) != 0)
             diagnostics.warn("mixed_number_formats", message, bare)
         elif mark in _WARNINGS:

@@ -162,7 +162,8 @@ class MortgageWeights:
         )
         view.warn("relief_assumed", f"{condition}. country is missing, so that is assumed.", rows & ~known)
         if inside.any() and np.ptp(view.codes("country")[inside]):
-            view.warn("relief_assumed", f"{condition}. These rows are in several, and all are assumed to.", inside)
+            message = f"{condition}. These rows are in several states, and all are assumed to grant it."
+            view.warn("relief_assumed", message, inside)
         return inside | (rows & ~known)
 
     def _share_within(self, share_of_value: float) -> Floats:
