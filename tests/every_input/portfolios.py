@@ -79,7 +79,7 @@ _BANK_ROWS = [
 ]
 
 
-def _numbered(base, rows):
+def _with_defaults(base, rows):
     return [{name: value for name, value in (base | row).items() if value is not None} for row in rows]
 
 
@@ -89,7 +89,7 @@ def _with_ids(rows):
 
 def bank(*approaches, **common):
     """Return the bank's rows, once under each approach. `common` gives the value of a column where a row has none."""
-    rows = [common | row for row in _numbered(_LOAN, _BANK_ROWS)]
+    rows = [common | row for row in _with_defaults(_LOAN, _BANK_ROWS)]
     rows = [row if "pd" in row or "rating" in row else row | {"rating": "BB"} for row in rows]
     if approaches:
         rows = [row | {"approach": each} for each in approaches for row in rows if _takes(each, row)]
@@ -141,4 +141,4 @@ _INSURER_ROWS = [
 
 def insurer():
     """Return the insurer's holdings."""
-    return _with_ids(_numbered(_HOLDING, _INSURER_ROWS))
+    return _with_ids(_with_defaults(_HOLDING, _INSURER_ROWS))

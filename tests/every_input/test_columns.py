@@ -12,7 +12,6 @@ from tests.every_input.support import reports, respond
 from tests.pricing.helpers import BANK
 
 IRB = bank("foundation", "advanced", "slotting")
-RATED = bank(rating="BBB")
 FACTORS = {"sectors": ["a", "b"], "matrix": [[1, 0.3], [0.3, 1]], "loading": "irb"}
 ASYMPTOTIC = {"method": "asymptotic", "correlation": FACTORS}
 MODELS = {

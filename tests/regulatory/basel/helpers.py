@@ -7,6 +7,7 @@ from statistics import NormalDist
 from tests.support import run
 
 REGIMES = ["basel2", "crr", "basel3", "crr3"]
+EU = ["crr", "crr3"]
 OLDER, NEWER = REGIMES[:2], REGIMES[2:]
 AS_OF = "2026-12-31"
 

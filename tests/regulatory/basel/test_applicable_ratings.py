@@ -2,10 +2,18 @@
 
 import pytest
 
-from tests.regulatory.basel.helpers import NEWER, OLDER, REGIMES, calculate_run, corporate, modelled, rows_of, weights
+from tests.regulatory.basel.helpers import (
+    EU,
+    NEWER,
+    OLDER,
+    REGIMES,
+    calculate_run,
+    corporate,
+    modelled,
+    rows_of,
+    weights,
+)
 from tests.support import problems_of, warning_codes
-
-EU = ["crr", "crr3"]
 
 
 @pytest.mark.parametrize("regime", REGIMES)

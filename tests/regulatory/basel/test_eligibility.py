@@ -5,6 +5,7 @@ from math import sqrt
 import pytest
 
 from tests.regulatory.basel.helpers import (
+    EU,
     NEWER,
     OLDER,
     REGIMES,
@@ -18,7 +19,6 @@ from tests.regulatory.basel.helpers import (
 )
 from tests.support import warning_codes
 
-EU = ["crr", "crr3"]
 PAPER = {"collateral_type": "bank_bond", "collateral_value": 600}
 BUND = {"collateral_type": "sovereign_bond", "collateral_value": 500, "collateral_rating": "AAA"}
 BUND |= {"collateral_maturity": 5, "maturity": 0.5, "collateral_method": "simple"}

@@ -3,6 +3,7 @@
 import pytest
 
 from tests.regulatory.basel.helpers import (
+    EU,
     REGIMES,
     calculate_run,
     corporate,
@@ -13,8 +14,6 @@ from tests.regulatory.basel.helpers import (
     weights,
 )
 from tests.support import warning_codes
-
-EU = ["crr", "crr3"]
 
 
 def state(country, currency, rating="BBB", **columns):
