@@ -20,12 +20,21 @@ class Settings(BaseSettings, Limits):
     """A SQLite file, or `postgresql://user:password@host/database`."""
     workers: NonNegativeInt = 1
     """The number of worker processes that take any run. Unless this is 0, one more takes only short runs."""
+    api_processes: PositiveInt = 1
+    """The number of API processes behind the port. They share their metrics and rate limits."""
+    request_workers: NonNegativeInt = 2
+    """How many large requests of each kind an API process hands to other processes at a time. With 0 it computes them
+    itself."""
     threads: PositiveInt = Field(default_factory=usable_cores)
     """The number of threads of one simulation. By default one for each core."""
-    worker_niceness: int = Field(19, ge=0, le=19)
-    """At 19 a worker yields the processor to the API, and to everything else on its machine."""
+    worker_niceness: int = Field(5, ge=0, le=19)
+    """At 5 a worker gets a quarter of a core that the API or another program also wants. At 19 it gets 1.5%."""
     dask_scheduler: str | None = None
     """The address of a Dask scheduler, whose workers then compute the blocks of queued simulations."""
+    dask_wait_seconds: PositiveFloat = 600
+    """A simulation fails once the Dask cluster has been unreachable or without workers for this long."""
+    database_timeout_seconds: PositiveFloat = 10
+    """A request gets 503 once PostgreSQL has not responded for about this long."""
     light_seconds: NonNegativeFloat = 0.25
     """Work that is estimated to take less is done at once, without the queue. Each 100,000 rows add as much again."""
     short_seconds: PositiveFloat = 10
@@ -41,11 +50,13 @@ class Settings(BaseSettings, Limits):
     max_queue_length: PositiveInt = 10_000
     """The number of runs that may wait for a worker."""
     max_requests_per_minute: PositiveInt = 60_000
-    """The request rate of one key, or without a key of one address, in each API process."""
+    """The request rate of one key, or without a key of one address, at one `tailcap serve`."""
     cors_origins: CommaList = ()
     """Web origins that may call the service from a browser, with commas between them."""
     allowed_hosts: CommaList = ()
     """Names besides loopback's that the Host header may hold. With keys and none of these, it may hold any."""
+    root_path: str = Field("", pattern=r"^(/[\w.~-]+)*/?$")
+    """The path prefix, such as `/tailcap`, under which a proxy serves the service."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     """At `info` each request is logged."""
 

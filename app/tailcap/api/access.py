@@ -8,12 +8,12 @@ from typing import get_args
 from urllib.parse import urlsplit
 
 from anyio import Lock, to_thread
-from cachetools import LRUCache
 from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import Scope
 
 from tailcap.api.errors import error_response
+from tailcap.api.rate_limit import RateLimit
 from tailcap.runs.service import Service
 from tailcap.store import keys
 from tailcap.store.database import UnavailableError
@@ -43,12 +43,12 @@ def is_loopback(host: str) -> bool:
 class AccessControl:
     """Checks each request's key, role, host, origin and rate."""
 
-    def __init__(self, service: Service) -> None:
+    def __init__(self, service: Service, rate: RateLimit) -> None:
         self._service = service
         self._keys: dict[str, keys.KeyRecord] = {}
         self._read_at = self._failed_at = -math.inf
         self._reading = Lock()
-        self._rate = RateLimit(service.settings.max_requests_per_minute)
+        self._rate = rate
 
     async def check(self, scope: Scope, headers: Headers) -> Response | None:
         """Return an error response, or None if the request is allowed. Record the key's name as the state's `actor`."""
@@ -111,19 +111,3 @@ class AccessControl:
     def _load_keys(self) -> dict[str, keys.KeyRecord]:
         with self._service.database.read() as connection:
             return {key.hash: key for key in keys.list_keys(connection)}
-
-
-class RateLimit:
-    """A token bucket for each caller, which holds a minute's requests and refills evenly."""
-
-    def __init__(self, per_minute: int) -> None:
-        self.per_minute = per_minute
-        self._buckets: LRUCache[str, tuple[float, float]] = LRUCache(10_000)
-
-    def allows(self, caller: str) -> bool:
-        """Take one of the caller's tokens, and return whether there was one."""
-        now = time.monotonic()
-        tokens, then = self._buckets.get(caller, (self.per_minute, now))
-        tokens = min(self.per_minute, tokens + (now - then) * self.per_minute / 60)
-        self._buckets[caller] = (tokens - 1 if tokens >= 1 else tokens, now)
-        return tokens >= 1

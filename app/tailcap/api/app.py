@@ -13,8 +13,10 @@ from fastapi_offline import FastAPIOffline
 
 from tailcap.api.access import AccessControl
 from tailcap.api.errors import handle_framework_errors
-from tailcap.api.middleware import Metrics, RequestMiddleware
+from tailcap.api.metrics import Metrics
+from tailcap.api.middleware import RequestMiddleware
 from tailcap.api.openapi import build_openapi
+from tailcap.api.rate_limit import RateLimit
 from tailcap.api.routes import assumptions, calculations, operations, pages, reference, results, runs, uploads
 from tailcap.runs.service import Service, warm_kernels
 
@@ -37,7 +39,7 @@ Upload a portfolio, then give its id to a calculation, or send `exposures` inlin
 years. Light work is computed at once (201); heavy work is queued (202), and `Prefer: wait=N` waits for it."""
 
 
-def create_app(service: Service) -> FastAPI:
+def create_app(service: Service, rate: RateLimit | None = None) -> FastAPI:
     """Return the application. The database must have been migrated, and the workers are started separately."""
     app = FastAPIOffline(
         title="Tailcap",
@@ -58,7 +60,8 @@ def create_app(service: Service) -> FastAPI:
     for router in _ROUTERS:
         app.include_router(router)
     handle_framework_errors(app)
-    app.add_middleware(RequestMiddleware, access=AccessControl(service), metrics=app.state.metrics)
+    access = AccessControl(service, rate or RateLimit(service.settings.max_requests_per_minute))
+    app.add_middleware(RequestMiddleware, access=access, metrics=app.state.metrics)
     if service.settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,

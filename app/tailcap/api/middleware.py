@@ -3,61 +3,16 @@
 import re
 import secrets
 import time
-from collections.abc import Iterator
 
-from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
-from prometheus_client.core import GaugeMetricFamily
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from tailcap.api.access import AccessControl
 from tailcap.api.errors import response_for_exception
+from tailcap.api.metrics import Metrics
 from tailcap.logs import log, request_id
-from tailcap.store import queue
-from tailcap.store.database import Database, UnavailableError
 
 _VALID_REQUEST_ID = re.compile(r"[\w.:-]{1,100}", re.ASCII)
-_LATENCY_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 60)
-_METHODS = ("GET", "HEAD", "POST", "DELETE")
-
-
-class Metrics:
-    """The Prometheus metrics of this API process, and of the queue that all processes share."""
-
-    def __init__(self, database: Database) -> None:
-        self._database = database
-        self._registry = registry = CollectorRegistry()
-        labels = ["method", "route", "status"]
-        self._requests = Counter("tailcap_requests", "Requests served.", labels, registry=registry)
-        self._seconds = Histogram(
-            "tailcap_request_seconds", "Time to respond.", ["route"], registry=registry, buckets=_LATENCY_BUCKETS
-        )
-        ProcessCollector(registry=registry)
-        registry.register(self)
-
-    def observe(self, method: str, route: str, status: int, seconds: float) -> None:
-        """Count a request and its duration."""
-        self._requests.labels(method if method in _METHODS else "other", route, status).inc()
-        self._seconds.labels(route).observe(seconds)
-
-    def render(self) -> bytes:
-        """Return all metrics in Prometheus's text format."""
-        return generate_latest(self._registry)
-
-    def collect(self) -> Iterator[GaugeMetricFamily]:
-        """Yield the gauges that come from the database. Prometheus calls this at each scrape."""
-        try:
-            with self._database.read() as connection:
-                lengths, workers = queue.count_unfinished(connection), queue.count_live_workers(connection)
-        except UnavailableError:
-            lengths = None
-        yield GaugeMetricFamily("tailcap_database_up", "Whether the database responds.", lengths is not None)
-        if lengths is not None:
-            yield GaugeMetricFamily("tailcap_workers", "Live workers.", workers)
-            runs = GaugeMetricFamily("tailcap_runs", "Runs that have not ended.", labels=["status"])
-            for status, count in lengths.items():
-                runs.add_metric([status], count)
-            yield runs
 
 
 class RequestMiddleware:

@@ -53,6 +53,8 @@ class Query(Operation, Generic[P, Response]):
     request: type[P]
     response: type[Response]
     respond: Callable[[P, Context], Response]
+    cost: Callable[[P], float] = lambda request: 0.1
+    """Estimates the seconds that the response takes, with its JSON. It decides where the service computes it."""
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -15,7 +15,7 @@ from sqlalchemy import (
     Text,
 )
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The version of the JSON and Parquet that uploads and runs hold."""
 
 metadata = MetaData(
@@ -82,7 +82,7 @@ runs = Table(
     Column("locked_at", Double),
     Column("locked_by", Text),
     Column("lock_note", Text),
-    Column("upload_id", Text, ForeignKey("uploads.id"), index=True),
+    Column("upload_id", Text, ForeignKey("uploads.id")),
     Column("subject_bundle_id", Text, ForeignKey("bundles.id"), index=True),
     Column("result_bundle_id", Text, ForeignKey("bundles.id"), index=True),
     Column("header", Json),
@@ -91,7 +91,9 @@ runs = Table(
     Column("assumptions", Json, nullable=False),
     Column("parameters", Json, nullable=False),
     Column("result", Json),
+    Column("waiting_for", Text),
     Index("ix_runs_status", "status", "cost", "created_at"),
+    *(Index(f"ix_runs_{column}_id", column, "id") for column in ("model", "status", "upload_id")),  # the list's filters
 )
 
 links = Table(
@@ -112,6 +114,21 @@ upload_links = Table(
     Column("position", Integer, primary_key=True),
     Column("to_upload_id", Text, ForeignKey("uploads.id", ondelete="CASCADE"), index=True),
     Column("to_run_id", Text, ForeignKey("runs.id", ondelete="CASCADE"), index=True),
+)
+
+tasks = Table(
+    "tasks",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("route", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("created_by", Text),
+    Column("finished_at", Double),
+    Column("lease_until", Double, nullable=False),
+    Column("response_status", Integer),
+    Column("response_headers", Json),
+    Column("bundle_id", Text, ForeignKey("bundles.id"), index=True),
 )
 
 assumptions = Table(
