@@ -21,6 +21,8 @@ TITLES = {
     "impairment": "Impairment",
     "analysis": "Bridge and stress",
     "cluster": "Dask",
+    "throughput": "Throughput",
+    "isolation": "Large work",
     "load": "Load",
 }
 """Each benchmark's module, and its section of docs/benchmarks.md."""

@@ -66,10 +66,10 @@ def measure(quick):
         timings, errors, memory = asyncio.run(hold(running, seconds))
         errors += running.http.get("/v1/runs?status=failed").json()["items"]
     median, slow = np.percentile(timings, [50, 99]) * 1000
-    measured = (
-        f"{len(errors)} errors in {len(timings):,} requests; median {median:.0f} ms, 99th percentile {slow:.0f} ms"
-    )
+    measured = f"{len(errors)} errors in {len(timings):,} requests"
     yield Row(f"{CLIENTS} clients for {seconds} s beside a simulation", "no error", measured, not errors)
+    measured = f"{slow / median:.1f} times ({slow:.0f} ms against {median:.0f})"
+    yield Row("The 99th percentile of the latency", "5 times the median", measured, slow <= 5 * median)
     fifths = np.array_split(np.array(memory), 5)
     api, workers = np.median(fifths[-1], axis=0) / np.median(fifths[1], axis=0)
     yield Row(

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import httpx
+import psutil
 
 _START_SECONDS = 300  # a first start compiles the kernels
 
@@ -68,9 +69,11 @@ class Service:
     folder: Path
 
     def busy_processes(self):
-        """The API, and each worker that has done a run."""
+        """The API, its request workers, and each worker that has done a run."""
         time.sleep(0.2)  # a worker logs a run just after it has stored it
-        return {self.process.handle.pid, *(event["pid"] for event in self.process.events("run"))}
+        api = psutil.Process(self.process.handle.pid)
+        request_workers = [child.pid for child in api.children() if "anyio.to_process" in child.cmdline()]
+        return {api.pid, *request_workers, *(event["pid"] for event in self.process.events("run"))}
 
 
 @contextmanager

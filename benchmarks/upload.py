@@ -1,7 +1,7 @@
 """From a CSV upload to a stored IRB result, through HTTP, on SQLite, beside a bare NumPy IRB formula on the same rows.
 
 Each row has its own PD, LGD and maturity. The time runs from the first byte sent to the finished run, and is the best
-of three, each in a new service. Memory is the sum of the peaks of the API and of any worker that took part.
+of three, each in a new service. Memory is the sum of the peaks of the API and of the workers that took part.
 """
 
 import time
@@ -62,7 +62,7 @@ def measure(quick):
     rows, repeats = (20_000, 1) if quick else (1_000_000, 3)
     seconds, memory, bare = trips(rows, repeats)
     work = f"{rows:,} rows, upload to stored IRB result"
-    yield Row(work, "30 times the bare formula", f"{seconds / bare:.0f} times ({seconds:.2f} s)", seconds <= 30 * bare)
+    yield Row(work, "20 times the bare formula", f"{seconds / bare:.0f} times ({seconds:.2f} s)", seconds <= 20 * bare)
     yield Row("The same, memory", "under 1 GB", f"{memory / 1e9:.2f} GB", memory < 1e9)
     larger, more, _ = trips(5 * rows, repeats)
     measured = f"{larger / seconds:.1f} times the time, {more / memory:.1f} times the memory"

@@ -15,6 +15,8 @@ from tailcap.store.migrate import migrate
 LOAN = {"exposure_class": "corporate", "ead": 1e6, "pd": 0.01, "lgd": 0.45, "maturity": 2.5}
 LOAN_RWA = 978_558.09  # 92.32% in Annex 5 of Basel II, times 1.06
 IRB = {"regime": "basel2", "exposures": [LOAN]}
+ASYNC = {"Prefer": "respond-async"}
+ASYNC_AND_WAIT = {"Prefer": "respond-async, wait=120"}
 CSV = b"""id,exposure_class,ead,pd,lgd,maturity,desk
 007,corporate,1000000,0.01,0.45,2.5,a
 8,corporate,3000000,0.01,0.45,2.5,b
@@ -49,7 +51,7 @@ class Api(TestClient):
 
 @contextmanager
 def api_on(database_url, address="127.0.0.1", **settings):
-    service = Service(Settings(database_url=database_url, **settings))
+    service = Service(Settings(**{"database_url": database_url, "request_workers": 0, **settings}))
     migrate(service.database)
     with Api(service, address) as api:
         yield api
@@ -63,3 +65,8 @@ def first_error(response, status=422):
     )
     assert response.json()["status"] == status
     return response.json()["errors"][0]
+
+
+def task_response(api, accepted):
+    assert accepted.status_code == 202, accepted.text
+    return api.get(f"{accepted.headers['location']}/response")

@@ -5,8 +5,8 @@ from typing import Annotated, Any, Literal
 from pydantic import Field, NonNegativeFloat, NonNegativeInt, PositiveFloat, PositiveInt, field_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
-from tailcap.core.job import usable_cores
 from tailcap.core.limits import Limits
+from tailcap.core.machine import usable_cores, usable_memory
 
 CommaList = Annotated[tuple[str, ...], NoDecode]
 
@@ -26,7 +26,7 @@ class Settings(BaseSettings, Limits):
     """How many large requests of each kind an API process hands to other processes at a time. With 0 it computes them
     itself."""
     threads: PositiveInt = Field(default_factory=usable_cores)
-    """The number of threads of one simulation. By default one for each core."""
+    """The number of threads of one simulation. By default one for each core, within a container's quota."""
     worker_niceness: int = Field(5, ge=0, le=19)
     """At 5 a worker gets a quarter of a core that the API or another program also wants. At 19 it gets 1.5%."""
     dask_scheduler: str | None = None
@@ -46,7 +46,10 @@ class Settings(BaseSettings, Limits):
     retention_days: PositiveFloat | None = None
     """Runs and uploads that are older are deleted, unless they are locked or referred to. By default none are."""
     cache_bytes: NonNegativeInt = 256 * 2**20
-    """Memory for recently used tables, in each API process."""
+    """Memory for recently used tables, in each API process and request worker."""
+    max_memory_bytes: PositiveInt = Field(default_factory=lambda: max(usable_memory() // 3, 2 * 2**30))
+    """The memory of one worker or request worker. By default a third of the machine's or container's, and at least
+    2 GiB."""
     max_queue_length: PositiveInt = 10_000
     """The number of runs that may wait for a worker."""
     max_requests_per_minute: PositiveInt = 60_000

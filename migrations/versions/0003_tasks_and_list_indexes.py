@@ -19,11 +19,16 @@ def upgrade():
         sa.Column("lease_until", sa.Double(), nullable=False),
         sa.Column("response_status", sa.Integer(), nullable=True),
         sa.Column("response_headers", sa.JSON(none_as_null=True), nullable=True),
-        sa.Column("bundle_id", sa.Text(), nullable=True),
-        sa.ForeignKeyConstraint(["bundle_id"], ["bundles.id"], name=op.f("fk_tasks_bundle_id")),
         sa.PrimaryKeyConstraint("id", name=op.f("pk_tasks")),
     )
-    op.create_index(op.f("ix_tasks_bundle_id"), "tasks", ["bundle_id"])
+    op.create_table(
+        "task_parts",
+        sa.Column("task_id", sa.Text(), nullable=False),
+        sa.Column("position", sa.Integer(), nullable=False),
+        sa.Column("content", sa.LargeBinary(), nullable=False),
+        sa.ForeignKeyConstraint(["task_id"], ["tasks.id"], name=op.f("fk_task_parts_task_id")),
+        sa.PrimaryKeyConstraint("task_id", "position", name=op.f("pk_task_parts")),
+    )
     op.add_column("runs", sa.Column("waiting_for", sa.Text(), nullable=True))
     op.drop_index("ix_runs_upload_id", "runs")
     for column in ("model", "status", "upload_id"):

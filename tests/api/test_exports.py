@@ -5,6 +5,7 @@ import openpyxl
 import polars as pl
 import pytest
 
+from tailcap.api import returns
 from tailcap.catalogue import CALCULATIONS
 from tests.api_support import IRB, LOAN, LOAN_RWA, first_error
 
@@ -100,3 +101,14 @@ def test_a_templates_workbook_holds_its_json(api, name):
             for row, cells in zip(sheet["rows"], rows, strict=True):
                 written = {code: cell for code, cell in zip(codes[2:], cells[2:], strict=True) if cell is not None}
                 assert written == pytest.approx(row["cells"])
+
+
+def test_a_return_is_filled_once_for_all_formats_and_not_served_after_deletion(api, monkeypatch):
+    fill, calls = returns._fill, []
+    monkeypatch.setattr(returns, "_fill", lambda *given: calls.append(given) or fill(*given))
+    path = f"/v1/runs/{api.post_ok('/v1/irb', json=IRB)['id']}"
+    for name in ("C08.01", "c08.01", "C08.01?format=xlsx"):
+        assert api.get(f"{path}/templates/{name}").status_code == 200
+    assert len(calls) == 1
+    api.delete(path)
+    assert first_error(api.get(f"{path}/templates/C08.01"), 404)

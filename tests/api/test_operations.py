@@ -1,19 +1,26 @@
 import logging
 import re
+import shutil
+import threading
 import time
+from types import SimpleNamespace
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 from sqlalchemy import event
 
+from tailcap.api import tables
+from tailcap.api.routes import operations
 from tailcap.logs import JsonLines
+from tailcap.reports.exports import write_table
 from tailcap.runs import submit
+from tailcap.runs.service import KERNELS_LOADED
 from tailcap.store import queue
 from tests.api_support import CSV, IRB, LOAN, first_error
 
 
 def test_ready_needs_a_live_worker(api):
-    assert api.app.state.warm.wait(600)
+    assert KERNELS_LOADED.wait(600)
     for lease, status in ((-1, 503), (30, 200)):
         with api.service.database.write() as connection:
             queue.register_worker(connection, "worker", lease)
@@ -92,3 +99,27 @@ def test_the_docs_page_needs_nothing_from_outside(api):
     links = re.findall(r'(?:src|href)="([^"]+)"', page)
     assert "://" not in page and links
     assert all(api.get(link).status_code == 200 for link in links)
+
+
+def test_probes_answer_head(api):
+    assert [api.head(path).status_code for path in ("/health", "/ready")] == [200, 503]
+
+
+def test_ready_says_that_kernels_are_compiling(api, monkeypatch):
+    monkeypatch.setattr(operations, "KERNELS_LOADED", threading.Event())
+    assert first_error(api.get("/ready"), 503)["code"] == "warming"
+
+
+@pytest.mark.parametrize("format", ["csv", "parquet", "xlsx"])
+def test_a_full_temporary_folder_gives_503(api, monkeypatch, format):
+    """Every write to /dev/full fails as on a full disk."""
+
+    def write_to_full_disk(parts, format, file, units):
+        file.symlink_to("/dev/full")
+        write_table(parts, format, file, units)
+
+    path = f"/v1/runs/{api.post_ok('/v1/irb', json=IRB)['id']}/rows?sort=rwa&format={format}"
+    monkeypatch.setattr(tables, "write_table", write_to_full_disk)
+    assert first_error(api.get(path), 503)["code"] == "disk_full"
+    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=0))
+    assert first_error(api.get("/ready"), 503)["code"] == "disk_full"

@@ -1,32 +1,33 @@
 """Builds the FastAPI application."""
 
-import threading
+import asyncio
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
 from functools import cache
 from importlib.metadata import version
 
-from anyio import CapacityLimiter
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi_offline import FastAPIOffline
 
 from tailcap.api.access import AccessControl
+from tailcap.api.dispatch import Dispatcher
 from tailcap.api.errors import handle_framework_errors
 from tailcap.api.metrics import Metrics
 from tailcap.api.middleware import RequestMiddleware
 from tailcap.api.openapi import build_openapi
 from tailcap.api.rate_limit import RateLimit
-from tailcap.api.routes import assumptions, calculations, operations, pages, reference, results, runs, uploads
-from tailcap.runs.service import Service, warm_kernels
+from tailcap.api.returns import FilledReturns
+from tailcap.api.routes import assumptions, calculations, operations, pages, reference, results, runs, tasks, uploads
+from tailcap.core.locks import KeyedLocks
+from tailcap.runs.service import Service
 
-_TABLES_AT_ONCE = 4
-_EXPORTS_AT_ONCE = 2  # apart from the others, since a large workbook takes minutes
 _ROUTERS = (
     uploads.portfolios,
     calculations.router,
     runs.router,
     results.router,
+    tasks.router,
     uploads.datasets,
     assumptions.router,
     reference.router,
@@ -36,7 +37,8 @@ _ROUTERS = (
 _DESCRIPTION = """Credit capital: Basel, Solvency II, CreditRisk+, CreditMetrics, loan pricing and their inputs.
 
 Upload a portfolio, then give its id to a calculation, or send `exposures` inline. Rates are fractions and times are
-years. Light work is computed at once (201); heavy work is queued (202), and `Prefer: wait=N` waits for it."""
+years. Light work is computed at once (201); heavy work is queued (202), and `Prefer: wait=N` waits for it.
+`Prefer: respond-async` gets a 202 at once from any run, upload or download."""
 
 
 def create_app(service: Service, rate: RateLimit | None = None) -> FastAPI:
@@ -53,10 +55,10 @@ def create_app(service: Service, rate: RateLimit | None = None) -> FastAPI:
     )
     app.state.service = service
     app.state.metrics = Metrics(service.database)
-    app.state.heavy_pool = CapacityLimiter(_TABLES_AT_ONCE)
-    app.state.export_pool = CapacityLimiter(_EXPORTS_AT_ONCE)
-    app.state.warm = threading.Event()
-    app.state.stopping = False
+    app.state.dispatcher = Dispatcher(service)
+    app.state.returns = FilledReturns()
+    app.state.query_locks = KeyedLocks(asyncio.Lock)
+    app.state.tasks = set()
     for router in _ROUTERS:
         app.include_router(router)
     handle_framework_errors(app)
@@ -76,9 +78,8 @@ def create_app(service: Service, rate: RateLimit | None = None) -> FastAPI:
 
 @asynccontextmanager
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
-    def warm() -> None:
-        warm_kernels()
-        app.state.warm.set()
-
-    threading.Thread(target=warm, daemon=True).start()
+    warming = asyncio.create_task(app.state.dispatcher.warm_up())
     yield
+    warming.cancel()
+    app.state.dispatcher.stop()
+    await asyncio.wait([warming, *app.state.tasks])

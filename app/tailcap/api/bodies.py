@@ -1,35 +1,65 @@
-"""Reads request bodies within the limits: JSON into memory, and files onto disk."""
+"""Reads request bodies within the limits: small JSON into memory, and all else onto disk."""
 
 import hashlib
 import shutil
-import tempfile
-from collections.abc import AsyncGenerator, AsyncIterator, Callable, Mapping
-from contextlib import asynccontextmanager, suppress
+from collections.abc import AsyncGenerator, AsyncIterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from anyio import to_thread
-from fastapi import Request, Response
+from fastapi import Request
 from python_multipart.exceptions import FormParserError
 from starlette.datastructures import FormData, UploadFile
 from starlette.formparsers import MultiPartException, MultiPartParser
 
-from tailcap.api.context import get_caller, get_service, json_response, run_in_heavy_pool
+from tailcap.api.context import get_caller, get_service
+from tailcap.api.spooling import get_folder
 from tailcap.core.documents import parse_json
 from tailcap.core.errors import InputError
 from tailcap.core.limits import Limits
-from tailcap.runs.service import Service
+from tailcap.runs.inline import INLINE_BYTES
 from tailcap.store.audit import Caller
 
 _FIELD_BYTES = 4 * 2**20
 
 
-async def read_json_body(request: Request) -> bytes:
-    """Read a body into memory, or raise TooLargeError."""
-    limits = get_service(request).limits
+@dataclass(frozen=True)
+class JsonBody:
+    """A JSON body that has not been parsed yet, and who sent it."""
+
+    content: bytes | Path
+    size: int
+    caller: Caller
+
+    def parse(self, limits: Limits) -> dict[str, Any]:
+        """Parse the body, which must be a JSON object."""
+        limits.check("max_json_bytes", self.size)
+        return parse_json_object(self.content.read_bytes() if isinstance(self.content, Path) else self.content, limits)
+
+
+@dataclass(frozen=True)
+class ReceivedFile:
+    """An uploaded file in the request's folder, the fields that came with it, and who sent it."""
+
+    file: Path
+    fields: dict[str, str]
+    """The query parameters, and the other fields of a multipart form."""
+    caller: Caller
+
+
+async def receive_json(request: Request) -> JsonBody:
+    """Read a body, or raise TooLargeError. A large one goes to the request's folder."""
+    limits, content = get_service(request).limits, bytearray()
     limit = "max_json_bytes" if limits.max_json_bytes < limits.max_body_bytes else "max_body_bytes"
-    return b"".join([part async for part in _stream_body(request, limit)])
+    parts = _stream_body(request, limit)
+    async for part in parts:
+        content += part
+        if len(content) > INLINE_BYTES:
+            await _write_parts(file := get_folder(request) / "body", parts, content)
+            return JsonBody(file, file.stat().st_size, get_caller(request, await _digest(request, file)))
+    return JsonBody(bytes(content), len(content), get_caller(request, hashlib.sha256(content).digest()))
 
 
 def parse_json_object(body: bytes, limits: Limits) -> dict[str, Any]:
@@ -40,55 +70,35 @@ def parse_json_object(body: bytes, limits: Limits) -> dict[str, Any]:
     return document
 
 
-async def handle_json(
-    request: Request, respond: Callable[[Service, Caller, dict[str, Any]], object], *, light_bytes: int = 0
-) -> Response:
-    """Read a JSON object, and return what `respond` makes of it as JSON.
-
-    Parsing and responding run in the heavy pool, or on an ordinary thread if the body is smaller than `light_bytes`.
-    """
-    service, body = get_service(request), await read_json_body(request)
-
-    def work() -> Response:
-        return json_response(respond(service, get_caller(request, body), parse_json_object(body, service.limits)))
-
-    return await (to_thread.run_sync(work) if len(body) < light_bytes else run_in_heavy_pool(request, work))
-
-
-@dataclass(frozen=True)
-class ReceivedFile:
-    """An uploaded file in a temporary folder, and the fields that came with it."""
-
-    file: Path
-    fields: dict[str, str]
-    """The query parameters, and the other fields of a multipart form."""
-
-    def caller(self, request: Request) -> Caller:
-        """Return the caller. A form's boundary differs between retries, so the file and fields are fingerprinted."""
-        if "idempotency-key" not in request.headers:
-            return get_caller(request)
-        with self.file.open("rb") as file:
-            digest = hashlib.file_digest(file, "sha256").digest()
-        return get_caller(request, digest, ascii(sorted(self.fields.items())).encode())
+async def receive_file(request: Request) -> ReceivedFile:
+    """Write the raw body, whatever its stated type, or the part `file` of a multipart form, to the request's folder."""
+    file, fields = get_folder(request) / "upload", dict(request.query_params)
+    if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
+        form = await _parse_form(request)
+        try:
+            fields = _merge_fields(fields, await to_thread.run_sync(_unpack_form, form, file))
+        finally:
+            await form.close()
+    else:
+        await _write_parts(file, _stream_body(request, "max_body_bytes"))
+    # A form's boundary differs between retries, so the file and the fields are fingerprinted.
+    content = (await _digest(request, file), ascii(sorted(fields.items())).encode())
+    return ReceivedFile(file, fields, get_caller(request, *(hashlib.sha256(each).digest() for each in content)))
 
 
-@asynccontextmanager
-async def receive_file(request: Request) -> AsyncIterator[ReceivedFile]:
-    """Write the raw body, whatever its stated type, or the part `file` of a multipart form, to a temporary file."""
-    fields = dict(request.query_params)
-    with tempfile.TemporaryDirectory(prefix="tailcap-") as folder:
-        file = Path(folder, "upload")
-        if request.headers.get("content-type", "").lower().startswith("multipart/form-data"):
-            form = await _parse_form(request)
-            try:
-                fields = _merge_fields(fields, await to_thread.run_sync(_unpack_form, form, file))
-            finally:
-                await form.close()
-        else:
-            with file.open("wb") as out:
-                async for part in _stream_body(request, "max_body_bytes"):
-                    out.write(part)
-        yield ReceivedFile(file, fields)
+async def _write_parts(file: Path, parts: AsyncIterator[bytes], start: bytes | bytearray = b"") -> None:
+    with file.open("wb") as out:
+        out.write(start)
+        async for part in parts:
+            out.write(part)
+
+
+async def _digest(request: Request, file: Path) -> bytes:
+    """Return a file's SHA-256 digest, if the request has an idempotency key and so needs it."""
+    if "idempotency-key" not in request.headers:
+        return b""
+    with file.open("rb") as opened:
+        return (await to_thread.run_sync(hashlib.file_digest, opened, "sha256")).digest()
 
 
 async def _stream_body(request: Request, limit: str) -> AsyncGenerator[bytes, None]:

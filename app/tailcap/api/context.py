@@ -1,11 +1,10 @@
-"""What every route needs: the service, the caller, a thread pool for heavy work, and JSON responses."""
+"""What every route needs: the service, the caller, and JSON responses."""
 
 import hashlib
 from collections.abc import Callable, Coroutine
 from functools import partial
-from typing import Annotated, Any, TypeVar, cast
+from typing import Annotated, Any, cast
 
-from anyio import to_thread
 from fastapi import APIRouter, Request, Response
 from fastapi.routing import APIRoute
 from pydantic import Field
@@ -16,7 +15,6 @@ from tailcap.logs import request_id
 from tailcap.runs.service import Service
 from tailcap.store.audit import Caller
 
-T = TypeVar("T")
 PageSize = Annotated[int, Field(ge=1, le=1000, description="Items on a page.")]
 _KEY_CHARACTERS = 255
 
@@ -50,22 +48,17 @@ def get_service(request: Request) -> Service:
     return cast(Service, request.app.state.service)
 
 
-def get_caller(request: Request, *content: bytes) -> Caller:
-    """Return the request's caller. `content` is the body, or stands for it, in the idempotency fingerprint."""
+def get_caller(request: Request, *digests: bytes) -> Caller:
+    """Return the request's caller. The SHA-256 `digests` stand for the body in the idempotency fingerprint."""
     actor, key = request.scope["state"].get("actor"), request.headers.get("idempotency-key")
     if key is None or request.method != "POST":
         return Caller(actor, request_id.get())
     if not (0 < len(key) <= _KEY_CHARACTERS and key.isprintable()):
         message = f"An idempotency key must have 1 to {_KEY_CHARACTERS} printable characters."
         raise InputError.of("invalid_parameter", message, parameter="Idempotency-Key")
-    parts = (request.scope["raw_path"], request.scope["query_string"], *content)
-    fingerprint = hashlib.sha256(b"".join(hashlib.sha256(part).digest() for part in parts)).hexdigest()
+    target = (hashlib.sha256(request.scope[part]).digest() for part in ("raw_path", "query_string"))
+    fingerprint = hashlib.sha256(b"".join([*target, *digests])).hexdigest()
     return Caller(actor, request_id.get(), key, fingerprint)
-
-
-async def run_in_heavy_pool(request: Request, work: Callable[[], T]) -> T:
-    """Run work on a whole table in a small thread pool, which bounds memory and leaves threads for quick requests."""
-    return await to_thread.run_sync(work, limiter=request.app.state.heavy_pool)
 
 
 def json_response(document: object, status: int = 200, location: str | None = None) -> Response:

@@ -1,9 +1,11 @@
 """The Prometheus metrics."""
 
+import os
 from collections.abc import Iterator
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.multiprocess import MultiProcessCollector
 
 from tailcap.store import queue
 from tailcap.store.database import Database, UnavailableError
@@ -13,15 +15,18 @@ _METHODS = ("GET", "HEAD", "POST", "DELETE")
 
 
 class Metrics:
-    """The Prometheus metrics of this API process, and of the queue that all processes share."""
+    """The Prometheus metrics of the API processes behind one port, and of the queue that all machines share."""
 
     def __init__(self, database: Database) -> None:
         self._database = database
         self._registry = registry = CollectorRegistry()
         labels = ["method", "route", "status"]
-        self._requests = Counter("tailcap_requests", "Requests served.", labels, registry=registry)
+        if shared := "PROMETHEUS_MULTIPROC_DIR" in os.environ:
+            MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
+        own = None if shared else registry
+        self._requests = Counter("tailcap_requests", "Requests served.", labels, registry=own)
         self._seconds = Histogram(
-            "tailcap_request_seconds", "Time to respond.", ["route"], registry=registry, buckets=_LATENCY_BUCKETS
+            "tailcap_request_seconds", "Time to respond.", ["route"], registry=own, buckets=_LATENCY_BUCKETS
         )
         ProcessCollector(registry=registry)
         registry.register(self)

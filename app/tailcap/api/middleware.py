@@ -10,6 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from tailcap.api.access import AccessControl
 from tailcap.api.errors import response_for_exception
 from tailcap.api.metrics import Metrics
+from tailcap.api.spooling import remove_folder
 from tailcap.logs import log, request_id
 
 _VALID_REQUEST_ID = re.compile(r"[\w.:-]{1,100}", re.ASCII)
@@ -55,3 +56,5 @@ class RequestMiddleware:
             self.metrics.observe(scope["method"], route, status, seconds)
             actor = scope["state"].get("actor")
             log("request", method=scope["method"], route=route, status=status, ms=round(1000 * seconds, 1), actor=actor)
+            if "task_id" not in scope["state"]:  # a task removes the folder when it ends
+                await remove_folder(scope)

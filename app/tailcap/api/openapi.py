@@ -34,7 +34,10 @@ def _header(name: str, description: str) -> dict[str, Any]:
 
 
 PREFER_WAIT = {
-    "parameters": [_header("Prefer", "`wait=N` waits up to N seconds, and at most 600, for the run to end.")]
+    "parameters": [_header("Prefer", "`wait=N` waits up to N seconds, and at most 600, for the work to end.")]
+}
+PREFER_ASYNC = {
+    "parameters": [_header("Prefer", "`respond-async` gets a 202 at once. `wait=N` waits up to N seconds for the end.")]
 }
 _IDEMPOTENCY = _header("Idempotency-Key", "A retry with this key within a week creates nothing new.")
 

@@ -1,8 +1,5 @@
 """Turns a stored run into what the API serves: its JSON document, and its layout for the dashboard and report."""
 
-import asyncio
-import re
-import time
 from datetime import date, datetime
 from typing import Any
 
@@ -10,6 +7,7 @@ from anyio import to_thread
 from fastapi import Request
 
 from tailcap.api.context import get_service
+from tailcap.api.preferences import wait_as_preferred
 from tailcap.api.schemas import ApiResponse, Row, format_time, to_document
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.assumptions import Assumption
@@ -21,7 +19,6 @@ from tailcap.store.records import ConflictError
 from tailcap.web.layout import Layout, run_layout
 
 INLINE_ROWS = 1000
-MAX_WAIT_SECONDS = 600
 
 
 class RunLock(ApiResponse):
@@ -117,14 +114,9 @@ def get_succeeded_run(service: Service, id: str) -> runs.RunRecord:
 
 
 async def wait_for_run_document(request: Request, id: str) -> dict[str, Any]:
-    """Return the run once it has ended or the seconds of `Prefer: wait=N` have passed. Waiting holds no thread."""
+    """Return the run once it has ended or the seconds of `Prefer: wait=N` have passed."""
     service = get_service(request)
-    preferred = re.search(r'\bwait\s*=\s*"?([0-9]{1,9})', ",".join(request.headers.getlist("prefer")), re.IGNORECASE)
-    started, seconds = time.monotonic(), min(int(preferred[1]), MAX_WAIT_SECONDS) if preferred else 0
-    while (waited := time.monotonic() - started) < seconds and await to_thread.run_sync(_is_unfinished, service, id):
-        if request.app.state.stopping or await request.is_disconnected():
-            break
-        await asyncio.sleep(min(0.01 + waited / 50, 0.5, seconds - waited))
+    await wait_as_preferred(request, lambda: _is_unfinished(service, id))
     return await to_thread.run_sync(lambda: build_run_document(service, service.get_run(id)))
 
 

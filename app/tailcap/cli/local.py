@@ -1,6 +1,5 @@
 """Runs the whole service inside this process, with no socket, so that a local run equals a server's."""
 
-import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -11,6 +10,7 @@ from tailcap.api.app import create_app
 from tailcap.cli.service import open_database
 from tailcap.client.clients import AsyncClient
 from tailcap.runs.service import Service
+from tailcap.runs.temporary import TemporaryFolder
 from tailcap.runs.worker import Worker
 from tailcap.store.records import new_id
 
@@ -18,9 +18,9 @@ from tailcap.store.records import new_id
 @contextmanager
 def local_client(store: Path | None, key: str | None) -> Iterator[AsyncClient]:
     """Yield a client of an in-process service. Runs are saved only if there is a `store`."""
-    with tempfile.TemporaryDirectory(prefix="tailcap-", ignore_cleanup_errors=True) as folder:
+    with TemporaryFolder() as folder:
         database_url = f"sqlite:///{store or Path(folder, 'runs.db')}"
-        with open_database(database_url=database_url, log_level="error") as (settings, _):
+        with open_database(database_url=database_url, log_level="error", request_workers=0) as (settings, _):
             service = Service(settings)
             with Worker(service, new_id("worker")).in_threads():
                 transport = httpx.ASGITransport(create_app(service))

@@ -1,10 +1,11 @@
 """The commands that operate a service: `serve`, `worker`, `keys`, `backup` and `warm`."""
 
+import os
 import signal
 import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -37,17 +38,17 @@ def serve(
 ) -> None:
     """Start the API and its workers."""
     _exit_on_signal()
-    with open_database() as (settings, _):
+    with open_database() as (settings, _), _share_metrics(settings.api_processes):
         from tailcap.api import server
         from tailcap.runs.service import Service
         from tailcap.runs.supervisor import Supervisor
         from tailcap.runs.uploads import store_sample
 
         service = Service(settings)
-        with server.listen(service, host, port) as listener, Supervisor(settings):
+        with server.listen(service, host, port) as listeners, Supervisor(settings):
             if sample:
                 store_sample(service)
-            server.serve(service, listener)
+            server.serve(service, listeners)
 
 
 @commands.command(rich_help_panel=_PANEL)
@@ -143,6 +144,17 @@ def open_database(
         sys.exit(f"The database cannot be used: {error}")
     except (SetupError, ConflictError, InputError) as error:
         sys.exit(str(error))
+
+
+@contextmanager
+def _share_metrics(processes: int) -> Iterator[None]:
+    """Give several API processes a folder for their metrics. Prometheus's client looks for it when it is imported."""
+    from tailcap.runs.temporary import TemporaryFolder
+
+    with ExitStack() as stack:
+        if processes > 1:
+            os.environ["PROMETHEUS_MULTIPROC_DIR"] = str(stack.enter_context(TemporaryFolder()))
+        yield
 
 
 def _exit_on_signal() -> None:

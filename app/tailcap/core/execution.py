@@ -17,6 +17,8 @@ from tailcap.core.run import AnyRun, P, R, Run
 from tailcap.core.schema import Schema
 from tailcap.core.unused import warn_of_unused_parameters
 
+_BYTES_PER_ROW = 150  # a lower bound: the standardised approach takes 190, and a whole Basel run 350
+
 
 @dataclass(frozen=True)
 class Prepared(Generic[R]):
@@ -67,6 +69,7 @@ def prepare(
     """Validate the input of a calculation, or raise InputError."""
     parsed = parse(calculation.parameters, parameters)
     if subject is not None:
+        context.limits.check_memory(_BYTES_PER_ROW * subject.table.height, remedy="Split the table")
         subject = replace(subject, columns_read=context.track_columns(subject.rows_field))
         context = context.with_diagnostics(context.diagnostics.for_rows(subject.table.get_column("id", default=None)))
     inputs = calculation.prepare(subject, parsed, context)

@@ -1,6 +1,5 @@
 """What a calculation may use while it computes: progress, warnings, and somewhere to run blocks of work."""
 
-import os
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
@@ -14,11 +13,6 @@ from tailcap.core.diagnostics import Diagnostics
 Shared = TypeVar("Shared")
 Block = TypeVar("Block")
 Part = TypeVar("Part")
-
-
-def usable_cores() -> int:
-    """Return the number of cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class Pool(Protocol):

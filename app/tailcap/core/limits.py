@@ -4,6 +4,8 @@ from pydantic import BaseModel, PositiveFloat, PositiveInt
 
 from tailcap.core.errors import InputError, TooLargeError
 
+_IDLE_BYTES = 250 * 10**6
+
 
 class Limits(BaseModel, frozen=True, use_attribute_docstrings=True):
     """The largest input that is accepted."""
@@ -30,6 +32,8 @@ class Limits(BaseModel, frozen=True, use_attribute_docstrings=True):
     """Points of a loss distribution's grid."""
     max_run_seconds: PositiveFloat = 86_400
     """The estimated time of one run on one core."""
+    max_memory_bytes: PositiveInt = 2**50
+    """The memory of a process that computes."""
 
     def check(self, limit: str, size: float, *, parameter: str | None = None, remedy: str = "Send less") -> None:
         """Raise InputError if `size` is past the limit of that name."""
@@ -42,3 +46,17 @@ class Limits(BaseModel, frozen=True, use_attribute_docstrings=True):
                 parameter=parameter,
                 remedy=f"{remedy}, or raise TAILCAP_{limit.upper()}.",
             )
+
+    @property
+    def spare_memory(self) -> int:
+        """The bytes that work may take, beside those of the loaded program."""
+        return self.max_memory_bytes - _IDLE_BYTES
+
+    def check_memory(self, estimate: float, *, parameter: str | None = None, remedy: str) -> None:
+        """Raise InputError if work that takes at least `estimate` bytes cannot fit into `max_memory_bytes`."""
+        self.check("max_memory_bytes", _IDLE_BYTES + estimate, parameter=parameter, remedy=remedy)
+
+    def memory_error(self) -> InputError:
+        """Return the error for work that was stopped on reaching `max_memory_bytes`."""
+        message = f"The limit max_memory_bytes is {self.max_memory_bytes:,}, and this was stopped on reaching it."
+        return TooLargeError.of("limit_exceeded", message, remedy="Ask for less, or raise TAILCAP_MAX_MEMORY_BYTES.")

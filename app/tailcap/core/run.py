@@ -1,5 +1,6 @@
 """A calculation that has succeeded, with typed parameters and result."""
 
+import threading
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -12,6 +13,7 @@ from tailcap.core.assumptions import Assumption
 from tailcap.core.dataset import Subject
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import Notice, parse
+from tailcap.core.locks import KeyedLocks
 from tailcap.core.schema import Schema
 from tailcap.numerics.arrays import Floats
 
@@ -56,6 +58,7 @@ class Run(Generic[P, R]):
     """`rows`, `distribution`, and the calculation's other tables. A stored run loads each on first use."""
     load_subject: Callable[[], Subject | None]
     _memos: dict[Hashable, object] = field(default_factory=dict, repr=False)
+    _building: "KeyedLocks[threading.Lock]" = field(default_factory=lambda: KeyedLocks(threading.Lock), repr=False)
 
     @property
     def model(self) -> str:
@@ -73,9 +76,11 @@ class Run(Generic[P, R]):
         return self.calculation.result.model_validate(self.result_json)
 
     def memo(self, key: Hashable, build: Callable[[], T]) -> T:
-        """Return a value derived from this run, building it on first use. It is cached for as long as the run is."""
+        """Return a value derived from this run, which the first thread to ask builds. It lasts as long as the run."""
         if key not in self._memos:
-            self._memos[key] = build()
+            with self._building[key]:
+                if key not in self._memos:
+                    self._memos[key] = build()
         return cast(T, self._memos[key])
 
 

@@ -17,7 +17,8 @@ from tailcap.core.calculation import AnyCalculation, Query
 from tailcap.core.context import Context
 from tailcap.core.errors import Notice, parse
 from tailcap.core.execution import execute_query, execute_run_query
-from tailcap.core.job import Job, Threads, usable_cores
+from tailcap.core.job import Job, Threads
+from tailcap.core.machine import usable_cores
 from tailcap.core.sources import MemorySources
 from tailcap.ingest import UploadOptions, read_dataset, read_portfolio
 from tailcap.portfolio.requests import prepare_request

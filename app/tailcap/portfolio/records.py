@@ -82,6 +82,7 @@ def check_shape(rows: int, columns: int, limits: Limits) -> None:
     limits.check("max_rows", rows, remedy="Split the table")
     limits.check("max_columns", columns, remedy="Leave columns out")
     limits.check("max_unpacked_bytes", rows * columns * _CELL_BYTES, remedy="Split the table, or leave columns out")
+    limits.check_memory(2 * rows * columns * _CELL_BYTES, remedy="Split the table, or leave columns out")  # and a copy
 
 
 def convert_records(records: Records, context: Context) -> list[pl.Series]:

@@ -8,7 +8,7 @@ from pydantic import model_validator
 
 from tailcap.core.calculation import AnyCalculation
 from tailcap.core.context import Context
-from tailcap.core.dataset import TableSource
+from tailcap.core.dataset import Subject, TableSource
 from tailcap.core.errors import InputError, parse
 from tailcap.core.execution import Prepared, prepare
 from tailcap.core.schema import Name, Schema
@@ -40,13 +40,20 @@ def prepare_request(
     calculation: AnyCalculation, request: Mapping[str, Any], context: Context
 ) -> tuple[Prepared[Any], str | None]:
     """Validate a request. Return the prepared calculation, and the id of its portfolio or dataset if stored."""
+    subject, parameters, upload_id = load_request(calculation, request, context)
+    return prepare(calculation, subject, parameters, context), upload_id
+
+
+def load_request(
+    calculation: AnyCalculation, request: Mapping[str, Any], context: Context
+) -> tuple[Subject | None, Schema, str | None]:
+    """Return a request's portfolio or dataset, its parsed parameters, and the table's id if it is stored."""
     source, parameters = _parse_request(calculation, request)
     if isinstance(source, PortfolioSource):
-        portfolio = _load_portfolio(source, parameters, context)
-        return prepare(calculation, portfolio, parameters, context), source.portfolio_id
+        return _load_portfolio(source, parameters, context), parameters, source.portfolio_id
     if isinstance(source, TableSource):
-        return prepare(calculation, load_dataset(source, context), parameters, context), source.dataset_id
-    return prepare(calculation, None, parameters, context), None
+        return load_dataset(source, context), parameters, source.dataset_id
+    return None, parameters, None
 
 
 def _parse_request(calculation: AnyCalculation, request: Mapping[str, Any]) -> tuple[Schema, Schema]:

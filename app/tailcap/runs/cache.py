@@ -1,5 +1,7 @@
 """Loads stored uploads and runs as the library's own objects, and caches the recently used ones."""
 
+import gc
+import math
 import threading
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
@@ -12,26 +14,34 @@ from tailcap.catalogue import CALCULATIONS
 from tailcap.core.assumptions import Assumption
 from tailcap.core.dataset import Dataset, Subject
 from tailcap.core.errors import InputError, Notice
+from tailcap.core.locks import KeyedLocks
 from tailcap.core.run import AnyRun, Run
 from tailcap.core.sources import not_found
 from tailcap.credit.ratings import RatingScale
 from tailcap.portfolio.table import Portfolio, Terms
+from tailcap.runs.inline import LargeWorkError
 from tailcap.store import assumptions, runs, uploads
 from tailcap.store.bundles import StoredTable, open_tables
 from tailcap.store.database import Database
 from tailcap.store.uploads import SubjectHeader
 
-_CACHED_RUNS = 8
+_CACHED_RUNS = 16
 _IDLE_SECONDS = 900  # what was derived from a large run can be large too
 _TRUSTED_SECONDS = 1
 
 
 class StoreCache:
-    """A cache of tables and runs. Nothing stored ever changes, so it can only be stale about deletions."""
+    """A cache of tables and runs. Nothing stored ever changes, so it can only be stale about deletions.
 
-    def __init__(self, database: Database, cache_bytes: int) -> None:
+    Threads that ask for the same thing wait for the first to load it. A table of more than `max_rows` raises
+    LargeWorkError.
+    """
+
+    def __init__(self, database: Database, cache_bytes: int, max_rows: float = math.inf) -> None:
         self.database = database
+        self._max_rows = max_rows
         self._lock = threading.Lock()
+        self._loading = KeyedLocks(threading.Lock)
         # The constant bounds the number of small tables too.
         self._tables: LRUCache[tuple[str, str], pl.DataFrame] = LRUCache(
             cache_bytes, lambda table: int(table.estimated_size()) + 2**20
@@ -41,11 +51,14 @@ class StoreCache:
 
     def load_table(self, stored: StoredTable) -> pl.DataFrame:
         """Return a whole stored table."""
-        with self._lock:
-            table = self._tables.get((stored.bundle_id, stored.name))
-        if table is None:
-            table = stored.read()
-            self.put_table(stored.bundle_id, stored.name, table)
+        if stored.height > self._max_rows:
+            raise LargeWorkError
+        with self._loading[key := (stored.bundle_id, stored.name)]:
+            with self._lock:
+                table = self._tables.get(key)
+            if table is None:
+                table = stored.read()
+                self.put_table(*key, table)
         return table.clone()  # shares the columns; Polars lets only one thread at a time work on one frame object
 
     def put_table(self, bundle_id: str, name: str, table: pl.DataFrame) -> None:
@@ -57,12 +70,7 @@ class StoreCache:
     def load_subject(self, bundle_id: str, header: SubjectHeader, owner_id: str) -> Subject:
         """Return the portfolio or dataset in a bundle of the upload or run `owner_id`."""
         table = self.load_table(open_tables(self.database, bundle_id).get("rows") or not_found("table", owner_id))
-        if header["kind"] == "dataset":
-            stated, named = header.get("currencies", {}), header.get("named_currencies", {})
-            scaled, units = header.get("scaled", []), header.get("named_units", {})
-            return Dataset(table, currencies=stated, named_currencies=named, scaled=scaled, named_units=units)
-        scale = RatingScale.model_validate(header["rating_scale"]) if header["rating_scale"] else None
-        return Portfolio(table, Terms.model_validate(header["terms"]), scale, header["numbered"])
+        return _build_subject(table, header)
 
     def load_run_subject(self, run: runs.RunRecord) -> Subject | None:
         """Return the portfolio or dataset of a run, or None if its calculation takes neither."""
@@ -72,18 +80,26 @@ class StoreCache:
 
     def load_run(self, id: str) -> AnyRun:
         """Return a run that succeeded. A cached run is checked for deletion at most once a second."""
-        with self._lock:
-            run, trusted = self._runs.get(id), id in self._recently_checked
-        if run is not None and trusted:
-            return run
-        if run is None:
-            run = self._read_run(id)
-        else:
-            with self.database.read() as connection:
-                runs.get_status(connection, id)
-        with self._lock:
-            self._runs[id], self._recently_checked[id] = run, True
+        with self._loading[id]:
+            with self._lock:
+                run, trusted = self._runs.get(id), id in self._recently_checked
+            if run is None:
+                run = self._read_run(id)
+            elif trusted:
+                return run
+            else:
+                with self.database.read() as connection:
+                    runs.get_status(connection, id)
+            with self._lock:
+                self._runs[id], self._recently_checked[id] = run, True
         return run
+
+    def clear(self) -> None:
+        """Drop everything, to free its memory."""
+        with self._lock:
+            self._tables.clear()
+            self._runs.clear()
+        gc.collect()
 
     def evict_run(self, id: str) -> None:
         """Drop a deleted run from the cache."""
@@ -157,10 +173,29 @@ class StoredSources:
         return Assumption(kind=kind, name=saved.name, version=saved.version, source=saved.source, value=saved.value)
 
     def _load_upload(self, kind: uploads.UploadKind, id: str) -> Subject:
+        upload = self._use_upload(kind, id)
+        return self.cache.load_subject(upload.bundle_id, upload.header, id)
+
+    def _use_upload(self, kind: uploads.UploadKind, id: str) -> uploads.UploadRecord:
         self.used_uploads.add(id)
         with self.cache.database.read() as connection:
-            upload = uploads.get_upload(connection, kind, id)
-        return self.cache.load_subject(upload.bundle_id, upload.header, id)
+            return uploads.get_upload(connection, kind, id)
+
+
+class HeaderSources(StoredSources):
+    """Sources whose portfolios and datasets have their terms and no rows, to accept a run without reading its table."""
+
+    def _load_upload(self, kind: uploads.UploadKind, id: str) -> Subject:
+        return _build_subject(pl.DataFrame(), self._use_upload(kind, id).header)
+
+
+def _build_subject(table: pl.DataFrame, header: SubjectHeader) -> Subject:
+    if header["kind"] == "dataset":
+        stated, named = header.get("currencies", {}), header.get("named_currencies", {})
+        scaled, units = header.get("scaled", []), header.get("named_units", {})
+        return Dataset(table, currencies=stated, named_currencies=named, scaled=scaled, named_units=units)
+    scale = RatingScale.model_validate(header["rating_scale"]) if header["rating_scale"] else None
+    return Portfolio(table, Terms.model_validate(header["terms"]), scale, header["numbered"])
 
 
 def build_header(subject: Subject) -> SubjectHeader:

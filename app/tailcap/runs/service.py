@@ -1,6 +1,8 @@
 """The state that the API and the workers share: settings, the database and its cache."""
 
+import threading
 from collections.abc import Callable, Iterable
+from copy import copy
 from typing import Any
 
 from tailcap.catalogue import CALCULATIONS
@@ -9,9 +11,12 @@ from tailcap.core.context import Context
 from tailcap.core.execution import Prepared
 from tailcap.numerics.jit import compiling
 from tailcap.runs.cache import StoreCache, StoredSources
+from tailcap.runs.inline import INLINE_ROWS, InlineLimits, LargeWorkError
 from tailcap.settings import Settings
 from tailcap.store import audit, runs, uploads
 from tailcap.store.database import Database
+
+KERNELS_LOADED = threading.Event()
 
 
 class Service:
@@ -24,6 +29,30 @@ class Service:
         self.limits = settings.limits()
         self.prepared_runs: dict[str, Prepared[Any]] | None = None
         """Queued runs by id, if a worker runs in this process and so need not prepare them again."""
+        self._query_cache = self.cache
+
+    def for_inline_work(self) -> "Service":
+        """Return the service of an API process's threads, on which large work raises LargeWorkError.
+
+        It has a cache of its own, so that nothing but queries can displace the runs that are being quoted against.
+        """
+        if not self.settings.request_workers:
+            return self
+        inline = copy(self)
+        inline.limits = InlineLimits(**self.limits.model_dump())
+        inline.cache = StoreCache(self.database, self.settings.cache_bytes // 4, INLINE_ROWS)
+        return inline
+
+    def for_queries(self) -> "Service":
+        """Return the service with the cache that loads runs of any size, since quotes need them at hand."""
+        other = copy(self)
+        other.cache = self._query_cache
+        return other
+
+    def hand_over_if(self, large: bool) -> None:
+        """Raise LargeWorkError if the work is `large` and this is an API process's thread."""
+        if large and isinstance(self.limits, InlineLimits):
+            raise LargeWorkError
 
     def create_context(self, pinned: Iterable[Assumption] = ()) -> tuple[Context, StoredSources]:
         """Return a context for one request, and its sources, which record what the request used."""
@@ -73,3 +102,4 @@ def warm_kernels() -> None:
         for warm in dict.fromkeys(each.warm for each in CALCULATIONS.values()):
             if warm is not None:
                 warm()
+    KERNELS_LOADED.set()

@@ -9,13 +9,15 @@ from sqlalchemy import Connection
 
 from tailcap.core.calculation import AnyCalculation, Query
 from tailcap.core.context import Context
+from tailcap.core.dataset import Subject
 from tailcap.core.errors import InputError, parse
 from tailcap.core.execution import Prepared, execute_query, execute_run_query
 from tailcap.core.job import Job, Threads
 from tailcap.core.schema import Schema
-from tailcap.portfolio.requests import prepare_request
-from tailcap.runs.cache import StoredSources, build_header
-from tailcap.runs.service import Service
+from tailcap.portfolio.requests import load_request, prepare_request
+from tailcap.runs.cache import HeaderSources, StoredSources, build_header
+from tailcap.runs.inline import INLINE_SECONDS, LargeWorkError
+from tailcap.runs.service import KERNELS_LOADED, Service
 from tailcap.store import bundles, queue, runs, uploads
 from tailcap.store.audit import Caller
 from tailcap.store.records import JsonObject, new_id
@@ -29,29 +31,55 @@ class QueueFullError(InputError):
     status = 429
 
 
-def submit_run(service: Service, caller: Caller, calculation: AnyCalculation, request: Mapping[str, Any]) -> str:
-    """Validate a request, compute it or queue it, and return the run's id. The run is stored whole or not at all."""
+def submit_run(
+    service: Service, caller: Caller, calculation: AnyCalculation, request: Mapping[str, Any], *, at_once: bool = False
+) -> str:
+    """Validate a request, compute it or queue it, and return the run's id. The run is stored whole or not at all.
+
+    `at_once` always queues it, and leaves the validation of a large stored table to the worker.
+    """
     context, sources = service.create_context()
-    prepared, upload_id = prepare_request(calculation, request, context)
-    run, subject = _describe_run(calculation.name, caller, prepared.parameters, sources), prepared.subject
+    try:
+        prepared, upload_id = prepare_request(calculation, request, context)
+    except LargeWorkError:
+        if not at_once:
+            raise
+        return _queue_unprepared(service, caller, calculation, request)
+    run = replace(_describe_run(calculation.name, caller, prepared.parameters, sources), cost=prepared.cost)
     success = None
-    if _is_light(prepared, service.settings.light_seconds):
+    if not at_once and _is_light(prepared, service.settings.light_seconds):
+        service.hand_over_if(calculation.warm is not None and not KERNELS_LOADED.is_set())
         finished = prepared.run(Job(pool=Threads(service.settings.threads)), run.id)
         success = stage_success(service, context, finished.result_json, finished.tables)
-    else:
+    elif service.prepared_runs is not None:
+        service.prepared_runs[run.id] = prepared
+    return _store_run(service, replace(run, upload_id=upload_id), prepared.subject, context, success)
+
+
+def _queue_unprepared(service: Service, caller: Caller, calculation: AnyCalculation, request: Mapping[str, Any]) -> str:
+    """Queue a run whose parameters are valid, without reading its table. Its cost is unknown, so it is not short."""
+    sources = HeaderSources(service.cache)
+    context = Context(sources, limits=service.limits)
+    subject, parameters, upload_id = load_request(calculation, request, context)
+    run = _describe_run(calculation.name, caller, parameters, sources)
+    run = replace(run, cost=2 * service.settings.short_seconds, upload_id=upload_id)
+    return _store_run(service, run, subject, context, None)
+
+
+def _store_run(
+    service: Service, run: runs.NewRun, subject: Subject | None, context: Context, success: runs.RunSuccess | None
+) -> str:
+    """Store a run with its inline rows: as finished if it has a `success`, and else as queued."""
+    if success is None:
         with service.database.read() as connection:
             _check_queue_length(connection, service.settings.max_queue_length)
-        if service.prepared_runs is not None:
-            service.prepared_runs[run.id] = prepared
-    run = replace(
-        run, cost=prepared.cost, upload_id=upload_id, header=None if subject is None else build_header(subject)
-    )
+    run, upload_id = replace(run, header=None if subject is None else build_header(subject)), run.upload_id
     inline = None if subject is None or upload_id else bundles.stage_bundle(service.database, {"rows": subject.table})
     with service.database.write() as connection:
         if inline is not None:
             run = replace(run, subject_bundle_id=inline.publish(connection))
-        elif upload_id is not None and calculation.subject is not None:
-            upload = uploads.get_upload(connection, calculation.subject, upload_id)
+        elif upload_id is not None and run.header is not None:
+            upload = uploads.get_upload(connection, run.header["kind"], upload_id)
             run = replace(run, subject_bundle_id=upload.bundle_id)
         if success is None:
             _check_queue_length(connection, service.settings.max_queue_length)
@@ -66,7 +94,8 @@ def respond_to_query(
 ) -> Schema | JsonObject:
     """Return the response to a query. If the request has `keep`, store it as a run and return it as stored."""
     request = parse(query.request, body)
-    context, sources = service.create_context()
+    service.hand_over_if(query.cost(request) > INLINE_SECONDS)
+    context, sources = service.for_queries().create_context()
     if not getattr(request, "keep", False):
         response: Schema = execute_query(query, request, context)
         service.reserve_idempotency_key(caller)

@@ -1,4 +1,4 @@
-"""Keeps the worker processes alive, recovers the runs of lost workers, and cleans up the database."""
+"""Keeps the worker processes alive, recovers the runs of lost workers, and cleans up old data."""
 
 import logging
 import multiprocessing
@@ -6,15 +6,16 @@ import signal
 import threading
 import time
 from collections import deque
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from ctypes import c_bool
 from dataclasses import dataclass
 from multiprocessing.process import BaseProcess
 
 from tailcap.logs import log, start_logging
 from tailcap.runs.cluster import import_dask_client
+from tailcap.runs.temporary import sweep_temporary_folders
 from tailcap.settings import Settings
-from tailcap.store import audit, bundles, deletion, queue
+from tailcap.store import audit, bundles, deletion, queue, tasks
 from tailcap.store.database import Database
 from tailcap.store.records import new_id
 
@@ -22,7 +23,7 @@ _TICK_SECONDS = 0.25
 _CLEANUP_SECONDS = 60
 _START_SECONDS = 120
 _RENEWAL_SECONDS = 1  # after an outage of the database, workers get this long to renew leases that expired
-_SPAWN = multiprocessing.get_context("spawn")  # Numba and Polars do not survive a fork
+SPAWN = multiprocessing.get_context("spawn")  # Numba and Polars do not survive a fork
 
 
 @dataclass
@@ -68,12 +69,7 @@ class Supervisor:
     def __exit__(self, *_: object) -> None:
         self._stopping.set()
         self._threads[0].join()
-        for child in self._children:
-            child.process.terminate()
-        deadline = time.monotonic() + self.settings.grace_seconds + 5
-        for child in self._children:
-            child.process.join(max(deadline - time.monotonic(), 0))
-            child.process.kill()
+        stop_processes([child.process for child in self._children], self.settings.grace_seconds)
         self.database.close()
 
     def _repeat(self, task: Callable[[], None], seconds: float) -> None:
@@ -86,8 +82,8 @@ class Supervisor:
             self._stopping.wait(seconds)
 
     def _start(self, max_cost: float | None) -> _WorkerProcess:
-        id, heartbeat = new_id("worker"), _SPAWN.RawValue(c_bool, False)
-        process = _SPAWN.Process(target=_run_worker, args=(self.settings, id, max_cost, heartbeat), daemon=True)
+        id, heartbeat = new_id("worker"), SPAWN.RawValue(c_bool, False)
+        process = SPAWN.Process(target=_run_worker, args=(self.settings, id, max_cost, heartbeat), daemon=True)
         process.start()
         log("worker_started", worker_id=id, worker_pid=process.pid, max_cost=max_cost)
         return _WorkerProcess(id, max_cost, process, heartbeat, _START_SECONDS / _TICK_SECONDS)
@@ -97,7 +93,7 @@ class Supervisor:
             if child.process.exitcode is None:
                 self._check_heartbeat(child)
                 continue
-            cause = "stopped responding" if child.frozen else _describe_exit(child.process.exitcode)
+            cause = "stopped responding" if child.frozen else describe_exit(child.process.exitcode)
             log("worker_ended", logging.WARNING, worker_id=child.id, fate=cause)
             self._children[index] = self._start(child.max_cost)
             child.process.close()
@@ -128,6 +124,8 @@ class Supervisor:
             child.process.kill()
 
     def _clean_up(self) -> None:
+        sweep_temporary_folders()
+        tasks.delete_old_tasks(self.database)
         if self.settings.retention_days is not None:
             deletion.delete_expired(self.database, self.settings.retention_days)
         with self.database.write() as connection:
@@ -135,7 +133,18 @@ class Supervisor:
         bundles.sweep_bundles(self.database)
 
 
-def _describe_exit(exitcode: int) -> str:
+def stop_processes(processes: Sequence[BaseProcess], grace_seconds: float) -> None:
+    """Tell processes to stop, and kill those that outlast their grace period."""
+    for process in processes:
+        process.terminate()
+    deadline = time.monotonic() + grace_seconds + 5
+    for process in processes:
+        process.join(max(deadline - time.monotonic(), 0))
+        process.kill()
+
+
+def describe_exit(exitcode: int) -> str:
+    """Return how a process ended, as the predicate of a sentence."""
     return f"was killed by {signal.Signals(-exitcode).name}" if exitcode < 0 else f"ended with exit code {exitcode}"
 
 

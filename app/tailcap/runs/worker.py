@@ -10,7 +10,9 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from tailcap.core.errors import ProblemDocument
 from tailcap.core.job import Threads
+from tailcap.core.machine import resident_memory
 from tailcap.logs import log
 from tailcap.runs.attempt import RunAttempt
 from tailcap.runs.cluster import Cluster
@@ -57,8 +59,8 @@ class Worker:
         """Execute runs until told to stop, then end the process. `report_alive` is called four times a second."""
         signal.signal(signal.SIGTERM, lambda *_: self._stop_within(self.service.settings.grace_seconds))
         monitors = [_start_thread(lambda: self._watchdog_loop(report_alive)), _start_thread(self._heartbeat_loop)]
-        warm_kernels()  # still at full priority, since the API may be waiting for this process's compiler
-        _lower_priority(self.service.settings.worker_niceness, exempt=monitors)
+        compiler = _start_thread(warm_kernels)  # at full priority, since the API may be waiting for it
+        lower_priority(self.service.settings.worker_niceness, exempt=[*monitors, compiler])
         self._ready = True
         self._work_loop()
         self._exit()
@@ -102,6 +104,8 @@ class Worker:
             out_of_time = self.stop_at is not None and (now >= self.stop_at or not self._ready)
             # Work that does not call its progress callback can only be stopped by ending the process.
             stuck = attempt is not None and now - (attempt.abandoned_at or now) > _STUCK_SECONDS
+            if attempt is not None and resident_memory() > self.service.limits.max_memory_bytes:
+                self._exit(self.service.limits.memory_error().document())
             if out_of_time or stuck:
                 self._exit()
             time.sleep(_HEARTBEAT_SECONDS)
@@ -121,8 +125,12 @@ class Worker:
                 queue.register_worker(connection, self.id, lease)
             self._registered_at = now
 
-    def _exit(self) -> None:
+    def _exit(self, failure: ProblemDocument | None = None) -> None:
+        """End the process. Its run fails if there is a `failure`, and else goes back to the queue."""
         attempt, self._ready = self._attempt, False
+        if attempt is not None and failure is not None:
+            with suppress(UnavailableError):
+                attempt.fail(failure)
         with suppress(UnavailableError), self.service.database.write() as connection:
             if attempt is not None:
                 queue.release_run(connection, attempt.claim)
@@ -136,8 +144,13 @@ def _start_thread(task: Callable[[], None]) -> threading.Thread:
     return thread
 
 
-def _lower_priority(niceness: int, exempt: Iterable[threading.Thread]) -> None:
-    """Lower the priority of all threads but `exempt`. On Linux each thread has its own, which new threads inherit."""
+def lower_priority(niceness: int, exempt: Iterable[threading.Thread]) -> None:
+    """Lower the priority of all threads but `exempt`, and let Linux kill this process first if memory runs out.
+
+    On Linux each thread has its own priority, which new threads inherit.
+    """
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
     if not hasattr(os, "setpriority"):
         return
     threads = {int(task.name) for task in Path("/proc/self/task").glob("*")} or {os.getpid()}

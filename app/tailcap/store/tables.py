@@ -128,7 +128,14 @@ tasks = Table(
     Column("lease_until", Double, nullable=False),
     Column("response_status", Integer),
     Column("response_headers", Json),
-    Column("bundle_id", Text, ForeignKey("bundles.id"), index=True),
+)
+
+task_parts = Table(
+    "task_parts",
+    metadata,
+    Column("task_id", Text, ForeignKey("tasks.id"), primary_key=True),
+    Column("position", Integer, primary_key=True),
+    Column("content", LargeBinary, nullable=False),
 )
 
 assumptions = Table(

@@ -2,13 +2,15 @@
 
 from dataclasses import dataclass
 from datetime import datetime
+from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Depends, Query, Request, Response
 from pydantic import Field, JsonValue
 
 from tailcap.api.bodies import ReceivedFile, parse_json_object, receive_file
-from tailcap.api.context import PageSize, create_router, get_service, json_response, run_in_heavy_pool
+from tailcap.api.context import PageSize, create_router, get_service, json_response
+from tailcap.api.dispatch import dispatch
 from tailcap.api.openapi import file_body
 from tailcap.api.routes.uploads import parse_mapping_field
 from tailcap.api.schemas import ApiResponse, Page, to_document, to_page
@@ -18,6 +20,7 @@ from tailcap.core.context import Context
 from tailcap.core.errors import Notice, parse
 from tailcap.core.schema import Name, Note, Schema
 from tailcap.ingest import FileMapping, UploadOptions
+from tailcap.runs.service import Service
 from tailcap.runs.uploads import get_assumption_kind, read_assumption, store_assumption, validate_assumption
 from tailcap.store import assumptions
 from tailcap.store.runs import dump_all
@@ -100,8 +103,7 @@ _EXAMPLE = {"kind": "rating_scale", "name": "retail-grades", "value": {"A": 0.00
 )
 async def save_assumption(request: Request) -> Response:
     """Save an assumption from a JSON document, or from a file with `kind` and `name` in the query or the form."""
-    async with receive_file(request) as received:
-        return await run_in_heavy_pool(request, lambda: _save(request, received))
+    return await dispatch(request, partial(_save, await receive_file(request)))
 
 
 @router.get("/v1/assumptions", response_model=Page[AssumptionVersion])
@@ -151,9 +153,9 @@ def _read_label_and_value(received: ReceivedFile, context: Context) -> tuple[Ass
     return fields, read_assumption(get_assumption_kind(fields.kind), received.file, options, context)
 
 
-def _save(request: Request, received: ReceivedFile) -> Response:
+def _save(received: ReceivedFile, service: Service) -> Response:
     """Save an assumption. Warnings are not stored, so the retry of a request reads its value again to repeat them."""
-    service, caller = get_service(request), received.caller(request)
+    caller = received.caller
     context, _ = service.create_context()
     label, given = _read_label_and_value(received, context)
     kind = get_assumption_kind(label.kind)

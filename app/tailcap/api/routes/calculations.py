@@ -5,18 +5,27 @@ from typing import Any
 
 from fastapi import APIRouter, Request, Response
 
-from tailcap.api.bodies import handle_json, parse_json_object, read_json_body
-from tailcap.api.context import create_router, get_caller, get_service, json_response, run_in_heavy_pool
-from tailcap.api.openapi import PREFER_WAIT, json_body
+from tailcap.api.bodies import JsonBody, receive_json
+from tailcap.api.context import create_router, json_response
+from tailcap.api.dispatch import dispatch
+from tailcap.api.openapi import PREFER_ASYNC, json_body
+from tailcap.api.preferences import prefers_async
+from tailcap.api.queries import query_response, run_query_response
 from tailcap.api.run_documents import RunDocument, wait_for_run_document
-from tailcap.catalogue import PLUGINS, python_name
+from tailcap.catalogue import CALCULATIONS, PLUGINS, python_name
 from tailcap.core.calculation import AnyCalculation, Query, RunQuery
 from tailcap.core.schema import Name, create_schema
 from tailcap.portfolio.requests import SOURCE_SCHEMAS
-from tailcap.runs.submit import respond_to_query, respond_to_run_query, submit_run
+from tailcap.runs.service import Service
+from tailcap.runs.submit import submit_run
 from tailcap.store.runs import UNFINISHED
 
-_SMALL_BODY_BYTES = 2**20
+
+def _submit(name: str, body: JsonBody, at_once: bool, service: Service) -> str:
+    def submit() -> str:
+        return submit_run(service, body.caller, CALCULATIONS[name], body.parse(service.limits), at_once=at_once)
+
+    return service.run_once(body.caller, submit)
 
 
 def _add_calculation(router: APIRouter, heading: str, calculation: AnyCalculation) -> None:
@@ -37,19 +46,11 @@ def _add_calculation(router: APIRouter, heading: str, calculation: AnyCalculatio
         response_model=run,
         response_description="The run has ended",
         responses={202: {"model": run, "description": "The run is queued or running: see `Location`"}},
-        openapi_extra=json_body(body, calculation.example) | PREFER_WAIT,
+        openapi_extra=json_body(body, calculation.example) | PREFER_ASYNC,
     )
     async def post_run(request: Request) -> Response:
-        service, body = get_service(request), await read_json_body(request)
-
-        def submit() -> str:
-            caller = get_caller(request, body)
-            return service.run_once(
-                caller, lambda: submit_run(service, caller, calculation, parse_json_object(body, service.limits))
-            )
-
-        id = await run_in_heavy_pool(request, submit)
-        body = b""  # a large body is not held while the caller waits
+        work = partial(_submit, calculation.name, await receive_json(request), prefers_async(request))
+        id = await dispatch(request, work)
         document = await wait_for_run_document(request, id)
         return json_response(document, 202 if document["status"] in UNFINISHED else 201, f"/v1/runs/{id}")
 
@@ -65,7 +66,7 @@ def _add_query(router: APIRouter, heading: str, query: Query[Any, Any]) -> None:
         openapi_extra=json_body(query.request, query.example),
     )
     async def post_query(request: Request) -> Response:
-        return await handle_json(request, partial(respond_to_query, query), light_bytes=_SMALL_BODY_BYTES)
+        return await query_response(request, query)
 
 
 def _add_run_query(router: APIRouter, heading: str, query: RunQuery[Any, Any]) -> None:
@@ -78,7 +79,7 @@ def _add_run_query(router: APIRouter, heading: str, query: RunQuery[Any, Any]) -
         openapi_extra=json_body(query.request, query.example),
     )
     async def post_query(request: Request, id: Name) -> Response:
-        return await handle_json(request, partial(respond_to_run_query, id, query.name))
+        return await run_query_response(request, id, query.name)
 
 
 def _build_router() -> APIRouter:

@@ -7,9 +7,11 @@ from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse
 
 from tailcap.api.context import PageSize, create_router, get_caller, get_service, json_response
-from tailcap.api.errors import error_response
+from tailcap.api.errors import TEMPORARY_DISK_FULL, error_response
 from tailcap.api.schemas import ApiResponse, Page, to_document, to_page
 from tailcap.core.schema import Name
+from tailcap.runs.service import KERNELS_LOADED
+from tailcap.runs.temporary import is_temporary_disk_full
 from tailcap.store import audit, keys, queue
 
 router = create_router("Operations")
@@ -52,23 +54,31 @@ class KeyEntry(ApiResponse):
     revoked_at: datetime | None
 
 
+@router.head("/health", include_in_schema=False)
 @router.get("/health", response_model=Health)
 async def get_health() -> Response:
     """Check that this process responds. The database is not used."""
     return json_response({"status": "ok"})
 
 
+@router.head("/ready", include_in_schema=False)
 @router.get("/ready", response_model=Readiness)
 def get_readiness(request: Request) -> Response:
-    """Check readiness. The response is 503 unless the database responds, a worker is alive and kernels are loaded."""
-    with get_service(request).database.read() as connection:
+    """Check readiness. It is 503 without the database, room on the disks, loaded kernels or a live worker."""
+    database = get_service(request).database
+    with database.read() as connection:
         workers = queue.count_live_workers(connection)
+    if database.is_full():
+        return error_response(503, "disk_full", "The database's disk is full.", "Delete runs or uploads, or add space.")
+    if is_temporary_disk_full():
+        return error_response(503, "disk_full", TEMPORARY_DISK_FULL)
+    if not KERNELS_LOADED.is_set():
+        message = "The simulation kernels are being compiled or loaded. Other work is possible meanwhile."
+        return error_response(503, "warming", message, "The first start takes about a minute.")
     if not workers:
         return error_response(
             503, "no_worker", "No worker is alive.", "Wait for one to start, or run `tailcap worker`."
         )
-    if not request.app.state.warm.is_set():
-        return error_response(503, "warming", "This process is still compiling its kernels.")
     return json_response({"ready": True, "workers": workers})
 
 

@@ -3,19 +3,21 @@
 None of this is public interface, so OpenAPI leaves it out.
 """
 
+from functools import partial
+
 from fastapi import APIRouter, Request, Response
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
-from tailcap.api.bodies import handle_json
-from tailcap.api.context import get_service, json_response, run_in_heavy_pool
+from tailcap.api.bodies import JsonBody, receive_json
+from tailcap.api.context import json_response
+from tailcap.api.dispatch import dispatch
 from tailcap.api.run_documents import build_run_document, build_run_layout, get_succeeded_run
 from tailcap.catalogue import CALCULATIONS, QUERIES
 from tailcap.core.schema import Name
 from tailcap.core.sources import not_found
 from tailcap.runs.service import Service
 from tailcap.runs.submit import respond_to_query, respond_to_run_query
-from tailcap.store.audit import Caller
 from tailcap.store.bundles import open_tables
 from tailcap.store.records import JsonObject
 from tailcap.web.assets import asset
@@ -53,33 +55,34 @@ def get_dashboard_file(request: Request, name: str) -> Response:
 @router.get("/v1/dashboard/runs/{id}")
 async def get_run_page(request: Request, id: Name) -> Response:
     """Return a run's result as HTML fragments for the dashboard."""
-    return await run_in_heavy_pool(request, lambda: json_response(_build_run_page(get_service(request), id)))
+    return json_response(await dispatch(request, partial(_build_run_page, id), "pages"))
 
 
 @router.post("/v1/dashboard/answers/{name:path}")
 async def post_query_page(request: Request, name: str) -> Response:
     """Return the response of `POST /v1/{name}` together with its HTML."""
     query = QUERIES.get(name) or not_found("query", name)
-
-    def respond(service: Service, caller: Caller, body: JsonObject) -> JsonObject:
-        response = respond_to_query(query, service, caller, body)
-        return _build_query_page(name, response, query.response, body.get("currency"))
-
-    return await handle_json(request, respond)
+    return await dispatch(request, partial(_render_query, query.name, await receive_json(request)), "queries")
 
 
 @router.post("/v1/dashboard/runs/{id}/{name}")
 async def post_run_query_page(request: Request, id: Name, name: Name) -> Response:
     """Return the response of `POST /v1/runs/{id}/{name}` together with its HTML."""
-
-    def respond(service: Service, caller: Caller, body: JsonObject) -> JsonObject:
-        response = respond_to_run_query(id, name, service, caller, body)
-        return _build_query_page(name, response, type(response), None)
-
-    return await handle_json(request, respond)
+    return await dispatch(request, partial(_render_run_query, id, name, await receive_json(request)), "queries")
 
 
-def _build_run_page(service: Service, id: str) -> JsonObject:
+def _render_query(name: str, body: JsonBody, service: Service) -> Response:
+    query, given = QUERIES[name], body.parse(service.limits)
+    response = respond_to_query(query, service, body.caller, given)
+    return json_response(_build_query_page(name, response, query.response, given.get("currency")))
+
+
+def _render_run_query(id: str, name: str, body: JsonBody, service: Service) -> Response:
+    response = respond_to_run_query(id, name, service, body.caller, body.parse(service.limits))
+    return json_response(_build_query_page(name, response, type(response), None))
+
+
+def _build_run_page(id: str, service: Service) -> JsonObject:
     record = get_succeeded_run(service, id)
     layout, calculation = build_run_layout(service, build_run_document(service, record)), CALCULATIONS.get(record.model)
     tables = open_tables(service.database, record.result_bundle_id)

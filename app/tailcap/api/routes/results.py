@@ -8,20 +8,25 @@ from anyio import to_thread
 from fastapi import Query, Request, Response
 from fastapi.responses import HTMLResponse
 
-from tailcap.api.context import create_router, get_service, json_response, run_in_heavy_pool
+from tailcap.api.context import create_router, get_service, json_response
+from tailcap.api.dispatch import dispatch
+from tailcap.api.openapi import PREFER_ASYNC
+from tailcap.api.returns import count_cells, find_template
 from tailcap.api.run_documents import build_run_document, build_run_layout, get_succeeded_run
 from tailcap.api.schemas import ApiResponse
-from tailcap.api.tables import FILE_CONTENT, TABLE_RESPONSES, TableOptions, file_response, table_response
+from tailcap.api.spooling import get_folder
+from tailcap.api.tables import FILE_CONTENT, TABLE_ROUTE, NamedTable, TableOptions, file_response, table_response
+from tailcap.api.tasks import TASK_RESPONSE, respond_or_start_task
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.errors import NotFoundError
-from tailcap.core.run import AnyRun
 from tailcap.core.schema import Name
-from tailcap.core.sources import Sources, not_found
-from tailcap.core.templates import Sheet, Template
+from tailcap.core.sources import not_found
+from tailcap.core.templates import Sheet
 from tailcap.reports.distribution import binned
 from tailcap.reports.exports import MEDIA_TYPES
 from tailcap.reports.run_workbook import write_run, write_template
 from tailcap.reports.units import input_units, table_units
+from tailcap.runs.inline import INLINE_ROWS, INLINE_WORKBOOK_ROWS
 from tailcap.runs.service import Service
 from tailcap.store.bundles import StoredTable, open_tables
 from tailcap.web.rendering import main_chart, report_page
@@ -53,27 +58,22 @@ class FilledTemplate(ApiResponse):
     sheets: list[Sheet]
 
 
-@router.get("/v1/runs/{id}/rows", responses=TABLE_RESPONSES)
+@router.get("/v1/runs/{id}/rows", **TABLE_ROUTE)
 async def get_run_rows(request: Request, id: Name, view: TableOptions) -> Response:
     """Return each row's figures and intermediate values, in input order."""
     return await get_run_table(request, id, "rows", view)
 
 
-@router.get("/v1/runs/{id}/tables/{name}", responses=TABLE_RESPONSES)
+@router.get("/v1/runs/{id}/tables/{name}", **TABLE_ROUTE)
 async def get_run_table(request: Request, id: Name, name: Name, view: TableOptions) -> Response:
     """Return one of the tables that the run lists in `tables`."""
-    table, model = await to_thread.run_sync(_open_table, get_service(request), id, name)
-    return await table_response(request, table, view, f"{id}-{name}", table_units(model, name))
+    return await table_response(request, partial(_open_table, id, name), view)
 
 
-@router.get("/v1/runs/{id}/inputs", responses=TABLE_RESPONSES)
+@router.get("/v1/runs/{id}/inputs", **TABLE_ROUTE)
 async def get_run_inputs(request: Request, id: Name, view: TableOptions) -> Response:
     """Return the exposures or records that the run was given, whether stored or inline."""
-    service = get_service(request)
-    record = await to_thread.run_sync(service.get_run, id)
-    tables = await to_thread.run_sync(open_tables, service.database, record.subject_bundle_id)
-    table, calculation = tables.get("rows") or not_found("table", "inputs"), CALCULATIONS[record.model]
-    return await table_response(request, table, view, f"{id}-inputs", input_units(calculation.subject))
+    return await table_response(request, partial(_open_inputs, id), view)
 
 
 @router.get("/v1/runs/{id}/distribution", response_model=Distribution)
@@ -81,49 +81,51 @@ async def get_run_distribution(
     request: Request, id: Name, points: Annotated[int | None, Query(ge=2, description=_POINTS)] = None
 ) -> Response:
     """Return the loss distribution of a CreditRisk+ or CreditMetrics run."""
-
-    def respond() -> Response:
-        table = _open_table(get_service(request), id, "distribution")[0].read()
-        table = table if points is None else binned(table, points)
-        return json_response(table.select("loss", "probability").to_dict(as_series=False))
-
-    return await run_in_heavy_pool(request, respond)
+    return await dispatch(request, partial(_render_distribution, id, points), "pages")
 
 
-@router.get("/v1/runs/{id}/report", response_class=Response, responses={200: {"content": _PAGES | _XLSX}})
+@router.get(
+    "/v1/runs/{id}/report",
+    response_class=Response,
+    responses={200: {"content": _PAGES | _XLSX}} | TASK_RESPONSE,
+    openapi_extra=PREFER_ASYNC,
+)
 async def get_run_report(request: Request, id: Name, format: Literal["html", "svg", "xlsx"] = "html") -> Response:
     """Return the run's report.
 
     `html` is one self-contained, printable page, and `svg` is its first chart alone.
     `xlsx` is one workbook with the summary, groups, rows, assumptions and warnings.
     """
-    service = get_service(request)
-
-    def write(file: Path) -> None:
-        record = get_succeeded_run(service, id)
-        rows = open_tables(service.database, record.result_bundle_id).get("rows")
-        write_run(build_run_document(service, record), rows.parts() if rows else [], file)
-
     if format == "xlsx":
-        return await file_response(request, write, id, format)
-    return await run_in_heavy_pool(request, lambda: _render_report(service, id, format))
+        work = partial(_write_report, id, get_folder(request))
+        return await respond_or_start_task(request, lambda: dispatch(request, work, "workbooks"))
+    return await respond_or_start_task(request, lambda: dispatch(request, partial(_render_report, id, format), "pages"))
 
 
-@router.get("/v1/runs/{id}/templates/{name}", responses={200: {"model": FilledTemplate, "content": _XLSX}})
+@router.get(
+    "/v1/runs/{id}/templates/{name}",
+    responses={200: {"model": FilledTemplate, "content": _XLSX}} | TASK_RESPONSE,
+    openapi_extra=PREFER_ASYNC,
+)
 async def get_run_template(
     request: Request, id: Name, name: Name, format: Literal["json", "xlsx"] = "json"
 ) -> Response:
     """Return one of the regulatory returns that the run lists in `templates`."""
-    template, run, sources = await to_thread.run_sync(_find_template, get_service(request), id, name)
-    sheets = await run_in_heavy_pool(request, lambda: template.fill(run, sources))
-    if format == "xlsx":
-        write = partial(write_template, template, sheets, id)
-        return await file_response(request, write, f"{id}-{template.name}", format)
-    filled = FilledTemplate(name=template.name, title=template.title, layout=template.layout, run_id=id, sheets=sheets)
-    return json_response(filled)
+    model = (await to_thread.run_sync(get_succeeded_run, get_service(request), id)).model
+    template = find_template(model, name)
+
+    async def respond() -> Response:
+        sheets = await request.app.state.returns.load(request, id, template.name)
+        if format == "xlsx":
+            work = partial(_write_return, id, model, name, sheets, get_folder(request))
+            return await dispatch(request, work, "workbooks")
+        about = {"name": template.name, "title": template.title, "layout": template.layout}
+        return json_response(FilledTemplate(run_id=id, sheets=sheets, **about))
+
+    return await respond_or_start_task(request, respond)
 
 
-@router.get("/v1/runs/{id}/templates/{name}/rows", responses=TABLE_RESPONSES)
+@router.get("/v1/runs/{id}/templates/{name}/rows", **TABLE_ROUTE)
 async def get_run_template_rows(
     request: Request,
     id: Name,
@@ -134,15 +136,30 @@ async def get_run_template_rows(
     view: TableOptions,
 ) -> Response:
     """Return the rows behind one cell of a regulatory return."""
-    template, run, sources = await to_thread.run_sync(_find_template, get_service(request), id, name)
-    cell_rows = template.cell_rows
-    if cell_rows is None:
-        raise NotFoundError.of("not_found", "This template cannot list the rows behind a cell.")
-    rows = await run_in_heavy_pool(request, lambda: cell_rows(run, sources, sheet, row, column))
-    return await table_response(request, rows, view, f"{id}-{template.name}-rows", table_units(run.model, "rows"))
+    return await table_response(request, partial(_open_cell_rows, id, name, (sheet, row, column)), view)
 
 
-def _render_report(service: Service, id: str, format: Literal["html", "svg"]) -> Response:
+def _render_distribution(id: str, points: int | None, service: Service) -> Response:
+    table = service.cache.load_table(_find_table(service, id, "distribution")[0])
+    table = table if points is None else binned(table, points)
+    return json_response(table.select("loss", "probability").to_dict(as_series=False))
+
+
+def _write_report(id: str, folder: Path, service: Service) -> Response:
+    record = get_succeeded_run(service, id)
+    rows = open_tables(service.database, record.result_bundle_id).get("rows")
+    service.hand_over_if(rows is not None and rows.height > INLINE_WORKBOOK_ROWS)
+    write = partial(write_run, build_run_document(service, record), rows.parts() if rows else [])
+    return file_response(folder, write, id, "xlsx")
+
+
+def _write_return(id: str, model: str, name: str, sheets: list[Sheet], folder: Path, service: Service) -> Response:
+    template = find_template(model, name)
+    service.hand_over_if(count_cells(sheets) > INLINE_ROWS)
+    return file_response(folder, partial(write_template, template, sheets, id), f"{id}-{template.name}", "xlsx")
+
+
+def _render_report(id: str, format: Literal["html", "svg"], service: Service) -> Response:
     record = get_succeeded_run(service, id)
     document = build_run_document(service, record)
     layout, headers = build_run_layout(service, document), {"Content-Security-Policy": STANDALONE_POLICY}
@@ -152,7 +169,7 @@ def _render_report(service: Service, id: str, format: Literal["html", "svg"]) ->
     return HTMLResponse(report_page(document, upload.name if upload else None, layout), headers=headers)
 
 
-def _open_table(service: Service, id: str, name: str) -> tuple[StoredTable, str]:
+def _find_table(service: Service, id: str, name: str) -> tuple[StoredTable, str]:
     """Return one of a run's tables, and the run's model."""
     record = get_succeeded_run(service, id)
     tables = open_tables(service.database, record.result_bundle_id)
@@ -162,12 +179,21 @@ def _open_table(service: Service, id: str, name: str) -> tuple[StoredTable, str]
     return tables[name], record.model
 
 
-def _find_template(service: Service, id: str, name: str) -> tuple[Template, AnyRun, Sources]:
-    get_succeeded_run(service, id)
-    sources = service.create_context()[1]
-    run = sources.run(id)
-    for template in CALCULATIONS[run.model].templates:
-        if template.name.lower() == name.lower():
-            return template, run, sources
-    names = ", ".join(template.name for template in CALCULATIONS[run.model].templates) or "none"
-    raise NotFoundError.of("not_found", "The run has no such template.", value=name, remedy=f"It has: {names}.")
+def _open_table(id: str, name: str, service: Service) -> NamedTable:
+    table, model = _find_table(service, id, name)
+    return NamedTable(table, f"{id}-{name}", table_units(model, name))
+
+
+def _open_inputs(id: str, service: Service) -> NamedTable:
+    record = service.get_run(id)
+    table = open_tables(service.database, record.subject_bundle_id).get("rows") or not_found("table", "inputs")
+    return NamedTable(table, f"{id}-inputs", input_units(CALCULATIONS[record.model].subject))
+
+
+def _open_cell_rows(id: str, name: str, cell: tuple[str, str, str], service: Service) -> NamedTable:
+    model, sources = get_succeeded_run(service, id).model, service.create_context()[1]
+    template = find_template(model, name)
+    if template.cell_rows is None:
+        raise NotFoundError.of("not_found", "This template cannot list the rows behind a cell.")
+    rows = template.cell_rows(sources.run(id), sources, *cell)
+    return NamedTable(rows, f"{id}-{template.name}-rows", table_units(model, "rows"))

@@ -6,8 +6,9 @@ from functools import partial
 from fastapi import Request, Response
 from sqlalchemy import Connection
 
-from tailcap.api.bodies import handle_json
+from tailcap.api.bodies import JsonBody, receive_json
 from tailcap.api.context import PageSize, create_router, get_caller, get_service, json_response
+from tailcap.api.dispatch import dispatch, get_dispatcher
 from tailcap.api.openapi import PREFER_WAIT, json_body
 from tailcap.api.run_documents import (
     RunDocument,
@@ -68,11 +69,7 @@ def cancel_run(request: Request, id: Name) -> Response:
 )
 async def lock_run(request: Request, id: Name) -> Response:
     """Lock a run, which protects it and all that it used from deletion and retention."""
-
-    def lock(service: Service, caller: Caller, body: JsonObject) -> JsonObject:
-        return _update_run(service, caller, id, partial(runs.lock_run, note=parse(LockRequest, body).note))
-
-    return await handle_json(request, lock)
+    return json_response(await dispatch(request, partial(_lock_run, id, await receive_json(request)), "queries"))
 
 
 @router.delete("/v1/runs/{id}/lock", status_code=204)
@@ -88,7 +85,12 @@ def delete_run(request: Request, id: Name) -> None:
     service = get_service(request)
     with service.database.write() as connection:
         deletion.delete_run(connection, get_caller(request), id)
-    service.cache.evict_run(id)
+    get_dispatcher(request).evict_run(id)
+
+
+def _lock_run(id: str, body: JsonBody, service: Service) -> JsonObject:
+    note = parse(LockRequest, body.parse(service.limits)).note
+    return _update_run(service, body.caller, id, partial(runs.lock_run, note=note))
 
 
 def _update_run(

@@ -2,17 +2,19 @@
 
 from dataclasses import dataclass
 from datetime import date, datetime
+from functools import partial
 from typing import Annotated, Any
 
-from anyio import to_thread
 from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import Field
 
 from tailcap.api.bodies import ReceivedFile, parse_json_object, receive_file
-from tailcap.api.context import PageSize, create_router, get_caller, get_service, json_response, run_in_heavy_pool
-from tailcap.api.openapi import file_body
+from tailcap.api.context import PageSize, create_router, get_caller, get_service, json_response
+from tailcap.api.dispatch import dispatch
+from tailcap.api.openapi import PREFER_ASYNC, file_body
 from tailcap.api.schemas import ApiResponse, Page, Row, to_document, to_page
-from tailcap.api.tables import TABLE_RESPONSES, TableOptions, table_response
+from tailcap.api.tables import TABLE_ROUTE, NamedTable, TableOptions, table_response
+from tailcap.api.tasks import TASK_RESPONSE, respond_or_start_task
 from tailcap.core.assumptions import Assumption
 from tailcap.core.errors import Notice, parse
 from tailcap.core.limits import Limits
@@ -31,7 +33,7 @@ from tailcap.reports.units import input_units
 from tailcap.runs.service import Service
 from tailcap.runs.uploads import store_upload
 from tailcap.store import deletion, uploads
-from tailcap.store.bundles import StoredTable, open_tables
+from tailcap.store.bundles import open_tables
 
 
 class StoredUpload(ApiResponse):
@@ -124,12 +126,13 @@ def _to_document(record: uploads.UploadRecord) -> dict[str, Any]:
     return to_document(record, StoredUpload) | record.summary
 
 
-def _open_table(service: Service, kind: uploads.UploadKind, id: str, name: str) -> StoredTable:
-    return open_tables(service.database, service.get_upload(kind, id).bundle_id).get(name) or not_found(kind, id)
+def _open_table(kind: uploads.UploadKind, id: str, name: str, service: Service) -> NamedTable:
+    table = open_tables(service.database, service.get_upload(kind, id).bundle_id).get(name) or not_found(kind, id)
+    return NamedTable(table, id, input_units(kind)) if name == "rows" else NamedTable(table, f"{id}-{name}", {})
 
 
-def _store_or_preview(request: Request, kind: uploads.UploadKind, received: ReceivedFile) -> Response:
-    service, caller = get_service(request), received.caller(request)
+def _store_or_preview(kind: uploads.UploadKind, received: ReceivedFile, service: Service) -> Response:
+    caller = received.caller
     fields = parse(UploadFields, parse_mapping_field(received.fields, service.limits))
     options = UploadOptions(**{name: getattr(fields, name) for name in fields.model_fields_set - {"dry_run"}})
     if fields.dry_run:
@@ -149,14 +152,14 @@ def _build_router(kind: uploads.UploadKind, response: type[StoredUpload], docume
         name=f"upload_{kind}",
         status_code=201,
         response_model=response,
-        responses={200: {"model": UploadPreview, "description": "The preview of a dry run"}},
-        openapi_extra=file_body(document, _EXAMPLES[kind]),
+        responses={200: {"model": UploadPreview, "description": "The preview of a dry run"}} | TASK_RESPONSE,
+        openapi_extra=file_body(document, _EXAMPLES[kind]) | PREFER_ASYNC,
         dependencies=[Depends(UploadQuery)],
     )
     async def upload(request: Request) -> Response:
         """Store a table, sent as a JSON document, a raw file, or a multipart form with the part `file`."""
-        async with receive_file(request) as received:
-            return await run_in_heavy_pool(request, lambda: _store_or_preview(request, kind, received))
+        work = partial(_store_or_preview, kind, await receive_file(request))
+        return await respond_or_start_task(request, lambda: dispatch(request, work))
 
     @router.get(path, name=f"list_{kind}s", response_model=Page[response])  # type: ignore[valid-type]
     def index(
@@ -172,17 +175,15 @@ def _build_router(kind: uploads.UploadKind, response: type[StoredUpload], docume
         """Return an upload's summary, reconciliation and warnings."""
         return json_response(_to_document(get_service(request).get_upload(kind, id)))
 
-    @router.get(path + "/{id}/rows", name=f"get_{kind}_rows", responses=TABLE_RESPONSES)
+    @router.get(path + "/{id}/rows", name=f"get_{kind}_rows", **TABLE_ROUTE)
     async def rows(request: Request, id: Name, view: TableOptions) -> Response:
         """Return the rows that were accepted, as they are stored."""
-        table = await to_thread.run_sync(_open_table, get_service(request), kind, id, "rows")
-        return await table_response(request, table, view, id, input_units(kind))
+        return await table_response(request, partial(_open_table, kind, id, "rows"), view)
 
-    @router.get(path + "/{id}/excluded", name=f"get_excluded_{kind}_rows", responses=TABLE_RESPONSES)
+    @router.get(path + "/{id}/excluded", name=f"get_excluded_{kind}_rows", **TABLE_ROUTE)
     async def excluded(request: Request, id: Name, view: TableOptions) -> Response:
         """Return the rows that were excluded, each with its reason and its cells as the file had them."""
-        table = await to_thread.run_sync(_open_table, get_service(request), kind, id, "excluded")
-        return await table_response(request, table, view, f"{id}-excluded", {})
+        return await table_response(request, partial(_open_table, kind, id, "excluded"), view)
 
     @router.delete(path + "/{id}", name=f"delete_{kind}", status_code=204)
     def delete(request: Request, id: Name) -> None:

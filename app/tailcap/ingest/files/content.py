@@ -47,6 +47,7 @@ class FileContent:
 def read_content(file: Path, limits: Limits) -> FileContent:
     """Read and unpack a file. Raise InputError if it is too large, damaged or in an unsupported format."""
     limits.check("max_body_bytes", file.stat().st_size, remedy="Compress or split the file")
+    _check_memory(file.stat().st_size, limits)
     data = file.read_bytes()
     try:
         unpacked = _decompress(data, limits)
@@ -63,6 +64,11 @@ def damaged_file_error(what: str, error: BaseException) -> InputError:
     cause = str(error).partition("\n")[0]
     message = f"This {what} is damaged, cut short or protected by a password."
     return InputError.of("unreadable_file", message, value=cause, remedy="Save or send it again.")
+
+
+def _check_memory(size: int, limits: Limits) -> None:
+    """Raise InputError if a file of this size cannot be read within the memory limit. CSV takes 4.7 times its size."""
+    limits.check_memory(4 * size, remedy="Split the file")
 
 
 def _decompress(data: bytes, limits: Limits) -> bytes | None:
@@ -84,6 +90,7 @@ def _read_within_limit(opened: Callable[[], IO[bytes] | gzip.GzipFile], limits: 
         while chunk := stream.read(_CHUNK):
             size += len(chunk)
             limits.check("max_unpacked_bytes", size, remedy="Split the file")
+            _check_memory(size, limits)
     with opened() as stream:
         return stream.read(size)
 

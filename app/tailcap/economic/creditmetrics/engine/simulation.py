@@ -19,6 +19,7 @@ from tailcap.economic.creditmetrics.schemas import CreditMetricsMeasure, CreditM
 from tailcap.economic.measures import LossTail
 from tailcap.numerics.arrays import Floats, Ints
 
+_BYTES_PER_SCENARIO = 80
 _MAX_FOR_PRECISION = 10_000_000
 _FIRST_ROUND = 10_000
 _FEW_IN_TAIL = 30
@@ -103,6 +104,7 @@ def plan_simulation(arrays: PortfolioArrays, parameters: CreditMetricsParameters
         if parameters.target_precision is not None:
             in_time = int(limits.max_run_seconds / grouped.scenario_seconds / 4)
             allowed = min(_MAX_FOR_PRECISION, limits.max_scenarios, limits.max_draws // obligors, in_time)
+            allowed = min(allowed, limits.spare_memory // _BYTES_PER_SCENARIO)
             scenarios = max(allowed, min(_FIRST_ROUND, limits.max_scenarios))
     check_scenarios(scenarios, obligors, context)
     if parameters.sampling == "plain" and scenarios * (1 - max(parameters.levels)) < 1 - 1e-9:
@@ -116,6 +118,8 @@ def check_scenarios(scenarios: int, obligors: int, context: Context) -> None:
     """Raise InputError if the scenarios, or scenarios × obligors, exceed the limits."""
     for limit, size in (("max_scenarios", scenarios), ("max_draws", scenarios * obligors)):
         context.limits.check(limit, size, parameter="scenarios", remedy="Ask for fewer scenarios")
+    memory = _BYTES_PER_SCENARIO * scenarios
+    context.limits.check_memory(memory, parameter="scenarios", remedy="Ask for fewer scenarios")
 
 
 def _draw_sample(simulation: SimulationMethod, sampler: Sampler, job: Job) -> LossSample:

@@ -1,0 +1,52 @@
+"""Routes for the tasks that `Prefer: respond-async` starts."""
+
+from fastapi import Request, Response
+from fastapi.responses import StreamingResponse
+
+from tailcap.api.context import create_router, get_service, json_response
+from tailcap.api.openapi import PREFER_WAIT
+from tailcap.api.schemas import to_document
+from tailcap.api.tasks import TaskDocument, wait_for_task_document
+from tailcap.core.schema import Name
+from tailcap.store import tasks
+from tailcap.store.records import ConflictError
+
+router = create_router("Tasks")
+_ANY_CONTENT = {"content": {"*/*": {"schema": {"type": "string", "format": "binary"}}}}
+_NO_RESPONSE = {
+    "running": "The task is still running.",
+    "cancelled": "The task was cancelled, so it has no response.",
+    "failed": "The task was interrupted, because its API process stopped or lost the database. Send the request again.",
+    "succeeded": "The task is being deleted.",
+}
+
+
+@router.get("/v1/tasks/{id}", response_model=TaskDocument, openapi_extra=PREFER_WAIT)
+async def get_task(request: Request, id: Name) -> Response:
+    """Return a task. With `Prefer: wait=N`, wait up to N seconds for it to end."""
+    return json_response(await wait_for_task_document(request, id))
+
+
+@router.get("/v1/tasks/{id}/response", response_class=Response, responses={200: _ANY_CONTENT, 201: _ANY_CONTENT})
+def get_task_response(request: Request, id: Name) -> Response:
+    """Return the response, with its status and headers, that the request would have had without `respond-async`."""
+    database = get_service(request).database
+    with database.read() as connection:
+        task = tasks.get_task(connection, id)
+    if task.response_status is None or task.response_headers is None:
+        raise ConflictError(_NO_RESPONSE[task.status])
+    return StreamingResponse(tasks.read_body(database, id), task.response_status, task.response_headers)
+
+
+@router.post("/v1/tasks/{id}/cancel", response_model=TaskDocument)
+def cancel_task(request: Request, id: Name) -> Response:
+    """Cancel a task. The response is 409 if it has already succeeded or failed."""
+    with get_service(request).database.write() as connection:
+        tasks.cancel_task(connection, id)
+        return json_response(to_document(tasks.get_task(connection, id), TaskDocument))
+
+
+@router.delete("/v1/tasks/{id}", status_code=204)
+def delete_task(request: Request, id: Name) -> None:
+    """Delete a task and its response before their day is over. The response is 409 while it is running."""
+    tasks.delete_task(get_service(request).database, id)
