@@ -22,6 +22,7 @@ TITLES = {
     "analysis": "Bridge and stress",
     "cluster": "Dask",
     "load": "Load",
+    "startup": "Command line",
 }
 """Each benchmark's module, and its section of docs/benchmarks.md."""
 

@@ -5,12 +5,11 @@ from tailcap.core.calculation import Plugin
 from tailcap.credit.ratings import RATING_SCALE
 from tailcap.ingest import MAPPING
 from tailcap.portfolio.lgd_table import LGD_TABLE
-from tailcap.registry import CAPITAL_PLUGINS, OTHER_PLUGINS
+from tailcap.registry import CAPITAL_FAMILIES, OTHER_FAMILIES, discover_plugins
 
 _PORTFOLIOS = Plugin(title="Portfolios", assumptions=(MAPPING, RATING_SCALE, LGD_TABLE))
-PLUGINS = {
-    each.title: each for each in (_PORTFOLIOS, *CAPITAL_PLUGINS, pricing.PLUGIN, *OTHER_PLUGINS, analysis.PLUGIN)
-}
+_CAPITAL, _OTHERS = discover_plugins(*CAPITAL_FAMILIES), discover_plugins(*OTHER_FAMILIES)
+PLUGINS = {each.title: each for each in (_PORTFOLIOS, *_CAPITAL, pricing.PLUGIN, *_OTHERS, analysis.PLUGIN)}
 """In the order of their routes. Those are matched one by one, so pricing, which must be quick, is not last."""
 
 CALCULATIONS = {each.name: each for plugin in PLUGINS.values() for each in plugin.calculations}

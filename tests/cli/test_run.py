@@ -7,7 +7,8 @@ import polars as pl
 import pytest
 from typer.testing import CliRunner
 
-from tailcap.cli import app
+from tailcap.catalogue import CALCULATIONS
+from tailcap.cli import app, direct
 from tailcap.core.execution import prepare
 from tailcap.portfolio import requests
 from tailcap.runs import attempt
@@ -35,6 +36,46 @@ def test_help_loads_nothing_heavy():
     assert (
         subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, check=True).stdout == "set()\n"
     )
+
+
+def test_a_plain_run_loads_neither_the_service_nor_the_other_models():
+    command = [sys.executable, "-X", "importtime", "-m", "tailcap", "run", "irb", SAMPLE, "--regime", "crr3"]
+    log = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
+    assert "polars" in loaded
+    assert not loaded & {"numba", "fastapi", "sqlalchemy", "statsmodels", "httpx", "scipy.linalg", "scipy.optimize"}
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        ["irb", SAMPLE, "--regime=crr3", "--currency=USD", "--eur-rate=0.9", "--as-of=2026-06-30", "--group-by=sector"],
+        ["irb", "loans.csv", "--regime=crr", "--mapping", '{"keep": [{"column": "desk", "op": "!=", "value": "b"}]}'],
+        ["estimation/pd", "history.json", "--request", "request.json"],
+    ],
+)
+def test_a_direct_run_prints_what_the_service_prints(tailcap, tmp_path, monkeypatch, words):
+    request = dict(CALCULATIONS["estimation/pd"].example)
+    (tmp_path / "history.json").write_text(json.dumps(request.pop("records")))
+    (tmp_path / "request.json").write_text(json.dumps(request))
+    with monkeypatch.context() as patch:
+        patch.setitem(sys.modules, "tailcap.cli.local", None)  # the service cannot be imported
+        printed = tailcap("run", *words)
+    monkeypatch.setattr(direct, "calculate_directly", lambda *_: None)
+    served = tailcap("run", *words)
+    assert (printed.stdout, printed.stderr) == (served.stdout, served.stderr)
+
+
+@pytest.mark.parametrize("limit", ["_MAX_BYTES", "_MAX_SECONDS"])
+def test_a_large_or_long_run_is_left_to_the_service(tailcap, monkeypatch, limit):
+    assert direct.calculate_directly("irb", SAMPLE, {"regime": "crr3"}) is not None
+    monkeypatch.setattr(direct, limit, 0)
+    assert direct.calculate_directly("irb", SAMPLE, {"regime": "crr3"}) is None
+
+
+def test_a_plain_run_keeps_to_the_limits(tailcap, monkeypatch):
+    monkeypatch.setenv("TAILCAP_MAX_ROWS", "1")
+    assert "max_rows" in tailcap("run", "irb", "loans.csv", "--regime", "crr", code=3).stderr
 
 
 def test_a_local_run_prints_tables_and_leaves_nothing_behind(tailcap, tmp_path):

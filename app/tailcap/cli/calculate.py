@@ -1,10 +1,10 @@
 """The commands `run` and `models`."""
 
-import asyncio
+import gc
 import json
 import sys
-from collections.abc import Coroutine
-from contextlib import ExitStack, suppress
+from collections.abc import Coroutine, Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from enum import IntEnum
 from pathlib import Path
@@ -73,7 +73,8 @@ def run(
 
     Exit codes: 0 done, 1 the run failed, 2 wrong command, 3 invalid input, 4 no server or no access, 130 interrupted.
     """
-    positional, options = parse_options(words or [], _get_request_schema(model))
+    with _pause_garbage_collection():
+        positional, options = parse_options(words or [], _get_request_schema(model))
     parameters = merge_options({} if request is None else load_json(f"@{request}", "--request"), options)
     if len(positional) > 1 or not all(Path(file).is_file() for file in positional):
         raise typer.BadParameter(f"Expected one file that exists, not: {' '.join(positional)}")
@@ -89,16 +90,25 @@ def run(
         [each for each in (_check_output(report, ".html", ".xlsx"), _check_output(plot, ".svg")) if each],
         [(each.stem, each) for each in template or [] if _check_output(each, ".xlsx", ".json")],
     )
+    file = Path(positional[0]) if positional else None
+    if not (server or store or as_json or files.rows or files.reports or files.templates):
+        with _pause_garbage_collection():
+            from tailcap.cli.direct import calculate_directly
+
+            response = calculate_directly(model, file, parameters)
+        if response is not None:
+            _print_response(response, model, is_stored=False)
+            return
     with ExitStack() as stack:
         if server:
             from tailcap.client.clients import AsyncClient
 
             client = AsyncClient(server, key, retries=3)
         else:
-            from tailcap.cli.local import local_client
+            with _pause_garbage_collection():
+                from tailcap.cli.local import local_client
 
             client = stack.enter_context(local_client(store, key))
-        file = Path(positional[0]) if positional else None
         _run_and_print(_calculate(client, model, file, parameters, files), model, as_json, bool(server or store))
 
 
@@ -129,12 +139,32 @@ def models(model: Annotated[str | None, typer.Argument(help="Show this model's p
     Console().print(table)
 
 
-def _get_request_schema(model: str) -> dict[str, Any]:
-    from tailcap.catalogue import CALCULATIONS, QUERIES
+@contextmanager
+def _pause_garbage_collection() -> Iterator[None]:
+    """Keep the collector from scanning what is imported, now and at exit. That would take a quarter of a short run."""
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
-    if model not in CALCULATIONS and model not in QUERIES:
+
+def _find_schemas(model: str) -> tuple[Any, Any]:
+    """Return the schemas of a model's request and result. The whole catalogue is loaded only if no family has it."""
+    from tailcap.registry import find_calculation
+
+    if calculation := find_calculation(model):
+        return calculation.parameters, calculation.result
+    from tailcap.reports.units import model_schemas
+
+    return model_schemas(model)
+
+
+def _get_request_schema(model: str) -> dict[str, Any]:
+    schema, _ = _find_schemas(model)
+    if schema is None:
         raise typer.BadParameter(f"Unknown model {model}. `tailcap models` lists them.")
-    schema = CALCULATIONS[model].parameters if model in CALCULATIONS else QUERIES[model].request
     return dict(schema.model_json_schema())
 
 
@@ -148,6 +178,8 @@ def _check_output(file: Path | None, *suffixes: str) -> Path | None:
 async def _calculate(
     client: "AsyncClient", model: str, file: Path | None, parameters: dict[str, Any], files: OutputFiles
 ) -> dict[str, Any]:
+    import asyncio
+
     from tailcap.catalogue import CALCULATIONS
 
     calculation = CALCULATIONS.get(model)
@@ -179,9 +211,8 @@ async def _calculate(
 
 
 def _run_and_print(work: Coroutine[Any, Any, dict[str, Any]], model: str, as_json: bool, is_stored: bool) -> None:
-    from rich.console import Console
+    import asyncio
 
-    from tailcap.cli.tables import print_result, print_warnings
     from tailcap.client.errors import ProblemError, RunFailedError
 
     try:
@@ -200,8 +231,16 @@ def _run_and_print(work: Coroutine[Any, Any, dict[str, Any]], model: str, as_jso
         raise typer.Exit(_EXIT_CODES.get(problem.status if problem else status, ExitCode.UNAVAILABLE)) from None
     if as_json:
         print(json.dumps(response, indent=1))
-        return
+    else:
+        _print_response(response, model, is_stored)
+
+
+def _print_response(response: dict[str, Any], model: str, is_stored: bool) -> None:
+    from rich.console import Console
+
+    from tailcap.cli.tables import print_result, print_warnings
+
     warnings = [*response.get("upload", {}).get("warnings", []), *response.pop("warnings", [])]
     context = {"run": response.get("id") if is_stored else None, "currency": response.get("currency")}
-    print_result(context | response.get("result", response), Console(), model)
+    print_result(context | response.get("result", response), Console(), _find_schemas(model)[1])
     print_warnings({notice["message"]: notice for notice in warnings}.values(), Console(stderr=True))

@@ -10,19 +10,19 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from tailcap.core.units import declared_unit
 from tailcap.reports.flatten import JsonPath, dotted, flatten
-from tailcap.reports.units import model_schemas, value_unit
 
 _ROWS = 20
 _LIST_VALUES = 8
 
 
-def print_result(result: Mapping[str, Any], console: Console, model: str) -> None:
+def print_result(result: Mapping[str, Any], console: Console, schema: Any) -> None:
     """Print a result's single figures, and then a table for each list of records. `--json` has what is cut here."""
     singles: list[tuple[JsonPath, Any]] = []
     lists: list[tuple[JsonPath, list[Any]]] = []
     _split(result, (), singles, lists)
-    cell = partial(_format_value, model_schemas(model)[1])
+    cell = partial(_format_value, schema)
     console.print(
         _build_table(None, ["", ""], ([_plain_text(dotted(path)), cell(path, value)] for path, value in singles))
     )
@@ -96,7 +96,7 @@ def _format_value(schema: Any, path: JsonPath, value: Any) -> Text:
             return _plain_text(f"{len(value):,} values in --json")
         return Text("; ").join(_format_value(schema, path, each) for each in value)
     if isinstance(value, float):
-        cents_from = 1 if value_unit(schema, path, value) == "amount" else 1000
+        cents_from = 1 if declared_unit(schema, path) == "amount" else 1000
         return _plain_text(f"{value:,.2f}" if abs(value) >= cents_from else f"{value:.6g}")
     return _plain_text("" if value is None else f"{value:,}" if type(value) is int else str(value))
 

@@ -9,7 +9,6 @@ from typing import Annotated, Any, Self
 import numpy as np
 import polars as pl
 from pydantic import Field, model_validator
-from scipy.linalg import expm, logm
 
 from tailcap.core.assumptions import AssumptionKind, Preset
 from tailcap.core.context import Context
@@ -76,6 +75,8 @@ class Transitions:
 
     def over(self, years: float, diagnostics: Diagnostics) -> Floats:
         """Return the matrix for any horizon: a power for its whole periods, and the generator for the remainder."""
+        from scipy.linalg import expm  # slow to import, and most models need none of it
+
         periods = math.floor(years / self.horizon + _ROUNDING)
         power: Floats = np.linalg.matrix_power(self.matrix, periods)
         rest = years - periods * self.horizon
@@ -85,6 +86,8 @@ class Transitions:
 
     def generator(self, diagnostics: Diagnostics) -> Floats:
         """Return the yearly intensities: the matrix's logarithm, with negative entries moved to the diagonal."""
+        from scipy.linalg import expm, logm
+
         eigenvalues = np.linalg.eigvals(self.matrix)
         if ((np.abs(eigenvalues.imag) < _ROUNDING) & (eigenvalues.real < _ROUNDING)).any():
             message = "This matrix has no real logarithm, so it says nothing about a part of its horizon."
