@@ -24,6 +24,7 @@ TITLES = {
     "throughput": "Throughput",
     "isolation": "Large work",
     "load": "Load",
+    "startup": "Command line",
 }
 """Each benchmark's module, and its section of docs/benchmarks.md."""
 
