@@ -1,8 +1,8 @@
 """What large work does to the API process, with the default settings on SQLite.
 
 One client sends one-row IRB runs in turn: first to the idle service, whose median is the baseline, and then while four
-Basel runs are computed and the caller of an XLSX export has left after three seconds. For the cold quotes, a new service
-gets them all at once, and the figure is the peak memory of its API process.
+Basel runs are computed and the caller of an XLSX export has left after three seconds. For the cold quotes, a new
+service gets them all at once, and the figure is the peak memory of its API process.
 """
 
 import tempfile

@@ -5,6 +5,7 @@ A model is imported only when a search reaches it, so that a command can run one
 
 import pkgutil
 from collections.abc import Iterator
+from functools import cache
 from importlib import import_module
 
 from tailcap.core.calculation import AnyCalculation, Plugin
@@ -33,8 +34,7 @@ def find_calculation(name: str) -> AnyCalculation | None:
     return next((each for each in _discover_calculations() if each.name == name), None)
 
 
-def __getattr__(name: str) -> dict[str, AnyPortfolioModel]:
-    """Return `PORTFOLIO_MODELS`, the models that can be stressed, compared and bridged, by name. It imports all."""
-    if name != "PORTFOLIO_MODELS":
-        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+@cache
+def find_portfolio_models() -> dict[str, AnyPortfolioModel]:
+    """Return the models that can be stressed, compared and bridged, by name. This imports every model."""
     return {each.name: each for each in _discover_calculations() if isinstance(each, PortfolioModel)}

@@ -88,8 +88,8 @@ def test_without_keys_the_services_own_pages_can(api, host):
 def test_another_machine_is_served_only_with_a_key(start_api):
     api = start_api(address=ELSEWHERE)
     assert first_error(api.get("/v1/runs"), 403)["code"] == "not_loopback"
-    with pytest.raises(SetupError, match="only loopback"):
-        listen(api.service, "0.0.0.0", 0)
+    with pytest.raises(SetupError, match="only loopback"), listen(api.service, "0.0.0.0", 0):
+        pass
     assert api.get("/v1/runs", headers=api.key("a", "reader") | {"Host": "tailcap.example"}).status_code == 200
 
 

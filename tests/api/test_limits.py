@@ -10,6 +10,7 @@ from tailcap.core.limits import Limits
 from tests.api_support import CSV, IRB, LOAN, first_error
 from tests.support import problems_of
 
+IDLE = 250 * 10**6  # the memory of the loaded program
 PORTFOLIO = {"exposures": [LOAN] * 3}
 
 
@@ -31,6 +32,10 @@ PORTFOLIO = {"exposures": [LOAN] * 3}
         ("max_scenarios", 5000, 422, "/v1/creditmetrics", {"json": PORTFOLIO | {"scenarios": 10_000}}),
         ("max_draws", 20_000, 422, "/v1/creditmetrics", {"json": PORTFOLIO | {"scenarios": 10_000}}),
         ("max_grid_points", 1000, 422, "/v1/creditriskplus", {"json": PORTFOLIO | {"loss_unit": 1}}),
+        ("max_memory_bytes", 2**31, 413, "/v1/creditmetrics", {"json": PORTFOLIO | {"scenarios": 50_000_000}}),
+        ("max_memory_bytes", IDLE + 200, 413, "/v1/portfolios", {"content": CSV}),
+        ("max_memory_bytes", IDLE + 10**5, 413, "/v1/portfolios", {"content": gzip.compress(CSV + b"\n" * 100_000)}),
+        ("max_memory_bytes", IDLE + 200, 413, "/v1/irb", {"json": IRB}),
         ("max_run_seconds", 1e-9, 422, "/v1/irb", {"json": IRB}),
     ],
 )

@@ -6,7 +6,7 @@ import pytest
 from alembic import command
 from sqlalchemy import text
 
-from tailcap.store.migrate import alembic_config, migrate
+from tailcap.store.migrate import alembic_config
 from tests.api_support import first_error
 
 SECURED = {"regime": "crr3", "as_of": "2026-12-31"}
@@ -48,7 +48,7 @@ def test_a_locked_run_keeps_all_that_its_portfolio_was_read_with(api, origins, m
             config = alembic_config()
             config.attributes["connection"] = connection
             command.stamp(config, "0001")
-        migrate(api.service.database)
+            command.upgrade(config, "0002")
     for path in paths:
         assert run in first_error(api.delete(path), 409)["message"]
     later = api.post_ok("/v1/standardised", json=SECURED | {"portfolio_id": portfolio})["id"]

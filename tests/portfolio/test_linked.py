@@ -7,7 +7,7 @@ from tailcap.core.context import Context
 from tailcap.core.execution import prepare
 from tailcap.core.job import Job
 from tailcap.portfolio.records import portfolio_from_records
-from tailcap.registry import PORTFOLIO_MODELS
+from tailcap.registry import find_portfolio_models
 from tests.support import problems_of, run
 
 LOAN = {"id": "a", "exposure_class": "corporate", "ead": 1000, "pd": 0.02, "lgd": 0.5, "maturity": 2}
@@ -31,7 +31,7 @@ TABLES = {
         {"time": 1, "amount": 100},
     ),
 }
-SPECS = {spec.name: spec for model in PORTFOLIO_MODELS.values() for spec in model.input_tables}
+SPECS = {spec.name: spec for model in find_portfolio_models().values() for spec in model.input_tables}
 
 
 def with_record(table, **changes):

@@ -228,10 +228,10 @@ def test_computing_leaves_the_prepared_inputs_fit_for_a_retry(name):
 
 
 def test_a_worker_in_the_same_process_does_not_prepare_again(api, monkeypatch):
-    prepared = count_calls(monkeypatch, "prepare")  # the route holds the original, so only a worker's call counts
+    prepared = count_calls(monkeypatch, "prepare")
     with Worker(api.service, "worker").in_threads():
         run = api.post_ok("/v1/irb", json=IRB, headers={"Prefer": "wait=60"})
-    assert (run["status"], run["attempt"], prepared, api.service.prepared_runs) == ("succeeded", 1, [], {})
+    assert (run["status"], run["attempt"], len(prepared), api.service.prepared_runs) == ("succeeded", 1, 1, {})
 
 
 def test_every_way_to_end_a_run_goes_through_finish_run(api, start_api, monkeypatch):

@@ -54,9 +54,8 @@ def busy_worker(running, temporary):
     def find():
         for child in psutil.Process(running.process.handle.pid).children(recursive=True):
             with suppress(psutil.Error):
-                if "anyio.to_process" in child.cmdline() and any(
-                    str(temporary) in each.path for each in child.open_files() if not each.path.endswith(".db")
-                ):
+                files = child.open_files() if "anyio.to_process" in child.cmdline() else []
+                if any(str(temporary) in each.path and not each.path.endswith(".db") for each in files):
                     return child
         return None
 

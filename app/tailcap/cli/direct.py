@@ -14,7 +14,8 @@ from tailcap.core.calculation import AnyCalculation
 from tailcap.core.context import Context
 from tailcap.core.documents import parse_json
 from tailcap.core.errors import parse
-from tailcap.core.job import Job, Threads, usable_cores
+from tailcap.core.job import Job, Threads
+from tailcap.core.machine import usable_cores
 from tailcap.core.sources import MemorySources
 from tailcap.ingest import UploadOptions, read_dataset, read_portfolio
 from tailcap.logs import start_logging

@@ -15,7 +15,7 @@ from tailcap.core.execution import Prepared, prepare
 from tailcap.core.groups import Grouping, group_rows
 from tailcap.economic.creditmetrics import CreditMetricsParameters, build_model
 from tailcap.portfolio.table import Portfolio
-from tailcap.registry import PORTFOLIO_MODELS
+from tailcap.registry import find_portfolio_models
 
 PreparedOrError = Prepared[Any] | InputError
 DEFAULT_MODE, CALIBRATED = "creditmetrics_default", "creditriskplus_calibrated"
@@ -90,7 +90,7 @@ class _ModelPreparer:
         return inner_parameters(self.parameters, getattr(self.parameters, model)) | own
 
     def _prepare(self, model: str, given: dict[str, Any], portfolio: Portfolio | None = None) -> Prepared[Any]:
-        return prepare(PORTFOLIO_MODELS[model], portfolio or self.portfolio, given, self.context.nested())
+        return prepare(find_portfolio_models()[model], portfolio or self.portfolio, given, self.context.nested())
 
 
 def prepare_comparison(portfolio: Portfolio, parameters: ComparisonParameters, context: Context) -> ComparisonInputs:

@@ -18,7 +18,7 @@ from tailcap.core.groups import group_rows
 from tailcap.core.unused import warn_of_ignored_parameters
 from tailcap.economic.creditmetrics import CreditMetricsParameters
 from tailcap.portfolio.table import Portfolio
-from tailcap.registry import PORTFOLIO_MODELS
+from tailcap.registry import find_portfolio_models
 
 _TRIAL_ROWS = 1000
 _SECONDS_PER_SHOCK, _SECONDS_PER_SHOCKED_ROW = 0.004, 5e-7
@@ -52,7 +52,7 @@ class StressInputs:
 
 def prepare_stress(portfolio: Portfolio, parameters: StressParameters, context: Context) -> StressInputs:
     """Validate the model's own request on the unshocked portfolio, and the shocks on its first rows."""
-    model, given = PORTFOLIO_MODELS[parameters.model], inner_parameters(parameters, parameters.parameters)
+    model, given = find_portfolio_models()[parameters.model], inner_parameters(parameters, parameters.parameters)
     own = parse(model.parameters, given, under="parameters")
     portfolio, fixed = model.stress.fix_inputs(portfolio, own, context)
     given, own = given | dict.fromkeys(fixed), own.model_copy(update=dict.fromkeys(fixed))

@@ -17,7 +17,7 @@ from tailcap.estimation import MAX_VARIABLES, MacroModel
 from tailcap.impairment import FactorLevel, Multiplier
 from tailcap.ingest import RowFilter
 from tailcap.portfolio.parameters import PortfolioParameters
-from tailcap.registry import PORTFOLIO_MODELS
+from tailcap.registry import find_portfolio_models
 
 MAX_YEARS = 30
 SIMULATED = "simulated"
@@ -119,8 +119,8 @@ if TYPE_CHECKING:
     ModelName = str
     ModelParameters = PortfolioParameters
 else:
-    ModelName = Literal[tuple(PORTFOLIO_MODELS)]
-    ModelParameters = reduce(or_, (model.parameters for model in PORTFOLIO_MODELS.values()))
+    ModelName = Literal[tuple(find_portfolio_models())]
+    ModelParameters = reduce(or_, (model.parameters for model in find_portfolio_models().values()))
 
 
 class Shock(Schema):
@@ -233,7 +233,7 @@ class StressParameters(PortfolioParameters):
     def _of_the_model(cls, given: Any, info: ValidationInfo) -> Any:
         if "model" not in info.data:
             raise ValueError("These cannot be checked without a valid model")
-        return PORTFOLIO_MODELS[info.data["model"]].parameters.model_validate(given)
+        return find_portfolio_models()[info.data["model"]].parameters.model_validate(given)
 
     @model_validator(mode="after")
     def _asks_something(self) -> Self:

@@ -1,6 +1,6 @@
 """The summaries of results as tiles, charts and tables. A result with no view is shown by its outline alone."""
 
-from tailcap.registry import PORTFOLIO_MODELS
+from tailcap.registry import find_portfolio_models
 from tailcap.web.views import analysis, basel, estimation, lending, loss, solvency2
 from tailcap.web.views.common import VIEWS, View
 from tailcap.web.views.measures import measures_view
@@ -11,4 +11,4 @@ __all__ = ["analysis", "basel", "estimation", "find_view", "lending", "loss", "s
 def find_view(model: str, result: type | None) -> View | None:
     """Return the view of a class of result. A portfolio model that has none is shown by its measures."""
     own = (VIEWS[each] for each in (result or object).__mro__ if each in VIEWS)
-    return next(own, measures_view if model in PORTFOLIO_MODELS else None)
+    return next(own, measures_view if model in find_portfolio_models() else None)

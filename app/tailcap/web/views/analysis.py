@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from tailcap.analysis import BridgeResult, ComparisonResult, StressResult
 from tailcap.core.units import Unit
-from tailcap.registry import PORTFOLIO_MODELS
+from tailcap.registry import find_portfolio_models
 from tailcap.web.blocks import Axis, Block, Json, Lines, Series, Tile
 from tailcap.web.formats import brief, compact, percent
 from tailcap.web.labels import label, model_title
@@ -106,7 +106,7 @@ def _cumulative_loss(path: Json) -> Series:
 
 
 def _figure(result: Json) -> str:
-    measure = PORTFOLIO_MODELS[result["model"]].measure(result["figure"])
+    measure = find_portfolio_models()[result["model"]].measure(result["figure"])
     return f"{label(measure.name)} {percent(result['confidence'])}" if measure.by_confidence else label(measure.name)
 
 
