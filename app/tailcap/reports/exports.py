@@ -47,7 +47,7 @@ def _csv(table: pl.DataFrame) -> bytes:
 
 
 def _write_parquet(parts: Iterable[pl.DataFrame], file: Path) -> None:
-    with tempfile.TemporaryDirectory() as folder:
+    with tempfile.TemporaryDirectory(dir=file.parent) as folder:
         files = []
         for number, part in enumerate(parts):
             files.append(Path(folder, f"{number}.parquet"))

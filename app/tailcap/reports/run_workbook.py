@@ -64,7 +64,7 @@ def _assumption_items(used: Mapping[str, Any]) -> Iterator[_Item]:
 def _add_pairs(workbook: Workbook, name: str, items: Iterable[_Item]) -> None:
     sheet = workbook.add_sheet(name, [["Item", "Value"]], [52, 40])
     for path, value, unit in items:
-        sheet.append([path, value], ["text", unit])
+        sheet.append_pair(path, value, unit)
 
 
 def _add_groups(workbook: Workbook, groups: Sequence[Any], result_schema: Any) -> None:

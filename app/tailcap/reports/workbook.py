@@ -1,19 +1,30 @@
-"""Writes XLSX a row at a time, with real number formats. Text is always written as text, never as a formula."""
+"""Writes XLSX with real number formats, in bounded memory. Text is always written as text, never as a formula.
 
+The library must know every sheet before it starts, so the rows are first collected in temporary files.
+"""
+
+import errno
+import pickle
 import re
+import tempfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
-from typing import Any
+from typing import IO, Any
 
 import polars as pl
-import xlsxwriter
+from rustpy_xlsxwriter import Format, write_worksheets
 
 from tailcap.core.units import ColumnUnits, Unit
 from tailcap.reports.units import column_unit
 
 _SHEET_ROWS = 1_048_576
+_SHEET_BYTES = 4 * 10**9  # the library cannot zip 4 GiB of XML
+_CELL_MARKUP_BYTES = 60
+_FIRST_DATE, _DAY_ZERO = date(1900, 3, 1), date(1899, 12, 30)  # spreadsheets disagree on earlier dates
+_PLAIN_TYPES = {float, int, bool, type(None)}
 _CELL_LENGTH = 32_767  # in UTF-16 units, of which a character takes up to two
 _PIECE_LENGTH = 16_000
 _NUMBER_FORMATS: dict[Unit, str] = {
@@ -36,32 +47,58 @@ def _as_json(column: pl.Series) -> pl.Series:
     return wrapped.str.strip_prefix('{"v":').str.strip_suffix("}")
 
 
+class _Heading(str):
+    """A column's heading as a dictionary key. Two columns may have the same text."""
+
+    __hash__, __eq__ = object.__hash__, object.__eq__
+
+
+@dataclass
+class _Tab:
+    """One sheet of the file. `rows` holds the pickled rows below the first."""
+
+    name: str
+    heading: list[_Heading]
+    widths: Sequence[int]
+    frozen_rows: int
+    rows: IO[bytes]
+    height: int = 1
+    xml_bytes: int = 0
+    column_formats: dict[int, Format] = field(default_factory=dict)
+    row_formats: dict[int, Format] = field(default_factory=dict)
+
+    def store(self, cells: list[object]) -> None:
+        self.xml_bytes += self.rows.write(pickle.dumps(cells)) + _CELL_MARKUP_BYTES * (len(cells) - cells.count(None))
+        self.height += 1
+
+    def read_records(self) -> Iterator[dict[str, Any]]:
+        self.rows.seek(0)
+        for _ in range(1, self.height):
+            yield dict(zip(self.heading, pickle.load(self.rows), strict=True))
+        if self.height == 1:
+            yield dict.fromkeys(self.heading)  # the library takes the heading from the first record
+
+
 class Workbook:
     """An XLSX file that is being written."""
 
-    def __init__(self, workbook: Any) -> None:
-        self._workbook = workbook
-        self._numbers = {unit: workbook.add_format({"num_format": code}) for unit, code in _NUMBER_FORMATS.items()}
-        self._date = workbook.add_format({"num_format": "yyyy-mm-dd"})
-        self._text = workbook.add_format({"num_format": "@"})
-        self._heading = workbook.add_format(
-            {"bold": True, "bottom": 1, "text_wrap": True, "valign": "top", "num_format": "@"}
-        )
+    def __init__(self, open_temporary_file: Callable[[], IO[bytes]]) -> None:
+        self._open_temporary_file = open_temporary_file
+        self._tabs: list[_Tab] = []
+        self._heading = _format("@").set_bold().set_border_bottom("thin").set_text_wrap().set_align("top")
         self._long_texts: Worksheet | None = None
 
     def add_sheet(self, name: str, headings: Sequence[Sequence[str]], widths: Sequence[int]) -> "Worksheet":
         """Add a sheet whose first rows, the `headings`, stay in view. What it cannot hold continues on another."""
-        return Worksheet(self, lambda: self._start_sheet(name, headings, widths), len(headings))
+        return Worksheet(self, lambda: self._start_tab(name, headings, widths))
 
-    def _start_sheet(self, name: str, headings: Sequence[Sequence[str]], widths: Sequence[int]) -> Any:
-        sheet = self._workbook.add_worksheet(self._free_name(name))
-        for column, width in enumerate(widths):
-            sheet.set_column(column, column, width)
-        for row, texts in enumerate(headings):
-            for column, text in enumerate(texts):
-                _write_text(sheet, row, column, self._fit(text), self._heading)
-        sheet.freeze_panes(len(headings), 0)
-        return sheet
+    def _start_tab(self, name: str, headings: Sequence[Sequence[str]], widths: Sequence[int]) -> _Tab:
+        self._tabs.append(tab := _Tab(self._free_name(name), [], widths, len(headings), self._open_temporary_file()))
+        tab.heading = [_Heading(self._fit(text)) for text in headings[0]]
+        for texts in headings[1:]:
+            tab.row_formats[tab.height] = self._heading
+            tab.store([self._fit(text) for text in texts])
+        return tab
 
     def add_table(self, name: str, parts: Iterable[pl.DataFrame], units: ColumnUnits) -> None:
         """Add a table as a sheet."""
@@ -73,16 +110,27 @@ class Workbook:
             for values in part.iter_rows():
                 sheet.append(values, part_units)
 
-    def write(self, sheet: Any, row: int, column: int, value: object, unit: Unit) -> None:
-        """Write one cell, in the format of its type and unit."""
-        if isinstance(value, bool):
-            sheet.write_boolean(row, column, value)
-        elif isinstance(value, float | int):
-            sheet.write_number(row, column, value, self._numbers[unit])
-        elif isinstance(value, date):
-            sheet.write_datetime(row, column, value, self._date)
-        elif value is not None:
-            _write_text(sheet, row, column, self._fit(str(value)), self._text)
+    def to_cell(self, value: object) -> object:
+        """Return a value as a cell holds it: a date as its day number, and anything but a number as text."""
+        if isinstance(value, date) and value.toordinal() >= _FIRST_DATE.toordinal():
+            return value.toordinal() - _DAY_ZERO.toordinal()
+        return value if isinstance(value, float | int) else self._fit(str(value))
+
+    def save(self, file: Path) -> None:
+        """Write the file. The library's own temporary files have no name, so a crash leaves none of them behind."""
+        tabs = {tab.name: tab for tab in self._tabs}
+        write_worksheets(
+            [(name, tab.read_records()) for name, tab in tabs.items()],
+            file,
+            freeze_panes={name: {"row": tab.frozen_rows} for name, tab in tabs.items()},
+            header_format=dict.fromkeys(tabs, self._heading),
+            column_widths={name: list(tab.widths) for name, tab in tabs.items()},
+            column_formats={
+                name: [tab.column_formats.get(column, Format()) for column in range(len(tab.heading))]
+                for name, tab in tabs.items()
+            },
+            row_formats={name: tab.row_formats for name, tab in tabs.items()},
+        )
 
     def _fit(self, text: str) -> str:
         """Return a text that a cell can hold. The rest of a longer one goes to another sheet, which the cell names."""
@@ -97,7 +145,7 @@ class Workbook:
 
     def _free_name(self, wanted: str) -> str:
         stem = re.sub(r"[\[\]:*?/\\'\x00-\x1f]", " ", wanted).strip() or "Sheet"
-        taken = {sheet.name.lower() for sheet in self._workbook.worksheets()}
+        taken = {tab.name.lower() for tab in self._tabs}
         names = (stem[:31], *(f"{stem[:26]} {number}" for number in range(2, len(taken) + 2)))
         return next(name for name in names if name.lower() not in taken)
 
@@ -105,34 +153,60 @@ class Workbook:
 class Worksheet:
     """A sheet that is written one row at a time."""
 
-    def __init__(self, workbook: Workbook, start_sheet: Callable[[], Any], first_row: int) -> None:
-        self._workbook, self._start_sheet, self._first_row = workbook, start_sheet, first_row
-        self._sheet, self.row = start_sheet(), first_row
+    def __init__(self, workbook: Workbook, start_tab: Callable[[], _Tab]) -> None:
+        self._workbook, self._start_tab, self._tab = workbook, start_tab, start_tab()
 
     @property
     def name(self) -> str:
         """The name of the sheet that is being written."""
-        return str(self._sheet.name)
+        return self._tab.name
+
+    @property
+    def row(self) -> int:
+        """The number of rows that the sheet has so far."""
+        return self._tab.height
 
     def append(self, values: Sequence[object], units: Sequence[Unit]) -> None:
-        """Write the next row, with a unit for each value."""
-        if self.row == _SHEET_ROWS:
-            self._sheet, self.row = self._start_sheet(), self._first_row
-        for column, (value, unit) in enumerate(zip(values, units, strict=True)):
-            self._workbook.write(self._sheet, self.row, column, value, unit)
-        self.row += 1
+        """Write the next row. A column takes its format from its unit and its first value."""
+        self._store(values)
+        formats = self._tab.column_formats
+        for column, value in enumerate(values):
+            if value is not None and column not in formats:
+                formats[column] = _format_for(value, units[column])
+
+    def append_pair(self, label: str, value: object, unit: Unit) -> None:
+        """Write a label and a value, in a row that has the value's format."""
+        self._store([label, value])
+        self._tab.row_formats[self.row - 1] = _format_for(value, unit)
+
+    def _store(self, values: Sequence[object]) -> None:
+        if self._tab.height == _SHEET_ROWS or self._tab.xml_bytes > _SHEET_BYTES:
+            self._tab = self._start_tab()
+        to_cell = self._workbook.to_cell
+        self._tab.store([value if type(value) in _PLAIN_TYPES else to_cell(value) for value in values])
 
 
-def _write_text(sheet: Any, row: int, column: int, text: str, format: Any) -> None:
-    if text.startswith("<r>") and text.endswith("</r>"):
-        # XlsxWriter takes such a string for its own markup, and would write it unescaped.
-        sheet.write_rich_string(row, column, text[:1], text[1:2], text[2:], format)
-    else:
-        sheet.write_string(row, column, text, format)
+def _format_for(value: object, unit: Unit) -> Format:
+    if isinstance(value, float | int):
+        return _format("General" if isinstance(value, bool) else _NUMBER_FORMATS[unit])
+    return _format("yyyy-mm-dd" if isinstance(value, date) else "@")
+
+
+def _format(code: str) -> Format:
+    return Format().set_num_format(code)
 
 
 @contextmanager
 def open_workbook(file: Path) -> Iterator[Workbook]:
     """Create a workbook, which is complete when the block ends."""
-    with xlsxwriter.Workbook(file, {"constant_memory": True, "use_zip64": True}) as workbook:
-        yield Workbook(workbook)
+    with ExitStack() as files:
+        yield (workbook := Workbook(lambda: files.enter_context(tempfile.TemporaryFile(dir=file.parent))))
+        try:
+            workbook.save(file)
+        except BaseException as error:
+            # The library gives a failed write no errno, and may raise it as a Rust panic, which is not an Exception.
+            if "No space left" in str(error):
+                raise OSError(errno.ENOSPC, str(error)) from error
+            if type(error).__name__ == "PanicException":
+                raise RuntimeError(str(error)) from error
+            raise
