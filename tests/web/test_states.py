@@ -9,7 +9,8 @@ import pytest
 from playwright.sync_api import expect
 
 from benchmarks.service import environment, service
-from tests.api_support import CSV
+from tailcap.api.errors import MEDIA_TYPE
+from tests.api_support import CSV, IRB
 from tests.web.browser import NARROW
 
 pytestmark = pytest.mark.system
@@ -18,7 +19,7 @@ pytestmark = pytest.mark.system
 def test_a_new_service_is_empty_and_once_it_has_a_key_everything_needs_it(visit):
     with service(workers=0) as own:
         user = visit(own.url, viewport=NARROW)
-        user.expected_statuses.add(401)
+        user.expected_statuses.update((401, 503))  # with no worker it is never ready
         user.open()
         user.sees("No portfolio yet")
         user.open("/models/irb")
@@ -44,6 +45,7 @@ def test_a_new_service_is_empty_and_once_it_has_a_key_everything_needs_it(visit)
         assert key not in user.page.url
         user.press("Sign out")
         expect(user.page.get_by_role("heading", name="Sign in")).to_be_visible()
+        user.page.close()  # it still polls /ready
 
 
 def test_a_wrong_link_and_a_lost_service_are_explained(user):
@@ -59,6 +61,27 @@ def test_a_wrong_link_and_a_lost_service_are_explained(user):
     user.page.unroute("**/v1/runs?*")
     user.press("Try again")
     expect(user.page.get_by_role("heading", name="Runs", exact=True)).to_be_visible()
+
+
+def test_a_notice_stays_while_the_kernels_compile(user):
+    user.expected_statuses.add(503)
+    problem = {"status": 503, "errors": [{"code": "warming", "message": "Compiling."}]}
+    user.page.route("**/ready", lambda route: route.fulfill(status=503, json=problem, content_type=MEDIA_TYPE))
+    user.open("/runs")
+    notice = user.page.get_by_role("status").filter(has_text="compiling its simulations")
+    expect(notice).to_be_visible()
+    expect(user.page.get_by_role("heading", name="Runs", exact=True)).to_be_visible()
+    user.page.unroute("**/ready")
+    expect(notice).to_have_count(0)
+
+
+def test_a_run_says_what_it_waits_for(user, calculate):
+    run = calculate("irb", **IRB) | {"status": "running", "waiting_for": "The Dask cluster has no workers."}
+    user.page.route(f"**/v1/runs/{run['id']}", lambda route: route.fulfill(json=run))
+    user.open(f"/runs/{run['id']}")
+    user.sees("The Dask cluster has no workers.")
+    run["waiting_for"] = None
+    expect(user.page.get_by_text("The Dask cluster")).to_have_count(0)
 
 
 def test_a_long_run_shows_its_progress_and_is_cancelled(user, http, sample):

@@ -3,16 +3,18 @@
 import ipaddress
 import math
 import time
+from collections.abc import Mapping
 from contextlib import suppress
+from functools import lru_cache
 from typing import get_args
 from urllib.parse import urlsplit
 
 from anyio import Lock, to_thread
-from starlette.datastructures import Headers
 from starlette.responses import Response
 from starlette.types import Scope
 
 from tailcap.api.errors import error_response
+from tailcap.api.proxy import find_proxy_sign
 from tailcap.api.rate_limit import RateLimit
 from tailcap.runs.service import Service
 from tailcap.store import keys
@@ -32,6 +34,7 @@ def required_role(method: str, path: str) -> keys.Role | None:
     return "reader" if method in ("GET", "HEAD") else "analyst"
 
 
+@lru_cache(maxsize=256)
 def is_loopback(host: str) -> bool:
     """Return whether a host name or address is this machine's loopback."""
     with suppress(ValueError):
@@ -50,23 +53,30 @@ class AccessControl:
         self._reading = Lock()
         self._rate = rate
 
-    async def check(self, scope: Scope, headers: Headers) -> Response | None:
-        """Return an error response, or None if the request is allowed. Record the key's name as the state's `actor`."""
-        role = required_role(scope["method"], scope["path"])
+    async def check(self, scope: Scope, path: str, headers: Mapping[bytes, bytes]) -> Response | None:
+        """Return an error response, or None if the request is allowed. Record the key's name as the state's `actor`.
+
+        `path` is what the router will match, which is without the prefix.
+        """
+        role = required_role(scope["method"], path)
         if role is None:
             return None
-        scheme, _, token = headers.get("authorization", "").partition(" ")
+        scheme, _, token = headers.get(b"authorization", b"").decode("latin-1").partition(" ")
         hashed = keys.hash_key(token.strip()) if scheme.lower() == "bearer" else None
-        await self._refresh_keys(hashed, allow_stale=scope["path"] == "/metrics")  # it must report an outage
+        await self._refresh_keys(hashed, allow_stale=path == "/metrics")  # it must report an outage
         key = self._keys.get(hashed or "")
         address = scope["client"][0] if scope.get("client") else ""
         if not self._rate.allows(key.hash if key else address):
             message = f"The limit max_requests_per_minute is {self._rate.per_minute:,}."
             return error_response(429, "limit_exceeded", message, "Wait, or raise TAILCAP_MAX_REQUESTS_PER_MINUTE.")
-        if (self._service.settings.allowed_hosts or not self._keys) and not self._is_own_host(headers.get("host", "")):
+        if not self._keys and (sign := find_proxy_sign(scope, headers)):
+            message = f"A service without API keys accepts no requests through a proxy, and {sign}."
+            return error_response(403, "proxy_needs_key", message, "Run `tailcap keys create NAME --role admin`.")
+        host = headers.get(b"host", b"").decode("latin-1")
+        if (self._service.settings.allowed_hosts or not self._keys) and not self._is_own_host(host):
             return error_response(403, "foreign_host", "This Host is not allowed.", "See TAILCAP_ALLOWED_HOSTS.")
         if not self._keys:
-            return self._check_without_keys(address, headers)
+            return self._check_without_keys(address, host, headers.get(b"origin", b"").decode("latin-1").lower())
         if key is None or key.revoked_at is not None:
             return error_response(401, "no_valid_key", "No valid API key.", "Send one as Authorization: Bearer KEY.")
         scope["state"]["actor"] = key.name
@@ -74,13 +84,13 @@ class AccessControl:
             return error_response(403, "wrong_role", f"This needs the role {role}, but the key's is {key.role}.")
         return None
 
-    def _check_without_keys(self, address: str, headers: Headers) -> Response | None:
+    def _check_without_keys(self, address: str, host: str, origin: str) -> Response | None:
         """Check the address and the origin. Any web page can send a request to loopback, but cannot hide its origin."""
         if not is_loopback(address):
             message = "A service without API keys accepts requests only from its own machine."
             return error_response(403, "not_loopback", message, "Run `tailcap keys create`.")
-        origin, allowed = headers.get("origin", "").lower(), self._service.settings.cors_origins
-        if origin and origin.partition("://")[2] != headers["host"].lower() and origin not in allowed:
+        allowed = self._service.settings.cors_origins
+        if origin and origin.partition("://")[2] != host.lower() and origin not in allowed:
             return error_response(403, "foreign_origin", "This Origin is not allowed.", "See TAILCAP_CORS_ORIGINS.")
         return None
 

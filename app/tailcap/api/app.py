@@ -61,7 +61,7 @@ def create_app(service: Service, rate: RateLimit | None = None) -> FastAPI:
         app.include_router(router)
     handle_framework_errors(app)
     access = AccessControl(service, rate or RateLimit(service.settings.max_requests_per_minute))
-    app.add_middleware(RequestMiddleware, access=access, metrics=app.state.metrics)
+    app.add_middleware(RequestMiddleware, access=access, metrics=app.state.metrics, prefix=service.settings.root_path)
     if service.settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,

@@ -1,15 +1,16 @@
-"""What surrounds every request: its id, access control, error responses, the log and the metrics."""
+"""What surrounds every request: its id, the path prefix, access control, error responses, the log and the metrics."""
 
 import re
 import secrets
 import time
 
-from starlette.datastructures import Headers
+from starlette.responses import RedirectResponse
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from tailcap.api.access import AccessControl
 from tailcap.api.errors import response_for_exception
 from tailcap.api.metrics import Metrics
+from tailcap.api.proxy import add_prefix, prefix_location
 from tailcap.logs import log, request_id
 
 _VALID_REQUEST_ID = re.compile(r"[\w.:-]{1,100}", re.ASCII)
@@ -18,18 +19,21 @@ _VALID_REQUEST_ID = re.compile(r"[\w.:-]{1,100}", re.ASCII)
 class RequestMiddleware:
     """Gives each request an id, checks access, turns exceptions into responses, and logs and counts it."""
 
-    def __init__(self, app: ASGIApp, access: AccessControl, metrics: Metrics) -> None:
+    def __init__(self, app: ASGIApp, access: AccessControl, metrics: Metrics, prefix: str) -> None:
         self.app = app
         self.access = access
         self.metrics = metrics
+        self.prefix = prefix.rstrip("/")
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         """Handle one connection."""
         if scope["type"] != "http":
             await self.app(scope, receive, send)
             return
-        started, headers, status = time.perf_counter(), Headers(scope=scope), 0
-        given = headers.get("x-request-id", "")
+        started, status = time.perf_counter(), 0
+        headers = dict(reversed(scope["headers"]))  # of a repeated header the first counts, as it does in the routes
+        path = add_prefix(scope, self.prefix) if self.prefix else scope["path"]
+        given = headers.get(b"x-request-id", b"").decode("latin-1")
         id = given if _VALID_REQUEST_ID.fullmatch(given) else secrets.token_hex(8)
         request_id.set(id)
         scope.setdefault("state", {})
@@ -39,12 +43,14 @@ class RequestMiddleware:
             if message["type"] == "http.response.start":
                 status = message["status"]
                 added = [(b"x-request-id", id.encode()), (b"x-content-type-options", b"nosniff")]
-                message["headers"] = [*message["headers"], *added]
+                own = prefix_location(message["headers"], self.prefix) if self.prefix else message["headers"]
+                message["headers"] = [*own, *added]
             await send(message)
 
         try:
-            rejection = await self.access.check(scope, headers)
-            await (rejection or self.app)(scope, receive, send_with_headers)
+            # The bare prefix is redirected, since the dashboard's relative URLs need the slash after it.
+            response = await self.access.check(scope, path, headers) if path else RedirectResponse("/")
+            await (response or self.app)(scope, receive, send_with_headers)
         except Exception as error:
             if status:
                 raise  # the connection is cut, so that half a download cannot pass for a whole one

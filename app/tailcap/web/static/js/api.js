@@ -19,12 +19,13 @@ export function withQuery(path, query = {}) {
 /** A tag for paths, which keeps an id from a link within its own segment. */
 export const at = (parts, ...ids) => String.raw({ raw: parts }, ...ids.map(encodeURIComponent));
 
+/** `path` is resolved against the page's own address, so that a proxy may serve both under a prefix. */
 export async function request(method, path, { query, json, body, headers, signal, key = currentKey() } = {}) {
   const sent = { ...headers };
   if (key) sent.Authorization = `Bearer ${key}`;
   if (json !== undefined) sent["Content-Type"] = "application/json";
   const options = { method, headers: sent, body: body ?? JSON.stringify(json), signal };
-  const response = await fetch(withQuery(path, query), options).catch((error) => {
+  const response = await fetch(`.${withQuery(path, query)}`, options).catch((error) => {
     throw signal?.aborted ? error : failure(0, "The service cannot be reached. Check that it is running.");
   });
   if (response.ok) return response;

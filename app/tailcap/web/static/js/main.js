@@ -12,6 +12,7 @@ import { uploadPage } from "./pages/upload.js";
 import { uploadsPage } from "./pages/uploads.js";
 import { empty, heading, loading } from "./parts/layout.js";
 import { failure } from "./parts/notices.js";
+import { watchWarming } from "./parts/warming.js";
 import { place, refresh } from "./router.js";
 import { currentKey, forgetKey } from "./session.js";
 
@@ -75,3 +76,4 @@ document.getElementById("skip").addEventListener("click", () => main.focus());
 for (const type of ["dragover", "drop"]) addEventListener(type, (event) => event.preventDefault());
 addEventListener("hashchange", show);
 show();
+watchWarming(document.getElementById("warming"));

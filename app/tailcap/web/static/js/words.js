@@ -1,6 +1,6 @@
 // The API's names as words for people.
 
-const vocabulary = await (await fetch("/ui/vocabulary.json")).json();
+const vocabulary = await (await fetch("ui/vocabulary.json")).json();
 const [models, names, words] = ["models", "names", "words"].map((part) => new Map(Object.entries(vocabulary[part])));
 
 export function label(name) {

@@ -13,7 +13,7 @@ const plotly = once(
   () =>
     new Promise((resolve, reject) => {
       const onerror = () => reject(new Error("The chart library could not be loaded."));
-      document.head.append(h("script", { src: "/ui/plotly.min.js", onload: () => resolve(window.Plotly), onerror }));
+      document.head.append(h("script", { src: "ui/plotly.min.js", onload: () => resolve(window.Plotly), onerror }));
     }),
 );
 

@@ -13,10 +13,12 @@ export function progress(first, signal) {
   const path = at`/v1/runs/${first.id}`;
   const bar = h("progress", { max: 1, "aria-label": "Progress" });
   const state = h("strong", { role: "status" });
+  const reason = h("p", { role: "status" });
 
   function show(run) {
     state.textContent =
       run.status === "queued" ? "Waiting for a worker" : `Running: ${Math.floor(100 * run.progress)}%`;
+    if (reason.textContent !== (run.waiting_for ?? "")) reason.textContent = run.waiting_for ?? "";
     if (run.status === "running") bar.value = run.progress;
   }
 
@@ -42,6 +44,7 @@ export function progress(first, signal) {
     "section.card.waiting",
     null,
     state,
+    reason,
     bar,
     h("p.note", null, "You can leave this page. The run goes on, and is listed under Runs."),
     cancel,
