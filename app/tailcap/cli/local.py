@@ -20,7 +20,10 @@ def local_client(store: Path | None, key: str | None) -> Iterator[AsyncClient]:
     """Yield a client of an in-process service. Runs are saved only if there is a `store`."""
     with TemporaryFolder() as folder:
         database_url = f"sqlite:///{store or Path(folder, 'runs.db')}"
-        with open_database(database_url=database_url, log_level="error", request_workers=0) as (settings, _):
+        with open_database(database_url=database_url, log_level="error", request_workers=0, root_path="") as (
+            settings,
+            _,
+        ):
             service = Service(settings)
             with Worker(service, new_id("worker")).in_threads():
                 transport = httpx.ASGITransport(create_app(service))
