@@ -64,6 +64,16 @@ def test_each_column_has_the_format_of_its_type_and_unit(tmp_path):
     ]
 
 
+def test_a_number_below_a_text_keeps_its_format(tmp_path):
+    with workbook.open_workbook(tmp_path / "a.xlsx") as book:
+        sheet = book.add_sheet("Mixed", [["a"]], [9])
+        for value in ("007", 0.5, "=1"):
+            sheet.append([value], ["fraction"])
+    cells = openpyxl.load_workbook(tmp_path / "a.xlsx").active["A"][1:]
+    assert [(cell.value, cell.data_type) for cell in cells] == [("007", "s"), (0.5, "n"), ("=1", "s")]
+    assert cells[1].number_format == "0.00##%"
+
+
 def test_pairs_repeated_headings_and_empty_sheets(tmp_path):
     pairs = [(date(2026, 1, 1), "text"), (7, "text"), (0.5, "fraction"), (True, "text"), ("007", "number")]
     with workbook.open_workbook(tmp_path / "a.xlsx") as book:

@@ -65,6 +65,8 @@ class _Tab:
     height: int = 1
     xml_bytes: int = 0
     column_formats: dict[int, Format] = field(default_factory=dict)
+    settled_columns: set[int] = field(default_factory=set)
+    """The columns that have had a value other than text, whose format is final."""
     row_formats: dict[int, Format] = field(default_factory=dict)
 
     def store(self, cells: list[object]) -> None:
@@ -167,11 +169,15 @@ class Worksheet:
         return self._tab.height
 
     def append(self, values: Sequence[object], units: Sequence[Unit]) -> None:
-        """Write the next row. A column takes its format from its unit and its first value."""
+        """Write the next row. A column takes its format from its unit and its first value that is not text."""
         self._store(values)
-        formats = self._tab.column_formats
+        formats, settled = self._tab.column_formats, self._tab.settled_columns
         for column, value in enumerate(values):
-            if value is not None and column not in formats:
+            if value is None or column in settled:
+                continue
+            if type(value) is not str:
+                settled.add(column)
+            if column in settled or column not in formats:
                 formats[column] = _format_for(value, units[column])
 
     def append_pair(self, label: str, value: object, unit: Unit) -> None:
