@@ -1,14 +1,16 @@
-"""A real PostgreSQL server of the tests' own, on a free port of loopback."""
+"""A real PostgreSQL server and a PgBouncer of the tests' own, on free ports of loopback."""
 
 import os
 import shutil
 import socket
 import subprocess
 import tempfile
+import time
 import uuid
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+import psutil
 import psycopg
 
 _USER = "nobody" if os.geteuid() == 0 else None  # PostgreSQL does not run as root
@@ -40,10 +42,48 @@ class Postgres:
     def crash(self):
         self._run("pg_ctl", "stop", "--mode=immediate")
 
-    def new_database(self):
+    @contextmanager
+    def frozen(self):
+        """Stop all of the server's processes until the block ends."""
+        server = psutil.Process(int((self.folder / "data/postmaster.pid").read_text().split()[0]))
+        server.suspend()
+        children = server.children()
+        try:
+            for child in children:
+                with suppress(psutil.NoSuchProcess):
+                    child.suspend()
+            yield
+        finally:
+            for process in (*children, server):
+                with suppress(psutil.NoSuchProcess):
+                    process.resume()
+
+    @contextmanager
+    def pooled(self, url):
+        """Yield the URL of the same database through a PgBouncer in transaction mode."""
+        command = shutil.which("pgbouncer") or shutil.which("/usr/sbin/pgbouncer")
+        assert command, "The system tests need PgBouncer: apt-get install pgbouncer"
+        port, users, config = free_port(), self.folder / "users.txt", self.folder / "pgbouncer.ini"
+        users.write_text('"tailcap" ""\n')
+        config.write_text(
+            f"[databases]\n* = host=127.0.0.1 port={self.port}\n[pgbouncer]\npool_mode = transaction\n"
+            f"listen_addr = 127.0.0.1\nlisten_port = {port}\nunix_socket_dir =\n"
+            f"auth_type = trust\nauth_file = {users}\n"
+        )
+        with subprocess.Popen([command, "--quiet", config], user=_USER) as pooler:
+            try:
+                while pooler.poll() is None:
+                    with suppress(ConnectionError), socket.create_connection(("127.0.0.1", port)):
+                        break
+                    time.sleep(0.02)
+                yield url.replace(f":{self.port}/", f":{port}/")
+            finally:
+                pooler.terminate()
+
+    def new_database(self, options=""):
         name = f"test_{uuid.uuid4().hex}"
         with psycopg.connect(self._url("postgres"), autocommit=True) as connection:
-            connection.execute(f"CREATE DATABASE {name}")
+            connection.execute(f"CREATE DATABASE {name} {options}")
         return self._url(name)
 
     def _url(self, name):

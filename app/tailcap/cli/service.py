@@ -133,7 +133,7 @@ def open_database(
         sys.exit("\n".join(f"TAILCAP_{str(each['loc'][0]).upper()}: {each['msg']}." for each in error.errors()))
     start_logging(settings.log_level)
     try:
-        database = Database(settings.database_url)
+        database = Database(settings.database_url, settings.database_timeout_seconds)
         if not create and database.is_sqlite and not Path(str(database.url.database)).is_file():
             raise SetupError(f"There is no database at {database.url.database}. Set TAILCAP_DATABASE_URL.")
         if upgrade:

@@ -19,7 +19,7 @@ class Service:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.database = Database(settings.database_url)
+        self.database = Database(settings.database_url, settings.database_timeout_seconds)
         self.cache = StoreCache(self.database, settings.cache_bytes)
         self.limits = settings.limits()
         self.prepared_runs: dict[str, Prepared[Any]] | None = None

@@ -41,7 +41,7 @@ class Supervisor:
 
     def __init__(self, settings: Settings) -> None:
         self.settings = settings
-        self.database = Database(settings.database_url)
+        self.database = Database(settings.database_url, settings.database_timeout_seconds)
         self._children: list[_WorkerProcess] = []
         self._ended: deque[tuple[str, str]] = deque()
         self._stopping = threading.Event()

@@ -58,7 +58,7 @@ def stage_bundle(database: Database, tables: Mapping[str, pl.DataFrame]) -> Stag
                 connection.execute(insert(chunks), chunk)
     except UnavailableError:
         with suppress(UnavailableError):  # the partial bundle must not keep the database full
-            with database.write() as connection:
+            with database.write(use_reserve=True) as connection:
                 discard_bundles(connection, id)
             sweep_bundles(database)
         raise
@@ -115,17 +115,20 @@ def discard_bundles(connection: Connection, *ids: str | None) -> None:
 def sweep_bundles(database: Database) -> None:
     """Delete discarded bundles, and those that a dead process left half written."""
     stale = update(bundles).where(~bundles.c.published, bundles.c.touched_at < Now() - _ABANDONED_SECONDS)
-    with database.write() as connection:
+    with database.write(use_reserve=True) as connection:
         ids = connection.scalars(stale.values(touched_at=0).returning(bundles.c.id)).all()
     for id in ids:
         own = chunks.c.bundle_id == id
         with database.read() as connection:
             chunk_keys = connection.execute(select(chunks.c.name, chunks.c.first_row).where(own)).all()
         for name, first_row in chunk_keys:
-            with database.write() as connection:
+            with database.write(use_reserve=True) as connection:
                 connection.execute(delete(chunks).where(own, chunks.c.name == name, chunks.c.first_row == first_row))
-        with database.write() as connection:
+        with database.write(use_reserve=True) as connection:
             connection.execute(delete(bundles).where(bundles.c.id == id))
+    if ids and not database.is_sqlite and database.is_low_on_space():
+        with database.read() as connection:  # PostgreSQL reuses the space only after a vacuum
+            connection.exec_driver_sql("VACUUM (SKIP_LOCKED) chunks")
 
 
 def _create(connection: Connection, id: str, counts: dict[str, int]) -> None:

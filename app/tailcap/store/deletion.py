@@ -1,6 +1,7 @@
 """Deletes runs and uploads, on request or by age. Whatever is locked or referred to is never deleted."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from typing import Literal
 
 from sqlalchemy import ColumnElement, Connection, delete, exists, select
@@ -9,7 +10,7 @@ from sqlalchemy.exc import IntegrityError
 from tailcap.core.errors import NotFoundError
 from tailcap.core.sources import not_found
 from tailcap.store import audit, bundles
-from tailcap.store.database import Database, Now
+from tailcap.store.database import Database, Now, UnavailableError
 from tailcap.store.records import ConflictError
 from tailcap.store.runs import UNFINISHED
 from tailcap.store.tables import links, runs, uploads
@@ -17,6 +18,16 @@ from tailcap.store.uploads import UploadKind
 
 DeletionReason = Literal["delete", "expire"]
 _JUST_USED = "A run that uses it has just been created."
+
+
+@contextmanager
+def begin_deletion(database: Database) -> Iterator[Connection]:
+    """Open a transaction for a deletion. If the disk is nearly full, free the deleted tables' space at once."""
+    with database.write(use_reserve=True) as connection:
+        yield connection
+    if database.is_low_on_space():
+        with suppress(UnavailableError):  # the deletion has been committed, and the next sweep continues
+            bundles.sweep_bundles(database)
 
 
 def delete_run(connection: Connection, caller: audit.Caller, id: str, reason: DeletionReason = "delete") -> None:
@@ -58,7 +69,7 @@ def delete_expired(database: Database, days: float) -> None:
     with database.read() as connection:
         run_ids = connection.scalars(old_runs.order_by(runs.c.id.desc())).all()
     for id in run_ids:
-        with suppress(ConflictError, NotFoundError), database.write() as connection:
+        with suppress(ConflictError, NotFoundError), database.write(use_reserve=True) as connection:
             delete_run(connection, no_caller, id, "expire")
     unused = ~exists().where(links.c.to_upload_id == uploads.c.id)
     with database.read() as connection:
@@ -66,7 +77,7 @@ def delete_expired(database: Database, days: float) -> None:
             select(uploads.c.kind, uploads.c.id).where(uploads.c.created_at < cutoff, unused)
         ).all()
     for kind, id in old:
-        with suppress(ConflictError, NotFoundError), database.write() as connection:
+        with suppress(ConflictError, NotFoundError), database.write(use_reserve=True) as connection:
             delete_upload(connection, no_caller, kind, id, "expire")
 
 

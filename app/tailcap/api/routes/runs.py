@@ -86,7 +86,7 @@ def unlock_run(request: Request, id: Name) -> None:
 def delete_run(request: Request, id: Name) -> None:
     """Delete a run. The response is 409 while it is unfinished, locked, or referred to by another run."""
     service = get_service(request)
-    with service.database.write() as connection:
+    with deletion.begin_deletion(service.database) as connection:
         deletion.delete_run(connection, get_caller(request), id)
     service.cache.evict_run(id)
 

@@ -187,7 +187,7 @@ def _build_router(kind: uploads.UploadKind, response: type[StoredUpload], docume
     @router.delete(path + "/{id}", name=f"delete_{kind}", status_code=204)
     def delete(request: Request, id: Name) -> None:
         """Delete an upload. The response is 409 while a run refers to it."""
-        with get_service(request).database.write() as connection:
+        with deletion.begin_deletion(get_service(request).database) as connection:
             deletion.delete_upload(connection, get_caller(request), kind, id)
 
     return router
