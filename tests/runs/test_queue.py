@@ -2,11 +2,11 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import pytest
-from sqlalchemy import update
+from sqlalchemy import event, select, update
 
 from tailcap.catalogue import CALCULATIONS, QUERIES
 from tailcap.core.context import Context
-from tailcap.core.errors import InputError
+from tailcap.core.errors import InputError, Problem, ProblemDocument
 from tailcap.core.job import Job, Threads
 from tailcap.portfolio.requests import prepare_request
 from tailcap.runs import cluster
@@ -15,8 +15,9 @@ from tailcap.runs.worker import Worker
 from tailcap.store import queue
 from tailcap.store import runs as stored_runs
 from tailcap.store.database import UnavailableError
-from tailcap.store.tables import runs
-from tests.api_support import IRB, LOAN_RWA, first_error
+from tailcap.store.tables import links, runs
+from tailcap.store.uploads import link_upload
+from tests.api_support import CSV, IRB, LOAN_RWA, first_error
 
 
 @pytest.fixture
@@ -174,6 +175,117 @@ def test_a_run_waits_for_a_cluster_that_is_down(api, monkeypatch):
     attempt = RunAttempt(api.service, claim_next(api), cluster.Cluster("a mock"))
     attempt.execute()
     assert (len(tries), api.read(f"/v1/runs/{id}")["status"]) == (2, "cancelled")
+
+
+def test_an_unreachable_cluster_shows_on_the_run_until_it_is_requeued(api, monkeypatch):
+    def unreachable(address, **_):
+        attempt.renew_lease()
+        shown.append(api.read("/v1/runs")["items"][0]["waiting_for"])
+        if len(shown) == 2:
+            with api.service.database.write() as connection:
+                queue.release_run(connection, attempt.claim)
+            attempt.renew_lease()
+        raise OSError("timed out")
+
+    monkeypatch.setattr(cluster, "import_dask_client", lambda: unreachable)
+    patch_compute(monkeypatch, lambda inputs, job: list(job.map(max, 0, [1])))
+    id, shown = enqueue(api), []
+    attempt = RunAttempt(api.service, claim_next(api), cluster.Cluster("a mock"))
+    attempt.execute()
+    assert shown == [None, "The Dask scheduler does not respond."]
+    assert api.read(f"/v1/runs/{id}")["waiting_for"] is None
+
+
+def test_a_run_fails_if_the_cluster_stays_unreachable(start_api, monkeypatch):
+    def unreachable(address, **_):
+        raise OSError("timed out")
+
+    monkeypatch.setattr(cluster, "import_dask_client", lambda: unreachable)
+    patch_compute(monkeypatch, lambda inputs, job: list(job.map(max, 0, [1])))
+    api = start_api(light_seconds=0, dask_scheduler="a mock", dask_wait_seconds=0.1)
+    id = enqueue(api)
+    api.work()
+    error = api.read(f"/v1/runs/{id}")["error"]
+    assert (error["status"], error["errors"][0]["code"]) == (503, "cluster_unavailable")
+    assert error["detail"].startswith("The Dask scheduler does not respond. The run waited for 0.1 seconds.")
+
+
+def test_a_repeated_cancel_is_audited_once_and_keeps_its_idempotency_key(api):
+    id, other = enqueue(api), enqueue(api)
+    for key in ("first", "first", "second", "second"):
+        assert api.post_ok(f"/v1/runs/{id}/cancel", 200, headers={"Idempotency-Key": key})["status"] == "cancelled"
+    assert [entry["action"] for entry in api.read("/v1/audit", target=id)["items"]] == ["cancel", "run"]
+    for key in ("first", "second"):
+        assert (
+            first_error(api.post(f"/v1/runs/{other}/cancel", headers={"Idempotency-Key": key}))["code"] == "key_reused"
+        )
+
+
+@pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
+@pytest.mark.parametrize("column", ["model", "status", "upload_id"])
+def test_a_filter_of_the_runs_list_uses_its_index_without_sorting(api, column):
+    sent, filters = [], {"model": None, "status": None, "upload_id": None} | {column: "queued"}
+    with api.service.database.read() as connection:
+        event.listen(connection, "before_cursor_execute", lambda *call: sent.append(call[2:4]))
+        for cursor in (None, "run_9"):
+            stored_runs.list_runs(connection, cursor, 10, **filters)
+            query, values = sent[-1]
+            (step,) = connection.exec_driver_sql(f"EXPLAIN QUERY PLAN {query}", values)  # a sort is a second step
+            assert f"USING INDEX ix_runs_{column}_id" in step.detail
+
+
+def load_while_preparing(monkeypatch, load):
+    """Make a worker call `load` with its sources, as it does for a run that was queued without being prepared."""
+    original = CALCULATIONS["irb"].prepare
+
+    def prepare(subject, parameters, context):
+        load(context.sources)
+        return original(subject, parameters, context)
+
+    monkeypatch.setitem(CALCULATIONS, "irb", replace(CALCULATIONS["irb"], prepare=prepare))
+
+
+def test_what_only_the_worker_used_is_linked_when_the_run_succeeds(api, monkeypatch):
+    portfolio = api.post_ok("/v1/portfolios", content=CSV)["id"]
+    dataset, origin = (api.post_ok("/v1/datasets", content=CSV)["id"] for _ in range(2))
+    with api.service.database.write() as connection:
+        link_upload(connection, dataset, [origin], [])
+    earlier = enqueue(api)
+    api.work()
+    id = api.post_ok("/v1/irb", 202, json={"portfolio_id": portfolio, "regime": "crr"})["id"]
+    load_while_preparing(
+        monkeypatch, lambda used: (used.portfolio(portfolio), used.dataset(dataset), used.run(earlier))
+    )
+    api.work()
+    for path in (f"portfolios/{portfolio}", f"datasets/{dataset}", f"datasets/{origin}", f"runs/{earlier}"):
+        assert id in first_error(api.delete(f"/v1/{path}"), 409)["message"]
+    with api.service.database.read() as connection:
+        assert sorted(connection.scalars(select(links.c.position))) == [0, 1, 2, 3]
+
+
+def test_a_run_fails_if_what_its_worker_used_was_deleted_meanwhile(api, monkeypatch):
+    dataset, id = api.post_ok("/v1/datasets", content=CSV)["id"], enqueue(api)
+    load_while_preparing(monkeypatch, lambda used: (used.dataset(dataset), api.delete(f"/v1/datasets/{dataset}")))
+    api.work()
+    run = api.read(f"/v1/runs/{id}")
+    assert (run["status"], run["error"]["status"], run["result"], run["tables"]) == ("failed", 409, None, {})
+    assert "has just been deleted" in run["error"]["detail"]
+
+
+def test_another_thread_can_fail_a_run_once(api, monkeypatch):
+    id, original = enqueue(api), CALCULATIONS["irb"].compute
+    attempt = RunAttempt(api.service, claim_next(api), Threads())
+
+    def compute(inputs, job):
+        with ThreadPoolExecutor(1) as thread:
+            for message in ("First.", "Second."):
+                thread.submit(attempt.fail, ProblemDocument.of(500, [Problem(code="x", message=message)])).result()
+        return original(inputs, job)
+
+    patch_compute(monkeypatch, compute)
+    attempt.execute()
+    run = api.read(f"/v1/runs/{id}")
+    assert (run["status"], run["error"]["detail"], run["result"]) == ("failed", "First.", None)
 
 
 def count_calls(monkeypatch, step):

@@ -1,15 +1,23 @@
 import os
 import signal
+import time
 from collections import Counter
+from contextlib import closing, contextmanager
+from dataclasses import replace
+from types import SimpleNamespace
 
 import pytest
+from distributed import LocalCluster
 
 from benchmarks.cluster import local_cluster
 from benchmarks.service import service
-from tests.api_support import api_on
+from tailcap.catalogue import CALCULATIONS
+from tailcap.runs.worker import Worker
+from tests.api_support import IRB, api_on
 from tests.support import SAMPLE
 
 pytestmark = pytest.mark.system
+NO_WORKERS = "The Dask cluster has no workers."
 REQUEST = {"mode": "migration", "scenarios": 2_400_000, "contributions": 0.999, "group_by": ["sector"], "seed": 7}
 
 
@@ -36,3 +44,68 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_figures_to_the_last_digit
     assert (remote["result"], remote["rows"]) == (local["result"], local["rows"])
     assert min(executed.values()) > 1
     assert max(count for keys in received.values() for count in Counter(keys).values()) == 1
+
+
+@pytest.fixture
+def work(monkeypatch):
+    """Make an IRB run first send blocks to the cluster until `finish` is set, and count the `starts` of that."""
+    work, original = SimpleNamespace(starts=0, finish=False), CALCULATIONS["irb"]
+
+    def compute(inputs, job):
+        work.starts += 1
+        for _ in job.map(max, 0, iter(lambda: work.finish, True)):
+            job.progress(0.5)
+        return original.compute(inputs, job)
+
+    monkeypatch.setitem(CALCULATIONS, "irb", replace(original, compute=compute))
+    return work
+
+
+@contextmanager
+def run_on_empty_cluster(folder, **settings):
+    """Send a run to a cluster without workers. Yield the cluster, the API and the run's id once it says so."""
+    loopback = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    with LocalCluster(n_workers=0, threads_per_worker=1, processes=False, **loopback) as cluster:
+        settings |= {"dask_scheduler": cluster.scheduler_address, "light_seconds": 0}
+        with api_on(f"sqlite:///{folder}/tailcap.db", **settings) as api:
+            worker = Worker(api.service, "worker")
+            with closing(worker.pool), worker.in_threads():
+                api.service.prepared_runs = None  # the route would prepare the original calculation
+                id = api.post_ok("/v1/irb", 202, json=IRB)["id"]
+                assert poll(api, id, lambda run: run["waiting_for"])["waiting_for"] == NO_WORKERS
+                yield cluster, api, id
+
+
+def poll(api, id, condition):
+    """Return the run once it meets the condition or has ended."""
+    for _ in range(1200):
+        if condition(run := api.read(f"/v1/runs/{id}")) or run["finished_at"]:
+            return run
+        time.sleep(0.05)
+    raise AssertionError(run)
+
+
+def test_a_run_shows_that_all_workers_have_left_and_resumes_when_one_joins(tmp_path, work):
+    with run_on_empty_cluster(tmp_path) as (cluster, api, id):
+        cluster.scale(1)
+        assert poll(api, id, lambda run: run["progress"] > 0)["waiting_for"] is None
+        cluster.scale(0)
+        assert poll(api, id, lambda run: run["waiting_for"])["waiting_for"] == NO_WORKERS
+        cluster.scale(1)
+        assert poll(api, id, lambda run: not run["waiting_for"])["status"] == "running"
+        work.finish = True
+        run = poll(api, id, lambda run: False)
+    assert (run["status"], run["attempt"], run["waiting_for"], work.starts) == ("succeeded", 1, None, 1)
+
+
+def test_a_run_fails_if_no_worker_joins(tmp_path, work):
+    with run_on_empty_cluster(tmp_path, dask_wait_seconds=2) as (_, api, id):
+        run = poll(api, id, lambda run: False)
+    assert (run["status"], run["waiting_for"], run["error"]["status"]) == ("failed", None, 503)
+    assert run["error"]["detail"].startswith(NO_WORKERS) and "TAILCAP_DASK_WAIT_SECONDS" in run["error"]["detail"]
+
+
+def test_cancelling_a_run_that_waits_for_workers_frees_its_worker(tmp_path, work):
+    with run_on_empty_cluster(tmp_path) as (_, api, id):
+        assert api.post_ok(f"/v1/runs/{id}/cancel", 200)["waiting_for"] is None
+        assert poll(api, api.post_ok("/v1/irb", 202, json=IRB)["id"], lambda run: run["waiting_for"])["attempt"] == 1

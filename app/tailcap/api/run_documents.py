@@ -40,6 +40,8 @@ class RunSummary(ApiResponse):
     status: runs.Status
     progress: float
     """The share of the work that is done, from 0 to 1."""
+    waiting_for: str | None = None
+    """Why a running run makes no progress, such as a Dask cluster without workers. Null otherwise."""
     error: ProblemDocument | None
     """Why the run failed. Null unless it did."""
     portfolio_id: str | None

@@ -4,7 +4,8 @@ import logging
 import threading
 import time
 from collections.abc import Callable
-from typing import Any, TypeVar
+from contextlib import suppress
+from typing import Any, TypeVar, cast
 
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.assumptions import Assumption
@@ -12,18 +13,26 @@ from tailcap.core.errors import CancelledError, InputError, Notice, Problem, Pro
 from tailcap.core.execution import Prepared, prepare
 from tailcap.core.job import Job, Pool
 from tailcap.logs import log
+from tailcap.runs.cache import StoredSources
+from tailcap.runs.cluster import Cluster
 from tailcap.runs.service import Service
 from tailcap.runs.submit import stage_success
 from tailcap.store import queue, runs
 from tailcap.store.database import UnavailableError
+from tailcap.store.records import ConflictError
 
 T = TypeVar("T")
 
 _FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.25, 30
+_LONGEST_CLUSTER_PAUSE_SECONDS = 2
+
+
+class _ClusterTimeoutError(Exception):
+    """The cluster could not run blocks for `dask_wait_seconds`."""
 
 
 class RunAttempt:
-    """A claimed run. `execute` runs on one thread, while another calls `renew_lease` and may call `abandon`."""
+    """A claimed run. `execute` runs on one thread, while others call `renew_lease`, `abandon` and `fail`."""
 
     def __init__(self, service: Service, claim: runs.Claim, pool: Pool) -> None:
         self.service = service
@@ -32,6 +41,10 @@ class RunAttempt:
         self._abandoned = threading.Event()
         self._job = Job(self._report_progress, pool=pool)
         self._progress = 0.0
+        self._waiting_for: str | None = None
+        self._waiting_since = 0.0
+        if isinstance(pool, Cluster):
+            pool.report_wait = self._report_wait
 
     def execute(self) -> None:
         """Prepare, compute and store the run, and log how the attempt ended."""
@@ -45,8 +58,9 @@ class RunAttempt:
 
     def renew_lease(self) -> None:
         """Extend the lease and record the progress. Abandon the attempt if the lease is lost."""
+        seconds = self.service.settings.lease_seconds
         with self.service.database.write() as connection:
-            held = queue.renew_lease(connection, self.claim, self._progress, self.service.settings.lease_seconds)
+            held = queue.renew_lease(connection, self.claim, self._progress, seconds, self._waiting_for)
         if not held:
             self.abandon()
 
@@ -55,18 +69,31 @@ class RunAttempt:
         self.abandoned_at = self.abandoned_at or time.monotonic()
         self._abandoned.set()
 
+    def fail(self, problem: ProblemDocument) -> None:
+        """End the run as failed, unless it has ended or its lease is lost. An outage raises UnavailableError."""
+        with suppress(CancelledError):
+            self._finish(problem)
+        self.abandon()
+
     def _run_to_end(self) -> str:
         """Return the run's final status. Each step is retried alone, so an outage never repeats an earlier one."""
         retry, service = self._retry_with_backoff, self.service
         try:
             prepared = retry(self._prepare)
             run, context = retry(lambda: prepared.run(self._job, self.claim.run_id)), prepared.context
-            retry(lambda: self._finish(stage_success(service, context, run.result_json, run.tables)))
+            sources = cast(StoredSources, context.sources)
+            retry(lambda: self._finish(stage_success(service, context, run.result_json, run.tables), sources))
             return "succeeded"
         except CancelledError:
             raise
         except InputError as error:
             failure = error.document()
+        except ConflictError as error:
+            remedy = "Upload or run it again, and send the request with the new id."
+            failure = ProblemDocument.of(409, [Problem(code="conflict", message=str(error), remedy=remedy)])
+        except _ClusterTimeoutError as error:
+            remedy = "Start the scheduler and its workers and send the run again, or raise TAILCAP_DASK_WAIT_SECONDS."
+            failure = ProblemDocument.of(503, [Problem(code="cluster_unavailable", message=str(error), remedy=remedy)])
         except Exception as error:
             log("run_fault", logging.ERROR, error=error, run_id=self.claim.run_id)
             message = f"The calculation stopped on an internal error ({type(error).__name__})."
@@ -84,10 +111,12 @@ class RunAttempt:
         subject = self.service.cache.load_run_subject(record)
         return prepare(CALCULATIONS[record.model], subject, record.parameters, context)
 
-    def _finish(self, outcome: runs.RunOutcome) -> None:
+    def _finish(self, outcome: runs.RunOutcome, sources: StoredSources | None = None) -> None:
         with self.service.database.write() as connection:
             if not runs.finish_run(connection, self.claim, outcome):
                 raise CancelledError  # rolls back, so that nothing of a late result is stored
+            if sources is not None:
+                runs.link_run(connection, self.claim.run_id, sources.used_uploads, sources.used_runs)
 
     def _retry_with_backoff(self, step: Callable[[], T]) -> T:
         """Retry a step through an outage of the database or the cluster, for as long as the lease is held."""
@@ -98,8 +127,18 @@ class RunAttempt:
             except UnavailableError as error:
                 log("run_waits", logging.WARNING, run_id=self.claim.run_id, cause=str(error))
                 self._abandoned.wait(pause)
-                pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+                pause = min(2 * pause, _LONGEST_CLUSTER_PAUSE_SECONDS if self._waiting_for else _LONGEST_PAUSE_SECONDS)
         raise CancelledError
+
+    def _report_wait(self, reason: str | None) -> None:
+        """Record why the cluster cannot run blocks. Raise if the run was cancelled or has waited for too long."""
+        if self.abandoned_at is not None:
+            raise CancelledError
+        if self._waiting_for is None:
+            self._waiting_since = time.monotonic()
+        self._waiting_for, limit = reason, self.service.settings.dask_wait_seconds
+        if reason is not None and time.monotonic() - self._waiting_since >= limit:
+            raise _ClusterTimeoutError(f"{reason} The run waited for {limit:g} seconds.")
 
     def _report_progress(self, share: float) -> None:
         if self.abandoned_at is not None:

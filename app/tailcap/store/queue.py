@@ -30,14 +30,18 @@ def claim_run(connection: Connection, worker_id: str, max_cost: float | None, le
     return None if found is None else Claim(*found)
 
 
-def renew_lease(connection: Connection, claim: Claim, progress: float, lease_seconds: float) -> bool:
+def renew_lease(
+    connection: Connection, claim: Claim, progress: float, lease_seconds: float, waiting_for: str | None
+) -> bool:
     """Extend a lease and record progress. Return False if the run was cancelled or given to another worker."""
-    return _update_if_held(connection, claim, progress=progress, lease_until=Now() + lease_seconds)
+    until = Now() + lease_seconds
+    return _update_if_held(connection, claim, progress=progress, lease_until=until, waiting_for=waiting_for)
 
 
 def release_run(connection: Connection, claim: Claim) -> bool:
     """Return a run to the queue without counting a lost attempt."""
-    return _update_if_held(connection, claim, status="queued", progress=0, lease_until=None, worker_id=None)
+    cleared = dict.fromkeys(("lease_until", "worker_id", "waiting_for"))
+    return _update_if_held(connection, claim, status="queued", progress=0, **cleared)
 
 
 def has_expired_leases(connection: Connection) -> bool:

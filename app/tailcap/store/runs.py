@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from importlib.metadata import version
 from typing import Any, Literal, cast
 
-from sqlalchemy import ColumnElement, Connection, insert, select, update
+from sqlalchemy import ColumnElement, Connection, func, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
 from tailcap.core.assumptions import Assumption
@@ -17,11 +17,12 @@ from tailcap.store.bundles import StagedBundle
 from tailcap.store.database import Now
 from tailcap.store.records import ConflictError, JsonObject, Record
 from tailcap.store.tables import FORMAT_VERSION, links, runs
-from tailcap.store.uploads import SubjectHeader, find_origins
+from tailcap.store.uploads import SubjectHeader, find_origins, insert_links
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
 
+_JUST_DELETED = "A portfolio, dataset or run that this run uses has just been deleted."
 _VERSIONS = {"format_version": FORMAT_VERSION, "tailcap_version": version("tailcap")}
 _ALLOWED_FROM = {"succeeded": ("new", "running"), "failed": ("running",), "cancelled": UNFINISHED}
 """The statuses from which a run may reach each final one. `new` is a run that is not stored yet."""
@@ -52,6 +53,7 @@ class RunSummaryRecord(Record):
     result_bundle_id: str | None
     header: SubjectHeader | None
     error: JsonObject | None
+    waiting_for: str | None
 
 
 @dataclass(frozen=True)
@@ -121,7 +123,7 @@ def finish_run(connection: Connection, run: NewRun | Claim | str, outcome: RunOu
     Return False if the run's status does not allow the transition or the claim is no longer held. A caller with a
     RunSuccess must then roll back, because the result's tables have already been published.
     """
-    values: dict[str, Any] = {"finished_at": Now(), "lease_until": None}
+    values: dict[str, Any] = {"finished_at": Now(), "lease_until": None, "waiting_for": None}
     if isinstance(outcome, RunSuccess):
         values |= {"status": "succeeded", "progress": 1, "result": outcome.result, **_VERSIONS}
         values |= {"warnings": dump_all(outcome.warnings), "assumptions": dump_all(outcome.assumptions)}
@@ -139,6 +141,20 @@ def finish_run(connection: Connection, run: NewRun | Claim | str, outcome: RunOu
         transition = update(runs).where(target, runs.c.status.in_(allowed_from))
         finished = bool(connection.execute(transition.values(**values)).rowcount)
     return finished
+
+
+def link_run(connection: Connection, id: str, used_uploads: Collection[str], used_runs: Collection[str]) -> None:
+    """Add a run's missing links to what it used and to their origins. Raise ConflictError if one has been deleted."""
+    if not used_uploads and not used_runs:
+        return
+    to_uploads, to_runs = find_origins(connection, used_uploads)
+    targets = select(func.coalesce(links.c.to_upload_id, links.c.to_run_id)).where(links.c.run_id == id)
+    linked = connection.scalars(targets).all()
+    to_uploads, to_runs = to_uploads.difference(linked), to_runs.union(used_runs).difference(linked)
+    try:
+        insert_links(connection, links.c.run_id, id, to_uploads, to_runs, len(linked))
+    except IntegrityError:
+        raise ConflictError(_JUST_DELETED) from None
 
 
 def get_run(connection: Connection, id: str) -> RunRecord:
@@ -166,8 +182,11 @@ def list_runs(
 
 def cancel_run(connection: Connection, caller: audit.Caller, id: str) -> None:
     """End a run at once. Its worker finds out at its next heartbeat. Cancelling twice is not an error."""
-    audit.add_entry(connection, caller, "cancel", id)
-    if not finish_run(connection, id, "cancelled") and (status := get_status(connection, id)) != "cancelled":
+    if finish_run(connection, id, "cancelled"):
+        audit.add_entry(connection, caller, "cancel", id)
+        return
+    audit.save_idempotency_key(connection, caller, id)
+    if (status := get_status(connection, id)) != "cancelled":
         raise ConflictError(f"The run has already {status}.")
 
 
@@ -199,11 +218,8 @@ def _insert(connection: Connection, run: NewRun, **state: Any) -> None:
     audit.add_entry(connection, run.caller, "run", run.id, run.model)
     request = {name: value for name, value in vars(run).items() if name in runs.c}
     created = {"lost_attempts": 0, "created_at": Now(), "created_by": run.caller.actor, **_VERSIONS}
-    used_uploads, used_runs = find_origins(connection, run.used_uploads)
-    used = [{"to_upload_id": id} for id in used_uploads] + [{"to_run_id": id} for id in {*used_runs, *run.used_runs}]
     try:
         connection.execute(insert(runs).values(request | created | state))
-        for position, link in enumerate(used):
-            connection.execute(insert(links).values(run_id=run.id, position=position, **link))
     except IntegrityError:
-        raise ConflictError("A portfolio, dataset or run that this run uses has just been deleted.") from None
+        raise ConflictError(_JUST_DELETED) from None
+    link_run(connection, run.id, run.used_uploads, run.used_runs)

@@ -1,10 +1,10 @@
 """Stored portfolios and datasets."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from typing import Literal, NotRequired, TypedDict
 
-from sqlalchemy import Connection, insert, select
+from sqlalchemy import Column, Connection, insert, select
 from sqlalchemy.exc import IntegrityError
 
 from tailcap.core.sources import not_found
@@ -68,12 +68,24 @@ def add_upload(
 
 def link_upload(connection: Connection, id: str, used_uploads: Collection[str], used_runs: Collection[str]) -> None:
     """Record the datasets and runs that an upload was read with, so that its runs can keep them."""
-    used = [{"to_upload_id": each} for each in used_uploads] + [{"to_run_id": each} for each in used_runs]
     try:
-        for position, link in enumerate(used):
-            connection.execute(insert(upload_links).values(upload_id=id, position=position, **link))
+        insert_links(connection, upload_links.c.upload_id, id, used_uploads, used_runs)
     except IntegrityError:
         raise ConflictError("A dataset or run that this upload uses has just been deleted.") from None
+
+
+def insert_links(
+    connection: Connection,
+    owner: Column[str],
+    id: str,
+    to_uploads: Iterable[str],
+    to_runs: Iterable[str],
+    start: int = 0,
+) -> None:
+    """Insert links from `id` into the table of the column `owner`, with positions from `start`."""
+    used = [{"to_upload_id": each} for each in to_uploads] + [{"to_run_id": each} for each in to_runs]
+    for position, link in enumerate(used, start):
+        connection.execute(insert(owner.table).values({owner.name: id, "position": position, **link}))
 
 
 def find_origins(connection: Connection, ids: Collection[str]) -> tuple[set[str], set[str]]:
