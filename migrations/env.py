@@ -15,5 +15,5 @@ def run(connection):
 if "connection" in context.config.attributes:
     run(context.config.attributes["connection"])
 else:
-    with Database(Settings().database_url).write() as connection:
+    with Database(Settings().database_url).write(no_timeout=True) as connection:
         run(connection)

@@ -689,6 +689,7 @@ class RunSummary(ResponseModel):
     model: str
     status: str
     progress: float
+    waiting_for: str | None = None
     error: ProblemDocument | None
     portfolio_id: str | None
     dataset_id: str | None

@@ -90,15 +90,15 @@ def read_body(database: Database, id: str) -> Iterator[bytes]:
 
 def delete_task(database: Database, id: str) -> None:
     """Delete a task that has ended. Its response is withdrawn first, and then deleted in short transactions."""
-    with database.write() as connection:
+    with database.write(use_reserve=True) as connection:
         if get_task(connection, id).status == "running":
             raise ConflictError("The task is running. Cancel it first.")
         connection.execute(update(tasks).where(tasks.c.id == id).values(response_headers=None))
         positions = connection.scalars(select(task_parts.c.position).filter_by(task_id=id)).all()
     for position in positions:
-        with database.write() as connection:
+        with database.write(use_reserve=True) as connection:
             connection.execute(delete(task_parts).filter_by(task_id=id, position=position))
-    with database.write() as connection:
+    with database.write(use_reserve=True) as connection:
         connection.execute(delete(tasks).where(tasks.c.id == id))
 
 
