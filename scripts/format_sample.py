@@ -8,7 +8,7 @@ from pathlib import Path
 from tailcap.catalogue import CALCULATIONS, QUERIES
 from tailcap.store.database import copy_database
 from tailcap.store.tables import FORMAT_VERSION
-from tests.api_support import api_on
+from tests.api_support import ASYNC_AND_WAIT, api_on
 from tests.support import ROOT
 
 FILE = b"""Loan;Class;Balance;Grade;sector;maturity;maturity_date;desk
@@ -40,10 +40,12 @@ def fill(api, queued):
     api.post_ok("/v1/bridge", json={"from_run_id": stored, "to_run_id": stored})
     api.post_ok("/v1/pricing", 200, json=QUERIES["pricing"].example | {"keep": True})
     waiting = queued.post_ok("/v1/irb", 202, json={"portfolio_id": portfolio, "regime": "crr"})["id"]
-    return {"portfolio": portfolio, "runs": runs, "locked": stored, "queued": waiting}
+    task = api.get(f"/v1/runs/{stored}/templates/C08.01", headers=ASYNC_AND_WAIT).json()["id"]
+    return {"portfolio": portfolio, "runs": runs, "locked": stored, "queued": waiting, "task": task}
 
 
-def paths(api):
+def paths(api, task):
+    yield from (f"/v1/tasks/{task}", f"/v1/tasks/{task}/response")
     yield from ("/v1/portfolios", "/v1/datasets", "/v1/assumptions", "/v1/runs", "/v1/audit")
     yield from (f"/v1/assumptions/{each['kind']}/{each['name']}" for each in api.read("/v1/assumptions")["items"])
     for kind in ("portfolios", "datasets"):
@@ -60,7 +62,8 @@ if __name__ == "__main__":
     with tempfile.TemporaryDirectory() as folder:
         url, copy = f"sqlite:///{folder}/tailcap.db", Path(folder, "copy.db")
         with api_on(url, light_seconds=1e6) as api, api_on(url, light_seconds=0) as queued:
-            expected = {"ids": fill(api, queued), "replies": {path: api.get(path).json() for path in paths(api)}}
+            ids = fill(api, queued)
+            expected = {"ids": ids, "replies": {path: api.get(path).json() for path in paths(api, ids["task"])}}
             copy_database(api.service.database, copy)
         (target / "tailcap.db.gz").write_bytes(gzip.compress(copy.read_bytes(), mtime=0))
         (target / "expected.json.gz").write_bytes(gzip.compress(json.dumps(expected).encode(), mtime=0))

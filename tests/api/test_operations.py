@@ -1,9 +1,7 @@
 import logging
 import re
-import shutil
 import threading
 import time
-from types import SimpleNamespace
 
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
@@ -13,7 +11,7 @@ from tailcap.api import tables
 from tailcap.api.routes import operations
 from tailcap.logs import JsonLines
 from tailcap.reports.exports import write_table
-from tailcap.runs import submit
+from tailcap.runs import submit, temporary
 from tailcap.runs.service import KERNELS_LOADED
 from tailcap.store import queue
 from tests.api_support import CSV, IRB, LOAN, first_error
@@ -121,5 +119,5 @@ def test_a_full_temporary_folder_gives_503(api, monkeypatch, format):
     path = f"/v1/runs/{api.post_ok('/v1/irb', json=IRB)['id']}/rows?sort=rwa&format={format}"
     monkeypatch.setattr(tables, "write_table", write_to_full_disk)
     assert first_error(api.get(path), 503)["code"] == "disk_full"
-    monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=0))
-    assert first_error(api.get("/ready"), 503)["code"] == "disk_full"
+    monkeypatch.setattr(temporary, "_LEAST_FREE_BYTES", 2**60)
+    assert "temporary folder is full" in first_error(api.get("/ready"), 503)["message"]

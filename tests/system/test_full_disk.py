@@ -65,7 +65,7 @@ def test_deleting_frees_a_full_sqlite_disk_again_and_again(another_program):
             if another_program:
                 fill_with_another_file(folder)
             upload_until_full(api, *small)
-            assert database.is_full()
+            assert first_error(api.get("/ready"), 503)["message"] == "The database's disk is full."
             with pytest.raises(UnavailableError, match="disk is full"):
                 bundles.stage_bundle(database, {"rows": pl.read_parquet(large)})
             assert api.delete(f"/v1/datasets/{ids.pop()}").status_code == 204

@@ -8,6 +8,7 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from pathlib import Path
 
 import httpx
 import psutil
@@ -53,9 +54,10 @@ def busy_worker(running, temporary):
 
     def find():
         for child in psutil.Process(running.process.handle.pid).children(recursive=True):
-            with suppress(psutil.Error):
-                files = child.open_files() if "anyio.to_process" in child.cmdline() else []
-                if any(str(temporary) in each.path and not each.path.endswith(".db") for each in files):
+            with suppress(psutil.Error, OSError):
+                files = [each.readlink() for each in Path(f"/proc/{child.pid}/fd").iterdir()]
+                in_folder = any(temporary in file.parents and file.suffix != ".db" for file in files)
+                if in_folder and "anyio.to_process" in child.cmdline():
                     return child
         return None
 
