@@ -1,9 +1,9 @@
 """Collects the warnings and errors of one request, with the rows that they concern."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from copy import copy
 from dataclasses import dataclass, field
-from typing import Any, Self, get_args
+from typing import Any, NamedTuple, Self, get_args
 
 import numpy as np
 import polars as pl
@@ -90,25 +90,21 @@ class Diagnostics:
         *,
         severity: Severity = "medium",
         columns: Iterable[str] = (),
+        name_rows: bool = True,
     ) -> None:
-        """Log a warning about the request, or about the rows in `where`. `columns` are those that were not used."""
-        if where is not None and not np.count_nonzero(where):
-            return
-        about: dict[str, Any] = {}
-        if where is not None:
-            rows = self._select(where)
-            first = rows[:_WARNING_EXAMPLES].tolist()
-            ids = tuple(name for name in map(self._id, first) if name is not None)
-            about = {"count": rows.size, "rows": tuple(map(self._line, first)), "ids": ids}
-        self.add_warnings([Notice(code=code, severity=severity, message=message, columns=tuple(columns), **about)])
+        """Log a warning about the request, or about the rows in `where`. `columns` are those that were not used.
+
+        If `name_rows` is false, the warning does not list its rows.
+        """
+        if where is None or np.count_nonzero(where):
+            fields = {"code": code, "severity": severity, "message": message, "columns": tuple(columns)}
+            self._add_warning(fields, None if where is None else self._select(where), name_rows)
 
     def add_warnings(self, warnings: Iterable[Notice], origin: str | None = None) -> None:
         """Log warnings that were made elsewhere, with `origin` and a colon before each message."""
         prefix = "".join(f"{part}: " for part in (self._parameter and f"In {self._parameter}", origin) if part)
         for notice in warnings:
-            notice = notice.model_copy(update={"message": prefix + notice.message}) if prefix else notice
-            if notice not in self._log.warnings:
-                self._log.warnings.append(notice)
+            self._add_notice(notice.model_copy(update={"message": prefix + notice.message}) if prefix else notice)
 
     def error(
         self,
@@ -146,6 +142,17 @@ class Diagnostics:
         if self._log.errors:
             raise InputError(self._log.errors, self._log.error_count)
 
+    def _add_warning(self, fields: dict[str, Any], rows: Ints | None, name_rows: bool) -> None:
+        if rows is not None and name_rows:
+            first = rows[:_WARNING_EXAMPLES].tolist()
+            ids = tuple(name for name in map(self._id, first) if name is not None)
+            fields = fields | {"count": rows.size, "rows": tuple(map(self._line, first)), "ids": ids}
+        self.add_warnings([Notice(**fields)])
+
+    def _add_notice(self, notice: Notice) -> None:
+        if notice not in self._log.warnings:
+            self._log.warnings.append(notice)
+
     def _select(self, where: Bools) -> Ints:
         rows = np.flatnonzero(where)
         if self._has_parts and self.lines is not None:
@@ -157,3 +164,36 @@ class Diagnostics:
 
     def _id(self, row: int) -> str | None:
         return None if self.ids is None else truncate_for_message(self.ids[row])
+
+
+class PendingWarning(NamedTuple):
+    """A warning that is not yet logged: the fields of its Notice, and all its rows, or None if it concerns all."""
+
+    fields: dict[str, Any]
+    rows: Ints | None
+    name_rows: bool
+
+
+class DeferredDiagnostics(Diagnostics):
+    """Holds back the warnings about a table whose rows belong to several requests. Errors are logged as usual."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self.pending: list[PendingWarning] = []
+
+    def distribute(self, logs: Sequence[Diagnostics]) -> None:
+        """Give each row's warnings to its own log, as if it had been the only row of a table."""
+        only_row = np.zeros(1, dtype=np.int64)
+        for fields, rows, name_rows in self.pending:
+            shared = None if rows is not None and name_rows else Notice(**fields)
+            for log in logs if rows is None else map(logs.__getitem__, rows.tolist()):
+                if shared:
+                    log._add_notice(shared)
+                else:
+                    log._add_warning(fields, only_row, name_rows)
+
+    def _add_warning(self, fields: dict[str, Any], rows: Ints | None, name_rows: bool) -> None:
+        self.pending.append(PendingWarning(fields, rows, name_rows))
+
+    def _add_notice(self, notice: Notice) -> None:
+        self._add_warning(dict(notice), None, name_rows=False)

@@ -1,15 +1,17 @@
-"""One exposure as plain values, for a price quote, which has no time to build a table."""
+"""One exposure, or several that are alike, as plain values. A price quote has no time to build a table."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 
+import numpy as np
 import polars as pl
 
 from tailcap.core.context import Context
 from tailcap.core.schema import MAX_AMOUNT
 from tailcap.credit.countries import KNOWN_CODES
 from tailcap.credit.ratings import RatingScale, agency_notch
+from tailcap.numerics.arrays import Ints
 from tailcap.portfolio.columns import COLUMNS, code_length
 from tailcap.portfolio.headers import suggest_column
 from tailcap.portfolio.records import portfolio_from_records
@@ -22,21 +24,44 @@ _CURRENCIES_OF_AMOUNTS = ("collateral_currency", "guarantee_currency")
 _ONE_ID = pl.DataFrame({"id": ["1"]})
 
 
+class MixedGroupError(Exception):
+    """Exposures cannot be calculated together. The caller must repeat the work for each set with the same label."""
+
+    def __init__(self, labels: Ints) -> None:
+        super().__init__(labels)
+        self.labels = labels
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
-class SingleExposure(Portfolio):
-    """A portfolio of one row, whose view reads plain values."""
+class ExposureGroup(Portfolio):
+    """A portfolio whose view reads plain values. Its rows have the same columns, and differ only in some numbers."""
 
     values: Mapping[str, Any]
-    """The validated values, without the missing ones."""
+    """The validated values, without the missing ones. A number that differs by row is an array."""
+    count: int
 
     @classmethod
-    def from_record(cls, values: Mapping[str, Any], terms: Terms, scale: RatingScale | None, *, scored: bool) -> Self:
-        """Make the portfolio. Its `table` has only an id, unless it is to be `scored` by a scorecard."""
+    def from_records(
+        cls,
+        records: Sequence[Mapping[str, Any]],
+        varying: Collection[str],
+        terms: Terms,
+        scale: RatingScale | None,
+        *,
+        scored: bool,
+    ) -> Self:
+        """Make the portfolio from the first record, and the `varying` numbers of all.
+
+        Its `table` has only an id, unless one record is to be `scored` by a scorecard.
+        """
+        values = dict(records[0])
         table = pl.DataFrame({"id": ["1"]} | {name: [value] for name, value in values.items()}) if scored else _ONE_ID
-        return cls(table, terms, scale, values=values)
+        if len(records) > 1:
+            values |= {name: np.array([each[name] for each in records]) for name in values if name in varying}
+        return cls(table, terms, scale, values=values, count=len(records))
 
     def _create_backend(self) -> Backend:
-        return RecordBackend(self.values)
+        return RecordBackend(self.values, self.count)
 
 
 def validate_record(
@@ -47,20 +72,26 @@ def validate_record(
     Only a record that is plainly valid is accepted here. Any other is validated as a table, so that there is one set of
     rules.
     """
-    given = {name: value for name, value in record.items() if value is not None}
-    currencies = (None, terms.currency, record.get("currency"))
-    in_one_currency = all(record.get(name) in currencies for name in _CURRENCIES_OF_AMOUNTS)
-    if (
-        in_one_currency
-        and 0 < len(record) <= _MAX_PLAIN_COLUMNS
-        and all(_is_plainly_valid(*cell, scale) for cell in record.items())
-    ):
-        return {name: float(v) if type(v) is int and name in COLUMNS else v for name, v in given.items()}
+    if is_plain_record(record, terms.currency, scale):
+        return {
+            name: float(v) if type(v) is int and name in COLUMNS else v for name, v in record.items() if v is not None
+        }
     inner = context.nested()
     portfolio = portfolio_from_records([record], terms, scale, inner)
     context.diagnostics.add_warnings(inner.diagnostics.warnings)
     row = portfolio.table.drop(["id"] if portfolio.numbered else []).to_dicts()
     return {name: value for cells in row for name, value in cells.items() if value is not None}
+
+
+def is_plain_record(record: Mapping[str, Any], currency: str, scale: RatingScale | None) -> bool:
+    """Return whether a record is so plainly valid that it need not be validated as a table."""
+    currencies = (None, currency, record.get("currency"))
+    if not 0 < len(record) <= _MAX_PLAIN_COLUMNS:
+        return False
+    for name, value in record.items():
+        if not _is_plainly_valid(name, value, scale) or (name in _CURRENCIES_OF_AMOUNTS and value not in currencies):
+            return False
+    return True
 
 
 def _is_plainly_valid(name: str, value: object, scale: RatingScale | None) -> bool:

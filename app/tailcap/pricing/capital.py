@@ -27,11 +27,11 @@ from tailcap.portfolio.marginal import NewLoan
 from tailcap.portfolio.model import MarginalModel, load_model_run
 from tailcap.portfolio.parameters import DefaultRiskParameters
 from tailcap.portfolio.related_runs import check_same_portfolio
-from tailcap.portfolio.single import SingleExposure
+from tailcap.portfolio.single import ExposureGroup
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.portfolio.unused_columns import PROTECTION_AMOUNTS
 from tailcap.pricing.engine import Balances, Loans, Periods, build_balances, netted_lgd, ratio_or_one, safe_divide
-from tailcap.pricing.schemas import CapitalSource, RarocParameters, RegulatoryCapital, RunCapital
+from tailcap.pricing.schemas import RarocParameters, RegulatoryCapital, RunCapital
 from tailcap.regulatory.basel import BASEL, IRB, STANDARDISED, BaselOptions, rwa_by_period
 
 LossRun = Run[LossParameters, LossResult]
@@ -39,7 +39,7 @@ _STATES = 4
 _FRESH_DAYS = 100
 """The age up to which a run needs no warning: a quarter, and a few days to make the next one."""
 _OBLIGOR_COLUMNS = ("rating", "obligor_id", "sector", "sector_weights", "loading", "pd_volatility", "lgd_sd")
-_RUNNING_DOWN = ("collateral_maturity", "collateral_pledge_maturity", "guarantee_maturity")
+RUNNING_DOWN = ("collateral_maturity", "collateral_pledge_maturity", "guarantee_maturity")
 
 _BY_BASIS: dict[str, tuple[AnyCalculation, str]] = {
     "irb": (IRB, "rwa"),
@@ -50,15 +50,16 @@ _BY_BASIS: dict[str, tuple[AnyCalculation, str]] = {
 
 @dataclass(frozen=True)
 class CapitalCharge:
-    """The capital that a new loan needs over its life."""
+    """The capital that new loans need over their lives."""
 
     capital: Floats
     """The capital in each period."""
     ead: Floats
     """The EAD in each period for which the capital was calculated."""
-    headline: int
-    """The period whose capital is reported as the first year's, and which `source` describes."""
-    source: CapitalSource
+    headline: Ints
+    """Each loan's period whose capital is reported as the first year's, and which its source describes."""
+    sources: list[dict[str, Any]]
+    """The fields of each loan's CapitalSource."""
 
     def scale_to(self, ead: Floats) -> Floats:
         """Scale the capital to another EAD.
@@ -70,9 +71,9 @@ class CapitalCharge:
 
 
 class ScheduledLoan(NamedTuple):
-    """A new loan with the periods and balances for which its capital is calculated."""
+    """New loans with the periods and balances for which their capital is calculated."""
 
-    exposure: SingleExposure
+    exposure: ExposureGroup
     loan: Loans
     periods: Periods
     balances: Balances
@@ -81,32 +82,37 @@ class ScheduledLoan(NamedTuple):
 def regulatory_charge(rules: RegulatoryCapital, scheduled: ScheduledLoan, context: Context) -> CapitalCharge:
     """Return the regulatory capital of each period, from its balance, remaining term and PD over the next year."""
     exposure, loan, periods, balances = scheduled
-    start, ead = periods.start[0], balances.ead[0]
-    hazards = loan.risk.cumulative_hazard(np.concatenate([start, start + 1])[None]).reshape(2, -1)
-    values, term = dict(exposure.values), float(periods.end[0, -1])
+    live = np.full(periods.start.shape, periods.live)
+    owners = live.nonzero()[0]
+    start, ead, term = periods.start[live], balances.ead[live], periods.end.max(axis=1, where=live, initial=0)[owners]
+    hazards = loan.risk.cumulative_hazard(np.concatenate([periods.start, periods.start + 1], axis=1))
+    hazard = (hazards[:, : live.shape[1]] - hazards[:, live.shape[1] :])[live]
+    values = {name: v[owners] if isinstance(v, np.ndarray) else v for name, v in exposure.values.items()}
     values.setdefault("original_maturity", term)
     if exposure.own_grades:  # they are no external ratings, and a lender's D is not a default
         values.pop("rating", None)
     columns = {
         # Rounding keeps a PD that is on a floor from slipping under it. A PD of 1 would mean a loan in default.
-        "pd": np.minimum(-np.expm1(hazards[0] - hazards[1]).round(14), 1 - 1e-9),
-        "lgd": netted_lgd(loan, balances)[0],
+        "pd": np.minimum(-np.expm1(hazard).round(14), 1 - 1e-9),
+        "lgd": netted_lgd(loan, balances)[live],
         "maturity": term - start,
-        **{name: np.maximum(values[name] - start, 0) for name in _RUNNING_DOWN if name in values},
+        **{name: np.maximum(values[name] - start, 0) for name in RUNNING_DOWN if name in values},
     }
     if "effective_maturity" in values:
         columns["effective_maturity"] = values["effective_maturity"] * (1 - start / term)
     if "ead" in exposure.values or not loan.undrawn[0]:
         columns["ead"] = ead
     else:
-        columns |= {"drawn": balances.drawn[0], "undrawn": np.broadcast_to(balances.undrawn[0], ead.shape)}
+        columns |= {"drawn": balances.drawn[live], "undrawn": np.broadcast_to(balances.undrawn, live.shape)[live]}
     basis = rules.basis_for(standardised=values.get("approach") == "standardised")
-    rwa = rwa_by_period(values, exposure.terms, rules, basis, columns, context, exposure.columns_read)
-    exposure.columns_read.update(columns.keys() & {"effective_maturity", *_RUNNING_DOWN})
+    rwa = np.zeros(live.shape)
+    rwa[live] = rwa_by_period(values, exposure.terms, rules, basis, columns, context, exposure.columns_read, owners)
+    exposure.columns_read.update(columns.keys() & {"effective_maturity", *RUNNING_DOWN})
     if rules.basis is None:
         exposure.columns_read.add("approach")
-    headline = _headline_period(periods, ead)
-    return CapitalCharge(rules.target_ratio * rwa, ead, headline, CapitalSource(rwa=rwa[headline]))
+    headline = _headline_periods(periods, balances.ead)
+    sources = [{"rwa": amount} for amount in rwa[np.arange(exposure.size), headline].tolist()]
+    return CapitalCharge(rules.target_ratio * rwa, balances.ead, headline, sources)
 
 
 @dataclass(frozen=True)
@@ -134,7 +140,7 @@ class ReferenceRun:
             message = f"The run in capital is of {self.terms.as_of}, and this quote is of {as_of}."
             diagnostics.warn("run_of_other_date", message, severity="high")
 
-    def warn_if_pd_contradicts(self, exposure: SingleExposure, pd: Floats, context: Context) -> None:
+    def warn_if_pd_contradicts(self, exposure: ExposureGroup, pd: Floats, context: Context) -> None:
         """Warn if a loan's PD is that of another grade than its rating, which gives its capital in a migration run."""
         if self.migration is None or "rating" not in exposure.values:
             return
@@ -181,7 +187,7 @@ class ReferenceRun:
         return {**values, "guarantor_pd": known.pd}
 
     def marginal_charge(self, scheduled: ScheduledLoan, coupon: float, held: float, context: Context) -> CapitalCharge:
-        """Return each period's marginal capital, interpolated between a few that are calculated at today's PD.
+        """Return one loan's marginal capital by period, interpolated between a few that are calculated at today's PD.
 
         `held` is the obligor's EAD in the run.
         """
@@ -192,7 +198,7 @@ class ReferenceRun:
             size, axis, lgd = ead, periods.start[0], netted_lgd(loan, balances)[0]
         else:  # only the loss on default matters
             size, axis, lgd = uncovered, uncovered, np.broadcast_to(loan.lgd, ead.shape)
-        headline = _headline_period(periods, ead)
+        headline = _headline_periods(periods, balances.ead).item()
         sampled = _sample_periods(axis, np.flatnonzero(size > 0), headline) if size.any() else np.array([headline])
         values = exposure.values
         if loan.protection.relief[0]:
@@ -212,14 +218,14 @@ class ReferenceRun:
         capital = size * np.interp(axis, axis[sampled], safe_divide(found.capital, size[sampled]))
         error = None if found.standard_error is None else float(found.standard_error[sampled == headline].sum())
         exposure.columns_read.update(self.model.loan_columns(self.run))
-        source = CapitalSource(
-            model=self.run.model,
-            as_of=self.terms.as_of,
-            confidence=self.confidence,
-            standard_error=error,
-            obligor_ead=held,
-        )
-        return CapitalCharge(capital, ead, headline, source)
+        source = {
+            "model": self.run.model,
+            "as_of": self.terms.as_of,
+            "confidence": self.confidence,
+            "standard_error": error,
+            "obligor_ead": held,
+        }
+        return CapitalCharge(capital, ead, np.array([headline]), [source])
 
 
 def load_reference_run(given: RunCapital, context: Context) -> ReferenceRun:
@@ -240,9 +246,10 @@ def _load_loss_run(given: RunCapital, context: Context) -> tuple[LossRun, Margin
     return run, model.marginal
 
 
-def _headline_period(periods: Periods, ead: Floats) -> int:
-    """Return the period of the first year with the highest EAD. It is the first period, unless more is drawn."""
-    return int(ead[: periods.start[0].searchsorted(1 - SAME_DAY)].argmax())
+def _headline_periods(periods: Periods, ead: Floats) -> Ints:
+    """Return each loan's period of the first year with the highest EAD. It is the first, unless more is drawn."""
+    headline: Ints = np.where(periods.start < 1 - SAME_DAY, ead, -1).argmax(axis=1)
+    return headline
 
 
 def _sample_periods(axis: Floats, periods: Ints, headline: int) -> Ints:

@@ -11,7 +11,7 @@ from scipy.special import exprel
 
 from tailcap.credit.cashflows import SAME_DAY
 from tailcap.credit.curves import ZeroCurve
-from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.portfolio.default_risk import DefaultRisk
 from tailcap.portfolio.protection import Protection
 from tailcap.pricing.schemas import PricingPolicy
@@ -31,10 +31,12 @@ class Periods:
     """The time for which the loan is expected to perform within the period."""
     funding_rate: Floats
     discount: Floats
+    live: Bools | bool = True
+    """Where loans differ in their number of periods, those that each loan has. The others count in no sum."""
 
     def present_value(self, amounts: Floats) -> Floats:
         """Return each loan's sum of these amounts, discounted from the end of their periods."""
-        value: Floats = (amounts * self.discount).sum(axis=1)
+        value: Floats = (amounts * self.discount).sum(axis=1, where=self.live)
         return value
 
 
@@ -133,7 +135,9 @@ class Loans:
         return self.drawn + self.ccf * self.undrawn
 
 
-def build_periods(loans: Loans, dates: Floats, funding: ZeroCurve | float, discount_rate: float) -> Periods:
+def build_periods(
+    loans: Loans, dates: Floats, funding: ZeroCurve | float, discount_rate: float, live: Bools | bool = True
+) -> Periods:
     """Build the periods between `dates`, which are today and then each period's end."""
     start, end = dates[:, :-1], dates[:, 1:]
     length = end - start
@@ -146,7 +150,7 @@ def build_periods(loans: Loans, dates: Floats, funding: ZeroCurve | float, disco
     else:
         funding_rate = np.full(length.shape, funding)
     discount = (1 + discount_rate) ** -end
-    return Periods(start, end, survival, performing * within, performing * length, funding_rate, discount)
+    return Periods(start, end, survival, performing * within, performing * length, funding_rate, discount, live)
 
 
 def build_balances(loans: Loans, drawn: Floats, start: Floats, undrawn: Floats | None = None) -> Balances:

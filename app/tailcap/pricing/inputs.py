@@ -14,13 +14,13 @@ from tailcap.core.groups import Grouping, group_rows
 from tailcap.credit.curves import ZERO_CURVE, ZeroCurve
 from tailcap.credit.day_counts import ACT_365
 from tailcap.credit.schedules import ANNUITY, Schedules
-from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.portfolio.default_risk import read_default_risk
 from tailcap.portfolio.inputs import defaulted, exposure_at_default, loss_given_default, remaining_term
 from tailcap.portfolio.parameters import DefaultRiskParameters
 from tailcap.portfolio.protection import read_protection
 from tailcap.portfolio.schedules import contract_rate, read_schedules
-from tailcap.portfolio.single import SingleExposure
+from tailcap.portfolio.single import ExposureGroup, MixedGroupError
 from tailcap.portfolio.table import Portfolio
 from tailcap.pricing.capital import CapitalAllocation, load_reference_run, prepare_allocation
 from tailcap.pricing.engine import Balances, Loans, build_balances
@@ -35,6 +35,8 @@ from tailcap.pricing.schemas import (
 
 _ONE_WEEK = 7 / ACT_365
 _SCHEDULE_COLUMNS = ("amortisation", "payment_frequency", "balloon", "grace_period")
+_MAX_GROUP_CELLS = 30_000
+"""The most loans × periods that are quoted together, so that short loans are not padded to far longer ones."""
 
 _SECONDS_PER_CELL = 1.5e-7
 _SECONDS_PER_ROW = 1e-6
@@ -92,42 +94,45 @@ def cost_of_funds(policy: PricingPolicy, context: Context) -> ZeroCurve | float:
 
 @dataclass(frozen=True)
 class RepaymentPlan:
-    """The payment dates of the loan that is being quoted, and its balances at any interest rate."""
+    """The payment dates of the loans that are being quoted, and their balances at any interest rates."""
 
     dates: Floats
-    """1 × (periods + 1): today, and then each payment."""
-    at_rate: Callable[[float], Balances]
+    """Loans × (most periods + 1): today, and then each payment. A shorter loan's dates go on past its maturity."""
+    payments: Ints
+    at_rate: Callable[[Floats], Balances]
     depends_on_rate: bool = False
 
 
 def read_repayment_plan(
-    exposure: SingleExposure, loan: Loans, repayments: Sequence[LoanRepayment] | None, diagnostics: Diagnostics
+    exposure: ExposureGroup, loan: Loans, repayments: Sequence[LoanRepayment] | None, diagnostics: Diagnostics
 ) -> RepaymentPlan:
     """Build the plan from `repayments` if they are given, and otherwise from the exposure's schedule columns."""
     if repayments is not None:
         return _plan_from_repayments(exposure, loan, repayments, diagnostics)
-    terms = read_schedules(exposure, diagnostics, rate=np.zeros(1))
+    terms = read_schedules(exposure, diagnostics, rate=np.zeros(exposure.size))
     diagnostics.raise_errors()
-    if terms.maturity[0] < SHORTEST_TERM:
+    if terms.maturity.min() < SHORTEST_TERM:
         message = "A loan needs a term of at least a day."
-        raise InputError.of("out_of_range", message, column="maturity", value=terms.maturity[0])
-    if terms.payments[0] > MAX_PERIODS:
-        message = f"This loan has {terms.payments[0]:,} payments, and a quote takes at most {MAX_PERIODS:,}."
+        raise InputError.of("out_of_range", message, column="maturity", value=terms.maturity.min())
+    if (most := int(terms.payments.max())) > MAX_PERIODS:
+        message = f"This loan has {most:,} payments, and a quote takes at most {MAX_PERIODS:,}."
         raise InputError.of("limit_exceeded", message, column="payment_frequency")
-    dates = terms.dates()
+    if exposure.size * most > _MAX_GROUP_CELLS:
+        raise MixedGroupError(terms.payments.argsort().argsort() // (_MAX_GROUP_CELLS // most))
+    dates = terms.dates() + np.maximum(np.arange(most + 1) - terms.payments[:, None], 0)
     start = dates[:, :-1]
 
-    def at_rate(rate: float) -> Balances:
-        return build_balances(loan, loan.drawn * replace(terms, rate=np.array([rate])).outstanding(start), start)
+    def at_rate(rate: Floats) -> Balances:
+        return build_balances(loan, loan.drawn[:, None] * replace(terms, rate=rate).outstanding(start), start)
 
     if terms.kind[0] == ANNUITY:
-        return RepaymentPlan(dates, at_rate, depends_on_rate=True)
-    fixed = build_balances(loan, loan.drawn * terms.outstanding(start), start)
-    return RepaymentPlan(dates, lambda rate: fixed)
+        return RepaymentPlan(dates, terms.payments, at_rate, depends_on_rate=True)
+    fixed = build_balances(loan, loan.drawn[:, None] * terms.outstanding(start), start)
+    return RepaymentPlan(dates, terms.payments, lambda rate: fixed)
 
 
 def _plan_from_repayments(
-    exposure: SingleExposure, loan: Loans, repayments: Sequence[LoanRepayment], diagnostics: Diagnostics
+    exposure: ExposureGroup, loan: Loans, repayments: Sequence[LoanRepayment], diagnostics: Diagnostics
 ) -> RepaymentPlan:
     dates = np.array([[0, *(each.time for each in repayments)]])
     amounts = np.array([each.amount for each in repayments])
@@ -154,7 +159,7 @@ def _plan_from_repayments(
         )
     undrawn = np.maximum(loan.undrawn - drawings[None, :-1], 0)
     balances = build_balances(loan, np.maximum(balance[None, :-1], 0), dates[:, :-1], undrawn)
-    return RepaymentPlan(dates, lambda rate: balances)
+    return RepaymentPlan(dates, np.array([amounts.size]), lambda rate: balances)
 
 
 @dataclass(frozen=True, kw_only=True)

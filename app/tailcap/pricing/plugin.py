@@ -3,6 +3,7 @@
 from tailcap.core.calculation import Calculation, Plugin, Query
 from tailcap.core.units import column_units
 from tailcap.pricing import schemas
+from tailcap.pricing.groups import batch_cost, quote_cost
 from tailcap.pricing.inputs import cost, prepare
 from tailcap.pricing.margins import RISK_MARGIN
 from tailcap.pricing.merton import MERTON_LOAN
@@ -45,6 +46,7 @@ QUOTE = Query(
     request=schemas.QuoteRequest,
     response=schemas.QuoteReply,
     respond=quote_loan,
+    cost=quote_cost,
     example={"exposure": _LOAN, "offered_rate": 0.05, **_POLICY},
 )
 BATCH = Query(
@@ -54,6 +56,7 @@ BATCH = Query(
     request=schemas.BatchQuoteRequest,
     response=schemas.BatchQuoteReply,
     respond=quote_batch,
+    cost=batch_cost,
     example={"loans": [{"exposure": _LOAN}, {"exposure": {**_LOAN, "amortisation": "annuity"}}], **_POLICY},
 )
 

@@ -132,7 +132,7 @@ class RecordBackend:
     """One record, repeated `size` times. For a price quote, Polars would take longer than all the arithmetic."""
 
     values: Mapping[str, Any]
-    """The validated values, without the missing ones."""
+    """The validated values, without the missing ones. A number that differs by row is an array."""
     size: int = 1
 
     @property
@@ -146,7 +146,9 @@ class RecordBackend:
 
     def array(self, column: Column, rows: Ints | None) -> Array:
         """Return the converted value once for each row."""
-        return _convert(column, self.values[column.name]).repeat(self.size if rows is None else rows.size)
+        if isinstance(value := self.values[column.name], np.ndarray):
+            return value if rows is None else value[rows]
+        return _convert(column, value).repeat(self.size if rows is None else rows.size)
 
     def given(self, name: str) -> Bools:
         """Return true for each row."""
@@ -154,7 +156,8 @@ class RecordBackend:
 
     def series(self, name: str) -> pl.Series:
         """Return the value once for each row."""
-        return pl.Series(name, [self.values[name]] * self.size)
+        value = self.values[name]
+        return pl.Series(name, value if isinstance(value, np.ndarray) else [value] * self.size)
 
 
 def _convert(column: Column, value: Any) -> Array:

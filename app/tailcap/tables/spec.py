@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import KW_ONLY, dataclass, field, replace
+from functools import cached_property
 from typing import Literal, Self
 
 from tailcap.core.schema import MAX_AMOUNT
@@ -42,12 +43,12 @@ class Column:
     encode: Callable[[str], int] | None = None
     """Returns the code of a cell of a text or rating column, where codes must compare between columns."""
 
-    @property
+    @cached_property
     def numeric(self) -> bool:
         """Whether the column holds numbers."""
         return self.kind in _BOUNDS
 
-    @property
+    @cached_property
     def bounds(self) -> tuple[float, float]:
         """The lowest and highest value of a numeric column."""
         low, high = _BOUNDS[self.kind]

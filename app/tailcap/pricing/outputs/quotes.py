@@ -1,23 +1,23 @@
 """Builds loan quotes: the rate that a loan needs, and the RAROC of an offered rate."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from tailcap.core.context import Context
-from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.diagnostics import DeferredDiagnostics, Diagnostics
 from tailcap.core.errors import InputError, Problem, join_names, parse
 from tailcap.credit.curves import ZeroCurve
 from tailcap.credit.ratings import RatingScale
-from tailcap.numerics.arrays import Floats
+from tailcap.numerics.arrays import Bools, Floats
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.inputs import defaulted, requested_scale
 from tailcap.portfolio.parameters import DefaultRiskParameters
 from tailcap.portfolio.schedules import contract_rate
-from tailcap.portfolio.single import SingleExposure, validate_record
+from tailcap.portfolio.single import ExposureGroup, MixedGroupError, validate_record
 from tailcap.portfolio.table import Terms
 from tailcap.pricing import schemas
 from tailcap.pricing.capital import CapitalCharge, ReferenceRun, ScheduledLoan, load_reference_run, regulatory_charge
@@ -31,15 +31,15 @@ from tailcap.pricing.engine import (
     project_cash_flows,
     ratio_or_nan,
 )
+from tailcap.pricing.groups import VARYING, group_loans
 from tailcap.pricing.inputs import RepaymentPlan, cost_of_funds, read_loans, read_repayment_plan, warn_of_short_curve
 from tailcap.pricing.schemas import HIGHEST_LOAN_RATE, LOWEST_LOAN_RATE
 
-_ONE_ROW = np.ones(1, dtype=np.bool_)
 _RATE_COLUMNS = ("interest_rate", "coupon", "effective_rate")
-_NO_PROFITABILITY = dict.fromkeys(("raroc", "economic_profit", "required_commitment_fee"))
 _MIN_AMOUNT = 1e-6
 _SECANT_STEPS = 50
 _MAX_PROBLEMS = 100
+_PARTS_AFTER_ERROR = 10
 
 
 @dataclass(frozen=True)
@@ -54,9 +54,20 @@ class PricingContext:
     scale: RatingScale | None
 
 
+class ValidatedLoan(NamedTuple):
+    """An application with its exposure's validated values, and the context that takes its warnings."""
+
+    application: schemas.LoanApplication
+    values: dict[str, Any]
+    reported: list[str]
+    """The columns that are not to be reported as unused: the unknown ones, and those that came from a run."""
+    obligor_ead: float
+    context: Context
+
+
 @dataclass(frozen=True)
 class LoanProjection:
-    """A loan's balances, capital and expected cash flows on one schedule."""
+    """The loans' balances, capital and expected cash flows on one schedule."""
 
     balances: Balances
     capital: Floats
@@ -65,18 +76,18 @@ class LoanProjection:
 
 
 @dataclass(frozen=True)
-class PreparedLoan:
-    """The parts of a quote that do not depend on the loan's rate."""
+class PreparedLoans:
+    """The parts of a group's quotes that do not depend on the loans' rates."""
 
-    exposure: SingleExposure
+    exposure: ExposureGroup
     loan: Loans
     plan: RepaymentPlan
     periods: Periods
     charge: CapitalCharge
     policy: schemas.QuotePolicy
 
-    def project(self, rate: float) -> LoanProjection:
-        """Project the balances, capital and cash flows at this interest rate."""
+    def project(self, rate: Floats) -> LoanProjection:
+        """Project the balances, capital and cash flows at these interest rates."""
         balances = self.plan.at_rate(rate)
         capital = self.charge.scale_to(balances.ead)
         flows = project_cash_flows(self.loan, self.periods, balances, capital, self.policy)
@@ -86,28 +97,46 @@ class PreparedLoan:
 
 def quote_loan(request: schemas.QuoteRequest, context: Context) -> schemas.QuoteReply:
     """Return the rate that one loan needs, and the RAROC of its offered rate."""
-    figures, _ = _build_quote(_resolve_policy(request, context), request, request.periods, context)
+    pricing = _resolve_policy(request, context)
+    [figures], _ = _quote_group(pricing, [_validate_loan(pricing, request, context)], request.periods)
     return schemas.QuoteReply.model_validate(figures)
 
 
 def quote_batch(request: schemas.BatchQuoteRequest, context: Context) -> schemas.BatchQuoteReply:
     """Quote each loan of a batch. Every loan is validated before raising, so that all errors are reported at once."""
-    pricing, quotes, period_count = _resolve_policy(request, context), [], 0
-    problems: list[Problem] = []
+    pricing, period_count = _resolve_policy(request, context), 0
+    loans: dict[int, ValidatedLoan] = {}
+    errors: dict[int, tuple[Problem, ...]] = {}
+    quotes: dict[int, dict[str, Any]] = {}
     for row, application in enumerate(request.loans, start=1):
-        own = context.with_diagnostics(Diagnostics(lines=np.array([row])))
         try:
-            figures, count = _build_quote(pricing, application, request.periods, own)
+            own = context.with_diagnostics(Diagnostics(lines=np.array([row])))
+            loans[row] = _validate_loan(pricing, application, own)
         except InputError as error:
-            problems += [problem.model_copy(update={"row": row}) for problem in error.problems]
+            errors[row] = error.problems
+    valid = np.array(list(loans))
+    groups = [valid[at] for at in group_loans(request, ((each.application, each.values) for each in loans.values()))]
+    while groups:
+        rows = groups.pop()
+        try:
+            figures, count = _quote_group(pricing, [loans[row] for row in rows.tolist()], request.periods)
+        except MixedGroupError as mixed:
+            groups += [rows[mixed.labels == label] for label in np.unique(mixed.labels)]
             continue
-        quotes.append(figures | {"warnings": own.diagnostics.warnings})
+        except InputError as error:  # only the errors of a loan that is priced alone are reported
+            if rows.size == 1:
+                errors[rows.item()] = error.problems
+            else:
+                groups += np.array_split(rows, min(rows.size, _PARTS_AFTER_ERROR))
+            continue
+        quotes.update(zip(rows.tolist(), figures, strict=True))
         if (period_count := period_count + count) > schemas.MAX_BATCH_PERIODS:
             message = f"A batch takes at most {schemas.MAX_BATCH_PERIODS:,} payments in all."
             raise InputError.of("limit_exceeded", message, parameter="loans", remedy="Send smaller batches.")
-    if problems:
+    if problems := [problem.model_copy(update={"row": row}) for row in sorted(errors) for problem in errors[row]]:
         raise InputError(problems[:_MAX_PROBLEMS], len(problems))
-    return schemas.BatchQuoteReply.model_validate({"quotes": quotes})
+    ordered = [quotes[row] | {"warnings": loan.context.diagnostics.warnings} for row, loan in loans.items()]
+    return schemas.BatchQuoteReply.model_validate({"quotes": ordered})
 
 
 def _resolve_policy(policy: schemas.QuotePolicy, context: Context) -> PricingContext:
@@ -128,129 +157,153 @@ def _resolve_policy(policy: schemas.QuotePolicy, context: Context) -> PricingCon
     return PricingContext(policy, capital, funding, risk, terms, scale)
 
 
-def _build_quote(
-    pricing: PricingContext, application: schemas.LoanApplication, itemised: bool, context: Context
-) -> tuple[dict[str, Any], int]:
-    """Return a quote's fields, and its number of periods."""
-    prepared = _prepare_loan(pricing, application, context)
-    exposure, loan, policy = prepared.exposure, prepared.loan, pricing.policy
-    rate, projection = _solve_rate(prepared, context.diagnostics)
-    figures: dict[str, Any] = {
-        "id": exposure.values.get("id"),
-        "rate": rate,
-        "components": None if rate is None else _rate_components(projection.present, policy),
-        "capital": projection.capital[0, prepared.charge.headline],
-        "capital_source": prepared.charge.source,
-        "inputs": {"ead": loan.ead[0], "pd": loan.pd[0], "lgd": loan.lgd[0], "maturity": prepared.periods.end[0, -1]},
+def _validate_loan(pricing: PricingContext, application: schemas.LoanApplication, context: Context) -> ValidatedLoan:
+    given = values = validate_record(application.exposure, pricing.terms, pricing.scale, context)
+    if unknown := [name for name in values if name not in COLUMNS and pricing.policy.scorecard is None]:
+        message = f"These columns are unknown, and do not affect the price: {join_names(unknown)}."
+        context.diagnostics.warn("columns_not_used", message, severity="high", columns=unknown)
+    if not isinstance(pricing.capital, ReferenceRun):
+        return ValidatedLoan(application, values, unknown, 0, context)
+    values, obligor_ead = pricing.capital.fill_from_run(given, context.diagnostics)
+    return ValidatedLoan(application, values, [*unknown, *values.keys() - given], obligor_ead, context)
+
+
+def _quote_group(
+    pricing: PricingContext, loans: Sequence[ValidatedLoan], itemised: bool
+) -> tuple[list[dict[str, Any]], int]:
+    """Return the fields of each quote of a group from `group_loans`, and the number of periods in all.
+
+    Each loan's warnings go to its own context. Those of several loans go there only once nothing can raise any more.
+    """
+    context = loans[0].context if len(loans) == 1 else loans[0].context.with_diagnostics(DeferredDiagnostics())
+    prepared, diagnostics = _prepare_loans(pricing, loans, context), context.diagnostics
+    exposure, loan, periods, payments = prepared.exposure, prepared.loan, prepared.periods, prepared.plan.payments
+    rate, projection = _solve_rate(prepared, diagnostics)
+    each, undrawn = np.arange(len(loans)), np.isnan(rate)
+    inputs = {"ead": loan.ead, "pd": loan.pd, "lgd": loan.lgd, "maturity": periods.end[each, payments - 1]}
+    columns: dict[str, list[Any]] = {
+        "id": [one.values.get("id") for one in loans],
+        "rate": _nan_to_none(rate),
+        "components": _rate_components(projection.present, pricing.policy, undrawn),
+        "capital": projection.capital[each, prepared.charge.headline].tolist(),
+        "capital_source": prepared.charge.sources,
+        "inputs": _to_records({name: values.tolist() for name, values in inputs.items()}),
     }
-    offered = application.offered_rate
-    if offered is None and any(name in exposure.values for name in _RATE_COLUMNS):
-        offered = contract_rate(exposure, context.diagnostics, _ONE_ROW).item()
-    if offered is not None and prepared.plan.depends_on_rate:
+    offered = np.array([one.application.offered_rate for one in loans], dtype=np.float64)
+    if math.isnan(offered[0]) and exposure.has(*_RATE_COLUMNS):
+        offered = contract_rate(exposure, diagnostics, ~exposure.nowhere())
+    has_offer = not math.isnan(offered[0])
+    if has_offer and prepared.plan.depends_on_rate:
         projection = prepared.project(offered)
-    earned = (rate or 0) if offered is None else offered
-    evaluated = offered is not None or rate is None
-    figures |= _profitability(prepared, projection, earned, context.diagnostics) if evaluated else _NO_PROFITABILITY
-    exposure.warn_of_unused_columns((), context.diagnostics)
-    figures["offered_rate"] = offered
-    figures["expected_loss"] = projection.flows.expected_loss.sum()
-    figures["periods"] = _itemise_periods(prepared, projection, earned) if itemised else None
-    return figures, prepared.periods.end.size
+    earned = offered if has_offer else np.where(undrawn, 0, rate)
+    columns |= _profitability(prepared, projection, earned, undrawn | has_offer, diagnostics)
+    exposure.warn_of_unused_columns((), diagnostics)
+    columns["offered_rate"] = _nan_to_none(offered)
+    columns["expected_loss"] = projection.flows.expected_loss.sum(axis=1, where=periods.live).tolist()
+    columns["periods"] = _itemise_periods(prepared, projection, earned[:, None]) if itemised else [None] * len(loans)
+    if isinstance(diagnostics, DeferredDiagnostics):
+        diagnostics.distribute([one.context.diagnostics for one in loans])
+    return _to_records(columns), sum(payments.tolist())
 
 
-def _rate_components(present: ExpectedCashFlows, policy: schemas.QuotePolicy) -> dict[str, float]:
-    base = present.balance_years.item()
-    return {name: amount.item() / base for name, amount in present.charges(policy).items()}
+def _to_records(columns: dict[str, list[Any]]) -> list[dict[str, Any]]:
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _nan_to_none(figures: Floats) -> list[float | None]:
+    return [None if math.isnan(figure) else figure for figure in figures.tolist()]
+
+
+def _rate_components(
+    present: ExpectedCashFlows, policy: schemas.QuotePolicy, undrawn: Bools
+) -> list[dict[str, float] | None]:
+    base = np.where(undrawn, 1, present.balance_years)
+    records = _to_records({name: (amount / base).tolist() for name, amount in present.charges(policy).items()})
+    return [None if missing else record for record, missing in zip(records, undrawn.tolist(), strict=True)]
 
 
 def _profitability(
-    prepared: PreparedLoan, projection: LoanProjection, rate: float, diagnostics: Diagnostics
-) -> dict[str, float | None]:
-    raroc = projection.present.raroc(rate, prepared.policy).item()
-    if math.isnan(raroc):
-        diagnostics.warn(
-            "no_capital", "This loan needs no capital, so it has no RAROC. Judge it by economic_profit.", severity="low"
-        )
-    profit, fee = projection.present.economic_profit(rate, prepared.policy), math.nan
+    prepared: PreparedLoans, projection: LoanProjection, rate: Floats, wanted: Bools, diagnostics: Diagnostics
+) -> dict[str, list[float | None]]:
+    raroc = projection.present.raroc(rate, prepared.policy)
+    message = "This loan needs no capital, so it has no RAROC. Judge it by economic_profit."
+    diagnostics.warn("no_capital", message, wanted & np.isnan(raroc), severity="low", name_rows=False)
+    profit, fee = projection.present.economic_profit(rate, prepared.policy), np.array(np.nan)
     if prepared.loan.undrawn[0]:
         undrawn_years = prepared.periods.present_value(projection.balances.undrawn * prepared.periods.years)
         unused = (1 - prepared.policy.tax_rate) * undrawn_years
-        fee = (prepared.loan.commitment_fee - ratio_or_nan(profit, unused)).item()
-    figures = {"raroc": raroc, "economic_profit": profit.item(), "required_commitment_fee": fee}
-    return {name: None if math.isnan(figure) else figure for name, figure in figures.items()}
+        fee = prepared.loan.commitment_fee - ratio_or_nan(profit, unused)
+    figures = {"raroc": raroc, "economic_profit": profit, "required_commitment_fee": fee}
+    return {name: _nan_to_none(np.where(wanted, figure, np.nan)) for name, figure in figures.items()}
 
 
-def _prepare_loan(pricing: PricingContext, application: schemas.LoanApplication, context: Context) -> PreparedLoan:
-    diagnostics = context.diagnostics
-    policy, obligor_ead = pricing.policy, 0.0
-    values = validate_record(application.exposure, pricing.terms, pricing.scale, context)
-    given = set(values)
-    if unknown := [name for name in values if name not in COLUMNS and policy.scorecard is None]:
-        message = f"These columns are unknown, and do not affect the price: {join_names(unknown)}."
-        diagnostics.warn("columns_not_used", message, severity="high", columns=unknown)
-    if isinstance(pricing.capital, ReferenceRun):
-        values, obligor_ead = pricing.capital.fill_from_run(values, diagnostics)
-    exposure = SingleExposure.from_record(values, pricing.terms, pricing.scale, scored=policy.scorecard is not None)
-    exposure.columns_read.update(unknown, values.keys() - given)
+def _prepare_loans(pricing: PricingContext, loans: Sequence[ValidatedLoan], context: Context) -> PreparedLoans:
+    diagnostics, policy, first = context.diagnostics, pricing.policy, loans[0]
+    records, scored = [each.values for each in loans], policy.scorecard is not None
+    exposure = ExposureGroup.from_records(records, VARYING, pricing.terms, pricing.scale, scored=scored)
+    exposure.columns_read.update(first.reported)
     message, remedy = "A loan to an obligor in default has no price.", "Give a PD below 1 and a performing rating."
     diagnostics.error("defaulted", message, defaulted(exposure), remedy=remedy)
     diagnostics.raise_errors()
-    loan = read_loans(exposure, policy, pricing.tables, _ONE_ROW, context)
+    loan = read_loans(exposure, policy, pricing.tables, ~exposure.nowhere(), context)
     diagnostics.raise_errors()
-    schedule = read_repayment_plan(exposure, loan, application.repayments, diagnostics)
-    warn_of_short_curve(loan, schedule.dates[:, -1], pricing.tables, diagnostics)
-    periods = build_periods(loan, schedule.dates, pricing.funding, policy.hurdle_rate)
+    schedule = read_repayment_plan(exposure, loan, first.application.repayments, diagnostics)
+    warn_of_short_curve(loan, schedule.dates[np.arange(len(loans)), schedule.payments], pricing.tables, diagnostics)
+    live = len(loans) == 1 or np.arange(schedule.dates.shape[1] - 1) < schedule.payments[:, None]
+    periods = build_periods(loan, schedule.dates, pricing.funding, policy.hurdle_rate, live)
     # An annuity's capital for 1 of EAD is that of its schedule at this rate, so that it is the same for every offer.
-    cost = float(periods.funding_rate[0, 0] + policy.operating_cost + loan.pd[0] * loan.lgd[0])
+    cost = periods.funding_rate[:, 0] + policy.operating_cost + loan.pd * loan.lgd
     balances = schedule.at_rate(cost)
-    if max(balances.drawn.max(), loan.undrawn[0]) < _MIN_AMOUNT:
+    if np.count_nonzero(np.maximum(balances.drawn.max(axis=1), loan.undrawn) < _MIN_AMOUNT):
         remedy = "Give ead, or drawn and undrawn."
         raise InputError.of("out_of_range", "Nothing is lent or committed.", column="drawn", remedy=remedy)
     scheduled = ScheduledLoan(exposure, loan, periods, balances)
     if isinstance(pricing.capital, ReferenceRun):
         pricing.capital.warn_if_pd_contradicts(exposure, loan.pd, context)
-        charge = pricing.capital.marginal_charge(scheduled, min(max(cost, 0), 1), obligor_ead, context)
+        charge = pricing.capital.marginal_charge(scheduled, min(max(cost.item(), 0), 1), first.obligor_ead, context)
     else:
         charge = regulatory_charge(pricing.capital, scheduled, context)
     diagnostics.raise_errors()
-    return PreparedLoan(exposure, loan, schedule, periods, charge, policy)
+    return PreparedLoans(exposure, loan, schedule, periods, charge, policy)
 
 
-def _solve_rate(prepared: PreparedLoan, diagnostics: Diagnostics) -> tuple[float | None, LoanProjection]:
-    """Return the required rate. An annuity's balances depend on its rate, so that is found by the secant method."""
+def _solve_rate(prepared: PreparedLoans, diagnostics: Diagnostics) -> tuple[Floats, LoanProjection]:
+    """Return the required rates, with NaN where nothing is drawn.
 
-    def trial(rate: float) -> tuple[float, LoanProjection]:
-        projection = prepared.project(rate)
-        return projection.present.required_rate(prepared.policy).item(), projection
+    An annuity, which is priced alone, has balances that depend on its rate, so that is found by the secant method.
+    """
+
+    def trial(rate: float) -> tuple[Floats, LoanProjection]:
+        projection = prepared.project(np.array([rate]))
+        return projection.present.required_rate(prepared.policy), projection
 
     rate, projection = _find_fixed_point(trial) if prepared.plan.depends_on_rate else trial(0)
-    if projection.balances.drawn.max() < _MIN_AMOUNT:
-        message = (
-            "Nothing is drawn, so no rate earns anything, and the price is required_commitment_fee. "
-            "For a rate, give the balance that you expect as drawn, and the rest of the limit as undrawn."
-        )
-        diagnostics.warn("nothing_drawn", message, severity="low")
-        return None, projection
-    if not LOWEST_LOAN_RATE <= rate <= HIGHEST_LOAN_RATE:
+    undrawn = projection.balances.drawn.max(axis=1) < _MIN_AMOUNT
+    message = (
+        "Nothing is drawn, so no rate earns anything, and the price is required_commitment_fee. "
+        "For a rate, give the balance that you expect as drawn, and the rest of the limit as undrawn."
+    )
+    diagnostics.warn("nothing_drawn", message, undrawn, severity="low", name_rows=False)
+    if not (undrawn | ((rate >= LOWEST_LOAN_RATE) & (rate <= HIGHEST_LOAN_RATE))).all():
         message = f"No rate from {LOWEST_LOAN_RATE:.0%} to {HIGHEST_LOAN_RATE:.0%} a year gives the hurdle rate."
         remedy = "Check that rates are fractions, and that fees, costs and undrawn are in proportion to the balance."
         raise InputError.of("no_convergence", message, remedy=remedy)
-    return rate, projection
+    return np.where(undrawn, np.nan, rate), projection
 
 
-def _find_fixed_point(trial: Callable[[float], tuple[float, LoanProjection]]) -> tuple[float, LoanProjection]:
+def _find_fixed_point(trial: Callable[[float], tuple[Floats, LoanProjection]]) -> tuple[Floats, LoanProjection]:
     guess, last = 0.05, None
     for _ in range(_SECANT_STEPS):
         rate, projection = trial(guess)
-        gap = rate - guess
+        gap = rate.item() - guess
         if not abs(gap) > 1e-12:
             return rate, projection
         step = gap if last is None or last[1] == gap else gap * (guess - last[0]) / (last[1] - gap)
         guess, last = min(max(guess + step, LOWEST_LOAN_RATE), HIGHEST_LOAN_RATE), (guess, gap)
-    return math.nan, projection
+    return np.array([np.nan]), projection
 
 
-def _itemise_periods(prepared: PreparedLoan, projection: LoanProjection, rate: float) -> list[dict[str, float]]:
+def _itemise_periods(prepared: PreparedLoans, projection: LoanProjection, rate: Floats) -> list[list[dict[str, float]]]:
     periods, flows = prepared.periods, projection.flows
     columns = {
         "start": periods.start,
@@ -269,4 +322,5 @@ def _itemise_periods(prepared: PreparedLoan, projection: LoanProjection, rate: f
         "profit": flows.profit(rate, prepared.policy),
         "economic_profit": flows.economic_profit(rate, prepared.policy),
     }
-    return [dict(zip(columns, row, strict=True)) for row in np.concatenate(list(columns.values())).T.tolist()]
+    by_loan = zip(np.array(list(columns.values())).transpose(1, 2, 0), prepared.plan.payments.tolist(), strict=True)
+    return [[dict(zip(columns, row, strict=True)) for row in rows[:count].tolist()] for rows, count in by_loan]

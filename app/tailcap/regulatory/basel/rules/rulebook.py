@@ -5,7 +5,7 @@ from typing import cast
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
-from tailcap.numerics.arrays import Bools
+from tailcap.numerics.arrays import Bools, Ints
 from tailcap.portfolio.inputs import euros_per_unit
 from tailcap.portfolio.table import Terms
 from tailcap.regulatory.basel.rules import REGIMES
@@ -20,7 +20,7 @@ class Rulebook:
     """A regime's rules as one run applies them: with its national options, its date, its currency and its trace."""
 
     def __init__(
-        self, regime: Regime, choices: BaselChoices, terms: Terms, log: Diagnostics, *, separate_rows: bool = False
+        self, regime: Regime, choices: BaselChoices, terms: Terms, log: Diagnostics, *, owners: Ints | None = None
     ) -> None:
         self.regime = regime
         self.rules = REGIMES[regime]
@@ -28,8 +28,8 @@ class Rulebook:
         self.terms = terms
         self.trace = RuleTrace(log)
         self.cite = self.trace.cite
-        self.separate_rows = separate_rows
-        """Whether each row is a portfolio of its own, as the periods of a price quote are."""
+        self.owners = owners
+        """For price quotes, the loan of which each row is a period. Each row is then a portfolio of its own."""
         self.options = choices.options
         if not_offered := _enabled_options(choices.options) - self.rules.options.keys():
             self.options = NationalOptions(**{name: value for name, value in self.options if name not in not_offered})

@@ -9,7 +9,7 @@ from tailcap.credit.day_counts import ACT_365
 from tailcap.numerics.arrays import Bools, Codes, Floats
 from tailcap.numerics.sums import total
 from tailcap.regulatory.basel.engine import classification
-from tailcap.regulatory.basel.engine.intermediate import ROUNDING, exceeds
+from tailcap.regulatory.basel.engine.intermediate import ROUNDING, exceeds, highest_in_set
 from tailcap.regulatory.basel.engine.retail_limit import is_large_retail_firm, is_non_sme_firm
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.regulatory.trace import TracedValues
@@ -211,16 +211,26 @@ def apply_mean_lgd_floor(view: TableView, rulebook: Rulebook, lgd: TracedValues,
     for use, floor in rule.value.items():
         rows = mortgages & view.among("property_type", use) & ~np.isnan(lgd.values + ead)
         mean: Floats | float = floor
-        if rulebook.separate_rows:
+        if rulebook.owners is not None:
             mean = np.where(rows & (ead > 0), np.minimum(lgd.values, floor), floor)
         elif (whole := total(ead[rows])) > 0:
             mean = total(ead[rows] * lgd.values[rows]) / whole
         rows &= mean < floor * (1 - 1e-9)
         if rows.any():
-            raised, low = lgd.values + (1 - lgd.values) * (floor - mean) / (1 - mean), np.min(mean)
+            raised = lgd.values + (1 - lgd.values) * (floor - mean) / (1 - mean)
             lgd.put(rows, raised, rulebook.cite("floor on the portfolio's mean LGD", rule))
-            message = f"The mean LGD of {use} retail mortgages was raised from {low:.2%} to its floor ({rule.source})."
-            view.warn("lgd_floored", message, rows, severity="low")
+            for low, these in _lowest_means(view, rulebook, mean, rows):
+                message = f"The mean LGD of {use} retail mortgages was raised from {low:.2%} to its floor"
+                view.warn("lgd_floored", f"{message} ({rule.source}).", these, severity="low")
+
+
+def _lowest_means(view: TableView, rulebook: Rulebook, mean: Floats | float, rows: Bools) -> list[tuple[float, Bools]]:
+    """Return the portfolio's mean LGD with `rows`, or for price quotes each loan's lowest with its own rows."""
+    if rulebook.owners is None:
+        return [(float(mean), rows)]
+    owners = rulebook.owners if view.rows is None else rulebook.owners[view.rows]
+    lowest = -highest_in_set(-np.asarray(mean), owners)
+    return [(low, rows & (lowest == low)) for low in np.unique(lowest[rows]).tolist()]
 
 
 _SHORT_YEARS = 1
