@@ -8,6 +8,18 @@ from tailcap.instruments import outputs, schemas
 from tailcap.instruments.kmv import PD_TABLE
 from tailcap.instruments.plausibility import with_checks
 
+
+def _bootstrap_cost(request: schemas.BootstrapRequest) -> float:
+    return 0.05 + 0.003 * len(request.tenors or request.bonds or ())
+
+
+def _basket_cost(request: schemas.BasketRequest) -> float:
+    obligors = len(request.pds or request.hazards or ())
+    dates = 1 if request.recovery is None else 20 + request.maturity * request.payment_frequency
+    correlation = max(map(abs, request.loadings)) ** 2 if request.loadings else request.correlation or 0
+    return 0.05 + dates * obligors * (1e-4 + 1e-7 * (obligors + 40) * (obligors / (1 - correlation)) ** 0.5)
+
+
 _MARKET = {"debt": 80, "drift": 0.05, "rate": 0.03, "maturity": 1}
 MERTON = Query(
     name="instruments/merton",
@@ -32,6 +44,7 @@ KMV = Query(
     request=schemas.KmvRequest,
     response=schemas.KmvReply,
     respond=with_checks(outputs.solve_kmv),
+    cost=lambda request: 0.1 + 1e-4 * len(request.prices or ()),
     example={"equity_value": 23.22, "equity_volatility": 0.787, **_MARKET},
 )
 
@@ -60,6 +73,7 @@ BOOTSTRAP = Query(
     request=schemas.BootstrapRequest,
     response=schemas.BootstrapReply,
     respond=with_checks(outputs.bootstrap_curve),
+    cost=_bootstrap_cost,
     example={"tenors": [0.5, 1, 1.5, 2], "par_yields": [0.0344, 0.0305, 0.031, 0.0316], "coupon_frequency": 2},
 )
 
@@ -86,6 +100,7 @@ BASKET = Query(
     request=schemas.BasketRequest,
     response=schemas.BasketReply,
     respond=with_checks(outputs.price_basket),
+    cost=_basket_cost,
     example={"hazards": [0.01] * 10, "correlation": 0.3, "maturity": 5, "recovery": 0.4, "rate": 0.05},
 )
 

@@ -90,8 +90,9 @@ class Portfolio(Subject, TableView):
 
     def in_default(self) -> Bools:
         """Return the rows that are flagged as defaulted, have a PD of 1, or have an agency's D."""
+        by_rating = self.has("rating") and not self.own_grades
         in_default: Bools = self.flags("defaulted") | (self.numbers("pd") >= 1)
-        return in_default if self.own_grades else in_default | (self.codes("rating") == NOTCHES.index("D"))
+        return in_default | (self.codes("rating") == NOTCHES.index("D")) if by_rating else in_default
 
     def warn_of_unused_columns(self, calculated: Collection[str], diagnostics: Diagnostics) -> None:
         """Warn of the columns that were not read. `calculated` are the names of the calculation's own figures."""

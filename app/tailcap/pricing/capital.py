@@ -94,7 +94,7 @@ def regulatory_charge(rules: RegulatoryCapital, scheduled: ScheduledLoan, contex
     columns = {
         # Rounding keeps a PD that is on a floor from slipping under it. A PD of 1 would mean a loan in default.
         "pd": np.minimum(-np.expm1(hazard).round(14), 1 - 1e-9),
-        "lgd": netted_lgd(loan, balances)[live],
+        "lgd": netted_lgd(loan, balances)[live] if exposure.has("collateral_value") else loan.lgd[owners],
         "maturity": term - start,
         **{name: np.maximum(values[name] - start, 0) for name in RUNNING_DOWN if name in values},
     }

@@ -3,10 +3,12 @@
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from typing import Any
 
+from tailcap.credit.curves import MAX_YEARS
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.single import is_plain_record
 from tailcap.pricing import schemas
 from tailcap.pricing.capital import RUNNING_DOWN
+from tailcap.pricing.margins import estimate_matrix_seconds
 
 VARYING = {
     name: COLUMNS[name].bounds
@@ -22,12 +24,13 @@ _IDS = frozenset({"id", "obligor_id", "group_id", "property_id"})
 _PRICED_ALONE = frozenset({"guarantor_id", *RUNNING_DOWN})
 """A guarantor's id is looked up among the rows, and the end of a protection decides which columns are read."""
 
-_SECONDS_PER_GROUP = 0.003
-_SECONDS_PER_LOAN = 1.2e-4
-_SECONDS_PER_PERIOD = 3e-6
-_SECONDS_PER_LISTED_PERIOD = 1.5e-5
-_SECONDS_PER_TABLE_COLUMN = 0.001
-_SECONDS_PER_RUN = 0.02
+_ASSUMPTIONS = ("rating_scale", "lgd_table", "scorecard", "transition_matrix", "survival_curve")
+_SECONDS_TO_LOAD = 0.01
+_SECONDS_PER_GROUP_COLUMN = 8e-4
+_SECONDS_PER_TABLE_CELL = 0.001
+_SECONDS_PER_LOAN = 1e-4
+_SECONDS_PER_PERIOD = 2e-6
+_SECONDS_PER_LISTED_PERIOD = 2e-5
 
 
 def group_loans(
@@ -48,14 +51,14 @@ def _group_key(application: schemas.LoanApplication, values: Mapping[str, Any]) 
         return None
     if "maturity" in values and "maturity_date" in values:  # the term decides whether the date is read
         return None
-    key = [application.offered_rate is None, *values]
+    key: list[Hashable] = [application.offered_rate is None, *values]
     for name, value in values.items():
         if isinstance(value, dict | list):
             return None
         if name in VARYING and type(value) in (int, float) and VARYING[name][0] <= value <= VARYING[name][1]:
             key.append(value == 0)
         else:
-            key.append(type(value).__name__ if name in _IDS else repr(value))
+            key.append(type(value) if name in _IDS else (type(value), value))
     return tuple(key)
 
 
@@ -70,14 +73,15 @@ def batch_cost(request: schemas.BatchQuoteRequest) -> float:
 
 
 def _estimate_seconds(policy: schemas.QuotePolicy, loans: Sequence[schemas.LoanApplication], itemised: bool) -> float:
-    uses_run = isinstance(policy.capital, schemas.RunCapital) or policy.scorecard is not None
-    periods = sum(map(_most_periods, loans))
-    seconds = _SECONDS_PER_LOAN * len(loans) + periods * (_SECONDS_PER_PERIOD + itemised * _SECONDS_PER_LISTED_PERIOD)
+    loads = isinstance(policy.capital, schemas.RunCapital) or isinstance(policy.funding_curve, str) or policy.keep
+    seconds = _SECONDS_TO_LOAD * (loads or any(getattr(policy, name) is not None for name in _ASSUMPTIONS))
+    seconds += sum(map(_most_periods, loans)) * (_SECONDS_PER_LISTED_PERIOD if itemised else _SECONDS_PER_PERIOD)
+    matrix = estimate_matrix_seconds(policy.transition_matrix, MAX_YEARS)
     for group in group_loans(policy, ((loan, loan.exposure) for loan in loans)):
         exposure = loans[group[0]].exposure
-        seconds += _SECONDS_PER_RUN if uses_run else _SECONDS_PER_GROUP
+        seconds += matrix + _SECONDS_PER_GROUP_COLUMN * len(exposure) + _SECONDS_PER_LOAN * len(group)
         if not is_plain_record(exposure, policy.currency or "EUR", None):
-            seconds += _SECONDS_PER_TABLE_COLUMN * len(exposure) * len(group)
+            seconds += _SECONDS_PER_TABLE_CELL * len(exposure) * len(group)
     return seconds
 
 
@@ -89,6 +93,6 @@ def _most_periods(loan: schemas.LoanApplication) -> float:
     frequency = loan.exposure.get("payment_frequency") or loan.exposure.get("coupon_frequency") or 1
     if not isinstance(frequency, int | float) or not 0 < frequency <= schemas.MAX_PERIODS:
         return schemas.MAX_PERIODS
-    if not isinstance(years, int | float) or not 0 <= years <= VARYING["maturity"][1]:
-        years = VARYING["maturity"][1]
+    if not isinstance(years, int | float) or not 0 <= years <= MAX_YEARS:
+        years = MAX_YEARS
     return min(years * frequency + 1, schemas.MAX_PERIODS)

@@ -159,11 +159,19 @@ def _margin_figures(borrowers: TimeToDefault, request: RiskMarginRequest) -> dic
     }
 
 
+def estimate_matrix_seconds(matrix: TransitionMatrix | str | RunReference | None, years: float) -> float:
+    """Estimate the seconds that a matrix's term structures take. One that is only named counts as a small one."""
+    if isinstance(matrix, TransitionMatrix):
+        return (100 + years / matrix.horizon) * (1e-5 + 5e-7 * len(matrix.ratings))
+    return 0 if matrix is None else 0.005
+
+
 RISK_MARGIN = Query(
     name="pricing/risk-margin",
     summary="The margin that covers a loan's expected loss",
     request=RiskMarginRequest,
     response=RiskMarginReply,
     respond=risk_margin,
+    cost=lambda request: 0.05 + estimate_matrix_seconds(request.transition_matrix, request.maturity),
     example={"maturity": 5, "lgd": 0.45, "amortisation": "linear", "transition_matrix": "sp", "rating": "BB"},
 )

@@ -89,8 +89,9 @@ class TableView:
 
     def has(self, *names: str) -> bool:
         """Return whether any of these columns has a value in some row of the whole table."""
-        if not self.spec.columns.keys() >= {*names}:
-            raise self.spec.undeclared(next(name for name in names if name not in self.spec.columns))
+        for name in names:
+            if name not in self.spec.columns:
+                raise self.spec.undeclared(name)
         return not self._filled.isdisjoint(names)
 
     def given(self, name: str) -> Bools:
@@ -169,7 +170,7 @@ class TableView:
 
     def nowhere(self) -> Bools:
         """Return a new mask that selects no row."""
-        return np.zeros(self.size, dtype=np.bool_)
+        return np.zeros(self.size, np.bool_)
 
     def across_table(self, name: str, compute: Callable[["TableView"], Array]) -> Array:
         """Return a figure that needs all rows, such as a group's total. It is computed once, on the whole table."""

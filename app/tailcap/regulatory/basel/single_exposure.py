@@ -79,9 +79,10 @@ def _check_same_path(assessments: list[CreditAssessment], log: DeferredDiagnosti
     marked = [rows for fields, rows, _ in log.pending if rows is not None and fields["severity"] != "low"]
     for source in trace.unverified:
         codes = [code for code, (_, cited) in enumerate(trace.citations, start=1) if cited == source]
-        marked.append(np.unique(np.concatenate([*_find_citing_rows(assessments, codes)])))
-        if not marked[-1].size:  # the rule was used without a citation, so its rows are unknown
+        citing = [np.unique(np.concatenate([*_find_citing_rows(assessments, code)])) for code in codes]
+        if not any(map(len, citing)):  # the rule was used without a citation, so its rows are unknown
             raise MixedGroupError(np.arange(periods.size))
+        marked += citing
     for state in (each.state for each in assessments):  # a slice of a property cites its rule only if some row has it
         marked += [np.flatnonzero(state[name] > 0) for name in ("secured_share", "upper_share") if name in state]
     counts = np.array([np.bincount(owners[rows], minlength=periods.size) for rows in marked] or [periods])
@@ -90,7 +91,7 @@ def _check_same_path(assessments: list[CreditAssessment], log: DeferredDiagnosti
         raise MixedGroupError(np.unique(paths, axis=1, return_inverse=True)[1].ravel())
 
 
-def _find_citing_rows(assessments: list[CreditAssessment], codes: list[int]) -> Iterator[Ints]:
+def _find_citing_rows(assessments: list[CreditAssessment], code: int) -> Iterator[Ints]:
     for each in assessments:
         tables = [(each.state, np.arange(each.state.size))]
         if each.parts is not None:
@@ -98,7 +99,7 @@ def _find_citing_rows(assessments: list[CreditAssessment], codes: list[int]) -> 
         if each.cover is not None and each.prepared.links is not None:
             tables.append((each.cover.parts, each.prepared.links["row"]))
         for table, rows in tables:
-            yield from (rows[np.isin(cited, codes)] for name, cited in table.columns.items() if name.endswith("rule"))
+            yield from (rows[cited == code] for name, cited in table.columns.items() if name.endswith("rule"))
 
 
 def _raise_errors(inner: Diagnostics, diagnostics: Diagnostics) -> None:

@@ -1,7 +1,7 @@
 """Builds the view of the exposures that the rules read, with the columns that every regime derives alike."""
 
 from collections.abc import Iterable, Mapping
-from functools import cache
+from functools import cache, reduce
 from typing import Any
 
 import numpy as np
@@ -72,7 +72,9 @@ def _with_defaults(view: TableView, rating_columns: Iterable[str], *, by_pd: boo
     found = [classification.is_rated_default(view, name) for name in rating_columns]
     if by_pd:
         found.append(view.numbers("pd") >= 1)
-    return view.overlay(defaulted=np.any([view.flags("defaulted"), *found], axis=0).view(np.int8)) if found else view
+    return (
+        view.overlay(defaulted=reduce(np.logical_or, found, view.flags("defaulted")).view(np.int8)) if found else view
+    )
 
 
 def find_defaults(view: TableView) -> Bools:
@@ -191,6 +193,8 @@ def _with_amounts(view: TableView) -> TableView:
 def _with_property(view: TableView) -> TableView:
     missing = ~view.given("property_type")
     view = with_choice(view, "property_type", "residential", missing & view.among("exposure_class", "retail_mortgage"))
+    if not view.has("specialised_lending", "collateral_type", "collateral_value", "property_value", "property_id"):
+        return view
     on_property = view.among("specialised_lending", "real_estate", "hvcre") & ~classification.is_retail(view)
     view = with_choice(view, "property_type", "commercial", missing & on_property)
     pledged = view.among("collateral_type", "property") & view.given("collateral_value")

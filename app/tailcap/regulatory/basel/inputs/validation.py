@@ -223,30 +223,30 @@ def assign_approaches(view: TableView, rulebook: Rulebook, basis: Basis) -> Code
     if basis == "irb":
         message, remedy = "This row is not under IRB.", "Use /v1/basel, which takes each row by its own approach."
         view.error("barred_approach", message, view.among("approach", "standardised"), "approach", remedy)
-    approach = view.codes("approach").copy()
-    approach[~view.given("approach")] = ADVANCED
-    approach[is_slotted(view)] = SLOTTING
-    misplaced = (approach == SLOTTING) & ~is_corporate(view) & view.given("exposure_class")
-    view.error("barred_approach", "Only lending to a corporate can be slotted.", misplaced, "approach")
+    approach = view.codes("approach", "advanced")
 
     def move(rows: Bools, to: int, message: str) -> None:
         view.warn("approach_barred", message, rows)
         approach[rows] = to
 
-    retail = (approach == FOUNDATION) & is_retail(view)
-    if retail.any():
-        retail &= ~is_large_retail_firm(view, rulebook)
-    move(retail, ADVANCED, "Retail has no foundation approach: it uses its own LGD.")
+    if view.has("approach", "slot"):
+        approach[is_slotted(view)] = SLOTTING
+        misplaced = (approach == SLOTTING) & ~is_corporate(view) & view.given("exposure_class")
+        view.error("barred_approach", "Only lending to a corporate can be slotted.", misplaced, "approach")
+        retail = (approach == FOUNDATION) & is_retail(view)
+        if retail.any():
+            retail &= ~is_large_retail_firm(view, rulebook)
+        move(retail, ADVANCED, "Retail has no foundation approach: it uses its own LGD.")
     approach[view.among("exposure_class", "other")] = STANDARDISED
     equity = (approach != STANDARDISED) & view.among("exposure_class", "equity")
-    if rules.equity is None:
+    if rules.equity is not None:
+        approach[equity] = SIMPLE_EQUITY
+    elif np.count_nonzero(equity):
         message = "The regime has no IRB approach for equity, so the row is standardised."
         unknown = _lacks_prior_weight(view, rulebook, equity)
         remedy = "If it was under IRB before, give that weight in prior_risk_weight: it is a floor (Article 495(1))."
         move(unknown, STANDARDISED, f"{message} {remedy}")
         move(equity & ~unknown, STANDARDISED, message)
-    else:
-        approach[equity] = SIMPLE_EQUITY
     if (limit := rules.advanced_turnover_limit) is not None:
         advanced = approach == ADVANCED
         barred = advanced & advanced_is_barred(view, rulebook, advanced)

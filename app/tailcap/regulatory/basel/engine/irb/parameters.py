@@ -100,6 +100,8 @@ def advanced_is_barred(view: TableView, rulebook: Rulebook, requested: Bools) ->
     barred = classification.is_financial(view) & classification.is_corporate_or_bank(view)
     if view.among("exposure_class", *_PUBLIC, "development_bank").any():
         barred |= irb_classes(view, rulebook).institution
+    if not view.has("turnover", "specialised_lending"):
+        return barred
     firms = classification.is_corporate(view) | is_non_sme_firm(view, rulebook)
     sized = requested & firms & view.given("turnover") & ~view.given("specialised_lending")
     if sized.any():
@@ -149,6 +151,8 @@ def correlations(view: TableView, rulebook: Rulebook, classes: IrbClasses, pd: F
 
 
 def _is_large_financial(view: TableView, rulebook: Rulebook) -> Bools:
+    if not view.has("obligor_assets", "financial"):
+        return view.flags("large_financial")
     threshold = rulebook.irb.large_financial
     sized = view.given("obligor_assets") & ~view.given("large_financial") & classification.is_financial(view)
     if threshold is None or not sized.any():
