@@ -5,6 +5,9 @@ of the machine. The loan is a five-year corporate bullet, with its periods in th
 Economic capital comes from runs of the 10,000-obligor portfolio. For the 99th percentiles, the workers simulate that
 portfolio meanwhile. The first quotes, which load a run, are not counted. The client is the standard library's, whose
 own time adds least to both sides of the ratio.
+
+The batch has 1,000 bullet loans that differ in id, EAD, PD, LGD and maturity. Both it and the single quote beside it
+get the default response, which lists the periods for the single quote and not for the batch.
 """
 
 import json
@@ -22,6 +25,7 @@ from benchmarks.service import service
 LOAN = {"exposure_class": "corporate", "ead": 2e6, "pd": 0.012, "lgd": 0.45, "maturity": 5, "sector": "S0"}
 BANK = {"funding_rate": 0.03, "operating_cost": 0.004, "hurdle_rate": 0.12, "offered_rate": 0.05}
 WARM_UP = 10
+BATCH_LOANS = 1000
 
 
 def exposures(obligors):
@@ -50,9 +54,37 @@ def quotes(http, portfolio_id):
     }
 
 
+def batch():
+    draws = np.random.default_rng(1).uniform([1e4, -3.5, 0.1, 0.5], [1e7, -1, 0.7, 10], (BATCH_LOANS, 4))
+    loans = [
+        {
+            "exposure": LOAN | {"id": f"L{at}", "ead": ead, "pd": 10**log_pd, "lgd": lgd, "maturity": maturity},
+            "offered_rate": BANK["offered_rate"],
+        }
+        for at, (ead, log_pd, lgd, maturity) in enumerate(draws.tolist())
+    ]
+    policy = {name: value for name, value in BANK.items() if name != "offered_rate"}
+    return policy | {"capital": {"regime": "crr3"}, "loans": loans}
+
+
+def batch_row(http, single, rounds):
+    """Each batch follows several single quotes, whose median is taken, since the first finds the caches cold."""
+    times = latencies(http, [*[single] * 9, batch()], rounds)
+    one, many = np.median(times[:, 1:-1]), np.median(times[:, -1])
+    ratio = one * BATCH_LOANS / many
+    return Row(
+        f"A loan in a batch of {BATCH_LOANS:,}",
+        "at most 1/20 of a single quote",
+        f"1/{ratio:.0f} ({many:.0f} ms for the batch, {one:.2f} ms for a quote)",
+        bool(ratio >= 20),
+    )
+
+
 def latencies(http, bodies, rounds):
     """In milliseconds, rounds × requests, with `/health` first."""
-    requests = [("GET", "/health", None), *(("POST", "/v1/pricing", json.dumps(body).encode()) for body in bodies)]
+    requests = [("GET", "/health", None)]
+    for body in bodies:
+        requests.append(("POST", "/v1/pricing/batch" if "loans" in body else "/v1/pricing", json.dumps(body).encode()))
     times = np.empty((WARM_UP + rounds, len(requests)))
     with closing(HTTPConnection(http.base_url.host, http.base_url.port)) as connection:
         for at in np.ndindex(times.shape):
@@ -97,6 +129,7 @@ def measure(quick):
         wanted = quotes(http, portfolio_id)
         bodies = [body for body, _ in wanted.values()]
         yield from rows("median latency", wanted, np.median(latencies(http, bodies, rounds // 3), axis=0))
+        yield batch_row(http, bodies[0], rounds // 50 + 1)
         with simulating(http, portfolio_id):
             slowest = np.percentile(latencies(http, bodies, rounds), 99, axis=0)
         yield from rows("99th percentile while a simulation runs", wanted, slowest)

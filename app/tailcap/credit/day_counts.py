@@ -45,7 +45,7 @@ def drop_odd_days(years: Floats, start: float | None) -> Floats:
     off = years * ACT_365
     off -= np.rint(off)
     rows = np.flatnonzero((np.abs(off, out=off) < _FOUR_DECIMALS) & (years != np.rint(years)))
-    rows = rows[years[rows] != years[rows].round(2)]
+    rows = rows[years[rows] != years[rows].round(2)] if rows.size else rows
     if not rows.size:
         return years
     days = np.rint(years[rows] * ACT_365)

@@ -1,5 +1,7 @@
 """Declares the instrument queries, and the curve and matrix assumptions that they use."""
 
+import math
+
 from tailcap.core.calculation import Plugin, Query
 from tailcap.credit.curves import CURVES, ZERO_CURVE
 from tailcap.credit.term_structures import SURVIVAL_CURVE
@@ -17,7 +19,7 @@ def _basket_cost(request: schemas.BasketRequest) -> float:
     obligors = len(request.pds or request.hazards or ())
     dates = 1 if request.recovery is None else 20 + request.maturity * request.payment_frequency
     correlation = max(map(abs, request.loadings)) ** 2 if request.loadings else request.correlation or 0
-    return 0.05 + dates * obligors * (1e-4 + 1e-7 * (obligors + 40) * (obligors / (1 - correlation)) ** 0.5)
+    return 0.05 + dates * obligors * (1e-4 + 1e-7 * (obligors + 40) * math.sqrt(obligors / (1 - correlation)))
 
 
 _MARKET = {"debt": 80, "drift": 0.05, "rate": 0.03, "maturity": 1}

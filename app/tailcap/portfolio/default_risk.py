@@ -40,7 +40,7 @@ class DefaultRisk:
 
     def cumulative_hazard(self, times: Floats) -> Floats:
         """Return the cumulative hazard from today, as loans × times. `times` is one row for all loans, or one each."""
-        if not self.age.any():
+        if not np.count_nonzero(self.age):
             return self.curves.cumulative_hazard(times)
         age = self.age[:, None]
         return self.curves.cumulative_hazard(age + times) - self.curves.cumulative_hazard(age)

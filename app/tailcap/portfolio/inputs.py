@@ -32,7 +32,7 @@ def exposure_at_default(portfolio: Portfolio, diagnostics: Diagnostics, needed: 
     """Return `ead`, else drawn + ccf × undrawn, else the market value, else the nominal."""
     needed = rows_or_all(portfolio, needed)
     ead = portfolio.numbers("ead")
-    if not (needed & np.isnan(ead)).any():
+    if not np.count_nonzero(needed & np.isnan(ead)):
         return ead
     undrawn = portfolio.numbers("undrawn", 0)
     facility = np.isnan(ead) & (portfolio.given("drawn") | portfolio.given("undrawn"))
@@ -122,14 +122,15 @@ def default_probability(
     """Return the scorecard's PD if one is named, else `pd`, else that of the rating. A defaulted row's is 1."""
     in_default = defaulted(portfolio)
     needed = rows_or_all(portfolio, needed) & ~in_default
-    message = "defaulted is false, but a PD of 1 or an agency's D is a default."
-    overridden = in_default & ~portfolio.flags("defaulted", True)
-    context.diagnostics.warn("default_overrides_flag", message, overridden, severity="high")
+    if portfolio.has("defaulted"):
+        message = "defaulted is false, but a PD of 1 or an agency's D is a default."
+        overridden = in_default & ~portfolio.flags("defaulted", True)
+        context.diagnostics.warn("default_overrides_flag", message, overridden, severity="high")
     pd = portfolio.numbers("pd")
     if parameters.scorecard is not None:
         pd = _predict_pds(portfolio, parameters.scorecard.run_id, context)
         context.diagnostics.warn("pd_from_scorecard", "pd is the scorecard's.", needed, severity="low")
-    if (needed & np.isnan(pd) & portfolio.given("rating")).any():
+    if portfolio.has("rating") and (needed & np.isnan(pd) & portfolio.given("rating")).any():
         scale, ratings = rating_scale(portfolio, parameters, context), portfolio.text("rating")
         by_rating = map_text(ratings, lambda rating: scale.pd.get(scale.grade_of(rating) or ""))
         warn_of_uncovered_ratings(portfolio, scale.pd, "rating_scale", context.diagnostics, needed & np.isnan(pd))
@@ -148,7 +149,7 @@ def loss_given_default(
     """Return `lgd`, else that of the seniority."""
     needed = rows_or_all(portfolio, needed)
     lgd = portfolio.numbers("lgd")
-    if (needed & np.isnan(lgd)).any():
+    if np.count_nonzero(needed & np.isnan(lgd)):
         table = context.resolve(LGD_TABLE, parameters.lgd_table)
         by_seniority = map_text(portfolio.text("seniority", "senior"), table.lgd.get)
         lgd = fill_missing(lgd, by_seniority, needed, context.diagnostics, "lgd", "seniority")
@@ -203,7 +204,7 @@ def remaining_term(portfolio: Portfolio, diagnostics: Diagnostics, wanted: Bools
         rounded = wanted & (maturity < typed)
         diagnostics.warn("maturity_rounded", message, rounded, severity="low" if as_of else "medium")
     wanted = wanted & np.isnan(maturity)
-    if not wanted.any():
+    if not np.count_nonzero(wanted):
         return maturity
     by_date = years_until(portfolio, "maturity_date", as_of, wanted)
     diagnostics.warn("matured", "maturity_date has passed, so the remaining term is 0.", wanted & (by_date < 0))
@@ -240,6 +241,8 @@ def sector_weights(portfolio: Portfolio) -> tuple[list[str], csr_array]:
 
 def require(view: TableView, diagnostics: Diagnostics, column: str, missing: Bools, remedy: str | None = None) -> None:
     """Log an error for the `missing` rows: just one if the table lacks the column and every row needs it."""
+    if missing.size and not np.count_nonzero(missing):
+        return
     if column not in view and missing.all():
         diagnostics.error("missing_column", "This column is needed.", column=column, remedy=remedy)
     else:

@@ -67,7 +67,7 @@ class CapitalCharge:
         The rules may require capital where the lender's own conversion factor leaves no EAD. That capital is not
         scaled.
         """
-        return self.capital * ratio_or_one(ead, self.ead)
+        return self.capital if ead is self.ead else self.capital * ratio_or_one(ead, self.ead)
 
 
 class ScheduledLoan(NamedTuple):
@@ -77,14 +77,15 @@ class ScheduledLoan(NamedTuple):
     loan: Loans
     periods: Periods
     balances: Balances
+    maturity: Floats
 
 
 def regulatory_charge(rules: RegulatoryCapital, scheduled: ScheduledLoan, context: Context) -> CapitalCharge:
     """Return the regulatory capital of each period, from its balance, remaining term and PD over the next year."""
-    exposure, loan, periods, balances = scheduled
+    exposure, loan, periods, balances, maturity = scheduled
     live = np.full(periods.start.shape, periods.live)
     owners = live.nonzero()[0]
-    start, ead, term = periods.start[live], balances.ead[live], periods.end.max(axis=1, where=live, initial=0)[owners]
+    start, ead, term = periods.start[live], balances.ead[live], maturity[owners]
     hazards = loan.risk.cumulative_hazard(np.concatenate([periods.start, periods.start + 1], axis=1))
     hazard = (hazards[:, : live.shape[1]] - hazards[:, live.shape[1] :])[live]
     values = {name: v[owners] if isinstance(v, np.ndarray) else v for name, v in exposure.values.items()}
@@ -191,7 +192,7 @@ class ReferenceRun:
 
         `held` is the obligor's EAD in the run.
         """
-        exposure, loan, periods, balances = scheduled
+        exposure, loan, periods, balances, _ = scheduled
         ead, uncovered = balances.ead[0], balances.uncovered[0]
         life = safe_divide(np.cumsum((ead * (periods.end - periods.start)[0])[::-1])[::-1], ead)
         if self.migration is not None:  # a change of rating touches the covered part too
@@ -225,7 +226,7 @@ class ReferenceRun:
             "standard_error": error,
             "obligor_ead": held,
         }
-        return CapitalCharge(capital, ead, np.array([headline]), [source])
+        return CapitalCharge(capital[None], balances.ead, np.array([headline]), [source])
 
 
 def load_reference_run(given: RunCapital, context: Context) -> ReferenceRun:

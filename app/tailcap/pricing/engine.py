@@ -157,6 +157,8 @@ def build_balances(loans: Loans, drawn: Floats, start: Floats, undrawn: Floats |
     """Return the balances in the periods that begin at `start`. By default the unused limit stays as it is today."""
     undrawn = loans.undrawn[:, None] if undrawn is None else undrawn
     ead = drawn + loans.ccf[:, None] * undrawn
+    if not np.count_nonzero(loans.protection.collateral):
+        return Balances(drawn=drawn, undrawn=undrawn, ead=ead, uncovered=ead)
     collateral = loans.protection.collateral[:, None] * (start < loans.protection.pledged_for[:, None] - SAME_DAY)
     return Balances(drawn=drawn, undrawn=undrawn, ead=ead, uncovered=np.maximum(ead - collateral, 0))
 

@@ -47,13 +47,15 @@ def read_loans(
 ) -> Loans:
     """Validate the loans and derive what is missing. Only the `active` rows get valid values."""
     ead = exposure_at_default(portfolio, context.diagnostics, active)
-    split = portfolio.given("drawn") | portfolio.given("undrawn")
-    overruled = active & split & portfolio.given("ead")
-    message = "ead is given, so it is the balance, and drawn and undrawn are not used."
-    context.diagnostics.warn("ead_counts_as_drawn", message, overruled, severity="high")
-    split &= ~overruled
-    drawn = np.where(split, portfolio.numbers("drawn", 0), ead)
-    undrawn = np.where(split, portfolio.numbers("undrawn", 0), 0)
+    drawn, undrawn = ead, np.zeros(ead.size)
+    if portfolio.has("drawn", "undrawn"):
+        split = portfolio.given("drawn") | portfolio.given("undrawn")
+        overruled = active & split & portfolio.given("ead")
+        message = "ead is given, so it is the balance, and drawn and undrawn are not used."
+        context.diagnostics.warn("ead_counts_as_drawn", message, overruled, severity="high")
+        split &= ~overruled
+        drawn = np.where(split, portfolio.numbers("drawn", 0), ead)
+        undrawn = np.where(split, portfolio.numbers("undrawn", 0), 0)
     lgd = loss_given_default(portfolio, tables, context, active)
     risk, pd = read_default_risk(portfolio, tables, context, active)
     protection = read_protection(
@@ -111,7 +113,7 @@ def read_repayment_plan(
         return _plan_from_repayments(exposure, loan, repayments, diagnostics)
     terms = read_schedules(exposure, diagnostics, rate=np.zeros(exposure.size))
     diagnostics.raise_errors()
-    if terms.maturity.min() < SHORTEST_TERM:
+    if np.count_nonzero(terms.maturity < SHORTEST_TERM):
         message = "A loan needs a term of at least a day."
         raise InputError.of("out_of_range", message, column="maturity", value=terms.maturity.min())
     if (most := int(terms.payments.max())) > MAX_PERIODS:
@@ -119,7 +121,9 @@ def read_repayment_plan(
         raise InputError.of("limit_exceeded", message, column="payment_frequency")
     if exposure.size * most > _MAX_GROUP_CELLS:
         raise MixedGroupError(terms.payments.argsort().argsort() // (_MAX_GROUP_CELLS // most))
-    dates = terms.dates() + np.maximum(np.arange(most + 1) - terms.payments[:, None], 0)
+    dates = terms.dates()
+    if exposure.size > 1:
+        dates += np.maximum(np.arange(most + 1) - terms.payments[:, None], 0)
     start = dates[:, :-1]
 
     def at_rate(rate: Floats) -> Balances:

@@ -85,6 +85,7 @@ class PreparedLoans:
     periods: Periods
     charge: CapitalCharge
     policy: schemas.QuotePolicy
+    maturity: Floats
 
     def project(self, rate: Floats) -> LoanProjection:
         """Project the balances, capital and cash flows at these interest rates."""
@@ -180,7 +181,7 @@ def _quote_group(
     exposure, loan, periods, payments = prepared.exposure, prepared.loan, prepared.periods, prepared.plan.payments
     rate, projection = _solve_rate(prepared, diagnostics)
     each, undrawn = np.arange(len(loans)), np.isnan(rate)
-    inputs = {"ead": loan.ead, "pd": loan.pd, "lgd": loan.lgd, "maturity": periods.end[each, payments - 1]}
+    inputs = {"ead": loan.ead, "pd": loan.pd, "lgd": loan.lgd, "maturity": prepared.maturity}
     columns: dict[str, list[Any]] = {
         "id": [one.values.get("id") for one in loans],
         "rate": _nan_to_none(rate),
@@ -248,7 +249,8 @@ def _prepare_loans(pricing: PricingContext, loans: Sequence[ValidatedLoan], cont
     loan = read_loans(exposure, policy, pricing.tables, ~exposure.nowhere(), context)
     diagnostics.raise_errors()
     schedule = read_repayment_plan(exposure, loan, first.application.repayments, diagnostics)
-    warn_of_short_curve(loan, schedule.dates[np.arange(len(loans)), schedule.payments], pricing.tables, diagnostics)
+    maturity = schedule.dates[np.arange(len(loans)), schedule.payments]
+    warn_of_short_curve(loan, maturity, pricing.tables, diagnostics)
     live = len(loans) == 1 or np.arange(schedule.dates.shape[1] - 1) < schedule.payments[:, None]
     periods = build_periods(loan, schedule.dates, pricing.funding, policy.hurdle_rate, live)
     # An annuity's capital for 1 of EAD is that of its schedule at this rate, so that it is the same for every offer.
@@ -257,14 +259,14 @@ def _prepare_loans(pricing: PricingContext, loans: Sequence[ValidatedLoan], cont
     if np.count_nonzero(np.maximum(balances.drawn.max(axis=1), loan.undrawn) < _MIN_AMOUNT):
         remedy = "Give ead, or drawn and undrawn."
         raise InputError.of("out_of_range", "Nothing is lent or committed.", column="drawn", remedy=remedy)
-    scheduled = ScheduledLoan(exposure, loan, periods, balances)
+    scheduled = ScheduledLoan(exposure, loan, periods, balances, maturity)
     if isinstance(pricing.capital, ReferenceRun):
         pricing.capital.warn_if_pd_contradicts(exposure, loan.pd, context)
         charge = pricing.capital.marginal_charge(scheduled, min(max(cost.item(), 0), 1), first.obligor_ead, context)
     else:
         charge = regulatory_charge(pricing.capital, scheduled, context)
     diagnostics.raise_errors()
-    return PreparedLoans(exposure, loan, schedule, periods, charge, policy)
+    return PreparedLoans(exposure, loan, schedule, periods, charge, policy, maturity)
 
 
 def _solve_rate(prepared: PreparedLoans, diagnostics: Diagnostics) -> tuple[Floats, LoanProjection]:
@@ -284,7 +286,7 @@ def _solve_rate(prepared: PreparedLoans, diagnostics: Diagnostics) -> tuple[Floa
         "For a rate, give the balance that you expect as drawn, and the rest of the limit as undrawn."
     )
     diagnostics.warn("nothing_drawn", message, undrawn, severity="low", name_rows=False)
-    if not (undrawn | ((rate >= LOWEST_LOAN_RATE) & (rate <= HIGHEST_LOAN_RATE))).all():
+    if not all(LOWEST_LOAN_RATE <= each <= HIGHEST_LOAN_RATE for each in rate[~undrawn].tolist()):
         message = f"No rate from {LOWEST_LOAN_RATE:.0%} to {HIGHEST_LOAN_RATE:.0%} a year gives the hurdle rate."
         remedy = "Check that rates are fractions, and that fees, costs and undrawn are in proportion to the balance."
         raise InputError.of("no_convergence", message, remedy=remedy)

@@ -50,7 +50,7 @@ def rwa_by_period(
     view = derive_columns(view_periods(exposure, periods, inner, columns_read))
     _raise_errors(inner, context.diagnostics)
     approach = assign_approaches(view, rulebook, basis)
-    if (approach != STANDARDISED).any():
+    if view.has("guarantor_turnover") and (approach != STANDARDISED).any():
         warn_of_implausible_guarantors(view)
     prepared = prepare_regime(view, rulebook, approach, None, with_floor=basis == "floored")
     _raise_errors(inner, context.diagnostics)

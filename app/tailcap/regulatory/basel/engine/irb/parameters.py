@@ -119,7 +119,9 @@ def floored_pd(view: TableView, rulebook: Rulebook, classes: IrbClasses, pd: Flo
         (classes.qrre & ~view.flags("transactor"), rules.revolver_pd_floor),
     ):
         if floor is not None:
-            traced.raise_to(rows, floor.value, rulebook.cite("PD floor", floor))
+            citation = rulebook.cite("PD floor", floor)
+            if np.count_nonzero(rows):
+                traced.raise_to(rows, floor.value, citation)
     view.warn("pd_floored", "The PD was raised to the regime's floor.", traced.citation > 0, severity="low")
     return traced
 
@@ -129,21 +131,20 @@ def correlations(view: TableView, rulebook: Rulebook, classes: IrbClasses, pd: F
     rules = rulebook.irb
     correlation = TracedValues(formulas.wholesale_correlation(pd), rulebook.cite("wholesale", rules.wholesale_formula))
     volatile = classes.corporate & view.among("specialised_lending", "hvcre")
-    if rules.hvcre_correlation is not None and volatile.any():
+    if rules.hvcre_correlation is not None and np.count_nonzero(volatile):
         higher = formulas.wholesale_correlation(pd, rules.hvcre_correlation.value)
         correlation.put(volatile, higher, rulebook.cite("high-volatility real estate", rules.hvcre_correlation))
-    sme = classes.corporate & classification.is_sme(view, rulebook)
-    if sme.any():
+    if view.has("turnover") and (sme := classes.corporate & classification.is_sme(view, rulebook)).any():
         at = np.flatnonzero(sme)
         correlation.values[at] -= formulas.size_adjustment(view.numbers("turnover")[at] * rulebook.eur_rate("Turnover"))
         correlation.citation[at] = rulebook.cite("lowered for an SME", rules.sme_correlation)
     large = (classes.corporate | classes.institution) & _is_large_financial(view, rulebook)
-    if rules.financial_multiplier is not None and large.any():
+    if rules.financial_multiplier is not None and np.count_nonzero(large):
         raised = correlation.values * rules.financial_multiplier.value
         correlation.put(large, raised, rulebook.cite("raised for a large financial", rules.financial_multiplier))
     correlation.put(classes.mortgage, formulas.MORTGAGE_CORRELATION, rulebook.cite("mortgage", rules.retail_formula))
     correlation.put(classes.qrre, formulas.QRRE_CORRELATION, rulebook.cite("revolving retail", rules.retail_formula))
-    if classes.other_retail.any():
+    if np.count_nonzero(classes.other_retail):
         retail = formulas.other_retail_correlation(pd[classes.other_retail])
         citation = rulebook.cite("other retail", rules.retail_formula)
         correlation.fill(classes.other_retail, TracedValues(retail, citation))
@@ -198,7 +199,7 @@ def unsecured_floors(
         rulebook.put(floor, rows & members, "LGD floor", rule)
     scale = np.where(rows & (classes.corporate | classes.other_retail), 1.0, np.nan)
     specialised = rows & classes.corporate & view.given("specialised_lending")
-    if floors.specialised_scale is not None and specialised.any():
+    if floors.specialised_scale is not None and np.count_nonzero(specialised):
         scale[specialised] = rulebook.phased(floors.specialised_scale, "The LGD floor of specialised lending")
         floor.put(specialised, floor.values * scale, rulebook.cite("LGD floor, phased in", floors.specialised_scale))
     return floor, scale
@@ -210,7 +211,7 @@ def apply_mean_lgd_floor(view: TableView, rulebook: Rulebook, lgd: TracedValues,
     The rule does not say how. Each LGD moves the same share of its way to 1, which meets the floor exactly.
     """
     rule = rulebook.irb.average_lgd_floors
-    if rule is None or not mortgages.any():
+    if rule is None or not np.count_nonzero(mortgages):
         return
     for use, floor in rule.value.items():
         rows = mortgages & view.among("property_type", use) & ~np.isnan(lgd.values + ead)
@@ -252,8 +253,9 @@ def effective_maturity(view: TableView, rulebook: Rulebook, foundation: Bools, a
     )
     view.warn("maturity_assumed", message, unknown)
     fixed = (foundation & ~measured) | unknown
-    maturity.put(fixed, rule.value["loan"], rulebook.cite("fixed maturity", rule))
-    maturity.put(fixed & view.among("transaction", "repo"), rule.value["repo"], rulebook.cite("fixed maturity", rule))
+    maturity.put(fixed, rule.value["loan"], citation := rulebook.cite("fixed maturity", rule))
+    if view.has("transaction"):
+        maturity.put(fixed & view.among("transaction", "repo"), rule.value["repo"], citation)
     _bound_maturity(view, rulebook, maturity, measured & ~unknown)
     return maturity
 

@@ -24,11 +24,16 @@ from tailcap.regulatory.basel.rules.structure import SimpleEquity
 from tailcap.regulatory.trace import TracedValues, repeat_citation
 from tailcap.tables.view import TableView
 
+_NEED_REPORTING_CLASS = ("turnover", "property_value", "collateral_value", "guarantee_amount")
+"""A price quote reports no class, and needs one only with these columns."""
+
 
 def put_irb_inputs(view: TableView, rulebook: Rulebook, approach: Codes, state: IntermediateColumns) -> None:
     """Set everything that the weights of these IRB rows depend on."""
     classes = parameters.irb_classes(view, rulebook)
-    state.put(view.rows, reporting_class=parameters.reporting_classes(view, rulebook, classes, approach == SLOTTING))
+    if rulebook.owners is None or view.has(*_NEED_REPORTING_CLASS):
+        reported = parameters.reporting_classes(view, rulebook, classes, approach == SLOTTING)
+        state.put(view.rows, reporting_class=reported)
     _put_amounts(view, rulebook, classes, approach == ADVANCED, state)
     _put_scaling(view, rulebook, approach, state)
     _warn_of_large_qrre(view, rulebook, classes)
@@ -39,8 +44,10 @@ def put_irb_inputs(view: TableView, rulebook: Rulebook, approach: Codes, state: 
         )
         view.warn("above_retail_limit", message, classes.corporate & is_retail(view) & ~non_sme)
     modelled = uses_irb_formula(approach)
-    if modelled.any():
+    if count := np.count_nonzero(modelled):
         _put_parameters(view.where(modelled), rulebook, classes.where(modelled), approach[modelled], state)
+    if count == view.size:
+        return
     if (approach == SLOTTING).any():
         slotted = view.where(approach == SLOTTING)
         _put_supervisory_weights(slotted, *_slotting_weights(slotted, rulebook), state)
@@ -52,9 +59,9 @@ def put_irb_inputs(view: TableView, rulebook: Rulebook, approach: Codes, state: 
 def put_irb_weights(state: IntermediateColumns) -> None:
     """Apply the IRB formula to the rows that use it. K is linear in LGD, so `unit_k` serves any later LGD too."""
     modelled = uses_irb_formula(state["approach"])
-    if not modelled.any():
+    if not (count := np.count_nonzero(modelled)):
         return
-    at = None if modelled.all() else np.flatnonzero(modelled)
+    at = None if count == modelled.size else np.flatnonzero(modelled)
     pd = state.get("pd", at)
     adjustment = formulas.maturity_adjustment(pd, state.get("maturity", at))
     adjustment[pd >= 1] = np.nan
@@ -148,7 +155,7 @@ def _put_lgd_inputs(
     state.put(view.rows, lgd_given=own, lgd_floor=floor.values, floor_scale=scale)
     state.put_traced(view.rows, lgd=used)
     estimated = advanced & view.flags("defaulted")
-    if estimated.any():
+    if np.count_nonzero(estimated):
         unknown = estimated & ~view.given("elbe")
         message = (
             "elbe is missing, so all of lgd counts as expected loss and none as RWA, as under the foundation approach. "
@@ -159,7 +166,7 @@ def _put_lgd_inputs(
 
 
 def _warn_of_large_qrre(view: TableView, rulebook: Rulebook, classes: parameters.IrbClasses) -> None:
-    if classes.qrre.any() and rulebook.has_eur_rate:
+    if np.count_nonzero(classes.qrre) and rulebook.has_eur_rate:
         rule, size = rulebook.irb.qrre_limit, view.across_table("revolving limits", _revolving_limits)
         limit = rule.value / rulebook.eur_rate("The QRRE limit")
         message = (
