@@ -83,18 +83,18 @@ class ScheduledLoan(NamedTuple):
 def regulatory_charge(rules: RegulatoryCapital, scheduled: ScheduledLoan, context: Context) -> CapitalCharge:
     """Return the regulatory capital of each period, from its balance, remaining term and PD over the next year."""
     exposure, loan, periods, balances, maturity = scheduled
-    live = np.full(periods.start.shape, periods.live)
+    live: Bools = np.full(periods.start.shape, periods.live)
     owners = live.nonzero()[0]
     start, ead, term = periods.start[live], balances.ead[live], maturity[owners]
     hazards = loan.risk.cumulative_hazard(np.concatenate([periods.start, periods.start + 1], axis=1))
-    hazard = (hazards[:, : live.shape[1]] - hazards[:, live.shape[1] :])[live]
+    before, after = hazards.reshape(exposure.size, 2, -1).swapaxes(0, 1)
     values = {name: v[owners] if isinstance(v, np.ndarray) else v for name, v in exposure.values.items()}
     values.setdefault("original_maturity", term)
     if exposure.own_grades:  # they are no external ratings, and a lender's D is not a default
         values.pop("rating", None)
     columns = {
         # Rounding keeps a PD that is on a floor from slipping under it. A PD of 1 would mean a loan in default.
-        "pd": np.minimum(-np.expm1(hazard).round(14), 1 - 1e-9),
+        "pd": np.minimum(-np.expm1((before - after)[live]).round(14), 1 - 1e-9),
         "lgd": netted_lgd(loan, balances)[live] if exposure.has("collateral_value") else loan.lgd[owners],
         "maturity": term - start,
         **{name: np.maximum(values[name] - start, 0) for name in RUNNING_DOWN if name in values},

@@ -51,7 +51,7 @@ def _group_key(application: schemas.LoanApplication, values: Mapping[str, Any]) 
         return None
     if "maturity" in values and "maturity_date" in values:  # the term decides whether the date is read
         return None
-    key: list[Hashable] = [application.offered_rate is None, *values]
+    key: list[object] = [application.offered_rate is None, *values]
     for name, value in values.items():
         if isinstance(value, dict | list):
             return None
