@@ -85,6 +85,7 @@ BOND = Query(
     request=schemas.BondRequest,
     response=schemas.BondReply,
     respond=with_checks(outputs.value_bond),
+    cost=lambda request: 0.1 + 0.002 * len(request.zero_curves or ()),
     example={
         "coupon": 0.06,
         "maturity": 5,

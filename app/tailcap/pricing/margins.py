@@ -172,6 +172,6 @@ RISK_MARGIN = Query(
     request=RiskMarginRequest,
     response=RiskMarginReply,
     respond=risk_margin,
-    cost=lambda request: 0.05 + estimate_matrix_seconds(request.transition_matrix, request.maturity),
+    cost=lambda request: 0.1 + estimate_matrix_seconds(request.transition_matrix, request.maturity),
     example={"maturity": 5, "lgd": 0.45, "amortisation": "linear", "transition_matrix": "sp", "rating": "BB"},
 )
