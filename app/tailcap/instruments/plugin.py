@@ -1,5 +1,7 @@
 """Declares the instrument queries, and the curve and matrix assumptions that they use."""
 
+import math
+
 from tailcap.core.calculation import Plugin, Query
 from tailcap.credit.curves import CURVES, ZERO_CURVE
 from tailcap.credit.term_structures import SURVIVAL_CURVE
@@ -7,6 +9,18 @@ from tailcap.credit.transitions import TRANSITION_MATRIX
 from tailcap.instruments import outputs, schemas
 from tailcap.instruments.kmv import PD_TABLE
 from tailcap.instruments.plausibility import with_checks
+
+
+def _bootstrap_cost(request: schemas.BootstrapRequest) -> float:
+    return 0.05 + 0.003 * len(request.tenors or request.bonds or ())
+
+
+def _basket_cost(request: schemas.BasketRequest) -> float:
+    obligors = len(request.pds or request.hazards or ())
+    dates = 1 if request.recovery is None else 20 + request.maturity * request.payment_frequency
+    correlation = max(map(abs, request.loadings)) ** 2 if request.loadings else request.correlation or 0
+    return 0.05 + dates * obligors * (1e-4 + 1e-7 * (obligors + 40) * math.sqrt(obligors / (1 - correlation)))
+
 
 _MARKET = {"debt": 80, "drift": 0.05, "rate": 0.03, "maturity": 1}
 MERTON = Query(
@@ -32,6 +46,7 @@ KMV = Query(
     request=schemas.KmvRequest,
     response=schemas.KmvReply,
     respond=with_checks(outputs.solve_kmv),
+    cost=lambda request: 0.1 + 1e-4 * len(request.prices or ()),
     example={"equity_value": 23.22, "equity_volatility": 0.787, **_MARKET},
 )
 
@@ -60,6 +75,7 @@ BOOTSTRAP = Query(
     request=schemas.BootstrapRequest,
     response=schemas.BootstrapReply,
     respond=with_checks(outputs.bootstrap_curve),
+    cost=_bootstrap_cost,
     example={"tenors": [0.5, 1, 1.5, 2], "par_yields": [0.0344, 0.0305, 0.031, 0.0316], "coupon_frequency": 2},
 )
 
@@ -69,6 +85,7 @@ BOND = Query(
     request=schemas.BondRequest,
     response=schemas.BondReply,
     respond=with_checks(outputs.value_bond),
+    cost=lambda request: 0.1 + 0.002 * len(request.zero_curves or ()),
     example={
         "coupon": 0.06,
         "maturity": 5,
@@ -86,6 +103,7 @@ BASKET = Query(
     request=schemas.BasketRequest,
     response=schemas.BasketReply,
     respond=with_checks(outputs.price_basket),
+    cost=_basket_cost,
     example={"hazards": [0.01] * 10, "correlation": 0.3, "maturity": 5, "recovery": 0.4, "rate": 0.05},
 )
 
