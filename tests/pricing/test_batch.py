@@ -122,7 +122,6 @@ def test_costs_follow_the_work():
     annuity = LOAN | {"amortisation": "annuity", "maturity": 30, "payment_frequency": 12}
     bullets = [{"exposure": LOAN | {"id": str(n), "ead": 1000 + n}} for n in range(1000)]
     assert cost("pricing", **BANK, exposure=LOAN) < 0.01
-    assert cost("pricing", **BANK | {"capital": {"run_id": "r"}}, exposure=LOAN) > 0.01
     assert cost("pricing/batch", **BANK, loans=bullets) < 0.25
     assert cost("pricing/batch", **BANK, loans=[{"exposure": annuity}] * 1000, periods=True) > 5
     assert cost("instruments/basket", hazards=[0.01] * 125, correlation=0.3, maturity=5, recovery=0.4, rate=0) > 0.25

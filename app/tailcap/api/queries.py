@@ -19,7 +19,7 @@ from tailcap.runs.service import Service
 from tailcap.runs.submit import respond_to_query, respond_to_run_query
 
 _INSTANT_BYTES = 2**14
-_INSTANT_SECONDS = 0.01
+_INSTANT_SECONDS = 0.02
 
 
 class _StoredInputError(Exception):

@@ -24,8 +24,6 @@ _IDS = frozenset({"id", "obligor_id", "group_id", "property_id"})
 _PRICED_ALONE = frozenset({"guarantor_id", *RUNNING_DOWN})
 """A guarantor's id is looked up among the rows, and the end of a protection decides which columns are read."""
 
-_ASSUMPTIONS = ("rating_scale", "lgd_table", "scorecard", "transition_matrix", "survival_curve")
-_SECONDS_TO_LOAD = 0.01
 _SECONDS_PER_GROUP_COLUMN = 8e-4
 _SECONDS_PER_TABLE_CELL = 0.001
 _SECONDS_PER_LOAN = 1e-4
@@ -73,9 +71,7 @@ def batch_cost(request: schemas.BatchQuoteRequest) -> float:
 
 
 def _estimate_seconds(policy: schemas.QuotePolicy, loans: Sequence[schemas.LoanApplication], itemised: bool) -> float:
-    loads = isinstance(policy.capital, schemas.RunCapital) or isinstance(policy.funding_curve, str) or policy.keep
-    seconds = _SECONDS_TO_LOAD * (loads or any(getattr(policy, name) is not None for name in _ASSUMPTIONS))
-    seconds += sum(map(_most_periods, loans)) * (_SECONDS_PER_LISTED_PERIOD if itemised else _SECONDS_PER_PERIOD)
+    seconds = sum(map(_most_periods, loans)) * (_SECONDS_PER_LISTED_PERIOD if itemised else _SECONDS_PER_PERIOD)
     matrix = estimate_matrix_seconds(policy.transition_matrix, MAX_YEARS)
     for group in group_loans(policy, ((loan, loan.exposure) for loan in loans)):
         exposure = loans[group[0]].exposure
