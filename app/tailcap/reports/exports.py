@@ -49,7 +49,12 @@ def _csv(table: pl.DataFrame) -> bytes:
 def _write_parquet(parts: Iterable[pl.DataFrame], file: Path) -> None:
     with tempfile.TemporaryDirectory(dir=file.parent) as folder:
         files = []
-        for number, part in enumerate(parts):
-            files.append(Path(folder, f"{number}.parquet"))
-            part.write_parquet(files[-1], compression="lz4")
-        pl.scan_parquet(files).sink_parquet(file)
+        try:
+            for number, part in enumerate(parts):
+                files.append(Path(folder, f"{number}.parquet"))
+                part.write_parquet(files[-1], compression="lz4")
+            pl.scan_parquet(files).sink_parquet(file)
+        except pl.exceptions.ComputeError:
+            with file.open("ab") as out:  # Polars calls a full disk a "transport error"; this raises the true cause
+                out.write(bytes(2**20))
+            raise
