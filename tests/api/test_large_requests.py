@@ -11,6 +11,7 @@ from benchmarks.upload import loans
 from tailcap.catalogue import CALCULATIONS, QUERIES
 from tailcap.runs.inline import INLINE_ROWS, LargeWorkError
 from tailcap.runs.submit import submit_run
+from tailcap.runs.worker import Worker
 from tailcap.store.audit import Caller
 from tests.api_support import ASYNC, ASYNC_AND_WAIT, IRB, LOAN, LOAN_RWA, api_on, first_error, task_response
 
@@ -123,6 +124,49 @@ def test_respond_async_rejects_bad_parameters_at_once_and_fails_the_run_on_bad_r
     apis[1].work()
     error = apis[0].read(f"/v1/runs/{queued['id']}")["error"]
     assert (error["status"], error["detail"]) == (422, apis[1].post("/v1/irb", json=request).json()["detail"])
+
+
+def test_a_run_that_is_queued_unread_keeps_the_assumptions_of_its_acceptance(apis):
+    def save(pd):
+        value = {"ratings": ["BB", "D"], "rows": [[1 - pd, pd], [0, 1]]}
+        apis[0].post_ok("/v1/assumptions", json={"kind": "transition_matrix", "name": "own", "value": value})
+
+    rows = "id,ead,rating,maturity,lgd\n" + "".join(f"L{n},1000,BB,3,0.45\n" for n in range(INLINE_ROWS + 1))
+    request = {"portfolio_id": apis[0].post_ok("/v1/portfolios", content=rows)["id"], "transition_matrix": "own"}
+    save(0.01)
+    queued = apis[0].post_ok("/v1/impairment", 202, json=request | {"standard": "ifrs9"}, headers=ASYNC)
+    save(0.02)
+    apis[1].work()
+    assert apis[0].read(f"/v1/runs/{queued['id']}")["result"]["provision"] == pytest.approx(10_001 * 1000 * 0.45 * 0.01)
+
+
+def test_what_a_run_that_is_queued_unread_names_must_exist_and_cannot_be_deleted(apis, run):
+    def stress(dataset_id, run_id):
+        parameters = {"regime": "crr3", "protections": {"dataset_id": dataset_id}, "provisions": {"run_id": run_id}}
+        request = CALCULATIONS["stress"].example | {"model": "irb", "parameters": parameters, "exposures": None}
+        return apis[0].post("/v1/stress", json=request | {"portfolio_id": run["portfolio_id"]}, headers=ASYNC)
+
+    dataset_id = apis[0].post_ok("/v1/datasets", content=LARGE)["id"]
+    run_id = apis[0].post_ok("/v1/irb", json=IRB)["id"]
+    assert [first_error(stress(*ids), 404)["value"] for ids in (("x", run_id), (dataset_id, "y"))] == ["x", "y"]
+    queued = stress(dataset_id, run_id).json()["id"]
+    for path in (f"/v1/datasets/{dataset_id}", f"/v1/runs/{run_id}"):
+        assert queued in first_error(apis[0].delete(path), 409)["message"]
+    apis[0].post_ok(f"/v1/runs/{queued}/cancel", 200)
+
+
+def test_the_worker_for_short_runs_takes_a_run_that_is_queued_unread_only_if_it_is_short(apis, run):
+    requests = {"creditmetrics": {"scenarios": 20_000_000}, "irb": {"regime": "crr3"}}
+    paths = [
+        apis[0]
+        .post(f"/v1/{name}", json=given | {"portfolio_id": run["portfolio_id"]}, headers=ASYNC)
+        .headers["location"]
+        for name, given in requests.items()
+    ]
+    worker = Worker(apis[1].service, "short", max_cost=apis[1].service.settings.short_seconds)
+    assert [worker.work_once() for _ in range(3)] == [True, True, False]
+    assert [apis[0].read(path)["status"] for path in paths] == ["queued", "succeeded"]
+    apis[0].post_ok(f"{paths[0]}/cancel", 200)
 
 
 def test_respond_async_queues_an_estimation_on_a_large_dataset(apis):

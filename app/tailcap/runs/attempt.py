@@ -8,7 +8,6 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 from tailcap.catalogue import CALCULATIONS
-from tailcap.core.assumptions import Assumption
 from tailcap.core.errors import CancelledError, InputError, Notice, Problem, ProblemDocument
 from tailcap.core.execution import Prepared, prepare
 from tailcap.core.job import Job, Pool
@@ -34,9 +33,10 @@ class _ClusterTimeoutError(Exception):
 class RunAttempt:
     """A claimed run. `execute` runs on one thread, while others call `renew_lease`, `abandon` and `fail`."""
 
-    def __init__(self, service: Service, claim: runs.Claim, pool: Pool) -> None:
+    def __init__(self, service: Service, claim: runs.Claim, pool: Pool, max_cost: float | None = None) -> None:
         self.service = service
         self.claim = claim
+        self._max_cost = max_cost
         self.abandoned_at: float | None = None
         self._abandoned = threading.Event()
         self._job = Job(self._report_progress, pool=pool)
@@ -76,10 +76,13 @@ class RunAttempt:
         self.abandon()
 
     def _run_to_end(self) -> str:
-        """Return the run's final status. Each step is retried alone, so an outage never repeats an earlier one."""
+        """Return the outcome for the log. Each step is retried alone, so an outage never repeats an earlier one."""
         retry, service = self._retry_with_backoff, self.service
         try:
             prepared = retry(self._prepare)
+            if self._max_cost is not None and prepared.cost > self._max_cost:  # it was queued without its true cost
+                retry(lambda: self._requeue(prepared.cost))
+                return "requeued"
             run, context = retry(lambda: prepared.run(self._job, self.claim.run_id)), prepared.context
             sources = cast(StoredSources, context.sources)
             retry(lambda: self._finish(stage_success(service, context, run.result_json, run.tables), sources))
@@ -105,11 +108,15 @@ class RunAttempt:
         if prepared := (self.service.prepared_runs or {}).pop(self.claim.run_id, None):
             return prepared
         record = self.service.get_run(self.claim.run_id)
-        context, _ = self.service.create_context(map(Assumption.model_validate, record.assumptions))
+        context, _ = self.service.create_context(record)
         # Inline rows were parsed when the run was accepted, so the warnings and assumptions of that are carried over.
         context.diagnostics.add_warnings(map(Notice.model_validate, record.warnings))
         subject = self.service.cache.load_run_subject(record)
         return prepare(CALCULATIONS[record.model], subject, record.parameters, context)
+
+    def _requeue(self, cost: float) -> None:
+        with self.service.database.write() as connection:
+            queue.release_run(connection, self.claim, cost=cost)
 
     def _finish(self, outcome: runs.RunOutcome, sources: StoredSources | None = None) -> None:
         with self.service.database.write() as connection:

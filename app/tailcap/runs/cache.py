@@ -150,6 +150,8 @@ class StoredSources:
     """The sources of one request. They record the uploads and runs that it used, which then cannot be deleted."""
 
     cache: StoreCache
+    accepted_at: float | None = None
+    """For a queued run, when it was accepted. It does not see assumptions that were saved later."""
     used_uploads: set[str] = field(default_factory=set)
     used_runs: set[str] = field(default_factory=set)
 
@@ -169,7 +171,7 @@ class StoredSources:
     def assumption(self, kind: str, name: str) -> Assumption:
         """Return the latest version of a saved assumption, or with `name@3` the third."""
         with self.cache.database.read() as connection:
-            saved = assumptions.get_assumption_by_name(connection, kind, name)
+            saved = assumptions.get_assumption_by_name(connection, kind, name, self.accepted_at)
         return Assumption(kind=kind, name=saved.name, version=saved.version, source=saved.source, value=saved.value)
 
     def _load_upload(self, kind: uploads.UploadKind, id: str) -> Subject:

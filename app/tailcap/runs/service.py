@@ -1,7 +1,7 @@
 """The state that the API and the workers share: settings, the database and its cache."""
 
 import threading
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from copy import copy
 from typing import Any
 
@@ -54,9 +54,10 @@ class Service:
         if large and isinstance(self.limits, InlineLimits):
             raise LargeWorkError
 
-    def create_context(self, pinned: Iterable[Assumption] = ()) -> tuple[Context, StoredSources]:
-        """Return a context for one request, and its sources, which record what the request used."""
-        sources = StoredSources(self.cache)
+    def create_context(self, queued: runs.RunRecord | None = None) -> tuple[Context, StoredSources]:
+        """Return a context for one request or a `queued` run, and its sources, which record what it used."""
+        sources = StoredSources(self.cache, None if queued is None else queued.created_at)
+        pinned = () if queued is None else map(Assumption.model_validate, queued.assumptions)
         return Context(sources, limits=self.limits, pinned=pinned), sources
 
     def get_run(self, id: str) -> runs.RunRecord:

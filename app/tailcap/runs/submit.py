@@ -14,6 +14,7 @@ from tailcap.core.errors import InputError, parse
 from tailcap.core.execution import Prepared, execute_query, execute_run_query
 from tailcap.core.job import Job, Threads
 from tailcap.core.schema import Schema
+from tailcap.core.sources import Sources
 from tailcap.portfolio.requests import load_request, prepare_request
 from tailcap.runs.cache import HeaderSources, StoredSources, build_header
 from tailcap.runs.inline import INLINE_SECONDS, LargeWorkError
@@ -57,13 +58,27 @@ def submit_run(
 
 
 def _queue_unprepared(service: Service, caller: Caller, calculation: AnyCalculation, request: Mapping[str, Any]) -> str:
-    """Queue a run whose parameters are valid, without reading its table. Its cost is unknown, so it is not short."""
+    """Queue a run without reading its table. It counts as short until the worker that prepares it finds otherwise."""
     sources = HeaderSources(service.cache)
     context = Context(sources, limits=service.limits)
     subject, parameters, upload_id = load_request(calculation, request, context)
+    _load_references(parameters, sources)
     run = _describe_run(calculation.name, caller, parameters, sources)
-    run = replace(run, cost=2 * service.settings.short_seconds, upload_id=upload_id)
+    run = replace(run, cost=service.settings.short_seconds, upload_id=upload_id)
     return _store_run(service, run, subject, context, None)
+
+
+def _load_references(value: object, sources: Sources) -> None:
+    """Load each run, dataset and portfolio that parameters name, so that a missing one raises and the rest are kept."""
+    if isinstance(value, Schema):
+        for name, field in value:
+            for kind, load in (("run", sources.run), ("dataset", sources.dataset), ("portfolio", sources.portfolio)):
+                if isinstance(field, str) and name.endswith(f"{kind}_id"):
+                    load(field)
+            _load_references(field, sources)
+    elif isinstance(value, Mapping | list | tuple):
+        for each in value.values() if isinstance(value, Mapping) else value:
+            _load_references(each, sources)
 
 
 def _store_run(

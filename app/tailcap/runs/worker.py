@@ -48,7 +48,7 @@ class Worker:
             claim = queue.claim_run(connection, self.id, self.max_cost, self.service.settings.lease_seconds)
         if claim is None:
             return False
-        self._attempt = RunAttempt(self.service, claim, self.pool)
+        self._attempt = RunAttempt(self.service, claim, self.pool, self.max_cost)
         try:
             self._attempt.execute()
         finally:

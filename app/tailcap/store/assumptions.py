@@ -51,10 +51,11 @@ def get_assumption(connection: Connection, id: str) -> AssumptionRecord:
     return AssumptionRecord.find_one(connection, AssumptionRecord.select(id=id)) or not_found("assumption", id)
 
 
-def get_assumption_by_name(connection: Connection, kind: str, name: str) -> AssumptionRecord:
-    """Return the latest version, or with `name@3` the third. Raise NotFoundError if there is none."""
+def get_assumption_by_name(connection: Connection, kind: str, name: str, at: float | None = None) -> AssumptionRecord:
+    """Return the latest version, now or `at` a time, or with `name@3` the third. Raise NotFoundError if it has none."""
     parts = re.fullmatch(r"([^@\x00]+)(?:@([0-9]{1,9}))?", name) or not_found(kind, name)
     query = AssumptionRecord.select(kind=kind, name=parts[1], version=None if parts[2] is None else int(parts[2]))
+    query = query if at is None else query.where(assumptions.c.created_at <= at)
     latest = query.order_by(assumptions.c.version.desc()).limit(1)
     return AssumptionRecord.find_one(connection, latest) or not_found(kind, name)
 

@@ -38,10 +38,10 @@ def renew_lease(
     return _update_if_held(connection, claim, progress=progress, lease_until=until, waiting_for=waiting_for)
 
 
-def release_run(connection: Connection, claim: Claim) -> bool:
-    """Return a run to the queue without counting a lost attempt."""
+def release_run(connection: Connection, claim: Claim, *, cost: float | None = None) -> bool:
+    """Return a run to the queue without counting a lost attempt. `cost` replaces its estimated seconds."""
     cleared = dict.fromkeys(("lease_until", "worker_id", "waiting_for"))
-    return _update_if_held(connection, claim, status="queued", progress=0, **cleared)
+    return _update_if_held(connection, claim, status="queued", progress=0, cost=cost or runs.c.cost, **cleared)
 
 
 def has_expired_leases(connection: Connection) -> bool:
