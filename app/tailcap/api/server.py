@@ -24,7 +24,6 @@ from tailcap.store import keys
 from tailcap.store.database import SetupError
 
 _WATCH_SECONDS = 0.25
-_SWITCH_SECONDS = 0.001  # how long a computing thread may keep the event loop waiting; Python's default is 0.005
 
 
 class _Server(uvicorn.Server):
@@ -42,7 +41,6 @@ class _Server(uvicorn.Server):
             )
         )
         gc.freeze()  # a full collection over all that was imported would stall a request for a tenth of a second
-        sys.setswitchinterval(_SWITCH_SECONDS)
 
     async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
         self._on_stop()
