@@ -17,7 +17,7 @@ from tailcap.store.database import Database, Now, UnavailableError
 from tailcap.store.records import new_id
 from tailcap.store.tables import bundles, chunks
 
-_CHUNK_BYTES = 16 * 2**20
+_CHUNK_BYTES = 4 * 2**20  # on SQLite, a small run may have to wait while one chunk is written
 _CHUNK_ROWS = 131_072
 _SMALL_BYTES = 2**20
 _ABANDONED_SECONDS = 3600
@@ -53,7 +53,7 @@ def stage_bundle(database: Database, tables: Mapping[str, pl.DataFrame]) -> Stag
     try:
         # The next chunk is encoded while this one is written.
         for chunk in Job().map(_encode_chunk, id, _split_into_chunks(tables)):
-            with database.write() as connection:
+            with database.write(bulk=True) as connection:
                 _touch(connection, id, published=False)
                 connection.execute(insert(chunks), chunk)
     except UnavailableError:

@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from tailcap.store.postgresql import CircuitBreaker, TimedConnection
 
 _WAIT_SECONDS = 15
+_POLL_SECONDS = 0.001
 _FULL_SECONDS, _LOW_SECONDS = 30, 3600  # how long PostgreSQL's disk counts as full, and as low, after it said so
 _DISK_FULL = "the database's disk is full"
 
@@ -72,12 +73,15 @@ class Database:
         with self._translate_outages(), self.engine.connect() as connection:
             yield connection
 
-    def write(self, *, use_reserve: bool = False, no_timeout: bool = False) -> AbstractContextManager[Connection]:
+    def write(
+        self, *, use_reserve: bool = False, no_timeout: bool = False, bulk: bool = False
+    ) -> AbstractContextManager[Connection]:
         """Open a transaction. Keep it short, and open no other inside it: SQLite has one writer at a time.
 
-        A deletion sets `use_reserve`, so that it works on a full disk. A migration sets `no_timeout`.
+        A deletion sets `use_reserve`, so that it works on a full disk. A migration sets `no_timeout`. Each of a
+        series of large writes sets `bulk`, so that other writers go first.
         """
-        return self._write_sqlite(use_reserve) if self.is_sqlite else self._write_postgresql(no_timeout)
+        return self._write_sqlite(use_reserve, bulk) if self.is_sqlite else self._write_postgresql(no_timeout)
 
     def is_full(self) -> bool:
         """Return whether the disk is full. PostgreSQL's is remote, so this process's latest write stands for it."""
@@ -111,14 +115,17 @@ class Database:
         self._written_at = time.monotonic()
 
     @contextmanager
-    def _write_sqlite(self, use_reserve: bool) -> Iterator[Connection]:
+    def _write_sqlite(self, use_reserve: bool, bulk: bool) -> Iterator[Connection]:
         # Before 3.51.3, a write during another connection's checkpoint can corrupt a WAL database. A checkpoint is
         # part of a commit, so a lock around the whole transaction keeps them apart.
         assert self._all_writers is not None and self.disk is not None
+        if bulk:
+            time.sleep(2 * _POLL_SECONDS)
+        poll = 5 * _POLL_SECONDS if bulk else _POLL_SECONDS
         if not self._own_writers.acquire(timeout=_WAIT_SECONDS):
             raise UnavailableError("the database is busy")
         try:
-            with self._translate_outages(), self._all_writers.acquire(poll_interval=0.002), ExitStack() as stack:
+            with self._translate_outages(), self._all_writers.acquire(poll_interval=poll), ExitStack() as stack:
                 is_low = self.disk.is_low()
                 if use_reserve:
                     stack.callback(self.disk.restore_reserve)
