@@ -1,5 +1,6 @@
 """A request worker: a child of an API process that computes large requests, one at a time."""
 
+import gc
 import os
 import signal
 import sys
@@ -37,6 +38,7 @@ class _RequestWorker:
             signal.signal(number, signal.SIG_IGN)
         self.service = Service(settings)
         self.folder: Path | None = None
+        gc.freeze()  # a full collection over all that was imported takes a tenth of a second
         watchdog = threading.Thread(target=self._watch, args=[os.getppid()], daemon=True)
         watchdog.start()
         lower_priority(settings.worker_niceness, exempt=[watchdog])

@@ -79,7 +79,7 @@ class Database:
         """Open a transaction. Keep it short, and open no other inside it: SQLite has one writer at a time.
 
         A deletion sets `use_reserve`, so that it works on a full disk. A migration sets `no_timeout`. Each of a
-        series of large writes sets `bulk`, so that other writers go first.
+        series of large writes sets `bulk`, so that other writers go first; it is durable only after a later write.
         """
         return self._write_sqlite(use_reserve, bulk) if self.is_sqlite else self._write_postgresql(no_timeout)
 
@@ -134,6 +134,8 @@ class Database:
                 if is_low:
                     with suppress(exc.OperationalError):  # the log then starts again, and does not grow
                         connection.exec_driver_sql("PRAGMA wal_checkpoint").all()
+                # FULL lets an accepted run outlive a power cut. It also syncs the bulk writes before it in the log.
+                connection.exec_driver_sql(f"PRAGMA synchronous = {'NORMAL' if bulk else 'FULL'}")
                 connection.exec_driver_sql("BEGIN IMMEDIATE")
                 size = measure_pages(connection, "page_count") if is_low and not use_reserve else None
                 yield connection
@@ -195,7 +197,6 @@ def _create_sqlite_engine(url: URL) -> Engine:
     @event.listens_for(engine, "connect")
     def set_up(connection: sqlite3.Connection, _: object) -> None:
         connection.execute("PRAGMA foreign_keys = ON")
-        connection.execute("PRAGMA synchronous = FULL")  # an accepted run outlives a power cut
         connection.execute("PRAGMA secure_delete = FAST")  # some builds would write every freed page again
 
     return engine
