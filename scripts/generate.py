@@ -48,7 +48,7 @@ def settings_page():
     def default(field):
         if isinstance(field.default, int | float):
             return f"{field.default:,}"
-        return f"`{field.default}`" if isinstance(field.default, str) else ""
+        return f"`{field.default}`" if isinstance(field.default, str) and field.default else ""
 
     def rows(limits):
         fields = Settings.model_fields.items()
