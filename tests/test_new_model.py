@@ -82,6 +82,7 @@ def test_it_has_a_form(served):
     stored = run(served, "portfolios", exposures=LOANS)["id"]
     with chromium() as browser:
         visitor = Visitor(browser, served.url)
+        visitor.expected_statuses.add(503)  # with no worker it is never ready
         visitor.open("/models")
         visitor.follow("Flat capital charge")
         visitor.field("portfolio_id").select_option(stored)
