@@ -21,7 +21,7 @@ from tailcap.runs.inline import LargeWorkError
 from tailcap.runs.service import Service, warm_kernels
 
 T = TypeVar("T")
-Pool = Literal["tables", "workbooks", "pages", "queries"]
+WorkKind = Literal["tables", "workbooks", "pages", "queries"]
 """Each kind of work has its own threads and request workers, so that a long workbook delays no upload or quote."""
 
 _THREADS = 4
@@ -35,8 +35,8 @@ class Dispatcher:
         self.stop_at = math.inf
         """When work in progress is given up, on AnyIO's clock. It is finite once the process is stopping."""
         self._inline = service.for_inline_work()
-        self._threads = {pool: CapacityLimiter(_THREADS) for pool in get_args(Pool)}
-        self._workers = {pool: CapacityLimiter(max(service.settings.request_workers, 1)) for pool in get_args(Pool)}
+        self._threads = {kind: CapacityLimiter(_THREADS) for kind in get_args(WorkKind)}
+        self._workers = {kind: CapacityLimiter(max(service.settings.request_workers, 1)) for kind in get_args(WorkKind)}
         self._scopes: set[CancelScope] = set()
 
     async def warm_up(self) -> None:
@@ -73,15 +73,15 @@ class Dispatcher:
             finally:
                 self._scopes.remove(scope)
 
-    async def run(self, request: Request, work: Callable[[Service], T], pool: Pool) -> T:
+    async def run(self, request: Request, work: Callable[[Service], T], kind: WorkKind) -> T:
         """Return the outcome of `work`. It is tried on a thread, and repeated in a request worker if it is large."""
         with suppress(LargeWorkError):
-            return await to_thread.run_sync(work, self._inline, limiter=self._threads[pool])
+            return await to_thread.run_sync(work, self._inline, limiter=self._threads[kind])
         folder = get_folder(request)
         call = partial(request_worker.execute, self.service.settings, request_id.get(), folder, work)
         try:
             return await self._while_wanted(
-                request, lambda: to_process.run_sync(call, cancellable=True, limiter=self._workers[pool])
+                request, lambda: to_process.run_sync(call, cancellable=True, limiter=self._workers[kind])
             )
         except BrokenWorkerProcess:
             if (folder / request_worker.OUT_OF_MEMORY).exists():
@@ -115,6 +115,6 @@ def get_dispatcher(request: Request) -> Dispatcher:
     return cast(Dispatcher, request.app.state.dispatcher)
 
 
-async def dispatch(request: Request, work: Callable[[Service], T], pool: Pool = "tables") -> T:
+async def dispatch(request: Request, work: Callable[[Service], T], kind: WorkKind = "tables") -> T:
     """Return the outcome of work that may be large. It may be started twice, and it and its outcome must pickle."""
-    return await get_dispatcher(request).run(request, work, pool)
+    return await get_dispatcher(request).run(request, work, kind)

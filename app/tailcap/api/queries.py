@@ -65,7 +65,7 @@ def _render_run_query(id: str, name: str, body: JsonBody, service: Service) -> R
 async def _execute_instant(request: Request, query: Query[Any, Any], parsed: Schema) -> Any:
     """Execute a query on the event loop, or on a thread if it needs the store.
 
-    Threads that compete for the interpreter halve the throughput, so queries on the same run take turns. While that run
+    Threads that compete for the interpreter slow each other, so queries on the same run take turns. While that run
     is being loaded they then occupy one thread, and delay no other query.
     """
     service = get_service(request)

@@ -18,7 +18,7 @@ from tailcap.store.bundles import open_tables
 from tailcap.store.records import ConflictError
 from tailcap.web.layout import Layout, run_layout
 
-INLINE_ROWS = 1000
+_MAX_DOCUMENT_ROWS = 1000
 
 
 class RunLock(ApiResponse):
@@ -97,7 +97,7 @@ def build_run_document(service: Service, record: runs.RunRecord) -> dict[str, An
     document["tables"] = {name: table.height for name, table in tables.items()}
     templates = calculation.templates if calculation else ()
     document["templates"] = [each.name for each in templates if record.result is None or each.applies(record.result)]
-    if "rows" in tables and tables["rows"].height <= INLINE_ROWS:
+    if "rows" in tables and tables["rows"].height <= _MAX_DOCUMENT_ROWS:
         document["rows"] = tables["rows"].read().to_dicts()
     return document
 

@@ -11,7 +11,7 @@ from fastapi import Depends, Query, Request, Response
 from fastapi.responses import StreamingResponse
 
 from tailcap.api.context import json_response
-from tailcap.api.dispatch import Pool, dispatch
+from tailcap.api.dispatch import WorkKind, dispatch
 from tailcap.api.openapi import PREFER_ASYNC
 from tailcap.api.schemas import RowPage
 from tailcap.api.spooling import SpooledResponse, get_folder
@@ -68,8 +68,8 @@ async def table_response(request: Request, open_table: OpenTable, view: TableQue
     if view.cursor is not None:
         raise InputError.of("invalid_parameter", "A file holds every row, so it has no pages.", parameter="cursor")
     work = partial(_export_table, open_table, view, get_folder(request))
-    pool: Pool = "workbooks" if view.format == "xlsx" else "tables"
-    return await respond_or_start_task(request, lambda: dispatch(request, work, pool))
+    kind: WorkKind = "workbooks" if view.format == "xlsx" else "tables"
+    return await respond_or_start_task(request, lambda: dispatch(request, work, kind))
 
 
 def file_response(folder: Path, write: Callable[[Path], None], name: str, format: ExportFormat) -> Response:

@@ -20,10 +20,8 @@ def local_client(store: Path | None, key: str | None) -> Iterator[AsyncClient]:
     """Yield a client of an in-process service. Runs are saved only if there is a `store`."""
     with TemporaryFolder() as folder:
         database_url = f"sqlite:///{store or Path(folder, 'runs.db')}"
-        with open_database(database_url=database_url, log_level="error", request_workers=0, root_path="") as (
-            settings,
-            _,
-        ):
+        opened = open_database(database_url=database_url, log_level="error", request_workers=0, root_path="")
+        with opened as (settings, _):
             service = Service(settings)
             with Worker(service, new_id("worker")).in_threads():
                 transport = httpx.ASGITransport(create_app(service))

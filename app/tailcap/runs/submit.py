@@ -33,22 +33,27 @@ class QueueFullError(InputError):
 
 
 def submit_run(
-    service: Service, caller: Caller, calculation: AnyCalculation, request: Mapping[str, Any], *, at_once: bool = False
+    service: Service,
+    caller: Caller,
+    calculation: AnyCalculation,
+    request: Mapping[str, Any],
+    *,
+    always_queue: bool = False,
 ) -> str:
     """Validate a request, compute it or queue it, and return the run's id. The run is stored whole or not at all.
 
-    `at_once` always queues it, and leaves the validation of a large stored table to the worker.
+    With `always_queue` even a light run is queued. That leaves the validation of a large stored table to the worker.
     """
     context, sources = service.create_context()
     try:
         prepared, upload_id = prepare_request(calculation, request, context)
     except LargeWorkError:
-        if not at_once:
+        if not always_queue:
             raise
         return _queue_unprepared(service, caller, calculation, request)
     run = replace(_describe_run(calculation.name, caller, prepared.parameters, sources), cost=prepared.cost)
     success = None
-    if not at_once and _is_light(prepared, service.settings.light_seconds):
+    if not always_queue and _is_light(prepared, service.settings.light_seconds):
         service.hand_over_if(calculation.warm is not None and not KERNELS_LOADED.is_set())
         finished = prepared.run(Job(pool=Threads(service.settings.threads)), run.id)
         success = stage_success(service, context, finished.result_json, finished.tables)

@@ -21,9 +21,11 @@ from tailcap.runs.submit import submit_run
 from tailcap.store.runs import UNFINISHED
 
 
-def _submit(name: str, body: JsonBody, at_once: bool, service: Service) -> str:
+def _submit(name: str, body: JsonBody, always_queue: bool, service: Service) -> str:
     def submit() -> str:
-        return submit_run(service, body.caller, CALCULATIONS[name], body.parse(service.limits), at_once=at_once)
+        return submit_run(
+            service, body.caller, CALCULATIONS[name], body.parse(service.limits), always_queue=always_queue
+        )
 
     return service.run_once(body.caller, submit)
 

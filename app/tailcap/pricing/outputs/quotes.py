@@ -59,7 +59,7 @@ class ValidatedLoan(NamedTuple):
 
     application: schemas.LoanApplication
     values: dict[str, Any]
-    reported: list[str]
+    exempt_columns: list[str]
     """The columns that are not to be reported as unused: the unknown ones, and those that came from a run."""
     obligor_ead: float
     context: Context
@@ -180,12 +180,12 @@ def _quote_group(
     prepared, diagnostics = _prepare_loans(pricing, loans, context), context.diagnostics
     exposure, loan, periods, payments = prepared.exposure, prepared.loan, prepared.periods, prepared.plan.payments
     rate, projection = _solve_rate(prepared, diagnostics)
-    each, undrawn = np.arange(len(loans)), np.isnan(rate)
+    each, nothing_drawn = np.arange(len(loans)), np.isnan(rate)
     inputs = {"ead": loan.ead, "pd": loan.pd, "lgd": loan.lgd, "maturity": prepared.maturity}
     columns: dict[str, list[Any]] = {
         "id": [one.values.get("id") for one in loans],
         "rate": _nan_to_none(rate),
-        "components": _rate_components(projection.present, pricing.policy, undrawn),
+        "components": _rate_components(projection.present, pricing.policy, nothing_drawn),
         "capital": projection.capital[each, prepared.charge.headline].tolist(),
         "capital_source": prepared.charge.sources,
         "inputs": _to_records({name: values.tolist() for name, values in inputs.items()}),
@@ -196,8 +196,8 @@ def _quote_group(
     has_offer = not math.isnan(offered[0])
     if has_offer and prepared.plan.depends_on_rate:
         projection = prepared.project(offered)
-    earned = offered if has_offer else np.where(undrawn, 0, rate)
-    columns |= _profitability(prepared, projection, earned, undrawn | has_offer, diagnostics)
+    earned = offered if has_offer else np.where(nothing_drawn, 0, rate)
+    columns |= _profitability(prepared, projection, earned, nothing_drawn | has_offer, diagnostics)
     exposure.warn_of_unused_columns((), diagnostics)
     columns["offered_rate"] = _nan_to_none(offered)
     columns["expected_loss"] = projection.flows.expected_loss.sum(axis=1, where=periods.live).tolist()
@@ -216,11 +216,11 @@ def _nan_to_none(figures: Floats) -> list[float | None]:
 
 
 def _rate_components(
-    present: ExpectedCashFlows, policy: schemas.QuotePolicy, undrawn: Bools
+    present: ExpectedCashFlows, policy: schemas.QuotePolicy, nothing_drawn: Bools
 ) -> list[dict[str, float] | None]:
-    base = np.where(undrawn, 1, present.balance_years)
+    base = np.where(nothing_drawn, 1, present.balance_years)
     records = _to_records({name: (amount / base).tolist() for name, amount in present.charges(policy).items()})
-    return [None if missing else record for record, missing in zip(records, undrawn.tolist(), strict=True)]
+    return [None if missing else record for record, missing in zip(records, nothing_drawn.tolist(), strict=True)]
 
 
 def _profitability(
@@ -242,7 +242,7 @@ def _prepare_loans(pricing: PricingContext, loans: Sequence[ValidatedLoan], cont
     diagnostics, policy, first = context.diagnostics, pricing.policy, loans[0]
     records, scored = [each.values for each in loans], policy.scorecard is not None
     exposure = ExposureGroup.from_records(records, VARYING, pricing.terms, pricing.scale, scored=scored)
-    exposure.columns_read.update(first.reported)
+    exposure.columns_read.update(first.exempt_columns)
     message, remedy = "A loan to an obligor in default has no price.", "Give a PD below 1 and a performing rating."
     diagnostics.error("defaulted", message, defaulted(exposure), remedy=remedy)
     diagnostics.raise_errors()
@@ -280,17 +280,17 @@ def _solve_rate(prepared: PreparedLoans, diagnostics: Diagnostics) -> tuple[Floa
         return projection.present.required_rate(prepared.policy), projection
 
     rate, projection = _find_fixed_point(trial) if prepared.plan.depends_on_rate else trial(0)
-    undrawn = projection.balances.drawn.max(axis=1) < _MIN_AMOUNT
+    nothing_drawn = projection.balances.drawn.max(axis=1) < _MIN_AMOUNT
     message = (
         "Nothing is drawn, so no rate earns anything, and the price is required_commitment_fee. "
         "For a rate, give the balance that you expect as drawn, and the rest of the limit as undrawn."
     )
-    diagnostics.warn("nothing_drawn", message, undrawn, severity="low", name_rows=False)
-    if not all(LOWEST_LOAN_RATE <= each <= HIGHEST_LOAN_RATE for each in rate[~undrawn].tolist()):
+    diagnostics.warn("nothing_drawn", message, nothing_drawn, severity="low", name_rows=False)
+    if not all(LOWEST_LOAN_RATE <= each <= HIGHEST_LOAN_RATE for each in rate[~nothing_drawn].tolist()):
         message = f"No rate from {LOWEST_LOAN_RATE:.0%} to {HIGHEST_LOAN_RATE:.0%} a year gives the hurdle rate."
         remedy = "Check that rates are fractions, and that fees, costs and undrawn are in proportion to the balance."
         raise InputError.of("no_convergence", message, remedy=remedy)
-    return np.where(undrawn, np.nan, rate), projection
+    return np.where(nothing_drawn, np.nan, rate), projection
 
 
 def _find_fixed_point(trial: Callable[[float], tuple[Floats, LoanProjection]]) -> tuple[Floats, LoanProjection]:

@@ -72,9 +72,9 @@ def _with_defaults(view: TableView, rating_columns: Iterable[str], *, by_pd: boo
     found = [classification.is_rated_default(view, name) for name in rating_columns]
     if by_pd:
         found.append(view.numbers("pd") >= 1)
-    return (
-        view.overlay(defaulted=reduce(np.logical_or, found, view.flags("defaulted")).view(np.int8)) if found else view
-    )
+    if not found:
+        return view
+    return view.overlay(defaulted=reduce(np.logical_or, found, view.flags("defaulted")).view(np.int8))
 
 
 def find_defaults(view: TableView) -> Bools:
