@@ -55,3 +55,5 @@ def test_a_stored_quote_is_looked_up_with_its_inputs(api):
     stored = api.read(f"/v1/runs/{quote['run_id']}")
     assert (stored["model"], stored["result"]) == ("pricing", quote)
     assert api.post_ok("/v1/pricing", 200, json=stored["parameters"] | {"keep": False}) == quote | {"run_id": None}
+    for path in ("templates/CR6", "templates/CR6/rows?sheet=a&row=b&column=c"):
+        assert first_error(api.get(f"/v1/runs/{quote['run_id']}/{path}"))["code"] == "wrong_run"

@@ -118,6 +118,7 @@ def test_a_full_temporary_folder_gives_503(api, monkeypatch, format):
 
     path = f"/v1/runs/{api.post_ok('/v1/irb', json=IRB)['id']}/rows?sort=rwa&format={format}"
     monkeypatch.setattr(tables, "write_table", write_to_full_disk)
-    assert first_error(api.get(path), 503)["code"] == "disk_full"
+    error = first_error(api.get(path), 503)
+    assert (error["code"], error["message"]) == ("unavailable", "The disk of the temporary folder is full.")
     monkeypatch.setattr(temporary, "_LEAST_FREE_BYTES", 2**60)
     assert "temporary folder is full" in first_error(api.get("/ready"), 503)["message"]

@@ -41,3 +41,14 @@ def test_a_task_fails_when_its_lease_expires_and_is_deleted_a_day_later(api, lea
     assert first_error(api.get(f"/v1/tasks/{id}/response"), 409)
     tasks.delete_old_tasks(api.service.database)
     assert api.get(f"/v1/tasks/{id}").status_code == (200 if kept else 404)
+
+
+def test_cancelling_and_deleting_a_task_are_audited_once(api):
+    with api.service.database.write() as connection:
+        id = tasks.add_task(connection, "GET /x", None, 30)
+    for key in ("first", "first", "second"):
+        assert api.post_ok(f"/v1/tasks/{id}/cancel", 200, headers={"Idempotency-Key": key})["status"] == "cancelled"
+    for key in ("first", "second"):
+        assert first_error(api.post("/v1/irb", json=IRB, headers={"Idempotency-Key": key}))["code"] == "key_reused"
+    assert api.delete(f"/v1/tasks/{id}").status_code == 204
+    assert [entry["action"] for entry in api.read(f"/v1/audit?target={id}")["items"]] == ["delete", "cancel"]

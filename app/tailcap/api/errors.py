@@ -46,7 +46,7 @@ def response_for_exception(error: Exception) -> Response:
             )
     if _is_caused_by_full_disk(error):
         log("temporary_disk_full", logging.WARNING, error=error)
-        return error_response(503, "disk_full", TEMPORARY_DISK_FULL, "Free some space there, or move TMPDIR.")
+        return error_response(503, "unavailable", TEMPORARY_DISK_FULL, "Free some space there, or move TMPDIR.")
     log("request_fault", logging.ERROR, error=error)
     return error_response(
         500, "internal_error", "Internal error. The service's log has details under this request's id."

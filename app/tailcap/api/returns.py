@@ -40,7 +40,7 @@ def count_cells(sheets: list[Sheet]) -> int:
 
 def find_template(model: str, name: str) -> Template:
     """Return a model's template, whatever the letter case of its name, or raise NotFoundError."""
-    templates = CALCULATIONS[model].templates if model in CALCULATIONS else ()
+    templates = CALCULATIONS[model].templates
     for template in templates:
         if template.name.lower() == name.lower():
             return template

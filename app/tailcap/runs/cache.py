@@ -12,6 +12,7 @@ from cachetools import LRUCache, TTLCache
 
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.assumptions import Assumption
+from tailcap.core.calculation import AnyCalculation
 from tailcap.core.dataset import Dataset, Subject
 from tailcap.core.errors import InputError, Notice
 from tailcap.core.locks import KeyedLocks
@@ -113,11 +114,9 @@ class StoreCache:
             raise InputError.of(
                 "run_not_ready", f"This run's status is {record.status}, so it has no result.", value=id
             )
-        if record.model not in CALCULATIONS:
-            raise InputError.of("wrong_run", f"This is a stored {record.model} query, not a calculation.", value=id)
         return Run(
             id=id,
-            calculation=CALCULATIONS[record.model],
+            calculation=get_calculation(record),
             parameters_json=record.parameters,
             assumptions=tuple(map(Assumption.model_validate, record.assumptions)),
             warnings=tuple(map(Notice.model_validate, record.warnings)),
@@ -125,6 +124,13 @@ class StoreCache:
             tables=_LazyTables(self, open_tables(self.database, record.result_bundle_id)),
             load_subject=lambda: self.load_run_subject(record),
         )
+
+
+def get_calculation(run: runs.RunSummaryRecord) -> AnyCalculation:
+    """Return the calculation of a run, or raise InputError if it is a kept query."""
+    if run.model not in CALCULATIONS:
+        raise InputError.of("wrong_run", f"This is a stored {run.model} query, not a calculation.", value=run.id)
+    return CALCULATIONS[run.model]
 
 
 @dataclass(frozen=True, eq=False)

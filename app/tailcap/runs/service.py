@@ -5,6 +5,8 @@ from collections.abc import Callable
 from copy import copy
 from typing import Any
 
+from sqlalchemy import Connection
+
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.assumptions import Assumption
 from tailcap.core.context import Context
@@ -79,16 +81,20 @@ class Service:
         except audit.RepeatedRequestError:
             return self.run_once(caller, create)
 
-    def reserve_idempotency_key(self, caller: audit.Caller) -> None:
-        """Save the key of a request that stores nothing. A retry is computed again, and no other request may use it."""
+    def write_once(self, caller: audit.Caller, write: Callable[[Connection], object]) -> None:
+        """Call `write` in a transaction, unless an earlier request had the same idempotency key."""
 
-        def reserve() -> str:
+        def commit() -> str:
             with self.database.write() as connection:
-                audit.save_idempotency_key(connection, caller, "")
+                write(connection)
             return ""
 
+        self.run_once(caller, commit)
+
+    def reserve_idempotency_key(self, caller: audit.Caller) -> None:
+        """Save the key of a request that stores nothing. A retry is computed again, and no other request may use it."""
         if caller.idempotency_key is not None:
-            self.run_once(caller, reserve)
+            self.write_once(caller, lambda connection: audit.save_idempotency_key(connection, caller, ""))
 
     def _find_earlier(self, caller: audit.Caller) -> str | None:
         if caller.idempotency_key is None:

@@ -8,6 +8,7 @@ from typing import Any, Literal
 from sqlalchemy import Connection, delete, insert, select, update
 
 from tailcap.core.sources import not_found
+from tailcap.store import audit
 from tailcap.store.database import Database, Now
 from tailcap.store.records import ConflictError, Record, new_id
 from tailcap.store.tables import task_parts, tasks
@@ -71,9 +72,12 @@ def abandon_task(connection: Connection, id: str) -> None:
     _update_if_held(connection, id, status="failed", finished_at=Now())
 
 
-def cancel_task(connection: Connection, id: str) -> None:
+def cancel_task(connection: Connection, caller: audit.Caller, id: str) -> None:
     """End a task. Its API process finds out when it next renews the lease. Cancelling twice is not an error."""
-    _update_if_held(connection, id, status="cancelled", finished_at=Now())
+    if _update_if_held(connection, id, status="cancelled", finished_at=Now()):
+        audit.add_entry(connection, caller, "cancel", id)
+        return
+    audit.save_idempotency_key(connection, caller, id)
     if (status := get_task(connection, id).status) != "cancelled":
         raise ConflictError(f"The task has already {status}.")
 
@@ -88,12 +92,17 @@ def read_body(database: Database, id: str) -> Iterator[bytes]:
         yield part
 
 
-def delete_task(database: Database, id: str) -> None:
-    """Delete a task that has ended. Its response is withdrawn first, and then deleted in short transactions."""
+def delete_task(database: Database, id: str, caller: audit.Caller | None = None) -> None:
+    """Delete a task that has ended, and audit that if a caller asked for it.
+
+    Its response is withdrawn first, and then deleted in short transactions.
+    """
     with database.write(use_reserve=True) as connection:
         if get_task(connection, id).status == "running":
             raise ConflictError("The task is running. Cancel it first.")
         connection.execute(update(tasks).where(tasks.c.id == id).values(response_headers=None))
+        if caller is not None:
+            audit.add_entry(connection, caller, "delete", id)
         positions = connection.scalars(select(task_parts.c.position).filter_by(task_id=id)).all()
     for position in positions:
         with database.write(use_reserve=True) as connection:

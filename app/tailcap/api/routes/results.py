@@ -26,6 +26,7 @@ from tailcap.reports.distribution import binned
 from tailcap.reports.exports import MEDIA_TYPES
 from tailcap.reports.run_workbook import write_run, write_template
 from tailcap.reports.units import input_units, table_units
+from tailcap.runs.cache import get_calculation
 from tailcap.runs.inline import INLINE_ROWS, INLINE_WORKBOOK_ROWS
 from tailcap.runs.service import Service
 from tailcap.store.bundles import StoredTable, open_tables
@@ -111,7 +112,7 @@ async def get_run_template(
     request: Request, id: Name, name: Name, format: Literal["json", "xlsx"] = "json"
 ) -> Response:
     """Return one of the regulatory returns that the run lists in `templates`."""
-    model = (await to_thread.run_sync(get_succeeded_run, get_service(request), id)).model
+    model = get_calculation(await to_thread.run_sync(get_succeeded_run, get_service(request), id)).name
     template = find_template(model, name)
 
     async def respond() -> Response:
@@ -191,7 +192,7 @@ def _open_inputs(id: str, service: Service) -> NamedTable:
 
 
 def _open_cell_rows(id: str, name: str, cell: tuple[str, str, str], service: Service) -> NamedTable:
-    model, sources = get_succeeded_run(service, id).model, service.create_context()[1]
+    model, sources = get_calculation(get_succeeded_run(service, id)).name, service.create_context()[1]
     template = find_template(model, name)
     if template.cell_rows is None:
         raise NotFoundError.of("not_found", "This template cannot list the rows behind a cell.")

@@ -96,9 +96,5 @@ def _lock_run(id: str, body: JsonBody, service: Service) -> JsonObject:
 def _update_run(
     service: Service, caller: Caller, id: str, change: Callable[[Connection, Caller, str], None]
 ) -> JsonObject:
-    def create() -> str:
-        with service.database.write() as connection:
-            change(connection, caller, id)
-        return id
-
-    return build_run_document(service, service.get_run(service.run_once(caller, create)))
+    service.write_once(caller, lambda connection: change(connection, caller, id))
+    return build_run_document(service, service.get_run(id))

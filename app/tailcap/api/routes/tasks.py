@@ -3,7 +3,7 @@
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
-from tailcap.api.context import create_router, get_service, json_response
+from tailcap.api.context import create_router, get_caller, get_service, json_response
 from tailcap.api.openapi import PREFER_WAIT
 from tailcap.api.schemas import to_document
 from tailcap.api.tasks import TaskDocument, wait_for_task_document
@@ -41,12 +41,13 @@ def get_task_response(request: Request, id: Name) -> Response:
 @router.post("/v1/tasks/{id}/cancel", response_model=TaskDocument)
 def cancel_task(request: Request, id: Name) -> Response:
     """Cancel a task. The response is 409 if it has already succeeded or failed."""
-    with get_service(request).database.write() as connection:
-        tasks.cancel_task(connection, id)
+    service, caller = get_service(request), get_caller(request)
+    service.write_once(caller, lambda connection: tasks.cancel_task(connection, caller, id))
+    with service.database.read() as connection:
         return json_response(to_document(tasks.get_task(connection, id), TaskDocument))
 
 
 @router.delete("/v1/tasks/{id}", status_code=204)
 def delete_task(request: Request, id: Name) -> None:
     """Delete a task and its response before their day is over. The response is 409 while it is running."""
-    tasks.delete_task(get_service(request).database, id)
+    tasks.delete_task(get_service(request).database, id, get_caller(request))

@@ -24,16 +24,11 @@ from tailcap.regulatory.basel.rules.structure import SimpleEquity
 from tailcap.regulatory.trace import TracedValues, repeat_citation
 from tailcap.tables.view import TableView
 
-_NEED_REPORTING_CLASS = ("turnover", "property_value", "collateral_value", "guarantee_amount")
-"""A price quote reports no class, and needs one only with these columns."""
-
 
 def put_irb_inputs(view: TableView, rulebook: Rulebook, approach: Codes, state: IntermediateColumns) -> None:
     """Set everything that the weights of these IRB rows depend on."""
     classes = parameters.irb_classes(view, rulebook)
-    if rulebook.owners is None or view.has(*_NEED_REPORTING_CLASS):
-        reported = parameters.reporting_classes(view, rulebook, classes, approach == SLOTTING)
-        state.put(view.rows, reporting_class=reported)
+    state.put(view.rows, reporting_class=parameters.reporting_classes(view, rulebook, classes, approach == SLOTTING))
     _put_amounts(view, rulebook, classes, approach == ADVANCED, state)
     _put_scaling(view, rulebook, approach, state)
     _warn_of_large_qrre(view, rulebook, classes)
