@@ -1,7 +1,7 @@
 """A validated exposure table, with what holds for all its rows."""
 
 from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from typing import Self
 
@@ -48,6 +48,8 @@ class Portfolio(Subject, TableView):
     rating_scale: RatingScale | None = None
     numbered: bool = False
     """Whether the ids are only row numbers."""
+    fx_rates: Mapping[str, float] = field(default_factory=dict, kw_only=True)
+    """The portfolio's currency for one unit of each other, as the upload's mapping gave them."""
 
     def __post_init__(self) -> None:
         TableView.__init__(self, EXPOSURES, self._create_backend(), columns_read=self.columns_read)
