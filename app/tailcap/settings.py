@@ -58,12 +58,14 @@ class Settings(BaseSettings, Limits):
     """Web origins that may call the service from a browser, with commas between them."""
     allowed_hosts: CommaList = ()
     """Names besides loopback's that the Host header may hold. With keys and none of these, it may hold any."""
+    webhook_hosts: CommaList = ()
+    """The hosts that webhooks may call, each as `host` or `host:port`. With none, this process sends no webhook."""
     root_path: str = Field("", pattern=r"^(/[\w.~-]+)*/?$")
     """The path prefix, such as `/tailcap`, under which a proxy serves the service."""
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     """At `info` each request is logged."""
 
-    @field_validator("cors_origins", "allowed_hosts", mode="before")
+    @field_validator("cors_origins", "allowed_hosts", "webhook_hosts", mode="before")
     @classmethod
     def _split(cls, given: Any) -> Any:
         return given.lower().replace(",", " ").split() if isinstance(given, str) else given

@@ -9,8 +9,7 @@ from tailcap.core.assumptions import Assumption
 from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset
 from tailcap.core.sources import MemorySources
-from tailcap.ingest.filters import apply_filter
-from tailcap.ingest.mapping import RowFilter
+from tailcap.tables.filters import RowFilter, apply_filter
 from tests.ingest.uploads import column, dataset, first_error, preview, upload, warnings_of, workbook
 from tests.support import problems_of
 

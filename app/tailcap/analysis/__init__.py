@@ -4,5 +4,15 @@ from tailcap.analysis.bridge.schemas import BridgeResult
 from tailcap.analysis.comparison.schemas import ComparisonResult
 from tailcap.analysis.plugin import PLUGIN
 from tailcap.analysis.stress.schemas import StressResult
+from tailcap.analysis.summary import GroupSums, SummarisedRun, Summary, summarise
 
-__all__ = ["PLUGIN", "BridgeResult", "ComparisonResult", "StressResult"]
+__all__ = [
+    "PLUGIN",
+    "BridgeResult",
+    "ComparisonResult",
+    "GroupSums",
+    "StressResult",
+    "SummarisedRun",
+    "Summary",
+    "summarise",
+]

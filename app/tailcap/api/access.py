@@ -1,4 +1,4 @@
-"""Access control: API keys and roles, the rules for a service without keys, and the rate limit."""
+"""Access control: API keys, the rules for a service without keys, and the rate limit."""
 
 import ipaddress
 import math
@@ -6,7 +6,6 @@ import time
 from collections.abc import Mapping
 from contextlib import suppress
 from functools import lru_cache
-from typing import get_args
 from urllib.parse import urlsplit
 
 from anyio import Lock, to_thread
@@ -20,18 +19,12 @@ from tailcap.runs.service import Service
 from tailcap.store import keys
 from tailcap.store.database import UnavailableError
 
-_ROLES = get_args(keys.Role)
 _KEYS_FRESH_SECONDS = 1
-_ADMIN_PATHS = ("/v1/audit", "/v1/keys")
 
 
-def required_role(method: str, path: str) -> keys.Role | None:
-    """Return the role that a request needs, or None for the probes, the OpenAPI pages and the dashboard's files."""
-    if not path.startswith(("/v1", "/metrics")):
-        return None
-    if method == "DELETE" or path.startswith(_ADMIN_PATHS):
-        return "admin"
-    return "reader" if method in ("GET", "HEAD") else "analyst"
+def needs_key(path: str) -> bool:
+    """Return whether a path may hold data. The probes, the OpenAPI pages and the dashboard's files do not."""
+    return path.startswith(("/v1", "/metrics"))
 
 
 @lru_cache(maxsize=256)
@@ -44,7 +37,7 @@ def is_loopback(host: str) -> bool:
 
 
 class AccessControl:
-    """Checks each request's key, role, host, origin and rate."""
+    """Checks each request's key, host, origin and rate. Its route checks the role."""
 
     def __init__(self, service: Service, rate: RateLimit) -> None:
         self._service = service
@@ -54,12 +47,11 @@ class AccessControl:
         self._rate = rate
 
     async def check(self, scope: Scope, path: str, headers: Mapping[bytes, bytes]) -> Response | None:
-        """Return an error response, or None if the request is allowed. Record the key's name as the state's `actor`.
+        """Return an error response, or None if the request is allowed. Record the key's `actor` and `role`.
 
         `path` is what the router will match, which is without the prefix.
         """
-        role = required_role(scope["method"], path)
-        if role is None:
+        if not needs_key(path):
             return None
         scheme, _, token = headers.get(b"authorization", b"").decode("latin-1").partition(" ")
         hashed = keys.hash_key(token.strip()) if scheme.lower() == "bearer" else None
@@ -79,9 +71,7 @@ class AccessControl:
             return self._check_without_keys(address, host, headers.get(b"origin", b"").decode("latin-1").lower())
         if key is None or key.revoked_at is not None:
             return error_response(401, "no_valid_key", "No valid API key.", "Send one as Authorization: Bearer KEY.")
-        scope["state"]["actor"] = key.name
-        if _ROLES.index(key.role) < _ROLES.index(role):
-            return error_response(403, "wrong_role", f"This needs the role {role}, but the key's is {key.role}.")
+        scope["state"].update(actor=key.name, role=key.role)
         return None
 
     def _check_without_keys(self, address: str, host: str, origin: str) -> Response | None:

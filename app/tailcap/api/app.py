@@ -8,6 +8,7 @@ from importlib.metadata import version
 
 from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
+from fastapi.middleware.gzip import GZipMiddleware
 from fastapi_offline import FastAPIOffline
 
 from tailcap.api.access import AccessControl
@@ -18,8 +19,23 @@ from tailcap.api.middleware import RequestMiddleware
 from tailcap.api.openapi import build_openapi
 from tailcap.api.rate_limit import RateLimit
 from tailcap.api.returns import FilledReturns
-from tailcap.api.routes import assumptions, calculations, operations, pages, reference, results, runs, tasks, uploads
+from tailcap.api.routes import (
+    assumptions,
+    calculations,
+    labels,
+    operations,
+    pages,
+    reference,
+    results,
+    runs,
+    summary,
+    tasks,
+    uploads,
+    webhooks,
+)
+from tailcap.api.tables import WARNINGS_HEADER
 from tailcap.core.locks import KeyedLocks
+from tailcap.reports.exports import MEDIA_TYPES
 from tailcap.runs.service import Service
 
 _ROUTERS = (
@@ -27,12 +43,14 @@ _ROUTERS = (
     calculations.router,
     runs.router,
     results.router,
+    labels.router,
+    summary.router,
     tasks.router,
     uploads.datasets,
     assumptions.router,
     reference.router,
+    webhooks.router,
     operations.router,
-    pages.router,
 )
 _DESCRIPTION = """Credit capital: Basel, Solvency II, CreditRisk+, CreditMetrics, loan pricing and their inputs.
 
@@ -61,16 +79,27 @@ def create_app(service: Service, rate: RateLimit | None = None) -> FastAPI:
     app.state.tasks = set()
     for router in _ROUTERS:
         app.include_router(router)
+    for router in (pages.files, pages.router):
+        app.include_router(router, include_in_schema=False)
     handle_framework_errors(app)
     access = AccessControl(service, rate or RateLimit(service.settings.max_requests_per_minute))
+    compressed = (MEDIA_TYPES["parquet"], MEDIA_TYPES["xlsx"])
+    app.add_middleware(GZipMiddleware, minimum_size=1024, compresslevel=1, exclude_content_types=compressed)
     app.add_middleware(RequestMiddleware, access=access, metrics=app.state.metrics, prefix=service.settings.root_path)
     if service.settings.cors_origins:
         app.add_middleware(
             CORSMiddleware,
             allow_origins=service.settings.cors_origins,
             allow_methods=["GET", "POST", "DELETE"],
-            allow_headers=["Authorization", "Content-Type", "Idempotency-Key", "Prefer", "X-Request-Id"],
-            expose_headers=["Location", "Retry-After", "X-Request-Id", "Content-Disposition"],
+            allow_headers=[
+                "Authorization",
+                "Content-Type",
+                "Idempotency-Key",
+                "If-None-Match",
+                "Prefer",
+                "X-Request-Id",
+            ],
+            expose_headers=["Location", "Retry-After", "X-Request-Id", "Content-Disposition", "ETag", WARNINGS_HEADER],
         )
     app.openapi = cache(lambda: build_openapi(app))  # type: ignore[method-assign]
     return app

@@ -33,8 +33,10 @@ class JsonBody:
     size: int
     caller: Caller
 
-    def parse(self, limits: Limits) -> dict[str, Any]:
-        """Parse the body, which must be a JSON object."""
+    def parse(self, limits: Limits, *, optional: bool = False) -> dict[str, Any]:
+        """Parse the body, which must be a JSON object unless it is `optional` and empty."""
+        if optional and not self.size:
+            return {}
         limits.check("max_json_bytes", self.size)
         return parse_json_object(self.content.read_bytes() if isinstance(self.content, Path) else self.content, limits)
 

@@ -8,7 +8,6 @@ from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
-from tailcap.api.access import required_role
 from tailcap.api.errors import MEDIA_TYPE
 from tailcap.core.errors import ProblemDocument
 from tailcap.portfolio.dictionary import exposure_schema
@@ -21,7 +20,7 @@ _ERRORS = {
     "401": "No valid key",
     "403": "The key's role, the Host or the Origin is not allowed",
     "404": "An id or a name was not found",
-    "409": "The state of the run, upload or key does not allow this",
+    "409": "The state of the run, upload, label or key does not allow this",
     "413": "A size limit is exceeded",
     "422": "The input is invalid",
     "429": "The rate limit is exceeded, or the queue is full",
@@ -40,11 +39,12 @@ PREFER_ASYNC = {
     "parameters": [_header("Prefer", "`respond-async` gets a 202 at once. `wait=N` waits up to N seconds for the end.")]
 }
 _IDEMPOTENCY = _header("Idempotency-Key", "A retry with this key within a week creates nothing new.")
+_IF_NONE_MATCH = _header("If-None-Match", "The `ETag` of an earlier response.")
 
 
-def json_body(schema: type[BaseModel], example: Mapping[str, Any]) -> dict[str, Any]:
+def json_body(schema: type[BaseModel], example: Mapping[str, Any], *, required: bool = True) -> dict[str, Any]:
     """Return the `openapi_extra` of a route that takes a JSON body."""
-    return _body({"application/json": {"schema": _reference(schema), "example": example}})
+    return _body({"application/json": {"schema": _reference(schema), "example": example}}, required)
 
 
 def file_body(document: type[BaseModel], csv: str, example: Mapping[str, Any] | None = None) -> dict[str, Any]:
@@ -95,8 +95,11 @@ def _add_common_parts(operation: dict[str, Any], method: str, path: str) -> None
     operation["responses"] |= {status: {"$ref": f"#/components/responses/{status}"} for status in _ERRORS}
     if method == "POST":
         operation["parameters"] = [*operation.get("parameters", []), _IDEMPOTENCY]
-    if role := required_role(method, path):
-        operation |= {"security": [{"key": []}, {}], "x-role": role}
+    if method == "GET" and path.startswith("/v1"):
+        operation["parameters"] = [*operation.get("parameters", []), _IF_NONE_MATCH]
+        operation["responses"]["304"] = {"description": "The response still has the ETag in `If-None-Match`"}
+    if "x-role" in operation:
+        operation["security"] = [{"key": []}, {}]
 
 
 def _point_to_exposure(field: dict[str, Any]) -> None:
@@ -111,8 +114,8 @@ def _reference(schema: type[BaseModel]) -> dict[str, str]:
     return {"$ref": _REFERENCE.format(model=schema.__name__)}
 
 
-def _body(content: dict[str, Any]) -> dict[str, Any]:
-    return {"requestBody": {"required": True, "content": content}}
+def _body(content: dict[str, Any], required: bool = True) -> dict[str, Any]:
+    return {"requestBody": {"required": required, "content": content}}
 
 
 def _problem(description: str) -> dict[str, Any]:

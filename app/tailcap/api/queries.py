@@ -15,6 +15,7 @@ from tailcap.core.context import Context
 from tailcap.core.errors import parse
 from tailcap.core.execution import execute_query
 from tailcap.core.schema import Schema
+from tailcap.runs.labels import LabelResolver
 from tailcap.runs.service import Service
 from tailcap.runs.submit import respond_to_query, respond_to_run_query
 
@@ -40,9 +41,9 @@ async def query_response(request: Request, query: Query[Any, Any]) -> Response:
     """Return the response to a query."""
     service, body = get_service(request), await receive_json(request)
     if body.size <= _INSTANT_BYTES:
-        parsed = parse(query.request, body.parse(service.limits))
+        parsed = parse(query.request, given := body.parse(service.limits))
         if query.cost(parsed) < _INSTANT_SECONDS and not getattr(parsed, "keep", False):
-            response = await _execute_instant(request, query, parsed)
+            response = await _execute_instant(request, query, given, parsed)
             if body.caller.idempotency_key is not None:
                 await to_thread.run_sync(service.reserve_idempotency_key, body.caller)
             return json_response(response)
@@ -62,7 +63,7 @@ def _render_run_query(id: str, name: str, body: JsonBody, service: Service) -> R
     return json_response(respond_to_run_query(id, name, service, body.caller, body.parse(service.limits)))
 
 
-async def _execute_instant(request: Request, query: Query[Any, Any], parsed: Schema) -> Any:
+async def _execute_instant(request: Request, query: Query[Any, Any], given: dict[str, Any], parsed: Schema) -> Any:
     """Execute a query on the event loop, or on a thread if it needs the store.
 
     Threads that compete for the interpreter slow each other, so queries on the same run take turns. While that run
@@ -73,5 +74,10 @@ async def _execute_instant(request: Request, query: Query[Any, Any], parsed: Sch
         return execute_query(query, parsed, Context(_NoSources(), limits=service.limits))
     except _StoredInputError as needed:
         lock = request.app.state.query_locks[needed.args]
+
+    def execute() -> Any:
+        resolved = LabelResolver(service.database).resolve_request(query, given)
+        return execute_query(query, parsed if resolved == given else resolved, service.create_context()[0])
+
     async with lock:
-        return await to_thread.run_sync(execute_query, query, parsed, service.create_context()[0])
+        return await to_thread.run_sync(execute)

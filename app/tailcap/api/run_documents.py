@@ -1,19 +1,21 @@
 """Turns a stored run into what the API serves: its JSON document, and its layout for the dashboard and report."""
 
+from collections.abc import Sequence
 from datetime import date, datetime
 from typing import Any
 
 from anyio import to_thread
-from fastapi import Request
+from fastapi import Request, Response
+from pydantic import Field
 
-from tailcap.api.context import get_service
+from tailcap.api.context import get_service, json_response
 from tailcap.api.preferences import wait_as_preferred
 from tailcap.api.schemas import ApiResponse, Row, format_time, to_document
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.assumptions import Assumption
 from tailcap.core.errors import Notice, ProblemDocument
 from tailcap.runs.service import Service
-from tailcap.store import runs
+from tailcap.store import labels, runs
 from tailcap.store.bundles import open_tables
 from tailcap.store.records import ConflictError
 from tailcap.web.layout import Layout, run_layout
@@ -27,6 +29,23 @@ class RunLock(ApiResponse):
     note: str
     locked_at: datetime
     locked_by: str | None
+
+
+class RunLabel(ApiResponse):
+    """A current or pending version of a label that holds a run."""
+
+    name: str
+    version: int
+    status: labels.Status
+
+
+class Headline(ApiResponse):
+    """A run's main figure, in its currency."""
+
+    measure: str
+    value: float
+    confidence: float | None
+    """The confidence level, if the measure has one."""
 
 
 class RunSummary(ApiResponse):
@@ -43,6 +62,7 @@ class RunSummary(ApiResponse):
     """Why the run failed. Null unless it did."""
     portfolio_id: str | None
     """The stored portfolio. Null if the exposures came inline."""
+    portfolio_name: str | None = None
     dataset_id: str | None
     as_of: date | None
     currency: str | None
@@ -56,6 +76,14 @@ class RunSummary(ApiResponse):
     started_at: datetime | None
     finished_at: datetime | None
     lock: RunLock | None
+    labels: list[RunLabel] = Field(default_factory=list)
+    regime: str | None = None
+    """The regulatory regime, or the first of several."""
+    reference: str | None = None
+    """The caller's own text."""
+    rerun_of: str | None = None
+    """The run that this one repeats."""
+    headline: Headline | None = None
     format_version: int
     tailcap_version: str
 
@@ -78,14 +106,22 @@ class RunDocument(RunSummary):
     """Each row's figures in input order, if there are at most 1,000 rows. `/rows` serves any number."""
 
 
-def build_run_summary(record: runs.RunSummaryRecord) -> dict[str, Any]:
-    """Return the JSON of a RunSummary."""
+def build_run_summaries(service: Service, records: Sequence[runs.RunSummaryRecord]) -> list[dict[str, Any]]:
+    """Return the JSON of a RunSummary for each run."""
+    found = {}
+    if locked := [each.id for each in records if each.locked_at is not None]:  # a label keeps its runs locked
+        with service.database.read() as connection:
+            found = runs.find_labels(connection, locked)
+    return [_build_summary(each) | {"labels": found.get(each.id, [])} for each in records]
+
+
+def _build_summary(record: runs.RunSummaryRecord) -> dict[str, Any]:
     kind, terms = (None, {}) if record.header is None else (record.header["kind"], record.header.get("terms", {}))
     lock = {"note": record.lock_note, "locked_at": format_time(record.locked_at), "locked_by": record.locked_by}
     return {
         **to_document(record, RunSummary),
         **{f"{each}_id": record.upload_id if kind == each else None for each in ("portfolio", "dataset")},
-        **{name: terms.get(name) for name in ("as_of", "currency", "eur_rate")},
+        **{name: terms.get(name) for name in ("currency", "eur_rate")},
         "lock": None if record.locked_at is None else lock,
     }
 
@@ -93,7 +129,8 @@ def build_run_summary(record: runs.RunSummaryRecord) -> dict[str, Any]:
 def build_run_document(service: Service, record: runs.RunRecord) -> dict[str, Any]:
     """Return the JSON of a RunDocument."""
     tables, calculation = open_tables(service.database, record.result_bundle_id), CALCULATIONS.get(record.model)
-    document = build_run_summary(record) | to_document(record, RunDocument)
+    document = build_run_summaries(service, [record])[0] | to_document(record, RunDocument)
+    document["parameters"] = record.parameters | record.selection
     document["tables"] = {name: table.height for name, table in tables.items()}
     templates = calculation.templates if calculation else ()
     document["templates"] = [each.name for each in templates if record.result is None or each.applies(record.result)]
@@ -113,6 +150,12 @@ def get_succeeded_run(service: Service, id: str) -> runs.RunRecord:
     if record.status != "succeeded":
         raise ConflictError(f"The run's status is {record.status}, so it has no result.")
     return record
+
+
+async def respond_with_run(request: Request, id: str) -> Response:
+    """Return a run that was just submitted: 201 if it has ended, and else 202."""
+    document = await wait_for_run_document(request, id)
+    return json_response(document, 202 if document["status"] in runs.UNFINISHED else 201, f"/v1/runs/{id}")
 
 
 async def wait_for_run_document(request: Request, id: str) -> dict[str, Any]:

@@ -1,12 +1,12 @@
 """The bases of response schemas, and the conversion of stored records to JSON."""
 
 from collections.abc import Callable, Sequence
-from datetime import UTC, datetime
 from typing import Any, Generic, TypeVar
 
 from pydantic import BaseModel, Field, JsonValue
 
-from tailcap.store.records import Record
+from tailcap.core.errors import Notice
+from tailcap.store.records import Record, format_time
 
 T = TypeVar("T")
 Row = dict[str, JsonValue]
@@ -36,6 +36,7 @@ class RowPage(ApiResponse):
     """The `cursor` of the next page, or null on the last."""
     total: int
     """The number of rows on all pages."""
+    warnings: list[Notice] = Field(default_factory=list)
 
 
 def to_document(record: Record, schema: type[BaseModel]) -> dict[str, Any]:
@@ -43,11 +44,6 @@ def to_document(record: Record, schema: type[BaseModel]) -> dict[str, Any]:
     values = vars(record)
     names = (name for name in schema.model_fields if name in values)
     return {name: format_time(values[name]) if name == "at" or name.endswith("_at") else values[name] for name in names}
-
-
-def format_time(seconds: float | None) -> str | None:
-    """Return seconds since 1970 as ISO 8601 text in UTC."""
-    return None if seconds is None else datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")
 
 
 def to_page(page: tuple[Sequence[T], str | None], convert: Callable[[T], dict[str, Any]]) -> dict[str, Any]:

@@ -27,6 +27,8 @@ class Role(StrEnum):
 
     reader = "reader"
     analyst = "analyst"
+    approver = "approver"
+    auditor = "auditor"
     admin = "admin"
 
 
@@ -83,7 +85,11 @@ def warm() -> None:
 def create_key(
     name: Annotated[str, typer.Argument(help="The audit trail shows this name.")],
     role: Annotated[
-        Role, typer.Option(help="A reader reads; an analyst also uploads and runs; an admin also deletes.")
+        Role,
+        typer.Option(
+            help="All read. An analyst uploads and runs; an approver approves labels; "
+            "an auditor reads the audit trail; an admin does all, and deletes."
+        ),
     ],
 ) -> None:
     """Print a new key, alone on standard output. It cannot be shown again."""

@@ -9,6 +9,7 @@ import polars as pl
 from tailcap.core.assumptions import AssumptionKind
 from tailcap.core.context import Context
 from tailcap.core.job import Job
+from tailcap.core.measures import MeasureSpec, RatioSpec
 from tailcap.core.run import AnyRun, P, R, RunType
 from tailcap.core.schema import Schema
 from tailcap.core.templates import Template
@@ -40,6 +41,8 @@ class Operation:
     """The name that the dashboard shows, if it is not `name` in words."""
     example: Mapping[str, Any]
     """A whole request that works, for the OpenAPI page and the dashboard's form."""
+    run_parameters: Mapping[str, Callable[["AnyCalculation"], bool]] = field(default_factory=dict)
+    """For a parameter that names a run, which models it takes. A label there stands for its one run that fits."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -79,6 +82,9 @@ class Calculation(Operation, RunType[P, R], Generic[S, P, Inputs, R]):
     """Estimates the seconds that `compute` takes on one core, which decide between 201, 202 and rejection."""
     output_tables: Mapping[str, ColumnUnits] = field(default_factory=dict)
     """The units of the columns of `rows` and of each other table. The key `*` stands for any other table."""
+    measures: tuple[MeasureSpec, ...] = ()
+    """The figures that labels, summaries and analyses read. The first is the headline figure."""
+    ratios: tuple[RatioSpec, ...] = ()
     templates: tuple[Template, ...] = ()
     queries: tuple[RunQuery[Any, Any], ...] = ()
     warm: Callable[[], None] | None = None
@@ -86,6 +92,11 @@ class Calculation(Operation, RunType[P, R], Generic[S, P, Inputs, R]):
 
 
 AnyCalculation = Calculation[Any, Any, Any, Any]
+
+
+def is_named(name: str) -> Callable[[AnyCalculation], bool]:
+    """Return the entry of `run_parameters` for a parameter that takes the runs of one model."""
+    return lambda calculation: calculation.name == name
 
 
 @dataclass(frozen=True, kw_only=True)

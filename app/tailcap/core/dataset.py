@@ -1,14 +1,25 @@
 """The tables that calculations run on, and how a request refers to one."""
 
-from collections.abc import Collection, Mapping
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import ClassVar, Self
+from typing import ClassVar, Protocol, Self
 
 import polars as pl
 from pydantic import JsonValue, model_validator
 
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.schema import Name, Schema
+
+
+class Columns(Protocol):
+    """A table whose columns are read on demand. A Polars frame is one."""
+
+    @property
+    def columns(self) -> Sequence[str]:
+        """The names of the columns."""
+
+    def select(self, names: Sequence[str], /) -> pl.DataFrame:
+        """Return these columns."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +32,8 @@ class Subject:
     table: pl.DataFrame
     columns_read: set[str] = field(default_factory=set, kw_only=True, repr=False)
     """Views of the table record here the columns that they read."""
+    tables: Mapping[str, str] = field(default_factory=dict, kw_only=True)
+    """The ids of the datasets that are kept with the table, by the parameter that each serves."""
 
     def warn_of_unused_columns(self, calculated: Collection[str], diagnostics: Diagnostics) -> None:
         """Warn of the columns that were not read. `calculated` are the names of the calculation's own figures."""

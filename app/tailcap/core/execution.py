@@ -15,7 +15,7 @@ from tailcap.core.errors import InputError, parse
 from tailcap.core.job import Job
 from tailcap.core.run import AnyRun, P, R, Run
 from tailcap.core.schema import Schema
-from tailcap.core.unused import warn_of_unused_parameters
+from tailcap.core.unused import warn_of_unused_parameters, warn_of_unused_tables
 
 _BYTES_PER_ROW = 150  # a lower bound: the standardised approach takes 190, and a whole Basel run 350
 
@@ -47,6 +47,7 @@ class Prepared(Generic[R]):
         subject = self.subject
         if subject is not None:
             subject.warn_of_unused_columns(self.calculation.output_tables.get("rows", ()), self.context.diagnostics)
+            warn_of_unused_tables(subject.tables, self.parameters, self.context)
         warn_of_unused_parameters(self.parameters, self.context)
         return Run(
             id=id,

@@ -11,6 +11,7 @@ from tailcap.core.context import Context
 from tailcap.core.errors import InputError
 from tailcap.core.schema import Cell, Schema
 from tailcap.numerics.arrays import Floats, Ints
+from tailcap.numerics.factorise import factorise
 from tailcap.numerics.sums import totals_by
 
 
@@ -59,11 +60,22 @@ def group_rows(table: pl.DataFrame, group_by: Sequence[str], context: Context) -
             remedy = f"The columns are: {known[:500]}."
             message = "There is no such column to group by."
             raise InputError.of("unknown_column", message, parameter="group_by", value=name, remedy=remedy)
-    keyed = pl.DataFrame({f"key{at}": table[name] for at, name in enumerate(columns)})
-    distinct = keyed.unique()
+    distinct, index = index_groups(pl.DataFrame({f"key{at}": table[name] for at, name in enumerate(columns)}))
     context.limits.check("max_groups", distinct.height, parameter="group_by", remedy="Group by fewer values")
-    distinct = distinct.sort(keyed.columns, nulls_last=True)
-    positions = keyed.join(distinct.with_row_index(), on=keyed.columns, nulls_equal=True, maintain_order="left")
-    keys = distinct.with_columns(pl.selectors.temporal().cast(pl.String))
-    index = positions["index"].to_numpy().astype(np.int64)
-    return Grouping([dict(zip(columns, key, strict=True)) for key in keys.iter_rows()], index)
+    ordered = distinct.with_row_index().sort(distinct.columns, nulls_last=True)
+    keys = ordered.drop("index").with_columns(pl.selectors.temporal().cast(pl.String))
+    rank = np.argsort(ordered["index"].to_numpy())
+    return Grouping([dict(zip(columns, key, strict=True)) for key in keys.iter_rows()], rank[index])
+
+
+def index_groups(keys: pl.DataFrame) -> tuple[pl.DataFrame, Ints]:
+    """Return the distinct rows of a table, in no particular order, and each row's position among them."""
+    index = np.zeros(keys.height, dtype=np.int64)
+    for at, cells in enumerate(keys):
+        if cells.dtype.is_nested():
+            raise InputError.of("unknown_column", "This column holds several values.", column=cells.name)
+        codes = factorise(cells) + 1
+        index = factorise(pl.Series(index * (keys.height + 1) + codes)) if at else codes - int(not cells.has_nulls())
+    example = np.empty(index.max(initial=-1) + 1, dtype=np.int64)
+    example[index] = np.arange(index.size)
+    return keys[example], index

@@ -1,6 +1,6 @@
 """Reports the parameters, and the columns of secondary tables, that a request gave and that were not needed."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from functools import cache
 from typing import Final
 
@@ -30,6 +30,13 @@ def warn_of_unused_parameters(parameters: Schema, context: Context) -> None:
     if unused := list(dict.fromkeys(_find_unused(parameters, context.parameters_used))):
         message = f"No row or method needs these parameters, so they change no figure: {join_names(unused)}."
         context.diagnostics.warn("parameters_not_used", message)
+
+
+def warn_of_unused_tables(kept: Iterable[str], parameters: Schema, context: Context) -> None:
+    """Warn of the tables that are `kept` with a portfolio, and that the calculation neither takes nor has read."""
+    if unused := [name for name in kept if name not in vars(parameters) and name not in context.columns_read]:
+        message = f"These tables of the portfolio are not used here: {join_names(unused)}."
+        context.diagnostics.warn("tables_not_used", message)
 
 
 def warn_of_ignored_parameters(parameters: Schema, diagnostics: Diagnostics, reason: str, *names: str) -> None:

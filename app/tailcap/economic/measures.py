@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tailcap.core.measures import MeasureSpec
 from tailcap.core.units import column_units
 from tailcap.economic.schemas import LargeName, NameConcentration
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.factorise import factorise_sorted
 from tailcap.numerics.sums import total, totals_by
-from tailcap.portfolio.model import MeasureSpec, StressTreatment
+from tailcap.portfolio.model import StressTreatment
 from tailcap.portfolio.table import Portfolio
 
 _TIE = 1e-9

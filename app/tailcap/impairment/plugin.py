@@ -8,6 +8,7 @@ import polars as pl
 from tailcap.core.calculation import Plugin
 from tailcap.core.context import Context
 from tailcap.core.execution import calculate
+from tailcap.core.measures import MeasureSpec, RatioSpec
 from tailcap.core.units import column_units
 from tailcap.impairment.classification import counted_as_defaulted
 from tailcap.impairment.inputs import EXPECTED_CASH_FLOWS, ImpairmentInputs, amount_owed, cost, prepare
@@ -16,7 +17,7 @@ from tailcap.impairment.schemas import ImpairmentParameters, ImpairmentResult
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.portfolio.columns.impairment import LOAN_CATEGORIES
 from tailcap.portfolio.default_risk import read_default_risk
-from tailcap.portfolio.model import MeasureSpec, PortfolioModel, Stages, StressTreatment
+from tailcap.portfolio.model import PortfolioModel, Stages, StressTreatment
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Portfolio
 
@@ -76,6 +77,7 @@ IMPAIRMENT: PortfolioModel[ImpairmentParameters, ImpairmentInputs, ImpairmentRes
     cost=cost,
     warm=_warm,
     measures=(MeasureSpec("provision", role="loss"), MeasureSpec("ead")),
+    ratios=(RatioSpec("coverage", "provision", "ead"),),
     input_tables=(EXPECTED_CASH_FLOWS,),
     output_tables={"rows": _ROW_UNITS},
     stress=ImpairmentStress(),

@@ -11,8 +11,8 @@ from tailcap.core.schema import Amount, Cell, Name, RunReference, Schema, Signed
 from tailcap.credit.ratings import RatingScale
 from tailcap.tables.cells.notation import is_storable
 from tailcap.tables.cells.undeclared import CellType
+from tailcap.tables.filters import Header, RowFilter
 
-Header = Annotated[str, Field(min_length=1, max_length=1000)]
 Headers = Annotated[tuple[Header, ...], Field(min_length=1, max_length=1000)]
 Factor = Annotated[float, Field(ge=1e-12, le=1e12)]
 RowNumber = Annotated[int, Field(ge=0, le=10**10)]
@@ -20,25 +20,6 @@ DateFormat = Annotated[str, Field(min_length=3, max_length=60)]
 RateUnit = Literal["fraction", "percent", "basis_points"]
 AmountUnit = Literal["units", "cents", "thousands", "lakhs", "millions", "crores", "billions"]
 SourceUnit = Literal[RateUnit, AmountUnit, "years", "months", "days"]
-
-
-class RowFilter(Schema):
-    """A test that a row must pass to be kept."""
-
-    column: Header
-    """A header of the file, or a column that the mapping makes."""
-    op: Literal["==", "!=", "<", "<=", ">", ">=", "in", "not_in", "contains", "not_contains", "present", "missing"]
-    """The comparison. Text ignores case. An empty cell passes only `!=`, `not_in`, `not_contains` and `missing`."""
-    value: Cell | Annotated[tuple[Cell, ...], Field(max_length=10_000)] = None
-    """A number, a date as `2026-12-31`, or text; a list for `in` and `not_in`."""
-
-    @model_validator(mode="after")
-    def _check_value(self) -> Self:
-        if isinstance(self.value, tuple) != (self.op in ("in", "not_in")):
-            raise ValueError("in and not_in take a list as value, and the other tests do not")
-        if self.value is None and self.op not in ("present", "missing", "==", "!="):
-            raise ValueError(f"{self.op} needs a value")
-        return self
 
 
 class TableJoin(Schema):
@@ -147,6 +128,8 @@ class UploadOptions(Schema):
     """Euros for one unit of `currency`."""
     mapping: FileMapping | Name | None = None
     """How to read the file, or the name of a saved mapping."""
+    tables: dict[Name, Name] | None = Field(None, max_length=20)
+    """The portfolio's linked tables, such as `{"protections": dataset id}`. Its runs then need not name them."""
 
 
 MAPPING: AssumptionKind[FileMapping] = AssumptionKind(

@@ -14,7 +14,7 @@ from tailcap.ingest.mapping import FileMapping
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.headers import suggest_column
 from tailcap.portfolio.table import Portfolio
-from tailcap.tables.cells.bulk import find_odd_cells
+from tailcap.portfolio.validation import warn_of_odd_cells
 from tailcap.tables.cells.notation import as_text, distinct, mask, normalise_header
 
 _IMPLAUSIBLE = {
@@ -96,14 +96,8 @@ def warn_of_implausible(
 ) -> None:
     """Warn of unlikely units, cells, ratings, ids and sectors. `factors` are those of the columns of known unit."""
     table = portfolio.table
-    for name in table.columns:
-        if name in COLUMNS and COLUMNS[name].kind in ("rate", "years"):
-            factor = factors.get(name, 1)
-            odd = find_odd_cells(COLUMNS[name], table[name].to_numpy() / factor, factor)
-            message = (
-                f"In these rows {name} is far from the rest of its column, as if in another unit. Check the cells."
-            )
-            diagnostics.warn("odd_value", message, odd, severity="high")
+    for cells in table:
+        warn_of_odd_cells(cells, diagnostics, factors.get(cells.name, 1))
     for name, (low, high, share, unit, words) in _IMPLAUSIBLE.items():
         values = portfolio.numbers(name)
         unlikely = (values > low) & (values < high)

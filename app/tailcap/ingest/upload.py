@@ -24,7 +24,6 @@ from tailcap.ingest.currencies import (
 from tailcap.ingest.denominations import fill_denominations
 from tailcap.ingest.files.content import read_content
 from tailcap.ingest.files.table import ExpectedContent, FileTable, read_table
-from tailcap.ingest.filters import apply_filter, describe_filter
 from tailcap.ingest.joins import apply_join
 from tailcap.ingest.mapping import MAPPING, FileMapping, UploadOptions
 from tailcap.ingest.plausibility import reject_ambiguous, warn_of_implausible, warn_of_unidentified, warn_of_unread
@@ -37,6 +36,7 @@ from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.portfolio.validation import validate_portfolio
 from tailcap.tables.cells.notation import normalise_header, nullify
 from tailcap.tables.cells.undeclared import cast_integers
+from tailcap.tables.filters import apply_filter, describe_filter
 
 
 @dataclass(frozen=True, eq=False)
@@ -152,7 +152,7 @@ class UploadReader:
             portfolio = validate_portfolio(built, self.terms, scale, diagnostics, notation)
             diagnostics = diagnostics.for_rows(portfolio.ids, diagnostics.lines)
             warn_of_implausible(portfolio, mapping, builder.notation.factors, diagnostics)
-            return portfolio, tracker
+            return replace(portfolio, fx_rates=mapping.fx_rates, tables=self.options.tables or {}), tracker
 
     def read_dataset(self) -> tuple[Dataset, RowReconciliation]:
         """Return the dataset and the reconciliation of its rows."""
@@ -160,6 +160,8 @@ class UploadReader:
             self.of_portfolio = False
             table = self._read_table("records")
             self.plan = plan_columns(table.sample, self.mapping, {}, self.diagnostics)
+            if self.options.tables:
+                self.diagnostics.error("invalid_parameter", "Only a portfolio keeps tables.", parameter="tables")
             if self.mapping.control_total is not None:
                 message = "A dataset has no exposure, so control_total does not apply."
                 self.diagnostics.error("invalid_parameter", message, parameter="mapping")

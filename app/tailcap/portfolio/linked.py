@@ -10,13 +10,14 @@ from tailcap.core.context import Context
 from tailcap.core.dataset import Dataset, TableSource
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, Severity
-from tailcap.numerics.arrays import Floats, Ints
+from tailcap.core.schema import Schema
+from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import find_positions
 from tailcap.portfolio.inputs import require, years_until
 from tailcap.portfolio.records import load_dataset
 from tailcap.portfolio.table import Portfolio
 from tailcap.portfolio.validation import validate_column
-from tailcap.tables.backends import FrameBackend
+from tailcap.tables.backends import FrameBackend, select_rows
 from tailcap.tables.cells.currencies import contradicts, find_currency, find_currency_header, read_codes
 from tailcap.tables.cells.notation import as_text, distinct, mask, normalise_header, strip_zero_decimals
 from tailcap.tables.cells.numbers import CURRENCY_CODES
@@ -53,8 +54,9 @@ def table_context(parameter: str, context: Context) -> Iterator[Context]:
 def read_linked_table(spec: TableSpec, source: TableSource, portfolio: Portfolio, context: Context) -> TableView | None:
     """Validate a secondary table and return a view of it, or None if it is empty.
 
-    Each cell must fit its column, each required column must be filled, and each foreign key must match an exposure.
-    A column that `spec` does not declare gets a warning, and so does an amount that may be in another currency.
+    Each cell must fit its column, and each required column must be filled. A column that `spec` does not declare gets
+    a warning, and so does an amount that may be in another currency. Rows that match no exposure are dropped, unless
+    they share their key with a row that does, since they may hold its terms.
     """
     with table_context(spec.name, context) as inner:
         dataset, diagnostics = load_dataset(source, inner), inner.diagnostics
@@ -79,18 +81,46 @@ def read_linked_table(spec: TableSpec, source: TableSource, portfolio: Portfolio
                 _check_currency(table[name], headers[name], dataset, portfolio.terms.currency, severity, diagnostics)
                 _warn_of_unit(headers[name], dataset, diagnostics)
         diagnostics.raise_errors()
-        foreign_keys = {name: target for name, target in spec.foreign_keys.items() if name in headers}
-        known = {name: portfolio.for_grouping([target])[target] for name, target in foreign_keys.items()}
-        table = table.with_columns(align_keys(table[name], ids) for name, ids in known.items())
+        table, kept = _link_rows(spec, table, portfolio, diagnostics)
+        table, diagnostics = table.filter(kept), select_rows(diagnostics, np.flatnonzero(kept))
         filled = (name for name in headers if table[name].count() and name != spec.key)
         view = TableView(spec, FrameBackend(table), diagnostics, context.track_columns(spec.name, filled))
         for name in spec.required:
             require(view, diagnostics, name, ~view.given(name))
-        for name, target in foreign_keys.items():
-            if view.has(name):
-                found = view.text(name).is_in(known[name].implode()).fill_null(True)
-                view.error("unknown_id", f"No exposure has this {target}.", ~found.to_numpy(), name)
-    return view
+    return view if view.size else None
+
+
+def select_kept_tables(
+    portfolio: Portfolio, schema: type[Schema], given: Mapping[str, object], diagnostics: Diagnostics
+) -> dict[str, TableSource]:
+    """Return the portfolio's own tables for the parameters of `schema` that `given` leaves empty."""
+    kept = {name: TableSource(dataset_id=id) for name, id in portfolio.tables.items() if name in schema.model_fields}
+    for name, source in kept.items():
+        if given.get(name) is not None and TableSource.model_validate(given[name]) != source:
+            diagnostics.warn("table_replaced", f"The request's {name} is taken in place of the portfolio's own.")
+    return {name: source for name, source in kept.items() if given.get(name) is None}
+
+
+def _link_rows(
+    spec: TableSpec, table: pl.DataFrame, portfolio: Portfolio, diagnostics: Diagnostics
+) -> tuple[pl.DataFrame, Bools]:
+    """Return the table with its foreign keys as the portfolio spells them, and the rows to keep. Warn of the rest."""
+    unlinked, left_out = np.zeros((2, table.height), dtype=np.bool_)
+    for name, target in spec.foreign_keys.items():
+        if name in table.columns:
+            ours = portfolio.for_grouping([target])[target]
+            others = ours.clear() if portfolio.left_out is None else portfolio.left_out.for_grouping([target])[target]
+            keys = align_keys(table[name], pl.concat([ours, others]))
+            missing, elsewhere = mask(~keys.is_in(ours.implode())), mask(keys.is_in(others.implode()))
+            message = f"No exposure has this {target}, so the link is ignored. If it was not repaid, correct {name}."
+            diagnostics.warn("unknown_id", message, missing & ~elsewhere, severity="high")
+            table, unlinked, left_out = table.with_columns(keys), unlinked | missing, left_out | elsewhere
+    if not unlinked.any() or spec.key not in table.columns:
+        return table, ~unlinked
+    kept = ~unlinked | mask(table[spec.key].is_in(table[spec.key].filter(~unlinked).implode()))
+    message = "This also serves exposures that where leaves out, and here all of it serves those that remain."
+    diagnostics.warn("shared_with_left_out", message, kept & left_out, severity="high")
+    return table, kept
 
 
 def match_headers(spec: TableSpec, headers: Sequence[str]) -> dict[str, str]:

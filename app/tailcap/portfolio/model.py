@@ -1,21 +1,20 @@
 """What a model of a portfolio declares, so that stress tests, the bridge and pricing need no knowledge of it."""
 
 from collections.abc import Callable, Collection, Mapping
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import dataclass, field
 from typing import Any, Generic, Literal, Protocol, TypeVar
 
 import numpy as np
 import polars as pl
 
-from tailcap.core.calculation import Calculation, Inputs
+from tailcap.core.calculation import AnyCalculation, Calculation, Inputs
 from tailcap.core.context import Context
 from tailcap.core.errors import InputError
+from tailcap.core.measures import MeasureSpec
 from tailcap.core.run import AnyRun, R
-from tailcap.core.units import Unit
 from tailcap.credit.transitions import TransitionMatrix
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.factorise import factorise
-from tailcap.numerics.sums import total
 from tailcap.portfolio import inputs
 from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
 from tailcap.portfolio.parameters import PortfolioParameters, ProtectionParameters
@@ -24,50 +23,6 @@ from tailcap.portfolio.table import Portfolio
 from tailcap.tables.spec import TableSpec
 
 P = TypeVar("P", bound=PortfolioParameters)
-
-
-@dataclass(frozen=True, eq=False)
-class MeasureSpec:
-    """A figure of a model's result, and each row's part of it."""
-
-    name: str
-    """The field of the result that holds it."""
-    unit: Unit = "amount"
-    _: KW_ONLY
-    rows: pl.Expr | None = None
-    """Each row's part, from the columns of the run's rows. By default the column `name`, if there is one."""
-    only_in_rows: bool = False
-    """Whether the result has no such field, so that the figure is the sum of `rows`."""
-    by_confidence: bool = False
-    """Whether it stands in the result's `measures`, once for each confidence level."""
-    needs_contributions: bool = False
-    """Whether the rows have their parts only if the request asks for `contributions`."""
-    standard_error: str | None = None
-    """The field that holds its standard error, where it is simulated."""
-    role: Literal["capital", "loss"] | None = None
-    """`capital` is the capital that the model requires. A rise in a `loss` is charged to profit in a stress test."""
-
-    def row_values(self, rows: pl.DataFrame | None) -> Floats | None:
-        """Return each row's part of the figure, or None if the rows do not show it."""
-        part = pl.col(self.name) if self.rows is None else self.rows
-        if rows is None or not set(part.meta.root_names()) <= set(rows.columns):
-            return None
-        return rows.select(part.cast(pl.Float64).fill_null(0)).to_series().to_numpy()
-
-    def value(self, result: object, rows: pl.DataFrame | None, confidence: float | None) -> float | None:
-        """Return the figure, or None if this result lacks it."""
-        if self.only_in_rows:
-            return None if (parts := self.row_values(rows)) is None else total(parts)
-        return self._read(result, self.name, confidence)
-
-    def error(self, result: object, confidence: float | None) -> float | None:
-        """Return the figure's standard error, or None unless it was simulated."""
-        return None if self.standard_error is None else self._read(result, self.standard_error, confidence)
-
-    def _read(self, result: Any, name: str, confidence: float | None) -> float | None:
-        if self.by_confidence:
-            result = next((each for each in result.measures if each.confidence == confidence), None)
-        return getattr(result, name, None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -191,8 +146,6 @@ class PortfolioModel(Calculation[Portfolio, P, Inputs, R]):
     """A calculation that gives figures for a portfolio. It can be stressed, and its runs can be bridged."""
 
     subject: Literal["portfolio"] = "portfolio"
-    measures: tuple[MeasureSpec, ...]
-    """The first is the headline figure."""
     input_tables: tuple[TableSpec, ...] = ()
     """The secondary tables, each given by the parameter of its name."""
     data_parameters: tuple[str, ...] = ()
@@ -227,6 +180,16 @@ class PortfolioModel(Calculation[Portfolio, P, Inputs, R]):
 
 
 AnyPortfolioModel = PortfolioModel[Any, Any, Any]
+
+
+def has_capital(calculation: AnyCalculation) -> bool:
+    """Return whether a calculation is a portfolio model that requires capital."""
+    return isinstance(calculation, PortfolioModel) and calculation.capital_measure is not None
+
+
+def has_marginal_capital(calculation: AnyCalculation) -> bool:
+    """Return whether a new loan can be priced against a calculation's runs."""
+    return isinstance(calculation, PortfolioModel) and calculation.marginal is not None
 
 
 def load_model_run(

@@ -17,7 +17,7 @@ from tailcap.credit.ratings import RatingScale
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.headers import AMERICAN, to_british_keys, warn_of_similar_names
 from tailcap.portfolio.table import Portfolio, Terms
-from tailcap.portfolio.validation import validate_portfolio
+from tailcap.portfolio.validation import validate_portfolio, warn_of_odd_cells
 from tailcap.tables.cells.currencies import contradicts, find_currency_header, read_codes
 from tailcap.tables.cells.notation import is_storable, mask
 from tailcap.tables.cells.undeclared import cast_integers, parse_inline
@@ -42,7 +42,10 @@ def portfolio_from_records(
     warn_of_similar_names([name for name in names if name not in COLUMNS], names, context.diagnostics)
     typed = [given if given.name in COLUMNS else parse_inline(given, context.diagnostics) for given in columns]
     portfolio = validate_portfolio(pl.DataFrame(typed), terms or Terms(), scale, context.diagnostics)
-    _warn_of_other_currencies(portfolio, context.diagnostics.for_rows(portfolio.ids))
+    diagnostics = context.diagnostics.for_rows(portfolio.ids)
+    _warn_of_other_currencies(portfolio, diagnostics)
+    for cells in portfolio.table:
+        warn_of_odd_cells(cells, diagnostics)
     return portfolio
 
 

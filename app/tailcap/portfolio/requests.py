@@ -1,7 +1,7 @@
 """Prepares a calculation from a whole request: its portfolio or dataset, stored or inline, and its parameters."""
 
 from collections.abc import Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 from pydantic import model_validator
@@ -13,12 +13,21 @@ from tailcap.core.errors import InputError, parse
 from tailcap.core.execution import Prepared, prepare
 from tailcap.core.schema import Name, Schema
 from tailcap.portfolio.inputs import requested_scale
+from tailcap.portfolio.linked import select_kept_tables
 from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.records import load_dataset, portfolio_from_records
+from tailcap.portfolio.selection import Selection
 from tailcap.portfolio.table import Portfolio, Terms
 
 
-class PortfolioSource(Terms):
+class RunSource(Schema):
+    """What a request for a run, other than an estimation, gives beside the calculation's parameters."""
+
+    reference: Name | None = None
+    """The caller's own text, such as an application number. The list of runs can be filtered by it."""
+
+
+class PortfolioSource(RunSource, Selection, Terms):
     """The portfolio of a request, stored or inline."""
 
     portfolio_id: Name | None = None
@@ -33,27 +42,51 @@ class PortfolioSource(Terms):
         return self
 
 
-SOURCE_SCHEMAS: dict[str | None, type[Schema]] = {"portfolio": PortfolioSource, "dataset": TableSource, None: Schema}
+SOURCE_SCHEMAS: dict[str | None, type[Schema]] = {"portfolio": PortfolioSource, "dataset": TableSource, None: RunSource}
+
+
+@dataclass(frozen=True)
+class LoadedRequest:
+    """A request whose table has been loaded and whose parameters have been parsed."""
+
+    parameters: Schema
+    reference: str | None
+    subject: Subject | None = None
+    """The whole portfolio or dataset, before `selection`."""
+    upload_id: str | None = None
+    """The id of the portfolio or dataset, if it is stored."""
+    selection: Selection | None = None
+
+    def prepare(self, calculation: AnyCalculation, context: Context) -> Prepared[Any]:
+        """Validate the calculation's input, or raise InputError."""
+        subject = self.subject
+        if self.selection is not None and isinstance(subject, Portfolio):
+            subject = self.selection.apply(subject, context)
+        return prepare(calculation, subject, self.parameters, context)
 
 
 def prepare_request(
     calculation: AnyCalculation, request: Mapping[str, Any], context: Context
-) -> tuple[Prepared[Any], str | None]:
-    """Validate a request. Return the prepared calculation, and the id of its portfolio or dataset if stored."""
-    subject, parameters, upload_id = load_request(calculation, request, context)
-    return prepare(calculation, subject, parameters, context), upload_id
+) -> tuple[Prepared[Any], LoadedRequest]:
+    """Load and validate a request, or raise InputError."""
+    loaded = load_request(calculation, request, context)
+    return loaded.prepare(calculation, context), loaded
 
 
-def load_request(
-    calculation: AnyCalculation, request: Mapping[str, Any], context: Context
-) -> tuple[Subject | None, Schema, str | None]:
-    """Return a request's portfolio or dataset, its parsed parameters, and the table's id if it is stored."""
+def load_request(calculation: AnyCalculation, request: Mapping[str, Any], context: Context) -> LoadedRequest:
+    """Parse a request and load its portfolio or dataset."""
     source, parameters = _parse_request(calculation, request)
-    if isinstance(source, PortfolioSource):
-        return _load_portfolio(source, parameters, context), parameters, source.portfolio_id
     if isinstance(source, TableSource):
-        return load_dataset(source, context), parameters, source.dataset_id
-    return None, parameters, None
+        return LoadedRequest(parameters, None, load_dataset(source, context), source.dataset_id)
+    assert isinstance(source, RunSource)
+    if not isinstance(source, PortfolioSource):
+        return LoadedRequest(parameters, source.reference)
+    portfolio = _load_portfolio(source, parameters, context)
+    kept = select_kept_tables(portfolio, calculation.parameters, vars(parameters), context.diagnostics)
+    selection = Selection(where=source.where, columns=source.columns) if source.where or source.columns else None
+    return LoadedRequest(
+        parameters.model_copy(update=kept), source.reference, portfolio, source.portfolio_id, selection
+    )
 
 
 def _parse_request(calculation: AnyCalculation, request: Mapping[str, Any]) -> tuple[Schema, Schema]:

@@ -16,6 +16,7 @@ from tailcap.credit.ratings import (
 )
 from tailcap.portfolio.columns import COLUMNS, code_length
 from tailcap.portfolio.table import Portfolio, Terms
+from tailcap.tables.cells.bulk import find_odd_cells
 from tailcap.tables.cells.declared import parse_column
 from tailcap.tables.cells.notation import Notation, distinct, mask, nullify
 from tailcap.tables.spec import Column
@@ -88,6 +89,15 @@ def validate_column(
     if column.kind == "rating":
         return _validate_ratings(values, scale if column.name == "rating" else None, diagnostics)
     return _validate_iso_codes(values, length, diagnostics) if (length := code_length(column)) else values
+
+
+def warn_of_odd_cells(cells: pl.Series, diagnostics: Diagnostics, factor: float = 1) -> None:
+    """Warn of validated rates or terms that are far from the rest. `factor` is that of the unit that they came in."""
+    name = cells.name
+    if name in COLUMNS and COLUMNS[name].kind in ("rate", "years"):
+        odd = find_odd_cells(COLUMNS[name], cells.to_numpy() / factor, factor)
+        message = f"In these rows {name} is far from the rest of its column, as if in another unit. Check the cells."
+        diagnostics.warn("odd_value", message, odd, severity="high")
 
 
 def _validate_iso_codes(given: pl.Series, length: int, diagnostics: Diagnostics) -> pl.Series:

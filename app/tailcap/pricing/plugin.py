@@ -1,7 +1,9 @@
 """Declares the pricing calculation and queries."""
 
 from tailcap.core.calculation import Calculation, Plugin, Query
+from tailcap.core.measures import MeasureSpec, RatioSpec
 from tailcap.core.units import column_units
+from tailcap.portfolio.model import has_capital, has_marginal_capital
 from tailcap.pricing import schemas
 from tailcap.pricing.groups import batch_cost, quote_cost
 from tailcap.pricing.inputs import cost, prepare
@@ -11,6 +13,7 @@ from tailcap.pricing.outputs.quotes import quote_batch, quote_loan
 from tailcap.pricing.outputs.raroc import compute
 
 _POLICY = {"funding_rate": 0.03, "operating_cost": 0.004, "hurdle_rate": 0.12, "capital": {"regime": "crr3"}}
+_RAROC_SUMS = ("economic_profit", "profit", "capital", "capital_years", "interest", "expected_loss", "ead")
 
 RAROC = Calculation(
     name="raroc",
@@ -22,6 +25,9 @@ RAROC = Calculation(
     prepare=prepare,
     compute=compute,
     cost=cost,
+    measures=tuple(map(MeasureSpec, _RAROC_SUMS)),
+    ratios=(RatioSpec("raroc", "profit", "capital_years"),),
+    run_parameters={"capital": has_capital},
     output_tables={
         "rows": column_units(
             amount="ead capital interest fees funding expected_loss operating_cost capital_income profit "
@@ -47,6 +53,7 @@ QUOTE = Query(
     response=schemas.QuoteReply,
     respond=quote_loan,
     cost=quote_cost,
+    run_parameters={"capital": has_marginal_capital},
     example={"exposure": _LOAN, "offered_rate": 0.05, **_POLICY},
 )
 BATCH = Query(
@@ -57,6 +64,7 @@ BATCH = Query(
     response=schemas.BatchQuoteReply,
     respond=quote_batch,
     cost=batch_cost,
+    run_parameters={"capital": has_marginal_capital},
     example={"loans": [{"exposure": _LOAN}, {"exposure": {**_LOAN, "amortisation": "annuity"}}], **_POLICY},
 )
 

@@ -83,9 +83,9 @@ class RunAttempt:
             if self._max_cost is not None and prepared.cost > self._max_cost:  # it was queued without its true cost
                 retry(lambda: self._requeue(prepared.cost))
                 return "requeued"
-            run, context = retry(lambda: prepared.run(self._job, self.claim.run_id)), prepared.context
-            sources = cast(StoredSources, context.sources)
-            retry(lambda: self._finish(stage_success(service, context, run.result_json, run.tables), sources))
+            run = retry(lambda: prepared.run(self._job, self.claim.run_id))
+            sources = cast(StoredSources, prepared.context.sources)
+            retry(lambda: self._finish(stage_success(service, run), sources))
             return "succeeded"
         except CancelledError:
             raise
@@ -111,7 +111,7 @@ class RunAttempt:
         context, _ = self.service.create_context(record)
         # Inline rows were parsed when the run was accepted, so the warnings and assumptions of that are carried over.
         context.diagnostics.add_warnings(map(Notice.model_validate, record.warnings))
-        subject = self.service.cache.load_run_subject(record)
+        subject = self.service.cache.load_run_subject(record, context)
         return prepare(CALCULATIONS[record.model], subject, record.parameters, context)
 
     def _requeue(self, cost: float) -> None:

@@ -3,8 +3,8 @@
 import gc
 import math
 import threading
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import cast
 
 import polars as pl
@@ -13,12 +13,14 @@ from cachetools import LRUCache, TTLCache
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.assumptions import Assumption
 from tailcap.core.calculation import AnyCalculation
-from tailcap.core.dataset import Dataset, Subject
+from tailcap.core.context import Context
+from tailcap.core.dataset import Columns, Dataset, Subject
 from tailcap.core.errors import InputError, Notice
 from tailcap.core.locks import KeyedLocks
 from tailcap.core.run import AnyRun, Run
 from tailcap.core.sources import not_found
 from tailcap.credit.ratings import RatingScale
+from tailcap.portfolio.selection import Selection
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.runs.inline import LargeWorkError
 from tailcap.store import assumptions, runs, uploads
@@ -29,6 +31,8 @@ from tailcap.store.uploads import SubjectHeader
 _CACHED_RUNS = 16
 _IDLE_SECONDS = 900  # what was derived from a large run can be large too
 _TRUSTED_SECONDS = 1
+_TableKey = tuple[str, str] | tuple[str, str, str | None]
+"""A bundle and a table's name. A third part names one of its columns, or is None for its headers alone."""
 
 
 class StoreCache:
@@ -44,7 +48,7 @@ class StoreCache:
         self._lock = threading.Lock()
         self._loading = KeyedLocks(threading.Lock)
         # The constant bounds the number of small tables too.
-        self._tables: LRUCache[tuple[str, str], pl.DataFrame] = LRUCache(
+        self._tables: LRUCache[_TableKey, pl.DataFrame] = LRUCache(
             cache_bytes, lambda table: int(table.estimated_size()) + 2**20
         )
         self._runs: TTLCache[str, AnyRun] = TTLCache(_CACHED_RUNS if cache_bytes else 1, _IDLE_SECONDS)
@@ -54,30 +58,53 @@ class StoreCache:
         """Return a whole stored table."""
         if stored.height > self._max_rows:
             raise LargeWorkError
-        with self._loading[key := (stored.bundle_id, stored.name)]:
-            with self._lock:
-                table = self._tables.get(key)
-            if table is None:
-                table = stored.read()
-                self.put_table(*key, table)
-        return table.clone()  # shares the columns; Polars lets only one thread at a time work on one frame object
+        return self._load((stored.bundle_id, stored.name), stored.read)
 
     def put_table(self, bundle_id: str, name: str, table: pl.DataFrame) -> None:
         """Cache a table, unless it is larger than the cache."""
-        with self._lock:
-            if self._tables.getsizeof(table) <= self._tables.maxsize:
-                self._tables[bundle_id, name] = table
+        self._put((bundle_id, name), table)
 
     def load_subject(self, bundle_id: str, header: SubjectHeader, owner_id: str) -> Subject:
         """Return the portfolio or dataset in a bundle of the upload or run `owner_id`."""
         table = self.load_table(open_tables(self.database, bundle_id).get("rows") or not_found("table", owner_id))
         return _build_subject(table, header)
 
-    def load_run_subject(self, run: runs.RunRecord) -> Subject | None:
-        """Return the portfolio or dataset of a run, or None if its calculation takes neither."""
+    def load_run_subject(self, run: runs.RunSummaryRecord, context: Context | None = None) -> Subject | None:
+        """Return the portfolio or dataset as a run takes it, or None if its calculation takes neither."""
         if run.subject_bundle_id is None or run.header is None:
             return None
-        return self.load_subject(run.subject_bundle_id, run.header, run.id)
+        subject = self.load_subject(run.subject_bundle_id, run.header, run.id)
+        if run.selection and isinstance(subject, Portfolio):
+            return Selection.model_validate(run.selection).apply(subject, context or Context())
+        return subject
+
+    def open_columns(self, stored: StoredTable) -> Columns:
+        """Return a stored table whose columns are loaded and cached one by one."""
+        if stored.height > self._max_rows:
+            raise LargeWorkError
+        empty = self._load((stored.bundle_id, stored.name, None), lambda: stored.read(0, 1).clear())
+        return _LazyColumns(self, stored, empty.columns)
+
+    def load_columns(self, stored: StoredTable, names: Sequence[str]) -> pl.DataFrame:
+        """Return some columns of a stored table. Those that are not cached are read in one pass."""
+        with self._loading[key := (stored.bundle_id, stored.name)]:
+            with self._lock:
+                found = {name: self._tables.get((*key, name), self._tables.get(key)) for name in names}
+            if missing := [name for name, table in found.items() if table is None]:
+                for cells in stored.read(columns=missing):
+                    found[cells.name] = table = cells.to_frame()
+                    self._put((*key, cells.name), table)
+        return pl.DataFrame([table[name] for name, table in found.items() if table is not None])
+
+    def open_run_portfolio(self, run: runs.RunSummaryRecord) -> Columns:
+        """Return the stored columns of the exposures that pass a run's `where`."""
+        if not (where := run.selection.get("where")):
+            return self.open_columns(
+                open_tables(self.database, run.subject_bundle_id).get("rows") or not_found("run", run.id)
+            )
+        assert run.header is not None
+        subject = self.load_run_subject(replace(run, header=run.header | {"selection": {"where": where}}))
+        return cast(Portfolio, subject).table
 
     def load_run(self, id: str) -> AnyRun:
         """Return a run that succeeded. A cached run is checked for deletion at most once a second."""
@@ -107,23 +134,39 @@ class StoreCache:
         with self._lock:
             self._runs.pop(id, None)
 
+    def _load(self, key: _TableKey, read: Callable[[], pl.DataFrame]) -> pl.DataFrame:
+        with self._loading[key]:
+            with self._lock:
+                table = self._tables.get(key)
+            if table is None:
+                self._put(key, table := read())
+        return table.clone()  # shares the columns; Polars lets only one thread at a time work on one frame object
+
+    def _put(self, key: _TableKey, table: pl.DataFrame) -> None:
+        with self._lock:
+            if self._tables.getsizeof(table) <= self._tables.maxsize:
+                self._tables[key] = table
+
     def _read_run(self, id: str) -> AnyRun:
         with self.database.read() as connection:
             record = runs.get_run(connection, id)
-        if record.status != "succeeded" or record.result is None:
-            raise InputError.of(
-                "run_not_ready", f"This run's status is {record.status}, so it has no result.", value=id
-            )
+        check_succeeded(record)
         return Run(
             id=id,
             calculation=get_calculation(record),
             parameters_json=record.parameters,
             assumptions=tuple(map(Assumption.model_validate, record.assumptions)),
             warnings=tuple(map(Notice.model_validate, record.warnings)),
-            result_json=record.result,
+            result_json=record.result or {},
             tables=_LazyTables(self, open_tables(self.database, record.result_bundle_id)),
             load_subject=lambda: self.load_run_subject(record),
         )
+
+
+def check_succeeded(run: runs.RunSummaryRecord) -> None:
+    """Raise InputError unless a run has succeeded."""
+    if run.status != "succeeded":
+        raise InputError.of("run_not_ready", f"This run's status is {run.status}, so it has no result.", value=run.id)
 
 
 def get_calculation(run: runs.RunSummaryRecord) -> AnyCalculation:
@@ -131,6 +174,16 @@ def get_calculation(run: runs.RunSummaryRecord) -> AnyCalculation:
     if run.model not in CALCULATIONS:
         raise InputError.of("wrong_run", f"This is a stored {run.model} query, not a calculation.", value=run.id)
     return CALCULATIONS[run.model]
+
+
+@dataclass(frozen=True, eq=False)
+class _LazyColumns:
+    cache: StoreCache
+    stored: StoredTable
+    columns: list[str]
+
+    def select(self, names: Sequence[str], /) -> pl.DataFrame:
+        return self.cache.load_columns(self.stored, names)
 
 
 @dataclass(frozen=True, eq=False)
@@ -203,11 +256,16 @@ def _build_subject(table: pl.DataFrame, header: SubjectHeader) -> Subject:
         scaled, units = header.get("scaled", []), header.get("named_units", {})
         return Dataset(table, currencies=stated, named_currencies=named, scaled=scaled, named_units=units)
     scale = RatingScale.model_validate(header["rating_scale"]) if header["rating_scale"] else None
-    return Portfolio(table, Terms.model_validate(header["terms"]), scale, header["numbered"])
+    terms, fx_rates, tables = (
+        Terms.model_validate(header["terms"]),
+        header.get("fx_rates", {}),
+        header.get("tables", {}),
+    )
+    return Portfolio(table, terms, scale, header["numbered"], fx_rates=fx_rates, tables=tables)
 
 
-def build_header(subject: Subject) -> SubjectHeader:
-    """Return the JSON that is stored beside the table of a portfolio or a dataset."""
+def build_header(subject: Subject, selection: Selection | None = None) -> SubjectHeader:
+    """Return the JSON that is stored beside the table of a portfolio or a dataset. A run's has its `selection`."""
     if isinstance(subject, Dataset):
         return {
             "kind": "dataset",
@@ -222,4 +280,7 @@ def build_header(subject: Subject) -> SubjectHeader:
         "terms": subject.terms.model_dump(mode="json"),
         "rating_scale": None if subject.rating_scale is None else subject.rating_scale.model_dump(mode="json"),
         "numbered": subject.numbered,
+        "fx_rates": dict(subject.fx_rates),
+        "tables": dict(subject.tables),
+        "selection": {} if selection is None else selection.model_dump(mode="json"),
     }

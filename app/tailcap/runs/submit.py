@@ -1,27 +1,32 @@
 """Accepts requests. A calculation is rejected, computed at once or queued; a query is always computed at once."""
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
-import polars as pl
 from sqlalchemy import Connection
 
+from tailcap.catalogue import CALCULATIONS
+from tailcap.core.assumptions import Assumption
 from tailcap.core.calculation import AnyCalculation, Query
 from tailcap.core.context import Context
 from tailcap.core.dataset import Subject
-from tailcap.core.errors import InputError, parse
+from tailcap.core.errors import InputError, Notice, parse
 from tailcap.core.execution import Prepared, execute_query, execute_run_query
 from tailcap.core.job import Job, Threads
+from tailcap.core.measures import RunFigures
+from tailcap.core.run import AnyRun
 from tailcap.core.schema import Schema
 from tailcap.core.sources import Sources
-from tailcap.portfolio.requests import load_request, prepare_request
+from tailcap.portfolio.requests import LoadedRequest, load_request, prepare_request
 from tailcap.runs.cache import HeaderSources, StoredSources, build_header
 from tailcap.runs.inline import INLINE_SECONDS, LargeWorkError
+from tailcap.runs.labels import LabelResolver
 from tailcap.runs.service import KERNELS_LOADED, Service
 from tailcap.store import bundles, queue, runs, uploads
 from tailcap.store.audit import Caller
 from tailcap.store.records import JsonObject, new_id
+from tailcap.store.roles import check_role
 
 _ROWS_PER_ALLOWANCE = 100_000
 
@@ -32,6 +37,15 @@ class QueueFullError(InputError):
     status = 429
 
 
+@dataclass(frozen=True)
+class Repetition:
+    """What a rerun takes over from the run that it repeats."""
+
+    run_id: str | None = None
+    pinned: Sequence[Assumption] = ()
+    warnings: Sequence[Notice] = ()
+
+
 def submit_run(
     service: Service,
     caller: Caller,
@@ -39,38 +53,43 @@ def submit_run(
     request: Mapping[str, Any],
     *,
     always_queue: bool = False,
+    repeating: Repetition | None = None,
 ) -> str:
     """Validate a request, compute it or queue it, and return the run's id. The run is stored whole or not at all.
 
-    With `always_queue` even a light run is queued. That leaves the validation of a large stored table to the worker.
+    With `always_queue` even a light run is queued. That leaves the validation of a large stored table to the worker,
+    and the run counts as short until that worker finds otherwise.
     """
-    context, sources = service.create_context()
+    request, repeating = (
+        LabelResolver(service.database).resolve_request(calculation, request),
+        repeating or Repetition(),
+    )
+
+    def create_context(sources: StoredSources) -> Context:
+        context = Context(sources, limits=service.limits, pinned=repeating.pinned)
+        context.diagnostics.add_warnings(repeating.warnings)
+        return context
+
+    prepared, success = None, None
     try:
-        prepared, upload_id = prepare_request(calculation, request, context)
+        context = create_context(sources := StoredSources(service.cache))
+        prepared, loaded = prepare_request(calculation, request, context)
     except LargeWorkError:
         if not always_queue:
             raise
-        return _queue_unprepared(service, caller, calculation, request)
-    run = replace(_describe_run(calculation.name, caller, prepared.parameters, sources), cost=prepared.cost)
-    success = None
-    if not always_queue and _is_light(prepared, service.settings.light_seconds):
+        context = create_context(sources := HeaderSources(service.cache))
+        loaded = load_request(calculation, request, context)
+        _load_references(loaded.parameters, sources)
+    run = _describe_run(calculation.name, caller, loaded, sources)
+    run = replace(
+        run, cost=service.settings.short_seconds if prepared is None else prepared.cost, rerun_of=repeating.run_id
+    )
+    if prepared is not None and not always_queue and _is_light(prepared, service.settings.light_seconds):
         service.hand_over_if(calculation.warm is not None and not KERNELS_LOADED.is_set())
-        finished = prepared.run(Job(pool=Threads(service.settings.threads)), run.id)
-        success = stage_success(service, context, finished.result_json, finished.tables)
-    elif service.prepared_runs is not None:
+        success = stage_success(service, prepared.run(Job(pool=Threads(service.settings.threads)), run.id))
+    elif prepared is not None and service.prepared_runs is not None:
         service.prepared_runs[run.id] = prepared
-    return _store_run(service, replace(run, upload_id=upload_id), prepared.subject, context, success)
-
-
-def _queue_unprepared(service: Service, caller: Caller, calculation: AnyCalculation, request: Mapping[str, Any]) -> str:
-    """Queue a run without reading its table. It counts as short until the worker that prepares it finds otherwise."""
-    sources = HeaderSources(service.cache)
-    context = Context(sources, limits=service.limits)
-    subject, parameters, upload_id = load_request(calculation, request, context)
-    _load_references(parameters, sources)
-    run = _describe_run(calculation.name, caller, parameters, sources)
-    run = replace(run, cost=service.settings.short_seconds, upload_id=upload_id)
-    return _store_run(service, run, subject, context, None)
+    return _store_run(service, run, loaded.subject, context, success)
 
 
 def _load_references(value: object, sources: Sources) -> None:
@@ -93,14 +112,16 @@ def _store_run(
     if success is None:
         with service.database.read() as connection:
             _check_queue_length(connection, service.settings.max_queue_length)
-    run, upload_id = replace(run, header=None if subject is None else build_header(subject)), run.upload_id
-    inline = None if subject is None or upload_id else bundles.stage_bundle(service.database, {"rows": subject.table})
+    inline = (
+        None if subject is None or run.upload_id else bundles.stage_bundle(service.database, {"rows": subject.table})
+    )
     with service.database.write() as connection:
         if inline is not None:
             run = replace(run, subject_bundle_id=inline.publish(connection))
-        elif upload_id is not None and run.header is not None:
-            upload = uploads.get_upload(connection, run.header["kind"], upload_id)
-            run = replace(run, subject_bundle_id=upload.bundle_id)
+        elif run.upload_id is not None and run.header is not None:
+            upload = uploads.get_upload(connection, run.header["kind"], run.upload_id)
+            name = upload.name if run.header["kind"] == "portfolio" else None
+            run = replace(run, subject_bundle_id=upload.bundle_id, portfolio_name=name)
         if success is None:
             _check_queue_length(connection, service.settings.max_queue_length)
             runs.enqueue_run(connection, run, context.diagnostics.warnings, context.assumptions)
@@ -113,19 +134,20 @@ def respond_to_query(
     query: Query[Any, Any], service: Service, caller: Caller, body: Mapping[str, Any]
 ) -> Schema | JsonObject:
     """Return the response to a query. If the request has `keep`, store it as a run and return it as stored."""
-    request = parse(query.request, body)
+    request = parse(query.request, LabelResolver(service.database).resolve_request(query, body))
     service.hand_over_if(query.cost(request) > INLINE_SECONDS)
     context, sources = service.for_queries().create_context()
     if not getattr(request, "keep", False):
         response: Schema = execute_query(query, request, context)
         service.reserve_idempotency_key(caller)
         return response
+    check_role(caller.role, "analyst")
 
     def store_as_run() -> str:
         response = execute_query(query, request, context)
-        run = _describe_run(query.name, caller, request, sources)
+        run = _describe_run(query.name, caller, LoadedRequest(request, None), sources)
         result = response.model_copy(update={"run_id": run.id}).model_dump(mode="json")
-        success = stage_success(service, context, result, {})
+        success = runs.RunSuccess(result, context.diagnostics.warnings, context.assumptions, None)
         with service.database.write() as connection:
             runs.finish_run(connection, run, success)
         return run.id
@@ -141,23 +163,33 @@ def respond_to_run_query(run_id: str, name: str, service: Service, caller: Calle
     return response
 
 
-def stage_success(
-    service: Service, context: Context, result: JsonObject, tables: Mapping[str, pl.DataFrame]
-) -> runs.RunSuccess:
-    """Stage a result's tables, and return all that `finish_run` stores. Call it outside any transaction."""
-    staged = bundles.stage_bundle(service.database, tables) if tables else None
-    return runs.RunSuccess(result, context.diagnostics.warnings, context.assumptions, staged)
+def stage_success(service: Service, run: AnyRun) -> runs.RunSuccess:
+    """Stage a run's tables, and return all that `finish_run` stores. Call it outside any transaction."""
+    staged = bundles.stage_bundle(service.database, run.tables) if run.tables else None
+    headline = None
+    for measure in CALCULATIONS[run.model].measures[:1]:
+        figures = RunFigures.read([measure], run.parameters_json, run.result_json)
+        headline = {"measure": measure.name, "value": figures.values[measure.name], "confidence": figures.confidence}
+    return runs.RunSuccess(run.result_json, run.warnings, run.assumptions, staged, headline)
 
 
-def _describe_run(model: str, caller: Caller, parameters: Schema, sources: StoredSources) -> runs.NewRun:
+def _describe_run(model: str, caller: Caller, request: LoadedRequest, sources: StoredSources) -> runs.NewRun:
     """Return a new run. It shares the sets of `sources`, so what is loaded later also counts as used."""
+    parameters = request.parameters.model_dump(mode="json")
+    header = None if request.subject is None else build_header(request.subject, request.selection)
+    regime = parameters.get("regime")
     return runs.NewRun(
         id=new_id("run"),
         model=model,
         caller=caller,
-        parameters=parameters.model_dump(mode="json"),
+        parameters=parameters,
         used_uploads=sources.used_uploads,
         used_runs=sources.used_runs,
+        upload_id=request.upload_id,
+        header=header,
+        reference=request.reference,
+        as_of=None if header is None else header.get("terms", {}).get("as_of"),
+        regime=regime[0] if isinstance(regime, list) else regime,
     )
 
 

@@ -1,4 +1,4 @@
-"""Keeps the worker processes alive, recovers the runs of lost workers, and cleans up old data."""
+"""Keeps the worker processes alive, recovers the runs of lost workers, sends webhooks, and cleans up old data."""
 
 import logging
 import multiprocessing
@@ -13,9 +13,10 @@ from multiprocessing.process import BaseProcess
 
 from tailcap.logs import log, start_logging
 from tailcap.runs.cluster import import_dask_client
+from tailcap.runs.notifications import WebhookSender
 from tailcap.runs.temporary import sweep_temporary_folders
 from tailcap.settings import Settings
-from tailcap.store import audit, bundles, deletion, queue, tasks
+from tailcap.store import audit, bundles, deletion, queue, tasks, webhooks
 from tailcap.store.database import Database
 from tailcap.store.records import new_id
 
@@ -46,14 +47,14 @@ class Supervisor:
         self._children: list[_WorkerProcess] = []
         self._ended: deque[tuple[str, str]] = deque()
         self._stopping = threading.Event()
-        self._threads = [
-            threading.Thread(target=self._repeat, args=task, daemon=True)
-            for task in (
-                (self._watch, _TICK_SECONDS),
-                (self._recover, _TICK_SECONDS),
-                (self._clean_up, _CLEANUP_SECONDS),
-            )
+        duties: list[tuple[Callable[[], object], float]] = [
+            (self._watch, _TICK_SECONDS),
+            (self._recover, _TICK_SECONDS),
+            (self._clean_up, _CLEANUP_SECONDS),
         ]
+        if settings.webhook_hosts:
+            duties.append((WebhookSender(settings, self.database).start_due, _TICK_SECONDS))
+        self._threads = [threading.Thread(target=self._repeat, args=duty, daemon=True) for duty in duties]
 
     def __enter__(self) -> "Supervisor":
         if self.settings.dask_scheduler and self.settings.workers:
@@ -72,7 +73,7 @@ class Supervisor:
         stop_processes([child.process for child in self._children], self.settings.grace_seconds)
         self.database.close()
 
-    def _repeat(self, task: Callable[[], None], seconds: float) -> None:
+    def _repeat(self, task: Callable[[], object], seconds: float) -> None:
         while not self._stopping.is_set():
             try:
                 task()
@@ -130,6 +131,7 @@ class Supervisor:
             deletion.delete_expired(self.database, self.settings.retention_days)
         with self.database.write() as connection:
             audit.delete_old_idempotency_keys(connection)
+            webhooks.delete_old_deliveries(connection)
         bundles.sweep_bundles(self.database)
 
 

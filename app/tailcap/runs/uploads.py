@@ -1,38 +1,78 @@
 """Stores what users upload: portfolios, datasets and assumptions."""
 
+import hashlib
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
 from importlib.resources import as_file, files
 from pathlib import Path
 from typing import Any
 
 from pydantic import JsonValue, ValidationError
 
-from tailcap.catalogue import ASSUMPTION_KINDS
+from tailcap.catalogue import ASSUMPTION_KINDS, CALCULATIONS
 from tailcap.core.assumptions import AssumptionKind, adapter
 from tailcap.core.context import Context
 from tailcap.core.dataset import Subject
 from tailcap.core.documents import parse_json
 from tailcap.core.errors import InputError
 from tailcap.ingest import (
+    Amendment,
     DatasetUpload,
+    FileMapping,
     PortfolioUpload,
     UploadOptions,
+    amend_portfolio,
     read_assumption_table,
     read_dataset,
     read_portfolio,
 )
-from tailcap.runs.cache import build_header
+from tailcap.portfolio.model import PortfolioModel
+from tailcap.portfolio.table import Portfolio
+from tailcap.runs.cache import StoredSources, build_header
 from tailcap.runs.service import Service
 from tailcap.store import assumptions, bundles, uploads
 from tailcap.store.audit import Caller
+from tailcap.store.records import JsonObject
 from tailcap.store.runs import dump_all
 
 
 def store_upload(service: Service, caller: Caller, kind: uploads.UploadKind, file: Path, options: UploadOptions) -> str:
     """Read a file into a portfolio or a dataset, store it with its reconciliation, and return its id."""
     context, sources = service.create_context()
-    upload = read_portfolio(file, options, context) if kind == "portfolio" else read_dataset(file, options, context)
+    with file.open("rb") as opened, ThreadPoolExecutor(1) as pool:
+        digest = pool.submit(hashlib.file_digest, opened, "sha256")
+        upload = read_portfolio(file, options, context) if kind == "portfolio" else read_dataset(file, options, context)
+    return _store(service, caller, upload, context, sources, {"sha256": digest.result().hexdigest()})
+
+
+def store_amendment(service: Service, caller: Caller, parent_id: str, amendment: Amendment) -> str:
+    """Store an amended portfolio as the next version of its parent's name, and return its id."""
+    (context, sources), parent = service.create_context(), service.get_upload("portfolio", parent_id)
+    amended = amend_portfolio(Portfolio.load(sources, parent_id), amendment, context)
+    with service.database.read() as connection:
+        if sibling := uploads.find_amendment(connection, parent_id):
+            message = f"{sibling} already amends this portfolio, and its changes are not in this version."
+            context.diagnostics.warn("already_amended", f"{message} To keep them, amend that.", severity="high")
+    mapping = FileMapping.model_validate(parent.summary["mapping"])
+    upload = PortfolioUpload(parent.name, amended.reconciliation, amended.removed_rows, mapping, amended.portfolio)
+    counts = {"changed": amended.changed, "added": amended.added, "removed": amended.removed_rows.height}
+    return _store(
+        service, caller, upload, context, sources, {"amendment": {"reason": amendment.reason, **counts}}, parent_id
+    )
+
+
+def _store(
+    service: Service,
+    caller: Caller,
+    upload: PortfolioUpload | DatasetUpload,
+    context: Context,
+    sources: StoredSources,
+    origin: JsonObject,
+    parent_id: str | None = None,
+) -> str:
     subject, summary = _summarise(upload)
-    summary |= {
+    check_kept_tables(service, subject.tables)
+    summary |= origin | {
         "columns": subject.table.columns,
         "excluded": dump_all(upload.reconciliation.excluded),
         "reconciliation": upload.reconciliation.model_dump(mode="json"),
@@ -42,10 +82,21 @@ def store_upload(service: Service, caller: Caller, kind: uploads.UploadKind, fil
     }
     tables = bundles.stage_bundle(service.database, {"rows": subject.table, "excluded": upload.excluded_rows})
     with service.database.write() as connection:
-        id = uploads.add_upload(connection, caller, upload.name, tables, build_header(subject), summary)
-        uploads.link_upload(connection, id, sources.used_uploads, sources.used_runs)
+        id = uploads.add_upload(connection, caller, upload.name, tables, build_header(subject), summary, parent_id)
+        uploads.link_upload(connection, id, sources.used_uploads, sources.used_runs, subject.tables)
     service.cache.put_table(tables.id, "rows", subject.table)
     return id
+
+
+def check_kept_tables(service: Service, tables: Mapping[str, str]) -> None:
+    """Raise InputError unless each table is a stored dataset, under a name that some model takes."""
+    models = (each for each in CALCULATIONS.values() if isinstance(each, PortfolioModel))
+    known = sorted({spec.name for model in models for spec in model.input_tables})
+    for name, id in tables.items():
+        if name not in known:
+            message, remedy = "No model takes such a table.", f"The tables are: {', '.join(known)}."
+            raise InputError.of("unknown_parameter", message, parameter="tables", value=name, remedy=remedy)
+        service.get_upload("dataset", id)
 
 
 def store_sample(service: Service) -> None:
@@ -57,12 +108,12 @@ def store_sample(service: Service) -> None:
             store_upload(service, Caller(), "portfolio", file, UploadOptions(name="sample"))
 
 
-def _summarise(upload: PortfolioUpload | DatasetUpload) -> tuple[Subject, dict[str, Any]]:
+def _summarise(upload: PortfolioUpload | DatasetUpload) -> tuple[Subject, JsonObject]:
     if isinstance(upload, DatasetUpload):
         dataset = upload.dataset
         return dataset, {"row_count": dataset.table.height, "currencies": dict(dataset.currencies)}
     portfolio = upload.portfolio
-    figures = {"exposure_count": len(portfolio), "total_ead": upload.total_ead}
+    figures = {"exposure_count": len(portfolio), "total_ead": upload.total_ead, "tables": dict(portfolio.tables)}
     return portfolio, figures | portfolio.terms.model_dump(mode="json")
 
 

@@ -8,9 +8,28 @@ from sqlalchemy import Connection, delete, insert, select
 from tailcap.core.errors import InputError
 from tailcap.store.database import Now
 from tailcap.store.records import Record, new_id, upsert
+from tailcap.store.roles import Role
 from tailcap.store.tables import audit, idempotency
 
-Action = Literal["upload", "run", "cancel", "lock", "unlock", "delete", "expire", "save", "create_key", "revoke_key"]
+Action = Literal[
+    "upload",
+    "run",
+    "cancel",
+    "lock",
+    "unlock",
+    "delete",
+    "expire",
+    "save",
+    "create_key",
+    "revoke_key",
+    "amend",
+    "label",
+    "approve",
+    "reject",
+    "withdraw",
+    "create_webhook",
+    "redeliver",
+]
 
 _IDEMPOTENCY_SECONDS = 7 * 86_400
 
@@ -29,6 +48,7 @@ class Caller:
     idempotency_key: str | None = None
     fingerprint: str = ""
     """A hash of the request, which distinguishes a retry from a different request with the same key."""
+    role: Role | None = None
 
 
 @dataclass(frozen=True)

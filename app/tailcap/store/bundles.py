@@ -74,11 +74,13 @@ class StoredTable:
     name: str
     height: int
 
-    def parts(self, start: int = 0, stop: int | None = None) -> Iterator[pl.DataFrame]:
+    def parts(
+        self, start: int = 0, stop: int | None = None, columns: list[str] | None = None
+    ) -> Iterator[pl.DataFrame]:
         """Yield the rows from `start` up to `stop`, one chunk at a time, without holding a connection in between."""
         stop = self.height if stop is None else min(stop, self.height)
         while True:
-            first_row, chunk = self._chunk(start)
+            first_row, chunk = self._chunk(start, columns)
             if first_row + chunk.height <= start < stop:
                 not_found("table", self.name)  # it is being deleted
             yield chunk.slice(start - first_row, max(stop - start, 0))
@@ -86,16 +88,16 @@ class StoredTable:
             if start >= stop:
                 return
 
-    def read(self, start: int = 0, stop: int | None = None) -> pl.DataFrame:
-        """Return the rows from `start` up to `stop` as one frame."""
-        return pl.concat(self.parts(start, stop), rechunk=True)
+    def read(self, start: int = 0, stop: int | None = None, columns: list[str] | None = None) -> pl.DataFrame:
+        """Return the rows from `start` up to `stop` as one frame, with these columns or all."""
+        return pl.concat(self.parts(start, stop, columns), rechunk=True)
 
-    def _chunk(self, row: int) -> tuple[int, pl.DataFrame]:
+    def _chunk(self, row: int, columns: list[str] | None) -> tuple[int, pl.DataFrame]:
         containing = (chunks.c.bundle_id == self.bundle_id, chunks.c.name == self.name, chunks.c.first_row <= row)
         query = select(chunks.c.first_row, chunks.c.parquet).where(*containing).order_by(chunks.c.first_row.desc())
         with self.database.read() as connection:
             first_row, parquet = connection.execute(query.limit(1)).first() or not_found("table", self.name)
-        return first_row, pl.read_parquet(parquet)
+        return first_row, pl.read_parquet(parquet, columns=columns)
 
 
 def open_tables(database: Database, id: str | None) -> dict[str, StoredTable]:

@@ -13,11 +13,11 @@ from tailcap.store import audit, bundles
 from tailcap.store.database import Database, Now, UnavailableError
 from tailcap.store.records import ConflictError
 from tailcap.store.runs import UNFINISHED
-from tailcap.store.tables import links, runs, uploads
+from tailcap.store.tables import kept_tables, links, runs, uploads
 from tailcap.store.uploads import UploadKind
 
 DeletionReason = Literal["delete", "expire"]
-_JUST_USED = "A run that uses it has just been created."
+_JUST_USED = "A run or portfolio that uses it has just been created."
 
 
 @contextmanager
@@ -49,8 +49,10 @@ def delete_run(connection: Connection, caller: audit.Caller, id: str, reason: De
 def delete_upload(
     connection: Connection, caller: audit.Caller, kind: UploadKind, id: str, reason: DeletionReason = "delete"
 ) -> None:
-    """Delete an upload and its tables. Raise ConflictError if a run uses it."""
+    """Delete an upload and its tables. Raise ConflictError if a run uses it or a portfolio keeps it."""
     _check_unused(connection, links.c.to_upload_id == id)
+    if keeper := connection.scalar(select(kept_tables.c.upload_id).where(kept_tables.c.dataset_id == id).limit(1)):
+        raise ConflictError(f"The portfolio {keeper} keeps it as a linked table. Delete that first.")
     deleting = (
         delete(uploads).where(uploads.c.id == id, uploads.c.kind == kind).returning(uploads.c.bundle_id, uploads.c.name)
     )

@@ -4,7 +4,6 @@ import hashlib
 import re
 import secrets
 from dataclasses import dataclass
-from typing import Literal
 
 from sqlalchemy import Connection, func, update
 
@@ -13,9 +12,8 @@ from tailcap.core.sources import not_found
 from tailcap.store import audit
 from tailcap.store.database import Now
 from tailcap.store.records import ConflictError, Record, upsert
+from tailcap.store.roles import Role
 from tailcap.store.tables import keys
-
-Role = Literal["reader", "analyst", "admin"]
 
 
 @dataclass(frozen=True)

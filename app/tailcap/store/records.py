@@ -3,6 +3,7 @@
 import secrets
 import time
 from dataclasses import fields
+from datetime import UTC, datetime
 from functools import cache
 from itertools import starmap
 from typing import Any, ClassVar, Self, cast
@@ -17,7 +18,7 @@ JsonObject = dict[str, Any]
 
 
 class ConflictError(Exception):
-    """The state of a stored run, upload or key does not allow the request."""
+    """The state of a stored run, upload, label or key does not allow the request."""
 
 
 class Record:
@@ -43,11 +44,11 @@ class Record:
 
     @classmethod
     def find_page(
-        cls, connection: Connection, cursor: str | None, limit: int, **filters: object
+        cls, connection: Connection, cursor: str | None, limit: int, *conditions: ColumnElement[bool], **filters: object
     ) -> tuple[list[Self], str | None]:
         """Return the newest `limit` records before `cursor`, and the cursor of the next page if there is one."""
         id: ColumnElement[str] = cls.table.c.id
-        query = cls.select(**filters).where(*([] if cursor is None else [id < cursor]))
+        query = cls.select(**filters).where(*conditions, *([] if cursor is None else [id < cursor]))
         rows = connection.execute(query.order_by(id.desc()).limit(limit + 1)).all()
         return list(starmap(cls, rows[:limit])), rows[limit - 1].id if len(rows) > limit else None
 
@@ -60,6 +61,11 @@ def _select_fields(record: Any) -> Select[Any]:
 def new_id(prefix: str) -> str:
     """Return a unique id. Ids sort by their time of creation, which is the order of every list."""
     return f"{prefix}_{time.time_ns() // 1000:014x}{secrets.token_hex(5)}"
+
+
+def format_time(seconds: float | None) -> str | None:
+    """Return seconds since 1970 as ISO 8601 text in UTC."""
+    return None if seconds is None else datetime.fromtimestamp(seconds, UTC).isoformat(timespec="milliseconds")
 
 
 def upsert(connection: Connection, table: Table) -> postgresql.Insert | sqlite.Insert:

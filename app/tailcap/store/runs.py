@@ -3,29 +3,42 @@
 from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
+from operator import itemgetter
 from typing import Any, Literal, cast
 
-from sqlalchemy import ColumnElement, Connection, func, insert, select, update
+from sqlalchemy import ColumnElement, Connection, bindparam, func, insert, select, update
 from sqlalchemy.exc import IntegrityError
 
 from tailcap.core.assumptions import Assumption
 from tailcap.core.errors import Notice, ProblemDocument
 from tailcap.core.schema import Schema
 from tailcap.core.sources import not_found
-from tailcap.store import audit
+from tailcap.store import audit, webhooks
 from tailcap.store.bundles import StagedBundle
 from tailcap.store.database import Now
 from tailcap.store.records import ConflictError, JsonObject, Record
-from tailcap.store.tables import FORMAT_VERSION, links, runs
+from tailcap.store.tables import FORMAT_VERSION, label_runs, label_versions, links, runs
 from tailcap.store.uploads import SubjectHeader, find_origins, insert_links
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
 UNFINISHED = ("queued", "running")
 
+_ANNOUNCED = ("id", "model", "reference")
 _JUST_DELETED = "A portfolio, dataset or run that this run uses has just been deleted."
 _VERSIONS = {"format_version": FORMAT_VERSION, "tailcap_version": version("tailcap")}
 _ALLOWED_FROM = {"succeeded": ("new", "running"), "failed": ("running",), "cancelled": UNFINISHED}
 """The statuses from which a run may reach each final one. `new` is a run that is not stored yet."""
+_LABELLED = (
+    select(label_runs.c.run_id, *label_versions.c["name", "version", "status"])
+    .join_from(label_runs, label_versions)
+    .where(label_versions.c.status.in_(("current", "pending")))
+)
+_STATE = (
+    select(*runs.c["id", "locked_at"], *label_versions.c["id", "status"])
+    .select_from(runs.outerjoin(label_runs).outerjoin(label_versions))
+    .where(runs.c.id == bindparam("id"), runs.c.finished_at.is_not(None))
+    .order_by(label_versions.c.id)
+)
 
 
 @dataclass(frozen=True)
@@ -54,6 +67,17 @@ class RunSummaryRecord(Record):
     header: SubjectHeader | None
     error: JsonObject | None
     waiting_for: str | None
+    reference: str | None
+    rerun_of: str | None
+    as_of: str | None
+    regime: str | None
+    portfolio_name: str | None
+    headline: JsonObject | None
+
+    @property
+    def selection(self) -> JsonObject:
+        """The request's `where` and `columns`, if it had either."""
+        return {} if self.header is None else self.header.get("selection", {})
 
 
 @dataclass(frozen=True)
@@ -81,6 +105,11 @@ class NewRun:
     upload_id: str | None = None
     header: SubjectHeader | None = None
     subject_bundle_id: str | None = None
+    reference: str | None = None
+    rerun_of: str | None = None
+    as_of: str | None = None
+    regime: str | None = None
+    portfolio_name: str | None = None
 
 
 @dataclass(frozen=True)
@@ -103,6 +132,7 @@ class RunSuccess:
     warnings: Sequence[Notice]
     assumptions: Sequence[Assumption]
     tables: StagedBundle | None
+    headline: JsonObject | None = None
 
 
 RunOutcome = RunSuccess | ProblemDocument | Literal["cancelled"]
@@ -117,7 +147,7 @@ def enqueue_run(
 
 
 def finish_run(connection: Connection, run: NewRun | Claim | str, outcome: RunOutcome) -> bool:
-    """Give a run its final status and store its outcome. No other function ends a run.
+    """Give a run its final status and store its outcome, with its event. No other function ends a run.
 
     `run` is a new run that was computed within its request, a worker's claim, or the id of a run to cancel.
     Return False if the run's status does not allow the transition or the claim is no longer held. A caller with a
@@ -125,8 +155,8 @@ def finish_run(connection: Connection, run: NewRun | Claim | str, outcome: RunOu
     """
     values: dict[str, Any] = {"finished_at": Now(), "lease_until": None, "waiting_for": None}
     if isinstance(outcome, RunSuccess):
-        values |= {"status": "succeeded", "progress": 1, "result": outcome.result, **_VERSIONS}
-        values |= {"warnings": dump_all(outcome.warnings), "assumptions": dump_all(outcome.assumptions)}
+        values |= {"status": "succeeded", "progress": 1, "result": outcome.result, "headline": outcome.headline}
+        values |= {"warnings": dump_all(outcome.warnings), "assumptions": dump_all(outcome.assumptions), **_VERSIONS}
         values["result_bundle_id"] = outcome.tables and outcome.tables.publish(connection)
     elif isinstance(outcome, ProblemDocument):
         values |= {"status": "failed", "error": outcome.model_dump(mode="json")}
@@ -134,13 +164,18 @@ def finish_run(connection: Connection, run: NewRun | Claim | str, outcome: RunOu
         values["status"] = outcome
     allowed_from = _ALLOWED_FROM[values["status"]]
     if isinstance(run, NewRun):
-        if finished := "new" in allowed_from:
-            _insert(connection, run, attempt=1, started_at=Now(), **values)
+        if "new" not in allowed_from:
+            return False
+        _insert(connection, run, attempt=1, started_at=Now(), **values)
+        ended = {name: getattr(run, name) for name in _ANNOUNCED}
     else:
         target = run.is_held() if isinstance(run, Claim) else runs.c.id == run
         transition = update(runs).where(target, runs.c.status.in_(allowed_from))
-        finished = bool(connection.execute(transition.values(**values)).rowcount)
-    return finished
+        if (row := connection.execute(transition.values(**values).returning(*runs.c[_ANNOUNCED])).first()) is None:
+            return False
+        ended = row._asdict()
+    webhooks.add_event(connection, cast(webhooks.EventType, f"run.{values['status']}"), ended)
+    return True
 
 
 def link_run(connection: Connection, id: str, used_uploads: Collection[str], used_runs: Collection[str]) -> None:
@@ -167,17 +202,35 @@ def get_status(connection: Connection, id: str) -> Status:
     return cast(Status, connection.scalar(select(runs.c.status).where(runs.c.id == id)) or not_found("run", id))
 
 
+def read_state(connection: Connection, id: str) -> list[tuple[Any, ...]] | None:
+    """Return what can still change about a run that has ended: its lock and labels. None for any other run."""
+    return [tuple(row) for row in connection.execute(_STATE, {"id": id})] or None
+
+
+def have_ended(connection: Connection, ids: Collection[str]) -> bool:
+    """Return whether all these runs exist and have ended."""
+    ended = select(func.count()).where(runs.c.id.in_(ids), runs.c.finished_at.is_not(None))
+    return connection.scalar(ended) == len(set(ids))
+
+
 def list_runs(
-    connection: Connection,
-    cursor: str | None,
-    limit: int,
-    *,
-    model: str | None,
-    status: Status | None,
-    upload_id: str | None,
+    connection: Connection, cursor: str | None, limit: int, *, locked: bool | None, label: str | None, **columns: object
 ) -> tuple[list[RunSummaryRecord], str | None]:
-    """Return a page of runs, newest first, and the cursor of the next page."""
-    return RunSummaryRecord.find_page(connection, cursor, limit, model=model, status=status, upload_id=upload_id)
+    """Return a page of runs, newest first, and the cursor of the next page. A filter that is None is ignored."""
+    conditions: list[ColumnElement[bool]] = [] if locked is None else [runs.c.locked_at.is_not(None) == locked]
+    if label is not None:
+        conditions.append(
+            runs.c.id.in_(_LABELLED.with_only_columns(label_runs.c.run_id).where(label_versions.c.name == label))
+        )
+    return RunSummaryRecord.find_page(connection, cursor, limit, *conditions, **columns)
+
+
+def find_labels(connection: Connection, ids: Collection[str]) -> dict[str, list[JsonObject]]:
+    """Return the current and pending versions of labels that hold each of these runs."""
+    found: dict[str, list[JsonObject]] = {}
+    for id, name, number, status in connection.execute(_LABELLED.where(label_runs.c.run_id.in_(ids))):
+        found.setdefault(id, []).append({"name": name, "version": number, "status": status})
+    return {id: sorted(versions, key=itemgetter("name", "version")) for id, versions in found.items()}
 
 
 def cancel_run(connection: Connection, caller: audit.Caller, id: str) -> None:
@@ -200,11 +253,13 @@ def lock_run(connection: Connection, caller: audit.Caller, id: str, note: str) -
 
 
 def unlock_run(connection: Connection, caller: audit.Caller, id: str) -> None:
-    """Remove a run's lock, or raise ConflictError if it has none."""
+    """Remove a run's lock, or raise ConflictError if it has none or a label needs it."""
     locked = update(runs).where(runs.c.id == id, runs.c.locked_at.is_not(None))
     if not connection.execute(locked.values(locked_at=None, locked_by=None, lock_note=None)).rowcount:
         get_status(connection, id)  # raises NotFoundError for an unknown id
         raise ConflictError("The run is not locked.")
+    for label in find_labels(connection, [id]).get(id, ()):
+        raise ConflictError("The run is in version {version} of the label {name}, which is {status}.".format(**label))
     audit.add_entry(connection, caller, "unlock", id)
 
 

@@ -15,7 +15,7 @@ from sqlalchemy import (
     Text,
 )
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 """The version of the JSON and Parquet that uploads and runs hold."""
 
 metadata = MetaData(
@@ -59,8 +59,10 @@ uploads = Table(
     Column("bundle_id", Text, ForeignKey("bundles.id"), nullable=False, index=True),
     Column("header", Json, nullable=False),
     Column("summary", Json, nullable=False),
+    Column("parent_id", Text, index=True),
 )
 
+_RUN_FILTERS = ("model", "status", "upload_id", "reference", "as_of", "portfolio_name")
 runs = Table(
     "runs",
     metadata,
@@ -92,8 +94,15 @@ runs = Table(
     Column("parameters", Json, nullable=False),
     Column("result", Json),
     Column("waiting_for", Text),
+    Column("reference", Text),
+    Column("rerun_of", Text),
+    # The list shows these without reading the columns or the upload that they come from.
+    Column("as_of", Text),
+    Column("regime", Text),
+    Column("portfolio_name", Text),
+    Column("headline", Json),
     Index("ix_runs_status", "status", "cost", "created_at"),
-    *(Index(f"ix_runs_{column}_id", column, "id") for column in ("model", "status", "upload_id")),  # the list's filters
+    *(Index(f"ix_runs_{column}_id", column, "id") for column in _RUN_FILTERS),
 )
 
 links = Table(
@@ -114,6 +123,77 @@ upload_links = Table(
     Column("position", Integer, primary_key=True),
     Column("to_upload_id", Text, ForeignKey("uploads.id", ondelete="CASCADE"), index=True),
     Column("to_run_id", Text, ForeignKey("runs.id", ondelete="CASCADE"), index=True),
+)
+
+# The datasets that a portfolio keeps as its linked tables. These rows keep them from being deleted.
+kept_tables = Table(
+    "kept_tables",
+    metadata,
+    Column("upload_id", Text, ForeignKey("uploads.id", ondelete="CASCADE"), primary_key=True),
+    Column("name", Text, primary_key=True),
+    Column("dataset_id", Text, ForeignKey("uploads.id"), nullable=False, index=True),
+)
+
+labels = Table(
+    "labels",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("needs_approval", Boolean, nullable=False),
+)
+
+label_versions = Table(
+    "label_versions",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("name", Text, ForeignKey("labels.name"), nullable=False),
+    Column("version", Integer, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("as_of", Text),
+    Column("portfolio_id", Text, nullable=False),
+    Column("currency", Text, nullable=False),
+    Column("runs", Json, nullable=False),
+    Column("figures", Json, nullable=False),
+    Column("confidence", Json, nullable=False),
+    Column("note", Text),
+    Column("created_at", Double, nullable=False),
+    Column("created_by", Text),
+    Column("decided_at", Double),
+    Column("decided_by", Text),
+    Column("decision_note", Text),
+    Index("ix_label_versions_name", "name", "version", unique=True),
+    Index("ix_label_versions_status", "status", "name", "as_of"),
+)
+
+label_runs = Table(
+    "label_runs",
+    metadata,
+    Column("version_id", Text, ForeignKey("label_versions.id"), primary_key=True),
+    Column("run_id", Text, ForeignKey("runs.id", ondelete="CASCADE"), primary_key=True, index=True),
+)
+
+webhooks = Table(
+    "webhooks",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("url", Text, nullable=False),
+    Column("events", Json, nullable=False),
+    Column("secret", Text, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("created_by", Text),
+)
+
+deliveries = Table(
+    "deliveries",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("webhook_id", Text, ForeignKey("webhooks.id", ondelete="CASCADE"), nullable=False),
+    Column("body", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("created_at", Double, nullable=False),
+    Column("next_attempt_at", Double, index=True),
+    Column("failures", Integer, nullable=False),
+    Column("attempts", Json, nullable=False),
+    Index("ix_deliveries_webhook_id", "webhook_id", "id"),
 )
 
 tasks = Table(

@@ -11,6 +11,7 @@ from tailcap.core.sources import not_found
 from tailcap.store import audit
 from tailcap.store.database import Database, Now
 from tailcap.store.records import ConflictError, Record, new_id
+from tailcap.store.roles import check_role
 from tailcap.store.tables import task_parts, tasks
 
 Status = Literal["running", "succeeded", "failed", "cancelled"]
@@ -74,6 +75,8 @@ def abandon_task(connection: Connection, id: str) -> None:
 
 def cancel_task(connection: Connection, caller: audit.Caller, id: str) -> None:
     """End a task. Its API process finds out when it next renews the lease. Cancelling twice is not an error."""
+    if get_task(connection, id).created_by != caller.actor:
+        check_role(caller.role, "analyst")
     if _update_if_held(connection, id, status="cancelled", finished_at=Now()):
         audit.add_entry(connection, caller, "cancel", id)
         return

@@ -1,10 +1,10 @@
 """Stored portfolios and datasets."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Literal, NotRequired, TypedDict
 
-from sqlalchemy import Column, Connection, insert, select
+from sqlalchemy import Column, Connection, func, insert, select
 from sqlalchemy.exc import IntegrityError
 
 from tailcap.core.sources import not_found
@@ -12,7 +12,7 @@ from tailcap.store import audit
 from tailcap.store.bundles import StagedBundle
 from tailcap.store.database import Now
 from tailcap.store.records import ConflictError, JsonObject, Record, allocate_version, new_id
-from tailcap.store.tables import FORMAT_VERSION, upload_links, uploads
+from tailcap.store.tables import FORMAT_VERSION, kept_tables, upload_links, uploads
 
 UploadKind = Literal["portfolio", "dataset"]
 
@@ -28,6 +28,10 @@ class SubjectHeader(TypedDict):
     named_currencies: NotRequired[dict[str, str]]
     scaled: NotRequired[list[str]]
     named_units: NotRequired[dict[str, str]]
+    fx_rates: NotRequired[dict[str, float]]
+    tables: NotRequired[dict[str, str]]
+    selection: NotRequired[JsonObject]
+    """The `where` and `columns` of a run, which are applied to the stored table."""
 
 
 @dataclass(frozen=True)
@@ -46,6 +50,8 @@ class UploadRecord(Record):
     header: SubjectHeader
     summary: JsonObject
     """The counts, reconciliation, mapping and warnings that the API shows."""
+    parent_id: str | None
+    """The portfolio that this one amends."""
 
 
 def add_upload(
@@ -55,23 +61,28 @@ def add_upload(
     tables: StagedBundle,
     header: SubjectHeader,
     summary: JsonObject,
+    parent_id: str | None = None,
 ) -> str:
     """Publish an upload's tables, store it as the next version of its name, and return its id."""
     id, kind = new_id(header["kind"]), header["kind"]
-    audit.add_entry(connection, caller, "upload", id, name)
+    audit.add_entry(connection, caller, "amend" if parent_id else "upload", id, name)
     version = None if name is None else allocate_version(connection, kind, name)
     created = {"format_version": FORMAT_VERSION, "created_at": Now(), "created_by": caller.actor}
-    content = {"bundle_id": tables.publish(connection), "header": header, "summary": summary}
+    content = {"bundle_id": tables.publish(connection), "header": header, "summary": summary, "parent_id": parent_id}
     connection.execute(insert(uploads).values(id=id, kind=kind, name=name, version=version, **created, **content))
     return id
 
 
-def link_upload(connection: Connection, id: str, used_uploads: Collection[str], used_runs: Collection[str]) -> None:
-    """Record the datasets and runs that an upload was read with, so that its runs can keep them."""
+def link_upload(
+    connection: Connection, id: str, used_uploads: Collection[str], used_runs: Collection[str], kept: Mapping[str, str]
+) -> None:
+    """Record the uploads and runs that an upload was read with, which its runs will keep, and its `kept` tables."""
     try:
+        for name, dataset_id in kept.items():
+            connection.execute(insert(kept_tables).values(upload_id=id, name=name, dataset_id=dataset_id))
         insert_links(connection, upload_links.c.upload_id, id, used_uploads, used_runs)
     except IntegrityError:
-        raise ConflictError("A dataset or run that this upload uses has just been deleted.") from None
+        raise ConflictError("A portfolio, dataset or run that this upload uses has just been deleted.") from None
 
 
 def insert_links(
@@ -102,6 +113,16 @@ def find_origins(connection: Connection, ids: Collection[str]) -> tuple[set[str]
 def get_upload(connection: Connection, kind: UploadKind, id: str) -> UploadRecord:
     """Return an upload, or raise NotFoundError."""
     return UploadRecord.find_one(connection, UploadRecord.select(id=id, kind=kind)) or not_found(kind, id)
+
+
+def find_id(connection: Connection, kind: UploadKind, id: str) -> str | None:
+    """Return an upload's id if it exists, without reading the rest of it."""
+    return connection.scalar(select(uploads.c.id).filter_by(id=id, kind=kind))
+
+
+def find_amendment(connection: Connection, id: str) -> str | None:
+    """Return the id of the latest portfolio that amends this one, if there is any."""
+    return connection.scalar(select(func.max(uploads.c.id)).where(uploads.c.parent_id == id))
 
 
 def list_uploads(

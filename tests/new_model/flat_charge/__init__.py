@@ -7,11 +7,12 @@ import polars as pl
 
 from tailcap.core.calculation import Output, Plugin
 from tailcap.core.groups import Group, group_rows
+from tailcap.core.measures import MeasureSpec
 from tailcap.core.run import Result
 from tailcap.core.units import Money, Proportion, column_units
 from tailcap.numerics.sums import total
 from tailcap.portfolio.inputs import default_probability, exposure_at_default, loss_given_default
-from tailcap.portfolio.model import MeasureSpec, PortfolioModel
+from tailcap.portfolio.model import PortfolioModel
 from tailcap.portfolio.parameters import PortfolioParameters
 
 

@@ -13,9 +13,10 @@ from tailcap.analysis.bridge.setups import OTHER_RISKS, RunSetup
 from tailcap.core.context import Context
 from tailcap.core.errors import InputError
 from tailcap.core.groups import group_rows
+from tailcap.core.measures import MeasureSpec
 from tailcap.core.run import AnyRun
 from tailcap.numerics.arrays import Ints
-from tailcap.portfolio.model import AnyPortfolioModel, MeasureSpec, Stages, load_model_run
+from tailcap.portfolio.model import AnyPortfolioModel, Stages, load_model_run
 from tailcap.portfolio.related_runs import check_earlier_portfolio, require_same_currency
 from tailcap.portfolio.table import Portfolio
 

@@ -18,9 +18,9 @@ from tailcap.core.calculation import Output
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.core.job import Job
+from tailcap.core.measures import MeasureSpec
 from tailcap.credit.irb import CONFIDENCE
 from tailcap.numerics.arrays import Floats
-from tailcap.portfolio.model import MeasureSpec
 
 _OWN_CONFIDENCE = {"irb": CONFIDENCE, "solvency2": 0.995}
 """Solvency II's is that of Directive 2009/138, Article 101(3)."""

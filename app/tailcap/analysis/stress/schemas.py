@@ -15,9 +15,9 @@ from tailcap.credit.correlation import Correlation
 from tailcap.credit.transitions import TransitionMatrix
 from tailcap.estimation import MAX_VARIABLES, MacroModel
 from tailcap.impairment import FactorLevel, Multiplier
-from tailcap.ingest import RowFilter
 from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.registry import find_portfolio_models
+from tailcap.tables.filters import RowFilter
 
 MAX_YEARS = 30
 SIMULATED = "simulated"

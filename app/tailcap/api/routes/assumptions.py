@@ -9,10 +9,11 @@ from fastapi import Depends, Query, Request, Response
 from pydantic import Field, JsonValue
 
 from tailcap.api.bodies import ReceivedFile, parse_json_object, receive_file
-from tailcap.api.context import PageSize, create_router, get_service, json_response
+from tailcap.api.context import PageSize, get_service, json_response
 from tailcap.api.dispatch import dispatch
 from tailcap.api.openapi import file_body
 from tailcap.api.routes.uploads import parse_mapping_field
+from tailcap.api.routing import create_router, requires
 from tailcap.api.schemas import ApiResponse, Page, to_document, to_page
 from tailcap.catalogue import ASSUMPTION_KINDS
 from tailcap.core.assumptions import Assumption
@@ -101,12 +102,14 @@ _EXAMPLE = {"kind": "rating_scale", "name": "retail-grades", "value": {"A": 0.00
     openapi_extra=file_body(AssumptionDocument, "rating,pd\nA,0.007\nB,0.03\n", _EXAMPLE),
     dependencies=[Depends(AssumptionQuery)],
 )
+@requires("analyst")
 async def save_assumption(request: Request) -> Response:
     """Save an assumption from a JSON document, or from a file with `kind` and `name` in the query or the form."""
     return await dispatch(request, partial(_save, await receive_file(request)))
 
 
 @router.get("/v1/assumptions", response_model=Page[AssumptionVersion])
+@requires("reader")
 def list_assumptions(
     request: Request,
     kind: Name | None = None,
@@ -121,6 +124,7 @@ def list_assumptions(
 
 
 @router.get("/v1/assumptions/{kind}/{name}", response_model=SavedAssumption)
+@requires("reader")
 def get_assumption(request: Request, kind: Name, name: Name) -> Response:
     """Return the latest version of an assumption, or with `name@2` the second."""
     with get_service(request).database.read() as connection:
@@ -128,6 +132,7 @@ def get_assumption(request: Request, kind: Name, name: Name) -> Response:
 
 
 @router.get("/v1/presets", response_model=Page[KindEntry])
+@requires("reader")
 def list_presets() -> Response:
     """List every kind of assumption, with its built-in values and their sources."""
     entries = [

@@ -6,19 +6,18 @@ from typing import Any
 from fastapi import APIRouter, Request, Response
 
 from tailcap.api.bodies import JsonBody, receive_json
-from tailcap.api.context import create_router, json_response
 from tailcap.api.dispatch import dispatch
 from tailcap.api.openapi import PREFER_ASYNC, json_body
 from tailcap.api.preferences import prefers_async
 from tailcap.api.queries import query_response, run_query_response
-from tailcap.api.run_documents import RunDocument, wait_for_run_document
+from tailcap.api.routing import create_router, requires
+from tailcap.api.run_documents import RunDocument, respond_with_run
 from tailcap.catalogue import CALCULATIONS, PLUGINS, python_name
 from tailcap.core.calculation import AnyCalculation, Query, RunQuery
 from tailcap.core.schema import Name, create_schema
 from tailcap.portfolio.requests import SOURCE_SCHEMAS
 from tailcap.runs.service import Service
 from tailcap.runs.submit import submit_run
-from tailcap.store.runs import UNFINISHED
 
 
 def _submit(name: str, body: JsonBody, always_queue: bool, service: Service) -> str:
@@ -50,11 +49,10 @@ def _add_calculation(router: APIRouter, heading: str, calculation: AnyCalculatio
         responses={202: {"model": run, "description": "The run is queued or running: see `Location`"}},
         openapi_extra=json_body(body, calculation.example) | PREFER_ASYNC,
     )
+    @requires("analyst")
     async def post_run(request: Request) -> Response:
         work = partial(_submit, calculation.name, await receive_json(request), prefers_async(request))
-        id = await dispatch(request, work)
-        document = await wait_for_run_document(request, id)
-        return json_response(document, 202 if document["status"] in UNFINISHED else 201, f"/v1/runs/{id}")
+        return await respond_with_run(request, await dispatch(request, work))
 
 
 def _add_query(router: APIRouter, heading: str, query: Query[Any, Any]) -> None:
@@ -67,6 +65,7 @@ def _add_query(router: APIRouter, heading: str, query: Query[Any, Any]) -> None:
         response_model=query.response,
         openapi_extra=json_body(query.request, query.example),
     )
+    @requires("reader")
     async def post_query(request: Request) -> Response:
         return await query_response(request, query)
 
@@ -80,6 +79,7 @@ def _add_run_query(router: APIRouter, heading: str, query: RunQuery[Any, Any]) -
         response_model=query.response,
         openapi_extra=json_body(query.request, query.example),
     )
+    @requires("reader")
     async def post_query(request: Request, id: Name) -> Response:
         return await run_query_response(request, id, query.name)
 

@@ -6,13 +6,15 @@ from typing import Literal
 from fastapi import Request, Response
 from fastapi.responses import PlainTextResponse
 
-from tailcap.api.context import PageSize, create_router, get_caller, get_service, json_response
+from tailcap.api.context import PageSize, get_caller, get_service, json_response
 from tailcap.api.errors import TEMPORARY_DISK_FULL, error_response
+from tailcap.api.routing import create_router, requires
 from tailcap.api.schemas import ApiResponse, Page, to_document, to_page
 from tailcap.core.schema import Name
 from tailcap.runs.service import KERNELS_LOADED
 from tailcap.runs.temporary import is_temporary_disk_full
 from tailcap.store import audit, keys, queue
+from tailcap.store.roles import Role
 
 router = create_router("Operations")
 
@@ -49,7 +51,7 @@ class KeyEntry(ApiResponse):
     """An API key, without its secret."""
 
     name: str
-    role: keys.Role
+    role: Role
     created_at: datetime
     revoked_at: datetime | None
 
@@ -83,12 +85,14 @@ def get_readiness(request: Request) -> Response:
 
 
 @router.get("/metrics", response_class=PlainTextResponse)
+@requires("reader")
 def get_metrics(request: Request) -> Response:
     """Return the metrics in Prometheus's text format."""
     return Response(request.app.state.metrics.render(), media_type="text/plain; version=0.0.4")
 
 
 @router.get("/v1/audit", response_model=Page[AuditEntry])
+@requires("auditor")
 def list_audit_entries(
     request: Request,
     actor: Name | None = None,
@@ -96,13 +100,14 @@ def list_audit_entries(
     cursor: Name | None = None,
     limit: PageSize = 100,
 ) -> Response:
-    """List who uploaded, ran, cancelled, locked and deleted what, newest first."""
+    """List who uploaded, ran, labelled, approved, locked and deleted what, newest first."""
     with get_service(request).database.read() as connection:
         found = audit.list_entries(connection, actor=actor, target=target, cursor=cursor, limit=limit)
     return json_response(to_page(found, lambda record: to_document(record, AuditEntry)))
 
 
 @router.get("/v1/keys", response_model=Page[KeyEntry])
+@requires("auditor")
 def list_keys(request: Request) -> Response:
     """List the API keys. Only `tailcap keys create` creates one, so no response ever holds a secret."""
     with get_service(request).database.read() as connection:
@@ -110,6 +115,7 @@ def list_keys(request: Request) -> Response:
 
 
 @router.delete("/v1/keys/{name}", status_code=204)
+@requires("admin")
 def revoke_key(request: Request, name: Name) -> None:
     """Revoke a key. Every process rejects it within a second."""
     with get_service(request).database.write() as connection:

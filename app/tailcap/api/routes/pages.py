@@ -12,6 +12,7 @@ from pydantic_core import to_jsonable_python
 from tailcap.api.bodies import JsonBody, receive_json
 from tailcap.api.context import json_response
 from tailcap.api.dispatch import dispatch
+from tailcap.api.routing import create_router, requires
 from tailcap.api.run_documents import build_run_document, build_run_layout, get_succeeded_run
 from tailcap.catalogue import CALCULATIONS, QUERIES
 from tailcap.core.schema import Name
@@ -25,16 +26,16 @@ from tailcap.web.layout import column_units, query_layout
 from tailcap.web.rendering import fragment
 from tailcap.web.security_policy import DASHBOARD_POLICY
 
-router = APIRouter(include_in_schema=False)
+files, router = APIRouter(), create_router()
 
 
-@router.api_route("/", methods=["GET", "HEAD"])
+@files.api_route("/", methods=["GET", "HEAD"])
 def get_dashboard(request: Request) -> Response:
     """Return the dashboard's page."""
     return get_dashboard_file(request, "index.html")
 
 
-@router.get("/ui/{name:path}")
+@files.get("/ui/{name:path}")
 def get_dashboard_file(request: Request, name: str) -> Response:
     """Return a static file. Browsers cache it but revalidate on every use, so an upgrade shows at once."""
     file = asset(name)
@@ -53,12 +54,14 @@ def get_dashboard_file(request: Request, name: str) -> Response:
 
 
 @router.get("/v1/dashboard/runs/{id}")
+@requires("reader")
 async def get_run_page(request: Request, id: Name) -> Response:
     """Return a run's result as HTML fragments for the dashboard."""
     return json_response(await dispatch(request, partial(_build_run_page, id), "pages"))
 
 
 @router.post("/v1/dashboard/answers/{name:path}")
+@requires("reader")
 async def post_query_page(request: Request, name: str) -> Response:
     """Return the response of `POST /v1/{name}` together with its HTML."""
     query = QUERIES.get(name) or not_found("query", name)
@@ -66,6 +69,7 @@ async def post_query_page(request: Request, name: str) -> Response:
 
 
 @router.post("/v1/dashboard/runs/{id}/{name}")
+@requires("reader")
 async def post_run_query_page(request: Request, id: Name, name: Name) -> Response:
     """Return the response of `POST /v1/runs/{id}/{name}` together with its HTML."""
     return await dispatch(request, partial(_render_run_query, id, name, await receive_json(request)), "queries")

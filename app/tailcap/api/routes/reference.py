@@ -3,7 +3,8 @@
 from fastapi import Response
 from pydantic import JsonValue
 
-from tailcap.api.context import create_router, json_response
+from tailcap.api.context import json_response
+from tailcap.api.routing import create_router, requires
 from tailcap.api.schemas import ApiResponse, Page
 from tailcap.catalogue import RULES
 from tailcap.core.errors import NotFoundError
@@ -22,12 +23,14 @@ class RuleTable(ApiResponse):
 
 
 @router.get("/v1/columns", response_model=Page[ColumnEntry])
+@requires("reader")
 def list_columns() -> Response:
     """List every column of the exposure table."""
     return json_response({"items": column_dictionary(), "next": None})
 
 
 @router.get("/v1/rules/{regime}", response_model=RuleTable)
+@requires("reader")
 def get_rules(regime: Name) -> Response:
     """Return the parameters that calculations use under a Basel or Solvency II regime."""
     if regime not in RULES:

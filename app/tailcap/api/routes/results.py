@@ -8,10 +8,11 @@ from anyio import to_thread
 from fastapi import Query, Request, Response
 from fastapi.responses import HTMLResponse
 
-from tailcap.api.context import create_router, get_service, json_response
+from tailcap.api.context import get_service, json_response
 from tailcap.api.dispatch import dispatch
 from tailcap.api.openapi import PREFER_ASYNC
 from tailcap.api.returns import count_cells, find_template
+from tailcap.api.routing import create_router, requires
 from tailcap.api.run_documents import build_run_document, build_run_layout, get_succeeded_run
 from tailcap.api.schemas import ApiResponse
 from tailcap.api.spooling import get_folder
@@ -30,6 +31,7 @@ from tailcap.runs.cache import get_calculation
 from tailcap.runs.inline import INLINE_ROWS, INLINE_WORKBOOK_ROWS
 from tailcap.runs.service import Service
 from tailcap.store.bundles import StoredTable, open_tables
+from tailcap.store.runs import RunRecord
 from tailcap.web.rendering import main_chart, report_page
 from tailcap.web.security_policy import STANDALONE_POLICY
 
@@ -60,24 +62,28 @@ class FilledTemplate(ApiResponse):
 
 
 @router.get("/v1/runs/{id}/rows", **TABLE_ROUTE)
+@requires("reader")
 async def get_run_rows(request: Request, id: Name, view: TableOptions) -> Response:
     """Return each row's figures and intermediate values, in input order."""
     return await get_run_table(request, id, "rows", view)
 
 
 @router.get("/v1/runs/{id}/tables/{name}", **TABLE_ROUTE)
+@requires("reader")
 async def get_run_table(request: Request, id: Name, name: Name, view: TableOptions) -> Response:
     """Return one of the tables that the run lists in `tables`."""
     return await table_response(request, partial(_open_table, id, name), view)
 
 
 @router.get("/v1/runs/{id}/inputs", **TABLE_ROUTE)
+@requires("reader")
 async def get_run_inputs(request: Request, id: Name, view: TableOptions) -> Response:
-    """Return the exposures or records that the run was given, whether stored or inline."""
+    """Return the exposures or records that the run was given, stored or inline, after its `where` and `columns`."""
     return await table_response(request, partial(_open_inputs, id), view)
 
 
 @router.get("/v1/runs/{id}/distribution", response_model=Distribution)
+@requires("reader")
 async def get_run_distribution(
     request: Request, id: Name, points: Annotated[int | None, Query(ge=2, description=_POINTS)] = None
 ) -> Response:
@@ -91,6 +97,7 @@ async def get_run_distribution(
     responses={200: {"content": _PAGES | _XLSX}} | TASK_RESPONSE,
     openapi_extra=PREFER_ASYNC,
 )
+@requires("reader")
 async def get_run_report(request: Request, id: Name, format: Literal["html", "svg", "xlsx"] = "html") -> Response:
     """Return the run's report.
 
@@ -108,6 +115,7 @@ async def get_run_report(request: Request, id: Name, format: Literal["html", "sv
     responses={200: {"model": FilledTemplate, "content": _XLSX}} | TASK_RESPONSE,
     openapi_extra=PREFER_ASYNC,
 )
+@requires("reader")
 async def get_run_template(
     request: Request, id: Name, name: Name, format: Literal["json", "xlsx"] = "json"
 ) -> Response:
@@ -127,6 +135,7 @@ async def get_run_template(
 
 
 @router.get("/v1/runs/{id}/templates/{name}/rows", **TABLE_ROUTE)
+@requires("reader")
 async def get_run_template_rows(
     request: Request,
     id: Name,
@@ -170,25 +179,32 @@ def _render_report(id: str, format: Literal["html", "svg"], service: Service) ->
     return HTMLResponse(report_page(document, upload.name if upload else None, layout), headers=headers)
 
 
-def _find_table(service: Service, id: str, name: str) -> tuple[StoredTable, str]:
-    """Return one of a run's tables, and the run's model."""
+def _find_table(service: Service, id: str, name: str) -> tuple[StoredTable, RunRecord]:
+    """Return one of a run's tables, and the run."""
     record = get_succeeded_run(service, id)
     tables = open_tables(service.database, record.result_bundle_id)
     if name not in tables:
         remedy = f"It has: {', '.join(tables) or 'none'}."
         raise NotFoundError.of("not_found", "The run has no such table.", value=name, remedy=remedy)
-    return tables[name], record.model
+    return tables[name], record
 
 
 def _open_table(id: str, name: str, service: Service) -> NamedTable:
-    table, model = _find_table(service, id, name)
-    return NamedTable(table, f"{id}-{name}", table_units(model, name))
+    table, run = _find_table(service, id, name)
+    if name != "rows" or get_calculation(run).subject != "portfolio":
+        return NamedTable(table, f"{id}-{name}", table_units(run.model, name))
+    units = {**input_units("portfolio"), **table_units(run.model, name)}
+    return NamedTable(table, f"{id}-{name}", units, run.model, partial(service.cache.open_run_portfolio, run))
 
 
 def _open_inputs(id: str, service: Service) -> NamedTable:
     record = service.get_run(id)
     table = open_tables(service.database, record.subject_bundle_id).get("rows") or not_found("table", "inputs")
-    return NamedTable(table, f"{id}-inputs", input_units(CALCULATIONS[record.model].subject))
+    kind, selected = (
+        CALCULATIONS[record.model].subject,
+        service.cache.load_run_subject(record) if record.selection else None,
+    )
+    return NamedTable(table if selected is None else selected.table, f"{id}-inputs", input_units(kind), str(kind))
 
 
 def _open_cell_rows(id: str, name: str, cell: tuple[str, str, str], service: Service) -> NamedTable:

@@ -3,8 +3,9 @@
 from fastapi import Request, Response
 from fastapi.responses import StreamingResponse
 
-from tailcap.api.context import create_router, get_caller, get_service, json_response
+from tailcap.api.context import get_caller, get_service, json_response
 from tailcap.api.openapi import PREFER_WAIT
+from tailcap.api.routing import create_router, requires
 from tailcap.api.schemas import to_document
 from tailcap.api.tasks import TaskDocument, wait_for_task_document
 from tailcap.core.schema import Name
@@ -22,12 +23,14 @@ _NO_RESPONSE = {
 
 
 @router.get("/v1/tasks/{id}", response_model=TaskDocument, openapi_extra=PREFER_WAIT)
+@requires("reader")
 async def get_task(request: Request, id: Name) -> Response:
     """Return a task. With `Prefer: wait=N`, wait up to N seconds for it to end."""
     return json_response(await wait_for_task_document(request, id))
 
 
 @router.get("/v1/tasks/{id}/response", response_class=Response, responses={200: _ANY_CONTENT, 201: _ANY_CONTENT})
+@requires("reader")
 def get_task_response(request: Request, id: Name) -> Response:
     """Return the response, with its status and headers, that the request would have had without `respond-async`."""
     database = get_service(request).database
@@ -39,8 +42,12 @@ def get_task_response(request: Request, id: Name) -> Response:
 
 
 @router.post("/v1/tasks/{id}/cancel", response_model=TaskDocument)
+@requires("reader")
 def cancel_task(request: Request, id: Name) -> Response:
-    """Cancel a task. The response is 409 if it has already succeeded or failed."""
+    """Cancel a task, which needs an analyst unless it is the caller's own.
+
+    The response is 409 if it has already succeeded or failed.
+    """
     service, caller = get_service(request), get_caller(request)
     service.write_once(caller, lambda connection: tasks.cancel_task(connection, caller, id))
     with service.database.read() as connection:
@@ -48,6 +55,7 @@ def cancel_task(request: Request, id: Name) -> Response:
 
 
 @router.delete("/v1/tasks/{id}", status_code=204)
+@requires("admin")
 def delete_task(request: Request, id: Name) -> None:
     """Delete a task and its response before their day is over. The response is 409 while it is running."""
     tasks.delete_task(get_service(request).database, id, get_caller(request))

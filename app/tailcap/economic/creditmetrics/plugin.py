@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from tailcap.core.calculation import Calculation, Plugin
+from tailcap.core.calculation import Calculation, Plugin, is_named
 from tailcap.core.context import Context
 from tailcap.core.execution import calculate
 from tailcap.core.units import column_units
@@ -76,6 +76,7 @@ CREDITMETRICS = PortfolioModel(
 
 WHAT_IF = Calculation(
     name="creditmetrics/what-if",
+    run_parameters={"run_id": is_named("creditmetrics")},
     title="CreditMetrics what-if",
     summary="A CreditMetrics run's figures with exposures added, removed or resized, and the change in each.",
     subject=None,

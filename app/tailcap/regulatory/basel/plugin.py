@@ -2,10 +2,11 @@
 
 import polars as pl
 
-from tailcap.core.calculation import Plugin
+from tailcap.core.calculation import Plugin, is_named
+from tailcap.core.measures import MeasureSpec, RatioSpec
 from tailcap.core.units import column_units
 from tailcap.credit.irb import CAPITAL_RATIO
-from tailcap.portfolio.model import MeasureSpec, PortfolioModel
+from tailcap.portfolio.model import PortfolioModel
 from tailcap.regulatory.basel import schemas
 from tailcap.regulatory.basel.inputs import validation
 from tailcap.regulatory.basel.inputs.linked_tables import CASH_FLOWS, PROTECTIONS
@@ -20,6 +21,7 @@ _MEASURES = (
     MeasureSpec("ead"),
     MeasureSpec("expected_loss", role="loss"),
 )
+_RATIOS = (RatioSpec("risk_weight", "rwa", "ead"),)
 _IRB_RWA = MeasureSpec(
     "irb_rwa",
     # The pattern matches nothing in a stored run that lacks the column, whose rows then count whole.
@@ -45,6 +47,7 @@ _OUTPUT_TABLES = {
         amount="amount used covered", fraction="haircut currency_haircut", number="maturity_factor"
     ),
 }
+_RUN_PARAMETERS = {"provisions": is_named("impairment"), "previous": is_named("basel")}
 _DATA_PARAMETERS = ("provisions", "general_provisions", "other_risks", "usd_rate", "previous", "own_funds")
 
 _LOAN = {"id": "loan", "exposure_class": "corporate", "ead": 1e6, "pd": 0.01, "lgd": 0.45, "maturity": 3}
@@ -80,6 +83,8 @@ IRB = PortfolioModel(
     compute=compute_irb,
     cost=validation.BaselInputs.estimate_seconds,
     measures=(*_MEASURES, _IRB_RWA),
+    ratios=_RATIOS,
+    run_parameters=_RUN_PARAMETERS,
     output_tables=_OUTPUT_TABLES,
     input_tables=(PROTECTIONS, CASH_FLOWS),
     data_parameters=_DATA_PARAMETERS,
@@ -97,6 +102,8 @@ STANDARDISED = PortfolioModel(
     compute=compute_standardised,
     cost=validation.BaselInputs.estimate_seconds,
     measures=_MEASURES,
+    ratios=_RATIOS,
+    run_parameters=_RUN_PARAMETERS,
     output_tables=_OUTPUT_TABLES,
     input_tables=(PROTECTIONS,),
     data_parameters=_DATA_PARAMETERS,
@@ -114,6 +121,8 @@ BASEL = PortfolioModel(
     compute=compute_basel,
     cost=validation.BaselInputs.estimate_seconds,
     measures=_BANK_MEASURES,
+    ratios=_RATIOS,
+    run_parameters=_RUN_PARAMETERS,
     output_tables=_OUTPUT_TABLES | {"regimes": column_units(amount=" ".join(f"rwa_{name}" for name in REGIMES))},
     input_tables=(PROTECTIONS, CASH_FLOWS),
     data_parameters=_DATA_PARAMETERS,

@@ -1,8 +1,9 @@
 """Declares the Solvency II calculations to the service."""
 
 from tailcap.core.calculation import Plugin, RunQuery
+from tailcap.core.measures import MeasureSpec
 from tailcap.core.units import column_units
-from tailcap.portfolio.model import MeasureSpec, PortfolioModel
+from tailcap.portfolio.model import PortfolioModel
 from tailcap.regulatory.solvency2.inputs.validation import LIABILITIES, prepare
 from tailcap.regulatory.solvency2.marginal import MarginalScr, Solvency2Trade, marginal_scr
 from tailcap.regulatory.solvency2.outputs.results import compute, estimate_seconds

@@ -16,9 +16,9 @@ from tailcap.core.errors import InputError
 from tailcap.core.execution import Prepared, prepare
 from tailcap.core.groups import Grouping
 from tailcap.core.job import Job
+from tailcap.core.measures import MeasureSpec
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.sums import total
-from tailcap.portfolio.model import MeasureSpec
 from tailcap.portfolio.table import Portfolio
 
 

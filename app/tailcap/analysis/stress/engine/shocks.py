@@ -14,7 +14,6 @@ from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, join_names, truncate_for_message
 from tailcap.core.schema import MAX_AMOUNT
-from tailcap.ingest import RowFilter, apply_filter, describe_filter
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.factorise import factorise_sorted
 from tailcap.numerics.sums import totals_by
@@ -23,6 +22,7 @@ from tailcap.portfolio.columns import COLUMNS, SIZE_COLUMNS
 from tailcap.portfolio.model import AnyPortfolioModel, DefaultCost
 from tailcap.portfolio.table import Portfolio
 from tailcap.tables.cells.declared import parse_columns
+from tailcap.tables.filters import RowFilter, apply_filter, describe_filter
 from tailcap.tables.spec import TableSpec
 
 _COLLATERAL = ("collateral_value", "property_value")

@@ -1,17 +1,19 @@
 """Row filters, which select rows by testing the cells of one column."""
 
+import csv
 import operator
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from datetime import date
+from typing import Annotated, Literal, Self
 
 import numpy as np
 import polars as pl
+from pydantic import Field, model_validator
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import InputError, truncate_for_message
-from tailcap.core.schema import MAX_AMOUNT, Cell
-from tailcap.ingest.mapping import RowFilter
+from tailcap.core.errors import InputError, parse, truncate_for_message
+from tailcap.core.schema import MAX_AMOUNT, Cell, Schema
 from tailcap.numerics.arrays import Bools
 from tailcap.tables.cells.dates import parse_dates
 from tailcap.tables.cells.declared import FLAGS
@@ -20,8 +22,49 @@ from tailcap.tables.cells.numbers import RATE_SIGNS, parse_numbers, parse_rate
 from tailcap.tables.cells.undeclared import parse_as
 from tailcap.tables.cells.units import find_rate_scale
 
+Header = Annotated[str, Field(min_length=1, max_length=1000)]
+
+_AS_TEXT = re.compile(r"(.+?)(==|!=|<=|>=|<|>|=in=|=not_in=)([^\r\n]*)")
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _EXAMPLES = 10
+
+
+class RowFilter(Schema):
+    """A test that a row must pass to be kept."""
+
+    column: Header
+    """The column to test. In a mapping, a header of the file or a column that the mapping makes."""
+    op: Literal["==", "!=", "<", "<=", ">", ">=", "in", "not_in", "contains", "not_contains", "present", "missing"]
+    """The comparison. Text ignores case. An empty cell passes only `!=`, `not_in`, `not_contains` and `missing`."""
+    value: Cell | Annotated[tuple[Cell, ...], Field(max_length=10_000)] = None
+    """A number, a date as `2026-12-31`, or text; a list for `in` and `not_in`."""
+
+    @model_validator(mode="after")
+    def _check_value(self) -> Self:
+        if isinstance(self.value, tuple) != (self.op in ("in", "not_in")):
+            raise ValueError("in and not_in take a list as value, and the other tests do not")
+        if self.value is None and self.op not in ("present", "missing", "==", "!="):
+            raise ValueError(f"{self.op} needs a value")
+        return self
+
+
+def parse_filter(text: str) -> RowFilter:
+    """Parse a filter as a query gives it, such as `country==DE`, `pd>=0.02` or `rating=in=A,BBB`."""
+    found = _AS_TEXT.fullmatch(text)
+    if found is None or found[3].startswith(("=", "<", ">")):
+        remedy = "Write a column, then one of == != < <= > >= =in= =not_in=, then a value: country==DE."
+        raise InputError.of("invalid_filter", "This is not a filter.", parameter="where", value=text, remedy=remedy)
+    column, op, value = (part.strip() for part in found.groups())
+    if op.endswith("in="):
+        test = {"op": op.strip("="), "value": [each.strip() for each in next(csv.reader([value]))]}
+        return parse(RowFilter, {"column": column, **test}, under="where")
+    return parse(RowFilter, {"column": column, "op": op, "value": value}, under="where")
+
+
+def apply_filters(tests: Sequence[RowFilter], read: Callable[[str], pl.Series], diagnostics: Diagnostics) -> Bools:
+    """Return the rows that pass all of one or more filters. `read` returns a column of a stored table."""
+    passed: Bools = np.all([apply_filter(test, read(test.column), None, diagnostics) for test in tests], axis=0)
+    return passed
 
 
 def apply_filter(

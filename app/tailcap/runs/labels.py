@@ -1,0 +1,133 @@
+"""Proposes the versions of labels, and resolves references such as `@official:basel:2026-09-30` to ids."""
+
+import re
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+from tailcap.catalogue import CALCULATIONS
+from tailcap.core.calculation import AnyCalculation, Operation
+from tailcap.core.errors import InputError, NotFoundError, join_names
+from tailcap.core.measures import RunFigures
+from tailcap.runs.cache import check_succeeded
+from tailcap.store import labels, runs
+from tailcap.store.audit import Caller
+from tailcap.store.database import Database
+
+NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,99}"
+_REFERENCE = re.compile(rf"@({NAME_PATTERN})(?::([a-z][a-z0-9/_-]*))?(?::([0-9]{{4}}-[0-9]{{2}}-[0-9]{{2}}))?")
+_USERS_ROWS = frozenset({"exposures", "exposure", "records", "upsert", "add", "buy"})
+"""The fields of requests that hold rows, in which a column may have any name and any text."""
+Fits = Callable[[AnyCalculation], bool]
+
+
+class LabelResolver:
+    """Resolves the references of one request. Each label is read once, so that it cannot move between two of them."""
+
+    def __init__(self, database: Database) -> None:
+        self._database = database
+        self._versions: dict[tuple[str, str | None], labels.LabelRecord] = {}
+
+    def portfolio_id(self, given: str) -> str:
+        """Return an id as it is, and for a label the id of its portfolio."""
+        return self._find(given)[0].portfolio_id if given.startswith("@") else given
+
+    def run_ids(self, given: str) -> list[str]:
+        """Return an id as it is, and for a label the ids of its runs, or of the one model that it names."""
+        return list(self._find(given)[1].values()) if given.startswith("@") else [given]
+
+    def run_id(self, given: str, fits: Fits | None = None) -> str:
+        """Return an id as it is, and for a label the id of its only run, or of the only one whose model `fits`."""
+        if not given.startswith("@"):
+            return given
+        version, found = self._find(given)
+        fitting = [model for model in found if fits is not None and fits(CALCULATIONS[model])] or list(found)
+        if len(fitting) == 1:
+            return found[fitting[0]]
+        remedy = f"Write {' or '.join(f'@{version.name}:{model}' for model in fitting)}."
+        raise InputError.of("ambiguous_label", "The label has several runs.", value=given, remedy=remedy)
+
+    def resolve_request(self, operation: Operation, request: Mapping[str, Any]) -> dict[str, Any]:
+        """Return a request with ids in place of the labels in its fields named `…run_id` and `…portfolio_id`."""
+        return {name: self._resolve(name, value, operation.run_parameters.get(name)) for name, value in request.items()}
+
+    def _resolve(self, name: str, value: Any, fits: Fits | None) -> Any:
+        if isinstance(value, str) and name.endswith("run_id"):
+            return self.run_id(value, fits)
+        if isinstance(value, str) and name.endswith("portfolio_id"):
+            return self.portfolio_id(value)
+        if isinstance(value, dict) and name not in _USERS_ROWS:
+            return {key: self._resolve(key, inner, fits) for key, inner in value.items()}
+        if isinstance(value, list) and name not in _USERS_ROWS:
+            return [self._resolve(name, inner, fits) for inner in value]
+        return value
+
+    def _find(self, given: str) -> tuple[labels.LabelRecord, dict[str, str]]:
+        """Return the version that a reference names, and the runs that it names by model."""
+        if (parts := _REFERENCE.fullmatch(given.lower())) is None:
+            remedy = "Write @name, @name:basel, @name:2026-09-30 or @name:basel:2026-09-30."
+            raise InputError.of("invalid_parameter", "This is not a label.", value=given, remedy=remedy)
+        name, model, as_of = parts.groups()
+        if (name, as_of) not in self._versions:
+            with self._database.read() as connection:
+                self._versions[name, as_of] = labels.get_current(connection, name, as_of)
+        version = self._versions[name, as_of]
+        if model is not None and model not in version.runs:
+            message, remedy = "The label has no run of this model.", f"It has: {join_names(version.runs)}."
+            raise NotFoundError.of("not_found", message, value=given, remedy=remedy)
+        return version, version.runs if model is None else {model: version.runs[model]}
+
+
+def load_consistent_runs(database: Database, references: Sequence[str], parameter: str) -> dict[str, runs.RunRecord]:
+    """Return runs by model. Raise InputError unless all succeeded, one for each model, on the same rows and date."""
+    resolver, by_model = LabelResolver(database), dict[str, runs.RunRecord]()
+    ids = dict.fromkeys(id for each in references for id in resolver.run_ids(each))
+    with database.read() as connection:
+        records = [runs.get_run(connection, id) for id in ids]
+    first = records[0]
+    for run in records:
+        check_succeeded(run)
+        if run.header is None or run.header["kind"] != "portfolio":
+            message = f"A {run.model} run has no portfolio."
+        elif run.subject_bundle_id != first.subject_bundle_id:
+            message = f"This run is of another portfolio than {first.id}."
+        elif (other := by_model.setdefault(run.model, run)) is not run:
+            message = f"This is a second {run.model} run, beside {other.id}."
+        elif run.as_of != first.as_of:
+            message = f"This run's as_of is {run.as_of}, and that of {first.id} is {first.as_of}."
+        elif _get_row_tests(run) != _get_row_tests(first):
+            message = f"This run has another where than {first.id}, so it is of other exposures."
+        else:
+            continue
+        raise InputError.of("wrong_run", message, parameter=parameter, value=run.id)
+    return by_model
+
+
+def read_figures(run: runs.RunRecord) -> RunFigures:
+    """Return the measures of a run that succeeded."""
+    return RunFigures.read(CALCULATIONS[run.model].measures, run.parameters, run.result or {})
+
+
+def propose_label(
+    database: Database, caller: Caller, name: str, references: Sequence[str], note: str | None, *, needs_approval: bool
+) -> str:
+    """Store these runs as the next version of a label, and return the version's id."""
+    records = load_consistent_runs(database, references, "run_ids")
+    first, figures = next(iter(records.values())), {model: read_figures(run) for model, run in records.items()}
+    if first.upload_id is None or first.header is None:
+        message, remedy = "This run's exposures came inline.", "Upload the portfolio, and run it by its id."
+        raise InputError.of("wrong_run", message, parameter="run_ids", value=first.id, remedy=remedy)
+    content = labels.LabelContent(
+        as_of=first.as_of,
+        portfolio_id=first.upload_id,
+        currency=first.header["terms"]["currency"],
+        runs={model: run.id for model, run in records.items()},
+        figures={model: each.values for model, each in figures.items()},
+        confidence={model: each.confidence for model, each in figures.items() if each.confidence is not None},
+        note=note,
+    )
+    with database.write() as connection:
+        return labels.add_version(connection, caller, name, content, needs_approval=needs_approval)
+
+
+def _get_row_tests(run: runs.RunRecord) -> set[str]:
+    return set(map(repr, run.selection.get("where", ())))
