@@ -1,8 +1,11 @@
 import json
+import time
 
 import pytest
 
 from tailcap.catalogue import ASSUMPTION_KINDS
+from tailcap.ingest import read_portfolio
+from tailcap.runs import uploads
 from tests.api_support import first_error
 
 RATED = {"regime": "basel2", "exposures": [{"exposure_class": "retail_other", "ead": 1000, "lgd": 0.5, "rating": "D"}]}
@@ -29,6 +32,20 @@ def test_a_queued_run_keeps_the_version_that_it_was_accepted_with(start_api):
     save(api, 0.2)
     api.work()
     assert api.read(f"/v1/runs/{id}")["result"]["expected_loss"] == pytest.approx(50)
+
+
+def test_an_upload_that_waits_keeps_the_mapping_that_it_was_accepted_with(api, monkeypatch):
+    def save_mapping(unit):
+        api.post_ok("/v1/assumptions", json={"kind": "mapping", "name": "ours", "value": {"units": {"ead": unit}}})
+
+    def read_after_a_new_version(*arguments):
+        time.sleep(0.01)  # SQLite's clock counts milliseconds
+        save_mapping("millions")
+        return read_portfolio(*arguments)
+
+    save_mapping("thousands")
+    monkeypatch.setattr(uploads, "read_portfolio", read_after_a_new_version)
+    assert api.post_ok("/v1/portfolios?mapping=ours", content=b"id,ead\na,2\nb,3\n")["total_ead"] == 5000
 
 
 @pytest.mark.parametrize("file", [b"Rating;PD\nA;0,01\nD;0,3\n", b'{"A": 0.01, "D": 0.3}'])

@@ -132,3 +132,10 @@ def test_costs_follow_the_work():
 def test_a_cost_is_estimated_for_any_cell(value):
     for name in (*LOAN, "id", "payment_frequency", "amortisation", "currency", "collateral_currency", "rating", "own"):
         assert 0 < cost("pricing", **BANK, exposure=LOAN | {name: value}) < 1
+
+
+@pytest.mark.parametrize("cells", [{"currency": "Euro"}, {"collateral_currency": "USD"}])
+def test_a_warning_about_a_loans_cells_names_its_own_row(cells):
+    loans = [{"exposure": LOAN}, {"exposure": LOAN | {"collateral_type": "cash", "collateral_value": 5} | cells}]
+    warnings = run_query("pricing/batch", BANK | {"currency": "EUR", "loans": loans})["quotes"][1]["warnings"]
+    assert [each["rows"] for each in warnings if each["code"] in ("not_a_code", "other_currency")] == [[2]]

@@ -26,7 +26,10 @@ def received_keys(dask_worker):
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_local_figures_to_the_last_digit(tmp_path):
-    with local_cluster(3) as client, service(dask_scheduler=client.scheduler.address, worker_niceness=0) as running:
+    with (
+        local_cluster(3) as client,
+        service(dask_scheduler=client.scheduler.address, worker_niceness=0, short_seconds=0.01) as running,
+    ):
         http, pids = running.http, client.run(os.getpid)
         portfolio = http.post("/v1/portfolios", content=SAMPLE.read_bytes()).json()["id"]
         path = http.post("/v1/creditmetrics", json={"portfolio_id": portfolio, **REQUEST}).headers["location"]
@@ -109,3 +112,11 @@ def test_cancelling_a_run_that_waits_for_workers_frees_its_worker(tmp_path, work
     with run_on_empty_cluster(tmp_path) as (_, api, id):
         assert api.post_ok(f"/v1/runs/{id}/cancel", 200)["waiting_for"] is None
         assert poll(api, api.post_ok("/v1/irb", 202, json=IRB)["id"], lambda run: run["waiting_for"])["attempt"] == 1
+
+
+def test_the_worker_for_short_runs_does_not_wait_for_the_cluster(tmp_path, work):
+    with run_on_empty_cluster(tmp_path) as (_, api, _):
+        request = CALCULATIONS["creditmetrics"].example | {"method": "simulation"}
+        id = api.post_ok("/v1/creditmetrics", 202, json=request)["id"]
+        assert Worker(api.service, "short", max_cost=10).work_once()
+        assert api.read(f"/v1/runs/{id}")["status"] == "succeeded"

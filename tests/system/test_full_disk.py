@@ -12,9 +12,10 @@ import polars as pl
 import psycopg
 import pytest
 
+from benchmarks.service import service
 from tailcap.store import bundles
 from tailcap.store.database import UnavailableError
-from tests.api_support import IRB, api_on, first_error
+from tests.api_support import CSV, IRB, api_on, first_error
 from tests.postgres import running_postgres
 
 pytestmark = pytest.mark.system
@@ -59,8 +60,10 @@ def test_deleting_frees_a_full_sqlite_disk_again_and_again(another_program):
     with small_disk(80) as folder, api_on(f"sqlite:///{folder}/tailcap.db") as api:
         database = api.service.database
         bundles.sweep_bundles(database)  # as a service does when it starts
-        run, ids = api.post_ok("/v1/irb", json=IRB)["id"], upload_until_full(api, large)
-        assert not database.is_full()
+        run, ids = api.post_ok("/v1/irb", json=IRB)["id"], [api.post_ok("/v1/datasets", content=large)["id"]]
+        assert first_error(api.post("/v1/datasets", content=random_table(600_000)), 503)
+        assert not database.is_full()  # one table that is too large leaves room for others
+        ids += upload_until_full(api, large)
         for _ in range(2):
             if another_program:
                 fill_with_another_file(folder)
@@ -104,3 +107,17 @@ def test_deleting_frees_a_full_postgresql_tablespace():
             assert api.delete(f"/v1/datasets/{ids[0]}").status_code == 204
             assert not api.service.database.is_full()
             api.post_ok("/v1/datasets", content=random_table(5000))
+
+
+def test_several_api_processes_outlive_a_full_temporary_folder(monkeypatch, tmp_path):
+    """Each new route and status touches a new part of the shared metrics files."""
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    with small_disk(20) as folder:
+        monkeypatch.setenv("TMPDIR", str(folder))
+        with service(api_processes=2, workers=0) as running:
+            running.process.wait_for(lambda: len(running.process.events("kernels_loading")) == 2)
+            fill_with_another_file(folder)
+            for path in running.http.get("/openapi.json").json()["paths"]:
+                assert running.http.get(path).status_code != 500
+            assert first_error(running.http.post("/v1/portfolios", content=CSV), 503)
+            assert 'route="/v1/presets"' in running.http.get("/metrics").text

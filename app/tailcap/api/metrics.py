@@ -1,17 +1,21 @@
 """The Prometheus metrics."""
 
+import logging
 import os
 from collections.abc import Iterator
+from pathlib import Path
 
 from prometheus_client import CollectorRegistry, Counter, Histogram, ProcessCollector, generate_latest
 from prometheus_client.core import GaugeMetricFamily
 from prometheus_client.multiprocess import MultiProcessCollector
 
+from tailcap.logs import log
 from tailcap.store import queue
 from tailcap.store.database import Database, UnavailableError
 
 _LATENCY_BUCKETS = (0.001, 0.0025, 0.005, 0.01, 0.025, 0.1, 0.25, 1, 2.5, 10, 60)
 _METHODS = ("GET", "HEAD", "POST", "DELETE")
+_FILE_BYTES = 2**20  # about three times what all routes need
 
 
 class Metrics:
@@ -21,7 +25,9 @@ class Metrics:
         self._database = database
         self._registry = registry = CollectorRegistry()
         labels = ["method", "route", "status"]
-        if shared := "PROMETHEUS_MULTIPROC_DIR" in os.environ:
+        shared = os.environ.get("PROMETHEUS_MULTIPROC_DIR")
+        self._is_counting = shared is None or _allocate_files(Path(shared))
+        if shared:
             MultiProcessCollector(registry)  # type: ignore[no-untyped-call]
         own = None if shared else registry
         self._requests = Counter("tailcap_requests", "Requests served.", labels, registry=own)
@@ -33,8 +39,9 @@ class Metrics:
 
     def observe(self, method: str, route: str, status: int, seconds: float) -> None:
         """Count a request and its duration."""
-        self._requests.labels(method if method in _METHODS else "other", route, status).inc()
-        self._seconds.labels(route).observe(seconds)
+        if self._is_counting:
+            self._requests.labels(method if method in _METHODS else "other", route, status).inc()
+            self._seconds.labels(route).observe(seconds)
 
     def render(self) -> bytes:
         """Return all metrics in Prometheus's text format."""
@@ -54,3 +61,18 @@ class Metrics:
             for status, count in lengths.items():
                 runs.add_metric([status], count)
             yield runs
+
+
+def _allocate_files(folder: Path) -> bool:
+    """Write this process's metrics files in full, and return whether there was room.
+
+    Prometheus's client would map sparse files, and touching a new page of one on a full disk kills the process.
+    """
+    try:
+        for kind in ("counter", "histogram"):
+            with (folder / f"{kind}_{os.getpid()}.db").open("ab") as file:
+                file.write(bytes(max(_FILE_BYTES - file.tell(), 0)))
+    except OSError as error:
+        log("metrics_not_counted", logging.WARNING, error=error)
+        return False
+    return True

@@ -42,7 +42,7 @@ def portfolio_from_records(
     warn_of_similar_names([name for name in names if name not in COLUMNS], names, context.diagnostics)
     typed = [given if given.name in COLUMNS else parse_inline(given, context.diagnostics) for given in columns]
     portfolio = validate_portfolio(pl.DataFrame(typed), terms or Terms(), scale, context.diagnostics)
-    _warn_of_other_currencies(portfolio, context.diagnostics.for_rows(portfolio.ids))
+    _warn_of_other_currencies(portfolio, context.diagnostics.for_rows(portfolio.ids, context.diagnostics.lines))
     return portfolio
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.schema import MAX_AMOUNT
 from tailcap.credit.countries import KNOWN_CODES
 from tailcap.credit.ratings import RatingScale, agency_notch
@@ -76,7 +77,7 @@ def validate_record(
         return {
             name: float(v) if type(v) is int and name in COLUMNS else v for name, v in record.items() if v is not None
         }
-    inner = context.nested()
+    inner = context.with_diagnostics(Diagnostics(lines=context.diagnostics.lines))
     portfolio = portfolio_from_records([record], terms, scale, inner)
     context.diagnostics.add_warnings(inner.diagnostics.warnings)
     row = portfolio.table.drop(["id"] if portfolio.numbered else []).to_dicts()

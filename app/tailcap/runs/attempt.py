@@ -8,6 +8,7 @@ from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 from tailcap.catalogue import CALCULATIONS
+from tailcap.core.assumptions import Assumption
 from tailcap.core.errors import CancelledError, InputError, Notice, Problem, ProblemDocument
 from tailcap.core.execution import Prepared, prepare
 from tailcap.core.job import Job, Pool
@@ -43,6 +44,7 @@ class RunAttempt:
         self._progress = 0.0
         self._waiting_for: str | None = None
         self._waiting_since = 0.0
+        self._outage: str | None = None
         if isinstance(pool, Cluster):
             pool.report_wait = self._report_wait
 
@@ -60,7 +62,7 @@ class RunAttempt:
         """Extend the lease and record the progress. Abandon the attempt if the lease is lost."""
         seconds = self.service.settings.lease_seconds
         with self.service.database.write() as connection:
-            held = queue.renew_lease(connection, self.claim, self._progress, seconds, self._waiting_for)
+            held = queue.renew_lease(connection, self.claim, self._progress, seconds, self._waiting_for or self._outage)
         if not held:
             self.abandon()
 
@@ -108,7 +110,7 @@ class RunAttempt:
         if prepared := (self.service.prepared_runs or {}).pop(self.claim.run_id, None):
             return prepared
         record = self.service.get_run(self.claim.run_id)
-        context, _ = self.service.create_context(record)
+        context, _ = self.service.create_context(record.created_at, map(Assumption.model_validate, record.assumptions))
         # Inline rows were parsed when the run was accepted, so the warnings and assumptions of that are carried over.
         context.diagnostics.add_warnings(map(Notice.model_validate, record.warnings))
         subject = self.service.cache.load_run_subject(record)
@@ -130,8 +132,10 @@ class RunAttempt:
         pause = _FIRST_PAUSE_SECONDS
         while not self._abandoned.is_set():
             try:
-                return step()
+                outcome, self._outage = step(), None
+                return outcome
             except UnavailableError as error:
+                self._outage = None if self._waiting_for else "The database is down, full or busy."
                 log("run_waits", logging.WARNING, run_id=self.claim.run_id, cause=str(error))
                 self._abandoned.wait(pause)
                 pause = min(2 * pause, _LONGEST_CLUSTER_PAUSE_SECONDS if self._waiting_for else _LONGEST_PAUSE_SECONDS)

@@ -157,7 +157,7 @@ class StoredSources:
 
     cache: StoreCache
     accepted_at: float | None = None
-    """For a queued run, when it was accepted. It does not see assumptions that were saved later."""
+    """When an upload or a queued run was accepted. It does not see assumptions that were saved later."""
     used_uploads: set[str] = field(default_factory=set)
     used_runs: set[str] = field(default_factory=set)
 

@@ -1,11 +1,11 @@
 """The state that the API and the workers share: settings, the database and its cache."""
 
 import threading
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from copy import copy
 from typing import Any
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, select
 
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.assumptions import Assumption
@@ -16,7 +16,7 @@ from tailcap.runs.cache import StoreCache, StoredSources
 from tailcap.runs.inline import INLINE_ROWS, InlineLimits, LargeWorkError
 from tailcap.settings import Settings
 from tailcap.store import audit, runs, uploads
-from tailcap.store.database import Database
+from tailcap.store.database import Database, Now
 
 KERNELS_LOADED = threading.Event()
 
@@ -56,11 +56,17 @@ class Service:
         if large and isinstance(self.limits, InlineLimits):
             raise LargeWorkError
 
-    def create_context(self, queued: runs.RunRecord | None = None) -> tuple[Context, StoredSources]:
-        """Return a context for one request or a `queued` run, and its sources, which record what it used."""
-        sources = StoredSources(self.cache, None if queued is None else queued.created_at)
-        pinned = () if queued is None else map(Assumption.model_validate, queued.assumptions)
+    def create_context(
+        self, accepted_at: float | None = None, pinned: Iterable[Assumption] = ()
+    ) -> tuple[Context, StoredSources]:
+        """Return a context and its sources, which record what it used. Work that has waited gives `accepted_at`."""
+        sources = StoredSources(self.cache, accepted_at)
         return Context(sources, limits=self.limits, pinned=pinned), sources
+
+    def read_clock(self) -> float:
+        """Return the database's time."""
+        with self.database.read() as connection:
+            return connection.execute(select(Now())).scalar_one()
 
     def get_run(self, id: str) -> runs.RunRecord:
         """Return a run's record, whatever its status, or raise NotFoundError."""

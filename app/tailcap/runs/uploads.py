@@ -27,9 +27,16 @@ from tailcap.store.audit import Caller
 from tailcap.store.runs import dump_all
 
 
-def store_upload(service: Service, caller: Caller, kind: uploads.UploadKind, file: Path, options: UploadOptions) -> str:
+def store_upload(
+    service: Service,
+    caller: Caller,
+    kind: uploads.UploadKind,
+    file: Path,
+    options: UploadOptions,
+    accepted_at: float | None = None,
+) -> str:
     """Read a file into a portfolio or a dataset, store it with its reconciliation, and return its id."""
-    context, sources = service.create_context()
+    context, sources = service.create_context(accepted_at)
     upload = read_portfolio(file, options, context) if kind == "portfolio" else read_dataset(file, options, context)
     subject, summary = _summarise(upload)
     summary |= {

@@ -33,7 +33,8 @@ class Worker:
         self.service = service
         self.id = id
         self.max_cost = max_cost
-        self.pool = Cluster(settings.dask_scheduler) if settings.dask_scheduler else Threads(settings.threads)
+        scheduler = settings.dask_scheduler if max_cost is None else None  # short runs must never wait for a cluster
+        self.pool = Cluster(scheduler) if scheduler else Threads(settings.threads)
         self.stop_at: float | None = None
         self._attempt: RunAttempt | None = None
         self._registered_at = -float("inf")

@@ -8,7 +8,8 @@ from sqlalchemy import Connection
 
 RESERVE_BYTES = 40 * 2**20  # a checkpoint may have to add 16 MB of log and one chunk to the file
 _MARGIN_BYTES = 2 * 2**20  # a transaction's last pages are written only when it commits
-_SMALL_WRITE_BYTES = 2**18
+CHUNK_BYTES = 4 * 2**20
+"""The largest single write. On SQLite, a small run may have to wait for one."""
 
 
 class Disk:
@@ -23,8 +24,8 @@ class Disk:
         return self._free_bytes() < 2 * RESERVE_BYTES
 
     def is_full(self, connection: Connection) -> bool:
-        """Return whether a small write fits neither on the disk nor in the file's free pages."""
-        return max(self.room_to_grow(connection), 0) + measure_pages(connection, "freelist_count") < _SMALL_WRITE_BYTES
+        """Return whether a chunk of a table fits neither on the disk nor in the file's free pages."""
+        return max(self.room_to_grow(connection), 0) + measure_pages(connection, "freelist_count") < CHUNK_BYTES
 
     def room_to_grow(self, connection: Connection) -> int:
         """Return the bytes that will be left once a checkpoint has moved the log's new pages into the file."""

@@ -16,7 +16,7 @@ _ANY_CONTENT = {"content": {"*/*": {"schema": {"type": "string", "format": "bina
 _NO_RESPONSE = {
     "running": "The task is still running.",
     "cancelled": "The task was cancelled, so it has no response.",
-    "failed": "The task was interrupted, because its API process stopped or lost the database. Send the request again.",
+    "failed": "The task's API process stopped, or the database was down or full. Send the request again.",
     "succeeded": "The task is being deleted.",
 }
 

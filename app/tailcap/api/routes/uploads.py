@@ -5,6 +5,7 @@ from datetime import date, datetime
 from functools import partial
 from typing import Annotated, Any
 
+from anyio import to_thread
 from fastapi import APIRouter, Depends, Query, Request, Response
 from pydantic import Field
 
@@ -131,16 +132,18 @@ def _open_table(kind: uploads.UploadKind, id: str, name: str, service: Service) 
     return NamedTable(table, id, input_units(kind)) if name == "rows" else NamedTable(table, f"{id}-{name}", {})
 
 
-def _store_or_preview(kind: uploads.UploadKind, received: ReceivedFile, service: Service) -> Response:
+def _store_or_preview(
+    kind: uploads.UploadKind, received: ReceivedFile, accepted_at: float, service: Service
+) -> Response:
     caller = received.caller
     fields = parse(UploadFields, parse_mapping_field(received.fields, service.limits))
     options = UploadOptions(**{name: getattr(fields, name) for name in fields.model_fields_set - {"dry_run"}})
     if fields.dry_run:
         read = preview_portfolio if kind == "portfolio" else preview_dataset
-        preview = read(received.file, options, service.create_context()[0])
+        preview = read(received.file, options, service.create_context(accepted_at)[0])
         service.reserve_idempotency_key(caller)
         return json_response(preview)
-    id = service.run_once(caller, lambda: store_upload(service, caller, kind, received.file, options))
+    id = service.run_once(caller, lambda: store_upload(service, caller, kind, received.file, options, accepted_at))
     return json_response(_to_document(service.get_upload(kind, id)), 201, f"/v1/{kind}s/{id}")
 
 
@@ -158,7 +161,8 @@ def _build_router(kind: uploads.UploadKind, response: type[StoredUpload], docume
     )
     async def upload(request: Request) -> Response:
         """Store a table, sent as a JSON document, a raw file, or a multipart form with the part `file`."""
-        work = partial(_store_or_preview, kind, await receive_file(request))
+        received = await receive_file(request)
+        work = partial(_store_or_preview, kind, received, await to_thread.run_sync(get_service(request).read_clock))
         return await respond_or_start_task(request, lambda: dispatch(request, work))
 
     @router.get(path, name=f"list_{kind}s", response_model=Page[response])  # type: ignore[valid-type]
