@@ -35,6 +35,14 @@ def test_a_table_reads_back_whole_and_by_any_range(api):
         assert tables["rows"].read(start, stop).equals(LARGE[start:stop])
 
 
+def test_columns_of_nulls_add_no_chunks(api):
+    database = api.service.database
+    wide = LARGE.with_columns(pl.lit(None, pl.Float64).alias(f"empty_{number}") for number in range(10))
+    tables = bundles.open_tables(database, published(database, {"rows": wide}))
+    assert chunk_count(database) == 3  # 300,000 rows in chunks of 131,072
+    assert tables["rows"].read().equals(wide)
+
+
 def test_a_half_written_bundle_is_unseen_and_is_swept_once_it_is_old(api):
     database = api.service.database
     staged = bundles.stage_bundle(database, {"rows": LARGE})

@@ -143,7 +143,9 @@ def _touch(connection: Connection, id: str, *, published: bool) -> None:
 
 def _split_into_chunks(tables: Mapping[str, pl.DataFrame]) -> Iterator[tuple[str, int, pl.DataFrame]]:
     for name, table in tables.items():
-        step = max(1, min(_CHUNK_ROWS, int(table.height * _CHUNK_BYTES / max(table.estimated_size(), 1))))
+        # A column of nulls has the estimated size of a full one, and Parquet stores almost nothing for it.
+        size = sum(column.estimated_size() for column in table if column.null_count() < table.height)
+        step = max(1, min(_CHUNK_ROWS, int(table.height * _CHUNK_BYTES / max(size, 1))))
         for first_row in range(0, max(table.height, 1), step):
             yield name, first_row, table.slice(first_row, step)
 

@@ -78,7 +78,10 @@ def build_tables(
 def _irb_rwa(assessment: CreditAssessment) -> Floats:
     """Return each row's RWA under the IRB approaches, which leaves out what a standardised guarantor covers."""
     state, parts = assessment.state, assessment.parts
-    rwa: Floats = state["rwa"] * (state["approach"] != STANDARDISED)
+    is_irb = state["approach"] != STANDARDISED
+    if parts is None and is_irb.all():
+        return state["rwa"]  # the two columns then share their memory
+    rwa: Floats = state["rwa"] * is_irb
     if parts is not None:
         modelled = parts["approach"] != STANDARDISED
         by_row = sum_by(parts["row"], part_figures(assessment)["rwa"] * modelled, state.size)
