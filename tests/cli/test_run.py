@@ -44,6 +44,7 @@ def test_a_plain_run_loads_neither_the_service_nor_the_other_models():
     loaded = {line.rpartition("|")[2].strip() for line in log.splitlines()}
     assert "polars" in loaded
     assert not loaded & {"numba", "fastapi", "sqlalchemy", "statsmodels", "httpx", "scipy.linalg", "scipy.optimize"}
+    assert not loaded & {"scipy.sparse", "psutil", "fastexcel", "xlrd"}
 
 
 @pytest.mark.parametrize(

@@ -2,6 +2,7 @@
 
 import gc
 import json
+import os
 import sys
 from collections.abc import Coroutine, Iterator
 from contextlib import ExitStack, contextmanager, suppress
@@ -73,6 +74,7 @@ def run(
 
     Exit codes: 0 done, 1 the run failed, 2 wrong command, 3 invalid input, 4 no server or no access, 130 interrupted.
     """
+    os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # the search for them reads every package's metadata
     with _pause_garbage_collection():
         positional, options = parse_options(words or [], _get_request_schema(model))
     parameters = merge_options({} if request is None else load_json(f"@{request}", "--request"), options)
@@ -95,10 +97,9 @@ def run(
         with _pause_garbage_collection():
             from tailcap.cli.direct import calculate_directly
 
-            response = calculate_directly(model, file, parameters)
-        if response is not None:
-            _print_response(response, model, is_stored=False)
-            return
+            if (response := calculate_directly(model, file, parameters)) is not None:
+                _print_response(response, model, is_stored=False)
+                return
     with ExitStack() as stack:
         if server:
             from tailcap.client.clients import AsyncClient

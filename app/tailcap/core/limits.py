@@ -1,13 +1,14 @@
 """The sizes past which input is rejected. The service fills them from its settings."""
 
-from pydantic import BaseModel, PositiveFloat, PositiveInt
+from pydantic import PositiveFloat, PositiveInt
 
 from tailcap.core.errors import InputError, TooLargeError
+from tailcap.core.schema import DocumentedModel
 
 _IDLE_BYTES = 250 * 10**6
 
 
-class Limits(BaseModel, frozen=True, use_attribute_docstrings=True):
+class Limits(DocumentedModel, frozen=True):
     """The largest input that is accepted."""
 
     max_body_bytes: PositiveInt = 2 * 2**30

@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
 
-import psutil
-
 _ROOT = Path("/")
 
 
@@ -23,6 +21,8 @@ def usable_cores(root: Path = _ROOT) -> int:
 
 def usable_memory(root: Path = _ROOT) -> int:
     """Return the bytes of memory that the machine has, or its container if that is less."""
+    import psutil
+
     sizes = [int(psutil.virtual_memory().total)]
     for folder in _find_control_groups(root, "memory"):
         sizes += _read_numbers(folder, "memory.max") or _read_numbers(folder, "memory.limit_in_bytes")
@@ -31,6 +31,8 @@ def usable_memory(root: Path = _ROOT) -> int:
 
 def resident_memory() -> int:
     """Return the bytes of memory that this process holds."""
+    import psutil
+
     return int(psutil.Process().memory_info().rss)
 
 

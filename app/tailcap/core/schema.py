@@ -1,5 +1,7 @@
 """The base of every request and result, and the number types that they share."""
 
+import inspect
+import sys
 from typing import Annotated, Any
 
 from pydantic import BaseModel, Field, create_model
@@ -18,9 +20,28 @@ Note = Annotated[str, Field(min_length=1, max_length=2000, pattern=r"^[^\x00]+$"
 Cell = str | bool | int | float | None
 
 
-class Schema(
-    BaseModel, frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
-):
+def _cache_module_files(*names: str) -> None:
+    """Add modules to the cache of `inspect.getmodule`, which scans every loaded module on each miss.
+
+    Before Python 3.13, Pydantic finds a class's docstrings by calling it on its own frames and on the class's.
+    """
+    for name in names:
+        if file := getattr(sys.modules.get(name), "__file__", None):
+            inspect.modulesbyfile.setdefault(file, name)
+
+
+_cache_module_files(__name__, *(name for name in list(sys.modules) if name.startswith("pydantic.")))
+
+
+class DocumentedModel(BaseModel, use_attribute_docstrings=True):
+    """A model in which a docstring under a field is its description."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        _cache_module_files(cls.__module__)
+        super().__init_subclass__(**options)
+
+
+class Schema(DocumentedModel, frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True):
     """A model that rejects unknown fields, NaN and infinity. A docstring under a field is its OpenAPI description."""
 
 

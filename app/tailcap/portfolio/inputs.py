@@ -6,10 +6,10 @@ logged as an error, and any row with none holds NaN, so call `raise_errors()` be
 
 from collections.abc import Iterable
 from datetime import date
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
-from scipy.sparse import csr_array
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
@@ -26,6 +26,9 @@ from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.tables.backends import EPOCH
 from tailcap.tables.view import TableView
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 
 def exposure_at_default(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | None = None) -> Floats:
@@ -222,8 +225,10 @@ def euros_per_unit(terms: Terms, rule: str) -> float:
     return terms.eur_rate
 
 
-def sector_weights(portfolio: Portfolio) -> tuple[list[str], csr_array]:
+def sector_weights(portfolio: Portfolio) -> tuple[list[str], "csr_array"]:
     """Return the sorted sectors, and each row's weights in them: `sector_weights`, else 1 in `sector`, else none."""
+    from scipy.sparse import csr_array
+
     weighted = portfolio.given("sector_weights")
     columns = portfolio.series("sector_weights").struct.unnest().fill_null(0) if weighted.any() else pl.DataFrame()
     sectors = sorted({*columns.columns, *portfolio.text("sector").filter(~weighted).drop_nulls().unique()})

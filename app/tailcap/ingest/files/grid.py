@@ -14,6 +14,7 @@ from tailcap.tables.spec import is_usable_name
 
 Row = Sequence[str | None]
 SEARCHED_ROWS = 200
+_UPPER_CASE, _LOWER_CASE, _DIGITS = re.compile("[A-Z]+"), re.compile("[a-z]+"), re.compile("[0-9]+")
 _NUMBER_OR_DATE = re.compile(
     rf"[-+(]?[$€£]?[0-9][0-9.,'/: \u00a0T-]*([eE][+-]?[0-9]+)? ?([%)€Z]|bp)?|-?\.[0-9]+|{ERROR_TEXT}"
 )
@@ -101,7 +102,7 @@ def looks_numeric(cell: str | None) -> bool:
 
 def text_pattern(cell: str) -> str:
     """Return a cell's pattern of letters and digits: both `L-0017` and `M-9` give `A-9`."""
-    return re.sub("[0-9]+", "9", re.sub("[a-z]+", "a", re.sub("[A-Z]+", "A", cell)))
+    return _DIGITS.sub("9", _LOWER_CASE.sub("a", _UPPER_CASE.sub("A", cell)))
 
 
 def make_column_names(headers: Row, diagnostics: Diagnostics) -> list[str]:

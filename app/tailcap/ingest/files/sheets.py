@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 import polars as pl
@@ -10,10 +11,12 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import Severity
 from tailcap.ingest.files.grid import SEARCHED_ROWS, CellGrid, find_header_row
 from tailcap.ingest.files.marks import RATE_MARKS, Mark
-from tailcap.ingest.files.workbook import WorkbookReader
 from tailcap.ingest.mapping import FileMapping
 from tailcap.numerics.arrays import Bools, Ints
 from tailcap.tables.cells.notation import Notation, mask
+
+if TYPE_CHECKING:
+    from tailcap.ingest.files.workbook import WorkbookReader
 from tailcap.tables.cells.units import find_unit
 
 _RECALCULATE = "Open the workbook in a spreadsheet, calculate it and save it."
@@ -53,7 +56,7 @@ class _SheetSummary:
 
 
 def choose_sheet(
-    workbook: WorkbookReader, mapping: FileMapping, known: Callable[[str], bool], diagnostics: Diagnostics
+    workbook: "WorkbookReader", mapping: FileMapping, known: Callable[[str], bool], diagnostics: Diagnostics
 ) -> str:
     """Return the mapping's sheet, else the visible one with most `known` headers, else the first that is not empty.
 
@@ -84,7 +87,7 @@ def choose_sheet(
     return best.name
 
 
-def _summarise_sheet(workbook: WorkbookReader, name: str, known: Callable[[str], bool]) -> _SheetSummary | None:
+def _summarise_sheet(workbook: "WorkbookReader", name: str, known: Callable[[str], bool]) -> _SheetSummary | None:
     grid = workbook.read_grid(name)
     rows = [row for row in grid.cells.head(SEARCHED_ROWS).rows() if any(row)]
     if not rows:

@@ -4,7 +4,7 @@ import operator
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
 import polars as pl
@@ -30,7 +30,6 @@ from tailcap.ingest.files.repeats import check_repeated_table, find_repeated_tit
 from tailcap.ingest.files.sections import POSSIBLE_TOTAL
 from tailcap.ingest.files.sheets import choose_sheet, warn_of_marks
 from tailcap.ingest.files.totals import DOUBTFUL_TOTAL, find_non_data_lines
-from tailcap.ingest.files.workbook import WorkbookReader
 from tailcap.ingest.mapping import FileMapping
 from tailcap.numerics.arrays import Bools, Ints
 from tailcap.portfolio.records import convert_records
@@ -38,6 +37,9 @@ from tailcap.tables.cells.dates import detect_date_order
 from tailcap.tables.cells.notation import Notation
 from tailcap.tables.cells.numbers import detect_decimal
 from tailcap.tables.cells.units import find_unit
+
+if TYPE_CHECKING:
+    from tailcap.ingest.files.workbook import WorkbookReader
 
 _SAMPLE = 2000
 
@@ -82,7 +84,7 @@ class FileTable:
     """The lines whose number format shows a currency, by header and by the currency's sign or code."""
     document: dict[str, Any] | None = None
     """The fields of a JSON document, other than its rows."""
-    workbook: WorkbookReader | None = None
+    workbook: "WorkbookReader | None" = None
 
     @property
     def data(self) -> Bools:
@@ -111,6 +113,8 @@ def read_table(content: FileContent, mapping: FileMapping, expected: ExpectedCon
     """Read a workbook, Parquet, JSON or delimited text as a table."""
     diagnostics, limits = context.diagnostics, context.limits
     if content.container not in ("text", "parquet"):
+        from tailcap.ingest.files.workbook import WorkbookReader
+
         workbook = WorkbookReader(content, limits, mapping.decimal)
         sheet, sheets = choose_sheet(workbook, mapping, expected.known, diagnostics), tuple(workbook.sheets)
         found = FileFormat(format=content.container, compressed=content.compressed, sheet=sheet, sheets=sheets)

@@ -13,6 +13,7 @@ from tailcap.numerics.arrays import Bools
 _NO_VALUE = ("-", "–", "—", "--", "N/A", "n/a", "N/a", "#N/A", "n.a.", "N.A.", "<NA>", "NULL", "null", "Null", "\\N")
 # In a column of text these can be codes: NA is Namibia.
 _NO_NUMBER = ("NA", "na", "NIL", "Nil", "nil", "None", "none", "NONE", "NaT", ".", "?")
+_FEW_CELLS = 1000  # Python searches these in less time than Polars takes to start a query
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,6 +45,8 @@ class Notation:
         if cells.dtype != pl.String:
             return cells
         marks = [*_NO_VALUE, *self.missing, *(() if text else _NO_NUMBER)]
+        if len(cells) <= _FEW_CELLS and set(marks).isdisjoint(cells.to_list()):
+            return cells
         return nullify(cells, cells.is_in(marks))
 
 
