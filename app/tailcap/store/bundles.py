@@ -14,10 +14,10 @@ from sqlalchemy import Connection, delete, insert, select, update
 from tailcap.core.job import Job
 from tailcap.core.sources import not_found
 from tailcap.store.database import Database, Now, UnavailableError
+from tailcap.store.disk import CHUNK_BYTES
 from tailcap.store.records import new_id
 from tailcap.store.tables import bundles, chunks
 
-_CHUNK_BYTES = 4 * 2**20  # on SQLite, a small run may have to wait while one chunk is written
 _CHUNK_ROWS = 131_072
 _SMALL_BYTES = 2**20
 _ABANDONED_SECONDS = 3600
@@ -145,7 +145,7 @@ def _split_into_chunks(tables: Mapping[str, pl.DataFrame]) -> Iterator[tuple[str
     for name, table in tables.items():
         # A column of nulls has the estimated size of a full one, and Parquet stores almost nothing for it.
         size = sum(column.estimated_size() for column in table if column.null_count() < table.height)
-        step = max(1, min(_CHUNK_ROWS, int(table.height * _CHUNK_BYTES / max(size, 1))))
+        step = max(1, min(_CHUNK_ROWS, int(table.height * CHUNK_BYTES / max(size, 1))))
         for first_row in range(0, max(table.height, 1), step):
             yield name, first_row, table.slice(first_row, step)
 

@@ -14,10 +14,10 @@ from tailcap.ingest.files.marks import RATE_MARKS, Mark
 from tailcap.ingest.mapping import FileMapping
 from tailcap.numerics.arrays import Bools, Ints
 from tailcap.tables.cells.notation import Notation, mask
+from tailcap.tables.cells.units import find_unit
 
 if TYPE_CHECKING:
     from tailcap.ingest.files.workbook import WorkbookReader
-from tailcap.tables.cells.units import find_unit
 
 _RECALCULATE = "Open the workbook in a spreadsheet, calculate it and save it."
 _WARNINGS: dict[Mark, tuple[str, Severity, str]] = {
