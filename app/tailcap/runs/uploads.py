@@ -36,9 +36,16 @@ from tailcap.store.records import JsonObject
 from tailcap.store.runs import dump_all
 
 
-def store_upload(service: Service, caller: Caller, kind: uploads.UploadKind, file: Path, options: UploadOptions) -> str:
+def store_upload(
+    service: Service,
+    caller: Caller,
+    kind: uploads.UploadKind,
+    file: Path,
+    options: UploadOptions,
+    accepted_at: float | None = None,
+) -> str:
     """Read a file into a portfolio or a dataset, store it with its reconciliation, and return its id."""
-    context, sources = service.create_context()
+    context, sources = service.create_context(accepted_at)
     with file.open("rb") as opened, ThreadPoolExecutor(1) as pool:
         digest = pool.submit(hashlib.file_digest, opened, "sha256")
         upload = read_portfolio(file, options, context) if kind == "portfolio" else read_dataset(file, options, context)
