@@ -6,7 +6,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from tailcap.analysis.bridge import engine
 from tailcap.analysis.bridge.cr8 import CR8
+from tailcap.analysis.inner import run_model
 from tailcap.core.context import Context
 from tailcap.core.sources import MemorySources
 from tailcap.ingest.upload import UploadOptions, read_portfolio
@@ -139,7 +141,7 @@ def test_cr8_leaves_out_what_a_standardised_guarantor_covers(model):
     if model == "irb":
         assert "including standardised parts" in CR8.fill(of_rwa, sources)[0].columns[0].label
     else:
-        assert "irb_rwa" in problems_of(CR8.fill, of_rwa, sources)[0].remedy
+        assert CR8.fill(of_rwa, sources) == CR8.fill(finished, sources)
 
 
 def test_a_stored_run_without_the_column_still_has_irb_rwa():
@@ -377,3 +379,45 @@ def test_cr8_leaves_out_counterparty_risk():
     assert lines[0] == pytest.approx(lines[1], abs=1e-6)
     mixed, *_ = bridged("irb", *with_swap, sources=sources, match_on="sector")
     assert "match_on" in problems_of(CR8.fill, mixed, sources)[0].remedy
+    assert not CR8.applies(mixed.result_json)
+
+
+@pytest.mark.parametrize("later", [LATER, [LOAN | {"id": "only"}]])
+def test_a_default_bridge_of_basel_runs_has_the_cr8_of_irb_rwa_at_no_cost(later, monkeypatch):
+    sources, calls = MemorySources(), []
+    monkeypatch.setattr(engine, "run_model", lambda *given: calls.append(given) or run_model(*given))
+    extra = [LOAN | {"id": "sa", "approach": "standardised"}, LOAN | {"id": "swap", "instrument": "swap"}]
+    floored = {"other_risks": {"market": {"rwa": 1e6, "standardised_rwa": 9e7}}}
+    default, old, new = bridged("basel", EARLIER + extra, later + extra * (later is LATER), {}, floored, sources)
+    count = len(calls)
+    irb = run("bridge", {"from_run_id": old.id, "to_run_id": new.id, "figure": "irb_rwa"}, sources)
+    assert new.result.output_floor.binds
+    assert (default.result.figure, default.result.to, len(calls)) == ("rwa", new.result.rwa, 2 * count)
+    assert CR8.applies(default.result_json)
+    assert CR8.fill(default, sources) == CR8.fill(irb, sources)
+    for line in "1234589":
+        assert CR8.cell_rows(default, sources, "CR8", line, "a").equals(CR8.cell_rows(irb, sources, "CR8", line, "a"))
+
+
+@pytest.mark.parametrize(
+    ("models", "figure", "now", "stored"),
+    [
+        (("irb", "irb"), "rwa", True, True),
+        (("irb", "basel"), "irb_rwa", True, True),
+        (("basel", "irb"), "rwa", True, False),
+        (("basel", "basel"), "rwa", True, False),
+        (("basel", "basel"), "ead", False, False),
+        (("standardised", "irb"), "rwa", False, False),
+    ],
+)
+def test_a_new_or_stored_bridge_lists_cr8_only_if_it_serves_it(models, figure, now, stored):
+    sources = MemorySources()
+    old, new = (run(model, {"regime": "crr", "exposures": [LOAN]}, sources) for model in models)
+    finished = run("bridge", {"from_run_id": old.id, "to_run_id": new.id, "figure": figure}, sources)
+    before = {k: v for k, v in finished.result_json.items() if k not in ("irb_rwa", "has_cr8", "from_model")}
+    for each, expected in ((finished, now), (replace(finished, result_json=before), stored)):
+        assert CR8.applies(each.result_json) == expected
+        if expected:
+            assert CR8.fill(each, sources)[0].rows[-1].cells["a"] == pytest.approx(new.result.rwa)
+        else:
+            assert problems_of(CR8.fill, each, sources)[0].code == "wrong_run"

@@ -1,12 +1,12 @@
 """Runs the model at each point of the bridge, and records the figure by position and by group."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import polars as pl
 
-from tailcap.analysis.bridge.inputs import MAX_MODEL_RUNS, BridgeInputs, RowSet
+from tailcap.analysis.bridge.inputs import IRB_RWA, BridgeInputs, RowSet
 from tailcap.analysis.bridge.intermediate import intermediate_portfolios, matched_rows, on_earlier_scale
 from tailcap.analysis.bridge.matching import MatchedPortfolio
 from tailcap.analysis.bridge.setups import OTHER_RISKS, RISK_PARAMETERS, RunSetup
@@ -34,6 +34,8 @@ class Valuation:
     groups: Floats | None
     stages: pl.Series | None = None
     """Each row's stage, if it follows from the PD."""
+    irb_rwa: "Valuation | None" = None
+    """The `irb_rwa` of the same run of the model, if the bridge adds it."""
 
 
 @dataclass(frozen=True)
@@ -89,6 +91,9 @@ class BridgeRunner:
         end = on_earlier_scale(start, updated)
         with_later_data = earlier.with_parameters_of(later, set(later.data_parameters) - {OTHER_RISKS})
         points = [("gone", self._try_value(earlier, start, "earlier"))]
+        if (fx := self.inputs.fx) is not None and fx.portfolio is not None:
+            start, earlier = fx.portfolio, fx.setup
+            points.append(("fx", self._try_value(earlier, start, "earlier")))
         all_data = self._try_value(with_later_data, end, "later")
         if first.stages is not None and isinstance(all_data, Valuation) and all_data.stages is not None:
             # A stage that follows from the PD would move with the PD, so it is fixed at both ends.
@@ -146,7 +151,7 @@ class BridgeRunner:
                 return valuation
         inputs, side, done = self.inputs, self._side(row_set), len(self.cache)
         left_out = side.portfolio.ids.filter(~side.matched) if rows.size < side.position.size else None
-        job = self.job.part(done / MAX_MODEL_RUNS, (done + 1) / MAX_MODEL_RUNS)
+        job = self.job.part(done / inputs.max_model_runs, (done + 1) / inputs.max_model_runs)
         found = run_model(setup.prepare(portfolio, inputs.context, left_out), job)
         fresh = (each.model_copy(update={"rows": ()}) for each in found.warnings if each.code not in self.known_codes)
         forward_warnings(self.job.diagnostics, fresh, "Between the runs")
@@ -160,7 +165,11 @@ class BridgeRunner:
             stages = found.rows[classes.column]
         value = found.model.measure(inputs.measure.name).value(found.result, found.rows, inputs.confidence) or 0.0
         error = found.standard_error(inputs.measure.name, inputs.confidence)
-        self.cache.append((portfolio, setup, Valuation(value, error, positions, groups, stages)))
+        irb_rwa = None
+        if inputs.adds_irb_rwa and (parts := found.row_values(IRB_RWA)) is not None:
+            by_position = totals_by(side.position[rows], parts, inputs.matching.keys.height)
+            irb_rwa = Valuation(total(parts), None, by_position, None)
+        self.cache.append((portfolio, setup, Valuation(value, error, positions, groups, stages, irb_rwa)))
         return self.cache[-1][2]
 
     def _without_positions(self, template: Valuation) -> Valuation:
@@ -170,4 +179,5 @@ class BridgeRunner:
         positions, groups = (
             None if parts is None else np.zeros_like(parts) for parts in (template.positions, template.groups)
         )
-        return replace(template, value=template.value - owned, standard_error=None, positions=positions, groups=groups)
+        irb_rwa = template.irb_rwa and Valuation(0.0, None, positions, None)
+        return Valuation(template.value - owned, None, positions, groups, irb_rwa=irb_rwa)

@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import polars as pl
 
+from tailcap.analysis.bridge.fx import FxStep, prepare_fx_step
 from tailcap.analysis.bridge.matching import Matching, match_positions, stack_columns
 from tailcap.analysis.bridge.schemas import BridgeParameters
 from tailcap.analysis.bridge.setups import OTHER_RISKS, RunSetup
@@ -19,8 +20,8 @@ from tailcap.portfolio.model import AnyPortfolioModel, MeasureSpec, Stages, load
 from tailcap.portfolio.related_runs import check_earlier_portfolio, require_same_currency
 from tailcap.portfolio.table import Portfolio
 
-MAX_MODEL_RUNS = 11
-"""The most times that one bridge runs the model."""
+IRB_RWA = "irb_rwa"
+"""The measure that CR8 explains."""
 RowSet = Literal["earlier", "restaged", "later"]
 """`restaged` are the earlier rows in their later stages, so that a transfer between stages falls in that step."""
 
@@ -60,9 +61,22 @@ class BridgeInputs:
     measure: MeasureSpec
     confidence: float | None
     matching: Matching
+    fx: FxStep | None
     grouping: BridgeGrouping | None
     top_movers: int
     context: Context
+
+    @property
+    def max_model_runs(self) -> int:
+        """The most times that this bridge runs the model."""
+        return 11 if self.fx is None else 12
+
+    @property
+    def adds_irb_rwa(self) -> bool:
+        """Whether `irb_rwa` is bridged beside `rwa`, which cannot serve CR8 unless both runs are `irb` runs."""
+        models = [end.setup.calculation for end in (self.earlier, self.later)]
+        both_have_it = all(model.find_measure(IRB_RWA) for model in models)
+        return self.measure.name == "rwa" and both_have_it and any(model.name != "irb" for model in models)
 
     @property
     def has_other_risks(self) -> bool:
@@ -93,6 +107,7 @@ def prepare_bridge(_: None, parameters: BridgeParameters, context: Context) -> B
         measure=measure,
         confidence=confidence,
         matching=matching,
+        fx=prepare_fx_step(matching, start.setup, parameters, context),
         grouping=_group_rows((start, end), matching, parameters.group_by, context),
         top_movers=parameters.top_movers,
         context=context,

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 import polars as pl
 
+from tailcap.analysis.bridge.cr8 import has_cr8
 from tailcap.analysis.bridge.engine import MODEL_UPDATES, BridgeLeg, BridgeRunner, Valuation
-from tailcap.analysis.bridge.inputs import BridgeEnd, BridgeInputs
+from tailcap.analysis.bridge.inputs import IRB_RWA, BridgeEnd, BridgeInputs
 from tailcap.analysis.bridge.matching import Matching
 from tailcap.analysis.bridge.schemas import (
     BridgeGroup,
@@ -16,6 +17,7 @@ from tailcap.analysis.bridge.schemas import (
     BridgePositions,
     BridgeResult,
     BridgeSpan,
+    IrbRwaSpan,
     StageMovement,
 )
 from tailcap.analysis.bridge.setups import OTHER_RISKS, RunSetup
@@ -25,7 +27,7 @@ from tailcap.core.job import Job
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.sums import total, totals_by
 
-CAUSES = ("new", "gone", "amount", "stage", "pd", "lgd", "maturity", "other", "method", OTHER_RISKS)
+CAUSES = ("new", "gone", "fx", "amount", "stage", "pd", "lgd", "maturity", "other", "method", OTHER_RISKS)
 
 Spans = dict[str, Floats]
 """`from`, each cause, `model_updates` and `to`, each with one value for each position, group or whole."""
@@ -36,9 +38,13 @@ _ROUNDING = 1e-9
 def compute_bridge(inputs: BridgeInputs, job: Job) -> Output[BridgeResult]:
     """Run the bridge, and add up its steps by position, by group and in total."""
     steps = BridgeRunner(inputs, job).run()
-    applies = {"stage": inputs.later.stages is not None, OTHER_RISKS: inputs.other_risks_differ}
+    applies = {
+        "fx": inputs.fx is not None and (inputs.fx.portfolio is None or any(step.cause == "fx" for step in steps)),
+        "stage": inputs.later.stages is not None,
+        OTHER_RISKS: inputs.other_risks_differ,
+    }
     causes = [cause for cause in CAUSES if applies.get(cause, True)]
-    whole = _total_spans(inputs, steps, causes, job.diagnostics)
+    whole = _total_spans(inputs.earlier.value, inputs.later.value, steps, causes, job.diagnostics)
     positions = _spans(steps, causes, lambda valuation: valuation.positions)
     if positions is None:
         message = "The model's rows do not add up to this figure, so it has no movers or groups."
@@ -50,6 +56,7 @@ def compute_bridge(inputs: BridgeInputs, job: Job) -> Output[BridgeResult]:
     if groups and rest and inputs.has_other_risks:
         other_risks, rest = rest, None
         groups += (BridgeGroup(key=dict.fromkeys(groups[0].key, OTHER_RISKS), **_span_fields(other_risks, 0)),)
+    irb_rwa, irb_positions = _irb_rwa_spans(inputs, steps, causes) if inputs.adds_irb_rwa else (None, None)
     result = BridgeResult(
         **_span_fields(whole, 0),
         model=inputs.later.run.model,
@@ -64,6 +71,8 @@ def compute_bridge(inputs: BridgeInputs, job: Job) -> Output[BridgeResult]:
         groups=groups,
         unallocated=None if rest is None else BridgeSpan(**_span_fields(rest, 0)),
         stage_movements=_stage_movements(inputs.earlier, inputs.later, inputs.matching),
+        irb_rwa=irb_rwa,
+        has_cr8=has_cr8(inputs),
     )
     if positions is None:
         return Output(result)
@@ -74,7 +83,25 @@ def compute_bridge(inputs: BridgeInputs, job: Job) -> Output[BridgeResult]:
     rows = pl.DataFrame(labels | positions)
     if other_risks is not None:
         rows = pl.concat([rows, pl.DataFrame(other_risks).with_columns(key=pl.lit(OTHER_RISKS))], how="diagonal")
-    return Output(result, rows)
+    return Output(result, rows, {} if irb_positions is None else {IRB_RWA: pl.DataFrame(labels | irb_positions)})
+
+
+def _irb_rwa_spans(
+    inputs: BridgeInputs, steps: Sequence[BridgeLeg], causes: Sequence[str]
+) -> tuple[IrbRwaSpan, Spans | None]:
+    """Return the bridge of `irb_rwa`, in total and by position, from the runs of the model that `steps` made."""
+    legs = [
+        BridgeLeg(step.cause, before, after)
+        for step in steps
+        if (before := step.before.irb_rwa) and (after := step.after.irb_rwa)
+    ]
+    first, last = (
+        end.setup.calculation.measure(IRB_RWA).value(end.run.result, end.run.tables["rows"], None) or 0.0
+        for end in (inputs.earlier, inputs.later)
+    )
+    whole = _total_spans(first, last, legs, causes, Diagnostics())
+    span = IrbRwaSpan(**_span_fields(whole, 0), model_updates=whole[MODEL_UPDATES].item())
+    return span, _spans(legs, causes, lambda valuation: valuation.positions)
 
 
 def _changed_parameters(inputs: BridgeInputs) -> tuple[str, ...]:
@@ -97,11 +124,11 @@ def _spans(
 
 
 def _total_spans(
-    inputs: BridgeInputs, steps: Sequence[BridgeLeg], causes: Sequence[str], diagnostics: Diagnostics
+    first: float, last: float, steps: Sequence[BridgeLeg], causes: Sequence[str], diagnostics: Diagnostics
 ) -> Spans:
     """Return the totals. The ends are the stored figures; if a repeated run gives another, that counts as method."""
     spans = _spans(steps, causes, lambda valuation: np.array([valuation.value])) or {}
-    stored = {"from": np.array([inputs.earlier.value]), "to": np.array([inputs.later.value])}
+    stored = {"from": np.array([first]), "to": np.array([last])}
     drift = {end: (spans[end] - value).item() for end, value in stored.items()}
     for end, gap in drift.items():
         if abs(gap) > _ROUNDING * abs(stored[end].item()):

@@ -8,6 +8,9 @@ from tailcap.core.groups import Group
 from tailcap.core.run import Result
 from tailcap.core.schema import Cell, Confidence, Name, Schema
 from tailcap.core.units import Count, Money, Proportion
+from tailcap.core.unused import WHEN_NEEDED
+
+FxRates = dict[Annotated[str, Field(pattern=r"^[A-Z]{3}$")], Annotated[float, Field(ge=1e-12, le=1e12)]]
 
 
 class BridgeParameters(Schema):
@@ -27,6 +30,10 @@ class BridgeParameters(Schema):
     """Columns by whose values `result.groups` adds the steps up."""
     top_movers: int = Field(10, ge=0, le=1000)
     """How many positions `result.movers` lists."""
+    from_fx_rates: Annotated[FxRates, WHEN_NEEDED] = Field(default_factory=dict)
+    """The portfolio's currency for one unit of each other, at the earlier date. By default its mapping's `fx_rates`."""
+    to_fx_rates: Annotated[FxRates, WHEN_NEEDED] = Field(default_factory=dict)
+    """The same at the later date."""
 
     @property
     def key_columns(self) -> list[str]:
@@ -44,12 +51,20 @@ class BridgeSpan(Schema, validate_by_name=True, serialize_by_alias=True):
     steps: dict[str, Money]
     """The change by cause: `new`, `gone`, `amount`, `pd`, `lgd`, `maturity`, `other`, `method`.
 
-    Provisions have `stage` too, and runs whose `other_risks` differ have a step of that name.
+    Provisions have `stage` too, and runs whose `other_risks` differ have a step of that name. `fx` is there
+    if exchange rates are known at both dates.
     """
 
 
 class BridgeGroup(BridgeSpan, Group):
     """One group's figures. A position that changes group leaves one and enters the other, under `stage` or `other`."""
+
+
+class IrbRwaSpan(BridgeSpan):
+    """The RWA under the IRB approach, before the output floor, and its change by cause."""
+
+    model_updates: Money
+    """The part of `method` that comes from another rating scale, LGD table or scorecard."""
 
 
 class BridgeMover(BridgeSpan):
@@ -118,3 +133,7 @@ class BridgeResult(BridgeSpan, Result):
     """What is in no row and no group, such as an insurer's life risk. With it, each of those adds up to the whole."""
     stage_movements: tuple[StageMovement, ...] | None
     """The moves between stages, if both runs are impairment runs under one standard."""
+    irb_rwa: IrbRwaSpan | None = None
+    """If `rwa` is bridged between a `basel` run and a `basel` or `irb` run, the bridge of `irb_rwa`, for CR8."""
+    has_cr8: bool | None = None
+    """Whether the run has the template CR8."""

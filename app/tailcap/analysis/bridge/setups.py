@@ -12,6 +12,7 @@ from tailcap.core.assumptions import Assumption
 from tailcap.core.context import Context
 from tailcap.core.execution import Prepared, prepare
 from tailcap.core.run import AnyRun
+from tailcap.core.sources import Sources
 from tailcap.portfolio.model import AnyPortfolioModel, PortfolioModel
 from tailcap.portfolio.table import Portfolio
 from tailcap.tables.spec import TableSpec
@@ -29,6 +30,8 @@ class RunSetup:
     calculation: AnyPortfolioModel
     parameters: Mapping[str, Any]
     assumptions: tuple[Assumption, ...]
+    sources: Sources | None = None
+    """Where the parameters' tables are, if they are changed copies."""
 
     @classmethod
     def from_run(cls, run: AnyRun) -> Self:
@@ -73,16 +76,17 @@ class RunSetup:
 
     def prepare(self, portfolio: Portfolio, context: Context, left_out: pl.Series | None = None) -> Prepared[Any]:
         """Prepare the model on a portfolio. What the parameters say of the exposure ids in `left_out` is dropped."""
-        inner, parameters = Context(context.sources, limits=context.limits, pinned=self.assumptions), self.parameters
+        inner = Context(self.sources or context.sources, limits=context.limits, pinned=self.assumptions)
+        parameters = self.parameters
         if left_out is not None:
-            change = partial(_drop_linked_rows, ids=left_out, obligors=portfolio.obligor_ids())
+            change = partial(drop_linked_rows, ids=left_out, obligors=portfolio.obligor_ids())
             parameters, inner = with_changed_tables(parameters, self.calculation.input_tables, change, inner)
             for name in filter(parameters.get, self.calculation.exposure_parameters):
                 parameters[name] = {id: value for id, value in parameters[name].items() if id not in left_out}
         return prepare(self.calculation, portfolio, parameters, inner)
 
 
-def _drop_linked_rows(spec: TableSpec, table: pl.DataFrame, ids: pl.Series, obligors: pl.Series) -> pl.DataFrame:
+def drop_linked_rows(spec: TableSpec, table: pl.DataFrame, ids: pl.Series, obligors: pl.Series) -> pl.DataFrame:
     """Drop a secondary table's rows about the exposures `ids`, and about any obligor not among `obligors`."""
     for column, target in spec.foreign_keys.items():
         keys = key_values(table, column, ids if target == "id" else obligors)

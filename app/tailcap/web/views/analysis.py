@@ -16,7 +16,13 @@ _MODELS = {
     "creditmetrics_independent": "CreditMetrics, independent",
     "creditriskplus_calibrated": "CreditRisk+, calibrated",
 }
-_CAUSES = {"new": "New business", "gone": "Repaid or sold", "amount": "Amounts", "other": "Other data"}
+_CAUSES = {
+    "new": "New business",
+    "gone": "Repaid or sold",
+    "fx": "Exchange rates",
+    "amount": "Amounts",
+    "other": "Other data",
+}
 
 
 @view_of(ComparisonResult)
