@@ -1,7 +1,8 @@
-"""The capital of loans, regulatory or from a loss model's run: for a new loan by period, or for a portfolio today."""
+"""The capital of loans, by the rules or from a run: for a new loan by period, or for a portfolio today."""
 
+import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -14,24 +15,27 @@ from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.core.job import Job
-from tailcap.core.run import Run
+from tailcap.core.run import AnyRun, Run
 from tailcap.credit.cashflows import SAME_DAY
+from tailcap.credit.irb import CAPITAL_RATIO
 from tailcap.credit.ratings import RatingScale, agency_notch, normalise_rating
 from tailcap.credit.transitions import TransitionMatrix, Transitions, resolve_transitions
 from tailcap.economic import LossParameters, LossResult
 from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.factorise import find_positions
+from tailcap.numerics.sums import total
 from tailcap.portfolio.default_risk import find_nearest_grades
-from tailcap.portfolio.inputs import rating_scale
+from tailcap.portfolio.inputs import defaulted, exposure_at_default, rating_scale
 from tailcap.portfolio.irb_correlation import asset_correlation
 from tailcap.portfolio.marginal import NewLoan
-from tailcap.portfolio.model import MarginalModel, load_model_run
+from tailcap.portfolio.model import MarginalModel, MeasureSpec, load_model_run
 from tailcap.portfolio.parameters import DefaultRiskParameters
 from tailcap.portfolio.related_runs import check_same_portfolio
 from tailcap.portfolio.single import ExposureGroup
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.portfolio.unused_columns import PROTECTION_AMOUNTS
 from tailcap.pricing.engine import Balances, Loans, Periods, build_balances, netted_lgd, ratio_or_one, safe_divide
-from tailcap.pricing.schemas import RarocParameters, RegulatoryCapital, RunCapital
+from tailcap.pricing.schemas import RarocParameters, RegulatoryCapital, RunCapital, RwaReconciliation
 from tailcap.regulatory.basel import BASEL, IRB, STANDARDISED, BaselOptions, rwa_by_period
 
 LossRun = Run[LossParameters, LossResult]
@@ -229,22 +233,51 @@ class ReferenceRun:
         return CapitalCharge(capital[None], balances.ead, np.array([headline]), [source])
 
 
-def load_reference_run(given: RunCapital, context: Context) -> ReferenceRun:
-    """Load the run that a request names as its source of capital."""
-    run, model = _load_loss_run(given, context)
+@dataclass(frozen=True)
+class BaselRun:
+    """The Basel run whose RWA gives the loans of a portfolio their capital."""
+
+    run: AnyRun
+    rwa: MeasureSpec
+    target_ratio: float
+
+
+def load_capital_run(given: RunCapital, context: Context) -> ReferenceRun | BaselRun:
+    """Load the run that a request names as its source of capital, and reject the options that do not apply to it."""
+    run, model = load_model_run(given.run_id, context, "capital.run_id")
+    if (rwa := model.find_measure("rwa")) is not None:
+        _reject_options(given, run, "confidence", "measure")
+        return BaselRun(run, rwa, given.target_ratio or CAPITAL_RATIO)
+    if (marginal := model.marginal) is None:
+        message = f"This is a {run.model} run, and one of a loss model, or for RAROC of a Basel model, is needed."
+        raise InputError.of("wrong_run", message, parameter="capital.run_id", value=run.id)
+    _reject_options(given, run, "target_ratio")
 
     def describe() -> tuple[Terms, RatingScale, TransitionMatrix | None]:
         portfolio, inner = Portfolio.from_run(run), context.nested(repeating=run)
-        return portfolio.terms, rating_scale(portfolio, run.parameters, inner), model.migration_matrix(run, inner)
+        return portfolio.terms, rating_scale(portfolio, run.parameters, inner), marginal.migration_matrix(run, inner)
 
     confidence = given.confidence or max(measure.confidence for measure in run.result.measures)
-    return ReferenceRun(run, model, confidence, *run.memo("pricing", describe))
+    return ReferenceRun(run, marginal, confidence, *run.memo("pricing", describe))
 
 
-def _load_loss_run(given: RunCapital, context: Context) -> tuple[LossRun, MarginalModel]:
-    run, model = load_model_run(given.run_id, context, "capital.run_id", marginal=True)
-    assert model.marginal is not None
-    return run, model.marginal
+def load_reference_run(given: RunCapital, context: Context) -> ReferenceRun:
+    """Load the run against which new loans are quoted."""
+    if isinstance(source := load_capital_run(given, context), BaselRun):
+        message = f"This {source.run.model} run has no RWA for a new loan. A quote needs a run of a loss model."
+        remedy = 'For regulatory capital, give "capital": {"regime": …}.'
+        raise InputError.of("wrong_run", message, parameter="capital.run_id", value=given.run_id, remedy=remedy)
+    if given.measure == "var":
+        message, remedy = "A quote's capital comes from expected shortfall. Only RAROC takes VaR.", "Leave measure out."
+        raise InputError.of("invalid_parameter", message, parameter="capital.measure", value="var", remedy=remedy)
+    return source
+
+
+def _reject_options(given: RunCapital, run: AnyRun, *names: str) -> None:
+    for name in names:
+        if (value := getattr(given, name)) is not None:
+            message, remedy = f"{name} does not apply to a run of {run.model}.", "Leave it out."
+            raise InputError.of("invalid_parameter", message, parameter=f"capital.{name}", value=value, remedy=remedy)
 
 
 def _headline_periods(periods: Periods, ead: Floats) -> Ints:
@@ -274,14 +307,22 @@ class CapitalAllocation:
     capital: Callable[[Job], Floats]
     cost: float = 0
     """The estimated run time of `capital`, in seconds."""
+    run_rwa: RwaReconciliation | None = None
 
 
 def prepare_allocation(
-    portfolio: Portfolio, parameters: RarocParameters, loans: Loans, active: Bools, context: Context
+    portfolio: Portfolio,
+    source: RegulatoryCapital | ReferenceRun | BaselRun,
+    parameters: RarocParameters,
+    loans: Loans,
+    active: Bools,
+    context: Context,
 ) -> CapitalAllocation:
     """Validate the source of capital, and prepare the calculation of each loan's capital."""
-    if isinstance(source := parameters.capital, RunCapital):
-        capital = _run_contributions(portfolio, source, parameters, loans, active, context)
+    if isinstance(source, BaselRun):
+        return _allocate_rwa(source, portfolio, loans, active, context)
+    if isinstance(source, ReferenceRun):
+        capital = _run_contributions(source.run, portfolio, parameters, loans, active, context)
         return CapitalAllocation(lambda job: capital)
     standardised = portfolio.among("approach", "standardised")
     basis = source.basis_for(standardised=bool(standardised.all()))
@@ -325,19 +366,53 @@ def _check_same_risk(
 
 
 def _run_contributions(
-    portfolio: Portfolio, source: RunCapital, policy: RarocParameters, loans: Loans, active: Bools, context: Context
+    run: LossRun, portfolio: Portfolio, policy: RarocParameters, loans: Loans, active: Bools, context: Context
 ) -> Floats:
-    run, _ = _load_loss_run(source, context)
+    source = policy.capital
+    assert isinstance(source, RunCapital)
     _check_same_risk(run, portfolio, policy, loans, context.diagnostics)
-    level, rows = run.parameters.contributions, run.tables["rows"]
-    if level is None or "es_contribution" not in rows.columns or source.confidence not in (None, level):
-        message = "This run has no contributions to expected shortfall at this confidence level."
+    level, rows, column = run.parameters.contributions, run.tables["rows"], f"{source.measure or 'es'}_contribution"
+    if level is None or column not in rows.columns or source.confidence not in (None, level):
+        measure = "VaR" if source.measure == "var" else "expected shortfall"
+        message = f"This run has no contributions to {measure} at this confidence level."
         remedy = f"Run it again with contributions: {source.confidence or 0.999}."
         raise InputError.of("wrong_run", message, parameter="capital.run_id", value=run.id, remedy=remedy)
-    in_run = rows.select("id", "ead", capital=pl.col("es_contribution") - pl.col("expected_loss"))
+    in_run = rows.select("id", "ead", capital=pl.col(column) - pl.col("expected_loss"))
     matched = portfolio.ids.to_frame().join(in_run, on="id", how="left", maintain_order="left")
-    found = np.isclose(matched["ead"].to_numpy(), loans.ead, rtol=1e-9) & matched["capital"].is_not_null().to_numpy()
+    ead = np.where(matched["capital"].is_null(), np.nan, matched["ead"].to_numpy())
+    _require_same_ead(ead, loans, active, context.diagnostics)
+    return matched["capital"].to_numpy()
+
+
+def _allocate_rwa(
+    source: BaselRun, portfolio: Portfolio, loans: Loans, active: Bools, context: Context
+) -> CapitalAllocation:
+    """Return each loan's capital from its RWA in a Basel run, and warn of the RWA that no row owns."""
+    run, diagnostics, theirs = source.run, context.diagnostics, Portfolio.from_run(source.run)
+    shared = ("pd", "rating", "lgd", *PROTECTION_AMOUNTS, "guarantor_pd")
+    check_same_portfolio(theirs, portfolio, "capital.run_id", diagnostics, shared)
+    if run.parameters_json.get("protections"):
+        message = "The run's table of protections lowers the capital, and not the expected loss."
+        diagnostics.warn("protection_differs", message, severity="high")
+    rows, at = run.tables["rows"], find_positions(portfolio.ids, theirs.ids)
+    # The run's own EAD follows the rules' conversion factors and provisions, so that of its input is compared.
+    matched = replace(theirs, table=theirs.table[np.maximum(at, 0)])
+    matched = matched.with_columns({"ccf": np.where(matched.given("ccf"), matched.numbers("ccf"), loans.ccf)})
+    ead = np.where((at >= 0) & ~defaulted(matched), exposure_at_default(matched, Diagnostics()), np.nan)
+    _require_same_ead(ead, loans, active, diagnostics)
+    parts, whole = source.rwa.row_values(rows), source.rwa.value(run.result, rows, None)
+    assert parts is not None and whole is not None, "a model that declares rwa gives it by row"
+    owned, priced = total(parts), total(parts[at[active]])
+    unallocated = 0.0 if math.isclose(whole, owned, rel_tol=1e-12) else whole - owned
+    if unallocated:
+        message = f"{unallocated:,.0f} of the run's RWA is that of other risks, which no row owns, and is left out."
+        diagnostics.warn("rwa_left_out", message, severity="low")
+    run_rwa = RwaReconciliation(total=whole, priced=priced, other_rows=owned - priced, unallocated=unallocated)
+    return CapitalAllocation(lambda job: source.target_ratio * parts[at], run_rwa=run_rwa)
+
+
+def _require_same_ead(in_run: Floats, loans: Loans, active: Bools, diagnostics: Diagnostics) -> None:
+    """Log an error for each active loan whose EAD in the run differs. NaN stands for no performing exposure."""
     message = "The run in capital has no performing exposure with this id and this EAD."
     remedy = "Name a run of this portfolio, or price new loans with POST /v1/pricing/batch."
-    context.diagnostics.error("wrong_run", message, active & ~found, remedy=remedy)
-    return matched["capital"].to_numpy()
+    diagnostics.error("wrong_run", message, active & ~np.isclose(in_run, loans.ead, rtol=1e-9), remedy=remedy)

@@ -22,7 +22,7 @@ from tailcap.portfolio.protection import read_protection
 from tailcap.portfolio.schedules import contract_rate, read_schedules
 from tailcap.portfolio.single import ExposureGroup, MixedGroupError
 from tailcap.portfolio.table import Portfolio
-from tailcap.pricing.capital import CapitalAllocation, load_reference_run, prepare_allocation
+from tailcap.pricing.capital import CapitalAllocation, ReferenceRun, load_capital_run, prepare_allocation
 from tailcap.pricing.engine import Balances, Loans, build_balances
 from tailcap.pricing.schemas import (
     MAX_PERIODS,
@@ -194,8 +194,10 @@ def prepare(portfolio: Portfolio, parameters: RarocParameters, context: Context)
     active = ~in_default & (terms.maturity >= SHORTEST_TERM)
     message = "A row with no term left has no RAROC, and is in no total."
     diagnostics.warn("matured_left_out", message, ~in_default & ~active, severity="low")
-    run = load_reference_run(parameters.capital, context) if isinstance(parameters.capital, RunCapital) else None
-    loans = read_loans(portfolio, parameters, run.default_risk(parameters) if run else parameters, active, context)
+    given = parameters.capital
+    source = load_capital_run(given, context) if isinstance(given, RunCapital) else given
+    tables = source.default_risk(parameters) if isinstance(source, ReferenceRun) else parameters
+    loans = read_loans(portfolio, parameters, tables, active, context)
     diagnostics.raise_errors()
     ahead = np.minimum(terms.maturity, parameters.horizon)
     warn_of_short_curve(loans, np.where(active, ahead, np.nan), parameters, diagnostics)
@@ -209,7 +211,7 @@ def prepare(portfolio: Portfolio, parameters: RarocParameters, context: Context)
         rate=np.where(active, rate, np.nan),
         upfront_share=ahead / whole_term,
         funding=cost_of_funds(parameters, context),
-        allocation=prepare_allocation(portfolio, parameters, loans, active, context),
+        allocation=prepare_allocation(portfolio, source, parameters, loans, active, context),
         groups=group_rows(portfolio.for_grouping(parameters.group_by), parameters.group_by, context),
     )
 

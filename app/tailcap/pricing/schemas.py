@@ -1,7 +1,7 @@
 """The requests and responses of loan quotes, and the parameters and result of a portfolio's RAROC."""
 
 from datetime import date
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, JsonValue, Tag, model_validator
 
@@ -45,12 +45,17 @@ class RegulatoryCapital(BaselOptions):
 
 
 class RunCapital(Schema):
-    """Economic capital, from a CreditMetrics or CreditRisk+ run of the bank's portfolio."""
+    """Capital from a run of the bank's portfolio: a CreditMetrics or CreditRisk+ run, or for RAROC a Basel run too."""
 
     run_id: Name
     """The id of a run that succeeded."""
     confidence: Confidence | None = None
-    """The confidence level of the expected shortfall. By default the run's highest."""
+    """For a loss model's run, the confidence level of `measure`. By default the run's highest."""
+    measure: Literal["es", "var"] | None = None
+    """For a loss model's run, the figure that is capital once expected loss is taken off. By default `es`, which is
+    the only one that a quote takes."""
+    target_ratio: float | None = Field(None, gt=0, le=1)
+    """For a Basel run, the capital that the bank holds for 1 of RWA. By default 8%."""
 
 
 def _capital_kind(given: Any) -> str:
@@ -66,7 +71,7 @@ class PricingPolicy(Schema):
     """The bank's costs, hurdle rate and source of capital, which apply to every loan that it prices."""
 
     capital: Capital
-    """`{regime}` for regulatory capital, or `{run_id, confidence}` for economic capital."""
+    """`{regime}` for regulatory capital, or `{run_id}` for the capital in a run."""
     hurdle_rate: Fraction
     """The yearly return on capital, after tax, that the bank requires."""
     funding_rate: Rate | None = None
@@ -289,7 +294,8 @@ class BatchQuoteReply(Schema):
 class RarocParameters(PricingPolicy, DefaultRiskParameters):
     """What each loan is expected to earn at its own rate, against the capital that it takes up today.
 
-    With `capital: {run_id}`, that is its contribution to the run's expected shortfall, less its expected loss.
+    With `capital: {run_id}`, that is its contribution to the run's expected shortfall or VaR, less its expected loss.
+    With a Basel run, it is its RWA after the output floor, times `target_ratio`.
     """
 
     horizon: float = Field(1, ge=SHORTEST_TERM, le=MAX_YEARS)
@@ -331,10 +337,25 @@ class RarocGroup(RarocFigures, Group):
     """The RAROC figures of the loans that share a key."""
 
 
+class RwaReconciliation(Schema):
+    """The RWA of the Basel run in `capital`, after the output floor. The three parts add up to `total`."""
+
+    total: Money
+    """The run's `rwa`."""
+    priced: Money
+    """The part behind `capital`."""
+    other_rows: Money
+    """Left out: the part of rows that are defaulted, matured or not in this portfolio."""
+    unallocated: Money
+    """Left out: the part that no row owns, which is that of other risks with their share of the output floor."""
+
+
 class RarocResult(RarocFigures, Result):
     """The RAROC figures of a whole portfolio."""
 
     below_hurdle: Count
     """The number of loans whose economic profit is negative."""
+    run_rwa: RwaReconciliation | None = None
+    """If capital comes from a Basel run, how much of its RWA is behind `capital`, and what is left out."""
     groups: tuple[RarocGroup, ...] | None = None
     """The figures of each group, if the request has `group_by`."""

@@ -44,7 +44,8 @@ def compute(inputs: RarocInputs, job: Job) -> Output[RarocResult]:
         records = _raroc_records({name: inputs.groups.sums(values) for name, values in sums.items()}, policy)
         groups = [{"key": key, **record} for key, record in zip(inputs.groups.keys, records, strict=True)]
     below = int((sums["economic_profit"] < 0).sum())
-    result = RarocResult.model_validate({**overall, "below_hurdle": below, "groups": groups})
+    fields = {"below_hurdle": below, "run_rwa": inputs.allocation.run_rwa, "groups": groups}
+    result = RarocResult.model_validate({**overall, **fields})
     return Output(result, pl.DataFrame([inputs.ids, *columns]))
 
 
