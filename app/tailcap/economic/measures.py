@@ -24,7 +24,8 @@ _TIE = 1e-9
 
 CONTRIBUTIONS = ("var_contribution", "es_contribution", "sd_contribution")
 LOSS_ROW_UNITS = column_units(
-    amount="ead loss_on_default expected_loss defaulted_loss var_contribution es_contribution sd_contribution",
+    amount="ead loss_on_default expected_loss defaulted_loss var_contribution es_contribution sd_contribution "
+    "economic_capital",
     fraction="pd lgd",
 )
 """The units of the row columns that both loss models return."""
@@ -96,6 +97,15 @@ def _largest(names: pl.Series, amounts: Floats, count: int) -> list[tuple[str, f
     return table.sort("ead", "id", descending=[True, False]).head(count).rows()
 
 
+_ECONOMIC_CAPITAL = pl.col("var_contribution") - pl.col("expected_loss")
+"""A row's economic capital. The measure uses this formula, since the rows of older runs lack the column."""
+
+
+def with_economic_capital(rows: pl.DataFrame) -> pl.DataFrame:
+    """Add the column `economic_capital` to rows that have contributions."""
+    return rows.with_columns(economic_capital=_ECONOMIC_CAPITAL) if "var_contribution" in rows.columns else rows
+
+
 def _tail_measure(name: str, rows: pl.Expr, error_of: str, **fields: Any) -> MeasureSpec:
     error = f"{error_of}_standard_error"
     return MeasureSpec(name, rows=rows, by_confidence=True, needs_contributions=True, standard_error=error, **fields)
@@ -104,7 +114,7 @@ def _tail_measure(name: str, rows: pl.Expr, error_of: str, **fields: Any) -> Mea
 LOSS_MEASURES = (
     _tail_measure("es", pl.col("es_contribution"), "es"),
     _tail_measure("var", pl.col("var_contribution"), "var"),
-    _tail_measure("economic_capital", pl.col("var_contribution") - pl.col("expected_loss"), "var", role="capital"),
+    _tail_measure("economic_capital", _ECONOMIC_CAPITAL, "var", role="capital"),
     MeasureSpec("expected_loss", role="loss"),
     MeasureSpec(
         "standard_deviation",

@@ -9,7 +9,7 @@ from tailcap.core.job import Job
 from tailcap.economic.creditmetrics.engine.method import Contributions, MethodOutput, OutputLabels
 from tailcap.economic.creditmetrics.inputs.model import CreditMetricsInputs, CreditMetricsModel
 from tailcap.economic.creditmetrics.schemas import CreditMetricsGroup, CreditMetricsResult
-from tailcap.economic.measures import CONTRIBUTIONS, name_concentration
+from tailcap.economic.measures import CONTRIBUTIONS, name_concentration, with_economic_capital
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.sums import total
 
@@ -32,7 +32,7 @@ def compute(inputs: CreditMetricsInputs, job: Job) -> Output[CreditMetricsResult
         groups=None if inputs.groups is None else _build_groups(inputs.groups, sums, figures.contributions),
         **figures.extra,
     )
-    by_row, parts = model.parts.tables(_build_rows(model, sums, figures))
+    by_row, parts = model.parts.tables(with_economic_capital(_build_rows(model, sums, figures)))
     return Output(result, by_row, {**figures.tables, **parts})
 
 

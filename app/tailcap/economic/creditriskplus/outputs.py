@@ -10,7 +10,7 @@ from tailcap.economic.creditriskplus.engine import solver
 from tailcap.economic.creditriskplus.engine.compound import cross_covariance
 from tailcap.economic.creditriskplus.inputs import CreditRiskPlusInputs
 from tailcap.economic.creditriskplus.schemas import CreditRiskPlusResult, LossGrid
-from tailcap.economic.measures import LossTail, name_concentration
+from tailcap.economic.measures import LossTail, name_concentration, with_economic_capital
 from tailcap.economic.schemas import LossGroup, Measure
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.sums import total
@@ -59,7 +59,7 @@ def compute(inputs: CreditRiskPlusInputs, job: Job) -> Output[CreditRiskPlusResu
         **_model_tables(model),
     }
     by_part = pl.DataFrame({"id": inputs.parts.portfolio.ids, **vars(rows), **figures}, nan_to_null=True)
-    by_row, parts = inputs.parts.tables(by_part)
+    by_row, parts = inputs.parts.tables(with_economic_capital(by_part))
     return Output(result, by_row, tables | parts)
 
 
