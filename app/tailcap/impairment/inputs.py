@@ -22,10 +22,15 @@ from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.columns.impairment import LOAN_CATEGORIES
 from tailcap.portfolio.default_risk import DefaultRisk, read_default_risk
-from tailcap.portfolio.inputs import exposure_at_default, loss_given_default, remaining_term, require
+from tailcap.portfolio.inputs import conversion_factor, exposure_at_default, loss_given_default, remaining_term, require
 from tailcap.portfolio.irb_correlation import asset_correlation
 from tailcap.portfolio.linked import cash_flow_spec, locate_cash_flows, read_linked_table
-from tailcap.portfolio.protection import Protection, has_protection, read_recognised_protection
+from tailcap.portfolio.protection import (
+    Protection,
+    apply_recognised_protections,
+    has_protection,
+    read_recognised_protection,
+)
 from tailcap.portfolio.schedules import contract_rate, read_schedules
 from tailcap.portfolio.table import Portfolio
 from tailcap.tables.spec import Column
@@ -93,8 +98,9 @@ def _prepare_ifrs9(portfolio: Portfolio, parameters: ImpairmentParameters, conte
     projected = ~impaired & (matrix is None)
     as_pd, as_lgd = (np.where(impaired, 1, pd), lgd) if matrix is None else (lgd, np.ones(lgd.size))
     net = flows.assessed | (impaired & portfolio.given("elbe"))
-    protection = _read_protection(portfolio, parameters, context, already_net=net, pd=as_pd, lgd=as_lgd)
-    undrawn = portfolio.numbers("ccf", 0) * portfolio.numbers("undrawn", 0)
+    protected = apply_recognised_protections(portfolio, parameters, context, ead)
+    protection = _read_protection(protected, parameters, context, already_net=net, pd=as_pd, lgd=as_lgd)
+    undrawn = conversion_factor(portfolio, diagnostics) * portfolio.numbers("undrawn", 0)
     commitment = np.where(portfolio.given("ead"), 0, undrawn)
     drawn, lifetime = ead - commitment, projected & (classes.level == 2)
     contracts = read_contracts(
@@ -166,13 +172,14 @@ def _prepare_ias39(portfolio: Portfolio, parameters: ImpairmentParameters, conte
     )
     recoverable = flows.present_values(contracts.effective_rate)
     direct = np.where(flows.assessed, recoverable, np.where(modelled, np.nan, carrying))
+    protected = apply_recognised_protections(portfolio, parameters, context, drawn)
     if parameters.coefficients is not None:
         shares = np.array([0, *(getattr(parameters.coefficients, name) for name in LOAN_CATEGORIES[1:])])
-        direct -= np.maximum(carrying - portfolio.numbers("collateral_value", 0), 0) * shares[classes.level]
+        direct -= np.maximum(carrying - protected.numbers("collateral_value", 0), 0) * shares[classes.level]
     rows, commitment = np.flatnonzero(modelled & ~in_default), np.zeros(len(portfolio))
     net = ~modelled | (in_default & portfolio.given("elbe"))
     as_pd = np.where(in_default, 1, np.where(modelled, pd, np.nan))
-    protection = _read_protection(portfolio, parameters, context, already_net=net, pd=as_pd, lgd=lgd)
+    protection = _read_protection(protected, parameters, context, already_net=net, pd=as_pd, lgd=lgd)
     projection = LossProjection(rows, contracts, risk, commitment, horizon=period, protection=protection)
     left = 1.0 if protection is None else protection.unprotected_share(drawn)
     return ImpairmentInputs(portfolio, parameters, classes, carrying, pd, lgd, projection, direct, left)

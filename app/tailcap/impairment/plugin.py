@@ -17,6 +17,7 @@ from tailcap.numerics.arrays import Bools, Floats
 from tailcap.portfolio.columns.impairment import LOAN_CATEGORIES
 from tailcap.portfolio.default_risk import read_default_risk
 from tailcap.portfolio.model import MeasureSpec, PortfolioModel, Stages, StressTreatment
+from tailcap.portfolio.protection_table import PROTECTIONS
 from tailcap.portfolio.records import portfolio_from_records
 from tailcap.portfolio.table import Portfolio
 
@@ -76,7 +77,7 @@ IMPAIRMENT: PortfolioModel[ImpairmentParameters, ImpairmentInputs, ImpairmentRes
     cost=cost,
     warm=_warm,
     measures=(MeasureSpec("provision", role="loss"), MeasureSpec("ead")),
-    input_tables=(EXPECTED_CASH_FLOWS,),
+    input_tables=(EXPECTED_CASH_FLOWS, PROTECTIONS),
     output_tables={"rows": _ROW_UNITS},
     stress=ImpairmentStress(),
     stages=lambda result: _STAGES[result.standard],

@@ -15,6 +15,7 @@ from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, Severity
 from tailcap.core.schema import RunReference
+from tailcap.credit.conversion_factors import BASEL3_CANCELLABLE_CCF, BASEL3_CCF
 from tailcap.credit.day_counts import drop_odd_days, years_between
 from tailcap.credit.grades import grade_finder
 from tailcap.credit.ratings import NOTCHES, RATING_SCALE, RatingScale, assign_notches
@@ -36,9 +37,7 @@ def exposure_at_default(portfolio: Portfolio, diagnostics: Diagnostics, needed: 
         return ead
     undrawn = portfolio.numbers("undrawn", 0)
     facility = np.isnan(ead) & (portfolio.given("drawn") | portfolio.given("undrawn"))
-    no_factor = needed & facility & (undrawn > 0) & ~portfolio.given("ccf")
-    diagnostics.error("missing_value", "An undrawn amount needs its conversion factor.", no_factor, column="ccf")
-    converted = portfolio.numbers("drawn", 0) + portfolio.numbers("ccf", 0) * undrawn
+    converted = portfolio.numbers("drawn", 0) + conversion_factor(portfolio, diagnostics, needed) * undrawn
     converted = np.where(facility, converted, np.nan)
     ead = fill_missing(ead, converted, needed, diagnostics, "ead", "drawn + ccf × undrawn", "low")
     for other in ("market_value", "nominal"):
@@ -48,6 +47,36 @@ def exposure_at_default(portfolio: Portfolio, diagnostics: Diagnostics, needed: 
     diagnostics.error("out_of_range", message, needed & (ead < 0), column="market_value", values=ead, remedy=remedy)
     require(portfolio, diagnostics, "ead", needed & np.isnan(ead), "Give ead, drawn, market_value or nominal.")
     return ead
+
+
+def conversion_factor(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | None = None) -> Floats:
+    """Return `ccf`, else the Basel III standardised factor of the `facility`, or 0 on a row that needs no factor."""
+    given = portfolio.numbers("ccf", 0)
+    if not portfolio.has("undrawn"):
+        return given
+    missing = (portfolio.numbers("undrawn") > 0) & ~portfolio.given("ccf") & ~portfolio.given("ead")
+    if not np.count_nonzero(missing):
+        return given
+    view, needed = portfolio.with_diagnostics(diagnostics), missing & rows_or_all(portfolio, needed)
+    require_facility_of_letters(view, needed)
+    find_commitments(view, needed)
+    view.warn("ccf_supervisory", "ccf is missing, and is the Basel III standardised factor of the facility.", needed)
+    factors = BASEL3_CCF | {"cancellable": BASEL3_CANCELLABLE_CCF}
+    return np.where(missing, view.lookup("facility", factors, factors["commitment"]), given)
+
+
+def find_commitments(view: TableView, needed: Bools) -> Bools:
+    """Return the `needed` rows whose `facility` is a commitment, and warn of those that have none."""
+    missing = needed & ~view.given("facility")
+    message = "facility is missing, so the undrawn amount counts as a commitment. Give it for any other kind of item."
+    view.warn("facility_assumed", message, missing)
+    return missing | (needed & view.among("facility", "commitment"))
+
+
+def require_facility_of_letters(view: TableView, needed: Bools) -> None:
+    """Log an error for each letter of credit among the `needed` rows that has no `facility`."""
+    letters = needed & view.among("instrument", "letter_of_credit")
+    view.require("facility", letters, "A letter of credit may be for trade, or a credit substitute.")
 
 
 def market_value(portfolio: Portfolio, diagnostics: Diagnostics, needed: Bools | None = None) -> Floats:

@@ -19,7 +19,7 @@ from tailcap.numerics.sums import total
 from tailcap.portfolio import inputs
 from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
 from tailcap.portfolio.parameters import PortfolioParameters, ProtectionParameters
-from tailcap.portfolio.protection import read_recognised_protection
+from tailcap.portfolio.protection import apply_recognised_protections, read_recognised_protection
 from tailcap.portfolio.table import Portfolio
 from tailcap.tables.spec import TableSpec
 
@@ -106,6 +106,18 @@ class StressTreatment(Generic[P]):
         known = rows & (portfolio.given("pd") | portfolio.given("rating"))
         return inputs.default_probability(portfolio, parameters, context, known)
 
+    def with_conversion_factors(self, portfolio: Portfolio, parameters: P, context: Context) -> Portfolio:
+        """Fill in `ccf` on the rows for which the model has a rule other than the supervisory factor."""
+        return portfolio
+
+    def with_protections(self, portfolio: Portfolio, parameters: P, context: Context) -> Portfolio:
+        """Write each row's share of `protections` into its columns, if the model nets them, with no warning."""
+        if not isinstance(parameters, ProtectionParameters) or parameters.protections is None:
+            return portfolio
+        converted = self.with_conversion_factors(portfolio, parameters, context)
+        claim = self.claim(converted, ~portfolio.nowhere(), context.nested())
+        return apply_recognised_protections(portfolio, parameters, context.nested(), claim)
+
     def can_default(self, portfolio: Portfolio, parameters: P) -> Bools:
         """Return the rows that are performing claims."""
         return ~inputs.defaulted(portfolio)
@@ -113,10 +125,13 @@ class StressTreatment(Generic[P]):
     def default_cost(
         self, portfolio: Portfolio, parameters: P, rows: Bools, run_model: Callable[[], pl.DataFrame], context: Context
     ) -> DefaultCost:
-        """Return what the default of each of `rows` would cost. `run_model` returns the model's rows."""
+        """Return what the default of each of `rows` would cost.
+
+        `portfolio` comes from `with_protections`, and `run_model` returns the model's rows.
+        """
         owed = rows & ~(portfolio.numbers("market_value") < 0)
         lgd = inputs.loss_given_default(portfolio, parameters, context, rows)
-        claim = self.claim(portfolio, owed, context)
+        claim = self.claim(self.with_conversion_factors(portfolio, parameters, context), owed, context)
         context.diagnostics.raise_errors()
         lgd = lgd * self._unprotected_share(portfolio, parameters, owed, np.nan_to_num(claim), lgd, context)
         return DefaultCost(lgd, np.where(owed, self.default_loss(portfolio, claim, lgd), 0))

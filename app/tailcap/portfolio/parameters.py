@@ -4,6 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
+from tailcap.core.dataset import TableSource
 from tailcap.core.schema import Fraction, Name, RunReference, Schema
 from tailcap.core.unused import WHEN_NEEDED
 from tailcap.credit.ratings import RatingScale
@@ -35,6 +36,9 @@ class ProtectionParameters(PortfolioParameters):
     guarantor. Leave it false if `lgd` already allows for them."""
     collateral_discount: Annotated[Fraction, WHEN_NEEDED] = 0
     """With `recognise_protection`, the share of `collateral_value` that is lost when it is sold."""
+    protections: TableSource | None = None
+    """With `recognise_protection`, collateral and guarantees that cover several exposures, or of which an exposure has
+    several. It is the table that the Basel calculations take."""
 
 
 class DefaultRiskParameters(PortfolioParameters):

@@ -10,13 +10,16 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.context import Context
+from tailcap.core.dataset import TableSource
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.credit.grades import warn_of_nearest_grades
 from tailcap.credit.ratings import NOTCHES
 from tailcap.numerics.arrays import MISSING, Bools, Floats, Ints
 from tailcap.numerics.factorise import find_positions, map_text
-from tailcap.portfolio.inputs import notches, rating_scale
+from tailcap.portfolio.inputs import claim_on_default, exposure_at_default, notches, rating_scale
 from tailcap.portfolio.parameters import PortfolioParameters, ProtectionParameters
+from tailcap.portfolio.protection_shares import merge_collateral, merge_guarantees
+from tailcap.portfolio.protection_table import read_protections
 from tailcap.portfolio.table import Portfolio
 from tailcap.portfolio.unused_columns import PROTECTION_AMOUNTS
 from tailcap.tables.cells.notation import mask
@@ -144,6 +147,47 @@ def read_recognised_protection(
     message = "lgd applies only to what collateral leaves uncovered, so it must be the LGD of an unsecured claim."
     context.diagnostics.warn("collateral_netted", message, found.collateral > 0)
     return found
+
+
+def apply_protections(
+    portfolio: Portfolio,
+    source: TableSource | None,
+    context: Context,
+    collateral_discount: float | None,
+    claim: Floats | None = None,
+) -> Portfolio:
+    """Return the portfolio with each row's share of the table `protections` added to its own protection columns.
+
+    A shared protection is divided by `claim`, which is by default the EAD or a priced bond's nominal. Collateral is
+    not netted if `collateral_discount` is None.
+    """
+    if source is None or (table := read_protections(source, portfolio, context)) is None:
+        return portfolio
+    if claim is None:
+        claim = claim_on_default(portfolio, exposure_at_default(portfolio, Diagnostics()))
+    uncovered, records = np.fmax(claim, 0), table.records
+    if collateral_discount is None:
+        message = "collateral_value is not netted, so it lowers no expected loss."
+        records.warn("protection_not_used", message, records.numbers("collateral_value") > 0, severity="high")
+    else:
+        proceeds = 1 - collateral_discount
+        portfolio = merge_collateral(portfolio, table, uncovered / max(proceeds, 1e-9), context.diagnostics)
+        uncovered = np.maximum(uncovered - proceeds * portfolio.numbers("collateral_value", 0), 0)
+    basket = records.given("basket_rank")
+    records.warn("basket_ignored", "An n-th-to-default contract counts only in Basel, and is left out.", basket)
+    return merge_guarantees(portfolio, table.where(~basket[table.record]), uncovered, context.diagnostics)
+
+
+def apply_recognised_protections(
+    portfolio: Portfolio, parameters: ProtectionParameters, context: Context, claim: Floats
+) -> Portfolio:
+    """Apply the request's table `protections` if it recognises protection, and warn if it does not."""
+    if parameters.recognise_protection:
+        return apply_protections(portfolio, parameters.protections, context, parameters.collateral_discount, claim)
+    if parameters.protections is not None:
+        message = "protections is not used, since lgd may already allow for it. If not, set recognise_protection."
+        context.diagnostics.warn("protection_not_used", message, severity="high")
+    return portfolio
 
 
 def has_protection(portfolio: Portfolio) -> Bools:

@@ -23,7 +23,7 @@ SIMULATION_FIELDS = {"scenarios", "seed", "sampling", "correlation"}
 MIGRATION_FIELDS = {"transition_matrix", "curves"}
 
 _SET_BY_COMPARISON = {
-    *LossParameters.model_fields.keys() - {"recognise_protection", "collateral_discount"},
+    *LossParameters.model_fields.keys() - {"recognise_protection", "collateral_discount", "protections"},
     *SIMULATION_FIELDS,
     *MIGRATION_FIELDS,
     *("regime", "compare_with", "loss_unit", "mode", "horizon"),

@@ -90,7 +90,8 @@ def prepare_stress(portfolio: Portfolio, parameters: StressParameters, context: 
 def _prepare_macro(runner: StressRunner, macro: MacroStress, context: Context) -> MacroInputs:
     portfolio = runner.engine.base
     performing = runner.engine.can_default(portfolio)
-    cost = runner.engine.default_cost(portfolio, performing, partial(runner.rows, portfolio), context)
+    protected = runner.engine.with_protections(portfolio, context)
+    cost = runner.engine.default_cost(protected, performing, partial(runner.rows, portfolio), context)
     return prepare_macro(portfolio, performing, cost.loss, macro, context)
 
 
@@ -98,7 +99,9 @@ def _try_shocks(runner: StressRunner, parameters: StressParameters) -> None:
     """Apply the shocks to the first rows alone, which is quick and finds the errors in the request itself."""
     whole = runner.engine.base
     sample = replace(whole, table=whole.table.head(_TRIAL_ROWS))
-    runner = replace(runner, engine=replace(runner.engine, base=sample))
+    credit, tables = runner.engine.credit, dict.fromkeys(spec.name for spec in runner.engine.model.input_tables)
+    credit = replace(credit, parameters=credit.parameters.model_copy(update=tables))
+    runner = replace(runner, engine=replace(runner.engine, base=sample, credit=credit))
     named: list[tuple[str, ShockSet | None]] = [(each.name, each) for each in parameters.scenarios]
     for name, shocks in [*named, ("reverse", parameters.reverse)]:
         if shocks is not None:  # a default's cost may need the model, whose secondary tables need all the rows

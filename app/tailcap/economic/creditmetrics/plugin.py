@@ -6,10 +6,13 @@ import numpy as np
 
 from tailcap.core.calculation import Calculation, Plugin
 from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.execution import calculate
 from tailcap.core.units import column_units
 from tailcap.credit.correlation import CORRELATION
+from tailcap.credit.transitions import resolve_transitions
 from tailcap.economic.creditmetrics import marginal
+from tailcap.economic.creditmetrics.inputs import valuation
 from tailcap.economic.creditmetrics.inputs.model import cost, prepare
 from tailcap.economic.creditmetrics.outputs import compute
 from tailcap.economic.creditmetrics.schemas import CreditMetricsParameters, CreditMetricsResult
@@ -20,7 +23,9 @@ from tailcap.economic.measures import DISTRIBUTION_UNITS, LOSS_MEASURES, LOSS_RO
 from tailcap.economic.parts import PARTS_TABLE
 from tailcap.portfolio.marginal import NewLoan
 from tailcap.portfolio.model import PortfolioModel
+from tailcap.portfolio.protection_table import PROTECTIONS
 from tailcap.portfolio.records import portfolio_from_records
+from tailcap.portfolio.table import Portfolio
 
 _ROW_UNITS = column_units(
     amount="expected_value unchanged_value standalone_sd marginal_sd var_contribution_standard_error "
@@ -43,6 +48,20 @@ _PARAMETERS: dict[str, Any] = {
 }
 
 
+class CreditMetricsStress(LossModelStress):
+    """The stress treatment of CreditMetrics, in which `drawdown` and letters of credit have their own factors."""
+
+    def with_conversion_factors(
+        self, portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context
+    ) -> Portfolio:
+        """Fill in `ccf` as a run does."""
+        on_default = (parameters.drawdown or {}).get("D", np.nan)
+        if parameters.drawdown and parameters.mode == "migration":
+            transitions = resolve_transitions(parameters.transition_matrix, context.nested())
+            on_default = valuation.drawdown_by_rating(parameters.drawdown, transitions)[-1]
+        return valuation.with_conversion_factors(portfolio, on_default, Diagnostics())
+
+
 def _warm() -> None:
     """Compile the kernels. Every run calls them with the same types, so one small run and one quote are enough."""
     run = calculate(CREDITMETRICS, portfolio_from_records(_EXPOSURES), _PARAMETERS | {"scenarios": 100})
@@ -62,7 +81,8 @@ CREDITMETRICS = PortfolioModel(
     compute=compute,
     cost=cost,
     measures=LOSS_MEASURES,
-    stress=LossModelStress(),
+    input_tables=(PROTECTIONS,),
+    stress=CreditMetricsStress(),
     marginal=marginal,
     output_tables={
         **dict.fromkeys(("rows", PARTS_TABLE), LOSS_ROW_UNITS | _ROW_UNITS),

@@ -22,7 +22,7 @@ from tailcap.economic.parts import ExposureParts, split_into_parts
 from tailcap.numerics.arrays import Bools, Floats
 from tailcap.numerics.factorise import map_text
 from tailcap.portfolio import inputs as portfolio_inputs
-from tailcap.portfolio.protection import read_recognised_protection
+from tailcap.portfolio.protection import apply_recognised_protections, read_recognised_protection
 from tailcap.portfolio.table import Portfolio
 
 NO_SECTOR = "(none)"
@@ -47,6 +47,9 @@ def read_parts(
     ead = portfolio_inputs.exposure_at_default(portfolio, diagnostics)
     pd = portfolio_inputs.default_probability(portfolio, parameters, context)
     lgd = portfolio_inputs.loss_given_default(portfolio, parameters, context)
+    if parameters.protections is not None:
+        claim = portfolio_inputs.claim_on_default(portfolio, ead)
+        portfolio = apply_recognised_protections(portfolio, parameters, context, claim)
     protection = read_recognised_protection(portfolio, parameters, context, rows=every, pd=pd, lgd=lgd)
     if protection is not None:
         diagnostics.raise_errors()

@@ -8,6 +8,7 @@ from tailcap.economic.creditriskplus.outputs import compute
 from tailcap.economic.measures import DISTRIBUTION_UNITS, LOSS_MEASURES, LOSS_ROW_UNITS, LossModelStress
 from tailcap.economic.parts import PARTS_TABLE
 from tailcap.portfolio.model import PortfolioModel
+from tailcap.portfolio.protection_table import PROTECTIONS
 
 CREDITRISKPLUS = PortfolioModel(
     name="creditriskplus",
@@ -19,6 +20,7 @@ CREDITRISKPLUS = PortfolioModel(
     compute=compute,
     cost=cost,
     measures=LOSS_MEASURES,
+    input_tables=(PROTECTIONS,),
     stress=LossModelStress(),
     marginal=marginal,
     output_tables={

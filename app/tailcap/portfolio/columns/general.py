@@ -68,7 +68,7 @@ COLUMNS = (
         "ccf",
         "rate",
         "The share of `undrawn` that is drawn at default.",
-        absent="the Basel regime's factor",
+        absent="the supervisory factor of `facility`: the regime's in Basel, and elsewhere that of Basel III",
         aliases=("credit_conversion_factor", "conversion_factor"),
     ),
     Column(

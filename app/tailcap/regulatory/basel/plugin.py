@@ -6,9 +6,10 @@ from tailcap.core.calculation import Plugin
 from tailcap.core.units import column_units
 from tailcap.credit.irb import CAPITAL_RATIO
 from tailcap.portfolio.model import MeasureSpec, PortfolioModel
+from tailcap.portfolio.protection_table import PROTECTIONS
 from tailcap.regulatory.basel import schemas
 from tailcap.regulatory.basel.inputs import validation
-from tailcap.regulatory.basel.inputs.linked_tables import CASH_FLOWS, PROTECTIONS
+from tailcap.regulatory.basel.inputs.linked_tables import CASH_FLOWS
 from tailcap.regulatory.basel.outputs.results import compute_basel, compute_irb, compute_standardised
 from tailcap.regulatory.basel.outputs.returns import corep, pillar3
 from tailcap.regulatory.basel.rules import REGIMES

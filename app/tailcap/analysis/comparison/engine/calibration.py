@@ -60,6 +60,7 @@ def calibrate_sectors(model: CreditMetricsModel, diagnostics: Diagnostics) -> Se
         "sector_variances": dict(zip(names, variances.tolist(), strict=True)),
         "sector_correlation": {"sectors": names, "matrix": correlation.tolist()},
         "sector_covariance": None,
+        "protections": None,  # the model's portfolio holds each row's share already
         **model.parameters.model_dump(include={"recognise_protection", "collateral_discount"}),
     }
     return SectorCalibration(portfolio, parameters, math.sqrt(max(total(covariance.ravel()), 0)))

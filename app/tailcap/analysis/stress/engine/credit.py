@@ -106,7 +106,8 @@ class CreditShocks:
             unshocked = portfolio.given("short_term_rating") | portfolio.given("am_best_rating")
             context.diagnostics.warn("rating_kept", message, rows & unshocked)
             message = "guarantor_pd and guarantor_rating are not shocked, so a guarantee keeps its worth."
-            guaranteed = portfolio.has("guarantor_pd", "guarantor_rating") and portfolio.numbers("guarantee_amount") > 0
+            covered = self.treatment.with_protections(portfolio, self.parameters, context)
+            guaranteed = covered.has("guarantor_pd", "guarantor_rating") and covered.numbers("guarantee_amount") > 0
             context.diagnostics.warn("guarantor_kept", message, rows & guaranteed)
         if _moves_pd(shock) and rows.any():
             portfolio = self._shock_pds(portfolio, shock, rows, context)

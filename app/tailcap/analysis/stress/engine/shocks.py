@@ -7,10 +7,11 @@ from functools import partial
 import numpy as np
 import polars as pl
 
-from tailcap.analysis.inner import key_values
+from tailcap.analysis.inner import key_values, with_changed_tables
 from tailcap.analysis.stress.engine.credit import CreditShocks
 from tailcap.analysis.stress.schemas import Shock
 from tailcap.core.context import Context
+from tailcap.core.dataset import TableSource
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, join_names, truncate_for_message
 from tailcap.core.schema import MAX_AMOUNT
@@ -21,6 +22,7 @@ from tailcap.numerics.sums import totals_by
 from tailcap.portfolio import inputs
 from tailcap.portfolio.columns import COLUMNS, SIZE_COLUMNS
 from tailcap.portfolio.model import AnyPortfolioModel, DefaultCost
+from tailcap.portfolio.protection_table import PROTECTIONS
 from tailcap.portfolio.table import Portfolio
 from tailcap.tables.cells.declared import parse_columns
 from tailcap.tables.spec import TableSpec
@@ -66,6 +68,16 @@ class ShockEngine:
         """Return the rows that are performing claims."""
         return self.model.stress.can_default(portfolio, self.credit.parameters)
 
+    def with_protections(self, portfolio: Portfolio, context: Context, left: Floats | None = None) -> Portfolio:
+        """Return the portfolio with the table of protections that the model nets. Collateral keeps the share `left`."""
+        parameters = self.credit.parameters
+        if left is not None and self.model.stress.nets_collateral(parameters):
+            shocked = ShockedPortfolio(portfolio, np.zeros(len(portfolio)), collateral_left=left)
+            given, context = with_changed_tables(dict(parameters), [PROTECTIONS], shocked.shock_protections, context)
+            source = given[PROTECTIONS.name] and TableSource(**given[PROTECTIONS.name])
+            parameters = parameters.model_copy(update={PROTECTIONS.name: source})
+        return self.model.stress.with_protections(portfolio, parameters, context)
+
     def default_cost(
         self, portfolio: Portfolio, rows: Bools, model_rows: Callable[[], pl.DataFrame], context: Context
     ) -> DefaultCost:
@@ -85,10 +97,10 @@ class ShockEngine:
         portfolio, left, defaults = self.base, np.ones(len(self.base)), list[tuple[int, Bools]]()
         for shock in shocks:
             rows = self._select_rows(shock.where, context.diagnostics)
-            left[rows] *= 1 - shock.collateral_fall
             widened = self._widen_to_obligors(rows, shock, context.diagnostics)
             portfolio = self.credit.apply(portfolio, shock, widened, context)
-            portfolio = self._shock_recoveries(portfolio, shock, rows, context)
+            portfolio = self._shock_recoveries(portfolio, shock, rows, left, context)
+            left[rows] *= 1 - shock.collateral_fall
             portfolio = _shock_amounts(portfolio, shock, rows, context.diagnostics)
             if shock.default_largest:
                 defaults.append((shock.default_largest, rows))
@@ -107,7 +119,8 @@ class ShockEngine:
         index, size = factorise_sorted(ids)
         possible, defaulting, names = self.can_default(portfolio), np.zeros(len(portfolio), np.bool_), list[int]()
         selected = np.logical_or.reduce([rows for _, rows in defaults])
-        cost = self.default_cost(portfolio, possible & np.isin(index, index[selected]), model_rows, context)
+        protected = self.with_protections(portfolio, context, shocked.collateral_left)
+        cost = self.default_cost(protected, possible & np.isin(index, index[selected]), model_rows, context)
         for count, rows in defaults:
             loss = totals_by(index, np.where(rows & ~defaulting, cost.loss, 0), size)
             largest = np.argsort(-loss, kind="stable")[: min(count, np.count_nonzero(loss))]
@@ -117,8 +130,8 @@ class ShockEngine:
                 )
             names += largest[:_MAX_LISTED_GROUPS].tolist()
             defaulting |= np.isin(index, largest) & possible
-        if portfolio.has("guarantor_id") and self.model.stress.nets_collateral(self.credit.parameters):
-            failed = portfolio.with_columns({"defaulted": portfolio.flags("defaulted") | defaulting})
+        if protected.has("guarantor_id") and self.model.stress.nets_collateral(self.credit.parameters):
+            failed = protected.with_columns({"defaulted": portfolio.flags("defaulted") | defaulting})
             cost = self.default_cost(failed, defaulting, model_rows, context)  # some guarantors may be among them
         return replace(
             shocked,
@@ -151,7 +164,10 @@ class ShockEngine:
         diagnostics.warn("shock_widened", message, reached & ~rows, severity="low")
         return reached
 
-    def _shock_recoveries(self, portfolio: Portfolio, shock: Shock, rows: Bools, context: Context) -> Portfolio:
+    def _shock_recoveries(
+        self, portfolio: Portfolio, shock: Shock, rows: Bools, left: Floats, context: Context
+    ) -> Portfolio:
+        """Apply the shocks to LGD and collateral. `left` is the share of its value that collateral has kept so far."""
         if (shock.lgd_multiplier, shock.lgd_add) != (1, 0):
             lgd = inputs.loss_given_default(portfolio, self.credit.parameters, context, rows)
             rates = {"lgd": lgd, "elbe": portfolio.numbers("elbe")}
@@ -159,29 +175,33 @@ class ShockEngine:
             portfolio = _replace_on_rows(portfolio, rows, worse)
         if shock.collateral_fall:
             netted = self.model.stress.nets_collateral(self.credit.parameters)
-            portfolio = _with_collateral_fall(portfolio, shock.collateral_fall, rows, netted, context.diagnostics)
+            protected = self.with_protections(portfolio, context, left)
+            read = self.model.stress.with_conversion_factors(protected, self.credit.parameters, context)
+            portfolio = _with_collateral_fall(portfolio, read, shock.collateral_fall, rows, netted, context.diagnostics)
         return portfolio
 
 
 def _with_collateral_fall(
-    portfolio: Portfolio, fall: float, rows: Bools, netted: bool, diagnostics: Diagnostics
+    portfolio: Portfolio, read: Portfolio, fall: float, rows: Bools, netted: bool, diagnostics: Diagnostics
 ) -> Portfolio:
     """Lower the value of collateral and property.
 
     A given LGD already counts the collateral, so the secured share of its recovery falls as well. Where the model has
-    `netted` the collateral, `lgd` is that of an unsecured claim, and stays.
+    `netted` the collateral, `lgd` is that of an unsecured claim, and stays. `read` is the portfolio as the model
+    reads it, with its conversion factors and its shares of the table of protections.
     """
-    held = np.fmax(*(portfolio.numbers(name) for name in _COLLATERAL))
+    held = np.fmax(*(read.numbers(name) for name in _COLLATERAL))
     columns = {name: portfolio.numbers(name) * (1 - fall) for name in _COLLATERAL}
     # A property worth nothing has no loan-to-value ratio, which the rules would reject.
     columns["property_value"] = portfolio.numbers("property_value") * max(1 - fall, 1e-9)
     own = rows & (held > 0) & (portfolio.given("lgd") | portfolio.given("elbe"))
-    balance = inputs.exposure_at_default(portfolio.with_columns({"ccf": portfolio.numbers("ccf", 1)}), diagnostics, own)
+    ccf = inputs.conversion_factor(read, Diagnostics())  # the model warns of the factor that it takes
+    balance = inputs.exposure_at_default(read.with_columns({"ccf": ccf}), diagnostics, own)
     secured = np.divide(held, np.maximum(balance, held), out=np.zeros(held.size), where=own)
     for name in ("lgd", "elbe"):
         columns[name] = portfolio.numbers(name) + (1 - portfolio.numbers(name)) * fall * secured
     if netted:
-        unsecured = portfolio.numbers("collateral_value", 0) > 0
+        unsecured = read.numbers("collateral_value", 0) > 0
         columns["lgd"] = np.where(unsecured, portfolio.numbers("lgd"), columns["lgd"])
         own &= ~unsecured | portfolio.given("elbe")
     diagnostics.warn(

@@ -28,7 +28,7 @@ from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted, map_text
 from tailcap.portfolio.default_risk import find_nearest_grades
 from tailcap.portfolio.inputs import default_probability, defaulted, loss_given_default, matrix_states, remaining_term
-from tailcap.portfolio.protection import read_recognised_protection
+from tailcap.portfolio.protection import apply_recognised_protections, read_recognised_protection
 from tailcap.portfolio.table import Portfolio
 
 Planner = Callable[[PortfolioArrays, CreditMetricsParameters, Context], LossMethod]
@@ -134,7 +134,7 @@ def _read_parts(
     rows, ratings, every = read_rows(portfolio, parameters, context), None, ~portfolio.nowhere()
     if parameters.drawdown and valuation.has_drawdown(portfolio, on_downgrade=rows.migration is not None):
         context.mark_used("drawdown")
-    graded = portfolio
+    graded = portfolio = apply_recognised_protections(portfolio, parameters, context, rows.values.lgd_base)
     if rows.migration is not None and parameters.recognise_protection and portfolio.has("guarantee_amount"):
         ratings, pd = _grade_guarantors(portfolio, rows.migration, context.diagnostics)
         graded = portfolio.with_columns({"guarantor_pd": pd, "guarantor_rating": ratings.clear(len(portfolio))})

@@ -78,18 +78,23 @@ def has_drawdown(portfolio: Portfolio, *, on_downgrade: bool) -> bool:
     return bool((lines if on_downgrade else lines & ~portfolio.given("ccf")).any())
 
 
+def with_conversion_factors(portfolio: Portfolio, drawn_on_default: float, diagnostics: Diagnostics) -> Portfolio:
+    """Fill in a missing `ccf`: 1 for a letter of credit, and else `drawn_on_default` unless that is NaN."""
+    no_factor = ~portfolio.given("ead") & ~portfolio.given("ccf") & (portfolio.numbers("undrawn", 0) > 0)
+    letter = no_factor & portfolio.among("instrument", "letter_of_credit")
+    if not no_factor.any():
+        return portfolio
+    diagnostics.warn("ccf_derived", "ccf is missing, and a letter of credit counts in full.", letter)
+    if not np.isnan(drawn_on_default):
+        diagnostics.warn("ccf_derived", "ccf is missing, and comes from drawdown.", no_factor & ~letter)
+    factor = np.where(letter, 1, np.where(no_factor, drawn_on_default, portfolio.numbers("ccf")))
+    return portfolio.with_columns({"ccf": factor})
+
+
 def read_ead(portfolio: Portfolio, drawn_on_default: float, diagnostics: Diagnostics) -> Floats:
     """Return the EAD, with the rules for credit lines and swaps. `drawn_on_default` is NaN if the request has none."""
-    no_ead = ~portfolio.given("ead")
-    no_factor = no_ead & ~portfolio.given("ccf") & (portfolio.numbers("undrawn", 0) > 0)
-    letter = no_factor & portfolio.among("instrument", "letter_of_credit")
-    swap = no_ead & portfolio.among("instrument", *_SWAPS)
-    if no_factor.any():
-        diagnostics.warn("ccf_derived", "ccf is missing, and a letter of credit counts in full.", letter)
-        if not np.isnan(drawn_on_default):
-            diagnostics.warn("ccf_derived", "ccf is missing, and comes from drawdown.", no_factor & ~letter)
-        factor = np.where(letter, 1, np.where(no_factor, drawn_on_default, portfolio.numbers("ccf")))
-        portfolio = portfolio.with_columns({"ccf": factor})
+    portfolio = with_conversion_factors(portfolio, drawn_on_default, diagnostics)
+    swap = ~portfolio.given("ead") & portfolio.among("instrument", *_SWAPS)
     if swap.any():
         value = portfolio.numbers("market_value")
         remedy = "Give the expected exposure at the horizon as ead. A swap's nominal is not at risk."

@@ -58,6 +58,9 @@ def _read_size_factors(model: CreditMetricsModel, parameters: WhatIfParameters, 
     if ((factor != 1) & (factor != 0) & (model.parts.kind > 0)).any():
         message = "A resized exposure keeps its protected share. To keep the amounts, remove it and add it again."
         diagnostics.warn("protection_resized", message, severity="high")
+    if model.parameters.recognise_protection and model.parameters.protections and (parameters.add or parameters.remove):
+        message = "protections stays divided as in the run: an added exposure gets none, and a removed one frees none."
+        diagnostics.warn("protection_not_reallocated", message)
     if ((factor != 1) & ~model.rows.performing).any():
         message = "A defaulted row is outside the loss distribution, so changing it has no effect."
         diagnostics.warn("defaulted_excluded", message, severity="low")
@@ -143,7 +146,7 @@ def _build_added_model(
         for each, at in zip(records, guarantors, strict=True)
     ]
     portfolio = portfolio_from_records(records, old.terms, old.rating_scale, context)
-    parameters = model.parameters
+    parameters = model.parameters.model_copy(update={"protections": None})
     if portfolio.given("pd").all():
         parameters = parameters.model_copy(update={"scorecard": None})
     added = build_model(portfolio, parameters, context)

@@ -6,12 +6,13 @@ from functools import reduce
 import numpy as np
 
 from tailcap.numerics.arrays import Bools, Codes, Floats, Ints, or_zero
+from tailcap.portfolio.protection_table import ProtectionTable
 from tailcap.regulatory.basel.engine import classification
 from tailcap.regulatory.basel.engine.intermediate import Columns, IntermediateColumns, concat_batches, share_of, sum_by
 from tailcap.regulatory.basel.engine.irb.weights import put_irb_inputs, put_irb_weights
 from tailcap.regulatory.basel.engine.mitigation import baskets
 from tailcap.regulatory.basel.engine.mitigation.cover import LinkCover, allocate_cover
-from tailcap.regulatory.basel.engine.mitigation.links import ProtectionTable, find_state_guarantees, link_protections
+from tailcap.regulatory.basel.engine.mitigation.links import find_state_guarantees, link_protections
 from tailcap.regulatory.basel.engine.parts import DEDUCTED, SUBSTITUTED, own_parts, own_weight, sum_parts
 from tailcap.regulatory.basel.engine.standardised.weights import put_standardised_weights
 from tailcap.regulatory.basel.rules.rulebook import Rulebook

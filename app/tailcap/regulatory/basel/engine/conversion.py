@@ -3,6 +3,7 @@
 import numpy as np
 
 from tailcap.numerics.arrays import Bools
+from tailcap.portfolio.inputs import find_commitments
 from tailcap.regulatory.basel.engine.classification import is_revolving
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.regulatory.trace import TracedValues
@@ -23,7 +24,7 @@ def standardised_ccf(view: TableView, rulebook: Rulebook, needed: Bools) -> Trac
     if cancellable.any():
         factor = rulebook.phased(rules.cancellable_ccf, "The CCF of a cancellable commitment")
         ccf.put(cancellable, factor, rulebook.cite("CCF of a cancellable commitment", rules.cancellable_ccf))
-    commitment = _find_commitments(view, needed)
+    commitment = find_commitments(view, needed)
     if (short := rules.short_commitment_ccf) is not None:
         unknown = commitment & ~view.given("original_maturity") & ~(view.numbers("maturity") > _SHORT_COMMITMENT_YEARS)
         view.warn("long_commitment", "original_maturity is missing, so a commitment counts as over a year.", unknown)
@@ -60,15 +61,8 @@ def _foundation_ccf(view: TableView, rulebook: Rulebook, needed: Bools) -> Trace
     rule = rulebook.irb.foundation_ccf
     if rule is None:
         return standardised_ccf(view, rulebook, needed)
-    factors = np.where(_find_commitments(view, needed), rule.value["commitment"], view.lookup("facility", rule.value))
+    factors = np.where(find_commitments(view, needed), rule.value["commitment"], view.lookup("facility", rule.value))
     given = needed & ~np.isnan(factors)
     ccf = standardised_ccf(view, rulebook, needed & ~given)
     ccf.put(given, factors, rulebook.cite("foundation CCF", rule))
     return ccf
-
-
-def _find_commitments(view: TableView, needed: Bools) -> Bools:
-    missing = needed & ~view.given("facility")
-    message = "facility is missing, so the undrawn amount counts as a commitment. Give it for any other kind of item."
-    view.warn("facility_assumed", message, missing)
-    return missing | (needed & view.among("facility", "commitment"))

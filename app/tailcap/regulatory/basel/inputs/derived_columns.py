@@ -12,7 +12,9 @@ from tailcap.credit.ratings import agency_notch
 from tailcap.numerics.arrays import MISSING, Array, Bools, Floats
 from tailcap.numerics.factorise import encode_text, factorise
 from tailcap.numerics.sums import totals_by
+from tailcap.portfolio.inputs import require_facility_of_letters
 from tailcap.portfolio.protection import OWN_GUARANTEE
+from tailcap.portfolio.protection_table import ProtectionTable
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.basel.engine import classification
 from tailcap.regulatory.basel.engine.intermediate import common_value, highest_in_set, share_of
@@ -87,11 +89,30 @@ def drop_void_guarantees(view: TableView, portfolio: Portfolio) -> TableView:
     if not (view.has("guarantor_id") and view.has("guarantee_amount")):
         return view
     guarantors = portfolio.table["guarantor_id"]  # it counts as read only if it voids a guarantee
-    obligors = portfolio.named_obligor_ids()
-    view = _without_guarantees(view, mask(guarantors == obligors), *OWN_GUARANTEE)
-    in_default = guarantors.is_in(obligors.filter(pl.Series(view.flags("defaulted"))).implode())
+    for warning, void in _find_void_guarantees(guarantors, portfolio.named_obligor_ids(), view, portfolio).items():
+        view = _without_guarantees(view, void, *warning)
+    return view
+
+
+def drop_void_links(table: ProtectionTable | None, view: TableView, portfolio: Portfolio) -> ProtectionTable | None:
+    """Leave out the same guarantees from the table of protections. Return None if no protection is left."""
+    if table is None or not table.records.has("guarantor_id"):
+        return table
+    links, obligors = table.records.take(table.record), portfolio.named_obligor_ids().gather(table.row)
+    kept, guarantee = ~links.nowhere(), links.given("guarantee_amount")
+    for warning, void in _find_void_guarantees(links.text("guarantor_id"), obligors, view, portfolio).items():
+        links.warn(*warning, void & guarantee & kept, severity="high")
+        kept &= ~(void & guarantee)
+    return table.where(kept) if kept.any() else None
+
+
+def _find_void_guarantees(
+    guarantors: pl.Series, obligors: pl.Series, view: TableView, portfolio: Portfolio
+) -> dict[tuple[str, str], Bools]:
+    """Return the void guarantees, by the code and the message of their warning."""
+    in_default = guarantors.is_in(portfolio.named_obligor_ids().filter(pl.Series(view.flags("defaulted"))).implode())
     message = "guarantor_id is an obligor that is in default, so the guarantee lowers no figure."
-    return _without_guarantees(view, mask(in_default), "guarantor_in_default", message)
+    return {OWN_GUARANTEE: mask(guarantors == obligors), ("guarantor_in_default", message): mask(in_default)}
 
 
 def _without_guarantees(view: TableView, rows: Bools, code: str, message: str) -> TableView:
@@ -165,8 +186,7 @@ def _with_instrument(view: TableView) -> TableView:
     unsupported = view.among("instrument", *_UNSUPPORTED)
     remedy = "Leave the row out. /v1/basel takes RWA that was calculated elsewhere in other_risks."
     view.error("unsupported_instrument", "Its rules are not covered.", unsupported, "instrument", remedy)
-    letters = view.among("instrument", "letter_of_credit") & (view.numbers("undrawn") > 0)
-    view.require("facility", letters, "A letter of credit may be for trade, or a credit substitute.")
+    require_facility_of_letters(view, view.numbers("undrawn") > 0)
     view = with_choice(view, "exposure_class", "equity", view.among("instrument", "equity"))
     view = with_choice(view, "exposure_class", "other", view.among("instrument", "property", "cash_in_hand"))
     view = with_choice(view, "other_asset", "cash", view.among("instrument", "cash_in_hand"))

@@ -11,6 +11,7 @@ from tailcap.core.context import Context
 from tailcap.core.groups import Grouping, group_rows
 from tailcap.numerics.arrays import Array, Bools, Codes
 from tailcap.portfolio import inputs
+from tailcap.portfolio.protection_table import ProtectionTable, read_protections
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.basel.engine.assessment import PreparedRegime, is_floored, prepare_regime
 from tailcap.regulatory.basel.engine.capital import floor_factor, is_private_sector
@@ -27,20 +28,15 @@ from tailcap.regulatory.basel.engine.classification import (
     uses_irb_formula,
 )
 from tailcap.regulatory.basel.engine.irb.parameters import advanced_is_barred
-from tailcap.regulatory.basel.engine.mitigation.links import ProtectionTable
 from tailcap.regulatory.basel.engine.retail_limit import is_large_retail_firm
 from tailcap.regulatory.basel.inputs.derived_columns import (
     derive_columns,
     drop_void_guarantees,
+    drop_void_links,
     require_derivative_ead,
     view_portfolio,
 )
-from tailcap.regulatory.basel.inputs.linked_tables import (
-    check_previous_run,
-    read_effective_maturities,
-    read_protections,
-    run_provisions,
-)
+from tailcap.regulatory.basel.inputs.linked_tables import check_previous_run, read_effective_maturities, run_provisions
 from tailcap.regulatory.basel.inputs.plausibility import (
     require_one_value_each,
     warn_of_implausible_buffers,
@@ -135,6 +131,7 @@ def _prepare(
         context.mark_used("general_provisions")
         warn_of_implausible_guarantors(view)
     view = drop_void_guarantees(_with_estimates(view, portfolio, parameters, context, chosen), portfolio)
+    protections = drop_void_links(protections, view, portfolio)
     prepared = [
         prepare_regime(view.with_prefix(prefix), rulebook, approach, protections, with_floor=basis == "floored")
         for rulebook, approach, prefix in zip(rulebooks, chosen, prefixes, strict=True)

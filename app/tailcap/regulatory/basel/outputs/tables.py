@@ -9,10 +9,11 @@ import polars as pl
 from tailcap.credit.irb import CAPITAL_RATIO
 from tailcap.numerics.arrays import MISSING, Array, Floats
 from tailcap.portfolio.columns.basel import EXPOSURE_CLASSES
+from tailcap.portfolio.protection_table import ProtectionTable
 from tailcap.regulatory.basel.engine.assessment import CreditAssessment, part_figures
 from tailcap.regulatory.basel.engine.classification import APPROACHES_TAKEN, REPORTING_CLASSES, STANDARDISED, is_sme
 from tailcap.regulatory.basel.engine.intermediate import Columns, IntermediateColumns, sum_by
-from tailcap.regulatory.basel.engine.mitigation.links import PROTECTION_TYPES, ProtectionTable
+from tailcap.regulatory.basel.engine.mitigation.links import PROTECTION_TYPES
 from tailcap.regulatory.basel.engine.parts import PART_KINDS
 from tailcap.regulatory.basel.inputs.validation import BaselInputs, P
 from tailcap.regulatory.basel.rules.rulebook import Rulebook

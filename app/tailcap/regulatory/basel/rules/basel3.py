@@ -1,5 +1,6 @@
 """Final Basel III: the Basel Framework as in force from 1 January 2023."""
 
+from tailcap.credit.conversion_factors import BASEL3_CANCELLABLE_CCF, BASEL3_CCF
 from tailcap.regulatory.basel.rules import figures, structure
 from tailcap.regulatory.basel.rules.structure import LegalText, LoanSplit, LtvBands, percent
 
@@ -145,9 +146,9 @@ _STANDARDISED = structure.StandardisedRules(
     other_assets=text.checked({"cash": 0.0, "gold": 0.0, "in_collection": 0.2, "other": 1.0}, "CRE20.110"),
     currency_mismatch=text.checked(figures.CURRENCY_MISMATCH, "CRE20.92–20.93"),
     pegged_to_euro=None,
-    ccf=text.checked(figures.CCF | {"commitment": 0.4}, "CRE20.95–20.99"),
+    ccf=text.checked(BASEL3_CCF, "CRE20.95–20.99"),
     short_commitment_ccf=None,
-    cancellable_ccf=text.checked({2023: 0.1}, "CRE20.100"),
+    cancellable_ccf=text.checked({2023: BASEL3_CANCELLABLE_CCF}, "CRE20.100"),
 )
 
 _MITIGATION = structure.MitigationRules(

@@ -1,5 +1,6 @@
 """The Capital Requirements Regulation as amended by (EU) 2024/1623, from 1 January 2025."""
 
+from tailcap.credit.conversion_factors import BASEL3_CCF
 from tailcap.regulatory.basel.rules import figures, structure
 from tailcap.regulatory.basel.rules.structure import LegalText, LoanSplit, percent
 
@@ -140,7 +141,7 @@ _STANDARDISED = structure.StandardisedRules(
     other_assets=text.checked({"cash": 0.0, "gold": 0.0, "in_collection": 0.2, "other": 1.0}, "134"),
     currency_mismatch=text.checked(figures.CURRENCY_MISMATCH, "123a"),
     pegged_to_euro=text.second_hand(("BGN", "DKK"), "123a(3)"),
-    ccf=text.checked(figures.CCF | {"commitment": 0.4, "trade_guarantee": 0.2}, "111(2), Annex I"),
+    ccf=text.checked(BASEL3_CCF | {"trade_guarantee": 0.2}, "111(2), Annex I"),
     short_commitment_ccf=None,
     cancellable_ccf=text.checked({2025: 0.0, 2030: 0.025, 2031: 0.05, 2032: 0.075, 2033: 0.1}, "111(2), 495d"),
 )

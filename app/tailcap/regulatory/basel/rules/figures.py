@@ -5,6 +5,7 @@ The older regimes are `basel2` and `crr`, and the newer ones `basel3` and `crr3`
 
 from dataclasses import replace
 
+from tailcap.credit.conversion_factors import BASEL3_CCF
 from tailcap.regulatory.basel.rules import structure
 from tailcap.regulatory.basel.rules.structure import LtvBands, SecuredPart, Slotting, percent
 
@@ -39,15 +40,7 @@ OTHER_MEMBER_CURRENCY = {2020: 0.0, 2025: 0.2, 2026: 0.5, 2027: 1.0}
 SME_RETAIL_LIMIT = structure.RetailLimit(amount=1e6, counts_undrawn=True, home_loans="counted")
 CRR_SME_RETAIL_LIMIT = structure.RetailLimit(amount=1e6, counts_undrawn=False, home_loans="excluded")
 CRR3_SME_RETAIL_LIMIT = replace(CRR_SME_RETAIL_LIMIT, home_loans="above_value")
-CCF = {
-    "credit_substitute": 1.0,
-    "forward_purchase": 1.0,
-    "issuance_facility": 0.5,
-    "performance_bond": 0.5,
-    "commitment": 0.5,
-    "trade": 0.2,
-    "trade_guarantee": 0.5,
-}
+CCF = BASEL3_CCF | {"commitment": 0.5}
 
 OLDER_HAIRCUTS = structure.Haircuts(
     terms=(1, 5),

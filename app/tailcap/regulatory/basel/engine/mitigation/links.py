@@ -10,12 +10,12 @@ Its value comes from `haircut`, `currency_haircut`, `exposure_haircut` and `matu
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import numpy as np
 
 from tailcap.numerics.arrays import MISSING, Bools, Floats, Ints
 from tailcap.portfolio.columns.basel import COLLATERAL_TYPES, GUARANTEE_TYPES
+from tailcap.portfolio.protection_table import ProtectionTable
 from tailcap.regulatory.basel.engine.classification import (
     ADVANCED,
     BASEL_COLUMNS,
@@ -35,19 +35,6 @@ from tailcap.regulatory.basel.engine.steps import NOT_PRIME, long_term_steps, qu
 from tailcap.regulatory.basel.rules.rulebook import Rulebook
 from tailcap.regulatory.basel.rules.structure import Haircuts
 from tailcap.tables.view import TableView
-
-
-@dataclass(frozen=True)
-class ProtectionTable:
-    """The pairs of a protection and an exposure, sorted by both ids so that row order cannot change a result."""
-
-    records: TableView
-    """The table as given, with each protection's terms copied to all of its records."""
-    record: Ints
-    row: Ints
-    item: Ints
-    """The number of each pair's protection, from 0."""
-
 
 PROTECTION_TYPES = COLLATERAL_TYPES + GUARANTEE_TYPES
 _PROPERTY = COLLATERAL_TYPES.index("property")
