@@ -213,7 +213,11 @@ def test_a_what_if_keeps_the_runs_shares():
 
 
 def test_the_bridge_follows_the_table():
-    sources, later = MemorySources(), item("cash", "bc", collateral_value=2000)
-    runs = [calculate("ifrs9", *each, sources).id for each in (([A, B], CASH), ([B, A | {"id": "c"}], later))]
-    found = run("bridge", {"from_run_id": runs[0], "to_run_id": runs[1]}, sources).result_json
-    assert sum(step["change"] for step in found["steps"]) == pytest.approx((2000 - 3600) * 0.02)
+    sources = MemorySources()
+    sides = (([A, B], "ba", 400), ([B, A | {"id": "c"}], "bc", 2000))
+    earlier, later = (
+        calculate("ifrs9", rows, item("cash", ids, collateral_value=value), sources).id for rows, ids, value in sides
+    )
+    steps = run("bridge", {"from_run_id": earlier, "to_run_id": later}, sources).result_json["steps"]
+    # The uncovered amount goes from 3600 to 2600 without a, to 1000 with the later table, and to 2000 with c.
+    assert {name: each for name, each in steps.items() if each} == pytest.approx({"gone": -20, "other": -32, "new": 20})
