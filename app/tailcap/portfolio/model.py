@@ -18,7 +18,7 @@ from tailcap.numerics.factorise import factorise
 from tailcap.portfolio import inputs
 from tailcap.portfolio.marginal import KnownObligor, MarginalCapital, NewLoan
 from tailcap.portfolio.parameters import PortfolioParameters, ProtectionParameters
-from tailcap.portfolio.protection import read_recognised_protection
+from tailcap.portfolio.protection import apply_recognised_protections, read_recognised_protection
 from tailcap.portfolio.table import Portfolio
 from tailcap.tables.spec import TableSpec
 
@@ -61,6 +61,18 @@ class StressTreatment(Generic[P]):
         known = rows & (portfolio.given("pd") | portfolio.given("rating"))
         return inputs.default_probability(portfolio, parameters, context, known)
 
+    def with_conversion_factors(self, portfolio: Portfolio, parameters: P, context: Context) -> Portfolio:
+        """Fill in `ccf` on the rows for which the model has a rule other than the supervisory factor."""
+        return portfolio
+
+    def with_protections(self, portfolio: Portfolio, parameters: P, context: Context) -> Portfolio:
+        """Write each row's share of `protections` into its columns, if the model nets them, with no warning."""
+        if not isinstance(parameters, ProtectionParameters) or parameters.protections is None:
+            return portfolio
+        converted = self.with_conversion_factors(portfolio, parameters, context)
+        claim = self.claim(converted, ~portfolio.nowhere(), context.nested())
+        return apply_recognised_protections(portfolio, parameters, context.nested(), claim)
+
     def can_default(self, portfolio: Portfolio, parameters: P) -> Bools:
         """Return the rows that are performing claims."""
         return ~inputs.defaulted(portfolio)
@@ -68,10 +80,13 @@ class StressTreatment(Generic[P]):
     def default_cost(
         self, portfolio: Portfolio, parameters: P, rows: Bools, run_model: Callable[[], pl.DataFrame], context: Context
     ) -> DefaultCost:
-        """Return what the default of each of `rows` would cost. `run_model` returns the model's rows."""
+        """Return what the default of each of `rows` would cost.
+
+        `portfolio` comes from `with_protections`, and `run_model` returns the model's rows.
+        """
         owed = rows & ~(portfolio.numbers("market_value") < 0)
         lgd = inputs.loss_given_default(portfolio, parameters, context, rows)
-        claim = self.claim(portfolio, owed, context)
+        claim = self.claim(self.with_conversion_factors(portfolio, parameters, context), owed, context)
         context.diagnostics.raise_errors()
         lgd = lgd * self._unprotected_share(portfolio, parameters, owed, np.nan_to_num(claim), lgd, context)
         return DefaultCost(lgd, np.where(owed, self.default_loss(portfolio, claim, lgd), 0))
@@ -192,13 +207,10 @@ def has_marginal_capital(calculation: AnyCalculation) -> bool:
     return isinstance(calculation, PortfolioModel) and calculation.marginal is not None
 
 
-def load_model_run(
-    id: str, context: Context, parameter: str, *, marginal: bool = False
-) -> tuple[AnyRun, AnyPortfolioModel]:
-    """Return a run with its model. Raise InputError unless that is a portfolio model, with `marginal` if asked for."""
+def load_model_run(id: str, context: Context, parameter: str) -> tuple[AnyRun, AnyPortfolioModel]:
+    """Return a run with its model. Raise InputError unless that is a portfolio model."""
     run = context.load_run(id)
-    if not isinstance(model := run.calculation, PortfolioModel) or (marginal and model.marginal is None):
-        needed = "a loss model, such as creditmetrics" if marginal else "a portfolio model, such as irb"
-        message = f"This is a {run.model} run, and a run of {needed}, is needed."
+    if not isinstance(model := run.calculation, PortfolioModel):
+        message = f"This is a {run.model} run, and a run of a portfolio model, such as irb, is needed."
         raise InputError.of("wrong_run", message, parameter=parameter, value=id)
     return run, model

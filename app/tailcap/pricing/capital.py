@@ -15,6 +15,7 @@ from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.core.job import Job
+from tailcap.core.measures import MeasureSpec
 from tailcap.core.run import AnyRun, Run
 from tailcap.credit.cashflows import SAME_DAY
 from tailcap.credit.irb import CAPITAL_RATIO
@@ -28,7 +29,7 @@ from tailcap.portfolio.default_risk import find_nearest_grades
 from tailcap.portfolio.inputs import defaulted, exposure_at_default, rating_scale
 from tailcap.portfolio.irb_correlation import asset_correlation
 from tailcap.portfolio.marginal import NewLoan
-from tailcap.portfolio.model import MarginalModel, MeasureSpec, load_model_run
+from tailcap.portfolio.model import MarginalModel, load_model_run
 from tailcap.portfolio.parameters import DefaultRiskParameters
 from tailcap.portfolio.related_runs import check_same_portfolio
 from tailcap.portfolio.single import ExposureGroup
@@ -320,6 +321,7 @@ def prepare_allocation(
 ) -> CapitalAllocation:
     """Validate the source of capital, and prepare the calculation of each loan's capital."""
     if isinstance(source, BaselRun):
+        _check_same_protections(source.run, parameters, context.diagnostics)
         return _allocate_rwa(source, portfolio, loans, active, context)
     if isinstance(source, ReferenceRun):
         capital = _run_contributions(source.run, portfolio, parameters, loans, active, context)
@@ -329,7 +331,11 @@ def prepare_allocation(
     mixed = source.basis is None and basis == "irb" and standardised.any()
     calculation, column = (BASEL, "rwa") if mixed else _BY_BASIS[basis]
     options = source.model_dump(include=set(BaselOptions.model_fields))
-    options |= {"rating_scale": parameters.rating_scale, "lgd_table": parameters.lgd_table}
+    options |= {
+        "rating_scale": parameters.rating_scale,
+        "lgd_table": parameters.lgd_table,
+        "protections": parameters.protections,
+    }
     prepared = execution.prepare(calculation, _with_pricing_inputs(portfolio, loans, active), options, context)
 
     def regulatory(job: Job) -> Floats:
@@ -361,8 +367,18 @@ def _check_same_risk(
     else:
         message = "The run in capital values collateral differently. See net_collateral and collateral_discount."
         discount = policy.collateral_discount if policy.net_collateral else 1
-        differs = (portfolio.numbers("collateral_value") > 0) & (discount != run.parameters.collateral_discount)
+        secured = (portfolio.numbers("collateral_value") > 0) | (policy.protections is not None)
+        differs = secured & (discount != run.parameters.collateral_discount)
+        _check_same_protections(run, policy, diagnostics)
     diagnostics.warn("protection_differs", message, differs, severity="high")
+
+
+def _check_same_protections(run: AnyRun, policy: RarocParameters, diagnostics: Diagnostics) -> None:
+    if run.parameters.protections != policy.protections:
+        message = (
+            "The run in capital has another table of protections, so capital and expected loss count different ones."
+        )
+        diagnostics.warn("protection_differs", message, severity="high")
 
 
 def _run_contributions(
@@ -391,9 +407,6 @@ def _allocate_rwa(
     run, diagnostics, theirs = source.run, context.diagnostics, Portfolio.from_run(source.run)
     shared = ("pd", "rating", "lgd", *PROTECTION_AMOUNTS, "guarantor_pd")
     check_same_portfolio(theirs, portfolio, "capital.run_id", diagnostics, shared)
-    if run.parameters_json.get("protections"):
-        message = "The run's table of protections lowers the capital, and not the expected loss."
-        diagnostics.warn("protection_differs", message, severity="high")
     rows, at = run.tables["rows"], find_positions(portfolio.ids, theirs.ids)
     # The run's own EAD follows the rules' conversion factors and provisions, so that of its input is compared.
     matched = replace(theirs, table=theirs.table[np.maximum(at, 0)])

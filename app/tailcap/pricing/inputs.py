@@ -16,9 +16,15 @@ from tailcap.credit.day_counts import ACT_365
 from tailcap.credit.schedules import ANNUITY, Schedules
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.portfolio.default_risk import read_default_risk
-from tailcap.portfolio.inputs import defaulted, exposure_at_default, loss_given_default, remaining_term
+from tailcap.portfolio.inputs import (
+    conversion_factor,
+    defaulted,
+    exposure_at_default,
+    loss_given_default,
+    remaining_term,
+)
 from tailcap.portfolio.parameters import DefaultRiskParameters
-from tailcap.portfolio.protection import read_protection
+from tailcap.portfolio.protection import apply_protections, read_protection
 from tailcap.portfolio.schedules import contract_rate, read_schedules
 from tailcap.portfolio.single import ExposureGroup, MixedGroupError
 from tailcap.portfolio.table import Portfolio
@@ -72,7 +78,7 @@ def read_loans(
     return Loans(
         drawn=drawn,
         undrawn=undrawn,
-        ccf=portfolio.numbers("ccf", 0),
+        ccf=conversion_factor(portfolio, context.diagnostics, active),
         lgd=lgd,
         protection=protection,
         upfront_fee=portfolio.numbers("upfront_fee", 0) * (drawn + undrawn),
@@ -197,7 +203,9 @@ def prepare(portfolio: Portfolio, parameters: RarocParameters, context: Context)
     given = parameters.capital
     source = load_capital_run(given, context) if isinstance(given, RunCapital) else given
     tables = source.default_risk(parameters) if isinstance(source, ReferenceRun) else parameters
-    loans = read_loans(portfolio, parameters, tables, active, context)
+    discount = parameters.collateral_discount if parameters.net_collateral else None
+    protected = apply_protections(portfolio, parameters.protections, context, discount)
+    loans = read_loans(protected, parameters, tables, active, context)
     diagnostics.raise_errors()
     ahead = np.minimum(terms.maturity, parameters.horizon)
     warn_of_short_curve(loans, np.where(active, ahead, np.nan), parameters, diagnostics)

@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Discriminator, Field, JsonValue, Tag, model_validator
 
+from tailcap.core.dataset import TableSource
 from tailcap.core.errors import Notice
 from tailcap.core.groups import Group
 from tailcap.core.run import Result
@@ -298,6 +299,8 @@ class RarocParameters(PricingPolicy, DefaultRiskParameters):
     With a Basel run, it is its RWA after the output floor, times `target_ratio`.
     """
 
+    protections: TableSource | None = None
+    """The table of collateral and guarantees that Basel and the loss models take."""
     horizon: float = Field(1, ge=SHORTEST_TERM, le=MAX_YEARS)
     """The years ahead that count. A loan that matures sooner counts until then."""
 

@@ -2,13 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 
 import polars as pl
 
 from tailcap.analysis.bridge.intermediate import matched_rows
 from tailcap.analysis.bridge.matching import Matching
 from tailcap.analysis.bridge.schemas import BridgeParameters
-from tailcap.analysis.bridge.setups import RunSetup, drop_linked_rows
+from tailcap.analysis.bridge.setups import RunSetup
 from tailcap.analysis.inner import key_values, with_changed_tables
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
@@ -44,11 +45,7 @@ def prepare_fx_step(
     new = _merge_rates(end, parameters.to_fx_rates, "to_fx_rates", context.diagnostics)
     restater = _Restater({code: new[code] / old[code] for code in old.keys() & new.keys()})
     rows = restater.restate_rows(start, matching.later.portfolio.table, pl.Series(earlier.partner[earlier.matched]))
-    gone = earlier.portfolio.ids.filter(~earlier.matched)
-
-    def restate(spec: TableSpec, table: pl.DataFrame) -> pl.DataFrame:
-        return restater.restate_table(spec, drop_linked_rows(spec, table, gone, start.obligor_ids()), start)
-
+    restate = partial(restater.restate_table, portfolio=start)
     tables, inner = with_changed_tables(setup.parameters, setup.calculation.input_tables, restate, context.nested())
     foreign = restater.currencies.union(distinct(_read_currencies(end.table, "currency"))) - {start.terms.currency}
     known, unknown = foreign & restater.factors.keys(), foreign - restater.factors.keys()

@@ -2,12 +2,10 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Self
 
 import polars as pl
 
-from tailcap.analysis.inner import key_values, with_changed_tables
 from tailcap.core.assumptions import Assumption
 from tailcap.core.context import Context
 from tailcap.core.execution import Prepared, prepare
@@ -15,7 +13,6 @@ from tailcap.core.run import AnyRun
 from tailcap.core.sources import Sources
 from tailcap.portfolio.model import AnyPortfolioModel, PortfolioModel
 from tailcap.portfolio.table import Portfolio
-from tailcap.tables.spec import TableSpec
 
 RISK_PARAMETERS = ("rating_scale", "lgd_table", "scorecard")
 """A change in these counts as a model update."""
@@ -58,8 +55,9 @@ class RunSetup:
         return replace(self, parameters={**self.parameters, **parameters})
 
     def with_parameters_of(self, other: "RunSetup", names: Collection[str]) -> Self:
-        """Return this setup with the other's parameters and assumptions of these names, where both have them."""
-        theirs = {name: value for name, value in other.parameters.items() if name in names and name in self.parameters}
+        """Return this setup with the other's parameters and assumptions of these names, where both take them."""
+        shared = self.calculation.parameters.model_fields.keys() & names
+        theirs = {name: value for name, value in other.parameters.items() if name in shared}
         pinned = {(each.kind, each.name): each for each in self.assumptions}
         pinned |= {(each.kind, each.name): each for each in other.assumptions if each.kind in names}
         return replace(self.with_parameters(**theirs), assumptions=tuple(pinned.values()))
@@ -77,19 +75,8 @@ class RunSetup:
     def prepare(self, portfolio: Portfolio, context: Context, left_out: pl.Series | None = None) -> Prepared[Any]:
         """Prepare the model on a portfolio. What the parameters say of the exposure ids in `left_out` is dropped."""
         inner = Context(self.sources or context.sources, limits=context.limits, pinned=self.assumptions)
-        parameters = self.parameters
+        parameters = dict(self.parameters)
         if left_out is not None:
-            change = partial(drop_linked_rows, ids=left_out, obligors=portfolio.obligor_ids())
-            parameters, inner = with_changed_tables(parameters, self.calculation.input_tables, change, inner)
             for name in filter(parameters.get, self.calculation.exposure_parameters):
                 parameters[name] = {id: value for id, value in parameters[name].items() if id not in left_out}
         return prepare(self.calculation, portfolio, parameters, inner)
-
-
-def drop_linked_rows(spec: TableSpec, table: pl.DataFrame, ids: pl.Series, obligors: pl.Series) -> pl.DataFrame:
-    """Drop a secondary table's rows about the exposures `ids`, and about any obligor not among `obligors`."""
-    for column, target in spec.foreign_keys.items():
-        keys = key_values(table, column, ids if target == "id" else obligors)
-        gone = keys.is_in(ids.implode()) if target == "id" else ~keys.is_in(obligors.implode())
-        table = table.filter(~gone.fill_null(False))
-    return table

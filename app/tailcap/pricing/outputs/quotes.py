@@ -194,6 +194,9 @@ def _quote_group(
     if math.isnan(offered[0]) and exposure.has(*_RATE_COLUMNS):
         offered = contract_rate(exposure, diagnostics, ~exposure.nowhere())
     has_offer = not math.isnan(offered[0])
+    if has_offer:
+        message = "The offered rate is 100% a year or more. Rates are fractions, so 5% is 0.05."
+        diagnostics.warn("unit_doubtful", message, offered >= 1, severity="high", name_rows=False)
     if has_offer and prepared.plan.depends_on_rate:
         projection = prepared.project(offered)
     earned = offered if has_offer else np.where(nothing_drawn, 0, rate)
