@@ -8,7 +8,6 @@ reads only Swagger 2, and the other checkers on PyPI are early 0.x releases or n
 
 _LOWER = ("minimum", "exclusiveMinimum", "minLength", "minItems", "minProperties")
 _UPPER = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties")
-_ROLES = (None, "reader", "analyst", "admin")
 
 
 def find_breaking_changes(old, new):
@@ -27,7 +26,8 @@ class _Comparison:
         self.old, self.new, self.open_pairs = old, new, set()
 
     def operation(self, before, after, at):
-        if _ROLES.index(after.get("x-role")) > _ROLES.index(before.get("x-role")):
+        was, now = before.get("x-role"), after.get("x-role")
+        if now not in (None, was) and was != "admin" and (was is None or now != "reader"):
             yield f"{at} needs a higher role"
         yield from self.schema(_parameters(before), _parameters(after), f"{at} parameters", request=True)
         yield from self.content(before.get("requestBody", {}), after.get("requestBody", {}), f"{at} body", request=True)

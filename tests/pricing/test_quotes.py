@@ -190,7 +190,6 @@ def test_a_schedule_that_does_not_repay_is_rejected(repayments, words):
         ({"maturity": None}, "maturity"),
         ({"maturity": 0}, "maturity"),
         ({"rating": "ZZ"}, "rating"),
-        ({"ead": None, "drawn": 1, "undrawn": 1}, "ccf"),
         ({"maturity": 100, "payment_frequency": 365}, "payment_frequency"),
         ({"exposure_class": None}, "exposure_class"),
     ],

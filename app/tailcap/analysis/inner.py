@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 import polars as pl
@@ -16,13 +16,22 @@ from tailcap.core.execution import Prepared
 from tailcap.core.job import Job
 from tailcap.core.schema import Schema
 from tailcap.core.sources import MemorySources
+from tailcap.core.unused import WHEN_NEEDED
 from tailcap.numerics.arrays import Floats
-from tailcap.portfolio.linked import align_keys, match_headers
+from tailcap.portfolio.linked import align_keys, match_headers, select_kept_tables
 from tailcap.portfolio.model import AnyPortfolioModel, PortfolioModel
 from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.records import load_dataset
+from tailcap.portfolio.table import Portfolio
 from tailcap.tables.cells.notation import as_text
 from tailcap.tables.spec import TableSpec
+
+
+class AnalysisParameters(PortfolioParameters):
+    """The parameters that an analysis passes on to each model that it runs, unless that has its own."""
+
+    protections: Annotated[TableSource | None, WHEN_NEEDED] = None
+    """The table of collateral and guarantees."""
 
 
 @dataclass(frozen=True)
@@ -64,11 +73,16 @@ def split_job(job: Job, costs: Sequence[float]) -> list[Job]:
     return [job.part(start, end) for start, end in pairwise(ends.tolist())]
 
 
-def inner_parameters(outer: PortfolioParameters, inner: Schema | None = None) -> dict[str, Any]:
-    """Return the inner model's parameters, without groups. The outer ones give PD and LGD where it is silent."""
-    shared = outer.model_dump(mode="json", include=set(PortfolioParameters.model_fields), exclude_none=True)
+def inner_parameters(
+    outer: AnalysisParameters, inner: Schema | None, model: AnyPortfolioModel, portfolio: Portfolio, context: Context
+) -> dict[str, Any]:
+    """Return the inner model's parameters, without groups. The outer ones, then the portfolio's tables, fill gaps."""
+    names = AnalysisParameters.model_fields.keys() & model.parameters.model_fields
+    shared = outer.model_dump(mode="json", include=names, exclude_none=True)
     own = {} if inner is None else inner.model_dump(mode="json", exclude_defaults=True)
-    return shared | own | {"group_by": ()}
+    context.mark_used(*{"protections"} & shared.keys() - own.keys())
+    kept = select_kept_tables(portfolio, model.parameters, shared | own, context.diagnostics)
+    return shared | own | {name: table.model_dump() for name, table in kept.items()} | {"group_by": ()}
 
 
 def forward_warnings(diagnostics: Diagnostics, warnings: Iterable[Notice], origin: str | None = None) -> None:

@@ -72,7 +72,11 @@ class StrictRoute(APIRoute):
         wanted = request.path_params.get("name", self.path.rpartition("/")[2]).lower()
 
         def fits(model: AnyCalculation) -> bool:
-            named = [*model.output_tables, *(each.name for each in (*model.templates, *model.queries))]
+            named = [
+                *model.output_tables,
+                *(each.name for each in model.templates),
+                *(each.name for each in model.queries),
+            ]
             return wanted in map(str.lower, named)
 
         return resolver.portfolio_id(given) if collection == "portfolios" else resolver.run_id(given, fits)

@@ -10,14 +10,14 @@ from pydantic import Field
 
 from tailcap.api.context import get_service, json_response
 from tailcap.api.preferences import wait_as_preferred
-from tailcap.api.schemas import ApiResponse, Row, format_time, to_document
+from tailcap.api.schemas import ApiResponse, Row, to_document
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.assumptions import Assumption
 from tailcap.core.errors import Notice, ProblemDocument
 from tailcap.runs.service import Service
 from tailcap.store import labels, runs
 from tailcap.store.bundles import open_tables
-from tailcap.store.records import ConflictError
+from tailcap.store.records import ConflictError, format_time
 from tailcap.web.layout import Layout, run_layout
 
 _MAX_DOCUMENT_ROWS = 1000

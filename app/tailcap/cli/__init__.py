@@ -2,7 +2,7 @@
 
 import typer
 
-from tailcap.cli import calculate, service
+from tailcap.cli import calculate, service, stored
 
 app = typer.Typer(
     help="Credit capital: Basel, Solvency II, CreditRisk+, CreditMetrics and loan pricing.",
@@ -11,6 +11,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.add_typer(calculate.commands)
+app.add_typer(stored.commands)
 app.add_typer(service.commands)
 
 

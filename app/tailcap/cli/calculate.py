@@ -1,18 +1,24 @@
-"""The commands `run` and `models`."""
+"""The commands `run`, `rerun` and `models`."""
 
-import gc
 import json
 import os
-import sys
-from collections.abc import Coroutine, Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass
-from enum import IntEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from tailcap.cli.connection import (
+    AsJson,
+    Key,
+    Server,
+    Store,
+    open_client,
+    open_stored,
+    pause_garbage_collection,
+    run_or_exit,
+)
 from tailcap.cli.options import load_json, merge_options, parse_options
 from tailcap.exceptions import TailcapError
 
@@ -23,18 +29,6 @@ _PANEL = "Calculate"
 _CLIENT_KEYWORDS = {"wait", "timeout", "progress", "idempotency_key"}
 """The client would take these for its own, so the service could not reject them."""
 commands = typer.Typer()
-
-
-class ExitCode(IntEnum):
-    """The exit codes of `run`, beside 0 for success and 2 for a usage error."""
-
-    FAILED = 1
-    REJECTED = 3
-    UNAVAILABLE = 4
-    INTERRUPTED = 130
-
-
-_EXIT_CODES = {500: ExitCode.FAILED, **dict.fromkeys((404, 409, 413, 422), ExitCode.REJECTED)}
 
 
 @dataclass(frozen=True)
@@ -57,10 +51,10 @@ def run(
     ] = None,
     request: Annotated[Path | None, typer.Option(help="A JSON file of parameters, which options override.")] = None,
     mapping: Annotated[str | None, typer.Option(help="How to read FILE: a JSON file, JSON, or a saved name.")] = None,
-    server: Annotated[str | None, typer.Option(envvar="TAILCAP_URL", help="Calculate on this server.")] = None,
-    key: Annotated[str | None, typer.Option(envvar="TAILCAP_KEY", help="The server's API key.")] = None,
-    store: Annotated[Path | None, typer.Option(help="Save local runs in this SQLite file, for later use.")] = None,
-    as_json: Annotated[bool, typer.Option("--json", help="Print the whole response, or the error, as JSON.")] = False,
+    server: Server = None,
+    key: Key = None,
+    store: Store = None,
+    as_json: AsJson = False,
     rows: Annotated[Path | None, typer.Option(help="Write every row to a .csv, .parquet or .xlsx file.")] = None,
     report: Annotated[Path | None, typer.Option(help="Write the report to an .html or .xlsx file.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Write the main chart to an .svg file.")] = None,
@@ -75,15 +69,13 @@ def run(
     Exit codes: 0 done, 1 the run failed, 2 wrong command, 3 invalid input, 4 no server or no access, 130 interrupted.
     """
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")  # the search for them reads every package's metadata
-    with _pause_garbage_collection():
+    with pause_garbage_collection():
         positional, options = parse_options(words or [], _get_request_schema(model))
     parameters = merge_options({} if request is None else load_json(f"@{request}", "--request"), options)
     if len(positional) > 1 or not all(Path(file).is_file() for file in positional):
         raise typer.BadParameter(f"Expected one file that exists, not: {' '.join(positional)}")
     if reserved := sorted(_CLIENT_KEYWORDS & parameters.keys()):
         raise typer.BadParameter(f"{model} has no parameter {reserved[0]}.")
-    if server and store:
-        raise typer.BadParameter("--store is for local runs, and a server is given.")
     if mapping is not None:
         mapping = f"@{mapping}" if Path(mapping[:250]).is_file() else mapping
         parameters["mapping"] = load_json(mapping, "--mapping") if mapping[:1] in "{@" else mapping
@@ -94,23 +86,45 @@ def run(
     )
     file = Path(positional[0]) if positional else None
     if not (server or store or as_json or files.rows or files.reports or files.templates):
-        with _pause_garbage_collection():
+        with pause_garbage_collection():
             from tailcap.cli.direct import calculate_directly
 
             if (response := calculate_directly(model, file, parameters)) is not None:
                 _print_response(response, model, is_stored=False)
                 return
-    with ExitStack() as stack:
-        if server:
-            from tailcap.client.clients import AsyncClient
+    with open_client(server, store, key) as client:
+        response = run_or_exit(_calculate(client, model, file, parameters, files), as_json=as_json)
+    _print_response(response, model, is_stored=bool(server or store), as_json=as_json)
 
-            client = AsyncClient(server, key, retries=3)
-        else:
-            with _pause_garbage_collection():
-                from tailcap.cli.local import local_client
 
-            client = stack.enter_context(local_client(store, key))
-        _run_and_print(_calculate(client, model, file, parameters, files), model, as_json, bool(server or store))
+@commands.command(rich_help_panel=_PANEL, context_settings={"ignore_unknown_options": True})
+def rerun(
+    run: Annotated[str, typer.Argument(help="The run's id, or a label such as @official:basel.")],
+    words: Annotated[
+        list[str] | None, typer.Argument(metavar="[--PARAMETER VALUE]...", help="What to replace.")
+    ] = None,
+    server: Server = None,
+    key: Key = None,
+    store: Store = None,
+    as_json: AsJson = False,
+) -> None:
+    """Repeat a stored run with the assumptions that it pinned.
+
+    Example: tailcap rerun @official:basel --portfolio-id AMENDED
+    """
+
+    async def repeat(client: "AsyncClient") -> dict[str, Any]:
+        async with client:
+            first = await client.run(run)
+            positional, overrides = parse_options(words or [], _get_request_schema(first.model))
+            if positional:
+                raise typer.BadParameter(f"Expected only options, not: {' '.join(positional)}")
+            new = await client.request("POST", f"/v1/runs/{first.id}/rerun", overrides)
+            return dict(await client.request("GET", f"/v1/runs/{(await client.wait(new['id'])).id}"))
+
+    with open_stored(server, store, key) as client:
+        response = run_or_exit(repeat(client), as_json=as_json)
+    _print_response(response, response["model"], is_stored=True, as_json=as_json)
 
 
 @commands.command(rich_help_panel=_PANEL)
@@ -138,17 +152,6 @@ def models(model: Annotated[str | None, typer.Argument(help="Show this model's p
             ]
             table.add_row(Text(f"--{name.replace('_', '-')}", "bold"), Text(" ".join(filter(None, notes))))
     Console().print(table)
-
-
-@contextmanager
-def _pause_garbage_collection() -> Iterator[None]:
-    """Keep the collector from scanning what is imported, now and at exit. That would take a quarter of a short run."""
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        gc.enable()
 
 
 def _find_schemas(model: str) -> tuple[Any, Any]:
@@ -211,32 +214,10 @@ async def _calculate(
         return document
 
 
-def _run_and_print(work: Coroutine[Any, Any, dict[str, Any]], model: str, as_json: bool, is_stored: bool) -> None:
-    import asyncio
-
-    from tailcap.client.errors import ProblemError, RunFailedError
-
-    try:
-        response = asyncio.run(work)
-    except KeyboardInterrupt:
-        raise typer.Exit(ExitCode.INTERRUPTED) from None
-    except TailcapError as error:
-        problem, status = None, 503
-        if isinstance(error, ProblemError):
-            problem = error.problem
-        elif isinstance(error, RunFailedError):
-            problem, status = error.run.error, 500
-        print(error, file=sys.stderr)
-        if as_json and problem is not None:
-            print(problem.model_dump_json(exclude_none=True))
-        raise typer.Exit(_EXIT_CODES.get(problem.status if problem else status, ExitCode.UNAVAILABLE)) from None
+def _print_response(response: dict[str, Any], model: str, *, is_stored: bool, as_json: bool = False) -> None:
     if as_json:
         print(json.dumps(response, indent=1))
-    else:
-        _print_response(response, model, is_stored)
-
-
-def _print_response(response: dict[str, Any], model: str, is_stored: bool) -> None:
+        return
     from rich.console import Console
 
     from tailcap.cli.tables import print_result, print_warnings

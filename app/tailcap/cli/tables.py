@@ -13,11 +13,10 @@ from rich.text import Text
 from tailcap.core.units import declared_unit
 from tailcap.reports.flatten import JsonPath, dotted, flatten
 
-_ROWS = 20
 _LIST_VALUES = 8
 
 
-def print_result(result: Mapping[str, Any], console: Console, schema: Any) -> None:
+def print_result(result: Mapping[str, Any], console: Console, schema: Any, most_rows: int | None = 20) -> None:
     """Print a result's single figures, and then a table for each list of records. `--json` has what is cut here."""
     singles: list[tuple[JsonPath, Any]] = []
     lists: list[tuple[JsonPath, list[Any]]] = []
@@ -27,10 +26,10 @@ def print_result(result: Mapping[str, Any], console: Console, schema: Any) -> No
         _build_table(None, ["", ""], ([_plain_text(dotted(path)), cell(path, value)] for path, value in singles))
     )
     for path, records in lists:
-        flat = [dict(flatten(record)) for record in records[:_ROWS]]
+        flat = [dict(flatten(record)) for record in records[:most_rows]]
         columns = list(dict.fromkeys(name for record in flat for name in record))
         columns.sort(key=lambda name: name[0] not in ("key", "name", "id"))  # a narrow terminal cuts the last ones
-        title = dotted(path) + (f": the first {_ROWS} of {len(records):,}" if len(records) > _ROWS else "")
+        title = dotted(path) + (f": the first {len(flat)} of {len(records):,}" if len(records) > len(flat) else "")
         cells = [[cell((*path, 0, *name), record.get(name)) for name in columns] for record in flat]
         headings = [dotted(name).removeprefix("key.") for name in columns]
         if len(records) <= 4 < len(columns):  # few wide records read better side by side

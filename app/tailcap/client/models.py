@@ -32,6 +32,9 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
+        where: Sequence[Fields] | Frame = ...,
+        columns: Fields = ...,
+        reference: str | None = None,
         portfolio_id: Stored | None = None,
         exposures: Sequence[Fields] | Frame | None = None,
         options: Fields = ...,
@@ -63,6 +66,10 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+                ignored.
+            columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+            reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
                 warning.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -105,6 +112,9 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
+        where: Sequence[Fields] | Frame = ...,
+        columns: Fields = ...,
+        reference: str | None = None,
         portfolio_id: Stored | None = None,
         exposures: Sequence[Fields] | Frame | None = None,
         options: Fields = ...,
@@ -134,6 +144,10 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+                ignored.
+            columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+            reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
                 warning.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -174,6 +188,9 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
+        where: Sequence[Fields] | Frame = ...,
+        columns: Fields = ...,
+        reference: str | None = None,
         portfolio_id: Stored | None = None,
         exposures: Sequence[Fields] | Frame | None = None,
         options: Fields = ...,
@@ -210,6 +227,10 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+                ignored.
+            columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+            reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
                 warning.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -256,6 +277,9 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
+        where: Sequence[Fields] | Frame = ...,
+        columns: Fields = ...,
+        reference: str | None = None,
         portfolio_id: Stored | None = None,
         exposures: Sequence[Fields] | Frame | None = None,
         group_by: Sequence[str] | SupportsToList = ...,
@@ -298,6 +322,10 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+                ignored.
+            columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+            reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
                 warning.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -352,6 +380,9 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
+        where: Sequence[Fields] | Frame = ...,
+        columns: Fields = ...,
+        reference: str | None = None,
         portfolio_id: Stored | None = None,
         exposures: Sequence[Fields] | Frame | None = None,
         group_by: Sequence[str] | SupportsToList = ...,
@@ -360,6 +391,7 @@ class ModelMethods(Operations):
         scorecard: Fields | HasId | None = None,
         recognise_protection: bool = False,
         collateral_discount: float = 0,
+        protections: Fields | None = None,
         confidence: Sequence[float] | SupportsToList = ...,
         contributions: float | None = None,
         stochastic_lgd: Literal["column", "seniority", "off"] = "column",
@@ -394,6 +426,10 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+                ignored.
+            columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+            reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
                 warning.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -406,6 +442,8 @@ class ModelMethods(Operations):
                 part is a claim on the guarantor. Leave it false if `lgd` already allows for them.
             collateral_discount: With `recognise_protection`, the share of `collateral_value` that is lost when it is
                 sold.
+            protections: With `recognise_protection`, collateral and guarantees that cover several exposures, or of
+                which an exposure has several. It is the table that the Basel calculations take.
             confidence: The confidence levels of VaR and ES.
             contributions: The confidence level at which VaR, ES and the standard deviation are allocated to rows and
                 groups.  It is appended to `result.measures` if it is not in `confidence`.
@@ -483,6 +521,9 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
+        where: Sequence[Fields] | Frame = ...,
+        columns: Fields = ...,
+        reference: str | None = None,
         portfolio_id: Stored | None = None,
         exposures: Sequence[Fields] | Frame | None = None,
         group_by: Sequence[str] | SupportsToList = ...,
@@ -491,6 +532,7 @@ class ModelMethods(Operations):
         scorecard: Fields | HasId | None = None,
         recognise_protection: bool = False,
         collateral_discount: float = 0,
+        protections: Fields | None = None,
         confidence: Sequence[float] | SupportsToList = ...,
         contributions: float | None = None,
         stochastic_lgd: Literal["column", "seniority", "off"] = "column",
@@ -516,6 +558,10 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+                ignored.
+            columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+            reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
                 warning.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -528,6 +574,8 @@ class ModelMethods(Operations):
                 part is a claim on the guarantor. Leave it false if `lgd` already allows for them.
             collateral_discount: With `recognise_protection`, the share of `collateral_value` that is lost when it is
                 sold.
+            protections: With `recognise_protection`, collateral and guarantees that cover several exposures, or of
+                which an exposure has several. It is the table that the Basel calculations take.
             confidence: The confidence levels of VaR and ES.
             contributions: The confidence level at which VaR, ES and the standard deviation are allocated to rows and
                 groups.  It is appended to `result.measures` if it is not in `confidence`.
@@ -567,6 +615,9 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
+        where: Sequence[Fields] | Frame = ...,
+        columns: Fields = ...,
+        reference: str | None = None,
         portfolio_id: Stored | None = None,
         exposures: Sequence[Fields] | Frame | None = None,
         group_by: Sequence[str] | SupportsToList = ...,
@@ -583,6 +634,7 @@ class ModelMethods(Operations):
         capital_return: float | None = None,
         net_collateral: bool = True,
         collateral_discount: float = 0,
+        protections: Fields | None = None,
         horizon: float = 1,
         name: str | None = None,
         mapping: Fields | str | None = None,
@@ -596,11 +648,15 @@ class ModelMethods(Operations):
         RAROC and economic profit for every loan of a portfolio.
 
         Keywords:
-            capital: `{regime}` for regulatory capital, or `{run_id, confidence}` for economic capital.
+            capital: `{regime}` for regulatory capital, or `{run_id}` for the capital in a run.
             hurdle_rate: The yearly return on capital, after tax, that the bank requires.
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+                ignored.
+            columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+            reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
                 warning.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -621,6 +677,7 @@ class ModelMethods(Operations):
             net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Use false if `lgd`
                 allows for it.
             collateral_discount: The share of `collateral_value` that is lost when it is sold.
+            protections: The table of collateral and guarantees that Basel and the loss models take.
             horizon: The years ahead that count. A loan that matures sooner counts until then.
             name: The name to store it under. A new upload under the same name is a new version.
             mapping: How to read the file, or the name of a saved mapping.
@@ -952,6 +1009,9 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
+        where: Sequence[Fields] | Frame = ...,
+        columns: Fields = ...,
+        reference: str | None = None,
         portfolio_id: Stored | None = None,
         exposures: Sequence[Fields] | Frame | None = None,
         group_by: Sequence[str] | SupportsToList = ...,
@@ -975,6 +1035,10 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+                ignored.
+            columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+            reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
                 warning.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -1167,6 +1231,9 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
+        where: Sequence[Fields] | Frame = ...,
+        columns: Fields = ...,
+        reference: str | None = None,
         portfolio_id: Stored | None = None,
         exposures: Sequence[Fields] | Frame | None = None,
         group_by: Sequence[str] | SupportsToList = ...,
@@ -1175,6 +1242,7 @@ class ModelMethods(Operations):
         scorecard: Fields | HasId | None = None,
         recognise_protection: bool = False,
         collateral_discount: float = 0,
+        protections: Fields | None = None,
         transition_matrix: Fields | str | HasId | None = None,
         survival_curve: Fields | str | HasId | None = None,
         default_maturity: float | None = None,
@@ -1202,6 +1270,10 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+                ignored.
+            columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+            reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
                 warning.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -1214,6 +1286,8 @@ class ModelMethods(Operations):
                 part is a claim on the guarantor. Leave it false if `lgd` already allows for them.
             collateral_discount: With `recognise_protection`, the share of `collateral_value` that is lost when it is
                 sold.
+            protections: With `recognise_protection`, collateral and guarantees that cover several exposures, or of
+                which an exposure has several. It is the table that the Basel calculations take.
             transition_matrix: Gives each rating its PD term structure. Without this or `survival_curve`, a row's PD
                 holds for every year.
             survival_curve: Gives each `pd_curve` its PD term structure: inline, saved, or a survival run's.
@@ -1251,6 +1325,8 @@ class ModelMethods(Operations):
         confidence: float | None = None,
         group_by: Sequence[str] | SupportsToList = ...,
         top_movers: int = 10,
+        from_fx_rates: Fields = ...,
+        to_fx_rates: Fields = ...,
         wait: bool = True,
         timeout: float | None = None,
         progress: bool | ProgressCallback | None = None,
@@ -1268,6 +1344,9 @@ class ModelMethods(Operations):
             confidence: The level of a loss model's figure. By default the highest that both runs have.
             group_by: Columns by whose values `result.groups` adds the steps up.
             top_movers: How many positions `result.movers` lists.
+            from_fx_rates: The portfolio's currency for one unit of each other, at the earlier date. By default its
+                mapping's `fx_rates`.
+            to_fx_rates: The same at the later date.
             wait: Whether to wait for the run to end.
             timeout: The seconds after which TimeoutError is raised. The run goes on.
             progress: Whether to show a bar, or a function to call.
@@ -1283,12 +1362,16 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
+        where: Sequence[Fields] | Frame = ...,
+        columns: Fields = ...,
+        reference: str | None = None,
         portfolio_id: Stored | None = None,
         exposures: Sequence[Fields] | Frame | None = None,
         group_by: Sequence[str] | SupportsToList = ...,
         rating_scale: Fields | HasId | str | None = None,
         lgd_table: Fields | str | HasId | None = None,
         scorecard: Fields | HasId | None = None,
+        protections: Fields | None = None,
         basel_regime: Literal["basel2", "crr", "basel3", "crr3"] | None = None,
         solvency_regime: Literal["qis5", "2015", "2027"] | None = None,
         confidence: float = 0.999,
@@ -1319,6 +1402,10 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+                ignored.
+            columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+            reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
                 warning.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -1327,6 +1414,7 @@ class ModelMethods(Operations):
                 preset `sp`.
             lgd_table: Gives the LGD of a row that has none, by seniority. By default the preset `carty-lieberman`.
             scorecard: A scorecard run that gives every performing row its PD, from the row's other columns.
+            protections: The table of collateral and guarantees.
             basel_regime: The regime of the IRB model. Without it, IRB is not run.
             solvency_regime: The regime of the Solvency II model. Without it, Solvency II is not run.
             confidence: The confidence level of every loss model.
@@ -1361,12 +1449,16 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
+        where: Sequence[Fields] | Frame = ...,
+        columns: Fields = ...,
+        reference: str | None = None,
         portfolio_id: Stored | None = None,
         exposures: Sequence[Fields] | Frame | None = None,
         group_by: Sequence[str] | SupportsToList = ...,
         rating_scale: Fields | HasId | str | None = None,
         lgd_table: Fields | str | HasId | None = None,
         scorecard: Fields | HasId | None = None,
+        protections: Fields | None = None,
         parameters: Fields = ...,
         figure: str | None = None,
         scenarios: Sequence[Fields] | Frame = ...,
@@ -1390,6 +1482,10 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+                ignored.
+            columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+            reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
                 warning.
             exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -1398,6 +1494,7 @@ class ModelMethods(Operations):
                 preset `sp`.
             lgd_table: Gives the LGD of a row that has none, by seniority. By default the preset `carty-lieberman`.
             scorecard: A scorecard run that gives every performing row its PD, from the row's other columns.
+            protections: The table of collateral and guarantees.
             parameters: That calculation's own parameters, such as its `regime`.
             figure: The figure that `value` shows. By default the model's headline: `rwa`, `scr`, `es` or `provision`.
             scenarios: The scenarios. Each starts from the unshocked portfolio.
@@ -1450,7 +1547,7 @@ class ModelMethods(Operations):
 
         Keywords:
             exposure: One row of the exposure table.
-            capital: `{regime}` for regulatory capital, or `{run_id, confidence}` for economic capital.
+            capital: `{regime}` for regulatory capital, or `{run_id}` for the capital in a run.
             hurdle_rate: The yearly return on capital, after tax, that the bank requires.
             offered_rate: The nominal yearly rate to evaluate. By default the exposure's own, if it has one.
             repayments: A given schedule, in order of time, in place of `amortisation`. It must repay the balance.
@@ -1512,7 +1609,7 @@ class ModelMethods(Operations):
         Quotes for many loans.
 
         Keywords:
-            capital: `{regime}` for regulatory capital, or `{run_id, confidence}` for economic capital.
+            capital: `{regime}` for regulatory capital, or `{run_id}` for the capital in a run.
             hurdle_rate: The yearly return on capital, after tax, that the bank requires.
             loans: The loans. Each is priced as if it were the only new loan.
             funding_rate: The annual cost of funds, on the same basis as the loan's rate.
@@ -1911,6 +2008,7 @@ class ModelMethods(Operations):
         currency: str | None = None,
         eur_rate: float | None = None,
         mapping: Fields | str | None = None,
+        tables: Fields | None = None,
     ) -> types.UploadPreview:
         """Return what `upload` would do with the same options, and store nothing.
 
@@ -1920,4 +2018,6 @@ class ModelMethods(Operations):
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`.
             mapping: How to read the file, or the name of a saved mapping.
+            tables: The portfolio's linked tables, such as `{"protections": dataset id}`. Its runs then need not name
+                them.
         """

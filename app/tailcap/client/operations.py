@@ -2,6 +2,7 @@
 
 import io
 import time
+import warnings
 from collections.abc import Mapping, Sequence
 from datetime import date
 from os import PathLike
@@ -12,7 +13,7 @@ from urllib.parse import quote
 import httpx
 
 from tailcap.client import arguments, types
-from tailcap.client.arguments import Fields, Stored, TableInput
+from tailcap.client.arguments import Fields, Frame, Stored, TableInput
 from tailcap.client.errors import RunFailedError
 from tailcap.client.flows import Flow, HttpRequest, client_method, send_with_retries
 from tailcap.client.progress import ProgressCallback, open_progress
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     import polars
 
 R = TypeVar("R", bound=ResponseModel)
+Names = str | Sequence[str]
 _POLL_SECONDS = 1
 
 
@@ -41,11 +43,29 @@ class Operations:
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
+        tables: Mapping[str, Stored] | None = None,
         idempotency_key: str | None = None,
     ) -> Flow[types.StoredPortfolio]:
-        """Store a portfolio from a file, a data frame or a list of dictionaries."""
-        options = {"name": name, "mapping": mapping, "as_of": as_of, "currency": currency, "eur_rate": eur_rate}
+        """Store a portfolio from a file, a data frame or a list of dictionaries. `tables` are its linked datasets."""
+        options: dict[str, object] = {"name": name, "mapping": mapping, "as_of": as_of, "currency": currency}
+        options |= {"eur_rate": eur_rate, "tables": tables and _get_ids(tables)}
         return self._post_file("/v1/portfolios", table, options, types.StoredPortfolio, idempotency_key)
+
+    @client_method
+    def amend(
+        self,
+        portfolio: Stored,
+        *,
+        reason: str,
+        upsert: "Sequence[Mapping[str, Any]] | Frame" = (),
+        remove: Sequence[str] = (),
+        tables: Mapping[str, Stored | None] | None = None,
+        idempotency_key: str | None = None,
+    ) -> Flow[types.StoredPortfolio]:
+        """Store a new version of a portfolio. A null in `upsert`, also in a frame, empties its cell."""
+        body = {"upsert": upsert, "remove": remove, "tables": _get_ids(tables or {}), "reason": reason}
+        path = _path("portfolios", _get_id(portfolio), "amendments")
+        return self._fetch_as(types.StoredPortfolio, _json_post(path, body, idempotency_key))
 
     @client_method
     def upload_dataset(
@@ -86,10 +106,18 @@ class Operations:
         model: str | None = None,
         status: str | None = None,
         portfolio: Stored | None = None,
+        portfolio_name: str | None = None,
+        as_of: date | str | None = None,
+        regime: str | None = None,
+        locked: bool | None = None,
+        label: str | None = None,
+        reference: str | None = None,
         limit: int | None = None,
     ) -> Flow[list[types.RunSummary]]:
         """List the runs of every page, newest first."""
-        filters = {"model": model, "status": status, "portfolio_id": portfolio and _get_id(portfolio)}
+        filters: dict[str, object] = {"model": model, "status": status, "as_of": as_of, "regime": regime}
+        filters |= {"portfolio_id": portfolio and _get_id(portfolio), "portfolio_name": portfolio_name}
+        filters |= {"locked": locked, "label": label, "reference": reference}
         return self._list("/v1/runs", filters, types.RunSummary, limit)
 
     @client_method
@@ -116,7 +144,7 @@ class Operations:
             raise TypeError(f"{model} takes only parameters")
         if isinstance(data, Sequence) and not isinstance(data, str | bytes):
             parameters["exposures" if subject == "portfolio" else "records"] = data
-        elif isinstance(data, ResponseModel) or (isinstance(data, str) and _is_upload_id(data)):
+        elif isinstance(data, ResponseModel) or (isinstance(data, str) and (_is_stored_id(data) or _is_label(data))):
             parameters[f"{subject}_id"] = data
         elif data is not None:
             stored = types.StoredPortfolio if subject == "portfolio" else types.StoredDataset
@@ -127,6 +155,22 @@ class Operations:
         run = (yield from self._poll(run, timeout, progress)) if wait else run
         run.warnings[:0] = [notice for notice in upload_warnings if notice not in run.warnings]
         return run
+
+    @client_method
+    def rerun(
+        self,
+        run: Stored,
+        /,
+        *,
+        wait: bool = True,
+        timeout: float | None = None,
+        progress: bool | ProgressCallback | None = None,
+        idempotency_key: str | None = None,
+        **overrides: object,
+    ) -> Flow[Run[Any]]:
+        """Repeat a run with the assumptions that it pinned. Other keywords, such as `portfolio_id`, replace its own."""
+        new = yield from self._fetch_run(_json_post(_run_path(run, "rerun"), overrides, idempotency_key))
+        return (yield from self._poll(new, timeout, progress)) if wait else new
 
     @client_method
     def run(self, run: Stored) -> Flow[Run[Any]]:
@@ -153,21 +197,29 @@ class Operations:
 
     @client_method
     def delete(self, stored: Stored) -> Flow[None]:
-        """Delete a run, a portfolio or a dataset."""
+        """Delete a run, a portfolio, a dataset or a webhook."""
         yield from self._fetch(HttpRequest("DELETE", _stored_path(stored)))
 
     @client_method
-    def rows(self, stored: Stored, table: str = "rows") -> Flow["polars.DataFrame"]:
-        """Return all rows of a run or an upload. `table` may be one of a run's `tables`, or an upload's `excluded`."""
+    def rows(
+        self, stored: Stored, table: str = "rows", *, where: Names = (), columns: Names = ()
+    ) -> Flow["polars.DataFrame"]:
+        """Return the rows of a run or an upload. `table` may be one of a run's `tables`, or an upload's `excluded`.
+
+        `where` has tests such as `country==DE`. A doubtful one gives a Python warning.
+        """
         import polars
 
-        response = yield from self._fetch(HttpRequest("GET", _table_path(stored, table), {"format": "parquet"}))
+        query = {"format": "parquet", "where": where, "columns": columns}
+        response = yield from self._fetch(HttpRequest("GET", _table_path(stored, table), query))
         return polars.read_parquet(io.BytesIO(response.content))
 
     @client_method
-    def save_rows(self, stored: Stored, file: str | PathLike[str], table: str = "rows") -> Flow[Path]:
+    def save_rows(
+        self, stored: Stored, file: str | PathLike[str], table: str = "rows", *, where: Names = (), columns: Names = ()
+    ) -> Flow[Path]:
         """Write the rows to a `.csv`, `.parquet` or `.xlsx` file."""
-        return self._download(_table_path(stored, table), Path(file))
+        return self._download(_table_path(stored, table), Path(file), where=where, columns=columns)
 
     @client_method
     def save_report(self, run: Stored, file: str | PathLike[str]) -> Flow[Path]:
@@ -183,6 +235,105 @@ class Operations:
     def save_template(self, run: Stored, name: str, file: str | PathLike[str]) -> Flow[Path]:
         """Write a regulatory return to an `.xlsx` or `.json` file."""
         return self._download(_run_path(run, "templates", name), Path(file))
+
+    @client_method
+    def summary(
+        self,
+        runs: Stored | Sequence[Stored],
+        *,
+        group_by: Names = (),
+        where: Names = (),
+        sort: str | None = None,
+        limit: int | None = None,
+    ) -> Flow[types.Summary]:
+        """Add up the figures of a label, such as `@official`, or of several runs on one portfolio."""
+        query = {"runs": _list_ids(runs), "group_by": group_by, "where": where, "sort": sort, "limit": limit}
+        return self._fetch_as(types.Summary, HttpRequest("GET", "/v1/summary", query))
+
+    @client_method
+    def save_summary(
+        self,
+        runs: Stored | Sequence[Stored],
+        file: str | PathLike[str],
+        *,
+        group_by: Names = (),
+        where: Names = (),
+        sort: str | None = None,
+        limit: int | None = None,
+    ) -> Flow[Path]:
+        """Write a summary to a `.csv`, `.parquet`, `.xlsx` or `.json` file."""
+        query = {"runs": _list_ids(runs), "group_by": group_by, "where": where, "sort": sort, "limit": limit}
+        return self._download("/v1/summary", Path(file), **query)
+
+    @client_method
+    def set_label(
+        self,
+        name: str,
+        runs: Stored | Sequence[Stored],
+        *,
+        note: str | None = None,
+        needs_approval: bool = False,
+        idempotency_key: str | None = None,
+    ) -> Flow[types.LabelVersion]:
+        """Add a version to a label, and lock its runs. It is current at once, unless the label needs approval."""
+        body = {"run_ids": _list_ids(runs), "note": note, "needs_approval": needs_approval}
+        return self._fetch_as(types.LabelVersion, _json_post(_path("labels", name), body, idempotency_key))
+
+    @client_method
+    def approve(self, name: str, version: int, *, note: str | None = None) -> Flow[types.LabelVersion]:
+        """Make a pending version of a label current."""
+        path = _path("labels", name, "versions", str(version), "approve")
+        return self._fetch_as(types.LabelVersion, _json_post(path, {"note": note}))
+
+    @client_method
+    def reject(self, name: str, version: int, *, note: str | None = None) -> Flow[types.LabelVersion]:
+        """Reject a pending version of a label."""
+        path = _path("labels", name, "versions", str(version), "reject")
+        return self._fetch_as(types.LabelVersion, _json_post(path, {"note": note}))
+
+    @client_method
+    def withdraw(self, name: str, version: int) -> Flow[None]:
+        """Withdraw a current or pending version of a label."""
+        yield from self._fetch(HttpRequest("DELETE", _path("labels", name, "versions", str(version))))
+
+    @client_method
+    def label(self, name: str, *, as_of: date | str | None = None) -> Flow[types.LabelVersion]:
+        """Return a label's current version with the latest date, or with the one given."""
+        return self._fetch_as(types.LabelVersion, HttpRequest("GET", _path("labels", name), {"as_of": as_of}))
+
+    @client_method
+    def labels(self, *, status: str | None = None) -> Flow[list[types.LabelVersion]]:
+        """List each label's current version, or all versions with a `status` such as `pending`."""
+        return self._list("/v1/labels", {"status": status}, types.LabelVersion, None)
+
+    @client_method
+    def label_history(self, name: str) -> Flow[list[types.LabelVersion]]:
+        """List the current version of each of a label's dates, oldest first."""
+        response = yield from self._fetch(HttpRequest("GET", _path("labels", name, "history")))
+        return list(map(types.LabelVersion.model_validate, response.json()["items"]))
+
+    @client_method
+    def create_webhook(self, url: str, events: Sequence[str]) -> Flow[types.NewWebhook]:
+        """Create a webhook. Only this response has its `secret`."""
+        return self._fetch_as(types.NewWebhook, _json_post("/v1/webhooks", {"url": url, "events": events}))
+
+    @client_method
+    def webhooks(self) -> Flow[list[types.Webhook]]:
+        """List the webhooks, newest first."""
+        return self._list("/v1/webhooks", {}, types.Webhook, None)
+
+    @client_method
+    def deliveries(
+        self, webhook: Stored, *, status: str | None = None, limit: int | None = None
+    ) -> Flow[list[types.Delivery]]:
+        """List a webhook's deliveries, newest first."""
+        return self._list(_path("webhooks", _get_id(webhook), "deliveries"), {"status": status}, types.Delivery, limit)
+
+    @client_method
+    def redeliver(self, webhook: Stored, delivery: Stored) -> Flow[types.Delivery]:
+        """Send one of a webhook's events again."""
+        path = _path("webhooks", _get_id(webhook), "deliveries", _get_id(delivery), "redeliver")
+        return self._fetch_as(types.Delivery, HttpRequest("POST", path))
 
     @client_method
     def request(self, /, method: str, path: str, json: object = None, **query: object) -> Flow[Any]:
@@ -204,7 +355,10 @@ class Operations:
         return self._fetch_as(schema, _json_post(_run_path(run, name), body))
 
     def _fetch(self, request: HttpRequest) -> Flow[httpx.Response]:
-        return send_with_retries(request, self.retries)
+        response = yield from send_with_retries(request, self.retries)
+        if codes := response.headers.get("tailcap-warnings"):
+            warnings.warn(f"The service warns of {codes}. The same request as JSON has the details.", stacklevel=1)
+        return response
 
     def _fetch_as(self, schema: type[R], request: HttpRequest) -> Flow[R]:
         return schema.model_validate_json((yield from self._fetch(request)).content)
@@ -232,10 +386,12 @@ class Operations:
                 return items[:limit]
             query = query | {"cursor": page["next"]}
 
-    def _download(self, path: str, file: Path) -> Flow[Path]:
+    def _download(self, path: str, file: Path, **query: object) -> Flow[Path]:
         partial = file.with_name(f"{file.name}.partial")  # half a download must not pass for a whole one
         try:
-            yield from self._fetch(HttpRequest("GET", path, {"format": file.suffix.lower()[1:]}, save_to=partial))
+            yield from self._fetch(
+                HttpRequest("GET", path, query | {"format": file.suffix.lower()[1:]}, save_to=partial)
+            )
             return partial.replace(file)
         finally:
             partial.unlink(missing_ok=True)
@@ -274,18 +430,34 @@ def _get_id(stored: Stored) -> str:
     return stored if isinstance(stored, str) else stored.id
 
 
-def _is_upload_id(text: str) -> bool:
+def _get_ids(tables: Mapping[str, Stored | None]) -> dict[str, str | None]:
+    return {name: None if each is None else _get_id(each) for name, each in tables.items()}
+
+
+def _list_ids(stored: Stored | Sequence[Stored]) -> list[str]:
+    return list(map(_get_id, stored if isinstance(stored, Sequence) and not isinstance(stored, str) else [stored]))
+
+
+def _is_stored_id(text: str) -> bool:
     kind, _, digits = text.partition("_")
-    return kind in ("portfolio", "dataset") and len(digits) >= 24 and digits.isalnum()
+    return kind in ("portfolio", "dataset", "webhook") and len(digits) >= 24 and digits.isalnum()
+
+
+def _is_label(text: str) -> bool:
+    return text.startswith("@") and not Path(text).exists()
+
+
+def _path(*parts: str) -> str:
+    return "/".join(["/v1", *(quote(part, safe="") for part in parts)])
 
 
 def _run_path(run: Stored, *parts: str) -> str:
-    return "/".join(["/v1/runs", *(quote(part, safe="") for part in (_get_id(run), *parts))])
+    return _path("runs", _get_id(run), *parts)
 
 
 def _stored_path(stored: Stored) -> str:
     id = _get_id(stored)
-    return f"/v1/{id.partition('_')[0]}s/{id}" if _is_upload_id(id) else _run_path(id)
+    return _path(f"{id.partition('_')[0]}s", id) if _is_stored_id(id) else _run_path(id)
 
 
 def _table_path(stored: Stored, table: str) -> str:

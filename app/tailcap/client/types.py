@@ -10,6 +10,13 @@ from pydantic import Field
 from tailcap.client.response import ResponseModel
 
 
+class AmendmentSummary(ResponseModel):
+    reason: str
+    changed: int
+    added: int
+    removed: int
+
+
 class Assumption(ResponseModel):
     kind: str
     name: str
@@ -258,6 +265,12 @@ class DefaultCountQuantile(ResponseModel):
     defaults: int
 
 
+class DeliveryAttempt(ResponseModel):
+    at: datetime
+    response_status: int | None
+    error: str | None
+
+
 class DownturnGroup(ResponseModel):
     key: dict[str, str | bool | int | float | None]
     ead: float
@@ -326,6 +339,12 @@ class Guess(ResponseModel):
     currency: str | None = None
 
 
+class Headline(ResponseModel):
+    measure: str
+    value: float
+    confidence: float | None
+
+
 class HoldingCharges(ResponseModel):
     market_value: float
     spread: float
@@ -344,10 +363,36 @@ class HorizonState(ResponseModel):
     value: float
 
 
+class IrbRwaSpan(ResponseModel):
+    from_: float = Field(..., alias="from")
+    to: float
+    steps: dict[str, float]
+    model_updates: float
+
+
 class KsCurve(ResponseModel):
     threshold: list[float]
     good: list[float]
     bad: list[float]
+
+
+class LabelVersion(ResponseModel):
+    id: str
+    name: str
+    version: int
+    status: str
+    as_of: date | None
+    portfolio_id: str
+    currency: str
+    runs: dict[str, str]
+    figures: dict[str, dict[str, float]]
+    confidence: dict[str, float]
+    note: str | None
+    created_at: datetime
+    created_by: str | None
+    decided_at: datetime | None
+    decided_by: str | None
+    decision_note: str | None
 
 
 class LargeName(ResponseModel):
@@ -448,6 +493,15 @@ class NameConcentration(ResponseModel):
     hhi: float
     effective_names: float
     largest: list[LargeName]
+
+
+class NewWebhook(ResponseModel):
+    id: str
+    url: str
+    events: list[str]
+    created_at: datetime
+    created_by: str | None
+    secret: str
 
 
 class Notice(ResponseModel):
@@ -597,25 +651,6 @@ class RarocGroup(ResponseModel):
     required_rate: float | None
 
 
-class RarocResult(ResponseModel):
-    presets: dict[str, str] = {}
-    ead: float
-    capital: float
-    interest: float
-    fees: float
-    funding: float
-    expected_loss: float
-    operating_cost: float
-    capital_income: float
-    profit: float
-    capital_years: float
-    economic_profit: float
-    raroc: float | None
-    required_rate: float | None
-    below_hurdle: int
-    groups: list[RarocGroup] | None = None
-
-
 class RateComponents(ResponseModel):
     funding: float
     expected_loss: float
@@ -678,6 +713,12 @@ class RuleDifference(ResponseModel):
     difference: float
 
 
+class RunLabel(ResponseModel):
+    name: str
+    version: int
+    status: str
+
+
 class RunLock(ResponseModel):
     note: str
     locked_at: datetime
@@ -692,6 +733,7 @@ class RunSummary(ResponseModel):
     waiting_for: str | None = None
     error: ProblemDocument | None
     portfolio_id: str | None
+    portfolio_name: str | None = None
     dataset_id: str | None
     as_of: date | None
     currency: str | None
@@ -702,8 +744,20 @@ class RunSummary(ResponseModel):
     started_at: datetime | None
     finished_at: datetime | None
     lock: RunLock | None
+    labels: list[RunLabel] = Field(default=[], validate_default=True)
+    regime: str | None = None
+    reference: str | None = None
+    rerun_of: str | None = None
+    headline: Headline | None = None
     format_version: int
     tailcap_version: str
+
+
+class RwaReconciliation(ResponseModel):
+    total: float
+    priced: float
+    other_rows: float
+    unallocated: float
 
 
 class SavedAssumption(ResponseModel):
@@ -865,6 +919,17 @@ class StressOutcome(ResponseModel):
     groups: list[StressGroup] | None
 
 
+class SummaryItem(ResponseModel):
+    count: int
+    figures: dict[str, dict[str, float | None]]
+    key: dict[str, str | bool | int | float | None]
+
+
+class SummaryTotal(ResponseModel):
+    count: int
+    figures: dict[str, dict[str, float | None]]
+
+
 class SurvivalCurve(ResponseModel):
     times: list[float]
     survival: list[float] | None = None
@@ -913,6 +978,14 @@ class VariableProcess(ResponseModel):
     intercept: float
     lags: list[float] = []
     recent: list[float] = []
+
+
+class Webhook(ResponseModel):
+    id: str
+    url: str
+    events: list[str]
+    created_at: datetime
+    created_by: str | None
 
 
 class WeibullFit(ResponseModel):
@@ -1016,6 +1089,8 @@ class BridgeResult(ResponseModel):
     groups: list[BridgeGroup] | None
     unallocated: BridgeSpan | None
     stage_movements: list[StageMovement] | None
+    irb_rwa: IrbRwaSpan | None = None
+    has_cr8: bool | None = None
 
 
 class CcfResult(ResponseModel):
@@ -1057,6 +1132,16 @@ class DefaultCount(ResponseModel):
     expected: float
     standard_deviation: float
     quantiles: list[DefaultCountQuantile]
+
+
+class Delivery(ResponseModel):
+    id: str
+    type: str
+    data: dict[str, Any]
+    status: str
+    created_at: datetime
+    next_attempt_at: datetime | None
+    attempts: list[DeliveryAttempt]
 
 
 class DiscriminationCurves(ResponseModel):
@@ -1277,6 +1362,26 @@ class QuoteReply(ResponseModel):
     run_id: str | None = None
 
 
+class RarocResult(ResponseModel):
+    presets: dict[str, str] = {}
+    ead: float
+    capital: float
+    interest: float
+    fees: float
+    funding: float
+    expected_loss: float
+    operating_cost: float
+    capital_income: float
+    profit: float
+    capital_years: float
+    economic_profit: float
+    raroc: float | None
+    required_rate: float | None
+    below_hurdle: int
+    run_rwa: RwaReconciliation | None = None
+    groups: list[RarocGroup] | None = None
+
+
 class Reconciliation(ResponseModel):
     read: Tally
     accepted: Tally
@@ -1389,6 +1494,7 @@ class StoredDataset(ResponseModel):
     mapping: dict[str, Any]
     assumptions: list[Assumption]
     warnings: list[Notice]
+    sha256: str | None = None
     row_count: int
     currencies: dict[str, str] = {}
 
@@ -1406,11 +1512,28 @@ class StoredPortfolio(ResponseModel):
     mapping: dict[str, Any]
     assumptions: list[Assumption]
     warnings: list[Notice]
+    sha256: str | None = None
     exposure_count: int
     total_ead: float
     as_of: date | None
     currency: str
     eur_rate: float | None
+    tables: dict[str, str] = {}
+    parent_id: str | None = None
+    amendment: AmendmentSummary | None = None
+
+
+class Summary(ResponseModel):
+    portfolio_id: str | None
+    as_of: date | None
+    currency: str
+    runs: dict[str, str]
+    confidence: dict[str, float]
+    items: list[SummaryItem]
+    other: SummaryTotal
+    total: SummaryTotal
+    unallocated: dict[str, dict[str, float]]
+    warnings: list[Notice]
 
 
 class SurvivalResult(ResponseModel):

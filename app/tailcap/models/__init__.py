@@ -57,6 +57,9 @@ def irb(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
+    where: Sequence[Fields] | Frame = ...,
+    columns: Fields = ...,
+    reference: str | None = None,
     portfolio_id: Stored | None = None,
     exposures: Sequence[Fields] | Frame | None = None,
     options: Fields = ...,
@@ -84,6 +87,10 @@ def irb(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+            ignored.
+        columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+        reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
             warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -122,6 +129,9 @@ def standardised(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
+    where: Sequence[Fields] | Frame = ...,
+    columns: Fields = ...,
+    reference: str | None = None,
     portfolio_id: Stored | None = None,
     exposures: Sequence[Fields] | Frame | None = None,
     options: Fields = ...,
@@ -147,6 +157,10 @@ def standardised(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+            ignored.
+        columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+        reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
             warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -183,6 +197,9 @@ def basel(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
+    where: Sequence[Fields] | Frame = ...,
+    columns: Fields = ...,
+    reference: str | None = None,
     portfolio_id: Stored | None = None,
     exposures: Sequence[Fields] | Frame | None = None,
     options: Fields = ...,
@@ -215,6 +232,10 @@ def basel(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+            ignored.
+        columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+        reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
             warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -257,6 +278,9 @@ def solvency2(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
+    where: Sequence[Fields] | Frame = ...,
+    columns: Fields = ...,
+    reference: str | None = None,
     portfolio_id: Stored | None = None,
     exposures: Sequence[Fields] | Frame | None = None,
     group_by: Sequence[str] | SupportsToList = ...,
@@ -295,6 +319,10 @@ def solvency2(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+            ignored.
+        columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+        reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
             warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -345,6 +373,9 @@ def creditmetrics(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
+    where: Sequence[Fields] | Frame = ...,
+    columns: Fields = ...,
+    reference: str | None = None,
     portfolio_id: Stored | None = None,
     exposures: Sequence[Fields] | Frame | None = None,
     group_by: Sequence[str] | SupportsToList = ...,
@@ -353,6 +384,7 @@ def creditmetrics(
     scorecard: Fields | HasId | None = None,
     recognise_protection: bool = False,
     collateral_discount: float = 0,
+    protections: Fields | None = None,
     confidence: Sequence[float] | SupportsToList = ...,
     contributions: float | None = None,
     stochastic_lgd: Literal["column", "seniority", "off"] = "column",
@@ -383,6 +415,10 @@ def creditmetrics(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+            ignored.
+        columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+        reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
             warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -395,6 +431,8 @@ def creditmetrics(
             part is a claim on the guarantor. Leave it false if `lgd` already allows for them.
         collateral_discount: With `recognise_protection`, the share of `collateral_value` that is lost when it is
             sold.
+        protections: With `recognise_protection`, collateral and guarantees that cover several exposures, or of
+            which an exposure has several. It is the table that the Basel calculations take.
         confidence: The confidence levels of VaR and ES.
         contributions: The confidence level at which VaR, ES and the standard deviation are allocated to rows and
             groups.  It is appended to `result.measures` if it is not in `confidence`.
@@ -460,6 +498,9 @@ def creditriskplus(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
+    where: Sequence[Fields] | Frame = ...,
+    columns: Fields = ...,
+    reference: str | None = None,
     portfolio_id: Stored | None = None,
     exposures: Sequence[Fields] | Frame | None = None,
     group_by: Sequence[str] | SupportsToList = ...,
@@ -468,6 +509,7 @@ def creditriskplus(
     scorecard: Fields | HasId | None = None,
     recognise_protection: bool = False,
     collateral_discount: float = 0,
+    protections: Fields | None = None,
     confidence: Sequence[float] | SupportsToList = ...,
     contributions: float | None = None,
     stochastic_lgd: Literal["column", "seniority", "off"] = "column",
@@ -489,6 +531,10 @@ def creditriskplus(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+            ignored.
+        columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+        reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
             warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -501,6 +547,8 @@ def creditriskplus(
             part is a claim on the guarantor. Leave it false if `lgd` already allows for them.
         collateral_discount: With `recognise_protection`, the share of `collateral_value` that is lost when it is
             sold.
+        protections: With `recognise_protection`, collateral and guarantees that cover several exposures, or of
+            which an exposure has several. It is the table that the Basel calculations take.
         confidence: The confidence levels of VaR and ES.
         contributions: The confidence level at which VaR, ES and the standard deviation are allocated to rows and
             groups.  It is appended to `result.measures` if it is not in `confidence`.
@@ -536,6 +584,9 @@ def raroc(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
+    where: Sequence[Fields] | Frame = ...,
+    columns: Fields = ...,
+    reference: str | None = None,
     portfolio_id: Stored | None = None,
     exposures: Sequence[Fields] | Frame | None = None,
     group_by: Sequence[str] | SupportsToList = ...,
@@ -552,6 +603,7 @@ def raroc(
     capital_return: float | None = None,
     net_collateral: bool = True,
     collateral_discount: float = 0,
+    protections: Fields | None = None,
     horizon: float = 1,
     name: str | None = None,
     mapping: Fields | str | None = None,
@@ -561,11 +613,15 @@ def raroc(
     RAROC and economic profit for every loan of a portfolio.
 
     Keywords:
-        capital: `{regime}` for regulatory capital, or `{run_id, confidence}` for economic capital.
+        capital: `{regime}` for regulatory capital, or `{run_id}` for the capital in a run.
         hurdle_rate: The yearly return on capital, after tax, that the bank requires.
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+            ignored.
+        columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+        reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
             warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -586,6 +642,7 @@ def raroc(
         net_collateral: Whether `lgd` applies only to what `collateral_value` leaves uncovered. Use false if `lgd`
             allows for it.
         collateral_discount: The share of `collateral_value` that is lost when it is sold.
+        protections: The table of collateral and guarantees that Basel and the loss models take.
         horizon: The years ahead that count. A loan that matures sooner counts until then.
         name: The name to store it under. A new upload under the same name is a new version.
         mapping: How to read the file, or the name of a saved mapping.
@@ -873,6 +930,9 @@ def estimation_downturn_lgd(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
+    where: Sequence[Fields] | Frame = ...,
+    columns: Fields = ...,
+    reference: str | None = None,
     portfolio_id: Stored | None = None,
     exposures: Sequence[Fields] | Frame | None = None,
     group_by: Sequence[str] | SupportsToList = ...,
@@ -892,6 +952,10 @@ def estimation_downturn_lgd(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+            ignored.
+        columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+        reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
             warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -1056,6 +1120,9 @@ def impairment(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
+    where: Sequence[Fields] | Frame = ...,
+    columns: Fields = ...,
+    reference: str | None = None,
     portfolio_id: Stored | None = None,
     exposures: Sequence[Fields] | Frame | None = None,
     group_by: Sequence[str] | SupportsToList = ...,
@@ -1064,6 +1131,7 @@ def impairment(
     scorecard: Fields | HasId | None = None,
     recognise_protection: bool = False,
     collateral_discount: float = 0,
+    protections: Fields | None = None,
     transition_matrix: Fields | str | HasId | None = None,
     survival_curve: Fields | str | HasId | None = None,
     default_maturity: float | None = None,
@@ -1087,6 +1155,10 @@ def impairment(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+            ignored.
+        columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+        reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
             warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -1099,6 +1171,8 @@ def impairment(
             part is a claim on the guarantor. Leave it false if `lgd` already allows for them.
         collateral_discount: With `recognise_protection`, the share of `collateral_value` that is lost when it is
             sold.
+        protections: With `recognise_protection`, collateral and guarantees that cover several exposures, or of
+            which an exposure has several. It is the table that the Basel calculations take.
         transition_matrix: Gives each rating its PD term structure. Without this or `survival_curve`, a row's PD
             holds for every year.
         survival_curve: Gives each `pd_curve` its PD term structure: inline, saved, or a survival run's.
@@ -1132,6 +1206,8 @@ def bridge(
     confidence: float | None = None,
     group_by: Sequence[str] | SupportsToList = ...,
     top_movers: int = 10,
+    from_fx_rates: Fields = ...,
+    to_fx_rates: Fields = ...,
 ) -> LocalRun[BridgeResult]:
     """Run the model `bridge`.
 
@@ -1145,6 +1221,9 @@ def bridge(
         confidence: The level of a loss model's figure. By default the highest that both runs have.
         group_by: Columns by whose values `result.groups` adds the steps up.
         top_movers: How many positions `result.movers` lists.
+        from_fx_rates: The portfolio's currency for one unit of each other, at the earlier date. By default its
+            mapping's `fx_rates`.
+        to_fx_rates: The same at the later date.
     """
 
 
@@ -1156,12 +1235,16 @@ def comparison(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
+    where: Sequence[Fields] | Frame = ...,
+    columns: Fields = ...,
+    reference: str | None = None,
     portfolio_id: Stored | None = None,
     exposures: Sequence[Fields] | Frame | None = None,
     group_by: Sequence[str] | SupportsToList = ...,
     rating_scale: Fields | HasId | str | None = None,
     lgd_table: Fields | str | HasId | None = None,
     scorecard: Fields | HasId | None = None,
+    protections: Fields | None = None,
     basel_regime: Literal["basel2", "crr", "basel3", "crr3"] | None = None,
     solvency_regime: Literal["qis5", "2015", "2027"] | None = None,
     confidence: float = 0.999,
@@ -1188,6 +1271,10 @@ def comparison(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+            ignored.
+        columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+        reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
             warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -1196,6 +1283,7 @@ def comparison(
             preset `sp`.
         lgd_table: Gives the LGD of a row that has none, by seniority. By default the preset `carty-lieberman`.
         scorecard: A scorecard run that gives every performing row its PD, from the row's other columns.
+        protections: The table of collateral and guarantees.
         basel_regime: The regime of the IRB model. Without it, IRB is not run.
         solvency_regime: The regime of the Solvency II model. Without it, Solvency II is not run.
         confidence: The confidence level of every loss model.
@@ -1226,12 +1314,16 @@ def stress(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
+    where: Sequence[Fields] | Frame = ...,
+    columns: Fields = ...,
+    reference: str | None = None,
     portfolio_id: Stored | None = None,
     exposures: Sequence[Fields] | Frame | None = None,
     group_by: Sequence[str] | SupportsToList = ...,
     rating_scale: Fields | HasId | str | None = None,
     lgd_table: Fields | str | HasId | None = None,
     scorecard: Fields | HasId | None = None,
+    protections: Fields | None = None,
     parameters: Fields = ...,
     figure: str | None = None,
     scenarios: Sequence[Fields] | Frame = ...,
@@ -1251,6 +1343,10 @@ def stress(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
+        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
+            ignored.
+        columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
+        reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
             warning.
         exposures: The rows themselves. `GET /v1/columns` lists their columns.
@@ -1259,6 +1355,7 @@ def stress(
             preset `sp`.
         lgd_table: Gives the LGD of a row that has none, by seniority. By default the preset `carty-lieberman`.
         scorecard: A scorecard run that gives every performing row its PD, from the row's other columns.
+        protections: The table of collateral and guarantees.
         parameters: That calculation's own parameters, such as its `regime`.
         figure: The figure that `value` shows. By default the model's headline: `rwa`, `scr`, `es` or `provision`.
         scenarios: The scenarios. Each starts from the unshocked portfolio.
@@ -1306,7 +1403,7 @@ def pricing(
 
     Keywords:
         exposure: One row of the exposure table.
-        capital: `{regime}` for regulatory capital, or `{run_id, confidence}` for economic capital.
+        capital: `{regime}` for regulatory capital, or `{run_id}` for the capital in a run.
         hurdle_rate: The yearly return on capital, after tax, that the bank requires.
         offered_rate: The nominal yearly rate to evaluate. By default the exposure's own, if it has one.
         repayments: A given schedule, in order of time, in place of `amortisation`. It must repay the balance.
@@ -1366,7 +1463,7 @@ def pricing_batch(
     Quotes for many loans.
 
     Keywords:
-        capital: `{regime}` for regulatory capital, or `{run_id, confidence}` for economic capital.
+        capital: `{regime}` for regulatory capital, or `{run_id}` for the capital in a run.
         hurdle_rate: The yearly return on capital, after tax, that the bank requires.
         loans: The loans. Each is priced as if it were the only new loan.
         funding_rate: The annual cost of funds, on the same basis as the loan's rate.

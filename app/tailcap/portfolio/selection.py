@@ -64,10 +64,10 @@ def find_converted_rows(portfolio: Portfolio) -> Bools:
 
 
 def _get_column(portfolio: Portfolio, parameter: str, name: str) -> pl.Series:
-    if (cells := portfolio.for_grouping([name]).get_column(name, default=None)) is None:
+    if name not in (table := portfolio.for_grouping([name])).columns:
         message, remedy = "The portfolio has no such column.", f"It has: {join_names(portfolio.table.columns)}."
         raise InputError.of("unknown_column", message, parameter=parameter, value=name, remedy=remedy)
-    return cells
+    return table[name]
 
 
 def _read_as(name: str, source: str, portfolio: Portfolio, diagnostics: Diagnostics) -> pl.Series:

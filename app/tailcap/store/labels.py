@@ -188,7 +188,7 @@ def _begin_change(
 
 def _make_current(connection: Connection, record: LabelRecord) -> None:
     """Make a version current. It supersedes the earlier ones of its date, so that none can be approved after it."""
-    same_date = (label_versions.c.name == record.name, (record.as_of or "") == _DATE)
+    same_date = (label_versions.c.name == record.name, label_versions.c.as_of == record.as_of)
     earlier = (label_versions.c.version < record.version, label_versions.c.status.in_(("current", "pending")))
     connection.execute(update(label_versions).where(*same_date, *earlier).values(status="superseded"))
     _update(connection, record, status="current")

@@ -2,7 +2,7 @@
 
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
-from typing import Literal, NotRequired, TypedDict
+from typing import Literal, NotRequired, TypedDict, cast
 
 from sqlalchemy import Column, Connection, func, insert, select
 from sqlalchemy.exc import IntegrityError
@@ -117,12 +117,12 @@ def get_upload(connection: Connection, kind: UploadKind, id: str) -> UploadRecor
 
 def find_id(connection: Connection, kind: UploadKind, id: str) -> str | None:
     """Return an upload's id if it exists, without reading the rest of it."""
-    return connection.scalar(select(uploads.c.id).filter_by(id=id, kind=kind))
+    return cast(str | None, connection.scalar(select(uploads.c.id).filter_by(id=id, kind=kind)))
 
 
 def find_amendment(connection: Connection, id: str) -> str | None:
     """Return the id of the latest portfolio that amends this one, if there is any."""
-    return connection.scalar(select(func.max(uploads.c.id)).where(uploads.c.parent_id == id))
+    return cast(str | None, connection.scalar(select(func.max(uploads.c.id)).where(uploads.c.parent_id == id)))
 
 
 def list_uploads(

@@ -20,7 +20,8 @@ from tailcap.portfolio.table import Portfolio
 MODEL_UPDATES = "model_updates"
 """A part of `method` that is measured apart."""
 _MISMATCH_CODES = {"run_of_other_date", "run_of_other_portfolio", "run_is_later", "run_of_same_date"}
-"""A portfolio between the two runs is not that of any run that they name, so these warnings say nothing about it."""
+_MISMATCH_CODES |= {"unknown_id", "shared_with_left_out"}
+"""A portfolio between the two runs is not that of any run or table that they name, so these warnings mean nothing."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -87,7 +87,8 @@ class _ModelPreparer:
 
     def _model_parameters(self, model: str, *fields: str) -> dict[str, Any]:
         own = self.parameters.model_dump(mode="json", include=set(fields))
-        return inner_parameters(self.parameters, getattr(self.parameters, model)) | own
+        inner, declared = getattr(self.parameters, model), find_portfolio_models()[model]
+        return inner_parameters(self.parameters, inner, declared, self.portfolio, self.context) | own
 
     def _prepare(self, model: str, given: dict[str, Any], portfolio: Portfolio | None = None) -> Prepared[Any]:
         return prepare(find_portfolio_models()[model], portfolio or self.portfolio, given, self.context.nested())

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import Field
 
+from tailcap.analysis.inner import AnalysisParameters
 from tailcap.core.errors import Problem
 from tailcap.core.groups import Group
 from tailcap.core.run import Result
@@ -15,7 +16,6 @@ from tailcap.credit.transitions import TransitionMatrix
 from tailcap.economic import LossParameters, TailConfidence
 from tailcap.economic.creditmetrics import FEWEST_SCENARIOS, MOST_SCENARIOS, CreditMetricsParameters
 from tailcap.economic.creditriskplus import SMALLEST_UNIT, CreditRiskPlusParameters
-from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.regulatory.basel import IrbParameters, IrbRegime
 from tailcap.regulatory.solvency2 import Solvency2Parameters, Solvency2Regime
 
@@ -57,7 +57,7 @@ class FurtherSolvency2Parameters(_remaining_fields(Solvency2Parameters)):  # typ
     """The parameters of `solvency2` that the comparison does not set itself."""
 
 
-class ComparisonParameters(PortfolioParameters):
+class ComparisonParameters(AnalysisParameters):
     """Runs IRB, CreditRisk+, CreditMetrics in three forms and Solvency II on one portfolio, over one year."""
 
     basel_regime: IrbRegime | None = None

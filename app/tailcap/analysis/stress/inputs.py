@@ -52,7 +52,8 @@ class StressInputs:
 
 def prepare_stress(portfolio: Portfolio, parameters: StressParameters, context: Context) -> StressInputs:
     """Validate the model's own request on the unshocked portfolio, and the shocks on its first rows."""
-    model, given = find_portfolio_models()[parameters.model], inner_parameters(parameters, parameters.parameters)
+    model = find_portfolio_models()[parameters.model]
+    given = inner_parameters(parameters, parameters.parameters, model, portfolio, context)
     own = parse(model.parameters, given, under="parameters")
     portfolio, fixed = model.stress.fix_inputs(portfolio, own, context)
     given, own = given | dict.fromkeys(fixed), own.model_copy(update=dict.fromkeys(fixed))

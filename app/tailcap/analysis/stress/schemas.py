@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
+from tailcap.analysis.inner import AnalysisParameters
 from tailcap.core.groups import Group
 from tailcap.core.run import Result
 from tailcap.core.schema import MAX_AMOUNT, Fraction, Name, RunReference, Schema, SignedAmount
@@ -208,7 +209,7 @@ class ReverseStress(ShockSet):
         return self
 
 
-class StressParameters(PortfolioParameters):
+class StressParameters(AnalysisParameters):
     """Runs a model on the portfolio as it is, and under each of `scenarios`, `reverse` and `macro`."""
 
     model: ModelName

@@ -100,7 +100,8 @@ def list_labels(
 def get_label(request: Request, name: LabelName, as_of: date | None = None) -> Response:
     """Return a label's current version with the latest `as_of`, or with the one given."""
     with get_service(request).database.read() as connection:
-        return json_response(_to_document(labels.get_current(connection, name, as_of and as_of.isoformat())))
+        found = labels.get_current(connection, name, None if as_of is None else as_of.isoformat())
+    return json_response(_to_document(found))
 
 
 @router.get("/v1/labels/{name}/history", response_model=Page[LabelVersion])
