@@ -16,6 +16,7 @@ FILE = b"""Loan;Class;Balance;Grade;sector;maturity;maturity_date;desk
 008;corporate;250000;D;Retail;4;2031-01-31;y
 009;corporate;5;D;Retail;4;2031-01-31;closed
 """
+PROTECTIONS = b"protection_id,exposure_id,collateral_type,collateral_value\np,007,cash,100000\n"
 MAPPING = {
     "columns": {"id": "Loan", "exposure_class": "Class", "ead": "Balance", "rating": "Grade"},
     "keep": [{"column": "desk", "op": "!=", "value": "closed"}],
@@ -40,6 +41,13 @@ def fill(api, queued):
     api.post_ok("/v1/bridge", json={"from_run_id": stored, "to_run_id": stored})
     api.post_ok("/v1/pricing", 200, json=QUERIES["pricing"].example | {"keep": True})
     waiting = queued.post_ok("/v1/irb", 202, json={"portfolio_id": portfolio, "regime": "crr"})["id"]
+    api.post_ok("/v1/webhooks", json={"url": "https://reporting.example/hook", "events": ["label.changed"]})
+    api.post_ok("/v1/labels/official", json={"run_ids": [stored], "note": "Q4"})
+    cash = api.post_ok("/v1/datasets", content=PROTECTIONS)["id"]
+    changes = {"upsert": [{"id": "007", "ead": 9e5}], "tables": {"protections": cash}, "reason": "Late data"}
+    amended = api.post_ok(f"/v1/portfolios/{portfolio}/amendments", json=changes)["id"]
+    selection = {"where": [{"column": "desk", "op": "==", "value": "x"}], "columns": {"sector": "desk"}}
+    api.post_ok(f"/v1/runs/{stored}/rerun", json={"portfolio_id": amended, "reference": "Solo", **selection})
     task = api.get(f"/v1/runs/{stored}/templates/C08.01", headers=ASYNC_AND_WAIT).json()["id"]
     return {"portfolio": portfolio, "runs": runs, "locked": stored, "queued": waiting, "task": task}
 
@@ -47,6 +55,8 @@ def fill(api, queued):
 def paths(api, task):
     yield from (f"/v1/tasks/{task}", f"/v1/tasks/{task}/response")
     yield from ("/v1/portfolios", "/v1/datasets", "/v1/assumptions", "/v1/runs", "/v1/audit")
+    yield from ("/v1/labels/official/versions", "/v1/summary?runs=@official&group_by=sector", "/v1/webhooks")
+    yield from (f"/v1/webhooks/{each['id']}/deliveries" for each in api.read("/v1/webhooks")["items"])
     yield from (f"/v1/assumptions/{each['kind']}/{each['name']}" for each in api.read("/v1/assumptions")["items"])
     for kind in ("portfolios", "datasets"):
         for upload in api.read(f"/v1/{kind}")["items"]:
@@ -61,7 +71,10 @@ if __name__ == "__main__":
     target.mkdir(parents=True)  # a released one is never written again
     with tempfile.TemporaryDirectory() as folder:
         url, copy = f"sqlite:///{folder}/tailcap.db", Path(folder, "copy.db")
-        with api_on(url, light_seconds=1e6) as api, api_on(url, light_seconds=0) as queued:
+        with (
+            api_on(url, light_seconds=1e6, webhook_hosts="reporting.example") as api,
+            api_on(url, light_seconds=0) as queued,
+        ):
             ids = fill(api, queued)
             expected = {"ids": ids, "replies": {path: api.get(path).json() for path in paths(api, ids["task"])}}
             copy_database(api.service.database, copy)

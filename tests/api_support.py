@@ -21,6 +21,13 @@ CSV = b"""id,exposure_class,ead,pd,lgd,maturity,desk
 007,corporate,1000000,0.01,0.45,2.5,a
 8,corporate,3000000,0.01,0.45,2.5,b
 """
+BANK = b"""id,obligor_id,group_id,entity,sector,exposure_class,ead,pd,pd_pit,lgd,maturity,interest_rate,effective_rate
+a,o1,g1,AG,Energy,corporate,1000000,0.01,0.02,0.45,2.5,0.05,0.05
+b,o2,g1,AG,Retail,corporate,3000000,0.01,0.03,0.45,2.5,0.04,0.04
+c,o3,,SA,Energy,corporate,2000000,0.01,0.04,0.45,2.5,0.06,0.06
+d,,,SA,,corporate,500000,0.01,0.05,0.45,2.5,0.07,0.07
+"""
+"""Under `basel2`, each row's RWA is its EAD in millions times LOAN_RWA."""
 
 
 class Api(TestClient):
@@ -37,6 +44,15 @@ class Api(TestClient):
         response = self.get(path, params=query)
         assert response.status_code == 200, response.text
         return response.json()
+
+    def upload(self, content=BANK, headers=None, **query):
+        """Store a portfolio, and return its id."""
+        return self.post_ok("/v1/portfolios", content=content, params=query, headers=headers)["id"]
+
+    def run(self, model, portfolio_id, headers=None, **request):
+        """Run a model on a stored portfolio, and return the run."""
+        request = {"irb": {"regime": "basel2"}, "impairment": {"standard": "ifrs9"}}.get(model, {}) | request
+        return self.post_ok(f"/v1/{model}", json={"portfolio_id": portfolio_id, **request}, headers=headers)
 
     def work(self):
         """Do every queued run."""
@@ -65,6 +81,10 @@ def first_error(response, status=422):
     )
     assert response.json()["status"] == status
     return response.json()["errors"][0]
+
+
+def codes_of(document):
+    return {notice["code"] for notice in document["warnings"]}
 
 
 def task_response(api, accepted):

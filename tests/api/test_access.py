@@ -3,7 +3,10 @@ import time
 import pytest
 from sqlalchemy import select
 
+from tailcap.api.routing import create_router
 from tailcap.api.server import listen
+from tailcap.catalogue import QUERIES
+from tailcap.store import tasks
 from tailcap.store.database import SetupError
 from tailcap.store.tables import keys
 from tests.api_support import CSV, IRB, first_error
@@ -11,15 +14,44 @@ from tests.api_support import CSV, IRB, first_error
 ELSEWHERE = "192.0.2.7"  # a documentation address, which the in-process client only claims to have
 
 
-def test_each_role_may_do_its_own_and_what_the_lesser_may(api):
-    run = api.post_ok("/v1/irb", json=IRB)["id"]
-    allowed = {}
-    for role in ("reader", "analyst", "admin"):
+def test_each_role_may_do_its_own(api):
+    run, quote, allowed = api.post_ok("/v1/irb", json=IRB)["id"], dict(QUERIES["pricing"].example), {}
+    for role in ("reader", "analyst", "approver", "auditor", "admin"):
         key = api.key(role, role)
-        calls = [api.get("/v1/runs", headers=key), api.post("/v1/irb", json=IRB, headers=key)]
-        calls += [api.get("/v1/audit", headers=key), api.delete(f"/v1/runs/{run}", headers=key)]
-        allowed[role] = [response.status_code for response in calls]
-    assert allowed == {"reader": [200, 403, 403, 403], "analyst": [200, 201, 403, 403], "admin": [200, 201, 200, 204]}
+        calls = {
+            "read": api.get("/v1/runs", headers=key),
+            "quote": api.post("/v1/pricing", json=quote, headers=key),
+            "keep": api.post("/v1/pricing", json=quote | {"keep": True}, headers=key),
+            "keep on the dashboard": api.post(
+                "/v1/dashboard/answers/pricing", json=quote | {"keep": True}, headers=key
+            ),
+            "run": api.post("/v1/irb", json=IRB, headers=key),
+            "approve": api.post("/v1/labels/x/versions/1/approve", headers=key),
+            "audit": api.get("/v1/audit", headers=key),
+            "delete": api.delete(f"/v1/runs/{run}", headers=key),
+        }
+        allowed[role] = {name for name, response in calls.items() if response.status_code != 403} - {"read", "quote"}
+        assert calls["read"].is_success and calls["quote"].is_success
+    makes = {"keep", "keep on the dashboard", "run"}
+    assert allowed == {
+        "reader": set(),
+        "analyst": makes,
+        "approver": {"approve"},
+        "auditor": {"audit"},
+        "admin": makes | {"approve", "audit", "delete"},
+    }
+
+
+def test_a_route_with_data_cannot_be_added_without_a_role():
+    with pytest.raises(KeyError, match="role"):
+        create_router().get("/v1/new")(lambda: None)
+
+
+def test_a_reader_may_cancel_only_its_own_task(api):
+    own, other = api.key("own", "reader"), api.key("other", "reader")
+    with api.service.database.write() as connection:
+        id = tasks.add_task(connection, "GET /x", "own", 30)
+    assert [api.post(f"/v1/tasks/{id}/cancel", headers=key).status_code for key in (other, own)] == [403, 200]
 
 
 def test_with_keys_every_route_that_holds_data_needs_one(api):

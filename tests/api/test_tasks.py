@@ -51,4 +51,4 @@ def test_cancelling_and_deleting_a_task_are_audited_once(api):
     for key in ("first", "second"):
         assert first_error(api.post("/v1/irb", json=IRB, headers={"Idempotency-Key": key}))["code"] == "key_reused"
     assert api.delete(f"/v1/tasks/{id}").status_code == 204
-    assert [entry["action"] for entry in api.read(f"/v1/audit?target={id}")["items"]] == ["delete", "cancel"]
+    assert [entry["action"] for entry in api.read("/v1/audit", target=id)["items"]] == ["delete", "cancel"]

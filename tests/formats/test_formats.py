@@ -49,6 +49,26 @@ def test_everything_reads_as_it_did(stored, api):
         assert as_far_as(expected, api.get(path).json()) == expected, path
 
 
+def test_stored_runs_can_be_listed_labelled_summarised_amended_and_repeated(stored, api):
+    ids = stored["ids"]
+    for name, id in ids["runs"].items():
+        run, measures = api.read(f"/v1/runs/{id}"), CALCULATIONS[name].measures
+        assert (run["headline"] is None) == (not measures)
+        if measures:
+            summary, headline = api.read("/v1/summary", runs=id), run["headline"]
+            parts = (each.get(name, {}) for each in (summary["total"]["figures"], summary["unallocated"]))
+            assert headline["measure"] == measures[0].name
+            assert sum(each.get(headline["measure"], 0) for each in parts) == pytest.approx(headline["value"])
+    listed = api.read("/v1/runs", portfolio_name="book", as_of="2026-12-31", regime="crr", locked=True)["items"]
+    assert [each["id"] for each in listed] == [ids["locked"]]
+    rwa = api.post_ok("/v1/labels/new", json={"run_ids": [ids["locked"]]})["figures"]["irb"]["rwa"]
+    by_sector = api.read("/v1/summary", runs="@new", group_by="sector")["items"]
+    assert sum(each["figures"]["irb"]["rwa"] for each in by_sector) == pytest.approx(rwa)
+    amended = api.post_ok("/v1/portfolios/@new/amendments", json={"remove": ["008"], "reason": "Repaid"})["id"]
+    again = api.post_ok("/v1/runs/@new/rerun", json={"portfolio_id": amended})
+    assert again["result"]["rwa"] == pytest.approx(by_sector[0]["figures"]["irb"]["rwa"])
+
+
 def test_what_was_stored_serves_new_work(stored, api):
     ids = stored["ids"]
     api.work()

@@ -44,10 +44,12 @@ def test_every_declared_table_is_tried_here():
 
 
 @pytest.mark.parametrize("table", [name for name in TABLES if SPECS[name].foreign_keys])
-def test_an_id_that_no_exposure_has(table):
-    column = next(iter(TABLES[table][2]))
-    (error,) = problems_of(with_record, table, **{column: "z"})
-    assert (error.code, error.parameter, error.row, error.column, error.value) == ("unknown_id", table, 2, column, "z")
+def test_a_link_to_no_exposure_is_ignored_with_a_warning(table):
+    model, request, record = TABLES[table]
+    finished = with_record(table, **{name: "z" for name in record if name.endswith("id")})
+    (notice,) = (each for each in finished.warnings if each.code == "unknown_id")
+    assert (notice.severity, notice.rows, notice.message.startswith(f"In {table}")) == ("high", (2,), True)
+    assert finished.result_json == run(model, request | {table: {"records": [record]}}).result_json
 
 
 @pytest.mark.parametrize("table", TABLES)

@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from pydantic_core import to_jsonable_python
+
 from tailcap.core.assumptions import Assumption
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.runs.cache import get_calculation
@@ -44,7 +46,7 @@ def _get_table(service: Service, run: RunRecord) -> JsonObject:
     if run.upload_id is not None:
         return {stored: run.upload_id}
     table = service.cache.load_subject(run.subject_bundle_id, run.header, run.id).table
-    return {inline: (table.drop("id") if run.header.get("numbered") else table).to_dicts()}
+    return {inline: to_jsonable_python((table.drop("id") if run.header.get("numbered") else table).to_dicts())}
 
 
 def _get_terms(service: Service, run: RunRecord, overrides: JsonObject, diagnostics: Diagnostics) -> JsonObject:

@@ -1,0 +1,167 @@
+"""Amendments, reruns and the tables that a portfolio keeps. An amendment must equal the upload of a corrected file."""
+
+import hashlib
+import json
+
+import pytest
+
+from tailcap.catalogue import CALCULATIONS
+from tests.api_support import ASYNC, BANK, LOAN, LOAN_RWA, codes_of, first_error
+
+CASH = b"protection_id,exposure_id,collateral_type,collateral_value\np,%s,cash,%d\n"
+
+
+def amend(api, id, status=201, **body):
+    return api.post_ok(f"/v1/portfolios/{id}/amendments", status, json={"reason": "Late data", **body})
+
+
+def rerun(api, run, **overrides):
+    return api.post_ok(f"/v1/runs/{run['id']}/rerun", json=overrides or None)
+
+
+def rows(api, id, table="rows"):
+    return api.read(f"/v1/portfolios/{id}/{table}")["items"]
+
+
+def test_an_amendment_is_a_new_version_that_equals_the_corrected_file(api):
+    parent = api.upload(name="loans", as_of="2026-12-31")
+    before, new = rows(api, parent), {"id": "e", "entity": "SA", "pd_pit": 0.06, **LOAN}
+    amended = amend(api, parent, upsert=[new, {"id": "c", "pd": 0.02, "sector": None, "pd_pit": "0.07"}], remove=["a"])
+    header, _, b, _, d = BANK.splitlines()
+    c, e = (
+        b"c,o3,,SA,,corporate,2000000,0.02,0.07,0.45,2.5,0.06,0.06",
+        b"e,,,SA,,corporate,1000000,0.01,0.06,0.45,2.5,,",
+    )
+    assert rows(api, amended["id"]) == rows(api, api.upload(b"\n".join([header, b, c, d, e])))
+    assert rows(api, parent) == before
+    assert [(row["id"], row["amount"]) for row in rows(api, amended["id"], "excluded")] == [("a", 1e6)]
+    expected = {"parent_id": parent, "name": "loans", "version": 2, "as_of": "2026-12-31", "total_ead": 6.5e6}
+    assert amended.items() >= (expected | {"sha256": None}).items()
+    assert amended["amendment"] == {"reason": "Late data", "changed": 1, "added": 1, "removed": 1}
+    assert api.read(f"/v1/portfolios/{parent}")["sha256"] == hashlib.sha256(BANK).hexdigest()
+    api.run("irb", amended["id"])
+    assert first_error(api.delete(f"/v1/portfolios/{parent}"), 409)
+    assert "already_amended" in codes_of(amend(api, parent, remove=["b"]))
+
+
+@pytest.mark.parametrize(
+    ("body", "code"),
+    [
+        ({"remove": ["z"]}, "unknown_id"),
+        ({"upsert": [{"id": "z", "pd": 0.02}]}, "unknown_id"),
+        ({"upsert": [{"id": "A", "ead": 5}]}, "unknown_id"),
+        ({"upsert": [{"id": "a", "PD": 0.02}]}, "unknown_column"),
+        ({"upsert": [{"id": "a", "pd": 2}]}, "out_of_range"),
+        ({"upsert": [{"id": "a", "pd_pit": "high"}]}, "invalid_value"),
+        ({"upsert": [{"id": "a", "ead": None}]}, "missing_value"),
+        ({"upsert": [{"pd": 0.02}]}, "missing_value"),
+        ({"upsert": [{"id": "a", "pd": 0.02}, {"id": "a", "lgd": 0.4}]}, "repeated_id"),
+        ({"upsert": [{"id": "a", "pd": 0.02}], "remove": ["a"]}, "conflicting_values"),
+        ({"remove": list("abcd")}, "empty"),
+        ({"tables": {"collateral": "dataset_1"}}, "unknown_parameter"),
+        ({}, "invalid_parameter"),
+    ],
+)
+def test_a_bad_amendment_stores_nothing(api, body, code):
+    assert amend(api, api.upload(), 422, **body)["errors"][0]["code"] == code
+    assert len(api.read("/v1/portfolios")["items"]) == 1
+
+
+@pytest.mark.parametrize(
+    ("row", "codes"),
+    [
+        ({"id": "a", "ead": 1.2e6, "pd": 1}, set()),
+        ({"id": "a", "ead": 1200}, {"odd_value"}),
+        ({"id": "a", "drawn": 1.2e6}, {"change_outranked"}),
+        ({"id": "a", "rating": "B"}, {"change_outranked"}),
+        ({"id": "a", "rating": "B", "pd": None}, set()),
+        ({"id": "a", "pd": 0.01}, {"row_unchanged"}),
+        ({"id": "b", "ead": 2e6}, {"other_currency"}),
+        ({"id": "z", "ead": 2e6}, {"rows_added", "column_has_gaps"}),
+    ],
+)
+def test_a_change_that_may_not_do_what_was_meant_gets_a_warning(api, row, codes):
+    parent = api.upload(b"id,ead,pd,currency\na,1e6,0.01,EUR\nb,2e6,0.01,USD\n", mapping='{"fx_rates": {"USD": 0.9}}')
+    assert codes_of(amend(api, parent, upsert=[row])) == codes
+
+
+def test_a_rerun_of_every_example_repeats_it(start_api):
+    api = start_api(light_seconds=1e6)
+    for name, calculation in CALCULATIONS.items():
+        if "run_id" not in json.dumps(calculation.example):
+            first = api.post_ok(f"/v1/{name}", json=calculation.example)
+            again, same = rerun(api, first), ("result", "rows", "parameters", "assumptions", "as_of", "currency")
+            assert [again.get(each) for each in same] == [first.get(each) for each in same], name
+            assert again["rerun_of"] == first["id"]
+
+
+def test_a_rerun_keeps_pinned_assumptions_unless_their_parameter_is_given_again(api):
+    def save(pd):
+        api.post_ok("/v1/assumptions", json={"kind": "rating_scale", "name": "ours", "value": {"A": pd}})
+
+    save(0.01)
+    portfolio = api.upload(b"id,exposure_class,ead,rating,lgd,maturity\na,corporate,1000,A,0.5,2\n")
+    first = api.run("irb", portfolio, rating_scale="ours", reference="Q4")
+    save(0.02)
+    queued = api.post_ok(f"/v1/runs/{first['id']}/rerun", 202, headers=ASYNC)
+    api.work()
+    runs = [
+        api.read(f"/v1/runs/{queued['id']}"),
+        rerun(api, first, regime="crr"),
+        rerun(api, first, rating_scale="ours"),
+    ]
+    assert [(run["result"]["expected_loss"], run["reference"]) for run in runs] == [(5, "Q4"), (5, "Q4"), (10, "Q4")]
+    assert first_error(api.post(f"/v1/runs/{first['id']}/rerun", json={"regim": "crr"}))["code"] == "unknown_parameter"
+
+
+def test_a_rerun_on_another_portfolio_takes_its_date_and_keeps_the_selection(api):
+    parent = api.upload()
+    first = api.run("irb", parent, as_of="2026-09-30", where=[{"column": "entity", "op": "==", "value": "AG"}])
+    others = amend(api, parent, remove=["a"])["id"], api.upload(as_of="2026-12-31"), api.upload()
+    runs = [rerun(api, first, portfolio_id=id) for id in others]
+    assert [(run["as_of"], "as_of_kept" in codes_of(run), run["result"]["rwa"]) for run in runs] == [
+        ("2026-09-30", False, pytest.approx(3 * LOAN_RWA)),
+        ("2026-12-31", False, pytest.approx(4 * LOAN_RWA)),
+        ("2026-09-30", True, pytest.approx(4 * LOAN_RWA)),
+    ]
+
+
+def test_a_portfolio_keeps_its_linked_tables_for_every_run(api):
+    """Cash of 400,000 on a loan with a weight of 100%, and a PD and an LGD of 1% and 45%."""
+    cash, more = (api.post_ok("/v1/datasets", content=CASH % (b"a", value))["id"] for value in (400_000, 600_000))
+    portfolio = api.upload(tables=json.dumps({"protections": cash}))
+    first = api.run("standardised", portfolio, regime="basel3")
+    assert (first["result"]["rwa"], first["parameters"]["protections"]["dataset_id"]) == (6.1e6, cash)
+    assert api.run("standardised", portfolio, regime="basel3", protections={"records": []})["result"]["rwa"] == 6.5e6
+    stress = {"model": "standardised", "parameters": {"regime": "basel3"}, "scenarios": [{"name": "x", "lgd_add": 0.1}]}
+    assert api.post_ok("/v1/stress", json={"portfolio_id": portfolio, **stress})["result"]["base"]["value"] == 6.1e6
+    losses = api.run("creditriskplus", portfolio, recognise_protection=True)
+    raroc = api.run("raroc", portfolio, capital={"run_id": first["id"]}, funding_rate=0.03, hurdle_rate=0.1)
+    assert [run["result"]["expected_loss"] for run in (losses, raroc)] == pytest.approx([6.1e6 * 0.0045] * 2)
+    assert raroc["result"]["capital"] == pytest.approx(0.08 * 6.1e6) and "protection_differs" not in codes_of(raroc)
+    assert "tables_not_used" in codes_of(
+        api.run("solvency2", portfolio, regime="2015", columns={"duration": "maturity"})
+    )
+
+    revalued = amend(api, portfolio, tables={"protections": more})
+    assert rerun(api, first, portfolio_id=revalued["id"])["result"]["rwa"] == 5.9e6
+    repaid = rerun(api, first, portfolio_id=amend(api, revalued["id"], remove=["a"])["id"])
+    assert (repaid["result"]["rwa"], "unknown_id" in codes_of(repaid)) == (5.5e6, True)
+
+
+def test_a_kept_table_must_exist_and_cannot_be_deleted(api):
+    assert first_error(api.post("/v1/portfolios", content=BANK, params={"tables": '{"protections": "x"}'}), 404)
+    cash = api.post_ok("/v1/datasets", content=CASH % (b"a", 5))["id"]
+    portfolio = api.upload(tables=json.dumps({"protections": cash}))
+    assert portfolio in first_error(api.delete(f"/v1/datasets/{cash}"), 409)["message"]
+    assert [api.delete(each).status_code for each in (f"/v1/portfolios/{portfolio}", f"/v1/datasets/{cash}")] == [
+        204
+    ] * 2
+
+
+def test_the_bridge_reads_the_exchange_rates_of_stored_portfolios(api):
+    file = b"id,exposure_class,ead,currency\na,corporate,1000,USD\n"
+    portfolios = (api.upload(file, mapping=json.dumps({"fx_rates": {"USD": rate}})) for rate in (0.8, 0.9))
+    start, end = (api.run("standardised", id, regime="basel3")["id"] for id in portfolios)
+    steps = api.post_ok("/v1/bridge", json={"from_run_id": start, "to_run_id": end})["result"]["steps"]
+    assert {name: value for name, value in steps.items() if value} == {"fx": pytest.approx(100)}

@@ -1,0 +1,90 @@
+"""`where` and `columns`. A run with them must equal the run of a portfolio that was cut and renamed by hand."""
+
+import pytest
+
+from tailcap.catalogue import CALCULATIONS
+from tailcap.core.sources import MemorySources
+from tests.support import problems_of, run, warning_codes
+
+LOAN = {"exposure_class": "corporate", "ead": 1000, "pd": 0.01, "lgd": 0.45, "maturity": 2, "entity": "AG"}
+ONLY_AG = {"where": [{"column": "entity", "op": "==", "value": "AG"}]}
+WITH_EXPOSURES = [name for name, each in CALCULATIONS.items() if each.subject == "portfolio"]
+
+
+@pytest.mark.parametrize("name", WITH_EXPOSURES)
+def test_every_calculation_equals_that_of_the_selected_rows_and_columns(name):
+    example = CALCULATIONS[name].example
+    ours = [{"id": f"r{at}"} | row for at, row in enumerate(example["exposures"])]
+    size = next(each for each in ("ead", "market_value", "nominal") if each in ours[0])
+    moved = [
+        row | {"entity": "AG", size: 7 * row[size], "own": row[size]} if size in row else row | {"entity": "AG"}
+        for row in ours
+    ]
+    others = [row | {"id": f"other {row['id']}", "entity": "SA"} for row in moved]
+    selected = run(name, example | {"exposures": others + moved, "columns": {size: "own"}} | ONLY_AG)
+    plain = run(name, example | {"exposures": ours})
+    assert selected.result_json == plain.result_json
+    assert not {"entity", "own"} & {column for each in selected.warnings for column in each.columns}
+
+
+def test_a_shock_and_a_bridge_act_on_the_column_that_was_read():
+    sources, request = MemorySources(), {"exposures": [LOAN | {"id": "a", "pd_pit": 0.03}], "regime": "basel2"}
+    start, end = (run("irb", request | columns, sources).id for columns in ({}, {"columns": {"pd": "pd_pit"}}))
+    bridge = run("bridge", {"from_run_id": start, "to_run_id": end, "figure": "expected_loss"}, sources)
+    assert bridge.result.steps["pd"] == pytest.approx(1000 * 0.45 * 0.02)
+    stress = {
+        "model": "irb",
+        "parameters": {"regime": "basel2"},
+        "figure": "expected_loss",
+        "columns": {"pd": "pd_pit"},
+    }
+    stress |= {"exposures": request["exposures"], "where": [{"column": "pd_pit", "op": "<", "value": 0.04}]}
+    stressed = run("stress", stress | {"scenarios": [{"name": "x", "pd_multiplier": 2}]})
+    assert stressed.result.scenarios[0].value == pytest.approx(1000 * 0.45 * 0.06)
+
+
+@pytest.mark.parametrize(
+    ("options", "code"),
+    [
+        ({"where": [{"column": "entty", "op": "==", "value": "AG"}]}, "unknown_column"),
+        ({"where": [{"column": "entity", "op": "==", "value": "GmbH"}]}, "empty"),
+        ({"columns": {"pd": "pd_pit"}}, "unknown_column"),
+        ({"columns": {"pdd": "lgd"}}, "unknown_column"),
+        ({"columns": {"id": "entity"}}, "unknown_column"),
+        ({"columns": {"pd": "maturity"}}, "out_of_range"),
+    ],
+)
+def test_a_selection_that_cannot_work_is_rejected(options, code):
+    assert problems_of(run, "irb", {"regime": "crr", "exposures": [LOAN]} | options)[0].code == code
+
+
+@pytest.mark.parametrize(
+    ("second", "options", "code"),
+    [
+        ({"pd_pit": 0.9}, {"columns": {"pd": "pd_pit"}}, "unit_doubtful"),
+        ({"pd_pit": None, "rating": "A"}, {"columns": {"pd": "pd_pit"}}, "column_has_gaps"),
+        ({"entity": None}, ONLY_AG, "empty_cell_left_out"),
+    ],
+)
+def test_a_doubtful_selection_gets_a_warning(second, options, code):
+    exposures = [LOAN | {"pd_pit": 0.8}, LOAN | second]
+    assert code in warning_codes(run("irb", {"regime": "crr", "exposures": exposures} | options))
+
+
+@pytest.mark.parametrize(
+    ("other", "rwa", "codes"),
+    [
+        ({"protection_id": "q", "collateral_type": "cash"}, 700, set()),
+        ({"protection_id": "p"}, 700, {"shared_with_left_out"}),
+    ],
+)
+def test_linked_rows_of_other_exposures_are_ignored(other, rwa, codes):
+    cash = {"collateral_type": "cash", "collateral_value": 300}
+    records = [
+        {"exposure_id": "a", "protection_id": "p"} | ({} if codes else cash),
+        {"exposure_id": "b"} | cash | other,
+    ]
+    request = {"regime": "basel3", "exposures": [LOAN | {"id": "a"}, LOAN | {"id": "b", "entity": "SA"}]}
+    finished = run("standardised", request | ONLY_AG | {"protections": {"records": records}})
+    assert finished.result.rwa == rwa
+    assert {each.code for each in finished.warnings if each.severity == "high"} == codes
