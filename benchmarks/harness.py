@@ -20,6 +20,7 @@ TITLES = {
     "estimation": "Estimation",
     "impairment": "Impairment",
     "analysis": "Bridge and stress",
+    "summary": "Summaries",
     "cluster": "Dask",
     "throughput": "Throughput",
     "isolation": "Large work",

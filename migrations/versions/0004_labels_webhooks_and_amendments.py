@@ -67,6 +67,8 @@ def _change_schema():
         sa.Column("runs", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("figures", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("confidence", sa.JSON(none_as_null=True), nullable=False),
+        sa.Column("scope", sa.JSON(none_as_null=True), nullable=False),
+        sa.Column("warnings", sa.JSON(none_as_null=True), nullable=False),
         sa.Column("note", sa.Text(), nullable=True),
         sa.Column("created_at", sa.Double(), nullable=False),
         sa.Column("created_by", sa.Text(), nullable=True),

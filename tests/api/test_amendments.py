@@ -75,13 +75,19 @@ def test_a_bad_amendment_stores_nothing(api, body, code):
         ({"id": "a", "drawn": 1.2e6}, {"change_outranked"}),
         ({"id": "a", "rating": "B"}, {"change_outranked"}),
         ({"id": "a", "rating": "B", "pd": None}, set()),
-        ({"id": "a", "pd": 0.01}, {"row_unchanged"}),
+        ({"id": " a ", "pd": 0.01, "desk": "x "}, {"row_unchanged"}),
+        ({"id": "b", "pd": 0.02}, {"change_outranked"}),
+        ({"id": "b", "pd": 0.02, "defaulted": False}, set()),
+        ({"id": "a", "provisions": 2}, {"odd_value"}),
         ({"id": "b", "ead": 2e6}, {"other_currency"}),
         ({"id": "z", "ead": 2e6}, {"rows_added", "column_has_gaps"}),
     ],
 )
 def test_a_change_that_may_not_do_what_was_meant_gets_a_warning(api, row, codes):
-    parent = api.upload(b"id,ead,pd,currency\na,1e6,0.01,EUR\nb,2e6,0.01,USD\n", mapping='{"fx_rates": {"USD": 0.9}}')
+    parent = api.upload(
+        b"id,ead,pd,currency,desk,defaulted,provisions\na,1e6,0.01,EUR,x,,\nb,2e6,0.01,USD,x,yes,3000\n",
+        mapping='{"fx_rates": {"USD": 0.9}}',
+    )
     assert codes_of(amend(api, parent, upsert=[row])) == codes
 
 
@@ -147,6 +153,32 @@ def test_a_portfolio_keeps_its_linked_tables_for_every_run(api):
     assert rerun(api, first, portfolio_id=revalued["id"])["result"]["rwa"] == 5.9e6
     repaid = rerun(api, first, portfolio_id=amend(api, revalued["id"], remove=["a"])["id"])
     assert (repaid["result"]["rwa"], "unknown_id" in codes_of(repaid)) == (5.5e6, True)
+
+
+def test_a_rerun_on_another_portfolio_takes_that_portfolios_tables(api):
+    cash, more = (api.post_ok("/v1/datasets", content=CASH % (b"a", value))["id"] for value in (400_000, 600_000))
+    bare, keeping = api.upload(), api.upload(tables=json.dumps({"protections": more}))
+    given = api.run("standardised", bare, regime="basel3", protections={"dataset_id": cash})
+    taken = rerun(api, given, portfolio_id=keeping)
+    dropped = rerun(api, taken, portfolio_id=bare)
+    assert [(run["result"]["rwa"], "table_dropped" in codes_of(run)) for run in (taken, dropped)] == [
+        (5.9e6, False),
+        (6.5e6, True),
+    ]
+
+
+@pytest.mark.parametrize("how", ["amendment", "same name", "rerun"])
+def test_a_run_that_rests_on_an_earlier_version_of_its_portfolio_warns_and_fits_no_label(api, how):
+    name = {"name": "loans"} if how == "same name" else {}
+    old = api.upload(**name)
+    provisions = {"run_id": api.run("impairment", old)["id"]}
+    first = api.run("irb", old, provisions=provisions)
+    new = amend(api, old, upsert=[{"id": "a", "pd": 0.05}])["id"] if how == "amendment" else api.upload(**name)
+    stale = rerun(api, first, portfolio_id=new) if how == "rerun" else api.run("irb", new, provisions=provisions)
+    assert "run_of_other_version" in codes_of(stale) - codes_of(first)
+    assert "run_of_other_version" in codes_of(api.post_ok("/v1/labels/x", json={"run_ids": [stale["id"]]}))
+    both = {"run_ids": [stale["id"], api.run("impairment", new)["id"]]}
+    assert "rests on" in first_error(api.post("/v1/labels/x", json=both))["message"]
 
 
 def test_a_kept_table_must_exist_and_cannot_be_deleted(api):

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from tailcap.catalogue import QUERIES
-from tests.api_support import ASYNC, BANK, IRB, LOAN_RWA, first_error
+from tests.api_support import ASYNC, BANK, IRB, LOAN_RWA, codes_of, first_error
 
 ONLY_AG = [{"column": "entity", "op": "==", "value": "AG"}]
 
@@ -111,6 +111,15 @@ def test_approval_needs_a_key_that_neither_proposed_nor_made_the_runs(api):
     assert statuses(api, maker) == ["current", "rejected"]
     trail = api.get("/v1/audit?actor=cro", headers=maker).json()["items"]
     assert [each["action"] for each in trail] == ["reject", "approve"]
+
+
+def test_a_version_shows_its_scope_and_says_when_that_changes(api):
+    portfolio = api.upload()
+    solo, group = (label(api, api.run("irb", portfolio, where=where)) for where in (ONLY_AG, []))
+    assert [(each["scope"], codes_of(each)) for each in (solo, group)] == [
+        (["entity == AG"], set()),
+        ([], {"scope_changed"}),
+    ]
 
 
 def test_a_service_without_keys_approves_nothing(api):

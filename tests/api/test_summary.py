@@ -116,6 +116,11 @@ def test_a_summary_follows_the_runs_where_and_says_which_column_it_took(api):
     assert first_error(api.get("/v1/summary", params={"runs": [runs[0]["id"], other]}))["code"] == "wrong_run"
 
 
+def test_groups_that_differ_only_in_case_get_a_warning(api):
+    run = api.run("irb", api.upload(BANK.replace(b"o3,,SA", b"o3,,Sa")))["id"]
+    assert codes_of(api.read("/v1/summary", runs=run, group_by="entity")) == {"similar_keys"}
+
+
 def test_rows_are_fetched_by_any_column_of_the_run_or_its_portfolio(api):
     path = f"/v1/runs/{api.run('irb', api.upload())['id']}/rows"
     page = api.read(path, where=["group_id=in=g1,d", "rwa<2e6"], columns="id,entity,rwa", sort="-interest_rate")

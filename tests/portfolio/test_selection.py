@@ -7,7 +7,7 @@ from tailcap.core.sources import MemorySources
 from tests.support import problems_of, run, warning_codes
 
 LOAN = {"exposure_class": "corporate", "ead": 1000, "pd": 0.01, "lgd": 0.45, "maturity": 2, "entity": "AG"}
-ONLY_AG = {"where": [{"column": "entity", "op": "==", "value": "AG"}]}
+ONLY_AG = {"where": "entity==AG"}
 WITH_EXPOSURES = [name for name, each in CALCULATIONS.items() if each.subject == "portfolio"]
 
 
@@ -25,6 +25,27 @@ def test_every_calculation_equals_that_of_the_selected_rows_and_columns(name):
     plain = run(name, example | {"exposures": ours})
     assert selected.result_json == plain.result_json
     assert not {"entity", "own"} & {column for each in selected.warnings for column in each.columns}
+
+
+def test_a_row_in_default_stays_so_and_basel_notices_provisions_that_deny_it():
+    sources, loan = MemorySources(), LOAN | {"id": "a", "pd": 1, "pd_pit": 0.05, "effective_rate": 0}
+    kept = run("impairment", {"standard": "ifrs9", "exposures": [loan], "columns": {"pd": "pd_pit"}})
+    assert kept.result.provision == 450 and "default_kept" in warning_codes(kept)
+    cured = run("impairment", {"standard": "ifrs9", "exposures": [loan | {"pd": 0.05}]}, sources)
+    basel = run("irb", {"regime": "crr", "exposures": [loan], "provisions": {"run_id": cured.id}}, sources)
+    assert "run_of_other_portfolio" in warning_codes(basel)
+
+
+def test_runs_of_different_scopes_are_not_compared_in_silence():
+    sources, request = (
+        MemorySources(),
+        {"regime": "crr", "exposures": [LOAN | {"id": "a"}, LOAN | {"id": "b", "entity": "SA"}]},
+    )
+    solo, group = (run("basel", request | where, sources).id for where in (ONLY_AG, {}))
+    bridge = run("bridge", {"from_run_id": solo, "to_run_id": group}, sources)
+    assert bridge.result.changed_parameters == ("where",)
+    for finished in (bridge, run("basel", request | {"previous": {"run_id": solo}}, sources)):
+        assert "run_of_other_scope" in warning_codes(finished)
 
 
 def test_a_shock_and_a_bridge_act_on_the_column_that_was_read():
@@ -63,6 +84,8 @@ def test_a_selection_that_cannot_work_is_rejected(options, code):
     [
         ({"pd_pit": 0.9}, {"columns": {"pd": "pd_pit"}}, "unit_doubtful"),
         ({"pd_pit": None, "rating": "A"}, {"columns": {"pd": "pd_pit"}}, "column_has_gaps"),
+        ({"term (months)": 24}, {"columns": {"maturity": "term (months)"}}, "unit_doubtful"),
+        ({"balance": 900}, {"columns": {"drawn": "balance"}}, "change_outranked"),
         ({"entity": None}, ONLY_AG, "empty_cell_left_out"),
     ],
 )

@@ -108,7 +108,7 @@ def summarise(
     """Add the runs' measures up by group. `sort` is a figure, `count` or one of `group_by`; a leading `-` descends."""
     columns = JoinedColumns({PORTFOLIO: portfolio} | {run.calculation.name: run.rows for run in runs}, diagnostics)
     values, units = _read_measures(runs, diagnostics)
-    size = portfolio.select(["id"]).height
+    size = next(iter(values.values())).size
     keyed = pl.DataFrame([columns.read(name, "group_by") for name in dict.fromkeys(group_by)])
     rows = (
         np.flatnonzero(apply_filters(where, lambda name: columns.read(name, "where"), diagnostics)) if where else None
@@ -126,6 +126,7 @@ def summarise(
             for name, each in values.items()
         }
     )
+    _warn_of_spellings(keys, diagnostics)
     ratios = _build_ratios(runs, sums.columns)
     items = sums.with_columns(ratios)
     order = _sort_groups(keys, items, sort, limit)
@@ -158,6 +159,17 @@ def _read_measures(
             message = f"The rows of {model} have no parts of {join_names(each.name for each in whole)}.{remedy}"
             diagnostics.warn("figures_not_by_row", message)
     return values, units
+
+
+def _warn_of_spellings(keys: pl.DataFrame, diagnostics: Diagnostics) -> None:
+    """Warn of texts that are different groups, and that a test takes for equal."""
+    for cells in keys.select(pl.selectors.string()):
+        texts = cells.drop_nulls().unique()
+        if not (similar := texts.filter(texts.str.to_lowercase().str.strip_chars().is_duplicated())).is_empty():
+            message = (
+                f"In {cells.name}, values that differ only in case are separate groups: {join_names(similar.sort())}."
+            )
+            diagnostics.warn("similar_keys", message, severity="high")
 
 
 def _build_ratios(runs: Sequence[SummarisedRun], summed: Sequence[str]) -> list[pl.Expr]:

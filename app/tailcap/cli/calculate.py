@@ -46,7 +46,8 @@ def run(
     words: Annotated[
         list[str] | None,
         typer.Argument(
-            metavar="[FILE] [--PARAMETER VALUE]...", help="The portfolio or dataset, and the model's parameters."
+            metavar="[FILE] [--PARAMETER VALUE]...",
+            help="The portfolio, dataset or @label, and the model's parameters.",
         ),
     ] = None,
     request: Annotated[Path | None, typer.Option(help="A JSON file of parameters, which options override.")] = None,
@@ -72,6 +73,8 @@ def run(
     with pause_garbage_collection():
         positional, options = parse_options(words or [], _get_request_schema(model))
     parameters = merge_options({} if request is None else load_json(f"@{request}", "--request"), options)
+    if positional and positional[0].startswith("@") and not Path(positional[0]).is_file():
+        parameters["portfolio_id"] = positional.pop(0)
     if len(positional) > 1 or not all(Path(file).is_file() for file in positional):
         raise typer.BadParameter(f"Expected one file that exists, not: {' '.join(positional)}")
     if reserved := sorted(_CLIENT_KEYWORDS & parameters.keys()):
@@ -119,7 +122,8 @@ def rerun(
             positional, overrides = parse_options(words or [], _get_request_schema(first.model))
             if positional:
                 raise typer.BadParameter(f"Expected only options, not: {' '.join(positional)}")
-            new = await client.request("POST", f"/v1/runs/{first.id}/rerun", overrides)
+            request = merge_options({name: first.parameters.get(name) for name in overrides}, overrides)
+            new = await client.request("POST", f"/v1/runs/{first.id}/rerun", request)
             return dict(await client.request("GET", f"/v1/runs/{(await client.wait(new['id'])).id}"))
 
     with open_stored(server, store, key) as client:

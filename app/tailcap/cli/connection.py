@@ -2,6 +2,7 @@
 
 import gc
 import sys
+import warnings
 from collections.abc import Coroutine, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from enum import IntEnum
@@ -74,6 +75,7 @@ def run_or_exit(work: Coroutine[Any, Any, T], *, as_json: bool) -> T:
 
     from tailcap.client.errors import ProblemError, RunFailedError
 
+    warnings.formatwarning = lambda message, *_: f"Warning: {message}\n"
     try:
         return asyncio.run(work)
     except KeyboardInterrupt:

@@ -27,7 +27,8 @@ def parse_options(words: Sequence[str], schema: dict[str, Any]) -> tuple[list[st
             if not stands_alone and (not rest or rest[0].startswith("--")):
                 raise typer.BadParameter(f"{word} needs a value.")
             text = "true" if stands_alone else rest.pop(0)
-        value = _parse_value(text, word, is_list="array" in types, may_be_single=len(types) > 1)
+        is_label = name.endswith("_id") and text.startswith("@")
+        value = text if is_label else _parse_value(text, word, is_list="array" in types, may_be_single=len(types) > 1)
         _set_option(request, parents, name, value, word)
     return positional, request
 

@@ -32,7 +32,7 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
-        where: Sequence[Fields] | Frame = ...,
+        where: Sequence[Fields | str] | Frame | str = ...,
         columns: Fields = ...,
         reference: str | None = None,
         portfolio_id: Stored | None = None,
@@ -66,8 +66,7 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-                ignored.
+            where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
             columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
             reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -112,7 +111,7 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
-        where: Sequence[Fields] | Frame = ...,
+        where: Sequence[Fields | str] | Frame | str = ...,
         columns: Fields = ...,
         reference: str | None = None,
         portfolio_id: Stored | None = None,
@@ -144,8 +143,7 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-                ignored.
+            where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
             columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
             reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -188,7 +186,7 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
-        where: Sequence[Fields] | Frame = ...,
+        where: Sequence[Fields | str] | Frame | str = ...,
         columns: Fields = ...,
         reference: str | None = None,
         portfolio_id: Stored | None = None,
@@ -227,8 +225,7 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-                ignored.
+            where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
             columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
             reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -277,7 +274,7 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
-        where: Sequence[Fields] | Frame = ...,
+        where: Sequence[Fields | str] | Frame | str = ...,
         columns: Fields = ...,
         reference: str | None = None,
         portfolio_id: Stored | None = None,
@@ -322,8 +319,7 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-                ignored.
+            where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
             columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
             reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -380,7 +376,7 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
-        where: Sequence[Fields] | Frame = ...,
+        where: Sequence[Fields | str] | Frame | str = ...,
         columns: Fields = ...,
         reference: str | None = None,
         portfolio_id: Stored | None = None,
@@ -426,8 +422,7 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-                ignored.
+            where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
             columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
             reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -521,7 +516,7 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
-        where: Sequence[Fields] | Frame = ...,
+        where: Sequence[Fields | str] | Frame | str = ...,
         columns: Fields = ...,
         reference: str | None = None,
         portfolio_id: Stored | None = None,
@@ -558,8 +553,7 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-                ignored.
+            where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
             columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
             reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -615,7 +609,7 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
-        where: Sequence[Fields] | Frame = ...,
+        where: Sequence[Fields | str] | Frame | str = ...,
         columns: Fields = ...,
         reference: str | None = None,
         portfolio_id: Stored | None = None,
@@ -653,8 +647,7 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-                ignored.
+            where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
             columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
             reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -1009,7 +1002,7 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
-        where: Sequence[Fields] | Frame = ...,
+        where: Sequence[Fields | str] | Frame | str = ...,
         columns: Fields = ...,
         reference: str | None = None,
         portfolio_id: Stored | None = None,
@@ -1035,8 +1028,7 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-                ignored.
+            where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
             columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
             reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -1231,7 +1223,7 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
-        where: Sequence[Fields] | Frame = ...,
+        where: Sequence[Fields | str] | Frame | str = ...,
         columns: Fields = ...,
         reference: str | None = None,
         portfolio_id: Stored | None = None,
@@ -1270,8 +1262,7 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-                ignored.
+            where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
             columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
             reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -1362,7 +1353,7 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
-        where: Sequence[Fields] | Frame = ...,
+        where: Sequence[Fields | str] | Frame | str = ...,
         columns: Fields = ...,
         reference: str | None = None,
         portfolio_id: Stored | None = None,
@@ -1402,8 +1393,7 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-                ignored.
+            where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
             columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
             reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -1449,7 +1439,7 @@ class ModelMethods(Operations):
         as_of: date | str | None = None,
         currency: str | None = None,
         eur_rate: float | None = None,
-        where: Sequence[Fields] | Frame = ...,
+        where: Sequence[Fields | str] | Frame | str = ...,
         columns: Fields = ...,
         reference: str | None = None,
         portfolio_id: Stored | None = None,
@@ -1482,8 +1472,7 @@ class ModelMethods(Operations):
             as_of: The reporting date. Only a calculation that uses a date needs it.
             currency: The currency of every amount. EUR by default.
             eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-            where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-                ignored.
+            where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
             columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
             reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
             portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a

@@ -376,25 +376,6 @@ class KsCurve(ResponseModel):
     bad: list[float]
 
 
-class LabelVersion(ResponseModel):
-    id: str
-    name: str
-    version: int
-    status: str
-    as_of: date | None
-    portfolio_id: str
-    currency: str
-    runs: dict[str, str]
-    figures: dict[str, dict[str, float]]
-    confidence: dict[str, float]
-    note: str | None
-    created_at: datetime
-    created_by: str | None
-    decided_at: datetime | None
-    decided_by: str | None
-    decision_note: str | None
-
-
 class LargeName(ResponseModel):
     id: str
     ead: float
@@ -1224,6 +1205,27 @@ class KmvReply(ResponseModel):
     default_point: float
     normal_pd: float
     estimated_drift: float | None = None
+
+
+class LabelVersion(ResponseModel):
+    id: str
+    name: str
+    version: int
+    status: str
+    as_of: date | None
+    portfolio_id: str
+    currency: str
+    runs: dict[str, str]
+    figures: dict[str, dict[str, float]]
+    confidence: dict[str, float]
+    scope: list[str]
+    warnings: list[Notice]
+    note: str | None
+    created_at: datetime
+    created_by: str | None
+    decided_at: datetime | None
+    decided_by: str | None
+    decision_note: str | None
 
 
 class LgdResult(ResponseModel):

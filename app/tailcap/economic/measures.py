@@ -124,7 +124,7 @@ LOSS_MEASURES = (
         standard_error="standard_deviation_standard_error",
     ),
     MeasureSpec("defaulted_loss", role="loss"),
-    MeasureSpec("ead"),
+    MeasureSpec("ead", rows=pl.when(pl.col("pd") >= 1).then(0).otherwise("ead")),  # that of the performing rows
 )
 
 

@@ -20,20 +20,13 @@ from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.headers import to_british_keys
 from tailcap.portfolio.linked import table_context
 from tailcap.portfolio.records import convert_records
-from tailcap.portfolio.selection import OTHER_UNIT, find_converted_rows
+from tailcap.portfolio.selection import OTHER_UNIT, OUTRANKED, find_converted_rows
 from tailcap.portfolio.table import Portfolio
 from tailcap.portfolio.validation import validate_portfolio
 from tailcap.tables.cells.bulk import find_odd_cells
 from tailcap.tables.cells.notation import mask
 from tailcap.tables.cells.undeclared import CellType, parse_as
 
-_OUTRANKED = {
-    **dict.fromkeys(("drawn", "undrawn", "ccf"), "ead"),
-    "rating": "pd",
-    "seniority": "lgd",
-    "maturity_date": "maturity",
-}
-"""Columns that models read only, or mainly, where the row lacks another."""
 _CELL_TYPES: dict[type[pl.DataType], CellType] = {pl.String: "text", pl.Boolean: "flag", pl.Date: "date"}
 
 
@@ -76,13 +69,18 @@ def amend_portfolio(parent: Portfolio, amendment: Amendment, context: Context) -
     table, positions = parent.table, np.zeros(0, dtype=np.int64)
     if amendment.upsert:
         with table_context("upsert", context) as inner:
-            table, positions = _upsert(parent, [to_british_keys(row) for row in amendment.upsert], inner)
+            table, positions = _upsert(parent, [to_british_keys(_trim(row)) for row in amendment.upsert], inner)
     removed = _find_removed(amendment.remove, table["id"], positions, context.diagnostics.for_table("remove"))
     context.limits.check("max_rows", table.height, remedy="Split the table")
     tables = {name: id for name, id in {**parent.tables, **amendment.tables}.items() if id is not None}
     portfolio = replace(parent, table=table.filter(~removed), tables=tables)
     added = table.height - len(parent)
     return AmendedPortfolio(portfolio, *_reconcile(table, removed), positions.size - added, added)
+
+
+def _trim(row: Mapping[str, JsonValue]) -> dict[str, JsonValue]:
+    """Return a row without spaces around its texts, as an upload would read them."""
+    return {name: value.strip() if isinstance(value, str) else value for name, value in row.items()}
 
 
 def _upsert(parent: Portfolio, records: Sequence[Mapping[str, Any]], context: Context) -> tuple[pl.DataFrame, Ints]:
@@ -101,13 +99,19 @@ def _upsert(parent: Portfolio, records: Sequence[Mapping[str, Any]], context: Co
     _check_new_rows(parent, rows, new, diagnostics)
     for name, where in given.items():
         _warn_of_doubtful_values(after[name], before[name], positions, where, diagnostics)
-        if (first := _OUTRANKED.get(name)) in rows.columns:
+        if (first := OUTRANKED.get(name)) in rows.columns:
             message = f"{name} is changed, but the row keeps its {first}, which comes first. Change or empty that too."
             outranked = where & ~given.get(first, np.False_) & mask(rows[first].is_not_null())
             diagnostics.warn("change_outranked", message, outranked, severity="high")
         if name in COLUMNS and COLUMNS[name].kind == "amount":
             message = f"{name} is taken to be in {parent.terms.currency}, though the upload converted this row's."
             diagnostics.warn("other_currency", message, where & converted, severity="high")
+    cures = np.array([not record.keys().isdisjoint(("pd", "rating", "defaulted")) for record in records])
+    cures &= ~replace(parent, table=changes).in_default() & replace(parent, table=rows).in_default()
+    message = (
+        "The row stays in default, by its defaulted, pd or rating. To cure it, change each that shows the default."
+    )
+    diagnostics.warn("change_outranked", message, cures, severity="high")
     unchanged = np.all([mask(rows[name].eq_missing(before[name].gather(positions))) for name in rows.columns], axis=0)
     diagnostics.warn("row_unchanged", "The row already has these values.", unchanged & ~new)
     return after, positions
@@ -164,6 +168,11 @@ def _warn_of_doubtful_values(
     if (column := COLUMNS.get(after.name)) is not None and column.numeric:
         new, old = after.gather(positions), before.gather(positions)
         moved = mask((new > 0) & (old > 0) & (new != 1) & ((new / old).log().abs() > np.log(OTHER_UNIT)))
+        usual = after.filter(before.is_not_null() & (after > 0)).to_numpy()
+        if usual.size:  # a cell that was empty has only its column to go by
+            moved = moved | mask(
+                old.is_null() & (new > 0) & ((new < usual.min() / OTHER_UNIT) | (new > usual.max() * OTHER_UNIT))
+            )
         odd = given & (moved | find_odd_cells(column, after.to_numpy())[positions])
         message = f"{after.name} is far from its old value or from the rest of its column, as if in another unit."
         diagnostics.warn("odd_value", message, odd, severity="high")

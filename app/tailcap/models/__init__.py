@@ -57,7 +57,7 @@ def irb(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
-    where: Sequence[Fields] | Frame = ...,
+    where: Sequence[Fields | str] | Frame | str = ...,
     columns: Fields = ...,
     reference: str | None = None,
     portfolio_id: Stored | None = None,
@@ -87,8 +87,7 @@ def irb(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-            ignored.
+        where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
         columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
         reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -129,7 +128,7 @@ def standardised(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
-    where: Sequence[Fields] | Frame = ...,
+    where: Sequence[Fields | str] | Frame | str = ...,
     columns: Fields = ...,
     reference: str | None = None,
     portfolio_id: Stored | None = None,
@@ -157,8 +156,7 @@ def standardised(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-            ignored.
+        where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
         columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
         reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -197,7 +195,7 @@ def basel(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
-    where: Sequence[Fields] | Frame = ...,
+    where: Sequence[Fields | str] | Frame | str = ...,
     columns: Fields = ...,
     reference: str | None = None,
     portfolio_id: Stored | None = None,
@@ -232,8 +230,7 @@ def basel(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-            ignored.
+        where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
         columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
         reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -278,7 +275,7 @@ def solvency2(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
-    where: Sequence[Fields] | Frame = ...,
+    where: Sequence[Fields | str] | Frame | str = ...,
     columns: Fields = ...,
     reference: str | None = None,
     portfolio_id: Stored | None = None,
@@ -319,8 +316,7 @@ def solvency2(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-            ignored.
+        where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
         columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
         reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -373,7 +369,7 @@ def creditmetrics(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
-    where: Sequence[Fields] | Frame = ...,
+    where: Sequence[Fields | str] | Frame | str = ...,
     columns: Fields = ...,
     reference: str | None = None,
     portfolio_id: Stored | None = None,
@@ -415,8 +411,7 @@ def creditmetrics(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-            ignored.
+        where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
         columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
         reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -498,7 +493,7 @@ def creditriskplus(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
-    where: Sequence[Fields] | Frame = ...,
+    where: Sequence[Fields | str] | Frame | str = ...,
     columns: Fields = ...,
     reference: str | None = None,
     portfolio_id: Stored | None = None,
@@ -531,8 +526,7 @@ def creditriskplus(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-            ignored.
+        where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
         columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
         reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -584,7 +578,7 @@ def raroc(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
-    where: Sequence[Fields] | Frame = ...,
+    where: Sequence[Fields | str] | Frame | str = ...,
     columns: Fields = ...,
     reference: str | None = None,
     portfolio_id: Stored | None = None,
@@ -618,8 +612,7 @@ def raroc(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-            ignored.
+        where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
         columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
         reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -930,7 +923,7 @@ def estimation_downturn_lgd(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
-    where: Sequence[Fields] | Frame = ...,
+    where: Sequence[Fields | str] | Frame | str = ...,
     columns: Fields = ...,
     reference: str | None = None,
     portfolio_id: Stored | None = None,
@@ -952,8 +945,7 @@ def estimation_downturn_lgd(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-            ignored.
+        where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
         columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
         reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -1120,7 +1112,7 @@ def impairment(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
-    where: Sequence[Fields] | Frame = ...,
+    where: Sequence[Fields | str] | Frame | str = ...,
     columns: Fields = ...,
     reference: str | None = None,
     portfolio_id: Stored | None = None,
@@ -1155,8 +1147,7 @@ def impairment(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-            ignored.
+        where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
         columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
         reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -1235,7 +1226,7 @@ def comparison(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
-    where: Sequence[Fields] | Frame = ...,
+    where: Sequence[Fields | str] | Frame | str = ...,
     columns: Fields = ...,
     reference: str | None = None,
     portfolio_id: Stored | None = None,
@@ -1271,8 +1262,7 @@ def comparison(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-            ignored.
+        where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
         columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
         reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a
@@ -1314,7 +1304,7 @@ def stress(
     as_of: date | str | None = None,
     currency: str | None = None,
     eur_rate: float | None = None,
-    where: Sequence[Fields] | Frame = ...,
+    where: Sequence[Fields | str] | Frame | str = ...,
     columns: Fields = ...,
     reference: str | None = None,
     portfolio_id: Stored | None = None,
@@ -1343,8 +1333,7 @@ def stress(
         as_of: The reporting date. Only a calculation that uses a date needs it.
         currency: The currency of every amount. EUR by default.
         eur_rate: Euros for one unit of `currency`. A rule with a threshold in euros needs it.
-        where: Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are
-            ignored.
+        where: Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored.
         columns: Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored.
         reference: The caller's own text, such as an application number. The list of runs can be filtered by it.
         portfolio_id: A stored portfolio. `as_of` and `eur_rate`, if given, replace its own for this run, with a

@@ -82,8 +82,12 @@ def _compared(portfolio: Portfolio, name: str) -> pl.Series | None:
 
 
 def check_earlier_portfolio(earlier: Portfolio, later: Portfolio, parameter: str, diagnostics: Diagnostics) -> None:
-    """Warn if the run whose portfolio is `earlier` is in fact of a later date."""
+    """Warn if the run whose portfolio is `earlier` is in fact of a later date, or has another `where`."""
     require_same_currency(earlier.terms, later.terms, parameter)
+    if earlier.scope != later.scope:
+        then, now = (" and ".join(each.scope) or "all rows" for each in (earlier, later))
+        message = f"The run in {parameter} is of {then}, and the later one of {now}, so they cover different exposures."
+        diagnostics.warn("run_of_other_scope", message, severity="high")
     start, end = earlier.terms.as_of, later.terms.as_of
     if start and end and start > end:
         message = f"The run in {parameter} is of {start}, which is after {end}, so every change has the wrong sign."

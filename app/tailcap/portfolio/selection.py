@@ -2,10 +2,11 @@
 
 from dataclasses import replace
 from functools import partial
+from typing import Annotated
 
 import numpy as np
 import polars as pl
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
@@ -17,17 +18,42 @@ from tailcap.portfolio.table import Portfolio
 from tailcap.portfolio.validation import validate_column, warn_of_odd_cells
 from tailcap.tables.cells.currencies import contradicts, read_codes
 from tailcap.tables.cells.notation import mask
-from tailcap.tables.filters import RowFilter, apply_filters
+from tailcap.tables.cells.units import FACTORS, find_unit
+from tailcap.tables.filters import RowFilter, apply_filters, parse_filter
 
 OTHER_UNIT = 30
 """Values that differ by this factor are probably in different units, such as percent and fractions."""
+_NEAR = 5
+OUTRANKED = {
+    **dict.fromkeys(("drawn", "undrawn", "ccf"), "ead"),
+    "rating": "pd",
+    "seniority": "lgd",
+    "maturity_date": "maturity",
+}
+"""Columns that models read only, or mainly, where the row lacks another."""
+
+
+def _parse_texts(given: object) -> object:
+    """Accept tests in the form that a query gives them, alone or in a list."""
+    if not isinstance(given, str | list | tuple):
+        return given
+    return [
+        parse_filter(each) if isinstance(each, str) else each for each in ([given] if isinstance(given, str) else given)
+    ]
+
+
+RowFilters = Annotated[
+    tuple[RowFilter, ...],
+    Field(max_length=100),
+    BeforeValidator(_parse_texts, json_schema_input_type=list[RowFilter | str] | str),
+]
 
 
 class Selection(Schema):
     """The rows and columns of a portfolio that a run takes."""
 
-    where: tuple[RowFilter, ...] = Field((), max_length=100)
-    """Tests that a row must pass, such as that of one legal entity. Linked rows of other exposures are ignored."""
+    where: RowFilters = ()
+    """Tests that a row must pass, such as `entity==AG`. Linked rows of other exposures are ignored."""
     columns: dict[Name, Name] = Field(default_factory=dict, max_length=200)
     """Reads a column from another, as `{"pd": "pd_pit"}`. `where` tests the columns as they are stored."""
 
@@ -39,7 +65,17 @@ class Selection(Schema):
         diagnostics = context.diagnostics.for_rows(portfolio.ids)
         columns = {name: _read_as(name, source, portfolio, diagnostics) for name, source in self.columns.items()}
         diagnostics.raise_errors()
-        return portfolio.with_columns(columns) if columns else portfolio
+        selected = replace(portfolio.with_columns(columns), selection=self.model_dump(mode="json"))
+        for name in columns.keys() & OUTRANKED.keys():
+            if (first := OUTRANKED[name]) in selected.table.columns:
+                message = f"{name} is read from {self.columns[name]}, but the row has {first}, which comes first."
+                outranked = mask(selected.table[first].is_not_null() & columns[name].is_not_null())
+                diagnostics.warn("change_outranked", message, outranked, severity="high")
+        if "defaulted" not in columns and (cured := portfolio.in_default() & ~selected.in_default()).any():
+            message = "The stored pd or rating shows a default, so the row stays in default, whatever columns reads."
+            diagnostics.warn("default_kept", message, cured)
+            return selected.with_columns({"defaulted": selected.flags("defaulted") | cured})
+        return selected
 
     def _select_rows(self, portfolio: Portfolio, diagnostics: Diagnostics) -> Portfolio:
         passed = apply_filters(self.where, partial(_get_column, portfolio, "where"), diagnostics)
@@ -83,15 +119,18 @@ def _read_as(name: str, source: str, portfolio: Portfolio, diagnostics: Diagnost
     if (replaced := portfolio.table.get_column(name, default=None)) is not None:
         message = f"{source} is empty where {name} is not. {name} does not fill it, so the row counts as having none."
         diagnostics.warn("column_has_gaps", message, mask(values.is_null() & replaced.is_not_null()))
-        if COLUMNS[name].numeric and _differ_in_unit(values, replaced):
-            message = f"{source} is far from {name}, as if in another unit. Give its unit in the upload's mapping."
-            diagnostics.warn("unit_doubtful", message, severity="high")
+    if COLUMNS[name].numeric and _is_unit_doubtful(values, source, replaced):
+        message = f"{source} seems to be in another unit than {name}. Give its unit in the upload's mapping."
+        diagnostics.warn("unit_doubtful", message, severity="high")
     if COLUMNS[name].kind == "amount" and source not in COLUMNS:
         message = f"The upload converted {name} but not {source}, which is taken to be in {portfolio.terms.currency}."
         diagnostics.warn("other_currency", message, find_converted_rows(portfolio) & mask(values != 0), severity="high")
     return values
 
 
-def _differ_in_unit(first: pl.Series, second: pl.Series) -> bool:
-    ratios = (first / second).filter((first > 0) & (second > 0)).to_numpy()
-    return bool(ratios.size) and not 1 / OTHER_UNIT < np.median(ratios) < OTHER_UNIT
+def _is_unit_doubtful(values: pl.Series, header: str, replaced: pl.Series | None) -> bool:
+    """Return whether values are far from those that they replace. If their header names a unit, they must be near."""
+    names_unit = FACTORS[find_unit(header) or "units"] != 1
+    ratios = () if replaced is None else (values / replaced).filter((values > 0) & (replaced > 0)).to_numpy()
+    most = _NEAR if names_unit or COLUMNS[values.name].kind == "years" else OTHER_UNIT
+    return not 1 / most < np.median(ratios) < most if len(ratios) else names_unit

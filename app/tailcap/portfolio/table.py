@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Self
+from typing import Any, Self
 
 import polars as pl
 from pydantic import Field
@@ -19,6 +19,7 @@ from tailcap.numerics.arrays import Bools, Floats
 from tailcap.portfolio.columns import EXPOSURES
 from tailcap.portfolio.unused_columns import warn_of_unused_columns
 from tailcap.tables.backends import Backend, FrameBackend
+from tailcap.tables.filters import RowFilter, describe_filter
 from tailcap.tables.view import TableView
 
 
@@ -31,6 +32,11 @@ class Terms(Schema):
     """The currency of every amount."""
     eur_rate: float | None = Field(None, ge=1e-12, le=1e12)
     """Euros for one unit of `currency`. A rule with a threshold in euros needs it."""
+
+
+def describe_scope(selection: Mapping[str, Any]) -> list[str]:
+    """Return the tests of a selection's `where` in words, sorted so that two lists can be compared."""
+    return sorted({describe_filter(RowFilter.model_validate(each)) for each in selection.get("where", ())})
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +56,8 @@ class Portfolio(Subject, TableView):
     """Whether the ids are only row numbers."""
     fx_rates: Mapping[str, float] = field(default_factory=dict, kw_only=True)
     """The portfolio's currency for one unit of each other, as the upload's mapping gave them."""
+    selection: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
+    """The request's `where` and `columns`, as JSON, which have been applied to `table`."""
     left_out: "Portfolio | None" = field(default=None, kw_only=True, repr=False)
     """The ids and obligors of the exposures that a request's `where` left out."""
 
@@ -74,6 +82,11 @@ class Portfolio(Subject, TableView):
     def own_grades(self) -> bool:
         """Whether `rating` holds the lender's own grades, which count as unrated where a rule asks for an agency's."""
         return self.rating_scale is not None and self.rating_scale.own_grades
+
+    @property
+    def scope(self) -> list[str]:
+        """The tests of `where` in words, in an order of their own."""
+        return describe_scope(self.selection)
 
     @property
     def ids(self) -> pl.Series:

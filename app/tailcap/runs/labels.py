@@ -4,10 +4,14 @@ import re
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
+from sqlalchemy import Connection
+
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.calculation import AnyCalculation, Operation
-from tailcap.core.errors import InputError, NotFoundError, join_names
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, NotFoundError, Notice, join_names
 from tailcap.core.measures import RunFigures
+from tailcap.portfolio.table import describe_scope
 from tailcap.runs.cache import check_succeeded
 from tailcap.store import labels, runs
 from tailcap.store.audit import Caller
@@ -116,10 +120,16 @@ def propose_label(
     if first.upload_id is None or first.header is None:
         message, remedy = "This run's exposures came inline.", "Upload the portfolio, and run it by its id."
         raise InputError.of("wrong_run", message, parameter="run_ids", value=first.id, remedy=remedy)
+    scope, currency = describe_scope(first.selection), first.header["terms"]["currency"]
+    with database.read() as connection:
+        _check_used_runs(connection, records)
+        warnings = _list_warnings(records, scope, currency, labels.find_current(connection, name))
     content = labels.LabelContent(
         as_of=first.as_of,
         portfolio_id=first.upload_id,
-        currency=first.header["terms"]["currency"],
+        currency=currency,
+        scope=scope,
+        warnings=runs.dump_all(warnings),
         runs={model: run.id for model, run in records.items()},
         figures={model: each.values for model, each in figures.items()},
         confidence={model: each.confidence for model, each in figures.items() if each.confidence is not None},
@@ -127,6 +137,28 @@ def propose_label(
     )
     with database.write() as connection:
         return labels.add_version(connection, caller, name, content, needs_approval=needs_approval)
+
+
+def _check_used_runs(connection: Connection, records: Mapping[str, runs.RunRecord]) -> None:
+    """Raise InputError if a run took its figures from another run of a model than the one beside it."""
+    for run in records.values():
+        for used in runs.list_used_runs(connection, run.id):
+            if used.model != run.model and used.model in records and used.id != records[used.model].id:
+                message = f"This {run.model} run rests on the {used.model} run {used.id}, and not on the label's."
+                raise InputError.of("wrong_run", message, parameter="run_ids", value=run.id)
+
+
+def _list_warnings(
+    records: Mapping[str, runs.RunRecord], scope: list[str], currency: str, latest: labels.LabelRecord | None
+) -> tuple[Notice, ...]:
+    diagnostics = Diagnostics()
+    if latest is not None and (latest.scope, latest.currency) != (scope, currency):
+        rows = " and ".join(latest.scope) or "all rows"
+        message = f"Version {latest.version} is of {rows} in {latest.currency}, and this one is not."
+        diagnostics.warn("scope_changed", message, severity="high")
+    for model, run in records.items():
+        diagnostics.add_warnings((Notice(**each) for each in run.warnings if each.get("severity") == "high"), model)
+    return diagnostics.warnings
 
 
 def _get_row_tests(run: runs.RunRecord) -> set[str]:

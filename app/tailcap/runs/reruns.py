@@ -27,13 +27,12 @@ def submit_rerun(service: Service, caller: Caller, id: str, overrides: Mapping[s
     if run.header is not None and not any(overrides.get(name) for name in _TABLE_FIELDS[run.header["kind"]]):
         request |= _get_table(service, run)
     if run.header is not None and run.header["kind"] == "portfolio":
-        # What the portfolio itself gave is left to the new run's portfolio to give.
-        kept = {name: {"dataset_id": id, "records": None} for name, id in run.header.get("tables", {}).items()}
-        request = {name: value for name, value in request.items() if name not in kept or kept[name] != value}
-        request |= _get_terms(service, run, overrides, diagnostics)
+        request |= _get_terms(service, run, overrides, diagnostics) | _get_linked_tables(
+            service, run, overrides, diagnostics
+        )
     replaced = {*_find_texts([overrides, [run.parameters.get(name) for name in overrides]]), *overrides}
     pinned = [Assumption(**each) for each in run.assumptions if not replaced & {each["name"], each["kind"]}]
-    repetition = Repetition(id, pinned, diagnostics.warnings)
+    repetition = Repetition(id, run.upload_id, pinned, diagnostics.warnings)
     return submit_run(
         service, caller, calculation, request | overrides, always_queue=always_queue, repeating=repetition
     )
@@ -65,6 +64,20 @@ def _get_terms(service: Service, run: RunRecord, overrides: JsonObject, diagnost
         message = f"The new portfolio has no {name}, so it takes the first run's, {carried[name]}."
         diagnostics.warn(f"{name}_kept", message, severity="high")
     return carried | ({"currency": run.header["terms"]["currency"]} if other is None else {})
+
+
+def _get_linked_tables(service: Service, run: RunRecord, overrides: JsonObject, diagnostics: Diagnostics) -> JsonObject:
+    """Return null for each table that is left to the new run's portfolio: those in which the two portfolios differ."""
+    assert run.header is not None
+    before, other_id = run.header.get("tables", {}), overrides.get("portfolio_id")
+    if not overrides.get("exposures") and other_id in (None, run.upload_id):
+        return {}
+    after = service.get_upload("portfolio", str(other_id)).header.get("tables", {}) if other_id else {}
+    for name in sorted(before.keys() - after.keys() - overrides.keys()):
+        message = f"The first run's portfolio keeps {name}, and this one does not. Upload it with its own tables."
+        diagnostics.warn("table_dropped", message, severity="high")
+    changed = {name for name in before.keys() | after.keys() if before.get(name) != after.get(name)}
+    return dict.fromkeys(changed & run.parameters.keys())
 
 
 def _find_texts(value: object) -> Iterator[str]:

@@ -42,6 +42,7 @@ class Repetition:
     """What a rerun takes over from the run that it repeats."""
 
     run_id: str | None = None
+    upload_id: str | None = None
     pinned: Sequence[Assumption] = ()
     warnings: Sequence[Notice] = ()
 
@@ -84,12 +85,37 @@ def submit_run(
     run = replace(
         run, cost=service.settings.short_seconds if prepared is None else prepared.cost, rerun_of=repeating.run_id
     )
+    if run.upload_id is not None and sources.used_runs:
+        _warn_of_other_versions(service, run, repeating.upload_id, context)
     if prepared is not None and not always_queue and _is_light(prepared, service.settings.light_seconds):
         service.hand_over_if(calculation.warm is not None and not KERNELS_LOADED.is_set())
         success = stage_success(service, prepared.run(Job(pool=Threads(service.settings.threads)), run.id))
     elif prepared is not None and service.prepared_runs is not None:
         service.prepared_runs[run.id] = prepared
     return _store_run(service, run, loaded.subject, context, success)
+
+
+def _warn_of_other_versions(service: Service, run: runs.NewRun, replaced_id: str | None, context: Context) -> None:
+    """Warn of each run that the request names and that is of another version of its portfolio at the same date.
+
+    That is a portfolio with the same name, one that it amends, or the one that a rerun has replaced.
+    """
+    assert run.upload_id is not None and run.header is not None
+    with service.database.read() as connection:
+        name = uploads.get_upload(connection, run.header["kind"], run.upload_id).name
+        versions = uploads.find_origins(connection, [run.upload_id])[0] | {replaced_id}
+        for used in (runs.get_run(connection, id) for id in sorted(run.used_runs)):
+            is_version = used.upload_id in versions or (name is not None and used.portfolio_name == name)
+            if (
+                is_version
+                and used.upload_id not in (None, run.upload_id)
+                and CALCULATIONS[used.model].measures
+                and used.as_of == run.as_of
+            ):
+                message = (
+                    f"The {used.model} run {used.id} is of another version of this portfolio. Repeat it on this one."
+                )
+                context.diagnostics.warn("run_of_other_version", message, severity="high")
 
 
 def _load_references(value: object, sources: Sources) -> None:

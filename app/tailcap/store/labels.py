@@ -4,13 +4,13 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from typing import Literal
 
-from sqlalchemy import Connection, func, insert, select, update
+from sqlalchemy import Connection, bindparam, func, insert, select, update
 
 from tailcap.core.errors import InputError, NotFoundError
 from tailcap.core.sources import not_found
 from tailcap.store import audit, webhooks
 from tailcap.store.database import Now
-from tailcap.store.records import ConflictError, Record, allocate_version, new_id, upsert
+from tailcap.store.records import ConflictError, JsonObject, Record, allocate_version, new_id, upsert
 from tailcap.store.roles import ForbiddenError
 from tailcap.store.tables import label_runs, label_versions, labels, runs
 
@@ -29,6 +29,8 @@ class LabelContent:
     runs: dict[str, str]
     figures: dict[str, dict[str, float]]
     confidence: dict[str, float]
+    scope: list[str]
+    warnings: list[JsonObject]
     note: str | None
 
 
@@ -48,12 +50,19 @@ class LabelRecord(Record):
     runs: dict[str, str]
     figures: dict[str, dict[str, float]]
     confidence: dict[str, float]
+    scope: list[str]
+    warnings: list[JsonObject]
     note: str | None
     created_at: float
     created_by: str | None
     decided_at: float | None
     decided_by: str | None
     decision_note: str | None
+
+
+# These are built once, since every quote against a label runs one.
+_LATEST = LabelRecord.select(name=bindparam("name"), status="current").order_by(_DATE.desc()).limit(1)
+_OF_DATE = _LATEST.where(label_versions.c.as_of == bindparam("as_of"))
 
 
 def add_version(
@@ -122,10 +131,15 @@ def get_version_by_id(connection: Connection, id: str) -> LabelRecord:
     return LabelRecord.find_one(connection, LabelRecord.select(id=id)) or not_found("version of a label", id)
 
 
+def find_current(connection: Connection, name: str, as_of: str | None = None) -> LabelRecord | None:
+    """Return a label's current version for a date, by default the latest, or None."""
+    row = connection.execute(_LATEST if as_of is None else _OF_DATE, {"name": name, "as_of": as_of}).first()
+    return None if row is None else LabelRecord(*row)
+
+
 def get_current(connection: Connection, name: str, as_of: str | None = None) -> LabelRecord:
     """Return a label's current version for a date, by default the latest, or raise NotFoundError."""
-    current = LabelRecord.select(name=name, status="current", as_of=as_of).order_by(_DATE.desc()).limit(1)
-    if found := LabelRecord.find_one(connection, current):
+    if found := find_current(connection, name, as_of):
         return found
     dated = "" if as_of is None else f" for {as_of}"
     if pending := LabelRecord.find_one(connection, LabelRecord.select(name=name, status="pending", as_of=as_of)):

@@ -207,6 +207,12 @@ def read_state(connection: Connection, id: str) -> list[tuple[Any, ...]] | None:
     return [tuple(row) for row in connection.execute(_STATE, {"id": id})] or None
 
 
+def list_used_runs(connection: Connection, id: str) -> list[RunSummaryRecord]:
+    """Return the runs that a run used."""
+    used = select(links.c.to_run_id).where(links.c.run_id == id)
+    return RunSummaryRecord.find(connection, RunSummaryRecord.select().where(runs.c.id.in_(used)))
+
+
 def have_ended(connection: Connection, ids: Collection[str]) -> bool:
     """Return whether all these runs exist and have ended."""
     ended = select(func.count()).where(runs.c.id.in_(ids), runs.c.finished_at.is_not(None))

@@ -154,6 +154,8 @@ label_versions = Table(
     Column("runs", Json, nullable=False),
     Column("figures", Json, nullable=False),
     Column("confidence", Json, nullable=False),
+    Column("scope", Json, nullable=False),
+    Column("warnings", Json, nullable=False),
     Column("note", Text),
     Column("created_at", Double, nullable=False),
     Column("created_by", Text),

@@ -25,6 +25,7 @@ from tailcap.tables.spec import TableSpec
 RATE_UNKNOWN = "fx_rate_unknown"
 _TABLE_DENOMINATIONS = DENOMINATIONS | {"amount": "currency"}
 _ROUNDING = 1e-14
+_LARGEST_MOVE = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,6 +56,9 @@ def prepare_fx_step(
             "moves are inside amount and the steps after it. Give from_fx_rates and to_fx_rates."
         )
         context.diagnostics.warn(RATE_UNKNOWN, message)
+    if moved := sorted(code for code in known if not 1 / _LARGEST_MOVE < restater.factors[code] < _LARGEST_MOVE):
+        message = f"The rate of {join_names(moved)} has doubled or halved. Check that neither date's rate is inverted."
+        context.diagnostics.warn("fx_rate_doubtful", message, severity="high")
     if foreign:
         context.mark_used("from_fx_rates", "to_fx_rates")
     if not known and (unknown or not restater.factors):

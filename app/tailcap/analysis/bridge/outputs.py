@@ -106,8 +106,14 @@ def _irb_rwa_spans(
 
 def _changed_parameters(inputs: BridgeInputs) -> tuple[str, ...]:
     names = set(RunSetup.from_run(inputs.earlier.run).differences(RunSetup.from_run(inputs.later.run)))
-    if inputs.matching.earlier.portfolio.rating_scale != inputs.matching.later.portfolio.rating_scale:
+    earlier, later = inputs.matching.earlier.portfolio, inputs.matching.later.portfolio
+    if earlier.rating_scale != later.rating_scale:
         names.add("rating_scale")
+    names |= {
+        name
+        for name in ("where", "columns")
+        if (earlier.selection.get(name) or None) != (later.selection.get(name) or None)
+    }
     return tuple(sorted(names))
 
 

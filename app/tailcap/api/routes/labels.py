@@ -15,7 +15,7 @@ from tailcap.api.dispatch import dispatch
 from tailcap.api.openapi import json_body
 from tailcap.api.routing import create_router, requires
 from tailcap.api.schemas import ApiResponse, Page, to_document, to_page
-from tailcap.core.errors import parse
+from tailcap.core.errors import Notice, parse
 from tailcap.core.schema import Name, Note, Schema
 from tailcap.runs.labels import NAME_PATTERN, propose_label
 from tailcap.runs.service import Service
@@ -61,6 +61,10 @@ class LabelVersion(ApiResponse):
     """Each run's figures, by model and measure."""
     confidence: dict[str, float]
     """The level of each loss model's figures: that of its contributions, or else its highest."""
+    scope: list[str]
+    """The tests of the runs' `where`. Without any, they cover the whole portfolio."""
+    warnings: list[Notice]
+    """What an approver should know: the runs' warnings of high severity, and a change of scope or currency."""
     note: str | None
     created_at: datetime
     created_by: str | None

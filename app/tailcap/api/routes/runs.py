@@ -67,8 +67,13 @@ def list_runs(
 ) -> Response:
     """List runs, newest first, with their headline figures but without their parameters and results."""
     service = get_service(request)
-    filters = {"model": model, "status": status, "portfolio_name": portfolio_name, "reference": reference}
-    filters |= {"regime": regime, "as_of": None if as_of is None else as_of.isoformat()}
+    filters = {
+        "model": model and model.lower(),
+        "status": status,
+        "portfolio_name": portfolio_name,
+        "reference": reference,
+    }
+    filters |= {"regime": regime and regime.lower(), "as_of": None if as_of is None else as_of.isoformat()}
     filters["upload_id"] = portfolio_id and LabelResolver(service.database).portfolio_id(portfolio_id)
     label = label and label.removeprefix("@").lower()
     with service.database.read() as connection:

@@ -55,8 +55,10 @@ def _read_state(database: Database, request: Request) -> object:
     """Return the ids that `runs` stands for, if all of those runs exist and have ended."""
     resolver, given = LabelResolver(database), split_names(request.query_params.getlist("runs"), "runs", 50)
     ids = [id for each in given for id in resolver.run_ids(each)]
+    if not (plain := [each for each in given if each in ids]):  # a label's runs cannot be deleted
+        return ids or None
     with database.read() as connection:
-        return ids if ids and runs.have_ended(connection, ids) else None
+        return ids if runs.have_ended(connection, plain) else None
 
 
 @router.get(

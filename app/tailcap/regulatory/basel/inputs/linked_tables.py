@@ -45,10 +45,11 @@ def run_provisions(reference: RunReference, portfolio: Portfolio, context: Conte
     context.diagnostics.warn("provisions_replaced", message, portfolio.numbers("provisions") > 0)
     provisions: Floats = provided["provision"].fill_null(0).to_numpy()[rows]
     _warn_of_other_balances(theirs, portfolio, context)
-    if (impaired := _find_impaired(provided)[rows] & (rows >= 0)).any():
-        performing = ~find_defaults(view_portfolio(portfolio, context.diagnostics))
-        message = "The run in provisions has this row as credit-impaired, but here it is performing. Set defaulted."
-        context.diagnostics.warn("may_be_in_default", message, impaired & performing, severity="high")
+    impaired, in_default = _find_impaired(provided)[rows], find_defaults(view_portfolio(portfolio, context.diagnostics))
+    message = "The run in provisions has this row as credit-impaired, but here it is performing. Set defaulted."
+    context.diagnostics.warn("may_be_in_default", message, impaired & ~in_default & (rows >= 0), severity="high")
+    message = "This row is in default, but the run in provisions has it as performing, so its provision may be too low."
+    context.diagnostics.warn("run_of_other_portfolio", message, in_default & ~impaired & (rows >= 0), severity="high")
     return provisions
 
 
