@@ -1,4 +1,4 @@
-"""A reporting pipeline: upload, tie to the ledger, calculate, explain the change, lock, and save the returns.
+"""A reporting pipeline: upload, tie to the ledger, calculate, explain the change, label, and save the returns.
 
 python examples/quarter_end.py http://127.0.0.1:8000 app/tailcap/portfolio/sample.csv 2026-12-31 349893980 out
 
@@ -11,6 +11,7 @@ from pathlib import Path
 import tailcap
 
 NAME = "quarter-end portfolio"
+LABEL = "filed"
 
 
 def main(url, file, as_of, ledger_total, folder):
@@ -26,17 +27,13 @@ def main(url, file, as_of, ledger_total, folder):
         run = client.basel(portfolio, regime="crr3", idempotency_key=f"basel-{as_of}")
         print(f"RWA {run.result.rwa:,.0f}, with {len(run.warnings)} warnings")
 
-        official = [
-            each for each in client.runs(model="basel") if each.lock and each.as_of and each.as_of < portfolio.as_of
-        ]
-        if official:
-            last = max(official, key=lambda each: each.as_of)
-            bridge = client.bridge(from_run_id=last, to_run_id=run, idempotency_key=f"bridge-{as_of}")
+        client.set_label(LABEL, run, note=f"Filed for {as_of}", idempotency_key=f"label-{as_of}")
+        if earlier := [each for each in client.label_history(LABEL) if each.as_of < portfolio.as_of]:
+            last = earlier[-1]
+            bridge = client.bridge(from_run_id=last.runs["basel"], to_run_id=run, idempotency_key=f"bridge-{as_of}")
             for cause, amount in dict(bridge.result.steps).items():
                 print(f"  since {last.as_of}, {cause:14}{amount:16,.0f}")
 
-        if run.lock is None:
-            client.lock(run, f"Filed for {as_of}")
         client.save_report(run, out / "report.xlsx")
         for name in run.templates:
             client.save_template(run, name, out / f"{name}.xlsx")
