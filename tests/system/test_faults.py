@@ -8,6 +8,8 @@ import time
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
+from functools import partial
+from types import SimpleNamespace
 
 import httpx
 import polars as pl
@@ -19,10 +21,12 @@ from tailcap.store.database import Database, UnavailableError
 from tailcap.store.tables import runs
 from tests.api_support import api_on
 from tests.postgres import free_port
+from tests.receiver import receiving
 from tests.support import SAMPLE
 
 pytestmark = pytest.mark.system
 LEASE = 2
+OUTAGE = 4  # seconds; a delivery is tried again after 1 and 5 more, so none fails thrice and then waits for 30
 LARGE_ROWS = 300_000  # several chunks, so that an upload can be cut between them
 LARGE = pl.DataFrame({"ead": pl.int_range(1, LARGE_ROWS + 1, eager=True), "pd": 0.01}).write_csv().encode()
 FIGURES = ("status", "result", "rows", "warnings")
@@ -40,7 +44,7 @@ class Deployment:
     def __init__(self, folder, database_url, postgres):
         self.folder, self.postgres, self.random = folder, postgres, random.Random(1)
         self.settings = {"database_url": database_url, "lease_seconds": LEASE, "light_seconds": 0, "threads": 1}
-        self.settings |= {"worker_niceness": 0}
+        self.settings |= {"worker_niceness": 0, "webhook_hosts": "127.0.0.1"}
         self.ports, self.started = [free_port(), free_port()], []
         self.apis = [self._start("serve", "--port", port, workers=0) for port in self.ports]
         self.pools = [self._start("worker") for _ in range(2)]
@@ -127,12 +131,46 @@ def deployment(tmp_path, database_url, request):
     deployment.stop()
 
 
-def test_every_accepted_run_ends_once_with_undisturbed_figures(deployment, tmp_path, pytestconfig):
+@pytest.fixture
+def receiver():
+    with receiving() as running:
+        yield running
+
+
+def wait_until(condition):
+    for _ in range(600):
+        if condition():
+            return
+        time.sleep(0.1)
+    raise AssertionError("the condition never held")
+
+
+def end_outage(receiver):
+    wait_until(lambda: receiver.paths)
+    time.sleep(OUTAGE)
+    receiver.status = 204
+
+
+def check_events(call, receiver, ended, versions):
+    """Each run and each version has one event. The receiver keeps them by `webhook-id`, so a repeat counts once."""
+    wait_until(lambda: not call("GET", f"{receiver.path}/deliveries?status=pending").json()["items"])
+    expected = [(f"run.{run['status']}", run["id"]) for run in ended] + [("label.proposed", id) for id in versions]
+    assert sorted((event["type"], event["data"]["id"]) for event in receiver.events.values()) == sorted(expected)
+    deliveries = call("GET", f"{receiver.path}/deliveries?limit=1000").json()["items"]
+    assert {each["id"]: each["status"] for each in deliveries} == dict.fromkeys(receiver.events, "delivered")
+    assert any(attempt["response_status"] == 500 for each in deliveries for attempt in each["attempts"])
+
+
+def test_every_accepted_run_ends_once_with_undisturbed_figures(receiver, deployment, tmp_path, pytestconfig):
     count, call, harms = pytestconfig.getoption("--fault-runs"), deployment.call, deployment.harms()
     call("GET", "/ready")
     portfolio = call("POST", "/v1/portfolios", content=SAMPLE.read_bytes()).json()["id"]
     rounds = max(len(harms), count // 8)
-    ids, uploads, whole = {}, [], set()
+    ids, uploads, whole, versions = {}, [], set(), []
+    receiver.subscribe(
+        SimpleNamespace(post=partial(call, "POST")), ["run.succeeded", "run.failed", "run.cancelled", "label.proposed"]
+    )
+    receiver.status = 500
 
     def send(number):
         model, parameters = request(number)
@@ -149,17 +187,25 @@ def test_every_accepted_run_ends_once_with_undisturbed_figures(deployment, tmp_p
             call("POST", "/v1/portfolios", content=LARGE, headers={"Idempotency-Key": f"upload-{number}"}).json()["id"]
         )
 
+    def propose(number):
+        body, headers = {"run_ids": [ids[0]], "needs_approval": True}, {"Idempotency-Key": f"label-{number}"}
+        versions.append(call("POST", "/v1/labels/official", json=body, headers=headers).json()["id"])
+
     def check_visible_portfolios():
         for id in {each["id"] for each in call("GET", "/v1/portfolios").json()["items"]} - whole - {portfolio}:
             rows = pl.read_parquet(io.BytesIO(call("GET", f"/v1/portfolios/{id}/rows?format=parquet").content))
             assert rows["ead"].sum() == LARGE_ROWS * (LARGE_ROWS + 1) / 2
             whole.add(id)
 
-    with ThreadPoolExecutor(8) as threads:
+    send(0)  # a label needs a run that has succeeded
+    call("GET", f"/v1/runs/{ids[0]}", headers={"Prefer": "wait=60"})
+    with ThreadPoolExecutor(10) as threads:
+        outage = threads.submit(end_outage, receiver)
         for number in range(rounds):
             call("GET", "/ready")
             sent = [
                 threads.submit(upload, number),
+                threads.submit(propose, number),
                 *(threads.submit(send, each) for each in range(number, count, rounds)),
             ]
             time.sleep(deployment.random.uniform(0.02, 0.3))
@@ -169,6 +215,7 @@ def test_every_accepted_run_ends_once_with_undisturbed_figures(deployment, tmp_p
             check_visible_portfolios()
             for future in sent:
                 future.result()
+        outage.result()
 
     ended = {number: call("GET", f"/v1/runs/{id}", headers={"Prefer": "wait=25"}).json() for number, id in ids.items()}
     check_visible_portfolios()
@@ -189,4 +236,6 @@ def test_every_accepted_run_ends_once_with_undisturbed_figures(deployment, tmp_p
     assert set(deployment.harm_done) == {harm.__name__ for harm in harms}
     repeated = sum(run["attempt"] > 1 for run in stored)
     assert repeated > 0
+    check_events(call, receiver, ended.values(), versions)
+    assert len(call("GET", "/v1/labels/official/versions").json()["items"]) == rounds
     print(f"{count} runs, {repeated} of them repeated, {len(uploads)} uploads, {dict(deployment.harm_done)}")
