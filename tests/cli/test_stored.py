@@ -115,7 +115,7 @@ def test_the_exit_code_gives_the_kind_of_error(tailcap, run_id):
         ("rerun @live basel3", 2, "only options"),
         ("rerun @live --regime basel9", 3, "parameter regime"),
         ("labels approve live 1", 3, "not pending"),
-        (f"webhooks delete {run_id}", 2, "webhook"),
+        (f"webhooks delete {run_id}", 3, "no such webhook"),
     ]:
         result = tailcap(line, code)
         assert message in result.stderr and result.stdout == "", line

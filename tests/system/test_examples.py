@@ -77,7 +77,7 @@ def bank(tmp_path_factory):
     ):
         for role, key in keys.items():
             patch.setenv(f"{role.upper()}_KEY", key)
-        text = printed(sys.executable, "examples/bank/close_quarters.py", running.url, folder / "data", folder / "out")
+        text = printed(sys.executable, "examples/bank/quarter_ends.py", running.url, folder / "data", folder / "out")
         loans = {as_of: read_loans(folder / "data" / as_of) for as_of in DATES}
         yield SimpleNamespace(client=client, text=text, loans=loans, data=folder / "data", out=folder / "out")
 

@@ -4,6 +4,7 @@ import json
 from collections.abc import Awaitable, Callable, Mapping, Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
+from urllib.parse import quote
 
 import typer
 
@@ -21,6 +22,7 @@ commands.add_typer(label_commands, name="labels", rich_help_panel=_PANEL)
 commands.add_typer(webhook_commands, name="webhooks", rich_help_panel=_PANEL)
 
 Note = Annotated[str | None, typer.Option(help="A note for the record.")]
+_UNLIMITED_WIDTH = 10_000  # a table is never cut or folded, since any of its columns may be the one that is wanted
 _RUN_FIELDS = ("id", "model", "status", "as_of", "headline", "portfolio_name", "regime", "reference")
 _LABEL_FIELDS = ("name", "version", "status", "as_of", "created_by", "decided_by", "note")
 
@@ -205,9 +207,7 @@ def list_webhooks(server: Server = None, key: Key = None, as_json: AsJson = Fals
 @webhook_commands.command("delete")
 def delete_webhook(id: str, server: Server = None, key: Key = None) -> None:
     """Delete a webhook with its deliveries."""
-    if not id.startswith("webhook_"):
-        raise typer.BadParameter(f"{id} is not the id of a webhook.")
-    _call(server, None, key, False, lambda client: client.delete(id))
+    _call(server, None, key, False, lambda client: client.request("DELETE", f"/v1/webhooks/{quote(id, safe='')}"))
 
 
 @webhook_commands.command()
@@ -255,10 +255,12 @@ def _call(
         response = run_or_exit(call(client), as_json=as_json)
     if response is not None and as_json:
         print(json.dumps(response, indent=1))
+    elif response == []:
+        typer.echo("Nothing was found.", err=True)
     elif response is not None:
-        document = {"items": list(map(select, response))} if isinstance(response, list) else select(response)
+        document = {"": list(map(select, response))} if isinstance(response, list) else select(response)
         warnings = document.pop("warnings", None) or ()
-        print_result(document, Console(), None, most_rows=None)
+        print_result(document, Console(width=_UNLIMITED_WIDTH), None, most_rows=None)
         print_warnings(warnings, Console(stderr=True))
 
 
@@ -270,4 +272,6 @@ def _lay_out_summary(document: dict[str, Any]) -> dict[str, Any]:
         model: [{"key": key, "count": each["count"], **each["figures"][model]} for key, each in lines]
         for model in document["total"]["figures"]
     }
-    return {name: document[name] for name in ("as_of", "currency", "confidence", "unallocated", "warnings")} | tables
+    for model, figures in document["unallocated"].items():
+        tables[model].append({"key": "(unallocated)", **figures})
+    return {name: document[name] for name in ("as_of", "currency", "confidence", "warnings")} | tables

@@ -41,11 +41,12 @@ def print_result(result: Mapping[str, Any], console: Console, schema: Any, most_
 
 
 def print_warnings(warnings: Iterable[Mapping[str, Any]], console: Console) -> None:
-    """Print each warning, with examples of its rows."""
+    """Print each warning, with examples of its rows, its code and its severity."""
     for notice in warnings:
         examples = ", ".join(map(str, notice.get("ids") or notice.get("rows") or ()))
         rows = f" Rows: {notice['count']:,}, such as {examples}." if notice.get("count") else ""
-        console.print(Text.assemble(("Warning: ", "yellow"), _plain_text(notice["message"] + rows)), soft_wrap=True)
+        text = _plain_text(f"{notice['message']}{rows} ({notice['code']}, {notice.get('severity', 'medium')})")
+        console.print(Text.assemble(("Warning: ", "yellow"), text), soft_wrap=True)
 
 
 def _split(

@@ -5,7 +5,7 @@ export ANALYST_KEY=$(tailcap keys create risk --role analyst)
 export APPROVER_KEY=$(tailcap keys create finance --role approver)
 TAILCAP_WEBHOOK_HOSTS=127.0.0.1 tailcap serve &
 python examples/bank/generate.py data
-python examples/bank/close_quarters.py http://127.0.0.1:8000 data out
+python examples/bank/quarter_ends.py http://127.0.0.1:8000 data out
 
 Tailcap does all the joining, converting and summing.
 """
