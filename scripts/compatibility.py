@@ -1,6 +1,7 @@
 """Finds what would break a program that was written against an earlier OpenAPI document.
 
-A request may only accept more than it did, and a response may only promise more. A response's enumerations may grow.
+A request may only accept more than it did, and a response may only promise more. A response's enumerations may grow,
+and so may its discriminated unions, whose members are compared by their tags.
 
 No library does this here: oasdiff is a Go program that is on neither PyPI nor conda-forge, swagger-spec-compatibility
 reads only Swagger 2, and the other checkers on PyPI are early 0.x releases or no longer maintained.
@@ -8,6 +9,7 @@ reads only Swagger 2, and the other checkers on PyPI are early 0.x releases or n
 
 _LOWER = ("minimum", "exclusiveMinimum", "minLength", "minItems", "minProperties")
 _UPPER = ("maximum", "exclusiveMaximum", "maxLength", "maxItems", "maxProperties")
+_NO_DEFAULT = object()
 
 
 def find_breaking_changes(old, new):
@@ -24,6 +26,7 @@ def find_breaking_changes(old, new):
 class _Comparison:
     def __init__(self, old, new):
         self.old, self.new, self.open_pairs = old, new, set()
+        self.clean_pairs, self.cycles = set(), 0
 
     def operation(self, before, after, at):
         was, now = before.get("x-role"), after.get("x-role")
@@ -45,15 +48,37 @@ class _Comparison:
     def schema(self, before, after, at, request):
         pair = (id(_resolve(self.old, before)), id(_resolve(self.new, after)), request)
         if pair in self.open_pairs:  # a schema that holds itself
+            self.cycles += 1
             return
-        if request and "default" in before and not _keeps(before["default"], after.get("default")):
+        was, now = _default(before), _default(after)
+        if request and was is not _NO_DEFAULT and not _keeps(was, None if now is _NO_DEFAULT else now):
             yield f"{at} has another default"
+        references = (before.get("$ref"), after.get("$ref"), request)
+        if references in self.clean_pairs:
+            return
         self.open_pairs.add(pair)
-        olds, news = _choices(self.old, before), _choices(self.new, after)
+        cycles = self.cycles
+        olds, news = _members(self.old, before), _members(self.new, after)
+        if olds and news:
+            found = list(self.tagged(olds, news, at, request))
+        else:
+            found = list(self.union(_choices(self.old, before), _choices(self.new, after), at, request))
+        self.open_pairs.remove(pair)
+        if "$ref" in before and "$ref" in after and not found and cycles == self.cycles:  # compared in full
+            self.clean_pairs.add(references)
+        yield from found
+
+    def tagged(self, olds, news, at, request):
+        for tag, member in olds.items():
+            if tag in news:
+                yield from self.schema(member, news[tag], f"{at}({tag})", request)
+            else:
+                yield f"{at}({tag}) is gone"
+
+    def union(self, olds, news, at, request):
         for needed in olds if request else news:
             pairs = [(needed, each) for each in news] if request else [(each, needed) for each in olds]
             yield from min((list(self.single(*each, at, request)) for each in pairs), key=len)
-        self.open_pairs.remove(pair)
 
     def single(self, before, after, at, request):
         narrow, wide = (before, after) if request else (after, before)
@@ -67,6 +92,8 @@ class _Comparison:
             yield f"{at}.{name} is now {'required' if request else 'optional'}"
         if request:
             yield from _tightened(before, after, at)
+        elif "const" in before and after.get("const") != before["const"]:
+            yield f"{at} has another value"
         for name, field in before.get("properties", {}).items():
             if name not in after.get("properties", {}):
                 yield f"{at}.{name} is gone"
@@ -75,6 +102,14 @@ class _Comparison:
         for part in ("items", "additionalProperties"):
             if isinstance(before.get(part), dict) and isinstance(after.get(part), dict):
                 yield from self.schema(before[part], after[part], f"{at}[]", request)
+        for pattern, value in before.get("patternProperties", {}).items():
+            if pattern in after.get("patternProperties", {}):
+                yield from self.schema(value, after["patternProperties"][pattern], f"{at}[]", request)
+        olds, news = before.get("prefixItems", []), after.get("prefixItems", [])
+        if olds and len(olds) != len(news):
+            yield f"{at} has another length"
+        for index, pair in enumerate(zip(olds, news, strict=False)):
+            yield from self.schema(*pair, f"{at}[{index}]", request)
 
 
 def _tightened(before, after, at):
@@ -97,6 +132,10 @@ def _parameters(operation):
     }
 
 
+def _default(schema):
+    return schema.get("x-default", schema.get("default", _NO_DEFAULT))
+
+
 def _keeps(old, new):
     """Return whether a default is the same, but for the fields that an object has gained."""
     if isinstance(old, dict) and isinstance(new, dict):
@@ -109,6 +148,13 @@ def _resolve(document, node):
         return node
     _, _, section, name = node["$ref"].split("/")
     return document["components"][section][name]
+
+
+def _members(document, schema):
+    """Return the members of a discriminated union by their tags, such as `model=basel`. Other schemas have none."""
+    discriminator = _resolve(document, schema).get("discriminator", {})
+    mapping = discriminator.get("mapping", {})
+    return {f"{discriminator['propertyName']}={tag}": {"$ref": target} for tag, target in mapping.items()}
 
 
 def _choices(document, schema):

@@ -12,6 +12,7 @@ from scripts.markdown import table
 from scripts.signatures import client_module, models_module
 from scripts.validation_page import validation_page
 from tailcap.api.app import create_app
+from tailcap.api.openapi import collect_openapi
 from tailcap.portfolio.dictionary import column_dictionary
 from tailcap.runs.service import Service
 from tailcap.settings import Settings
@@ -68,9 +69,19 @@ def settings_page():
 
 
 @cache
-def openapi():
+def application():
     with tempfile.TemporaryDirectory() as folder:
-        return create_app(Service(Settings(database_url=f"sqlite:///{folder}/unused.db"))).openapi()
+        return create_app(Service(Settings(database_url=f"sqlite:///{folder}/unused.db")))
+
+
+def openapi():
+    return application().openapi()
+
+
+@cache
+def python_schemas():
+    """The document with Pydantic's own schemas. Python has one class for both directions, with its defaults."""
+    return collect_openapi(application())
 
 
 def snapshot():
@@ -89,9 +100,9 @@ GENERATED = {
     DOCS / "columns.md": columns_page,
     DOCS / "settings.md": settings_page,
     DOCS / "openapi.json": snapshot,
-    PACKAGE / "client" / "types.py": lambda: types_module(openapi()),
-    PACKAGE / "client" / "models.py": lambda: client_module(openapi()),
-    PACKAGE / "models" / "__init__.py": lambda: models_module(openapi()),
+    PACKAGE / "client" / "types.py": lambda: types_module(python_schemas()),
+    PACKAGE / "client" / "models.py": lambda: client_module(python_schemas()),
+    PACKAGE / "models" / "__init__.py": lambda: models_module(python_schemas()),
 }
 
 if __name__ == "__main__":

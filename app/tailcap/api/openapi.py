@@ -1,5 +1,6 @@
 """The OpenAPI document. Routes parse their own bodies, off the event loop, so their schemas are added here."""
 
+import json
 from collections.abc import Mapping
 from typing import Any
 
@@ -9,6 +10,8 @@ from pydantic import BaseModel
 from pydantic.json_schema import models_json_schema
 
 from tailcap.api.errors import MEDIA_TYPE
+from tailcap.api.openapi_runs import describe_runs
+from tailcap.api.openapi_schemas import refer_to, refine_schemas
 from tailcap.core.errors import ProblemDocument
 from tailcap.portfolio.dictionary import exposure_schema
 
@@ -65,7 +68,16 @@ def file_body(document: type[BaseModel], csv: str, example: Mapping[str, Any] | 
 
 
 def build_openapi(app: FastAPI) -> dict[str, Any]:
-    """Return the application's OpenAPI document, with request bodies, error responses and roles."""
+    """Return the OpenAPI document that the service publishes, whose schemas are written for generators of clients."""
+    document = collect_openapi(app)
+    describe_runs(document)
+    document = json.loads(json.dumps(document))  # unlike a deep copy, this separates the parts that schemas share
+    refine_schemas(document)
+    return document
+
+
+def collect_openapi(app: FastAPI) -> dict[str, Any]:
+    """Return an OpenAPI document with Pydantic's own schemas, and with request bodies, error responses and roles."""
     document = get_openapi(
         title=app.title,
         version=app.version,
@@ -75,7 +87,7 @@ def build_openapi(app: FastAPI) -> dict[str, Any]:
     )
     models: list[type[BaseModel]] = [*_BODIES.values(), ProblemDocument]
     _, bodies = models_json_schema([(model, "validation") for model in models], ref_template=_REFERENCE)
-    schemas = document["components"]["schemas"] | bodies["$defs"] | {"Exposure": exposure_schema()}
+    schemas = document["components"]["schemas"] | bodies["$defs"] | {"Exposure": _describe_exposure()}
     for name in ("HTTPValidationError", "ValidationError"):
         schemas.pop(name, None)
     for schema in schemas.values():
@@ -102,16 +114,23 @@ def _add_common_parts(operation: dict[str, Any], method: str, path: str) -> None
         operation["security"] = [{"key": []}, {}]
 
 
+def _describe_exposure() -> dict[str, Any]:
+    """Return the schema of an exposure. TypeScript applies the type of other columns to `sector_weights` too."""
+    schema = exposure_schema()
+    weights = {"type": "object", "additionalProperties": {"type": "number"}}
+    return schema | {"additionalProperties": {"anyOf": [schema["additionalProperties"], weights]}}
+
+
 def _point_to_exposure(field: dict[str, Any]) -> None:
     for choice in field.get("anyOf", [field]):
         if choice.get("items", {}).get("type") == "object":
-            choice["items"] = {"$ref": _REFERENCE.format(model="Exposure")}
+            choice["items"] = refer_to("Exposure")
 
 
 def _reference(schema: type[BaseModel]) -> dict[str, str]:
     if _BODIES.setdefault(schema.__name__, schema) is not schema:
         raise ValueError(f"two request bodies are named {schema.__name__}")
-    return {"$ref": _REFERENCE.format(model=schema.__name__)}
+    return refer_to(schema.__name__)
 
 
 def _body(content: dict[str, Any], required: bool = True) -> dict[str, Any]:
@@ -121,5 +140,5 @@ def _body(content: dict[str, Any], required: bool = True) -> dict[str, Any]:
 def _problem(description: str) -> dict[str, Any]:
     return {
         "description": description,
-        "content": {MEDIA_TYPE: {"schema": {"$ref": _REFERENCE.format(model="ProblemDocument")}}},
+        "content": {MEDIA_TYPE: {"schema": refer_to("ProblemDocument")}},
     }

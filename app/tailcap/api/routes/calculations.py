@@ -8,6 +8,7 @@ from fastapi import APIRouter, Request, Response
 from tailcap.api.bodies import JsonBody, receive_json
 from tailcap.api.dispatch import dispatch
 from tailcap.api.openapi import PREFER_ASYNC, json_body
+from tailcap.api.openapi_runs import schema_prefix
 from tailcap.api.preferences import prefers_async
 from tailcap.api.queries import query_response, run_query_response
 from tailcap.api.routing import create_router, requires
@@ -30,7 +31,7 @@ def _submit(name: str, body: JsonBody, always_queue: bool, service: Service) -> 
 
 
 def _add_calculation(router: APIRouter, heading: str, calculation: AnyCalculation) -> None:
-    title = python_name(calculation.name).title().replace("_", "")
+    title = schema_prefix(calculation.name)
     bases = (
         (calculation.parameters, SOURCE_SCHEMAS[calculation.subject]) if calculation.subject else calculation.parameters
     )

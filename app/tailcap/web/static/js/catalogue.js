@@ -12,6 +12,7 @@ export const columnDictionary = once(async () => {
 
 export const catalogue = once(async () => {
   const { paths, components } = await get("/openapi.json");
+  for (const schema of Object.values(components.schemas)) Object.values(schema.properties ?? {}).forEach(restoreDefault);
   const resolve = ({ $ref, ...own }) => {
     const name = $ref?.split("/").at(-1);
     return $ref ? { ...components.schemas[name], ...own, name } : own;
@@ -26,6 +27,15 @@ export const catalogue = once(async () => {
     runQueries: offered.filter((each) => each.isAboutRun),
   };
 });
+
+/** The document has a field's default in `x-default`, and repeats it in the description. A form shows it in the input. */
+function restoreDefault(field) {
+  if (!("x-default" in field)) return;
+  field.default = field["x-default"];
+  const description = field.description?.replace(/(^|\n\n)Default: `.*`\.$/, "");
+  if (description) field.description = description;
+  else delete field.description;
+}
 
 function operation(path, post, resolve) {
   const { schema, example } = post.requestBody.content["application/json"];
