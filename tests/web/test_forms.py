@@ -130,3 +130,10 @@ def test_a_column_that_is_given_twice_stops_a_quote(user):
     exposure.get_by_role("button", name="Remove").last.click()
     user.press("Calculate")
     user.sees("Download as JSON")
+
+
+def test_a_form_has_the_defaults_of_the_document_and_only_models_have_forms(user):
+    models = {each["name"]: each for each in in_browser(user, "catalogue", "(await it.catalogue()).models", None)}
+    assert set(models) == {*CALCULATIONS, *QUERIES}
+    currency = models["irb"]["request"]["properties"]["currency"]
+    assert (currency["default"], currency["description"]) == ("EUR", "The currency of every amount.")

@@ -69,9 +69,9 @@ def file_body(document: type[BaseModel], csv: str, example: Mapping[str, Any] | 
 
 def build_openapi(app: FastAPI) -> dict[str, Any]:
     """Return the OpenAPI document that the service publishes, whose schemas are written for generators of clients."""
-    document = collect_openapi(app)
-    describe_runs(document)
-    document = json.loads(json.dumps(document))  # unlike a deep copy, this separates the parts that schemas share
+    collected = collect_openapi(app)
+    describe_runs(collected)
+    document: dict[str, Any] = json.loads(json.dumps(collected))  # unlike a deep copy, this separates shared parts
     refine_schemas(document)
     return document
 

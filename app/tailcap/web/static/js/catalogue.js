@@ -3,7 +3,7 @@
 import { get, once } from "./api.js";
 
 const RUN_QUERY = "/v1/runs/{id}/";
-const NOT_MODELS = new Set(["Portfolios", "Datasets", "Assumptions", "Runs"]);
+const NOT_MODELS = new Set(["Portfolios", "Datasets", "Assumptions", "Runs", "Labels", "Webhooks"]);
 
 export const columnDictionary = once(async () => {
   const { items } = await get("/v1/columns");
@@ -12,7 +12,8 @@ export const columnDictionary = once(async () => {
 
 export const catalogue = once(async () => {
   const { paths, components } = await get("/openapi.json");
-  for (const schema of Object.values(components.schemas)) Object.values(schema.properties ?? {}).forEach(restoreDefault);
+  for (const { properties = {} } of Object.values(components.schemas))
+    Object.values(properties).forEach(restoreDefault);
   const resolve = ({ $ref, ...own }) => {
     const name = $ref?.split("/").at(-1);
     return $ref ? { ...components.schemas[name], ...own, name } : own;
@@ -28,7 +29,7 @@ export const catalogue = once(async () => {
   };
 });
 
-/** The document has a field's default in `x-default`, and repeats it in the description. A form shows it in the input. */
+/** Moves a field's default back from `x-default` and out of its description, since a form shows it in the input. */
 function restoreDefault(field) {
   if (!("x-default" in field)) return;
   field.default = field["x-default"];
