@@ -118,12 +118,17 @@ def test_a_rerun_keeps_pinned_assumptions_unless_their_parameter_is_given_again(
     ]
     assert [(run["result"]["expected_loss"], run["reference"]) for run in runs] == [(5, "Q4"), (5, "Q4"), (10, "Q4")]
     assert first_error(api.post(f"/v1/runs/{first['id']}/rerun", json={"regim": "crr"}))["code"] == "unknown_parameter"
+    assert first_error(api.post(f"/v1/runs/{first['id']}/rerun", json={"portfolio_id": ["\0"]}))
 
 
 def test_a_rerun_on_another_portfolio_takes_its_date_and_keeps_the_selection(api):
     parent = api.upload()
     first = api.run("irb", parent, as_of="2026-09-30", where=[{"column": "entity", "op": "==", "value": "AG"}])
-    others = amend(api, parent, remove=["a"])["id"], api.upload(as_of="2026-12-31"), api.upload()
+    others = (
+        amend(api, parent, remove=["a"])["id"],
+        api.upload(as_of="2026-12-31"),
+        amend(api, api.upload(), remove=["d"])["id"],
+    )
     runs = [rerun(api, first, portfolio_id=id) for id in others]
     assert [(run["as_of"], "as_of_kept" in codes_of(run), run["result"]["rwa"]) for run in runs] == [
         ("2026-09-30", False, pytest.approx(3 * LOAN_RWA)),

@@ -35,11 +35,10 @@ OUTRANKED = {
 
 def _parse_texts(given: object) -> object:
     """Accept tests in the form that a query gives them, alone or in a list."""
-    if not isinstance(given, str | list | tuple):
+    tests = [given] if isinstance(given, str) else given
+    if not isinstance(tests, list | tuple):
         return given
-    return [
-        parse_filter(each) if isinstance(each, str) else each for each in ([given] if isinstance(given, str) else given)
-    ]
+    return [parse_filter(each) if isinstance(each, str) else each for each in tests]
 
 
 RowFilters = Annotated[
@@ -66,8 +65,8 @@ class Selection(Schema):
         columns = {name: _read_as(name, source, portfolio, diagnostics) for name, source in self.columns.items()}
         diagnostics.raise_errors()
         selected = replace(portfolio.with_columns(columns), selection=self.model_dump(mode="json"))
-        for name in columns.keys() & OUTRANKED.keys():
-            if (first := OUTRANKED[name]) in selected.table.columns:
+        for name in columns:
+            if (first := OUTRANKED.get(name, "")) in selected.table.columns:
                 message = f"{name} is read from {self.columns[name]}, but the row has {first}, which comes first."
                 outranked = mask(selected.table[first].is_not_null() & columns[name].is_not_null())
                 diagnostics.warn("change_outranked", message, outranked, severity="high")

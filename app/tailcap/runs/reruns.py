@@ -7,10 +7,13 @@ from pydantic_core import to_jsonable_python
 
 from tailcap.core.assumptions import Assumption
 from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import parse
+from tailcap.portfolio.requests import PortfolioSource
 from tailcap.runs.cache import get_calculation
 from tailcap.runs.labels import LabelResolver
 from tailcap.runs.service import Service
 from tailcap.runs.submit import Repetition, submit_run
+from tailcap.store import uploads
 from tailcap.store.audit import Caller
 from tailcap.store.records import JsonObject
 from tailcap.store.runs import RunRecord
@@ -24,18 +27,15 @@ def submit_rerun(service: Service, caller: Caller, id: str, overrides: Mapping[s
     calculation = get_calculation(run)
     overrides = LabelResolver(service.database).resolve_request(calculation, overrides)
     request = run.parameters | run.selection | ({} if run.reference is None else {"reference": run.reference})
-    if run.header is not None and not any(overrides.get(name) for name in _TABLE_FIELDS[run.header["kind"]]):
-        request |= _get_table(service, run)
-    if run.header is not None and run.header["kind"] == "portfolio":
-        request |= _get_terms(service, run, overrides, diagnostics) | _get_linked_tables(
-            service, run, overrides, diagnostics
-        )
+    if run.header is not None:
+        if not any(overrides.get(name) for name in _TABLE_FIELDS[run.header["kind"]]):
+            request |= _get_table(service, run)
+        if run.header["kind"] == "portfolio":
+            request |= _carry_over(service, run, overrides, diagnostics)
     replaced = {*_find_texts([overrides, [run.parameters.get(name) for name in overrides]]), *overrides}
     pinned = [Assumption(**each) for each in run.assumptions if not replaced & {each["name"], each["kind"]}]
-    repetition = Repetition(id, run.upload_id, pinned, diagnostics.warnings)
-    return submit_run(
-        service, caller, calculation, request | overrides, always_queue=always_queue, repeating=repetition
-    )
+    first = Repetition(id, run.upload_id, pinned, diagnostics.warnings)
+    return submit_run(service, caller, calculation, request | overrides, always_queue=always_queue, repeating=first)
 
 
 def _get_table(service: Service, run: RunRecord) -> JsonObject:
@@ -48,36 +48,34 @@ def _get_table(service: Service, run: RunRecord) -> JsonObject:
     return {inline: to_jsonable_python((table.drop("id") if run.header.get("numbered") else table).to_dicts())}
 
 
-def _get_terms(service: Service, run: RunRecord, overrides: JsonObject, diagnostics: Diagnostics) -> JsonObject:
-    """Return the terms that the run's request gave. On another portfolio, they only fill what that lacks."""
+def _carry_over(service: Service, run: RunRecord, overrides: JsonObject, diagnostics: Diagnostics) -> JsonObject:
+    """Return the terms that the first request gave, and null for each linked table that is left to the portfolio.
+
+    On a portfolio that is neither the first one nor an amendment of it, those terms only fill what it lacks.
+    """
     assert run.header is not None
     own = {} if run.upload_id is None else service.get_upload("portfolio", run.upload_id).header["terms"]
-    given = {name: value for name, value in run.header["terms"].items() if value != own.get(name)}
+    terms = {name: value for name, value in run.header["terms"].items() if value != own.get(name)}
     other_id = overrides.get("portfolio_id")
     if not overrides.get("exposures") and other_id in (None, run.upload_id):
-        return given
-    other = service.get_upload("portfolio", str(other_id)) if other_id else None
-    if other is not None and other.parent_id is not None and other.header["terms"] == own:  # an amendment
-        return given
-    carried = {name: value for name, value in given.items() if other is None or other.header["terms"][name] is None}
-    for name in sorted(carried.keys() - {"currency", *overrides}):
-        message = f"The new portfolio has no {name}, so it takes the first run's, {carried[name]}."
-        diagnostics.warn(f"{name}_kept", message, severity="high")
-    return carried | ({"currency": run.header["terms"]["currency"]} if other is None else {})
-
-
-def _get_linked_tables(service: Service, run: RunRecord, overrides: JsonObject, diagnostics: Diagnostics) -> JsonObject:
-    """Return null for each table that is left to the new run's portfolio: those in which the two portfolios differ."""
-    assert run.header is not None
-    before, other_id = run.header.get("tables", {}), overrides.get("portfolio_id")
-    if not overrides.get("exposures") and other_id in (None, run.upload_id):
-        return {}
-    after = service.get_upload("portfolio", str(other_id)).header.get("tables", {}) if other_id else {}
+        return terms
+    other, is_amendment = None, False
+    if other_id is not None:
+        parse(PortfolioSource, {"portfolio_id": other_id})  # it is looked up before the request is validated
+        with service.database.read() as connection:
+            other = uploads.get_upload(connection, "portfolio", other_id).header
+            is_amendment = run.upload_id in uploads.find_origins(connection, [other_id])[0]
+    if not is_amendment:
+        terms = {name: value for name, value in terms.items() if other is None or other["terms"][name] is None}
+        terms |= {"currency": run.header["terms"]["currency"]} if other is None else {}
+        for name in sorted(terms.keys() - {"currency", *overrides}):
+            message = f"The new portfolio has no {name}, so it takes the first run's, {terms[name]}."
+            diagnostics.warn(f"{name}_kept", message, severity="high")
+    before, after = run.header.get("tables", {}), {} if other is None else other.get("tables", {})
     for name in sorted(before.keys() - after.keys() - overrides.keys()):
         message = f"The first run's portfolio keeps {name}, and this one does not. Upload it with its own tables."
         diagnostics.warn("table_dropped", message, severity="high")
-    changed = {name for name in before.keys() | after.keys() if before.get(name) != after.get(name)}
-    return dict.fromkeys(changed & run.parameters.keys())
+    return terms | {name: None for name in run.parameters if before.get(name) != after.get(name)}
 
 
 def _find_texts(value: object) -> Iterator[str]:

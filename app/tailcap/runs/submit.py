@@ -61,10 +61,8 @@ def submit_run(
     With `always_queue` even a light run is queued. That leaves the validation of a large stored table to the worker,
     and the run counts as short until that worker finds otherwise.
     """
-    request, repeating = (
-        LabelResolver(service.database).resolve_request(calculation, request),
-        repeating or Repetition(),
-    )
+    request = LabelResolver(service.database).resolve_request(calculation, request)
+    repeating = repeating or Repetition()
 
     def create_context(sources: StoredSources) -> Context:
         context = Context(sources, limits=service.limits, pinned=repeating.pinned)
@@ -81,10 +79,8 @@ def submit_run(
         context = create_context(sources := HeaderSources(service.cache))
         loaded = load_request(calculation, request, context)
         _load_references(loaded.parameters, sources)
-    run = _describe_run(calculation.name, caller, loaded, sources)
-    run = replace(
-        run, cost=service.settings.short_seconds if prepared is None else prepared.cost, rerun_of=repeating.run_id
-    )
+    cost = service.settings.short_seconds if prepared is None else prepared.cost
+    run = replace(_describe_run(calculation.name, caller, loaded, sources), cost=cost, rerun_of=repeating.run_id)
     if run.upload_id is not None and sources.used_runs:
         _warn_of_other_versions(service, run, repeating.upload_id, context)
     if prepared is not None and not always_queue and _is_light(prepared, service.settings.light_seconds):
@@ -104,18 +100,13 @@ def _warn_of_other_versions(service: Service, run: runs.NewRun, replaced_id: str
     with service.database.read() as connection:
         name = uploads.get_upload(connection, run.header["kind"], run.upload_id).name
         versions = uploads.find_origins(connection, [run.upload_id])[0] | {replaced_id}
-        for used in (runs.get_run(connection, id) for id in sorted(run.used_runs)):
-            is_version = used.upload_id in versions or (name is not None and used.portfolio_name == name)
-            if (
-                is_version
-                and used.upload_id not in (None, run.upload_id)
-                and CALCULATIONS[used.model].measures
-                and used.as_of == run.as_of
-            ):
-                message = (
-                    f"The {used.model} run {used.id} is of another version of this portfolio. Repeat it on this one."
-                )
-                context.diagnostics.warn("run_of_other_version", message, severity="high")
+        named = [runs.get_run(connection, id) for id in sorted(run.used_runs)]
+    for used in named:
+        is_other = used.headline is not None and used.upload_id not in (None, run.upload_id)
+        is_version = used.upload_id in versions or (name is not None and used.portfolio_name == name)
+        if is_other and is_version and used.as_of == run.as_of:
+            message = f"The {used.model} run {used.id} is of another version of this portfolio. Repeat it on this one."
+            context.diagnostics.warn("run_of_other_version", message, severity="high")
 
 
 def _load_references(value: object, sources: Sources) -> None:
@@ -138,9 +129,9 @@ def _store_run(
     if success is None:
         with service.database.read() as connection:
             _check_queue_length(connection, service.settings.max_queue_length)
-    inline = (
-        None if subject is None or run.upload_id else bundles.stage_bundle(service.database, {"rows": subject.table})
-    )
+    inline = None
+    if subject is not None and run.upload_id is None:
+        inline = bundles.stage_bundle(service.database, {"rows": subject.table})
     with service.database.write() as connection:
         if inline is not None:
             run = replace(run, subject_bundle_id=inline.publish(connection))

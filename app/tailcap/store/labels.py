@@ -2,6 +2,7 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import starmap
 from typing import Literal
 
 from sqlalchemy import Connection, bindparam, func, insert, select, update
@@ -133,8 +134,8 @@ def get_version_by_id(connection: Connection, id: str) -> LabelRecord:
 
 def find_current(connection: Connection, name: str, as_of: str | None = None) -> LabelRecord | None:
     """Return a label's current version for a date, by default the latest, or None."""
-    row = connection.execute(_LATEST if as_of is None else _OF_DATE, {"name": name, "as_of": as_of}).first()
-    return None if row is None else LabelRecord(*row)
+    rows = connection.execute(_LATEST if as_of is None else _OF_DATE, {"name": name, "as_of": as_of}).all()
+    return next(starmap(LabelRecord, rows), None)
 
 
 def get_current(connection: Connection, name: str, as_of: str | None = None) -> LabelRecord:

@@ -3,7 +3,7 @@
 import { get, once } from "./api.js";
 
 const RUN_QUERY = "/v1/runs/{id}/";
-const NOT_MODELS = new Set(["Portfolios", "Datasets", "Assumptions", "Runs"]);
+const NOT_MODELS = new Set(["Portfolios", "Datasets", "Assumptions", "Runs", "Labels", "Webhooks"]);
 
 export const columnDictionary = once(async () => {
   const { items } = await get("/v1/columns");
@@ -12,6 +12,8 @@ export const columnDictionary = once(async () => {
 
 export const catalogue = once(async () => {
   const { paths, components } = await get("/openapi.json");
+  for (const { properties = {} } of Object.values(components.schemas))
+    Object.values(properties).forEach(restoreDefault);
   const resolve = ({ $ref, ...own }) => {
     const name = $ref?.split("/").at(-1);
     return $ref ? { ...components.schemas[name], ...own, name } : own;
@@ -26,6 +28,15 @@ export const catalogue = once(async () => {
     runQueries: offered.filter((each) => each.isAboutRun),
   };
 });
+
+/** Moves a field's default back from `x-default` and out of its description, since a form shows it in the input. */
+function restoreDefault(field) {
+  if (!("x-default" in field)) return;
+  field.default = field["x-default"];
+  const description = field.description?.replace(/(^|\n\n)Default: `.*`\.$/, "");
+  if (description) field.description = description;
+  else delete field.description;
+}
 
 function operation(path, post, resolve) {
   const { schema, example } = post.requestBody.content["application/json"];

@@ -55,7 +55,9 @@ export function objectEditor(schema, value, spot, { special = {}, foldAll } = {}
       const given = isDefault(value?.[name], property) ? undefined : value?.[name];
       const editor = special[name] ?? editorFor(property, given, here);
       const description = property.description ?? spot.stored.resolve(property).description;
-      const common = !foldAll && (names.length <= FEW || required || COMMON.includes(name) || given != null);
+      // An estimation always names its columns, and a portfolio calculation seldom does.
+      const usual = COMMON.includes(name) && !(name === "columns" && names.includes("portfolio_id"));
+      const common = !foldAll && (names.length <= FEW || required || usual || given != null);
       return { name, editor, common, element: field(label(name), editor, description, here) };
     });
   const grid = (common) =>
