@@ -7,6 +7,7 @@ revision = "0004"
 down_revision = "0003"
 
 
+_UNITS_OF_NO_AMOUNT = ("units", "fraction", "percent", "basis_points", "years", "months", "days")
 _HEADLINES = {
     **dict.fromkeys(("irb", "standardised", "basel"), "rwa"),
     **dict.fromkeys(("creditriskplus", "creditmetrics"), "es"),
@@ -115,16 +116,15 @@ def _change_schema():
 
 
 def _fill_in(connection):
-    """Copy what the new columns show from each run, and each portfolio's exchange rates from its mapping."""
+    """Copy what the new columns show from each run, and how each portfolio's amounts were converted."""
     stored = sa.MetaData()
     runs, uploads = (sa.Table(name, stored, autoload_with=connection) for name in ("runs", "uploads"))
-    names, rates = {}, {}
+    names, conversions = {}, {}
     for id in connection.scalars(sa.select(uploads.c.id).filter_by(kind="portfolio")).all():
         upload = connection.execute(uploads.select().filter_by(id=id)).one()
         names[id] = upload.name
-        if fx_rates := upload.summary["mapping"].get("fx_rates"):
-            rates[id] = {"fx_rates": fx_rates}
-            connection.execute(uploads.update().filter_by(id=id).values(header=upload.header | rates[id]))
+        conversions[id] = _read_conversion(upload.summary)
+        connection.execute(uploads.update().filter_by(id=id).values(header=upload.header | conversions[id]))
     for id in connection.scalars(sa.select(runs.c.id)).all():
         run = connection.execute(runs.select().filter_by(id=id)).one()
         regime = run.parameters.get("regime")
@@ -133,11 +133,18 @@ def _fill_in(connection):
             "regime": regime[0] if isinstance(regime, list) else regime,
             "portfolio_name": names.get(run.upload_id),
         }
-        if run.upload_id in rates:
-            values["header"] = run.header | rates[run.upload_id]
+        if run.upload_id in conversions:
+            values["header"] = run.header | conversions[run.upload_id]
         if run.result is not None and run.model in _HEADLINES:
             values["headline"] = _read_headline(_HEADLINES[run.model], run.parameters, run.result)
         connection.execute(runs.update().filter_by(id=id).values(values))
+
+
+def _read_conversion(summary):
+    units = summary["mapping"].get("units", {})
+    is_scaled = any(unit not in _UNITS_OF_NO_AMOUNT for unit in units.values())
+    unscaled = [name for name in summary["columns"] if is_scaled and name not in units]
+    return {"fx_rates": summary["mapping"].get("fx_rates", {}), "unscaled": unscaled}
 
 
 def _read_headline(measure, parameters, result):

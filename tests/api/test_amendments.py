@@ -130,7 +130,7 @@ def test_a_rerun_on_another_portfolio_takes_its_date_and_keeps_the_selection(api
         amend(api, api.upload(), remove=["d"])["id"],
     )
     runs = [rerun(api, first, portfolio_id=id) for id in others]
-    assert [(run["as_of"], "as_of_kept" in codes_of(run), run["result"]["rwa"]) for run in runs] == [
+    assert [(run["as_of"], "as_of_carried_over" in codes_of(run), run["result"]["rwa"]) for run in runs] == [
         ("2026-09-30", False, pytest.approx(3 * LOAN_RWA)),
         ("2026-12-31", False, pytest.approx(4 * LOAN_RWA)),
         ("2026-09-30", True, pytest.approx(4 * LOAN_RWA)),
@@ -166,24 +166,55 @@ def test_a_rerun_on_another_portfolio_takes_that_portfolios_tables(api):
     given = api.run("standardised", bare, regime="basel3", protections={"dataset_id": cash})
     taken = rerun(api, given, portfolio_id=keeping)
     dropped = rerun(api, taken, portfolio_id=bare)
-    assert [(run["result"]["rwa"], "table_dropped" in codes_of(run)) for run in (taken, dropped)] == [
+    assert [(run["result"]["rwa"], "protections_dropped" in codes_of(run)) for run in (taken, dropped)] == [
         (5.9e6, False),
         (6.5e6, True),
     ]
 
 
-@pytest.mark.parametrize("how", ["amendment", "same name", "rerun"])
+@pytest.mark.parametrize("how", ["amendment", "same name"])
 def test_a_run_that_rests_on_an_earlier_version_of_its_portfolio_warns_and_fits_no_label(api, how):
     name = {"name": "loans"} if how == "same name" else {}
     old = api.upload(**name)
     provisions = {"run_id": api.run("impairment", old)["id"]}
     first = api.run("irb", old, provisions=provisions)
     new = amend(api, old, upsert=[{"id": "a", "pd": 0.05}])["id"] if how == "amendment" else api.upload(**name)
-    stale = rerun(api, first, portfolio_id=new) if how == "rerun" else api.run("irb", new, provisions=provisions)
+    stale = api.run("irb", new, provisions=provisions)
     assert "run_of_other_version" in codes_of(stale) - codes_of(first)
     assert "run_of_other_version" in codes_of(api.post_ok("/v1/labels/x", json={"run_ids": [stale["id"]]}))
     both = {"run_ids": [stale["id"], api.run("impairment", new)["id"]]}
     assert "rests on" in first_error(api.post("/v1/labels/x", json=both))["message"]
+
+
+def test_what_a_rerun_carries_to_another_portfolio_is_warned_of_until_it_is_replaced(api):
+    old, cash = api.upload(), api.post_ok("/v1/datasets", content=CASH % (b"a", 5))["id"]
+    facts = {"provisions": {"run_id": api.run("impairment", old)["id"]}, "protections": {"dataset_id": cash}}
+    first = api.run("basel", old, regime="crr", as_of="2026-09-30", own_funds={"cet1": 1e6}, **facts)
+    second = rerun(api, first, portfolio_id=api.upload())
+    third = rerun(api, second, portfolio_id=amend(api, second["portfolio_id"], remove=["d"])["id"])
+    fourth = rerun(api, third, own_funds={"cet1": 1e6}, provisions=None)
+    carried = [
+        {code.removesuffix("_carried_over") for code in codes_of(run) if "carried" in code}
+        for run in (second, third, fourth)
+    ]
+    assert carried == [{"as_of", "own_funds", *facts}] * 2 + [{"as_of", "protections"}]
+
+
+def test_an_amount_from_a_column_that_the_upload_did_not_scale_gets_a_warning(api):
+    file, request = b"id,exposure_class,ead,allowance\na,corporate,1000,300\n", {"columns": {"provisions": "allowance"}}
+    for units, rwa in (({}, 999_700), ({"allowance": "thousands"}, 700_000)):
+        portfolio = api.upload(file, mapping=json.dumps({"units": {"amounts": "thousands"} | units}))
+        run = api.run("standardised", portfolio, regime="basel3", **request)
+        assert (run["result"]["rwa"], "unit_doubtful" in codes_of(run)) == (rwa, not units)
+
+
+def test_a_kept_table_that_where_cannot_divide_gets_a_warning(api):
+    liabilities = api.post_ok("/v1/datasets", content=b"time,amount\n8,9000\n")["id"]
+    portfolio = api.upload(tables=json.dumps({"liabilities": liabilities}))
+    request = {"regime": "2015", "risk_free_curves": {"EUR": {"tenors": [1, 30], "rates": [0.02, 0.03]}}}
+    request["columns"] = {"duration": "maturity"}
+    runs = (api.run("solvency2", portfolio, where=where, **request) for where in ([], "entity==AG"))
+    assert ["table_not_divided" in codes_of(run) for run in runs] == [False, True]
 
 
 def test_a_kept_table_must_exist_and_cannot_be_deleted(api):

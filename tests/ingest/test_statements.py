@@ -190,3 +190,8 @@ def test_a_line_called_total_that_adds_up_to_nothing_gets_a_warning(label, amoun
     content = f"ISIN,{COLUMNS}{first},{label},,500,\n{second}"
     assert upload(content).total_ead == pytest.approx(amount)
     assert (warnings_of(content)[code].rows, warnings_of(content)[code].severity) == ((5,), "high")
+
+
+def test_equal_amounts_among_empty_cells_are_no_sign_of_a_total():
+    rows = "a,1,100000,\nb,2,100000,\nc,3,,150000\nd,5,,150000\n"
+    assert "may_be_total" not in warnings_of("id,ead,collateral_value,guarantee_amount\n" + rows)

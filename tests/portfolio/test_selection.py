@@ -111,3 +111,26 @@ def test_linked_rows_of_other_exposures_are_ignored(other, rwa, codes):
     finished = run("standardised", request | ONLY_AG | {"protections": {"records": records}})
     assert finished.result.rwa == rwa
     assert {each.code for each in finished.warnings if each.severity == "high"} == codes
+
+
+@pytest.mark.parametrize("in_table", [False, True])
+@pytest.mark.parametrize(
+    ("model", "own"), [("irb", {"regime": "crr"}), ("creditriskplus", {"recognise_protection": True})]
+)
+def test_a_guarantor_that_is_in_default_outside_where_lowers_nothing(model, own, in_table):
+    guarantee = {"guarantee_amount": 1000, "guarantor_id": "g", "guarantor_pd": 0.001, "guarantor_class": "corporate"}
+    exposures = [LOAN | {"id": "a"} | ({} if in_table else guarantee), LOAN | {"id": "g", "entity": "SA", "pd": 1}]
+    table = {"protections": {"records": [{"protection_id": "p", "exposure_id": "a"} | guarantee]}} if in_table else {}
+    finished = run(model, own | table | ONLY_AG | {"exposures": exposures})
+    assert finished.result.expected_loss == pytest.approx(4.5) and "guarantor_in_default" in warning_codes(finished)
+
+
+def test_a_what_if_reads_an_added_row_with_the_runs_columns():
+    sources, loan = MemorySources(), LOAN | {"pd_pit": 0.08, "sector": "x"}
+    request = {"exposures": [loan], "columns": {"pd": "pd_pit"}, "scenarios": 1000, "method": "simulation"}
+    result = run(
+        "creditmetrics/what-if",
+        {"run_id": run("creditmetrics", request, sources).id, "add": [loan | {"id": "new"}]},
+        sources,
+    ).result
+    assert result.after.expected_loss - result.before.expected_loss == pytest.approx(1000 * 0.08 * 0.45)

@@ -4,6 +4,7 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
+from functools import partial
 
 import numpy as np
 import polars as pl
@@ -110,9 +111,8 @@ def summarise(
     values, units = _read_measures(runs, diagnostics)
     size = next(iter(values.values())).size
     keyed = pl.DataFrame([columns.read(name, "group_by") for name in dict.fromkeys(group_by)])
-    rows = (
-        np.flatnonzero(apply_filters(where, lambda name: columns.read(name, "where"), diagnostics)) if where else None
-    )
+    read = partial(columns.read, parameter="where")
+    rows = np.flatnonzero(apply_filters(where, read, diagnostics)) if where else None
     count = size if rows is None else rows.size
     if keyed.width:
         keys, index = index_groups(keyed if rows is None else keyed[rows])

@@ -152,7 +152,10 @@ class UploadReader:
             portfolio = validate_portfolio(built, self.terms, scale, diagnostics, notation)
             diagnostics = diagnostics.for_rows(portfolio.ids, diagnostics.lines)
             warn_of_implausible(portfolio, mapping, builder.notation.factors, diagnostics)
-            return replace(portfolio, fx_rates=mapping.fx_rates, tables=self.options.tables or {}), tracker
+            factors, tables = builder.notation.factors, self.options.tables or {}
+            is_scaled = any(factor != 1 and plan.is_amount(name) for name, factor in factors.items())
+            unscaled = [name for name in built.columns if is_scaled and name not in factors]
+            return replace(portfolio, fx_rates=mapping.fx_rates, unscaled=unscaled, tables=tables), tracker
 
     def read_dataset(self) -> tuple[Dataset, RowReconciliation]:
         """Return the dataset and the reconciliation of its rows."""

@@ -81,6 +81,10 @@ def read_linked_table(spec: TableSpec, source: TableSource, portfolio: Portfolio
                 _check_currency(table[name], headers[name], dataset, portfolio.terms.currency, severity, diagnostics)
                 _warn_of_unit(headers[name], dataset, diagnostics)
         diagnostics.raise_errors()
+        is_kept = source.dataset_id is not None and source.dataset_id == portfolio.tables.get(spec.name)
+        if is_kept and portfolio.left_out is not None and not spec.foreign_keys:
+            message = "This is the whole portfolio's table, which where cannot divide. Give that of the selected rows."
+            diagnostics.warn("table_not_divided", message, severity="high")
         table, kept = _link_rows(spec, table, portfolio, diagnostics)
         table, diagnostics = table.filter(kept), select_rows(diagnostics, np.flatnonzero(kept))
         filled = (name for name in headers if table[name].count() and name != spec.key)

@@ -13,6 +13,7 @@ from tailcap.numerics.factorise import factorise_sorted
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.columns.basel import COLLATERAL, GUARANTEE
 from tailcap.portfolio.linked import read_linked_table, table_context
+from tailcap.portfolio.selection import find_void_guarantees
 from tailcap.portfolio.table import Portfolio
 from tailcap.tables.backends import FrameBackend, select_rows
 from tailcap.tables.spec import Column, TableSpec, by_name
@@ -51,15 +52,16 @@ class ProtectionTable:
 
 
 def read_protections(source: TableSource, portfolio: Portfolio, context: Context) -> ProtectionTable | None:
-    """Validate the table of protections and link it to the exposures. Return None if it is empty."""
-    if (records := read_linked_table(PROTECTIONS, source, portfolio, context)) is None or not len(records):
+    """Validate the table of protections and link it to the exposures. Return None if no link is left."""
+    if (records := read_linked_table(PROTECTIONS, source, portfolio, context)) is None:
         return None
     item, _ = factorise_sorted(records.text("protection_id"))
     records = _with_common_terms(records, item)
     _validate_kinds(records)
     with table_context(PROTECTIONS.name, context):
         record, row = _match_exposures(records, item, portfolio, context.limits)
-    return ProtectionTable(records, record, row, item[record])
+    valid = ~find_void_guarantees(records, portfolio)[record]
+    return ProtectionTable(records, record, row, item[record]).where(valid) if valid.any() else None
 
 
 def _with_common_terms(records: TableView, item: Ints) -> TableView:

@@ -20,6 +20,7 @@ from tailcap.tables.cells.currencies import contradicts, read_codes
 from tailcap.tables.cells.notation import mask
 from tailcap.tables.cells.units import FACTORS, find_unit
 from tailcap.tables.filters import RowFilter, apply_filters, parse_filter
+from tailcap.tables.view import TableView
 
 OTHER_UNIT = 30
 """Values that differ by this factor are probably in different units, such as percent and fractions."""
@@ -70,6 +71,10 @@ class Selection(Schema):
                 message = f"{name} is read from {self.columns[name]}, but the row has {first}, which comes first."
                 outranked = mask(selected.table[first].is_not_null() & columns[name].is_not_null())
                 diagnostics.warn("change_outranked", message, outranked, severity="high")
+        if (void := find_void_guarantees(selected.with_diagnostics(diagnostics), selected)).any():
+            selected = selected.with_columns(
+                {"guarantee_amount": np.where(void, 0, selected.numbers("guarantee_amount"))}
+            )
         if "defaulted" not in columns and (cured := portfolio.in_default() & ~selected.in_default()).any():
             message = "The stored pd or rating shows a default, so the row stays in default, whatever columns reads."
             diagnostics.warn("default_kept", message, cured)
@@ -86,9 +91,20 @@ class Selection(Schema):
         for name in dict.fromkeys(test.column for test in self.where if test.op not in ("present", "missing")):
             empty = mask(_get_column(portfolio, "where", name).is_null()) & ~passed
             diagnostics.warn("empty_cell_left_out", f"These rows have no {name}, and where leaves them out.", empty)
-        ids = portfolio.table.select(pl.col("^(id|obligor_id)$"))
-        left_out = Portfolio(ids.filter(~passed), portfolio.terms)
+        ids = portfolio.table.select(pl.col("^(id|obligor_id)$"), defaulted=portfolio.in_default())
+        left_out = replace(portfolio, table=ids.filter(~passed))
         return replace(portfolio, table=portfolio.table.filter(passed), left_out=left_out)
+
+
+def find_void_guarantees(guarantees: TableView, portfolio: Portfolio) -> Bools:
+    """Return the guarantees whose guarantor is in default among the rows that `where` left out, and warn of them."""
+    if (others := portfolio.left_out) is None or not guarantees.has("guarantor_id"):
+        return guarantees.nowhere()
+    in_default = others.named_obligor_ids().filter(others.in_default())
+    void = mask(guarantees.text("guarantor_id").is_in(in_default.implode())) & guarantees.given("guarantee_amount")
+    message = "guarantor_id is an obligor that is in default outside where, so the guarantee lowers no figure."
+    guarantees.warn("guarantor_in_default", message, void, severity="high")
+    return void
 
 
 def find_converted_rows(portfolio: Portfolio) -> Bools:
@@ -118,10 +134,12 @@ def _read_as(name: str, source: str, portfolio: Portfolio, diagnostics: Diagnost
     if (replaced := portfolio.table.get_column(name, default=None)) is not None:
         message = f"{source} is empty where {name} is not. {name} does not fill it, so the row counts as having none."
         diagnostics.warn("column_has_gaps", message, mask(values.is_null() & replaced.is_not_null()))
-    if COLUMNS[name].numeric and _is_unit_doubtful(values, source, replaced):
+    is_own_amount = COLUMNS[name].kind == "amount" and source not in COLUMNS
+    is_unscaled = is_own_amount and source in portfolio.unscaled
+    if is_unscaled or (COLUMNS[name].numeric and _is_unit_doubtful(values, source, replaced)):
         message = f"{source} seems to be in another unit than {name}. Give its unit in the upload's mapping."
         diagnostics.warn("unit_doubtful", message, severity="high")
-    if COLUMNS[name].kind == "amount" and source not in COLUMNS:
+    if is_own_amount:
         message = f"The upload converted {name} but not {source}, which is taken to be in {portfolio.terms.currency}."
         diagnostics.warn("other_currency", message, find_converted_rows(portfolio) & mask(values != 0), severity="high")
     return values

@@ -56,10 +56,12 @@ class Portfolio(Subject, TableView):
     """Whether the ids are only row numbers."""
     fx_rates: Mapping[str, float] = field(default_factory=dict, kw_only=True)
     """The portfolio's currency for one unit of each other, as the upload's mapping gave them."""
+    unscaled: Collection[str] = field(default=(), kw_only=True)
+    """The columns to which the mapping gave no unit, if it scaled any amount."""
     selection: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     """The request's `where` and `columns`, as JSON, which have been applied to `table`."""
     left_out: "Portfolio | None" = field(default=None, kw_only=True, repr=False)
-    """The ids and obligors of the exposures that a request's `where` left out."""
+    """The `id`, `obligor_id` and `defaulted` of the exposures that a request's `where` left out."""
 
     def __post_init__(self) -> None:
         TableView.__init__(self, EXPOSURES, self._create_backend(), columns_read=self.columns_read)

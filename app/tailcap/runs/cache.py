@@ -99,9 +99,8 @@ class StoreCache:
     def open_run_portfolio(self, run: runs.RunSummaryRecord) -> Columns:
         """Return the stored columns of the exposures that pass a run's `where`."""
         if not (where := run.selection.get("where")):
-            return self.open_columns(
-                open_tables(self.database, run.subject_bundle_id).get("rows") or not_found("run", run.id)
-            )
+            rows = open_tables(self.database, run.subject_bundle_id).get("rows")
+            return self.open_columns(rows or not_found("run", run.id))
         assert run.header is not None
         subject = self.load_run_subject(replace(run, header=run.header | {"selection": {"where": where}}))
         return cast(Portfolio, subject).table
@@ -256,12 +255,15 @@ def _build_subject(table: pl.DataFrame, header: SubjectHeader) -> Subject:
         scaled, units = header.get("scaled", []), header.get("named_units", {})
         return Dataset(table, currencies=stated, named_currencies=named, scaled=scaled, named_units=units)
     scale = RatingScale.model_validate(header["rating_scale"]) if header["rating_scale"] else None
-    terms, fx_rates, tables = (
+    return Portfolio(
+        table,
         Terms.model_validate(header["terms"]),
-        header.get("fx_rates", {}),
-        header.get("tables", {}),
+        scale,
+        header["numbered"],
+        fx_rates=header.get("fx_rates", {}),
+        unscaled=header.get("unscaled", []),
+        tables=header.get("tables", {}),
     )
-    return Portfolio(table, terms, scale, header["numbered"], fx_rates=fx_rates, tables=tables)
 
 
 def build_header(subject: Subject, selection: Selection | None = None) -> SubjectHeader:
@@ -281,6 +283,7 @@ def build_header(subject: Subject, selection: Selection | None = None) -> Subjec
         "rating_scale": None if subject.rating_scale is None else subject.rating_scale.model_dump(mode="json"),
         "numbered": subject.numbered,
         "fx_rates": dict(subject.fx_rates),
+        "unscaled": list(subject.unscaled),
         "tables": dict(subject.tables),
         "selection": {} if selection is None else selection.model_dump(mode="json"),
     }

@@ -111,6 +111,12 @@ def read_figures(run: runs.RunRecord) -> RunFigures:
     return RunFigures.read(CALCULATIONS[run.model].measures, run.parameters, run.result or {})
 
 
+def forward_serious_warnings(records: Mapping[str, runs.RunRecord], diagnostics: Diagnostics) -> None:
+    """Log the runs' warnings of high severity, each after its model's name."""
+    for model, run in records.items():
+        diagnostics.add_warnings((Notice(**each) for each in run.warnings if each.get("severity") == "high"), model)
+
+
 def propose_label(
     database: Database, caller: Caller, name: str, references: Sequence[str], note: str | None, *, needs_approval: bool
 ) -> str:
@@ -156,8 +162,9 @@ def _list_warnings(
         rows = " and ".join(latest.scope) or "all rows"
         message = f"Version {latest.version} is of {rows} in {latest.currency}, and this one is not."
         diagnostics.warn("scope_changed", message, severity="high")
-    for model, run in records.items():
-        diagnostics.add_warnings((Notice(**each) for each in run.warnings if each.get("severity") == "high"), model)
+    if latest is not None and (missing := [model for model in latest.runs if model not in records]):
+        diagnostics.warn("runs_missing", f"Version {latest.version} has {join_names(missing)}, and this one has not.")
+    forward_serious_warnings(records, diagnostics)
     return diagnostics.warnings
 
 

@@ -7,7 +7,8 @@ from pydantic_core import to_jsonable_python
 
 from tailcap.core.assumptions import Assumption
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import parse
+from tailcap.core.errors import Notice, parse
+from tailcap.portfolio.model import PortfolioModel
 from tailcap.portfolio.requests import PortfolioSource
 from tailcap.runs.cache import get_calculation
 from tailcap.runs.labels import LabelResolver
@@ -17,8 +18,10 @@ from tailcap.store import uploads
 from tailcap.store.audit import Caller
 from tailcap.store.records import JsonObject
 from tailcap.store.runs import RunRecord
+from tailcap.store.uploads import SubjectHeader
 
 _TABLE_FIELDS = {"portfolio": ("portfolio_id", "exposures"), "dataset": ("dataset_id", "records")}
+_CARRIED, _DROPPED = "carried_over", "dropped"
 
 
 def submit_rerun(service: Service, caller: Caller, id: str, overrides: Mapping[str, Any], *, always_queue: bool) -> str:
@@ -34,7 +37,7 @@ def submit_rerun(service: Service, caller: Caller, id: str, overrides: Mapping[s
             request |= _carry_over(service, run, overrides, diagnostics)
     replaced = {*_find_texts([overrides, [run.parameters.get(name) for name in overrides]]), *overrides}
     pinned = [Assumption(**each) for each in run.assumptions if not replaced & {each["name"], each["kind"]}]
-    first = Repetition(id, run.upload_id, pinned, diagnostics.warnings)
+    first = Repetition(id, pinned, diagnostics.warnings)
     return submit_run(service, caller, calculation, request | overrides, always_queue=always_queue, repeating=first)
 
 
@@ -51,31 +54,58 @@ def _get_table(service: Service, run: RunRecord) -> JsonObject:
 def _carry_over(service: Service, run: RunRecord, overrides: JsonObject, diagnostics: Diagnostics) -> JsonObject:
     """Return the terms that the first request gave, and null for each linked table that is left to the portfolio.
 
-    On a portfolio that is neither the first one nor an amendment of it, those terms only fill what it lacks.
+    On a portfolio that is neither the first one nor an amendment of it, those terms only fill what it lacks, and all
+    that the first request said of its portfolio gets a warning. Such a warning lasts until its input is replaced.
     """
     assert run.header is not None
     own = {} if run.upload_id is None else service.get_upload("portfolio", run.upload_id).header["terms"]
     terms = {name: value for name, value in run.header["terms"].items() if value != own.get(name)}
-    other_id = overrides.get("portfolio_id")
-    if not overrides.get("exposures") and other_id in (None, run.upload_id):
-        return terms
-    other, is_amendment = None, False
-    if other_id is not None:
-        parse(PortfolioSource, {"portfolio_id": other_id})  # it is looked up before the request is validated
-        with service.database.read() as connection:
-            other = uploads.get_upload(connection, "portfolio", other_id).header
-            is_amendment = run.upload_id in uploads.find_origins(connection, [other_id])[0]
-    if not is_amendment:
-        terms = {name: value for name, value in terms.items() if other is None or other["terms"][name] is None}
-        terms |= {"currency": run.header["terms"]["currency"]} if other is None else {}
-        for name in sorted(terms.keys() - {"currency", *overrides}):
-            message = f"The new portfolio has no {name}, so it takes the first run's, {terms[name]}."
-            diagnostics.warn(f"{name}_kept", message, severity="high")
-    before, after = run.header.get("tables", {}), {} if other is None else other.get("tables", {})
+    other, is_related = _find_new_portfolio(service, run, overrides)
+    before, after = run.header.get("tables", {}), other.get("tables", {})
+    tables = dict.fromkeys(name for name in run.parameters if before.get(name) != after.get(name))
+    if is_related:
+        unchanged = {*terms, *run.parameters} - {*overrides, *tables}
+        lasting = {f"{name}_{end}" for name in unchanged for end in (_CARRIED, _DROPPED)}
+        diagnostics.add_warnings(Notice(**each) for each in run.warnings if each["code"] in lasting)
+    else:
+        terms["currency"] = run.header["terms"]["currency"]
+        terms = {name: value for name, value in terms.items() if other["terms"].get(name) is None}
+        for name in sorted({*terms, *_list_facts(run)} - {"currency", *overrides, *tables, *after}):
+            message = f"{name} is that of the first run, which was of another portfolio. Give it again, or this one's."
+            diagnostics.warn(f"{name}_{_CARRIED}", message, severity="high")
     for name in sorted(before.keys() - after.keys() - overrides.keys()):
-        message = f"The first run's portfolio keeps {name}, and this one does not. Upload it with its own tables."
-        diagnostics.warn("table_dropped", message, severity="high")
-    return terms | {name: None for name in run.parameters if before.get(name) != after.get(name)}
+        message = f"The first run's portfolio keeps {name}, and this one does not, so the run goes without."
+        diagnostics.warn(f"{name}_{_DROPPED}", message, severity="high")
+    return terms | tables
+
+
+def _find_new_portfolio(service: Service, run: RunRecord, overrides: JsonObject) -> tuple[SubjectHeader, bool]:
+    """Return the header of a rerun's portfolio, and whether that is the first run's or an amendment of it."""
+    assert run.header is not None
+    if (id := overrides.get("portfolio_id")) is None:
+        return ({"kind": "portfolio", "terms": {}}, False) if overrides.get("exposures") else (run.header, True)
+    parse(PortfolioSource, {"portfolio_id": id})  # it is looked up before the request is validated
+    with service.database.read() as connection:
+        header = uploads.get_upload(connection, "portfolio", id).header
+        return header, run.upload_id in uploads.find_origins(connection, [id])[0]
+
+
+def _list_facts(run: RunRecord) -> list[str]:
+    """Return the parameters in which a request described its portfolio: figures, linked tables and runs of it."""
+    calculation = get_calculation(run)
+    given = parse(calculation.parameters, run.parameters).model_dump(exclude_defaults=True)
+    declared = calculation.data_parameters if isinstance(calculation, PortfolioModel) else ()
+    return [
+        name
+        for name, value in given.items()
+        if name in declared or (name in calculation.run_parameters and "run_id" in value) or _holds_table(value)
+    ]
+
+
+def _holds_table(value: object) -> bool:
+    if not isinstance(value, dict):
+        return False
+    return bool(value.get("dataset_id") or value.get("records")) or any(map(_holds_table, value.values()))
 
 
 def _find_texts(value: object) -> Iterator[str]:

@@ -42,7 +42,6 @@ class Repetition:
     """What a rerun takes over from the run that it repeats."""
 
     run_id: str | None = None
-    upload_id: str | None = None
     pinned: Sequence[Assumption] = ()
     warnings: Sequence[Notice] = ()
 
@@ -82,7 +81,7 @@ def submit_run(
     cost = service.settings.short_seconds if prepared is None else prepared.cost
     run = replace(_describe_run(calculation.name, caller, loaded, sources), cost=cost, rerun_of=repeating.run_id)
     if run.upload_id is not None and sources.used_runs:
-        _warn_of_other_versions(service, run, repeating.upload_id, context)
+        _warn_of_other_versions(service, run, context)
     if prepared is not None and not always_queue and _is_light(prepared, service.settings.light_seconds):
         service.hand_over_if(calculation.warm is not None and not KERNELS_LOADED.is_set())
         success = stage_success(service, prepared.run(Job(pool=Threads(service.settings.threads)), run.id))
@@ -91,15 +90,15 @@ def submit_run(
     return _store_run(service, run, loaded.subject, context, success)
 
 
-def _warn_of_other_versions(service: Service, run: runs.NewRun, replaced_id: str | None, context: Context) -> None:
+def _warn_of_other_versions(service: Service, run: runs.NewRun, context: Context) -> None:
     """Warn of each run that the request names and that is of another version of its portfolio at the same date.
 
-    That is a portfolio with the same name, one that it amends, or the one that a rerun has replaced.
+    That is a portfolio with the same name, or one that it amends.
     """
     assert run.upload_id is not None and run.header is not None
     with service.database.read() as connection:
         name = uploads.get_upload(connection, run.header["kind"], run.upload_id).name
-        versions = uploads.find_origins(connection, [run.upload_id])[0] | {replaced_id}
+        versions = uploads.find_origins(connection, [run.upload_id])[0]
         named = [runs.get_run(connection, id) for id in sorted(run.used_runs)]
     for used in named:
         is_other = used.headline is not None and used.upload_id not in (None, run.upload_id)

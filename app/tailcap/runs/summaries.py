@@ -7,7 +7,7 @@ from tailcap.catalogue import CALCULATIONS
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, join_names
 from tailcap.core.sources import not_found
-from tailcap.runs.labels import read_figures
+from tailcap.runs.labels import forward_serious_warnings, read_figures
 from tailcap.runs.service import Service
 from tailcap.store.bundles import open_tables
 from tailcap.store.runs import RunRecord
@@ -30,6 +30,7 @@ def summarise_runs(
         if not measured:
             raise InputError.of("wrong_run", message, parameter="runs")
         diagnostics.warn("runs_not_used", message)
+    forward_serious_warnings(records, diagnostics)
     summarised = []
     for run in measured:
         rows = open_tables(service.database, run.result_bundle_id).get("rows") or not_found("run", run.id)

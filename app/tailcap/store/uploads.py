@@ -29,6 +29,7 @@ class SubjectHeader(TypedDict):
     scaled: NotRequired[list[str]]
     named_units: NotRequired[dict[str, str]]
     fx_rates: NotRequired[dict[str, float]]
+    unscaled: NotRequired[list[str]]
     tables: NotRequired[dict[str, str]]
     selection: NotRequired[JsonObject]
     """The `where` and `columns` of a run, which are applied to the stored table."""

@@ -200,10 +200,8 @@ def _open_table(id: str, name: str, service: Service) -> NamedTable:
 def _open_inputs(id: str, service: Service) -> NamedTable:
     record = service.get_run(id)
     table = open_tables(service.database, record.subject_bundle_id).get("rows") or not_found("table", "inputs")
-    kind, selected = (
-        CALCULATIONS[record.model].subject,
-        service.cache.load_run_subject(record) if record.selection else None,
-    )
+    kind = CALCULATIONS[record.model].subject
+    selected = service.cache.load_run_subject(record) if record.selection else None
     return NamedTable(table if selected is None else selected.table, f"{id}-inputs", input_units(kind), str(kind))
 
 

@@ -60,7 +60,7 @@ def find_leading_totals(
                 return dict.fromkeys(sections, "total")
             certain = named_total and sections.get(first[0], 0) > 1
             return {first[0]: "total"} if certain else dict.fromkeys(sections, POSSIBLE_TOTAL)
-        data = np.delete(np.arange(table.height), list(skipped))
+        data = np.setdiff1d(np.flatnonzero(amounts), list(skipped))  # lines without an amount prove no section
         sections = split_into_sections(amounts[data])
         if sum(sections.values()) > max(1.5 * len(sections), 2):
             return dict.fromkeys(data[list(sections)].tolist(), POSSIBLE_TOTAL)
@@ -95,6 +95,7 @@ def find_trailing_totals(
         if summary := data[find_closing_summary(amounts[data], sparse)].tolist():
             certain = not all(is_round(amounts[at]) or amounts[at] in amounts[: summary[0]] for at in summary)
             found |= dict.fromkeys(summary, "total" if certain else POSSIBLE_TOTAL)
+        data = data[amounts[data] != 0]
         if not found and len(sections := split_into_sections(amounts[data][::-1])) > 1:
             enough = sum(sections.values()) > 1.5 * len(sections)
             found = dict.fromkeys(data[::-1][list(sections)].tolist(), POSSIBLE_TOTAL) if enough else {}
