@@ -110,7 +110,7 @@ def test_a_summary_follows_the_runs_where_and_says_which_column_it_took(api):
         ("d", 0.01, 0.05, pytest.approx(0.5 * LOAN_RWA)),
         ("o3", 0.01, 0.04, pytest.approx(2 * LOAN_RWA)),
     ]
-    assert codes_of(summary) == {"ambiguous_column", "figures_not_by_row"}
+    assert codes_of(summary) == {"ambiguous_column", "figures_not_by_row", "var_above_exposure"}
     assert summary["unallocated"]["creditriskplus"]["es"] == runs[1]["headline"]["value"]
     other = api.run("creditriskplus", api.upload())["id"]
     assert first_error(api.get("/v1/summary", params={"runs": [runs[0]["id"], other]}))["code"] == "wrong_run"

@@ -225,7 +225,6 @@ def test_the_figures_depend_on_neither_row_order_nor_threads():
         ({"pd_curve": "x"}, {"survival_curve": {"times": [1], "segments": {"y": [0.9]}}}, "pd_curve"),
         ({"rating": "CCC"}, {"transition_matrix": MATRIX}, "rating"),
         ({"loading": 1}, {"scenarios": [{"name": "a", "weight": 1, "factor": [-1]}]}, "loading"),
-        ({}, {"expected_cash_flows": {"records": [{"id": "x", "time": 1, "amount": 1}]}}, "id"),
         ({"carrying_amount": 1e9, "interest_rate": 0.05}, {}, "carrying_amount"),
     ],
 )

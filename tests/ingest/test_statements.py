@@ -193,5 +193,5 @@ def test_a_line_called_total_that_adds_up_to_nothing_gets_a_warning(label, amoun
 
 
 def test_equal_amounts_among_empty_cells_are_no_sign_of_a_total():
-    rows = "a,1,100000,\nb,2,100000,\nc,3,,150000\nd,5,,150000\n"
+    rows = "a,7,100000,\nb,11,,9\nc,13,100000,\nd,17,,5\ne,19,30000,\nf,23,,3\ng,29,30000,\nh,31,,2\n"
     assert "may_be_total" not in warnings_of("id,ead,collateral_value,guarantee_amount\n" + rows)

@@ -1,5 +1,6 @@
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from datetime import date
 
 import pytest
 from sqlalchemy import event, select, update
@@ -222,9 +223,9 @@ def test_a_repeated_cancel_is_audited_once_and_keeps_its_idempotency_key(api):
 
 
 @pytest.mark.parametrize("database_url", ["sqlite"], indirect=True)
-@pytest.mark.parametrize("column", ["model", "status", "upload_id"])
+@pytest.mark.parametrize("column", ["model", "status", "upload_id", "reference", "as_of", "portfolio_name"])
 def test_a_filter_of_the_runs_list_uses_its_index_without_sorting(api, column):
-    sent, filters = [], {"model": None, "status": None, "upload_id": None} | {column: "queued"}
+    sent, filters = [], {"locked": None, "label": None, column: date(2026, 9, 30) if column == "as_of" else "queued"}
     with api.service.database.read() as connection:
         event.listen(connection, "before_cursor_execute", lambda *call: sent.append(call[2:4]))
         for cursor in (None, "run_9"):
@@ -249,7 +250,7 @@ def test_what_only_the_worker_used_is_linked_when_the_run_succeeds(api, monkeypa
     portfolio = api.post_ok("/v1/portfolios", content=CSV)["id"]
     dataset, origin = (api.post_ok("/v1/datasets", content=CSV)["id"] for _ in range(2))
     with api.service.database.write() as connection:
-        link_upload(connection, dataset, [origin], [])
+        link_upload(connection, dataset, [origin], [], {})
     earlier = enqueue(api)
     api.work()
     id = api.post_ok("/v1/irb", 202, json={"portfolio_id": portfolio, "regime": "crr"})["id"]

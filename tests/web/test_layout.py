@@ -120,7 +120,8 @@ def test_only_the_dashboards_own_files_are_served_and_they_alone_need_no_key(api
     for name in ("%2e%2e/assets.py", "js", "%00"):
         first_error(api.get(f"/ui/{name}"), 404)
     first_error(api.get(f"/v1/dashboard/runs/{run['id']}"), 401)
-    first_error(api.post("/v1/dashboard/answers/pricing", json={}, headers=reader), 403)
+    kept = QUERIES["pricing"].example | {"keep": True}
+    first_error(api.post("/v1/dashboard/answers/pricing", json=kept, headers=reader), 403)
 
 
 def test_a_users_key_gets_neither_a_label_nor_a_unit():

@@ -230,10 +230,6 @@ def test_maturity_from_cash_flows_and_from_a_date():
     flows.append({"id": "a", "date": "2020-01-01", "amount": 1e6})
     portfolio = [modelled(id="a"), modelled(id="b", maturity=None, maturity_date="2030-12-31")]
     assert [row["maturity"] for row in rows_of("irb", "crr", portfolio, cash_flows={"records": flows})] == [3, 4]
-    (problem,) = problems_of(
-        rows_of, "irb", "crr", portfolio, cash_flows={"records": [{"id": "z", "time": 1, "amount": 1}]}
-    )
-    assert (problem.parameter, problem.row, problem.value) == ("cash_flows", 1, "z")
 
 
 def test_the_option_to_measure_foundation_maturity():

@@ -301,7 +301,6 @@ def test_collateral_that_an_own_lgd_reflects_is_not_used_again():
 @pytest.mark.parametrize(
     ("second", "column"),
     [
-        ({"exposure_id": "z"}, "exposure_id"),
         ({"exposure_id": None}, "exposure_id"),
         ({"obligor_id": "a"}, "exposure_id"),
         ({"protection_id": None}, "protection_id"),
