@@ -80,6 +80,8 @@ def test_a_bad_amendment_stores_nothing(api, body, code):
         ({"id": "b", "pd": 0.02, "defaulted": False}, set()),
         ({"id": "a", "provisions": 2}, {"odd_value"}),
         ({"id": "b", "ead": 2e6}, {"other_currency"}),
+        ({"id": "a", "currency": "USD"}, {"other_currency"}),
+        ({"id": "a", "nominal": 2e6}, {"change_outranked"}),
         ({"id": "z", "ead": 2e6}, {"rows_added", "column_has_gaps"}),
     ],
 )
@@ -89,6 +91,36 @@ def test_a_change_that_may_not_do_what_was_meant_gets_a_warning(api, row, codes)
         mapping='{"fx_rates": {"USD": 0.9}}',
     )
     assert codes_of(amend(api, parent, upsert=[row])) == codes
+
+
+@pytest.mark.parametrize(
+    ("change", "codes"),
+    [
+        ({"Saldo": 2000}, {"mapping_not_repeated"}),
+        ({"Saldo": 2000, "ead": 2e6}, set()),
+        ({"ead": 2e6}, set()),
+        ({"Status": "Repaid"}, {"mapping_not_repeated"}),
+        ({"Status": "Watch"}, set()),
+        ({"obligor_id": "o2"}, {"mapping_not_repeated"}),
+        ({"id": "b", "obligor_id": "o1", "pd": 0.01}, set()),
+        ({"defaulted": False}, {"change_outranked"}),
+        ({"defaulted": False, "stage": 2}, set()),
+        ({"lgd": 0.8}, {"change_outranked"}),
+        ({"maturity": 5}, {"change_outranked"}),
+    ],
+)
+def test_a_change_that_leaves_a_dependent_column_as_it_was_gets_a_warning(api, change, codes):
+    ratings = [{"customer": "o1", "pd": 0.01}, {"customer": "o2", "pd": 0.05}]
+    mapping = {
+        "columns": {"ead": "Saldo", "obligor_id": "Customer"},
+        "units": {"amounts": "thousands"},
+        "keep": [{"column": "Status", "op": "!=", "value": "Repaid"}],
+        "joins": [{"records": ratings, "on": "Customer", "columns": {"pd": "pd"}}],
+    }
+    header = b"id,Customer,Saldo,Status,defaulted,stage,lgd,elbe,maturity,effective_maturity\n"
+    file = header + b"a,o1,1000,Open,yes,3,0.45,0.4,3,2\nb,o2,1500,Open,no,1,0.45,,3,2\n"
+    parent = api.upload(file, mapping=json.dumps(mapping))
+    assert codes_of(amend(api, parent, upsert=[{"id": "a", **change}])) == codes
 
 
 def test_a_rerun_of_every_example_repeats_it(start_api):
@@ -172,13 +204,34 @@ def test_a_rerun_on_another_portfolio_takes_that_portfolios_tables(api):
     ]
 
 
-@pytest.mark.parametrize("how", ["amendment", "same name"])
+def test_a_table_that_was_turned_off_stays_off_in_a_rerun(api):
+    cash, more = (api.post_ok("/v1/datasets", content=CASH % (b"a", value))["id"] for value in (400_000, 600_000))
+    old, new = (api.upload(tables=json.dumps({"protections": id})) for id in (cash, more))
+    gross = api.run("standardised", old, regime="basel3", protections={"records": []})
+    assert rerun(api, gross, portfolio_id=new)["result"]["rwa"] == 6.5e6
+
+
+def test_a_rerun_on_other_rows_warns_of_the_figures_that_it_keeps(api):
+    first = api.run("basel", api.upload(), regime="crr", where="entity==AG", own_funds={"cet1": 1e6})
+    changes = ({"where": "entity==SA"}, {"where": []}, {"where": ["entity==AG"]}, {"where": [], "own_funds": None})
+    assert ["own_funds_carried_over" in codes_of(rerun(api, first, **each)) for each in changes] == [1, 1, 0, 0]
+
+
+def test_a_label_of_a_portfolio_that_has_been_amended_gets_a_warning(api):
+    parent = api.upload()
+    runs = (api.run("irb", id)["id"] for id in (amend(api, parent, remove=["a"])["id"], parent))
+    versions = (api.post_ok("/v1/labels/x", json={"run_ids": [id]}) for id in runs)
+    assert ["already_amended" in codes_of(each) for each in versions] == [False, True]
+
+
+@pytest.mark.parametrize("how", ["amendment", "other amendment", "same name"])
 def test_a_run_that_rests_on_an_earlier_version_of_its_portfolio_warns_and_fits_no_label(api, how):
     name = {"name": "loans"} if how == "same name" else {}
-    old = api.upload(**name)
+    original = api.upload(**name)
+    old = amend(api, original, upsert=[{"id": "b", "pd": 0.05}])["id"] if how == "other amendment" else original
     provisions = {"run_id": api.run("impairment", old)["id"]}
     first = api.run("irb", old, provisions=provisions)
-    new = amend(api, old, upsert=[{"id": "a", "pd": 0.05}])["id"] if how == "amendment" else api.upload(**name)
+    new = api.upload(**name) if name else amend(api, original, upsert=[{"id": "a", "pd": 0.05}])["id"]
     stale = api.run("irb", new, provisions=provisions)
     assert "run_of_other_version" in codes_of(stale) - codes_of(first)
     assert "run_of_other_version" in codes_of(api.post_ok("/v1/labels/x", json={"run_ids": [stale["id"]]}))

@@ -76,19 +76,14 @@ def group_by_obligor_unsorted(portfolio: Portfolio, performing: Bools) -> Obligo
     return Obligors(performing, np.arange(first.size), first)
 
 
-def warn_of_defaults(portfolio: Portfolio, performing: Bools, diagnostics: Diagnostics) -> None:
-    """Warn of defaulted rows, which leave the distribution, and of their obligors' other rows, which stay in it."""
+def warn_of_defaults(performing: Bools, diagnostics: Diagnostics) -> None:
+    """Warn of defaulted rows, which leave the distribution."""
     diagnostics.warn(
         "defaulted_excluded",
         "These rows are in default, and count only in defaulted_loss.",
         ~performing,
         severity="low",
     )
-    if not performing.all() and portfolio.given("obligor_id").any():
-        ids = portfolio.obligor_ids()
-        message = "Another row of this obligor is in default, and this one still counts as performing."
-        has_default = ids.is_in(ids.filter(~performing).implode()).to_numpy()
-        diagnostics.warn("obligor_partly_defaulted", message, performing & has_default, severity="high")
 
 
 def read_lgd_sd(

@@ -12,6 +12,8 @@ from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, join_names
 from tailcap.core.schema import Name, Note, Schema
+from tailcap.ingest.mapped_changes import warn_of_mapped_change
+from tailcap.ingest.mapping import FileMapping
 from tailcap.ingest.reconciliation import Exclusion, Reconciliation, Tally, exposure_amounts
 from tailcap.numerics.arrays import Bools, Ints
 from tailcap.numerics.factorise import find_positions
@@ -22,11 +24,14 @@ from tailcap.portfolio.linked import table_context
 from tailcap.portfolio.records import convert_records
 from tailcap.portfolio.selection import OTHER_UNIT, OUTRANKED, find_converted_rows
 from tailcap.portfolio.table import Portfolio
+from tailcap.portfolio.unused_columns import find_signs_of_default
 from tailcap.portfolio.validation import validate_portfolio
 from tailcap.tables.cells.bulk import find_odd_cells
-from tailcap.tables.cells.notation import mask
+from tailcap.tables.cells.notation import mask, normalise_header
 from tailcap.tables.cells.undeclared import CellType, parse_as
 
+_OUTRANKED = OUTRANKED | {"maturity": "effective_maturity", "nominal": "ead", "market_value": "ead"}
+"""The further ones hold only in some models, but an amendment is for all."""
 _CELL_TYPES: dict[type[pl.DataType], CellType] = {pl.String: "text", pl.Boolean: "flag", pl.Date: "date"}
 
 
@@ -64,12 +69,15 @@ class AmendedPortfolio:
     added: int
 
 
-def amend_portfolio(parent: Portfolio, amendment: Amendment, context: Context) -> AmendedPortfolio:
-    """Apply an amendment, or raise InputError. Rows keep their order, and new ones come last."""
+def amend_portfolio(
+    parent: Portfolio, mapping: FileMapping, amendment: Amendment, context: Context
+) -> AmendedPortfolio:
+    """Amend a portfolio that was read with `mapping`, or raise InputError. New rows come last."""
     table, positions = parent.table, np.zeros(0, dtype=np.int64)
     if amendment.upsert:
         with table_context("upsert", context) as inner:
-            table, positions = _upsert(parent, [to_british_keys(_trim(row)) for row in amendment.upsert], inner)
+            records = [to_british_keys(_trim(row)) for row in amendment.upsert]
+            table, positions = _upsert(parent, mapping, records, inner)
     removed = _find_removed(amendment.remove, table["id"], positions, context.diagnostics.for_table("remove"))
     context.limits.check("max_rows", table.height, remedy="Split the table")
     tables = {name: id for name, id in {**parent.tables, **amendment.tables}.items() if id is not None}
@@ -83,7 +91,9 @@ def _trim(row: Mapping[str, JsonValue]) -> dict[str, JsonValue]:
     return {name: value.strip() if isinstance(value, str) else value for name, value in row.items()}
 
 
-def _upsert(parent: Portfolio, records: Sequence[Mapping[str, Any]], context: Context) -> tuple[pl.DataFrame, Ints]:
+def _upsert(
+    parent: Portfolio, mapping: FileMapping, records: Sequence[Mapping[str, Any]], context: Context
+) -> tuple[pl.DataFrame, Ints]:
     """Return the table with the records applied, and the position of each record in it."""
     changes = _validate_records(parent, records, context)
     diagnostics = context.diagnostics.for_rows(changes["id"])
@@ -95,26 +105,50 @@ def _upsert(parent: Portfolio, records: Sequence[Mapping[str, Any]], context: Co
     after = before.with_columns(
         _overwrite(before[name], positions[where], changes[name].filter(where)) for name, where in given.items()
     )
-    rows, converted = after[positions], find_converted_rows(replace(parent, table=after))[positions]
+    rows, old_rows = after[positions], before[positions]
+    sent, now, earlier = (replace(parent, table=each) for each in (changes, rows, old_rows))
+    changed = {name: mask(rows[name].ne_missing(old_rows[name])) for name in given}
     _check_new_rows(parent, rows, new, diagnostics)
     for name, where in given.items():
         _warn_of_doubtful_values(after[name], before[name], positions, where, diagnostics)
-        if (first := OUTRANKED.get(name)) in rows.columns:
-            message = f"{name} is changed, but the row keeps its {first}, which comes first. Change or empty that too."
+        warn_of_mapped_change(rows[name], changed[name] | (new & where), given, mapping, diagnostics)
+        if (first := _OUTRANKED.get(name)) in rows.columns:
+            message = f"{name} is changed, but the row keeps its {first}, which can come first. Change or empty that."
             outranked = where & ~given.get(first, np.False_) & mask(rows[first].is_not_null())
             diagnostics.warn("change_outranked", message, outranked, severity="high")
-        if name in COLUMNS and COLUMNS[name].kind == "amount":
-            message = f"{name} is taken to be in {parent.terms.currency}, though the upload converted this row's."
-            diagnostics.warn("other_currency", message, where & converted, severity="high")
-    cures = np.array([not record.keys().isdisjoint(("pd", "rating", "defaulted")) for record in records])
-    cures &= ~replace(parent, table=changes).in_default() & replace(parent, table=rows).in_default()
-    message = (
-        "The row stays in default, by its defaulted, pd or rating. To cure it, change each that shows the default."
-    )
-    diagnostics.warn("change_outranked", message, cures, severity="high")
-    unchanged = np.all([mask(rows[name].eq_missing(before[name].gather(positions))) for name in rows.columns], axis=0)
-    diagnostics.warn("row_unchanged", "The row already has these values.", unchanged & ~new)
+    _warn_of_currencies(now, mapping, given, changed, diagnostics)
+    _warn_of_incomplete_cures(sent, now, earlier, given, diagnostics)
+    diagnostics.warn("row_unchanged", "The row already has these values.", ~np.any([new, *changed.values()], axis=0))
     return after, positions
+
+
+def _warn_of_currencies(
+    rows: Portfolio,
+    mapping: FileMapping,
+    given: Mapping[str, Bools],
+    changed: Mapping[str, Bools],
+    diagnostics: Diagnostics,
+) -> None:
+    """Warn of amounts that may have been meant in a row's own currency, and of changes to that currency."""
+    converted = find_converted_rows(rows)
+    currencies = {normalise_header(each) for each in ("currency", *mapping.currencies.values())}
+    for name, where in given.items():
+        if name in COLUMNS and COLUMNS[name].kind == "amount":
+            message = f"{name} is taken to be in {rows.terms.currency}, though the upload converted this row's."
+            diagnostics.warn("other_currency", message, where & converted, severity="high")
+        elif rows.fx_rates and normalise_header(name) in currencies:
+            message = f"{name} is changed, but the row's amounts stay as the upload converted them. Give them too."
+            diagnostics.warn("other_currency", message, changed[name], severity="high")
+
+
+def _warn_of_incomplete_cures(
+    changes: Portfolio, after: Portfolio, before: Portfolio, given: Mapping[str, Bools], diagnostics: Diagnostics
+) -> None:
+    """Warn of rows that are given a performing value, while another of their columns still shows a default."""
+    cured = np.any([given.get(name, after.nowhere()) for name in ("pd", "rating", "defaulted")], axis=0)
+    stays = after.in_default() | (before.in_default() & find_signs_of_default(after))
+    message = "Another column, such as defaulted, pd, rating or stage, still shows a default. To cure it, change each."
+    diagnostics.warn("change_outranked", message, cured & ~changes.in_default() & stays, severity="high")
 
 
 def _validate_records(parent: Portfolio, records: Sequence[Mapping[str, Any]], context: Context) -> pl.DataFrame:

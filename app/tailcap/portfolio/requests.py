@@ -14,6 +14,7 @@ from tailcap.core.execution import Prepared, prepare
 from tailcap.core.schema import Name, Schema
 from tailcap.portfolio.inputs import requested_scale
 from tailcap.portfolio.linked import select_kept_tables
+from tailcap.portfolio.obligors import warn_of_divided_obligors
 from tailcap.portfolio.parameters import PortfolioParameters
 from tailcap.portfolio.records import load_dataset, portfolio_from_records
 from tailcap.portfolio.selection import Selection
@@ -60,8 +61,9 @@ class LoadedRequest:
     def prepare(self, calculation: AnyCalculation, context: Context) -> Prepared[Any]:
         """Validate the calculation's input, or raise InputError."""
         subject = self.subject
-        if self.selection is not None and isinstance(subject, Portfolio):
-            subject = self.selection.apply(subject, context)
+        if isinstance(subject, Portfolio):
+            subject = subject if self.selection is None else self.selection.apply(subject, context)
+            warn_of_divided_obligors(subject, context.diagnostics)
         return prepare(calculation, subject, self.parameters, context)
 
 

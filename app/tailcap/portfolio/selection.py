@@ -29,6 +29,7 @@ OUTRANKED = {
     **dict.fromkeys(("drawn", "undrawn", "ccf"), "ead"),
     "rating": "pd",
     "seniority": "lgd",
+    "lgd": "elbe",
     "maturity_date": "maturity",
 }
 """Columns that models read only, or mainly, where the row lacks another."""

@@ -53,6 +53,14 @@ def warn_of_unused_columns(
         diagnostics.warn("columns_not_used", message, severity="low", columns=others)
 
 
+def find_signs_of_default(view: TableView) -> Bools:
+    """Return the rows that some model takes for defaulted by a column such as `stage` or `days_past_due`."""
+    found = view.nowhere()
+    for name in filter(view.has, _DEFAULT_ABOVE):
+        found = found | _shows_default(view, name)
+    return found
+
+
 def _shows_default(view: TableView, name: str) -> Bools:
     values = view.numbers(name) if view.spec[name].numeric else view.codes(name)
     shown: Bools = values > _DEFAULT_ABOVE[name]

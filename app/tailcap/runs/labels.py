@@ -13,7 +13,7 @@ from tailcap.core.errors import InputError, NotFoundError, Notice, join_names
 from tailcap.core.measures import RunFigures
 from tailcap.portfolio.table import describe_scope
 from tailcap.runs.cache import check_succeeded
-from tailcap.store import labels, runs
+from tailcap.store import labels, runs, uploads
 from tailcap.store.audit import Caller
 from tailcap.store.database import Database
 
@@ -129,7 +129,8 @@ def propose_label(
     scope, currency = describe_scope(first.selection), first.header["terms"]["currency"]
     with database.read() as connection:
         _check_used_runs(connection, records)
-        warnings = _list_warnings(records, scope, currency, labels.find_current(connection, name))
+        latest, amendment = labels.find_current(connection, name), uploads.find_amendment(connection, first.upload_id)
+    warnings = _list_warnings(records, scope, currency, latest, amendment)
     content = labels.LabelContent(
         as_of=first.as_of,
         portfolio_id=first.upload_id,
@@ -155,7 +156,11 @@ def _check_used_runs(connection: Connection, records: Mapping[str, runs.RunRecor
 
 
 def _list_warnings(
-    records: Mapping[str, runs.RunRecord], scope: list[str], currency: str, latest: labels.LabelRecord | None
+    records: Mapping[str, runs.RunRecord],
+    scope: list[str],
+    currency: str,
+    latest: labels.LabelRecord | None,
+    amendment: str | None,
 ) -> tuple[Notice, ...]:
     diagnostics = Diagnostics()
     if latest is not None and (latest.scope, latest.currency) != (scope, currency):
@@ -164,6 +169,9 @@ def _list_warnings(
         diagnostics.warn("scope_changed", message, severity="high")
     if latest is not None and (missing := [model for model in latest.runs if model not in records]):
         diagnostics.warn("runs_missing", f"Version {latest.version} has {join_names(missing)}, and this one has not.")
+    if amendment is not None:
+        message = f"{amendment} amends the portfolio, and its changes are not in these runs."
+        diagnostics.warn("already_amended", message, severity="high")
     forward_serious_warnings(records, diagnostics)
     return diagnostics.warnings
 

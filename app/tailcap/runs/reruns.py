@@ -10,6 +10,8 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import Notice, parse
 from tailcap.portfolio.model import PortfolioModel
 from tailcap.portfolio.requests import PortfolioSource
+from tailcap.portfolio.selection import Selection
+from tailcap.portfolio.table import describe_scope
 from tailcap.runs.cache import get_calculation
 from tailcap.runs.labels import LabelResolver
 from tailcap.runs.service import Service
@@ -62,7 +64,8 @@ def _carry_over(service: Service, run: RunRecord, overrides: JsonObject, diagnos
     terms = {name: value for name, value in run.header["terms"].items() if value != own.get(name)}
     other, is_related = _find_new_portfolio(service, run, overrides)
     before, after = run.header.get("tables", {}), other.get("tables", {})
-    tables = dict.fromkeys(name for name in run.parameters if before.get(name) != after.get(name))
+    in_use = (name for name, value in run.parameters.items() if not _is_empty_table(value))
+    tables = dict.fromkeys(name for name in in_use if before.get(name) != after.get(name))
     if is_related:
         unchanged = {*terms, *run.parameters} - {*overrides, *tables}
         lasting = {f"{name}_{end}" for name in unchanged for end in (_CARRIED, _DROPPED)}
@@ -72,6 +75,10 @@ def _carry_over(service: Service, run: RunRecord, overrides: JsonObject, diagnos
         terms = {name: value for name, value in terms.items() if other["terms"].get(name) is None}
         for name in sorted({*terms, *_list_facts(run)} - {"currency", *overrides, *tables, *after}):
             message = f"{name} is that of the first run, which was of another portfolio. Give it again, or this one's."
+            diagnostics.warn(f"{name}_{_CARRIED}", message, severity="high")
+    if "where" in overrides and _read_scope(overrides) != _read_scope(run.selection):
+        for name in sorted(set(_list_facts(run)) & set(_get_data_parameters(run)) - overrides.keys()):
+            message = f"{name} is that of the first run, which had another where. Give it again, or that of these rows."
             diagnostics.warn(f"{name}_{_CARRIED}", message, severity="high")
     for name in sorted(before.keys() - after.keys() - overrides.keys()):
         message = f"The first run's portfolio keeps {name}, and this one does not, so the run goes without."
@@ -94,12 +101,25 @@ def _list_facts(run: RunRecord) -> list[str]:
     """Return the parameters in which a request described its portfolio: figures, linked tables and runs of it."""
     calculation = get_calculation(run)
     given = parse(calculation.parameters, run.parameters).model_dump(exclude_defaults=True)
-    declared = calculation.data_parameters if isinstance(calculation, PortfolioModel) else ()
+    declared = _get_data_parameters(run)
     return [
         name
         for name, value in given.items()
         if name in declared or (name in calculation.run_parameters and "run_id" in value) or _holds_table(value)
     ]
+
+
+def _get_data_parameters(run: RunRecord) -> tuple[str, ...]:
+    return model.data_parameters if isinstance(model := get_calculation(run), PortfolioModel) else ()
+
+
+def _read_scope(request: Mapping[str, Any]) -> list[str]:
+    return describe_scope(parse(Selection, {"where": request.get("where") or ()}).model_dump(mode="json"))
+
+
+def _is_empty_table(value: object) -> bool:
+    """Return whether a parameter turns a kept table off."""
+    return isinstance(value, dict) and value.get("records") == []
 
 
 def _holds_table(value: object) -> bool:

@@ -93,16 +93,18 @@ def submit_run(
 def _warn_of_other_versions(service: Service, run: runs.NewRun, context: Context) -> None:
     """Warn of each run that the request names and that is of another version of its portfolio at the same date.
 
-    That is a portfolio with the same name, or one that it amends.
+    That is a portfolio with the same name, or one that descends from the same upload by amendments.
     """
     assert run.upload_id is not None and run.header is not None
     with service.database.read() as connection:
         name = uploads.get_upload(connection, run.header["kind"], run.upload_id).name
-        versions = uploads.find_origins(connection, [run.upload_id])[0]
         named = [runs.get_run(connection, id) for id in sorted(run.used_runs)]
+        ids = filter(None, {run.upload_id, *(used.upload_id for used in named)})
+        originals: dict[str | None, str] = {id: uploads.find_original(connection, id) for id in ids}
     for used in named:
         is_other = used.headline is not None and used.upload_id not in (None, run.upload_id)
-        is_version = used.upload_id in versions or (name is not None and used.portfolio_name == name)
+        is_amended = originals.get(used.upload_id) == originals[run.upload_id]
+        is_version = is_amended or (name is not None and used.portfolio_name == name)
         if is_other and is_version and used.as_of == run.as_of:
             message = f"The {used.model} run {used.id} is of another version of this portfolio. Repeat it on this one."
             context.diagnostics.warn("run_of_other_version", message, severity="high")

@@ -55,12 +55,12 @@ def store_upload(
 def store_amendment(service: Service, caller: Caller, parent_id: str, amendment: Amendment) -> str:
     """Store an amended portfolio as the next version of its parent's name, and return its id."""
     (context, sources), parent = service.create_context(), service.get_upload("portfolio", parent_id)
-    amended = amend_portfolio(Portfolio.load(sources, parent_id), amendment, context)
+    mapping = FileMapping.model_validate(parent.summary["mapping"])
+    amended = amend_portfolio(Portfolio.load(sources, parent_id), mapping, amendment, context)
     with service.database.read() as connection:
         if sibling := uploads.find_amendment(connection, parent_id):
             message = f"{sibling} already amends this portfolio, and its changes are not in this version."
             context.diagnostics.warn("already_amended", f"{message} To keep them, amend that.", severity="high")
-    mapping = FileMapping.model_validate(parent.summary["mapping"])
     upload = PortfolioUpload(parent.name, amended.reconciliation, amended.removed_rows, mapping, amended.portfolio)
     counts = {"changed": amended.changed, "added": amended.added, "removed": amended.removed_rows.height}
     return _store(

@@ -126,6 +126,13 @@ def find_amendment(connection: Connection, id: str) -> str | None:
     return cast(str | None, connection.scalar(select(func.max(uploads.c.id)).where(uploads.c.parent_id == id)))
 
 
+def find_original(connection: Connection, id: str) -> str:
+    """Return the id of the upload from which a portfolio descends by amendments, or its own."""
+    while (parent_id := connection.scalar(select(uploads.c.parent_id).filter_by(id=id))) is not None:
+        id = parent_id
+    return id
+
+
 def list_uploads(
     connection: Connection, kind: UploadKind, *, name: str | None, cursor: str | None, limit: int
 ) -> tuple[list[UploadRecord], str | None]:

@@ -77,7 +77,7 @@ def read_portfolio(
     volatility = read_pd_volatility(portfolio, parameters, context, pd, derived)
     lgd_sd = read_lgd_sd(portfolio, parameters, context, lgd, performing)
     losses = read_severity(portfolio, ead, lgd, lgd_sd)
-    warn_of_defaults(portfolio, performing, diagnostics)
+    warn_of_defaults(performing, diagnostics)
     message = (
         f"CreditRisk+ lets an obligor default more than once. At a PD above {HIGH_PD:.0%} this overstates the tail "
         "of a large obligor; CreditMetrics in default mode does not."

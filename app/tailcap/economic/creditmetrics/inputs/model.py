@@ -86,7 +86,7 @@ def build_model(whole: Portfolio, parameters: CreditMetricsParameters, context: 
     portfolio, context = parts.portfolio, parts.context(context)
     diagnostics = context.diagnostics
     lgd_sd = read_lgd_sd(portfolio, parameters, context, rows.lgd, rows.performing)
-    warn_of_defaults(portfolio, rows.performing, diagnostics)
+    warn_of_defaults(rows.performing, diagnostics)
     by_row = read_factor_weights(portfolio, factors, rows.performing, diagnostics)
     diagnostics.raise_errors()
     owners = group_by_obligor(portfolio, rows.performing)

@@ -1,0 +1,32 @@
+"""Warns of obligors whose rows disagree on what holds for the whole obligor: its default, and its group."""
+
+from dataclasses import replace
+
+import polars as pl
+
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.portfolio.table import Portfolio
+from tailcap.tables.cells.notation import mask
+
+
+def warn_of_divided_obligors(portfolio: Portfolio, diagnostics: Diagnostics) -> None:
+    """Warn of an obligor that is in default on only some rows, even outside `where`, or that is in several groups."""
+    if "obligor_id" not in portfolio.table.columns:
+        return
+    portfolio = replace(portfolio, columns_read=set())  # these checks do not count as a use of any column
+    diagnostics, obligors = diagnostics.for_rows(portfolio.ids), portfolio.obligor_ids()
+    in_default = portfolio.in_default()
+    defaulters = obligors.filter(in_default)
+    if (others := portfolio.left_out) is not None:
+        defaulters = pl.concat([defaulters, others.obligor_ids().filter(others.in_default())])
+    if len(defaulters):
+        partly = mask(obligors.is_in(defaulters.implode())) & ~in_default
+        retail = mask(portfolio.text("exposure_class").str.starts_with("retail"))
+        message = "Another row of this obligor is in default, and this one still counts as performing."
+        diagnostics.warn("obligor_partly_defaulted", message, partly & ~retail, severity="high")
+        diagnostics.warn("obligor_partly_defaulted", f"{message} Retail rules allow that.", partly & retail)
+    if portfolio.has("group_id"):
+        rows = pl.DataFrame({"obligor": obligors, "group": portfolio.group_ids()})
+        divided = rows.select(pl.col("group") != pl.col("group").first().over("obligor")).to_series()
+        message = "This row has another group_id than its obligor's first row, so the obligor counts as two names."
+        diagnostics.warn("obligor_in_several_groups", message, mask(divided), severity="high")
