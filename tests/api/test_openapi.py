@@ -1,3 +1,4 @@
+import asyncio
 import copy
 import gzip
 import json
@@ -158,3 +159,17 @@ def test_every_example_that_stands_alone_works_and_its_response_fits_the_schema(
         "schema"
     ]
     jsonschema_rs.validate(schema | {"components": SNAPSHOT["components"]}, response.json())
+
+
+def test_the_document_is_built_once_and_off_the_event_loop(start_api, monkeypatch):
+    built = []
+
+    def build(app):
+        with pytest.raises(RuntimeError, match="no running event loop"):
+            asyncio.get_running_loop()
+        built.append(app)
+        return {"openapi": "3.1.0"}
+
+    monkeypatch.setattr("tailcap.api.app.build_openapi", build)
+    started = start_api()
+    assert ([started.read("/openapi.json") for _ in range(2)], len(built)) == ([{"openapi": "3.1.0"}] * 2, 1)

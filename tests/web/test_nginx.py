@@ -64,7 +64,7 @@ def proxied(request, prefixed, tmp_path):
 
 def test_the_api_and_the_client_work_under_a_prefix(proxied):
     url, key = proxied
-    with httpx.Client(base_url=url, trust_env=False) as http:
+    with httpx.Client(base_url=url, trust_env=False, timeout=60) as http:
         assert first_error(http.get("/v1/runs"), 401)
         assert http.get("/openapi.json").json()["servers"] == [{"url": "/tailcap"}]
         http.headers["Authorization"] = f"Bearer {key}"

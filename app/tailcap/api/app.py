@@ -10,6 +10,8 @@ from fastapi import FastAPI
 from fastapi.middleware.cors import CORSMiddleware
 from fastapi.middleware.gzip import GZipMiddleware
 from fastapi_offline import FastAPIOffline
+from starlette.routing import Route
+from starlette.types import Receive, Scope, Send
 
 from tailcap.api.access import AccessControl
 from tailcap.api.dispatch import Dispatcher
@@ -101,8 +103,22 @@ def create_app(service: Service, rate: RateLimit | None = None) -> FastAPI:
             ],
             expose_headers=["Location", "Retry-After", "X-Request-Id", "Content-Disposition", "ETag", WARNINGS_HEADER],
         )
-    app.openapi = cache(lambda: build_openapi(app))  # type: ignore[method-assign]
+    _install_openapi(app)
     return app
+
+
+def _install_openapi(app: FastAPI) -> None:
+    """Build the document once and on a thread. FastAPI would hold the event loop for the seconds that it takes."""
+    app.openapi = cache(lambda: build_openapi(app))  # type: ignore[method-assign]
+    (route,) = (each for each in app.routes if isinstance(each, Route) and each.path == app.openapi_url)
+    respond, lock = route.app, asyncio.Lock()
+
+    async def build_and_respond(scope: Scope, receive: Receive, send: Send) -> None:
+        async with lock:
+            await asyncio.to_thread(app.openapi)
+        await respond(scope, receive, send)
+
+    route.app = build_and_respond
 
 
 @asynccontextmanager
