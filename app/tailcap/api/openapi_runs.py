@@ -7,10 +7,10 @@ from tailcap.api.openapi_schemas import CELL, JsonSchema, refer_to
 from tailcap.catalogue import CALCULATIONS, QUERIES, python_name
 from tailcap.core.units import ColumnUnits
 from tailcap.portfolio.columns import COLUMNS
+from tailcap.portfolio.selection import Selection
 
 _FIGURE = {"type": ["number", "null"]}
 _WEIGHTS = {"type": "object", "additionalProperties": {"type": ["number", "null"]}}
-_SELECTION = ("where", "columns")
 
 
 def schema_prefix(model: str) -> str:
@@ -43,7 +43,8 @@ def describe_runs(document: dict[str, Any]) -> None:
         prefix, row = schema_prefix(model), "TableRow"
         if figures := _list_figures(calculation.output_tables.get("rows", {})):
             schemas[row := f"{prefix}RunRow"] = _describe_row(f"A row of a `{model}` run.", figures)
-        stored = {*_SELECTION, *(field.alias or name for name, field in calculation.parameters.model_fields.items())}
+        fields = Selection.model_fields | calculation.parameters.model_fields
+        stored = {field.alias or name for name, field in fields.items()}
         request = schemas[f"{prefix}RunRequest"]["properties"]
         add_member(model, {name: request[name] for name in request if name in stored}, calculation.result.__name__, row)
     for model, query in QUERIES.items():

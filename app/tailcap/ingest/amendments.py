@@ -31,7 +31,7 @@ from tailcap.tables.cells.notation import mask, normalise_header
 from tailcap.tables.cells.undeclared import CellType, parse_as
 
 _OUTRANKED = OUTRANKED | {"maturity": "effective_maturity", "nominal": "ead", "market_value": "ead"}
-"""The further ones hold only in some models, but an amendment is for all."""
+"""For a column, the one that at least one model reads in its place where a row has both."""
 _CELL_TYPES: dict[type[pl.DataType], CellType] = {pl.String: "text", pl.Boolean: "flag", pl.Date: "date"}
 
 

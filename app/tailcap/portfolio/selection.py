@@ -24,7 +24,8 @@ from tailcap.tables.view import TableView
 
 OTHER_UNIT = 30
 """Values that differ by this factor are probably in different units, such as percent and fractions."""
-_NEAR = 5
+_OTHER_UNIT_STRICT = 5
+"""The factor for years, and for a column whose header names a unit."""
 OUTRANKED = {
     **dict.fromkeys(("drawn", "undrawn", "ccf"), "ead"),
     "rating": "pd",
@@ -32,7 +33,7 @@ OUTRANKED = {
     "lgd": "elbe",
     "maturity_date": "maturity",
 }
-"""Columns that models read only, or mainly, where the row lacks another."""
+"""For a column, the one that models read in its place where a row has both."""
 
 
 def _parse_texts(given: object) -> object:
@@ -150,5 +151,5 @@ def _is_unit_doubtful(values: pl.Series, header: str, replaced: pl.Series | None
     """Return whether values are far from those that they replace. If their header names a unit, they must be near."""
     names_unit = FACTORS[find_unit(header) or "units"] != 1
     ratios = () if replaced is None else (values / replaced).filter((values > 0) & (replaced > 0)).to_numpy()
-    most = _NEAR if names_unit or COLUMNS[values.name].kind == "years" else OTHER_UNIT
+    most = _OTHER_UNIT_STRICT if names_unit or COLUMNS[values.name].kind == "years" else OTHER_UNIT
     return not 1 / most < np.median(ratios) < most if len(ratios) else names_unit

@@ -87,7 +87,7 @@ class Portfolio(Subject, TableView):
 
     @property
     def scope(self) -> list[str]:
-        """The tests of `where` in words, in an order of their own."""
+        """The tests of `where` in words, sorted."""
         return describe_scope(self.selection)
 
     @property

@@ -177,4 +177,5 @@ def _list_warnings(
 
 
 def _get_row_tests(run: runs.RunRecord) -> set[str]:
+    """Return the tests of a run's `where` in full. `describe_scope` would cut a long list of values."""
     return set(map(repr, run.selection.get("where", ())))

@@ -73,11 +73,11 @@ def _carry_over(service: Service, run: RunRecord, overrides: JsonObject, diagnos
     else:
         terms["currency"] = run.header["terms"]["currency"]
         terms = {name: value for name, value in terms.items() if other["terms"].get(name) is None}
-        for name in sorted({*terms, *_list_facts(run)} - {"currency", *overrides, *tables, *after}):
+        for name in sorted({*terms, *_list_portfolio_parameters(run)} - {"currency", *overrides, *tables, *after}):
             message = f"{name} is that of the first run, which was of another portfolio. Give it again, or this one's."
             diagnostics.warn(f"{name}_{_CARRIED}", message, severity="high")
     if "where" in overrides and _read_scope(overrides) != _read_scope(run.selection):
-        for name in sorted(set(_list_facts(run)) & set(_get_data_parameters(run)) - overrides.keys()):
+        for name in sorted(set(_list_portfolio_parameters(run)) & set(_get_data_parameters(run)) - overrides.keys()):
             message = f"{name} is that of the first run, which had another where. Give it again, or that of these rows."
             diagnostics.warn(f"{name}_{_CARRIED}", message, severity="high")
     for name in sorted(before.keys() - after.keys() - overrides.keys()):
@@ -97,7 +97,7 @@ def _find_new_portfolio(service: Service, run: RunRecord, overrides: JsonObject)
         return header, run.upload_id in uploads.find_origins(connection, [id])[0]
 
 
-def _list_facts(run: RunRecord) -> list[str]:
+def _list_portfolio_parameters(run: RunRecord) -> list[str]:
     """Return the parameters in which a request described its portfolio: figures, linked tables and runs of it."""
     calculation = get_calculation(run)
     given = parse(calculation.parameters, run.parameters).model_dump(exclude_defaults=True)

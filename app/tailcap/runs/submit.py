@@ -103,8 +103,8 @@ def _warn_of_other_versions(service: Service, run: runs.NewRun, context: Context
         originals: dict[str | None, str] = {id: uploads.find_original(connection, id) for id in ids}
     for used in named:
         is_other = used.headline is not None and used.upload_id not in (None, run.upload_id)
-        is_amended = originals.get(used.upload_id) == originals[run.upload_id]
-        is_version = is_amended or (name is not None and used.portfolio_name == name)
+        has_same_original = originals.get(used.upload_id) == originals[run.upload_id]
+        is_version = has_same_original or (name is not None and used.portfolio_name == name)
         if is_other and is_version and used.as_of == run.as_of:
             message = f"The {used.model} run {used.id} is of another version of this portfolio. Repeat it on this one."
             context.diagnostics.warn("run_of_other_version", message, severity="high")
@@ -185,7 +185,7 @@ def stage_success(service: Service, run: AnyRun) -> runs.RunSuccess:
     """Stage a run's tables, and return all that `finish_run` stores. Call it outside any transaction."""
     staged = bundles.stage_bundle(service.database, run.tables) if run.tables else None
     headline = None
-    for measure in CALCULATIONS[run.model].measures[:1]:
+    if measure := next(iter(CALCULATIONS[run.model].measures), None):
         figures = RunFigures.read([measure], run.parameters_json, run.result_json)
         headline = {"measure": measure.name, "value": figures.values[measure.name], "confidence": figures.confidence}
     return runs.RunSuccess(run.result_json, run.warnings, run.assumptions, staged, headline)

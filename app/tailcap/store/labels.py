@@ -20,7 +20,7 @@ Status = Literal["pending", "current", "superseded", "rejected", "withdrawn"]
 _DATE = func.coalesce(label_versions.c.as_of, "")  # a version without a date comes first
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True)
 class LabelContent:
     """What a version of a label names."""
 
@@ -36,7 +36,7 @@ class LabelContent:
 
 
 @dataclass(frozen=True)
-class LabelRecord(Record):
+class LabelRecord(LabelContent, Record):
     """One version of a label."""
 
     table = label_versions
@@ -45,15 +45,6 @@ class LabelRecord(Record):
     name: str
     version: int
     status: Status
-    as_of: str | None
-    portfolio_id: str
-    currency: str
-    runs: dict[str, str]
-    figures: dict[str, dict[str, float]]
-    confidence: dict[str, float]
-    scope: list[str]
-    warnings: list[JsonObject]
-    note: str | None
     created_at: float
     created_by: str | None
     decided_at: float | None

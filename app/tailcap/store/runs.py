@@ -264,8 +264,9 @@ def unlock_run(connection: Connection, caller: audit.Caller, id: str) -> None:
     if not connection.execute(locked.values(locked_at=None, locked_by=None, lock_note=None)).rowcount:
         get_status(connection, id)  # raises NotFoundError for an unknown id
         raise ConflictError("The run is not locked.")
-    for label in find_labels(connection, [id]).get(id, ()):
-        raise ConflictError("The run is in version {version} of the label {name}, which is {status}.".format(**label))
+    if versions := find_labels(connection, [id]).get(id):
+        message = "The run is in version {version} of the label {name}, which is {status}."
+        raise ConflictError(message.format(**versions[0]))
     audit.add_entry(connection, caller, "unlock", id)
 
 
