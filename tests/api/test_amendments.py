@@ -286,3 +286,12 @@ def test_the_bridge_reads_the_exchange_rates_of_stored_portfolios(api):
     start, end = (api.run("standardised", id, regime="basel3")["id"] for id in portfolios)
     steps = api.post_ok("/v1/bridge", json={"from_run_id": start, "to_run_id": end})["result"]["steps"]
     assert {name: value for name, value in steps.items() if value} == {"fx": pytest.approx(100)}
+
+
+def test_a_rerun_warns_that_it_keeps_a_rating_scale_over_the_new_portfolios_own(api):
+    file = b"id,exposure_class,ead,rating,lgd,maturity\na,corporate,1000,G1,0.45,2\n"
+    first, second = (api.upload(file, mapping=json.dumps({"rating_scale": {"G1": pd}})) for pd in (0.01, 0.02))
+    run = api.run("irb", first, rating_scale={"G1": 0.01})
+    assert "rating_scale_carried_over" in codes_of(rerun(api, run, portfolio_id=second))
+    own = rerun(api, run, portfolio_id=second, rating_scale=None)
+    assert own["result"]["expected_loss"] == pytest.approx(9) and "rating_scale_carried_over" not in codes_of(own)

@@ -170,3 +170,16 @@ def test_the_list_of_runs_shows_and_filters_by_what_identifies_a_run(api):
     assert found["headline"] == {"measure": "rwa", "value": pytest.approx(6.5 * LOAN_RWA), "confidence": None}
     (found,) = api.read("/v1/runs", locked=False)["items"]
     assert found["headline"] == {"measure": "es", "value": second["result"]["measures"][1]["es"], "confidence": 0.999}
+
+
+def test_a_version_warns_of_another_regime_and_of_a_run_that_rests_on_a_restated_one(api):
+    def basel(as_of, regime="crr", **request):
+        return api.run("basel", api.upload(as_of=as_of), regime=regime, **request)
+
+    september, restated = basel("2024-09-30"), basel("2024-09-30")
+    december = basel("2024-12-31", previous={"run_id": september["id"]})
+    codes = [
+        codes_of(label(api, run)) for run in (september, december, restated, december, basel("2025-03-31", "crr3"))
+    ]
+    found = [each & {"rests_on_restated_run", "regime_changed"} for each in codes]
+    assert found == [set(), set(), {"rests_on_restated_run"}, {"rests_on_restated_run"}, {"regime_changed"}]

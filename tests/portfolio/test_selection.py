@@ -87,6 +87,7 @@ def test_a_selection_that_cannot_work_is_rejected(options, code):
         ({"term (months)": 24}, {"columns": {"maturity": "term (months)"}}, "unit_doubtful"),
         ({"balance": 900}, {"columns": {"drawn": "balance"}}, "change_outranked"),
         ({"entity": None}, ONLY_AG, "empty_cell_left_out"),
+        ({"pd_pit": 1}, {"columns": {"pd": "pd_pit"}}, "default_from_columns"),
     ],
 )
 def test_a_doubtful_selection_gets_a_warning(second, options, code):
@@ -134,3 +135,50 @@ def test_a_what_if_reads_an_added_row_with_the_runs_columns():
         sources,
     ).result
     assert result.after.expected_loss - result.before.expected_loss == pytest.approx(1000 * 0.08 * 0.45)
+
+
+@pytest.mark.parametrize(
+    ("added", "codes"),
+    [
+        ({}, set()),
+        ({"entity": "SA"}, {"added_outside_where"}),
+        ({"obligor_id": "here"}, {"obligor_partly_defaulted"}),
+        ({"obligor_id": "there"}, {"obligor_partly_defaulted"}),
+    ],
+)
+def test_a_what_if_warns_of_a_row_that_does_not_belong_in_its_run(added, codes):
+    sources, failed = MemorySources(), LOAN | {"pd": 1}
+    exposures = [
+        LOAN | {"id": "a"},
+        failed | {"id": "here"},
+        failed | {"id": "there", "entity": "SA"},
+    ]
+    first = run("creditmetrics", {"exposures": exposures, "method": "exact"} | ONLY_AG, sources)
+    finished = run("creditmetrics/what-if", {"run_id": first.id, "add": [LOAN | {"id": "new"} | added]}, sources)
+    assert {each.code for each in finished.warnings if each.severity == "high"} == codes
+
+
+@pytest.mark.parametrize(
+    ("model", "own", "loan"),
+    [
+        ("standardised", {"regime": "basel3"}, {"exposure_class": "retail_mortgage", "ead": 400}),
+        ("solvency2", {}, {"asset_type": "mortgage_loan", "market_value": 400}),
+    ],
+)
+@pytest.mark.parametrize("other_property", ["p", "q"])
+def test_a_property_that_also_secures_a_loan_outside_where_gets_a_warning(model, own, loan, other_property):
+    loan = loan | {"property_value": 1000}
+    exposures = [loan | {"entity": "AG", "property_id": "p"}, loan | {"entity": "SA", "property_id": other_property}]
+    codes = warning_codes(run(model, own | ONLY_AG | {"exposures": exposures}))
+    assert ("shared_with_left_out" in codes) == (other_property == "p")
+
+
+def test_long_lists_of_values_are_compared_whole_and_in_any_order():
+    sources, ids = MemorySources(), [f"loan {at:04}" for at in range(100)]
+    request = {"regime": "crr", "exposures": [LOAN | {"id": id} for id in ids]}
+    first, *others = (
+        run("irb", request | {"where": [{"column": "id", "op": "in", "value": kept}]}, sources).id
+        for kept in (ids, ids[::-1], ids[:-1])
+    )
+    bridges = (run("bridge", {"from_run_id": first, "to_run_id": other}, sources) for other in others)
+    assert ["run_of_other_scope" in warning_codes(each) for each in bridges] == [False, True]

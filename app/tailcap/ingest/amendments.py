@@ -132,13 +132,15 @@ def _warn_of_currencies(
     """Warn of amounts that may have been meant in a row's own currency, and of changes to that currency."""
     converted = find_converted_rows(rows)
     currencies = {normalise_header(each) for each in ("currency", *mapping.currencies.values())}
+    amounts = [name for name in given if name in COLUMNS and COLUMNS[name].kind == "amount"]
+    has_amount = np.any([rows.nowhere(), *(given[name] for name in amounts)], axis=0) & converted
     for name, where in given.items():
-        if name in COLUMNS and COLUMNS[name].kind == "amount":
+        if name in amounts:
             message = f"{name} is taken to be in {rows.terms.currency}, though the upload converted this row's."
             diagnostics.warn("other_currency", message, where & converted, severity="high")
         elif rows.fx_rates and normalise_header(name) in currencies:
             message = f"{name} is changed, but the row's amounts stay as the upload converted them. Give them too."
-            diagnostics.warn("other_currency", message, changed[name], severity="high")
+            diagnostics.warn("other_currency", message, changed[name] & ~has_amount, severity="high")
 
 
 def _warn_of_incomplete_cures(

@@ -1,25 +1,29 @@
 """Warns of obligors whose rows disagree on what holds for the whole obligor: its default, and its group."""
 
-from dataclasses import replace
-
 import polars as pl
 
 from tailcap.core.diagnostics import Diagnostics
+from tailcap.numerics.arrays import Bools
 from tailcap.portfolio.table import Portfolio
 from tailcap.tables.cells.notation import mask
+
+
+def list_defaulters(portfolio: Portfolio, in_default: Bools) -> pl.Series:
+    """Return the obligors of the rows `in_default`, and of the defaulted rows that `where` left out."""
+    defaulters = portfolio.obligor_ids().filter(in_default)
+    if (others := portfolio.left_out) is None:
+        return defaulters
+    return pl.concat([defaulters, others.obligor_ids().filter(others.in_default())])
 
 
 def warn_of_divided_obligors(portfolio: Portfolio, diagnostics: Diagnostics) -> None:
     """Warn of an obligor that is in default on only some rows, even outside `where`, or that is in several groups."""
     if "obligor_id" not in portfolio.table.columns:
         return
-    portfolio = replace(portfolio, columns_read=set())  # these checks do not count as a use of any column
+    portfolio = portfolio.untracked()
     diagnostics, obligors = diagnostics.for_rows(portfolio.ids), portfolio.obligor_ids()
     in_default = portfolio.in_default()
-    defaulters = obligors.filter(in_default)
-    if (others := portfolio.left_out) is not None:
-        defaulters = pl.concat([defaulters, others.obligor_ids().filter(others.in_default())])
-    if len(defaulters):
+    if len(defaulters := list_defaulters(portfolio, in_default)):
         partly = mask(obligors.is_in(defaulters.implode())) & ~in_default
         retail = mask(portfolio.text("exposure_class").str.starts_with("retail"))
         message = "Another row of this obligor is in default, and this one still counts as performing."

@@ -77,11 +77,7 @@ class Selection(Schema):
             selected = selected.with_columns(
                 {"guarantee_amount": np.where(void, 0, selected.numbers("guarantee_amount"))}
             )
-        if "defaulted" not in columns and (cured := portfolio.in_default() & ~selected.in_default()).any():
-            message = "The stored pd or rating shows a default, so the row stays in default, whatever columns reads."
-            diagnostics.warn("default_kept", message, cured)
-            return selected.with_columns({"defaulted": selected.flags("defaulted") | cured})
-        return selected
+        return selected if "defaulted" in columns else _reconcile_defaults(portfolio, selected, diagnostics)
 
     def _select_rows(self, portfolio: Portfolio, diagnostics: Diagnostics) -> Portfolio:
         passed = apply_filters(self.where, partial(_get_column, portfolio, "where"), diagnostics)
@@ -93,9 +89,32 @@ class Selection(Schema):
         for name in dict.fromkeys(test.column for test in self.where if test.op not in ("present", "missing")):
             empty = mask(_get_column(portfolio, "where", name).is_null()) & ~passed
             diagnostics.warn("empty_cell_left_out", f"These rows have no {name}, and where leaves them out.", empty)
-        ids = portfolio.table.select(pl.col("^(id|obligor_id)$"), defaulted=portfolio.in_default())
+        in_default = portfolio.untracked().in_default()
+        ids = portfolio.table.select(pl.col("^(id|obligor_id|property_id)$"), defaulted=in_default)
         left_out = replace(portfolio, table=ids.filter(~passed))
         return replace(portfolio, table=portfolio.table.filter(passed), left_out=left_out)
+
+
+def _reconcile_defaults(stored: Portfolio, selected: Portfolio, diagnostics: Diagnostics) -> Portfolio:
+    """Keep in default the rows that are stored so, and warn of performing rows that `columns` puts in default."""
+    stored = stored.untracked()
+    before, after = stored.in_default(), selected.untracked().in_default()
+    stated = stored.given("pd") | stored.given("rating") | stored.given("defaulted")
+    message = "The row is stored as performing, but what columns reads shows a default, so it counts as defaulted."
+    diagnostics.warn("default_from_columns", message, after & ~before & stated, severity="high")
+    if not (cured := before & ~after).any():
+        return selected
+    message = "The stored pd or rating shows a default, so the row stays in default, whatever columns reads."
+    diagnostics.warn("default_kept", message, cured)
+    return selected.with_columns({"defaulted": selected.flags("defaulted") | cured})
+
+
+def warn_of_shared_properties(portfolio: Portfolio, diagnostics: Diagnostics) -> None:
+    """Warn of loans whose property also secures a loan that `where` left out."""
+    if portfolio.left_out is not None and portfolio.has("property_id"):
+        shared = mask(portfolio.table["property_id"].is_in(portfolio.left_out.table["property_id"].implode()))
+        message = "A loan outside where shares this property, but the selected loans count all its value."
+        diagnostics.warn("shared_with_left_out", message, shared, severity="high")
 
 
 def find_void_guarantees(guarantees: TableView, portfolio: Portfolio) -> Bools:

@@ -61,7 +61,7 @@ class Portfolio(Subject, TableView):
     selection: Mapping[str, Any] = field(default_factory=dict, kw_only=True)
     """The request's `where` and `columns`, as JSON, which have been applied to `table`."""
     left_out: "Portfolio | None" = field(default=None, kw_only=True, repr=False)
-    """The `id`, `obligor_id` and `defaulted` of the exposures that a request's `where` left out."""
+    """The `id`, `obligor_id`, `property_id` and `defaulted` of the exposures that a request's `where` left out."""
 
     def __post_init__(self) -> None:
         TableView.__init__(self, EXPOSURES, self._create_backend(), columns_read=self.columns_read)
@@ -121,6 +121,10 @@ class Portfolio(Subject, TableView):
         """Return a column that a request names, which may be the user's own. An absent one is all null."""
         self.columns_read.add(name)
         return self.table.get_column(name, default=pl.Series(name, dtype=pl.String).clear(len(self)))
+
+    def untracked(self) -> Self:
+        """Return a copy for a check, whose reading of a column does not count as a use of it."""
+        return replace(self, columns_read=set())
 
     def with_columns(self, columns: Mapping[str, Floats | Bools | pl.Series]) -> Self:
         """Return a copy with these columns added or replaced. NaN becomes null; nothing is validated again."""

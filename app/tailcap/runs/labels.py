@@ -98,7 +98,7 @@ def load_consistent_runs(database: Database, references: Sequence[str], paramete
             message = f"This is a second {run.model} run, beside {other.id}."
         elif run.as_of != first.as_of:
             message = f"This run's as_of is {run.as_of}, and that of {first.id} is {first.as_of}."
-        elif _get_row_tests(run) != _get_row_tests(first):
+        elif describe_scope(run.selection) != describe_scope(first.selection):
             message = f"This run has another where than {first.id}, so it is of other exposures."
         else:
             continue
@@ -126,17 +126,22 @@ def propose_label(
     if first.upload_id is None or first.header is None:
         message, remedy = "This run's exposures came inline.", "Upload the portfolio, and run it by its id."
         raise InputError.of("wrong_run", message, parameter="run_ids", value=first.id, remedy=remedy)
-    scope, currency = describe_scope(first.selection), first.header["terms"]["currency"]
+    scope, currency, diagnostics = describe_scope(first.selection), first.header["terms"]["currency"], Diagnostics()
     with database.read() as connection:
         _check_used_runs(connection, records)
-        latest, amendment = labels.find_current(connection, name), uploads.find_amendment(connection, first.upload_id)
-    warnings = _list_warnings(records, scope, currency, latest, amendment)
+        if (latest := labels.find_current(connection, name)) is not None:
+            _warn_of_changes(connection, latest, records, scope, currency, diagnostics)
+            _warn_of_restatements(connection, labels.list_history(connection, name), records, diagnostics)
+        if (amendment := uploads.find_amendment(connection, first.upload_id)) is not None:
+            message = f"{amendment} amends the portfolio, and its changes are not in these runs."
+            diagnostics.warn("already_amended", message, severity="high")
+    forward_serious_warnings(records, diagnostics)
     content = labels.LabelContent(
         as_of=first.as_of,
         portfolio_id=first.upload_id,
         currency=currency,
         scope=scope,
-        warnings=runs.dump_all(warnings),
+        warnings=runs.dump_all(diagnostics.warnings),
         runs={model: run.id for model, run in records.items()},
         figures={model: each.values for model, each in figures.items()},
         confidence={model: each.confidence for model, each in figures.items() if each.confidence is not None},
@@ -155,27 +160,40 @@ def _check_used_runs(connection: Connection, records: Mapping[str, runs.RunRecor
                 raise InputError.of("wrong_run", message, parameter="run_ids", value=run.id)
 
 
-def _list_warnings(
+def _warn_of_changes(
+    connection: Connection,
+    latest: labels.LabelRecord,
     records: Mapping[str, runs.RunRecord],
     scope: list[str],
     currency: str,
-    latest: labels.LabelRecord | None,
-    amendment: str | None,
-) -> tuple[Notice, ...]:
-    diagnostics = Diagnostics()
-    if latest is not None and (latest.scope, latest.currency) != (scope, currency):
+    diagnostics: Diagnostics,
+) -> None:
+    """Warn of what keeps the new figures from being comparable with those of the latest version."""
+    if (latest.scope, latest.currency) != (scope, currency):
         rows = " and ".join(latest.scope) or "all rows"
         message = f"Version {latest.version} is of {rows} in {latest.currency}, and this one is not."
         diagnostics.warn("scope_changed", message, severity="high")
-    if latest is not None and (missing := [model for model in latest.runs if model not in records]):
+    if missing := [model for model in latest.runs if model not in records]:
         diagnostics.warn("runs_missing", f"Version {latest.version} has {join_names(missing)}, and this one has not.")
-    if amendment is not None:
-        message = f"{amendment} amends the portfolio, and its changes are not in these runs."
-        diagnostics.warn("already_amended", message, severity="high")
-    forward_serious_warnings(records, diagnostics)
-    return diagnostics.warnings
+    for model in sorted(latest.runs.keys() & records.keys()):
+        if (regime := runs.get_run(connection, latest.runs[model]).regime) != records[model].regime:
+            message = f"Version {latest.version} has {model} under {regime}, and this one has another regime."
+            diagnostics.warn("regime_changed", message, severity="high")
 
 
-def _get_row_tests(run: runs.RunRecord) -> set[str]:
-    """Return the tests of a run's `where` in full. `describe_scope` would cut a long list of values."""
-    return set(map(repr, run.selection.get("where", ())))
+def _warn_of_restatements(
+    connection: Connection,
+    history: Sequence[labels.LabelRecord],
+    records: Mapping[str, runs.RunRecord],
+    diagnostics: Diagnostics,
+) -> None:
+    """Warn of each run that starts from a run of another date, such as its `previous`, which is not the label's."""
+    as_of = next(iter(records.values())).as_of
+    by_date = {each.as_of: each.runs for each in history} | {as_of: {model: run.id for model, run in records.items()}}
+    for day, ids in by_date.items():
+        for model, id in ids.items():
+            for used in runs.list_used_runs(connection, id):
+                current = by_date.get(used.as_of, {}).get(used.model, used.id)
+                if used.as_of != day and as_of in (day, used.as_of) and current != used.id:
+                    message = f"The {model} run of {day} rests on {used.id}, but the label's run is {current}."
+                    diagnostics.warn("rests_on_restated_run", message, severity="high")

@@ -66,24 +66,35 @@ def _carry_over(service: Service, run: RunRecord, overrides: JsonObject, diagnos
     before, after = run.header.get("tables", {}), other.get("tables", {})
     in_use = (name for name, value in run.parameters.items() if not _is_empty_table(value))
     tables = dict.fromkeys(name for name in in_use if before.get(name) != after.get(name))
+    replaced = {*overrides, *tables}
     if is_related:
-        unchanged = {*terms, *run.parameters} - {*overrides, *tables}
-        lasting = {f"{name}_{end}" for name in unchanged for end in (_CARRIED, _DROPPED)}
-        diagnostics.add_warnings(Notice(**each) for each in run.warnings if each["code"] in lasting)
+        _repeat_warnings(run, {*terms, *run.parameters} - replaced, diagnostics)
     else:
         terms["currency"] = run.header["terms"]["currency"]
         terms = {name: value for name, value in terms.items() if other["terms"].get(name) is None}
-        for name in sorted({*terms, *_list_portfolio_parameters(run)} - {"currency", *overrides, *tables, *after}):
-            message = f"{name} is that of the first run, which was of another portfolio. Give it again, or this one's."
-            diagnostics.warn(f"{name}_{_CARRIED}", message, severity="high")
+        carried = {*terms, *_list_portfolio_parameters(run)} - {"currency", *after}
+        if run.parameters.get("rating_scale") and other.get("rating_scale"):
+            carried.add("rating_scale")
+        _warn_of_carried(carried - replaced, "was of another portfolio", diagnostics)
     if "where" in overrides and _read_scope(overrides) != _read_scope(run.selection):
-        for name in sorted(set(_list_portfolio_parameters(run)) & set(_get_data_parameters(run)) - overrides.keys()):
-            message = f"{name} is that of the first run, which had another where. Give it again, or that of these rows."
-            diagnostics.warn(f"{name}_{_CARRIED}", message, severity="high")
+        figures = {*_list_portfolio_parameters(run)} & {*_get_data_parameters(run)}
+        _warn_of_carried(figures - overrides.keys(), "had another where", diagnostics)
     for name in sorted(before.keys() - after.keys() - overrides.keys()):
         message = f"The first run's portfolio keeps {name}, and this one does not, so the run goes without."
         diagnostics.warn(f"{name}_{_DROPPED}", message, severity="high")
     return terms | tables
+
+
+def _repeat_warnings(run: RunRecord, names: set[str], diagnostics: Diagnostics) -> None:
+    """Log again a run's warnings that these inputs were carried over or dropped."""
+    codes = {f"{name}_{end}" for name in names for end in (_CARRIED, _DROPPED)}
+    diagnostics.add_warnings(Notice(**each) for each in run.warnings if each["code"] in codes)
+
+
+def _warn_of_carried(names: set[str], difference: str, diagnostics: Diagnostics) -> None:
+    for name in sorted(names):
+        message = f"{name} is that of the first run, which {difference}. Give it again to confirm it, or replace it."
+        diagnostics.warn(f"{name}_{_CARRIED}", message, severity="high")
 
 
 def _find_new_portfolio(service: Service, run: RunRecord, overrides: JsonObject) -> tuple[SubjectHeader, bool]:

@@ -1,6 +1,7 @@
 """Row filters, which select rows by testing the cells of one column."""
 
 import csv
+import hashlib
 import operator
 import re
 from collections.abc import Callable, Sequence
@@ -27,6 +28,7 @@ Header = Annotated[str, Field(min_length=1, max_length=1000)]
 _AS_TEXT = re.compile(r"(.+?)(==|!=|<=|>=|<|>|=in=|=not_in=)([^\r\n]*)")
 _ORDERINGS = {"<": operator.lt, "<=": operator.le, ">": operator.gt, ">=": operator.ge}
 _EXAMPLES = 10
+_MAX_DESCRIPTION = 300
 
 
 class RowFilter(Schema):
@@ -102,9 +104,12 @@ def apply_filter(
 
 
 def describe_filter(test: RowFilter) -> str:
-    """Return a filter as short text for a message, such as `Status != Repaid`."""
-    value = list(test.value) if isinstance(test.value, tuple) else test.value
-    return f"{test.column} {test.op} {'' if test.op in ('present', 'missing') else value}".strip()[:300]
+    """Return a filter as short text, such as `Status != Repaid`. A text that is cut ends in a hash of the whole."""
+    value = sorted(set(test.value), key=str) if isinstance(test.value, tuple) else test.value
+    text = f"{test.column} {test.op} {'' if test.op in ('present', 'missing') else value}".strip()
+    if len(text) <= _MAX_DESCRIPTION:
+        return text
+    return f"{text[:_MAX_DESCRIPTION]}… (hash {hashlib.sha256(text.encode(errors='replace')).hexdigest()[:12]})"
 
 
 def _parse_bound(value: Cell, cells: pl.Series) -> float | date:

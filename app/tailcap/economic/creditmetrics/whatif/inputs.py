@@ -21,7 +21,12 @@ from tailcap.economic.creditmetrics.whatif.schemas import WhatIfParameters
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted
 from tailcap.numerics.sums import totals_by
+from tailcap.portfolio.obligors import list_defaulters
 from tailcap.portfolio.records import portfolio_from_records
+from tailcap.portfolio.selection import Selection
+from tailcap.portfolio.table import Portfolio
+from tailcap.tables.cells.notation import mask
+from tailcap.tables.filters import apply_filter
 
 _MAX_REPORTED_IDS = 20
 
@@ -133,6 +138,7 @@ def _build_added_model(
     message = "The run has an exposure with this id."
     context.diagnostics.error("repeated_id", message, repeated, column="id", values=ids, remedy=remedy)
     context.diagnostics.raise_errors()
+    _warn_of_other_scope(model, factor, given, context.diagnostics)
     staying = np.flatnonzero(factor[arrays.exposures.row] > 0)
     obligor_ids = old.obligor_ids().gather(arrays.exposures.row[staying])
     matching = obligor_ids.is_in(given.obligor_ids().clone().append(given.text("guarantor_id")).implode())
@@ -165,6 +171,22 @@ def _build_added_model(
     portfolio.columns_read.update(given.columns_read, set(portfolio.headers) - set(given.headers))
     portfolio.warn_of_unused_columns((), context.diagnostics)
     return added, known
+
+
+def _warn_of_other_scope(model: CreditMetricsModel, factor: Floats, added: Portfolio, diagnostics: Diagnostics) -> None:
+    """Warn of added rows that the run's `where` would leave out, or whose obligor is in default."""
+    old, added = model.portfolio, added.untracked()
+    outside = added.nowhere()
+    for test in Selection.model_validate(old.selection).where:
+        if test.column in added.table.columns:
+            cells = added.table[test.column]
+            outside = outside | (~apply_filter(test, cells) & mask(cells.is_not_null()))
+    message = "The run's where would leave this row out, but it is added."
+    diagnostics.warn("added_outside_where", message, outside, severity="high")
+    defaulters = list_defaulters(old, ~model.rows.performing & (factor > 0))
+    message = "Another row of this obligor is in default, and this one counts as performing."
+    partly = mask(added.obligor_ids().is_in(defaulters.implode())) & ~added.in_default()
+    diagnostics.warn("obligor_partly_defaulted", message, partly, severity="high")
 
 
 def _inherit_guarantor(

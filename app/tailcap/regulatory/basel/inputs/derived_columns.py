@@ -15,6 +15,7 @@ from tailcap.numerics.sums import totals_by
 from tailcap.portfolio.inputs import require_facility_of_letters
 from tailcap.portfolio.protection import OWN_GUARANTEE
 from tailcap.portfolio.protection_table import ProtectionTable
+from tailcap.portfolio.selection import warn_of_shared_properties
 from tailcap.portfolio.table import Portfolio
 from tailcap.regulatory.basel.engine import classification
 from tailcap.regulatory.basel.engine.intermediate import common_value, highest_in_set, share_of
@@ -37,6 +38,7 @@ def view_portfolio(portfolio: Portfolio, diagnostics: Diagnostics) -> TableView:
     """Return the view of a portfolio that the rules read, with each row's group and its agency ratings."""
     backend = FrameBackend(portfolio.table.drop(_DERIVED_COLUMNS, strict=False))
     view = TableView(classification.BASEL_COLUMNS, backend, diagnostics, portfolio.columns_read)
+    warn_of_shared_properties(portfolio, diagnostics)
     obligors = cache(lambda: factorise(portfolio.obligor_ids()))
     groups = (lambda: factorise(portfolio.group_ids())) if view.has(classification.GROUP) else obligors
     if view.has("obligor_id", classification.GROUP):

@@ -13,6 +13,7 @@ from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import factorise_sorted
 from tailcap.numerics.sums import total, totals_by
 from tailcap.portfolio import inputs
+from tailcap.portfolio.selection import warn_of_shared_properties
 from tailcap.regulatory.solvency2.engine.aggregation import ChargeNode, correlate_charges, needs_correlation
 from tailcap.regulatory.solvency2.engine.eligibility import is_outside, rule_out
 from tailcap.regulatory.solvency2.engine.holdings import (
@@ -128,6 +129,7 @@ def _mortgage_lgd(
 def _share_of_property(holdings: HoldingArrays) -> Floats:
     """Return each loan's share of its property. Loans on one property share it in proportion to their values."""
     shared = holdings.portfolio.given("property_id") & (holdings.value > 0)
+    warn_of_shared_properties(holdings.portfolio, holdings.view.diagnostics)
     share = np.ones(len(holdings))
     building, count = factorise_sorted(holdings.portfolio.text("property_id").filter(shared))
     value = holdings.value[shared]
