@@ -162,7 +162,7 @@ def test_a_what_if_warns_of_a_row_that_does_not_belong_in_its_run(added, codes):
     ("model", "own", "loan"),
     [
         ("standardised", {"regime": "basel3"}, {"exposure_class": "retail_mortgage", "ead": 400}),
-        ("solvency2", {}, {"asset_type": "mortgage_loan", "market_value": 400}),
+        ("solvency2", {"regime": "2015"}, {"exposure_class": "retail_mortgage", "market_value": 400, "duration": 4}),
     ],
 )
 @pytest.mark.parametrize("other_property", ["p", "q"])
