@@ -295,3 +295,34 @@ def test_a_rerun_warns_that_it_keeps_a_rating_scale_over_the_new_portfolios_own(
     assert "rating_scale_carried_over" in codes_of(rerun(api, run, portfolio_id=second))
     own = rerun(api, run, portfolio_id=second, rating_scale=None)
     assert own["result"]["expected_loss"] == pytest.approx(9) and "rating_scale_carried_over" not in codes_of(own)
+
+
+IN_CROWNS = {"fx_rates": {"CZK": 0.04, "USD": 0.9}, "currencies": {"collateral_value": "CollCcy"}}
+FLAGGED = {"columns": {"defaulted": "Status"}, "values": {"defaulted": {"DEF": True, "*": False}}}
+IN_THOUSANDS = {"units": {"amounts": "thousands"}}
+
+
+def keep(column, op, value):
+    return {"keep": [{"column": column, "op": op, "value": value}]}
+
+
+@pytest.mark.parametrize(
+    ("mapping", "change", "codes"),
+    [
+        (FLAGGED | keep("Status", "!=", "DEF"), {"defaulted": True}, {"mapping_not_repeated"}),
+        (IN_THOUSANDS | keep("ead", ">=", 900), {"ead": 800_000}, {"mapping_not_repeated"}),
+        (IN_THOUSANDS | keep("ead", ">", 0), {"ead": 800_000}, set()),
+        (IN_CROWNS, {"collateral_currency": "USD"}, {"other_currency"}),
+        (IN_CROWNS, {"collateral_value": 25}, {"other_currency"}),
+        (IN_CROWNS, {"ead": 1100}, set()),
+        (IN_CROWNS | {"currencies": {"amounts": "CZK"}}, {"ead": 44}, {"other_currency"}),
+        ({"matured": "exclude"}, {"maturity_date": "2026-11-30"}, {"mapping_not_repeated"}),
+        ({"matured": "exclude"}, {"maturity_date": "2028-11-30"}, set()),
+        ({"zero": "refuse"}, {"ead": 0}, {"mapping_not_repeated"}),
+        ({"columns": {"lgd": "lgd"}, "constants": {"lgd": 0.75}}, {"lgd": None}, {"mapping_not_repeated"}),
+    ],
+)
+def test_a_change_that_the_mapping_would_have_treated_gets_a_warning(api, mapping, change, codes):
+    file = b"id,ead,lgd,maturity_date,currency,Status,collateral_value,CollCcy\na,1000,0.4,2029-12-31,EUR,OK,500,CZK\n"
+    parent = api.upload(file, mapping=json.dumps(mapping), as_of="2026-12-31")
+    assert codes_of(amend(api, parent, upsert=[{"id": "a", **change}])) == codes

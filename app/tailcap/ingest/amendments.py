@@ -12,7 +12,7 @@ from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, join_names
 from tailcap.core.schema import Name, Note, Schema
-from tailcap.ingest.mapped_changes import warn_of_mapped_change
+from tailcap.ingest.mapped_changes import warn_of_currencies, warn_of_excluded_rows, warn_of_mapped_change
 from tailcap.ingest.mapping import FileMapping
 from tailcap.ingest.reconciliation import Exclusion, Reconciliation, Tally, exposure_amounts
 from tailcap.numerics.arrays import Bools, Ints
@@ -22,12 +22,12 @@ from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.headers import to_british_keys
 from tailcap.portfolio.linked import table_context
 from tailcap.portfolio.records import convert_records
-from tailcap.portfolio.selection import OTHER_UNIT, OUTRANKED, find_converted_rows
+from tailcap.portfolio.selection import OTHER_UNIT, OUTRANKED
 from tailcap.portfolio.table import Portfolio
 from tailcap.portfolio.unused_columns import find_signs_of_default
 from tailcap.portfolio.validation import validate_portfolio
 from tailcap.tables.cells.bulk import find_odd_cells
-from tailcap.tables.cells.notation import mask, normalise_header
+from tailcap.tables.cells.notation import mask
 from tailcap.tables.cells.undeclared import CellType, parse_as
 
 _OUTRANKED = OUTRANKED | {"maturity": "effective_maturity", "nominal": "ead", "market_value": "ead"}
@@ -116,31 +116,11 @@ def _upsert(
             message = f"{name} is changed, but the row keeps its {first}, which can come first. Change or empty that."
             outranked = where & ~given.get(first, np.False_) & mask(rows[first].is_not_null())
             diagnostics.warn("change_outranked", message, outranked, severity="high")
-    _warn_of_currencies(now, mapping, given, changed, diagnostics)
+    warn_of_currencies(now, mapping, given, changed, diagnostics)
+    warn_of_excluded_rows(now, mapping, diagnostics)
     _warn_of_incomplete_cures(sent, now, earlier, given, diagnostics)
     diagnostics.warn("row_unchanged", "The row already has these values.", ~np.any([new, *changed.values()], axis=0))
     return after, positions
-
-
-def _warn_of_currencies(
-    rows: Portfolio,
-    mapping: FileMapping,
-    given: Mapping[str, Bools],
-    changed: Mapping[str, Bools],
-    diagnostics: Diagnostics,
-) -> None:
-    """Warn of amounts that may have been meant in a row's own currency, and of changes to that currency."""
-    converted = find_converted_rows(rows)
-    currencies = {normalise_header(each) for each in ("currency", *mapping.currencies.values())}
-    amounts = [name for name in given if name in COLUMNS and COLUMNS[name].kind == "amount"]
-    has_amount = np.any([rows.nowhere(), *(given[name] for name in amounts)], axis=0) & converted
-    for name, where in given.items():
-        if name in amounts:
-            message = f"{name} is taken to be in {rows.terms.currency}, though the upload converted this row's."
-            diagnostics.warn("other_currency", message, where & converted, severity="high")
-        elif rows.fx_rates and normalise_header(name) in currencies:
-            message = f"{name} is changed, but the row's amounts stay as the upload converted them. Give them too."
-            diagnostics.warn("other_currency", message, changed[name] & ~has_amount, severity="high")
 
 
 def _warn_of_incomplete_cures(
