@@ -17,6 +17,7 @@ TITLES = {
     "basel": "Basel",
     "solvency2": "Solvency II",
     "pricing": "Pricing",
+    "origination": "Limits and bookings",
     "estimation": "Estimation",
     "impairment": "Impairment",
     "analysis": "Bridge and stress",

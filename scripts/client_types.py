@@ -13,7 +13,7 @@ from scripts.python_source import NOTICE, RUN_QUERIES, format_source
 from tailcap.catalogue import CALCULATIONS, QUERIES
 
 _ROOTS = ("RunSummary", "StoredPortfolio", "StoredDataset", "UploadPreview", "SavedAssumption", "FilledTemplate")
-_ROOTS += ("Summary", "LabelVersion", "Webhook", "NewWebhook", "Delivery")
+_ROOTS += ("Summary", "LabelVersion", "Webhook", "NewWebhook", "Delivery", "StoredBooking", "LimitUseReply")
 _OPTIONS = (
     "--input-file-type=openapi",
     "--output-model-type=pydantic_v2.BaseModel",

@@ -48,6 +48,12 @@ def fill(api, queued):
     amended = api.post_ok(f"/v1/portfolios/{portfolio}/amendments", json=changes)["id"]
     selection = {"where": [{"column": "desk", "op": "==", "value": "x"}], "columns": {"sector": "desk"}}
     api.post_ok(f"/v1/runs/{stored}/rerun", json={"portfolio_id": amended, "reference": "Solo", **selection})
+    limits = [{"name": "sector", "by": "sector", "max": 5e6}]
+    policy = {"portfolio_id": "@official", "limits": limits, "keep": True}
+    api.post_ok("/v1/assumptions", json={"kind": "pricing_policy", "name": "corporate", "value": policy})
+    loan = QUERIES["pricing"].example["exposure"] | {"id": "010", "sector": "Energy"}
+    quote = api.post_ok("/v1/pricing", 200, json=QUERIES["pricing"].example | {"policy": "corporate", "exposure": loan})
+    api.post_ok("/v1/bookings", json={"quote_id": quote["run_id"]})
     task = api.get(f"/v1/runs/{stored}/templates/C08.01", headers=ASYNC_AND_WAIT).json()["id"]
     return {"portfolio": portfolio, "runs": runs, "locked": stored, "queued": waiting, "task": task}
 
@@ -56,6 +62,7 @@ def paths(api, task):
     yield from (f"/v1/tasks/{task}", f"/v1/tasks/{task}/response")
     yield from ("/v1/portfolios", "/v1/datasets", "/v1/assumptions", "/v1/runs", "/v1/audit")
     yield from ("/v1/labels/official/versions", "/v1/summary?runs=@official&group_by=sector", "/v1/webhooks")
+    yield from ("/v1/bookings", "/v1/limits?policy=corporate")
     yield from (f"/v1/webhooks/{each['id']}/deliveries" for each in api.read("/v1/webhooks")["items"])
     yield from (f"/v1/assumptions/{each['kind']}/{each['name']}" for each in api.read("/v1/assumptions")["items"])
     for kind in ("portfolios", "datasets"):

@@ -49,8 +49,8 @@ def group_sizes(monkeypatch):
     """The size of each group that was priced."""
     sizes, price = [], quotes._quote_group
 
-    def record(pricing, loans, itemised):
-        priced = price(pricing, loans, itemised)
+    def record(pricing, limits, loans, itemised):
+        priced = price(pricing, limits, loans, itemised)
         sizes.append(len(loans))
         return priced
 
@@ -69,11 +69,15 @@ def check_against_single_quotes(loans, policy):
             continue
         valid.append(loan)
         warnings = [each | {"rows": [len(valid)] if each["rows"] else []} for each in single["warnings"]]
-        expected.append({name: value for name, value in single.items() if name != "run_id"} | {"warnings": warnings})
+        own = {name: value for name, value in single.items() if name not in ("run_id", "policy")}
+        expected.append(own | {"row": len(valid), "warnings": warnings})
     if errors:
         with pytest.raises(InputError) as caught:
             run_query("pricing/batch", policy | {"loans": loans})
         assert list(caught.value.problems) == errors
+        beside = run_query("pricing/batch", policy | {"loans": loans, "skip_invalid": True})
+        assert beside["errors"] == [each.model_dump() for each in errors]
+        assert [each["rate"] for each in beside["quotes"]] == [each["rate"] for each in expected]
     if valid:
         assert run_query("pricing/batch", policy | {"loans": valid, "periods": True})["quotes"] == expected
 

@@ -72,10 +72,26 @@ def test_an_unused_limit_and_a_later_drawing_need_the_capital_of_their_ead(quote
     assert quote(line | {"ccf": 0}, repayments=drawing)["capital"] == pytest.approx(quote(LOAN)["capital"])
 
 
-def test_a_guarantee_lowers_the_loss_but_not_a_runs_capital(quote):
-    response = quote(LOAN | {"guarantee_amount": 200, "guarantor_pd": 0})
-    assert (response["expected_loss"], response["capital"]) == pytest.approx((0, quote(LOAN)["capital"]))
-    assert "guarantee_not_in_capital" in codes(response)
+def test_the_guaranteed_part_needs_the_capital_of_a_loan_to_the_guarantor(quote):
+    guarantee = {"guarantee_amount": 150, "guarantor_pd": 0.002, "guarantor_sector": "S0", "guarantor_lgd": 0.4}
+    parts = quote(LOAN | {"ead": 50}), quote(LOAN | {"ead": 150, "pd": 0.002, "lgd": 0.4, "sector": "S0"})
+    assert quote(LOAN | guarantee)["capital"] == pytest.approx(sum(each["capital"] for each in parts))
+    assert quote(LOAN | {"guarantee_amount": 200, "guarantor_pd": 0})["capital"] == 0
+    by_customer = quote(LOAN | {"pd": 0.1, "guarantee_amount": 200, "guarantor_id": "L0"})
+    assert by_customer["capital"] == pytest.approx(quote(LOAN | {"obligor_id": "L0"})["capital"])
+
+
+def test_capital_rises_when_a_guarantee_ends(quote):
+    loan = LOAN | {"maturity": 3}
+    response = quote(loan | {"guarantee_amount": 200, "guarantor_pd": 0, "guarantee_maturity": 2})
+    assert column(response, "capital") == pytest.approx([0, 0, quote(loan)["capital"]])
+
+
+def test_an_obligor_in_default_gets_an_error_that_says_so():
+    quote, _, _ = quoter("creditriskplus", exposures=[*PORTFOLIO, LOAN | {"id": "bust", "pd": 1, "pd_volatility": 0}])
+    for loan in (LOAN, LOAN | {"pd": None}):
+        for rerate in (False, True):
+            assert problems_of(quote, loan | {"obligor_id": "bust"}, rerate=rerate)[0].code == "obligor_defaulted"
 
 
 def test_later_balances_get_about_their_own_capital(quote):

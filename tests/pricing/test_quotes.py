@@ -234,9 +234,30 @@ def test_a_batch_gives_each_loan_its_own_quote():
     batch = run_query("pricing/batch", BANK | {"loans": [{"exposure": LOAN | change} for change in changes]})
     for row, (found, change) in enumerate(zip(batch["quotes"], changes, strict=True), start=1):
         alone = quote(change, periods=False)
-        assert found | {"warnings": None, "run_id": None} == alone | {"warnings": None}
+        assert found | {"warnings": None, "run_id": None, "policy": None} == alone | {"warnings": None, "row": row}
         assert codes(found) == codes(alone)
         assert all(notice["rows"] in ([], [row]) for notice in found["warnings"])
+
+
+def test_a_batch_can_list_each_loans_errors_beside_the_other_quotes():
+    good = {"exposure": LOAN, "reference": "A-2"}
+    loans = [{"exposure": LOAN | {"lgd": 45}}, good, good | {"offered_rate": "high"}, 7, good | {"rate": 1}, good]
+    batch = run_query("pricing/batch", BANK | {"loans": loans, "skip_invalid": True})
+    assert [(each["row"], each["reference"], each["rate"]) for each in batch["quotes"]] == [
+        (row, "A-2", quote()["rate"]) for row in (2, 6)
+    ]
+    places = [(each["row"], each["column"] or each["parameter"]) for each in batch["errors"]]
+    assert (places, codes(batch)) == ([(1, "lgd"), (3, "offered_rate"), (4, None), (5, "rate")], {"loans_skipped"})
+
+
+@pytest.mark.parametrize("change", [{}, {"amortisation": "annuity", "payment_frequency": 12}, {"ead": 3e14}])
+def test_the_required_rate_meets_the_hurdle_and_a_lower_one_does_not(change):
+    rate = quote(change)["rate"]
+    assert [quote(change, offered_rate=each)["meets_hurdle"] for each in (None, rate, rate - 1e-8)] == [
+        None,
+        True,
+        False,
+    ]
 
 
 def test_a_batch_is_rejected_with_every_invalid_row():

@@ -32,10 +32,14 @@ def printed(*command, code=0):
 
 def test_loan_origination(url):
     text = printed(sys.executable, "examples/loan_origination.py", url, SAMPLE)
-    for quote in text.split("On ")[1:]:
-        rate, *parts = map(float, re.findall(r"(\d+\.\d{2,3})%", quote))
-        assert rate == pytest.approx(sum(parts), abs=0.01)
-    assert text.count("kept as run_") == 2
+    quotes = re.findall(r"needs (\S+)%, on the run of (\S+) with (\d) bookings.* has (\S+), and (\S+) more", text)
+    assert [each[1:] for each in quotes] == [
+        ("2027-01-04", "0", "0", "50,000,000"),
+        ("2027-01-04", "1", "30,000,000", "20,000,000"),
+        ("2027-01-05", "1", "60,000,000", "0"),
+    ]
+    assert float(quotes[1][0]) > float(quotes[0][0])
+    assert re.search("Refused: .*single name.*\nOverridden: .*\nW2 is open\nW1 is absorbed", text, re.DOTALL)
 
 
 def test_dashboard_fetch(url):

@@ -23,6 +23,7 @@ from tailcap.api.rate_limit import RateLimit
 from tailcap.api.returns import FilledReturns
 from tailcap.api.routes import (
     assumptions,
+    bookings,
     calculations,
     labels,
     operations,
@@ -46,6 +47,7 @@ _ROUTERS = (
     runs.router,
     results.router,
     labels.router,
+    bookings.router,
     summary.router,
     tasks.router,
     uploads.datasets,

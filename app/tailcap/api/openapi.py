@@ -23,7 +23,7 @@ _ERRORS = {
     "401": "No valid key",
     "403": "The key's role, the Host or the Origin is not allowed",
     "404": "An id or a name was not found",
-    "409": "The state of the run, upload, label or key does not allow this",
+    "409": "The state of the run, upload, label, booking or key does not allow this",
     "413": "A size limit is exceeded",
     "422": "The input is invalid",
     "429": "The rate limit is exceeded, or the queue is full",

@@ -18,13 +18,17 @@ _NULL = {"type": "null"}
 _NUMBER = {"type": "number"}
 _SPARSE = ("FileMapping", "ProblemDocument")
 """These schemas, and those inside them, are sent without the fields that are null or have their defaults."""
+_NEW_IN_QUOTES = ("reference", "row", "meets_hurdle", "within_limits", "max_amount", "limits")
 _SOMETIMES_ABSENT: dict[str, tuple[str, ...]] = {
     "Run": ("rows",),
     "SavedAssumption": ("warnings",),
     # What an earlier release stored lacks these.
     "BridgeResult": ("from_model", "irb_rwa", "has_cr8"),
-    "CapitalSource": ("as_of",),
+    "CapitalSource": ("as_of", "run_id", "bookings"),
     "Notice": ("severity", "columns"),
+    "BatchQuoteReply": ("errors",),
+    "Quote": _NEW_IN_QUOTES,
+    "QuoteReply": (*_NEW_IN_QUOTES, "policy"),
     "RarocResult": ("run_rwa",),
     "ScorecardBin": ("special",),
     "StoredDataset": ("currencies",),

@@ -12,12 +12,11 @@ from tailcap.api.dispatch import dispatch
 from tailcap.catalogue import QUERIES
 from tailcap.core.calculation import Query
 from tailcap.core.context import Context
-from tailcap.core.errors import parse
 from tailcap.core.execution import execute_query
 from tailcap.core.schema import Schema
 from tailcap.runs.labels import LabelResolver
 from tailcap.runs.service import Service
-from tailcap.runs.submit import respond_to_query, respond_to_run_query
+from tailcap.runs.submit import resolve_query, respond_to_query, respond_to_run_query
 
 _INSTANT_BYTES = 2**14
 _INSTANT_SECONDS = 0.02
@@ -31,7 +30,7 @@ class _NoSources:
     def portfolio(self, id: str) -> NoReturn:
         raise _StoredInputError(id)
 
-    dataset = run = portfolio
+    dataset = run = bookings = portfolio
 
     def assumption(self, kind: str, name: str) -> NoReturn:
         raise _StoredInputError(name)
@@ -40,13 +39,10 @@ class _NoSources:
 async def query_response(request: Request, query: Query[Any, Any]) -> Response:
     """Return the response to a query."""
     service, body = get_service(request), await receive_json(request)
-    if body.size <= _INSTANT_BYTES:
-        parsed = parse(query.request, given := body.parse(service.limits))
-        if query.cost(parsed) < _INSTANT_SECONDS and not getattr(parsed, "keep", False):
-            response = await _execute_instant(request, query, given, parsed)
-            if body.caller.idempotency_key is not None:
-                await to_thread.run_sync(service.reserve_idempotency_key, body.caller)
-            return json_response(response)
+    if body.size <= _INSTANT_BYTES and (response := await _execute_if_instant(request, query, body)) is not None:
+        if body.caller.idempotency_key is not None:
+            await to_thread.run_sync(service.reserve_idempotency_key, body.caller)
+        return json_response(response)
     return await dispatch(request, partial(_render_query, query.name, body), "queries")
 
 
@@ -63,21 +59,26 @@ def _render_run_query(id: str, name: str, body: JsonBody, service: Service) -> R
     return json_response(respond_to_run_query(id, name, service, body.caller, body.parse(service.limits)))
 
 
-async def _execute_instant(request: Request, query: Query[Any, Any], given: dict[str, Any], parsed: Schema) -> Any:
-    """Execute a query on the event loop, or on a thread if it needs the store.
+async def _execute_if_instant(request: Request, query: Query[Any, Any], body: JsonBody) -> Schema | None:
+    """Execute an instant query on the event loop, or on a thread if it needs the store. Return None for any other.
 
-    Threads that compete for the interpreter slow each other, so queries on the same run take turns. While that run
-    is being loaded they then occupy one thread, and delay no other query.
+    Threads that compete for the interpreter slow each other, so queries on the same run or policy take turns. While a
+    run is being loaded they then occupy one thread, and delay no other query.
     """
     service = get_service(request)
+    if (given := body.parse(service.limits)).get("keep") is True:
+        return None
+
+    def execute(context: Context, *, has_store: bool) -> Schema | None:
+        parsed = resolve_query(
+            query, body.caller, given, context, LabelResolver(service.database) if has_store else None
+        )
+        is_instant = query.cost(parsed) < _INSTANT_SECONDS and not getattr(parsed, "keep", False)
+        return execute_query(query, parsed, context) if is_instant else None
+
     try:
-        return execute_query(query, parsed, Context(_NoSources(), limits=service.limits))
+        return execute(Context(_NoSources(), limits=service.limits), has_store=False)
     except _StoredInputError as needed:
         lock = request.app.state.query_locks[needed.args]
-
-    def execute() -> Any:
-        resolved = LabelResolver(service.database).resolve_request(query, given)
-        return execute_query(query, parsed if resolved == given else resolved, service.create_context()[0])
-
     async with lock:
-        return await to_thread.run_sync(execute)
+        return await to_thread.run_sync(lambda: execute(service.create_context()[0], has_store=True))

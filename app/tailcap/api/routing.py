@@ -25,11 +25,11 @@ _STATES: dict[str, ReadState] = {
 }
 
 
-def requires(role: Role, *, state: ReadState | None = None) -> Callable[[Endpoint], Endpoint]:
-    """Declare the role that a route needs. `state` lets a GET give its 304 without building the response."""
+def requires(*roles: Role, state: ReadState | None = None) -> Callable[[Endpoint], Endpoint]:
+    """Declare the roles of which a route needs one. `state` lets a GET give its 304 without building the response."""
 
     def declare(endpoint: Endpoint) -> Endpoint:
-        vars(endpoint).update(role=role, state=state)
+        vars(endpoint).update(roles=roles, state=state)
         return endpoint
 
     return declare
@@ -40,20 +40,22 @@ class StrictRoute(APIRoute):
 
     def __init__(self, path: str, endpoint: Callable[..., Any], **options: Any) -> None:
         if needs_key(path):
-            options["openapi_extra"] = (options.get("openapi_extra") or {}) | {"x-role": vars(endpoint)["role"]}
+            role, *others = vars(endpoint)["roles"]
+            declared = {"x-role": role} | ({"x-other-roles": others} if others else {})
+            options["openapi_extra"] = (options.get("openapi_extra") or {}) | declared
         super().__init__(path, endpoint, **options)
 
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
         """Return the handler, with the checks before it."""
-        handler, role = super().get_route_handler(), vars(self.endpoint).get("role")
+        handler, roles = super().get_route_handler(), vars(self.endpoint).get("roles")
         known = [each.alias for part in (self.dependant, *self.dependant.dependencies) for each in part.query_params]
         remedy = f"This route takes: {', '.join(known)}." if known else None
         collection = self.path.partition("/{id}")[0].rpartition("/")[2] if "/{id}" in self.path else ""
         read_state = vars(self.endpoint).get("state") or _STATES.get(collection)
 
         async def strict(request: Request) -> Response:
-            if role is not None:
-                check_role(request.scope["state"].get("role"), role)
+            if roles is not None:
+                check_role(request.scope["state"].get("role"), *roles)
             unknown = request.scope["query_string"] and [name for name in request.query_params if name not in known]
             if unknown:
                 problem = partial(Problem, code="unknown_parameter", message="Unknown query parameter.", remedy=remedy)

@@ -26,6 +26,7 @@ class Role(StrEnum):
     """The choices of `--role`."""
 
     reader = "reader"
+    quoter = "quoter"
     analyst = "analyst"
     approver = "approver"
     auditor = "auditor"
@@ -87,7 +88,8 @@ def create_key(
     role: Annotated[
         Role,
         typer.Option(
-            help="All read. An analyst uploads and runs; an approver approves labels; "
+            help="A quoter only quotes and books; all others read. An analyst uploads and runs; "
+            "an approver approves labels and overrides limits; "
             "an auditor reads the audit trail; an admin does all, and deletes."
         ),
     ],

@@ -1,4 +1,4 @@
-"""The commands on what a service has stored: `runs`, `summary`, `amend`, `labels` and `webhooks`."""
+"""The commands on what a service has stored: `runs`, `summary`, `amend`, `labels`, `bookings` and so on."""
 
 import json
 from collections.abc import Awaitable, Callable, Mapping, Sequence
@@ -17,13 +17,16 @@ if TYPE_CHECKING:
 _PANEL = "Work with stored figures"
 commands = typer.Typer()
 label_commands = typer.Typer(help="Propose, approve and read labelled figures.", no_args_is_help=True)
+booking_commands = typer.Typer(help="Book kept quotes, and list and cancel bookings.", no_args_is_help=True)
 webhook_commands = typer.Typer(help="Create webhooks, and read and repeat their deliveries.", no_args_is_help=True)
 commands.add_typer(label_commands, name="labels", rich_help_panel=_PANEL)
+commands.add_typer(booking_commands, name="bookings", rich_help_panel=_PANEL)
 commands.add_typer(webhook_commands, name="webhooks", rich_help_panel=_PANEL)
 
 Note = Annotated[str | None, typer.Option(help="A note for the record.")]
 _UNLIMITED_WIDTH = 10_000  # a table is never cut or folded, since any of its columns may be the one that is wanted
 _RUN_FIELDS = ("id", "model", "status", "as_of", "headline", "portfolio_name", "regime", "reference")
+_BOOKING_FIELDS = ("id", "status", "loan_id", "obligor_id", "ead", "offered_rate", "reference", "created_by")
 _LABEL_FIELDS = ("name", "version", "status", "as_of", "created_by", "decided_by", "note")
 
 
@@ -185,6 +188,62 @@ def show(
 def history(name: str, server: Server = None, key: Key = None, store: Store = None, as_json: AsJson = False) -> None:
     """List the figures of each of a label's dates, oldest first."""
     _call(server, store, key, as_json, lambda client: client.label_history(name), ("as_of", "version", "figures"))
+
+
+@commands.command(rich_help_panel=_PANEL)
+def limits(
+    policy: Annotated[str, typer.Argument(help="The name of a saved pricing policy.")],
+    name: Annotated[str | None, typer.Option(help="Only the limit with this name.")] = None,
+    of: Annotated[str | None, typer.Option(help="Only this obligor, group or other key.")] = None,
+    limit: Annotated[int, typer.Option(min=1, help="The most keys of each limit.")] = 10,
+    server: Server = None,
+    key: Key = None,
+    store: Store = None,
+    as_json: AsJson = False,
+) -> None:
+    """Show how much of a policy's limits its portfolio and the bookings use."""
+    _call(server, store, key, as_json, lambda client: client.limits(policy, name=name, key=of, limit=limit))
+
+
+@booking_commands.command("create")
+def create_booking(
+    quote: Annotated[str, typer.Argument(help="The run_id of a kept quote.")],
+    loan_id: Annotated[str | None, typer.Option(help="The loan's id, if its quote had none.")] = None,
+    override_reason: Annotated[str | None, typer.Option(help="Why it may breach limits. Needs an approver.")] = None,
+    server: Server = None,
+    key: Key = None,
+    store: Store = None,
+    as_json: AsJson = False,
+) -> None:
+    """Book a kept quote, if it is within the limits."""
+    _call(
+        server, store, key, as_json, lambda client: client.book(quote, loan_id=loan_id, override_reason=override_reason)
+    )
+
+
+@booking_commands.command("list")
+def list_bookings(
+    status: str | None = None,
+    portfolio_id: Annotated[str | None, typer.Option(help="Only those that count in it, such as @live.")] = None,
+    loan_id: str | None = None,
+    reference: str | None = None,
+    limit: Annotated[int, typer.Option(min=1)] = 20,
+    server: Server = None,
+    key: Key = None,
+    store: Store = None,
+    as_json: AsJson = False,
+) -> None:
+    """List bookings, newest first."""
+    filters: dict[str, Any] = {"status": status, "portfolio": portfolio_id, "loan_id": loan_id, "reference": reference}
+    _call(server, store, key, as_json, lambda client: client.bookings(limit=limit, **filters), _BOOKING_FIELDS)
+
+
+@booking_commands.command("cancel")
+def cancel_booking(
+    id: str, reason: Note = None, server: Server = None, key: Key = None, store: Store = None, as_json: AsJson = False
+) -> None:
+    """Reverse a booking."""
+    _call(server, store, key, as_json, lambda client: client.cancel_booking(id, reason=reason), _BOOKING_FIELDS)
 
 
 @webhook_commands.command("create")

@@ -391,6 +391,7 @@ class ModelMethods(Operations):
         confidence: Sequence[float] | SupportsToList = ...,
         contributions: float | None = None,
         stochastic_lgd: Literal["column", "seniority", "off"] = "column",
+        group_default: bool = False,
         largest_names: int = 10,
         mode: Literal["default", "migration"] = "default",
         method: Literal["simulation", "exact", "asymptotic"] = "simulation",
@@ -444,6 +445,7 @@ class ModelMethods(Operations):
                 groups.  It is appended to `result.measures` if it is not in `confidence`.
             stochastic_lgd: Which LGDs are beta-distributed: those with `lgd_sd` (`column`), all others too by
                 `lgd_table` (`seniority`), or none (`off`).
+            group_default: Whether the obligors that share a `group_id` default together, as one name.
             largest_names: The number of single names that `result.concentration.largest` lists.
             mode: `default` counts only defaults. `migration` also revalues each exposure at its rating at the
                 horizon.
@@ -531,6 +533,7 @@ class ModelMethods(Operations):
         confidence: Sequence[float] | SupportsToList = ...,
         contributions: float | None = None,
         stochastic_lgd: Literal["column", "seniority", "off"] = "column",
+        group_default: bool = False,
         largest_names: int = 10,
         loss_unit: float | None = None,
         banding: Literal["round_up", "split"] | None = None,
@@ -575,6 +578,7 @@ class ModelMethods(Operations):
                 groups.  It is appended to `result.measures` if it is not in `confidence`.
             stochastic_lgd: Which LGDs are beta-distributed: those with `lgd_sd` (`column`), all others too by
                 `lgd_table` (`seniority`), or none (`off`).
+            group_default: Whether the obligors that share a `group_id` default together, as one name.
             largest_names: The number of single names that `result.concentration.largest` lists.
             loss_unit: The grid's step, in the portfolio's currency. By default one that keeps the error of VaR under
                 0.1%.
@@ -1506,10 +1510,11 @@ class ModelMethods(Operations):
         self,
         *,
         exposure: Fields,
-        capital: Fields | HasId,
-        hurdle_rate: float,
         offered_rate: float | None = None,
         repayments: Sequence[Fields] | Frame | None = None,
+        reference: str | None = None,
+        capital: Fields | HasId = ...,
+        hurdle_rate: float = ...,
         funding_rate: float | None = None,
         funding_curve: Fields | str | None = None,
         operating_cost: float = 0,
@@ -1527,6 +1532,11 @@ class ModelMethods(Operations):
         transition_matrix: Fields | str | HasId | None = None,
         survival_curve: Fields | str | HasId | None = None,
         keep: bool = False,
+        rerate: bool = False,
+        limits: Sequence[Fields] | Frame = ...,
+        portfolio_id: Stored | None = None,
+        rwa: Fields | HasId | None = None,
+        policy: str | None = None,
         periods: bool = True,
         idempotency_key: str | None = None,
     ) -> types.QuoteReply:
@@ -1536,10 +1546,11 @@ class ModelMethods(Operations):
 
         Keywords:
             exposure: One row of the exposure table.
-            capital: `{regime}` for regulatory capital, or `{run_id}` for the capital in a run.
-            hurdle_rate: The yearly return on capital, after tax, that the bank requires.
             offered_rate: The nominal yearly rate to evaluate. By default the exposure's own, if it has one.
             repayments: A given schedule, in order of time, in place of `amortisation`. It must repay the balance.
+            reference: The caller's own text, such as an application number. The quote repeats it.
+            capital: `{regime}` for regulatory capital, or `{run_id}` for the capital in a run.
+            hurdle_rate: The yearly return on capital, after tax, that the bank requires.
             funding_rate: The annual cost of funds, on the same basis as the loan's rate.
             funding_curve: Instead of `funding_rate`: each period is funded at this curve's forward rate.
             operating_cost: The annual operating cost, as a share of the balance.
@@ -1561,7 +1572,15 @@ class ModelMethods(Operations):
                 else, without a curve, the same PD holds in every year.
             survival_curve: Instead of `transition_matrix`. An exposure's segment is its `pd_curve`, else its
                 `rating`.
-            keep: Whether to store the request and the response as a run.
+            keep: Whether to store the request and the response as a run. Only a kept quote can be booked.
+            rerate: Whether a loan's own `pd` or `rating` replaces its obligor's in the run. If not, one that differs
+                is rejected.
+            limits: The limits that each loan is checked against, on the portfolio and its bookings.
+            portfolio_id: The portfolio of `limits` and of bookings. By default that of the run in `capital`.
+            rwa: For a limit on RWA: a Basel run of the portfolio, or `{regime}`. By default the rules or the label in
+                `capital`.
+            policy: A saved `pricing_policy`, which gives the fields that the request leaves out. `name@2` is its
+                second version.
             periods: Whether the response lists each period.
             idempotency_key: A repeat with this key creates nothing new.
         """
@@ -1570,9 +1589,9 @@ class ModelMethods(Operations):
     def pricing_batch(
         self,
         *,
-        capital: Fields | HasId,
-        hurdle_rate: float,
         loans: Sequence[Fields] | Frame,
+        capital: Fields | HasId = ...,
+        hurdle_rate: float = ...,
         funding_rate: float | None = None,
         funding_curve: Fields | str | None = None,
         operating_cost: float = 0,
@@ -1590,7 +1609,14 @@ class ModelMethods(Operations):
         transition_matrix: Fields | str | HasId | None = None,
         survival_curve: Fields | str | HasId | None = None,
         keep: bool = False,
+        rerate: bool = False,
+        limits: Sequence[Fields] | Frame = ...,
+        portfolio_id: Stored | None = None,
+        rwa: Fields | HasId | None = None,
+        policy: str | None = None,
+        skip_invalid: bool = False,
         periods: bool = False,
+        reference: str | None = None,
         idempotency_key: str | None = None,
     ) -> types.BatchQuoteReply:
         """Run the model `pricing/batch`.
@@ -1598,9 +1624,9 @@ class ModelMethods(Operations):
         Quotes for many loans.
 
         Keywords:
+            loans: The loans. Each is priced as if it were the only new loan.
             capital: `{regime}` for regulatory capital, or `{run_id}` for the capital in a run.
             hurdle_rate: The yearly return on capital, after tax, that the bank requires.
-            loans: The loans. Each is priced as if it were the only new loan.
             funding_rate: The annual cost of funds, on the same basis as the loan's rate.
             funding_curve: Instead of `funding_rate`: each period is funded at this curve's forward rate.
             operating_cost: The annual operating cost, as a share of the balance.
@@ -1622,8 +1648,19 @@ class ModelMethods(Operations):
                 else, without a curve, the same PD holds in every year.
             survival_curve: Instead of `transition_matrix`. An exposure's segment is its `pd_curve`, else its
                 `rating`.
-            keep: Whether to store the request and the response as a run.
+            keep: Whether to store the request and the response as a run. Only a kept quote can be booked.
+            rerate: Whether a loan's own `pd` or `rating` replaces its obligor's in the run. If not, one that differs
+                is rejected.
+            limits: The limits that each loan is checked against, on the portfolio and its bookings.
+            portfolio_id: The portfolio of `limits` and of bookings. By default that of the run in `capital`.
+            rwa: For a limit on RWA: a Basel run of the portfolio, or `{regime}`. By default the rules or the label in
+                `capital`.
+            policy: A saved `pricing_policy`, which gives the fields that the request leaves out. `name@2` is its
+                second version.
+            skip_invalid: Whether the errors of invalid loans are listed beside the other quotes. If not, the whole
+                batch is rejected.
             periods: Whether each quote lists its periods.
+            reference: The caller's own text, by which a kept batch can be found.
             idempotency_key: A repeat with this key creates nothing new.
         """
 

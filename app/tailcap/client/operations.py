@@ -313,6 +313,46 @@ class Operations:
         return list(map(types.LabelVersion.model_validate, response.json()["items"]))
 
     @client_method
+    def book(
+        self, quote: types.QuoteReply | str, *, loan_id: str | None = None, override_reason: str | None = None
+    ) -> Flow[types.StoredBooking]:
+        """Book a quote that was kept, given as itself or by its `run_id`. A quote books once, so a repeat is safe."""
+        if (quote_id := quote if isinstance(quote, str) else quote.run_id) is None:
+            raise ValueError("only a quote with keep=True can be booked")
+        body = {"quote_id": quote_id, "loan_id": loan_id, "override_reason": override_reason}
+        return self._fetch_as(types.StoredBooking, _json_post("/v1/bookings", body))
+
+    @client_method
+    def cancel_booking(self, booking: Stored, *, reason: str | None = None) -> Flow[types.StoredBooking]:
+        """Reverse a booking."""
+        path = _path("bookings", _get_id(booking), "cancel")
+        return self._fetch_as(types.StoredBooking, _json_post(path, {"reason": reason}))
+
+    @client_method
+    def bookings(
+        self,
+        *,
+        status: str | None = None,
+        portfolio: Stored | None = None,
+        quote_id: str | None = None,
+        loan_id: str | None = None,
+        reference: str | None = None,
+        limit: int | None = None,
+    ) -> Flow[list[types.StoredBooking]]:
+        """List the bookings of every page, newest first. With `portfolio`, list those that count in it."""
+        filters = {"status": status, "quote_id": quote_id, "loan_id": loan_id, "reference": reference}
+        filters["portfolio_id"] = None if portfolio is None else _get_id(portfolio)
+        return self._list("/v1/bookings", filters, types.StoredBooking, limit)
+
+    @client_method
+    def limits(
+        self, policy: str, *, name: str | None = None, key: str | None = None, limit: int | None = None
+    ) -> Flow[types.LimitUseReply]:
+        """Return the use of a policy's limits: of all or the one `name`, and for their largest keys or one `key`."""
+        query = {"policy": policy, "name": name, "key": key, "limit": limit}
+        return self._fetch_as(types.LimitUseReply, HttpRequest("GET", "/v1/limits", query))
+
+    @client_method
     def create_webhook(self, url: str, events: Sequence[str]) -> Flow[types.NewWebhook]:
         """Create a webhook. Only this response has its `secret`."""
         return self._fetch_as(types.NewWebhook, _json_post("/v1/webhooks", {"url": url, "events": events}))

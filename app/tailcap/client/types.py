@@ -121,10 +121,12 @@ class CapitalRatios(ResponseModel):
 class CapitalSource(ResponseModel):
     rwa: float | None = None
     model: str | None = None
+    run_id: str | None = None
     as_of: date | None = None
     confidence: float | None = None
     standard_error: float | None = None
     obligor_ead: float | None = None
+    bookings: int | None = None
 
 
 class CapitalSplit(ResponseModel):
@@ -408,6 +410,30 @@ class LgdTable(ResponseModel):
     lgd_sd: dict[str, float] = {}
 
 
+class LimitCheck(ResponseModel):
+    name: str
+    key: str | None
+    measure: str
+    max: float
+    used: float
+    after: float
+    headroom: float
+    breached: bool
+    near: bool
+
+
+class LimitUse(ResponseModel):
+    name: str
+    key: str | None
+    measure: str
+    max: float
+    used: float
+    booked: float
+    headroom: float
+    breached: bool
+    near: bool
+
+
 class LossGrid(ResponseModel):
     loss_unit: float
     banding: str
@@ -532,6 +558,11 @@ class ParetoTail(ResponseModel):
 class PdVolatilityCurve(ResponseModel):
     pd: list[float]
     relative_volatility: list[float]
+
+
+class PolicyVersion(ResponseModel):
+    name: str
+    version: int | None
 
 
 class Prediction(ResponseModel):
@@ -877,6 +908,35 @@ class StandardisedResult(ResponseModel):
     regime: str
     classes: dict[str, CreditFigures]
     groups: list[CreditGroup] | None = None
+
+
+class StoredBooking(ResponseModel):
+    id: str
+    status: str
+    quote_id: str
+    loan_id: str
+    obligor_id: str
+    reference: str | None
+    policy: PolicyVersion | None
+    label: str | None
+    portfolio_id: str
+    run_id: str | None
+    absorbed_in: str | None
+    currency: str
+    ead: float
+    capital: float
+    rate: float | None
+    offered_rate: float | None
+    meets_hurdle: bool | None
+    limits: list[LimitCheck]
+    override_reason: str | None
+    warnings: list[Notice]
+    quoted_by: str | None
+    created_at: datetime
+    created_by: str | None
+    cancelled_at: datetime | None
+    cancelled_by: str | None
+    cancel_reason: str | None
 
 
 class StressGroup(ResponseModel):
@@ -1246,6 +1306,17 @@ class LgdResult(ResponseModel):
     regression: Regression | None = None
 
 
+class LimitUseReply(ResponseModel):
+    warnings: list[Notice] = Field(default=[], validate_default=True)
+    policy: PolicyVersion | None
+    portfolio_id: str
+    as_of: date | None
+    currency: str
+    bookings: int
+    items: list[LimitUse]
+    left_out: dict[str, int]
+
+
 class MacroModel(ResponseModel):
     variables: dict[str, VariableProcess]
     variable_covariance: list[list[float]]
@@ -1334,6 +1405,8 @@ class PdResult(ResponseModel):
 class Quote(ResponseModel):
     warnings: list[Notice] = Field(default=[], validate_default=True)
     id: str | None
+    reference: str | None = None
+    row: int | None = None
     rate: float | None
     components: RateComponents | None
     required_commitment_fee: float | None
@@ -1341,6 +1414,10 @@ class Quote(ResponseModel):
     offered_rate: float | None
     raroc: float | None
     economic_profit: float | None
+    meets_hurdle: bool | None = None
+    within_limits: bool | None = None
+    max_amount: float | None = None
+    limits: list[LimitCheck] = Field(default=[], validate_default=True)
     expected_loss: float
     inputs: QuoteInputs
     capital_source: CapitalSource
@@ -1350,6 +1427,8 @@ class Quote(ResponseModel):
 class QuoteReply(ResponseModel):
     warnings: list[Notice] = Field(default=[], validate_default=True)
     id: str | None
+    reference: str | None = None
+    row: int | None = None
     rate: float | None
     components: RateComponents | None
     required_commitment_fee: float | None
@@ -1357,10 +1436,15 @@ class QuoteReply(ResponseModel):
     offered_rate: float | None
     raroc: float | None
     economic_profit: float | None
+    meets_hurdle: bool | None = None
+    within_limits: bool | None = None
+    max_amount: float | None = None
+    limits: list[LimitCheck] = Field(default=[], validate_default=True)
     expected_loss: float
     inputs: QuoteInputs
     capital_source: CapitalSource
     periods: list[QuotePeriod] | None
+    policy: PolicyVersion | None = None
     run_id: str | None = None
 
 
@@ -1622,6 +1706,8 @@ class WhatIfResult(ResponseModel):
 
 class BatchQuoteReply(ResponseModel):
     quotes: list[Quote]
+    errors: list[Problem] = Field(default=[], validate_default=True)
+    policy: PolicyVersion | None = None
     warnings: list[Notice] = Field(default=[], validate_default=True)
     run_id: str | None = None
 

@@ -18,6 +18,9 @@ from tailcap.core.units import ColumnUnits
 S = TypeVar("S")
 Inputs = TypeVar("Inputs")
 Response = TypeVar("Response", bound=Schema)
+PolicyMode = Literal["defaults", "binding", "current_limits"]
+"""How a request takes a saved policy: for what it leaves out; as something that it must name and cannot override; or
+with the latest version's limits and portfolio in place of its own."""
 
 
 @dataclass(frozen=True)
@@ -58,6 +61,8 @@ class Query(Operation, Generic[P, Response]):
     respond: Callable[[P, Context], Response]
     cost: Callable[[P], float] = lambda request: 0.1
     """Estimates the seconds that the response takes, with its JSON. It decides where the service computes it."""
+    apply_policy: Callable[[Mapping[str, Any], Context, PolicyMode], Mapping[str, Any]] | None = None
+    """Adds to a request, before it is parsed, the fields of the saved policy that it names."""
 
 
 @dataclass(frozen=True, kw_only=True)

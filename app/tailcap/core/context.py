@@ -106,9 +106,13 @@ class Context:
         name = given or kind.default
         if name is None:
             raise InputError.of("missing_parameter", "This parameter has no default.", parameter=kind.name)
-        found = self._pinned.get((kind.name, name)) or self._find_named(kind, name)
+        return _validate(kind, self.pin(kind, name).value)
+
+    def pin(self, kind: AssumptionKind[Any], name: str, *, parameter: str | None = None) -> Assumption:
+        """Return a preset or a saved assumption with its version and its JSON, and record it as used."""
+        found = self._pinned.get((kind.name, name)) or self._find_named(kind, name, parameter or kind.name)
         self._used[kind.name, name] = found
-        return _validate(kind, found.value)
+        return found
 
     def load_run(self, id: str, models: Collection[str] | None = None, *, parameter: str = "run_id") -> AnyRun:
         """Return a run that succeeded. Raise InputError unless it is of one of `models`."""
@@ -139,7 +143,7 @@ class Context:
         base = self if repeating is None else Context(self.sources, limits=self.limits, pinned=repeating.assumptions)
         return base.with_diagnostics(Diagnostics(ids))
 
-    def _find_named(self, kind: AssumptionKind[T], name: str) -> Assumption:
+    def _find_named(self, kind: AssumptionKind[T], name: str, parameter: str) -> Assumption:
         if name in kind.presets:
             return kind.preset(name)
         try:
@@ -149,7 +153,7 @@ class Context:
             raise InputError.of(
                 "unknown_assumption",
                 f"No {kind.name} has this name.",
-                parameter=kind.name,
+                parameter=parameter,
                 value=name,
                 remedy=f"Give the value itself, or save it with POST /v1/assumptions.{presets}",
             ) from None

@@ -124,6 +124,12 @@ class InputError(TailcapError, ValueError):
         return cls([_to_problem(each, under) for each in located[:_LISTED_ERRORS]], len(located))
 
 
+class ForbiddenError(InputError):
+    """The caller's key may not do this."""
+
+    status = 403
+
+
 class NotFoundError(InputError):
     """An id or a name that refers to nothing."""
 

@@ -92,7 +92,9 @@ def calculate(
 
 
 def execute_query(query: Query[P, Response], request: P | Mapping[str, Any], context: Context) -> Response:
-    """Return the response to a query, or raise InputError."""
+    """Return the response to a query, or raise InputError. A request that is parsed has its policy applied already."""
+    if query.apply_policy is not None and isinstance(request, Mapping):
+        request = query.apply_policy(request, context, "defaults")
     parsed = parse(query.request, request)
     return _add_warnings(query.respond(parsed, context), parsed, context)
 

@@ -57,6 +57,8 @@ class Run(Generic[P, R]):
     tables: Mapping[str, pl.DataFrame]
     """`rows`, `distribution`, and the calculation's other tables. A stored run loads each on first use."""
     load_subject: Callable[[], Subject | None]
+    upload_id: str | None = None
+    """The id of the run's portfolio or dataset, if the service has stored that."""
     _memos: dict[Hashable, object] = field(default_factory=dict, repr=False)
     _building: "KeyedLocks[threading.Lock]" = field(default_factory=lambda: KeyedLocks(threading.Lock), repr=False)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 from typing import NoReturn, Protocol
 
 from tailcap.core.assumptions import Assumption
+from tailcap.core.bookings import Bookings
 from tailcap.core.dataset import Dataset, Subject
 from tailcap.core.errors import NotFoundError
 from tailcap.core.run import AnyRun
@@ -24,6 +25,9 @@ class Sources(Protocol):
     def assumption(self, kind: str, name: str) -> Assumption:
         """Return the latest version of a saved assumption, or with `name@3` the third."""
 
+    def bookings(self, portfolio_id: str) -> Bookings:
+        """Return the loans that were booked against a portfolio, or carried over to it. There may be none."""
+
 
 @dataclass
 class MemorySources:
@@ -33,6 +37,7 @@ class MemorySources:
     datasets: dict[str, Dataset] = field(default_factory=dict)
     runs: dict[str, AnyRun] = field(default_factory=dict)
     assumptions: dict[tuple[str, str], Assumption] = field(default_factory=dict)
+    booked: dict[str, Bookings] = field(default_factory=dict)
     fallback: Sources | None = None
 
     def portfolio(self, id: str) -> Subject:
@@ -51,11 +56,18 @@ class MemorySources:
         """Return a saved assumption."""
         return self.assumptions.get((kind, name)) or self._fallback(kind, name).assumption(kind, name)
 
+    def bookings(self, portfolio_id: str) -> Bookings:
+        """Return a portfolio's bookings."""
+        if self.fallback is not None and portfolio_id not in self.booked:
+            return self.fallback.bookings(portfolio_id)
+        return self.booked.setdefault(portfolio_id, Bookings())
+
     def include(self, other: "MemorySources") -> None:
         """Add all that the other sources hold."""
         self.portfolios |= other.portfolios
         self.datasets |= other.datasets
         self.runs |= other.runs
+        self.booked |= other.booked
         self.assumptions |= other.assumptions
 
     def _fallback(self, kind: str, id: str) -> Sources:

@@ -27,7 +27,7 @@ CONTRIBUTIONS = ("var_contribution", "es_contribution", "sd_contribution")
 LOSS_ROW_UNITS = column_units(
     amount="ead loss_on_default expected_loss defaulted_loss var_contribution es_contribution sd_contribution "
     "economic_capital",
-    fraction="pd lgd",
+    fraction="pd own_pd lgd",
 )
 """The units of the row columns that both loss models return."""
 DISTRIBUTION_UNITS = column_units(amount="loss", fraction="probability")

@@ -26,7 +26,7 @@ _OBLIGOR_COLUMNS = (
     *("obligor_id", "group_id", "rating", "defaulted", "exposure_class", "turnover"),
     *("sector", "sector_weights", "loading", "pd_volatility"),
 )
-_OF_THE_OBLIGOR = ("id", "pd", "horizon_pd", "pd_volatility", "lgd", "lgd_sd", "loading")
+_OF_THE_OBLIGOR = ("id", "pd", "own_pd", "horizon_pd", "pd_volatility", "lgd", "lgd_sd", "loading")
 """The output columns in which a row shows its unprotected part's value."""
 _NOT_ADDITIVE = ("standalone_sd", "marginal_sd")
 

@@ -8,6 +8,7 @@ from tailcap.core.groups import Group
 from tailcap.core.run import Result
 from tailcap.core.schema import Schema
 from tailcap.core.units import Count, Money, Number, Proportion
+from tailcap.core.unused import WHEN_NEEDED
 from tailcap.portfolio.parameters import ProtectionParameters
 
 LOWEST_CONFIDENCE = 0.01
@@ -30,6 +31,8 @@ class LossParameters(ProtectionParameters):
     """Which LGDs are beta-distributed: those with `lgd_sd` (`column`), all others too by `lgd_table` (`seniority`),
     or none (`off`).
     """
+    group_default: Annotated[bool, WHEN_NEEDED] = False
+    """Whether the obligors that share a `group_id` default together, as one name."""
     largest_names: int = Field(10, ge=0, le=1000)
     """The number of single names that `result.concentration.largest` lists."""
 

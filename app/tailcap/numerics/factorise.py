@@ -1,11 +1,13 @@
 """Turns columns of text into integer codes, and maps them through functions one distinct value at a time."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Sequence
 
 import numpy as np
 import polars as pl
 
 from tailcap.numerics.arrays import MISSING, Array, Floats, Ints
+from tailcap.numerics.sums import totals_by
 
 _FEW_ROWS = 16
 _FIRST_ROWS = 5_000
@@ -15,6 +17,37 @@ def factorise_sorted(ids: pl.Series) -> tuple[Ints, int]:
     """Return each row's index among the sorted distinct values, and their number. Row order plays no part."""
     index = ids.rank("dense").cast(pl.Int64).to_numpy() - 1
     return index, int(index.max(initial=-1)) + 1
+
+
+class TextIndex:
+    """Finds the rows that hold a text, in microseconds and with little memory. A null is never found."""
+
+    def __init__(self, texts: pl.Series) -> None:
+        self._order = texts.arg_sort(nulls_last=True).to_numpy().astype(np.int64)[: texts.count()]
+        runs = texts.gather(self._order).rle()
+        self.texts = runs.struct.field("value").rechunk()
+        """The distinct texts, sorted."""
+        self._ends = np.append(0, np.cumsum(runs.struct.field("len").to_numpy(), dtype=np.int64))
+
+    def first_row(self, position: int) -> int:
+        """Return the first row that holds the text at a position in `texts`."""
+        return int(self._order[self._ends[position]])
+
+    def sum_by_text(self, values: Floats) -> Floats:
+        """Return, for each of `texts`, the sum of the values of its rows."""
+        count = len(self.texts)
+        return totals_by(np.repeat(np.arange(count), np.diff(self._ends)), values[self._order], count)
+
+    def find(self, text: str) -> int | None:
+        """Return a text's position in `texts`, or None."""
+        count, read = len(self.texts), self.texts.item
+        at = bisect_left(range(count), text, key=read)
+        return at if at < count and read(at) == text else None
+
+    def find_rows(self, text: str) -> Ints:
+        """Return the rows that hold a text."""
+        at = self.find(text)
+        return self._order[:0] if at is None else self._order[self._ends[at] : self._ends[at + 1]]
 
 
 def map_text(texts: pl.Series, value_of: Callable[[str], float | None]) -> Floats:

@@ -7,6 +7,7 @@ from typing import Any, Generic, Literal, Protocol, TypeVar
 import numpy as np
 import polars as pl
 
+from tailcap.core.bookings import Bookings
 from tailcap.core.calculation import AnyCalculation, Calculation, Inputs
 from tailcap.core.context import Context
 from tailcap.core.errors import InputError
@@ -133,10 +134,12 @@ class MarginalModel(Protocol):
     """A model against whose runs a new loan can be priced."""
 
     def known_obligor(self, run: AnyRun, obligor_id: str) -> KnownObligor | None:
-        """Return what the run has of an obligor, or None if it has no performing exposure to it."""
+        """Return what the run has of an obligor, or None if it has no exposure to it."""
 
-    def marginal_capital(self, run: AnyRun, loan: NewLoan, confidence: float, context: Context) -> MarginalCapital:
-        """Return the capital that the loan adds to the run's portfolio."""
+    def marginal_capital(
+        self, run: AnyRun, loan: NewLoan, confidence: float, context: Context, bookings: Bookings | None = None
+    ) -> MarginalCapital:
+        """Return the capital that the loan adds to the run's portfolio with its bookings."""
 
     def loan_columns(self, run: AnyRun) -> Collection[str]:
         """Return the columns, among the fields of NewLoan, on which `marginal_capital` depends for this run."""
@@ -200,6 +203,11 @@ AnyPortfolioModel = PortfolioModel[Any, Any, Any]
 def has_capital(calculation: AnyCalculation) -> bool:
     """Return whether a calculation is a portfolio model that requires capital."""
     return isinstance(calculation, PortfolioModel) and calculation.capital_measure is not None
+
+
+def has_rwa(calculation: AnyCalculation) -> bool:
+    """Return whether a calculation is a portfolio model that gives RWA."""
+    return isinstance(calculation, PortfolioModel) and calculation.find_measure("rwa") is not None
 
 
 def has_marginal_capital(calculation: AnyCalculation) -> bool:

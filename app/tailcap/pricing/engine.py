@@ -14,7 +14,7 @@ from tailcap.credit.curves import ZeroCurve
 from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.portfolio.default_risk import DefaultRisk
 from tailcap.portfolio.protection import Protection
-from tailcap.pricing.schemas import PricingPolicy
+from tailcap.pricing.schemas.policy import PricingPolicy
 
 
 @dataclass(frozen=True)

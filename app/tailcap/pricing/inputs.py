@@ -28,16 +28,12 @@ from tailcap.portfolio.protection import apply_protections, read_protection
 from tailcap.portfolio.schedules import contract_rate, read_schedules
 from tailcap.portfolio.single import ExposureGroup, MixedGroupError
 from tailcap.portfolio.table import Portfolio
-from tailcap.pricing.capital import CapitalAllocation, ReferenceRun, load_capital_run, prepare_allocation
+from tailcap.pricing.capital.allocation import CapitalAllocation, prepare_allocation
+from tailcap.pricing.capital.runs import ReferenceRun, load_capital_run
 from tailcap.pricing.engine import Balances, Loans, build_balances
-from tailcap.pricing.schemas import (
-    MAX_PERIODS,
-    SHORTEST_TERM,
-    LoanRepayment,
-    PricingPolicy,
-    RarocParameters,
-    RunCapital,
-)
+from tailcap.pricing.schemas.policy import SHORTEST_TERM, PricingPolicy, RunCapital
+from tailcap.pricing.schemas.raroc import RarocParameters
+from tailcap.pricing.schemas.requests import MAX_PERIODS, LoanRepayment
 
 _ONE_WEEK = 7 / ACT_365
 _SCHEDULE_COLUMNS = ("amortisation", "payment_frequency", "balloon", "grace_period")

@@ -3,14 +3,18 @@
 from tailcap.core.calculation import Calculation, Plugin, Query
 from tailcap.core.measures import MeasureSpec, RatioSpec
 from tailcap.core.units import column_units
-from tailcap.portfolio.model import has_capital, has_marginal_capital
-from tailcap.pricing import schemas
+from tailcap.portfolio.model import has_capital, has_marginal_capital, has_rwa
 from tailcap.pricing.groups import batch_cost, quote_cost
 from tailcap.pricing.inputs import cost, prepare
 from tailcap.pricing.margins import RISK_MARGIN
 from tailcap.pricing.merton import MERTON_LOAN
+from tailcap.pricing.outputs.limit_use import apply_policy_of_limits, list_limit_use
 from tailcap.pricing.outputs.quotes import quote_batch, quote_loan
 from tailcap.pricing.outputs.raroc import compute
+from tailcap.pricing.policies import PRICING_POLICY, apply_policy
+from tailcap.pricing.schemas.quotes import BatchQuoteReply, LimitUseReply, QuoteReply
+from tailcap.pricing.schemas.raroc import RarocParameters, RarocResult
+from tailcap.pricing.schemas.requests import BatchQuoteRequest, LimitUseRequest, QuoteRequest
 
 _POLICY = {"funding_rate": 0.03, "operating_cost": 0.004, "hurdle_rate": 0.12, "capital": {"regime": "crr3"}}
 _RAROC_SUMS = ("economic_profit", "profit", "capital", "capital_years", "interest", "expected_loss", "ead")
@@ -20,8 +24,8 @@ RAROC = Calculation(
     title="RAROC of a portfolio",
     summary="RAROC and economic profit for every loan of a portfolio",
     subject="portfolio",
-    parameters=schemas.RarocParameters,
-    result=schemas.RarocResult,
+    parameters=RarocParameters,
+    result=RarocResult,
     prepare=prepare,
     compute=compute,
     cost=cost,
@@ -45,27 +49,46 @@ RAROC = Calculation(
 )
 
 _LOAN = {"exposure_class": "corporate", "ead": 1_000_000, "pd": 0.01, "lgd": 0.45, "maturity": 5}
+_RUNS_OF_QUOTES = {"capital": has_marginal_capital, "rwa": has_rwa}
 QUOTE = Query(
     name="pricing",
     title="Loan quote",
     summary="The rate that a loan needs, and the RAROC of an offered rate",
-    request=schemas.QuoteRequest,
-    response=schemas.QuoteReply,
+    request=QuoteRequest,
+    response=QuoteReply,
     respond=quote_loan,
     cost=quote_cost,
-    run_parameters={"capital": has_marginal_capital},
+    apply_policy=apply_policy,
+    run_parameters=_RUNS_OF_QUOTES,
     example={"exposure": _LOAN, "offered_rate": 0.05, **_POLICY},
 )
 BATCH = Query(
     name="pricing/batch",
     title="Several loan quotes",
     summary="Quotes for many loans",
-    request=schemas.BatchQuoteRequest,
-    response=schemas.BatchQuoteReply,
+    request=BatchQuoteRequest,
+    response=BatchQuoteReply,
     respond=quote_batch,
     cost=batch_cost,
-    run_parameters={"capital": has_marginal_capital},
+    apply_policy=apply_policy,
+    run_parameters=_RUNS_OF_QUOTES,
     example={"loans": [{"exposure": _LOAN}, {"exposure": {**_LOAN, "amortisation": "annuity"}}], **_POLICY},
 )
+LIMIT_USE = Query(
+    name="limits",
+    summary="The use of a policy's limits",
+    request=LimitUseRequest,
+    response=LimitUseReply,
+    respond=list_limit_use,
+    apply_policy=apply_policy_of_limits,
+    run_parameters=_RUNS_OF_QUOTES,
+    example={"policy": "corporate"},
+)
+"""It is not among the plugin's queries, since its route is a GET."""
 
-PLUGIN = Plugin(title="Pricing", calculations=(RAROC,), queries=(QUOTE, BATCH, RISK_MARGIN, MERTON_LOAN))
+PLUGIN = Plugin(
+    title="Pricing",
+    calculations=(RAROC,),
+    queries=(QUOTE, BATCH, RISK_MARGIN, MERTON_LOAN),
+    assumptions=(PRICING_POLICY,),
+)

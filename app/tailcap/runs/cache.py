@@ -12,6 +12,7 @@ from cachetools import LRUCache, TTLCache
 
 from tailcap.catalogue import CALCULATIONS
 from tailcap.core.assumptions import Assumption
+from tailcap.core.bookings import Bookings
 from tailcap.core.calculation import AnyCalculation
 from tailcap.core.context import Context
 from tailcap.core.dataset import Columns, Dataset, Subject
@@ -22,6 +23,7 @@ from tailcap.core.sources import not_found
 from tailcap.credit.ratings import RatingScale
 from tailcap.portfolio.selection import Selection
 from tailcap.portfolio.table import Portfolio, Terms
+from tailcap.runs.booking_cache import BookingCache
 from tailcap.runs.inline import LargeWorkError
 from tailcap.store import assumptions, runs, uploads
 from tailcap.store.bundles import StoredTable, open_tables
@@ -44,6 +46,7 @@ class StoreCache:
 
     def __init__(self, database: Database, cache_bytes: int, max_rows: float = math.inf) -> None:
         self.database = database
+        self.bookings = BookingCache(database, _CACHED_RUNS if cache_bytes else 1, _IDLE_SECONDS)
         self._max_rows = max_rows
         self._lock = threading.Lock()
         self._loading = KeyedLocks(threading.Lock)
@@ -126,6 +129,7 @@ class StoreCache:
         with self._lock:
             self._tables.clear()
             self._runs.clear()
+        self.bookings.clear()
         gc.collect()
 
     def evict_run(self, id: str) -> None:
@@ -159,6 +163,7 @@ class StoreCache:
             result_json=record.result or {},
             tables=_LazyTables(self, open_tables(self.database, record.result_bundle_id)),
             load_subject=lambda: self.load_run_subject(record),
+            upload_id=record.upload_id,
         )
 
 
@@ -231,6 +236,10 @@ class StoredSources:
         with self.cache.database.read() as connection:
             saved = assumptions.get_assumption_by_name(connection, kind, name, self.accepted_at)
         return Assumption(kind=kind, name=saved.name, version=saved.version, source=saved.source, value=saved.value)
+
+    def bookings(self, portfolio_id: str) -> Bookings:
+        """Return the bookings that count in a portfolio now."""
+        return self.cache.bookings.load(portfolio_id)
 
     def _load_upload(self, kind: uploads.UploadKind, id: str) -> Subject:
         upload = self._use_upload(kind, id)

@@ -97,10 +97,10 @@ class Service:
 
         self.run_once(caller, commit)
 
-    def reserve_idempotency_key(self, caller: audit.Caller) -> None:
-        """Save the key of a request that stores nothing. A retry is computed again, and no other request may use it."""
+    def reserve_idempotency_key(self, caller: audit.Caller, target: str = "") -> None:
+        """Save the key of a request that stores nothing, so that no other request may use it."""
         if caller.idempotency_key is not None:
-            self.write_once(caller, lambda connection: audit.save_idempotency_key(connection, caller, ""))
+            self.write_once(caller, lambda connection: audit.save_idempotency_key(connection, caller, target))
 
     def _find_earlier(self, caller: audit.Caller) -> str | None:
         if caller.idempotency_key is None:

@@ -4,6 +4,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
+from pydantic_core import to_jsonable_python
 from sqlalchemy import Connection
 
 from tailcap.catalogue import CALCULATIONS
@@ -148,22 +149,33 @@ def _store_run(
     return run.id
 
 
+def resolve_query(
+    query: Query[Any, Any], caller: Caller, body: Mapping[str, Any], context: Context, labels: LabelResolver | None
+) -> Schema:
+    """Parse a query's request with the fields of its policy. Given `labels`, put ids in their place."""
+    if query.apply_policy is not None:
+        body = query.apply_policy(body, context, "binding" if caller.role == "quoter" else "defaults")
+    request: Schema = parse(query.request, body if labels is None else labels.resolve_request(query, body))
+    return request
+
+
 def respond_to_query(
     query: Query[Any, Any], service: Service, caller: Caller, body: Mapping[str, Any]
 ) -> Schema | JsonObject:
     """Return the response to a query. If the request has `keep`, store it as a run and return it as stored."""
-    request = parse(query.request, LabelResolver(service.database).resolve_request(query, body))
-    service.hand_over_if(query.cost(request) > INLINE_SECONDS)
     context, sources = service.for_queries().create_context()
+    request = resolve_query(query, caller, body, context, LabelResolver(service.database))
+    service.hand_over_if(query.cost(request) > INLINE_SECONDS)
     if not getattr(request, "keep", False):
         response: Schema = execute_query(query, request, context)
         service.reserve_idempotency_key(caller)
         return response
-    check_role(caller.role, "analyst")
+    check_role(caller.role, "analyst", "quoter")
 
     def store_as_run() -> str:
         response = execute_query(query, request, context)
-        run = _describe_run(query.name, caller, LoadedRequest(request, None), sources)
+        run = _describe_run(query.name, caller, LoadedRequest(request, getattr(request, "reference", None)), sources)
+        run = replace(run, request=to_jsonable_python(body, inf_nan_mode="null"))
         result = response.model_copy(update={"run_id": run.id}).model_dump(mode="json")
         success = runs.RunSuccess(result, context.diagnostics.warnings, context.assumptions, None)
         with service.database.write() as connection:

@@ -1,5 +1,6 @@
 """The audit trail and idempotency keys. Both are written in the same transaction as the action that they record."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -29,6 +30,11 @@ Action = Literal[
     "withdraw",
     "create_webhook",
     "redeliver",
+    "book",
+    "refuse",
+    "override",
+    "absorb",
+    "reopen",
 ]
 
 _IDEMPOTENCY_SECONDS = 7 * 86_400
@@ -69,8 +75,16 @@ class AuditRecord(Record):
 def add_entry(connection: Connection, caller: Caller, action: Action, target: str, detail: str | None = None) -> None:
     """Add an audit entry, and save the caller's idempotency key with `target` as its outcome."""
     save_idempotency_key(connection, caller, target)
-    entry = {"actor": caller.actor, "action": action, "target": target, "detail": detail}
-    connection.execute(insert(audit).values(id=new_id("event"), at=Now(), request_id=caller.request_id, **entry))
+    add_entries(connection, caller, action, [target], detail)
+
+
+def add_entries(
+    connection: Connection, caller: Caller, action: Action, targets: Iterable[str], detail: str | None
+) -> None:
+    """Add an audit entry for each of the things that a request touched beside its outcome."""
+    entry = {"actor": caller.actor, "action": action, "detail": detail, "request_id": caller.request_id}
+    if rows := [{"id": new_id("event"), "target": target} for target in targets]:
+        connection.execute(insert(audit).values(at=Now(), **entry), rows)
 
 
 def list_entries(

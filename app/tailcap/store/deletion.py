@@ -10,6 +10,7 @@ from sqlalchemy.exc import IntegrityError
 from tailcap.core.errors import NotFoundError
 from tailcap.core.sources import not_found
 from tailcap.store import audit, bundles
+from tailcap.store.bookings import find_booking_of_quote
 from tailcap.store.database import Database, Now, UnavailableError
 from tailcap.store.records import ConflictError
 from tailcap.store.runs import UNFINISHED
@@ -31,13 +32,15 @@ def begin_deletion(database: Database) -> Iterator[Connection]:
 
 
 def delete_run(connection: Connection, caller: audit.Caller, id: str, reason: DeletionReason = "delete") -> None:
-    """Delete a run and its tables. Raise ConflictError if it is locked, unfinished or used by another run."""
+    """Delete a run and its tables. Raise ConflictError if it is locked, unfinished, booked or used by another run."""
     run = connection.execute(select(runs).where(runs.c.id == id).with_for_update()).first() or not_found("run", id)
     if run.locked_at is not None:
         raise ConflictError("The run is locked. An admin can unlock it.")
     if run.status in UNFINISHED:
         raise ConflictError(f"The run is {run.status}. Cancel it first.")
     _check_unused(connection, links.c.to_run_id == id)
+    if (booking := find_booking_of_quote(connection, id)) is not None and booking.status == "open":
+        raise ConflictError(f"This quote has the open booking {booking.id}.")
     try:
         connection.execute(delete(runs).where(runs.c.id == id))
     except IntegrityError:

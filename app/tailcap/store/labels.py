@@ -7,12 +7,11 @@ from typing import Literal
 
 from sqlalchemy import Connection, bindparam, func, insert, select, update
 
-from tailcap.core.errors import InputError, NotFoundError
+from tailcap.core.errors import ForbiddenError, InputError, NotFoundError
 from tailcap.core.sources import not_found
 from tailcap.store import audit, webhooks
 from tailcap.store.database import Now
 from tailcap.store.records import ConflictError, JsonObject, Record, allocate_version, new_id, upsert
-from tailcap.store.roles import ForbiddenError
 from tailcap.store.tables import label_runs, label_versions, labels, runs
 
 Status = Literal["pending", "current", "superseded", "rejected", "withdrawn"]
@@ -110,6 +109,11 @@ def withdraw(connection: Connection, caller: audit.Caller, name: str, version: i
     _update(connection, record, status="withdrawn")
     if record.status == "current":
         _announce(connection, "label.changed", record, "withdrawn")
+
+
+def add_warning(connection: Connection, record: LabelRecord, notice: JsonObject) -> None:
+    """Add a warning to a version that has just become current."""
+    _update(connection, record, warnings=[*record.warnings, notice])
 
 
 def get_version(connection: Connection, name: str, version: int) -> LabelRecord:

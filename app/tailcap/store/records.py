@@ -18,7 +18,7 @@ JsonObject = dict[str, Any]
 
 
 class ConflictError(Exception):
-    """The state of a stored run, upload, label or key does not allow the request."""
+    """The state of a stored run, upload, label, booking or key does not allow the request."""
 
 
 class Record:

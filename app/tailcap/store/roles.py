@@ -2,21 +2,15 @@
 
 from typing import Literal
 
-from tailcap.core.errors import InputError
+from tailcap.core.errors import ForbiddenError
 
-Role = Literal["reader", "analyst", "approver", "auditor", "admin"]
-
-
-class ForbiddenError(InputError):
-    """The caller's key may not do this."""
-
-    status = 403
+Role = Literal["reader", "quoter", "analyst", "approver", "auditor", "admin"]
 
 
-def check_role(held: Role | None, needed: Role) -> None:
-    """Raise ForbiddenError unless a key may act in a role. All may read, and an admin may do everything.
+def check_role(held: Role | None, *allowed: Role) -> None:
+    """Raise ForbiddenError unless a key may act in one of the roles. All but a quoter may read, and an admin does all.
 
     `held` is None in a service without keys, whose callers are admins.
     """
-    if needed != "reader" and held not in (needed, "admin", None):
-        raise ForbiddenError.of("wrong_role", f"This needs the role {needed}, but the key's is {held}.")
+    if held not in (*allowed, "admin", None) and (held == "quoter" or "reader" not in allowed):
+        raise ForbiddenError.of("wrong_role", f"This needs the role {' or '.join(allowed)}, but the key's is {held}.")

@@ -110,6 +110,7 @@ class NewRun:
     as_of: str | None = None
     regime: str | None = None
     portfolio_name: str | None = None
+    request: JsonObject | None = None
 
 
 @dataclass(frozen=True)
@@ -195,6 +196,11 @@ def link_run(connection: Connection, id: str, used_uploads: Collection[str], use
 def get_run(connection: Connection, id: str) -> RunRecord:
     """Return a run, or raise NotFoundError."""
     return RunRecord.find_one(connection, RunRecord.select(id=id)) or not_found("run", id)
+
+
+def get_request(connection: Connection, id: str) -> JsonObject | None:
+    """Return a kept query's body as it was sent. One of format 4 or earlier has none."""
+    return cast(JsonObject | None, connection.scalar(select(runs.c.request).where(runs.c.id == id)))
 
 
 def get_status(connection: Connection, id: str) -> Status:

@@ -15,7 +15,7 @@ from sqlalchemy import (
     Text,
 )
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 """The version of the JSON and Parquet that uploads and runs hold."""
 
 metadata = MetaData(
@@ -101,6 +101,8 @@ runs = Table(
     Column("regime", Text),
     Column("portfolio_name", Text),
     Column("headline", Json),
+    # A kept query's body as it was sent, with its labels and its policy's name. A booking quotes it again.
+    Column("request", Json),
     Index("ix_runs_status", "status", "cost", "created_at"),
     *(Index(f"ix_runs_{column}_id", column, "id") for column in _RUN_FILTERS),
 )
@@ -171,6 +173,39 @@ label_runs = Table(
     metadata,
     Column("version_id", Text, ForeignKey("label_versions.id"), primary_key=True),
     Column("run_id", Text, ForeignKey("runs.id", ondelete="CASCADE"), primary_key=True, index=True),
+)
+
+# A booking outlives its quote and its portfolios, so their ids are not foreign keys.
+bookings = Table(
+    "bookings",
+    metadata,
+    Column("id", Text, primary_key=True),
+    Column("quote_id", Text, nullable=False, unique=True),
+    Column("loan_id", Text, nullable=False, index=True),
+    Column("reference", Text, index=True),
+    Column("status", Text, nullable=False, index=True),
+    Column("label", Text),
+    Column("portfolio_id", Text, nullable=False),
+    Column("absorbed_in", Text, index=True),
+    Column("content", Json, nullable=False),
+    Column("summary", Json, nullable=False),
+    Column("override_reason", Text),
+    Column("created_at", Double, nullable=False),
+    Column("created_by", Text),
+    Column("quoted_by", Text),
+    Column("cancelled_at", Double),
+    Column("cancelled_by", Text),
+    Column("cancel_reason", Text),
+)
+
+# The portfolios that lack a booked loan, and so count its booking. `revision` is that of the row's latest change.
+booking_portfolios = Table(
+    "booking_portfolios",
+    metadata,
+    Column("booking_id", Text, ForeignKey("bookings.id"), primary_key=True),
+    Column("portfolio_id", Text, primary_key=True),
+    Column("revision", Integer, nullable=False),
+    Index("ix_booking_portfolios_portfolio_id", "portfolio_id", "revision"),
 )
 
 webhooks = Table(

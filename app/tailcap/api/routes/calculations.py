@@ -66,7 +66,7 @@ def _add_query(router: APIRouter, heading: str, query: Query[Any, Any]) -> None:
         response_model=query.response,
         openapi_extra=json_body(query.request, query.example),
     )
-    @requires("reader")
+    @(requires("reader") if query.apply_policy is None else requires("reader", "quoter"))
     async def post_query(request: Request) -> Response:
         return await query_response(request, query)
 

@@ -17,7 +17,7 @@ from tailcap.api.routing import create_router, requires
 from tailcap.api.schemas import ApiResponse, Page, to_document, to_page
 from tailcap.core.errors import Notice, parse
 from tailcap.core.schema import Name, Note, Schema
-from tailcap.runs.labels import NAME_PATTERN, propose_label
+from tailcap.runs.labels import NAME_PATTERN, change_label, propose_label
 from tailcap.runs.service import Service
 from tailcap.store import labels
 
@@ -161,8 +161,8 @@ async def reject_label(request: Request, name: LabelName, version: Version) -> R
 @requires("admin")
 def withdraw_label(request: Request, name: LabelName, version: Version) -> None:
     """Withdraw a current or pending version, so that its runs can be unlocked. Its record stays."""
-    with get_service(request).database.write() as connection:
-        labels.withdraw(connection, get_caller(request), name, version)
+    with change_label(get_service(request).database, caller := get_caller(request), name) as connection:
+        labels.withdraw(connection, caller, name, version)
 
 
 def _propose(name: str, body: JsonBody, service: Service) -> Response:
@@ -181,9 +181,13 @@ def _decide(
     name: str, version: int, decision: Literal["approve", "reject"], body: JsonBody, service: Service
 ) -> Response:
     note = parse(LabelDecision, body.parse(service.limits, optional=True)).note
-    service.write_once(
-        body.caller, lambda connection: labels.decide(connection, body.caller, name, version, decision, note)
-    )
+
+    def decide() -> str:
+        with change_label(service.database, body.caller, name) as connection:
+            labels.decide(connection, body.caller, name, version, decision, note)
+        return ""
+
+    service.run_once(body.caller, decide)
     return _version_response(service, name, version)
 
 

@@ -68,6 +68,7 @@ def _build_rows(model: CreditMetricsModel, sums: dict[str, Floats], figures: Met
     columns = {
         "ead": rows.ead,
         "pd": rows.pd,
+        **({} if rows.own_pd is None else {"own_pd": rows.own_pd}),
         **({} if model.parameters.horizon == 1 else {"horizon_pd": horizon_pd}),
         "lgd": rows.lgd,
         "loading": model.to_rows(arrays.obligors.loading[exposures.owner], exposures, np.nan),

@@ -65,9 +65,8 @@ class CreditMetricsStress(LossModelStress):
 def _warm() -> None:
     """Compile the kernels. Every run calls them with the same types, so one small run and one quote are enough."""
     run = calculate(CREDITMETRICS, portfolio_from_records(_EXPOSURES), _PARAMETERS | {"scenarios": 100})
-    unstated = dict.fromkeys(("rating", "sector", "sector_weights", "loading", "pd_volatility", "lgd_sd"))
     one = np.ones(1)
-    loan = NewLoan(ead=one, lgd=one, maturity=one, coupon=0, pd=0.004, obligor_id="1", **unstated)
+    loan = NewLoan(ead=one, lgd=one, maturity=one, coupon=0, pd=0.004, obligor_id="1")
     marginal.marginal_capital(run, loan, 0.999, Context())
 
 

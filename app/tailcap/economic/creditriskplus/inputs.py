@@ -12,14 +12,15 @@ from tailcap.core.groups import Grouping, group_rows
 from tailcap.core.limits import Limits
 from tailcap.credit.pd_volatility import MAX_RELATIVE_VOLATILITY
 from tailcap.credit.ratings import RatingScale
+from tailcap.economic.connected_groups import connect_obligors
 from tailcap.economic.creditriskplus import schemas
 from tailcap.economic.creditriskplus.engine import solver
 from tailcap.economic.creditriskplus.engine.banding import read_severity
 from tailcap.economic.creditriskplus.engine.solver import SectorArrays, UnbandedModel
 from tailcap.economic.creditriskplus.schemas import CreditRiskPlusParameters, SectorFactorCorrelation
-from tailcap.economic.inputs import group_by_obligor_unsorted, read_lgd_sd, warn_of_defaults
+from tailcap.economic.inputs import group_by_obligor, group_by_obligor_unsorted, read_lgd_sd, warn_of_defaults
 from tailcap.economic.parts import ExposureParts, split_into_parts
-from tailcap.numerics.arrays import Bools, Floats
+from tailcap.numerics.arrays import Bools, Floats, Ints
 from tailcap.numerics.factorise import map_text
 from tailcap.portfolio import inputs as portfolio_inputs
 from tailcap.portfolio.protection import apply_recognised_protections, read_recognised_protection
@@ -84,21 +85,33 @@ def read_portfolio(
     )
     diagnostics.warn("poisson_approximation", message, performing & (pd > HIGH_PD))
 
-    obligors = group_by_obligor_unsorted(portfolio, performing)
+    obligors = (group_by_obligor if parameters.group_default else group_by_obligor_unsorted)(portfolio, performing)
     if len(obligors) < performing.sum():
         obligors.common_value(portfolio_inputs.notches(portfolio), "rating", diagnostics)
-    arrays = SectorArrays(
-        rows=solver.CreditRiskPlusRows(ead, pd, volatility, lgd, lgd_sd, losses.mean),
+    weights, own_pd, used = obligors.common_weights(weights, diagnostics), None, np.where(derived, volatility, 0)
+    for name, values in (("pd", pd), ("pd_volatility", used)):
+        obligors.common_value(values, name, diagnostics)
+    diagnostics.raise_errors()
+    if parameters.group_default and (groups := connect_obligors(portfolio, obligors, losses.mean, context)):
+        obligors, weights = groups.names, groups.share_weights(weights, diagnostics)
+        own_pd, pd, leading = pd, groups.share_pd(pd, diagnostics), groups.leading_rows
+        volatility = groups.mean(np.where(np.isnan(volatility), _scale_volatility(used, own_pd, leading), volatility))
+        used = np.where(derived[leading], volatility, 0)
+    return parts, SectorArrays(
+        rows=solver.CreditRiskPlusRows(ead, pd, own_pd, volatility, lgd, lgd_sd, losses.mean),
         obligors=obligors,
         sectors=sectors,
         given_variance=given_variance,
-        weights=_with_idiosyncratic(obligors.common_weights(weights, diagnostics)),
-        pd=obligors.common_value(pd, "pd", diagnostics),
-        pd_volatility=obligors.common_value(np.where(derived, volatility, 0), "pd_volatility", diagnostics),
+        weights=_with_idiosyncratic(weights),
+        pd=pd[obligors.first],
+        pd_volatility=used[obligors.first],
         losses=losses.aggregate(obligors.sum_by_obligor),
     )
-    diagnostics.raise_errors()
-    return parts, arrays
+
+
+def _scale_volatility(volatility: Floats, pd: Floats, leading: Ints) -> Floats:
+    """Return each row's PD times the ratio of volatility to PD of its row in `leading`."""
+    return pd * (volatility / np.where(pd > 0, pd, 1))[leading]
 
 
 def read_sector_weights(

@@ -58,7 +58,8 @@ def compute(inputs: CreditRiskPlusInputs, job: Job) -> Output[CreditRiskPlusResu
         "defaults": default_table,
         **_model_tables(model),
     }
-    by_part = pl.DataFrame({"id": inputs.parts.portfolio.ids, **vars(rows), **figures}, nan_to_null=True)
+    used = {name: values for name, values in vars(rows).items() if values is not None}
+    by_part = pl.DataFrame({"id": inputs.parts.portfolio.ids, **used, **figures}, nan_to_null=True)
     by_row, parts = inputs.parts.tables(with_economic_capital(by_part))
     return Output(result, by_row, tables | parts)
 

@@ -17,7 +17,8 @@ from tailcap.pricing.engine import (
     ratio_or_one,
 )
 from tailcap.pricing.inputs import RarocInputs
-from tailcap.pricing.schemas import PricingPolicy, RarocFigures, RarocResult
+from tailcap.pricing.schemas.policy import PricingPolicy
+from tailcap.pricing.schemas.raroc import RarocFigures, RarocResult
 
 _BLOCK_CELLS = 2**15
 

@@ -12,6 +12,7 @@ from tailcap.core.errors import InputError
 from tailcap.core.groups import Grouping, group_rows
 from tailcap.credit.curves import CURVES
 from tailcap.credit.transitions import resolve_transitions
+from tailcap.economic.connected_groups import ConnectedGroups, connect_obligors
 from tailcap.economic.creditmetrics.engine.arrays import HIGHEST_LOADING, ExposureArrays, ObligorArrays, PortfolioArrays
 from tailcap.economic.creditmetrics.engine.asymptotic import plan_asymptotic
 from tailcap.economic.creditmetrics.engine.distributions import asset_thresholds, feasible_sd, mean_lgd_on_default
@@ -53,6 +54,8 @@ class RowInputs:
     defaulted_loss: Floats
     states: tuple[str, ...]
     migration: Revaluation | None = None
+    own_pd: Floats | None = None
+    """The obligor's own PD, if `pd` is its group's."""
 
 
 @dataclass(frozen=True)
@@ -97,6 +100,9 @@ def build_model(whole: Portfolio, parameters: CreditMetricsParameters, context: 
     weights = owners.common_weights(by_row, diagnostics)
     loading = read_loadings(portfolio, factors, owners, weights, rows.pd, diagnostics)
     diagnostics.raise_errors()
+    if parameters.group_default and (groups := connect_obligors(portfolio, owners, rows.values.loss[:, 0], context)):
+        owners, weights, loading = groups.names, groups.share_weights(weights, diagnostics), loading[groups.largest]
+        rows = _share_default_risk(portfolio, rows, groups, parameters, context)
     dof, probability = parameters.copula.degrees_of_freedom, rows.probability[owners.first]
     obligors = ObligorArrays(
         row=owners.first,
@@ -109,6 +115,25 @@ def build_model(whole: Portfolio, parameters: CreditMetricsParameters, context: 
     exposures = _build_exposures(rows, lgd_sd, owners, diagnostics)
     arrays = PortfolioArrays(obligors, exposures, factors, dof, parameters.lgd_correlation)
     return CreditMetricsModel(parts, parameters, rows, _apply_downturn_lgd(_sort_canonically(arrays, portfolio)))
+
+
+def _share_default_risk(
+    portfolio: Portfolio,
+    rows: RowInputs,
+    groups: ConnectedGroups,
+    parameters: CreditMetricsParameters,
+    context: Context,
+) -> RowInputs:
+    """Give each row its group's PD, or in migration mode the rating of its group's largest member."""
+    if rows.migration is None:
+        pd = groups.share_pd(rows.pd, context.diagnostics)
+        return replace(rows, pd=pd, probability=_default_probabilities(pd, parameters.horizon), own_pd=rows.pd)
+    leading = groups.leading_rows
+    message = "The row takes the rating of its group's largest member, so its own is not used."
+    differs = rows.initial_state != rows.initial_state[leading]
+    context.diagnostics.warn("group_rating_used", message, differs, severity="high")
+    rerated = portfolio.with_columns({"rating": portfolio.text("rating").gather(leading)})
+    return replace(_read_migration_mode(rerated, parameters, context.nested(portfolio.ids)), own_pd=rows.pd)
 
 
 def rebuild_model(run: CreditMetricsRun, context: Context) -> CreditMetricsModel:
@@ -180,14 +205,15 @@ def _read_default_mode(portfolio: Portfolio, parameters: CreditMetricsParameters
     ead = valuation.read_ead(portfolio, (parameters.drawdown or {}).get("D", np.nan), context.diagnostics)
     pd, lgd = default_probability(portfolio, parameters, context), loss_given_default(portfolio, parameters, context)
     context.diagnostics.raise_errors()
-    values, performing, by_horizon = (
-        valuation.value_default_mode(portfolio, ead, lgd),
-        pd < 1,
-        horizon_pd(pd, parameters.horizon),
-    )
-    probability = np.column_stack([by_horizon, 1 - by_horizon])
+    values, performing = valuation.value_default_mode(portfolio, ead, lgd), pd < 1
+    probability = _default_probabilities(pd, parameters.horizon)
     initial_state, lost = np.ones(len(portfolio), dtype=np.int64), np.where(performing, 0, values.loss[:, 0])
     return RowInputs(performing, ead, lgd, pd, initial_state, probability, values, lost, ("D", "performing"))
+
+
+def _default_probabilities(pd: Floats, horizon: float) -> Floats:
+    by_horizon = horizon_pd(pd, horizon)
+    return np.column_stack([by_horizon, 1 - by_horizon])
 
 
 def _read_migration_mode(portfolio: Portfolio, parameters: CreditMetricsParameters, context: Context) -> RowInputs:
@@ -239,7 +265,8 @@ def _build_exposures(rows: RowInputs, lgd_sd: Floats, owners: Obligors, diagnost
 
 def _sort_canonically(arrays: PortfolioArrays, portfolio: Portfolio) -> PortfolioArrays:
     """Sort by id, or by the figures where ids are only row numbers, so that row order has no effect."""
-    exposures, has_obligor_ids = arrays.exposures, portfolio.given("obligor_id").any()
+    exposures = arrays.exposures
+    has_obligor_ids = portfolio.given("obligor_id").any() or len(arrays.obligors) < len(exposures)
     if portfolio.numbered:
         figures = exposures.lgd_sd, exposures.lgd, exposures.loss_per_lgd, *exposures.loss.T
         order = np.lexsort((*figures, exposures.owner if has_obligor_ids else arrays.obligors.cells[exposures.owner]))

@@ -29,6 +29,7 @@ from tailcap.tables.cells.notation import mask
 from tailcap.tables.filters import apply_filter
 
 _MAX_REPORTED_IDS = 20
+_RISK_COLUMNS = ("pd", "rating", "sector", "sector_weights", "loading")
 
 _NUMBERS_PER_SCENARIO = 4
 """Memory grows with the levels, so with more than this many the limit on scenarios falls."""
@@ -66,6 +67,9 @@ def _read_size_factors(model: CreditMetricsModel, parameters: WhatIfParameters, 
     if model.parameters.recognise_protection and model.parameters.protections and (parameters.add or parameters.remove):
         message = "protections stays divided as in the run: an added exposure gets none, and a removed one frees none."
         diagnostics.warn("protection_not_reallocated", message)
+    if model.rows.own_pd is not None and ((factor != 1) & (model.rows.own_pd != model.rows.pd)).any():
+        message = "A changed exposure's group keeps the PD that it has in the run. A new run would weight it anew."
+        diagnostics.warn("group_pd_kept", message)
     if ((factor != 1) & ~model.rows.performing).any():
         message = "A defaulted row is outside the loss distribution, so changing it has no effect."
         diagnostics.warn("defaulted_excluded", message, severity="low")
@@ -140,10 +144,13 @@ def _build_added_model(
     context.diagnostics.raise_errors()
     _warn_of_other_scope(model, factor, given, context.diagnostics)
     staying = np.flatnonzero(factor[arrays.exposures.row] > 0)
-    obligor_ids = old.obligor_ids().gather(arrays.exposures.row[staying])
-    matching = obligor_ids.is_in(given.obligor_ids().clone().append(given.text("guarantor_id")).implode())
+    obligor_ids, owners = old.obligor_ids().gather(arrays.exposures.row[staying]), given.obligor_ids()
+    if model.parameters.group_default:
+        groups = old.group_ids().gather(arrays.exposures.row[staying])
+        records, owners = _join_groups(records, given, obligor_ids, groups, context.diagnostics)
+    matching = obligor_ids.is_in(owners.clone().append(given.text("guarantor_id")).implode())
     exposure_of = dict(zip(obligor_ids.filter(matching), staying[matching.to_numpy()], strict=True))
-    found = [exposure_of.get(name) for name in given.obligor_ids()]
+    found = [exposure_of.get(name) for name in owners]
     guarantors = [exposure_of.get(name) for name in given.text("guarantor_id")]
     records = [
         each if at is None else _inherit_from_obligor(each, model, arrays, at)
@@ -173,6 +180,35 @@ def _build_added_model(
     return added, known
 
 
+def _join_groups(
+    records: list[dict[str, Any]], given: Portfolio, obligors: pl.Series, groups: pl.Series, diagnostics: Diagnostics
+) -> tuple[list[dict[str, Any]], pl.Series]:
+    """Make each added row of one of the run's groups a row of that group's first obligor, without a risk of its own.
+
+    `obligors` and `groups` are those of the exposures that stay. Return the rows, and the obligor of each.
+    """
+    held, own = pl.DataFrame([obligors, groups]), given.obligor_ids()
+    known = own.replace_strict(*held.unique("obligor_id", keep="first"), default=None, return_dtype=pl.String)
+    message, remedy = "The run has this obligor in another group.", "Leave group_id out."
+    moved = mask(given.text("group_id") != known)
+    diagnostics.error("obligor_disagrees", message, moved, column="group_id", remedy=remedy)
+    diagnostics.raise_errors()
+    group = known.fill_null(given.group_ids())
+    by_group = held.filter(groups.is_in(group.implode())).group_by("group_id").agg(pl.col("obligor_id").unique().sort())
+    members, joined, replaced = dict(by_group.iter_rows()), [], np.zeros(len(records), dtype=np.bool_)
+    for at, (record, obligor, name) in enumerate(zip(records, own, group, strict=True)):
+        if (others := members.get(name, [obligor])) != [obligor]:
+            replaced[at] = any(record.get(column) is not None for column in _RISK_COLUMNS)
+            record = {key: value for key, value in record.items() if key not in _RISK_COLUMNS} | {
+                "obligor_id": others[0]
+            }
+        joined.append(record)
+    message = "The row takes the PD, rating, sector and loading that its group has in the run, and not its own."
+    diagnostics.warn("group_pd_used", message, replaced, severity="high")
+    owners = [members.get(name, [obligor])[0] for obligor, name in zip(own, group, strict=True)]
+    return joined, pl.Series("obligor_id", owners)
+
+
 def _warn_of_other_scope(model: CreditMetricsModel, factor: Floats, added: Portfolio, diagnostics: Diagnostics) -> None:
     """Warn of added rows that the run's `where` would leave out, or whose obligor is in default."""
     old, added = model.portfolio, added.untracked()
@@ -200,6 +236,8 @@ def _inherit_from_obligor(
     record: Mapping[str, Any], model: CreditMetricsModel, arrays: PortfolioArrays, exposure: int
 ) -> dict[str, Any]:
     row, own = int(arrays.exposures.row[exposure]), {name: value for name, value in record.items() if value is not None}
+    if model.rows.own_pd is not None:  # a group has the risk of its largest member
+        row = int(arrays.obligors.row[arrays.exposures.owner[exposure]])
     column = model.portfolio.series
     inherited = {"rating": column("rating")[row]}
     if not own.keys() & {"sector", "sector_weights"}:

@@ -42,6 +42,8 @@ class CreditRiskPlusRows:
 
     ead: Floats
     pd: Floats
+    own_pd: Floats | None
+    """The obligor's own PD, if `pd` is its group's."""
     pd_volatility: Floats
     """NaN where it is neither given nor needed."""
     lgd: Floats

@@ -7,7 +7,9 @@ below VaR matters, and the transform is damped: what lies past its span, such as
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
+from copy import copy
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
@@ -64,9 +66,7 @@ class LossTransform(ABC):
 
         Return None if the new VaR is beyond the reach.
         """
-        for part in weights.keys() - self._arguments.keys():
-            self._arguments[part] = self._argument(part)
-        rises = ((part, self._arguments[part], weight * added) for part, weight in weights.items())
+        rises = ((part, self._get_argument(part), weight * added) for part, weight in weights.items())
         change = self.generating * np.expm1(self.compound.factors.cumulant_rise(rises, self._common))
         new_var = self.quantile(self.generating + change, confidence)
         if new_var is None:
@@ -76,6 +76,17 @@ class LossTransform(ABC):
         from_moving_var = (float((self.generating @ (after - before)).real) - confidence * (new_var - var)) / tail
         # The last term is a difference of portfolio totals. The bounds stop its rounding from swamping a tiny loan.
         return min(at_least + max(from_moving_var, 0), at_most)
+
+    def with_rises(self, rises: Mapping[int, Array]) -> Self:
+        """Return the transform of the loss when some parts' arguments have risen."""
+        other = copy(self)
+        arguments = {
+            part: self._get_argument(part) for part in sorted({*self.compound.parts, *self._arguments, *rises})
+        }
+        other._arguments = {part: each + rises[part] if part in rises else each for part, each in arguments.items()}
+        other.cumulant, other._common = self.compound.factors.cumulant(other._arguments.items())
+        other.generating = np.exp(other.cumulant)
+        return other if rises else self
 
     def evaluate_on_lattice(self, loss: Floats, probability: Floats) -> Array:
         """Approximate `evaluate` by splitting each loss between the two steps beside it."""
@@ -87,6 +98,11 @@ class LossTransform(ABC):
         masses[0] = -masses[1:].sum()
         transform: Array = rfft(masses[: self.points] * self._damping)
         return transform[: self.s.size].copy()
+
+    def _get_argument(self, part: int) -> Array:
+        if part not in self._arguments:
+            self._arguments[part] = self._argument(part)
+        return self._arguments[part]
 
     def _argument(self, part: int) -> Array:
         if (bands := self.compound.parts.get(part)) is None:

@@ -1,0 +1,174 @@
+"""Checks a new loan against a policy's limits, and finds the largest amount that they allow."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import cache, partial
+from typing import Any
+
+from scipy.optimize import brentq
+
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError
+from tailcap.core.schema import MAX_AMOUNT
+from tailcap.pricing.applications import PricingContext, ValidatedLoan, read_limit_columns
+from tailcap.pricing.capital.charges import CapitalCharge, ScheduledLoan
+from tailcap.pricing.limits.measures import MEASURES, Measure
+from tailcap.pricing.limits.usage import LimitUsage
+from tailcap.pricing.live_portfolio import LivePortfolio, passes_tests, read_cell, spell_key
+from tailcap.pricing.schemas.limits import CreditLimit, LimitCheck, LimitMeasure
+
+_TOLERANCE = 1e-4
+"""How far below the true one the largest amount may be, where RWA or capital is not in proportion to it."""
+_ROUNDING = 1e-13
+_GROWTH = 8
+_IDS = ("id", "obligor_id", "group_id")
+
+
+@dataclass(frozen=True)
+class CheckedLoan:
+    """The outcome of checking one loan."""
+
+    fields: dict[str, Any]
+    """The quote's fields about limits."""
+    amounts: dict[str, float]
+    """The loan's amounts by method."""
+
+
+class PolicyLimits:
+    """A policy's limits, with their use by its live portfolio."""
+
+    def __init__(self, pricing: PricingContext, context: Context) -> None:
+        if pricing.live is None:
+            message, remedy = "Limits and bookings need a portfolio.", "Give portfolio_id, or a run in capital."
+            raise InputError.of("missing_parameter", message, parameter="portfolio_id", remedy=remedy)
+        self.live, limits = pricing.live, pricing.policy.limits
+        needed = {"ead", *(limit.measure for limit in limits)}
+        self._measures = {name: kind(pricing, self.live, context) for name, kind in MEASURES.items() if name in needed}
+        self.usages = [LimitUsage(limit, self._measures[limit.measure], context) for limit in limits]
+
+    def check(self, loan: ValidatedLoan, scheduled: ScheduledLoan, charge: CapitalCharge) -> CheckedLoan:
+        """Check one loan, and warn of each limit that it breaches or comes near."""
+        context, values = loan.context, read_limit_columns(loan, scheduled)
+        if "id" in values and self.live.has_loan(values["id"]):
+            message = "The portfolio or a booking has a loan with this id, and this one counts as a further loan."
+            context.diagnostics.warn("id_in_use", message, severity="high")
+        peak, at_peak = scheduled.peak, cache(lambda: scheduled.at_peak(1))
+        amounts: dict[LimitMeasure, float] = {"ead": scheduled.balances.ead.item(0, peak)}
+        if "economic_capital" in self._measures and peak == charge.headline.item():
+            amounts["economic_capital"] = charge.capital.item(0, peak)
+        for name in self._measures.keys() - amounts.keys():
+            amounts[name] = self._measures[name].measure_loan(at_peak(), loan.parties, context).item()
+        checks = []
+        for usage in self.usages:
+            is_new_id = _check_columns(usage.limit, values, loan.application.exposure, self.live, context.diagnostics)
+            counts, key = usage.find_key(values)
+            if counts or (is_new_id and passes_tests(values, usage.limit.where)):
+                figures = usage.describe(key, amounts[usage.limit.measure])
+                if key is not None and figures["key"] == key and not figures["used"]:
+                    figures["key"] = spell_key(read_cell(values, str(usage.limit.by)))
+                checks.append(check := LimitCheck(**{name: figures[name] for name in LimitCheck.model_fields}))
+                _warn_of_use(check, context.diagnostics)
+        fields = {
+            "limits": checks,
+            "within_limits": not any(each.breached for each in checks) if self.usages else None,
+            "max_amount": self._find_max_amount(loan, scheduled, checks, amounts),
+        }
+        return CheckedLoan(fields, {self._measures[name].method: amount for name, amount in amounts.items()})
+
+    def _find_max_amount(
+        self,
+        loan: ValidatedLoan,
+        scheduled: ScheduledLoan,
+        checks: list[LimitCheck],
+        amounts: Mapping[LimitMeasure, float],
+    ) -> float | None:
+        """Return the largest amount, rounded down to a cent, at which the loan passes all checks."""
+        balances = scheduled.balances
+        size, scale = float((balances.drawn + balances.undrawn).max()), math.inf
+        for name, measure in self._measures.items():
+            room = min((each.max - each.used for each in checks if each.measure == name), default=math.inf)
+            if room < 0:
+                return 0
+            if name == "ead":
+                scale = room / amounts[name] if amounts[name] else math.inf
+            elif room < (scale * amounts["ead"] if name == "economic_capital" and amounts["ead"] else math.inf):
+                amount_at = partial(_measure_at_scale, measure, loan, scheduled, room)
+                scale = _find_largest_scale(amount_at, amounts[name], room, scale, MAX_AMOUNT / size)
+        return None if scale * size >= MAX_AMOUNT else math.floor(100 * scale * size * (1 + _ROUNDING)) / 100
+
+
+def _check_columns(
+    limit: CreditLimit,
+    values: Mapping[str, Any],
+    given: Mapping[str, Any],
+    live: LivePortfolio,
+    diagnostics: Diagnostics,
+) -> bool:
+    """Reject a loan that lacks a column of a limit, and warn of a value that the portfolio does not have.
+
+    Return whether the limit is by an id, and the loan has none.
+    """
+    is_new_id = False
+    for name in limit.columns:
+        cell = read_cell(values, name)
+        if name in _IDS:
+            if name != "id" and not values.keys() & {"obligor_id", name}:
+                message = "obligor_id is missing, so limits count the loan as the only one of a new obligor."
+                diagnostics.warn("new_obligor", message, severity="high")
+            is_new_id |= cell is None and name == limit.by
+        elif cell is None and (name == limit.by or any(t.column == name and t.value is not None for t in limit.where)):
+            if name not in given:
+                message, remedy = f"The limit {limit.name} reads this column.", "Give it, or null if the loan has none."
+                raise InputError.of("missing_value", message, column=name, remedy=remedy)
+            message = f"The loan has no {name}, so the limit {limit.name} may not apply to it."
+            diagnostics.warn("limit_column_empty", message, severity="high")
+        is_key = name in values and name != "id" and (isinstance(cell, str) or name == limit.by)
+        if is_key and not live.has_value(name, cell):
+            message = f"No exposure or booking has the {name} {spell_key(cell)}, so limits count it as a new one."
+            diagnostics.warn("limit_key_new", message, severity="medium" if name in _IDS else "high")
+    return is_new_id
+
+
+def _warn_of_use(check: LimitCheck, diagnostics: Diagnostics) -> None:
+    if check.breached:
+        diagnostics.warn("limit_breached", f"The loan {check.describe()}", severity="high")
+    elif check.near:
+        diagnostics.warn("limit_near", f"The loan {check.describe()}")
+
+
+def _measure_at_scale(
+    measure: Measure, loan: ValidatedLoan, scheduled: ScheduledLoan, room: float, scale: float
+) -> float:
+    try:
+        return measure.measure_loan(scheduled.at_peak(scale), loan.parties, loan.context.nested()).item()
+    except InputError:  # the rules reject a loan of that size, so it does not fit
+        return 2 * room + 1
+
+
+def _find_largest_scale(
+    amount_at: Callable[[float], float], at_one: float, room: float, upper: float, unbounded: float
+) -> float:
+    """Return the largest scale up to `upper` at which a rising amount is within `room`. Search up to `unbounded`."""
+    known = {0.0: -room, 1.0: at_one - room}
+
+    def excess(scale: float) -> float:
+        return known[scale] if scale in known else known.setdefault(scale, amount_at(scale) - room)
+
+    if upper <= 1 and at_one <= room:
+        return upper
+    low, high = (1.0, math.inf) if at_one <= room else (0.0, 1.0)
+    trial = min(room / at_one if at_one > 0 else _GROWTH, upper, unbounded)
+    while True:
+        if abs(excess(trial)) <= _ROUNDING * room and at_one > 0:  # the amount is in proportion to the scale
+            return trial
+        low, high = (trial, high) if excess(trial) <= 0 else (low, trial)
+        if low >= min(upper, unbounded):
+            return upper
+        if high < math.inf:
+            break
+        trial = min(trial * _GROWTH, upper, unbounded)
+    brentq(lambda scale: excess(scale) or -_ROUNDING, low, high, xtol=_ROUNDING * high, rtol=_TOLERANCE, disp=False)
+    first_above = min(scale for scale, over in known.items() if over > 0)
+    return min(max(scale for scale, over in known.items() if over <= 0 and scale < first_above), upper)

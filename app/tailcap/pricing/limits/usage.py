@@ -1,0 +1,186 @@
+"""How much of a limit a portfolio and its bookings use. The portfolio is added up once, and each booking once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from tailcap.core.bookings import Booking
+from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.core.errors import InputError, Notice
+from tailcap.numerics.arrays import Floats
+from tailcap.numerics.sums import total
+from tailcap.pricing.limits.measures import Measure
+from tailcap.pricing.live_portfolio import passes_tests, read_cell, spell_key
+from tailcap.pricing.schemas.limits import CreditLimit
+from tailcap.tables.cells.notation import mask
+from tailcap.tables.filters import apply_filters
+
+_ROUNDING = 1e-12
+_ZERO = Fraction()
+
+
+@dataclass(frozen=True)
+class _RowSums:
+    by_key: Floats
+    """In the order of the index of `by`. A limit without `by` has one."""
+    has_key: Floats
+    """For each key, the number of rows that count."""
+    whole: float
+    warnings: tuple[Notice, ...]
+
+
+@dataclass(frozen=True)
+class _BookedSums:
+    """The sums are exact, so that they do not depend on the order in which a process has seen the bookings."""
+
+    by_key: Mapping[str | None, Fraction] = field(default_factory=dict)
+    spellings: Mapping[str | None, str] = field(default_factory=dict)
+    whole: Fraction = _ZERO
+    incomplete: int = 0
+    """The number of bookings that lack a column of the limit, and do not count in it."""
+
+
+class LimitUsage:
+    """One limit on a live portfolio. A key is a value of `by` as the column's index holds it, or None without `by`."""
+
+    def __init__(self, limit: CreditLimit, measure: Measure, context: Context) -> None:
+        self.limit, self.measure, self._live = limit, measure, measure.live
+        self._keys = None if limit.by is None else self._live.keys(limit.by)
+        name = (measure.name, measure.source, limit.by, limit.where)
+        self._rows = self._live.memo((_RowSums, name), lambda: self._add_up_rows(context))
+        self._booked = self._live.fold(
+            (_BookedSums, name), _BookedSums(), lambda *changes: self._add_bookings(context, *changes)
+        )
+        whole = self._rows.whole + float(self._booked.whole)
+        self.max = (limit.max_share or 0) * whole if limit.max is None else limit.max
+        context.diagnostics.add_warnings(self._rows.warnings, f"Limit {limit.name}")
+        if count := self._booked.incomplete:
+            message = f"Limit {limit.name}: {count:,} of the bookings lack a column that it reads, and do not count."
+            context.diagnostics.warn("bookings_not_counted", message, severity="high")
+
+    def find_key(self, values: Mapping[str, Any]) -> tuple[bool, str | None]:
+        """Return whether a loan with these values counts in the limit, and its key."""
+        if not passes_tests(values, self.limit.where):
+            return False, None
+        if self._keys is None or self.limit.by is None:
+            return True, None
+        cell = read_cell(values, self.limit.by)
+        return cell is not None, None if cell is None else self._keys.to_key(cell)
+
+    def describe(self, key: str | None, added: float = 0) -> dict[str, Any]:
+        """Return the limit's figures for a key, once `added` is lent."""
+        at = 0 if self._keys is None or key is None else self._keys.index.find(key)
+        booked = float(self._booked.by_key.get(key, 0))
+        used = booked + (0 if at is None or (key is None and self._keys) else self._rows.by_key.item(at))
+        after, limit = used + added, self.limit
+        breached = after > self.max * (1 + _ROUNDING)
+        return {
+            "name": limit.name,
+            "key": self._spell(key, at),
+            "measure": limit.measure,
+            "max": self.max,
+            "used": used,
+            "booked": booked,
+            "after": after,
+            "headroom": self.max - after if breached else max(self.max - after, 0),
+            "breached": breached,
+            "near": not breached and limit.warn_at is not None and after >= limit.warn_at * self.max * (1 - _ROUNDING),
+        }
+
+    def list_keys(self, count: int) -> tuple[list[str | None], int]:
+        """Return up to `count` keys with the highest use, and the number of all that are in use."""
+        if self._keys is None:
+            return [None], 1
+        index, in_use = self._keys.index, np.flatnonzero(self._rows.has_key)
+        used = {key: self.describe(key)["used"] for key in self._booked.by_key if key is not None}
+        positions = (index.find(key) for key in used)
+        new = sum(at is None or not self._rows.has_key[at] for at in positions)
+        largest = in_use[np.argsort(-self._rows.by_key[in_use], kind="stable")[: count + len(used)]]
+        used = dict(zip(index.texts.gather(largest), self._rows.by_key[largest].tolist(), strict=True)) | used
+        return [*sorted(used, key=lambda key: (-used[key], key))[:count]], in_use.size + new
+
+    def _spell(self, key: str | None, at: int | None) -> str | None:
+        if self._keys is None or key is None or at is None:
+            return self._booked.spellings.get(key, key)
+        return str(self._keys.cells.item(self._keys.index.first_row(at)))
+
+    def _add_up_rows(self, context: Context) -> _RowSums:
+        values, notices = self._live.memo((self.measure.name, self.measure.source), lambda: self._read_rows(context))
+        diagnostics, tests = Diagnostics(), self.limit.where
+        diagnostics.add_warnings(notices)
+        columns = {name: self._live.read_column(name) for name in self.limit.columns}
+        passed = apply_filters(tests, columns.__getitem__, diagnostics) if tests else np.ones(values.size, dtype=bool)
+        compared = {test.column for test in tests if test.op not in ("present", "missing")}
+        for name, cells in columns.items():
+            left_out = passed if name == self.limit.by else ~passed & (name in compared)
+            if (empty := left_out & mask(cells.is_null())).any():
+                message = (
+                    f"{empty.sum():,} exposures with {total(values[empty]):,.0f} have no {name}, and do not count."
+                )
+                diagnostics.warn("empty_cell_left_out", message)
+        counted, warnings = np.where(passed, values, 0), diagnostics.warnings
+        if self._keys is None:
+            return _RowSums(np.array([total(counted)]), np.ones(1), total(values), warnings)
+        index = self._keys.index
+        return _RowSums(
+            index.sum_by_text(counted), index.sum_by_text(passed.astype(np.float64)), total(values), warnings
+        )
+
+    def _read_rows(self, context: Context) -> tuple[Floats, list[Notice]]:
+        """Return each row's amount, and the serious warnings about them, which name no customer's exposure."""
+        inner = context.nested()
+        try:
+            values = self.measure.measure_rows(inner)
+            inner.diagnostics.raise_errors()
+        except InputError as error:
+            raise _explain(error, f"The portfolio's {self.measure.name} is needed for a limit.") from None
+        serious = (each for each in inner.diagnostics.warnings if each.severity == "high")
+        return values, [each.model_copy(update={"rows": (), "ids": ()}) for each in serious]
+
+    def _add_bookings(
+        self, context: Context, earlier: _BookedSums, added: list[Booking], removed: list[Booking]
+    ) -> _BookedSums:
+        by_key, spellings, whole, incomplete = (
+            dict(earlier.by_key),
+            dict(earlier.spellings),
+            earlier.whole,
+            earlier.incomplete,
+        )
+        needed = [*filter(None, [self.limit.by]), *(each.column for each in self.limit.where if each.value is not None)]
+        for sign, bookings in ((1, added), (-1, removed)):
+            for booking in bookings:
+                columns = self._live.read_booked_columns(booking, self.limit.columns)
+                amount, (counts, key) = sign * self._read_booking(booking, context), self.find_key(columns)
+                whole += amount
+                if not counts:
+                    incomplete += sign * any(name not in columns for name in needed)
+                elif after := by_key.pop(key, _ZERO) + amount:
+                    by_key[key] = after
+                    if self.limit.by is not None and key != (spelled := spell_key(columns[self.limit.by])):
+                        spellings[key] = spelled
+        return _BookedSums(by_key, spellings, whole, incomplete)
+
+    def _read_booking(self, booking: Booking, context: Context) -> Fraction:
+        measure = self.measure
+        if measure.method in booking.amounts:
+            return Fraction(booking.amounts[measure.method])
+        derived = self._live.memo((Booking, measure.method), dict[Booking, float])
+        if booking not in derived:
+            try:
+                derived.setdefault(booking, measure.measure_booking(booking, context.nested()))
+            except InputError as error:
+                cause = f"The {measure.name} of the booked loan {booking.loan_id} is needed for a limit."
+                raise _explain(error, cause, "Cancel its booking, and book it again with what it lacks.") from None
+        return Fraction(derived[booking])
+
+
+def _explain(error: InputError, cause: str, remedy: str | None = None) -> InputError:
+    """Return an error with a sentence before each message, so that it is not taken for an error in the new loan."""
+    updates = ({"message": f"{cause} {each.message}", "remedy": remedy or each.remedy} for each in error.problems)
+    return InputError(
+        [each.model_copy(update=update) for each, update in zip(error.problems, updates, strict=True)], error.count
+    )
