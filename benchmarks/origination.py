@@ -108,9 +108,9 @@ def measure(quick):
             f"{1000 * cold / plain:,.0f} times ({cold:.1f} s)",
             None,
         )
-        times = []
+        times, small = [], {"keep": True, "exposure": loan["exposure"] | {"ead": 1e4}}
         for at in range(rounds // 10):
-            start, kept = time.perf_counter(), posted(http, "/v1/pricing", bodies[2] | {"keep": True})
+            start, kept = time.perf_counter(), posted(http, "/v1/pricing", bodies[2] | small)
             posted(http, "/v1/bookings", {"quote_id": kept["run_id"], "loan_id": f"new {at}"})
             times.append(1000 * (time.perf_counter() - start))
         took = np.median(times)

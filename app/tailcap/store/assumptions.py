@@ -4,7 +4,7 @@ import re
 from dataclasses import dataclass
 
 from pydantic import JsonValue
-from sqlalchemy import Connection, insert
+from sqlalchemy import Connection, bindparam, insert
 
 from tailcap.core.sources import not_found
 from tailcap.store import audit
@@ -35,6 +35,14 @@ class AssumptionRecord(AssumptionSummaryRecord):
     value: JsonValue
 
 
+# It is built once, since every quote under a policy runs it.
+_LATEST = (
+    AssumptionRecord.select(kind=bindparam("kind"), name=bindparam("name"))
+    .order_by(assumptions.c.version.desc())
+    .limit(1)
+)
+
+
 def add_assumption(
     connection: Connection, caller: audit.Caller, *, kind: str, name: str, value: JsonValue, source: str | None
 ) -> str:
@@ -54,10 +62,11 @@ def get_assumption(connection: Connection, id: str) -> AssumptionRecord:
 def get_assumption_by_name(connection: Connection, kind: str, name: str, at: float | None = None) -> AssumptionRecord:
     """Return the latest version, now or `at` a time, or with `name@3` the third. Raise NotFoundError if it has none."""
     parts = re.fullmatch(r"([^@\x00]+)(?:@([0-9]{1,9}))?", name) or not_found(kind, name)
-    query = AssumptionRecord.select(kind=kind, name=parts[1], version=None if parts[2] is None else int(parts[2]))
+    version = None if parts[2] is None else int(parts[2])
+    query = _LATEST if version is None else _LATEST.where(assumptions.c.version == version)
     query = query if at is None else query.where(assumptions.c.created_at <= at)
-    latest = query.order_by(assumptions.c.version.desc()).limit(1)
-    return AssumptionRecord.find_one(connection, latest) or not_found(kind, name)
+    row = connection.execute(query, {"kind": kind, "name": parts[1]}).first()
+    return AssumptionRecord(*row or not_found(kind, name))
 
 
 def list_assumptions(

@@ -23,6 +23,8 @@ _TOLERANCE = 1e-4
 """How far below the true one the largest amount may be, where RWA or capital is not in proportion to it."""
 _ROUNDING = 1e-13
 _GROWTH = 8
+_MOST_PER_UNIT = 20
+"""A bound on the RWA or the capital for 1 that is lent. The highest risk weight is 1,250%."""
 _IDS = ("id", "obligor_id", "group_id")
 
 
@@ -93,7 +95,7 @@ class PolicyLimits:
                 return 0
             if name == "ead":
                 scale = room / amounts[name] if amounts[name] else math.inf
-            elif room < (scale * amounts["ead"] if name == "economic_capital" and amounts["ead"] else math.inf):
+            elif room < _MOST_PER_UNIT * scale * size:
                 amount_at = partial(_measure_at_scale, measure, loan, scheduled, room)
                 scale = _find_largest_scale(amount_at, amounts[name], room, scale, MAX_AMOUNT / size)
         return None if scale * size >= MAX_AMOUNT else math.floor(100 * scale * size * (1 + _ROUNDING)) / 100

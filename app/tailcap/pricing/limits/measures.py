@@ -31,6 +31,8 @@ from tailcap.pricing.schemas.policy import RunCapital, RwaRules
 from tailcap.pricing.schemas.requests import LoanApplication
 from tailcap.regulatory.basel import BASEL, STANDARDISED, BaselOptions
 
+_RULE_FIELDS = set(RwaRules.model_fields)
+
 
 class Measure(ABC):
     """One measure of limits."""
@@ -97,7 +99,7 @@ class Rwa(Measure):
                 raise InputError.of("wrong_run", message, parameter="rwa.run_id", value=run.id, remedy=remedy)
             self._run, given = (run, spec), run.memo(RwaRules, lambda: _read_rules(run))
         self._rules = given
-        self.method = f"rwa {given.model_dump_json(include=set(RwaRules.model_fields), exclude_defaults=True)}"
+        self.method = f"rwa {given.model_dump_json(include=_RULE_FIELDS, exclude_defaults=True)}"
         self.source = (self.method, pricing.terms.eur_rate) if self._run is None else self._run[0].id
 
     def measure_rows(self, context: Context) -> Floats:
