@@ -13,6 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import tailcap
+from scripts.recording import recording_process
 from tailcap import models
 from tailcap.catalogue import CALCULATIONS, QUERIES, python_name
 
@@ -59,6 +60,11 @@ def summarise(outcome):
     }
 
 
+def record_call(name, request):
+    """Return the summary of a request's outcome."""
+    return summarise(call(name, request))
+
+
 def differences(old, new, path=""):
     """Yield each place where two summaries differ by more than rounding on another processor could explain."""
     if isinstance(old, dict) and isinstance(new, dict) and old.keys() == new.keys():
@@ -87,5 +93,6 @@ def _digest(column):
 
 
 if __name__ == "__main__":
-    record = {label: summarise(call(name, request)) for label, name, request in requests()}
+    with recording_process() as process:
+        record = {label: process.submit(record_call, name, request).result() for label, name, request in requests()}
     SNAPSHOT.write_bytes(gzip.compress(json.dumps(record, indent=0).encode(), mtime=0))

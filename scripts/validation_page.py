@@ -3,6 +3,7 @@
 import json
 
 from scripts.markdown import table
+from scripts.recording import recording_process
 from tests.support import CASES, differences, respond_to_case
 
 TITLES = {
@@ -43,10 +44,11 @@ def validation_page():
         "Tailcap",
         "Of its tolerance",
     ]
-    sections = [
-        f"## {title}\n\n{table(headings, map(row, sorted((CASES / folder).glob('*.json'))))}"
-        for folder, title in TITLES.items()
-    ]
+    with recording_process() as process:
+        sections = [
+            f"## {title}\n\n{table(headings, process.map(row, sorted((CASES / folder).glob('*.json'))))}"
+            for folder, title in TITLES.items()
+        ]
     introduction = (
         "# Validation\n\n"
         "Each case is a request with figures that were published, or computed independently of Tailcap.\n"

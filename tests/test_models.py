@@ -54,7 +54,8 @@ def test_a_function_shows_its_keywords(name):
     schema = CALCULATIONS[name].parameters if name in CALCULATIONS else QUERIES[name].request
     keywords = inspect.signature(getattr(models, python_name(name))).parameters
     for field_name, field in schema.model_fields.items():
-        assert (keywords[field.alias or field_name].default is inspect.Parameter.empty) == field.is_required()
+        is_required = field.is_required() and not ("policy" in keywords and field_name in ("capital", "hurdle_rate"))
+        assert (keywords[field.alias or field_name].default is inspect.Parameter.empty) == is_required
 
 
 def test_a_missing_or_unknown_keyword_is_an_input_error():

@@ -5,11 +5,18 @@ import json
 
 import pytest
 
-from scripts.snapshot import SNAPSHOT, call, differences, requests, summarise
+from scripts.recording import recording_process
+from scripts.snapshot import SNAPSHOT, differences, record_call, requests
 
 RECORD = json.loads(gzip.decompress(SNAPSHOT.read_bytes()))
 REQUESTS = {label: (name, request) for label, name, request in requests()}
 REMEDY = "if the change is meant, run `python -m scripts.snapshot`"
+
+
+@pytest.fixture(scope="module")
+def process():
+    with recording_process() as started:
+        yield started
 
 
 def test_every_request_is_recorded():
@@ -17,5 +24,5 @@ def test_every_request_is_recorded():
 
 
 @pytest.mark.parametrize("label", REQUESTS)
-def test_a_request_returns_what_was_recorded(label):
-    assert list(differences(RECORD[label], summarise(call(*REQUESTS[label])))) == [], REMEDY
+def test_a_request_returns_what_was_recorded(process, label):
+    assert list(differences(RECORD[label], process.submit(record_call, *REQUESTS[label]).result())) == [], REMEDY

@@ -170,6 +170,25 @@ def test_a_move_of_the_label_absorbs_some_bookings_and_carries_the_others_over(b
     assert bank.actions(first["id"]) == [("book", None), ("absorb", None)]
 
 
+def test_a_move_of_the_label_names_the_bookings_whose_match_is_in_doubt(bank):
+    bank.try_booking(bank.quote(), loan_id=301).raise_for_status()
+    bank.book("N1", loan={"obligor_id": "o3"})
+    bank.book("N2")
+    label = bank.move("2026-12-31", "000301", "N1", "N2")
+    assert {(each["code"], *each["ids"]) for each in label["warnings"]} == {
+        ("bookings_carried_over", "301"),
+        ("booking_id_similar", "301"),
+        ("absorbed_by_other_party", "N1"),
+    }
+
+
+def test_a_booking_against_a_portfolio_that_a_label_has_left_counts_in_its_new_one(bank):
+    bank.api.post_ok("/v1/labels/slow", json={"run_ids": ["@live"]})
+    bank.move("2026-12-31")
+    booking = bank.book("N1", **POLICY | {"policy": None, "capital": {"run_id": "@slow"}})
+    assert ("portfolio_superseded" in codes_of(booking), bank.used()) == (True, 4.4e6)
+
+
 @pytest.mark.parametrize("change", ["withdrawn", "restated", "all withdrawn"])
 def test_a_booking_is_open_again_if_the_portfolio_that_absorbed_it_is_replaced(bank, change):
     bank.book("N1")

@@ -12,7 +12,8 @@ from typer.testing import CliRunner
 
 from tailcap.cli import app
 from tailcap.client import clients
-from tests.api_support import LOAN_RWA, api_on
+from tests.api_support import LOAN, LOAN_RWA, api_on
+from tests.pricing.helpers import BANK as LENDER
 from tests.receiver import receiving
 
 
@@ -85,6 +86,19 @@ def test_a_label_is_proposed_decided_and_withdrawn(tailcap, api, run_id):
     tailcap(f"labels withdraw official 2 {admin}")
     tailcap(f"labels show official {admin}", code=3)
     tailcap("labels list --key wrong", code=4)
+
+
+def test_a_quote_is_booked_listed_and_cancelled(tailcap, api):
+    policy = {"portfolio_id": "@live", "limits": [{"name": "group", "by": "group_id", "max": 4.5e6}]}
+    api.post_ok("/v1/assumptions", json={"kind": "pricing_policy", "name": "corporate", "value": policy})
+    request = LENDER | {"policy": "corporate", "exposure": LOAN | {"obligor_id": "o1"}, "keep": True}
+    book = f"bookings create {api.post_ok('/v1/pricing', 200, json=request)['run_id']} --loan-id N1"
+    assert "At most 500,000.00 fits" in " ".join(tailcap(book, code=3).stderr.split())
+    booking = tailcap(f"{book} --override-reason Committee --json")
+    assert "5,000,000.00" in tailcap("limits corporate --name group --of g1").stdout
+    listed = tailcap("bookings list --portfolio-id @live --status open").stdout
+    assert booking["id"] in listed and max(map(len, listed.splitlines())) < 200
+    assert tailcap(f"bookings cancel {booking['id']} --reason Withdrawn --json")["status"] == "cancelled"
 
 
 def test_a_webhook_is_created_redelivered_and_deleted(tailcap, run_id, receiver):

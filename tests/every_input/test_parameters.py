@@ -110,7 +110,7 @@ EXEMPT = {
         "parameters.general_provisions": _OWN_FUNDS_ONLY,
     },
     "pricing": _QUOTE,
-    "pricing/batch": _QUOTE,
+    "pricing/batch": _QUOTE | standing("invalid loan", "skip_invalid") | {"reference": "It names a kept batch."},
 }
 """By route, the parameters that change no figure of its example and get no warning, each with the reason."""
 

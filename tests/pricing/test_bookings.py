@@ -103,6 +103,34 @@ def test_a_customer_can_be_quoted_and_booked_at_a_new_pd(lender):
     assert lender.quote(further)["inputs"]["pd"] == downgraded["pd"]
 
 
+@pytest.mark.parametrize(("tonight", "expected"), [(LARGEST["pd"], 0.08), (0.15, 0.15)])
+def test_a_booked_grade_gives_way_to_one_that_a_later_portfolio_changes(lender, tonight, expected):
+    def with_pd(pd):
+        return lender_of([row | {"pd": pd} if row is LARGEST else row for row in PORTFOLIO], lender.run.model)
+
+    further, later, fresh = FURTHER | {"obligor_id": LARGEST["id"], "ead": 1e5}, with_pd(tonight), with_pd(expected)
+    later.hold([lender.book(further | {"pd": 0.08}, rerate=True)])
+    response = later.quote(further)
+    assert response["inputs"]["pd"] == pytest.approx(expected)
+    assert response["capital"] == pytest.approx(fresh.quote(further)["capital"], rel=0.05)
+
+
+def test_a_booking_to_an_obligor_that_has_since_defaulted_is_outside_the_capital(lender):
+    later = lender_of([*PORTFOLIO, LOAN | {"id": "bust", "pd": 1, "pd_volatility": 0}], lender.run.model)
+    expected = later.quote(LOAN)
+    later.hold([lender.book(LOAN | {"obligor_id": "bust"})])
+    assert (later.quote(LOAN)["capital"], codes(later.quote(LOAN))) == (
+        pytest.approx(expected["capital"]),
+        codes(expected),
+    )
+
+
+def test_a_booking_in_another_sector_does_not_block_its_obligors_quotes(lender):
+    further, elsewhere = FURTHER | {"obligor_id": LARGEST["id"]}, Lender([LOAN | {"exposure_class": "corporate"}])
+    lender.hold([elsewhere.propose(further | {"exposure_class": "corporate", "pd": 0.01, "sector": "Mining"})])
+    assert lender.quote(further)["capital_source"]["obligor_ead"] == pytest.approx(LARGEST["ead"] + 1e7)
+
+
 def test_in_migration_mode_a_new_rating_and_a_guarantor_follow_the_matrix():
     bond = {"rating": "BBB", "ead": 100, "coupon": 0.04, "maturity": 4, "lgd": 0.5, "sector": "S0"}
     bonds = [bond | {"id": f"B{n}"} for n in range(100)]

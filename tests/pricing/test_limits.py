@@ -2,9 +2,12 @@
 
 import math
 
+import polars as pl
 import pytest
 from hypothesis import strategies as st
 
+from benchmarks.portfolios import SECTOR_FACTORS
+from benchmarks.pricing import exposures
 from tests.api_support import LOAN_RWA
 from tests.pricing.helpers import BANK, Lender, codes
 from tests.support import given_and_accepted, problems_of, run, run_query
@@ -76,17 +79,24 @@ def test_a_limit_on_rwa_has_the_published_risk_weight(source):
     assert figures == pytest.approx((4.5 * LOAN_RWA, 5 * LOAN_RWA, 1.5e6))
 
 
-def test_a_limit_on_economic_capital_adds_contributions_and_what_each_loan_adds():
-    lender, limits = (
-        Lender(PORTFOLIO, "creditriskplus", contributions=0.999),
-        [limit("sector", measure="economic_capital")],
+@pytest.mark.parametrize("model", ["creditriskplus", "creditmetrics"])
+@pytest.mark.parametrize("by", ["obligor_id", None])
+def test_a_limit_on_economic_capital_counts_a_large_loan_as_the_next_run_will(model, by):
+    portfolio, settings = exposures(1000), {"contributions": 0.999}
+    settings |= {"correlation": SECTOR_FACTORS} if model == "creditmetrics" else {}
+    held = sorted(portfolio, key=lambda row: -row["ead"])[10]
+    loan, limits = (
+        held | {"id": "new", "obligor_id": held["id"], "ead": 2.5e7, "maturity": 1},
+        [limit(by, measure="economic_capital")],
     )
-    rows, first = lender.run.tables["rows"], lender.quote(LOAN, limits=limits)
-    held = (rows["es_contribution"] - rows["expected_loss"]).gather([0, 2]).sum()
-    assert (first["limits"][0]["used"], first["limits"][0]["after"]) == pytest.approx((held, held + first["capital"]))
+    lender, tomorrow = Lender(portfolio, model, **settings), Lender([*portfolio, loan], model, **settings)
+    [check], [later] = (each.quote(loan | {"id": None}, limits=limits)["limits"] for each in (lender, tomorrow))
+    rows = lender.run.tables["rows"].filter(*[] if by is None else [pl.col("id") == held["id"]])
+    assert check["used"] == pytest.approx((rows["es_contribution"] - rows["expected_loss"]).sum())
+    assert check["after"] == pytest.approx(later["used"], rel=0.1 if by else 0.02)
     for request in ({"limits": limits}, {}):
-        lender.hold([lender.propose(LOAN, **request)])
-        assert lender.quote(LOAN, limits=limits)["limits"][0]["used"] == pytest.approx(held + first["capital"])
+        lender.hold([lender.propose(loan, **request)])
+        assert lender.quote(loan, limits=limits)["limits"][0]["used"] == pytest.approx(check["after"])
         lender.hold([])
 
 
@@ -183,6 +193,75 @@ def test_a_run_with_where_counts_only_the_bookings_that_pass_it(lender):
     german = Lender(PORTFOLIO, "creditriskplus", where="country==DE")
     german.hold(bookings)
     assert uses(german.quote(LOAN, limits=[limit()])) == {"all": (None, 4.5e6)}
+
+
+def test_a_booking_that_lacks_a_column_of_a_runs_where_counts_with_a_warning():
+    portfolio, limits = [row | {"entity": "AG" if row["country"] == "DE" else "SA"} for row in PORTFOLIO], [limit()]
+    today = Lender(portfolio, "creditriskplus", where="entity==AG")
+    tomorrow, other = (
+        Lender(portfolio, "creditriskplus", where=each) for each in (["entity==AG", "pd<1"], "entity==SA")
+    )
+    booking = today.book(LOAN)
+    for lender, is_doubtful in ((tomorrow, False), (other, True)):
+        lender.hold([booking])
+        response = lender.quote(LOAN | {"obligor_id": "new", "sector": "Retail"}, limits=limits)
+        assert (uses(response)["all"][1], "bookings_of_unknown_scope" in codes(response)) == (4.5e6, is_doubtful)
+    assert "added_outside_where" in codes(today.quote(LOAN | {"entity": "SA"}))
+
+
+@pytest.mark.parametrize(
+    ("column", "cells", "test", "given"),
+    [
+        ("levered", ["Y", "N", "yes", "N"], "==Y", [True, 1, "Yes"]),
+        ("levered", [True, False, True, False], "==true", [1, "Y"]),
+        ("levered", [1, 0, 1, 0], "!=0", [True, "y"]),
+        ("rating", ["BB", "A", "Ba2", "A"], "=in=BB,B+", ["Ba2", "BB"]),
+    ],
+)
+def test_flags_and_ratings_match_in_any_spelling(column, cells, test, given):
+    lender = Lender([row | {column: cell} for row, cell in zip(PORTFOLIO, cells, strict=True)])
+    for value in given:
+        response = lender.quote(LOAN | {column: value}, limits=[limit(where=column + test), limit(column)])
+        assert [each["used"] for each in response["limits"]] == [3e6, 3e6]
+
+
+def test_a_loans_rwa_follows_what_the_portfolio_says_of_its_obligor():
+    lender = Lender([PORTFOLIO[0] | {"approach": "standardised", "rating": "B"}, *PORTFOLIO[1:]])
+    response = lender.quote(LOAN, capital=BASEL2, limits=[limit("obligor_id", measure="rwa")])
+    assert (response["limits"][0]["after"], "columns_from_obligor" in codes(response)) == (1.5 * 1.5e6, True)
+    assert "obligor_differs" in codes(lender.quote(LOAN | {"approach": "advanced"}))
+
+
+def test_each_measure_reads_the_columns_of_its_own_run():
+    portfolio = [row | {"pd_pit": 0.03} for row in PORTFOLIO]
+    lender = Lender(portfolio, "creditriskplus", columns={"pd": "pd_pit"})
+    basel = run("irb", {"exposures": portfolio} | BASEL2, lender.sources)
+    request, loan = {"rwa": {"run_id": basel.id}, "limits": [limit(measure="rwa", max=1e8)]}, LOAN | {"pd_pit": 0.03}
+    lender.book(loan)
+    response = lender.quote(loan, **request)
+    assert (response["inputs"]["pd"], response["limits"][0]["after"]) == pytest.approx((0.03, 9 * LOAN_RWA))
+    assert problems_of(lender.quote, loan | {"pd": None}, **request)[0].code == "missing_value"
+    assert "column_not_mapped" in codes(lender.quote(LOAN | {"pd": 0.03}))
+
+
+def test_a_blank_group_takes_nothing_out_of_a_group(lender):
+    booking = lender.book(LOAN | {"obligor_id": "new", "group_id": "g1"})
+    tomorrow = Lender([*PORTFOLIO, *(RISK | {"id": id, "obligor_id": id, "ead": 1e5} for id in ("o1", "new"))])
+    tomorrow.hold([booking])
+    assert uses(tomorrow.quote(LOAN, limits=[limit("group_id")])) == {"group_id": ("g1", 4.6e6)}
+
+
+def test_a_booking_follows_its_obligor_into_another_country_unless_it_gave_its_own(lender):
+    moved = Lender([PORTFOLIO[0] | {"country": "IT"}, *PORTFOLIO[1:]])
+    moved.hold([lender.book(LOAN), lender.book(LOAN | {"country": "DE", "ead": 7})])
+    assert uses(moved.quote(LOAN, limits=[limit("country")])) == {"country": ("IT", 1.5e6)}
+
+
+def test_a_loan_in_another_currency_gets_a_warning(lender):
+    assert ["other_currency" in codes(lender.quote(LOAN | {"currency": each})) for each in ("GBP", "EUR")] == [
+        True,
+        False,
+    ]
 
 
 def test_a_defaulted_obligor_gets_no_price_under_regulatory_capital():

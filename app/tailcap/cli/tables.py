@@ -22,9 +22,10 @@ def print_result(result: Mapping[str, Any], console: Console, schema: Any, most_
     lists: list[tuple[JsonPath, list[Any]]] = []
     _split(result, (), singles, lists)
     cell = partial(_format_value, schema)
-    console.print(
-        _build_table(None, ["", ""], ([_plain_text(dotted(path)), cell(path, value)] for path, value in singles))
-    )
+    if singles:
+        console.print(
+            _build_table(None, ["", ""], ([_plain_text(dotted(path)), cell(path, value)] for path, value in singles))
+        )
     for path, records in lists:
         flat = [dict(flatten(record)) for record in records[:most_rows]]
         columns = list(dict.fromkeys(name for record in flat for name in record))
@@ -76,7 +77,7 @@ def _fit_table(title: str, headings: Sequence[str], cells: Sequence[Sequence[Tex
 
 def _build_table(title: str | None, headings: Sequence[str], rows: Iterable[Sequence[Text]]) -> Table:
     table = Table(
-        title=title and _plain_text(title),
+        title=_plain_text(title) if title else None,
         title_justify="left",
         title_style="bold",
         box=box.SIMPLE_HEAD,

@@ -916,6 +916,7 @@ class StoredBooking(ResponseModel):
     quote_id: str
     loan_id: str
     obligor_id: str
+    group_id: str
     reference: str | None
     policy: PolicyVersion | None
     label: str | None

@@ -26,6 +26,8 @@ class Booking:
     """The loan's `exposure` and `repayments` with the PD and LGD that were used, and the quote's `as_of`."""
     columns: dict[str, Any]
     """The values that limits read: the exposure's own, those that were derived, and those of its obligor."""
+    inherited: list[str]
+    """The columns that it did not give, and took from its obligor."""
     parts: list[dict[str, Any]]
     """The claims on the obligor and on a guarantor, each as the fields of a NewLoan."""
     amounts: dict[str, float]

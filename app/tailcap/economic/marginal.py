@@ -4,7 +4,7 @@ A *name* is what defaults as one: an obligor, or its group in a run with `group_
 """
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self, TypeVar
 
 import numpy as np
@@ -17,7 +17,7 @@ from tailcap.economic.parts import PARTS_TABLE
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.factorise import TextIndex
 from tailcap.numerics.sums import total
-from tailcap.portfolio.marginal import KnownObligor, NewLoan, reject_defaulted_obligor
+from tailcap.portfolio.marginal import KnownObligor, NewLoan, reject_defaulted_obligor, rerating_holds
 from tailcap.portfolio.table import Portfolio
 
 T = TypeVar("T")
@@ -108,11 +108,19 @@ class ObligorIndex:
         """Return the run's rows and the booked claims of a name."""
         if name is None:
             return HeldName(np.zeros(0, dtype=np.int64))
-        every, loans = self._names.find_rows(name), tuple(loan for _, loan in booked.get(name, ()))
+        every, updated = self._names.find_rows(name), (self._update(loan) for _, loan in booked.get(name, ()))
+        loans = tuple(each for each in updated if each is not None)
         rows, obligors = every[self.pd[every] < 1], {loan.obligor_id for loan in loans}
         if rows.size:
             obligors.update([name] if self._group_ids is None else self.obligor_ids.gather(rows).unique())
         return HeldName(rows, loans, frozenset(obligors), rows.size < every.size)
+
+    def _update(self, booked: NewLoan) -> NewLoan | None:
+        """Return a booked claim as it counts in this run. It does not if its obligor is in default."""
+        rows = self.obligors.find_rows(str(booked.obligor_id))
+        if (pd := float(self.pd[rows].min()) if rows.size else None) is not None and pd >= 1:
+            return None
+        return replace(booked, rerated=False) if booked.rerated and not rerating_holds(booked.run_pd, pd) else booked
 
     def find_name_of(self, loan: NewLoan, booked: BookedLoans, diagnostics: Diagnostics) -> HeldName:
         """Return what is held of a new loan's name. Raise InputError if its obligor is in default."""

@@ -1,5 +1,6 @@
 """The arguments and results of `MarginalModel`, through which a new loan is priced against a loss model's run."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn, Self
@@ -36,6 +37,8 @@ class NewLoan:
     """The IRB correlation of the loan's class, for a run with IRB loadings. None means a corporate's."""
     rerated: bool = False
     """Whether `pd` and `rating` replace those that the obligor had, on all its exposures."""
+    run_pd: float | None = None
+    """With `rerated`, the obligor's PD in the run at that time, if it was in the run."""
 
     @classmethod
     def from_json(cls, fields: Mapping[str, Any]) -> Self:
@@ -74,6 +77,13 @@ class MarginalCapital:
     """The rise in ES less expected loss in each state, in the portfolio's currency."""
     standard_error: Floats | None
     """The standard error of `capital`, or None if nothing was simulated."""
+    name_loss: float
+    """The loss on what is held already, if the loan's obligor defaults with any group that defaults with it."""
+
+
+def rerating_holds(then: float | None, now: float | None) -> bool:
+    """Return whether a booking's new grade still counts: the run must give its obligor the PD that it gave it then."""
+    return then is now if then is None or now is None else math.isclose(then, now, rel_tol=1e-9)
 
 
 def reject_defaulted_obligor(obligor_id: str | None) -> NoReturn:

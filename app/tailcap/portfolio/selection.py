@@ -1,8 +1,9 @@
 """A request's `where` and `columns`: which rows of a portfolio a run takes, and which columns it reads from others."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 import polars as pl
@@ -78,6 +79,10 @@ class Selection(Schema):
                 {"guarantee_amount": np.where(void, 0, selected.numbers("guarantee_amount"))}
             )
         return selected if "defaulted" in columns else _reconcile_defaults(portfolio, selected, diagnostics)
+
+    def read_record(self, record: Mapping[str, Any]) -> dict[str, Any]:
+        """Return a new row with `columns` applied, where it has their sources."""
+        return {**record, **{name: record[own] for name, own in self.columns.items() if record.get(own) is not None}}
 
     def _select_rows(self, portfolio: Portfolio, diagnostics: Diagnostics) -> Portfolio:
         passed = apply_filters(self.where, partial(_get_column, portfolio, "where"), diagnostics)

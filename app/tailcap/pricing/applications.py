@@ -1,12 +1,13 @@
 """Resolves the policy of a quote, validates its loans, and gives them their schedules."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, join_names, parse
 from tailcap.credit.curves import ZeroCurve
 from tailcap.credit.ratings import RatingScale
@@ -21,8 +22,8 @@ from tailcap.pricing.capital.runs import ReferenceRun, load_reference_run
 from tailcap.pricing.engine import build_periods
 from tailcap.pricing.groups import VARYING
 from tailcap.pricing.inputs import RepaymentPlan, cost_of_funds, read_loans, read_repayment_plan, warn_of_short_curve
-from tailcap.pricing.live_portfolio import LivePortfolio, load_live_portfolio
-from tailcap.pricing.obligors import OBLIGOR_COLUMNS, ObligorLookup
+from tailcap.pricing.live_portfolio import OBLIGOR_COLUMNS, LivePortfolio, judge_scope, load_live_portfolio
+from tailcap.pricing.obligors import ObligorLookup
 from tailcap.pricing.schemas.policy import RunCapital
 from tailcap.pricing.schemas.requests import InvalidApplication, LoanApplication, QuotePolicy
 
@@ -45,7 +46,8 @@ class PricingContext:
     tables: DefaultRiskParameters
     terms: Terms
     scale: RatingScale | None
-    limit_columns: frozenset[str]
+    known_columns: frozenset[str]
+    """The columns that limits, or the run's `where` and `columns`, read."""
 
 
 class ValidatedLoan(NamedTuple):
@@ -74,7 +76,9 @@ def resolve_policy(policy: QuotePolicy, context: Context, *, for_booking: bool =
         scale, currency, eur_rate = scale or live.scale, live.terms.currency, eur_rate or live.terms.eur_rate
         needed = columns | ({"group_id"} if reference and reference.run.parameters.group_default else set())
         inherited = [name for name in OBLIGOR_COLUMNS if for_booking or name in needed]
-        obligors = ObligorLookup(live, reference, inherited, policy.rerate)
+        needs_rwa = for_booking or reference is None or any(limit.measure == "rwa" for limit in policy.limits)
+        obligors = ObligorLookup(live, reference, inherited, needs_rwa, policy.rerate)
+        columns |= {*(test.column for test in live.selection.where), *live.selection.columns.values()}
     if reference is not None:
         risk = reference.default_risk(risk)
     elif policy.rerate and "rerate" not in context.parameters_used:
@@ -100,16 +104,34 @@ def validate_loan(pricing: PricingContext, application: LoanApplication, context
     """Validate an application's exposure, and add what is known of its obligor."""
     if isinstance(application, InvalidApplication):
         raise InputError(application.problems)
-    given = validate_record(application.exposure, pricing.terms, pricing.scale, context)
-    unknown = [name for name in given if name not in COLUMNS and name not in pricing.limit_columns]
+    record = application.exposure if pricing.live is None else pricing.live.selection.read_record(application.exposure)
+    given = validate_record(record, pricing.terms, pricing.scale, context)
+    unknown = [name for name in given if name not in COLUMNS and name not in pricing.known_columns]
     if unknown := unknown if pricing.policy.scorecard is None else []:
         message = f"These columns are unknown, and do not affect the price: {join_names(unknown)}."
         context.diagnostics.warn("columns_not_used", message, severity="high", columns=unknown)
-    if pricing.obligors is None:
+    if pricing.obligors is None or pricing.live is None:
         return ValidatedLoan(application, given, context, unknown)
     values, inherited, parties = pricing.obligors.identify(given, context.diagnostics)
-    exempt = [*unknown, *pricing.limit_columns, *pricing.obligors.columns, "obligor_id", *values.keys() - given]
+    _warn_of_other_basis(pricing.live, application.exposure, inherited | values, context.diagnostics)
+    exempt = [*unknown, *pricing.known_columns, *pricing.obligors.columns, "obligor_id", *values.keys() - given]
     return ValidatedLoan(application, values, context, exempt, inherited, parties)
+
+
+def _warn_of_other_basis(
+    live: LivePortfolio, given: Mapping[str, Any], values: Mapping[str, Any], diagnostics: Diagnostics
+) -> None:
+    """Warn of a loan whose currency, scope or columns are not those of the portfolio."""
+    if values.get("currency", live.terms.currency) != live.terms.currency:
+        message = f"The loan's amounts are taken to be in {live.terms.currency} already. Nothing is converted."
+        diagnostics.warn("other_currency", message, severity="high")
+    if judge_scope(live.selection.where, values) is False:
+        message = "The run's where would leave this loan out, but it is priced and checked as if it were inside."
+        diagnostics.warn("added_outside_where", message, severity="high")
+    for name, source in live.selection.columns.items():
+        if given.get(name) is not None and given.get(source) is None:
+            message = f"The run reads {name} from {source}, which the loan lacks, so its {name} is taken as that."
+            diagnostics.warn("column_not_mapped", message)
 
 
 def schedule_loans(

@@ -1,8 +1,8 @@
 """The portfolio that new loans join, with the loans that were booked against it since it was stored."""
 
-from collections.abc import Callable, Collection, Hashable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import partial
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
@@ -13,17 +13,19 @@ from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, join_names
 from tailcap.credit.ratings import RatingScale
-from tailcap.numerics.arrays import Bools, Ints
+from tailcap.numerics.arrays import Bools
 from tailcap.numerics.factorise import TextIndex
 from tailcap.portfolio.obligors import list_defaulters
 from tailcap.portfolio.selection import Selection
-from tailcap.portfolio.table import Portfolio, Terms, describe_scope
+from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.pricing.capital.runs import ReferenceRun
-from tailcap.tables.filters import RowFilter, apply_filter
+from tailcap.pricing.column_keys import EQUALITIES, ID_FALLBACKS, ColumnKeys, passes_test, read_cell
+from tailcap.tables.filters import RowFilter, apply_filter, describe_filter
 
 T = TypeVar("T")
-_CACHED_TESTS = 2**14
-_FALLBACKS = {"obligor_id": ("obligor_id", "id"), "group_id": ("group_id", "obligor_id", "id")}
+OBLIGOR_COLUMNS = ("group_id", "sector", "country")
+"""The columns that limits read from a loan's obligor, if the loan lacks them."""
+_WHOLE = Selection()
 
 
 class BookedClaim(NamedTuple):
@@ -34,50 +36,6 @@ class BookedClaim(NamedTuple):
     is_guarantee: bool
 
 
-class ColumnKeys:
-    """The values of one column as the keys of limits. Ids are compared exactly, and other text in any letter case."""
-
-    def __init__(self, cells: pl.Series) -> None:
-        self._is_id = cells.name == "id" or cells.name.endswith("_id")
-        if cells.dtype != pl.String:
-            distinct = cells.drop_nulls().unique()
-            spelled = pl.Series(list(map(spell_key, distinct)), dtype=pl.String)
-            cells = cells.replace_strict(distinct, spelled, default=None, return_dtype=pl.String)
-        self.cells = cells
-        self.index = TextIndex(cells if self._is_id else cells.str.to_lowercase())
-
-    def to_key(self, value: object) -> str:
-        """Return a value as it stands in `index`."""
-        return spell_key(value) if self._is_id else spell_key(value).lower()
-
-    def find_rows(self, value: object) -> Ints:
-        """Return the rows that hold a value."""
-        return self.index.find_rows(self.to_key(value))
-
-
-def spell_key(value: object) -> str:
-    """Return a cell as text, in which 12 and 12.0 are the same."""
-    if isinstance(value, float) and value.is_integer():
-        return str(int(value))
-    return str(value).lower() if isinstance(value, bool) else str(value).strip()
-
-
-def read_cell(values: Mapping[str, Any], column: str) -> Any:
-    """Return a loan's value in a column. As in a portfolio, a missing group is the obligor, and that is the loan."""
-    return next((values[name] for name in _FALLBACKS.get(column, (column,)) if values.get(name) is not None), None)
-
-
-def passes_tests(values: Mapping[str, Any], tests: Sequence[RowFilter]) -> bool:
-    """Return whether one loan passes all tests."""
-    cells = (read_cell(values, test.column) for test in tests)
-    return all(_passes(test, None if isinstance(cell, dict) else cell) for test, cell in zip(tests, cells, strict=True))
-
-
-@lru_cache(_CACHED_TESTS, typed=True)
-def _passes(test: RowFilter, cell: Hashable) -> bool:
-    return bool(apply_filter(test, pl.Series(test.column, [cell], pl.String if cell is None else None))[0])
-
-
 @dataclass(frozen=True, eq=False)
 class LivePortfolio:
     """A portfolio and its bookings. What is derived from the portfolio is built once, and kept with the bookings."""
@@ -86,7 +44,7 @@ class LivePortfolio:
     """The portfolio's id, or that of its run if its exposures came inline."""
     terms: Terms
     scale: RatingScale | None
-    selection: Mapping[str, Any]
+    selection: Selection
     load: Callable[[], Portfolio]
     bookings: Bookings
     variant: Hashable
@@ -103,21 +61,45 @@ class LivePortfolio:
     @property
     def headers(self) -> list[str]:
         """The portfolio's columns, with the ids that default to others."""
-        return self.memo("headers", lambda: list(dict.fromkeys([*self.load().table.columns, *_FALLBACKS])))
+        return self.memo("headers", lambda: list(dict.fromkeys([*self.load().table.columns, *ID_FALLBACKS])))
 
     def read_column(self, name: str) -> pl.Series:
-        """Return a column that a limit names, or raise InputError."""
+        """Return a column, or raise InputError. A row without a group is in its obligor's."""
         if name not in self.headers:
             message, remedy = "The portfolio has no such column.", f"It has: {join_names(self.headers)}."
             raise InputError.of("unknown_column", message, parameter="limits", value=name, remedy=remedy)
-        if (cells := self.load().untracked().for_grouping([name])[name]).dtype.is_nested():
+        if (
+            cells := self.memo(("column", name), lambda: _read_column(self.load().untracked(), name))
+        ).dtype.is_nested():
             message = "This column holds several values, so no limit can use it."
             raise InputError.of("invalid_parameter", message, parameter="limits", value=name)
-        return cells
+        return cells.clone()
 
     def keys(self, column: str) -> ColumnKeys:
         """Return the index of a column."""
-        return self.memo((ColumnKeys, column), lambda: ColumnKeys(self.read_column(column)))
+        own_grades = self.scale is not None and self.scale.own_grades
+        return self.memo((ColumnKeys, column), lambda: ColumnKeys(self.read_column(column), own_grades=own_grades))
+
+    def select_rows(self, test: RowFilter, diagnostics: Diagnostics) -> Bools:
+        """Return the rows that pass a limit's test."""
+        if test.op in EQUALITIES and (keys := self.keys(test.column)).respelled is not None:
+            return apply_filter(keys.respell_test(test), keys.respelled.clone(), None, diagnostics)
+        return apply_filter(test, self.read_column(test.column), None, diagnostics)
+
+    def passes(self, test: RowFilter, values: Mapping[str, Any]) -> bool:
+        """Return whether a loan with these values passes a limit's test."""
+        cell = read_cell(values, test.column)
+        if cell is not None and test.op in EQUALITIES and (keys := self.keys(test.column)).respelled is not None:
+            return passes_test(keys.respell_test(test), keys.to_key(cell))
+        return passes_test(test, cell)
+
+    def read_obligor(self, obligor_id: str, names: Iterable[str]) -> dict[str, list[Any]]:
+        """Return the distinct values of an obligor's rows in those of these columns that the portfolio has."""
+        rows, headers = self.keys("obligor_id").find_rows(obligor_id), self.headers
+        columns = [self.read_column(name) for name in names if name in headers] if rows.size else []
+        if rows.size == 1:
+            return {each.name: [] if (cell := each.item(rows.item())) is None else [cell] for each in columns}
+        return {each.name: each.gather(rows).drop_nulls().unique().sort().to_list() for each in columns}
 
     def has_value(self, column: str, value: object) -> bool:
         """Return whether an exposure or a booking has a value in a column."""
@@ -162,16 +144,24 @@ class LivePortfolio:
         return self.fold(("values", column), {}, update)
 
     def read_booked_columns(self, booking: Booking, names: Collection[str]) -> Mapping[str, Any]:
-        """Return a booking's values for limits on these columns. It follows its obligor into another group."""
-        if "group_id" in names and (rows := self.keys("obligor_id").find_rows(booking.columns["obligor_id"])).size:
-            groups = [self.keys("group_id").cells.item(row) for row in rows.tolist()]
-            if booking.columns["group_id"] not in groups:
-                return booking.columns | {"group_id": groups[0]}
-        return booking.columns
+        """Return a booking's values. Among `names`, its group and what it took from its obligor follow the obligor."""
+        columns, obligor = booking.columns, booking.columns["obligor_id"]
+        following = [name for name in OBLIGOR_COLUMNS if name in names and name in ("group_id", *booking.inherited)]
+        for name, held in self.read_obligor(obligor, following).items() if following else ():
+            if len(held) == 1 and (name != "group_id" or held != [obligor] or name in booking.inherited):
+                columns = columns | {name: held[0]}
+        return columns
 
     def find_claims(self, obligor_id: str) -> tuple[BookedClaim, ...]:
         """Return the booked claims on an obligor or guarantor, in the order of their booking."""
         return self.fold(BookedClaim, dict[str, tuple[BookedClaim, ...]](), _update_claims).get(obligor_id, ())
+
+
+def _read_column(portfolio: Portfolio, name: str) -> pl.Series:
+    if name != "group_id" or not portfolio.has("group_id"):
+        return portfolio.for_grouping([name])[name]
+    ids = pl.DataFrame([portfolio.obligor_ids(), portfolio.text("group_id")])
+    return ids.select(pl.coalesce("group_id", pl.col("group_id").min().over("obligor_id"), "obligor_id")).to_series()
 
 
 def _update_claims(
@@ -202,21 +192,37 @@ def load_live_portfolio(
     if portfolio_id is None:
         return None
     stored = Portfolio.load(context.sources, portfolio_id)
-    bookings = _select_bookings(context.sources.bookings(portfolio_id), stored.terms, {}, context.diagnostics)
-    return LivePortfolio(portfolio_id, stored.terms, stored.rating_scale, {}, lambda: stored, bookings, None)
+    bookings = _select_bookings(context.sources.bookings(portfolio_id), stored.terms, _WHOLE, context.diagnostics)
+    return LivePortfolio(portfolio_id, stored.terms, stored.rating_scale, _WHOLE, lambda: stored, bookings, None)
 
 
-def _select_bookings(
-    bookings: Bookings, terms: Terms, selection: Mapping[str, Any], diagnostics: Diagnostics
-) -> Bookings:
-    """Return the bookings in the portfolio's currency that were made against its `where`, or pass it."""
+def _select_bookings(bookings: Bookings, terms: Terms, selection: Selection, diagnostics: Diagnostics) -> Bookings:
+    """Return the bookings in the portfolio's currency, but for those that are known to fail its `where`.
+
+    A booking passes a test that its own run had too.
+    """
     selected = bookings.where(terms.currency, lambda each: each.currency == terms.currency)
     if others := len(bookings.loans) - len(selected.loans):
         message = f"{others:,} of the bookings are not in {terms.currency}, and count in neither capital nor limits."
         diagnostics.warn("bookings_not_counted", message, severity="high")
-    if not selected.loans or not selection.get("where"):
+    if not selected.loans or not selection.where:
         return selected
-    scope, tests = describe_scope(selection), Selection.model_validate(selection).where
-    return selected.where(
-        (terms.currency, *scope), lambda each: each.scope == scope or passes_tests(each.columns, tests)
-    )
+
+    def judge(booking: Booking) -> bool | None:
+        return judge_scope(
+            [each for each in selection.where if describe_filter(each) not in booking.scope], booking.columns
+        )
+
+    selected = selected.where((terms.currency, selection.where), lambda each: judge(each) is not False)
+    if count := len(selected.where((None, terms.currency, selection.where), lambda each: judge(each) is None).loans):
+        message = f"{count:,} of the bookings lack a column of the run's where. They count, but may be outside it."
+        diagnostics.warn("bookings_of_unknown_scope", message, severity="high")
+    return selected
+
+
+def judge_scope(tests: Sequence[RowFilter], values: Mapping[str, Any]) -> bool | None:
+    """Return whether a loan passes the tests of a run's `where`, or None if that depends on a value that it lacks."""
+    cells = [(test, read_cell(values, test.column)) for test in tests]
+    if any(cell is not None and not passes_test(test, cell) for test, cell in cells):
+        return False
+    return True if all(cell is not None for _, cell in cells) else None

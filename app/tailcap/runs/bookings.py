@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 from sqlalchemy import Connection
 
 from tailcap.core.diagnostics import Diagnostics
-from tailcap.core.errors import ForbiddenError, InputError, Problem, parse
+from tailcap.core.errors import ForbiddenError, InputError, Problem, join_names, parse
 from tailcap.core.sources import not_found
 from tailcap.pricing import QUOTE, LimitCheck, ProposedBooking, QuoteReply, propose_booking
 from tailcap.runs.labels import LabelResolver
 from tailcap.runs.service import Service
-from tailcap.store import audit, bookings, runs, webhooks
+from tailcap.store import audit, bookings, labels, runs, webhooks
 from tailcap.store.database import UnavailableError
 from tailcap.store.records import ConflictError, JsonObject, new_id
 from tailcap.store.roles import check_role
@@ -122,6 +122,13 @@ def _book(
     breaches = [each for each in proposed.quote.limits if each.breached]
     is_refused = bool(breaches) and order.override_reason is None
     _warn_of_booking(proposed, quote.result or {}, order, label, context.diagnostics)
+    with service.database.read() as connection:
+        successors = labels.find_successors(connection, proposed.portfolio_id)
+    if successors:
+        message = (
+            f"The label {join_names(successors)} has moved on from this portfolio, and its newer bookings are not seen."
+        )
+        context.diagnostics.warn("portfolio_superseded", message, severity="high")
     new = bookings.NewBooking(
         id=id,
         quote_id=quote.id,
@@ -142,7 +149,9 @@ def _book(
         if is_refused:
             audit.add_entries(connection, caller, "refuse", [quote.id], ", ".join(each.name for each in breaches))
         else:
-            bookings.add_booking(connection, caller, new, asdict(proposed.booking), revision + 1)
+            bookings.add_booking(
+                connection, caller, new, asdict(proposed.booking), revision + 1, set(successors.values())
+            )
         if breaches:
             _announce_breach(connection, new, breaches)
     if is_refused:
@@ -199,5 +208,6 @@ def _warn_of_booking(
 def _summarise(proposed: ProposedBooking) -> dict[str, Any]:
     booking, quote = proposed.booking, proposed.quote
     shown = {"policy", "rate", "offered_rate", "meets_hurdle", "capital", "limits"}
-    own = {"obligor_id": booking.columns["obligor_id"], "currency": booking.currency, "ead": booking.amounts["ead"]}
+    own = {name: booking.columns[name] for name in ("obligor_id", "group_id")}
+    own |= {"currency": booking.currency, "ead": booking.amounts["ead"]}
     return own | quote.model_dump(mode="json", include=shown) | {"run_id": quote.capital_source.run_id}

@@ -1,9 +1,7 @@
 """Proposes the versions of labels, and resolves references such as `@official:basel:2026-09-30` to ids."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from functools import partial
+from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from sqlalchemy import Connection
@@ -15,9 +13,9 @@ from tailcap.core.errors import InputError, NotFoundError, Notice, join_names
 from tailcap.core.measures import RunFigures
 from tailcap.portfolio.table import describe_scope
 from tailcap.runs.cache import check_succeeded
-from tailcap.store import bookings, labels, runs, uploads
+from tailcap.runs.label_changes import change_label
+from tailcap.store import labels, runs, uploads
 from tailcap.store.audit import Caller
-from tailcap.store.bundles import open_tables
 from tailcap.store.database import Database
 
 NAME_PATTERN = r"[A-Za-z0-9][A-Za-z0-9_.-]{0,99}"
@@ -159,40 +157,6 @@ def propose_label(
     )
     with change_label(database, caller, name) as connection:
         return labels.add_version(connection, caller, name, content, needs_approval=needs_approval)
-
-
-@contextmanager
-def change_label(database: Database, caller: Caller, name: str) -> Iterator[Connection]:
-    """Open the transaction of a label's change. If the label moves to another portfolio, its bookings follow."""
-    with database.write() as connection:
-        revision, before = bookings.begin_change(connection), labels.find_current(connection, name)
-        yield connection
-        after = labels.find_current(connection, name)
-        old, new = (None if each is None else each.portfolio_id for each in (before, after))
-        if old == new:
-            return
-        is_newer = after is not None and (before is None or after.version > before.version)
-        is_restated = (
-            before is not None and after is not None and after.as_of is not None and after.as_of == before.as_of
-        )
-        move = bookings.LabelMove(name, old, new, replaces=is_restated or not is_newer)
-        upload = None if new is None else uploads.get_upload(connection, "portfolio", new)
-        carried = bookings.move_bookings(connection, caller, move, revision, partial(_find_held, database, upload))
-        if carried and is_newer and after is not None and upload is not None:
-            message = f"{carried:,} booked loans are not in this portfolio, and their bookings carry over."
-            remedy = " It has no ids, so they count twice if it holds them." if upload.header["numbered"] else ""
-            notice = Notice(
-                code="bookings_carried_over", severity="high" if remedy else "medium", message=message + remedy
-            )
-            labels.add_warning(connection, after, notice.model_dump(mode="json"))
-
-
-def _find_held(database: Database, portfolio: uploads.UploadRecord | None, loan_ids: Sequence[str]) -> set[str]:
-    """Return those of `loan_ids` that are ids of a portfolio. Row numbers are not."""
-    if portfolio is None or portfolio.header["numbered"]:
-        return set()
-    ids = open_tables(database, portfolio.bundle_id)["rows"].read(columns=["id"])["id"]
-    return set(ids.filter(ids.is_in(list(loan_ids))))
 
 
 def _check_used_runs(connection: Connection, records: Mapping[str, runs.RunRecord]) -> None:

@@ -65,8 +65,7 @@ def get_assumption_by_name(connection: Connection, kind: str, name: str, at: flo
     version = None if parts[2] is None else int(parts[2])
     query = _LATEST if version is None else _LATEST.where(assumptions.c.version == version)
     query = query if at is None else query.where(assumptions.c.created_at <= at)
-    row = connection.execute(query, {"kind": kind, "name": parts[1]}).first()
-    return AssumptionRecord(*row or not_found(kind, name))
+    return AssumptionRecord.find_one(connection, query, kind=kind, name=parts[1]) or not_found(kind, name)
 
 
 def list_assumptions(

@@ -80,14 +80,20 @@ def begin_change(connection: Connection) -> int:
 
 
 def add_booking(
-    connection: Connection, caller: audit.Caller, new: NewBooking, content: JsonObject, revision: int
+    connection: Connection,
+    caller: audit.Caller,
+    new: NewBooking,
+    content: JsonObject,
+    revision: int,
+    successors: Collection[str] = (),
 ) -> None:
-    """Store a booking as open."""
+    """Store a booking as open. It counts in its portfolio, and in the `successors` of that."""
     action: audit.Action = "book" if new.override_reason is None else "override"
     audit.add_entry(connection, caller, action, new.id, new.override_reason or new.quote_id)
     created = {"status": "open", "content": content, "created_at": Now(), "created_by": caller.actor}
     connection.execute(insert(bookings).values(**vars(new), **created))
-    _count_in(connection, [new.id], new.portfolio_id, revision)
+    for portfolio_id in (new.portfolio_id, *successors):
+        _count_in(connection, [new.id], portfolio_id, revision)
 
 
 def cancel_booking(connection: Connection, caller: audit.Caller, id: str, reason: str | None) -> None:
@@ -109,24 +115,24 @@ def move_bookings(
     caller: audit.Caller,
     move: LabelMove,
     revision: int,
-    find_held: Callable[[Sequence[str]], Collection[str]],
-) -> int:
-    """Absorb the open bookings whose loans a label's new portfolio holds, and return how many others carry over to it.
+    find_held: Callable[[Sequence[BookingRecord]], Collection[str]],
+) -> None:
+    """Absorb the open bookings whose loans a label's new portfolio holds, and carry the others over to it.
 
-    `find_held` returns those of some loan ids that the new portfolio has. A booking that another portfolio absorbed is
+    `find_held` returns the loan ids, of some bookings, that it has. A booking that another portfolio absorbed is
     open again if that one is replaced, or if the label returns to a portfolio that lacks the loan.
     """
     of_label = bookings.c.label == move.label
     lost = or_(_counts_in(move.new), *([bookings.c.absorbed_in == move.old] if move.replaces else []))
     reopening = update(bookings).where(of_label, bookings.c.status == "absorbed", lost)
     reopened = set(connection.scalars(reopening.values(status="open", absorbed_in=None).returning(bookings.c.id)))
-    is_open, absorbed, carried = bookings.c.status == "open", [], []
+    is_open, absorbed = bookings.c.status == "open", []
     connection.execute(
         update(bookings).where(is_open, bookings.c.label.is_(None), _counts_in(move.old)).values(label=move.label)
     )
-    candidates = select(*bookings.c["id", "loan_id", "label"]).where(is_open, of_label | _counts_in(move.old))
-    if move.new is not None and (rows := connection.execute(candidates).all()):
-        held = find_held([row.loan_id for row in rows])
+    candidates = BookingRecord.select().where(is_open, of_label | _counts_in(move.old))
+    if move.new is not None and (rows := BookingRecord.find(connection, candidates.order_by(bookings.c.id))):
+        held = find_held(rows)
         absorbed = [row.id for row in rows if row.loan_id in held and row.label == move.label]
         carried = [row.id for row in rows if row.loan_id not in held]
         _count_in(connection, carried, move.new, revision)
@@ -135,7 +141,6 @@ def move_bookings(
         connection.execute(absorbing, [{"booking": id} for id in absorbed])
     audit.add_entries(connection, caller, "reopen", sorted(reopened.difference(absorbed)), move.old)
     audit.add_entries(connection, caller, "absorb", absorbed, move.new)
-    return len(carried)
 
 
 def read_changes(connection: Connection, portfolio_id: str, after: int) -> Sequence[Row[Any]]:

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from itertools import starmap
 from typing import Literal
 
 from sqlalchemy import Connection, bindparam, func, insert, select, update
@@ -16,6 +15,7 @@ from tailcap.store.tables import label_runs, label_versions, labels, runs
 
 Status = Literal["pending", "current", "superseded", "rejected", "withdrawn"]
 
+_EVER_CURRENT = ("current", "superseded", "withdrawn")
 _DATE = func.coalesce(label_versions.c.as_of, "")  # a version without a date comes first
 
 
@@ -111,9 +111,9 @@ def withdraw(connection: Connection, caller: audit.Caller, name: str, version: i
         _announce(connection, "label.changed", record, "withdrawn")
 
 
-def add_warning(connection: Connection, record: LabelRecord, notice: JsonObject) -> None:
-    """Add a warning to a version that has just become current."""
-    _update(connection, record, warnings=[*record.warnings, notice])
+def add_warnings(connection: Connection, record: LabelRecord, notices: list[JsonObject]) -> None:
+    """Add warnings to a version that has just become current."""
+    _update(connection, record, warnings=[*record.warnings, *notices])
 
 
 def get_version(connection: Connection, name: str, version: int) -> LabelRecord:
@@ -129,8 +129,7 @@ def get_version_by_id(connection: Connection, id: str) -> LabelRecord:
 
 def find_current(connection: Connection, name: str, as_of: str | None = None) -> LabelRecord | None:
     """Return a label's current version for a date, by default the latest, or None."""
-    rows = connection.execute(_LATEST if as_of is None else _OF_DATE, {"name": name, "as_of": as_of}).all()
-    return next(starmap(LabelRecord, rows), None)
+    return LabelRecord.find_one(connection, _LATEST if as_of is None else _OF_DATE, name=name, as_of=as_of)
 
 
 def get_current(connection: Connection, name: str, as_of: str | None = None) -> LabelRecord:
@@ -143,6 +142,17 @@ def get_current(connection: Connection, name: str, as_of: str | None = None) -> 
         raise NotFoundError.of("label_pending", message, value=name)
     _check_exists(connection, name)
     raise NotFoundError.of("not_found", f"The label has no current version{dated}.", value=name)
+
+
+def find_successors(connection: Connection, portfolio_id: str) -> dict[str, str]:
+    """Return, for each label that has had a portfolio and has moved on, its portfolio now."""
+    had = (
+        select(label_versions.c.name)
+        .filter_by(portfolio_id=portfolio_id)
+        .where(label_versions.c.status.in_(_EVER_CURRENT))
+    )
+    latest = (find_current(connection, name) for name in connection.scalars(had.distinct()).all())
+    return {each.name: each.portfolio_id for each in latest if each is not None and each.portfolio_id != portfolio_id}
 
 
 def list_history(connection: Connection, name: str) -> list[LabelRecord]:

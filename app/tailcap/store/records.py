@@ -27,14 +27,14 @@ class Record:
     table: ClassVar[Table]
 
     @classmethod
-    def find(cls, connection: Connection, query: Select[Any]) -> list[Self]:
-        """Return the rows of a query that was built on `select`."""
-        return list(starmap(cls, connection.execute(query)))
+    def find(cls, connection: Connection, query: Select[Any], **bound: object) -> list[Self]:
+        """Return the rows of a query that was built on `select`. `bound` are the values of its parameters."""
+        return list(starmap(cls, connection.execute(query, bound)))
 
     @classmethod
-    def find_one(cls, connection: Connection, query: Select[Any]) -> Self | None:
+    def find_one(cls, connection: Connection, query: Select[Any], **bound: object) -> Self | None:
         """Return the first row of a query that was built on `select`, or None."""
-        return next(iter(cls.find(connection, query)), None)
+        return next(iter(cls.find(connection, query, **bound)), None)
 
     @classmethod
     def select(cls, **filters: object) -> Select[Any]:

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Annotated, Any
 
 from fastapi import Query, Request, Response
-from pydantic import StringConstraints
+from pydantic import StrictInt, StringConstraints
 
 from tailcap.api.bodies import JsonBody, receive_json
 from tailcap.api.context import PageSize, get_caller, get_service, json_response
@@ -32,7 +32,7 @@ class BookingRequest(Schema):
 
     quote_id: Name
     """The `run_id` of a quote that was kept."""
-    loan_id: Annotated[Name, _TRIMMED] | None = None
+    loan_id: Annotated[Name, _TRIMMED] | StrictInt | None = None
     """The `id` that the loan will have in a portfolio, if its quote had none."""
     override_reason: Annotated[Note, _TRIMMED] | None = None
     """Why the loan may breach limits. Only an approver can give it."""
@@ -53,6 +53,7 @@ class StoredBooking(ApiResponse):
     quote_id: str
     loan_id: str
     obligor_id: str
+    group_id: str
     reference: str | None
     policy: PolicyVersion | None
     label: str | None
@@ -151,7 +152,8 @@ async def list_limits(
 
 
 def _book(body: JsonBody, service: Service) -> Response:
-    order, repeats = BookingOrder(**dict(parse(BookingRequest, body.parse(service.limits)))), []
+    given, repeats = parse(BookingRequest, body.parse(service.limits)), []
+    order = BookingOrder(given.quote_id, None if given.loan_id is None else str(given.loan_id), given.override_reason)
 
     def book() -> str:
         outcome = book_quote(service, body.caller, order)

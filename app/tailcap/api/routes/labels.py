@@ -17,7 +17,8 @@ from tailcap.api.routing import create_router, requires
 from tailcap.api.schemas import ApiResponse, Page, to_document, to_page
 from tailcap.core.errors import Notice, parse
 from tailcap.core.schema import Name, Note, Schema
-from tailcap.runs.labels import NAME_PATTERN, change_label, propose_label
+from tailcap.runs.label_changes import change_label
+from tailcap.runs.labels import NAME_PATTERN, propose_label
 from tailcap.runs.service import Service
 from tailcap.store import labels
 

@@ -128,7 +128,8 @@ def marginal_capital(
     weights, losses = model.part_weights(by_sector, diagnostics), _loan_severity(run, loan, diagnostics)
     rerated = loan.rerated and not in_group
     states = (_NewClaim(pd, losses.take(np.array([at])), weights, name, rerated) for at in range(loan.ead.size))
-    return MarginalCapital(np.array([model.capital(each, confidence, lambda n: fold(n)[1]) for each in states]), None)
+    capital = np.array([model.capital(each, confidence, lambda n: fold(n)[1]) for each in states])
+    return MarginalCapital(capital, None, 0 if name is None else name.losses.mean.item())
 
 
 def _read_name(run: CreditRiskPlusRun, held: HeldName, context: Context) -> tuple[StoredObligor | None, bool]:

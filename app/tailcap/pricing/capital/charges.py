@@ -28,6 +28,8 @@ class CapitalCharge:
     """Each loan's period whose capital is reported as the first year's, and which its source describes."""
     sources: list[dict[str, Any]]
     """The fields of each loan's CapitalSource."""
+    name_loss: float = 0
+    """Against a run, the larger `name_loss` of the loan's obligor and its guarantor."""
 
     def scale_to(self, ead: Floats) -> Floats:
         """Scale the capital to another EAD.

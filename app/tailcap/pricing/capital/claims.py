@@ -20,10 +20,8 @@ class Parties:
     """What a portfolio and its bookings hold of a new loan's obligor and guarantor."""
 
     obligor_ead: float = 0
-    rerated: bool = False
-    """Whether the loan's PD or rating replaces the obligor's."""
     obligor_fields: Mapping[str, Any] = field(default_factory=dict)
-    """The fields of NewLoan that the loan takes from its obligor, unless it gives them."""
+    """The fields of NewLoan that come from the obligor, unless the loan gives them."""
     guarantor: KnownObligor | None = None
     guarantor_fields: Mapping[str, Any] = field(default_factory=dict)
     guarantor_in_group: bool = False
@@ -42,7 +40,6 @@ def split_claims(scheduled: ScheduledLoan, parties: Parties) -> list[NewLoan]:
         coupon=values.get("coupon", min(max(scheduled.cost.item(), 0), 1)),
         pd=float(loan.pd[0]),
         irb_correlation=_irb_correlation(exposure, float(loan.pd[0])),
-        rerated=parties.rerated,
         **{**parties.obligor_fields, **{name: values[name] for name in _OBLIGOR_COLUMNS if name in values}},
     )
     if not protection.relief[0] or parties.guarantor_in_group:

@@ -1,8 +1,6 @@
 """The runs that loans take their capital from, and the capital that a new loan adds to a loss model's run."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -21,6 +19,7 @@ from tailcap.portfolio.inputs import rating_scale
 from tailcap.portfolio.marginal import MarginalCapital, NewLoan
 from tailcap.portfolio.model import MarginalModel, load_model_run
 from tailcap.portfolio.parameters import DefaultRiskParameters
+from tailcap.portfolio.selection import Selection
 from tailcap.portfolio.single import ExposureGroup
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.pricing.capital.charges import CapitalCharge, ScheduledLoan
@@ -45,7 +44,7 @@ class ReferenceRun:
     """The rating scale that gave the run's own ratings their PDs."""
     migration: TransitionMatrix | None
     """The matrix of a run in which a change of rating causes a loss."""
-    selection: Mapping[str, Any]
+    selection: Selection
 
     def default_risk(self, given: DefaultRiskParameters) -> DefaultRiskParameters:
         """Return the request's source of PDs. If it names none, that is a migration run's own matrix."""
@@ -92,7 +91,9 @@ class ReferenceRun:
             "bookings": len(bookings.loans),
         }
         capital = np.sum([each.capital for each in found], axis=0)
-        return CapitalCharge(capital[None], scheduled.balances.ead, headline, [source])
+        return CapitalCharge(
+            capital[None], scheduled.balances.ead, headline, [source], max(each.name_loss for each in found)
+        )
 
     def split_claims(self, scheduled: ScheduledLoan, parties: Parties, context: Context) -> list[NewLoan]:
         """Return a loan's claims. In a migration run, a guarantor without a rating takes the grade of its PD."""
@@ -124,7 +125,8 @@ class ReferenceRun:
         found = self.marginal_capital(claim.take(sampled), bookings, context)
         capital = size * np.interp(axis, axis[sampled], safe_divide(found.capital, size[sampled]))
         errors = found.standard_error
-        return MarginalCapital(capital, None if errors is None else errors[sampled == headline].sum(keepdims=True))
+        errors = None if errors is None else errors[sampled == headline].sum(keepdims=True)
+        return MarginalCapital(capital, errors, found.name_loss)
 
     def _read_grades(self, context: Context) -> tuple[Transitions, Floats]:
         """Return the transitions of a migration run, and the PD of each performing grade."""
@@ -153,10 +155,15 @@ def load_capital_run(given: RunCapital, context: Context) -> ReferenceRun | Base
         raise InputError.of("wrong_run", message, parameter="capital.run_id", value=run.id)
     _reject_options(given, run, "target_ratio")
 
-    def describe() -> tuple[Terms, RatingScale, TransitionMatrix | None, Mapping[str, Any]]:
+    def describe() -> tuple[Terms, RatingScale, TransitionMatrix | None, Selection]:
         portfolio, inner = Portfolio.from_run(run), context.nested(repeating=run)
         scale = rating_scale(portfolio, run.parameters, inner)
-        return portfolio.terms, scale, marginal.migration_matrix(run, inner), portfolio.selection
+        return (
+            portfolio.terms,
+            scale,
+            marginal.migration_matrix(run, inner),
+            Selection.model_validate(portfolio.selection),
+        )
 
     confidence = given.confidence or max(measure.confidence for measure in run.result.measures)
     return ReferenceRun(run, marginal, confidence, *run.memo("pricing", describe))

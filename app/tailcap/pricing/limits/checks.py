@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import cache, partial
-from typing import Any
+from functools import partial
+from typing import Any, Self, get_args
 
 from scipy.optimize import brentq
 
@@ -14,9 +14,10 @@ from tailcap.core.errors import InputError
 from tailcap.core.schema import MAX_AMOUNT
 from tailcap.pricing.applications import PricingContext, ValidatedLoan, read_limit_columns
 from tailcap.pricing.capital.charges import CapitalCharge, ScheduledLoan
-from tailcap.pricing.limits.measures import MEASURES, Measure
+from tailcap.pricing.column_keys import EQUALITIES, read_cell, spell_key
+from tailcap.pricing.limits.measures import MEASURES, Ead, Measure, choose_measure
 from tailcap.pricing.limits.usage import LimitUsage
-from tailcap.pricing.live_portfolio import LivePortfolio, passes_tests, read_cell, spell_key
+from tailcap.pricing.live_portfolio import LivePortfolio
 from tailcap.pricing.schemas.limits import CreditLimit, LimitCheck, LimitMeasure
 
 _TOLERANCE = 1e-4
@@ -25,6 +26,8 @@ _ROUNDING = 1e-13
 _GROWTH = 8
 _MOST_PER_UNIT = 20
 """A bound on the RWA or the capital for 1 that is lent. The highest risk weight is 1,250%."""
+_WHOLE = {name: CreditLimit(name=name, measure=name, max=0) for name in get_args(LimitMeasure)}
+"""By measure, the sum of which `max_share` is a share."""
 _IDS = ("id", "obligor_id", "group_id")
 
 
@@ -38,6 +41,28 @@ class CheckedLoan:
     """The loan's amounts by method."""
 
 
+@dataclass(frozen=True)
+class _MeasuredLoan:
+    measure: Measure
+    loan: ValidatedLoan
+    scheduled: ScheduledLoan
+    amount: float
+
+    @classmethod
+    def of(cls, measure: Measure, loan: ValidatedLoan, scheduled: ScheduledLoan, charge: CapitalCharge) -> Self:
+        scheduled = measure.reschedule(loan, scheduled)
+        if (amount := measure.read_charge(scheduled, charge)) is None:
+            amount = measure.measure_loan(scheduled.at_peak(1), loan.parties, loan.context).item()
+        return cls(measure, loan, scheduled, amount)
+
+    def at_scale(self, room: float, scale: float) -> float:
+        at_peak, loan = self.scheduled.at_peak(scale), self.loan
+        try:
+            return self.measure.measure_loan(at_peak, loan.parties, loan.context.nested()).item()
+        except InputError:  # the rules reject a loan of that size, so it does not fit
+            return 2 * room + 1
+
+
 class PolicyLimits:
     """A policy's limits, with their use by its live portfolio."""
 
@@ -46,59 +71,58 @@ class PolicyLimits:
             message, remedy = "Limits and bookings need a portfolio.", "Give portfolio_id, or a run in capital."
             raise InputError.of("missing_parameter", message, parameter="portfolio_id", remedy=remedy)
         self.live, limits = pricing.live, pricing.policy.limits
-        needed = {"ead", *(limit.measure for limit in limits)}
-        self._measures = {name: kind(pricing, self.live, context) for name, kind in MEASURES.items() if name in needed}
-        self.usages = [LimitUsage(limit, self._measures[limit.measure], context) for limit in limits]
+        wholes = {limit.measure: _WHOLE[limit.measure] for limit in limits if limit.max_share is not None}
+        needed = {Ead, *map(choose_measure, (*limits, *wholes.values()))}
+        self._measures = {kind: kind(pricing, self.live, context) for kind in MEASURES if kind in needed}
+
+        def load(limit: CreditLimit, maximum: float, context: Context) -> LimitUsage:
+            return LimitUsage(limit, self._measures[choose_measure(limit)], maximum, context)
+
+        totals = {name: load(whole, 0, context.nested()).describe(None)["used"] for name, whole in wholes.items()}
+        self.usages = [
+            load(each, each.max or 0 if each.max_share is None else each.max_share * totals[each.measure], context)
+            for each in limits
+        ]
 
     def check(self, loan: ValidatedLoan, scheduled: ScheduledLoan, charge: CapitalCharge) -> CheckedLoan:
         """Check one loan, and warn of each limit that it breaches or comes near."""
-        context, values = loan.context, read_limit_columns(loan, scheduled)
+        diagnostics, values = loan.context.diagnostics, read_limit_columns(loan, scheduled)
         if "id" in values and self.live.has_loan(values["id"]):
             message = "The portfolio or a booking has a loan with this id, and this one counts as a further loan."
-            context.diagnostics.warn("id_in_use", message, severity="high")
-        peak, at_peak = scheduled.peak, cache(lambda: scheduled.at_peak(1))
-        amounts: dict[LimitMeasure, float] = {"ead": scheduled.balances.ead.item(0, peak)}
-        if "economic_capital" in self._measures and peak == charge.headline.item():
-            amounts["economic_capital"] = charge.capital.item(0, peak)
-        for name in self._measures.keys() - amounts.keys():
-            amounts[name] = self._measures[name].measure_loan(at_peak(), loan.parties, context).item()
-        checks = []
+            diagnostics.warn("id_in_use", message, severity="high")
+        measured = {each: _MeasuredLoan.of(each, loan, scheduled, charge) for each in self._measures.values()}
+        checks, rooms = [], dict.fromkeys(measured, math.inf)
         for usage in self.usages:
-            is_new_id = _check_columns(usage.limit, values, loan.application.exposure, self.live, context.diagnostics)
+            is_new_id = _check_columns(usage.limit, values, loan.application.exposure, self.live, diagnostics)
             counts, key = usage.find_key(values)
-            if counts or (is_new_id and passes_tests(values, usage.limit.where)):
-                figures = usage.describe(key, amounts[usage.limit.measure])
+            if counts or (is_new_id and usage.passes(values)):
+                figures = usage.describe(key, measured[usage.measure].amount)
                 if key is not None and figures["key"] == key and not figures["used"]:
                     figures["key"] = spell_key(read_cell(values, str(usage.limit.by)))
                 checks.append(check := LimitCheck(**{name: figures[name] for name in LimitCheck.model_fields}))
-                _warn_of_use(check, context.diagnostics)
+                rooms[usage.measure] = min(rooms[usage.measure], check.max - check.used)
+                _warn_of_use(check, diagnostics)
         fields = {
             "limits": checks,
             "within_limits": not any(each.breached for each in checks) if self.usages else None,
-            "max_amount": self._find_max_amount(loan, scheduled, checks, amounts),
+            "max_amount": _find_max_amount(scheduled, [(measured[each], room) for each, room in rooms.items()]),
         }
-        return CheckedLoan(fields, {self._measures[name].method: amount for name, amount in amounts.items()})
+        return CheckedLoan(fields, {measure.method: each.amount for measure, each in measured.items()})
 
-    def _find_max_amount(
-        self,
-        loan: ValidatedLoan,
-        scheduled: ScheduledLoan,
-        checks: list[LimitCheck],
-        amounts: Mapping[LimitMeasure, float],
-    ) -> float | None:
-        """Return the largest amount, rounded down to a cent, at which the loan passes all checks."""
-        balances = scheduled.balances
-        size, scale = float((balances.drawn + balances.undrawn).max()), math.inf
-        for name, measure in self._measures.items():
-            room = min((each.max - each.used for each in checks if each.measure == name), default=math.inf)
-            if room < 0:
-                return 0
-            if name == "ead":
-                scale = room / amounts[name] if amounts[name] else math.inf
-            elif room < _MOST_PER_UNIT * scale * size:
-                amount_at = partial(_measure_at_scale, measure, loan, scheduled, room)
-                scale = _find_largest_scale(amount_at, amounts[name], room, scale, MAX_AMOUNT / size)
-        return None if scale * size >= MAX_AMOUNT else math.floor(100 * scale * size * (1 + _ROUNDING)) / 100
+
+def _find_max_amount(scheduled: ScheduledLoan, rooms: list[tuple[_MeasuredLoan, float]]) -> float | None:
+    """Return the largest amount, rounded down to a cent, at which each measure of the loan is within its room."""
+    size, scale = float((scheduled.balances.drawn + scheduled.balances.undrawn).max()), math.inf
+    for measured, room in rooms:
+        if room < 0:
+            return 0
+        if isinstance(measured.measure, Ead):
+            scale = room / measured.amount if measured.amount else math.inf
+        elif room < _MOST_PER_UNIT * scale * size:
+            scale = _find_largest_scale(
+                partial(measured.at_scale, room), measured.amount, room, scale, MAX_AMOUNT / size
+            )
+    return None if scale * size >= MAX_AMOUNT else math.floor(100 * scale * size * (1 + _ROUNDING)) / 100
 
 
 def _check_columns(
@@ -126,8 +150,8 @@ def _check_columns(
                 raise InputError.of("missing_value", message, column=name, remedy=remedy)
             message = f"The loan has no {name}, so the limit {limit.name} may not apply to it."
             diagnostics.warn("limit_column_empty", message, severity="high")
-        is_key = name in values and name != "id" and (isinstance(cell, str) or name == limit.by)
-        if is_key and not live.has_value(name, cell):
+        is_key = name == limit.by or any(test.column == name and test.op in EQUALITIES for test in limit.where)
+        if is_key and name in values and name != "id" and not live.has_value(name, cell):
             message = f"No exposure or booking has the {name} {spell_key(cell)}, so limits count it as a new one."
             diagnostics.warn("limit_key_new", message, severity="medium" if name in _IDS else "high")
     return is_new_id
@@ -138,15 +162,6 @@ def _warn_of_use(check: LimitCheck, diagnostics: Diagnostics) -> None:
         diagnostics.warn("limit_breached", f"The loan {check.describe()}", severity="high")
     elif check.near:
         diagnostics.warn("limit_near", f"The loan {check.describe()}")
-
-
-def _measure_at_scale(
-    measure: Measure, loan: ValidatedLoan, scheduled: ScheduledLoan, room: float, scale: float
-) -> float:
-    try:
-        return measure.measure_loan(scheduled.at_peak(scale), loan.parties, loan.context.nested()).item()
-    except InputError:  # the rules reject a loan of that size, so it does not fit
-        return 2 * room + 1
 
 
 def _find_largest_scale(

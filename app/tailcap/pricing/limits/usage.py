@@ -13,11 +13,10 @@ from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, Notice
 from tailcap.numerics.arrays import Floats
 from tailcap.numerics.sums import total
+from tailcap.pricing.column_keys import read_cell, spell_key
 from tailcap.pricing.limits.measures import Measure
-from tailcap.pricing.live_portfolio import passes_tests, read_cell, spell_key
 from tailcap.pricing.schemas.limits import CreditLimit
 from tailcap.tables.cells.notation import mask
-from tailcap.tables.filters import apply_filters
 
 _ROUNDING = 1e-12
 _ZERO = Fraction()
@@ -29,7 +28,6 @@ class _RowSums:
     """In the order of the index of `by`. A limit without `by` has one."""
     has_key: Floats
     """For each key, the number of rows that count."""
-    whole: float
     warnings: tuple[Notice, ...]
 
 
@@ -39,7 +37,6 @@ class _BookedSums:
 
     by_key: Mapping[str | None, Fraction] = field(default_factory=dict)
     spellings: Mapping[str | None, str] = field(default_factory=dict)
-    whole: Fraction = _ZERO
     incomplete: int = 0
     """The number of bookings that lack a column of the limit, and do not count in it."""
 
@@ -47,24 +44,26 @@ class _BookedSums:
 class LimitUsage:
     """One limit on a live portfolio. A key is a value of `by` as the column's index holds it, or None without `by`."""
 
-    def __init__(self, limit: CreditLimit, measure: Measure, context: Context) -> None:
-        self.limit, self.measure, self._live = limit, measure, measure.live
+    def __init__(self, limit: CreditLimit, measure: Measure, maximum: float, context: Context) -> None:
+        self.limit, self.measure, self.max, self._live = limit, measure, maximum, measure.live
         self._keys = None if limit.by is None else self._live.keys(limit.by)
-        name = (measure.name, measure.source, limit.by, limit.where)
+        name = (measure.method, measure.source, limit.by, limit.where)
         self._rows = self._live.memo((_RowSums, name), lambda: self._add_up_rows(context))
         self._booked = self._live.fold(
             (_BookedSums, name), _BookedSums(), lambda *changes: self._add_bookings(context, *changes)
         )
-        whole = self._rows.whole + float(self._booked.whole)
-        self.max = (limit.max_share or 0) * whole if limit.max is None else limit.max
         context.diagnostics.add_warnings(self._rows.warnings, f"Limit {limit.name}")
         if count := self._booked.incomplete:
             message = f"Limit {limit.name}: {count:,} of the bookings lack a column that it reads, and do not count."
             context.diagnostics.warn("bookings_not_counted", message, severity="high")
 
+    def passes(self, values: Mapping[str, Any]) -> bool:
+        """Return whether a loan with these values passes the limit's `where`."""
+        return all(self._live.passes(test, values) for test in self.limit.where)
+
     def find_key(self, values: Mapping[str, Any]) -> tuple[bool, str | None]:
         """Return whether a loan with these values counts in the limit, and its key."""
-        if not passes_tests(values, self.limit.where):
+        if not self.passes(values):
             return False, None
         if self._keys is None or self.limit.by is None:
             return True, None
@@ -113,7 +112,7 @@ class LimitUsage:
         diagnostics, tests = Diagnostics(), self.limit.where
         diagnostics.add_warnings(notices)
         columns = {name: self._live.read_column(name) for name in self.limit.columns}
-        passed = apply_filters(tests, columns.__getitem__, diagnostics) if tests else np.ones(values.size, dtype=bool)
+        passed = np.all([np.ones(values.size), *(self._live.select_rows(each, diagnostics) for each in tests)], axis=0)
         compared = {test.column for test in tests if test.op not in ("present", "missing")}
         for name, cells in columns.items():
             left_out = passed if name == self.limit.by else ~passed & (name in compared)
@@ -124,11 +123,9 @@ class LimitUsage:
                 diagnostics.warn("empty_cell_left_out", message)
         counted, warnings = np.where(passed, values, 0), diagnostics.warnings
         if self._keys is None:
-            return _RowSums(np.array([total(counted)]), np.ones(1), total(values), warnings)
+            return _RowSums(np.array([total(counted)]), np.ones(1), warnings)
         index = self._keys.index
-        return _RowSums(
-            index.sum_by_text(counted), index.sum_by_text(passed.astype(np.float64)), total(values), warnings
-        )
+        return _RowSums(index.sum_by_text(counted), index.sum_by_text(passed.astype(np.float64)), warnings)
 
     def _read_rows(self, context: Context) -> tuple[Floats, list[Notice]]:
         """Return each row's amount, and the serious warnings about them, which name no customer's exposure."""
@@ -144,25 +141,19 @@ class LimitUsage:
     def _add_bookings(
         self, context: Context, earlier: _BookedSums, added: list[Booking], removed: list[Booking]
     ) -> _BookedSums:
-        by_key, spellings, whole, incomplete = (
-            dict(earlier.by_key),
-            dict(earlier.spellings),
-            earlier.whole,
-            earlier.incomplete,
-        )
+        by_key, spellings, incomplete = dict(earlier.by_key), dict(earlier.spellings), earlier.incomplete
         needed = [*filter(None, [self.limit.by]), *(each.column for each in self.limit.where if each.value is not None)]
         for sign, bookings in ((1, added), (-1, removed)):
             for booking in bookings:
                 columns = self._live.read_booked_columns(booking, self.limit.columns)
                 amount, (counts, key) = sign * self._read_booking(booking, context), self.find_key(columns)
-                whole += amount
                 if not counts:
                     incomplete += sign * any(name not in columns for name in needed)
                 elif after := by_key.pop(key, _ZERO) + amount:
                     by_key[key] = after
                     if self.limit.by is not None and key != (spelled := spell_key(columns[self.limit.by])):
                         spellings[key] = spelled
-        return _BookedSums(by_key, spellings, whole, incomplete)
+        return _BookedSums(by_key, spellings, incomplete)
 
     def _read_booking(self, booking: Booking, context: Context) -> Fraction:
         measure = self.measure

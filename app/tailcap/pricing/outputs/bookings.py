@@ -8,14 +8,15 @@ from pydantic_core import to_jsonable_python
 from tailcap.core.bookings import Booking
 from tailcap.core.context import Context
 from tailcap.portfolio.marginal import NewLoan
-from tailcap.portfolio.table import describe_scope
 from tailcap.pricing.applications import read_limit_columns, resolve_policy, validate_loan
 from tailcap.pricing.capital.claims import split_claims
+from tailcap.pricing.column_keys import read_cell
 from tailcap.pricing.limits.checks import PolicyLimits
-from tailcap.pricing.live_portfolio import read_cell
+from tailcap.pricing.live_portfolio import OBLIGOR_COLUMNS
 from tailcap.pricing.outputs.quotes import quote_one
 from tailcap.pricing.schemas.quotes import QuoteReply
 from tailcap.pricing.schemas.requests import QuoteRequest
+from tailcap.tables.filters import describe_filter
 
 
 @dataclass(frozen=True)
@@ -44,14 +45,16 @@ def propose_booking(request: QuoteRequest, default_id: str, context: Context) ->
     else:
         claims = reference.split_claims(scheduled.at_peak(1), loan.parties, context)
     exposure = loan.values | {name: columns[name] for name in ("pd", "lgd")}
+    exposure |= {name: given for name in live.selection.columns if (given := request.exposure.get(name)) is not None}
     booking = Booking(
         loan_id=id,
         currency=live.terms.currency,
-        scope=describe_scope(live.selection),
+        scope=sorted(map(describe_filter, live.selection.where)),
         application=to_jsonable_python(
             {"exposure": exposure, "repayments": request.repayments, "as_of": request.as_of}
         ),
         columns=to_jsonable_python(columns),
+        inherited=[name for name in OBLIGOR_COLUMNS if name in columns and request.exposure.get(name) is None],
         parts=[_describe_claim(each, name) for each, name in zip(claims, (id, f"guarantor of {id}"), strict=False)],
         amounts=prepared.checked.amounts,
     )

@@ -52,7 +52,7 @@ def marginal_capital(
         new_var, new_es = scenarios.tail([existing, exposure])
         capital.append(new_es - es - expected_loss)
         errors.append(scenarios.error(scenarios.excess(existing.loss + exposure.loss, new_var) - before, var))
-    return MarginalCapital(np.array(capital), np.array(errors))
+    return MarginalCapital(np.array(capital), np.array(errors), float(existing.loss[0]))
 
 
 def _share_asset_return(

@@ -1,0 +1,86 @@
+"""Changes a label together with its bookings, which its new portfolio absorbs or takes over."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from functools import partial
+
+import polars as pl
+from sqlalchemy import Connection
+
+from tailcap.core.diagnostics import Diagnostics
+from tailcap.store import bookings, labels, runs, uploads
+from tailcap.store.audit import Caller
+from tailcap.store.bundles import open_tables
+from tailcap.store.database import Database
+from tailcap.tables.cells.notation import mask
+
+_PARTIES = ("obligor_id", "group_id")
+
+
+@contextmanager
+def change_label(database: Database, caller: Caller, name: str) -> Iterator[Connection]:
+    """Open the transaction of a label's change. If the label moves to another portfolio, its bookings follow."""
+    with database.write() as connection:
+        revision, before = bookings.begin_change(connection), labels.find_current(connection, name)
+        yield connection
+        after = labels.find_current(connection, name)
+        old, new = (None if each is None else each.portfolio_id for each in (before, after))
+        if old == new:
+            return
+        is_newer = after is not None and (before is None or after.version > before.version)
+        is_restated = (
+            before is not None and after is not None and after.as_of is not None and after.as_of == before.as_of
+        )
+        move, diagnostics = bookings.LabelMove(name, old, new, replaces=is_restated or not is_newer), Diagnostics()
+        portfolio = None if new is None else uploads.get_upload(connection, "portfolio", new)
+        bookings.move_bookings(
+            connection, caller, move, revision, partial(_find_held, database, portfolio, diagnostics)
+        )
+        if after is not None and is_newer and diagnostics.warnings:
+            notices = [each.model_copy(update={"rows": ()}) for each in diagnostics.warnings]
+            labels.add_warnings(connection, after, runs.dump_all(notices))
+
+
+def _find_held(
+    database: Database,
+    portfolio: uploads.UploadRecord | None,
+    diagnostics: Diagnostics,
+    booked: Sequence[bookings.BookingRecord],
+) -> set[str]:
+    """Return the ids of the booked loans that a portfolio holds, and warn of the others and of doubtful matches."""
+    assert portfolio is not None
+    loans = pl.DataFrame([{"id": each.loan_id, **{name: each.summary[name] for name in _PARTIES}} for each in booked])
+    diagnostics, message = (
+        diagnostics.for_rows(loans["id"]),
+        "The portfolio lacks these booked loans, which carry over.",
+    )
+    if portfolio.header["numbered"]:
+        message += " It has no ids, so they count twice if it holds them."
+        diagnostics.warn("bookings_carried_over", message, mask(loans["id"].is_not_null()), severity="high")
+        return set()
+    table = open_tables(database, portfolio.bundle_id)["rows"]
+    rows = table.read(columns=[name for name in table.read(0, 1).columns if name in ("id", *_PARTIES)])
+    is_held = mask(loans["id"].is_in(rows["id"].implode()))
+    diagnostics.warn("bookings_carried_over", message, ~is_held)
+    is_similar = mask(_simplify(loans["id"]).is_in(_simplify(rows["id"]).implode())) & ~is_held
+    message = (
+        "The portfolio has this loan's id in another letter case or with other leading zeros, so it may count twice."
+    )
+    diagnostics.warn("booking_id_similar", message, is_similar, severity="high")
+    found = loans.select("id").join(rows, on="id", how="left", maintain_order="left")
+    for at, name in enumerate(_PARTIES):
+        theirs = found.select(
+            pl.coalesce(each for each in (*_PARTIES[at::-1], "id") if each in found.columns)
+        ).to_series()
+        was_stated = loans[name] != loans[("id", *_PARTIES)[at]]
+        message = (
+            f"The row that absorbs this booking has another {name}, so limits no longer count the loan under its own."
+        )
+        diagnostics.warn(
+            "absorbed_by_other_party", message, is_held & mask((theirs != loans[name]) & was_stated), severity="high"
+        )
+    return set(loans["id"].filter(is_held))
+
+
+def _simplify(ids: pl.Series) -> pl.Series:
+    return ids.str.to_lowercase().str.strip_chars_start("0")
