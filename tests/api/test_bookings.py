@@ -56,6 +56,13 @@ def test_an_invalid_policy_is_not_saved(api, value):
     assert first_error(api.post("/v1/pricing", json={"policy": "p", "exposure": LOAN}))["parameter"] == "policy"
 
 
+def test_a_kept_quote_and_a_kept_batch_with_errors_have_their_reports(bank):
+    loans = [{"exposure": LOAN}, {"exposure": LOAN, "offered_rate": "high"}]
+    batch = {"policy": "corporate", "loans": loans, "skip_invalid": True, "keep": True}
+    for kept in (bank.quote(), bank.api.post_ok("/v1/pricing/batch", 200, json=batch)):
+        assert "g1" in bank.api.get(f"/v1/runs/{kept['run_id']}/report").text
+
+
 def test_a_booking_counts_at_once_in_another_process_until_it_is_cancelled(bank, start_api):
     other, request = start_api(), {"policy": "corporate", "exposure": LOAN}
     before = other.post_ok("/v1/pricing", 200, json=request)
@@ -199,6 +206,14 @@ def test_a_booking_is_open_again_if_the_portfolio_that_absorbed_it_is_replaced(b
     if change != "withdrawn":
         bank.move("2026-12-31")
     assert (bank.statuses(), bank.used()) == ({"N1": "open", "N2": "open"}, 4.8e6)
+
+
+def test_an_amendment_that_removes_an_absorbed_loan_leaves_its_booking_absorbed(bank):
+    bank.book("N1")
+    for change in ({"upsert": [LOAN | {"id": "N1", "group_id": "g1", "sector": "Energy"}]}, {"remove": ["N1"]}):
+        amended = bank.api.post_ok("/v1/portfolios/@live/amendments", json=change | {"reason": "Nightly"})["id"]
+        bank.api.post_ok("/v1/labels/live", json={"run_ids": [bank.api.run("creditriskplus", amended)["id"]]})
+    assert (bank.statuses(), bank.used()) == ({"N1": "absorbed"}, 4e6)
 
 
 def test_bookings_move_only_with_the_approved_version_of_their_own_label(bank, keys):

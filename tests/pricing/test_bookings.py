@@ -156,6 +156,10 @@ def test_a_new_subsidiary_is_priced_with_its_group(model):
     )
     assert response["capital"] > 1.5 * lender.quote(LOAN)["capital"]
     assert lender.quote(FURTHER | {"obligor_id": members[1]["id"]})["capital"] == pytest.approx(response["capital"])
+    assert ["group_pd_differs" in codes(each) for each in (response, lender.quote(subsidiary | {"pd": 0.05}))] == [
+        False,
+        True,
+    ]
     assert "new_group" in codes(lender.quote(subsidiary | {"group_id": "g"}))
     assert "group_not_in_capital" in codes(lender_of(portfolio, model).quote(subsidiary))
     by_parent = lender.quote(

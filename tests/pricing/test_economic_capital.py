@@ -81,6 +81,16 @@ def test_the_guaranteed_part_needs_the_capital_of_a_loan_to_the_guarantor(quote)
     assert by_customer["capital"] == pytest.approx(quote(LOAN | {"obligor_id": "L0"})["capital"])
 
 
+def test_a_new_guarantor_is_in_the_obligors_sector_and_one_that_the_run_cannot_place_lowers_no_capital(quote):
+    further, guarantee = (
+        {"obligor_id": "L1", "ead": 200, "lgd": 0.5, "maturity": 1},
+        {"guarantee_amount": 200, "guarantor_pd": 0.002},
+    )
+    assert quote(further | guarantee)["capital"] == pytest.approx(quote(LOAN | {"pd": 0.002})["capital"])
+    response = quote(further | guarantee | {"guarantor_sector": "Banks"})
+    assert (response["capital"], "guarantee_not_in_capital" in codes(response)) == (quote(further)["capital"], True)
+
+
 def test_capital_rises_when_a_guarantee_ends(quote):
     loan = LOAN | {"maturity": 3}
     response = quote(loan | {"guarantee_amount": 200, "guarantor_pd": 0, "guarantee_maturity": 2})

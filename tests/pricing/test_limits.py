@@ -244,6 +244,86 @@ def test_each_measure_reads_the_columns_of_its_own_run():
     assert "column_not_mapped" in codes(lender.quote(LOAN | {"pd": 0.03}))
 
 
+RATED = [row | {"pd": None, "rating": "BBB", "lgd": None} for row in PORTFOLIO]
+TABLES = {"rating_scale": {"pd": {"A": 0.001, "BBB": 0.01}, "agency": True}, "lgd_table": {"lgd": {"senior": 0.45}}}
+
+
+@pytest.mark.parametrize("model", [None, "creditriskplus"])
+def test_rows_and_loan_get_their_rwa_from_the_same_assumptions(model):
+    lender, loan = Lender(RATED, model, **TABLES if model else {}), LOAN | {"pd": None, "rating": "BBB", "lgd": None}
+    request = {"rwa": BASEL2, "limits": [limit(measure="rwa", max=1e8)]}
+    response = lender.quote(loan, **request, **TABLES)
+    assert (response["limits"][0]["used"], response["limits"][0]["after"]) == pytest.approx(
+        (8 * LOAN_RWA, 8.5 * LOAN_RWA)
+    )
+    request["rwa"] = {"run_id": run("irb", {"exposures": RATED} | BASEL2 | TABLES, lender.sources).id}
+    assert "run_assumes_otherwise" not in codes(lender.quote(loan, **request, **TABLES))
+    for name, value in {"rating_scale": "sp", "lgd_table": None}.items():
+        assert "run_assumes_otherwise" in codes(
+            lender.quote(loan | {"obligor_id": "new", "sector": "Retail"}, **request, **TABLES | {name: value})
+        )
+
+
+def test_a_limit_on_pd_reads_the_pds_that_the_run_used():
+    lender = Lender(RATED, "creditriskplus", **TABLES)
+    assert uses(lender.quote(LOAN, limits=[limit(where="pd>=0.005")])) == {"all": (None, 8e6)}
+    assert "run_assumes_otherwise" in codes(lender.quote(LOAN | {"lgd": None}))
+    assert "rerate_not_in_limits" in codes(
+        lender.quote(LOAN | {"pd": 0.1}, limits=[limit(where="pd>=0.05")], rerate=True)
+    )
+
+
+@pytest.mark.parametrize(
+    ("theirs", "is_warned"),
+    [
+        ({}, True),
+        ({"recognise_protection": True}, False),
+        ({"recognise_protection": True, "collateral_discount": 0.4}, True),
+    ],
+)
+def test_a_run_that_would_count_the_loans_collateral_otherwise_is_reported(theirs, is_warned):
+    response = Lender(PORTFOLIO, "creditriskplus", **theirs).quote(LOAN | {"collateral_value": 1e5})
+    assert ("protection_differs" in codes(response)) == is_warned
+
+
+def test_what_a_loans_rwa_leaves_out_is_reported():
+    home = {"exposure_class": "retail_mortgage", "property_id": "P1", "property_value": 5e6}
+    lender, limits = Lender([PORTFOLIO[0] | home, *PORTFOLIO[1:]]), [limit(measure="rwa", max=1e8)]
+    assert "rwa_of_loan_alone" in codes(lender.quote(LOAN | home | {"obligor_id": "new"}, limits=limits))
+    assert "rwa_of_loan_alone" in codes(lender.quote(LOAN | {"turnover": 1e7}, limits=limits))
+    plain = [codes(lender.quote(LOAN, limits=limits, capital={"regime": each})) for each in ("crr3", "crr")]
+    assert [each & {"floor_not_applied", "rwa_of_loan_alone"} for each in plain] == [{"floor_not_applied"}, set()]
+
+
+def test_a_loans_own_column_is_read_in_the_portfolios_type():
+    lender = Lender([row | {"nace": 68.2, "leverage": 7.5} for row in PORTFOLIO])
+    limits = [
+        limit("nace"),
+        limit(where="nace==68.20", name="estate"),
+        limit(where="leverage>6"),
+        limit(name="it", where="country==DE"),
+    ]
+    for nace in ("68.2", "68.20", 68.2):
+        response = lender.quote(LOAN | {"nace": nace, "leverage": "7", "country": "DE "}, limits=limits)
+        assert [each["used"] for each in response["limits"]] == [8e6, 8e6, 8e6, 4e6]
+    for empty in ("n/a", "NA", "#N/A", "NULL"):
+        assert "limit_column_empty" in codes(lender.quote(LOAN | {"nace": 68.2, "leverage": empty}, limits=limits))
+    assert problems_of(lender.quote, LOAN | {"nace": 68.2, "leverage": "high"}, limits=limits)[0].column == "leverage"
+    lender.book(LOAN | {"nace": "high"})
+    assert "bookings_not_counted" in codes(lender.quote(LOAN | {"nace": 68.2}, limits=limits[:1]))
+
+
+def test_a_booking_that_the_run_cannot_place_counts_with_its_loss_on_default(lender):
+    limited, limits = Lender(PORTFOLIO, "creditriskplus", contributions=0.999), [limit(measure="economic_capital")]
+    before = uses(limited.quote(LOAN, limits=limits))["all"][1]
+    limited.hold([lender.book(LOAN | {"obligor_id": "new"})])
+    response = limited.quote(LOAN, limits=limits)
+    assert (uses(response)["all"][1], "bookings_not_counted" in codes(response)) == (
+        pytest.approx(before + 0.45 * 5e5),
+        True,
+    )
+
+
 def test_a_blank_group_takes_nothing_out_of_a_group(lender):
     booking = lender.book(LOAN | {"obligor_id": "new", "group_id": "g1"})
     tomorrow = Lender([*PORTFOLIO, *(RISK | {"id": id, "obligor_id": id, "ead": 1e5} for id in ("o1", "new"))])

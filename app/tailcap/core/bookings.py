@@ -43,9 +43,10 @@ class Bookings:
 
     def memo(self, key: Hashable, build: Callable[[], T]) -> T:
         """Return a value that depends on the portfolio and not on its bookings. The first thread to ask builds it."""
-        with self._cache.building[key]:
-            if (value := self._cache.get(key)) is None:
-                self._cache.put(key, value := build())
+        if (value := self._cache.get(key)) is None:
+            with self._cache.building[key]:
+                if (value := self._cache.get(key)) is None:
+                    self._cache.put(key, value := build())
         return cast(T, value)
 
     def fold(self, key: Hashable, start: T, update: Callable[[T, list[Booking], list[Booking]], T]) -> T:
@@ -56,6 +57,8 @@ class Bookings:
         """
         if not self.loans:
             return start
+        if (latest := self._cache.get(key)) is not None and latest[0] is self.loans:
+            return cast(T, latest[1])
         with self._cache.building[key]:
             seen, value = self._cache.get(key) or ((), start)
             if seen is not self.loans:

@@ -21,6 +21,7 @@ from tailcap.portfolio.marginal import KnownObligor, NewLoan, reject_defaulted_o
 from tailcap.portfolio.table import Portfolio
 
 T = TypeVar("T")
+_NEAR_PD = 2
 BookedLoans = Mapping[str, tuple[tuple[Booking, NewLoan], ...]]
 """By name, the booked claims on it in the order of their booking."""
 
@@ -83,6 +84,7 @@ class ObligorIndex:
         else:
             self.obligor_ids, self.ratings = rows["obligor_id"], rows["rating"]
         self.pd, self.ead = rows["own_pd" if "own_pd" in rows.columns else "pd"].to_numpy(), rows["ead"].to_numpy()
+        self._name_pd = rows["pd"].to_numpy()
         self.obligors = self._names = TextIndex(self.obligor_ids)
         self._group_ids: pl.Series | None = None
         if run.parameters.group_default:
@@ -132,6 +134,11 @@ class ObligorIndex:
             if (self.pd[own] < 1).all():
                 message = "Another member of this group is in default, and the loan still counts as performing."
                 diagnostics.warn("group_partly_defaulted", message, severity="high")
+        if held.rows.size and held.is_group_of(loan):
+            pd = self._name_pd.item(held.rows[0])
+            if not pd / _NEAR_PD <= loan.pd <= pd * _NEAR_PD:
+                message = f"The loan's PD is far from its group's {pd:.3%}. A new run would give both the same PD."
+                diagnostics.warn("group_pd_differs", message, severity="high")
         return held
 
 

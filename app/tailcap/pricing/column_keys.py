@@ -2,15 +2,18 @@
 
 from collections.abc import Callable, Hashable, Mapping
 from functools import lru_cache
-from typing import Any
+from typing import Any, Literal
 
 import polars as pl
 
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.credit.ratings import agency_notch
 from tailcap.numerics.arrays import Ints
 from tailcap.numerics.factorise import TextIndex
 from tailcap.portfolio.columns import COLUMNS
 from tailcap.tables.cells.declared import FLAGS
+from tailcap.tables.cells.notation import Notation
+from tailcap.tables.cells.undeclared import parse_as
 from tailcap.tables.filters import RowFilter, apply_filter
 
 ID_FALLBACKS = {"obligor_id": ("obligor_id", "id"), "group_id": ("group_id", "obligor_id", "id")}
@@ -67,7 +70,18 @@ def spell_key(value: object) -> str:
 def read_cell(values: Mapping[str, Any], column: str) -> Any:
     """Return a loan's value in a column. As in a portfolio, a missing group is the obligor, and that is the loan."""
     cell = next((values[name] for name in ID_FALLBACKS.get(column, (column,)) if values.get(name) is not None), None)
-    return None if isinstance(cell, dict) else cell
+    return cell.strip() if isinstance(cell, str) else None if isinstance(cell, dict) else cell
+
+
+@lru_cache(_CACHED_TESTS, typed=True)
+def parse_cell(column: str, cell: Hashable, cell_type: Literal["number", "date"] | None) -> Any:
+    """Return a cell as a number or a date, or as it is; or None if it stands for an empty one. Raise InputError."""
+    cells, diagnostics = pl.Series(column, [cell]), Diagnostics()
+    if cell_type is None:
+        return None if Notation().clear_missing(cells, text=True).item() is None else cell
+    parsed = parse_as(cells, cell_type, diagnostics, Notation())
+    diagnostics.raise_errors()
+    return parsed.item()
 
 
 @lru_cache(_CACHED_TESTS, typed=True)

@@ -15,17 +15,19 @@ from tailcap.core.errors import InputError, join_names
 from tailcap.credit.ratings import RatingScale
 from tailcap.numerics.arrays import Bools
 from tailcap.numerics.factorise import TextIndex
+from tailcap.portfolio.columns import COLUMNS
 from tailcap.portfolio.obligors import list_defaulters
 from tailcap.portfolio.selection import Selection
 from tailcap.portfolio.table import Portfolio, Terms
 from tailcap.pricing.capital.runs import ReferenceRun
-from tailcap.pricing.column_keys import EQUALITIES, ID_FALLBACKS, ColumnKeys, passes_test, read_cell
+from tailcap.pricing.column_keys import EQUALITIES, ID_FALLBACKS, ColumnKeys, parse_cell, passes_test, read_cell
 from tailcap.tables.filters import RowFilter, apply_filter, describe_filter
 
 T = TypeVar("T")
 OBLIGOR_COLUMNS = ("group_id", "sector", "country")
 """The columns that limits read from a loan's obligor, if the loan lacks them."""
 _WHOLE = Selection()
+_AS_USED = ("pd", "lgd")
 
 
 class BookedClaim(NamedTuple):
@@ -49,6 +51,8 @@ class LivePortfolio:
     bookings: Bookings
     variant: Hashable
     """Tells apart the selections of one stored portfolio."""
+    run_rows: Callable[[], pl.DataFrame] | None = None
+    """Returns the rows of the loss model's run, which have each `pd` and `lgd` as it was used."""
 
     def memo(self, key: Hashable, build: Callable[[], T]) -> T:
         """Return a value that depends on the portfolio alone."""
@@ -61,19 +65,44 @@ class LivePortfolio:
     @property
     def headers(self) -> list[str]:
         """The portfolio's columns, with the ids that default to others."""
-        return self.memo("headers", lambda: list(dict.fromkeys([*self.load().table.columns, *ID_FALLBACKS])))
+        derived = () if self.run_rows is None else _AS_USED
+        return self.memo("headers", lambda: list(dict.fromkeys([*self.load().table.columns, *ID_FALLBACKS, *derived])))
 
     def read_column(self, name: str) -> pl.Series:
         """Return a column, or raise InputError. A row without a group is in its obligor's."""
         if name not in self.headers:
             message, remedy = "The portfolio has no such column.", f"It has: {join_names(self.headers)}."
             raise InputError.of("unknown_column", message, parameter="limits", value=name, remedy=remedy)
-        if (
-            cells := self.memo(("column", name), lambda: _read_column(self.load().untracked(), name))
-        ).dtype.is_nested():
+        if (cells := self.memo(("column", name), lambda: self._load_column(name))).dtype.is_nested():
             message = "This column holds several values, so no limit can use it."
             raise InputError.of("invalid_parameter", message, parameter="limits", value=name)
         return cells.clone()
+
+    def _load_column(self, name: str) -> pl.Series:
+        if self.run_rows is not None and name in _AS_USED:
+            rows = self.run_rows()
+            return rows.get_column(f"own_{name}", default=rows[name]).alias(name)
+        portfolio = self.load().untracked()
+        if name != "group_id" or not portfolio.has("group_id"):
+            return portfolio.for_grouping([name])[name]
+        ids = pl.DataFrame([portfolio.obligor_ids(), portfolio.text("group_id")])
+        return ids.select(
+            pl.coalesce("group_id", pl.col("group_id").min().over("obligor_id"), "obligor_id")
+        ).to_series()
+
+    def conform(self, values: Mapping[str, Any], names: Iterable[str]) -> dict[str, Any]:
+        """Return a loan's values in the user's own columns among `names`, in the types that the portfolio has."""
+        conformed = {}
+        for name in (name for name in names if name not in COLUMNS and values.get(name) is not None):
+            dtype, cell = self.read_column(name).dtype, read_cell(values, name)
+            try:
+                conformed[name] = parse_cell(
+                    name, cell, "number" if dtype.is_numeric() else "date" if dtype == pl.Date else None
+                )
+            except InputError:
+                if dtype == pl.Date or self.keys(name).respelled is None:  # a column of 0 and 1 takes any flag
+                    raise
+        return conformed
 
     def keys(self, column: str) -> ColumnKeys:
         """Return the index of a column."""
@@ -146,6 +175,11 @@ class LivePortfolio:
     def read_booked_columns(self, booking: Booking, names: Collection[str]) -> Mapping[str, Any]:
         """Return a booking's values. Among `names`, its group and what it took from its obligor follow the obligor."""
         columns, obligor = booking.columns, booking.columns["obligor_id"]
+        for name in names:
+            try:
+                columns = columns | self.conform(columns, [name])
+            except InputError:  # it was booked before a limit read this column
+                columns = {key: cell for key, cell in columns.items() if key != name}
         following = [name for name in OBLIGOR_COLUMNS if name in names and name in ("group_id", *booking.inherited)]
         for name, held in self.read_obligor(obligor, following).items() if following else ():
             if len(held) == 1 and (name != "group_id" or held != [obligor] or name in booking.inherited):
@@ -155,13 +189,6 @@ class LivePortfolio:
     def find_claims(self, obligor_id: str) -> tuple[BookedClaim, ...]:
         """Return the booked claims on an obligor or guarantor, in the order of their booking."""
         return self.fold(BookedClaim, dict[str, tuple[BookedClaim, ...]](), _update_claims).get(obligor_id, ())
-
-
-def _read_column(portfolio: Portfolio, name: str) -> pl.Series:
-    if name != "group_id" or not portfolio.has("group_id"):
-        return portfolio.for_grouping([name])[name]
-    ids = pl.DataFrame([portfolio.obligor_ids(), portfolio.text("group_id")])
-    return ids.select(pl.coalesce("group_id", pl.col("group_id").min().over("obligor_id"), "obligor_id")).to_series()
 
 
 def _update_claims(
@@ -188,7 +215,7 @@ def load_live_portfolio(
             raise InputError.of("wrong_run", message, parameter="portfolio_id", value=portfolio_id, remedy=remedy)
         id, terms, load = run.upload_id or run.id, reference.terms, partial(Portfolio.from_run, run)
         bookings = _select_bookings(context.sources.bookings(id), terms, selection, context.diagnostics)
-        return LivePortfolio(id, terms, reference.scale, selection, load, bookings, run.id)
+        return LivePortfolio(id, terms, reference.scale, selection, load, bookings, run.id, lambda: run.tables["rows"])
     if portfolio_id is None:
         return None
     stored = Portfolio.load(context.sources, portfolio_id)

@@ -58,6 +58,9 @@ class ObligorLookup:
             self._warn_of_group(given, inherited, diagnostics)
             if values.get("guarantee_amount") and "guarantor_id" in values:
                 parties = self._add_guarantor(parties, values, read_cell(inherited | values, "group_id"), diagnostics)
+            if values.get("guarantee_amount") and parties.guarantor is None and id is not None:
+                sectors = self._list_values(id, ["sector"]).get("sector", [None])
+                parties = replace(parties, guarantor_fields={"sector": sectors[0]})
         return values, inherited, parties
 
     @property
@@ -114,7 +117,9 @@ class ObligorLookup:
                 raise InputError.of("obligor_disagrees", message, column=name, value=given.get(name), remedy=remedy)
             elif differs:
                 message = f"The obligor's other exposures have another {name}, and the loan keeps its own."
-                diagnostics.warn("obligor_differs", message, severity="high" if name in OBLIGOR_COLUMNS else "medium")
+                diagnostics.warn(
+                    "obligor_differs", message, severity="high" if name in (*OBLIGOR_COLUMNS, *_GRADE) else "medium"
+                )
             elif len(held) > 1 and (name not in given or name == "group_id"):
                 message = f"The obligor's other exposures differ in {name}, so the loan has only its own, if any."
                 diagnostics.warn("obligor_differs", message, severity="high")
@@ -187,7 +192,7 @@ class ObligorLookup:
             )
             diagnostics.warn("guarantee_not_in_capital", message, severity="high")
         fields = self._find_factor(id, in_run, {}) | {"group_id": next(iter(groups), None)}
-        return replace(parties, guarantor=known, guarantor_fields=fields, guarantor_in_group=in_group)
+        return replace(parties, guarantor=known, guarantor_fields=fields, ignores_guarantee=in_group)
 
 
 def _values_agree(given: Any, known: Any, column: str) -> bool:

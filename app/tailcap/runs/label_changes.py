@@ -27,16 +27,20 @@ def change_label(database: Database, caller: Caller, name: str) -> Iterator[Conn
         old, new = (None if each is None else each.portfolio_id for each in (before, after))
         if old == new:
             return
-        is_newer = after is not None and (before is None or after.version > before.version)
+        is_withdrawn = before is not None and labels.get_version(connection, name, before.version).status == "withdrawn"
         is_restated = (
-            before is not None and after is not None and after.as_of is not None and after.as_of == before.as_of
+            before is not None
+            and after is not None
+            and after.as_of is not None
+            and after.as_of == before.as_of
+            and old not in uploads.list_lineage(connection, after.portfolio_id)  # an amendment removes on purpose
         )
-        move, diagnostics = bookings.LabelMove(name, old, new, replaces=is_restated or not is_newer), Diagnostics()
+        move, diagnostics = bookings.LabelMove(name, old, new, replaces=is_restated or is_withdrawn), Diagnostics()
         portfolio = None if new is None else uploads.get_upload(connection, "portfolio", new)
         bookings.move_bookings(
             connection, caller, move, revision, partial(_find_held, database, portfolio, diagnostics)
         )
-        if after is not None and is_newer and diagnostics.warnings:
+        if after is not None and not is_withdrawn and diagnostics.warnings:
             notices = [each.model_copy(update={"rows": ()}) for each in diagnostics.warnings]
             labels.add_warnings(connection, after, runs.dump_all(notices))
 

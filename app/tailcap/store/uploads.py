@@ -128,9 +128,15 @@ def find_amendment(connection: Connection, id: str) -> str | None:
 
 def find_original(connection: Connection, id: str) -> str:
     """Return the id of the upload from which a portfolio descends by amendments, or its own."""
-    while (parent_id := connection.scalar(select(uploads.c.parent_id).filter_by(id=id))) is not None:
-        id = parent_id
-    return id
+    return list_lineage(connection, id)[-1]
+
+
+def list_lineage(connection: Connection, id: str) -> list[str]:
+    """Return a portfolio's id, and then that of each from which it descends by amendments."""
+    ids = [id]
+    while (parent_id := connection.scalar(select(uploads.c.parent_id).filter_by(id=ids[-1]))) is not None:
+        ids.append(parent_id)
+    return ids
 
 
 def list_uploads(

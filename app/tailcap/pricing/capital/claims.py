@@ -24,8 +24,9 @@ class Parties:
     """The fields of NewLoan that come from the obligor, unless the loan gives them."""
     guarantor: KnownObligor | None = None
     guarantor_fields: Mapping[str, Any] = field(default_factory=dict)
-    guarantor_in_group: bool = False
-    """Whether the guarantor defaults together with the obligor."""
+    """The same for the guarantor. A new one has the obligor's sector here."""
+    ignores_guarantee: bool = False
+    """Whether the guarantee lowers no capital, as when the guarantor defaults together with the obligor."""
 
 
 def split_claims(scheduled: ScheduledLoan, parties: Parties) -> list[NewLoan]:
@@ -42,7 +43,7 @@ def split_claims(scheduled: ScheduledLoan, parties: Parties) -> list[NewLoan]:
         irb_correlation=_irb_correlation(exposure, float(loan.pd[0])),
         **{**parties.obligor_fields, **{name: values[name] for name in _OBLIGOR_COLUMNS if name in values}},
     )
-    if not protection.relief[0] or parties.guarantor_in_group:
+    if not protection.relief[0] or parties.ignores_guarantee:
         return [whole]
     guaranteed = np.minimum(protection.covered_amounts(balances.ead, periods.start, periods.end)[1][0], uncovered)
     pd, lgd = float(protection.guarantor_pd[0]), float(protection.guarantor_lgd[0])
@@ -68,7 +69,7 @@ def _describe_guarantor(exposure: ExposureGroup, whole: NewLoan, parties: Partie
     own = {name: values[column] for name, column in given.items() if column in values}
     return {
         "rating": None if exposure.own_grades else values.get("guarantor_rating"),
-        "sector": values.get("guarantor_sector", whole.sector),
+        "sector": values.get("guarantor_sector", whole.sector or parties.guarantor_fields.get("sector")),
         "sector_weights": None if "guarantor_sector" in values else whole.sector_weights,
         "irb_correlation": _irb_correlation(replace(exposure, values=own, columns_read=set()), pd),
     }

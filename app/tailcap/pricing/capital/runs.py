@@ -96,22 +96,39 @@ class ReferenceRun:
         )
 
     def split_claims(self, scheduled: ScheduledLoan, parties: Parties, context: Context) -> list[NewLoan]:
-        """Return a loan's claims. In a migration run, a guarantor without a rating takes the grade of its PD."""
+        """Return a loan's claims. If the run cannot place a new guarantor, the whole loan is a claim on the obligor."""
         own, *guaranteed = split_claims(scheduled, parties)
-        if self.migration is None or not guaranteed:
-            return [own, *guaranteed]
-        (transitions, pds), claim = self._read_grades(context), guaranteed[0]
-        if claim.rating is None or transitions.find_position(claim.rating, scheduled.exposure.own_grades) is None:
+        if not guaranteed:
+            return [own]
+        claim = self._grade_guarantor(guaranteed[0], scheduled.exposure, context)
+        try:
+            if parties.guarantor is None:
+                self.marginal_capital(claim.take(np.zeros(1, dtype=np.int64)), None, context.nested())
+        except InputError as error:
             message = (
-                "The guarantor has no rating in the transition matrix, and migrates as the grade with the nearest PD."
+                "The run cannot place the guarantor, so the guarantee lowers the expected loss and not the capital."
             )
-            context.diagnostics.warn("grade_from_pd", message)
-            claim = replace(claim, rating=transitions.ratings[find_nearest_grades(pds, np.array([claim.pd]))[0]])
+            cause = error.problems[0]
+            context.diagnostics.warn(
+                "guarantee_not_in_capital", f"{message} {cause.message} {cause.remedy or ''}".strip(), severity="high"
+            )
+            return split_claims(scheduled, replace(parties, ignores_guarantee=True))
         return [own, claim]
 
     def marginal_capital(self, claim: NewLoan, bookings: Bookings | None, context: Context) -> MarginalCapital:
         """Return the capital that a claim adds in each of its states."""
         return self.model.marginal_capital(self.run, claim, self.confidence, context, bookings)
+
+    def _grade_guarantor(self, claim: NewLoan, exposure: ExposureGroup, context: Context) -> NewLoan:
+        """In a migration run, give a guarantor without a rating the grade that is nearest to its PD."""
+        if self.migration is None:
+            return claim
+        transitions, pds = self._read_grades(context)
+        if claim.rating is not None and transitions.find_position(claim.rating, exposure.own_grades) is not None:
+            return claim
+        message = "The guarantor has no rating in the transition matrix, and migrates as the grade with the nearest PD."
+        context.diagnostics.warn("grade_from_pd", message)
+        return replace(claim, rating=transitions.ratings[find_nearest_grades(pds, np.array([claim.pd]))[0]])
 
     def _interpolate(
         self, claim: NewLoan, start: Floats, headline: int, bookings: Bookings, context: Context

@@ -15,7 +15,9 @@ from tailcap.core.schema import MAX_AMOUNT
 from tailcap.pricing.applications import PricingContext, ValidatedLoan, read_limit_columns
 from tailcap.pricing.capital.charges import CapitalCharge, ScheduledLoan
 from tailcap.pricing.column_keys import EQUALITIES, read_cell, spell_key
-from tailcap.pricing.limits.measures import MEASURES, Ead, Measure, choose_measure
+from tailcap.pricing.limits.economic_capital import CapitalContribution, EconomicCapital
+from tailcap.pricing.limits.measures import Ead, Measure
+from tailcap.pricing.limits.rwa import Rwa
 from tailcap.pricing.limits.usage import LimitUsage
 from tailcap.pricing.live_portfolio import LivePortfolio
 from tailcap.pricing.schemas.limits import CreditLimit, LimitCheck, LimitMeasure
@@ -26,6 +28,8 @@ _ROUNDING = 1e-13
 _GROWTH = 8
 _MOST_PER_UNIT = 20
 """A bound on the RWA or the capital for 1 that is lent. The highest risk weight is 1,250%."""
+_MEASURES: tuple[type[Measure], ...] = (Ead, Rwa, EconomicCapital, CapitalContribution)
+"""In the order of the time that they take."""
 _WHOLE = {name: CreditLimit(name=name, measure=name, max=0) for name in get_args(LimitMeasure)}
 """By measure, the sum of which `max_share` is a share."""
 _IDS = ("id", "obligor_id", "group_id")
@@ -51,6 +55,7 @@ class _MeasuredLoan:
     @classmethod
     def of(cls, measure: Measure, loan: ValidatedLoan, scheduled: ScheduledLoan, charge: CapitalCharge) -> Self:
         scheduled = measure.reschedule(loan, scheduled)
+        measure.warn_of_differences(loan)
         if (amount := measure.read_charge(scheduled, charge)) is None:
             amount = measure.measure_loan(scheduled.at_peak(1), loan.parties, loan.context).item()
         return cls(measure, loan, scheduled, amount)
@@ -71,12 +76,17 @@ class PolicyLimits:
             message, remedy = "Limits and bookings need a portfolio.", "Give portfolio_id, or a run in capital."
             raise InputError.of("missing_parameter", message, parameter="portfolio_id", remedy=remedy)
         self.live, limits = pricing.live, pricing.policy.limits
+        self._columns = sorted({name for limit in limits for name in limit.columns})
+        self._reads_grades = any(each.measure != "ead" or {"pd", "rating"} & {*each.columns} for each in limits)
+        if "pd" in self._columns and pricing.reference is None and pricing.tables.scorecard is not None:
+            message = "A limit reads the portfolio's stored pd, but the loan's comes from the scorecard."
+            context.diagnostics.warn("ambiguous_column", message, severity="high")
         wholes = {limit.measure: _WHOLE[limit.measure] for limit in limits if limit.max_share is not None}
-        needed = {Ead, *map(choose_measure, (*limits, *wholes.values()))}
-        self._measures = {kind: kind(pricing, self.live, context) for kind in MEASURES if kind in needed}
+        needed = {Ead, *map(_choose_measure, (*limits, *wholes.values()))}
+        self._measures = {kind: kind(pricing, self.live, context) for kind in _MEASURES if kind in needed}
 
         def load(limit: CreditLimit, maximum: float, context: Context) -> LimitUsage:
-            return LimitUsage(limit, self._measures[choose_measure(limit)], maximum, context)
+            return LimitUsage(limit, self._measures[_choose_measure(limit)], maximum, context)
 
         totals = {name: load(whole, 0, context.nested()).describe(None)["used"] for name, whole in wholes.items()}
         self.usages = [
@@ -87,6 +97,12 @@ class PolicyLimits:
     def check(self, loan: ValidatedLoan, scheduled: ScheduledLoan, charge: CapitalCharge) -> CheckedLoan:
         """Check one loan, and warn of each limit that it breaches or comes near."""
         diagnostics, values = loan.context.diagnostics, read_limit_columns(loan, scheduled)
+        values |= self.live.conform(values, self._columns)
+        if loan.parties.obligor_fields.get("rerated") and self._reads_grades:
+            message = (
+                "Limits count the obligor's other exposures at their grade in the portfolio, and not at the new one."
+            )
+            diagnostics.warn("rerate_not_in_limits", message, severity="high")
         if "id" in values and self.live.has_loan(values["id"]):
             message = "The portfolio or a booking has a loan with this id, and this one counts as a further loan."
             diagnostics.warn("id_in_use", message, severity="high")
@@ -108,6 +124,13 @@ class PolicyLimits:
             "max_amount": _find_max_amount(scheduled, [(measured[each], room) for each, room in rooms.items()]),
         }
         return CheckedLoan(fields, {measure.method: each.amount for measure, each in measured.items()})
+
+
+def _choose_measure(limit: CreditLimit) -> type[Measure]:
+    """Return the measure of a limit."""
+    if limit.measure == "economic_capital":
+        return CapitalContribution if limit.columns else EconomicCapital
+    return Ead if limit.measure == "ead" else Rwa
 
 
 def _find_max_amount(scheduled: ScheduledLoan, rooms: list[tuple[_MeasuredLoan, float]]) -> float | None:
@@ -151,7 +174,7 @@ def _check_columns(
             message = f"The loan has no {name}, so the limit {limit.name} may not apply to it."
             diagnostics.warn("limit_column_empty", message, severity="high")
         is_key = name == limit.by or any(test.column == name and test.op in EQUALITIES for test in limit.where)
-        if is_key and name in values and name != "id" and not live.has_value(name, cell):
+        if is_key and values.get(name) is not None and name != "id" and not live.has_value(name, cell):
             message = f"No exposure or booking has the {name} {spell_key(cell)}, so limits count it as a new one."
             diagnostics.warn("limit_key_new", message, severity="medium" if name in _IDS else "high")
     return is_new_id

@@ -21,6 +21,7 @@ from tailcap.pricing.applications import (
     schedule_loans,
     validate_loan,
 )
+from tailcap.pricing.capital.assumptions import warn_of_other_assumptions, warn_of_other_protection
 from tailcap.pricing.capital.charges import CapitalCharge, ScheduledLoan, regulatory_charge
 from tailcap.pricing.engine import (
     Balances,
@@ -239,6 +240,10 @@ def _prepare_loans(
     else:
         assert pricing.reference is not None and pricing.live is not None
         pricing.reference.warn_if_pd_contradicts(scheduled.exposure, scheduled.loan.pd, context)
+        run, is_limited = pricing.reference.run, any(each.measure == "economic_capital" for each in policy.limits)
+        has_runs_pd = loans[0].parties.obligor_ead > 0 and "rerated" not in loans[0].parties.obligor_fields
+        warn_of_other_assumptions(run, loans[0].values, pricing.tables, context, has_runs_pd=has_runs_pd)
+        warn_of_other_protection(run, scheduled.loan, policy, context, is_limited=is_limited)
         charge = pricing.reference.marginal_charge(scheduled, loans[0].parties, pricing.live.bookings, context)
     context.diagnostics.raise_errors()
     checked = None if limits is None else limits.check(loans[0], scheduled, charge)
