@@ -3,7 +3,7 @@
 import { get, once } from "./api.js";
 
 const RUN_QUERY = "/v1/runs/{id}/";
-const NOT_MODELS = new Set(["Portfolios", "Datasets", "Assumptions", "Runs", "Labels", "Webhooks"]);
+const NOT_MODELS = new Set(["Portfolios", "Datasets", "Assumptions", "Runs", "Labels", "Origination", "Webhooks"]);
 
 export const columnDictionary = once(async () => {
   const { items } = await get("/v1/columns");
@@ -52,7 +52,7 @@ function operation(path, post, resolve) {
     example,
     isAboutRun,
     makesRun: Boolean(run),
-    subject: ["portfolio", "dataset"].find((kind) => `${kind}_id` in request.properties),
+    subject: ["portfolio", "dataset"].find((kind) => run && `${kind}_id` in request.properties),
     resultFields: Object.keys((run && resolve(run.properties.result.anyOf[0]).properties) ?? {}),
   };
 }

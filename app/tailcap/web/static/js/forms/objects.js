@@ -7,6 +7,8 @@ import { editorFor } from "./editor.js";
 import { present } from "./values.js";
 
 const FEW = 6;
+/** A common field is folded away in a form that also has this other one, where it has another meaning. */
+const RARE_BESIDE = { columns: "portfolio_id", portfolio_id: "policy" };
 const COMMON = [
   "portfolio_id",
   "dataset_id",
@@ -56,7 +58,7 @@ export function objectEditor(schema, value, spot, { special = {}, foldAll } = {}
       const editor = special[name] ?? editorFor(property, given, here);
       const description = property.description ?? spot.stored.resolve(property).description;
       // An estimation always names its columns, and a portfolio calculation seldom does.
-      const usual = COMMON.includes(name) && !(name === "columns" && names.includes("portfolio_id"));
+      const usual = COMMON.includes(name) && !names.includes(RARE_BESIDE[name]);
       const common = !foldAll && (names.length <= FEW || required || usual || given != null);
       return { name, editor, common, element: field(label(name), editor, description, here) };
     });
