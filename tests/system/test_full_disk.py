@@ -120,5 +120,8 @@ def test_several_api_processes_outlive_a_full_temporary_folder(monkeypatch, tmp_
             for path in running.http.get("/openapi.json").json()["paths"]:
                 assert running.http.get(path).status_code != 500
             fill_with_another_file(folder)  # again, in case the service has deleted a file meanwhile
-            assert first_error(running.http.post("/v1/portfolios", content=CSV), 503)
+            for _ in range(12):  # each on a new connection, so that both processes get some
+                assert first_error(
+                    running.http.post("/v1/portfolios", content=CSV, headers={"Connection": "close"}), 503
+                )
             assert 'route="/v1/presets"' in running.http.get("/metrics").text

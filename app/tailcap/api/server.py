@@ -6,6 +6,7 @@ import multiprocessing
 import signal
 import socket
 import sys
+import tempfile
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
@@ -93,6 +94,8 @@ class _OtherProcesses:
 
     def __init__(self, settings: Settings, rate: RateLimit, listeners: Sequence[socket.socket]) -> None:
         self._settings, self._rate = settings, rate
+        # Python chooses this folder on first use, and would choose another if its disk were full by then.
+        self._temporary = tempfile.gettempdir()
         self._stopping = threading.Event()
         self._processes = {listener: self._start(listener) for listener in listeners}
         self._watcher = threading.Thread(target=self._watch, daemon=True)
@@ -114,7 +117,9 @@ class _OtherProcesses:
             listener.close()
 
     def _start(self, listener: socket.socket) -> BaseProcess:
-        process = SPAWN.Process(target=_serve_as_child, args=(self._settings, self._rate, listener), daemon=True)
+        process = SPAWN.Process(
+            target=_serve_as_child, args=(self._settings, self._rate, listener, self._temporary), daemon=True
+        )
         process.start()
         log("api_started", api_pid=process.pid)
         return process
@@ -127,7 +132,8 @@ class _OtherProcesses:
                     self._processes[listener] = self._start(listener)
 
 
-def _serve_as_child(settings: Settings, rate: RateLimit, listener: socket.socket) -> None:
+def _serve_as_child(settings: Settings, rate: RateLimit, listener: socket.socket, temporary: str) -> None:
+    tempfile.tempdir = temporary
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Uvicorn handles it while it serves, and raises it again afterwards
     start_logging(settings.log_level)
     server, parent = _Server(Service(settings), rate), multiprocessing.parent_process()
