@@ -3,6 +3,7 @@
 import pytest
 
 from tailcap.catalogue import CALCULATIONS
+from tailcap.core.errors import InputError
 from tailcap.core.sources import MemorySources
 from tests.support import problems_of, run, warning_codes
 
@@ -135,6 +136,15 @@ def test_a_what_if_reads_an_added_row_with_the_runs_columns():
         sources,
     ).result
     assert result.after.expected_loss - result.before.expected_loss == pytest.approx(1000 * 0.08 * 0.45)
+
+
+def test_a_what_if_does_not_fill_an_empty_source_from_the_column_it_replaces():
+    sources, loan = MemorySources(), LOAN | {"pd_pit": 0.08, "sector": "x"}
+    request = {"exposures": [loan], "columns": {"pd": "pd_pit"}, "scenarios": 1000, "method": "simulation"}
+    what_if = {"run_id": run("creditmetrics", request, sources).id, "add": [loan | {"id": "new", "pd_pit": None}]}
+    with pytest.raises(InputError) as raised:
+        run("creditmetrics/what-if", what_if, sources)
+    assert [(each.code, each.column) for each in raised.value.problems] == [("missing_value", "pd")]
 
 
 @pytest.mark.parametrize(

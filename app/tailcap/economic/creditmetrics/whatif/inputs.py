@@ -133,7 +133,8 @@ def _build_added_model(
     records = [
         {**each, "id": f"added-{at}" if each.get("id") is None else each["id"]} for at, each in enumerate(records, 1)
     ]
-    records = list(map(Selection.model_validate(old.selection).read_record, records))
+    if sources := old.selection.get("columns"):  # as in the run, an empty source leaves its column empty
+        records = [each | {name: each[own] for name, own in sources.items() if own in each} for each in records]
     given = portfolio_from_records(records, old.terms, old.rating_scale, context.nested())
     ids, context = given.ids, context.with_diagnostics(context.diagnostics.for_rows(given.ids))
     repeated = ids.is_in(old.ids.filter(factor > 0).implode()).to_numpy()
