@@ -106,8 +106,10 @@ def validate_loan(pricing: PricingContext, application: LoanApplication, context
         raise InputError(application.problems)
     record = application.exposure if pricing.live is None else pricing.live.selection.read_record(application.exposure)
     given = validate_record(record, pricing.terms, pricing.scale, context)
-    unknown = [name for name in given if name not in COLUMNS and name not in pricing.known_columns]
-    if unknown := unknown if pricing.policy.scorecard is None else []:
+    unknown = []
+    if pricing.policy.scorecard is None:
+        unknown = [name for name in given if name not in COLUMNS and name not in pricing.known_columns]
+    if unknown:
         message = f"These columns are unknown, and do not affect the price: {join_names(unknown)}."
         context.diagnostics.warn("columns_not_used", message, severity="high", columns=unknown)
     if pricing.obligors is None or pricing.live is None:
@@ -130,7 +132,7 @@ def _warn_of_other_basis(
         diagnostics.warn("added_outside_where", message, severity="high")
     for name, source in live.selection.columns.items():
         if given.get(name) is not None and given.get(source) is None:
-            message = f"The run reads {name} from {source}, which the loan lacks, so its {name} is taken as that."
+            message = f"The run reads {name} from {source}. The loan has no {source}, so its {name} is used instead."
             diagnostics.warn("column_not_mapped", message)
 
 

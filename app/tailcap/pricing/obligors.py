@@ -121,7 +121,7 @@ class ObligorLookup:
                     "obligor_differs", message, severity="high" if name in (*OBLIGOR_COLUMNS, *_GRADE) else "medium"
                 )
             elif len(held) > 1 and (name not in given or name == "group_id"):
-                message = f"The obligor's other exposures differ in {name}, so the loan has only its own, if any."
+                message = f"The obligor's other exposures differ in {name}, so the loan does not inherit it."
                 diagnostics.warn("obligor_differs", message, severity="high")
         return inherited
 

@@ -200,7 +200,8 @@ def _warn_of_booking(
         diagnostics.warn("parameters_not_used", "The loan breaches no limit, so override_reason is not recorded.")
     if label is None:
         message = (
-            "The quote names no label. The booking counts in its own portfolio, and follows a label that leaves that."
+            "The quote names no label, so the booking counts in the quote's portfolio. "
+            "If a label later moves from that portfolio to another, the booking moves with it."
         )
         diagnostics.warn("booking_without_label", message)
 

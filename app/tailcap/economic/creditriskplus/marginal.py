@@ -108,7 +108,7 @@ def marginal_capital(
     if not LOWEST_CONFIDENCE <= confidence <= HIGHEST_CONFIDENCE:
         message = f"The confidence level must be from {LOWEST_CONFIDENCE} to {HIGHEST_CONFIDENCE}."
         raise InputError.of("out_of_range", message, parameter="confidence", value=confidence)
-    model, diagnostics = run.memo(_StoredModel, lambda: _StoredModel(run)), context.diagnostics
+    model, diagnostics = _StoredModel.of(run), context.diagnostics
 
     def fold(doublings: int) -> tuple[BookedLoans, _BookedTransform]:
         start = _BookedTransform(*model.transform(confidence, doublings))
@@ -139,9 +139,7 @@ def _read_name(run: CreditRiskPlusRun, held: HeldName, context: Context) -> tupl
         return found, True
     if found is None:
         try:
-            weights = _loan_sector_weights(
-                held.booked[0], None, run.memo(_StoredModel, lambda: _StoredModel(run)).sectors
-            )
+            weights = _loan_sector_weights(held.booked[0], None, _StoredModel.of(run).sectors)
         except InputError:
             return None, False
         found = StoredObligor(held.booked[0].pd, LossSeverity.fixed(np.zeros(1)), weights)
@@ -160,11 +158,8 @@ def _add_bookings(
     changes: list[tuple[HeldName, HeldName]],
 ) -> _BookedTransform:
     """Return the transform after the bookings to some names have changed. Each name counts at its mean loss."""
-    model, uncounted, expected_loss = (
-        run.memo(_StoredModel, lambda: _StoredModel(run)),
-        booked.uncounted,
-        booked.expected_loss,
-    )
+    model = _StoredModel.of(run)
+    uncounted, expected_loss = booked.uncounted, booked.expected_loss
     by_part: dict[int, list[tuple[float, float]]] = {}
     for change in changes:
         for sign, held in zip((-1, 1), change, strict=True):
@@ -204,6 +199,11 @@ class _StoredModel:
         self.compound = CompoundPoisson(parts, factors)
         self.probability = run.tables["distribution"]["probability"].to_numpy()
         self.transform = lru_cache(_CACHED_TRANSFORMS)(self._transform)
+
+    @classmethod
+    def of(cls, run: CreditRiskPlusRun) -> "_StoredModel":
+        """Return the model of a run, and load it on first use."""
+        return run.memo(_StoredModel, lambda: cls(run))
 
     def capital(self, claim: _NewClaim, level: float, get_transform: Callable[[int], _BookedTransform]) -> float:
         """Return the rise in ES less expected loss at a confidence level. `get_transform` takes doublings of reach."""

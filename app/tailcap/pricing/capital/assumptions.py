@@ -28,10 +28,12 @@ def warn_of_other_assumptions(
         theirs = run.memo(
             RatingScale, lambda: rating_scale(Portfolio.from_run(run), parameters, context.nested(repeating=run))
         )
-        differing += ["rating_scale"] * (theirs.pd != context.look_up(RATING_SCALE, tables.rating_scale).pd)
+        if theirs.pd != context.look_up(RATING_SCALE, tables.rating_scale).pd:
+            differing.append("rating_scale")
     if given.get("lgd") is None:
         table = run.memo(LgdTable, lambda: context.nested(repeating=run).look_up(LGD_TABLE, parameters.lgd_table))
-        differing += ["lgd_table"] * (table.lgd != context.look_up(LGD_TABLE, tables.lgd_table).lgd)
+        if table.lgd != context.look_up(LGD_TABLE, tables.lgd_table).lgd:
+            differing.append("lgd_table")
     for name in differing:
         message = f"The {run.model} run has another {name} than this quote, so it would give the loan other figures."
         context.diagnostics.warn("run_assumes_otherwise", message, severity="high")
@@ -46,5 +48,5 @@ def warn_of_other_protection(
         message = "The loan's protection lowers its capital, but the run lacks recognise_protection and counts none."
         context.diagnostics.warn("protection_differs", message, severity="high" if is_limited else "medium")
     elif protection.collateral[0] and parameters.collateral_discount != policy.collateral_discount:
-        message = f"The run has a collateral_discount of {parameters.collateral_discount:g}, and this quote another."
+        message = f"This quote's collateral_discount is not the run's, which is {parameters.collateral_discount:g}."
         context.diagnostics.warn("protection_differs", message, severity="high")

@@ -106,7 +106,8 @@ class ReferenceRun:
                 self.marginal_capital(claim.take(np.zeros(1, dtype=np.int64)), None, context.nested())
         except InputError as error:
             message = (
-                "The run cannot place the guarantor, so the guarantee lowers the expected loss and not the capital."
+                "The guarantor cannot be added to the run's model, "
+                "so the guarantee lowers the expected loss and not the capital."
             )
             cause = error.problems[0]
             context.diagnostics.warn(
