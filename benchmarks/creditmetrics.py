@@ -17,12 +17,11 @@ import io
 import time
 
 import numpy as np
-import polars as pl
 from scipy.special import ndtri
 
 from benchmarks import baseline
 from benchmarks.harness import Row, best_seconds, in_fresh_process, main
-from benchmarks.portfolios import SECTOR_FACTORS, portfolio, table
+from benchmarks.portfolios import COUPON, MATURITY, SECTOR_FACTORS, portfolio, rated
 from benchmarks.service import service
 from tailcap.core.execution import calculate
 from tailcap.core.job import Job, Threads
@@ -30,17 +29,8 @@ from tailcap.credit.cashflows import horizon_values
 from tailcap.credit.curves import CURVES
 from tailcap.credit.transitions import TRANSITION_MATRIX
 from tailcap.economic.creditmetrics.plugin import CREDITMETRICS
-from tailcap.portfolio.table import Portfolio, Terms
 
 OBLIGORS = 10_000
-COUPON, MATURITY = 0.05, 5.0
-
-
-def rated(obligors):
-    """The graded portfolio as bonds."""
-    rating = pl.col("pd").replace_strict(baseline.GRADE_PD, baseline.RATINGS)
-    bonds = table(obligors).with_columns(rating=rating, coupon=COUPON, maturity=MATURITY)
-    return Portfolio(bonds.drop("pd").rename({"ead": "nominal"}), Terms())
 
 
 def tailcap(exposures, threads=1, **parameters):

@@ -265,6 +265,8 @@ class CreditMetricsMeasure(ResponseModel):
     es_standard_error: float | None = None
     var_interval: list[float] | None = None
     effective_tail_size: float | None = None
+    var_approximation_error: float | None = None
+    es_approximation_error: float | None = None
     var_parts: AsymptoticParts | None = None
     es_parts: AsymptoticParts | None = None
 
@@ -1261,10 +1263,12 @@ class CreditMetricsResult(ResponseModel):
     concentration: NameConcentration
     mode: str
     method: str
+    method_reason: str | None = None
     horizon: float
     obligors: int
     expected_value: float | None = None
     standard_deviation_standard_error: float | None = None
+    drawn_obligors: int | None = None
     scenarios: int | None = None
     effective_sample_size: float | None = None
     sampler_version: int | None = None

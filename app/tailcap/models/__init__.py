@@ -564,7 +564,7 @@ def creditmetrics(
     group_default: bool = False,
     largest_names: int = 10,
     mode: Literal["default", "migration"] = "default",
-    method: Literal["simulation", "exact", "asymptotic"] = "simulation",
+    method: Literal["simulation", "conditional", "exact", "asymptotic", "auto"] = "simulation",
     horizon: float = 1,
     correlation: Fields | HasId | str | None = None,
     repair_correlation: bool = False,
@@ -575,7 +575,7 @@ def creditmetrics(
     lgd_correlation: float = 0,
     scenarios: int | None = None,
     target_precision: float | None = None,
-    sampling: Literal["importance", "plain"] = "importance",
+    sampling: Literal["importance", "plain", "sobol"] = "importance",
     seed: int = 1,
     pareto_tail: float | None = None,
     name: str | None = None,
@@ -615,8 +615,9 @@ def creditmetrics(
         largest_names: The number of single names that `result.concentration.largest` lists.
         mode: `default` counts only defaults. `migration` also revalues each exposure at its rating at the
             horizon.
-        method: `exact` lists every joint outcome of a few obligors. `asymptotic` is Vasicek's limit with
-            Pykhtin's adjustments, for a cross-check.
+        method: `conditional` simulates only the factors and the largest obligors, and is far quicker for many
+            obligors. `exact` lists every joint outcome of a few. `auto` chooses among these and `simulation`.
+            `asymptotic` is Vasicek's limit with Pykhtin's adjustments, for a cross-check.
         horizon: The horizon in years. A one-year PD is extended to it at a constant hazard, and a matrix by its
             powers.
         correlation: The factor model. By default the preset `irb`: one factor, with the IRB correlation of each
@@ -630,10 +631,11 @@ def creditmetrics(
             that of the nearest better one. The entry of default serves a row with no `ccf`.
         lgd_correlation: The share of a random LGD's standard deviation that moves with the obligor's factor, as
             in Frye's model.
-        scenarios: The number of scenarios, by default 100,000. With `target_precision` it is the maximum, by
-            default 10,000,000.
+        scenarios: The number of scenarios, by default 100,000 in a simulation and up to 262,144 in the
+            conditional method. With `target_precision` it is the maximum, by default 10,000,000.
         target_precision: Draw scenarios until the standard error of the highest VaR is at most this share of it.
-        sampling: `importance` draws most scenarios from the tail and weights them back.
+        sampling: How a simulation draws. `importance` draws most scenarios from the tail and weights them back.
+            `sobol` does so from scrambled Sobol points, as the conditional method always does.
         seed: The random seed. The same seed gives the same figures, on any number of threads or machines.
         pareto_tail: Fit a generalised Pareto distribution to the simulated losses above the VaR at this level.
         name: The name to store it under. A new upload under the same name is a new version.
@@ -1422,7 +1424,7 @@ def comparison(
     confidence: float = 0.999,
     scenarios: int | None = None,
     seed: int = 1,
-    sampling: Literal["importance", "plain"] = "importance",
+    sampling: Literal["importance", "plain", "sobol"] = "importance",
     correlation: Fields | HasId | str | None = None,
     transition_matrix: Fields | str | HasId | None = None,
     curves: Fields | str | HasId | None = None,

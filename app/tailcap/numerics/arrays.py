@@ -19,3 +19,11 @@ MISSING = -1
 def or_zero(values: Floats) -> Floats:
     """Return 0 in place of NaN, for figures that are never negative. It takes a tenth of the time of `nan_to_num`."""
     return np.fmax(values, 0)
+
+
+def expand_ranges(start: Ints, chosen: Ints) -> tuple[Ints, Ints]:
+    """Return the positions from `start[c]` up to `start[c + 1]` for each chosen c, and each one's index in `chosen`."""
+    first = start[chosen]
+    counts = start[chosen + 1] - first
+    index = np.repeat(np.arange(chosen.size), counts)
+    return np.arange(index.size) + (first - np.cumsum(counts) + counts)[index], index

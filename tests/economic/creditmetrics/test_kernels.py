@@ -9,7 +9,7 @@ from tailcap.credit.term_structures import cumulative_pd
 from tailcap.credit.vasicek import pd_given_factor
 from tailcap.economic.creditmetrics.engine.distributions import beta_slices, bivariate_cdf, t_scale
 from tailcap.economic.creditmetrics.inputs.model import horizon_pd
-from tailcap.economic.creditmetrics.kernels.conditional import fill_state_probabilities
+from tailcap.economic.creditmetrics.kernels.probabilities import fill_state_probabilities
 from tailcap.economic.creditmetrics.kernels.streams import TAGS, draw_beta, draw_normals, fill_waits, mix_bits
 
 STEP = 0x9E3779B97F4A7C15

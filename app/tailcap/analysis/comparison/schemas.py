@@ -1,6 +1,6 @@
 """The comparison's request parameters and result."""
 
-from typing import Any, Literal
+from typing import Any
 
 from pydantic import Field
 
@@ -14,7 +14,7 @@ from tailcap.credit.correlation import Correlation
 from tailcap.credit.curves import Curves
 from tailcap.credit.transitions import TransitionMatrix
 from tailcap.economic import LossParameters, TailConfidence
-from tailcap.economic.creditmetrics import FEWEST_SCENARIOS, MOST_SCENARIOS, CreditMetricsParameters
+from tailcap.economic.creditmetrics import FEWEST_SCENARIOS, MOST_SCENARIOS, CreditMetricsParameters, Sampling
 from tailcap.economic.creditriskplus import SMALLEST_UNIT, CreditRiskPlusParameters
 from tailcap.regulatory.basel import IrbParameters, IrbRegime
 from tailcap.regulatory.solvency2 import Solvency2Parameters, Solvency2Regime
@@ -70,7 +70,7 @@ class ComparisonParameters(AnalysisParameters):
     """The number of scenarios of each CreditMetrics simulation."""
     seed: int = Field(1, ge=0, lt=2**63)
     """The random seed of each CreditMetrics simulation."""
-    sampling: Literal["importance", "plain"] = "importance"
+    sampling: Sampling = "importance"
     """The sampling method of each CreditMetrics simulation."""
     correlation: RunReference | Correlation | Name | None = Field(None, union_mode="left_to_right")
     """The correlations for CreditMetrics. By default the preset `irb`."""

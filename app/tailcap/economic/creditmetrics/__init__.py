@@ -9,6 +9,7 @@ from tailcap.economic.creditmetrics.schemas import (
     MOST_SCENARIOS,
     CreditMetricsParameters,
     CreditMetricsResult,
+    Sampling,
 )
 from tailcap.economic.creditmetrics.whatif.schemas import WhatIfResult
 
@@ -22,6 +23,7 @@ __all__ = [
     "CreditMetricsResult",
     "FactorModel",
     "PortfolioArrays",
+    "Sampling",
     "WhatIfResult",
     "build_model",
     "read_factor_weights",

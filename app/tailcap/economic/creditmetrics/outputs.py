@@ -21,7 +21,6 @@ def compute(inputs: CreditMetricsInputs, job: Job) -> Output[CreditMetricsResult
     sums = _additive_columns(model, figures.contributions)
     result = CreditMetricsResult(
         mode=parameters.mode,
-        method=parameters.method,
         horizon=parameters.horizon,
         obligors=len(model.arrays.obligors),
         **{name: total(values) for name, values in sums.items() if name not in CONTRIBUTIONS},
@@ -30,7 +29,7 @@ def compute(inputs: CreditMetricsInputs, job: Job) -> Output[CreditMetricsResult
         concentration=name_concentration(model.portfolio, rows.ead, rows.performing, parameters.largest_names),
         correlation_repair=model.arrays.factors.repair,
         groups=None if inputs.groups is None else _build_groups(inputs.groups, sums, figures.contributions),
-        **figures.extra,
+        **{"method": parameters.method, **figures.extra},
     )
     by_row, parts = model.parts.tables(with_economic_capital(_build_rows(model, sums, figures)))
     return Output(result, by_row, {**figures.tables, **parts})

@@ -63,7 +63,9 @@ class CreditMetricsStress(LossModelStress):
 
 
 def _warm() -> None:
-    """Compile the kernels. Every run calls them with the same types, so one small run and one quote are enough."""
+    """Compile the kernels. Every run calls them with the same types, so small runs and one quote are enough."""
+    small = [{"ead": 1, "pd": 0.1, "lgd": 0.5, "sector": "energy"}] * 200
+    calculate(CREDITMETRICS, portfolio_from_records(small), _PARAMETERS | {"scenarios": 100, "method": "conditional"})
     run = calculate(CREDITMETRICS, portfolio_from_records(_EXPOSURES), _PARAMETERS | {"scenarios": 100})
     one = np.ones(1)
     loan = NewLoan(ead=one, lgd=one, maturity=one, coupon=0, pd=0.004, obligor_id="1")

@@ -16,6 +16,8 @@ from tailcap.economic.schemas import LossGroup, LossParameters, LossResult, Meas
 DEFAULT_SCENARIOS = 100_000
 FEWEST_SCENARIOS = 100
 MOST_SCENARIOS = 10**10
+MethodName = Literal["simulation", "conditional", "exact", "asymptotic"]
+Sampling = Literal["importance", "plain", "sobol"]
 
 
 class Copula(Schema):
@@ -41,9 +43,10 @@ class CreditMetricsParameters(LossParameters):
 
     mode: Literal["default", "migration"] = "default"
     """`default` counts only defaults. `migration` also revalues each exposure at its rating at the horizon."""
-    method: Literal["simulation", "exact", "asymptotic"] = "simulation"
-    """`exact` lists every joint outcome of a few obligors. `asymptotic` is Vasicek's limit with Pykhtin's
-    adjustments, for a cross-check."""
+    method: Literal["simulation", "conditional", "exact", "asymptotic", "auto"] = "simulation"
+    """`conditional` simulates only the factors and the largest obligors, and is far quicker for many obligors. `exact`
+    lists every joint outcome of a few. `auto` chooses among these and `simulation`. `asymptotic` is Vasicek's limit
+    with Pykhtin's adjustments, for a cross-check."""
     horizon: float = Field(1, ge=1 / 366, le=30)
     """The horizon in years. A one-year PD is extended to it at a constant hazard, and a matrix by its powers."""
     correlation: RunReference | Correlation | Name | None = Field(None, union_mode="left_to_right")
@@ -62,11 +65,13 @@ class CreditMetricsParameters(LossParameters):
     lgd_correlation: float = Field(0, ge=0, le=0.999)
     """The share of a random LGD's standard deviation that moves with the obligor's factor, as in Frye's model."""
     scenarios: Annotated[int | None, WHEN_NEEDED] = Field(None, ge=FEWEST_SCENARIOS, le=MOST_SCENARIOS)
-    """The number of scenarios, by default 100,000. With `target_precision` it is the maximum, by default 10,000,000."""
+    """The number of scenarios, by default 100,000 in a simulation and up to 262,144 in the conditional method. With
+    `target_precision` it is the maximum, by default 10,000,000."""
     target_precision: float | None = Field(None, ge=1e-5, le=0.5)
     """Draw scenarios until the standard error of the highest VaR is at most this share of it."""
-    sampling: Annotated[Literal["importance", "plain"], WHEN_NEEDED] = "importance"
-    """`importance` draws most scenarios from the tail and weights them back."""
+    sampling: Annotated[Sampling, WHEN_NEEDED] = "importance"
+    """How a simulation draws. `importance` draws most scenarios from the tail and weights them back. `sobol` does so
+    from scrambled Sobol points, as the conditional method always does."""
     seed: Annotated[int, WHEN_NEEDED] = Field(1, ge=0, lt=2**63)
     """The random seed. The same seed gives the same figures, on any number of threads or machines."""
     pareto_tail: float | None = Field(None, ge=0.5, le=0.99999)
@@ -74,17 +79,18 @@ class CreditMetricsParameters(LossParameters):
 
     @model_validator(mode="after")
     def _check_options(self) -> Self:
+        is_analytic = self.method in ("exact", "asymptotic")
         unused = {
             "migration mode": (self.mode != "migration", ("transition_matrix", "curves")),
             "default mode": (self.mode != "default", ("scorecard",)),
-            "the simulation method": (self.method != "simulation", ("target_precision", "pareto_tail")),
+            "the simulation method and the conditional method": (is_analytic, ("target_precision", "pareto_tail")),
         }
         for option, (elsewhere, names) in unused.items():
             for name in names:
                 if elsewhere and getattr(self, name) is not None:
                     raise ValueError(f"{name} is only for {option}")
-        if self.lgd_correlation and self.method != "simulation":
-            raise ValueError("lgd_correlation is only for the simulation method")
+        if self.lgd_correlation and is_analytic:
+            raise ValueError("lgd_correlation is only for the simulation method and the conditional method")
         if self.copula.family == "t" and self.method == "asymptotic":
             raise ValueError("The asymptotic method needs the normal copula")
         if self.pareto_tail is not None and self.pareto_tail >= max(self.levels):
@@ -104,7 +110,7 @@ class AsymptoticParts(Schema):
 
 
 class CreditMetricsMeasure(Measure):
-    """VaR and ES at one confidence level. Standard errors measure sampling error, so only a simulation has them."""
+    """VaR and ES at one confidence level. Only the simulation and the conditional method have standard errors."""
 
     var_standard_error: Money | None = None
     """The standard error of `var` and of `economic_capital`."""
@@ -114,6 +120,10 @@ class CreditMetricsMeasure(Measure):
     """A 95% confidence interval of VaR. It holds for a lumpy distribution too, where it need not be symmetric."""
     effective_tail_size: Number | None = None
     """The effective sample size of the scenarios at or beyond VaR."""
+    var_approximation_error: Money | None = None
+    """The conditional method's estimate of its bias in `var`, which `var_standard_error` and `var_interval` include."""
+    es_approximation_error: Money | None = None
+    """The conditional method's estimate of its bias in `es`, which `es_standard_error` includes."""
     var_parts: AsymptoticParts | None = None
     """The terms of `var`, under the asymptotic method."""
     es_parts: AsymptoticParts | None = None
@@ -211,8 +221,10 @@ class CreditMetricsResult(LossResult):
 
     mode: Literal["default", "migration"]
     """The requested mode."""
-    method: Literal["simulation", "exact", "asymptotic"]
-    """The requested method."""
+    method: MethodName
+    """The method that was used."""
+    method_reason: str | None = None
+    """Why `auto` chose this method."""
     horizon: Number
     """The horizon in years."""
     obligors: Count
@@ -223,6 +235,8 @@ class CreditMetricsResult(LossResult):
     """In migration mode, the performing rows' mean value at the horizon."""
     standard_deviation_standard_error: Money | None = None
     """The standard error of a simulated `standard_deviation`. `expected_loss` and `expected_value` are exact."""
+    drawn_obligors: Count | None = None
+    """The number of obligors that the conditional method draws one by one. They are the largest."""
     scenarios: Count | None = None
     """The number of scenarios drawn."""
     effective_sample_size: Number | None = None

@@ -14,7 +14,7 @@ from tailcap.credit.correlation import Correlation
 from tailcap.credit.vasicek import conditional_threshold
 from tailcap.economic.creditmetrics.engine.distributions import LgdDistribution, fit_lgd
 from tailcap.economic.creditmetrics.schemas import CorrelationRepair
-from tailcap.numerics.arrays import Bools, Floats, Ints
+from tailcap.numerics.arrays import Bools, Floats, Ints, expand_ranges
 from tailcap.numerics.hashing import Hashes, hash_rows, hash_sparse_rows
 from tailcap.numerics.sums import total
 
@@ -111,7 +111,7 @@ class ObligorArrays(_Entries):
         """The probability that each obligor ends in its initial state."""
         return self.probability[np.arange(len(self)), self.initial_state]
 
-    @property
+    @cached_property
     def stressed_pd(self) -> Floats:
         """Each obligor's PD when its own factor is at its adverse 99.9% quantile."""
         return ndtr(conditional_threshold(ndtri(self.probability[:, 0]), np.abs(self.loading), -ndtri(0.999)))
@@ -187,6 +187,18 @@ class PortfolioArrays:
         max_abs_loss: Floats = np.abs(self.loss).max(axis=1) + random
         return max_abs_loss
 
+    @property
+    def loss_range(self) -> tuple[Floats, Floats]:
+        """The least and the most that each obligor can lose. A random LGD lies between 0 and 1."""
+        exposures, least, most = self.exposures, self.loss[:, 0].copy(), self.loss[:, 0].copy()
+        if (is_random := exposures.lgd_sd > 0).any():
+            least -= self.sum_by_obligor(exposures.loss_per_lgd * exposures.lgd_on_default * is_random)
+            most += self.sum_by_obligor(exposures.loss_per_lgd * (1 - exposures.lgd_on_default) * is_random)
+        for loss in self.loss.T[1:]:
+            np.minimum(least, loss, out=least)
+            np.maximum(most, loss, out=most)
+        return least, most
+
     @cached_property
     def expected_losses(self) -> Floats:
         """The expected loss of each exposure."""
@@ -212,9 +224,13 @@ class PortfolioArrays:
         products: Floats = np.einsum("es,es,es->e", probability, self.exposures.loss, other)
         return products + probability[:, 0] * self.exposures.lgd_variance
 
-    def reorder(self, order: Ints) -> Self:
-        """Return a copy with the obligors in this order."""
-        position = np.empty_like(order)
-        position[order] = np.arange(order.size)
-        exposures = replace(self.exposures, owner=position[self.exposures.owner]).sort_by_obligor()
-        return replace(self, obligors=self.obligors.take(order), exposures=exposures)
+    @cached_property
+    def exposure_start(self) -> Ints:
+        """Where each obligor's exposures begin, and where the last one's end."""
+        return np.append(0, np.cumsum(np.bincount(self.exposures.owner, minlength=len(self.obligors))))
+
+    def take(self, obligors: Ints) -> Self:
+        """Return the portfolio of these obligors, in this order."""
+        positions, owner = expand_ranges(self.exposure_start, obligors)
+        exposures = replace(self.exposures.take(positions), owner=owner)
+        return replace(self, obligors=self.obligors.take(obligors), exposures=exposures)

@@ -1,8 +1,10 @@
 """Euler contributions from a simulation, with standard errors from independent batches of its scenarios."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import product
-from typing import NamedTuple
+from functools import reduce
+from itertools import islice, product
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import ndtr
@@ -13,10 +15,11 @@ from tailcap.credit.vasicek import conditional_threshold
 from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays
 from tailcap.economic.creditmetrics.engine.distributions import normal_nodes, t_scale_nodes
 from tailcap.economic.creditmetrics.engine.estimates import LossSample, TailEstimate
-from tailcap.economic.creditmetrics.engine.method import VAR_WINDOW, Contributions, scale_to_totals
-from tailcap.economic.creditmetrics.engine.sampler import Sampler, map_blocks
+from tailcap.economic.creditmetrics.engine.method import VAR_WINDOW, Contributions, map_blocks, scale_to_totals
+from tailcap.economic.creditmetrics.engine.sampler import Sampler
 from tailcap.economic.creditmetrics.kernels.contributions import add_corrections, add_smooth_terms
 from tailcap.economic.creditmetrics.kernels.records import ContributionArrays, TailBounds
+from tailcap.economic.creditmetrics.kernels.sobol import SCRAMBLES
 from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.hashing import find_run_starts, hash_rows
 
@@ -36,7 +39,9 @@ class _SharedInputs(NamedTuple):
 
 
 @dataclass(frozen=True)
-class _Batch:
+class Batch:
+    """Some scenarios of a sample, in ascending order of loss."""
+
     number: Ints
     loss: Floats
     probability: Floats
@@ -66,6 +71,67 @@ class _BatchVariance:
         return errors
 
 
+@dataclass(frozen=True)
+class TailAllocation:
+    """A sample's tail at one confidence level, as the estimates of contributions need it."""
+
+    sample: LossSample
+    estimate: TailEstimate
+    bounds: TailBounds
+    deviation: float
+    divisors: Floats
+    """What turns the sums for VaR, ES and the standard deviation into means."""
+
+    @classmethod
+    def of(cls, arrays: PortfolioArrays, sample: LossSample, confidence: float) -> Self:
+        """Find the tail of a sample of this portfolio's loss."""
+        estimate = sample.estimate(confidence)
+        bounds, deviation = (
+            _tail_bounds(sample, estimate, arrays.expected_loss),
+            sample.deviation(arrays.expected_loss)[0],
+        )
+        near = (sample.loss > bounds.low) & (sample.loss <= bounds.high)
+        unit = max(deviation, 1e-15 * float(arrays.max_abs_loss.max(initial=0)), 1e-100)
+        return cls(
+            sample, estimate, bounds, deviation, np.array([sample.probability[near].sum(), 1 - confidence, unit])
+        )
+
+    @property
+    def totals(self) -> Floats:
+        """The figures to which the contributions add up."""
+        return np.array([self.estimate.var, self.estimate.tail.es, self.deviation])
+
+    def simulate_terms(
+        self, arrays: PortfolioArrays, sampler: Sampler, batches: int | None, job: Job
+    ) -> Iterator[tuple[Batch, Floats]]:
+        """Yield independent batches of the sample, each with its terms for the exposures that the sampler draws.
+
+        The number of `batches` must divide that of the scrambles. Pseudo-random scenarios need none.
+        """
+        inputs = _SharedInputs(sampler, _contribution_arrays(arrays, sampler), self.bounds)
+        whole, pieces = _split_into_batches(inputs, self.sample, batches)
+        results = map_blocks(job, _batch_contributions, inputs, pieces)
+        for batch in whole:
+            yield batch, reduce(np.add, islice(results, len(pieces) // len(whole))) / self.divisors[:, None]
+        results.close()
+
+    def own_covariances(self, arrays: PortfolioArrays, job: Job) -> tuple[Floats, Floats]:
+        """Return the part of each drawn exposure's contribution to the standard deviation that the terms leave out.
+
+        The second array is what an LGD that follows the factor adds to each exposure's variance.
+        """
+        covariance, variance = downturn_moments(arrays, job)
+        return (arrays.joint_moments(arrays.loss[arrays.exposures.owner]) + covariance) / self.divisors[2], variance
+
+    def control_variates(self, batch: Batch, sums: Floats) -> Floats:
+        """Return a batch's part of the tail probability, and of the excess of the raw contributions over each total."""
+        estimate, tail, size = self.estimate, self.estimate.tail, self.divisors[1]
+        in_tail = batch.probability * tail.membership(batch.loss) / size
+        var = in_tail.sum() * size * estimate.var_error / max(estimate.probability_error, 1e-300)
+        sd = (batch.probability * (batch.loss - self.bounds.mean) ** 2).sum() / self.divisors[2]
+        return np.array([np.full(3, in_tail.sum()), sums - [var, (in_tail * batch.loss).sum(), sd / 2]])
+
+
 def estimate_contributions(
     arrays: PortfolioArrays, sampler: Sampler, sample: LossSample, confidence: float, groups: Grouping | None, job: Job
 ) -> Contributions:
@@ -73,13 +139,7 @@ def estimate_contributions(
 
     They are scaled to add up to the totals, which the raw estimates miss by about a standard error.
     """
-    estimate, size, rows = sample.estimate(confidence), 1 - confidence, len(arrays.exposures)
-    bounds = _tail_bounds(sample, estimate, arrays.expected_loss)
-    inputs = _SharedInputs(sampler, _contribution_arrays(arrays, sampler), bounds)
-    near = (sample.loss > bounds.low) & (sample.loss <= bounds.high)
-    deviation = sample.deviation(arrays.expected_loss)[0]
-    unit = max(deviation, 1e-15 * float(arrays.max_abs_loss.max(initial=0)), 1e-100)
-    divisors = np.array([sample.probability[near].sum(), size, unit])[:, None]
+    allocation, rows = TailAllocation.of(arrays, sample, confidence), len(arrays.exposures)
 
     def with_groups(values: Floats) -> Floats:
         if groups is None:
@@ -87,31 +147,21 @@ def estimate_contributions(
         index = groups.index[arrays.exposures.row]
         return np.hstack([values, [np.bincount(index, each, len(groups.keys)) for each in values]])
 
-    batches, thinned = _split_into_batches(inputs, sample)
     spread = _BatchVariance(rows + (0 if groups is None else len(groups.keys)))
-    for batch, shares in zip(batches, map_blocks(job.part(0, 0.9), _batch_contributions, inputs, thinned), strict=True):
-        terms = shares / divisors
-        spread.add(with_groups(terms), _control_variates(batch, terms.sum(axis=1), estimate, bounds.mean, unit))
+    batches = SCRAMBLES if sample.is_sobol else None
+    for batch, terms in allocation.simulate_terms(arrays, sampler, batches, job.part(0, 0.9)):
+        spread.add(with_groups(terms), allocation.control_variates(batch, terms.sum(axis=1)))
     values = spread.sums[:, :rows].copy()
-    covariance, variance = downturn_moments(arrays, job.part(0.9, 1))
-    values[2] += (arrays.joint_moments(arrays.loss[arrays.exposures.owner]) + covariance) / unit
-    values, share = scale_to_totals(values, np.array([estimate.tail.var, estimate.tail.es, deviation]))
+    covariance, variance = allocation.own_covariances(arrays, job.part(0.9, 1))
+    values[2] += covariance
+    values, share = scale_to_totals(values, allocation.totals)
     # An error in the tail's probability moves VaR, and each ES contribution by its contribution to VaR.
     through_var = np.outer([0, 1, 0], values[0])
     errors = spread.errors(np.array([with_groups(through_var), with_groups(share)]))
     return Contributions(arrays, values, errors[:, :rows], None if groups is None else errors[:, rows:], variance)
 
 
-def _control_variates(batch: _Batch, sums: Floats, estimate: TailEstimate, mean: float, deviation: float) -> Floats:
-    """Return a batch's part of the tail probability, and of the excess of the raw contributions over each total."""
-    tail, size = estimate.tail, 1 - estimate.tail.confidence
-    in_tail = batch.probability * tail.membership(batch.loss) / size
-    var = in_tail.sum() * size * estimate.var_error / max(estimate.probability_error, 1e-300)
-    sd = (batch.probability * (batch.loss - mean) ** 2).sum() / deviation
-    return np.array([np.full(3, in_tail.sum()), sums - [var, (in_tail * batch.loss).sum(), sd / 2]])
-
-
-def _batch_contributions(inputs: _SharedInputs, batch: _Batch) -> Floats:
+def _batch_contributions(inputs: _SharedInputs, batch: Batch) -> Floats:
     sampler, exposures, bounds = inputs
     (rows, states), count = exposures.loss.shape, batch.loss.size
     draws = sampler.draw(batch.number)._replace(weight=batch.probability)
@@ -132,7 +182,7 @@ def _contribution_arrays(arrays: PortfolioArrays, sampler: Sampler) -> Contribut
         loss=np.ascontiguousarray(exposures.loss),
         owner=exposures.owner,
         entry=np.where(random, np.cumsum(random) - 1, -1),
-        start=find_run_starts(exposures.owner),
+        start=arrays.exposure_start,
         by_cell=by_cell,
         cell_start=find_run_starts(cells[by_cell]),
         probability=np.ascontiguousarray(arrays.obligors.probability),
@@ -148,21 +198,27 @@ def _tail_bounds(sample: LossSample, estimate: TailEstimate, mean: float) -> Tai
     return TailBounds(tail.var - slack, tail.var + slack, tail.atom_share, low - slack, high + slack, mean)
 
 
-def _split_into_batches(inputs: _SharedInputs, sample: LossSample) -> tuple[list[_Batch], list[_Batch]]:
-    """Return independent batches of the sample, and the thinned part of each that is used."""
+def _split_into_batches(
+    inputs: _SharedInputs, sample: LossSample, batches: int | None
+) -> tuple[list[Batch], list[Batch]]:
+    """Return independent batches of the sample, and the thinned pieces that are used, equally many for each."""
     states = inputs.exposures.loss.shape[1]
     terms = len(sample) * (inputs.exposures.cell_start.size - 1) * (states - 1)
     step = int(np.clip(min(terms / _MAX_TERMS, len(sample) / 10_000), 1, _MAX_THINNING))
     numbers = len(sample) * (inputs.sampler.root.shape[1] + 2 * states)
-    count = int(min(max(_BATCHES, numbers / _BATCH_NUMBERS, terms / step / _BATCH_TERMS), len(sample) / 3, 2**15))
-    batch = (sample.number % count).astype(np.uint16)
+    count = int(
+        min(max(batches or _BATCHES, numbers / _BATCH_NUMBERS, terms / step / _BATCH_TERMS), len(sample) / 3, 2**15)
+    )
+    batches = batches or count
+    batch = (sample.number % batches).astype(np.uint16)
     positions = np.split(np.argsort(batch, kind="stable"), np.cumsum(np.bincount(batch))[:-1])
 
-    def part(at: Ints, scale: int) -> _Batch:
-        return _Batch(sample.number[at], sample.loss[at], sample.probability[at] * scale)
+    def part(at: Ints, scale: int) -> Batch:
+        return Batch(sample.number[at], sample.loss[at], sample.probability[at] * scale)
 
-    whole = [part(at, 1) for at in positions]
-    return whole, whole if step == 1 else [part(at[turn % step :: step], step) for turn, at in enumerate(positions)]
+    used = (at[turn % step :: step] for turn, at in enumerate(positions))
+    pieces = [part(piece, step) for at in used for piece in np.array_split(at, count // batches)]
+    return [part(at, 1) for at in positions], pieces
 
 
 def downturn_moments(arrays: PortfolioArrays, job: Job) -> Floats:

@@ -1,24 +1,43 @@
 """Estimates risk measures, their standard errors and a generalised Pareto tail from weighted scenarios."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from scipy.special import exprel, ndtri
 
 from tailcap.core.job import Job
+from tailcap.economic.creditmetrics.engine.pool_scenarios import PoolScenarios
+from tailcap.economic.creditmetrics.kernels.sobol import SCRAMBLES
 from tailcap.economic.creditmetrics.schemas import ParetoMeasure, ParetoTail
 from tailcap.economic.measures import LossTail, find_tails
 from tailcap.numerics.arrays import Floats, Ints
 
-_Z = float(ndtri(0.975))
+Z_95 = float(ndtri(0.975))
+"""A 95% confidence interval reaches this many standard errors to each side."""
 _SAME_LOSS = 1e-13
 """Losses that differ by less than this share of the largest loss differ only by rounding."""
 
+_NEIGHBOURS = 50
 _PARTS = 20
 _MIN_LOSSES = 50
+
+
+class Scenarios(NamedTuple):
+    """Simulated scenarios, in the order of their numbers."""
+
+    loss: Floats
+    ratio: Floats
+    """The likelihood ratio."""
+    pool: PoolScenarios | None = None
+
+    @classmethod
+    def concat(cls, parts: Iterable[Self]) -> Self:
+        """Join the scenarios of several blocks."""
+        losses, ratios, pools = zip(*parts, strict=True)
+        return cls(np.concatenate(losses), np.concatenate(ratios), pools[0] and PoolScenarios.concat(pools))
 
 
 @dataclass(frozen=True)
@@ -26,6 +45,13 @@ class ImportanceWeights:
     """Likelihood ratios. Their mean is known to be 1, so it serves every estimate as a control variate."""
 
     ratio: Floats
+    scramble: Ints | None = None
+    """The scramble of each Sobol point. The scrambles are independent of each other, and the points of one are not."""
+
+    @classmethod
+    def of_scenarios(cls, numbers: Ints, ratio: Floats, *, is_sobol: bool) -> Self:
+        """Return the weights of the scenarios with these numbers."""
+        return cls(ratio, numbers % SCRAMBLES if is_sobol else None)
 
     @cached_property
     def _moments(self) -> tuple[float, float]:
@@ -50,10 +76,21 @@ class ImportanceWeights:
         count, (mean, variance) = self.ratio.size, self._moments
         ratio = self.ratio[count - values.size :]
         terms = ratio * values
+        if self.scramble is not None:
+            slope = float((terms * (ratio - mean)).sum()) / count / variance if variance > 1e-12 else 0.0
+            sums = np.bincount(self.scramble[count - values.size :], terms, SCRAMBLES) - slope * self._by_scramble[0]
+            sums -= sums.sum() / count * self._by_scramble[1]
+            return float(np.sqrt((sums**2).sum() * SCRAMBLES / (SCRAMBLES - 1))) / count
         spread = float((terms**2).sum()) / count - (float(terms.sum()) / count) ** 2
         if variance > 1e-12:
             spread -= (float((terms * (ratio - mean)).sum()) / count) ** 2 / variance
         return float(np.sqrt(max(spread, 0) / (count - 1)))
+
+    @cached_property
+    def _by_scramble(self) -> Floats:
+        """The sum of the ratios and the number of scenarios of each scramble."""
+        assert self.scramble is not None
+        return np.array([np.bincount(self.scramble, each, SCRAMBLES) for each in (self.ratio, None)])
 
     def effective_size(self, start: int = 0) -> float:
         """Return Kish's effective sample size of the scenarios from `start` on."""
@@ -66,6 +103,8 @@ class TailEstimate:
     """A simulated VaR and ES, with their standard errors and VaR's 95% confidence interval."""
 
     tail: LossTail
+    var: float
+    """The tail's VaR, or with a pool a more precise one."""
     var_error: float
     es_error: float
     interval: tuple[float, float]
@@ -82,15 +121,23 @@ class LossSample:
     number: Ints
     loss: Floats
     weights: ImportanceWeights
+    pool: PoolScenarios | None = None
+    """The conditional method's pool, in the order of the scenarios' numbers."""
 
     @classmethod
-    def from_losses(cls, loss: Floats, ratio: Floats) -> Self:
-        """Sort scenarios by loss. `loss` and the likelihood `ratio` are in the order of the scenarios' numbers."""
-        order = np.argsort(loss)
-        return cls(order, merge_close_losses(loss[order]), ImportanceWeights(ratio[order]))
+    def sort(cls, scenarios: Scenarios, *, is_sobol: bool = False) -> Self:
+        """Sort scenarios by their loss."""
+        order = np.argsort(scenarios.loss)
+        weights = ImportanceWeights.of_scenarios(order, scenarios.ratio[order], is_sobol=is_sobol)
+        return cls(order, merge_close_losses(scenarios.loss[order]), weights, scenarios.pool)
 
     def __len__(self) -> int:
         return self.loss.size
+
+    @property
+    def is_sobol(self) -> bool:
+        """Whether the scenarios are scrambled Sobol points."""
+        return self.weights.scramble is not None
 
     @property
     def probability(self) -> Floats:
@@ -110,7 +157,8 @@ class LossSample:
     def head(self, scenarios: int) -> Self:
         """Return the sample of the scenarios with the lowest numbers."""
         keep = np.flatnonzero(self.number < scenarios)
-        return type(self)(self.number[keep], self.loss[keep], ImportanceWeights(self.weights.ratio[keep]))
+        weights = ImportanceWeights.of_scenarios(self.number[keep], self.weights.ratio[keep], is_sobol=self.is_sobol)
+        return type(self)(self.number[keep], self.loss[keep], weights, self.pool)
 
     def quantile(self, beyond: float) -> float:
         """Return the lowest loss that is exceeded with at most this probability."""
@@ -124,11 +172,28 @@ class LossSample:
         """Estimate VaR and ES. VaR's interval is that of its tail probability, mapped through the distribution."""
         tail, size = self.tail(confidence), 1 - confidence
         reaching, passing = (self.weights.error(np.ones(len(self) - at)) for at in (tail.start, tail.stop))
-        low = min(self.quantile(size + _Z * reaching), tail.var)
-        high = max(self.quantile(size - _Z * passing), tail.var)
-        es_error = self.weights.error(self.loss[tail.stop :] - tail.var) / size
+        var, centre = tail.var, size
         atom = float(self.probability[tail.start : tail.stop].sum())
-        return TailEstimate(tail, (high - low) / (2 * _Z), es_error, (low, high), passing or reaching, atom)
+        if self.pool is not None and atom < passing:
+            shift, passing = self._smooth_tail(self.pool, tail)
+            var, centre, reaching = self.quantile(size - shift), size - shift, passing
+        low = min(self.quantile(centre + Z_95 * reaching), var)
+        high = max(self.quantile(centre - Z_95 * passing), var)
+        es_error = self.weights.error(self.loss[tail.stop :] - tail.var) / size
+        return TailEstimate(tail, var, (high - low) / (2 * Z_95), es_error, (low, high), passing or reaching, atom)
+
+    def _smooth_tail(self, pool: PoolScenarios, tail: LossTail) -> tuple[float, float]:
+        """Return the rise in the tail's probability when the pool's noise is integrated out, and its new error.
+
+        VaR then moves across some scenarios, whose number has an error of its own.
+        """
+        terms = pool.tail_smoothing(tail.var, len(self))[self.number]
+        shift, one = (
+            self.weights.mean(terms),
+            float(self.probability[max(tail.start - _NEIGHBOURS, 0) : tail.stop + _NEIGHBOURS].mean()),
+        )
+        terms[tail.stop :] += 1
+        return shift, float(np.sqrt(self.weights.error(terms) ** 2 + one * (one + abs(shift))))
 
     def deviation(self, mean: float) -> tuple[float, float]:
         """Return the standard deviation about the exact `mean`, and its standard error."""
@@ -167,10 +232,11 @@ def fit_pareto(excess: Floats, probability: Floats) -> tuple[float, float]:
 def fit_pareto_tail(tail: LossTail, sample: LossSample, levels: Sequence[float], job: Job) -> ParetoTail | None:
     """Fit a generalised Pareto distribution to the losses in `tail`, or warn and return None if there are too few.
 
-    Standard errors come from a jackknife over twenty parts of the scenarios.
+    Standard errors come from a jackknife over independent parts of the scenarios.
     """
     excess, probability = sample.loss[tail.stop :] - tail.var, sample.probability[tail.stop :]
-    beyond, part = float(probability.sum()), sample.number[tail.stop :] % _PARTS
+    parts = SCRAMBLES if sample.is_sobol else _PARTS
+    beyond, part = float(probability.sum()), sample.number[tail.stop :] % parts
     levels = [level for level in levels if level > tail.confidence and 1 - level < beyond]
     if np.count_nonzero(np.diff(excess)) < _MIN_LOSSES or sample.weights.effective_size(tail.stop) < _PARTS:
         message = "Too few different losses lie above the level of pareto_tail for a fit. Lower it, or add scenarios."
@@ -183,8 +249,8 @@ def fit_pareto_tail(tail: LossTail, sample: LossSample, levels: Sequence[float],
         return np.concatenate([[shape, scale], *measures])
 
     values = figures(excess, probability)
-    others = [figures(excess[part != at], probability[part != at] / (1 - 1 / _PARTS)) for at in range(_PARTS)]
-    errors = np.std(others, axis=0) * np.sqrt(_PARTS - 1)
+    others = [figures(excess[part != at], probability[part != at] / (1 - 1 / parts)) for at in range(parts)]
+    errors = np.std(others, axis=0) * np.sqrt(parts - 1)
     pairs = zip(levels, values[2:].reshape(-1, 2), errors[2:].reshape(-1, 2), strict=True)
     return ParetoTail(
         threshold=tail.var,

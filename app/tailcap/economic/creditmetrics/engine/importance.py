@@ -15,7 +15,13 @@ from scipy.special import ndtri, softmax
 from tailcap.core.job import Job
 from tailcap.economic.creditmetrics.engine.distributions import normal_pdf, t_scale
 from tailcap.economic.creditmetrics.engine.estimates import LossSample
-from tailcap.economic.creditmetrics.engine.sampler import GroupedPortfolio, NormalMixture, Sampler, factor_slopes
+from tailcap.economic.creditmetrics.engine.sampler import (
+    GroupedPortfolio,
+    NormalMixture,
+    Sampler,
+    factor_slopes,
+    simulate_draws,
+)
 from tailcap.numerics.arrays import Floats
 
 UNSHIFTED_SHARE = 0.2
@@ -27,6 +33,7 @@ _SECTOR_STARTS = 12
 _ASCENT_STEPS, _ASCENT_TOLERANCE = 25, 0.02
 _SAME_PEAK = 0.95
 _PILOTS, _PILOT_SECONDS, _PILOT_SIZES = 2, 0.02, (1024, 4096)
+_ANGLES, _ANGLE_SCENARIOS = 13, 8
 _EM_STEPS = 3
 _MIN_SHARE = 0.005
 
@@ -39,13 +46,18 @@ def pilot_size(seconds: float) -> int:
 def fit_importance_sampler(
     sampler: Sampler, grouped: GroupedPortfolio, confidences: Sequence[float], job: Job
 ) -> Sampler:
-    """Return the sampler with a mixture that is fitted to the tails at these confidence levels."""
+    """Return the sampler with a mixture that is fitted to the tails at these confidence levels.
+
+    `grouped` gives the first shifts. It is the sampler's portfolio, or a similar one with the same large obligors.
+    """
     levels = sorted({level for level in confidences if level >= _LOWEST_LEVEL})
     if not levels or not grouped.arrays.max_abs_loss.any():
         return sampler
     radius, axes = float(ndtri(levels[-1])), sampler.mixture.shifts.shape[1]
     peaks = _find_peaks(grouped, radius)
     peaks = np.pad(peaks, ((0, 0), (0, axes - peaks.shape[1])))
+    if sampler.pool is not None:
+        peaks = _turn_towards_pool(sampler, peaks, radius)
     nearer = [peaks[:2] * ndtri(level) / radius for level in {levels[0], levels[len(levels) // 2]} - {levels[-1]}]
     by_factors = np.concatenate([peaks, *nearer])
     by_obligors = _large_obligor_shifts(grouped, peaks[0], radius)
@@ -55,7 +67,7 @@ def fit_importance_sampler(
     for pilot in range(_PILOTS):
         sampler = replace(sampler, mixture=_defensive_mixture(shifts, shares))
         numbers = -1 - np.arange(pilot * size, (pilot + 1) * size)  # no run has a scenario with such a number
-        sample = LossSample.from_losses(*sampler.simulate(numbers, job.part(pilot / _PILOTS, (pilot + 1) / _PILOTS)))
+        sample = LossSample.sort(sampler.simulate(numbers, job.part(pilot / _PILOTS, (pilot + 1) / _PILOTS)))
         target = _tail_target(sample, levels)
         normals = sampler.draw_normals(numbers[sample.number[target > 0]])
         shifts, shares = _fit_mixture(shifts, shares / shares.sum(), normals, target[target > 0])
@@ -89,11 +101,29 @@ def _find_peaks(grouped: GroupedPortfolio, radius: float) -> Floats:
         directions = _normalise_rows(directions + _normalise_rows(ascent))
         if np.abs(radius * directions - points).max() < _ASCENT_TOLERANCE:
             break
+    return radius * _drop_similar(directions)
+
+
+def _turn_towards_pool(sampler: Sampler, peaks: Floats, radius: float) -> Floats:
+    """Turn the peaks towards the pool's own noise, by the angle at which the first has the highest loss.
+
+    The lower the correlations, the more that noise makes the tail.
+    """
+    own = np.zeros(peaks.shape[1])
+    own[sampler.pool_axis] = radius
+    angles, numbers = np.linspace(0, np.pi / 2, _ANGLES), -1 - np.arange(_ANGLE_SCENARIOS)
+    points = np.outer(peaks[0], np.cos(angles)) + np.outer(own, np.sin(angles))
+    draws = sampler.build_draws(np.tile(numbers, _ANGLES), np.repeat(points, numbers.size, axis=1))
+    angle = angles[np.argmax(simulate_draws(sampler, draws).loss.reshape(_ANGLES, -1).mean(axis=1))]
+    return _drop_similar(_normalise_rows(peaks * np.cos(angle) + own * np.sin(angle))) * radius
+
+
+def _drop_similar(directions: Floats) -> Floats:
     distinct: list[Floats] = []
     for point in directions:
         if all((point * other).sum() < _SAME_PEAK for other in distinct):
             distinct.append(point)
-    return radius * np.array(distinct)
+    return np.array(distinct)
 
 
 def _start_directions(grouped: GroupedPortfolio) -> Floats:

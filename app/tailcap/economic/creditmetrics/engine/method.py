@@ -1,6 +1,6 @@
-"""The interface that the three methods share, and what they return."""
+"""The interface that the methods share, and what they return."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Generator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Protocol
 
@@ -8,7 +8,7 @@ import numpy as np
 import polars as pl
 
 from tailcap.core.groups import Grouping
-from tailcap.core.job import Job
+from tailcap.core.job import Block, Job, Part, Shared
 from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays
 from tailcap.economic.creditmetrics.schemas import CreditMetricsMeasure
 from tailcap.numerics.arrays import Floats, Ints
@@ -91,3 +91,12 @@ def distribution_table(loss: Floats, probability: Floats) -> pl.DataFrame:
         mass = np.add.reduceat(probability, starts)
         points = np.add.reduceat(probability * loss, starts) / np.maximum(mass, 1e-300)
     return pl.DataFrame({"loss": points, "probability": mass}).filter(mass > 1e-300)
+
+
+def map_blocks(
+    job: Job, work: Callable[[Shared, Block], Part], shared: Shared, blocks: Sequence[Block]
+) -> Generator[Part, None, None]:
+    """Run `job.map`, and report progress after each block."""
+    for done, part in enumerate(job.map(work, shared, blocks), 1):
+        job.progress(done / len(blocks))
+        yield part

@@ -3,8 +3,7 @@
 A scenario depends only on the seed and its own number, so it can be drawn on any machine, and drawn again.
 """
 
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import NamedTuple, Self
 
@@ -12,9 +11,13 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csr_array
 
-from tailcap.core.job import Block, Job, Part, Shared
+from tailcap.core.job import Job
 from tailcap.economic.creditmetrics.engine.arrays import ObligorArrays, PortfolioArrays
 from tailcap.economic.creditmetrics.engine.distributions import t_scale
+from tailcap.economic.creditmetrics.engine.estimates import Scenarios
+from tailcap.economic.creditmetrics.engine.method import map_blocks
+from tailcap.economic.creditmetrics.engine.pool import SmallObligorPool
+from tailcap.economic.creditmetrics.engine.sobol import draw_sobol_normals
 from tailcap.economic.creditmetrics.kernels import simulation
 from tailcap.economic.creditmetrics.kernels.records import Draws, Moves, ObligorLayout, Severities
 from tailcap.economic.creditmetrics.kernels.streams import TAGS, add_product, draw_normals
@@ -61,11 +64,16 @@ class GroupedPortfolio:
 
 def group_obligors(arrays: PortfolioArrays, large: Ints | None = None) -> GroupedPortfolio:
     """Sort the obligors into groups. The `large` obligors come first, in no group, and by default are the largest."""
-    large, keys = _find_large_obligors(arrays) if large is None else large, _group_keys(arrays.obligors)
-    others = np.delete(np.arange(len(arrays.obligors)), large)
+    large = find_large_obligors(arrays) if large is None else large
+    order, first = sort_into_groups(arrays.obligors, large)
+    return GroupedPortfolio(arrays.take(order), large.size, first)
+
+
+def sort_into_groups(obligors: ObligorArrays, large: Ints) -> tuple[Ints, Ints]:
+    """Return the obligors' order in the layout, and where each group begins in it."""
+    keys, others = _group_keys(obligors), np.delete(np.arange(len(obligors)), large)
     others = others[np.argsort(keys[others], kind="stable")]
-    first = large.size + find_run_starts(keys[others])
-    return GroupedPortfolio(arrays.reorder(np.concatenate([large, others])), large.size, first)
+    return np.concatenate([large, others]), large.size + find_run_starts(keys[others])
 
 
 def factor_slopes(obligors: ObligorArrays) -> csr_array:
@@ -126,7 +134,8 @@ def build_severities(arrays: PortfolioArrays) -> Severities:
     )
 
 
-def _find_large_obligors(arrays: PortfolioArrays) -> Ints:
+def find_large_obligors(arrays: PortfolioArrays) -> Ints:
+    """Return the obligors that shape the tail by themselves, the largest first."""
     obligors = arrays.obligors
     size = np.where(obligors.stay_probability < 1, arrays.max_abs_loss, 0)
     large = np.flatnonzero(size > _LARGE_SHARE * (obligors.stressed_pd * size).sum())
@@ -166,7 +175,8 @@ def _adjacent_cuts(obligors: ObligorArrays) -> tuple[Floats, Floats]:
 class NormalMixture:
     """A mixture of normal distributions of unit variance.
 
-    Its axes are the independent factors, then the score of a t copula's scale, then the large obligors' noise.
+    Its axes are the independent factors, then the score of a t copula's scale, the noise of a pool, and that of the
+    large obligors.
     """
 
     shifts: Floats
@@ -203,6 +213,9 @@ class Sampler:
     mixture: NormalMixture
     seconds: float
     """The estimated time of one scenario."""
+    pool: SmallObligorPool | None = None
+    """The small obligors of the conditional method. The layout then holds only the others."""
+    is_sobol: bool = False
 
     @classmethod
     def plain(cls, grouped: GroupedPortfolio, seed: int) -> Self:
@@ -212,6 +225,17 @@ class Sampler:
         mixture = NormalMixture(np.zeros((1, axes)), np.ones(1))
         layout, severities = build_layout(grouped), build_severities(arrays)
         return cls(layout, severities, arrays.factors.root, arrays.dof, seed, mixture, grouped.scenario_seconds)
+
+    def with_pool(self, pool: SmallObligorPool, seconds: float) -> Self:
+        """Return a plain sampler that adds a pool's loss, and takes these further seconds for a scenario."""
+        mixture = NormalMixture(np.zeros((1, self.mixture.shifts.shape[1] + 1)), np.ones(1))
+        return replace(self, pool=pool, mixture=mixture, seconds=self.seconds + seconds)
+
+    @property
+    def pool_axis(self) -> slice:
+        """The mixture's axis for the pool's noise, if there is a pool."""
+        first = len(self.root) + (self.dof is not None)
+        return slice(first, first + (self.pool is not None))
 
     @property
     def block_size(self) -> int:
@@ -225,18 +249,28 @@ class Sampler:
 
     def draw_normals(self, numbers: Ints) -> Floats:
         """Draw the mixture's normal vectors, as axes × scenarios."""
+        if self.is_sobol:
+            return draw_sobol_normals(self.seed, numbers, self.mixture.shifts, self.mixture.shares)
         normals = np.empty((self.mixture.shifts.shape[1], numbers.size))
         draw_normals(self.seed, numbers, self.mixture.shifts, self.mixture.shares, normals)
         return normals
 
     def draw(self, numbers: Ints) -> Draws:
         """Draw what all obligors share in the scenarios with these numbers, and their likelihood ratios."""
-        normals, factors = self.draw_normals(numbers), np.zeros((self.root.shape[1], numbers.size))
+        return self.build_draws(numbers, self.draw_normals(numbers))
+
+    def build_draws(self, numbers: Ints, normals: Floats) -> Draws:
+        """Return the draws of scenarios that have these normal vectors, as axes × scenarios."""
+        factors = np.zeros((self.root.shape[1], numbers.size))
         add_product(self.root.T.copy(), normals, factors)
         scale = np.ones(numbers.size) if self.dof is None else t_scale(normals[len(self.root)], self.dof)
         noise = normals[len(normals) - self.layout.large :]
-        ratios = 1 / reduce(np.add, np.exp(self.mixture.exponents(normals)))
-        return Draws(self.seed, numbers, factors.T.copy(), scale, noise.T.copy(), weight=ratios)
+        exponents, pool_noise = self.mixture.exponents(normals), normals[self.pool_axis].ravel()
+        ratios, marginal = 1 / reduce(np.add, np.exp(exponents)), pool_noise
+        if self.pool is not None:
+            shift = self.mixture.shifts[:, self.pool_axis]
+            marginal = 1 / (ratios * reduce(np.add, np.exp(exponents - shift * (pool_noise - shift / 2))))
+        return Draws(self.seed, numbers, factors.T.copy(), scale, noise.T.copy(), ratios, pool_noise, marginal)
 
     def allocate_buffers(self) -> Moves:
         """Allocate the buffers that one thread's kernels need."""
@@ -264,23 +298,27 @@ class Sampler:
         simulation.simulate_tracked_losses(self.layout, self.severities, other, draws, moves, tracked, *seen)
         return seen
 
-    def simulate(self, numbers: Ints, job: Job) -> tuple[Floats, Floats]:
-        """Return each scenario's loss and likelihood ratio."""
-        losses, weights = zip(*map_blocks(job, simulate_block, self, self.split_into_blocks(numbers)), strict=True)
-        return np.concatenate(losses), np.concatenate(weights)
+    def simulate(self, numbers: Ints, job: Job) -> Scenarios:
+        """Simulate the scenarios with these numbers."""
+        return Scenarios.concat(map_blocks(job, simulate_block, self, self.split_into_blocks(numbers)))
 
 
-def simulate_block(sampler: Sampler, numbers: Ints) -> tuple[Floats, Floats]:
-    """Return the loss and likelihood ratio of each scenario in one block."""
-    draws, loss = sampler.draw(numbers), np.empty(numbers.size)
-    simulation.simulate_losses(sampler.layout, sampler.severities, draws, sampler.allocate_buffers(), loss)
-    return loss, draws.weight
+def simulate_block(sampler: Sampler, numbers: Ints) -> Scenarios:
+    """Simulate the scenarios of one block."""
+    return simulate_draws(sampler, sampler.draw(numbers))
 
 
-def map_blocks(
-    job: Job, work: Callable[[Shared, Block], Part], shared: Shared, blocks: Sequence[Block]
-) -> Iterator[Part]:
-    """Run `job.map`, and report progress after each block."""
-    for done, part in enumerate(job.map(work, shared, blocks), 1):
-        job.progress(done / len(blocks))
-        yield part
+def simulate_draws(sampler: Sampler, draws: Draws) -> Scenarios:
+    """Simulate the scenarios that have these draws."""
+    loss = np.zeros(draws.number.size)
+    if len(sampler.layout.cut):
+        simulation.simulate_losses(sampler.layout, sampler.severities, draws, sampler.allocate_buffers(), loss)
+    return add_pool_loss(sampler.pool, draws, loss)
+
+
+def add_pool_loss(pool: SmallObligorPool | None, draws: Draws, loss: Floats) -> Scenarios:
+    """Return the scenarios in which the drawn obligors have this loss, with that of the pool added."""
+    if pool is None:
+        return Scenarios(loss, draws.weight)
+    pooled = pool.condition(draws, loss)
+    return Scenarios(loss + pooled.loss(), draws.weight, pooled)

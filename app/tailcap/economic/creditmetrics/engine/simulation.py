@@ -11,10 +11,15 @@ from tailcap.core.job import Job
 from tailcap.economic.creditmetrics import schemas
 from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays
 from tailcap.economic.creditmetrics.engine.contributions import estimate_contributions
-from tailcap.economic.creditmetrics.engine.estimates import LossSample, fit_pareto_tail
+from tailcap.economic.creditmetrics.engine.estimates import LossSample, Scenarios, fit_pareto_tail
 from tailcap.economic.creditmetrics.engine.importance import fit_importance_sampler, pilot_size
 from tailcap.economic.creditmetrics.engine.method import MethodOutput, OutputLabels, distribution_table
-from tailcap.economic.creditmetrics.engine.sampler import SAMPLER_VERSION, GroupedPortfolio, Sampler, group_obligors
+from tailcap.economic.creditmetrics.engine.sampler import (
+    SAMPLER_VERSION,
+    GroupedPortfolio,
+    Sampler,
+    group_obligors,
+)
 from tailcap.economic.creditmetrics.schemas import CreditMetricsMeasure, CreditMetricsParameters
 from tailcap.economic.measures import LossTail
 from tailcap.numerics.arrays import Floats, Ints
@@ -49,11 +54,9 @@ class SimulationMethod:
     def cost(self) -> float:
         """The estimated run time in seconds."""
         seconds, passes = self.grouped.scenario_seconds, 1 + 2 * (self.parameters.contributions is not None)
-        scenarios = self.scenarios
-        if (target := self.parameters.target_precision) is not None:
-            # On a large portfolio VaR's relative error is about 0.4 or 7 over the root of the scenarios.
-            spread = 0.4 if self.parameters.sampling == "importance" else 7
-            scenarios = min(scenarios, max(int((2 * spread / target) ** 2), _FIRST_ROUND))
+        scenarios = expected_scenarios(
+            self.parameters, self.scenarios, 7 if self.parameters.sampling == "plain" else 0.4
+        )
         return seconds * (scenarios * passes + pilot_size(seconds))
 
     def build_sampler(self, job: Job) -> Sampler:
@@ -61,52 +64,63 @@ class SimulationMethod:
         plain = Sampler.plain(self.grouped, self.parameters.seed)
         if self.parameters.sampling == "plain":
             return plain
-        levels = [*self.parameters.levels, *filter(None, [self.parameters.pareto_tail])]
-        return fit_importance_sampler(plain, self.grouped, levels, job)
+        fitted = fit_importance_sampler(plain, self.grouped, target_levels(self.parameters), job)
+        return replace(fitted, is_sobol=self.parameters.sampling == "sobol")
 
     def compute(self, labels: OutputLabels, job: Job) -> MethodOutput:
         """Simulate the scenarios, and estimate the measures and contributions."""
         parameters, arrays = self.parameters, self.grouped.arrays
         drawn = 0.95 if parameters.contributions is None else 0.5
         sampler = self.build_sampler(job.part(0, 0.05))
-        sample = _draw_sample(self, sampler, job.part(0.05, drawn))
-        deviation, deviation_error = sample.deviation(arrays.expected_loss)
-        measures = tuple(_estimate_measure(sample, level, arrays.expected_loss) for level in parameters.levels)
-        if min(each.effective_tail_size or 0 for each in measures) < _FEW_IN_TAIL:
-            message = f"Fewer than {_FEW_IN_TAIL} effective scenarios are in the tail, so its errors are unreliable."
-            job.diagnostics.warn("few_tail_scenarios", f"{message} Ask for more scenarios.", severity="high")
-        extra = {
-            "standard_deviation_standard_error": deviation_error,
-            "scenarios": len(sample),
-            "effective_sample_size": sample.weights.effective_size(),
-            "sampler_version": SAMPLER_VERSION,
-            "convergence": _convergence(sample, max(parameters.levels)),
-        }
-        if parameters.pareto_tail is not None:
-            extra["pareto_tail"] = fit_pareto_tail(sample.tail(parameters.pareto_tail), sample, parameters.levels, job)
-        contributions = None
-        if (level := parameters.contributions) is not None:
-            contributions = estimate_contributions(arrays, sampler, sample, level, labels.groups, job.part(drawn, 1))
-        tables = {
-            "distribution": distribution_table(sample.loss, sample.probability),
-            SCENARIO_TABLE: build_scenario_table(arrays, sampler, sample, parameters.levels, labels),
-        }
-        return MethodOutput(deviation, measures, contributions, tables, extra)
+        sample = draw_sample(sampler, parameters, self.scenarios, arrays.expected_loss, job.part(0.05, drawn))
+        output = summarise_sample(parameters, arrays, sampler, sample, arrays.expected_loss, labels, job)
+        if (level := parameters.contributions) is None:
+            return output
+        contributions = estimate_contributions(arrays, sampler, sample, level, labels.groups, job.part(drawn, 1))
+        return replace(output, contributions=contributions)
+
+
+def target_levels(parameters: CreditMetricsParameters) -> list[float]:
+    """Return the confidence levels at which importance sampling aims."""
+    return [*parameters.levels, *filter(None, [parameters.pareto_tail])]
+
+
+def summarise_sample(
+    parameters: CreditMetricsParameters,
+    arrays: PortfolioArrays,
+    sampler: Sampler,
+    sample: LossSample,
+    expected_loss: float,
+    labels: OutputLabels,
+    job: Job,
+) -> MethodOutput:
+    """Estimate the measures and build the tables. `arrays` are the obligors that the sampler draws, in its order."""
+    deviation, deviation_error = sample.deviation(expected_loss)
+    measures = tuple(_estimate_measure(sample, level, expected_loss) for level in parameters.levels)
+    if min(each.effective_tail_size or 0 for each in measures) < _FEW_IN_TAIL:
+        message = f"Fewer than {_FEW_IN_TAIL} effective scenarios are in the tail, so its errors are unreliable."
+        job.diagnostics.warn("few_tail_scenarios", f"{message} Ask for more scenarios.", severity="high")
+    extra = {
+        "standard_deviation_standard_error": deviation_error,
+        "scenarios": len(sample),
+        "effective_sample_size": sample.weights.effective_size(),
+        "sampler_version": SAMPLER_VERSION,
+        "convergence": _convergence(sample, max(parameters.levels)),
+    }
+    if parameters.pareto_tail is not None:
+        extra["pareto_tail"] = fit_pareto_tail(sample.tail(parameters.pareto_tail), sample, parameters.levels, job)
+    tables = {
+        "distribution": distribution_table(sample.loss, sample.probability),
+        SCENARIO_TABLE: build_scenario_table(arrays, sampler, sample, parameters.levels, labels),
+    }
+    return MethodOutput(deviation, measures, None, tables, extra)
 
 
 def plan_simulation(arrays: PortfolioArrays, parameters: CreditMetricsParameters, context: Context) -> SimulationMethod:
     """Prepare the simulation, and validate its number of scenarios."""
-    obligors, limits = max(len(arrays.obligors), 1), context.limits
     context.mark_used("scenarios", "sampling", "seed")
-    grouped, scenarios = group_obligors(arrays), parameters.scenarios
-    if scenarios is None:
-        scenarios = min(schemas.DEFAULT_SCENARIOS, limits.max_scenarios)
-        if parameters.target_precision is not None:
-            in_time = int(limits.max_run_seconds / grouped.scenario_seconds / 4)
-            allowed = min(_MAX_FOR_PRECISION, limits.max_scenarios, limits.max_draws // obligors, in_time)
-            allowed = min(allowed, limits.spare_memory // _BYTES_PER_SCENARIO)
-            scenarios = max(allowed, min(_FIRST_ROUND, limits.max_scenarios))
-    check_scenarios(scenarios, obligors, context)
+    grouped, obligors = group_obligors(arrays), len(arrays.obligors)
+    scenarios = choose_scenarios(parameters, schemas.DEFAULT_SCENARIOS, obligors, grouped.scenario_seconds, context)
     if parameters.sampling == "plain" and scenarios * (1 - max(parameters.levels)) < 1 - 1e-9:
         message = "With plain sampling, fewer than one of these scenarios would lie beyond the highest confidence."
         remedy = "Ask for more scenarios, or use importance sampling."
@@ -114,28 +128,56 @@ def plan_simulation(arrays: PortfolioArrays, parameters: CreditMetricsParameters
     return SimulationMethod(parameters, grouped, scenarios)
 
 
-def check_scenarios(scenarios: int, obligors: int, context: Context) -> None:
-    """Raise InputError if the scenarios, or scenarios × obligors, exceed the limits."""
+def choose_scenarios(
+    parameters: CreditMetricsParameters,
+    default: int,
+    obligors: int,
+    seconds: float,
+    context: Context,
+    memory: int = _BYTES_PER_SCENARIO,
+) -> int:
+    """Return the validated number of scenarios, or with a target precision the maximum.
+
+    Each scenario draws these `obligors`, and takes these `seconds` and bytes of `memory`.
+    """
+    limits, scenarios = context.limits, parameters.scenarios
+    if scenarios is None:
+        scenarios = min(default, limits.max_scenarios)
+        if parameters.target_precision is not None:
+            in_time = int(limits.max_run_seconds / seconds / 4)
+            allowed = min(_MAX_FOR_PRECISION, limits.max_scenarios, limits.max_draws // max(obligors, 1), in_time)
+            scenarios = max(min(allowed, limits.spare_memory // memory), min(_FIRST_ROUND, limits.max_scenarios))
+    check_scenarios(scenarios, max(obligors, 1), context, memory)
+    return scenarios
+
+
+def check_scenarios(scenarios: int, obligors: int, context: Context, memory: int = _BYTES_PER_SCENARIO) -> None:
+    """Raise InputError if the scenarios, scenarios × obligors, or scenarios × bytes of `memory` exceed the limits."""
     for limit, size in (("max_scenarios", scenarios), ("max_draws", scenarios * obligors)):
         context.limits.check(limit, size, parameter="scenarios", remedy="Ask for fewer scenarios")
-    memory = _BYTES_PER_SCENARIO * scenarios
-    context.limits.check_memory(memory, parameter="scenarios", remedy="Ask for fewer scenarios")
+    context.limits.check_memory(memory * scenarios, parameter="scenarios", remedy="Ask for fewer scenarios")
 
 
-def _draw_sample(simulation: SimulationMethod, sampler: Sampler, job: Job) -> LossSample:
+def expected_scenarios(parameters: CreditMetricsParameters, most: int, spread: float) -> int:
+    """Estimate how many scenarios a run draws, if VaR's relative error is `spread` over the root of their number."""
+    if parameters.target_precision is None:
+        return most
+    return min(most, max(int((2 * spread / parameters.target_precision) ** 2), _FIRST_ROUND))
+
+
+def draw_sample(
+    sampler: Sampler, parameters: CreditMetricsParameters, most: int, expected_loss: float, job: Job
+) -> LossSample:
     """Draw all scenarios, or with a target precision, further rounds of as many as the square-root law needs."""
-    target, most = simulation.parameters.target_precision, simulation.scenarios
+    target, level, done = parameters.target_precision, max(parameters.levels), 0.25
     if target is None:
-        return LossSample.from_losses(*sampler.simulate(np.arange(most), job))
-    level, loss, ratio = max(simulation.parameters.levels), np.empty(0), np.empty(0)
-    wanted, done = min(_FIRST_ROUND, most), 0.0
+        return LossSample.sort(sampler.simulate(np.arange(most), job), is_sobol=sampler.is_sobol)
+    drawn = sampler.simulate(np.arange(wanted := min(_FIRST_ROUND, most)), job.part(0, done))
     while True:
-        extra = sampler.simulate(np.arange(loss.size, wanted), job.part(done, done := (1 + 3 * done) / 4))
-        loss, ratio = np.append(loss, extra[0]), np.append(ratio, extra[1])
-        sample = LossSample.from_losses(loss, ratio)
+        sample = LossSample.sort(drawn, is_sobol=sampler.is_sobol)
         estimate = sample.estimate(level)
-        precision = estimate.var_error / max(abs(estimate.tail.var), estimate.var_error, 1e-300)
-        in_tail = _tail_size(sample, estimate.tail, simulation.grouped.arrays.expected_loss)
+        precision = estimate.var_error / max(abs(estimate.var), estimate.var_error, 1e-300)
+        in_tail = _tail_size(sample, estimate.tail, expected_loss)
         lacking = max((precision / target) ** 2, 4 * _FEW_IN_TAIL / max(in_tail, 1))
         if lacking <= 1:
             return sample
@@ -145,15 +187,17 @@ def _draw_sample(simulation: SimulationMethod, sampler: Sampler, job: Job) -> Lo
             job.diagnostics.warn("precision_not_reached", f"{message} {remedy}", severity="high")
             return sample
         wanted = min(int(wanted * min(1.2 * lacking, 10)), most)
+        more = sampler.simulate(np.arange(len(sample), wanted), job.part(done, done := (1 + 3 * done) / 4))
+        drawn = Scenarios.concat([drawn, more])
 
 
 def _estimate_measure(sample: LossSample, confidence: float, expected_loss: float) -> CreditMetricsMeasure:
     estimate = sample.estimate(confidence)
     return CreditMetricsMeasure(
         confidence=confidence,
-        var=estimate.tail.var,
+        var=estimate.var,
         es=estimate.tail.es,
-        economic_capital=estimate.tail.var - expected_loss,
+        economic_capital=estimate.var - expected_loss,
         var_standard_error=estimate.var_error,
         es_standard_error=estimate.es_error,
         var_interval=estimate.interval,
@@ -174,7 +218,7 @@ def _convergence(sample: LossSample, confidence: float) -> tuple[schemas.Converg
     estimate = sample.estimate(confidence)
     point = schemas.ConvergencePoint(
         scenarios=len(sample),
-        var=estimate.tail.var,
+        var=estimate.var,
         var_standard_error=estimate.var_error,
         es=estimate.tail.es,
         es_standard_error=estimate.es_error,

@@ -15,6 +15,8 @@ from tailcap.credit.transitions import resolve_transitions
 from tailcap.economic.connected_groups import ConnectedGroups, connect_obligors
 from tailcap.economic.creditmetrics.engine.arrays import HIGHEST_LOADING, ExposureArrays, ObligorArrays, PortfolioArrays
 from tailcap.economic.creditmetrics.engine.asymptotic import plan_asymptotic
+from tailcap.economic.creditmetrics.engine.auto import plan_auto
+from tailcap.economic.creditmetrics.engine.conditional import plan_conditional
 from tailcap.economic.creditmetrics.engine.distributions import asset_thresholds, feasible_sd, mean_lgd_on_default
 from tailcap.economic.creditmetrics.engine.exact import plan_exact
 from tailcap.economic.creditmetrics.engine.method import LossMethod
@@ -33,7 +35,13 @@ from tailcap.portfolio.protection import apply_recognised_protections, read_reco
 from tailcap.portfolio.table import Portfolio
 
 Planner = Callable[[PortfolioArrays, CreditMetricsParameters, Context], LossMethod]
-METHODS: dict[str, Planner] = {"simulation": plan_simulation, "exact": plan_exact, "asymptotic": plan_asymptotic}
+METHODS: dict[str, Planner] = {
+    "simulation": plan_simulation,
+    "conditional": plan_conditional,
+    "exact": plan_exact,
+    "asymptotic": plan_asymptotic,
+    "auto": plan_auto,
+}
 _SECONDS_PER_ROW = 3e-6
 
 

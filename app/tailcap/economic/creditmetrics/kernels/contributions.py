@@ -10,8 +10,8 @@ The rows of `shares` are for VaR, ES and the variance. Scenarios ascend in loss,
 
 import numpy as np
 
-from tailcap.economic.creditmetrics.kernels import compiled, conditional, inlined, records, simulation
-from tailcap.economic.creditmetrics.kernels.conditional import first_above
+from tailcap.economic.creditmetrics.kernels import compiled, inlined, probabilities, records, simulation
+from tailcap.economic.creditmetrics.kernels.probabilities import first_above
 from tailcap.economic.creditmetrics.kernels.simulation import mean_lgd, systematic_term
 from tailcap.numerics.arrays import Floats
 
@@ -47,18 +47,18 @@ def add_smooth_terms(
         downturn = entry >= 0 and severities.lgd_factor_loading[entry] != 0
         for at in range(loss.size):
             drift[at] = systematic_term(layout, obligor, draws.factors[at])
-        conditional.fill_state_probabilities(layout.cut[obligor], drift, draws.scale, probs)
+        probabilities.fill_state_probabilities(layout.cut[obligor], drift, draws.scale, probs)
         if downturn:
             for at in range(loss.size):
                 probs[states, at] = probs[0, at] * (mean_lgd(severities, entry, drift[at]) - severities.mean[entry])
         for state in range(states + downturn):
             if state == initial:
                 continue
-            conditional.sum_from_top(weight, probs[state], sums[state])
+            probabilities.sum_from_top(weight, probs[state], sums[state])
             mean = exposures.probability[obligor, state] if state < states else 0.0
-            moments[state, states] = conditional.weighted_product(residual, probs[state], ones) - mean * overall
+            moments[state, states] = probabilities.weighted_product(residual, probs[state], ones) - mean * overall
             for other in range(state + 1 if state < states else 0):
-                pair = conditional.weighted_product(weight, probs[state], probs[other]) if other != initial else 0.0
+                pair = probabilities.weighted_product(weight, probs[state], probs[other]) if other != initial else 0.0
                 moments[state, other] = moments[other, state] = pair
         for row in members:
             _add_row(severities, exposures, bounds, loss, sums, moments, row, initial, downturn, shares)
@@ -148,7 +148,7 @@ def _correct(
     drift, cuts, weight = systematic_term(layout, obligor, draws.factors[at]), layout.cut[obligor], draws.weight[at]
     rows, below = range(exposures.start[obligor], exposures.start[obligor + 1]), 0.0
     for state in range(cuts.size + 1):
-        upto = conditional.cdf(cuts[state] * draws.scale[at] - drift) if state < cuts.size else 1.0
+        upto = probabilities.cdf(cuts[state] * draws.scale[at] - drift) if state < cuts.size else 1.0
         prob, below, own = weight * (upto - below), upto, severities.loss[state, obligor]
         near, tail = _indicator_changes(bounds, rest + own, loss + own)
         for row in rows if near or tail else range(0):

@@ -79,6 +79,10 @@ class Draws(NamedTuple):
     """The idiosyncratic noise of the large obligors."""
     weight: Floats
     """The scenario's likelihood ratio."""
+    pool_noise: Floats
+    """The idiosyncratic noise of the conditional method's pool. It is empty if there is none."""
+    marginal_ratio: Floats
+    """The likelihood ratio of all draws but `pool_noise`, over `weight`. It is empty if there is no pool."""
 
 
 class ContributionArrays(NamedTuple):

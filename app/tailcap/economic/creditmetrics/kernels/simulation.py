@@ -15,7 +15,7 @@ from numba.extending import intrinsic
 from numpy.typing import NDArray
 
 from tailcap.economic.creditmetrics.kernels import compiled, inlined, streams
-from tailcap.economic.creditmetrics.kernels.conditional import cdf, hazard
+from tailcap.economic.creditmetrics.kernels.probabilities import cdf, hazard
 from tailcap.economic.creditmetrics.kernels.records import Draws, Index, Moves, ObligorLayout, Severities
 from tailcap.economic.creditmetrics.kernels.streams import MOVES, TAGS, Stream, open_stream
 from tailcap.numerics.arrays import Floats, Ints
@@ -77,6 +77,8 @@ def find_moves(layout: ObligorLayout, draws: Draws, at: int, moves: Moves) -> in
         if state != layout.initial_state[obligor]:
             moves.movers[large], moves.state[large] = obligor, state
             large += _ONE
+    if not len(moves.odds):
+        return int(large)
     expected = _set_odds(layout, factors, scale, moves.odds)
     count = _find_candidates(layout.first, open_stream(draws.seed, draws.number[at], MOVES), expected, moves, large)
     if layout.cut.shape[1] > 1:

@@ -11,7 +11,7 @@ import polars as pl
 from tailcap.economic.creditmetrics.engine import distributions
 from tailcap.economic.creditmetrics.engine.simulation import FACTOR_PREFIX, OBLIGOR_PREFIX, SCALE_COLUMN, SCENARIO_TABLE
 from tailcap.economic.creditmetrics.inputs.model import CreditMetricsModel
-from tailcap.economic.creditmetrics.kernels import conditional
+from tailcap.economic.creditmetrics.kernels import probabilities
 from tailcap.economic.creditmetrics.marginal.obligors import NameLosses, ObligorRisk, StateLosses
 from tailcap.economic.creditmetrics.schemas import CreditMetricsRun
 from tailcap.numerics.arrays import Floats
@@ -49,7 +49,7 @@ class ObligorScenarios:
     def excess(self, loss: Floats, level: float) -> Floats:
         """Return each scenario's mean loss beyond `level`, if the obligor has this loss in each state."""
         excess = np.zeros(self.rest.size)
-        conditional.add_excess(self.rest, self.probs, loss, level, excess)
+        probabilities.add_excess(self.rest, self.probs, loss, level, excess)
         return excess
 
     def error(self, rises: Floats, var: float) -> float:
@@ -63,7 +63,7 @@ class ObligorScenarios:
     def _tail_with(self, loss: Floats, residuals: Floats) -> tuple[float, float]:
         state = np.append(np.zeros(residuals.size, dtype=np.int64), np.arange(1, loss.size))
         share, outcomes = np.where(state == 0, 1 / residuals.size, 1), np.append(loss[0] + residuals, loss[1:])
-        return conditional.mixed_tail(self.rest, self.mass, self.moment, state, share, outcomes, self.size)
+        return probabilities.mixed_tail(self.rest, self.mass, self.moment, state, share, outcomes, self.size)
 
     def _lgd_residuals(self, exposure: StateLosses, loss: Floats, slices: int) -> Floats:
         """Return equally likely losses beyond the mean on default. A downturn LGD takes its mean in the tail."""
@@ -126,7 +126,7 @@ class StoredScenarios:
             factor += np.copysign(1, obligor.loading) * obligor.weights[sector] * self.factors[sector, at]
         noise, probs = np.sqrt(1 - obligor.loading**2), np.empty((obligor.threshold.size + 1, factor.size))
         drift = factor * (abs(obligor.loading) / noise)
-        conditional.fill_state_probabilities(obligor.threshold / noise, drift, self.scale[at], probs)
+        probabilities.fill_state_probabilities(obligor.threshold / noise, drift, self.scale[at], probs)
         return factor, probs
 
     def select(self, obligor: ObligorRisk, held: NameLosses | None, reach: float, size: float) -> ObligorScenarios:
@@ -146,5 +146,5 @@ class StoredScenarios:
         mass, moment = np.empty((2, len(probs), rest.size + 1))
         for sums, weight in ((mass, probability), (moment, probability * rest)):
             for state, prob in enumerate(probs):
-                conditional.sum_from_top(weight, prob, sums[state])
+                probabilities.sum_from_top(weight, prob, sums[state])
         return ObligorScenarios(rest, probability, factor, probs, mass, moment, size, self.lgd_correlation)

@@ -5,17 +5,19 @@ few obligors, each one's state is averaged out with its probabilities given the 
 gets a precise figure. VaR is the slope of (1 − confidence) × ES, so a small change in it follows from two close levels.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
-import polars as pl
 from scipy.special import ndtr
 
 from tailcap.core.job import Job
 from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays
-from tailcap.economic.creditmetrics.engine.estimates import ImportanceWeights, LossSample, TailEstimate
-from tailcap.economic.creditmetrics.engine.sampler import GroupedPortfolio, Sampler, build_severities, map_blocks
-from tailcap.economic.creditmetrics.kernels.conditional import fill_state_probabilities
+from tailcap.economic.creditmetrics.engine.estimates import ImportanceWeights, LossSample, Scenarios, TailEstimate
+from tailcap.economic.creditmetrics.engine.method import map_blocks
+from tailcap.economic.creditmetrics.engine.pool import SmallObligorPool
+from tailcap.economic.creditmetrics.engine.sampler import GroupedPortfolio, Sampler, add_pool_loss, build_severities
+from tailcap.economic.creditmetrics.kernels.probabilities import fill_state_probabilities
 from tailcap.economic.creditmetrics.kernels.records import Severities
 from tailcap.numerics.arrays import Floats, Ints
 
@@ -37,15 +39,15 @@ class _PairedSampler:
     """It has the severities before the change."""
     after: Severities
     tracked: Ints
+    pool_after: SmallObligorPool | None
 
 
 @dataclass(frozen=True)
 class _BlockMoves:
-    """A block's scenarios. The first axis of `loss` and `own` is before and after."""
+    """A block's scenarios. The first axis of `sides` and `own` is before and after."""
 
     numbers: Ints
-    loss: Floats
-    ratio: Floats
+    sides: list[Scenarios]
     column: Ints
     """For each move of a tracked obligor, its position among those. The next three give its scenario, state and
     losses.
@@ -60,7 +62,11 @@ def _simulate_moves(pair: _PairedSampler, numbers: Ints) -> _BlockMoves:
     seen = pair.sampler.simulate_tracked(draws, pair.tracked, pair.after)
     column, at = np.nonzero(seen.states != pair.sampler.layout.initial_state[pair.tracked, None])
     state = seen.states[column, at].astype(np.int64)
-    return _BlockMoves(numbers, seen.loss, draws.weight, column, at, state, seen.own[:, column, at])
+    sides = [
+        add_pool_loss(pool, draws, loss)
+        for pool, loss in zip((pair.sampler.pool, pair.pool_after), seen.loss, strict=True)
+    ]
+    return _BlockMoves(numbers, sides, column, at, state, seen.own[:, column, at])
 
 
 def _control_terms(shared: tuple[_PairedSampler, Floats, float], moved: _BlockMoves) -> Floats:
@@ -74,7 +80,7 @@ def _control_terms(shared: tuple[_PairedSampler, Floats, float], moved: _BlockMo
     if not pair.tracked.size:
         return gains
     layout, sides, draws = pair.sampler.layout, (pair.sampler.severities, pair.after), pair.sampler.draw(moved.numbers)
-    running, probs = moved.loss[0].copy(), np.empty((layout.cut.shape[1] + 1, count))
+    running, probs = moved.sides[0].loss.copy(), np.empty((layout.cut.shape[1] + 1, count))
 
     def values(loss: Floats) -> Floats:
         return np.vstack([np.maximum(loss - thresholds[:, None], 0), (loss - mean) ** 2])
@@ -133,37 +139,58 @@ class PortfolioChange:
     after: PortfolioArrays
     changed: Ints
     """The obligors whose losses differ, ascending."""
-    table: pl.DataFrame
-    """The exposures that differ."""
+
+
+class PairedFigures(NamedTuple):
+    """Each list holds the standard deviation, then VaR and ES at each level."""
+
+    before: list[Estimate]
+    after: list[Estimate]
+    change: list[Estimate]
+
+
+@dataclass(frozen=True)
+class PairedSamples:
+    """Both portfolios on the same scenarios."""
+
+    pair: _PairedSampler
+    moves: list[_BlockMoves]
+    sides: _PairedLosses
+    before: LossSample
+    after: LossSample
 
 
 def simulate_paired(
-    change: PortfolioChange, sampler: Sampler, scenarios: int, levels: tuple[float, ...], job: Job
-) -> tuple[list[Estimate], list[Estimate], list[Estimate]]:
-    """Simulate both portfolios on the same scenarios, and return the figures before, those after and the changes.
-
-    Each list holds the standard deviation, then VaR and ES at each level.
-    """
+    change: PortfolioChange, sampler: Sampler, pool_after: SmallObligorPool | None, scenarios: int, job: Job
+) -> PairedSamples:
+    """Simulate both portfolios on the same scenarios. With pools, `change` is that of the drawn obligors."""
     tracked = change.changed if change.changed.size <= MAX_AVERAGED else change.changed[:0]
-    pair = _PairedSampler(sampler, build_severities(change.after), tracked)
-    blocks = sampler.split_into_blocks(np.arange(scenarios))
-    moves = list(map_blocks(job.part(0, 0.8), _simulate_moves, pair, blocks))
-    loss, ratio = np.hstack([each.loss for each in moves]), np.concatenate([each.ratio for each in moves])
-    sides = _PairedLosses(loss[0], loss[1], ImportanceWeights(ratio))
-    before, after = LossSample.from_losses(loss[0], ratio), LossSample.from_losses(loss[1], ratio)
+    pair, numbers = _PairedSampler(sampler, build_severities(change.after), tracked, pool_after), np.arange(scenarios)
+    moves = list(map_blocks(job, _simulate_moves, pair, sampler.split_into_blocks(numbers)))
+    old, new = (Scenarios.concat(each.sides[side] for each in moves) for side in (0, 1))
+    moves = [replace(each, sides=[each.sides[0]._replace(pool=None)]) for each in moves]  # all that is still needed
+    weights = ImportanceWeights.of_scenarios(numbers, old.ratio, is_sobol=sampler.is_sobol)
+    samples = (LossSample.sort(each, is_sobol=sampler.is_sobol) for each in (old, new))
+    return PairedSamples(pair, moves, _PairedLosses(old.loss, new.loss, weights), *samples)
+
+
+def estimate_changes(
+    samples: PairedSamples, means: tuple[float, float], levels: tuple[float, ...], job: Job
+) -> PairedFigures:
+    """Estimate the figures before and after, and the changes. `means` are the two expected losses."""
+    pair, moves, sides, before, after = samples.pair, samples.moves, samples.sides, samples.before, samples.after
     estimates = [(before.estimate(level), after.estimate(level)) for level in levels]
     sizes = np.array([_nearby_sizes(old) for old, _ in estimates])
     quantiles = np.array([[[each.quantile(size) for size in near] for near in sizes] for each in (before, after)])
-    thresholds = quantiles[1].ravel(), change.after.expected_loss
-    gains = np.hstack(list(map_blocks(job.part(0.8, 1), _control_terms, (pair, *thresholds), moves)))
-    means = change.before.arrays.expected_loss, change.after.expected_loss
+    thresholds = quantiles[1].ravel(), means[1]
+    gains = np.hstack(list(map_blocks(job, _control_terms, (pair, *thresholds), moves)))
     was, now = [before.deviation(means[0])], [after.deviation(means[1])]
     changes = [_deviation_change(sides, was[0][0], now[0][0], means, gains[-1])]
     for at, (old, new) in enumerate(estimates):
-        was += [(old.tail.var, old.var_error), (old.tail.es, old.es_error)]
-        now += [(new.tail.var, new.var_error), (new.tail.es, new.es_error)]
+        was += [(old.var, old.var_error), (old.tail.es, old.es_error)]
+        now += [(new.var, new.var_error), (new.tail.es, new.es_error)]
         changes += _tail_changes(sides, old, new, sizes[at], quantiles[:, at], gains[3 * at : 3 * at + 3])
-    return was, now, changes
+    return PairedFigures(was, now, changes)
 
 
 def _nearby_sizes(estimate: TailEstimate) -> list[float]:
@@ -177,7 +204,7 @@ def _tail_changes(
     sides: _PairedLosses, old: TailEstimate, new: TailEstimate, sizes: Floats, quantiles: Floats, gains: Floats
 ) -> tuple[Estimate, Estimate]:
     """Return the changes in VaR and in ES."""
-    plain_var, plain_es = new.tail.var - old.tail.var, new.tail.es - old.tail.es
+    plain_var, plain_es = new.var - old.var, new.tail.es - old.tail.es
     if abs(plain_es) >= _SMALL * abs(old.tail.es):
         es_error = sides.weights.error(sides.shortfall(old.tail.var, new.tail.var, sizes[0])) / sizes[0]
         return (plain_var, _var_error(sides, old, new)), (plain_es, es_error)

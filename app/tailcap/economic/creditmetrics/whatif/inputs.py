@@ -11,11 +11,14 @@ from tailcap.core.context import Context
 from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError, Problem, truncate_for_message
 from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays
+from tailcap.economic.creditmetrics.engine.auto import try_exact
+from tailcap.economic.creditmetrics.engine.conditional import BYTES_PER_SCENARIO, ConditionalMethod
 from tailcap.economic.creditmetrics.engine.method import LossMethod
 from tailcap.economic.creditmetrics.engine.sampler import GroupedPortfolio, group_obligors
 from tailcap.economic.creditmetrics.engine.simulation import SimulationMethod, check_scenarios
+from tailcap.economic.creditmetrics.engine.split import ObligorSizes, PortfolioSplit
 from tailcap.economic.creditmetrics.inputs.model import METHODS, CreditMetricsModel, build_model, rebuild_model
-from tailcap.economic.creditmetrics.schemas import CreditMetricsRun
+from tailcap.economic.creditmetrics.schemas import DEFAULT_SCENARIOS, CreditMetricsRun, MethodName
 from tailcap.economic.creditmetrics.whatif.engine import MAX_AVERAGED, PortfolioChange
 from tailcap.economic.creditmetrics.whatif.schemas import WhatIfParameters
 from tailcap.numerics.arrays import Floats, Ints
@@ -78,8 +81,11 @@ def _read_size_factors(model: CreditMetricsModel, parameters: WhatIfParameters, 
 
 def apply_changes(
     model: CreditMetricsModel, base: GroupedPortfolio, factor: Floats, records: list[dict[str, Any]], context: Context
-) -> PortfolioChange:
-    """Multiply each row by its `factor`, and add the new `records`. `context` has the run's assumptions."""
+) -> tuple[PortfolioChange, pl.DataFrame]:
+    """Multiply each row by its `factor`, add the new `records`, and return the change and the exposures that differ.
+
+    `context` has the run's assumptions.
+    """
     arrays, first = base.arrays, base.first
     moved = np.flatnonzero(factor[arrays.exposures.row] != 1)
     table = _change_table(model, arrays, moved, np.ones(moved.size), factor[arrays.exposures.row[moved]])
@@ -102,7 +108,7 @@ def apply_changes(
         table = table.vstack(_change_table(added, added.arrays, every, np.zeros(every.size), np.ones(every.size)))
         touched = np.append(touched, position)
     was, now = (replace(arrays, obligors=obligors, exposures=side) for side in (before, after))
-    return PortfolioChange(GroupedPortfolio(was, base.large, first), now, np.unique(touched), _sum_by_id(table))
+    return PortfolioChange(GroupedPortfolio(was, base.large, first), now, np.unique(touched)), _sum_by_id(table)
 
 
 def _change_table(
@@ -257,39 +263,67 @@ class WhatIfInputs:
 
     model: CreditMetricsModel
     change: PortfolioChange
-    simulation: SimulationMethod | None
-    methods: tuple[LossMethod, ...]
-    """The methods for the portfolios before and after, if the run was not a simulation."""
+    table: pl.DataFrame
+    """The exposures that differ."""
+    sampled: SimulationMethod | ConditionalMethod | None
+    """The run's method, if it draws scenarios."""
+    methods: tuple[LossMethod, ...] = ()
+    """Otherwise, the methods for the portfolios before and after."""
 
 
 def prepare_what_if(_: None, parameters: WhatIfParameters, context: Context) -> WhatIfInputs:
     """Rebuild the run's model, and validate and apply the changes."""
     run: CreditMetricsRun = context.load_run(parameters.run_id, ["creditmetrics"])
-    model = rebuild_model(run, context)
-    factor = _read_size_factors(model, parameters, context.diagnostics)
-    base, inner = group_obligors(model.arrays), context.nested(repeating=run)
-    change = apply_changes(model, base, factor, parameters.add, inner)
+    model, method = rebuild_model(run, context), run.result.method
+    factor, inner = _read_size_factors(model, parameters, context.diagnostics), context.nested(repeating=run)
+    in_one_group = GroupedPortfolio(model.arrays, 0, np.array([0, len(model.arrays.obligors)]))
+    base = in_one_group if method == "conditional" else group_obligors(model.arrays)
+    change, table = apply_changes(model, base, factor, parameters.add, inner)
     context.diagnostics.add_warnings(inner.diagnostics.warnings)
-    if model.parameters.method == "simulation":
+    if method in ("simulation", "conditional"):
         scenarios = parameters.scenarios or run.result.scenarios or 0
-        check_scenarios(scenarios, len(change.after.obligors), context)
-        held = scenarios * len(model.parameters.levels) / _NUMBERS_PER_SCENARIO
-        context.limits.check("max_scenarios", held, parameter="scenarios", remedy="Ask for fewer scenarios")
-        return WhatIfInputs(model, change, SimulationMethod(model.parameters, base, scenarios), ())
-    if parameters.scenarios is not None:
-        message = "The run did not use the simulation method."
-        context.diagnostics.error("invalid_parameter", message, parameter="scenarios", remedy="Leave it out.")
+        return WhatIfInputs(model, change, table, _plan_sampling(model, base, change, method, scenarios, context))
     totals_only = model.parameters.model_copy(update={"contributions": None, "confidence": model.parameters.levels})
-    plan = METHODS[model.parameters.method]
-    methods = tuple(plan(arrays, totals_only, context) for arrays in (model.arrays, change.after))
-    return WhatIfInputs(model, change, None, methods)
+    if model.parameters.method == "auto" and not try_exact(change.after, totals_only, context):
+        message = "The changed portfolio is beyond the exact method, so both sides are simulated."
+        context.diagnostics.warn("what_if_simulated", message, severity="low")
+        scenarios = parameters.scenarios or model.parameters.scenarios or DEFAULT_SCENARIOS
+        return WhatIfInputs(model, change, table, _plan_sampling(model, base, change, "simulation", scenarios, context))
+    if parameters.scenarios is not None:
+        message = "The run did not use the simulation method or the conditional method."
+        context.diagnostics.error("invalid_parameter", message, parameter="scenarios", remedy="Leave it out.")
+    methods = tuple(METHODS[method](arrays, totals_only, context) for arrays in (model.arrays, change.after))
+    return WhatIfInputs(model, change, table, None, methods)
+
+
+def _plan_sampling(
+    model: CreditMetricsModel,
+    base: GroupedPortfolio,
+    change: PortfolioChange,
+    method: MethodName,
+    scenarios: int,
+    context: Context,
+) -> SimulationMethod | ConditionalMethod:
+    """Prepare the run's method for these scenarios, and validate their number."""
+    parameters, sampled = model.parameters, None
+    if method == "conditional":
+        split = PortfolioSplit.of(ObligorSizes(model.arrays), max(parameters.levels))
+        check_scenarios(scenarios, split.obligors_per_scenario, context, 2 * BYTES_PER_SCENARIO)
+        sampled = ConditionalMethod(parameters, split, scenarios)
+    else:
+        check_scenarios(scenarios, len(change.after.obligors), context)
+    held = scenarios * len(parameters.levels) / _NUMBERS_PER_SCENARIO
+    context.limits.check("max_scenarios", held, parameter="scenarios", remedy="Ask for fewer scenarios")
+    return sampled or SimulationMethod(parameters, base, scenarios)
 
 
 def what_if_cost(inputs: WhatIfInputs) -> float:
     """Estimate the seconds that `compute_what_if` takes on one core."""
-    if inputs.simulation is None:
+    if inputs.sampled is None:
         return sum(method.cost for method in inputs.methods)
     change, levels = inputs.change, len(inputs.model.parameters.levels)
     tracked = change.changed.size * (change.changed.size <= MAX_AVERAGED)
-    averaging = (1 + tracked * change.after.states) * levels * 1e-7
-    return inputs.simulation.scenarios * (1.3 * change.before.scenario_seconds + averaging)
+    averaging = inputs.sampled.scenarios * (1 + tracked * change.after.states) * levels * 1e-7
+    if isinstance(inputs.sampled, ConditionalMethod):
+        return averaging + 2 * inputs.sampled.cost
+    return averaging + inputs.sampled.scenarios * 1.3 * change.before.scenario_seconds

@@ -8,10 +8,17 @@ import polars as pl
 
 from tailcap.core.calculation import Output
 from tailcap.core.job import Job
+from tailcap.economic.creditmetrics.engine.conditional import ConditionalMethod
 from tailcap.economic.creditmetrics.engine.method import OutputLabels
 from tailcap.economic.creditmetrics.engine.sampler import SAMPLER_VERSION, Sampler
 from tailcap.economic.creditmetrics.engine.simulation import SimulationMethod
-from tailcap.economic.creditmetrics.whatif.engine import simulate_paired
+from tailcap.economic.creditmetrics.whatif.conditional import compare_conditionally
+from tailcap.economic.creditmetrics.whatif.engine import (
+    PairedFigures,
+    PortfolioChange,
+    estimate_changes,
+    simulate_paired,
+)
 from tailcap.economic.creditmetrics.whatif.inputs import WhatIfInputs
 from tailcap.economic.creditmetrics.whatif.schemas import WhatIfFigures, WhatIfMeasure, WhatIfResult
 from tailcap.numerics.arrays import Floats
@@ -20,9 +27,9 @@ from tailcap.numerics.sums import total
 
 def compute_what_if(inputs: WhatIfInputs, job: Job) -> Output[WhatIfResult]:
     """Compute the figures before and after the changes, and their difference."""
-    simulation = inputs.simulation
-    result = _compare_analytically(inputs, job) if simulation is None else _compare_simulated(inputs, simulation, job)
-    return Output(result, tables={"changes": inputs.change.table})
+    method = inputs.sampled
+    result = _compare_analytically(inputs, job) if method is None else _compare_sampled(inputs, method, job)
+    return Output(result, tables={"changes": inputs.table})
 
 
 def _compare_analytically(inputs: WhatIfInputs, job: Job) -> WhatIfResult:
@@ -34,19 +41,29 @@ def _compare_analytically(inputs: WhatIfInputs, job: Job) -> WhatIfResult:
     return _build_result(inputs, sides[0], sides[1] - sides[0], None)
 
 
-def _compare_simulated(inputs: WhatIfInputs, simulation: SimulationMethod, job: Job) -> WhatIfResult:
-    change, parameters = inputs.change, inputs.model.parameters
-    mixture = simulation.build_sampler(job.part(0, 0.05)).mixture
-    sampler = replace(Sampler.plain(change.before, parameters.seed), mixture=mixture)
-    found = simulate_paired(change, sampler, simulation.scenarios, parameters.levels, job.part(0.05, 1))
+def _compare_sampled(inputs: WhatIfInputs, method: SimulationMethod | ConditionalMethod, job: Job) -> WhatIfResult:
+    if isinstance(method, ConditionalMethod):
+        found = compare_conditionally(method, inputs.change, job)
+    else:
+        found = _compare_simulated(method, inputs.change, job)
     values, errors = np.moveaxis(np.array(found), 2, 0)
     result = _build_result(inputs, values[0], values[2], errors)
-    return result.model_copy(update={"scenarios": simulation.scenarios, "sampler_version": SAMPLER_VERSION})
+    return result.model_copy(update={"scenarios": method.scenarios, "sampler_version": SAMPLER_VERSION})
+
+
+def _compare_simulated(method: SimulationMethod, change: PortfolioChange, job: Job) -> PairedFigures:
+    fitted, means = (
+        method.build_sampler(job.part(0, 0.05)),
+        (change.before.arrays.expected_loss, change.after.expected_loss),
+    )
+    sampler = replace(Sampler.plain(change.before, fitted.seed), mixture=fitted.mixture, is_sobol=fitted.is_sobol)
+    samples = simulate_paired(change, sampler, None, method.scenarios, job.part(0.05, 0.8))
+    return estimate_changes(samples, means, method.parameters.levels, job.part(0.8, 1))
 
 
 def _build_result(inputs: WhatIfInputs, before: Floats, change: Floats, errors: Floats | None) -> WhatIfResult:
     """Build the result. Each array holds the standard deviation, then VaR and ES at each level."""
-    model, table = inputs.model, inputs.change.table
+    model, table = inputs.model, inputs.table
     was = np.array([total(model.rows.ead[model.rows.performing]), model.arrays.expected_loss])
     rise = np.array([total((table[f"{x}_after"] - table[f"{x}_before"]).to_numpy()) for x in ("ead", "expected_loss")])
     sides = (was, before), (was + rise, before + change), (rise, change)
