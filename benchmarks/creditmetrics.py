@@ -73,16 +73,21 @@ def speed(work, target, exposures, theirs, scenarios, **parameters):
     return ratio_row(work, theirs / ours, target, f"{1 / ours:,.0f} against {1 / theirs:,.0f} scenarios a second")
 
 
+def baseline_scenarios(exposures, error):
+    """The number of plain scenarios that give the 99.9% VaR this standard error."""
+    low, high = tailcap(exposures, method="conditional", confidence=[0.9988, 0.9992]).result.measures
+    return 0.001 * 0.999 * ((high.var - low.var) / 0.0004 / error) ** 2
+
+
 def accuracy(work, target, exposures, theirs, scenarios, runs):
     results = [
         tailcap(exposures, scenarios=scenarios, seed=seed, confidence=[0.999]).result_json for seed in range(runs)
     ]
     error = np.std([result["measures"][0]["var"] for result in results], ddof=1)
     reported = np.mean([result["measures"][0]["var_standard_error"] for result in results])
-    low, high = (each["var"] for each in tailcap(exposures, confidence=[0.9988, 0.9992]).result_json["measures"])
-    needed = 0.001 * 0.999 * ((high - low) / 0.0004 / max(error, reported)) ** 2
+    needed, var = baseline_scenarios(exposures, max(error, reported)), results[0]["measures"][0]["var"]
     ours = best_seconds(lambda: tailcap(exposures, scenarios=scenarios))
-    detail = f"{max(error, reported) / (low + high) * 2:.2%} of VaR in {ours:.2f} s against {needed * theirs:,.0f} s"
+    detail = f"{max(error, reported) / var:.2%} of VaR in {ours:.2f} s against {needed * theirs:,.0f} s"
     return ratio_row(work, needed * theirs / ours, target, detail)
 
 
@@ -133,7 +138,7 @@ def measure(quick):
         work = f"Time to the same standard error of the 99.9% VaR, {name}"
         yield accuracy(work, targets[1], exposures, theirs, 100_000 // scale, 3 if quick else 30)
     theirs = best_seconds(lambda: migration_losses(*baseline.portfolio_arrays(OBLIGORS), drawn)) / drawn
-    yield speed("Migration mode, plain sampling", 15, rated(OBLIGORS), theirs, 500_000 // scale, mode="migration")
+    yield speed("Migration mode, plain sampling", 20, rated(OBLIGORS), theirs, 500_000 // scale, mode="migration")
     yield through_http("Migration mode", rated(OBLIGORS), theirs, 500_000 // scale, mode="migration")
     yield two_threads(portfolio(OBLIGORS), 1_000_000 // scale)
 

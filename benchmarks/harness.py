@@ -12,6 +12,7 @@ from threadpoolctl import threadpool_limits
 ROOT = Path(__file__).parent.parent
 TITLES = {
     "creditmetrics": "CreditMetrics",
+    "conditional": "The conditional method",
     "creditriskplus": "CreditRisk+",
     "upload": "Upload",
     "basel": "Basel",

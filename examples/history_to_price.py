@@ -82,7 +82,7 @@ def history_to_price(client, file, issued, as_of):
 
     portfolio, estimates = running_loans(client, file), {"scorecard": scorecard, "lgd_table": lgd}
     irb = client.irb(portfolio, regime="crr3", **estimates)
-    economic = client.creditmetrics(portfolio, confidence=[0.999], **estimates)
+    economic = client.creditmetrics(portfolio, method="auto", confidence=[0.999], **estimates)
     quote = client.pricing(exposure=APPLICATION | TERMS, currency="USD", capital=economic, **POLICY, **estimates)
     return {
         "loans in the history": len(scored),

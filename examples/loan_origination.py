@@ -22,7 +22,7 @@ LIMITS = [
 def run_the_night(client, label, portfolio, as_of):
     """Simulate the portfolio and move the label. That absorbs the bookings whose loans the portfolio holds."""
     stored = client.upload(portfolio, name=label, as_of=as_of)
-    client.set_label(label, [client.creditmetrics(stored, confidence=[0.999], contributions=0.999)])
+    client.set_label(label, [client.creditmetrics(stored, method="auto", confidence=[0.999], contributions=0.999)])
 
 
 def quote(client, policy, loan):

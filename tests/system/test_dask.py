@@ -19,6 +19,7 @@ from tests.support import SAMPLE
 pytestmark = pytest.mark.system
 NO_WORKERS = "The Dask cluster has no workers."
 REQUEST = {"mode": "migration", "scenarios": 1_200_000, "contributions": 0.999, "group_by": ["sector"], "seed": 7}
+CONDITIONAL = REQUEST | {"method": "conditional", "scenarios": 65_536}
 
 
 def received_keys(dask_worker):
@@ -40,9 +41,17 @@ def test_a_cluster_that_loses_a_worker_gives_the_local_figures_to_the_last_digit
         remote = http.get(path, headers={"Prefer": "wait=600"}).json()
         executed = client.run(lambda dask_worker: dask_worker.state.executed_count, workers=list(pids))
         received = client.run(received_keys, workers=list(pids))
+        pooled = http.post(
+            "/v1/creditmetrics", json={"portfolio_id": portfolio, **CONDITIONAL}, headers={"Prefer": "wait=600"}
+        ).json()
+        executed_later = client.run(lambda dask_worker: dask_worker.state.executed_count, workers=list(pids))
     with api_on(f"sqlite:///{tmp_path}/local.db", light_seconds=1e6) as api:
         portfolio = api.post_ok("/v1/portfolios", content=SAMPLE.read_bytes())["id"]
         local = api.post_ok("/v1/creditmetrics", json={"portfolio_id": portfolio, **REQUEST})
+        pooled_locally = api.post_ok("/v1/creditmetrics", json={"portfolio_id": portfolio, **CONDITIONAL})
+    assert pooled["result"]["drawn_obligors"] < pooled["result"]["obligors"]
+    assert (pooled["result"], pooled["rows"]) == (pooled_locally["result"], pooled_locally["rows"])
+    assert sum(executed_later.values()) > sum(executed.values())
     assert (remote["status"], remote["attempt"]) == ("succeeded", 1)
     assert (remote["result"], remote["rows"]) == (local["result"], local["rows"])
     assert min(executed.values()) > 1

@@ -28,19 +28,27 @@ PORTFOLIOS = {
 """They take the correlation OPPOSED, under which sector B has the opposite of sector A's factor."""
 
 
-def exact_distribution(exposures, most, step=0.2):
-    """The probability of each whole loss up to `most`, by the trapezoid rule over the factor."""
+def _conditional_pd(exposure, nodes):
+    loading = exposure["loading"] * (1 if exposure["sector"] == "A" else -1)
+    return ndtr((ndtri(exposure["pd"]) - loading * nodes) / np.sqrt(1 - loading**2))
+
+
+def exact_distribution(exposures, most, step=0.125, given_default=None):
+    """The probability of each whole loss up to `most`, by the trapezoid rule over the factor.
+
+    With `given_default`, it is the joint probability with the default of that further loan.
+    """
     nodes = np.arange(-6.4, 6.4 + step / 2, step)
     given_factor, reach = np.zeros((most + 1, nodes.size)), 1
     given_factor[0] = 1
     for each in sorted(exposures, key=lambda each: each["ead"]):
-        loss, loading = int(each["ead"]), each["loading"] * (1 if each["sector"] == "A" else -1)
-        pd = ndtr((ndtri(each["pd"]) - loading * nodes) / np.sqrt(1 - loading**2))
-        defaults = given_factor[:reach] * pd
+        loss, defaults = int(each["ead"]), given_factor[:reach] * _conditional_pd(each, nodes)
         given_factor[:reach] -= defaults
         reach = min(reach + loss, most + 1)
         given_factor[loss:reach] += defaults[: max(reach - loss, 0)]
-    return given_factor @ (stats.norm.pdf(nodes) * step)
+    return given_factor @ (
+        stats.norm.pdf(nodes) * step * (_conditional_pd(given_default, nodes) if given_default else 1)
+    )
 
 
 def exact_tail(exposures, probability, confidence):

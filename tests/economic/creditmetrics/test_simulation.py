@@ -49,7 +49,7 @@ def assert_tail(result, loss, probability):
     assert_same_tail(result, {"standard_deviation": deviation, "measures": measures})
 
 
-@pytest.mark.parametrize("sampling", ["importance", "plain"])
+@pytest.mark.parametrize("sampling", ["importance", "plain", "sobol"])
 @pytest.mark.parametrize(
     ("exposures", "parameters"),
     [
@@ -125,7 +125,8 @@ def test_every_obligor_moves_with_its_own_probability_given_the_factors(exposure
     )
 
 
-def test_intervals_cover_the_exact_value_95_times_in_100():
+@pytest.mark.parametrize("sampling", ["importance", "sobol"])
+def test_intervals_cover_the_exact_value_95_times_in_100(sampling):
     """Over 200 seeds, against the exact method. A true rate of 95% leaves 181 to 198 once in 300 trials."""
     exposures = [
         each | {"ead": 50 + 17 * np.sqrt(at + 2), "pd": 0.05 + at / 200}
@@ -135,7 +136,7 @@ def test_intervals_cover_the_exact_value_95_times_in_100():
     exact = creditmetrics(exposures, method="exact", **parameters).result_json
     (truth,), covered = exact["measures"], []
     for seed in range(200):
-        result = creditmetrics(exposures, scenarios=4000, seed=seed, **parameters).result_json
+        result = creditmetrics(exposures, scenarios=4000, seed=seed, sampling=sampling, **parameters).result_json
         (ours,) = result["measures"]
         covered.append(
             [
@@ -156,6 +157,14 @@ def _gain(exposures, **parameters):
         for sampling in ("importance", "plain")
     )
     return aimed, (plain["measures"][-1]["es_standard_error"] / aimed["measures"][-1]["es_standard_error"]) ** 2
+
+
+def test_sobol_points_lower_the_error_of_many_small_loans():
+    asked = {"correlation": TWO_SECTORS, "scenarios": 16_384, "contributions": 0.999, "group_by": ["sector"]}
+    usual, even = (creditmetrics(loans(2000), sampling=each, **asked).result for each in ("importance", "sobol"))
+    assert even.measures[0].es_standard_error < 0.7 * usual.measures[0].es_standard_error
+    errors = [each.groups[0].es_contribution_standard_error for each in (usual, even)]
+    assert_within(even.groups[0].es_contribution, usual.groups[0].es_contribution, np.hypot(*errors))
 
 
 def test_opposed_sectors_both_reach_the_tail():

@@ -65,7 +65,7 @@ class CreditMetricsStress(LossModelStress):
 def _warm() -> None:
     """Compile the kernels. Every run calls them with the same types, so small runs and one quote are enough."""
     small = [{"ead": 1, "pd": 0.1, "lgd": 0.5, "sector": "energy"}] * 200
-    calculate(CREDITMETRICS, portfolio_from_records(small), _PARAMETERS | {"scenarios": 100, "method": "conditional"})
+    calculate(CREDITMETRICS, portfolio_from_records(small), _PARAMETERS | {"scenarios": 2048, "method": "conditional"})
     run = calculate(CREDITMETRICS, portfolio_from_records(_EXPOSURES), _PARAMETERS | {"scenarios": 100})
     one = np.ones(1)
     loan = NewLoan(ead=one, lgd=one, maturity=one, coupon=0, pd=0.004, obligor_id="1")
@@ -91,7 +91,7 @@ CREDITMETRICS = PortfolioModel(
         "joint_outcomes": DISTRIBUTION_UNITS,
         "scenarios": DISTRIBUTION_UNITS | column_units(number="threshold_scale *"),
     },
-    example={"exposures": _EXPOSURES, **_PARAMETERS},
+    example={"exposures": _EXPOSURES, "method": "auto", **_PARAMETERS},
     warm=_warm,
 )
 

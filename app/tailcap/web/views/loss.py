@@ -51,6 +51,8 @@ def _measures(data: RunData) -> Table:
     columns: dict[str, Unit] = {"Level": "text", **{_MEASURES[name]: "amount" for name in fields}}
     rows = [[percent(each["confidence"]), *(each[name] for name in fields)] for each in measures]
     note = f"The standard deviation of loss is {compact(data.result['standard_deviation'])}."
+    if reason := data.result.get("method_reason"):
+        note += f" The {data.result['method']} method was chosen. {reason}"
     return table(data.with_currency("Risk measures"), columns, rows, note)
 
 

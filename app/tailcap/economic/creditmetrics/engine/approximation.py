@@ -16,12 +16,10 @@ from tailcap.economic.creditmetrics.engine.method import VAR_WINDOW
 from tailcap.economic.creditmetrics.kernels.pool.losses import RESIDUALS
 from tailcap.numerics.arrays import Floats, Ints
 
-INTERPOLATION_ERROR = 5e-6
+INTERPOLATION_ERROR = 1e-5
 """The relative error of a figure from the grids and the normal CDF."""
 _BINS, _SPAN = 2**17, 12
 """The search for steps resolves losses to _SPAN standard deviations over _BINS."""
-_FIRST_FREQUENCY = 4
-"""Below this frequency, in units of one over the standard deviation, the cumulants describe the loss."""
 
 
 class TailBias(NamedTuple):
@@ -80,11 +78,11 @@ def estimate_step_error(arrays: PortfolioArrays, members: Ints) -> float:
         return 0.0
     bins = np.rint(arrays.loss * (_BINS / (_SPAN * deviation)) % _BINS).astype(np.int64) & (_BINS - 1)
     by_bin = np.bincount(bins.ravel(), weight.ravel(), _BINS)
-    first = math.ceil(_FIRST_FREQUENCY * _SPAN / (2 * math.pi))
-    frequency = np.arange(first, _BINS // 2 + 1) * (2 * math.pi / (_SPAN * deviation))
-    rounding = np.sinc(np.arange(first, _BINS // 2 + 1) / _BINS)  # what rounding to bins does to each frequency
-    exponent = np.maximum(by_bin.sum() - np.fft.rfft(by_bin).real[first:] / rounding, 0)
+    cycles = np.arange(1, _BINS // 2 + 1)
+    frequency, rounding = cycles * (2 * math.pi / (_SPAN * deviation)), np.sinc(cycles / _BINS)  # the bins' own damping
+    exponent = np.maximum(by_bin.sum() - np.fft.rfft(by_bin).real[1:] / rounding, 0)
     spread, pd = arrays.exposures.lgd_variance, arrays.obligors.probability[arrays.exposures.owner, 0]
     if defaults := float(pd.sum(where=spread > 0)):  # random LGDs blur the steps
         exponent -= defaults * np.expm1(-(frequency**2) * (float((pd * spread).sum()) / defaults / 2))
-    return float((np.exp(-exponent) / frequency).max()) * 2 * math.pi / math.sqrt(12)
+    modulus = np.exp(-exponent)
+    return float(((modulus - np.minimum.accumulate(modulus)) / frequency).max()) * 2 * math.pi / math.sqrt(12)

@@ -195,7 +195,17 @@ def _tail_bounds(sample: LossSample, estimate: TailEstimate, mean: float) -> Tai
     low = high = tail.var
     if tail.stop - tail.start < 100 or estimate.atom < _LARGE_ATOM * size:
         low, high = sample.quantile(size * VAR_WINDOW), sample.quantile(size / VAR_WINDOW)
+        if sample.is_sobol:  # its errors are small enough for an uneven window to show
+            low = _balance_window(sample, tail.var, sample.quantile(size * VAR_WINDOW**2), high)
     return TailBounds(tail.var - slack, tail.var + slack, tail.atom_share, low - slack, high + slack, mean)
+
+
+def _balance_window(sample: LossSample, var: float, lowest: float, high: float) -> float:
+    """Return the lower end of a window up to `high` whose mean loss is `var`, but not less than `lowest`."""
+    window = slice(np.searchsorted(sample.loss, lowest), np.searchsorted(sample.loss, high, "right"))
+    loss = sample.loss[window][::-1]
+    excess = np.cumsum(sample.probability[window][::-1] * (loss - var))
+    return float(loss[np.count_nonzero(excess >= 0) - 1])
 
 
 def _split_into_batches(

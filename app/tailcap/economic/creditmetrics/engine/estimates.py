@@ -6,7 +6,7 @@ from functools import cached_property
 from typing import NamedTuple, Self
 
 import numpy as np
-from scipy.special import exprel, ndtri
+from scipy.special import exprel, ndtri, stdtrit
 
 from tailcap.core.job import Job
 from tailcap.economic.creditmetrics.engine.pool_scenarios import PoolScenarios
@@ -20,9 +20,14 @@ Z_95 = float(ndtri(0.975))
 _SAME_LOSS = 1e-13
 """Losses that differ by less than this share of the largest loss differ only by rounding."""
 
-_NEIGHBOURS = 50
+_NEIGHBOURS, _WIDER = 50, 3
 _PARTS = 20
 _MIN_LOSSES = 50
+
+
+def student_factor(batches: int) -> float:
+    """Return the factor by which a standard error from so few batches must grow for 1.96 of it to cover 95%."""
+    return float(stdtrit(batches - 1, 0.975)) / Z_95
 
 
 class Scenarios(NamedTuple):
@@ -80,7 +85,7 @@ class ImportanceWeights:
             slope = float((terms * (ratio - mean)).sum()) / count / variance if variance > 1e-12 else 0.0
             sums = np.bincount(self.scramble[count - values.size :], terms, SCRAMBLES) - slope * self._by_scramble[0]
             sums -= sums.sum() / count * self._by_scramble[1]
-            return float(np.sqrt((sums**2).sum() * SCRAMBLES / (SCRAMBLES - 1))) / count
+            return float(np.sqrt((sums**2).sum() * SCRAMBLES / (SCRAMBLES - 1))) / count * student_factor(SCRAMBLES)
         spread = float((terms**2).sum()) / count - (float(terms.sum()) / count) ** 2
         if variance > 1e-12:
             spread -= (float((terms * (ratio - mean)).sum()) / count) ** 2 / variance
@@ -177,8 +182,12 @@ class LossSample:
         if self.pool is not None and atom < passing:
             shift, passing = self._smooth_tail(self.pool, tail)
             var, centre, reaching = self.quantile(size - shift), size - shift, passing
-        low = min(self.quantile(centre + Z_95 * reaching), var)
-        high = max(self.quantile(centre - Z_95 * passing), var)
+        # With Sobol points the interval spans so few scenarios that their spacing is better read from a wider one.
+        wider = _WIDER if self.is_sobol and atom < passing < centre / 20 else 1
+        low = min(self.quantile(centre + wider * Z_95 * reaching), var)
+        high = max(self.quantile(centre - wider * Z_95 * passing), var)
+        if wider > 1:
+            low, high = var + (low - var) / wider, var + (high - var) / wider
         es_error = self.weights.error(self.loss[tail.stop :] - tail.var) / size
         return TailEstimate(tail, var, (high - low) / (2 * Z_95), es_error, (low, high), passing or reaching, atom)
 

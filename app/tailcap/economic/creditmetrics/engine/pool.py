@@ -34,15 +34,17 @@ from tailcap.numerics.arrays import Floats, Ints
 from tailcap.numerics.factorise import factorise, find_examples
 from tailcap.numerics.hashing import hash_rows, hash_sparse_rows
 
-_BASE_STEEPNESS, _FACTOR_STEP, _SCALE_STEP = 0.6, 0.4, 0.1
-"""The steps of a grid whose obligors have slopes up to the first. Twice as steep a band has half the steps."""
+_BASE_SLOPE, _SLOPE_RATIO = 0.6, 1.5
+"""Obligors with steeper slopes than the first are in bands that differ by this ratio."""
+_FACTOR_STEP, _SCALE_STEP = 0.24, 0.33
+"""The most that a step of the grid moves an obligor's conditional threshold where it matters."""
 _BEYOND_LEVEL = 3.3
 """A grid reaches this many standard deviations beyond the highest confidence level."""
 _RARE_PD, _DEPTH_RATIO = 1e-4, 16.0
 """Under a t copula, obligors whose thresholds are deeper than this PD's are in bands that differ by this ratio."""
 _LANES = 8
 """A grid has a multiple of this many nodes, which fill whole vector instructions."""
-_TYPICAL_SCENARIOS = 16_384
+_TYPICAL_SCENARIOS = 32_768
 # Seconds, roughly.
 _FIXED_LOSS, _STATE, _RANDOM_LGD, _INTERPOLATION, _LINE = 1.5e-9, 2e-9, 3e-9, 1e-8, 1e-8
 BLOCK_SECONDS = 0.05
@@ -206,7 +208,7 @@ def _find_bands(arrays: PortfolioArrays, obligors: PoolObligors) -> tuple[Floats
     """Return each obligor's band of steepness, and its band of depth. Both count up from 0."""
     steepest = np.abs(obligors.slope)
     np.maximum.at(steepest, arrays.exposures.owner[arrays.exposures.lgd_sd > 0], np.abs(obligors.lgds[:, 3]))
-    steepness = np.ceil(np.log2(np.maximum(steepest / _BASE_STEEPNESS, 1)))
+    steepness = np.ceil(np.log(np.maximum(steepest / _BASE_SLOPE, 1)) / np.log(_SLOPE_RATIO))
     if arrays.dof is None:
         return steepness, np.zeros(steepness.size)
     threshold = arrays.obligors.threshold
@@ -215,8 +217,8 @@ def _find_bands(arrays: PortfolioArrays, obligors: PoolObligors) -> tuple[Floats
 
 
 def _build_grids(weights: csr_array, steepness: Floats, depth: Floats, dof: float | None, confidence: float) -> Grids:
-    reach, slope = float(ndtri(max(confidence, 0.999))) + _BEYOND_LEVEL, _BASE_STEEPNESS * 2**steepness
-    step, offset = np.outer(2**-steepness, [_FACTOR_STEP, _SCALE_STEP]), np.zeros(slope.size)
+    reach, slope = float(ndtri(max(confidence, 0.999))) + _BEYOND_LEVEL, _BASE_SLOPE * _SLOPE_RATIO**steepness
+    step, offset = np.column_stack([_FACTOR_STEP / slope, _SCALE_STEP / (1.5 + 3 * slope)]), np.zeros(slope.size)
     low, high = np.outer(np.ones(slope.size), [-reach, 0]), np.outer(np.ones(slope.size), [reach, 0])
     if dof is not None:  # the axis is even in small scales, and even in the logarithm of large ones
         offset = 1 / (-stdtrit(dof, _RARE_PD) * _DEPTH_RATIO**depth * np.sqrt(1 + slope**2))

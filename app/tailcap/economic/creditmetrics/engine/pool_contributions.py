@@ -14,6 +14,7 @@ from tailcap.core.groups import Grouping
 from tailcap.core.job import Job
 from tailcap.economic.creditmetrics.engine.approximation import INTERPOLATION_ERROR
 from tailcap.economic.creditmetrics.engine.contributions import TailAllocation, downturn_moments
+from tailcap.economic.creditmetrics.engine.estimates import student_factor
 from tailcap.economic.creditmetrics.engine.method import Contributions, map_blocks, scale_to_totals
 from tailcap.economic.creditmetrics.engine.pool import BLOCK_SECONDS, PoolPlan, Segment, list_nodes
 from tailcap.economic.creditmetrics.engine.sampler import Sampler
@@ -184,5 +185,8 @@ def _share_bias(split: PortfolioSplit, plan: PoolPlan) -> Floats:
 
 def _add_bias(values: Floats, errors: Floats, share: Floats, bias: Floats) -> Floats:
     for value, error, total in zip(values, errors, bias, strict=True):  # in place, since there may be many rows
-        np.sqrt(error**2 + (total * share) ** 2 + (INTERPOLATION_ERROR * value) ** 2, out=error)
+        np.sqrt(
+            (student_factor(BATCHES) * error) ** 2 + (total * share) ** 2 + (INTERPOLATION_ERROR * value) ** 2,
+            out=error,
+        )
     return errors

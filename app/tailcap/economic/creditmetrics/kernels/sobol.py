@@ -60,8 +60,7 @@ def _scramble(bits: np.uint64, key: np.uint64) -> np.uint64:
     bits ^= bits * _EVEN[0]
     bits = (bits + key) * (mix_bits(key) | np.uint64(1))
     bits ^= bits * _EVEN[1]
-    bits ^= bits * _EVEN[2]
-    return bits
+    return np.uint64(bits ^ (bits * _EVEN[2]))
 
 
 @compiled

@@ -58,7 +58,9 @@ def _find_promoted(split: PortfolioSplit, after: ObligorSizes) -> Ints:
     """Return the obligors that the run does not draw, and that are too large for the pool after the change."""
     if split.plan is None:  # the scenarios have no noise for a pool
         return np.setdiff1d(np.flatnonzero(after.size), split.positions)
-    allowed = _LEEWAY * split.sizes.size[split.plan.members].max()
+    members = split.plan.members
+    growth = max(float(np.median(after.size[members] / split.sizes.size[members])), 1)
+    allowed = _LEEWAY * growth * split.sizes.size[members].max()
     count = after.count_drawn(int((after.size[after.ranking] > allowed).sum()), _LEEWAY)
     return np.setdiff1d(after.ranking[:count], split.positions)
 

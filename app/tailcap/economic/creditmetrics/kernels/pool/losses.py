@@ -12,7 +12,7 @@ from tailcap.economic.creditmetrics.kernels.pool.cumulants import cdf
 from tailcap.economic.creditmetrics.kernels.pool.records import BATCHES, MARGINAL_RATIO, MEASURES, NOISE, REST
 from tailcap.numerics.arrays import Floats, Ints
 
-RESIDUALS = 4
+RESIDUALS = 5
 _MAX_SKEWNESS, _MAX_KURTOSIS = 3.0, 40.0
 _NO_VARIANCE = 1e-100
 _DIFFERENCE = 1e-5
@@ -101,9 +101,10 @@ def fill_losses(state: Floats, loss: Floats) -> None:
 
 @compiled
 def fill_residuals(state: Floats, residuals: Floats) -> None:
-    """Fill the first three rows of `residuals` with the Cornish-Fisher terms for what the cubic does not match.
+    """Fill the first four rows of `residuals` with the Cornish-Fisher terms for what the cubic does not match.
 
-    They are for the third, fourth and fifth cumulant. Each is held to a standard deviation of that of the loss.
+    They are for the third to the sixth cumulant, and none varies more than the loss does. The sixth is extrapolated
+    from the two before it, and is there because the fifth has no effect at some confidence levels.
     """
     for at in range(state.shape[1]):
         (sd, skewness, kurtosis), noise = _standardise(state, at), state[NOISE, at]
@@ -112,9 +113,11 @@ def fill_residuals(state: Floats, residuals: Floats) -> None:
         third = (skewness - c * _third_over_c(c, d) / root**3) / 6
         fourth = (kurtosis - _fourth_cumulant(c, d) / root**4) / 24
         fifth = (state[4, at] / sd**5 - _fifth_cumulant(c, d) / root**5) / 120
+        sixth = fifth * _clip(state[4, at] / sd**5 / max(abs(kurtosis), 1e-9), 2.0) / 5
         residuals[0, at] = sd * _clip(third, 1 / math.sqrt(2)) * (noise**2 - 1)
         residuals[1, at] = sd * _clip(fourth, 1 / math.sqrt(6)) * noise * (noise**2 - 3)
         residuals[2, at] = sd * _clip(fifth, 1 / math.sqrt(24)) * (noise**4 - 6 * noise**2 + 3)
+        residuals[3, at] = sd * _clip(sixth, 1 / math.sqrt(120)) * noise * (noise**4 - 10 * noise**2 + 15)
 
 
 @inlined

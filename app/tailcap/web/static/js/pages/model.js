@@ -15,7 +15,8 @@ import { modelTitle } from "../words.js";
 const LOSS_START = { confidence: [0.99, 0.999], contributions: 0.999 };
 const STARTS = {
   creditriskplus: LOSS_START,
-  creditmetrics: LOSS_START,
+  creditmetrics: { ...LOSS_START, method: "auto" },
+  comparison: { creditmetrics: { method: "auto" } },
   stress: { scenarios: [{ name: "Downturn", pd_multiplier: 2 }] },
 };
 const NUMBERS = "Rates are fractions, or carry their sign: 0.999 or 99.9%. Amounts may be written 1.5m.";
