@@ -4,7 +4,7 @@ An error is the root mean square distance of the 99.9% VaR, over runs with diffe
 Sobol points. So it includes the bias, and the long simulation's own error, which is shown. The baseline's time to that
 error is as under CreditMetrics. Times in the library run from the portfolio's table to the result with all its tables.
 Through HTTP, they run from the request on a stored portfolio to the response with the stored result, and the portfolio
-is in the service's cache. For 100 factors, the simulation's time is that of the scenarios that its reported error needs.
+is in the service's cache. For 100 factors, the simulation draws as many scenarios as its reported error needs.
 """
 
 import io

@@ -169,8 +169,15 @@ def test_a_new_subsidiary_is_priced_with_its_group(model):
 
 
 @pytest.mark.system
-@each_model
-def test_after_500_bookings_a_quotes_capital_is_within_5_percent_of_a_fresh_runs(model):
+@pytest.mark.parametrize(
+    ("model", "asked"),
+    [
+        ("creditriskplus", {}),
+        ("creditmetrics", {"scenarios": 100_000}),
+        ("creditmetrics", {"method": "conditional", "scenarios": None}),
+    ],
+)
+def test_after_500_bookings_a_quotes_capital_is_within_5_percent_of_a_fresh_runs(model, asked):
     portfolio, random = exposures(10_000), np.random.default_rng(1)
     largest, sizes = max(portfolio, key=lambda row: row["ead"]), random.lognormal(size=490)
     sizes *= 0.1 * sum(row["ead"] for row in portfolio if row["sector"] == "S3") / sizes.sum()
@@ -181,7 +188,7 @@ def test_after_500_bookings_a_quotes_capital_is_within_5_percent_of_a_fresh_runs
     ]
     loans += [largest | {"obligor_id": largest["id"], "ead": largest["ead"] / 10, "maturity": 1}] * 10
     loans = [loan | {"id": f"booked {n}"} for n, loan in enumerate(loans)]
-    lender = lender_of(portfolio, model, **{"scenarios": 100_000} if model == "creditmetrics" else {})
+    lender = lender_of(portfolio, model, **asked)
     for loan in loans:
         lender.book(loan)
     fresh = lender_of(portfolio + loans, model, **{"scenarios": 400_000, "seed": 5} if model == "creditmetrics" else {})

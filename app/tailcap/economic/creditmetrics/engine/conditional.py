@@ -172,8 +172,7 @@ def warn_if_rough(
     share = max(error / max(abs(value), deviation, 1e-300) for value, error in figures)
     if share > accepted_error(parameters):
         message = (
-            f"The conditional method's approximation has an error of {share:.2%}, "
-            "since this portfolio has few defaults "
-            "or losses in even steps. The standard errors include it. The simulation method has no such error."
+            f"The conditional method's approximation has a relative error of {share:.2g}, which the standard errors "
+            "include. Few defaults and equal loans are the usual causes. The simulation method has no such error."
         )
         job.diagnostics.warn("conditional_rough", message, severity="high")

@@ -27,6 +27,8 @@ from tailcap.numerics.arrays import Floats, Ints
 _BYTES_PER_SCENARIO = 80
 _MAX_FOR_PRECISION = 10_000_000
 _FIRST_ROUND = 10_000
+_SAMPLING_SHARE = 0.866
+"""With a pool, the sampling error may be this share of a target precision, which leaves half of it for the bias."""
 _FEW_IN_TAIL = 30
 _MIN_PATH_SIZE = 1000
 
@@ -170,6 +172,7 @@ def draw_sample(
 ) -> LossSample:
     """Draw all scenarios, or with a target precision, further rounds of as many as the square-root law needs."""
     target, level, done = parameters.target_precision, max(parameters.levels), 0.25
+    share = 1 if sampler.pool is None else _SAMPLING_SHARE
     if target is None:
         return LossSample.sort(sampler.simulate(np.arange(most), job), is_sobol=sampler.is_sobol)
     drawn = sampler.simulate(np.arange(wanted := min(_FIRST_ROUND, most)), job.part(0, done))
@@ -178,7 +181,7 @@ def draw_sample(
         estimate = sample.estimate(level)
         precision = estimate.var_error / max(abs(estimate.var), estimate.var_error, 1e-300)
         in_tail = _tail_size(sample, estimate.tail, expected_loss)
-        lacking = max((precision / target) ** 2, 4 * _FEW_IN_TAIL / max(in_tail, 1))
+        lacking = max((precision / target / share) ** 2, 4 * _FEW_IN_TAIL / max(in_tail, 1))
         if lacking <= 1:
             return sample
         if wanted == most:

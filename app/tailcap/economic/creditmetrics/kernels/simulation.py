@@ -65,11 +65,9 @@ def systematic_term(layout: ObligorLayout, obligor: Index, factors: Floats) -> f
     return drift
 
 
-@compiled
-def find_moves(layout: ObligorLayout, draws: Draws, at: int, moves: Moves) -> int:
-    """Fill `moves` for the scenario in row `at`, in the order of the layout, and return their number."""
-    factors, scale = draws.factors[at], draws.scale[at]
-    large = np.uint64(0)
+@inlined
+def _find_large_moves(layout: ObligorLayout, draws: Draws, at: int, moves: Moves) -> np.uint64:
+    factors, scale, large = draws.factors[at], draws.scale[at], np.uint64(0)
     for obligor in range(layout.large):
         noise, state = draws.noise[at, obligor] + systematic_term(layout, obligor, factors), 0
         for cut in layout.cut[obligor]:
@@ -77,6 +75,13 @@ def find_moves(layout: ObligorLayout, draws: Draws, at: int, moves: Moves) -> in
         if state != layout.initial_state[obligor]:
             moves.movers[large], moves.state[large] = obligor, state
             large += _ONE
+    return large
+
+
+@compiled
+def find_moves(layout: ObligorLayout, draws: Draws, at: int, moves: Moves) -> int:
+    """Fill `moves` for the scenario in row `at`, in the order of the layout, and return their number."""
+    factors, scale, large = draws.factors[at], draws.scale[at], _find_large_moves(layout, draws, at, moves)
     if not len(moves.odds):
         return int(large)
     expected = _set_odds(layout, factors, scale, moves.odds)
@@ -275,9 +280,50 @@ def portfolio_loss(
     return loss
 
 
+@inlined
+def _graded_migration_loss(layout: ObligorLayout, losses: Floats, draws: Draws, at: int, moves: Moves) -> float:
+    """Return a scenario's loss if all groups are homogeneous, the bounds fit one vector, and no LGD is random.
+
+    It gives what `find_moves` and `portfolio_loss` give, to the last digit, in one pass that stores no moves.
+    """
+    factors, scale, count = draws.factors[at], draws.scale[at], _find_large_moves(layout, draws, at, moves)
+    first, waits, odds, lanes = layout.first, moves.wait, moves.odds, np.uint64(LANES)
+    one = other = 0.0
+    for move in range(count):
+        one, other = other, one + losses[moves.state[move], moves.movers[move]]
+    expected, stream = _set_odds(layout, factors, scale, odds), open_stream(draws.seed, draws.number[at], MOVES)
+    for group in range(np.uint64(len(odds))):
+        leader, own = np.uint64(first[group]), moves.bounds[group * lanes : (group + _ONE) * lanes]
+        if odds[group, CHANCE] > 0:
+            _set_bounds(
+                layout.cut[leader], layout.initial_state[leader], scale, odds[group, LEAST], odds[group, CHANCE], own
+            )
+    wanted = count + expected + math.sqrt(expected)
+    base, drawn = count, _draw_waits(stream, count, wanted, moves)
+    wait = waits[0]
+    for group in range(np.uint64(len(odds))):
+        position, end, stride = first[group], first[group + _ONE], odds[group, STRIDE]
+        while True:
+            mover = position + int(wait * stride)
+            if mover >= end:
+                break
+            state = np.uint64(count_reached(moves.bounds, group * lanes, moves.tag[count]))
+            one, other, position = other, one + losses[state, np.uint64(mover)], mover + 1
+            count += _ONE
+            if count == drawn:
+                base, drawn = count, _draw_waits(stream, count, wanted, moves)
+            wait = waits[count - base]
+        wait = max(wait - odds[group, RATE] * (end - position), 0.0)
+    return float(one + other)
+
+
 @compiled
 def simulate_losses(layout: ObligorLayout, severities: Severities, draws: Draws, moves: Moves, loss: Floats) -> None:
     """Fill `loss` with the portfolio's loss in each scenario."""
+    if 1 < layout.cut.shape[1] <= LANES and len(moves.odds) and not (layout.banded or severities.key.size):
+        for at in range(loss.size):
+            loss[at] = _graded_migration_loss(layout, severities.loss, draws, at, moves)
+        return
     for at in range(loss.size):
         count = find_moves(layout, draws, at, moves)
         loss[at] = portfolio_loss(layout, severities, draws, at, moves, count)
