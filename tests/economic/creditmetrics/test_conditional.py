@@ -255,7 +255,7 @@ def test_progress_rises_and_a_run_can_be_cancelled():
         (loans(10), {"pareto_tail": 0.9}, "simulation", "Too few"),
         (loans(100), {}, "simulation", "Too few"),
         (loans(6000, pd=1e-4), {}, "simulation", "Too few"),
-        (loans(800, ead=100), {}, "simulation", "multiples"),
+        (loans(800, ead=100), {}, "simulation", "steps"),
         (loans(800), {"sampling": "plain"}, "simulation", "plain"),
         (loans(800, ead=100, lgd_sd=0.2), {}, "conditional", "enough small"),
         (bonds(400), MIGRATION, "conditional", "enough small"),

@@ -112,9 +112,18 @@ class ObligorArrays(_Entries):
         return self.probability[np.arange(len(self)), self.initial_state]
 
     @cached_property
+    def _default_score(self) -> Floats:
+        return ndtri(self.probability[:, 0])
+
+    @cached_property
     def stressed_pd(self) -> Floats:
         """Each obligor's PD when its own factor is at its adverse 99.9% quantile."""
-        return ndtr(conditional_threshold(ndtri(self.probability[:, 0]), np.abs(self.loading), -ndtri(0.999)))
+        return ndtr(conditional_threshold(self._default_score, np.abs(self.loading), -ndtri(0.999)))
+
+    @property
+    def extreme_pd(self) -> Floats:
+        """Each obligor's PD when its own factor is at its adverse quantile of one in ten million."""
+        return ndtr(conditional_threshold(self._default_score, np.abs(self.loading), ndtri(1e-7)))
 
     @cached_property
     def cells(self) -> Hashes:

@@ -52,7 +52,7 @@ def plan_auto(arrays: PortfolioArrays, parameters: CreditMetricsParameters, cont
     split = PortfolioSplit.of(ObligorSizes(arrays), max(parameters.levels))
     if objection := _find_objection(split, parameters):
         return ChosenMethod("simulation", objection, plan_simulation(arrays, parameters, context))
-    reason = "There are enough small obligors for their loss, given the factors, to follow from its first cumulants."
+    reason = "There are enough small obligors to pool them, as far as accuracy allows, and draw only the largest."
     return ChosenMethod("conditional", reason, plan_split(split, parameters, context))
 
 
@@ -73,10 +73,10 @@ def _find_objection(split: PortfolioSplit, parameters: CreditMetricsParameters) 
     if parameters.sampling == "plain":
         return "The request asks for plain sampling, which only the simulation has."
     if split.plan is None or not split.sizes.is_smooth[split.positions.size]:
-        return "Too few small obligors default or migrate for their loss to follow from its first cumulants."
+        return "Too few small obligors default or migrate for the conditional method to pool them."
     # VaR is rarely below the expected loss, or below a third of the loss if all factors were adverse at once.
     stressed = float((arrays.obligors.stressed_pd * split.sizes.size).sum())
     typical = max(abs(arrays.expected_loss), stressed / 3 if min(parameters.levels) >= 0.99 else 0)
     if split.step_error > accepted_error(parameters) * typical:
-        return "Many obligors lose multiples of one amount, and the conditional method would smooth those steps."
+        return "The loss comes in steps, from equal loans or few defaults, which the conditional method would smooth."
     return None

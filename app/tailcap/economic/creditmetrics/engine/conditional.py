@@ -18,7 +18,7 @@ from tailcap.economic.creditmetrics.engine.approximation import (
     estimate_tail_bias,
 )
 from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays
-from tailcap.economic.creditmetrics.engine.contributions import TailAllocation, estimate_contributions
+from tailcap.economic.creditmetrics.engine.contributions import estimate_contributions
 from tailcap.economic.creditmetrics.engine.estimates import Z_95, LossSample
 from tailcap.economic.creditmetrics.engine.importance import fit_importance_sampler, pilot_size
 from tailcap.economic.creditmetrics.engine.method import MethodOutput, OutputLabels
@@ -92,13 +92,9 @@ class ConditionalMethod:
             return output
         job = job.part(drawn, 1)
         if split.plan is None:
-            return replace(
-                output,
-                contributions=estimate_contributions(split.drawn.arrays, sampler, sample, level, labels.groups, job),
-            )
-        allocation = TailAllocation.of(split.sizes.arrays, sample, level)
-        biases = np.array([*(math.hypot(*each) for each in estimate_tail_bias(sample, level)), 0])
-        contributions = estimate_conditional_contributions(split, sampler, allocation, biases, labels.groups, job)
+            contributions = estimate_contributions(split.drawn.arrays, sampler, sample, level, labels.groups, job)
+        else:
+            contributions = estimate_conditional_contributions(split, sampler, sample, level, labels.groups, job)
         return replace(output, contributions=contributions)
 
 
@@ -150,11 +146,12 @@ def _add_approximation_errors(
     if sample.pool is not None:
         bias = estimate_tail_bias(sample, measure.confidence)
         var_error, es_error = bias.errors((var, es), split.step_error, es - var)
+    least = 0 if split.drawn.arrays.states == 2 else -math.inf
     below, above = (math.hypot(side, Z_95 * var_error) for side in (var - low, high - var))
     errors = {
         "var_standard_error": (below + above) / (2 * Z_95),
         "es_standard_error": math.hypot(measure.es_standard_error or 0, es_error),
-        "var_interval": (var - below, var + above) if var_error else (low, high),
+        "var_interval": (max(var - below, least), var + above) if var_error else (low, high),
         "var_approximation_error": var_error,
         "es_approximation_error": es_error,
     }

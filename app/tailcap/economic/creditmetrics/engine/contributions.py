@@ -15,7 +15,13 @@ from tailcap.credit.vasicek import conditional_threshold
 from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays
 from tailcap.economic.creditmetrics.engine.distributions import normal_nodes, t_scale_nodes
 from tailcap.economic.creditmetrics.engine.estimates import LossSample, TailEstimate
-from tailcap.economic.creditmetrics.engine.method import VAR_WINDOW, Contributions, map_blocks, scale_to_totals
+from tailcap.economic.creditmetrics.engine.method import (
+    VAR_WINDOW,
+    Contributions,
+    limit_window,
+    map_blocks,
+    scale_to_totals,
+)
 from tailcap.economic.creditmetrics.engine.sampler import Sampler
 from tailcap.economic.creditmetrics.kernels.contributions import add_corrections, add_smooth_terms
 from tailcap.economic.creditmetrics.kernels.records import ContributionArrays, TailBounds
@@ -191,12 +197,12 @@ def _contribution_arrays(arrays: PortfolioArrays, sampler: Sampler) -> Contribut
 
 
 def _tail_bounds(sample: LossSample, estimate: TailEstimate, mean: float) -> TailBounds:
-    tail, size, slack = estimate.tail, 1 - estimate.tail.confidence, max(sample.tolerance, 1e-300)
+    tail, size, slack = estimate.tail, 1 - estimate.tail.confidence, max(sample.tolerance(estimate.tail.var), 1e-300)
     low = high = tail.var
     if tail.stop - tail.start < 100 or estimate.atom < _LARGE_ATOM * size:
-        low, high = sample.quantile(size * VAR_WINDOW), sample.quantile(size / VAR_WINDOW)
+        low, high = limit_window(sample.quantile(size * VAR_WINDOW), tail.var, sample.quantile(size / VAR_WINDOW))
         if sample.is_sobol:  # its errors are small enough for an uneven window to show
-            low = _balance_window(sample, tail.var, sample.quantile(size * VAR_WINDOW**2), high)
+            low = _balance_window(sample, tail.var, tail.var - 2 * (high - tail.var), high)
     return TailBounds(tail.var - slack, tail.var + slack, tail.atom_share, low - slack, high + slack, mean)
 
 

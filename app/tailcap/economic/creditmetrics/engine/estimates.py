@@ -18,7 +18,7 @@ from tailcap.numerics.arrays import Floats, Ints
 Z_95 = float(ndtri(0.975))
 """A 95% confidence interval reaches this many standard errors to each side."""
 _SAME_LOSS = 1e-13
-"""Losses that differ by less than this share of the largest loss differ only by rounding."""
+"""Losses that differ by less than this share of their size, or of the largest gain, differ only by rounding."""
 
 _NEIGHBOURS, _WIDER = 50, 3
 _PARTS = 20
@@ -154,10 +154,9 @@ class LossSample:
         """The cumulative probability, from the largest loss down."""
         return np.cumsum(self.probability[::-1])
 
-    @property
-    def tolerance(self) -> float:
-        """The difference below which two losses count as equal."""
-        return loss_tolerance(self.loss)
+    def tolerance(self, loss: float) -> float:
+        """Return the difference below which another loss counts as equal to this one."""
+        return _SAME_LOSS * max(abs(float(self.loss[0])), abs(loss))
 
     def head(self, scenarios: int) -> Self:
         """Return the sample of the scenarios with the lowest numbers."""
@@ -182,14 +181,19 @@ class LossSample:
         if self.pool is not None and atom < passing:
             shift, passing = self._smooth_tail(self.pool, tail)
             var, centre, reaching = self.quantile(size - shift), size - shift, passing
-        # With Sobol points the interval spans so few scenarios that their spacing is better read from a wider one.
-        wider = _WIDER if self.is_sobol and atom < passing < centre / 20 else 1
-        low = min(self.quantile(centre + wider * Z_95 * reaching), var)
-        high = max(self.quantile(centre - wider * Z_95 * passing), var)
-        if wider > 1:
-            low, high = var + (low - var) / wider, var + (high - var) / wider
+        low = min(self.quantile(centre + Z_95 * reaching), var)
+        high = max(self.quantile(centre - Z_95 * passing), var)
+        if self.is_sobol and atom < passing < centre / 20:
+            low, high = (
+                self._refine_end(var, end, centre, side * Z_95 * passing) for end, side in ((low, 1), (high, -1))
+            )
         es_error = self.weights.error(self.loss[tail.stop :] - tail.var) / size
         return TailEstimate(tail, var, (high - low) / (2 * Z_95), es_error, (low, high), passing or reaching, atom)
+
+    def _refine_end(self, var: float, end: float, centre: float, step: float) -> float:
+        """Read an end of VaR's interval from a wider one, since it spans few scenarios, unless a gap lies in either."""
+        reach = (self.quantile(centre + _WIDER * step) - var) / _WIDER
+        return var + reach if abs(reach) / 2 < abs(end - var) < 2 * abs(reach) else end
 
     def _smooth_tail(self, pool: PoolScenarios, tail: LossTail) -> tuple[float, float]:
         """Return the rise in the tail's probability when the pool's noise is integrated out, and its new error.
@@ -211,15 +215,10 @@ class LossSample:
         return deviation, deviation * self.weights.error(squares / deviation**2) / 2 if deviation**2 > 0 else 0.0
 
 
-def loss_tolerance(ascending: Floats) -> float:
-    """Return the difference below which two of these sorted losses count as equal."""
-    return _SAME_LOSS * max(abs(float(ascending[0])), abs(float(ascending[-1])))
-
-
 def merge_close_losses(ascending: Floats) -> Floats:
     """Make losses that differ only by rounding equal, so that an atom stays one atom."""
     rises = np.diff(ascending, prepend=-np.inf)
-    fresh = rises > loss_tolerance(ascending)
+    fresh = rises > _SAME_LOSS * np.maximum(np.abs(ascending), abs(ascending[0]))
     return ascending[fresh][np.cumsum(fresh) - 1] if rises[~fresh].any() else ascending
 
 

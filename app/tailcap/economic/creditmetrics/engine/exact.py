@@ -139,7 +139,7 @@ class ExactMethod:
             if arrays.exposures.lgd_sd.any():  # the atoms of sliced LGDs are not the model's, so a window spans many
                 size = 1 - tail.confidence
                 edges = find_tails(ascending, sorted_mass, [max(1 - size * VAR_WINDOW, 1e-6), 1 - size / VAR_WINDOW])
-                low, high = (edge.var for edge in edges)
+                low, high = method.limit_window(edges[0].var, tail.var, edges[1].var)
             near, in_tail = probability * ((low <= loss) & (loss <= high)), probability * tail.membership(loss)
             means = [_row_means(each, mass / mass.sum()) for mass in (near, in_tail)]
             values = np.array([*means, covariance / max(deviation, 1e-300)])

@@ -2,7 +2,8 @@
 
 One component is not shifted, which bounds every weight. The others start at each route into the tail: the local maxima
 of the conditional expected loss, so that opposed sectors each get their own, and the default of each large obligor. Two
-short pilot runs then fit their means and shares to the tail (the cross-entropy method).
+short pilot runs then fit their means and shares to the tail (the cross-entropy method). Last, a few are added for
+losses that are too rare for the pilots to see.
 """
 
 from collections.abc import Sequence
@@ -13,8 +14,10 @@ from scipy.sparse import csr_array
 from scipy.special import ndtri, softmax
 
 from tailcap.core.job import Job
+from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays
 from tailcap.economic.creditmetrics.engine.distributions import normal_pdf, t_scale
 from tailcap.economic.creditmetrics.engine.estimates import LossSample
+from tailcap.economic.creditmetrics.engine.rare_losses import add_rare_shifts
 from tailcap.economic.creditmetrics.engine.sampler import (
     GroupedPortfolio,
     NormalMixture,
@@ -34,6 +37,7 @@ _ASCENT_STEPS, _ASCENT_TOLERANCE = 25, 0.02
 _SAME_PEAK = 0.95
 _PILOTS, _PILOT_SECONDS, _PILOT_SIZES = 2, 0.02, (1024, 4096)
 _ANGLES, _ANGLE_SCENARIOS = 13, 8
+_SCALE_WEIGHTS = (0.3, 1, 3)
 _EM_STEPS = 3
 _MIN_SHARE = 0.005
 
@@ -71,7 +75,10 @@ def fit_importance_sampler(
         target = _tail_target(sample, levels)
         normals = sampler.draw_normals(numbers[sample.number[target > 0]])
         shifts, shares = _fit_mixture(shifts, shares / shares.sum(), normals, target[target > 0])
-    return replace(sampler, mixture=_defensive_mixture(shifts, shares))
+    sampler = replace(sampler, mixture=_defensive_mixture(shifts, shares))
+    return replace(
+        sampler, mixture=add_rare_shifts(sampler, _rare_directions(grouped, axes), sample, levels[-1], radius)
+    )
 
 
 def _defensive_mixture(shifts: Floats, shares: Floats) -> NormalMixture:
@@ -127,26 +134,48 @@ def _drop_similar(directions: Floats) -> Floats:
 
 
 def _start_directions(grouped: GroupedPortfolio) -> Floats:
-    """Return the adverse direction for the whole portfolio, then that for each of the riskiest sectors."""
-    arrays, obligors = grouped.arrays, grouped.arrays.obligors
-    by_obligor = obligors.stressed_pd * arrays.max_abs_loss * obligors.loading
+    starts = _adverse_directions(grouped.arrays, grouped.arrays.obligors.stressed_pd)
+    return starts if grouped.arrays.dof is None else np.column_stack([starts, np.full(len(starts), -0.5)])
+
+
+def _rare_directions(grouped: GroupedPortfolio, axes: int) -> Floats:
+    """Return the directions in which a sector collapses or a large obligor defaults, with several t copula scales."""
+    arrays = grouped.arrays
+    by_factors = _adverse_directions(arrays, arrays.obligors.extreme_pd)
+    directions = np.vstack(
+        [np.pad(by_factors, ((0, 0), (0, axes - by_factors.shape[1]))), -_large_returns(grouped, axes)]
+    )
+    if arrays.dof is None:
+        return directions
+    score = np.eye(1, axes, len(arrays.factors.root))
+    return _normalise_rows(np.vstack([directions - weight * score for weight in _SCALE_WEIGHTS]))
+
+
+def _adverse_directions(arrays: PortfolioArrays, pd: Floats) -> Floats:
+    """Return the adverse direction for the whole portfolio, then that for each of the riskiest sectors at these PDs."""
+    obligors = arrays.obligors
+    by_obligor = pd * arrays.max_abs_loss * obligors.loading
     risk = csr_array(obligors.weights.multiply(by_obligor[:, None]))
     risk_on_fall, risk_on_rise = risk.maximum(0).sum(axis=0), -risk.minimum(0).sum(axis=0)
     at_risk, root = np.concatenate([risk_on_fall, risk_on_rise]), arrays.factors.root
     riskiest = np.argsort(-at_risk, kind="stable")[: min(_SECTOR_STARTS, np.count_nonzero(at_risk))]
     whole = np.einsum("af,f->a", root, risk_on_rise - risk_on_fall)
-    starts = _normalise_rows(np.vstack([whole, np.vstack([-root.T, root.T])[riskiest]]))
-    return starts if arrays.dof is None else np.column_stack([starts, np.full(len(starts), -0.5)])
+    return _normalise_rows(np.vstack([whole, np.vstack([-root.T, root.T])[riskiest]]))
+
+
+def _large_returns(grouped: GroupedPortfolio, axes: int) -> Floats:
+    """Return each large obligor's asset return, as weights on the mixture's axes."""
+    obligors, root, large = grouped.arrays.obligors, grouped.arrays.factors.root, grouped.large
+    returns = np.zeros((large, axes))
+    returns[:, : len(root)] = obligors.weights[:large] @ root.T * obligors.loading[:large, None]
+    returns[:, axes - large :] = np.diag(obligors.noise[:large])
+    return returns
 
 
 def _large_obligor_shifts(grouped: GroupedPortfolio, peak: Floats, radius: float) -> Floats:
     """Return for each large obligor the nearest point at which it defaults, moved towards `peak` out to the radius."""
-    arrays, large = grouped.arrays, grouped.large
-    obligors, root = arrays.obligors, arrays.factors.root
-    returns = np.zeros((large, peak.size))
-    returns[:, : len(root)] = obligors.weights[:large] @ root.T * obligors.loading[:large, None]
-    returns[:, peak.size - large :] = np.diag(obligors.noise[:large])
-    depth = np.clip(ndtri(obligors.probability[:large, 0]), -radius - 1.5, 0)[:, None]
+    returns = _large_returns(grouped, peak.size)
+    depth = np.clip(ndtri(grouped.arrays.obligors.probability[: grouped.large, 0]), -radius - 1.5, 0)[:, None]
     ahead = np.einsum("na,a->n", returns, peak)[:, None]
     towards_peak = _normalise_rows(peak - ahead * returns)
     return depth * returns + towards_peak * np.sqrt(np.maximum(radius**2 - depth**2, 0)) / 2

@@ -69,6 +69,11 @@ class LossMethod(Protocol):
         """Compute the figures and tables."""
 
 
+def limit_window(low: float, var: float, high: float) -> tuple[float, float]:
+    """Shorten a side of the window around VaR that is over twice the other, since it then spans a gap in the losses."""
+    return max(low, var - 2 * (high - var)), min(high, var + 2 * (var - low))
+
+
 def scale_to_totals(values: Floats, totals: Floats) -> tuple[Floats, Floats]:
     """Adjust each row of `values` to add up to its total, and return it with each entry's share of the adjustment.
 

@@ -5,6 +5,7 @@ times the loss's sensitivities to the cumulants. Its contributions are weighted 
 scenarios' weights are first spread onto the grid, so the cost of an exposure does not depend on their number.
 """
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -12,9 +13,9 @@ import numpy as np
 
 from tailcap.core.groups import Grouping
 from tailcap.core.job import Job
-from tailcap.economic.creditmetrics.engine.approximation import INTERPOLATION_ERROR
+from tailcap.economic.creditmetrics.engine.approximation import INTERPOLATION_ERROR, estimate_tail_bias
 from tailcap.economic.creditmetrics.engine.contributions import TailAllocation, downturn_moments
-from tailcap.economic.creditmetrics.engine.estimates import student_factor
+from tailcap.economic.creditmetrics.engine.estimates import LossSample, student_factor
 from tailcap.economic.creditmetrics.engine.method import Contributions, map_blocks, scale_to_totals
 from tailcap.economic.creditmetrics.engine.pool import BLOCK_SECONDS, PoolPlan, Segment, list_nodes
 from tailcap.economic.creditmetrics.engine.sampler import Sampler
@@ -61,14 +62,16 @@ class _Sums(NamedTuple):
 def estimate_conditional_contributions(
     split: PortfolioSplit,
     sampler: Sampler,
-    allocation: TailAllocation,
-    bias: Floats,
+    sample: LossSample,
+    confidence: float,
     groups: Grouping | None,
     job: Job,
 ) -> Contributions:
-    """Estimate the contributions of a split with a pool. Their errors include a share of each total's `bias`."""
+    """Estimate the contributions of a split with a pool. Their errors include a share of each total's bias."""
     arrays, drawn, plan = split.sizes.arrays, split.drawn.arrays, split.plan
     assert plan is not None
+    allocation = TailAllocation.of(arrays, sample, confidence)
+    bias = np.array([*(math.hypot(*terms) for terms in estimate_tail_bias(sample, confidence)), 0])
     group = np.zeros(len(arrays.exposures), np.int64) if groups is None else groups.index[arrays.exposures.row]
     count = 1 if groups is None else len(groups.keys)
     terms, batches, controls = _simulate_batches(split, sampler, allocation, job.part(0, 0.3))
@@ -78,7 +81,7 @@ def estimate_conditional_contributions(
     values[:, rows], errors[:, rows], by_group = _sum_batches(terms, controls, group[rows], count)
     shared, blocks = (
         _SharedInputs(plan.obligors, plan.grids, batches, controls, group, count),
-        _split_pool(plan, len(allocation.sample)),
+        _split_pool(plan, len(sample)),
     )
     for block, sums in zip(blocks, map_blocks(job.part(0.3, 0.9), _block_contributions, shared, blocks), strict=True):
         rows = expand_ranges(arrays.exposure_start, block.members)[0]
@@ -113,7 +116,7 @@ def _simulate_batches(
         batches.append(_WeightedScenarios(np.ascontiguousarray(draws.factors.T), draws.scale, by_order))
         controls.append(allocation.control_variates(batch, drawn.sum(axis=1) + pooled))
     # An error in the tail's probability moves ES contributions through VaR, and the scaling moves all by their size.
-    per_unit = np.array([[0, 1, 0], 1 / np.maximum(np.abs(allocation.totals), 1e-100)])
+    per_unit = np.array([[0, 1, 0], 1 / np.maximum(np.abs(allocation.totals), max(abs(bounds.mean), 1e-100))])
     centred = (np.array(controls) - np.mean(controls, axis=0)) * per_unit
     return np.stack(terms, axis=-1).copy("C"), batches, np.ascontiguousarray(np.moveaxis(centred, 0, -1))
 

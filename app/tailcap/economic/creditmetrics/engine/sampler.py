@@ -33,7 +33,7 @@ _MIN_LOADING = 1e-100
 # Nanoseconds, roughly. Only their ratios decide a layout.
 _GROUP_COST, _MOVE_COST, _CANDIDATE_COST = 20.0, 5.0, 11.0
 
-SAMPLER_VERSION = 1
+SAMPLER_VERSION = 2
 """Raise it with any change that gives a seed other scenarios."""
 _BLOCK_SECONDS = 0.05
 _BLOCK_NUMBERS = 130_000

@@ -14,6 +14,7 @@ from tailcap.economic.creditmetrics.engine.contributions import estimate_contrib
 from tailcap.economic.creditmetrics.engine.estimates import LossSample, Scenarios, fit_pareto_tail
 from tailcap.economic.creditmetrics.engine.importance import fit_importance_sampler, pilot_size
 from tailcap.economic.creditmetrics.engine.method import MethodOutput, OutputLabels, distribution_table
+from tailcap.economic.creditmetrics.engine.rare_losses import warn_of_unseen_defaults
 from tailcap.economic.creditmetrics.engine.sampler import (
     SAMPLER_VERSION,
     GroupedPortfolio,
@@ -102,6 +103,7 @@ def summarise_sample(
     if min(each.effective_tail_size or 0 for each in measures) < _FEW_IN_TAIL:
         message = f"Fewer than {_FEW_IN_TAIL} effective scenarios are in the tail, so its errors are unreliable."
         job.diagnostics.warn("few_tail_scenarios", f"{message} Ask for more scenarios.", severity="high")
+    warn_of_unseen_defaults(arrays, sample, max(parameters.levels), expected_loss, job.diagnostics)
     extra = {
         "standard_deviation_standard_error": deviation_error,
         "scenarios": len(sample),
@@ -213,7 +215,7 @@ def _tail_size(sample: LossSample, tail: LossTail, expected_loss: float) -> floa
 
     Where VaR is the smallest loss drawn and the mean lies above it, only the scenarios beyond VaR inform ES.
     """
-    start = tail.stop if tail.start == 0 and expected_loss > tail.var + sample.tolerance else tail.start
+    start = tail.stop if tail.start == 0 and expected_loss > tail.var + sample.tolerance(tail.var) else tail.start
     return sample.weights.effective_size(start) if start < len(sample) else 0.0
 
 

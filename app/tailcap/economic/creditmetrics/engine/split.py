@@ -130,13 +130,13 @@ class PortfolioSplit:
         """Return the large obligors and a scaled sample of the others, which has about the same worst directions."""
         arrays, large = self.sizes.arrays, self.positions[: self.drawn.large]
         risk = self.sizes.size * (arrays.obligors.stressed_pd + (1 - arrays.obligors.stay_probability) / 10)
-        risk[large] = 0
+        extreme = self.sizes.size * arrays.obligors.extreme_pd  # so that it holds the sources of rare losses too
+        risk[large] = extreme[large] = 0
+        risk += extreme * (risk.sum() / max(extreme.sum(), 1e-300) / 4)
         interval = risk.sum() / _SAMPLE_SIZE
         hits = np.searchsorted(np.cumsum(risk), (np.arange(_SAMPLE_SIZE if interval else 0) + 0.5) * interval)
         sampled, counts = np.unique(hits, return_counts=True)
-        sample, scale = (
-            arrays.take(np.append(large, sampled)),
-            np.append(np.ones(large.size), counts * interval / risk[sampled]),
-        )
+        sample = arrays.take(np.append(large, sampled))
+        scale = np.append(np.ones(large.size), counts * interval / risk[sampled])
         sample = replace(sample, exposures=sample.exposures.scale_by(scale[sample.exposures.owner]))
         return group_obligors(sample, np.arange(large.size))

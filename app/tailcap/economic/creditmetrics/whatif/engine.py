@@ -5,6 +5,7 @@ few obligors, each one's state is averaged out with its probabilities given the 
 gets a precise figure. VaR is the slope of (1 − confidence) × ES, so a small change in it follows from two close levels.
 """
 
+import math
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -16,6 +17,7 @@ from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays
 from tailcap.economic.creditmetrics.engine.estimates import ImportanceWeights, LossSample, Scenarios, TailEstimate
 from tailcap.economic.creditmetrics.engine.method import map_blocks
 from tailcap.economic.creditmetrics.engine.pool import SmallObligorPool
+from tailcap.economic.creditmetrics.engine.rare_losses import warn_of_unseen_defaults
 from tailcap.economic.creditmetrics.engine.sampler import GroupedPortfolio, Sampler, add_pool_loss, build_severities
 from tailcap.economic.creditmetrics.kernels.probabilities import fill_state_probabilities
 from tailcap.economic.creditmetrics.kernels.records import Severities
@@ -158,6 +160,7 @@ class PairedSamples:
     sides: _PairedLosses
     before: LossSample
     after: LossSample
+    drawn_after: PortfolioArrays
 
 
 def simulate_paired(
@@ -170,8 +173,8 @@ def simulate_paired(
     old, new = (Scenarios.concat(each.sides[side] for each in moves) for side in (0, 1))
     moves = [replace(each, sides=[each.sides[0]._replace(pool=None)]) for each in moves]  # all that is still needed
     weights = ImportanceWeights.of_scenarios(numbers, old.ratio, is_sobol=sampler.is_sobol)
-    samples = (LossSample.sort(each, is_sobol=sampler.is_sobol) for each in (old, new))
-    return PairedSamples(pair, moves, _PairedLosses(old.loss, new.loss, weights), *samples)
+    before, after = (LossSample.sort(each, is_sobol=sampler.is_sobol) for each in (old, new))
+    return PairedSamples(pair, moves, _PairedLosses(old.loss, new.loss, weights), before, after, change.after)
 
 
 def estimate_changes(
@@ -183,6 +186,8 @@ def estimate_changes(
     sizes = np.array([_nearby_sizes(old) for old, _ in estimates])
     quantiles = np.array([[[each.quantile(size) for size in near] for near in sizes] for each in (before, after)])
     thresholds = quantiles[1].ravel(), means[1]
+    if not pair.tracked.size:
+        warn_of_unseen_defaults(samples.drawn_after, after, max(levels), means[1], job.diagnostics)
     gains = np.hstack(list(map_blocks(job, _control_terms, (pair, *thresholds), moves)))
     was, now = [before.deviation(means[0])], [after.deviation(means[1])]
     changes = [_deviation_change(sides, was[0][0], now[0][0], means, gains[-1])]
@@ -190,6 +195,11 @@ def estimate_changes(
         was += [(old.var, old.var_error), (old.tail.es, old.es_error)]
         now += [(new.var, new.var_error), (new.tail.es, new.es_error)]
         changes += _tail_changes(sides, old, new, sizes[at], quantiles[:, at], gains[3 * at : 3 * at + 3])
+    for at in range(
+        0, len(now), 2
+    ):  # the standard deviation and each ES are reported as the one before plus its change
+        if not math.isclose(was[at][0] + changes[at][0], now[at][0], rel_tol=1e-9, abs_tol=1e-9 * abs(was[at][0])):
+            now[at] = was[at][0] + changes[at][0], math.hypot(was[at][1], changes[at][1])
     return PairedFigures(was, now, changes)
 
 
@@ -206,8 +216,13 @@ def _tail_changes(
     """Return the changes in VaR and in ES."""
     plain_var, plain_es = new.var - old.var, new.tail.es - old.tail.es
     if abs(plain_es) >= _SMALL * abs(old.tail.es):
-        es_error = sides.weights.error(sides.shortfall(old.tail.var, new.tail.var, sizes[0])) / sizes[0]
-        return (plain_var, _var_error(sides, old, new)), (plain_es, es_error)
+        terms = sides.shortfall(old.tail.var, new.tail.var, sizes[0]) / sizes[0]
+        plain, averaged = sides.weights.error(terms), sides.weights.error(terms := terms + gains[0] / sizes[0])
+        is_averaged = plain_es > 0 and averaged < plain / 2  # as for a large, safe loan that defaults in few scenarios
+        return (plain_var, _var_error(sides, old, new)), (sides.weights.mean(terms), averaged) if is_averaged else (
+            plain_es,
+            plain,
+        )
     terms = np.array([sides.shortfall(*each) for each in zip(*quantiles, sizes, strict=True)]) + gains
     width = sizes[2] - sizes[1]
     var = sides.weights.mean(terms[2] - terms[1]) / width
@@ -233,10 +248,18 @@ def _var_error(sides: _PairedLosses, old: TailEstimate, new: TailEstimate) -> fl
 def _deviation_change(
     sides: _PairedLosses, old: float, new: float, means: tuple[float, float], gain: Floats
 ) -> Estimate:
-    """Return the change from the standard deviation `old` to `new`. A small one is refined by the control `gain`."""
+    """Return the change from the standard deviation `old` to `new`.
+
+    The control `gain` refines a small change, and a rise whose error it halves.
+    """
     old_terms, new_terms = (sides.before - means[0]) ** 2, (sides.after - means[1]) ** 2
-    if abs(new - old) < _SMALL * old:
-        new_terms += gain
-        new = np.sqrt(max(sides.weights.mean(new_terms), 0))
-    terms = sum(sign * each / (2 * sd) for sign, each, sd in ((1, new_terms, new), (-1, old_terms, old)) if sd > 0)
-    return float(new - old), sides.weights.error(terms + np.zeros(old_terms.size))
+
+    def change_to(new: float, new_terms: Floats) -> Estimate:
+        terms = sum(sign * each / (2 * sd) for sign, each, sd in ((1, new_terms, new), (-1, old_terms, old)) if sd > 0)
+        return float(new - old), sides.weights.error(terms + np.zeros(old_terms.size))
+
+    plain, averaged = (
+        change_to(new, new_terms),
+        change_to(np.sqrt(max(sides.weights.mean(new_terms + gain), 0)), new_terms + gain),
+    )
+    return averaged if abs(new - old) < _SMALL * old or (new > old and averaged[1] < plain[1] / 2) else plain
