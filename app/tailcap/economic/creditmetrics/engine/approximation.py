@@ -76,13 +76,14 @@ def estimate_step_error(arrays: PortfolioArrays, members: Ints) -> float:
     deviation = math.sqrt(np.einsum("os,os,os->o", weight, arrays.loss, arrays.loss)[members].sum())
     if deviation == 0:
         return 0.0
-    bins = np.rint(arrays.loss * (_BINS / (_SPAN * deviation)) % _BINS).astype(np.int64) & (_BINS - 1)
+    bins = np.clip(arrays.loss * (_BINS / (_SPAN * deviation)), -1e18, 1e18).round().astype(np.int64) & (_BINS - 1)
     by_bin = np.bincount(bins.ravel(), weight.ravel(), _BINS)
     cycles = np.arange(1, _BINS // 2 + 1)
     frequency, rounding = cycles * (2 * math.pi / (_SPAN * deviation)), np.sinc(cycles / _BINS)  # the bins' own damping
     exponent = np.maximum(by_bin.sum() - np.fft.rfft(by_bin).real[1:] / rounding, 0)
-    spread, pd = arrays.exposures.lgd_variance, arrays.obligors.probability[arrays.exposures.owner, 0]
-    if defaults := float(pd.sum(where=spread > 0)):  # random LGDs blur the steps
+    at = np.flatnonzero(arrays.exposures.lgd_sd)
+    spread, pd = arrays.exposures.lgd_variance[at], arrays.obligors.probability[arrays.exposures.owner[at], 0]
+    if defaults := float(pd.sum()):  # random LGDs blur the steps
         exponent -= defaults * np.expm1(-(frequency**2) * (float((pd * spread).sum()) / defaults / 2))
     modulus = np.exp(-exponent)
     return float(((modulus - np.minimum.accumulate(modulus)) / frequency).max()) * 2 * math.pi / math.sqrt(12)

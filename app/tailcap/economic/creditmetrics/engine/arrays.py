@@ -2,7 +2,7 @@
 
 from contextlib import nullcontext
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, reduce
 from typing import Any, Self
 
 import numpy as np
@@ -78,7 +78,9 @@ class _Entries:
 
     def take(self, positions: Ints) -> Self:
         """Return the entries at these positions."""
-        return type(self)(*(getattr(self, each.name)[positions] for each in fields(self)))
+        columns = (getattr(self, each.name) for each in fields(self))
+        taken: list[Any] = [each[positions] if issparse(each) else each.take(positions, axis=0) for each in columns]
+        return type(self)(*taken)
 
     def concat(self, other: Self) -> Self:
         """Return these entries followed by those of `other`."""
@@ -106,7 +108,7 @@ class ObligorArrays(_Entries):
         """The weight of the idiosyncratic noise in each asset return."""
         return np.sqrt(1 - self.loading**2)
 
-    @property
+    @cached_property
     def stay_probability(self) -> Floats:
         """The probability that each obligor ends in its initial state."""
         return self.probability[np.arange(len(self)), self.initial_state]
@@ -187,13 +189,15 @@ class PortfolioArrays:
     @cached_property
     def loss(self) -> Floats:
         """The loss of each obligor in each state."""
+        if len(self.exposures) == len(self.obligors):
+            return np.add(self.exposures.loss, 0.0, order="C")
         return np.column_stack([self.sum_by_obligor(column) for column in self.exposures.loss.T])
 
     @cached_property
     def max_abs_loss(self) -> Floats:
         """A bound on what each obligor can lose or gain."""
         random = self.sum_by_obligor(self.exposures.loss_per_lgd * (self.exposures.lgd_sd > 0))
-        max_abs_loss: Floats = np.abs(self.loss).max(axis=1) + random
+        max_abs_loss: Floats = reduce(np.maximum, np.abs(self.loss).T) + random
         return max_abs_loss
 
     @property
@@ -208,10 +212,17 @@ class PortfolioArrays:
             np.maximum(most, loss, out=most)
         return least, most
 
+    @property
+    def _exposure_probability(self) -> Floats:
+        is_one_each = len(self.exposures) == len(self.obligors)
+        return (
+            self.obligors.probability if is_one_each else self.obligors.probability.take(self.exposures.owner, axis=0)
+        )
+
     @cached_property
     def expected_losses(self) -> Floats:
         """The expected loss of each exposure."""
-        return np.asarray(np.einsum("es,es->e", self.obligors.probability[self.exposures.owner], self.exposures.loss))
+        return np.asarray(np.einsum("es,es->e", self._exposure_probability, self.exposures.loss))
 
     @cached_property
     def expected_loss(self) -> float:
@@ -225,11 +236,13 @@ class PortfolioArrays:
 
     def sum_by_obligor(self, values: Floats | Bools) -> Floats:
         """Return the sum of the exposures' `values` for each obligor."""
+        if len(self.exposures) == len(self.obligors):
+            return values + 0.0
         return np.bincount(self.exposures.owner, values, len(self.obligors)).astype(np.float64)
 
     def joint_moments(self, other: Floats) -> Floats:
         """Return the mean of each exposure's loss times `other`, which is its own or its obligor's loss by state."""
-        probability = self.obligors.probability[self.exposures.owner]
+        probability = self._exposure_probability
         products: Floats = np.einsum("es,es,es->e", probability, self.exposures.loss, other)
         return products + probability[:, 0] * self.exposures.lgd_variance
 

@@ -79,8 +79,11 @@ def scale_to_totals(values: Floats, totals: Floats) -> tuple[Floats, Floats]:
 
     The shortfall is shared in proportion to absolute size.
     """
-    share = np.abs(values) / np.maximum(np.abs(values).sum(axis=1, keepdims=True), 1e-300)
-    return values + share * (totals - values.sum(axis=1))[:, None], share
+    share = np.abs(values)
+    share /= np.maximum(share.sum(axis=1, keepdims=True), 1e-300)
+    scaled = share * (totals - values.sum(axis=1))[:, None]
+    scaled += values
+    return scaled, share
 
 
 def distribution_table(loss: Floats, probability: Floats) -> pl.DataFrame:

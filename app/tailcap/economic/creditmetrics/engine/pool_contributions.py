@@ -172,7 +172,9 @@ def _split_into_tiles(factors: Floats, scale: Floats, weights: Floats) -> Iterat
     """Yield points with their weights, which are batches × points × (MEASURES × MATCHED), as the kernel takes them."""
     for at in range(0, scale.size, cumulants.TILE):
         tile = slice(at, at + cumulants.TILE)
-        by_point = np.ascontiguousarray(weights[:, tile].swapaxes(1, 2))
+        given = weights[:, tile].swapaxes(1, 2)
+        by_point = cumulants.allocate_aligned(given.size).reshape(given.shape)
+        by_point[:] = given
         yield np.ascontiguousarray(factors[:, tile]), scale[tile], by_point.reshape(len(weights), MEASURES, -1)
 
 

@@ -16,8 +16,9 @@ from tailcap.numerics.arrays import Floats
 _STEP, _FURTHEST = 0.5, 7.6
 _MIN_WEIGHT = 1e-5
 """A direction counts if it makes this share of ES or of the standard deviation."""
-_MAX_HIT_RATE, _MIN_VARIANCE = 1e-3, 0.01
-"""It gets a shift if so few scenarios reach it, and it adds this much to one scenario's relative variance."""
+_MIN_VARIANCE, _PER_HIT_RATE = 0.01, 50
+"""It gets a shift if it adds this much to one scenario's relative variance. The bound rises with the share of scenarios
+that reach it already, since the standard errors then show it."""
 _SHARE_RANGE, _MAX_SHARES = (0.02, 0.2), 0.4
 
 
@@ -43,13 +44,13 @@ def add_rare_shifts(
     for at in best[np.argsort(-weight[best], kind="stable")]:
         trial = _with_shifts(mixture, points[added], weight[added])
         hit_rate = probability[at] * np.exp(logsumexp(trial.exponents(points[at][:, None].copy())))
-        if weight[at] > _MIN_WEIGHT and hit_rate < min(_MAX_HIT_RATE, weight[at] ** 2 / _MIN_VARIANCE):
+        if weight[at] > _MIN_WEIGHT and weight[at] ** 2 > hit_rate * (_MIN_VARIANCE + _PER_HIT_RATE * hit_rate):
             added.append(at)
     return _with_shifts(mixture, points[added], weight[added])
 
 
 def _with_shifts(mixture: NormalMixture, shifts: Floats, weights: Floats) -> NormalMixture:
-    """Add components with shares that follow their weights. The first component, which is not shifted, keeps its own."""
+    """Add components with shares that follow their weights. The first, which is not shifted, keeps its own."""
     if not len(shifts):
         return mixture
     added = np.clip(weights, *_SHARE_RANGE)

@@ -16,7 +16,7 @@ def draw_sobol_normals(seed: int, numbers: Ints, shifts: Floats, shares: Floats)
     sobol.fill_uniforms(seed, numbers, directions, np.empty((2, numbers.size), np.uint64), points)
     normals = points[1:]
     sobol.apply_normal_quantile(normals.reshape(-1))
-    sobol.move_to_mixture(points[0], shares, shifts, _mirrors(shifts, shares), normals)
+    sobol.move_to_mixture(points[0], shares, shifts, _mirrors(shifts, shares), np.empty(numbers.size), normals)
     return normals
 
 

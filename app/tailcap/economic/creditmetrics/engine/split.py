@@ -44,15 +44,22 @@ class ObligorSizes:
         return candidates[np.argsort(-self.size[candidates], kind="stable")[:MAX_DRAWN]]
 
     def moments(self, power: int) -> Floats:
-        """Return roughly the mean of each obligor's absolute loss to this power, in a bad year."""
-        return self.arrays.obligors.stressed_pd * self.size**power + self._migration_moments(power)
+        """Return roughly the mean of each obligor's absolute loss to this power, when its factor is adverse."""
+        return self._second_moments * self.size ** (power - 2)
 
-    def _migration_moments(self, power: int) -> Floats | float:
-        if self.arrays.states == 2:
-            return 0.0
-        squares, probability = self.arrays.loss[:, 1:] ** 2, self.arrays.obligors.probability[:, 1:]
-        moments: Floats = np.einsum("os,os->o", probability, squares) * self.size ** (power - 2)
+    @cached_property
+    def _second_moments(self) -> Floats:
+        loss, obligors = self.arrays.loss[:, 1:], self.arrays.obligors
+        moments: Floats = obligors.stressed_pd * self.size**2 + np.einsum(
+            "os,os,os->o", obligors.probability[:, 1:], loss, loss
+        )
         return moments
+
+    def find_pooled(self, drawn: Ints) -> Ints:
+        """Return the obligors that can lose or gain, and are not drawn."""
+        is_pooled = self.size > 0
+        is_pooled[drawn] = False
+        return np.flatnonzero(is_pooled)
 
     def left_in_pool(self, values: Floats) -> Floats:
         """Return the sum of `values` over the pool, for each number of drawn obligors from 0 on."""
@@ -94,7 +101,7 @@ class PortfolioSplit:
         arrays, large = sizes.arrays, find_large_obligors(sizes.arrays).size  # they are the first of the ranking
         positions = sizes.ranking[: sizes.count_drawn(max(at_least, large))]
         order, first = sort_into_groups(arrays.obligors.take(positions), np.arange(large))
-        members = np.setdiff1d(np.flatnonzero(sizes.size), positions, assume_unique=True)
+        members = sizes.find_pooled(positions)
         plan = plan_pool(arrays, members, confidence) if members.size else None
         return cls(
             sizes, confidence, positions[order], GroupedPortfolio(arrays.take(positions[order]), large, first), plan

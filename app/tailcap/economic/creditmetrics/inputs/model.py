@@ -28,7 +28,7 @@ from tailcap.economic.creditmetrics.schemas import CreditMetricsParameters, Cred
 from tailcap.economic.inputs import Obligors, group_by_obligor, read_lgd_sd, warn_of_defaults
 from tailcap.economic.parts import ExposureParts, split_into_parts
 from tailcap.numerics.arrays import Bools, Floats, Ints
-from tailcap.numerics.factorise import factorise_sorted, map_text
+from tailcap.numerics.factorise import factorise_sorted, find_examples, map_text
 from tailcap.portfolio.default_risk import find_nearest_grades
 from tailcap.portfolio.inputs import default_probability, defaulted, loss_given_default, matrix_states, remaining_term
 from tailcap.portfolio.protection import apply_recognised_protections, read_recognised_protection
@@ -111,12 +111,19 @@ def build_model(whole: Portfolio, parameters: CreditMetricsParameters, context: 
     if parameters.group_default and (groups := connect_obligors(portfolio, owners, rows.values.loss[:, 0], context)):
         owners, weights, loading = groups.names, groups.share_weights(weights, diagnostics), loading[groups.largest]
         rows = _share_default_risk(portfolio, rows, groups, parameters, context)
-    dof, probability = parameters.copula.degrees_of_freedom, rows.probability[owners.first]
+    dof, probability = parameters.copula.degrees_of_freedom, rows.probability.take(owners.first, axis=0)
+    state = rows.initial_state[owners.first]
+    if rows.migration is None:
+        threshold = asset_thresholds(probability, dof)
+    else:
+        by_state = np.zeros((len(rows.states), len(rows.states)))
+        by_state[state] = probability
+        threshold = asset_thresholds(by_state, dof).take(state, axis=0)
     obligors = ObligorArrays(
         row=owners.first,
-        initial_state=rows.initial_state[owners.first],
+        initial_state=state,
         probability=probability,
-        threshold=asset_thresholds(probability, dof),
+        threshold=threshold,
         loading=np.clip(loading, -HIGHEST_LOADING, HIGHEST_LOADING),
         weights=weights,
     )
@@ -281,7 +288,7 @@ def _sort_canonically(arrays: PortfolioArrays, portfolio: Portfolio) -> Portfoli
     elif has_obligor_ids:
         order = np.lexsort((factorise_sorted(portfolio.ids.gather(pl.Series(exposures.row)))[0], exposures.owner))
     else:
-        order = np.argsort(exposures.owner)
+        order = find_examples(exposures.owner)  # each obligor has one row
     exposures = replace(exposures.take(order), key=np.arange(order.size))
     if has_obligor_ids or not portfolio.numbered:
         return replace(arrays, exposures=exposures)

@@ -107,18 +107,24 @@ def apply_normal_quantile(values: Floats) -> None:
 
 
 @compiled
-def move_to_mixture(picks: Floats, shares: Floats, shifts: Floats, mirrors: Floats, normals: Floats) -> None:
+def move_to_mixture(
+    picks: Floats, shares: Floats, shifts: Floats, mirrors: Floats, along: Floats, normals: Floats
+) -> None:
     """Reflect and shift each column of `normals` for the component that its uniform number in `picks` selects.
 
     A component's mirror is a unit vector. The reflection turns the first axis, on which Sobol points are most even,
-    towards the component's shift.
+    towards the component's shift. `along` is scratch, and `picks` is overwritten.
     """
     for at in range(picks.size):
-        pick, chosen, along = picks[at], 0, 0.0
+        pick, chosen = picks[at], 0
         for share in shares[:-1]:
             pick -= share
             chosen += pick >= 0
-        for axis in range(len(normals)):
-            along += 2 * mirrors[chosen, axis] * normals[axis, at]
-        for axis in range(len(normals)):
-            normals[axis, at] += shifts[chosen, axis] - along * mirrors[chosen, axis]
+        picks[at], along[at] = chosen, 0
+    for axis in range(len(normals)):
+        for at in range(picks.size):
+            along[at] += 2 * mirrors[np.uint64(np.int64(picks[at])), axis] * normals[axis, at]
+    for axis in range(len(normals)):
+        for at in range(picks.size):
+            own = np.uint64(np.int64(picks[at]))
+            normals[axis, at] += shifts[own, axis] - along[at] * mirrors[own, axis]

@@ -40,7 +40,7 @@ def compare_conditionally(method: ConditionalMethod, change: PortfolioChange, jo
     split, sampler = method.build_sampler(job.part(0, 0.3))
     promoted = _find_promoted(split, after)
     drawn = _change_drawn_obligors(change, split, promoted)
-    members = np.setdiff1d(np.flatnonzero(after.size), np.append(split.positions, promoted), assume_unique=True)
+    members = after.find_pooled(np.append(split.positions, promoted))
     plain = Sampler.plain(drawn.before, parameters.seed)
     sampler = replace(sampler, layout=plain.layout, severities=plain.severities)
     pool = plan_pool(change.after, members, split.confidence).tabulate(job.part(0.3, 0.4)) if members.size else None
@@ -57,7 +57,7 @@ def compare_conditionally(method: ConditionalMethod, change: PortfolioChange, jo
 def _find_promoted(split: PortfolioSplit, after: ObligorSizes) -> Ints:
     """Return the obligors that the run does not draw, and that are too large for the pool after the change."""
     if split.plan is None:  # the scenarios have no noise for a pool
-        return np.setdiff1d(np.flatnonzero(after.size), split.positions)
+        return after.find_pooled(split.positions)
     members = split.plan.members
     growth = max(float(np.median(after.size[members] / split.sizes.size[members])), 1)
     allowed = _LEEWAY * growth * split.sizes.size[members].max()

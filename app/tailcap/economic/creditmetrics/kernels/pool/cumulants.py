@@ -38,9 +38,14 @@ Five = tuple[float, float, float, float, float]
 
 
 def allocate_work(states: int) -> Floats:
-    """Allocate the scratch array of one thread. It starts on a cache line, so that no vector spans two."""
-    work = np.zeros(_STATES + states * TILE + 8)
-    return work[-work.ctypes.data % 64 // 8 :]
+    """Allocate the scratch array of one thread."""
+    return allocate_aligned(_STATES + states * TILE)
+
+
+def allocate_aligned(size: int) -> Floats:
+    """Return zeros that start on a cache line, so that no vector spans two."""
+    zeros = np.zeros(size + 8)
+    return zeros[-zeros.ctypes.data % 64 // 8 :][:size]
 
 
 @inlined
