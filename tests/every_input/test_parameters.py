@@ -169,7 +169,9 @@ def variations(schema, request, path=()):
 def example_with_runs(name, sources):
     request = EXAMPLES[name]
     if name == "creditmetrics/what-if":
-        return request | {"run_id": run("creditmetrics", EXAMPLES["creditmetrics"], sources).id}
+        return request | {"run_id": run("creditmetrics", example_with_runs("creditmetrics", sources), sources).id}
+    if name == "creditmetrics":  # `auto` would choose the exact method, which has every precision
+        request = request | {"method": "simulation"}
     if name == "filings":
         return request | {"run_id": run("basel", FILED_BANK, sources).id}
     if name == "bridge":

@@ -29,6 +29,8 @@ _SOMETIMES_ABSENT: dict[str, tuple[str, ...]] = {
     "OutputFloor": ("provision_adjustment",),
     "RegimeResult": _NEW_IN_BANKS,
     "StandardisedResult": ("overrides",),
+    "CreditMetricsMeasure": ("var_approximation_error", "es_approximation_error"),
+    "CreditMetricsResult": ("method_reason", "drawn_obligors"),
     "BridgeResult": ("from_model", "irb_rwa", "has_cr8"),
     "CapitalSource": ("as_of", "run_id", "bookings"),
     "Notice": ("severity", "columns"),
