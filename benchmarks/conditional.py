@@ -5,6 +5,15 @@ Sobol points. So it includes the bias, and the long simulation's own error, whic
 error is as under CreditMetrics. Times in the library run from the portfolio's table to the result with all its tables.
 Through HTTP, they run from the request on a stored portfolio to the response with the stored result, and the portfolio
 is in the service's cache. For 100 factors, the simulation draws as many scenarios as its reported error needs.
+
+The run of 1,000,000 obligors through HTTP does not reliably meet its target. Its profile has 0.5 s for validating and
+arranging the portfolio, which the request and the worker each do; 0.5 s for the grids, scenarios and measures; 1.2 s
+for the contributions, of which 0.5 s is the products with 16 batches' weights; and 0.7 s for storing the rows. The rest
+is mostly the system's time for fresh memory, which varies from run to run.
+
+With 100 factors no two obligors share a segment, so 95% of the time is one normal CDF and five cumulants for each
+obligor and scenario, in vector instructions, at about 2.5 ns. The default's 16,384 scenarios give a smaller error than
+the target asks for, and the simulation is timed only to 0.2%.
 """
 
 import io

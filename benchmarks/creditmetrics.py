@@ -7,10 +7,11 @@ sampling: √(0.001 × 0.999 / scenarios) over the loss density at VaR, which Ta
 side is the scatter of VaR over runs with different seeds. Through HTTP, the time runs from the request on a stored
 portfolio to the response with the stored result.
 
-Migration mode does not reliably meet its target: the baseline's speed varies by a tenth between runs, and the ratio
-with it. Its profile has 92% of the time in the kernel, where about 1,300 obligors change rating in a scenario at 9 ns
-each. Finding them takes nearly half of that, one after the other, since each gap starts where the last one ended. The
-rest is shared by the groups' odds, the new ratings and the sum.
+Migration mode misses its target. Its profile has 92% of the time in the kernel, where about 1,300 obligors change
+rating in a scenario. Half of that is the one pass that finds each of them, picks its rating and adds its loss, one
+after the other, since each gap starts where the last one ended. A fifth is the 70 groups' thresholds, a sixth the
+exponential draws, and an eighth the groups' odds. The baseline's speed varies by a third between processes, and the
+ratio with it.
 """
 
 import io

@@ -10,8 +10,7 @@ def test_case(case):
     check_case(case)
 
 
-@cases("*/creditmetrics-*")
+@pytest.mark.system
+@cases("*/creditmetrics-[!p]*")  # the figures of creditmetrics-pykhtin are those of the asymptotic method
 def test_case_under_auto(case):
-    if case["request"].get("method") == "asymptotic":
-        pytest.skip("its figures are those of the approximation")
     check_case(case | {"request": case["request"] | {"method": "auto"}})

@@ -30,6 +30,7 @@ def distribution(name):
     return exact_distribution(PORTFOLIOS[name], 8000)
 
 
+@pytest.mark.system
 def test_intervals_cover_the_exact_value_95_times_in_100():
     """Five portfolios, two levels and 32 seeds. A true rate of 95% gives 320 trials a standard deviation of 1.2%."""
     covered, levels = {}, [0.95, 0.999]
@@ -187,6 +188,18 @@ def test_a_portfolio_that_cannot_lose(changes):
     for method in ("conditional", "auto"):
         result = conditional(loans(40, **changes), method=method, contributions=0.99, group_by=["sector"]).result
         assert (result.measures[0].var, result.measures[0].es, result.standard_deviation) == (0, 0, 0)
+
+
+@pytest.mark.parametrize("unit", [1e-12, 1e9])
+def test_figures_scale_with_the_amounts(unit):
+    exposures = [*loans(600), loans(1)[0] | {"id": "repaid", "ead": 0}]
+    one, other = (
+        conditional([each | {"ead": each["ead"] * by} for each in exposures], contributions=0.99) for by in (1, unit)
+    )
+    for name in ("es_contribution", "es_contribution_standard_error"):
+        assert (other.tables["rows"][name] / unit).to_list() == pytest.approx(
+            one.tables["rows"][name].to_list(), rel=1e-4
+        )
 
 
 def test_equal_loans_get_an_error_for_their_steps_and_a_warning():

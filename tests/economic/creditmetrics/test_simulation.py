@@ -125,6 +125,16 @@ def test_every_obligor_moves_with_its_own_probability_given_the_factors(exposure
     )
 
 
+@pytest.mark.parametrize("copula", [{}, T_COPULA])
+def test_the_single_pass_over_a_graded_portfolio_gives_the_losses_of_the_general_one(copula):
+    exposures = [*bonds(600, loading=0.5), bonds(1, loading=0.5)[0] | {"id": "large", "nominal": 5000}]
+    finished = creditmetrics(exposures, mode="migration", correlation=TWO_SECTORS, scenarios=100, **copula)
+    sampler = Sampler.plain(group_obligors(rebuild_model(finished, Context()).arrays), 3)
+    assert sampler.layout.large and not sampler.layout.banded
+    general = sampler.simulate_tracked(sampler.draw(np.arange(2000)), np.arange(0), sampler.severities).loss[0]
+    assert (sampler.simulate(np.arange(2000), Job()).loss == general).all()
+
+
 @pytest.mark.parametrize("sampling", ["importance", "sobol"])
 def test_intervals_cover_the_exact_value_95_times_in_100(sampling):
     """Over 200 seeds, against the exact method. A true rate of 95% leaves 181 to 198 once in 300 trials."""

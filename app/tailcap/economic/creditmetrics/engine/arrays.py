@@ -186,10 +186,14 @@ class PortfolioArrays:
         """The number of states, including default."""
         return int(self.obligors.probability.shape[1])
 
+    @property
+    def _has_one_exposure_each(self) -> bool:
+        return len(self.exposures) == len(self.obligors)
+
     @cached_property
     def loss(self) -> Floats:
         """The loss of each obligor in each state."""
-        if len(self.exposures) == len(self.obligors):
+        if self._has_one_exposure_each:
             return np.add(self.exposures.loss, 0.0, order="C")
         return np.column_stack([self.sum_by_obligor(column) for column in self.exposures.loss.T])
 
@@ -214,10 +218,8 @@ class PortfolioArrays:
 
     @property
     def _exposure_probability(self) -> Floats:
-        is_one_each = len(self.exposures) == len(self.obligors)
-        return (
-            self.obligors.probability if is_one_each else self.obligors.probability.take(self.exposures.owner, axis=0)
-        )
+        probability = self.obligors.probability
+        return probability if self._has_one_exposure_each else probability.take(self.exposures.owner, axis=0)
 
     @cached_property
     def expected_losses(self) -> Floats:
@@ -236,7 +238,7 @@ class PortfolioArrays:
 
     def sum_by_obligor(self, values: Floats | Bools) -> Floats:
         """Return the sum of the exposures' `values` for each obligor."""
-        if len(self.exposures) == len(self.obligors):
+        if self._has_one_exposure_each:
             return values + 0.0
         return np.bincount(self.exposures.owner, values, len(self.obligors)).astype(np.float64)
 

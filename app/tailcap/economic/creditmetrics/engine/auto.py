@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 from tailcap.core.context import Context
+from tailcap.core.diagnostics import Diagnostics
 from tailcap.core.errors import InputError
 from tailcap.core.job import Job
 from tailcap.economic.creditmetrics.engine.arrays import PortfolioArrays
@@ -36,7 +37,8 @@ class ChosenMethod:
         share = self.method.cost / max(self.cost, 1e-12)
         output = self.method.compute(labels, job.part(0, share))
         if self.for_pricing is not None:
-            scenarios = self.for_pricing.compute(labels, job.part(share, 1)).tables[SCENARIO_TABLE]
+            quiet = replace(job.part(share, 1), diagnostics=Diagnostics())  # its warnings are not of the run's figures
+            scenarios = self.for_pricing.compute(labels, quiet).tables[SCENARIO_TABLE]
             output = replace(output, tables={**output.tables, SCENARIO_TABLE: scenarios})
         return replace(output, extra={**output.extra, "method": self.name, "method_reason": self.reason})
 
@@ -46,9 +48,8 @@ def plan_auto(arrays: PortfolioArrays, parameters: CreditMetricsParameters, cont
     if exact := try_exact(arrays, parameters, context):
         tail_only = {"confidence": parameters.levels, "contributions": None, "target_precision": None}
         reason = f"There are few enough obligors ({len(arrays.obligors)}) to list every joint outcome."
-        return ChosenMethod(
-            "exact", reason, exact, plan_simulation(arrays, parameters.model_copy(update=tail_only), context)
-        )
+        for_pricing = plan_simulation(arrays, parameters.model_copy(update=tail_only), context)
+        return ChosenMethod("exact", reason, exact, for_pricing)
     split = PortfolioSplit.of(ObligorSizes(arrays), max(parameters.levels))
     if objection := _find_objection(split, parameters):
         return ChosenMethod("simulation", objection, plan_simulation(arrays, parameters, context))

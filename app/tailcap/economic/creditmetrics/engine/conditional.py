@@ -80,7 +80,8 @@ class ConditionalMethod:
         output = simulation.summarise_sample(parameters, split.drawn.arrays, sampler, sample, mean, labels, job)
         measures = tuple(_add_approximation_errors(each, split, sample) for each in output.measures)
         deviation = output.standard_deviation
-        bias = math.hypot(estimate_deviation_bias(sample, mean), INTERPOLATION_ERROR * deviation)
+        interpolation = 0 if sample.pool is None else INTERPOLATION_ERROR * deviation
+        bias = math.hypot(estimate_deviation_bias(sample, mean), interpolation)
         extra = {
             **output.extra,
             "drawn_obligors": split.positions.size,

@@ -45,7 +45,7 @@ class _SharedInputs(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Batch:
+class ScenarioBatch:
     """Some scenarios of a sample, in ascending order of loss."""
 
     number: Ints
@@ -92,10 +92,8 @@ class TailAllocation:
     def of(cls, arrays: PortfolioArrays, sample: LossSample, confidence: float) -> Self:
         """Find the tail of a sample of this portfolio's loss."""
         estimate = sample.estimate(confidence)
-        bounds, deviation = (
-            _tail_bounds(sample, estimate, arrays.expected_loss),
-            sample.deviation(arrays.expected_loss)[0],
-        )
+        bounds = _tail_bounds(sample, estimate, arrays.expected_loss)
+        deviation = sample.deviation(arrays.expected_loss)[0]
         near = (sample.loss > bounds.low) & (sample.loss <= bounds.high)
         unit = max(deviation, 1e-15 * float(arrays.max_abs_loss.max(initial=0)), 1e-100)
         return cls(
@@ -109,7 +107,7 @@ class TailAllocation:
 
     def simulate_terms(
         self, arrays: PortfolioArrays, sampler: Sampler, batches: int | None, job: Job
-    ) -> Iterator[tuple[Batch, Floats]]:
+    ) -> Iterator[tuple[ScenarioBatch, Floats]]:
         """Yield independent batches of the sample, each with its terms for the exposures that the sampler draws.
 
         The number of `batches` must divide that of the scrambles. Pseudo-random scenarios need none.
@@ -129,7 +127,7 @@ class TailAllocation:
         covariance, variance = downturn_moments(arrays, job)
         return (arrays.joint_moments(arrays.loss[arrays.exposures.owner]) + covariance) / self.divisors[2], variance
 
-    def control_variates(self, batch: Batch, sums: Floats) -> Floats:
+    def control_variates(self, batch: ScenarioBatch, sums: Floats) -> Floats:
         """Return a batch's part of the tail probability, and of the excess of the raw contributions over each total."""
         estimate, tail, size = self.estimate, self.estimate.tail, self.divisors[1]
         in_tail = batch.probability * tail.membership(batch.loss) / size
@@ -167,7 +165,7 @@ def estimate_contributions(
     return Contributions(arrays, values, errors[:, :rows], None if groups is None else errors[:, rows:], variance)
 
 
-def _batch_contributions(inputs: _SharedInputs, batch: Batch) -> Floats:
+def _batch_contributions(inputs: _SharedInputs, batch: ScenarioBatch) -> Floats:
     sampler, exposures, bounds = inputs
     (rows, states), count = exposures.loss.shape, batch.loss.size
     draws = sampler.draw(batch.number)._replace(weight=batch.probability)
@@ -216,7 +214,7 @@ def _balance_window(sample: LossSample, var: float, lowest: float, high: float) 
 
 def _split_into_batches(
     inputs: _SharedInputs, sample: LossSample, batches: int | None
-) -> tuple[list[Batch], list[Batch]]:
+) -> tuple[list[ScenarioBatch], list[ScenarioBatch]]:
     """Return independent batches of the sample, and the thinned pieces that are used, equally many for each."""
     states = inputs.exposures.loss.shape[1]
     terms = len(sample) * (inputs.exposures.cell_start.size - 1) * (states - 1)
@@ -229,8 +227,8 @@ def _split_into_batches(
     batch = (sample.number % batches).astype(np.uint16)
     positions = np.split(np.argsort(batch, kind="stable"), np.cumsum(np.bincount(batch))[:-1])
 
-    def part(at: Ints, scale: int) -> Batch:
-        return Batch(sample.number[at], sample.loss[at], sample.probability[at] * scale)
+    def part(at: Ints, scale: int) -> ScenarioBatch:
+        return ScenarioBatch(sample.number[at], sample.loss[at], sample.probability[at] * scale)
 
     used = (at[turn % step :: step] for turn, at in enumerate(positions))
     pieces = [part(piece, step) for at in used for piece in np.array_split(at, count // batches)]

@@ -20,7 +20,9 @@ Z_95 = float(ndtri(0.975))
 _SAME_LOSS = 1e-13
 """Losses that differ by less than this share of their size, or of the largest gain, differ only by rounding."""
 
-_NEIGHBOURS, _WIDER = 50, 3
+_NEIGHBOURS = 50
+"""This many scenarios to each side of VaR give the typical probability of one."""
+_WIDER = 3
 _PARTS = 20
 _MIN_LOSSES = 50
 
@@ -201,10 +203,8 @@ class LossSample:
         VaR then moves across some scenarios, whose number has an error of its own.
         """
         terms = pool.tail_smoothing(tail.var, len(self))[self.number]
-        shift, one = (
-            self.weights.mean(terms),
-            float(self.probability[max(tail.start - _NEIGHBOURS, 0) : tail.stop + _NEIGHBOURS].mean()),
-        )
+        shift = self.weights.mean(terms)
+        one = float(self.probability[max(tail.start - _NEIGHBOURS, 0) : tail.stop + _NEIGHBOURS].mean())
         terms[tail.stop :] += 1
         return shift, float(np.sqrt(self.weights.error(terms) ** 2 + one * (one + abs(shift))))
 

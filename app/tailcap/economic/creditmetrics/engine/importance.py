@@ -38,6 +38,7 @@ _SAME_PEAK = 0.95
 _PILOTS, _PILOT_SECONDS, _PILOT_SIZES = 2, 0.02, (1024, 4096)
 _ANGLES, _ANGLE_SCENARIOS = 13, 8
 _SCALE_WEIGHTS = (0.3, 1, 3)
+"""The weights of a t copula's score in the directions along which rare losses are sought."""
 _EM_STEPS = 3
 _MIN_SHARE = 0.005
 

@@ -45,12 +45,12 @@ _RARE_PD, _DEPTH_RATIO = 1e-4, 16.0
 _LANES = 8
 """A grid has a multiple of this many nodes, which fill whole vector instructions."""
 _TYPICAL_SCENARIOS = 32_768
-# Seconds, roughly.
+# Seconds, roughly: of an obligor at a point, of each further state or random LGD, and of a segment in a scenario.
 _FIXED_LOSS, _STATE, _RANDOM_LGD, _INTERPOLATION, _LINE = 1.5e-9, 2e-9, 3e-9, 1e-8, 1e-8
 BLOCK_SECONDS = 0.05
 
 
-class Segment(NamedTuple):
+class SegmentMembers(NamedTuple):
     """Some members of a segment."""
 
     number: int
@@ -87,7 +87,7 @@ class PoolPlan:
     arrays: PortfolioArrays
     """The whole portfolio, whose positions the other fields hold."""
     obligors: PoolObligors
-    segments: tuple[Segment, ...]
+    segments: tuple[SegmentMembers, ...]
     grids: Grids
     evaluated: Ints
     point_seconds: float
@@ -109,22 +109,20 @@ class PoolPlan:
         """The estimated time of one scenario."""
         return len(self.segments) * _interpolation_seconds(self.arrays) + self.evaluated.size * self.point_seconds
 
-    def split_segments(self, seconds: float) -> list[Segment]:
+    def split_segments(self, seconds: float) -> list[SegmentMembers]:
         """Split the segments into blocks, each of which takes about this long to tabulate."""
         sizes = np.maximum(seconds / self.point_seconds / np.diff(self.grids.first), 1).astype(np.int64)
         return [
-            Segment(each.number, each.members[at : at + size])
+            SegmentMembers(each.number, each.members[at : at + size])
             for each, size in zip(self.segments, sizes.tolist(), strict=True)
             for at in range(0, each.members.size, size)
         ]
 
     def tabulate(self, job: Job) -> SmallObligorPool:
         """Compute the cumulants on the grids."""
-        table, blocks, first = (
-            np.zeros((self.grids.first[-1], ORDERS)),
-            self.split_segments(BLOCK_SECONDS),
-            self.grids.first,
-        )
+        table = np.zeros((self.grids.first[-1], ORDERS))
+        blocks = self.split_segments(BLOCK_SECONDS)
+        first = self.grids.first
         for block, sums in zip(
             blocks, map_blocks(job, _tabulate_block, (self.obligors, self.grids), blocks), strict=True
         ):
@@ -146,7 +144,7 @@ def list_nodes(all_grids: Grids, segment: int) -> tuple[Floats, Floats]:
     return np.tile(factor, log_scale.size)[None], np.repeat(np.exp(log_scale) - all_grids.offset[segment], factor.size)
 
 
-def _tabulate_block(shared: tuple[PoolObligors, Grids], block: Segment) -> Floats:
+def _tabulate_block(shared: tuple[PoolObligors, Grids], block: SegmentMembers) -> Floats:
     obligors, (factor, scale) = shared[0], list_nodes(shared[1], block.number)
     sums, work = np.zeros((ORDERS, scale.size)), cumulants.allocate_work(obligors.loss.shape[1])
     cumulants.add_cumulants(obligors, block.members, True, factor, scale, work, sums)
@@ -193,14 +191,13 @@ def plan_pool(arrays: PortfolioArrays, members: Ints, confidence: float) -> Pool
     is_tabulated = saved > _interpolation_seconds(arrays)
     kept, has_grid = examples[is_tabulated], is_tabulated[number]
     # Members with one rating come together, so that they share their probabilities.
-    rank = (np.cumsum(is_tabulated) - 1)[number[has_grid]] * arrays.states + arrays.obligors.initial_state[
-        members[has_grid]
-    ]
+    segment, state = (np.cumsum(is_tabulated) - 1)[number[has_grid]], arrays.obligors.initial_state[members[has_grid]]
+    rank = segment * arrays.states + state
     order = np.argsort(rank.astype(np.min_scalar_type(kept.size * arrays.states)), kind="stable")
     parts = np.split(members[has_grid][order], np.cumsum(counts[is_tabulated]))[:-1]
     tabulated = _build_grids(weights[kept], steepness[kept], depth[kept], arrays.dof, confidence)
     return PoolPlan(
-        arrays, obligors, tuple(map(Segment, range(kept.size), parts)), tabulated, members[~has_grid], seconds
+        arrays, obligors, tuple(map(SegmentMembers, range(kept.size), parts)), tabulated, members[~has_grid], seconds
     )
 
 

@@ -17,7 +17,7 @@ from tailcap.economic.creditmetrics.engine.approximation import INTERPOLATION_ER
 from tailcap.economic.creditmetrics.engine.contributions import TailAllocation, downturn_moments
 from tailcap.economic.creditmetrics.engine.estimates import LossSample, student_factor
 from tailcap.economic.creditmetrics.engine.method import Contributions, map_blocks, scale_to_totals
-from tailcap.economic.creditmetrics.engine.pool import BLOCK_SECONDS, PoolPlan, Segment, list_nodes
+from tailcap.economic.creditmetrics.engine.pool import BLOCK_SECONDS, PoolPlan, SegmentMembers, list_nodes
 from tailcap.economic.creditmetrics.engine.sampler import Sampler
 from tailcap.economic.creditmetrics.engine.split import PortfolioSplit
 from tailcap.economic.creditmetrics.kernels.pool import cumulants, grids
@@ -41,7 +41,7 @@ class _WeightedScenarios(NamedTuple):
     """Scenarios × (MEASURES × MATCHED): what a unit of each joint cumulant adds to each contribution."""
 
 
-class _SharedInputs(NamedTuple):
+class _PoolInputs(NamedTuple):
     obligors: PoolObligors
     grids: Grids
     batches: list[_WeightedScenarios]
@@ -51,7 +51,7 @@ class _SharedInputs(NamedTuple):
     groups: int
 
 
-class _Sums(NamedTuple):
+class _RowContributions(NamedTuple):
     """The contributions of some rows and their errors, as MEASURES × rows, and each group's terms by batch."""
 
     values: Floats
@@ -79,10 +79,8 @@ def estimate_conditional_contributions(
     values, errors = np.zeros((2, MEASURES, len(arrays.exposures)))
     rows = expand_ranges(arrays.exposure_start, split.positions)[0]
     values[:, rows], errors[:, rows], by_group = _sum_batches(terms, controls, group[rows], count)
-    shared, blocks = (
-        _SharedInputs(plan.obligors, plan.grids, batches, controls, group, count),
-        _split_pool(plan, len(sample)),
-    )
+    shared = _PoolInputs(plan.obligors, plan.grids, batches, controls, group, count)
+    blocks = _split_pool(plan, len(sample))
     for block, sums in zip(blocks, map_blocks(job.part(0.3, 0.9), _block_contributions, shared, blocks), strict=True):
         rows = expand_ranges(arrays.exposure_start, block.members)[0]
         values[:, rows], errors[:, rows] = sums.values, sums.errors
@@ -104,10 +102,8 @@ def _simulate_batches(
     assert pool is not None
     terms, batches, controls, bounds = [], [], [], allocation.bounds
     for batch, drawn in allocation.simulate_terms(split.drawn.arrays, sampler, BATCHES, job):
-        near, in_tail = (
-            (batch.loss > bounds.low) & (batch.loss <= bounds.high),
-            allocation.estimate.tail.membership(batch.loss),
-        )
+        near = (batch.loss > bounds.low) & (batch.loss <= bounds.high)
+        in_tail = allocation.estimate.tail.membership(batch.loss)
         weights = np.array([near, in_tail, batch.loss - bounds.mean]) * batch.probability / allocation.divisors[:, None]
         draws, own = sampler.draw(batch.number), pool.take(batch.number)
         by_order = np.einsum("ks,ms->smk", own.sensitivities(), weights, order="C").reshape(batch.loss.size, -1)
@@ -121,22 +117,24 @@ def _simulate_batches(
     return np.stack(terms, axis=-1).copy("C"), batches, np.ascontiguousarray(np.moveaxis(centred, 0, -1))
 
 
-def _sum_batches(terms: Floats, controls: Floats, group: Ints, groups: int) -> _Sums:
-    sums = _Sums(
+def _sum_batches(terms: Floats, controls: Floats, group: Ints, groups: int) -> _RowContributions:
+    sums = _RowContributions(
         np.empty((MEASURES, len(terms))), np.empty((MEASURES, len(terms))), np.zeros((groups, MEASURES, BATCHES))
     )
     sum_batches(terms, controls, group, *sums)
     return sums
 
 
-def _split_pool(plan: PoolPlan, scenarios: int) -> list[Segment]:
+def _split_pool(plan: PoolPlan, scenarios: int) -> list[SegmentMembers]:
     """Split the pool into blocks. A segment's are long, since each spreads all scenarios onto the grid again."""
     size = max(int(4 * BLOCK_SECONDS / (plan.point_seconds * scenarios)), 1)
-    evaluated = [Segment(_EVALUATED, plan.evaluated[at : at + size]) for at in range(0, plan.evaluated.size, size)]
+    evaluated = [
+        SegmentMembers(_EVALUATED, plan.evaluated[at : at + size]) for at in range(0, plan.evaluated.size, size)
+    ]
     return [*plan.split_segments(4 * BLOCK_SECONDS), *evaluated]
 
 
-def _block_contributions(shared: _SharedInputs, block: Segment) -> _Sums:
+def _block_contributions(shared: _PoolInputs, block: SegmentMembers) -> _RowContributions:
     obligors, on_grid = shared.obligors, block.number != _EVALUATED
     rows, work = expand_ranges(obligors.start, block.members)[0], cumulants.allocate_work(obligors.loss.shape[1])
     ends = np.append(0, np.cumsum(obligors.start[block.members + 1] - obligors.start[block.members]))
@@ -156,10 +154,10 @@ def _block_contributions(shared: _SharedInputs, block: Segment) -> _Sums:
         by_row = terms[0] if on_grid else np.concatenate(terms, axis=-1)
         sum_batches(by_row, shared.controls, shared.group[own], parts[-1][0], parts[-1][1], by_group)
     values, errors = np.concatenate(parts, axis=-1)
-    return _Sums(values, errors, by_group)
+    return _RowContributions(values, errors, by_group)
 
 
-def _spread_onto_grid(shared: _SharedInputs, segment: int) -> tuple[Floats, Floats, Floats]:
+def _spread_onto_grid(shared: _PoolInputs, segment: int) -> tuple[Floats, Floats, Floats]:
     """Return a segment's nodes, and their weights in each batch."""
     (factor, scale), stencils = list_nodes(shared.grids, segment), grids.allocate_stencils()
     weights = np.zeros((BATCHES, scale.size, MATCHED * MEASURES))
@@ -183,15 +181,14 @@ def _share_bias(split: PortfolioSplit, plan: PoolPlan) -> Floats:
     arrays, by_obligor, members = plan.arrays, np.zeros(len(plan.arrays.obligors)), plan.members
     by_obligor[members] = split.sizes.moments(ORDERS)[members]
     size = np.abs(arrays.exposures.loss[:, 0]) + arrays.exposures.loss_per_lgd
-    by_obligor /= np.maximum(arrays.sum_by_obligor(size), 1e-300) * max(by_obligor.sum(), 1e-300)
+    by_obligor /= max(by_obligor.sum(), 1e-300)
+    by_obligor /= np.maximum(arrays.sum_by_obligor(size), 1e-300)
     share: Floats = ORDERS * by_obligor[arrays.exposures.owner] * size
     return share
 
 
 def _add_bias(values: Floats, errors: Floats, share: Floats, bias: Floats) -> Floats:
     for value, error, total in zip(values, errors, bias, strict=True):  # in place, since there may be many rows
-        np.sqrt(
-            (student_factor(BATCHES) * error) ** 2 + (total * share) ** 2 + (INTERPOLATION_ERROR * value) ** 2,
-            out=error,
-        )
+        error *= student_factor(BATCHES)
+        np.sqrt(error**2 + (total * share) ** 2 + (INTERPOLATION_ERROR * value) ** 2, out=error)
     return errors

@@ -50,9 +50,8 @@ class ObligorSizes:
     @cached_property
     def _second_moments(self) -> Floats:
         loss, obligors = self.arrays.loss[:, 1:], self.arrays.obligors
-        moments: Floats = obligors.stressed_pd * self.size**2 + np.einsum(
-            "os,os,os->o", obligors.probability[:, 1:], loss, loss
-        )
+        moments: Floats = np.einsum("os,os,os->o", obligors.probability[:, 1:], loss, loss)
+        moments += obligors.stressed_pd * self.size**2
         return moments
 
     def find_pooled(self, drawn: Ints) -> Ints:

@@ -40,13 +40,12 @@ def _quantile_ratio(root: Floats) -> Floats:
     return ratio
 
 
-_QUANTILE = chebyshev.cheb2poly(Chebyshev.interpolate(_quantile_ratio, 24, [_LOWEST_ROOT, _HIGHEST_ROOT]).coef)[
-    ::-1
-].copy()
+_SERIES = Chebyshev.interpolate(_quantile_ratio, 24, [_LOWEST_ROOT, _HIGHEST_ROOT])
+_QUANTILE = chebyshev.cheb2poly(_SERIES.coef)[::-1].copy()
 
 
 @inlined
-def reverse_bits(bits: np.uint64) -> np.uint64:
+def _reverse_bits(bits: np.uint64) -> np.uint64:
     """Return the 64 bits in reverse order."""
     for width, pattern in _SWAPS:
         shift, mask = np.uint64(width), np.uint64(pattern)
@@ -76,17 +75,15 @@ def fill_uniforms(seed: int, numbers: Ints, directions: Bits, work: Bits, unifor
             seed, numbers[at] // (SCRAMBLES * BYTE**2) * SCRAMBLES + numbers[at] % SCRAMBLES, _PURPOSE
         )
     for axis in range(len(uniforms)):
-        low, high, values, salt = (
-            directions[axis, 0],
-            directions[axis, 1],
-            uniforms[axis],
-            mix_bits(np.uint64(axis + 1)),
-        )
+        low = directions[axis, 0]
+        high = directions[axis, 1]
+        values = uniforms[axis]
+        salt = mix_bits(np.uint64(axis + 1))
         for at in range(numbers.size):
             index = np.uint64(numbers[at]) // np.uint64(SCRAMBLES)
             points[at] = low[index % np.uint64(BYTE)] ^ high[index // np.uint64(BYTE) % np.uint64(BYTE)]
         for at in range(numbers.size):
-            bits = reverse_bits(_scramble(points[at], mix_bits(streams[at] ^ salt)))
+            bits = _reverse_bits(_scramble(points[at], mix_bits(streams[at] ^ salt)))
             values[at] = (float(np.int64(bits >> np.uint64(12))) + 0.5) * 2.0**-52
 
 

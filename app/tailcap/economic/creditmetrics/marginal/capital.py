@@ -27,13 +27,8 @@ def marginal_capital(
     """Return the capital that the loan adds to the run's portfolio with its bookings, and its standard error."""
     if run.parameters.method in ("exact", "asymptotic"):
         message = "Marginal capital needs stored scenarios, which the exact and asymptotic methods do not have."
-        raise InputError.of(
-            "wrong_run",
-            message,
-            parameter="run_id",
-            value=run.id,
-            remedy="Use the method auto, conditional or simulation.",
-        )
+        remedy = "Use the method auto, conditional or simulation."
+        raise InputError.of("wrong_run", message, parameter="run_id", value=run.id, remedy=remedy)
     if confidence not in (levels := run.parameters.levels):
         message, remedy = "The run has no such confidence level.", f"Its levels are: {', '.join(map(str, levels))}."
         raise InputError.of("out_of_range", message, parameter="confidence", value=confidence, remedy=remedy)

@@ -195,9 +195,8 @@ def estimate_changes(
         was += [(old.var, old.var_error), (old.tail.es, old.es_error)]
         now += [(new.var, new.var_error), (new.tail.es, new.es_error)]
         changes += _tail_changes(sides, old, new, sizes[at], quantiles[:, at], gains[3 * at : 3 * at + 3])
-    for at in range(
-        0, len(now), 2
-    ):  # the standard deviation and each ES are reported as the one before plus its change
+    # The standard deviation and each ES are reported as the one before plus its change, and need the error of that.
+    for at in range(0, len(now), 2):
         if not math.isclose(was[at][0] + changes[at][0], now[at][0], rel_tol=1e-9, abs_tol=1e-9 * abs(was[at][0])):
             now[at] = was[at][0] + changes[at][0], math.hypot(was[at][1], changes[at][1])
     return PairedFigures(was, now, changes)
@@ -217,12 +216,10 @@ def _tail_changes(
     plain_var, plain_es = new.var - old.var, new.tail.es - old.tail.es
     if abs(plain_es) >= _SMALL * abs(old.tail.es):
         terms = sides.shortfall(old.tail.var, new.tail.var, sizes[0]) / sizes[0]
-        plain, averaged = sides.weights.error(terms), sides.weights.error(terms := terms + gains[0] / sizes[0])
-        is_averaged = plain_es > 0 and averaged < plain / 2  # as for a large, safe loan that defaults in few scenarios
-        return (plain_var, _var_error(sides, old, new)), (sides.weights.mean(terms), averaged) if is_averaged else (
-            plain_es,
-            plain,
-        )
+        change, averaged = (plain_es, sides.weights.error(terms)), terms + gains[0] / sizes[0]
+        if plain_es > 0 and (error := sides.weights.error(averaged)) < change[1] / 2:  # as for a large, safe loan
+            change = sides.weights.mean(averaged), error
+        return (plain_var, _var_error(sides, old, new)), change
     terms = np.array([sides.shortfall(*each) for each in zip(*quantiles, sizes, strict=True)]) + gains
     width = sizes[2] - sizes[1]
     var = sides.weights.mean(terms[2] - terms[1]) / width
@@ -258,8 +255,6 @@ def _deviation_change(
         terms = sum(sign * each / (2 * sd) for sign, each, sd in ((1, new_terms, new), (-1, old_terms, old)) if sd > 0)
         return float(new - old), sides.weights.error(terms + np.zeros(old_terms.size))
 
-    plain, averaged = (
-        change_to(new, new_terms),
-        change_to(np.sqrt(max(sides.weights.mean(new_terms + gain), 0)), new_terms + gain),
-    )
+    plain = change_to(new, new_terms)
+    averaged = change_to(np.sqrt(max(sides.weights.mean(new_terms + gain), 0)), new_terms + gain)
     return averaged if abs(new - old) < _SMALL * old or (new > old and averaged[1] < plain[1] / 2) else plain

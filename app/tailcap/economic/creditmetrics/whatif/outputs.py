@@ -52,10 +52,8 @@ def _compare_sampled(inputs: WhatIfInputs, method: SimulationMethod | Conditiona
 
 
 def _compare_simulated(method: SimulationMethod, change: PortfolioChange, job: Job) -> PairedFigures:
-    fitted, means = (
-        method.build_sampler(job.part(0, 0.05)),
-        (change.before.arrays.expected_loss, change.after.expected_loss),
-    )
+    fitted = method.build_sampler(job.part(0, 0.05))
+    means = (change.before.arrays.expected_loss, change.after.expected_loss)
     sampler = replace(Sampler.plain(change.before, fitted.seed), mixture=fitted.mixture, is_sobol=fitted.is_sobol)
     samples = simulate_paired(change, sampler, None, method.scenarios, job.part(0.05, 0.8))
     return estimate_changes(samples, means, method.parameters.levels, job.part(0.8, 1))

@@ -219,11 +219,9 @@ def add_cumulants(
             if not on_grid:
                 fill_own_factor(pool.own, obligor, factors, begin, work[_FACTOR : _FACTOR + count])
             if _is_bernoulli(pool, obligor):
-                (times, plus), slope, loss = (
-                    _split_cut(pool.cut[obligor, 0]),
-                    pool.slope[obligor],
-                    pool.loss[obligor, 0],
-                )
+                times, plus = _split_cut(pool.cut[obligor, 0])
+                slope = pool.slope[obligor]
+                loss = pool.loss[obligor, 0]
                 for at in range(count):  # two short loops overlap their steps better than one long one
                     work[_BELOW + at] = cdf(times * work[_SCALE + at] + plus - slope * work[_FACTOR + at])
                 for at in range(count):

@@ -100,9 +100,7 @@ def spread_weights(
             for line in range(lines):
                 first = int((stencils[_AXIS + at] + line) * width + stencils[at])
                 for node in range(STENCIL):
-                    share, sums = (
-                        stencils[(node + 1) * TILE + at] * stencils[_AXIS + (line + 1) * TILE + at],
-                        by_node[first + node],
-                    )
+                    share = stencils[(node + 1) * TILE + at] * stencils[_AXIS + (line + 1) * TILE + at]
+                    sums = by_node[first + node]
                     for column in range(MATCHED * MEASURES):
                         sums[column] += share * own[column]

@@ -57,9 +57,9 @@ def _newton_step(cubic: tuple[float, float], skewness: float, kurtosis: float) -
     fourth_by_c = c * (96 + d * (1152 + 4320 * d) + 192 * c * c - 8 * kurtosis * variance)
     fourth_by_d = 24 + d * (432 + d * (3888 + 12960 * d) - 24 * kurtosis * variance) + c * c * (576 + 4320 * d)
     inverse = 1 / (third_by_c * fourth_by_d - third_by_d * fourth_by_c)
-    return c - (third * fourth_by_d - fourth * third_by_d) * inverse, d - (
-        fourth * third_by_c - third * fourth_by_c
-    ) * inverse
+    c -= (third * fourth_by_d - fourth * third_by_d) * inverse
+    d -= (fourth * third_by_c - third * fourth_by_c) * inverse
+    return c, d
 
 
 @inlined
@@ -94,9 +94,8 @@ def fill_losses(state: Floats, loss: Floats) -> None:
     """Fill in each scenario's loss, which may still be outside of what the pool can lose."""
     for at in range(loss.size):
         sd, skewness, kurtosis = _standardise(state, at)
-        loss[at] = state[0, at] + (sd if state[1, at] > _NO_VARIANCE else 0.0) * _standard_loss(
-            skewness, kurtosis, state[NOISE, at]
-        )
+        spread = sd if state[1, at] > _NO_VARIANCE else 0.0
+        loss[at] = state[0, at] + spread * _standard_loss(skewness, kurtosis, state[NOISE, at])
 
 
 @compiled
