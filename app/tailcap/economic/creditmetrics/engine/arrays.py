@@ -79,7 +79,9 @@ class _Entries:
     def take(self, positions: Ints) -> Self:
         """Return the entries at these positions."""
         columns = (getattr(self, each.name) for each in fields(self))
-        taken: list[Any] = [each[positions] if issparse(each) else each.take(positions, axis=0) for each in columns]
+        taken: list[Any] = [
+            each[positions] if isinstance(each, csr_array) else each.take(positions, axis=0) for each in columns
+        ]
         return type(self)(*taken)
 
     def concat(self, other: Self) -> Self:
@@ -239,7 +241,7 @@ class PortfolioArrays:
     def sum_by_obligor(self, values: Floats | Bools) -> Floats:
         """Return the sum of the exposures' `values` for each obligor."""
         if self._has_one_exposure_each:
-            return values + 0.0
+            return np.add(values, 0.0, dtype=np.float64)
         return np.bincount(self.exposures.owner, values, len(self.obligors)).astype(np.float64)
 
     def joint_moments(self, other: Floats) -> Floats:
